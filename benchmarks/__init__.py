@@ -1,0 +1,1 @@
+"""Measurements, each a script. The tests run quick samples of them."""

@@ -1,0 +1,1 @@
+"""What runs on the board: control laws, their C source, and its export."""

@@ -1,0 +1,60 @@
+"""To and from python-control. It takes seconds to import, so that waits until it is needed."""
+
+from typing import Any
+
+import numpy as np
+
+from plants.errors import PlantError
+from plants.linear import LinearPlant
+from plants.sampling import SampledPlant
+
+
+def from_control(system: Any, delay: float = 0.0) -> LinearPlant:
+    import control
+
+    if not isinstance(system, control.TransferFunction | control.StateSpace):
+        raise PlantError(
+            f"A {type(system).__name__} is not a plant. Give a python-control transfer function "
+            "or state space, a fitted model, or text such as 'exp(-0.5*s)/(s+1)^3'."
+        )
+    if not system.issiso():
+        raise PlantError(
+            f"The plant has {system.ninputs} inputs and {system.noutputs} outputs. "
+            "Pick one of each, as in system[0, 0]."
+        )
+    period = float(system.dt) if system.dt else None
+    if isinstance(system, control.TransferFunction):
+        plant = LinearPlant.from_polynomials(system.num[0][0], system.den[0][0], delay, period)
+    else:
+        a, b, c = (np.array(part, float) for part in (system.A, system.B, system.C))
+        plant = LinearPlant(a, b[:, 0], c[0], float(system.D[0, 0]), delay, period).balanced()
+    if system.dt is True or (system.dt is None and plant.order):
+        raise PlantError(
+            f"The plant's dt is {system.dt}, which leaves its time scale open. "
+            "Set dt to 0 for continuous time, or to the period in seconds."
+        )
+    return plant
+
+
+def to_control(plant: LinearPlant) -> Any:
+    """The plant without its dead time, for which python-control has no type."""
+    import control
+
+    if plant.period is None:
+        return control.tf(*plant.polynomials, 0)
+    return control.ss(plant.a, plant.b[:, None], plant.c[None], plant.d, plant.period)
+
+
+def sampled_to_control(plant: SampledPlant) -> Any:
+    """A discrete state space that holds the dead time exactly, as a state per period."""
+    import control
+
+    if plant.delay > 5000:
+        raise PlantError(f"A dead time of {plant.delay} states is too many. Use a longer period.")
+    order = len(plant.matrix) - 1
+    size = order + 1 + plant.delay
+    # The columns are x, y, the inputs in transit from oldest to newest, and the input.
+    update = np.eye(size, size + 1, k=1)
+    update[: order + 1] = 0.0
+    update[: order + 1, [*range(order), order + 1]] = plant.matrix
+    return control.ss(update[:, :-1], update[:, -1:], np.eye(1, size, order), 0, plant.period)

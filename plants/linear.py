@@ -1,0 +1,156 @@
+"""A linear plant with one input, one output and an exact dead time."""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from plants.errors import PlantError
+
+MAX_ORDER = 20
+
+
+def check_order(order: int) -> None:
+    if order > MAX_ORDER:
+        raise PlantError(
+            f"The plant's order is {order}, and the limit is {MAX_ORDER}. "
+            "Drop its fastest modes, or fold them into the dead time."
+        )
+
+
+def check_delay(delay: float) -> None:
+    if not isinstance(delay, numbers.Real) or not 0 <= delay < math.inf:
+        raise PlantError(
+            f"The dead time is {delay}. No plant answers before its input: give zero or more "
+            "seconds, as in exp(-0.5*s)."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LinearPlant:
+    """State space, delayed by `delay` seconds. `period` is None in continuous time.
+
+    Polynomials would not do: sampled fast, they lose even the sign of the gain to rounding.
+    """
+
+    a: np.ndarray
+    b: np.ndarray
+    c: np.ndarray
+    d: float
+    delay: float = 0.0
+    period: float | None = None
+
+    def __post_init__(self) -> None:
+        check_order(self.order)
+        if not np.isfinite(self.system_matrix).all():
+            raise PlantError("The plant has a coefficient that is not finite. Check its numbers.")
+        check_delay(self.delay)
+        if self.d == 0 and not (self.b.any() and self.c.any()):
+            raise PlantError("The plant is zero: its input has no effect. Give it a gain.")
+
+    @classmethod
+    def from_polynomials(
+        cls,
+        numerator: ArrayLike,
+        denominator: ArrayLike,
+        delay: float = 0.0,
+        period: float | None = None,
+    ) -> Self:
+        """Coefficients run from the highest power down."""
+        check_delay(delay)
+        num, den = (np.trim_zeros(np.array(p, float), "f") for p in (numerator, denominator))
+        if len(den) == 0:
+            raise PlantError("The plant's denominator is zero. Check its numbers.")
+        if len(num) > len(den):
+            raise PlantError(
+                f"The plant is improper: it has more zeros ({len(num) - 1}) than poles "
+                f"({len(den) - 1}). Add the lags that the real plant has, such as 1/(0.01*s+1)."
+            )
+        while len(num) > 1 and num[-1] == den[-1] == 0:
+            num, den = num[:-1], den[:-1]
+        while period and den[-1] == 0 and len(den) > len(num) + 1:
+            den, delay = den[:-1], delay + period  # Poles at z = 0 are dead time.
+        order = len(den) - 1
+        check_order(order)
+        with np.errstate(all="ignore"):
+            num, den = np.pad(num, (order + 1 - len(num), 0)) / den[0], den / den[0]
+            a = np.eye(order, k=-1)
+            a[:1] = -den[1:]
+            b, c = np.eye(1, order)[0], num[1:] - num[0] * den[1:]
+        return cls(a, b, c, float(num[0]), delay, period).balanced()
+
+    def balanced(self) -> Self:
+        """The same plant with its states rescaled, so that its time scale costs no digits."""
+        if self.order == 0:
+            return self
+        a, _, _, scale, _ = scipy.linalg.lapack.dgebal(self.a, scale=1)
+        return replace(self, a=a, b=self.b / scale, c=self.c * scale)
+
+    @property
+    def order(self) -> int:
+        return len(self.b)
+
+    @property
+    def system_matrix(self) -> np.ndarray:
+        return np.block([[self.a, self.b[:, None]], [self.c, self.d]])
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """In rad/s, for a discrete plant too. Integrators are exactly 0."""
+        return self._in_s(np.linalg.eigvals(self._rates))
+
+    @cached_property
+    def zeros(self) -> np.ndarray:
+        return self._in_s(np.roots(self.polynomials[0]))
+
+    @property
+    def integrators(self) -> int:
+        return int((self.poles == 0).sum())
+
+    @property
+    def stable(self) -> bool:
+        return bool((self.poles.real < -1e-9 * np.abs(self.poles)).all())
+
+    @cached_property
+    def gain(self) -> float:
+        """The steady gain. For an integrating plant, that of the rest: K in K/s."""
+        num, den = self.polynomials
+        return float(num[-1] / den[-1 - self.integrators])
+
+    def steady_input(self, output: float) -> float:
+        """The input that holds this output."""
+        return 0.0 if self.integrators else output / self.gain
+
+    @cached_property
+    def polynomials(self) -> tuple[np.ndarray, np.ndarray]:
+        """Numerator and denominator in s or, for a discrete plant, in (z − 1)/period."""
+        if self.order == 0:
+            return np.array([self.d]), np.ones(1)
+        den = np.poly(self._rates).real
+        # Horner's rule on the resolvent: unlike a difference of determinants, it keeps exact zeros.
+        b = self.b / (self.period or 1.0)
+        num, column = self.d * den, np.zeros(self.order)
+        for power in range(self.order):
+            column = self._rates @ column + den[power] * b
+            terms = self.c * column
+            if abs(terms.sum()) > 1e-12 * np.abs(terms).sum():
+                num[power + 1] += terms.sum()
+        return num[np.argmax(num != 0) :], den
+
+    @property
+    def _rates(self) -> np.ndarray:
+        return self.a if self.period is None else (self.a - np.eye(self.order)) / self.period
+
+    def _in_s(self, roots: np.ndarray) -> np.ndarray:
+        # Rounding splits a double root at 0 by about the square root of the precision.
+        negligible = 3e-8 * np.abs(np.linalg.eigvals(self._rates)).max(initial=0)
+        roots = np.where(np.abs(roots) <= negligible, 0, roots).astype(complex)
+        if self.period is None:
+            return roots
+        z = 1 + self.period * roots
+        return np.log(np.where(np.abs(z) < 1e-3, 1e-3, z)) / self.period

@@ -1,0 +1,81 @@
+"""A plant as a controller sees it: behind a zero-order hold, with its dead time exact."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from plants.errors import PlantError
+from plants.linear import LinearPlant
+
+MAX_DELAY_PERIODS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPlant:
+    """[x; y] at step k + 1 is `matrix` @ [x; u], with x at step k and u at step k − `delay`.
+
+    The state x runs ahead of the true one by the fraction of a period in the dead time, so that
+    fraction shows in the last row alone. A sample is taken before that step's output is applied.
+    """
+
+    matrix: np.ndarray
+    delay: int
+    period: float
+
+    def response(self, frequencies: np.ndarray) -> np.ndarray:
+        """The frequency response, at frequencies in rad/s."""
+        numerator, denominator = self.fraction(frequencies)
+        return numerator / denominator
+
+    def fraction(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The response's numerator and denominator, as polynomials in 1/z.
+
+        Both are finite on the whole unit circle, even at an integrator or an undamped mode.
+        """
+        order = len(self.matrix) - 1
+        angles = frequencies * self.period
+        states = np.diag(np.append(np.ones(order), 0.0))
+        # z·I − A as (z − 1)·I − (A − I), which keeps its digits when sampling is fast.
+        pencil = np.expm1(1j * angles)[:, None, None] * states - (self.matrix - states)
+        numerator = -np.linalg.det(pencil) * np.exp(-1j * angles * (order + self.delay + 1))
+        denominator = np.linalg.det(pencil[:, :-1, :-1]) * np.exp(-1j * angles * order)
+        return numerator, denominator
+
+
+def sample(plant: LinearPlant, period: float) -> SampledPlant:
+    periods = plant.delay / period
+    if periods > MAX_DELAY_PERIODS:
+        raise PlantError(
+            f"The dead time is {periods:.3g} periods, and the limit is {MAX_DELAY_PERIODS:,}. "
+            f"Use a --period of at least {1.01 * plant.delay / MAX_DELAY_PERIODS:.3g} s."
+        )
+    delay = math.floor(periods + 1e-9)
+    fraction = periods - delay if periods - delay > 1e-9 else 0.0
+    matrix = _hold(plant, period)
+    matrix[-1] = np.append(plant.c, plant.d) @ _hold(plant, (1 - fraction) * period)
+    if plant.d and delay and not fraction:
+        # The delayed input changes right at the sample, and passes straight through.
+        delay -= 1
+        matrix[-1] = np.append(plant.c, plant.d)
+    if not np.isfinite(matrix).all():
+        raise PlantError(f"The plant runs away within one period of {period:g} s. Shorten --period.")
+    return SampledPlant(matrix, delay, period)
+
+
+def _hold(plant: LinearPlant, duration: float) -> np.ndarray:
+    """What holding the input for `duration` does to [x; u]."""
+    matrix = plant.system_matrix
+    matrix[-1] = 0.0
+    if plant.period is None:
+        with np.errstate(all="ignore"):
+            return scipy.linalg.expm(matrix * duration)
+    steps = duration / plant.period
+    if not math.isclose(steps, round(steps), rel_tol=1e-6):
+        raise PlantError(
+            f"The plant is discrete, and says nothing between its samples. Make the period and "
+            f"the dead time whole multiples of its {plant.period:g} s, or give a continuous plant."
+        )
+    matrix[-1, -1] = 1.0
+    return np.linalg.matrix_power(matrix, round(steps))

@@ -1,0 +1,69 @@
+"""From a logged step to a robust PID controller in C.
+
+The names in `__all__` are the public interface. Each loads on first use, which keeps
+`tuner --help` clear of Numba and python-control.
+"""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tuner.errors import InfeasibleError
+    from tuner.files import export, load, save
+    from tuner.fitting.fit import fit
+    from tuner.results.design import Design
+    from tuner.results.model import Model
+    from tuner.search.driver import SearchResult, minimize
+    from tuner.tuning.tune import tune
+
+__all__ = [
+    "Design",
+    "InfeasibleError",
+    "Model",
+    "SearchResult",
+    "export",
+    "fit",
+    "load",
+    "minimize",
+    "save",
+    "tune",
+]
+
+_HOMES = {
+    "Design": "results.design",
+    "InfeasibleError": "errors",
+    "Model": "results.model",
+    "SearchResult": "search.driver",
+    "export": "files",
+    "fit": "fitting.fit",
+    "load": "files",
+    "minimize": "search.driver",
+    "save": "files",
+    "tune": "tuning.tune",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tuner' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"tuner.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _refuse_shadows() -> None:
+    for package in ("plants", "firmware_bridge"):
+        found = importlib.util.find_spec(package)
+        ours = Path(__file__).resolve().parents[1] / package
+        if found and found.origin and Path(found.origin).resolve().parent != ours:
+            raise ImportError(
+                f"{found.origin} hides loop-tuner's own package {package!r}. "
+                f"Rename it, for example to my_{package}."
+            )
+
+
+_refuse_shadows()

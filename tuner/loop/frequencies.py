@@ -1,0 +1,44 @@
+"""Where to look at a loop: frequency grids that follow the plant's own features."""
+
+import math
+
+import numpy as np
+
+from plants.linear import LinearPlant
+
+
+def frequency_span(plant: LinearPlant, period: float) -> tuple[float, float]:
+    """From far below anything that the loop could do, up to the Nyquist frequency, in rad/s."""
+    corners = np.abs(np.append(plant.poles, plant.zeros))
+    slowest = corners[corners > 0].min(initial=1 / (plant.delay + period))
+    return 1e-5 * slowest, math.pi / period
+
+
+def frequency_grid(
+    plant: LinearPlant, period: float, density: float, turns: float
+) -> tuple[np.ndarray, int]:
+    """Frequencies, and how many of them follow the dead time's phase: its first `turns` turns.
+
+    Spacing is logarithmic, closer wherever the phase moves, and closest round sharp resonances.
+    It varies smoothly, so that a parabola through three neighbours locates a peak.
+    """
+    low, high = frequency_span(plant, period)
+    roots = np.append(plant.poles, plant.zeros)
+    roots = roots[roots != 0]
+    centres, widths = roots.imag, np.maximum(np.abs(roots.real), 1e-5 * np.abs(roots))
+    sharp = widths < 0.3 * centres
+    near = centres[sharp, None] + widths[sharp, None] * np.sinh(np.linspace(-12, 12, 1001))
+
+    def spaced(low: float, high: float, delay: float) -> np.ndarray:
+        fine = np.union1d(np.geomspace(low, high, 4000), near[(near > low) & (near < high)])
+        offsets = (fine[:, None] - centres) / widths
+        phase = np.arctan(offsets).sum(axis=1) + fine * (delay + period)
+        count = density * (8 * np.log(fine) + 3 * phase + 4 * np.arcsinh(offsets[:, sharp]).sum(1))
+        return np.interp(np.linspace(count[0], count[-1], int(np.ptp(count)) + 3), count, fine)
+
+    if high * plant.delay <= 2 * math.pi * turns:
+        whole = spaced(low, high, plant.delay)
+        return whole, len(whole)
+    edge = 2 * math.pi * turns / plant.delay
+    followed = spaced(low, edge, plant.delay)
+    return np.append(followed, spaced(edge, high, 0.0)), len(followed)

@@ -1,0 +1,93 @@
+"""Candidates as SIMD lanes, and the glue that lets a kernel call any law or plant.
+
+A kernel keeps all its state in one flat array, `scratch[slot * LANES + lane]`, and moves tuples
+in and out of it. With constant slots LLVM can prove that lanes do not overlap, and vectorises.
+"""
+
+import functools
+import zlib
+from pathlib import Path
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic, overload_method, register_jitable
+
+import firmware_bridge.laws
+import plants.stepping
+from firmware_bridge.laws.pid import NativePid
+from plants.stepping import LinearStepper
+
+LANES = 32
+
+# Full fastmath gains nothing here, and makes NaN look finite.
+OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+_INLINED = {**OPTIONS, "forceinline": True}
+
+_SOURCES = [
+    Path(__file__),
+    Path(plants.stepping.__file__),
+    *sorted(Path(firmware_bridge.laws.__file__).parent.glob("*.py")),
+]
+SOURCE_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+"""Numba's cache misses edits in other files. A kernel that closes over this notices them."""
+
+
+@register_jitable(**_INLINED)
+def lanes_for(candidates: int) -> int:
+    """Whole vectors. The mask tells LLVM how few they are; without it, it will not vectorise."""
+    return (min(candidates, LANES) + 7) & 56
+
+
+def _pointers(context: Any, builder: Any, signature: Any, arguments: Any, stride: int) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    first = builder.gep(data, [arguments[1]], inbounds=True)
+    return [
+        builder.gep(first, [context.get_constant(types.intp, slot * stride)], inbounds=True)
+        for slot in range(signature.args[2].count)
+    ]
+
+
+def _loader(stride: int) -> Any:
+    @intrinsic
+    def load(_: Any, array: Any, index: Any, like: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pointers = _pointers(context, builder, signature, arguments, stride)
+            return context.make_tuple(builder, like, [builder.load(at) for at in pointers])
+
+        return like(array, types.intp, like), generate
+
+    return load
+
+
+load = _loader(LANES)
+"""load(scratch, index, like): a lane's next slots from `index` on, as a tuple shaped `like`."""
+
+load_row = _loader(1)
+"""load_row(array, index, like): the next entries of a contiguous array, likewise."""
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """The inverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for slot, at in enumerate(_pointers(context, builder, signature, arguments, LANES)):
+            builder.store(builder.extract_value(arguments[2], slot), at)
+
+    return types.void(array, types.intp, values), generate
+
+
+def _compile_on_use(example: Any) -> None:
+    """Let jitted code call the plain Python method of this name, on any named tuple."""
+
+    @functools.wraps(example)  # Numba reads the parameters from the signature.
+    def find(part: Any, *_: Any) -> Any:
+        return getattr(part.instance_class, example.__name__, None)
+
+    overload_method(types.BaseNamedTuple, example.__name__, jit_options=_INLINED)(find)
+
+
+for _method in ("coefficients", "start", "step", "error_to_come", "feedback"):
+    _compile_on_use(getattr(NativePid, _method))
+for _method in ("rest", "advance"):
+    _compile_on_use(getattr(LinearStepper, _method))

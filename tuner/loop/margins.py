@@ -1,0 +1,66 @@
+"""Gain, phase and delay margins of one stable sampled loop."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from plants.sampling import SampledPlant
+
+Response = Callable[[np.ndarray], np.ndarray]
+
+
+class Margins(NamedTuple):
+    """Each is None where no such change makes the loop unstable."""
+
+    gain_margin: float | None
+    lower_gain_margin: float | None
+    phase_margin: float | None
+    delay_margin: float | None
+
+
+def open_loop(law: Any, gains: np.ndarray, plant: SampledPlant) -> Response:
+    numerator, denominator = law.feedback(tuple(gains))
+
+    def response(frequencies: np.ndarray) -> np.ndarray:
+        difference = -np.expm1(-1j * frequencies * plant.period)
+        controller = polyval(difference, numerator) / polyval(difference, denominator)
+        with np.errstate(all="ignore"):  # An undamped mode is infinite at its own frequency.
+            return controller * plant.response(frequencies)
+
+    return response
+
+
+def margins(response: Response, frequencies: np.ndarray) -> Margins:
+    """`frequencies` run from next to 0 up to the Nyquist frequency, and bracket each crossing."""
+    values = response(frequencies)
+    on_axis = response(_roots(lambda w: response(w).imag, frequencies, values.imag))
+    # At the Nyquist frequency the response is real. So it is at 0, unless it is infinite there.
+    ends = values[[0, -1]] if abs(values[0] / values[1] - 1) < 1e-4 else values[-1:]
+    on_axis = np.append(on_axis[np.abs(on_axis.imag) < 1e-3 * np.abs(on_axis)], ends)
+    factors = -1 / on_axis.real[on_axis.real < -1e-9]
+
+    crossovers = _roots(lambda w: np.abs(response(w)) - 1, frequencies, np.abs(values) - 1)
+    angles = np.angle(-response(crossovers))
+    return Margins(
+        _least(factors[factors > 1]),
+        float(factors[factors < 1].max()) if (factors < 1).any() else None,
+        _least(np.degrees(np.abs(angles))),
+        _least(angles % (2 * math.pi) / crossovers),
+    )
+
+
+def _roots(function: Response, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
+    before = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
+    low, high, positive = grid[before], grid[before + 1], values[before] > 0
+    for _ in range(24):
+        middle = (low + high) / 2
+        beyond = (function(middle) > 0) == positive
+        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
+    return (low + high) / 2
+
+
+def _least(values: np.ndarray) -> float | None:
+    return float(values.min()) if len(values) else None

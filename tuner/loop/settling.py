@@ -1,0 +1,49 @@
+"""One candidate's response, followed until it has settled."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner.loop.simulation import Loop, Scenario, Trace
+
+MAX_STEPS = 2**22
+
+
+class Settled(NamedTuple):
+    """`bounded` is False for a response that runs away or keeps swinging."""
+
+    trace: Trace
+    error: np.ndarray
+    iae: float
+    bounded: bool
+
+    def steps_to_within(self, band: float) -> int:
+        """The steps until the response stays within `band` of its last value."""
+        outside = np.flatnonzero(np.abs(self.error - self.error[-1]) > band)
+        return int(outside[-1]) + 1 if len(outside) else 0
+
+    def horizon(self) -> int:
+        """Steps enough to judge this candidate and others like it.
+
+        Where only a creep of one sign is left, the integrator's debt accounts for it.
+        """
+        size = np.abs(self.error)
+        missed = np.cumsum(size[::-1]) - np.abs(np.cumsum(self.error[::-1]))
+        swinging = int((missed > 1e-4 * size.sum()).sum())
+        return max(swinging * 3 // 2, min(self.steps_to_within(0.02 * size.max()), 20_000), 32)
+
+
+def settle(loop: Loop, gains: np.ndarray, scenario: Scenario) -> Settled:
+    steps = 1024 + 16 * loop.plant.delay
+    while True:
+        trace, (counted, owed) = loop.trace(gains, scenario, steps)
+        error = scenario.setpoint - trace.measured
+        if not counted + owed < 1e150:
+            return Settled(trace, error, np.inf, bounded=False)
+        late, size = error[steps // 2 :], np.abs(error).max()
+        quiet = np.ptp(late) <= 1e-5 * size and owed <= 1e-4 * counted
+        if quiet or steps >= MAX_STEPS:
+            fading = np.ptp(late[steps // 4 :]) < 0.9 * np.ptp(late[: steps // 4])
+            creeping = owed < 1e3 * counted and np.abs(late).max() < 0.02 * size
+            return Settled(trace, error, float(counted + owed), bool(quiet or fading or creeping))
+        steps = min(4 * steps, MAX_STEPS)

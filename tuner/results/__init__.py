@@ -1,0 +1,1 @@
+"""What the stages produce and store. These modules load quickly: no Numba here."""

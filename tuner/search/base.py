@@ -1,0 +1,31 @@
+"""What every optimizer is given, and what it offers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Searches work in the unit box, so `start` lies there too."""
+
+    dimensions: int
+    budget: int
+    rng: np.random.Generator
+    start: np.ndarray | None = None
+
+    def population(self, size: int) -> np.ndarray:
+        """Uniform points, the first of them the start point if there is one."""
+        points = self.rng.random((size, self.dimensions))
+        if self.start is not None:
+            points[0] = self.start
+        return points
+
+
+class Search(Protocol):
+    def ask(self) -> np.ndarray:
+        """One or more points to evaluate, a row each."""
+
+    def tell(self, costs: np.ndarray) -> None:
+        """The costs of the points last asked for. They may be infinite, never NaN."""

@@ -1,0 +1,24 @@
+"""One file per optimizer: `name.py` defines the class `Name`, and is found by that alone."""
+
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from tuner.errors import InputError, one_of
+
+if TYPE_CHECKING:
+    from tuner.search.base import Search, Setup
+
+NAMES = tuple(module.name for module in pkgutil.iter_modules(__path__))
+
+
+def create(name: str, setup: "Setup", options: Mapping[str, object]) -> "Search":
+    one_of("optimizer", name, NAMES)
+    method = getattr(importlib.import_module(f"{__name__}.{name}"), name.capitalize())
+    known = list(inspect.signature(method).parameters)[1:]
+    for option in options:
+        if option not in known:
+            raise InputError(f"{name} has no option {option!r}. It takes: {', '.join(known)}.")
+    return method(setup, **options)

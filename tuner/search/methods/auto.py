@@ -1,0 +1,48 @@
+"""The default: CACM finds a basin, CMA-ES descends it, and restarts look for a better one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tuner.errors import whole
+from tuner.search.base import Setup
+from tuner.search.cmaes import Cmaes
+from tuner.search.methods.cacm import Cacm
+
+CACM_SHARE = 0.1
+
+
+class Auto:
+    """`population` is that of the first CMA-ES run. Each restart doubles it."""
+
+    def __init__(self, setup: Setup, *, population: int | None = None) -> None:
+        self._setup = setup
+        self._population = (
+            4 + int(3 * math.log(setup.dimensions))
+            if population is None
+            else whole("population", population, 4)
+        )
+        self._cacm_budget = math.ceil(CACM_SHARE * setup.budget)
+        self._stage: Cacm | Cmaes = Cacm(replace(setup, budget=self._cacm_budget))
+        self._best, self._least = np.full(setup.dimensions, 0.5), math.inf
+        self._spent = 0
+
+    def ask(self) -> np.ndarray:
+        self._asked = self._stage.ask()
+        return self._asked
+
+    def tell(self, costs: np.ndarray) -> None:
+        self._stage.tell(costs)
+        self._spent += len(costs)
+        winner = costs.argmin()
+        if costs[winner] < self._least:
+            self._best, self._least = self._asked[winner], float(costs[winner])
+
+        rng = self._setup.rng
+        if isinstance(self._stage, Cacm):
+            if self._spent >= self._cacm_budget:
+                self._stage = Cmaes(self._best, 0.05, self._population, rng)
+        elif self._stage.finished(self._least):
+            centre = rng.uniform(0.1, 0.9, self._setup.dimensions)
+            self._stage = Cmaes(centre, 0.2, 2 * self._stage.population, rng)

@@ -1,0 +1,79 @@
+"""The continuous genetic algorithm of Haupt and Haupt, Practical Genetic Algorithms (2004)."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from tuner.errors import probability, whole
+from tuner.search.base import Setup
+from tuner.search.operators import Crossover, Mutation
+
+
+class Ga:
+    def __init__(
+        self,
+        setup: Setup,
+        *,
+        population: int = 16,
+        crossover: str = "point",
+        mutation: str = "reset",
+        mutation_rate: float = 0.2,
+        mutation_sigma: float = 0.1,
+        crossover_sigma: float = 0.5,
+        alpha: float = 0.5,
+    ) -> None:
+        size = whole("population", population, 4)
+        self._rng = setup.rng
+        self._cross = Crossover(crossover, alpha, crossover_sigma)
+        self._mutate = Mutation(mutation, mutation_sigma)
+        genes = (size - 1) * setup.dimensions
+        # Rounded first: 0.2 * 15 is a hair above 3.
+        self.mutations = math.ceil(round(probability("mutation_rate", mutation_rate) * genes, 9))
+        self.points = setup.population(size)
+        self.costs = np.full(size, np.nan)  # NaN marks a row that awaits evaluation.
+
+    def ask(self) -> np.ndarray:
+        if not np.isnan(self.costs).any():
+            self.select()
+            self.replace(self._cross(self._parents(), self._rng))
+            genes = self._rng.integers(self.points.shape[1], self.points.size, self.mutations)
+            self.set_genes(genes, self._mutate(self.points.flat[genes], self._rng))
+        return self.points[np.isnan(self.costs)]
+
+    def tell(self, costs: np.ndarray) -> None:
+        self.costs[np.isnan(self.costs)] = costs
+
+    def select(self) -> None:
+        """Sort by cost: the better half survives."""
+        order = self.costs.argsort(kind="stable")
+        self.points, self.costs = self.points[order], self.costs[order]
+
+    def replace(self, children: np.ndarray) -> None:
+        kept = len(self.costs) // 2
+        self.points[kept:] = children[: len(self.costs) - kept]
+        self.costs[kept:] = np.nan
+
+    def set_genes(self, genes: np.ndarray, values: np.ndarray) -> None:
+        """`genes` count through the population row by row."""
+        self.points.flat[genes] = values
+        self.costs[genes // self.points.shape[1]] = np.nan
+
+    def _parents(self) -> np.ndarray:
+        kept = len(self.costs) // 2
+        pairs = (len(self.costs) - kept + 1) // 2
+        return self.points[pair_by_rank(kept, self._rng.random(2 * pairs))]
+
+
+@njit(cache=True)
+def pair_by_rank(kept: int, draws: np.ndarray) -> np.ndarray:
+    """A rank per uniform draw, rank r with weight kept − r. A pair's two ranks differ."""
+    ranks = np.empty(len(draws), np.int64)
+    for i in range(len(draws)):
+        taken = ranks[i - 1] if i % 2 else kept
+        weight = draws[i] * (kept * (kept + 1) // 2 - (kept - taken))
+        for rank in range(kept):
+            if rank != taken and weight >= 0:
+                ranks[i] = rank
+                weight -= kept - rank
+    return ranks

@@ -1,0 +1,94 @@
+"""Crossover and mutation for the genetic searches, on rows of points in the unit box."""
+
+import numpy as np
+from numba import njit
+
+from tuner.errors import above, finite, one_of
+
+CROSSOVERS = ("point", "uniform", "blend", "heuristic", "blx", "cacm")
+MUTATIONS = ("reset", "normal")
+_POINT, _UNIFORM, _BLEND, _HEURISTIC, _BLX, _CACM = range(len(CROSSOVERS))
+
+JITTER_SCALE = 1 / 10.24
+"""CACM's published steps are absolute, on a box of ±5.12. This makes them relative."""
+
+
+class Crossover:
+    """`alpha` widens BLX-α; `sigma` is the jitter of the CACM crossover."""
+
+    def __init__(self, name: str, alpha: float, sigma: float) -> None:
+        self._kind = CROSSOVERS.index(one_of("crossover", name, CROSSOVERS))
+        self._spread = (
+            finite("alpha", alpha) if name == "blx" else above("crossover_sigma", sigma, 0)
+        )
+
+    def __call__(self, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Rows 0 and 1 mate, then 2 and 3, and so on. Each pair has two children."""
+        return _cross(parents, self._kind, self._spread, rng)
+
+
+class Mutation:
+    def __init__(self, name: str, sigma: float) -> None:
+        self._resets = one_of("mutation", name, MUTATIONS) == "reset"
+        self._sigma = above("mutation_sigma", sigma, 0)
+
+    def __call__(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if self._resets:
+            return rng.random(len(genes))
+        return np.clip(genes + self._sigma * rng.standard_normal(len(genes)), 0.0, 1.0)
+
+
+@njit(cache=True)
+def mate_at(
+    mother: np.ndarray, father: np.ndarray, gene: int, beta: float, children: np.ndarray
+) -> None:
+    """Haupt and Haupt's crossover: blend one gene and swap those after it (before, if last)."""
+    last = len(mother) - 1
+    for j in range(last + 1):
+        share = beta if j == gene else 1.0 if j > gene or gene == last else 0.0
+        children[0, j] = (1 - share) * mother[j] + share * father[j]
+        children[1, j] = (1 - share) * father[j] + share * mother[j]
+
+
+@njit(cache=True)
+def _cross(parents: np.ndarray, kind: int, spread: float, rng: np.random.Generator) -> np.ndarray:
+    children = parents.copy()
+    genes = parents.shape[1]
+    for row in range(0, len(parents), 2):
+        if kind == _POINT:
+            gene = int(rng.random() * genes)
+            mate_at(parents[row], parents[row + 1], gene, rng.random(), children[row : row + 2])
+        elif kind in (_UNIFORM, _BLEND):
+            for j in range(genes):
+                share = rng.random() if kind == _BLEND else np.floor(2 * rng.random())
+                mother, father = parents[row, j], parents[row + 1, j]
+                children[row, j] = (1 - share) * mother + share * father
+                children[row + 1, j] = (1 - share) * father + share * mother
+        else:
+            _scatter(parents[row], parents[row + 1], kind, spread, rng, children[row])
+            _scatter(parents[row + 1], parents[row], kind, spread, rng, children[row + 1])
+    return children
+
+
+@njit(cache=True)
+def _scatter(
+    own: np.ndarray,
+    other: np.ndarray,
+    kind: int,
+    spread: float,
+    rng: np.random.Generator,
+    child: np.ndarray,
+) -> None:
+    """The crossovers whose child may lie beyond its parents."""
+    centre = own if rng.random() < 0.5 else other
+    for j in range(len(own)):
+        gap = own[j] - other[j]
+        if kind == _HEURISTIC:
+            # The same law as redrawing β until the gene is in bounds, without the wait.
+            room = 1.0 - own[j] if gap > 0 else own[j]
+            gene = own[j] + rng.random() * np.copysign(min(abs(gap), room), gap)
+        elif kind == _BLX:
+            gene = other[j] + gap * (rng.random() * (1 + 2 * spread) - spread)
+        else:
+            gene = centre[j] + spread * JITTER_SCALE * (rng.random() - 0.5)
+        child[j] = min(max(gene, 0.0), 1.0)

@@ -1,0 +1,81 @@
+"""What the user did not give, worked out from the plant and the limits."""
+
+import math
+
+import numpy as np
+
+from plants.linear import LinearPlant
+from tuner.errors import InputError, above, finite
+from tuner.results.design import check_limits
+
+NOISE_SHARE = 0.1
+"""The share of the output range that one noise level may move."""
+
+Limits = tuple[float, float] | None
+
+
+def critical_frequency(plant: LinearPlant) -> float:
+    """Near the fastest that feedback can act: where the plant's lags add up to 180°."""
+    lags = np.append(plant.poles[plant.poles != 0], plant.zeros[plant.zeros.real > 0])
+    corners = np.append(np.abs(lags), 1 / plant.delay if plant.delay else [])
+    if len(corners) == 0:  # Nothing but the gain sets a time scale.
+        return abs(plant.gain) ** (1 / plant.integrators) if plant.integrators else 1.0
+    frequencies = np.geomspace(corners.min() / 10, corners.max() * 4, 500)
+    phase = np.arctan2(frequencies[:, None] - lags.imag, np.abs(lags.real)).sum(axis=1)
+    phase += frequencies * plant.delay + (math.pi / 2 if plant.integrators else 0)
+    return float(frequencies[phase >= math.pi].min(initial=frequencies[-1]))
+
+
+def choose_period(plant: LinearPlant) -> float:
+    """Short enough to cost little phase, and a round number."""
+    if plant.period:
+        return plant.period
+    rates = np.abs(plant.poles[plant.poles != 0])
+    # A lag 10,000 periods long is enough: a shorter period only lengthens every simulation.
+    period = max(0.05 / critical_frequency(plant), 1e-4 / rates.min(initial=math.inf))
+    if (growth := plant.poles.real.max(initial=0)) > 0:
+        period = min(period, 0.02 / growth)
+    exponent = math.floor(math.log10(period) + 1e-6)
+    digit = max(d for d in (1, 2, 5) if d * 10.0**exponent <= period * 1.001)
+    return float(f"{digit}e{exponent}")
+
+
+def choose_operating_input(given: float | None, limits: Limits) -> float:
+    low, high = check_limits(limits)
+    if given is None:
+        return 0.0 if low < 0 < high else (low + high) / 2
+    if not low < finite("--operating-input", given) < high:
+        raise InputError(
+            f"--operating-input {given:g} leaves no room to act both ways. "
+            f"Choose a value strictly between the limits, {low:g} and {high:g}."
+        )
+    return float(given)
+
+
+def choose_step(given: float | None, plant: LinearPlant, limits: Limits, operating: float) -> float:
+    """By default, a setpoint step that takes a quarter of the input range."""
+    low, high = check_limits(limits)
+    if given is not None:
+        if finite("--step", given) == 0:
+            raise InputError("--step is 0, which tests nothing. Give the size of a setpoint change.")
+        needed = operating + plant.steady_input(given)
+        if not low < needed < high:
+            raise InputError(
+                f"--step {given:g} needs a steady input of {needed:.4g}, outside the limits. "
+                "Choose a smaller step, or another --operating-input."
+            )
+        return float(given)
+    if limits is None:
+        return 1.0
+    # An integrator needs no lasting input: take how far it gets in the time a loop needs.
+    reach = (4 / critical_frequency(plant)) ** plant.integrators
+    step = abs(plant.gain) * reach * (high - low) / 4
+    return step if low < operating + 1.2 * plant.steady_input(step) < high else -step
+
+
+def noise_gain_limit(noise: float | None, span: float | None) -> float | None:
+    if noise is None or finite("--noise", noise) == 0:
+        return None
+    if span is None:
+        raise InputError("--noise is judged against the output's range. Give --limits too.")
+    return NOISE_SHARE * span / above("--noise", noise, 0)

@@ -1,0 +1,188 @@
+"""The search for the best gains, with no ranges or horizon from the user.
+
+Thousands of scattered candidates are screened for stability and Ms, which takes milliseconds.
+The best of them centre boxes for the optimizer, and each winner centres the next box until
+nothing improves.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner.errors import InfeasibleError
+from tuner.search.driver import run_search
+from tuner.tuning.coordinates import Coordinates
+from tuner.tuning.objectives import FAILS, Iae, Objective, Quick, first_horizon, within_limit
+from tuner.tuning.problem import Problem
+
+Progress = Callable[[str, float], object]
+"""Called with the name of a stage and the share of it that is done."""
+
+SCATTER = 8192
+SHORTLIST = 256
+STARTS = 3
+WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
+EVALUATIONS_PER_GAIN = 600
+MAX_ROUNDS = 12
+_OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 24}}  # Enough to fill lanes.
+
+
+class Optimum(NamedTuple):
+    gains: np.ndarray
+    evaluations: int
+    horizon: int
+    history: list[tuple[int, float]]
+
+
+def find_optimum(problem: Problem, method: str, seed: int, progress: Progress | None) -> Optimum:
+    search = _Search(problem, method, seed, progress)
+    shortlist, horizon = search.screen()
+    goal = problem.requirements.goal
+    weights = {goal: 1.0}
+    if goal == "balanced":
+        weights = {}
+        for name in problem.trials:
+            point, cost = search.solve(name, Iae(problem, {name: 1.0}, horizon), shortlist)
+            weights[name], shortlist = 1 / cost, np.vstack([shortlist, point])
+    objective = Iae(problem, weights, horizon)
+    point, _ = search.solve(goal, objective, shortlist)
+    return Optimum(
+        search.gains(point)[0], search.evaluations, max(objective.horizons.values()), search.history
+    )
+
+
+class _Search:
+    def __init__(self, problem: Problem, method: str, seed: int, progress: Progress | None) -> None:
+        self._problem, self._method, self._progress = problem, method, progress
+        self._rng = np.random.default_rng(seed)
+        self.evaluations = 0
+        self._begin("screening", weighted=False)
+
+    def _begin(self, stage: str, weighted: bool) -> None:
+        self._stage, self._began = stage, self.evaluations
+        self._coordinates = Coordinates(self._problem, weighted)
+        self.history: list[tuple[int, float]] = []
+
+    def gains(self, points: np.ndarray) -> np.ndarray:
+        free = np.atleast_2d(points)[:, self._coordinates.free]
+        return self._coordinates.gains(np.ascontiguousarray(free))
+
+    def screen(self) -> tuple[np.ndarray, int]:
+        """The most promising points that meet the requirements, and a horizon to judge them."""
+        problem, strength = self._problem, self._coordinates.strength
+        for count in (SCATTER, 16 * SCATTER):
+            points = self._coordinates.scatter(count, self._rng)
+            needed = problem.needed_ms(self.gains(points))
+            self.evaluations += count
+            if np.isfinite(needed).sum() >= SHORTLIST:
+                break
+        passing = points[needed <= problem.requirements.ms]
+        if len(passing) < SHORTLIST:
+            # So narrow a region may hide from the scatter, or show only a feeble corner.
+            safest = self._safest(points, needed)
+            weakness = Quick(lambda g: within_limit(problem, lambda g: 1 / strength(g), g))
+            strongest, _ = self._descend(weakness, np.vstack([passing, safest]))
+            passing = np.vstack([passing, strongest])
+        by_strength = np.argsort(-strength(self.gains(passing)))[:SHORTLIST]
+        by_kp = np.argsort(-passing[:, 0])[:SHORTLIST]
+        horizon = first_horizon(problem, self.gains(passing[by_strength[0]])[0])
+        return passing[np.union1d(by_strength, by_kp)], horizon
+
+    def solve(self, goal: str, objective: Iae, points: np.ndarray) -> tuple[np.ndarray, float]:
+        self._begin(goal, weighted=goal != "load")
+        point, cost = self._descend(objective, points)
+        if not math.isfinite(cost):
+            raise InfeasibleError(
+                "No gains that meet the Ms limit bring the setpoint step to rest within the "
+                "output limits. Choose a smaller --step, or wider --limits."
+            )
+        return point, cost
+
+    def _safest(self, points: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        requirements = self._problem.requirements
+        name = requirements.controller.upper()
+        if not np.isfinite(needed).any():
+            causes = ["--controller pid"] if name != "PID" else []
+            causes += ["a shorter --period"]
+            causes += ["less sensor noise (--noise)"] if requirements.max_noise_gain else []
+            raise InfeasibleError(
+                f"Stability fails: no {name} gains were found that make this loop stable"
+                f"{' within the noise limit' if requirements.max_noise_gain else ''}, "
+                f"so no --ms would work. Try {', or '.join(causes)}."
+            )
+        point, least = self._descend(Quick(self._problem.needed_ms), points)
+        if least > requirements.ms:
+            # Right at the least Ms there is next to no integral action left.
+            workable = math.ceil(103 * least) / 100
+            raise InfeasibleError(
+                f"The Ms limit of {requirements.ms:g} fails: the least that any {name} gains "
+                f"reach is {least:.3f}. Run again with --ms {workable:g}.",
+                ms=workable,
+            )
+        return point
+
+    def _descend(self, objective: Objective, points: np.ndarray) -> tuple[np.ndarray, float]:
+        """The best point found from the best of `points`, and its confirmed cost."""
+        starts = _distinct(points, objective(self.gains(points)))
+        self.evaluations += len(points)
+        found = [*starts, *(self._round(objective, start, WIDE) for start in starts)]
+        costs = [objective.confirm(self.gains(point)[0]) for point in found]
+        best, least = found[int(np.argmin(costs))], min(costs)
+        radius = NARROW
+        for _ in range(MAX_ROUNDS):
+            point = self._round(objective, best, radius)
+            estimate = objective(self.gains(point))[0]
+            cost = objective.confirm(self.gains(point)[0])
+            misled = not cost <= estimate * (1 + 5e-4)
+            gained = cost < least * (1 - 1e-3)
+            at_edge = np.abs(point - best)[:3].max() > 0.8 * radius
+            if cost < least:
+                best, least = point, cost
+            if gained and at_edge:
+                radius = NARROW if radius == FINE else WIDE
+            elif not misled:
+                if radius == FINE and not gained:
+                    break
+                radius = NARROW if radius == WIDE else FINE
+        return best, least
+
+    def _round(self, objective: Objective, centre: np.ndarray, radius: float) -> np.ndarray:
+        coordinates = self._coordinates
+        space = coordinates.box(centre, radius)
+        budget = EVALUATIONS_PER_GAIN * space.dimensions
+        before = self.evaluations - self._began
+
+        def count(evaluations: int) -> None:
+            self.evaluations += evaluations
+            if self._progress:
+                done = (self.evaluations - self._began) / (budget * (STARTS + 3))
+                self._progress(self._stage, min(done, 0.99))
+
+        result = run_search(
+            lambda points: objective(coordinates.gains(points)),
+            space,
+            method=self._method,
+            budget=budget,
+            seed=int(self._rng.integers(2**32)),
+            start=centre[coordinates.free],
+            options=_OPTIONS.get(self._method),
+            progress=count,
+        )
+        least = self.history[-1][1] if self.history else FAILS
+        self.history += [(before + n, cost) for n, cost in result.history if cost < least]
+        winner = centre.copy()
+        winner[coordinates.free] = result.x
+        return winner
+
+
+def _distinct(points: np.ndarray, costs: np.ndarray) -> list[np.ndarray]:
+    """The best point, and the next best ones that may lie in other basins."""
+    starts: list[np.ndarray] = []
+    for index in np.argsort(costs, kind="stable")[:SHORTLIST]:
+        if len(starts) == STARTS or (starts and not costs[index] < 4 * costs.min()):
+            break
+        if all(np.abs(points[index] - start)[:3].max() > WIDE for start in starts):
+            starts.append(points[index])
+    return starts
