@@ -39,7 +39,7 @@ CASES = {
     "unstable, near its least Ms": Case([1], [1, -1], 0.3, "pid", 1.6),
     "unstable, negative, milliseconds": Case([-50], [2e-6, 0.0098, -1], 5e-4, "pid", 1.6),
     "inverted pendulum": Case([1], [1, 0, -9.8], 0.02, "pid", 1.8),
-    "unstable oscillator": Case([4], [1, -0.4, 4], 0.05, "pid", 1.6),
+    "unstable oscillator": Case([4], [1, -0.4, 4], 0.05, "pid", 1.9),
     "double integrator": Case([1], [1, 0, 0], 0.1, "pid", 1.4),
     "double integrator with lag": Case([300], [0.01, 1, 0, 0], 0.002, "pid", 1.6),
     "resonance, PI": Case([1], [1, 0.1, 1], 0.1, "pi", 1.4),

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import control
 import numpy as np
+from reference_data import SHARED
 
 from firmware_bridge.laws.pid import NativePid
 from plants.expression import parse_plant
@@ -23,7 +24,7 @@ from plants.interop import sampled_to_control
 from plants.sampling import sample
 from tuner.loop.simulation import Loop, Scenario
 
-LIMIT_C = Path(__file__).resolve().parents[2] / "shared" / "reference" / "limit.c"
+LIMIT_C = SHARED / "reference" / "limit.c"
 PERIOD, DELAY, STEPS, CANDIDATES, ROUNDS = 0.01, 50, 2000, 1024, 60
 FILTER, LIMIT, TRACKING = 0.1, 1.5, 0.02
 STEP = Scenario(setpoint=1.0, load=0.0, settled_output=1.0)

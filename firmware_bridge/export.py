@@ -9,24 +9,27 @@ from string import Template
 
 import numpy as np
 
+from firmware_bridge.errors import ExportError
 from firmware_bridge.laws.pid import GAINS, Floats, NativePid
 
 _FLOAT = np.finfo(np.float32)
+# With _t or _step added, these are names that the C library or our own code already has.
+_TAKEN = {"clock", "div", "float", "id", "key", "mode", "pid", "size", "time", "timer", "tuner_pid"}
 
 
-class ExportError(ValueError):
-    """The controller cannot be written as asked. The message names the cause and the remedy."""
+def check_name(name: str) -> None:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name) or name.lower() in _TAKEN:
+        raise ExportError(
+            f"{name!r} cannot prefix C names: it is malformed, or {name}_t is taken. Use up to 40 "
+            "letters, digits and underscores, starting with a letter, such as heater."
+        )
 
 
 def c_header(
     law: NativePid, gains: Floats, safe_output: float, name: str, notes: Sequence[str] = ()
 ) -> str:
     """`name` prefixes every symbol, and `notes` go into the opening comment."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name) or name.lower() == "tuner_pid":
-        raise ExportError(
-            f"{name!r} cannot prefix C names. Use up to 40 letters, digits and underscores, "
-            "starting with a letter, such as heater."
-        )
+    check_name(name)
     package = files("firmware_bridge")
     return Template(package.joinpath("controller.h.in").read_text("utf-8")).substitute(
         name=name,

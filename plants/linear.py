@@ -112,15 +112,28 @@ class LinearPlant:
     def integrators(self) -> int:
         return int((self.poles == 0).sum())
 
-    @property
-    def stable(self) -> bool:
-        return bool((self.poles.real < -1e-9 * np.abs(self.poles)).all())
-
     @cached_property
     def gain(self) -> float:
         """The steady gain. For an integrating plant, that of the rest: K in K/s."""
         num, den = self.polynomials
         return float(num[-1] / den[-1 - self.integrators])
+
+    @cached_property
+    def critical_frequency(self) -> float:
+        """Near the fastest that feedback can act: where the plant's lags add up to 180°."""
+        lags = np.append(self.poles[self.poles != 0], self.zeros[self.zeros.real > 0])
+        corners = np.append(np.abs(lags), 1 / self.delay if self.delay else [])
+        if len(corners) == 0:  # Nothing but the gain sets a time scale.
+            return abs(self.gain) ** (1 / self.integrators) if self.integrators else 1.0
+        frequencies = np.geomspace(corners.min() / 10, corners.max() * 4, 500)
+        phase = np.arctan2(frequencies[:, None] - lags.imag, np.abs(lags.real)).sum(axis=1)
+        phase += frequencies * self.delay + (math.pi / 2 if self.integrators else 0)
+        return float(frequencies[phase >= math.pi].min(initial=frequencies[-1]))
+
+    def response(self, frequency: float) -> complex:
+        """Of a continuous plant, at a frequency in rad/s."""
+        num, den = (np.polyval(part, 1j * frequency) for part in self.polynomials)
+        return complex(num / den * np.exp(-1j * frequency * self.delay))
 
     def steady_input(self, output: float) -> float:
         """The input that holds this output."""

@@ -60,7 +60,9 @@ def sample(plant: LinearPlant, period: float) -> SampledPlant:
         delay -= 1
         matrix[-1] = np.append(plant.c, plant.d)
     if not np.isfinite(matrix).all():
-        raise PlantError(f"The plant runs away within one period of {period:g} s. Shorten --period.")
+        raise PlantError(
+            f"The plant runs away within one period of {period:g} s. Shorten --period."
+        )
     return SampledPlant(matrix, delay, period)
 
 

@@ -2,3 +2,5 @@
 
 CONTROLLERS = ("p", "pi", "pd", "pid")
 GOALS = ("load", "setpoint", "balanced")
+MODELS = ("auto", "fopdt", "sopdt", "ipdt", "ipdt-lag", "tf")
+STARTS = ("auto", "rest", "free")

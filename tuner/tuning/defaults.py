@@ -14,25 +14,13 @@ NOISE_SHARE = 0.1
 Limits = tuple[float, float] | None
 
 
-def critical_frequency(plant: LinearPlant) -> float:
-    """Near the fastest that feedback can act: where the plant's lags add up to 180°."""
-    lags = np.append(plant.poles[plant.poles != 0], plant.zeros[plant.zeros.real > 0])
-    corners = np.append(np.abs(lags), 1 / plant.delay if plant.delay else [])
-    if len(corners) == 0:  # Nothing but the gain sets a time scale.
-        return abs(plant.gain) ** (1 / plant.integrators) if plant.integrators else 1.0
-    frequencies = np.geomspace(corners.min() / 10, corners.max() * 4, 500)
-    phase = np.arctan2(frequencies[:, None] - lags.imag, np.abs(lags.real)).sum(axis=1)
-    phase += frequencies * plant.delay + (math.pi / 2 if plant.integrators else 0)
-    return float(frequencies[phase >= math.pi].min(initial=frequencies[-1]))
-
-
 def choose_period(plant: LinearPlant) -> float:
     """Short enough to cost little phase, and a round number."""
     if plant.period:
         return plant.period
     rates = np.abs(plant.poles[plant.poles != 0])
     # A lag 10,000 periods long is enough: a shorter period only lengthens every simulation.
-    period = max(0.05 / critical_frequency(plant), 1e-4 / rates.min(initial=math.inf))
+    period = max(0.05 / plant.critical_frequency, 1e-4 / rates.min(initial=math.inf))
     if (growth := plant.poles.real.max(initial=0)) > 0:
         period = min(period, 0.02 / growth)
     exponent = math.floor(math.log10(period) + 1e-6)
@@ -52,12 +40,19 @@ def choose_operating_input(given: float | None, limits: Limits) -> float:
     return float(given)
 
 
+def choose_safe_output(given: float | None, limits: Limits) -> float:
+    low, high = check_limits(limits)
+    return min(max(0.0, low), high) if given is None else finite("--safe-output", given)
+
+
 def choose_step(given: float | None, plant: LinearPlant, limits: Limits, operating: float) -> float:
     """By default, a setpoint step that takes a quarter of the input range."""
     low, high = check_limits(limits)
     if given is not None:
         if finite("--step", given) == 0:
-            raise InputError("--step is 0, which tests nothing. Give the size of a setpoint change.")
+            raise InputError(
+                "--step is 0, which tests nothing. Give the size of a setpoint change."
+            )
         needed = operating + plant.steady_input(given)
         if not low < needed < high:
             raise InputError(
@@ -68,7 +63,7 @@ def choose_step(given: float | None, plant: LinearPlant, limits: Limits, operati
     if limits is None:
         return 1.0
     # An integrator needs no lasting input: take how far it gets in the time a loop needs.
-    reach = (4 / critical_frequency(plant)) ** plant.integrators
+    reach = (4 / plant.critical_frequency) ** plant.integrators
     step = abs(plant.gain) * reach * (high - low) / 4
     return step if low < operating + 1.2 * plant.steady_input(step) < high else -step
 

@@ -89,6 +89,7 @@ def first_horizon(problem: Problem, gains: np.ndarray) -> int:
     if steps > MAX_STEPS // 4:
         raise InputError(
             f"At a period of {problem.period:g} s the loop needs over {MAX_STEPS // 4:,} periods "
-            f"to settle, which is the limit. Try --period {20 * problem.period:g}, or a higher --ms."
+            f"to settle, which is the limit. Try --period {20 * problem.period:g}, "
+            "or a higher --ms."
         )
     return response.horizon() if problem.integrates else max(2 * steps, 32)

@@ -27,7 +27,10 @@ class Problem:
         step = requirements.step
         self.trials = {
             "load": (Loop(unlimited, self.sampled), Scenario(0.0, 1.0, -1.0)),
-            "setpoint": (Loop(self.law, self.sampled), Scenario(step, 0.0, plant.steady_input(step))),
+            "setpoint": (
+                Loop(self.law, self.sampled),
+                Scenario(step, 0.0, plant.steady_input(step)),
+            ),
         }
         models = [plant, *rivals]
         self._allowances = [1.0] + [RIVAL_ALLOWANCE] * len(rivals)

@@ -1,1 +1,0 @@
-"""Measurements, each a script. The tests run quick samples of them."""

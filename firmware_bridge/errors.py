@@ -1,0 +1,5 @@
+"""Bad input. Each message names the cause and the remedy."""
+
+
+class ExportError(ValueError):
+    """The controller cannot be written as asked."""

@@ -1,0 +1,11 @@
+"""Ready-made nonlinear plants, one file each, written just as a user's plant file is.
+
+A file defines `plant`, a python-control `nlsys`, and `bounds`: a range for each parameter to
+fit, or a function that gives those ranges for a record.
+"""
+
+from pathlib import Path
+
+FILES = {
+    path.stem.replace("_", "-"): path for path in sorted(Path(__file__).parent.glob("[!_]*.py"))
+}

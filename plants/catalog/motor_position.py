@@ -1,0 +1,28 @@
+"""The same motor with friction, measured by its position."""
+
+from typing import Any
+
+import control
+import numpy as np
+
+from plants.catalog.motor import PARAMETERS, acceleration, bounds_for
+from plants.logs.record import Record
+
+
+def update(t: float, x: Any, u: Any, params: Any) -> Any:
+    return [x[1], acceleration(x[1], u[0], params)]
+
+
+def output(t: float, x: Any, u: Any, params: Any) -> Any:
+    return x[0]
+
+
+plant = control.nlsys(
+    update, output, inputs=1, outputs=1, states=["position", "speed"], params=PARAMETERS
+)
+
+
+def bounds(record: Record) -> dict[str, tuple[float, float]]:
+    position = record.output[record.kept]
+    speeds = np.abs(position[5:] - position[:-5]) / (5 * record.step)
+    return bounds_for(record, max(np.quantile(speeds, 0.99), speeds.mean()))

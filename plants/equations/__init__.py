@@ -1,0 +1,1 @@
+"""Nonlinear plants, given as a python-control `nlsys`, and how they are made fast."""

@@ -1,0 +1,137 @@
+"""A python-control `nlsys` as two jitted functions of tuples, checked against the original."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numba import njit, objmode, types
+from numba.extending import overload
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from plants.equations.rewrite import OPTIONS, jitted
+from plants.errors import PlantError
+from plants.linear import MAX_ORDER
+
+Plain = Callable[[float, np.ndarray, float, np.ndarray], np.ndarray]
+
+
+class Equations:
+    """`rates` and `output` take (t, state, input, parameters), and return tuples.
+
+    Each takes the fastest of three forms that agrees with the original: tuples throughout, which
+    vectorises; arrays, for functions that do array arithmetic; or calls back into Python, when
+    `slow` says why.
+    """
+
+    def __init__(
+        self, system: Any, names: list[str], probes: list[tuple[np.ndarray, float, np.ndarray]]
+    ) -> None:
+        self.system, self.names, self.slow = system, names, ""
+        self._probes = probes
+        self.rates = self._fastest(system.updfcn, self.plain_rates, system.nstates)
+        self.output = self._fastest(system.outfcn or _first_state, self.plain_output, 1)
+
+    def plain_rates(self, t: float, x: np.ndarray, u: float, values: np.ndarray) -> np.ndarray:
+        return self._call(self.system.updfcn, t, x, u, values)
+
+    def plain_output(self, t: float, x: np.ndarray, u: float, values: np.ndarray) -> np.ndarray:
+        return self._call(self.system.outfcn or _first_state, t, x, u, values)
+
+    def _call(
+        self, function: Any, t: float, x: np.ndarray, u: float, values: np.ndarray
+    ) -> np.ndarray:
+        params = {**self.system.params, **dict(zip(self.names, values, strict=True))}
+        with np.errstate(all="ignore"):
+            try:
+                return np.array(function(t, np.array(x), np.array([u]), params), float).ravel()
+            except (ArithmeticError, ValueError):  # As math.sqrt(-1) does, where NumPy gives NaN.
+                return np.full(1 if function is not self.system.updfcn else len(x), math.nan)
+
+    def _fastest(self, function: Any, plain: Plain, size: int) -> Any:
+        try:
+            expected = [plain(0.5, *probe) for probe in self._probes]
+        except Exception as error:
+            raise PlantError(
+                f"The plant's {function.__name__} raised {error!r}. Correct it."
+            ) from None
+        if len(expected[0]) != size:
+            raise PlantError(
+                f"The plant's {function.__name__} returns {len(expected[0])} values. Return {size}."
+            )
+        reason = "its compiled form gives other values"
+        for build in _fast_forms(function, self.names, size):
+            try:
+                fast = build()
+                got = [fast(0.5, tuple(x), u, tuple(values)) for x, u, values in self._probes]
+                if np.allclose(got, expected, rtol=1e-9, atol=0, equal_nan=True):
+                    return fast
+            except Exception as error:  # Whatever Numba cannot take, Python still can.
+                lines = [line for line in str(error).splitlines() if line.strip()]
+                reason = lines[1 if len(lines) > 1 else 0].strip() if lines else repr(error)
+        self.slow = f"{function.__name__}: {reason}"
+        return _calling_back(plain, size)
+
+
+def check_system(system: Any) -> None:
+    import control
+
+    if not isinstance(system, control.NonlinearIOSystem) or isinstance(
+        system, control.StateSpace | control.InterconnectedSystem
+    ):
+        raise PlantError(
+            f"A {type(system).__name__} has no parameters to fit. Give one control.nlsys."
+        )
+    one_output = system.noutputs in (1, None) and (system.outfcn or system.nstates == 1)
+    if system.dt or system.ninputs not in (1, None) or not one_output or not system.nstates:
+        raise PlantError(
+            "The nlsys must be continuous, with one input, one output and its states declared. "
+            "Write it as control.nlsys(update, output, inputs=1, outputs=1, states=2, params=...)."
+        )
+    if system.nstates > MAX_ORDER:
+        raise PlantError(f"The nlsys has over {MAX_ORDER} states. Drop its fastest ones.")
+
+
+def _first_state(t: float, x: Any, u: Any, params: Any) -> Any:
+    return x[0]
+
+
+def _fast_forms(function: Any, names: list[str], size: int) -> Iterator[Callable[[], Any]]:
+    def on_tuples() -> Any:
+        inner = jitted(function, names, as_tuple=True)
+        return njit(**OPTIONS)(lambda t, x, u, p: _tupled(inner(t, x, (u,), p), size))
+
+    def on_arrays() -> Any:
+        inner = jitted(function, names, as_tuple=False)
+        return njit(**OPTIONS)(
+            lambda t, x, u, p: _tupled(inner(t, np.array(x), np.full(1, u), p), size)
+        )
+
+    yield from (on_tuples, on_arrays)
+
+
+def _calling_back(plain: Plain, size: int) -> Any:
+    def call(t: float, x: Any, u: float, values: Any) -> np.ndarray:
+        return plain(t, x, u, values)
+
+    @njit
+    def slow(t: float, x: Any, u: float, values: Any) -> Any:
+        with objmode(result="float64[::1]"):
+            result = call(t, x, u, values)
+        return to_fixed_tuple(result, size)
+
+    return slow
+
+
+def _tupled(result: Any, size: int) -> Any:
+    """A number, a tuple, a list or an array, as a tuple. It exists in jitted code only."""
+
+
+@overload(_tupled, jit_options=OPTIONS, prefer_literal=True, strict=False)
+def _tupled_by_type(result: Any, size: Any) -> Any:
+    if isinstance(result, types.BaseTuple):
+        return lambda result, size: result
+    if isinstance(result, types.Number):
+        return lambda result, size: (result * 1.0,)
+    length = size.literal_value
+    return lambda result, size: to_fixed_tuple(np.asarray(result).ravel() * 1.0, length)

@@ -1,0 +1,98 @@
+"""A user's function, rewritten for Numba: parameters from a tuple, and results as tuples.
+
+Dictionaries and freshly built arrays are what make the original slow.
+"""
+
+import ast
+import inspect
+import textwrap
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+from numba import njit
+
+OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
+
+
+def jitted(function: Callable[..., Any], names: list[str], as_tuple: bool) -> Any:
+    """`params["name"]` becomes an entry of a tuple, here and in the helpers that it calls."""
+    node = _definition(function)
+    _Parameters(names).visit(node)
+    if as_tuple:
+        _Returns().visit(node)
+    found = inspect.getclosurevars(function)
+    scope = {**function.__globals__, **found.nonlocals}
+    for name, value in {**found.globals, **found.nonlocals}.items():
+        if isinstance(value, FunctionType) and value is not function:
+            scope[name] = jitted(value, names, as_tuple=False)
+    exec(compile(ast.fix_missing_locations(ast.Module([node], [])), "<plant>", "exec"), scope)
+    return njit(**OPTIONS)(scope[node.name])
+
+
+def _definition(function: Callable[..., Any]) -> ast.FunctionDef:
+    if function.__name__ != "<lambda>":
+        (node,) = ast.parse(textwrap.dedent(inspect.getsource(function))).body
+        assert isinstance(node, ast.FunctionDef)
+        node.decorator_list, node.returns = [], None
+        for argument in node.args.args:
+            argument.annotation = None
+        if (
+            node.args.args
+            and node.args.defaults
+            and ast.unparse(node.args.defaults[-1]) in ("{}", "None")
+        ):
+            node.args.defaults = []
+        return node
+    # Several lambdas may share a line: this one is the innermost round its own instructions.
+    spans = [s for s in function.__code__.co_positions() if s[0] and s[2] is not None and s[3]]
+    line, _, column, _ = spans[0]
+    source = ast.parse("".join(inspect.findsource(function)[0]))
+    around = [
+        found
+        for found in ast.walk(source)
+        if isinstance(found, ast.Lambda)
+        and (found.lineno, found.col_offset)
+        <= (line, column)
+        < (found.end_lineno, found.end_col_offset)
+    ]
+    (node,) = ast.parse("def unnamed(): pass").body
+    assert isinstance(node, ast.FunctionDef)
+    node.args, node.body = around[-1].args, [ast.Return(around[-1].body)]
+    return node
+
+
+class _Parameters(ast.NodeTransformer):
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        self.generic_visit(node)
+        return self._entry(node.value, node.slice) or node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.func, ast.Attribute) and node.func.attr == "get" and node.args:
+            default = node.args[1] if len(node.args) > 1 else node
+            return self._entry(node.func.value, node.args[0]) or default
+        return node
+
+    def _entry(self, holder: ast.expr, key: ast.expr) -> ast.expr | None:
+        if isinstance(key, ast.Constant) and key.value in self._names:
+            return ast.Subscript(
+                holder, ast.Constant(self._names.index(str(key.value))), ast.Load()
+            )
+        return None
+
+
+class _Returns(ast.NodeTransformer):
+    def visit_Return(self, node: ast.Return) -> ast.AST:
+        value = node.value
+        if isinstance(value, ast.Call) and ast.unparse(value.func).endswith("array") and value.args:
+            value = value.args[0]
+        if not isinstance(value, ast.List | ast.Tuple):
+            return node
+        floats: list[ast.expr] = [
+            ast.BinOp(item, ast.Mult(), ast.Constant(1.0)) for item in value.elts
+        ]
+        return ast.Return(ast.Tuple(floats, ast.Load()))

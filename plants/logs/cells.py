@@ -1,0 +1,142 @@
+"""What one cell of a log means: a number, a time of day, a date, nothing, or text."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+
+from plants.errors import LogError
+
+Parser = Callable[[str], float]
+"""A cell's value, or NaN."""
+
+_MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|ovf|n/?a|#n/a|null|none|-+|\?", re.IGNORECASE)
+_UNIT = r"%|°?[CFK]|°|℃|[mµμun]?s|min|h|m?[VAW]|rpm|RPM|Hz|[mc]?m|rad/s|deg|bar|k?Pa"
+_NUMBER = re.compile(
+    rf"'?([-+]?(?:\d{{1,3}}(?:[ '’.,]\d{{3}})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][-+]?\d+)?)"
+    rf" ?({_UNIT})?"
+)
+_TYPESET = str.maketrans("−–\xa0\u202f\u2009", "--   ")
+_CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
+_TIME_OF_DAY = re.compile(_CLOCK)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = re.compile(
+    rf"(\d{{1,4}})([-/. ])(\d\d?|(?i:{'|'.join(_MONTHS)})[a-z]*)\2(\d{{1,4}})"
+    rf"(?:(?:T|_|,? +){_CLOCK} ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?)?"
+)
+
+
+def kind(cell: str) -> str:
+    """One of "missing", "number", "clock", "date" and "text"."""
+    cell = _tidy(cell)
+    if _MISSING.fullmatch(cell):
+        return "missing"
+    for name, pattern in (("number", _NUMBER), ("clock", _TIME_OF_DAY), ("date", _DATE)):
+        if pattern.fullmatch(cell):
+            return name
+    return "text"
+
+
+def unit(cells: Sequence[str]) -> str:
+    """The unit that most cells carry, as in 21.5°C."""
+    found = Counter(match[2] or "" for match in _numbers(cells))
+    return found.most_common(1)[0][0] if found else ""
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """The mark that these numbers prove to be decimal. 1,234 alone proves nothing."""
+    votes: Counter[str] = Counter()
+    for match in _numbers(cells):
+        marks = re.findall("[.,]", match[1])
+        if len(marks) > 1 and len(set(marks)) == 1:
+            votes["." if marks[0] == "," else ","] += 1
+        elif marks and not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", match[1]):
+            votes[marks[-1]] += 1
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def number_parser(mark: str) -> Parser:
+    grouping = "," if mark == "." else "."
+    misplaced = re.compile(rf"(^[-+]?0?|\d{{4}})[{grouping}]|[{grouping}](?!\d{{3}}(\D|$))")
+    plain = str.maketrans(mark, ".", f" '’{grouping}")
+
+    def parse(cell: str) -> float:
+        match = _NUMBER.fullmatch(_tidy(cell))
+        if not match:
+            return math.nan
+        # A stray 21.5 among decimal commas can only mean one thing.
+        stray = misplaced.search(match[1]) and mark not in match[1]
+        try:
+            return float(match[1].replace(",", ".") if stray else match[1].translate(plain))
+        except ValueError:
+            return math.nan
+
+    return parse
+
+
+def parse_clock(cell: str) -> float:
+    """Seconds into the day. With two fields and a fraction, as in 59:07.5, they are minutes."""
+    match = _TIME_OF_DAY.fullmatch(_tidy(cell))
+    return _seconds(*match.groups()) if match else math.nan
+
+
+def date_parser(cells: Sequence[str]) -> Parser:
+    """Seconds since 1970. Day and month are read in whichever order makes the log shortest."""
+
+    def parser(day_first: bool) -> Parser:
+        def parse(cell: str) -> float:
+            match = _DATE.fullmatch(_tidy(cell))
+            if not match:
+                return math.nan
+            first, _, second, third, *clock, sign, hours, minutes = match.groups()
+            year, month, day = third, *((second, first) if day_first else (first, second))
+            if len(first) == 4:
+                year, month, day = first, second, third
+            elif second.isalpha():
+                month, day = second, first
+            number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
+            try:
+                midnight = datetime(
+                    int(year) + 2000 * (len(year) < 3), number, int(day), tzinfo=UTC
+                )
+            except ValueError:
+                return math.nan
+            zone = int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0)) if sign else 0
+            return midnight.timestamp() + (_seconds(*clock) if clock[0] else 0) - zone
+
+        return parse
+
+    def implausibility(parse: Parser) -> tuple[int, float]:
+        stamps = [stamp for stamp in map(parse, cells) if not math.isnan(stamp)]
+        return -len(stamps), max(stamps, default=0) - min(stamps, default=0)
+
+    return min(parser(True), parser(False), key=implausibility)
+
+
+def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) -> str:
+    """A column's decimal mark: from the user, its own numbers, or the rest of the file."""
+    if mark := given or decimal_mark(cells) or elsewhere:
+        return mark
+    if example := next((match[1] for match in _numbers(cells) if "," in match[1]), None):
+        raise LogError(
+            f"The comma in {example} may mark decimals or thousands. "
+            "Say which with --decimal comma or --decimal point."
+        )
+    return "."
+
+
+def _seconds(first: str, second: str, third: str | None, fraction: str | None, half: str) -> float:
+    part = float(f"0.{fraction or 0}")
+    if third is None and fraction:
+        return 60 * int(first) + int(second) + part
+    hours = int(first) % 12 + 12 * (half.lower() == "pm") if half else int(first)
+    return 3600 * hours + 60 * int(second) + int(third or 0) + part
+
+
+def _numbers(cells: Sequence[str]) -> list[re.Match[str]]:
+    return [match for cell in cells if (match := _NUMBER.fullmatch(_tidy(cell)))]
+
+
+def _tidy(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TYPESET)).strip(' \t;"')

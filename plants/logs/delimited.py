@@ -1,0 +1,141 @@
+"""A text file to a table."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from plants.logs import cells, monitor
+from plants.logs.layout import Layout, find_layout, split
+from plants.logs.table import Column, Table, some
+from plants.logs.text import read_lines
+
+_CHUNK = 50_000  # Rows split at a time, which bounds memory.
+
+
+class _Reader(NamedTuple):
+    """How to read one column."""
+
+    kind: str
+    unit: str
+    mark: str
+    parse: cells.Parser
+
+    def read(self, texts: Sequence[str]) -> np.ndarray:
+        if self.kind in ("number", "integer"):
+            try:
+                if self.mark == ".":
+                    return np.array([float(text) if text else np.nan for text in texts])
+                if not any("." in text for text in texts):
+                    return np.array([float(text.replace(",", ".")) for text in texts])
+            except ValueError:
+                pass
+        return np.array([self.parse(text) for text in texts])
+
+
+def read_table(path: Path, decimal: str | None = None) -> Table:
+    """`decimal` is "." or ",", for the rare file that does not show which."""
+    lines = read_lines(path)
+    stamps = monitor.split_stamps(lines, _sample(lines, 200))
+    cut = _drop_cut_line(lines)
+    pair_names = monitor.tabulate_pairs(lines, _sample(lines, 200))
+    layout = find_layout(_sample(lines, 200), str(path))
+    first = layout.first_row(lines)
+    names, units = (pair_names, []) if pair_names else layout.header(lines[:first])
+
+    examples = [split(line, layout.delimiter) for line in _sample(lines[first:], 1000)]
+    usual = Counter(map(len, examples)).most_common(1)[0][0] if examples else 0
+    width = max(len(names), layout.dense[-1] + 1, usual)
+    readers = _readers(
+        [[row[i] for row in examples if i < len(row)] for i in range(width)], decimal
+    )
+    values, numbers = _read_rows(lines, first, layout, readers)
+
+    columns = []
+    for index, reader in enumerate(readers):
+        name, unit = (texts[index] if index < len(texts) else "" for texts in (names, units))
+        columns.append(Column(index + 1, name, values[index], unit or reader.unit, reader.kind))
+    if stamps:
+        texts = [stamps[number - 1] for number in numbers]
+        (reader,) = _readers([_sample(texts, 1000)], None)
+        columns.append(Column(width + 1, "received", reader.read(texts), kind=reader.kind))
+
+    table = Table(str(path), columns, numbers)
+    unread = np.setdiff1d(np.arange(first + 1, len(lines) + 1), numbers, assume_unique=True)
+    if skipped := [n for n in unread.tolist() if lines[n - 1].strip(f"{layout.delimiter} \t")]:
+        table.notes.append(f"Skipped {some(skipped)}: not a whole row of numbers.")
+    if cut:
+        table.notes.append(f"Skipped line {len(lines)}: it is cut short.")
+    return table
+
+
+def _sample(lines: list[str], count: int) -> list[str]:
+    """Lines from all over the file, in short runs, since rows may alternate in kind."""
+    stride = max(10 * len(lines) // count, 10)
+    picked = (line for start in range(0, len(lines), stride) for line in lines[start : start + 10])
+    return [line for line in picked if line.strip(" \t,;")]
+
+
+def _drop_cut_line(lines: list[str]) -> bool:
+    """A last line without a line break may have lost digits: it has fewer than those before it."""
+
+    def digits(line: str) -> int:
+        ending = re.search(r"\d*$", line[-40:])
+        return len(ending[0]) if ending else 0
+
+    before = {digits(line) for line in lines[-31:-1] if line}
+    cut = bool(lines[-1]) and len(before) == 1 and digits(lines[-1]) < min(before)
+    if cut:
+        lines[-1] = ""
+    return cut
+
+
+def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
+    marks = Counter(filter(None, map(cells.decimal_mark, columns)))
+    elsewhere = marks.most_common(1)[0][0] if marks else None
+    readers = []
+    for texts in columns:
+        kinds = Counter(map(cells.kind, texts))
+        kind = max(("number", "clock", "date"), key=lambda name: kinds[name])
+        if kind != "number":
+            parse = cells.date_parser(texts) if kind == "date" else cells.parse_clock
+            readers.append(_Reader(kind, "", ".", parse))
+            continue
+        mark = cells.choose_mark(texts, elsewhere, decimal)
+        if not any(mark in text for text in texts if cells.kind(text) == "number"):
+            kind = "integer"
+        readers.append(_Reader(kind, cells.unit(texts), mark, cells.number_parser(mark)))
+    return readers
+
+
+def _read_rows(
+    lines: list[str], first: int, layout: Layout, readers: list[_Reader]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values, a row per column, and the line that each sample came from."""
+    width, blocks, numbers = len(readers), [np.empty((len(readers), 0))], []
+    for start in range(first, len(lines), _CHUNK):
+        rows = []
+        for number, line in enumerate(lines[start : start + _CHUNK], start + 1):
+            row = split(line.partition(" #")[0], layout.delimiter)
+            if len(row) != width:
+                # Too few cells, or two lines run together: values would land in the wrong column.
+                if len(row) <= layout.dense[-1] or "number" in map(cells.kind, row[width:]):
+                    continue
+                row = (row + [""] * width)[:width]
+            if not row[0].lstrip().startswith(("#", "%", "//")) or row[0].upper() == "#N/A":
+                rows.append(row)
+                numbers.append(number)
+        if rows:
+            texts = zip(*rows, strict=True)
+            blocks.append(np.array([r.read(t) for r, t in zip(readers, texts, strict=True)]))
+    values = np.hstack(blocks)
+    values[~np.isfinite(values)] = np.nan
+    filled = np.isfinite(values[list(layout.dense)]).sum(axis=0) > 0
+    # Without a time column, a row of NaN still marks a sample's passing.
+    for row_index in np.flatnonzero(~filled):
+        row = split(lines[numbers[row_index] - 1], layout.delimiter)
+        filled[row_index] = row[layout.dense[0]].strip().lower() == "nan"
+    return values[:, filled], np.array(numbers, int)[filled]

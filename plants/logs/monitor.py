@@ -1,0 +1,51 @@
+"""Serial-monitor captures: the terminal's time stamps, and `name:value` pairs."""
+
+import re
+
+_STAMP = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
+_PREFIX = re.compile(rf"\s*(?:\[({_STAMP})\]|({_STAMP}) ?-?>) ?")
+_PAIR = re.compile(
+    r"([^\W\d][\w./°%]*(?: ?[(\[][^)\]]{0,20}[)\]])?)\"? *[:=]\s*"
+    r"([-+]?(?:\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|\.\d+|(?i:nan|inf|ovf))(?: ?[mµu]?s\b(?! *[:=]))?)"
+    r"(?![\dx:])"
+)
+
+
+def split_stamps(lines: list[str], sample: list[str]) -> list[str] | None:
+    """Take the terminal's stamp off each line, in place. None if this is no such capture."""
+    if 2 * sum(bool(_PREFIX.match(line)) for line in sample) <= len(sample):
+        return None
+    stamps = [""] * len(lines)
+    for index, line in enumerate(lines):
+        if match := _PREFIX.match(line):
+            stamps[index], lines[index] = match[1] or match[2], line[match.end() :]
+    return stamps
+
+
+def tabulate_pairs(lines: list[str], sample: list[str]) -> list[str] | None:
+    """Rewrite pairs as tab-separated cells, in place, and give the names. None without pairs."""
+    found = [_pairs(line) for line in sample]
+    if 2 * sum(map(bool, found)) <= len(sample):
+        return None
+    # A name seen once is boot noise. One that is rare may be an input logged only as it changes.
+    widest = sorted(map(len, filter(None, found)))[sum(map(bool, found)) // 2]
+    seen = [name for pairs in found for name in pairs]
+    regular = {name for name in set(seen) if seen.count(name) > len(sample) / 20}
+    names: dict[str, None] = {}
+    row: dict[str, str] = {}
+    opened = 0
+    for index, line in enumerate(lines):
+        pairs = _pairs(line)
+        if line.lstrip().startswith(("#", "//")) or not regular & pairs.keys():
+            continue
+        names.update(dict.fromkeys(pairs))
+        if widest > 1 or not row or row.keys() & pairs.keys():
+            row, opened = {}, index
+        row.update(pairs)  # With one pair to a line, a row ends when a name comes again.
+        lines[index] = ""
+        lines[opened] = "\t".join(row.get(name, "") for name in names) + "\t" * 8
+    return list(names)
+
+
+def _pairs(line: str) -> dict[str, str]:
+    return dict(_PAIR.findall(line)) if len(line) < 1000 else {}

@@ -1,0 +1,79 @@
+"""One experiment: time, input and output, ready to fit."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Time is in seconds. The input is held between rows, and the output is NaN where unknown.
+
+    `step` is the usual time between the log's rows. `input_before` is None where the log does
+    not say what came before its first row. `input_assumed` marks a unit step that stands in for
+    an input that nobody logged.
+    """
+
+    time: np.ndarray
+    input: np.ndarray
+    output: np.ndarray
+    lines: np.ndarray
+    step: float
+    input_before: float | None = None
+    input_assumed: bool = False
+    has_setpoint: bool = False
+    source: str = ""
+    labels: tuple[str, str] = ("input", "output")
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        return np.isfinite(self.output)
+
+    @property
+    def duration(self) -> float:
+        return float(self.time[-1] - self.time[0])
+
+    @cached_property
+    def output_span(self) -> float:
+        return float(np.ptp(self.output[self.kept]))
+
+    @property
+    def resting_input(self) -> float:
+        return float(self.input[0]) if self.input_before is None else self.input_before
+
+    @cached_property
+    def moves(self) -> np.ndarray:
+        """The rows at which the input changes."""
+        return np.flatnonzero(np.diff(self.input, prepend=self.resting_input))
+
+    def rows(self, rows: np.ndarray | slice) -> "Record":
+        parts = {name: getattr(self, name)[rows] for name in ("time", "input", "output", "lines")}
+        return replace(self, **parts)
+
+    def without(self, rows: np.ndarray) -> "Record":
+        """The same record with the output unknown where `rows` is true."""
+        return replace(self, output=np.where(rows, np.nan, self.output))
+
+    def thinned(self, samples: int) -> "Record":
+        """About this many outputs and a few times as many inputs, for a quick, rough fit."""
+        count = len(self.time)
+        if count <= 2 * samples:
+            return self
+        stride, record = count // samples, self
+        if len(self.moves) > 4 * samples:
+            starts = np.arange(0, count, stride)
+            sizes = np.diff(starts, append=count)
+            means = np.add.reduceat(self.input, starts) / sizes
+            if means.var() < 0.7 * self.input.var():  # A fast input: part of the log shows it all.
+                first = max(int(self.moves[0]) - samples // 10, 0)
+                return self.rows(slice(first, first + 2 * samples))
+            record = replace(self, input=np.repeat(means, sizes))
+        known = np.flatnonzero(self.kept)
+        # A quick response is over within a stride, so the rows just after a step are kept too.
+        soon = (record.moves[:10, None] + np.geomspace(1, 2 * stride, 12).astype(int)).ravel()
+        wanted = np.zeros(count, bool)
+        wanted[known[:: max(len(known) // samples, 1)]] = wanted[soon[soon < count]] = True
+        return record.without(~wanted).rows(np.union1d(np.flatnonzero(wanted), [0, *record.moves]))

@@ -1,0 +1,238 @@
+"""Which column is time, which the input and which the output."""
+
+import re
+import unicodedata
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs.table import Column, Table
+
+Choice = str | int | None
+"""A name in any letter case, a number from 1, or None to have the column found."""
+
+_WORDS = {
+    "time": r"time.*|tiempo|zeit.*|temps|tempo|.*stamp|millis|micros|[mu]s|secs?|seconds?|elapsed",
+    "index": r"index|idx|samples?|row|unnamed",
+    "setpoint": r"sp\d?|set.*|ref.*|target|soll.*|consigna|desired|r",
+    "input": r"u\d?|in|input|pwm|duty|heater|power|op|mv|co|control|cmd|command|drive|throttle|"
+    r"actuator|valve|pump|entrada|eingang|stell.*|leistung",
+    "supply": r"volt.*|spannung|tension",
+    "output": r"y\d?|out|output|pv|temp\d?|temperat.*|t\d|speed|rpm|vel.*|vitesse|drehzahl|pos.*|"
+    r"level|meas.*|en?con?der|angle|sensor|pressure|flow|salida|ausgang|ist.*",
+}
+_WHOLE_NAMES = {"time": "t", "index": "n|k|i|no|nr|id", "input": r"q\d?"}
+
+
+class Roles(NamedTuple):
+    time: Column | None
+    input: Column | None
+    output: Column
+    has_setpoint: bool
+    notes: list[str]
+
+
+def words(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", spaced).casefold())
+
+
+def named(column: Column, *roles: str) -> bool:
+    """Whether the name suggests any of these roles. A unit in brackets says nothing about that."""
+    found = words(re.sub(r"[(\[].*", "", column.name) or column.name)
+    return any(
+        re.fullmatch(_WHOLE_NAMES.get(role, "-"), " ".join(found))
+        or any(re.fullmatch(_WORDS[role], word) for word in found)
+        for role in roles
+    )
+
+
+def find_roles(table: Table, time: Choice, input: Choice, output: Choice, timed: bool) -> Roles:
+    """`timed` is False when the samples are evenly spaced and no time column is wanted."""
+    clock, drive, reading = (
+        None if choice is None else _pick(table, choice, flag)
+        for choice, flag in ((time, "--time"), (input, "--input"), (output, "--output"))
+    )
+    given = [column for column in (clock, drive, reading) if column]
+    if len(set(given)) < len(given):
+        raise LogError("One column is named twice. Give --time, --input and --output their own.")
+    free = [c for c in table.columns if c not in given and np.isfinite(c.values).any()]
+    if timed and not clock:
+        clock = _find_time(table, free)
+    signals = [c for c in free if c is not clock and not _keeps_time(c)]
+    setpoints = [c for c in signals if named(c, "setpoint")]
+    signals, notes = _distinct([c for c in signals if c not in setpoints], [drive, reading])
+
+    varying = [c for c in signals if np.nanmax(c.values) > np.nanmin(c.values)]
+    if not drive and len(signals) > (0 if reading else 1):
+        drive = _find_input(table, signals, varying, reading)
+    if not reading:
+        options = [c for c in varying or signals if c is not drive and _filled(c)]
+        reading = _only(options) or _only([c for c in options if named(c, "output")])
+        reading = reading or _ambiguous(table, "which column is the output", "--output")
+    if not drive and setpoints:
+        _ambiguous(table, "what drove the plant: a setpoint is not its input", "--input")
+    if drive and input is None and output is None:
+        # Arduino's PID library calls the measurement Input and the drive Output.
+        reversed_names = setpoints and [words(drive.name), words(reading.name)] == [
+            ["input"],
+            ["output"],
+        ]
+        if (reversed_names and not _steps_more(drive, reading)) or _steps_more(reading, drive):
+            _ambiguous(table, "which column drives and which is measured", "--input and --output")
+    return Roles(clock, drive, reading, bool(setpoints), notes)
+
+
+def _pick(table: Table, choice: str | int, flag: str) -> Column:
+    if not isinstance(choice, str | int | np.integer):
+        raise LogError(f"With a log, {flag} names one of its columns. Give a name or a number.")
+    wanted = words(str(choice))
+    matches = (
+        [c for c in table.columns if str(c.number) == str(choice).strip()]
+        or [c for c in table.columns if c.name == choice]
+        or [
+            c
+            for c in table.columns
+            if "".join(wanted) in ("".join(words(c.name)), "".join(words(c.label)))
+        ]
+        or [c for c in table.columns if wanted and words(c.name)[: len(wanted)] == wanted]
+    )
+    if len(matches) != 1:
+        problem = "several columns" if matches else "no column"
+        raise LogError(f"{table.source} has {problem} {choice!r}. Set {flag} to {_menu(table)}.")
+    if not np.isfinite(matches[0].values).any():
+        raise LogError(
+            f"{table.source} has no numbers in {matches[0]}. Set {flag} to {_menu(table)}."
+        )
+    return matches[0]
+
+
+def _find_time(table: Table, columns: list[Column]) -> Column:
+    rising = [c for c in columns if _rises(c)]
+    clocks = sorted((c for c in rising if c.kind in ("clock", "date")), key=lambda c: -_moves(c))
+    counters = [c for c in rising if c not in clocks and _ticks(c)]
+    # Without a header, an integrator's ramp could pass for time, but not in the first columns.
+    leading = [c for c in counters if c.number == 1 or (c.number == 2 and _ticks(c, 0.02))]
+    headed = any(c.name for c in table.columns if c not in clocks)
+    leading = [] if headed else leading
+    # The board's own counter comes before a clock that stamps each line as it arrives.
+    for options in (
+        [c for c in counters if named(c, "time")],
+        [c for c in leading if np.median(_changes(c)) != 1],  # Not a row number.
+        clocks,
+        [c for c in rising if named(c, "time")],
+        [c for c in counters if bool(c.name) == headed and not named(c, "index", "output")],
+        [c for c in columns if named(c, "time")],
+    ):
+        if options:
+            return options[0]
+    raise LogError(
+        f"{table.source} has no column that rises like time. Give the seconds between rows with "
+        "--sample-time, or name the column with --time."
+    )
+
+
+def _find_input(
+    table: Table, signals: list[Column], varying: list[Column], reading: Column | None
+) -> Column | None:
+    by_name = [c for c in signals if named(c, "input")]
+    if reading or any(named(c, "output") for c in varying):  # Otherwise it may be what is measured.
+        by_name = by_name or [c for c in signals if named(c, "supply")]
+    by_name = [c for c in by_name if not named(c, "output")] or by_name
+    by_name = [c for c in by_name if c in varying] or by_name
+    if found := _only(by_name):
+        return found
+    if not by_name:
+        unnamed = [c for c in varying if not named(c, "output")]
+        outputs = [reading] if reading else [c for c in varying if named(c, "output")]
+        if len(varying) == (0 if reading else 1):
+            # A constant with no name may be a step made before the first row.
+            return _only([c for c in signals if c not in varying and not c.name])
+        # With a third signal, the one that steps may well be a setpoint.
+        others = {*varying, *outputs}
+        stepping = [c for c in unnamed if any(_steps_more(c, other) for other in others)]
+        if len(others) == 2 and (found := _only(unnamed if outputs else stepping)):
+            return found
+    return _ambiguous(
+        table, "which column is the input", "--input" if reading else "--input and --output"
+    )
+
+
+def _distinct(columns: list[Column], given: list[Column | None]) -> tuple[list[Column], list[str]]:
+    """Of columns that hold one signal in different units, the first stands for all."""
+    kept, notes = [column for column in given if column], []
+    for column in columns:
+        twin = next((other for other in kept if _same_signal(other, column)), None)
+        if twin is None or (named(twin, "input") and named(column, "output")):
+            kept.append(column)
+        elif twin not in given:
+            notes.append(f"The signal of {twin} is also in {column}; the first sets the units.")
+    return [column for column in kept if column not in given], notes
+
+
+def _same_signal(one: Column, other: Column) -> bool:
+    both = np.isfinite(one.values) & np.isfinite(other.values)
+    x, y = one.values[both], other.values[both]
+    return both.sum() > 2 and np.ptp(x) > 0 < np.ptp(y) and np.corrcoef(x, y)[0, 1] ** 2 > 1 - 1e-6
+
+
+def _changes(column: Column) -> np.ndarray:
+    return np.diff(column.values[np.isfinite(column.values)])
+
+
+def _moves(column: Column) -> float:
+    return np.count_nonzero(_changes(column)) / len(column.values)
+
+
+def _rises(column: Column) -> bool:
+    """Or falls throughout, for a log with its newest row first."""
+    signs = np.sign(_changes(column))
+    return _filled(column) and abs(signs.sum()) > 0.8 * max(np.abs(signs).sum(), 3)
+
+
+def _ticks(column: Column, tolerance: float = 0.4) -> bool:
+    """It moves on nearly every row, and at one pace from start to end."""
+    changes = _changes(column)
+    if len(changes) < 4 or _moves(column) < 0.8:
+        return False
+    paces = np.array([np.median(part) for part in np.array_split(changes, 4)])
+    return bool(np.ptp(paces) < tolerance * abs(np.median(paces)))
+
+
+def _keeps_time(column: Column) -> bool:
+    """A second clock, or a row number: no signal."""
+    if column.kind in ("clock", "date"):
+        return True
+    unexplained = not named(column, "input", "output")
+    return unexplained and _rises(column) and (named(column, "time") or _ticks(column, 1e-3))
+
+
+def _filled(column: Column) -> bool:
+    return np.isfinite(column.values).mean() > 0.05
+
+
+def _steps_more(one: Column, other: Column) -> bool:
+    """An input jumps between levels; a plant's output moves there by degrees."""
+
+    def jump(column: Column) -> float:
+        changes = np.abs(_changes(column))
+        span = np.nanmax(column.values) - np.nanmin(column.values)
+        return float(np.median(changes[changes > 0]) / span) if span else 0.0
+
+    return jump(one) > max(0.1, 3 * jump(other)) and 0 < _moves(one) < _moves(other)
+
+
+def _only(columns: list[Column]) -> Column | None:
+    return columns[0] if len(columns) == 1 else None
+
+
+def _menu(table: Table) -> str:
+    filled = [c for c in table.columns if np.isfinite(c.values).any()]
+    return "one of: " + ", ".join(
+        f"{c.number} ({c.name})" if c.name else str(c.number) for c in filled[:30]
+    )
+
+
+def _ambiguous(table: Table, what: str, flags: str) -> NoReturn:
+    raise LogError(f"{table.source} does not show {what}. Set {flags} to {_menu(table)}.")

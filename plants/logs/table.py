@@ -1,0 +1,44 @@
+"""A log's columns of numbers, before anyone has said which is which."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(eq=False)
+class Column:
+    """`number` counts from 1. Missing values are NaN.
+
+    `kind` is "number", "integer" (written without decimals, as a counter is), or, with values in
+    seconds, "clock" or "date".
+    """
+
+    number: int
+    name: str
+    values: np.ndarray
+    unit: str = ""
+    kind: str = "number"
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} {self.unit}".strip() or f"column {self.number}"
+
+    def __str__(self) -> str:
+        return f"column {self.number}" + (f" ({self.name})" if self.name else "")
+
+
+@dataclass(eq=False)
+class Table:
+    """`lines` gives each row's line in the file, and `notes` say what was passed over."""
+
+    source: str
+    columns: list[Column]
+    lines: np.ndarray
+    notes: list[str] = field(default_factory=list)
+
+
+def some(lines: np.ndarray | list[int]) -> str:
+    """Line numbers for a message."""
+    shown = ", ".join(str(line) for line in lines[:6])
+    more = f" and {len(lines) - 6:,} more" if len(lines) > 6 else ""
+    return f"line{'s' if len(lines) > 1 else ''} {shown}{more}"

@@ -1,0 +1,94 @@
+"""A linear plant's exact response to a held input, at any times and with any dead time."""
+
+import cmath
+
+import numpy as np
+from numba import njit
+
+_APART = 1e-5
+"""Poles are kept this far apart, relative to their size, so that each is a mode of its own."""
+
+
+def responses(
+    poles: np.ndarray,
+    delays: np.ndarray,
+    powers: int,
+    change_times: np.ndarray,
+    levels: np.ndarray,
+    times: np.ndarray,
+) -> np.ndarray:
+    """The responses of s^k·exp(−delay·s)/den(s) for k below `powers`, as [candidate, k, time].
+
+    den has a candidate's row of `poles`, and is made of factors s and τs + 1. The input is 0
+    until it takes each of its `levels` at the `change_times`.
+    """
+    out = np.zeros((len(poles), powers, len(times)))
+    _respond(poles.copy(), np.ascontiguousarray(delays), change_times, levels, times, out)
+    return out
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _respond(
+    poles: np.ndarray,
+    delays: np.ndarray,
+    change_times: np.ndarray,
+    levels: np.ndarray,
+    times: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    mode = np.empty(len(times), np.complex128)
+    for candidate in range(len(poles)):
+        row = poles[candidate]
+        for i in range(len(row)):
+            for j in range(i):
+                if abs(row[i] - row[j]) < _APART * abs(row[j]):
+                    row[i] = row[j] * (1 + 2 * _APART * (i - j))
+        for i in range(len(row)):
+            residue = 1.0 + 0j
+            for j in range(len(row)):
+                residue *= -row[j] if row[j] != 0 else 1.0 + 0j
+                if j != i:
+                    residue /= row[i] - row[j]
+            _follow(row[i], delays[candidate], change_times, levels, times, mode)
+            for power in range(out.shape[1]):
+                for k in range(len(times)):
+                    out[candidate, power, k] += (residue * mode[k]).real
+                residue *= row[i]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _follow(
+    pole: complex,
+    delay: float,
+    change_times: np.ndarray,
+    levels: np.ndarray,
+    times: np.ndarray,
+    mode: np.ndarray,
+) -> None:
+    """x' = pole·x + u, advanced from each change of input or sample to the next."""
+    state, level, now, change, k = 0j, 0.0, change_times[0], 0, 0
+    # Even sampling gives the same two intervals over and over.
+    span, other_span = 0.0, 0.0
+    intake, other_intake = 0j, 0j
+    while k < len(times):
+        sample = times[k] - delay
+        changes = change < len(change_times) and change_times[change] <= sample
+        interval = (change_times[change] if changes else sample) - now
+        if interval > 0:
+            if abs(interval - span) > 1e-10 * span:
+                span, other_span, intake, other_intake = other_span, span, other_intake, intake
+                if abs(interval - span) > 1e-10 * span:
+                    span, x = interval, pole * interval
+                    if abs(x.real) + abs(x.imag) < 1e-2:
+                        series = 1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))
+                        intake = interval * (1 + x * (0.5 + x * series))
+                    else:
+                        intake = (cmath.exp(x) - 1) / pole
+            state += intake * (pole * state + level)
+            now += interval
+        if changes:
+            level = levels[change]
+            change += 1
+        else:
+            mode[k] = state
+            k += 1

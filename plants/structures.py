@@ -1,0 +1,66 @@
+"""The families of linear models that a log can be fitted to."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from plants.linear import LinearPlant
+
+
+@dataclass(frozen=True)
+class Structure:
+    """(gain + numerator_1·s + …)·exp(−delay·s) over `order` lags, and over s if `integrating`.
+
+    Lags come in pairs, τ²s² + 2ζτs + 1, and an odd one out is τs + 1. A *shape* lists each
+    one's τ and ζ in that order. A model's parameters are numerator, shape and delay.
+    """
+
+    name: str
+    order: int
+    integrating: bool = False
+    zeros: int = 0
+
+    @property
+    def shape_names(self) -> list[str]:
+        kinds = ("time_constant", "damping")
+        numbered = self.order > 2
+        return [kinds[i % 2] + (f"_{i // 2 + 1}" if numbered else "") for i in range(self.order)]
+
+    @property
+    def names(self) -> list[str]:
+        numerator = [f"numerator_{power + 1}" for power in range(self.zeros)]
+        return ["gain", *numerator, *self.shape_names, "delay"]
+
+    def poles(self, shapes: np.ndarray) -> np.ndarray:
+        """A row of poles for each row of shapes."""
+        poles = np.zeros((len(shapes), self.order + self.integrating), complex)
+        for i in range(0, self.order - 1, 2):
+            tau, zeta = shapes[:, i], shapes[:, i + 1]
+            spread = zeta + np.sqrt(zeta * zeta - 1 + 0j)
+            poles[:, i], poles[:, i + 1] = -spread / tau, -1 / (spread * tau)
+        if self.order % 2:
+            poles[:, self.order - 1] = -1 / shapes[:, -1]
+        return poles
+
+    def plant(self, parameters: np.ndarray) -> LinearPlant:
+        numerator, shape, (delay,) = np.split(parameters, [self.zeros + 1, len(parameters) - 1])
+        pairs = zip(shape[::2], shape[1::2], strict=False)
+        factors = [[tau * tau, 2 * zeta * tau, 1.0] for tau, zeta in pairs]
+        factors += [[tau, 1.0] for tau in shape[self.order // 2 * 2 :]] + [
+            [1.0, 0.0]
+        ] * self.integrating
+        denominator = reduce(np.convolve, factors, np.ones(1))
+        return LinearPlant.from_polynomials(numerator[::-1], denominator, float(delay))
+
+
+STANDARD = {
+    structure.name: structure
+    for structure in (
+        Structure("ipdt", 0, integrating=True),
+        Structure("fopdt", 1),
+        Structure("ipdt-lag", 1, integrating=True),
+        Structure("sopdt", 2),
+    )
+}
+"""Simplest first."""

@@ -1,0 +1,27 @@
+"""tuner fit"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import tuner
+from tuner.cli import options, terminal
+
+
+@click.command()
+@click.argument("logs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="LOG...")
+@options.fitting
+@options.searching
+@terminal.plain_errors()
+def fit(logs: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -> None:
+    """Fit a model to one or more logs of a plant, and say how far to trust it."""
+    from tuner.files import render_files, write_files
+
+    with terminal.progress_bar() as progress:
+        model = tuner.fit(*logs, progress=progress, **options.given(flags))
+    terminal.remark(model.notes)
+    written = write_files(out, render_files(model, None), logs) if out else []
+    terminal.show(model, None, as_json)
+    if out or not as_json:
+        terminal.say_written(written)

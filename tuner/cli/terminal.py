@@ -1,0 +1,103 @@
+"""Results on standard output; progress, warnings and errors on standard error."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from firmware_bridge.errors import ExportError
+from plants.errors import LogError, PlantError
+from tuner.errors import InfeasibleError, InputError
+
+if TYPE_CHECKING:
+    from tuner.results.design import Design
+    from tuner.results.model import Model
+
+_COLOURS = {"good": "green", "caution": "yellow", "bad": "red"}
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Bad input exits 2, and unmet requirements 1, each with one message."""
+    try:
+        yield
+    except (InputError, LogError, PlantError, ExportError, InfeasibleError) as error:
+        _say(f"Error: {error}", err=True)
+        sys.exit(1 if isinstance(error, InfeasibleError) else 2)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """It shows on a terminal only, and only once the work has taken a moment."""
+    from numba.core import event
+    from tqdm import tqdm
+
+    layout = "{desc:<12} {percentage:3.0f}% {bar} {elapsed}"
+    with tqdm(total=1, bar_format=layout, delay=0.5, leave=False, disable=None, miniters=0) as bar:
+
+        class FirstCompile(event.Listener):
+            said = False
+
+            def on_start(self, _: object) -> None:
+                if not self.said:
+                    self.said = True
+                    bar.write("Compiling, which takes some seconds.", file=sys.stderr)
+
+            def on_end(self, _: object) -> None:
+                pass
+
+        def advance(stage: str, share: float) -> None:
+            bar.set_description_str(stage, refresh=False)
+            bar.update(share - bar.n)
+
+        with event.install_listener("numba:compile", FirstCompile()):
+            yield advance
+
+
+def remark(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+    for note in notes:
+        _say(note, err=True)
+    for warning in warnings:
+        _say(f"Warning: {warning}", err=True, colour="yellow")
+
+
+def show(model: "Model | None", design: "Design | None", as_json: bool) -> None:
+    from tuner.files import to_json
+    from tuner.report import verdict
+
+    result = design or model
+    assert result
+    remark(design.notes if design else (), result.warnings)
+    if as_json:
+        click.echo(to_json(result), nl=False)
+        return
+    rows = (verdict.model_rows(model) if model else []) + (
+        verdict.design_rows(design) if design else []
+    )
+    for label, text in rows:
+        _say(f"{label:<11} {text}", indent=12)
+    mood, headline = verdict.headline(model, design)
+    _say(headline, colour=_COLOURS[mood])
+
+
+def say_written(paths: list[Path]) -> None:
+    if paths:
+        remark([f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}."])
+    else:
+        remark(["Nothing was saved: add --out DIR for the files and the report."])
+
+
+def _say(text: str, err: bool = False, colour: str | None = None, indent: int = 2) -> None:
+    # A file's own text may hold escape codes, which a terminal would obey.
+    text = "".join(sign if sign.isprintable() else " " for sign in text)
+    stream = sys.stderr if err else sys.stdout
+    if stream.isatty():
+        width = min(shutil.get_terminal_size().columns, 120)
+        text = textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
+    encoding = stream.encoding or "utf-8"
+    click.secho(text.encode(encoding, "replace").decode(encoding), err=err, fg=colour)

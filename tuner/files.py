@@ -1,0 +1,126 @@
+"""Results to files and back. A failure while writing leaves what was there."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Collection
+from pathlib import Path
+
+import msgspec
+
+from firmware_bridge.export import c_header
+from tuner.errors import InputError
+from tuner.results.design import Design
+from tuner.results.model import Model
+
+MAX_BYTES = 50_000_000
+FORMAT = 1
+
+_NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
+
+
+def to_json(result: Model | Design) -> str:
+    text = json.dumps(msgspec.to_builtins(result), indent=2, allow_nan=False)
+    return _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[0][1:-1].split())}]", text) + "\n"
+
+
+def load(path: str | os.PathLike[str]) -> Model | Design:
+    """Read a model.json or a design.json."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    remedy = "Give a model.json or design.json as tuner wrote it."
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_BYTES // 10**6} MB. {remedy}")
+    try:
+        # The standard parser also takes the UTF-16 that a redirect in PowerShell writes.
+        fields = json.loads(data, parse_constant=_finite, parse_float=_finite)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}. {remedy}") from None
+    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
+        raise InputError(f"{path} has no format number. {remedy}")
+    if fields["format"] != FORMAT:
+        raise InputError(
+            f"{path} has format {fields['format']}, and this release reads format {FORMAT}. "
+            "Upgrade loop-tuner."
+        )
+    try:
+        return (
+            msgspec.convert(fields, Design)
+            if "controller" in fields
+            else msgspec.convert(fields, Model)
+        )
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path} is damaged: {error}. {remedy}") from None
+
+
+def export(design: Design, *, name: str = "controller") -> str:
+    """The text of controller.h. `name` prefixes its C symbols."""
+    if not isinstance(design, Design):
+        raise InputError(f"A {type(design).__name__} has no gains to export. Tune it first.")
+    controller, asked = design.controller, design.requirements
+    notes = [
+        f"Warning: {warning}".replace("controller_start", f"{name}_start")
+        for warning in design.warnings
+    ]
+    return c_header(asked.law(controller.period), controller.gains, asked.safe_output, name, notes)
+
+
+def save(
+    directory: str | os.PathLike[str], *, model: Model | None = None, design: Design | None = None
+) -> list[Path]:
+    """Write model.json, design.json with controller.h, or both, and report.html on them."""
+    return write_files(Path(directory), render_files(model, design))
+
+
+def render_files(
+    model: Model | None, design: Design | None, name: str = "controller"
+) -> dict[str, str]:
+    from tuner.report.page import render
+
+    if not (
+        isinstance(model, Model | None) and isinstance(design, Design | None) and (model or design)
+    ):
+        raise InputError(
+            "There is nothing to save. Give model= from fit, design= from tune, or both."
+        )
+    files = {"model.json": to_json(model)} if model else {}
+    if design:
+        files |= {"design.json": to_json(design), "controller.h": export(design, name=name)}
+    return files | {"report.html": render(model, design)}
+
+
+def write_files(
+    directory: Path, files: dict[str, str], inputs: Collection[Path] = ()
+) -> list[Path]:
+    """Every file is written in full before any replaces an earlier one, but never `inputs`."""
+    protected = {path.resolve() for path in inputs}
+    targets = [directory / name for name in files if (directory / name).resolve() not in protected]
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        if blocked := next((target for target in targets if target.is_dir()), None):
+            raise InputError(f"{blocked} is a folder. Move it, or choose another --out.")
+        with tempfile.TemporaryDirectory(dir=directory, prefix=".tuner-") as staging:
+            for target in targets:
+                with Path(staging, target.name).open(
+                    "w", encoding="utf-8", errors="replace"
+                ) as file:
+                    file.write(files[target.name])
+                    file.flush()
+                    os.fsync(file.fileno())
+            for target in targets:
+                Path(staging, target.name).replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {directory}: {error.strerror}. Choose another --out."
+        ) from None
+    return targets
+
+
+def _finite(text: str) -> float:
+    if not abs(value := float(text)) < float("inf"):
+        raise ValueError(f"{text} is not a finite number")
+    return value

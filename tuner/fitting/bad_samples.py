@@ -1,0 +1,82 @@
+"""Spikes and sensor error codes. The data names suspects, and a model fitted without them judges.
+
+A sharp but real response looks like a spike until a model explains it.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from plants.logs.record import Record
+from tuner.fitting.noise import jitter, sensor_step
+
+_WINDOW = 7
+"""A running median this wide sees through up to three bad samples in a row."""
+
+_SIGMAS = 6
+
+
+def suspects(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Two masks over the rows: stuck values, and spikes."""
+    rows = np.flatnonzero(record.kept)
+    output = record.output[rows]
+    stuck, spikes = np.zeros((2, len(record.time)), bool)
+    stuck[rows] = _stuck(output, record.input[rows], _threshold(record, output))
+    rows = rows[~stuck[rows]]
+    output = record.output[rows]
+    deviation = np.abs(output - _running_median(output))
+    typical = _SIGMAS * np.quantile(deviation, 0.75)  # A lively signal strays all the time.
+    spikes[rows] = deviation > max(_threshold(record, output), typical)
+    if np.ptp(record.output[record.kept & ~stuck & ~spikes]) == 0:
+        stuck[:] = spikes[:] = False  # They are the only response that there is.
+    return stuck, spikes
+
+
+def unexplained(record: Record, curve: np.ndarray, suspected: np.ndarray) -> np.ndarray:
+    """The suspects that are far from the model, unlike the good rows around them."""
+    good = record.kept & ~suspected
+    residuals, rows = record.output - curve, np.arange(len(curve))
+    around = np.interp(rows, rows[good], _running_median(residuals[good]))
+    threshold = max(
+        _threshold(record, record.output[good]), 3 * np.sqrt(np.mean(residuals[good] ** 2))
+    )
+    return suspected & (np.minimum(np.abs(residuals), np.abs(residuals - around)) > threshold)
+
+
+def _running_median(series: np.ndarray) -> np.ndarray:
+    return median_filter(series, _WINDOW, mode="mirror")
+
+
+def _threshold(record: Record, output: np.ndarray) -> float:
+    span = np.ptp(np.quantile(output, [0.2, 0.8]))
+    noise = jitter(np.diff(output)) / np.sqrt(2)  # Second differences leave a ramp out.
+    return max(_SIGMAS * noise, 3 * sensor_step(record), 0.02 * span)
+
+
+def _stuck(output: np.ndarray, drive: np.ndarray, threshold: float) -> np.ndarray:
+    """Runs of one value, reached and left by a leap, that the input does not account for."""
+    starts = np.flatnonzero(np.diff(output, prepend=np.nan))
+    values, lengths = output[starts], np.diff(starts, append=len(output))
+    stuck = np.zeros(len(output), bool)
+    if len(values) < 3:
+        return stuck
+    leaps = np.diff(values)
+    leap = max(threshold, 10 * np.median(np.abs(leaps)))
+    into, out_of = np.append(-leaps[0], leaps), np.append(leaps, -leaps[-1])
+    islands = (np.minimum(np.abs(into), np.abs(out_of)) > leap) & (into * out_of < 0)
+    # A code that comes often makes leaps the rule. It still lies far from every other value.
+    levels = np.unique(values)
+    for far, gap, rest in (
+        (0, levels[1] - levels[0], levels[1:]),
+        (-1, levels[-1] - levels[-2], levels[:-1]),
+    ):
+        if gap > max(np.ptp(rest), 0.0) and len(rest) > 10:
+            islands |= values == levels[far]
+    repeated = np.unique(values[islands], return_counts=True)
+    codes = np.union1d(values[islands & (lengths > 1)], repeated[0][repeated[1] > 1])
+    for code in codes[:20]:
+        rows = np.repeat(islands & (values == code), lengths)
+        # A quick plant at rest also holds one value, but does so whenever the input is the same.
+        same_input = drive == np.quantile(drive[rows], 0.5, method="lower")
+        if same_input.sum() < 5 or rows[same_input].mean() < 0.7:
+            stuck |= rows
+    return stuck if stuck.mean() < 0.5 else np.zeros(len(output), bool)

@@ -1,0 +1,55 @@
+"""From records to the chosen fit and its runners-up, with bad samples left out."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.structures import STANDARD
+from tuner.fitting import bad_samples
+from tuner.fitting.fitted import Fit
+from tuner.fitting.selection import simplest
+
+WORKING_ROWS = 15_000
+"""A longer log is thinned to about this for every step but the chosen model's last polish."""
+
+Search = Callable[[list[Record]], list[Fit]]
+
+
+class Estimate(NamedTuple):
+    """`final` is `chosen` on every row. `reasons` holds, per record, why each bad row is out."""
+
+    final: Fit
+    chosen: Fit
+    linear: Fit
+    fits: list[Fit]
+    reasons: list[dict[str, np.ndarray]]
+
+
+def estimate(records: list[Record], search: Search, wanted: str | None) -> Estimate:
+    """`search` gives the standard structures first. `wanted` names the fit to choose."""
+    suspects = [bad_samples.suspects(record) for record in records]
+    suspected = [stuck | spikes for stuck, spikes in suspects]
+    fits = search(_thinned([r.without(rows) for r, rows in zip(records, suspected, strict=True)]))
+
+    judge = min(fits, key=lambda fit: fit.error).on(records)
+    bad = list(map(bad_samples.unexplained, records, judge.curves, suspected))
+    clean = [record.without(rows) for record, rows in zip(records, bad, strict=True)]
+    working = _thinned(clean)
+    if not all(map(np.array_equal, bad, suspected)):
+        fits = [fit.family.polish(working, fit.values) for fit in fits]
+
+    linear = simplest(fits[: len(STANDARD)])
+    final = chosen = next((fit for fit in fits if fit.family.name == wanted), linear)
+    if any(thin is not whole for thin, whole in zip(working, clean, strict=True)):
+        final = chosen.family.polish(clean, chosen.values)
+    reasons = [
+        {"missing": ~record.kept, "error code": rows & stuck, "spike": rows & ~stuck}
+        for record, rows, (stuck, _) in zip(records, bad, suspects, strict=True)
+    ]
+    return Estimate(final, chosen, linear, fits, reasons)
+
+
+def _thinned(records: list[Record]) -> list[Record]:
+    return [record.thinned(WORKING_ROWS) for record in records]

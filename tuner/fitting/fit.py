@@ -1,0 +1,150 @@
+"""The fitting stage."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plants import catalog
+from plants.equations.files import load_plant
+from plants.logs.read import Reading, read_record
+from plants.logs.record import Record
+from plants.structures import STANDARD, Structure
+from tuner.errors import InputError, one_of, whole
+from tuner.fitting.estimate import estimate
+from tuner.fitting.fitted import Fit
+from tuner.fitting.greybox import GreyFamily
+from tuner.fitting.selection import best_fits
+from tuner.fitting.summary import summarise
+from tuner.results.choices import MODELS, STARTS
+from tuner.results.model import Model
+from tuner.search import methods
+
+MAX_LOGS = 20
+MAX_FITTED_ORDER = 6
+
+
+def fit(
+    *logs: Any,
+    time: Any = None,
+    input: Any = None,
+    output: Any = None,
+    time_unit: str | float | None = None,
+    sample_time: float | None = None,
+    input_before: float | None = None,
+    input_step: float | None = None,
+    decimal: str | None = None,
+    run: int | None = None,
+    window: tuple[float, float] | None = None,
+    model: Any = "auto",
+    order: int | None = None,
+    zeros: int | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    start: str = "auto",
+    validate: Any = None,
+    validate_input: str | int | None = None,
+    validate_output: str | int | None = None,
+    validate_window: tuple[float, float] | None = None,
+    optimizer: str | None = None,
+    seed: int = 0,
+    progress: Callable[[str, float], object] | None = None,
+) -> Model:
+    """Fit a model to one or more logs of a plant, and say how far to trust it.
+
+    A log is a path, a tuple of arrays (time, input, output), a data frame, a mapping of columns
+    or a python-control response. `fit(t, u, y)` and `fit(time=t, input=u, output=y)` work too.
+    With a log, `time`, `input` and `output` name its columns, or number them from 1.
+
+    `model` is "auto", a structure's name, "tf" with `order` and `zeros`, a catalog plant, the path
+    of a plant file, or a python-control `nlsys` with `bounds` for the parameters to fit. The other
+    arguments are the flags of `tuner fit`. Bad input raises a ValueError.
+    """
+    if not logs:
+        logs, time, input, output = ((time, input, output),), None, None, None
+    elif len(logs) == 3 and all(_is_series(part) for part in logs):
+        logs = (logs,)
+    if len(logs) > MAX_LOGS:
+        raise InputError(f"There are {len(logs)} logs, and the limit is {MAX_LOGS}. Give fewer.")
+    one_of("--start", start, STARTS)
+    one_of("optimizer", optimizer or "ga", methods.NAMES)
+    whole("--seed", seed, 0)
+    structure, equations = _model(model, order, zeros, bounds)
+
+    reading = Reading(
+        time, input, output, time_unit, sample_time, input_before, input_step, decimal, run, window
+    )
+    records = [read_record(log, reading) for log in logs]
+    check = None
+    if any(
+        part is not None for part in (validate, validate_input, validate_output, validate_window)
+    ):
+        other = replace(
+            reading,
+            input=validate_input or input,
+            output=validate_output or output,
+            window=validate_window,
+        )
+        check = read_record(logs[0] if validate is None else validate, other)
+
+    def stage(name: str) -> Callable[[float], object]:
+        return lambda share: progress and progress(name, share)
+
+    grey = _grey_family(*equations, bounds, records[0]) if equations else None
+    if grey and grey.equations.slow:
+        records[0].warnings.append(
+            f"The plant runs as plain Python, far slower and with a shorter search, because Numba "
+            f"cannot compile it ({grey.equations.slow}). Keep to arithmetic, math and NumPy."
+        )
+
+    def search(working: list[Record]) -> list[Fit]:
+        extra = structure if structure and structure.name not in STANDARD else None
+        fits = best_fits(working, extra, start, optimizer or "ga", seed, stage("fitting"))
+        if grey:
+            fits.append(grey.search(working, start, optimizer or "auto", seed, stage(grey.name)))
+        return fits
+
+    wanted = grey or structure
+    found = estimate(records, search, wanted.name if wanted else None)
+    return summarise(records, found, check, optimizer or "ga", seed)
+
+
+def _is_series(data: Any) -> bool:
+    if isinstance(data, tuple | list):
+        return len(data) > 0 and np.isscalar(data[0])
+    return data is None or getattr(data, "ndim", 0) == 1
+
+
+def _model(
+    model: Any, order: int | None, zeros: int | None, bounds: object
+) -> tuple[Structure | None, tuple[str, Any, Any] | None]:
+    """A linear structure, or a nonlinear plant's name, system and own bounds. Neither for auto."""
+    name = os.fspath(model) if isinstance(model, str | os.PathLike) else None
+    if name != "tf" and (order, zeros) != (None, None):
+        raise InputError("--order and --zeros belong to a transfer function. Add --model tf.")
+    if name is None:
+        return None, ("nlsys", model, {})
+    if name in catalog.FILES or name.endswith(".py"):
+        return None, (name if name in catalog.FILES else Path(name).name, *load_plant(name))
+    one_of("model", name, [*MODELS, *catalog.FILES, "a .py file"])
+    if bounds:
+        raise InputError("--parameter belongs to a nonlinear plant. Name one with --model.")
+    if name != "tf":
+        return STANDARD.get(name), None
+    if (
+        order is None
+        or not whole("--zeros", zeros or 0, 0) < whole("--order", order, 1) <= MAX_FITTED_ORDER
+    ):
+        raise InputError(
+            f"--model tf needs an --order from 1 to {MAX_FITTED_ORDER}, "
+            "and fewer --zeros than that."
+        )
+    return Structure("tf", order, zeros=zeros or 0), None
+
+
+def _grey_family(name: str, system: Any, own: Any, given: Any, record: Record) -> GreyFamily:
+    return GreyFamily(
+        name, system, {**(own(record) if callable(own) else own), **(given or {})}, record
+    )

@@ -1,0 +1,133 @@
+"""A model fitted to records. Linear and grey-box fits look the same from here on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from plants.linear import LinearPlant
+from plants.logs.record import Record
+from tuner.fitting.projection import whiten
+
+
+class Family(Protocol):
+    """Models of one form. A vector of values holds the parameters, then how each record starts."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def names(self) -> list[str]:
+        """The parameters worth reporting, which lead the vector."""
+
+    @property
+    def shared(self) -> int:
+        """How many leading values belong to the plant, and not to one record."""
+
+    @property
+    def memory(self) -> float:
+        """0 to fit the plain simulation error, else the seconds over which errors fade."""
+
+    def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest of each value."""
+
+    def sizes(self, fit: "Fit") -> np.ndarray:
+        """The size of each value, for those that may happen to be near 0."""
+
+    def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
+        """The output at every row of the record, which is the `index`-th of those fitted."""
+
+    def polish(self, records: list[Record], values: np.ndarray) -> "Fit":
+        """The nearest least-squares optimum."""
+
+    def predict(self, fit: "Fit", record: Record, rows: int) -> np.ndarray:
+        """The output on another record, whose first `rows` outputs show how it starts."""
+
+    def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
+        """The linear plant to tune on, then by name any others that the same model implies."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    family: Family
+    records: list[Record]
+    values: np.ndarray
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(self.family.names, self.values.tolist(), strict=False))
+
+    @cached_property
+    def curves(self) -> list[np.ndarray]:
+        return [self.family.curve(self.values, r, index) for index, r in enumerate(self.records)]
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        return self.at_kept([record.output for record in self.records])
+
+    @cached_property
+    def predicted(self) -> np.ndarray:
+        return self.at_kept(self.curves)
+
+    @property
+    def residuals(self) -> np.ndarray:
+        return self.measured - self.predicted
+
+    @cached_property
+    def rmse(self) -> float:
+        return float(np.nan_to_num(np.sqrt(np.mean(self.residuals**2)), nan=np.inf))
+
+    @cached_property
+    def spread(self) -> float:
+        """The RMS of the outputs, each about its own record's mean."""
+        centred = [record.output - np.nanmean(record.output) for record in self.records]
+        return float(np.sqrt(np.mean(self.at_kept(centred) ** 2)))
+
+    @property
+    def fit_percent(self) -> float:
+        return 100 * (1 - self.rmse / self.spread)
+
+    @cached_property
+    def plant(self) -> LinearPlant:
+        return next(iter(self.family.plants(self.values, self.records).values()))
+
+    @cached_property
+    def nudges(self) -> np.ndarray:
+        """A small, allowed change in each value."""
+        _, high = self.family.bounds(len(self.values))
+        nudges = 1e-5 * np.maximum(np.abs(self.values), self.family.sizes(self))
+        return np.where(self.values + nudges > high, -nudges, nudges)
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        """How the prediction moves with each value, a column each."""
+        columns = np.empty((len(self.values), len(self.measured)))
+        for index, change in enumerate(np.diag(self.nudges)):
+            columns[index] = self.at(self.values + change).predicted - self.predicted
+        return np.nan_to_num(columns.T / self.nudges)
+
+    def weighted(self, series: np.ndarray, memory: float | None = None) -> np.ndarray:
+        """A series over the kept rows, as the fit weighs it."""
+        times = [record.time[record.kept] for record in self.records]
+        parts = np.split(series, np.cumsum([len(part) for part in times])[:-1], axis=-1)
+        memory = self.family.memory if memory is None else memory
+        whitened = [whiten(part, at, memory) for part, at in zip(parts, times, strict=True)]
+        return np.concatenate(whitened, axis=-1)
+
+    @cached_property
+    def error(self) -> float:
+        """What the fit minimised, with a floor below which a log's rounding would decide."""
+        least = np.sqrt(np.mean(self.weighted(self.residuals) ** 2))
+        return float(np.nan_to_num(np.hypot(least, 2e-4 * self.spread), nan=np.inf))
+
+    def at(self, values: np.ndarray) -> "Fit":
+        return Fit(self.family, self.records, values)
+
+    def on(self, records: list[Record]) -> "Fit":
+        """The same model on more or fewer rows of the same records."""
+        return Fit(self.family, records, self.values)
+
+    def at_kept(self, series: list[np.ndarray]) -> np.ndarray:
+        """One array per record, to one array over the rows that count."""
+        return np.concatenate([part[r.kept] for part, r in zip(series, self.records, strict=True)])

@@ -1,0 +1,252 @@
+"""Fitting the parameters of a nonlinear plant's own equations."""
+
+import copy
+import difflib
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from plants.equations import effects
+from plants.equations.compiled import Equations, check_system
+from plants.equations.linearise import linearise
+from plants.linear import LinearPlant
+from plants.logs.record import Record
+from tuner.errors import InputError
+from tuner.fitting.descent import descend
+from tuner.fitting.fitted import Fit
+from tuner.fitting.selection import starts_in_motion
+from tuner.fitting.trajectories import Simulator
+from tuner.search.driver import run_search
+from tuner.search.space import Space
+
+Bounds = Mapping[str, tuple[float, float]]
+
+EVALUATIONS_PER_PARAMETER = 400
+SEARCHES = 3
+MAX_SUBSTEPS = 64
+_OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 32}, "ga": {"population": 32}}
+
+
+class GreyFamily:
+    """Values are the parameters being fitted, then each record's initial state."""
+
+    memory = 0.0
+
+    def __init__(self, name: str, system: Any, bounds: Bounds, record: Record) -> None:
+        check_system(system)
+        self.name = name
+        own = {k: v for k, v in system.params.items() if isinstance(v, numbers.Real)}
+        if clash := sorted(own.keys() & effects.IDEAL.keys()):
+            raise InputError(
+                f"The parameter name {clash[0]!r} is built in. Rename the plant's own."
+            )
+        known = {**effects.IDEAL, **own}
+        _check_bounds(bounds, list(known))
+        self.names = [key for key, (low, high) in bounds.items() if low < high]
+        self.shared = len(self.names)
+        self._fixed = np.array([bounds[k][0] if k in bounds else known[k] for k in known], float)
+        self._slots = [list(known).index(key) for key in self.names]
+        self._low, self._high = np.array([bounds[key] for key in self.names], float).T
+        # A range of a decade or more is searched by its logarithm.
+        self._logarithmic = (self._low > 0) & (self._high >= 10 * self._low)
+        self._states, self._at_rest = system.nstates, False
+
+        rng = np.random.default_rng(0)
+        level, span = np.nanmean(record.output), record.output_span
+        probes = [
+            (size * rng.uniform(-0.5, 1.5, self._states), float(rng.choice(record.input)), values)
+            for size in (1.0, span, level)
+            for values in self._parameters(self._decode(rng.random((4, self.shared))))
+        ]
+        self.equations = Equations(system, list(known), probes)
+        self._simulator = Simulator(self.equations)
+
+    def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        free = np.full(size - self.shared, np.inf)
+        return np.append(self._low, -free), np.append(self._high, free)
+
+    def sizes(self, fit: Fit) -> np.ndarray:
+        own = np.where(self._logarithmic, self._low, (self._high - self._low) / 10)
+        return np.append(own, np.full(len(fit.values) - self.shared, fit.spread / 10))
+
+    def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
+        return self._curves(values[None], record, index)[0]
+
+    def search(
+        self,
+        records: list[Record],
+        start: str,
+        method: str,
+        seed: int,
+        done: Callable[[float], object],
+    ) -> Fit:
+        """Each search starts the records as the best fit so far does."""
+        count = self.shared
+        budget = EVALUATIONS_PER_PARAMETER * count // (10 if self.equations.slow else 1)
+        middle = self._decode(np.full((1, count), 0.5))[0]
+        states = np.concatenate([self._resting_state(middle, record) for record in records])
+        short = [record.rows(slice(0, max(5000, 5 * record.moves[0]))) for record in records]
+        best: Fit | None = None
+        for attempt in range(SEARCHES):
+
+            def costs(points: np.ndarray, states: np.ndarray = states) -> np.ndarray:
+                values = np.hstack([self._decode(points), np.tile(states, (len(points), 1))])
+                with np.errstate(all="ignore"):
+                    return (self._residuals(values, short) ** 2).sum(axis=1)
+
+            found = run_search(
+                costs,
+                Space([(0, 1)] * count),
+                method=method,
+                budget=budget,
+                seed=seed + attempt,
+                options=_OPTIONS.get(method),
+            )
+            fit = self.polish(records, np.append(self._decode(found.x[None]), states))
+            if best is None or fit.error < best.error:
+                best = fit
+            states = np.concatenate([self._resting_state(best.values[:count], r) for r in records])
+            done((attempt + 1) / SEARCHES)
+        if best is None or not best.rmse < 1e3 * best.spread:
+            raise InputError(
+                f"The {self.name} model runs away or gives NaN for every parameter tried. Check "
+                "its equations and --parameter ranges."
+            )
+        if start == "free":
+            return best
+        family = copy.copy(self)
+        family._at_rest = True
+        resting = family.polish(records, np.append(best.values[:count], states))
+        stepped = any(record.input_before is not None for record in records)
+        return (
+            resting if start == "rest" or stepped or not starts_in_motion(resting, best) else best
+        )
+
+    def polish(self, records: list[Record], values: np.ndarray) -> Fit:
+        """Integration steps are halved until that no longer changes the answer."""
+        count = self.shared
+        sizes = np.maximum(np.abs(values[count:]), 0.1 * records[0].output_span)
+
+        def decode(points: np.ndarray) -> np.ndarray:
+            return np.hstack([self._decode(points[:, :count]), points[:, count:] * sizes])
+
+        def residuals(points: np.ndarray) -> np.ndarray:
+            rows = decode(points)
+            errors = self._residuals(rows, records)
+            if not self._at_rest:
+                return errors
+            # Each state's drift over a whole record weighs as much as that error in every row.
+            drifts = np.array([self._drifts(row, records) for row in rows]) / sizes
+            return np.hstack([errors, drifts * math.sqrt(errors.shape[1])])
+
+        point = np.append(self._encode(values[:count]), values[count:] / sizes)
+        free = np.full(len(sizes), np.inf)
+        box = np.append(np.zeros(count), -free), np.append(np.ones(count), free)
+        while True:
+            _, point = descend(residuals, point, *box, 150)
+            fit = Fit(self, records, decode(point[None])[0])
+            coarse, tolerance = fit.predicted, 0.05 * fit.error
+            self._simulator.substeps *= 2
+            with np.errstate(all="ignore"):
+                change = np.sqrt(np.mean((fit.at(fit.values).predicted - coarse) ** 2))
+            if change < tolerance or self._simulator.substeps > MAX_SUBSTEPS:
+                self._simulator.substeps //= 2
+                return fit
+
+    def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
+        """Only the initial state is fitted, to the first rows."""
+        values = fit.values[: self.shared]
+        head = record.rows(slice(0, np.flatnonzero(record.kept)[rows - 1] + 1))
+        start = self._resting_state(values, head)
+        sizes = np.maximum(np.abs(start), 0.1 * fit.records[0].output_span)
+
+        def residuals(points: np.ndarray) -> np.ndarray:
+            rows = np.hstack([np.tile(values, (len(points), 1)), points * sizes])
+            return (head.output - self._curves(rows, head, 0))[:, head.kept] / fit.spread
+
+        free = np.full(len(start), np.inf)
+        _, state = descend(residuals, start / sizes, -free, free)
+        return self.curve(np.append(values, state * sizes), record, 0)
+
+    def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
+        """Linear forms for the middle, the low and the high third of the output's range."""
+        parameters = self._parameters(values[None, : self.shared])[0]
+        initial = values[self.shared :][: self._states]
+        states = self._simulator.states(parameters, initial, records[0])
+        middle, low, high = linearise(self.equations, parameters, states, records[0])
+        return {self.name: middle, f"{self.name}, low level": low, f"{self.name}, high level": high}
+
+    def _curves(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
+        states = values[:, self.shared + index * self._states :][:, : self._states]
+        return self._simulator.outputs(self._parameters(values), states, record)
+
+    def _residuals(self, values: np.ndarray, records: list[Record]) -> np.ndarray:
+        parts = [(r.output - self._curves(values, r, i))[:, r.kept] for i, r in enumerate(records)]
+        return np.hstack(parts) / records[0].output_span
+
+    def _drifts(self, values: np.ndarray, records: list[Record]) -> np.ndarray:
+        parameters = self._parameters(values[None])[0]
+        states = values[self.shared :].reshape(len(records), -1)
+        return np.concatenate(
+            [
+                self._initial_rates(state, parameters, record) * record.duration
+                for state, record in zip(states, records, strict=True)
+            ]
+        )
+
+    def _initial_rates(
+        self, state: np.ndarray, parameters: np.ndarray, record: Record
+    ) -> np.ndarray:
+        drive = effects.dead_band(record.resting_input, parameters[1])
+        return self.equations.plain_rates(0.0, state, drive, parameters)
+
+    def _parameters(self, values: np.ndarray) -> np.ndarray:
+        parameters = np.tile(self._fixed, (len(values), 1))
+        parameters[:, self._slots] = values[:, : self.shared]
+        return parameters
+
+    def _resting_state(self, values: np.ndarray, record: Record) -> np.ndarray:
+        """A state that gives the first output, and is as near to rest as it can be."""
+        parameters, equations = self._parameters(values[None])[0], self.equations
+        first, drive = record.output[record.kept][0], record.resting_input
+
+        def unrest(state: np.ndarray) -> np.ndarray:
+            miss = equations.plain_output(0.0, state, drive, parameters) - first
+            motion = self._initial_rates(state, parameters, record) * record.step
+            return np.nan_to_num(np.append(100 * miss, motion), nan=1e9).clip(-1e9, 1e9)
+
+        guesses = (np.full(self._states, level) for level in (first, 0.5))
+        return min((least_squares(unrest, guess) for guess in guesses), key=lambda end: end.cost).x
+
+    def _decode(self, points: np.ndarray) -> np.ndarray:
+        ratio = np.where(self._logarithmic, self._high / np.where(self._low, self._low, 1), 1.0)
+        even = self._low + points * (self._high - self._low)
+        return np.where(self._logarithmic, self._low * ratio**points, even).clip(
+            self._low, self._high
+        )
+
+    def _encode(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            logarithmic = np.log(values / self._low) / np.log(self._high / self._low)
+        return np.where(
+            self._logarithmic, logarithmic, (values - self._low) / (self._high - self._low)
+        )
+
+
+def _check_bounds(bounds: Bounds, known: list[str]) -> None:
+    for name, pair in bounds.items():
+        if name not in known:
+            nearest = difflib.get_close_matches(str(name), known, 1) or known
+            raise InputError(f"The plant has no parameter {name!r}. Use {' or '.join(nearest)}.")
+        least = 0 if name in effects.IDEAL else -math.inf
+        if np.shape(pair) != (2,) or not (least <= pair[0] <= pair[1] and np.isfinite(pair).all()):
+            raise InputError(f"The range of {name} is {pair}. Give two possible values, low first.")
+    if not any(low < high for low, high in bounds.values()):
+        raise InputError(
+            "No parameter has a range to be fitted in. Give one with --parameter NAME LOW HIGH, "
+            "or in `bounds`."
+        )

@@ -1,0 +1,108 @@
+"""Fitting the standard structures, and choosing the simplest that the data supports."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.structures import STANDARD, Structure
+from tuner.fitting.fitted import Fit
+from tuner.fitting.linear import LinearFamily
+from tuner.fitting.noise import Spectrum, memory_of
+
+RIVAL_RMSE = 1.3
+"""A fit whose RMSE is within this factor of the best is a rival."""
+
+_EVIDENCE = 12.0
+"""The chi-square that extra parameters must earn. Chance gives it to two 1 time in 400."""
+
+_SETTLING_ROWS = 5
+
+
+def improves(richer: Fit, simpler: Fit, by: float = 1.02) -> bool:
+    """Whether the richer fit is better by that factor, and by more than noise would make it."""
+    if simpler.error < by * richer.error:
+        return False
+    difference = richer.weighted(richer.predicted - simpler.predicted)
+    return Spectrum.of(richer).evidence(difference) > _EVIDENCE
+
+
+def simplest(fits: list[Fit]) -> Fit:
+    """Of fits that run from simple to rich, the first that is a rival and not clearly beaten."""
+    best = min(fits, key=lambda fit: fit.error)
+    rivals = [fit for fit in fits if fit.error <= RIVAL_RMSE * best.error]
+    return next(fit for fit in rivals if not improves(best, fit))
+
+
+def best_fits(
+    records: list[Record],
+    extra: Structure | None,
+    start: str,
+    method: str,
+    seed: int,
+    done: Callable[[float], object],
+) -> list[Fit]:
+    """Fits by simulation error, unless those follow a slow drift and miss every single response."""
+    fits = _fit_structures(records, extra, start, method, seed, done)
+    best = min(fits, key=lambda fit: fit.error)
+    memory = memory_of(best)
+    if memory and np.diff(best.residuals).std() > 0.7 * np.diff(best.measured).std():
+        local = _fit_structures(records, extra, start, method, seed, done, memory)
+        if 1.4 * min(fit.error for fit in local) < best.weighted(best.residuals, memory).std():
+            return local
+    return fits
+
+
+def _fit_structures(
+    records: list[Record],
+    extra: Structure | None,
+    start: str,
+    method: str,
+    seed: int,
+    done: Callable[[float], object],
+    memory: float = 0.0,
+) -> list[Fit]:
+    """The standard structures and any `extra` one, each from rest or in motion as suits it."""
+    at_rest = (False,) * len(records)
+    # Where the first row is itself the step, a transient of the record's own would explain it all.
+    in_motion = tuple(start != "rest" and record.input_before is None for record in records)
+    structures = [*STANDARD.values(), *([extra] if extra else [])]
+    fits: dict[tuple[bool, ...], list[Fit]] = {in_motion: []}
+    if start != "free":
+        fits[at_rest] = []
+    for count, structure in enumerate(structures, 1):
+        for free, found in fits.items():
+            hints = [hint for fit in found for hint in _hints(fit, structure)]
+            found.append(LinearFamily(structure, free, memory).search(records, method, seed, hints))
+        done(count / len(structures))
+    if len(fits) == 1:
+        return fits[in_motion]
+
+    resting, moving = (min(fits[free], key=lambda fit: fit.error) for free in (at_rest, in_motion))
+    return fits[in_motion if starts_in_motion(resting, moving) else at_rest]
+
+
+def starts_in_motion(resting: Fit, moving: Fit) -> bool:
+    """Of one model fitted both ways, whether to believe the one with a start of its own."""
+    if any(0 < record.moves[0] < _SETTLING_ROWS for record in resting.records):
+        return resting.error > 1.01 * moving.error  # A busy input gives no reason to expect rest.
+    return improves(moving, resting, by=RIVAL_RMSE)
+
+
+def _hints(simpler: Fit, structure: Structure) -> list[np.ndarray]:
+    """A simpler fit's dynamics, with some of its dead time turned into the missing lags."""
+    assert isinstance(simpler.family, LinearFamily)
+    own = simpler.family.structure
+    missing = structure.order - own.order
+    if own.integrating != structure.integrating or missing < 0 or (missing > 1 and own.order < 2):
+        return []
+    *shape, delay = simpler.family.dynamics(simpler.values)
+    hints = []
+    for share in (0.02, 0.6):
+        lag = share * (delay + simpler.records[0].step) / max(missing, 1)
+        lags = [*shape[own.order // 2 * 2 :], *[lag] * missing]
+        grown = shape[: own.order // 2 * 2]
+        for slow, fast in zip(lags[::2], lags[1::2], strict=False):
+            grown += [np.sqrt(slow * fast), (slow + fast) / (2 * np.sqrt(slow * fast))]
+        hints.append(np.array([*grown, *lags[len(lags) // 2 * 2 :], (1 - share) * delay]))
+    return hints

@@ -1,0 +1,158 @@
+"""An estimate, weighed and written down as a model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.logs.table import some
+from tuner.fitting import bad_samples, diagnosis, plausible
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.fitted import Fit
+from tuner.fitting.linear import LinearFamily
+from tuner.fitting.noise import Spectrum, jitter, memory_of, sensor_step
+from tuner.results.model import BadSample, Candidate, Model, Preview, Validation
+from tuner.results.plant import StoredPlant
+
+PREVIEW_ROWS = 600
+LISTED_BAD_SAMPLES = 500
+STARTING_ROWS = 50
+"""At most this many rows of a validation record show how it starts."""
+
+
+def summarise(
+    records: list[Record], estimate: Estimate, check: Record | None, method: str, seed: int
+) -> Model:
+    final, chosen = estimate.final, estimate.chosen
+    spectrum = Spectrum.of(final)
+    evidence = diagnosis.Evidence(chosen, estimate.linear, estimate.fits, method, seed)
+    refusal = diagnosis.refusal(evidence)
+    warnings = [warning for record in records for warning in record.warnings]
+    warnings += [refusal] if refusal else []
+    warnings += diagnosis.warnings(evidence)
+    notes = [note for record in records for note in record.notes]
+
+    rivals = plausible.rival_fits(chosen, estimate.fits)
+    rivals |= plausible.extremes(final.on(chosen.records), spectrum)
+    if diagnosis.in_closed_loop(chosen):
+        rivals |= _unbiased_by_feedback(estimate.linear, method, seed)
+        warnings.append(
+            "The log is of a closed loop, where feedback can bias a fit. Large setpoint changes "
+            "limit that; a step with the controller off removes it."
+        )
+    (name, plant), *implied = final.family.plants(final.values, final.records).items()
+    others = implied + [(label, fit.plant) for label, fit in rivals.items()]
+    for record, reasons in zip(records, estimate.reasons, strict=True):
+        notes += [
+            f"Left out of {record.source} ({reason}): {some(record.lines[rows])}."
+            for reason, rows in reasons.items()
+            if rows.any()
+        ]
+
+    validation = _validation(final, check) if check else None
+    if check and validation:
+        notes += check.notes
+        if validation.fit_percent < min(final.fit_percent - 20, 70):
+            warnings.append(
+                f"The model fits the validation record to only {validation.fit_percent:.0f}%. "
+                "Fit both records together, or log the conditions in which you will run."
+            )
+    inputs = np.concatenate([np.append(record.input, record.resting_input) for record in records])
+    bands = [fit.on(records).curves for fit in (final, *rivals.values())]
+    return Model(
+        structure=name,
+        parameters=final.parameters,
+        intervals=plausible.intervals(final, spectrum),
+        rmse=final.rmse,
+        fit_percent=final.fit_percent,
+        warnings=list(dict.fromkeys(warnings)),
+        refusal=refusal,
+        notes=notes,
+        period=min(record.step for record in records),
+        noise=max(jitter(final.residuals), *map(sensor_step, final.records)),
+        input_range=(float(inputs.min()), float(inputs.max())),
+        input_assumed=any(record.input_assumed for record in records),
+        candidates=[
+            Candidate(fit.family.name, fit.rmse, fit.fit_percent)
+            for fit in sorted(
+                (final if fit is chosen else fit.on(final.records) for fit in estimate.fits),
+                key=lambda fit: fit.error,
+            )
+        ],
+        plant=StoredPlant.of(name, plant),
+        rivals=[StoredPlant.of(*pair) for pair in others],
+        validation=validation,
+        records=[
+            _preview(record, np.array([curves[index] for curves in bands]), estimate.reasons[index])
+            for index, record in enumerate(records)
+        ],
+    )
+
+
+def _unbiased_by_feedback(fit: Fit, method: str, seed: int) -> dict[str, Fit]:
+    """Feedback ties the input to past disturbances, but not to what is new in them."""
+    assert isinstance(fit.family, LinearFamily)
+    if fit.family.memory or not (memory := memory_of(fit)):
+        return {}
+    hints = [fit.family.dynamics(fit.values)]
+    other = replace(fit.family, memory=memory).search(fit.records, method, seed, hints)
+    credible = other.values[0] * fit.values[0] > 0 and np.std(other.residuals) < 3 * fit.rmse
+    return {f"{fit.family.name}, corrected for feedback": other} if credible else {}
+
+
+def _validation(fit: Fit, record: Record) -> Validation:
+    stuck, spikes = bad_samples.suspects(record)
+    rows = min(STARTING_ROWS, max(int(record.kept.sum()) // 5, 2))
+    curve = fit.family.predict(fit, record.without(stuck | spikes), rows)
+    # A prediction that runs away has failed by a wide margin, but the figure must be finite.
+    curve = np.nan_to_num(curve, nan=1e30).clip(-1e30, 1e30)
+    bad = bad_samples.unexplained(record, curve, stuck | spikes)
+    kept = record.kept & ~bad
+    rmse = float(np.sqrt(np.mean((record.output - curve)[kept] ** 2)))
+    reasons = {"missing": ~record.kept, "error code": bad & stuck, "spike": bad & ~stuck}
+    return Validation(
+        rmse,
+        100 * (1 - rmse / float(record.output[kept].std())),
+        _preview(record, curve[None], reasons),
+    )
+
+
+def _preview(record: Record, curves: np.ndarray, reasons: dict[str, np.ndarray]) -> Preview:
+    """Enough rows to draw. The first of `curves` is the model's."""
+    good = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
+    picks = np.linspace(0, len(good) - 1, min(len(good), PREVIEW_ROWS)).round().astype(int)
+    steps = np.searchsorted(good, record.moves[:20])[:, None] + np.arange(-1, 4)
+    rows = good[np.union1d(picks, steps.clip(0, len(good) - 1))]
+    bad = sorted(
+        (row, reason)
+        for reason, mask in reasons.items()
+        for row in np.flatnonzero(mask)[:LISTED_BAD_SAMPLES]
+    )
+    return Preview(
+        source=record.source,
+        input_label=record.labels[0],
+        output_label=record.labels[1],
+        rows_kept=len(good),
+        rows_left_out=len(record.time) - len(good),
+        left_out=[
+            BadSample(
+                int(record.lines[row]),
+                float(record.time[row]),
+                float(record.output[row]) if record.kept[row] else None,
+                reason,
+            )
+            for row, reason in bad
+        ],
+        time=_rounded(record.time[rows]),
+        input=_rounded(record.input[rows]),
+        output=_rounded(record.output[rows]),
+        model=_rounded(curves[0, rows]),
+        low=_rounded(curves[:, rows].min(axis=0)),
+        high=_rounded(curves[:, rows].max(axis=0)),
+    )
+
+
+def _rounded(series: np.ndarray) -> list[float]:
+    """To a hundred-thousandth of its span, which no plot can show."""
+    digits = 5 - int(np.floor(np.log10(np.ptp(series) or 1.0)))
+    return [round(value, digits) for value in series.tolist()]

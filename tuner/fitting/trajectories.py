@@ -1,0 +1,132 @@
+"""A nonlinear plant's response to a logged input, by Runge–Kutta, with candidates as lanes."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+
+from plants.equations import effects
+from plants.equations.compiled import Equations
+from plants.logs.record import Record
+from tuner.loop.lanes import LANES, OPTIONS, lanes_for, load, load_row, store
+
+_NO_TRACE = np.empty((0, 0))
+
+
+class Simulator:
+    """Parameters begin with the effects. `substeps` counts integration steps to a log's step."""
+
+    def __init__(self, equations: Equations) -> None:
+        self._kernel = _build(equations.rates, equations.output, lockstep=not equations.slow)
+        self.substeps = 1
+
+    def outputs(
+        self,
+        parameters: np.ndarray,
+        states: np.ndarray,
+        record: Record,
+        trace: np.ndarray = _NO_TRACE,
+    ) -> np.ndarray:
+        """Rows of parameters and of initial states, to rows of outputs at the record's times."""
+        time = record.time - record.time[0]
+        moves = np.append(0, record.moves)
+        rows = np.ascontiguousarray(np.hstack([states, parameters]))
+        # The input's integral, from which its mean over any delayed interval follows.
+        knots, levels = np.append(time[moves], np.inf), record.input[moves]
+        areas = np.append(0.0, np.cumsum(np.diff(time[moves]) * levels[:-1]))
+        counts = (
+            np.round(np.diff(time) / record.step).clip(1, 1000).astype(np.int64) * self.substeps
+        )
+        outputs = np.empty((len(rows), len(time)))
+        shapes = (0.0,) * states.shape[1], (0.0,) * parameters.shape[1]
+        resting = record.resting_input
+        self._kernel(rows, *shapes, time, counts, knots, levels, areas, resting, outputs, trace)
+        steps = parameters[:, 4:5]
+        return effects.quantise(outputs, steps) if steps.any() else outputs
+
+    def states(self, parameters: np.ndarray, state: np.ndarray, record: Record) -> np.ndarray:
+        """One candidate's state at each row."""
+        trace = np.empty((len(record.time), len(state)))
+        self.outputs(parameters[None], state[None], record, trace)
+        return trace
+
+
+@intrinsic
+def _moved(_: Any, state: Any, scale: Any, rates: Any) -> Any:
+    """state + scale·rates, on tuples."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        entries = []
+        for i in range(state.count):
+            change = builder.fmul(arguments[1], builder.extract_value(arguments[2], i))
+            entries.append(builder.fadd(builder.extract_value(arguments[0], i), change))
+        return context.make_tuple(builder, state, entries)
+
+    return state(state, types.float64, rates), generate
+
+
+def _build(rates: Any, output: Any, lockstep: bool) -> Any:
+    @njit(nogil=lockstep, **OPTIONS)
+    def integrate(
+        rows: np.ndarray,
+        state: tuple[float, ...],
+        parameters: tuple[float, ...],
+        time: np.ndarray,
+        counts: np.ndarray,
+        knots: np.ndarray,
+        levels: np.ndarray,
+        areas: np.ndarray,
+        resting: float,
+        outputs: np.ndarray,
+        trace: np.ndarray,
+    ) -> None:
+        at_limited, at_drive, at_area, at_state = LANES, 2 * LANES, 3 * LANES, 4 * LANES
+        at_parameters = at_state + len(state) * LANES
+        scratch = np.empty(at_parameters + len(parameters) * LANES)
+        cursors = np.empty(LANES, np.int64)
+        for block in range(0, len(rows), LANES):
+            count = min(len(rows) - block, LANES)
+            for lane in range(LANES):
+                first = (block + min(lane, count - 1)) * rows.shape[1]
+                p = load_row(rows, first + len(state), parameters)
+                store(scratch, at_state + lane, load_row(rows, first, state))
+                store(scratch, at_parameters + lane, p)
+                held = effects.dead_band(resting, p[1])
+                store(scratch, lane, (resting, held, held, -p[0] * resting))
+                cursors[lane] = 0
+
+            for k in range(len(time)):
+                steps = counts[k - 1] if k and time[k] > time[k - 1] else 0
+                for step in range(steps):
+                    h = (time[k] - time[k - 1]) / steps
+                    t = time[k - 1] + step * h
+                    for lane in range(count):
+                        until, at = t + h - scratch[at_parameters + lane], cursors[lane]
+                        while knots[at + 1] <= until:
+                            at += 1
+                        area = areas[at] + (until - knots[at]) * levels[at]
+                        area = area if until > 0 else until * resting
+                        scratch[lane] = (area - scratch[at_area + lane]) / h
+                        scratch[at_area + lane], cursors[lane] = area, at
+                    for lane in range(lanes_for(count) if lockstep and count > 2 else count & 63):
+                        x = load(scratch, at_state + lane, state)
+                        p = load(scratch, at_parameters + lane, parameters)
+                        wanted, limited, u = load(scratch, lane, (0.0, 0.0, 0.0))
+                        limited = effects.follow(limited, effects.dead_band(wanted, p[1]), p[2] * h)
+                        u = effects.backlash(u, limited, p[3])
+                        k1 = rates(t, x, u, p)
+                        k2 = rates(t + h / 2, _moved(x, h / 2, k1), u, p)
+                        k3 = rates(t + h / 2, _moved(x, h / 2, k2), u, p)
+                        k4 = rates(t + h, _moved(x, h, k3), u, p)
+                        slope = _moved(_moved(k1, 1.0, k4), 2.0, _moved(k2, 1.0, k3))
+                        store(scratch, at_state + lane, _moved(x, h / 6, slope))
+                        store(scratch, at_limited + lane, (limited, u))
+                for lane in range(count):
+                    x = load(scratch, at_state + lane, state)
+                    p = load(scratch, at_parameters + lane, parameters)
+                    outputs[block + lane, k] = output(time[k], x, scratch[at_drive + lane], p)[0]
+                for i in range(trace.shape[1]):
+                    trace[k, i] = scratch[at_state + i * LANES]
+
+    return integrate

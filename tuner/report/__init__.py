@@ -1,0 +1,1 @@
+"""Why to trust a result, or not: a few lines for the terminal, and one HTML page."""

@@ -1,0 +1,50 @@
+"""What all figures share: the look, and the way into the page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+OURS, MUTED, DATA, BAD = "#1459b3", "#9db8dc", "#4a4f57", "#c62828"
+RULE_COLOURS = ("#e08a00", "#2e8b57", "#9152b0")
+
+_STYLE = {
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "grid.color": "#e6e8eb",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "svg.hashsalt": "loop-tuner",  # The same result gives the same file.
+    "text.parse_math": False,  # A column's name is text, whatever signs it holds.
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with mpl.rc_context({**mpl.rcParamsDefault, **_STYLE}), warnings.catch_warnings():  # type: ignore[dict-item]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as a data URL. As an image, it can neither run nor clash with another."""
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def few(count: int) -> np.ndarray:
+    """Indices enough to draw a long series, close together at its start."""
+    early = np.geomspace(1, count, 200).astype(int) - 1
+    return np.union1d(np.linspace(0, count - 1, min(count, 1000)).astype(int), early)
