@@ -9,7 +9,7 @@ demo: $(INSTALLED)
 	$(BIN)/tuner tune out/simulated_heater.csv --limits 0 255 --out out
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

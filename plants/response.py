@@ -1,6 +1,7 @@
 """A linear plant's exact response to a held input, at any times and with any dead time."""
 
 import cmath
+import math
 
 import numpy as np
 from numba import njit
@@ -44,7 +45,9 @@ def _respond(
                 if abs(row[i] - row[j]) < _APART * abs(row[j]):
                     row[i] = row[j] * (1 + 2 * _APART * (i - j))
         for i in range(len(row)):
-            residue = 1.0 + 0j
+            if row[i].imag < 0:
+                continue  # Its conjugate counts twice.
+            residue = (2.0 if row[i].imag else 1.0) + 0j
             for j in range(len(row)):
                 residue *= -row[j] if row[j] != 0 else 1.0 + 0j
                 if j != i:
@@ -82,6 +85,8 @@ def _follow(
                     if abs(x.real) + abs(x.imag) < 1e-2:
                         series = 1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))
                         intake = interval * (1 + x * (0.5 + x * series))
+                    elif x.imag == 0:
+                        intake = complex((math.exp(x.real) - 1) / pole.real)
                     else:
                         intake = (cmath.exp(x) - 1) / pole
             state += intake * (pole * state + level)

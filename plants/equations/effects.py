@@ -1,7 +1,7 @@
 """Non-idealities that any nonlinear plant can have, as parameters of these names.
 
 The input passes the delay, the dead band, the rate limit and the backlash, in that order.
-The output is quantised.
+The output is quantised. To a fit that is noise: a staircase has no slope to follow.
 """
 
 import math
@@ -36,5 +36,6 @@ def backlash(last: float, signal: float, play: float) -> float:
     return min(max(last, signal - play / 2), signal + play / 2)
 
 
-def quantise(signal: np.ndarray, step: np.ndarray) -> np.ndarray:
-    return np.where(step > 0, step * np.round(signal / np.where(step > 0, step, 1.0)), signal)
+@register_jitable(forceinline=True)
+def quantise(signal: float, step: float) -> float:
+    return step * np.rint(signal / step) if step > 0 else signal

@@ -22,7 +22,7 @@ _CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
 _TIME_OF_DAY = re.compile(_CLOCK)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(
-    rf"(\d{{1,4}})([-/. ])(\d\d?|(?i:{'|'.join(_MONTHS)})[a-z]*)\2(\d{{1,4}})"
+    rf"(\d{{1,4}})([-/.]| (?=[A-Za-z]))(\d\d?|(?i:{'|'.join(_MONTHS)})[a-z]*)\2(\d{{1,4}})"
     rf"(?:(?:T|_|,? +){_CLOCK} ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?)?"
 )
 

@@ -115,22 +115,11 @@ def _read_rows(
     lines: list[str], first: int, layout: Layout, readers: list[_Reader]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values, a row per column, and the line that each sample came from."""
-    width, blocks, numbers = len(readers), [np.empty((len(readers), 0))], []
+    blocks, numbers = [np.empty((len(readers), 0))], []
     for start in range(first, len(lines), _CHUNK):
-        rows = []
-        for number, line in enumerate(lines[start : start + _CHUNK], start + 1):
-            row = split(line.partition(" #")[0], layout.delimiter)
-            if len(row) != width:
-                # Too few cells, or two lines run together: values would land in the wrong column.
-                if len(row) <= layout.dense[-1] or "number" in map(cells.kind, row[width:]):
-                    continue
-                row = (row + [""] * width)[:width]
-            if not row[0].lstrip().startswith(("#", "%", "//")) or row[0].upper() == "#N/A":
-                rows.append(row)
-                numbers.append(number)
-        if rows:
-            texts = zip(*rows, strict=True)
-            blocks.append(np.array([r.read(t) for r, t in zip(readers, texts, strict=True)]))
+        texts, found = _split_rows(lines[start : start + _CHUNK], layout, len(readers))
+        blocks.append(np.array([r.read(texts[i :: len(readers)]) for i, r in enumerate(readers)]))
+        numbers += [start + 1 + index for index in found]
     values = np.hstack(blocks)
     values[~np.isfinite(values)] = np.nan
     filled = np.isfinite(values[list(layout.dense)]).sum(axis=0) > 0
@@ -139,3 +128,19 @@ def _read_rows(
         row = split(lines[numbers[row_index] - 1], layout.delimiter)
         filled[row_index] = row[layout.dense[0]].strip().lower() == "nan"
     return values[:, filled], np.array(numbers, int)[filled]
+
+
+def _split_rows(lines: list[str], layout: Layout, width: int) -> tuple[list[str], list[int]]:
+    """The cells of all rows in one list, and which of the lines are rows."""
+    texts, found = [], []
+    for index, line in enumerate(lines):
+        row = split(line.partition(" #")[0], layout.delimiter)
+        if len(row) != width:
+            # Too few cells, or two lines run together: values would land in the wrong column.
+            if len(row) <= layout.dense[-1] or "number" in map(cells.kind, row[width:]):
+                continue
+            row = (row + [""] * width)[:width]
+        if not row[0].lstrip().startswith(("#", "%", "//")) or row[0].upper() == "#N/A":
+            texts += row
+            found.append(index)
+    return texts, found

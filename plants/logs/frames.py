@@ -24,7 +24,9 @@ def table_of(data: Any) -> Table:
         keys = list(data if isinstance(data, Mapping) else data.columns)
         named = [(key if isinstance(key, str) else "", data[key]) for key in keys]
         index = getattr(data, "index", None)
-        if index is not None and (index.name or np.asarray(index).dtype.kind in "fmM"):
+        if index is not None and (
+            index.name or np.asarray(index).dtype.kind in "fmM" or hasattr(index, "tz")
+        ):
             named.append((str(index.name or "time"), index))
     elif isinstance(data, np.ndarray) and data.ndim == 2 and data.shape[0] > data.shape[1]:
         named = [("", column) for column in data.T]
@@ -46,8 +48,8 @@ def table_of(data: Any) -> Table:
 def _column(number: int, name: str, data: Any) -> Column:
     values = np.asarray(data)
     if values.dtype.kind in "mM" or (values.size and hasattr(values.flat[0], "timestamp")):
-        seconds = (values - values[0]).astype("timedelta64[ns]") / np.timedelta64(1, "s")
-        return Column(number, name, seconds, kind="date")
+        elapsed = (values - values[:1]).astype("timedelta64[ns]")
+        return Column(number, name, elapsed / np.timedelta64(1, "s"), kind="date")
     try:
         floats = values.astype(float)
     except (TypeError, ValueError):

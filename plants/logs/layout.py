@@ -70,7 +70,11 @@ class Layout:
         line = line[commented.end() :] if commented else line
         # Aligned text splits at wide gaps first, and a unit in brackets stays with its name.
         spaced = [re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip())]
-        others = [row for row in (line.split(","), *spaced) if len(row) == self.dense[-1] + 1]
+        others = [
+            row
+            for row in (line.split(","), *spaced, line.split())
+            if len(row) == self.dense[-1] + 1
+        ]
         own = [] if self.delimiter == " " else [split(line, self.delimiter)]
         quoted = [split(line, " ")] if self.delimiter == " " and line.lstrip()[:1] == '"' else []
         for row in own + quoted + (others if self.delimiter == " " or commented else []):

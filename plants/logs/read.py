@@ -133,15 +133,16 @@ def _windowed(record: Record, start: float, end: float) -> Record:
 
 def _checked(record: Record) -> Record:
     _require_samples(record.source, record.kept.sum())
-    if len(record.moves) == 0:
-        raise LogError(
-            f"In {record.source} the input stays at {record.input[0]:g}, which shows nothing of "
-            "the plant. Log a step, or give the input before the first row with --input-before."
-        )
-    if np.ptp(record.output[record.kept]) == 0:
+    if record.output_span == 0:
         raise LogError(
             f"In {record.source} the output never moves. Check the sensor and --output, or make "
             "a larger step."
+        )
+    if len(record.moves) == 0:
+        raise LogError(
+            f"In {record.source} the input stays at {record.input[0]:g}, which shows nothing of "
+            "the plant. Log a step, or give the input before the first row with --input-before. "
+            "If the columns are mistaken, name them with --input and --output."
         )
     return record
 

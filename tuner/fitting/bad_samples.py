@@ -69,7 +69,7 @@ def _stuck(output: np.ndarray, drive: np.ndarray, threshold: float) -> np.ndarra
         (0, levels[1] - levels[0], levels[1:]),
         (-1, levels[-1] - levels[-2], levels[:-1]),
     ):
-        if gap > max(np.ptp(rest), 0.0) and len(rest) > 10:
+        if len(rest) > 10 and gap > max(np.ptp(rest) / 4, 20 * np.median(np.diff(rest))):
             islands |= values == levels[far]
     repeated = np.unique(values[islands], return_counts=True)
     codes = np.union1d(values[islands & (lengths > 1)], repeated[0][repeated[1] > 1])

@@ -33,7 +33,7 @@ def descend(
         np.clip(np.ones(len(start)), low - shift, high - shift),
         lambda x: jacobian(x + shift),
         (low - shift, high - shift),
-        ftol=1e-9,
+        ftol=1e-7,
         xtol=1e-9,
         gtol=1e-14,
         max_nfev=steps,

@@ -8,7 +8,9 @@ import numpy as np
 
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import Spectrum, jitter, sensor_step
+from tuner.fitting.noise import Spectrum, jitter, memory_of, sensor_step
+from tuner.fitting.projection import regress
+from tuner.fitting.selection import RIVAL_RMSE
 
 LEAST_FIT_PERCENT = 50
 _LEAST_EVIDENCE = 30.0
@@ -29,13 +31,8 @@ class Evidence:
 def refusal(evidence: Evidence) -> str | None:
     """Why gains must not rest on this model, if so."""
     fit = evidence.fit
-    idle = [replace(r, input=np.full(len(r.time), r.resting_input)) for r in fit.records]
-    effect = fit.predicted - fit.on(idle).predicted
-    # What an offset or a drift could equally explain is no effect of the input's.
-    own = fit.jacobian[:, fit.family.shared :]
-    effect, own = fit.weighted(effect), fit.weighted(own.T).T
-    effect -= own @ np.linalg.lstsq(own, effect)[0]
-    if Spectrum.of(fit).evidence(effect) < _LEAST_EVIDENCE:
+    # Equations that clearly beat every linear model have shown a relation of their own.
+    if not _input_matters(evidence.linear) and RIVAL_RMSE * fit.error > evidence.linear.error:
         return (
             "No causal relation shows: the output moves no more with the input than its own noise "
             "and drift would. Check the columns and the wiring, then log several larger steps."
@@ -47,6 +44,18 @@ def refusal(evidence: Evidence) -> str | None:
             "steps with nothing else disturbing the plant."
         )
     return None
+
+
+def _input_matters(fit: Fit) -> bool:
+    # What an offset or a transient could equally explain is no effect of the input's.
+    effect, own = fit.values[0] * fit.jacobian[:, 0], fit.jacobian[:, fit.family.shared :]
+    # A drift can mimic a slow response, but not the timing of its bends, which whitening shows.
+    # The fit has soaked up the slowest drift, so a long memory is taken to be longer still.
+    memory = fit.family.memory or 2 * memory_of(fit) ** 2 / fit.records[0].step
+    columns = fit.weighted(np.vstack([effect, own.T]), memory)
+    shares, residuals = regress(columns[None], fit.weighted(fit.measured, memory))
+    unexplained = regress(columns[None, 1:], shares[0, 0] * columns[0])[1][0]
+    return Spectrum(residuals[0], columns.T).evidence(unexplained) > _LEAST_EVIDENCE
 
 
 def warnings(evidence: Evidence) -> list[str]:
@@ -207,7 +216,10 @@ def _drifting(evidence: Evidence) -> Iterator[str]:
 
 def _outdone(evidence: Evidence) -> Iterator[str]:
     best = min(evidence.fits, key=lambda fit: fit.error)
-    if best.family.memory == evidence.fit.family.memory and evidence.fit.error > 1.3 * best.error:
+    if (
+        best.family.memory == evidence.fit.family.memory
+        and evidence.fit.error > RIVAL_RMSE * best.error
+    ):
         yield (
             f"A {best.family.name} model fits this log better, with an RMSE of {best.rmse:.3g} "
             f"against {evidence.fit.rmse:.3g}. Try --model {best.family.name}."

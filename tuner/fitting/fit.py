@@ -108,7 +108,8 @@ def fit(
 
     wanted = grey or structure
     found = estimate(records, search, wanted.name if wanted else None)
-    return summarise(records, found, check, optimizer or "ga", seed)
+    sensor_step = grey.fixed["quantisation"] if grey else 0.0
+    return summarise(records, found, check, sensor_step, optimizer or "ga", seed)
 
 
 def _is_series(data: Any) -> bool:

@@ -48,7 +48,7 @@ class GreyFamily:
         _check_bounds(bounds, list(known))
         self.names = [key for key, (low, high) in bounds.items() if low < high]
         self.shared = len(self.names)
-        self._fixed = np.array([bounds[k][0] if k in bounds else known[k] for k in known], float)
+        self.fixed = {key: float(bounds[key][0] if key in bounds else known[key]) for key in known}
         self._slots = [list(known).index(key) for key in self.names]
         self._low, self._high = np.array([bounds[key] for key in self.names], float).T
         # A range of a decade or more is searched by its logarithm.
@@ -205,7 +205,7 @@ class GreyFamily:
         return self.equations.plain_rates(0.0, state, drive, parameters)
 
     def _parameters(self, values: np.ndarray) -> np.ndarray:
-        parameters = np.tile(self._fixed, (len(values), 1))
+        parameters = np.tile(list(self.fixed.values()), (len(values), 1))
         parameters[:, self._slots] = values[:, : self.shared]
         return parameters
 
@@ -245,6 +245,8 @@ def _check_bounds(bounds: Bounds, known: list[str]) -> None:
         least = 0 if name in effects.IDEAL else -math.inf
         if np.shape(pair) != (2,) or not (least <= pair[0] <= pair[1] and np.isfinite(pair).all()):
             raise InputError(f"The range of {name} is {pair}. Give two possible values, low first.")
+    if "quantisation" in bounds and np.ptp(bounds["quantisation"]):
+        raise InputError("quantisation cannot be fitted. Give the sensor's step as both ends.")
     if not any(low < high for low, high in bounds.values()):
         raise InputError(
             "No parameter has a range to be fitted in. Give one with --parameter NAME LOW HIGH, "

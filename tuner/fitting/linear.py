@@ -87,7 +87,10 @@ class LinearFamily:
             ringing[:, 2:-1], ringing[:, -1] = found.x[2:-1], 0.0
             ringing[:, 0] = np.linspace(0, scale.high[0] - np.log(1000), len(ringing))
             starts.append(ringing[rough.costs(scale.decode(ringing)).argmin()])
-        _, best = min((scale.descend(rough, start) for start in starts), key=lambda end: end[0])
+        distinct = [
+            s for i, s in enumerate(starts) if all(np.abs(s - t).max() > 0.2 for t in starts[:i])
+        ]
+        _, best = min((scale.descend(rough, s, 25) for s in distinct), key=lambda end: end[0])
         # The error has a kink wherever the dead time is a whole number of rows, so try either side.
         nearby = np.tile(scale.decode(best[None]), (3, 1))
         nearby[1:, -1] = np.maximum(nearby[0, -1] + scale.step * np.array([-0.6, 0.6]), 0.0)
@@ -145,7 +148,7 @@ class LinearFamily:
 
     def _polish(self, records: list[Record], starts: list[np.ndarray]) -> Fit:
         scale, exact = _Scale(self.structure, records), self._projection(records)
-        steps = 60 if sum(len(record.time) for record in records) < 100_000 else 5
+        steps = 50 if sum(len(record.time) for record in records) < 100_000 else 5
         ends = (scale.descend(exact, scale.encode(start), steps) for start in starts)
         dynamics = scale.decode(min(ends, key=lambda end: end[0])[1][None])[0]
         dynamics[-1] *= dynamics[-1] > 1e-6 * scale.step  # The polish stops just short of a bound.
@@ -174,7 +177,7 @@ class _Scale:
         return np.clip(point, self.low, self.high)
 
     def descend(
-        self, projection: Projection, start: np.ndarray, steps: int = 60
+        self, projection: Projection, start: np.ndarray, steps: int
     ) -> tuple[float, np.ndarray]:
         return descend(
             lambda points: projection.residuals(self.decode(points)),

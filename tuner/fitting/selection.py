@@ -1,6 +1,7 @@
 """Fitting the standard structures, and choosing the simplest that the data supports."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,9 +48,10 @@ def best_fits(
     best = min(fits, key=lambda fit: fit.error)
     memory = memory_of(best)
     if memory and np.diff(best.residuals).std() > 0.7 * np.diff(best.measured).std():
-        local = _fit_structures(records, extra, start, method, seed, done, memory)
-        if 1.4 * min(fit.error for fit in local) < best.weighted(best.residuals, memory).std():
-            return local
+        assert isinstance(best.family, LinearFamily)
+        probe = replace(best.family, memory=memory).search(records, method, seed)
+        if 1.4 * probe.error < best.weighted(best.residuals, memory).std():
+            return _fit_structures(records, extra, start, method, seed, done, memory)
     return fits
 
 

@@ -21,7 +21,12 @@ STARTING_ROWS = 50
 
 
 def summarise(
-    records: list[Record], estimate: Estimate, check: Record | None, method: str, seed: int
+    records: list[Record],
+    estimate: Estimate,
+    check: Record | None,
+    least_noise: float,
+    method: str,
+    seed: int,
 ) -> Model:
     final, chosen = estimate.final, estimate.chosen
     spectrum = Spectrum.of(final)
@@ -69,7 +74,7 @@ def summarise(
         refusal=refusal,
         notes=notes,
         period=min(record.step for record in records),
-        noise=max(jitter(final.residuals), *map(sensor_step, final.records)),
+        noise=max(least_noise, jitter(final.residuals), *map(sensor_step, final.records)),
         input_range=(float(inputs.min()), float(inputs.max())),
         input_assumed=any(record.input_assumed for record in records),
         candidates=[

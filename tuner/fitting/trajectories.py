@@ -42,8 +42,7 @@ class Simulator:
         shapes = (0.0,) * states.shape[1], (0.0,) * parameters.shape[1]
         resting = record.resting_input
         self._kernel(rows, *shapes, time, counts, knots, levels, areas, resting, outputs, trace)
-        steps = parameters[:, 4:5]
-        return effects.quantise(outputs, steps) if steps.any() else outputs
+        return outputs
 
     def states(self, parameters: np.ndarray, state: np.ndarray, record: Record) -> np.ndarray:
         """One candidate's state at each row."""

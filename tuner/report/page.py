@@ -15,7 +15,10 @@ from tuner.tuning.problem import Problem
 from tuner.tuning.rules import RULES, parallel_gains
 
 
-def render(model: Model | None, design: Design | None) -> str:
+def render(
+    model: Model | None, design: Design | None, template: str = "page.html", **more: Any
+) -> str:
+    """Another `template` extends page.html, and gets `more` to show."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("tuner.report", "templates"),
         autoescape=True,
@@ -26,7 +29,8 @@ def render(model: Model | None, design: Design | None) -> str:
     templates.filters["number"] = verdict.number
     mood, headline = verdict.headline(model, design)
     with style():
-        return templates.get_template("page.html").render(
+        return templates.get_template(template).render(
+            **more,
             mood=mood,
             headline=headline,
             model=model,

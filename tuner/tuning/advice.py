@@ -41,7 +41,7 @@ def advise(
         bias = f" Start it with controller_start(&pid, {asked.operating_input:g})." * bool(
             asked.operating_input
         )
-        yield f"Without integral action, each unit of load leaves a lasting error of {lasting:.3g}.{bias}"
+        yield f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}.{bias}"
 
 
 def _about_the_log(problem: Problem, model: Model) -> Iterator[str]:

@@ -1,0 +1,73 @@
+"""Simulated logs and small helpers that several tests share."""
+
+import subprocess
+
+import numpy as np
+import pytest
+import scipy.signal
+from click.testing import CliRunner
+from reference_data import SHARED
+
+from tuner.cli import main
+
+needs_shared = pytest.mark.skipif(
+    not SHARED.exists(), reason="../shared is not beside the checkout"
+)
+
+STRICT_C = ["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, [str(part) for part in arguments], catch_exceptions=False)
+
+
+def compile_and_run(folder, source, stdin="", compiler=STRICT_C):
+    """The numbers that a C program prints, a row per line."""
+    (folder / "main.c").write_text(source)
+    subprocess.run([*compiler, "main.c", "-o", "main"], cwd=folder, check=True)
+    done = subprocess.run(
+        [folder / "main"], input=stdin, text=True, capture_output=True, check=True
+    )
+    return np.array([line.split() for line in done.stdout.splitlines()], float)
+
+
+def ordinary_log(noise=0.05, seed=0):
+    """Baseline 21, a step of 50 at 10 s, gain 0.7, lag 140 s, dead time 15 s.
+
+    Time stamps jitter by 10 ms, and repeat at the step.
+    """
+    rng = np.random.default_rng(seed)
+    time = np.arange(801.0) + rng.uniform(-0.01, 0.01, 801).round(3)
+    time[[0, 10]] = 0, 10
+    time = np.insert(time, 10, 10.0)
+    drive = np.where(np.arange(len(time)) > 10, 50.0, 0.0)
+    output = 21 + 35 * (1 - np.exp(-np.maximum(time - 25, 0) / 140))
+    return time, drive, (output + rng.normal(0, noise, len(time))).round(2)
+
+
+ORDINARY = {"gain": 0.7, "time_constant": 140, "delay": 15, "offset": 21}
+
+
+def simulate(num, den, drive, period=1.0, delay_rows=0, noise=0.0, seed=0):
+    """A log of a linear plant that starts at rest with an input of 0, by SciPy."""
+    time = period * np.arange(len(drive))
+    delayed = np.pad(np.asarray(drive, float), (delay_rows, 0))[: len(drive)]
+    _, output, _ = scipy.signal.lsim((num, den), delayed, time, interp=False)
+    return (
+        time,
+        np.array(drive, float),
+        output + np.random.default_rng(seed).normal(0, noise, len(time)),
+    )
+
+
+def steps(*levels, rows=150):
+    return np.concatenate([np.zeros(30), np.repeat(levels, rows)])
+
+
+def binary_input(rows, hold, seed=0):
+    return np.repeat(np.random.default_rng(seed).integers(0, 2, rows // hold), hold).astype(float)
+
+
+def write_log(path, log, header="time,input,output"):
+    np.savetxt(path, np.transpose(log), "%.10g", ",", header=header, comments="")
+    return path

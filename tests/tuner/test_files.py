@@ -1,0 +1,71 @@
+import json
+import os
+from pathlib import Path
+
+import msgspec
+import pytest
+
+import tuner
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+DESIGN = SAMPLES / "design-format-1.json"
+
+
+@pytest.mark.parametrize("name", ["model-format-1.json", "design-format-1.json"])
+def test_frozen_samples_open_whole(name):
+    stored = json.loads((SAMPLES / name).read_text())
+    opened = json.loads(msgspec.json.encode(tuner.load(SAMPLES / name)))
+    assert {key: opened[key] for key in stored} == stored
+
+
+def test_frozen_samples_still_tune_report_and_export(tmp_path):
+    model, stored = tuner.load(SAMPLES / "model-format-1.json"), tuner.load(DESIGN)
+    design = tuner.tune(model, limits=(0, 255))
+    assert design.metrics.load_iae == pytest.approx(stored.metrics.load_iae, rel=0.02)
+    tuner.save(tmp_path, model=model, design=stored)
+    assert (tuner.load(tmp_path / "model.json"), tuner.load(tmp_path / "design.json")) == (
+        model,
+        stored,
+    )
+    assert f"kp {stored.controller.kp:.6g}" in (tmp_path / "controller.h").read_text()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_again_by_an_editor(tmp_path, encoding):
+    (tmp_path / "design.json").write_text(DESIGN.read_text(), encoding, newline="\r\n")
+    assert tuner.load(tmp_path / "design.json") == tuner.load(DESIGN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"format": 1', '"format": 2', "Upgrade"),
+        ('"format": 1,', "", "no format number"),
+        ('"kp":', '"kp": NaN, "was":', "not a finite number"),
+        ('"kp":', '"kp": 1e999, "was":', "not a finite number"),
+        ('"kp":', '"kp": "high", "was":', r"controller\.kp"),
+        ('"period": 1.0', '"period": -1.0', "above 0"),
+        ('"safe_output": 0.0', '"safe_output": 300.0', "outside the limits"),
+        ('"search"', "", "not valid JSON"),
+    ],
+)
+def test_a_damaged_file_names_the_cause(tmp_path, old, new, cause):
+    (tmp_path / "design.json").write_text(DESIGN.read_text().replace(old, new, 1))
+    with pytest.raises(ValueError, match=cause):
+        tuner.load(tmp_path / "design.json")
+
+
+def test_a_full_disk_leaves_every_earlier_file_whole(tmp_path, monkeypatch):
+    (tmp_path / "design.json").write_text("earlier")
+    room = iter([True])
+
+    def fsync(_):
+        if not next(room, False):
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(ValueError, match="No space left"):
+        tuner.save(tmp_path, design=tuner.load(DESIGN))
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "design.json": "earlier"
+    }
