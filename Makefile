@@ -2,11 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint
+.PHONY: demo rig-demo test lint
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/simulate_heater.py out/simulated_heater.csv
 	$(BIN)/tuner tune out/simulated_heater.csv --limits 0 255 --out out
+
+rig-demo: $(INSTALLED)
+	$(BIN)/python examples/rig_demo.py out/rig
 
 test: $(INSTALLED)
 	$(BIN)/pytest -q -n auto

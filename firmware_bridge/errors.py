@@ -3,3 +3,27 @@
 
 class ExportError(ValueError):
     """The controller cannot be written as asked."""
+
+
+class PortError(ValueError):
+    """The port cannot be used, or the board behind it cannot do what is asked."""
+
+
+class RigError(Exception):
+    """An experiment had to stop. The board's output is safe, or will be by its own timeout."""
+
+
+class LinkLost(RigError):
+    """The port has gone, or the board has fallen silent."""
+
+
+class Interrupted(RigError):
+    """Samples were lost, or the board restarted or timed out. Trying again may work."""
+
+
+class Tripped(RigError):
+    """One of the board's own guards stopped the run. `fault` names which."""
+
+    def __init__(self, message: str, fault: int) -> None:
+        super().__init__(message)
+        self.fault = fault

@@ -53,8 +53,8 @@ def sample(plant: LinearPlant, period: float) -> SampledPlant:
         )
     delay = math.floor(periods + 1e-9)
     fraction = periods - delay if periods - delay > 1e-9 else 0.0
-    matrix = _hold(plant, period)
-    matrix[-1] = np.append(plant.c, plant.d) @ _hold(plant, (1 - fraction) * period)
+    matrix = hold(plant, period)
+    matrix[-1] = np.append(plant.c, plant.d) @ hold(plant, (1 - fraction) * period)
     if plant.d and delay and not fraction:
         # The delayed input changes right at the sample, and passes straight through.
         delay -= 1
@@ -66,7 +66,7 @@ def sample(plant: LinearPlant, period: float) -> SampledPlant:
     return SampledPlant(matrix, delay, period)
 
 
-def _hold(plant: LinearPlant, duration: float) -> np.ndarray:
+def hold(plant: LinearPlant, duration: float) -> np.ndarray:
     """What holding the input for `duration` does to [x; u]."""
     matrix = plant.system_matrix
     matrix[-1] = 0.0

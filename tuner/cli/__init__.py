@@ -4,6 +4,7 @@ import click
 
 from tuner.cli.export import export
 from tuner.cli.fit import fit
+from tuner.cli.rig import rig
 from tuner.cli.tune import tune
 
 
@@ -16,5 +17,5 @@ def main() -> None:
     """
 
 
-for command in (fit, tune, export):
+for command in (fit, tune, export, rig):
     main.add_command(command)

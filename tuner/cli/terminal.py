@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from firmware_bridge.errors import ExportError
+from firmware_bridge.errors import ExportError, PortError, RigError
+from hil.errors import JournalError
 from plants.errors import LogError, PlantError
 from tuner.errors import InfeasibleError, InputError
 
@@ -18,17 +19,18 @@ if TYPE_CHECKING:
     from tuner.results.design import Design
     from tuner.results.model import Model
 
+_BAD_INPUT = InputError, LogError, PlantError, ExportError, PortError, JournalError
 _COLOURS = {"good": "green", "caution": "yellow", "bad": "red"}
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Bad input exits 2, and unmet requirements 1, each with one message."""
+    """Bad input exits 2, and unmet requirements or a stopped rig 1, each with one message."""
     try:
         yield
-    except (InputError, LogError, PlantError, ExportError, InfeasibleError) as error:
+    except (*_BAD_INPUT, InfeasibleError, RigError) as error:
         _say(f"Error: {error}", err=True)
-        sys.exit(1 if isinstance(error, InfeasibleError) else 2)
+        sys.exit(2 if isinstance(error, _BAD_INPUT) else 1)
 
 
 @contextmanager
@@ -37,7 +39,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     from numba.core import event
     from tqdm import tqdm
 
-    layout = "{desc:<12} {percentage:3.0f}% {bar} {elapsed}"
+    layout = "{desc:<12} {percentage:3.0f}% {bar} {remaining} left"
     with tqdm(total=1, bar_format=layout, delay=0.5, leave=False, disable=None, miniters=0) as bar:
 
         class FirstCompile(event.Listener):
@@ -52,7 +54,9 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
                 pass
 
         def advance(stage: str, share: float) -> None:
-            bar.set_description_str(stage, refresh=False)
+            if not bar.disable and stage != bar.desc:
+                bar.set_description_str(stage, refresh=False)
+                bar.reset()
             bar.update(share - bar.n)
 
         with event.install_listener("numba:compile", FirstCompile()):
@@ -93,6 +97,8 @@ def say_written(paths: list[Path]) -> None:
 
 
 def _say(text: str, err: bool = False, colour: str | None = None, indent: int = 2) -> None:
+    from tqdm import tqdm
+
     # A file's own text may hold escape codes, which a terminal would obey.
     text = "".join(sign if sign.isprintable() else " " for sign in text)
     stream = sys.stderr if err else sys.stdout
@@ -100,4 +106,5 @@ def _say(text: str, err: bool = False, colour: str | None = None, indent: int = 
         width = min(shutil.get_terminal_size().columns, 120)
         text = textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
     encoding = stream.encoding or "utf-8"
-    click.secho(text.encode(encoding, "replace").decode(encoding), err=err, fg=colour)
+    with tqdm.external_write_mode(stream):
+        click.secho(text.encode(encoding, "replace").decode(encoding), err=err, fg=colour)

@@ -1,0 +1,76 @@
+"""What every board offers an experiment, whichever firmware it runs."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from firmware_bridge.errors import Interrupted, RigError, Tripped
+from firmware_bridge.laws.pid import Floats
+from firmware_bridge.ports import Port
+from firmware_bridge.protocol import FAULT_MESSAGES, Fault, Identity, Limits, Sample, Segment
+
+
+class Board(ABC):
+    """`samples` are in order, with none missing. `warnings` are for before the first trial."""
+
+    identity: Identity
+
+    def __init__(self, port: Port) -> None:
+        self.port = port
+        self.samples: list[Sample] = []
+        self.warnings: list[str] = []
+        self.running = False
+
+    @abstractmethod
+    def configure(self, limits: Limits, period_us: int) -> None:
+        """Stop, clear any fault, and take these limits from now on."""
+
+    @abstractmethod
+    def start(self, segments: Sequence[Segment], slots: Sequence[Floats] = ()) -> int:
+        """Begin a run, without a gap if one is under way. Returns the number its samples carry.
+
+        `slots` hold the control law's coefficients.
+        """
+
+    @abstractmethod
+    def poll(self) -> None:
+        """Add what has arrived to `samples`. It must be called often, and raises on any fault."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Apply the safe output."""
+
+    def forget(self) -> None:
+        """Drop the samples so far."""
+        self.samples.clear()
+
+    @contextmanager
+    def attended(self) -> Iterator[None]:
+        """Keep the run alive while the caller computes. The next poll raises any fault."""
+        done = threading.Event()
+
+        def attend() -> None:
+            try:
+                while not done.is_set():
+                    self.forget()
+                    self.poll()
+            except RigError:
+                pass
+
+        thread = threading.Thread(target=attend, daemon=True)
+        if self.port.real_time:
+            thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            if thread.is_alive():
+                thread.join()
+
+
+def fault_error(fault: int) -> RigError:
+    if fault not in FAULT_MESSAGES:
+        return Tripped(f"The board reports fault {fault}. Upgrade loop-tuner.", fault)
+    message = FAULT_MESSAGES[Fault(fault)]
+    return Interrupted(message) if fault == Fault.HOST_SILENT else Tripped(message, fault)

@@ -1,0 +1,121 @@
+#include "tuner_run.h"
+
+#define NO_SLOT 0xFF
+#define LARGE_CHANGE 0.2f /* of the output's range */
+
+static float distance(float a, float b)
+{
+    return a > b ? a - b : b - a;
+}
+
+void tuner_run_begin(tuner_run *run, const tuner_segment *segments, uint8_t count)
+{
+    memcpy(run->segments, segments, sizeof run->segments);
+    run->count = count;
+    run->index = 0;
+    run->step = 0;
+    run->slot = NO_SLOT;
+}
+
+bool tuner_run_over(const tuner_run *run)
+{
+    return run->index + 1 == run->count && run->step >= run->segments[run->index].steps;
+}
+
+static float control(tuner_run *run, const tuner_segment *segment, const tuner_pid_config *slots,
+                     float reading)
+{
+    if (run->slot != segment->slot) {
+        /* Bumpless: the integral takes over the output, less the derivative's passing part. */
+        const bool inside = run->output > run->config.low && run->output < run->config.high;
+        tuner_pid_start(&run->pid, run->output - (inside ? run->pid.derivative : 0.0f));
+        run->slot = segment->slot;
+        run->config = slots[segment->slot];
+    }
+    float setpoint = segment->setpoint;
+    if (segment->kind == TUNER_RAMP) {
+        run->ramp_start = run->step == 0 ? reading : run->ramp_start;
+        const float share = (float)(run->step + 1) / (float)segment->steps;
+        setpoint = run->ramp_start + share * (setpoint - run->ramp_start);
+    }
+    return tuner_pid_step(&run->pid, &run->config, setpoint, reading) + segment->level;
+}
+
+static float excite(tuner_run *run, const tuner_segment *segment, float reading)
+{
+    run->slot = NO_SLOT;
+    tuner_pid_start(&run->pid, 0.0f);
+    if (run->step == 0) {
+        run->shift_register = 0x4B;
+        run->other = false;
+    }
+    if (segment->kind == TUNER_PRBS && run->step % segment->hold == 0) {
+        /* x^7 + x^6 + 1: it repeats after 127 bits. */
+        run->other = run->shift_register & 1;
+        run->shift_register = (uint8_t)(run->shift_register >> 1 ^ (run->other ? 0x60 : 0));
+    } else if (segment->kind == TUNER_RELAY
+               && distance(reading, segment->setpoint) > segment->hysteresis) {
+        run->other = reading > segment->setpoint;
+    }
+    return run->other ? segment->other_level : segment->level;
+}
+
+/* A sensor that has come loose lets a controller drive to its limit and stay there. */
+static bool answers(tuner_run *run, const tuner_limits *limits, bool straining, float reading,
+                    float output, uint32_t now_ms)
+{
+    if (!run->anchored || distance(reading, run->anchor_reading) > limits->answer_change) {
+        run->anchored = true;
+        run->anchor_reading = reading;
+        run->anchor_output = run->output;
+        run->pushing_since_ms = now_ms;
+    }
+    const float large = LARGE_CHANGE * limits->output_high - LARGE_CHANGE * limits->output_low;
+    if (!straining && distance(output, run->anchor_output) < large) {
+        run->pushing_since_ms = now_ms;
+    }
+    return now_ms - run->pushing_since_ms <= limits->answer_ms;
+}
+
+tuner_fault tuner_run_step(tuner_run *run, const tuner_limits *limits,
+                           const tuner_pid_config *slots, float safe_output, float reading,
+                           uint32_t now_ms)
+{
+    if (!tuner_pid_finite(reading)) {
+        return TUNER_NOT_FINITE;
+    }
+    const tuner_segment *segment = &run->segments[run->index];
+    if (run->index + 1 < run->count) {
+        const bool strayed = reading < segment->guard_low || reading > segment->guard_high;
+        if (strayed || run->step >= segment->steps) {
+            run->index = (uint8_t)(strayed ? run->count - 1 : run->index + 1);
+            run->step = 0;
+            segment = &run->segments[run->index];
+        }
+    }
+
+    const bool closed = segment->kind >= TUNER_PID;
+    float output = closed ? control(run, segment, slots, reading) : excite(run, segment, reading);
+    run->step++;
+    if (segment->kind == TUNER_LISTEN) {
+        /* The output is already safe, so the host may watch a reading come back into range. */
+        run->output = safe_output;
+        run->anchored = false;
+        return TUNER_OK;
+    }
+    if (reading < limits->reading_low || reading > limits->reading_high) {
+        return TUNER_OUT_OF_RANGE;
+    }
+    if (run->pid.fault || !tuner_pid_finite(output)) {
+        return TUNER_NOT_FINITE;
+    }
+    const bool at_limit = output <= limits->output_low || output >= limits->output_high;
+    output = output < limits->output_low    ? limits->output_low
+             : output > limits->output_high ? limits->output_high
+                                            : output;
+    if (!answers(run, limits, closed && at_limit && output != safe_output, reading, output, now_ms)) {
+        return TUNER_NO_ANSWER;
+    }
+    run->output = output;
+    return TUNER_OK;
+}

@@ -1,0 +1,119 @@
+"""The messages between host and board. docs/protocol.md is their specification."""
+
+from enum import IntEnum
+from struct import Struct
+from typing import NamedTuple
+
+VERSION = 1
+FLOAT_MAX = 3.4028234663852886e38
+FOREVER = 2**32 - 1
+
+
+class Message(IntEnum):
+    HELLO = 1
+    PING = 2
+    RESEND = 3
+    STOP = 4
+    CONFIGURE = 5
+    GAINS = 6
+    SEGMENT = 7
+    START = 8
+    IDENTITY = 0x81
+    STATUS = 0x82
+    SAMPLE = 0x83
+    REPLY = 0x84
+
+
+class State(IntEnum):
+    FRESH = 0
+    IDLE = 1
+    RUNNING = 2
+    FAULTED = 3
+
+
+class Fault(IntEnum):
+    NONE = 0
+    HOST_SILENT = 1
+    OUT_OF_RANGE = 2
+    NOT_FINITE = 3
+    TOO_LONG = 4
+    NO_ANSWER = 5
+    OVERRUN = 6
+
+
+class Kind(IntEnum):
+    LISTEN = 0
+    HOLD = 1
+    PRBS = 2
+    RELAY = 3
+    PID = 4
+    RAMP = 5
+
+
+class Limits(NamedTuple):
+    output_low: float
+    output_high: float
+    reading_low: float
+    reading_high: float
+    answer_change: float
+    answer_ms: int
+    longest_ms: int
+
+
+class Identity(NamedTuple):
+    """What is compiled into the sketch."""
+
+    limits: Limits
+    safe_output: float
+    shortest_period_us: int
+    longest_period_us: int
+
+
+class Segment(NamedTuple):
+    """Part of a run. For a PID, `level` is the load, and `slot` picks the gains."""
+
+    kind: Kind
+    steps: int
+    slot: int = 0
+    hold: int = 1
+    level: float = 0.0
+    other_level: float = 0.0
+    setpoint: float = 0.0
+    hysteresis: float = 0.0
+    guard: tuple[float, float] = (-FLOAT_MAX, FLOAT_MAX)
+
+    def pack(self, index: int) -> bytes:
+        numbers = self.level, self.other_level, self.setpoint, self.hysteresis, *self.guard
+        return SEGMENT.pack(index, self.kind, self.slot, self.hold, self.steps, *numbers)
+
+
+class Sample(NamedTuple):
+    """`output` is what was applied after `reading` was taken."""
+
+    run: int
+    segment: int
+    reading: float
+    output: float
+
+
+CONFIGURE = Struct("<5f3I")
+GAINS = Struct("<B6f")
+SEGMENT = Struct("<3BHI6f")
+IDENTITY = Struct("<2BH5f2If2I")
+STATUS = Struct("<2B2H")
+SAMPLE = Struct("<BH2f")
+REPLY = Struct("<BH")
+RUN_NUMBERS = 64
+HISTORY = 16
+
+FAULT_MESSAGES = {
+    Fault.HOST_SILENT: "The board heard nothing from the host for 2 s. Check the cable.",
+    Fault.OUT_OF_RANGE: "The reading left the safe range. Check the sensor, or use gentler gains "
+    "or a setpoint further inside --safe-range.",
+    Fault.NOT_FINITE: "The reading was not a finite number. Check the sensor and its wiring.",
+    Fault.TOO_LONG: "The run reached the longest that the sketch allows. Use a shorter --duration, "
+    "or raise that limit in the sketch.",
+    Fault.NO_ANSWER: "The sensor does not answer the actuator. Check that both are connected and "
+    "powered, and that the setpoint is within reach.",
+    Fault.OVERRUN: "The board missed a tick. Use a longer --period, or a quicker sensor reading.",
+}

@@ -1,0 +1,89 @@
+"""An experiment run by the host, for firmware that cannot run one. Twin of tuner_run.c."""
+
+import math
+from collections.abc import Sequence
+
+from firmware_bridge.laws.pid import Floats, NativePid
+from firmware_bridge.protocol import Fault, Kind, Limits, Segment
+
+LARGE_CHANGE = 0.2
+
+
+class Runner:
+    def __init__(self, limits: Limits, period: float, safe_output: float) -> None:
+        self._limits, self._safe_output = limits, safe_output
+        self._law = NativePid(period, limits.output_low, limits.output_high)
+        self.output, self._derivative = safe_output, 0.0
+        self._anchor: tuple[float, float] | None = None
+        self._origin = 0.0
+
+    def begin(self, segments: Sequence[Segment], slots: Sequence[Floats]) -> None:
+        self._segments, self._slots = segments, slots
+        self.index = self._step = 0
+        self._slot: int | None = None
+
+    @property
+    def over(self) -> bool:
+        return self.index + 1 == len(self._segments) and self._step >= self._segments[-1].steps
+
+    def step(self, reading: float, now_ms: float) -> Fault:
+        """Set `output` for this reading, unless there is a fault."""
+        if not math.isfinite(reading):
+            return Fault.NOT_FINITE
+        segment, last = self._segments[self.index], len(self._segments) - 1
+        strayed = not segment.guard[0] <= reading <= segment.guard[1]
+        if self.index < last and (strayed or self._step >= segment.steps):
+            self.index, self._step = last if strayed else self.index + 1, 0
+            segment = self._segments[self.index]
+
+        closed, limits = segment.kind >= Kind.PID, self._limits
+        wanted = self._control(segment, reading) if closed else self._excite(segment, reading)
+        self._step += 1
+        if segment.kind == Kind.LISTEN:
+            self.output, self._anchor = self._safe_output, None
+            return Fault.NONE
+        if not limits.reading_low <= reading <= limits.reading_high:
+            return Fault.OUT_OF_RANGE
+        if not math.isfinite(wanted):
+            return Fault.NOT_FINITE
+        output = min(max(wanted, limits.output_low), limits.output_high)
+        straining = closed and output in limits[:2] and output != self._safe_output
+        if not self._answers(straining, reading, output, now_ms):
+            return Fault.NO_ANSWER
+        self.output = output
+        return Fault.NONE
+
+    def _control(self, segment: Segment, reading: float) -> float:
+        if self._slot != segment.slot:
+            inside = self._law.low < self.output < self._law.high
+            self._slot = segment.slot
+            self._state = self._law.start(reading, self.output - inside * self._derivative)
+        setpoint = segment.setpoint
+        if segment.kind == Kind.RAMP:
+            self._origin = reading if self._step == 0 else self._origin
+            setpoint = self._origin + (self._step + 1) / segment.steps * (setpoint - self._origin)
+        output, self._state = self._law.step(
+            self._slots[segment.slot], self._state, setpoint, reading
+        )
+        self._derivative = self._state[1]
+        return output + segment.level
+
+    def _excite(self, segment: Segment, reading: float) -> float:
+        self._slot, self._derivative = None, 0.0
+        if self._step == 0:
+            self._register, self._other = 0x4B, False
+        if segment.kind == Kind.PRBS and self._step % segment.hold == 0:
+            self._other = bool(self._register & 1)
+            self._register = self._register >> 1 ^ 0x60 * self._other
+        elif segment.kind == Kind.RELAY and abs(reading - segment.setpoint) > segment.hysteresis:
+            self._other = reading > segment.setpoint
+        return segment.other_level if self._other else segment.level
+
+    def _answers(self, straining: bool, reading: float, output: float, now_ms: float) -> bool:
+        limits = self._limits
+        if self._anchor is None or abs(reading - self._anchor[0]) > limits.answer_change:
+            self._anchor, self._pushing_since = (reading, self.output), now_ms
+        large = LARGE_CHANGE * (limits.output_high - limits.output_low)
+        if not straining and abs(output - self._anchor[1]) < large:
+            self._pushing_since = now_ms
+        return now_ms - self._pushing_since <= limits.answer_ms

@@ -1,0 +1,91 @@
+"""Experiments with a journal: each is recorded, tried again if broken, and never done twice."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from firmware_bridge.errors import Interrupted, RigError, Tripped
+from firmware_bridge.laws.pid import Floats
+from firmware_bridge.protocol import Fault
+from hil import trial
+from hil.identify import identify
+from hil.journal import Journal, Outcome, Plan
+from hil.rig import Rig
+
+ATTEMPTS = 3
+BACK_OFFS = 3
+
+
+class Bench:
+    """`good` holds the gains under which the loop settles between trials."""
+
+    def __init__(
+        self, rig: Rig, journal: Journal, say: Callable[[str], object] = lambda _: None
+    ) -> None:
+        self.rig, self.say, self._journal = rig, say, journal
+        self._earlier = list(journal.earlier)
+        self.good: Floats = ()
+
+    def identify(self, signal: str, amplitude: float | None, duration: float | None) -> Outcome:
+        def run(number: int) -> Outcome:
+            series = identify(self.rig, signal, amplitude, duration)
+            samples = series.readings.tolist(), series.outputs.tolist()
+            return Outcome(number, None, "finished", "", None, 0, *samples)
+
+        outcome = self._recorded(None, run)
+        self.rig.close()
+        return outcome
+
+    def trial(
+        self, gains: Floats, expected: trial.Expectation, plan: Callable[[float], Plan]
+    ) -> Outcome:
+        """`plan` is given the output that holds the setpoint."""
+
+        def run(number: int) -> Outcome:
+            for _ in range(BACK_OFFS):
+                try:
+                    rest = trial.settle(self.rig, self.good, expected)
+                except (trial.Oscillating, Tripped) as error:
+                    if isinstance(error, Tripped) and error.fault != Fault.OUT_OF_RANGE:
+                        raise
+                    failed, self.good = self.good, trial.gentler(self.good)
+                    self.say(f"{error} Settling with a third of them.")
+                    if isinstance(error, Tripped):
+                        self.rig.arm()
+                    if gains == failed:
+                        return Outcome(number, gains, "stopped", "the loop would not settle")
+                    continue
+                sized = plan(float(np.mean(rest.outputs)))
+                outcome = trial.run_trial(self.rig, number, gains, self.good, rest, sized, expected)
+                if not self.rig.board.running:
+                    self.rig.arm()
+                return outcome
+            raise RigError("The loop swings even at a tenth of the gains. Identify the rig again.")
+
+        replayed = bool(self._earlier)
+        outcome = self._recorded(gains, run)
+        if replayed and outcome.plan is None:
+            self.good = trial.gentler(self.good)
+        return outcome
+
+    def _recorded(self, gains: Floats | None, run: Callable[[int], Outcome]) -> Outcome:
+        if self._earlier:
+            return self._earlier.pop(0)
+        for attempts_left in reversed(range(ATTEMPTS)):
+            number = self._journal.started(gains)
+            try:
+                outcome = run(number)
+            except BaseException as error:
+                self.rig.close()
+                series = self.rig.series()
+                sound = np.isfinite(series.readings)
+                samples = series.readings[sound].tolist(), series.outputs[sound].tolist()
+                reason = str(error) or "It was interrupted."
+                self._journal.ended(Outcome(number, gains, "broken", reason, None, 0, *samples))
+                if not (isinstance(error, Interrupted) and attempts_left):
+                    raise
+                self.say(f"{error} Trying again.")
+                self.rig.arm()
+            else:
+                break
+        return self._journal.ended(outcome)

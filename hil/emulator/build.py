@@ -1,0 +1,106 @@
+"""Compiling the board library, for this computer or for an Uno. Builds are kept by content."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import firmware_bridge
+from firmware_bridge.errors import PortError
+
+HERE = Path(__file__).parent
+LIBRARY = Path(firmware_bridge.__file__).parent / "library"
+SOURCES = sorted((LIBRARY / "src").glob("*.c"))
+
+_ARDUINO = Path(os.environ.get("ARDUINO_AVR", "/usr/share/arduino/hardware/arduino/avr"))
+_UNO_PACKAGES = "gcc-avr avr-libc arduino-core-avr libsimavr-dev libelf-dev"
+_SHARED = ["-O2", "-shared", "-fPIC", f"-I{LIBRARY / 'src'}"]
+
+
+def host_library() -> Path:
+    if not shutil.which("cc"):
+        raise PortError("The emulator needs a C compiler named cc. Install gcc or clang.")
+    # Without fused multiply-add, the floats are an Uno's, bit for bit.
+    flags: list[str | Path] = [
+        "cc",
+        "-std=c99",
+        "-ffp-contract=off",
+        *_SHARED,
+        HERE / "host.c",
+        *SOURCES,
+    ]
+    return _built("host.so", "", lambda out: _run(*flags, "-o", out))
+
+
+def uno_library() -> Path:
+    headers = (Path(root, "include/simavr") for root in ("/usr", "/usr/local", "/opt/homebrew"))
+    include = next((folder for folder in headers if folder.is_dir()), None)
+    if not (include and shutil.which("cc") and shutil.which("avr-g++") and _ARDUINO.is_dir()):
+        raise PortError(
+            f"--mcu uno needs the AVR tools. On Debian: apt-get install gcc {_UNO_PACKAGES}"
+        )
+    flags: list[str | Path] = ["cc", *_SHARED, f"-I{include}", HERE / "uno.c", "-lsimavr", "-lelf"]
+    return _built("uno.so", "", lambda out: _run(*flags, "-o", out))
+
+
+def uno_firmware(sketch: Path, defines: Mapping[str, float] = {}) -> Path:
+    """The sketch as an ELF file, with Arduino's own core and its flags for an Uno."""
+    core = _ARDUINO / "cores" / "arduino"
+    common = [
+        *("-mmcu=atmega328p", "-DF_CPU=16000000L", "-DARDUINO_AVR_UNO", "-DARDUINO=10819"),
+        *("-Os", "-ffunction-sections", "-fdata-sections"),
+        *(f"-I{folder}" for folder in (core, _ARDUINO / "variants" / "standard", LIBRARY / "src")),
+    ]
+    cxx = ["avr-g++", *common, "-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics"]
+
+    def build_core(out: Path) -> None:
+        _run("avr-gcc", *common, "-std=gnu11", "-c", *core.glob("*.c"), *SOURCES, folder=out.parent)
+        _run(*cxx, "-DDECIMAL_DIG=__DECIMAL_DIG__", "-c", *core.glob("*.cpp"), folder=out.parent)
+        _run("avr-ar", "rcs", out, *out.parent.glob("*.o"))
+
+    def build_sketch(out: Path) -> None:
+        archive = _built("core.a", "", build_core)
+        flags = [f"-D{name}=((float){value!r})" for name, value in defines.items()]
+        _run(
+            *cxx,
+            *flags,
+            "-x",
+            "c++",
+            sketch,
+            "-x",
+            "none",
+            archive,
+            "-Wl,--gc-sections",
+            "-lm",
+            "-o",
+            out,
+        )
+
+    return _built("sketch.elf", sketch.read_text("utf-8") + repr(defines), build_sketch)
+
+
+def _built(name: str, more: str, build: Callable[[Path], None]) -> Path:
+    files = [*sorted((LIBRARY / "src").iterdir()), *sorted(HERE.glob("*.[ch]")), Path(__file__)]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in files) + more.encode())
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "loop-tuner"
+    target = cache / f"{digest.hexdigest()[:16]}-{name}"
+    if not target.exists():
+        try:
+            cache.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=cache) as folder:
+                build(Path(folder) / name)
+                (Path(folder) / name).replace(target)
+        except OSError as error:
+            raise PortError(f"Cannot build in {cache}: {error}. Set XDG_CACHE_HOME.") from None
+    return target
+
+
+def _run(*command: str | Path, folder: Path | None = None) -> None:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise PortError(
+            f"{command[0]} failed: {done.stderr[-600:]} For --mcu uno, install {_UNO_PACKAGES}."
+        )

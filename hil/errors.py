@@ -1,0 +1,5 @@
+"""Bad input. Each message names the cause and the remedy."""
+
+
+class JournalError(ValueError):
+    """The journal cannot be read or written."""

@@ -1,0 +1,115 @@
+"""Every trial on disk, before it starts and after it ends, so that a killed run can resume."""
+
+import itertools
+import os
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from hil.errors import JournalError
+
+FORMAT = 1
+
+
+class Plan(Struct, frozen=True):
+    """A trial steps the setpoint for `step_rows`, then adds the load for `load_rows`."""
+
+    step: float
+    load: float
+    step_rows: int
+    load_rows: int
+
+
+class Opened(Struct, frozen=True, tag_field="event", tag="opened"):
+    format: int
+    settings: dict[str, Any]
+
+
+class Started(Struct, frozen=True, tag_field="event", tag="started"):
+    """An identification has no gains."""
+
+    number: int
+    gains: tuple[float, ...] | None
+
+
+class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
+    """`status` is "finished", "stopped" by a guard, or "broken": only the first has a score.
+
+    The samples begin before the trial, whose first row is `first`, and go on after it.
+    """
+
+    number: int
+    gains: tuple[float, ...] | None
+    status: str
+    reason: str = ""
+    plan: Plan | None = None
+    first: int = 0
+    readings: list[float] = []
+    outputs: list[float] = []
+
+
+class Journal:
+    """`earlier` holds the trials that an earlier run with the same settings completed."""
+
+    def __init__(self, path: Path, settings: dict[str, Any], resume: bool = True) -> None:
+        self.path, self.notes = path, list[str]()
+        opening = Opened(FORMAT, msgspec.json.decode(msgspec.json.encode(settings)))
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            events, length = _read(path) if path.exists() else ([], 0)
+            if events and not (resume and events[0] == opening):
+                names = (path.with_suffix(f".{n}.jsonl") for n in itertools.count(1))
+                kept = path.rename(next(name for name in names if not name.exists()))
+                self.notes.append(f"The journal of another run is now {kept}.")
+                events, length = [], 0
+            with path.open("ab") as file:
+                file.truncate(length)  # A line that was cut short was never acted on.
+        except OSError as error:
+            raise self._unwritable(error) from None
+        if not events:
+            self._append(opening)
+        self.earlier = [e for e in events if isinstance(e, Outcome) and e.status != "broken"]
+        if self.earlier:
+            self.notes.append(f"Resuming after {len(self.earlier)} experiments in {path}.")
+        self._count = sum(isinstance(event, Started) for event in events)
+
+    def started(self, gains: tuple[float, ...] | None) -> int:
+        self._count += 1
+        self._append(Started(self._count, gains))
+        return self._count
+
+    def ended(self, outcome: Outcome) -> Outcome:
+        self._append(outcome)
+        return outcome
+
+    def _append(self, event: Struct) -> None:
+        try:
+            with self.path.open("ab") as file:
+                file.write(msgspec.json.encode(event) + b"\n")
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise self._unwritable(error) from None
+
+    def _unwritable(self, error: OSError) -> JournalError:
+        return JournalError(f"Cannot write {self.path}: {error.strerror}. Choose another --out.")
+
+
+def _read(path: Path) -> tuple[list[Opened | Started | Outcome], int]:
+    """The events, and how many bytes hold them."""
+    whole = path.read_bytes().rpartition(b"\n")[0]
+    decoder = msgspec.json.Decoder(Opened | Started | Outcome)
+    events = []
+    for number, line in enumerate(whole.removeprefix(b"\xef\xbb\xbf").split(b"\n"), 1):
+        try:
+            events += [decoder.decode(line)] if line.strip() else []
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise JournalError(
+                f"Line {number} of {path} is damaged: {error}. Move it away, "
+                "or choose another --out."
+            ) from None
+        if events and getattr(events[0], "format", None) != FORMAT:
+            raise JournalError(f"{path} is not a journal of format {FORMAT}. Upgrade loop-tuner.")
+    return events, len(whole) + bool(whole)

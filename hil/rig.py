@@ -1,0 +1,141 @@
+"""A board with the user's limits on it, and the one way to watch a run."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_bridge.board import Board
+from firmware_bridge.errors import Interrupted, PortError, RigError
+from firmware_bridge.laws.pid import Floats, NativePid
+from firmware_bridge.protocol import FOREVER, Kind, Limits, Segment
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Settings:
+    period: float
+    limits: Range
+    safe_range: Range
+    setpoint: float | None
+
+
+class Series(NamedTuple):
+    """Samples so far. The run being watched begins at `first`, and `segments` count within it."""
+
+    readings: np.ndarray
+    outputs: np.ndarray
+    first: int
+    segments: np.ndarray
+
+
+class Rig:
+    """`progress` is told what is being done, and the share of it that is over."""
+
+    def __init__(
+        self,
+        board: Board,
+        settings: Settings,
+        progress: Callable[[str, float], object] = lambda *_: None,
+    ) -> None:
+        self.board, self.settings, self.progress = board, settings, progress
+        self.law = NativePid(settings.period, *settings.limits)
+        self.safe_output = board.identity.safe_output
+        self._most = board.identity.limits
+        self._period_us = round(1e6 * settings.period)
+        self._check()
+        self._run = -1
+        self.arm()
+
+    def arm(self, answer_change: float = 0.0, answer_time: float = math.inf) -> None:
+        """Stop, clear any fault, and set how soon and how far the sensor must answer."""
+        most = self._most
+        low, high, bottom, top = *self.settings.limits, *self.settings.safe_range
+        answer = (
+            max(answer_change, most.answer_change),
+            int(min(1000 * answer_time, most.answer_ms)),
+        )
+        self.board.configure(
+            Limits(low, high, bottom, top, *answer, most.longest_ms), self._period_us
+        )
+
+    def rows(self, seconds: float) -> int:
+        return max(1, math.ceil(seconds / self.settings.period - 1e-9))
+
+    @property
+    def longest_rows(self) -> int:
+        """The most that one run may have."""
+        return min(1000 * self._most.longest_ms // self._period_us - 2, FOREVER, 10_000_000)
+
+    def guard(self, centre: float, share: float) -> Range:
+        """The band from `centre` to this share of the way to each end of the safe range."""
+        low, high = self.settings.safe_range
+        return centre + share * (low - centre), centre + share * (high - centre)
+
+    def start(self, segments: Sequence[Segment], gains: Sequence[Floats] = ()) -> None:
+        """The last segment goes on for as long as the sketch allows, unless it says less."""
+        room = self.longest_rows - sum(segment.steps for segment in segments[:-1])
+        if room < 1:
+            raise PortError(
+                f"The run is longer than the {self._most.longest_ms / 1000:g} s that the sketch "
+                "allows. Use a shorter --duration, or raise that limit in the sketch."
+            )
+        last = segments[-1]._replace(steps=min(segments[-1].steps, room))
+        self._run = self.board.start(
+            [*segments[:-1], last], [self.law.coefficients(g) for g in gains]
+        )
+
+    def listen(self) -> None:
+        self.start([Segment(Kind.LISTEN, FOREVER)])
+
+    def watch(self, stage: str, expected_rows: int) -> Iterator[Series]:
+        """The samples, each time that there are enough new ones to look again."""
+        seen = 0
+        while True:
+            self.board.poll()
+            samples = self.board.samples
+            if not self.board.running and len(samples) == seen:
+                raise Interrupted(
+                    "The run ended before it was meant to. Check the sketch's limits."
+                )
+            fresh = len(samples) - seen
+            if fresh > seen // 100 or (fresh and not self.board.running):
+                seen = len(samples)
+                if len((series := self.series()).segments):
+                    self.progress(stage, min(len(series.segments) / expected_rows, 0.99))
+                    yield series
+
+    def series(self) -> Series:
+        runs, segments, readings, outputs = np.array(self.board.samples, float).reshape(-1, 4).T
+        first = int(np.flatnonzero(np.append(True, runs != self._run))[-1])
+        return Series(readings, outputs, first, segments[first:])
+
+    def close(self) -> RigError | None:
+        """Apply the safe output. Returns what kept the board from confirming it."""
+        try:
+            self.board.stop()
+        except RigError as error:
+            return error
+        return None
+
+    def _check(self) -> None:
+        identity, settings = self.board.identity, self.settings
+        most = identity.limits
+        periods = identity.shortest_period_us / 1e6, identity.longest_period_us / 1e6
+        for flag, asked, allowed in (
+            ("--period", (settings.period,), periods),
+            ("--limits", settings.limits, most[:2]),
+            ("--safe-range", settings.safe_range, most[2:4]),
+        ):
+            slack = 1e-7 * max(map(abs, asked))
+            if min(asked) < allowed[0] - slack or max(asked) > allowed[1] + slack:
+                raise PortError(
+                    f"{flag} {' '.join(f'{value:g}' for value in asked)} is beyond what the sketch "
+                    f"allows, {allowed[0]:g} to {allowed[1]:g}. Stay within that, "
+                    "or change the sketch."
+                )
+        if not math.isclose(self._period_us / 1e6, settings.period, rel_tol=1e-3):
+            raise PortError("The board counts whole microseconds. Round --period to those.")

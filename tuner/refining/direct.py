@@ -1,0 +1,89 @@
+"""A search whose every candidate is a trial, for plants that no model fits."""
+
+import math
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from firmware_bridge.errors import RigError
+from firmware_bridge.laws.pid import Floats
+from tuner.errors import InputError, above
+from tuner.refining.session import Refined, Session, with_controller
+from tuner.results.design import Metrics, SearchRecord
+from tuner.search.driver import run_search
+from tuner.search.space import Space
+
+POPULATION = 4
+LEAST_TRIALS = 3 * POPULATION + 1
+"""Three generations, and the winner's repeat."""
+
+OPTIONS: dict[str, dict[str, object]] = {
+    "cacm": {"grid": 2, "sigma": 4.0, "leader_moves": 0.0},
+    "ga": {"population": POPULATION},
+}
+
+
+def check_direct(trials: int, widen: float) -> None:
+    above("--widen", widen, 1)
+    if trials < LEAST_TRIALS:
+        raise InputError(
+            f"A direct search needs three generations of {POPULATION}, and a repeat of the winner. "
+            f"Give --trials {LEAST_TRIALS} or more, or leave --optimizer out."
+        )
+
+
+def around(start: Floats, widen: float) -> Space:
+    """The logarithms of the factors on each gain that is not zero."""
+    return Space([(-math.log(widen), math.log(widen))] * int(np.count_nonzero(start[:3])))
+
+
+def scaled(start: Floats, point: np.ndarray) -> Floats:
+    if np.abs(point).max() < 1e-12:
+        return start
+    factors = np.ones(3)
+    factors[np.flatnonzero(start[:3])] = np.exp(point)
+    (kp, ki, kd), (tf, b, tt) = (factors * start[:3]).tolist(), start[3:]
+    tt = tt if not ki else math.sqrt(kd / ki) if kd else kp / ki
+    return kp, ki, kd, tf * float(factors[2] / factors[0]), b, tt
+
+
+def search_directly(session: Session, method: str, widen: float, seed: int) -> Refined:
+    start = session.start.controller.gains
+    space = around(start, widen)
+    found = run_search(
+        lambda points: np.array([session.run(scaled(start, point)).cost for point in points]),
+        space,
+        method=method,
+        budget=session.budget - 1,
+        seed=seed,
+        start=np.zeros(space.dimensions),
+        options=OPTIONS[method],
+    )
+    if math.isinf(found.fun):
+        raise RigError(
+            "A guard stopped every trial. Start from gentler gains, or --widen the search."
+        )
+    session.run(min(session.trials, key=lambda trial: trial.cost).gains)
+    # A lucky first trial is averaged with its repeat, which may hand the lead back to the start.
+    winner = min((start, session.trials[-1].gains), key=session.mean_cost)
+    if math.isinf(session.mean_cost(winner)):
+        raise RigError("A guard stopped the winner's repeat. Start from gentler gains.")
+
+    kp, _, kd, tf, _, _ = winner
+    period = session.start.controller.period
+    unknown: dict[str, Any] = dict.fromkeys(Metrics.__struct_fields__) | {"rival_ms": []}
+    design = replace(
+        with_controller(session.start, winner),
+        metrics=Metrics(**unknown | {"noise_gain": abs(kp + kd / (tf + period))}),
+        rivals=[],
+        warnings=[
+            "Ms is unchecked: these gains were chosen by trials alone, and may be close to "
+            "instability. Try them at other setpoints and loads before you rely on them."
+        ],
+        notes=[session.compare(winner)],
+        search=SearchRecord(
+            method, seed, found.nfev, session.start.search.horizon, list(found.history)
+        ),
+    )
+    return Refined(design, None, session.trials)

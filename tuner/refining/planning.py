@@ -1,0 +1,103 @@
+"""What a model expects of a trial, and how large and long that trial should be."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from firmware_bridge.errors import RigError
+from firmware_bridge.laws.pid import Floats
+from hil.journal import Plan
+from hil.rig import Rig
+from hil.trial import Expectation
+from plants.linear import LinearPlant
+from tuner.loop.settling import settle
+from tuner.loop.simulation import Scenario, Trace
+from tuner.results.design import Design
+from tuner.tuning.problem import Problem
+
+ROOM_SHARE = 0.3
+"""The share of the way to the safe range's end that a predicted response may go."""
+
+
+def problem_of(design: Design, **changes: object) -> Problem:
+    rivals = [rival.linear() for rival in design.rivals]
+    asked = replace(design.requirements, **changes)
+    return Problem(design.plant.linear(), rivals, asked, design.controller.period)
+
+
+def lag_plus_delay(plant: LinearPlant) -> float:
+    poles = plant.poles[(plant.poles != 0) & (plant.poles.imag > -0.2 * np.abs(plant.poles))]
+    # An undamped mode never fades: a few of its cycles show all that there is.
+    rates = np.maximum(np.abs(poles.real), 0.05 * np.abs(poles))
+    return plant.delay + float((1 / rates).sum())
+
+
+class Planner:
+    """Sizes trials for some gains on a design's model."""
+
+    def __init__(self, rig: Rig, design: Design, gains: Floats, duration: float | None) -> None:
+        self._rig, self._duration = rig, duration
+        problem = problem_of(design)
+        self._plant, loop = problem.plant, problem.trials["load"][0]
+        to_step = settle(loop, np.array(gains), Scenario(1.0, 0.0, self._plant.steady_input(1.0)))
+        to_load = settle(loop, np.array(gains), Scenario(0.0, 1.0, -1.0))
+        if not (to_step.bounded and to_load.bounded):
+            raise RigError("These gains are unstable on the design's own model. Tune them again.")
+        self._step_peak, self._load_peak = (
+            float(np.abs(response.trace.measured).max()) for response in (to_step, to_load)
+        )
+        self._rows = [
+            response.steps_to_within(0.05 * peak)
+            for response, peak in ((to_step, 1.0), (to_load, self._load_peak))
+        ]
+        self._sign = math.copysign(1, gains[0])
+        self._usual_step = abs(design.requirements.step)
+        period = rig.settings.period
+        lag = max(lag_plus_delay(self._plant), 5 * period)
+        step = self.plan(sum(rig.settings.limits) / 2, lag).step
+        self.expected = Expectation(lag, period * max(*self._rows, 10), step)
+
+    def plan(self, operating: float, lag: float | None = None) -> Plan:
+        """The step goes the way that has more room, and the load pushes back towards the start."""
+        settings, lag = self._rig.settings, lag or self.expected.lag
+        assert settings.setpoint is not None
+        plans = []
+        for way in (1, -1):
+            room = abs(settings.safe_range[way > 0] - settings.setpoint)
+            behind = abs(settings.safe_range[way < 0] - settings.setpoint)
+            push = way * self._sign
+            headroom = [abs(settings.limits[side] - operating) for side in (push < 0, push > 0)]
+            needed = self._plant.steady_input(way)
+            reach = (
+                0.4 * abs(settings.limits[needed > 0] - operating) / abs(needed)
+                if needed
+                else math.inf
+            )
+            step = min(
+                ROOM_SHARE * room / max(self._step_peak, 1), 2 * behind, reach, self._usual_step
+            )
+            load = min(0.3 * headroom[1], step / self._load_peak)
+            plans.append((step * (load > 0), way * step, -push * load))
+        size, step, load = max(plans, key=lambda plan: plan[0])
+        if not size > 1e-6 * np.ptp(settings.safe_range):
+            raise RigError(
+                "At this setpoint there is no room for a step. "
+                "Move it further inside the rig's range."
+            )
+        wanted = 1.5 * sum(self._rows) * settings.period
+        rows = self._rig.rows(self._duration or min(max(wanted, 3 * lag), 10 * lag))
+        return Plan(step, load, max(rows // 2, 5), max(rows - rows // 2, 5))
+
+
+def predict(design: Design, gains: Floats, plan: Plan, operating: float) -> Trace:
+    """The trial on the design's model, as changes from rest. The output is the plant's input."""
+    problem = problem_of(design, operating_input=operating, step=plan.step)
+    rows, candidate = plan.step_rows + plan.load_rows, np.array(gains)
+    loop, scenario = problem.trials["setpoint"]
+    trace, _ = loop.trace(candidate, scenario, rows)
+    loop, scenario = problem.trials["load"]
+    loaded, _ = loop.trace(candidate, scenario, plan.load_rows)
+    trace.measured[plan.step_rows :] += plan.load * loaded.measured
+    trace.output[plan.step_rows :] += plan.load * (loaded.output + 1)
+    return trace

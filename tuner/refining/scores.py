@@ -1,0 +1,56 @@
+"""What a trial measured, in the units of a design's metrics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.journal import Outcome, Plan
+from hil.rig import Settings
+
+
+class Score(NamedTuple):
+    """Over the trial's own length. Each IAE is per unit of its step, and overshoot in percent."""
+
+    setpoint_iae: float
+    load_iae: float
+    overshoot_percent: float
+
+    def cost(self, goal: str, reference: "Score") -> float:
+        """As a share of the reference's."""
+        shares = {
+            "setpoint": self.setpoint_iae / reference.setpoint_iae,
+            "load": self.load_iae / reference.load_iae,
+        }
+        return shares.get(goal, sum(shares.values()) / 2)
+
+
+def score(change: np.ndarray, plan: Plan, period: float) -> Score:
+    """`change` is the reading less the setpoint from before the step."""
+    stepped, loaded = np.split(
+        change[: plan.step_rows + plan.load_rows] - plan.step, [plan.step_rows]
+    )
+    return Score(
+        period * float(np.abs(stepped).sum()) / abs(plan.step),
+        period * float(np.abs(loaded).sum()) / abs(plan.load),
+        100 * max(0.0, float((stepped / plan.step).max())),
+    )
+
+
+def measured(outcome: Outcome, settings: Settings) -> Score | None:
+    """Only a finished trial has a score."""
+    if outcome.status != "finished" or outcome.plan is None or settings.setpoint is None:
+        return None
+    change = np.array(outcome.readings[outcome.first :]) - settings.setpoint
+    return score(change, outcome.plan, settings.period)
+
+
+def operating_input(outcome: Outcome) -> float:
+    return float(np.mean(outcome.outputs[: outcome.first]))
+
+
+def log_of(outcome: Outcome, period: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return (
+        period * np.arange(len(outcome.readings)),
+        np.array(outcome.outputs),
+        np.array(outcome.readings),
+    )
