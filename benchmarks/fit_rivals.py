@@ -16,12 +16,13 @@ import tuner
 from plants.logs.read import Reading, read_record
 from plants.structures import STANDARD
 from tuner.fitting.linear import LinearFamily
+from tuner.fitting.starts import Start
 
 INTEGRATING = ("arduino_servo_position.csv", "emps_positioning.csv")
 
 
 def contenders(record, structure):
-    family, span = LinearFamily(structure, (False,)), record.duration
+    family, span = LinearFamily(structure, (Start.REST,)), record.duration
     gain = record.output_span / np.ptp([*record.input, record.resting_input])
     gain /= span**structure.integrating
     level, reach = record.output[0], record.output_span

@@ -8,7 +8,16 @@ from contextlib import contextmanager
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.laws.pid import Floats
 from firmware_bridge.ports import Port
-from firmware_bridge.protocol import FAULT_MESSAGES, Fault, Identity, Limits, Sample, Segment
+from firmware_bridge.protocol import (
+    FAULT_MESSAGES,
+    UNGUARDED,
+    Fault,
+    Identity,
+    Limits,
+    Range,
+    Sample,
+    Segment,
+)
 
 
 class Board(ABC):
@@ -27,10 +36,13 @@ class Board(ABC):
         """Stop, clear any fault, and take these limits from now on."""
 
     @abstractmethod
-    def start(self, segments: Sequence[Segment], slots: Sequence[Floats] = ()) -> int:
+    def start(
+        self, segments: Sequence[Segment], slots: Sequence[Floats] = (), guard: Range = UNGUARDED
+    ) -> int:
         """Begin a run, without a gap if one is under way. Returns the number its samples carry.
 
-        `slots` hold the control law's coefficients.
+        `slots` hold the control law's coefficients. A reading beyond `guard` skips to the last
+        segment.
         """
 
     @abstractmethod

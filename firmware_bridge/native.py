@@ -8,7 +8,16 @@ from firmware_bridge.board import Board, fault_error
 from firmware_bridge.errors import Interrupted, LinkLost, PortError
 from firmware_bridge.laws.pid import Floats
 from firmware_bridge.ports import Port
-from firmware_bridge.protocol import Identity, Limits, Message, Sample, Segment, State
+from firmware_bridge.protocol import (
+    UNGUARDED,
+    Identity,
+    Limits,
+    Message,
+    Range,
+    Sample,
+    Segment,
+    State,
+)
 from firmware_bridge.reassembly import Reassembly
 
 GREETING_S = 6.0
@@ -34,7 +43,9 @@ class NativeBoard(Board):
         self._state, self.running = State.IDLE, False
         self.forget()
 
-    def start(self, segments: Sequence[Segment], slots: Sequence[Floats] = ()) -> int:
+    def start(
+        self, segments: Sequence[Segment], slots: Sequence[Floats] = (), guard: Range = UNGUARDED
+    ) -> int:
         try:
             gains = [protocol.GAINS.pack(slot, *values) for slot, values in enumerate(slots)]
             parts = [segment.pack(index) for index, segment in enumerate(segments)]
@@ -49,7 +60,7 @@ class NativeBoard(Board):
             self._command(Message.SEGMENT, part)
         self._run = (self._run + 1) % protocol.RUN_NUMBERS
         self.running = True
-        self._command(Message.START, bytes([self._run, len(segments)]))
+        self._command(Message.START, protocol.START.pack(self._run, len(segments), *guard))
         return self._run
 
     def poll(self) -> None:

@@ -8,6 +8,9 @@ VERSION = 1
 FLOAT_MAX = 3.4028234663852886e38
 FOREVER = 2**32 - 1
 
+Range = tuple[float, float]
+UNGUARDED = -FLOAT_MAX, FLOAT_MAX
+
 
 class Message(IntEnum):
     HELLO = 1
@@ -80,10 +83,9 @@ class Segment(NamedTuple):
     other_level: float = 0.0
     setpoint: float = 0.0
     hysteresis: float = 0.0
-    guard: tuple[float, float] = (-FLOAT_MAX, FLOAT_MAX)
 
     def pack(self, index: int) -> bytes:
-        numbers = self.level, self.other_level, self.setpoint, self.hysteresis, *self.guard
+        numbers = self.level, self.other_level, self.setpoint, self.hysteresis
         return SEGMENT.pack(index, self.kind, self.slot, self.hold, self.steps, *numbers)
 
 
@@ -98,7 +100,8 @@ class Sample(NamedTuple):
 
 CONFIGURE = Struct("<5f3I")
 GAINS = Struct("<B6f")
-SEGMENT = Struct("<3BHI6f")
+SEGMENT = Struct("<3BHI4f")
+START = Struct("<2B2f")
 IDENTITY = Struct("<2BH5f2If2I")
 STATUS = Struct("<2B2H")
 SAMPLE = Struct("<BH2f")

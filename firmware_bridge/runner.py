@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from firmware_bridge.laws.pid import Floats, NativePid
-from firmware_bridge.protocol import Fault, Kind, Limits, Segment
+from firmware_bridge.protocol import Fault, Kind, Limits, Range, Segment
 
 LARGE_CHANGE = 0.2
 
@@ -17,8 +17,8 @@ class Runner:
         self._anchor: tuple[float, float] | None = None
         self._origin = 0.0
 
-    def begin(self, segments: Sequence[Segment], slots: Sequence[Floats]) -> None:
-        self._segments, self._slots = segments, slots
+    def begin(self, segments: Sequence[Segment], slots: Sequence[Floats], guard: Range) -> None:
+        self._segments, self._slots, self._guard = segments, slots, guard
         self.index = self._step = 0
         self._slot: int | None = None
 
@@ -31,7 +31,7 @@ class Runner:
         if not math.isfinite(reading):
             return Fault.NOT_FINITE
         segment, last = self._segments[self.index], len(self._segments) - 1
-        strayed = not segment.guard[0] <= reading <= segment.guard[1]
+        strayed = not self._guard[0] <= reading <= self._guard[1]
         if self.index < last and (strayed or self._step >= segment.steps):
             self.index, self._step = last if strayed else self.index + 1, 0
             segment = self._segments[self.index]
@@ -54,14 +54,16 @@ class Runner:
         return Fault.NONE
 
     def _control(self, segment: Segment, reading: float) -> float:
-        if self._slot != segment.slot:
-            inside = self._law.low < self.output < self._law.high
-            self._slot = segment.slot
-            self._state = self._law.start(reading, self.output - inside * self._derivative)
         setpoint = segment.setpoint
         if segment.kind == Kind.RAMP:
             self._origin = reading if self._step == 0 else self._origin
             setpoint = self._origin + (self._step + 1) / segment.steps * (setpoint - self._origin)
+        if self._slot != segment.slot:
+            inside = self._law.low < self.output < self._law.high
+            kp, b = self._slots[segment.slot][:2]
+            kick = kp * b * (setpoint - reading) if self.index == 0 else 0.0
+            self._slot = segment.slot
+            self._state = self._law.start(reading, self.output - inside * self._derivative - kick)
         output, self._state = self._law.step(
             self._slots[segment.slot], self._state, setpoint, reading
         )

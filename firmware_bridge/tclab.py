@@ -8,7 +8,7 @@ from firmware_bridge.errors import Interrupted, LinkLost, PortError, RigError
 from firmware_bridge.laws.pid import Floats
 from firmware_bridge.native import GREETING_S
 from firmware_bridge.ports import Port
-from firmware_bridge.protocol import Fault, Identity, Limits, Sample, Segment
+from firmware_bridge.protocol import UNGUARDED, Fault, Identity, Limits, Range, Sample, Segment
 from firmware_bridge.runner import Runner
 
 _REPLY_S = 2.0
@@ -42,10 +42,12 @@ class TclabBoard(Board):
         self._limits, self._period, self._failure = limits, period_us / 1e6, None
         self.forget()
 
-    def start(self, segments: Sequence[Segment], slots: Sequence[Floats] = ()) -> int:
+    def start(
+        self, segments: Sequence[Segment], slots: Sequence[Floats] = (), guard: Range = UNGUARDED
+    ) -> int:
         if not self.running:
             self._runner, self._due = Runner(self._limits, self._period, 0.0), self.port.now()
-        self._runner.begin(segments, slots)
+        self._runner.begin(segments, slots, guard)
         self.running, self._run, self._began = True, self._run + 1, self.port.now()
         return self._run
 

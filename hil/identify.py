@@ -34,7 +34,7 @@ def identify(rig: Rig, signal: str, amplitude: float | None, duration: float | N
     # A reading at rest may sit right at one end of the safe range, which noise must not trip.
     bottom, top = rig.guard(origin, 0.5)
     guard = min(bottom, origin - 6 * noise), max(top, origin + 6 * noise)
-    rig.start([Segment(Kind.HOLD, most, level=raised, guard=guard), rest])
+    rig.start([Segment(Kind.HOLD, most, level=raised), rest], guard=guard)
     for series in rig.watch("step", most):
         response = series.readings[series.first :][series.segments == 0] - origin
         settled = _settled(response, noise)
@@ -66,11 +66,8 @@ def identify(rig: Rig, signal: str, amplitude: float | None, duration: float | N
                 hysteresis=band,
             )
         wide = rig.guard(origin, 0.8)
-        more = more._replace(
-            steps=min(more.steps, rig.longest_rows // 2),
-            guard=(min(wide[0], guard[0]), max(wide[1], guard[1])),
-        )
-        rig.start([more, rest])
+        more = more._replace(steps=min(more.steps, rig.longest_rows // 2))
+        rig.start([more, rest], guard=(min(wide[0], guard[0]), max(wide[1], guard[1])))
         next(s for s in rig.watch(signal, more.steps) if s.segments[-1])
     rig.start([rest])
     return next(s for s in rig.watch("returning", rows) if len(s.segments) >= max(rows, QUIET_ROWS))

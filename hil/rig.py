@@ -10,9 +10,7 @@ import numpy as np
 from firmware_bridge.board import Board
 from firmware_bridge.errors import Interrupted, PortError, RigError
 from firmware_bridge.laws.pid import Floats, NativePid
-from firmware_bridge.protocol import FOREVER, Kind, Limits, Segment
-
-Range = tuple[float, float]
+from firmware_bridge.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Segment
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,9 @@ class Rig:
         low, high = self.settings.safe_range
         return centre + share * (low - centre), centre + share * (high - centre)
 
-    def start(self, segments: Sequence[Segment], gains: Sequence[Floats] = ()) -> None:
+    def start(
+        self, segments: Sequence[Segment], gains: Sequence[Floats] = (), guard: Range = UNGUARDED
+    ) -> None:
         """The last segment goes on for as long as the sketch allows, unless it says less."""
         room = self.longest_rows - sum(segment.steps for segment in segments[:-1])
         if room < 1:
@@ -85,7 +85,7 @@ class Rig:
             )
         last = segments[-1]._replace(steps=min(segments[-1].steps, room))
         self._run = self.board.start(
-            [*segments[:-1], last], [self.law.coefficients(g) for g in gains]
+            [*segments[:-1], last], [self.law.coefficients(g) for g in gains], guard
         )
 
     def listen(self) -> None:

@@ -24,9 +24,10 @@ class Oscillating(RigError):
 
 @dataclass(frozen=True)
 class Expectation:
-    """What the model says: lag plus dead time, the loop's settling time, and the step's size."""
+    """What the model says: lag plus dead time, dead time, the loop's settling time, the step."""
 
     lag: float
+    delay: float
     settling: float
     step: float
 
@@ -59,11 +60,12 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
         )
         rig.start(
             [
-                Segment(Kind.RAMP, ramp, setpoint=setpoint, guard=guard),
-                hold._replace(steps=timeout - ramp, guard=guard),
+                Segment(Kind.RAMP, ramp, setpoint=setpoint),
+                hold._replace(steps=timeout - ramp),
                 hold._replace(slot=1),
             ],
             [gains, gentler(gains)],
+            guard,
         )
 
     tolerance = 0.02 * abs(expected.step)
@@ -118,11 +120,11 @@ def run_trial(
     """From a settled loop. It ends with the loop back under the `good` gains."""
     setpoint = rig.settings.setpoint
     assert setpoint is not None
-    lead = Segment(Kind.PID, LEAD_ROWS, setpoint=setpoint, guard=rig.guard(setpoint, GUARD_SHARE))
+    lead = Segment(Kind.PID, LEAD_ROWS, setpoint=setpoint)
     stepped = lead._replace(steps=plan.step_rows, setpoint=setpoint + plan.step)
     loaded = stepped._replace(steps=plan.load_rows, level=plan.load)
     back = Segment(Kind.PID, FOREVER, slot=1, setpoint=setpoint)
-    rig.start([lead, stepped, loaded, back], [gains, good])
+    rig.start([lead, stepped, loaded, back], [gains, good], rig.guard(setpoint, GUARD_SHARE))
 
     rows = LEAD_ROWS + plan.step_rows + plan.load_rows
     noise = max(signals.noise_level(rest.readings), signals.least_change(rest.readings) / 2)
@@ -186,7 +188,7 @@ class _Drift:
         self._noise = max(signals.noise_level(recent), signals.least_change(recent))
         self._slope, self.start = np.polyfit(np.arange(1 - rows, 1), recent, 1)
         self._doubt = 12 * self._noise / rows**1.5  # Three standard errors of the slope.
-        rig.arm(5 * self._noise, 3 * expected.lag + expected.settling)
+        rig.arm(5 * self._noise, expected.lag / 2 + 4 * expected.delay + 5 * rig.settings.period)
 
     def check_sign(self, readings: np.ndarray, tripped: bool = False) -> None:
         settings = self._rig.settings

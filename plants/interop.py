@@ -27,7 +27,9 @@ def from_control(system: Any, delay: float = 0.0) -> LinearPlant:
         plant = LinearPlant.from_polynomials(system.num[0][0], system.den[0][0], delay, period)
     else:
         a, b, c = (np.array(part, float) for part in (system.A, system.B, system.C))
-        plant = LinearPlant(a, b[:, 0], c[0], float(system.D[0, 0]), delay, period).balanced()
+        plant = (
+            LinearPlant(a, b[:, 0], c[0], float(system.D[0, 0]), delay, period).pruned().balanced()
+        )
     if system.dt is True or (system.dt is None and plant.order):
         raise PlantError(
             f"The plant's dt is {system.dt}, which leaves its time scale open. "

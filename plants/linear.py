@@ -26,7 +26,8 @@ def check_order(order: int) -> None:
 def check_delay(delay: float) -> None:
     if not isinstance(delay, numbers.Real) or not 0 <= delay < math.inf:
         raise PlantError(
-            f"The dead time is {delay}. No plant answers before its input: give zero or more "
+            f"The dead time is {delay}. No plant answers before its input: "
+            "give a plain number of zero or more "
             "seconds, as in exp(-0.5*s)."
         )
 
@@ -84,6 +85,13 @@ class LinearPlant:
             b, c = np.eye(1, order)[0], num[1:] - num[0] * den[1:]
         return cls(a, b, c, float(num[0]), delay, period).balanced()
 
+    def pruned(self) -> Self:
+        """Without the states that the output never sees, such as a motor's angle under speed."""
+        seen = self.c != 0
+        for _ in range(self.order):
+            seen = seen | self.a[seen].any(axis=0)
+        return replace(self, a=self.a[np.ix_(seen, seen)], b=self.b[seen], c=self.c[seen])
+
     def balanced(self) -> Self:
         """The same plant with its states rescaled, so that its time scale costs no digits."""
         if self.order == 0:
@@ -102,15 +110,25 @@ class LinearPlant:
     @cached_property
     def poles(self) -> np.ndarray:
         """In rad/s, for a discrete plant too. Integrators are exactly 0."""
-        return self._in_s(np.linalg.eigvals(self._rates))
+        roots = np.linalg.eigvals(self._rates).astype(complex)
+        roots[np.argsort(np.abs(roots))[: self.integrators]] = 0
+        return self._in_s(roots)
 
     @cached_property
     def zeros(self) -> np.ndarray:
-        return self._in_s(np.roots(self.polynomials[0]))
+        roots = np.roots(self.polynomials[0]).astype(complex)
+        return self._in_s(np.where(np.abs(roots) <= self._rounding, 0, roots))
 
-    @property
+    @cached_property
     def integrators(self) -> int:
-        return int((self.poles == 0).sum())
+        """Counted by rank, since rounding splits a repeated eigenvalue by far more than itself."""
+        matrix = self._rates
+        while len(matrix):
+            _, sizes, axes = np.linalg.svd(matrix)
+            if sizes[-1] > self._rounding:
+                break
+            matrix = axes[:-1] @ matrix @ axes[:-1].T
+        return self.order - len(matrix)
 
     @cached_property
     def gain(self) -> float:
@@ -159,10 +177,11 @@ class LinearPlant:
     def _rates(self) -> np.ndarray:
         return self.a if self.period is None else (self.a - np.eye(self.order)) / self.period
 
+    @property
+    def _rounding(self) -> float:
+        return 1e-13 * float(np.abs(self.a).sum()) / (self.period or 1.0)
+
     def _in_s(self, roots: np.ndarray) -> np.ndarray:
-        # Rounding splits a double root at 0 by about the square root of the precision.
-        negligible = 3e-8 * np.abs(np.linalg.eigvals(self._rates)).max(initial=0)
-        roots = np.where(np.abs(roots) <= negligible, 0, roots).astype(complex)
         if self.period is None:
             return roots
         z = 1 + self.period * roots

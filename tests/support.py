@@ -1,5 +1,6 @@
 """Simulated logs and small helpers that several tests share."""
 
+import shutil
 import subprocess
 
 import numpy as np
@@ -12,6 +13,10 @@ from tuner.cli import main
 
 needs_shared = pytest.mark.skipif(
     not SHARED.exists(), reason="../shared is not beside the checkout"
+)
+
+needs_uno = pytest.mark.skipif(
+    not shutil.which("avr-g++"), reason="the AVR tools are not installed"
 )
 
 STRICT_C = ["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]

@@ -10,11 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge.errors import PortError
-from firmware_bridge.protocol import FLOAT_MAX, FOREVER, Identity, Limits
+from firmware_bridge.protocol import FLOAT_MAX, FOREVER, Identity, Limits, Range
 from hil.emulator import build
 from plants.process import Process
-
-Range = tuple[float, float]
 
 _READ = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_uint64)
 _DRIVE = ctypes.CFUNCTYPE(None, ctypes.c_uint64, ctypes.c_double)

@@ -36,7 +36,7 @@ def linearise(
         matrix = np.nanmedian([slopes(row) for row in third], axis=0)
         a, b, c, d = matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1], float(matrix[-1, -1])
         if d or (b.any() and c.any()) or not plants:
-            plants.append(LinearPlant(a, b, c, d, float(parameters[0])).balanced())
+            plants.append(LinearPlant(a, b, c, d, float(parameters[0])).pruned().balanced())
         else:  # At these levels the plant is saturated throughout.
             plants.append(plants[0])
     return plants

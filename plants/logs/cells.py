@@ -17,6 +17,7 @@ _NUMBER = re.compile(
     rf"'?([-+]?(?:\d{{1,3}}(?:[ '’.,]\d{{3}})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][-+]?\d+)?)"
     rf" ?({_UNIT})?"
 )
+_SWITCH = {"off": 0.0, "false": 0.0, "low": 0.0, "on": 1.0, "true": 1.0, "high": 1.0}
 _TYPESET = str.maketrans("−–\xa0\u202f\u2009", "--   ")
 _CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
 _TIME_OF_DAY = re.compile(_CLOCK)
@@ -32,6 +33,8 @@ def kind(cell: str) -> str:
     cell = _tidy(cell)
     if _MISSING.fullmatch(cell):
         return "missing"
+    if cell.lower() in _SWITCH:
+        return "number"
     for name, pattern in (("number", _NUMBER), ("clock", _TIME_OF_DAY), ("date", _DATE)):
         if pattern.fullmatch(cell):
             return name
@@ -41,6 +44,8 @@ def kind(cell: str) -> str:
 def unit(cells: Sequence[str]) -> str:
     """The unit that most cells carry, as in 21.5°C."""
     found = Counter(match[2] or "" for match in _numbers(cells))
+    if len(units := [name for name, count in found.items() if name and count > 1]) > 1:
+        raise LogError(f"A column mixes the units {' and '.join(units)}. Save it in one unit.")
     return found.most_common(1)[0][0] if found else ""
 
 
@@ -64,7 +69,7 @@ def number_parser(mark: str) -> Parser:
     def parse(cell: str) -> float:
         match = _NUMBER.fullmatch(_tidy(cell))
         if not match:
-            return math.nan
+            return _SWITCH.get(_tidy(cell).lower(), math.nan)
         # A stray 21.5 among decimal commas can only mean one thing.
         stray = misplaced.search(match[1]) and mark not in match[1]
         try:
@@ -118,12 +123,20 @@ def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) 
     """A column's decimal mark: from the user, its own numbers, or the rest of the file."""
     if mark := given or decimal_mark(cells) or elsewhere:
         return mark
-    if example := next((match[1] for match in _numbers(cells) if "," in match[1]), None):
+    numbers = [match[1] for match in _numbers(cells)]
+    # 630 beside 1.676 is as doubtful as any lone 1,676.
+    doubtful = ",." if any(re.fullmatch(r"-?[1-9]\d\d", number) for number in numbers) else ","
+    if example := next((n for n in numbers if any(mark in n for mark in doubtful)), None):
         raise LogError(
-            f"The comma in {example} may mark decimals or thousands. "
-            "Say which with --decimal comma or --decimal point."
+            f"The mark in {example} may set off decimals or thousands. Say which is the decimal "
+            "mark, with --decimal comma or --decimal point."
         )
     return "."
+
+
+def has_two_fields(cells: Sequence[str]) -> bool:
+    """12:30 may be hours and minutes, or minutes and seconds."""
+    return 2 * sum(bool(re.fullmatch(r"\d+:\d\d", _tidy(cell))) for cell in cells) > len(cells)
 
 
 def _seconds(first: str, second: str, third: str | None, fraction: str | None, half: str) -> float:
@@ -139,4 +152,4 @@ def _numbers(cells: Sequence[str]) -> list[re.Match[str]]:
 
 
 def _tidy(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_TYPESET)).strip(' \t;"')
+    return (cell if cell.isascii() else cell.translate(_TYPESET)).strip(' \t;"()[]')

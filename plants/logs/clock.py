@@ -8,7 +8,7 @@ import numpy as np
 
 from plants.errors import LogError
 from plants.logs.roles import words
-from plants.logs.table import Column, Table, some
+from plants.logs.table import TWO_FIELDS, Column, Table, some
 
 _UNITS = {
     r"ns|nanos|nanosec.*": 1e-9,
@@ -17,9 +17,10 @@ _UNITS = {
     r"s|secs?|seconds?|seg.*|sek.*": 1.0,
     r"mins?|minut.*": 60.0,
     r"h|hrs?|hours?": 3600.0,
+    r"d|days?": 86400.0,
 }
 _COUNTER_SPANS = (2**16, 2**24, 2**30, 2**31, 2**32, 2**32 / 1e3, 2**32 / 1e6)
-_CLOCK_SPANS = (3600, 43200, 86400)
+_CLOCK_SPANS = (3600, 43200, 86400, 60 * 3600)
 
 
 class Timeline(NamedTuple):
@@ -59,6 +60,14 @@ def timeline(table: Table, column: Column, unit: str | float | None, run: int | 
         if span := next((s for s in spans if 0 <= changes[index] + s <= 20 * pace), None):
             ticks[index + 1 :] += span
             notes.append(f"The clock wraps round at line {table.lines[rows[index + 1]]}.")
+    if column.kind in ("clock", "date") and pace < 300 and column.unit != TWO_FIELDS:
+        changes = np.diff(ticks)
+        for index in np.flatnonzero(np.abs(np.abs(changes - pace) - 3600) <= pace)[:2]:
+            ticks[index + 1 :] -= math.copysign(3600, changes[index])
+            notes.append(
+                f"The clock changes by an hour at line {table.lines[rows[index + 1]]}; that is "
+                "undone."
+            )
     del notes[5:]
 
     kept = _main_run(table, table.lines[rows], ticks, pace, run, notes)
@@ -113,11 +122,26 @@ def _main_run(
 def _seconds_per_tick(
     table: Table, column: Column, given: str | float | None, pace: float, notes: list[str]
 ) -> tuple[float, list[str]]:
+    if column.unit == TWO_FIELDS:
+        last_field = re.search(r"h+:m+|m+(?:in)?:(s+)", column.name.lower())
+        if given is None and not last_field:
+            raise LogError(
+                f"In {table.source}, {column} may hold hh:mm or mm:ss. Give the unit of its last "
+                "field: --time-unit min or --time-unit s."
+            )
+        return (_given_unit(given or ("s" if last_field and last_field[1] else "min"))) / 60, []
     if column.kind in ("clock", "date"):
         return 1.0, []
+    if re.search("hh_?mm", column.label.lower()) or 1.9e13 < np.nanmedian(column.values) < 2.1e13:
+        raise LogError(
+            f"In {table.source}, {column} runs hours and minutes together. Save it as hh:mm:ss, "
+            "or give the seconds between rows with --sample-time."
+        )
     if given is not None:
         return _given_unit(given), []
-    if scale := _stated_unit(words(column.label)) or _unit_by_wall_clock(table, column, pace):
+    multiplied = re.search(r"[(\[][^)\]]*\d|\d_?[mµu]?s\b", column.label)
+    stated = None if multiplied else _stated_unit(words(column.label))
+    if scale := stated or _unit_by_wall_clock(table, column, pace):
         if scale != 1:
             notes.append(f"Time is in units of {scale:g} s.")
         return scale, []
@@ -126,7 +150,11 @@ def _seconds_per_tick(
         if 1e9 < size * scale < 2.5e9 and pace * scale < 100:
             notes.append(f"Time is Unix time, in units of {scale:g} s.")
             return scale, []
-    counts = column.unit or re.search(r"[(\[]|tick|count|step|cycle", column.name, re.IGNORECASE)
+    counts = (
+        multiplied
+        or column.unit
+        or re.search(r"[(\[]|tick|count|step|cycle", column.name, re.IGNORECASE)
+    )
     like_millis = column.kind == "integer" and pace >= 10
     like_spreadsheet_days = 30_000 < size < 60_000 and pace < 0.005
     if counts or like_millis or like_spreadsheet_days:
@@ -135,14 +163,14 @@ def _seconds_per_tick(
             f"{pace:g} a row. Set --time-unit to s, ms, us, min or the seconds per tick."
         )
     remark = "Time has no stated unit, and is taken as seconds; --time-unit changes that."
-    if pace >= 10:
+    if pace >= (2 if column.kind == "integer" else 10):
         return 1.0, [remark]
     notes.append(remark)
     return 1.0, []
 
 
 def _stated_unit(found: list[str]) -> float | None:
-    for word in reversed(found):
+    for word in reversed(re.sub("(milli|micro|nano) ", r"\1", " ".join(found)).split()):
         for pattern, scale in _UNITS.items():
             if re.fullmatch(pattern, word):
                 return scale

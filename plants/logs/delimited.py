@@ -10,7 +10,7 @@ import numpy as np
 
 from plants.logs import cells, monitor
 from plants.logs.layout import Layout, find_layout, split
-from plants.logs.table import Column, Table, some
+from plants.logs.table import TWO_FIELDS, Column, Table, some
 from plants.logs.text import read_lines
 
 _CHUNK = 50_000  # Rows split at a time, which bounds memory.
@@ -102,7 +102,7 @@ def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
         kind = max(("number", "clock", "date"), key=lambda name: kinds[name])
         if kind != "number":
             parse = cells.date_parser(texts) if kind == "date" else cells.parse_clock
-            readers.append(_Reader(kind, "", ".", parse))
+            readers.append(_Reader(kind, TWO_FIELDS * cells.has_two_fields(texts), ".", parse))
             continue
         mark = cells.choose_mark(texts, elsewhere, decimal)
         if not any(mark in text for text in texts if cells.kind(text) == "number"):

@@ -46,12 +46,15 @@ def table_of(data: Any) -> Table:
 
 
 def _column(number: int, name: str, data: Any) -> Column:
+    data = data[:, 0] if isinstance(data, np.ndarray) and data.shape[1:] == (1,) else data
     values = np.asarray(data)
     if values.dtype.kind in "mM" or (values.size and hasattr(values.flat[0], "timestamp")):
         elapsed = (values - values[:1]).astype("timedelta64[ns]")
         return Column(number, name, elapsed / np.timedelta64(1, "s"), kind="date")
     try:
-        floats = values.astype(float)
+        floats = np.where(
+            np.ma.getmaskarray(data) if np.ma.isMA(data) else False, np.nan, values.astype(float)
+        )
     except (TypeError, ValueError):
         floats = np.full(values.shape, np.nan)  # Text, such as a column of remarks.
     kind = "integer" if values.dtype.kind in "iu" and name != "time" else "number"

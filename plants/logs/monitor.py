@@ -6,7 +6,8 @@ _STAMP = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 _PREFIX = re.compile(rf"\s*(?:\[({_STAMP})\]|({_STAMP}) ?-?>) ?")
 _PAIR = re.compile(
     r"([^\W\d][\w./°%]*(?: ?[(\[][^)\]]{0,20}[)\]])?)\"? *[:=]\s*"
-    r"([-+]?(?:\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|\.\d+|(?i:nan|inf|ovf))(?: ?[mµu]?s\b(?! *[:=]))?)"
+    r"([-+]?(?:\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|\.\d+|(?i:nan|inf|ovf))"
+    r"(?: ?(?:[mµu]?s|min|h)\b(?! *[:=]))?)"
     r"(?![\dx:])"
 )
 
@@ -48,4 +49,7 @@ def tabulate_pairs(lines: list[str], sample: list[str]) -> list[str] | None:
 
 
 def _pairs(line: str) -> dict[str, str]:
-    return dict(_PAIR.findall(line)) if len(line) < 1000 else {}
+    pairs: dict[str, str] = {}
+    for name, value in _PAIR.findall(line) if len(line) < 1000 else ():
+        pairs[f"{name} {len(pairs) + 1}" if name in pairs else name] = value
+    return pairs

@@ -49,7 +49,7 @@ class Reading:
         if self.decimal not in (None, "comma", "point"):
             raise LogError(f"--decimal is {self.decimal!r}. Give comma or point.")
         if self.window is not None and not (
-            len(self.window) == 2 and self.window[0] < self.window[1]
+            np.shape(self.window) == (2,) and self.window[0] < self.window[1]
         ):
             raise LogError(
                 f"--window is {self.window}. Give a start, then a later end, in seconds."
@@ -61,6 +61,8 @@ def read_record(log: Any, reading: Reading) -> Record:
         table = read_table(Path(log), {"comma": ",", "point": ".", None: None}[reading.decimal])
     else:
         table = table_of(log)
+        if hasattr(log, "inputs") and reading.input_before is None and not np.ptp(log.inputs):
+            reading = replace(reading, input_before=0.0)  # A step response starts from 0.
     _require_samples(table.source, len(table.lines))
     for column in table.columns:  # Overflowed floats are sensor faults, and would overflow here.
         column.values[np.abs(column.values) > MAX_MAGNITUDE] = np.nan
@@ -95,7 +97,7 @@ def read_record(log: Any, reading: Reading) -> Record:
             "For a step made before the first row, give --input-before."
         )
     record = _held(record) if roles.input else _assumed_step(record, reading)
-    return _checked(_windowed(record, *reading.window) if reading.window else record)
+    return _checked(_windowed(record, *reading.window) if reading.window is not None else record)
 
 
 def _held(record: Record) -> Record:

@@ -14,15 +14,16 @@ Choice = str | int | None
 
 _WORDS = {
     "time": r"time.*|tiempo|zeit.*|temps|tempo|.*stamp|millis|micros|[mu]s|secs?|seconds?|elapsed",
-    "index": r"index|idx|samples?|row|unnamed",
-    "setpoint": r"sp\d?|set.*|ref.*|target|soll.*|consigna|desired|r",
+    "index": r"index|idx|samples?|row|scan|record|unnamed",
+    "setpoint": r"sp\d?|set|setpoint|setpt|settemp|ref|reference|target|soll.*|consigna|desired|r",
     "input": r"u\d?|in|input|pwm|duty|heater|power|op|mv|co|control|cmd|command|drive|throttle|"
     r"actuator|valve|pump|entrada|eingang|stell.*|leistung",
+    "surroundings": r"amb|ambient|room|env|outside",
     "supply": r"volt.*|spannung|tension",
     "output": r"y\d?|out|output|pv|temp\d?|temperat.*|t\d|speed|rpm|vel.*|vitesse|drehzahl|pos.*|"
     r"level|meas.*|en?con?der|angle|sensor|pressure|flow|salida|ausgang|ist.*",
 }
-_WHOLE_NAMES = {"time": "t", "index": "n|k|i|no|nr|id", "input": r"q\d?"}
+_WHOLE_NAMES = {"time": "t", "index": "n|k|i|no|nr|id|reading|count|line|point", "input": r"q\d?"}
 
 
 class Roles(NamedTuple):
@@ -34,7 +35,7 @@ class Roles(NamedTuple):
 
 
 def words(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", spaced).casefold())
 
 
@@ -61,7 +62,7 @@ def find_roles(table: Table, time: Choice, input: Choice, output: Choice, timed:
     if timed and not clock:
         clock = _find_time(table, free)
     signals = [c for c in free if c is not clock and not _keeps_time(c)]
-    setpoints = [c for c in signals if named(c, "setpoint")]
+    setpoints = [c for c in signals if named(c, "setpoint") and not named(c, "input")]
     signals, notes = _distinct([c for c in signals if c not in setpoints], [drive, reading])
 
     varying = [c for c in signals if np.nanmax(c.values) > np.nanmin(c.values)]
@@ -69,7 +70,11 @@ def find_roles(table: Table, time: Choice, input: Choice, output: Choice, timed:
         drive = _find_input(table, signals, varying, reading)
     if not reading:
         options = [c for c in varying or signals if c is not drive and _filled(c)]
-        reading = _only(options) or _only([c for c in options if named(c, "output")])
+        reading = _only(options) or _only(
+            [c for c in options if named(c, "output") and not named(c, "surroundings")]
+        )
+        if reading and not drive and named(reading, "input") and not named(reading, "output"):
+            reading = None  # The measured column is empty.
         reading = reading or _ambiguous(table, "which column is the output", "--output")
     if not drive and setpoints:
         _ambiguous(table, "what drove the plant: a setpoint is not its input", "--input")
@@ -144,19 +149,17 @@ def _find_input(
     if found := _only(by_name):
         return found
     if not by_name:
-        unnamed = [c for c in varying if not named(c, "output")]
         outputs = [reading] if reading else [c for c in varying if named(c, "output")]
         if len(varying) == (0 if reading else 1):
             # A constant with no name may be a step made before the first row.
             return _only([c for c in signals if c not in varying and not c.name])
         # With a third signal, the one that steps may well be a setpoint.
         others = {*varying, *outputs}
-        stepping = [c for c in unnamed if any(_steps_more(c, other) for other in others)]
-        if len(others) == 2 and (found := _only(unnamed if outputs else stepping)):
+        stepping = [c for c in varying if any(_steps_more(c, other) for other in others)]
+        if len(others) == 2 and (found := _only(stepping)):
             return found
-    return _ambiguous(
-        table, "which column is the input", "--input" if reading else "--input and --output"
-    )
+    flags = "--input" if reading else "--input and --output"
+    return _ambiguous(table, "which column is the input", flags)
 
 
 def _distinct(columns: list[Column], given: list[Column | None]) -> tuple[list[Column], list[str]]:

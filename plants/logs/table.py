@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+TWO_FIELDS = "0:00"
+"""The unit of a clock column that is read as hours and minutes, but may be minutes and seconds."""
+
 
 @dataclass(eq=False)
 class Column:

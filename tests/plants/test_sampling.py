@@ -104,3 +104,17 @@ def test_response_at_uneven_times_equals_scipy_on_a_fine_grid(structure, paramet
     poles = structure.poles(dynamics[None, :-1])
     got = responses(poles, dynamics[-1:], len(numerator), grid[changes], levels, grid[samples])
     assert numerator @ got[0] == pytest.approx(expected[samples], abs=5e-5)
+
+
+def test_integrators_are_counted_through_rounding():
+    s = control.tf("s")
+    skewed = control.similarity_transform(control.ss(3 / s**2), np.array([[1.3, 0.7], [0.2, -0.9]]))
+    for system in (skewed, (3 / (s * s * (s + 1))).sample(0.01)):
+        plant = from_control(system)
+        assert (plant.integrators, plant.gain) == (2, pytest.approx(3, rel=1e-4))
+    assert parse_plant("1/((1e5*s+1)*(1e-4*s+1))").integrators == 0
+
+
+def test_a_state_that_the_output_never_sees_is_dropped():
+    motor = control.ss([[0, 1, 0], [0, -10, 1], [0, -0.02, -2]], [[0], [0], [2]], [[0, 1, 0]], 0)
+    assert from_control(motor).gain == pytest.approx(2 / 20.02)

@@ -26,6 +26,8 @@ def suspects(record: Record) -> tuple[np.ndarray, np.ndarray]:
     deviation = np.abs(output - _running_median(output))
     typical = _SIGMAS * np.quantile(deviation, 0.75)  # A lively signal strays all the time.
     spikes[rows] = deviation > max(_threshold(record, output), typical)
+    if record.moves[0] < _WINDOW // 2:
+        spikes[: record.moves[0] + 1] = False  # Too short a baseline to tell from a spike.
     if np.ptp(record.output[record.kept & ~stuck & ~spikes]) == 0:
         stuck[:] = spikes[:] = False  # They are the only response that there is.
     return stuck, spikes
@@ -63,6 +65,8 @@ def _stuck(output: np.ndarray, drive: np.ndarray, threshold: float) -> np.ndarra
     leap = max(threshold, 10 * np.median(np.abs(leaps)))
     into, out_of = np.append(-leaps[0], leaps), np.append(leaps, -leaps[-1])
     islands = (np.minimum(np.abs(into), np.abs(out_of)) > leap) & (into * out_of < 0)
+    # A sensor that freezes holds its last value, and leaps only as it wakes.
+    islands[1:-1] |= ((lengths > 10 * np.median(lengths)) & (np.abs(out_of) > leap))[1:-1]
     # A code that comes often makes leaps the rule. It still lies far from every other value.
     levels = np.unique(values)
     for far, gap, rest in (

@@ -10,7 +10,7 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import LinearFamily
 from tuner.fitting.noise import Spectrum, jitter, memory_of, sensor_step
 from tuner.fitting.projection import regress
-from tuner.fitting.selection import RIVAL_RMSE
+from tuner.fitting.selection import RIVAL_RMSE, is_patterned
 
 LEAST_FIT_PERCENT = 50
 _LEAST_EVIDENCE = 30.0
@@ -28,7 +28,7 @@ class Evidence:
     seed: int
 
 
-def refusal(evidence: Evidence) -> str | None:
+def refusal(evidence: Evidence, rivals: list[Fit]) -> str | None:
     """Why gains must not rest on this model, if so."""
     fit = evidence.fit
     # Equations that clearly beat every linear model have shown a relation of their own.
@@ -43,12 +43,20 @@ def refusal(evidence: Evidence) -> str | None:
             f"{LEAST_FIT_PERCENT}% is the least to tune on. Check the columns, then log larger "
             "steps with nothing else disturbing the plant."
         )
+    if any(rival.plant.gain * fit.plant.gain < 0 for rival in rivals):
+        return (
+            "The log does not show which way the plant acts: a model of the opposite sign fits "
+            "nearly as well. Log several larger steps, and hold each until the output levels off."
+        )
     return None
 
 
 def _input_matters(fit: Fit) -> bool:
     # What an offset or a transient could equally explain is no effect of the input's.
-    effect, own = fit.values[0] * fit.jacobian[:, 0], fit.jacobian[:, fit.family.shared :]
+    assert isinstance(fit.family, LinearFamily)
+    numerator = slice(fit.family.structure.zeros + 1)
+    effect = fit.jacobian[:, numerator] @ fit.values[numerator]
+    own = fit.jacobian[:, fit.family.shared :]
     # A drift can mimic a slow response, but not the timing of its bends, which whitening shows.
     # The fit has soaked up the slowest drift, so a long memory is taken to be longer still.
     memory = fit.family.memory or 2 * memory_of(fit) ** 2 / fit.records[0].step
@@ -69,6 +77,7 @@ def warnings(evidence: Evidence) -> list[str]:
         _drifting,
         _outdone,
         _at_bounds,
+        _undetermined,
     )
     return [warning for check in checks for warning in check(evidence)]
 
@@ -215,14 +224,19 @@ def _drifting(evidence: Evidence) -> Iterator[str]:
 
 
 def _outdone(evidence: Evidence) -> Iterator[str]:
-    best = min(evidence.fits, key=lambda fit: fit.error)
-    if (
-        best.family.memory == evidence.fit.family.memory
-        and evidence.fit.error > RIVAL_RMSE * best.error
-    ):
+    fit, best = evidence.fit, min(evidence.fits, key=lambda fit: fit.error)
+    if best.family.memory == fit.family.memory and fit.error > RIVAL_RMSE * best.error:
+        flags = best.family.name
+        if isinstance(best.family, LinearFamily) and flags == "tf":
+            flags += f" --order {best.family.structure.order} --zeros {best.family.structure.zeros}"
         yield (
-            f"A {best.family.name} model fits this log better, with an RMSE of {best.rmse:.3g} "
-            f"against {evidence.fit.rmse:.3g}. Try --model {best.family.name}."
+            f"Another model fits this log better, with an RMSE of {best.rmse:.3g} against "
+            f"{fit.rmse:.3g}. Try --model {flags}."
+        )
+    elif 0 < fit.fit_percent < 85 and is_patterned(fit, 5) and not fit.family.memory:
+        yield (
+            "The residuals are far above the noise: the plant does something that the model lacks. "
+            "Look at them in the report, then log smaller steps, or try a nonlinear --model."
         )
 
 
@@ -235,6 +249,21 @@ def _at_bounds(evidence: Evidence) -> Iterator[str]:
                 f"{name} ended at the edge of its range, {least:.4g} to {most:.4g}. Widen that "
                 f"with --parameter {name} LOW HIGH, or log an experiment that shows its effect."
             )
+
+
+def _undetermined(evidence: Evidence) -> Iterator[str]:
+    fit = evidence.fit
+    low, high = fit.family.bounds(len(fit.values))
+    if not np.isfinite(high).any():
+        return
+    margins = map(Spectrum.of(fit).margin, np.eye(len(fit.values)))
+    pairs = zip(fit.family.names, margins, high - low, strict=False)
+    if names := [name for name, margin, width in pairs if margin > 3 * width]:
+        yield (
+            f"The log does not determine {', '.join(names)}: other values fit as well. "
+            "Fix what you "
+            "know with --parameter, or log an experiment that shows each one's effect."
+        )
 
 
 def in_closed_loop(fit: Fit) -> bool:

@@ -15,6 +15,9 @@ from tuner.fitting.selection import RIVAL_RMSE, simplest
 WORKING_ROWS = 15_000
 """A longer log is thinned to about this for every step but the chosen model's last polish."""
 
+_CLEARLY = 3
+"""`auto` leaves the standard structures only for one whose error is this many times less."""
+
 Search = Callable[[list[Record]], list[Fit]]
 
 
@@ -54,6 +57,8 @@ def estimate(records: list[Record], search: Search, wanted: str | None) -> Estim
         fits = [fit.family.polish(working, fit.values) for fit in fits]
 
     linear = simplest(fits[: len(STANDARD)])
+    if wanted is None and _CLEARLY * fits[-1].error < linear.error:
+        linear = fits[-1]
     final = chosen = next((fit for fit in fits if fit.family.name == wanted), linear)
     if any(thin is not whole for thin, whole in zip(working, clean, strict=True)):
         final = chosen.family.polish(clean, chosen.values)

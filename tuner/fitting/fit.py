@@ -10,6 +10,7 @@ import numpy as np
 
 from plants import catalog
 from plants.equations.files import load_plant
+from plants.errors import LogError
 from plants.logs.read import Reading, read_record
 from plants.logs.record import Record
 from plants.structures import STANDARD, Structure
@@ -87,7 +88,10 @@ def fit(
             output=validate_output or output,
             window=validate_window,
         )
-        check = read_record(logs[0] if validate is None else validate, other)
+        try:
+            check = read_record(logs[0] if validate is None else validate, other)
+        except LogError as error:
+            raise LogError(f"The validation record cannot be used. {error}") from None
 
     def stage(name: str) -> Callable[[float], object]:
         return lambda share: progress and progress(name, share)
@@ -115,7 +119,11 @@ def fit(
 def _is_series(data: Any) -> bool:
     if isinstance(data, tuple | list):
         return len(data) > 0 and np.isscalar(data[0])
-    return data is None or getattr(data, "ndim", 0) == 1
+    return (
+        data is None
+        or getattr(data, "ndim", 0) == 1
+        or (isinstance(data, np.ndarray) and data.shape[1:] == (1,))
+    )
 
 
 def _model(

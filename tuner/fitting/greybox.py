@@ -241,7 +241,10 @@ def _check_bounds(bounds: Bounds, known: list[str]) -> None:
     for name, pair in bounds.items():
         if name not in known:
             nearest = difflib.get_close_matches(str(name), known, 1) or known
-            raise InputError(f"The plant has no parameter {name!r}. Use {' or '.join(nearest)}.")
+            raise InputError(
+                f"The plant has no parameter {name!r}. Use {' or '.join(nearest)}, or declare it "
+                "in the nlsys's params."
+            )
         least = 0 if name in effects.IDEAL else -math.inf
         if np.shape(pair) != (2,) or not (least <= pair[0] <= pair[1] and np.isfinite(pair).all()):
             raise InputError(f"The range of {name} is {pair}. Give two possible values, low first.")

@@ -11,6 +11,7 @@ from plants.structures import Structure
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
 from tuner.fitting.projection import Projection, forced, regress, unforced
+from tuner.fitting.starts import Start
 from tuner.search.driver import run_search
 from tuner.search.space import Space
 
@@ -27,7 +28,7 @@ class LinearFamily:
     """
 
     structure: Structure
-    free: tuple[bool, ...]
+    free: tuple[Start, ...]
     memory: float = 0.0
 
     @property
@@ -58,8 +59,8 @@ class LinearFamily:
 
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         dynamics = self.dynamics(values)[None]
-        transient = 1 + self.structure.order + self.structure.integrating
-        first = self.shared + index + transient * sum(self.free[:index])
+        states = self.structure.order + self.structure.integrating
+        first = self.shared + sum(start + states if start else 1 for start in self.free[:index])
         own = unforced(self.structure, dynamics, record.time[0], record.time, self.free[index])[0]
         return self._forced(values, record) + values[first : first + len(own)] @ own
 

@@ -8,6 +8,7 @@ import numpy as np
 from plants.logs.record import Record
 from plants.response import responses
 from plants.structures import Structure
+from tuner.fitting.starts import Start
 
 
 def forced(
@@ -21,17 +22,18 @@ def forced(
 
 
 def unforced(
-    structure: Structure, dynamics: np.ndarray, start: float, times: np.ndarray, free: bool
+    structure: Structure, dynamics: np.ndarray, start: float, times: np.ndarray, free: Start
 ) -> np.ndarray:
     """What a record may add of its own: an offset and, if it starts `free`, a transient.
 
-    The transient is that of any initial state, and of another input before the first row.
+    The transient is that of any initial state and, for an integrator, of a bias on its input.
     """
     columns = [np.ones((len(dynamics), 1, len(times)))]
     if free:
         poles, step = structure.poles(dynamics[:, :-1]), (np.array([start]), np.ones(1), times)
-        columns.append(responses(poles, dynamics[:, -1], 1, *step))
         columns.append(responses(poles, np.zeros(len(poles)), poles.shape[1], *step))
+        if free == Start.ANY_PAST:
+            columns.append(responses(poles, dynamics[:, -1], 1, *step))
     return np.concatenate(columns, axis=1)
 
 
@@ -50,7 +52,7 @@ def regress(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.nda
     gram = columns @ columns.transpose(0, 2, 1)
     sizes = np.sqrt(np.einsum("kii->ki", gram))
     sizes[sizes == 0] = 1.0
-    # The small ridge lets columns coincide, as the two transients do without dead time.
+    # The small ridge lets columns coincide, as a very quick transient does with the offset.
     scaled = gram / sizes[:, :, None] / sizes[:, None, :] + 1e-12 * np.eye(gram.shape[1])
     solution = np.linalg.solve(scaled, (columns @ target / sizes)[..., None])[..., 0] / sizes
     return solution, target - (solution[:, None] @ columns)[:, 0]
@@ -58,7 +60,11 @@ def regress(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.nda
 
 class Projection:
     def __init__(
-        self, structure: Structure, records: list[Record], free: tuple[bool, ...], memory: float = 0
+        self,
+        structure: Structure,
+        records: list[Record],
+        free: tuple[Start, ...],
+        memory: float = 0,
     ) -> None:
         self._structure, self._records, self._free, self._memory = structure, records, free, memory
         self._times = [record.time[record.kept] for record in records]

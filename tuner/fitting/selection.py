@@ -9,7 +9,8 @@ from plants.logs.record import Record
 from plants.structures import STANDARD, Structure
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import Spectrum, memory_of
+from tuner.fitting.noise import Spectrum, jitter, memory_of, sensor_step
+from tuner.fitting.starts import Start, is_busy, may_be_moving, start_of
 
 RIVAL_RMSE = 1.3
 """A fit whose RMSE is within this factor of the best is a rival."""
@@ -17,7 +18,7 @@ RIVAL_RMSE = 1.3
 _EVIDENCE = 12.0
 """The chi-square that extra parameters must earn. Chance gives it to two 1 time in 400."""
 
-_SETTLING_ROWS = 5
+_RICHER = Structure("tf", 2, zeros=1), Structure("tf", 3, zeros=1)
 
 
 def improves(richer: Fit, simpler: Fit, by: float = 1.02) -> bool:
@@ -52,7 +53,24 @@ def best_fits(
         probe = replace(best.family, memory=memory).search(records, method, seed)
         if 1.4 * probe.error < best.weighted(best.residuals, memory).std():
             return _fit_structures(records, extra, start, method, seed, done, memory)
+    if not extra and is_patterned(best, 3):
+        # An inverse response or a ringing mode is beyond the standard structures.
+        assert isinstance(best.family, LinearFamily)
+        families = [LinearFamily(structure, best.family.free) for structure in _RICHER]
+        for family in families:
+            hints = [hint for fit in fits for hint in _hints(fit, family.structure)]
+            richer = family.search(records, method, seed, hints)
+            if improves(richer, best, by=1.5) and richer.plant.gain:
+                fits, best = [*fits[: len(STANDARD)], richer], richer
     return fits
+
+
+def is_patterned(fit: Fit, by: float) -> bool:
+    """Whether the residuals matter, and are this many times the sample-to-sample noise."""
+    noise = max(
+        jitter(np.diff(fit.residuals)) / np.sqrt(2), *(sensor_step(r) / 2 for r in fit.records)
+    )
+    return bool(fit.fit_percent < 99 and fit.rmse > by * noise)
 
 
 def _fit_structures(
@@ -65,11 +83,10 @@ def _fit_structures(
     memory: float = 0.0,
 ) -> list[Fit]:
     """The standard structures and any `extra` one, each from rest or in motion as suits it."""
-    at_rest = (False,) * len(records)
-    # Where the first row is itself the step, a transient of the record's own would explain it all.
-    in_motion = tuple(start != "rest" and record.input_before is None for record in records)
+    at_rest = (Start.REST,) * len(records)
+    in_motion = tuple(start_of(record, start) for record in records)
     structures = [*STANDARD.values(), *([extra] if extra else [])]
-    fits: dict[tuple[bool, ...], list[Fit]] = {in_motion: []}
+    fits: dict[tuple[Start, ...], list[Fit]] = {in_motion: []}
     if start != "free":
         fits[at_rest] = []
     for count, structure in enumerate(structures, 1):
@@ -86,8 +103,11 @@ def _fit_structures(
 
 def starts_in_motion(resting: Fit, moving: Fit) -> bool:
     """Of one model fitted both ways, whether to believe the one with a start of its own."""
-    if any(0 < record.moves[0] < _SETTLING_ROWS for record in resting.records):
-        return resting.error > 1.01 * moving.error  # A busy input gives no reason to expect rest.
+    records = resting.records
+    if not any(map(may_be_moving, records)):
+        return False
+    if all(map(is_busy, records)):
+        return resting.error > 1.01 * moving.error
     return improves(moving, resting, by=RIVAL_RMSE)
 
 

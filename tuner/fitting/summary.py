@@ -31,14 +31,17 @@ def summarise(
     final, chosen = estimate.final, estimate.chosen
     spectrum = Spectrum.of(final)
     evidence = diagnosis.Evidence(chosen, estimate.linear, estimate.fits, method, seed)
-    refusal = diagnosis.refusal(evidence)
+    rivals = plausible.rival_fits(chosen, estimate.fits)
+    rivals |= plausible.extremes(final.on(chosen.records), spectrum)
+    refusal = diagnosis.refusal(evidence, list(rivals.values()))
     warnings = [warning for record in records for warning in record.warnings]
     warnings += [refusal] if refusal else []
     warnings += diagnosis.warnings(evidence)
     notes = [note for record in records for note in record.notes]
 
-    rivals = plausible.rival_fits(chosen, estimate.fits)
-    rivals |= plausible.extremes(final.on(chosen.records), spectrum)
+    rivals = {k: fit for k, fit in rivals.items() if fit.plant.gain * final.plant.gain > 0}
+    if isinstance(final.family, LinearFamily) and any(final.family.free):
+        notes.append("The log is taken to start in motion; --start rest says otherwise.")
     if diagnosis.in_closed_loop(chosen):
         rivals |= _unbiased_by_feedback(estimate.linear, method, seed)
         warnings.append(

@@ -72,10 +72,11 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
 
     kp, _, kd, tf, _, _ = winner
     period = session.start.controller.period
-    unknown: dict[str, Any] = dict.fromkeys(Metrics.__struct_fields__) | {"rival_ms": []}
+    unknown: dict[str, Any] = dict.fromkeys(Metrics.__struct_fields__)
+    unknown.update(rival_ms=[], noise_gain=abs(kp + kd / (tf + period)))
     design = replace(
         with_controller(session.start, winner),
-        metrics=Metrics(**unknown | {"noise_gain": abs(kp + kd / (tf + period))}),
+        metrics=Metrics(**unknown),
         rivals=[],
         warnings=[
             "Ms is unchecked: these gains were chosen by trials alone, and may be close to "

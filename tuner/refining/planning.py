@@ -56,7 +56,7 @@ class Planner:
         period = rig.settings.period
         lag = max(lag_plus_delay(self._plant), 5 * period)
         step = self.plan(sum(rig.settings.limits) / 2, lag).step
-        self.expected = Expectation(lag, period * max(*self._rows, 10), step)
+        self.expected = Expectation(lag, self._plant.delay, period * max(*self._rows, 10), step)
 
     def plan(self, operating: float, lag: float | None = None) -> Plan:
         """The step goes the way that has more room, and the load pushes back towards the start."""

@@ -1,11 +1,14 @@
 """A fitted model with the evidence for it: the contents of model.json."""
 
+import cmath
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 
 from plants import interop
 from plants.sampling import sample
+from plants.structures import STANDARD
 from tuner.errors import InputError, above
 from tuner.results.plant import StoredPlant
 
@@ -75,6 +78,18 @@ class Model(Struct, frozen=True, kw_only=True):
     rivals: list[StoredPlant]
     validation: Validation | None
     records: list[Preview]
+
+    def __post_init__(self) -> None:
+        if not self.records:
+            raise InputError("A model holds at least one record.")
+        if structure := STANDARD.get(self.structure):
+            values = np.array([self.parameters.get(name, np.nan) for name in structure.names])
+            stated, stored = structure.plant(values), self.plant.linear()
+            at = stored.critical_frequency
+            if not cmath.isclose(stated.response(at), stored.response(at), rel_tol=1e-6):
+                raise InputError(
+                    "Its parameters were edited, but not its plant: use --plant instead"
+                )
 
     @property
     def delay(self) -> float:

@@ -11,7 +11,7 @@ enum { FRESH, IDLE, RUNNING, FAULTED };
 enum { ACCEPTED, MALFORMED, BEYOND_LIMITS, NOT_NOW };
 
 /* The length of each command's message, from HELLO on. */
-static const uint8_t LENGTHS[] = {3, 1, 3, 3, 35, 28, 36, 5};
+static const uint8_t LENGTHS[] = {3, 1, 3, 3, 35, 28, 28, 13};
 
 static void finish(tuner_board *board, uint8_t *frame, const uint8_t *end)
 {
@@ -151,7 +151,6 @@ static uint8_t stage(tuner_board *board, const uint8_t *at)
     segment.steps = tuner_get(&at, 4);
     bool finite = get_floats(&at, &segment.level, &segment.other_level);
     finite &= get_floats(&at, &segment.setpoint, &segment.hysteresis);
-    finite &= get_floats(&at, &segment.guard_low, &segment.guard_high);
     if (!finite || index >= TUNER_SEGMENTS || segment.kind > TUNER_RAMP
         || segment.slot >= TUNER_SLOTS || segment.hold == 0 || segment.steps == 0) {
         return MALFORMED;
@@ -167,8 +166,9 @@ static uint8_t stage(tuner_board *board, const uint8_t *at)
 /* A run that is under way hands over at its next tick, so that sampling stays even. */
 static uint8_t start(tuner_board *board, const uint8_t *at)
 {
-    const uint8_t count = at[1];
-    if (count == 0 || count > TUNER_SEGMENTS) {
+    const uint8_t number = *at++, count = *at++;
+    float guard_low, guard_high;
+    if (!get_floats(&at, &guard_low, &guard_high) || count == 0 || count > TUNER_SEGMENTS) {
         return MALFORMED;
     }
     if (~board->loaded & ((1 << count) - 1)) {
@@ -178,7 +178,9 @@ static uint8_t start(tuner_board *board, const uint8_t *at)
         board->state = RUNNING;
         board->starting = true;
     }
-    board->run_number = at[0];
+    board->run_number = number;
+    board->run.guard_low = guard_low;
+    board->run.guard_high = guard_high;
     board->started_ms = board->now_ms;
     tuner_run_begin(&board->run, board->staged, count);
     return ACCEPTED;

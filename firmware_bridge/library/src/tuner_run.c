@@ -25,18 +25,23 @@ bool tuner_run_over(const tuner_run *run)
 static float control(tuner_run *run, const tuner_segment *segment, const tuner_pid_config *slots,
                      float reading)
 {
-    if (run->slot != segment->slot) {
-        /* Bumpless: the integral takes over the output, less the derivative's passing part. */
-        const bool inside = run->output > run->config.low && run->output < run->config.high;
-        tuner_pid_start(&run->pid, run->output - (inside ? run->pid.derivative : 0.0f));
-        run->slot = segment->slot;
-        run->config = slots[segment->slot];
-    }
     float setpoint = segment->setpoint;
     if (segment->kind == TUNER_RAMP) {
         run->ramp_start = run->step == 0 ? reading : run->ramp_start;
         const float share = (float)(run->step + 1) / (float)segment->steps;
         setpoint = run->ramp_start + share * (setpoint - run->ramp_start);
+    }
+    if (run->slot != segment->slot) {
+        /* The integral takes over the output, less the derivative's passing part. A run's first
+         * segment also takes over the error, so that it starts with no bump at all. */
+        const bool inside = run->output > run->config.low && run->output < run->config.high;
+        float integral = run->output - (inside ? run->pid.derivative : 0.0f);
+        run->slot = segment->slot;
+        run->config = slots[segment->slot];
+        if (run->index == 0) {
+            integral -= run->config.kp * run->config.b * (setpoint - reading);
+        }
+        tuner_pid_start(&run->pid, integral);
     }
     return tuner_pid_step(&run->pid, &run->config, setpoint, reading) + segment->level;
 }
@@ -86,7 +91,7 @@ tuner_fault tuner_run_step(tuner_run *run, const tuner_limits *limits,
     }
     const tuner_segment *segment = &run->segments[run->index];
     if (run->index + 1 < run->count) {
-        const bool strayed = reading < segment->guard_low || reading > segment->guard_high;
+        const bool strayed = reading < run->guard_low || reading > run->guard_high;
         if (strayed || run->step >= segment->steps) {
             run->index = (uint8_t)(strayed ? run->count - 1 : run->index + 1);
             run->step = 0;

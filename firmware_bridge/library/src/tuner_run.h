@@ -34,11 +34,11 @@ typedef struct {
     uint32_t steps;
     float level, other_level; /* for a PID, `level` is the load */
     float setpoint, hysteresis;
-    float guard_low, guard_high; /* a reading beyond these skips to the last segment */
 } tuner_segment;
 
 typedef struct {
     tuner_segment segments[TUNER_SEGMENTS];
+    float guard_low, guard_high; /* a reading beyond these skips to the last segment */
     uint8_t count, index, slot;
     uint32_t step;
     tuner_pid_config config;

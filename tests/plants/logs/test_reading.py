@@ -254,3 +254,59 @@ def test_damaged_files_give_a_record_or_a_log_error(tmp_path):
         assert (np.diff(record.time) >= 0).all()
         assert np.isfinite(record.input).all()
     assert records > 50
+
+
+@pytest.mark.parametrize("name", ["Time(mS)", "MilliSeconds", "Time (mSec)", "t [milli seconds]"])
+def test_milliseconds_in_any_spelling(read, name):
+    assert_same(read([f"{name},u,y", *lines_like("{ms},{u},{y}")]))
+
+
+@pytest.mark.parametrize(
+    ("lines", "remedy"),
+    [
+        (["Time (0.1 s),u,y", *lines_like("{k},{u},{y}")], "--time-unit"),
+        (["Scan,u,y", *lines_like("{k},{u},{y}")], "--sample-time"),
+        (["time,u,y", *lines_like("0:{k:02},{u},{y}")], "hh:mm or mm:ss"),
+        (["HHMMSS,u,y", *lines_like("1200{k:02},{u},{y}")], "hh:mm:ss"),
+        (["time,temp,humidity", *lines_like("{t},{y},5{t}e-{k}")], "--input"),
+        (["time,pwm,temp", *lines_like("{t},{u},")], "--output"),
+        (
+            ["time,u,y", *lines_like("{t},{u},{y} mV")[:30], *lines_like("{t},{u},{y} V")[30:]],
+            "one unit",
+        ),
+        (
+            ["time;u;y"]
+            + [f"{k};{int(k > 5)};{960 + 9 * k:,}".replace(",", ".") for k in range(30)],
+            "--decimal",
+        ),
+    ],
+)
+def test_what_could_be_misread_is_not_guessed(read, lines, remedy):
+    with pytest.raises(LogError, match=remedy):
+        read(lines)
+
+
+def test_minutes_and_seconds(read):
+    lines = lines_like("0:{k:02},{u},{y}")
+    assert read(["Time (mm:ss),u,y", *lines]).step == read(lines, time_unit="s").step == 1
+    assert read(lines, time_unit="min").step == 60
+
+
+def test_a_switch_as_the_input(read):
+    lines = [
+        line.replace("80.0", "ON").replace(",0.0,", ",OFF,") for line in lines_like("{t},{u},{y}")
+    ]
+    assert read(["time,heater,temp", *lines]).input.tolist() == (DRIVE / 80).tolist()
+
+
+def test_daylight_saving_is_undone(read):
+    lines = [
+        f"2025-03-30 0{1 + 2 * (k > 29)}:{(30 + k) % 60:02}:00,{u},{y}"
+        for k, (u, y) in enumerate(zip(DRIVE, OUTPUT, strict=True))
+    ]
+    assert read(lines).duration == 59 * 60
+
+
+def test_masked_and_upright_arrays():
+    record = read_record((TIME[:, None], DRIVE, np.ma.masked_greater(OUTPUT, 29)), Reading())
+    assert record.kept.tolist() == (OUTPUT <= 29).tolist()

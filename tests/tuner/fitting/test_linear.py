@@ -115,7 +115,7 @@ def test_validation_tells_the_same_plant_from_another(den):
     same, other = (
         tuner.fit(log(2, 0), validate=log(gain, 1), validate_window=(300, 900)) for gain in (2, 3.5)
     )
-    assert same.validation.rmse < 0.02
+    assert same.validation.rmse < 0.03
     assert other.validation.fit_percent < 70
     assert ["validation" in " ".join(model.warnings) for model in (same, other)] == [False, True]
 

@@ -61,7 +61,7 @@ def test_two_spikes_do_not_hide_the_motors_lag():
         ("furnace_closed_loop.csv", ["never settled", "closed loop"]),
         ("odrive_motor_step.csv", ["Sampled too slowly"]),
         ("arduino_servo_position.csv", ["gain changes with level", "drifts"]),
-        ("cascaded_tanks.csv", ["Saturated sensor"]),
+        ("cascaded_tanks.csv", ["Saturated sensor", "far above the noise"]),
         ("temperature_decimal_comma.csv", ["no input column"]),
     ],
 )

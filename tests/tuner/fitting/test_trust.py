@@ -109,3 +109,32 @@ def test_a_structure_that_the_user_insists_on_is_compared_with_the_best():
     assert model.structure == "fopdt"
     assert "Try --model sopdt" in " ".join(model.warnings)
     assert "sopdt" in [rival.name for rival in model.rivals]
+
+
+@pytest.mark.parametrize("drift", [-1.6, 1.6])
+def test_a_slight_drift_does_not_replace_the_response(drift):
+    time, drive, output = ordinary_log()
+    model = tuner.fit(time, drive, output + drift * time / 800)
+    assert model.plant.linear().gain == pytest.approx(0.7, rel=0.1)
+
+
+@pytest.mark.parametrize("lead", [2, 4, 20])
+@pytest.mark.parametrize("den", [[10, 1], [1000, 300, 30, 1]])
+def test_a_single_step_keeps_its_gain_however_short_the_baseline(lead, den):
+    model = tuner.fit(simulate([1], den, steps(1)[30 - lead :], delay_rows=5, noise=0.001))
+    assert (model.parameters["gain"], model.refusal) == (pytest.approx(1, rel=0.02), None)
+
+
+@pytest.mark.parametrize(
+    ("num", "den"), [([-20, 1], [100, 20, 1]), ([1], np.polymul([30, 1], [25, 0.2, 1]))]
+)
+def test_inverse_response_and_ringing_are_found_or_named(num, den):
+    model = tuner.fit(simulate(num, den, steps(1, 0), delay_rows=2, noise=0.002))
+    assert model.structure == "tf"
+    assert Judge(num, den, 2, 1.0).ms(*tuner.tune(model, goal="load").controller.gains[:4]) < 1.5
+
+
+def test_a_frozen_sensor_is_left_out():
+    time, drive, output = ordinary_log()
+    output[20:120] = output[19]
+    assert tuner.fit(time, drive, output).parameters == pytest.approx(ORDINARY, rel=0.05)

@@ -1,0 +1,85 @@
+/* Feeds the board noise, and soundly framed nonsense. It must neither misuse memory nor drive an
+ * output beyond the sketch's limits. Prints how many frames it sent, and how many outputs it saw. */
+#include <assert.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "tuner_board.h"
+
+static long active;
+
+static float any_float(void)
+{
+    const float odd[] = {0, 1, -1, 50, 100, 101, 3e38f, -3e38f, 1e-40f, NAN, INFINITY};
+    return rand() % 8 ? (float)(rand() % 1000) / 10 : odd[rand() % 11];
+}
+
+static void drive(float output)
+{
+    assert(output >= 0 && output <= 100);
+    active += output > 0;
+}
+
+static void send(const uint8_t *bytes, uint8_t length)
+{
+    assert(length <= TUNER_FRAME_MAX && bytes[length - 1] == 0);
+}
+
+static uint8_t plausible(uint8_t *at, uint16_t sequence)
+{
+    const uint8_t *start = at, command = (uint8_t)(rand() % 9 ? 6 + rand() % 3 : rand() % 10);
+    *at++ = command;
+    tuner_put(&at, (uint16_t)(sequence + (rand() % 9 != 0)), 2);
+    if (command == 6 || command == 7) {
+        *at++ = (uint8_t)(rand() % 5);
+    }
+    if (command == 7) {
+        tuner_put(&at, (uint32_t)(rand() % 7), 1);
+        tuner_put(&at, (uint32_t)(rand() % 3), 1);
+        tuner_put(&at, (uint32_t)(rand() % 4), 2);
+        tuner_put(&at, (uint32_t)(rand() % 20), 4);
+    }
+    for (int i = 0; i < (command == 5 ? 5 : command == 6 ? 6 : command == 7 ? 4 : 0); i++) {
+        /* Ranges are mostly sound, or no run would ever start. */
+        tuner_put_float(&at, command == 5 && i < 4 && rand() % 9 ? (float)(i % 2) * 99 : any_float());
+    }
+    for (int i = 0; i < (command == 5 ? 3 : 0); i++) {
+        tuner_put(&at, rand() % 9 ? 1000 + (uint32_t)rand() % 9000 : (uint32_t)rand() * 2, 4);
+    }
+    if (command == 8) {
+        tuner_put(&at, (uint32_t)rand(), 1);
+        tuner_put(&at, (uint32_t)(rand() % 6), 1);
+        tuner_put_float(&at, any_float());
+        tuner_put_float(&at, any_float());
+    }
+    return (uint8_t)(at - start);
+}
+
+int main(void)
+{
+    const tuner_rig rig = {any_float, drive, 0, {0, 100, 0, 100, 1, 9000, 9000}, 1000, 100000};
+    tuner_board *board = malloc(sizeof *board);
+    uint32_t now_us = 0xFFF00000UL;
+    long frames;
+    tuner_board_init(board, &rig, send, now_us);
+    for (frames = 0; frames < 400000; frames++) {
+        uint8_t frame[300];
+        int length = rand() % 300;
+        for (int i = 0; i < 300; i++) {
+            frame[i] = (uint8_t)(frames % 20 && i > 60 ? 1 : rand());
+        }
+        if (frames % 10) {
+            const int size = rand() % 9 ? plausible(frame + 1, board->sequence) : 1 + rand() % 46;
+            length = tuner_wire_seal(frame, (uint8_t)size);
+            frame[rand() % length] ^= (uint8_t)(rand() % 20 ? 0 : rand());
+        }
+        for (int i = 0; i < length; i++) {
+            tuner_board_receive(board, frame[i]);
+        }
+        tuner_board_poll(board, now_us += (uint32_t)(rand() % 2000));
+    }
+    printf("%ld %ld\n", frames, active);
+    free(board);
+    return 0;
+}

@@ -1,0 +1,79 @@
+import math
+
+import pytest
+from rigs import Case
+
+from firmware_bridge.errors import PortError, Tripped
+from firmware_bridge.tclab import TclabBoard
+from hil.bench import Bench
+from hil.journal import Journal
+from hil.rig import Rig, Settings
+from tuner.refining import guided, start
+from tuner.refining.session import Session
+
+CASE = Case(0.7, [100.0], 12.0, Settings(2.0, (0, 100), (10, 70), 40))
+
+
+class StandIn:
+    """The TCLab's text protocol on a virtual clock. Like the real one, it never times out."""
+
+    name, real_time = "the stand-in", False
+
+    def __init__(self, version="TCLab Firmware 2.0.1 Arduino Uno"):
+        self.process, self.version, self.broken = CASE.process(), version, False
+        self.time, self.unread, self.heard = 0.0, b"", []
+
+    def write(self, data):
+        command, *value = data.decode().split()
+        self.heard.append(command)
+        now_us = round(1e6 * self.time)
+        if command in ("Q1", "X"):
+            self.process.apply(now_us, min(max(float(value[0]), 0), 100) if value else 0.0)
+        reading = (
+            math.nan if self.broken else 0.32 * round((21 + self.process.output_at(now_us)) / 0.32)
+        )
+        replies = {
+            "VER": self.version,
+            "X": "Stop",
+            "T1": f"{reading:.3f}",
+            "Q1": f"{self.process.input:.3f}",
+        }
+        if self.time > 2:  # It restarts as the port opens.
+            self.unread += replies[command].encode() + b"\r\n"
+
+    def read(self):
+        data, self.unread = self.unread[:7], self.unread[7:]
+        self.time += 0.002 if data else 0.25
+        return data
+
+    def now(self):
+        return self.time
+
+
+def bench_on(port, folder):
+    return Bench(Rig(TclabBoard(port), CASE.settings), Journal(folder / "journal.jsonl", {}))
+
+
+def test_it_is_identified_and_tuned_with_the_loop_on_the_host(tmp_path):
+    port = StandIn()
+    bench = bench_on(port, tmp_path)
+    assert "no host timeout" in bench.rig.board.warnings[0]
+    model, _ = start.identify(bench, "step", None, None, 0)
+    assert (model.parameters["gain"], port.process.input) == (pytest.approx(0.7, rel=0.05), 0)
+    design = start.first_design(bench.rig, model, 0, controller="pi", goal="load")
+    result = guided.refine(Session(bench, design, 4, None), 0)
+    assert result.design.controller.kp == pytest.approx(
+        CASE.tune(controller="pi", goal="load").controller.kp, rel=0.15
+    )
+
+    port.broken = True
+    with pytest.raises(Tripped, match="not a finite number"):
+        Session(bench, design, 1, None).run(design.controller.gains)
+    assert port.process.input == 0
+
+
+def test_another_device_gets_no_output_command(tmp_path):
+    port = StandIn(version="OK")
+    with pytest.raises(PortError, match="not a TCLab"):
+        bench_on(port, tmp_path)
+    assert set(port.heard) == {"VER"}

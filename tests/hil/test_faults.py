@@ -1,0 +1,8 @@
+import faults
+import pytest
+
+
+@pytest.mark.parametrize("seed", range(27))
+def test_a_sample_of_the_campaign(seed):
+    _, _, broken = faults.run(seed)
+    assert broken == []

@@ -1,0 +1,154 @@
+import numpy as np
+import pytest
+import rig_tuning
+from judge import Judge
+from rigs import CASES, Case, emulated
+
+from firmware_bridge.errors import RigError
+from hil.rig import Settings
+from tuner.refining import direct, guided, start
+from tuner.refining.planning import lag_plus_delay
+from tuner.refining.session import Session
+from tuner.refining.single import try_once
+
+HEATER = Case(0.4, [20.0], 3.0, Settings(0.5, (0, 255), (-5, 80), 40))
+PI = {"controller": "pi", "goal": "load"}
+
+
+def true_ms(case, gains):
+    return Judge(*case.polynomials(), case.delay, case.settings.period).ms(*gains[:4])
+
+
+@pytest.mark.parametrize("name", ["motor with friction", "integrating", "resonant"])
+def test_a_sample_of_the_benchmark(name):
+    cost, ms, trials, safe = rig_tuning.run(name, "guided", 0)
+    assert cost <= 1.05
+    assert ms <= 1.05 * 1.4
+    assert (trials <= 15, safe) == (True, True)
+
+
+@pytest.mark.parametrize("signal", ["step", "prbs", "relay"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        HEATER._replace(noise=0.1),
+        CASES["integrating"],
+        Case(-3.0, [0.05], 0.01, Settings(0.002, (0, 10), (-12, 1), -5)),
+    ],
+    ids=["heater", "integrating", "negative"],
+)
+def test_identification_needs_no_knowledge_of_the_plant(case, signal):
+    with emulated(case) as (bench, trace):
+        model, log = start.identify(bench, signal, None, None, 0)
+    _, drive, output = np.transpose(trace)
+    assert model.plant.linear().gain == pytest.approx(case.gain, rel=0.03)
+    assert model.delay == pytest.approx(case.delay, rel=0.1)
+    assert log.count("\n") == model.records[0].rows_kept + 1
+    assert case.settings.safe_range[0] < output.min() < output.max() < case.settings.safe_range[1]
+    assert (drive[-1], np.count_nonzero(np.diff(drive)) > 6) == (0, signal != "step")
+
+
+@pytest.mark.parametrize("controller", ["pid", "pd"])
+def test_a_trial_of_a_true_model_is_bumpless_sized_well_and_as_predicted(controller):
+    design = HEATER.tune(controller=controller)
+    with emulated(HEATER) as (bench, trace):
+        result, predicted = try_once(bench, design, None)
+    (trial,) = result.trials
+    outcome, plan = trial.outcome, trial.outcome.plan
+    assert trial.score[:2] == pytest.approx(predicted[:2], rel=0.05)
+    assert np.ptp(outcome.outputs[outcome.first - 3 : outcome.first]) < 0.2
+    assert (
+        3 <= (plan.step_rows + plan.load_rows) * 0.5 / lag_plus_delay(design.plant.linear()) <= 10
+    )
+    assert np.abs(np.array(outcome.readings) - 40).max() < 20
+    assert trace[-1][1] == 0
+
+
+@pytest.mark.parametrize("delay", [1.5, 0.5])
+def test_an_aggressive_start_is_backed_off_with_the_reason(delay):
+    with emulated(HEATER) as (bench, trace):
+        result = guided.refine(Session(bench, HEATER._replace(delay=delay).tune(**PI), 8, None), 0)
+    assert true_ms(HEATER, result.design.controller.gains) <= 1.47
+    assert "too aggressive" in result.design.warnings[0]
+    assert np.max(trace, axis=0)[2] < 80
+
+
+def test_a_sound_start_is_kept_and_repeated():
+    design = HEATER.tune(**PI)
+    with emulated(HEATER) as (bench, _):
+        result = guided.refine(Session(bench, design, 15, None), 0)
+    assert [trial.gains for trial in result.trials] == [design.controller.gains] * 2
+    assert result.design.controller == design.controller
+
+
+def test_gains_that_measure_worse_than_a_sound_start_are_not_returned():
+    design = HEATER._replace(gain=0.6).tune(**PI)
+
+    class Unlucky(Session):
+        def run(self, gains):
+            trial = super().run(gains)
+            self.trials[-1] = trial._replace(cost=1.0 if gains == design.controller.gains else 1.2)
+            return trial
+
+    with emulated(HEATER) as (bench, _):
+        result = guided.refine(Unlucky(bench, design, 5, None), 0)
+    assert len({trial.gains for trial in result.trials}) > 1
+    assert result.design.controller == design.controller
+
+
+def test_a_resumed_run_repeats_nothing_and_ends_alike(tmp_path):
+    design, results, durations = HEATER._replace(gain=0.6).tune(**PI), [], []
+    for _ in range(2):
+        with emulated(HEATER, folder=tmp_path) as (bench, trace):
+            results.append(guided.refine(Session(bench, design, 6, None), 0))
+        durations.append(np.count_nonzero(np.transpose(trace)[1]))
+    assert results[0].design == results[1].design
+    assert durations[0] > durations[1] == 0
+
+
+@pytest.mark.parametrize("method", ["cacm", "ga"])
+def test_a_direct_search_improves_within_its_range_and_says_what_it_did_not_check(method):
+    design = HEATER._replace(gain=0.8).tune(**PI)
+    with emulated(HEATER) as (bench, _):
+        result = direct.search_directly(Session(bench, design, 15, None), method, 2, 0)
+    factors = np.array([trial.gains[:2] for trial in result.trials]) / design.controller.gains[:2]
+    assert len(result.trials) == 15
+    assert np.abs(np.log2(factors)).max() <= 1 + 1e-9
+    assert result.trials[-1].cost < 0.9
+    assert (result.design.metrics.ms, result.design.warnings[0][:15]) == (None, "Ms is unchecked")
+
+
+def test_a_growing_oscillation_is_stopped_and_has_no_score():
+    design = HEATER.tune(**PI)
+    with emulated(HEATER._replace(settings=Settings(0.5, (-900, 900), (-60, 140), 40))) as (
+        bench,
+        _,
+    ):
+        design = start.first_design(bench.rig, design, 0)
+        session = Session(bench, design, 2, 400)
+        session._planner._usual_step = 1
+        unstable, sound = (
+            session.run((27.0, 1.0, 0, 0, 1, 27)),
+            session.run(design.controller.gains),
+        )
+    assert (unstable.score, unstable.outcome.reason) == (None, "its oscillation was growing")
+    assert sound.outcome.status == "finished"
+
+
+@pytest.mark.parametrize("safe_range", [(-5, 80), (-80, 80)])
+def test_a_reversed_sensor_stops_early_and_names_the_sign(safe_range):
+    design = HEATER.tune(**PI)
+    reversed_rig = HEATER._replace(gain=-0.4, settings=Settings(0.5, (0, 255), safe_range, 40))
+    with (
+        emulated(reversed_rig) as (bench, trace),
+        pytest.raises(RigError, match="sign is the opposite"),
+    ):
+        Session(bench, design, 1, None).run(design.controller.gains)
+    assert (trace[-1][0] < 30, trace[-1][1]) == (True, 0)
+
+
+def test_a_setpoint_out_of_reach_times_out_safely():
+    weak = HEATER._replace(gain=0.1)
+    with emulated(weak) as (bench, trace), pytest.raises(RigError, match="within reach"):
+        try_once(bench, HEATER.tune(**PI), None)
+    assert trace[-1][1] == 0

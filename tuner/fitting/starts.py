@@ -1,0 +1,55 @@
+"""Whether a record starts at rest.
+
+A start in motion has a transient of its own, which can mimic the response to a single step and
+leave the gain to fit the crumbs. So it needs evidence from before the input first moves.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+import scipy.special
+
+from plants.logs.record import Record
+
+_QUIET_ROWS = 5
+_MANY_SWINGS = 5
+
+
+class Start(IntEnum):
+    """ANY_PAST also leaves open the input that is still on its way through the dead time."""
+
+    REST = 0
+    ANY_STATE = 1
+    ANY_PAST = 2
+
+
+def start_of(record: Record, asked: str) -> Start:
+    """The most freedom to try, given --start."""
+    if asked == "rest" or record.input_before is not None:
+        return Start.REST
+    if asked == "auto" and not may_be_moving(record):
+        return Start.REST
+    return Start.ANY_PAST if is_busy(record) else Start.ANY_STATE
+
+
+def may_be_moving(record: Record) -> bool:
+    if record.input_before is not None:
+        return False
+    stirred = np.argmax(np.abs(record.input - record.input[0]) > 0.1 * np.ptp(record.input))
+    lead = record.kept & (np.arange(len(record.time)) <= stirred)
+    time, output = record.time[lead], record.output[lead]
+    if len(time) < _QUIET_ROWS or np.ptp(time) == 0:
+        return is_busy(record)
+    time, output = time - time.mean(), output - output.mean()
+    trend = time * (time @ output) / (time @ time)
+    spread = np.sqrt(((output - trend) ** 2).sum() / (len(time) - 2))
+    clear = np.linalg.norm(trend) > scipy.special.stdtrit(len(time) - 2, 0.9995) * spread
+    curved = np.ptp(output) > 0.1 * record.output_span and is_busy(record)
+    return bool(curved or (clear and np.ptp(trend) > 0.002 * record.output_span))
+
+
+def is_busy(record: Record) -> bool:
+    """Its input swings so often that no transient could pass for the response."""
+    offsets = record.input - record.input.mean()
+    sides = np.sign(offsets[np.abs(offsets) > offsets.std() / 2])
+    return bool(np.count_nonzero(np.diff(sides)) >= _MANY_SWINGS)
