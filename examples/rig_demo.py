@@ -1,4 +1,4 @@
-"""Identify, tune and export on an emulated heater. No hardware takes part.
+"""Identify, tune and export on a small, quick emulated heater. No hardware takes part.
 
 Usage: python examples/rig_demo.py DIR [host|uno]
 """
@@ -10,7 +10,7 @@ from pathlib import Path
 
 out, mcu = Path(sys.argv[1]), (sys.argv[2:] or ["host"])[0]
 tuner = [sys.executable, "-m", "tuner"]
-heater = ["--plant", "0.4*exp(-2*s)/((20*s+1)*(3*s+1))", "--noise", "0.03"]
+heater = ["--plant", "0.4*exp(-0.4*s)/((3*s+1)*(0.5*s+1))", "--noise", "0.03"]
 ranges = ["--limits", "0", "255", "--sensor-range", "-10", "110"]
 
 
@@ -24,7 +24,7 @@ emulate = [*tuner, "rig", "emulate", *heater, *ranges, "--mcu", mcu, "--speed", 
 with subprocess.Popen(emulate, stdout=subprocess.PIPE, text=True) as emulator:
     try:
         port = emulator.stdout.readline().strip() or sys.exit(2)
-        rig = ["--port", port, "--period", 0.25, "--limits", 0, 255, "--safe-range", -5, 80]
+        rig = ["--port", port, "--period", 0.05, "--limits", 0, 255, "--safe-range", -5, 80]
         run("rig", "identify", *rig, "--out", out)
         run("tune", out / "model.json", "--limits", 0, 255, "--out", out)
         run("rig", "tune", out / "design.json", *rig, "--setpoint", 40, "--out", out / "tuned")
