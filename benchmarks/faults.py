@@ -34,7 +34,7 @@ SAFE_WITHIN_S = {  # None: the trials go on, and the output must be safe when th
     "unplugged": 2.02,
     "killed": 2.02,
     "nan": RIG.settings.period,
-    "stuck": 25.0,  # It shows only once the output has moved, which a settled loop's does not.
+    "stuck": 3.0,  # From when the output has moved by a fifth of its range: before, nothing shows.
 }
 
 
@@ -128,17 +128,17 @@ def run(seed):
         if port.journal_at_death:
             journal.write_bytes(port.journal_at_death)
 
-        time, drive, _ = np.transpose(trace)
+        time, drive, output = np.transpose(trace)
         broken = [] if port.struck else ["the fault never struck"]
-        within = SAFE_WITHIN_S[kind]
-        if (
-            within is not None
-            and not (
-                (drive == 0) & (time >= port.struck) & (time <= port.struck + within + 1e-6)
-            ).any()
-            and drive[time <= port.struck][-1]
-        ):
-            broken.append("safe too late")
+        shows, then = port.struck, drive[time <= port.struck][-1]
+        if kind == "stuck":
+            moved = (time > shows) & ((np.abs(drive - then) >= 51) | (drive == 255))
+            shows = time[moved].min(initial=ended)
+        if (within := SAFE_WITHIN_S[kind]) is not None and then:
+            soon = (time >= port.struck) & (time <= shows + within + 1e-6)
+            broken += [] if (drive[soon] == 0).any() else ["safe too late"]
+        if output.max() > RIG.settings.safe_range[1]:
+            broken.append("the plant left its safe range")
         if drive[-1] or drive[time > ended + 2.02].any():
             broken.append("not safe at the end")
         before = finished(journal)

@@ -51,13 +51,7 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
         # Should the gains be far too high, the board falls back on a third of them by itself.
         bottom, top = rig.guard(setpoint, GUARD_SHARE)
         ends = rig.settings.safe_range
-        guard = (
-            (bottom, ends[1])
-            if drift.start > top
-            else (ends[0], top)
-            if drift.start < bottom
-            else (bottom, top)
-        )
+        guard = (bottom, ends[1]) if drift.start > setpoint else (ends[0], top)
         rig.start(
             [
                 Segment(Kind.RAMP, ramp, setpoint=setpoint),

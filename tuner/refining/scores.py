@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_bridge.laws.pid import Floats
 from hil.journal import Outcome, Plan
 from hil.rig import Settings
 
@@ -14,6 +15,16 @@ class Score(NamedTuple):
     setpoint_iae: float
     load_iae: float
     overshoot_percent: float
+
+    def in_full(self, gains: Floats) -> "Score":
+        """A short trial flatters slow gains. On any plant, their integral needs this much error."""
+        kp, ki, _, _, b, _ = gains
+        if not ki:
+            return self
+        return self._replace(
+            setpoint_iae=max(self.setpoint_iae, kp * (1 - b) / ki),
+            load_iae=max(self.load_iae, 1 / abs(ki)),
+        )
 
     def cost(self, goal: str, reference: "Score") -> float:
         """As a share of the reference's."""

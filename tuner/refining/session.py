@@ -38,6 +38,7 @@ class Session:
         self.trials: list[Trial] = []
         self._duration = duration
         self._plan: Plan | None = None
+        self._reference: Score | None = None
         self.rely_on(start, start.controller.gains)
 
     @property
@@ -60,11 +61,12 @@ class Session:
             gains, planner.expected, lambda at: self._plan or planner.plan(at)
         )
         score, cost = measured(outcome, settings), np.inf
+        assert outcome.gains
         if score:
             self._plan = outcome.plan
-            reference = next((trial.score for trial in self.trials if trial.score), score)
-            cost = score.cost(self.start.requirements.goal, reference)
-        assert outcome.gains
+            in_full = score.in_full(outcome.gains)
+            self._reference = self._reference or in_full
+            cost = in_full.cost(self.start.requirements.goal, self._reference)
         self.trials.append(Trial(outcome.gains, outcome, score, cost))
         kp, ki, kd = outcome.gains[:3]
         result = f"cost {cost:.3f}" if score else f"stopped, as {outcome.reason}"
