@@ -118,8 +118,8 @@ if __name__ == "__main__":
             )
             print(
                 f"{name:20} {method:7} {np.median(costs):11.3f} {costs.max():6.3f} "
-                f"{np.median(ms):10.3f} "
-                f"{ms.max():6.3f} {np.median(trials):7.1f} {trials.max():5.0f} "
+                f"{np.median(ms):10.3f} {ms.max():6.3f} {np.median(trials):7.1f} "
+                f"{trials.max():5.0f} "
                 f"{safe.sum():3.0f}/{seeds}",
                 flush=True,
             )

@@ -185,8 +185,8 @@ def _stranger(name: str, heard: bytes) -> str:
     ):
         return (
             f"The device on {name} is not a LoopTuner board: it says {text[-40:]!r}. "
-            "It was sent no "
-            "output command. Flash the LoopTuner sketch, or for a TCLab add --board tclab."
+            "It was sent no output command. Flash the LoopTuner sketch, or for a TCLab add "
+            "--board tclab."
         )
     return (
         f"Only noise arrives from {name}, as it does at the wrong baud rate. Set --baud to the "

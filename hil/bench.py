@@ -7,10 +7,11 @@ import numpy as np
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.laws.pid import Floats
 from firmware_bridge.protocol import Fault
-from hil import trial
 from hil.identify import identify
 from hil.journal import Journal, Outcome, Plan
 from hil.rig import Rig
+from hil.settling import Expectation, Oscillating, gentler, settle
+from hil.trial import run_trial
 
 ATTEMPTS = 3
 BACK_OFFS = 3
@@ -25,6 +26,7 @@ class Bench:
         self.rig, self.say, self._journal = rig, say, journal
         self._earlier = list(journal.earlier)
         self.good: Floats = ()
+        self._finished: set[Floats | None] = set()
 
     def identify(self, signal: str, amplitude: float | None, duration: float | None) -> Outcome:
         def run(number: int) -> Outcome:
@@ -36,19 +38,17 @@ class Bench:
         self.rig.close()
         return outcome
 
-    def trial(
-        self, gains: Floats, expected: trial.Expectation, plan: Callable[[float], Plan]
-    ) -> Outcome:
+    def trial(self, gains: Floats, expected: Expectation, plan: Callable[[float], Plan]) -> Outcome:
         """`plan` is given the output that holds the setpoint."""
 
         def run(number: int) -> Outcome:
             for _ in range(BACK_OFFS):
                 try:
-                    rest = trial.settle(self.rig, self.good, expected)
-                except (trial.Oscillating, Tripped) as error:
+                    rest = settle(self.rig, self.good, expected)
+                except (Oscillating, Tripped) as error:
                     if isinstance(error, Tripped) and error.fault != Fault.OUT_OF_RANGE:
                         raise
-                    failed, self.good = self.good, trial.gentler(self.good)
+                    failed, self.good = self.good, gentler(self.good)
                     self.say(f"{error} Settling with a third of them.")
                     if isinstance(error, Tripped):
                         self.rig.arm()
@@ -56,7 +56,10 @@ class Bench:
                         return Outcome(number, gains, "stopped", "the loop would not settle")
                     continue
                 sized = plan(float(np.mean(rest.outputs)))
-                outcome = trial.run_trial(self.rig, number, gains, self.good, rest, sized, expected)
+                # Gains on their first trial cannot also be the refuge from it.
+                untried = gains == self.good and gains not in self._finished
+                refuge = gentler(gains) if untried else self.good
+                outcome = run_trial(self.rig, number, gains, refuge, rest, sized, expected)
                 if not self.rig.board.running:
                     self.rig.arm()
                 return outcome
@@ -65,7 +68,9 @@ class Bench:
         replayed = bool(self._earlier)
         outcome = self._recorded(gains, run)
         if replayed and outcome.plan is None:
-            self.good = trial.gentler(self.good)
+            self.good = gentler(self.good)
+        if outcome.status == "finished":
+            self._finished.add(outcome.gains)
         return outcome
 
     def _recorded(self, gains: Floats | None, run: Callable[[int], Outcome]) -> Outcome:

@@ -1,16 +1,20 @@
 """An estimate, weighed and written down as a model."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from plants.logs.record import Record
 from plants.logs.table import some
-from tuner.fitting import bad_samples, diagnosis, plausible
+from tuner.fitting import bad_samples
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import Spectrum, jitter, memory_of, sensor_step
+from tuner.fitting.noise import Spectrum, jitter, sensor_step
+from tuner.fitting.trust import plausible
+from tuner.fitting.trust.evidence import Evidence
+from tuner.fitting.trust.feedback import in_closed_loop, unbiased_by_feedback
+from tuner.fitting.trust.log_flaws import log_flaws
+from tuner.fitting.trust.model_flaws import model_flaws
+from tuner.fitting.trust.refusal import why_refused
 from tuner.results.model import BadSample, Candidate, Model, Preview, Validation
 from tuner.results.plant import StoredPlant
 
@@ -30,20 +34,20 @@ def summarise(
 ) -> Model:
     final, chosen = estimate.final, estimate.chosen
     spectrum = Spectrum.of(final)
-    evidence = diagnosis.Evidence(chosen, estimate.linear, estimate.fits, method, seed)
+    evidence = Evidence(chosen, estimate.linear, estimate.fits, method, seed)
     rivals = plausible.rival_fits(chosen, estimate.fits)
     rivals |= plausible.extremes(final.on(chosen.records), spectrum)
-    refusal = diagnosis.refusal(evidence, list(rivals.values()))
+    refusal = why_refused(evidence, list(rivals.values()))
     warnings = [warning for record in records for warning in record.warnings]
     warnings += [refusal] if refusal else []
-    warnings += diagnosis.warnings(evidence)
+    warnings += log_flaws(evidence) + model_flaws(evidence)
     notes = [note for record in records for note in record.notes]
 
     rivals = {k: fit for k, fit in rivals.items() if fit.plant.gain * final.plant.gain > 0}
     if isinstance(final.family, LinearFamily) and any(final.family.free):
         notes.append("The log is taken to start in motion; --start rest says otherwise.")
-    if diagnosis.in_closed_loop(chosen):
-        rivals |= _unbiased_by_feedback(estimate.linear, method, seed)
+    if in_closed_loop(chosen):
+        rivals |= unbiased_by_feedback(estimate.linear, method, seed)
         warnings.append(
             "The log is of a closed loop, where feedback can bias a fit. Large setpoint changes "
             "limit that; a step with the controller off removes it."
@@ -95,17 +99,6 @@ def summarise(
             for index, record in enumerate(records)
         ],
     )
-
-
-def _unbiased_by_feedback(fit: Fit, method: str, seed: int) -> dict[str, Fit]:
-    """Feedback ties the input to past disturbances, but not to what is new in them."""
-    assert isinstance(fit.family, LinearFamily)
-    if fit.family.memory or not (memory := memory_of(fit)):
-        return {}
-    hints = [fit.family.dynamics(fit.values)]
-    other = replace(fit.family, memory=memory).search(fit.records, method, seed, hints)
-    credible = other.values[0] * fit.values[0] > 0 and np.std(other.residuals) < 3 * fit.rmse
-    return {f"{fit.family.name}, corrected for feedback": other} if credible else {}
 
 
 def _validation(fit: Fit, record: Record) -> Validation:

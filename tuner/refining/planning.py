@@ -9,7 +9,7 @@ from firmware_bridge.errors import RigError
 from firmware_bridge.laws.pid import Floats
 from hil.journal import Plan
 from hil.rig import Rig
-from hil.trial import Expectation
+from hil.settling import Expectation
 from plants.linear import LinearPlant
 from tuner.loop.settling import settle
 from tuner.loop.simulation import Scenario, Trace

@@ -30,7 +30,6 @@ def try_once(bench: Bench, design: Design, duration: float | None) -> tuple[Refi
     ):
         warnings.append(
             "The trial differs from the prediction by over 30%: the model is off, "
-            "or noise is large "
-            "beside the steps. Use tuner rig tune, which refits the model."
+            "or noise is large beside the steps. Use tuner rig tune, which refits the model."
         )
     return Refined(replace(design, warnings=warnings, notes=[]), None, [trial]), predicted

@@ -1,0 +1,141 @@
+"""Bringing the loop to rest at the setpoint, from wherever the rig is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_bridge.errors import RigError, Tripped
+from firmware_bridge.laws.pid import Floats
+from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
+from hil import signals
+from hil.rig import Rig, Series
+
+GUARD_SHARE = 0.75
+"""A trial is stopped when the reading has gone this share of the way to the safe range's end."""
+
+
+class Oscillating(RigError):
+    """The gains that were to settle the loop make it swing."""
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What the model says: lag plus dead time, dead time, the loop's settling time, the step."""
+
+    lag: float
+    delay: float
+    settling: float
+    step: float
+
+
+def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
+    """Bring the loop to rest at the setpoint. Returns the samples that show it at rest."""
+    setpoint = rig.settings.setpoint
+    assert setpoint is not None
+    window = max(rig.rows(min(expected.lag, expected.settling / 2)), 12)
+    timeout = min(
+        rig.rows(20 * expected.settling + 5 * expected.lag) + 3 * window, rig.longest_rows - 10
+    )
+    hold = Segment(Kind.PID, FOREVER, setpoint=setpoint)
+    rig.board.forget()
+    drift = None
+    if rig.board.running:
+        rig.start([hold], [gains])
+    else:
+        drift = _Drift(rig, expected)
+        ramp = min(rig.rows(expected.settling), timeout // 2)
+        # Should the gains be far too high, the board falls back on a third of them by itself.
+        bottom, top = rig.guard(setpoint, GUARD_SHARE)
+        ends = rig.settings.safe_range
+        guard = (bottom, ends[1]) if drift.start > setpoint else (ends[0], top)
+        rig.start(
+            [
+                Segment(Kind.RAMP, ramp, setpoint=setpoint),
+                hold._replace(steps=timeout - ramp),
+                hold._replace(slot=1),
+            ],
+            [gains, gentler(gains)],
+            guard,
+        )
+
+    tolerance = 0.02 * abs(expected.step)
+    try:
+        for series in rig.watch("settling", rig.rows(2 * expected.settling) + window):
+            readings = series.readings[series.first :]
+            recent = readings[-window:]
+            quantum = signals.least_change(readings[-3 * window :])
+            noise = max(signals.noise_level(recent), quantum / 2)
+            if drift:
+                drift.check_sign(readings)
+            if len(readings) >= timeout:
+                break
+            if series.segments[-1] == 2 or signals.rings(
+                readings - setpoint, 5 * noise + 2 * tolerance
+            ):
+                raise Oscillating("The loop swings instead of settling: these gains are too high.")
+            calm = recent.std() < tolerance + 2 * noise
+            if (
+                len(recent) == window
+                and calm
+                and signals.level(recent, setpoint, tolerance + quantum / 2)
+            ):
+                del rig.board.samples[: len(series.readings) - window]
+                return Series(recent, series.outputs[-window:], 0, series.segments[-window:])
+    except Tripped as trip:
+        if drift and trip.fault == Fault.OUT_OF_RANGE:
+            series = rig.series()
+            drift.check_sign(series.readings[series.first :], tripped=True)
+        raise
+    raise RigError(
+        f"The loop did not settle at {setpoint:g} within {timeout * rig.settings.period:.3g} s: it "
+        f"reads {readings[-1]:.4g} with the output at {series.outputs[-1]:.4g}. Check that the "
+        "setpoint is within reach, and that the sensor's sign is the model's."
+    )
+
+
+def gentler(gains: Floats) -> Floats:
+    kp, ki, kd, *rest = gains
+    return kp / 3, ki / 4, kd / 3, *rest
+
+
+class _Drift:
+    """Where the reading was heading before the loop closed, which the loop should then bend."""
+
+    def __init__(self, rig: Rig, expected: Expectation) -> None:
+        self._rig = rig
+        low, high = rig.settings.safe_range
+        rows = max(rig.rows(min(expected.lag, expected.settling) / 5), 10)
+        patience = min(rig.rows(10 * expected.lag), rig.longest_rows - 10)
+        rig.listen()
+        for series in rig.watch("listening", rows):
+            recent = series.readings[-rows:]
+            if len(series.segments) >= rows and low <= recent[-1] <= high:
+                break
+            if len(series.segments) > patience + rows or (
+                len(recent) == rows and not np.ptp(recent)
+            ):
+                raise RigError(
+                    f"At the safe output the reading is {recent[-1]:.4g}, outside --safe-range "
+                    f"{low:g} {high:g}. Check the sensor, or widen the range to include it."
+                )
+        self._noise = max(signals.noise_level(recent), signals.least_change(recent))
+        self._slope, self.start = np.polyfit(np.arange(1 - rows, 1), recent, 1)
+        self._doubt = 12 * self._noise / rows**1.5  # Three standard errors of the slope.
+        rig.arm(5 * self._noise, expected.lag / 2 + 4 * expected.delay + 5 * rig.settings.period)
+
+    def check_sign(self, readings: np.ndarray, tripped: bool = False) -> None:
+        settings = self._rig.settings
+        assert settings.setpoint is not None
+        way = settings.setpoint - self.start
+        if len(readings) == 0 or way == 0:
+            return
+        bend = np.sign(way) * (readings[-1] - self.start - self._slope * len(readings))
+        away = np.sign(way) * (readings[-1] - self.start)
+        # An inverse response also starts the wrong way, but not far.
+        clear = 0 if tripped else 0.15 * abs(way) + 0.01 * np.ptp(settings.safe_range)
+        if max(bend + self._doubt * len(readings), away) < -(clear + 4 * self._noise):
+            raise RigError(
+                "The reading moves away from the setpoint as the output pushes towards it: the "
+                "rig's sign is the opposite of the model's. Reverse the sensor or the actuator, or "
+                "identify the rig again."
+            )

@@ -1,0 +1,66 @@
+"""A model of all the trials so far, and the best design on it."""
+
+from functools import partial
+from typing import Any
+
+from msgspec.structs import replace
+
+from firmware_bridge.errors import RigError
+from tuner.fitting.fit import MAX_LOGS, fit
+from tuner.refining.scores import log_of, operating_input
+from tuner.refining.session import Session
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.tuning.tune import tune
+
+_BY_DESIGN = ("closed loop", "never settled", "drifts")
+"""Warnings about a log that any trial earns."""
+
+
+def refit(session: Session, seed: int) -> tuple[Model, Design]:
+    rig, asked = session.bench.rig, session.start.requirements
+    outcomes = [trial.outcome for trial in session.trials if trial.outcome.plan][-MAX_LOGS:]
+    latest, (low, high) = outcomes[-1], rig.settings.limits
+    assert latest.plan
+    with rig.board.attended():
+        model = _fit_trials(session, [log_of(o, rig.settings.period) for o in outcomes], seed)
+        # The scenario is the trial's own, as far as the new model finds it within the limits.
+        margin = 0.01 * (high - low)
+        operating = min(max(operating_input(latest), low + margin), high - margin)
+        needed = model.plant.linear().steady_input(latest.plan.step)
+        room = high - operating if needed > 0 else operating - low
+        design = tune(
+            model,
+            controller=asked.controller,
+            goal=asked.goal,
+            ms=asked.ms,
+            period=rig.settings.period,
+            limits=rig.settings.limits,
+            step=latest.plan.step / max(2 * abs(needed) / room, 1),
+            operating_input=operating,
+            safe_output=asked.safe_output,
+            seed=seed,
+            progress=rig.progress,
+        )
+    pairs = zip(model.records, outcomes, strict=True)
+    records = [replace(record, source=f"trial {outcome.number}") for record, outcome in pairs]
+    warnings = [w for w in design.warnings if not any(part in w for part in _BY_DESIGN)]
+    return replace(model, records=records, warnings=[], notes=[]), replace(
+        design, warnings=warnings
+    )
+
+
+def _fit_trials(session: Session, logs: list[Any], seed: int) -> Model:
+    progress = session.bench.rig.progress
+    fitted = partial(fit, *logs, start="free", time_unit="s", seed=seed, progress=progress)
+    model, known = fitted(), session.start.plant.linear()
+    zeros = len(known.zeros)
+    if not known.integrators and zeros < known.order <= 4 and (known.order > 2 or zeros):
+        richer = fitted(model="tf", order=known.order, zeros=zeros)
+        model = richer if richer.rmse < 0.8 * model.rmse else model
+    if model.refusal:
+        raise RigError(
+            f"No model fits the trials. {model.refusal} Or search without one, with "
+            "--optimizer cacm."
+        )
+    return model
