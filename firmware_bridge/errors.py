@@ -21,6 +21,10 @@ class Interrupted(RigError):
     """Samples were lost, or the board restarted or timed out. Trying again may work."""
 
 
+class DeadEnd(RigError):
+    """The trials are sound, but lead to no gains."""
+
+
 class Tripped(RigError):
     """One of the board's own guards stopped the run. `fault` names which."""
 

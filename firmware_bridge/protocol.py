@@ -117,6 +117,7 @@ FAULT_MESSAGES = {
     Fault.TOO_LONG: "The run reached the longest that the sketch allows. Use a shorter --duration, "
     "or raise that limit in the sketch.",
     Fault.NO_ANSWER: "The sensor does not answer the actuator. Check that both are connected and "
-    "powered, and that the setpoint is within reach.",
+    "powered, and that the setpoint is within reach. For a very slow plant, lengthen the answer "
+    "time in the sketch.",
     Fault.OVERRUN: "The board missed a tick. Use a longer --period, or a quicker sensor reading.",
 }

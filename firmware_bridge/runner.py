@@ -47,7 +47,7 @@ class Runner:
         if not math.isfinite(wanted):
             return Fault.NOT_FINITE
         output = min(max(wanted, limits.output_low), limits.output_high)
-        straining = closed and output in limits[:2] and output != self._safe_output
+        straining = closed and output in limits[:2]
         if not self._answers(straining, reading, output, now_ms):
             return Fault.NO_ANSWER
         self.output = output
@@ -83,9 +83,13 @@ class Runner:
 
     def _answers(self, straining: bool, reading: float, output: float, now_ms: float) -> bool:
         limits = self._limits
+        if self._anchor is None:
+            self._smooth = self.output
         if self._anchor is None or abs(reading - self._anchor[0]) > limits.answer_change:
-            self._anchor, self._pushing_since = (reading, self.output), now_ms
+            self._anchor, self._pushing_since = (reading, self._smooth), now_ms
+        self._smooth = 0.75 * self._smooth + 0.25 * output
         large = LARGE_CHANGE * (limits.output_high - limits.output_low)
-        if not straining and abs(output - self._anchor[1]) < large:
+        gentle = not straining and abs(output - self._anchor[1]) < large
+        if gentle or output == self._safe_output:
             self._pushing_since = now_ms
         return now_ms - self._pushing_since <= limits.answer_ms

@@ -23,7 +23,7 @@ class Bench:
     def __init__(
         self, rig: Rig, journal: Journal, say: Callable[[str], object] = lambda _: None
     ) -> None:
-        self.rig, self.say, self._journal = rig, say, journal
+        self.rig, self.say, self.journal = rig, say, journal
         self._earlier = list(journal.earlier)
         self.good: Floats = ()
         self._finished: set[Floats | None] = set()
@@ -77,7 +77,7 @@ class Bench:
         if self._earlier:
             return self._earlier.pop(0)
         for attempts_left in reversed(range(ATTEMPTS)):
-            number = self._journal.started(gains)
+            number = self.journal.started(gains)
             try:
                 outcome = run(number)
             except BaseException as error:
@@ -86,11 +86,11 @@ class Bench:
                 sound = np.isfinite(series.readings)
                 samples = series.readings[sound].tolist(), series.outputs[sound].tolist()
                 reason = str(error) or "It was interrupted."
-                self._journal.ended(Outcome(number, gains, "broken", reason, None, 0, *samples))
+                self.journal.ended(Outcome(number, gains, "broken", reason, None, 0, *samples))
                 if not (isinstance(error, Interrupted) and attempts_left):
                     raise
                 self.say(f"{error} Trying again.")
                 self.rig.arm()
             else:
                 break
-        return self._journal.ended(outcome)
+        return self.journal.ended(outcome)

@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
-from firmware_bridge.errors import RigError
+from firmware_bridge.errors import PortError, RigError
 from firmware_bridge.protocol import FOREVER, Kind, Segment
 from hil import signals
+from hil.listening import listen
 from hil.rig import Rig, Series
 
 QUIET_ROWS = 20
+FIRST_ANSWER_S = 120
+"""A step that has moved nothing by then, and by 100 rows, is ended."""
+
 DEFAULT_ROWS = 20_000
 """A step that has not settled by then is ended, unless the user gives a duration."""
 
@@ -24,13 +28,19 @@ def identify(rig: Rig, signal: str, amplitude: float | None, duration: float | N
     if amplitude is None:
         amplitude = math.copysign((high - low) / 4, (high - base) - (base - low))
     raised = min(max(base + amplitude, low), high)
+    if raised == base:
+        raise PortError(
+            f"--amplitude {amplitude:g} from {base:g} leads beyond --limits. Reverse it."
+        )
     rest = Segment(Kind.HOLD, FOREVER, level=base)
     most = min(rig.rows(duration) if duration else DEFAULT_ROWS, rig.longest_rows // 2)
+    patience = most if duration else max(rig.rows(FIRST_ANSWER_S), 100)
 
     rig.board.forget()
-    rig.start([rest])
-    quiet = next(s for s in rig.watch("listening", QUIET_ROWS) if len(s.segments) >= QUIET_ROWS)
-    origin, noise = float(quiet.readings[-QUIET_ROWS:].mean()), signals.noise_level(quiet.readings)
+    rig.start([rest._replace(kind=Kind.LISTEN) if base == rig.safe_output else rest])
+    quiet = listen(rig, QUIET_ROWS, min(DEFAULT_ROWS // 4, rig.longest_rows // 2), until_level=True)
+    del rig.board.samples[:-QUIET_ROWS]
+    origin, noise = float(quiet.mean()), rig.noise
     # A reading at rest may sit right at one end of the safe range, which noise must not trip.
     bottom, top = rig.guard(origin, 0.5)
     guard = min(bottom, origin - 6 * noise), max(top, origin + 6 * noise)
@@ -38,13 +48,14 @@ def identify(rig: Rig, signal: str, amplitude: float | None, duration: float | N
     for series in rig.watch("step", most):
         response = series.readings[series.first :][series.segments == 0] - origin
         settled = _settled(response, noise)
-        if series.segments[-1] or (settled and not duration):
+        silent = len(response) > patience and np.abs(response).max() <= 5 * noise
+        if series.segments[-1] or silent or (settled and not duration):
             break
     change = float(response[-max(len(response) // 10, 1) :].mean()) if len(response) else 0.0
     if abs(change) <= 4 * noise:
         raise RigError(
             f"The reading did not answer a step from {base:g} to {raised:g}. Check the wiring and "
-            "the power, or give a larger --amplitude or a longer --duration."
+            "the power. If both are sound, try a larger --amplitude or a --duration."
         )
 
     rows = len(response)

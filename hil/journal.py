@@ -50,20 +50,22 @@ class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
     outputs: list[float] = []
 
 
+class Closed(Struct, frozen=True, tag_field="event", tag="closed"):
+    """The run reached its conclusion. The rig may have changed since, so it is never resumed."""
+
+
+Event = Opened | Started | Outcome | Closed
+
+
 class Journal:
-    """`earlier` holds the trials that an earlier run with the same settings completed."""
+    """`earlier` holds the trials that an unfinished run with the same settings completed."""
 
     def __init__(self, path: Path, settings: dict[str, Any], resume: bool = True) -> None:
         self.path, self.notes = path, list[str]()
         opening = Opened(FORMAT, msgspec.json.decode(msgspec.json.encode(settings)))
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            events, length = _read(path) if path.exists() else ([], 0)
-            if events and not (resume and events[0] == opening):
-                names = (path.with_suffix(f".{n}.jsonl") for n in itertools.count(1))
-                kept = path.rename(next(name for name in names if not name.exists()))
-                self.notes.append(f"The journal of another run is now {kept}.")
-                events, length = [], 0
+            events, length = self._take_over(opening, resume)
             with path.open("ab") as file:
                 file.truncate(length)  # A line that was cut short was never acted on.
         except OSError as error:
@@ -74,6 +76,30 @@ class Journal:
         if self.earlier:
             self.notes.append(f"Resuming after {len(self.earlier)} experiments in {path}.")
         self._count = sum(isinstance(event, Started) for event in events)
+
+    def _take_over(self, opening: Opened, resume: bool) -> tuple[list[Event], int]:
+        """Put this run's journal in place. Another run's is kept aside, under a number."""
+        path = self.path
+        numbered = (path.with_suffix(f".{n}.jsonl") for n in itertools.count(1))
+        aside = list(itertools.takewhile(Path.exists, numbered))
+        spare = path.with_suffix(f".{len(aside) + 1}.jsonl")
+        for candidate in ([path] if path.exists() else []) + (aside[::-1] if resume else []):
+            events, length = _read(candidate)
+            if events[:1] == [opening] and Closed() not in events and resume:
+                if candidate != path:  # Another command has used the folder since: swap back.
+                    candidate.rename(spare)
+                    if path.exists():
+                        path.rename(candidate)
+                    spare.rename(path)
+                return events, length
+            if events[:1] == [opening]:
+                break
+        if path.exists() and _read(path)[0]:
+            self.notes.append(f"The journal of an earlier run is now {path.rename(spare)}.")
+        return [], 0
+
+    def close(self) -> None:
+        self._append(Closed())
 
     def started(self, gains: tuple[float, ...] | None) -> int:
         self._count += 1
@@ -97,10 +123,10 @@ class Journal:
         return JournalError(f"Cannot write {self.path}: {error.strerror}. Choose another --out.")
 
 
-def _read(path: Path) -> tuple[list[Opened | Started | Outcome], int]:
+def _read(path: Path) -> tuple[list[Event], int]:
     """The events, and how many bytes hold them."""
     whole = path.read_bytes().rpartition(b"\n")[0]
-    decoder = msgspec.json.Decoder(Opened | Started | Outcome)
+    decoder = msgspec.json.Decoder(Event)
     events = []
     for number, line in enumerate(whole.removeprefix(b"\xef\xbb\xbf").split(b"\n"), 1):
         try:

@@ -46,6 +46,8 @@ class Rig:
         self._period_us = round(1e6 * settings.period)
         self._check()
         self._run = -1
+        # What the rig has shown so far.
+        self.noise, self.sign_confirmed = 0.0, False
         self.arm()
 
     def arm(self, answer_change: float = 0.0, answer_time: float = math.inf) -> None:

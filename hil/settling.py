@@ -8,7 +8,9 @@ from firmware_bridge.errors import RigError, Tripped
 from firmware_bridge.laws.pid import Floats
 from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
+from hil.listening import listen
 from hil.rig import Rig, Series
+from hil.sensor_watch import Response, check_follows
 
 GUARD_SHARE = 0.75
 """A trial is stopped when the reading has gone this share of the way to the safe range's end."""
@@ -26,6 +28,7 @@ class Expectation:
     delay: float
     settling: float
     step: float
+    response: Response
 
 
 def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
@@ -64,13 +67,16 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
             readings = series.readings[series.first :]
             recent = readings[-window:]
             quantum = signals.least_change(readings[-3 * window :])
-            noise = max(signals.noise_level(recent), quantum / 2)
+            # A quick swing would pass for noise, so what was heard at rest sets a bound.
+            noise = max(min(signals.noise_level(recent), 3 * rig.noise + tolerance), quantum / 2)
             if drift:
                 drift.check_sign(readings)
+            check_follows(rig, series, expected.response, rig.rows(3 * expected.lag))
+            late = readings[len(readings) // 3 :]
             if len(readings) >= timeout:
                 break
             if series.segments[-1] == 2 or signals.rings(
-                readings - setpoint, 5 * noise + 2 * tolerance
+                late - late.mean(), 5 * noise + 2 * tolerance
             ):
                 raise Oscillating("The loop swings instead of settling: these gains are too high.")
             calm = recent.std() < tolerance + 2 * noise
@@ -79,6 +85,7 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
                 and calm
                 and signals.level(recent, setpoint, tolerance + quantum / 2)
             ):
+                rig.sign_confirmed = True
                 del rig.board.samples[: len(series.readings) - window]
                 return Series(recent, series.outputs[-window:], 0, series.segments[-window:])
     except Tripped as trip:
@@ -86,6 +93,8 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
             series = rig.series()
             drift.check_sign(series.readings[series.first :], tripped=True)
         raise
+    if len(signals.swings(late - setpoint, 3 * rig.noise + tolerance)) >= 6:
+        raise Oscillating("The loop goes on swinging: these gains are too high.")
     raise RigError(
         f"The loop did not settle at {setpoint:g} within {timeout * rig.settings.period:.3g} s: it "
         f"reads {readings[-1]:.4g} with the output at {series.outputs[-1]:.4g}. Check that the "
@@ -103,37 +112,32 @@ class _Drift:
 
     def __init__(self, rig: Rig, expected: Expectation) -> None:
         self._rig = rig
-        low, high = rig.settings.safe_range
-        rows = max(rig.rows(min(expected.lag, expected.settling) / 5), 10)
-        patience = min(rig.rows(10 * expected.lag), rig.longest_rows - 10)
+        rows = max(rig.rows(min(expected.lag, expected.settling) / 5), 20)
         rig.listen()
-        for series in rig.watch("listening", rows):
-            recent = series.readings[-rows:]
-            if len(series.segments) >= rows and low <= recent[-1] <= high:
-                break
-            if len(series.segments) > patience + rows or (
-                len(recent) == rows and not np.ptp(recent)
-            ):
-                raise RigError(
-                    f"At the safe output the reading is {recent[-1]:.4g}, outside --safe-range "
-                    f"{low:g} {high:g}. Check the sensor, or widen the range to include it."
-                )
-        self._noise = max(signals.noise_level(recent), signals.least_change(recent))
+        recent = listen(rig, rows, min(rig.rows(10 * expected.lag), rig.longest_rows - 10))
         self._slope, self.start = np.polyfit(np.arange(1 - rows, 1), recent, 1)
-        self._doubt = 12 * self._noise / rows**1.5  # Three standard errors of the slope.
-        rig.arm(5 * self._noise, expected.lag / 2 + 4 * expected.delay + 5 * rig.settings.period)
+        self._doubt = 12 * rig.noise / rows**1.5  # Three standard errors of the slope.
+        rig.arm(6 * rig.noise, expected.lag / 2 + 4 * expected.delay + 5 * rig.settings.period)
 
     def check_sign(self, readings: np.ndarray, tripped: bool = False) -> None:
         settings = self._rig.settings
         assert settings.setpoint is not None
         way = settings.setpoint - self.start
-        if len(readings) == 0 or way == 0:
+        span = np.ptp(settings.safe_range)
+        if len(readings) == 0 or abs(way) < 0.02 * span or self._rig.sign_confirmed:
+            return
+        # Once it has followed, a swing the other way says nothing about the sign.
+        followed = np.sign(way) * (readings - self.start) - abs(self._slope) * np.arange(
+            len(readings)
+        )
+        if followed.max() > 0.25 * abs(way) + 6 * self._rig.noise:
+            self._rig.sign_confirmed = True
             return
         bend = np.sign(way) * (readings[-1] - self.start - self._slope * len(readings))
         away = np.sign(way) * (readings[-1] - self.start)
         # An inverse response also starts the wrong way, but not far.
-        clear = 0 if tripped else 0.15 * abs(way) + 0.01 * np.ptp(settings.safe_range)
-        if max(bend + self._doubt * len(readings), away) < -(clear + 4 * self._noise):
+        clear = 0 if tripped else 0.15 * abs(way) + 0.01 * span
+        if max(bend + self._doubt * len(readings), away) < -(clear + 6 * self._rig.noise):
             raise RigError(
                 "The reading moves away from the setpoint as the output pushes towards it: the "
                 "rig's sign is the opposite of the model's. Reverse the sensor or the actuator, or "

@@ -8,6 +8,7 @@ from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
 from hil.journal import Outcome, Plan
 from hil.rig import Rig, Series
+from hil.sensor_watch import check_follows, check_never_froze
 from hil.settling import GUARD_SHARE, Expectation
 
 LEAD_ROWS = 2
@@ -38,15 +39,13 @@ def run_trial(
     patience = rig.rows(3 * expected.settling + 3 * expected.lag)
 
     def ended(series: Series, status: str, reason: str = "") -> Outcome:
-        first, samples = (
-            series.first + LEAD_ROWS,
-            (series.readings.tolist(), series.outputs.tolist()),
-        )
-        return Outcome(number, gains, status, reason, plan, first, *samples)
+        samples = series.readings.tolist(), series.outputs.tolist()
+        return Outcome(number, gains, status, reason, plan, series.first + LEAD_ROWS, *samples)
 
     try:
         for series in rig.watch(f"trial {number}", rows):
             readings, segments = series.readings[series.first :], series.segments
+            check_follows(rig, series, expected.response, rig.rows(3 * expected.lag))
             if segments[-1] < 3:
                 if signals.grows(
                     readings[segments == segments[-1]] - setpoint - plan.step, dead_zone
@@ -57,6 +56,8 @@ def run_trial(
                 return ended(series, "stopped", "the reading came too near the safe range's end")
             # A sensor that stuck during the trial shows itself by not coming back.
             elif _returns(readings[rows:], readings[rows - 1], abs(plan.step) / 4 + 2 * noise):
+                if expected.lag - expected.delay > 5 * rig.settings.period:  # Quicker ones do leap.
+                    check_never_froze(readings, 10 * noise + 0.02 * abs(plan.step))
                 return ended(series, "finished")
             elif len(readings) - rows > patience:
                 raise Tripped("The reading is stuck. Check the sensor.", Fault.NO_ANSWER)

@@ -63,7 +63,8 @@ def test_the_host_cannot_widen_a_limit(bench, change):
         (Fault.OUT_OF_RANGE, HEAT._replace(level=500), float, 4.9),
         (Fault.NOT_FINITE, HEAT, lambda y: y if y < 10 else math.nan, 0.8),
         (Fault.NO_ANSWER, HEAT, lambda y: 3.0, 3.1),
-        (Fault.NO_ANSWER, Segment(Kind.PID, FOREVER, setpoint=44), lambda y: min(y, 20), 4.2),
+        # The reading clips after 1.2 s, and the output reaches its limit soon after.
+        (Fault.NO_ANSWER, Segment(Kind.PID, FOREVER, setpoint=44), lambda y: min(y, 20), 4.5),
         (Fault.TOO_LONG, HEAT, float, 60),
     ],
 )

@@ -47,3 +47,15 @@ def test_a_journal_that_cannot_be_read_is_left_alone(path, old, new, cause):
     with pytest.raises(JournalError, match=cause):
         Journal(path, SETTINGS)
     assert path.read_bytes() == damaged
+
+
+def test_an_unfinished_run_is_resumed_even_after_another_command(path):
+    Journal(path, {"command": "try"}, resume=False)
+    assert len(Journal(path, SETTINGS).earlier) == 3
+    assert b'"try"' in path.with_suffix(".1.jsonl").read_bytes()
+
+
+def test_a_concluded_run_is_not_resumed(path):
+    Journal(path, SETTINGS).close()
+    assert Journal(path, SETTINGS).earlier == []
+    assert Journal(path, SETTINGS).earlier == []

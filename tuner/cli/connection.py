@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import tuner
+from firmware_bridge.errors import DeadEnd
 from tuner.cli import options, terminal
-from tuner.errors import InputError, above, finite
+from tuner.errors import InfeasibleError, InputError, above, finite
 
 if TYPE_CHECKING:
     from hil.bench import Bench
@@ -95,8 +96,13 @@ def connect(
     from hil.rig import Rig
 
     with ExitStack() as stack:
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        stack.callback(signal.signal, signal.SIGTERM, previous)
+        # A TCLab cannot stop by itself, so whatever would end or suspend us acts as Ctrl-C does.
+        for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK"):
+            if (number := getattr(signal, name, None)) and signal.getsignal(
+                number
+            ) == signal.SIG_DFL:
+                signal.signal(number, signal.default_int_handler)
+                stack.callback(signal.signal, number, signal.SIG_DFL)
         try:
             port = SerialPort(given["port"], given["baud"])
             stack.callback(port.close)
@@ -112,7 +118,11 @@ def connect(
             }
             journal = Journal(given["out"] / "journal.jsonl", about, resume)
             terminal.remark(journal.notes)
-            yield Bench(rig, journal, lambda line: terminal.remark([line]))
+            try:
+                yield Bench(rig, journal, lambda line: terminal.remark([line]))
+            except (DeadEnd, InfeasibleError, InputError):
+                journal.close()  # Its trials would only lead here again.
+                raise
         except KeyboardInterrupt:
             stack.close()
             terminal.remark(["Interrupted." + " Run the same command to resume." * resume])

@@ -150,7 +150,7 @@ def tune(
         direct.check_direct(trials, widen)
     purpose = {"command": "tune", "start": stored and stored.controller, "optimizer": optimizer}
     with connection.connect(
-        given, settings, {**purpose, "widen": widen, **asked}, resume=True
+        given, settings, {**purpose, "widen": widen, "amplitude": amplitude, **asked}, resume=True
     ) as bench:
         origin = stored or start.identify(bench, "step", amplitude, None, seed)[0]
         design = start.first_design(bench.rig, origin, seed, force=searches, **asked)
@@ -170,6 +170,7 @@ def tune(
         "report.html": render_trials(result, settings, given["port"]),
     }
     written = write_files(given["out"], files)
+    bench.journal.close()
     terminal.show(result.model, result.design, given["as_json"])
     terminal.say_written(written)
 
@@ -179,7 +180,7 @@ def _asked(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show_scores(measured: "Score", predicted: "Score") -> None:
-    click.echo(f"{'':14}{'measured':>10}{'predicted':>11}")
+    click.echo(f"{'Per unit step':14}{'measured':>10}{'predicted':>11}")
     labels = ("Setpoint IAE", "Load IAE", "Overshoot %")
     for label, ours, expected in zip(labels, measured, predicted, strict=True):
         click.echo(f"{label:14}{ours:10.4g}{expected:11.4g}")

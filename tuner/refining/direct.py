@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge.errors import RigError
+from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws.pid import Floats
 from tuner.errors import InputError, above
 from tuner.refining.session import Refined, Session, with_controller
@@ -61,14 +61,14 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
         options=OPTIONS[method],
     )
     if math.isinf(found.fun):
-        raise RigError(
+        raise DeadEnd(
             "A guard stopped every trial. Start from gentler gains, or --widen the search."
         )
     session.run(min(session.trials, key=lambda trial: trial.cost).gains)
     # A lucky first trial is averaged with its repeat, which may hand the lead back to the start.
     winner = min((start, session.trials[-1].gains), key=session.mean_cost)
     if math.isinf(session.mean_cost(winner)):
-        raise RigError("A guard stopped the winner's repeat. Start from gentler gains.")
+        raise DeadEnd("A guard stopped the winner's repeat. Start from gentler gains.")
 
     kp, _, kd, tf, _, _ = winner
     period = session.start.controller.period

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge.errors import RigError
+from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws.pid import Floats
 from hil.settling import gentler
 from tuner.refining.planning import problem_of
@@ -27,7 +27,7 @@ def refine(session: Session, seed: int) -> Refined:
     while session.run(gains).outcome.plan is None:  # Too high even to settle.
         gains = gentler(gains)
         if not session.left:
-            raise RigError("No trial was left that the rig would settle for. Allow more --trials.")
+            raise DeadEnd("No trial was left that the rig would settle for. Allow more --trials.")
 
     model, design = refit(session, seed)
     while session.left:
@@ -47,7 +47,7 @@ def refine(session: Session, seed: int) -> Refined:
     sound = _sound(session, design)
     winner = _winner(session, sound) or design.controller.gains
     if not sound and not session.trials[-1].score and len(session.trials) > 1:
-        raise RigError(
+        raise DeadEnd(
             f"The model's own best gains were stopped, as {session.trials[-1].outcome.reason}. "
             "Try a lower --ms, or --optimizer cacm."
         )

@@ -11,6 +11,7 @@ from hil.journal import Plan
 from hil.rig import Rig
 from hil.settling import Expectation
 from plants.linear import LinearPlant
+from plants.response import responses
 from tuner.loop.settling import settle
 from tuner.loop.simulation import Scenario, Trace
 from tuner.results.design import Design
@@ -56,7 +57,22 @@ class Planner:
         period = rig.settings.period
         lag = max(lag_plus_delay(self._plant), 5 * period)
         step = self.plan(sum(rig.settings.limits) / 2, lag).step
-        self.expected = Expectation(lag, self._plant.delay, period * max(*self._rows, 10), step)
+        self.expected = Expectation(
+            lag, self._plant.delay, period * max(*self._rows, 10), step, self._response
+        )
+
+    def _response(self, changes: np.ndarray) -> np.ndarray:
+        """With twice the dead time, in case the model's is short."""
+        plant, period = self._plant, self._rig.settings.period
+        if plant.poles.real.max(initial=0) > 0 or plant.order == 0:
+            return np.zeros(1)  # Only feedback keeps an unstable plant's response bounded.
+        times, num = period * np.arange(len(changes)), plant.polynomials[0]
+        weights = plant.gain * num[::-1][: plant.order] / num[-1]
+        delay = np.array([2 * plant.delay + period])
+        return (
+            weights
+            @ responses(plant.poles[None], delay, len(weights), times, changes, times[-1:])[0]
+        )
 
     def plan(self, operating: float, lag: float | None = None) -> Plan:
         """The step goes the way that has more room, and the load pushes back towards the start."""

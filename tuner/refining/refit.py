@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from firmware_bridge.errors import RigError
+from firmware_bridge.errors import DeadEnd
 from tuner.fitting.fit import MAX_LOGS, fit
 from tuner.refining.scores import log_of, operating_input
 from tuner.refining.session import Session
@@ -59,7 +59,7 @@ def _fit_trials(session: Session, logs: list[Any], seed: int) -> Model:
         richer = fitted(model="tf", order=known.order, zeros=zeros)
         model = richer if richer.rmse < 0.8 * model.rmse else model
     if model.refusal:
-        raise RigError(
+        raise DeadEnd(
             f"No model fits the trials. {model.refusal} Or search without one, with "
             "--optimizer cacm."
         )

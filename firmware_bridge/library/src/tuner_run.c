@@ -66,17 +66,21 @@ static float excite(tuner_run *run, const tuner_segment *segment, float reading)
 }
 
 /* A sensor that has come loose lets a controller drive to its limit and stay there. */
-static bool answers(tuner_run *run, const tuner_limits *limits, bool straining, float reading,
-                    float output, uint32_t now_ms)
+static bool answers(tuner_run *run, const tuner_limits *limits, bool straining, bool safe,
+                    float reading, float output, uint32_t now_ms)
 {
+    if (!run->anchored) {
+        run->smooth_output = run->output;
+    }
     if (!run->anchored || distance(reading, run->anchor_reading) > limits->answer_change) {
         run->anchored = true;
         run->anchor_reading = reading;
-        run->anchor_output = run->output;
+        run->anchor_output = run->smooth_output;
         run->pushing_since_ms = now_ms;
     }
+    run->smooth_output = 0.75f * run->smooth_output + 0.25f * output;
     const float large = LARGE_CHANGE * limits->output_high - LARGE_CHANGE * limits->output_low;
-    if (!straining && distance(output, run->anchor_output) < large) {
+    if (safe || (!straining && distance(output, run->anchor_output) < large)) {
         run->pushing_since_ms = now_ms;
     }
     return now_ms - run->pushing_since_ms <= limits->answer_ms;
@@ -118,7 +122,7 @@ tuner_fault tuner_run_step(tuner_run *run, const tuner_limits *limits,
     output = output < limits->output_low    ? limits->output_low
              : output > limits->output_high ? limits->output_high
                                             : output;
-    if (!answers(run, limits, closed && at_limit && output != safe_output, reading, output, now_ms)) {
+    if (!answers(run, limits, closed && at_limit, output == safe_output, reading, output, now_ms)) {
         return TUNER_NO_ANSWER;
     }
     run->output = output;

@@ -46,6 +46,7 @@ typedef struct {
     float output, ramp_start;
     uint8_t shift_register;
     bool other;
+    float smooth_output; /* without the jitter that noise gives it */
     float anchor_output, anchor_reading; /* as they were when the reading last moved */
     uint32_t pushing_since_ms;
     bool anchored;

@@ -154,3 +154,66 @@ def test_a_setpoint_out_of_reach_times_out_safely():
     with emulated(weak) as (bench, trace), pytest.raises(RigError, match="within reach"):
         try_once(bench, HEATER.tune(**PI), None)
     assert trace[-1][1] == 0
+
+
+@pytest.mark.parametrize("factor", [6, 10])
+def test_far_too_much_gain_is_backed_off_and_not_blamed_on_the_sign(factor):
+    with emulated(HEATER._replace(noise=0.05)) as (bench, trace):
+        result = guided.refine(
+            Session(bench, HEATER._replace(gain=0.4 / factor).tune(), 10, None), 0
+        )
+    assert true_ms(HEATER, result.design.controller.gains) <= 1.47
+    assert np.max(trace, axis=0)[2] < 80
+
+
+def stick(device, start, end, noise=0.0):
+    sound, held, rng = device.sensor, [], np.random.default_rng(0)
+
+    def sensor(true):
+        if not start < device.now_us / 1e6 < end:
+            return sound(true)
+        held.append(true)
+        return held[0] + noise * rng.standard_normal()
+
+    device.sensor = sensor
+
+
+@pytest.mark.parametrize("start", [20, 40, 170])
+def test_a_stuck_but_noisy_sensor_is_caught_within_the_safe_range(start):
+    with emulated(HEATER._replace(noise=0.2)) as (bench, trace):
+        stick(bench.rig.board.port.rig, start, np.inf, noise=0.2)
+        session = Session(bench, HEATER.tune(**PI), 3, None)
+        with pytest.raises(RigError, match="sensor"):
+            for _ in range(3):
+                session.run(session.start.controller.gains)
+    assert np.max(trace, axis=0)[2] < 80
+
+
+def test_a_trial_in_which_the_reading_froze_is_tried_again():
+    design = HEATER.tune(**PI)
+    with emulated(HEATER) as (bench, trace):
+        clean = Session(bench, design, 1, None).run(design.controller.gains)
+    stepped = trace[clean.outcome.first - len(clean.outcome.readings)][0]
+    with emulated(HEATER) as (bench, _):
+        stick(bench.rig.board.port.rig, stepped + 8, stepped + 12)
+        trial = Session(bench, design, 1, None).run(design.controller.gains)
+    assert (trial.outcome.number, trial.score[:2]) == (2, pytest.approx(clean.score[:2], rel=0.05))
+
+
+def test_identification_waits_for_a_warm_plant_and_gives_up_on_a_dead_one():
+    with emulated(HEATER._replace(noise=0.05)) as (bench, trace):
+        device = bench.rig.board.port.rig
+        device.process._state[0] = 90 / device.process._row[0]
+        assert start.identify(bench, "step", None, None, 0)[0].parameters["gain"] == pytest.approx(
+            0.4, rel=0.03
+        )
+        device.sensor, trace[:] = lambda _: 21.0, []
+        with pytest.raises(RigError, match="did not answer"):
+            start.identify(bench, "step", 40, None, 0)
+    assert np.count_nonzero(np.transpose(trace)[1]) * 0.5 < 130
+
+
+def test_noise_across_the_end_of_the_safe_range_is_named():
+    edgy = HEATER._replace(noise=0.1, settings=Settings(0.5, (0, 255), (0, 80), 40))
+    with emulated(edgy) as (bench, _), pytest.raises(ValueError, match="Widen the range"):
+        try_once(bench, HEATER.tune(**PI), None)
