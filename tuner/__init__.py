@@ -15,18 +15,23 @@ if TYPE_CHECKING:
     from tuner.fitting.fit import fit
     from tuner.results.design import Design
     from tuner.results.model import Model
-    from tuner.search.driver import SearchResult, minimize
+    from tuner.search.library import minimize, pareto
+    from tuner.search.optimizer import Optimizer, ParetoOptimizer, ParetoResult, SearchResult
     from tuner.tuning.tune import tune
 
 __all__ = [
     "Design",
     "InfeasibleError",
     "Model",
+    "Optimizer",
+    "ParetoOptimizer",
+    "ParetoResult",
     "SearchResult",
     "export",
     "fit",
     "load",
     "minimize",
+    "pareto",
     "save",
     "tune",
 ]
@@ -35,11 +40,15 @@ _HOMES = {
     "Design": "results.design",
     "InfeasibleError": "errors",
     "Model": "results.model",
-    "SearchResult": "search.driver",
+    "Optimizer": "search.optimizer",
+    "ParetoOptimizer": "search.optimizer",
+    "ParetoResult": "search.optimizer",
+    "SearchResult": "search.optimizer",
     "export": "files",
     "fit": "fitting.fit",
     "load": "files",
-    "minimize": "search.driver",
+    "minimize": "search.library",
+    "pareto": "search.library",
     "save": "files",
     "tune": "tuning.tune",
 }

@@ -28,4 +28,7 @@ class Search(Protocol):
         """One or more points to evaluate, a row each."""
 
     def tell(self, costs: np.ndarray) -> None:
-        """The costs of the points last asked for. They may be infinite, never NaN."""
+        """The costs of the points last asked for. They may be infinite, never NaN.
+
+        A method that takes several objectives gets a row for each point.
+        """

@@ -7,6 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+PATIENCE = 5
+HOPELESS = 0.05
+"""A run is given up once its recent costs vary by this share of its lag behind the best known."""
+
 
 class Rates(NamedTuple):
     mass: float  # The variance-effective selection mass, μ_eff.
@@ -37,26 +41,29 @@ def learning_rates(n: int, population: int) -> tuple[Rates, np.ndarray]:
 
 
 class Cmaes:
+    """Samples come from the covariance's Cholesky factor, which costs far less than its axes."""
+
     def __init__(
         self, mean: np.ndarray, sigma: float, population: int, rng: np.random.Generator
     ) -> None:
         n = len(mean)
         self.population = population
         self._rng = rng
-        self._rates, self._weights = learning_rates(n, population)
+        rates, self._weights = learning_rates(n, population)
+        self._rates = np.array(rates)
         self._mean, self._sigma = mean.copy(), sigma
-        self._covariance, self._axes, self._variances = np.eye(n), np.eye(n), np.ones(n)
-        self._paths = np.zeros((2, n))
+        self._covariance, self._factor = np.eye(n), np.eye(n)
+        self._narrowest = self._widest = 1.0
+        self._paths, self._steps = np.zeros((2, n)), np.empty((population, n))
         self._generation = 0
-        learning = self._rates.rank_one + self._rates.rank_mu
-        self._decompose_every = max(1, int(1 / (10 * n * learning)))
-        self._bests: deque[float] = deque(maxlen=10 + math.ceil(30 * n / population))
+        self._factor_every = max(1, int(1 / (10 * n * (rates.rank_one + rates.rank_mu))))
+        self._bests: deque[float] = deque(maxlen=PATIENCE + math.ceil(10 * n / population))
+        self._typical = math.inf
         self._flat = False
 
     def ask(self) -> np.ndarray:
-        self._normals = self._rng.standard_normal((self.population, len(self._mean)))
-        self._steps = (self._normals * np.sqrt(self._variances)) @ self._axes.T
-        return _mirror(self._mean, self._sigma, self._steps)
+        self._normals = self._rng.standard_normal(self._steps.shape)
+        return _sample(self._mean, self._sigma, self._factor, self._normals, self._steps)
 
     def tell(self, costs: np.ndarray) -> None:
         order = costs.argsort(kind="stable")
@@ -66,39 +73,59 @@ class Cmaes:
             self._sigma,
             self._covariance,
             self._paths,
-            self._steps[order],
-            self._normals[order] @ self._axes.T,
+            self._steps.take(order, 0),
+            self._normals.take(order, 0),
             self._weights,
-            tuple(self._rates),
+            self._rates,
             self._generation,
         )
-        if self._generation % self._decompose_every == 0:
-            self._variances, self._axes = np.linalg.eigh(self._covariance)
-        best, worst = float(costs[order[0]]), float(costs[order[-1]])
+        if self._generation % self._factor_every == 0:
+            self._narrowest, self._widest = _factorise(self._covariance, self._factor)
+        best, self._typical = costs.item(order[0]), costs.item(order[len(order) // 2])
         self._bests.append(best)
-        self._flat = math.isclose(best, worst, rel_tol=1e-9)
+        self._flat = math.isclose(best, costs.item(order[-1]), rel_tol=1e-12)
 
     def finished(self, incumbent: float) -> bool:
-        """Converged, degenerate, or stalled behind the best cost known."""
-        least, most = self._variances[0], self._variances[-1]
-        if self._flat or not least * 1e14 > most or not 1e-12 < self._sigma * most**0.5 < 10:
+        """Converged, degenerate, or with no hope of passing the best cost known."""
+        if self._flat or not self._narrowest * 1e7 > self._widest:
+            return True
+        if not 1e-12 < self._sigma * self._widest < 10:
             return True
         best = min(self._bests)
-        return (
-            len(self._bests) == self._bests.maxlen
-            and best > incumbent
-            and math.isclose(best, max(self._bests), rel_tol=1e-6)
-        )
+        spread = max(self._typical, *self._bests) - best
+        return len(self._bests) == self._bests.maxlen and spread < HOPELESS * (best - incumbent)
 
 
 @njit(cache=True)
-def _mirror(mean: np.ndarray, sigma: float, steps: np.ndarray) -> np.ndarray:
+def _sample(
+    mean: np.ndarray, sigma: float, factor: np.ndarray, normals: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """Fill `steps`, and return their points mirrored into the box."""
     points = np.empty(steps.shape)
     for k in range(len(steps)):
         for i in range(len(mean)):
-            folded = (mean[i] + sigma * steps[k, i]) % 2.0
-            points[k, i] = min(folded, 2.0 - folded)
+            step = 0.0
+            for j in range(i + 1):
+                step += factor[i, j] * normals[k, j]
+            folded = (mean[i] + sigma * step) % 2.0
+            steps[k, i], points[k, i] = step, min(folded, 2.0 - folded)
     return points
+
+
+@njit(cache=True)
+def _factorise(covariance: np.ndarray, factor: np.ndarray) -> tuple[float, float]:
+    """Cholesky. Returns the least pivot, or 0 if it fails, and the largest deviation."""
+    narrowest, widest = math.inf, 0.0
+    for i in range(len(factor)):
+        for j in range(i + 1):
+            rest = covariance[i, j]
+            for k in range(j):
+                rest -= factor[i, k] * factor[j, k]
+            if i == j and not rest > 0:
+                return 0.0, 1.0
+            factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
+        narrowest, widest = min(narrowest, factor[i, i]), max(widest, covariance[i, i])
+    return narrowest, math.sqrt(widest)
 
 
 @njit(cache=True)
@@ -110,7 +137,7 @@ def _adapt(
     steps: np.ndarray,
     whitened: np.ndarray,
     weights: np.ndarray,
-    rates: tuple[float, ...],
+    rates: np.ndarray,
     generation: int,
 ) -> float:
     """Move mean, paths and covariance towards the steps, best first. Returns sigma's factor."""

@@ -6,7 +6,7 @@ from numba import njit
 from tuner.errors import above, finite, one_of
 
 CROSSOVERS = ("point", "uniform", "blend", "heuristic", "blx", "cacm")
-MUTATIONS = ("reset", "normal")
+MUTATIONS = ("reset", "normal", "nonuniform")
 _POINT, _UNIFORM, _BLEND, _HEURISTIC, _BLX, _CACM = range(len(CROSSOVERS))
 
 JITTER_SCALE = 1 / 10.24
@@ -29,12 +29,16 @@ class Crossover:
 
 class Mutation:
     def __init__(self, name: str, sigma: float) -> None:
-        self._resets = one_of("mutation", name, MUTATIONS) == "reset"
+        self._name = one_of("mutation", name, MUTATIONS)
         self._sigma = above("mutation_sigma", sigma, 0)
 
-    def __call__(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        if self._resets:
+    def __call__(self, genes: np.ndarray, spent: float, rng: np.random.Generator) -> np.ndarray:
+        """`spent` is the share of the budget that has gone."""
+        if self._name == "reset":
             return rng.random(len(genes))
+        if self._name == "nonuniform":  # Part of the way to either bound, less as time goes by.
+            side, draw = rng.random((2, len(genes)))
+            return genes + ((side < 0.5) - genes) * (1 - draw ** (max(1 - spent, 0.0) ** 5))
         return np.clip(genes + self._sigma * rng.standard_normal(len(genes)), 0.0, 1.0)
 
 

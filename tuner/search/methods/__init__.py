@@ -18,6 +18,8 @@ def create(name: str, setup: "Setup", options: Mapping[str, object]) -> "Search"
     one_of("optimizer", name, NAMES)
     method = getattr(importlib.import_module(f"{__name__}.{name}"), name.capitalize())
     known = list(inspect.signature(method).parameters)[1:]
+    if not isinstance(options, Mapping):
+        raise InputError(f"The options are {options!r}. Give a dict of: {', '.join(known)}.")
     for option in options:
         if option not in known:
             raise InputError(f"{name} has no option {option!r}. It takes: {', '.join(known)}.")

@@ -24,7 +24,7 @@ class Ga:
         alpha: float = 0.5,
     ) -> None:
         size = whole("population", population, 4)
-        self._rng = setup.rng
+        self._rng, self._budget, self._spent = setup.rng, setup.budget, 0
         self._cross = Crossover(crossover, alpha, crossover_sigma)
         self._mutate = Mutation(mutation, mutation_sigma)
         genes = (size - 1) * setup.dimensions
@@ -38,11 +38,13 @@ class Ga:
             self.select()
             self.replace(self._cross(self._parents(), self._rng))
             genes = self._rng.integers(self.points.shape[1], self.points.size, self.mutations)
-            self.set_genes(genes, self._mutate(self.points.flat[genes], self._rng))
+            spent = self._spent / self._budget
+            self.set_genes(genes, self._mutate(self.points.flat[genes], spent, self._rng))
         return self.points[np.isnan(self.costs)]
 
     def tell(self, costs: np.ndarray) -> None:
         self.costs[np.isnan(self.costs)] = costs
+        self._spent += len(costs)
 
     def select(self) -> None:
         """Sort by cost: the better half survives."""

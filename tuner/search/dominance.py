@@ -1,0 +1,68 @@
+"""Pareto dominance, on rows of objectives that are all minimised."""
+
+import numpy as np
+from numba import njit
+
+
+def dominates(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return (first <= second).all(axis=-1) & (first < second).any(axis=-1)
+
+
+def pareto_ranks(costs: np.ndarray) -> np.ndarray:
+    """1 for the rows that none dominates, 2 for those that only they dominate, and so on."""
+    order = np.lexsort(costs.T)
+    ranks = np.empty(len(costs), np.int64)
+    ranks[order] = _sorted_ranks(costs[order])
+    return ranks
+
+
+def thin(costs: np.ndarray, count: int) -> np.ndarray:
+    """Which `count` rows to keep. Those that another row comes nearest to dominating go first."""
+    if not np.isfinite(costs).all():
+        return np.arange(count)
+    span = np.ptp(costs, axis=0)
+    return np.flatnonzero(_thin((costs - costs.min(axis=0)) / np.where(span > 0, span, 1), count))
+
+
+@njit(cache=True)
+def _sorted_ranks(costs: np.ndarray) -> np.ndarray:
+    """In lexical order, only an earlier row can dominate."""
+    ranks = np.ones(len(costs), np.int64)
+    for i in range(len(costs)):
+        for j in range(i - 1, -1, -1):
+            if ranks[j] >= ranks[i]:
+                no_worse, better = True, False
+                for k in range(costs.shape[1]):
+                    no_worse &= costs[j, k] <= costs[i, k]
+                    better |= costs[j, k] < costs[i, k]
+                if no_worse and better:
+                    ranks[i] = ranks[j] + 1
+    return ranks
+
+
+@njit(cache=True)
+def _thin(costs: np.ndarray, count: int) -> np.ndarray:
+    size = len(costs)
+    gaps = np.empty((size, size))
+    for i in range(size):
+        for j in range(size):
+            gap = np.inf if i == j else 0.0
+            for k in range(costs.shape[1]):
+                excess = max(0.0, costs[j, k] - costs[i, k])
+                gap += excess * excess
+            gaps[i, j] = gap
+    kept, nearest = np.ones(size, np.bool_), np.full(size, -1)
+    gone = -1
+    for _ in range(size - count):
+        least, leaving = np.inf, 0
+        for i in range(size):
+            if kept[i]:
+                if nearest[i] == gone:
+                    nearest[i] = i
+                    for j in range(size):
+                        if kept[j] and gaps[i, j] < gaps[i, nearest[i]]:
+                            nearest[i] = j
+                if gaps[i, nearest[i]] <= least:
+                    least, leaving = gaps[i, nearest[i]], i
+        gone, kept[leaving] = leaving, False
+    return kept

@@ -1,0 +1,226 @@
+"""Ask and tell in the user's own units. These own the budget, the seed and the best so far."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tuner.errors import InputError, whole
+from tuner.search import methods
+from tuner.search.base import Setup
+from tuner.search.dominance import pareto_ranks
+from tuner.search.space import Space
+
+INFEASIBLE = 1e150
+"""Points that break a constraint cost at least this, and the more the further they break it."""
+
+Options = Mapping[str, object] | None
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """The best point evaluated. `history` holds (evaluations, cost) at each improvement.
+
+    `success` says that `x` meets the constraints at a finite cost, and `message` why the search
+    ended. `sources` holds, for the cultural method, each source's share in each generation.
+    """
+
+    x: np.ndarray
+    fun: float
+    nfev: int
+    history: tuple[tuple[int, float], ...]
+    success: bool
+    message: str
+    sources: Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class ParetoResult:
+    """A row of `x` and of `fun` for each point of the front, in order of the first objective."""
+
+    x: np.ndarray
+    fun: np.ndarray
+    nfev: int
+    success: bool
+    message: str
+    sources: Mapping[str, np.ndarray]
+
+
+class AskTell:
+    """What searches for one objective and for several have in common."""
+
+    def __init__(
+        self,
+        space: Space,
+        method: str,
+        budget: int,
+        seed: int,
+        x0: ArrayLike | None,
+        options: Options,
+    ) -> None:
+        self._space, self._budget = space, whole("max_evaluations", budget, 1)
+        rng = np.random.default_rng(whole("The seed", seed, 0))
+        start = None if x0 is None else space.encode(space.check(x0))
+        setup = Setup(space.dimensions, self._budget, rng, start)
+        self._search = methods.create(method, setup, {} if options is None else options)
+        self._asked: np.ndarray | None = None
+        self._spent = 0
+        self._ending = ""
+
+    @property
+    def done(self) -> bool:
+        return bool(self._ending)
+
+    def ask(self) -> np.ndarray:
+        """The points to evaluate next, a row each. They stay the same until `tell`."""
+        if self._ending:
+            raise InputError(f"{self._ending} Check `done` before asking, and read `result`.")
+        if self._asked is None:
+            self._asked = self._search.ask()
+        return self._space.decode(self._asked[: self._budget - self._spent])
+
+    def tell(self, costs: ArrayLike, violations: ArrayLike | None = None) -> None:
+        """The cost of each point asked for, and by how much it breaks any constraints."""
+        if self._asked is None:
+            raise InputError("No points are waiting for their costs. Call ask before each tell.")
+        self._take(min(len(self._asked), self._budget - self._spent), costs, violations)
+        if self._spent == self._budget:
+            self._ending = "The budget of evaluations is spent."
+
+    def _stop(self, reason: str, costs: list[Any], violations: list[float] | None) -> None:
+        """End early, with the costs of however many waiting points have been evaluated."""
+        if costs and self._asked is not None:
+            self._take(len(costs), costs, violations)
+        self._ending = reason
+
+    def _take(self, count: int, costs: ArrayLike, violations: ArrayLike | None) -> None:
+        assert self._asked is not None
+        ranked = self._checked(costs, count)
+        if violations is not None:
+            excess = _numbers("violations", violations, (count,))
+            broken = ~(excess <= 0)
+            penalty = np.clip(np.nan_to_num(excess[broken], nan=np.inf), 1e-49, 1e100) * 1e200
+            ranked.T[..., broken] = penalty
+        asked, self._asked = self._asked, None
+        self._note(asked, ranked)
+        self._spent += count
+        if count < len(asked):  # Points that were never evaluated rank last.
+            ranked = np.concatenate([ranked, np.full((len(asked), *ranked.shape[1:]), np.inf)])
+        self._search.tell(ranked[: len(asked)])
+
+    def _checked(self, costs: ArrayLike, count: int) -> np.ndarray:
+        """A copy of the costs, with infinity for those that are not finite."""
+        raise NotImplementedError
+
+    def _note(self, points: np.ndarray, costs: np.ndarray) -> None:
+        """A chance to remember points, for a result that the method does not hold."""
+
+    def _outcome(self, success: bool) -> dict[str, Any]:
+        failure = "" if success else " No point has met the constraints at a finite cost."
+        return {
+            "nfev": self._spent,
+            "success": success,
+            "message": (self._ending or "The search is under way.") + failure,
+            "sources": getattr(self._search, "shares", {}),
+        }
+
+
+class Optimizer(AskTell):
+    """`minimize` with the loop in your hands. It can be pickled at any moment.
+
+    >>> optimizer = Optimizer([(-5, 5), (-5, 5)])
+    >>> while not optimizer.done:
+    ...     optimizer.tell([x @ x for x in optimizer.ask()])
+    >>> optimizer.result.fun < 1e-12
+    True
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        method: str = "auto",
+        max_evaluations: int | None = None,
+        seed: int = 0,
+        x0: ArrayLike | None = None,
+        log: ArrayLike = False,
+        options: Options = None,
+    ) -> None:
+        space = bounds if isinstance(bounds, Space) else Space(bounds, log)
+        budget = 1000 * space.dimensions if max_evaluations is None else max_evaluations
+        super().__init__(space, method, budget, seed, x0, options)
+        self._best, self._least = np.full(space.dimensions, np.nan), math.inf
+        self._history: list[tuple[int, float]] = []
+
+    @property
+    def result(self) -> SearchResult:
+        success = self._least < INFEASIBLE
+        return SearchResult(
+            x=self._space.decode(self._best),
+            fun=self._least if success else math.inf,
+            history=tuple(self._history),
+            **self._outcome(success),
+        )
+
+    def _checked(self, costs: ArrayLike, count: int) -> np.ndarray:
+        values = _numbers("costs", costs, (count,))
+        return np.where(np.isfinite(values), values, math.inf)
+
+    def _note(self, points: np.ndarray, costs: np.ndarray) -> None:
+        winner = int(costs.argmin())
+        if costs[winner] < self._least or self._spent == 0:
+            self._best, self._least = points[winner].copy(), float(costs[winner])
+            if self._least < INFEASIBLE:
+                self._history.append((self._spent + winner + 1, self._least))
+
+
+class ParetoOptimizer(AskTell):
+    """`pareto` with the loop in your hands: tell it a row of objectives for each point."""
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        max_evaluations: int = 30_000,
+        seed: int = 0,
+        x0: ArrayLike | None = None,
+        log: ArrayLike = False,
+        options: Options = None,
+    ) -> None:
+        super().__init__(Space(bounds, log), "cultural", max_evaluations, seed, x0, options)
+        self._objectives = 0
+
+    @property
+    def result(self) -> ParetoResult:
+        population: Any = self._search
+        costs = population.costs
+        best = np.flatnonzero((pareto_ranks(costs) == 1) & (costs < INFEASIBLE).all(axis=1))
+        fun, first = np.unique(costs[best], axis=0, return_index=True)
+        x = self._space.decode(population.points[best[first]])
+        return ParetoResult(x=x, fun=fun, **self._outcome(len(fun) > 0))
+
+    def _checked(self, costs: ArrayLike, count: int) -> np.ndarray:
+        values = _numbers("costs", costs, (count, self._objectives or None))
+        self._objectives = values.shape[1]
+        return np.where(np.isfinite(values).all(axis=1, keepdims=True), values, math.inf)
+
+
+def _numbers(name: str, given: ArrayLike, shape: tuple[int | None, ...]) -> np.ndarray:
+    """None in `shape` stands for any length."""
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        values = np.array(None)
+    numeric = values.dtype.kind in "fiub"
+    if numeric and values.shape == shape:
+        return values.astype(float, copy=False)
+    if numeric and len(shape) == 1 and values.shape == (*shape, 1):
+        return values[:, 0].astype(float)
+    if numeric and shape[-1] is None and values.shape[:-1] == shape[:-1] and values.size:
+        return values.astype(float)
+    each = "one number" if len(shape) == 1 else f"a row of {shape[1] or 'as many'} objectives"
+    found = f"have the shape {values.shape}" if numeric else "are not real numbers of one shape"
+    raise InputError(f"The {name} of {shape[0]} points {found}. Give {each} for each point.")
