@@ -47,7 +47,6 @@ class Cmaes:
         self, mean: np.ndarray, sigma: float, population: int, rng: np.random.Generator
     ) -> None:
         n = len(mean)
-        self.population = population
         self._rng = rng
         rates, self._weights = learning_rates(n, population)
         self._rates = np.array(rates)

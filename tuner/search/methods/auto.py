@@ -14,7 +14,11 @@ CACM_SHARE = 0.1
 
 
 class Auto:
-    """`population` is that of the first CMA-ES run. Each restart doubles it."""
+    """`population` is that of the first CMA-ES run.
+
+    Restarts take turns: one anywhere with three times the population, which sees through ripples,
+    then one close to the best point, which finds a better basin next door.
+    """
 
     def __init__(self, setup: Setup, *, population: int | None = None) -> None:
         self._setup = setup
@@ -26,7 +30,7 @@ class Auto:
         self._cacm_budget = math.ceil(CACM_SHARE * setup.budget)
         self._stage: Cacm | Cmaes = Cacm(replace(setup, budget=self._cacm_budget))
         self._best, self._least = np.full(setup.dimensions, 0.5), math.inf
-        self._spent = 0
+        self._spent = self._restarts = 0
 
     def ask(self) -> np.ndarray:
         self._asked = self._stage.ask()
@@ -44,5 +48,11 @@ class Auto:
             if self._spent >= self._cacm_budget:
                 self._stage = Cmaes(self._best, 0.05, self._population, rng)
         elif self._stage.finished(self._least):
-            centre = rng.uniform(0.1, 0.9, self._setup.dimensions)
-            self._stage = Cmaes(centre, 0.2, 2 * self._stage.population, rng)
+            self._restarts += 1
+            if self._restarts % 2:
+                # The cap matters on a flat function, where every run ends at once.
+                self._population = min(3 * self._population, max(self._setup.budget // 8, 4))
+                centre, sigma = rng.uniform(0.1, 0.9, self._setup.dimensions), 0.2
+            else:
+                centre, sigma = self._best, 10 ** rng.uniform(-2, -1)
+            self._stage = Cmaes(centre, sigma, self._population, rng)

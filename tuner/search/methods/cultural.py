@@ -60,6 +60,11 @@ class Cultural:
         self._asked, self._then = self.points, self._begin
 
     @property
+    def generations(self) -> int:
+        """Those begun so far."""
+        return len(self._counts)
+
+    @property
     def shares(self) -> dict[str, np.ndarray]:
         """The share of the parents that each source had, generation by generation."""
         counts = np.reshape(self._counts, (-1, len(self._sources)))
