@@ -12,6 +12,7 @@ import msgspec
 from firmware_bridge.export import c_header
 from tuner.errors import InputError
 from tuner.results.design import Design
+from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 
 MAX_BYTES = 50_000_000
@@ -20,7 +21,7 @@ FORMAT = 1
 _NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
 
 
-def to_json(result: Model | Design) -> str:
+def to_json(result: Model | Design | Exploration) -> str:
     text = json.dumps(msgspec.to_builtins(result), indent=2, allow_nan=False)
     return _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[0][1:-1].split())}]", text) + "\n"
 
@@ -47,6 +48,8 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
             f"{path} has format {fields['format']}, and this release reads format {FORMAT}. "
             "Upgrade loop-tuner."
         )
+    if "visits" in fields:
+        raise InputError(f"{path} is an exploration. {remedy}")
     try:
         return (
             msgspec.convert(fields, Design)
@@ -55,6 +58,13 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
         )
     except msgspec.ValidationError as error:
         raise InputError(f"{path} is damaged: {error}. {remedy}") from None
+
+
+def load_design(path: Path) -> Design:
+    design = load(path)
+    if not isinstance(design, Design):
+        raise InputError(f"{path} is a model, which has no gains. Run tuner tune on it first.")
+    return design
 
 
 def export(design: Design, *, name: str = "controller") -> str:
@@ -91,6 +101,16 @@ def render_files(
     if design:
         files |= {"design.json": to_json(design), "controller.h": export(design, name=name)}
     return files | {"report.html": render(model, design)}
+
+
+def exploration_files(design: Design, exploration: Exploration) -> dict[str, str]:
+    """The page has a name of its own, so that it can lie beside the design's report."""
+    from tuner.report.page import render_exploration
+
+    return {
+        "exploration.json": to_json(exploration),
+        "exploration.html": render_exploration(design, exploration),
+    }
 
 
 def write_files(

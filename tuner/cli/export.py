@@ -6,21 +6,21 @@ import click
 
 import tuner
 from tuner.cli import options, terminal
-from tuner.errors import InputError
 
 
 @click.command()
 @click.argument("source", type=click.Path(path_type=Path), metavar="design.json")
+@click.option("--pick", type=int, metavar="N", help="Export this point of the --pareto front.")
 @options.name
 @options.out
 @terminal.plain_errors()
-def export(source: Path, name: str, out: Path | None) -> None:
+def export(source: Path, pick: int | None, name: str, out: Path | None) -> None:
     """Write a design as controller.h, or without --out print it."""
-    from tuner.files import write_files
+    from tuner.files import load_design, write_files
 
-    design = tuner.load(source)
-    if not isinstance(design, tuner.Design):
-        raise InputError(f"{source} is a model, which has no gains. Run tuner tune on it first.")
+    design = load_design(source)
+    if pick is not None:
+        design = design.pick(pick)
     header = tuner.export(design, name=name)
     terminal.remark(warnings=design.warnings)
     if out:

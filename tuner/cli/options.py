@@ -73,9 +73,12 @@ name = click.option(
     "--name", default="controller", metavar="PREFIX", help="The prefix of the C names."
 )
 
+seed = click.option("--seed", type=int, metavar="N", help="The same seed gives the same result.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
 searching = _together(
     click.option("--optimizer", type=click.Choice(methods.NAMES), help="The search."),
-    click.option("--seed", type=int, metavar="N", help="The same seed gives the same result."),
+    seed,
     out,
-    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    as_json,
 )

@@ -27,6 +27,8 @@ from tuner.results.choices import CONTROLLERS, GOALS
 @options.number("--safe-output", "U", "The output when a reading is not finite.")
 @options.number("--noise", "Y", "One sensor step or standard deviation. 0 lifts the noise limit.")
 @click.option("--force", is_flag=True, help="Tune on a model that explains too little of its log.")
+@click.option("--pareto", is_flag=True, help="Also trade IAE against Ms and noise gain.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run --pareto on a Dask cluster, or on local.")
 @options.name
 @options.searching
 @options.fitting
@@ -34,6 +36,7 @@ from tuner.results.choices import CONTROLLERS, GOALS
 def tune(
     sources: tuple[Path, ...],
     plant: str | None,
+    scheduler: str | None,
     name: str,
     out: Path | None,
     as_json: bool,
@@ -42,9 +45,12 @@ def tune(
     """Tune a controller for a log, a model.json or a --plant, and export it as C."""
     from firmware_bridge.export import check_name
     from tuner.files import render_files, write_files
+    from tuner.search.cluster import cluster
 
     if bool(sources) == (plant is not None):
         raise InputError("Give either a log, or a model.json, or --plant.")
+    if scheduler is not None and not flags["pareto"]:
+        raise InputError("--scheduler shares out the tunings of a front. Add --pareto.")
     check_name(name)
     flags = options.given(flags)
     for_tuning = {k: v for k, v in flags.items() if k in inspect.signature(tuner.tune).parameters}
@@ -65,8 +71,8 @@ def tune(
             raise InputError(f"{sources[0]} is a design. Give its model.json, or use tuner export.")
         model = loaded
     try:
-        with terminal.progress_bar() as progress:
-            design = tuner.tune(model or plant, progress=progress, **for_tuning)
+        with cluster(scheduler) as executor, terminal.progress_bar() as progress:
+            design = tuner.tune(model or plant, executor=executor, progress=progress, **for_tuning)
     except InfeasibleError:
         terminal.remark(warnings=model.warnings if model else ())
         raise

@@ -7,8 +7,11 @@ import jinja2
 from tuner.report import verdict
 from tuner.report.drawing import embedded, style
 from tuner.report.fit_figure import record_figure
+from tuner.report.front_figure import front_svg
 from tuner.report.loop_figures import convergence_figure, nyquist_figure, response_figure
+from tuner.report.map_figure import map_figure
 from tuner.results.design import RIVAL_ALLOWANCE, Design
+from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 from tuner.tuning.metrics import measure
 from tuner.tuning.problem import Problem
@@ -40,6 +43,13 @@ def render(
         )
 
 
+def render_exploration(design: Design, exploration: Exploration) -> str:
+    with style():
+        picture = embedded(map_figure(design, exploration))
+    rows = verdict.exploration_rows(design, exploration)
+    return render(None, design, "exploration.html", map=picture, map_rows=rows)
+
+
 def _about_model(model: Model) -> dict[str, Any]:
     check = model.validation
     return {
@@ -51,8 +61,7 @@ def _about_model(model: Model) -> dict[str, Any]:
 
 def _about_design(design: Design) -> dict[str, Any]:
     period = design.controller.period
-    rivals = [rival.linear() for rival in design.rivals]
-    problem = Problem(design.plant.linear(), rivals, design.requirements, period)
+    problem = Problem.of(design)
     horizon = round(design.search.horizon / period)
     rules = {
         name: parallel_gains(form, period)
@@ -61,7 +70,7 @@ def _about_design(design: Design) -> dict[str, Any]:
     }
     scores = {name: measure(problem, gains, horizon) for name, gains in rules.items()}
     return {
-        "design_rows": verdict.design_rows(design),
+        "design_rows": verdict.tuning_rows(design),
         "comparison": [
             ("Tuned", design.controller.gains, design.metrics),
             *((name, gains, scores[name]) for name, gains in rules.items()),
@@ -73,4 +82,6 @@ def _about_design(design: Design) -> dict[str, Any]:
         ),
         "nyquist": embedded(nyquist_figure(design, problem)),
         "convergence": embedded(convergence_figure(design)),
+        "front_svg": design.front and front_svg(design, design.front, problem),
+        "front_rows": verdict.front_rows(design),
     }

@@ -1,6 +1,11 @@
 """A result in words. The terminal and the page say the same."""
 
+import math
+from collections import Counter
+
+from firmware_bridge.laws.pid import GAINS
 from tuner.results.design import RIVAL_ALLOWANCE, Design, Metrics
+from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 
 Rows = list[tuple[str, str]]
@@ -51,6 +56,53 @@ def model_rows(model: Model) -> Rows:
 
 
 def design_rows(design: Design) -> Rows:
+    """The tuning, then a line for each point of its front."""
+    rows = tuning_rows(design)
+    if front := design.front:
+        rows.append(("Front", "IAE is relative to the design above. Export with --pick N."))
+        for index, point in enumerate(front.points, 1):
+            c, metrics = point.controller, point.metrics
+            gains = "  ".join(f"{k} {number(v):<7}" for k in GAINS[:3] if (v := getattr(c, k)))
+            text = (
+                f"Ms {metrics.ms:.2f}  IAE {point.relative_iae:<5.2f}  "
+                f"noise gain {number(metrics.noise_gain):<6}  {gains}"
+            )
+            rows.append((f"{index:>3}{' knee' * (index == front.knee)}", text.rstrip()))
+    return rows
+
+
+def front_rows(design: Design) -> list[Rows]:
+    """Each point in full, but for what all of them share."""
+    count = len(design.front.points) if design.front else 0
+    return [
+        [row for row in tuning_rows(design.pick(index + 1)) if row[0] not in ("Loop", "Tuned for")]
+        for index in range(count)
+    ]
+
+
+def exploration_rows(design: Design, exploration: Exploration) -> Rows:
+    visits, (first, second) = exploration.visits, exploration.plane
+    counts = Counter(visit.outcome.status for visit in visits)
+    cut = f"; interrupted before {exploration.trials}" * (len(visits) < exploration.trials)
+    outcomes = "".join(f", {count} {status}" for status, count in counts.items())
+    rows = [
+        ("Plane", f"{first} and {second}, up to {exploration.span:g}× either way from the design"),
+        ("Trials", f"{len(visits)} in all{outcomes}{cut}"),
+    ]
+    centre = design.controller.gains
+    failures = [
+        ([visit.gains[i] / centre[i] for i in map(GAINS.index, exploration.plane)], visit.outcome)
+        for visit in visits
+        if visit.outcome.status != "ok"
+    ]
+    if failures:
+        (x, y), outcome = min(failures, key=lambda row: math.hypot(*map(math.log, row[0])))
+        place = f"{number(x, '×')} {first} and {number(y, '×')} {second}"
+        rows.append(("Nearest", f"{outcome.status} at {place}"))
+    return rows
+
+
+def tuning_rows(design: Design) -> Rows:
     c, form, asked, metrics = (
         design.controller,
         design.standard_form,

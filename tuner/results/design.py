@@ -1,11 +1,14 @@
 """A tuned controller with the evidence for it: the contents of design.json."""
 
 import math
+from collections.abc import Iterable
+from typing import Self
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from firmware_bridge.laws.pid import GAINS, NativePid
-from tuner.errors import InputError, above, finite, one_of
+from tuner.errors import InputError, above, finite, one_of, whole
 from tuner.results.choices import CONTROLLERS, GOALS
 from tuner.results.plant import StoredPlant
 
@@ -30,6 +33,10 @@ class Controller(Struct, frozen=True):
         if self.tf < 0 or self.kp == 0:
             raise InputError("tf must not be negative, nor kp zero.")
 
+    @classmethod
+    def of(cls, gains: Iterable[float], period: float) -> Self:
+        return cls(**dict(zip(GAINS, map(float, gains), strict=True)), period=period)
+
     @property
     def gains(self) -> tuple[float, ...]:
         return tuple(getattr(self, name) for name in GAINS)
@@ -41,6 +48,10 @@ class StandardForm(Struct, frozen=True):
     K: float
     Ti: float | None
     Td: float
+
+    @classmethod
+    def of(cls, c: Controller) -> Self:
+        return cls(c.kp, c.kp / c.ki if c.ki else None, abs(c.kd / c.kp))
 
 
 class Requirements(Struct, frozen=True):
@@ -115,6 +126,31 @@ class SearchRecord(Struct, frozen=True):
     history: list[tuple[int, float]]
 
 
+class FrontPoint(Struct, frozen=True, kw_only=True):
+    """The best tuning within `ms_limit`, and within `noise_share` of the fastest one's noise gain.
+
+    `relative_iae` is the goal's IAE over the design's; for "balanced", the mean of both ratios.
+    """
+
+    ms_limit: float
+    noise_share: float
+    relative_iae: float
+    controller: Controller
+    metrics: Metrics
+    warnings: list[str]
+
+
+class Front(Struct, frozen=True):
+    """Points are numbered from 1, and `knee` is such a number."""
+
+    points: list[FrontPoint]
+    knee: int
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.knee <= len(self.points):
+            raise InputError("The knee is not one of the front's points")
+
+
 class Design(Struct, frozen=True, kw_only=True):
     """What `tuner.tune` returns. Its fields are the keys of design.json."""
 
@@ -128,3 +164,26 @@ class Design(Struct, frozen=True, kw_only=True):
     plant: StoredPlant
     rivals: list[StoredPlant]
     search: SearchRecord
+    front: Front | None = None
+
+    def pick(self, number: int) -> "Design":
+        """One point of the front, counted from 1, as a design of its own."""
+        if self.front is None:
+            raise InputError("This design has no front to pick from. Tune again with --pareto.")
+        if whole("--pick", number, 1) > len(self.front.points):
+            raise InputError(
+                f"There is no point {number}. Pick one from 1 to {len(self.front.points)}; "
+                f"the knee is {self.front.knee}."
+            )
+        point, limit = self.front.points[number - 1], self.requirements.ms
+        bolder = f"Point {number} has an Ms limit of {point.ms_limit:g}, above your {limit:g}."
+        return replace(
+            self,
+            controller=point.controller,
+            standard_form=StandardForm.of(point.controller),
+            metrics=point.metrics,
+            warnings=point.warnings + [bolder] * (point.ms_limit > limit),
+            requirements=replace(self.requirements, ms=point.ms_limit),
+            search=replace(self.search, history=[]),
+            front=None,
+        )

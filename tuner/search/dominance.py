@@ -5,7 +5,7 @@ from numba import njit
 
 
 def dominates(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return (first <= second).all(axis=-1) & (first < second).any(axis=-1)
+    return np.logical_and((first <= second).all(axis=-1), (first < second).any(axis=-1))
 
 
 def pareto_ranks(costs: np.ndarray) -> np.ndarray:
@@ -20,8 +20,10 @@ def thin(costs: np.ndarray, count: int) -> np.ndarray:
     """Which `count` rows to keep. Those that another row comes nearest to dominating go first."""
     if not np.isfinite(costs).all():
         return np.arange(count)
-    span = np.ptp(costs, axis=0)
-    return np.flatnonzero(_thin((costs - costs.min(axis=0)) / np.where(span > 0, span, 1), count))
+    # Scaled by the greatest, a far outlier would squeeze its objective and so protect itself.
+    ordered = np.sort(costs, axis=0)
+    least, span = ordered[0], ordered[4 * len(costs) // 5] - ordered[0]
+    return np.flatnonzero(_thin((costs - least) / np.where(span > 0, span, 1), count))
 
 
 @njit(cache=True)

@@ -33,13 +33,10 @@ class Evaluation:
         time_limit: float | None,
     ) -> None:
         if not callable(function):
-            raise InputError(f"The function is {function!r}. Give the function itself, then bounds.")
-        if executor is not None and not isinstance(executor, Executor):
             raise InputError(
-                f"The executor is a {type(executor).__name__}. Give one from concurrent.futures, "
-                "or a Dask client's get_executor(pure=False)."
+                f"The function is {function!r}. Give the function itself, then bounds."
             )
-        if executor and vectorized:
+        if check_executor(executor) and vectorized:
             raise InputError("An executor takes one point at a time. Leave out vectorized.")
         self._call = partial(_call, function, args if isinstance(args, tuple) else (args,))
         self._constraints = Constraints(constraints)
@@ -72,6 +69,15 @@ class Evaluation:
         costs = self.costs
         self.forget()
         return costs, violations
+
+
+def check_executor(executor: Executor | None) -> Executor | None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"The executor is a {type(executor).__name__}. Give one from concurrent.futures, "
+            "or a Dask client's get_executor(pure=False)."
+        )
+    return executor
 
 
 def _call(function: Callable[..., Any], args: tuple[Any, ...], x: np.ndarray) -> Any:

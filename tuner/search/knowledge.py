@@ -78,7 +78,9 @@ class NormativeProbes:
         low_helps, high_helps = (dominates(end, self._costs[:, None]) for end in (low, high))
         either = ~dominates(high, low) & (rng.random((count, n)) < 0.5)
         takes_low = low_helps & (~high_helps | dominates(low, high) | either)
-        return np.where(takes_low, self._ends[0], np.where(high_helps, self._ends[1], self._parents))
+        return np.where(
+            takes_low, self._ends[0], np.where(high_helps, self._ends[1], self._parents)
+        )
 
 
 class DomainProbes:
@@ -95,7 +97,7 @@ class DomainProbes:
         """From the costs of `probes`, the second round of probes."""
         shape = len(self._parents), len(self._axes), costs.shape[1]
         self._helps = dominates(costs.reshape(shape), self._costs[:, None])
-        self._hopeful = self._helps.any(axis=1)
+        self._hopeful = self._helps.sum(axis=1) > 0
         self._sums = self._sizes * (self._helps @ self._axes)
         return (self._parents + self._sums)[self._hopeful]
 

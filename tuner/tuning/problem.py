@@ -1,12 +1,14 @@
 """One tuning problem: what a candidate must meet, and the scenarios that judge it."""
 
+from typing import Self
+
 import numpy as np
 
 from plants.linear import LinearPlant
 from plants.sampling import sample
 from tuner.loop.robustness import Robustness
 from tuner.loop.simulation import Loop, Scenario
-from tuner.results.design import RIVAL_ALLOWANCE, Requirements
+from tuner.results.design import RIVAL_ALLOWANCE, Design, Requirements
 
 _GRID_SLACK = 2e-4
 """The search keeps this far inside the Ms limit, to cover the error of its coarse grid."""
@@ -36,6 +38,11 @@ class Problem:
         self._allowances = [1.0] + [RIVAL_ALLOWANCE] * len(rivals)
         self._coarse = [Robustness(self.law, model, period) for model in models]
         self.fine = [Robustness(self.law, model, period, density=6, turns=50) for model in models]
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        rivals = [rival.linear() for rival in design.rivals]
+        return cls(design.plant.linear(), rivals, design.requirements, design.controller.period)
 
     @property
     def integrates(self) -> bool:

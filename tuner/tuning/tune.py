@@ -1,6 +1,9 @@
 """The tuning stage."""
 
+from concurrent.futures import Executor
 from typing import Any
+
+from msgspec.structs import replace
 
 from plants.errors import PlantError
 from plants.expression import parse_plant
@@ -18,8 +21,10 @@ from tuner.results.design import (
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
 from tuner.search import methods
+from tuner.search.evaluation import check_executor
 from tuner.tuning import defaults
 from tuner.tuning.advice import advise
+from tuner.tuning.front import trace_front
 from tuner.tuning.metrics import measure
 from tuner.tuning.optimum import Progress, find_optimum
 from tuner.tuning.problem import Problem
@@ -41,6 +46,8 @@ def tune(
     force: bool = False,
     optimizer: str = "auto",
     seed: int = 0,
+    pareto: bool = False,
+    executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Design:
     """Find the gains of least cost among stable loops whose sensitivity peak is within `ms`.
@@ -48,7 +55,11 @@ def tune(
     `plant` is a model from `fit`, text such as "exp(-0.5*s)/(s+1)^3", or a python-control system
     with its dead time in `delay`. The other arguments are the flags of `tuner tune`; times are in
     seconds. Bad input raises a ValueError, and requirements that no gains meet InfeasibleError.
+
+    With `pareto`, the design also holds its `front`, whose points an `executor` can share out.
     """
+    if check_executor(executor) and not pareto:
+        raise InputError("An executor shares out the points of a front. Add pareto=True.")
     one_of("optimizer", optimizer, methods.NAMES)
     seed = whole("--seed", seed, 0)
     model = plant if isinstance(plant, Model) else None
@@ -84,10 +95,10 @@ def tune(
     optimum = find_optimum(problem, optimizer, seed, progress)
     metrics = measure(problem, optimum.gains, optimum.horizon)
     assert metrics, "The search confirms that its winner is stable."
-    kp, ki, kd, tf, b, tt = optimum.gains.tolist()
-    return Design(
-        controller=Controller(kp, ki, kd, tf, b, tt, period),
-        standard_form=StandardForm(kp, kp / ki if ki else None, abs(kd / kp)),
+    tuned = Controller.of(optimum.gains, period)
+    design = Design(
+        controller=tuned,
+        standard_form=StandardForm.of(tuned),
         metrics=metrics,
         warnings=[
             *(model.warnings if model else []),
@@ -101,6 +112,9 @@ def tune(
             optimizer, seed, optimum.evaluations, optimum.horizon * period, optimum.history
         ),
     )
+    if pareto:
+        return replace(design, front=trace_front(design, model, executor, progress))
+    return design
 
 
 def _stored_plant(plant: Any, delay: float, force: bool) -> StoredPlant:

@@ -1,0 +1,74 @@
+"""The front, and every point's responses. The page shows those of the point that was clicked."""
+
+import io
+import itertools
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tuner.loop.settling import settle
+from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS, few
+from tuner.report.ticks import label_plainly
+from tuner.results.design import Design, Front
+from tuner.tuning.problem import Problem
+
+
+def front_svg(design: Design, front: Front, problem: Problem) -> str:
+    """Markup for the page itself, where a script finds "point-N" and "response-N-…" by id."""
+    figure = Figure(figsize=(9.4, 5.2))
+    axes = figure.subplot_mosaic([["front", "setpoint"], ["front", "output"], ["noise", "load"]])
+    _draw_points(axes["front"], axes["noise"], design, front)
+    _draw_responses(axes, design, front, problem)
+    svg = io.StringIO()
+    figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return svg.getvalue()[svg.getvalue().index("<svg") :]
+
+
+def _draw_points(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
+    shares = sorted({point.noise_share for point in front.points}, reverse=True)
+    for share, colour in zip(shares, itertools.cycle((OURS, *RULE_COLOURS[1:]))):
+        curve = {n: p for n, p in enumerate(front.points, 1) if p.noise_share == share}
+        ms = [point.metrics.ms for point in curve.values()]
+        label = "fastest" if share == 1 else f"{share:.0%} of its noise gain"
+        for axis, name, values in (
+            (top, "point", [point.relative_iae for point in curve.values()]),
+            (bottom, "noise", [point.metrics.noise_gain for point in curve.values()]),
+        ):
+            axis.plot(ms, values, color=colour, linewidth=0.8, label=label)
+            for number, x, y in zip(curve, ms, values, strict=True):
+                axis.plot(x, y, "o", color=colour, markersize=6, gid=f"{name}-{number}")
+    bend = front.points[front.knee - 1]
+    arrow = {"arrowstyle": "->", "color": DATA, "shrinkB": 5}
+    place = bend.metrics.ms, bend.relative_iae
+    top.annotate("knee", place, (-38, -26), textcoords="offset points", arrowprops=arrow)
+    for axis in (top, bottom):
+        axis.axvline(design.metrics.ms, color=DATA, linewidth=0.8, linestyle=":", zorder=1)
+    bottom.set_yscale("log")
+    label_plainly(bottom.yaxis)
+    top.set(title="Click a point", ylabel=f"IAE over the design's ({design.requirements.goal})")
+    bottom.set(xlabel="Ms", ylabel="noise gain")
+    top.legend(loc="upper right")
+
+
+def _draw_responses(axes: dict[str, Axes], design: Design, front: Front, problem: Problem) -> None:
+    looks = [{"color": MUTED, "label": "the design"}] + [
+        {"color": OURS, "linewidth": 2} for _ in front.points
+    ]
+    candidates = np.array([design.controller.gains, *(p.controller.gains for p in front.points)])
+    for name, (loop, scenario) in problem.trials.items():
+        usual = settle(loop, candidates[0], scenario)
+        steps = 2 * usual.steps_to_within(0.02 * np.abs(usual.error).max()) + 10
+        shown = few(min(steps, len(usual.error)))[::2]
+        for number, (gains, look) in enumerate(zip(candidates, looks, strict=True)):
+            trace, _ = loop.trace(gains, scenario, shown[-1] + 1)
+            series = {name: trace.measured}
+            if name == "setpoint":
+                series["output"] = design.requirements.operating_input + trace.output
+            for panel, values in series.items():
+                gid = f"response-{number}-{panel}" if number else None
+                axes[panel].plot(shown * problem.period, values[shown], gid=gid, **look)
+    axes["setpoint"].set(title=f"Setpoint step of {design.requirements.step:.3g}")
+    axes["setpoint"].legend(loc="lower right")
+    axes["output"].set(title="Controller output in that step")
+    axes["load"].set(title="Load of 1 at the plant's input", xlabel="time (s)")

@@ -1,0 +1,37 @@
+"""A Dask cluster as an ordinary executor."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+
+from tuner.errors import InputError
+
+CONNECT_SECONDS = 10
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Executor | None]:
+    """`address` is a scheduler's, "local" for a cluster on this machine, or None for none."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "loop-tuner[dask]".') from None
+    try:
+        client = (
+            Client(threads_per_worker=1, dashboard_address=None, silence_logs=logging.CRITICAL)
+            if address == "local"
+            else Client(address, timeout=CONNECT_SECONDS)
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot use the Dask scheduler {address!r}: {str(error).rstrip('.')}. "
+            "Give the address that `dask scheduler` prints, or local."
+        ) from None
+    with client:
+        if not client.nthreads():
+            raise InputError(f"The scheduler {address} has no workers. Run: dask worker {address}")
+        yield client.get_executor(pure=False)

@@ -1,0 +1,109 @@
+"""Scouting a plane of two gains through a design, for where the loop's behaviour changes."""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from firmware_bridge.laws.pid import GAINS
+from tuner.errors import InputError, above, whole
+from tuner.results.design import Design
+from tuner.results.exploration import Exploration, Outcome, Visit
+from tuner.search.driver import run_search
+from tuner.search.space import Space
+from tuner.tuning.optimum import Progress
+from tuner.tuning.problem import Problem
+
+Evaluator = Callable[[np.ndarray], Outcome]
+"""Tries one candidate: the law's gains (kp, ki, kd, tf, b, tt). What it raises ends the map."""
+
+_FAILURES = {"refused": 0.8, "stopped": 1.0, "unstable": 1.0}
+_WORKING = 0.5
+"""Behaviour is one number. Loops that work lie below this, well apart from those that fail."""
+
+
+def explore(
+    design: Design,
+    evaluate: Evaluator,
+    *,
+    trials: int = 600,
+    gains: tuple[str, str] | None = None,
+    span: float = 20.0,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Exploration:
+    """Vary two `gains` by up to `span` times either way, starting with the design itself.
+
+    The same outcomes give the same candidates, so a journal can be replayed. Ctrl-C gives the
+    map so far.
+    """
+    names = _plane(design, gains)
+    reach = math.log(above("--span", span, 1))
+    if span > 1e6:
+        raise InputError(f"--span is {span:g}. Give a factor of at most a million.")
+    whole("--trials", trials, 1)
+    visits: list[Visit] = []
+
+    def behaviour(point: np.ndarray) -> float:
+        candidate = scaled_gains(design, names, np.exp(point[None]))[0]
+        outcome = evaluate(candidate.copy())
+        visits.append(Visit(candidate.tolist(), outcome))
+        if progress:
+            progress("exploring", len(visits) / trials)
+        if outcome.iae is None or outcome.status != "ok":
+            return _FAILURES.get(outcome.status, _WORKING)
+        usual = next(
+            (v.outcome.iae for v in visits if v.outcome.status == "ok" and v.outcome.iae), 1
+        )
+        return _WORKING * outcome.iae / (outcome.iae + 3 * usual)
+
+    with contextlib.suppress(KeyboardInterrupt):
+        run_search(
+            lambda points: np.array([behaviour(point) for point in points]),
+            Space([(-reach, reach)] * 2),
+            method="scouting",
+            budget=trials,
+            seed=seed,
+            start=np.zeros(2),
+            options={"select": "surprise", "population": min(max(trials // 6, 4), 40)},
+        )
+    return Exploration(plane=names, span=float(span), seed=seed, trials=trials, visits=visits)
+
+
+def model_evaluator(design: Design) -> Evaluator:
+    """Simulates a load, or for a design tuned for setpoints alone, its setpoint step."""
+    problem = Problem.of(design)
+    loop, scenario = problem.trials[
+        "setpoint" if design.requirements.goal == "setpoint" else "load"
+    ]
+    steps = 4 * round(design.search.horizon / problem.period)
+
+    def evaluate(gains: np.ndarray) -> Outcome:
+        ms = float(problem.fine[0].ms(gains[None])[0])
+        if math.isinf(ms):
+            return Outcome("unstable")
+        iae = float(loop.iae(gains[None], scenario, steps)[0])
+        return Outcome("ok", iae, ms) if math.isfinite(iae) else Outcome("unstable")
+
+    return evaluate
+
+
+def scaled_gains(design: Design, plane: tuple[str, str], factors: np.ndarray) -> np.ndarray:
+    """The design's gains, with the two of the plane multiplied by each row of `factors`."""
+    gains = np.tile(design.controller.gains, (len(factors), 1))
+    gains[:, [GAINS.index(name) for name in plane]] *= factors
+    return gains
+
+
+def _plane(design: Design, wanted: tuple[str, str] | None) -> tuple[str, str]:
+    used = [name for name in GAINS[:4] if getattr(design.controller, name)]
+    if len(used) < 2:
+        raise InputError(
+            "A P controller has one gain, and its gain margin is the whole map. "
+            "Explore a PI, PD or PID design."
+        )
+    names = tuple(wanted or used[:2])
+    if len(names) != 2 or names[0] == names[1] or not set(names) <= set(used):
+        raise InputError(f"--gains is {' '.join(names)}. Choose two of: {', '.join(used)}.")
+    return names[0], names[1]
