@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from tuner.errors import InputError
 from tuner.search.driver import drive
 from tuner.search.evaluation import Evaluation, OutOfTimeError
 from tuner.search.optimizer import Optimizer, Options, ParetoOptimizer, ParetoResult, SearchResult
@@ -92,6 +93,9 @@ def _run(
     evaluation: Evaluation,
     callback: Callable[[Any], object] | None,
 ) -> None:
+    if not (callback is None or callable(callback)):
+        raise InputError(f"The callback is {callback!r}. Give a function of the result so far.")
+
     def after_batch(_: int) -> None:
         try:
             enough = callback and callback(optimizer.result)

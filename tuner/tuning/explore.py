@@ -47,7 +47,7 @@ def explore(
 
     def behaviour(point: np.ndarray) -> float:
         candidate = scaled_gains(design, names, np.exp(point[None]))[0]
-        outcome = evaluate(candidate.copy())
+        outcome = _storable(evaluate(candidate.copy()))
         visits.append(Visit(candidate.tolist(), outcome))
         if progress:
             progress("exploring", len(visits) / trials)
@@ -94,6 +94,15 @@ def scaled_gains(design: Design, plane: tuple[str, str], factors: np.ndarray) ->
     gains = np.tile(design.controller.gains, (len(factors), 1))
     gains[:, [GAINS.index(name) for name in plane]] *= factors
     return gains
+
+
+def _storable(outcome: Outcome) -> Outcome:
+    """JSON takes neither NumPy's numbers nor infinity."""
+    iae, ms = (
+        float(value) if value is not None and math.isfinite(value) else None
+        for value in (outcome.iae, outcome.ms)
+    )
+    return Outcome(outcome.status, iae, ms, outcome.reason)
 
 
 def _plane(design: Design, wanted: tuple[str, str] | None) -> tuple[str, str]:
