@@ -10,6 +10,9 @@ from tuner.tuning.problem import Problem
 MAX_DERIVATIVE_GAIN = 10.0
 """tf is at least kd / (this · kp)."""
 
+HEAVY_FILTER = 1.0
+"""Where dead time dominates, there is often one optimum on each side of this fourth coordinate."""
+
 _KP, _KI, _KD, _FILTER, _WEIGHT = range(5)
 
 
@@ -41,6 +44,16 @@ class Coordinates:
         low = np.maximum(centre - reach, [-np.inf, -np.inf, -np.inf, -radius / 3, -radius / 20])
         high = np.minimum(centre + reach, [np.inf, np.inf, np.inf, 7, 1 + radius / 20])
         return Space(np.column_stack([low, high])[self.free])
+
+    def other_filter(self, centre: np.ndarray, radius: float) -> Space | None:
+        """Like `box`, but with a heavy derivative filter if `centre` has a light one, or back."""
+        if not self.free[_FILTER]:
+            return None
+        space = self.box(centre, radius)
+        bounds = np.column_stack([space.low, space.high])
+        was_heavy = centre[_FILTER] > HEAVY_FILTER
+        bounds[self.free[:_FILTER].sum()] = (-0.2, 0.2) if was_heavy else (1.2 * HEAVY_FILTER, 3.5)
+        return Space(bounds)
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Whole points of every shape, each with a loop gain near 1 at some frequency."""

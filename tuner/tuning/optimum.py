@@ -7,12 +7,14 @@ nothing improves.
 
 import math
 from collections.abc import Callable
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from tuner.errors import InfeasibleError
 from tuner.search.driver import run_search
+from tuner.search.space import Space
 from tuner.tuning.coordinates import Coordinates
 from tuner.tuning.objectives import FAILS, Iae, Objective, Quick, first_horizon, within_limit
 from tuner.tuning.problem import Problem
@@ -127,12 +129,16 @@ class _Search:
         """The best point found from the best of `points`, and its confirmed cost."""
         starts = _distinct(points, objective(self.gains(points)))
         self.evaluations += len(points)
-        found = [*starts, *(self._round(objective, start, WIDE) for start in starts)]
-        costs = [objective.confirm(self.gains(point)[0]) for point in found]
-        best, least = found[int(np.argmin(costs))], min(costs)
+        box = self._coordinates.box
+        found = [(start, objective.confirm(self.gains(start)[0])) for start in starts]
+        found += [self._survey(objective, start, box(start, WIDE)) for start in starts]
+        leader, _ = min(found, key=itemgetter(1))
+        if space := self._coordinates.other_filter(leader, WIDE / 2):
+            found.append(self._survey(objective, leader, space))
+        best, least = min(found, key=itemgetter(1))
         radius = NARROW
         for _ in range(MAX_ROUNDS):
-            point = self._round(objective, best, radius)
+            point = self._round(objective, best, box(best, radius))
             estimate = objective(self.gains(point))[0]
             cost = objective.confirm(self.gains(point)[0])
             misled = not cost <= estimate * (1 + 5e-4)
@@ -148,16 +154,26 @@ class _Search:
                 radius = NARROW if radius == WIDE else FINE
         return best, least
 
-    def _round(self, objective: Objective, centre: np.ndarray, radius: float) -> np.ndarray:
+    def _survey(
+        self, objective: Objective, centre: np.ndarray, space: Space
+    ) -> tuple[np.ndarray, float]:
+        """A round's winner and its confirmed cost."""
+        point = self._round(objective, centre, space)
+        cost = objective.confirm(self.gains(point)[0])
+        if math.isinf(cost):  # The estimates have just learnt better; the basin may still be best.
+            point = self._round(objective, point, self._coordinates.box(point, NARROW))
+            cost = objective.confirm(self.gains(point)[0])
+        return point, cost
+
+    def _round(self, objective: Objective, centre: np.ndarray, space: Space) -> np.ndarray:
         coordinates = self._coordinates
-        space = coordinates.box(centre, radius)
         budget = EVALUATIONS_PER_GAIN * space.dimensions
         before = self.evaluations - self._began
 
         def count(evaluations: int) -> None:
             self.evaluations += evaluations
             if self._progress:
-                done = (self.evaluations - self._began) / (budget * (STARTS + 3))
+                done = (self.evaluations - self._began) / (budget * (STARTS + 4))
                 self._progress(self._stage, min(done, 0.99))
 
         result = run_search(

@@ -111,3 +111,13 @@ def test_clicking_a_point_shows_its_gains_and_responses(tmp_path):
         page.keyboard.press("Tab")
         expect(details).to_contain_text("--pick 4")
     assert (requests, errors) == ([address], [])
+
+
+def test_every_seed_finds_the_better_of_two_derivative_filters():
+    """A light filter is a local optimum here, 7% worse, which would put a kink in the front."""
+    judge = Judge([1], [0.2, 1], 1.0, 0.02)
+    heavy = 0.128, 0.316, 0.054, 0.209
+    assert judge.ms(*heavy) <= 1.2
+    for seed in range(3):
+        design = tuner.tune("exp(-s)/(0.2*s+1)", period=0.02, goal="load", ms=1.2, seed=seed)
+        assert judge.load_iae(*design.controller.gains[:4]) <= judge.load_iae(*heavy)
