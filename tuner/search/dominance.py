@@ -23,6 +23,7 @@ def thin(costs: np.ndarray, count: int) -> np.ndarray:
     # Scaled by the greatest, a far outlier would squeeze its objective and so protect itself.
     ordered = np.sort(costs, axis=0)
     least, span = ordered[0], ordered[4 * len(costs) // 5] - ordered[0]
+    span = np.maximum(span, 1e-100 * (ordered[-1] - least))  # Squares must stay finite.
     return np.flatnonzero(_thin((costs - least) / np.where(span > 0, span, 1), count))
 
 

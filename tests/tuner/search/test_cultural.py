@@ -78,3 +78,10 @@ def test_all_five_published_sources_share_every_generation(topographical):
 def test_improved_moca_passes_nsga2_on_dtlz2():
     theirs = pareto_rivals.theirs(NSGA2(100), get_problem("dtlz2", n_var=12), 0, 10_000)
     assert hypervolume(improved_moca(2, 0, 10_000)) > hypervolume(theirs) > 0.3
+
+
+def test_thinning_a_front_that_has_all_but_collapsed():
+    costs = np.array([[1e-310 * k, 1 - 0.01 * k] for k in range(10)] + [[1, 0]])
+    kept = thin(costs, 5)
+    assert len(kept) == 5
+    assert 10 in kept
