@@ -17,7 +17,9 @@ from rigs import CASES, emulated
 from firmware_bridge.errors import RigError
 from firmware_bridge.protocol import FOREVER, Kind, Segment
 from hil import signals
+from hil.settling import gentler
 from tuner.refining import direct, guided
+from tuner.refining.scores import operating_input
 from tuner.refining.session import Session, with_gains
 from tuner.tuning.rules import parallel_gains
 
@@ -25,15 +27,12 @@ TRIALS = 15
 
 
 def relay(session, seed):
-    rig = session.bench.rig
-    settings, outcome = rig.settings, session.run(session.start.controller.gains).outcome
-    centre = np.mean(
-        outcome.outputs[-20:] if outcome.plan is None else outcome.outputs[: outcome.first]
-    )
-    swing, band = (
-        np.ptp(settings.limits) / 20,
-        2 * signals.noise_level(np.array(outcome.readings[:20])),
-    )
+    rig, gains = session.bench.rig, session.start.controller.gains
+    while (outcome := session.run(gains).outcome).plan is None:  # It needs the operating input.
+        gains = gentler(gains)
+    settings, centre = rig.settings, operating_input(outcome)
+    swing = np.ptp(settings.limits) / 20
+    band = 2 * signals.noise_level(np.array(outcome.readings[: outcome.first]))
     rows = 8 * len(outcome.readings) + 500
     levels = {"level": centre + swing, "other_level": centre - swing}
     rig.board.forget()

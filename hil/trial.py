@@ -55,7 +55,7 @@ def run_trial(
             elif (segments < 3).sum() < rows:
                 return ended(series, "stopped", "the reading came too near the safe range's end")
             # A sensor that stuck during the trial shows itself by not coming back.
-            elif _returns(readings[rows:], readings[rows - 1], abs(plan.step) / 4 + 2 * noise):
+            elif _returns(readings[rows - 1 :] - setpoint, plan.step, noise):
                 if expected.lag - expected.delay > 5 * rig.settings.period:  # Quicker ones do leap.
                     check_never_froze(readings, 10 * noise + 0.02 * abs(plan.step))
                 return ended(series, "finished")
@@ -68,5 +68,7 @@ def run_trial(
     raise Interrupted("The run ended early.")
 
 
-def _returns(readings: np.ndarray, last: float, by: float) -> bool:
-    return bool((np.abs(readings - last) > by).any())
+def _returns(offsets: np.ndarray, step: float, noise: float) -> bool:
+    """Sluggish gains leave the reading near the setpoint, with little way to come back."""
+    by = min(abs(offsets[0]) / 2, abs(step) / 4 + 2 * noise)
+    return bool((np.abs(offsets - offsets[0]) > by).any())

@@ -65,7 +65,7 @@ def __dir__() -> list[str]:
 
 
 def _refuse_shadows() -> None:
-    for package in ("plants", "firmware_bridge"):
+    for package in ("hil", "plants", "firmware_bridge"):
         found = importlib.util.find_spec(package)
         ours = Path(__file__).resolve().parents[1] / package
         if found and found.origin and Path(found.origin).resolve().parent != ours:

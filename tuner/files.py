@@ -11,7 +11,7 @@ import msgspec
 
 from firmware_bridge.export import c_header
 from tuner.errors import InputError
-from tuner.results.design import Design
+from tuner.results.design import Design, StandardForm
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 
@@ -67,6 +67,12 @@ def load_design(path: Path) -> Design:
     return design
 
 
+def export_warnings(design: Design) -> list[str]:
+    edited = design.standard_form != StandardForm.of(design.controller)
+    unchecked = "The gains were edited after tuning, and nothing has checked that they are stable."
+    return [unchecked] * edited + design.warnings
+
+
 def export(design: Design, *, name: str = "controller") -> str:
     """The text of controller.h. `name` prefixes its C symbols."""
     if not isinstance(design, Design):
@@ -74,7 +80,7 @@ def export(design: Design, *, name: str = "controller") -> str:
     controller, asked = design.controller, design.requirements
     notes = [
         f"Warning: {warning}".replace("controller_start", f"{name}_start")
-        for warning in design.warnings
+        for warning in export_warnings(design)
     ]
     return c_header(asked.law(controller.period), controller.gains, asked.safe_output, name, notes)
 

@@ -6,6 +6,8 @@ import msgspec
 import pytest
 
 import tuner
+from tuner.files import to_json
+from tuner.results.exploration import Exploration
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 DESIGN = SAMPLES / "design-format-1.json"
@@ -69,3 +71,20 @@ def test_a_full_disk_leaves_every_earlier_file_whole(tmp_path, monkeypatch):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
         "design.json": "earlier"
     }
+
+
+def test_edits_do_not_pass_for_checked_results(tmp_path):
+    (tmp_path / "design.json").write_text(
+        DESIGN.read_text().replace('"kp":', '"kp": 1e3, "was":', 1)
+    )
+    assert "edited after tuning" in tuner.export(tuner.load(tmp_path / "design.json"))
+    assert "edited" not in tuner.export(tuner.load(DESIGN))
+    model = (SAMPLES / "model-format-1.json").read_text()
+    (tmp_path / "model.json").write_text(model.replace('"gain":', '"gain": 5, "was":', 1))
+    with pytest.raises(ValueError, match="edited"):
+        tuner.load(tmp_path / "model.json")
+
+
+def test_the_frozen_exploration_opens_whole():
+    text = (SAMPLES / "exploration-format-1.json").read_text()
+    assert to_json(msgspec.json.decode(text, type=Exploration)) == text

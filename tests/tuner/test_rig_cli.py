@@ -186,3 +186,14 @@ def test_limits_beyond_the_sketchs_are_refused(tmp_path):
         2,
         True,
     )
+
+
+def test_exploring_a_rig_never_runs_what_the_model_forbids(design, tmp_path):
+    with emulator("--speed", 300) as port:
+        flags = ["--port", port, "--safe-range", -5, 95, "--setpoint", 40, "--out", tmp_path]
+        result = run("explore", design, *flags, "--span", 12, "--trials", 10, "--json")
+    statuses = [visit["outcome"]["status"] for visit in json.loads(result.stdout)["visits"]]
+    journal = (tmp_path / "journal.jsonl").read_text()
+    assert (len(statuses), statuses[0], "refused" in statuses) == (10, "ok", True)
+    assert journal.count('"started"') == 10 - statuses.count("refused")
+    assert (tmp_path / "exploration.html").exists()

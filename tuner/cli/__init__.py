@@ -2,6 +2,7 @@
 
 import click
 
+from tuner.cli.explore import explore
 from tuner.cli.export import export
 from tuner.cli.fit import fit
 from tuner.cli.rig import rig
@@ -17,5 +18,5 @@ def main() -> None:
     """
 
 
-for command in (fit, tune, export, rig):
+for command in (fit, tune, export, explore, rig):
     main.add_command(command)

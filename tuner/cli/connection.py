@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-import tuner
 from firmware_bridge.errors import DeadEnd
 from tuner.cli import options, terminal
 from tuner.errors import InfeasibleError, InputError, above, finite
@@ -19,8 +18,10 @@ if TYPE_CHECKING:
     from hil.rig import Rig, Settings
     from tuner.results.design import Design
 
-flags = options._together(
-    click.option("--port", required=True, metavar="P", help="A serial port, or a pyserial URL."),
+DEFAULT_OUT = Path("rig-out")
+
+rig_flags = options.together(
+    click.option("--port", metavar="P", help="A serial port, or a pyserial URL."),
     click.option(
         "--baud", type=click.IntRange(1), default=115200, metavar="N", help="[default: 115200]"
     ),
@@ -30,25 +31,22 @@ flags = options._together(
     options.number("--safe-range", "LO HI", "A reading beyond these stops everything."),
     options.number("--setpoint", "R", "Where trials take place."),
     options.number("--duration", "S", "The length of a trial, or of the identifying step."),
+)
+
+flags = options.together(
+    rig_flags,
     click.option(
         "--seed", type=click.IntRange(0), default=0, metavar="N", help="For the searches."
     ),
     click.option(
         "--out",
         type=click.Path(path_type=Path),
-        default="rig-out",
+        default=DEFAULT_OUT,
         metavar="DIR",
-        help="For the files and the journal. [default: rig-out]",
+        help=f"For the files and the journal. [default: {DEFAULT_OUT}]",
     ),
-    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    options.as_json,
 )
-
-
-def load_design(path: Path) -> "Design":
-    design = tuner.load(path)
-    if not isinstance(design, tuner.Design):
-        raise InputError(f"{path} is a model, which has no gains. Run tuner tune on it first.")
-    return design
 
 
 def settings_from(
@@ -61,7 +59,13 @@ def settings_from(
         given = options.given(
             {"period": design.controller.period, "limits": design.requirements.limits}
         ) | options.given(given)
-    for name in ("period", "limits", "safe_range", *(["setpoint"] if needs_setpoint else [])):
+    for name in (
+        "port",
+        "period",
+        "limits",
+        "safe_range",
+        *(["setpoint"] if needs_setpoint else []),
+    ):
         if given.get(name) is None:
             raise InputError(f"A run on the rig needs --{name.replace('_', '-')}. Give it.")
     low, high = (finite("A value of --safe-range", end) for end in given["safe_range"])

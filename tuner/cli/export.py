@@ -16,13 +16,13 @@ from tuner.cli import options, terminal
 @terminal.plain_errors()
 def export(source: Path, pick: int | None, name: str, out: Path | None) -> None:
     """Write a design as controller.h, or without --out print it."""
-    from tuner.files import load_design, write_files
+    from tuner.files import export_warnings, load_design, write_files
 
     design = load_design(source)
     if pick is not None:
         design = design.pick(pick)
     header = tuner.export(design, name=name)
-    terminal.remark(warnings=design.warnings)
+    terminal.remark(warnings=export_warnings(design))
     if out:
         terminal.say_written(write_files(out, {"controller.h": header}, [source]))
     else:

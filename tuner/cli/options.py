@@ -13,7 +13,7 @@ from tuner.search import methods
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def _together(*options: Decorator) -> Decorator:
+def together(*options: Decorator) -> Decorator:
     def apply(command: Callable[..., Any]) -> Callable[..., Any]:
         for option in reversed(options):
             command = option(command)
@@ -32,7 +32,7 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None and value != ()}
 
 
-fitting = _together(
+fitting = together(
     click.option("--time", metavar="C", help="The time column: a name, or a number from 1."),
     click.option("--input", metavar="C", help="The column that drives the plant."),
     click.option("--output", metavar="C", help="The measured column."),
@@ -76,7 +76,7 @@ name = click.option(
 seed = click.option("--seed", type=int, metavar="N", help="The same seed gives the same result.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
-searching = _together(
+searching = together(
     click.option("--optimizer", type=click.Choice(methods.NAMES), help="The search."),
     seed,
     out,

@@ -15,7 +15,7 @@ from tuner.results.choices import CONTROLLERS, GOALS
 if TYPE_CHECKING:
     from tuner.refining.scores import Score
 
-_requirements = options._together(
+_requirements = options.together(
     click.option("--controller", type=click.Choice(CONTROLLERS), help="[default: the design's]"),
     click.option("--goal", type=click.Choice(GOALS), help="[default: the design's]"),
     options.number("--ms", "X", "The limit on the sensitivity peak. [default: the design's]"),
@@ -73,12 +73,12 @@ def identify(signal: str, amplitude: float | None, **given: Any) -> None:
 @terminal.plain_errors()
 def try_(source: Path, **given: Any) -> None:
     """Run one guarded trial of a design, and show it beside the prediction."""
-    from tuner.files import write_files
+    from tuner.files import load_design, write_files
     from tuner.refining.single import try_once
     from tuner.refining.start import first_design
     from tuner.report.rig_page import render_trials
 
-    stored = connection.load_design(source)
+    stored = load_design(source)
     settings = connection.settings_from(given, stored)
     with connection.connect(given, settings, {"command": "try"}) as bench:
         design = first_design(bench.rig, stored, given["seed"], **_asked(given))
@@ -137,14 +137,14 @@ def tune(
 ) -> None:
     """Refine a design on the rig in few trials. Without one, identify the plant first."""
     from firmware_bridge.export import check_name
-    from tuner.files import export, to_json, write_files
+    from tuner.files import export, load_design, to_json, write_files
     from tuner.refining import direct, guided, start
     from tuner.refining.session import Session
     from tuner.report.rig_page import render_trials
 
     check_name(name)
     amplitude = amplitude and finite("--amplitude", amplitude)
-    stored = connection.load_design(source) if source else None
+    stored = load_design(source) if source else None
     settings, seed, asked = connection.settings_from(given, stored), given["seed"], _asked(given)
     if searches := optimizer != "auto":
         direct.check_direct(trials, widen)

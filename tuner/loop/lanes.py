@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload_method, register_jitable
 
@@ -36,6 +37,14 @@ SOURCE_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 def lanes_for(candidates: int) -> int:
     """Whole vectors. The mask tells LLVM how few they are; without it, it will not vectorise."""
     return (min(candidates, LANES) + 7) & 56
+
+
+@register_jitable(**_INLINED)
+def scratch_space(slots: int) -> np.ndarray:
+    """It starts on a cache line. Numba's own arrays may not, and a vector across two is slower."""
+    space = np.empty(slots * LANES + 8)
+    skip = -np.int64(space.ctypes.data) % 64 // 8
+    return space[skip : skip + slots * LANES]
 
 
 def _pointers(context: Any, builder: Any, signature: Any, arguments: Any, stride: int) -> Any:

@@ -14,7 +14,16 @@ from numba import njit
 from plants.linear import LinearPlant
 from plants.sampling import sample
 from tuner.loop.frequencies import frequency_grid
-from tuner.loop.lanes import LANES, OPTIONS, SOURCE_STAMP, lanes_for, load, load_row, store
+from tuner.loop.lanes import (
+    LANES,
+    OPTIONS,
+    SOURCE_STAMP,
+    lanes_for,
+    load,
+    load_row,
+    scratch_space,
+    store,
+)
 
 
 class Robustness:
@@ -52,7 +61,7 @@ def _build(stamp: int) -> Any:
         _ = stamp
         six, eight = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         at_law = len(six) * LANES
-        scratch = np.empty(2 * at_law)
+        scratch = scratch_space(2 * len(six))
         for block in range(0, len(gains), LANES):
             count = min(len(gains) - block, LANES)
             for lane in range(LANES):

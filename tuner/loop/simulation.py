@@ -7,7 +7,16 @@ from numba import njit
 
 from plants.sampling import SampledPlant
 from plants.stepping import stepper
-from tuner.loop.lanes import LANES, OPTIONS, SOURCE_STAMP, lanes_for, load, load_row, store
+from tuner.loop.lanes import (
+    LANES,
+    OPTIONS,
+    SOURCE_STAMP,
+    lanes_for,
+    load,
+    load_row,
+    scratch_space,
+    store,
+)
 
 _NO_TRACE = np.empty(0)
 
@@ -83,8 +92,8 @@ def _build(stamp: int) -> Any:
         at_plant = LANES  # The sums of |error| come first.
         at_state = at_plant + len(rest) * LANES
         at_coefficients = at_state + len(fresh) * LANES
-        scratch = np.empty(at_coefficients + len(shape) * LANES)
-        in_transit = np.empty(max(delay, 1) * LANES)
+        scratch = scratch_space(at_coefficients // LANES + len(shape))
+        in_transit = scratch_space(max(delay, 1))
 
         for block in range(0, len(gains), LANES):
             count = min(len(gains) - block, LANES)

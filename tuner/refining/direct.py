@@ -78,6 +78,7 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
         with_controller(session.start, winner),
         metrics=Metrics(**unknown),
         rivals=[],
+        rig_trials=len(session.trials),
         warnings=[
             "Ms is unchecked: these gains were chosen by trials alone, and may be close to "
             "instability. Try them at other setpoints and loads before you rely on them."

@@ -58,7 +58,9 @@ def refine(session: Session, seed: int) -> Refined:
         warnings.insert(0, _why_backed_off(session, design))
     if not session.costs(winner):
         warnings.append("No trial was left for these gains. Check them with tuner rig try.")
-    result = replace(result, warnings=warnings, notes=[session.compare(winner)])
+    result = replace(
+        result, warnings=warnings, notes=[session.compare(winner)], rig_trials=len(session.trials)
+    )
     return Refined(result, model, session.trials)
 
 
@@ -109,7 +111,7 @@ def _why_backed_off(session: Session, design: Design) -> str:
         cause = f"their trial was stopped, as {first.outcome.reason}"
     elif start is None:
         cause = "they are unstable on the refitted model"
-    elif start.metrics.ms > limit:
+    elif (start.metrics.ms or 0) > limit:
         cause = (
             f"on the refitted model their Ms is {start.metrics.ms:.2f}, over the limit of {limit:g}"
         )

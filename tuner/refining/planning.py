@@ -22,9 +22,7 @@ ROOM_SHARE = 0.3
 
 
 def problem_of(design: Design, **changes: object) -> Problem:
-    rivals = [rival.linear() for rival in design.rivals]
-    asked = replace(design.requirements, **changes)
-    return Problem(design.plant.linear(), rivals, asked, design.controller.period)
+    return Problem.of(replace(design, requirements=replace(design.requirements, **changes)))
 
 
 def lag_plus_delay(plant: LinearPlant) -> float:

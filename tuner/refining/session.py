@@ -107,9 +107,5 @@ def with_gains(design: Design, gains: Floats) -> Design | None:
 
 
 def with_controller(design: Design, gains: Floats) -> Design:
-    kp, ki, kd, tf, b, tt = gains
-    return replace(
-        design,
-        controller=Controller(kp, ki, kd, tf, b, tt, design.controller.period),
-        standard_form=StandardForm(kp, kp / ki if ki else None, abs(kd / kp)),
-    )
+    controller = Controller.of(gains, design.controller.period)
+    return replace(design, controller=controller, standard_form=StandardForm.of(controller))

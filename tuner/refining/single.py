@@ -32,4 +32,6 @@ def try_once(bench: Bench, design: Design, duration: float | None) -> tuple[Refi
             "The trial differs from the prediction by over 30%: the model is off, "
             "or noise is large beside the steps. Use tuner rig tune, which refits the model."
         )
-    return Refined(replace(design, warnings=warnings, notes=[]), None, [trial]), predicted
+    return Refined(
+        replace(design, warnings=warnings, notes=[], rig_trials=1), None, [trial]
+    ), predicted

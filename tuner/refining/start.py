@@ -44,7 +44,7 @@ def first_design(
         wanted = replace(before, operating_input=operating, **common, **asked)
         if wanted.controller == before.controller:
             controller = replace(source.controller, period=settings.period)
-            return replace(source, requirements=wanted, controller=controller)
+            return replace(source, requirements=wanted, controller=controller, front=None)
         asked = {"controller": wanted.controller, "goal": wanted.goal, "ms": wanted.ms}
         plant = source.plant.linear()
         source, asked["delay"] = to_control(plant), plant.delay

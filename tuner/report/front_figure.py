@@ -29,7 +29,7 @@ def _draw_points(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
     shares = sorted({point.noise_share for point in front.points}, reverse=True)
     for share, colour in zip(shares, itertools.cycle((OURS, *RULE_COLOURS[1:]))):
         curve = {n: p for n, p in enumerate(front.points, 1) if p.noise_share == share}
-        ms = [point.metrics.ms for point in curve.values()]
+        ms = [point.ms for point in curve.values()]
         label = "fastest" if share == 1 else f"{share:.0%} of its noise gain"
         for axis, name, values in (
             (top, "point", [point.relative_iae for point in curve.values()]),
@@ -40,10 +40,10 @@ def _draw_points(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
                 axis.plot(x, y, "o", color=colour, markersize=6, gid=f"{name}-{number}")
     bend = front.points[front.knee - 1]
     arrow = {"arrowstyle": "->", "color": DATA, "shrinkB": 5}
-    place = bend.metrics.ms, bend.relative_iae
+    place = bend.ms, bend.relative_iae
     top.annotate("knee", place, (-38, -26), textcoords="offset points", arrowprops=arrow)
     for axis in (top, bottom):
-        axis.axvline(design.metrics.ms, color=DATA, linewidth=0.8, linestyle=":", zorder=1)
+        axis.axvline(design.metrics.ms or 0, color=DATA, linewidth=0.8, linestyle=":", zorder=1)
     bottom.set_yscale("log")
     label_plainly(bottom.yaxis)
     top.set(title="Click a point", ylabel=f"IAE over the design's ({design.requirements.goal})")

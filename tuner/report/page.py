@@ -60,6 +60,8 @@ def _about_model(model: Model) -> dict[str, Any]:
 
 
 def _about_design(design: Design) -> dict[str, Any]:
+    if design.metrics.ms is None:
+        return {"design_rows": verdict.tuning_rows(design)}
     period = design.controller.period
     problem = Problem.of(design)
     horizon = round(design.search.horizon / period)

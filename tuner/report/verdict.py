@@ -27,12 +27,16 @@ def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
             "these gains." if design else "this model."
         )
     if design:
-        claim = f"Stable, with Ms {design.metrics.ms:.2f}, on the model"
-        rest = (
-            f"Read the {count} before you use the gains."
-            if warnings
+        ms, trials = design.metrics.ms, design.rig_trials
+        claim = (
+            "Not checked on a model" if ms is None else f"Stable, with Ms {ms:.2f}, on the model"
+        )
+        advice = (
+            f"It rests on {trials} trial{'s' * (trials > 1)} on the rig."
+            if trials
             else "Try it on the rig with care."
         )
+        rest = f"Read the {count} before you use the gains." if warnings else advice
     else:
         assert model
         claim = f"The model fits the log to {model.fit_percent:.1f}%"
@@ -120,6 +124,13 @@ def tuning_rows(design: Design) -> Rows:
     if c.ki:
         parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"]
     limits = "{:g} to {:g}".format(*asked.limits) if asked.limits else "none"
+    rows = [
+        (asked.controller.upper(), ", ".join(parallel)),
+        ("Standard", ", ".join(standard)),
+        ("Loop", f"period {c.period:g} s, limits {limits}, safe output {asked.safe_output:g}"),
+    ]
+    if metrics.ms is None:
+        return rows
     robustness = f"Ms {metrics.ms:.2f} (limit {asked.ms:g})"
     if design.rivals:
         robustness += (
@@ -132,12 +143,10 @@ def tuning_rows(design: Design) -> Rows:
             f" (limit {number(asked.max_noise_gain)}, for a noise level of {number(asked.noise)})"
         )
     return [
-        (asked.controller.upper(), ", ".join(parallel)),
-        ("Standard", ", ".join(standard)),
-        ("Loop", f"period {c.period:g} s, limits {limits}, safe output {asked.safe_output:g}"),
+        *rows,
         (
             "Tuned for",
-            f"goal {asked.goal}, operating input {asked.operating_input:g}, "
+            f"goal {asked.goal}, operating input {number(asked.operating_input, digits=4)}, "
             f"step {number(asked.step)}",
         ),
         ("Robustness", robustness),

@@ -99,9 +99,12 @@ def check_limits(limits: tuple[float, float] | None) -> tuple[float, float]:
 
 
 class Metrics(Struct, frozen=True):
-    """Simulated on the model. None stands for infinite, or for a response that never settles."""
+    """Simulated on the model. None stands for infinite, or for a response that never settles.
 
-    ms: float
+    Gains from a direct search on a rig have no model behind them, and only a noise gain.
+    """
+
+    ms: float | None
     rival_ms: list[float | None]
     load_iae: float | None
     setpoint_iae: float | None
@@ -139,6 +142,10 @@ class FrontPoint(Struct, frozen=True, kw_only=True):
     metrics: Metrics
     warnings: list[str]
 
+    @property
+    def ms(self) -> float:
+        return self.metrics.ms or math.inf
+
 
 class Front(Struct, frozen=True):
     """Points are numbered from 1, and `knee` is such a number."""
@@ -165,6 +172,7 @@ class Design(Struct, frozen=True, kw_only=True):
     rivals: list[StoredPlant]
     search: SearchRecord
     front: Front | None = None
+    rig_trials: int = 0
 
     def pick(self, number: int) -> "Design":
         """One point of the front, counted from 1, as a design of its own."""

@@ -63,7 +63,7 @@ def knee(curve: list[FrontPoint]) -> int:
 
 
 def _aims(point: FrontPoint) -> np.ndarray:
-    return np.array([point.relative_iae, point.metrics.ms - 1, point.metrics.noise_gain])
+    return np.array([point.relative_iae, point.ms - 1, point.metrics.noise_gain])
 
 
 def _column(design: Design, model: Model | None, ms: float) -> list[FrontPoint]:
@@ -85,7 +85,8 @@ def _column(design: Design, model: Model | None, ms: float) -> list[FrontPoint]:
 
 
 def _needed_ms(metrics: Metrics) -> float:
-    return max([metrics.ms, *((peak or np.inf) / RIVAL_ALLOWANCE for peak in metrics.rival_ms)])
+    rivals = ((peak or np.inf) / RIVAL_ALLOWANCE for peak in metrics.rival_ms)
+    return max([metrics.ms or np.inf, *rivals])
 
 
 def _tuned(

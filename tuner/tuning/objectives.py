@@ -61,7 +61,9 @@ class Iae:
             problem.sharpen()
             return np.inf
         if not problem.integrates:  # The error lasts, so only one shared horizon is fair.
-            return float(self._estimate(gains[None])[0])
+            trials = (problem.trials[name] for name in self._weights)
+            rests = all(settle(loop, gains, scenario).bounded for loop, scenario in trials)
+            return float(self._estimate(gains[None])[0]) if rests else np.inf
         total = 0.0
         for name, weight in self._weights.items():
             loop, scenario = problem.trials[name]

@@ -187,3 +187,8 @@ def test_the_heater_design_is_robust_on_both_reference_fits(goal):
         assert judge.ms(*design.controller.gains[:4]) <= 1.62
         assert judge.radius(*design.controller.gains[:4]) < 1
     assert 0.32 * design.metrics.noise_gain <= 25.5
+
+
+def test_a_setpoint_response_that_cannot_come_to_rest_is_a_failure():
+    with pytest.raises(tuner.InfeasibleError, match="smaller --step"):
+        tuner.tune("exp(-0.3*s)/(s-1)", controller="pd", ms=1.58, limits=(0, 100), goal="setpoint")
