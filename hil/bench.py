@@ -1,6 +1,7 @@
 """Experiments with a journal: each is recorded, tried again if broken, and never done twice."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +45,10 @@ class Bench:
         def run(number: int) -> Outcome:
             for _ in range(BACK_OFFS):
                 try:
-                    rest = settle(self.rig, self.good, expected)
+                    # Gentler gains than the model's are slower to settle.
+                    slower = max(abs(gains[1] / self.good[1]), 1)
+                    patient = replace(expected, settling=slower * expected.settling)
+                    rest = settle(self.rig, self.good, patient)
                 except (Oscillating, Tripped) as error:
                     if isinstance(error, Tripped) and error.fault != Fault.OUT_OF_RANGE:
                         raise

@@ -22,7 +22,7 @@ def check_follows(rig: Rig, series: Series, response: Response, rows: int) -> No
     band = min(6 * rig.noise, allowed / 4)
     moved = np.flatnonzero(np.abs(readings - readings[-3:].mean()) > band + 1e-6 * allowed)
     still = outputs[moved[-1] + 1 if len(moved) else 0 :]
-    if len(still) > 3 and abs(response(still - still[:3].mean())[-1]) > allowed:
+    if len(still) > 3 and abs(response(still - still[: len(still) // 5 + 2].mean())[-1]) > allowed:
         raise Tripped(
             "The sensor does not answer the actuator: by the model, the reading should have moved "
             "far by now. Check the sensor, the actuator and their power.",

@@ -12,7 +12,7 @@ from hil.listening import listen
 from hil.rig import Rig, Series
 from hil.sensor_watch import Response, check_follows
 
-GUARD_SHARE = 0.75
+GUARD_SHARE = 0.6
 """A trial is stopped when the reading has gone this share of the way to the safe range's end."""
 
 
@@ -29,6 +29,7 @@ class Expectation:
     settling: float
     step: float
     response: Response
+    self_regulating: bool
 
 
 def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:

@@ -24,13 +24,17 @@ def run_trial(
     plan: Plan,
     expected: Expectation,
 ) -> Outcome:
-    """From a settled loop. It ends with the loop back under the `good` gains."""
+    """From a settled loop. It ends on the way back, under the `good` gains if it needs any."""
     setpoint = rig.settings.setpoint
     assert setpoint is not None
     lead = Segment(Kind.PID, LEAD_ROWS, setpoint=setpoint)
     stepped = lead._replace(steps=plan.step_rows, setpoint=setpoint + plan.step)
     loaded = stepped._replace(steps=plan.load_rows, level=plan.load)
-    back = Segment(Kind.PID, FOREVER, slot=1, setpoint=setpoint)
+    # An output that is simply held cannot feed a swing, so it is the safer way back where it works.
+    kind, level = (
+        (Kind.HOLD, float(rest.outputs.mean())) if expected.self_regulating else (Kind.PID, 0.0)
+    )
+    back = Segment(kind, FOREVER, slot=1, level=level, setpoint=setpoint)
     rig.start([lead, stepped, loaded, back], [gains, good], rig.guard(setpoint, GUARD_SHARE))
 
     rows = LEAD_ROWS + plan.step_rows + plan.load_rows

@@ -56,7 +56,12 @@ class Planner:
         lag = max(lag_plus_delay(self._plant), 5 * period)
         step = self.plan(sum(rig.settings.limits) / 2, lag).step
         self.expected = Expectation(
-            lag, self._plant.delay, period * max(*self._rows, 10), step, self._response
+            lag,
+            self._plant.delay,
+            period * max(*self._rows, 10),
+            step,
+            self._response,
+            bool((self._plant.poles.real < 0).all()),
         )
 
     def _response(self, changes: np.ndarray) -> np.ndarray:

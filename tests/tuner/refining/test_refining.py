@@ -120,6 +120,12 @@ def test_a_direct_search_improves_within_its_range_and_says_what_it_did_not_chec
     assert (result.design.metrics.ms, result.design.warnings[0][:15]) == (None, "Ms is unchecked")
 
 
+@pytest.mark.parametrize(("name", "seed"), [("resonant", 6), ("noisy", 4), ("long dead time", 2)])
+def test_unstable_candidates_keep_within_the_safe_range(name, seed):
+    _, ms, trials, safe = rig_tuning.run(name, "ga", seed)
+    assert (np.isfinite(ms), trials, safe) == (True, 15, True)
+
+
 def test_a_growing_oscillation_is_stopped_and_has_no_score():
     design = HEATER.tune(**PI)
     with emulated(HEATER._replace(settings=Settings(0.5, (-900, 900), (-60, 140), 40))) as (
