@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
@@ -18,7 +19,7 @@ _NUMBER = re.compile(
     rf" ?({_UNIT})?"
 )
 _SWITCH = {"off": 0.0, "false": 0.0, "low": 0.0, "on": 1.0, "true": 1.0, "high": 1.0}
-_TYPESET = str.maketrans("−–\xa0\u202f\u2009", "--   ")
+_TYPESET = str.maketrans("−–", "--")
 _CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
 _TIME_OF_DAY = re.compile(_CLOCK)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -152,4 +153,6 @@ def _numbers(cells: Sequence[str]) -> list[re.Match[str]]:
 
 
 def _tidy(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_TYPESET)).strip(' \t;"()[]')
+    return (
+        cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_TYPESET)
+    ).strip(' \t;"()[]')

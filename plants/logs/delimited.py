@@ -64,6 +64,8 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
         columns.append(Column(width + 1, "received", reader.read(texts), kind=reader.kind))
 
     table = Table(str(path), columns, numbers)
+    if sum(bool(line.strip()) for line in lines[:first]) > bool(names) + bool(units):
+        table.notes.append(f"The data begins at line {first + 1}.")
     unread = np.setdiff1d(np.arange(first + 1, len(lines) + 1), numbers, assume_unique=True)
     if skipped := [n for n in unread.tolist() if lines[n - 1].strip(f"{layout.delimiter} \t")]:
         table.notes.append(f"Skipped {some(skipped)}: not a whole row of numbers.")

@@ -197,3 +197,18 @@ def test_exploring_a_rig_never_runs_what_the_model_forbids(design, tmp_path):
     assert (len(statuses), statuses[0], "refused" in statuses) == (10, "ok", True)
     assert journal.count('"started"') == 10 - statuses.count("refused")
     assert (tmp_path / "exploration.html").exists()
+
+
+def test_a_killed_run_resumes_without_repeating_a_finished_trial(design, tmp_path):
+    journal = tmp_path / "journal.jsonl"
+    with emulator("--speed", 100) as port:
+        flags = ["--port", port, "--safe-range", "-5", "95", "--setpoint", "40", "--out", tmp_path]
+        with subprocess.Popen([*TUNER, "rig", "tune", design, *flags]) as host:
+            wait_for(lambda: journal.exists() and journal.read_text().count('"started"') == 2)
+            host.kill()
+        before = [line for line in journal.read_text().split("\n")[:-1] if '"finished"' in line]
+        resumed = run("rig", "tune", design, *flags)
+    after = [line for line in journal.read_text().splitlines() if '"finished"' in line]
+    assert (resumed.exit_code, "Resuming after" in resumed.stderr) == (0, True)
+    assert after[: len(before)] == before
+    assert len(after) == tuner.load(tmp_path / "design.json").rig_trials

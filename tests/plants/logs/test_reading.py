@@ -292,6 +292,11 @@ def test_minutes_and_seconds(read):
     assert read(lines, time_unit="min").step == 60
 
 
+def test_full_width_digits(read):
+    wide = str.maketrans({code: code + 0xFEE0 for code in b"0123456789."})
+    assert_same(read([line.translate(wide) for line in lines_like("{t},{u},{y}")]))
+
+
 def test_a_switch_as_the_input(read):
     lines = [
         line.replace("80.0", "ON").replace(",0.0,", ",OFF,") for line in lines_like("{t},{u},{y}")

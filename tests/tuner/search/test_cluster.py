@@ -64,4 +64,4 @@ def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = run("tune", "--plant", "1/(s+1)", "--pareto", "--scheduler", "local")
     assert result.exit_code == 2
-    assert "loop-tuner[dask]" in result.stderr
+    assert "dask[distributed]" in result.stderr
