@@ -6,6 +6,7 @@ import numpy as np
 
 from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.protocol import Fault
+from firmware_bridge.runner import LARGE_CHANGE
 from hil.rig import Rig, Series
 
 Response = Callable[[np.ndarray], np.ndarray]
@@ -28,6 +29,16 @@ def check_follows(rig: Rig, series: Series, response: Response, rows: int) -> No
             "far by now. Check the sensor, the actuator and their power.",
             Fault.NO_ANSWER,
         )
+
+
+def ignored_a_push(rig: Rig, series: Series, delay: float) -> bool:
+    """Whether the reading has not changed at all since well before a large change of output.
+
+    The board forgets a push that ends before its answer is due, as a trial's last one may.
+    """
+    changed = np.flatnonzero(series.readings != series.readings[-1])
+    since = series.outputs[changed[-1] if len(changed) else 0 : -rig.rows(2 * delay) - 2]
+    return len(since) > 0 and bool(np.ptp(since) >= LARGE_CHANGE * np.ptp(rig.settings.limits))
 
 
 def check_never_froze(readings: np.ndarray, least_leap: float) -> None:

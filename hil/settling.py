@@ -31,6 +31,10 @@ class Expectation:
     response: Response
     self_regulating: bool
 
+    def memory(self, rig: Rig) -> int:
+        """The rows over which `response` holds. An integrator adds up any error in its start."""
+        return rig.longest_rows if self.self_regulating else rig.rows(3 * self.lag)
+
 
 def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
     """Bring the loop to rest at the setpoint. Returns the samples that show it at rest."""
@@ -72,7 +76,7 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
             noise = max(min(signals.noise_level(recent), 3 * rig.noise + tolerance), quantum / 2)
             if drift:
                 drift.check_sign(readings)
-            check_follows(rig, series, expected.response, rig.rows(3 * expected.lag))
+            check_follows(rig, series, expected.response, expected.memory(rig))
             late = readings[len(readings) // 3 :]
             if len(readings) >= timeout:
                 break

@@ -8,7 +8,7 @@ from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
 from hil.journal import Outcome, Plan
 from hil.rig import Rig, Series
-from hil.sensor_watch import check_follows, check_never_froze
+from hil.sensor_watch import check_follows, check_never_froze, ignored_a_push
 from hil.settling import GUARD_SHARE, Expectation
 
 LEAD_ROWS = 2
@@ -49,7 +49,7 @@ def run_trial(
     try:
         for series in rig.watch(f"trial {number}", rows):
             readings, segments = series.readings[series.first :], series.segments
-            check_follows(rig, series, expected.response, rig.rows(3 * expected.lag))
+            check_follows(rig, series, expected.response, expected.memory(rig))
             if segments[-1] < 3:
                 if signals.grows(
                     readings[segments == segments[-1]] - setpoint - plan.step, dead_zone
@@ -63,7 +63,7 @@ def run_trial(
                 if expected.lag - expected.delay > 5 * rig.settings.period:  # Quicker ones do leap.
                     check_never_froze(readings, 10 * noise + 0.02 * abs(plan.step))
                 return ended(series, "finished")
-            elif len(readings) - rows > patience:
+            elif len(readings) - rows > patience or ignored_a_push(rig, series, expected.delay):
                 raise Tripped("The reading is stuck. Check the sensor.", Fault.NO_ANSWER)
     except Tripped as trip:
         if trip.fault != Fault.OUT_OF_RANGE:

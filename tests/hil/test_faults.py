@@ -2,7 +2,7 @@ import faults
 import pytest
 
 
-@pytest.mark.parametrize("seed", [*range(27), 269, 724])
+@pytest.mark.parametrize("seed", [*range(27), 269, 278, 724])
 def test_a_sample_of_the_campaign(seed):
     _, _, broken = faults.run(seed)
     assert broken == []
