@@ -101,9 +101,6 @@ class LinearFamily:
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
         return self._polish(records, [self.dynamics(values)])
 
-    def with_dynamics(self, records: list[Record], dynamics: np.ndarray) -> Fit:
-        return Fit(self, records, self._projection(records).values(dynamics))
-
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
         """It starts at rest or, if its first rows say so, in motion about the fitted level."""
         values, dynamics = fit.values, self.dynamics(fit.values)[None]
