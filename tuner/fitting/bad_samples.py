@@ -44,6 +44,11 @@ def unexplained(record: Record, curve: np.ndarray, suspected: np.ndarray) -> np.
     return suspected & (np.minimum(np.abs(residuals), np.abs(residuals - around)) > threshold)
 
 
+def reasons(record: Record, bad: np.ndarray, stuck: np.ndarray) -> dict[str, np.ndarray]:
+    """The rows that are left out, by why."""
+    return {"missing": ~record.kept, "error code": bad & stuck, "spike": bad & ~stuck}
+
+
 def _running_median(series: np.ndarray) -> np.ndarray:
     return median_filter(series, _WINDOW, mode="mirror")
 

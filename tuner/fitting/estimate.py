@@ -63,7 +63,7 @@ def estimate(records: list[Record], search: Search, wanted: str | None) -> Estim
     if any(thin is not whole for thin, whole in zip(working, clean, strict=True)):
         final = chosen.family.polish(clean, chosen.values)
     reasons = [
-        {"missing": ~record.kept, "error code": rows & stuck, "spike": rows & ~stuck}
+        bad_samples.reasons(record, rows, stuck)
         for record, rows, (stuck, _) in zip(records, bad, suspects, strict=True)
     ]
     return Estimate(final, chosen, linear, fits, reasons)

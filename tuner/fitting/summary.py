@@ -110,7 +110,7 @@ def _validation(fit: Fit, record: Record) -> Validation:
     bad = bad_samples.unexplained(record, curve, stuck | spikes)
     kept = record.kept & ~bad
     rmse = float(np.sqrt(np.mean((record.output - curve)[kept] ** 2)))
-    reasons = {"missing": ~record.kept, "error code": bad & stuck, "spike": bad & ~stuck}
+    reasons = bad_samples.reasons(record, bad, stuck)
     return Validation(
         rmse,
         100 * (1 - rmse / float(record.output[kept].std())),

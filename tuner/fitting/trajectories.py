@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from plants.equations import effects
 from plants.equations.compiled import Equations
 from plants.logs.record import Record
-from tuner.loop.lanes import LANES, OPTIONS, lanes_for, load, load_row, store
+from tuner.loop.lanes import LANES, OPTIONS, lanes_for, load, load_row, scratch_space, store
 
 _NO_TRACE = np.empty((0, 0))
 
@@ -82,7 +82,7 @@ def _build(rates: Any, output: Any, lockstep: bool) -> Any:
     ) -> None:
         at_limited, at_drive, at_area, at_state = LANES, 2 * LANES, 3 * LANES, 4 * LANES
         at_parameters = at_state + len(state) * LANES
-        scratch = np.empty(at_parameters + len(parameters) * LANES)
+        scratch = scratch_space(at_parameters // LANES + len(parameters))
         cursors = np.empty(LANES, np.int64)
         for block in range(0, len(rows), LANES):
             count = min(len(rows) - block, LANES)
