@@ -64,17 +64,19 @@ def measure(source):
     gains = np.tile([0.0, 0.0, 0.0, FILTER, 1.0, PERIOD / TRACKING], (CANDIDATES, 1))
     gains[:, :3] = np.random.default_rng(0).uniform(0.05, [2.0, 0.6, 1.5], (CANDIDATES, 3))
     plant = sample(parse_plant("exp(-0.5*s)/(s+1)^3"), PERIOD)
-    loop = Loop(NativePid(PERIOD, -LIMIT, LIMIT), plant)
+    loop = Loop.linear(NativePid(PERIOD, -LIMIT, LIMIT), plant)
     with tempfile.TemporaryDirectory() as folder:
         jobs = {
-            "kernel": lambda: loop.errors(gains, STEP, STEPS)[0],
+            "kernel": lambda: PERIOD * loop.totals(gains, STEP, STEPS)[1],
             "c": c_job(source, folder, gains),
             "forced_response": forced_response_job(plant, gains[0]),
         }
         # Speed means nothing unless all three do the same job.
         np.testing.assert_allclose(jobs["kernel"](), jobs["c"](), rtol=1e-9)
-        linear = Loop(NativePid(PERIOD, -np.inf, np.inf), plant).errors(gains[:1], STEP, STEPS)
-        np.testing.assert_allclose(linear[0], jobs["forced_response"](), rtol=1e-9)
+        linear = Loop.linear(NativePid(PERIOD, -np.inf, np.inf), plant).totals(
+            gains[:1], STEP, STEPS
+        )
+        np.testing.assert_allclose(PERIOD * linear[1], jobs["forced_response"](), rtol=1e-9)
 
         least = dict.fromkeys(jobs, np.inf)
         for _ in range(ROUNDS):

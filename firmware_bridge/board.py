@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from firmware_bridge.ports import Port
 from firmware_bridge.protocol import (
     FAULT_MESSAGES,

@@ -10,7 +10,8 @@ from string import Template
 import numpy as np
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.laws.pid import GAINS, Floats, NativePid
+from firmware_bridge.laws import Floats
+from firmware_bridge.laws.pid import GAINS, NativePid
 
 _FLOAT = np.finfo(np.float32)
 # With _t or _step added, these are names that the C library or our own code already has.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from firmware_bridge import protocol, wire
 from firmware_bridge.board import Board, fault_error
 from firmware_bridge.errors import Interrupted, LinkLost, PortError
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from firmware_bridge.ports import Port
 from firmware_bridge.protocol import (
     UNGUARDED,

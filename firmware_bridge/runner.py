@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from firmware_bridge.laws.pid import Floats, NativePid
+from firmware_bridge.laws import Floats
+from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.protocol import Fault, Kind, Limits, Range, Segment
 
 LARGE_CHANGE = 0.2
@@ -68,7 +69,7 @@ class Runner:
             self._slots[segment.slot], self._state, setpoint, reading
         )
         self._derivative = self._state[1]
-        return output + segment.level
+        return float(output) + segment.level
 
     def _excite(self, segment: Segment, reading: float) -> float:
         self._slot, self._derivative = None, 0.0

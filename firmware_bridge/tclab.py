@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from firmware_bridge.board import Board, fault_error
 from firmware_bridge.errors import Interrupted, LinkLost, PortError, RigError
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from firmware_bridge.native import GREETING_S
 from firmware_bridge.ports import Port
 from firmware_bridge.protocol import UNGUARDED, Fault, Identity, Limits, Range, Sample, Segment

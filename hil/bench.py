@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from firmware_bridge.protocol import Fault
 from hil.identify import identify
 from hil.journal import Journal, Outcome, Plan

@@ -9,7 +9,8 @@ import numpy as np
 
 from firmware_bridge.board import Board
 from firmware_bridge.errors import Interrupted, PortError, RigError
-from firmware_bridge.laws.pid import Floats, NativePid
+from firmware_bridge.laws import Floats
+from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Segment
 
 

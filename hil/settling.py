@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.errors import RigError, Tripped
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
 from hil.listening import listen

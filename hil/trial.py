@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmware_bridge.errors import Interrupted, Tripped
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
 from hil.journal import Outcome, Plan

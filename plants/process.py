@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from plants.equations import effects
+from plants.equations.integration import Floats, runge_kutta
 from plants.errors import PlantError
 from plants.linear import LinearPlant
 from plants.sampling import hold
@@ -79,28 +80,31 @@ class NonlinearProcess(Process):
             known = ", ".join([*system.params, *effects.IDEAL])
             raise PlantError(f"The plant has no parameter {unknown[0]!r}. It has: {known}.")
         super().__init__(self._values["delay"])
-        rest = least_squares(self._rates, np.zeros(system.nstates), args=(0.0,), gtol=1e-14)
-        self._state, self._limited, self._driven = rest.x, 0.0, 0.0
-        slopes = np.atleast_2d(approx_fprime(self._state, self._rates, 1e-4, 0.0))
+
+        def unforced(state: np.ndarray) -> np.ndarray:
+            return np.array(self._rates(0.0, tuple(state), 0.0, self._values))
+
+        self._state = least_squares(unforced, np.zeros(system.nstates), gtol=1e-14).x
+        self._limited = self._driven = 0.0
+        slopes = np.atleast_2d(approx_fprime(self._state, unforced, 1e-4))
         self._longest_step = 0.5 / max(np.abs(np.linalg.eigvals(slopes)).max(), 0.5)
 
-    def _rates(self, state: np.ndarray, drive: float) -> np.ndarray:
-        return np.ravel(
-            self._system.updfcn(self.now_us / 1e6, state, np.array([drive]), self._values)
+    def _rates(self, time: float, state: Floats, drive: float, values: Any) -> Floats:
+        return tuple(
+            np.ravel(self._system.updfcn(time, np.array(state), np.array([drive]), values))
         )
 
     def _advance(self, duration_us: int, drive: float) -> None:
-        values, x = self._values, self._state
+        values, x = self._values, tuple(self._state)
         count = math.ceil(duration_us / 1e6 / self._longest_step)
-        h, wanted = duration_us / 1e6 / count, effects.dead_band(drive, values["dead_band"])
+        h = duration_us / 1e6 / count
+        sizes = values["dead_band"], values["rate_limit"] * h, values["backlash"]
         for _ in range(count):
-            self._limited = effects.follow(self._limited, wanted, values["rate_limit"] * h)
-            u = self._driven = effects.backlash(self._driven, self._limited, values["backlash"])
-            k1 = self._rates(x, u)
-            k2 = self._rates(x + h / 2 * k1, u)
-            k3 = self._rates(x + h / 2 * k2, u)
-            x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + self._rates(x + h * k3, u))
-        self._state = x
+            self._limited, self._driven = effects.actuate(
+                self._limited, self._driven, drive, *sizes
+            )
+            x = runge_kutta(self._rates, self.now_us / 1e6, x, self._driven, values, h)
+        self._state = np.array(x)
 
     def _output(self, drive: float) -> float:
         output = self._system.output(self.now_us / 1e6, self._state, [self._driven], self._values)

@@ -1,51 +1,99 @@
 """Plants in the form that the closed-loop kernel steps.
 
-A stepper is a named tuple with two pure methods on tuples of floats, which the kernel compiles:
-`rest()` gives the state at the operating point, and `advance(state, input)` the state a period
-later. The state's last entry is the output.
+A stepper is a named tuple with pure, branch-free methods on tuples, as a control law is. Its input
+is a change from the operating input. Its state begins as `rest`, and ends with the output.
+
+    advance(state, drive)   the state after the first of a period's `parts`
+    resume(state, part)     the state after a later part
+    read(state, noise)      what the sensor gives
 """
 
 from typing import Any, NamedTuple
 
-from numba import types
-from numba.extending import intrinsic
+import numpy as np
 
+from plants.equations import effects
+from plants.equations.integration import Floats, runge_kutta
 from plants.sampling import SampledPlant
-
-Floats = tuple[float, ...]
 
 
 class LinearStepper(NamedTuple):
     """The tuples' lengths are part of the type, so the kernel is unrolled for each order."""
 
     rows: tuple[Floats, ...]
-    zeros: Floats
+    rest: Floats
+    parts: int = 1
 
-    def rest(self) -> Floats:
-        return self.zeros
+    def advance(self, state: Floats, drive: Any) -> Floats:
+        return tuple(
+            sum((a * x for a, x in zip(row[:-1], state, strict=False)), row[-1] * drive)
+            for row in self.rows
+        )
 
-    def advance(self, state: Floats, drive: float) -> Floats:
-        return _product(self.rows, state, drive)
+    def resume(self, state: Floats, part: Any) -> Floats:
+        return state
+
+    def read(self, state: Floats, noise: Any) -> Any:
+        return state[-1]
 
 
-def stepper(plant: SampledPlant) -> LinearStepper:
+def linear_stepper(plant: SampledPlant) -> LinearStepper:
     return LinearStepper(tuple(map(tuple, plant.matrix.tolist())), (0.0,) * len(plant.matrix))
 
 
-@intrinsic
-def _product(_: Any, rows: Any, state: Any, drive: Any) -> Any:
-    """rows @ (*state[:-1], drive), as straight-line code: a loop here would stop vectorisation."""
+class Imperfect(NamedTuple):
+    """Another stepper between a real actuator and a noisy sensor. `most` is the rate limit's
+    travel in a period. The state begins with the input after that limit, and after the backlash."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        matrix, vector, last = arguments
-        entries = []
-        for i in range(state.count):
-            total = builder.fmul(builder.extract_value(matrix, [i, state.count - 1]), last)
-            for j in range(state.count - 1):
-                factors = builder.extract_value(matrix, [i, j]), builder.extract_value(vector, j)
-                term = builder.fmul(*factors, flags=["contract"])
-                total = builder.fadd(total, term, flags=["contract"])
-            entries.append(total)
-        return context.make_tuple(builder, state, entries)
+    inner: Any
+    rest: Floats
+    parts: int
+    operating_input: float
+    dead_band: float
+    most: float
+    backlash: float
+    quantisation: float
 
-    return state(rows, state, types.float64), generate
+    def advance(self, state: Floats, drive: Any) -> Floats:
+        wanted = self.operating_input + drive
+        actuator = effects.actuate(
+            state[0], state[1], wanted, self.dead_band, self.most, self.backlash
+        )
+        return *actuator, *self.inner.advance(state[2:], actuator[1] - self.rest[1])
+
+    def resume(self, state: Floats, part: Any) -> Floats:
+        return *state[:2], *self.inner.resume(state[2:], part)
+
+    def read(self, state: Floats, noise: Any) -> Any:
+        return effects.quantise(state[-1] + noise, self.quantisation)
+
+
+def nonlinear_stepper(rates: Any, output: Any) -> Any:
+    """The stepper's class for these jitted equations."""
+
+    class NonlinearStepper(NamedTuple):
+        """The state is the time, the last two inputs, the equations' own, and the output.
+
+        `late` is the dead time's fraction of a period, counted in parts.
+        """
+
+        rest: Floats
+        parts: int
+        parameters: Floats
+        duration: float
+        late: float
+
+        def advance(self, state: Floats, drive: Any) -> Floats:
+            return self.resume((state[0], state[2], self.rest[2] + drive, *state[3:]), 0.0)
+
+        def resume(self, state: Floats, part: Any) -> Floats:
+            time, older, newer, *x, _ = state
+            drive = newer + np.clip(self.late - part, 0.0, 1.0) * (older - newer)
+            moved = runge_kutta(rates, time, tuple(x), drive, self.parameters, self.duration)
+            time = time + self.duration
+            return time, older, newer, *moved, *output(time, moved, drive, self.parameters)
+
+        def read(self, state: Floats, noise: Any) -> Any:
+            return state[-1]
+
+    return NonlinearStepper

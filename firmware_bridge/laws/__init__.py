@@ -1,7 +1,7 @@
 """Control laws: twins of what the firmware computes, one file each.
 
-A law is a named tuple of what all candidates share, such as period and limits. Its methods are
-pure functions on tuples of floats, which run as Python and which the kernels compile:
+A law is a named tuple of the numbers that all candidates share, beginning with `period`, `low` and
+`high`. Its methods are pure functions on tuples:
 
     coefficients(gains)                           what a step needs, worked out once
     start(measured, output)                       the state before the first step
@@ -12,4 +12,12 @@ pure functions on tuples of floats, which run as Python and which the kernels co
     feedback(gains)                               the linear response from −measured to output:
                                                   numerator and denominator, each of three
                                                   coefficients in rising powers of 1 − 1/z
+
+They never branch on a value, but use `abs` and NumPy's `where`, `clip`, `minimum`, `maximum`,
+`floor` and `rint`. So one definition runs on floats, on arrays, and as lanes of a kernel.
 """
+
+from typing import Any
+
+Floats = tuple[Any, ...]
+"""Floats, or what stands for them: arrays, or lanes."""

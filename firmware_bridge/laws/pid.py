@@ -1,8 +1,10 @@
 """The native PID, twin of library/src/tuner_pid.h."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-Floats = tuple[float, ...]
+import numpy as np
+
+from firmware_bridge.laws import Floats
 
 GAINS = ("kp", "ki", "kd", "tf", "b", "tt")
 """Parallel form. tf filters the derivative, b weights the setpoint, tt unwinds the integral."""
@@ -16,7 +18,7 @@ class NativePid(NamedTuple):
     def coefficients(self, gains: Floats) -> Floats:
         kp, ki, kd, tf, b, tt = gains
         h = self.period
-        tracking = min(1.0, h / tt) if ki != 0 else 0.0  # Without ki, the integral is a bias.
+        tracking = np.minimum(h / tt, np.where(ki != 0, 1.0, 0.0))  # Without ki, I is a bias.
         return kp, b, ki * h, h / (tf + h), kd / (tf + h), tracking
 
     def start(self, measured: float, output: float) -> Floats:
@@ -24,28 +26,37 @@ class NativePid(NamedTuple):
 
     def step(
         self, coefficients: Floats, state: Floats, setpoint: float, measured: float
-    ) -> tuple[float, Floats]:
+    ) -> tuple[Any, Floats]:
         kp, b, integration, decay, slope, tracking = coefficients
         integral, derivative, previous, first = state
         derivative = derivative - decay * derivative - slope * (measured - previous)
         wanted = kp * (b * (setpoint - first) - (measured - first)) + integral + derivative
-        output = self.low if wanted < self.low else wanted
-        output = self.high if output > self.high else output
+        output = np.clip(wanted, self.low, self.high)
         integral = integral + integration * (setpoint - measured) + tracking * (output - wanted)
         return output, (integral, derivative, measured, first)
 
     def error_to_come(
         self, coefficients: Floats, state: Floats, setpoint: float, output: float
-    ) -> float:
+    ) -> Any:
         kp, b, integration = coefficients[:3]
         integral, _, _, first = state
         settled = output + kp * (1 - b) * (setpoint - first)
-        return (settled - integral) / integration if integration != 0 else 0.0
+        return (settled - integral) / np.where(integration != 0, integration, np.inf)
 
     def feedback(self, gains: Floats) -> tuple[Floats, Floats]:
         kp, ki, kd, tf, _, _ = gains
         h = self.period
-        if ki == 0:
-            return (kp * h, kp * tf + kd, 0.0), (h, tf, 0.0)
         direct = kp - ki * h  # The integral takes effect one step late.
-        return (ki * h * h, direct * h + ki * h * tf, direct * tf + kd), (0.0, h, tf)
+        numerator = ki * h * h, direct * h + ki * h * tf, direct * tf + kd
+        return cancelled(numerator, (0.0, h, tf))
+
+
+def cancelled(numerator: Floats, denominator: Floats) -> tuple[Floats, Floats]:
+    """A PID's response. Without ki, its integrator must go: it would count as an unstable pole."""
+    integrates = numerator[0] != 0
+
+    def lowered(terms: Floats) -> Floats:
+        pairs = zip(terms, (*terms[1:], 0.0), strict=True)
+        return tuple(np.where(integrates, term, higher) for term, higher in pairs)
+
+    return lowered(numerator), lowered(denominator)

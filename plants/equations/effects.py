@@ -5,9 +5,9 @@ The output is quantised. To a fit that is noise: a staircase has no slope to fol
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 IDEAL = {
     "delay": 0.0,
@@ -19,23 +19,22 @@ IDEAL = {
 """The values at which each has no effect."""
 
 
-@register_jitable(forceinline=True)
-def dead_band(signal: float, half_width: float) -> float:
-    return signal - min(max(signal, -half_width), half_width)
+def dead_band(signal: Any, half_width: Any) -> Any:
+    return signal - _within(signal, -half_width, half_width)
 
 
-@register_jitable(forceinline=True)
-def follow(last: float, signal: float, most: float) -> float:
-    """A rate limit: the signal, but no further than `most` from its last value."""
-    return min(max(signal, last - most), last + most)
+def actuate(
+    limited: Any, driven: Any, wanted: Any, half_width: Any, most: Any, play: Any
+) -> tuple[Any, Any]:
+    """The input after the rate limit, which lets it move by `most`, and after the backlash."""
+    limited = _within(dead_band(wanted, half_width), limited - most, limited + most)
+    return limited, _within(driven, limited - 0.5 * play, limited + 0.5 * play)
 
 
-@register_jitable(forceinline=True)
-def backlash(last: float, signal: float, play: float) -> float:
-    """It stays put until the signal has crossed the play."""
-    return min(max(last, signal - play / 2), signal + play / 2)
+def quantise(signal: Any, step: Any) -> Any:
+    inverse = 1 / np.where(step > 0, step, np.inf)
+    return np.where(step > 0, step * np.rint(signal * inverse), signal)
 
 
-@register_jitable(forceinline=True)
-def quantise(signal: float, step: float) -> float:
-    return step * np.rint(signal / step) if step > 0 else signal
+def _within(value: Any, low: Any, high: Any) -> Any:
+    return np.minimum(np.maximum(value, low), high)  # On floats, np.clip is five times slower.

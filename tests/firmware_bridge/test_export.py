@@ -52,7 +52,7 @@ def firmware(tmp_path, request):
 )
 def test_c_follows_the_simulator_through_saturation(firmware, gains, level):
     plant = sample(parse_plant("exp(-0.12*s)/(s+1)^2"), 0.05)
-    trace, _ = Loop(NativePid(0.05, -4.0, 6.0), plant).trace(
+    trace = Loop.linear(NativePid(0.05, -4.0, 6.0), plant).trace(
         np.array(gains), Scenario(5.0, 0.0, 5.0), 400
     )
     assert 5 < np.sum(trace.output == 6) < 200

@@ -11,13 +11,22 @@ from tuner.results.exploration import Exploration
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 DESIGN = SAMPLES / "design-format-1.json"
+STORED = sorted(path.name for kind in ("model", "design") for path in SAMPLES.glob(f"{kind}*.json"))
 
 
-@pytest.mark.parametrize("name", ["model-format-1.json", "design-format-1.json"])
+def without_new_keys(opened, stored):
+    if isinstance(stored, list):
+        return [without_new_keys(*pair) for pair in zip(opened, stored, strict=True)]
+    if isinstance(stored, dict):
+        return {key: without_new_keys(opened[key], value) for key, value in stored.items()}
+    return opened
+
+
+@pytest.mark.parametrize("name", STORED)
 def test_frozen_samples_open_whole(name):
     stored = json.loads((SAMPLES / name).read_text())
     opened = json.loads(msgspec.json.encode(tuner.load(SAMPLES / name)))
-    assert {key: opened[key] for key in stored} == stored
+    assert without_new_keys(opened, stored) == stored
 
 
 def test_frozen_samples_still_tune_report_and_export(tmp_path):

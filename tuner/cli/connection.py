@@ -53,7 +53,7 @@ def settings_from(
     given: dict[str, Any], design: "Design | None", needs_setpoint: bool = True
 ) -> "Settings":
     from hil.rig import Settings
-    from tuner.results.design import check_limits
+    from tuner.results.requirements import check_limits
 
     if design:
         given = options.given(

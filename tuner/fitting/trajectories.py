@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 
 from plants.equations import effects
 from plants.equations.compiled import Equations
+from plants.equations.integration import Floats, on_lanes, runge_kutta
 from plants.logs.record import Record
 from tuner.loop.lanes import LANES, OPTIONS, lanes_for, load, load_row, scratch_space, store
+from tuner.loop.tracing import traced
 
 _NO_TRACE = np.empty((0, 0))
 
@@ -51,21 +52,15 @@ class Simulator:
         return trace
 
 
-@intrinsic
-def _moved(_: Any, state: Any, scale: Any, rates: Any) -> Any:
-    """state + scale·rates, on tuples."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        entries = []
-        for i in range(state.count):
-            change = builder.fmul(arguments[1], builder.extract_value(arguments[2], i))
-            entries.append(builder.fadd(builder.extract_value(arguments[0], i), change))
-        return context.make_tuple(builder, state, entries)
-
-    return state(state, types.float64, rates), generate
-
-
 def _build(rates: Any, output: Any, lockstep: bool) -> Any:
+    @traced
+    def advance(t: Any, actuator: Floats, x: Floats, p: Floats, h: Any) -> tuple[Floats, Floats]:
+        wanted, *before = actuator
+        limited, u = effects.actuate(before[0], before[1], wanted, p[1], p[2] * h, p[3])
+        return (limited, u), runge_kutta(on_lanes(rates), t, x, u, p, h)
+
+    dead_band = traced(effects.dead_band)
+
     @njit(nogil=lockstep, **OPTIONS)
     def integrate(
         rows: np.ndarray,
@@ -91,7 +86,7 @@ def _build(rates: Any, output: Any, lockstep: bool) -> Any:
                 p = load_row(rows, first + len(state), parameters)
                 store(scratch, at_state + lane, load_row(rows, first, state))
                 store(scratch, at_parameters + lane, p)
-                held = effects.dead_band(resting, p[1])
+                held = dead_band(resting, p[1])
                 store(scratch, lane, (resting, held, held, -p[0] * resting))
                 cursors[lane] = 0
 
@@ -111,16 +106,9 @@ def _build(rates: Any, output: Any, lockstep: bool) -> Any:
                     for lane in range(lanes_for(count) if lockstep and count > 2 else count & 63):
                         x = load(scratch, at_state + lane, state)
                         p = load(scratch, at_parameters + lane, parameters)
-                        wanted, limited, u = load(scratch, lane, (0.0, 0.0, 0.0))
-                        limited = effects.follow(limited, effects.dead_band(wanted, p[1]), p[2] * h)
-                        u = effects.backlash(u, limited, p[3])
-                        k1 = rates(t, x, u, p)
-                        k2 = rates(t + h / 2, _moved(x, h / 2, k1), u, p)
-                        k3 = rates(t + h / 2, _moved(x, h / 2, k2), u, p)
-                        k4 = rates(t + h, _moved(x, h, k3), u, p)
-                        slope = _moved(_moved(k1, 1.0, k4), 2.0, _moved(k2, 1.0, k3))
-                        store(scratch, at_state + lane, _moved(x, h / 6, slope))
-                        store(scratch, at_limited + lane, (limited, u))
+                        actuator, x = advance(t, load(scratch, lane, (0.0, 0.0, 0.0)), x, p, h)
+                        store(scratch, at_state + lane, x)
+                        store(scratch, at_limited + lane, actuator)
                 for lane in range(count):
                     x = load(scratch, at_state + lane, state)
                     p = load(scratch, at_parameters + lane, parameters)

@@ -1,22 +1,16 @@
-"""Candidates as SIMD lanes, and the glue that lets a kernel call any law or plant.
+"""Candidates as SIMD lanes.
 
 A kernel keeps all its state in one flat array, `scratch[slot * LANES + lane]`, and moves tuples
 in and out of it. With constant slots LLVM can prove that lanes do not overlap, and vectorises.
 """
 
-import functools
 import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic, overload_method, register_jitable
-
-import firmware_bridge.laws
-import plants.stepping
-from firmware_bridge.laws.pid import NativePid
-from plants.stepping import LinearStepper
+from numba.extending import intrinsic, register_jitable
 
 LANES = 32
 
@@ -24,11 +18,14 @@ LANES = 32
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
 _INLINED = {**OPTIONS, "forceinline": True}
 
-_SOURCES = [
-    Path(__file__),
-    Path(plants.stepping.__file__),
-    *sorted(Path(firmware_bridge.laws.__file__).parent.glob("*.py")),
-]
+_INLINED_FILES = (
+    "firmware_bridge/laws/*.py",
+    "firmware_bridge/targets/*.py",
+    "plants/equations/*.py",
+    "plants/stepping.py",
+    "tuner/loop/*.py",
+)
+_SOURCES = sorted(path for name in _INLINED_FILES for path in Path(__file__).parents[2].glob(name))
 SOURCE_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 """Numba's cache misses edits in other files. A kernel that closes over this notices them."""
 
@@ -84,19 +81,3 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
             builder.store(builder.extract_value(arguments[2], slot), at)
 
     return types.void(array, types.intp, values), generate
-
-
-def _compile_on_use(example: Any) -> None:
-    """Let jitted code call the plain Python method of this name, on any named tuple."""
-
-    @functools.wraps(example)  # Numba reads the parameters from the signature.
-    def find(part: Any, *_: Any) -> Any:
-        return getattr(part.instance_class, example.__name__, None)
-
-    overload_method(types.BaseNamedTuple, example.__name__, jit_options=_INLINED)(find)
-
-
-for _method in ("coefficients", "start", "step", "error_to_come", "feedback"):
-    _compile_on_use(getattr(NativePid, _method))
-for _method in ("rest", "advance"):
-    _compile_on_use(getattr(LinearStepper, _method))

@@ -24,6 +24,9 @@ from tuner.loop.lanes import (
     scratch_space,
     store,
 )
+from tuner.loop.tracing import traced
+
+_feedback = traced(lambda law, gains: law.feedback(gains))
 
 
 class Robustness:
@@ -66,7 +69,7 @@ def _build(stamp: int) -> Any:
             count = min(len(gains) - block, LANES)
             for lane in range(LANES):
                 row = load_row(gains, (block + min(lane, count - 1)) * len(like), like)
-                numerator, denominator = law.feedback(row)
+                numerator, denominator = _feedback(law, row)
                 store(scratch, at_law + lane, numerator + denominator)
                 store(scratch, lane, (1.0, 0.0, 0.0, 0.0, 0.0, math.inf))
 

@@ -34,9 +34,10 @@ class Settled(NamedTuple):
 
 
 def settle(loop: Loop, gains: np.ndarray, scenario: Scenario) -> Settled:
-    steps = 1024 + 16 * loop.plant.delay
+    steps = 1024 + 16 * loop.delay
     while True:
-        trace, (counted, owed) = loop.trace(gains, scenario, steps)
+        (trace,), totals = loop.traces(gains[None], scenario, steps)
+        owed, counted = loop.law.period * totals[:, 0]
         error = scenario.setpoint - trace.measured
         if not counted + owed < 1e150:
             return Settled(trace, error, np.inf, bounded=False)

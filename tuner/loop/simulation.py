@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from firmware_bridge.laws import Floats
 from plants.sampling import SampledPlant
-from plants.stepping import stepper
+from plants.stepping import linear_stepper
 from tuner.loop.lanes import (
     LANES,
     OPTIONS,
@@ -17,32 +18,47 @@ from tuner.loop.lanes import (
     scratch_space,
     store,
 )
+from tuner.loop.meters import IaeMeter
+from tuner.loop.tracing import traced
 
-_NO_TRACE = np.empty(0)
+_IAE = IaeMeter()
+_NO_TRACE = np.empty((0, 0, 0))
 
 
 class Scenario(NamedTuple):
-    """Steps at time 0, as deviations from rest. The load adds to the controller's output.
+    """From rest under `operating_input`, the setpoint and the load jump to these values.
 
-    `settled_output` is the controller's output once the error has gone.
+    The load adds to the controller's output, which is `settled_output` once the error has gone.
+    Each row of `later` holds a step's number, then the setpoint, the load and their slopes from
+    there on. `noise` repeats.
     """
 
     setpoint: float
     load: float
     settled_output: float
+    operating_input: float = 0.0
+    later: np.ndarray = np.empty((0, 5))
+    noise: np.ndarray = np.zeros(1)
 
 
 class Trace(NamedTuple):
+    """`measured` is the plant's true output, without the sensor's flaws."""
+
+    setpoint: np.ndarray
     measured: np.ndarray
     output: np.ndarray
 
 
 class Loop:
-    """A law and a plant. Candidates are rows of that law's gains."""
+    """A law, and a stepper behind `delay` periods. Candidates are rows of that law's gains."""
 
-    def __init__(self, law: Any, plant: SampledPlant) -> None:
-        self.law, self.plant = law, plant
-        self._stepper = stepper(plant)
+    def __init__(self, law: Any, stepper: Any, delay: int, cached: bool = True) -> None:
+        self.law, self.stepper, self.delay = law, stepper, delay
+        self._kernel = kernel if cached else _passing_kernel
+
+    @classmethod
+    def linear(cls, law: Any, plant: SampledPlant) -> "Loop":
+        return cls(law, linear_stepper(plant), plant.delay)
 
     def iae(self, gains: np.ndarray, scenario: Scenario, steps: int) -> np.ndarray:
         """The integral of |error| over `steps` periods, and of what the integrator still owes.
@@ -50,46 +66,77 @@ class Loop:
         That remainder is exact once the error keeps its sign. So a short horizon does not
         flatter a slow candidate, and need not wait for one.
         """
-        return self.errors(gains, scenario, steps).sum(axis=0)
+        owed, counted = self.totals(gains, scenario, steps)
+        return self.law.period * (counted + owed)
 
-    def errors(
-        self, gains: np.ndarray, scenario: Scenario, steps: int, trace: np.ndarray = _NO_TRACE
+    def totals(
+        self,
+        gains: np.ndarray,
+        scenario: Scenario,
+        steps: int,
+        meter: Any = _IAE,
+        traces: np.ndarray = _NO_TRACE,
     ) -> np.ndarray:
-        """The two parts of `iae`, a row each."""
-        errors = np.empty((2, len(gains)))
+        """A row for the sum of errors still owed, then one for each of the meter's totals."""
+        totals = np.empty((1 + len(meter.empty), len(gains)))
         gains = np.ascontiguousarray(gains, float)
         like = (0.0,) * gains.shape[1]
-        delay = self.plant.delay
-        kernel(self.law, self._stepper, delay, *scenario, steps, gains, like, errors, trace)
-        return errors
+        self._kernel(
+            self.law, self.stepper, meter, self.delay, *scenario, steps, gains, like, totals, traces
+        )
+        return totals
 
-    def trace(self, gains: np.ndarray, scenario: Scenario, steps: int) -> tuple[Trace, np.ndarray]:
-        """One candidate's response, and its `errors`."""
-        samples = np.empty(2 * steps)
-        errors = self.errors(gains[None], scenario, steps, samples)
-        return Trace(samples[::2], samples[1::2]), errors[:, 0]
+    def traces(
+        self, gains: np.ndarray, scenario: Scenario, steps: int, meter: Any = _IAE
+    ) -> tuple[list[Trace], np.ndarray]:
+        """Each candidate's response, and their `totals`."""
+        samples = np.empty((len(gains), len(Trace._fields), steps))
+        totals = self.totals(gains, scenario, steps, meter, samples)
+        return [Trace(*series) for series in samples], totals
+
+    def trace(self, gains: np.ndarray, scenario: Scenario, steps: int) -> Trace:
+        return self.traces(gains[None], scenario, steps)[0][0]
 
 
-def _build(stamp: int) -> Any:
-    @njit(cache=True, nogil=True, **OPTIONS)
+_coefficients = traced(lambda law, gains: law.coefficients(gains))
+_start = traced(lambda law, measured, output: law.start(measured, output))
+_owed = traced(lambda law, *arguments: abs(law.error_to_come(*arguments)))
+_advance = traced(lambda plant, state, drive: plant.advance(state, drive))
+_resume = traced(lambda plant, state, part: plant.resume(state, part))
+_add = traced(lambda meter, totals, step, error: meter.add(totals, step, error))
+
+
+@traced
+def _control(
+    law: Any, plant: Any, coefficients: Floats, state: Floats, x: Floats, setpoint: Any, noise: Any
+) -> tuple[Any, Floats]:
+    return law.step(coefficients, state, setpoint, plant.read(x, noise))
+
+
+def _build(stamp: int, cache: bool) -> Any:
+    @njit(cache=cache, nogil=True, **OPTIONS)
     def simulate(
         law: Any,
         plant: Any,
+        meter: Any,
         delay: int,
-        setpoint: float,
-        disturbance: float,
+        first_setpoint: float,
+        first_load: float,
         settled_output: float,
+        operating_input: float,
+        later: np.ndarray,
+        noise: np.ndarray,
         steps: int,
         gains: np.ndarray,
-        like: tuple[float, ...],
-        errors: np.ndarray,
-        trace: np.ndarray,
+        like: Floats,
+        totals: np.ndarray,
+        traces: np.ndarray,
     ) -> None:
         _ = stamp
-        rest = plant.rest()
-        fresh = law.start(rest[-1], 0.0)
-        shape = law.coefficients(like)
-        at_plant = LANES  # The sums of |error| come first.
+        rest, empty = plant.rest, meter.empty
+        fresh = _start(law, rest[-1], operating_input)
+        shape = _coefficients(law, like)
+        at_plant = len(empty) * LANES  # The meter's totals come first.
         at_state = at_plant + len(rest) * LANES
         at_coefficients = at_state + len(fresh) * LANES
         scratch = scratch_space(at_coefficients // LANES + len(shape))
@@ -98,47 +145,64 @@ def _build(stamp: int) -> Any:
         for block in range(0, len(gains), LANES):
             count = min(len(gains) - block, LANES)
             lanes = lanes_for(count)
-            in_transit.fill(0.0)
+            for at in range(len(in_transit)):
+                in_transit[at] = 0.0
             for lane in range(LANES):
                 row = load_row(gains, (block + min(lane, count - 1)) * len(like), like)
-                scratch[lane] = 0.0
+                store(scratch, lane, empty)
                 store(scratch, at_plant + lane, rest)
                 store(scratch, at_state + lane, fresh)
-                store(scratch, at_coefficients + lane, law.coefficients(row))
+                store(scratch, at_coefficients + lane, _coefficients(law, row))
 
-            head = 0
+            setpoint, disturbance, setpoint_slope, load_slope = first_setpoint, first_load, 0.0, 0.0
+            head = knot = heard = 0
+            recorded = count if len(traces) else 0
             for k in range(steps):
-                first_measured = scratch[at_state - LANES]
+                if knot < len(later) and later[knot, 0] <= k:
+                    turn = load_row(later, 5 * knot + 1, (0.0, 0.0, 0.0, 0.0))
+                    setpoint, disturbance, setpoint_slope, load_slope = turn
+                    knot += 1
+                offset, jitter = disturbance - operating_input, noise[heard]
+                for lane in range(recorded):
+                    traces[block + lane, 0, k] = setpoint
+                    traces[block + lane, 1, k] = scratch[at_state - LANES + lane]
+
                 for lane in range(lanes):
                     x = load(scratch, at_plant + lane, rest)
-                    output, state = law.step(
-                        load(scratch, at_coefficients + lane, shape),
-                        load(scratch, at_state + lane, fresh),
-                        setpoint,
-                        x[-1],
-                    )
+                    coefficients = load(scratch, at_coefficients + lane, shape)
+                    state = load(scratch, at_state + lane, fresh)
+                    output, state = _control(law, plant, coefficients, state, x, setpoint, jitter)
                     (arriving,) = load(in_transit, head + lane, (0.0,))
-                    drive = output + disturbance
+                    drive = output + offset
                     store(in_transit, head + lane, (drive,))
                     store(scratch, at_state + lane, state)
-                    store(scratch, at_plant + lane, plant.advance(x, arriving if delay else drive))
-                    scratch[lane] += abs(setpoint - x[-1])
-                if len(trace):
-                    trace[2 * k] = first_measured
-                    trace[2 * k + 1] = in_transit[head] - disturbance
+                    store(
+                        scratch, at_plant + lane, _advance(plant, x, arriving if delay else drive)
+                    )
+                    store(
+                        scratch, lane, _add(meter, load(scratch, lane, empty), k, setpoint - x[-1])
+                    )
+                for part in range(1, plant.parts):
+                    for lane in range(lanes):
+                        x = load(scratch, at_plant + lane, rest)
+                        store(scratch, at_plant + lane, _resume(plant, x, part))
+
+                for lane in range(recorded):
+                    traces[block + lane, 2, k] = in_transit[head + lane] - offset
+                setpoint, disturbance = setpoint + setpoint_slope, disturbance + load_slope
                 head = head + LANES if head + LANES < len(in_transit) else 0
+                heard = heard + 1 if heard + 1 < len(noise) else 0
 
             for lane in range(count):
-                owed = law.error_to_come(
-                    load(scratch, at_coefficients + lane, shape),
-                    load(scratch, at_state + lane, fresh),
-                    setpoint,
-                    settled_output,
-                )
-                errors[0, block + lane] = law.period * scratch[lane]
-                errors[1, block + lane] = law.period * abs(owed)
+                coefficients = load(scratch, at_coefficients + lane, shape)
+                state = load(scratch, at_state + lane, fresh)
+                totals[0, block + lane] = _owed(law, coefficients, state, setpoint, settled_output)
+                for slot in range(len(empty)):
+                    totals[1 + slot, block + lane] = scratch[slot * LANES + lane]
 
     return simulate
 
 
-kernel = _build(SOURCE_STAMP)
+kernel = _build(SOURCE_STAMP, cache=True)
+_passing_kernel = _build(SOURCE_STAMP, cache=False)
+"""For a plant's own equations, whose kernel no later run could find in the cache."""

@@ -7,10 +7,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from tuner.errors import InputError, above
 from tuner.refining.session import Refined, Session, with_controller
-from tuner.results.design import Metrics, SearchRecord
+from tuner.results.design import SearchRecord
+from tuner.results.metrics import Metrics
 from tuner.search.driver import run_search
 from tuner.search.space import Space
 

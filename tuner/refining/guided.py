@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from hil.settling import gentler
 from tuner.refining.planning import problem_of
 from tuner.refining.refit import refit

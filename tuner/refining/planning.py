@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.errors import RigError
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from hil.journal import Plan
 from hil.rig import Rig
 from hil.settling import Expectation
@@ -114,9 +114,10 @@ def predict(design: Design, gains: Floats, plan: Plan, operating: float) -> Trac
     problem = problem_of(design, operating_input=operating, step=plan.step)
     rows, candidate = plan.step_rows + plan.load_rows, np.array(gains)
     loop, scenario = problem.trials["setpoint"]
-    trace, _ = loop.trace(candidate, scenario, rows)
+    trace = loop.trace(candidate, scenario, rows)
     loop, scenario = problem.trials["load"]
-    loaded, _ = loop.trace(candidate, scenario, plan.load_rows)
+    loaded = loop.trace(candidate, scenario, plan.load_rows)
+    trace.output[:] -= operating
     trace.measured[plan.step_rows :] += plan.load * loaded.measured
     trace.output[plan.step_rows :] += plan.load * (loaded.output + 1)
     return trace

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from hil.journal import Outcome, Plan
 from hil.rig import Settings
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge.laws.pid import Floats
+from firmware_bridge.laws import Floats
 from hil.bench import Bench
 from hil.journal import Outcome, Plan
 from tuner.refining.planning import Planner, problem_of

@@ -61,10 +61,10 @@ def _draw_responses(axes: dict[str, Axes], design: Design, front: Front, problem
         steps = 2 * usual.steps_to_within(0.02 * np.abs(usual.error).max()) + 10
         shown = few(min(steps, len(usual.error)))[::2]
         for number, (gains, look) in enumerate(zip(candidates, looks, strict=True)):
-            trace, _ = loop.trace(gains, scenario, shown[-1] + 1)
+            trace = loop.trace(gains, scenario, shown[-1] + 1)
             series = {name: trace.measured}
             if name == "setpoint":
-                series["output"] = design.requirements.operating_input + trace.output
+                series["output"] = trace.output
             for panel, values in series.items():
                 gid = f"response-{number}-{panel}" if number else None
                 axes[panel].plot(shown * problem.period, values[shown], gid=gid, **look)

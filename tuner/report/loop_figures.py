@@ -27,12 +27,12 @@ def response_figure(design: Design, problem: Problem, rules: dict[str, np.ndarra
         ours = settle(loop, gains, scenario)
         quiet = ours.steps_to_within(0.02 * np.abs(ours.error).max()) if ours.bounded else 0
         steps = 3 * quiet // 2 + 10 if quiet else round(design.search.horizon / problem.period)
-        shown, base = few(steps), asked.operating_input
+        shown, base = few(steps), asked.operating_input - scenario.operating_input
         curves = [(loop, gains, {"color": OURS, "linewidth": 2, "zorder": 3, "label": "tuned"})]
         for rival in rivals:
             curves.append(
                 (
-                    Loop(loop.law, rival),
+                    Loop.linear(loop.law, rival),
                     gains,
                     {"color": MUTED, "label": "on other plausible models"},
                 )
@@ -40,7 +40,7 @@ def response_figure(design: Design, problem: Problem, rules: dict[str, np.ndarra
         for (rule, theirs), colour in zip(rules.items(), RULE_COLOURS, strict=False):
             curves.append((loop, theirs, {"color": colour, "linewidth": 0.9, "label": rule}))
         for index, (each, candidate, look) in enumerate(curves):
-            trace, _ = each.trace(candidate, scenario, steps)
+            trace = each.trace(candidate, scenario, steps)
             series = np.nan_to_num([trace.measured[shown], base + trace.output[shown]]).clip(
                 -1e30, 1e30
             )

@@ -10,9 +10,10 @@ from tuner.report.fit_figure import record_figure
 from tuner.report.front_figure import front_svg
 from tuner.report.loop_figures import convergence_figure, nyquist_figure, response_figure
 from tuner.report.map_figure import map_figure
-from tuner.results.design import RIVAL_ALLOWANCE, Design
+from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
+from tuner.results.requirements import RIVAL_ALLOWANCE
 from tuner.tuning.metrics import measure
 from tuner.tuning.problem import Problem
 from tuner.tuning.rules import RULES, parallel_gains

@@ -4,9 +4,11 @@ import math
 from collections import Counter
 
 from firmware_bridge.laws.pid import GAINS
-from tuner.results.design import RIVAL_ALLOWANCE, Design, Metrics
+from tuner.results.design import Design
 from tuner.results.exploration import Exploration
+from tuner.results.metrics import Metrics
 from tuner.results.model import Model
+from tuner.results.requirements import RIVAL_ALLOWANCE
 
 Rows = list[tuple[str, str]]
 

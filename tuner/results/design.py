@@ -7,13 +7,13 @@ from typing import Self
 from msgspec import Struct
 from msgspec.structs import replace
 
-from firmware_bridge.laws.pid import GAINS, NativePid
-from tuner.errors import InputError, above, finite, one_of, whole
-from tuner.results.choices import CONTROLLERS, GOALS
+from firmware_bridge.laws.pid import GAINS
+from tuner.errors import InputError, above, whole
+from tuner.results.choices import FUZZY_CONTROLLERS
+from tuner.results.fuzzy import Fuzzy
+from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredPlant
-
-RIVAL_ALLOWANCE = 1.1
-"""On a rival fit, Ms may exceed the limit by this factor."""
+from tuner.results.requirements import Requirements
 
 
 class Controller(Struct, frozen=True):
@@ -52,71 +52,6 @@ class StandardForm(Struct, frozen=True):
     @classmethod
     def of(cls, c: Controller) -> Self:
         return cls(c.kp, c.kp / c.ki if c.ki else None, abs(c.kd / c.kp))
-
-
-class Requirements(Struct, frozen=True):
-    """What was asked for, with every default filled in."""
-
-    controller: str
-    goal: str
-    ms: float
-    limits: tuple[float, float] | None
-    safe_output: float
-    operating_input: float
-    step: float
-    noise: float | None
-    max_noise_gain: float | None
-
-    def __post_init__(self) -> None:
-        one_of("controller", self.controller, CONTROLLERS)
-        one_of("goal", self.goal, GOALS)
-        above("--ms", self.ms, 1)
-        low, high = check_limits(self.limits)
-        if not low <= finite("--safe-output", self.safe_output) <= high:
-            raise InputError(
-                f"--safe-output {self.safe_output:g} is outside the limits. "
-                f"Choose a value from {low:g} to {high:g}."
-            )
-
-    def law(self, period: float, origin: float = 0.0) -> NativePid:
-        """The control law, with its limits counted from `origin`."""
-        low, high = check_limits(self.limits)
-        return NativePid(period, low - origin, high - origin)
-
-
-def check_limits(limits: tuple[float, float] | None) -> tuple[float, float]:
-    if limits is None:
-        return -math.inf, math.inf
-    if not hasattr(limits, "__len__") or len(limits) != 2:
-        raise InputError(f"The limits are {limits!r}. Give a pair, such as (0, 255).")
-    low, high = (finite("A value of --limits", limit) for limit in limits)
-    if low >= high:
-        raise InputError(
-            f"--limits {low:g} {high:g} leaves no range. Give the lower limit first, then a "
-            "higher one."
-        )
-    return low, high
-
-
-class Metrics(Struct, frozen=True):
-    """Simulated on the model. None stands for infinite, or for a response that never settles.
-
-    Gains from a direct search on a rig have no model behind them, and only a noise gain.
-    """
-
-    ms: float | None
-    rival_ms: list[float | None]
-    load_iae: float | None
-    setpoint_iae: float | None
-    overshoot_percent: float | None
-    settling_time: float | None
-    load_steady_error: float | None
-    setpoint_steady_error: float | None
-    gain_margin: float | None
-    lower_gain_margin: float | None
-    phase_margin: float | None
-    delay_margin: float | None
-    noise_gain: float
 
 
 class SearchRecord(Struct, frozen=True):
@@ -158,8 +93,35 @@ class Front(Struct, frozen=True):
             raise InputError("The knee is not one of the front's points")
 
 
+class Case(Struct, frozen=True):
+    """One of several models or operating points, as the linear plant that stands for it."""
+
+    plant: StoredPlant
+    operating_input: float
+    metrics: Metrics
+
+
+class Response(Struct, frozen=True):
+    """Some hundreds of a simulation's rows, to draw. `label` names the controller or the model."""
+
+    title: str
+    label: str
+    time: list[float]
+    setpoint: list[float]
+    measured: list[float]
+    output: list[float]
+
+    def __post_init__(self) -> None:
+        if {len(self.setpoint), len(self.measured), len(self.output)} != {len(self.time)}:
+            raise InputError("A response's series differ in length")
+
+
 class Design(Struct, frozen=True, kw_only=True):
-    """What `tuner.tune` returns. Its fields are the keys of design.json."""
+    """What `tuner.tune` returns. Its fields are the keys of design.json.
+
+    With `fuzzy`, the `metrics` are the fuzzy controller's, and `controller` is the best PID.
+    `responses` are kept where `plant` alone could not give them again.
+    """
 
     format: int = 1
     controller: Controller
@@ -173,6 +135,13 @@ class Design(Struct, frozen=True, kw_only=True):
     search: SearchRecord
     front: Front | None = None
     rig_trials: int = 0
+    cases: list[Case] = []
+    responses: list[Response] = []
+    fuzzy: Fuzzy | None = None
+
+    def __post_init__(self) -> None:
+        if self.fuzzy and self.requirements.controller not in FUZZY_CONTROLLERS:
+            raise InputError("It has fuzzy rules, but its controller is not fuzzy")
 
     def pick(self, number: int) -> "Design":
         """One point of the front, counted from 1, as a design of its own."""

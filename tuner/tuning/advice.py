@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tuner.results.design import Metrics
+from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.tuning.problem import Problem
 

@@ -12,16 +12,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from tuner.errors import InfeasibleError, InputError
-from tuner.results.design import (
-    RIVAL_ALLOWANCE,
-    Controller,
-    Design,
-    Front,
-    FrontPoint,
-    Metrics,
-    Requirements,
-)
+from tuner.results.design import Controller, Design, Front, FrontPoint
+from tuner.results.metrics import Metrics
 from tuner.results.model import Model
+from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
 from tuner.tuning.advice import advise
 from tuner.tuning.metrics import measure
 from tuner.tuning.optimum import Progress, find_optimum

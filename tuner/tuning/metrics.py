@@ -6,7 +6,7 @@ import numpy as np
 
 from tuner.loop.margins import margins, open_loop
 from tuner.loop.settling import Settled, settle
-from tuner.results.design import Metrics
+from tuner.results.metrics import Metrics
 from tuner.tuning.problem import Problem
 
 SETTLING_BAND = 0.02

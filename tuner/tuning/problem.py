@@ -8,7 +8,8 @@ from plants.linear import LinearPlant
 from plants.sampling import sample
 from tuner.loop.robustness import Robustness
 from tuner.loop.simulation import Loop, Scenario
-from tuner.results.design import RIVAL_ALLOWANCE, Design, Requirements
+from tuner.results.design import Design
+from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
 
 _GRID_SLACK = 2e-4
 """The search keeps this far inside the Ms limit, to cover the error of its coarse grid."""
@@ -24,14 +25,14 @@ class Problem:
     ) -> None:
         self.plant, self.requirements, self.period = plant, requirements, period
         self.sampled = sample(plant, period)
-        self.law = requirements.law(period, origin=requirements.operating_input)
-        unlimited = self.law._replace(low=-np.inf, high=np.inf)
-        step = requirements.step
+        self.law = requirements.law(period)
+        unlimited = requirements.firmware.law(period, -np.inf, np.inf)
+        step, operating = requirements.step, requirements.operating_input
         self.trials = {
-            "load": (Loop(unlimited, self.sampled), Scenario(0.0, 1.0, -1.0)),
+            "load": (Loop.linear(unlimited, self.sampled), Scenario(0.0, 1.0, -1.0)),
             "setpoint": (
-                Loop(self.law, self.sampled),
-                Scenario(step, 0.0, plant.steady_input(step)),
+                Loop.linear(self.law, self.sampled),
+                Scenario(step, 0.0, operating + plant.steady_input(step), operating),
             ),
         }
         models = [plant, *rivals]

@@ -10,16 +10,10 @@ from plants.expression import parse_plant
 from plants.interop import from_control
 from plants.linear import LinearPlant
 from tuner.errors import InputError, above, one_of, whole
-from tuner.results.design import (
-    Controller,
-    Design,
-    Requirements,
-    SearchRecord,
-    StandardForm,
-    check_limits,
-)
+from tuner.results.design import Controller, Design, SearchRecord, StandardForm
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
+from tuner.results.requirements import Requirements, check_limits
 from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.tuning import defaults

@@ -57,18 +57,20 @@ def python_control_loop(system, delay, gains, setpoint, load, steps):
 )
 def test_kernel_equals_python_control_through_saturation(den, delay, gains):
     system, scenario = control.tf([1], den), Scenario(1.0, -0.2, 0.0)
-    loop = Loop(NativePid(PERIOD, LOW, HIGH), sample(from_control(system, delay * PERIOD), PERIOD))
-    trace, (iae, _) = loop.trace(np.array(gains), scenario, 300)
+    loop = Loop.linear(
+        NativePid(PERIOD, LOW, HIGH), sample(from_control(system, delay * PERIOD), PERIOD)
+    )
+    (trace,), (_, (counted,)) = loop.traces(np.array([gains]), scenario, 300)
     measured, output = python_control_loop(system, delay, gains, 1.0, -0.2, 300)
     assert np.isclose(output, HIGH).any()
     assert trace.measured == pytest.approx(measured, abs=1e-9)
     assert trace.output == pytest.approx(output, abs=1e-9)
-    assert iae == pytest.approx(PERIOD * np.abs(1 - measured).sum(), abs=1e-9)
+    assert counted == pytest.approx(np.abs(1 - measured).sum(), abs=1e-8)
 
 
 @pytest.fixture
 def loop():
-    return Loop(
+    return Loop.linear(
         NativePid(PERIOD, -9.0, 9.0), sample(from_control(control.tf([2], [1, 1]), 0.33), PERIOD)
     )
 
@@ -84,7 +86,9 @@ def test_a_candidate_costs_the_same_in_any_batch(loop):
 @pytest.mark.parametrize("scenario", [Scenario(0.0, 1.0, -1.0), Scenario(3.0, 0.0, 1.5)])
 def test_a_short_horizon_does_not_flatter_a_slow_candidate(loop, scenario):
     slow = np.array([[0.3, 0.01, 0.0, 0.0, 0.5, 30.0]])
-    assert loop.iae(slow, scenario, 50) == pytest.approx(loop.errors(slow, scenario, 100_000)[0])
+    assert loop.iae(slow, scenario, 50) == pytest.approx(
+        PERIOD * loop.totals(slow, scenario, 100_000)[1]
+    )
 
 
 ASSEMBLY = """
@@ -94,7 +98,7 @@ from plants.expression import parse_plant
 from plants.sampling import sample
 from tuner.loop import robustness, simulation
 law, plant, gains = NativePid(0.1, -1.0, 1.0), parse_plant("exp(-s)/(s+1)^3"), np.ones((1, 6))
-simulation.Loop(law, sample(plant, 0.1)).iae(gains, simulation.Scenario(1.0, 0.0, 1.0), 5)
+simulation.Loop.linear(law, sample(plant, 0.1)).iae(gains, simulation.Scenario(1.0, 0.0, 1.0), 5)
 robustness.Robustness(law, plant, 0.1).ms(gains)
 print(*(next(iter(m.kernel.inspect_asm().values())) for m in (simulation, robustness)), sep="@@@")
 """

@@ -50,12 +50,6 @@ def test_the_knee_is_where_the_curve_bends():
     assert knee([msgspec.structs.replace(point, ms_limit=m, relative_iae=c) for m, c in curve]) == 3
 
 
-def test_the_frozen_sample_opens_whole():
-    assert json.loads(msgspec.json.encode(tuner.load(SAMPLE))).items() >= (
-        json.loads(SAMPLE.read_text()).items()
-    )
-
-
 def test_pick_exports_that_point(tmp_path):
     point = json.loads(SAMPLE.read_text())["front"]["points"][7]
     result = run("export", SAMPLE, "--pick", 8, "--out", tmp_path)

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from plants.expression import parse_plant
-from tuner.results.design import Requirements
+from tuner.results.requirements import Requirements
 from tuner.tuning.problem import Problem
 from tuner.tuning.rules import RULES, amigo, simc, ziegler_nichols
 

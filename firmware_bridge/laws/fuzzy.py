@@ -1,0 +1,178 @@
+"""The fuzzy law, twin of library/src/tuner_fuzzy.h.
+
+Rules map the scaled error and its rate to an *action*, which goes straight to the output, and a
+*trim*, which is integrated. PD-type control uses the first, PI-type the second, and PID-type both.
+Sets are triangles that reach their neighbours' peaks, so some rule always fires.
+"""
+
+from collections.abc import Sequence
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmware_bridge.laws import Floats
+
+FACTORS = ("error", "rate", "action", "trim", "kick")
+"""What the setpoint schedules: the scale factors, and the output's jump per unit of setpoint."""
+
+
+class Parts(NamedTuple):
+    """A row of gains, taken apart. Sets and rules are odd about the centre, so half are given.
+
+    `times` are tf and tt. `factors` hold FACTORS for each scheduling level. The peaks run from
+    the first above 0 to the last, which is 1. `action` and `trim` hold the outputs of the rules
+    after the table's centre, row by row; for Mamdani, the positive output sets' peaks instead.
+    """
+
+    times: Floats
+    factors: Floats
+    error_peaks: Floats
+    rate_peaks: Floats
+    action: Floats
+    trim: Floats
+
+
+class Sugeno(NamedTuple):
+    """The product of two memberships weighs each rule's own output."""
+
+    def size(self, side: int) -> int:
+        return 2 * side * (side + 1)
+
+    def outputs(self, error: Floats, rate: Floats, action: Floats, trim: Floats) -> Floats:
+        strengths = [row * column for row in error for column in rate]
+        after, before = strengths[-len(action) :], strengths[len(action) - 1 :: -1]
+        odd = [ours - mirrored for ours, mirrored in zip(after, before, strict=True)]
+        return _dot(odd, action), _dot(odd, trim)
+
+
+class Mamdani(NamedTuple):
+    """Min, max and the centroid. A rule's output set is the sum of its input sets' numbers.
+
+    Unless `incremental`, the trim's set follows the error's alone.
+    """
+
+    incremental: float
+
+    def size(self, side: int) -> int:
+        return 2 * side
+
+    def outputs(self, error: Floats, rate: Floats, action: Floats, trim: Floats) -> Floats:
+        heights: list[Any] = [0.0] * (2 * len(error) - 1)
+        for i, row in enumerate(error):
+            for j, column in enumerate(rate):
+                heights[i + j] = np.maximum(np.minimum(row, column), heights[i + j])
+        edge = (0.0,) * (len(error) // 2)
+        pairs = zip(heights, (*edge, *error, *edge), strict=True)
+        for_trim = [np.where(self.incremental != 0, both, alone) for both, alone in pairs]
+        return _centroid(heights, action), _centroid(for_trim, trim)
+
+
+class FuzzyLaw(NamedTuple):
+    """`levels` are the setpoints at which factors are given. `side` has an entry for each set
+    above 0: a kernel is compiled for the lengths of both."""
+
+    period: float
+    low: float
+    high: float
+    inference: Sugeno | Mamdani
+    levels: Floats
+    side: Floats
+
+    def parts(self, gains: Sequence[Any]) -> Parts:
+        side, rules, stream = len(self.side), self.inference.size(len(self.side)), iter(gains)
+        sizes = 2, len(FACTORS) * len(self.levels), side, side, rules, rules
+        return Parts(*(tuple(islice(stream, size)) for size in sizes))
+
+    def coefficients(self, gains: Floats) -> Floats:
+        """Shaped like the gains. Times become shares a step, and peaks become stretches."""
+        h, parts = self.period, self.parts(gains)
+        tf, tt = parts.times
+        integrates = parts.factors[FACTORS.index("trim")] != 0
+        return (
+            h / (tf + h),
+            np.minimum(h / tt, np.where(integrates, 1.0, 0.0)),
+            *parts.factors,
+            *_stretches(parts.error_peaks),
+            *_stretches(parts.rate_peaks),
+            *parts.action,
+            *parts.trim,
+        )
+
+    def start(self, measured: float, output: float) -> Floats:
+        return output, 0.0, measured, measured
+
+    def step(
+        self, coefficients: Floats, state: Floats, setpoint: float, measured: float
+    ) -> tuple[Any, Floats]:
+        decay, tracking = coefficients[:2]
+        integral, rate, previous, last_setpoint = state
+        rate = rate + decay * ((previous - measured) * (1 / self.period) - rate)
+        action, trim, kick = self.respond(coefficients, setpoint, setpoint - measured, rate)
+        integral = integral + self.period * trim + kick * (setpoint - last_setpoint)
+        wanted = integral + action
+        output = np.clip(wanted, self.low, self.high)
+        return output, (integral + tracking * (output - wanted), rate, measured, setpoint)
+
+    def error_to_come(
+        self, coefficients: Floats, state: Floats, setpoint: float, output: float
+    ) -> float:
+        return 0.0  # The rules integrate unevenly, so the integral does not tell.
+
+    def respond(self, coefficients: Floats, setpoint: float, error: Any, rate: Any) -> Floats:
+        """The action, the trim and the kick, in the plant's units."""
+        of_error, of_rate, of_action, of_trim, kick = self.scheduled(coefficients, setpoint)
+        action, trim = self.infer(coefficients, of_error * error, of_rate * rate)
+        return of_action * action, of_trim * trim, kick
+
+    def scheduled(self, coefficients: Floats, setpoint: float) -> Floats:
+        """FACTORS at this setpoint: linear between the levels, and constant beyond them."""
+        past = [np.clip((setpoint - a) / (b - a), 0.0, 1.0) for a, b in pairwise(self.levels)]
+        shares = [lower - upper for lower, upper in pairwise((1.0, *past, 0.0))]
+        factors = self.parts(coefficients).factors
+        return tuple(_dot(shares, factors[i :: len(FACTORS)]) for i in range(len(FACTORS)))
+
+    def infer(self, coefficients: Floats, error: Any, rate: Any) -> Floats:
+        """The rules' action and trim, for scaled inputs. Beyond ±1 they count as ±1."""
+        parts = self.parts(coefficients)
+        memberships = _memberships(error, parts.error_peaks), _memberships(rate, parts.rate_peaks)
+        return self.inference.outputs(*memberships, parts.action, parts.trim)
+
+
+def _stretches(peaks: Floats) -> Floats:
+    """Each gap between peaks, as the factor from units of the gap before it to its own."""
+    gaps = [upper - lower for lower, upper in pairwise((0.0, *peaks))]
+    return tuple(before / gap for before, gap in pairwise((1.0, *gaps)))
+
+
+def _memberships(value: Any, stretches: Floats) -> Floats:
+    """In each set, from the most negative."""
+    past, rest = [], abs(value)
+    for stretch in stretches:
+        rest = rest * stretch
+        past.append(np.clip(rest, 0.0, 1.0))
+        rest = rest - 1.0
+    centre, *outer = (lower - upper for lower, upper in pairwise((1.0, *past, 0.0)))
+    negative = [np.where(value < 0, share, 0.0) for share in reversed(outer)]
+    return *negative, centre, *(np.where(value < 0, 0.0, share) for share in outer)
+
+
+def _centroid(heights: Sequence[Any], positive_peaks: Floats) -> Any:
+    """Of the output sets cut off at these heights. The outermost are symmetrical triangles."""
+    upper = (*positive_peaks, 2 * positive_peaks[-1] - positive_peaks[-2])
+    peaks = (*(-peak for peak in reversed(upper)), 0.0, *upper)
+    area = moment = 0.0
+    for (start, end), (a, b) in zip(pairwise(peaks), pairwise((0.0, *heights, 0.0)), strict=True):
+        # Between two peaks one set falls and one rises. Their overlap must count only once.
+        least = np.minimum(a, b)
+        falling, rising, overlap = a - 0.5 * a * a, b - 0.5 * b * b, least - least * least
+        share = falling + rising - overlap
+        lever = falling + 0.5 * (b - a - overlap) + (a * a * a - b * b * b) * (1 / 6)
+        width = end - start
+        area, moment = area + width * share, moment + width * (start * share + width * lever)
+    return moment / area
+
+
+def _dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
+    first, *rest = (a * b for a, b in zip(left, right, strict=True))
+    return sum(rest, first)

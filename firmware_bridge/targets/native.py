@@ -1,0 +1,12 @@
+"""Our own PID, as a C header."""
+
+from firmware_bridge.export import c_header
+from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.target import Target
+
+TARGET = Target(
+    law=NativePid,
+    file_name="controller.h",
+    export=lambda handover: c_header(*handover),
+    filter_time=None,
+)

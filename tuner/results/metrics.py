@@ -1,0 +1,25 @@
+"""The figures by which a user judges a controller."""
+
+from msgspec import Struct
+
+
+class Metrics(Struct, frozen=True):
+    """Simulated on the model. None stands for infinite, or for a response that never settles.
+
+    With several cases, each figure is the worst among them. Gains from a direct search on a rig
+    have no model behind them, and only a noise gain.
+    """
+
+    ms: float | None
+    rival_ms: list[float | None]
+    load_iae: float | None
+    setpoint_iae: float | None
+    overshoot_percent: float | None
+    settling_time: float | None
+    load_steady_error: float | None
+    setpoint_steady_error: float | None
+    gain_margin: float | None
+    lower_gain_margin: float | None
+    phase_margin: float | None
+    delay_margin: float | None
+    noise_gain: float
