@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -12,7 +13,8 @@ from plants.linear import MAX_ORDER, LinearPlant
 MAX_LENGTH = 2000
 MAX_NESTING = 50
 
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|\*\*|exp|pi|[A-Za-z_]+|\S")
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|\*\*|exp|pi|[A-Za-z_]\w*|\S")
+_RESERVED = "s", "exp", "pi"
 _TYPESET = str.maketrans({"−": "-", "–": "-", "·": "*", "×": "*", "²": "^2", "³": "^3"})
 
 
@@ -28,17 +30,23 @@ class _Term(NamedTuple):
         return self._replace(num=-self.num)
 
 
-def parse_plant(text: str) -> LinearPlant:
+def parameter_names(text: str) -> list[str]:
+    words = _TOKEN.findall(text[:MAX_LENGTH].translate(_TYPESET))
+    return [word for word in dict.fromkeys(words) if word.isidentifier() and word not in _RESERVED]
+
+
+def parse_plant(text: str, values: Mapping[str, float] | None = None) -> LinearPlant:
+    """`values` are those of the names in it."""
     if len(text) > MAX_LENGTH:
         raise PlantError(f"The plant is over {MAX_LENGTH} characters long. Simplify it.")
     with np.errstate(all="ignore"):  # Overflow is reported as a coefficient that is not finite.
-        term = _Parser(text).whole()
+        term = _Parser(text, values or {}).whole()
     return LinearPlant.from_polynomials(term.num, term.den, term.delay + 0.0)
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, values: Mapping[str, float]) -> None:
+        self.text, self.values = text, values
         self.tokens: list[str] = [*_TOKEN.findall(text.translate(_TYPESET)), ""][::-1]
         self.nesting = 0
 
@@ -66,7 +74,7 @@ class _Parser:
         while True:
             if operator := self.take("*", "/"):
                 divided = operator == "/"
-            elif self.tokens[-1] not in ("(", "s", "exp", "pi"):
+            elif self.tokens[-1] not in ("(", *_RESERVED, *self.values):
                 return total
             elif divided:
                 self.fail(
@@ -108,6 +116,8 @@ class _Parser:
                 self.fail("exp() holds something other than a dead time", "Write exp(-0.5*s)")
             slope = inner._replace(num=inner.num[:1])
             return _Term(np.ones(1), delay=-self.constant(slope, "exp() holds no dead time"))
+        if name := self.take(*self.values):
+            return _Term(np.array([self.values[name]]))
         if re.match(r"\.?[0-9]", self.tokens[-1]):
             return _Term(np.array([float(self.tokens.pop())]))
         return self.bracketed("a number, s, exp or (")

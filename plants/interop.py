@@ -9,13 +9,19 @@ from plants.linear import LinearPlant
 from plants.sampling import SampledPlant
 
 
+def is_nonlinear(system: Any) -> bool:
+    import control
+
+    return isinstance(system, control.NonlinearIOSystem) and not isinstance(system, control.LTI)
+
+
 def from_control(system: Any, delay: float = 0.0) -> LinearPlant:
     import control
 
     if not isinstance(system, control.TransferFunction | control.StateSpace):
         raise PlantError(
             f"A {type(system).__name__} is not a plant. Give a python-control transfer function "
-            "or state space, a fitted model, or text such as 'exp(-0.5*s)/(s+1)^3'."
+            "or state space, an nlsys, a fitted model, or text such as 'exp(-0.5*s)/(s+1)^3'."
         )
     if not system.issiso():
         raise PlantError(

@@ -136,6 +136,11 @@ class LinearPlant:
         num, den = self.polynomials
         return float(num[-1] / den[-1 - self.integrators])
 
+    @property
+    def direction(self) -> float:
+        """The sign of its controller's gains. With integral action no other sign is stable."""
+        return float(np.sign(self.polynomials[0][-1]))
+
     @cached_property
     def critical_frequency(self) -> float:
         """Near the fastest that feedback can act: where the plant's lags add up to 180°."""

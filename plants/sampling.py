@@ -44,15 +44,20 @@ class SampledPlant:
         return numerator, denominator
 
 
-def sample(plant: LinearPlant, period: float) -> SampledPlant:
-    periods = plant.delay / period
+def split_delay(seconds: float, period: float) -> tuple[int, float]:
+    """Into whole periods, and the fraction of one that is left."""
+    periods = seconds / period
     if periods > MAX_DELAY_PERIODS:
         raise PlantError(
             f"The dead time is {periods:.3g} periods, and the limit is {MAX_DELAY_PERIODS:,}. "
-            f"Use a --period of at least {1.01 * plant.delay / MAX_DELAY_PERIODS:.3g} s."
+            f"Use a --period of at least {1.01 * seconds / MAX_DELAY_PERIODS:.3g} s."
         )
     delay = math.floor(periods + 1e-9)
-    fraction = periods - delay if periods - delay > 1e-9 else 0.0
+    return delay, periods - delay if periods - delay > 1e-9 else 0.0
+
+
+def sample(plant: LinearPlant, period: float) -> SampledPlant:
+    delay, fraction = split_delay(plant.delay, period)
     matrix = hold(plant, period)
     matrix[-1] = np.append(plant.c, plant.d) @ hold(plant, (1 - fraction) * period)
     if plant.d and delay and not fraction:

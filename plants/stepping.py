@@ -42,20 +42,24 @@ def linear_stepper(plant: SampledPlant) -> LinearStepper:
 
 
 class Imperfect(NamedTuple):
-    """Another stepper between a real actuator and a noisy sensor. `most` is the rate limit's
-    travel in a period. The state begins with the input after that limit, and after the backlash."""
+    """Another stepper between a real actuator and a noisy sensor.
+
+    `gain` is 1 but in a stress test. `most` is the rate limit's travel in a period. The state
+    begins with the input after that limit, and after the backlash.
+    """
 
     inner: Any
     rest: Floats
     parts: int
     operating_input: float
+    gain: float
     dead_band: float
     most: float
     backlash: float
     quantisation: float
 
     def advance(self, state: Floats, drive: Any) -> Floats:
-        wanted = self.operating_input + drive
+        wanted = self.operating_input + self.gain * drive
         actuator = effects.actuate(
             state[0], state[1], wanted, self.dead_band, self.most, self.backlash
         )

@@ -21,7 +21,7 @@ class InfeasibleError(Exception):
 
 
 def finite(name: str, value: float) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r}. Give a finite number.")
     return float(value)
 

@@ -1,6 +1,7 @@
 """A python-control `nlsys` as two jitted functions of tuples, checked against the original."""
 
 import math
+import numbers
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ from numba import njit, objmode, types
 from numba.extending import overload
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from plants.equations.effects import IDEAL
 from plants.equations.rewrite import OPTIONS, jitted
 from plants.errors import PlantError
 from plants.linear import MAX_ORDER
@@ -71,6 +73,15 @@ class Equations:
                 reason = lines[1 if len(lines) > 1 else 0].strip() if lines else repr(error)
         self.slow = f"{function.__name__}: {reason}"
         return _calling_back(plain, size)
+
+
+def own_parameters(system: Any) -> dict[str, float]:
+    """The numbers among a checked system's `params`."""
+    check_system(system)
+    own = {k: float(v) for k, v in system.params.items() if isinstance(v, numbers.Real)}
+    if clash := sorted(own.keys() & IDEAL.keys()):
+        raise PlantError(f"The parameter name {clash[0]!r} is built in. Rename the plant's own.")
+    return own
 
 
 def check_system(system: Any) -> None:

@@ -33,11 +33,11 @@ def read_lines(path: Path) -> list[str]:
         )
     if data.startswith(_NOT_TEXT):
         raise LogError(f"{path} is a workbook, archive or other binary file. Save it as CSV text.")
-    text = _decode(data).replace("\ufeff", "").replace("\x00", "").replace("\x1a", "")
+    text = decode(data).replace("\ufeff", "").replace("\x00", "").replace("\x1a", "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")

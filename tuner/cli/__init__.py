@@ -5,6 +5,7 @@ import click
 from tuner.cli.explore import explore
 from tuner.cli.export import export
 from tuner.cli.fit import fit
+from tuner.cli.init import init
 from tuner.cli.rig import rig
 from tuner.cli.tune import tune
 
@@ -18,5 +19,5 @@ def main() -> None:
     """
 
 
-for command in (fit, tune, export, explore, rig):
+for command in (fit, tune, init, export, explore, rig):
     main.add_command(command)

@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
+from firmware_bridge import targets
 from plants import catalog
-from tuner.results.choices import MODELS, STARTS
+from tuner.results.choices import COSTS, GOALS, MODELS, STARTS
 from tuner.search import methods
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -25,6 +26,10 @@ def together(*options: Decorator) -> Decorator:
 def number(flag: str, metavar: str, help: str) -> Decorator:
     """As many numbers as the metavar has words."""
     return click.option(flag, type=float, nargs=len(metavar.split()), metavar=metavar, help=help)
+
+
+def flag(name: str, help: str) -> Decorator:
+    return click.option(name, is_flag=True, default=None, help=help)
 
 
 def given(values: dict[str, Any]) -> dict[str, Any]:
@@ -64,6 +69,74 @@ fitting = together(
     click.option("--validate-input", metavar="C", help="Its input column, or another in LOG."),
     click.option("--validate-output", metavar="C", help="Its output column, or another in LOG."),
     number("--validate-window", "START END", "The seconds to validate on."),
+)
+
+plant = together(
+    click.option(
+        "--plant",
+        "plants",
+        multiple=True,
+        metavar="EXPR",
+        help=f'Text such as "exp(-0.5*s)/(s+1)^3", or {", ".join(catalog.FILES)}, or your own '
+        "plant's .py file. Repeat it to tune for the worst.",
+    ),
+    click.option(
+        "--set",
+        "settings",
+        type=(str, float),
+        multiple=True,
+        metavar="NAME VALUE",
+        help="A parameter of the plant, or its dead_band, rate_limit, backlash or quantisation.",
+    ),
+    click.option(
+        "--vary",
+        "ranges",
+        type=(str, float, float),
+        multiple=True,
+        metavar="NAME LOW HIGH",
+        help="Tune for the worst case over this range of a parameter.",
+    ),
+    click.option("--equations", metavar="FILE", help="The .py file that a model was fitted with."),
+    flag("--force", "Tune on a model that explains too little of its log."),
+)
+
+loop = together(
+    number("--limits", "LO HI", "The actuator's range, in the units of the plant's input."),
+    number("--period", "S", "The controller's period in seconds."),
+    click.option(
+        "--target",
+        type=click.Choice(targets.NAMES),
+        help="The firmware's own PID. [default: native]",
+    ),
+    number("--safe-output", "U", "The output when a reading is not finite."),
+)
+
+scenarios = together(
+    click.option("--goal", type=click.Choice(GOALS), help="[default: balanced]"),
+    click.option(
+        "--cost", metavar="NAME", help=f"{', '.join(COSTS)}, or a .py file. [default: iae]"
+    ),
+    number("--step", "R", "The setpoint step to tune for."),
+    number("--load", "U", "The load to tune for, in the units of the plant's input."),
+    click.option(
+        "--setpoint",
+        "setpoints",
+        type=float,
+        multiple=True,
+        metavar="R",
+        help="An output at which a nonlinear plant works. Repeat it for up to five.",
+    ),
+    number("--operating-input", "U", "The input at the operating point."),
+    number("--noise", "Y", "One sensor step or standard deviation. 0 lifts the noise limit."),
+)
+
+requirements = together(
+    number("--ms", "X", "The limit on the sensitivity peak; less is safer. [default: 1.4]"),
+    number("--max-overshoot", "PERCENT", "Of the setpoint step."),
+    number("--max-settling-time", "S", "To within 2% of the step."),
+    number("--max-noise-gain", "X", "The output's jump when the reading jumps by one."),
+    number("--min-gain-margin", "X", "As a factor."),
+    number("--min-phase-margin", "DEGREES", "At the crossover."),
 )
 
 out = click.option(

@@ -3,7 +3,6 @@
 import copy
 import difflib
 import math
-import numbers
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from plants.equations import effects
-from plants.equations.compiled import Equations, check_system
+from plants.equations.compiled import Equations, own_parameters
 from plants.equations.linearise import linearise
 from plants.linear import LinearPlant
 from plants.logs.record import Record
@@ -37,14 +36,8 @@ class GreyFamily:
     memory = 0.0
 
     def __init__(self, name: str, system: Any, bounds: Bounds, record: Record) -> None:
-        check_system(system)
         self.name = name
-        own = {k: v for k, v in system.params.items() if isinstance(v, numbers.Real)}
-        if clash := sorted(own.keys() & effects.IDEAL.keys()):
-            raise InputError(
-                f"The parameter name {clash[0]!r} is built in. Rename the plant's own."
-            )
-        known = {**effects.IDEAL, **own}
+        known = {**effects.IDEAL, **own_parameters(system)}
         _check_bounds(bounds, list(known))
         self.names = [key for key, (low, high) in bounds.items() if low < high]
         self.shared = len(self.names)

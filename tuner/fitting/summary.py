@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from plants.equations.effects import IDEAL
 from plants.logs.record import Record
 from plants.logs.table import some
 from tuner.fitting import bad_samples
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
+from tuner.fitting.greybox import GreyFamily
 from tuner.fitting.linear import LinearFamily
 from tuner.fitting.noise import Spectrum, jitter, sensor_step
 from tuner.fitting.trust import plausible
@@ -93,12 +95,21 @@ def summarise(
         ],
         plant=StoredPlant.of(name, plant),
         rivals=[StoredPlant.of(*pair) for pair in others],
+        fixed=_fixed(final),
         validation=validation,
         records=[
             _preview(record, np.array([curves[index] for curves in bands]), estimate.reasons[index])
             for index, record in enumerate(records)
         ],
     )
+
+
+def _fixed(fit: Fit) -> dict[str, float] | None:
+    """A nonlinear plant's parameters that were not fitted."""
+    if not isinstance(fit.family, GreyFamily):
+        return None
+    held = fit.family.fixed.items()
+    return {k: v for k, v in held if k not in fit.parameters and v != IDEAL.get(k)}
 
 
 def _validation(fit: Fit, record: Record) -> Validation:

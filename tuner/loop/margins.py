@@ -52,6 +52,24 @@ def margins(response: Response, frequencies: np.ndarray) -> Margins:
     )
 
 
+def rough_margins(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gain and phase margins of rows of responses, interpolated between their frequencies."""
+
+    def crossings(sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows, at = np.nonzero((sides[:, :-1] > 0) != (sides[:, 1:] > 0))
+        before, after = values[rows, at], values[rows, at + 1]
+        share = sides[rows, at] / (sides[rows, at] - sides[rows, at + 1])
+        return rows, before * (after / before) ** share
+
+    with np.errstate(all="ignore"):
+        reach, phase = np.maximum(-values[:, -1].real, 0.0), np.full(len(values), np.inf)
+        rows, found = crossings(values.imag / np.abs(values))
+        np.fmax.at(reach, rows, np.where(found.real > -1, -found.real, 0.0))
+        rows, found = crossings(np.log(np.abs(values)))
+        np.fmin.at(phase, rows, np.degrees(np.abs(np.angle(-found))))
+        return 1 / reach, phase
+
+
 def _roots(function: Response, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
     before = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
     low, high, positive = grid[before], grid[before + 1], values[before] > 0

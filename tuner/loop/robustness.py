@@ -29,6 +29,12 @@ from tuner.loop.tracing import traced
 _feedback = traced(lambda law, gains: law.feedback(gains))
 
 
+def noise_gain(law: Any, gains: np.ndarray) -> float:
+    """How far the output jumps when the reading jumps by one."""
+    numerator, denominator = law.feedback(tuple(gains))
+    return float(abs(sum(numerator) / sum(denominator)))
+
+
 class Robustness:
     """Past `turns` turns of the dead time's phase, the worst phase is assumed."""
 
@@ -43,11 +49,28 @@ class Robustness:
         table = np.column_stack([difference, difference**2, numerator / size, denominator / size])
         self._table = table.view(float)
 
-    def ms(self, gains: np.ndarray) -> np.ndarray:
-        """Each candidate's Ms, or infinity if its loop is unstable."""
+    @property
+    def plant_response(self) -> np.ndarray:
+        _, _, numerator, denominator = self._table.view(complex).T
+        with np.errstate(all="ignore"):  # An undamped mode is infinite at its own frequency.
+            return numerator / denominator
+
+    def open_loops(self, gains: np.ndarray) -> np.ndarray:
+        """Each candidate's response at the `frequencies`, a row each."""
+        first, second, _, _ = self._table.view(complex).T
+        top, bottom = (
+            np.column_stack(np.broadcast_arrays(*terms)) @ [np.ones_like(first), first, second]
+            for terms in self._law.feedback(tuple(gains.T))
+        )
+        with np.errstate(all="ignore"):
+            return top / bottom * self.plant_response
+
+    def ms(self, gains: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
+        """Each candidate's Ms, or infinity if its loop is unstable or it passes too much noise."""
         peaks = np.empty(len(gains))
         gains = np.ascontiguousarray(gains, float)
-        kernel(self._law, self._table, self.followed, gains, (0.0,) * gains.shape[1], peaks)
+        like = (0.0,) * gains.shape[1]
+        kernel(self._law, self._table, self.followed, max_noise_gain, gains, like, peaks)
         return peaks
 
 
@@ -57,6 +80,7 @@ def _build(stamp: int) -> Any:
         law: Any,
         table: np.ndarray,
         followed: int,
+        max_noise_gain: float,
         gains: np.ndarray,
         like: tuple[float, ...],
         peaks: np.ndarray,
@@ -106,8 +130,10 @@ def _build(stamp: int) -> Any:
 
             for lane in range(count):
                 r, _i, winding, _before, _last, least = load(scratch, lane, six)
+                n0, n1, n2, d0, d1, d2 = load(scratch, at_law + lane, six)
+                quiet = abs((n0 + n1 + n2) / (d0 + d1 + d2)) <= max_noise_gain
                 stable = r > 0 and winding == 0 and least > 0
-                peaks[block + lane] = 1 / math.sqrt(least) if stable else math.inf
+                peaks[block + lane] = 1 / math.sqrt(least) if stable and quiet else math.inf
 
     return sensitivity_peaks
 

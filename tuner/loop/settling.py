@@ -10,16 +10,20 @@ MAX_STEPS = 2**22
 
 
 class Settled(NamedTuple):
-    """`bounded` is False for a response that runs away or keeps swinging."""
+    """`bounded` is False for a response that runs away or keeps swinging.
+
+    `lasting` is the error that it ends with.
+    """
 
     trace: Trace
     error: np.ndarray
     iae: float
     bounded: bool
+    lasting: float = 0.0
 
     def steps_to_within(self, band: float) -> int:
-        """The steps until the response stays within `band` of its last value."""
-        outside = np.flatnonzero(np.abs(self.error - self.error[-1]) > band)
+        """The steps until the response stays within `band` of where it ends."""
+        outside = np.flatnonzero(np.abs(self.error - self.lasting) > band)
         return int(outside[-1]) + 1 if len(outside) else 0
 
     def horizon(self) -> int:
@@ -46,5 +50,6 @@ def settle(loop: Loop, gains: np.ndarray, scenario: Scenario) -> Settled:
         if quiet or steps >= MAX_STEPS:
             fading = np.ptp(late[steps // 4 :]) < 0.9 * np.ptp(late[: steps // 4])
             creeping = owed < 1e3 * counted and np.abs(late).max() < 0.02 * size
-            return Settled(trace, error, float(counted + owed), bool(quiet or fading or creeping))
+            bounded = bool(quiet or fading or creeping)
+            return Settled(trace, error, float(counted + owed), bounded, float(error[-1]))
         steps = min(4 * steps, MAX_STEPS)

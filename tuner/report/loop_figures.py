@@ -66,10 +66,8 @@ def nyquist_figure(design: Design, problem: Problem) -> Figure:
     figure = Figure(figsize=(4.7, 4.3))
     axis = figure.subplots()
     gains = np.array(design.controller.gains)
-    for index, (model, check) in enumerate(
-        zip([design.plant, *design.rivals], problem.fine, strict=True)
-    ):
-        response = open_loop(problem.law, gains, sample(model.linear(), problem.period))
+    for index, (model, check) in enumerate(zip(problem.models, problem.fine, strict=True)):
+        response = open_loop(problem.law, gains, sample(model, problem.period))
         values = response(check.frequencies[: check.followed])
         values[~(np.abs(values) < 20)] = np.nan
         look = {"color": MUTED} if index else {"color": OURS, "linewidth": 2, "zorder": 3}

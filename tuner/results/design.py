@@ -97,6 +97,7 @@ class Case(Struct, frozen=True):
     """One of several models or operating points, as the linear plant that stands for it."""
 
     plant: StoredPlant
+    setpoint: float
     operating_input: float
     metrics: Metrics
 
@@ -104,7 +105,7 @@ class Case(Struct, frozen=True):
 class Response(Struct, frozen=True):
     """Some hundreds of a simulation's rows, to draw. `label` names the controller or the model."""
 
-    title: str
+    goal: str
     label: str
     time: list[float]
     setpoint: list[float]

@@ -78,6 +78,7 @@ class Model(Struct, frozen=True, kw_only=True):
     rivals: list[StoredPlant]
     validation: Validation | None
     records: list[Preview]
+    fixed: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         if not self.records:

@@ -25,16 +25,20 @@ class Coordinates:
 
     def __init__(self, problem: Problem, weighted: bool) -> None:
         self._problem = problem
-        derivative = "d" in problem.requirements.controller
-        integral = problem.integrates
-        self.free = np.array([True, integral, derivative, derivative, weighted and integral])
-        # With integral action no other sign is stable, whatever the plant's unstable poles.
-        self._sign = float(np.sign(problem.plant.polynomials[0][-1]))
+        derivative, integral = "d" in problem.requirements.terms, problem.integrates
+        filter_time = problem.requirements.firmware.filter_time
+        ours = filter_time is None
+        self.free = np.array(
+            [True, integral, derivative, derivative and ours, weighted and integral and ours]
+        )
+        self._filter_time = filter_time(problem.period) if filter_time else 0.0
+        self._sign = problem.plant.direction
         self._noise_gain = (problem.requirements.max_noise_gain or np.inf) * (1 - 1e-9)
 
     def gains(self, points: np.ndarray) -> np.ndarray:
         """Rows of free coordinates to rows of the law's gains."""
-        return _decode(points, self.free, self._sign, self._problem.period, self._noise_gain)
+        period = self._problem.period
+        return _decode(points, self.free, self._sign, period, self._filter_time, self._noise_gain)
 
     def box(self, centre: np.ndarray, radius: float) -> Space:
         """Gains within a factor of exp(`radius`) of a whole point."""
@@ -77,7 +81,12 @@ class Coordinates:
 
 @njit(cache=True, error_model="numpy")
 def _decode(
-    points: np.ndarray, free: np.ndarray, sign: float, period: float, max_noise_gain: float
+    points: np.ndarray,
+    free: np.ndarray,
+    sign: float,
+    period: float,
+    filter_time: float,
+    max_noise_gain: float,
 ) -> np.ndarray:
     gains = np.zeros((len(points), 6))
     for row in range(len(points)):
@@ -88,10 +97,16 @@ def _decode(
         if free[_KI]:
             ki = np.exp(point[1])
             gains[row, 1], gains[row, 5] = sign * ki, kp / ki
+        gains[row, 3] = filter_time
         if free[_KD]:
-            kd, filtering = np.exp(point[1 + free[_KI]]), np.exp(max(point[2 + free[_KI]], 0.0))
-            least = max(kd / (MAX_DERIVATIVE_GAIN * kp), kd / (max_noise_gain - kp) - period)
-            gains[row, 2], gains[row, 3] = sign * kd, least * filtering
+            kd = np.exp(point[1 + free[_KI]])
+            if free[_FILTER]:
+                least = max(kd / (MAX_DERIVATIVE_GAIN * kp), kd / (max_noise_gain - kp) - period)
+                gains[row, 3] = least * np.exp(max(point[2 + free[_KI]], 0.0))
+            else:  # With the firmware's own filter, only a smaller kd lessens the noise.
+                room = max_noise_gain - kp - period * abs(gains[row, 1])
+                kd = min(kd, max(room, 1e-9 * kp) * (filter_time + period))
+            gains[row, 2] = sign * kd
             if free[_KI]:
                 gains[row, 5] = np.sqrt(gains[row, 5] * kd / kp)
     return gains

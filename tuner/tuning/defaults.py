@@ -7,9 +7,13 @@ import numpy as np
 from plants.linear import LinearPlant
 from tuner.errors import InputError, above, finite
 from tuner.results.requirements import check_limits
+from tuner.tuning.study import Site
 
 NOISE_SHARE = 0.1
 """The share of the output range that one noise level may move."""
+
+STEP_SHARE, LOAD_SHARE = 0.25, 0.1
+"""The shares of the input range that the usual step and load take."""
 
 Limits = tuple[float, float] | None
 
@@ -45,27 +49,39 @@ def choose_safe_output(given: float | None, limits: Limits) -> float:
     return min(max(0.0, low), high) if given is None else finite("--safe-output", given)
 
 
-def choose_step(given: float | None, plant: LinearPlant, limits: Limits, operating: float) -> float:
+def choose_step(given: float | None, site: Site, limits: Limits) -> float:
     """By default, a setpoint step that takes a quarter of the input range."""
-    low, high = check_limits(limits)
+    (low, high), (dynamics, point) = check_limits(limits), site
     if given is not None:
         if finite("--step", given) == 0:
             raise InputError(
                 "--step is 0, which tests nothing. Give the size of a setpoint change."
             )
-        needed = operating + plant.steady_input(given)
-        if not low < needed < high:
+        if not low < (needed := dynamics.input_after(point, given)) < high:
+            amount = f"of {needed:.4g}, " if math.isfinite(needed) else ""
             raise InputError(
-                f"--step {given:g} needs a steady input of {needed:.4g}, outside the limits. "
+                f"--step {given:g} needs a steady input {amount}outside the limits. "
                 "Choose a smaller step, or another --operating-input."
             )
         return float(given)
     if limits is None:
         return 1.0
-    # An integrator needs no lasting input: take how far it gets in the time a loop needs.
-    reach = (4 / plant.critical_frequency) ** plant.integrators
-    step = abs(plant.gain) * reach * (high - low) / 4
-    return step if low < operating + 1.2 * plant.steady_input(step) < high else -step
+    size = reach(point.linear) * STEP_SHARE * (high - low)
+    steps = (way * size / 2**halved for halved in range(12) for way in (1, -1))
+    return next((s for s in steps if low < dynamics.input_after(point, 1.2 * s) < high), size)
+
+
+def reach(plant: LinearPlant) -> float:
+    """How far a unit of input moves the output: for an integrator, in the time a loop needs."""
+    return abs(plant.gain) * (4 / plant.critical_frequency) ** plant.integrators
+
+
+def choose_load(given: float | None, span: float, needed: bool) -> float | None:
+    if given is None:
+        return LOAD_SHARE * span if needed else None
+    if finite("--load", given) == 0:
+        raise InputError("--load is 0, which tests nothing. Give its size, in the input's units.")
+    return float(given)
 
 
 def noise_gain_limit(noise: float | None, span: float | None) -> float | None:

@@ -67,7 +67,7 @@ def _column(design: Design, model: Model | None, ms: float) -> list[FrontPoint]:
     column = list(_tuned(design, model, inside, ms, 1.0))
     for fastest in column[:1]:
         # A derivative's filter takes away most of the noise gain at little cost.
-        for share in (0.5, 0.2) if "d" in asked.controller else (0.75, 0.5):
+        for share in (0.5, 0.2) if "d" in asked.terms else (0.75, 0.5):
             quieter = replace(asked, max_noise_gain=share * fastest.metrics.noise_gain)
             # One that leaves Ms to spare belongs under a lower limit.
             column += [

@@ -1,54 +1,126 @@
-"""The figures by which a user judges one set of gains."""
+"""The figures by which a user judges one controller."""
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
+from plants.sampling import sample
 from tuner.loop.margins import margins, open_loop
+from tuner.loop.robustness import noise_gain
 from tuner.loop.settling import Settled, settle
+from tuner.loop.simulation import Loop, Scenario
 from tuner.results.metrics import Metrics
+from tuner.tuning.limits import SETTLING_BAND
 from tuner.tuning.problem import Problem
+from tuner.tuning.study import Study, Trial
 
-SETTLING_BAND = 0.02
+Figures = dict[str, Any]
+"""Some of the fields of Metrics."""
+
+_MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin"
 
 
 def measure(problem: Problem, gains: np.ndarray, horizon: int) -> Metrics | None:
     """None if the loop is unstable. `horizon` ends the IAE of a controller whose error lasts."""
-    ms, *rival_ms = (float(check.ms(gains[None])[0]) for check in problem.fine)
-    if math.isinf(ms):
+    figures = frequency_figures(problem, gains)
+    if figures is None:
         return None
-    load_iae, load_error, _ = _scores(problem, gains, "load", horizon)
-    setpoint_iae, setpoint_error, response = _scores(problem, gains, "setpoint", horizon)
-    step = problem.requirements.step
-    overshoot = settling_time = None
-    if response.bounded:
-        overshoot = 100 * max(0.0, float((-response.error / step).max()))
-        settling_time = problem.period * response.steps_to_within(SETTLING_BAND * abs(step))
-    check = problem.fine[0]
-    return Metrics(
-        ms=ms,
-        rival_ms=[peak if math.isfinite(peak) else None for peak in rival_ms],
-        load_iae=load_iae,
-        setpoint_iae=setpoint_iae,
-        overshoot_percent=overshoot,
-        settling_time=settling_time,
-        load_steady_error=load_error,
-        setpoint_steady_error=setpoint_error,
-        noise_gain=float(problem.noise_gain(gains)),
-        **margins(open_loop(problem.law, gains, problem.sampled), check.frequencies)._asdict(),
-    )
+    for goal, (loop, scenario) in problem.trials.items():
+        response = _until_settled(loop, scenario, gains, problem.integrates, horizon)
+        figures |= _time_figures(goal, response, scenario.setpoint, problem.period)
+    return Metrics(**figures)
 
 
-def _scores(
-    problem: Problem, gains: np.ndarray, name: str, horizon: int
-) -> tuple[float | None, float | None, Settled]:
-    """A scenario's IAE, its lasting error and its response."""
-    loop, scenario = problem.trials[name]
+def frequency_figures(problem: Problem, gains: np.ndarray) -> Figures | None:
+    """The worst on the plant and its peers. None if any of those loops is unstable."""
+    found, rival_ms = [], []
+    for index, allowance in enumerate(problem.allowances):
+        if allowance > 1:
+            peak = float(problem.fine[index].ms(gains[None])[0])
+            rival_ms.append(peak if math.isfinite(peak) else None)
+        elif figures := model_figures(problem, index, gains):
+            found.append(figures)
+        else:
+            return None
+    return worst(found) | {"rival_ms": rival_ms}
+
+
+def model_figures(problem: Problem, index: int, gains: np.ndarray) -> Figures | None:
+    """On one of the problem's models."""
+    check = problem.fine[index]
+    if math.isinf(ms := float(check.ms(gains[None])[0])):
+        return None
+    response = open_loop(problem.law, gains, sample(problem.models[index], problem.period))
+    found = margins(response, check.frequencies)._asdict()
+    return found | {"ms": ms, "noise_gain": noise_gain(problem.law, gains)}
+
+
+def trial_figures(study: Study, law: Any, gains: np.ndarray, trial: Trial) -> Figures:
+    """IAE is per unit of load, or as for a step of the size in the requirements."""
+    loop = study.loop(law, trial)
+    if study.is_sized:
+        response = run_long(study, loop, trial, gains)
+    else:
+        response = _until_settled(
+            loop, trial.scenario, gains, study.problem.integrates, trial.steps
+        )
+    scale = abs((study.requirements.step if trial.goal == "setpoint" else 1.0) / trial.size)
+    return _time_figures(trial.goal, response, trial.size, study.period, scale)
+
+
+def run_long(study: Study, loop: Loop, trial: Trial, gains: np.ndarray) -> Settled:
+    """Noise never lets a response settle, so this runs for three times the trial's steps.
+
+    The IAE is that of the first two thirds. The rest tells whether the loop still swings.
+    """
+    trace = loop.trace(gains, trial.scenario, 3 * trial.steps)
+    error = trace.setpoint - trace.measured
+    if not np.abs(error).max() < 1e100:
+        return Settled(trace, error, math.inf, bounded=False)
+    counted, late = np.split(error, [2 * trial.steps])
+    grain = trial.site.dynamics.effect("quantisation") + 3 * (study.requirements.noise or 0.0)
+    calm = 0.25 * np.abs(counted[: trial.steps]).max() + 2 * grain
+    left = np.abs(late).max() if study.problem.integrates else np.ptp(late)
+    lasting = 0.0 if study.problem.integrates else float(late.mean())
+    return Settled(trace, error, study.period * float(np.abs(counted).sum()), left <= calm, lasting)
+
+
+def worst(many: Iterable[Figures]) -> Figures:
+    """Of each figure. For a margin, None is the best there is; for the others, the worst."""
+    columns: dict[str, list[float | None]] = {}
+    for figures in many:
+        for name, value in figures.items():
+            columns.setdefault(name, []).append(value)
+
+    def pick(name: str, values: list[float | None]) -> float | None:
+        known = [value for value in values if value is not None]
+        if name.endswith("margin"):
+            return (min if name in _MORE_IS_BETTER else max)(known, default=None)
+        return max(known) if len(known) == len(values) else None
+
+    return {name: pick(name, values) for name, values in columns.items()}
+
+
+def _until_settled(
+    loop: Loop, scenario: Scenario, gains: np.ndarray, integrates: bool, horizon: int
+) -> Settled:
     response = settle(loop, gains, scenario)
-    if not response.bounded:
-        return None, None, response
-    if problem.integrates:
-        return response.iae, 0.0, response
-    lasting = abs(float(response.error[-1]))
-    lasting *= lasting > 1e-5 * float(np.abs(response.error).max())
-    return float(loop.iae(gains[None], scenario, horizon)[0]), lasting, response
+    if integrates or not response.bounded:
+        return response._replace(lasting=0.0)
+    return response._replace(iae=float(loop.iae(gains[None], scenario, horizon)[0]))
+
+
+def _time_figures(
+    goal: str, response: Settled, step: float, period: float, scale: float = 1.0
+) -> Figures:
+    lasting = abs(response.lasting) * (abs(response.lasting) > 1e-5 * np.abs(response.error).max())
+    figures = {f"{goal}_iae": scale * response.iae, f"{goal}_steady_error": scale * float(lasting)}
+    if goal == "setpoint":
+        unsettled = response.steps_to_within(SETTLING_BAND * abs(step))
+        figures["overshoot_percent"] = 100 * max(0.0, float((-response.error / step).max()))
+        # One that is still leaving the band near the end would go on doing so.
+        settles = unsettled < 0.9 * len(response.error)
+        figures["settling_time"] = period * unsettled if settles else None  # type: ignore[assignment]
+    return figures if response.bounded else dict.fromkeys(figures)

@@ -6,11 +6,22 @@ from typing import Protocol
 import numpy as np
 
 from tuner.errors import InputError
+from tuner.loop.margins import rough_margins
 from tuner.loop.settling import MAX_STEPS, settle
+from tuner.tuning.evidence import time_figures
+from tuner.tuning.limits import judged, limits_margins, shortfall
+from tuner.tuning.metrics import worst
 from tuner.tuning.problem import Problem
+from tuner.tuning.scoring import Scorer
+from tuner.tuning.study import Study, Trial
 
 FAILS = 1e100
 """A candidate that breaks a requirement costs this times its Ms, which leads the search back."""
+
+UNMET = 1e50
+"""Likewise for one that meets Ms, but misses a limit on overshoot, settling time or margins."""
+
+_MARGIN_SLACK = 3e-3
 
 Costs = Callable[[np.ndarray], np.ndarray]
 
@@ -95,3 +106,44 @@ def first_horizon(problem: Problem, gains: np.ndarray) -> int:
             "or a higher --ms."
         )
     return response.horizon() if problem.integrates else max(2 * steps, 32)
+
+
+class Demanding:
+    """A study's own cost, for PIDs that meet all its limits. Others are ranked by their miss."""
+
+    def __init__(self, study: Study, trials: list[Trial], weights: dict[str, float]) -> None:
+        self._study, self._problem, self._trials = study, study.problem, trials
+        self._scorer = Scorer(study, study.problem.law, trials, weights)
+
+    def __call__(self, gains: np.ndarray) -> np.ndarray:
+        return within_limit(self._problem, self._estimate, gains)
+
+    def confirm(self, gains: np.ndarray) -> float:
+        study, problem, asked = self._study, self._problem, self._problem.requirements
+        if problem.needed_ms(gains[None], exact=True)[0] > asked.ms:
+            problem.sharpen()
+            return np.inf
+        estimate = float(self._estimate(gains[None])[0])
+        figures = worst(time_figures(study, problem.law, gains, self._trials))
+        if any(figures.get(f"{goal}_iae", 0) is None for goal in self._scorer.weights):
+            return np.inf
+        if estimate < UNMET and shortfall(asked, judged(asked, figures)):
+            self._scorer.lengthen()
+            return np.inf
+        return estimate
+
+    def _estimate(self, gains: np.ndarray) -> np.ndarray:
+        costs, figures = self._scorer(gains)
+        if limits_margins(self._problem.requirements):
+            figures |= least_margins(self._problem, [gains] * len(self._problem.models))
+        miss = shortfall(self._problem.requirements, figures)
+        # The cost breaks ties, where settling time stands still between its jumps.
+        return np.where(miss > 0, UNMET * (1 + miss + 1e-3 * np.minimum(costs, 1e3)), costs)
+
+
+def least_margins(problem: Problem, gains: list[np.ndarray]) -> dict[str, np.ndarray]:
+    """From rows of gains for each model. A little under the truth, to cover the grid's error."""
+    models = zip(problem.coarse, gains, problem.allowances, strict=True)
+    found = [rough_margins(check.open_loops(rows)) for check, rows, slack in models if slack == 1]
+    gain, phase = (1 - _MARGIN_SLACK) * np.min(found, axis=0)
+    return {"gain_margin": gain, "phase_margin": phase}

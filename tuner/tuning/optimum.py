@@ -6,7 +6,7 @@ nothing improves.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -16,8 +16,19 @@ from tuner.errors import InfeasibleError
 from tuner.search.driver import run_search
 from tuner.search.space import Space
 from tuner.tuning.coordinates import Coordinates
-from tuner.tuning.objectives import FAILS, Iae, Objective, Quick, first_horizon, within_limit
+from tuner.tuning.objectives import (
+    UNMET,
+    Demanding,
+    Iae,
+    Objective,
+    Quick,
+    first_horizon,
+    within_limit,
+)
 from tuner.tuning.problem import Problem
+from tuner.tuning.scoring import Scorer
+from tuner.tuning.study import Study, Trial
+from tuner.tuning.trials import timed
 
 Progress = Callable[[str, float], object]
 """Called with the name of a stage and the share of it that is done."""
@@ -32,27 +43,38 @@ _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 24}}  # Enough 
 
 
 class Optimum(NamedTuple):
+    """`trials` and `weights` are those of a study that is not plain."""
+
     gains: np.ndarray
     evaluations: int
     horizon: int
     history: list[tuple[int, float]]
+    trials: tuple[Trial, ...] = ()
+    weights: Mapping[str, float] = {}
 
 
 def find_optimum(problem: Problem, method: str, seed: int, progress: Progress | None) -> Optimum:
     search = _Search(problem, method, seed, progress)
-    shortlist, horizon = search.screen()
-    goal = problem.requirements.goal
-    weights = {goal: 1.0}
-    if goal == "balanced":
-        weights = {}
-        for name in problem.trials:
-            point, cost = search.solve(name, Iae(problem, {name: 1.0}, horizon), shortlist)
-            weights[name], shortlist = 1 / cost, np.vstack([shortlist, point])
-    objective = Iae(problem, weights, horizon)
-    point, _ = search.solve(goal, objective, shortlist)
-    return Optimum(
-        search.gains(point)[0], search.evaluations, max(objective.horizons.values()), search.history
-    )
+    winners, horizon = search.solve_for_iae()
+    return Optimum(search.gains(winners[-1])[0], search.evaluations, horizon, search.history)
+
+
+def find_best_pid(study: Study, method: str, seed: int, progress: Progress | None) -> Optimum:
+    """The best IAE on the nominal linear plant is quickly found, and starts the true search."""
+    if study.is_plain:
+        return find_optimum(study.problem, method, seed, progress)
+    search, goal = _Search(study.problem, method, seed, progress), study.requirements.goal
+    winners, horizon = search.solve_for_iae()
+    rows = search.gains(winners)
+    trials = timed(study, study.trials, rows[-1], horizon)
+    weights = {}
+    for name in study.problem.trials if goal == "balanced" else [goal]:
+        least = Scorer(study, study.problem.law, trials, {name: 1.0})(rows)[0].min()
+        weights[name] = 1 / least if 0 < least < math.inf else 1.0
+    point, _ = search.solve(goal, Demanding(study, trials, weights), winners)
+    horizon = max(trial.steps for trial in trials)
+    gains = search.gains(point)[0]
+    return Optimum(gains, search.evaluations, horizon, search.history, tuple(trials), weights)
 
 
 class _Search:
@@ -92,19 +114,35 @@ class _Search:
         horizon = first_horizon(problem, self.gains(passing[by_strength[0]])[0])
         return passing[np.union1d(by_strength, by_kp)], horizon
 
-    def solve(self, goal: str, objective: Iae, points: np.ndarray) -> tuple[np.ndarray, float]:
+    def solve_for_iae(self) -> tuple[np.ndarray, int]:
+        """The winner of each stage, of which the goal's own is last, and its horizon."""
+        problem, winners = self._problem, []
+        shortlist, horizon = self.screen()
+        goal = problem.requirements.goal
+        weights = {goal: 1.0} if goal in problem.trials else {}
+        for name in () if weights else problem.trials:
+            point, cost = self.solve(name, Iae(problem, {name: 1.0}, horizon), shortlist)
+            weights[name], shortlist = 1 / cost, np.vstack([shortlist, point])
+            winners.append(point if name != "load" else np.append(point[:-1], 1.0))
+        objective = Iae(problem, weights, horizon)
+        winners.append(self.solve(goal, objective, shortlist)[0])
+        return np.array(winners), max(objective.horizons.values())
+
+    def solve(
+        self, goal: str, objective: Objective, points: np.ndarray
+    ) -> tuple[np.ndarray, float]:
         self._begin(goal, weighted=goal != "load")
         point, cost = self._descend(objective, points)
         if not math.isfinite(cost):
             raise InfeasibleError(
-                "No gains that meet the Ms limit bring the setpoint step to rest within the "
-                "output limits. Choose a smaller --step, or wider --limits."
+                "No gains that meet the Ms limit bring the loop to rest within the output limits. "
+                "Choose a smaller --step or --load, or wider --limits."
             )
         return point, cost
 
     def _safest(self, points: np.ndarray, needed: np.ndarray) -> np.ndarray:
         requirements = self._problem.requirements
-        name = requirements.controller.upper()
+        name = requirements.terms.upper()
         if not np.isfinite(needed).any():
             causes = ["--controller pid"] if name != "PID" else []
             causes += ["a shorter --period"]
@@ -186,7 +224,7 @@ class _Search:
             options=_OPTIONS.get(self._method),
             progress=count,
         )
-        least = self.history[-1][1] if self.history else FAILS
+        least = self.history[-1][1] if self.history else UNMET
         self.history += [(before + n, cost) for n, cost in result.history if cost < least]
         winner = centre.copy()
         winner[coordinates.free] = result.x

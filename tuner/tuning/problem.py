@@ -1,5 +1,8 @@
-"""One tuning problem: what a candidate must meet, and the scenarios that judge it."""
+"""A PID on a linear plant: what a candidate must meet, and the two steps that judge it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,53 +19,66 @@ _GRID_SLACK = 2e-4
 
 
 class Problem:
+    """Ms is also limited on the `peers`, and with an allowance on the `rivals`.
+
+    `models` holds the plant, the rivals and the peers, each with the firmware's own latency.
+    """
+
     def __init__(
         self,
         plant: LinearPlant,
-        rivals: list[LinearPlant],
+        rivals: Sequence[LinearPlant],
         requirements: Requirements,
         period: float,
+        peers: Sequence[LinearPlant] = (),
     ) -> None:
-        self.plant, self.requirements, self.period = plant, requirements, period
-        self.sampled = sample(plant, period)
+        self.requirements, self.period = requirements, period
+        self.latency = requirements.firmware.latency * period
+        self.models = [self.delayed(model) for model in (plant, *rivals, *peers)]
+        self.allowances = [1.0] + [RIVAL_ALLOWANCE] * len(rivals) + [1.0] * len(peers)
+        self.plant = self.models[0]
+        self.sampled = sample(self.plant, period)
         self.law = requirements.law(period)
-        unlimited = requirements.firmware.law(period, -np.inf, np.inf)
+        self.unlimited_law = requirements.firmware.law(period, -np.inf, np.inf)
         step, operating = requirements.step, requirements.operating_input
         self.trials = {
-            "load": (Loop.linear(unlimited, self.sampled), Scenario(0.0, 1.0, -1.0)),
+            "load": (Loop.linear(self.unlimited_law, self.sampled), Scenario(0.0, 1.0, -1.0)),
             "setpoint": (
                 Loop.linear(self.law, self.sampled),
                 Scenario(step, 0.0, operating + plant.steady_input(step), operating),
             ),
         }
-        models = [plant, *rivals]
-        self._allowances = [1.0] + [RIVAL_ALLOWANCE] * len(rivals)
-        self._coarse = [Robustness(self.law, model, period) for model in models]
-        self.fine = [Robustness(self.law, model, period, density=6, turns=50) for model in models]
 
     @classmethod
     def of(cls, design: Design) -> Self:
         rivals = [rival.linear() for rival in design.rivals]
-        return cls(design.plant.linear(), rivals, design.requirements, design.controller.period)
+        peers = [case.plant.linear() for case in design.cases]
+        period = design.controller.period
+        return cls(design.plant.linear(), rivals, design.requirements, period, peers)
 
     @property
     def integrates(self) -> bool:
-        return "i" in self.requirements.controller
+        return "i" in self.requirements.terms
 
-    def noise_gain(self, gains: np.ndarray) -> np.ndarray:
-        """How far the output jumps when the reading jumps by one."""
-        return np.abs(gains[..., 0] + gains[..., 2] / (gains[..., 3] + self.period))
+    @cached_property
+    def coarse(self) -> list[Robustness]:
+        return [Robustness(self.law, model, self.period) for model in self.models]
+
+    @cached_property
+    def fine(self) -> list[Robustness]:
+        return [Robustness(self.law, m, self.period, density=6, turns=50) for m in self.models]
+
+    def delayed(self, plant: LinearPlant) -> LinearPlant:
+        return replace(plant, delay=plant.delay + self.latency) if self.latency else plant
 
     def needed_ms(self, gains: np.ndarray, exact: bool = False) -> np.ndarray:
         """The least Ms limit that each candidate meets. Infinite if it is unstable or too noisy."""
-        checks = self.fine if exact else self._coarse
-        needed = checks[0].ms(gains)
-        for check, allowance in zip(checks[1:], self._allowances[1:], strict=True):
+        checks = self.fine if exact else self.coarse
+        needed = checks[0].ms(gains, self.requirements.max_noise_gain or np.inf)
+        for check, allowance in zip(checks[1:], self.allowances[1:], strict=True):
             np.maximum(needed, check.ms(gains) / allowance, out=needed)
-        if limit := self.requirements.max_noise_gain:
-            needed[self.noise_gain(gains) > limit] = np.inf
         return needed if exact else needed + _GRID_SLACK * (needed > 1) * np.minimum(needed - 1, 1)
 
     def sharpen(self) -> None:
         """Search on the fine grid from now on: the coarse one has missed a peak."""
-        self._coarse = self.fine
+        self.coarse = self.fine

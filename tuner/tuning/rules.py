@@ -18,7 +18,7 @@ Standard = tuple[float, float, float, float]
 def ziegler_nichols(problem: Problem) -> Standard | None:
     """The ultimate-cycle rule, on the sampled plant."""
     plant, frequencies = problem.plant, problem.fine[0].frequencies
-    if not _is_process(plant) or problem.requirements.controller == "pd":
+    if not _is_process(plant) or problem.requirements.terms == "pd":
         return None
     sign = math.copysign(1, plant.gain)
     values = sign * problem.sampled.response(frequencies)
@@ -35,7 +35,7 @@ def ziegler_nichols(problem: Problem) -> Standard | None:
         "p": (0.5 * gain, math.inf, 0.0, 1.0),
         "pi": (0.45 * gain, cycle / 1.2, 0.0, 1.0),
         "pid": (0.6 * gain, cycle / 2, cycle / 8, 1.0),
-    }[problem.requirements.controller]
+    }[problem.requirements.terms]
 
 
 def simc(problem: Problem) -> Standard | None:
@@ -47,7 +47,7 @@ def simc(problem: Problem) -> Standard | None:
         return None
     lags = sorted(-(1 / poles).real, reverse=True)
     lags = [math.inf] * plant.integrators + lags + [0.0] * 3
-    kept = len(problem.requirements.controller) - 1
+    kept = len(problem.requirements.terms) - 1
     lags[kept - 1] += lags[kept] / 2
     dropped = lags[kept] / 2 + sum(lags[kept + 1 :]) + (1 / zeros).real.sum()
     delay = plant.delay + problem.period / 2 + dropped
@@ -67,7 +67,7 @@ def amigo(problem: Problem) -> Standard | None:
     rings = (-poles.real < 0.5 * np.abs(poles)).any()
     if not _is_process(plant) or not problem.integrates or rings or plant.d or plant.period:
         return None
-    derivative = problem.requirements.controller == "pid"
+    derivative = problem.requirements.terms == "pid"
     if plant.integrators:
         delay = (
             plant.delay + problem.period / 2 + (1 / plant.zeros).real.sum() - (1 / poles).real.sum()

@@ -1,0 +1,167 @@
+"""A plant of either kind, with its non-idealities: where it can rest, and how to step it."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from plants.equations.effects import IDEAL
+from plants.equations.integration import on_lanes
+from plants.errors import PlantError
+from plants.linear import LinearPlant
+from plants.sampling import sample, split_delay
+from plants.stepping import Imperfect, linear_stepper, nonlinear_stepper
+
+if TYPE_CHECKING:
+    from plants.equations.compiled import Equations
+
+MAX_PARTS = 256
+"""The most Runge–Kutta steps to a period."""
+
+
+class OperatingPoint(NamedTuple):
+    """`input` is the controller's, and `drive` what is left of it after the dead band."""
+
+    input: float
+    output: float
+    linear: LinearPlant
+    drive: float
+    state: tuple[float, ...] = ()
+    kinked: bool = False
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A linear plant. Its output is counted from the operating point, wherever that is."""
+
+    name: str
+    plant: Any
+    values: Mapping[str, float]
+
+    def effect(self, name: str) -> float:
+        return float(self.values.get(name, IDEAL[name]))
+
+    @property
+    def is_ideal(self) -> bool:
+        return all(self.effect(name) == IDEAL[name] for name in IDEAL if name != "delay")
+
+    def under(self, input: float) -> OperatingPoint:
+        return OperatingPoint(input, 0.0, self.plant, self._after_dead_band(input))
+
+    def input_after(self, point: OperatingPoint, step: float) -> float:
+        """The input that holds the output this far from the point's."""
+        return self._before_dead_band(point.drive + self.plant.steady_input(step))
+
+    def stepper(
+        self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
+    ) -> tuple[Imperfect, int]:
+        """With the whole periods of its dead time."""
+        inner, delay = self._inner(point, period, added_delay)
+        sizes = self.effect("dead_band"), self.effect("rate_limit") * period
+        sizes_after = self.effect("backlash"), self.effect("quantisation")
+        rest = point.drive, point.drive, *inner.rest
+        return Imperfect(inner, rest, inner.parts, point.input, gain, *sizes, *sizes_after), delay
+
+    def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:
+        sampled = sample(replace(self.plant, delay=self.plant.delay + added_delay), period)
+        return linear_stepper(sampled), sampled.delay
+
+    def _after_dead_band(self, input: float) -> float:
+        return math.copysign(max(abs(input) - self.effect("dead_band"), 0.0), input)
+
+    def _before_dead_band(self, drive: float) -> float:
+        return drive + float(np.sign(drive)) * self.effect("dead_band") * (abs(drive) > 1e-9)
+
+
+@dataclass(frozen=True)
+class NonlinearDynamics(Dynamics):
+    """`plant` holds the equations. `limits` are where to look for the input that holds a rest."""
+
+    plant: "Equations"
+    limits: tuple[float, float]
+
+    @property
+    def is_ideal(self) -> bool:
+        return False
+
+    def under(self, input: float) -> OperatingPoint:
+        drive = self._after_dead_band(input)
+        if point := self._rest((drive, drive), None):
+            return point
+        raise PlantError(
+            f"{self.name} has no rest under an input of {input:g}. Give the outputs to hold, "
+            "with --setpoint."
+        )
+
+    def holding(self, output: float) -> OperatingPoint:
+        point, (low, high) = self._rest(self.limits, output), self.limits
+        slack = 1e-9 * (high - low)
+        if point and low - slack <= point.input <= high + slack:
+            return point
+        need = f"needs an input of {point.input:.4g}" if point else "has no rest"
+        raise PlantError(
+            f"At an output of {output:g}, {self.name} {need}. Choose setpoints and a step "
+            f"that it can hold with inputs from {low:g} to {high:g}."
+        )
+
+    def input_after(self, point: OperatingPoint, step: float) -> float:
+        try:
+            return self.holding(point.output + step).input
+        except PlantError:
+            return math.inf
+
+    @functools.cached_property
+    def _parameters(self) -> np.ndarray:
+        return np.array([self.values[name] for name in self.plant.names], float)
+
+    def _rest(self, inputs: tuple[float, float], output: float | None) -> OperatingPoint | None:
+        from plants.equations.rest import find_rest, linear_at
+
+        rest = find_rest(self.plant, self._parameters, inputs, output)
+        if rest is None:
+            return None
+        linear, kinked = linear_at(self.plant, self._parameters, rest, float(np.ptp(self.limits)))
+        level = rest.output if output is None else output
+        state = tuple(rest.state.tolist())
+        input = self._before_dead_band(rest.input)
+        return OperatingPoint(input, level, linear, rest.input, state, kinked)
+
+    def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:
+        delay, fraction = split_delay(self.effect("delay") + added_delay, period)
+        parts = self._parts(point, period)
+        rest = 0.0, point.drive, point.drive, *point.state, point.output
+        parameters = tuple(self._parameters.tolist())
+        stepper = _stepper_class(self.plant)
+        return stepper(rest, parts, parameters, period / parts, fraction * parts), delay
+
+    def _parts(self, point: OperatingPoint, period: float) -> int:
+        """Enough for the fastest mode here, and where each state passes 0, as in friction."""
+        state, fastest = np.array(point.state), 0.0
+        for at in (state, *(np.where(row, 0.0, state) for row in np.eye(len(state), dtype=bool))):
+            nudges = np.diag(1e-3 * np.maximum(np.abs(state), 1e-2))
+            ahead, behind = (
+                [
+                    self.plant.plain_rates(0.0, at + way * n, point.drive, self._parameters)
+                    for n in nudges
+                ]
+                for way in (1, -1)
+            )
+            slopes = np.nan_to_num(np.subtract(ahead, behind).T / (2 * nudges.diagonal()))
+            # Steps at a kink need only be stable; those at the point itself must be accurate.
+            share = 1.0 if at is state else 0.25
+            fastest = max(fastest, share * np.abs(np.linalg.eigvals(slopes)).max())
+        parts = math.ceil(fastest * period / 0.6)
+        if parts > MAX_PARTS:
+            raise PlantError(
+                f"{self.name} has a mode of {1 / fastest:.3g} s, far quicker than the period. "
+                "Drop it from the equations, or shorten --period."
+            )
+        return max(parts, 1)
+
+
+@functools.lru_cache(8)  # One class, and so one kernel, for every variant of the same equations.
+def _stepper_class(equations: "Equations") -> Any:
+    return nonlinear_stepper(on_lanes(equations.rates), on_lanes(equations.output))

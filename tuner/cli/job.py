@@ -1,0 +1,81 @@
+"""What `tune` and `check` share: from files and flags to a plant, and the arguments to tune it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+import tuner
+from tuner.cli import options, terminal
+from tuner.errors import InputError
+
+if TYPE_CHECKING:
+    from tuner.project import Job
+
+sources = click.argument(
+    "sources",
+    nargs=-1,
+    type=click.Path(path_type=Path),
+    metavar="[LOG... | model.json... | project.toml]",
+)
+
+
+class Prepared(NamedTuple):
+    """`model` is the one to report on, and `inputs` the files that must not be overwritten."""
+
+    plant: Any
+    arguments: dict[str, Any]
+    model: "tuner.Model | None"
+    name: str
+    inputs: list[Path]
+
+
+def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
+    """Read the files, and fit the logs among them. Flags override a project's keys."""
+    from firmware_bridge.export import check_name
+    from tuner.project import KEYS
+
+    flags = options.given(flags)
+    job = _job(paths, list(flags.pop("plants", ())))
+    parameters = job.tuning.get("parameters", {}) | dict(flags.pop("settings", ()))
+    parameters |= {name: (low, high) for name, low, high in flags.pop("ranges", ())}
+    fitting = job.fitting | {k: v for k, v in flags.items() if k in KEYS["fit"]}
+    tuning = job.tuning | {k: v for k, v in flags.items() if k not in fitting}
+    tuning["parameters"] = parameters
+    check_name(name := tuning.pop("name", "controller"))
+    if fitting and not job.logs:
+        flag = next(iter(fitting)).replace("bounds", "parameter").replace("_", "-")
+        raise InputError(f"--{flag} is for fitting a log. Leave it out, or give the log itself.")
+
+    models = [_model(path) for path in job.models]
+    if job.logs:
+        with terminal.progress_bar() as progress:
+            seed = tuning.get("seed", 0)
+            models.insert(0, tuner.fit(*job.logs, seed=seed, progress=progress, **fitting))
+        terminal.remark(models[0].notes)
+        if "setpoints" in tuning and str(fitting.get("model")).endswith(".py"):
+            tuning.setdefault("equations", fitting["model"])
+    plants = [*models, *job.plants]
+    plant = plants[0] if len(plants) == 1 else plants
+    return Prepared(plant, tuning, next(iter(models), None), name, [*paths, *job.logs, *job.models])
+
+
+def _job(paths: tuple[Path, ...], plants: list[str]) -> "Job":
+    from tuner.project import Job, read_project
+
+    kinds = {
+        path.suffix.lower() if path.suffix.lower() in (".json", ".toml") else "" for path in paths
+    }
+    if len(kinds) + bool(plants) != 1 or (kinds == {".toml"} and len(paths) > 1):
+        raise InputError("Give either a log, or a model.json, or a project.toml, or --plant.")
+    if kinds == {".toml"}:
+        return read_project(paths[0])
+    stored = list(paths) if kinds == {".json"} else []
+    return Job([] if stored else list(paths), stored, plants, {}, {})
+
+
+def _model(path: Path) -> "tuner.Model":
+    loaded = tuner.load(path)
+    if not isinstance(loaded, tuner.Model):
+        raise InputError(f"{path} is a design. Give its model.json, or use tuner export.")
+    return loaded

@@ -1,0 +1,47 @@
+"""A cost that the user wrote: cost(time, setpoint, measured, output), on one trial's arrays."""
+
+import os
+import runpy
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from tuner.errors import InputError, one_of
+from tuner.loop.simulation import Trace
+from tuner.results.choices import COSTS
+from tuner.tuning.request import Cost
+
+_REMEDY = "Define cost(time, setpoint, measured, output), and return a number of 0 or more."
+
+
+def named_cost(given: Cost) -> tuple[str, Callable[..., float] | None]:
+    """The name to store, and the function if it is the user's own."""
+    if callable(given):
+        return f"{getattr(given, '__name__', 'cost')}()", given
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not str(name).endswith(".py"):
+        return one_of("cost", name, [*COSTS, "a .py file"]), None
+    if not Path(name).is_file():
+        raise InputError(f"There is no file {name}. Check the path.")
+    try:
+        function = runpy.run_path(name).get("cost")
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{name} failed to run: {error!r}. Correct it.") from None
+    if not callable(function):
+        raise InputError(f"{name} defines no cost. {_REMEDY}")
+    return Path(name).name, function
+
+
+def own_costs(function: Callable[..., float], traces: list[Trace], period: float) -> np.ndarray:
+    costs = np.full(len(traces), np.inf)
+    for index, trace in enumerate(traces):
+        if np.isfinite(trace.measured[-1]):
+            try:
+                with np.errstate(all="ignore"):
+                    costs[index] = function(period * np.arange(len(trace.output)), *trace)
+            except Exception as error:
+                raise InputError(f"Your cost raised {error!r}. {_REMEDY}") from None
+    if (costs < 0).any():
+        raise InputError(f"Your cost returned {np.nanmin(costs):g}. {_REMEDY}")
+    return costs

@@ -1,0 +1,172 @@
+"""From what the user gave as the plant, to every variant of it that the gains must suit."""
+
+import difflib
+import itertools
+import numbers
+import os
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plants import catalog
+from plants.dynamics import Dynamics, NonlinearDynamics
+from plants.equations.effects import IDEAL
+from plants.errors import PlantError
+from plants.expression import parameter_names, parse_plant
+from plants.interop import from_control, is_nonlinear
+from plants.linear import LinearPlant
+from plants.structures import STANDARD
+from tuner.errors import InputError, finite
+from tuner.results.model import Model
+from tuner.results.requirements import check_limits
+from tuner.tuning.request import Parameters, Request
+
+MAX_VARIANTS = 33
+"""The corners of five ranges, and their middle."""
+
+Values = dict[str, float]
+
+
+class Source(NamedTuple):
+    """`own` holds its parameters' usual values, and `build` makes a variant from a name and all."""
+
+    name: str
+    own: dict[str, float | None]
+    build: Callable[[str, Values], Dynamics]
+
+
+def given_plants(request: Request) -> list[Any]:
+    plants = list(request.plant) if isinstance(request.plant, list | tuple) else [request.plant]
+    if not plants:
+        raise InputError("The list of plants is empty. Give at least one.")
+    return plants
+
+
+def variants(request: Request) -> list[Dynamics]:
+    """The first is the nominal one: the first plant, in the middle of every range."""
+    if request.equations is not None and not isinstance(request.plant, Model):
+        raise InputError("--equations belongs to one fitted model. Give them as the plant instead.")
+    sources = [_source(plant, request) for plant in given_plants(request)]
+    known = {name: None for source in sources for name in (*source.own, *IDEAL) if name != "delay"}
+    known |= {name: None for source in sources for name in source.own}
+    ranges = _ranges(request.parameters or {}, known)
+    varied = [name for name, (low, high) in ranges.items() if low < high]
+    if len(sources) * (2 ** len(varied) + bool(varied)) > MAX_VARIANTS:
+        raise InputError(
+            f"Those plants and ranges make over {MAX_VARIANTS} variants, which is the limit. "
+            "Vary only the parameters that matter most."
+        )
+    middle = {name: (low + high) / 2 for name, (low, high) in ranges.items()}
+    corners = itertools.product(*([(name, end) for end in ranges[name]] for name in varied))
+    found = []
+    for source, changes in itertools.product(sources, [(), *corners] if varied else [()]):
+        values = {**source.own, **middle, **dict(changes)}
+        if missing := [name for name, value in values.items() if value is None]:
+            raise PlantError(
+                f"Cannot read the plant {source.name!r}: {missing[0]!r} has no value. Write a "
+                f"number there, or add --set {missing[0]} VALUE or --vary {missing[0]} LOW HIGH."
+            )
+        label = ", ".join([source.name, *(f"{name} {value:g}" for name, value in changes)])
+        found.append(source.build(label, {k: v for k, v in values.items() if v is not None}))
+    return found
+
+
+def _ranges(parameters: Parameters, known: Collection[str]) -> dict[str, tuple[float, float]]:
+    if not hasattr(parameters, "items"):
+        raise InputError(f"The parameters are {parameters!r}. Give a dict of values or ranges.")
+    ranges = {}
+    for name, given in parameters.items():
+        if name not in known:
+            nearest = difflib.get_close_matches(str(name), known, 1) or known
+            raise InputError(f"The plant has no parameter {name!r}. Use {' or '.join(nearest)}.")
+        ends = [
+            finite(name, end) for end in (given if isinstance(given, list | tuple) else [given] * 2)
+        ]
+        if len(ends) != 2 or ends[0] > ends[1]:
+            raise InputError(f"The range of {name} is {given}. Give two values, low first.")
+        if name in IDEAL and (ends[0] < 0 or (name == "rate_limit" and ends[0] == 0)):
+            raise InputError(f"{name} is {ends[0]:g}. Give a positive size, or leave it out.")
+        ranges[name] = ends[0], ends[1]
+    return ranges
+
+
+def _source(plant: Any, request: Request) -> Source:
+    if isinstance(plant, os.PathLike):
+        plant = os.fspath(plant)
+    if isinstance(plant, str) and (plant in catalog.FILES or plant.endswith(".py")):
+        return _nonlinear(plant, {"delay": request.delay}, request)
+    if not isinstance(plant, Model | str):
+        if is_nonlinear(plant):
+            return _nonlinear(plant, {"delay": request.delay}, request)
+        system = from_control(plant, request.delay)
+        own = {"delay": system.delay}
+        return _linear("python-control system", own, lambda v: replace(system, delay=v["delay"]))
+    if request.delay != 0:
+        raise InputError("A model or a text plant holds its own dead time. Leave `delay` out.")
+    if isinstance(plant, str):
+        return _linear(
+            plant, dict.fromkeys(parameter_names(plant)), lambda v: parse_plant(plant, v)
+        )
+    return _fitted(plant, request)
+
+
+def _fitted(model: Model, request: Request) -> Source:
+    if model.input_assumed:
+        raise InputError(
+            "The log has no input column, so the plant's gain is unknown. Give the log again, "
+            "with the size of its step as --input-step."
+        )
+    if model.refusal and not request.force:
+        raise InputError(f"This log is not enough. {model.refusal} To tune anyway, add --force.")
+    if structure := STANDARD.get(model.structure):
+        own = {name: model.parameters[name] for name in structure.names}
+        return _linear(
+            model.plant.name, own, lambda v: structure.plant(np.array([v[k] for k in own]))
+        )
+    if model.structure == "tf" or (request.setpoints is None and request.equations is None):
+        stored = model.plant.linear()
+        own = {"delay": stored.delay}
+        return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))
+    if model.fixed is None:
+        raise InputError("This model lacks the parameters that were held fixed. Fit the log again.")
+    if request.equations is None and model.structure not in catalog.FILES:
+        raise InputError(f"The model does not hold {model.structure}. Name it with --equations.")
+    equations = model.structure if request.equations is None else request.equations
+    return _nonlinear(equations, model.fixed | model.parameters, request)
+
+
+def _linear(name: str, own: Any, plant: Callable[[Values], LinearPlant]) -> Source:
+    return Source(name, own, lambda label, values: Dynamics(label, plant(values), values))
+
+
+def _nonlinear(given: Any, fitted: Values, request: Request) -> Source:
+    from plants.equations.compiled import Equations, own_parameters
+    from plants.equations.files import load_plant
+
+    from_file = isinstance(given, str | os.PathLike)
+    system = load_plant(os.fspath(given))[0] if from_file else given
+    own = {**IDEAL, **own_parameters(system)}
+    if strangers := sorted(fitted.keys() - own.keys()):
+        raise InputError(f"The equations have no {strangers[0]!r}. Give those that were fitted.")
+    own |= fitted
+    if request.limits is None:
+        raise InputError("A nonlinear plant is tuned within its actuator's range. Give --limits.")
+    limits, rng = check_limits(request.limits), np.random.default_rng(0)
+    sizes = [1.0, *(s for s in request.setpoints or () if isinstance(s, numbers.Real))]
+    probes = [
+        (
+            size * rng.uniform(-0.5, 1.5, system.nstates),
+            rng.uniform(*limits),
+            np.array([*own.values()]),
+        )
+        for size in sizes * 3
+    ]
+    equations = Equations(system, list(own), probes)
+    return Source(
+        Path(given).name if from_file else "nlsys",
+        dict(own),
+        lambda label, values: NonlinearDynamics(label, equations, values, limits),
+    )
