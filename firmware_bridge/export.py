@@ -36,17 +36,17 @@ def c_header(
         name=name,
         NAME=name.upper(),
         gains=", ".join(f"{key} {gain:.6g}" for key, gain in zip(GAINS, gains, strict=True)),
-        notes="".join(f" *\n{_comment(note)}\n" for note in notes),
+        notes="".join(f" *\n{c_comment(note)}\n" for note in notes),
         law=package.joinpath("library/src/tuner_pid.h").read_text("utf-8"),
-        coefficients=", ".join(map(_literal, law.coefficients(gains))),
-        period=_literal(law.period),
-        low=_literal(law.low),
-        high=_literal(law.high),
-        safe_output=_literal(safe_output),
+        coefficients=", ".join(map(c_literal, law.coefficients(gains))),
+        period=c_literal(law.period),
+        low=c_literal(law.low),
+        high=c_literal(law.high),
+        safe_output=c_literal(safe_output),
     )
 
 
-def _literal(value: float) -> str:
+def c_literal(value: float) -> str:
     if math.isinf(value):
         return "FLT_MAX" if value > 0 else "-FLT_MAX"
     if value and not float(_FLOAT.tiny) <= abs(value) <= float(_FLOAT.max):
@@ -57,7 +57,7 @@ def _literal(value: float) -> str:
     return f"{np.float32(value)!s}f"
 
 
-def _comment(text: str) -> str:
+def c_comment(text: str) -> str:
     """Text that can neither end the comment, nor open another, nor form a trigraph."""
     plain = " ".join(text.encode("ascii", "replace").decode().split())
     plain = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)|[\x00-\x1f\x7f\\]", " ", plain)
