@@ -1,4 +1,4 @@
-"""A tuned PID as one self-contained C header."""
+"""A tuned PID as one self-contained C header, and the pieces of text that all exports share."""
 
 import math
 import re
@@ -12,6 +12,7 @@ import numpy as np
 from firmware_bridge.errors import ExportError
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.pid import GAINS, NativePid
+from firmware_bridge.target import Handover
 
 _FLOAT = np.finfo(np.float32)
 # With _t or _step added, these are names that the C library or our own code already has.
@@ -30,20 +31,48 @@ def c_header(
     law: NativePid, gains: Floats, safe_output: float, name: str, notes: Sequence[str] = ()
 ) -> str:
     """`name` prefixes every symbol, and `notes` go into the opening comment."""
+    return c_source(
+        packaged("controller.h.in"),
+        Handover(law, gains, safe_output, name, notes),
+        gains=", ".join(f"{key} {gain:.6g}" for key, gain in zip(GAINS, gains, strict=True)),
+        law=packaged("library/src/tuner_pid.h"),
+        coefficients=", ".join(map(c_literal, law.coefficients(gains))),
+    )
+
+
+def packaged(path: str) -> str:
+    return files("firmware_bridge").joinpath(path).read_text("utf-8")
+
+
+def c_source(template: str, handover: Handover, **fields: str) -> str:
+    """Fills in the names, the notes, the period, the limits and the safe output too."""
+    law, _, safe_output, name, notes = handover
     check_name(name)
-    package = files("firmware_bridge")
-    return Template(package.joinpath("controller.h.in").read_text("utf-8")).substitute(
+    shared = {"period": law.period, "low": law.low, "high": law.high, "safe_output": safe_output}
+    return Template(template).substitute(
+        {key: c_literal(value) for key, value in shared.items()},
         name=name,
         NAME=name.upper(),
-        gains=", ".join(f"{key} {gain:.6g}" for key, gain in zip(GAINS, gains, strict=True)),
         notes="".join(f" *\n{c_comment(note)}\n" for note in notes),
-        law=package.joinpath("library/src/tuner_pid.h").read_text("utf-8"),
-        coefficients=", ".join(map(c_literal, law.coefficients(gains))),
-        period=c_literal(law.period),
-        low=c_literal(law.low),
-        high=c_literal(law.high),
-        safe_output=c_literal(safe_output),
+        **fields,
     )
+
+
+def script(template: str, handover: Handover, **fields: str) -> str:
+    """For the languages whose comments start with #."""
+    check_name(handover.name)
+    return Template(template).substitute(
+        name=handover.name,
+        NAME=handover.name.upper(),
+        notes="".join(f"#\n{_wrapped(_plain(note), '# ')}\n" for note in handover.notes),
+        period=decimal(handover.law.period),
+        **fields,
+    )
+
+
+def decimal(value: float) -> str:
+    """With a point and no exponent: YAML would take 1e-05 for text."""
+    return np.format_float_positional(value + 0.0, 9, fractional=False, trim="0")
 
 
 def c_literal(value: float) -> str:
@@ -59,6 +88,16 @@ def c_literal(value: float) -> str:
 
 def c_comment(text: str) -> str:
     """Text that can neither end the comment, nor open another, nor form a trigraph."""
-    plain = " ".join(text.encode("ascii", "replace").decode().split())
-    plain = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)|[\x00-\x1f\x7f\\]", " ", plain)
-    return textwrap.fill(plain, 96, initial_indent=" * ", subsequent_indent=" * ")
+    return _wrapped(re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", _plain(text)), " * ")
+
+
+def _plain(text: str) -> str:
+    """One line of printable ASCII. A backslash could join lines, or in Java stand for any sign."""
+    line = " ".join(text.encode("ascii", "replace").decode().split())
+    return re.sub(r"[\x00-\x1f\x7f\\]", " ", line)
+
+
+def _wrapped(text: str, margin: str) -> str:
+    return textwrap.fill(
+        text, 96, initial_indent=margin, subsequent_indent=margin, break_on_hyphens=False
+    )

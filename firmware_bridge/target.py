@@ -1,9 +1,11 @@
 """What tuning and exporting need to know of a firmware's PID."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from firmware_bridge.errors import ExportError
 from firmware_bridge.laws import Floats
 
 
@@ -15,6 +17,17 @@ class Handover(NamedTuple):
     safe_output: float
     name: str
     notes: Sequence[str]
+
+    @property
+    def reverse(self) -> bool:
+        """Whether the gains are negative, for firmware that takes their direction apart."""
+        gains = self.gains[:3]
+        if min(gains) < 0 < max(gains):
+            raise ExportError(
+                "kp, ki and kd differ in sign, which this firmware cannot express. Tune again, or "
+                "choose another --target."
+            )
+        return bool(min(gains) < 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,3 +54,34 @@ class Target:
 
     latency: int = 0
     """The periods between a reading and its output's taking effect."""
+
+    signed: bool = True
+    """False where the firmware's own gains are never negative, and direction is set apart."""
+
+    bias: str = "Start it with {name}_start(&pid, {output:g})."
+    """How a controller without an integral gets its steady output."""
+
+    cautions: Callable[[Handover], list[str]] = lambda handover: []
+    """Where the firmware will depart from its twin, with these gains. ExportError if too far."""
+
+
+def whole_milliseconds(suggested: float) -> float:
+    return max(round(1000 * suggested), 1) / 1000
+
+
+def check_milliseconds(firmware: str, period: float) -> None:
+    if not math.isclose(period, nearest := whole_milliseconds(period), rel_tol=1e-6):
+        raise ExportError(
+            f"{firmware} counts whole milliseconds, so it cannot have a period of {period:g} s. "
+            f"Tune with --period {nearest:g}."
+        )
+
+
+def full_scale_cautions(handover: Handover) -> list[str]:
+    """A limit below full power, mistaken for it, would make every gain too high."""
+    if (high := handover.law.high) in (1, 100, 255):
+        return []
+    return [
+        f"The upper limit, {high:g}, is taken as full power. If it is only a share of that, "
+        "multiply the three gains by that share."
+    ]

@@ -1,0 +1,77 @@
+"""ESPHome's PID climate, without deadband or averaging. The upper limit stands for full power."""
+
+import math
+
+from firmware_bridge.errors import ExportError
+from firmware_bridge.export import decimal, script
+from firmware_bridge.laws.clamped import ClampedPid
+from firmware_bridge.target import (
+    Handover,
+    Target,
+    check_milliseconds,
+    full_scale_cautions,
+    whole_milliseconds,
+)
+
+_TEMPLATE = """\
+# Gains from loop-tuner for ESPHome. Put in your own sensor, outputs and target temperature.
+#
+# The PID runs whenever the sensor publishes. ESPHome measures that period, but the gains were
+# checked at one only: give the sensor update_interval: ${milliseconds}ms, and see that its log
+# lines come that often. An input of $high in the log or plant is taken as a level of 100%.
+${notes}climate:
+  - platform: pid
+    name: "$name"
+    sensor: ${name}_sensor
+    default_target_temperature: 20
+$outputs    control_parameters:
+      kp: $kp
+      ki: $ki
+      kd: $kd
+      min_integral: $least
+      max_integral: $most
+      output_averaging_samples: 1
+      derivative_averaging_samples: 1
+"""
+
+
+def _check(period: float, low: float, high: float) -> None:
+    check_milliseconds("ESPHome", period)
+    if low not in (0, -high) or math.isinf(high):
+        raise ExportError(
+            "ESPHome's gains are relative to full power. Tune with --limits 0 HI, or -HI HI to "
+            "both heat and cool, where HI is full power in the units of the log or plant."
+        )
+
+
+def _export(handover: Handover) -> str:
+    law = handover.law
+    full = -law.high if handover.reverse else law.high  # ESPHome cools with negative outputs.
+    kp, ki, kd = (decimal(gain / full) for gain in handover.gains[:3])
+    least, most = sorted((law.low / full, law.high / full))
+    kinds = ["heat"] * (most > 0) + ["cool"] * (least < 0)
+    return script(
+        _TEMPLATE,
+        handover,
+        milliseconds=str(round(1000 * law.period)),
+        high=f"{law.high:g}",
+        outputs="".join(f"    {kind}_output: {handover.name}_{kind}\n" for kind in kinds),
+        kp=kp,
+        ki=ki,
+        kd=kd,
+        least=decimal(least),
+        most=decimal(most),
+    )
+
+
+TARGET = Target(
+    law=ClampedPid.within_limits,
+    file_name="controller.yaml",
+    export=_export,
+    check=_check,
+    period=whole_milliseconds,
+    units=lambda law: (1 / law.high,) * 3,
+    signed=False,
+    bias="Set starting_integral_term to {output:g} over full power, negative to cool.",
+    cautions=full_scale_cautions,
+)

@@ -1,0 +1,67 @@
+"""Klipper's heaters. The upper limit stands for full power."""
+
+import math
+import re
+
+from firmware_bridge.errors import ExportError
+from firmware_bridge.export import decimal, script
+from firmware_bridge.laws.klipper import SMOOTH_TIME, KlipperPid, filter_time
+from firmware_bridge.target import Handover, Target, full_scale_cautions
+
+_FULL_POWER = 255
+
+_TEMPLATE = """\
+# Gains from loop-tuner for Klipper. Put them in your heater's section of printer.cfg, and remove
+# its older pid_ lines, also from the SAVE_CONFIG block.
+#
+# They hold for a sensor that reports every $period s; thermistors do so every 0.3 s.
+# An input of $high in the log or plant is taken as a power of 1.0, whatever your max_power.
+${notes}[$section]
+control: pid
+pid_Kp: $kp
+pid_Ki: $ki
+pid_Kd: $kd
+smooth_time: $smooth_time
+"""
+
+
+def _check(period: float, low: float, high: float) -> None:
+    if low != 0 or math.isinf(high):
+        raise ExportError(
+            "Klipper's gains are relative to full power, and its output starts at 0. Tune with "
+            "--limits 0 HI, where HI is full power in the units of the log or plant."
+        )
+
+
+def _export(handover: Handover) -> str:
+    if handover.reverse:
+        raise ExportError(
+            "Klipper's heaters need a temperature that rises with the power, and this plant's "
+            "falls. Check the log's columns, or choose another --target."
+        )
+    law, name = handover.law, handover.name
+    kp, ki, kd = (decimal(gain * _FULL_POWER / law.high) for gain in handover.gains[:3])
+    return script(
+        _TEMPLATE,
+        handover,
+        section=name if re.fullmatch(r"extruder\d*|heater_bed", name) else f"heater_generic {name}",
+        high=f"{law.high:g}",
+        kp=kp,
+        ki=ki,
+        kd=kd,
+        smooth_time=decimal(SMOOTH_TIME),
+    )
+
+
+TARGET = Target(
+    law=KlipperPid,
+    file_name="controller.cfg",
+    export=_export,
+    check=_check,
+    period=lambda suggested: 0.3,
+    units=lambda law: (_FULL_POWER / law.high,) * 3,
+    filter_time=lambda period: float(filter_time(period)),
+    latency=1,
+    bias="Klipper cannot add the steady input of {output:g}, so its error will be larger.",
+    cautions=full_scale_cautions,
+)

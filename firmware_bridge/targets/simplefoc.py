@@ -1,0 +1,70 @@
+"""SimpleFOC's PIDController, 2.4, without its output ramp."""
+
+from firmware_bridge.errors import ExportError
+from firmware_bridge.export import c_literal, c_source
+from firmware_bridge.laws.clamped import ClampedPid
+from firmware_bridge.target import Handover, Target
+
+_LONGEST = 0.5
+
+_TEMPLATE = """\
+/* Gains from loop-tuner for SimpleFOC. Include or paste this in one file.
+ *
+ *     for a motor's own loop, after motor.init():  motor.PID_velocity = ${name}_pid;
+ *     or, every ${NAME}_PERIOD_S seconds:  output = ${name}_step(setpoint, measured);
+ *
+ * The library measures its period, but the gains were checked at this one only.
+ * ${name}_on_time(seconds since the last step) tells whether your loop keeps it.
+ * A motor's LPF_velocity counts as part of the plant, and its output has both signs.
+$notes */
+#include <SimpleFOC.h>
+#include <float.h>
+#include <math.h>
+
+#define ${NAME}_PERIOD_S ($period)
+
+/* P, I, D, no output ramp, and the limit. */
+static PIDController ${name}_pid($gains, 0.0f, $limit);
+
+static inline bool ${name}_on_time(float elapsed_s)
+{
+    return elapsed_s >= 0.8f * ${NAME}_PERIOD_S && elapsed_s <= 1.2f * ${NAME}_PERIOD_S;
+}
+
+static inline float ${name}_step(float setpoint, float measured)
+{
+    if (!isfinite(setpoint - measured)) {
+        return $safe_output; /* The library would keep a NaN for good. */
+    }
+    const float wanted = ${name}_pid(setpoint - measured);
+    return wanted < $low ? $low : wanted > $high ? $high : wanted;
+}
+"""
+
+
+def _law(period: float, low: float, high: float) -> ClampedPid:
+    limit = max(-low, high)  # The library has one limit for both signs.
+    return ClampedPid(period, low, high, -limit, limit, kick=1.0, lag=0.5)
+
+
+def _check(period: float, low: float, high: float) -> None:
+    if period >= _LONGEST:
+        raise ExportError(
+            f"SimpleFOC takes any period over {_LONGEST:g} s for 1 ms, and this one is "
+            f"{period:g} s. Tune with a --period under {_LONGEST:g}."
+        )
+
+
+def _export(handover: Handover) -> str:
+    gains = ", ".join(map(c_literal, handover.gains[:3]))
+    return c_source(_TEMPLATE, handover, gains=gains, limit=c_literal(handover.law.integral_high))
+
+
+TARGET = Target(
+    law=_law,
+    file_name="controller_simplefoc.h",
+    export=_export,
+    check=_check,
+    period=lambda suggested: min(suggested, 0.4),
+    bias="Add {output:g} to its output, before the limits.",
+)
