@@ -34,10 +34,14 @@ def c_header(
     return c_source(
         packaged("controller.h.in"),
         Handover(law, gains, safe_output, name, notes),
-        gains=", ".join(f"{key} {gain:.6g}" for key, gain in zip(GAINS, gains, strict=True)),
+        gains=describe(gains),
         law=packaged("library/src/tuner_pid.h"),
         coefficients=", ".join(map(c_literal, law.coefficients(gains))),
     )
+
+
+def describe(gains: Floats) -> str:
+    return ", ".join(f"{key} {gain:.6g}" for key, gain in zip(GAINS, gains, strict=True))
 
 
 def packaged(path: str) -> str:

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tuner.errors import InfeasibleError
-    from tuner.files import export, load, save
+    from tuner.exporting.export import export
+    from tuner.files import load, save
     from tuner.fitting.fit import fit
     from tuner.results.design import Design
     from tuner.results.model import Model
@@ -44,7 +45,7 @@ _HOMES = {
     "ParetoOptimizer": "search.optimizer",
     "ParetoResult": "search.optimizer",
     "SearchResult": "search.optimizer",
-    "export": "files",
+    "export": "exporting.export",
     "fit": "fitting.fit",
     "load": "files",
     "minimize": "search.library",

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import msgspec
 
-from firmware_bridge.export import c_header
 from tuner.errors import InputError
-from tuner.results.design import Design, StandardForm
+from tuner.exporting.export import exported
+from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 
@@ -67,28 +67,10 @@ def load_design(path: Path) -> Design:
     return design
 
 
-def export_warnings(design: Design) -> list[str]:
-    edited = design.standard_form != StandardForm.of(design.controller)
-    unchecked = "The gains were edited after tuning, and nothing has checked that they are stable."
-    return [unchecked] * edited + design.warnings
-
-
-def export(design: Design, *, name: str = "controller") -> str:
-    """The text of controller.h. `name` prefixes its C symbols."""
-    if not isinstance(design, Design):
-        raise InputError(f"A {type(design).__name__} has no gains to export. Tune it first.")
-    controller, asked = design.controller, design.requirements
-    notes = [
-        f"Warning: {warning}".replace("controller_start", f"{name}_start")
-        for warning in export_warnings(design)
-    ]
-    return c_header(asked.law(controller.period), controller.gains, asked.safe_output, name, notes)
-
-
 def save(
     directory: str | os.PathLike[str], *, model: Model | None = None, design: Design | None = None
 ) -> list[Path]:
-    """Write model.json, design.json with controller.h, or both, and report.html on them."""
+    """Write model.json, design.json with its export, or both, and report.html on them."""
     return write_files(Path(directory), render_files(model, design))
 
 
@@ -105,7 +87,7 @@ def render_files(
         )
     files = {"model.json": to_json(model)} if model else {}
     if design:
-        files |= {"design.json": to_json(design), "controller.h": export(design, name=name)}
+        files |= {"design.json": to_json(design), **exported(design, name).files}
     return files | {"report.html": render(model, design)}
 
 

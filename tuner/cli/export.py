@@ -1,29 +1,43 @@
 """tuner export"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-import tuner
+from firmware_bridge import targets
 from tuner.cli import options, terminal
 
 
 @click.command()
 @click.argument("source", type=click.Path(path_type=Path), metavar="design.json")
 @click.option("--pick", type=int, metavar="N", help="Export this point of the --pareto front.")
+@click.option(
+    "--target", type=click.Choice(targets.NAMES), help="The firmware. [default: the design's]"
+)
+@click.option("--fixed-point", is_flag=True, help="The native PID in integers only.")
+@options.number("--sensor-range", "LO HI", "The measurements at the lowest and highest reading.")
+@click.option(
+    "--sensor-counts", type=int, metavar="N", help="The highest reading. [default: 65535]"
+)
+@click.option("--output-counts", type=int, metavar="N", help="The integer output at full power.")
 @options.name
 @options.out
 @terminal.plain_errors()
-def export(source: Path, pick: int | None, name: str, out: Path | None) -> None:
-    """Write a design as controller.h, or without --out print it."""
-    from tuner.files import export_warnings, load_design, write_files
+def export(
+    source: Path, pick: int | None, target: str | None, name: str, out: Path | None, **fixed: Any
+) -> None:
+    """Write a design as controller.h or for another firmware, or without --out print it."""
+    from tuner.exporting.export import check_converters, exported
+    from tuner.files import load_design, write_files
 
+    converters = check_converters(**fixed)
     design = load_design(source)
     if pick is not None:
         design = design.pick(pick)
-    header = tuner.export(design, name=name)
-    terminal.remark(warnings=export_warnings(design))
+    files, notes, warnings = exported(design, name, target, converters)
+    terminal.remark(notes, warnings)
     if out:
-        terminal.say_written(write_files(out, {"controller.h": header}, [source]))
+        terminal.say_written(write_files(out, files, [source]))
     else:
-        click.echo(header, nl=False)
+        click.echo(next(iter(files.values())), nl=False)

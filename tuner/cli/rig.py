@@ -137,7 +137,8 @@ def tune(
 ) -> None:
     """Refine a design on the rig in few trials. Without one, identify the plant first."""
     from firmware_bridge.export import check_name
-    from tuner.files import export, load_design, to_json, write_files
+    from tuner.exporting.export import exported
+    from tuner.files import load_design, to_json, write_files
     from tuner.refining import direct, guided, start
     from tuner.refining.session import Session
     from tuner.report.rig_page import render_trials
@@ -166,7 +167,7 @@ def tune(
     files = {
         "design-refined.json" if in_the_way else "design.json": to_json(result.design),
         **({"model.json": to_json(result.model)} if result.model else {}),
-        "controller.h": export(result.design, name=name),
+        **exported(result.design, name).files,
         "report.html": render_trials(result, settings, given["port"]),
     }
     written = write_files(given["out"], files)

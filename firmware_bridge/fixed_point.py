@@ -1,0 +1,143 @@
+"""The native PID for chips without floats: its scaling, chosen from the ranges, and its header."""
+
+import math
+from typing import NamedTuple
+
+from firmware_bridge.errors import ExportError
+from firmware_bridge.export import c_source, decimal, describe, packaged
+from firmware_bridge.laws import Floats
+from firmware_bridge.laws.fixed import REACH, FixedPid
+from firmware_bridge.target import Handover
+
+MAX_COUNTS = 65535
+
+_FRACTION_BITS = 16
+_PRECISION_BITS = 11
+_LONGEST_US = 2**31
+
+
+class Converters(NamedTuple):
+    """Readings run from 0 to `sensor_counts` over the sensor's range. `output_counts` stands for
+    the limit further from 0, and 0 for 0."""
+
+    sensor_low: float
+    sensor_high: float
+    sensor_counts: int = MAX_COUNTS
+    output_counts: int | None = None
+
+
+class Factor(NamedTuple):
+    mantissa: int
+    shift: int
+
+    @property
+    def value(self) -> float:
+        return self.mantissa / 2**self.shift
+
+
+class Scaled(NamedTuple):
+    law: FixedPid
+    factors: dict[str, Factor]
+
+    @property
+    def gains(self) -> Floats:
+        return tuple(factor.value for factor in self.factors.values())
+
+
+def scale(handover: Handover, converters: Converters) -> Scaled:
+    """As many bits below an output count as the largest possible terms leave free."""
+    law, (bottom, top, sensor_max, output_counts) = handover.law, converters
+    if math.isinf(law.high - law.low):
+        raise ExportError("Fixed point is scaled to the output's range. Tune again with --limits.")
+    sensor_step = (top - bottom) / sensor_max
+    output_step = _output_step(law.low, law.high, output_counts)
+    least, most = math.ceil(law.low / output_step - 1e-9), math.floor(law.high / output_step + 1e-9)
+    if least >= most or max(-least, most) >= 2**31:
+        raise ExportError(
+            f"The limits are {least} to {most} output counts, which leaves no range or does not "
+            "fit 32 bits. Choose another --output-counts."
+        )
+
+    kp, b, integration, decay, slope, tracking = map(float, law.coefficients(handover.gains))
+    if not 0 <= b <= 1:
+        raise ExportError(f"Fixed point needs b from 0 to 1, and it is {b:g}. Tune again.")
+    stretch = (-1 if handover.reverse else 1) * 2 ** (16 - sensor_max.bit_length())
+    kp, integration, slope = (
+        gain * sensor_step / stretch / output_step for gain in (kp, integration, slope)
+    )
+    # While the output is saturated, the integral settles where tracking balances integration.
+    terms = most - least + (kp + slope + integration / (tracking or 1)) * sensor_max * abs(stretch)
+    # The filter's rounding adds up to 1 / decay, and the factors' own to less than 1%.
+    room = 0.99 * REACH - (1 / decay if slope else 0)
+    if not terms <= room:
+        raise ExportError(
+            f"Over the sensor's range, the PID's terms reach {terms:.2g} output counts, too many "
+            "for 32 bits. Narrow --sensor-range, or give fewer --output-counts."
+        )
+    unit = 2 ** min(int(math.log2(room / terms)), _FRACTION_BITS)
+    factors = {
+        "kp": _factor(kp * unit, 16, 31),
+        "weighted": _factor(b * kp * unit, 16, 31),
+        "integration": _factor(integration * unit, 14, 30),
+        "decay": _factor(min(decay, 1 - 2**-16) * bool(slope), 16, 47),
+        "slope": _factor(slope * unit, 16, 31),
+        "tracking": _factor(min(tracking, 1 - 2**-16), 16, 47),
+    }
+    for gain, name, wanted in (("kp", "kp", kp), ("ki", "integration", integration)):
+        if abs(factors[name].value - wanted * unit) > 0.01 * wanted * unit:
+            raise ExportError(
+                f"{gain} is too small to be held within 1% at this scale. Give more "
+                "--output-counts, or tune with a longer --period."
+            )
+    fields = bottom, sensor_step, sensor_max, output_step, least, most, stretch, unit
+    return Scaled(FixedPid(*map(float, (*law, *fields))), factors)
+
+
+def fixed_header(handover: Handover, scaled: Scaled) -> str:
+    law = scaled.law
+    period_us = round(1e6 * law.period)
+    if abs(period_us - 1e6 * law.period) > 0.01 * period_us or period_us > _LONGEST_US:
+        raise ExportError(
+            f"The header counts its period in microseconds, in 32 bits, and cannot hold "
+            f"{law.period:g} s. Tune with another --period."
+        )
+    safe = min(max(round(handover.safe_output / law.output_step), law.output_min), law.output_max)
+    integers = {
+        "period_us": period_us,
+        "sensor_max": law.sensor_max,
+        "output_min": law.output_min,
+        "output_max": law.output_max,
+        "safe_counts": safe,
+        "stretch": math.log2(abs(law.stretch)),
+        "fraction": math.log2(law.unit),
+        **{name: factor.mantissa for name, factor in scaled.factors.items()},
+        **{f"{name}_shift": factor.shift for name, factor in scaled.factors.items()},
+    }
+    return c_source(
+        packaged("fixed.h.in"),
+        handover,
+        gains=describe(handover.gains),
+        mirror=f"{handover.name.upper()}_SENSOR_MAX - " * (law.stretch < 0),
+        sensor_low=decimal(law.sensor_low),
+        sensor_high=decimal(law.sensor_low + law.sensor_max * law.sensor_step),
+        sensor_step=decimal(law.sensor_step),
+        **{name: str(int(value)) for name, value in integers.items()},
+    )
+
+
+def _output_step(low: float, high: float, counts: int | None) -> float:
+    """By default the plant's own unit, or else a power of ten that gives 255 counts or more."""
+    if counts is not None:
+        return max(-low, high) / counts
+    if 255 <= high - low <= MAX_COUNTS:
+        return 1.0
+    return 10.0 ** math.floor(math.log10((high - low) / 255) + 1e-9)
+
+
+def _factor(value: float, bits: int, longest: int) -> Factor:
+    """An 8-bit chip shifts whole bytes for free, and pays for each further bit."""
+    if not value:
+        return Factor(0, 16)
+    fitting = min(bits - math.frexp(value)[1], longest)
+    shift = max(fitting // 8 * 8, min(_PRECISION_BITS - math.frexp(value)[1], longest))
+    return Factor(min(round(value * 2**shift), 2**bits - 1), shift)

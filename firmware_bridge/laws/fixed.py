@@ -1,0 +1,83 @@
+"""The native PID in integers, twin of fixed.h.in bit for bit.
+
+A double holds each of the C's integers exactly, and a product shifted right is `np.floor` of it.
+It is simulated and never searched, so it has no `feedback`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmware_bridge.laws import Floats
+
+REACH = 2.0**29
+"""The bound on the integral, and on all the other terms together."""
+
+
+class FixedPid(NamedTuple):
+    """Takes and gives the plant's own units, through the converters. See `fixed_point.scale`.
+
+    Its row of gains holds the C's factors, each a mantissa over a power of two.
+    """
+
+    period: float
+    low: float
+    high: float
+    sensor_low: float
+    sensor_step: float
+    sensor_max: float
+    output_step: float
+    output_min: float
+    output_max: float
+
+    stretch: float
+    """The power of two that makes readings fill 16 bits."""
+
+    unit: float
+    """One output count inside the controller: a power of two."""
+
+    def coefficients(self, gains: Floats) -> Floats:
+        return gains
+
+    def start(self, measured: float, output: float) -> Floats:
+        counts = np.clip(np.rint(output / self.output_step), self.output_min, self.output_max)
+        return (counts - self.output_min) * self.unit, 0.0, 0.0, 0.0, np.floor(self.unit / 2), 0.0
+
+    def step(
+        self, coefficients: Floats, state: Floats, setpoint: float, measured: float
+    ) -> tuple[Any, Floats]:
+        kp, weighted, integration, decay, slope, tracking = coefficients
+        integral, remainder, derivative, last_sloped, carry, running = state
+        r, y = self._read(setpoint), self._read(measured)
+        proportional, sloped = np.floor(kp * y), np.floor(slope * y)
+        integral = np.where(
+            running != 0, integral, integral + proportional - np.floor(weighted * y)
+        )
+        change = np.where(running != 0, sloped - last_sloped, 0.0)
+        derivative = derivative - _towards_zero(decay * derivative) - change
+        wanted = np.floor(weighted * r) - proportional + integral + derivative
+        output = np.clip(wanted, 0.0, (self.output_max - self.output_min) * self.unit)
+
+        increment = remainder + integration * (r - y)
+        whole = np.floor(increment)
+        integral = integral + whole + _towards_zero(tracking * (output - wanted))
+        counts = np.floor((output + carry) / self.unit)
+        carry = output + carry - counts * self.unit
+        state = np.clip(integral, -REACH, REACH), increment - whole, derivative, sloped, carry, 1.0
+        return (self.output_min + counts) * self.output_step, state
+
+    def error_to_come(
+        self, coefficients: Floats, state: Floats, setpoint: float, output: float
+    ) -> float:
+        return 0.0  # Less than a count of error is never seen, so the integral does not tell.
+
+    def _read(self, value: Any) -> Any:
+        """A plant of negative gain has a negative `stretch`, which mirrors its readings."""
+        counts = np.clip(
+            np.rint((value - self.sensor_low) / self.sensor_step), 0.0, self.sensor_max
+        )
+        return self.stretch * np.where(self.stretch < 0, counts - self.sensor_max, counts)
+
+
+def _towards_zero(value: Any) -> Any:
+    return np.where(value < 0, -np.floor(-value), np.floor(value))

@@ -1,0 +1,65 @@
+"""Gains that were tuned for one firmware's PID, judged under another's."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from firmware_bridge import targets
+from tuner.errors import InfeasibleError
+from tuner.results.design import Design
+from tuner.results.metrics import Metrics
+from tuner.results.requirements import RIVAL_ALLOWANCE, check_limits
+from tuner.tuning.metrics import measure
+from tuner.tuning.problem import Problem
+
+
+def converted(design: Design, target: str) -> Design:
+    """The same kp, ki and kd, with that firmware's own filter and period, and their figures."""
+    firmware, asked, before = targets.load(target), design.requirements, design.metrics
+    tuned, remedy = f"These gains were tuned for {asked.target}", f"Tune with --target {target}."
+    if before.ms is None:
+        raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
+    controller = replace(design.controller, period=firmware.period(design.controller.period))
+    firmware.check(controller.period, *check_limits(asked.limits))
+    if firmware.filter_time:
+        controller = replace(controller, tf=firmware.filter_time(controller.period), b=1.0)
+    moved = replace(design, controller=controller, requirements=replace(asked, target=target))
+
+    horizon = math.ceil(design.search.horizon / controller.period)
+    after = measure(Problem.of(moved), np.array(controller.gains), horizon)
+    there = f"under {target} at a period of {controller.period:g} s"
+    if after is None or None in after.rival_ms:
+        where = " on a plausible model" * bool(after)
+        raise InfeasibleError(f"{tuned}, and are unstable{where} {there}. {remedy}")
+    if any(
+        getattr(after, iae) is None and getattr(before, iae) is not None
+        for iae in ("load_iae", "setpoint_iae")
+    ):
+        raise InfeasibleError(f"{tuned}, and never come to rest {there}. {remedy}")
+
+    figures = ", ".join(_changes(before, after, asked.ms, asked.max_noise_gain))
+    warning = f"{tuned}. They change {there}: {figures}. {remedy}"
+    return replace(moved, metrics=after, warnings=[warning, *design.warnings])
+
+
+def _changes(before: Metrics, after: Metrics, ms: float, noise_gain: float | None) -> list[str]:
+    rival, now = (max(filter(None, side.rival_ms), default=None) for side in (before, after))
+    rows = (
+        ("Ms", before.ms, after.ms, "", ms),
+        ("Ms on plausible models", rival, now, "", RIVAL_ALLOWANCE * ms),
+        ("overshoot", before.overshoot_percent, after.overshoot_percent, "%", None),
+        ("setpoint IAE", before.setpoint_iae, after.setpoint_iae, "", None),
+        ("load IAE", before.load_iae, after.load_iae, "", None),
+        ("noise gain", before.noise_gain, after.noise_gain, "", noise_gain),
+    )
+    return [
+        f"{label} from {_short(old)}{unit} to {_short(new)}{unit}"
+        + (f" (over the limit of {_short(limit)})" if limit and new > 1.005 * limit else "")
+        for label, old, new, unit, limit in rows
+        if old is not None and new is not None
+    ]
+
+
+def _short(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"

@@ -1,0 +1,82 @@
+"""The fixed-point loop, with its converters, simulated beside the float one."""
+
+import numpy as np
+
+from firmware_bridge.fixed_point import Scaled
+from plants.sampling import sample
+from tuner.errors import InfeasibleError
+from tuner.loop.robustness import Robustness
+from tuner.loop.settling import settle
+from tuner.loop.simulation import Loop, Scenario
+from tuner.results.design import Design
+
+TOLERATED, REFUSED = 0.01, 0.5
+"""Shares of float's IAE by which fixed point may differ."""
+
+_BAND = 0.02
+
+
+def judge(design: Design, scaled: Scaled) -> tuple[list[str], list[str]]:
+    """Notes and warnings. InfeasibleError if the counts are too coarse to control with."""
+    law = scaled.law
+    top = law.sensor_low + law.sensor_max * law.sensor_step
+    notes = [
+        f"Setpoints and readings are counts: 0 is {law.sensor_low:g} and {law.sensor_max:.0f} is "
+        f"{top:g}. Outputs are counts too, from {law.output_min:.0f} to {law.output_max:.0f}, "
+        f"each worth {law.output_step:g}."
+    ]
+    pairs = compare(design, scaled) if design.metrics.ms else {}
+    if not pairs:
+        return notes, ["No model comes to rest under these gains, so fixed point is unsimulated."]
+    notes += [
+        f"IAE after {event}: {fixed:.4g} in fixed point, {exact:.4g} in float "
+        f"({fixed / exact - 1:+.2%})."
+        for event, (fixed, exact) in pairs.items()
+    ]
+    shares = {event: abs(fixed / exact - 1) for event, (fixed, exact) in pairs.items()}
+    worst = max(shares, key=shares.__getitem__)
+    doubt = (
+        f"In fixed point, the IAE after {worst} is {shares[worst]:.1%} off float's. A sensor count "
+        f"is {law.sensor_step:.2g} and an output count {law.output_step:.2g}: narrow "
+        "--sensor-range, or give more --sensor-counts or --output-counts."
+    )
+    if not shares[worst] <= REFUSED:
+        raise InfeasibleError(doubt)
+    return notes, [doubt] * (shares[worst] > TOLERATED)
+
+
+def compare(design: Design, scaled: Scaled) -> dict[str, tuple[float, float]]:
+    """Each event's IAE in fixed point and in float, over twice the time that float takes."""
+    asked, period, law = design.requirements, design.controller.period, scaled.law
+    plant, gains = design.plant.linear(), np.array(design.controller.gains)
+    if np.isinf(Robustness(asked.law(period), plant, period).ms(gains[None])[0]):
+        raise InfeasibleError("These gains are unstable on the design's model. Tune again.")
+    # The model's output counts from the operating point, taken as the middle of the range.
+    centred = law._replace(sensor_low=-(law.sensor_max // 2) * law.sensor_step)
+    sampled = sample(plant, period)
+    exact, fixed = Loop.linear(asked.law(period), sampled), Loop.linear(centred, sampled)
+
+    # Both events must stay in the sensor's sight, and the load within the actuator's reach.
+    sight = law.sensor_max * law.sensor_step / 4
+    rest = round(asked.operating_input / law.output_step) * law.output_step
+    step = law.sensor_step * (round(np.clip(asked.step, -sight, sight) / law.sensor_step) or 1)
+    load = max(rest - law.low, rest - law.high, key=abs) / 2
+    probe = settle(exact, gains, Scenario(0.0, load / 100, rest - load / 100, rest))
+    load *= min(1.0, sight / (100 * np.abs(probe.error).max())) if probe.bounded else 1.0
+    events = {
+        f"a setpoint step of {step:.3g}": Scenario(
+            step, 0.0, rest + plant.steady_input(step), rest
+        ),
+        f"a load of {load:.3g}": Scenario(0.0, load, rest - load, rest),
+    }
+
+    pairs = {}
+    for event, scenario in events.items():
+        if (response := settle(exact, gains, scenario)).bounded:
+            steps = max(2 * response.steps_to_within(_BAND * np.abs(response.error).max()), 32)
+            ours, theirs = (
+                period * float(loop.totals(np.array([row]), scenario, steps)[1, 0])
+                for loop, row in ((fixed, scaled.gains), (exact, gains))
+            )
+            pairs[event] = ours, theirs
+    return pairs
