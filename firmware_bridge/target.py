@@ -55,6 +55,9 @@ class Target:
     latency: int = 0
     """The periods between a reading and its output's taking effect."""
 
+    hold: float = 0.0
+    """The seconds for which it may hold back a small change of output. No twin does that."""
+
     signed: bool = True
     """False where the firmware's own gains are never negative, and direction is set apart."""
 

@@ -14,7 +14,7 @@ _TEMPLATE = """\
 # Gains from loop-tuner for Klipper. Put them in your heater's section of printer.cfg, and remove
 # its older pid_ lines, also from the SAVE_CONFIG block.
 #
-# They hold for a sensor that reports every $period s; thermistors do so every 0.3 s.
+# They hold for a sensor that reports every $period s. Check yours: a thermistor's period is 0.3 s.
 # An input of $high in the log or plant is taken as a power of 1.0, whatever your max_power.
 ${notes}[$section]
 control: pid
@@ -62,6 +62,7 @@ TARGET = Target(
     units=lambda law: (_FULL_POWER / law.high,) * 3,
     filter_time=lambda period: float(filter_time(period)),
     latency=1,
+    hold=2.4,
     bias="Klipper cannot add the steady input of {output:g}, so its error will be larger.",
     cautions=full_scale_cautions,
 )

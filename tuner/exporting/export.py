@@ -68,6 +68,12 @@ def exported(
     handover = Handover(asked.law(controller.period), controller.gains, asked.safe_output, name, ())
     notes: list[str] = []
     warnings = [unchecked] * edited + design.warnings + firmware.cautions(handover)
+    if (margin := design.metrics.delay_margin) and margin < 2 * firmware.hold:
+        warnings.append(
+            f"{target} holds back small changes of output for up to {firmware.hold:g} s, which is "
+            f"not simulated, and the delay margin is only {margin:.2g} s. Expect slower settling "
+            "or a ripple, or tune with a lower --ms."
+        )
     bias, write = asked.operating_input, firmware.export
     if converters:
         from tuner.exporting.quantisation import judge
