@@ -69,6 +69,10 @@ class RuleBase(Struct, frozen=True, kw_only=True):
             raise ExportError(f"Give 1 to {MAX_LEVELS} levels, with rising setpoints.")
         if self.tf < 0 or self.tt <= 0:
             raise ExportError("tf must not be negative, and tt must be positive.")
+        if not np.isfinite(self.gains).all() or not np.isfinite(setpoints).all():
+            raise ExportError("Every number in the rules must be finite.")
+        if not self.outputs:
+            raise ExportError("The rules would do nothing. Give a factor to the action or the trim.")
         if self.inference == "mamdani":
             for table, diagonal in ((self.action, True), (self.trim, self.kind == "pi")):
                 peaks = _output_peaks(table, diagonal)
@@ -105,6 +109,27 @@ class RuleBase(Struct, frozen=True, kw_only=True):
     @property
     def sets(self) -> int:
         return len(self.error_peaks)
+
+    @property
+    def outputs(self) -> list[str]:
+        """Which of the two tables are in use."""
+        names = "action", "trim"
+        return [name for name in names if any(getattr(level, name) for level in self.levels)]
+
+    @property
+    def summary(self) -> str:
+        count = len(self.levels)
+        return (
+            f"{self.kind.upper()}-type {self.inference.title()} rules, {self.sets} by {self.sets}"
+            f"{f', scheduled at {count} setpoints' * (count > 1)}."
+        )
+
+    def output_sets(self, output: str) -> dict[float, str]:
+        """The name of each Mamdani output set, by its peak, from the most negative."""
+        peaks = sorted({peak for row in getattr(self, output) for peak in row})
+        numbers = range(1, len(peaks) // 2 + 1)
+        counted = *(f"N{n}" for n in reversed(numbers)), "Z", *(f"P{n}" for n in numbers)
+        return dict(zip(peaks, SET_NAMES.get(len(peaks), counted), strict=True))
 
     @property
     def gains(self) -> Floats:

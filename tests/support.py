@@ -9,6 +9,7 @@ import scipy.signal
 from click.testing import CliRunner
 from reference_data import SHARED
 
+from firmware_bridge.rule_base import RuleBase, fuzzy_law
 from tuner.cli import main
 
 needs_shared = pytest.mark.skipif(
@@ -20,6 +21,11 @@ needs_uno = pytest.mark.skipif(
 )
 
 STRICT_C = ["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]
+COMPILERS = {
+    "c99": STRICT_C,
+    "c++": ["c++", "-x", "c++", "-Wall", "-Wextra", "-Werror", "-pedantic"],
+    "fast-math": [*STRICT_C, "-O3", "-ffast-math"],
+}
 
 
 def run(*arguments):
@@ -34,6 +40,34 @@ def compile_and_run(folder, source, stdin="", compiler=STRICT_C):
         [folder / "main"], input=stdin, text=True, capture_output=True, check=True
     )
     return np.array([line.split() for line in done.stdout.splitlines()], float)
+
+
+def random_rules(kind, inference, sets, setpoints=(0.0,), seed=0):
+    """Uneven sets and rules that would steady a plant of unit gain and lag, over errors of 5."""
+    rng, side = np.random.default_rng(seed), sets // 2
+    law = fuzzy_law(1, 0, 1, kind, inference, setpoints, sets)
+
+    def peaks(count):
+        rising = np.cumsum(np.sort(10 ** rng.uniform(-1.5, 0, count)))
+        return rising / rising[-1]
+
+    error, rate = peaks(side), peaks(side)
+
+    def outputs(of_rate):
+        if inference == "mamdani":
+            return peaks(2 * side)
+        rows, columns = (np.concatenate([-half[::-1], [0], half]) for half in (error, rate))
+        plane = (rows[:, None] + of_rate * columns).ravel()[sets**2 // 2 + 1 :]
+        return plane * rng.uniform(0.6, 1.4, len(plane))
+
+    usual = {
+        "pid": [0.2, 0.05, 12, 6, -0.5],
+        "pi": [0.2, 0.3, 0, 6, 1],
+        "pd": [0.2, 0.05, 12, 0, 0],
+    }
+    factors = usual[kind] * rng.uniform(0.7, 1.3, (len(setpoints), 5))
+    gains = 0.1, 0.8, *factors.ravel(), *error, *rate, *outputs(1), *outputs(kind == "pi")
+    return RuleBase.of(kind, law, gains)
 
 
 def ordinary_log(noise=0.05, seed=0):

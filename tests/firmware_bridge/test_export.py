@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support import STRICT_C, compile_and_run
+from support import COMPILERS, compile_and_run
 
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export import c_header
@@ -27,11 +27,6 @@ int main(void) {
     return 0;
 }
 """
-COMPILERS = {
-    "c99": STRICT_C,
-    "c++": ["c++", "-x", "c++", "-Wall", "-Wextra", "-Werror", "-pedantic"],
-    "fast-math": [*STRICT_C, "-O3", "-ffast-math"],
-}
 
 
 @pytest.fixture(params=COMPILERS)

@@ -104,14 +104,31 @@ print(*(next(iter(m.kernel.inspect_asm().values())) for m in (simulation, robust
 """
 
 
-def test_both_kernels_are_vectorised(tmp_path):
+FUZZY_ASSEMBLY = """
+import numpy as np
+from firmware_bridge.rule_base import fuzzy_law
+from plants.expression import parse_plant
+from plants.sampling import sample
+from tuner.loop import simulation
+plant = sample(parse_plant("exp(-s)/(s+1)^3"), 0.1)
+for inference, sets, count in (("sugeno", 7, 71), ("mamdani", 5, 29)):
+    loop = simulation.Loop.linear(fuzzy_law(0.1, -1.0, 1.0, "pid", inference, (0, 1, 2), sets), plant)
+    loop.iae(np.ones((1, count)), simulation.Scenario(1.0, 0.0, 1.0), 5)
+print(*simulation.kernel.inspect_asm().values(), sep="@@@")
+"""
+
+
+@pytest.mark.parametrize(
+    ("script", "least"), [(ASSEMBLY, 20), (FUZZY_ASSEMBLY, 100)], ids=["pid", "fuzzy"]
+)
+def test_the_kernels_are_vectorised(tmp_path, script, least):
     packed = {"x86_64": r"\bv?(fn?m(add|sub)\d+|mul)pd\b", "aarch64": r"\bfm(la|ul)\s+v\d+\.2d"}
     if platform.machine() not in packed:
         pytest.skip("This test knows the vector instructions of x86-64 and AArch64 only.")
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}  # Cached code shows no assembly.
-    output = subprocess.check_output([sys.executable, "-c", ASSEMBLY], env=environment, text=True)
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     for assembly in output.split("@@@"):
         wide = [
             line for line in assembly.splitlines() if "xmm" not in line or "ymm" not in assembly
         ]
-        assert len(re.findall(packed[platform.machine()], "\n".join(wide))) >= 20
+        assert len(re.findall(packed[platform.machine()], "\n".join(wide))) >= least

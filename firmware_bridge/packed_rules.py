@@ -1,0 +1,44 @@
+"""Fuzzy rules as tuner_fuzzy.h takes them, in a header or over the wire."""
+
+from itertools import chain
+from typing import NamedTuple, Self
+
+from firmware_bridge.laws import Floats
+from firmware_bridge.laws.fuzzy import FuzzyLaw, Sugeno
+from firmware_bridge.rule_base import RuleBase
+
+
+class PackedRules(NamedTuple):
+    law: FuzzyLaw
+    coefficients: Floats
+
+    @classmethod
+    def of(cls, rules: RuleBase, period: float, low: float, high: float) -> Self:
+        law = rules.law(period, low, high)
+        return cls(law, tuple(map(float, law.coefficients(rules.gains))))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The inference's number, the sets above zero, and the levels."""
+        inference = self.law.inference
+        number = 0 if isinstance(inference, Sugeno) else 1 + bool(inference.incremental)
+        return number, len(self.law.side), len(self.law.levels)
+
+    @property
+    def groups(self) -> dict[str, Floats]:
+        """The numbers in their order, under titles for a reader."""
+        parts = self.law.parts(self.coefficients)
+        return {
+            "the period": (self.law.period,),
+            "the levels' setpoints": self.law.levels,
+            "the rate's filter, and the integral's tracking": parts.times,
+            "each level's factors: error, rate, action, trim and kick": parts.factors,
+            "the error's stretches": parts.error_peaks,
+            "the rate's stretches": parts.rate_peaks,
+            "the action's outputs": parts.action,
+            "the trim's outputs": parts.trim,
+        }
+
+    @property
+    def numbers(self) -> Floats:
+        return tuple(chain(*self.groups.values()))
