@@ -72,7 +72,9 @@ class RuleBase(Struct, frozen=True, kw_only=True):
         if not np.isfinite(self.gains).all() or not np.isfinite(setpoints).all():
             raise ExportError("Every number in the rules must be finite.")
         if not self.outputs:
-            raise ExportError("The rules would do nothing. Give a factor to the action or the trim.")
+            raise ExportError(
+                "The rules would do nothing. Give a factor to the action or the trim."
+            )
         if self.inference == "mamdani":
             for table, diagonal in ((self.action, True), (self.trim, self.kind == "pi")):
                 peaks = _output_peaks(table, diagonal)

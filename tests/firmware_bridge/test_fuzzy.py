@@ -25,7 +25,7 @@ KINDS = list(product(("pid", "pi", "pd"), ("sugeno", "mamdani"), (3, 5, 7)))
 RULES = [
     random_rules(*kind, SCHEDULES[(seed + seed // 6) % 3], seed) for seed, kind in enumerate(KINDS)
 ]
-PERIOD, LOW, HIGH = 0.05, -4.0, 5.5
+PERIOD, LOW, HIGH = 0.05, -4.0, 3.0
 
 
 def each(rule_bases):
@@ -179,7 +179,7 @@ def test_c_follows_the_law_for_every_kind_of_rules(tmp_path, compiler):
 @each([RULES[2], RULES[9]])
 def test_c_follows_the_kernel_through_saturation(tmp_path, rules):
     plant = sample(parse_plant("exp(-0.12*s)/(s+1)^2"), PERIOD)
-    scenario = Scenario(5.0, 0.0, 0.0, 1.0, np.array([[200, -5, 1, 0.03, 0.0]]))
+    scenario = Scenario(5.0, 0.0, 0.0, 1.0, np.array([[150, -5, 1, 0.02, 0.0]]))
     trace = Loop.linear(rules.law(PERIOD, LOW, HIGH), plant).trace(
         np.array(rules.gains), scenario, 400
     )

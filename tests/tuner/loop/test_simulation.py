@@ -112,7 +112,8 @@ from plants.sampling import sample
 from tuner.loop import simulation
 plant = sample(parse_plant("exp(-s)/(s+1)^3"), 0.1)
 for inference, sets, count in (("sugeno", 7, 71), ("mamdani", 5, 29)):
-    loop = simulation.Loop.linear(fuzzy_law(0.1, -1.0, 1.0, "pid", inference, (0, 1, 2), sets), plant)
+    law = fuzzy_law(0.1, -1.0, 1.0, "pid", inference, (0, 1, 2), sets)
+    loop = simulation.Loop.linear(law, plant)
     loop.iae(np.ones((1, count)), simulation.Scenario(1.0, 0.0, 1.0), 5)
 print(*simulation.kernel.inspect_asm().values(), sep="@@@")
 """
