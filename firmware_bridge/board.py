@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.laws import Floats
+from firmware_bridge.packed_rules import PackedRules
 from firmware_bridge.ports import Port
 from firmware_bridge.protocol import (
     FAULT_MESSAGES,
@@ -34,6 +35,13 @@ class Board(ABC):
     @abstractmethod
     def configure(self, limits: Limits, period_us: int) -> None:
         """Stop, clear any fault, and take these limits from now on."""
+
+    def check_fuzzy(self) -> None:  # noqa: B027
+        """Raise if the firmware cannot run fuzzy rules. It drives nothing."""
+
+    @abstractmethod
+    def load_rules(self, rules: PackedRules) -> None:
+        """Fill RULES_SLOT, until the next `configure`. No run under way may still need it."""
 
     @abstractmethod
     def start(

@@ -1,16 +1,20 @@
 """A board that runs the LoopTuner library."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from firmware_bridge import protocol, wire
 from firmware_bridge.board import Board, fault_error
 from firmware_bridge.errors import Interrupted, LinkLost, PortError
 from firmware_bridge.laws import Floats
+from firmware_bridge.packed_rules import PackedRules
 from firmware_bridge.ports import Port
 from firmware_bridge.protocol import (
+    RULES_SLOT,
     UNGUARDED,
     Identity,
+    Kind,
     Limits,
     Message,
     Range,
@@ -43,19 +47,27 @@ class NativeBoard(Board):
         self._state, self.running = State.IDLE, False
         self.forget()
 
+    def check_fuzzy(self) -> None:
+        # Any sketch with room for rules takes this, and every other refuses it.
+        probe = Segment(Kind.LISTEN, 1, slot=RULES_SLOT).pack(0)
+        try:
+            self._command(Message.SEGMENT, probe)
+        except PortError:
+            raise PortError(
+                f"The sketch on {self.port.name} cannot run fuzzy rules. Flash it again with this "
+                "release's library, and FuzzyLoopTuner in place of LoopTuner, as in the "
+                "FuzzyHeater example. Or use --controller pid."
+            ) from None
+
+    def load_rules(self, rules: PackedRules) -> None:
+        self._load(rules.pieces(protocol.PIECE), RULES_SLOT)
+
     def start(
         self, segments: Sequence[Segment], slots: Sequence[Floats] = (), guard: Range = UNGUARDED
     ) -> int:
-        try:
-            gains = [protocol.GAINS.pack(slot, *values) for slot, values in enumerate(slots)]
+        with _packing():
             parts = [segment.pack(index) for index, segment in enumerate(segments)]
-        except (OverflowError, struct.error):
-            raise PortError(
-                "A gain or a duration is too large for the board. Check the units."
-            ) from None
-        for sent in gains:
-            if self._command(Message.GAINS, sent) != sent[1:]:
-                raise Interrupted("The board holds other gains than were sent. Check the sketch.")
+        self._load(slots, 0)
         for part in parts:
             self._command(Message.SEGMENT, part)
         self._run = (self._run + 1) % protocol.RUN_NUMBERS
@@ -76,6 +88,15 @@ class NativeBoard(Board):
     def forget(self) -> None:
         super().forget()
         self._stream = Reassembly(self.samples)
+
+    def _load(self, rows: Sequence[Floats], first_slot: int) -> None:
+        with _packing():
+            messages = [
+                protocol.GAINS.pack(slot, *row) for slot, row in enumerate(rows, first_slot)
+            ]
+        for sent in messages:
+            if self._command(Message.GAINS, sent) != sent[1:]:
+                raise Interrupted("The board holds other gains than were sent. Check the sketch.")
 
     def _check(self) -> None:
         if self._state == State.FRESH:
@@ -170,6 +191,16 @@ class NativeBoard(Board):
             self._state, self._fault = State(state & 3), fault
             self.running = state == State.RUNNING
         self._stream.made(counter)
+
+
+@contextmanager
+def _packing() -> Iterator[None]:
+    try:
+        yield
+    except (OverflowError, struct.error):
+        raise PortError(
+            "A gain or a duration is too large for the board. Check the units."
+        ) from None
 
 
 def _stranger(name: str, heard: bytes) -> str:

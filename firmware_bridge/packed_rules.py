@@ -1,6 +1,6 @@
 """Fuzzy rules as tuner_fuzzy.h takes them, in a header or over the wire."""
 
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import NamedTuple, Self
 
 from firmware_bridge.laws import Floats
@@ -39,6 +39,7 @@ class PackedRules(NamedTuple):
             "the trim's outputs": parts.trim,
         }
 
-    @property
-    def numbers(self) -> Floats:
-        return tuple(chain(*self.groups.values()))
+    def pieces(self, size: int) -> list[Floats]:
+        """The shape and then the numbers, with zeros to fill the last piece."""
+        numbers = *self.shape, *chain(*self.groups.values())
+        return list(zip_longest(*[iter(numbers)] * size, fillvalue=0.0))

@@ -73,7 +73,7 @@ class Identity(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """Part of a run. For a PID, `level` is the load, and `slot` picks the gains."""
+    """Part of a run. For a PID, `level` is the load, and `slot` picks gains or the rules."""
 
     kind: Kind
     steps: int
@@ -99,13 +99,16 @@ class Sample(NamedTuple):
 
 
 CONFIGURE = Struct("<5f3I")
-GAINS = Struct("<B6f")
+PIECE = 6
+GAINS = Struct(f"<B{PIECE}f")
 SEGMENT = Struct("<3BHI4f")
 START = Struct("<2B2f")
 IDENTITY = Struct("<2BH5f2If2I")
 STATUS = Struct("<2B2H")
 SAMPLE = Struct("<BH2f")
 REPLY = Struct("<BH")
+RULES_SLOT = 2
+"""For a segment, the fuzzy rules. For GAINS, their first piece; the others follow on."""
 RUN_NUMBERS = 64
 HISTORY = 16
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.pid import NativePid
-from firmware_bridge.protocol import Fault, Kind, Limits, Range, Segment
+from firmware_bridge.packed_rules import PackedRules
+from firmware_bridge.protocol import RULES_SLOT, Fault, Kind, Limits, Range, Segment
 
 LARGE_CHANGE = 0.2
 
@@ -18,8 +19,14 @@ class Runner:
         self._anchor: tuple[float, float] | None = None
         self._origin = 0.0
 
-    def begin(self, segments: Sequence[Segment], slots: Sequence[Floats], guard: Range) -> None:
-        self._segments, self._slots, self._guard = segments, slots, guard
+    def begin(
+        self,
+        segments: Sequence[Segment],
+        slots: Sequence[Floats],
+        guard: Range,
+        rules: PackedRules | None = None,
+    ) -> None:
+        self._segments, self._slots, self._guard, self._rules = segments, slots, guard, rules
         self.index = self._step = 0
         self._slot: int | None = None
 
@@ -59,17 +66,33 @@ class Runner:
         if segment.kind == Kind.RAMP:
             self._origin = reading if self._step == 0 else self._origin
             setpoint = self._origin + (self._step + 1) / segment.steps * (setpoint - self._origin)
+        if segment.slot == RULES_SLOT:
+            return self._follow_rules(setpoint, reading) + segment.level
         if self._slot != segment.slot:
-            inside = self._law.low < self.output < self._law.high
             kp, b = self._slots[segment.slot][:2]
             kick = kp * b * (setpoint - reading) if self.index == 0 else 0.0
             self._slot = segment.slot
-            self._state = self._law.start(reading, self.output - inside * self._derivative - kick)
+            self._state = self._law.start(reading, self._lasting_output() - kick)
         output, self._state = self._law.step(
             self._slots[segment.slot], self._state, setpoint, reading
         )
         self._derivative = self._state[1]
         return float(output) + segment.level
+
+    def _follow_rules(self, setpoint: float, reading: float) -> float:
+        assert self._rules
+        law, coefficients = self._rules
+        if self._slot == RULES_SLOT:
+            output, self._state = law.step(coefficients, self._state, setpoint, reading)
+        else:
+            unlimited, output = law._replace(low=-math.inf, high=math.inf), self._lasting_output()
+            wanted, state = unlimited.step(coefficients, law.start(reading, 0.0), setpoint, reading)
+            self._state = state[0] + output - wanted, *state[1:]
+        self._slot, self._derivative = RULES_SLOT, 0.0
+        return float(output)
+
+    def _lasting_output(self) -> float:
+        return self.output - (self._law.low < self.output < self._law.high) * self._derivative
 
     def _excite(self, segment: Segment, reading: float) -> float:
         self._slot, self._derivative = None, 0.0

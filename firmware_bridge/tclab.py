@@ -7,6 +7,7 @@ from firmware_bridge.board import Board, fault_error
 from firmware_bridge.errors import Interrupted, LinkLost, PortError, RigError
 from firmware_bridge.laws import Floats
 from firmware_bridge.native import GREETING_S
+from firmware_bridge.packed_rules import PackedRules
 from firmware_bridge.ports import Port
 from firmware_bridge.protocol import UNGUARDED, Fault, Identity, Limits, Range, Sample, Segment
 from firmware_bridge.runner import Runner
@@ -21,6 +22,7 @@ class TclabBoard(Board):
         super().__init__(port)
         self._unread, self._run = b"", 0
         self._failure: RigError | None = None
+        self._rules: PackedRules | None = None
         began, answer = port.now(), ""
         while "TCLab" not in answer:
             if port.now() - began > GREETING_S:
@@ -42,12 +44,15 @@ class TclabBoard(Board):
         self._limits, self._period, self._failure = limits, period_us / 1e6, None
         self.forget()
 
+    def load_rules(self, rules: PackedRules) -> None:
+        self._rules = rules
+
     def start(
         self, segments: Sequence[Segment], slots: Sequence[Floats] = (), guard: Range = UNGUARDED
     ) -> int:
         if not self.running:
             self._runner, self._due = Runner(self._limits, self._period, 0.0), self.port.now()
-        self._runner.begin(segments, slots, guard)
+        self._runner.begin(segments, slots, guard, self._rules)
         self.running, self._run, self._began = True, self._run + 1, self.port.now()
         return self._run
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.laws import Floats
 from firmware_bridge.protocol import Fault
+from firmware_bridge.rule_base import RuleBase
 from hil.identify import identify
 from hil.journal import Journal, Outcome, Plan
 from hil.rig import Rig
@@ -39,8 +41,14 @@ class Bench:
         self.rig.close()
         return outcome
 
-    def trial(self, gains: Floats, expected: Expectation, plan: Callable[[float], Plan]) -> Outcome:
-        """`plan` is given the output that holds the setpoint."""
+    def trial(
+        self,
+        gains: Floats,
+        expected: Expectation,
+        plan: Callable[[float], Plan],
+        rules: RuleBase | None = None,
+    ) -> Outcome:
+        """`plan` is given the output that holds the setpoint. `rules` run in place of `gains`."""
 
         def run(number: int) -> Outcome:
             for _ in range(BACK_OFFS):
@@ -63,25 +71,27 @@ class Bench:
                 # Gains on their first trial cannot also be the refuge from it.
                 untried = gains == self.good and gains not in self._finished
                 refuge = gentler(gains) if untried else self.good
-                outcome = run_trial(self.rig, number, gains, refuge, rest, sized, expected)
+                outcome = run_trial(self.rig, number, gains, refuge, rest, sized, expected, rules)
                 if not self.rig.board.running:
                     self.rig.arm()
                 return outcome
             raise RigError("The loop swings even at a tenth of the gains. Identify the rig again.")
 
         replayed = bool(self._earlier)
-        outcome = self._recorded(gains, run)
+        outcome = self._recorded(gains, run, rules)
         if replayed and outcome.plan is None:
             self.good = gentler(self.good)
-        if outcome.status == "finished":
+        if outcome.status == "finished" and not outcome.rules:
             self._finished.add(outcome.gains)
         return outcome
 
-    def _recorded(self, gains: Floats | None, run: Callable[[int], Outcome]) -> Outcome:
+    def _recorded(
+        self, gains: Floats | None, run: Callable[[int], Outcome], rules: RuleBase | None = None
+    ) -> Outcome:
         if self._earlier:
             return self._earlier.pop(0)
         for attempts_left in reversed(range(ATTEMPTS)):
-            number = self.journal.started(gains)
+            number = self.journal.started(gains, rules)
             try:
                 outcome = run(number)
             except BaseException as error:
@@ -97,4 +107,4 @@ class Bench:
                 self.rig.arm()
             else:
                 break
-        return self.journal.ended(outcome)
+        return self.journal.ended(msgspec.structs.replace(outcome, rules=rules))

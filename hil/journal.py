@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from firmware_bridge.rule_base import RuleBase
 from hil.errors import JournalError
 
 FORMAT = 1
@@ -32,12 +33,14 @@ class Started(Struct, frozen=True, tag_field="event", tag="started"):
 
     number: int
     gains: tuple[float, ...] | None
+    rules: RuleBase | None = None
 
 
 class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
     """`status` is "finished", "stopped" by a guard, or "broken": only the first has a score.
 
-    The samples begin before the trial, whose first row is `first`, and go on after it.
+    The samples begin before the trial, whose first row is `first`, and go on after it. If there are
+    `rules`, they were on trial, and `gains` are the PID that stands for them.
     """
 
     number: int
@@ -48,6 +51,7 @@ class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
     first: int = 0
     readings: list[float] = []
     outputs: list[float] = []
+    rules: RuleBase | None = None
 
 
 class Closed(Struct, frozen=True, tag_field="event", tag="closed"):
@@ -101,9 +105,9 @@ class Journal:
     def close(self) -> None:
         self._append(Closed())
 
-    def started(self, gains: tuple[float, ...] | None) -> int:
+    def started(self, gains: tuple[float, ...] | None, rules: RuleBase | None = None) -> int:
         self._count += 1
-        self._append(Started(self._count, gains))
+        self._append(Started(self._count, gains, rules))
         return self._count
 
     def ended(self, outcome: Outcome) -> Outcome:

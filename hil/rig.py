@@ -11,7 +11,9 @@ from firmware_bridge.board import Board
 from firmware_bridge.errors import Interrupted, PortError, RigError
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.packed_rules import PackedRules
 from firmware_bridge.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Segment
+from firmware_bridge.rule_base import RuleBase
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,9 @@ class Rig:
         self._run = self.board.start(
             [*segments[:-1], last], [self.law.coefficients(g) for g in gains], guard
         )
+
+    def load_rules(self, rules: RuleBase) -> None:
+        self.board.load_rules(PackedRules.of(rules, self.settings.period, *self.settings.limits))
 
     def listen(self) -> None:
         self.start([Segment(Kind.LISTEN, FOREVER)])

@@ -4,7 +4,8 @@ import numpy as np
 
 from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.laws import Floats
-from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
+from firmware_bridge.protocol import FOREVER, RULES_SLOT, Fault, Kind, Segment
+from firmware_bridge.rule_base import RuleBase
 from hil import signals
 from hil.journal import Outcome, Plan
 from hil.rig import Rig, Series
@@ -23,11 +24,17 @@ def run_trial(
     rest: Series,
     plan: Plan,
     expected: Expectation,
+    rules: RuleBase | None = None,
 ) -> Outcome:
-    """From a settled loop. It ends on the way back, under the `good` gains if it needs any."""
+    """From a settled loop. It ends on the way back, under the `good` gains if it needs any.
+
+    `rules` run in place of `gains`.
+    """
     setpoint = rig.settings.setpoint
     assert setpoint is not None
-    lead = Segment(Kind.PID, LEAD_ROWS, setpoint=setpoint)
+    if rules:
+        rig.load_rules(rules)
+    lead = Segment(Kind.PID, LEAD_ROWS, RULES_SLOT if rules else 0, setpoint=setpoint)
     stepped = lead._replace(steps=plan.step_rows, setpoint=setpoint + plan.step)
     loaded = stepped._replace(steps=plan.load_rows, level=plan.load)
     # An output that is simply held cannot feed a swing, so it is the safer way back where it works.

@@ -8,6 +8,7 @@ struct mcu {
     mcu_pins pins;
     tuner_rig rig;
     tuner_board board;
+    tuner_rules rules;
     uint64_t now_us;
 };
 
@@ -44,6 +45,7 @@ void mcu_reset(mcu *self)
 {
     current = self;
     tuner_board_init(&self->board, &self->rig, send, (uint32_t)self->now_us);
+    tuner_board_allow_fuzzy(&self->board, &self->rules);
 }
 
 void mcu_run(mcu *self, const uint8_t *bytes, size_t length, uint64_t until_us)

@@ -22,7 +22,7 @@ const tuner_rig rig = {
     INT32_MAX,
 };
 
-LoopTuner tuner;
+FuzzyLoopTuner tuner;
 
 void setup()
 {

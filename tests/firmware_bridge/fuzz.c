@@ -1,5 +1,6 @@
 /* Feeds the board noise, and soundly framed nonsense. It must neither misuse memory nor drive an
- * output beyond the sketch's limits. Prints how many frames it sent, and how many outputs it saw. */
+ * output beyond the sketch's limits. Prints how many frames it sent, how many outputs it saw, and
+ * how many of those came from fuzzy rules. */
 #include <assert.h>
 #include <math.h>
 #include <stdio.h>
@@ -36,7 +37,7 @@ static uint8_t plausible(uint8_t *at, uint16_t sequence)
     }
     if (command == 7) {
         tuner_put(&at, (uint32_t)(rand() % 7), 1);
-        tuner_put(&at, (uint32_t)(rand() % 3), 1);
+        tuner_put(&at, (uint32_t)(rand() % 4), 1);
         tuner_put(&at, (uint32_t)(rand() % 4), 2);
         tuner_put(&at, (uint32_t)(rand() % 20), 4);
     }
@@ -56,13 +57,34 @@ static uint8_t plausible(uint8_t *at, uint16_t sequence)
     return (uint8_t)(at - start);
 }
 
+/* Rules of any shape and of wild numbers, mostly whole. */
+static void load_rules(tuner_board *board)
+{
+    const float shape[] = {(float)(rand() % 4), (float)(rand() % 5), (float)(rand() % 7)};
+    for (int piece = 0; piece < TUNER_PIECES + 2; piece += 1 + (rand() % 50 == 0)) {
+        uint8_t frame[TUNER_FRAME_MAX] = {0, 6}, *at = frame + 2;
+        tuner_put(&at, (uint16_t)(board->sequence + 1), 2);
+        *at++ = (uint8_t)(TUNER_RULES_SLOT + piece);
+        for (int i = 0; i < TUNER_PIECE; i++) {
+            const float value = piece == 0 && i < 3 && rand() % 9 ? shape[i] : any_float();
+            tuner_put_float(&at, isfinite(value) || rand() % 20 == 0 ? value : -0.1f);
+        }
+        const int length = tuner_wire_seal(frame, (uint8_t)(at - frame - 1));
+        for (int i = -1; i < length; i++) {
+            tuner_board_receive(board, i < 0 ? 0 : frame[i]);
+        }
+    }
+}
+
 int main(void)
 {
     const tuner_rig rig = {any_float, drive, 0, {0, 100, 0, 100, 1, 9000, 9000}, 1000, 100000};
     tuner_board *board = malloc(sizeof *board);
     uint32_t now_us = 0xFFF00000UL;
-    long frames;
+    tuner_rules *rules = malloc(sizeof *rules);
+    long frames, fuzzy = 0;
     tuner_board_init(board, &rig, send, now_us);
+    tuner_board_allow_fuzzy(board, rules);
     for (frames = 0; frames < 400000; frames++) {
         uint8_t frame[300];
         int length = rand() % 300;
@@ -77,9 +99,15 @@ int main(void)
         for (int i = 0; i < length; i++) {
             tuner_board_receive(board, frame[i]);
         }
+        if (frames % 100 == 0) {
+            load_rules(board);
+        }
+        const long before = active;
         tuner_board_poll(board, now_us += (uint32_t)(rand() % 2000));
+        fuzzy += active > before && board->run.slot == TUNER_RULES_SLOT;
     }
-    printf("%ld %ld\n", frames, active);
+    printf("%ld %ld %ld\n", frames, active, fuzzy);
+    free(rules);
     free(board);
     return 0;
 }

@@ -6,11 +6,22 @@ import struct
 import numpy as np
 import pytest
 from rigs import Case, emulated
+from support import random_rules
 
 from firmware_bridge import protocol, wire
 from firmware_bridge.errors import Interrupted, PortError, Tripped
 from firmware_bridge.native import NativeBoard
-from firmware_bridge.protocol import FOREVER, Fault, Identity, Kind, Limits, Message, Segment
+from firmware_bridge.packed_rules import PackedRules
+from firmware_bridge.protocol import (
+    FOREVER,
+    RULES_SLOT,
+    Fault,
+    Identity,
+    Kind,
+    Limits,
+    Message,
+    Segment,
+)
 from firmware_bridge.runner import Runner
 from hil.emulator.virtual import VirtualPort
 from hil.rig import Settings
@@ -19,6 +30,8 @@ CASE = Case(0.5, [2.0], 0.2, Settings(0.1, (0, 100), (-1, 45), 20))
 SKETCH = Identity(Limits(0, 100, -5, 50, 0.5, 3000, 60_000), 0.0, 10_000, 1_000_000)
 GAINS = (4.0, 3.0, 0.4, 0.05, 0.7, 0.5)
 HEAT = Segment(Kind.HOLD, FOREVER, level=80)
+FUZZY = Segment(Kind.PID, FOREVER, RULES_SLOT, setpoint=30)
+RULES = PackedRules.of(random_rules("pid", "sugeno", 7, (5, 12, 20, 28, 33)), 0.1, 0, 100)
 
 
 @pytest.fixture
@@ -162,18 +175,93 @@ def test_a_board_that_restarts_as_its_port_opens_is_waited_for():
             Segment(Kind.HOLD, 5, level=30),
         ],
         [HEAT._replace(steps=99), HEAT, Segment(Kind.PID, 30, setpoint=10)],
+        [
+            Segment(Kind.PID, 8, setpoint=20),
+            FUZZY._replace(kind=Kind.RAMP, steps=50, setpoint=15),
+            FUZZY._replace(steps=70, level=-20),
+            Segment(Kind.PID, 40, slot=1, setpoint=20),
+        ],
+        [HEAT._replace(steps=5), FUZZY._replace(setpoint=44), Segment(Kind.PID, 30, setpoint=10)],
     ],
 )
 def test_the_python_twin_follows_the_c(bench, segments):
     slots = [bench.rig.law.coefficients(gains) for gains in (GAINS, (2, 1, 0, 0, 1, 2))]
+    bench.board.load_rules(RULES)
     bench.board.start(segments, slots, (-1, 38))
     poll(bench.board, 20)
     twin = Runner(SKETCH.limits, 0.1, 0.0)
-    twin.begin(segments, slots, (-1, 38))
+    twin.begin(segments, slots, (-1, 38), RULES)
     for row, sample in enumerate(bench.board.samples):
         assert twin.step(sample.reading, 100 * row) == Fault.NONE
         assert (twin.index, twin.output) == (sample.segment, pytest.approx(sample.output, abs=1e-3))
     assert twin.over
+
+
+@pytest.mark.parametrize(
+    ("fault", "sensor", "highest"),
+    [
+        (Fault.OUT_OF_RANGE, float, 46),
+        (Fault.NOT_FINITE, lambda y: y if y < 10 else math.nan, 11),
+        (Fault.NO_ANSWER, lambda y: 3.0, 25),
+    ],
+)
+def test_the_guards_hold_for_rules_too(bench, fault, sensor, highest):
+    bench.device.sensor = sensor
+    bench.board.load_rules(RULES)
+    bench.board.start([FUZZY._replace(setpoint=60)])
+    with pytest.raises(Tripped) as trip:
+        poll(bench.board, 30)
+    assert (trip.value.fault, bench.trace[-1][1]) == (fault, 0)
+    assert 9 < np.max(bench.trace, axis=0)[2] < highest
+
+
+def test_rules_take_over_without_a_bump(bench):
+    bench.board.load_rules(RULES)
+    bench.board.start([HEAT._replace(steps=5, level=30), FUZZY])
+    poll(bench.board, 1)
+    outputs = [sample.output for sample in bench.board.samples]
+    assert outputs[5] == 30 != outputs[6]
+
+
+def send_pieces(board, *numbers):
+    for number in numbers:
+        board._load([RULES.pieces(protocol.PIECE)[number]], RULES_SLOT + number)
+
+
+def test_rules_never_run_half_loaded(bench):
+    board, restart = bench.board, protocol.START.pack(0, 1, 0, 40)
+    board.load_rules(RULES)
+    board.start([FUZZY])
+    board.stop()
+    send_pieces(board, *range(14))
+    with pytest.raises(PortError, match="refused START"):
+        board._command(Message.START, restart)  # The segment that was staged before.
+    with pytest.raises(PortError, match="refused SEGMENT"):
+        board.start([FUZZY])
+    send_pieces(board, 14)
+    board.start([FUZZY])
+
+    bench.rig.arm()
+    with pytest.raises(PortError, match="refused SEGMENT"):
+        board.start([FUZZY])
+
+
+@pytest.mark.parametrize("numbers", [(1,), (0, 2), (0, 1, 1)])
+def test_a_piece_out_of_turn_is_refused(bench, numbers):
+    send_pieces(bench.board, *numbers[:-1])
+    with pytest.raises(PortError, match="refused GAINS"):
+        send_pieces(bench.board, numbers[-1])
+
+
+def test_rules_cannot_be_overwritten_until_the_run_is_past_them(bench):
+    bench.board.load_rules(RULES)
+    bench.board.start([HEAT._replace(steps=20), FUZZY._replace(steps=20), HEAT])
+    for segment in (0, 1):
+        with pytest.raises(PortError, match="refused GAINS"):
+            bench.board.load_rules(RULES)
+        assert bench.board.samples[-1].segment == segment
+        poll(bench.board, 1.1)
+    bench.board.load_rules(RULES)
 
 
 def test_random_sound_frames_never_crash_the_host(bench):

@@ -4,10 +4,11 @@ import subprocess
 
 import numpy as np
 import pytest
-from support import needs_uno
+from support import needs_uno, random_rules
 
+from firmware_bridge.errors import PortError
 from firmware_bridge.native import NativeBoard
-from firmware_bridge.protocol import Kind, Segment
+from firmware_bridge.protocol import RULES_SLOT, Kind, Segment
 from hil.emulator import build
 from hil.emulator.mcu import Sensor, host_rig, uno_rig
 from hil.emulator.virtual import VirtualPort
@@ -58,13 +59,53 @@ def test_the_heater_streams_at_500_hz_and_equals_the_host_build_bit_for_bit():
     assert twin.samples == board.samples
 
 
-@pytest.mark.parametrize("name", ["Heater", "Motor"])
-def test_the_examples_fit_their_budget(name):
+def run_rules(device, rules):
+    rig = Rig(NativeBoard(VirtualPort(device, 0.005)), Settings(0.005, (0, 255), (0, 80), 30))
+    rig.load_rules(rules)
+    segments = [part._replace(steps=150, slot=part.slot or RULES_SLOT) for part in SEGMENTS]
+    rig.start(segments, GAINS)
+    while rig.board.running:
+        rig.board.poll()
+    device.close()
+    return rig.board
+
+
+@pytest.mark.parametrize("inference", ["sugeno", "mamdani"])
+def test_the_largest_rules_run_at_200_hz_and_equal_the_host_build_bit_for_bit(inference):
+    rules, sensor = random_rules("pid", inference, 7, (15, 25, 35, 50, 65)), Sensor(noise=0.3)
+    sketch = build.LIBRARY / "examples" / "FuzzyHeater" / "FuzzyHeater.ino"
+    uno = uno_rig(process(), lambda true: 10 + sensor(true), (0, 255), (-50, 450), sketch)
+    board = run_rules(uno, rules)
+    assert len({sample.output for sample in board.samples[:450]}) > 30
+
+    readings = iter(sample.reading for sample in board.samples)
+    twin = run_rules(host_rig(process(), lambda _: next(readings), board.identity), rules)
+    assert twin.samples == board.samples
+
+
+def test_a_sketch_without_room_for_rules_is_named_and_still_runs_a_pid():
+    uno = uno_rig(process(), lambda y: 10 + y, (0, 255), (-50, 450), HEATER)
+    rig = Rig(NativeBoard(VirtualPort(uno)), Settings(0.01, (0, 255), (0, 80), 30))
+    with pytest.raises(PortError, match="Flash it again"):
+        rig.board.check_fuzzy()
+    with pytest.raises(PortError, match="refused GAINS"):
+        rig.load_rules(random_rules("pid", "sugeno", 3))
+    assert uno.process.input == 0
+    rig.start(SEGMENTS, GAINS)
+    uno.run(b"", 200_000)
+    assert uno.process.input > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "flash", "ram"),
+    [("Heater", 14_000, 900), ("Motor", 14_000, 900), ("FuzzyHeater", 18_000, 1_300)],
+)
+def test_the_examples_fit_their_budget(name, flash, ram):
     firmware = build.uno_firmware(build.LIBRARY / "examples" / name / f"{name}.ino")
     text, data, bss = map(int, subprocess.check_output(["avr-size", firmware]).split()[6:9])
     print(name, "flash", text + data, "RAM", data + bss)
-    assert text + data <= 14_000
-    assert data + bss <= 900
+    assert text + data <= flash
+    assert data + bss <= ram
 
 
 def test_the_uno_times_out_by_itself_and_restarts_safe():

@@ -51,6 +51,9 @@ def test_the_board_survives_fuzzing_under_asan_and_ubsan(tmp_path):
     ]
     sources = [Path(__file__).with_name("fuzz.c"), *build.SOURCES, f"-I{build.LIBRARY / 'src'}"]
     subprocess.run([*STRICT_C, *sanitizers, *sources, "-o", tmp_path / "fuzz"], check=True)
-    frames, active_outputs = map(int, subprocess.check_output([tmp_path / "fuzz"]).split())
+    frames, active_outputs, from_rules = map(
+        int, subprocess.check_output([tmp_path / "fuzz"]).split()
+    )
     assert frames == 400_000
     assert active_outputs > 1000
+    assert from_rules > 50

@@ -41,12 +41,26 @@ public:
         }
     }
 
+protected:
+    tuner_board board_;
+
 private:
     static const uint32_t kTimerTickUs = 1100;
 
     static void send(const uint8_t *bytes, uint8_t length) { Serial.write(bytes, length); }
+};
 
-    tuner_board board_;
+// Use this in place of LoopTuner to try fuzzy designs too. It needs more RAM and flash.
+class FuzzyLoopTuner : public LoopTuner {
+public:
+    void begin(const tuner_rig &rig, unsigned long baud = 115200)
+    {
+        LoopTuner::begin(rig, baud);
+        tuner_board_allow_fuzzy(&board_, &rules_);
+    }
+
+private:
+    tuner_rules rules_;
 };
 
 #endif

@@ -69,6 +69,11 @@ static void send_reply(tuner_board *board, uint8_t command, uint8_t slot)
         put_floats(&at, gains->kp, gains->b);
         put_floats(&at, gains->integration, gains->decay);
         put_floats(&at, gains->slope, gains->tracking);
+    } else if (command == GAINS && board->run.rules && slot < TUNER_RULES_SLOT + TUNER_PIECES) {
+        const float *piece = board->run.rules->pieces + (slot - TUNER_RULES_SLOT) * TUNER_PIECE;
+        for (uint8_t i = 0; i < TUNER_PIECE; i++) {
+            tuner_put_float(&at, piece[i]);
+        }
     }
     finish(board, frame, at);
 }
@@ -120,22 +125,46 @@ static uint8_t configure(tuner_board *board, const uint8_t *at)
     board->limits = asked;
     board->period_us = period_us;
     board->loaded = 0;
+    if (board->run.rules) {
+        board->run.rules->missing = 0; /* No later piece may complete rules that were begun. */
+    }
+    return ACCEPTED;
+}
+
+static uint8_t load_rules(tuner_board *board, uint8_t piece, const float *values)
+{
+    tuner_rules *rules = board->run.rules;
+    if (board->state == RUNNING && tuner_run_needs_rules(&board->run)) {
+        return NOT_NOW;
+    }
+    if (!rules || !rules->load(rules, piece, values)) {
+        return MALFORMED;
+    }
+    rules->config.low = board->limits.output_low;
+    rules->config.high = board->limits.output_high;
+    rules->config.safe_output = board->rig->safe_output;
+    /* Staged segments are forgotten, so that none can start the rules before they are whole. */
+    board->loaded &= ((1 << TUNER_SLOTS) - 1) << TUNER_SEGMENTS;
+    board->loaded |= (uint8_t)((rules->missing == 0) << (TUNER_SEGMENTS + TUNER_RULES_SLOT));
     return ACCEPTED;
 }
 
 static uint8_t load_gains(tuner_board *board, const uint8_t *at)
 {
     const uint8_t slot = *at++;
-    tuner_pid_config gains;
-    bool finite = get_floats(&at, &gains.kp, &gains.b);
-    finite &= get_floats(&at, &gains.integration, &gains.decay);
-    finite &= get_floats(&at, &gains.slope, &gains.tracking);
-    if (!finite || slot >= TUNER_SLOTS) {
-        return MALFORMED;
+    float values[TUNER_PIECE];
+    for (uint8_t i = 0; i < TUNER_PIECE; i += 2) {
+        if (!get_floats(&at, &values[i], &values[i + 1])) {
+            return MALFORMED;
+        }
     }
-    gains.low = board->limits.output_low;
-    gains.high = board->limits.output_high;
-    gains.safe_output = board->rig->safe_output;
+    if (slot >= TUNER_RULES_SLOT) {
+        return load_rules(board, slot - TUNER_RULES_SLOT, values);
+    }
+    const tuner_pid_config gains = {
+        values[0], values[1], values[2], values[3], values[4], values[5],
+        board->limits.output_low, board->limits.output_high, board->rig->safe_output,
+    };
     board->slots[slot] = gains;
     board->loaded |= (uint8_t)(1 << (TUNER_SEGMENTS + slot));
     return ACCEPTED;
@@ -144,6 +173,7 @@ static uint8_t load_gains(tuner_board *board, const uint8_t *at)
 static uint8_t stage(tuner_board *board, const uint8_t *at)
 {
     const uint8_t index = *at++;
+    const uint8_t slots = board->run.rules ? TUNER_RULES_SLOT + 1 : TUNER_SLOTS;
     tuner_segment segment;
     segment.kind = *at++;
     segment.slot = *at++;
@@ -152,7 +182,7 @@ static uint8_t stage(tuner_board *board, const uint8_t *at)
     bool finite = get_floats(&at, &segment.level, &segment.other_level);
     finite &= get_floats(&at, &segment.setpoint, &segment.hysteresis);
     if (!finite || index >= TUNER_SEGMENTS || segment.kind > TUNER_RAMP
-        || segment.slot >= TUNER_SLOTS || segment.hold == 0 || segment.steps == 0) {
+        || segment.slot >= slots || segment.hold == 0 || segment.steps == 0) {
         return MALFORMED;
     }
     if (segment.kind >= TUNER_PID && !(board->loaded >> (TUNER_SEGMENTS + segment.slot) & 1)) {

@@ -46,6 +46,9 @@ typedef struct {
 /* Applies the safe output. Call it first thing after a reset. */
 void tuner_board_init(tuner_board *board, const tuner_rig *rig, tuner_send send, uint32_t now_us);
 
+/* Lets the host load fuzzy rules into `room`, which must outlive the board. Call it after init. */
+void tuner_board_allow_fuzzy(tuner_board *board, tuner_rules *room);
+
 /* Call it with every byte from the host, between polls and never from an interrupt. */
 void tuner_board_receive(tuner_board *board, uint8_t byte);
 

@@ -48,6 +48,13 @@ static inline int tuner_fuzzy_outputs(const tuner_fuzzy_config *config)
     return 2 * config->side * (config->inference == TUNER_SUGENO ? config->side + 1 : 1);
 }
 
+/* How many numbers there are. */
+static inline int tuner_fuzzy_count(const tuner_fuzzy_config *config)
+{
+    return 3 + config->levels * (1 + TUNER_FACTORS)
+           + 2 * (config->side + tuner_fuzzy_outputs(config));
+}
+
 /* A stretch turns units of the gap before a peak into units of the gap after it. */
 static inline tuner_fuzzy_pair tuner_fuzzy_sets(float value, const float *stretches, int side)
 {

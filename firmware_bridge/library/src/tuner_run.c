@@ -22,8 +22,36 @@ bool tuner_run_over(const tuner_run *run)
     return run->index + 1 == run->count && run->step >= run->segments[run->index].steps;
 }
 
-static float control(tuner_run *run, const tuner_segment *segment, const tuner_pid_config *slots,
-                     float reading)
+bool tuner_run_needs_rules(const tuner_run *run)
+{
+    bool needed = false;
+    for (uint8_t i = run->index; i < run->count; i++) {
+        needed |= run->segments[i].slot == TUNER_RULES_SLOT;
+    }
+    return needed;
+}
+
+/* The output, less the derivative's passing part. */
+static float lasting_output(const tuner_run *run, const tuner_limits *limits)
+{
+    const bool inside = run->output > limits->output_low && run->output < limits->output_high;
+    return run->output - (inside ? run->pid.derivative : 0.0f);
+}
+
+static float follow_rules(tuner_run *run, const tuner_limits *limits, float setpoint, float reading)
+{
+    tuner_rules *rules = run->rules;
+    const float output = run->slot == TUNER_RULES_SLOT
+                             ? rules->step(rules, setpoint, reading)
+                             : rules->take_over(rules, setpoint, reading, lasting_output(run, limits));
+    run->slot = TUNER_RULES_SLOT;
+    run->pid.derivative = 0.0f;
+    run->pid.fault = rules->state.fault;
+    return output;
+}
+
+static float control(tuner_run *run, const tuner_segment *segment, const tuner_limits *limits,
+                     const tuner_pid_config *slots, float reading)
 {
     float setpoint = segment->setpoint;
     if (segment->kind == TUNER_RAMP) {
@@ -31,11 +59,13 @@ static float control(tuner_run *run, const tuner_segment *segment, const tuner_p
         const float share = (float)(run->step + 1) / (float)segment->steps;
         setpoint = run->ramp_start + share * (setpoint - run->ramp_start);
     }
+    if (segment->slot == TUNER_RULES_SLOT) {
+        return follow_rules(run, limits, setpoint, reading) + segment->level;
+    }
     if (run->slot != segment->slot) {
-        /* The integral takes over the output, less the derivative's passing part. A run's first
-         * segment also takes over the error, so that it starts with no bump at all. */
-        const bool inside = run->output > run->config.low && run->output < run->config.high;
-        float integral = run->output - (inside ? run->pid.derivative : 0.0f);
+        /* The integral takes over the output. A run's first segment also takes over the error,
+         * so that it starts with no bump at all. */
+        float integral = lasting_output(run, limits);
         run->slot = segment->slot;
         run->config = slots[segment->slot];
         if (run->index == 0) {
@@ -104,7 +134,8 @@ tuner_fault tuner_run_step(tuner_run *run, const tuner_limits *limits,
     }
 
     const bool closed = segment->kind >= TUNER_PID;
-    float output = closed ? control(run, segment, slots, reading) : excite(run, segment, reading);
+    float output =
+        closed ? control(run, segment, limits, slots, reading) : excite(run, segment, reading);
     run->step++;
     if (segment->kind == TUNER_LISTEN) {
         /* The output is already safe, so the host may watch a reading come back into range. */

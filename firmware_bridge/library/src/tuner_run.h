@@ -3,9 +3,11 @@
 #define TUNER_RUN_H
 
 #include "tuner_pid.h"
+#include "tuner_rules.h"
 
 #define TUNER_SEGMENTS 4
 #define TUNER_SLOTS 2
+#define TUNER_RULES_SLOT TUNER_SLOTS /* The fuzzy rules come after the PIDs. */
 
 /* What a rig allows. The host may narrow each of these, and never widen one. */
 typedef struct {
@@ -50,6 +52,7 @@ typedef struct {
     float anchor_output, anchor_reading; /* as they were when the reading last moved */
     uint32_t pushing_since_ms;
     bool anchored;
+    tuner_rules *rules; /* null unless the sketch has made room for them */
 } tuner_run;
 
 /* Begins these segments at the next step, from the output now applied. */
@@ -57,6 +60,9 @@ void tuner_run_begin(tuner_run *run, const tuner_segment *segments, uint8_t coun
 
 /* Whether every segment has had its steps. */
 bool tuner_run_over(const tuner_run *run);
+
+/* Whether this segment or a later one runs the fuzzy rules. */
+bool tuner_run_needs_rules(const tuner_run *run);
 
 /* Sets run->output for this reading, unless it returns a fault. */
 tuner_fault tuner_run_step(tuner_run *run, const tuner_limits *limits,
