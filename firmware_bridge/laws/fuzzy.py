@@ -162,14 +162,16 @@ def _centroid(heights: Sequence[Any], positive_peaks: Floats) -> Any:
     upper = (*positive_peaks, 2 * positive_peaks[-1] - positive_peaks[-2])
     peaks = (*(-peak for peak in reversed(upper)), 0.0, *upper)
     area = moment = 0.0
-    for (start, end), (a, b) in zip(pairwise(peaks), pairwise((0.0, *heights, 0.0)), strict=True):
-        # Between two peaks one set falls and one rises. Their overlap must count only once.
-        least = np.minimum(a, b)
-        falling, rising, overlap = a - 0.5 * a * a, b - 0.5 * b * b, least - least * least
-        share = falling + rising - overlap
-        lever = falling + 0.5 * (b - a - overlap) + (a * a * a - b * b * b) * (1 / 6)
-        width = end - start
-        area, moment = area + width * share, moment + width * (start * share + width * lever)
+    for at, height in enumerate(heights):
+        left, peak, right = peaks[at : at + 3]
+        share = height * (1 - 0.5 * height)
+        lean = height * (0.5 - height * (0.5 - height * (1 / 6)))
+        area = area + (right - left) * share
+        moment = moment + (right - left) * (peak * share + (right + left - 2 * peak) * lean)
+        if at:  # What it shares with its neighbour must count only once.
+            least = np.minimum(height, heights[at - 1])
+            overlap = (peak - left) * (least - least * least)
+            area, moment = area - overlap, moment - 0.5 * (left + peak) * overlap
     return moment / area
 
 

@@ -78,8 +78,11 @@ static inline float tuner_fuzzy_odd(const float *upper_half, int at)
 /* The outermost output sets are symmetrical, so their feet count as one more peak. */
 static inline float tuner_fuzzy_peak(const float *peaks, int count, int at)
 {
+    if (at >= -count && at <= count) {
+        return tuner_fuzzy_odd(peaks, at);
+    }
     const float foot = 2 * peaks[count - 1] - peaks[count - 2];
-    return at > count ? foot : at < -count ? -foot : tuner_fuzzy_odd(peaks, at);
+    return at > 0 ? foot : -foot;
 }
 
 static inline float tuner_fuzzy_sugeno(const tuner_fuzzy_pair *error, const tuner_fuzzy_pair *rate,
@@ -98,9 +101,9 @@ static inline float tuner_fuzzy_sugeno(const tuner_fuzzy_pair *error, const tune
 static inline float tuner_fuzzy_mamdani(const tuner_fuzzy_pair *error, const tuner_fuzzy_pair *rate,
                                         const float *peaks, int side)
 {
-    /* Only three neighbours can fire. They are kept here with an empty set on each side. */
-    float heights[5] = {0, 0, 0, 0, 0}, area = 0, moment = 0;
-    const int first = error->set[error->set[1] < 0] + rate->set[rate->set[1] < 0] - 1;
+    /* Only three neighbours can fire. */
+    float heights[3] = {0, 0, 0}, area = 0, moment = 0;
+    const int first = error->set[error->set[1] < 0] + rate->set[rate->set[1] < 0];
     for (int i = 0; i < 2; i++) {
         for (int j = 0; j < 2; j++) {
             const float both = error->share[i] < rate->share[j] ? error->share[i] : rate->share[j];
@@ -108,19 +111,38 @@ static inline float tuner_fuzzy_mamdani(const tuner_fuzzy_pair *error, const tun
             *height = both > *height ? both : *height;
         }
     }
-    float start = tuner_fuzzy_peak(peaks, 2 * side, first);
-    for (int i = 0; i < 4; i++) {
-        /* Between two peaks one set falls and one rises. Their overlap must count only once. */
-        const float a = heights[i], b = heights[i + 1], least = a < b ? a : b;
-        const float falling = a - 0.5f * a * a, rising = b - 0.5f * b * b;
-        const float overlap = least - least * least, share = falling + rising - overlap;
-        const float lever = falling + 0.5f * (b - a - overlap) + (a * a * a - b * b * b) * (1.0f / 6);
-        const float end = tuner_fuzzy_peak(peaks, 2 * side, first + i + 1), width = end - start;
-        area += width * share;
-        moment += width * (start * share + width * lever);
-        start = end;
+    for (int i = 0; i < 3; i++) {
+        const float height = heights[i];
+        if (height == 0) {
+            continue;
+        }
+        const float left = tuner_fuzzy_peak(peaks, 2 * side, first + i - 1);
+        const float peak = tuner_fuzzy_peak(peaks, 2 * side, first + i);
+        const float right = tuner_fuzzy_peak(peaks, 2 * side, first + i + 1);
+        const float share = height * (1 - 0.5f * height);
+        const float lean = height * (0.5f - height * (0.5f - height * (1.0f / 6)));
+        area += (right - left) * share;
+        moment += (right - left) * (peak * share + (right + left - 2 * peak) * lean);
+        if (i > 0) { /* What it shares with its neighbour must count only once. */
+            const float least = height < heights[i - 1] ? height : heights[i - 1];
+            const float overlap = (peak - left) * (least - least * least);
+            area -= overlap;
+            moment -= 0.5f * (left + peak) * overlap;
+        }
     }
     return moment / area;
+}
+
+static inline float tuner_fuzzy_infer(const tuner_fuzzy_config *config, float factor,
+                                      const tuner_fuzzy_pair *error, const tuner_fuzzy_pair *rate,
+                                      const float *outputs)
+{
+    if (factor == 0) { /* PI- and PD-type rules leave one table unused. */
+        return 0;
+    }
+    return factor * (config->inference == TUNER_SUGENO
+                         ? tuner_fuzzy_sugeno(error, rate, outputs, config->side)
+                         : tuner_fuzzy_mamdani(error, rate, outputs, config->side));
 }
 
 /* Linear between the levels, and constant beyond them. */
@@ -164,23 +186,19 @@ static inline float tuner_fuzzy_step(tuner_fuzzy *fuzzy, const tuner_fuzzy_confi
 
     float factors[TUNER_FACTORS];
     tuner_fuzzy_schedule(factors, table, setpoints, levels, setpoint);
-    const tuner_fuzzy_pair rows = tuner_fuzzy_sets(factors[TUNER_OF_ERROR] * error, stretches, side);
+    const tuner_fuzzy_pair rows =
+        tuner_fuzzy_sets(factors[TUNER_OF_ERROR] * error, stretches, side);
     const tuner_fuzzy_pair columns =
         tuner_fuzzy_sets(factors[TUNER_OF_RATE] * rate, stretches + side, side);
     const tuner_fuzzy_pair still = {{0, 1}, {1, 0}};
-    float action, trim;
-    if (config->inference == TUNER_SUGENO) {
-        action = tuner_fuzzy_sugeno(&rows, &columns, actions, side);
-        trim = tuner_fuzzy_sugeno(&rows, &columns, trims, side);
-    } else {
-        action = tuner_fuzzy_mamdani(&rows, &columns, actions, side);
-        trim = tuner_fuzzy_mamdani(&rows, config->inference == TUNER_MAMDANI ? &still : &columns,
-                                   trims, side);
-    }
+    const tuner_fuzzy_pair *for_trim = config->inference == TUNER_MAMDANI ? &still : &columns;
+    const float action =
+        tuner_fuzzy_infer(config, factors[TUNER_OF_ACTION], &rows, &columns, actions);
+    const float trim = tuner_fuzzy_infer(config, factors[TUNER_OF_TRIM], &rows, for_trim, trims);
 
-    float increment = period * factors[TUNER_OF_TRIM] * trim
-                      + factors[TUNER_KICK] * (setpoint - last_setpoint) + fuzzy->lost;
-    const float wanted = fuzzy->integral + increment + factors[TUNER_OF_ACTION] * action;
+    float increment =
+        period * trim + factors[TUNER_KICK] * (setpoint - last_setpoint) + fuzzy->lost;
+    const float wanted = fuzzy->integral + increment + action;
     const float output = wanted < config->low    ? config->low
                          : wanted > config->high ? config->high
                                                  : wanted;

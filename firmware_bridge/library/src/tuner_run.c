@@ -41,9 +41,10 @@ static float lasting_output(const tuner_run *run, const tuner_limits *limits)
 static float follow_rules(tuner_run *run, const tuner_limits *limits, float setpoint, float reading)
 {
     tuner_rules *rules = run->rules;
-    const float output = run->slot == TUNER_RULES_SLOT
-                             ? rules->step(rules, setpoint, reading)
-                             : rules->take_over(rules, setpoint, reading, lasting_output(run, limits));
+    const float output =
+        run->slot == TUNER_RULES_SLOT
+            ? rules->step(rules, setpoint, reading)
+            : rules->take_over(rules, setpoint, reading, lasting_output(run, limits));
     run->slot = TUNER_RULES_SLOT;
     run->pid.derivative = 0.0f;
     run->pid.fault = rules->state.fault;
