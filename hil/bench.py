@@ -10,10 +10,11 @@ from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.laws import Floats
 from firmware_bridge.protocol import Fault
 from firmware_bridge.rule_base import RuleBase
+from hil.expectation import Expectation
 from hil.identify import identify
 from hil.journal import Journal, Outcome, Plan
 from hil.rig import Rig
-from hil.settling import Expectation, Oscillating, gentler, settle
+from hil.settling import Oscillating, gentler, settle
 from hil.trial import run_trial
 
 ATTEMPTS = 3

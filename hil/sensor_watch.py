@@ -1,23 +1,21 @@
 """Signs of a sensor that has stopped following the plant, beyond what the board can know."""
 
-from collections.abc import Callable
 
 import numpy as np
 
 from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.protocol import Fault
 from firmware_bridge.runner import LARGE_CHANGE
+from hil.expectation import Expectation
 from hil.rig import Rig, Series
-
-Response = Callable[[np.ndarray], np.ndarray]
-"""The model's change in the reading, for these changes in the output."""
 
 UNSEEN_SHARE = 0.15
 """How much of the safe range the plant may be expected to cross while the reading stands still."""
 
 
-def check_follows(rig: Rig, series: Series, response: Response, rows: int) -> None:
+def check_follows(rig: Rig, series: Series, expected: Expectation) -> None:
     """A stuck reading hides the plant from the safe range, so the model keeps watch instead."""
+    rows, response = expected.memory(rig), expected.response
     readings, outputs = series.readings[-rows:], series.outputs[-rows:]
     allowed = UNSEEN_SHARE * float(np.ptp(rig.settings.safe_range))
     band = min(6 * rig.noise, allowed / 4)
@@ -31,7 +29,28 @@ def check_follows(rig: Rig, series: Series, response: Response, rows: int) -> No
         )
 
 
-def ignored_a_push(rig: Rig, series: Series, delay: float) -> bool:
+def came_back(
+    rig: Rig, series: Series, expected: Expectation, rows: int, step: float, noise: float
+) -> bool:
+    """After a trial of `rows`: whether the reading has yet shown that the sensor followed it all.
+
+    It raises once the reading is overdue, or if it froze on the way.
+    """
+    readings, setpoint = series.readings[series.first :], rig.settings.setpoint
+    since = readings[rows - 1 :]
+    # Sluggish gains leave the reading near the setpoint, with little way to come back.
+    enough = min(abs(since[0] - setpoint) / 2, abs(step) / 4 + 2 * noise)
+    if (np.abs(since - since[0]) > enough).any():
+        if expected.lag - expected.delay > 5 * rig.settings.period:  # Quicker plants do leap.
+            _check_never_froze(readings, 10 * noise + 0.02 * abs(step))
+        return True
+    overdue = len(readings) - rows > rig.rows(3 * expected.settling + 3 * expected.lag)
+    if overdue or _ignored_a_push(rig, series, expected.delay):
+        raise Tripped("The reading is stuck. Check the sensor.", Fault.NO_ANSWER)
+    return False
+
+
+def _ignored_a_push(rig: Rig, series: Series, delay: float) -> bool:
     """Whether the reading has not changed at all since well before a large change of output.
 
     The board forgets a push that ends before its answer is due, as a trial's last one may.
@@ -41,7 +60,7 @@ def ignored_a_push(rig: Rig, series: Series, delay: float) -> bool:
     return len(since) > 0 and bool(np.ptp(since) >= LARGE_CHANGE * np.ptp(rig.settings.limits))
 
 
-def check_never_froze(readings: np.ndarray, least_leap: float) -> None:
+def _check_never_froze(readings: np.ndarray, least_leap: float) -> None:
     """A sensor that wakes leaps from a value that it has repeated, and then moves as before."""
     changes = np.abs(np.diff(readings))
     for row in np.flatnonzero(changes[4:-3] > least_leap) + 4:

@@ -1,6 +1,5 @@
 """Bringing the loop to rest at the setpoint, from wherever the rig is."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,9 +7,10 @@ from firmware_bridge.errors import RigError, Tripped
 from firmware_bridge.laws import Floats
 from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
+from hil.expectation import Expectation
 from hil.listening import listen
 from hil.rig import Rig, Series
-from hil.sensor_watch import Response, check_follows
+from hil.sensor_watch import check_follows
 
 GUARD_SHARE = 0.6
 """A trial is stopped when the reading has gone this share of the way to the safe range's end."""
@@ -18,22 +18,6 @@ GUARD_SHARE = 0.6
 
 class Oscillating(RigError):
     """The gains that were to settle the loop make it swing."""
-
-
-@dataclass(frozen=True)
-class Expectation:
-    """What the model says: lag plus dead time, dead time, the loop's settling time, the step."""
-
-    lag: float
-    delay: float
-    settling: float
-    step: float
-    response: Response
-    self_regulating: bool
-
-    def memory(self, rig: Rig) -> int:
-        """The rows over which `response` holds. An integrator adds up any error in its start."""
-        return rig.longest_rows if self.self_regulating else rig.rows(3 * self.lag)
 
 
 def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
@@ -76,7 +60,7 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
             noise = max(min(signals.noise_level(recent), 3 * rig.noise + tolerance), quantum / 2)
             if drift:
                 drift.check_sign(readings)
-            check_follows(rig, series, expected.response, expected.memory(rig))
+            check_follows(rig, series, expected)
             late = readings[len(readings) // 3 :]
             if len(readings) >= timeout:
                 break

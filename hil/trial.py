@@ -1,16 +1,16 @@
 """One guarded trial: switch gains without a bump, step the setpoint, add a load."""
 
-import numpy as np
 
 from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.laws import Floats
 from firmware_bridge.protocol import FOREVER, RULES_SLOT, Fault, Kind, Segment
 from firmware_bridge.rule_base import RuleBase
 from hil import signals
+from hil.expectation import Expectation
 from hil.journal import Outcome, Plan
 from hil.rig import Rig, Series
-from hil.sensor_watch import check_follows, check_never_froze, ignored_a_push
-from hil.settling import GUARD_SHARE, Expectation
+from hil.sensor_watch import came_back, check_follows
+from hil.settling import GUARD_SHARE
 
 LEAD_ROWS = 2
 """Rows under the new gains before the setpoint steps."""
@@ -47,7 +47,6 @@ def run_trial(
     rows = LEAD_ROWS + plan.step_rows + plan.load_rows
     noise = max(signals.noise_level(rest.readings), signals.least_change(rest.readings) / 2)
     dead_zone = 5 * noise + 0.05 * abs(plan.step)
-    patience = rig.rows(3 * expected.settling + 3 * expected.lag)
 
     def ended(series: Series, status: str, reason: str = "") -> Outcome:
         samples = series.readings.tolist(), series.outputs.tolist()
@@ -56,7 +55,7 @@ def run_trial(
     try:
         for series in rig.watch(f"trial {number}", rows):
             readings, segments = series.readings[series.first :], series.segments
-            check_follows(rig, series, expected.response, expected.memory(rig))
+            check_follows(rig, series, expected)
             if segments[-1] < 3:
                 if signals.grows(
                     readings[segments == segments[-1]] - setpoint - plan.step, dead_zone
@@ -65,21 +64,10 @@ def run_trial(
                     return ended(series, "stopped", "its oscillation was growing")
             elif (segments < 3).sum() < rows:
                 return ended(series, "stopped", "the reading came too near the safe range's end")
-            # A sensor that stuck during the trial shows itself by not coming back.
-            elif _returns(readings[rows - 1 :] - setpoint, plan.step, noise):
-                if expected.lag - expected.delay > 5 * rig.settings.period:  # Quicker ones do leap.
-                    check_never_froze(readings, 10 * noise + 0.02 * abs(plan.step))
+            elif came_back(rig, series, expected, rows, plan.step, noise):
                 return ended(series, "finished")
-            elif len(readings) - rows > patience or ignored_a_push(rig, series, expected.delay):
-                raise Tripped("The reading is stuck. Check the sensor.", Fault.NO_ANSWER)
     except Tripped as trip:
         if trip.fault != Fault.OUT_OF_RANGE:
             raise
         return ended(rig.series(), "stopped", "the reading left the safe range")
     raise Interrupted("The run ended early.")
-
-
-def _returns(offsets: np.ndarray, step: float, noise: float) -> bool:
-    """Sluggish gains leave the reading near the setpoint, with little way to come back."""
-    by = min(abs(offsets[0]) / 2, abs(step) / 4 + 2 * noise)
-    return bool((np.abs(offsets - offsets[0]) > by).any())

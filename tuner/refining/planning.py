@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from firmware_bridge.errors import RigError
 from firmware_bridge.laws import Floats
+from hil.expectation import Expectation
 from hil.journal import Plan
 from hil.rig import Rig
-from hil.settling import Expectation
 from plants.linear import LinearPlant
 from plants.response import responses
 from tuner.loop.settling import settle
