@@ -70,7 +70,7 @@ def fll(
     lines = [*(f"# {line}".rstrip() for line in comments), f"Engine: {name}"]
     lines += _input("error", SET_NAMES[rules.sets], rules.error_peaks)
     lines += _input("rate", SET_NAMES[rules.sets], rules.rate_peaks)
-    if len(rules.levels) > 1:
+    if rules.scheduled:
         lines += _schedule(rules)
     for output in rules.outputs:
         lines += (_sugeno if rules.inference == "sugeno" else _mamdani)(rules, output)
@@ -80,7 +80,7 @@ def fll(
 def _law(rules: RuleBase, period: float, low: float, high: float) -> Iterator[str]:
     decay, tracking = PackedRules.of(rules, period, low, high).coefficients[:2]
     action, trim = (f" + {name}_factor * {name}" for name in ("action", "trim"))
-    if len(rules.levels) > 1:
+    if rules.scheduled:
         yield "The factors are outputs that depend on the setpoint alone. Whenever it changes,"
         yield "process the engine once to get them, before the step below."
     else:

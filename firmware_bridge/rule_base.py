@@ -113,6 +113,10 @@ class RuleBase(Struct, frozen=True, kw_only=True):
         return len(self.error_peaks)
 
     @property
+    def scheduled(self) -> bool:
+        return len(self.levels) > 1
+
+    @property
     def outputs(self) -> list[str]:
         """Which of the two tables are in use."""
         names = "action", "trim"
@@ -123,7 +127,7 @@ class RuleBase(Struct, frozen=True, kw_only=True):
         count = len(self.levels)
         return (
             f"{self.kind.upper()}-type {self.inference.title()} rules, {self.sets} by {self.sets}"
-            f"{f', scheduled at {count} setpoints' * (count > 1)}."
+            f"{f', scheduled at {count} setpoints' * self.scheduled}."
         )
 
     def output_sets(self, output: str) -> dict[float, str]:

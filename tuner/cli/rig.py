@@ -9,14 +9,14 @@ import click
 from firmware_bridge.errors import RigError
 from tuner.cli import connection, options, terminal
 from tuner.cli.emulate import emulate
-from tuner.errors import finite
-from tuner.results.choices import CONTROLLERS, GOALS
+from tuner.errors import InputError, finite
+from tuner.results.choices import CONTROLLERS, FUZZY_CONTROLLERS, GOALS
 
 if TYPE_CHECKING:
     from tuner.refining.scores import Score
 
 _requirements = options.together(
-    click.option("--controller", type=click.Choice(CONTROLLERS), help="[default: the design's]"),
+    click.option("--controller", type=click.Choice(CONTROLLERS + FUZZY_CONTROLLERS), help="[default: the design's]"),
     click.option("--goal", type=click.Choice(GOALS), help="[default: the design's]"),
     options.number("--ms", "X", "The limit on the sensitivity peak. [default: the design's]"),
 )
@@ -75,14 +75,24 @@ def try_(source: Path, **given: Any) -> None:
     """Run one guarded trial of a design, and show it beside the prediction."""
     from tuner.files import load_design, write_files
     from tuner.refining.single import try_once
-    from tuner.refining.start import first_design
+    from tuner.refining.start import caveats, first_design
     from tuner.report.rig_page import render_trials
 
     stored = load_design(source)
     settings = connection.settings_from(given, stored)
+    controller = given["controller"] or stored.requirements.controller
+    fuzzy = controller in FUZZY_CONTROLLERS
+    if fuzzy and not (stored.fuzzy and controller == stored.requirements.controller):
+        raise InputError(
+            f"{source} has no {controller} rules to try. Make them with tuner tune or tuner rig "
+            f"tune, and --controller {controller}."
+        )
     with connection.connect(given, settings, {"command": "try"}) as bench:
+        if fuzzy:
+            bench.rig.board.check_fuzzy()
         design = first_design(bench.rig, stored, given["seed"], **_asked(given))
         result, predicted = try_once(bench, design, given["duration"])
+    result = result.warned(caveats(stored, design, refining=False))
     (trial,) = result.trials
     written = write_files(
         given["out"], {"report.html": render_trials(result, settings, given["port"])}
@@ -138,7 +148,7 @@ def tune(
     """Refine a design on the rig in few trials. Without one, identify the plant first."""
     from firmware_bridge.export import check_name
     from tuner.files import export, load_design, to_json, write_files
-    from tuner.refining import direct, guided, start
+    from tuner.refining import direct, fuzzy, guided, start
     from tuner.refining.session import Session
     from tuner.report.rig_page import render_trials
 
@@ -148,18 +158,27 @@ def tune(
     settings, seed, asked = connection.settings_from(given, stored), given["seed"], _asked(given)
     if searches := optimizer != "auto":
         direct.check_direct(trials, widen)
-    purpose = {"command": "tune", "start": stored and stored.controller, "optimizer": optimizer}
+    controller = asked.get("controller", stored and stored.requirements.controller)
+    if wants_rules := controller in FUZZY_CONTROLLERS:
+        fuzzy.check_fuzzy(trials, searches)
+    purpose: dict[str, Any] = {"command": "tune", "start": stored and stored.controller, "optimizer": optimizer}
+    if stored and stored.fuzzy:
+        purpose["rules"] = stored.fuzzy.rules
     with connection.connect(
         given, settings, {**purpose, "widen": widen, "amplitude": amplitude, **asked}, resume=True
     ) as bench:
+        if wants_rules:
+            bench.rig.board.check_fuzzy()
         origin = stored or start.identify(bench, "step", amplitude, None, seed)[0]
         design = start.first_design(bench.rig, origin, seed, force=searches, **asked)
+        left_out = start.caveats(stored, design, refining=True) if stored else []
+        terminal.remark(warnings=left_out)  # Before the trials, while it can still save them.
         session = Session(bench, design, trials, given["duration"])
         result = (
             direct.search_directly(session, optimizer, widen, seed)
             if searches
-            else guided.refine(session, seed)
-        )
+            else (fuzzy if wants_rules else guided).refine(session, seed)
+        ).warned(left_out)
 
     # The starting design is this stage's input, and stays as it is.
     in_the_way = source and source.resolve() == (given["out"] / "design.json").resolve()

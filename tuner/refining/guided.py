@@ -1,7 +1,7 @@
 """Few trials, guided by a model that is refitted to all of them."""
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws import Floats
@@ -10,9 +10,15 @@ from tuner.refining.planning import problem_of
 from tuner.refining.refit import refit
 from tuner.refining.session import Refined, Session, with_gains
 from tuner.results.design import Design
+from tuner.tuning.limits import LIMITS, breaches, judged, shortfall
 
 MS_SLACK = 1.02
 """Gains that were tried may exceed the Ms limit by this much when the model moves a little."""
+
+NOISE_SLACK, LIMIT_SLACK = 1.1, 0.05
+"""Likewise the noise gain, and the share by which the other limits may be missed in all."""
+
+_UNLIMITED = dict.fromkeys(limit.requirement for limit in LIMITS)
 
 MAX_STOPS = 2
 """After this many of its candidates are stopped by a guard, the model is no longer followed."""
@@ -21,21 +27,22 @@ WORTH_A_TRIAL = 0.01
 """The least share of its cost by which the model must expect a candidate to do better."""
 
 
-def refine(session: Session, seed: int) -> Refined:
+def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
+    """The PID, even of a fuzzy design. `reserved` trials are left unspent."""
     start = session.start.controller.gains
     gains = start
     while session.run(gains).outcome.plan is None:  # Too high even to settle.
         gains = gentler(gains)
-        if not session.left:
+        if session.left <= reserved:
             raise DeadEnd("No trial was left that the rig would settle for. Allow more --trials.")
 
     model, design = refit(session, seed)
-    while session.left:
+    while (left := session.left - reserved) > 0:
         sound = _sound(session, design)
         winner = _winner(session, sound)
         candidate = design.controller.gains
         session.rely_on(design, winner or candidate)
-        promising = not sound or (session.left > 1 and min(sound.values()) > 1 + WORTH_A_TRIAL)
+        promising = not sound or (left > 1 and min(sound.values()) > 1 + WORTH_A_TRIAL)
         if promising and sum(not trial.score for trial in session.trials[1:]) < MAX_STOPS:
             session.run(candidate)
         elif winner and len(session.costs(winner)) < 2:
@@ -56,12 +63,32 @@ def refine(session: Session, seed: int) -> Refined:
     warnings = list(design.warnings)
     if start not in sound:
         warnings.insert(0, _why_backed_off(session, design))
+    warnings += [f"On the refitted model, {breach}." for breach in _breaches(result)]
     if not session.costs(winner):
         warnings.append("No trial was left for these gains. Check them with tuner rig try.")
     result = replace(
         result, warnings=warnings, notes=[session.compare(winner)], rig_trials=len(session.trials)
     )
     return Refined(result, model, session.trials)
+
+
+def nearly_meets(design: Design) -> bool:
+    """Whether it meets its requirements, give or take what each refit moves the model by."""
+    asked = design.requirements
+    noise_gain = asked.max_noise_gain and NOISE_SLACK * asked.max_noise_gain
+    eased = replace(asked, ms=MS_SLACK * asked.ms, max_noise_gain=noise_gain, **_UNLIMITED)
+    return not breaches(eased, design.metrics) and _within_limits(design)
+
+
+def _within_limits(design: Design) -> bool:
+    asked = design.requirements
+    return bool(shortfall(asked, judged(asked, asdict(design.metrics))) <= LIMIT_SLACK)
+
+
+def _breaches(design: Design) -> list[str]:
+    """Of the limits beyond Ms and noise gain."""
+    eased = replace(design.requirements, ms=1e9, max_noise_gain=None)
+    return breaches(eased, replace(design.metrics, rival_ms=[]))
 
 
 def _sound(session: Session, design: Design) -> dict[Floats, float]:
@@ -72,8 +99,8 @@ def _sound(session: Session, design: Design) -> dict[Floats, float]:
     found = {}
     with session.bench.rig.board.attended():
         limit = design.requirements.max_noise_gain
-        problem, best = problem_of(design, max_noise_gain=limit and 1.1 * limit), design.metrics
-        for gains in {trial.gains: None for trial in session.trials}:
+        problem, best = problem_of(design, max_noise_gain=limit and NOISE_SLACK * limit), design.metrics
+        for gains in {trial.gains: None for trial in session.trials if not trial.rules}:
             meets = (
                 problem.needed_ms(np.array([gains]), exact=True)[0]
                 <= MS_SLACK * design.requirements.ms
@@ -82,6 +109,7 @@ def _sound(session: Session, design: Design) -> dict[Floats, float]:
                 meets
                 and np.isfinite(session.mean_cost(gains))
                 and (other := with_gains(design, gains))
+                and _within_limits(other)
             ):
                 shares = {
                     "load": (other.metrics.load_iae or np.inf) / (best.load_iae or 1),
@@ -115,6 +143,8 @@ def _why_backed_off(session: Session, design: Design) -> str:
         cause = (
             f"on the refitted model their Ms is {start.metrics.ms:.2f}, over the limit of {limit:g}"
         )
+    elif missed := _breaches(start):
+        return f"The starting gains are replaced: on the refitted model, their {missed[0]}."
     else:
         cause = "they pass too much of the measured noise, or exceed Ms on another plausible model"
     return (

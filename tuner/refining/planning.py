@@ -1,6 +1,7 @@
 """What a model expects of a trial, and how large and long that trial should be."""
 
 import math
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -8,17 +9,21 @@ from msgspec.structs import replace
 from firmware_bridge.errors import RigError
 from firmware_bridge.laws import Floats
 from hil.expectation import Expectation
+from firmware_bridge.rule_base import RuleBase
 from hil.journal import Plan
 from hil.rig import Rig
 from plants.linear import LinearPlant
 from plants.response import responses
 from tuner.loop.settling import settle
-from tuner.loop.simulation import Scenario, Trace
+from tuner.loop.simulation import Loop, Scenario, Trace
 from tuner.results.design import Design
 from tuner.tuning.problem import Problem
 
 ROOM_SHARE = 0.3
 """The share of the way to the safe range's end that a predicted response may go."""
+
+Candidate = Floats | RuleBase
+"""What a trial runs: a PID's gains, or fuzzy rules."""
 
 
 def problem_of(design: Design, **changes: object) -> Problem:
@@ -109,15 +114,21 @@ class Planner:
         return Plan(step, load, max(rows // 2, 5), max(rows - rows // 2, 5))
 
 
-def predict(design: Design, gains: Floats, plan: Plan, operating: float) -> Trace:
+def predict(
+    design: Design, candidate: Candidate, plan: Plan, operating: float, setpoint: float
+) -> Trace:
     """The trial on the design's model, as changes from rest. The output is the plant's input."""
-    problem = problem_of(design, operating_input=operating, step=plan.step)
-    rows, candidate = plan.step_rows + plan.load_rows, np.array(gains)
-    loop, scenario = problem.trials["setpoint"]
-    trace = loop.trace(candidate, scenario, rows)
-    loop, scenario = problem.trials["load"]
-    loaded = loop.trace(candidate, scenario, plan.load_rows)
+    problem = Problem.of(design)
+    law: Any = problem.law
+    if isinstance(candidate, RuleBase):
+        law, candidate = candidate.law(law.period, law.low, law.high), candidate.gains
+        law = law._replace(levels=tuple(float(level - setpoint) for level in law.levels))
+    loaded = np.array([[plan.step_rows, plan.step, plan.load, 0.0, 0.0]])
+    trace = Loop.linear(law, problem.sampled).trace(
+        np.array(candidate),
+        Scenario(plan.step, 0.0, operating, operating, loaded),
+        plan.step_rows + plan.load_rows,
+    )
     trace.output[:] -= operating
-    trace.measured[plan.step_rows :] += plan.load * loaded.measured
-    trace.output[plan.step_rows :] += plan.load * (loaded.output + 1)
+    trace.output[plan.step_rows :] += plan.load
     return trace

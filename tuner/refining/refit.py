@@ -11,36 +11,26 @@ from tuner.refining.scores import log_of, operating_input
 from tuner.refining.session import Session
 from tuner.results.design import Design
 from tuner.results.model import Model
-from tuner.tuning.tune import tune
+from hil.journal import Outcome
+from tuner.refining.start import carried
+from tuner.tuning.fuzzy.assess import Assessor
+from tuner.tuning.optimum import find_best_pid
+from tuner.tuning.posing import pose
+from tuner.tuning.request import Request
+from tuner.tuning.tune import pid_design, tune
 
 _BY_DESIGN = ("closed loop", "never settled", "drifts")
 """Warnings about a log that any trial earns."""
 
 
 def refit(session: Session, seed: int) -> tuple[Model, Design]:
-    rig, asked = session.bench.rig, session.start.requirements
-    outcomes = [trial.outcome for trial in session.trials if trial.outcome.plan][-MAX_LOGS:]
-    latest, (low, high) = outcomes[-1], rig.settings.limits
-    assert latest.plan
+    """The design is a PID, even if the session's is fuzzy."""
+    rig, outcomes = session.bench.rig, _outcomes(session)
     with rig.board.attended():
         model = _fit_trials(session, [log_of(o, rig.settings.period) for o in outcomes], seed)
-        # The scenario is the trial's own, as far as the new model finds it within the limits.
-        margin = 0.01 * (high - low)
-        operating = min(max(operating_input(latest), low + margin), high - margin)
-        needed = model.plant.linear().steady_input(latest.plan.step)
-        room = high - operating if needed > 0 else operating - low
+        terms = session.start.requirements.terms
         design = tune(
-            model,
-            controller=asked.controller,
-            goal=asked.goal,
-            ms=asked.ms,
-            period=rig.settings.period,
-            limits=rig.settings.limits,
-            step=latest.plan.step / max(2 * abs(needed) / room, 1),
-            operating_input=operating,
-            safe_output=asked.safe_output,
-            seed=seed,
-            progress=rig.progress,
+            model, controller=terms, seed=seed, progress=rig.progress, **_asked(session, model)
         )
     pairs = zip(model.records, outcomes, strict=True)
     records = [replace(record, source=f"trial {outcome.number}") for record, outcome in pairs]
@@ -48,6 +38,39 @@ def refit(session: Session, seed: int) -> tuple[Model, Design]:
     return replace(model, records=records, warnings=[], notes=[]), replace(
         design, warnings=warnings
     )
+
+
+def assessor_on(session: Session, model: Model, seed: int) -> Assessor:
+    """For judging and tuning the session's kind of rules on a refitted model."""
+    unset = dict.fromkeys(Request.__dataclass_fields__)
+    fixed = {"plant": model, "delay": 0.0, "force": False, "target": "native", "cost": "iae"}
+    kind = {"controller": session.start.requirements.controller}
+    with session.bench.rig.board.attended():
+        study = pose(Request.among(unset | fixed | kind | _asked(session, model)))
+        best = find_best_pid(study, "auto", seed, session.bench.rig.progress)
+        return Assessor(study, best, pid_design(study, best, "auto", seed))
+
+
+def _outcomes(session: Session) -> list[Outcome]:
+    return [trial.outcome for trial in session.trials if trial.outcome.plan][-MAX_LOGS:]
+
+
+def _asked(session: Session, model: Model) -> dict[str, Any]:
+    """The scenario is the trial's own, as far as the new model finds it within the limits."""
+    settings, asked, latest = session.bench.rig.settings, session.start.requirements, _outcomes(session)[-1]
+    assert latest.plan
+    low, high = settings.limits
+    margin = 0.01 * (high - low)
+    operating = min(max(operating_input(latest), low + margin), high - margin)
+    needed = model.plant.linear().steady_input(latest.plan.step)
+    room = high - operating if needed > 0 else operating - low
+    return carried(asked) | {
+        "period": settings.period,
+        "limits": settings.limits,
+        "step": latest.plan.step / max(2 * abs(needed) / room, 1),
+        "operating_input": operating,
+        "safe_output": asked.safe_output,
+    }
 
 
 def _fit_trials(session: Session, logs: list[Any], seed: int) -> Model:

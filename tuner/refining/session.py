@@ -6,10 +6,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.laws import Floats
+from firmware_bridge.errors import RigError
+from firmware_bridge.rule_base import RuleBase
 from hil.bench import Bench
 from hil.journal import Outcome, Plan
-from tuner.refining.planning import Planner, problem_of
-from tuner.refining.scores import Score, measured
+from tuner.refining.planning import Candidate, Planner, predict, problem_of
+from tuner.refining.scores import Score, measured, operating_input
+from tuner.refining import scores
 from tuner.results.design import Controller, Design, StandardForm
 from tuner.results.model import Model
 from tuner.tuning.metrics import measure
@@ -23,6 +26,14 @@ class Trial(NamedTuple):
     score: Score | None
     cost: float
 
+    @property
+    def rules(self) -> RuleBase | None:
+        return self.outcome.rules
+
+    @property
+    def candidate(self) -> Candidate:
+        return self.rules or self.gains
+
 
 class Refined(NamedTuple):
     """`model` is None where no model was fitted to the trials."""
@@ -30,6 +41,9 @@ class Refined(NamedTuple):
     design: Design
     model: Model | None
     trials: list[Trial]
+
+    def warned(self, warnings: list[str]) -> "Refined":
+        return self._replace(design=replace(self.design, warnings=warnings + self.design.warnings))
 
 
 class Session:
@@ -49,38 +63,64 @@ class Session:
         """Settle under these gains from now on, and expect what this design's model does."""
         with self.bench.rig.board.attended():
             self._planner = Planner(self.bench.rig, design, gains, self._duration)
+        self._design = design
         kp, ki, kd, tf, b, tt = gains
         if not ki:  # Only an integral brings the loop to the setpoint.
             tt = 2 * self._planner.expected.settling
             ki = kp / tt
         self.bench.good = kp, ki, kd, tf, b, tt
 
-    def run(self, gains: Floats) -> Trial:
+    def run(self, gains: Floats, rules: RuleBase | None = None) -> Trial:
+        """`rules` run in place of `gains`."""
         planner, settings = self._planner, self.bench.rig.settings
+        if rules:
+            operating = self._design.requirements.operating_input
+            self._still_owed(rules, self._plan or planner.plan(operating), operating)
         outcome = self.bench.trial(
-            gains, planner.expected, lambda at: self._plan or planner.plan(at)
+            gains, planner.expected, lambda at: self._plan or planner.plan(at), rules
         )
         score, cost = measured(outcome, settings), np.inf
         assert outcome.gains
         if score:
             self._plan = outcome.plan
             in_full = score.in_full(outcome.gains)
+            if outcome.rules and outcome.plan:
+                owed = self._still_owed(outcome.rules, outcome.plan, operating_input(outcome))
+                in_full = Score(*np.add(score, owed).tolist())
             self._reference = self._reference or in_full
             cost = in_full.cost(self.start.requirements.goal, self._reference)
         self.trials.append(Trial(outcome.gains, outcome, score, cost))
         kp, ki, kd = outcome.gains[:3]
+        tried = "fuzzy rules" if outcome.rules else f"kp {kp:.4g}, ki {ki:.4g}, kd {kd:.4g}"
         result = f"cost {cost:.3f}" if score else f"stopped, as {outcome.reason}"
         self.bench.say(
-            f"Trial {len(self.trials)} of at most {self.budget}: kp {kp:.4g}, ki {ki:.4g}, "
-            f"kd {kd:.4g}; {result}."
+            f"Trial {len(self.trials)} of at most {self.budget}: {tried}; {result}."
         )
         return self.trials[-1]
 
-    def costs(self, gains: Floats) -> list[float]:
-        return [trial.cost for trial in self.trials if trial.gains == gains]
+    def _still_owed(self, rules: RuleBase, plan: Plan, operating: float) -> Score:
+        """The error that the model expects after a trial ends. Rules that never rest are refused."""
+        settings, rows = self.bench.rig.settings, self.bench.rig.rows(self._planner.expected.settling)
+        assert settings.setpoint is not None
+        longer = Plan(plan.step, plan.load, plan.step_rows + 4 * rows, plan.load_rows + 4 * rows)
+        with self.bench.rig.board.attended():
+            short, full = (
+                predict(self._design, rules, each, operating, settings.setpoint).measured
+                for each in (plan, longer)
+            )
+        if not np.ptp(full[-rows:]) < 0.2 * abs(plan.step):
+            raise RigError(
+                "These rules do not come to rest on the design's own model, at this period and "
+                "within these limits. Tune them again."
+            )
+        more = np.subtract(scores.score(full, longer, settings.period), scores.score(short, plan, settings.period))
+        return Score(*np.maximum(more * ("trim" in rules.outputs), 0))
 
-    def mean_cost(self, gains: Floats) -> float:
-        return float(np.mean(self.costs(gains)))
+    def costs(self, candidate: Candidate) -> list[float]:
+        return [trial.cost for trial in self.trials if trial.candidate == candidate]
+
+    def mean_cost(self, candidate: Candidate) -> float:
+        return float(np.mean(self.costs(candidate)))
 
     def compare(self, winner: Floats) -> str:
         """The winner against the start, in words."""
@@ -108,4 +148,7 @@ def with_gains(design: Design, gains: Floats) -> Design | None:
 
 def with_controller(design: Design, gains: Floats) -> Design:
     controller = Controller.of(gains, design.controller.period)
-    return replace(design, controller=controller, standard_form=StandardForm.of(controller))
+    if controller == design.controller:
+        return design
+    form = StandardForm.of(controller)
+    return replace(design, controller=controller, standard_form=form, cases=[], responses=[])

@@ -12,18 +12,21 @@ _MISMATCH = 1.3
 
 
 def try_once(bench: Bench, design: Design, duration: float | None) -> tuple[Refined, Score | None]:
-    gains = design.controller.gains
-    with bench.rig.board.attended():  # The period or the limits may not be the design's own.
-        design = with_gains(design, gains) or design
-    trial = Session(bench, design, 1, duration).run(gains)
+    gains, rules = design.controller.gains, design.fuzzy.rules if design.fuzzy else None
+    if not (rules or design.cases):
+        with bench.rig.board.attended():  # The period or the limits may not be the design's own.
+            design = with_gains(design, gains) or design
+    trial = Session(bench, design, 1, duration).run(gains, rules)
     bench.rig.close()
     predicted, warnings = None, list(design.warnings)
     if plan := trial.outcome.plan:
-        trace = predict(design, gains, plan, operating_input(trial.outcome))
+        setpoint = bench.rig.settings.setpoint
+        assert setpoint is not None
+        trace = predict(design, trial.candidate, plan, operating_input(trial.outcome), setpoint)
         predicted = score(trace.measured, plan, design.controller.period)
     if not (trial.score and predicted):
         warnings.insert(
-            0, f"The trial was stopped, as {trial.outcome.reason}. Do not use these gains."
+            0, f"The trial was stopped, as {trial.outcome.reason}. Do not use these {'rules' if rules else 'gains'}."
         )
     elif any(
         max(a / b, b / a) > _MISMATCH for a, b in zip(trial.score[:2], predicted[:2], strict=True)

@@ -1,7 +1,9 @@
 """The design that a run on the rig starts from."""
 
+import math
 from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
 from hil.bench import Bench
@@ -11,6 +13,9 @@ from tuner.fitting.fit import fit
 from tuner.refining.scores import log_of
 from tuner.results.design import Design
 from tuner.results.model import Model
+from tuner.results.requirements import Requirements
+from tuner.tuning.defaults import noise_gain_limit
+from tuner.tuning.limits import LIMITS
 from tuner.tuning.tune import tune
 
 
@@ -29,32 +34,97 @@ def identify(
 def first_design(
     rig: Rig, source: Model | Design, seed: int, force: bool = False, **asked: Any
 ) -> Design:
-    """`asked` may change the controller, the goal and Ms. A design's gains stay where they can."""
-    settings = rig.settings
-    low, high = settings.limits
-    common: dict[str, Any] = {
-        "limits": settings.limits,
-        "safe_output": min(max(rig.safe_output, low), high),
-    }
+    """`asked` may change the controller, the goal and Ms. A design's gains stay where they can.
+
+    If it asks for rules that the source lacks, the design holds only the PID to start from.
+    """
     if isinstance(source, Design):
-        before = source.requirements
-        operating = (
-            before.operating_input if low < before.operating_input < high else (low + high) / 2
-        )
-        wanted = replace(before, operating_input=operating, **common, **asked)
-        if wanted.controller == before.controller:
-            controller = replace(source.controller, period=settings.period)
-            return replace(source, requirements=wanted, controller=controller, front=None)
-        asked = {"controller": wanted.controller, "goal": wanted.goal, "ms": wanted.ms}
-        plant = source.plant.linear()
-        source, asked["delay"] = to_control(plant), plant.delay
+        design = _on_rig(rig, source, asked)
+        wanted = design.requirements
+        if wanted.terms == source.requirements.terms:
+            return design
+        plant = design.plant.linear()
+        source = to_control(plant)
+        asked = {**carried(wanted), "controller": wanted.controller, "delay": plant.delay}
+    controller = asked.get("controller", "pid")
     with rig.board.attended():
-        return tune(
+        design = tune(
             source,
-            period=settings.period,
+            period=rig.settings.period,
             force=force,
             seed=seed,
             progress=rig.progress,
-            **common,
-            **asked,
+            **_rigs_own(rig),
+            **asked | {"controller": controller.removeprefix("fuzzy").lstrip("-") or "pid"},
         )
+    return replace(design, requirements=replace(design.requirements, controller=controller))
+
+
+def carried(asked: Requirements) -> dict[str, Any]:
+    """The arguments of `tune` that still hold on a new model."""
+    names = "goal", "ms", *(limit.requirement for limit in LIMITS)
+    own = asked.max_noise_gain if _states_noise_gain(asked) else None
+    return {name: getattr(asked, name) for name in names} | {"max_noise_gain": own}
+
+
+def caveats(design: Design, start: Design, refining: bool) -> list[str]:
+    """What a run on the rig leaves out of a stored design, whose `first_design` is `start`."""
+    asked, found = design.requirements, []
+    if asked.target != "native":
+        found.append(
+            f"This design is for {asked.target}, but the board runs the native PID, whose filter, "
+            "clamps and windup differ. "
+            + (
+                f"The result is a native design: do not paste its gains into {asked.target}. Run "
+                f"tuner tune on the new model.json, with --target {asked.target}."
+                if refining
+                else f"The trial checks the model, and not how {asked.target} will behave."
+            )
+        )
+    if refining and (asked.cost != "iae" or asked.profile):
+        found.append(
+            "Trials compare the IAE of a step and a load, so the design's own cost or profile is "
+            "left out. To tune for it, run tuner tune on the new model.json."
+        )
+    if refining and len(design.cases) > 1 and not (start.fuzzy and start.fuzzy.rules.scheduled):
+        found.append(
+            f"The design suited {len(design.cases)} plants or setpoints. The result is tuned for "
+            "this rig at this setpoint alone, and has no schedule."
+        )
+    return found
+
+
+def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
+    """As the board will run it, on the model that is nearest to the setpoint."""
+    before, settings = design.requirements, rig.settings
+    (low, high), plant, operating = settings.limits, design.plant, before.operating_input
+    if len({case.setpoint for case in design.cases}) > 1:
+        case = min(design.cases, key=lambda case: abs(case.setpoint - (settings.setpoint or 0.0)))
+        plant, operating = case.plant, case.operating_input
+    changes = {
+        "target": "native",
+        "goal": "balanced" if before.goal == "profile" else before.goal,
+        "operating_input": operating if low < operating < high else (low + high) / 2,
+    }
+    if not _states_noise_gain(before):
+        changes["max_noise_gain"] = noise_gain_limit(before.noise, high - low)
+    wanted = replace(before, **changes | _rigs_own(rig) | asked)
+    if design.fuzzy and wanted.controller != before.controller:
+        design = replace(
+            design, fuzzy=None, metrics=design.fuzzy.pid_metrics, responses=[], warnings=[]
+        )
+    controller = replace(design.controller, period=settings.period)
+    return replace(design, requirements=wanted, controller=controller, plant=plant, front=None)
+
+
+def _rigs_own(rig: Rig) -> dict[str, Any]:
+    low, high = limits = rig.settings.limits
+    return {"limits": limits, "safe_output": min(max(rig.safe_output, low), high)}
+
+
+def _states_noise_gain(asked: Requirements) -> bool:
+    """Whether the limit is the user's own, and not one that follows from the noise."""
+    if not (asked.max_noise_gain and asked.noise and asked.limits):
+        return bool(asked.max_noise_gain and not asked.noise)
+    derived = noise_gain_limit(asked.noise, float(np.ptp(asked.limits)))
+    return asked.max_noise_gain < 0.999 * (derived or math.inf)

@@ -13,15 +13,16 @@ from tuner.results.design import Design
 
 
 def render_trials(refined: Refined, settings: Settings, port: str) -> str:
-    """It draws the last trial of the design's gains, and the first trial of all."""
+    """It draws the last trial of the design's gains or rules, and the first trial of all."""
     design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
-    own = [trial for trial in trials if trial.gains == design.controller.gains]
+    chosen = design.fuzzy.rules if design.fuzzy else design.controller.gains
+    own = [trial for trial in trials if trial.candidate == chosen]
     with style():
         figure = trials and embedded(
             _trial_figure(design, settings, (own or trials)[-1], trials[0])
         )
     return render(
-        refined.model, design, "rig.html", trials=refined.trials, trial_figure=figure, port=port
+        refined.model, design, "rig.html", trials=refined.trials, chosen=chosen, trial_figure=figure, port=port
     )
 
 
@@ -37,10 +38,8 @@ def _trial_figure(design: Design, settings: Settings, shown: Trial, first: Trial
         top.plot(period * rows[inside], readings[inside], **look)
         bottom.step(period * rows[inside], outputs[inside], where="post", **look)
 
-    for trial, colour in {
-        first.gains: (first, RULE_COLOURS[0]),
-        shown.gains: (shown, DATA),
-    }.values():
+    earlier = [(first, RULE_COLOURS[0])] * (first.candidate != shown.candidate)
+    for trial, colour in [*earlier, (shown, DATA)]:
         outcome = trial.outcome
         label = f"measured, trial {outcome.number}"
         draw(
@@ -52,7 +51,7 @@ def _trial_figure(design: Design, settings: Settings, shown: Trial, first: Trial
         )
     if design.metrics.ms is not None:
         operating = operating_input(shown.outcome)
-        trace = predict(design, shown.gains, plan, operating)
+        trace = predict(design, shown.candidate, plan, operating, setpoint)
         draw(
             0,
             setpoint + trace.measured,

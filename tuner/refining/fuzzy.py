@@ -1,0 +1,146 @@
+"""Fuzzy rules on the rig: the PID and the model are refined first, and then rules face that PID."""
+
+import math
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from firmware_bridge.errors import DeadEnd
+from firmware_bridge.rule_base import RuleBase
+from tuner.errors import InfeasibleError, InputError
+from tuner.refining import guided, schedule
+from tuner.refining.refit import assessor_on
+from tuner.refining.session import Refined, Session
+from tuner.results.design import Design
+from tuner.results.fuzzy import WORTHWHILE
+from tuner.tuning.fuzzy.assess import Assessor
+from tuner.tuning.fuzzy.search import tune_rules
+
+RESERVED = 2
+"""Trials that the PID must leave: one of the rules, and its repeat."""
+
+TOLERATED = 1.05
+"""Rules that measure more than this share of the PID's cost give way to it."""
+
+_BACK_OFFS = [0.95**n for n in range(28)]
+
+
+def check_fuzzy(trials: int, direct: bool) -> None:
+    if direct:
+        raise InputError(
+            "A direct search moves only a PID's gains. Leave --optimizer out, or add "
+            "--controller pid."
+        )
+    if trials <= RESERVED:
+        raise InputError(
+            "Rules need a trial of the PID, one of their own and a repeat. "
+            f"Give --trials {RESERVED + 1} or more."
+        )
+
+
+def refine(session: Session, seed: int) -> Refined:
+    pid, model, _ = guided.refine(session, seed, RESERVED)
+    assert model
+    gains, given = pid.controller.gains, session.start.fuzzy
+    session.rely_on(pid, gains)
+    if not session.costs(gains):
+        session.run(gains)
+    assessor = assessor_on(session, model, seed)
+    scheduled = bool(given and given.rules.scheduled)
+    tried: list[Design] = []
+
+    def share(design: Design) -> float:
+        return session.mean_cost(_rules(design)) / session.mean_cost(gains)
+
+    if not math.isfinite(session.mean_cost(gains)):
+        raise DeadEnd("A guard stopped the model's best PID. Allow more --trials, or lower --ms.")
+    candidates = (_within_schedule if scheduled else _unscheduled)(session, assessor)
+    while session.left > bool(tried) and all(share(design) > 1 for design in tried):
+        with session.bench.rig.board.attended():
+            candidate = next(candidates, None)
+        if candidate is None:
+            break
+        # A resumed run may replay a trial of other rules than these.
+        if session.run(gains, _rules(candidate)).rules == _rules(candidate):
+            tried.append(candidate)
+    best = min(tried, key=share, default=None)
+    if best and session.left and math.isfinite(share(best)):
+        session.run(gains, _rules(best))
+
+    ratio, name = share(best) if best else math.inf, pid.requirements.controller.upper()
+    if not best:
+        finding = "no rules met the requirements on the refitted model"
+    elif math.isinf(ratio):
+        finding = "a guard stopped the rules' trial"
+    else:
+        finding = f"on the rig, the rules measured {ratio:.0%} of the refined {name}'s cost"
+    if scheduled and math.isinf(ratio):
+        raise DeadEnd(
+            f"At this setpoint {finding}. Do not use them. Fit the plant again and tune anew, "
+            f"or add --controller {name.lower()}."
+        )
+    if best and (scheduled or ratio <= TOLERATED):
+        design, notes = best, [*best.notes, _measured(session, best, finding)]
+        advice = f"The {name} did as well here" if scheduled else f"Keep the {name}"
+        warnings = [f"{advice}: {finding}."] * (ratio > WORTHWHILE) + best.warnings
+    else:
+        design, notes = pid, pid.notes
+        warnings = [f"This design is the {name}, and has no rules: {finding}.", *pid.warnings]
+    result = replace(design, warnings=warnings, notes=notes, rig_trials=len(session.trials))
+    return Refined(result, model, session.trials)
+
+
+def _unscheduled(session: Session, assessor: Assessor) -> Iterator[Design]:
+    """The design's own rules if they are sound, then rules tuned on the refitted model."""
+    given = session.start.fuzzy
+    if given and (design := _if_sound(assessor.with_rules(given.rules))):
+        yield design
+    inference, sets = (given.rules.inference, given.rules.sets) if given else ("sugeno", 5)
+    try:
+        design = _if_sound(tune_rules(assessor, inference, sets, False, session.bench.rig.progress))
+    except InfeasibleError:
+        return
+    if design:
+        yield design
+
+
+def _within_schedule(session: Session, assessor: Assessor) -> Iterator[Design]:
+    """Trials at one setpoint can vouch for no bolder schedule, so it is only ever weakened."""
+    start, setpoint = session.start, session.bench.rig.settings.setpoint
+    assert start.fuzzy and setpoint is not None
+    given = start.fuzzy.rules
+    for factor in _BACK_OFFS:
+        rules = schedule.weakened(given, setpoint, factor)
+        if local := _if_sound(assessor.with_rules(schedule.frozen_at(rules, setpoint))):
+            assert local.fuzzy
+            at = schedule.visited_level(rules, setpoint)
+            at = setpoint if at is None else at
+            equivalents = [row for row in start.fuzzy.equivalents if row.setpoint != at]
+            equivalents += [replace(row, setpoint=at) for row in local.fuzzy.equivalents]
+            yield replace(
+                start,
+                fuzzy=replace(start.fuzzy, rules=rules, equivalents=equivalents),
+                warnings=[schedule.account(rules, setpoint, factor), *start.warnings],
+            )
+            return
+
+
+def _if_sound(design: Design | None) -> Design | None:
+    return design if design and guided.nearly_meets(design) else None
+
+
+def _rules(design: Design) -> RuleBase:
+    assert design.fuzzy
+    return design.fuzzy.rules
+
+
+def _measured(session: Session, design: Design, finding: str) -> str:
+    given, costs = session.start.fuzzy, session.costs(_rules(design))
+    kept = given and given.rules == _rules(design)
+    origin = "The design's own rules are kept" if kept else "The rules suit the refitted model"
+    repeats = (
+        f"Their repeats differ by {abs(costs[0] - costs[-1]) / costs[0]:.1%}."
+        if len(costs) > 1
+        else "They were not repeated."
+    )
+    return f"{origin}: {finding}. {repeats}"
