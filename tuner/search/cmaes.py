@@ -53,16 +53,20 @@ class Cmaes:
         self._mean, self._sigma = mean.copy(), sigma
         self._covariance, self._factor = np.eye(n), np.eye(n)
         self._narrowest = self._widest = 1.0
-        self._paths, self._steps = np.zeros((2, n)), np.empty((population, n))
+        self._paths = np.zeros((2, n))
+        self._normals, self._steps = np.empty((2, population, n))
         self._generation = 0
-        self._factor_every = max(1, int(1 / (10 * n * (rates.rank_one + rates.rank_mu))))
+        # In many dimensions the covariance moves slowly. Its factor may fall 5% behind.
+        self._factor_every = max(1, min(n // 10, int(0.05 / (rates.rank_one + rates.rank_mu))))
         self._bests: deque[float] = deque(maxlen=PATIENCE + math.ceil(10 * n / population))
         self._typical = math.inf
         self._flat = False
 
     def ask(self) -> np.ndarray:
-        self._normals = self._rng.standard_normal(self._steps.shape)
-        return _sample(self._mean, self._sigma, self._factor, self._normals, self._steps)
+        self._rng.standard_normal(out=self._normals)
+        points = np.empty(self._steps.shape)
+        _sample(self._mean, self._sigma, self._factor, self._normals, self._steps, points)
+        return points
 
     def tell(self, costs: np.ndarray) -> None:
         order = costs.argsort(kind="stable")
@@ -72,8 +76,9 @@ class Cmaes:
             self._sigma,
             self._covariance,
             self._paths,
-            self._steps.take(order, 0),
-            self._normals.take(order, 0),
+            self._steps,
+            self._normals,
+            order,
             self._weights,
             self._rates,
             self._generation,
@@ -95,23 +100,31 @@ class Cmaes:
         return len(self._bests) == self._bests.maxlen and spread < HOPELESS * (best - incumbent)
 
 
-@njit(cache=True)
+# These run before the first result, so they avoid what Numba is slow to compile: allocation, min
+# and max, and checks for division by zero. Sums may be reordered, which lets long ones vectorise.
+_kernel = njit(cache=True, fastmath={"reassoc"}, error_model="numpy", no_cfunc_wrapper=True)
+
+
+@_kernel
 def _sample(
-    mean: np.ndarray, sigma: float, factor: np.ndarray, normals: np.ndarray, steps: np.ndarray
-) -> np.ndarray:
-    """Fill `steps`, and return their points mirrored into the box."""
-    points = np.empty(steps.shape)
+    mean: np.ndarray,
+    sigma: float,
+    factor: np.ndarray,
+    normals: np.ndarray,
+    steps: np.ndarray,
+    points: np.ndarray,
+) -> None:
+    """Fill `steps`, and `points` with where they lead, mirrored into the box."""
     for k in range(len(steps)):
         for i in range(len(mean)):
             step = 0.0
             for j in range(i + 1):
                 step += factor[i, j] * normals[k, j]
-            folded = (mean[i] + sigma * step) % 2.0
-            steps[k, i], points[k, i] = step, min(folded, 2.0 - folded)
-    return points
+            x = mean[i] + sigma * step
+            steps[k, i], points[k, i] = step, abs(x - 2 * np.rint(x / 2))
 
 
-@njit(cache=True)
+@_kernel
 def _factorise(covariance: np.ndarray, factor: np.ndarray) -> tuple[float, float]:
     """Cholesky. Returns the least pivot, or 0 if it fails, and the largest deviation."""
     narrowest, widest = math.inf, 0.0
@@ -123,11 +136,12 @@ def _factorise(covariance: np.ndarray, factor: np.ndarray) -> tuple[float, float
             if i == j and not rest > 0:
                 return 0.0, 1.0
             factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
-        narrowest, widest = min(narrowest, factor[i, i]), max(widest, covariance[i, i])
+        narrowest = factor[i, i] if factor[i, i] < narrowest else narrowest
+        widest = covariance[i, i] if covariance[i, i] > widest else widest
     return narrowest, math.sqrt(widest)
 
 
-@njit(cache=True)
+@_kernel
 def _adapt(
     mean: np.ndarray,
     sigma: float,
@@ -135,20 +149,22 @@ def _adapt(
     paths: np.ndarray,
     steps: np.ndarray,
     whitened: np.ndarray,
+    order: np.ndarray,
     weights: np.ndarray,
     rates: np.ndarray,
     generation: int,
 ) -> float:
-    """Move mean, paths and covariance towards the steps, best first. Returns sigma's factor."""
+    """Move mean, paths and the covariance's lower triangle towards the steps first in `order`.
+
+    Returns sigma's factor.
+    """
     mass, step_rate, damping, shape_rate, rank_one, rank_mu = rates
     population, n = steps.shape
-    shift, length = np.zeros(n), 0.0
+    length = 0.0
     for i in range(n):
         white = 0.0
         for k in range(population // 2):
-            shift[i] += weights[k] * steps[k, i]
-            white += weights[k] * whitened[k, i]
-        mean[i] += sigma * shift[i]
+            white += weights[k] * whitened[order[k], i]
         paths[0, i] *= 1 - step_rate
         paths[0, i] += math.sqrt(step_rate * (2 - step_rate) * mass) * white
         length += paths[0, i] * paths[0, i]
@@ -161,20 +177,25 @@ def _adapt(
     for k in range(population):
         kept -= rank_mu * weights[k]
     for i in range(n):
+        shift = 0.0
+        for k in range(population // 2):
+            shift += weights[k] * steps[order[k], i]
+        mean[i] += sigma * shift
         paths[1, i] *= 1 - shape_rate
-        paths[1, i] += 0.0 if waits else math.sqrt(intake * mass) * shift[i]
-    for i in range(n):
-        for j in range(n):
+        paths[1, i] += 0.0 if waits else math.sqrt(intake * mass) * shift
+        for j in range(i + 1):
             covariance[i, j] = kept * covariance[i, j] + rank_one * paths[1, i] * paths[1, j]
 
-    for k in range(population):
-        weight = rank_mu * weights[k]
+    for rank in range(population):
+        k, weight = order[rank], rank_mu * weights[rank]
         if weight < 0:  # Normalised, so that the covariance stays positive definite.
             square = 0.0
             for i in range(n):
                 square += whitened[k, i] * whitened[k, i]
             weight *= n / square
         for i in range(n):
-            for j in range(n):
-                covariance[i, j] += weight * steps[k, i] * steps[k, j]
-    return math.exp(min(1.0, step_rate / damping * (length - 1)))
+            pull = weight * steps[k, i]
+            for j in range(i + 1):
+                covariance[i, j] += pull * steps[k, j]
+    growth = step_rate / damping * (length - 1)
+    return math.exp(growth if growth < 1 else 1.0)

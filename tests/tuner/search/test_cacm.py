@@ -76,3 +76,18 @@ def test_batches_equal_visiting_the_cells_one_by_one(side):
             if sweep.imitates[cell] and (best != cell or sweep.leader_moves[cell]):
                 points[cell] = np.clip(points[best] + sweep.steps[cell], 0, 1)
         assert points.tolist() == after.tolist()
+
+
+def test_in_lockstep_every_cell_imitates_what_it_saw_before_any_moved():
+    search = Cacm(Setup(3, 2000, np.random.default_rng(0)), lockstep=True)
+    search.tell(sphere(search.ask()))
+    for _ in range(20):
+        before = search.points.copy()
+        search.tell(sphere(search.ask()))
+        sweep = search.sweep
+        grid = np.where(sweep.mutates[:, None], sweep.mutants, before).reshape(5, 5, 3)
+        shifts = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
+        near = np.array([np.roll(grid, shift, (0, 1)).reshape(25, 3) for shift in shifts])
+        copies = np.clip(near[sphere(near).argmin(axis=0), range(25)] + sweep.steps, 0, 1)
+        assert search.ask().tolist() == copies[sweep.imitates].tolist()
+        search.tell(sphere(copies[sweep.imitates]))

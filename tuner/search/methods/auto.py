@@ -14,7 +14,8 @@ CACM_SHARE = 0.1
 
 
 class Auto:
-    """`population` is that of the first CMA-ES run.
+    """`population` is that of the first CMA-ES run. Whoever sets it evaluates in batches, so CACM
+    then works in lockstep, and asks a fifth as often.
 
     Restarts take turns: one anywhere with three times the population, which sees through ripples,
     then one close to the best point, which finds a better basin next door.
@@ -28,7 +29,9 @@ class Auto:
             else whole("population", population, 4)
         )
         self._cacm_budget = math.ceil(CACM_SHARE * setup.budget)
-        self._stage: Cacm | Cmaes = Cacm(replace(setup, budget=self._cacm_budget))
+        self._stage: Cacm | Cmaes = Cacm(
+            replace(setup, budget=self._cacm_budget), lockstep=population is not None
+        )
         self._best, self._least = np.full(setup.dimensions, 0.5), math.inf
         self._spent = self._restarts = 0
 
@@ -40,8 +43,8 @@ class Auto:
         self._stage.tell(costs)
         self._spent += len(costs)
         winner = costs.argmin()
-        if costs[winner] < self._least:
-            self._best, self._least = self._asked[winner], float(costs[winner])
+        if (least := costs.item(winner)) < self._least:
+            self._best, self._least = self._asked[winner], least
 
         rng = self._setup.rng
         if isinstance(self._stage, Cacm):

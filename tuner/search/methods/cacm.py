@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from tuner.errors import above, one_of, probability, whole
+from tuner.errors import InputError, above, one_of, probability, whole
 from tuner.search.base import Setup
 from tuner.search.operators import JITTER_SCALE
+
+_DOWN, _RIGHT = np.array([-1, 1, 0, 0]), np.array([0, 0, -1, 1])
 
 
 class Sweep(NamedTuple):
@@ -30,6 +32,7 @@ class Cacm:
     """`sigma` is the imitation jitter: "linear" (1 down to 0), "random" (0.5U) or a constant.
 
     `leader_moves` is the chance that a cell which leads its neighbourhood may still be replaced.
+    With `lockstep`, a departure from the method, all cells imitate at once: two batches a sweep.
     """
 
     def __init__(
@@ -41,9 +44,10 @@ class Cacm:
         mutation_rate: float = 0.3,
         imitation_rate: float = 0.9,
         leader_moves: float = 1.0,
+        lockstep: bool = False,
     ) -> None:
         self._setup = setup
-        self._side = whole("grid", grid, 2)
+        cells = np.arange(whole("grid", grid, 2) ** 2)
         self._sigma = (
             one_of("sigma", sigma, ("linear", "random"))
             if isinstance(sigma, str)
@@ -56,28 +60,43 @@ class Cacm:
                 [probability("leader_moves", leader_moves)],
             ]
         )
+        if not isinstance(lockstep, bool):
+            raise InputError(f"lockstep is {lockstep!r}. Give True or False.")
         if mutation_rate == leader_moves == 0:
             above("With leader_moves at 0, mutation_rate", mutation_rate, 0)
-        self.points = setup.population(grid * grid)
-        self.costs = np.full(grid * grid, np.inf)
-        self._spent = 0
-        self._diagonal = 2 * grid - 1
+        rows, columns = np.divmod(cells, grid)
+        self._neighbours = (rows[:, None] + _DOWN) % grid * grid + (
+            columns[:, None] + _RIGHT
+        ) % grid
+        self._groups = (
+            [cells] if lockstep else [cells[rows + columns == sum_] for sum_ in range(2 * grid - 1)]
+        )
+        self.points, self.costs = setup.population(len(cells)), np.full(len(cells), np.inf)
+        self._moved, self._copies = np.empty_like(cells), np.empty_like(self.points)
+        self._spent, self._turn = 0, len(self._groups)
         # The next costs told are those of `_cells`, and belong in `_ledger`.
-        self._cells, self._ledger = np.arange(grid * grid), self.costs
+        self._cells, self._ledger = cells, self.costs
 
     def ask(self) -> np.ndarray:
         while len(self._cells) == 0:
-            if self._diagonal == 2 * self._side - 1:
-                self.sweep, self._diagonal = self._draw_sweep(), 0
-                self._cells = np.flatnonzero(self.sweep.mutates)
+            if self._turn == len(self._groups):
+                self.sweep, self._turn = self._draw_sweep(), 0
+                self._cells = self.sweep.mutates.nonzero()[0]
                 self._ledger = self.sweep.mutant_costs
             else:
-                self._cells = _visit(
-                    self.points, self.costs, self._side, self._diagonal, *self.sweep
+                count = _visit(
+                    self.points,
+                    self.costs,
+                    self._neighbours,
+                    self._groups[self._turn],
+                    self._moved,
+                    self._copies,
+                    *self.sweep,
                 )
-                self._ledger = self.costs
-                self._diagonal += 1
-        return (self.points if self._ledger is self.costs else self.sweep.mutants)[self._cells]
+                self._cells, self._ledger = self._moved[:count], self.costs
+                self._turn += 1
+        points = self.points if self._ledger is self.costs else self.sweep.mutants
+        return points.take(self._cells, 0)
 
     def tell(self, costs: np.ndarray) -> None:
         self._ledger[self._cells] = costs
@@ -93,41 +112,46 @@ class Cacm:
         mutation = 2 * rng.random() + 3 * abs(rng.standard_normal())
         mutates, imitates, leader_moves = rng.random((3, cells)) < self._chances
         jitter = JITTER_SCALE * (rng.random((2, *self.points.shape)) - 0.5)
-        mutants = np.clip(self.points + mutation * jitter[0], 0.0, 1.0)
+        mutants = np.minimum(np.maximum(self.points + mutation * jitter[0], 0.0), 1.0)
         return Sweep(
             mutates, mutants, np.empty(cells), imitates, leader_moves, imitation * jitter[1]
         )
 
 
-@njit(cache=True)
+@njit(cache=True, no_cfunc_wrapper=True)
 def _visit(
     points: np.ndarray,
     costs: np.ndarray,
-    side: int,
-    diagonal: int,
+    neighbours: np.ndarray,
+    group: np.ndarray,
+    moved: np.ndarray,
+    copies: np.ndarray,
     mutates: np.ndarray,
     mutants: np.ndarray,
     mutant_costs: np.ndarray,
     imitates: np.ndarray,
     leader_moves: np.ndarray,
     steps: np.ndarray,
-) -> np.ndarray:
-    """Update one anti-diagonal. Returns the cells that now need evaluating."""
-    moved, count = np.empty(side, np.int64), 0
-    for row in range(max(0, diagonal - side + 1), min(side, diagonal + 1)):
-        column = diagonal - row
-        cell = best = row * side + column
+) -> int:
+    """Update a group of cells at once. Lists in `moved` those to evaluate, and counts them."""
+    count, n = 0, points.shape[1]
+    for cell in group:
         if mutates[cell]:
             costs[cell] = mutant_costs[cell]
-            for j in range(points.shape[1]):
+            for j in range(n):
                 points[cell, j] = mutants[cell, j]
-        for down, right in ((-1, 0), (1, 0), (0, -1), (0, 1)):
-            neighbour = (row + down) % side * side + (column + right) % side
-            if costs[neighbour] < costs[best]:
-                best = neighbour
+    for cell in group:
+        best = cell
+        for side in range(4):
+            if costs[neighbours[cell, side]] < costs[best]:
+                best = neighbours[cell, side]
         if imitates[cell] and (best != cell or leader_moves[cell]):
-            for j in range(points.shape[1]):
-                points[cell, j] = min(max(points[best, j] + steps[cell, j], 0.0), 1.0)
+            for j in range(n):
+                x = points[best, j] + steps[cell, j]
+                copies[count, j] = 0.0 if x < 0 else 1.0 if x > 1 else x
             moved[count] = cell
             count += 1
-    return moved[:count]
+    for k in range(count):
+        for j in range(n):
+            points[moved[k], j] = copies[k, j]
+    return count
