@@ -9,6 +9,8 @@ import importlib.util
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tuner.numba_cache import provide_cache_folder
+
 if TYPE_CHECKING:
     from tuner.errors import InfeasibleError
     from tuner.files import export, load, save
@@ -76,3 +78,4 @@ def _refuse_shadows() -> None:
 
 
 _refuse_shadows()
+provide_cache_folder()

@@ -4,10 +4,10 @@ import contextlib
 import os
 import select
 import time
+import tty
 from collections.abc import Callable
 from typing import TextIO
 
-from firmware_bridge.errors import PortError
 from hil.emulator.mcu import EmulatedRig
 
 DUE_US = 1_000_000
@@ -21,10 +21,6 @@ def serve(
     rig: EmulatedRig, speed: float, trace: TextIO | None, announce: Callable[[str], object]
 ) -> None:
     """Run until interrupted. `announce` is given the port's name."""
-    if not hasattr(os, "openpty"):
-        raise PortError("The emulator needs a pseudo-terminal. Run it on Linux, macOS or WSL.")
-    import tty
-
     ours, theirs = os.openpty()  # Theirs stays open too, so that hosts may come and go.
     tty.setraw(theirs)
     os.set_blocking(ours, False)

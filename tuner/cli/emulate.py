@@ -1,6 +1,7 @@
 """tuner rig emulate"""
 
 import contextlib
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,6 +56,8 @@ def emulate(
     seed: int,
 ) -> None:
     """Run the board library against a simulated plant, and print its port."""
+    if not hasattr(os, "openpty"):
+        raise InputError("The emulator needs a pseudo-terminal. Run it on Linux, macOS or WSL.")
     from hil.emulator.mcu import Sensor, host_rig, open_identity, uno_rig
     from hil.emulator.terminal import serve
 

@@ -1,0 +1,100 @@
+"""Install the last commit outside the checkout, and use it as a user would.
+
+    python benchmarks/installed.py python3.11 python3.13
+    python benchmarks/installed.py --lowest python3.11
+
+Each Python gets two new environments: one with the wheel, which is built from the sdist, and one
+from a git URL. Each turns a log into a compiled controller, then tunes an emulated rig.
+It needs git, a C compiler and a package index.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "NUMBA_CACHE_DIR")}
+
+MAIN_C = """
+#include "out/controller.h"
+
+int main(void) {
+    controller_t pid;
+    float output = 0.0f;
+    controller_init(&pid);
+    for (int step = 0; step < 10000; step++) output = controller_step(&pid, 60.0f, 21.0f);
+    return output != 255.0f; /* A heater that stays cold ends up fully on. */
+}
+"""
+
+
+def run(folder, *command):
+    done = subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout.strip()
+
+
+def new_environment(python, folder, *requirements):
+    """Returns its folder of programs."""
+    run(None, python, "-m", "venv", folder / "venv")
+    run(folder, folder / "venv/bin/pip", "install", *requirements)
+    return folder / "venv/bin"
+
+
+def build_wheel(clone, folder):
+    tools = new_environment(sys.executable, folder, "build")
+    run(folder, tools / "python", "-m", "build", "--outdir", "dist", clone)
+    (wheel,) = folder.glob("dist/*.whl")
+    return wheel
+
+
+def use(programs, folder, examples, version):
+    python, tuner = programs / "python", programs / "tuner"
+    assert Path(run(folder, python, "-c", "import tuner; print(tuner.__file__)")).is_relative_to(
+        folder
+    )
+    assert run(folder, tuner, "--version").endswith(version)
+
+    run(folder, python, examples / "simulate_heater.py", "log.csv")
+    run(folder, tuner, "tune", "log.csv", "--limits", "0", "255", "--out", "out")
+    assert "<svg" in (folder / "out/report.html").read_text("utf-8")
+    (folder / "main.c").write_text(MAIN_C)
+    run(folder, "cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "main.c", "-o", "main")
+    run(folder, folder / "main")
+
+    run(folder, python, examples / "rig_demo.py", "rig")
+    assert "heater_step" in (folder / "rig/tuned/controller.h").read_text("utf-8")
+
+
+def check(pythons, lowest, scratch):
+    clone = scratch / "clone"
+    run(scratch, "git", "clone", ROOT, clone)
+    project = tomllib.loads((clone / "pyproject.toml").read_text("utf-8"))["project"]
+    pins = [bound.replace(">=", "==") for bound in project["dependencies"]] if lowest else []
+    sources = {"wheel": build_wheel(clone, scratch / "build"), "git": f"git+{clone.as_uri()}"}
+    for python in pythons:
+        for name, source in sources.items():
+            start = time.monotonic()
+            with tempfile.TemporaryDirectory(dir=scratch) as place:
+                folder = Path(place)
+                programs = new_environment(python, folder, source, *pins)
+                use(programs, folder, clone / "examples", project["version"])
+                version = run(folder, programs / "python", "--version")
+            print(f"{version}, from {name}: works ({time.monotonic() - start:.0f} s)", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("pythons", nargs="*", default=[sys.executable])
+    parser.add_argument("--lowest", action="store_true", help="each dependency's lower bound")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        check(arguments.pythons, arguments.lowest, Path(scratch).resolve())
