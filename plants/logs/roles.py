@@ -1,29 +1,16 @@
 """Which column is time, which the input and which the output."""
 
-import re
-import unicodedata
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from plants.errors import LogError
+from plants.logs.behaviour import changes_of, filled, moves, rises, same_signal, steps_more, ticks
+from plants.logs.names import named, words
 from plants.logs.table import Column, Table
 
 Choice = str | int | None
 """A name in any letter case, a number from 1, or None to have the column found."""
-
-_WORDS = {
-    "time": r"time.*|tiempo|zeit.*|temps|tempo|.*stamp|millis|micros|[mu]s|secs?|seconds?|elapsed",
-    "index": r"index|idx|samples?|row|scan|record|unnamed",
-    "setpoint": r"sp\d?|set|setpoint|setpt|settemp|ref|reference|target|soll.*|consigna|desired|r",
-    "input": r"u\d?|in|input|pwm|duty|heater|power|op|mv|co|control|cmd|command|drive|throttle|"
-    r"actuator|valve|pump|entrada|eingang|stell.*|leistung",
-    "surroundings": r"amb|ambient|room|env|outside",
-    "supply": r"volt.*|spannung|tension",
-    "output": r"y\d?|out|output|pv|temp\d?|temperat.*|t\d|speed|rpm|vel.*|vitesse|drehzahl|pos.*|"
-    r"level|meas.*|en?con?der|angle|sensor|pressure|flow|salida|ausgang|ist.*",
-}
-_WHOLE_NAMES = {"time": "t", "index": "n|k|i|no|nr|id|reading|count|line|point", "input": r"q\d?"}
 
 
 class Roles(NamedTuple):
@@ -32,21 +19,6 @@ class Roles(NamedTuple):
     output: Column
     has_setpoint: bool
     notes: list[str]
-
-
-def words(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
-    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", spaced).casefold())
-
-
-def named(column: Column, *roles: str) -> bool:
-    """Whether the name suggests any of these roles. A unit in brackets says nothing about that."""
-    found = words(re.sub(r"[(\[].*", "", column.name) or column.name)
-    return any(
-        re.fullmatch(_WHOLE_NAMES.get(role, "-"), " ".join(found))
-        or any(re.fullmatch(_WORDS[role], word) for word in found)
-        for role in roles
-    )
 
 
 def find_roles(table: Table, time: Choice, input: Choice, output: Choice, timed: bool) -> Roles:
@@ -69,7 +41,7 @@ def find_roles(table: Table, time: Choice, input: Choice, output: Choice, timed:
     if not drive and len(signals) > (0 if reading else 1):
         drive = _find_input(table, signals, varying, reading)
     if not reading:
-        options = [c for c in varying or signals if c is not drive and _filled(c)]
+        options = [c for c in varying or signals if c is not drive and filled(c)]
         reading = _only(options) or _only(
             [c for c in options if named(c, "output") and not named(c, "surroundings")]
         )
@@ -84,7 +56,7 @@ def find_roles(table: Table, time: Choice, input: Choice, output: Choice, timed:
             ["input"],
             ["output"],
         ]
-        if (reversed_names and not _steps_more(drive, reading)) or _steps_more(reading, drive):
+        if (reversed_names and not steps_more(drive, reading)) or steps_more(reading, drive):
             _ambiguous(table, "which column drives and which is measured", "--input and --output")
     return Roles(clock, drive, reading, bool(setpoints), notes)
 
@@ -114,17 +86,17 @@ def _pick(table: Table, choice: str | int, flag: str) -> Column:
 
 
 def _find_time(table: Table, columns: list[Column]) -> Column:
-    rising = [c for c in columns if _rises(c)]
-    clocks = sorted((c for c in rising if c.kind in ("clock", "date")), key=lambda c: -_moves(c))
-    counters = [c for c in rising if c not in clocks and _ticks(c)]
+    rising = [c for c in columns if rises(c)]
+    clocks = sorted((c for c in rising if c.kind in ("clock", "date")), key=lambda c: -moves(c))
+    counters = [c for c in rising if c not in clocks and ticks(c)]
     # Without a header, an integrator's ramp could pass for time, but not in the first columns.
-    leading = [c for c in counters if c.number == 1 or (c.number == 2 and _ticks(c, 0.02))]
+    leading = [c for c in counters if c.number == 1 or (c.number == 2 and ticks(c, 0.02))]
     headed = any(c.name for c in table.columns if c not in clocks)
     leading = [] if headed else leading
     # The board's own counter comes before a clock that stamps each line as it arrives.
     for options in (
         [c for c in counters if named(c, "time")],
-        [c for c in leading if np.median(_changes(c)) != 1],  # Not a row number.
+        [c for c in leading if np.median(changes_of(c)) != 1],  # Not a row number.
         clocks,
         [c for c in rising if named(c, "time")],
         [c for c in counters if bool(c.name) == headed and not named(c, "index", "output")],
@@ -155,7 +127,7 @@ def _find_input(
             return _only([c for c in signals if c not in varying and not c.name])
         # With a third signal, the one that steps may well be a setpoint.
         others = {*varying, *outputs}
-        stepping = [c for c in varying if any(_steps_more(c, other) for other in others)]
+        stepping = [c for c in varying if any(steps_more(c, other) for other in others)]
         if len(others) == 2 and (found := _only(stepping)):
             return found
     flags = "--input" if reading else "--input and --output"
@@ -166,7 +138,7 @@ def _distinct(columns: list[Column], given: list[Column | None]) -> tuple[list[C
     """Of columns that hold one signal in different units, the first stands for all."""
     kept, notes = [column for column in given if column], []
     for column in columns:
-        twin = next((other for other in kept if _same_signal(other, column)), None)
+        twin = next((other for other in kept if same_signal(other, column)), None)
         if twin is None or (named(twin, "input") and named(column, "output")):
             kept.append(column)
         elif twin not in given:
@@ -174,56 +146,12 @@ def _distinct(columns: list[Column], given: list[Column | None]) -> tuple[list[C
     return [column for column in kept if column not in given], notes
 
 
-def _same_signal(one: Column, other: Column) -> bool:
-    both = np.isfinite(one.values) & np.isfinite(other.values)
-    x, y = one.values[both], other.values[both]
-    return both.sum() > 2 and np.ptp(x) > 0 < np.ptp(y) and np.corrcoef(x, y)[0, 1] ** 2 > 1 - 1e-6
-
-
-def _changes(column: Column) -> np.ndarray:
-    return np.diff(column.values[np.isfinite(column.values)])
-
-
-def _moves(column: Column) -> float:
-    return np.count_nonzero(_changes(column)) / len(column.values)
-
-
-def _rises(column: Column) -> bool:
-    """Or falls throughout, for a log with its newest row first."""
-    signs = np.sign(_changes(column))
-    return _filled(column) and abs(signs.sum()) > 0.8 * max(np.abs(signs).sum(), 3)
-
-
-def _ticks(column: Column, tolerance: float = 0.4) -> bool:
-    """It moves on nearly every row, and at one pace from start to end."""
-    changes = _changes(column)
-    if len(changes) < 4 or _moves(column) < 0.8:
-        return False
-    paces = np.array([np.median(part) for part in np.array_split(changes, 4)])
-    return bool(np.ptp(paces) < tolerance * abs(np.median(paces)))
-
-
 def _keeps_time(column: Column) -> bool:
     """A second clock, or a row number: no signal."""
     if column.kind in ("clock", "date"):
         return True
     unexplained = not named(column, "input", "output")
-    return unexplained and _rises(column) and (named(column, "time") or _ticks(column, 1e-3))
-
-
-def _filled(column: Column) -> bool:
-    return np.isfinite(column.values).mean() > 0.05
-
-
-def _steps_more(one: Column, other: Column) -> bool:
-    """An input jumps between levels; a plant's output moves there by degrees."""
-
-    def jump(column: Column) -> float:
-        changes = np.abs(_changes(column))
-        span = np.nanmax(column.values) - np.nanmin(column.values)
-        return float(np.median(changes[changes > 0]) / span) if span else 0.0
-
-    return jump(one) > max(0.1, 3 * jump(other)) and 0 < _moves(one) < _moves(other)
+    return unexplained and rises(column) and (named(column, "time") or ticks(column, 1e-3))
 
 
 def _only(columns: list[Column]) -> Column | None:
@@ -231,9 +159,9 @@ def _only(columns: list[Column]) -> Column | None:
 
 
 def _menu(table: Table) -> str:
-    filled = [c for c in table.columns if np.isfinite(c.values).any()]
+    usable = [c for c in table.columns if np.isfinite(c.values).any()]
     return "one of: " + ", ".join(
-        f"{c.number} ({c.name})" if c.name else str(c.number) for c in filled[:30]
+        f"{c.number} ({c.name})" if c.name else str(c.number) for c in usable[:30]
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from plants.logs.record import Record
-from tuner.fitting.noise import jitter, sensor_step
+from tuner.fitting.noise import roughness, sensor_step
 
 _WINDOW = 7
 """A running median this wide sees through up to three bad samples in a row."""
@@ -55,8 +55,7 @@ def _running_median(series: np.ndarray) -> np.ndarray:
 
 def _threshold(record: Record, output: np.ndarray) -> float:
     span = np.ptp(np.quantile(output, [0.2, 0.8]))
-    noise = jitter(np.diff(output)) / np.sqrt(2)  # Second differences leave a ramp out.
-    return max(_SIGMAS * noise, 3 * sensor_step(record), 0.02 * span)
+    return max(_SIGMAS * roughness(output), 3 * sensor_step(record), 0.02 * span)
 
 
 def _stuck(output: np.ndarray, drive: np.ndarray, threshold: float) -> np.ndarray:

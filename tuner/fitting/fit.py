@@ -15,10 +15,10 @@ from plants.logs.read import Reading, read_record
 from plants.logs.record import Record
 from plants.structures import STANDARD, Structure
 from tuner.errors import InputError, one_of, whole
+from tuner.fitting.candidates import best_fits
 from tuner.fitting.estimate import estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.greybox import GreyFamily
-from tuner.fitting.selection import best_fits
 from tuner.fitting.summary import summarise
 from tuner.results.choices import MODELS, STARTS
 from tuner.results.model import Model
@@ -70,7 +70,7 @@ def fit(
     if len(logs) > MAX_LOGS:
         raise InputError(f"There are {len(logs)} logs, and the limit is {MAX_LOGS}. Give fewer.")
     one_of("--start", start, STARTS)
-    one_of("optimizer", optimizer or "ga", methods.NAMES)
+    method = one_of("optimizer", optimizer or "ga", methods.NAMES)
     whole("--seed", seed, 0)
     structure, equations = _model(model, order, zeros, bounds)
 
@@ -105,15 +105,15 @@ def fit(
 
     def search(working: list[Record]) -> list[Fit]:
         extra = structure if structure and structure.name not in STANDARD else None
-        fits = best_fits(working, extra, start, optimizer or "ga", seed, stage("fitting"))
+        fits = best_fits(working, extra, start, method, seed, stage("fitting"))
         if grey:
             fits.append(grey.search(working, start, optimizer or "auto", seed, stage(grey.name)))
         return fits
 
     wanted = grey or structure
     found = estimate(records, search, wanted.name if wanted else None)
-    sensor_step = grey.fixed["quantisation"] if grey else 0.0
-    return summarise(records, found, check, sensor_step, optimizer or "ga", seed)
+    sensor_step = grey.ranges.fixed["quantisation"] if grey else 0.0
+    return summarise(records, found, check, sensor_step, method, seed)
 
 
 def _is_series(data: Any) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.projection import whiten
+from tuner.fitting.spectrum import Spectrum
 
 
 class Family(Protocol):
@@ -120,6 +121,10 @@ class Fit:
         """What the fit minimised, with a floor below which a log's rounding would decide."""
         least = np.sqrt(np.mean(self.weighted(self.residuals) ** 2))
         return float(np.nan_to_num(np.hypot(least, 2e-4 * self.spread), nan=np.inf))
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.weighted(self.residuals), self.weighted(self.jacobian.T).T)
 
     def at(self, values: np.ndarray) -> "Fit":
         return Fit(self.family, self.records, values)

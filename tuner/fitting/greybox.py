@@ -1,10 +1,8 @@
 """Fitting the parameters of a nonlinear plant's own equations."""
 
 import copy
-import difflib
 import math
-import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,12 +16,11 @@ from plants.logs.record import Record
 from tuner.errors import InputError
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
+from tuner.fitting.ranges import Bounds, Ranges
 from tuner.fitting.selection import starts_in_motion
 from tuner.fitting.trajectories import Simulator
 from tuner.search.driver import run_search
 from tuner.search.space import Space
-
-Bounds = Mapping[str, tuple[float, float]]
 
 EVALUATIONS_PER_PARAMETER = 400
 SEARCHES = 3
@@ -39,20 +36,8 @@ class GreyFamily:
     def __init__(self, name: str, system: Any, bounds: Bounds, record: Record) -> None:
         check_system(system)
         self.name = name
-        own = {k: v for k, v in system.params.items() if isinstance(v, numbers.Real)}
-        if clash := sorted(own.keys() & effects.IDEAL.keys()):
-            raise InputError(
-                f"The parameter name {clash[0]!r} is built in. Rename the plant's own."
-            )
-        known = {**effects.IDEAL, **own}
-        _check_bounds(bounds, list(known))
-        self.names = [key for key, (low, high) in bounds.items() if low < high]
-        self.shared = len(self.names)
-        self.fixed = {key: float(bounds[key][0] if key in bounds else known[key]) for key in known}
-        self._slots = [list(known).index(key) for key in self.names]
-        self._low, self._high = np.array([bounds[key] for key in self.names], float).T
-        # A range of a decade or more is searched by its logarithm.
-        self._logarithmic = (self._low > 0) & (self._high >= 10 * self._low)
+        self.ranges = Ranges(system.params, bounds)
+        self.names, self.shared = self.ranges.names, len(self.ranges.names)
         self._states, self._at_rest = system.nstates, False
 
         rng = np.random.default_rng(0)
@@ -60,18 +45,17 @@ class GreyFamily:
         probes = [
             (size * rng.uniform(-0.5, 1.5, self._states), float(rng.choice(record.input)), values)
             for size in (1.0, span, level)
-            for values in self._parameters(self._decode(rng.random((4, self.shared))))
+            for values in self.ranges.completed(self.ranges.decode(rng.random((4, self.shared))))
         ]
-        self.equations = Equations(system, list(known), probes)
+        self.equations = Equations(system, list(self.ranges.fixed), probes)
         self._simulator = Simulator(self.equations)
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         free = np.full(size - self.shared, np.inf)
-        return np.append(self._low, -free), np.append(self._high, free)
+        return np.append(self.ranges.low, -free), np.append(self.ranges.high, free)
 
     def sizes(self, fit: Fit) -> np.ndarray:
-        own = np.where(self._logarithmic, self._low, (self._high - self._low) / 10)
-        return np.append(own, np.full(len(fit.values) - self.shared, fit.spread / 10))
+        return np.append(self.ranges.sizes, np.full(len(fit.values) - self.shared, fit.spread / 10))
 
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         return self._curves(values[None], record, index)[0]
@@ -87,14 +71,14 @@ class GreyFamily:
         """Each search starts the records as the best fit so far does."""
         count = self.shared
         budget = EVALUATIONS_PER_PARAMETER * count // (10 if self.equations.slow else 1)
-        middle = self._decode(np.full((1, count), 0.5))[0]
+        middle = self.ranges.decode(np.full((1, count), 0.5))[0]
         states = np.concatenate([self._resting_state(middle, record) for record in records])
         short = [record.rows(slice(0, max(5000, 5 * record.moves[0]))) for record in records]
         best: Fit | None = None
         for attempt in range(SEARCHES):
 
             def costs(points: np.ndarray, states: np.ndarray = states) -> np.ndarray:
-                values = np.hstack([self._decode(points), np.tile(states, (len(points), 1))])
+                values = np.hstack([self.ranges.decode(points), np.tile(states, (len(points), 1))])
                 with np.errstate(all="ignore"):
                     return (self._residuals(values, short) ** 2).sum(axis=1)
 
@@ -106,7 +90,7 @@ class GreyFamily:
                 seed=seed + attempt,
                 options=_OPTIONS.get(method),
             )
-            fit = self.polish(records, np.append(self._decode(found.x[None]), states))
+            fit = self.polish(records, np.append(self.ranges.decode(found.x[None]), states))
             if best is None or fit.error < best.error:
                 best = fit
             states = np.concatenate([self._resting_state(best.values[:count], r) for r in records])
@@ -132,7 +116,7 @@ class GreyFamily:
         sizes = np.maximum(np.abs(values[count:]), 0.1 * records[0].output_span)
 
         def decode(points: np.ndarray) -> np.ndarray:
-            return np.hstack([self._decode(points[:, :count]), points[:, count:] * sizes])
+            return np.hstack([self.ranges.decode(points[:, :count]), points[:, count:] * sizes])
 
         def residuals(points: np.ndarray) -> np.ndarray:
             rows = decode(points)
@@ -143,7 +127,7 @@ class GreyFamily:
             drifts = np.array([self._drifts(row, records) for row in rows]) / sizes
             return np.hstack([errors, drifts * math.sqrt(errors.shape[1])])
 
-        point = np.append(self._encode(values[:count]), values[count:] / sizes)
+        point = np.append(self.ranges.encode(values[:count]), values[count:] / sizes)
         free = np.full(len(sizes), np.inf)
         box = np.append(np.zeros(count), -free), np.append(np.ones(count), free)
         while True:
@@ -174,7 +158,7 @@ class GreyFamily:
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
         """Linear forms for the middle, the low and the high third of the output's range."""
-        parameters = self._parameters(values[None, : self.shared])[0]
+        parameters = self.ranges.completed(values[None, : self.shared])[0]
         initial = values[self.shared :][: self._states]
         states = self._simulator.states(parameters, initial, records[0])
         middle, low, high = linearise(self.equations, parameters, states, records[0])
@@ -182,14 +166,14 @@ class GreyFamily:
 
     def _curves(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         states = values[:, self.shared + index * self._states :][:, : self._states]
-        return self._simulator.outputs(self._parameters(values), states, record)
+        return self._simulator.outputs(self.ranges.completed(values), states, record)
 
     def _residuals(self, values: np.ndarray, records: list[Record]) -> np.ndarray:
         parts = [(r.output - self._curves(values, r, i))[:, r.kept] for i, r in enumerate(records)]
         return np.hstack(parts) / records[0].output_span
 
     def _drifts(self, values: np.ndarray, records: list[Record]) -> np.ndarray:
-        parameters = self._parameters(values[None])[0]
+        parameters = self.ranges.completed(values[None])[0]
         states = values[self.shared :].reshape(len(records), -1)
         return np.concatenate(
             [
@@ -204,14 +188,9 @@ class GreyFamily:
         drive = effects.dead_band(record.resting_input, parameters[1])
         return self.equations.plain_rates(0.0, state, drive, parameters)
 
-    def _parameters(self, values: np.ndarray) -> np.ndarray:
-        parameters = np.tile(list(self.fixed.values()), (len(values), 1))
-        parameters[:, self._slots] = values[:, : self.shared]
-        return parameters
-
     def _resting_state(self, values: np.ndarray, record: Record) -> np.ndarray:
         """A state that gives the first output, and is as near to rest as it can be."""
-        parameters, equations = self._parameters(values[None])[0], self.equations
+        parameters, equations = self.ranges.completed(values[None])[0], self.equations
         first, drive = record.output[record.kept][0], record.resting_input
 
         def unrest(state: np.ndarray) -> np.ndarray:
@@ -221,37 +200,3 @@ class GreyFamily:
 
         guesses = (np.full(self._states, level) for level in (first, 0.5))
         return min((least_squares(unrest, guess) for guess in guesses), key=lambda end: end.cost).x
-
-    def _decode(self, points: np.ndarray) -> np.ndarray:
-        ratio = np.where(self._logarithmic, self._high / np.where(self._low, self._low, 1), 1.0)
-        even = self._low + points * (self._high - self._low)
-        return np.where(self._logarithmic, self._low * ratio**points, even).clip(
-            self._low, self._high
-        )
-
-    def _encode(self, values: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            logarithmic = np.log(values / self._low) / np.log(self._high / self._low)
-        return np.where(
-            self._logarithmic, logarithmic, (values - self._low) / (self._high - self._low)
-        )
-
-
-def _check_bounds(bounds: Bounds, known: list[str]) -> None:
-    for name, pair in bounds.items():
-        if name not in known:
-            nearest = difflib.get_close_matches(str(name), known, 1) or known
-            raise InputError(
-                f"The plant has no parameter {name!r}. Use {' or '.join(nearest)}, or declare it "
-                "in the nlsys's params."
-            )
-        least = 0 if name in effects.IDEAL else -math.inf
-        if np.shape(pair) != (2,) or not (least <= pair[0] <= pair[1] and np.isfinite(pair).all()):
-            raise InputError(f"The range of {name} is {pair}. Give two possible values, low first.")
-    if "quantisation" in bounds and np.ptp(bounds["quantisation"]):
-        raise InputError("quantisation cannot be fitted. Give the sensor's step as both ends.")
-    if not any(low < high for low, high in bounds.values()):
-        raise InputError(
-            "No parameter has a range to be fitted in. Give one with --parameter NAME LOW HIGH, "
-            "or in `bounds`."
-        )

@@ -8,18 +8,17 @@ from tuner.fitting import bad_samples
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import Spectrum, jitter, sensor_step
+from tuner.fitting.noise import jitter, sensor_step
+from tuner.fitting.preview import preview
 from tuner.fitting.trust import plausible
 from tuner.fitting.trust.evidence import Evidence
 from tuner.fitting.trust.feedback import in_closed_loop, unbiased_by_feedback
 from tuner.fitting.trust.log_flaws import log_flaws
 from tuner.fitting.trust.model_flaws import model_flaws
 from tuner.fitting.trust.refusal import why_refused
-from tuner.results.model import BadSample, Candidate, Model, Preview, Validation
+from tuner.results.model import Candidate, Model, Validation
 from tuner.results.plant import StoredPlant
 
-PREVIEW_ROWS = 600
-LISTED_BAD_SAMPLES = 500
 STARTING_ROWS = 50
 """At most this many rows of a validation record show how it starts."""
 
@@ -33,10 +32,9 @@ def summarise(
     seed: int,
 ) -> Model:
     final, chosen = estimate.final, estimate.chosen
-    spectrum = Spectrum.of(final)
     evidence = Evidence(chosen, estimate.linear, estimate.fits, method, seed)
     rivals = plausible.rival_fits(chosen, estimate.fits)
-    rivals |= plausible.extremes(final.on(chosen.records), spectrum)
+    rivals |= plausible.extremes(final.on(chosen.records), final.spectrum)
     refusal = why_refused(evidence, list(rivals.values()))
     warnings = [warning for record in records for warning in record.warnings]
     warnings += [refusal] if refusal else []
@@ -74,7 +72,7 @@ def summarise(
     return Model(
         structure=name,
         parameters=final.parameters,
-        intervals=plausible.intervals(final, spectrum),
+        intervals=plausible.intervals(final),
         rmse=final.rmse,
         fit_percent=final.fit_percent,
         warnings=list(dict.fromkeys(warnings)),
@@ -95,7 +93,7 @@ def summarise(
         rivals=[StoredPlant.of(*pair) for pair in others],
         validation=validation,
         records=[
-            _preview(record, np.array([curves[index] for curves in bands]), estimate.reasons[index])
+            preview(record, np.array([curves[index] for curves in bands]), estimate.reasons[index])
             for index, record in enumerate(records)
         ],
     )
@@ -114,46 +112,5 @@ def _validation(fit: Fit, record: Record) -> Validation:
     return Validation(
         rmse,
         100 * (1 - rmse / float(record.output[kept].std())),
-        _preview(record, curve[None], reasons),
+        preview(record, curve[None], reasons),
     )
-
-
-def _preview(record: Record, curves: np.ndarray, reasons: dict[str, np.ndarray]) -> Preview:
-    """Enough rows to draw. The first of `curves` is the model's."""
-    good = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
-    picks = np.linspace(0, len(good) - 1, min(len(good), PREVIEW_ROWS)).round().astype(int)
-    steps = np.searchsorted(good, record.moves[:20])[:, None] + np.arange(-1, 4)
-    rows = good[np.union1d(picks, steps.clip(0, len(good) - 1))]
-    bad = sorted(
-        (row, reason)
-        for reason, mask in reasons.items()
-        for row in np.flatnonzero(mask)[:LISTED_BAD_SAMPLES]
-    )
-    return Preview(
-        source=record.source,
-        input_label=record.labels[0],
-        output_label=record.labels[1],
-        rows_kept=len(good),
-        rows_left_out=len(record.time) - len(good),
-        left_out=[
-            BadSample(
-                int(record.lines[row]),
-                float(record.time[row]),
-                float(record.output[row]) if record.kept[row] else None,
-                reason,
-            )
-            for row, reason in bad
-        ],
-        time=_rounded(record.time[rows]),
-        input=_rounded(record.input[rows]),
-        output=_rounded(record.output[rows]),
-        model=_rounded(curves[0, rows]),
-        low=_rounded(curves[:, rows].min(axis=0)),
-        high=_rounded(curves[:, rows].max(axis=0)),
-    )
-
-
-def _rounded(series: np.ndarray) -> list[float]:
-    """To a hundred-thousandth of its span, which no plot can show."""
-    digits = 5 - int(np.floor(np.log10(np.ptp(series) or 1.0)))
-    return [round(value, digits) for value in series.tolist()]

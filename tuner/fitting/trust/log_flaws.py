@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import Spectrum, jitter, sensor_step
+from tuner.fitting.noise import jitter, sensor_step
 from tuner.fitting.trust.evidence import LEAST_FIT_PERCENT, Evidence
 
 
@@ -17,7 +17,7 @@ def log_flaws(evidence: Evidence) -> list[str]:
 
 def _little_excitation(evidence: Evidence) -> Iterator[str]:
     fit = evidence.linear
-    doubt = Spectrum.of(fit).margin(np.eye(len(fit.values))[0]) / abs(fit.values[0])
+    doubt = fit.spectrum.margin(np.eye(len(fit.values))[0]) / abs(fit.values[0])
     if doubt > 0.25 or np.ptp(fit.predicted) < 8 * jitter(fit.residuals):
         yield (
             "Too little excitation: the response is small beside what the model cannot explain, "

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import Spectrum
 from tuner.fitting.selection import RIVAL_RMSE, is_patterned
+from tuner.fitting.spectrum import Spectrum
 from tuner.fitting.trust.evidence import Evidence
 
 
@@ -103,7 +103,7 @@ def _undetermined(evidence: Evidence) -> Iterator[str]:
     low, high = fit.family.bounds(len(fit.values))
     if not np.isfinite(high).any():
         return
-    margins = map(Spectrum.of(fit).margin, np.eye(len(fit.values)))
+    margins = map(fit.spectrum.margin, np.eye(len(fit.values)))
     pairs = zip(fit.family.names, margins, high - low, strict=False)
     if names := [name for name, margin, width in pairs if margin > 3 * width]:
         yield (

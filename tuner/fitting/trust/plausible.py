@@ -3,13 +3,13 @@
 import numpy as np
 
 from tuner.fitting.fitted import Fit
-from tuner.fitting.noise import Spectrum
 from tuner.fitting.selection import RIVAL_RMSE
+from tuner.fitting.spectrum import Spectrum
 
 
-def intervals(fit: Fit, spectrum: Spectrum) -> dict[str, tuple[float, float]]:
+def intervals(fit: Fit) -> dict[str, tuple[float, float]]:
     """At 95%, given the model's structure."""
-    margins = [spectrum.margin(weights) for weights in np.eye(len(fit.values))]
+    margins = [fit.spectrum.margin(weights) for weights in np.eye(len(fit.values))]
     ends = np.clip([fit.values - margins, fit.values + margins], *fit.family.bounds(len(margins)))
     found = dict(zip(fit.family.names, map(tuple, ends.T.tolist()), strict=False))
     if "delay" in found:  # However little the log shows of it, the response began within the log.

@@ -4,9 +4,10 @@ import numpy as np
 
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import Spectrum, memory_of
+from tuner.fitting.noise import memory_of
 from tuner.fitting.projection import regress
 from tuner.fitting.selection import RIVAL_RMSE
+from tuner.fitting.spectrum import Spectrum
 from tuner.fitting.trust.evidence import LEAST_FIT_PERCENT, Evidence
 
 _LEAST_EVIDENCE = 30.0

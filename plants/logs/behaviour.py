@@ -1,0 +1,49 @@
+"""What a column's values suggest that it holds."""
+
+import numpy as np
+
+from plants.logs.table import Column
+
+
+def same_signal(one: Column, other: Column) -> bool:
+    both = np.isfinite(one.values) & np.isfinite(other.values)
+    x, y = one.values[both], other.values[both]
+    return both.sum() > 2 and np.ptp(x) > 0 < np.ptp(y) and np.corrcoef(x, y)[0, 1] ** 2 > 1 - 1e-6
+
+
+def changes_of(column: Column) -> np.ndarray:
+    return np.diff(column.values[np.isfinite(column.values)])
+
+
+def moves(column: Column) -> float:
+    return np.count_nonzero(changes_of(column)) / len(column.values)
+
+
+def rises(column: Column) -> bool:
+    """Or falls throughout, for a log with its newest row first."""
+    signs = np.sign(changes_of(column))
+    return filled(column) and abs(signs.sum()) > 0.8 * max(np.abs(signs).sum(), 3)
+
+
+def ticks(column: Column, tolerance: float = 0.4) -> bool:
+    """It moves on nearly every row, and at one pace from start to end."""
+    changes = changes_of(column)
+    if len(changes) < 4 or moves(column) < 0.8:
+        return False
+    paces = np.array([np.median(part) for part in np.array_split(changes, 4)])
+    return bool(np.ptp(paces) < tolerance * abs(np.median(paces)))
+
+
+def filled(column: Column) -> bool:
+    return np.isfinite(column.values).mean() > 0.05
+
+
+def steps_more(one: Column, other: Column) -> bool:
+    """An input jumps between levels; a plant's output moves there by degrees."""
+
+    def jump(column: Column) -> float:
+        changes = np.abs(changes_of(column))
+        span = np.nanmax(column.values) - np.nanmin(column.values)
+        return float(np.median(changes[changes > 0]) / span) if span else 0.0
+
+    return jump(one) > max(0.1, 3 * jump(other)) and 0 < moves(one) < moves(other)
