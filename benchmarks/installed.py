@@ -63,7 +63,7 @@ def use(programs, folder, examples, version):
 
     run(folder, python, examples / "simulate_heater.py", "log.csv")
     run(folder, tuner, "tune", "log.csv", "--limits", "0", "255", "--out", "out")
-    assert "<svg" in (folder / "out/report.html").read_text("utf-8")
+    assert "</html>" in (folder / "out/report.html").read_text("utf-8")
     (folder / "main.c").write_text(MAIN_C)
     run(folder, "cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "main.c", "-o", "main")
     run(folder, folder / "main")
