@@ -9,18 +9,23 @@ import importlib.util
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tuner.numba_cache import provide_cache_folder
+
 if TYPE_CHECKING:
     from tuner.errors import InfeasibleError
     from tuner.exporting.export import export
     from tuner.files import load, save
     from tuner.fitting.fit import fit
+    from tuner.results.check import Check
     from tuner.results.design import Design
     from tuner.results.model import Model
     from tuner.search.library import minimize, pareto
     from tuner.search.optimizer import Optimizer, ParetoOptimizer, ParetoResult, SearchResult
+    from tuner.tuning.check import check
     from tuner.tuning.tune import tune
 
 __all__ = [
+    "Check",
     "Design",
     "InfeasibleError",
     "Model",
@@ -28,6 +33,7 @@ __all__ = [
     "ParetoOptimizer",
     "ParetoResult",
     "SearchResult",
+    "check",
     "export",
     "fit",
     "load",
@@ -38,6 +44,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Check": "results.check",
     "Design": "results.design",
     "InfeasibleError": "errors",
     "Model": "results.model",
@@ -45,6 +52,7 @@ _HOMES = {
     "ParetoOptimizer": "search.optimizer",
     "ParetoResult": "search.optimizer",
     "SearchResult": "search.optimizer",
+    "check": "tuning.check",
     "export": "exporting.export",
     "fit": "fitting.fit",
     "load": "files",
@@ -77,3 +85,4 @@ def _refuse_shadows() -> None:
 
 
 _refuse_shadows()
+provide_cache_folder()

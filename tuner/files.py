@@ -11,6 +11,7 @@ import msgspec
 
 from tuner.errors import InputError
 from tuner.exporting.export import exported
+from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
@@ -21,7 +22,7 @@ FORMAT = 1
 _NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
 
 
-def to_json(result: Model | Design | Exploration) -> str:
+def to_json(result: Model | Design | Exploration | Check) -> str:
     text = json.dumps(msgspec.to_builtins(result), indent=2, allow_nan=False)
     return _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[0][1:-1].split())}]", text) + "\n"
 
@@ -48,8 +49,9 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
             f"{path} has format {fields['format']}, and this release reads format {FORMAT}. "
             "Upgrade loop-tuner."
         )
-    if "visits" in fields:
-        raise InputError(f"{path} is an exploration. {remedy}")
+    for key, kind in (("visits", "an exploration"), ("own_gains", "a check of gains")):
+        if key in fields:
+            raise InputError(f"{path} is {kind}. {remedy}")
     try:
         return (
             msgspec.convert(fields, Design)
@@ -89,6 +91,12 @@ def render_files(
     if design:
         files |= {"design.json": to_json(design), **exported(design, name).files}
     return files | {"report.html": render(model, design)}
+
+
+def check_files(model: Model | None, check: Check) -> dict[str, str]:
+    from tuner.report.page import render_check
+
+    return {"check.json": to_json(check), "check.html": render_check(model, check)}
 
 
 def exploration_files(design: Design, exploration: Exploration) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import click
 
+from tuner.cli.check import check
 from tuner.cli.explore import explore
 from tuner.cli.export import export
 from tuner.cli.fit import fit
@@ -19,5 +20,5 @@ def main() -> None:
     """
 
 
-for command in (fit, tune, init, export, explore, rig):
+for command in (fit, tune, check, init, export, explore, rig):
     main.add_command(command)

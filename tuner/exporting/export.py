@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from firmware_bridge import targets
 from firmware_bridge.fixed_point import MAX_COUNTS, Converters, fixed_header, scale
+from firmware_bridge.fuzzy_export import fll, fuzzy_header
 from firmware_bridge.target import Handover
 from tuner.errors import InputError, finite, one_of, whole
 from tuner.results.design import Design, StandardForm
@@ -56,6 +57,8 @@ def exported(
         target = "native" if converters else design.requirements.target
     if one_of("target", target, targets.NAMES) != "native" and converters:
         raise InputError(f"--fixed-point is for the native PID. Leave out --target {target}.")
+    if design.fuzzy:
+        return _fuzzy(design, name, wanted_as_is=target == "native" and not converters)
     edited = design.standard_form != StandardForm.of(design.controller)
     unchecked = "The gains were edited after tuning, and nothing has checked that they are stable."
     if target != design.requirements.target:
@@ -86,6 +89,24 @@ def exported(
     warnings = [_NATIVE_BIAS.sub(lambda _: advice, warning) for warning in warnings]
     comments = notes + [f"Warning: {warning}" for warning in warnings]
     return Exported({firmware.file_name: write(handover._replace(notes=comments))}, notes, warnings)
+
+
+def _fuzzy(design: Design, name: str, wanted_as_is: bool) -> Exported:
+    asked = design.requirements
+    assert design.fuzzy
+    if not wanted_as_is:
+        raise InputError(
+            "Fuzzy rules are exported as floating-point C only. For a --target or --fixed-point, "
+            f"tune with --controller {asked.terms}."
+        )
+    loop = design.fuzzy.rules, design.controller.period, *check_limits(asked.limits)
+    warnings = [w.replace("controller_start", f"{name}_start") for w in design.warnings]
+    comments = [f"Warning: {warning}" for warning in warnings]
+    files = {
+        "controller.h": fuzzy_header(*loop, asked.safe_output, name, comments),
+        "controller.fll": fll(*loop, name, comments),
+    }
+    return Exported(files, [], warnings)
 
 
 def check_converters(

@@ -49,21 +49,15 @@ class Robustness:
         table = np.column_stack([difference, difference**2, numerator / size, denominator / size])
         self._table = table.view(float)
 
-    @property
-    def plant_response(self) -> np.ndarray:
-        _, _, numerator, denominator = self._table.view(complex).T
-        with np.errstate(all="ignore"):  # An undamped mode is infinite at its own frequency.
-            return numerator / denominator
-
     def open_loops(self, gains: np.ndarray) -> np.ndarray:
         """Each candidate's response at the `frequencies`, a row each."""
-        first, second, _, _ = self._table.view(complex).T
+        first, second, numerator, denominator = self._table.view(complex).T
         top, bottom = (
             np.column_stack(np.broadcast_arrays(*terms)) @ [np.ones_like(first), first, second]
             for terms in self._law.feedback(tuple(gains.T))
         )
-        with np.errstate(all="ignore"):
-            return top / bottom * self.plant_response
+        with np.errstate(all="ignore"):  # An undamped mode is infinite at its own frequency.
+            return top * numerator / (bottom * denominator)
 
     def ms(self, gains: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
         """Each candidate's Ms, or infinity if its loop is unstable or it passes too much noise."""

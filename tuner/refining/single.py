@@ -26,7 +26,8 @@ def try_once(bench: Bench, design: Design, duration: float | None) -> tuple[Refi
         predicted = score(trace.measured, plan, design.controller.period)
     if not (trial.score and predicted):
         warnings.insert(
-            0, f"The trial was stopped, as {trial.outcome.reason}. Do not use these {'rules' if rules else 'gains'}."
+            0,
+            f"The trial was stopped, as {trial.outcome.reason}. Do not use these {'rules' if rules else 'gains'}.",
         )
     elif any(
         max(a / b, b / a) > _MISMATCH for a, b in zip(trial.score[:2], predicted[:2], strict=True)

@@ -8,7 +8,8 @@ from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics
 from tuner.results.model import Model
-from tuner.results.requirements import RIVAL_ALLOWANCE
+from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
+from tuner.tuning.limits import LIMITS
 
 Rows = list[tuple[str, str]]
 
@@ -33,6 +34,9 @@ def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
         claim = (
             "Not checked on a model" if ms is None else f"Stable, with Ms {ms:.2f}, on the model"
         )
+        if design.fuzzy and ms:
+            claim = f"Settles on the model, with an equivalent Ms of {ms:.2f}"
+            claim = claim if design.fuzzy.worthwhile else "The rules gain little: keep the PID"
         advice = (
             f"It rests on {trials} trial{'s' * (trials > 1)} on the rig."
             if trials
@@ -108,27 +112,51 @@ def exploration_rows(design: Design, exploration: Exploration) -> Rows:
     return rows
 
 
-def tuning_rows(design: Design) -> Rows:
-    c, form, asked, metrics = (
-        design.controller,
-        design.standard_form,
-        design.requirements,
-        design.metrics,
-    )
+def kind(asked: Requirements) -> str:
+    fuzzy = asked.controller != asked.terms
+    return f"Fuzzy {asked.terms.upper()}" if fuzzy else asked.terms.upper()
+
+
+def _controller_rows(design: Design) -> Rows:
+    c, form, asked = design.controller, design.standard_form, design.requirements
+    ours = asked.firmware.filter_time is None
     gains = {"kp": c.kp, "ki": c.ki, "kd": c.kd}
     parallel = [f"{name} {number(gain, digits=4)}" for name, gain in gains.items() if gain]
+    parallel += [f"tf {number(c.tf, ' s')}"] * bool(c.kd and ours)
+    parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"] * bool(c.ki and ours)
+    if fuzzy := design.fuzzy:
+        shares = f"{fuzzy.share:.0%} of the best PID's in the search, {fuzzy.unseen_share:.0%}"
+        return [
+            ("Fuzzy", fuzzy.rules.summary),
+            ("Cost", f"{shares} on steps and loads that it did not see"),
+            ("Best PID", ", ".join(parallel)),
+        ]
     standard = [f"K {number(form.K, digits=4)}"]
-    if c.ki:
-        standard.append(f"Ti {number(form.Ti, ' s', digits=4)}")
-    if c.kd:
-        parallel.append(f"tf {number(c.tf, ' s')}")
-        standard.append(f"Td {number(form.Td, ' s', digits=4)}")
-    if c.ki:
-        parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"]
+    standard += [f"Ti {number(form.Ti, ' s', digits=4)}"] * bool(c.ki)
+    standard += [f"Td {number(form.Td, ' s', digits=4)}"] * bool(c.kd)
+    own = zip(("Kp", "Ki", "Kd"), c.in_units_of(asked), strict=True)
+    in_firmware = ", ".join(f"{name} {number(gain, digits=4)}" for name, gain in own)
+    rows = [(asked.terms.upper(), ", ".join(parallel)), ("Standard", ", ".join(standard))]
+    return rows + [(asked.target, f"{in_firmware}, in its own units")] * (not ours)
+
+
+def _tuned_for(design: Design) -> str:
+    asked, levels = design.requirements, sorted({case.setpoint for case in design.cases})
+    parts = [f"goal {asked.goal}"] + [f"cost {asked.cost}"] * (asked.cost != "iae")
+    if len(levels) > 1 or any(levels):
+        parts.append(f"setpoints {' '.join(number(level, digits=4) for level in levels)}")
+    else:
+        parts.append(f"operating input {number(asked.operating_input, digits=4)}")
+    parts += [f"step {number(asked.step)}"] + [f"load {number(asked.load)}"] * bool(asked.load)
+    count = len(design.cases)
+    return ", ".join(parts) + f"; the figures are the worst of {count} cases" * (count > 1)
+
+
+def tuning_rows(design: Design) -> Rows:
+    c, asked, metrics = design.controller, design.requirements, design.metrics
     limits = "{:g} to {:g}".format(*asked.limits) if asked.limits else "none"
     rows = [
-        (asked.controller.upper(), ", ".join(parallel)),
-        ("Standard", ", ".join(standard)),
+        *_controller_rows(design),
         ("Loop", f"period {c.period:g} s, limits {limits}, safe output {asked.safe_output:g}"),
     ]
     if metrics.ms is None:
@@ -141,16 +169,17 @@ def tuning_rows(design: Design) -> Rows:
         )
     noise = f"gain {number(metrics.noise_gain)}"
     if asked.max_noise_gain:
-        noise += (
-            f" (limit {number(asked.max_noise_gain)}, for a noise level of {number(asked.noise)})"
-        )
+        level = f", with a noise level of {number(asked.noise)}" if asked.noise else ""
+        noise += f" (limit {number(asked.max_noise_gain)}{level})"
+    met = [
+        f"{limit.label} {'at most' if limit.way > 0 else 'at least'} {bound:g}{limit.unit}"
+        for limit in LIMITS
+        if (bound := getattr(asked, limit.requirement)) is not None
+    ]
     return [
         *rows,
-        (
-            "Tuned for",
-            f"goal {asked.goal}, operating input {number(asked.operating_input, digits=4)}, "
-            f"step {number(asked.step)}",
-        ),
+        ("Tuned for", _tuned_for(design)),
+        *[("Required", ", ".join(met))] * bool(met),
         ("Robustness", robustness),
         ("Margins", _margins(metrics)),
         ("Setpoint", _setpoint(metrics)),
@@ -174,9 +203,11 @@ def _margins(metrics: Metrics) -> str:
 def _setpoint(metrics: Metrics) -> str:
     if metrics.setpoint_iae is None:
         return "never comes to rest"
+    time = metrics.settling_time
+    settles = "keeps leaving a band of 2%" if time is None else f"settles in {number(time, ' s')}"
     return (
         f"IAE {number(metrics.setpoint_iae)}, overshoot {metrics.overshoot_percent:.1f}%, "
-        f"settles in {number(metrics.settling_time, ' s')}{_lasting(metrics.setpoint_steady_error)}"
+        f"{settles}{_lasting(metrics.setpoint_steady_error)}"
     )
 
 

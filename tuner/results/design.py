@@ -41,6 +41,14 @@ class Controller(Struct, frozen=True):
     def gains(self) -> tuple[float, ...]:
         return tuple(getattr(self, name) for name in GAINS)
 
+    def in_units_of(self, asked: Requirements) -> tuple[float, float, float]:
+        """kp, ki and kd as they are written in the target's firmware."""
+        pairs = zip(self.gains, asked.firmware.units(asked.law(self.period)), strict=False)
+        kp, ki, kd = (
+            gain * unit if asked.firmware.signed else abs(gain * unit) for gain, unit in pairs
+        )
+        return kp, ki, kd
+
 
 class StandardForm(Struct, frozen=True):
     """K·(1 + 1/(Ti·s) + Td·s). Ti is None without integral action."""

@@ -19,7 +19,7 @@ from tuner.tuning.metrics import (
 )
 from tuner.tuning.study import Site, Study, Trial
 
-OTHERS = "on the other models"
+OTHERS = "on other models"
 MAX_OTHERS = 8
 ROWS = 300
 

@@ -16,7 +16,7 @@ from tuner.results.requirements import check_limits
 from tuner.tuning import evidence
 from tuner.tuning.fuzzy.equivalents import Equivalents
 from tuner.tuning.fuzzy.ranges import ranges_of
-from tuner.tuning.fuzzy.stress import GAIN, Stress, unseen_trials
+from tuner.tuning.fuzzy.stress import GAIN, Stress, unseen_trials, widest_steps
 from tuner.tuning.metrics import Figures, model_figures, worst
 from tuner.tuning.optimum import Optimum
 from tuner.tuning.scoring import Scorer
@@ -28,15 +28,16 @@ class Assessor:
 
     def __init__(self, study: Study, pid: Optimum, design: Design) -> None:
         self.study, self.pid, self.design = study, pid, design
-        self.ranges = ranges_of(study, pid.gains)
+        self.ranges = ranges_of(study, pid)
 
     @cached_property
     def unseen(self) -> list[Trial]:
-        return unseen_trials(self.study, self.pid.gains, self.pid.horizon)
+        return unseen_trials(self.study, self.pid)
 
     @cached_property
     def stress(self) -> Stress:
         trials = [trial for trial in self.pid.trials if trial.main]
+        trials += widest_steps(self.study, self.pid, self.ranges.error)
         return Stress(self.study, trials, self.pid.gains, self.design.metrics.delay_margin)
 
     def share(self, law: FuzzyLaw, gains: np.ndarray, unseen: bool) -> float:

@@ -100,6 +100,8 @@ class _Search:
                 smallest = [rows[0, 1, near] for rows in equivalents]
                 figures |= least_margins(self._assessor.study.problem, smallest)
             misses = np.maximum(excess[near], 0.0) + shortfall(asked, figures)
+            if "d" in asked.terms:  # The rules must not win by filtering less than a PID may.
+                misses += np.clip(0.3 * (self._probes.sharpness(equivalents)[near] - 1), 0.0, 10.0)
             result[near] = costs * (1 + 2 * misses)
             sound = np.where(misses > 0, np.inf, costs)
             if sound.min() < (self.history[-1][1] if self.history else np.inf):

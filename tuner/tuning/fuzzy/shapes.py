@@ -58,14 +58,14 @@ class Shapes:
         levels = levels.reshape(count, -1, 4).transpose(2, 0, 1)
         p, i, d = np.exp(levels[:3]) * np.array([kp, ki, kd])[:, None, None]
         weight = np.clip(b + levels[3], 0.0, 1.0)
-        least_tf = (d / p).min(axis=1) / MAX_DERIVATIVE_GAIN * (1 - 1e-9)
-        times = np.maximum(np.exp(times) * [tf, tt], least_tf[:, None] * [1, 0])
+        times = np.exp(times) * [tf, tt]
 
         # The main table turns the error and its rate into the action, or for PI into the trim.
         incremental = self._terms == "pi"
         base = np.abs([ki, kp - ki * h] if incremental else [kp - ki * h, kd]) + 1e-300
         of_error, of_rate = (i, p - i * h) if incremental else (p - i * h, d)
-        spans = np.exp(ranges) * [self._ranges.error, self._ranges.rate]
+        # Ranges only shrink, so that no rule lies beyond the swings that are checked.
+        spans = np.exp(np.minimum(ranges, 0.0)) * [self._ranges.error, self._ranges.rate]
         if not self._sugeno:  # Its diagonal table weighs both inputs alike.
             spans = (spans * base).max(axis=1, keepdims=True) / base
         shares = spans * base / (spans * base).sum(axis=1, keepdims=True)
@@ -109,12 +109,17 @@ class Shapes:
         error, rate = np.repeat(error, sets, axis=1)[:, after], np.tile(rate, sets)[:, after]
         plane = shares[:, :1] * error + shares[:, 1:] * rate
         size = shares[:, :1] * np.abs(error) + shares[:, 1:] * np.abs(rate)
+
+        def moved(plane: np.ndarray, by: np.ndarray, size: np.ndarray) -> np.ndarray:
+            """A steady error is always opposed, so the loop cannot stall short of its setpoint."""
+            return np.where(rate == 0, plane * np.exp(by), plane + by * size)
+
         if self._terms == "pi":
-            return 0 * plane, plane + 0.6 * trim * size
+            return 0 * plane, moved(plane, 0.6 * trim, size)
         # At the crossover, this rate goes with an error of the whole range.
         as_error = spans[:, 1:] / (spans[:, :1] * self._ranges.frequencies[0])
         trim_size = np.abs(error) + 0.5 * np.minimum(as_error * np.abs(rate), 1.0)
-        return plane + action * size, (error + trim * trim_size) * ("i" in self._terms)
+        return moved(plane, action, size), moved(error, trim, trim_size) * ("i" in self._terms)
 
     def _mamdani_peaks(self, gaps: np.ndarray, diagonal: bool) -> np.ndarray:
         side, widths = len(self._law.side), np.exp(gaps)
