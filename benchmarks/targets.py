@@ -15,14 +15,14 @@ def figures(design):
     found = design.metrics
     return (
         f"{found.setpoint_iae:,.0f} | {found.overshoot_percent:.1f}% | {found.load_iae:.2f} | "
-        f"{found.ms:.2f}"
+        f"{found.ms:.2f} | {found.noise_gain:,.0f}"
     )
 
 
 def main():
     native = tuner.tune(PLANT, period=0.3, **JOB)
-    print("| Target | Gains | Setpoint IAE | Overshoot | Load IAE | Ms |")
-    print("|---|---|---|---|---|---|")
+    print("| Target | Gains | Setpoint IAE | Overshoot | Load IAE | Ms | Noise gain |")
+    print("|---|---|---|---|---|---|---|")
     print(f"| `native` | tuned | {figures(native)} |")
     for name in sorted(set(targets.NAMES) - {"native"}):
         pasted = converted(native, name)

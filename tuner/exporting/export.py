@@ -56,6 +56,10 @@ def exported(
         target = "native" if converters else design.requirements.target
     if one_of("target", target, targets.NAMES) != "native" and converters:
         raise InputError(f"--fixed-point is for the native PID. Leave out --target {target}.")
+    if design.fuzzy and (converters or target != "native"):
+        raise InputError(
+            "Fuzzy rules have no form in fixed point or in another firmware. Tune a PID for that."
+        )
     edited = design.standard_form != StandardForm.of(design.controller)
     unchecked = "The gains were edited after tuning, and nothing has checked that they are stable."
     if target != design.requirements.target:
