@@ -10,6 +10,7 @@ from firmware_bridge.target import Handover
 from tuner.errors import InputError, finite, one_of, whole
 from tuner.results.design import Design, StandardForm
 from tuner.results.requirements import check_limits
+from tuner.tuning.firmware import about_firmware
 
 _NATIVE_BIAS = re.compile(r"Start it with controller_start\(&pid, \S+\)\.")
 
@@ -70,13 +71,8 @@ def exported(
     firmware.check(controller.period, *check_limits(asked.limits))
     handover = Handover(asked.law(controller.period), controller.gains, asked.safe_output, name, ())
     notes: list[str] = []
-    warnings = [unchecked] * edited + design.warnings + firmware.cautions(handover)
-    if (margin := design.metrics.delay_margin) and margin < 2 * firmware.hold:
-        warnings.append(
-            f"{target} holds back small changes of output for up to {firmware.hold:g} s, which is "
-            f"not simulated, and the delay margin is only {margin:.2g} s. Expect slower settling "
-            "or a ripple, or tune with a lower --ms."
-        )
+    cautions = about_firmware(asked, controller.period, controller.gains, design.metrics)
+    warnings = list(dict.fromkeys([unchecked] * edited + design.warnings + cautions))
     bias, write = asked.operating_input, firmware.export
     if converters:
         from tuner.exporting.quantisation import judge

@@ -2,9 +2,7 @@
 
 import difflib
 import math
-import numbers
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -18,12 +16,7 @@ Bounds = Mapping[str, tuple[float, float]]
 class Ranges(Space):
     """The box of the parameters in `names`. `fixed` has a value for every one, fitted or not."""
 
-    def __init__(self, declared: Mapping[str, Any], bounds: Bounds) -> None:
-        own = {name: value for name, value in declared.items() if isinstance(value, numbers.Real)}
-        if clash := sorted(own.keys() & effects.IDEAL.keys()):
-            raise InputError(
-                f"The parameter name {clash[0]!r} is built in. Rename the plant's own."
-            )
+    def __init__(self, own: Mapping[str, float], bounds: Bounds) -> None:
         known = {**effects.IDEAL, **own}
         _check(bounds, list(known))
         self.names = [key for key, (low, high) in bounds.items() if low < high]

@@ -6,6 +6,7 @@ import numpy as np
 
 from tuner.results.metrics import Metrics
 from tuner.results.model import Model
+from tuner.tuning.firmware import about_firmware
 from tuner.tuning.problem import Problem
 
 
@@ -27,6 +28,11 @@ def advise(
             "Within the output limits, the setpoint step never comes to rest. Ramp the setpoint, "
             "or tune with --goal balanced."
         )
+    elif metrics.settling_time is None:
+        yield (
+            "After a setpoint step the output keeps straying by over 2% of it, from noise, friction "
+            "or the sensor's steps. If that matters, tune with --max-settling-time."
+        )
     if metrics.load_iae is None:
         yield "The response to a load does not come to rest. Tune with --goal balanced."
     elif asked.goal == "setpoint" and problem.integrates and metrics.settling_time:
@@ -38,10 +44,10 @@ def advise(
             )
     if not problem.integrates:
         lasting = metrics.load_steady_error or 0.0
-        bias = f" Start it with controller_start(&pid, {asked.operating_input:g})." * bool(
-            asked.operating_input
-        )
-        yield f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}.{bias}"
+        bias = asked.firmware.bias.format(name="controller", output=asked.operating_input)
+        start = f" {bias}" * bool(asked.operating_input)
+        yield f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}.{start}"
+    yield from about_firmware(asked, period, tuple(gains.tolist()), metrics)
 
 
 def _about_the_log(problem: Problem, model: Model) -> Iterator[str]:

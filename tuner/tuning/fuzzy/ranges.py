@@ -29,7 +29,11 @@ def ranges_of(study: Study, pid: Optimum) -> Ranges:
     # The quickest that the PID sees, were each of its trials of the whole range.
     window, rate = 1 + int(pid.gains[3] / study.period), 0.0
     for trial in pid.trials:
-        measured = study.loop(problem.law, trial).trace(pid.gains, trial.scenario, trial.steps + window).measured
+        measured = (
+            study.loop(problem.law, trial)
+            .trace(pid.gains, trial.scenario, trial.steps + window)
+            .measured
+        )
         whole = {"setpoint": error, "load": 0.5 * study.span, "profile": 1.0}[trial.goal]
         change = np.abs(measured[window:] - measured[:-window]).max()
         rate = max(rate, change / (window * study.period) * max(whole / abs(trial.size), 1.5))
@@ -40,4 +44,6 @@ def ranges_of(study: Study, pid: Optimum) -> Ranges:
     loop = check.open_loops(pid.gains[None])[0, : check.followed]
     peak = check.frequencies[np.nanargmin(np.abs(1 + loop))]
     crossover = check.frequencies[: check.followed][np.abs(loop) > 1].max(initial=peak / 4)
-    return Ranges(error, rate, np.array([min(crossover, peak / 2), peak, max(2.5 * peak, rate / error)]))
+    return Ranges(
+        error, rate, np.array([min(crossover, peak / 2), peak, max(2.5 * peak, rate / error)])
+    )

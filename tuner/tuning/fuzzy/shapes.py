@@ -7,7 +7,6 @@ import numpy as np
 
 from firmware_bridge.laws.fuzzy import FuzzyLaw, Sugeno
 from tuner.search.space import Space
-from tuner.tuning.coordinates import MAX_DERIVATIVE_GAIN
 from tuner.tuning.fuzzy.ranges import Ranges
 
 LEAST_GAP = 0.01
