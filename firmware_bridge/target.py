@@ -61,6 +61,9 @@ class Target:
     signed: bool = True
     """False where the firmware's own gains are never negative, and direction is set apart."""
 
+    assumes: str = ""
+    """A setting that the export makes, and that a user's own firmware may lack."""
+
     bias: str = "Start it with {name}_start(&pid, {output:g})."
     """How a controller without an integral gets its steady output."""
 

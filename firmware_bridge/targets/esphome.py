@@ -72,6 +72,7 @@ TARGET = Target(
     period=whole_milliseconds,
     units=lambda law: (1 / law.high,) * 3,
     signed=False,
+    assumes="min_integral and max_integral are taken to be the limits; their default is ±1.",
     bias="Set starting_integral_term to {output:g} over full power, negative to cool.",
     cautions=full_scale_cautions,
 )

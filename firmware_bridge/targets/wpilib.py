@@ -64,5 +64,6 @@ TARGET = Target(
     export=_export,
     period=lambda suggested: 0.02,
     signed=False,
+    assumes="setIntegratorRange is taken to be set to the limits; the library's default is ±1.",
     bias="Add {output:g} to its output, before the limits.",
 )

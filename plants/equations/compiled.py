@@ -109,11 +109,11 @@ def _first_state(t: float, x: Any, u: Any, params: Any) -> Any:
 
 def _fast_forms(function: Any, names: list[str], size: int) -> Iterator[Callable[[], Any]]:
     def on_tuples() -> Any:
-        inner = jitted(function, names, as_tuple=True)
+        inner = jitted(function, names, scalar=True)
         return njit(**OPTIONS)(lambda t, x, u, p: _tupled(inner(t, x, (u,), p), size))
 
     def on_arrays() -> Any:
-        inner = jitted(function, names, as_tuple=False)
+        inner = jitted(function, names, scalar=False)
         return njit(**OPTIONS)(
             lambda t, x, u, p: _tupled(inner(t, np.array(x), np.full(1, u), p), size)
         )

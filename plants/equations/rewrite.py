@@ -12,20 +12,27 @@ from typing import Any
 
 from numba import njit
 
+from plants.equations import elementary
+
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
 
 
-def jitted(function: Callable[..., Any], names: list[str], as_tuple: bool) -> Any:
-    """`params["name"]` becomes an entry of a tuple, here and in the helpers that it calls."""
+def jitted(function: Callable[..., Any], names: list[str], scalar: bool, top: bool = True) -> Any:
+    """`params["name"]` becomes an entry of a tuple, here and in the helpers that it calls.
+
+    The `scalar` form is for functions that do no array arithmetic, and it vectorises.
+    """
     node = _definition(function)
     _Parameters(names).visit(node)
-    if as_tuple:
-        _Returns().visit(node)
     found = inspect.getclosurevars(function)
     scope = {**function.__globals__, **found.nonlocals}
+    if scalar:
+        _Elementary(scope).visit(node)
+    if scalar and top:
+        _Returns().visit(node)
     for name, value in {**found.globals, **found.nonlocals}.items():
         if isinstance(value, FunctionType) and value is not function:
-            scope[name] = jitted(value, names, as_tuple=False)
+            scope[name] = jitted(value, names, scalar, top=False)
     exec(compile(ast.fix_missing_locations(ast.Module([node], [])), "<plant>", "exec"), scope)
     return njit(**OPTIONS)(scope[node.name])
 
@@ -83,6 +90,32 @@ class _Parameters(ast.NodeTransformer):
                 holder, ast.Constant(self._names.index(str(key.value))), ast.Load()
             )
         return None
+
+
+class _Elementary(ast.NodeTransformer):
+    def __init__(self, scope: dict[str, Any]) -> None:
+        self._scope = scope
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        first, *attributes = ast.unparse(node.func).split(".")
+        called = self._scope.get(first)
+        for attribute in attributes:
+            called = getattr(called, attribute, None)
+        ours = next((new for old, new in elementary.REPLACEMENTS.items() if old is called), None)
+        fits = ours and len(node.args) == ours.py_func.__code__.co_argcount and not node.keywords
+        return self._call(ours, node.args) if fits else node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        whole = isinstance(node.right, ast.Constant) and isinstance(node.right.value, int)
+        if isinstance(node.op, ast.Pow) and not whole:
+            return self._call(elementary.power, [node.left, node.right])
+        return node
+
+    def _call(self, function: Any, arguments: list[ast.expr]) -> ast.AST:
+        self._scope[name := f"_elementary_{function.__name__}"] = function
+        return ast.Call(ast.Name(name, ast.Load()), arguments, [])
 
 
 class _Returns(ast.NodeTransformer):

@@ -144,7 +144,7 @@ def _build(stamp: int, cache: bool) -> Any:
 
         for block in range(0, len(gains), LANES):
             count = min(len(gains) - block, LANES)
-            lanes = lanes_for(count)
+            lanes = lanes_for(count) if count > 1 else count & 63
             for at in range(len(in_transit)):
                 in_transit[at] = 0.0
             for lane in range(LANES):

@@ -30,8 +30,8 @@ def advise(
         )
     elif metrics.settling_time is None:
         yield (
-            "After a setpoint step the output keeps straying by over 2% of it, from noise, friction "
-            "or the sensor's steps. If that matters, tune with --max-settling-time."
+            "After a setpoint step the output keeps straying by over 2% of it, from noise, "
+            "friction or the sensor's steps. If that matters, tune with --max-settling-time."
         )
     if metrics.load_iae is None:
         yield "The response to a load does not come to rest. Tune with --goal balanced."

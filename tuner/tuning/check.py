@@ -108,7 +108,7 @@ def _design_gains(
         if (tf, b) != (None, None):
             raise InputError(f"--tf and --b belong to the native PID, and {target} has its own.")
         gains[3] = firmware.filter_time(period)
-        return gains, []
+        return gains, [firmware.assumes] * bool(firmware.assumes)
     gains[3] = gains[3] if tf is None else finite("--tf", tf)
     gains[4] = 1.0 if b is None else finite("--b", b)
     if gains[3] < 0:

@@ -57,7 +57,7 @@ class Assessor:
         """
         study, pid, gains = self.study, self.pid, np.array(rules.gains)
         law = rules.law(study.period, *check_limits(study.requirements.limits))
-        probes = Equivalents(study, law, self.ranges, fine=True)
+        probes = Equivalents(study, law, self.ranges, dense=True, exact=True)
         equivalents = probes.gains(gains[None])
         peaks = probes.peaks(equivalents).max(axis=(1, 2, 3))
         if not (np.isfinite(peaks).all() and self.stress.passes(law, gains)):

@@ -17,15 +17,17 @@ SMALLEST = 0.004
 
 
 class Equivalents:
-    """`fine` probes more amplitudes, phases and frequencies, to confirm what a search found."""
+    """`dense` probes more amplitudes and phases, and `exact` uses the fine frequency grid."""
 
-    def __init__(self, study: Study, law: FuzzyLaw, ranges: Ranges, fine: bool) -> None:
+    def __init__(
+        self, study: Study, law: FuzzyLaw, ranges: Ranges, dense: bool, exact: bool = False
+    ) -> None:
         self._study, self._law, problem = study, law, study.problem
-        self._checks = problem.fine if fine else problem.coarse
-        self._phases = 48 if fine else 12
+        self._checks = problem.fine if exact else problem.coarse
+        self._phases = 48 if dense else 24
         least = min(SMALLEST * ranges.error, study.requirements.noise or np.inf)
-        self.amplitudes = np.geomspace(SMALLEST * ranges.error, ranges.error, 19 if fine else 10)
-        if fine and least < self.amplitudes[0]:
+        self.amplitudes = np.geomspace(SMALLEST * ranges.error, ranges.error, 19 if dense else 10)
+        if least < self.amplitudes[0]:
             self.amplitudes = np.append(least, self.amplitudes)
         places = [study.nominal] * (1 + len(study.rivals)) + study.peers
         self.outputs = [site.point.output for site in places]
@@ -57,11 +59,11 @@ class Equivalents:
         allowances = np.array(self._study.problem.allowances)[:, None]
         return (self.peaks(gains).max(axis=(1, 2)) / allowances).max(axis=0)
 
-    def sharpness(self, gains: list[np.ndarray]) -> np.ndarray:
-        """For small swings, kd/(kp·tf) as a share of the most that a PID's filter may have."""
-        smallest = np.array([rows[0] for rows in gains])
-        kp, kd, tf = (np.abs(smallest[..., index]) for index in (0, 2, 3))
-        return (kd / (MAX_DERIVATIVE_GAIN * kp * tf + 1e-300)).max(axis=(0, 1))
+    def least_filter(self, candidates: np.ndarray) -> np.ndarray:
+        """The least tf that a PID may have, for the gains that noise sees."""
+        smallest = np.ascontiguousarray(self._swings[:, 0, 1])
+        found = equivalent_gains(self._law, candidates, smallest, self._phases)
+        return np.abs(found[..., 2] / (MAX_DERIVATIVE_GAIN * found[..., 0] + 1e-300)).max(axis=0)
 
     def table(self, gains: list[np.ndarray]) -> list[Equivalent]:
         """For one stable candidate: at each setpoint and amplitude, the gains of highest Ms."""

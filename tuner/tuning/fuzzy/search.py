@@ -1,6 +1,6 @@
 """The search for rules. It starts from the best PID, and keeps to the same requirements."""
 
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from msgspec.structs import replace
@@ -18,12 +18,22 @@ from tuner.tuning.objectives import FAILS, least_margins
 from tuner.tuning.optimum import Progress
 from tuner.tuning.scoring import Scorer
 
-STAGES = ((False, 1.0, 2400), (True, 1.0, 9600))
-"""Whether the rules move, the share of the coordinates' reach, and the evaluations."""
+
+class Stage(NamedTuple):
+    """Whether the rules move, how far as a share of their reach, and how closely Ms is probed."""
+
+    rules: bool
+    reach: float
+    evaluations: int
+    dense: bool = False
+
+
+STAGES = Stage(False, 1.0, 2400), Stage(True, 1.0, 12800), Stage(True, 0.1, 1600, dense=True)
 
 _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 32}, "ga": {"population": 32}}
-_SLACK = 0.015
-"""The search keeps this share of Ms − 1 in hand, for the swings between those that it probes."""
+_SLOPE = 4.0
+_SLACK = 0.005
+"""The search keeps this share of Ms − 1 in hand, for the error of its frequency grid."""
 
 
 def tune_rules(
@@ -32,7 +42,7 @@ def tune_rules(
     """The best design that meets the requirements, or else the nearest."""
     search = _Search(assessor, inference, sets, schedule)
     record, point = assessor.design.search, search.shapes.start
-    spent, total = 0, sum(budget for _, _, budget in STAGES)
+    spent, total = 0, sum(stage.evaluations for stage in STAGES)
 
     def count(evaluations: int) -> None:
         nonlocal spent
@@ -40,7 +50,9 @@ def tune_rules(
         if progress:
             progress("fuzzy rules", min(spent / total, 0.99))
 
-    for rules, share, budget in STAGES:
+    for rules, share, budget, dense in STAGES:
+        if dense:
+            search.probe_densely()
         free, centre = search.shapes.free(rules), point
 
         def whole(
@@ -81,15 +93,21 @@ class _Search:
             sets,
         )
         self.shapes = Shapes(self._law, asked.terms, pid.gains, assessor.ranges)
-        self._probes = Equivalents(study, self._law, assessor.ranges, fine=False)
+        self._probes = Equivalents(study, self._law, assessor.ranges, dense=False)
         self._scorer = Scorer(study, self._law, pid.trials, dict(pid.weights))
         self._records: list[np.ndarray] = []
+        self._least = np.inf
         self._evaluations = 0
         self.history: list[tuple[int, float]] = []
 
+    def probe_densely(self) -> None:
+        """A search finds the gaps between probes, so its records so far may not stand."""
+        study, ranges = self._assessor.study, self._assessor.ranges
+        self._probes, self._least = Equivalents(study, self._law, ranges, dense=True), np.inf
+
     def costs(self, points: np.ndarray) -> np.ndarray:
         """A miss costs a steep slope and not a cliff: the optimum lies on hundreds of edges."""
-        asked, gains = self._asked, self.shapes.gains(points)
+        asked, gains = self._asked, self._gains(points)
         equivalents = self._probes.gains(gains)
         excess = (self._probes.needed_ms(equivalents) - 1) / (asked.ms - 1) - (1 - _SLACK)
         result, near = FAILS * (1 + excess), np.flatnonzero(excess < 0.5)
@@ -100,14 +118,19 @@ class _Search:
                 smallest = [rows[0, 1, near] for rows in equivalents]
                 figures |= least_margins(self._assessor.study.problem, smallest)
             misses = np.maximum(excess[near], 0.0) + shortfall(asked, figures)
-            if "d" in asked.terms:  # The rules must not win by filtering less than a PID may.
-                misses += np.clip(0.3 * (self._probes.sharpness(equivalents)[near] - 1), 0.0, 10.0)
-            result[near] = costs * (1 + 2 * misses)
+            result[near] = costs * (1 + _SLOPE * misses)
             sound = np.where(misses > 0, np.inf, costs)
-            if sound.min() < (self.history[-1][1] if self.history else np.inf):
+            if sound.min() < self._least:
+                self._least = float(sound.min())
                 self._records.append(points[near[sound.argmin()]])
-                self.history.append((self._evaluations, float(sound.min())))
+                self.history.append((self._evaluations, self._least))
         return result
+
+    def _gains(self, points: np.ndarray) -> np.ndarray:
+        """The rules must not win by filtering their rate less than a PID has to."""
+        gains = self.shapes.gains(points)
+        gains[:, 0] = np.maximum(gains[:, 0], (1 - 1e-9) * self._probes.least_filter(gains))
+        return gains
 
     def confirmed(self, last: np.ndarray) -> Design:
         """The latest record that stands up to every check, unless the PID's own rules do better."""
@@ -116,7 +139,7 @@ class _Search:
         records = [self._records[index] for index in back if index >= 0]
         for points in (records or [last], [self.shapes.start]):
             for point in points:
-                gains = tuple(self.shapes.gains(point[None])[0])
+                gains = tuple(self._gains(point[None])[0])
                 rules = RuleBase.of(cast(Kind, self._asked.terms), self._law, gains)
                 design = self._assessor.with_rules(rules)
                 nearest = nearest or design
