@@ -6,6 +6,8 @@ from tuner.report.verdict import number
 from tuner.results.check import Check
 from tuner.results.metrics import Metrics
 
+FRAGILE_MS = 3.0
+
 _FIGURES: dict[str, Callable[[Metrics], str]] = {
     "Ms": lambda m: number(m.ms),
     "Gain margin": lambda m: number(m.gain_margin, "×", "unlimited"),
@@ -25,11 +27,12 @@ def check_headline(check: Check) -> tuple[str, str]:
     """A mood and a sentence, as for a design."""
     if check.metrics is None:
         return "bad", "Your gains are unstable on the model. Do not run them."
-    unmet = list(check.unmet)
     if None in (check.metrics.setpoint_iae, check.metrics.load_iae):
         return "bad", "Under your gains, the model does not come to rest within the output limits."
-    if unmet:
-        return "caution", f"Your gains are stable on the model, but {'; '.join(unmet)}."
+    if unmet := "; ".join(check.unmet):
+        if (check.metrics.ms or 0) > FRAGILE_MS or None in check.metrics.rival_ms:
+            return "bad", f"Your gains are close to instability on the model: {unmet}."
+        return "caution", f"Your gains are stable on the model, but {unmet}."
     mood = "caution" if check.warnings else "good"
     return mood, "Your gains are stable on the model, and meet the requirements."
 

@@ -1,6 +1,5 @@
 """Judging the gains that a firmware already has."""
 
-import inspect
 import math
 from typing import Any
 
@@ -49,11 +48,8 @@ def check(
     if strangers := [name for name in _NOT_FOR_CHECK if name in options]:
         raise InputError(f"check takes no {strangers[0]}: it tunes the kind of PID that you give.")
     one_of("optimizer", optimizer, methods.NAMES)
-    arguments = inspect.signature(tune).bind(
-        plant, controller="p" + "i" * bool(ki) + "d" * bool(kd), **options
-    )
-    arguments.apply_defaults()
-    study = pose(Request.among(arguments.arguments))
+    terms = "p" + "i" * bool(ki) + "d" * bool(kd)
+    study = pose(Request.of(tune, plant, controller=terms, **options))
     gains, notes = _design_gains(study, own, tf, b)
 
     tuned: Design | None = None
@@ -114,7 +110,7 @@ def _design_gains(
     if gains[3] < 0:
         raise InputError(f"--tf is {tf:g}. Give 0 seconds or more.")
     assumed = f"The derivative's filter is taken as {gains[3]:.3g} s; --tf changes it."
-    return gains, [assumed] * (tf is None and kd != 0)
+    return gains, [assumed] * bool(tf is None and kd)
 
 
 def _stable(study: Study, gains: np.ndarray) -> bool:

@@ -1,5 +1,6 @@
 """The arguments of `tune` that say what is wanted, as given."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,13 @@ class Request:
     max_noise_gain: float | None
     min_gain_margin: float | None
     min_phase_margin: float | None
+
+    @classmethod
+    def of(cls, tune: Callable[..., Any], plant: Any, **options: Any) -> "Request":
+        """The defaults are those in `tune`'s own signature."""
+        given = inspect.signature(tune).bind(plant, **options)
+        given.apply_defaults()
+        return cls.among(given.arguments)
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Request":

@@ -1,0 +1,89 @@
+import control
+import numpy as np
+import pytest
+from judge import Judge
+from scipy.integrate import solve_ivp
+
+import tuner
+from firmware_bridge.laws.pid import NativePid
+from plants.catalog import tanks
+
+PERIOD, DELAY, LIMITS, SETPOINTS = 1.0, 4.4, (0, 10), [2, 4, 7]
+FLAWS = {"rate_limit": 0.3, "dead_band": 0.2, "backlash": 0.05, "quantisation": 0.02}
+
+
+@pytest.fixture(scope="module")
+def design():
+    return tuner.tune(
+        tanks.plant,
+        delay=DELAY,
+        parameters=FLAWS,
+        period=PERIOD,
+        limits=LIMITS,
+        setpoints=SETPOINTS,
+    )
+
+
+def rest(level):
+    found = control.find_operating_point(tanks.plant, [0.5, level], [2.0], [level])
+    return found.states, float(found.inputs[0])
+
+
+def test_ms_is_that_of_python_controls_linearisation_at_each_setpoint(design):
+    for level, case in zip(SETPOINTS, design.cases, strict=True):
+        state, drive = rest(level)
+        linear = control.tf(tanks.plant.linearize(state, [drive]))
+        judge = Judge(linear.num[0][0], linear.den[0][0], DELAY, PERIOD)
+        assert case.operating_input == pytest.approx(drive + FLAWS["dead_band"], rel=1e-6)
+        assert case.metrics.ms == pytest.approx(judge.ms(*design.controller.gains[:4]), rel=2e-3)
+    assert 1.39 < design.metrics.ms <= 1.4
+
+
+def test_the_simulation_equals_scipy_with_every_flaw_in_force(design):
+    shown = design.responses[0]
+    law, (x, drive) = NativePid(PERIOD, *LIMITS), rest(2)
+    coefficients, state = law.coefficients(design.controller.gains), law.start(2.0, drive + 0.2)
+    limited, sent, measured = drive, [drive] * 5, []
+    for _ in range(round(shown.time[-1]) + 1):
+        measured.append(x[1])
+        output, state = law.step(coefficients, state, 4.0, 0.02 * round(x[1] / 0.02))
+        limited = np.clip(max(output - 0.2, 0.0), limited - 0.3, limited + 0.3)
+        sent.append(np.clip(sent[-1], limited - 0.025, limited + 0.025))
+        for u, seconds in ((sent[-6], 0.4), (sent[-5], 0.6)):
+            rates = lambda t, x, u=u: tanks.update(t, x, [u], tanks.plant.params)  # noqa: E731
+            x = solve_ivp(rates, (0, seconds), x, rtol=1e-9, atol=1e-12).y[:, -1]
+    assert np.abs(np.diff(sent)).max() == pytest.approx(0.3)
+    assert shown.measured == pytest.approx(
+        np.interp(shown.time, range(len(measured)), measured), abs=5e-3
+    )
+
+
+def test_a_stored_design_is_reported_without_its_equations(design, tmp_path):
+    tuner.save(tmp_path, design=design)
+    tuner.save(tmp_path / "again", design=tuner.load(tmp_path / "design.json"))
+    page = (tmp_path / "again" / "report.html").read_text()
+    assert "nlsys at 7" in page
+    assert page == (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (
+            {"limits": (0, 255), "setpoints": [40, 900]},
+            "At an output of 900, heater needs an input of",
+        ),
+        ({"setpoints": [40]}, "Give --limits"),
+        ({"limits": (0, 255), "parameters": {"heatin": 1}}, "Use heating"),
+    ],
+)
+def test_bad_input_names_its_cause(options, words):
+    with pytest.raises(ValueError, match=words):
+        tuner.tune("heater", **options)
+
+
+def test_friction_at_standstill_does_not_stand_for_the_motor_in_motion():
+    design = tuner.tune("motor-position", delay=0.01, limits=(-12, 12), setpoints=[0], step=1)
+    moving = Judge([10], [1, 5, 0], 0.01, design.controller.period)
+    assert moving.ms(*design.controller.gains[:4]) < 1.45
+    assert "kink" in " ".join(design.notes)
