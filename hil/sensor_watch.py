@@ -1,6 +1,5 @@
 """Signs of a sensor that has stopped following the plant, beyond what the board can know."""
 
-
 import numpy as np
 
 from firmware_bridge.errors import Interrupted, Tripped

@@ -1,6 +1,5 @@
 """Bringing the loop to rest at the setpoint, from wherever the rig is."""
 
-
 import numpy as np
 
 from firmware_bridge.errors import RigError, Tripped

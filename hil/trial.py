@@ -1,6 +1,5 @@
 """One guarded trial: switch gains without a bump, step the setpoint, add a load."""
 
-
 from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.laws import Floats
 from firmware_bridge.protocol import FOREVER, RULES_SLOT, Fault, Kind, Segment

@@ -16,7 +16,11 @@ if TYPE_CHECKING:
     from tuner.refining.scores import Score
 
 _requirements = options.together(
-    click.option("--controller", type=click.Choice(CONTROLLERS + FUZZY_CONTROLLERS), help="[default: the design's]"),
+    click.option(
+        "--controller",
+        type=click.Choice(CONTROLLERS + FUZZY_CONTROLLERS),
+        help="[default: the design's]",
+    ),
     click.option("--goal", type=click.Choice(GOALS), help="[default: the design's]"),
     options.number("--ms", "X", "The limit on the sensitivity peak. [default: the design's]"),
 )
@@ -161,7 +165,11 @@ def tune(
     controller = asked.get("controller", stored and stored.requirements.controller)
     if wants_rules := controller in FUZZY_CONTROLLERS:
         fuzzy.check_fuzzy(trials, searches)
-    purpose: dict[str, Any] = {"command": "tune", "start": stored and stored.controller, "optimizer": optimizer}
+    purpose: dict[str, Any] = {
+        "command": "tune",
+        "start": stored and stored.controller,
+        "optimizer": optimizer,
+    }
     if stored and stored.fuzzy:
         purpose["rules"] = stored.fuzzy.rules
     with connection.connect(

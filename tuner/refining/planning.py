@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from firmware_bridge.errors import RigError
 from firmware_bridge.laws import Floats
-from hil.expectation import Expectation
 from firmware_bridge.rule_base import RuleBase
+from hil.expectation import Expectation
 from hil.journal import Plan
 from hil.rig import Rig
 from plants.linear import LinearPlant

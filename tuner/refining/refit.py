@@ -6,13 +6,13 @@ from typing import Any
 from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
+from hil.journal import Outcome
 from tuner.fitting.fit import MAX_LOGS, fit
 from tuner.refining.scores import log_of, operating_input
 from tuner.refining.session import Session
+from tuner.refining.start import carried
 from tuner.results.design import Design
 from tuner.results.model import Model
-from hil.journal import Outcome
-from tuner.refining.start import carried
 from tuner.tuning.fuzzy.assess import Assessor
 from tuner.tuning.optimum import find_best_pid
 from tuner.tuning.posing import pose
@@ -57,7 +57,11 @@ def _outcomes(session: Session) -> list[Outcome]:
 
 def _asked(session: Session, model: Model) -> dict[str, Any]:
     """The scenario is the trial's own, as far as the new model finds it within the limits."""
-    settings, asked, latest = session.bench.rig.settings, session.start.requirements, _outcomes(session)[-1]
+    settings, asked, latest = (
+        session.bench.rig.settings,
+        session.start.requirements,
+        _outcomes(session)[-1],
+    )
     assert latest.plan
     low, high = settings.limits
     margin = 0.01 * (high - low)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge.laws import Floats
 from firmware_bridge.errors import RigError
+from firmware_bridge.laws import Floats
 from firmware_bridge.rule_base import RuleBase
 from hil.bench import Bench
 from hil.journal import Outcome, Plan
+from tuner.refining import scores
 from tuner.refining.planning import Candidate, Planner, predict, problem_of
 from tuner.refining.scores import Score, measured, operating_input
-from tuner.refining import scores
 from tuner.results.design import Controller, Design, StandardForm
 from tuner.results.model import Model
 from tuner.tuning.metrics import measure
@@ -93,14 +93,15 @@ class Session:
         kp, ki, kd = outcome.gains[:3]
         tried = "fuzzy rules" if outcome.rules else f"kp {kp:.4g}, ki {ki:.4g}, kd {kd:.4g}"
         result = f"cost {cost:.3f}" if score else f"stopped, as {outcome.reason}"
-        self.bench.say(
-            f"Trial {len(self.trials)} of at most {self.budget}: {tried}; {result}."
-        )
+        self.bench.say(f"Trial {len(self.trials)} of at most {self.budget}: {tried}; {result}.")
         return self.trials[-1]
 
     def _still_owed(self, rules: RuleBase, plan: Plan, operating: float) -> Score:
-        """The error that the model expects after a trial ends. Rules that never rest are refused."""
-        settings, rows = self.bench.rig.settings, self.bench.rig.rows(self._planner.expected.settling)
+        """What the model expects after a trial ends. Rules that never rest are refused."""
+        settings, rows = (
+            self.bench.rig.settings,
+            self.bench.rig.rows(self._planner.expected.settling),
+        )
         assert settings.setpoint is not None
         longer = Plan(plan.step, plan.load, plan.step_rows + 4 * rows, plan.load_rows + 4 * rows)
         with self.bench.rig.board.attended():
@@ -113,7 +114,9 @@ class Session:
                 "These rules do not come to rest on the design's own model, at this period and "
                 "within these limits. Tune them again."
             )
-        more = np.subtract(scores.score(full, longer, settings.period), scores.score(short, plan, settings.period))
+        more = np.subtract(
+            scores.score(full, longer, settings.period), scores.score(short, plan, settings.period)
+        )
         return Score(*np.maximum(more * ("trim" in rules.outputs), 0))
 
     def costs(self, candidate: Candidate) -> list[float]:

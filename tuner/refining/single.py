@@ -25,8 +25,9 @@ def try_once(bench: Bench, design: Design, duration: float | None) -> tuple[Refi
         trace = predict(design, trial.candidate, plan, operating_input(trial.outcome), setpoint)
         predicted = score(trace.measured, plan, design.controller.period)
     if not (trial.score and predicted):
+        tried = "rules" if rules else "gains"
         warnings.insert(
-            0, f"The trial was stopped, as {trial.outcome.reason}. Do not use these {'rules' if rules else 'gains'}."
+            0, f"The trial was stopped, as {trial.outcome.reason}. Do not use these {tried}."
         )
     elif any(
         max(a / b, b / a) > _MISMATCH for a, b in zip(trial.score[:2], predicted[:2], strict=True)

@@ -47,6 +47,7 @@ def first_design(
         source = to_control(plant)
         asked = {**carried(wanted), "controller": wanted.controller, "delay": plant.delay}
     controller = asked.get("controller", "pid")
+    asked["controller"] = controller.removeprefix("fuzzy").lstrip("-") or "pid"
     with rig.board.attended():
         design = tune(
             source,
@@ -55,7 +56,7 @@ def first_design(
             seed=seed,
             progress=rig.progress,
             **_rigs_own(rig),
-            **asked | {"controller": controller.removeprefix("fuzzy").lstrip("-") or "pid"},
+            **asked,
         )
     return replace(design, requirements=replace(design.requirements, controller=controller))
 

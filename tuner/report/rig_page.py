@@ -22,7 +22,13 @@ def render_trials(refined: Refined, settings: Settings, port: str) -> str:
             _trial_figure(design, settings, (own or trials)[-1], trials[0])
         )
     return render(
-        refined.model, design, "rig.html", trials=refined.trials, chosen=chosen, trial_figure=figure, port=port
+        refined.model,
+        design,
+        "rig.html",
+        trials=refined.trials,
+        chosen=chosen,
+        trial_figure=figure,
+        port=port,
     )
 
 
