@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
+from firmware_bridge.laws import Floats
 from firmware_bridge.rule_base import RuleBase
 from tuner.errors import InfeasibleError, InputError
 from tuner.refining import guided, schedule
@@ -45,63 +46,74 @@ def refine(session: Session, seed: int) -> Refined:
     session.rely_on(pid, gains)
     if not session.costs(gains):
         session.run(gains)
-    assessor = assessor_on(session, model, seed)
+    if math.isinf(session.mean_cost(gains)):
+        raise DeadEnd("A guard stopped the model's best PID. Allow more --trials, or lower --ms.")
     scheduled = bool(given and given.rules.scheduled)
+    candidates = _within_schedule if scheduled else _unscheduled
+    best, share = _contest(session, gains, candidates(session, assessor_on(session, model, seed)))
+
+    name = pid.requirements.controller.upper()
+    if not best:
+        finding = "no rules met the requirements on the refitted model"
+    elif math.isinf(share):
+        finding = "a guard stopped the rules' trial"
+    else:
+        finding = f"on the rig, the rules measured {share:.0%} of the refined {name}'s cost"
+    if scheduled and math.isinf(share):
+        raise DeadEnd(
+            f"At this setpoint {finding}. Do not use them. Fit the plant again and tune anew, "
+            f"or add --controller {name.lower()}."
+        )
+    if best and (scheduled or share <= TOLERATED):
+        advice = "The schedule gains little or nothing here" if scheduled else f"Keep the {name}"
+        warnings = [f"{advice}: {finding}."] * (share > WORTHWHILE) + best.warnings
+        design = replace(
+            best, warnings=warnings, notes=[*best.notes, _measured(session, best, finding)]
+        )
+    else:
+        verdict = f"This design is the {name}, and has no rules: {finding}."
+        design = replace(pid, warnings=[verdict, *pid.warnings])
+    return Refined(replace(design, rig_trials=len(session.trials)), model, session.trials)
+
+
+def _contest(
+    session: Session, pid: Floats, candidates: Iterator[Design]
+) -> tuple[Design | None, float]:
+    """Try each until one beats the PID, and repeat the best. Its cost is a share of the PID's."""
     tried: list[Design] = []
 
     def share(design: Design) -> float:
-        return session.mean_cost(_rules(design)) / session.mean_cost(gains)
+        return session.mean_cost(_rules(design)) / session.mean_cost(pid)
 
-    if not math.isfinite(session.mean_cost(gains)):
-        raise DeadEnd("A guard stopped the model's best PID. Allow more --trials, or lower --ms.")
-    candidates = (_within_schedule if scheduled else _unscheduled)(session, assessor)
     while session.left > bool(tried) and all(share(design) > 1 for design in tried):
         with session.bench.rig.board.attended():
             candidate = next(candidates, None)
         if candidate is None:
             break
-        # A resumed run may replay a trial of other rules than these.
-        if session.run(gains, _rules(candidate)).rules == _rules(candidate):
+        # A run that resumes with other --trials may replay some other trial in this one's place.
+        if session.run(pid, _rules(candidate)).rules == _rules(candidate):
             tried.append(candidate)
-    best = min(tried, key=share, default=None)
-    if best and session.left and math.isfinite(share(best)):
-        session.run(gains, _rules(best))
-
-    ratio, name = share(best) if best else math.inf, pid.requirements.controller.upper()
-    if not best:
-        finding = "no rules met the requirements on the refitted model"
-    elif math.isinf(ratio):
-        finding = "a guard stopped the rules' trial"
-    else:
-        finding = f"on the rig, the rules measured {ratio:.0%} of the refined {name}'s cost"
-    if scheduled and math.isinf(ratio):
-        raise DeadEnd(
-            f"At this setpoint {finding}. Do not use them. Fit the plant again and tune anew, "
-            f"or add --controller {name.lower()}."
-        )
-    if best and (scheduled or ratio <= TOLERATED):
-        design, notes = best, [*best.notes, _measured(session, best, finding)]
-        advice = f"The {name} did as well here" if scheduled else f"Keep the {name}"
-        warnings = [f"{advice}: {finding}."] * (ratio > WORTHWHILE) + best.warnings
-    else:
-        design, notes = pid, pid.notes
-        warnings = [f"This design is the {name}, and has no rules: {finding}.", *pid.warnings]
-    result = replace(design, warnings=warnings, notes=notes, rig_trials=len(session.trials))
-    return Refined(result, model, session.trials)
+    if not tried:
+        return None, math.inf
+    best = min(tried, key=share)
+    if session.left and math.isfinite(share(best)):
+        session.run(pid, _rules(best))
+    return best, share(best)
 
 
 def _unscheduled(session: Session, assessor: Assessor) -> Iterator[Design]:
     """The design's own rules if they are sound, then rules tuned on the refitted model."""
     given = session.start.fuzzy
-    if given and (design := _if_sound(assessor.with_rules(given.rules))):
-        yield design
+    if own := given and _if_sound(assessor.with_rules(given.rules)):
+        yield own
     inference, sets = (given.rules.inference, given.rules.sets) if given else ("sugeno", 5)
     try:
         design = _if_sound(tune_rules(assessor, inference, sets, False, session.bench.rig.progress))
     except InfeasibleError:
         return
     if design:
-        yield design
+        unsound = "The starting rules break the requirements on the refitted model. These are new."
+        yield replace(design, warnings=[unsound] * bool(given and not own) + design.warnings)
 
 
 def _within_schedule(session: Session, assessor: Assessor) -> Iterator[Design]:
@@ -137,7 +149,9 @@ def _rules(design: Design) -> RuleBase:
 def _measured(session: Session, design: Design, finding: str) -> str:
     given, costs = session.start.fuzzy, session.costs(_rules(design))
     kept = given and given.rules == _rules(design)
-    origin = "The design's own rules are kept" if kept else "The rules suit the refitted model"
+    origin = (
+        "The design's own rules are kept" if kept else "These rules are made for the refitted model"
+    )
     repeats = (
         f"Their repeats differ by {abs(costs[0] - costs[-1]) / costs[0]:.1%}."
         if len(costs) > 1

@@ -34,10 +34,8 @@ def refit(session: Session, seed: int) -> tuple[Model, Design]:
         )
     pairs = zip(model.records, outcomes, strict=True)
     records = [replace(record, source=f"trial {outcome.number}") for record, outcome in pairs]
-    warnings = [w for w in design.warnings if not any(part in w for part in _BY_DESIGN)]
-    return replace(model, records=records, warnings=[], notes=[]), replace(
-        design, warnings=warnings
-    )
+    model = replace(model, records=records, warnings=_telling(model.warnings), notes=[])
+    return model, replace(design, warnings=_telling(design.warnings))
 
 
 def assessor_on(session: Session, model: Model, seed: int) -> Assessor:
@@ -49,6 +47,10 @@ def assessor_on(session: Session, model: Model, seed: int) -> Assessor:
         study = pose(Request.among(unset | fixed | kind | _asked(session, model)))
         best = find_best_pid(study, "auto", seed, session.bench.rig.progress)
         return Assessor(study, best, pid_design(study, best, "auto", seed))
+
+
+def _telling(warnings: list[str]) -> list[str]:
+    return [text for text in warnings if not any(part in text for part in _BY_DESIGN)]
 
 
 def _outcomes(session: Session) -> list[Outcome]:
