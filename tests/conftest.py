@@ -1,4 +1,16 @@
 import os
 
+import pytest
+
 # Tests run a process per core. BLAS threads on top of that only wait for one another.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="module")
+def brief_fuzzy_search():
+    """For tests of what is done with rules, where how good they are does not matter."""
+    from tuner.tuning.fuzzy import search
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "STAGES", [(*stage[:-1], 320) for stage in search.STAGES])
+        yield

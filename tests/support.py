@@ -9,7 +9,7 @@ import scipy.signal
 from click.testing import CliRunner
 from reference_data import SHARED
 
-from firmware_bridge.rule_base import RuleBase, fuzzy_law
+from firmware_bridge.rule_base import Level, RuleBase, fuzzy_law
 from tuner.cli import main
 
 needs_shared = pytest.mark.skipif(
@@ -68,6 +68,22 @@ def random_rules(kind, inference, sets, setpoints=(0.0,), seed=0):
     factors = usual[kind] * rng.uniform(0.7, 1.3, (len(setpoints), 5))
     gains = 0.1, 0.8, *factors.ravel(), *error, *rate, *outputs(1), *outputs(kind == "pi")
     return RuleBase.of(kind, law, gains)
+
+
+def pi_rules(kp, ki, b=1.0, tt=10.0):
+    """Rules that are a PI controller, for errors of up to 100."""
+    peaks, table = [-1.0, 0.0, 1.0], [[value] * 3 for value in (-1.0, 0.0, 1.0)]
+    return RuleBase(
+        kind="pid",
+        inference="sugeno",
+        tf=0,
+        tt=tt,
+        levels=[Level(0, 0.01, 1, 100 * kp, 100 * ki, kp * (b - 1))],
+        error_peaks=peaks,
+        rate_peaks=peaks,
+        action=table,
+        trim=table,
+    )
 
 
 def ordinary_log(noise=0.05, seed=0):

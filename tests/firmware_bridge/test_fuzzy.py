@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import skfuzzy
 from msgspec.structs import replace
-from support import COMPILERS, STRICT_C, compile_and_run, random_rules
+from support import COMPILERS, STRICT_C, compile_and_run, pi_rules, random_rules
 
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export import c_header
@@ -188,27 +188,11 @@ def test_c_follows_the_kernel_through_saturation(tmp_path, rules):
     assert outputs[0] == pytest.approx(trace.output, abs=1e-3)
 
 
-def linear(kp, ki):
-    """A PI controller, for errors of up to 100."""
-    peaks, table = [-1.0, 0.0, 1.0], [[value] * 3 for value in (-1.0, 0.0, 1.0)]
-    return RuleBase(
-        kind="pid",
-        inference="sugeno",
-        tf=0,
-        tt=10,
-        levels=[Level(0, 0.01, 1, 100 * kp, 100 * ki, 0)],
-        error_peaks=peaks,
-        rate_peaks=peaks,
-        action=table,
-        trim=table,
-    )
-
-
 @pytest.mark.parametrize("compiler", COMPILERS.values(), ids=COMPILERS)
 def test_one_invalid_reading_gives_the_safe_output_and_leaves_no_trace(tmp_path, compiler):
     bad = [(50, math.nan), (50, math.inf), (math.nan, 40), (3e38, -3e38)]
     pairs = [*bad, (50, 40), *bad, (50, 40)]
-    rule_bases = [linear(1, 0.1), RULES[4], RULES[4]]
+    rule_bases = [pi_rules(1, 0.1), RULES[4], RULES[4]]
     outputs, faults = firmware(
         tmp_path, rule_bases, [pairs, pairs, [(50, 40)] * 10], 0, compiler, (0, 100), 1
     )
@@ -220,7 +204,7 @@ def test_one_invalid_reading_gives_the_safe_output_and_leaves_no_trace(tmp_path,
 @pytest.mark.parametrize("compiler", COMPILERS.values(), ids=COMPILERS)
 def test_increments_too_small_for_a_float_still_add_up(tmp_path, compiler):
     limits, pairs = (-math.inf, math.inf), [[(1, 0)] * 20_000]
-    outputs, _ = firmware(tmp_path, [linear(0, 0.025)], pairs, 512, compiler, limits, 0.001)
+    outputs, _ = firmware(tmp_path, [pi_rules(0, 0.025)], pairs, 512, compiler, limits, 0.001)
     assert outputs[0, -1] == pytest.approx(512.5, abs=1e-4)
 
 
@@ -246,4 +230,4 @@ def test_stored_rules_come_back_the_same(rules):
 )
 def test_rules_with_a_gap_or_another_flaw_are_rejected(change, complaint):
     with pytest.raises(ExportError, match=complaint):
-        replace(linear(1, 1), **change)
+        replace(pi_rules(1, 1), **change)

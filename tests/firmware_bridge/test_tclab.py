@@ -2,6 +2,7 @@ import math
 
 import pytest
 from rigs import Case
+from support import pi_rules
 
 from firmware_bridge.errors import PortError, Tripped
 from firmware_bridge.tclab import TclabBoard
@@ -65,6 +66,11 @@ def test_it_is_identified_and_tuned_with_the_loop_on_the_host(tmp_path):
     assert result.design.controller.kp == pytest.approx(
         CASE.tune(controller="pi", goal="load").controller.kp, rel=0.15
     )
+
+    pi, session = result.design.controller, Session(bench, result.design, 2, None)
+    session.run(pi.gains)
+    halved = session.run(pi.gains, pi_rules(pi.kp, pi.ki / 2))
+    assert halved.cost == pytest.approx(2, rel=0.2)  # A load's IAE is 1/ki.
 
     port.broken = True
     with pytest.raises(Tripped, match="not a finite number"):

@@ -115,6 +115,31 @@ def test_try_then_tune_beside_the_starting_design(design):
     assert design.read_bytes() == before
 
 
+def test_rules_are_made_from_nothing_and_then_tried(tmp_path, brief_fuzzy_search):
+    with emulator("--speed", 300) as port:
+        flags = [*RIG, "--port", port, "--setpoint", 40, "--json", "--out", tmp_path]
+        tuned = run("rig", "tune", "--controller", "fuzzy-pi", "--trials", 3, *flags)
+        assert "fuzzy rules</td>" in (tmp_path / "report.html").read_text()
+        tried = json.loads(run("rig", "try", tmp_path / "design.json", *flags).stdout)
+    assert json.loads(tuned.stdout)["fuzzy"]["rules"]["kind"] == "pi"
+    assert "tuner_fuzzy_step" in (tmp_path / "controller.h").read_text()
+    assert tried["measured"]["load_iae"] == pytest.approx(tried["predicted"]["load_iae"], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        (["try"], "has no fuzzy rules to try"),
+        (["tune", "--optimizer", "ga"], "Leave --optimizer out"),
+        (["tune", "--trials", 2], "--trials 3 or more"),
+    ],
+)
+def test_what_rules_cannot_do_is_refused_before_the_port_is_opened(design, flags, remedy):
+    common = [*RIG, "--port", design.parent / "absent", "--setpoint", 40, "--controller", "fuzzy"]
+    result = run("rig", *flags, design, *common)
+    assert (result.exit_code, remedy in result.stderr) == (2, True)
+
+
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGHUP, signal.SIGKILL])
 def test_the_host_disappears_at_80_percent_heat(tmp_path, how):
     trace = tmp_path / "trace.csv"

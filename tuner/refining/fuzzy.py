@@ -23,8 +23,6 @@ RESERVED = 2
 TOLERATED = 1.05
 """Rules that measure more than this share of the PID's cost give way to it."""
 
-_BACK_OFFS = [0.95**n for n in range(28)]
-
 
 def check_fuzzy(trials: int, direct: bool) -> None:
     if direct:
@@ -65,7 +63,8 @@ def refine(session: Session, seed: int) -> Refined:
             f"or add --controller {name.lower()}."
         )
     if best and (scheduled or share <= TOLERATED):
-        advice = "The schedule gains little or nothing here" if scheduled else f"Keep the {name}"
+        advice = f"The {name} did as well or better" if share >= 1 else "The rules gain little"
+        advice += " at this setpoint" if scheduled else f", so keep the {name}"
         warnings = [f"{advice}: {finding}."] * (share > WORTHWHILE) + best.warnings
         design = replace(
             best, warnings=warnings, notes=[*best.notes, _measured(session, best, finding)]
@@ -121,8 +120,8 @@ def _within_schedule(session: Session, assessor: Assessor) -> Iterator[Design]:
     start, setpoint = session.start, session.bench.rig.settings.setpoint
     assert start.fuzzy and setpoint is not None
     given = start.fuzzy.rules
-    for factor in _BACK_OFFS:
-        rules = schedule.weakened(given, setpoint, factor)
+    for cut in schedule.cuts(given):
+        rules = schedule.weakened(given, setpoint, cut)
         if local := _if_sound(assessor.with_rules(schedule.frozen_at(rules, setpoint))):
             assert local.fuzzy
             at = schedule.visited_level(rules, setpoint)
@@ -132,7 +131,9 @@ def _within_schedule(session: Session, assessor: Assessor) -> Iterator[Design]:
             yield replace(
                 start,
                 fuzzy=replace(start.fuzzy, rules=rules, equivalents=equivalents),
-                warnings=[schedule.account(rules, setpoint, factor), *start.warnings],
+                warnings=list(
+                    dict.fromkeys([*schedule.account(rules, setpoint, cut), *start.warnings])
+                ),
             )
             return
 

@@ -16,6 +16,7 @@ from plants.linear import LinearPlant
 from plants.response import responses
 from tuner.loop.settling import settle
 from tuner.loop.simulation import Loop, Scenario, Trace
+from tuner.refining.schedule import least_gap
 from tuner.results.design import Design
 from tuner.tuning.problem import Problem
 
@@ -57,6 +58,8 @@ class Planner:
         ]
         self._sign = math.copysign(1, gains[0])
         self._usual_step = abs(design.requirements.step)
+        if design.fuzzy and design.fuzzy.rules.scheduled:  # Keep to where one linear model holds.
+            self._usual_step = min(self._usual_step, least_gap(design.fuzzy.rules) / 4)
         period = rig.settings.period
         lag = max(lag_plus_delay(self._plant), 5 * period)
         step = self.plan(sum(rig.settings.limits) / 2, lag).step
