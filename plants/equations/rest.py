@@ -43,8 +43,9 @@ def find_rest(
         end = least_squares(unrest, guess, x_scale="jac", ftol=None, xtol=1e-14, gtol=None)
         sizes = np.maximum(np.abs(end.x), 1e-3 * np.abs(guess) + 1e-9)
         if (np.abs(end.fun) <= 1e-7 * np.abs(end.jac) @ sizes).all():
-            reading = _evaluate(equations, parameters, end.x)[-1]
-            found.append(Rest(end.x[:-1], float(end.x[-1]), float(reading)))
+            point = np.where(np.abs(end.x) < 1e-9 * sizes, 0.0, end.x)
+            reading = _evaluate(equations, parameters, point)[-1]
+            found.append(Rest(point[:-1], float(point[-1]), float(reading)))
             if low - 1e-9 * abs(low) <= end.x[-1] <= high + 1e-9 * abs(high) or output is None:
                 return found[-1]
     return found[0] if found else None

@@ -16,6 +16,7 @@ from plants.errors import LogError, PlantError
 from tuner.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    from tuner.results.check import Check
     from tuner.results.design import Design
     from tuner.results.model import Model
 
@@ -87,6 +88,20 @@ def show(model: "Model | None", design: "Design | None", as_json: bool) -> None:
         _say(f"{label:<11} {text}", indent=12)
     mood, headline = verdict.headline(model, design)
     _say(headline, colour=_COLOURS[mood])
+
+
+def show_check(check: "Check", as_json: bool) -> None:
+    from tuner.files import to_json
+    from tuner.report.comparison import check_headline, check_rows
+
+    remark(check.notes, check.warnings)
+    if as_json:
+        click.echo(to_json(check), nl=False)
+    else:
+        for label, yours, tuned in check_rows(check):
+            _say(f"{label:<14}{yours:>12}{tuned:>12}")
+    mood, headline = check_headline(check)
+    _say(headline, err=as_json, colour=_COLOURS[mood])
 
 
 def say_written(paths: list[Path]) -> None:

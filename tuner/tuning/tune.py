@@ -108,7 +108,7 @@ def pid_design(study: Study, optimum: Optimum, optimizer: str, seed: int) -> Des
         warnings=[*study.warnings, *advise(problem, optimum.gains, found.metrics, study.model)],
         notes=study.notes,
         requirements=study.requirements,
-        plant=StoredPlant.of(study.nominal.name, study.nominal.point.linear),
+        plant=StoredPlant.of(study.nominal.dynamics.name, study.nominal.point.linear),
         rivals=study.rivals,
         search=SearchRecord(
             optimizer, seed, optimum.evaluations, optimum.horizon * period, optimum.history

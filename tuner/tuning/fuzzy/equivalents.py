@@ -8,6 +8,7 @@ import numpy as np
 from firmware_bridge.laws.fuzzy import FuzzyLaw
 from tuner.loop.describing import equivalent_gains
 from tuner.results.fuzzy import Equivalent
+from tuner.tuning.coordinates import MAX_DERIVATIVE_GAIN
 from tuner.tuning.fuzzy.ranges import Ranges
 from tuner.tuning.study import Study
 
@@ -32,7 +33,6 @@ class Equivalents:
         levels = np.clip(self.outputs, law.levels[0], law.levels[-1])
         setpoints, self._groups = np.unique(levels, return_inverse=True)
         grid = np.meshgrid(setpoints, self.amplitudes, ranges.frequencies, indexing="ij")
-        # The actuator's range bounds the rate, however large the swing.
         rates = np.minimum(grid[1] * grid[2], ranges.rate)
         self._swings = np.stack([grid[0], grid[1], rates], axis=-1)
 
@@ -56,6 +56,12 @@ class Equivalents:
         """The least Ms limit that each candidate meets."""
         allowances = np.array(self._study.problem.allowances)[:, None]
         return (self.peaks(gains).max(axis=(1, 2)) / allowances).max(axis=0)
+
+    def sharpness(self, gains: list[np.ndarray]) -> np.ndarray:
+        """For small swings, kd/(kp·tf) as a share of the most that a PID's filter may have."""
+        smallest = np.array([rows[0] for rows in gains])
+        kp, kd, tf = (np.abs(smallest[..., index]) for index in (0, 2, 3))
+        return (kd / (MAX_DERIVATIVE_GAIN * kp * tf + 1e-300)).max(axis=(0, 1))
 
     def table(self, gains: list[np.ndarray]) -> list[Equivalent]:
         """For one stable candidate: at each setpoint and amplitude, the gains of highest Ms."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from plants.dynamics import NonlinearDynamics
 from tuner.tuning.metrics import run_long
+from tuner.tuning.optimum import Optimum
 from tuner.tuning.study import Site, Study, Trial
 from tuner.tuning.trials import TrialMaker, timed
 
@@ -51,7 +52,16 @@ class Stress:
                 yield float(left), float(np.abs(error).max())
 
 
-def unseen_trials(study: Study, pid: np.ndarray, hint: int, seed: int = 1) -> list[Trial]:
+def widest_steps(study: Study, pid: Optimum, size: float) -> list[Trial]:
+    """Up and down the whole range, or as far as the limits allow."""
+    sites = [site for site in study.sites if site.dynamics is study.nominal.dynamics]
+    size = sites[-1].point.output - sites[0].point.output or size
+    maker = TrialMaker(study.requirements, study.period)
+    trials = [maker.step(sites[0], size), maker.step(sites[-1], -size)]
+    return timed(study, trials, pid.gains, pid.horizon)
+
+
+def unseen_trials(study: Study, pid: Optimum, seed: int = 1) -> list[Trial]:
     """Steps and loads of other sizes and signs, from other setpoints, with other noise."""
     asked, trials = study.requirements, []
     assert asked.load
@@ -72,4 +82,4 @@ def unseen_trials(study: Study, pid: np.ndarray, hint: int, seed: int = 1) -> li
                 maker.step(site, step),
                 maker.load(site, rng.choice([-1, 1]) * load * asked.load),
             ]
-    return timed(study, trials, pid, hint)
+    return timed(study, trials, pid.gains, pid.horizon)

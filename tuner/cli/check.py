@@ -1,0 +1,40 @@
+"""tuner check"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+import tuner
+from tuner.cli import job, options, terminal
+
+
+@click.command()
+@job.sources
+@click.option("--kp", type=float, required=True, help="As it is written in your firmware.")
+@click.option("--ki", type=float, help="Likewise. [default: 0]")
+@click.option("--kd", type=float, help="Likewise. [default: 0]")
+@options.number("--tf", "S", "The native PID's derivative filter. [default: kd / (10 kp)]")
+@options.number("--b", "X", "The native PID's setpoint weight. [default: 1]")
+@options.loop
+@options.plant
+@options.scenarios
+@options.requirements
+@options.searching
+@options.fitting
+@terminal.plain_errors()
+def check(sources: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -> None:
+    """Judge the gains that you have, beside tuned ones. Exits 1 if they are unstable."""
+    from tuner.files import check_files, write_files
+
+    plant, arguments, model, _, inputs = job.prepare(sources, flags)
+    for key in ("controller", "inference", "sets", "schedule"):  # A project's; the gains decide.
+        arguments.pop(key, None)
+    with terminal.progress_bar() as progress:
+        found = tuner.check(plant, progress=progress, **arguments)
+    written = write_files(out, check_files(model, found), inputs) if out else []
+    terminal.show_check(found, as_json)
+    if out or not as_json:
+        terminal.say_written(written)
+    sys.exit(0 if found.metrics else 1)
