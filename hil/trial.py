@@ -56,11 +56,13 @@ def run_trial(
             readings, segments = series.readings[series.first :], series.segments
             check_follows(rig, series, expected)
             if segments[-1] < 3:
-                if signals.grows(
-                    readings[segments == segments[-1]] - setpoint - plan.step, dead_zone
-                ):
+                error = readings[segments == segments[-1]] - setpoint - plan.step
+                grows = signals.grows(error, dead_zone)
+                # Rules whose gain varies with the error can swing for ever at one size.
+                if grows or (rules and signals.rings(error, dead_zone)):
                     rig.start([back._replace(slot=0)], [good])
-                    return ended(series, "stopped", "its oscillation was growing")
+                    how = "was growing" if grows else "did not die down"
+                    return ended(series, "stopped", f"its oscillation {how}")
             elif (segments < 3).sum() < rows:
                 return ended(series, "stopped", "the reading came too near the safe range's end")
             elif came_back(rig, series, expected, rows, plan.step, noise):

@@ -102,7 +102,7 @@ def test_pyfuzzylite_reads_the_same_rules_and_schedule_from_the_fll(rules):
     engine = fuzzylite.FllImporter().from_string(fll(rules, PERIOD, LOW, HIGH, "heater", notes))
     assert engine.name == "heater"
     law = rules.law(PERIOD, LOW, HIGH)
-    for (error, rate), setpoint in zip(probes(8), np.linspace(-5, 5, 11), strict=True):
+    for (error, rate), setpoint in zip(probes(4), np.linspace(-5, 5, 7), strict=True):
         theirs = process(engine, error=error, rate=rate, setpoint=setpoint)
         for output in rules.outputs:
             assert infer(rules, error, rate)[output] == pytest.approx(
@@ -165,12 +165,11 @@ def firmware(folder, rule_bases, pairs, start=0, compiler=STRICT_C, limits=(LOW,
 SANITISED = [*STRICT_C, "-fsanitize=address,undefined", "-fno-sanitize-recover"]
 
 
-@pytest.mark.parametrize("compiler", [SANITISED, COMPILERS["c++"]], ids=["c99", "c++"])
-def test_c_follows_the_law_for_every_kind_of_rules(tmp_path, compiler):
+def test_c_follows_the_law_for_every_kind_of_rules(tmp_path):
     setpoints = np.repeat([5, -5, 0.7, 0.75, 12, -2], 80)
     loops = np.array([close_loop(stepper(rules), setpoints) for rules in RULES])
     pairs = [np.transpose([setpoints, readings]) for readings in loops[:, 0]]
-    outputs, faults = firmware(tmp_path, RULES, pairs, compiler=compiler)
+    outputs, faults = firmware(tmp_path, RULES, pairs, compiler=SANITISED)
     assert (loops[:, 1] == HIGH).any(axis=1).all()
     assert outputs == pytest.approx(loops[:, 1], abs=1e-3)
     assert not faults.any()

@@ -20,8 +20,8 @@ from tuner.tuning.fuzzy.search import tune_rules
 RESERVED = 2
 """Trials that the PID must leave: one of the rules, and its repeat."""
 
-TOLERATED = 1.05
-"""Rules that measure more than this share of the PID's cost give way to it."""
+TOLERATED = 1.03
+"""Rules that measure more than this share of the PID's cost give way to others, or to the PID."""
 
 
 def check_fuzzy(trials: int, direct: bool) -> None:
@@ -78,13 +78,13 @@ def refine(session: Session, seed: int) -> Refined:
 def _contest(
     session: Session, pid: Floats, candidates: Iterator[Design]
 ) -> tuple[Design | None, float]:
-    """Try each until one beats the PID, and repeat the best. Its cost is a share of the PID's."""
+    """Try each until one matches the PID, and repeat the best. Its cost is a share of the PID's."""
     tried: list[Design] = []
 
     def share(design: Design) -> float:
         return session.mean_cost(_rules(design)) / session.mean_cost(pid)
 
-    while session.left > bool(tried) and all(share(design) > 1 for design in tried):
+    while session.left > bool(tried) and all(share(design) > TOLERATED for design in tried):
         with session.bench.rig.board.attended():
             candidate = next(candidates, None)
         if candidate is None:

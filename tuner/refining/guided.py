@@ -99,10 +99,8 @@ def _sound(session: Session, design: Design) -> dict[Floats, float]:
     found = {}
     with session.bench.rig.board.attended():
         limit = design.requirements.max_noise_gain
-        problem, best = (
-            problem_of(design, max_noise_gain=limit and NOISE_SLACK * limit),
-            design.metrics,
-        )
+        problem = problem_of(design, max_noise_gain=limit and NOISE_SLACK * limit)
+        best = design.metrics
         for gains in {trial.gains: None for trial in session.trials if not trial.rules}:
             meets = (
                 problem.needed_ms(np.array([gains]), exact=True)[0]

@@ -17,6 +17,7 @@ from plants.response import responses
 from tuner.loop.settling import settle
 from tuner.loop.simulation import Loop, Scenario, Trace
 from tuner.refining.schedule import least_gap
+from tuner.refining.scores import Score, score
 from tuner.results.design import Design
 from tuner.tuning.problem import Problem
 
@@ -42,7 +43,7 @@ class Planner:
     """Sizes trials for some gains on a design's model."""
 
     def __init__(self, rig: Rig, design: Design, gains: Floats, duration: float | None) -> None:
-        self._rig, self._duration = rig, duration
+        self._rig, self._design, self._duration = rig, design, duration
         problem = problem_of(design)
         self._plant, loop = problem.plant, problem.trials["load"][0]
         to_step = settle(loop, np.array(gains), Scenario(1.0, 0.0, self._plant.steady_input(1.0)))
@@ -115,6 +116,35 @@ class Planner:
         wanted = 1.5 * sum(self._rows) * settings.period
         rows = self._rig.rows(self._duration or min(max(wanted, 3 * lag), 10 * lag))
         return Plan(step, load, max(rows // 2, 5), max(rows - rows // 2, 5))
+
+    def check(self, rules: RuleBase) -> None:
+        """They may have been edited, or tuned for another period or other limits."""
+        operating = self._design.requirements.operating_input
+        plan = self._lengthened(self.plan(operating))
+        late = self._predicted(rules, plan, operating)[-plan.load_rows // 5 :]
+        if not np.ptp(late) < 0.2 * abs(plan.step):
+            raise RigError(
+                "These rules do not come to rest on the design's own model, at this period and "
+                "within these limits. Tune them again."
+            )
+
+    def still_owed(self, rules: RuleBase, plan: Plan, operating: float) -> Score:
+        """What the model expects after a trial ends, since a short one flatters slow rules."""
+        short, full = (
+            score(self._predicted(rules, each, operating), each, self._rig.settings.period)
+            for each in (plan, self._lengthened(plan))
+        )
+        return Score(*np.maximum(np.subtract(full, short) * ("trim" in rules.outputs), 0))
+
+    def _lengthened(self, plan: Plan) -> Plan:
+        more = self._rig.rows(4 * self.expected.settling)
+        return replace(plan, step_rows=plan.step_rows + more, load_rows=plan.load_rows + more)
+
+    def _predicted(self, rules: RuleBase, plan: Plan, operating: float) -> np.ndarray:
+        setpoint = self._rig.settings.setpoint
+        assert setpoint is not None
+        with self._rig.board.attended():
+            return predict(self._design, rules, plan, operating, setpoint).measured
 
 
 def predict(

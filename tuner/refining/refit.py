@@ -59,11 +59,8 @@ def _outcomes(session: Session) -> list[Outcome]:
 
 def _asked(session: Session, model: Model) -> dict[str, Any]:
     """The scenario is the trial's own, as far as the new model finds it within the limits."""
-    settings, asked, latest = (
-        session.bench.rig.settings,
-        session.start.requirements,
-        _outcomes(session)[-1],
-    )
+    settings, asked = session.bench.rig.settings, session.start.requirements
+    latest = _outcomes(session)[-1]
     assert latest.plan
     low, high = settings.limits
     margin = 0.01 * (high - low)

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge.errors import RigError
 from firmware_bridge.laws import Floats
 from firmware_bridge.rule_base import RuleBase
 from hil.bench import Bench
 from hil.journal import Outcome, Plan
-from tuner.refining import scores
-from tuner.refining.planning import Candidate, Planner, predict, problem_of
+from tuner.refining.planning import Candidate, Planner, problem_of
 from tuner.refining.scores import Score, measured, operating_input
 from tuner.results.design import Controller, Design, StandardForm
 from tuner.results.model import Model
@@ -63,7 +61,6 @@ class Session:
         """Settle under these gains from now on, and expect what this design's model does."""
         with self.bench.rig.board.attended():
             self._planner = Planner(self.bench.rig, design, gains, self._duration)
-        self._design = design
         kp, ki, kd, tf, b, tt = gains
         if not ki:  # Only an integral brings the loop to the setpoint.
             tt = 2 * self._planner.expected.settling
@@ -74,8 +71,7 @@ class Session:
         """`rules` run in place of `gains`."""
         planner, settings = self._planner, self.bench.rig.settings
         if rules:
-            operating = self._design.requirements.operating_input
-            self._still_owed(rules, self._plan or planner.plan(operating), operating)
+            planner.check(rules)
         outcome = self.bench.trial(
             gains, planner.expected, lambda at: self._plan or planner.plan(at), rules
         )
@@ -85,7 +81,7 @@ class Session:
             self._plan = outcome.plan
             in_full = score.in_full(outcome.gains)
             if outcome.rules and outcome.plan:
-                owed = self._still_owed(outcome.rules, outcome.plan, operating_input(outcome))
+                owed = planner.still_owed(outcome.rules, outcome.plan, operating_input(outcome))
                 in_full = Score(*np.add(score, owed).tolist())
             self._reference = self._reference or in_full
             cost = in_full.cost(self.start.requirements.goal, self._reference)
@@ -95,29 +91,6 @@ class Session:
         result = f"cost {cost:.3f}" if score else f"stopped, as {outcome.reason}"
         self.bench.say(f"Trial {len(self.trials)} of at most {self.budget}: {tried}; {result}.")
         return self.trials[-1]
-
-    def _still_owed(self, rules: RuleBase, plan: Plan, operating: float) -> Score:
-        """What the model expects after a trial ends. Rules that never rest are refused."""
-        settings, rows = (
-            self.bench.rig.settings,
-            self.bench.rig.rows(self._planner.expected.settling),
-        )
-        assert settings.setpoint is not None
-        longer = Plan(plan.step, plan.load, plan.step_rows + 4 * rows, plan.load_rows + 4 * rows)
-        with self.bench.rig.board.attended():
-            short, full = (
-                predict(self._design, rules, each, operating, settings.setpoint).measured
-                for each in (plan, longer)
-            )
-        if not np.ptp(full[-rows:]) < 0.2 * abs(plan.step):
-            raise RigError(
-                "These rules do not come to rest on the design's own model, at this period and "
-                "within these limits. Tune them again."
-            )
-        more = np.subtract(
-            scores.score(full, longer, settings.period), scores.score(short, plan, settings.period)
-        )
-        return Score(*np.maximum(more * ("trim" in rules.outputs), 0))
 
     def costs(self, candidate: Candidate) -> list[float]:
         return [trial.cost for trial in self.trials if trial.candidate == candidate]

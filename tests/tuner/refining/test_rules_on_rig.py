@@ -36,7 +36,7 @@ def scheduled(design, **strengths):
     return with_rules(design, replace(rules, levels=levels))
 
 
-def refined(case, design, stage=fuzzy, session=Session, folder=None, trials=6):
+def refined(case, design, stage=fuzzy, session=Session, folder=None, trials=3):
     with emulated(case, folder=folder) as (bench, trace):
         result = stage.refine(
             session(bench, start.first_design(bench.rig, design, 0), trials, None), 0
@@ -64,7 +64,7 @@ def test_rules_that_swing_on_their_own_model_never_reach_the_rig(design):
 def test_rules_that_swing_on_the_rig_are_stopped(design):
     with emulated(HEATER._replace(delay=7.0)) as (bench, trace):
         result, _ = try_once(bench, with_rules(design, pi_rules(19, 2)), 300)
-    assert "Do not use these rules" in result.design.warnings[0]
+    assert "did not die down. Do not use these rules" in result.design.warnings[0]
     assert np.max(trace, axis=0)[2] < 80
 
 
@@ -95,9 +95,9 @@ def test_it_says_so_when_the_pid_measures_as_good_or_better(design, cost, verdic
             self.trials[-1] = super().run(gains, rules)._replace(cost=cost if rules else 1.0)
             return self.trials[-1]
 
-    result, _ = refined(HEATER, design, session=Unlucky, trials=3)
+    result, _ = refined(HEATER, design, session=Unlucky)
     assert verdict in result.design.warnings[0]
-    assert bool(result.design.fuzzy) == (cost < 1.05)
+    assert bool(result.design.fuzzy) == (cost == 1.02)
 
 
 @pytest.mark.parametrize("strengths", [{"_10": 1, "_40": 1, "_70": 2}, {"_10": 1, "_70": 1}])
@@ -135,7 +135,7 @@ def test_limits_hold_on_the_refitted_model():
 
 def test_a_design_for_other_firmware_comes_back_native_with_a_warning():
     stored = HEATER.tune(controller="pi", target="arduino-pid")
-    result, _ = refined(HEATER, stored, guided, trials=2)
+    result, _ = refined(HEATER, stored, guided, trials=1)
     assert result.design.requirements.target == "native"
     for refining in (False, True):
         (warning,) = start.caveats(stored, result.design, refining)
