@@ -39,11 +39,14 @@ def came_back(
     since = readings[rows - 1 :]
     # Sluggish gains leave the reading near the setpoint, with little way to come back.
     enough = min(abs(since[0] - setpoint) / 2, abs(step) / 4 + 2 * noise)
+    overdue = len(readings) - rows > rig.rows(3 * expected.settling + 3 * expected.lag)
+    # They may even leave it just where the held output leads. Then any movement must do.
+    if overdue and abs(since[0] - setpoint) < 0.1 * abs(step):
+        enough = 0.0
     if (np.abs(since - since[0]) > enough).any():
         if expected.lag - expected.delay > 5 * rig.settings.period:  # Quicker plants do leap.
             _check_never_froze(readings, 10 * noise + 0.02 * abs(step))
         return True
-    overdue = len(readings) - rows > rig.rows(3 * expected.settling + 3 * expected.lag)
     if overdue or _ignored_a_push(rig, series, expected.delay):
         raise Tripped("The reading is stuck. Check the sensor.", Fault.NO_ANSWER)
     return False
