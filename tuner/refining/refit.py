@@ -34,10 +34,8 @@ def refit(session: Session, seed: int) -> tuple[Model, Design]:
         )
     pairs = zip(model.records, outcomes, strict=True)
     records = [replace(record, source=f"trial {outcome.number}") for record, outcome in pairs]
-    warnings = [w for w in design.warnings if not any(part in w for part in _BY_DESIGN)]
-    return replace(model, records=records, warnings=[], notes=[]), replace(
-        design, warnings=warnings
-    )
+    model = replace(model, records=records, warnings=_telling(model.warnings), notes=[])
+    return model, replace(design, warnings=_telling(design.warnings))
 
 
 def assessor_on(session: Session, model: Model, seed: int) -> Assessor:
@@ -51,17 +49,18 @@ def assessor_on(session: Session, model: Model, seed: int) -> Assessor:
         return Assessor(study, best, pid_design(study, best, "auto", seed))
 
 
+def _telling(warnings: list[str]) -> list[str]:
+    return [text for text in warnings if not any(part in text for part in _BY_DESIGN)]
+
+
 def _outcomes(session: Session) -> list[Outcome]:
     return [trial.outcome for trial in session.trials if trial.outcome.plan][-MAX_LOGS:]
 
 
 def _asked(session: Session, model: Model) -> dict[str, Any]:
     """The scenario is the trial's own, as far as the new model finds it within the limits."""
-    settings, asked, latest = (
-        session.bench.rig.settings,
-        session.start.requirements,
-        _outcomes(session)[-1],
-    )
+    settings, asked = session.bench.rig.settings, session.start.requirements
+    latest = _outcomes(session)[-1]
     assert latest.plan
     low, high = settings.limits
     margin = 0.01 * (high - low)
