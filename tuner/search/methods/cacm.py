@@ -14,8 +14,6 @@ from tuner.errors import InputError, above, one_of, probability, whole
 from tuner.search.base import Setup
 from tuner.search.operators import JITTER_SCALE
 
-_DOWN, _RIGHT = np.array([-1, 1, 0, 0]), np.array([0, 0, -1, 1])
-
 
 class Sweep(NamedTuple):
     """Every random decision of one sweep, a row per cell."""
@@ -64,13 +62,11 @@ class Cacm:
             raise InputError(f"lockstep is {lockstep!r}. Give True or False.")
         if mutation_rate == leader_moves == 0:
             above("With leader_moves at 0, mutation_rate", mutation_rate, 0)
-        rows, columns = np.divmod(cells, grid)
-        self._neighbours = (rows[:, None] + _DOWN) % grid * grid + (
-            columns[:, None] + _RIGHT
-        ) % grid
-        self._groups = (
-            [cells] if lockstep else [cells[rows + columns == sum_] for sum_ in range(2 * grid - 1)]
+        torus, diagonals = cells.reshape(grid, grid), cells // grid + cells % grid
+        self._neighbours = np.column_stack(
+            [np.roll(torus, shift, axis).ravel() for axis in (0, 1) for shift in (1, -1)]
         )
+        self._groups = [cells] if lockstep else [cells[diagonals == d] for d in range(2 * grid - 1)]
         self.points, self.costs = setup.population(len(cells)), np.full(len(cells), np.inf)
         self._moved, self._copies = np.empty_like(cells), np.empty_like(self.points)
         self._spent, self._turn = 0, len(self._groups)
