@@ -165,6 +165,11 @@ def _nonlinear(given: Any, fitted: Values, request: Request) -> Source:
         for size in sizes * 3
     ]
     equations = Equations(system, list(own), probes)
+    if equations.slow:
+        raise InputError(
+            f"The equations cannot be compiled ({equations.slow}), and in plain Python a tuning "
+            "would take hours. Keep to arithmetic, math and NumPy, or tune on a linear model."
+        )
     return Source(
         Path(given).name if from_file else "nlsys",
         dict(own),
