@@ -18,11 +18,13 @@ class SampledPlant:
 
     The state x runs ahead of the true one by the fraction of a period in the dead time, so that
     fraction shows in the last row alone. A sample is taken before that step's output is applied.
+    Where y is simply `reading` @ x, that is given too.
     """
 
     matrix: np.ndarray
     delay: int
     period: float
+    reading: np.ndarray | None = None
 
     def response(self, frequencies: np.ndarray) -> np.ndarray:
         """The frequency response, at frequencies in rad/s."""
@@ -68,7 +70,7 @@ def sample(plant: LinearPlant, period: float) -> SampledPlant:
         raise PlantError(
             f"The plant runs away within one period of {period:g} s. Shorten --period."
         )
-    return SampledPlant(matrix, delay, period)
+    return SampledPlant(matrix, delay, period, None if fraction or plant.d else plant.c)
 
 
 def hold(plant: LinearPlant, duration: float) -> np.ndarray:

@@ -11,6 +11,7 @@ is a change from the operating input. Its state begins as `rest`, and ends with 
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from plants.equations import effects
 from plants.equations.integration import Floats, runge_kutta
@@ -18,7 +19,10 @@ from plants.sampling import SampledPlant
 
 
 class LinearStepper(NamedTuple):
-    """The tuples' lengths are part of the type, so the kernel is unrolled for each order."""
+    """Each row weighs the state's last entries, then the input.
+
+    The tuples' lengths are part of the type, so the kernel is unrolled for each order.
+    """
 
     rows: tuple[Floats, ...]
     rest: Floats
@@ -26,8 +30,8 @@ class LinearStepper(NamedTuple):
 
     def advance(self, state: Floats, drive: Any) -> Floats:
         return tuple(
-            sum((a * x for a, x in zip(row[:-1], state, strict=False)), row[-1] * drive)
-            for row in self.rows
+            sum((a * x for a, x in zip(row, state[-len(row) :], strict=True)), of_input * drive)
+            for *row, of_input in self.rows
         )
 
     def resume(self, state: Floats, part: Any) -> Floats:
@@ -38,7 +42,25 @@ class LinearStepper(NamedTuple):
 
 
 def linear_stepper(plant: SampledPlant) -> LinearStepper:
-    return LinearStepper(tuple(map(tuple, plant.matrix.tolist())), (0.0,) * len(plant.matrix))
+    """Rotated so that the output is a state, and the matrix triangular but for one diagonal.
+
+    That halves the arithmetic. Unlike a companion form it costs no digits, and unlike a diagonal
+    one it exists for repeated poles.
+    """
+    if plant.reading is None:  # The output needs a state of its own.
+        size = len(plant.matrix)
+        a, b = np.column_stack([plant.matrix[:, :-1], np.zeros(size)]), plant.matrix[:, -1]
+        c = np.eye(size)[-1]
+    else:
+        a, b, c = plant.matrix[:-1, :-1], plant.matrix[:-1, -1], plant.reading
+    unit = np.eye(len(b))
+    towards_output, length = np.linalg.qr(c[:, None], "complete")
+    # Less the identity, which would drown the digits of a plant that is sampled fast.
+    change, turn = scipy.linalg.hessenberg(towards_output.T @ (a - unit).T @ towards_output, True)
+    a = (unit + change.T)[::-1, ::-1].tolist()
+    b = (length[0, 0] * b @ towards_output @ turn)[::-1].tolist()
+    rows = tuple((*a[i][max(i - 1, 0) :], b[i]) for i in range(len(b)))
+    return LinearStepper(rows, (0.0,) * len(b))
 
 
 class Imperfect(NamedTuple):

@@ -8,6 +8,7 @@ from plants.expression import parse_plant
 from plants.interop import from_control, sampled_to_control, to_control
 from plants.response import responses
 from plants.sampling import sample
+from plants.stepping import linear_stepper
 from plants.structures import Structure
 
 
@@ -118,3 +119,25 @@ def test_integrators_are_counted_through_rounding():
 def test_a_state_that_the_output_never_sees_is_dropped():
     motor = control.ss([[0, 1, 0], [0, -10, 1], [0, -0.02, -2]], [[0], [0], [2]], [[0, 1, 0]], 0)
     assert from_control(motor).gain == pytest.approx(2 / 20.02)
+
+
+@pytest.mark.parametrize(
+    ("text", "period"),
+    [
+        ("1/(s+1)^20", 0.05),
+        ("1e4*exp(-0.013*s)/((1000*s+1)*(s+1)*(0.001*s+1))", 0.01),
+        ("(1-2*s)/(s^2*(s^2+0.01*s+4))", 1e-3),
+        ("1e-9/((1e-6*s+1)^4*(1e-5*s-1))", 1e-8),
+        ("(2*s+1)*exp(-0.3*s)/(s+1)", 0.1),
+        ("3*exp(-0.25*s)", 0.1),
+    ],
+)
+def test_the_steppers_rotated_form_loses_no_digits(text, period):
+    plant = sample(parse_plant(text), period)
+    stepper = linear_stepper(plant)
+    state, dense, ours, expected = stepper.rest, np.zeros(len(plant.matrix)), [], []
+    for drive in np.random.default_rng(0).uniform(0, 1, 3000):
+        state, dense = stepper.advance(state, drive), plant.matrix @ np.append(dense[:-1], drive)
+        ours.append(state[-1])
+        expected.append(dense[-1])
+    assert ours == pytest.approx(expected, abs=1e-9 * np.abs(expected).max())

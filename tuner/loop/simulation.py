@@ -172,16 +172,14 @@ def _build(stamp: int, cache: bool) -> Any:
                     coefficients = load(scratch, at_coefficients + lane, shape)
                     state = load(scratch, at_state + lane, fresh)
                     output, state = _control(law, plant, coefficients, state, x, setpoint, jitter)
+                    store(scratch, at_state + lane, state)
+                    added = _add(meter, load(scratch, lane, empty), k, setpoint - x[-1])
+                    store(scratch, lane, added)
                     (arriving,) = load(in_transit, head + lane, (0.0,))
                     drive = output + offset
                     store(in_transit, head + lane, (drive,))
-                    store(scratch, at_state + lane, state)
-                    store(
-                        scratch, at_plant + lane, _advance(plant, x, arriving if delay else drive)
-                    )
-                    store(
-                        scratch, lane, _add(meter, load(scratch, lane, empty), k, setpoint - x[-1])
-                    )
+                    moved = _advance(plant, x, arriving if delay else drive)
+                    store(scratch, at_plant + lane, moved)
                 for part in range(1, plant.parts):
                     for lane in range(lanes):
                         x = load(scratch, at_plant + lane, rest)

@@ -57,11 +57,12 @@ class Quick:
 
 
 class Iae:
-    """A weighted sum of the scenarios' IAE, over horizons that grow as the winners need."""
+    """A weighted sum of the scenarios' IAE, over horizons that follow the leader's needs."""
 
     def __init__(self, problem: Problem, weights: dict[str, float], horizon: int) -> None:
         self._problem, self._weights = problem, weights
         self.horizons = dict.fromkeys(weights, horizon)
+        self._floors, self._least = dict.fromkeys(weights, 0), np.inf
 
     def __call__(self, gains: np.ndarray) -> np.ndarray:
         return within_limit(self._problem, self._estimate, gains)
@@ -71,20 +72,28 @@ class Iae:
         if problem.needed_ms(gains[None], exact=True)[0] > problem.requirements.ms:
             problem.sharpen()
             return np.inf
+        trials = {name: problem.trials[name] for name in self._weights}
+        responses = {
+            name: settle(loop, gains, scenario) for name, (loop, scenario) in trials.items()
+        }
         if not problem.integrates:  # The error lasts, so only one shared horizon is fair.
-            trials = (problem.trials[name] for name in self._weights)
-            rests = all(settle(loop, gains, scenario).bounded for loop, scenario in trials)
+            rests = all(response.bounded for response in responses.values())
             return float(self._estimate(gains[None])[0]) if rests else np.inf
-        total = 0.0
-        for name, weight in self._weights.items():
-            loop, scenario = problem.trials[name]
-            response = settle(loop, gains, scenario)
-            if not response.bounded:
-                self.horizons[name] = min(2 * self.horizons[name], MAX_STEPS // 4)
-                return np.inf
-            self.horizons[name] = max(self.horizons[name], min(response.horizon(), MAX_STEPS // 4))
-            total += weight * response.iae
-        return total
+        needs = {name: r.horizon() if r.bounded else MAX_STEPS for name, r in responses.items()}
+        costs = (
+            self._weights[name] * r.iae if r.bounded else np.inf for name, r in responses.items()
+        )
+        cost = sum(costs)
+        if cost < self._least:
+            self._least = cost
+            self.horizons = {name: max(need, self._floors[name]) for name, need in needs.items()}
+        elif self._estimate(gains[None])[0] < min(self._least, cost * (1 - 2e-4)):
+            # Only the horizon makes it look the best, and that must not happen again.
+            for name, need in needs.items():
+                grown = max(min(need, 3 * self.horizons[name]), self.horizons[name])
+                self.horizons[name] = self._floors[name] = grown
+        self.horizons = {name: min(steps, MAX_STEPS // 4) for name, steps in self.horizons.items()}
+        return cost
 
     def _estimate(self, gains: np.ndarray) -> np.ndarray:
         total = np.zeros(len(gains))
