@@ -3,6 +3,7 @@
 IAE, Ms and stability come from the independent simulator, not from the product.
 """
 
+import sys
 import time
 
 import control
@@ -33,7 +34,7 @@ def score(plant, controller, optimizer):
 
 if __name__ == "__main__":
     print("optimizer law  best ratio  median   worst  within 5%  worst Ms  stable  median time")
-    for optimizer in ("auto", "cacm", "ga"):
+    for optimizer in sys.argv[1:] or ("auto", "cacm", "ga"):
         for controller in ("pi", "pid"):
             ratios, ms, radii, seconds = np.transpose(
                 [score(plant, controller, optimizer) for plant in pid_batch()]

@@ -21,6 +21,9 @@ FAILS = 1e100
 UNMET = 1e50
 """Likewise for one that meets Ms, but misses a limit on overshoot, settling time or margins."""
 
+HOPELESS = 1e25
+"""Likewise for one that meets them all, but plainly cannot beat the leader."""
+
 _MARGIN_SLACK = 3e-3
 
 Costs = Callable[[np.ndarray], np.ndarray]
@@ -65,7 +68,7 @@ class Iae:
         self._floors, self._least = dict.fromkeys(weights, 0), np.inf
 
     def __call__(self, gains: np.ndarray) -> np.ndarray:
-        return within_limit(self._problem, self._estimate, gains)
+        return within_limit(self._problem, self._unless_hopeless, gains)
 
     def confirm(self, gains: np.ndarray) -> float:
         problem = self._problem
@@ -94,6 +97,17 @@ class Iae:
                 self.horizons[name] = self._floors[name] = grown
         self.horizons = {name: min(steps, MAX_STEPS // 4) for name, steps in self.horizons.items()}
         return cost
+
+    def _unless_hopeless(self, gains: np.ndarray) -> np.ndarray:
+        """On any plant, a unit load costs at least 1/ki. Where that is too much, none is simulated."""
+        if "load" not in self._weights or not self._problem.integrates:
+            return self._estimate(gains)
+        # In a balanced cost, the setpoint's part is about 1 at its very best.
+        bound = self._weights["load"] / np.abs(gains[:, 1]) + ("setpoint" in self._weights)
+        hopeful, costs = bound < 1.1 * self._least, HOPELESS * bound / self._least
+        if hopeful.any():
+            costs[hopeful] = self._estimate(gains[hopeful])
+        return costs
 
     def _estimate(self, gains: np.ndarray) -> np.ndarray:
         total = np.zeros(len(gains))

@@ -17,7 +17,7 @@ from tuner.search.driver import run_search
 from tuner.search.space import Space
 from tuner.tuning.coordinates import Coordinates
 from tuner.tuning.objectives import (
-    UNMET,
+    HOPELESS,
     Demanding,
     Iae,
     Objective,
@@ -224,7 +224,7 @@ class _Search:
             options=_OPTIONS.get(self._method),
             progress=count,
         )
-        least = self.history[-1][1] if self.history else UNMET
+        least = self.history[-1][1] if self.history else HOPELESS
         self.history += [(before + n, cost) for n, cost in result.history if cost < least]
         winner = centre.copy()
         winner[coordinates.free] = result.x
