@@ -42,7 +42,9 @@ def assessor_on(session: Session, model: Model, seed: int) -> Assessor:
     """For judging and tuning the session's kind of rules on a refitted model."""
     unset = dict.fromkeys(Request.__dataclass_fields__)
     fixed = {"plant": model, "delay": 0.0, "force": False, "target": "native", "cost": "iae"}
-    kind = {"controller": session.start.requirements.controller}
+    plan = _outcomes(session)[-1].plan
+    assert plan
+    kind = {"controller": session.start.requirements.controller, "load": abs(plan.load)}
     with session.bench.rig.board.attended():
         study = pose(Request.among(unset | fixed | kind | _asked(session, model)))
         best = find_best_pid(study, "auto", seed, session.bench.rig.progress)
