@@ -12,5 +12,7 @@ def brief_fuzzy_search():
     from tuner.tuning.fuzzy import search
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "STAGES", [(*stage[:-1], 320) for stage in search.STAGES])
+        patch.setattr(
+            search, "STAGES", [stage._replace(evaluations=320) for stage in search.STAGES]
+        )
         yield
