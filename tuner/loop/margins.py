@@ -72,12 +72,14 @@ def rough_margins(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _roots(function: Response, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
     before = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
-    low, high, positive = grid[before], grid[before + 1], values[before] > 0
-    for _ in range(24):
-        middle = (low + high) / 2
-        beyond = (function(middle) > 0) == positive
-        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
-    return (low + high) / 2
+    low, high, at_low, at_high = grid[before], grid[before + 1], values[before], values[before + 1]
+    for _ in range(8):
+        at_middle = function(middle := (low + high) / 2)
+        beyond = (at_middle > 0) == (at_low > 0)
+        low, at_low = np.where(beyond, (middle, at_middle), (low, at_low))
+        high, at_high = np.where(beyond, (high, at_high), (middle, at_middle))
+    with np.errstate(all="ignore"):  # At an undamped mode, an end may be infinite.
+        return low + (high - low) * np.nan_to_num(at_low / (at_low - at_high), nan=0.5)
 
 
 def _least(values: np.ndarray) -> float | None:

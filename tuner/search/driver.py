@@ -1,7 +1,8 @@
 """The one search loop."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,21 @@ Progress = Callable[[int], object]
 """Called with the number of evaluations just made."""
 
 
+class Stall(NamedTuple):
+    """A search ends early once this many evaluations have lowered its cost by less than `share`."""
+
+    evaluations: int
+    share: float
+
+
 def drive(
     optimizer: AskTell,
     evaluate: Callable[[np.ndarray], tuple[Any, Any]],
     progress: Progress | None = None,
+    enough: Callable[[], bool] = lambda: False,
 ) -> None:
     """`evaluate` maps rows of points to their costs, and their violations or None."""
-    while not optimizer.done:
+    while not (optimizer.done or enough()):
         points = optimizer.ask()
         optimizer.tell(*evaluate(points))
         if progress:
@@ -35,6 +44,7 @@ def run_search(
     start: np.ndarray | None = None,
     options: Options = None,
     progress: Progress | None = None,
+    stall: Stall | None = None,
 ) -> SearchResult:
     """Minimise `evaluate`, which maps rows of points to their costs.
 
@@ -44,5 +54,6 @@ def run_search(
     optimizer = Optimizer(
         space, method=method, max_evaluations=budget, seed=seed, x0=x0, options=options
     )
-    drive(optimizer, lambda points: (evaluate(points), None), progress)
+    enough = partial(optimizer._stalled, *stall) if stall else lambda: False
+    drive(optimizer, lambda points: (evaluate(points), None), progress, enough)
     return optimizer.result

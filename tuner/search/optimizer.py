@@ -1,5 +1,6 @@
 """Ask and tell in the user's own units. These own the budget, the seed and the best so far."""
 
+import bisect
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -164,6 +165,10 @@ class Optimizer(AskTell):
             history=tuple(self._history),
             **self._outcome(success),
         )
+
+    def _stalled(self, evaluations: int, share: float) -> bool:
+        earlier = bisect.bisect(self._history, (self._spent - evaluations, math.inf))
+        return earlier > 0 and self._history[earlier - 1][1] - self._least <= share * self._least
 
     def _checked(self, costs: ArrayLike, count: int) -> np.ndarray:
         values = _numbers("costs", costs, (count,))

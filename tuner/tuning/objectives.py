@@ -99,7 +99,7 @@ class Iae:
         return cost
 
     def _unless_hopeless(self, gains: np.ndarray) -> np.ndarray:
-        """On any plant, a unit load costs at least 1/ki. Where that is too much, none is simulated."""
+        """A unit load costs at least 1/ki on any plant. Where that is too much, none is run."""
         if "load" not in self._weights or not self._problem.integrates:
             return self._estimate(gains)
         # In a balanced cost, the setpoint's part is about 1 at its very best.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner.errors import InfeasibleError
-from tuner.search.driver import run_search
+from tuner.search.driver import Stall, run_search
 from tuner.search.space import Space
 from tuner.tuning.coordinates import Coordinates
 from tuner.tuning.objectives import (
@@ -38,6 +38,8 @@ SHORTLIST = 256
 STARTS = 3
 WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
 EVALUATIONS_PER_GAIN = 600
+ROUGH, CLOSE = Stall(100, 3e-3), Stall(240, 2e-5)
+"""When a round has stalled, for each gain: one that compares basins, and one that refines."""
 MAX_ROUNDS = 12
 _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 24}}  # Enough to fill lanes.
 
@@ -176,7 +178,7 @@ class _Search:
         best, least = min(found, key=itemgetter(1))
         radius = NARROW
         for _ in range(MAX_ROUNDS):
-            point = self._round(objective, best, box(best, radius))
+            point = self._round(objective, best, box(best, radius), CLOSE)
             estimate = objective(self.gains(point))[0]
             cost = objective.confirm(self.gains(point)[0])
             misled = not cost <= estimate * (1 + 5e-4)
@@ -196,14 +198,17 @@ class _Search:
         self, objective: Objective, centre: np.ndarray, space: Space
     ) -> tuple[np.ndarray, float]:
         """A round's winner and its confirmed cost."""
-        point = self._round(objective, centre, space)
+        point = self._round(objective, centre, space, ROUGH)
         cost = objective.confirm(self.gains(point)[0])
         if math.isinf(cost):  # The estimates have just learnt better; the basin may still be best.
-            point = self._round(objective, point, self._coordinates.box(point, NARROW))
+            point = self._round(objective, point, self._coordinates.box(point, NARROW), ROUGH)
             cost = objective.confirm(self.gains(point)[0])
         return point, cost
 
-    def _round(self, objective: Objective, centre: np.ndarray, space: Space) -> np.ndarray:
+    def _round(
+        self, objective: Objective, centre: np.ndarray, space: Space, stall: Stall
+    ) -> np.ndarray:
+        """The evolutionary methods gain in bursts, so only "auto" stops when it stalls."""
         coordinates = self._coordinates
         budget = EVALUATIONS_PER_GAIN * space.dimensions
         before = self.evaluations - self._began
@@ -223,6 +228,9 @@ class _Search:
             start=centre[coordinates.free],
             options=_OPTIONS.get(self._method),
             progress=count,
+            stall=stall._replace(evaluations=stall.evaluations * space.dimensions)
+            if self._method == "auto"
+            else None,
         )
         least = self.history[-1][1] if self.history else HOPELESS
         self.history += [(before + n, cost) for n, cost in result.history if cost < least]
