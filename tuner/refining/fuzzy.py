@@ -120,6 +120,9 @@ def _within_schedule(session: Session, assessor: Assessor) -> Iterator[Design]:
     start, setpoint = session.start, session.bench.rig.settings.setpoint
     assert start.fuzzy and setpoint is not None
     given = start.fuzzy.rules
+    # The plant needs a schedule, so the refitted model says nothing of swings to other levels.
+    widest = min(assessor.ranges.error, schedule.least_gap(given) / 2)
+    assessor.ranges = assessor.ranges._replace(error=widest)
     for cut in schedule.cuts(given):
         rules = schedule.weakened(given, setpoint, cut)
         if local := _if_sound(assessor.with_rules(schedule.frozen_at(rules, setpoint))):
