@@ -19,7 +19,7 @@ import numpy as np
 from scipy.optimize import fsolve
 
 from firmware_bridge.laws.pid import NativePid
-from firmware_bridge.rule_base import fuzzy_law
+from firmware_bridge.laws.rule_base import fuzzy_law
 from plants.equations.files import load_plant
 from plants.expression import parse_plant
 from plants.sampling import sample

@@ -9,7 +9,7 @@ import control
 import numpy as np
 
 import tuner
-from firmware_bridge.native import NativeBoard
+from firmware_bridge.link.native import NativeBoard
 from hil.bench import Bench
 from hil.emulator.mcu import Sensor, host_rig, open_identity
 from hil.emulator.virtual import VirtualPort

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from firmware_bridge.errors import PortError, RigError
-from firmware_bridge.protocol import FOREVER, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, Kind, Segment
 from hil import signals
 from hil.listening import listen
 from hil.rig import Rig, Series

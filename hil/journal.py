@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from firmware_bridge.rule_base import RuleBase
+from firmware_bridge.laws.rule_base import RuleBase
 from hil.errors import JournalError
 
 FORMAT = 1

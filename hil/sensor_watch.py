@@ -3,8 +3,8 @@
 import numpy as np
 
 from firmware_bridge.errors import Interrupted, Tripped
-from firmware_bridge.protocol import Fault
-from firmware_bridge.runner import LARGE_CHANGE
+from firmware_bridge.link.protocol import Fault
+from firmware_bridge.link.runner import LARGE_CHANGE
 from hil.expectation import Expectation
 from hil.rig import Rig, Series
 

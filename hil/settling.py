@@ -4,7 +4,7 @@ import numpy as np
 
 from firmware_bridge.errors import RigError, Tripped
 from firmware_bridge.laws import Floats
-from firmware_bridge.protocol import FOREVER, Fault, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
 from hil.expectation import Expectation
 from hil.listening import listen

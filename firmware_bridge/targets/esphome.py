@@ -3,9 +3,9 @@
 import math
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export import decimal, script
+from firmware_bridge.export.text import decimal, script
 from firmware_bridge.laws.clamped import ClampedPid
-from firmware_bridge.target import (
+from firmware_bridge.export.target import (
     Handover,
     Target,
     check_milliseconds,

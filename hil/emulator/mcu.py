@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge.errors import PortError
-from firmware_bridge.protocol import FLOAT_MAX, FOREVER, Identity, Limits, Range
+from firmware_bridge.link.protocol import FLOAT_MAX, FOREVER, Identity, Limits, Range
 from hil.emulator import build
 from plants.process import Process
 

@@ -8,11 +8,11 @@ import pytest
 from rigs import Case, emulated
 from support import random_rules
 
-from firmware_bridge import protocol, wire
+from firmware_bridge.link import protocol, wire
 from firmware_bridge.errors import Interrupted, PortError, Tripped
-from firmware_bridge.native import NativeBoard
-from firmware_bridge.packed_rules import PackedRules
-from firmware_bridge.protocol import (
+from firmware_bridge.link.native import NativeBoard
+from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.link.protocol import (
     FOREVER,
     RULES_SLOT,
     Fault,
@@ -22,7 +22,7 @@ from firmware_bridge.protocol import (
     Message,
     Segment,
 )
-from firmware_bridge.runner import Runner
+from firmware_bridge.link.runner import Runner
 from hil.emulator.virtual import VirtualPort
 from hil.rig import Settings
 

@@ -11,11 +11,11 @@ from msgspec.structs import replace
 from support import COMPILERS, STRICT_C, compile_and_run, pi_rules, random_rules
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export import c_header
-from firmware_bridge.fuzzy_export import fll, fuzzy_header
+from firmware_bridge.export.text import c_header
+from firmware_bridge.export.fuzzy import fll, fuzzy_header
 from firmware_bridge.laws.fuzzy import FACTORS
 from firmware_bridge.laws.pid import NativePid
-from firmware_bridge.rule_base import Level, RuleBase
+from firmware_bridge.laws.rule_base import Level, RuleBase
 from plants.expression import parse_plant
 from plants.sampling import sample
 from tuner.loop.simulation import Loop, Scenario

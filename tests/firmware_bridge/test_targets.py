@@ -16,7 +16,7 @@ from wpimath.controller import PIDController
 
 from firmware_bridge import targets
 from firmware_bridge.errors import ExportError
-from firmware_bridge.target import Handover
+from firmware_bridge.export.target import Handover
 
 FOREIGN = [name for name in targets.NAMES if name != "native"]
 CXX = ["c++", "-x", "c++", "-I.", "-Wall", "-Wextra", "-Werror", "-pedantic"]

@@ -5,7 +5,7 @@ from rigs import Case
 from support import pi_rules
 
 from firmware_bridge.errors import PortError, Tripped
-from firmware_bridge.tclab import TclabBoard
+from firmware_bridge.link.tclab import TclabBoard
 from hil.bench import Bench
 from hil.journal import Journal
 from hil.rig import Rig, Settings

@@ -7,8 +7,8 @@ import pytest
 from support import needs_uno, random_rules
 
 from firmware_bridge.errors import PortError
-from firmware_bridge.native import NativeBoard
-from firmware_bridge.protocol import RULES_SLOT, Kind, Segment
+from firmware_bridge.link.native import NativeBoard
+from firmware_bridge.link.protocol import RULES_SLOT, Kind, Segment
 from hil.emulator import build
 from hil.emulator.mcu import Sensor, host_rig, uno_rig
 from hil.emulator.virtual import VirtualPort

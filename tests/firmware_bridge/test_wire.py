@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from support import STRICT_C
 
-from firmware_bridge import wire
+from firmware_bridge.link import wire
 from hil.emulator import build
 
 

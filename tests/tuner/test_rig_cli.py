@@ -18,7 +18,7 @@ import serial
 from support import needs_uno, run
 
 import tuner
-from firmware_bridge import native
+from firmware_bridge.link import native
 
 TUNER = [sys.executable, "-m", "tuner"]
 PLANT = "0.4*exp(-0.5*s)/(4*s+1)"

@@ -92,9 +92,9 @@ def connect(
     """`purpose` tells this run's journal from another's. The output is safe on every way out."""
     from dataclasses import asdict
 
-    from firmware_bridge.native import NativeBoard
-    from firmware_bridge.ports import SerialPort
-    from firmware_bridge.tclab import TclabBoard
+    from firmware_bridge.link.native import NativeBoard
+    from firmware_bridge.link.ports import SerialPort
+    from firmware_bridge.link.tclab import TclabBoard
     from hil.bench import Bench
     from hil.journal import Journal
     from hil.rig import Rig

@@ -40,7 +40,7 @@ rig.add_command(emulate)
 @rig.command()
 def ports() -> None:
     """List the serial ports."""
-    from firmware_bridge.ports import list_ports
+    from firmware_bridge.link.ports import list_ports
 
     found = list_ports()
     for device, description in found:
@@ -150,7 +150,7 @@ def tune(
     **given: Any,
 ) -> None:
     """Refine a design on the rig in few trials. Without one, identify the plant first."""
-    from firmware_bridge.export import check_name
+    from firmware_bridge.export.text import check_name
     from tuner.exporting.export import exported
     from tuner.files import load_design, to_json, write_files
     from tuner.refining import direct, fuzzy, guided, start

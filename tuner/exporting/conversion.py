@@ -10,8 +10,8 @@ from tuner.errors import InfeasibleError
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements, check_limits
-from tuner.tuning.metrics import measure
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.metrics import measure
+from tuner.tuning.judging.problem import Problem
 
 
 def converted(design: Design, target: str) -> Design:

@@ -4,9 +4,9 @@ import re
 from typing import NamedTuple
 
 from firmware_bridge import targets
-from firmware_bridge.fixed_point import MAX_COUNTS, Converters, fixed_header, scale
-from firmware_bridge.fuzzy_export import fll, fuzzy_header
-from firmware_bridge.target import Handover
+from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_header, scale
+from firmware_bridge.export.fuzzy import fll, fuzzy_header
+from firmware_bridge.export.target import Handover
 from tuner.errors import InputError, finite, one_of, whole
 from tuner.results.design import Design, StandardForm
 from tuner.results.requirements import check_limits

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmware_bridge.fixed_point import Scaled
+from firmware_bridge.export.fixed_point import Scaled
 from plants.sampling import sample
 from tuner.errors import InfeasibleError
 from tuner.loop.robustness import Robustness

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws import Floats
-from firmware_bridge.rule_base import RuleBase
+from firmware_bridge.laws.rule_base import RuleBase
 from tuner.errors import InfeasibleError, InputError
 from tuner.refining import guided, schedule
 from tuner.refining.refit import assessor_on

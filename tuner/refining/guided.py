@@ -10,7 +10,7 @@ from tuner.refining.planning import problem_of
 from tuner.refining.refit import refit
 from tuner.refining.session import Refined, Session, with_gains
 from tuner.results.design import Design
-from tuner.tuning.limits import LIMITS, breaches, judged, shortfall
+from tuner.tuning.judging.limits import LIMITS, breaches, judged, shortfall
 
 MS_SLACK = 1.02
 """Gains that were tried may exceed the Ms limit by this much when the model moves a little."""

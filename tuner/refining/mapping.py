@@ -5,7 +5,7 @@ import numpy as np
 from tuner.refining.session import Session
 from tuner.results.exploration import Outcome
 from tuner.tuning.explore import Evaluator
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.problem import Problem
 
 MAX_MS = 4.0
 """A candidate with more than this on any plausible model is not run."""

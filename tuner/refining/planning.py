@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from firmware_bridge.errors import RigError
 from firmware_bridge.laws import Floats
-from firmware_bridge.rule_base import RuleBase
+from firmware_bridge.laws.rule_base import RuleBase
 from hil.expectation import Expectation
 from hil.journal import Plan
 from hil.rig import Rig
@@ -19,7 +19,7 @@ from tuner.loop.simulation import Loop, Scenario, Trace
 from tuner.refining.schedule import least_gap
 from tuner.refining.scores import Score, score
 from tuner.results.design import Design
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.problem import Problem
 
 ROOM_SHARE = 0.3
 """The share of the way to the safe range's end that a predicted response may go."""

@@ -14,9 +14,9 @@ from tuner.refining.start import carried
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.tuning.fuzzy.assess import Assessor
-from tuner.tuning.optimum import find_best_pid
-from tuner.tuning.posing import pose
-from tuner.tuning.request import Request
+from tuner.tuning.pid.optimum import find_best_pid
+from tuner.tuning.posing.pose import pose
+from tuner.tuning.posing.request import Request
 from tuner.tuning.tune import pid_design, tune
 
 _BY_DESIGN = ("closed loop", "never settled", "drifts")

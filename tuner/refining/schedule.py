@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
-from firmware_bridge.rule_base import MAX_LEVELS, Level, RuleBase
+from firmware_bridge.laws.rule_base import MAX_LEVELS, Level, RuleBase
 
 NEAR = 0.1
 """A trial visits a level that is within this share of the least gap between levels."""

@@ -6,14 +6,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.laws import Floats
-from firmware_bridge.rule_base import RuleBase
+from firmware_bridge.laws.rule_base import RuleBase
 from hil.bench import Bench
 from hil.journal import Outcome, Plan
 from tuner.refining.planning import Candidate, Planner, problem_of
 from tuner.refining.scores import Score, measured, operating_input
 from tuner.results.design import Controller, Design, StandardForm
 from tuner.results.model import Model
-from tuner.tuning.metrics import measure
+from tuner.tuning.judging.metrics import measure
 
 
 class Trial(NamedTuple):

@@ -11,7 +11,7 @@ from tuner.loop.settling import settle
 from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS, few
 from tuner.report.ticks import label_plainly
 from tuner.results.design import Design, Front
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.problem import Problem
 
 
 def front_svg(design: Design, front: Front, problem: Problem) -> str:

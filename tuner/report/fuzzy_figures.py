@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
-from firmware_bridge.rule_base import SET_NAMES, Level, RuleBase
+from firmware_bridge.laws.rule_base import SET_NAMES, Level, RuleBase
 from tuner.report.drawing import BAD, DATA, OURS, RULE_COLOURS, embedded, style
 from tuner.report.ticks import label_plainly
 from tuner.results.design import Design

@@ -6,7 +6,7 @@ from matplotlib.patches import Circle
 
 from tuner.report.drawing import BAD, MUTED, OURS, RULE_COLOURS
 from tuner.results.design import Design
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.problem import Problem
 
 
 def nyquist_figure(problem: Problem, candidates: dict[str, np.ndarray]) -> Figure:

@@ -11,7 +11,7 @@ from tuner.report.ticks import label_plainly
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.tuning.explore import scaled_gains
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.problem import Problem
 
 GRID = 160
 _STABLE, _ROBUST = "#e8f0fa", "#bfe3c9"

@@ -19,9 +19,9 @@ from tuner.results.design import Design, Response
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 from tuner.results.requirements import RIVAL_ALLOWANCE
-from tuner.tuning.metrics import measure
-from tuner.tuning.problem import Problem
-from tuner.tuning.rules import RULES, Standard, parallel_gains
+from tuner.tuning.judging.metrics import measure
+from tuner.tuning.judging.problem import Problem
+from tuner.tuning.pid.rules import RULES, Standard, parallel_gains
 
 
 def render(

@@ -12,8 +12,8 @@ from tuner.loop.simulation import Loop
 from tuner.report.drawing import BAD, DATA, MUTED, OURS, RULE_COLOURS
 from tuner.results.design import Design, Response
 from tuner.results.requirements import Requirements
-from tuner.tuning.evidence import OTHERS, response
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.evidence import OTHERS, response
+from tuner.tuning.judging.problem import Problem
 
 
 def linear_responses(

@@ -9,7 +9,7 @@ from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
-from tuner.tuning.limits import LIMITS
+from tuner.tuning.judging.limits import LIMITS
 
 Rows = list[tuple[str, str]]
 

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from firmware_bridge.rule_base import RuleBase
+from firmware_bridge.laws.rule_base import RuleBase
 from tuner.results.metrics import Metrics
 
 WORTHWHILE = 0.9

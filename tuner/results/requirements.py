@@ -11,7 +11,7 @@ from tuner.errors import InputError, above, finite, one_of
 from tuner.results.choices import CONTROLLERS, FUZZY_CONTROLLERS, GOALS
 
 if TYPE_CHECKING:
-    from firmware_bridge.target import Target
+    from firmware_bridge.export.target import Target
 
 RIVAL_ALLOWANCE = 1.1
 """On a rival fit, Ms may exceed the limit by this factor."""

@@ -7,7 +7,7 @@ import numpy as np
 from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.tuning.firmware import about_firmware
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.problem import Problem
 
 
 def advise(

@@ -13,13 +13,13 @@ from tuner.results.plant import StoredPlant
 from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.tuning.advice import advise
-from tuner.tuning.evidence import judge_pid
+from tuner.tuning.judging.evidence import judge_pid
 from tuner.tuning.front import trace_front
-from tuner.tuning.limits import breaches
-from tuner.tuning.optimum import Optimum, Progress, find_best_pid
-from tuner.tuning.posing import pose
-from tuner.tuning.request import Cost, Parameters, Request
-from tuner.tuning.study import Study
+from tuner.tuning.judging.limits import breaches
+from tuner.tuning.pid.optimum import Optimum, Progress, find_best_pid
+from tuner.tuning.posing.pose import pose
+from tuner.tuning.posing.request import Cost, Parameters, Request
+from tuner.tuning.judging.study import Study
 
 
 def tune(

@@ -9,8 +9,8 @@ from support import compile_and_run, run
 
 import tuner
 from firmware_bridge import targets
-from firmware_bridge.fixed_point import Converters, scale
-from firmware_bridge.target import Handover
+from firmware_bridge.export.fixed_point import Converters, scale
+from firmware_bridge.export.target import Handover
 from tuner.exporting.conversion import converted
 from tuner.exporting.export import exported
 from tuner.exporting.quantisation import compare

@@ -106,7 +106,7 @@ print(*(next(iter(m.kernel.inspect_asm().values())) for m in (simulation, robust
 
 FUZZY_ASSEMBLY = """
 import numpy as np
-from firmware_bridge.rule_base import fuzzy_law
+from firmware_bridge.laws.rule_base import fuzzy_law
 from plants.expression import parse_plant
 from plants.sampling import sample
 from tuner.loop import simulation

@@ -9,7 +9,7 @@ from support import run
 
 import tuner
 from firmware_bridge.laws.pid import NativePid
-from firmware_bridge.rule_base import RuleBase, fuzzy_law
+from firmware_bridge.laws.rule_base import RuleBase, fuzzy_law
 from plants.expression import parse_plant
 from plants.sampling import sample
 from tuner.loop.describing import equivalent_gains
@@ -17,8 +17,8 @@ from tuner.loop.simulation import Loop, Scenario
 from tuner.tuning.fuzzy.equivalents import Equivalents
 from tuner.tuning.fuzzy.ranges import Ranges
 from tuner.tuning.fuzzy.shapes import Shapes
-from tuner.tuning.posing import pose
-from tuner.tuning.request import Request
+from tuner.tuning.posing.pose import pose
+from tuner.tuning.posing.request import Request
 from tuner.tuning.tune import tune
 
 PLANT, PERIOD = "exp(-0.5*s)/(s+1)^3", 0.05

@@ -4,8 +4,8 @@ import pytest
 
 from plants.expression import parse_plant
 from tuner.results.requirements import Requirements
-from tuner.tuning.problem import Problem
-from tuner.tuning.rules import RULES, amigo, simc, ziegler_nichols
+from tuner.tuning.judging.problem import Problem
+from tuner.tuning.pid.rules import RULES, amigo, simc, ziegler_nichols
 
 
 def problem(plant, controller):

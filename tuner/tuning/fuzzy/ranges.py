@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.tuning.defaults import STEP_SHARE, reach
-from tuner.tuning.optimum import Optimum
-from tuner.tuning.study import Study
+from tuner.tuning.posing.defaults import STEP_SHARE, reach
+from tuner.tuning.pid.optimum import Optimum
+from tuner.tuning.judging.study import Study
 
 
 class Ranges(NamedTuple):

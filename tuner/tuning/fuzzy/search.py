@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge.rule_base import Kind, RuleBase, fuzzy_law
+from firmware_bridge.laws.rule_base import Kind, RuleBase, fuzzy_law
 from tuner.errors import InfeasibleError
 from tuner.results.design import Design
 from tuner.results.requirements import check_limits
@@ -13,10 +13,10 @@ from tuner.search.driver import run_search
 from tuner.tuning.fuzzy.assess import Assessor
 from tuner.tuning.fuzzy.equivalents import Equivalents
 from tuner.tuning.fuzzy.shapes import Shapes
-from tuner.tuning.limits import breaches, limits_margins, shortfall
-from tuner.tuning.objectives import FAILS, least_margins
-from tuner.tuning.optimum import Progress
-from tuner.tuning.scoring import Scorer
+from tuner.tuning.judging.limits import breaches, limits_margins, shortfall
+from tuner.tuning.pid.objectives import FAILS, least_margins
+from tuner.tuning.pid.optimum import Progress
+from tuner.tuning.judging.scoring import Scorer
 
 
 class Stage(NamedTuple):

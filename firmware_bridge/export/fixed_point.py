@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export import c_source, decimal, describe, packaged
+from firmware_bridge.export.text import c_source, decimal, describe, packaged
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.fixed import REACH, FixedPid
-from firmware_bridge.target import Handover
+from firmware_bridge.export.target import Handover
 
 MAX_COUNTS = 65535
 
@@ -114,7 +114,7 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
         **{f"{name}_shift": factor.shift for name, factor in scaled.factors.items()},
     }
     return c_source(
-        packaged("fixed.h.in"),
+        packaged("export/fixed.h.in"),
         handover,
         gains=describe(handover.gains),
         mirror=f"{handover.name.upper()}_SENSOR_MAX - " * (law.stretch < 0),

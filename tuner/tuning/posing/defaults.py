@@ -7,7 +7,7 @@ import numpy as np
 from plants.linear import LinearPlant
 from tuner.errors import InputError, above, finite
 from tuner.results.requirements import check_limits
-from tuner.tuning.study import Site
+from tuner.tuning.judging.study import Site
 
 NOISE_SHARE = 0.1
 """The share of the output range that one noise level may move."""

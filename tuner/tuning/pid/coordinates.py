@@ -5,7 +5,7 @@ from numba import njit
 
 from tuner.loop.frequencies import frequency_span
 from tuner.search.space import Space
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.problem import Problem
 
 MAX_DERIVATIVE_GAIN = 10.0
 """tf is at least kd / (this · kp)."""

@@ -22,7 +22,7 @@ from plants.structures import STANDARD
 from tuner.errors import InputError, finite
 from tuner.results.model import Model
 from tuner.results.requirements import check_limits
-from tuner.tuning.request import Parameters, Request
+from tuner.tuning.posing.request import Parameters, Request
 
 MAX_VARIANTS = 33
 """The corners of five ranges, and their middle."""

@@ -15,8 +15,8 @@ import numpy as np
 from tuner.errors import InfeasibleError
 from tuner.search.driver import Stall, run_search
 from tuner.search.space import Space
-from tuner.tuning.coordinates import Coordinates
-from tuner.tuning.objectives import (
+from tuner.tuning.pid.coordinates import Coordinates
+from tuner.tuning.pid.objectives import (
     HOPELESS,
     Demanding,
     Iae,
@@ -25,10 +25,10 @@ from tuner.tuning.objectives import (
     first_horizon,
     within_limit,
 )
-from tuner.tuning.problem import Problem
-from tuner.tuning.scoring import Scorer
-from tuner.tuning.study import Study, Trial
-from tuner.tuning.trials import timed
+from tuner.tuning.judging.problem import Problem
+from tuner.tuning.judging.scoring import Scorer
+from tuner.tuning.judging.study import Study, Trial
+from tuner.tuning.judging.trials import timed
 
 Progress = Callable[[str, float], object]
 """Called with the name of a stage and the share of it that is done."""

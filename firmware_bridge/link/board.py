@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.laws import Floats
-from firmware_bridge.packed_rules import PackedRules
-from firmware_bridge.ports import Port
-from firmware_bridge.protocol import (
+from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.link.ports import Port
+from firmware_bridge.link.protocol import (
     FAULT_MESSAGES,
     UNGUARDED,
     Fault,

@@ -4,13 +4,13 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from firmware_bridge import protocol, wire
-from firmware_bridge.board import Board, fault_error
+from firmware_bridge.link import protocol, wire
+from firmware_bridge.link.board import Board, fault_error
 from firmware_bridge.errors import Interrupted, LinkLost, PortError
 from firmware_bridge.laws import Floats
-from firmware_bridge.packed_rules import PackedRules
-from firmware_bridge.ports import Port
-from firmware_bridge.protocol import (
+from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.link.ports import Port
+from firmware_bridge.link.protocol import (
     RULES_SLOT,
     UNGUARDED,
     Identity,
@@ -22,7 +22,7 @@ from firmware_bridge.protocol import (
     Segment,
     State,
 )
-from firmware_bridge.reassembly import Reassembly
+from firmware_bridge.link.reassembly import Reassembly
 
 GREETING_S = 6.0
 """An Uno restarts when its port opens, and is deaf until its bootloader gives up."""

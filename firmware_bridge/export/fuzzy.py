@@ -7,11 +7,11 @@ from importlib.resources import files
 from itertools import pairwise, product
 from string import Template
 
-from firmware_bridge.export import c_comment, c_literal, check_name
+from firmware_bridge.export.text import c_comment, c_literal, check_name
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.fuzzy import FACTORS
-from firmware_bridge.packed_rules import PackedRules
-from firmware_bridge.rule_base import SET_NAMES, RuleBase
+from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.laws.rule_base import SET_NAMES, RuleBase
 
 _INFERENCES = "TUNER_SUGENO", "TUNER_MAMDANI", "TUNER_MAMDANI_INCREMENTAL"
 

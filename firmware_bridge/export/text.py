@@ -12,7 +12,7 @@ import numpy as np
 from firmware_bridge.errors import ExportError
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.pid import GAINS, NativePid
-from firmware_bridge.target import Handover
+from firmware_bridge.export.target import Handover
 
 _FLOAT = np.finfo(np.float32)
 # With _t or _step added, these are names that the C library or our own code already has.
@@ -32,7 +32,7 @@ def c_header(
 ) -> str:
     """`name` prefixes every symbol, and `notes` go into the opening comment."""
     return c_source(
-        packaged("controller.h.in"),
+        packaged("export/controller.h.in"),
         Handover(law, gains, safe_output, name, notes),
         gains=describe(gains),
         law=packaged("library/src/tuner_pid.h"),

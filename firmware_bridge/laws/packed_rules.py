@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.fuzzy import FuzzyLaw, Sugeno
-from firmware_bridge.rule_base import RuleBase
+from firmware_bridge.laws.rule_base import RuleBase
 
 
 class PackedRules(NamedTuple):

@@ -12,9 +12,9 @@ from tuner.loop.robustness import noise_gain
 from tuner.loop.settling import Settled, settle
 from tuner.loop.simulation import Loop, Scenario
 from tuner.results.metrics import Metrics
-from tuner.tuning.limits import SETTLING_BAND
-from tuner.tuning.problem import Problem
-from tuner.tuning.study import Study, Trial
+from tuner.tuning.judging.limits import SETTLING_BAND
+from tuner.tuning.judging.problem import Problem
+from tuner.tuning.judging.study import Study, Trial
 
 Figures = dict[str, Any]
 """Some of the fields of Metrics."""

@@ -1,7 +1,7 @@
 """Samples put back in order, for a link that may lose, repeat or delay them."""
 
 from firmware_bridge.errors import Interrupted
-from firmware_bridge.protocol import HISTORY, Sample
+from firmware_bridge.link.protocol import HISTORY, Sample
 
 _ASK_EVERY_S = 0.03
 _GIVE_UP_S = 0.2

@@ -8,9 +8,9 @@ import numpy as np
 
 from tuner.loop.meters import FullMeter
 from tuner.loop.simulation import Loop
-from tuner.tuning.limits import SETTLING_BAND, limits_time
-from tuner.tuning.own_cost import own_costs
-from tuner.tuning.study import Study, Trial
+from tuner.tuning.judging.limits import SETTLING_BAND, limits_time
+from tuner.tuning.judging.own_cost import own_costs
+from tuner.tuning.judging.study import Study, Trial
 
 
 def meter_for(trial: Trial) -> FullMeter:

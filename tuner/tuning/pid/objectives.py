@@ -8,12 +8,12 @@ import numpy as np
 from tuner.errors import InputError
 from tuner.loop.margins import rough_margins
 from tuner.loop.settling import MAX_STEPS, settle
-from tuner.tuning.evidence import time_figures
-from tuner.tuning.limits import judged, limits_margins, shortfall
-from tuner.tuning.metrics import worst
-from tuner.tuning.problem import Problem
-from tuner.tuning.scoring import Scorer
-from tuner.tuning.study import Study, Trial
+from tuner.tuning.judging.evidence import time_figures
+from tuner.tuning.judging.limits import judged, limits_margins, shortfall
+from tuner.tuning.judging.metrics import worst
+from tuner.tuning.judging.problem import Problem
+from tuner.tuning.judging.scoring import Scorer
+from tuner.tuning.judging.study import Study, Trial
 
 FAILS = 1e100
 """A candidate that breaks a requirement costs this times its Ms, which leads the search back."""

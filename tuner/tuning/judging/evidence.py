@@ -9,7 +9,7 @@ from tuner.loop.simulation import Trace
 from tuner.results.design import Case, Response
 from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredPlant
-from tuner.tuning.metrics import (
+from tuner.tuning.judging.metrics import (
     Figures,
     frequency_figures,
     measure,
@@ -17,7 +17,7 @@ from tuner.tuning.metrics import (
     trial_figures,
     worst,
 )
-from tuner.tuning.study import Site, Study, Trial
+from tuner.tuning.judging.study import Site, Study, Trial
 
 OTHERS = "on other models"
 MAX_OTHERS = 8

@@ -11,8 +11,8 @@ from tuner.loop.simulation import Loop, Scenario
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
 from tuner.results.requirements import Requirements
-from tuner.tuning.limits import is_limited
-from tuner.tuning.problem import Problem
+from tuner.tuning.judging.limits import is_limited
+from tuner.tuning.judging.problem import Problem
 
 
 class Site(NamedTuple):

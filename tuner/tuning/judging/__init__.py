@@ -1,0 +1,1 @@
+"""How good a controller is on a study: its trials, costs, limits and figures."""

@@ -1,0 +1,1 @@
+"""The search for a PID's gains, and the classic rules beside it."""
