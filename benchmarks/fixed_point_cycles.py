@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_bridge.export.text import c_header
 from firmware_bridge.export.fixed_point import Converters, fixed_header, scale
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.export.pid import c_header
 from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.pid import NativePid
 from hil.emulator.mcu import uno_rig
 from plants.expression import parse_plant
 from plants.process import LinearProcess

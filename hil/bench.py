@@ -8,8 +8,8 @@ import numpy as np
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.laws import Floats
-from firmware_bridge.link.protocol import Fault
 from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.link.protocol import Fault
 from hil.expectation import Expectation
 from hil.identify import identify
 from hil.journal import Journal, Outcome, Plan

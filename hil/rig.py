@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.link.board import Board
 from firmware_bridge.errors import Interrupted, PortError, RigError
 from firmware_bridge.laws import Floats
-from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.laws.packed_rules import PackedRules
-from firmware_bridge.link.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Segment
+from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.link.board import Board
+from firmware_bridge.link.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Segment
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.laws import Floats
-from firmware_bridge.link.protocol import FOREVER, RULES_SLOT, Fault, Kind, Segment
 from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.link.protocol import FOREVER, RULES_SLOT, Fault, Kind, Segment
 from hil import signals
 from hil.expectation import Expectation
 from hil.journal import Outcome, Plan

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from firmware_bridge.errors import ExportError
+from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import c_source, decimal, describe, packaged
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.fixed import REACH, FixedPid
-from firmware_bridge.export.target import Handover
 
 MAX_COUNTS = 65535
 

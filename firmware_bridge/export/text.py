@@ -1,22 +1,22 @@
-"""A tuned PID as one self-contained C header, and the pieces of text that all exports share."""
+"""The pieces of text that all exports share: names, numbers and comments."""
 
 import math
 import re
 import textwrap
-from collections.abc import Sequence
 from importlib.resources import files
 from string import Template
 
 import numpy as np
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.pid import GAINS, NativePid
 from firmware_bridge.export.target import Handover
+from firmware_bridge.laws import Floats
+from firmware_bridge.laws.pid import GAINS
 
 _FLOAT = np.finfo(np.float32)
 # With _t or _step added, these are names that the C library or our own code already has.
-_TAKEN = {"clock", "div", "float", "id", "key", "mode", "pid", "size", "time", "timer", "tuner_pid"}
+_TAKEN = {"clock", "div", "float", "id", "key", "mode", "pid", "size", "time", "timer"}
+_TAKEN |= {"tuner_pid", "tuner_fuzzy"}
 
 
 def check_name(name: str) -> None:
@@ -25,19 +25,6 @@ def check_name(name: str) -> None:
             f"{name!r} cannot prefix C names: it is malformed, or {name}_t is taken. Use up to 40 "
             "letters, digits and underscores, starting with a letter, such as heater."
         )
-
-
-def c_header(
-    law: NativePid, gains: Floats, safe_output: float, name: str, notes: Sequence[str] = ()
-) -> str:
-    """`name` prefixes every symbol, and `notes` go into the opening comment."""
-    return c_source(
-        packaged("export/controller.h.in"),
-        Handover(law, gains, safe_output, name, notes),
-        gains=describe(gains),
-        law=packaged("library/src/tuner_pid.h"),
-        coefficients=", ".join(map(c_literal, law.coefficients(gains))),
-    )
 
 
 def describe(gains: Floats) -> str:

@@ -4,11 +4,11 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from firmware_bridge.link import protocol, wire
-from firmware_bridge.link.board import Board, fault_error
 from firmware_bridge.errors import Interrupted, LinkLost, PortError
 from firmware_bridge.laws import Floats
 from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.link import protocol, wire
+from firmware_bridge.link.board import Board, fault_error
 from firmware_bridge.link.ports import Port
 from firmware_bridge.link.protocol import (
     RULES_SLOT,

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from firmware_bridge.laws import Floats
-from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.link.protocol import RULES_SLOT, Fault, Kind, Limits, Range, Segment
 
 LARGE_CHANGE = 0.2

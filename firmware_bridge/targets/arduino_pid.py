@@ -1,9 +1,9 @@
 """Arduino's PID library, PID_v1 1.2, with its default of proportional on error."""
 
 from firmware_bridge.errors import ExportError
+from firmware_bridge.export.target import Handover, Target, check_milliseconds, whole_milliseconds
 from firmware_bridge.export.text import c_literal, c_source
 from firmware_bridge.laws.clamped import ClampedPid
-from firmware_bridge.export.target import Handover, Target, check_milliseconds, whole_milliseconds
 
 _LONGEST = 32.767  # SetSampleTime takes an int, which has 16 bits on an AVR.
 

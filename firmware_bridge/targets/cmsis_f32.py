@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from firmware_bridge.errors import ExportError
+from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import c_literal, c_source
 from firmware_bridge.laws.clamped import ClampedPid
-from firmware_bridge.export.target import Handover, Target
 
 _TEMPLATE = """\
 /* Gains from loop-tuner for CMSIS-DSP's arm_pid_f32.

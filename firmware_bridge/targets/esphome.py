@@ -3,8 +3,6 @@
 import math
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export.text import decimal, script
-from firmware_bridge.laws.clamped import ClampedPid
 from firmware_bridge.export.target import (
     Handover,
     Target,
@@ -12,6 +10,8 @@ from firmware_bridge.export.target import (
     full_scale_cautions,
     whole_milliseconds,
 )
+from firmware_bridge.export.text import decimal, script
+from firmware_bridge.laws.clamped import ClampedPid
 
 _TEMPLATE = """\
 # Gains from loop-tuner for ESPHome. Put in your own sensor, outputs and target temperature.

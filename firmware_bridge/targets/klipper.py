@@ -4,9 +4,9 @@ import math
 import re
 
 from firmware_bridge.errors import ExportError
+from firmware_bridge.export.target import Handover, Target, full_scale_cautions
 from firmware_bridge.export.text import decimal, script
 from firmware_bridge.laws.klipper import SMOOTH_TIME, KlipperPid, filter_time
-from firmware_bridge.export.target import Handover, Target, full_scale_cautions
 
 _FULL_POWER = 255
 

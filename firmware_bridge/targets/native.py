@@ -1,8 +1,8 @@
 """Our own PID, as a C header."""
 
-from firmware_bridge.export.text import c_header
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.export.pid import c_header
 from firmware_bridge.export.target import Target
+from firmware_bridge.laws.pid import NativePid
 
 TARGET = Target(
     law=NativePid,

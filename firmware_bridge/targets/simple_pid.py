@@ -2,9 +2,9 @@
 
 import math
 
+from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import decimal, script
 from firmware_bridge.laws.clamped import ClampedPid
-from firmware_bridge.export.target import Handover, Target
 
 _TEMPLATE = """\
 # Gains from loop-tuner for simple-pid. Every ${NAME}_PERIOD_S seconds:

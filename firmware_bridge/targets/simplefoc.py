@@ -1,9 +1,9 @@
 """SimpleFOC's PIDController, 2.4, without its output ramp."""
 
 from firmware_bridge.errors import ExportError
+from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import c_literal, c_source
 from firmware_bridge.laws.clamped import ClampedPid
-from firmware_bridge.export.target import Handover, Target
 
 _LONGEST = 0.5
 

@@ -3,9 +3,9 @@
 import math
 from functools import partial
 
+from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import c_source, decimal
 from firmware_bridge.laws.clamped import ClampedPid
-from firmware_bridge.export.target import Handover, Target
 
 _TEMPLATE = """\
 /* Gains from loop-tuner for WPILib. Call step every PERIOD_S seconds.

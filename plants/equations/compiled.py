@@ -11,7 +11,8 @@ from numba.extending import overload
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from plants.equations.effects import IDEAL
-from plants.equations.rewrite import OPTIONS, jitted
+from plants.equations.elementary import OPTIONS
+from plants.equations.rewrite import jitted
 from plants.errors import PlantError
 from plants.linear import MAX_ORDER
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-_inlined = njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
+OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
+_inlined = njit(**OPTIONS)
 
 _WHOLE = 2.0**52
 """Added to a whole number, it leaves that number in the low bits."""

@@ -13,8 +13,7 @@ from typing import Any
 from numba import njit
 
 from plants.equations import elementary
-
-OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
+from plants.equations.elementary import OPTIONS
 
 
 def jitted(function: Callable[..., Any], names: list[str], scalar: bool, top: bool = True) -> Any:

@@ -8,10 +8,10 @@ import pytest
 from rigs import Case, emulated
 from support import random_rules
 
-from firmware_bridge.link import protocol, wire
 from firmware_bridge.errors import Interrupted, PortError, Tripped
-from firmware_bridge.link.native import NativeBoard
 from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.link import protocol, wire
+from firmware_bridge.link.native import NativeBoard
 from firmware_bridge.link.protocol import (
     FOREVER,
     RULES_SLOT,

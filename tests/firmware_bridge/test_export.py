@@ -5,7 +5,7 @@ import pytest
 from support import COMPILERS, compile_and_run
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export.text import c_header
+from firmware_bridge.export.pid import c_header
 from firmware_bridge.laws.pid import NativePid
 from plants.expression import parse_plant
 from plants.sampling import sample

@@ -8,8 +8,8 @@ from support import STRICT_C, compile_and_run, needs_uno
 
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.fixed_point import Converters, fixed_header, scale
-from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.pid import NativePid
 from plants.expression import parse_plant
 from plants.sampling import sample
 from tuner.loop.simulation import Loop, Scenario

@@ -11,8 +11,9 @@ from msgspec.structs import replace
 from support import COMPILERS, STRICT_C, compile_and_run, pi_rules, random_rules
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export.text import c_header
-from firmware_bridge.export.fuzzy import fll, fuzzy_header
+from firmware_bridge.export.fll import fll
+from firmware_bridge.export.fuzzy import fuzzy_header
+from firmware_bridge.export.pid import c_header
 from firmware_bridge.laws.fuzzy import FACTORS
 from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.laws.rule_base import Level, RuleBase

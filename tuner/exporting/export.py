@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from firmware_bridge import targets
 from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_header, scale
-from firmware_bridge.export.fuzzy import fll, fuzzy_header
+from firmware_bridge.export.fll import fll
+from firmware_bridge.export.fuzzy import fuzzy_header
 from firmware_bridge.export.target import Handover
 from tuner.errors import InputError, finite, one_of, whole
 from tuner.results.design import Design, StandardForm

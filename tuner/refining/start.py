@@ -14,8 +14,8 @@ from tuner.refining.scores import log_of
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.results.requirements import Requirements
-from tuner.tuning.posing.defaults import noise_gain_limit
 from tuner.tuning.judging.limits import LIMITS
+from tuner.tuning.posing.defaults import noise_gain_limit
 from tuner.tuning.tune import tune
 
 

@@ -13,13 +13,14 @@ from tuner.results.plant import StoredPlant
 from tuner.search import methods
 from tuner.tuning.judging.evidence import judge_pid
 from tuner.tuning.judging.limits import breaches
-from tuner.tuning.pid.objectives import first_horizon
-from tuner.tuning.pid.optimum import Progress, find_best_pid
-from tuner.tuning.posing.pose import pose
-from tuner.tuning.posing.request import Request
-from tuner.tuning.pid.rules import parallel_gains
 from tuner.tuning.judging.study import Study
 from tuner.tuning.judging.trials import timed
+from tuner.tuning.pid.descent import Progress
+from tuner.tuning.pid.objectives import first_horizon
+from tuner.tuning.pid.optimum import find_best_pid
+from tuner.tuning.pid.rules import parallel_gains
+from tuner.tuning.posing.pose import pose
+from tuner.tuning.posing.request import Request
 from tuner.tuning.tune import check_met, pid_design, tune
 
 _NOT_FOR_CHECK = "controller", "inference", "sets", "schedule", "pareto", "executor"

@@ -12,8 +12,8 @@ from tuner.results.design import Design
 from tuner.results.exploration import Exploration, Outcome, Visit
 from tuner.search.driver import run_search
 from tuner.search.space import Space
-from tuner.tuning.pid.optimum import Progress
 from tuner.tuning.judging.problem import Problem
+from tuner.tuning.pid.descent import Progress
 
 Evaluator = Callable[[np.ndarray], Outcome]
 """Tries one candidate: the law's gains (kp, ki, kd, tf, b, tt). What it raises ends the map."""

@@ -1,7 +1,7 @@
 """Where a target's real firmware will depart from the twin that was simulated."""
 
-from firmware_bridge.laws import Floats
 from firmware_bridge.export.target import Handover
+from firmware_bridge.laws import Floats
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import Requirements
 

@@ -18,8 +18,9 @@ from tuner.results.model import Model
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
 from tuner.tuning.advice import advise
 from tuner.tuning.judging.metrics import measure
-from tuner.tuning.pid.optimum import Progress, find_optimum
 from tuner.tuning.judging.problem import Problem
+from tuner.tuning.pid.descent import Progress
+from tuner.tuning.pid.optimum import find_optimum
 
 MS_STEPS = (0.5, 0.625, 0.75, 0.875, 1.0, 1.25, 1.5, 2.0, 2.5)
 """Multiples of the design's Ms − 1. From 1.4 they give 1.2 to 2."""

@@ -13,13 +13,15 @@ from tuner.results.plant import StoredPlant
 from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.tuning.advice import advise
-from tuner.tuning.judging.evidence import judge_pid
 from tuner.tuning.front import trace_front
+from tuner.tuning.judging.evidence import judge_pid
 from tuner.tuning.judging.limits import breaches
-from tuner.tuning.pid.optimum import Optimum, Progress, find_best_pid
-from tuner.tuning.posing.pose import pose
-from tuner.tuning.posing.request import Cost, Parameters, Request
+from tuner.tuning.judging.own_cost import Cost
 from tuner.tuning.judging.study import Study
+from tuner.tuning.pid.descent import Progress
+from tuner.tuning.pid.optimum import Optimum, find_best_pid
+from tuner.tuning.posing.pose import pose
+from tuner.tuning.posing.request import Parameters, Request
 
 
 def tune(

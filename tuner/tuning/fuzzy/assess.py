@@ -13,14 +13,14 @@ from tuner.results.design import Design
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import check_limits
-from tuner.tuning.judging import evidence
 from tuner.tuning.fuzzy.equivalents import Equivalents
 from tuner.tuning.fuzzy.ranges import ranges_of
 from tuner.tuning.fuzzy.stress import GAIN, Stress, unseen_trials, widest_steps
+from tuner.tuning.judging import evidence
 from tuner.tuning.judging.metrics import Figures, model_figures, worst
-from tuner.tuning.pid.optimum import Optimum
 from tuner.tuning.judging.scoring import Scorer
 from tuner.tuning.judging.study import Study, Trial
+from tuner.tuning.pid.optimum import Optimum
 
 
 class Assessor:

@@ -8,9 +8,9 @@ import numpy as np
 from firmware_bridge.laws.fuzzy import FuzzyLaw
 from tuner.loop.describing import equivalent_gains
 from tuner.results.fuzzy import Equivalent
-from tuner.tuning.pid.coordinates import MAX_DERIVATIVE_GAIN
 from tuner.tuning.fuzzy.ranges import Ranges
 from tuner.tuning.judging.study import Study
+from tuner.tuning.pid.coordinates import MAX_DERIVATIVE_GAIN
 
 SMALLEST = 0.004
 """The least amplitude, as a share of the error's range, unless the noise is smaller still."""

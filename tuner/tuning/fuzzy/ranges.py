@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.tuning.posing.defaults import STEP_SHARE, reach
-from tuner.tuning.pid.optimum import Optimum
 from tuner.tuning.judging.study import Study
+from tuner.tuning.pid.optimum import Optimum
+from tuner.tuning.posing.defaults import STEP_SHARE, reach
 
 
 class Ranges(NamedTuple):

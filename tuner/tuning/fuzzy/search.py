@@ -14,9 +14,9 @@ from tuner.tuning.fuzzy.assess import Assessor
 from tuner.tuning.fuzzy.equivalents import Equivalents
 from tuner.tuning.fuzzy.shapes import Shapes
 from tuner.tuning.judging.limits import breaches, limits_margins, shortfall
-from tuner.tuning.pid.objectives import FAILS, least_margins
-from tuner.tuning.pid.optimum import Progress
 from tuner.tuning.judging.scoring import Scorer
+from tuner.tuning.pid.descent import Progress
+from tuner.tuning.pid.objectives import FAILS, least_margins
 
 
 class Stage(NamedTuple):

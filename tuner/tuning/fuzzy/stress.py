@@ -9,9 +9,9 @@ import numpy as np
 
 from plants.dynamics import NonlinearDynamics
 from tuner.tuning.judging.metrics import run_long
-from tuner.tuning.pid.optimum import Optimum
 from tuner.tuning.judging.study import Site, Study, Trial
 from tuner.tuning.judging.trials import TrialMaker, timed
+from tuner.tuning.pid.optimum import Optimum
 
 GAIN = 1.4
 DELAY_SHARE = 0.5

@@ -10,7 +10,8 @@ import numpy as np
 from tuner.errors import InputError, one_of
 from tuner.loop.simulation import Trace
 from tuner.results.choices import COSTS
-from tuner.tuning.posing.request import Cost
+
+Cost = str | Callable[..., float]
 
 _REMEDY = "Define cost(time, setpoint, measured, output), and return a number of 0 or more."
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from plants.linear import LinearPlant
 from plants.sampling import sample
-from tuner.tuning.pid.coordinates import MAX_DERIVATIVE_GAIN
 from tuner.tuning.judging.problem import Problem
+from tuner.tuning.pid.coordinates import MAX_DERIVATIVE_GAIN
 
 Standard = tuple[float, float, float, float]
 """K, Ti, Td and the setpoint weight."""

@@ -14,12 +14,12 @@ from tuner.errors import InputError, above, finite, one_of
 from tuner.results.choices import FUZZY_CONTROLLERS
 from tuner.results.model import Model
 from tuner.results.requirements import Profile, Requirements, check_limits
-from tuner.tuning.posing import defaults
 from tuner.tuning.judging.own_cost import named_cost
-from tuner.tuning.posing.request import Request
-from tuner.tuning.posing.sources import given_plants, variants
 from tuner.tuning.judging.study import Site, Study
 from tuner.tuning.judging.trials import TrialMaker
+from tuner.tuning.posing import defaults
+from tuner.tuning.posing.request import Request
+from tuner.tuning.posing.sources import given_plants, variants
 
 MAX_SETPOINTS = 5
 

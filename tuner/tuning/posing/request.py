@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-Cost = str | Callable[..., float]
+from tuner.tuning.judging.own_cost import Cost
+
 Parameters = Mapping[str, float | tuple[float, float]]
 
 
