@@ -139,9 +139,11 @@ class NonlinearDynamics(Dynamics):
 
     def _parts(self, point: OperatingPoint, period: float) -> int:
         """Enough for the fastest mode here, and where each state passes 0, as in friction."""
+        from plants.equations.rest import sizes_of
+
         state, fastest = np.array(point.state), 0.0
         for at in (state, *(np.where(row, 0.0, state) for row in np.eye(len(state), dtype=bool))):
-            nudges = np.diag(1e-3 * np.maximum(np.abs(state), 1e-2))
+            nudges = np.diag(1e-3 * sizes_of(state))
             ahead, behind = (
                 [
                     self.plant.plain_rates(0.0, at + way * n, point.drive, self._parameters)
@@ -149,10 +151,13 @@ class NonlinearDynamics(Dynamics):
                 ]
                 for way in (1, -1)
             )
-            slopes = np.nan_to_num(np.subtract(ahead, behind).T / (2 * nudges.diagonal()))
+            with np.errstate(all="ignore"):
+                slopes = np.subtract(ahead, behind).T / (2 * nudges.diagonal())
+            rate = np.abs(np.linalg.eigvals(slopes)).max() if np.isfinite(slopes).all() else 0.0
             # Steps at a kink need only be stable; those at the point itself must be accurate.
-            share = 1.0 if at is state else 0.25
-            fastest = max(fastest, share * np.abs(np.linalg.eigvals(slopes)).max())
+            # A kink that no step could follow is a pole of the equations, where no loop goes.
+            kink = 0.25 * rate * (rate * period < 2 * MAX_PARTS)
+            fastest = max(fastest, rate if at is state else kink)
         parts = math.ceil(fastest * period / 0.6)
         if parts > MAX_PARTS:
             raise PlantError(

@@ -8,6 +8,7 @@ is a change from the operating input. Its state begins as `rest`, and ends with 
     read(state, noise)      what the sensor gives
 """
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ import scipy.linalg
 from plants.equations import effects
 from plants.equations.integration import Floats, runge_kutta
 from plants.sampling import SampledPlant
+
+_NUMBERS = itertools.count()
 
 
 class LinearStepper(NamedTuple):
@@ -122,4 +125,6 @@ def nonlinear_stepper(rates: Any, output: Any) -> Any:
         def read(self, state: Floats, noise: Any) -> Any:
             return state[-1]
 
+    # Numba tells named tuples apart by name, and would else run another plant's kernel.
+    NonlinearStepper.__name__ += str(next(_NUMBERS))
     return NonlinearStepper

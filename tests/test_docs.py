@@ -1,24 +1,94 @@
 """The manual's own examples run, and its links lead somewhere."""
 
+import contextlib
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from support import STRICT_C, run
+from test_public_surface import flags
 
 import tuner
+from tuner.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PORT = "/dev/ttyACM0"
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/reference.md", "docs/grey-box.md"])
-def test_python_examples_run(name, tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def demo_log(tmp_path_factory):
+    path = tmp_path_factory.mktemp("demo") / "log.csv"
+    subprocess.run([sys.executable, ROOT / "examples" / "simulate_heater.py", path], check=True)
+    return path
+
+
+def emulated_port(stack):
+    """From the manual's own command. It runs until the stack closes."""
+    (line,) = re.findall(r"^tuner rig emulate.*", (ROOT / "docs/rig.md").read_text(), re.MULTILINE)
+    command = [sys.executable, "-m", *shlex.split(line)]
+    process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+    stack.callback(process.kill)
+    return process.stdout.readline().strip()
+
+
+def run_commands(block, stack):
+    """A TCLab's command is only parsed: its stand-in has its own tests."""
+    port = emulated_port(stack) if PORT in block and "tclab" not in block else None
+    for line in block.splitlines():
+        program, *arguments = shlex.split(line.replace(PORT, port or PORT), comments=True)
+        if program == "make":
+            assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+        elif "tclab" in arguments:
+            main.commands["rig"].commands["tune"].make_context("tune", arguments[2:])
+        elif program != "pip" and "emulate" not in arguments:
+            result = run(*arguments)
+            assert (program, result.exit_code) == ("tuner", 0), f"{line}\n{result.stderr}"
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+)
+def test_commands_and_examples_run(page, demo_log, tmp_path, monkeypatch, brief_fuzzy_search):
     monkeypatch.chdir(tmp_path)
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(), re.DOTALL)
-    exec(example, defined := {})
-    assert "plant" in defined or defined["design"].metrics.ms <= 1.4
+    for name in ("log.csv", "other.csv"):
+        shutil.copy(demo_log, name)
+    defined = {"__name__": "__main__"}
+    for language, block in BLOCK.findall(page.read_text()):
+        if language == "sh":
+            with contextlib.ExitStack() as stack:
+                run_commands(block, stack)
+        elif language == "c":
+            Path("main.c").write_text(block)
+            subprocess.run([*STRICT_C, "-Iout", "-c", "main.c"], check=True)
+        elif named := re.match(r"# (\w+\.py)\n", block):
+            Path(named[1]).write_text(block)
+        else:
+            exec(block, defined)
+
+
+def test_the_output_shown_for_the_demo_log_is_the_real_one(demo_log):
+    shown = re.findall(r"```text\n(.*?)```", (ROOT / "docs/from-a-log.md").read_text(), re.DOTALL)[
+        1
+    ]
+    real = run("tune", demo_log, "--limits", 0, 255).stdout
+    number = r"\d+\.?\d*"
+    assert re.sub(number, "", shown) == re.sub(number, "", real)
+    expected, found = ([*map(float, re.findall(number, text))] for text in (shown, real))
+    assert found == pytest.approx(expected, rel=0.05, abs=0.2)
+
+
+def test_the_reference_has_every_flag_and_public_name():
+    listed = set(re.findall(r"--[a-z][a-z-]*", (ROOT / "docs/commands.md").read_text()))
+    real = {flag for names in flags(main, "tuner").values() for flag in names}
+    assert listed - {"--help", "--no-schedule"} == real
+    names = re.findall(r"`(\w+)", (ROOT / "docs/from-python-control.md").read_text())
+    assert set(tuner.__all__) <= set(names)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -31,9 +101,6 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_demo_log_gives_back_the_plant_that_it_states(tmp_path):
-    subprocess.run(
-        [sys.executable, ROOT / "examples" / "simulate_heater.py", tmp_path / "log.csv"], check=True
-    )
-    found = tuner.fit(tmp_path / "log.csv").parameters
+def test_the_demo_log_gives_back_the_plant_that_it_states(demo_log):
+    found = tuner.fit(demo_log).parameters
     assert [found["gain"], found["delay"]] == pytest.approx([0.32, 6], rel=0.05)

@@ -54,12 +54,12 @@ def find_rest(
 def linear_at(
     equations: Equations, parameters: np.ndarray, rest: Rest, span: float
 ) -> tuple[LinearPlant, bool]:
-    """The tangent; or, with True, secants over a working swing where those differ widely.
+    """The tangent; or, with True, secants over a working swing where those have far more gain.
 
     At a kink, such as friction at standstill, the tangent says little about the loop in motion.
     """
     point = np.append(rest.state, rest.input)
-    tiny = 1e-6 * np.maximum(np.abs(point), 1e-2)
+    tiny = 1e-6 * np.append(sizes_of(rest.state), span)
 
     def across(nudges: np.ndarray) -> tuple[LinearPlant, np.ndarray]:
         ahead, behind = (
@@ -85,8 +85,14 @@ def linear_at(
     except PlantError:  # The swing leaves the range in which the equations hold.
         return tangent, False
     at = secant.critical_frequency / 3
-    kinked = abs(secant.response(at) / tangent.response(at) - 1) > 0.5
+    kinked = abs(secant.response(at)) > 1.5 * abs(tangent.response(at))
     return secant if kinked else tangent, kinked
+
+
+def sizes_of(state: np.ndarray) -> np.ndarray:
+    """To scale nudges by. A state of 0 gives no hint of its unit, so it counts as small."""
+    sizes = np.abs(state)
+    return np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1e-2))
 
 
 def _evaluate(equations: Equations, parameters: np.ndarray, point: np.ndarray) -> np.ndarray:

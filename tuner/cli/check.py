@@ -25,16 +25,14 @@ from tuner.cli import job, options, terminal
 @options.fitting
 @terminal.plain_errors()
 def check(sources: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -> None:
-    """Judge the gains that you have, beside tuned ones. Exits 1 if they are unstable."""
+    """Judge the gains that you have, beside tuned ones. Exits 1 if they never come to rest."""
     from tuner.files import check_files, write_files
 
     plant, arguments, model, _, inputs = job.prepare(sources, flags)
-    for key in ("controller", "inference", "sets", "schedule"):  # A project's; the gains decide.
-        arguments.pop(key, None)
     with terminal.progress_bar() as progress:
         found = tuner.check(plant, progress=progress, **arguments)
     written = write_files(out, check_files(model, found), inputs) if out else []
     terminal.show_check(found, as_json)
     if out or not as_json:
         terminal.say_written(written)
-    sys.exit(0 if found.metrics else 1)
+    sys.exit(0 if found.comes_to_rest else 1)

@@ -29,6 +29,8 @@ def explore(source: Path, out: Path | None, as_json: bool, **flags: Any) -> None
     from tuner.tuning import explore as scouting
 
     design = load_design(source)
+    if design.fuzzy:
+        terminal.remark(["The map is of the PID that these fuzzy rules started from."])
     scope = options.given({name: flags.pop(name) for name in ("gains", "span", "trials", "seed")})
     if flags["port"]:
         _explore_rig(
@@ -48,14 +50,15 @@ def _explore_rig(
 ) -> None:
     from tuner.refining.mapping import rig_evaluator
     from tuner.refining.session import Session
-    from tuner.refining.start import first_design
+    from tuner.refining.start import caveats, first_design
     from tuner.tuning import explore as scouting
 
     scope = {"span": 3.0, "trials": 20, "seed": 0} | scope
     given, settings = {**given, "seed": scope["seed"]}, connection.settings_from(given, design)
     purpose = {"command": "explore", "start": design.controller, **scope}
     with connection.connect(given, settings, purpose, resume=True) as bench:
-        design = first_design(bench.rig, design, scope["seed"])
+        stored, design = design, first_design(bench.rig, design, scope["seed"])
+        terminal.remark(warnings=caveats(stored, design, refining=False))
         session = Session(bench, design, scope["trials"], given["duration"])
         found = scouting.explore(design, rig_evaluator(session), **scope)
     _present(design, found, source, given["out"], as_json)

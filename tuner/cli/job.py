@@ -8,6 +8,7 @@ import click
 import tuner
 from tuner.cli import options, terminal
 from tuner.errors import InputError
+from tuner.results.choices import CONTROLLERS
 
 if TYPE_CHECKING:
     from tuner.project import Job
@@ -37,8 +38,14 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
 
     flags = options.given(flags)
     job = _job(paths, list(flags.pop("plants", ())))
-    parameters = job.tuning.get("parameters", {}) | dict(flags.pop("settings", ()))
-    parameters |= {name: (low, high) for name, low, high in flags.pop("ranges", ())}
+    settings = dict(flags.pop("settings", ()))
+    ranges = {name: (low, high) for name, low, high in flags.pop("ranges", ())}
+    if both := sorted(settings.keys() & ranges.keys()):
+        raise InputError(f"{both[0]} has both --set and --vary. Give one of them.")
+    parameters = job.tuning.get("parameters", {}) | settings | ranges
+    if flags.get("controller") in CONTROLLERS or "kp" in flags:  # A PID, whatever the project's.
+        for key in ("controller", "inference", "sets", "schedule"):
+            job.tuning.pop(key, None)
     fitting = job.fitting | {k: v for k, v in flags.items() if k in KEYS["fit"]}
     tuning = job.tuning | {k: v for k, v in flags.items() if k not in fitting}
     tuning["parameters"] = parameters

@@ -107,6 +107,10 @@ def show_check(check: "Check", as_json: bool) -> None:
 def say_written(paths: list[Path]) -> None:
     if paths:
         remark([f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}."])
+        exports = {path for path in paths[0].parent.glob("[Cc]ontroller*") if path.is_file()}
+        stale = sorted(path.name for path in exports - set(paths))
+        if stale and any(path.name == "design.json" for path in paths):
+            remark(warnings=[f"That folder also holds {', '.join(stale)}, from an earlier design."])
     else:
         remark(["Nothing was saved: add --out DIR for the files and the report."])
 

@@ -20,13 +20,18 @@ def converted(design: Design, target: str) -> Design:
     tuned, remedy = f"These gains were tuned for {asked.target}", f"Tune with --target {target}."
     if design.metrics.ms is None:
         raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
+    if asked.load is not None:
+        raise InfeasibleError(
+            f"{tuned} on equations or non-idealities that the design does not hold, so nothing "
+            f"here can judge them under {target}. {remedy}"
+        )
     controller = replace(design.controller, period=firmware.period(design.controller.period))
     firmware.check(controller.period, *check_limits(asked.limits))
     if firmware.filter_time:
         controller = replace(controller, tf=firmware.filter_time(controller.period), b=1.0)
     moved = replace(design, controller=controller, requirements=replace(asked, target=target))
 
-    # The stored figures may be from a nonlinear plant, or from before the gains were edited.
+    # The stored figures may be the worst of several plants, or from before the gains were edited.
     before, after = _measure(design) or design.metrics, _measure(moved)
     there = f"under {target} at a period of {controller.period:g} s"
     if after is None or None in after.rival_ms:
@@ -39,7 +44,7 @@ def converted(design: Design, target: str) -> Design:
         raise InfeasibleError(f"{tuned}, and never come to rest {there}. {remedy}")
 
     figures = ", ".join(_changes(before, after, asked))
-    there += ", on linear models" * bool(design.cases)
+    there += ", on the first of its plants" * bool(design.cases)
     warning = f"{tuned}. They change {there}: {figures}. {remedy}"
     return replace(moved, metrics=after, warnings=[warning, *design.warnings])
 

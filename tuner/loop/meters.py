@@ -15,14 +15,19 @@ class IaeMeter(NamedTuple):
 
 
 class FullMeter(NamedTuple):
-    """`way` is the sign of the setpoint step, and `band` the error that counts as settled."""
+    """`way` is the sign of the setpoint step, and `band` the error that counts as settled.
+
+    It adds up the errors, their squares and their products with time. It also keeps the overshoot,
+    the steps until settled, the largest error from step `deadline` on, and the last error.
+    """
 
     way: float
     band: float
-    empty: Floats = (0.0,) * 6
+    deadline: float
+    empty: Floats = (0.0,) * 7
 
     def add(self, totals: Floats, step: Any, error: Any) -> Floats:
-        absolute, squared, timed, overshoot, unsettled, _ = totals
+        absolute, squared, timed, overshoot, unsettled, late, _ = totals
         size = abs(error)
         return (
             absolute + size,
@@ -30,5 +35,6 @@ class FullMeter(NamedTuple):
             timed + step * size,
             np.maximum(-self.way * error, overshoot),
             np.where(size > self.band, step + 1, unsettled),
+            np.maximum(np.where(step >= self.deadline, size, 0.0), late),
             size,
         )

@@ -12,7 +12,8 @@ MAX_STEPS = 2**22
 class Settled(NamedTuple):
     """`bounded` is False for a response that runs away or keeps swinging.
 
-    `lasting` is the error that it ends with.
+    `lasting` is the error that it ends with, and `hunting` how far it goes on straying from that.
+    The series hold every `stride`-th step.
     """
 
     trace: Trace
@@ -20,11 +21,17 @@ class Settled(NamedTuple):
     iae: float
     bounded: bool
     lasting: float = 0.0
+    hunting: float = 0.0
+    stride: int = 1
+
+    @property
+    def steps(self) -> int:
+        return self.stride * len(self.error)
 
     def steps_to_within(self, band: float) -> int:
         """The steps until the response stays within `band` of where it ends."""
         outside = np.flatnonzero(np.abs(self.error - self.lasting) > band)
-        return int(outside[-1]) + 1 if len(outside) else 0
+        return self.stride * int(outside[-1]) + 1 if len(outside) else 0
 
     def horizon(self) -> int:
         """Steps enough to judge this candidate and others like it.
@@ -33,23 +40,23 @@ class Settled(NamedTuple):
         """
         size = np.abs(self.error)
         missed = np.cumsum(size[::-1]) - np.abs(np.cumsum(self.error[::-1]))
-        swinging = int((missed > 1e-4 * size.sum()).sum())
+        swinging = self.stride * int((missed > 1e-4 * size.sum()).sum())
         return max(swinging * 3 // 2, min(self.steps_to_within(0.02 * size.max()), 20_000), 32)
 
 
 def settle(loop: Loop, gains: np.ndarray, scenario: Scenario) -> Settled:
     steps = 1024 + 16 * loop.delay
     while True:
-        (trace,), totals = loop.traces(gains[None], scenario, steps)
-        owed, counted = loop.law.period * totals[:, 0]
-        error = scenario.setpoint - trace.measured
+        trace, stride, counted, owed = sketch = loop.sketch(gains, scenario, steps)
         if not counted + owed < 1e150:
-            return Settled(trace, error, np.inf, bounded=False)
-        late, size = error[steps // 2 :], np.abs(error).max()
+            return Settled(trace, sketch.error, np.inf, bounded=False, stride=stride)
+        error = sketch.error
+        late, size = error[len(error) // 2 :], np.abs(error).max()
         quiet = np.ptp(late) <= 1e-5 * size and owed <= 1e-4 * counted
         if quiet or steps >= MAX_STEPS:
-            fading = np.ptp(late[steps // 4 :]) < 0.9 * np.ptp(late[: steps // 4])
+            earlier, later = np.array_split(late, 2)
+            fading = np.ptp(later) < 0.9 * np.ptp(earlier)
             creeping = owed < 1e3 * counted and np.abs(late).max() < 0.02 * size
             bounded = bool(quiet or fading or creeping)
-            return Settled(trace, error, float(counted + owed), bounded, float(error[-1]))
+            return Settled(trace, error, counted + owed, bounded, float(error[-1]), stride=stride)
         steps = min(4 * steps, MAX_STEPS)

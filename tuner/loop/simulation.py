@@ -21,6 +21,9 @@ from tuner.loop.lanes import (
 from tuner.loop.meters import IaeMeter
 from tuner.loop.tracing import traced
 
+MAX_ROWS = 2**16
+"""The most that a sketch holds, so that memory does not grow with the horizon."""
+
 _IAE = IaeMeter()
 _NO_TRACE = np.empty((0, 0, 0))
 
@@ -47,6 +50,19 @@ class Trace(NamedTuple):
     setpoint: np.ndarray
     measured: np.ndarray
     output: np.ndarray
+
+
+class Sketch(NamedTuple):
+    """A trace of every `stride`-th step, with the IAE of them all and what is still owed."""
+
+    trace: Trace
+    stride: int
+    counted: float
+    owed: float
+
+    @property
+    def error(self) -> np.ndarray:
+        return self.trace.setpoint - self.trace.measured
 
 
 class Loop:
@@ -76,13 +92,24 @@ class Loop:
         steps: int,
         meter: Any = _IAE,
         traces: np.ndarray = _NO_TRACE,
+        stride: int = 1,
     ) -> np.ndarray:
         """A row for the sum of errors still owed, then one for each of the meter's totals."""
         totals = np.empty((1 + len(meter.empty), len(gains)))
         gains = np.ascontiguousarray(gains, float)
         like = (0.0,) * gains.shape[1]
         self._kernel(
-            self.law, self.stepper, meter, self.delay, *scenario, steps, gains, like, totals, traces
+            self.law,
+            self.stepper,
+            meter,
+            self.delay,
+            *scenario,
+            steps,
+            gains,
+            like,
+            totals,
+            traces,
+            stride,
         )
         return totals
 
@@ -93,6 +120,15 @@ class Loop:
         samples = np.empty((len(gains), len(Trace._fields), steps))
         totals = self.totals(gains, scenario, steps, meter, samples)
         return [Trace(*series) for series in samples], totals
+
+    def sketch(self, gains: np.ndarray, scenario: Scenario, steps: int) -> Sketch:
+        """One candidate's response, however long."""
+        stride = -(-steps // MAX_ROWS)
+        samples = np.empty((1, len(Trace._fields), -(-steps // stride)))
+        owed, counted = (
+            self.law.period * self.totals(gains[None], scenario, steps, _IAE, samples, stride)[:, 0]
+        )
+        return Sketch(Trace(*samples[0]), stride, float(counted), float(owed))
 
     def trace(self, gains: np.ndarray, scenario: Scenario, steps: int) -> Trace:
         return self.traces(gains[None], scenario, steps)[0][0]
@@ -131,6 +167,7 @@ def _build(stamp: int, cache: bool) -> Any:
         like: Floats,
         totals: np.ndarray,
         traces: np.ndarray,
+        stride: int,
     ) -> None:
         _ = stamp
         rest, empty = plant.rest, meter.empty
@@ -155,17 +192,17 @@ def _build(stamp: int, cache: bool) -> Any:
                 store(scratch, at_coefficients + lane, _coefficients(law, row))
 
             setpoint, disturbance, setpoint_slope, load_slope = first_setpoint, first_load, 0.0, 0.0
-            head = knot = heard = 0
-            recorded = count if len(traces) else 0
+            head = knot = heard = row_number = 0
             for k in range(steps):
                 if knot < len(later) and later[knot, 0] <= k:
                     turn = load_row(later, 5 * knot + 1, (0.0, 0.0, 0.0, 0.0))
                     setpoint, disturbance, setpoint_slope, load_slope = turn
                     knot += 1
                 offset, jitter = disturbance - operating_input, noise[heard]
+                recorded = count if len(traces) and k == row_number * stride else 0
                 for lane in range(recorded):
-                    traces[block + lane, 0, k] = setpoint
-                    traces[block + lane, 1, k] = scratch[at_state - LANES + lane]
+                    traces[block + lane, 0, row_number] = setpoint
+                    traces[block + lane, 1, row_number] = scratch[at_state - LANES + lane]
 
                 for lane in range(lanes):
                     x = load(scratch, at_plant + lane, rest)
@@ -186,7 +223,8 @@ def _build(stamp: int, cache: bool) -> Any:
                         store(scratch, at_plant + lane, _resume(plant, x, part))
 
                 for lane in range(recorded):
-                    traces[block + lane, 2, k] = in_transit[head + lane] - offset
+                    traces[block + lane, 2, row_number] = in_transit[head + lane] - offset
+                row_number += recorded > 0
                 setpoint, disturbance = setpoint + setpoint_slope, disturbance + load_slope
                 head = head + LANES if head + LANES < len(in_transit) else 0
                 heard = heard + 1 if heard + 1 < len(noise) else 0

@@ -40,13 +40,14 @@ def refit(session: Session, seed: int) -> tuple[Model, Design]:
 
 def assessor_on(session: Session, model: Model, seed: int) -> Assessor:
     """For judging and tuning the session's kind of rules on a refitted model."""
-    unset = dict.fromkeys(Request.__dataclass_fields__)
-    fixed = {"plant": model, "delay": 0.0, "force": False, "target": "native", "cost": "iae"}
     plan = _outcomes(session)[-1].plan
     assert plan
-    kind = {"controller": session.start.requirements.controller, "load": abs(plan.load)}
+    kind: dict[str, Any] = {
+        "controller": session.start.requirements.controller,
+        "load": abs(plan.load),
+    }
     with session.bench.rig.board.attended():
-        study = pose(Request.among(unset | fixed | kind | _asked(session, model)))
+        study = pose(Request.of(tune, model, **kind, **_asked(session, model)))
         best = find_best_pid(study, "auto", seed, session.bench.rig.progress)
         return Assessor(study, best, pid_design(study, best, "auto", seed))
 

@@ -27,7 +27,7 @@ def check_headline(check: Check) -> tuple[str, str]:
     """A mood and a sentence, as for a design."""
     if check.metrics is None:
         return "bad", "Your gains are unstable on the model. Do not run them."
-    if None in (check.metrics.setpoint_iae, check.metrics.load_iae):
+    if not check.comes_to_rest:
         return "bad", "Under your gains, the model does not come to rest within the output limits."
     if unmet := "; ".join(check.unmet):
         if (check.metrics.ms or 0) > FRAGILE_MS or None in check.metrics.rival_ms:

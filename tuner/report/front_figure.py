@@ -59,7 +59,7 @@ def _draw_responses(axes: dict[str, Axes], design: Design, front: Front, problem
     for name, (loop, scenario) in problem.trials.items():
         usual = settle(loop, candidates[0], scenario)
         steps = 2 * usual.steps_to_within(0.02 * np.abs(usual.error).max()) + 10
-        shown = few(min(steps, len(usual.error)))[::2]
+        shown = few(min(steps, usual.steps))[::2]
         for number, (gains, look) in enumerate(zip(candidates, looks, strict=True)):
             trace = loop.trace(gains, scenario, shown[-1] + 1)
             series = {name: trace.measured}

@@ -204,7 +204,8 @@ def _setpoint(metrics: Metrics) -> str:
     if metrics.setpoint_iae is None:
         return "never comes to rest"
     time = metrics.settling_time
-    settles = "keeps leaving a band of 2%" if time is None else f"settles in {number(time, ' s')}"
+    verb = "levels off" if metrics.setpoint_steady_error else "settles"
+    settles = "keeps leaving a band of 2%" if time is None else f"{verb} in {number(time, ' s')}"
     return (
         f"IAE {number(metrics.setpoint_iae)}, overshoot {metrics.overshoot_percent:.1f}%, "
         f"{settles}{_lasting(metrics.setpoint_steady_error)}"

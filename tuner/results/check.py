@@ -28,3 +28,8 @@ class Check(Struct, frozen=True, kw_only=True):
     responses: list[Response]
     tuned_gains: Gains | None
     tuned: Design | None
+
+    @property
+    def comes_to_rest(self) -> bool:
+        metrics = self.metrics
+        return metrics is not None and None not in (metrics.setpoint_iae, metrics.load_iae)

@@ -7,7 +7,10 @@ import numpy as np
 from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.tuning.firmware import about_firmware
+from tuner.tuning.judging.metrics import run_long
 from tuner.tuning.judging.problem import Problem
+from tuner.tuning.judging.study import Study
+from tuner.tuning.judging.trials import widest_steps
 
 
 def advise(
@@ -42,12 +45,30 @@ def advise(
                 f"Tuned for setpoints alone, the loop takes about {recovery:.2g} s to work off a "
                 "load. If loads occur, use --goal balanced."
             )
+    errors = metrics.setpoint_steady_error, (metrics.load_steady_error or 0) * abs(asked.load or 1)
+    if problem.integrates and (left := max(error or 0 for error in errors)):
+        yield (
+            f"The loop does not come fully to rest: it goes on straying by up to {left:.2g}. "
+            "Friction, play or a steep spot in the plant can do that. See the report's responses."
+        )
     if not problem.integrates:
         lasting = metrics.load_steady_error or 0.0
         bias = asked.firmware.bias.format(name="controller", output=asked.operating_input)
         start = f" {bias}" * bool(asked.operating_input)
         yield f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}.{start}"
     yield from about_firmware(asked, period, tuple(gains.tolist()), metrics)
+
+
+def about_large_steps(study: Study, gains: np.ndarray, hint: int) -> list[str]:
+    """A rate limit or a nonlinearity can turn a large step into a swing that never ends."""
+    if not (study.is_sized and study.requirements.limits):
+        return []
+    return [
+        f"After a setpoint step of {trial.size:.3g}, larger than those tuned for, the loop never "
+        "comes to rest. Ramp large changes of setpoint, or tune with that --step."
+        for trial in widest_steps(study, gains, hint)
+        if not run_long(study, study.loop(study.problem.law, trial), trial, gains).bounded
+    ][:1]
 
 
 def _about_the_log(problem: Problem, model: Model) -> Iterator[str]:

@@ -12,7 +12,7 @@ from tuner.results.design import Controller, Design, SearchRecord, StandardForm
 from tuner.results.plant import StoredPlant
 from tuner.search import methods
 from tuner.search.evaluation import check_executor
-from tuner.tuning.advice import advise
+from tuner.tuning.advice import about_large_steps, advise
 from tuner.tuning.front import trace_front
 from tuner.tuning.judging.evidence import judge_pid
 from tuner.tuning.judging.limits import breaches
@@ -107,7 +107,11 @@ def pid_design(study: Study, optimum: Optimum, optimizer: str, seed: int) -> Des
         controller=tuned,
         standard_form=StandardForm.of(tuned),
         metrics=found.metrics,
-        warnings=[*study.warnings, *advise(problem, optimum.gains, found.metrics, study.model)],
+        warnings=[
+            *study.warnings,
+            *advise(problem, optimum.gains, found.metrics, study.model),
+            *about_large_steps(study, optimum.gains, optimum.horizon),
+        ],
         notes=study.notes,
         requirements=study.requirements,
         plant=StoredPlant.of(study.nominal.dynamics.name, study.nominal.point.linear),
@@ -125,6 +129,6 @@ def check_met(design: Design) -> None:
     if missed := breaches(asked, design.metrics):
         noise = f" and noise gain within {asked.max_noise_gain:.3g}" if asked.max_noise_gain else ""
         raise InfeasibleError(
-            f"The requirements conflict. With Ms within {asked.ms:g}{noise}, the nearest that any "
-            f"gains come is: {'; '.join(missed)}. Relax one of these limits."
+            f"The requirements conflict. With Ms within {asked.ms:g}{noise}, the nearest "
+            f"controller found misses: {'; '.join(missed)}. Relax one of these limits."
         )

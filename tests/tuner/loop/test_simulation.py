@@ -11,7 +11,7 @@ import pytest
 from firmware_bridge.laws.pid import NativePid
 from plants.interop import from_control
 from plants.sampling import sample
-from tuner.loop.simulation import Loop, Scenario
+from tuner.loop.simulation import MAX_ROWS, Loop, Scenario
 
 PERIOD, LOW, HIGH = 0.05, -1.0, 1.4
 
@@ -89,6 +89,18 @@ def test_a_short_horizon_does_not_flatter_a_slow_candidate(loop, scenario):
     assert loop.iae(slow, scenario, 50) == pytest.approx(
         PERIOD * loop.totals(slow, scenario, 100_000)[1]
     )
+
+
+def test_a_long_response_is_sketched_in_bounded_memory(loop):
+    gains, scenario, steps = (
+        np.array([0.3, 1e-3, 0.0, 0.0, 1.0, 30.0]),
+        Scenario(1.0, 0.0, 0.5),
+        200_001,
+    )
+    sketch, whole = loop.sketch(gains, scenario, steps), loop.trace(gains, scenario, steps)
+    assert len(sketch.error) <= MAX_ROWS
+    assert np.array_equal(sketch.trace, np.array(whole)[:, :: sketch.stride])
+    assert sketch.counted == pytest.approx(PERIOD * np.abs(1 - whole.measured).sum())
 
 
 ASSEMBLY = """

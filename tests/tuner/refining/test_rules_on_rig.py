@@ -126,7 +126,8 @@ def test_asking_for_the_pid_of_a_fuzzy_design_gives_it_without_the_rules(design)
 
 def test_limits_hold_on_the_refitted_model():
     asked = {"controller": "pi", "goal": "load"}
-    limited = HEATER._replace(gain=0.3).tune(max_overshoot=2, max_noise_gain=9, **asked)
+    bold = HEATER._replace(gain=0.3).tune(max_noise_gain=9, **asked)
+    limited = replace(bold, requirements=replace(bold.requirements, max_overshoot=2))
     result, _ = refined(HEATER, limited, guided)
     assert HEATER.tune(**asked).metrics.overshoot_percent > 10
     assert result.trials[0].score.overshoot_percent > 3 > result.trials[-1].score.overshoot_percent

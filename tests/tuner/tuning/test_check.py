@@ -29,7 +29,7 @@ def test_tuned_gains_pass_their_own_check_on_a_cooler():
     kp, ki = (abs(gain) for gain in design.controller.gains[:2])
     found = tuner.check(f"-{HEATER}", kp=kp, ki=ki, **options)
     assert found.unmet == []
-    assert found.metrics == found.tuned.metrics
+    assert found.tuned_gains[:2] == (kp, ki)
     assert found.metrics.load_iae == pytest.approx(design.metrics.load_iae)
 
 

@@ -117,6 +117,24 @@ def test_a_gentle_centre_does_not_hide_high_gain_further_out(linear):
     assert by_amplitude[0] < 1.41 < 2 < by_amplitude[-1]
 
 
+def test_a_limit_on_overshoot_holds_for_steps_of_any_size():
+    design = tuner.tune(PLANT, period=0.1, limits=(-10, 10), controller="fuzzy", max_overshoot=1)
+    rules = design.fuzzy.rules
+    loop = Loop.linear(rules.law(0.1, -10.0, 10.0), sample(parse_plant(PLANT), 0.1))
+    for step in (5.0, 4.0, 1.0, 0.3, 0.05):
+        assert (
+            loop.trace(np.array(rules.gains), Scenario(step, 0.0, step), 600).measured.max()
+            < 1.02 * step
+        )
+
+
+def test_a_stress_run_that_fails_is_a_warning_and_no_claim():
+    design = tuner.tune("exp(-0.2*s)/(s-1)", period=0.02, limits=(-5, 5), ms=6, controller="fuzzy")
+    assert design.metrics.gain_margin < 1.4
+    assert "1.4 times the plant's gain" in " ".join(design.warnings)
+    assert "1.4 times the plant's gain" not in " ".join(design.notes)
+
+
 def test_on_the_pendulum_the_exported_rules_beat_the_exported_pid(tmp_path):
     plant = "--plant pendulum --limits -2 2 --set delay 0.02 --noise 0.002 --period 0.01"
     wanted = "--setpoint 0 --setpoint 0.7 --setpoint 1.4 --controller fuzzy --json"

@@ -1,3 +1,5 @@
+import math
+
 import control
 import numpy as np
 import pytest
@@ -87,3 +89,44 @@ def test_friction_at_standstill_does_not_stand_for_the_motor_in_motion():
     moving = Judge([10], [1, 5, 0], 0.01, design.controller.period)
     assert moving.ms(*design.controller.gains[:4]) < 1.45
     assert "kink" in " ".join(design.notes)
+
+
+def quick(t, x, u, params):
+    return [u[0] - x[0]]
+
+
+def slow(t, x, u, params):
+    return [(u[0] - x[0]) / 10]
+
+
+def test_equations_of_the_same_shape_each_get_their_own_kernel():
+    plants = [control.nlsys(update, None, inputs=1, states=1) for update in (quick, slow)]
+    options = {"limits": (0, 10), "period": 0.1, "step": 1, "load": 1, "controller": "pi"}
+    design = tuner.tune(plants, delay=0.5, setpoints=np.array([5.0]), **options)
+    for case, lag in zip(design.cases, (1, 10), strict=True):
+        expected = Judge([1], [lag, 1], 0.5, 0.1).load_iae(*design.controller.gains[:4])
+        assert case.metrics.load_iae == pytest.approx(expected, rel=0.01)
+
+
+def steep(t, x, u, params):
+    """In nanometres: 21 times the gain at 0 that it has far from there."""
+    return [(1e-9 * (u[0] + 2 * math.tanh(u[0] / 0.1)) - x[0]) / 10]
+
+
+def test_a_steep_spot_between_the_setpoints_limits_the_gains_in_any_units():
+    plant = control.nlsys(steep, None, inputs=1, states=1)
+    design = tuner.tune(
+        plant, delay=2, limits=(-50, 50), setpoints=[-4e-9, 20e-9], period=0.5, controller="pi"
+    )
+    assert 1.35 < Judge([21e-9], [10, 1], 2, 0.5).ms(*design.controller.gains[:4]) < 1.41
+
+
+def test_a_rate_limit_that_the_linear_optimum_cannot_take_is_tuned_for():
+    options = {"period": 0.05, "limits": (-10, 10), "parameters": {"rate_limit": 2}}
+    plant = "exp(-0.2*s)/(s*(s+1))"
+    design = tuner.tune(plant, **options)
+    assert design.metrics.settling_time < 15
+    assert any("larger than those tuned for" in warning for warning in design.warnings)
+    with pytest.raises(tuner.InfeasibleError, match="does not hold"):
+        tuner.export(design, target="simple-pid")
+    assert not tuner.check(plant, kp=2, ki=0.8, kd=1.5, **options).comes_to_rest

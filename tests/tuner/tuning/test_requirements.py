@@ -58,6 +58,20 @@ def test_a_limit_on_noise_gain_is_used_to_the_full(usual):
     assert 2.9 < c.kp + c.kd / (c.tf + PERIOD) <= 3
 
 
+def test_a_limit_on_overshoot_frees_the_setpoint_weight_of_a_load_goal():
+    plant = "exp(-0.5*s)/(s*(s+1))"
+    limited, free = (tune(plant, goal="load", max_overshoot=limit) for limit in (2, None))
+    assert free.metrics.overshoot_percent > 20
+    assert limited.metrics.load_iae < 1.2 * free.metrics.load_iae
+
+
+def test_a_profile_out_of_reach_or_out_of_the_cost_gets_a_warning():
+    profile = {"time": [0, 5, 10], "setpoint": [0, 100, 100]}
+    warnings = " ".join(tune(limits=(0, 10), goal="load", profile=profile).warnings)
+    assert "setpoint of 100" in warnings
+    assert "not tuned for" in warnings
+
+
 def test_conflicting_requirements_exit_1_and_say_by_how_much(tmp_path):
     result = run("tune", "--plant", PLANT, "--max-settling-time", 3, "--out", tmp_path / "out")
     assert result.exit_code == 1
@@ -83,7 +97,11 @@ def test_an_own_cost_gets_each_trials_arrays():
 
     own, built_in = (tune(goal="load", cost=cost) for cost in (squares, "ise"))
     assert own.controller.gains[:3] == pytest.approx(built_in.controller.gains[:3], rel=0.02)
-    calm = tune(goal="setpoint", cost=lambda t, r, y, u: np.abs(r - y).sum() + 300 * u.max())
+    calm = tune(
+        goal="setpoint",
+        controller="pi",
+        cost=lambda t, r, y, u: np.abs(r - y).sum() + 300 * u.max(),
+    )
     assert calm.responses[0].goal == "setpoint"
     assert max(calm.responses[0].output) < 1.02
 
@@ -143,6 +161,8 @@ def test_a_list_of_plants_is_tuned_for_the_worst():
         ({"max_settling_time": float("nan")}, "finite"),
         ({"min_gain_margin": 0.5}, "above 1"),
         ({"load": 0}, "tests nothing"),
+        ({"load": 50, "limits": (0, 10)}, "at most 4"),
+        ({"cost": lambda t, r, y, u: None}, "Your cost failed"),
         ({"cost": "isae"}, "iae, ise, itae"),
         ({"cost": lambda t, r, y, u: -1.0}, "0 or more"),
         ({"cost": lambda t: 1.0}, "TypeError"),

@@ -13,13 +13,17 @@ from tuner.results.design import Design
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import check_limits
+from tuner.tuning.advice import advise
+from tuner.tuning.fuzzy.account import about_small_steps, account
 from tuner.tuning.fuzzy.equivalents import Equivalents
 from tuner.tuning.fuzzy.ranges import ranges_of
-from tuner.tuning.fuzzy.stress import GAIN, Stress, unseen_trials, widest_steps
+from tuner.tuning.fuzzy.small_steps import SmallSteps
+from tuner.tuning.fuzzy.stress import Stress, unseen_trials
 from tuner.tuning.judging import evidence
 from tuner.tuning.judging.metrics import Figures, model_figures, worst
 from tuner.tuning.judging.scoring import Scorer
 from tuner.tuning.judging.study import Study, Trial
+from tuner.tuning.judging.trials import widest_steps
 from tuner.tuning.pid.optimum import Optimum
 
 
@@ -37,7 +41,7 @@ class Assessor:
     @cached_property
     def stress(self) -> Stress:
         trials = [trial for trial in self.pid.trials if trial.main]
-        trials += widest_steps(self.study, self.pid, self.ranges.error)
+        trials += widest_steps(self.study, self.pid.gains, self.pid.horizon)
         return Stress(self.study, trials, self.pid.gains, self.design.metrics.delay_margin)
 
     def share(self, law: FuzzyLaw, gains: np.ndarray, unseen: bool) -> float:
@@ -53,14 +57,18 @@ class Assessor:
     def with_rules(self, rules: RuleBase) -> Design | None:
         """The design that runs these rules, whether or not it meets the requirements.
 
-        None if their equivalent gains are unstable or too noisy, or if they fail the stress runs.
+        None if their equivalent gains are unstable or too noisy, or if they do worse than the PID
+        in the stress runs, or break a limit on a smaller step.
         """
         study, pid, gains = self.study, self.pid, np.array(rules.gains)
         law = rules.law(study.period, *check_limits(study.requirements.limits))
         probes = Equivalents(study, law, self.ranges, dense=True, exact=True)
         equivalents = probes.gains(gains[None])
         peaks = probes.peaks(equivalents).max(axis=(1, 2, 3))
-        if not (np.isfinite(peaks).all() and self.stress.passes(law, gains)):
+        if not np.isfinite(peaks).all() or not (rests := self.stress.outcomes(law, gains)):
+            return None
+        small = SmallSteps(study, pid, law)
+        if np.any(small.shortfall(gains[None]) > 1e-6):
             return None
 
         def in_frequency(index: int) -> Figures:
@@ -84,13 +92,17 @@ class Assessor:
         if not np.isfinite([fuzzy.share, fuzzy.unseen_share]).all():
             return None
         at_sites = [by_model[evidence.model_index(study, site)] for site in study.sites]
+        metrics = Metrics(
+            **worst(by_model.values()), **worst(in_time), rival_ms=peaks[is_rival].tolist()
+        )
+        usual = advise(study.problem, pid.gains, metrics, study.model)
+        notes, doubts = account(study, fuzzy, self.ranges.error, rests)
+        overshoots = small.overshoot(gains), small.pid_overshoot
         return replace(
             self.design,
-            metrics=Metrics(
-                **worst(by_model.values()), **worst(in_time), rival_ms=peaks[is_rival].tolist()
-            ),
-            warnings=[*self._verdict(fuzzy), *self.design.warnings],
-            notes=[*self.design.notes, self._checked()],
+            metrics=metrics,
+            warnings=[*doubts, *study.warnings, *usual],
+            notes=[*self.design.notes, *notes, about_small_steps(*overshoots)],
             cases=evidence.cases(study, in_time, at_sites),
             responses=[
                 *evidence.responses(study, law, gains, pid.trials, "fuzzy"),
@@ -109,21 +121,3 @@ class Assessor:
             for each, row in ((law, gains), (self.study.problem.law, self.pid.gains))
         )
         return float(ours / usual) if usual > 0 else 1.0
-
-    def _verdict(self, fuzzy: Fuzzy) -> list[str]:
-        if fuzzy.worthwhile:
-            return []
-        terms = self.study.requirements.terms
-        return [
-            f"Keep the {terms.upper()}: on steps and loads that the search did not see, these "
-            f"rules cost {fuzzy.unseen_share:.0%} of what it does, and it is simpler and better "
-            f"understood. Tune with --controller {terms}."
-        ]
-
-    def _checked(self) -> str:
-        return (
-            f"Ms is that of the equivalent gains, for swings of up to {self.ranges.error:.3g}. "
-            f"The loop also came to rest with {GAIN:g} times the plant's gain, and with "
-            f"{self.stress.added_delay:.3g} s more delay. This is evidence, not a proof, of "
-            "stability."
-        )

@@ -13,7 +13,8 @@ from tuner.search.driver import run_search
 from tuner.tuning.fuzzy.assess import Assessor
 from tuner.tuning.fuzzy.equivalents import Equivalents
 from tuner.tuning.fuzzy.shapes import Shapes
-from tuner.tuning.judging.limits import breaches, limits_margins, shortfall
+from tuner.tuning.fuzzy.small_steps import SmallSteps
+from tuner.tuning.judging.limits import breaches, limits_margins, limits_time, shortfall
 from tuner.tuning.judging.scoring import Scorer
 from tuner.tuning.pid.descent import Progress
 from tuner.tuning.pid.objectives import FAILS, least_margins
@@ -95,6 +96,7 @@ class _Search:
         self.shapes = Shapes(self._law, asked.terms, pid.gains, assessor.ranges)
         self._probes = Equivalents(study, self._law, assessor.ranges, dense=False)
         self._scorer = Scorer(study, self._law, pid.trials, dict(pid.weights))
+        self._small_steps = SmallSteps(study, pid, self._law) if limits_time(asked) else None
         self._records: list[np.ndarray] = []
         self._least = np.inf
         self._evaluations = 0
@@ -118,6 +120,8 @@ class _Search:
                 smallest = [rows[0, 1, near] for rows in equivalents]
                 figures |= least_margins(self._assessor.study.problem, smallest)
             misses = np.maximum(excess[near], 0.0) + shortfall(asked, figures)
+            if self._small_steps:
+                misses += self._small_steps.shortfall(gains[near])
             result[near] = costs * (1 + _SLOPE * misses)
             sound = np.where(misses > 0, np.inf, costs)
             if sound.min() < self._least:

@@ -1,13 +1,14 @@
 """Simulations on a plant worse than the model, and on scenarios that no search has seen."""
 
 import math
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Iterator, Sequence
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
 
 from plants.dynamics import NonlinearDynamics
+from tuner.loop.settling import Settled
 from tuner.tuning.judging.metrics import run_long
 from tuner.tuning.judging.study import Site, Study, Trial
 from tuner.tuning.judging.trials import TrialMaker, timed
@@ -29,36 +30,33 @@ class Stress:
     ) -> None:
         self._study = study
         periods = math.ceil(DELAY_SHARE * (delay_margin or 0.0) / study.period)
-        self.added_delay = periods * study.period
-        changes = (1.0, 0.0), (GAIN, 0.0), (1.0, self.added_delay)
-        self._runs = [(t, *change) for t in trials if t.goal != "profile" for change in changes]
-        # Friction and a coarse sensor keep any controller hunting a little.
-        self._allowed = [
-            2 * left + 0.03 * peak for left, peak in self._ends(study.problem.law, pid)
-        ]
+        self._changes = {
+            "on the model": (1.0, 0.0),
+            f"with {GAIN:g} times the plant's gain": (GAIN, 0.0),
+            f"with {periods * study.period:.3g} s more delay": (1.0, periods * study.period),
+        }
+        self._trials = [trial for trial in trials if trial.goal != "profile"]
+        self._usual = list(self._runs(study.problem.law, pid))
 
-    def passes(self, law: Any, gains: np.ndarray) -> bool:
-        """Whether every run comes to rest about as well as the PID's does."""
-        pairs = zip(self._ends(law, gains), self._allowed, strict=True)
-        return all(not left > allowed and math.isfinite(left) for (left, _), allowed in pairs)
+    def outcomes(self, law: Any, gains: np.ndarray) -> dict[str, bool] | None:
+        """Whether all runs of each kind come to rest. None if any does worse than the PID's."""
+        rests = dict.fromkeys(self._changes, True)
+        for (change, ours), (_, usual) in zip(self._runs(law, gains), self._usual, strict=True):
+            # Friction and a coarse sensor keep any controller hunting a little.
+            allowed = 2 * _left(usual) + 0.03 * np.abs(usual.error).max()
+            if usual.bounded and not (ours.bounded and _left(ours) <= allowed):
+                return None
+            rests[change] &= ours.bounded
+        return rests
 
-    def _ends(self, law: Any, gains: np.ndarray) -> Any:
-        for trial, gain, delay in self._runs:
-            loop = self._study.loop(law, trial, gain, delay)
-            with np.errstate(all="ignore"):
-                error = run_long(self._study, loop, trial, gains).error
-                late = error[-trial.steps :]
-                left = np.abs(late).max() if self._study.problem.integrates else np.ptp(late)
-                yield float(left), float(np.abs(error).max())
+    def _runs(self, law: Any, gains: np.ndarray) -> Iterator[tuple[str, Settled]]:
+        for trial, (change, worse) in product(self._trials, self._changes.items()):
+            loop = self._study.loop(law, trial, *worse)
+            yield change, run_long(self._study, loop, trial, gains)
 
 
-def widest_steps(study: Study, pid: Optimum, size: float) -> list[Trial]:
-    """Up and down the whole range, or as far as the limits allow."""
-    sites = [site for site in study.sites if site.dynamics is study.nominal.dynamics]
-    size = sites[-1].point.output - sites[0].point.output or size
-    maker = TrialMaker(study.requirements, study.period)
-    trials = [maker.step(sites[0], size), maker.step(sites[-1], -size)]
-    return timed(study, trials, pid.gains, pid.horizon)
+def _left(response: Settled) -> float:
+    return float(np.abs(response.error[-len(response.error) // 3 :] - response.lasting).max())
 
 
 def unseen_trials(study: Study, pid: Optimum, seed: int = 1) -> list[Trial]:
@@ -79,7 +77,7 @@ def unseen_trials(study: Study, pid: Optimum, seed: int = 1) -> list[Trial]:
                 step = step if low <= level + step <= high else -step
                 step = float(np.clip(level + step, low, high) - level)
             trials += [
-                maker.step(site, step),
+                maker.step(site, step, room=1.25 if low == high else 1.0),
                 maker.load(site, rng.choice([-1, 1]) * load * asked.load),
             ]
     return timed(study, trials, pid.gains, pid.horizon)

@@ -75,16 +75,20 @@ def run_long(study: Study, loop: Loop, trial: Trial, gains: np.ndarray) -> Settl
 
     The IAE is that of the first two thirds. The rest tells whether the loop still swings.
     """
-    trace = loop.trace(gains, trial.scenario, 3 * trial.steps)
-    error = trace.setpoint - trace.measured
+    sketch = loop.sketch(gains, trial.scenario, 3 * trial.steps)
+    trace, stride, error = sketch.trace, sketch.stride, sketch.error
     if not np.abs(error).max() < 1e100:
-        return Settled(trace, error, math.inf, bounded=False)
-    counted, late = np.split(error, [2 * trial.steps])
+        return Settled(trace, error, math.inf, bounded=False, stride=stride)
+    counted, late = np.split(error, [2 * len(error) // 3])
     grain = trial.site.dynamics.effect("quantisation") + 3 * (study.requirements.noise or 0.0)
-    calm = 0.25 * np.abs(counted[: trial.steps]).max() + 2 * grain
-    left = np.abs(late).max() if study.problem.integrates else np.ptp(late)
+    peak = np.abs(counted[: len(error) // 3]).max()
     lasting = 0.0 if study.problem.integrates else float(late.mean())
-    return Settled(trace, error, study.period * float(np.abs(counted).sum()), left <= calm, lasting)
+    left = float(np.abs(late - lasting).max())
+    iae = stride * study.period * float(np.abs(counted).sum())
+    hunting = left * (left > 0.05 * peak + 2 * grain)
+    return Settled(
+        trace, error, iae, bool(left <= 0.25 * peak + 2 * grain), lasting, hunting, stride
+    )
 
 
 def worst(many: Iterable[Figures]) -> Figures:
@@ -116,11 +120,14 @@ def _time_figures(
     goal: str, response: Settled, step: float, period: float, scale: float = 1.0
 ) -> Figures:
     lasting = abs(response.lasting) * (abs(response.lasting) > 1e-5 * np.abs(response.error).max())
-    figures = {f"{goal}_iae": scale * response.iae, f"{goal}_steady_error": scale * float(lasting)}
+    figures = {
+        f"{goal}_iae": scale * response.iae,
+        f"{goal}_steady_error": scale * float(lasting + response.hunting),
+    }
     if goal == "setpoint":
         unsettled = response.steps_to_within(SETTLING_BAND * abs(step))
         figures["overshoot_percent"] = 100 * max(0.0, float((-response.error / step).max()))
         # One that is still leaving the band near the end would go on doing so.
-        settles = unsettled < 0.9 * len(response.error)
+        settles = unsettled < 0.9 * response.steps
         figures["settling_time"] = period * unsettled if settles else None  # type: ignore[assignment]
     return figures if response.bounded else dict.fromkeys(figures)

@@ -40,9 +40,9 @@ def own_costs(function: Callable[..., float], traces: list[Trace], period: float
         if np.isfinite(trace.measured[-1]):
             try:
                 with np.errstate(all="ignore"):
-                    costs[index] = function(period * np.arange(len(trace.output)), *trace)
+                    costs[index] = float(function(period * np.arange(len(trace.output)), *trace))
             except Exception as error:
-                raise InputError(f"Your cost raised {error!r}. {_REMEDY}") from None
-    if (costs < 0).any():
-        raise InputError(f"Your cost returned {np.nanmin(costs):g}. {_REMEDY}")
+                raise InputError(f"Your cost failed with {error!r}. {_REMEDY}") from None
+    if (costs < 0).any() or (traces and np.isnan(costs).all()):
+        raise InputError(f"Your cost returned {min(costs):g}. {_REMEDY}")
     return costs

@@ -40,7 +40,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """`between` are the points halfway between the sites, at which only Ms is checked.
+    """`between` are points between the sites, at which only Ms is checked.
 
     `span` is the input's range, or a stand-in where it has no limits.
     """

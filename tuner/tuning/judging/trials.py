@@ -41,11 +41,12 @@ class TrialMaker:
                 yield self.step(site, small)._replace(main=False)
                 yield self.load(site, -0.4 * way * asked.load)._replace(main=False)
 
-    def step(self, site: Site, size: float) -> Trial:
-        """Where the limits leave no room for it, it goes the other way, or less far."""
+    def step(self, site: Site, size: float, room: float = 1.0) -> Trial:
+        """Unless the limits would hold `room` times as much, it goes the other way or less far."""
         dynamics, point = site
         for step in (way * size / 2**halved for halved in range(12) for way in (1, -1)):
-            if self._low <= (needed := dynamics.input_after(point, step)) <= self._high:
+            if self._low <= dynamics.input_after(point, room * step) <= self._high:
+                needed = dynamics.input_after(point, step)
                 scenario = Scenario(point.output + step, 0.0, needed, point.input)
                 return Trial("setpoint", site, self._noisy(scenario), step)
         raise InputError(f"{site.name} has no room for a setpoint step. Widen --limits.")
@@ -86,6 +87,16 @@ class TrialMaker:
         return scenario._replace(noise=self._rng.normal(0, self._asked.noise, NOISE_ROWS))
 
 
+def widest_steps(study: Study, gains: np.ndarray, hint: int) -> list[Trial]:
+    """Up and down the setpoints' whole range, or as far as the limits leave room for."""
+    sites = [site for site in study.sites if site.dynamics is study.nominal.dynamics]
+    spread = sites[-1].point.output - sites[0].point.output
+    size, room = (spread, 1.0) if spread else (3 * study.requirements.step, 1.25)
+    maker = TrialMaker(study.requirements, study.period)
+    steps = [maker.step(sites[0], size, room), maker.step(sites[-1], -size, room)]
+    return timed(study, steps, gains, hint)
+
+
 def timed(study: Study, trials: list[Trial], gains: np.ndarray, hint: int) -> list[Trial]:
     """Each with steps enough for these PID gains, and others like them, to come to rest."""
     wait = math.ceil(1.5 * (study.requirements.max_settling_time or 0) / study.period)
@@ -96,15 +107,20 @@ def timed(study: Study, trials: list[Trial], gains: np.ndarray, hint: int) -> li
             trial.scenario._replace(noise=np.zeros(1)),
         )
         for length in (min(factor * hint, MAX_HORIZON) for factor in (4, 16, 64)):
-            error = calm.setpoint - loop.trace(gains, calm, length).measured
+            sketch = loop.sketch(gains, calm, length)
+            error = sketch.error
             if not np.isfinite(error).all():
                 return hint
             # What friction or a sensor's steps leave for good is no reason to wait longer.
-            late, peak = error[-length // 4 :], np.abs(error).max()
+            late, peak = error[-len(error) // 4 :], np.abs(error).max()
             band = SETTLING_BAND * peak + np.ptp(late)
             busy = np.flatnonzero(np.abs(error - late.mean()) > band).max(initial=0)
             if abs(late.mean()) <= 0.01 * peak or not study.problem.integrates:
                 break
-        return max(3 * int(busy) // 2, 32, min(wait, 8 * length) * (trial.goal == "setpoint"))
+        return max(
+            3 * sketch.stride * int(busy) // 2,
+            32,
+            min(wait, 8 * length) * (trial.goal == "setpoint"),
+        )
 
     return [trial if trial.steps else trial._replace(steps=steps(trial)) for trial in trials]

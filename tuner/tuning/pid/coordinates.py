@@ -79,6 +79,12 @@ class Coordinates:
         return np.abs(gains[:, _KI if self.free[_KI] else _KP])
 
 
+def gentler(point: np.ndarray) -> np.ndarray:
+    """Ever weaker versions of a whole point: as a slower loop, and with all gains cut alike."""
+    ways = np.array([[1.0, 2.0, 0.5, 0.0, 0.0], [1.0, 1.0, 1.0, 0.0, 0.0]])
+    return np.array([point - 0.5 * steps * way for steps in range(1, 11) for way in ways])
+
+
 @njit(cache=True, error_model="numpy")
 def _decode(
     points: np.ndarray,

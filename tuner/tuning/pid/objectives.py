@@ -137,6 +137,7 @@ class Demanding:
     def __init__(self, study: Study, trials: list[Trial], weights: dict[str, float]) -> None:
         self._study, self._problem, self._trials = study, study.problem, trials
         self._scorer = Scorer(study, study.problem.law, trials, weights)
+        self._least = np.inf
 
     def __call__(self, gains: np.ndarray) -> np.ndarray:
         return within_limit(self._problem, self._estimate, gains)
@@ -149,10 +150,13 @@ class Demanding:
         estimate = float(self._estimate(gains[None])[0])
         figures = worst(time_figures(study, problem.law, gains, self._trials))
         if any(figures.get(f"{goal}_iae", 0) is None for goal in self._scorer.weights):
+            if estimate < self._least:  # Only the trials' early end makes it look the best.
+                self._scorer.lengthen()
             return np.inf
         if estimate < UNMET and shortfall(asked, judged(asked, figures)):
             self._scorer.lengthen()
             return np.inf
+        self._least = min(self._least, estimate)
         return estimate
 
     def _estimate(self, gains: np.ndarray) -> np.ndarray:
@@ -160,8 +164,7 @@ class Demanding:
         if limits_margins(self._problem.requirements):
             figures |= least_margins(self._problem, [gains] * len(self._problem.models))
         miss = shortfall(self._problem.requirements, figures)
-        # The cost breaks ties, where settling time stands still between its jumps.
-        return np.where(miss > 0, UNMET * (1 + miss + 1e-3 * np.minimum(costs, 1e3)), costs)
+        return np.where(miss > 0, UNMET * (1 + miss), costs)
 
 
 def least_margins(problem: Problem, gains: list[np.ndarray]) -> dict[str, np.ndarray]:

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner.errors import InfeasibleError
+from tuner.tuning.judging.evidence import time_figures
+from tuner.tuning.judging.limits import limits_time
+from tuner.tuning.judging.metrics import worst
 from tuner.tuning.judging.problem import Problem
 from tuner.tuning.judging.scoring import Scorer
 from tuner.tuning.judging.study import Study, Trial
 from tuner.tuning.judging.trials import timed
+from tuner.tuning.pid.coordinates import gentler
 from tuner.tuning.pid.descent import Descent, Progress
-from tuner.tuning.pid.objectives import (
-    Demanding,
-    Iae,
-    Objective,
-)
+from tuner.tuning.pid.objectives import Demanding, Iae, Objective
 from tuner.tuning.pid.screening import screen
 
 
@@ -43,16 +43,38 @@ def find_best_pid(study: Study, method: str, seed: int, progress: Progress | Non
         return find_optimum(study.problem, method, seed, progress)
     search, goal = Descent(study.problem, method, seed, progress), study.requirements.goal
     winners, horizon = _solve_for_iae(search)
-    rows = search.gains(winners)
-    trials = timed(study, study.trials, rows[-1], horizon)
+    starts, trials = _that_rest(study, search, winners, horizon)
+    rows = search.gains(starts)
     weights = {}
     for name in study.problem.trials if goal == "balanced" else [goal]:
         least = Scorer(study, study.problem.law, trials, {name: 1.0})(rows)[0].min()
         weights[name] = 1 / least if 0 < least < math.inf else 1.0
-    point, _ = _solve(search, goal, Demanding(study, trials, weights), winners)
+    point, _ = _solve(search, goal, Demanding(study, trials, weights), starts)
     horizon = max(trial.steps for trial in trials)
     gains = search.gains(point)[0]
     return Optimum(gains, search.evaluations, horizon, search.history, tuple(trials), weights)
+
+
+def _that_rest(
+    study: Study, search: Descent, winners: np.ndarray, hint: int
+) -> tuple[np.ndarray, list[Trial]]:
+    """Points to start from, and trials timed for them.
+
+    Under a rate limit or on a steep spot, the linear winners may swing for good. Then the first
+    gentler point that comes to rest takes their place.
+    """
+    problem, goals = study.problem, {study.requirements.goal} & {"setpoint", "load"}
+    first = None
+    for point in (winners[-1], *gentler(winners[-1])):
+        (gains,) = rows = search.gains(point)
+        if problem.needed_ms(rows)[0] <= study.requirements.ms or first is None:
+            trials = timed(study, study.trials, gains, hint)
+            figures = worst(time_figures(study, problem.law, gains, trials))
+            if all(figures[f"{goal}_iae"] is not None for goal in goals or problem.trials):
+                return (point[None] if first else winners), trials
+            first = first or trials
+    assert first
+    return winners, first
 
 
 def _solve_for_iae(search: Descent) -> tuple[np.ndarray, int]:
@@ -73,7 +95,8 @@ def _solve_for_iae(search: Descent) -> tuple[np.ndarray, int]:
 def _solve(
     search: Descent, goal: str, objective: Objective, points: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    search.begin(goal, weighted=goal != "load")
+    judges_steps = isinstance(objective, Demanding) and limits_time(search.problem.requirements)
+    search.begin(goal, weighted=goal != "load" or judges_steps)
     point, cost = search.descend(objective, points)
     if not math.isfinite(cost):
         raise InfeasibleError(

@@ -2,7 +2,6 @@
 
 import difflib
 import itertools
-import numbers
 import os
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -155,7 +154,14 @@ def _nonlinear(given: Any, fitted: Values, request: Request) -> Source:
     if request.limits is None:
         raise InputError("A nonlinear plant is tuned within its actuator's range. Give --limits.")
     limits, rng = check_limits(request.limits), np.random.default_rng(0)
-    sizes = [1.0, *(s for s in request.setpoints or () if isinstance(s, numbers.Real))]
+    sizes = [
+        1.0,
+        *(
+            s
+            for s in np.ravel(np.array(request.setpoints, object)).tolist()
+            if isinstance(s, float | int)
+        ),
+    ]
     probes = [
         (
             size * rng.uniform(-0.5, 1.5, system.nstates),
