@@ -176,14 +176,15 @@ def _build(stamp: int, cache: bool) -> Any:
         at_plant = len(empty) * LANES  # The meter's totals come first.
         at_state = at_plant + len(rest) * LANES
         at_coefficients = at_state + len(fresh) * LANES
-        scratch = scratch_space(at_coefficients // LANES + len(shape))
-        in_transit = scratch_space(max(delay, 1))
+        at_line = at_coefficients + len(shape) * LANES  # The inputs in transit come last.
+        slots = max(delay, 1)
+        scratch = scratch_space(at_line // LANES + slots)
 
         for block in range(0, len(gains), LANES):
             count = min(len(gains) - block, LANES)
-            lanes = lanes_for(count) if count > 1 else count & 63
-            for at in range(len(in_transit)):
-                in_transit[at] = 0.0
+            lanes = lanes_for(count)
+            for at in range(at_line, len(scratch)):
+                scratch[at] = 0.0
             for lane in range(LANES):
                 row = load_row(gains, (block + min(lane, count - 1)) * len(like), like)
                 store(scratch, lane, empty)
@@ -199,6 +200,8 @@ def _build(stamp: int, cache: bool) -> Any:
                     setpoint, disturbance, setpoint_slope, load_slope = turn
                     knot += 1
                 offset, jitter = disturbance - operating_input, noise[heard]
+                # The mask proves to LLVM that the line overlaps no other slot.
+                at_head = at_line + (head & 0xFFFFFF) * LANES
                 recorded = count if len(traces) and k == row_number * stride else 0
                 for lane in range(recorded):
                     traces[block + lane, 0, row_number] = setpoint
@@ -212,9 +215,9 @@ def _build(stamp: int, cache: bool) -> Any:
                     store(scratch, at_state + lane, state)
                     added = _add(meter, load(scratch, lane, empty), k, setpoint - x[-1])
                     store(scratch, lane, added)
-                    (arriving,) = load(in_transit, head + lane, (0.0,))
+                    (arriving,) = load(scratch, at_head + lane, (0.0,))
                     drive = output + offset
-                    store(in_transit, head + lane, (drive,))
+                    store(scratch, at_head + lane, (drive,))
                     moved = _advance(plant, x, arriving if delay else drive)
                     store(scratch, at_plant + lane, moved)
                 for part in range(1, plant.parts):
@@ -223,10 +226,10 @@ def _build(stamp: int, cache: bool) -> Any:
                         store(scratch, at_plant + lane, _resume(plant, x, part))
 
                 for lane in range(recorded):
-                    traces[block + lane, 2, row_number] = in_transit[head + lane] - offset
+                    traces[block + lane, 2, row_number] = scratch[at_head + lane] - offset
                 row_number += recorded > 0
                 setpoint, disturbance = setpoint + setpoint_slope, disturbance + load_slope
-                head = head + LANES if head + LANES < len(in_transit) else 0
+                head = head + 1 if head + 1 < slots else 0
                 heard = heard + 1 if heard + 1 < len(noise) else 0
 
             for lane in range(count):
