@@ -40,10 +40,14 @@ class Sugeno(NamedTuple):
         return 2 * side * (side + 1)
 
     def outputs(self, error: Floats, rate: Floats, action: Floats, trim: Floats) -> Floats:
-        strengths = [row * column for row in error for column in rate]
-        after, before = strengths[-len(action) :], strengths[len(action) - 1 :: -1]
-        odd = [ours - mirrored for ours, mirrored in zip(after, before, strict=True)]
-        return _dot(odd, action), _dot(odd, trim)
+        side = len(error) - 1
+        odd = [rate[side + j] - rate[side - j] for j in range(1, side + 1)]
+
+        def weighed(table: Floats) -> Any:
+            rows = (table[at : at + len(rate)] for at in range(side, len(table), len(rate)))
+            return _dot(error, [_dot(odd, table[:side]), *(_dot(rate, row) for row in rows)])
+
+        return weighed(action), weighed(trim)
 
 
 class Mamdani(NamedTuple):
@@ -58,11 +62,11 @@ class Mamdani(NamedTuple):
         return 2 * side
 
     def outputs(self, error: Floats, rate: Floats, action: Floats, trim: Floats) -> Floats:
-        heights: list[Any] = [0.0] * (2 * len(error) - 1)
+        heights: list[Any] = [0.0] * (len(error) + len(rate) - 1)
         for i, row in enumerate(error):
             for j, column in enumerate(rate):
                 heights[i + j] = np.maximum(np.minimum(row, column), heights[i + j])
-        edge = (0.0,) * (len(error) // 2)
+        edge = (0.0,) * (len(error) - 1)
         pairs = zip(heights, (*edge, *error, *edge), strict=True)
         for_trim = [np.where(self.incremental != 0, both, alone) for both, alone in pairs]
         return _centroid(heights, action), _centroid(for_trim, trim)
@@ -135,8 +139,17 @@ class FuzzyLaw(NamedTuple):
     def infer(self, coefficients: Floats, error: Any, rate: Any) -> Floats:
         """The rules' action and trim, for scaled inputs. Beyond ±1 they count as ±1."""
         parts = self.parts(coefficients)
-        memberships = _memberships(error, parts.error_peaks), _memberships(rate, parts.rate_peaks)
-        return self.inference.outputs(*memberships, parts.action, parts.trim)
+        # The rules are odd, so they are worked out for the error's size, and its sign put back.
+        sign = np.where(error < 0, -1.0, 1.0)
+        centre, *outer = _memberships(abs(rate), parts.rate_peaks)
+        against = [np.where(sign * rate < 0, share, 0.0) for share in outer]
+        along = (share - other for share, other in zip(outer, against, strict=True))
+        of_error, of_rate = (
+            _memberships(abs(error), parts.error_peaks),
+            (*against[::-1], centre, *along),
+        )
+        action, trim = self.inference.outputs(of_error, of_rate, parts.action, parts.trim)
+        return sign * action, sign * trim
 
 
 def _stretches(peaks: Floats) -> Floats:
@@ -145,22 +158,20 @@ def _stretches(peaks: Floats) -> Floats:
     return tuple(before / gap for before, gap in pairwise((1.0, *gaps)))
 
 
-def _memberships(value: Any, stretches: Floats) -> Floats:
-    """In each set, from the most negative."""
-    past, rest = [], abs(value)
+def _memberships(size: Any, stretches: Floats) -> Floats:
+    """In the centre set, and in each positive one."""
+    past, rest = [], size
     for stretch in stretches:
         rest = rest * stretch
         past.append(np.clip(rest, 0.0, 1.0))
         rest = rest - 1.0
-    centre, *outer = (lower - upper for lower, upper in pairwise((1.0, *past, 0.0)))
-    negative = [np.where(value < 0, share, 0.0) for share in reversed(outer)]
-    return *negative, centre, *(np.where(value < 0, 0.0, share) for share in outer)
+    return tuple(lower - upper for lower, upper in pairwise((1.0, *past, 0.0)))
 
 
 def _centroid(heights: Sequence[Any], positive_peaks: Floats) -> Any:
-    """Of the output sets cut off at these heights. The outermost are symmetrical triangles."""
+    """Of the last output sets, cut off at these heights. The outermost is symmetrical."""
     upper = (*positive_peaks, 2 * positive_peaks[-1] - positive_peaks[-2])
-    peaks = (*(-peak for peak in reversed(upper)), 0.0, *upper)
+    peaks = (*(-peak for peak in reversed(upper)), 0.0, *upper)[-len(heights) - 2 :]
     area = moment = 0.0
     for at, height in enumerate(heights):
         left, peak, right = peaks[at : at + 3]
