@@ -2,11 +2,13 @@
 
 A whole PI tuning of exp(−s)/(s+1) is timed at shorter and shorter periods, down to a dead time of
 10,000 of them. Memory is the peak that Python, NumPy and the kernels hold.
-`long_log.py` does the same for a log's rows.
+`long_log.py` does the same for a log's rows. Last comes what a second thread gives the kernel.
 """
 
 import time
+import timeit
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -55,3 +57,20 @@ if __name__ == "__main__":
         seconds = least_seconds(lambda g=gains: loop.iae(g, Scenario(1.0, 0.0, 1.0), 2000), 10)
         print(f"{count:20,} {seconds:9.4f} {seconds / before:6.1f}")
         before = seconds
+
+    print("candidates to a batch  time on two threads over one, in the median")
+    with ThreadPoolExecutor(1) as pool:
+        for count in (32, 320, 32_000):
+
+            def half(rows=gains[: count // 2]):
+                return loop.iae(rows, Scenario(1.0, 0.0, 1.0), 2000)
+
+            def alone(rows=gains[:count]):
+                return loop.iae(rows, Scenario(1.0, 0.0, 1.0), 2000)
+
+            def shared(half=half):
+                other = pool.submit(half)
+                return half(), other.result()
+
+            pairs = [[timeit.timeit(job, number=3) for job in (shared, alone)] for _ in range(21)]
+            print(f"{count:20,} {np.median([two / one for two, one in pairs]):9.2f}")
