@@ -33,9 +33,11 @@ def open_loop(law: Any, gains: np.ndarray, plant: SampledPlant) -> Response:
     return response
 
 
-def margins(response: Response, frequencies: np.ndarray) -> Margins:
-    """`frequencies` run from next to 0 up to the Nyquist frequency, and bracket each crossing."""
-    values = response(frequencies)
+def margins(response: Response, frequencies: np.ndarray, values: np.ndarray) -> Margins:
+    """`frequencies` run from next to 0 up to the Nyquist frequency, and bracket each crossing.
+
+    `values` are the response at them.
+    """
     on_axis = response(_roots(lambda w: response(w).imag, frequencies, values.imag))
     # At the Nyquist frequency the response is real. So it is at 0, unless it is infinite there.
     ends = values[[0, -1]] if abs(values[0] / values[1] - 1) < 1e-4 else values[-1:]

@@ -14,10 +14,14 @@ Progress = Callable[[int], object]
 
 
 class Stall(NamedTuple):
-    """A search ends early once this many evaluations have lowered its cost by less than `share`."""
+    """A search ends early once this many evaluations have lowered its cost by less than `share`.
+
+    It also ends if they have made up less than a tenth of its lag behind a `rival`'s cost.
+    """
 
     evaluations: int
     share: float
+    rival: float = np.inf
 
 
 def drive(

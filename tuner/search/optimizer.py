@@ -166,9 +166,10 @@ class Optimizer(AskTell):
             **self._outcome(success),
         )
 
-    def _stalled(self, evaluations: int, share: float) -> bool:
+    def _stalled(self, evaluations: int, share: float, rival: float) -> bool:
         earlier = bisect.bisect(self._history, (self._spent - evaluations, math.inf))
-        return earlier > 0 and self._history[earlier - 1][1] - self._least <= share * self._least
+        wanted = max(share * self._least, 0.1 * (self._least - rival))
+        return earlier > 0 and self._history[earlier - 1][1] - self._least <= wanted
 
     def _checked(self, costs: ArrayLike, count: int) -> np.ndarray:
         values = _numbers("costs", costs, (count,))

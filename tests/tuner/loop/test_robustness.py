@@ -49,7 +49,8 @@ def test_stability_and_ms_agree_with_eigenvalues_and_a_dense_grid(name):
 def loop_margins(plant, gains, period):
     law = NativePid(period, -np.inf, np.inf)
     check = Robustness(law, plant, period, density=6, turns=50)
-    found = margins(open_loop(law, gains, sample(plant, period)), check.frequencies)
+    response = open_loop(law, gains, sample(plant, period))
+    found = margins(response, check.frequencies, check.open_loops(gains[None])[0])
     return found, check.ms(gains[None])[0]
 
 

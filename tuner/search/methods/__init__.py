@@ -1,5 +1,6 @@
 """One file per optimizer: `name.py` defines the class `Name`, and is found by that alone."""
 
+import functools
 import importlib
 import inspect
 import pkgutil
@@ -17,10 +18,15 @@ NAMES = tuple(module.name for module in pkgutil.iter_modules(__path__))
 def create(name: str, setup: "Setup", options: Mapping[str, object]) -> "Search":
     one_of("optimizer", name, NAMES)
     method = getattr(importlib.import_module(f"{__name__}.{name}"), name.capitalize())
-    known = list(inspect.signature(method).parameters)[1:]
+    known = _options_of(method)
     if not isinstance(options, Mapping):
         raise InputError(f"The options are {options!r}. Give a dict of: {', '.join(known)}.")
     for option in options:
         if option not in known:
             raise InputError(f"{name} has no option {option!r}. It takes: {', '.join(known)}.")
     return method(setup, **options)
+
+
+@functools.cache
+def _options_of(method: type) -> list[str]:
+    return list(inspect.signature(method).parameters)[1:]

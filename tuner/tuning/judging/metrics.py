@@ -53,7 +53,7 @@ def model_figures(problem: Problem, index: int, gains: np.ndarray) -> Figures | 
     if math.isinf(ms := float(check.ms(gains[None])[0])):
         return None
     response = open_loop(problem.law, gains, sample(problem.models[index], problem.period))
-    found = margins(response, check.frequencies)._asdict()
+    found = margins(response, check.frequencies, check.open_loops(gains[None])[0])._asdict()
     return found | {"ms": ms, "noise_gain": noise_gain(problem.law, gains)}
 
 

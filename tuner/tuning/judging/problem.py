@@ -77,7 +77,7 @@ class Problem:
         needed = checks[0].ms(gains, self.requirements.max_noise_gain or np.inf)
         for check, allowance in zip(checks[1:], self.allowances[1:], strict=True):
             np.maximum(needed, check.ms(gains) / allowance, out=needed)
-        return needed if exact else needed + _GRID_SLACK * (needed > 1) * np.minimum(needed - 1, 1)
+        return needed if exact else needed + _GRID_SLACK * min(self.requirements.ms - 1, 1)
 
     def sharpen(self) -> None:
         """Search on the fine grid from now on: the coarse one has missed a peak."""

@@ -10,6 +10,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from tuner.loop.lanes import LANES
 from tuner.search.driver import Stall, run_search
 from tuner.search.space import Space
 from tuner.tuning.judging.problem import Problem
@@ -22,14 +23,17 @@ from tuner.tuning.pid.objectives import (
 Progress = Callable[[str, float], object]
 """Called with the name of a stage and the share of it that is done."""
 
+Found = tuple[np.ndarray, float]
+"""A point and its confirmed cost."""
+
 SHORTLIST = 256
 STARTS = 3
 WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
 EVALUATIONS_PER_GAIN = 600
 ROUGH, CLOSE = Stall(100, 3e-3), Stall(240, 2e-5)
-"""When a round has stalled, for each gain: one that compares basins, and one that refines."""
+"""When a round has stalled, for each gain: one that looks widely, and one that looks finely."""
 MAX_ROUNDS = 12
-_OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 24}}  # Enough to fill lanes.
+_OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": LANES}}
 
 
 class Descent:
@@ -50,16 +54,17 @@ class Descent:
         free = np.atleast_2d(points)[:, self.coordinates.free]
         return self.coordinates.gains(np.ascontiguousarray(free))
 
-    def descend(self, objective: Objective, points: np.ndarray) -> tuple[np.ndarray, float]:
+    def descend(self, objective: Objective, points: np.ndarray) -> Found:
         """The best point found from the best of `points`, and its confirmed cost."""
         starts = _distinct(points, objective(self.gains(points)))
         self.evaluations += len(points)
         box = self.coordinates.box
         found = [(start, objective.confirm(self.gains(start)[0])) for start in starts]
-        found += [self._survey(objective, start, box(start, WIDE)) for start in starts]
+        for start in starts:
+            found.append(self._survey(objective, start, box(start, WIDE), found))
         leader, _ = min(found, key=itemgetter(1))
         if space := self.coordinates.other_filter(leader, WIDE / 2):
-            found.append(self._survey(objective, leader, space))
+            found.append(self._survey(objective, leader, space, found))
         best, least = min(found, key=itemgetter(1))
         radius = NARROW
         for _ in range(MAX_ROUNDS):
@@ -80,13 +85,14 @@ class Descent:
         return best, least
 
     def _survey(
-        self, objective: Objective, centre: np.ndarray, space: Space
-    ) -> tuple[np.ndarray, float]:
+        self, objective: Objective, centre: np.ndarray, space: Space, found: list[Found]
+    ) -> Found:
         """A round's winner and its confirmed cost."""
-        point = self._round(objective, centre, space, ROUGH)
+        stall = ROUGH._replace(rival=min(cost for _, cost in found))
+        point = self._round(objective, centre, space, stall)
         cost = objective.confirm(self.gains(point)[0])
         if math.isinf(cost):  # The estimates have just learnt better; the basin may still be best.
-            point = self._round(objective, point, self.coordinates.box(point, NARROW), ROUGH)
+            point = self._round(objective, point, self.coordinates.box(point, NARROW), stall)
             cost = objective.confirm(self.gains(point)[0])
         return point, cost
 

@@ -82,19 +82,22 @@ class Iae:
         if not problem.integrates:  # The error lasts, so only one shared horizon is fair.
             rests = all(response.bounded for response in responses.values())
             return float(self._estimate(gains[None])[0]) if rests else np.inf
-        needs = {name: r.horizon() if r.bounded else MAX_STEPS for name, r in responses.items()}
-        costs = (
+        weighed = (
             self._weights[name] * r.iae if r.bounded else np.inf for name, r in responses.items()
         )
-        cost = sum(costs)
-        if cost < self._least:
+        if (cost := sum(weighed)) < self._least:
             self._least = cost
-            self.horizons = {name: max(need, self._floors[name]) for name, need in needs.items()}
+            self.horizons = {
+                name: max(r.horizon(), self._floors[name]) for name, r in responses.items()
+            }
         elif self._estimate(gains[None])[0] < min(self._least, cost * (1 - 2e-4)):
             # Only the horizon makes it look the best, and that must not happen again.
-            for name, need in needs.items():
-                grown = max(min(need, 3 * self.horizons[name]), self.horizons[name])
-                self.horizons[name] = self._floors[name] = grown
+            for name, response in responses.items():
+                need, steps = (
+                    response.horizon() if response.bounded else MAX_STEPS,
+                    self.horizons[name],
+                )
+                self.horizons[name] = self._floors[name] = max(min(need, 3 * steps), steps)
         self.horizons = {name: min(steps, MAX_STEPS // 4) for name, steps in self.horizons.items()}
         return cost
 

@@ -12,17 +12,19 @@ from tuner.tuning.pid.objectives import (
     within_limit,
 )
 
-SCATTER = 8192
+SCATTERS = 2**11, 2**13, 2**17
+"""Each is tried if the one before has found too little."""
 
 
 def screen(search: Descent) -> tuple[np.ndarray, int]:
     """The most promising points that meet the requirements, and a horizon to judge them."""
     problem, strength = search.problem, search.coordinates.strength
-    for count in (SCATTER, 16 * SCATTER):
+    for count in SCATTERS:
         points = search.coordinates.scatter(count, search.rng)
         needed = problem.needed_ms(search.gains(points))
         search.evaluations += count
-        if np.isfinite(needed).sum() >= SHORTLIST:
+        enough = needed <= problem.requirements.ms if count == SCATTERS[0] else np.isfinite(needed)
+        if enough.sum() >= SHORTLIST:
             break
     passing = points[needed <= problem.requirements.ms]
     if len(passing) < SHORTLIST:
