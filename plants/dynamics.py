@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -82,6 +82,7 @@ class NonlinearDynamics(Dynamics):
 
     plant: "Equations"
     limits: tuple[float, float]
+    _found: dict[float, OperatingPoint | None] = field(default_factory=dict, init=False)
 
     @property
     def is_ideal(self) -> bool:
@@ -97,7 +98,9 @@ class NonlinearDynamics(Dynamics):
         )
 
     def holding(self, output: float) -> OperatingPoint:
-        point, (low, high) = self._rest(self.limits, output), self.limits
+        if output not in self._found:
+            self._found[output] = self._rest(self.limits, output)
+        point, (low, high) = self._found[output], self.limits
         slack = 1e-9 * (high - low)
         if point and low - slack <= point.input <= high + slack:
             return point

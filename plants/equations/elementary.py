@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
-_inlined = njit(**OPTIONS)
+_inlined = njit(cache=True, **OPTIONS)
 
 _WHOLE = 2.0**52
 """Added to a whole number, it leaves that number in the low bits."""

@@ -18,13 +18,12 @@ from tuner.loop.lanes import (
     scratch_space,
     store,
 )
-from tuner.loop.meters import IaeMeter
+from tuner.loop.meters import FullMeter, IaeMeter
 from tuner.loop.tracing import traced
 
 MAX_ROWS = 2**16
 """The most that a sketch holds, so that memory does not grow with the horizon."""
 
-_IAE = IaeMeter()
 _NO_TRACE = np.empty((0, 0, 0))
 
 
@@ -71,6 +70,8 @@ class Loop:
     def __init__(self, law: Any, stepper: Any, delay: int, cached: bool = True) -> None:
         self.law, self.stepper, self.delay = law, stepper, delay
         self._kernel = kernel if cached else _passing_kernel
+        # Each meter is another compilation, which an uncached kernel would pay for on every run.
+        self._meter = IaeMeter() if cached else FullMeter(0.0, 0.0, 0.0)
 
     @classmethod
     def linear(cls, law: Any, plant: SampledPlant) -> "Loop":
@@ -82,7 +83,7 @@ class Loop:
         That remainder is exact once the error keeps its sign. So a short horizon does not
         flatter a slow candidate, and need not wait for one.
         """
-        owed, counted = self.totals(gains, scenario, steps)
+        owed, counted = self.totals(gains, scenario, steps)[:2]
         return self.law.period * (counted + owed)
 
     def totals(
@@ -90,11 +91,12 @@ class Loop:
         gains: np.ndarray,
         scenario: Scenario,
         steps: int,
-        meter: Any = _IAE,
+        meter: Any = None,
         traces: np.ndarray = _NO_TRACE,
         stride: int = 1,
     ) -> np.ndarray:
         """A row for the sum of errors still owed, then one for each of the meter's totals."""
+        meter = meter or self._meter
         totals = np.empty((1 + len(meter.empty), len(gains)))
         gains = np.ascontiguousarray(gains, float)
         like = (0.0,) * gains.shape[1]
@@ -114,7 +116,7 @@ class Loop:
         return totals
 
     def traces(
-        self, gains: np.ndarray, scenario: Scenario, steps: int, meter: Any = _IAE
+        self, gains: np.ndarray, scenario: Scenario, steps: int, meter: Any = None
     ) -> tuple[list[Trace], np.ndarray]:
         """Each candidate's response, and their `totals`."""
         samples = np.empty((len(gains), len(Trace._fields), steps))
@@ -126,7 +128,8 @@ class Loop:
         stride = -(-steps // MAX_ROWS)
         samples = np.empty((1, len(Trace._fields), -(-steps // stride)))
         owed, counted = (
-            self.law.period * self.totals(gains[None], scenario, steps, _IAE, samples, stride)[:, 0]
+            self.law.period
+            * self.totals(gains[None], scenario, steps, None, samples, stride)[:2, 0]
         )
         return Sketch(Trace(*samples[0]), stride, float(counted), float(owed))
 
