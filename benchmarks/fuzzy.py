@@ -29,7 +29,8 @@ LINEAR = "exp(-0.5*s)/(s+1)^3"
 PLANTS = {
     # Limits, setpoints, dead time, noise, and the seconds that a scenario lasts.
     "tanks": ((0, 10), (1.5, 4, 7), 4.0, 0.01, 600.0),
-    "pendulum": ((-2, 2), (0, 0.7, 1.4), 0.02, 0.002, 6.0),
+    "pendulum": ((-2, 2), (0, 0.7, 1.4), 0.04, 0.002, 12.0),
+    "pendulum quick": ((-2, 2), (0, 0.7, 1.4), 0.02, 0.002, 6.0),
     "heater": ((0, 255), (40, 90, 140), 4.0, 0.1, 400.0),
     "motor": ((-12, 12), (2, 8, 16), 0.02, 0.02, 1.0),
     LINEAR: ((-5, 5), (-2, 0, 2), 0.5, 0.0, 25.0),
@@ -52,7 +53,7 @@ class TruePlant:
             self.size, self.output = 3, lambda x: x[2]
             self.rates = lambda x, u: np.array([u, x[0], x[1]]) - x
         else:
-            system, _ = load_plant(name)
+            system, _ = load_plant(name.split()[0])
             self.size = system.nstates
             self.rates = lambda x, u: np.array(system.updfcn(0, x, [u], system.params))
             self.output = lambda x: (
@@ -101,7 +102,17 @@ def compiled(folder):
 def tuned(name, folder, *flags):
     """The design, and the whole command's seconds."""
     limits, setpoints, delay, noise, _ = PLANTS[name]
-    flags += ("--plant", name, "--limits", *limits, "--noise", noise, "--out", folder, "--json")
+    flags += (
+        "--plant",
+        name.split()[0],
+        "--limits",
+        *limits,
+        "--noise",
+        noise,
+        "--out",
+        folder,
+        "--json",
+    )
     if name != LINEAR:
         flags += ("--set", "delay", delay, *(f"--setpoint={level}" for level in setpoints))
     began = time.perf_counter()

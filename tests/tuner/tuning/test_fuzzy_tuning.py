@@ -128,6 +128,13 @@ def test_a_limit_on_overshoot_holds_for_steps_of_any_size():
         )
 
 
+def test_the_sets_cover_the_error_that_a_load_makes():
+    design = tuner.tune("exp(-0.1*s)/s^2", period=0.02, limits=(-5, 5), controller="fuzzy")
+    assert max(design.fuzzy.share, design.fuzzy.unseen_share) < 1.001
+    tf = design.fuzzy.rules.tf
+    assert all(row.kd <= 10.01 * row.kp * tf for row in design.fuzzy.equivalents)
+
+
 def test_a_stress_run_that_fails_is_a_warning_and_no_claim():
     design = tuner.tune("exp(-0.2*s)/(s-1)", period=0.02, limits=(-5, 5), ms=6, controller="fuzzy")
     assert design.metrics.gain_margin < 1.4
@@ -136,7 +143,7 @@ def test_a_stress_run_that_fails_is_a_warning_and_no_claim():
 
 
 def test_on_the_pendulum_the_exported_rules_beat_the_exported_pid(tmp_path):
-    plant = "--plant pendulum --limits -2 2 --set delay 0.02 --noise 0.002 --period 0.01"
+    plant = "--plant pendulum --limits -2 2 --set delay 0.04 --noise 0.002 --period 0.01"
     wanted = "--setpoint 0 --setpoint 0.7 --setpoint 1.4 --controller fuzzy --json"
     result = run("tune", *plant.split(), *wanted.split(), "--out", tmp_path)
     design = tuner.load(tmp_path / "design.json")

@@ -155,6 +155,7 @@ def test_a_list_of_plants_is_tuned_for_the_worst():
         ({"plant": "K/(s+1)"}, "--set K"),
         ({"plant": "K/(s+1)", "parameters": {"K": (-1, 2)}}, "opposite way"),
         ({"plant": "a*b*c*d*e*f/(s+1)", "parameters": dict.fromkeys("abcdef", (1, 2))}, "33"),
+        ({"plant": "tank"}, "one of heater"),
         ({"plant": []}, "empty"),
         ({"setpoints": [1, 2]}, "same at every setpoint"),
         ({"max_overshoot": -1}, "negative"),

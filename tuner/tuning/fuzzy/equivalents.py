@@ -60,10 +60,13 @@ class Equivalents:
         return (self.peaks(gains).max(axis=(1, 2)) / allowances).max(axis=0)
 
     def least_filter(self, candidates: np.ndarray) -> np.ndarray:
-        """The least tf that a PID may have, for the gains that noise sees."""
-        smallest = np.ascontiguousarray(self._swings[:, 0, 1])
-        found = equivalent_gains(self._law, candidates, smallest, self._phases)
-        return np.abs(found[..., 2] / (MAX_DERIVATIVE_GAIN * found[..., 0] + 1e-300)).max(axis=0)
+        """The least tf that a PID may have, for the gains of any swing."""
+        # The equivalent kd is itself linear in tf, so two values of tf give it for all.
+        twice = np.tile(candidates, (2, 1))
+        twice[:, 0] = np.repeat([0.0, 1.0], len(candidates))
+        found = equivalent_gains(self._law, twice, self._swings.reshape(-1, 3), self._phases)
+        at_0, at_1 = np.split(found[..., 2] / (found[..., 0] + 1e-300), 2, axis=1)
+        return (at_0 / np.maximum(MAX_DERIVATIVE_GAIN - (at_1 - at_0), 1e-3)).max(axis=0)
 
     def table(self, gains: list[np.ndarray]) -> list[Equivalent]:
         """For one stable candidate: at each setpoint and amplitude, the gains of highest Ms."""

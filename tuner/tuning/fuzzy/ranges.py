@@ -24,19 +24,17 @@ def ranges_of(study: Study, pid: Optimum) -> Ranges:
     spreads = [np.ptp([site.point.output for site in study.sites]), 0.5 * max(steps) / STEP_SHARE]
     spreads += [np.ptp(asked.profile.setpoint)] if asked.profile else []
     spreads += [] if study.is_nonlinear else [study.span * reach(problem.plant)]
-    error = float(max(spreads))
-
-    # The quickest that the PID sees, were each of its trials of the whole range.
+    # What the PID sees, were each of its trials of the whole range.
     window, rate = 1 + int(pid.gains[3] / study.period), 0.0
+    wholes = {"setpoint": max(spreads), "load": 0.5 * study.span, "profile": 1.0}
     for trial in pid.trials:
-        measured = (
-            study.loop(problem.law, trial)
-            .trace(pid.gains, trial.scenario, trial.steps + window)
-            .measured
-        )
-        whole = {"setpoint": error, "load": 0.5 * study.span, "profile": 1.0}[trial.goal]
+        closed = study.loop(problem.law, trial)
+        setpoint, measured, _ = closed.trace(pid.gains, trial.scenario, trial.steps + window)
+        scale = max(wholes[trial.goal] / abs(trial.size), 1.5)
         change = np.abs(measured[window:] - measured[:-window]).max()
-        rate = max(rate, change / (window * study.period) * max(whole / abs(trial.size), 1.5))
+        rate = max(rate, scale * change / (window * study.period))
+        spreads += [2 * np.abs(setpoint - measured).max()] * (trial.goal == "load")
+    error = float(max(spreads))
     grain = 5 * (asked.noise or 0.0) + 2 * study.nominal.dynamics.effect("quantisation")
     rate += grain / (study.period + pid.gains[3])
 

@@ -71,13 +71,14 @@ def judged(asked: Requirements, figures: Mapping[str, Any]) -> dict[str, Any]:
 def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
     """Each requirement that these metrics fail, and by how much."""
     figures = judged(asked, {name: getattr(metrics, name) for name in metrics.__struct_fields__})
-    found = []
+    found, lasting = [], metrics.setpoint_steady_error
     for limit in (*_ALWAYS, *LIMITS):
         bound, value, unit = getattr(asked, limit.requirement), figures[limit.figure], limit.unit
         if bound is None or (value is None and limit.way < 0):
             continue
         if value is None:
-            found.append(f"{limit.label} is unbounded, against a limit of {bound:.4g}{unit}")
+            cause = f", with a lasting error of {lasting:.3g}" if lasting else ""
+            found.append(f"{limit.label} is unbounded{cause}, against a limit of {bound:.4g}{unit}")
         elif (miss := limit.miss(bound, value)) > 0:
             side = "over" if limit.way > 0 else "under"
             found.append(

@@ -64,13 +64,22 @@ def variants(request: Request) -> list[Dynamics]:
     for source, changes in itertools.product(sources, [(), *corners] if varied else [()]):
         values = {**source.own, **middle, **dict(changes)}
         if missing := [name for name, value in values.items() if value is None]:
-            raise PlantError(
-                f"Cannot read the plant {source.name!r}: {missing[0]!r} has no value. Write a "
-                f"number there, or add --set {missing[0]} VALUE or --vary {missing[0]} LOW HIGH."
-            )
+            raise _unnamed(source.name, missing[0])
         label = ", ".join([source.name, *(f"{name} {value:g}" for name, value in changes)])
         found.append(source.build(label, {k: v for k, v in values.items() if v is not None}))
     return found
+
+
+def _unnamed(text: str, name: str) -> PlantError:
+    if name == text.strip():
+        return PlantError(
+            f"There is no plant {name!r}. Give one of {', '.join(catalog.FILES)}, a .py file, or "
+            "text such as exp(-0.5*s)/(s+1)^3."
+        )
+    return PlantError(
+        f"Cannot read the plant {text!r}: {name!r} is not s, exp or pi, and has no value. If it is "
+        f"a parameter, add --set {name} VALUE or --vary {name} LOW HIGH."
+    )
 
 
 def _ranges(parameters: Parameters, known: Collection[str]) -> dict[str, tuple[float, float]]:
