@@ -14,7 +14,7 @@ from hil.expectation import Expectation
 from hil.identify import identify
 from hil.journal import Journal, Outcome, Plan
 from hil.rig import Rig
-from hil.settling import Oscillating, gentler, settle
+from hil.settling import Oscillating, Overshot, gentler, settle
 from hil.trial import run_trial
 
 ATTEMPTS = 3
@@ -62,10 +62,10 @@ class Bench:
                     if isinstance(error, Tripped) and error.fault != Fault.OUT_OF_RANGE:
                         raise
                     failed, self.good = self.good, gentler(self.good)
-                    self.say(f"{error} Settling with a third of them.")
+                    self.say(f"{error} Settling with a third of the gains.")
                     if isinstance(error, Tripped):
                         self.rig.arm()
-                    if gains == failed:
+                    if gains == failed and not isinstance(error, Overshot):
                         return Outcome(number, gains, "stopped", "the loop would not settle")
                     continue
                 sized = plan(float(np.mean(rest.outputs)))

@@ -19,6 +19,10 @@ class Oscillating(RigError):
     """The gains that were to settle the loop make it swing."""
 
 
+class Overshot(Oscillating):
+    """They went only a little too far, where there is little room. That is no fault of theirs."""
+
+
 def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
     """Bring the loop to rest at the setpoint. Returns the samples that show it at rest."""
     setpoint = rig.settings.setpoint
@@ -34,6 +38,11 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
         rig.start([hold], [gains])
     else:
         drift = _Drift(rig, expected)
+        if drift.room < 0.01:
+            raise RigError(
+                f"From a start at {drift.start:.3g}, the setpoint is too near the end of "
+                "--safe-range for any overshoot. Choose one further inside it."
+            )
         ramp = min(rig.rows(expected.settling), timeout // 2)
         # Should the gains be far too high, the board falls back on a third of them by itself.
         bottom, top = rig.guard(setpoint, GUARD_SHARE)
@@ -63,6 +72,8 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
             late = readings[len(readings) // 3 :]
             if len(readings) >= timeout:
                 break
+            if series.segments[-1] == 2 and drift and drift.room < 0.15:
+                raise Overshot("The setpoint is near the end of --safe-range, for such overshoot.")
             if series.segments[-1] == 2 or signals.rings(
                 late - late.mean(), 5 * noise + 2 * tolerance
             ):
@@ -106,6 +117,14 @@ class _Drift:
         self._slope, self.start = np.polyfit(np.arange(1 - rows, 1), recent, 1)
         self._doubt = 12 * rig.noise / rows**1.5  # Three standard errors of the slope.
         rig.arm(6 * rig.noise, expected.lag / 2 + 4 * expected.delay + 5 * rig.settings.period)
+
+    @property
+    def room(self) -> float:
+        """From the setpoint on to the safe range's end, as a share of the way to the setpoint."""
+        settings = self._rig.settings
+        assert settings.setpoint is not None
+        way = settings.setpoint - self.start
+        return abs(settings.safe_range[int(way > 0)] - settings.setpoint) / max(abs(way), 1e-300)
 
     def check_sign(self, readings: np.ndarray, tripped: bool = False) -> None:
         settings = self._rig.settings

@@ -83,6 +83,13 @@ def test_the_output_shown_for_the_demo_log_is_the_real_one(demo_log):
     assert found == pytest.approx(expected, rel=0.05, abs=0.2)
 
 
+def test_the_sketch_shown_is_the_one_that_the_command_writes(tmp_path):
+    (shown,) = re.findall(r"```cpp\n(.*?)```", (ROOT / "docs/rig.md").read_text(), re.DOTALL)
+    assert run("rig", "sketch", "--out", tmp_path).exit_code == 0
+    assert shown in (tmp_path / "LoopTuner/examples/Heater/Heater.ino").read_text()
+    assert run("rig", "sketch", "--out", tmp_path).exit_code == 2
+
+
 def test_the_reference_has_every_flag_and_public_name():
     listed = set(re.findall(r"--[a-z][a-z-]*", (ROOT / "docs/commands.md").read_text()))
     real = {flag for names in flags(main, "tuner").values() for flag in names}

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import msgspec
 
+import firmware_bridge
 from tuner.errors import InputError
 from tuner.exporting.export import exported
 from tuner.results.check import Check
@@ -109,6 +110,30 @@ def exploration_files(design: Design, exploration: Exploration) -> dict[str, str
     }
 
 
+def copy_library(directory: Path) -> Path:
+    """An earlier copy may hold the user's own sketch, so it is never replaced."""
+    if (target := directory / "LoopTuner").exists():
+        raise InputError(
+            f"{target} exists, and is left as it is. Move it, or choose another --out."
+        )
+    library = Path(firmware_bridge.__file__).parent / "library"
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=directory, prefix=".tuner-") as staging:
+            for source in (path for path in library.rglob("*") if path.is_file()):
+                copy = Path(staging, target.name, source.relative_to(library))
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                copy.write_bytes(source.read_bytes())
+            Path(staging, target.name).rename(target)
+    except OSError as error:
+        raise _unwritable(directory, error) from None
+    return target
+
+
+def _unwritable(directory: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write to {directory}: {error.strerror}. Choose another --out.")
+
+
 def write_files(
     directory: Path, files: dict[str, str], inputs: Collection[Path] = ()
 ) -> list[Path]:
@@ -130,9 +155,7 @@ def write_files(
             for target in targets:
                 Path(staging, target.name).replace(target)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {directory}: {error.strerror}. Choose another --out."
-        ) from None
+        raise _unwritable(directory, error) from None
     return targets
 
 

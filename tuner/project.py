@@ -152,13 +152,13 @@ def _parse(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Shorten it.")
     try:
-        fields = tomllib.loads("\n".join(decode(data).splitlines()))
+        fields = tomllib.loads("\n".join(decode(data).replace("\xa0", " ").splitlines()))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put text in straight quotes, and write numbers "
             "with a point and paths with /."
         ) from None
-    if (stated := fields.pop("format", FORMAT)) != FORMAT:
+    if (stated := fields.pop("format", FORMAT)) not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"{path} has format {stated!r}, and this release reads format {FORMAT}. "
             "Upgrade loop-tuner."

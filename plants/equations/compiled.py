@@ -41,6 +41,14 @@ class Equations:
     def plain_output(self, t: float, x: np.ndarray, u: float, values: np.ndarray) -> np.ndarray:
         return self._call(self.system.outfcn or _first_state, t, x, u, values)
 
+    def fingerprint(self, values: np.ndarray) -> list[float]:
+        """Rates and outputs at some fixed points, by which to know these equations again."""
+        points = [(size * np.linspace(1, 1.5, self.system.nstates), size) for size in (0.3, 3, 30)]
+        found = [
+            f(0.0, x, u, values) for x, u in points for f in (self.plain_rates, self.plain_output)
+        ]
+        return np.nan_to_num(np.concatenate(found)).tolist()
+
     def _call(
         self, function: Any, t: float, x: np.ndarray, u: float, values: np.ndarray
     ) -> np.ndarray:

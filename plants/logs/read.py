@@ -106,7 +106,9 @@ def _held(record: Record) -> Record:
     if not known.any():
         raise LogError(f"{record.source} has no input values. Check --input.")
     if not known.all():
-        record.notes.append(f"The input is empty in {(~known).sum():,} rows, and holds its value.")
+        record.notes.append(
+            f"The input holds its value where it is empty: {(~known).sum():,} of the rows."
+        )
     latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))
     held = np.append(record.input, np.nan if record.input_before is None else record.input_before)
     return replace(record, input=held[latest]).rows(np.isfinite(held[latest]))

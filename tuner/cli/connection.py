@@ -59,15 +59,9 @@ def settings_from(
         given = options.given(
             {"period": design.controller.period, "limits": design.requirements.limits}
         ) | options.given(given)
-    for name in (
-        "port",
-        "period",
-        "limits",
-        "safe_range",
-        *(["setpoint"] if needs_setpoint else []),
-    ):
-        if given.get(name) is None:
-            raise InputError(f"A run on the rig needs --{name.replace('_', '-')}. Give it.")
+    needed = "port", "period", "limits", "safe_range", *["setpoint"] * needs_setpoint
+    if missing := [f"--{name.replace('_', '-')}" for name in needed if given.get(name) is None]:
+        raise InputError(f"A run on the rig needs {', '.join(missing)}. See --help.")
     low, high = (finite("A value of --safe-range", end) for end in given["safe_range"])
     setpoint = given.get("setpoint")
     if low >= high:

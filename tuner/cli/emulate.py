@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -90,7 +91,13 @@ def emulate(
             ) from None
         if file and file.tell() == 0:
             print("time,input,output", file=file, flush=True)
-        serve(rig, speed, file, click.echo)
+
+        def announce(port: str) -> None:
+            click.echo(port)
+            if sys.stderr.isatty():
+                terminal.remark(["Give that as --port in another terminal. Ctrl-C ends this one."])
+
+        serve(rig, speed, file, announce)
 
 
 def _process(plant: str, parameters: dict[str, float]) -> "Process":

@@ -38,6 +38,19 @@ rig.add_command(emulate)
 
 
 @rig.command()
+@click.option(
+    "--out", type=click.Path(path_type=Path), default=".", metavar="DIR", help="Write it here."
+)
+@terminal.plain_errors()
+def sketch(out: Path) -> None:
+    """Write the board's library and its example sketches, as DIR/LoopTuner."""
+    from tuner.files import copy_library
+
+    folder = copy_library(out)
+    terminal.remark([f"Wrote {folder}. It belongs in your Arduino libraries folder."])
+
+
+@rig.command()
 def ports() -> None:
     """List the serial ports."""
     from firmware_bridge.link.ports import list_ports
@@ -108,6 +121,8 @@ def try_(source: Path, **given: Any) -> None:
         click.echo(json.dumps(fields | {k: v and v._asdict() for k, v in scores.items()}, indent=2))
     elif trial.score and predicted:
         _show_scores(trial.score, predicted)
+        if not result.design.warnings:
+            click.echo("The trial finished, and agrees with the model.")
     terminal.say_written(written)
     if not trial.score:
         raise RigError(f"The trial was stopped, as {trial.outcome.reason}. Use tuner rig tune.")

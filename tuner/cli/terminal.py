@@ -40,16 +40,17 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     from numba.core import event
     from tqdm import tqdm
 
+    context = click.get_current_context()
     layout = "{desc:<12} {percentage:3.0f}% {bar} {remaining} left"
     with tqdm(total=1, bar_format=layout, delay=0.5, leave=False, disable=None, miniters=0) as bar:
 
         class FirstCompile(event.Listener):
-            said = False
-
             def on_start(self, _: object) -> None:
-                if not self.said:
-                    self.said = True
-                    bar.write("Compiling, which takes some seconds.", file=sys.stderr)
+                if not (told := context.meta).get("compiling"):
+                    told["compiling"] = True
+                    bar.write(
+                        "Compiling the simulation, which takes some seconds.", file=sys.stderr
+                    )
 
             def on_end(self, _: object) -> None:
                 pass

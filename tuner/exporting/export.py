@@ -54,7 +54,9 @@ def exported(
 ) -> Exported:
     """In fixed point, if there are `converters`."""
     if not isinstance(design, Design):
-        raise InputError(f"A {type(design).__name__} has no gains to export. Tune it first.")
+        raise InputError(
+            f"A {type(design).__name__} has no gains to export. Give a design from tune or load."
+        )
     if target is None:
         target = "native" if converters else design.requirements.target
     if one_of("target", target, targets.NAMES) != "native" and converters:

@@ -37,8 +37,9 @@ def judge(design: Design, scaled: Scaled) -> tuple[list[str], list[str]]:
     worst = max(shares, key=shares.__getitem__)
     doubt = (
         f"In fixed point, the IAE after {worst} is {shares[worst]:.1%} off float's. A sensor count "
-        f"is {law.sensor_step:.2g} and an output count {law.output_step:.2g}: narrow "
-        "--sensor-range, or give more --sensor-counts or --output-counts."
+        f"is {law.sensor_step:.2g} and an output count {law.output_step:.2g}, where "
+        "float's are ideal. If those are your hardware's, float would suffer as much. If not, "
+        "narrow --sensor-range, or give more --sensor-counts or --output-counts."
     )
     if not shares[worst] <= REFUSED:
         raise InfeasibleError(doubt)

@@ -107,7 +107,8 @@ def fit(
         extra = structure if structure and structure.name not in STANDARD else None
         fits = best_fits(working, extra, start, method, seed, stage("fitting"))
         if grey:
-            fits.append(grey.search(working, start, optimizer or "auto", seed, stage(grey.name)))
+            least, done = min(fit.error for fit in fits), stage(grey.name)
+            fits.append(grey.search(working, start, optimizer or "auto", seed, done, least))
         return fits
 
     wanted = grey or structure

@@ -23,7 +23,7 @@ from tuner.search.driver import run_search
 from tuner.search.space import Space
 
 EVALUATIONS_PER_PARAMETER = 400
-SEARCHES = 3
+SEARCHES, MOST_SEARCHES = 3, 8
 MAX_SUBSTEPS = 64
 _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 32}, "ga": {"population": 32}}
 
@@ -66,15 +66,25 @@ class GreyFamily:
         method: str,
         seed: int,
         done: Callable[[float], object],
+        linear_error: float,
     ) -> Fit:
-        """Each search starts the records as the best fit so far does."""
+        """Each search starts the records as the best fit so far does.
+
+        Equations that fit worse than a linear model have likely met a false minimum, and get more.
+        """
         count = self.shared
         budget = EVALUATIONS_PER_PARAMETER * count // (10 if self.equations.slow else 1)
         middle = self.ranges.decode(np.full((1, count), 0.5))[0]
         states = np.concatenate([self._resting_state(middle, record) for record in records])
         short = [record.rows(slice(0, max(5000, 5 * record.moves[0]))) for record in records]
         best: Fit | None = None
-        for attempt in range(SEARCHES):
+        for attempt in range(MOST_SEARCHES):
+            if (
+                best
+                and attempt >= SEARCHES
+                and (best.error < 1.1 * linear_error or self.equations.slow)
+            ):
+                break
 
             def costs(points: np.ndarray, states: np.ndarray = states) -> np.ndarray:
                 values = np.hstack([self.ranges.decode(points), np.tile(states, (len(points), 1))])
@@ -93,7 +103,7 @@ class GreyFamily:
             if best is None or fit.error < best.error:
                 best = fit
             states = np.concatenate([self._resting_state(best.values[:count], r) for r in records])
-            done((attempt + 1) / SEARCHES)
+            done(min((attempt + 1) / SEARCHES, 1.0))
         if best is None or not best.rmse < 1e3 * best.spread:
             raise InputError(
                 f"The {self.name} model runs away or gives NaN for every parameter tried. Check "

@@ -1,5 +1,7 @@
 """An estimate, weighed and written down as a model."""
 
+from typing import Any
+
 import numpy as np
 
 from plants.equations.effects import IDEAL
@@ -93,7 +95,7 @@ def summarise(
         ],
         plant=StoredPlant.of(name, plant),
         rivals=[StoredPlant.of(*pair) for pair in others],
-        fixed=_fixed(final),
+        **_about_equations(final),
         validation=validation,
         records=[
             preview(record, np.array([curves[index] for curves in bands]), estimate.reasons[index])
@@ -102,12 +104,16 @@ def summarise(
     )
 
 
-def _fixed(fit: Fit) -> dict[str, float] | None:
-    """A nonlinear plant's parameters that were not fitted."""
-    if not isinstance(fit.family, GreyFamily):
-        return None
-    held = fit.family.ranges.fixed.items()
-    return {k: v for k, v in held if k not in fit.parameters and v != IDEAL.get(k)}
+def _about_equations(fit: Fit) -> dict[str, Any]:
+    """What a later tuning needs, to simulate a nonlinear plant again."""
+    family = fit.family
+    if not isinstance(family, GreyFamily):
+        return {}
+    held, values = family.ranges.fixed.items(), family.ranges.completed(fit.values[None])[0]
+    return {
+        "fixed": {k: v for k, v in held if k not in fit.parameters and v != IDEAL.get(k)},
+        "fingerprint": family.equations.fingerprint(values),
+    }
 
 
 def _validation(fit: Fit, record: Record) -> Validation:

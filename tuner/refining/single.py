@@ -29,13 +29,14 @@ def try_once(bench: Bench, design: Design, duration: float | None) -> tuple[Refi
         warnings.insert(
             0, f"The trial was stopped, as {trial.outcome.reason}. Do not use these {tried}."
         )
-    elif any(
-        max(a / b, b / a) > _MISMATCH for a, b in zip(trial.score[:2], predicted[:2], strict=True)
-    ):
-        warnings.append(
-            "The trial differs from the prediction by over 30%: the model is off, "
-            "or noise is large beside the steps. Use tuner rig tune, which refits the model."
-        )
+    else:
+        pairs = zip(("setpoint", "load"), trial.score, predicted, strict=False)
+        if off := [name for name, a, b in pairs if max(a / b, b / a) > _MISMATCH]:
+            warnings.append(
+                f"The trial differs from the prediction by over 30% in {' and '.join(off)} IAE: "
+                "the model is off, or noise is large beside the steps. Use tuner rig tune, which "
+                "refits the model."
+            )
     return Refined(
         replace(design, warnings=warnings, notes=[], rig_trials=1), None, [trial]
     ), predicted

@@ -24,7 +24,7 @@ def number(value: float | None, unit: str = "", otherwise: str = "none", digits:
 def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
     """A mood, one of "good", "caution" and "bad", and a sentence."""
     warnings = design.warnings if design else model.warnings if model else []
-    count = f"{len(warnings)} warning{'s' if len(warnings) > 1 else ''}"
+    count = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"
     if model and model.refusal:
         return "bad", "This log is not enough: do not rely on " + (
             "these gains." if design else "this model."
@@ -60,6 +60,9 @@ def model_rows(model: Model) -> Rows:
         ),
         ("Runners-up", ", ".join(f"{c.structure} (RMSE {number(c.rmse)})" for c in others)),
     ]
+    if model.structure == "sopdt" and model.parameters["damping"] > 1:
+        slow, fast = sorted(-1 / model.plant.linear().poles.real, reverse=True)
+        rows.insert(2, ("Lags", f"{number(slow, ' s')} and {number(fast, ' s')}"))
     if check := model.validation:
         rows.append(("Validation", f"RMSE {number(check.rmse)}, fit {check.fit_percent:.1f}%"))
     return rows
@@ -203,11 +206,12 @@ def _margins(metrics: Metrics) -> str:
 def _setpoint(metrics: Metrics) -> str:
     if metrics.setpoint_iae is None:
         return "never comes to rest"
-    time = metrics.settling_time
+    time, linear = metrics.settling_time, metrics.small_step_overshoot_percent or 0.0
+    small = f" ({linear:.1f}% on small steps)" * (linear > (metrics.overshoot_percent or 0) + 0.5)
     verb = "levels off" if metrics.setpoint_steady_error else "settles"
     settles = "keeps leaving a band of 2%" if time is None else f"{verb} in {number(time, ' s')}"
     return (
-        f"IAE {number(metrics.setpoint_iae)}, overshoot {metrics.overshoot_percent:.1f}%, "
+        f"IAE {number(metrics.setpoint_iae)}, overshoot {metrics.overshoot_percent:.1f}%{small}, "
         f"{settles}{_lasting(metrics.setpoint_steady_error)}"
     )
 

@@ -23,3 +23,4 @@ class Metrics(Struct, frozen=True):
     phase_margin: float | None
     delay_margin: float | None
     noise_gain: float
+    small_step_overshoot_percent: float | None = None

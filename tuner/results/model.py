@@ -79,6 +79,7 @@ class Model(Struct, frozen=True, kw_only=True):
     validation: Validation | None
     records: list[Preview]
     fixed: dict[str, float] | None = None
+    fingerprint: list[float] | None = None
 
     def __post_init__(self) -> None:
         if not self.records:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import rig_tuning
@@ -96,6 +98,21 @@ def test_gains_that_measure_worse_than_a_sound_start_are_not_returned():
         result = guided.refine(Unlucky(bench, design, 5, None), 0)
     assert len({trial.gains for trial in result.trials}) > 1
     assert result.design.controller == design.controller
+
+
+def test_a_setpoint_near_the_safe_ranges_end_is_not_blamed_on_the_gains():
+    design = HEATER.tune(**PI)
+    near, too_near = (
+        HEATER._replace(settings=replace(HEATER.settings, setpoint=r)) for r in (78, 79.9)
+    )
+    with emulated(near) as (bench, trace):
+        result, _ = try_once(bench, design, None)
+    assert result.trials[0].score
+    assert bench.good != design.controller.gains  # It settled under gentler ones.
+    assert np.transpose(trace)[2].max() < 80
+    with emulated(too_near) as (bench, trace), pytest.raises(RigError, match="too near"):
+        try_once(bench, design, None)
+    assert not np.transpose(trace)[1].any()
 
 
 def test_a_resumed_run_repeats_nothing_and_ends_alike(tmp_path):

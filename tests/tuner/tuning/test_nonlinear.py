@@ -130,3 +130,34 @@ def test_a_rate_limit_that_the_linear_optimum_cannot_take_is_tuned_for():
     with pytest.raises(tuner.InfeasibleError, match="does not hold"):
         tuner.export(design, target="simple-pid")
     assert not tuner.check(plant, kp=2, ki=0.8, kd=1.5, **options).comes_to_rest
+
+
+TANK = """
+import math, control
+def update(t, x, u, p):
+    return [{pace} * (p["fill"] * u[0] - p["drain"] * math.sqrt(max(x[0], 0.0)))]
+plant = control.nlsys(update, None, inputs=1, states=1, params={{"fill": 1.0, "drain": 1.0}})
+bounds = {{"fill": (0.01, 10), "drain": (0.2, 0.2), "delay": (1, 1)}}
+"""
+
+
+def test_a_fitted_model_is_tuned_on_its_own_equations_and_no_others(tmp_path):
+    own, edited = tmp_path / "tank.py", tmp_path / "edited.py"
+    own.write_text(TANK.format(pace=1))
+    edited.write_text(TANK.format(pace=0.25))
+    time, drive = np.arange(400.0), np.repeat([3.0, 5.0, 2.0, 4.0], 100)
+
+    def rate(t, x):
+        return 0.1 * drive[int(max(t - 1, 0))] - 0.2 * np.sqrt(x)
+
+    level = solve_ivp(rate, (0, 399), [2.25], t_eval=time, max_step=0.25).y[0]
+    model, options = (
+        tuner.fit(time, drive, level.round(2), model=own),
+        {"limits": (0, 10), "setpoints": [4]},
+    )
+    design = tuner.tune(model, equations=own, **options)
+    assert design.requirements.operating_input == pytest.approx(4, rel=0.01)
+    assert not any("never comes to rest" in warning for warning in design.warnings)
+    for equations, words in ((edited, "not the equations"), (None, "--equations tank.py")):
+        with pytest.raises(ValueError, match=words):
+            tuner.tune(model, equations=equations, **options)

@@ -42,6 +42,15 @@ def test_limits_on_time_hold_in_python_control(usual):
     assert time[np.abs(error) > 0.02].max() < design.metrics.settling_time <= 6.5
 
 
+def test_a_limit_on_overshoot_also_holds_where_saturation_does_not_help():
+    options = {"limits": (-1.1, 1.1), "step": 1}
+    free, limited = (tune(max_overshoot=limit, **options) for limit in (None, 2))
+    overshoots = [-100 * errors(design, np.ones(1200))[1].min() for design in (free, limited)]
+    assert free.metrics.small_step_overshoot_percent == pytest.approx(overshoots[0], abs=1e-6)
+    assert overshoots[0] > free.metrics.overshoot_percent + 2
+    assert overshoots[1] <= 2
+
+
 def test_limits_on_margins_hold_in_python_control(usual):
     design = tune(min_gain_margin=5.5, min_phase_margin=72)
     plant, _, feedback = blocks(design.controller)

@@ -77,6 +77,7 @@ class Assessor:
             figures = model_figures(study.problem, index, equivalents[index][0, 1, 0])
             assert figures
             loudest = max(noise_gain(study.problem.law, row) for row in rows)
+            figures["small_step_overshoot_percent"] = None  # SmallSteps has the rules' own.
             return figures | {"ms": float(peaks[index]), "noise_gain": loudest}
 
         is_rival = np.array(study.problem.allowances) > 1

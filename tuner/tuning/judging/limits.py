@@ -36,6 +36,9 @@ LIMITS = (
     Limit("min_gain_margin", "gain_margin", "gain margin", "×"),
     Limit("min_phase_margin", "phase_margin", "phase margin", "°"),
 )
+_SMALL_STEP = LIMITS[0]._replace(
+    figure="small_step_overshoot_percent", label="overshoot on small steps"
+)
 _ALWAYS = Limit("ms", "ms", "Ms", ""), Limit("max_noise_gain", "noise_gain", "noise gain", "")
 
 
@@ -51,10 +54,14 @@ def limits_margins(asked: Requirements) -> bool:
     return asked.min_gain_margin is not None or asked.min_phase_margin is not None
 
 
+def _in_force(figures: Mapping[str, Any]) -> tuple[Limit, ...]:
+    return LIMITS if figures.get(_SMALL_STEP.figure) is None else (*LIMITS, _SMALL_STEP)
+
+
 def shortfall(asked: Requirements, figures: Mapping[str, Any]) -> Any:
     """The sum of the misses among these figures, which may be arrays. 0 if all limits are met."""
     total = 0.0
-    for limit in LIMITS:
+    for limit in _in_force(figures):
         bound, value = getattr(asked, limit.requirement), figures.get(limit.figure, ())
         if bound is not None and limit.figure in figures:
             miss = limit.miss(bound, math.inf if value is None else value)
@@ -72,7 +79,7 @@ def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
     """Each requirement that these metrics fail, and by how much."""
     figures = judged(asked, {name: getattr(metrics, name) for name in metrics.__struct_fields__})
     found, lasting = [], metrics.setpoint_steady_error
-    for limit in (*_ALWAYS, *LIMITS):
+    for limit in (*_ALWAYS, *_in_force(figures)):
         bound, value, unit = getattr(asked, limit.requirement), figures[limit.figure], limit.unit
         if bound is None or (value is None and limit.way < 0):
             continue
@@ -80,10 +87,9 @@ def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
             cause = f", with a lasting error of {lasting:.3g}" if lasting else ""
             found.append(f"{limit.label} is unbounded{cause}, against a limit of {bound:.4g}{unit}")
         elif (miss := limit.miss(bound, value)) > 0:
-            side = "over" if limit.way > 0 else "under"
+            by = f"{miss:.3g}{unit.replace('%', ' points')} {'over' if limit.way > 0 else 'under'}"
             found.append(
-                f"{limit.label} is {value:.4g}{unit}, which is {miss:.3g}{unit} {side} "
-                f"the limit of {bound:.4g}{unit}"
+                f"{limit.label} is {value:.4g}{unit}, which is {by} the limit of {bound:.4g}{unit}"
             )
     worst = max((peak or math.inf for peak in metrics.rival_ms), default=0.0)
     if worst > RIVAL_ALLOWANCE * asked.ms:

@@ -54,7 +54,13 @@ def model_figures(problem: Problem, index: int, gains: np.ndarray) -> Figures | 
         return None
     response = open_loop(problem.law, gains, sample(problem.models[index], problem.period))
     found = margins(response, check.frequencies, check.open_loops(gains[None])[0])._asdict()
-    return found | {"ms": ms, "noise_gain": noise_gain(problem.law, gains)}
+    found |= {"ms": ms, "noise_gain": noise_gain(problem.law, gains)}
+    return found | {"small_step_overshoot_percent": small_step_overshoot(problem, index, gains)}
+
+
+def small_step_overshoot(problem: Problem, index: int, gains: np.ndarray) -> float:
+    loop, scenario = problem.small_steps[index]
+    return 100 * max(0.0, float(-settle(loop, gains, scenario).error.min()))
 
 
 def trial_figures(study: Study, law: Any, gains: np.ndarray, trial: Trial) -> Figures:

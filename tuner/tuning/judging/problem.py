@@ -68,6 +68,17 @@ class Problem:
     def fine(self) -> list[Robustness]:
         return [Robustness(self.law, m, self.period, density=6, turns=50) for m in self.models]
 
+    @cached_property
+    def small_steps(self) -> list[tuple[Loop, Scenario]]:
+        """On each model, a step too small to saturate. It can overshoot more than a large one."""
+        return [
+            (
+                Loop.linear(self.unlimited_law, sample(model, self.period)),
+                Scenario(1.0, 0.0, model.steady_input(1.0)),
+            )
+            for model in self.models
+        ]
+
     def delayed(self, plant: LinearPlant) -> LinearPlant:
         return replace(plant, delay=plant.delay + self.latency) if self.latency else plant
 

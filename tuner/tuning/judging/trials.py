@@ -44,8 +44,10 @@ class TrialMaker:
     def step(self, site: Site, size: float, room: float = 1.0) -> Trial:
         """Unless the limits would hold `room` times as much, it goes the other way or less far."""
         dynamics, point = site
+        # At a limit, equations with a clamp seem to hold any output at all.
+        edge = 0.01 * min(point.input - self._low, self._high - point.input, 1e300) * (room > 1)
         for step in (way * size / 2**halved for halved in range(12) for way in (1, -1)):
-            if self._low <= dynamics.input_after(point, room * step) <= self._high:
+            if self._low + edge <= dynamics.input_after(point, room * step) <= self._high - edge:
                 needed = dynamics.input_after(point, step)
                 scenario = Scenario(point.output + step, 0.0, needed, point.input)
                 return Trial("setpoint", site, self._noisy(scenario), step)

@@ -7,10 +7,11 @@ import numpy as np
 
 from tuner.errors import InputError
 from tuner.loop.margins import rough_margins
+from tuner.loop.meters import FullMeter
 from tuner.loop.settling import MAX_STEPS, settle
 from tuner.tuning.judging.evidence import time_figures
 from tuner.tuning.judging.limits import judged, limits_margins, shortfall
-from tuner.tuning.judging.metrics import worst
+from tuner.tuning.judging.metrics import small_step_overshoot, worst
 from tuner.tuning.judging.problem import Problem
 from tuner.tuning.judging.scoring import Scorer
 from tuner.tuning.judging.study import Study, Trial
@@ -140,6 +141,7 @@ class Demanding:
     def __init__(self, study: Study, trials: list[Trial], weights: dict[str, float]) -> None:
         self._study, self._problem, self._trials = study, study.problem, trials
         self._scorer = Scorer(study, study.problem.law, trials, weights)
+        self._own_models = [at for at, slack in enumerate(study.problem.allowances) if slack == 1]
         self._least = np.inf
 
     def __call__(self, gains: np.ndarray) -> np.ndarray:
@@ -156,6 +158,9 @@ class Demanding:
             if estimate < self._least:  # Only the trials' early end makes it look the best.
                 self._scorer.lengthen()
             return np.inf
+        if asked.max_overshoot is not None:
+            overshoots = (small_step_overshoot(problem, at, gains) for at in self._own_models)
+            figures["small_step_overshoot_percent"] = max(overshoots)
         if estimate < UNMET and shortfall(asked, judged(asked, figures)):
             self._scorer.lengthen()
             return np.inf
@@ -164,10 +169,21 @@ class Demanding:
 
     def _estimate(self, gains: np.ndarray) -> np.ndarray:
         costs, figures = self._scorer(gains)
+        if self._problem.requirements.max_overshoot is not None:
+            figures["small_step_overshoot_percent"] = self._small_step_overshoots(gains)
         if limits_margins(self._problem.requirements):
             figures |= least_margins(self._problem, [gains] * len(self._problem.models))
         miss = shortfall(self._problem.requirements, figures)
         return np.where(miss > 0, UNMET * (1 + miss), costs)
+
+    def _small_step_overshoots(self, gains: np.ndarray) -> np.ndarray:
+        steps = max(trial.steps for trial in self._scorer.trials if trial.goal == "setpoint")
+        meter = FullMeter(way=1.0, band=0.0, deadline=0.0)
+        peaks = [
+            loop.totals(gains, scenario, steps, meter)[4]
+            for loop, scenario in (self._problem.small_steps[index] for index in self._own_models)
+        ]
+        return 100 * np.max(peaks, axis=0)
 
 
 def least_margins(problem: Problem, gains: list[np.ndarray]) -> dict[str, np.ndarray]:

@@ -32,6 +32,12 @@ def choose_period(plant: LinearPlant) -> float:
     return float(f"{digit}e{exponent}")
 
 
+def without_jitter(period: float) -> float:
+    """A loop that waits 500 ms logs every 501."""
+    whole = float(f"{period:.2g}")
+    return whole if abs(whole / period - 1) < 0.005 else period
+
+
 def choose_operating_input(given: float | None, limits: Limits) -> float:
     low, high = check_limits(limits)
     if given is None:

@@ -127,7 +127,7 @@ def _number(name: str, value: float | None) -> Any:
 def _period(request: Request, sites: list[Site], models: list[Model]) -> tuple[float, list[str]]:
     target, notes = targets.load(request.target), []
     if (period := request.period) is None:
-        suggested = min(m.period for m in models) if models else None
+        suggested = defaults.without_jitter(min(m.period for m in models)) if models else None
         suggested = suggested or min(defaults.choose_period(site.point.linear) for site in sites)
         period = target.period(suggested)
         origin = "the log's own" if models else "chosen from the plant"

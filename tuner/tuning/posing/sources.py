@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import os
+import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
@@ -106,6 +107,11 @@ def _source(plant: Any, request: Request) -> Source:
         plant = os.fspath(plant)
     if isinstance(plant, str) and (plant in catalog.FILES or plant.endswith(".py")):
         return _nonlinear(plant, {"delay": request.delay}, request)
+    if isinstance(plant, str) and re.search(r"\.[A-Za-z]{3,5}$", plant):
+        raise InputError(
+            f"{plant} is a file, and no plant. On the command line, give it without --plant. In "
+            "Python, give tuner.fit(log) or tuner.load(model)."
+        )
     if not isinstance(plant, Model | str):
         if is_nonlinear(plant):
             return _nonlinear(plant, {"delay": request.delay}, request)
@@ -141,16 +147,22 @@ def _fitted(model: Model, request: Request) -> Source:
     if model.fixed is None:
         raise InputError("This model lacks the parameters that were held fixed. Fit the log again.")
     if request.equations is None and model.structure not in catalog.FILES:
-        raise InputError(f"The model does not hold {model.structure}. Name it with --equations.")
+        raise InputError(
+            f"A model stores its parameters, but not its equations. "
+            f"Add --equations {model.structure}."
+        )
+    known = None if request.equations is None else model.fingerprint
     equations = model.structure if request.equations is None else request.equations
-    return _nonlinear(equations, model.fixed | model.parameters, request)
+    return _nonlinear(equations, model.fixed | model.parameters, request, known)
 
 
 def _linear(name: str, own: Any, plant: Callable[[Values], LinearPlant]) -> Source:
     return Source(name, own, lambda label, values: Dynamics(label, plant(values), values))
 
 
-def _nonlinear(given: Any, fitted: Values, request: Request) -> Source:
+def _nonlinear(
+    given: Any, fitted: Values, request: Request, fingerprint: list[float] | None = None
+) -> Source:
     from plants.equations.compiled import Equations, own_parameters
     from plants.equations.files import load_plant
 
@@ -180,6 +192,13 @@ def _nonlinear(given: Any, fitted: Values, request: Request) -> Source:
         for size in sizes * 3
     ]
     equations = Equations(system, list(own), probes)
+    found = equations.fingerprint(np.array([*own.values()]))
+    if fingerprint and not (
+        len(found) == len(fingerprint) and np.allclose(found, fingerprint, 1e-6, 0)
+    ):
+        raise InputError(
+            "These are not the equations that the model was fitted with. Give those, or fit again."
+        )
     if equations.slow:
         raise InputError(
             f"The equations cannot be compiled ({equations.slow}), and in plain Python a tuning "
