@@ -43,7 +43,8 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
                 f"From a start at {drift.start:.3g}, the setpoint is too near the end of "
                 "--safe-range for any overshoot. Choose one further inside it."
             )
-        ramp = min(rig.rows(expected.settling), timeout // 2)
+        # A ramp overshoots by its slope, so with little room it must be slower.
+        ramp = min(rig.rows(expected.settling * max(0.25 / drift.room, 1)), timeout // 2)
         # Should the gains be far too high, the board falls back on a third of them by itself.
         bottom, top = rig.guard(setpoint, GUARD_SHARE)
         ends = rig.settings.safe_range

@@ -108,7 +108,6 @@ def test_a_setpoint_near_the_safe_ranges_end_is_not_blamed_on_the_gains():
     with emulated(near) as (bench, trace):
         result, _ = try_once(bench, design, None)
     assert result.trials[0].score
-    assert bench.good != design.controller.gains  # It settled under gentler ones.
     assert np.transpose(trace)[2].max() < 80
     with emulated(too_near) as (bench, trace), pytest.raises(RigError, match="too near"):
         try_once(bench, design, None)
