@@ -104,25 +104,26 @@ def timed(study: Study, trials: list[Trial], gains: np.ndarray, hint: int) -> li
     wait = math.ceil(1.5 * (study.requirements.max_settling_time or 0) / study.period)
 
     def steps(trial: Trial) -> int:
-        loop, calm = (
-            study.loop(study.problem.law, trial),
-            trial.scenario._replace(noise=np.zeros(1)),
-        )
-        for length in (min(factor * hint, MAX_HORIZON) for factor in (4, 16, 64)):
-            sketch = loop.sketch(gains, calm, length)
-            error = sketch.error
-            if not np.isfinite(error).all():
-                return hint
-            # What friction or a sensor's steps leave for good is no reason to wait longer.
-            late, peak = error[-len(error) // 4 :], np.abs(error).max()
-            band = SETTLING_BAND * peak + np.ptp(late)
-            busy = np.flatnonzero(np.abs(error - late.mean()) > band).max(initial=0)
-            if abs(late.mean()) <= 0.01 * peak or not study.problem.integrates:
-                break
-        return max(
-            3 * sketch.stride * int(busy) // 2,
-            32,
-            min(wait, 8 * length) * (trial.goal == "setpoint"),
-        )
+        least = max(32, min(wait, MAX_HORIZON, 64 * hint) * (trial.goal == "setpoint"))
+        return max(3 * _busy_steps(study, trial, gains, hint) // 2, least)
 
     return [trial if trial.steps else trial._replace(steps=steps(trial)) for trial in trials]
+
+
+def _busy_steps(study: Study, trial: Trial, gains: np.ndarray, hint: int) -> int:
+    """Until the response is quiet. If these gains run away or swing, a guess that suits others."""
+    loop, calm = study.loop(study.problem.law, trial), trial.scenario._replace(noise=np.zeros(1))
+    busy = min(2 * hint, MAX_HORIZON // 2)
+    for factor in (4, 16, 64):
+        sketch = loop.sketch(gains, calm, min(factor * hint, MAX_HORIZON))
+        error = sketch.error
+        if not np.abs(error).max() < 1e100:
+            break
+        late, peak = error[-len(error) // 4 :], np.abs(error).max()
+        if np.ptp(late) <= 0.2 * peak:
+            # What friction or a sensor's steps leave for good is no reason to wait longer.
+            outside = np.abs(error - late.mean()) > SETTLING_BAND * peak + np.ptp(late)
+            busy = sketch.stride * int(np.flatnonzero(outside).max(initial=0))
+            if abs(late.mean()) <= 0.01 * peak or not study.problem.integrates:
+                break
+    return busy
