@@ -152,75 +152,69 @@ def numpy_iae(kp, ki, kd, tf, b, tt, limit):
     return PERIOD * np.abs(1 - outputs[:-1]).sum(axis=0)
 
 
-def evolve(cost, vectorized, target, seed):
-    """The seconds until each tolerance is met, with SciPy's default population and strategy."""
-    start, seconds = time.process_time(), {}
+def evolve(cost, vectorized, target, seed, tune):
+    """The time until each tolerance is met over that of `tune`, and that time in seconds.
+
+    A shared machine's pace drifts, so `tune` is timed again and again between the evaluations.
+    SciPy keeps its default population and strategy.
+    """
+    own, seconds, spent = [timed(tune)], {}, 0.0
+    resumed = time.process_time()
 
     def watched(x):
+        nonlocal spent, resumed
         costs = cost(decode(x))
+        spent += time.process_time() - resumed
         for tolerance in TOLERANCES:
             if np.min(costs) <= target * (1 + tolerance):
-                seconds.setdefault(tolerance, time.process_time() - start)
+                seconds.setdefault(tolerance, spent)
         if len(seconds) == len(TOLERANCES):
             raise ReachedError
+        if spent > 8 * sum(own):
+            own.append(timed(tune))
+        resumed = time.process_time()
         return costs
 
     batches = {"vectorized": True, "updating": "deferred"} if vectorized else {}
     with contextlib.suppress(ReachedError):
         differential_evolution(watched, RANGES, tol=0, polish=False, seed=seed, **batches)
-    return np.array([seconds[tolerance] for tolerance in TOLERANCES])
+    return np.array([seconds[tolerance] for tolerance in TOLERANCES]) / np.mean(own), np.mean(own)
+
+
+def timed(job):
+    return timeit.timeit(job, timer=time.process_time, number=1)
 
 
 class ReachedError(Exception):
     pass
 
 
-def ours(limit, seed):
-    """The median seconds of five tunings, and the gains."""
-    limits, seconds = (-limit, limit) if limit < np.inf else None, []
-    for _ in range(5):
-        start = time.process_time()
-        design = tuner.tune(
-            PLANT, delay=DELAY, period=PERIOD, goal="setpoint", limits=limits, step=1, seed=seed
-        )
-        seconds.append(time.process_time() - start)
-    pid = design.controller
-    return np.median(seconds), (pid.kp, pid.ki, pid.kd, pid.tf, pid.b, pid.tt)
-
-
 def slowdown(slower, quicker, gains):
     """The ratio of two cost functions' least times, over interleaved rounds."""
     np.testing.assert_allclose(slower(gains), quicker(gains), rtol=1e-9)
-    rounds = [
-        [
-            timeit.timeit(partial(cost, gains), timer=time.process_time, number=1)
-            for cost in (slower, quicker)
-        ]
-        for _ in range(10)
-    ]
+    rounds = [[timed(partial(cost, gains)) for cost in (slower, quicker)] for _ in range(10)]
     return np.divide(*np.min(rounds, axis=0))
 
 
 def compare(limit, respond, seed):
-    own, gains = ours(limit, seed)
+    limits = (-limit, limit) if limit < np.inf else None
+    options = {"delay": DELAY, "period": PERIOD, "goal": "setpoint", "step": 1, "seed": seed}
+    tune = partial(tuner.tune, PLANT, limits=limits, **options)
+    pid = tune().controller
+    gains = pid.kp, pid.ki, pid.kd, pid.tf, pid.b, pid.tt
     slow, quick = control_cost(respond), numpy_cost(limit)
     target = slow(gains)
     assert target < FAILS, "Our gains must meet the rivals' own test of Ms and stability."
     np.testing.assert_allclose(quick(gains), target, rtol=1e-9)
-    rivals = {
-        "control": evolve(slow, False, target, seed),
-        "numpy": evolve(quick, True, target, seed),
-    }
+    ratios, own = evolve(slow, False, target, seed, tune)
+    rivals = {"control": ratios, "numpy": evolve(quick, True, target, seed, tune)[0]}
     if respond is by_one_nlsys:
         rivals["interconnect"] = rivals["control"] * slowdown(
             control_cost(by_interconnect), slow, gains
         )
-    own = (own + ours(limit, seed)[0]) / 2  # Before and after, since a machine's pace drifts.
     figures = {"iae": target, "seconds": own}
-    for name, seconds in rivals.items():
-        figures |= {
-            f"{name}_ratio_{t:.1%}": s / own for t, s in zip(TOLERANCES, seconds, strict=True)
-        }
+    for name, ratios in rivals.items():
+        figures |= {f"{name}_ratio_{t:.1%}": r for t, r in zip(TOLERANCES, ratios, strict=True)}
     return figures
 
 

@@ -30,7 +30,7 @@ def frequency_grid(
     near = centres[sharp, None] + widths[sharp, None] * np.sinh(np.linspace(-12, 12, 1001))
 
     def spaced(low: float, high: float, delay: float) -> np.ndarray:
-        fine = np.union1d(np.geomspace(low, high, 4000), near[(near > low) & (near < high)])
+        fine = np.union1d(np.geomspace(low, high, 1500), near[(near > low) & (near < high)])
         offsets = (fine[:, None] - centres) / widths
         phase = np.arctan(offsets).sum(axis=1) + fine * (delay + period)
         count = density * (8 * np.log(fine) + 3 * phase + 4 * np.arcsinh(offsets[:, sharp]).sum(1))

@@ -83,8 +83,8 @@ class Loop:
         That remainder is exact once the error keeps its sign. So a short horizon does not
         flatter a slow candidate, and need not wait for one.
         """
-        owed, counted = self.totals(gains, scenario, steps)[:2]
-        return self.law.period * (counted + owed)
+        totals = self.totals(gains, scenario, steps)
+        return self.law.period * (totals[0] + totals[1])
 
     def totals(
         self,

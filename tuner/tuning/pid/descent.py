@@ -30,7 +30,7 @@ SHORTLIST = 256
 STARTS = 3
 WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
 EVALUATIONS_PER_GAIN = 600
-ROUGH, CLOSE = Stall(100, 3e-3), Stall(240, 2e-5)
+ROUGH, CLOSE = Stall(80, 3e-3), Stall(240, 2e-5)
 """When a round has stalled, for each gain: one that looks widely, and one that looks finely."""
 MAX_ROUNDS = 12
 _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": LANES}}
@@ -74,12 +74,13 @@ class Descent:
             misled = not cost <= estimate * (1 + 5e-4)
             gained = cost < least * (1 - 1e-3)
             at_edge = np.abs(point - best)[:3].max() > 0.8 * radius
+            confirms = radius != WIDE and abs(cost - least) < 2e-4 * least
             if cost < least:
                 best, least = point, cost
             if gained and at_edge:
                 radius = NARROW if radius == FINE else WIDE
             elif not misled:
-                if radius == FINE and not gained:
+                if confirms or (radius == FINE and not gained):
                     break
                 radius = NARROW if radius == WIDE else FINE
         return best, least

@@ -1,7 +1,7 @@
 """What a search minimises. Each maps rows of gains to costs."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -42,9 +42,10 @@ def within_limit(problem: Problem, costs: Costs, gains: np.ndarray) -> np.ndarra
     """`costs` for the candidates that meet the requirements. The others are not simulated."""
     needed = problem.needed_ms(gains)
     passing = needed <= problem.requirements.ms
-    result = FAILS * needed
-    result[passing] = costs(gains[passing])
-    return result
+    needed *= FAILS
+    if len(chosen := gains[passing]):
+        needed[passing] = costs(chosen)
+    return needed
 
 
 class Quick:
@@ -114,7 +115,7 @@ class Iae:
         return costs
 
     def _estimate(self, gains: np.ndarray) -> np.ndarray:
-        total = np.zeros(len(gains))
+        total: Any = 0.0
         for name, weight in self._weights.items():
             loop, scenario = self._problem.trials[name]
             total += weight * loop.iae(gains, scenario, self.horizons[name])
