@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from plants.equations.effects import IDEAL
+from plants.equations.effects import IDEAL, dead_band
 from plants.equations.integration import on_lanes
 from plants.errors import PlantError
 from plants.linear import LinearPlant
@@ -70,7 +70,7 @@ class Dynamics:
         return linear_stepper(sampled), sampled.delay
 
     def _after_dead_band(self, input: float) -> float:
-        return math.copysign(max(abs(input) - self.effect("dead_band"), 0.0), input)
+        return float(dead_band(input, self.effect("dead_band")))
 
     def _before_dead_band(self, drive: float) -> float:
         return drive + float(np.sign(drive)) * self.effect("dead_band") * (abs(drive) > 1e-9)

@@ -11,10 +11,8 @@ from tuner.errors import InputError
 
 @click.command()
 @click.argument("log", required=False, type=click.Path(path_type=Path))
-@options.number("--limits", "LO HI", "The actuator's range, in the units of the plant's input.")
-@click.option(
-    "--out", type=click.Path(path_type=Path), default=".", metavar="DIR", help="Write it here."
-)
+@options.limits
+@options.out_or_here
 @terminal.plain_errors()
 def init(log: Path | None, limits: tuple[float, float] | None, out: Path) -> None:
     """Write a commented project.toml, for a LOG or for an example plant."""

@@ -100,8 +100,10 @@ plant = together(
     flag("--force", "Tune on a model that explains too little of its log."),
 )
 
+limits = number("--limits", "LO HI", "The actuator's range, in the units of the plant's input.")
+
 loop = together(
-    number("--limits", "LO HI", "The actuator's range, in the units of the plant's input."),
+    limits,
     number("--period", "S", "The controller's period in seconds."),
     click.option(
         "--target",
@@ -141,6 +143,9 @@ requirements = together(
 
 out = click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="Write the files here."
+)
+out_or_here = click.option(
+    "--out", type=click.Path(path_type=Path), default=".", metavar="DIR", help="Write it here."
 )
 name = click.option(
     "--name", default="controller", metavar="PREFIX", help="The prefix of the C names."

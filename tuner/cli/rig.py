@@ -38,9 +38,7 @@ rig.add_command(emulate)
 
 
 @rig.command()
-@click.option(
-    "--out", type=click.Path(path_type=Path), default=".", metavar="DIR", help="Write it here."
-)
+@options.out_or_here
 @terminal.plain_errors()
 def sketch(out: Path) -> None:
     """Write the board's library and its example sketches, as DIR/LoopTuner."""

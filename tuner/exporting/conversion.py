@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from firmware_bridge import targets
 from tuner.errors import InfeasibleError
+from tuner.report.verdict import number
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements, check_limits
@@ -66,12 +67,8 @@ def _changes(before: Metrics, after: Metrics, asked: Requirements) -> list[str]:
         ("noise gain", before.noise_gain, after.noise_gain, "", asked.max_noise_gain),
     )
     return [
-        f"{label} from {_short(old)}{unit} to {_short(new)}{unit}"
+        f"{label} from {number(old)}{unit} to {number(new)}{unit}"
         + ("" if limit is None or new <= 1.005 * limit else f" (over the limit of {limit:.4g})")
         for label, old, new, unit, limit in rows
         if old is not None and new is not None
     ]
-
-
-def _short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"

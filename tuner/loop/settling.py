@@ -7,6 +7,7 @@ import numpy as np
 from tuner.loop.simulation import Loop, Scenario, Trace
 
 MAX_STEPS = 2**22
+MAX_HORIZON = MAX_STEPS // 4
 
 
 class Settled(NamedTuple):

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.figure import Figure
 
 OURS, MUTED, DATA, BAD = "#1459b3", "#9db8dc", "#4a4f57", "#c62828"
@@ -42,9 +41,3 @@ def embedded(figure: Figure) -> str:
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
-
-
-def few(count: int) -> np.ndarray:
-    """Indices enough to draw a long series, close together at its start."""
-    early = np.geomspace(1, count, 200).astype(int) - 1
-    return np.union1d(np.linspace(0, count - 1, min(count, 1000)).astype(int), early)

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tuner.loop.settling import settle
-from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS, few
+from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS
 from tuner.report.ticks import label_plainly
 from tuner.results.design import Design, Front
+from tuner.tuning.judging.evidence import few
 from tuner.tuning.judging.problem import Problem
 
 
@@ -59,7 +60,7 @@ def _draw_responses(axes: dict[str, Axes], design: Design, front: Front, problem
     for name, (loop, scenario) in problem.trials.items():
         usual = settle(loop, candidates[0], scenario)
         steps = 2 * usual.steps_to_within(0.02 * np.abs(usual.error).max()) + 10
-        shown = few(min(steps, usual.steps))[::2]
+        shown = few(min(steps, usual.steps), 1000)[::2]
         for number, (gains, look) in enumerate(zip(candidates, looks, strict=True)):
             trace = loop.trace(gains, scenario, shown[-1] + 1)
             series = {name: trace.measured}

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from firmware_bridge.laws.rule_base import SET_NAMES, Level, RuleBase
 from tuner.report.drawing import BAD, DATA, OURS, RULE_COLOURS, embedded, style
 from tuner.report.ticks import label_plainly
+from tuner.report.verdict import number
 from tuner.results.design import Design
 from tuner.results.fuzzy import Equivalent
 
@@ -57,7 +58,7 @@ def _table(rules: RuleBase, level: Level, output: str) -> Table:
     def cell(value: float) -> str:
         if rules.inference == "mamdani":
             return rules.output_sets(output)[value]
-        return _short(getattr(level, output) * value)
+        return number(getattr(level, output) * value)
 
     errors, rates = (_input_peaks(rules, level, name).tolist() for name in ("error", "rate"))
     cells = [[cell(value) for value in row] for row in getattr(rules, output)]
@@ -132,9 +133,9 @@ def _surface_figure(rules: RuleBase, level: Level, period: float) -> Figure:
         filled = axis.contourf(
             fine, fine, surface, heights, cmap="RdBu_r", norm=norm, extend="both"
         )
-        figure.colorbar(filled, ticks=heights, format=lambda value, _: _short(value))
-        axis.set_xticks(numbers, map(_short, errors), rotation=45)
-        axis.set_yticks(numbers, map(_short, rates))
+        figure.colorbar(filled, ticks=heights, format=lambda value, _: number(value))
+        axis.set_xticks(numbers, map(number, errors), rotation=45)
+        axis.set_yticks(numbers, map(number, rates))
         axis.set(title=_TITLES[output], xlabel=_TITLES["error"], ylabel=_TITLES["rate"])
         axis.set_box_aspect(1 if len(axes) > 1 else 0.7)
     return figure
@@ -151,13 +152,13 @@ def _contour_heights(surface: np.ndarray) -> np.ndarray:
 def _equivalents_figure(equivalents: list[Equivalent], limit: float) -> Figure:
     figure = Figure(figsize=(9.4, 3.2))
     axis, setpoints = figure.subplots(), sorted({row.setpoint for row in equivalents})
-    for number, setpoint in enumerate(setpoints):
+    for index, setpoint in enumerate(setpoints):
         points = sorted((row.amplitude, row.ms) for row in equivalents if row.setpoint == setpoint)
         axis.semilogx(
             *np.transpose(points),
             marker="o",
             markersize=3,
-            color=(OURS, *RULE_COLOURS, DATA)[number % 5],
+            color=(OURS, *RULE_COLOURS, DATA)[index % 5],
             label=f"setpoint {setpoint:.4g}" if len(setpoints) > 1 else "the equivalent gains",
         )
     axis.axhline(limit, color=BAD, linestyle="--", label=f"your limit, {limit:g}")
@@ -165,7 +166,3 @@ def _equivalents_figure(equivalents: list[Equivalent], limit: float) -> Figure:
     label_plainly(axis.xaxis)
     figure.legend(loc="outside upper right", ncols=6)
     return figure
-
-
-def _short(value: float) -> str:
-    return f"{float(f'{value:.3g}') + 0.0:g}"

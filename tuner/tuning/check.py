@@ -115,5 +115,5 @@ def _design_gains(
 
 
 def _stable(study: Study, gains: np.ndarray) -> bool:
-    checks = zip(study.problem.fine, study.problem.allowances, strict=True)
-    return all(math.isfinite(check.ms(gains[None])[0]) for check, slack in checks if slack == 1)
+    problem = study.problem
+    return all(math.isfinite(problem.fine[at].ms(gains[None])[0]) for at in problem.own_models)

@@ -80,8 +80,7 @@ class Assessor:
             figures["small_step_overshoot_percent"] = None  # SmallSteps has the rules' own.
             return figures | {"ms": float(peaks[index]), "noise_gain": loudest}
 
-        is_rival = np.array(study.problem.allowances) > 1
-        by_model = {index: in_frequency(index) for index in np.flatnonzero(~is_rival).tolist()}
+        by_model = {index: in_frequency(index) for index in study.problem.own_models}
         in_time = evidence.time_figures(study, law, gains, pid.trials)
         fuzzy = Fuzzy(
             rules=rules,
@@ -94,7 +93,9 @@ class Assessor:
             return None
         at_sites = [by_model[evidence.model_index(study, site)] for site in study.sites]
         metrics = Metrics(
-            **worst(by_model.values()), **worst(in_time), rival_ms=peaks[is_rival].tolist()
+            **worst(by_model.values()),
+            **worst(in_time),
+            rival_ms=peaks[study.problem.rival_models].tolist(),
         )
         usual = advise(study.problem, pid.gains, metrics, study.model)
         notes, doubts = account(study, fuzzy, self.ranges.error, rests)

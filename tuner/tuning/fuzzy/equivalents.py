@@ -71,10 +71,10 @@ class Equivalents:
     def table(self, gains: list[np.ndarray]) -> list[Equivalent]:
         """For one stable candidate: at each setpoint and amplitude, the gains of highest Ms."""
         rows: dict[tuple[float, float], Equivalent] = {}
-        peaks, allowances = self.peaks(gains)[..., 0], self._study.problem.allowances
+        peaks, own = self.peaks(gains)[..., 0], self._study.problem.own_models
         for (model, at, frequency), ms in np.ndenumerate(peaks):
             place = self.outputs[model], float(self.amplitudes[at])
-            if allowances[model] == 1 and (place not in rows or ms > rows[place].ms):
+            if model in own and (place not in rows or ms > rows[place].ms):
                 kp, ki, kd = gains[model][at, frequency, 0, :3].tolist()
                 rows[place] = Equivalent(*place, kp, ki, kd, float(ms))
         return [rows[place] for place in sorted(rows)]

@@ -11,9 +11,9 @@ from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredPlant
 from tuner.tuning.judging.metrics import (
     Figures,
-    frequency_figures,
+    figures_by_model,
     measure,
-    model_figures,
+    rival_peaks,
     trial_figures,
     worst,
 )
@@ -38,12 +38,12 @@ def judge_pid(
     if not trials:
         metrics = measure(problem, gains, horizon)
         return Evidence(metrics, [], []) if metrics else None
-    if (overall := frequency_figures(problem, gains)) is None:
+    if (by_model := figures_by_model(problem, gains)) is None:
         return None
     in_time = time_figures(study, problem.law, gains, trials)
-    in_frequency = [site_figures(study, site, gains) for site in study.sites]
+    in_frequency = [by_model[model_index(study, site)] for site in study.sites]
     return Evidence(
-        Metrics(**overall, **worst(in_time)),
+        Metrics(**worst(by_model.values()), **worst(in_time), rival_ms=rival_peaks(problem, gains)),
         cases(study, in_time, in_frequency),
         list(responses(study, problem.law, gains, trials, label)),
     )
@@ -64,12 +64,6 @@ def model_index(study: Study, site: Site) -> int:
     """Its place among the problem's models."""
     places = [study.nominal, *study.rivals, *study.peers]
     return next(index for index, place in enumerate(places) if place is site)
-
-
-def site_figures(study: Study, site: Site, gains: np.ndarray) -> Figures:
-    figures = model_figures(study.problem, model_index(study, site), gains)
-    assert figures, "Only a stable loop has figures."
-    return figures
 
 
 def cases(study: Study, in_time: list[Figures], in_frequency: list[Figures]) -> list[Case]:
@@ -106,9 +100,13 @@ def responses(
 
 def response(goal: str, label: str, trace: Trace, period: float, base: float = 0.0) -> Response:
     """`base` is added to the output."""
-    count = len(trace.output)
-    early = np.geomspace(1, count, ROWS // 5).astype(int) - 1
-    rows = np.union1d(np.linspace(0, count - 1, min(count, ROWS)).astype(int), early)
+    rows = few(len(trace.output), ROWS)
     series = period * rows, trace.setpoint[rows], trace.measured[rows], base + trace.output[rows]
     rounded = ([float(f"{v:.7g}") for v in np.nan_to_num(s).clip(-1e30, 1e30)] for s in series)
     return Response(goal, label, *rounded)
+
+
+def few(count: int, rows: int) -> np.ndarray:
+    """About this many indices, enough to draw a long series, and close together at its start."""
+    early = np.geomspace(1, count, rows // 5).astype(int) - 1
+    return np.union1d(np.linspace(0, count - 1, min(count, rows)).astype(int), early)

@@ -24,27 +24,28 @@ _MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin"
 
 def measure(problem: Problem, gains: np.ndarray, horizon: int) -> Metrics | None:
     """None if the loop is unstable. `horizon` ends the IAE of a controller whose error lasts."""
-    figures = frequency_figures(problem, gains)
-    if figures is None:
+    if (by_model := figures_by_model(problem, gains)) is None:
         return None
+    figures = worst(by_model.values())
     for goal, (loop, scenario) in problem.trials.items():
         response = _until_settled(loop, scenario, gains, problem.integrates, horizon)
         figures |= _time_figures(goal, response, scenario.setpoint, problem.period)
-    return Metrics(**figures)
+    return Metrics(**figures, rival_ms=rival_peaks(problem, gains))
 
 
-def frequency_figures(problem: Problem, gains: np.ndarray) -> Figures | None:
-    """The worst on the plant and its peers. None if any of those loops is unstable."""
-    found, rival_ms = [], []
-    for index, allowance in enumerate(problem.allowances):
-        if allowance > 1:
-            peak = float(problem.fine[index].ms(gains[None])[0])
-            rival_ms.append(peak if math.isfinite(peak) else None)
-        elif figures := model_figures(problem, index, gains):
-            found.append(figures)
-        else:
+def figures_by_model(problem: Problem, gains: np.ndarray) -> dict[int, Figures] | None:
+    """On the plant and its peers. None if any of those loops is unstable."""
+    found = {}
+    for index in problem.own_models:
+        if (figures := model_figures(problem, index, gains)) is None:
             return None
-    return worst(found) | {"rival_ms": rival_ms}
+        found[index] = figures
+    return found
+
+
+def rival_peaks(problem: Problem, gains: np.ndarray) -> list[float | None]:
+    peaks = (float(problem.fine[index].ms(gains[None])[0]) for index in problem.rival_models)
+    return [peak if math.isfinite(peak) else None for peak in peaks]
 
 
 def model_figures(problem: Problem, index: int, gains: np.ndarray) -> Figures | None:

@@ -22,6 +22,7 @@ class Problem:
     """Ms is also limited on the `peers`, and with an allowance on the `rivals`.
 
     `models` holds the plant, the rivals and the peers, each with the firmware's own latency.
+    `own_models` and `rival_models` are places in it.
     """
 
     def __init__(
@@ -36,6 +37,8 @@ class Problem:
         self.latency = requirements.firmware.latency * period
         self.models = [self.delayed(model) for model in (plant, *rivals, *peers)]
         self.allowances = [1.0] + [RIVAL_ALLOWANCE] * len(rivals) + [1.0] * len(peers)
+        self.rival_models = list(range(1, 1 + len(rivals)))
+        self.own_models = [0, *range(1 + len(rivals), len(self.models))]
         self.plant = self.models[0]
         self.sampled = sample(self.plant, period)
         self.law = requirements.law(period)
@@ -90,6 +93,9 @@ class Problem:
             np.maximum(needed, check.ms(gains) / allowance, out=needed)
         return needed if exact else needed + _GRID_SLACK * min(self.requirements.ms - 1, 1)
 
-    def sharpen(self) -> None:
-        """Search on the fine grid from now on: the coarse one has missed a peak."""
-        self.coarse = self.fine
+    def confirm_ms(self, gains: np.ndarray) -> bool:
+        """On the fine grid. If the coarse one has missed a peak, the search uses the fine one."""
+        missed = self.needed_ms(gains[None], exact=True)[0] > self.requirements.ms
+        if missed:
+            self.coarse = self.fine
+        return not missed

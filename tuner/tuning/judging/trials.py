@@ -7,14 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from tuner.errors import InputError
-from tuner.loop.settling import MAX_STEPS
+from tuner.loop.settling import MAX_HORIZON
 from tuner.loop.simulation import Scenario
 from tuner.results.requirements import Profile, Requirements, check_limits
 from tuner.tuning.judging.limits import SETTLING_BAND
 from tuner.tuning.judging.study import Site, Study, Trial
 
 NOISE_ROWS = 8192
-MAX_HORIZON = MAX_STEPS // 4
 
 
 class TrialMaker:

@@ -8,7 +8,7 @@ import numpy as np
 from tuner.errors import InputError
 from tuner.loop.margins import rough_margins
 from tuner.loop.meters import FullMeter
-from tuner.loop.settling import MAX_STEPS, settle
+from tuner.loop.settling import MAX_HORIZON, MAX_STEPS, settle
 from tuner.tuning.judging.evidence import time_figures
 from tuner.tuning.judging.limits import judged, limits_margins, shortfall
 from tuner.tuning.judging.metrics import small_step_overshoot, worst
@@ -74,8 +74,7 @@ class Iae:
 
     def confirm(self, gains: np.ndarray) -> float:
         problem = self._problem
-        if problem.needed_ms(gains[None], exact=True)[0] > problem.requirements.ms:
-            problem.sharpen()
+        if not problem.confirm_ms(gains):
             return np.inf
         trials = {name: problem.trials[name] for name in self._weights}
         responses = {
@@ -100,7 +99,7 @@ class Iae:
                     self.horizons[name],
                 )
                 self.horizons[name] = self._floors[name] = max(min(need, 3 * steps), steps)
-        self.horizons = {name: min(steps, MAX_STEPS // 4) for name, steps in self.horizons.items()}
+        self.horizons = {name: min(steps, MAX_HORIZON) for name, steps in self.horizons.items()}
         return cost
 
     def _unless_hopeless(self, gains: np.ndarray) -> np.ndarray:
@@ -127,9 +126,9 @@ def first_horizon(problem: Problem, gains: np.ndarray) -> int:
     loop, scenario = problem.trials["load"]
     response = settle(loop, gains, scenario)
     steps = response.steps_to_within(0.02 * np.abs(response.error).max())
-    if steps > MAX_STEPS // 4:
+    if steps > MAX_HORIZON:
         raise InputError(
-            f"At a period of {problem.period:g} s the loop needs over {MAX_STEPS // 4:,} periods "
+            f"At a period of {problem.period:g} s the loop needs over {MAX_HORIZON:,} periods "
             f"to settle, which is the limit. Try --period {20 * problem.period:g}, "
             "or a higher --ms."
         )
@@ -142,7 +141,6 @@ class Demanding:
     def __init__(self, study: Study, trials: list[Trial], weights: dict[str, float]) -> None:
         self._study, self._problem, self._trials = study, study.problem, trials
         self._scorer = Scorer(study, study.problem.law, trials, weights)
-        self._own_models = [at for at, slack in enumerate(study.problem.allowances) if slack == 1]
         self._least = np.inf
 
     def __call__(self, gains: np.ndarray) -> np.ndarray:
@@ -150,8 +148,7 @@ class Demanding:
 
     def confirm(self, gains: np.ndarray) -> float:
         study, problem, asked = self._study, self._problem, self._problem.requirements
-        if problem.needed_ms(gains[None], exact=True)[0] > asked.ms:
-            problem.sharpen()
+        if not problem.confirm_ms(gains):
             return np.inf
         estimate = float(self._estimate(gains[None])[0])
         figures = worst(time_figures(study, problem.law, gains, self._trials))
@@ -160,7 +157,7 @@ class Demanding:
                 self._scorer.lengthen()
             return np.inf
         if asked.max_overshoot is not None:
-            overshoots = (small_step_overshoot(problem, at, gains) for at in self._own_models)
+            overshoots = (small_step_overshoot(problem, at, gains) for at in problem.own_models)
             figures["small_step_overshoot_percent"] = max(overshoots)
         if estimate < UNMET and shortfall(asked, judged(asked, figures)):
             self._scorer.lengthen()
@@ -180,16 +177,13 @@ class Demanding:
     def _small_step_overshoots(self, gains: np.ndarray) -> np.ndarray:
         steps = max(trial.steps for trial in self._scorer.trials if trial.goal == "setpoint")
         meter = FullMeter(way=1.0, band=0.0, deadline=0.0)
-        peaks = [
-            loop.totals(gains, scenario, steps, meter)[4]
-            for loop, scenario in (self._problem.small_steps[index] for index in self._own_models)
-        ]
+        runs = (self._problem.small_steps[at] for at in self._problem.own_models)
+        peaks = [loop.totals(gains, scenario, steps, meter)[4] for loop, scenario in runs]
         return 100 * np.max(peaks, axis=0)
 
 
 def least_margins(problem: Problem, gains: list[np.ndarray]) -> dict[str, np.ndarray]:
     """From rows of gains for each model. A little under the truth, to cover the grid's error."""
-    models = zip(problem.coarse, gains, problem.allowances, strict=True)
-    found = [rough_margins(check.open_loops(rows)) for check, rows, slack in models if slack == 1]
+    found = [rough_margins(problem.coarse[at].open_loops(gains[at])) for at in problem.own_models]
     gain, phase = (1 - _MARGIN_SLACK) * np.min(found, axis=0)
     return {"gain_margin": gain, "phase_margin": phase}
