@@ -85,7 +85,7 @@ def read_record(log: Any, reading: Reading) -> Record:
         lines=table.lines[times.rows],
         step=times.step(),
         input_before=reading.input_before,
-        has_setpoint=roles.has_setpoint,
+        setpoint=roles.setpoint.values[times.rows] if roles.setpoint else None,
         source=table.source,
         labels=(roles.input.label if roles.input else "input", roles.output.label),
         notes=[chosen, *roles.notes, *table.notes, *times.notes],

@@ -2,8 +2,20 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
+
+
+class Signal(NamedTuple):
+    """Another column that may move the output. It is held between rows, and always finite.
+
+    A "spare" one was not named by the user, and counts only if it explains the output.
+    """
+
+    name: str
+    values: np.ndarray
+    role: Literal["input", "disturbance", "spare"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,7 +24,8 @@ class Record:
 
     `step` is the usual time between the log's rows. `input_before` is None where the log does
     not say what came before its first row. `input_assumed` marks a unit step that stands in for
-    an input that nobody logged.
+    an input that nobody logged. With a `relay_period`, the drive is time-proportioned over that
+    many seconds.
     """
 
     time: np.ndarray
@@ -22,7 +35,9 @@ class Record:
     step: float
     input_before: float | None = None
     input_assumed: bool = False
-    has_setpoint: bool = False
+    setpoint: np.ndarray | None = None
+    others: tuple[Signal, ...] = ()
+    relay_period: float | None = None
     source: str = ""
     labels: tuple[str, str] = ("input", "output")
     notes: list[str] = field(default_factory=list)
@@ -51,7 +66,9 @@ class Record:
 
     def rows(self, rows: np.ndarray | slice) -> "Record":
         parts = {name: getattr(self, name)[rows] for name in ("time", "input", "output", "lines")}
-        return replace(self, **parts)
+        setpoint = None if self.setpoint is None else self.setpoint[rows]
+        others = tuple(other._replace(values=other.values[rows]) for other in self.others)
+        return replace(self, **parts, setpoint=setpoint, others=others)
 
     def without(self, rows: np.ndarray) -> "Record":
         """The same record with the output unknown where `rows` is true."""

@@ -17,7 +17,7 @@ class Roles(NamedTuple):
     time: Column | None
     input: Column | None
     output: Column
-    has_setpoint: bool
+    setpoint: Column | None
     notes: list[str]
 
 
@@ -58,7 +58,7 @@ def find_roles(table: Table, time: Choice, input: Choice, output: Choice, timed:
         ]
         if (reversed_names and not steps_more(drive, reading)) or steps_more(reading, drive):
             _ambiguous(table, "which column drives and which is measured", "--input and --output")
-    return Roles(clock, drive, reading, bool(setpoints), notes)
+    return Roles(clock, drive, reading, _only(setpoints), notes)
 
 
 def _pick(table: Table, choice: str | int, flag: str) -> Column:

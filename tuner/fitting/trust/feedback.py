@@ -13,13 +13,13 @@ def in_closed_loop(fit: Fit) -> bool:
     """A setpoint says so. So does an input that answers each new surprise in the output."""
     record = fit.records[0]
     if len(record.moves) < 0.1 * len(record.time) or record.kept.sum() < 50:
-        return record.has_setpoint and len(record.moves) > 10
+        return record.setpoint is not None and len(record.moves) > 10
     surprises = np.diff((record.output - fit.curves[0])[record.kept], 2)
     answers = np.diff(record.input[record.kept], 2)
     if not (surprises.any() and answers.any()):
-        return record.has_setpoint
+        return record.setpoint is not None
     links = [np.corrcoef(surprises[:-1], later)[0, 1] for later in (answers[:-1], answers[1:])]
-    return record.has_setpoint or np.abs(links).max() > max(0.5, 5 / np.sqrt(len(answers)))
+    return record.setpoint is not None or np.abs(links).max() > max(0.5, 5 / np.sqrt(len(answers)))
 
 
 def unbiased_by_feedback(fit: Fit, method: str, seed: int) -> dict[str, Fit]:
