@@ -13,31 +13,46 @@ from numba import njit
 from scipy.optimize import differential_evolution
 
 
+def sample(num, den, delay, period):
+    """x ← a·x + new·u[k − whole] + old·u[k − whole − 1] and y = c·x, behind a zero-order hold."""
+    # Time is counted in periods, which keeps any plant well scaled.
+    num, den = (np.array(p, float) / period ** np.arange(len(p))[::-1] for p in (num, den))
+    scale = np.abs(num).max() / np.abs(den).max()
+    a, b, c, _ = scipy.signal.tf2ss(num / np.abs(num).max(), den / np.abs(den).max())
+    n = len(a)
+    whole = math.floor(delay / period + 1e-9)
+    part = max(delay / period - whole, 0.0)
+    block = np.block([[a, b], [np.zeros((1, n + 1))]])
+    late, early = scipy.linalg.expm(block * (1 - part)), scipy.linalg.expm(block * part)
+    new, old = late[:n, n].copy(), late[:n, :n] @ early[:n, n]
+    return late[:n, :n] @ early[:n, :n], new, old, c[0] * scale, whole
+
+
 class Judge:
     def __init__(self, num, den, delay, period):
-        # Time is counted in periods, which keeps any plant well scaled.
         self.period = period
-        num, den = (np.array(p, float) / period ** np.arange(len(p))[::-1] for p in (num, den))
-        self.scale = np.abs(num).max() / np.abs(den).max()
-        a, b, c, _ = scipy.signal.tf2ss(num / np.abs(num).max(), den / np.abs(den).max())
-        n = len(a)
-        whole = math.floor(delay / period + 1e-9)
-        part = max(delay / period - whole, 0.0)
-        block = np.block([[a, b], [np.zeros((1, n + 1))]])
-        late, early = scipy.linalg.expm(block * (1 - part)), scipy.linalg.expm(block * part)
-        self.a, self.c, self.whole = late[:n, :n] @ early[:n, :n], c[0] * self.scale, whole
-        self.new, self.old = late[:n, n].copy(), late[:n, :n] @ early[:n, n]
+        self.a, self.new, self.old, self.c, self.whole = sample(num, den, delay, period)
 
         angles = np.union1d(np.geomspace(1e-7, np.pi, 12000), np.linspace(1e-3, np.pi, 3000))
         self.z = z = np.exp(1j * angles)
         inputs = (self.new + self.old / z[:, None])[..., None]
-        states = np.linalg.solve(z[:, None, None] * np.eye(n) - self.a, inputs)[..., 0]
-        self.response = states @ self.c * z**-whole
+        states = np.linalg.solve(z[:, None, None] * np.eye(len(self.a)) - self.a, inputs)[..., 0]
+        self.response = states @ self.c * z**-self.whole
 
-    def ms(self, kp, ki, kd, tf):
+    def return_difference(self, kp, ki, kd, tf):
         h, z = self.period, self.z
         controller = kp + ki * h / (z - 1) + kd * (z - 1) / ((tf + h) * z - tf)
-        return float(1 / np.abs(1 + controller * self.response).min())
+        return 1 + controller * self.response
+
+    def ms(self, kp, ki, kd, tf):
+        return float(1 / np.abs(self.return_difference(kp, ki, kd, tf)).min())
+
+    def stable(self, kp, ki, kd, tf):
+        """Nyquist's criterion: far cheaper than `radius` where the dead time is many periods."""
+        poles = [*np.linalg.eigvals(self.a), *([1.0] if ki else [])]
+        # With the open loop's poles cleared, each closed-loop pole inside adds half a turn.
+        cleared = self.return_difference(kp, ki, kd, tf) * math.prod(self.z - p for p in poles)
+        return round(np.angle(cleared[1:] / cleared[:-1]).sum() / np.pi) == len(poles)
 
     def radius(self, kp, ki, kd, tf, factor=1.0):
         """The largest closed-loop pole, with the loop gain multiplied by `factor`."""
@@ -79,7 +94,7 @@ class Judge:
         return math.exp(found.fun) if found.fun < 1e3 else math.inf, gains(found.x)
 
 
-@njit
+@njit(cache=True)
 def _load_iae(a, new, old, c, whole, h, kp, ki, kd, tf):
     x, following = np.zeros(len(a)), np.zeros(len(a))
     inputs = np.zeros(whole + 2)
