@@ -18,6 +18,31 @@ _FLOAT = np.finfo(np.float32)
 _TAKEN = {"clock", "div", "float", "id", "key", "mode", "pid", "size", "time", "timer"}
 _TAKEN |= {"tuner_pid", "tuner_fuzzy"}
 
+_GUARDS = """\
+#include <float.h>
+#include <stdint.h>
+#include <string.h>
+
+/* By its bits, since -ffast-math assumes that every number is finite. */
+static inline int ${name}_finite(float value)
+{
+    volatile uint32_t opaque;
+    uint32_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    opaque = bits;
+    return (opaque & 0x7F800000UL) != 0x7F800000UL;
+}
+
+static inline float ${name}_limited(float wanted)
+{
+    if (!${name}_finite(wanted)) {
+        return $safe_output;
+    }
+    return wanted < $low ? $low : wanted > $high ? $high : wanted;
+}
+"""
+"""A template's $guards: the C that stands between another library's PID and the hardware."""
+
 
 def check_name(name: str) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name) or name.lower() in _TAKEN:
@@ -40,7 +65,7 @@ def c_source(template: str, handover: Handover, **fields: str) -> str:
     law, _, safe_output, name, notes = handover
     check_name(name)
     shared = {"period": law.period, "low": law.low, "high": law.high, "safe_output": safe_output}
-    return Template(template).substitute(
+    return Template(template.replace("$guards", _GUARDS)).substitute(
         {key: c_literal(value) for key, value in shared.items()},
         name=name,
         NAME=name.upper(),

@@ -17,9 +17,7 @@ _TEMPLATE = """\
  * called too seldom, which sets ${name}_late.
 $notes */
 #include <PID_v1.h>
-#include <float.h>
-#include <math.h>
-
+$guards
 #define ${NAME}_PERIOD_MS $milliseconds
 
 static double ${name}_measured, ${name}_output, ${name}_setpoint;
@@ -37,14 +35,14 @@ static inline void ${name}_start(double measured, double output)
     ${name}_pid.SetMode(MANUAL);
     ${name}_pid.SetSampleTime(${NAME}_PERIOD_MS);
     ${name}_pid.SetOutputLimits($low, $high);
-    if (isfinite(measured + output)) {
+    if (${name}_finite(measured + output)) {
         ${name}_pid.SetMode(AUTOMATIC);
     }
 }
 
 static inline double ${name}_step(double setpoint, double measured)
 {
-    if (!isfinite(setpoint - measured)) {
+    if (!${name}_finite(setpoint - measured)) {
         return $safe_output; /* The library would keep a NaN for good. */
     }
     if (${name}_pid.GetMode() == MANUAL) {
@@ -56,7 +54,7 @@ static inline double ${name}_step(double setpoint, double measured)
         ${name}_late = millis() - ${name}_computed_ms > 1.2 * ${NAME}_PERIOD_MS + 1;
         ${name}_computed_ms = millis();
     }
-    return ${name}_output < $low ? $low : ${name}_output > $high ? $high : ${name}_output;
+    return ${name}_limited(${name}_output);
 }
 """
 

@@ -23,11 +23,8 @@ $notes */
 #ifndef ${NAME}_CMSIS_H
 #define ${NAME}_CMSIS_H
 
-#include <float.h>
-#include <math.h>
-
 #include "arm_math.h"
-
+$guards
 #define ${NAME}_PERIOD_S ($period)
 
 /* Start afresh, without a bump from the output now applied. */
@@ -37,7 +34,7 @@ static inline void ${name}_start(arm_pid_instance_f32 *pid, float output)
     pid->Ki = $i;
     pid->Kd = $d;
     arm_pid_init_f32(pid, 1);
-    pid->state[2] = output;
+    pid->state[2] = ${name}_finite(output) ? output : $safe_output;
 }
 
 static inline int ${name}_on_time(float elapsed_s)
@@ -47,12 +44,10 @@ static inline int ${name}_on_time(float elapsed_s)
 
 static inline float ${name}_step(arm_pid_instance_f32 *pid, float setpoint, float measured)
 {
-    float wanted;
-    if (!isfinite(setpoint - measured)) {
+    if (!${name}_finite(setpoint - measured)) {
         return $safe_output; /* The library would keep a NaN for good. */
     }
-    wanted = arm_pid_f32(pid, setpoint - measured);
-    return wanted < $low ? $low : wanted > $high ? $high : wanted;
+    return ${name}_limited(arm_pid_f32(pid, setpoint - measured));
 }
 
 #endif

@@ -10,21 +10,34 @@ _LONGEST = 0.5
 _TEMPLATE = """\
 /* Gains from loop-tuner for SimpleFOC. Include or paste this in one file.
  *
- *     for a motor's own loop, after motor.init():  motor.PID_velocity = ${name}_pid;
- *     or, every ${NAME}_PERIOD_S seconds:  output = ${name}_step(setpoint, measured);
+ * For a motor, choose the one loop whose input and output your log or plant has:
+ *
+ *     from the velocity target to the angle:    ${name}_set_gains(motor.P_angle);
+ *     from voltage or current to the angle:     the same, in the mode angle_nocascade only
+ *     from voltage or current to the velocity:  ${name}_set_gains(motor.PID_velocity);
+ *
+ * That leaves the loop's limit and ramp alone. The gains were checked with a limit of $reach
+ * and no ramp. For a loop of your own, every ${NAME}_PERIOD_S seconds:
+ *
+ *     output = ${name}_step(setpoint, measured);
  *
  * The library measures its period, but the gains were checked at this one only.
  * ${name}_on_time(seconds since the last step) tells whether your loop keeps it.
- * A motor's LPF_velocity counts as part of the plant, and its output has both signs.
+ * A motor's filters count as part of the plant, and its output has both signs.
 $notes */
 #include <SimpleFOC.h>
-#include <float.h>
-#include <math.h>
-
+$guards
 #define ${NAME}_PERIOD_S ($period)
 
 /* P, I, D, no output ramp, and the limit. */
-static PIDController ${name}_pid($gains, 0.0f, $limit);
+static PIDController ${name}_pid($p, $i, $d, 0.0f, $limit);
+
+static inline void ${name}_set_gains(PIDController &loop)
+{
+    loop.P = $p;
+    loop.I = $i;
+    loop.D = $d;
+}
 
 static inline bool ${name}_on_time(float elapsed_s)
 {
@@ -33,11 +46,10 @@ static inline bool ${name}_on_time(float elapsed_s)
 
 static inline float ${name}_step(float setpoint, float measured)
 {
-    if (!isfinite(setpoint - measured)) {
+    if (!${name}_finite(setpoint - measured)) {
         return $safe_output; /* The library would keep a NaN for good. */
     }
-    const float wanted = ${name}_pid(setpoint - measured);
-    return wanted < $low ? $low : wanted > $high ? $high : wanted;
+    return ${name}_limited(${name}_pid(setpoint - measured));
 }
 """
 
@@ -56,8 +68,8 @@ def _check(period: float, low: float, high: float) -> None:
 
 
 def _export(handover: Handover) -> str:
-    gains = ", ".join(map(c_literal, handover.gains[:3]))
-    return c_source(_TEMPLATE, handover, gains=gains, limit=c_literal(handover.law.integral_high))
+    (p, i, d), limit = map(c_literal, handover.gains[:3]), handover.law.integral_high
+    return c_source(_TEMPLATE, handover, p=p, i=i, d=d, limit=c_literal(limit), reach=f"{limit:g}")
 
 
 TARGET = Target(

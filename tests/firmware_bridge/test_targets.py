@@ -118,6 +118,7 @@ def test_cmsis_with_the_exported_numbers_equals_the_twin(tmp_path, sign):
     #define arm_pid_f32(pid, error) ((pid)->state[2] + (error))
     """)
     source = """
+    #include <math.h>
     #include <stdio.h>
     #include "pid.h"
     int main(void) {
@@ -171,6 +172,7 @@ def test_the_arduino_export_configures_the_library_and_flags_a_slow_loop(tmp_pat
         bool Compute() { return mode == AUTOMATIC; }
     };""")
     source = """
+    #include <math.h>
     #include "pid.h"
     int main() {
         heater_start(20, 30);
@@ -185,7 +187,9 @@ def test_the_simplefoc_export_has_one_limit_and_then_the_actuators(tmp_path):
     (tmp_path / "pid.h").write_text(text("simplefoc", gains_of(-1), limits=(-12.0, 5.0)))
     (tmp_path / "SimpleFOC.h").write_text("""
     #include <stdio.h>
+    #include <math.h>
     struct PIDController {
+        float P, I, D;
         PIDController(float p, float i, float d, float ramp, float limit)
         { printf("%g %g %g %g %g ", p, i, d, ramp, limit); }
         float operator()(float error) { return error; }
@@ -195,6 +199,73 @@ def test_the_simplefoc_export_has_one_limit_and_then_the_actuators(tmp_path):
     int main() { printf("%g %g %g", heater_step(3, 1), heater_step(9, 1), heater_step(NAN, 1)); }"""
     (printed,) = compile_and_run(tmp_path, source, compiler=CXX)
     assert printed.tolist() == [-2, -0.4, -0.3, 0, 12, 2, 5, 3]
+
+
+# Integrators that keep a NaN for good, as the real libraries do.
+LIBRARIES = {
+    "arm_math.h": """
+    typedef struct { float state[3], Kp, Ki, Kd; } arm_pid_instance_f32;
+    #define arm_pid_init_f32(pid, reset) ((pid)->state[2] = 0)
+    #define arm_pid_f32(pid, error) ((pid)->state[2] += (error))""",
+    "PID_v1.h": """
+    enum { DIRECT, REVERSE, MANUAL = 0, AUTOMATIC };
+    static unsigned long millis() { return 0; }
+    struct PID {
+        double *y, *u, *r;
+        int mode;
+        PID(double *y, double *u, double *r, double, double, double, int)
+            : y(y), u(u), r(r), mode(MANUAL) {}
+        void SetMode(int wanted) { mode = wanted; }
+        int GetMode() { return mode; }
+        void SetSampleTime(int) {}
+        void SetOutputLimits(double, double) {}
+        bool Compute() { *u += *r - *y; return true; }
+    };""",
+    "SimpleFOC.h": """
+    struct PIDController {
+        float P, I, D, output_ramp, limit, sum;
+        PIDController(float p, float i, float d, float ramp, float limit)
+            : P(p), I(i), D(d), output_ramp(ramp), limit(limit), sum(0) {}
+        float operator()(float error) { return sum += error; }
+    };""",
+}
+
+
+def run_export(folder, target, main, stdin="", flags=()):
+    for name, source in {**LIBRARIES, "pid.h": text(target, gains_of(1))}.items():
+        (folder / name).write_text(source)
+    source = f'#include <stdio.h>\n#include "pid.h"\nint main() {{ {main} }}'
+    return compile_and_run(folder, source, stdin, [*CXX, *flags])[0].tolist()
+
+
+@pytest.mark.parametrize(
+    ("target", "start", "step"),
+    [
+        ("cmsis-f32", "arm_pid_instance_f32 pid; heater_start(&pid, y);", "&pid, 50, y"),
+        ("arduino-pid", "heater_start(y, y);", "50, y"),
+        ("simplefoc", "heater_pid.sum = 3;", "50, y"),
+    ],
+)
+def test_the_guards_survive_fast_math(tmp_path, target, start, step):
+    main = f"""float y;
+    if (scanf("%f", &y) != 1) return 1;
+    {start}
+    while (scanf("%f", &y) == 1) printf("%g ", heater_step({step}));"""
+    printed = run_export(tmp_path, target, main, "nan 40 nan 40 -inf 40", ["-O3", "-ffast-math"])
+    assert printed == [13, 3, 23, 3, 33]
+
+
+@pytest.mark.parametrize(("output", "loop"), [("angle", 0), ("velocity", 1)])
+def test_simplefocs_recipe_sets_the_gains_of_one_loop_and_nothing_else(tmp_path, output, loop):
+    recipe = re.search(rf"to the {output}: +(\S+;)", text("simplefoc", gains_of(1)))[1]
+    main = f"""
+    struct {{ PIDController P_angle, PID_velocity; }} motor = {{{{9,9,9,8,7}}, {{9,9,9,8,7}}}};
+    {recipe}
+    const PIDController loops[] = {{motor.P_angle, motor.PID_velocity}};
+    for (auto c : loops) printf("%g %g %g %g %g ", c.P, c.I, c.D, c.output_ramp, c.limit);"""
+    expected = [[9, 9, 9, 8, 7], [9, 9, 9, 8, 7]]
+    expected[loop][:3] = gains_of(1)
+    assert run_export(tmp_path, "simplefoc", main) == expected[0] + expected[1]
 
 
 @pytest.mark.parametrize(
