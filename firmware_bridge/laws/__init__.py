@@ -13,6 +13,8 @@ A law is a named tuple of the numbers that all candidates share, beginning with 
                                                   numerator and denominator, each of three
                                                   coefficients in rising powers of 1 − 1/z
 
+Our own C drops a wild first reading by starting again. Its twins run from the last such start.
+
 They never branch on a value, but use `abs` and NumPy's `where`, `clip`, `minimum`, `maximum`,
 `floor` and `rint`. So one definition runs on floats, on arrays, and as lanes of a kernel.
 """

@@ -69,6 +69,19 @@ def test_one_invalid_reading_gives_the_safe_output_and_leaves_no_trace(firmware,
     assert faults.tolist() == [1, 0, 1, 0]
 
 
+def test_a_wild_first_reading_leaves_no_trace_and_a_later_jump_is_answered(firmware):
+    law, gains = NativePid(1, 0, 255), (4, 0.1, 8, 0.5, 0.3, 10)
+    good, expected = [20, 21, 22, 40, 24, 25, 26], []
+    state = law.start(good[0], 30)
+    for reading in good:
+        output, state = law.step(law.coefficients(gains), state, 50, reading)
+        expected.append(output)
+    for wild in ([85], [20, 85], [85, -127]):
+        pairs = [(50, reading) for reading in wild + good]
+        outputs, _ = firmware(law, gains, pairs, setup="controller_start(&pid, 30);")
+        assert outputs[len(wild) :] == pytest.approx(expected, abs=1e-4)
+
+
 def test_increments_too_small_for_a_float_still_add_up(firmware):
     law, gains = NativePid(0.001, -math.inf, math.inf), (1e-9, 0.025, 0, 0, 1, 1)
     outputs, _ = firmware(law, gains, [(1, 0)] * 20_001, setup="controller_start(&pid, 512);")

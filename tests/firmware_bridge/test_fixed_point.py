@@ -77,7 +77,9 @@ def extremes(rng, top):
     corners = np.array([(0, top), (top, 0), (0, 0), (top, top)])
     near = np.clip(top // 2 + rng.integers(-2, 3, (40, 2)), 0, top)
     held = np.repeat(rng.permutation(corners), 30, axis=0)
-    return np.vstack([near, held, rng.choice(corners, 40), rng.integers(0, top + 1, (30, 2))])
+    return np.vstack(
+        [near[:1], near, held, rng.choice(corners, 40), rng.integers(0, top + 1, (30, 2))]
+    )
 
 
 def test_random_gains_at_the_extremes_pass_ubsan_and_equal_the_twin_bit_for_bit(tmp_path):
@@ -130,6 +132,16 @@ def test_it_starts_without_a_bump_and_a_reading_out_of_range_leaves_no_trace(tmp
     assert clean[0, 0] == 90
     assert disturbed[[1, 2, 4]].tolist() == clean.tolist()
     assert disturbed[[0, 3], :2].tolist() == [[7, 1], [7, 1]]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("wild", [[850], [200, 850], [850, 0]])
+def test_a_wild_first_reading_leaves_no_trace(tmp_path, wild, sign):
+    gains = (*np.multiply(sign, [2, 0.4, 4]), *HEATER[1][3:])
+    scaled, header = build(HEATER[0], gains, Converters(0, 102.3, 1023), "c0")
+    good = [(500, 200 + 3 * row) for row in range(30)]
+    (rows,) = run_c(tmp_path, [(header, 90, [(500, reading) for reading in wild] + good)])
+    assert rows[len(wild) :].tolist() == run_twin(scaled, 90, good).tolist()
 
 
 def test_setpoints_become_counts_and_a_slow_loop_is_noticed(tmp_path):

@@ -188,6 +188,13 @@ def test_c_follows_the_kernel_through_saturation(tmp_path, rules):
     assert outputs[0] == pytest.approx(trace.output, abs=1e-3)
 
 
+def test_a_wild_first_reading_leaves_no_trace(tmp_path):
+    good = [(2, 0.01 * row) for row in range(20)]
+    pairs = [[(2, 8.5), *good], [*good, good[-1]]]
+    (disturbed, clean), _ = firmware(tmp_path, [random_rules("pid", "sugeno", 5)] * 2, pairs, 1)
+    assert disturbed[1:].tolist() == clean[:-1].tolist()
+
+
 @pytest.mark.parametrize("compiler", COMPILERS.values(), ids=COMPILERS)
 def test_one_invalid_reading_gives_the_safe_output_and_leaves_no_trace(tmp_path, compiler):
     bad = [(50, math.nan), (50, math.inf), (math.nan, 40), (3e38, -3e38)]

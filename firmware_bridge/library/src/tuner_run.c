@@ -74,7 +74,9 @@ static float control(tuner_run *run, const tuner_segment *segment, const tuner_l
         }
         tuner_pid_start(&run->pid, integral);
     }
-    return tuner_pid_step(&run->pid, &run->config, setpoint, reading) + segment->level;
+    const float output = tuner_pid_step(&run->pid, &run->config, setpoint, reading);
+    run->pid.starts = TUNER_PID_STARTS; /* The host has listened to the sensor before any loop. */
+    return output + segment->level;
 }
 
 static float excite(tuner_run *run, const tuner_segment *segment, float reading)
