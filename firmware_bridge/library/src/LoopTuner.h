@@ -5,10 +5,10 @@
 #include <Arduino.h>
 
 #include "tuner_board.h"
+#include "tuner_watchdog.h"
 
 #ifdef __AVR__
 #include <avr/sleep.h>
-#include <avr/wdt.h>
 #endif
 
 class LoopTuner {
@@ -18,17 +18,12 @@ public:
     {
         tuner_board_init(&board_, &rig, send, micros());
         Serial.begin(baud);
-#ifdef ARDUINO_AVR_UNO
-        // A sketch that hangs is reset, and starts safe. Older bootloaders cannot take this.
-        wdt_enable(WDTO_2S);
-#endif
+        tuner_watchdog_start();
     }
 
     void poll()
     {
-#ifdef ARDUINO_AVR_UNO
-        wdt_reset();
-#endif
+        tuner_watchdog_feed();
         const uint32_t began = micros();
         const uint32_t spare = tuner_board_poll(&board_, began);
         // One byte a call, so that a flood of them cannot hold up a tick.
@@ -47,7 +42,18 @@ protected:
 private:
     static const uint32_t kTimerTickUs = 1100;
 
-    static void send(const uint8_t *bytes, uint8_t length) { Serial.write(bytes, length); }
+    // No guard runs while a write waits for the host. So a frame that does not fit is dropped
+    // whole, and the host asks again.
+    static void send(const uint8_t *bytes, uint8_t length)
+    {
+        static bool tells_room;  // A core that cannot tell always answers 0.
+        const int room = Serial.availableForWrite();
+        tells_room |= room > 0;
+        // With a byte to spare: a Leonardo waits after filling a USB packet exactly.
+        if (room > length || !tells_room) {
+            Serial.write(bytes, length);
+        }
+    }
 };
 
 // Use this in place of LoopTuner to try fuzzy designs too. It needs more RAM and flash.
