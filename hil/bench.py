@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -27,7 +28,8 @@ class Bench:
     def __init__(
         self, rig: Rig, journal: Journal, say: Callable[[str], object] = lambda _: None
     ) -> None:
-        self.rig, self.say, self.journal = rig, say, journal
+        self.rig, self.journal = rig, journal
+        self.say: Callable[[str], None] = partial(rig.messenger.send, say)
         self._earlier = list(journal.earlier)
         self.good: Floats = ()
         self._finished: set[Floats | None] = set()
@@ -92,7 +94,8 @@ class Bench:
         if self._earlier:
             return self._earlier.pop(0)
         for attempts_left in reversed(range(ATTEMPTS)):
-            number = self.journal.started(gains, rules)
+            with self.rig.board.attended():  # A loop may be running, and a disk may stall.
+                number = self.journal.started(gains, rules)
             try:
                 outcome = run(number)
             except BaseException as error:
@@ -108,4 +111,5 @@ class Bench:
                 self.rig.arm()
             else:
                 break
-        return self.journal.ended(msgspec.structs.replace(outcome, rules=rules))
+        with self.rig.board.attended():
+            return self.journal.ended(msgspec.structs.replace(outcome, rules=rules))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from firmware_bridge.laws.pid import NativePid
 from firmware_bridge.laws.rule_base import RuleBase
 from firmware_bridge.link.board import Board
 from firmware_bridge.link.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Segment
+from hil.messenger import Messenger
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ class Rig:
         settings: Settings,
         progress: Callable[[str, float], object] = lambda *_: None,
     ) -> None:
-        self.board, self.settings, self.progress = board, settings, progress
+        self.board, self.settings = board, settings
+        self.messenger = Messenger(board.port.real_time)
+        self.progress: Callable[[str, float], None] = partial(self.messenger.offer, progress)
         self.law = NativePid(settings.period, *settings.limits)
         self.safe_output = board.identity.safe_output
         self._most = board.identity.limits
@@ -127,6 +131,7 @@ class Rig:
             self.board.stop()
         except RigError as error:
             return error
+        self.messenger.wait()
         return None
 
     def _check(self) -> None:

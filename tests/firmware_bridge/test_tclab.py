@@ -1,10 +1,12 @@
 import math
+import time
 
 import pytest
 from rigs import Case
 from support import pi_rules
 
 from firmware_bridge.errors import PortError, Tripped
+from firmware_bridge.link.protocol import FOREVER, Kind, Segment
 from firmware_bridge.link.tclab import TclabBoard
 from hil.bench import Bench
 from hil.journal import Journal
@@ -83,3 +85,38 @@ def test_another_device_gets_no_output_command(tmp_path):
     with pytest.raises(PortError, match="not a TCLab"):
         bench_on(port, tmp_path)
     assert set(port.heard) == {"VER"}
+
+
+@pytest.mark.parametrize("stalls", ["progress", "say", "disk"])
+def test_the_loop_goes_on_while_the_terminal_or_the_disk_stalls(tmp_path, monkeypatch, stalls):
+    port, went_on = StandIn(), []
+    port.real_time = True
+
+    def stall(*_):
+        """Until the sensor has been read five more times, with the heater on."""
+        wanted, deadline = port.heard.count("T1") + 5, time.monotonic() + 2
+        while port.heard.count("T1") < wanted and time.monotonic() < deadline:
+            time.sleep(0.001)
+        went_on.append(port.heard.count("T1") >= wanted and port.process.input > 0)
+
+    def first_only(*_):
+        return went_on or stall()
+
+    def read(at_once=port.read):
+        time.sleep(1e-4)
+        return at_once()
+
+    def experiment(rig, *_):
+        bench.say("Heating.")
+        return next(series for series in rig.watch("heating", 100) if went_on)
+
+    calls = {"progress": lambda *_: None, "say": lambda _: None, stalls: first_only}
+    rig = Rig(TclabBoard(port), CASE.settings, calls["progress"])
+    bench = Bench(rig, Journal(tmp_path / "journal.jsonl", {}), calls["say"])
+    monkeypatch.setattr(port, "read", read)
+    monkeypatch.setattr("hil.bench.identify", experiment)
+    if stalls == "disk":
+        monkeypatch.setattr("os.fsync", stall)
+    rig.start([Segment(Kind.HOLD, FOREVER, level=10)])
+    bench.identify("step", None, None)
+    assert went_on == [True] * (2 if stalls == "disk" else 1)

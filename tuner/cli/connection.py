@@ -119,6 +119,7 @@ def connect(
             try:
                 yield Bench(rig, journal, lambda line: terminal.remark([line]))
             except (DeadEnd, InfeasibleError, InputError):
+                rig.close()
                 journal.close()  # Its trials would only lead here again.
                 raise
         except KeyboardInterrupt:
