@@ -155,7 +155,10 @@ def test_a_fitted_model_is_tuned_on_its_own_equations_and_no_others(tmp_path):
         tuner.fit(time, drive, level.round(2), model=own),
         {"limits": (0, 10), "setpoints": [4]},
     )
-    design = tuner.tune(model, equations=own, **options)
+    design = tuner.tune(model, equations=own, parameters={"delay": 3}, **options)
+    assert [rival.delay for rival in design.rivals] == pytest.approx(
+        [3] * max(len(design.rivals), 1)
+    )
     assert design.requirements.operating_input == pytest.approx(4, rel=0.01)
     assert not any("never comes to rest" in warning for warning in design.warnings)
     for equations, words in ((edited, "not the equations"), (None, "--equations tank.py")):

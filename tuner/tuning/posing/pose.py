@@ -14,6 +14,7 @@ from tuner.tuning.judging.trials import TrialMaker
 from tuner.tuning.posing import defaults
 from tuner.tuning.posing.profiles import doubts_about, read_profile, start_of
 from tuner.tuning.posing.request import Request
+from tuner.tuning.posing.rivals import rivals_of
 from tuner.tuning.posing.sites import check_controllable, levels_between, setpoints_of, sites_of
 from tuner.tuning.posing.sources import given_plants, variants
 
@@ -24,7 +25,8 @@ def pose(request: Request) -> Study:
     fuzzy = request.controller in FUZZY_CONTROLLERS
     if one_of("target", request.target, targets.NAMES) != "native" and fuzzy:
         raise InputError(f"{request.target} runs no fuzzy rules. Leave --target out.")
-    models = [plant for plant in given_plants(request) if isinstance(plant, Model)]
+    given = given_plants(request)
+    models = [plant for plant in given if isinstance(plant, Model)]
     plants, profile = variants(request), read_profile(request.profile)
     setpoints = setpoints_of(request, plants, profile)
     rows = [sites_of(request, plant, setpoints) for plant in plants]
@@ -53,8 +55,14 @@ def pose(request: Request) -> Study:
             f"The equations have a kink, such as friction, for {kinked[0]}. Ms is that of the "
             "plant in motion there."
         )
-    # A model's own low and high levels give way to the setpoints.
-    rivals = [r for m in models for r in m.rivals if not (setpoints and r.name.endswith(" level"))]
+    rivals = [
+        rival
+        for source, row in zip(given, rows[:: len(rows) // len(given)], strict=True)
+        if isinstance(source, Model)
+        for rival in rivals_of(
+            source, row[len(row) // 2], bool(request.parameters), bool(setpoints)
+        )
+    ]
     return Study(
         requirements=asked,
         period=period,
