@@ -114,6 +114,12 @@ class LinearPlant:
         roots[np.argsort(np.abs(roots))[: self.integrators]] = 0
         return self._in_s(roots)
 
+    @property
+    def growth(self) -> float:
+        """How fast it runs away by itself, in 1/s. 0 unless it is unstable."""
+        beyond_rounding = self.poles.real > 1e-6 * np.abs(self.poles)
+        return float(self.poles.real.max(initial=0, where=beyond_rounding))
+
     @cached_property
     def zeros(self) -> np.ndarray:
         roots = np.roots(self.polynomials[0]).astype(complex)

@@ -21,6 +21,7 @@ from tuner.tuning.pid.optimum import find_best_pid
 from tuner.tuning.pid.rules import parallel_gains
 from tuner.tuning.posing.pose import pose
 from tuner.tuning.posing.request import Request
+from tuner.tuning.recovery import about_recovery
 from tuner.tuning.tune import check_met, pid_design, tune
 
 _NOT_FOR_CHECK = "controller", "inference", "sets", "schedule", "pareto", "executor"
@@ -82,7 +83,9 @@ def check(
         metrics=yours.metrics if yours else None,
         unmet=breaches(study.requirements, yours.metrics) if yours else ["the loop is unstable"],
         warnings=warnings,
-        notes=study.notes + notes,
+        notes=study.notes
+        + notes
+        + (about_recovery(study, study.problem.law, gains) if yours else []),
         requirements=study.requirements,
         plant=StoredPlant.of(study.nominal.dynamics.name, study.nominal.point.linear),
         responses=[response for each in (yours, theirs) if each for response in each.responses],

@@ -22,6 +22,7 @@ from tuner.tuning.pid.descent import Progress
 from tuner.tuning.pid.optimum import Optimum, find_best_pid
 from tuner.tuning.posing.pose import pose
 from tuner.tuning.posing.request import Parameters, Request
+from tuner.tuning.recovery import about_recovery
 
 
 def tune(
@@ -112,7 +113,7 @@ def pid_design(study: Study, optimum: Optimum, optimizer: str, seed: int) -> Des
             *advise(problem, optimum.gains, found.metrics, study.model),
             *about_large_steps(study, optimum.gains, optimum.horizon),
         ],
-        notes=study.notes,
+        notes=study.notes + about_recovery(study, problem.law, optimum.gains),
         requirements=study.requirements,
         plant=StoredPlant.of(study.nominal.dynamics.name, study.nominal.point.linear),
         rivals=study.rivals,

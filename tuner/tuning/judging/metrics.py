@@ -126,6 +126,9 @@ def _until_settled(
 def _time_figures(
     goal: str, response: Settled, step: float, period: float, scale: float = 1.0
 ) -> Figures:
+    if not response.bounded:
+        of_steps = ["overshoot_percent", "settling_time"] * (goal == "setpoint")
+        return dict.fromkeys([f"{goal}_iae", f"{goal}_steady_error", *of_steps])
     lasting = abs(response.lasting) * (abs(response.lasting) > 1e-5 * np.abs(response.error).max())
     figures = {
         f"{goal}_iae": scale * response.iae,
@@ -137,4 +140,4 @@ def _time_figures(
         # One that is still leaving the band near the end would go on doing so.
         settles = unsettled < 0.9 * response.steps
         figures["settling_time"] = period * unsettled if settles else None  # type: ignore[assignment]
-    return figures if response.bounded else dict.fromkeys(figures)
+    return figures

@@ -25,8 +25,8 @@ def choose_period(plant: LinearPlant) -> float:
     rates = np.abs(plant.poles[plant.poles != 0])
     # A lag 10,000 periods long is enough: a shorter period only lengthens every simulation.
     period = max(0.05 / plant.critical_frequency, 1e-4 / rates.min(initial=math.inf))
-    if (growth := plant.poles.real.max(initial=0)) > 0:
-        period = min(period, 0.02 / growth)
+    if plant.growth:
+        period = min(period, 0.02 / plant.growth)
     exponent = math.floor(math.log10(period) + 1e-6)
     digit = max(d for d in (1, 2, 5) if d * 10.0**exponent <= period * 1.001)
     return float(f"{digit}e{exponent}")
@@ -72,7 +72,13 @@ def choose_step(given: float | None, site: Site, limits: Limits) -> float:
         return float(given)
     if limits is None:
         return 1.0
-    size = reach(point.linear) * STEP_SHARE * (high - low)
+    size = reach(plant := point.linear) * STEP_SHARE * (high - low)
+    if plant.growth:
+        # Once saturated it may be lost. So the step is one that the nearer limit can answer at the
+        # loop's own pace, less what the plant runs away by in its dead time.
+        quick = min(abs(plant.response(plant.critical_frequency)), reach(plant))
+        room = min(point.input - low, high - point.input)
+        size = 2 * STEP_SHARE * room * quick * math.exp(-2 * plant.growth * plant.delay) or size
     steps = (way * size / 2**halved for halved in range(12) for way in (1, -1))
     return next((s for s in steps if low < dynamics.input_after(point, 1.2 * s) < high), size)
 
