@@ -86,7 +86,8 @@ def test_edits_do_not_pass_for_checked_results(tmp_path):
     (tmp_path / "design.json").write_text(
         DESIGN.read_text().replace('"kp":', '"kp": 1e3, "was":', 1)
     )
-    assert "edited after tuning" in tuner.export(tuner.load(tmp_path / "design.json"))
+    with pytest.raises(tuner.InfeasibleError, match="edited after tuning"):
+        tuner.export(tuner.load(tmp_path / "design.json"))
     assert "edited" not in tuner.export(tuner.load(DESIGN))
     model = (SAMPLES / "model-format-1.json").read_text()
     (tmp_path / "model.json").write_text(model.replace('"gain":', '"gain": 5, "was":', 1))

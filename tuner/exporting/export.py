@@ -9,7 +9,10 @@ from firmware_bridge.export.fll import fll
 from firmware_bridge.export.fuzzy import fuzzy_header
 from firmware_bridge.export.target import Handover
 from tuner.errors import InputError, finite, one_of, whole
-from tuner.results.design import Design, StandardForm
+from tuner.exporting.conversion import converted
+from tuner.exporting.edits import rechecked
+from tuner.exporting.quantisation import judge
+from tuner.results.design import Design
 from tuner.results.requirements import check_limits
 from tuner.tuning.firmware import about_firmware
 
@@ -35,6 +38,8 @@ def export(
     output_counts: int | None = None,
 ) -> str:
     """The text to put into your firmware. Its opening comment holds any warnings.
+
+    A design that was edited is judged again, and InfeasibleError is raised if it is unstable.
 
     Parameters
     ----------
@@ -63,23 +68,18 @@ def exported(
         raise InputError(f"--fixed-point is for the native PID. Leave out --target {target}.")
     if design.fuzzy:
         return _fuzzy(design, name, wanted_as_is=target == "native" and not converters)
-    edited = design.standard_form != StandardForm.of(design.controller)
-    unchecked = "The gains were edited after tuning, and nothing has checked that they are stable."
-    if target != design.requirements.target:
-        from tuner.exporting.conversion import converted
-
-        design, edited = converted(design, target), False
+    design = (
+        rechecked(design) if target == design.requirements.target else converted(design, target)
+    )
 
     asked, controller, firmware = design.requirements, design.controller, targets.load(target)
     firmware.check(controller.period, *check_limits(asked.limits))
     handover = Handover(asked.law(controller.period), controller.gains, asked.safe_output, name, ())
     notes: list[str] = []
     cautions = about_firmware(asked, controller.period, controller.gains, design.metrics)
-    warnings = list(dict.fromkeys([unchecked] * edited + design.warnings + cautions))
+    warnings = list(dict.fromkeys(design.warnings + cautions))
     bias, write = asked.operating_input, firmware.export
     if converters:
-        from tuner.exporting.quantisation import judge
-
         scaled = scale(handover, converters)
         notes, doubts = judge(design, scaled)
         warnings += doubts
@@ -99,7 +99,7 @@ def _fuzzy(design: Design, name: str, wanted_as_is: bool) -> Exported:
             f"tune with --controller {asked.terms}."
         )
     loop = design.fuzzy.rules, design.controller.period, *check_limits(asked.limits)
-    warnings = [w.replace("controller_start", f"{name}_start") for w in design.warnings]
+    warnings = [w.replace("controller_start", f"{name}_start") for w in rechecked(design).warnings]
     comments = [f"Warning: {warning}" for warning in warnings]
     files = {
         "controller.h": fuzzy_header(*loop, asked.safe_output, name, comments),

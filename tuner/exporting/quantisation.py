@@ -5,7 +5,6 @@ import numpy as np
 from firmware_bridge.export.fixed_point import Scaled
 from plants.sampling import sample
 from tuner.errors import InfeasibleError
-from tuner.loop.robustness import Robustness
 from tuner.loop.settling import settle
 from tuner.loop.simulation import Loop, Scenario
 from tuner.results.design import Design
@@ -50,8 +49,6 @@ def compare(design: Design, scaled: Scaled) -> dict[str, tuple[float, float]]:
     """Each event's IAE in fixed point and in float, over twice the time that float takes."""
     asked, period, law = design.requirements, design.controller.period, scaled.law
     plant, gains = design.plant.linear(), np.array(design.controller.gains)
-    if np.isinf(Robustness(asked.law(period), plant, period).ms(gains[None])[0]):
-        raise InfeasibleError("These gains are unstable on the design's model. Tune again.")
     # The model's output counts from the operating point, taken as the middle of the range.
     centred = law._replace(sensor_low=-(law.sensor_max // 2) * law.sensor_step)
     sampled = sample(plant, period)

@@ -13,7 +13,7 @@ from tuner.refining import guided, schedule
 from tuner.refining.refit import assessor_on
 from tuner.refining.session import Refined, Session
 from tuner.results.design import Design
-from tuner.results.fuzzy import WORTHWHILE
+from tuner.results.fuzzy import WORTHWHILE, digest
 from tuner.tuning.fuzzy.assess import Assessor
 from tuner.tuning.fuzzy.search import tune_rules
 
@@ -131,9 +131,10 @@ def _within_schedule(session: Session, assessor: Assessor) -> Iterator[Design]:
             at = setpoint if at is None else at
             equivalents = [row for row in start.fuzzy.equivalents if row.setpoint != at]
             equivalents += [replace(row, setpoint=at) for row in local.fuzzy.equivalents]
+            checked = digest(rules, start.controller.period, start.requirements.limits)
             yield replace(
                 start,
-                fuzzy=replace(start.fuzzy, rules=rules, equivalents=equivalents),
+                fuzzy=replace(start.fuzzy, rules=rules, equivalents=equivalents, digest=checked),
                 warnings=list(
                     dict.fromkeys([*schedule.account(rules, setpoint, cut), *start.warnings])
                 ),

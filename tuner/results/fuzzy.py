@@ -1,5 +1,8 @@
 """A fuzzy controller with the evidence for it."""
 
+import zlib
+
+import numpy as np
 from msgspec import Struct
 
 from firmware_bridge.laws.rule_base import RuleBase
@@ -21,14 +24,24 @@ class Equivalent(Struct, frozen=True):
 
 
 class Fuzzy(Struct, frozen=True, kw_only=True):
-    """Shares are of the best PID's cost: in the search's scenarios, and in others."""
+    """Shares are of the best PID's cost: in the search's scenarios, and in others.
+
+    `digest` is that of what was checked. The checks need the whole study, which is not stored.
+    """
 
     rules: RuleBase
     share: float
     unseen_share: float
     pid_metrics: Metrics
     equivalents: list[Equivalent]
+    digest: str | None = None
 
     @property
     def worthwhile(self) -> bool:
         return self.unseen_share <= WORTHWHILE
+
+
+def digest(rules: RuleBase, period: float, limits: tuple[float, float] | None) -> str:
+    numbers = *rules.gains, *(level.setpoint for level in rules.levels), period, *(limits or ())
+    exact = (np.array(numbers) + 0.0).astype("<f8")  # Other programs may write −0.0 as 0.
+    return f"{zlib.crc32(exact.tobytes() + (rules.kind + rules.inference).encode()):08x}"

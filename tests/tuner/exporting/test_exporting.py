@@ -1,5 +1,6 @@
 import re
 from functools import cache
+from pathlib import Path
 
 import control
 import numpy as np
@@ -15,6 +16,7 @@ from tuner.exporting.conversion import converted
 from tuner.exporting.export import exported
 from tuner.exporting.quantisation import compare
 from tuner.files import to_json
+from tuner.results.fuzzy import digest
 
 HEATER = "1.2*exp(-3*s)/(90*s+1)"
 
@@ -131,6 +133,51 @@ def test_a_coarse_sensor_gets_a_warning_and_a_useless_one_a_refusal(stored, coun
         assert result.stdout == tuner.export(
             tuned(), fixed_point=True, sensor_range=(0, 300), sensor_counts=counts
         )
+
+
+def edited(design, **changes):
+    return replace(design, controller=replace(design.controller, **changes))
+
+
+def test_an_edited_period_is_judged_at_that_period_or_refused(stored):
+    design = edited(tuned(controller="pi"), period=1.5)
+    kp, ki = design.controller.gains[:2]
+    z = np.exp(1j * np.linspace(1e-4, np.pi, 20_000))
+    loop = (kp + ki * 1.5 / (z - 1)) * control.c2d(control.tf([1.2], [90, 1]), 1.5)(z) / z**2
+    ms = np.abs(1 / (1 + loop)).max()
+    assert f"Ms from 1.4 to {ms:.3g} (over" in exported(design, "c").warnings[0]
+
+    stored.write_text(to_json(edited(design, period=60.0)))
+    result = run("export", stored)
+    assert result.exit_code == 1 and "unstable" in result.stderr and not result.stdout
+
+
+@pytest.mark.parametrize("options", [{}, {"parameters": {"rate_limit": 50}}, {"load": 20}])
+def test_only_an_edited_design_is_said_to_be(options):
+    design = tuner.tune(HEATER, limits=(0, 255), period=0.3, step=5, **options)
+    assert exported(design, "c").warnings == design.warnings
+    for change in ({"b": 1.0}, {"tf": 2 * design.controller.tf}, {"period": 0.33}):
+        assert "edited after tuning" in exported(edited(design, **change), "c").warnings[0]
+
+
+@pytest.mark.parametrize("has_digest", [True, False])
+def test_edited_rules_are_judged_again(has_digest):
+    design = tuner.load(Path(__file__).parents[2] / "samples" / "design-fuzzy-format-1.json")
+    rules, period = design.fuzzy.rules, design.controller.period
+    if has_digest:
+        checked = digest(rules, period, design.requirements.limits)
+        design = replace(design, fuzzy=replace(design.fuzzy, digest=checked))
+
+    def bolder(factor):
+        levels = [replace(level, action=factor * level.action) for level in rules.levels]
+        return replace(design, fuzzy=replace(design.fuzzy, rules=replace(rules, levels=levels)))
+
+    assert exported(design, "c").warnings == design.warnings
+    assert len(exported(bolder(1.01), "c").warnings) == len(design.warnings) + has_digest
+    assert "over a limit" in exported(bolder(2), "c").warnings[0]
+    for ruined in (bolder(50), edited(design, period=200 * period)):
+        with pytest.raises(tuner.InfeasibleError, match="unstable"):
+            tuner.export(ruined)
 
 
 def test_edited_gains_that_are_unstable_get_no_fixed_point():

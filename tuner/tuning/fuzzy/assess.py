@@ -10,7 +10,7 @@ from firmware_bridge.laws.fuzzy import FuzzyLaw
 from firmware_bridge.laws.rule_base import RuleBase
 from tuner.loop.robustness import noise_gain
 from tuner.results.design import Design
-from tuner.results.fuzzy import Fuzzy
+from tuner.results.fuzzy import Fuzzy, digest
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import check_limits
 from tuner.tuning.advice import advise
@@ -25,6 +25,7 @@ from tuner.tuning.judging.scoring import Scorer
 from tuner.tuning.judging.study import Study, Trial
 from tuner.tuning.judging.trials import widest_steps
 from tuner.tuning.pid.optimum import Optimum
+from tuner.tuning.recovery import about_recovery
 
 
 class Assessor:
@@ -88,6 +89,7 @@ class Assessor:
             unseen_share=self.share(law, gains, unseen=True),
             pid_metrics=self.design.metrics,
             equivalents=probes.table(equivalents),
+            digest=digest(rules, study.period, study.requirements.limits),
         )
         if not np.isfinite([fuzzy.share, fuzzy.unseen_share]).all():
             return None
@@ -104,7 +106,12 @@ class Assessor:
             self.design,
             metrics=metrics,
             warnings=[*doubts, *study.warnings, *usual],
-            notes=[*self.design.notes, *notes, about_small_steps(*overshoots)],
+            notes=[
+                *study.notes,
+                *about_recovery(study, law, gains),
+                *notes,
+                about_small_steps(*overshoots),
+            ],
             cases=evidence.cases(study, in_time, at_sites),
             responses=[
                 *evidence.responses(study, law, gains, pid.trials, "fuzzy"),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuner.tuning.judging.problem import Problem
 from tuner.tuning.judging.study import Study
 from tuner.tuning.pid.optimum import Optimum
 from tuner.tuning.posing.defaults import STEP_SHARE, reach
@@ -38,10 +39,13 @@ def ranges_of(study: Study, pid: Optimum) -> Ranges:
     grain = 5 * (asked.noise or 0.0) + 2 * study.nominal.dynamics.effect("quantisation")
     rate += grain / (study.period + pid.gains[3])
 
+    low, peak, high = telling_frequencies(problem, pid.gains)
+    return Ranges(error, rate, np.array([low, peak, max(high, rate / error)]))
+
+
+def telling_frequencies(problem: Problem, pid: np.ndarray) -> tuple[float, float, float]:
     check = problem.coarse[0]
-    loop = check.open_loops(pid.gains[None])[0, : check.followed]
+    loop = check.open_loops(pid[None])[0, : check.followed]
     peak = check.frequencies[np.nanargmin(np.abs(1 + loop))]
     crossover = check.frequencies[: check.followed][np.abs(loop) > 1].max(initial=peak / 4)
-    return Ranges(
-        error, rate, np.array([min(crossover, peak / 2), peak, max(2.5 * peak, rate / error)])
-    )
+    return min(crossover, peak / 2), peak, 2.5 * peak
