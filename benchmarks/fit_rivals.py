@@ -13,7 +13,7 @@ from reference_data import FLAGS, LOGS
 from scipy.optimize import differential_evolution, least_squares
 
 import tuner
-from plants.logs.read import Reading, read_record
+from plants.logs.read import Reading, read_records
 from plants.structures import STANDARD
 from tuner.fitting.linear import LinearFamily
 from tuner.fitting.starts import Start
@@ -55,7 +55,7 @@ if __name__ == "__main__":
     tuner.fit(LOGS / "tclab_three_steps.csv")  # Compile before the clock starts.
     print(f"{'log':30} {'structure':9} {'ours':>19} {'least_squares':>19} {'evolution':>19}  whole")
     for name, flags in FLAGS.items():
-        record = read_record(LOGS / name, Reading(**flags))
+        (record,) = read_records(LOGS / name, Reading(**flags))
         _, whole = timed(lambda name=name, flags=flags: tuner.fit(LOGS / name, **flags))
         for structure in ("ipdt", "ipdt-lag") if name in INTEGRATING else ("fopdt", "sopdt"):
             cells = [

@@ -18,6 +18,7 @@ MAX_BYTES = 5_000_000
 _Pair = tuple[float, float]
 _Texts = str | list[str]
 _Column = str | int
+_Columns = _Column | list[_Column]
 
 KEYS: dict[str, dict[str, Any]] = {
     "plant": {
@@ -30,8 +31,12 @@ KEYS: dict[str, dict[str, Any]] = {
     },
     "fit": {
         "time": _Column,
-        "input": _Column,
-        "output": _Column,
+        "input": _Columns,
+        "output": _Columns,
+        "disturbance": _Columns,
+        "reference": _Columns,
+        "wrap": float,
+        "relay_period": float,
         "time_unit": str | float,
         "sample_time": float,
         "input_before": float,

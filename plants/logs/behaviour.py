@@ -11,6 +11,31 @@ def same_signal(one: Column, other: Column) -> bool:
     return both.sum() > 2 and np.ptp(x) > 0 < np.ptp(y) and np.corrcoef(x, y)[0, 1] ** 2 > 1 - 1e-6
 
 
+def follows_from(column: Column, sources: list[Column]) -> bool:
+    """It is all but a weighted sum of these, as an error or a smoothed copy is."""
+    stride = len(column.values) // 5000 + 1
+    rows = np.column_stack([c.values[::stride] for c in (column, *sources)])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) < 10:
+        return False
+    rows -= rows.mean(axis=0)
+    values, basis = rows[:, 0], rows[:, 1:]
+    rest = values - basis @ np.linalg.lstsq(basis, values, rcond=None)[0]
+    return bool(rest.var() < 0.002 * values.var())
+
+
+def varies(column: Column) -> bool:
+    return bool(np.nanmax(column.values) > np.nanmin(column.values))
+
+
+def held(values: np.ndarray) -> np.ndarray:
+    """Each value lasts until the next, and the first reaches back to the start."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))]
+
+
 def changes_of(column: Column) -> np.ndarray:
     return np.diff(column.values[np.isfinite(column.values)])
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plants.errors import LogError
+from plants.logs.setbacks import setbacks
 from plants.logs.table import TWO_FIELDS, Column, Table, some
 from plants.logs.time_unit import seconds_per_tick
 
@@ -31,7 +32,10 @@ class Timeline(NamedTuple):
         return next(step for step in roundings if abs(step - mean) <= slack)
 
 
-def timeline(table: Table, column: Column, unit: str | float | None, run: int | None) -> Timeline:
+def timeline(
+    table: Table, column: Column, outputs: list[Column], unit: str | float | None, run: int | None
+) -> Timeline:
+    """The `outputs` show whether the experiment runs on where the clock jumps back."""
     notes: list[str] = []
     rows = np.flatnonzero(np.isfinite(column.values))
     if len(rows) < len(table.lines):
@@ -58,6 +62,12 @@ def timeline(table: Table, column: Column, unit: str | float | None, run: int | 
                 f"The clock changes by an hour at line {table.lines[rows[index + 1]]}; that is "
                 "undone."
             )
+    lost = setbacks(ticks, pace, [output.values[rows] for output in outputs])
+    # With no restart to choose by, --run can only mean the parts between setbacks.
+    if run is None or np.count_nonzero(np.diff(ticks) < -3 * pace) > len(lost):
+        for row, amount in lost.items():
+            ticks[row:] += amount
+            notes.append(f"The clock is set back at line {table.lines[rows[row]]}; that is undone.")
     del notes[5:]
 
     kept = _main_run(table, table.lines[rows], ticks, pace, run, notes)
@@ -72,9 +82,7 @@ def timeline(table: Table, column: Column, unit: str | float | None, run: int | 
         notes.append("Rows share time stamps, and are spread evenly between them.")
     gaps = np.flatnonzero(np.diff(ticks) > 10 * pace)
     if len(gaps):
-        notes.append(
-            f"The log has a gap before {some(table.lines[rows[gaps + 1]])}; the input is held."
-        )
+        notes.append(f"The log has a gap before {some(table.lines[rows[gaps + 1]])}.")
     return Timeline(rows, ticks * scale, notes, warnings)
 
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from plants.errors import LogError
 from plants.logs import cells
@@ -13,8 +14,10 @@ MAX_COLUMNS = 1000
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _VALUES = ("number", "clock", "date")
 _COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
+_REMARK_ROW = re.compile(r"desc(ription)?|comments?|remarks?|type", re.IGNORECASE)
 _UNIT_ROW = re.compile(
-    r"[(\[].*[)\]]|.{0,2}|°.|deg.?|.+/.+|(milli|micro)?sec(ond)?s?|min|volts?|rpm|counts?|percent",
+    r"[(\[].*[)\]]|.{0,2}|°.|deg.?|.+/.+|(milli|micro)?sec(ond)?s?|min|volts?|rpm|counts?|percent"
+    r"|units?",
     re.IGNORECASE,
 )
 
@@ -30,10 +33,14 @@ def split(line: str, delimiter: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Layout:
-    """`dense` lists the columns that hold a value in most rows."""
+    """`dense` lists the columns that hold a value in most rows.
+
+    `date` is the column of a date whose time of day has fallen into the next.
+    """
 
     delimiter: str
     dense: tuple[int, ...]
+    date: int | None = None
 
     def holds_data(self, line: str) -> bool:
         row = split(line, self.delimiter)
@@ -59,17 +66,26 @@ class Layout:
         """Names and units from the lines above the data. Either may be empty."""
         nearby = [line for line in above if line.strip(f"{self.delimiter} \t")][-6:]
         rows = [names for line in nearby if (names := self._names(line))]
+        # Historians describe each tag below its name, in a row that is labelled as such.
+        rows[1:] = [row for row in rows[1:] if not _REMARK_ROW.fullmatch(self._label(row))]
         if len(rows) > 1 and all(_UNIT_ROW.fullmatch(rows[-1][index]) for index in self.dense):
             short = all(len(rows[-1][index]) <= 2 for index in self.dense)
             if not short or re.fullmatch("[mµμun]?s|h|", rows[-1][self.dense[0]]):
                 return rows[-2], rows[-1]
         return rows[-1] if rows else [], []
 
+    def _label(self, row: list[str]) -> str:
+        return row[self.dense[0]] or row[self.dense[min(1, len(self.dense) - 1)]]
+
     def _names(self, line: str) -> list[str]:
         commented = _COMMENT.match(line)
         line = line[commented.end() :] if commented else line
         # Aligned text splits at wide gaps first, and a unit in brackets stays with its name.
         spaced = [re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip())]
+        if self.date is not None and len(spaced[0]) == self.dense[-1]:  # One name for both.
+            name = spaced[0][self.date]
+            halves = name.split() if len(name.split()) == 2 else ["", name]
+            spaced[0][self.date : self.date + 1] = halves
         others = [
             row
             for row in (line.split(","), *spaced, line.split())
@@ -99,7 +115,10 @@ def find_layout(sample: list[str], source: str) -> Layout:
         texts = sum(row.count("text") for row in kinds)
         score = counts.total() - texts / 2
         if dense and counts.total() >= 3 and score > most:
-            best, most = Layout(delimiter, tuple(dense)), score
+            pairs = list(pairwise(kinds[len(kinds) // 2]))
+            split_date = delimiter == " " and ("date", "clock") in pairs[: dense[-1]]
+            date = pairs.index(("date", "clock")) if split_date else None
+            best, most = Layout(delimiter, tuple(dense), date), score
     if best is None:
         raise LogError(
             f"{source} holds no rows of numbers. Save one sample per line, such as: "

@@ -8,13 +8,21 @@ from plants.logs.table import Column
 _WORDS = {
     "time": r"time.*|tiempo|zeit.*|temps|tempo|.*stamp|millis|micros|[mu]s|secs?|seconds?|elapsed",
     "index": r"index|idx|samples?|row|scan|record|unnamed",
-    "setpoint": r"sp\d?|set|setpoint|setpt|settemp|ref|reference|target|soll.*|consigna|desired|r",
+    "setpoint": r"sp\d?|sv|set|setpoint|setpt|settemp|ref|reference|target|soll.*|"
+    r"consigna|desired|r",
     "input": r"u\d?|in|input|pwm|duty|heater|power|op|mv|co|control|cmd|command|drive|throttle|"
     r"actuator|valve|pump|entrada|eingang|stell.*|leistung",
     "surroundings": r"amb|ambient|room|env|outside",
     "supply": r"volt.*|spannung|tension",
     "output": r"y\d?|out|output|pv|temp\d?|temperat.*|t\d|speed|rpm|vel.*|vitesse|drehzahl|pos.*|"
     r"level|meas.*|en?con?der|angle|sensor|pressure|flow|salida|ausgang|ist.*",
+    # These two count only where the names above leave the question open.
+    "effort": r"torque|force|thrust|effort|relay|ssr|(axis|pid)?sum",
+    "response": r"gyro.*|pitch|roll|yaw|heading|tilt|theta|omega|height|distance|[vi]out",
+    "influence": r"fan|door|load|wind|inlet|feed|supply|batt.*|vbat.*|outdoor|disturb.*",
+    "controller": r"err.*|[pidf]?term|k[pid]|pid.*|prop|proportional|integ.*|deriv.*|ff|"
+    r"(feed)?forward|mode",
+    "consequence": r"[epidf]|filt.*|raw|smooth.*|avg|average|mean|est|estimate.*|accel.*|current",
 }
 _WHOLE_NAMES = {"time": "t", "index": "n|k|i|no|nr|id|reading|count|line|point", "input": r"q\d?"}
 
@@ -24,9 +32,23 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", spaced).casefold())
 
 
-def named(column: Column, *roles: str) -> bool:
-    """Whether the name suggests any of these roles. A unit in brackets says nothing about that."""
-    found = words(re.sub(r"[(\[].*", "", column.name) or column.name)
+def bare(name: str) -> str:
+    """Without its unit in brackets, which says nothing of its role."""
+    return re.sub(r"[(\[].*", "", name) or name
+
+
+def stem_and_number(column: Column) -> tuple[set[str], int | None]:
+    """The words of a name such as Heater 2, T2 or gyro[2], and its last number."""
+    name = bare(re.sub(r"\[(\d+)\]", r" \1", column.name))
+    numbers = re.findall(r"\d+", name)
+    return set(words(re.sub(r"\d", " ", name))), int(numbers[-1][-9:]) if numbers else None
+
+
+def named(column: Column, *roles: str, numbered: bool = False) -> bool:
+    """Whether the name suggests any of these roles. If `numbered`, pwm2 counts as pwm does."""
+    found = words(bare(column.name))
+    if numbered:
+        found += [word.rstrip("0123456789") for word in found if len(word) > 2]
     return any(
         re.fullmatch(_WHOLE_NAMES.get(role, "-"), " ".join(found))
         or any(re.fullmatch(_WORDS[role], word) for word in found)

@@ -1,4 +1,4 @@
-"""From any log to a record."""
+"""From any log to a record of each output."""
 
 import math
 import numbers
@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 
 from plants.errors import LogError
+from plants.logs import relay, wraps
+from plants.logs.behaviour import held
+from plants.logs.choices import Choice, Choices
 from plants.logs.clock import Timeline, timeline
 from plants.logs.delimited import read_table
 from plants.logs.frames import table_of
-from plants.logs.record import Record
-from plants.logs.roles import Choice, find_roles
+from plants.logs.record import Record, Signal
+from plants.logs.roles import Roles, find_roles
+from plants.logs.table import Column
 
 MIN_SAMPLES = 10
 MAX_MAGNITUDE = 1e30
@@ -25,8 +29,8 @@ class Reading:
     """What the user says about a log. None leaves it to the file."""
 
     time: Choice = None
-    input: Choice = None
-    output: Choice = None
+    input: Choices = None
+    output: Choices = None
     time_unit: str | float | None = None
     sample_time: float | None = None
     input_before: float | None = None
@@ -34,12 +38,19 @@ class Reading:
     decimal: str | None = None
     run: int | None = None
     window: tuple[float, float] | None = None
+    disturbance: Choices = None
+    reference: Choices = None
+    wrap: float | None = None
+    relay_period: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("sample_time", "input_before", "input_step"):
+        for name in ("sample_time", "input_before", "input_step", "wrap", "relay_period"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, numbers.Real) and math.isfinite(value)):
                 raise LogError(f"--{name.replace('_', '-')} is {value}. Give a finite number.")
+        for flag, size in (("--wrap", self.wrap), ("--relay-period", self.relay_period)):
+            if size is not None and size < 0:
+                raise LogError(f"{flag} is {size:g}. Give a positive number, or 0 for none.")
         if self.sample_time is not None and (self.sample_time <= 0 or self.time is not None):
             raise LogError(
                 "Give --sample-time a positive number of seconds, and no --time with it."
@@ -56,7 +67,8 @@ class Reading:
             )
 
 
-def read_record(log: Any, reading: Reading) -> Record:
+def read_records(log: Any, reading: Reading) -> list[Record]:
+    """A record of each output, in the order named. All have the same rows and inputs."""
     if isinstance(log, str | os.PathLike):
         table = read_table(Path(log), {"comma": ",", "point": ".", None: None}[reading.decimal])
     else:
@@ -66,52 +78,117 @@ def read_record(log: Any, reading: Reading) -> Record:
     _require_samples(table.source, len(table.lines))
     for column in table.columns:  # Overflowed floats are sensor faults, and would overflow here.
         column.values[np.abs(column.values) > MAX_MAGNITUDE] = np.nan
-    roles = find_roles(table, reading.time, reading.input, reading.output, not reading.sample_time)
+    roles = find_roles(
+        table,
+        time=reading.time,
+        input=reading.input,
+        output=reading.output,
+        disturbance=reading.disturbance,
+        reference=reading.reference,
+        timed=not reading.sample_time,
+    )
     if roles.time:
-        times = timeline(table, roles.time, reading.time_unit, reading.run)
+        times = timeline(table, roles.time, roles.outputs, reading.time_unit, reading.run)
     else:
         rows = np.arange(len(table.lines))
         times = Timeline(rows, rows * float(reading.sample_time or 0), [], [])
     _require_samples(table.source, len(np.unique(times.seconds)))
+    drive = next(iter(roles.inputs), None)
+    if drive and reading.input_step is not None:
+        raise LogError(
+            f"{table.source} logs its input, in {drive}, so --input-step does not apply. "
+            "For a step made before the first row, give --input-before."
+        )
 
-    chosen = (
-        f"{table.source}: time is {roles.time or f'{reading.sample_time:g} s a row'}, "
-        f"the input is {roles.input or 'not logged'}, the output is {roles.output}."
-    )
-    record = Record(
+    shared = Record(
         time=times.seconds,
-        input=roles.input.values[times.rows] if roles.input else np.zeros(len(times.rows)),
-        output=roles.output.values[times.rows],
+        input=np.zeros(len(times.rows)),
+        output=np.zeros(len(times.rows)),
         lines=table.lines[times.rows],
         step=times.step(),
         input_before=reading.input_before,
-        setpoint=roles.setpoint.values[times.rows] if roles.setpoint else None,
+        others=(
+            *(Signal(c.label, _held(c, times.rows), "input") for c in roles.inputs[1:]),
+            *(Signal(c.label, _held(c, times.rows), "disturbance") for c in roles.disturbances),
+            *(Signal(c.label, _held(c, times.rows), "spare") for c in roles.spares),
+        ),
         source=table.source,
-        labels=(roles.input.label if roles.input else "input", roles.output.label),
-        notes=[chosen, *roles.notes, *table.notes, *times.notes],
+        notes=[_chosen(table.source, roles, reading), *roles.notes, *table.notes, *times.notes],
         warnings=times.warnings,
     )
-    if roles.input and reading.input_step is not None:
-        raise LogError(
-            f"{table.source} logs its input, in {roles.input}, so --input-step does not apply. "
-            "For a step made before the first row, give --input-before."
+    shared = _driven(shared, drive, times.rows) if drive else _assumed_step(shared, reading)
+    records = []
+    for output, setpoint in zip(roles.outputs, roles.setpoints, strict=True):
+        targets = _held(setpoint, times.rows) if setpoint else None
+        record = replace(
+            shared,
+            output=output.values[times.rows],
+            setpoint=targets if targets is not None and np.isfinite(targets[0]) else None,
+            labels=(drive.label if drive else "input", output.label),
+            notes=list(shared.notes),
+            warnings=list(shared.warnings),
         )
-    record = _held(record) if roles.input else _assumed_step(record, reading)
-    return _checked(_windowed(record, *reading.window) if reading.window is not None else record)
+        records.append(_unwrapped(record.rows(np.isfinite(record.input)), reading.wrap))
+    records = _with_relay_period(records, reading.relay_period)
+    if reading.window is not None:
+        records = [_windowed(record, *reading.window) for record in records]
+    return [_checked(record) for record in records]
 
 
-def _held(record: Record) -> Record:
-    """An empty input cell means no change."""
-    known = np.isfinite(record.input)
-    if not known.any():
+def _chosen(source: str, roles: Roles, reading: Reading) -> str:
+    parts = [f"time is {roles.time or f'{reading.sample_time:g} s a row'}"]
+    parts += [] if roles.inputs else ["the input is not logged"]
+    for role, columns in (
+        ("input", roles.inputs),
+        ("output", roles.outputs),
+        ("setpoint", [column for column in roles.setpoints if column]),
+        ("disturbance", roles.disturbances),
+    ):
+        if columns:
+            verb = "s are" if len(columns) > 1 else " is"
+            parts.append(f"the {role}{verb} {' and '.join(map(str, columns))}")
+    spares = " and ".join(map(str, roles.spares))
+    return f"{source}: {', '.join(parts)}." + f" The fit may also use {spares}." * bool(spares)
+
+
+def _held(column: Column, rows: np.ndarray) -> np.ndarray:
+    """An empty cell means no change."""
+    return np.sum([held(term.values[rows]) for term in column.terms], axis=0)
+
+
+def _driven(record: Record, drive: Column, rows: np.ndarray) -> Record:
+    """Until the input is first logged, it is `input_before`, or else NaN."""
+    known = np.array([np.isfinite(term.values[rows]) for term in drive.terms])
+    if not known.any(axis=1).all():
         raise LogError(f"{record.source} has no input values. Check --input.")
-    if not known.all():
+    if empty := np.count_nonzero(~known.all(axis=0)):
+        record.notes.append(f"The input holds its value where it is empty: {empty:,} of the rows.")
+    values, before = _held(drive, rows), record.input_before
+    values[: known.argmax(axis=1).max()] = np.nan if before is None else before
+    return replace(record, input=values)
+
+
+def _unwrapped(record: Record, given: float | None) -> Record:
+    span = wraps.evident_span(record.output) if given is None else given
+    if not span or not record.kept.any():
+        return record
+    output = wraps.unwrapped(record.output, span)
+    if not np.array_equal(output, record.output, equal_nan=True):
         record.notes.append(
-            f"The input holds its value where it is empty: {(~known).sum():,} of the rows."
+            f"The output ({record.labels[1]}) wraps round every {span:.10g}; that is undone."
+            + " --wrap 0 leaves it as logged." * (given is None)
         )
-    latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))
-    held = np.append(record.input, np.nan if record.input_before is None else record.input_before)
-    return replace(record, input=held[latest]).rows(np.isfinite(held[latest]))
+    setpoint = None if record.setpoint is None else wraps.matched(record.setpoint, output, span)
+    return replace(record, output=output, setpoint=setpoint)
+
+
+def _with_relay_period(records: list[Record], given: float | None) -> list[Record]:
+    period = relay.evident_window(records[0]) if given is None else given
+    if not period:
+        return records
+    note = f"The input is time-proportioned, over a window of {period:g} s."
+    note += " --relay-period changes that." * (given is None)
+    return [replace(r, relay_period=float(period), notes=[*r.notes, note]) for r in records]
 
 
 def _assumed_step(record: Record, reading: Reading) -> Record:
@@ -136,11 +213,12 @@ def _windowed(record: Record, start: float, end: float) -> Record:
 
 
 def _checked(record: Record) -> Record:
+    """The record with only the spares that move in it."""
     _require_samples(record.source, record.kept.sum())
     if record.output_span == 0:
         raise LogError(
-            f"In {record.source} the output never moves. Check the sensor and --output, or make "
-            "a larger step."
+            f"In {record.source} the output never moves ({record.labels[1]}). Check the sensor "
+            "and --output, or make a larger step."
         )
     if len(record.moves) == 0:
         raise LogError(
@@ -148,7 +226,15 @@ def _checked(record: Record) -> Record:
             "the plant. Log a step, or give the input before the first row with --input-before. "
             "If the columns are mistaken, name them with --input and --output."
         )
-    return record
+    named = [other for other in record.others if other.role != "spare"]
+    for other in named:
+        if not np.ptp(other.values) > 0:
+            raise LogError(
+                f"In {record.source} the {other.role} {other.name} never moves, which shows "
+                f"nothing of its effect. Log a change in it, or leave it out of --{other.role}."
+            )
+    spares = [other for other in record.others[len(named) :] if np.ptp(other.values) > 0]
+    return replace(record, others=(*named, *spares))
 
 
 def _require_samples(source: str, count: int) -> None:

@@ -1,88 +1,181 @@
-"""Which column is time, which the input and which the output."""
+"""Which column is time, which are the inputs and which the outputs."""
 
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from plants.errors import LogError
-from plants.logs.behaviour import changes_of, filled, moves, rises, same_signal, steps_more, ticks
-from plants.logs.names import named, words
+from plants.logs.behaviour import (
+    changes_of,
+    filled,
+    follows_from,
+    moves,
+    rises,
+    same_signal,
+    steps_more,
+    ticks,
+    varies,
+)
+from plants.logs.choices import Choice, Choices, menu, pick_all
+from plants.logs.names import named, stem_and_number, words
 from plants.logs.table import Column, Table
 
-Choice = str | int | None
-"""A name in any letter case, a number from 1, or None to have the column found."""
+MAX_SIGNALS = 4
+MAX_SPARES = 8
 
 
 class Roles(NamedTuple):
+    """`setpoints` has an entry for each output. `spares` may move the outputs, likeliest first."""
+
     time: Column | None
-    input: Column | None
-    output: Column
-    setpoint: Column | None
+    inputs: list[Column]
+    outputs: list[Column]
+    setpoints: list[Column | None]
+    disturbances: list[Column]
+    spares: list[Column]
     notes: list[str]
 
 
-def find_roles(table: Table, time: Choice, input: Choice, output: Choice, timed: bool) -> Roles:
+def find_roles(
+    table: Table,
+    *,
+    time: Choice,
+    input: Choices,
+    output: Choices,
+    disturbance: Choices,
+    reference: Choices,
+    timed: bool,
+) -> Roles:
     """`timed` is False when the samples are evenly spaced and no time column is wanted."""
-    clock, drive, reading = (
-        None if choice is None else _pick(table, choice, flag)
-        for choice, flag in ((time, "--time"), (input, "--input"), (output, "--output"))
-    )
-    given = [column for column in (clock, drive, reading) if column]
-    if len(set(given)) < len(given):
-        raise LogError("One column is named twice. Give --time, --input and --output their own.")
+    clocks = pick_all(table, time, "--time")
+    inputs = pick_all(table, input, "--input")
+    outputs = pick_all(table, output, "--output")
+    disturbances = pick_all(table, disturbance, "--disturbance")
+    references = pick_all(table, reference, "--reference")
+    used = [*inputs, *outputs, *disturbances]
+    given = [term for column in (*clocks, *used, *set(references)) for term in column.terms]
+    if twice := next((column for column in given if given.count(column) > 1), None):
+        raise LogError(f"In {table.source}, {twice} is named twice. Give each flag its own column.")
     free = [c for c in table.columns if c not in given and np.isfinite(c.values).any()]
-    if timed and not clock:
-        clock = _find_time(table, free)
+    clock = clocks[0] if clocks else _find_time(table, free) if timed else None
     signals = [c for c in free if c is not clock and not _keeps_time(c)]
     setpoints = [c for c in signals if named(c, "setpoint") and not named(c, "input")]
-    signals, notes = _distinct([c for c in signals if c not in setpoints], [drive, reading])
+    signals, notes = _distinct([c for c in signals if c not in setpoints], used)
 
-    varying = [c for c in signals if np.nanmax(c.values) > np.nanmin(c.values)]
+    if not (inputs and outputs):
+        inputs, outputs = _numbered_pairs(signals, inputs, outputs) or _find_pair(
+            table, signals, inputs, outputs, bool(setpoints or references)
+        )
+    for kind, columns in (("input", inputs), ("output", outputs), ("disturbance", disturbances)):
+        if len(columns) > MAX_SIGNALS:
+            raise LogError(
+                f"{table.source} would have {len(columns)} {kind}s, and the limit is "
+                f"{MAX_SIGNALS}. Name those that matter most with --{kind}."
+            )
+    targets = _setpoints(outputs, references, setpoints)
+    known = [*outputs, *references, *setpoints]
+    spares = [c for c in signals if c not in inputs + outputs and _may_disturb(c, known)]
+    spares.sort(key=lambda c: not named(c, "input", "influence", "surroundings", "supply"))
+    return Roles(clock, inputs, outputs, targets, disturbances, spares[:MAX_SPARES], notes)
+
+
+def _numbered_pairs(
+    signals: list[Column], inputs: list[Column], outputs: list[Column]
+) -> tuple[list[Column], list[Column]] | None:
+    """Inputs and outputs numbered alike, as Q1, Q2, T1 and T2 are, less pairs that were idle."""
+    drives = _siblings(inputs or [c for c in signals if named(c, "input", numbered=True)])
+    measured = [
+        c for c in signals if named(c, "output", numbered=True) and not named(c, "surroundings")
+    ]
+    readings = _siblings(outputs or [c for c in measured if c not in drives.values()])
+    if len(drives) < 2 or drives.keys() != readings.keys():
+        return None
+    driven = [n for n in (readings if outputs else drives) if inputs or varies(drives[n])]
+    if not driven or not all(varies(readings[n]) for n in driven):
+        return None
+    return [drives[n] for n in driven], outputs or [readings[n] for n in driven]
+
+
+def _siblings(columns: list[Column]) -> dict[int, Column]:
+    """The columns by number, if their names differ in that alone."""
+    names = [stem_and_number(column) for column in columns]
+    found = {
+        number: column
+        for column, (stem, number) in zip(columns, names, strict=True)
+        if number is not None and stem == names[0][0]
+    }
+    return found if len(found) == len(columns) else {}
+
+
+def _find_pair(
+    table: Table,
+    signals: list[Column],
+    inputs: list[Column],
+    outputs: list[Column],
+    has_setpoint: bool,
+) -> tuple[list[Column], list[Column]]:
+    """One input, one output or both, where the user has named none."""
+    drive, reading = next(iter(inputs), None), next(iter(outputs), None)
+    varying = [c for c in signals if varies(c)]
     if not drive and len(signals) > (0 if reading else 1):
         drive = _find_input(table, signals, varying, reading)
     if not reading:
         options = [c for c in varying or signals if c is not drive and filled(c)]
+        measured = [c for c in options if not named(c, "surroundings")]
         reading = _only(options) or _only(
-            [c for c in options if named(c, "output") and not named(c, "surroundings")]
+            [c for c in measured if named(c, "output")]
+            or [c for c in measured if named(c, "response")]
         )
         if reading and not drive and named(reading, "input") and not named(reading, "output"):
             reading = None  # The measured column is empty.
         reading = reading or _ambiguous(table, "which column is the output", "--output")
-    if not drive and setpoints:
+    if not drive and has_setpoint:
         _ambiguous(table, "what drove the plant: a setpoint is not its input", "--input")
-    if drive and input is None and output is None:
+    if drive and not inputs and not outputs:
         # Arduino's PID library calls the measurement Input and the drive Output.
-        reversed_names = setpoints and [words(drive.name), words(reading.name)] == [
-            ["input"],
-            ["output"],
-        ]
+        names = words(drive.name), words(reading.name)
+        reversed_names = has_setpoint and names == (["input"], ["output"])
         if (reversed_names and not steps_more(drive, reading)) or steps_more(reading, drive):
             _ambiguous(table, "which column drives and which is measured", "--input and --output")
-    return Roles(clock, drive, reading, _only(setpoints), notes)
+    return inputs or ([drive] if drive else []), outputs or [reading]
 
 
-def _pick(table: Table, choice: str | int, flag: str) -> Column:
-    if not isinstance(choice, str | int | np.integer):
-        raise LogError(f"With a log, {flag} names one of its columns. Give a name or a number.")
-    wanted = words(str(choice))
-    matches = (
-        [c for c in table.columns if str(c.number) == str(choice).strip()]
-        or [c for c in table.columns if c.name == choice]
-        or [
-            c
-            for c in table.columns
-            if "".join(wanted) in ("".join(words(c.name)), "".join(words(c.label)))
-        ]
-        or [c for c in table.columns if wanted and words(c.name)[: len(wanted)] == wanted]
-    )
-    if len(matches) != 1:
-        problem = "several columns" if matches else "no column"
-        raise LogError(f"{table.source} has {problem} {choice!r}. Set {flag} to {_menu(table)}.")
-    if not np.isfinite(matches[0].values).any():
+def _setpoints(
+    outputs: list[Column], references: list[Column], by_name: list[Column]
+) -> list[Column | None]:
+    """A lone setpoint belongs to the first output, the outermost of a cascade."""
+    if len(references) not in (0, 1, len(outputs)):
         raise LogError(
-            f"{table.source} has no numbers in {matches[0]}. Set {flag} to {_menu(table)}."
+            f"--reference is given {len(references)} times. Give it once, or once for each "
+            f"output: {', '.join(map(str, outputs))}."
         )
-    return matches[0]
+    if references:
+        return [*references, *[None] * (len(outputs) - len(references))]
+
+    def likeness(setpoint: Column, output: Column) -> int:
+        (stem, number), (other_stem, other) = stem_and_number(setpoint), stem_and_number(output)
+        if None not in (number, other):
+            return 2 if number == other else -1
+        return bool(stem & other_stem)
+
+    found = []
+    for output in outputs:
+        own = [s for s in by_name if max(outputs, key=lambda o: likeness(s, o)) is output]
+        best = max([0, *(likeness(s, output) for s in own)])
+        found.append(_only([s for s in own if likeness(s, output) == best]))
+    return found
+
+
+def _may_disturb(column: Column, outputs_and_setpoints: list[Column]) -> bool:
+    """What follows from the output would explain it perfectly, and hide the plant."""
+    outside = named(column, "influence", "surroundings", numbered=True)
+    follows = named(column, "output", "response", "consequence", "effort", numbered=True)
+    return (
+        varies(column)
+        and not named(column, "controller", "time")
+        and (outside or not (follows or named(column, "index")))
+        and not follows_from(column, outputs_and_setpoints)
+    )
 
 
 def _find_time(table: Table, columns: list[Column]) -> Column:
@@ -99,7 +192,11 @@ def _find_time(table: Table, columns: list[Column]) -> Column:
         [c for c in leading if np.median(changes_of(c)) != 1],  # Not a row number.
         clocks,
         [c for c in rising if named(c, "time")],
-        [c for c in counters if bool(c.name) == headed and not named(c, "index", "output")],
+        [
+            c
+            for c in counters
+            if bool(c.name) == headed and not (named(c, "index") or _is_signal(c))
+        ],
         [c for c in columns if named(c, "time")],
     ):
         if options:
@@ -130,13 +227,17 @@ def _find_input(
         stepping = [c for c in varying if any(steps_more(c, other) for other in others)]
         if len(others) == 2 and (found := _only(stepping)):
             return found
+        efforts = [c for c in varying if named(c, "effort") and not named(c, "influence")]
+        answered = reading or any(named(c, "output", "response") for c in varying)
+        if answered and (found := _only(efforts)):
+            return found
     flags = "--input" if reading else "--input and --output"
     return _ambiguous(table, "which column is the input", flags)
 
 
-def _distinct(columns: list[Column], given: list[Column | None]) -> tuple[list[Column], list[str]]:
+def _distinct(columns: list[Column], given: list[Column]) -> tuple[list[Column], list[str]]:
     """Of columns that hold one signal in different units, the first stands for all."""
-    kept, notes = [column for column in given if column], []
+    kept, notes = list(given), []
     for column in columns:
         twin = next((other for other in kept if same_signal(other, column)), None)
         if twin is None or (named(twin, "input") and named(column, "output")):
@@ -150,20 +251,20 @@ def _keeps_time(column: Column) -> bool:
     """A second clock, or a row number: no signal."""
     if column.kind in ("clock", "date"):
         return True
-    unexplained = not named(column, "input", "output")
-    return unexplained and rises(column) and (named(column, "time") or ticks(column, 1e-3))
+    if named(column, "time"):
+        return not named(column, "input", "output") and rises(column)
+    return not _is_signal(column) and rises(column) and ticks(column, 1e-3)
+
+
+def _is_signal(column: Column) -> bool:
+    """By its name, so that a ramp in it is no clock."""
+    roles = "input", "output", "supply", "effort", "setpoint", "surroundings", "influence"
+    return named(column, *roles)
 
 
 def _only(columns: list[Column]) -> Column | None:
     return columns[0] if len(columns) == 1 else None
 
 
-def _menu(table: Table) -> str:
-    usable = [c for c in table.columns if np.isfinite(c.values).any()]
-    return "one of: " + ", ".join(
-        f"{c.number} ({c.name})" if c.name else str(c.number) for c in usable[:30]
-    )
-
-
 def _ambiguous(table: Table, what: str, flags: str) -> NoReturn:
-    raise LogError(f"{table.source} does not show {what}. Set {flags} to {_menu(table)}.")
+    raise LogError(f"{table.source} does not show {what}. Set {flags} to {menu(table)}.")

@@ -29,6 +29,30 @@ class Column:
     def __str__(self) -> str:
         return f"column {self.number}" + (f" ({self.name})" if self.name else "")
 
+    @property
+    def terms(self) -> list["Column"]:
+        """The file's own columns that make up this one."""
+        return [self]
+
+
+@dataclass(eq=False)
+class Sum(Column):
+    """Columns added up, as a controller's P, I and D terms are."""
+
+    addends: list[Column] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, columns: list[Column]) -> "Sum":
+        name = "+".join(column.name or str(column) for column in columns)
+        return cls(0, name, np.sum([column.values for column in columns], axis=0), addends=columns)
+
+    def __str__(self) -> str:
+        return " + ".join(map(str, self.addends))
+
+    @property
+    def terms(self) -> list[Column]:
+        return self.addends
+
 
 @dataclass(eq=False)
 class Table:

@@ -28,6 +28,10 @@ def number(flag: str, metavar: str, help: str) -> Decorator:
     return click.option(flag, type=float, nargs=len(metavar.split()), metavar=metavar, help=help)
 
 
+def columns(name: str, help: str) -> Decorator:
+    return click.option(name, multiple=True, metavar="C", help=f"{help} Repeatable.")
+
+
 def flag(name: str, help: str) -> Decorator:
     return click.option(name, is_flag=True, default=None, help=help)
 
@@ -39,8 +43,12 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
 
 fitting = together(
     click.option("--time", metavar="C", help="The time column: a name, or a number from 1."),
-    click.option("--input", metavar="C", help="The column that drives the plant."),
-    click.option("--output", metavar="C", help="The measured column."),
+    columns("--input", 'The column that drives the plant, or a sum such as "P+I+D".'),
+    columns("--output", "The measured column."),
+    columns("--disturbance", "A measured input that the controller does not drive."),
+    columns("--reference", "The setpoint's column, for each output in turn."),
+    number("--wrap", "SPAN", "The output wraps round, as at 360 or 65536. 0 says it does not."),
+    number("--relay-period", "S", "The window of a time-proportioned drive. 0 says it has none."),
     click.option("--time-unit", metavar="UNIT", help="s, ms, us, min, h, or the seconds per tick."),
     number("--sample-time", "S", "The seconds between rows, for a log with no time column."),
     number("--input-before", "U", "The input before the first row."),

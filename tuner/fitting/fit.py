@@ -11,7 +11,7 @@ import numpy as np
 from plants import catalog
 from plants.equations.files import load_plant
 from plants.errors import LogError
-from plants.logs.read import Reading, read_record
+from plants.logs.read import Reading, read_records
 from plants.logs.record import Record
 from plants.structures import STANDARD, Structure
 from tuner.errors import InputError, one_of, whole
@@ -33,6 +33,10 @@ def fit(
     time: Any = None,
     input: Any = None,
     output: Any = None,
+    disturbance: Any = None,
+    reference: Any = None,
+    wrap: float | None = None,
+    relay_period: float | None = None,
     time_unit: str | float | None = None,
     sample_time: float | None = None,
     input_before: float | None = None,
@@ -75,9 +79,22 @@ def fit(
     structure, equations = _model(model, order, zeros, bounds)
 
     reading = Reading(
-        time, input, output, time_unit, sample_time, input_before, input_step, decimal, run, window
+        time,
+        input,
+        output,
+        time_unit,
+        sample_time,
+        input_before,
+        input_step,
+        decimal,
+        run,
+        window,
+        disturbance,
+        reference,
+        wrap,
+        relay_period,
     )
-    records = [read_record(log, reading) for log in logs]
+    records = [read_records(log, reading)[0] for log in logs]
     check = None
     if any(
         part is not None for part in (validate, validate_input, validate_output, validate_window)
@@ -89,7 +106,7 @@ def fit(
             window=validate_window,
         )
         try:
-            check = read_record(logs[0] if validate is None else validate, other)
+            check = read_records(logs[0] if validate is None else validate, other)[0]
         except LogError as error:
             raise LogError(f"The validation record cannot be used. {error}") from None
 

@@ -8,12 +8,17 @@ import pytest
 
 from plants.errors import LogError
 from plants.logs import text
-from plants.logs.read import Reading, read_record
+from plants.logs.read import Reading, read_records
 
 TIME = np.arange(60) * 0.25
 DRIVE = np.where(TIME < 2, 0.0, 80.0)
 OUTPUT = (21 + 9 * (1 - np.exp(-np.maximum(TIME - 2.5, 0) / 3)) + 0.03 * np.sin(7 * TIME)).round(2)
 START = datetime(2025, 12, 31, 23, 59, 55, tzinfo=UTC)
+
+
+def read_record(log, reading):
+    (record,) = read_records(log, reading)
+    return record
 
 
 def clock(form):
