@@ -66,3 +66,18 @@ def sampled_to_control(plant: SampledPlant) -> Any:
     update[: order + 1] = 0.0
     update[: order + 1, [*range(order), order + 1]] = plant.matrix
     return control.ss(update[:, :-1], update[:, -1:], np.eye(1, size, order), 0, plant.period)
+
+
+def matrix(rows: list[list[Any]]) -> Any:
+    """One system from a row of them for each output. None stands for no effect."""
+    import control
+
+    parts = [(i, j, part) for i, row in enumerate(rows) for j, part in enumerate(row) if part]
+    if len(rows) == len(rows[0]) == 1:
+        return rows[0][0]
+    if isinstance(parts[0][2], control.TransferFunction):
+        return control.combine_tf([[part or control.tf(0, 1, 0) for part in row] for row in rows])
+    outputs, inputs, systems = map(list, zip(*parts, strict=True))
+    every = control.append(*systems)
+    sums, copies = np.eye(len(rows))[:, outputs], np.eye(len(rows[0]))[inputs]
+    return control.ss(every.A, every.B @ copies, sums @ every.C, sums @ every.D @ copies, every.dt)

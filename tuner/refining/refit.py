@@ -19,7 +19,7 @@ from tuner.tuning.posing.pose import pose
 from tuner.tuning.posing.request import Request
 from tuner.tuning.tune import pid_design, tune
 
-_BY_DESIGN = ("closed loop", "never settled", "drifts")
+_BY_DESIGN = ("never settled", "drifts")
 """Warnings about a log that any trial earns."""
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tuner.report import comparison, verdict
 from tuner.report.drawing import embedded, style
-from tuner.report.fit_figure import record_figure
+from tuner.report.fit_figure import record_figure, spectra_figure
 from tuner.report.front_figure import front_svg
 from tuner.report.fuzzy_figures import about_fuzzy
 from tuner.report.loop_figures import convergence_figure, nyquist_figure
@@ -99,6 +99,7 @@ def _about_model(model: Model) -> dict[str, Any]:
     return {
         "records": [(record, embedded(record_figure(record))) for record in model.records],
         "validation": embedded(record_figure(check.record)) if check else None,
+        "spectra": model.frequency_response and embedded(spectra_figure(model)),
     }
 
 

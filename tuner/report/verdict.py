@@ -7,7 +7,7 @@ from firmware_bridge.laws.pid import GAINS
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics
-from tuner.results.model import Model
+from tuner.results.model import Link, Model, Uncertainty
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
 from tuner.tuning.judging.limits import LIMITS
 
@@ -45,9 +45,20 @@ def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
         rest = f"Read the {count} before you use the gains." if warnings else advice
     else:
         assert model
-        claim = f"The model fits the log to {model.fit_percent:.1f}%"
+        does = "predicts each next row of" if model.one_step else "fits"
+        claim = f"The model {does} the log to {model.fit_percent:.1f}%"
         rest = f"Read the {count} before you tune on it." if warnings else "It is fit to tune on."
-    return "caution" if warnings else "good", f"{claim}. {rest}"
+    sure = f" {sureness(model.uncertainty)}" if model and model.uncertainty else ""
+    return "caution" if warnings else "good", f"{claim}.{sure} {rest}"
+
+
+def sureness(doubt: Uncertainty) -> str:
+    gain, phase = math.ceil(doubt.gain_percent), math.ceil(doubt.phase_degrees)
+    how = "well" if gain <= 10 and phase <= 10 else "fairly" if gain + phase <= 60 else "poorly"
+    return (
+        f"At the crossover, near {number(doubt.frequency, ' Hz', digits=2)}, the log shows the "
+        f"plant {how}: to ±{gain}% in gain and ±{phase}° in phase."
+    )
 
 
 def model_rows(model: Model) -> Rows:
@@ -63,9 +74,21 @@ def model_rows(model: Model) -> Rows:
     if model.structure == "sopdt" and model.parameters["damping"] > 1:
         slow, fast = sorted(-1 / model.plant.linear().poles.real, reverse=True)
         rows.insert(2, ("Lags", f"{number(slow, ' s')} and {number(fast, ' s')}"))
+    rows += [("Effect", _effect(link)) for row in model.links for link in row]
     if check := model.validation:
         rows.append(("Validation", f"RMSE {number(check.rmse)}, fit {check.fit_percent:.1f}%"))
     return rows
+
+
+def _effect(link: Link) -> str:
+    route = f"{link.input}{' (a disturbance)' * link.disturbance} on {link.output}"
+    if not link.plant:
+        return f"{route}: none shows"
+    plant = link.plant.linear()
+    lags = sorted(1 / abs(plant.poles[plant.poles != 0]), reverse=True)
+    parts = [f"gain {number(plant.gain)}{' per second' * plant.integrators}"]
+    parts += [f"lag {number(lag, ' s')}" for lag in lags]
+    return f"{route}: {', '.join(parts)}, delay {number(plant.delay, ' s')}"
 
 
 def design_rows(design: Design) -> Rows:

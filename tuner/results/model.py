@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from plants import interop
 from plants.sampling import sample
@@ -57,6 +58,36 @@ class Validation(Struct, frozen=True):
     record: Preview
 
 
+class Link(Struct, frozen=True):
+    """How one output answers one signal. With no `plant`, the log shows no effect."""
+
+    output: str
+    input: str
+    disturbance: bool
+    plant: StoredPlant | None
+
+
+class Uncertainty(Struct, frozen=True):
+    """How far the plausible models stray at the `frequency`, in Hz, where a loop would cross over."""
+
+    frequency: float
+    gain_percent: float
+    phase_degrees: float
+
+
+class FrequencyResponse(Struct, frozen=True):
+    """Taken from the log's spectra, with no model. Frequencies are in Hz, and phases in degrees."""
+
+    frequency: list[float]
+    gain: list[float]
+    phase: list[float]
+    coherence: list[float]
+
+    def __post_init__(self) -> None:
+        if {len(self.gain), len(self.phase), len(self.coherence)} != {len(self.frequency) or 1}:
+            raise InputError("The frequency response's series differ in length.")
+
+
 class Model(Struct, frozen=True, kw_only=True):
     """What `tuner.fit` returns. Its fields are the keys of model.json."""
 
@@ -80,10 +111,20 @@ class Model(Struct, frozen=True, kw_only=True):
     records: list[Preview]
     fixed: dict[str, float] | None = None
     fingerprint: list[float] | None = None
+    derived: list[str] = []
+    links: list[list[Link]] = []
+    uncertainty: Uncertainty | None = None
+    frequency_response: FrequencyResponse | None = None
+    one_step: bool = False
+    calm_loop: bool = False
+    relay_period: float | None = None
+    relay_delay: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.records:
             raise InputError("A model holds at least one record.")
+        if len({len(row) for row in self.links}) > 1 or [] in self.links:
+            raise InputError("Each output has a link from every input.")
         if structure := STANDARD.get(self.structure):
             values = np.array([self.parameters.get(name, np.nan) for name in structure.names])
             stated, stored = structure.plant(values), self.plant.linear()
@@ -102,8 +143,27 @@ class Model(Struct, frozen=True, kw_only=True):
         """A python-control transfer function, which leaves out the dead time: see `delay`.
 
         With a `period`, a discrete state space behind a zero-order hold, dead time included.
+        Several signals give outputs × inputs, disturbances last. `links` holds their dead times.
         """
-        plant = self.plant.linear()
+        stored = [[link.plant for link in row] for row in self.links] or [[self.plant]]
+        plants = [[plant and plant.linear() for plant in row] for row in stored]
         if period is None:
-            return interop.to_control(plant)
-        return interop.sampled_to_control(sample(plant, above("period", period, 0)))
+            return interop.matrix([[p and interop.to_control(p) for p in row] for row in plants])
+        above("period", period, 0)
+        sampled = [[p and interop.sampled_to_control(sample(p, period)) for p in r] for r in plants]
+        return interop.matrix(sampled)
+
+
+def equation_values(model: Model) -> dict[str, float]:
+    """What a nonlinear model's equations take: all but what is `derived` from them."""
+    values = (model.fixed or {}) | model.parameters
+    return {name: value for name, value in values.items() if name not in model.derived}
+
+
+def as_driven(model: Model) -> Model:
+    """As its controller sees it: a relay's window answers a new duty half a window late."""
+    if not (late := model.relay_delay):
+        return model
+    plant, *rivals = (replace(p, delay=p.delay + late) for p in (model.plant, *model.rivals))
+    parameters = model.parameters | {"delay": plant.delay}
+    return replace(model, plant=plant, rivals=rivals, parameters=parameters, relay_delay=0.0)

@@ -70,6 +70,11 @@ def check(
 
     # Both run for equally long, so that their figures compare.
     rows = {"yours": gains} if _stable(study, gains) else {}
+    if not rows and study.model and study.model.calm_loop:
+        warnings.append(
+            "The log is of a calm loop. So if these gains ran during it, the model is wrong and "
+            "they are not: log the loop again, with several setpoint steps."
+        )
     rows |= {"tuned": np.array(tuned.controller.gains)} if tuned else {}
     lengths = [
         timed(study, study.trials, row, first_horizon(study.problem, row)) for row in rows.values()

@@ -1,5 +1,6 @@
 """From a request to a study, with every default filled in and every argument checked."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from firmware_bridge import targets
@@ -36,6 +37,7 @@ def pose(request: Request) -> Study:
     check_controllable(sites + between)
     period, notes = _period(request, sites, models)
     warnings = [warning for model in models for warning in model.warnings]
+    notes += [note for model in models[:1] for note in _about_the_loop(model)]
 
     if from_site_to_site := len(setpoints) > 1 and request.step is None:
         step = setpoints[1] - setpoints[0]
@@ -117,6 +119,16 @@ def _requirements(
         profile=profile,
         **{name: _number(name, getattr(request, name)) for name in _PLAIN_LIMITS},
     ), span
+
+
+def _about_the_loop(model: Model) -> Iterator[str]:
+    if model.relay_period:
+        yield f"The gains allow for a relay with a window of {model.relay_period:g} s."
+    if sum(not link.disturbance for row in model.links for link in row) > 1:
+        yield (
+            f"The loop runs from {model.links[0][0].input} to {model.links[0][0].output}, with any "
+            "other input held. For another pair, name its --input and --output first."
+        )
 
 
 def _check_load(given: float | None, trials: list[Trial]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from plants.dynamics import NonlinearDynamics
 from plants.errors import PlantError
 from plants.linear import LinearPlant
-from tuner.results.model import Model
+from tuner.results.model import Model, equation_values
 from tuner.results.plant import StoredPlant
 from tuner.tuning.judging.study import Site
 
@@ -67,7 +67,7 @@ def _unshared(first: np.ndarray, second: np.ndarray) -> tuple[list[complex], lis
 def _as_fitted(model: Model, site: Site) -> LinearPlant:
     """Equations are taken at the site's own output, lest its level count as a change."""
     if isinstance(site.dynamics, NonlinearDynamics):
-        fitted = {"delay": model.delay, **(model.fixed or {}), **model.parameters}
+        fitted = {"delay": model.delay, **equation_values(model)}
         original = replace(site.dynamics, values={**site.dynamics.values, **fitted})
         with suppress(PlantError):  # Only the changed plant may be able to hold that output.
             return original.holding(site.point.output).linear

@@ -20,7 +20,7 @@ from plants.interop import from_control, is_nonlinear
 from plants.linear import LinearPlant
 from plants.structures import STANDARD
 from tuner.errors import InputError, finite
-from tuner.results.model import Model
+from tuner.results.model import Model, as_driven, equation_values
 from tuner.results.requirements import check_limits
 from tuner.tuning.posing.request import Parameters, Request
 
@@ -42,7 +42,7 @@ def given_plants(request: Request) -> list[Any]:
     plants = list(request.plant) if isinstance(request.plant, list | tuple) else [request.plant]
     if not plants:
         raise InputError("The list of plants is empty. Give at least one.")
-    return plants
+    return [as_driven(plant) if isinstance(plant, Model) else plant for plant in plants]
 
 
 def variants(request: Request) -> list[Dynamics]:
@@ -140,7 +140,8 @@ def _fitted(model: Model, request: Request) -> Source:
         return _linear(
             model.plant.name, own, lambda v: structure.plant(np.array([v[k] for k in own]))
         )
-    if model.structure == "tf" or (request.setpoints is None and request.equations is None):
+    linear = model.structure in ("tf", "unstable")
+    if linear or (request.setpoints is None and request.equations is None):
         stored = model.plant.linear()
         own = {"delay": stored.delay}
         return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))
@@ -153,7 +154,7 @@ def _fitted(model: Model, request: Request) -> Source:
         )
     known = None if request.equations is None else model.fingerprint
     equations = model.structure if request.equations is None else request.equations
-    return _nonlinear(equations, model.fixed | model.parameters, request, known)
+    return _nonlinear(equations, equation_values(model), request, known)
 
 
 def _linear(name: str, own: Any, plant: Callable[[Values], LinearPlant]) -> Source:
