@@ -1,13 +1,17 @@
-"""What has been released keeps working: names, arguments and flags may be added, never removed."""
+"""What has been released keeps working: names, arguments, flags and keys may only be added."""
 
 import inspect
 import json
 from pathlib import Path
 
+import pytest
+from support import ordinary_log, run, write_log
+
 import tuner
 from tuner.cli import main
 
-RELEASED = Path(__file__).parent / "samples" / "public-surface.json"
+SAMPLES = Path(__file__).parent / "samples"
+PLANT = "--plant", "exp(-s)/(s+1)", "--period", 0.2, "--limits", -2, 2
 
 
 def flags(command, name):
@@ -26,5 +30,53 @@ def surface():
 
 def test_nothing_released_is_gone():
     now = surface()
-    for name, released in json.loads(RELEASED.read_text()).items():
+    for name, released in json.loads((SAMPLES / "public-surface.json").read_text()).items():
         assert set(released.split()) <= set(now[name]), name
+
+
+def calls():
+    """How each function's arguments are passed: `*` marks those by keyword, `=` a default."""
+    return {
+        name: [
+            "*" * (each.kind == each.KEYWORD_ONLY)
+            + each.name
+            + f"={each.default!r}" * (each.default is not each.empty)
+            for each in inspect.signature(function).parameters.values()
+        ]
+        for name in tuner.__all__
+        if not isinstance(function := getattr(tuner, name), type)
+    }
+
+
+def test_released_arguments_keep_their_places_and_defaults():
+    now = calls()
+    for name, released in json.loads((SAMPLES / "public-calls.json").read_text()).items():
+        assert set(released.split()) <= set(now[name]), name
+        assert now[name][0] == released.split()[0]
+
+
+def keys(value, path=""):
+    if isinstance(value, list):
+        return {key for entry in value for key in keys(entry, path)}
+    inner = value.items() if isinstance(value, dict) else ()
+    return {path} | {key for name, entry in inner for key in keys(entry, f"{path}.{name}")}
+
+
+@pytest.mark.parametrize(
+    ("sample", "command"),
+    [
+        ("design", ["tune", "LOG", "--limits", 0, 255]),
+        ("design-front", ["tune", *PLANT, "--controller", "pi", "--goal", "load", "--pareto"]),
+        ("design-fuzzy", ["tune", *PLANT, "--controller", "fuzzy", "--vary", "backlash", 0, 0.01]),
+        ("check", ["check", "LOG", "--limits", 0, 255, "--kp", 5, "--ki", 0.05]),
+        ("exploration", ["explore", SAMPLES / "design-format-1.json", "--trials", 9]),
+    ],
+)
+def test_commands_still_write_every_released_key(sample, command, tmp_path, brief_fuzzy_search):
+    log = write_log(tmp_path / "log.csv", ordinary_log())
+    written = json.loads(
+        run(*(log if part == "LOG" else part for part in command), "--json").stdout
+    )
+    assert keys(json.loads((SAMPLES / f"{sample}-format-1.json").read_text())) <= keys(written)
+    assert written["format"] == 1
+    assert all(isinstance(warning, str) for warning in written.get("warnings", []))
