@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge.export.fixed_point import Converters, fixed_header, scale
-from firmware_bridge.export.pid import c_header
 from firmware_bridge.export.target import Handover
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
+from firmware_bridge.targets.native import c_header
 from hil.emulator.mcu import uno_rig
 from plants.expression import parse_plant
 from plants.process import LinearProcess
@@ -62,7 +62,7 @@ def measure(law, gains, converters, pairs):
     handover = Handover(law, gains, 0.0, "fixed", ())
     scaled = scale(handover, converters)
     fields = {
-        "headers": fixed_header(handover, scaled) + c_header(law, gains, 0.0, "exact"),
+        "headers": fixed_header(handover, scaled) + c_header(handover._replace(name="exact")),
         "counts": ", ".join(map(str, np.ravel(pairs))),
         "low": scaled.law.sensor_low,
         "step": scaled.law.sensor_step,
@@ -76,7 +76,7 @@ def measure(law, gains, converters, pairs):
 
 
 def main():
-    heater = NativePid(0.25, 0.0, 255.0)
+    heater = Pid(0.25, 0.0, 255.0)
     rng = np.random.default_rng(0)
     print("| Controller | Reading | Fixed point, mean | Worst | Float, mean | Worst |")
     print("|---|---|---|---|---|---|")

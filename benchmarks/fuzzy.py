@@ -18,12 +18,12 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import fsolve
 
-from firmware_bridge.laws.pid import NativePid
-from firmware_bridge.laws.rule_base import fuzzy_law
+from firmware_bridge.fuzzy.rule_base import fuzzy_law
+from firmware_bridge.laws.pid import Pid
 from plants.equations.files import load_plant
 from plants.expression import parse_plant
 from plants.sampling import sample
-from tuner.loop.simulation import Loop, Scenario
+from tuner.loop.simulation import Loop, Stimulus
 
 LINEAR = "exp(-0.5*s)/(s+1)^3"
 PLANTS = {
@@ -168,8 +168,8 @@ def compare(name, *flags):
 
 def step_ratios(rounds=40, steps=2000, candidates=256):
     """The time of a closed-loop step under 7×7 PID-type rules, over that under the PID."""
-    plant, scenario = sample(parse_plant(LINEAR), 0.01), Scenario(1.0, 0.0, 1.0)
-    rows = {"pid": (NativePid(0.01, -1.5, 1.5), [1.0, 0.3, 0.5, 0.1, 1.0, 1.0])}
+    plant, scenario = sample(parse_plant(LINEAR), 0.01), Stimulus(1.0, 0.0, 1.0)
+    rows = {"pid": (Pid(0.01, -1.5, 1.5), [1.0, 0.3, 0.5, 0.1, 1.0, 1.0])}
     for inference in ("sugeno", "mamdani"):
         law = fuzzy_law(0.01, -1.5, 1.5, "pid", inference, (0.0,), 7)
         outputs = np.linspace(0, 1, law.inference.size(3) + 1)[1:]

@@ -13,10 +13,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import tuner
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
 from plants.expression import parse_plant
 from plants.sampling import sample
-from tuner.loop.simulation import Loop, Scenario
+from tuner.loop.simulation import Loop, Stimulus
 
 PLANT = "exp(-s)/(s+1)"
 
@@ -51,10 +51,10 @@ if __name__ == "__main__":
         before = seconds
 
     print("candidates             seconds  ratio")
-    loop, before = Loop.linear(NativePid(0.01, -2.0, 2.0), sample(parse_plant(PLANT), 0.01)), np.nan
+    loop, before = Loop.linear(Pid(0.01, -2.0, 2.0), sample(parse_plant(PLANT), 0.01)), np.nan
     for count in (320, 3200, 32_000):
         gains = np.tile([0.4, 0.4, 0.0, 0.0, 1.0, 1.0], (count, 1))
-        seconds = least_seconds(lambda g=gains: loop.iae(g, Scenario(1.0, 0.0, 1.0), 2000), 10)
+        seconds = least_seconds(lambda g=gains: loop.totals(g, Stimulus(1.0, 0.0, 1.0), 2000), 10)
         print(f"{count:20,} {seconds:9.4f} {seconds / before:6.1f}")
         before = seconds
 
@@ -63,10 +63,10 @@ if __name__ == "__main__":
         for count in (32, 320, 32_000):
 
             def half(rows=gains[: count // 2]):
-                return loop.iae(rows, Scenario(1.0, 0.0, 1.0), 2000)
+                return loop.totals(rows, Stimulus(1.0, 0.0, 1.0), 2000)
 
             def alone(rows=gains[:count]):
-                return loop.iae(rows, Scenario(1.0, 0.0, 1.0), 2000)
+                return loop.totals(rows, Stimulus(1.0, 0.0, 1.0), 2000)
 
             def shared(half=half):
                 other = pool.submit(half)

@@ -18,16 +18,16 @@ import control
 import numpy as np
 from reference_data import SHARED
 
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
 from plants.expression import parse_plant
 from plants.interop import sampled_to_control
 from plants.sampling import sample
-from tuner.loop.simulation import Loop, Scenario
+from tuner.loop.simulation import Loop, Stimulus
 
 LIMIT_C = SHARED / "reference" / "limit.c"
 PERIOD, DELAY, STEPS, CANDIDATES, ROUNDS = 0.01, 50, 2000, 1024, 60
 FILTER, LIMIT, TRACKING = 0.1, 1.5, 0.02
-STEP = Scenario(setpoint=1.0, load=0.0, settled_output=1.0)
+STEP = Stimulus(setpoint=1.0, load=0.0, settled_output=1.0)
 
 
 def c_job(source, folder, gains):
@@ -64,7 +64,7 @@ def measure(source):
     gains = np.tile([0.0, 0.0, 0.0, FILTER, 1.0, PERIOD / TRACKING], (CANDIDATES, 1))
     gains[:, :3] = np.random.default_rng(0).uniform(0.05, [2.0, 0.6, 1.5], (CANDIDATES, 3))
     plant = sample(parse_plant("exp(-0.5*s)/(s+1)^3"), PERIOD)
-    loop = Loop.linear(NativePid(PERIOD, -LIMIT, LIMIT), plant)
+    loop = Loop.linear(Pid(PERIOD, -LIMIT, LIMIT), plant)
     with tempfile.TemporaryDirectory() as folder:
         jobs = {
             "kernel": lambda: PERIOD * loop.totals(gains, STEP, STEPS)[1],
@@ -73,9 +73,7 @@ def measure(source):
         }
         # Speed means nothing unless all three do the same job.
         np.testing.assert_allclose(jobs["kernel"](), jobs["c"](), rtol=1e-9)
-        linear = Loop.linear(NativePid(PERIOD, -np.inf, np.inf), plant).totals(
-            gains[:1], STEP, STEPS
-        )
+        linear = Loop.linear(Pid(PERIOD, -np.inf, np.inf), plant).totals(gains[:1], STEP, STEPS)
         np.testing.assert_allclose(PERIOD * linear[1], jobs["forced_response"](), rtol=1e-9)
 
         least = dict.fromkeys(jobs, np.inf)

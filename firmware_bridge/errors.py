@@ -5,6 +5,10 @@ class ExportError(ValueError):
     """The controller cannot be written as asked."""
 
 
+class LawError(ValueError):
+    """A control law cannot be recorded, or its recording is damaged."""
+
+
 class PortError(ValueError):
     """The port cannot be used, or the board behind it cannot do what is asked."""
 

@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.protocol import Fault
 from hil.expectation import Expectation
 from hil.identify import identify
 from hil.journal import Journal, Outcome, Plan
 from hil.rig import Rig
 from hil.settling import Oscillating, Overshot, gentler, settle
-from hil.trial import run_trial
+from hil.trial import Candidate, run_trial
 
 ATTEMPTS = 3
 BACK_OFFS = 3
@@ -31,8 +31,8 @@ class Bench:
         self.rig, self.journal = rig, journal
         self.say: Callable[[str], None] = partial(rig.messenger.send, say)
         self._earlier = list(journal.earlier)
-        self.good: Floats = ()
-        self._finished: set[Floats | None] = set()
+        self.good = Gains(*[0.0] * 6)
+        self._finished: list[Candidate] = []
 
     def identify(self, signal: str, amplitude: float | None, duration: float | None) -> Outcome:
         def run(number: int) -> Outcome:
@@ -45,19 +45,16 @@ class Bench:
         return outcome
 
     def trial(
-        self,
-        gains: Floats,
-        expected: Expectation,
-        plan: Callable[[float], Plan],
-        rules: RuleBase | None = None,
+        self, candidate: Candidate, expected: Expectation, plan: Callable[[float], Plan]
     ) -> Outcome:
-        """`plan` is given the output that holds the setpoint. `rules` run in place of `gains`."""
+        """`plan` is given the output that holds the setpoint."""
+        gains = candidate.gains
 
         def run(number: int) -> Outcome:
             for _ in range(BACK_OFFS):
                 try:
                     # Gentler gains than the model's are slower to settle.
-                    slower = max(abs(gains[1] / self.good[1]), 1)
+                    slower = max(abs(gains.ki / self.good.ki), 1)
                     patient = replace(expected, settling=slower * expected.settling)
                     rest = settle(self.rig, self.good, patient)
                 except (Oscillating, Tripped) as error:
@@ -72,24 +69,24 @@ class Bench:
                     continue
                 sized = plan(float(np.mean(rest.outputs)))
                 # Gains on their first trial cannot also be the refuge from it.
-                untried = gains == self.good and gains not in self._finished
+                untried = gains == self.good and Candidate(gains) not in self._finished
                 refuge = gentler(gains) if untried else self.good
-                outcome = run_trial(self.rig, number, gains, refuge, rest, sized, expected, rules)
+                outcome = run_trial(self.rig, number, candidate, refuge, rest, sized, expected)
                 if not self.rig.board.running:
                     self.rig.arm()
                 return outcome
             raise RigError("The loop swings even at a tenth of the gains. Identify the rig again.")
 
         replayed = bool(self._earlier)
-        outcome = self._recorded(gains, run, rules)
+        outcome = self._recorded(gains, run, candidate.rules)
         if replayed and outcome.plan is None:
             self.good = gentler(self.good)
-        if outcome.status == "finished" and not outcome.rules:
-            self._finished.add(outcome.gains)
+        if outcome.status == "finished" and outcome.gains:
+            self._finished.append(Candidate(outcome.gains, outcome.rules))
         return outcome
 
     def _recorded(
-        self, gains: Floats | None, run: Callable[[int], Outcome], rules: RuleBase | None = None
+        self, gains: Gains | None, run: Callable[[int], Outcome], rules: Any = None
     ) -> Outcome:
         if self._earlier:
             return self._earlier.pop(0)

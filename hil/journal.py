@@ -8,7 +8,8 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.fuzzy.rule_base import RuleBase
+from firmware_bridge.laws.pid import Gains
 from hil.errors import JournalError
 
 FORMAT = 1
@@ -32,7 +33,7 @@ class Started(Struct, frozen=True, tag_field="event", tag="started"):
     """An identification has no gains."""
 
     number: int
-    gains: tuple[float, ...] | None
+    gains: Gains | None
     rules: RuleBase | None = None
 
 
@@ -44,7 +45,7 @@ class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
     """
 
     number: int
-    gains: tuple[float, ...] | None
+    gains: Gains | None
     status: str
     reason: str = ""
     plan: Plan | None = None
@@ -105,7 +106,7 @@ class Journal:
     def close(self) -> None:
         self._append(Closed())
 
-    def started(self, gains: tuple[float, ...] | None, rules: RuleBase | None = None) -> int:
+    def started(self, gains: Gains | None, rules: RuleBase | None = None) -> int:
         self._count += 1
         self._append(Started(self._count, gains, rules))
         return self._count

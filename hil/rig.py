@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_bridge.errors import Interrupted, PortError, RigError
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.packed_rules import PackedRules
-from firmware_bridge.laws.pid import NativePid
-from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.pid import Pid
 from firmware_bridge.link.board import Board
 from firmware_bridge.link.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Segment
 from hil.messenger import Messenger
@@ -47,7 +45,7 @@ class Rig:
         self.board, self.settings = board, settings
         self.messenger = Messenger(board.port.real_time)
         self.progress: Callable[[str, float], None] = partial(self.messenger.offer, progress)
-        self.law = NativePid(settings.period, *settings.limits)
+        self.law = Pid(settings.period, *settings.limits)
         self.safe_output = board.identity.safe_output
         self._most = board.identity.limits
         self._period_us = round(1e6 * settings.period)
@@ -96,9 +94,6 @@ class Rig:
         self._run = self.board.start(
             [*segments[:-1], last], [self.law.coefficients(g) for g in gains], guard
         )
-
-    def load_rules(self, rules: RuleBase) -> None:
-        self.board.load_rules(PackedRules.of(rules, self.settings.period, *self.settings.limits))
 
     def listen(self) -> None:
         self.start([Segment(Kind.LISTEN, FOREVER)])

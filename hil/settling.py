@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmware_bridge.errors import RigError, Tripped
-from firmware_bridge.laws import Floats
+from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
 from hil.expectation import Expectation
@@ -23,7 +23,7 @@ class Overshot(Oscillating):
     """They went only a little too far, where there is little room. That is no fault of theirs."""
 
 
-def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
+def settle(rig: Rig, gains: Gains, expected: Expectation) -> Series:
     """Bring the loop to rest at the setpoint. Returns the samples that show it at rest."""
     setpoint = rig.settings.setpoint
     assert setpoint is not None
@@ -102,9 +102,8 @@ def settle(rig: Rig, gains: Floats, expected: Expectation) -> Series:
     )
 
 
-def gentler(gains: Floats) -> Floats:
-    kp, ki, kd, *rest = gains
-    return kp / 3, ki / 4, kd / 3, *rest
+def gentler(gains: Gains) -> Gains:
+    return gains._replace(kp=gains.kp / 3, ki=gains.ki / 4, kd=gains.kd / 3)
 
 
 class _Drift:

@@ -1,9 +1,14 @@
 """One guarded trial: switch gains without a bump, step the setpoint, add a load."""
 
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
 from firmware_bridge.errors import Interrupted, Tripped
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.rule_base import RuleBase
-from firmware_bridge.link.protocol import FOREVER, RULES_SLOT, Fault, Kind, Segment
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.pid import Gains
+from firmware_bridge.link.protocol import FOREVER, Fault, Kind, Segment
 from hil import signals
 from hil.expectation import Expectation
 from hil.journal import Outcome, Plan
@@ -15,25 +20,52 @@ LEAD_ROWS = 2
 """Rows under the new gains before the setpoint steps."""
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """What a trial runs: the PID, or in a subclass another law that these `gains` stand for."""
+
+    gains: Gains
+    rules: Any = None
+    """What else the journal keeps of it."""
+
+    noun: ClassVar = "gains"
+    is_linear: ClassVar = True
+
+    @property
+    def key(self) -> Any:
+        """The same for repeats."""
+        return self.gains
+
+    @property
+    def reach(self) -> float:
+        """How far the setpoint can move before another part of a schedule takes over."""
+        return math.inf
+
+    def load(self, rig: Rig) -> int:
+        """Its slot on the board."""
+        return 0
+
+    def twin(self, pid: ControlLaw, setpoint: float) -> tuple[ControlLaw, Floats]:
+        """Its law and values for a simulation that counts from this setpoint."""
+        return pid, self.gains
+
+    def __str__(self) -> str:
+        return f"kp {self.gains.kp:.4g}, ki {self.gains.ki:.4g}, kd {self.gains.kd:.4g}"
+
+
 def run_trial(
     rig: Rig,
     number: int,
-    gains: Floats,
-    good: Floats,
+    candidate: Candidate,
+    good: Gains,
     rest: Series,
     plan: Plan,
     expected: Expectation,
-    rules: RuleBase | None = None,
 ) -> Outcome:
-    """From a settled loop. It ends on the way back, under the `good` gains if it needs any.
-
-    `rules` run in place of `gains`.
-    """
-    setpoint = rig.settings.setpoint
+    """From a settled loop. It ends on the way back, under the `good` gains if it needs any."""
+    setpoint, gains = rig.settings.setpoint, candidate.gains
     assert setpoint is not None
-    if rules:
-        rig.load_rules(rules)
-    lead = Segment(Kind.PID, LEAD_ROWS, RULES_SLOT if rules else 0, setpoint=setpoint)
+    lead = Segment(Kind.PID, LEAD_ROWS, candidate.load(rig), setpoint=setpoint)
     stepped = lead._replace(steps=plan.step_rows, setpoint=setpoint + plan.step)
     loaded = stepped._replace(steps=plan.load_rows, level=plan.load)
     # An output that is simply held cannot feed a swing, so it is the safer way back where it works.
@@ -58,8 +90,8 @@ def run_trial(
             if segments[-1] < 3:
                 error = readings[segments == segments[-1]] - setpoint - plan.step
                 grows = signals.grows(error, dead_zone)
-                # Rules whose gain varies with the error can swing for ever at one size.
-                if grows or (rules and signals.rings(error, dead_zone)):
+                # A law whose gain varies with the error can swing for ever at one size.
+                if grows or (not candidate.is_linear and signals.rings(error, dead_zone)):
                     rig.start([back._replace(slot=0)], [good])
                     how = "was growing" if grows else "did not die down"
                     return ended(series, "stopped", f"its oscillation {how}")

@@ -25,6 +25,7 @@ MAX_PARTS = 256
 class OperatingPoint(NamedTuple):
     """`input` is the controller's, and `drive` what is left of it after the dead band."""
 
+    dynamics: "Dynamics"
     input: float
     output: float
     linear: LinearPlant
@@ -32,8 +33,19 @@ class OperatingPoint(NamedTuple):
     state: tuple[float, ...] = ()
     kinked: bool = False
 
+    @property
+    def is_nonlinear(self) -> bool:
+        return isinstance(self.dynamics, NonlinearDynamics)
 
-@dataclass(frozen=True)
+    @property
+    def name(self) -> str:
+        return self.dynamics.name + f" at {self.output:.4g}" * self.is_nonlinear
+
+    def input_after(self, step: float) -> float:
+        return self.dynamics.input_after(self, step)
+
+
+@dataclass(frozen=True, eq=False)
 class Dynamics:
     """A linear plant. Its output is counted from the operating point, wherever that is."""
 
@@ -49,7 +61,7 @@ class Dynamics:
         return all(self.effect(name) == IDEAL[name] for name in IDEAL if name != "delay")
 
     def under(self, input: float) -> OperatingPoint:
-        return OperatingPoint(input, 0.0, self.plant, self._after_dead_band(input))
+        return OperatingPoint(self, input, 0.0, self.plant, self._after_dead_band(input))
 
     def input_after(self, point: OperatingPoint, step: float) -> float:
         """The input that holds the output this far from the point's."""
@@ -76,7 +88,7 @@ class Dynamics:
         return drive + float(np.sign(drive)) * self.effect("dead_band") * (abs(drive) > 1e-9)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NonlinearDynamics(Dynamics):
     """`plant` holds the equations. `limits` are where to look for the input that holds a rest."""
 
@@ -130,7 +142,7 @@ class NonlinearDynamics(Dynamics):
         level = rest.output if output is None else output
         state = tuple(rest.state.tolist())
         input = self._before_dead_band(rest.input)
-        return OperatingPoint(input, level, linear, rest.input, state, kinked)
+        return OperatingPoint(self, input, level, linear, rest.input, state, kinked)
 
     def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:
         delay, fraction = split_delay(self.effect("delay") + added_delay, period)

@@ -1,7 +1,7 @@
 """Plants in the form that the closed-loop kernel steps.
 
-A stepper is a named tuple with pure, branch-free methods on tuples, as a control law is. Its input
-is a change from the operating input. Its state begins as `rest`, and ends with the output.
+A stepper is a named tuple with pure, branch-free methods on tuples. Its input is a change from the
+operating input. Its state begins as `rest`, and ends with the output.
 
     advance(state, drive)   the state after the first of a period's `parts`
     resume(state, part)     the state after a later part

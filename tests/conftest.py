@@ -9,7 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture(scope="module")
 def brief_fuzzy_search():
     """For tests of what is done with rules, where how good they are does not matter."""
-    from tuner.tuning.fuzzy import search
+    from tuner.controllers.fuzzy import search
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(

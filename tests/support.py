@@ -9,7 +9,7 @@ import scipy.signal
 from click.testing import CliRunner
 from reference_data import SHARED
 
-from firmware_bridge.laws.rule_base import Level, RuleBase, fuzzy_law
+from firmware_bridge.fuzzy.rule_base import Level, RuleBase, fuzzy_law
 from tuner.cli import main
 
 needs_shared = pytest.mark.skipif(

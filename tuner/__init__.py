@@ -12,6 +12,10 @@ from typing import TYPE_CHECKING
 from tuner.numba_cache import provide_cache_folder
 
 if TYPE_CHECKING:
+    from firmware_bridge.laws.composition import Cascade, Parallel, Series
+    from firmware_bridge.laws.law import ControlLaw
+    from firmware_bridge.laws.parameters import Gain, Number, Time
+    from firmware_bridge.laws.pid import Pid
     from tuner.errors import InfeasibleError
     from tuner.exporting.export import export
     from tuner.files import load, save
@@ -24,49 +28,31 @@ if TYPE_CHECKING:
     from tuner.tuning.check import check
     from tuner.tuning.tune import tune
 
-__all__ = [
-    "Check",
-    "Design",
-    "InfeasibleError",
-    "Model",
-    "Optimizer",
-    "ParetoOptimizer",
-    "ParetoResult",
-    "SearchResult",
-    "check",
-    "export",
-    "fit",
-    "load",
-    "minimize",
-    "pareto",
-    "save",
-    "tune",
-]
-
-_HOMES = {
-    "Check": "results.check",
-    "Design": "results.design",
-    "InfeasibleError": "errors",
-    "Model": "results.model",
-    "Optimizer": "search.optimizer",
-    "ParetoOptimizer": "search.optimizer",
-    "ParetoResult": "search.optimizer",
-    "SearchResult": "search.optimizer",
-    "check": "tuning.check",
-    "export": "exporting.export",
-    "fit": "fitting.fit",
-    "load": "files",
-    "minimize": "search.library",
-    "pareto": "search.library",
-    "save": "files",
-    "tune": "tuning.tune",
+_NAMES = {
+    "firmware_bridge.laws.composition": "Cascade Parallel Series",
+    "firmware_bridge.laws.law": "ControlLaw",
+    "firmware_bridge.laws.parameters": "Gain Number Time",
+    "firmware_bridge.laws.pid": "Pid",
+    "tuner.errors": "InfeasibleError",
+    "tuner.exporting.export": "export",
+    "tuner.files": "load save",
+    "tuner.fitting.fit": "fit",
+    "tuner.results.check": "Check",
+    "tuner.results.design": "Design",
+    "tuner.results.model": "Model",
+    "tuner.search.library": "minimize pareto",
+    "tuner.search.optimizer": "Optimizer ParetoOptimizer ParetoResult SearchResult",
+    "tuner.tuning.check": "check",
+    "tuner.tuning.tune": "tune",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'tuner' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"tuner.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -6,19 +6,22 @@ import re
 import tempfile
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 import firmware_bridge
 from tuner.errors import InputError
 from tuner.exporting.export import exported
+from tuner.notices import worded_errors
 from tuner.results.check import Check
-from tuner.results.design import Design
+from tuner.results.design import Controller, Design, Parameters
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 
 MAX_BYTES = 50_000_000
-FORMAT = 1
+FORMATS = 1, 2
+"""The second is for designs that hold a law of their own."""
 
 _NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
 
@@ -28,6 +31,7 @@ def to_json(result: Model | Design | Exploration | Check) -> str:
     return _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[0][1:-1].split())}]", text) + "\n"
 
 
+@worded_errors()
 def load(path: str | os.PathLike[str]) -> Model | Design:
     """Read a model.json or a design.json."""
     try:
@@ -45,20 +49,18 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
         raise InputError(f"{path} is not valid JSON: {error}. {remedy}") from None
     if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
         raise InputError(f"{path} has no format number. {remedy}")
-    if fields["format"] != FORMAT:
+    if fields["format"] not in FORMATS[: 1 + ("law" in fields)]:
         raise InputError(
-            f"{path} has format {fields['format']}, and this release reads format {FORMAT}. "
+            f"{path} has format {fields['format']}, which this release does not read. "
             "Upgrade loop-tuner."
         )
     for key, kind in (("visits", "an exploration"), ("own_gains", "a check of gains")):
         if key in fields:
             raise InputError(f"{path} is {kind}. {remedy}")
+    held: Any = Parameters if fields["format"] == 2 else Controller
+    shape: Any = Design[held] if "controller" in fields else Model
     try:
-        return (
-            msgspec.convert(fields, Design)
-            if "controller" in fields
-            else msgspec.convert(fields, Model)
-        )
+        return msgspec.convert(fields, shape)
     except msgspec.ValidationError as error:
         raise InputError(f"{path} is damaged: {error}. {remedy}") from None
 
@@ -70,6 +72,7 @@ def load_design(path: Path) -> Design:
     return design
 
 
+@worded_errors()
 def save(
     directory: str | os.PathLike[str], *, model: Model | None = None, design: Design | None = None
 ) -> list[Path]:
@@ -104,10 +107,8 @@ def exploration_files(design: Design, exploration: Exploration) -> dict[str, str
     """The page has a name of its own, so that it can lie beside the design's report."""
     from tuner.report.page import render_exploration
 
-    return {
-        "exploration.json": to_json(exploration),
-        "exploration.html": render_exploration(design, exploration),
-    }
+    page = render_exploration(design, exploration)
+    return {"exploration.json": to_json(exploration), "exploration.html": page}
 
 
 def copy_library(directory: Path) -> Path:

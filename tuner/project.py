@@ -128,7 +128,7 @@ def read_project(path: Path) -> Job:
     tuning = plant | {key: value for table in tables.values() for key, value in table.items()}
     if "type" in tuning:
         tuning["controller"] = tuning.pop("type")
-    for arguments, key in ((tuning, "cost"), (fitting, "model")):
+    for arguments, key in ((tuning, "cost"), (tuning, "controller"), (fitting, "model")):
         if key in arguments:
             arguments[key] = if_file(arguments[key])
     if "validate" in fitting:

@@ -1,1 +1,1 @@
-"""A controller as text for firmware: C in float or in fixed point, and FLL."""
+"""A controller as text for firmware: C for any law, and the PID in fixed point."""

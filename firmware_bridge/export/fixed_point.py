@@ -6,7 +6,7 @@ from typing import NamedTuple
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import c_source, decimal, describe, packaged
-from firmware_bridge.laws import Floats
+from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.fixed import REACH, FixedPid
 
 MAX_COUNTS = 65535
@@ -58,7 +58,7 @@ def scale(handover: Handover, converters: Converters) -> Scaled:
             "fit 32 bits. Choose another --output-counts."
         )
 
-    kp, b, integration, decay, slope, tracking = map(float, law.coefficients(handover.gains))
+    kp, b, integration, decay, slope, tracking = map(float, law.coefficients(handover.values))
     if not 0 <= b <= 1:
         raise ExportError(f"Fixed point needs b from 0 to 1, and it is {b:g}. Tune again.")
     stretch = (-1 if handover.reverse else 1) * 2 ** (16 - sensor_max.bit_length())
@@ -90,7 +90,9 @@ def scale(handover: Handover, converters: Converters) -> Scaled:
                 "--output-counts, or tune with a longer --period."
             )
     fields = bottom, sensor_step, sensor_max, output_step, least, most, stretch, unit
-    return Scaled(FixedPid(*map(float, (*law, *fields))), factors)
+    return Scaled(
+        FixedPid(**dict(zip(FixedPid.shared, (*law.settings, *fields), strict=True))), factors
+    )
 
 
 def fixed_header(handover: Handover, scaled: Scaled) -> str:
@@ -116,7 +118,7 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
     return c_source(
         packaged("export/fixed.h.in"),
         handover,
-        gains=describe(handover.gains),
+        gains=describe(handover),
         mirror=f"{handover.name.upper()}_SENSOR_MAX - " * (law.stretch < 0),
         sensor_low=decimal(law.sensor_low),
         sensor_high=decimal(law.sensor_low + law.sensor_max * law.sensor_step),

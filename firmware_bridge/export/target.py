@@ -6,37 +6,41 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.laws import Floats
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.pid import Gains
 
 
 class Handover(NamedTuple):
     """What an export states. `name` prefixes its symbols, and `notes` become comments."""
 
     law: Any
-    gains: Floats
+    values: Floats
     safe_output: float
     name: str
     notes: Sequence[str]
 
     @property
+    def terms(self) -> Floats:
+        """A PID's kp, ki and kd."""
+        return Gains(*self.values).terms
+
+    @property
     def reverse(self) -> bool:
         """Whether the gains are negative, for firmware that takes their direction apart."""
-        gains = self.gains[:3]
-        if min(gains) < 0 < max(gains):
+        if min(self.terms) < 0 < max(self.terms):
             raise ExportError(
                 "kp, ki and kd differ in sign, which this firmware cannot express. Tune again, or "
                 "choose another --target."
             )
-        return bool(min(gains) < 0)
+        return bool(min(self.terms) < 0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """Every target's law takes the same row of gains, in the units of the plant's input."""
+    """Every target's law has the PID's parameters, in the units of the plant's input."""
 
-    law: Callable[[float, float, float], Any]
-    """From the period and the limits, which may be infinite."""
-
+    law: ControlLaw
     file_name: str
     export: Callable[[Handover], str]
 
@@ -69,6 +73,10 @@ class Target:
 
     cautions: Callable[[Handover], list[str]] = lambda handover: []
     """Where the firmware will depart from its twin, with these gains. ExportError if too far."""
+
+    def as_run(self, gains: Gains, period: float) -> Gains:
+        """With the firmware's own filter and setpoint weight, if it has them."""
+        return gains._replace(tf=self.filter_time(period), b=1.0) if self.filter_time else gains
 
 
 def whole_milliseconds(suggested: float) -> float:

@@ -10,8 +10,6 @@ import numpy as np
 
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.pid import GAINS
 
 _FLOAT = np.finfo(np.float32)
 # With _t or _step added, these are names that the C library or our own code already has.
@@ -41,7 +39,7 @@ static inline float ${name}_limited(float wanted)
     return wanted < $low ? $low : wanted > $high ? $high : wanted;
 }
 """
-"""A template's $guards: the C that stands between another library's PID and the hardware."""
+"""A template's $guards: the C that stands between a law and the hardware."""
 
 
 def check_name(name: str) -> None:
@@ -52,8 +50,9 @@ def check_name(name: str) -> None:
         )
 
 
-def describe(gains: Floats) -> str:
-    return ", ".join(f"{key} {gain:.6g}" for key, gain in zip(GAINS, gains, strict=True))
+def describe(handover: Handover) -> str:
+    pairs = zip(handover.law.names, handover.values, strict=True)
+    return ", ".join(f"{name} {value:.6g}" for name, value in pairs)
 
 
 def packaged(path: str) -> str:

@@ -1,28 +1,28 @@
 """The native PID in integers, twin of fixed.h.in bit for bit.
 
 A double holds each of the C's integers exactly, and a product shifted right is `np.floor` of it.
-It is simulated and never searched, so it has no `feedback`.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from firmware_bridge.laws import Floats
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.parameters import Number
 
 REACH = 2.0**29
 """The bound on the integral, and on all the other terms together."""
 
 
-class FixedPid(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FixedPid(ControlLaw):
     """Takes and gives the plant's own units, through the converters. See `fixed_point.scale`.
 
-    Its row of gains holds the C's factors, each a mantissa over a power of two.
+    Its parameters are the C's factors, each a mantissa over a power of two.
     """
 
-    period: float
-    low: float
-    high: float
     sensor_low: float
     sensor_step: float
     sensor_max: float
@@ -36,17 +36,19 @@ class FixedPid(NamedTuple):
     unit: float
     """One output count inside the controller: a power of two."""
 
-    def coefficients(self, gains: Floats) -> Floats:
-        return gains
+    parameters = tuple(
+        Number(name, -REACH, REACH)
+        for name in ("kp", "weighted", "integration", "decay", "slope", "tracking")
+    )
+    shared = *ControlLaw.shared, "sensor_low", "sensor_step", "sensor_max"
+    shared += "output_step", "output_min", "output_max", "stretch", "unit"
 
-    def start(self, measured: float, output: float) -> Floats:
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
         counts = np.clip(np.rint(output / self.output_step), self.output_min, self.output_max)
         return (counts - self.output_min) * self.unit, 0.0, 0.0, 0.0, np.floor(self.unit / 2), 0.0
 
-    def step(
-        self, coefficients: Floats, state: Floats, setpoint: float, measured: float
-    ) -> tuple[Any, Floats]:
-        kp, weighted, integration, decay, slope, tracking = coefficients
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        kp, weighted, integration, decay, slope, tracking = p
         integral, remainder, derivative, last_sloped, carry, running = state
         r, y = self._read(setpoint), self._read(measured)
         proportional, sloped = np.floor(kp * y), np.floor(slope * y)
@@ -65,11 +67,6 @@ class FixedPid(NamedTuple):
         carry = output + carry - counts * self.unit
         state = np.clip(integral, -REACH, REACH), increment - whole, derivative, sloped, carry, 1.0
         return (self.output_min + counts) * self.output_step, state
-
-    def error_to_come(
-        self, coefficients: Floats, state: Floats, setpoint: float, output: float
-    ) -> float:
-        return 0.0  # Less than a count of error is never seen, so the integral does not tell.
 
     def _read(self, value: Any) -> Any:
         """A plant of negative gain has a negative `stretch`, which mirrors its readings."""

@@ -1,62 +1,57 @@
-"""The native PID, twin of library/src/tuner_pid.h."""
+"""The native PID, twin of library/src/tuner_pid.h from its last start."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmware_bridge.laws import Floats
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.parameters import Gain, Number, Time
 
-GAINS = ("kp", "ki", "kd", "tf", "b", "tt")
-"""Parallel form. tf filters the derivative, b weights the setpoint, tt unwinds the integral."""
+
+class Gains(NamedTuple):
+    """Parallel form. tf filters the derivative, b weights the setpoint, tt unwinds the integral."""
+
+    kp: float
+    ki: float
+    kd: float
+    tf: float
+    b: float
+    tt: float
+
+    @property
+    def terms(self) -> tuple[float, float, float]:
+        return self.kp, self.ki, self.kd
 
 
-class NativePid(NamedTuple):
-    period: float
-    low: float
-    high: float
+class Pid(ControlLaw):
+    """kp + ki/s + kd·s/(tf·s + 1), with the derivative on the measurement."""
+
+    parameters = (
+        *(Gain("kp"), Gain("ki", seconds=-1), Gain("kd", seconds=1)),
+        *(Time("tf"), Number("b", 0, 1), Time("tt")),
+    )
+
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
+        return output, 0.0, measured, measured
+
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        return self.update(self.coefficients(p), state, setpoint, measured)
 
     def coefficients(self, gains: Floats) -> Floats:
+        """As the C takes them, in a header or over the wire."""
         kp, ki, kd, tf, b, tt = gains
         h = self.period
         tracking = np.minimum(h / tt, np.where(ki != 0, 1.0, 0.0))  # Without ki, I is a bias.
         return kp, b, ki * h, h / (tf + h), kd / (tf + h), tracking
 
-    def start(self, measured: float, output: float) -> Floats:
-        return output, 0.0, measured, measured
-
-    def step(
-        self, coefficients: Floats, state: Floats, setpoint: float, measured: float
+    def update(
+        self, coefficients: Floats, state: Floats, setpoint: Any, measured: Any
     ) -> tuple[Any, Floats]:
         kp, b, integration, decay, slope, tracking = coefficients
         integral, derivative, previous, first = state
         derivative = derivative - decay * derivative - slope * (measured - previous)
         wanted = kp * (b * (setpoint - first) - (measured - first)) + integral + derivative
-        output = np.clip(wanted, self.low, self.high)
+        output = self.clamp(wanted)
         integral = integral + integration * (setpoint - measured) + tracking * (output - wanted)
         return output, (integral, derivative, measured, first)
-
-    def error_to_come(
-        self, coefficients: Floats, state: Floats, setpoint: float, output: float
-    ) -> Any:
-        kp, b, integration = coefficients[:3]
-        integral, _, _, first = state
-        settled = output + kp * (1 - b) * (setpoint - first)
-        return (settled - integral) / np.where(integration != 0, integration, np.inf)
-
-    def feedback(self, gains: Floats) -> tuple[Floats, Floats]:
-        kp, ki, kd, tf, _, _ = gains
-        h = self.period
-        direct = kp - ki * h  # The integral takes effect one step late.
-        numerator = ki * h * h, direct * h + ki * h * tf, direct * tf + kd
-        return cancelled(numerator, (0.0, h, tf))
-
-
-def cancelled(numerator: Floats, denominator: Floats) -> tuple[Floats, Floats]:
-    """A PID's response. Without ki, its integrator must go: it would count as an unstable pole."""
-    integrates = numerator[0] != 0
-
-    def lowered(terms: Floats) -> Floats:
-        pairs = zip(terms, (*terms[1:], 0.0), strict=True)
-        return tuple(np.where(integrates, term, higher) for term, higher in pairs)
-
-    return lowered(numerator), lowered(denominator)

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.fuzzy.packed_rules import PackedRules
+from firmware_bridge.graph.graph import Floats
 from firmware_bridge.link.ports import Port
 from firmware_bridge.link.protocol import (
     FAULT_MESSAGES,

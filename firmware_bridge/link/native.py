@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from firmware_bridge.errors import Interrupted, LinkLost, PortError
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.fuzzy.packed_rules import PackedRules
+from firmware_bridge.graph.graph import Floats
 from firmware_bridge.link import protocol, wire
 from firmware_bridge.link.board import Board, fault_error
 from firmware_bridge.link.ports import Port

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.packed_rules import PackedRules
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.fuzzy.packed_rules import PackedRules
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.pid import Pid
 from firmware_bridge.link.protocol import RULES_SLOT, Fault, Kind, Limits, Range, Segment
 
 LARGE_CHANGE = 0.2
@@ -14,7 +14,7 @@ LARGE_CHANGE = 0.2
 class Runner:
     def __init__(self, limits: Limits, period: float, safe_output: float) -> None:
         self._limits, self._safe_output = limits, safe_output
-        self._law = NativePid(period, limits.output_low, limits.output_high)
+        self._law = Pid(period, limits.output_low, limits.output_high)
         self.output, self._derivative = safe_output, 0.0
         self._anchor: tuple[float, float] | None = None
         self._origin = 0.0
@@ -72,8 +72,8 @@ class Runner:
             kp, b = self._slots[segment.slot][:2]
             kick = kp * b * (setpoint - reading) if self.index == 0 else 0.0
             self._slot = segment.slot
-            self._state = self._law.start(reading, self._lasting_output() - kick)
-        output, self._state = self._law.step(
+            self._state = self._law.start((), reading, self._lasting_output() - kick)
+        output, self._state = self._law.update(
             self._slots[segment.slot], self._state, setpoint, reading
         )
         self._derivative = self._state[1]
@@ -81,12 +81,14 @@ class Runner:
 
     def _follow_rules(self, setpoint: float, reading: float) -> float:
         assert self._rules
-        law, coefficients = self._rules
+        law, values = self._rules
         if self._slot == RULES_SLOT:
-            output, self._state = law.step(coefficients, self._state, setpoint, reading)
+            output, self._state = law.step(values, self._state, setpoint, reading)
         else:
-            unlimited, output = law._replace(low=-math.inf, high=math.inf), self._lasting_output()
-            wanted, state = unlimited.step(coefficients, law.start(reading, 0.0), setpoint, reading)
+            unlimited, output = law.at(law.period), self._lasting_output()
+            wanted, state = unlimited.step(
+                values, law.start(values, reading, 0.0), setpoint, reading
+            )
             self._state = state[0] + output - wanted, *state[1:]
         self._slot, self._derivative = RULES_SLOT, 0.0
         return float(output)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from firmware_bridge.errors import Interrupted, LinkLost, PortError, RigError
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.fuzzy.packed_rules import PackedRules
+from firmware_bridge.graph.graph import Floats
 from firmware_bridge.link.board import Board, fault_error
 from firmware_bridge.link.native import GREETING_S
 from firmware_bridge.link.ports import Port

@@ -73,13 +73,13 @@ def _export(handover: Handover) -> str:
         _TEMPLATE,
         handover,
         milliseconds=str(round(1000 * handover.law.period)),
-        gains=", ".join(c_literal(abs(gain)) for gain in handover.gains[:3]),
+        gains=", ".join(c_literal(abs(gain)) for gain in handover.terms),
         direction="REVERSE" if handover.reverse else "DIRECT",
     )
 
 
 TARGET = Target(
-    law=ClampedPid.within_limits,
+    law=ClampedPid(),
     file_name="controller_arduino.h",
     export=_export,
     check=_check,

@@ -54,15 +54,19 @@ static inline float ${name}_step(arm_pid_instance_f32 *pid, float setpoint, floa
 """
 
 
+def _per_sample(handover: Handover) -> np.ndarray:
+    return np.multiply(handover.terms, TARGET.units(handover.law))
+
+
 def _export(handover: Handover) -> str:
-    p, i, d = map(c_literal, handover.law.coefficients(handover.gains))
+    p, i, d = map(c_literal, _per_sample(handover))
     return c_source(_TEMPLATE, handover, p=p, i=i, d=d)
 
 
 def _cautions(handover: Handover) -> list[str]:
     """The library keeps only sums of the gains, in floats, and ki is what is left of them."""
     law, cautions = handover.law, []
-    p, i, d = map(np.float32, law.coefficients(handover.gains))
+    p, i, d = map(np.float32, _per_sample(handover))
     kept = float(p + i + d) + float(-p - 2 * d) + float(d)
     if i and (loss := abs(kept / i - 1)) > 0.01:
         cause = (
@@ -86,7 +90,7 @@ def _cautions(handover: Handover) -> list[str]:
 
 
 TARGET = Target(
-    law=lambda period, low, high: ClampedPid(period, low, high, -math.inf, math.inf, kick=1.0),
+    law=ClampedPid(kick=1.0, integral_within="nothing"),
     file_name="controller_cmsis.h",
     export=_export,
     units=lambda law: (1.0, law.period, 1 / law.period),

@@ -47,7 +47,7 @@ def _check(period: float, low: float, high: float) -> None:
 def _export(handover: Handover) -> str:
     law = handover.law
     full = -law.high if handover.reverse else law.high  # ESPHome cools with negative outputs.
-    kp, ki, kd = (decimal(gain / full) for gain in handover.gains[:3])
+    kp, ki, kd = (decimal(gain / full) for gain in handover.terms)
     least, most = sorted((law.low / full, law.high / full))
     kinds = ["heat"] * (most > 0) + ["cool"] * (least < 0)
     return script(
@@ -65,7 +65,7 @@ def _export(handover: Handover) -> str:
 
 
 TARGET = Target(
-    law=ClampedPid.within_limits,
+    law=ClampedPid(),
     file_name="controller.yaml",
     export=_export,
     check=_check,

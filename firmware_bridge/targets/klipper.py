@@ -6,7 +6,7 @@ import re
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover, Target, full_scale_cautions
 from firmware_bridge.export.text import decimal, script
-from firmware_bridge.laws.klipper import SMOOTH_TIME, KlipperPid, filter_time
+from firmware_bridge.laws.klipper import SMOOTH_TIME, KlipperPid
 
 _FULL_POWER = 255
 
@@ -40,7 +40,7 @@ def _export(handover: Handover) -> str:
             "falls. Check the log's columns, or choose another --target."
         )
     law, name = handover.law, handover.name
-    kp, ki, kd = (decimal(gain * _FULL_POWER / law.high) for gain in handover.gains[:3])
+    kp, ki, kd = (decimal(gain * _FULL_POWER / law.high) for gain in handover.terms)
     return script(
         _TEMPLATE,
         handover,
@@ -54,13 +54,13 @@ def _export(handover: Handover) -> str:
 
 
 TARGET = Target(
-    law=KlipperPid,
+    law=KlipperPid(),
     file_name="controller.cfg",
     export=_export,
     check=_check,
     period=lambda suggested: 0.3,
     units=lambda law: (_FULL_POWER / law.high,) * 3,
-    filter_time=lambda period: float(filter_time(period)),
+    filter_time=lambda period: max(SMOOTH_TIME - period, 0.0),  # Its own includes the period.
     latency=1,
     hold=2.4,
     bias="Klipper cannot add the steady input of {output:g}, so its error will be larger.",

@@ -50,14 +50,14 @@ def _export(handover: Handover) -> str:
     return script(
         _TEMPLATE,
         handover,
-        gains=", ".join(map(decimal, handover.gains[:3])),
+        gains=", ".join(map(decimal, handover.terms)),
         limits=", ".join(decimal(limit) if math.isfinite(limit) else "None" for limit in limits),
         safe_output=decimal(handover.safe_output),
     )
 
 
 TARGET = Target(
-    law=ClampedPid.within_limits,
+    law=ClampedPid(),
     file_name="controller.py",
     export=_export,
     bias="Start it with {name}_start({output:g}).",

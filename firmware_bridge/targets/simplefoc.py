@@ -54,11 +54,6 @@ static inline float ${name}_step(float setpoint, float measured)
 """
 
 
-def _law(period: float, low: float, high: float) -> ClampedPid:
-    limit = max(-low, high)  # The library has one limit for both signs.
-    return ClampedPid(period, low, high, -limit, limit, kick=1.0, lag=0.5)
-
-
 def _check(period: float, low: float, high: float) -> None:
     if period >= _LONGEST:
         raise ExportError(
@@ -68,12 +63,13 @@ def _check(period: float, low: float, high: float) -> None:
 
 
 def _export(handover: Handover) -> str:
-    (p, i, d), limit = map(c_literal, handover.gains[:3]), handover.law.integral_high
+    p, i, d = map(c_literal, handover.terms)
+    limit = max(-handover.law.low, handover.law.high)  # The library has one for both signs.
     return c_source(_TEMPLATE, handover, p=p, i=i, d=d, limit=c_literal(limit), reach=f"{limit:g}")
 
 
 TARGET = Target(
-    law=_law,
+    law=ClampedPid(kick=1.0, lag=0.5, integral_within="wider limit"),
     file_name="controller_simplefoc.h",
     export=_export,
     check=_check,

@@ -1,7 +1,6 @@
 """WPILib's PIDController, called with the setpoint at each step, so that its derivative kicks."""
 
 import math
-from functools import partial
 
 from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import c_source, decimal
@@ -50,7 +49,7 @@ def _export(handover: Handover) -> str:
         handover,
         Name=name[:1].upper() + name[1:],
         seconds=decimal(law.period),
-        gains=", ".join(decimal(abs(gain)) for gain in handover.gains[:3]),
+        gains=", ".join(decimal(abs(gain)) for gain in handover.terms),
         least=least,
         most=most,
         safe=decimal(handover.safe_output),
@@ -59,7 +58,7 @@ def _export(handover: Handover) -> str:
 
 
 TARGET = Target(
-    law=partial(ClampedPid.within_limits, kick=1.0),
+    law=ClampedPid(kick=1.0),
     file_name="ControllerPid.java",
     export=_export,
     period=lambda suggested: 0.02,

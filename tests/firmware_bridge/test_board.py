@@ -9,7 +9,7 @@ from rigs import Case, emulated
 from support import random_rules
 
 from firmware_bridge.errors import Interrupted, PortError, Tripped
-from firmware_bridge.laws.packed_rules import PackedRules
+from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.link import protocol, wire
 from firmware_bridge.link.native import NativeBoard
 from firmware_bridge.link.protocol import (
@@ -31,7 +31,8 @@ SKETCH = Identity(Limits(0, 100, -5, 50, 0.5, 3000, 60_000), 0.0, 10_000, 1_000_
 GAINS = (4.0, 3.0, 0.4, 0.05, 0.7, 0.5)
 HEAT = Segment(Kind.HOLD, FOREVER, level=80)
 FUZZY = Segment(Kind.PID, FOREVER, RULES_SLOT, setpoint=30)
-RULES = PackedRules.of(random_rules("pid", "sugeno", 7, (5, 12, 20, 28, 33)), 0.1, 0, 100)
+RULE_BASE = random_rules("pid", "sugeno", 7, (5, 12, 20, 28, 33))
+RULES = PackedRules(RULE_BASE.law(0.1, 0, 100), RULE_BASE.gains)
 
 
 @pytest.fixture

@@ -9,14 +9,14 @@ from support import STRICT_C, compile_and_run, needs_uno
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.fixed_point import Converters, fixed_header, scale
 from firmware_bridge.export.target import Handover
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
 from plants.expression import parse_plant
 from plants.sampling import sample
-from tuner.loop.simulation import Loop, Scenario
+from tuner.loop.simulation import Loop, Stimulus
 
 UBSAN = [*STRICT_C, "-Wconversion", "-fsanitize=undefined", "-fno-sanitize-recover=all"]
 CXX = ["c++", "-x", "c++", "-O2", "-Wall", "-Wextra", "-Werror", "-pedantic"]
-HEATER = NativePid(0.25, 0.0, 255.0), (8, 0.4, 40, 0.5, 0.3, 10)
+HEATER = Pid(0.25, 0.0, 255.0), (8, 0.4, 40, 0.5, 0.3, 10)
 RUN = """{
     NAME_t pid;
     long start, count;
@@ -51,7 +51,7 @@ def run_c(folder, jobs, compiler=UBSAN):
 
 def run_twin(scaled, start, pairs):
     law, rows = scaled.law, []
-    state = law.start(0.0, start * law.output_step)
+    state = law.start(scaled.gains, 0.0, start * law.output_step)
     for pair in law.sensor_low + law.sensor_step * np.array(pairs):
         output, state = law.step(scaled.gains, state, *pair)
         rows.append([round(output / law.output_step), 0, state[0]])
@@ -69,7 +69,7 @@ def random_controller(rng, name):
     gains += rng.choice([0, 1, rng.random()]), ti * spread(-2, 0.5)
     counts = int(rng.choice([1, 255, 1000, 1023, 4095, 32768, 65535]))
     converters = Converters(-span / 3, span, counts, rng.choice([None, 1, 1000, 65535]))
-    return build(NativePid(1.0, high * rng.choice([0, -1, -0.3]), high), gains, converters, name)
+    return build(Pid(1.0, high * rng.choice([0, -1, -0.3]), high), gains, converters, name)
 
 
 def extremes(rng, top):
@@ -102,7 +102,7 @@ def test_cxx_gives_the_kernels_closed_loop_which_follows_float_through_saturatio
     law, gains = HEATER[0], (*np.multiply(sign, HEATER[1][:3]), *HEATER[1][3:])
     scaled, header = build(law, gains, Converters(-128, 128 - 1 / 256), "c0")
     plant = sample(parse_plant(f"{sign}*exp(-3*s)/((90*s+1)*(6*s+1))"), law.period)
-    scenario = Scenario(sign * 100.0, 0.0, 200.0, 100.0)
+    scenario = Stimulus(sign * 100.0, 0.0, 200.0, 100.0)
     fixed = Loop.linear(scaled.law, plant).trace(np.array(scaled.gains), scenario, 1500)
     exact = Loop.linear(law, plant).trace(np.array(gains), scenario, 1500)
     assert np.sum(fixed.output == 255) > 100
@@ -114,7 +114,7 @@ def test_cxx_gives_the_kernels_closed_loop_which_follows_float_through_saturatio
 
 
 def test_small_increments_add_up_in_both_directions(tmp_path):
-    law, gains = NativePid(1.0, -32767.0, 32767.0), (0, 33 / 32768, 0, 0, 1, 1)
+    law, gains = Pid(1.0, -32767.0, 32767.0), (0, 33 / 32768, 0, 0, 1, 1)
     jobs = [
         (build(law, gains, Converters(0, 65535), f"c{n}")[1], 0, [(500 + error, 500)] * 1001)
         for n, error in enumerate((100, -100))
@@ -164,19 +164,19 @@ def test_setpoints_become_counts_and_a_slow_loop_is_noticed(tmp_path):
     ],
 )
 def test_output_counts_keep_their_zero_and_stay_within_the_limits(limits, counts, expected):
-    law = build(NativePid(1.0, *limits), HEATER[1], Converters(0, 1, 1023, counts))[0].law
+    law = build(Pid(1.0, *limits), HEATER[1], Converters(0, 1, 1023, counts))[0].law
     assert (law.output_min, law.output_max) == expected
 
 
 @pytest.mark.parametrize(
     ("law", "gains", "remedy"),
     [
-        (NativePid(1, -math.inf, math.inf), HEATER[1], "--limits"),
+        (Pid(1, -math.inf, math.inf), HEATER[1], "--limits"),
         (HEATER[0], (1e7, 0, 0, 0, 1, 1), "Narrow --sensor-range"),
         (HEATER[0], (1, 1e-11, 0, 0, 1, 1), "ki is too small"),
         (HEATER[0], (1, -1, 0, 0, 1, 1), "differ in sign"),
         (HEATER[0], (1, 1, 0, 0, 2, 1), "b from 0 to 1"),
-        (NativePid(1e-7, 0, 1), (1, 1e5, 0, 0, 1, 1e-5), "microseconds"),
+        (Pid(1e-7, 0, 1), (1, 1e5, 0, 0, 1, 1e-5), "microseconds"),
     ],
 )
 def test_what_cannot_be_scaled_is_refused(law, gains, remedy):

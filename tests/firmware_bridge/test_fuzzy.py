@@ -11,15 +11,16 @@ from msgspec.structs import replace
 from support import COMPILERS, STRICT_C, compile_and_run, pi_rules, random_rules
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export.fll import fll
-from firmware_bridge.export.fuzzy import fuzzy_header
-from firmware_bridge.export.pid import c_header
-from firmware_bridge.laws.fuzzy import FACTORS
-from firmware_bridge.laws.pid import NativePid
-from firmware_bridge.laws.rule_base import Level, RuleBase
+from firmware_bridge.export.target import Handover
+from firmware_bridge.fuzzy.fll import fll
+from firmware_bridge.fuzzy.header import fuzzy_header
+from firmware_bridge.fuzzy.law import FACTORS
+from firmware_bridge.fuzzy.rule_base import Level, RuleBase
+from firmware_bridge.laws.pid import Pid
+from firmware_bridge.targets.native import c_header
 from plants.expression import parse_plant
 from plants.sampling import sample
-from tuner.loop.simulation import Loop, Scenario
+from tuner.loop.simulation import Loop, Stimulus
 
 SCHEDULES = (0.0,), (-1.0, 2.0), (-4.0, -2.5, 0.5, 1.0, 4.5)
 KINDS = list(product(("pid", "pi", "pd"), ("sugeno", "mamdani"), (3, 5, 7)))
@@ -31,6 +32,10 @@ PERIOD, LOW, HIGH = 0.05, -4.0, 3.0
 
 def each(rule_bases):
     return pytest.mark.parametrize("rules", rule_bases, ids=lambda rules: rules.summary)
+
+
+def handover(rules, name, notes=(), period=PERIOD, limits=(LOW, HIGH)):
+    return Handover(rules.law(period, *limits), rules.gains, 3, name, notes)
 
 
 def probes(count):
@@ -56,11 +61,11 @@ def close_loop(step, setpoints):
 
 def stepper(rules):
     law = rules.law(PERIOD, LOW, HIGH)
-    coefficients, state = law.coefficients(rules.gains), law.start(0.0, 0.0)
+    state = law.start(rules.gains, 0.0, 0.0)
 
     def step(setpoint, y):
         nonlocal state
-        output, state = law.step(coefficients, state, setpoint, y)
+        output, state = law.step(rules.gains, state, setpoint, y)
         return float(output)
 
     return step
@@ -100,7 +105,7 @@ def process(engine, **inputs):
 @each(RULES)
 def test_pyfuzzylite_reads_the_same_rules_and_schedule_from_the_fll(rules):
     notes = ["a\nEngine: other\r\u2028InputVariable: °C"]
-    engine = fuzzylite.FllImporter().from_string(fll(rules, PERIOD, LOW, HIGH, "heater", notes))
+    engine = fuzzylite.FllImporter().from_string(fll(rules, handover(rules, "heater", notes)))
     assert engine.name == "heater"
     law = rules.law(PERIOD, LOW, HIGH)
     for (error, rate), setpoint in zip(probes(4), np.linspace(-5, 5, 7), strict=True):
@@ -117,7 +122,7 @@ def test_pyfuzzylite_reads_the_same_rules_and_schedule_from_the_fll(rules):
 
 @each([RULES[1], RULES[8], RULES[12]])
 def test_the_law_in_the_flls_comments_is_the_simulated_one(rules):
-    text = fll(rules, PERIOD, LOW, HIGH, "heater")
+    text = fll(rules, handover(rules, "heater"))
     engine = fuzzylite.FllImporter().from_string(text)
     names = {"slope": 0, "last_y": 0, "last_setpoint": 0, "integral": 0, "clip": np.clip}
     exec("\n".join(re.findall(r"^# (\w+ = .*)", text, re.M)), names)
@@ -143,11 +148,11 @@ def test_the_law_in_the_flls_comments_is_the_simulated_one(rules):
 
 def firmware(folder, rule_bases, pairs, start=0, compiler=STRICT_C, limits=(LOW, HIGH), h=PERIOD):
     """Each controller's outputs and faults for its own pairs. All share a program with a PID."""
-    (folder / "pid.h").write_text(c_header(NativePid(1, 0, 1), (1, 0, 0, 0, 1, 1), 0, "plain"))
+    (folder / "pid.h").write_text(c_header(Handover(Pid(1, 0, 1), (1, 0, 0, 0, 1, 1), 0, "plain", ())))
     includes, runs = ["<stdio.h>", '"c0.h"', '"pid.h"'], ""
     for number, rules in enumerate(rule_bases):
         name, notes = f"c{number}", ["*/ #error broke out /* ??/"]
-        (folder / f"{name}.h").write_text(fuzzy_header(rules, h, *limits, 3, name, notes))
+        (folder / f"{name}.h").write_text(fuzzy_header(rules, handover(rules, name, notes, h, limits)))
         includes.append(f'"{name}.h"')
         runs += f"""
         {name}_t {name};
@@ -179,7 +184,7 @@ def test_c_follows_the_law_for_every_kind_of_rules(tmp_path):
 @each([RULES[2], RULES[9]])
 def test_c_follows_the_kernel_through_saturation(tmp_path, rules):
     plant = sample(parse_plant("exp(-0.12*s)/(s+1)^2"), PERIOD)
-    scenario = Scenario(5.0, 0.0, 0.0, 1.0, np.array([[150, -5, 1, 0.02, 0.0]]))
+    scenario = Stimulus(5.0, 0.0, 0.0, 1.0, np.array([[150, -5, 1, 0.02, 0.0]]))
     trace = Loop.linear(rules.law(PERIOD, LOW, HIGH), plant).trace(
         np.array(rules.gains), scenario, 400
     )

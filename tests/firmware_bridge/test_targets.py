@@ -17,6 +17,8 @@ from wpimath.controller import PIDController
 from firmware_bridge import targets
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.linear import linearised
+from firmware_bridge.laws.pid import Gains
 
 FOREIGN = [name for name in targets.NAMES if name != "native"]
 CXX = ["c++", "-x", "c++", "-I.", "-Wall", "-Wextra", "-Werror", "-pedantic"]
@@ -25,8 +27,8 @@ both_signs = pytest.mark.parametrize("sign", [1, -1])
 
 
 def handover(target, gains, period=0.25, limits=(0.0, 100.0), name="heater"):
-    law = targets.load(target).law(period, *limits)
-    return Handover(law, (*gains, 0.7, 0.3, 9.0), 3.0, name, NOTES)
+    law = targets.load(target).law.at(period, *limits)
+    return Handover(law, Gains(*gains, 0.7, 0.3, 9.0), 3.0, name, NOTES)
 
 
 def text(target, *arguments, **options):
@@ -35,9 +37,9 @@ def text(target, *arguments, **options):
 
 def twin(target, gains, pairs, output=0.0, **options):
     law, row, *_ = handover(target, gains, **options)
-    state, outputs = law.start(pairs[0][1], output), []
+    state, outputs = law.start(row, pairs[0][1], output), []
     for pair in pairs:
-        output, state = law.step(law.coefficients(row), state, *pair)
+        output, state = law.step(row, state, *pair)
         outputs.append(float(output))
     return np.array(outputs)
 
@@ -141,7 +143,7 @@ def test_cmsis_with_the_exported_numbers_equals_the_twin(tmp_path, sign):
 @pytest.mark.parametrize(("kd", "verdict"), [(0.01, None), (1.0, "warns"), (30.0, "refuses")])
 def test_cmsis_says_when_its_floats_lose_the_integral(kd, verdict):
     told = handover("cmsis-f32", (1.0, 0.41, kd), period=5e-4)
-    p, i, d = told.law.coefficients(told.gains)
+    p, i, d = 1.0, 0.41 * 5e-4, kd / 5e-4
     pid = cmsisdsp.arm_pid_instance_f32(Kp=p, Ki=i, Kd=d)
     cmsisdsp.arm_pid_init_f32(pid, 1)
     loss = abs((pid.A0() + pid.A1() + pid.A2()) / i - 1)
@@ -316,13 +318,13 @@ def test_windup_depends_on_the_target(target, high, final):
     assert twin(target, (20, 1, 0), pairs, period=1.0, limits=(0, high))[-1] == final
 
 
-@pytest.mark.parametrize("target", FOREIGN)
+@pytest.mark.parametrize("target", targets.NAMES)
 @pytest.mark.parametrize("ki", [0.4, 0])
 def test_feedback_is_the_transform_of_the_steps(target, ki):
     unlimited = {"limits": (-math.inf, math.inf)}
     law, gains, *_ = handover(target, (2, ki, 3), **unlimited)
     pulse = twin(target, gains[:3], [(0, 0), (0, -1e6)] + [(0, 0)] * 400, **unlimited)[1:] / 1e6
-    numerator, denominator = law.feedback(gains)
+    numerator, denominator = linearised(law.recording).feedback((law.settings, gains), 0, 0, 0)
     delays = 0.9 * np.exp(1j * np.arange(4))
     expected = polyval(1 - delays, numerator) / polyval(1 - delays, denominator)
     assert polyval(delays, pulse) == pytest.approx(expected)
@@ -330,16 +332,16 @@ def test_feedback_is_the_transform_of_the_steps(target, ki):
 
 
 @pytest.mark.parametrize("target", FOREIGN)
-def test_error_to_come_is_the_sum_of_later_errors(target):
+def test_the_tail_is_the_sum_of_later_errors(target):
     law, gains, *_ = handover(target, (0.5, 0.4, 0.1))
-    coefficients, state = law.coefficients(gains), law.start(50, 50)
-    measured, errors, owed = 50, [], []
+    linear, state = linearised(law.recording), law.start(gains, 50, 50)
+    measured, errors, tails = 50, [], []
     for _ in range(600):
         errors.append(60 - measured)
-        output, state = law.step(coefficients, state, 60, measured)
-        owed.append(law.error_to_come(coefficients, state, 60, 60))
+        output, state = law.step(gains, state, 60, measured)
+        tails.append(linear.tail((law.settings, gains), state, 60, 60))
         measured += 0.2 * (output - measured)
-    assert owed[5] == pytest.approx(sum(errors[6:]))
+    assert tails[5] == pytest.approx(sum(errors[6:]))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from support import random_rules
 
 import tuner
-from tuner.report.fuzzy_figures import about_fuzzy
+from tuner.controllers.fuzzy.figures import about_fuzzy
 from tuner.results.fuzzy import Fuzzy
 
 

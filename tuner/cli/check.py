@@ -12,11 +12,17 @@ from tuner.cli import job, options, terminal
 
 @click.command()
 @job.sources
-@click.option("--kp", type=float, required=True, help="As it is written in your firmware.")
+@click.option("--kp", type=float, help="As it is written in your firmware.")
 @click.option("--ki", type=float, help="Likewise. [default: 0]")
 @click.option("--kd", type=float, help="Likewise. [default: 0]")
 @options.number("--tf", "S", "The native PID's derivative filter. [default: kd / (10 kp)]")
 @options.number("--b", "X", "The native PID's setpoint weight. [default: 1]")
+@click.option(
+    "--design",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="In place of gains: a design.json of any controller.",
+)
 @options.loop
 @options.plant
 @options.scenarios
@@ -26,13 +32,14 @@ from tuner.cli import job, options, terminal
 @terminal.plain_errors()
 def check(sources: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -> None:
     """Judge the gains that you have, beside tuned ones. Exits 1 if they never come to rest."""
-    from tuner.files import check_files, write_files
+    from tuner.files import check_files, load_design, write_files
 
     plant, arguments, model, _, inputs = job.prepare(sources, flags)
+    if path := arguments.get("design"):
+        arguments["design"], inputs = load_design(path), [*inputs, path]
     with terminal.progress_bar() as progress:
         found = tuner.check(plant, progress=progress, **arguments)
     written = write_files(out, check_files(model, found), inputs) if out else []
     terminal.show_check(found, as_json)
-    if out or not as_json:
-        terminal.say_written(written)
+    terminal.say_written(written, as_json)
     sys.exit(0 if found.comes_to_rest else 1)

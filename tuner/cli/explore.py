@@ -26,13 +26,15 @@ if TYPE_CHECKING:
 def explore(source: Path, out: Path | None, as_json: bool, **flags: Any) -> None:
     """Map where the loop's behaviour changes around a design: on its model, or with --port."""
     from tuner.files import load_design
+    from tuner.structures.lookup import structure_of
     from tuner.tuning import explore as scouting
 
     design = load_design(source)
-    if design.fuzzy:
-        terminal.remark(["The map is of the PID that these fuzzy rules started from."])
+    if structure_of(design).reduced(design) is not design:
+        terminal.remark(["The map is of the PID that this design started from."])
     scope = options.given({name: flags.pop(name) for name in ("gains", "span", "trials", "seed")})
     if flags["port"]:
+        structure_of(design).on_rig()
         _explore_rig(
             design, source, scope, {**flags, "out": out or connection.DEFAULT_OUT}, as_json
         )
@@ -58,7 +60,7 @@ def _explore_rig(
     purpose = {"command": "explore", "start": design.controller, **scope}
     with connection.connect(given, settings, purpose, resume=True) as bench:
         stored, design = design, first_design(bench.rig, design, scope["seed"])
-        terminal.remark(warnings=caveats(stored, design, refining=False))
+        terminal.tell(caveats(stored, design, refining=False))
         session = Session(bench, design, scope["trials"], given["duration"])
         found = scouting.explore(design, rig_evaluator(session), **scope)
     _present(design, found, source, given["out"], as_json)
@@ -78,5 +80,4 @@ def _present(
     else:
         for label, text in exploration_rows(design, found):
             click.echo(f"{label:<11} {text}")
-    if out or not as_json:
-        terminal.say_written(written)
+    terminal.say_written(written, as_json)

@@ -35,8 +35,8 @@ def export(
     design = load_design(source)
     if pick is not None:
         design = design.pick(pick)
-    files, notes, warnings = exported(design, name, target, converters)
-    terminal.remark(notes, warnings)
+    files, notices = exported(design, name, target, converters)
+    terminal.tell(notices)
     if out:
         terminal.say_written(write_files(out, files, [source]))
     else:

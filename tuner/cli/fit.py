@@ -23,5 +23,4 @@ def fit(logs: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -
     terminal.remark(model.notes)
     written = write_files(out, render_files(model, None), logs) if out else []
     terminal.show(model, None, as_json)
-    if out or not as_json:
-        terminal.say_written(written)
+    terminal.say_written(written, as_json)

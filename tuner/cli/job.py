@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 import tuner
+from tuner.choices import FAMILIES
 from tuner.cli import options, terminal
 from tuner.errors import InputError
-from tuner.results.choices import CONTROLLERS
 
 if TYPE_CHECKING:
     from tuner.project import Job
@@ -43,7 +43,9 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     if both := sorted(settings.keys() & ranges.keys()):
         raise InputError(f"{both[0]} has both --set and --vary. Give one of them.")
     parameters = job.tuning.get("parameters", {}) | settings | ranges
-    if flags.get("controller") in CONTROLLERS or "kp" in flags:  # A PID, whatever the project's.
+    asked, own = flags.get("controller"), job.tuning.get("controller", "pid")
+    # A controller of another family has no use for the options of the project's own.
+    if flags.keys() & {"kp", "design"} or FAMILIES.get(asked or own) != FAMILIES.get(own):
         for key in ("controller", "inference", "sets", "schedule"):
             job.tuning.pop(key, None)
     fitting = job.fitting | {k: v for k, v in flags.items() if k in KEYS["fit"]}

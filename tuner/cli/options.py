@@ -8,7 +8,7 @@ import click
 
 from firmware_bridge import targets
 from plants import catalog
-from tuner.results.choices import COSTS, GOALS, MODELS, STARTS
+from tuner.choices import COSTS, GOALS, MODELS, STARTS
 from tuner.search import methods
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

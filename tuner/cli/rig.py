@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from firmware_bridge.errors import RigError
+from tuner.choices import FAMILIES, GOALS
 from tuner.cli import connection, options, terminal
 from tuner.cli.emulate import emulate
-from tuner.errors import InputError, finite
-from tuner.results.choices import CONTROLLERS, FUZZY_CONTROLLERS, GOALS
+from tuner.errors import finite
 
 if TYPE_CHECKING:
+    from tuner.refining.procedure import Procedure
     from tuner.refining.scores import Score
+    from tuner.results.design import Design
 
 _requirements = options.together(
-    click.option(
-        "--controller",
-        type=click.Choice(CONTROLLERS + FUZZY_CONTROLLERS),
-        help="[default: the design's]",
-    ),
+    click.option("--controller", type=click.Choice(FAMILIES), help="[default: the design's]"),
     click.option("--goal", type=click.Choice(GOALS), help="[default: the design's]"),
     options.number("--ms", "X", "The limit on the sensitivity peak. [default: the design's]"),
 )
@@ -95,19 +93,12 @@ def try_(source: Path, **given: Any) -> None:
 
     stored = load_design(source)
     settings = connection.settings_from(given, stored)
-    controller = given["controller"] or stored.requirements.controller
-    fuzzy = controller in FUZZY_CONTROLLERS
-    if fuzzy and not (stored.fuzzy and controller == stored.requirements.controller):
-        raise InputError(
-            f"{source} has no {controller} rules to try. Make them with tuner tune or tuner rig "
-            f"tune, and --controller {controller}."
-        )
+    (procedure := _procedure(given, stored)).check_trial(stored)
     with connection.connect(given, settings, {"command": "try"}) as bench:
-        if fuzzy:
-            bench.rig.board.check_fuzzy()
+        procedure.check_board(bench.rig.board)
         design = first_design(bench.rig, stored, given["seed"], **_asked(given))
         result, predicted = try_once(bench, design, given["duration"])
-    result = result.warned(caveats(stored, design, refining=False))
+    result = result._replace(design=result.design.adding(*caveats(stored, design, refining=False)))
     (trial,) = result.trials
     written = write_files(
         given["out"], {"report.html": render_trials(result, settings, given["port"])}
@@ -166,9 +157,10 @@ def tune(
     from firmware_bridge.export.text import check_name
     from tuner.exporting.export import exported
     from tuner.files import load_design, to_json, write_files
-    from tuner.refining import direct, fuzzy, guided, start
+    from tuner.refining import direct, start
     from tuner.refining.session import Session
     from tuner.report.rig_page import render_trials
+    from tuner.structures.lookup import structure_of
 
     check_name(name)
     amplitude = amplitude and finite("--amplitude", amplitude)
@@ -176,31 +168,25 @@ def tune(
     settings, seed, asked = connection.settings_from(given, stored), given["seed"], _asked(given)
     if searches := optimizer != "auto":
         direct.check_direct(trials, widen)
-    controller = asked.get("controller", stored and stored.requirements.controller)
-    if wants_rules := controller in FUZZY_CONTROLLERS:
-        fuzzy.check_fuzzy(trials, searches)
-    purpose: dict[str, Any] = {
-        "command": "tune",
-        "start": stored and stored.controller,
-        "optimizer": optimizer,
-    }
-    if stored and stored.fuzzy:
-        purpose["rules"] = stored.fuzzy.rules
+    (procedure := _procedure(given, stored)).check_search(trials, searches)
+    purpose = {"command": "tune", "start": stored and stored.controller, "optimizer": optimizer}
+    if stored and structure_of(stored).terms:
+        purpose |= options.given({"rules": structure_of(stored).on_rig().candidate(stored).rules})
     with connection.connect(
         given, settings, {**purpose, "widen": widen, "amplitude": amplitude, **asked}, resume=True
     ) as bench:
-        if wants_rules:
-            bench.rig.board.check_fuzzy()
+        procedure.check_board(bench.rig.board)
         origin = stored or start.identify(bench, "step", amplitude, None, seed)[0]
         design = start.first_design(bench.rig, origin, seed, force=searches, **asked)
-        left_out = start.caveats(stored, design, refining=True) if stored else []
-        terminal.remark(warnings=left_out)  # Before the trials, while it can still save them.
+        left_out = [*start.caveats(stored, design, refining=True)] if stored else []
+        terminal.tell(left_out)  # Before the trials, while it can still save them.
         session = Session(bench, design, trials, given["duration"])
         result = (
             direct.search_directly(session, optimizer, widen, seed)
             if searches
-            else (fuzzy if wants_rules else guided).refine(session, seed)
-        ).warned(left_out)
+            else procedure.refine(session, seed)
+        )
+    result = result._replace(design=result.design.adding(*left_out))
 
     # The starting design is this stage's input, and stays as it is.
     in_the_way = source and source.resolve() == (given["out"] / "design.json").resolve()
@@ -214,6 +200,15 @@ def tune(
     bench.journal.close()
     terminal.show(result.model, result.design, given["as_json"])
     terminal.say_written(written)
+
+
+def _procedure(given: dict[str, Any], stored: "Design | None") -> "Procedure":
+    from tuner.structures.lookup import structure_for, structure_of
+
+    named = given["controller"]
+    return (
+        structure_of(stored) if stored and not named else structure_for(named or "pid")
+    ).on_rig()
 
 
 def _asked(given: dict[str, Any]) -> dict[str, Any]:

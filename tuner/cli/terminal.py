@@ -10,28 +10,34 @@ from typing import TYPE_CHECKING
 
 import click
 
-from firmware_bridge.errors import ExportError, PortError, RigError
+from firmware_bridge.errors import ExportError, LawError, PortError, RigError
 from hil.errors import JournalError
 from plants.errors import LogError, PlantError
 from tuner.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    from tuner.notices import Notice
     from tuner.results.check import Check
     from tuner.results.design import Design
     from tuner.results.model import Model
 
-_BAD_INPUT = InputError, LogError, PlantError, ExportError, PortError, JournalError
+_BAD_INPUT = InputError, LogError, PlantError, ExportError, LawError, PortError, JournalError
 _COLOURS = {"good": "green", "caution": "yellow", "bad": "red"}
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
     """Bad input exits 2, and unmet requirements or a stopped rig 1, each with one message."""
+    from tuner.notices import on_command_line
+
+    before = on_command_line.set(True)
     try:
         yield
     except (*_BAD_INPUT, InfeasibleError, RigError) as error:
         _say(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, _BAD_INPUT) else 1)
+    finally:
+        on_command_line.reset(before)
 
 
 @contextmanager
@@ -72,13 +78,19 @@ def remark(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
         _say(f"Warning: {warning}", err=True, colour="yellow")
 
 
+def tell(notices: Iterable["Notice"]) -> None:
+    """Notes, and then warnings."""
+    for notice in sorted(notices, key=lambda notice: notice.severity):
+        remark(**{f"{notice.severity}s": [str(notice)]})
+
+
 def show(model: "Model | None", design: "Design | None", as_json: bool) -> None:
     from tuner.files import to_json
     from tuner.report import verdict
 
     result = design or model
     assert result
-    remark(design.notes if design else (), result.warnings)
+    tell(each for each in result.notices if design or each.severity == "warning")
     if as_json:
         click.echo(to_json(result), nl=False)
         return
@@ -95,7 +107,7 @@ def show_check(check: "Check", as_json: bool) -> None:
     from tuner.files import to_json
     from tuner.report.comparison import check_headline, check_rows
 
-    remark(check.notes, check.warnings)
+    tell(check.notices)
     if as_json:
         click.echo(to_json(check), nl=False)
     else:
@@ -105,14 +117,14 @@ def show_check(check: "Check", as_json: bool) -> None:
     _say(headline, err=as_json, colour=_COLOURS[mood])
 
 
-def say_written(paths: list[Path]) -> None:
+def say_written(paths: list[Path], as_json: bool = False) -> None:
     if paths:
         remark([f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}."])
         exports = {path for path in paths[0].parent.glob("[Cc]ontroller*") if path.is_file()}
         stale = sorted(path.name for path in exports - set(paths))
         if stale and any(path.name == "design.json" for path in paths):
             remark(warnings=[f"That folder also holds {', '.join(stale)}, from an earlier design."])
-    else:
+    elif not as_json:
         remark(["Nothing was saved: add --out DIR for the files and the report."])
 
 

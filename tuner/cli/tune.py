@@ -6,16 +6,18 @@ from typing import Any
 import click
 
 import tuner
+from tuner.choices import CONTROLLERS, INFERENCES
 from tuner.cli import job, options, terminal
 from tuner.errors import InfeasibleError, InputError
-from tuner.results.choices import CONTROLLERS, FUZZY_CONTROLLERS, INFERENCES
 
 
 @click.command()
 @job.sources
 @options.loop
 @click.option(
-    "--controller", type=click.Choice(CONTROLLERS + FUZZY_CONTROLLERS), help="[default: pid]"
+    "--controller",
+    metavar="NAME",
+    help=f"{', '.join(CONTROLLERS)}, or your own law's .py file. [default: pid]",
 )
 @options.plant
 @options.scenarios
@@ -49,5 +51,4 @@ def tune(
         raise
     written = write_files(out, render_files(model, design, name), inputs) if out else []
     terminal.show(model, design, as_json)
-    if out or not as_json:
-        terminal.say_written(written)
+    terminal.say_written(written, as_json)

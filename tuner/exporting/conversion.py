@@ -3,10 +3,13 @@
 from msgspec.structs import replace
 
 from firmware_bridge import targets
+from tuner.analysis.edits import changes, ruin
+from tuner.analysis.metrics import measure
 from tuner.errors import InfeasibleError
-from tuner.exporting.remeasure import changes, remeasured, ruin
-from tuner.results.design import Design
+from tuner.notices import warning
+from tuner.results.design import Controller, Design
 from tuner.results.requirements import check_limits
+from tuner.structures.lookup import baseline
 
 
 def converted(design: Design, target: str) -> Design:
@@ -20,14 +23,13 @@ def converted(design: Design, target: str) -> Design:
             f"{tuned} on equations or non-idealities that the design does not hold, so nothing "
             f"here can judge them under {target}. {remedy}"
         )
-    controller = replace(design.controller, period=firmware.period(design.controller.period))
-    firmware.check(controller.period, *check_limits(asked.limits))
-    if firmware.filter_time:
-        controller = replace(controller, tf=firmware.filter_time(controller.period), b=1.0)
+    period = firmware.period(design.controller.period)
+    firmware.check(period, *check_limits(asked.limits))
+    controller = Controller(*firmware.as_run(design.controller.gains, period), period)
     moved = replace(design, controller=controller, requirements=replace(asked, target=target))
 
     # The stored figures may be the worst of several plants, or from before the gains were edited.
-    before, after = remeasured(design) or design.metrics, remeasured(moved)
+    before, after = measure(*baseline(design)) or design.metrics, measure(*baseline(moved))
     there = f"under {target} at a period of {controller.period:g} s"
     if fate := ruin(before, after):
         raise InfeasibleError(f"{tuned}, and {fate} {there}. {remedy}")
@@ -35,5 +37,5 @@ def converted(design: Design, target: str) -> Design:
 
     figures = changes(before, after, asked)
     there += ", on the first of its plants" * bool(design.cases)
-    warning = f"{tuned}. They change {there}: {figures}. {remedy}"
-    return replace(moved, metrics=after, warnings=[warning, *design.warnings])
+    text = f"{tuned}. They change {there}: {figures}. {remedy}"
+    return replace(moved, metrics=after).adding(warning("other-target", text))

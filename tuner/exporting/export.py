@@ -3,18 +3,19 @@
 import re
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from firmware_bridge import targets
 from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_header, scale
-from firmware_bridge.export.fll import fll
-from firmware_bridge.export.fuzzy import fuzzy_header
 from firmware_bridge.export.target import Handover
+from tuner.analysis.advice import about_firmware
+from tuner.analysis.edits import EDITED
 from tuner.errors import InputError, finite, one_of, whole
 from tuner.exporting.conversion import converted
-from tuner.exporting.edits import rechecked
 from tuner.exporting.quantisation import judge
+from tuner.notices import Notice, only, warning, worded_errors
 from tuner.results.design import Design
-from tuner.results.requirements import check_limits
-from tuner.tuning.firmware import about_firmware
+from tuner.structures.lookup import structure_of
 
 _NATIVE_BIAS = re.compile(r"Start it with controller_start\(&pid, \S+\)\.")
 
@@ -23,10 +24,10 @@ class Exported(NamedTuple):
     """`files` maps names to text, the controller first. Its comments repeat the rest."""
 
     files: dict[str, str]
-    notes: list[str]
-    warnings: list[str]
+    notices: list[Notice]
 
 
+@worded_errors()
 def export(
     design: Design,
     *,
@@ -64,48 +65,32 @@ def exported(
         )
     if target is None:
         target = "native" if converters else design.requirements.target
-    if one_of("target", target, targets.NAMES) != "native" and converters:
-        raise InputError(f"--fixed-point is for the native PID. Leave out --target {target}.")
-    if design.fuzzy:
-        return _fuzzy(design, name, wanted_as_is=target == "native" and not converters)
-    design = (
-        rechecked(design) if target == design.requirements.target else converted(design, target)
+    structure_of(design).check_target(one_of("target", target, targets.NAMES), bool(converters))
+    if target != design.requirements.target:
+        design = converted(design, target)
+    elif finding := structure_of(design).edits(design):
+        design = design.adding(warning("edited", f"{EDITED}. {finding}"))
+
+    structure, asked = structure_of(design), design.requirements
+    problem, values = structure.running(design)
+    asked.firmware.check(problem.law.period, problem.law.low, problem.law.high)
+    handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
+    notices = [*only("warning", design.notices), *about_firmware(asked, handover, design.metrics)]
+    bias, scaled = asked.operating_input, converters and scale(handover, converters)
+    if scaled:
+        notices, bias = notices + judge(design, scaled), round(bias / scaled.law.output_step)
+    advice = asked.firmware.bias.format(name=name, output=bias)
+    reworded = {_NATIVE_BIAS.sub(lambda _: advice, notice.message): notice for notice in notices}
+    notices = [replace(notice, message=message) for message, notice in reworded.items()]
+    comments = [notice.message for notice in only("note", notices)]
+    comments += [f"Warning: {notice.message}" for notice in only("warning", notices)]
+    handover = handover._replace(notes=comments)
+    files = (
+        {"controller.h": fixed_header(handover, scaled)}
+        if scaled
+        else structure.files(design, handover)
     )
-
-    asked, controller, firmware = design.requirements, design.controller, targets.load(target)
-    firmware.check(controller.period, *check_limits(asked.limits))
-    handover = Handover(asked.law(controller.period), controller.gains, asked.safe_output, name, ())
-    notes: list[str] = []
-    cautions = about_firmware(asked, controller.period, controller.gains, design.metrics)
-    warnings = list(dict.fromkeys(design.warnings + cautions))
-    bias, write = asked.operating_input, firmware.export
-    if converters:
-        scaled = scale(handover, converters)
-        notes, doubts = judge(design, scaled)
-        warnings += doubts
-        bias, write = round(bias / scaled.law.output_step), lambda told: fixed_header(told, scaled)
-    advice = firmware.bias.format(name=name, output=bias)
-    warnings = [_NATIVE_BIAS.sub(lambda _: advice, warning) for warning in warnings]
-    comments = notes + [f"Warning: {warning}" for warning in warnings]
-    return Exported({firmware.file_name: write(handover._replace(notes=comments))}, notes, warnings)
-
-
-def _fuzzy(design: Design, name: str, wanted_as_is: bool) -> Exported:
-    asked = design.requirements
-    assert design.fuzzy
-    if not wanted_as_is:
-        raise InputError(
-            "Fuzzy rules are exported as floating-point C only. For a --target or --fixed-point, "
-            f"tune with --controller {asked.terms}."
-        )
-    loop = design.fuzzy.rules, design.controller.period, *check_limits(asked.limits)
-    warnings = [w.replace("controller_start", f"{name}_start") for w in rechecked(design).warnings]
-    comments = [f"Warning: {warning}" for warning in warnings]
-    files = {
-        "controller.h": fuzzy_header(*loop, asked.safe_output, name, comments),
-        "controller.fll": fll(*loop, name, comments),
-    }
-    return Exported(files, [], warnings)
+    return Exported(files, notices)
 
 
 def check_converters(

@@ -1,13 +1,16 @@
 """The fixed-point loop, with its converters, simulated beside the float one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from firmware_bridge.export.fixed_point import Scaled
-from plants.sampling import sample
 from tuner.errors import InfeasibleError
 from tuner.loop.settling import settle
-from tuner.loop.simulation import Loop, Scenario
+from tuner.loop.simulation import Stimulus
+from tuner.notices import Notice, note, warning
 from tuner.results.design import Design
+from tuner.structures.lookup import baseline
 
 TOLERATED, REFUSED = 0.01, 0.5
 """Shares of float's IAE by which fixed point may differ."""
@@ -15,21 +18,30 @@ TOLERATED, REFUSED = 0.01, 0.5
 _BAND = 0.02
 
 
-def judge(design: Design, scaled: Scaled) -> tuple[list[str], list[str]]:
-    """Notes and warnings. InfeasibleError if the counts are too coarse to control with."""
+def judge(design: Design, scaled: Scaled) -> list[Notice]:
+    """InfeasibleError if the counts are too coarse to control with."""
     law = scaled.law
     top = law.sensor_low + law.sensor_max * law.sensor_step
-    notes = [
+    counts = (
         f"Setpoints and readings are counts: 0 is {law.sensor_low:g} and {law.sensor_max:.0f} is "
         f"{top:g}. Outputs are counts too, from {law.output_min:.0f} to {law.output_max:.0f}, "
         f"each worth {law.output_step:g}."
-    ]
-    pairs = compare(design, scaled) if design.metrics.ms else {}
+    )
+    notes, pairs = [note("counts", counts)], compare(design, scaled) if design.metrics.ms else {}
     if not pairs:
-        return notes, ["No model comes to rest under these gains, so fixed point is unsimulated."]
+        return [
+            *notes,
+            warning(
+                "unsimulated",
+                "No model comes to rest under these gains, so fixed point is unsimulated.",
+            ),
+        ]
     notes += [
-        f"IAE after {event}: {fixed:.4g} in fixed point, {exact:.4g} in float "
-        f"({fixed / exact - 1:+.2%})."
+        note(
+            "fixed-point",
+            f"IAE after {event}: {fixed:.4g} in fixed point, {exact:.4g} in float "
+            f"({fixed / exact - 1:+.2%}).",
+        )
         for event, (fixed, exact) in pairs.items()
     ]
     shares = {event: abs(fixed / exact - 1) for event, (fixed, exact) in pairs.items()}
@@ -42,38 +54,40 @@ def judge(design: Design, scaled: Scaled) -> tuple[list[str], list[str]]:
     )
     if not shares[worst] <= REFUSED:
         raise InfeasibleError(doubt)
-    return notes, [doubt] * (shares[worst] > TOLERATED)
+    return notes + [warning("coarse-counts", doubt)] * (shares[worst] > TOLERATED)
 
 
 def compare(design: Design, scaled: Scaled) -> dict[str, tuple[float, float]]:
     """Each event's IAE in fixed point and in float, over twice the time that float takes."""
     asked, period, law = design.requirements, design.controller.period, scaled.law
-    plant, gains = design.plant.linear(), np.array(design.controller.gains)
+    problem, gains = baseline(design)
     # The model's output counts from the operating point, taken as the middle of the range.
-    centred = law._replace(sensor_low=-(law.sensor_max // 2) * law.sensor_step)
-    sampled = sample(plant, period)
-    exact, fixed = Loop.linear(asked.law(period), sampled), Loop.linear(centred, sampled)
+    centred = law.having(sensor_low=-(law.sensor_max // 2) * law.sensor_step)
+    exact, fixed = (
+        replace(problem, law=each).loop(problem.spec.scenarios[-1])
+        for each in (problem.law, centred)
+    )
 
     # Both events must stay in the sensor's sight, and the load within the actuator's reach.
     sight = law.sensor_max * law.sensor_step / 4
     rest = round(asked.operating_input / law.output_step) * law.output_step
     step = law.sensor_step * (round(np.clip(asked.step, -sight, sight) / law.sensor_step) or 1)
     load = max(rest - law.low, rest - law.high, key=abs) / 2
-    probe = settle(exact, gains, Scenario(0.0, load / 100, rest - load / 100, rest))
+    probe = settle(exact, gains, Stimulus(0.0, load / 100, rest - load / 100, rest))
     load *= min(1.0, sight / (100 * np.abs(probe.error).max())) if probe.bounded else 1.0
     events = {
-        f"a setpoint step of {step:.3g}": Scenario(
-            step, 0.0, rest + plant.steady_input(step), rest
+        f"a setpoint step of {step:.3g}": Stimulus(
+            step, 0.0, rest + problem.plant.steady_input(step), rest
         ),
-        f"a load of {load:.3g}": Scenario(0.0, load, rest - load, rest),
+        f"a load of {load:.3g}": Stimulus(0.0, load, rest - load, rest),
     }
 
     pairs = {}
-    for event, scenario in events.items():
-        if (response := settle(exact, gains, scenario)).bounded:
+    for event, stimulus in events.items():
+        if (response := settle(exact, gains, stimulus)).bounded:
             steps = max(2 * response.steps_to_within(_BAND * np.abs(response.error).max()), 32)
             ours, theirs = (
-                period * float(loop.totals(np.array([row]), scenario, steps)[1, 0])
+                period * float(loop.totals(np.array([row]), stimulus, steps)[1, 0])
                 for loop, row in ((fixed, scaled.gains), (exact, gains))
             )
             pairs[event] = ours, theirs

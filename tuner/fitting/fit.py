@@ -14,13 +14,13 @@ from plants.errors import LogError
 from plants.logs.read import Reading, read_records
 from plants.logs.record import Record
 from plants.structures import STANDARD, Structure
+from tuner.choices import MODELS, STARTS
 from tuner.errors import InputError, one_of, whole
 from tuner.fitting.candidates import best_fits
 from tuner.fitting.estimate import estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.greybox import GreyFamily
 from tuner.fitting.summary import summarise
-from tuner.results.choices import MODELS, STARTS
 from tuner.results.model import Model
 from tuner.search import methods
 

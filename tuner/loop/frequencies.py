@@ -15,15 +15,16 @@ def frequency_span(plant: LinearPlant, period: float) -> tuple[float, float]:
 
 
 def frequency_grid(
-    plant: LinearPlant, period: float, density: float, turns: float
+    plant: LinearPlant, period: float, density: float, turns: float, more: tuple[complex, ...]
 ) -> tuple[np.ndarray, int]:
     """Frequencies, and how many of them follow the dead time's phase: its first `turns` turns.
 
-    Spacing is logarithmic, closer wherever the phase moves, and closest round sharp resonances.
-    It varies smoothly, so that a parabola through three neighbours locates a peak.
+    Spacing is logarithmic, closer wherever the phase moves, and closest round sharp resonances:
+    the plant's, and `more`. It varies smoothly, so that a parabola through three neighbours
+    locates a peak.
     """
     low, high = frequency_span(plant, period)
-    roots = np.append(plant.poles, plant.zeros)
+    roots = np.concatenate([plant.poles, plant.zeros, more])
     roots = roots[roots != 0]
     centres, widths = roots.imag, np.maximum(np.abs(roots.real), 1e-5 * np.abs(roots))
     sharp = widths < 0.3 * centres

@@ -19,8 +19,7 @@ OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
 _INLINED = {**OPTIONS, "forceinline": True}
 
 _INLINED_FILES = (
-    "firmware_bridge/laws/*.py",
-    "firmware_bridge/targets/*.py",
+    "firmware_bridge/graph/*.py",
     "plants/equations/*.py",
     "plants/stepping.py",
     "tuner/loop/*.py",

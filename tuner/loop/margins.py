@@ -2,12 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
-
-from plants.sampling import SampledPlant
 
 Response = Callable[[np.ndarray], np.ndarray]
 
@@ -19,18 +16,6 @@ class Margins(NamedTuple):
     lower_gain_margin: float | None
     phase_margin: float | None
     delay_margin: float | None
-
-
-def open_loop(law: Any, gains: np.ndarray, plant: SampledPlant) -> Response:
-    numerator, denominator = law.feedback(tuple(gains))
-
-    def response(frequencies: np.ndarray) -> np.ndarray:
-        difference = -np.expm1(-1j * frequencies * plant.period)
-        controller = polyval(difference, numerator) / polyval(difference, denominator)
-        with np.errstate(all="ignore"):  # An undamped mode is infinite at its own frequency.
-            return controller * plant.response(frequencies)
-
-    return response
 
 
 def margins(response: Response, frequencies: np.ndarray, values: np.ndarray) -> Margins:

@@ -1,10 +1,10 @@
-"""What a simulation adds up as it runs. Each meter is a named tuple, as a law is."""
+"""What a simulation adds up as it runs. Each meter is a named tuple, as a stepper is."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmware_bridge.laws import Floats
+from firmware_bridge.graph.graph import Floats
 
 
 class IaeMeter(NamedTuple):

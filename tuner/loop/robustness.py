@@ -10,97 +10,95 @@ from typing import Any
 
 import numpy as np
 from numba import njit
+from numpy.polynomial.polynomial import polyvander
 
+from firmware_bridge.graph.graph import Floats
 from plants.linear import LinearPlant
 from plants.sampling import sample
+from tuner.loop import lanes
+from tuner.loop.feedback import halves
 from tuner.loop.frequencies import frequency_grid
-from tuner.loop.lanes import (
-    LANES,
-    OPTIONS,
-    SOURCE_STAMP,
-    lanes_for,
-    load,
-    load_row,
-    scratch_space,
-    store,
-)
+from tuner.loop.lanes import LANES, load, load_row, store
 from tuner.loop.tracing import traced
-
-_feedback = traced(lambda law, gains: law.feedback(gains))
-
-
-def noise_gain(law: Any, gains: np.ndarray) -> float:
-    """How far the output jumps when the reading jumps by one."""
-    numerator, denominator = law.feedback(tuple(gains))
-    return float(abs(sum(numerator) / sum(denominator)))
 
 
 class Robustness:
-    """Past `turns` turns of the dead time's phase, the worst phase is assumed."""
+    """Of a plant under rows of `feedback`. The `fine` grid has six times the frequencies.
+
+    Once the dead time's phase has turned 5 times, or on the fine grid 50, the worst is assumed.
+    """
 
     def __init__(
-        self, law: Any, plant: LinearPlant, period: float, density: float = 1, turns: float = 5
+        self, plant: LinearPlant, period: float, fine: bool, roots: tuple[complex, ...] = ()
     ) -> None:
-        self._law = law
-        self.frequencies, self.followed = frequency_grid(plant, period, density, turns)
-        numerator, denominator = sample(plant, period).fraction(self.frequencies)
+        self.sampled, (density, turns) = sample(plant, period), (6, 50) if fine else (1, 5)
+        self.frequencies, self.followed = frequency_grid(plant, period, density, turns, roots)
+        numerator, denominator = self.sampled.fraction(self.frequencies)
         size = np.abs(numerator) + np.abs(denominator) + np.finfo(float).tiny
         difference = -np.expm1(-1j * self.frequencies * period)
-        table = np.column_stack([difference, difference**2, numerator / size, denominator / size])
-        self._table = table.view(float)
+        self._table = np.column_stack([difference, numerator / size, denominator / size])
 
-    def open_loops(self, gains: np.ndarray) -> np.ndarray:
-        """Each candidate's response at the `frequencies`, a row each."""
-        first, second, numerator, denominator = self._table.view(complex).T
-        top, bottom = (
-            np.column_stack(np.broadcast_arrays(*terms)) @ [np.ones_like(first), first, second]
-            for terms in self._law.feedback(tuple(gains.T))
-        )
+    def open_loops(self, rows: np.ndarray, frequencies: np.ndarray | None = None) -> np.ndarray:
+        """Each candidate's response, by default at the grid's own frequencies."""
+        difference, numerator, denominator = self._table.T
+        if frequencies is not None:
+            difference = -np.expm1(-1j * frequencies * self.sampled.period)
+            numerator, denominator = self.sampled.fraction(frequencies)
+        top, bottom = (p @ polyvander(difference, p.shape[-1] - 1).T for p in halves(rows))
         with np.errstate(all="ignore"):  # An undamped mode is infinite at its own frequency.
             return top * numerator / (bottom * denominator)
 
-    def ms(self, gains: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
+    def ms(self, rows: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
         """Each candidate's Ms, or infinity if its loop is unstable or it passes too much noise."""
-        peaks = np.empty(len(gains))
-        gains = np.ascontiguousarray(gains, float)
-        like = (0.0,) * gains.shape[1]
-        kernel(self._law, self._table, self.followed, max_noise_gain, gains, like, peaks)
+        peaks, like = np.empty(rows.shape[:-1]), (0.0,) * rows.shape[-1]
+        table, rows = self._table.view(float), rows.ravel()
+        kernel(table, self.followed, max_noise_gain, rows, like, peaks.reshape(-1))
         return peaks
 
 
+@traced
+def _polynomials(row: Floats, real: Any, imaginary: Any) -> Floats:
+    """The real and imaginary parts of the numerator, then of the denominator."""
+    half, powers = len(row) // 2, [(real, imaginary)]
+    for _ in range(half - 2):
+        r, i = powers[-1]
+        powers.append((r * real - i * imaginary, r * imaginary + i * real))
+    found = []
+    for first, *rest in (row[:half], row[half:]):
+        r, i = ([a * z[part] for a, z in zip(rest, powers, strict=False)] for part in (0, 1))
+        found += [sum(r, first), sum(i[1:], i[0]) if i else 0.0]
+    return tuple(found)
+
+
 def _build(stamp: int) -> Any:
-    @njit(cache=True, nogil=True, **OPTIONS)
+    @njit(cache=True, nogil=True, **lanes.OPTIONS)
     def sensitivity_peaks(
-        law: Any,
         table: np.ndarray,
         followed: int,
         max_noise_gain: float,
-        gains: np.ndarray,
-        like: tuple[float, ...],
+        rows: np.ndarray,
+        like: Floats,
         peaks: np.ndarray,
     ) -> None:
         _ = stamp
-        six, eight = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         at_law = len(six) * LANES
-        scratch = scratch_space(2 * len(six))
-        for block in range(0, len(gains), LANES):
-            count = min(len(gains) - block, LANES)
+        scratch = lanes.scratch_space(len(six) + len(like))
+        for block in range(0, len(peaks), LANES):
+            count = min(len(peaks) - block, LANES)
             for lane in range(LANES):
-                row = load_row(gains, (block + min(lane, count - 1)) * len(like), like)
-                numerator, denominator = _feedback(law, row)
-                store(scratch, at_law + lane, numerator + denominator)
+                row = load_row(rows, (block + min(lane, count - 1)) * len(like), like)
+                store(scratch, at_law + lane, row)
                 store(scratch, lane, (1.0, 0.0, 0.0, 0.0, 0.0, math.inf))
 
             for k in range(len(table)):
-                z1r, z1i, z2r, z2i, nr, ni, dr, di = load_row(table, len(eight) * k, eight)
+                zr, zi, nr, ni, dr, di = load_row(table, len(six) * k, six)
                 interpolates = 2 <= k < followed or k >= followed + 2
-                for lane in range(lanes_for(count)):
-                    n0, n1, n2, d0, d1, d2 = load(scratch, at_law + lane, six)
+                for lane in range(lanes.lanes_for(count)):
                     last_r, last_i, winding, before, last, least = load(scratch, lane, six)
                     # The open loop is top / bottom, and `distance` is |1 + open loop|².
-                    r, i = n0 + n1 * z1r + n2 * z2r, n1 * z1i + n2 * z2i
-                    top_r, top_i = r * nr - i * ni, r * ni + i * nr
-                    r, i = d0 + d1 * z1r + d2 * z2r, d1 * z1i + d2 * z2i
+                    ar, ai, r, i = _polynomials(load(scratch, at_law + lane, like), zr, zi)
+                    top_r, top_i = ar * nr - ai * ni, ar * ni + ai * nr
                     r, i = r * dr - i * di, r * di + i * dr
                     bottom = r * r + i * i
                     if k < followed:
@@ -124,12 +122,12 @@ def _build(stamp: int) -> Any:
 
             for lane in range(count):
                 r, _i, winding, _before, _last, least = load(scratch, lane, six)
-                n0, n1, n2, d0, d1, d2 = load(scratch, at_law + lane, six)
-                quiet = abs((n0 + n1 + n2) / (d0 + d1 + d2)) <= max_noise_gain
+                jump = _polynomials(load(scratch, at_law + lane, like), 1.0, 0.0)
+                quiet = abs(jump[0] / jump[2]) <= max_noise_gain
                 stable = r > 0 and winding == 0 and least > 0
                 peaks[block + lane] = 1 / math.sqrt(least) if stable and quiet else math.inf
 
     return sensitivity_peaks
 
 
-kernel = _build(SOURCE_STAMP)
+kernel = _build(lanes.SOURCE_STAMP)

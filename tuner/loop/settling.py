@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.loop.simulation import Loop, Scenario, Trace
+from tuner.loop.simulation import Loop, Stimulus, Trace
 
 MAX_STEPS = 2**22
 MAX_HORIZON = MAX_STEPS // 4
@@ -37,7 +37,7 @@ class Settled(NamedTuple):
     def horizon(self) -> int:
         """Steps enough to judge this candidate and others like it.
 
-        Where only a creep of one sign is left, the integrator's debt accounts for it.
+        Where only a creep of one sign is left, the tail cost accounts for it.
         """
         size = np.abs(self.error)
         missed = np.cumsum(size[::-1]) - np.abs(np.cumsum(self.error[::-1]))
@@ -45,19 +45,19 @@ class Settled(NamedTuple):
         return max(swinging * 3 // 2, min(self.steps_to_within(0.02 * size.max()), 20_000), 32)
 
 
-def settle(loop: Loop, gains: np.ndarray, scenario: Scenario) -> Settled:
+def settle(loop: Loop, values: np.ndarray, stimulus: Stimulus) -> Settled:
     steps = 1024 + 16 * loop.delay
     while True:
-        trace, stride, counted, owed = sketch = loop.sketch(gains, scenario, steps)
-        if not counted + owed < 1e150:
+        trace, stride, counted, tail = sketch = loop.sketch(values, stimulus, steps)
+        if not counted + tail < 1e150:
             return Settled(trace, sketch.error, np.inf, bounded=False, stride=stride)
         error = sketch.error
         late, size = error[len(error) // 2 :], np.abs(error).max()
-        quiet = np.ptp(late) <= 1e-5 * size and owed <= 1e-4 * counted
+        quiet = np.ptp(late) <= 1e-5 * size and tail <= 1e-4 * counted
         if quiet or steps >= MAX_STEPS:
             earlier, later = np.array_split(late, 2)
             fading = np.ptp(later) < 0.9 * np.ptp(earlier)
-            creeping = owed < 1e3 * counted and np.abs(late).max() < 0.02 * size
+            creeping = tail < 1e3 * counted and np.abs(late).max() < 0.02 * size
             bounded = bool(quiet or fading or creeping)
-            return Settled(trace, error, counted + owed, bounded, float(error[-1]), stride=stride)
+            return Settled(trace, error, counted + tail, bounded, float(error[-1]), stride=stride)
         steps = min(4 * steps, MAX_STEPS)

@@ -1,11 +1,14 @@
 """The one closed-loop simulation: any law on any plant, with limits and dead time."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
-from firmware_bridge.laws import Floats
+from firmware_bridge.graph.graph import Floats, hoist, record
+from firmware_bridge.laws.law import ControlLaw, Recording
+from firmware_bridge.laws.linear import linearised
 from plants.sampling import SampledPlant
 from plants.stepping import linear_stepper
 from tuner.loop.lanes import (
@@ -19,7 +22,8 @@ from tuner.loop.lanes import (
     store,
 )
 from tuner.loop.meters import FullMeter, IaeMeter
-from tuner.loop.tracing import traced
+from tuner.loop.tabulation import coefficients_of
+from tuner.loop.tracing import Program, traced
 
 MAX_ROWS = 2**16
 """The most that a sketch holds, so that memory does not grow with the horizon."""
@@ -27,7 +31,7 @@ MAX_ROWS = 2**16
 _NO_TRACE = np.empty((0, 0, 0))
 
 
-class Scenario(NamedTuple):
+class Stimulus(NamedTuple):
     """From rest under `operating_input`, the setpoint and the load jump to these values.
 
     The load adds to the controller's output, which is `settled_output` once the error has gone.
@@ -52,12 +56,12 @@ class Trace(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """A trace of every `stride`-th step, with the IAE of them all and what is still owed."""
+    """A trace of every `stride`-th step, with the IAE of them all and the tail cost."""
 
     trace: Trace
     stride: int
     counted: float
-    owed: float
+    tail: float
 
     @property
     def error(self) -> np.ndarray:
@@ -65,97 +69,93 @@ class Sketch(NamedTuple):
 
 
 class Loop:
-    """A law, and a stepper behind `delay` periods. Candidates are rows of that law's gains."""
+    """A law, and a stepper behind `delay` periods. A candidate is a row of parameter values."""
 
-    def __init__(self, law: Any, stepper: Any, delay: int, cached: bool = True) -> None:
+    def __init__(self, law: ControlLaw, stepper: Any, delay: int, cached: bool = True) -> None:
         self.law, self.stepper, self.delay = law, stepper, delay
+        self._program, self._settings = _program(law.recording), law.settings
         self._kernel = kernel if cached else _passing_kernel
         # Each meter is another compilation, which an uncached kernel would pay for on every run.
         self._meter = IaeMeter() if cached else FullMeter(0.0, 0.0, 0.0)
 
     @classmethod
-    def linear(cls, law: Any, plant: SampledPlant) -> "Loop":
+    def linear(cls, law: ControlLaw, plant: SampledPlant) -> "Loop":
         return cls(law, linear_stepper(plant), plant.delay)
-
-    def iae(self, gains: np.ndarray, scenario: Scenario, steps: int) -> np.ndarray:
-        """The integral of |error| over `steps` periods, and of what the integrator still owes.
-
-        That remainder is exact once the error keeps its sign. So a short horizon does not
-        flatter a slow candidate, and need not wait for one.
-        """
-        totals = self.totals(gains, scenario, steps)
-        return self.law.period * (totals[0] + totals[1])
 
     def totals(
         self,
-        gains: np.ndarray,
-        scenario: Scenario,
+        values: np.ndarray,
+        stimulus: Stimulus,
         steps: int,
         meter: Any = None,
         traces: np.ndarray = _NO_TRACE,
         stride: int = 1,
     ) -> np.ndarray:
-        """A row for the sum of errors still owed, then one for each of the meter's totals."""
+        """A row for the tail's sum of errors, then one for each of the meter's totals."""
         meter = meter or self._meter
-        totals = np.empty((1 + len(meter.empty), len(gains)))
-        gains = np.ascontiguousarray(gains, float)
-        like = (0.0,) * gains.shape[1]
-        self._kernel(
-            self.law,
-            self.stepper,
-            meter,
-            self.delay,
-            *scenario,
-            steps,
-            gains,
-            like,
-            totals,
-            traces,
-            stride,
-        )
+        totals = np.empty((1 + len(meter.empty), len(values)))
+        values = np.ascontiguousarray(values, float)
+        parts = self._program, self._settings, self.stepper, meter, self.delay
+        self._kernel(*parts, *stimulus, steps, values, totals, traces, stride)
         return totals
 
     def traces(
-        self, gains: np.ndarray, scenario: Scenario, steps: int, meter: Any = None
+        self, values: np.ndarray, stimulus: Stimulus, steps: int, meter: Any = None
     ) -> tuple[list[Trace], np.ndarray]:
         """Each candidate's response, and their `totals`."""
-        samples = np.empty((len(gains), len(Trace._fields), steps))
-        totals = self.totals(gains, scenario, steps, meter, samples)
+        samples = np.empty((len(values), len(Trace._fields), steps))
+        totals = self.totals(values, stimulus, steps, meter, samples)
         return [Trace(*series) for series in samples], totals
 
-    def sketch(self, gains: np.ndarray, scenario: Scenario, steps: int) -> Sketch:
+    def sketch(self, values: np.ndarray, stimulus: Stimulus, steps: int) -> Sketch:
         """One candidate's response, however long."""
         stride = -(-steps // MAX_ROWS)
         samples = np.empty((1, len(Trace._fields), -(-steps // stride)))
-        owed, counted = (
+        tail, counted = (
             self.law.period
-            * self.totals(gains[None], scenario, steps, None, samples, stride)[:2, 0]
+            * self.totals(values[None], stimulus, steps, None, samples, stride)[:2, 0]
         )
-        return Sketch(Trace(*samples[0]), stride, float(counted), float(owed))
+        return Sketch(Trace(*samples[0]), stride, float(counted), float(tail))
 
-    def trace(self, gains: np.ndarray, scenario: Scenario, steps: int) -> Trace:
-        return self.traces(gains[None], scenario, steps)[0][0]
+    def trace(self, values: np.ndarray, stimulus: Stimulus, steps: int) -> Trace:
+        return self.traces(values[None], stimulus, steps)[0][0]
 
 
-_coefficients = traced(lambda law, gains: law.coefficients(gains))
-_start = traced(lambda law, measured, output: law.start(measured, output))
-_owed = traced(lambda law, *arguments: abs(law.error_to_come(*arguments)))
+@functools.cache
+def _program(law: Recording) -> Program:
+    fixed = law.settings, len(law.parameters)
+    coefficients, step = hoist(law.step, *fixed, law.states, law.setpoints, law.measurements)
+    tail = record(
+        lambda *given: abs(linearised(law).tail(given[:2], given[2], *given[3])),
+        *(*fixed, law.states, 2),
+    )
+    return Program(coefficients=coefficients, start=law.start, step=step, tail=tail)
+
+
+_start = traced(lambda law, *inputs: law["start"](inputs))
+_tail = traced(lambda law, *inputs: law["tail"](inputs)[0])
 _advance = traced(lambda plant, state, drive: plant.advance(state, drive))
 _resume = traced(lambda plant, state, part: plant.resume(state, part))
 _add = traced(lambda meter, totals, step, error: meter.add(totals, step, error))
 
 
 @traced
-def _control(
-    law: Any, plant: Any, coefficients: Floats, state: Floats, x: Floats, setpoint: Any, noise: Any
-) -> tuple[Any, Floats]:
-    return law.step(coefficients, state, setpoint, plant.read(x, noise))
+def _shapes(law: Program, settings: Floats) -> Floats:
+    row = (0.0,) * (law["coefficients"].inputs - len(settings))
+    return row, law.zeros("coefficients"), law.zeros("start")
+
+
+@traced
+def _control(law: Program, inputs: Floats, plant: Any, x: Floats, noise: Any) -> tuple[Any, Floats]:
+    output, *state = law["step"](inputs, plant.read(x, noise))
+    return output, tuple(state)
 
 
 def _build(stamp: int, cache: bool) -> Any:
     @njit(cache=cache, nogil=True, **OPTIONS)
     def simulate(
         law: Any,
+        settings: Floats,
         plant: Any,
         meter: Any,
         delay: int,
@@ -166,16 +166,14 @@ def _build(stamp: int, cache: bool) -> Any:
         later: np.ndarray,
         noise: np.ndarray,
         steps: int,
-        gains: np.ndarray,
-        like: Floats,
+        values: np.ndarray,
         totals: np.ndarray,
         traces: np.ndarray,
         stride: int,
     ) -> None:
         _ = stamp
         rest, empty = plant.rest, meter.empty
-        fresh = _start(law, rest[-1], operating_input)
-        shape = _coefficients(law, like)
+        like, shape, fresh = _shapes(law, settings)
         at_plant = len(empty) * LANES  # The meter's totals come first.
         at_state = at_plant + len(rest) * LANES
         at_coefficients = at_state + len(fresh) * LANES
@@ -183,17 +181,19 @@ def _build(stamp: int, cache: bool) -> Any:
         slots = max(delay, 1)
         scratch = scratch_space(at_line // LANES + slots)
 
-        for block in range(0, len(gains), LANES):
-            count = min(len(gains) - block, LANES)
+        for block in range(0, len(values), LANES):
+            count = min(len(values) - block, LANES)
             lanes = lanes_for(count)
             for at in range(at_line, len(scratch)):
                 scratch[at] = 0.0
             for lane in range(LANES):
-                row = load_row(gains, (block + min(lane, count - 1)) * len(like), like)
+                row = load_row(values, (block + min(lane, count - 1)) * len(like), like)
                 store(scratch, lane, empty)
                 store(scratch, at_plant + lane, rest)
-                store(scratch, at_state + lane, fresh)
-                store(scratch, at_coefficients + lane, _coefficients(law, row))
+                store(
+                    scratch, at_state + lane, _start(law, settings, row, rest[-1], operating_input)
+                )
+                store(scratch, at_coefficients + lane, coefficients_of(law, settings, row))
 
             setpoint, disturbance, setpoint_slope, load_slope = first_setpoint, first_load, 0.0, 0.0
             head = knot = heard = row_number = 0
@@ -214,7 +214,8 @@ def _build(stamp: int, cache: bool) -> Any:
                     x = load(scratch, at_plant + lane, rest)
                     coefficients = load(scratch, at_coefficients + lane, shape)
                     state = load(scratch, at_state + lane, fresh)
-                    output, state = _control(law, plant, coefficients, state, x, setpoint, jitter)
+                    inputs = settings, coefficients, state, setpoint
+                    output, state = _control(law, inputs, plant, x, jitter)
                     store(scratch, at_state + lane, state)
                     added = _add(meter, load(scratch, lane, empty), k, setpoint - x[-1])
                     store(scratch, lane, added)
@@ -236,9 +237,9 @@ def _build(stamp: int, cache: bool) -> Any:
                 heard = heard + 1 if heard + 1 < len(noise) else 0
 
             for lane in range(count):
-                coefficients = load(scratch, at_coefficients + lane, shape)
+                row = load_row(values, (block + lane) * len(like), like)
                 state = load(scratch, at_state + lane, fresh)
-                totals[0, block + lane] = _owed(law, coefficients, state, setpoint, settled_output)
+                totals[0, block + lane] = _tail(law, settings, row, state, setpoint, settled_output)
                 for slot in range(len(empty)):
                     totals[1 + slot, block + lane] = scratch[slot * LANES + lane]
 

@@ -4,13 +4,50 @@ The function is run once, on stand-ins that emit an instruction for each operati
 loops, comprehensions and method calls thus leave no trace, and nothing stops vectorisation.
 """
 
+import hashlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import typeof, types
-from numba.extending import intrinsic
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+
+from firmware_bridge.graph.graph import Graph
+from firmware_bridge.graph.value import Value
+
+_DOUBLE = ir.DoubleType()
+_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+_SIGNS = {"less": "<", "less_equal": "<=", "equal": "==", "not_equal": "!="}
+_BUILT_IN = {"absolute": "fabs", "floor": "floor", "rint": "rint", "sqrt": "sqrt"}
+_PROGRAMS: dict[str, "Program"] = {}
+
+
+class Program:
+    """Graphs, for a kernel to pass on to `traced` functions.
+
+    Its Numba type is their digest. So a cached kernel serves these very graphs, and no others.
+    """
+
+    def __init__(self, **graphs: Graph) -> None:
+        self.graphs = graphs
+        self._numba_type_ = _ProgramType(hashlib.sha256(repr(graphs).encode()).hexdigest())
+        _PROGRAMS[self._numba_type_.name] = self
+
+    def __getitem__(self, name: str) -> Graph:
+        return self.graphs[name]
+
+    def zeros(self, name: str) -> tuple[float, ...]:
+        """Shaped like that graph's outputs."""
+        return (0.0,) * len(self[name].outputs)
+
+
+class _ProgramType(types.Opaque):
+    pass
+
+
+register_model(_ProgramType)(models.OpaqueModel)
+unbox(_ProgramType)(lambda _, __, call: NativeValue(call.context.get_dummy_value()))
 
 
 def traced(function: Callable[..., Any]) -> Any:
@@ -23,8 +60,8 @@ def traced(function: Callable[..., Any]) -> Any:
             result = typeof(_floats(function(*examples)))
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            site = _Site(context, builder)
-            return site.pack(function(*site.unpack(signature.args[0], arguments[0])))[1]
+            emitter = _Emitter(context, builder)
+            return emitter.pack(function(*emitter.unpack(signature.args[0], arguments[0])))[1]
 
         return result(types.StarArgTuple.from_types(kinds)), generate
 
@@ -34,7 +71,7 @@ def traced(function: Callable[..., Any]) -> Any:
 def _unpack(kind: Any, leaf: Callable[[Any, list[int]], Any], path: tuple[int, ...] = ()) -> Any:
     """A Python value of the shape of this Numba type."""
     if not isinstance(kind, types.BaseTuple):
-        return leaf(kind, list(path))
+        return _PROGRAMS[kind.name] if isinstance(kind, _ProgramType) else leaf(kind, list(path))
     parts = [_unpack(part, leaf, (*path, index)) for index, part in enumerate(kind)]
     return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else tuple(parts)
 
@@ -43,102 +80,60 @@ def _floats(value: Any) -> Any:
     return tuple(map(_floats, value)) if isinstance(value, tuple) else float(value)
 
 
-class _Site:
+class _Lane(Value):
+    def __init__(self, tape: "_Emitter", code: Any) -> None:
+        self.tape, self.code = tape, code
+
+    def call(self, jitted: Any, *arguments: Any) -> Any:
+        """Emit a call to a Numba function."""
+        context, kind = self.tape.context, typeof(jitted)
+        kinds, codes = zip(*map(self.tape.pack, arguments), strict=True)
+        signature = kind.get_call_type(context.typing_context, kinds, {})
+        result = context.get_function(kind, signature)(self.tape.builder, codes)
+        return self.tape.unpack(signature.return_type, result)
+
+
+class _Emitter:
     """The place in a kernel where instructions are being emitted."""
 
     def __init__(self, context: Any, builder: Any) -> None:
         self.context, self.builder = context, builder
 
     def unpack(self, kind: Any, value: Any) -> Any:
-        def leaf(part: Any, path: list[int]) -> "Value":
-            entry = self.builder.extract_value(value, path)
-            return Value(self, self.context.cast(self.builder, entry, part, types.float64))
+        def leaf(part: Any, path: list[int]) -> _Lane:
+            entry = self.builder.extract_value(value, path) if path else value
+            return _Lane(self, self.context.cast(self.builder, entry, part, types.float64))
 
         return _unpack(kind, leaf)
 
     def pack(self, value: Any) -> tuple[Any, Any]:
         """Its Numba type, and its LLVM value."""
-        if isinstance(value, Value):
-            return types.float64, value.code
         if not isinstance(value, tuple):
-            return types.float64, ir.DoubleType()(float(value))
+            return types.float64, value.code if isinstance(value, _Lane) else _DOUBLE(float(value))
         parts = [self.pack(part) for part in value]
         kind = types.BaseTuple.from_types([kind for kind, _ in parts])
         return kind, self.context.make_tuple(self.builder, kind, [code for _, code in parts])
 
-    def emit(self, instruction: str, *operands: Any, **options: Any) -> "Value":
-        codes = [part if isinstance(part, str) else self.pack(part)[1] for part in operands]
-        return Value(self, getattr(self.builder, instruction)(*codes, **options))
+    def apply(self, operation: str, operands: tuple[Any, ...]) -> _Lane:
+        builder, codes = self.builder, [self.pack(operand)[1] for operand in operands]
+        if operation in _ARITHMETIC:
+            code = getattr(builder, _ARITHMETIC[operation])(*codes, flags=["contract"])
+        elif sign := _SIGNS.get(operation):
+            compare = builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered
+            code = builder.uitofp(compare(sign, *codes), _DOUBLE)
+        elif operation == "where":
+            code = builder.select(builder.fcmp_unordered("!=", codes[0], _DOUBLE(0)), *codes[1:])
+        elif beyond := {"minimum": ">", "maximum": "<"}.get(operation):
+            # NaN in the first operand is kept, so that a runaway never looks like a limit.
+            code = builder.select(builder.fcmp_ordered(beyond, *codes), *codes[::-1])
+        elif operation in ("negative", "positive"):
+            code = builder.fneg(*codes) if operation == "negative" else codes[0]
+        elif name := _BUILT_IN.get(operation):
+            unary = ir.FunctionType(_DOUBLE, [_DOUBLE])
+            function = builder.module.declare_intrinsic(f"llvm.{name}", [_DOUBLE], unary)
+            code = builder.call(function, codes)
+        else:  # The C library's own would stop vectorisation.
+            from plants.equations import elementary
 
-
-def _arithmetic(instruction: str) -> tuple[Any, Any]:
-    def forward(self: "Value", other: Any) -> "Value":
-        return self.site.emit(instruction, self, other, flags=["contract"])
-
-    def reflected(self: "Value", other: Any) -> "Value":
-        return self.site.emit(instruction, other, self, flags=["contract"])
-
-    return forward, reflected
-
-
-def _comparison(sign: str) -> Any:
-    instruction = "fcmp_unordered" if sign == "!=" else "fcmp_ordered"
-    return lambda self, other: self.site.emit(instruction, sign, self, other)
-
-
-class Value:
-    """Stands for a float, or for the outcome of a comparison."""
-
-    def __init__(self, site: _Site, code: Any) -> None:
-        self.site, self.code = site, code
-
-    __add__, __radd__ = _arithmetic("fadd")
-    __sub__, __rsub__ = _arithmetic("fsub")
-    __mul__, __rmul__ = _arithmetic("fmul")
-    __truediv__, __rtruediv__ = _arithmetic("fdiv")
-    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
-    __eq__, __ne__ = map(_comparison, ("==", "!="))
-
-    def __and__(self, other: "Value") -> "Value":
-        return self.site.emit("and_", self, other)
-
-    def __or__(self, other: "Value") -> "Value":
-        return self.site.emit("or_", self, other)
-
-    def __neg__(self) -> "Value":
-        return self.site.emit("fneg", self)
-
-    def __abs__(self) -> "Value":
-        return self._builtin("fabs")
-
-    def __bool__(self) -> bool:
-        raise TypeError("Lanes cannot branch on a value. Use np.where, np.minimum or np.maximum.")
-
-    def __array_ufunc__(self, function: Any, _: str, first: Any, second: Any = None) -> Any:
-        if function in (np.floor, np.rint):
-            return self._builtin(function.__name__)
-        # NaN in the first operand is kept, so that a runaway never looks like a limit.
-        beyond = {np.minimum: ">", np.maximum: "<"}[function]
-        replaced = self.site.emit("fcmp_ordered", beyond, first, second)
-        return self.site.emit("select", replaced, second, first)
-
-    def __array_function__(self, function: Any, _: Any, arguments: Any, __: Any) -> Any:
-        if function is np.clip:
-            return np.minimum(np.maximum(*arguments[:2]), arguments[2])
-        return self.site.emit("select", *arguments) if function is np.where else NotImplemented
-
-    def call(self, jitted: Any, *arguments: Any) -> Any:
-        """Emit a call to a Numba function that returns a tuple."""
-        context, kind = self.site.context, typeof(jitted)
-        kinds, codes = zip(*map(self.site.pack, arguments), strict=True)
-        signature = kind.get_call_type(context.typing_context, kinds, {})
-        result = context.get_function(kind, signature)(self.site.builder, codes)
-        return self.site.unpack(signature.return_type, result)
-
-    def _builtin(self, name: str) -> "Value":
-        builder = self.site.builder
-        function = builder.module.declare_intrinsic(f"llvm.{name}", [self.code.type], _UNARY)
-        return Value(self.site, builder.call(function, [self.code]))
-
-
-_UNARY = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()])
+            return operands[0].call(getattr(elementary, operation), *operands)
+        return _Lane(self, code)

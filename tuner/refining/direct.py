@@ -7,8 +7,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
-from firmware_bridge.laws import Floats
+from firmware_bridge.laws.pid import Gains
 from tuner.errors import InputError, above
+from tuner.notices import told, warning
 from tuner.refining.session import Refined, Session, with_controller
 from tuner.results.design import SearchRecord
 from tuner.results.metrics import Metrics
@@ -23,6 +24,10 @@ OPTIONS: dict[str, dict[str, object]] = {
     "cacm": {"grid": 2, "sigma": 4.0, "leader_moves": 0.0},
     "ga": {"population": POPULATION},
 }
+_UNCHECKED = (
+    "Ms is unchecked: these gains were chosen by trials alone, and may be close to instability. "
+    "Try them at other setpoints and loads before you rely on them."
+)
 
 
 def check_direct(trials: int, widen: float) -> None:
@@ -34,19 +39,19 @@ def check_direct(trials: int, widen: float) -> None:
         )
 
 
-def around(start: Floats, widen: float) -> Space:
+def around(start: Gains, widen: float) -> Space:
     """The logarithms of the factors on each gain that is not zero."""
-    return Space([(-math.log(widen), math.log(widen))] * int(np.count_nonzero(start[:3])))
+    return Space([(-math.log(widen), math.log(widen))] * int(np.count_nonzero(start.terms)))
 
 
-def scaled(start: Floats, point: np.ndarray) -> Floats:
+def scaled(start: Gains, point: np.ndarray) -> Gains:
     if np.abs(point).max() < 1e-12:
         return start
     factors = np.ones(3)
-    factors[np.flatnonzero(start[:3])] = np.exp(point)
-    (kp, ki, kd), (tf, b, tt) = (factors * start[:3]).tolist(), start[3:]
-    tt = tt if not ki else math.sqrt(kd / ki) if kd else kp / ki
-    return kp, ki, kd, tf * float(factors[2] / factors[0]), b, tt
+    factors[np.flatnonzero(start.terms)] = np.exp(point)
+    (of_kp, _, of_kd), (kp, ki, kd) = factors.tolist(), (factors * start.terms).tolist()
+    tt = start.tt if not ki else math.sqrt(kd / ki) if kd else kp / ki
+    return start._replace(kp=kp, ki=ki, kd=kd, tf=start.tf * (of_kd / of_kp), tt=tt)
 
 
 def search_directly(session: Session, method: str, widen: float, seed: int) -> Refined:
@@ -71,20 +76,15 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
     if math.isinf(session.mean_cost(winner)):
         raise DeadEnd("A guard stopped the winner's repeat. Start from gentler gains.")
 
-    kp, _, kd, tf, _, _ = winner
     period = session.start.controller.period
     unknown: dict[str, Any] = dict.fromkeys(Metrics.__struct_fields__)
-    unknown.update(rival_ms=[], noise_gain=abs(kp + kd / (tf + period)))
+    unknown.update(rival_ms=[], noise_gain=abs(winner.kp + winner.kd / (winner.tf + period)))
     design = replace(
         with_controller(session.start, winner),
         metrics=Metrics(**unknown),
         rivals=[],
         rig_trials=len(session.trials),
-        warnings=[
-            "Ms is unchecked: these gains were chosen by trials alone, and may be close to "
-            "instability. Try them at other setpoints and loads before you rely on them."
-        ],
-        notes=[session.compare(winner)],
+        **told(warning("ms-unchecked", _UNCHECKED), session.verdict(winner)),
         search=SearchRecord(
             method, seed, found.nfev, session.start.search.horizon, list(found.history)
         ),

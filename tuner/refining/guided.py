@@ -4,21 +4,20 @@ import numpy as np
 from msgspec.structs import asdict, replace
 
 from firmware_bridge.errors import DeadEnd
-from firmware_bridge.laws import Floats
+from firmware_bridge.laws.pid import Gains
 from hil.settling import gentler
-from tuner.refining.planning import problem_of
+from tuner.analysis.limits import UNLIMITED, breaches, judged, shortfall
+from tuner.notices import only, told, warning
 from tuner.refining.refit import refit
 from tuner.refining.session import Refined, Session, with_gains
 from tuner.results.design import Design
-from tuner.tuning.judging.limits import LIMITS, breaches, judged, shortfall
+from tuner.structures.lookup import baseline
 
 MS_SLACK = 1.02
 """Gains that were tried may exceed the Ms limit by this much when the model moves a little."""
 
 NOISE_SLACK, LIMIT_SLACK = 1.1, 0.05
 """Likewise the noise gain, and the share by which the other limits may be missed in all."""
-
-_UNLIMITED = dict.fromkeys(limit.requirement for limit in LIMITS)
 
 MAX_STOPS = 2
 """After this many of its candidates are stopped by a guard, the model is no longer followed."""
@@ -28,7 +27,7 @@ WORTH_A_TRIAL = 0.01
 
 
 def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
-    """The PID, even of a fuzzy design. `reserved` trials are left unspent."""
+    """The design's baseline PID. `reserved` trials are left unspent."""
     start = session.start.controller.gains
     gains = start
     while session.run(gains).outcome.plan is None:  # Too high even to settle.
@@ -60,14 +59,15 @@ def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
         )
     result = with_gains(design, winner)
     assert result, "Both the search and _sound keep to stable gains."
-    warnings = list(design.warnings)
-    if start not in sound:
-        warnings.insert(0, _why_backed_off(session, design))
-    warnings += [f"On the refitted model, {breach}." for breach in _breaches(result)]
+    notices = [] if start in sound else [warning("backed-off", _why_backed_off(session, design))]
+    notices += only("warning", design.notices)
+    notices += [warning("unmet", f"On the refitted model, {each}.") for each in _breaches(result)]
     if not session.costs(winner):
-        warnings.append("No trial was left for these gains. Check them with tuner rig try.")
+        notices += [
+            warning("untried", "No trial was left for these gains. Check them with tuner rig try.")
+        ]
     result = replace(
-        result, warnings=warnings, notes=[session.compare(winner)], rig_trials=len(session.trials)
+        result, **told(*notices, session.verdict(winner)), rig_trials=len(session.trials)
     )
     return Refined(result, model, session.trials)
 
@@ -76,7 +76,7 @@ def nearly_meets(design: Design) -> bool:
     """Whether it meets its requirements, give or take what each refit moves the model by."""
     asked = design.requirements
     noise_gain = asked.max_noise_gain and NOISE_SLACK * asked.max_noise_gain
-    eased = replace(asked, ms=MS_SLACK * asked.ms, max_noise_gain=noise_gain, **_UNLIMITED)
+    eased = replace(asked, ms=MS_SLACK * asked.ms, max_noise_gain=noise_gain, **UNLIMITED)
     return not breaches(eased, design.metrics) and _within_limits(design)
 
 
@@ -91,7 +91,7 @@ def _breaches(design: Design) -> list[str]:
     return breaches(eased, replace(design.metrics, rival_ms=[]))
 
 
-def _sound(session: Session, design: Design) -> dict[Floats, float]:
+def _sound(session: Session, design: Design) -> dict[Gains, float]:
     """The tried gains that meet the requirements on this model, with its cost for each.
 
     Costs are shares of the design's own.
@@ -99,15 +99,12 @@ def _sound(session: Session, design: Design) -> dict[Floats, float]:
     found = {}
     with session.bench.rig.board.attended():
         limit = design.requirements.max_noise_gain
-        problem = problem_of(design, max_noise_gain=limit and NOISE_SLACK * limit)
+        problem = baseline(design).problem.requiring(max_noise_gain=limit and NOISE_SLACK * limit)
         best = design.metrics
-        for gains in {trial.gains: None for trial in session.trials if not trial.rules}:
-            meets = (
-                problem.needed_ms(np.array([gains]), exact=True)[0]
-                <= MS_SLACK * design.requirements.ms
-            )
+        for gains in {trial.gains: None for trial in session.trials if trial.candidate.is_linear}:
+            needed = problem.needed_ms(problem.feedback(np.array([gains])), exact=True)[0]
             if (
-                meets
+                needed <= MS_SLACK * design.requirements.ms
                 and np.isfinite(session.mean_cost(gains))
                 and (other := with_gains(design, gains))
                 and _within_limits(other)
@@ -120,7 +117,7 @@ def _sound(session: Session, design: Design) -> dict[Floats, float]:
     return found
 
 
-def _winner(session: Session, sound: dict[Floats, float]) -> Floats | None:
+def _winner(session: Session, sound: dict[Gains, float]) -> Gains | None:
     """The model has seen every trial, so it ranks them. None may measure worse than the start."""
     start = session.trials[0].gains
     bar = session.mean_cost(start) if start in sound else np.inf

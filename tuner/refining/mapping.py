@@ -2,22 +2,24 @@
 
 import numpy as np
 
+from firmware_bridge.laws.pid import Gains
+from tuner.analysis.metrics import frequency_figures
 from tuner.refining.session import Session
 from tuner.results.exploration import Outcome
+from tuner.structures.lookup import baseline
 from tuner.tuning.explore import Evaluator
-from tuner.tuning.judging.problem import Problem
 
 MAX_MS = 4.0
 """A candidate with more than this on any plausible model is not run."""
 
 
 def rig_evaluator(session: Session) -> Evaluator:
-    problem = Problem.of(session.start)
+    problem = baseline(session.start).problem
 
     def evaluate(gains: np.ndarray) -> Outcome:
-        if max(check.ms(gains[None])[0] for check in problem.fine) > MAX_MS:
+        if max(frequency_figures(problem, gains)[0]) > MAX_MS:
             return Outcome("refused", reason=f"on the model it is unstable, or over Ms {MAX_MS:g}")
-        trial = session.run(tuple(gains.tolist()))
+        trial = session.run(Gains(*gains.tolist()))
         if not trial.score:
             return Outcome("stopped", reason=trial.outcome.reason)
         score = trial.score.in_full(trial.gains)

@@ -1,35 +1,27 @@
 """What a model expects of a trial, and how large and long that trial should be."""
 
+import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.errors import RigError
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.laws.pid import Gains
 from hil.expectation import Expectation
 from hil.journal import Plan
 from hil.rig import Rig
+from hil.trial import Candidate
 from plants.linear import LinearPlant
 from plants.response import responses
-from tuner.loop.settling import settle
-from tuner.loop.simulation import Loop, Scenario, Trace
-from tuner.refining.schedule import least_gap
+from tuner.analysis.metrics import settled
+from tuner.loop.simulation import Stimulus, Trace
 from tuner.refining.scores import Score, score
 from tuner.results.design import Design
-from tuner.tuning.judging.problem import Problem
+from tuner.structures.lookup import baseline, structure_of
 
 ROOM_SHARE = 0.3
 """The share of the way to the safe range's end that a predicted response may go."""
-
-Candidate = Floats | RuleBase
-"""What a trial runs: a PID's gains, or fuzzy rules."""
-
-
-def problem_of(design: Design, **changes: object) -> Problem:
-    return Problem.of(replace(design, requirements=replace(design.requirements, **changes)))
 
 
 def lag_plus_delay(plant: LinearPlant) -> float:
@@ -42,12 +34,11 @@ def lag_plus_delay(plant: LinearPlant) -> float:
 class Planner:
     """Sizes trials for some gains on a design's model."""
 
-    def __init__(self, rig: Rig, design: Design, gains: Floats, duration: float | None) -> None:
+    def __init__(self, rig: Rig, design: Design, gains: Gains, duration: float | None) -> None:
         self._rig, self._design, self._duration = rig, design, duration
-        problem = problem_of(design)
-        self._plant, loop = problem.plant, problem.trials["load"][0]
-        to_step = settle(loop, np.array(gains), Scenario(1.0, 0.0, self._plant.steady_input(1.0)))
-        to_load = settle(loop, np.array(gains), Scenario(0.0, 1.0, -1.0))
+        problem = baseline(design).problem
+        self._plant, scenarios = problem.plant, (problem.small_step(0), problem.spec.scenarios[0])
+        to_step, to_load = (settled(problem, each, np.array(gains)) for each in scenarios)
         if not (to_step.bounded and to_load.bounded):
             raise RigError("These gains are unstable on the design's own model. Tune them again.")
         self._step_peak, self._load_peak = (
@@ -57,10 +48,11 @@ class Planner:
             response.steps_to_within(0.05 * peak)
             for response, peak in ((to_step, 1.0), (to_load, self._load_peak))
         ]
-        self._sign = math.copysign(1, gains[0])
-        self._usual_step = abs(design.requirements.step)
-        if design.fuzzy and design.fuzzy.rules.scheduled:  # Keep to where one linear model holds.
-            self._usual_step = min(self._usual_step, least_gap(design.fuzzy.rules) / 4)
+        self._sign = math.copysign(1, gains.kp)
+        reach = structure_of(design).on_rig().candidate(design).reach
+        self._usual_step = min(
+            abs(design.requirements.step), reach / 4
+        )  # One linear model holds there.
         period = rig.settings.period
         lag = max(lag_plus_delay(self._plant), 5 * period)
         step = self.plan(sum(rig.settings.limits) / 2, lag).step
@@ -117,51 +109,46 @@ class Planner:
         rows = self._rig.rows(self._duration or min(max(wanted, 3 * lag), 10 * lag))
         return Plan(step, load, max(rows // 2, 5), max(rows - rows // 2, 5))
 
-    def check(self, rules: RuleBase) -> None:
-        """They may have been edited, or tuned for another period or other limits."""
+    def check(self, candidate: Candidate) -> None:
+        """A nonlinear law may have been edited, or tuned for another period or other limits."""
         operating = self._design.requirements.operating_input
         plan = self._lengthened(self.plan(operating))
-        late = self._predicted(rules, plan, operating)[-plan.load_rows // 5 :]
+        late = self._predicted(candidate, plan, operating)[-plan.load_rows // 5 :]
         if not np.ptp(late) < 0.2 * abs(plan.step):
             raise RigError(
-                "These rules do not come to rest on the design's own model, at this period and "
-                "within these limits. Tune them again."
+                f"These {candidate.noun} do not come to rest on the design's own model, at this period "
+                "and within these limits. Tune them again."
             )
 
-    def still_owed(self, rules: RuleBase, plan: Plan, operating: float) -> Score:
-        """What the model expects after a trial ends, since a short one flatters slow rules."""
+    def tail_cost(self, candidate: Candidate, plan: Plan, operating: float) -> Score:
+        """What the model expects after a trial ends, since a short one flatters a slow law."""
         short, full = (
-            score(self._predicted(rules, each, operating), each, self._rig.settings.period)
+            score(self._predicted(candidate, each, operating), each, self._rig.settings.period)
             for each in (plan, self._lengthened(plan))
         )
-        return Score(*np.maximum(np.subtract(full, short) * ("trim" in rules.outputs), 0))
+        return Score(*np.maximum(np.subtract(full, short) * bool(candidate.gains.ki), 0))
 
     def _lengthened(self, plan: Plan) -> Plan:
         more = self._rig.rows(4 * self.expected.settling)
         return replace(plan, step_rows=plan.step_rows + more, load_rows=plan.load_rows + more)
 
-    def _predicted(self, rules: RuleBase, plan: Plan, operating: float) -> np.ndarray:
+    def _predicted(self, candidate: Candidate, plan: Plan, operating: float) -> np.ndarray:
         setpoint = self._rig.settings.setpoint
         assert setpoint is not None
         with self._rig.board.attended():
-            return predict(self._design, rules, plan, operating, setpoint).measured
+            return predict(self._design, candidate, plan, operating, setpoint).measured
 
 
 def predict(
     design: Design, candidate: Candidate, plan: Plan, operating: float, setpoint: float
 ) -> Trace:
     """The trial on the design's model, as changes from rest. The output is the plant's input."""
-    problem = Problem.of(design)
-    law: Any = problem.law
-    if isinstance(candidate, RuleBase):
-        law, candidate = candidate.law(law.period, law.low, law.high), candidate.gains
-        law = law._replace(levels=tuple(float(level - setpoint) for level in law.levels))
+    problem = baseline(design).problem
+    law, values = candidate.twin(problem.law, setpoint)
     loaded = np.array([[plan.step_rows, plan.step, plan.load, 0.0, 0.0]])
-    trace = Loop.linear(law, problem.sampled).trace(
-        np.array(candidate),
-        Scenario(plan.step, 0.0, operating, operating, loaded),
-        plan.step_rows + plan.load_rows,
-    )
+    loop = dataclasses.replace(problem, law=law).loop(problem.spec.scenarios[-1])
+    stimulus = Stimulus(plan.step, 0.0, operating, operating, loaded)
+    trace = loop.trace(np.array(values), stimulus, plan.step_rows + plan.load_rows)
     trace.output[:] -= operating
     trace.output[plan.step_rows :] += plan.load
     return trace

@@ -13,70 +13,53 @@ from tuner.refining.session import Session
 from tuner.refining.start import carried
 from tuner.results.design import Design
 from tuner.results.model import Model
-from tuner.tuning.fuzzy.assess import Assessor
-from tuner.tuning.pid.optimum import find_best_pid
-from tuner.tuning.posing.pose import pose
-from tuner.tuning.posing.request import Request
-from tuner.tuning.tune import pid_design, tune
+from tuner.specification.specify import specify
+from tuner.structures.lookup import structure_of
+from tuner.structures.task import Task
+from tuner.tuning.solve import solve
 
 _BY_DESIGN = ("never settled", "drifts")
 """Warnings about a log that any trial earns."""
 
 
 def refit(session: Session, seed: int) -> tuple[Model, Design]:
-    """The design is a PID, even if the session's is fuzzy."""
-    rig, outcomes = session.bench.rig, _outcomes(session)
+    """The design is the session's baseline PID."""
+    rig, outcomes = session.bench.rig, planned(session)
     with rig.board.attended():
         model = _fit_trials(session, [log_of(o, rig.settings.period) for o in outcomes], seed)
-        terms = session.start.requirements.terms
-        design = tune(
-            model, controller=terms, seed=seed, progress=rig.progress, **_asked(session, model)
+        pairs = zip(model.records, outcomes, strict=True)
+        records = [replace(record, source=f"trial {outcome.number}") for record, outcome in pairs]
+        telling = [text for text in model.warnings if not any(part in text for part in _BY_DESIGN)]
+        model = replace(model, records=records, warnings=telling, notes=[])
+        return model, solve(
+            task_on(session, model, seed, controller=structure_of(session.start).terms)
         )
-    pairs = zip(model.records, outcomes, strict=True)
-    records = [replace(record, source=f"trial {outcome.number}") for record, outcome in pairs]
-    model = replace(model, records=records, warnings=_telling(model.warnings), notes=[])
-    return model, replace(design, warnings=_telling(design.warnings))
 
 
-def assessor_on(session: Session, model: Model, seed: int) -> Assessor:
-    """For judging and tuning the session's kind of rules on a refitted model."""
-    plan = _outcomes(session)[-1].plan
-    assert plan
-    kind: dict[str, Any] = {
-        "controller": session.start.requirements.controller,
-        "load": abs(plan.load),
-    }
-    with session.bench.rig.board.attended():
-        study = pose(Request.of(tune, model, **kind, **_asked(session, model)))
-        best = find_best_pid(study, "auto", seed, session.bench.rig.progress)
-        return Assessor(study, best, pid_design(study, best, "auto", seed))
-
-
-def _telling(warnings: list[str]) -> list[str]:
-    return [text for text in warnings if not any(part in text for part in _BY_DESIGN)]
-
-
-def _outcomes(session: Session) -> list[Outcome]:
+def planned(session: Session) -> list[Outcome]:
     return [trial.outcome for trial in session.trials if trial.outcome.plan][-MAX_LOGS:]
 
 
-def _asked(session: Session, model: Model) -> dict[str, Any]:
+def task_on(session: Session, model: Model, seed: int, **more: Any) -> Task:
     """The scenario is the trial's own, as far as the new model finds it within the limits."""
-    settings, asked = session.bench.rig.settings, session.start.requirements
-    latest = _outcomes(session)[-1]
+    rig, asked, latest = session.bench.rig, session.start.requirements, planned(session)[-1]
     assert latest.plan
-    low, high = settings.limits
+    low, high = rig.settings.limits
     margin = 0.01 * (high - low)
     operating = min(max(operating_input(latest), low + margin), high - margin)
     needed = model.plant.linear().steady_input(latest.plan.step)
     room = high - operating if needed > 0 else operating - low
-    return carried(asked) | {
-        "period": settings.period,
-        "limits": settings.limits,
-        "step": latest.plan.step / max(2 * abs(needed) / room, 1),
-        "operating_input": operating,
-        "safe_output": asked.safe_output,
-    }
+    return specify(
+        model,
+        period=rig.settings.period,
+        limits=rig.settings.limits,
+        step=latest.plan.step / max(2 * abs(needed) / room, 1),
+        operating_input=operating,
+        safe_output=asked.safe_output,
+        seed=seed,
+        progress=rig.progress,
+        **carried(asked) | more,
+    )
 
 
 def _fit_trials(session: Session, logs: list[Any], seed: int) -> Model:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.laws import Floats
+from firmware_bridge.laws.pid import Gains
 from hil.journal import Outcome, Plan
 from hil.rig import Settings
 
@@ -16,14 +16,13 @@ class Score(NamedTuple):
     load_iae: float
     overshoot_percent: float
 
-    def in_full(self, gains: Floats) -> "Score":
+    def in_full(self, gains: Gains) -> "Score":
         """A short trial flatters slow gains. On any plant, their integral needs this much error."""
-        kp, ki, _, _, b, _ = gains
-        if not ki:
+        if not gains.ki:
             return self
         return self._replace(
-            setpoint_iae=max(self.setpoint_iae, kp * (1 - b) / ki),
-            load_iae=max(self.load_iae, 1 / abs(ki)),
+            setpoint_iae=max(self.setpoint_iae, gains.kp * (1 - gains.b) / gains.ki),
+            load_iae=max(self.load_iae, 1 / abs(gains.ki)),
         )
 
     def cost(self, goal: str, reference: "Score") -> float:

@@ -1,36 +1,34 @@
 """The trials of one run on one rig. They share their steps, so that their scores compare."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge.laws import Floats
-from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.laws.pid import Gains
 from hil.bench import Bench
 from hil.journal import Outcome, Plan
-from tuner.refining.planning import Candidate, Planner, problem_of
+from hil.trial import Candidate
+from tuner.analysis.metrics import measure
+from tuner.notices import Notice, note
+from tuner.refining.planning import Planner
 from tuner.refining.scores import Score, measured, operating_input
-from tuner.results.design import Controller, Design, StandardForm
+from tuner.results.design import Design
 from tuner.results.model import Model
-from tuner.tuning.judging.metrics import measure
+from tuner.structures.lookup import baseline, structure_of
 
 
 class Trial(NamedTuple):
     """`cost` is a share of the first finished trial's, and infinite without a score."""
 
-    gains: Floats
+    candidate: Candidate
     outcome: Outcome
     score: Score | None
     cost: float
 
     @property
-    def rules(self) -> RuleBase | None:
-        return self.outcome.rules
-
-    @property
-    def candidate(self) -> Candidate:
-        return self.rules or self.gains
+    def gains(self) -> Gains:
+        return self.candidate.gains
 
 
 class Refined(NamedTuple):
@@ -39,9 +37,6 @@ class Refined(NamedTuple):
     design: Design
     model: Model | None
     trials: list[Trial]
-
-    def warned(self, warnings: list[str]) -> "Refined":
-        return self._replace(design=replace(self.design, warnings=warnings + self.design.warnings))
 
 
 class Session:
@@ -57,48 +52,49 @@ class Session:
     def left(self) -> int:
         return self.budget - len(self.trials)
 
-    def rely_on(self, design: Design, gains: Floats) -> None:
+    def rely_on(self, design: Design, gains: Gains) -> None:
         """Settle under these gains from now on, and expect what this design's model does."""
         with self.bench.rig.board.attended():
             self._planner = Planner(self.bench.rig, design, gains, self._duration)
-        kp, ki, kd, tf, b, tt = gains
-        if not ki:  # Only an integral brings the loop to the setpoint.
+        if not gains.ki:  # Only an integral brings the loop to the setpoint.
             tt = 2 * self._planner.expected.settling
-            ki = kp / tt
-        self.bench.good = kp, ki, kd, tf, b, tt
+            gains = gains._replace(ki=gains.kp / tt, tt=tt)
+        self.bench.good = gains
 
-    def run(self, gains: Floats, rules: RuleBase | None = None) -> Trial:
-        """`rules` run in place of `gains`."""
+    def run(self, gains: Gains, rules: Any = None) -> Trial:
+        """Takes a candidate as the journal keeps it."""
         planner, settings = self._planner, self.bench.rig.settings
-        if rules:
-            planner.check(rules)
+        recalled = structure_of(self.start).on_rig().recalled
+        if not (candidate := recalled(Gains(*gains), rules)).is_linear:
+            planner.check(candidate)
         outcome = self.bench.trial(
-            gains, planner.expected, lambda at: self._plan or planner.plan(at), rules
+            candidate, planner.expected, lambda at: self._plan or planner.plan(at)
         )
+        # A run that resumes may replay another candidate's trial.
+        candidate = recalled(outcome.gains or gains, outcome.rules)
         score, cost = measured(outcome, settings), np.inf
-        assert outcome.gains
-        if score:
-            self._plan = outcome.plan
-            in_full = score.in_full(outcome.gains)
-            if outcome.rules and outcome.plan:
-                owed = planner.still_owed(outcome.rules, outcome.plan, operating_input(outcome))
-                in_full = Score(*np.add(score, owed).tolist())
+        if score and outcome.plan:
+            self._plan, in_full = outcome.plan, score.in_full(candidate.gains)
+            if not candidate.is_linear:
+                tail = planner.tail_cost(candidate, outcome.plan, operating_input(outcome))
+                in_full = Score(*np.add(score, tail).tolist())
             self._reference = self._reference or in_full
             cost = in_full.cost(self.start.requirements.goal, self._reference)
-        self.trials.append(Trial(outcome.gains, outcome, score, cost))
-        kp, ki, kd = outcome.gains[:3]
-        tried = "fuzzy rules" if outcome.rules else f"kp {kp:.4g}, ki {ki:.4g}, kd {kd:.4g}"
+        self.trials.append(Trial(candidate, outcome, score, cost))
         result = f"cost {cost:.3f}" if score else f"stopped, as {outcome.reason}"
-        self.bench.say(f"Trial {len(self.trials)} of at most {self.budget}: {tried}; {result}.")
+        self.bench.say(f"Trial {len(self.trials)} of at most {self.budget}: {candidate}; {result}.")
         return self.trials[-1]
 
-    def costs(self, candidate: Candidate) -> list[float]:
-        return [trial.cost for trial in self.trials if trial.candidate == candidate]
+    def costs(self, key: Any) -> list[float]:
+        return [trial.cost for trial in self.trials if trial.candidate.key == key]
 
-    def mean_cost(self, candidate: Candidate) -> float:
-        return float(np.mean(self.costs(candidate)))
+    def mean_cost(self, key: Any) -> float:
+        return float(np.mean(self.costs(key)))
 
-    def compare(self, winner: Floats) -> str:
+    def verdict(self, winner: Gains) -> Notice:
+        return note("trials", self._compare(winner))
+
+    def _compare(self, winner: Gains) -> str:
         """The winner against the start, in words."""
         start, costs = self.trials[0], self.costs(winner)
         count = f"{len(self.trials)} trial{'s' if len(self.trials) > 1 else ''} on the rig"
@@ -115,16 +111,14 @@ class Session:
         return f"{text}. Their repeats differ by {spread:.1%}{doubt}."
 
 
-def with_gains(design: Design, gains: Floats) -> Design | None:
+def with_gains(design: Design, gains: Gains) -> Design | None:
     """Other gains on the same model. None if they make it unstable."""
-    period = design.controller.period
-    metrics = measure(problem_of(design), np.array(gains), round(design.search.horizon / period))
+    metrics = measure(baseline(design).problem, np.array(gains))
     return replace(with_controller(design, gains), metrics=metrics) if metrics else None
 
 
-def with_controller(design: Design, gains: Floats) -> Design:
-    controller = Controller.of(gains, design.controller.period)
-    if controller == design.controller:
+def with_controller(design: Design, gains: Gains) -> Design:
+    if gains == design.controller.gains:
         return design
-    form = StandardForm.of(controller)
-    return replace(design, controller=controller, standard_form=form, cases=[], responses=[])
+    stored = structure_of(design).stored(np.array(gains), design.controller.period)
+    return replace(design, **stored, cases=[], responses=[])

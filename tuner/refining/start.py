@@ -1,6 +1,7 @@
 """The design that a run on the rig starts from."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from msgspec.structs import replace
 from hil.bench import Bench
 from hil.rig import Rig
 from plants.interop import to_control
+from tuner.analysis.limits import UNLIMITED
 from tuner.fitting.fit import fit
+from tuner.notices import Notice, warning
 from tuner.refining.scores import log_of
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.results.requirements import Requirements
-from tuner.tuning.judging.limits import LIMITS
-from tuner.tuning.posing.defaults import noise_gain_limit
+from tuner.specification.defaults import noise_gain_limit
+from tuner.structures.lookup import structure_for, structure_of
 from tuner.tuning.tune import tune
 
 
@@ -36,18 +39,18 @@ def first_design(
 ) -> Design:
     """`asked` may change the controller, the goal and Ms. A design's gains stay where they can.
 
-    If it asks for rules that the source lacks, the design holds only the PID to start from.
+    If it asks for more than the source has, the design holds only the PID to start from.
     """
     if isinstance(source, Design):
         design = _on_rig(rig, source, asked)
         wanted = design.requirements
-        if wanted.terms == source.requirements.terms:
+        if structure_for(wanted.controller).terms == structure_of(source).terms:
             return design
         plant = design.plant.linear()
         source = to_control(plant)
         asked = {**carried(wanted), "controller": wanted.controller, "delay": plant.delay}
     controller = asked.get("controller", "pid")
-    asked["controller"] = controller.removeprefix("fuzzy").lstrip("-") or "pid"
+    asked["controller"] = structure_for(controller).terms
     with rig.board.attended():
         design = tune(
             source,
@@ -63,16 +66,17 @@ def first_design(
 
 def carried(asked: Requirements) -> dict[str, Any]:
     """The arguments of `tune` that still hold on a new model."""
-    names = "goal", "ms", *(limit.requirement for limit in LIMITS)
+    names = "goal", "ms", *UNLIMITED
     own = asked.max_noise_gain if _states_noise_gain(asked) else None
     return {name: getattr(asked, name) for name in names} | {"max_noise_gain": own}
 
 
-def caveats(design: Design, start: Design, refining: bool) -> list[str]:
+def caveats(design: Design, start: Design, refining: bool) -> Iterator[Notice]:
     """What a run on the rig leaves out of a stored design, whose `first_design` is `start`."""
-    asked, found = design.requirements, []
+    asked, reach = design.requirements, structure_of(start).on_rig().candidate(start).reach
     if asked.target != "native":
-        found.append(
+        yield warning(
+            "native-on-rig",
             f"This design is for {asked.target}, but the board runs the native PID, whose filter, "
             "clamps and windup differ. "
             + (
@@ -80,19 +84,20 @@ def caveats(design: Design, start: Design, refining: bool) -> list[str]:
                 f"tuner tune on the new model.json, with --target {asked.target}."
                 if refining
                 else f"The trial checks the model, and not how {asked.target} will behave."
-            )
+            ),
         )
     if refining and (asked.cost != "iae" or asked.profile):
-        found.append(
+        yield warning(
+            "cost-left-out",
             "Trials compare the IAE of a step and a load, so the design's own cost or profile is "
-            "left out. To tune for it, run tuner tune on the new model.json."
+            "left out. To tune for it, run tuner tune on the new model.json.",
         )
-    if refining and len(design.cases) > 1 and not (start.fuzzy and start.fuzzy.rules.scheduled):
-        found.append(
+    if refining and len(design.cases) > 1 and math.isinf(reach):
+        yield warning(
+            "cases-left-out",
             f"The design suited {len(design.cases)} plants or setpoints. The result is tuned for "
-            "this rig at this setpoint alone, and has no schedule."
+            "this rig at this setpoint alone, and has no schedule.",
         )
-    return found
 
 
 def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
@@ -110,10 +115,8 @@ def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
     if not _states_noise_gain(before):
         changes["max_noise_gain"] = noise_gain_limit(before.noise, high - low)
     wanted = replace(before, **changes | _rigs_own(rig) | asked)
-    if design.fuzzy and wanted.controller != before.controller:
-        design = replace(
-            design, fuzzy=None, metrics=design.fuzzy.pid_metrics, responses=[], warnings=[]
-        )
+    if wanted.controller != before.controller:
+        design = structure_of(design).reduced(design)
     controller = replace(design.controller, period=settings.period)
     return replace(design, requirements=wanted, controller=controller, plant=plant, front=None)
 

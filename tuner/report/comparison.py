@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from tuner.report.verdict import number
 from tuner.results.check import Check
-from tuner.results.metrics import Metrics
+from tuner.results.metrics import Metrics, number
 
 FRAGILE_MS = 3.0
 
@@ -40,7 +39,7 @@ def check_headline(check: Check) -> tuple[str, str]:
 def check_rows(check: Check) -> list[tuple[str, str, str]]:
     """A heading, then each figure for the user's gains and for the tuned ones."""
     tuned = check.tuned.metrics if check.tuned else None
-    gains = zip(("Kp", "Ki", "Kd"), check.own_gains, check.tuned_gains or [None] * 3, strict=True)
+    gains = zip(("Kp", "Ki", "Kd"), check.own_gains, check.tuned_gains or [None] * 3, strict=False)
     return [
         (check.requirements.target, "yours", "tuned"),
         *((name, f"{own:g}", number(best, "", "–", digits=4)) for name, own, best in gains if own),

@@ -3,24 +3,22 @@
 import io
 import itertools
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tuner.loop.settling import settle
+from tuner.analysis.evidence import response, until_quiet
 from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS
 from tuner.report.ticks import label_plainly
 from tuner.results.design import Design, Front
-from tuner.tuning.judging.evidence import few
-from tuner.tuning.judging.problem import Problem
+from tuner.structures.lookup import running
 
 
-def front_svg(design: Design, front: Front, problem: Problem) -> str:
+def front_svg(design: Design, front: Front) -> str:
     """Markup for the page itself, where a script finds "point-N" and "response-N-…" by id."""
     figure = Figure(figsize=(9.4, 5.2))
     axes = figure.subplot_mosaic([["front", "setpoint"], ["front", "output"], ["noise", "load"]])
     _draw_points(axes["front"], axes["noise"], design, front)
-    _draw_responses(axes, design, front, problem)
+    _draw_responses(axes, design, front)
     svg = io.StringIO()
     figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     return svg.getvalue()[svg.getvalue().index("<svg") :]
@@ -52,23 +50,21 @@ def _draw_points(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
     top.legend(loc="upper right")
 
 
-def _draw_responses(axes: dict[str, Axes], design: Design, front: Front, problem: Problem) -> None:
+def _draw_responses(axes: dict[str, Axes], design: Design, front: Front) -> None:
     looks = [{"color": MUTED, "label": "the design"}] + [
         {"color": OURS, "linewidth": 2} for _ in front.points
     ]
-    candidates = np.array([design.controller.gains, *(p.controller.gains for p in front.points)])
-    for name, (loop, scenario) in problem.trials.items():
-        usual = settle(loop, candidates[0], scenario)
-        steps = 2 * usual.steps_to_within(0.02 * np.abs(usual.error).max()) + 10
-        shown = few(min(steps, usual.steps), 1000)[::2]
-        for number, (gains, look) in enumerate(zip(candidates, looks, strict=True)):
-            trace = loop.trace(gains, scenario, shown[-1] + 1)
-            series = {name: trace.measured}
-            if name == "setpoint":
-                series["output"] = trace.output
-            for panel, values in series.items():
+    candidates = [running(design), *(running(design.pick(n + 1)) for n in range(len(front.points)))]
+    for goal, scenario in until_quiet(*candidates[0]).items():
+        for number, ((problem, values), look) in enumerate(zip(candidates, looks, strict=True)):
+            shown = response(problem, scenario._replace(steps=4 * scenario.steps // 3), values, "")
+            series = {
+                goal: shown.measured,
+                **({"output": shown.output} if goal == "setpoint" else {}),
+            }
+            for panel, curve in series.items():
                 gid = f"response-{number}-{panel}" if number else None
-                axes[panel].plot(shown * problem.period, values[shown], gid=gid, **look)
+                axes[panel].plot(shown.time, curve, gid=gid, **look)
     axes["setpoint"].set(title=f"Setpoint step of {design.requirements.step:.3g}")
     axes["setpoint"].legend(loc="lower right")
     axes["output"].set(title="Controller output in that step")

@@ -6,21 +6,22 @@ from matplotlib.patches import Circle
 
 from tuner.report.drawing import BAD, MUTED, OURS, RULE_COLOURS
 from tuner.results.design import Design
-from tuner.tuning.judging.problem import Problem
+from tuner.structures.structure import Tuned
 
 
-def nyquist_figure(problem: Problem, candidates: dict[str, np.ndarray]) -> Figure:
-    """The first of the named gains is drawn on every model, and the others on the nominal one."""
+def nyquist_figure(candidates: dict[str, Tuned], limit: float) -> Figure:
+    """The first is drawn on every model, and the others on the nominal one."""
     figure = Figure(figsize=(4.7, 4.3))
     axis = figure.subplots()
-    rows, names = np.array([*candidates.values()]), list(candidates)
-    for model, check in enumerate(problem.fine):
-        loops = check.open_loops(rows[:1] if model else rows)[:, : check.followed]
-        loops[~(np.abs(loops) < 20)] = np.nan
-        for values, name, colour in zip(loops, names, (OURS, *RULE_COLOURS), strict=False):
+    for (name, (problem, values)), colour in zip(
+        candidates.items(), (OURS, *RULE_COLOURS), strict=False
+    ):
+        found = problem.feedback(values[None])
+        for model, grid in enumerate(problem.grids(found)[: None if colour == OURS else 1]):
+            loop = grid.open_loops(found[model][0, 0])[: grid.followed]
+            loop[~(np.abs(loop) < 20)] = np.nan
             look = {"color": colour, "linewidth": 2, "zorder": 3, "label": name}
-            axis.plot(values.real, values.imag, **({"color": MUTED} if model else look))
-    limit = problem.requirements.ms
+            axis.plot(loop.real, loop.imag, **({"color": MUTED} if model else look))
     axis.add_patch(Circle((-1, 0), 1 / limit, color=BAD, alpha=0.12, label=f"Ms above {limit:g}"))
     axis.plot(-1, 0, "+", color=BAD, markersize=10)
     axis.set(xlim=(-2.6, 1), ylim=(-2.1, 1.1), aspect="equal", xlabel="real", ylabel="imaginary")

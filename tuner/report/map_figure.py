@@ -5,13 +5,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from firmware_bridge.laws.pid import GAINS
 from tuner.report.drawing import BAD, DATA, RULE_COLOURS
 from tuner.report.ticks import label_plainly
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
-from tuner.tuning.explore import scaled_gains
-from tuner.tuning.judging.problem import Problem
+from tuner.structures.lookup import baseline
+from tuner.tuning.explore import scaled
 
 GRID = 160
 _STABLE, _ROBUST = "#e8f0fa", "#bfe3c9"
@@ -21,12 +20,17 @@ _FAILURES = {"unstable": ("x", BAD), "stopped": ("+", BAD), "refused": ("1", DAT
 def map_figure(design: Design, exploration: Exploration) -> Figure:
     figure = Figure(figsize=(9.4, 6.2))
     axis = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
-    columns = [GAINS.index(name) for name in exploration.plane]
-    centre = np.array(design.controller.gains)[columns]
+    problem, values = tuned = baseline(design)
+    columns = [problem.law.names.index(name) for name in exploration.plane]
+    centre = values[columns]
 
     line = np.geomspace(1 / exploration.span, exploration.span, GRID)
     factors = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
-    peaks = Problem.of(design).fine[0].ms(scaled_gains(design, exploration.plane, factors))
+    peaks = (
+        problem.grid(0)
+        .ms(problem.feedback(scaled(tuned, exploration.plane, factors))[0])
+        .max(axis=0)
+    )
     limit = design.requirements.ms
     axis.contourf(
         *np.outer(np.abs(centre), line),
@@ -37,7 +41,7 @@ def map_figure(design: Design, exploration: Exploration) -> Figure:
 
     def places(status: str) -> np.ndarray:
         chosen = [visit.gains for visit in exploration.visits if visit.outcome.status == status]
-        return np.abs(np.reshape(chosen, (-1, len(GAINS)))[:, columns]).T
+        return np.abs(np.reshape(chosen, (-1, len(values)))[:, columns]).T
 
     if costs := [v.outcome.iae or np.nan for v in exploration.visits if v.outcome.status == "ok"]:
         known = [cost for cost in costs if cost > 0] or [1.0]

@@ -1,27 +1,27 @@
 """report.html: one page that needs no network and no other file."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import jinja2
-import numpy as np
 
+from firmware_bridge.laws.pid import Gains
+from tuner.analysis.evidence import response, until_quiet
+from tuner.analysis.metrics import measure
+from tuner.analysis.spec import Spec
 from tuner.report import comparison, verdict
 from tuner.report.drawing import embedded, style
 from tuner.report.fit_figure import record_figure, spectra_figure
 from tuner.report.front_figure import front_svg
-from tuner.report.fuzzy_figures import about_fuzzy
 from tuner.report.loop_figures import convergence_figure, nyquist_figure
 from tuner.report.map_figure import map_figure
-from tuner.report.response_figure import linear_responses, response_figure
+from tuner.report.response_figure import response_figure
 from tuner.results.check import Check
-from tuner.results.design import Design, Response
+from tuner.results.design import Design
 from tuner.results.exploration import Exploration
+from tuner.results.metrics import number
 from tuner.results.model import Model
 from tuner.results.requirements import RIVAL_ALLOWANCE
-from tuner.tuning.judging.metrics import measure
-from tuner.tuning.judging.problem import Problem
-from tuner.tuning.pid.rules import RULES, Standard, parallel_gains
+from tuner.structures.lookup import structure_of
 
 
 def render(
@@ -35,7 +35,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["number"] = verdict.number
+    templates.filters["number"] = number
     with style():
         variables: dict[str, Any] = {"model": model, "design": design}
         variables |= _summary(model, design, more.get("port")) if model or design else {}
@@ -45,13 +45,13 @@ def render(
 
 
 def render_check(model: Model | None, check: Check) -> str:
-    asked, tuned = check.requirements, check.tuned
-    rows = {"yours": check.controller, **({"tuned": tuned.controller} if tuned else {})}
-    problem = Problem(check.plant.linear(), [], asked, check.controller.period)
-    absolute = _is_absolute(check.responses)
+    asked, yours = check.requirements, check.design or cast(Design, check)
+    spec, structure = Spec.on(check.plant, asked, check.controller.period), structure_of(yours)
+    both = {"yours": yours, "tuned": check.tuned}
+    candidates = {name: structure.running(each, spec) for name, each in both.items() if each}
     with style():
-        responses = check.responses and embedded(response_figure(check.responses, asked, absolute))
-        nyquist = embedded(nyquist_figure(problem, {k: np.array(c.gains) for k, c in rows.items()}))
+        responses = check.responses and embedded(response_figure(check.responses, asked))
+        nyquist = embedded(nyquist_figure(candidates, asked.ms))
     mood, headline = comparison.check_headline(check)
     return render(
         model,
@@ -83,9 +83,7 @@ def _summary(model: Model | None, design: Design | None, port: str | None) -> di
     subject = subject if port is None else f"the rig on {port}"
     mood, headline = verdict.headline(model, design)
     return {
-        "title": f"{verdict.kind(design.requirements)} for {subject}"
-        if design
-        else f"Model of {subject}",
+        "title": f"{verdict.kind(design)} for {subject}" if design else f"Model of {subject}",
         "mood": mood,
         "headline": headline,
         "warnings": result.warnings,
@@ -104,40 +102,30 @@ def _about_model(model: Model) -> dict[str, Any]:
 
 
 def _about_design(design: Design) -> dict[str, Any]:
-    problem, asked = Problem.of(design), design.requirements
+    structure, asked = structure_of(design), design.requirements
+    problem, values = structure.running(design)
     # A design with responses of its own was judged on more than the linear plant that rules know.
-    forms = {} if design.responses else {name: rule(problem) for name, rule in RULES.items()}
-    rules = {name: _as_run(problem, form) for name, form in forms.items() if form}
-    horizon = round(design.search.horizon / problem.period)
-    scores = {name: measure(problem, gains, horizon) for name, gains in rules.items()}
-    stable = {name: gains for name, gains in rules.items() if scores[name]}
-    responses = design.responses or list(linear_responses(design, problem, stable))
-    gains = design.controller.gains
-    own = [("Tuned", gains, design.metrics)]
-    if design.fuzzy:
-        own = [("Fuzzy", (), design.metrics), ("Best PID", gains, design.fuzzy.pid_metrics)]
+    rules = {} if design.responses else structure.rules_of_thumb(problem)
+    scores = {name: (row, measure(problem, row)) for name, row in rules.items() if row is not None}
+    curves = [("tuned", values, point) for point in problem.spec.models]
+    curves += [(name, row, problem.spec.nominal) for name, (row, score) in scores.items() if score]
+    responses = design.responses or [
+        response(problem, scenario._replace(point=point), row, label)
+        for scenario in until_quiet(problem, values).values()
+        for label, row, point in curves
+    ]
+    scores = {"Tuned": (values, design.metrics), **scores} if rules else {}
+    own = {"section": None, "beside": "classic rules", "nyquist_note": ""} | structure.report(
+        design
+    )
     return {
-        "comparison": [*own, *((name, gains, scores[name]) for name, gains in rules.items())],
+        "comparison": [(name, Gains(*row).terms, score) for name, (row, score) in scores.items()],
         "allowance": RIVAL_ALLOWANCE,
-        "inapplicable": [name for name in forms if name not in rules],
-        "responses": embedded(response_figure(responses, asked, _is_absolute(responses))),
-        "nyquist": embedded(
-            nyquist_figure(problem, {own[-1][0].replace("Tuned", "tuned"): np.array(gains)})
-        ),
+        "inapplicable": [name for name in rules if name not in scores],
+        "responses": embedded(response_figure(responses, asked)),
+        "nyquist": embedded(nyquist_figure({"tuned": structure.baseline(design)}, asked.ms)),
         "convergence": embedded(convergence_figure(design)),
-        "front_svg": design.front and front_svg(design, design.front, problem),
+        "front_svg": design.front and front_svg(design, design.front),
         "front_rows": verdict.front_rows(design),
-        **(about_fuzzy(design) if design.fuzzy else {}),
+        **own,
     }
-
-
-def _as_run(problem: Problem, form: Standard) -> np.ndarray:
-    gains = parallel_gains(form, problem.period)
-    if filter_time := problem.requirements.firmware.filter_time:
-        gains[3:5] = filter_time(problem.period), 1.0
-    return gains
-
-
-def _is_absolute(responses: Sequence[Response]) -> bool:
-    """A linear plant's all start from 0."""
-    return any(response.measured[0] for response in responses)

@@ -1,42 +1,20 @@
-"""Simulated responses: a column for each kind of trial, and a colour for each controller."""
+"""Simulated responses: a column for each kind of scenario, and a colour for each controller."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from plants.sampling import sample
-from tuner.loop.settling import settle
-from tuner.loop.simulation import Loop
+from tuner.analysis.evidence import OTHERS
 from tuner.report.drawing import BAD, DATA, MUTED, OURS, RULE_COLOURS
-from tuner.results.design import Design, Response
+from tuner.results.design import Response
 from tuner.results.requirements import Requirements
-from tuner.tuning.judging.evidence import OTHERS, response
-from tuner.tuning.judging.problem import Problem
 
 
-def linear_responses(
-    design: Design, problem: Problem, rules: dict[str, np.ndarray]
-) -> Iterator[Response]:
-    """For a design that stores none: its own, those on its rivals, and those of other gains."""
-    gains, period = np.array(design.controller.gains), problem.period
-    for goal, (loop, scenario) in problem.trials.items():
-        ours = settle(loop, gains, scenario)
-        quiet = ours.steps_to_within(0.02 * np.abs(ours.error).max()) if ours.bounded else 0
-        steps = 3 * quiet // 2 + 10 if quiet else round(design.search.horizon / period)
-        curves = [("tuned", loop, gains)]
-        curves += [
-            (OTHERS, Loop.linear(loop.law, sample(m, period)), gains) for m in problem.models[1:]
-        ]
-        curves += [(name, loop, theirs) for name, theirs in rules.items()]
-        base = design.requirements.operating_input - scenario.operating_input
-        for label, each, row in curves:
-            yield response(goal, label, each.trace(row, scenario, steps), period, base)
-
-
-def response_figure(responses: Sequence[Response], asked: Requirements, absolute: bool) -> Figure:
-    """The first label leads, and sets the frames. `absolute` readings are not changes from rest."""
+def response_figure(responses: Sequence[Response], asked: Requirements) -> Figure:
+    """The first label leads, and sets the frames."""
+    absolute = any(each.measured[0] for each in responses)  # A linear plant's start from 0.
     titles = {
         "setpoint": "Setpoint steps" if absolute else f"Setpoint step of {asked.step:.3g}",
         "load": f"Load{'s' * absolute} of {asked.load or 1:.3g} at the plant's input",
@@ -63,7 +41,7 @@ def response_figure(responses: Sequence[Response], asked: Requirements, absolute
         for limit in asked.limits if asked.limits and (goal != "load" or asked.load) else ():
             bottom.axhline(limit, color=BAD, linewidth=0.8, linestyle=":", label="output limit")
         for axis, (low, high) in zip((top, bottom), frames[0], strict=True):
-            # A rival that swings wildly may leave the frame.
+            # One that swings wildly may leave the frame.
             axis.set_ylim(np.clip(axis.get_ylim(), 2 * low - high, 2 * high - low))
         top.set(title=titles[goal], ylabel="measurement" if absolute else "change in measurement")
         bottom.set(xlabel="time (s)", ylabel="controller output")

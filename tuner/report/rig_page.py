@@ -10,13 +10,14 @@ from tuner.refining.session import Refined, Trial
 from tuner.report.drawing import BAD, DATA, OURS, RULE_COLOURS, embedded, style
 from tuner.report.page import render
 from tuner.results.design import Design
+from tuner.structures.lookup import structure_of
 
 
 def render_trials(refined: Refined, settings: Settings, port: str) -> str:
-    """It draws the last trial of the design's gains or rules, and the first trial of all."""
+    """It draws the last trial of the design's own candidate, and the first trial of all."""
     design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
-    chosen = design.fuzzy.rules if design.fuzzy else design.controller.gains
-    own = [trial for trial in trials if trial.candidate == chosen]
+    chosen = structure_of(design).on_rig().candidate(design).key
+    own = [trial for trial in trials if trial.candidate.key == chosen]
     with style():
         figure = trials and embedded(
             _trial_figure(design, settings, (own or trials)[-1], trials[0])
@@ -44,7 +45,7 @@ def _trial_figure(design: Design, settings: Settings, shown: Trial, first: Trial
         top.plot(period * rows[inside], readings[inside], **look)
         bottom.step(period * rows[inside], outputs[inside], where="post", **look)
 
-    earlier = [(first, RULE_COLOURS[0])] * (first.candidate != shown.candidate)
+    earlier = [(first, RULE_COLOURS[0])] * (first.candidate.key != shown.candidate)
     for trial, colour in [*earlier, (shown, DATA)]:
         outcome = trial.outcome
         label = f"measured, trial {outcome.number}"

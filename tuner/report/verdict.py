@@ -3,22 +3,14 @@
 import math
 from collections import Counter
 
-from firmware_bridge.laws.pid import GAINS
+from tuner.analysis.limits import LIMITS
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
-from tuner.results.metrics import Metrics
+from tuner.results.metrics import Metrics, number
 from tuner.results.model import Link, Model, Uncertainty
-from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
-from tuner.tuning.judging.limits import LIMITS
-
-Rows = list[tuple[str, str]]
-
-
-def number(value: float | None, unit: str = "", otherwise: str = "none", digits: int = 3) -> str:
-    if value is None:
-        return otherwise
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded + 0.0:g}{unit}"
+from tuner.results.requirements import RIVAL_ALLOWANCE
+from tuner.structures.lookup import baseline, structure_of
+from tuner.structures.structure import Rows
 
 
 def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
@@ -31,12 +23,7 @@ def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
         )
     if design:
         ms, trials = design.metrics.ms, design.rig_trials
-        claim = (
-            "Not checked on a model" if ms is None else f"Stable, with Ms {ms:.2f}, on the model"
-        )
-        if design.fuzzy and ms:
-            claim = f"Settles on the model, with an equivalent Ms of {ms:.2f}"
-            claim = claim if design.fuzzy.worthwhile else "The rules gain little: keep the PID"
+        claim = "Not checked on a model" if ms is None else structure_of(design).claim(design)
         advice = (
             f"It rests on {trials} trial{'s' * (trials > 1)} on the rig."
             if trials
@@ -96,9 +83,10 @@ def design_rows(design: Design) -> Rows:
     rows = tuning_rows(design)
     if front := design.front:
         rows.append(("Front", "IAE is relative to the design above. Export with --pick N."))
+        names = structure_of(design).law.names[:3]
         for index, point in enumerate(front.points, 1):
             c, metrics = point.controller, point.metrics
-            gains = "  ".join(f"{k} {number(v):<7}" for k in GAINS[:3] if (v := getattr(c, k)))
+            gains = "  ".join(f"{k} {number(v):<7}" for k in names if (v := getattr(c, k)))
             text = (
                 f"Ms {metrics.ms:.2f}  IAE {point.relative_iae:<5.2f}  "
                 f"noise gain {number(metrics.noise_gain):<6}  {gains}"
@@ -125,9 +113,10 @@ def exploration_rows(design: Design, exploration: Exploration) -> Rows:
         ("Plane", f"{first} and {second}, up to {exploration.span:g}× either way from the design"),
         ("Trials", f"{len(visits)} in all{outcomes}{cut}"),
     ]
-    centre = design.controller.gains
+    problem, centre = baseline(design)
+    columns = [problem.law.names.index(name) for name in exploration.plane]
     failures = [
-        ([visit.gains[i] / centre[i] for i in map(GAINS.index, exploration.plane)], visit.outcome)
+        ([visit.gains[i] / centre[i] for i in columns], visit.outcome)
         for visit in visits
         if visit.outcome.status != "ok"
     ]
@@ -138,32 +127,8 @@ def exploration_rows(design: Design, exploration: Exploration) -> Rows:
     return rows
 
 
-def kind(asked: Requirements) -> str:
-    fuzzy = asked.controller != asked.terms
-    return f"Fuzzy {asked.terms.upper()}" if fuzzy else asked.terms.upper()
-
-
-def _controller_rows(design: Design) -> Rows:
-    c, form, asked = design.controller, design.standard_form, design.requirements
-    ours = asked.firmware.filter_time is None
-    gains = {"kp": c.kp, "ki": c.ki, "kd": c.kd}
-    parallel = [f"{name} {number(gain, digits=4)}" for name, gain in gains.items() if gain]
-    parallel += [f"tf {number(c.tf, ' s')}"] * bool(c.kd and ours)
-    parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"] * bool(c.ki and ours)
-    if fuzzy := design.fuzzy:
-        shares = f"{fuzzy.share:.0%} of the best PID's in the search, {fuzzy.unseen_share:.0%}"
-        return [
-            ("Fuzzy", fuzzy.rules.summary),
-            ("Cost", f"{shares} on steps and loads that it did not see"),
-            ("Best PID", ", ".join(parallel)),
-        ]
-    standard = [f"K {number(form.K, digits=4)}"]
-    standard += [f"Ti {number(form.Ti, ' s', digits=4)}"] * bool(c.ki)
-    standard += [f"Td {number(form.Td, ' s', digits=4)}"] * bool(c.kd)
-    own = zip(("Kp", "Ki", "Kd"), c.in_units_of(asked), strict=True)
-    in_firmware = ", ".join(f"{name} {number(gain, digits=4)}" for name, gain in own)
-    rows = [(asked.terms.upper(), ", ".join(parallel)), ("Standard", ", ".join(standard))]
-    return rows + [(asked.target, f"{in_firmware}, in its own units")] * (not ours)
+def kind(design: Design) -> str:
+    return structure_of(design).title
 
 
 def _tuned_for(design: Design) -> str:
@@ -182,7 +147,7 @@ def tuning_rows(design: Design) -> Rows:
     c, asked, metrics = design.controller, design.requirements, design.metrics
     limits = "{:g} to {:g}".format(*asked.limits) if asked.limits else "none"
     rows = [
-        *_controller_rows(design),
+        *structure_of(design).rows(design),
         ("Loop", f"period {c.period:g} s, limits {limits}, safe output {asked.safe_output:g}"),
     ]
     if metrics.ms is None:

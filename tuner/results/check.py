@@ -1,24 +1,26 @@
 """Existing gains beside tuned ones: the contents of check.json."""
 
+from typing import Generic
+
 from msgspec import Struct
 
-from tuner.results.design import Controller, Design, Response
+from tuner.notices import Notice, match_notices
+from tuner.results.design import Design, Held, Response
 from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredPlant
 from tuner.results.requirements import Requirements
 
-Gains = tuple[float, float, float]
 
-
-class Check(Struct, frozen=True, kw_only=True):
-    """What `tuner.check` returns. `own_gains` and `tuned_gains` are in the firmware's own units.
+class Check(Struct, Generic[Held], frozen=True, kw_only=True):
+    """What `tuner.check` returns. `own_gains` and `tuned_gains` are a PID's, in the firmware's own units.
 
     `metrics` is None for an unstable loop, and `tuned` where no gains meet the requirements.
+    `design` is the one that was judged, if gains were not.
     """
 
     format: int = 1
-    own_gains: Gains
-    controller: Controller
+    own_gains: tuple[float, ...]
+    controller: Held
     metrics: Metrics | None
     unmet: list[str]
     warnings: list[str]
@@ -26,8 +28,13 @@ class Check(Struct, frozen=True, kw_only=True):
     requirements: Requirements
     plant: StoredPlant
     responses: list[Response]
-    tuned_gains: Gains | None
-    tuned: Design | None
+    tuned_gains: tuple[float, ...] | None
+    tuned: Design[Held] | None
+    notices: list[Notice] = []
+    design: Design[Held] | None = None
+
+    def __post_init__(self) -> None:
+        match_notices(self)
 
     @property
     def comes_to_rest(self) -> bool:

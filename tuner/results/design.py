@@ -1,19 +1,21 @@
 """A tuned controller with the evidence for it: the contents of design.json."""
 
 import math
-from collections.abc import Iterable
-from typing import Self
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from firmware_bridge.laws.pid import GAINS
-from tuner.errors import InputError, above, whole
-from tuner.results.choices import FUZZY_CONTROLLERS
+from firmware_bridge.laws.law import Recording
+from firmware_bridge.laws.pid import Gains
+from tuner.choices import FAMILIES
+from tuner.errors import InputError, above, one_of, whole
+from tuner.notices import Notice, match_notices, only, told, warning, worded_errors
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredPlant
 from tuner.results.requirements import Requirements
+from tuner.results.shown import Shown
 
 
 class Controller(Struct, frozen=True):
@@ -33,21 +35,28 @@ class Controller(Struct, frozen=True):
         if self.tf < 0 or self.kp == 0:
             raise InputError("tf must not be negative, nor kp zero.")
 
-    @classmethod
-    def of(cls, gains: Iterable[float], period: float) -> Self:
-        return cls(**dict(zip(GAINS, map(float, gains), strict=True)), period=period)
-
     @property
-    def gains(self) -> tuple[float, ...]:
-        return tuple(getattr(self, name) for name in GAINS)
+    def gains(self) -> Gains:
+        return Gains(*(getattr(self, name) for name in Gains._fields))
 
-    def in_units_of(self, asked: Requirements) -> tuple[float, float, float]:
-        """kp, ki and kd as they are written in the target's firmware."""
-        pairs = zip(self.gains, asked.firmware.units(asked.law(self.period)), strict=False)
-        kp, ki, kd = (
-            gain * unit if asked.firmware.signed else abs(gain * unit) for gain, unit in pairs
-        )
-        return kp, ki, kd
+
+class Parameters(Struct, frozen=True):
+    """Any other law's values. Each is also an attribute."""
+
+    parameters: dict[str, float]
+    period: float
+
+    def __post_init__(self) -> None:
+        above("period", self.period, 0)
+
+    def __getattr__(self, name: str) -> float:
+        if name not in self.parameters:
+            raise AttributeError(f"The law has no {name!r}, only {', '.join(self.parameters)}.")
+        return self.parameters[name]
+
+
+Held = TypeVar("Held", bound=Controller)
+"""How the values are held: as `Controller` in format 1, and as `Parameters` in format 2."""
 
 
 class StandardForm(Struct, frozen=True):
@@ -72,7 +81,16 @@ class SearchRecord(Struct, frozen=True):
     history: list[tuple[int, float]]
 
 
-class FrontPoint(Struct, frozen=True, kw_only=True):
+class Case(Struct, frozen=True):
+    """One of several models or operating points, as the linear plant that stands for it."""
+
+    plant: StoredPlant
+    setpoint: float
+    operating_input: float
+    metrics: Metrics
+
+
+class FrontPoint(Struct, Generic[Held], frozen=True, kw_only=True):
     """The best tuning within `ms_limit`, and within `noise_share` of the fastest one's noise gain.
 
     `relative_iae` is the goal's IAE over the design's; for "balanced", the mean of both ratios.
@@ -81,33 +99,31 @@ class FrontPoint(Struct, frozen=True, kw_only=True):
     ms_limit: float
     noise_share: float
     relative_iae: float
-    controller: Controller
+    controller: Held
     metrics: Metrics
     warnings: list[str]
+    notices: list[Notice] = []
+    cases: list[Case] = []
+    fuzzy: Fuzzy | None = None
+    notes: ClassVar[list[str]] = []
+
+    def __post_init__(self) -> None:
+        match_notices(self)
 
     @property
     def ms(self) -> float:
         return self.metrics.ms or math.inf
 
 
-class Front(Struct, frozen=True):
+class Front(Struct, Generic[Held], frozen=True):
     """Points are numbered from 1, and `knee` is such a number."""
 
-    points: list[FrontPoint]
+    points: list[FrontPoint[Held]]
     knee: int
 
     def __post_init__(self) -> None:
         if not 1 <= self.knee <= len(self.points):
             raise InputError("The knee is not one of the front's points")
-
-
-class Case(Struct, frozen=True):
-    """One of several models or operating points, as the linear plant that stands for it."""
-
-    plant: StoredPlant
-    setpoint: float
-    operating_input: float
-    metrics: Metrics
 
 
 class Response(Struct, frozen=True):
@@ -125,16 +141,17 @@ class Response(Struct, frozen=True):
             raise InputError("A response's series differ in length")
 
 
-class Design(Struct, frozen=True, kw_only=True):
+class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     """What `tuner.tune` returns. Its fields are the keys of design.json.
 
-    With `fuzzy`, the `metrics` are the fuzzy controller's, and `controller` is the best PID.
-    `responses` are kept where `plant` alone could not give them again.
+    With `fuzzy`, the `metrics` are the fuzzy controller's, and `controller` is the best PID. With
+    `law`, `controller` holds that law's parameters. `responses` are kept where `plant` alone could
+    not give them again.
     """
 
     format: int = 1
-    controller: Controller
-    standard_form: StandardForm
+    controller: Held
+    standard_form: StandardForm | None
     metrics: Metrics
     warnings: list[str]
     notes: list[str]
@@ -142,16 +159,40 @@ class Design(Struct, frozen=True, kw_only=True):
     plant: StoredPlant
     rivals: list[StoredPlant]
     search: SearchRecord
-    front: Front | None = None
+    front: Front[Held] | None = None
     rig_trials: int = 0
     cases: list[Case] = []
     responses: list[Response] = []
     fuzzy: Fuzzy | None = None
+    notices: list[Notice] = []
+    law: Recording | None = None
 
     def __post_init__(self) -> None:
-        if self.fuzzy and self.requirements.controller not in FUZZY_CONTROLLERS:
-            raise InputError("It has fuzzy rules, but its controller is not fuzzy")
+        match_notices(self)
+        if self.law is None:
+            one_of("controller", self.requirements.controller, FAMILIES)
+        names = {parameter.name for parameter in self.law.parameters} if self.law else set()
+        if names != set(getattr(self.controller, "parameters", ())):
+            raise InputError("Its controller's parameters are not those of its law")
 
+    def to_control(self) -> Any:
+        """The controller for small signals, as a discrete python-control state space.
+
+        Its inputs are the setpoint and then the measurement, and its output is the drive.
+        """
+        return self._shown().controller_system(self)
+
+    @worded_errors()
+    def response(self, goal: str = "setpoint") -> Any:
+        """To a "setpoint" step, a "load" or the "profile", as the arrays `time`, `setpoint`,
+        `measured` and `output`. On a nonlinear plant or several, it is the first one stored."""
+        return self._shown().response_arrays(self, goal)
+
+    def adding(self, *notices: Notice) -> "Design":
+        """With these before its own."""
+        return replace(self, **told(*notices, *self.notices))
+
+    @worded_errors()
     def pick(self, number: int) -> "Design":
         """One point of the front, counted from 1, as a design of its own."""
         if self.front is None:
@@ -162,14 +203,15 @@ class Design(Struct, frozen=True, kw_only=True):
                 f"the knee is {self.front.knee}."
             )
         point, limit = self.front.points[number - 1], self.requirements.ms
-        bolder = f"Point {number} has an Ms limit of {point.ms_limit:g}, above your {limit:g}."
+        text = f"Point {number} has an Ms limit of {point.ms_limit:g}, above your {limit:g}."
+        bolder = [warning("bolder-point", text)] * (point.ms_limit > limit)
         return replace(
             self,
-            controller=point.controller,
-            standard_form=StandardForm.of(point.controller),
-            metrics=point.metrics,
-            warnings=point.warnings + [bolder] * (point.ms_limit > limit),
+            **{name: getattr(point, name) for name in ("controller", "metrics", "cases", "fuzzy")},
+            **told(*point.notices, *bolder, *only("note", self.notices)),
+            standard_form=self.standard_form and StandardForm.of(point.controller),
             requirements=replace(self.requirements, ms=point.ms_limit),
             search=replace(self.search, history=[]),
+            responses=[],
             front=None,
         )

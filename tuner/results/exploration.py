@@ -15,7 +15,7 @@ class Outcome(Struct, frozen=True):
 
 
 class Visit(Struct, frozen=True):
-    """`gains` are kp, ki, kd, tf, b and tt."""
+    """`gains` are the law's values: for a PID kp, ki, kd, tf, b and tt."""
 
     gains: list[float]
     outcome: Outcome

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 from msgspec import Struct
 
-from firmware_bridge.laws.rule_base import RuleBase
+from firmware_bridge.fuzzy.rule_base import RuleBase
 from tuner.results.metrics import Metrics
 
 WORTHWHILE = 0.9

@@ -24,3 +24,10 @@ class Metrics(Struct, frozen=True):
     delay_margin: float | None
     noise_gain: float
     small_step_overshoot_percent: float | None = None
+
+
+def number(value: float | None, unit: str = "", otherwise: str = "none", digits: int = 3) -> str:
+    if value is None:
+        return otherwise
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded + 0.0:g}{unit}"

@@ -11,7 +11,9 @@ from plants import interop
 from plants.sampling import sample
 from plants.structures import STANDARD
 from tuner.errors import InputError, above
+from tuner.notices import Notice, match_notices, worded_errors
 from tuner.results.plant import StoredPlant
+from tuner.results.shown import Shown
 
 
 class Candidate(Struct, frozen=True):
@@ -88,7 +90,7 @@ class FrequencyResponse(Struct, frozen=True):
             raise InputError("The frequency response's series differ in length.")
 
 
-class Model(Struct, frozen=True, kw_only=True):
+class Model(Shown, frozen=True, kw_only=True):
     """What `tuner.fit` returns. Its fields are the keys of model.json."""
 
     format: int = 1
@@ -119,8 +121,10 @@ class Model(Struct, frozen=True, kw_only=True):
     calm_loop: bool = False
     relay_period: float | None = None
     relay_delay: float = 0.0
+    notices: list[Notice] = []
 
     def __post_init__(self) -> None:
+        match_notices(self)
         if not self.records:
             raise InputError("A model holds at least one record.")
         if len({len(row) for row in self.links}) > 1 or [] in self.links:
@@ -139,6 +143,7 @@ class Model(Struct, frozen=True, kw_only=True):
         """The dead time in seconds."""
         return self.plant.delay
 
+    @worded_errors()
     def to_control(self, *, period: float | None = None) -> Any:
         """A python-control transfer function, which leaves out the dead time: see `delay`.
 

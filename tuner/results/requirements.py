@@ -2,19 +2,19 @@
 
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
 from firmware_bridge import targets
+from tuner.choices import GOALS
 from tuner.errors import InputError, above, finite, one_of
-from tuner.results.choices import CONTROLLERS, FUZZY_CONTROLLERS, GOALS
 
 if TYPE_CHECKING:
     from firmware_bridge.export.target import Target
 
 RIVAL_ALLOWANCE = 1.1
-"""On a rival fit, Ms may exceed the limit by this factor."""
+"""On another plausible model, Ms may exceed the limit by this factor."""
 
 MAX_PROFILE_POINTS = 100_000
 
@@ -68,7 +68,6 @@ class Requirements(Struct, frozen=True):
     min_phase_margin: float | None = None
 
     def __post_init__(self) -> None:
-        one_of("controller", self.controller, CONTROLLERS + FUZZY_CONTROLLERS)
         one_of("goal", self.goal, GOALS + ("profile",) * bool(self.profile))
         one_of("target", self.target, targets.NAMES)
         above("--ms", self.ms, 1)
@@ -90,16 +89,8 @@ class Requirements(Struct, frozen=True):
             raise InputError("--max-overshoot is negative. Give a percentage of the step.")
 
     @property
-    def terms(self) -> str:
-        """Which of p, i and d the controller has, fuzzy or not."""
-        return self.controller.removeprefix("fuzzy").lstrip("-") or "pid"
-
-    @property
     def firmware(self) -> "Target":
         return targets.load(self.target)
-
-    def law(self, period: float) -> Any:
-        return self.firmware.law(period, *check_limits(self.limits))
 
 
 def check_limits(limits: tuple[float, float] | None) -> tuple[float, float]:

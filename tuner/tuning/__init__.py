@@ -1,1 +1,1 @@
-"""From a plant to a design: the least cost among stable loops within the Ms limit."""
+"""From a problem to a design: the least cost among stable loops within the Ms limit."""

@@ -1,127 +1,115 @@
-"""Judging the gains that a firmware already has."""
+"""Judging a controller that is already there."""
 
-import math
 from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
-from tuner.errors import InfeasibleError, InputError, finite, one_of, whole
-from tuner.results.check import Check, Gains
-from tuner.results.design import Controller, Design
+from tuner.analysis.evidence import responses
+from tuner.analysis.limits import breaches
+from tuner.analysis.metrics import measure
+from tuner.analysis.problem import Problem
+from tuner.analysis.recovery import about_recovery
+from tuner.analysis.scenarios import timed
+from tuner.errors import InfeasibleError, InputError, finite
+from tuner.notices import Notice, told, warning, worded_errors
+from tuner.results.check import Check
+from tuner.results.design import Design
 from tuner.results.plant import StoredPlant
-from tuner.search import methods
-from tuner.tuning.judging.evidence import judge_pid
-from tuner.tuning.judging.limits import breaches
-from tuner.tuning.judging.study import Study
-from tuner.tuning.judging.trials import timed
-from tuner.tuning.pid.descent import Progress
-from tuner.tuning.pid.objectives import first_horizon
-from tuner.tuning.pid.optimum import find_best_pid
-from tuner.tuning.pid.rules import parallel_gains
-from tuner.tuning.posing.pose import pose
-from tuner.tuning.posing.request import Request
-from tuner.tuning.recovery import about_recovery
-from tuner.tuning.tune import check_met, pid_design, tune
+from tuner.specification.specify import specify
+from tuner.structures.lookup import structure_of
+from tuner.structures.structure import Tuned
+from tuner.structures.task import Progress, Task
+from tuner.tuning.screening import first_horizon
+from tuner.tuning.solve import solve
 
 _NOT_FOR_CHECK = "controller", "inference", "sets", "schedule", "pareto", "executor"
+_CALM_LOOP = (
+    "The log is of a calm loop. So if these gains ran during it, the model is wrong and they are "
+    "not: log the loop again, with several setpoint steps."
+)
 
 
+@worded_errors()
 def check(
     plant: Any,
     *,
-    kp: float,
+    kp: float | None = None,
     ki: float = 0.0,
     kd: float = 0.0,
     tf: float | None = None,
     b: float | None = None,
+    design: Design | None = None,
     optimizer: str = "auto",
     seed: int = 0,
     progress: Progress | None = None,
     **options: Any,
 ) -> Check:
-    """Judge gains given in the `target` firmware's own units, beside the best of their kind.
+    """Judge gains in the `target` firmware's own units, or any `design`, beside the best of their kind.
 
-    `tf` and `b` belong to the native PID. `plant` and the `options` are those of `tune`.
+    `tf` and `b` belong to the native PID. `plant` and the `options` are those of `tune`. A design
+    brings its own period, limits and target.
     """
+    if strangers := [name for name in _NOT_FOR_CHECK if name in options]:
+        raise InputError(f"check takes no {strangers[0]}: it tunes the kind that you give.")
+    options |= {"optimizer": optimizer, "seed": seed, "progress": progress}
+    if isinstance(design, Design) and (kp, ki, kd, tf, b) == (None, 0, 0, None, None):
+        asked, structure = design.requirements, structure_of(design)
+        loop = {"period": design.controller.period, "limits": asked.limits, "target": asked.target}
+        task = specify(plant, controller=structure, **loop | options)
+        given = {
+            "format": design.format,
+            "own_gains": structure.own_gains(design),
+            "design": design,
+        }
+        given["controller"] = replace(design.controller, period=task.spec.period)
+        return _compare(task, structure.running(design, task.spec), given)
+    if kp is None or design is not None:
+        raise InputError("Give either your gains, from --kp on, or a --design from tune.")
     own = finite("--kp", kp), finite("--ki", ki), finite("--kd", kd)
     if kp == 0:
         raise InputError("--kp is 0, which no PID here can have. Give a small one instead.")
-    if strangers := [name for name in _NOT_FOR_CHECK if name in options]:
-        raise InputError(f"check takes no {strangers[0]}: it tunes the kind of PID that you give.")
-    one_of("optimizer", optimizer, methods.NAMES)
-    terms = "p" + "i" * bool(ki) + "d" * bool(kd)
-    study = pose(Request.of(tune, plant, controller=terms, **options))
-    gains, notes = _design_gains(study, own, tf, b)
+    task = specify(plant, controller="p" + "i" * bool(ki) + "d" * bool(kd), **options)
+    pid: Any = task.structure
+    gains, assumed = pid.from_own_gains(problem := pid.problem(task.spec), own, tf, b)
+    given = {"own_gains": own, "controller": pid.stored(gains, task.spec.period)["controller"]}
+    return _compare(task, Tuned(problem, np.array(gains)), given, *assumed)
 
-    tuned: Design | None = None
-    warnings = list(study.warnings)
+
+def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) -> Check:
+    spec, structure, tuned = task.spec, task.structure, None
+    notices, rows = [*spec.notices, *assumed], {"yours": yours} if _is_stable(*yours) else {}
     try:
-        tuned = pid_design(
-            study,
-            find_best_pid(study, optimizer, whole("--seed", seed, 0), progress),
-            optimizer,
-            seed,
-        )
-        check_met(tuned)
+        rows["tuned"] = structure.running(tuned := solve(task), spec)
     except InfeasibleError as error:
-        tuned = None
-        warnings.append(f"There are no tuned gains to compare with. {error}")
+        notices.append(warning("none-tuned", f"There are no tuned gains to compare with. {error}"))
+    if "yours" in rows:
+        notices += about_recovery(*yours)
+    elif spec.model and spec.model.calm_loop:
+        notices.append(warning("calm-loop", _CALM_LOOP))
 
     # Both run for equally long, so that their figures compare.
-    rows = {"yours": gains} if _stable(study, gains) else {}
-    if not rows and study.model and study.model.calm_loop:
-        warnings.append(
-            "The log is of a calm loop. So if these gains ran during it, the model is wrong and "
-            "they are not: log the loop again, with several setpoint steps."
-        )
-    rows |= {"tuned": np.array(tuned.controller.gains)} if tuned else {}
     lengths = [
-        timed(study, study.trials, row, first_horizon(study.problem, row)) for row in rows.values()
+        timed(p, spec.scenarios, values, first_horizon(p, values)) for p, values in rows.values()
     ]
-    trials = [max(same, key=lambda trial: trial.steps) for same in zip(*lengths, strict=True)]
-    found = {name: judge_pid(study, row, trials, 0, name) for name, row in rows.items()}
-    yours, theirs = found.get("yours"), found.get("tuned")
+    scenarios = [max(same, key=lambda each: each.steps) for same in zip(*lengths, strict=True)]
+    rows = {name: Tuned(problem.on(scenarios), values) for name, (problem, values) in rows.items()}
+    metrics = {name: measure(*row) for name, row in rows.items()}
     return Check(
-        own_gains=own,
-        controller=Controller.of(gains, study.period),
-        metrics=yours.metrics if yours else None,
-        unmet=breaches(study.requirements, yours.metrics) if yours else ["the loop is unstable"],
-        warnings=warnings,
-        notes=study.notes
-        + notes
-        + (about_recovery(study, study.problem.law, gains) if yours else []),
-        requirements=study.requirements,
-        plant=StoredPlant.of(study.nominal.dynamics.name, study.nominal.point.linear),
-        responses=[response for each in (yours, theirs) if each for response in each.responses],
-        tuned_gains=tuned.controller.in_units_of(study.requirements) if tuned else None,
-        tuned=replace(tuned, metrics=theirs.metrics) if tuned and theirs else None,
+        **given,
+        metrics=(found := metrics.get("yours")),
+        unmet=breaches(spec.requirements, found) if found else ["the loop is unstable"],
+        **told(*notices),
+        requirements=spec.requirements,
+        plant=StoredPlant.of(spec.nominal.dynamics.name, spec.nominal.linear),
+        responses=[each for name, row in rows.items() for each in responses(*row, name)],
+        tuned_gains=structure.own_gains(tuned) if tuned else None,
+        tuned=replace(tuned, metrics=metrics["tuned"] or tuned.metrics) if tuned else None,
     )
 
 
-def _design_gains(
-    study: Study, own: Gains, tf: float | None, b: float | None
-) -> tuple[np.ndarray, list[str]]:
-    firmware, period, target = study.requirements.firmware, study.period, study.requirements.target
-    sign = 1.0 if firmware.signed else study.problem.plant.direction
-    if min(own) < 0 and (max(own) > 0 or not firmware.signed):
-        kind = "of one sign" if firmware.signed else f"of 0 or more, as {target} takes them"
-        raise InputError(f"The gains are {', '.join(f'{g:g}' for g in own)}. Give gains {kind}.")
-    kp, ki, kd = sign * np.array(own) / firmware.units(study.problem.law)
-    gains = parallel_gains((kp, kp / ki if ki else math.inf, kd / kp, 1.0), period)
-    if firmware.filter_time:
-        if (tf, b) != (None, None):
-            raise InputError(f"--tf and --b belong to the native PID, and {target} has its own.")
-        gains[3] = firmware.filter_time(period)
-        return gains, [firmware.assumes] * bool(firmware.assumes)
-    gains[3] = gains[3] if tf is None else finite("--tf", tf)
-    gains[4] = 1.0 if b is None else finite("--b", b)
-    if gains[3] < 0:
-        raise InputError(f"--tf is {tf:g}. Give 0 seconds or more.")
-    assumed = f"The derivative's filter is taken as {gains[3]:.3g} s; --tf changes it."
-    return gains, [assumed] * bool(tf is None and kd)
-
-
-def _stable(study: Study, gains: np.ndarray) -> bool:
-    problem = study.problem
-    return all(math.isfinite(problem.fine[at].ms(gains[None])[0]) for at in problem.own_models)
+def _is_stable(problem: Problem, values: np.ndarray) -> bool:
+    found = problem.feedback(values[None])
+    return all(
+        np.isfinite(problem.grids(found)[at].ms(found[at])).all() for at in problem.spec.own_models
+    )

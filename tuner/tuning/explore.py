@@ -3,20 +3,21 @@
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from firmware_bridge.laws.pid import GAINS
 from tuner.errors import InputError, above, whole
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration, Outcome, Visit
 from tuner.search.driver import run_search
 from tuner.search.space import Space
-from tuner.tuning.judging.problem import Problem
-from tuner.tuning.pid.descent import Progress
+from tuner.structures.lookup import baseline
+from tuner.structures.structure import Tuned
+from tuner.structures.task import Progress
 
 Evaluator = Callable[[np.ndarray], Outcome]
-"""Tries one candidate: the law's gains (kp, ki, kd, tf, b, tt). What it raises ends the map."""
+"""Tries one candidate: a row of the law's values. What it raises ends the map."""
 
 _FAILURES = {"refused": 0.8, "stopped": 1.0, "unstable": 1.0}
 _WORKING = 0.5
@@ -38,7 +39,7 @@ def explore(
     The same outcomes give the same candidates, so a journal can be replayed. Ctrl-C gives the
     map so far.
     """
-    names = _plane(design, gains)
+    names = _plane(centre := baseline(design), gains)
     reach = math.log(above("--span", span, 1))
     if span > 1e6:
         raise InputError(f"--span is {span:g}. Give a factor of at most a million.")
@@ -46,7 +47,7 @@ def explore(
     visits: list[Visit] = []
 
     def behaviour(point: np.ndarray) -> float:
-        candidate = scaled_gains(design, names, np.exp(point[None]))[0]
+        candidate = scaled(centre, names, np.exp(point[None]))[0]
         outcome = _storable(evaluate(candidate.copy()))
         visits.append(Visit(candidate.tolist(), outcome))
         if progress:
@@ -73,27 +74,26 @@ def explore(
 
 def model_evaluator(design: Design) -> Evaluator:
     """Simulates a load, or for a design tuned for setpoints alone, its setpoint step."""
-    problem = Problem.of(design)
-    loop, scenario = problem.trials[
-        "setpoint" if design.requirements.goal == "setpoint" else "load"
-    ]
-    steps = 4 * round(design.search.horizon / problem.period)
+    problem, goal = baseline(design).problem, design.requirements.goal
+    (scenario,) = (
+        each for each in problem.spec.scenarios if (each.goal == "setpoint") == (goal == "setpoint")
+    )
+    problem = replace(problem, weights={scenario.goal: abs(scenario.size)})
+    problem = problem.on([scenario._replace(steps=4 * scenario.steps)])
 
-    def evaluate(gains: np.ndarray) -> Outcome:
-        ms = float(problem.fine[0].ms(gains[None])[0])
-        if math.isinf(ms):
-            return Outcome("unstable")
-        iae = float(loop.iae(gains[None], scenario, steps)[0])
+    def evaluate(values: np.ndarray) -> Outcome:
+        ms = float(problem.grid(0).ms(problem.feedback(values[None])[0]).max())
+        iae = float(problem.simulate(values[None])[0][0]) if math.isfinite(ms) else ms
         return Outcome("ok", iae, ms) if math.isfinite(iae) else Outcome("unstable")
 
     return evaluate
 
 
-def scaled_gains(design: Design, plane: tuple[str, str], factors: np.ndarray) -> np.ndarray:
-    """The design's gains, with the two of the plane multiplied by each row of `factors`."""
-    gains = np.tile(design.controller.gains, (len(factors), 1))
-    gains[:, [GAINS.index(name) for name in plane]] *= factors
-    return gains
+def scaled(centre: Tuned, plane: tuple[str, str], factors: np.ndarray) -> np.ndarray:
+    """Its values, with the two of the plane multiplied by each row of `factors`."""
+    values = np.tile(centre.values, (len(factors), 1))
+    values[:, [centre.problem.law.names.index(name) for name in plane]] *= factors
+    return values
 
 
 def _storable(outcome: Outcome) -> Outcome:
@@ -105,8 +105,12 @@ def _storable(outcome: Outcome) -> Outcome:
     return Outcome(outcome.status, iae, ms, outcome.reason)
 
 
-def _plane(design: Design, wanted: tuple[str, str] | None) -> tuple[str, str]:
-    used = [name for name in GAINS[:4] if getattr(design.controller, name)]
+def _plane(centre: Tuned, wanted: tuple[str, str] | None) -> tuple[str, str]:
+    """A PID's b and tt do not change the feedback, so they make no edges to find."""
+    (problem, values), nudges = centre, 1 + 0.1 * np.eye(len(centre.values))
+    rows = problem.feedback(np.vstack([values, values * nudges]))[0]
+    moves = (rows[:, 1:] != rows[:, :1]).any(axis=(0, 2))
+    used = [name for name, matters in zip(problem.law.names, moves, strict=True) if matters]
     if len(used) < 2:
         raise InputError(
             "A P controller has one gain, and its gain margin is the whole map. "

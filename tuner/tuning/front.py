@@ -5,22 +5,18 @@ one multi-objective search, but puts every point on the front, and lets a user r
 """
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
 
 from tuner.errors import InfeasibleError, InputError
-from tuner.results.design import Controller, Design, Front, FrontPoint
+from tuner.notices import only
+from tuner.results.design import Design, Front, FrontPoint
 from tuner.results.metrics import Metrics
-from tuner.results.model import Model
-from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
-from tuner.tuning.advice import advise
-from tuner.tuning.judging.metrics import measure
-from tuner.tuning.judging.problem import Problem
-from tuner.tuning.pid.descent import Progress
-from tuner.tuning.pid.optimum import find_optimum
+from tuner.results.requirements import RIVAL_ALLOWANCE
+from tuner.structures.task import Task
+from tuner.tuning.solve import solve
 
 MS_STEPS = (0.5, 0.625, 0.75, 0.875, 1.0, 1.25, 1.5, 2.0, 2.5)
 """Multiples of the design's Ms − 1. From 1.4 they give 1.2 to 2."""
@@ -32,16 +28,16 @@ _SAME = 0.005
 """A point must be this much better than each other one in some respect."""
 
 
-def trace_front(
-    design: Design, model: Model | None, executor: Executor | None, progress: Progress | None
-) -> Front:
+def trace_front(task: Task, design: Design) -> Front:
     limits = sorted({round(1 + (design.requirements.ms - 1) * step, 3) for step in MS_STEPS})
-    each = executor.map if executor else map
+    each, progress = task.executor.map if task.executor else map, task.progress
+    column_at = partial(_column, task._replace(progress=None, executor=None), design)
     points: list[FrontPoint] = []
-    for done, column in enumerate(each(partial(_column, design, model), limits), 1):
+    for done, column in enumerate(each(column_at, limits), 1):
         for point in column:
             if not any((_aims(other) <= _aims(point) * (1 + _SAME)).all() for other in points):
-                points.append(point)
+                # A worker does not know where its warnings will be shown.
+                points.append(replace(point, warnings=list(map(str, point.notices))))
         if progress:
             progress("trade-offs", done / len(limits))
     points = [p for p in points if not any((_aims(o) < _aims(p)).all() for o in points)]
@@ -61,19 +57,17 @@ def _aims(point: FrontPoint) -> np.ndarray:
     return np.array([point.relative_iae, point.ms - 1, point.metrics.noise_gain])
 
 
-def _column(design: Design, model: Model | None, ms: float) -> list[FrontPoint]:
+def _column(task: Task, design: Design, ms: float) -> list[FrontPoint]:
     """The fastest point within one Ms limit, and quieter ones."""
-    asked = replace(design.requirements, ms=ms)
-    inside = replace(asked, ms=ms - _HAIR * (ms - 1))
-    column = list(_tuned(design, model, inside, ms, 1.0))
+    column = list(_tuned(task, design, ms, 1.0, ms=ms - _HAIR * (ms - 1)))
     for fastest in column[:1]:
         # A derivative's filter takes away most of the noise gain at little cost.
-        for share in (0.5, 0.2) if "d" in asked.terms else (0.75, 0.5):
-            quieter = replace(asked, max_noise_gain=share * fastest.metrics.noise_gain)
+        for share in (0.5, 0.2) if getattr(design.controller, "kd", 0) else (0.75, 0.5):
+            most = share * fastest.metrics.noise_gain
             # One that leaves Ms to spare belongs under a lower limit.
             column += [
                 point
-                for point in _tuned(design, model, quieter, ms, share)
+                for point in _tuned(task, design, ms, share, ms=ms, max_noise_gain=most)
                 if _needed_ms(point.metrics) >= _needed_ms(fastest.metrics)
             ]
     return column
@@ -85,29 +79,26 @@ def _needed_ms(metrics: Metrics) -> float:
 
 
 def _tuned(
-    design: Design, model: Model | None, asked: Requirements, ms: float, share: float
+    task: Task, design: Design, limit: float, share: float, **asked: float
 ) -> Iterator[FrontPoint]:
-    """One point, or none where no gains meet the limits."""
-    problem, search = Problem.of(replace(design, requirements=asked)), design.search
+    """One point, or none where nothing meets the limits."""
     try:
-        gains = find_optimum(problem, search.optimizer, search.seed, None).gains
+        found = solve(task._replace(spec=task.spec.requiring(**asked)))
     except (InfeasibleError, InputError):  # The second: too slow ever to settle.
         return
-    metrics = measure(problem, gains, round(search.horizon / problem.period))
-    assert metrics, "The search confirms that its winner is stable."
-    pairs = {
-        "load": (metrics.load_iae, design.metrics.load_iae),
-        "setpoint": (metrics.setpoint_iae, design.metrics.setpoint_iae),
-    }
-    judged = [pair for name, pair in pairs.items() if asked.goal in (name, "balanced")]
-    ratios = [own / usual for own, usual in judged if own and usual]
-    if len(ratios) == len(judged):
-        problem.requirements = replace(asked, ms=ms)
-        yield FrontPoint(
-            ms_limit=ms,
-            noise_share=share,
-            relative_iae=float(np.mean(ratios)),
-            controller=Controller.of(gains, problem.period),
-            metrics=metrics,
-            warnings=[*(model.warnings if model else []), *advise(problem, gains, metrics, model)],
-        )
+    integrates, ratios = task.structure.problem(task.spec).integrates, []
+    for goal in {design.requirements.goal} & {"load", "setpoint"} or ("load", "setpoint"):
+        own, usual = (getattr(each.metrics, f"{goal}_iae") for each in (found, design))
+        if not (own and usual):
+            return
+        # An error that lasts must count for as long as the design's does.
+        lasting = getattr(found.metrics, f"{goal}_steady_error") * (not integrates)
+        ratios.append((own + lasting * (design.search.horizon - found.search.horizon)) / usual)
+    yield FrontPoint(
+        ms_limit=limit,
+        noise_share=share,
+        relative_iae=float(np.mean(ratios)),
+        **{name: getattr(found, name) for name in ("controller", "metrics", "cases", "fuzzy")},
+        notices=only("warning", found.notices),
+        warnings=found.warnings,
+    )

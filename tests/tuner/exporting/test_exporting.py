@@ -17,6 +17,7 @@ from tuner.exporting.export import exported
 from tuner.exporting.quantisation import compare
 from tuner.files import to_json
 from tuner.results.fuzzy import digest
+from tuner.structures.lookup import baseline
 
 HEATER = "1.2*exp(-3*s)/(90*s+1)"
 
@@ -24,6 +25,10 @@ HEATER = "1.2*exp(-3*s)/(90*s+1)"
 @cache
 def tuned(plant=HEATER, limits=(0, 255), **options):
     return tuner.tune(plant, limits=limits, **{"period": 0.3, **options})
+
+
+def warned(*arguments):
+    return [str(each) for each in exported(*arguments).notices if each.severity == "warning"]
 
 
 @pytest.fixture
@@ -89,7 +94,7 @@ def test_the_bias_of_a_p_controller_is_given_in_each_exports_own_terms():
     design = tuned(limits=(0, 100), controller="p")
 
     def said(*arguments):
-        return " ".join(exported(design, "vat", *arguments).warnings)
+        return " ".join(warned(design, "vat", *arguments))
 
     assert "vat_start(&pid, 50)" in said()
     assert "vat_start(&pid, 500)" in said(None, Converters(0, 300))
@@ -117,7 +122,7 @@ def test_the_native_header_notices_a_slow_loop(tmp_path):
 )
 def test_fixed_point_iae_is_within_1_percent_of_floats(plant, limits, sensor_range, options):
     design = tuned(plant, limits, **options)
-    law = design.requirements.law(design.controller.period)
+    law = baseline(design).problem.law
     scaled = scale(Handover(law, design.controller.gains, 0, "c", ()), Converters(*sensor_range))
     (step, step_in_float), (load, load_in_float) = compare(design, scaled).values()
     assert [step, load] == pytest.approx([step_in_float, load_in_float], rel=0.01)
@@ -145,7 +150,7 @@ def test_an_edited_period_is_judged_at_that_period_or_refused(stored):
     z = np.exp(1j * np.linspace(1e-4, np.pi, 20_000))
     loop = (kp + ki * 1.5 / (z - 1)) * control.c2d(control.tf([1.2], [90, 1]), 1.5)(z) / z**2
     ms = np.abs(1 / (1 + loop)).max()
-    assert f"Ms from 1.4 to {ms:.3g} (over" in exported(design, "c").warnings[0]
+    assert f"Ms from 1.4 to {ms:.3g} (over" in warned(design, "c")[0]
 
     stored.write_text(to_json(edited(design, period=60.0)))
     result = run("export", stored)
@@ -155,9 +160,9 @@ def test_an_edited_period_is_judged_at_that_period_or_refused(stored):
 @pytest.mark.parametrize("options", [{}, {"parameters": {"rate_limit": 50}}, {"load": 20}])
 def test_only_an_edited_design_is_said_to_be(options):
     design = tuner.tune(HEATER, limits=(0, 255), period=0.3, step=5, **options)
-    assert exported(design, "c").warnings == design.warnings
+    assert warned(design, "c") == design.warnings
     for change in ({"b": 1.0}, {"tf": 2 * design.controller.tf}, {"period": 0.33}):
-        assert "edited after tuning" in exported(edited(design, **change), "c").warnings[0]
+        assert "edited after tuning" in warned(edited(design, **change), "c")[0]
 
 
 @pytest.mark.parametrize("has_digest", [True, False])
@@ -172,9 +177,9 @@ def test_edited_rules_are_judged_again(has_digest):
         levels = [replace(level, action=factor * level.action) for level in rules.levels]
         return replace(design, fuzzy=replace(design.fuzzy, rules=replace(rules, levels=levels)))
 
-    assert exported(design, "c").warnings == design.warnings
-    assert len(exported(bolder(1.01), "c").warnings) == len(design.warnings) + has_digest
-    assert "over a limit" in exported(bolder(2), "c").warnings[0]
+    assert warned(design, "c") == design.warnings
+    assert len(warned(bolder(1.01), "c")) == len(design.warnings) + has_digest
+    assert "over a limit" in warned(bolder(2), "c")[0]
     for ruined in (bolder(50), edited(design, period=200 * period)):
         with pytest.raises(tuner.InfeasibleError, match="unstable"):
             tuner.export(ruined)

@@ -1,11 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from judge import Judge
 
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
 from plants.linear import LinearPlant
-from plants.sampling import sample
-from tuner.loop.margins import margins, open_loop
+from tuner.loop.feedback import feedback
+from tuner.loop.margins import margins
 from tuner.loop.robustness import Robustness
 
 PLANTS = {
@@ -19,7 +21,11 @@ PLANTS = {
     "inverse response": ([-1, 1], [1, 2, 1], 0.0),
 }
 PERIOD = 0.05
-LAW = NativePid(PERIOD, -np.inf, np.inf)
+LAW = Pid(PERIOD, -np.inf, np.inf)
+
+
+def peaks(plant, gains, fine):
+    return Robustness(plant, PERIOD, fine).ms(feedback(LAW, gains)[0])
 
 
 def candidates(count):
@@ -34,7 +40,7 @@ def candidates(count):
 def test_stability_and_ms_agree_with_eigenvalues_and_a_dense_grid(name):
     judge, gains = Judge(*PLANTS[name], PERIOD), candidates(300)
     plant = LinearPlant.from_polynomials(*PLANTS[name])
-    coarse, fine = (Robustness(LAW, plant, PERIOD, density).ms(gains) for density in (1, 6))
+    coarse, fine = (peaks(plant, gains, fine) for fine in (False, True))
     stable = np.array([judge.radius(*row[:4]) < 1 for row in gains])
     true = np.array([judge.ms(*row[:4]) for row in gains])
     useful = stable & (true < 3)
@@ -47,11 +53,9 @@ def test_stability_and_ms_agree_with_eigenvalues_and_a_dense_grid(name):
 
 
 def loop_margins(plant, gains, period):
-    law = NativePid(period, -np.inf, np.inf)
-    check = Robustness(law, plant, period, density=6, turns=50)
-    response = open_loop(law, gains, sample(plant, period))
-    found = margins(response, check.frequencies, check.open_loops(gains[None])[0])
-    return found, check.ms(gains[None])[0]
+    check, row = Robustness(plant, period, fine=True), feedback(Pid(period), gains[None])[0, 0]
+    found = margins(partial(check.open_loops, row), check.frequencies, check.open_loops(row))
+    return found, check.ms(row)
 
 
 def test_a_sampled_first_order_loop_has_a_finite_gain_margin():
@@ -66,7 +70,7 @@ def test_margins_are_where_the_closed_loop_poles_cross_over(name):
     num, den, delay = PLANTS[name]
     plant, judge = LinearPlant.from_polynomials(num, den, delay), Judge(num, den, delay, PERIOD)
     gains = candidates(300)
-    for row in gains[Robustness(LAW, plant, PERIOD).ms(gains) < 3][:8]:
+    for row in gains[peaks(plant, gains, False) < 3][:8]:
         found, _ = loop_margins(plant, row, PERIOD)
         for factor, inward in ((found.gain_margin, 0.999), (found.lower_gain_margin, 1.001)):
             if factor is not None:

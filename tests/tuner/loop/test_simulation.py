@@ -8,10 +8,10 @@ import control
 import numpy as np
 import pytest
 
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
 from plants.interop import from_control
 from plants.sampling import sample
-from tuner.loop.simulation import MAX_ROWS, Loop, Scenario
+from tuner.loop.simulation import MAX_ROWS, Loop, Stimulus
 
 PERIOD, LOW, HIGH = 0.05, -1.0, 1.4
 
@@ -56,10 +56,8 @@ def python_control_loop(system, delay, gains, setpoint, load, steps):
     ],
 )
 def test_kernel_equals_python_control_through_saturation(den, delay, gains):
-    system, scenario = control.tf([1], den), Scenario(1.0, -0.2, 0.0)
-    loop = Loop.linear(
-        NativePid(PERIOD, LOW, HIGH), sample(from_control(system, delay * PERIOD), PERIOD)
-    )
+    system, scenario = control.tf([1], den), Stimulus(1.0, -0.2, 0.0)
+    loop = Loop.linear(Pid(PERIOD, LOW, HIGH), sample(from_control(system, delay * PERIOD), PERIOD))
     (trace,), (_, (counted,)) = loop.traces(np.array([gains]), scenario, 300)
     measured, output = python_control_loop(system, delay, gains, 1.0, -0.2, 300)
     assert np.isclose(output, HIGH).any()
@@ -71,22 +69,26 @@ def test_kernel_equals_python_control_through_saturation(den, delay, gains):
 @pytest.fixture
 def loop():
     return Loop.linear(
-        NativePid(PERIOD, -9.0, 9.0), sample(from_control(control.tf([2], [1, 1]), 0.33), PERIOD)
+        Pid(PERIOD, -9.0, 9.0), sample(from_control(control.tf([2], [1, 1]), 0.33), PERIOD)
     )
+
+
+def iae(loop, gains, stimulus, steps):
+    return PERIOD * loop.totals(gains, stimulus, steps).sum(axis=0)
 
 
 def test_a_candidate_costs_the_same_in_any_batch(loop):
     gains = np.random.default_rng(0).uniform(0.05, 1, (77, 6))
-    together = loop.iae(gains, Scenario(1.0, 0.0, 0.5), 200)
+    together = iae(loop, gains, Stimulus(1.0, 0.0, 0.5), 200)
     assert together.tolist() == [
-        loop.iae(row[None], Scenario(1.0, 0.0, 0.5), 200)[0] for row in gains
+        iae(loop, row[None], Stimulus(1.0, 0.0, 0.5), 200)[0] for row in gains
     ]
 
 
-@pytest.mark.parametrize("scenario", [Scenario(0.0, 1.0, -1.0), Scenario(3.0, 0.0, 1.5)])
+@pytest.mark.parametrize("scenario", [Stimulus(0.0, 1.0, -1.0), Stimulus(3.0, 0.0, 1.5)])
 def test_a_short_horizon_does_not_flatter_a_slow_candidate(loop, scenario):
     slow = np.array([[0.3, 0.01, 0.0, 0.0, 0.5, 30.0]])
-    assert loop.iae(slow, scenario, 50) == pytest.approx(
+    assert iae(loop, slow, scenario, 50) == pytest.approx(
         PERIOD * loop.totals(slow, scenario, 100_000)[1]
     )
 
@@ -94,7 +96,7 @@ def test_a_short_horizon_does_not_flatter_a_slow_candidate(loop, scenario):
 def test_a_long_response_is_sketched_in_bounded_memory(loop):
     gains, scenario, steps = (
         np.array([0.3, 1e-3, 0.0, 0.0, 1.0, 30.0]),
-        Scenario(1.0, 0.0, 0.5),
+        Stimulus(1.0, 0.0, 0.5),
         200_001,
     )
     sketch, whole = loop.sketch(gains, scenario, steps), loop.trace(gains, scenario, steps)
@@ -105,20 +107,20 @@ def test_a_long_response_is_sketched_in_bounded_memory(loop):
 
 ASSEMBLY = """
 import numpy as np
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
 from plants.expression import parse_plant
 from plants.sampling import sample
-from tuner.loop import robustness, simulation
-law, plant, gains = NativePid(0.1, -1.0, 1.0), parse_plant("exp(-s)/(s+1)^3"), np.ones((1, 6))
-simulation.Loop.linear(law, sample(plant, 0.1)).iae(gains, simulation.Scenario(1.0, 0.0, 1.0), 5)
-robustness.Robustness(law, plant, 0.1).ms(gains)
+from tuner.loop import feedback, robustness, simulation
+law, plant, gains = Pid(0.1, -1.0, 1.0), parse_plant("exp(-s)/(s+1)^3"), np.ones((1, 6))
+simulation.Loop.linear(law, sample(plant, 0.1)).totals(gains, simulation.Stimulus(1.0, 0.0, 1.0), 5)
+robustness.Robustness(plant, 0.1, False).ms(feedback.feedback(law, gains))
 print(*(next(iter(m.kernel.inspect_asm().values())) for m in (simulation, robustness)), sep="@@@")
 """
 
 
 FUZZY_ASSEMBLY = """
 import numpy as np
-from firmware_bridge.laws.rule_base import fuzzy_law
+from firmware_bridge.fuzzy.rule_base import fuzzy_law
 from plants.expression import parse_plant
 from plants.sampling import sample
 from tuner.loop import simulation
@@ -126,7 +128,7 @@ plant = sample(parse_plant("exp(-s)/(s+1)^3"), 0.1)
 for inference, sets, count in (("sugeno", 7, 71), ("mamdani", 5, 29)):
     law = fuzzy_law(0.1, -1.0, 1.0, "pid", inference, (0, 1, 2), sets)
     loop = simulation.Loop.linear(law, plant)
-    loop.iae(np.ones((1, count)), simulation.Scenario(1.0, 0.0, 1.0), 5)
+    loop.totals(np.ones((1, count)), simulation.Stimulus(1.0, 0.0, 1.0), 5)
 print(*simulation.kernel.inspect_asm().values(), sep="@@@")
 """
 

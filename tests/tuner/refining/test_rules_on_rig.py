@@ -8,7 +8,9 @@ from support import pi_rules
 
 from firmware_bridge.errors import DeadEnd, RigError
 from hil.rig import Settings
-from tuner.refining import fuzzy, guided, schedule, start
+from tuner.controllers.fuzzy import rig as fuzzy
+from tuner.controllers.fuzzy import schedule
+from tuner.refining import guided, start
 from tuner.refining.session import Session
 from tuner.refining.single import try_once
 
@@ -70,15 +72,15 @@ def test_rules_that_swing_on_the_rig_are_stopped(design):
 
 def test_sound_rules_are_kept_and_repeated_and_a_resumed_run_ends_alike(design, tmp_path):
     (first, _), (again, (_, drive, _)) = (refined(HEATER, design, folder=tmp_path) for _ in "12")
-    assert [trial.rules for trial in first.trials[-2:]] == [design.fuzzy.rules] * 2
+    assert [trial.candidate.rules for trial in first.trials[-2:]] == [design.fuzzy.rules] * 2
     assert first.design.fuzzy.rules == design.fuzzy.rules
     assert (again.design, drive.any()) == (first.design, False)
 
 
 def test_rules_that_are_too_strong_for_the_rig_are_replaced_untried(design):
     result, _ = refined(STRONGER, design)
-    assert design.fuzzy.rules not in [trial.rules for trial in result.trials]
-    assert result.trials[-1].rules == result.design.fuzzy.rules
+    assert design.fuzzy.rules not in [trial.candidate.rules for trial in result.trials]
+    assert result.trials[-1].candidate.rules == result.design.fuzzy.rules
     assert any("These are new" in warning for warning in result.design.warnings)
     assert max(row.kp for row in result.design.fuzzy.equivalents) < 0.8 * max(
         row.kp for row in design.fuzzy.equivalents
@@ -107,7 +109,7 @@ def test_a_schedule_is_weakened_only_where_the_trials_were(design, strengths):
     before, (low, here, high) = given.fuzzy.rules.levels, result.design.fuzzy.rules.levels
     assert (low, here.setpoint, high) == (before[0], 40, before[-1])
     assert here.trim == pytest.approx(before[0].trim / 1.5, rel=0.25)
-    assert result.trials[-1].rules == result.design.fuzzy.rules
+    assert result.trials[-1].candidate.rules == result.design.fuzzy.rules
     assert "levels at 10, 70 as they were" in " ".join(result.design.warnings)
 
 
@@ -140,4 +142,4 @@ def test_a_design_for_other_firmware_comes_back_native_with_a_warning():
     assert result.design.requirements.target == "native"
     for refining in (False, True):
         (warning,) = start.caveats(stored, result.design, refining)
-        assert "is for arduino-pid, but the board runs the native PID" in warning
+        assert "is for arduino-pid, but the board runs the native PID" in str(warning)

@@ -8,18 +8,15 @@ from msgspec.structs import replace
 from support import run
 
 import tuner
-from firmware_bridge.laws.pid import NativePid
-from firmware_bridge.laws.rule_base import RuleBase, fuzzy_law
+from firmware_bridge.fuzzy.rule_base import RuleBase, fuzzy_law
+from firmware_bridge.laws.pid import Pid
 from plants.expression import parse_plant
 from plants.sampling import sample
-from tuner.loop.describing import equivalent_gains
-from tuner.loop.simulation import Loop, Scenario
-from tuner.tuning.fuzzy.equivalents import Equivalents
-from tuner.tuning.fuzzy.ranges import Ranges
-from tuner.tuning.fuzzy.shapes import Shapes
-from tuner.tuning.posing.pose import pose
-from tuner.tuning.posing.request import Request
-from tuner.tuning.tune import tune
+from tuner.controllers.fuzzy.equivalents import equivalent_gains
+from tuner.controllers.fuzzy.ranges import Ranges
+from tuner.controllers.fuzzy.shapes import Shapes
+from tuner.loop.simulation import Loop, Stimulus
+from tuner.structures.lookup import running
 
 PLANT, PERIOD = "exp(-0.5*s)/(s+1)^3", 0.05
 PIDS = {
@@ -39,9 +36,9 @@ def shapes(terms, inference="sugeno", levels=(0.0,), sign=1):
 @pytest.mark.parametrize("terms", PIDS)
 def test_the_search_starts_from_the_pid_itself_through_saturation(terms, sign):
     law, pid, space = shapes(terms, sign=sign)
-    plant, step = sample(parse_plant(f"{sign}*{PLANT}"), PERIOD), Scenario(1.0, 0.0, 1.0)
+    plant, step = sample(parse_plant(f"{sign}*{PLANT}"), PERIOD), Stimulus(1.0, 0.0, 1.0)
     gains = space.gains(space.start[None])
-    expected = Loop.linear(NativePid(PERIOD, -1.2, 1.2), plant).trace(pid, step, 400).output
+    expected = Loop.linear(Pid(PERIOD, -1.2, 1.2), plant).trace(pid, step, 400).output
     assert np.abs(expected).max() == 1.2
     assert Loop.linear(law, plant).trace(gains[0], step, 400).output == pytest.approx(
         expected, abs=1e-9
@@ -66,12 +63,12 @@ def test_any_point_gives_ordered_sets_that_never_stall(terms, inference):
 
 def test_equivalent_gains_give_the_first_harmonic_of_the_laws_own_output():
     law, _, space = shapes("pid")
-    law = law._replace(low=-np.inf, high=np.inf)
+    law = law.at(PERIOD)
     (row,) = space.gains(np.random.default_rng(1).uniform(-0.7, 0.7, (1, len(space.start))))
     row[0], rows, amplitude = 0.0, 400, 2.0
-    turn, state, outputs = np.exp(2j * np.pi * np.arange(2 * rows) / rows), law.start(0.0, 0.0), []
+    turn, state, outputs = np.exp(2j * np.pi * np.arange(2 * rows) / rows), law.start(row, 0.0, 0.0), []
     for error in amplitude * turn.imag:
-        output, state = law.step(law.coefficients(row), state, 0.0, -error)
+        output, state = law.step(row, state, 0.0, -error)
         outputs.append(output)
     measured = 2j * np.mean(outputs[rows:] / turn[rows:]) / amplitude
     frequency = 2 * np.pi / (rows * PERIOD)
@@ -106,14 +103,11 @@ def test_on_a_linear_plant_it_is_no_worse_and_advises_the_pid(linear, tmp_path):
 
 
 def test_a_gentle_centre_does_not_hide_high_gain_further_out(linear):
-
-    study = pose(Request.of(tune, PLANT, period=PERIOD, limits=(-5, 5), controller="fuzzy"))
     rules = linear.fuzzy.rules
     fierce = np.array(rules.action) * np.array([4, 1, 1, 1, 4])[:, None]
     rules = replace(rules, action=fierce.tolist())
-    law = rules.law(PERIOD, -5.0, 5.0)
-    probes = Equivalents(study, law, Ranges(10.0, 5.0, np.array([0.3, 1.0, 2.5])), dense=True)
-    by_amplitude = probes.peaks(probes.gains(np.array([rules.gains])))[0].max(axis=(1, 2))
+    problem, values = running(replace(linear, fuzzy=replace(linear.fuzzy, rules=rules)))
+    by_amplitude = problem.grid(0).ms(problem.feedback(values[None])[0]).reshape(-1, 3).max(axis=1)
     assert by_amplitude[0] < 1.41 < 2 < by_amplitude[-1]
 
 
@@ -123,7 +117,7 @@ def test_a_limit_on_overshoot_holds_for_steps_of_any_size():
     loop = Loop.linear(rules.law(0.1, -10.0, 10.0), sample(parse_plant(PLANT), 0.1))
     for step in (5.0, 4.0, 1.0, 0.3, 0.05):
         assert (
-            loop.trace(np.array(rules.gains), Scenario(step, 0.0, step), 600).measured.max()
+            loop.trace(np.array(rules.gains), Stimulus(step, 0.0, step), 600).measured.max()
             < 1.02 * step
         )
 

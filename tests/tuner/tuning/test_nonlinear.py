@@ -7,7 +7,7 @@ from judge import Judge
 from scipy.integrate import solve_ivp
 
 import tuner
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
 from plants.catalog import tanks
 
 PERIOD, DELAY, LIMITS, SETPOINTS = 1.0, 4.4, (0, 10), [2, 4, 7]
@@ -43,12 +43,13 @@ def test_ms_is_that_of_python_controls_linearisation_at_each_setpoint(design):
 
 def test_the_simulation_equals_scipy_with_every_flaw_in_force(design):
     shown = design.responses[0]
-    law, (x, drive) = NativePid(PERIOD, *LIMITS), rest(2)
-    coefficients, state = law.coefficients(design.controller.gains), law.start(2.0, drive + 0.2)
+    law, (x, drive) = Pid(PERIOD, *LIMITS), rest(2)
+    gains = design.controller.gains
+    state = law.start(gains, 2.0, drive + 0.2)
     limited, sent, measured = drive, [drive] * 5, []
     for _ in range(round(shown.time[-1]) + 1):
         measured.append(x[1])
-        output, state = law.step(coefficients, state, 4.0, 0.02 * round(x[1] / 0.02))
+        output, state = law.step(gains, state, 4.0, 0.02 * round(x[1] / 0.02))
         limited = np.clip(max(output - 0.2, 0.0), limited - 0.3, limited + 0.3)
         sent.append(np.clip(sent[-1], limited - 0.025, limited + 0.025))
         for u, seconds in ((sent[-6], 0.4), (sent[-5], 0.6)):
@@ -75,7 +76,7 @@ def test_a_stored_design_is_reported_without_its_equations(design, tmp_path):
             {"limits": (0, 255), "setpoints": [40, 900]},
             "At an output of 900, heater needs an input of",
         ),
-        ({"setpoints": [40]}, "Give --limits"),
+        ({"setpoints": [40]}, "Give limits"),
         ({"limits": (0, 255), "parameters": {"heatin": 1}}, "Use heating"),
     ],
 )
@@ -161,6 +162,6 @@ def test_a_fitted_model_is_tuned_on_its_own_equations_and_no_others(tmp_path):
     )
     assert design.requirements.operating_input == pytest.approx(4, rel=0.01)
     assert not any("never comes to rest" in warning for warning in design.warnings)
-    for equations, words in ((edited, "not the equations"), (None, "--equations tank.py")):
+    for equations, words in ((edited, "not the equations"), (None, "equations='tank.py'")):
         with pytest.raises(ValueError, match=words):
             tuner.tune(model, equations=equations, **options)

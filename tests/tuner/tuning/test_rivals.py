@@ -5,7 +5,7 @@ import pytest
 
 import tuner
 from plants.expression import parse_plant
-from tuner.tuning.posing.rivals import moved
+from tuner.specification.uncertainty import moved
 
 FREQUENCIES = np.geomspace(1e-3, 10, 9)
 

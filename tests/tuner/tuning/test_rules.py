@@ -2,15 +2,13 @@ import math
 
 import pytest
 
-from plants.expression import parse_plant
-from tuner.results.requirements import Requirements
-from tuner.tuning.judging.problem import Problem
-from tuner.tuning.pid.rules import RULES, amigo, simc, ziegler_nichols
+from tuner.controllers.pid.rules import RULES, amigo, simc, ziegler_nichols
+from tuner.specification.specify import specify
 
 
 def problem(plant, controller):
-    asked = Requirements(controller, "load", 1.4, None, 0.0, 0.0, 1.0, None, None)
-    return Problem(parse_plant(plant), [], asked, 1e-4)
+    task = specify(plant, controller=controller, period=1e-4)
+    return task.structure.problem(task.spec), controller
 
 
 @pytest.mark.parametrize(
@@ -30,9 +28,9 @@ def problem(plant, controller):
     ],
 )
 def test_rules_give_their_textbook_values(rule, plant, controller, expected):
-    assert rule(problem(plant, controller))[:3] == pytest.approx(expected, rel=0.01)
+    assert rule(*problem(plant, controller))[:3] == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("plant", ["exp(-0.1*s)/(s-1)", "1/s^2"])
 def test_rules_keep_to_the_plants_that_they_were_made_for(plant):
-    assert [rule(problem(plant, "pid")) for rule in RULES.values()] == [None] * 3
+    assert [rule(*problem(plant, "pid")) for rule in RULES.values()] == [None] * 3

@@ -9,10 +9,10 @@ from scipy.optimize import differential_evolution
 from support import needs_shared
 
 import tuner
-from firmware_bridge.laws.pid import NativePid
+from firmware_bridge.laws.pid import Pid
 from plants.expression import parse_plant
 from plants.sampling import sample
-from tuner.loop.simulation import Loop, Scenario
+from tuner.loop.simulation import Loop, Stimulus
 
 PLANT = "exp(-0.5*s)/(s+1)^3"
 
@@ -74,14 +74,14 @@ def test_the_setpoint_goal_matches_a_long_search_under_saturation():
         "exp(-s)/(10*s+1)", controller="pi", goal="setpoint", limits=(0, 10), period=0.1
     )
     judge = Judge([1], [10, 1], 1, 0.1)
-    loop = Loop.linear(NativePid(0.1, -5.0, 5.0), sample(parse_plant("exp(-s)/(10*s+1)"), 0.1))
+    loop = Loop.linear(Pid(0.1, -5.0, 5.0), sample(parse_plant("exp(-s)/(10*s+1)"), 0.1))
 
     def cost(x):
         kp, ki, b = x
         if (ms := judge.ms(kp, ki, 0, 0)) > 1.4:
             return 1e3 * ms
         gains = np.array([[kp, ki, 0, 0, b, kp / ki]])
-        return 0.1 * loop.totals(gains, Scenario(2.5, 0.0, 2.5), 5000)[1, 0]
+        return 0.1 * loop.totals(gains, Stimulus(2.5, 0.0, 2.5), 5000)[1, 0]
 
     best = differential_evolution(
         cost, [(0.1, 8), (0.01, 2), (0, 1)], seed=0, tol=1e-4, polish=False

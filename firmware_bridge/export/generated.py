@@ -1,0 +1,97 @@
+"""Any law as one self-contained C header, from the same graphs that are simulated."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.export.target import Handover
+from firmware_bridge.export.text import c_comment, c_literal, c_source, describe, packaged
+from firmware_bridge.graph.graph import Floats, Graph, Node, record
+from firmware_bridge.graph.value import apply
+
+_SIGNS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+_SIGNS |= {"less": "<", "less_equal": "<=", "equal": "==", "not_equal": "!="}
+_FORMS = {
+    **{name: f"{{0}} {sign} {{1}}" for name, sign in _SIGNS.items()},
+    **{"negative": "-{0}", "absolute": "fabsf({0})", "where": "{0} != 0.0f ? {1} : {2}"},
+    **{"minimum": "{0} > {1} ? {1} : {0}", "maximum": "{0} < {1} ? {1} : {0}"},
+    "positive": "{0}",
+}
+
+
+def generated_header(handover: Handover) -> str:
+    law, fixed = handover.law.recording, (handover.law.settings, handover.values)
+    signals = {"setpoints": law.setpoints, "measurements": law.measurements, "outputs": law.outputs}
+
+    def step(state: Floats, lost: Floats, *inputs: Floats) -> Floats:
+        found = law.step(fixed, state, inputs)
+        each = zip(found[law.outputs :], state, lost, strict=True)
+        sums = [_compensated(*triple) or (triple[0], 0.0) for triple in each]
+        return found[: law.outputs], *zip(*sums, strict=True)
+
+    with np.errstate(all="ignore"):
+        begin = record(lambda *inputs: law.start(fixed, inputs), law.measurements, law.outputs)
+        advance = record(step, law.states, law.states, law.setpoints, law.measurements)
+    state, measured = _entries("state", 2 * law.states), _entries("measured", law.measurements)
+    call = "output = {}_step(&law, setpoint, measured);"
+    call = (
+        call if set(signals.values()) == {1} else "{}_update(&law, setpoints, measured, outputs);"
+    )
+    return c_source(
+        packaged("export/generated.h.in"),
+        handover,
+        summary=c_comment(f"{law.name}: {describe(handover)}"),
+        usage=call.format(handover.name),
+        size=str(max(len(state), 1)),
+        start=_statements(begin, [*measured, *["law->origin"] * law.outputs], "state"),
+        step=_statements(
+            advance, [*state, *_entries("setpoints", law.setpoints), *measured], "next"
+        ),
+        **{name: str(count) for name, count in signals.items()},
+    )
+
+
+def _compensated(node: Any, state: Node, lost: Any) -> tuple[Any, Any] | None:
+    """If the node adds to `state`, perhaps within clamps: Kahan's form of it, and the new loss."""
+    operation = getattr(node, "operation", None)
+    if node is state or operation not in ("add", "subtract", "minimum", "maximum", "where"):
+        return (state, lost) if node is state else None
+    parts = [_compensated(operand, state, lost) for operand in node.operands]
+    if operation in ("add", "subtract"):
+        at = int(operation == "add" and not parts[0])
+        if not (part := parts[at]):
+            return None
+        increment = apply(operation, part[1], node.operands[1 - at])
+        total = apply("positive", part[0] + increment)
+        return total, increment - apply("positive", total - part[0])
+    chosen = apply(
+        operation, *(p[0] if p else o for p, o in zip(parts, node.operands, strict=True))
+    )
+    left = 0.0
+    for value, loss in filter(None, parts):
+        left = apply("where", chosen == value, loss, left)
+    return (chosen, left) if any(parts) else None
+
+
+def _statements(graph: Graph, inputs: list[str], into: str) -> str:
+    lines: list[str] = []
+
+    def declare(operation: str, *operands: str) -> str:
+        kind = "volatile float" if operation == "positive" else "float"
+        form = _FORMS.get(operation, f"{operation}f({{0}})")
+        lines.append(f"const {kind} v{len(lines)} = {form.format(*operands)};")
+        return f"v{len(lines) - 1}"
+
+    results = graph(inputs, apply=declare, constant=_literal)
+    lines += [f"{into}[{at}] = {result};" for at, result in enumerate(results)]
+    return textwrap.indent("\n".join(lines), 8 * " ")
+
+
+def _literal(value: float) -> str:
+    """A filter far quicker than the period may have a factor that is 0 to a float."""
+    return c_literal(0.0 if abs(value) < 1e-37 else value if abs(value) < 1e308 else value * np.inf)
+
+
+def _entries(array: str, count: int) -> list[str]:
+    return [f"{array}[{at}]" for at in range(count)]

@@ -1,0 +1,1 @@
+"""Fuzzy control on the board: its law, its stored rules, and its exports."""

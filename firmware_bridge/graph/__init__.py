@@ -1,0 +1,1 @@
+"""A plain function, recorded as a graph of operations from which other forms are derived."""

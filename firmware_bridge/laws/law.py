@@ -1,0 +1,157 @@
+"""A control law, and the recording from which its kernel, its response and its C are derived."""
+
+import copy
+import math
+import traceback
+from collections import namedtuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from msgspec import Struct
+
+from firmware_bridge.errors import LawError
+from firmware_bridge.graph.graph import Floats, Graph, Tape, flat, graph_between
+from firmware_bridge.laws.parameters import Parameter
+
+
+class Recording(Struct, frozen=True):
+    """A law as plain data. Both graphs take the law's settings and its parameters' values.
+
+    `start` also takes the measurements and the outputs, and gives the state. `step` also takes
+    the state, the setpoints and the measurements, and gives the outputs and the next state.
+    """
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    settings: int
+    setpoints: int
+    measurements: int
+    outputs: int
+    start: Graph
+    step: Graph
+
+    def __post_init__(self) -> None:
+        fixed = self.settings + len(self.parameters) + self.measurements
+        sizes = fixed + self.outputs, fixed + self.setpoints + self.states, self.outputs
+        if (self.start.inputs, self.step.inputs, len(self.step.outputs) - self.states) != sizes:
+            raise LawError(
+                f"{self.name}.step must return {self.outputs} output, then a state of "
+                f"{self.states} values as start does. End it with: return output, (a, b, ...)"
+            )
+
+    @property
+    def states(self) -> int:
+        return len(self.start.outputs)
+
+
+@dataclass(frozen=True, eq=False)
+class ControlLaw:
+    """Subclass it: name the `parameters`, and write `start` and `step`.
+
+    Both are run on stand-ins for numbers, so they cannot branch on a value, and keep nothing but
+    the state. `p` holds the parameters by name, and `self.period`, `self.low` and `self.high` are
+    the loop's. A signal is one number, or a tuple where the law has several.
+    """
+
+    period: float = 1.0
+    low: float = -math.inf
+    high: float = math.inf
+
+    parameters = tuple[Parameter, ...]()
+    setpoints = measurements = outputs = 1
+    shared = tuple[str, ...](("period", "low", "high"))
+    """The attributes that may change without a new recording, and so without a new kernel."""
+
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
+        """The state of a loop that is at rest with this reading and this output."""
+        return ()
+
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        """The output, and the next state."""
+        raise LawError("It has no step. Define step(self, p, state, setpoint, measured)")
+
+    def guess(self, frequencies: np.ndarray, response: np.ndarray) -> Mapping[str, float]:
+        """Values to search near, from the plant's response at these frequencies in rad/s."""
+        return {}
+
+    def clamp(self, wanted: Any) -> Any:
+        """To the limits. The output is clamped in any case, but anti-windup needs to know."""
+        return np.clip(wanted, self.low, self.high)
+
+    def at(self, period: float, low: float = -math.inf, high: float = math.inf) -> Self:
+        return self.having(period=period, low=low, high=high)
+
+    def having(self, **changes: Any) -> Self:
+        """A copy with other values of `shared` attributes."""
+        vars(changed := copy.copy(self)).update(changes)
+        return changed
+
+    @property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    @property
+    def settings(self) -> Floats:
+        return tuple(map(float, flat([getattr(self, name) for name in self.shared])))
+
+    @cached_property
+    def recording(self) -> Recording:
+        return record_law(self)
+
+
+def record_law(law: ControlLaw) -> Recording:
+    name, parameters, tape = type(law).__name__, flat(law.parameters), Tape()
+    if not all(isinstance(each, Parameter) for each in parameters) or (
+        len({each.name for each in parameters}) < len(parameters)
+    ):
+        raise LawError(f"Give {name} parameters of distinct names, as (Gain('k'), Time('lag'))")
+    settings = {key: tape.inputs(len(flat(getattr(law, key)))) for key in law.shared}
+    law = law.having(
+        **{k: v if isinstance(getattr(law, k), tuple) else v[0] for k, v in settings.items()}
+    )
+    named: Any = namedtuple("Parameters", [each.name for each in parameters])  # type: ignore[misc]
+    p = named(*tape.inputs(len(parameters)))
+    fixed, signals = [*settings.values(), p], (law.setpoints, law.measurements, law.outputs)
+    setpoints, measured, outputs = (signal(tape.inputs(count)) for count in signals)
+
+    start = _recorded(name, law.start, fixed, p, measured, outputs)
+    state = tape.inputs(len(start.outputs))
+    step = _recorded(name, _within_limits(law), fixed, p, state, setpoints, measured)
+    return Recording(name, parameters, len(flat(fixed)) - len(p), *signals, start, step)
+
+
+def signal(values: Sequence[Any]) -> Any:
+    """As `start` and `step` get it."""
+    return values[0] if len(values) == 1 else tuple(values)
+
+
+def _within_limits(law: ControlLaw) -> Callable[..., Floats]:
+    def step(*arguments: Any) -> Floats:
+        found = flat(law.step(*arguments))
+        return *map(law.clamp, found[: law.outputs]), *found[law.outputs :]
+
+    return step
+
+
+def _recorded(name: str, method: Callable[..., Any], fixed: Any, p: Any, *signals: Any) -> Graph:
+    try:
+        graph, again = (graph_between([fixed, signals], method(p, *signals)) for _ in range(2))
+    except Exception as error:
+        cause = str(error) if isinstance(error, LawError) else f"It raised {error!r}. Correct it"
+        machinery = Path(np.__file__).parent, Path(__file__).parents[1]
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [f for f in frames if not any(map(Path(f.filename).is_relative_to, machinery))]
+        if not own and error.__suppress_context__:  # A part of this law has named its line.
+            raise
+        where = f"{own[-1].filename}, line {own[-1].lineno}, `{own[-1].line}`" if own else name
+        raise LawError(f"{where}: in {method.__name__}: {cause}.") from None
+    if graph != again:
+        raise LawError(
+            f"{name}.{method.__name__} answers the same values differently each time. Keep what "
+            "changes in the state, not in self, and draw no random numbers."
+        )
+    return graph

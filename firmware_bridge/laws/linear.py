@@ -1,0 +1,165 @@
+"""A law's answer to small signals, from the slopes of its recorded step.
+
+Polynomials are in rising powers of 1 − 1/z, which keeps their digits when sampling is fast.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.graph.graph import Floats, flat, record
+from firmware_bridge.graph.value import apply
+from firmware_bridge.laws.law import Recording
+
+Polynomial = list[Any]
+
+_SLOPES: dict[str, Callable[..., Any]] = {
+    "add": lambda value, a, b, da, db: da + db,
+    "subtract": lambda value, a, b, da, db: da - db,
+    "multiply": lambda value, a, b, da, db: da * b + a * db,
+    "divide": lambda value, a, b, da, db: (da - value * db) / b,
+    "minimum": lambda value, a, b, da, db: apply("where", a > b, db, da),
+    "maximum": lambda value, a, b, da, db: apply("where", a < b, db, da),
+    "where": lambda value, chooses, a, b, _, da, db: apply("where", chooses, da, db),
+    "positive": lambda value, a, da: da,
+    "negative": lambda value, a, da: -da,
+    "absolute": lambda value, a, da: apply("where", a < 0, -da, da),
+    "sqrt": lambda value, a, da: da / (2 * value),
+    "exp": lambda value, a, da: da * value,
+    "log": lambda value, a, da: da / a,
+    "sin": lambda value, a, da: da * np.cos(a),
+    "cos": lambda value, a, da: -da * np.sin(a),
+    "tanh": lambda value, a, da: da * (1 - value * value),
+    # A staircase counts as its mean slope. Comparisons have none.
+    "floor": lambda value, a, da: da,
+    "rint": lambda value, a, da: da,
+}
+
+
+@dataclass
+class _Dual:
+    value: Any
+    slope: Any = 0.0
+
+
+class Linearised:
+    """The law without its limits. `fixed` holds its settings and its parameters' values."""
+
+    def __init__(self, law: Recording) -> None:
+        self.law, self._fixed = law, law.settings + len(law.parameters)
+        signals = law.step.inputs - self._fixed
+        self._step = record(
+            lambda f, s: law.step(f[0], -math.inf, math.inf, f[3:], s), self._fixed, signals
+        )
+        degrees = self._step([0] * self._fixed, [1] * signals, apply=_degree, constant=lambda _: 0)
+        self.is_exact = max(degrees) <= 1
+        """Whether the law is linear within its limits."""
+
+    def slopes(self, fixed: Floats, *signals: Any) -> list[Floats]:
+        """Of the outputs and the next state: a column for each state, setpoint and measurement."""
+
+        def column(by: int) -> Floats:
+            duals = (_Dual(x, float(at == by)) for at, x in enumerate(flat((fixed, signals))))
+            results = self._step(*duals, apply=_differentiate, constant=_Dual)
+            return tuple(result.slope for result in results)
+
+        return [column(by) for by in range(self._fixed, self._step.inputs)]
+
+    def feedback(self, fixed: Floats, level: Any, output: Any, error: Any) -> list[Polynomial]:
+        """From −measured to output, as numerator and denominator, with `error` from that rest."""
+        state = self.law.start(fixed, level, output)
+        *by_state, _, by_reading = self.slopes(fixed, state, level + error, level)
+        fraction = _transfer(by_state, [-slope for slope in by_reading])
+        # An integrator that nothing feeds, as with ki = 0, would count as an unstable pole.
+        for _ in range(_integrators(fraction[1])):
+            hidden = fraction[0][0] == 0
+            fraction = [
+                [apply("where", hidden, b, a) for a, b in pairwise([*p, 0.0])] for p in fraction
+            ]
+        return fraction
+
+    def tail(self, fixed: Floats, state: Floats, setpoint: Any, output: Any) -> Any:
+        """The sum of all later errors, if the loop settles at this setpoint and output.
+
+        It is what the integrator must add to the output that the law would reach with no error.
+        """
+        numerator, denominator = (
+            self.feedback(fixed, setpoint, output, 0.0) if self.is_exact else ([0.0], [1.0])
+        )
+        if len(denominator) < 2 or _is_zero(numerator[0]):
+            return 0.0
+        now, *after = self._step(fixed, state, setpoint, setpoint)
+        moves = [later - earlier for later, earlier in zip(after, state, strict=True)]
+        drift, lags = _transfer(self.slopes(fixed, state, setpoint, setpoint)[:-2], [0.0, *moves])
+        missing = output - now - drift[_integrators(lags)] / lags[_integrators(lags)]
+        integrates = (denominator[0] == 0) & (numerator[0] != 0)
+        return apply("where", integrates, missing * denominator[1] / numerator[0], 0.0)
+
+
+linearised = functools.cache(Linearised)
+
+
+def linked(by_state: Sequence[Floats], outputs: int, driven: list[int]) -> list[int]:
+    """The states on a way from the `driven` ones to an output."""
+    feeds = np.array([[not _is_zero(slope) for slope in column] for column in by_state], bool)
+    feeds = feeds.reshape(len(by_state), outputs + len(by_state))
+    reached, seen = np.isin(range(len(feeds)), driven), feeds[:, :outputs].any(axis=1)
+    for _ in feeds:
+        reached, seen = reached | reached @ feeds[:, outputs:], seen | feeds[:, outputs:] @ seen
+    return np.flatnonzero(reached & seen).tolist()
+
+
+def _transfer(by_state: Sequence[Floats], by_input: Sequence[Any]) -> list[Polynomial]:
+    """To the one output: the determinants of [[I − A/z, −B/z], [C, D]] and of I − A/z."""
+    kept = linked(by_state, 1, [i for i, b in enumerate(by_input[1:]) if not _is_zero(b)])
+    columns = [*(by_state[j] for j in kept), by_input]
+    rows = [
+        [[float(at == j) - column[1 + i], column[1 + i]] for j, column in enumerate(columns)]
+        for at, i in enumerate(kept)
+    ]
+    return [_determinant([*rows, [[column[0]] for column in columns]])[:-1], _determinant(rows)]
+
+
+def _determinant(rows: list[list[Polynomial]]) -> Polynomial:
+    """By minors, which skips the many zeros and keeps an integrator's own exact."""
+
+    @functools.cache
+    def minor(columns: tuple[int, ...]) -> Polynomial:
+        total: Polynomial = [0.0] * len(columns) + [float(not columns)]
+        for place, column in enumerate(columns):
+            for power, factor in enumerate(rows[-len(columns)][column]):
+                rest = [] if _is_zero(factor) else minor(columns[:place] + columns[place + 1 :])
+                for at, term in enumerate(rest, power):
+                    total[at] = apply("subtract" if place % 2 else "add", total[at], factor * term)
+        return total
+
+    return minor(tuple(range(len(rows))))
+
+
+def _integrators(denominator: Polynomial) -> int:
+    return next(power for power, term in enumerate(denominator) if not _is_zero(term))
+
+
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, float) and value == 0
+
+
+def _differentiate(operation: str, *operands: _Dual) -> _Dual:
+    values, slopes = [each.value for each in operands], [each.slope for each in operands]
+    value = apply(operation, *values)
+    if operation not in _SLOPES or all(map(_is_zero, slopes)):
+        return _Dual(value)
+    return _Dual(value, _SLOPES[operation](value, *values, *slopes))
+
+
+def _degree(operation: str, *degrees: int) -> int:
+    """In the signals. 2 stands for anything beyond linear."""
+    if operation in ("add", "subtract", "negative") or (operation, degrees[0]) == ("where", 0):
+        return max(degrees)
+    scales = operation == "multiply" or (operation, degrees[-1]) == ("divide", 0)
+    return min(sum(degrees) * (1 if scales else 2), 2)

@@ -1,0 +1,1 @@
+"""How good a controller is: the spec, the problem that it poses, and the figures."""

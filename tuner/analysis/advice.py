@@ -1,0 +1,119 @@
+"""What the user should know before trusting a design."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from firmware_bridge.export.target import Handover
+from tuner.analysis.metrics import run_long
+from tuner.analysis.problem import Problem
+from tuner.analysis.scenarios import widest_steps
+from tuner.analysis.spec import Spec
+from tuner.notices import Notice, warning
+from tuner.results.metrics import Metrics
+from tuner.results.model import Model
+from tuner.results.requirements import Requirements
+
+
+def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[Notice]:
+    spec, plant, asked = problem.spec, problem.plant, problem.spec.requirements
+    if plant.delay < 0.01 * spec.period and plant.period is None:
+        yield warning(
+            "no-dead-time",
+            "The model has no dead time, so only the period and its own lags bound the gains. "
+            "A real loop has more lag than that: add what you know of it, or use a longer --period.",
+        )
+    if spec.model:
+        yield from _about_the_log(spec, spec.model)
+    if asked.ms > 2:
+        text = f"An Ms limit of {asked.ms:g} leaves little room for model error. 1.2 to 2 is usual."
+        yield warning("high-ms", text)
+    yield from _about_rest(problem, values, metrics)
+    handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, "", ())
+    yield from about_firmware(asked, handover, metrics)
+    # A rate limit or a nonlinearity can turn a large step into a swing that never ends.
+    for scenario in widest_steps(problem, values) if spec.sized and asked.limits else ():
+        if not run_long(problem, scenario, values).bounded:
+            yield warning(
+                "large-step",
+                f"After a setpoint step of {scenario.size:.3g}, larger than those tuned for, the "
+                "loop never comes to rest. Ramp large changes of setpoint, or tune with that --step.",
+                step=scenario.size,
+            )
+            break
+
+
+def about_firmware(asked: Requirements, handover: Handover, metrics: Metrics) -> Iterator[Notice]:
+    """Where a target's real firmware will depart from the twin that was simulated."""
+    firmware = asked.firmware
+    yield from (warning("firmware", text) for text in firmware.cautions(handover))
+    if (margin := metrics.delay_margin) and margin < 2 * firmware.hold:
+        yield warning(
+            "held-output",
+            f"{asked.target} holds back small changes of output for up to {firmware.hold:g} s, "
+            f"which is not simulated, and the delay margin is only {margin:.2g} s. Expect slower "
+            "settling or a ripple, or tune with a lower --ms.",
+        )
+
+
+def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[Notice]:
+    asked = problem.spec.requirements
+    if metrics.setpoint_iae is None:
+        yield warning(
+            "restless-step",
+            "Within the output limits, the setpoint step never comes to rest. Ramp the setpoint, "
+            "or tune with --goal balanced.",
+        )
+    elif metrics.settling_time is None:
+        yield warning(
+            "leaves-band",
+            "After a setpoint step the output keeps straying by over 2% of it, from noise, "
+            "friction or the sensor's steps. If that matters, tune with --max-settling-time.",
+        )
+    if metrics.load_iae is None:
+        text = "The response to a load does not come to rest. Tune with --goal balanced."
+        yield warning("restless-load", text)
+    elif asked.goal == "setpoint" and problem.integrates and metrics.settling_time:
+        integral, proportional = problem.feedback(values[None])[0][0, 0, :2]
+        if abs(problem.spec.period * proportional) > 10 * metrics.settling_time * abs(integral) > 0:
+            seconds = abs(problem.spec.period * proportional / integral)
+            yield warning(
+                "slow-load",
+                f"Tuned for setpoints alone, the loop takes about {seconds:.2g} s to work off a "
+                "load. If loads occur, use --goal balanced.",
+                seconds=seconds,
+            )
+    lasting = metrics.load_steady_error or 0.0
+    if not problem.integrates:
+        bias = asked.firmware.bias.format(name="controller", output=asked.operating_input)
+        text = f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}."
+        yield warning("no-integral", text + f" {bias}" * bool(asked.operating_input), error=lasting)
+    elif left := max(metrics.setpoint_steady_error or 0, lasting * abs(asked.load or 1)):
+        yield warning(
+            "hunting",
+            f"The loop does not come fully to rest: it goes on straying by up to {left:.2g}. "
+            "Friction, play or a steep spot in the plant can do that. See the report's responses.",
+            error=left,
+        )
+
+
+def _about_the_log(spec: Spec, model: Model) -> Iterator[Notice]:
+    limits, (least, most) = spec.requirements.limits, model.input_range
+    if limits is None:
+        yield warning(
+            "no-limits",
+            "No --limits were given, so the output is unbounded, the integral is never unwound, "
+            "and noise is judged against the logged input's range. Give the actuator's limits.",
+        )
+    elif least < limits[0] or most > limits[1]:
+        yield warning(
+            "log-beyond-limits",
+            f"The logged input runs from {least:g} to {most:g}, outside --limits {limits[0]:g} "
+            f"{limits[1]:g}. The gains are in the log's units: check that your output uses the same.",
+        )
+    if spec.period < model.period / 2 and model.delay < model.period:
+        yield warning(
+            "period-below-log",
+            f"The period is shorter than the log's {model.period:g} s, which cannot show a dead "
+            "time that short. Log at the controller's own period.",
+        )

@@ -1,0 +1,87 @@
+"""A stored design's controller on its own linear models, and how its figures have moved."""
+
+import math
+
+import numpy as np
+from msgspec.structs import asdict, replace
+
+from tuner.analysis.metrics import frequency_figures, measure
+from tuner.analysis.problem import Problem
+from tuner.errors import InfeasibleError
+from tuner.loop.feedback import noise_gain
+from tuner.results.design import Design
+from tuner.results.metrics import Metrics, number
+from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
+
+EDITED = "The design was edited after tuning"
+_LINEAR = ["ms", "noise_gain", "small_step_overshoot_percent"]
+
+
+def ruined(how: str) -> InfeasibleError:
+    return InfeasibleError(f"{EDITED}, and {how}. Undo the edit, or tune again.")
+
+
+def about_edits(design: Design, problem: Problem, values: np.ndarray, suspect: bool) -> str | None:
+    """What an edit has changed, if the figures show one or it is `suspect` anyway."""
+    stored = design.metrics
+    if stored.ms is None:
+        loudness = float(noise_gain(problem.feedback(values[None])[0]).max())
+        same = not suspect and _agree("noise_gain", stored.noise_gain, loudness)
+        return None if same else "It has no model, so nothing has checked that it is stable."
+    if not (now := measure(problem, values)):
+        raise ruined("its gains are unstable on its model")
+    if design.cases or design.requirements.load is not None:
+        # These responses came from plants or flaws that the linear model does not have.
+        unlike = "setpoint_iae", "load_iae", "overshoot_percent", "settling_time"
+        stored = replace(stored, **dict.fromkeys(unlike))
+    # With cases, the design's own figures also cover points between them, which are not stored.
+    _, *by_case = frequency_figures(problem, values)[1].values() if design.cases else [{}]
+    pairs = [(case.metrics, new) for case, new in zip(design.cases, by_case, strict=True)]
+    names = _LINEAR + ["overshoot_percent", *["setpoint_iae"] * problem.integrates] * (not pairs)
+    if not suspect and all(
+        _agree(name, getattr(old, name), new.get(name))
+        for old, new in pairs or [(stored, asdict(now))]
+        for name in names
+    ):
+        return None
+    if fate := ruin(stored, now):
+        raise ruined(f"its gains {fate}")
+    return f"On its linear model, that changes {changes(stored, now, design.requirements)}."
+
+
+def _agree(name: str, stored: float | None, now: float | None) -> bool:
+    if stored is None or now is None:
+        return stored is None
+    return math.isclose(stored, now, rel_tol=2e-3, abs_tol=0.02 * name.endswith("percent"))
+
+
+def ruin(before: Metrics, after: Metrics | None) -> str | None:
+    """What the gains now do, if it rules them out."""
+    if after is None or None in after.rival_ms:
+        return "are unstable" + " on a plausible model" * bool(after)
+    restless = any(
+        getattr(after, iae) is None and getattr(before, iae) is not None
+        for iae in ("load_iae", "setpoint_iae")
+    )
+    return "never come to rest" if restless else None
+
+
+def changes(before: Metrics, after: Metrics, asked: Requirements) -> str:
+    rival, now = (max(filter(None, side.rival_ms), default=None) for side in (before, after))
+    small, small_now = (side.small_step_overshoot_percent for side in (before, after))
+    rows = (
+        ("Ms", before.ms, after.ms, "", asked.ms),
+        ("Ms on plausible models", rival, now, "", RIVAL_ALLOWANCE * asked.ms),
+        ("overshoot", before.overshoot_percent, after.overshoot_percent, "%", asked.max_overshoot),
+        ("overshoot on small steps", small, small_now, "%", asked.max_overshoot),
+        ("settling", before.settling_time, after.settling_time, " s", asked.max_settling_time),
+        ("setpoint IAE", before.setpoint_iae, after.setpoint_iae, "", None),
+        ("load IAE", before.load_iae, after.load_iae, "", None),
+        ("noise gain", before.noise_gain, after.noise_gain, "", asked.max_noise_gain),
+    )
+    return ", ".join(
+        f"{label} from {number(old)}{unit} to {number(new)}{unit}"
+        + ("" if limit is None or new <= 1.005 * limit else f" (over the limit of {limit:.4g})")
+        for label, old, new, unit, limit in rows
+        if old is not None and new is not None
+    )

@@ -1,0 +1,99 @@
+"""The requirements beyond Ms: how far candidates miss them, as numbers and in words."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tuner.results.metrics import Metrics
+from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
+
+SETTLING_BAND = 0.02
+
+
+class Limit(NamedTuple):
+    """A miss is counted as a share of the limit, or of `floor` if that is more."""
+
+    requirement: str
+    figure: str
+    label: str
+    unit: str
+    floor: float = 0.0
+
+    @property
+    def way(self) -> int:
+        return -1 if self.requirement.startswith("min") else 1
+
+    def miss(self, bound: float, value: Any) -> Any:
+        """Positive beyond the bound. A bound of 0 allows a trace, as any simulation has one."""
+        return self.way * (value - max(bound, 1e-3 * self.floor)) - 1e-9 * bound
+
+
+LIMITS = (
+    Limit("max_overshoot", "overshoot_percent", "overshoot", "%", floor=10.0),
+    Limit("max_settling_time", "settling_time", "settling time", " s"),
+    Limit("min_gain_margin", "gain_margin", "gain margin", "×"),
+    Limit("min_phase_margin", "phase_margin", "phase margin", "°"),
+)
+UNLIMITED = dict.fromkeys(limit.requirement for limit in LIMITS)
+_SMALL_STEP = LIMITS[0]._replace(
+    figure="small_step_overshoot_percent", label="overshoot on small steps"
+)
+_ALWAYS = Limit("ms", "ms", "Ms", ""), Limit("max_noise_gain", "noise_gain", "noise gain", "")
+
+
+def is_limited(asked: Requirements) -> bool:
+    return limits_time(asked) or limits_margins(asked)
+
+
+def limits_time(asked: Requirements) -> bool:
+    return asked.max_overshoot is not None or asked.max_settling_time is not None
+
+
+def limits_margins(asked: Requirements) -> bool:
+    return asked.min_gain_margin is not None or asked.min_phase_margin is not None
+
+
+def _in_force(figures: Mapping[str, Any]) -> tuple[Limit, ...]:
+    return LIMITS if figures.get(_SMALL_STEP.figure) is None else (*LIMITS, _SMALL_STEP)
+
+
+def shortfall(asked: Requirements, figures: Mapping[str, Any]) -> Any:
+    """The sum of the misses among these figures, which may be arrays. 0 if all limits are met."""
+    total = 0.0
+    for limit in _in_force(figures):
+        bound, value = getattr(asked, limit.requirement), figures.get(limit.figure, ())
+        if bound is not None and limit.figure in figures:
+            miss = limit.miss(bound, math.inf if value is None else value)
+            total = total + np.clip(miss / max(bound, limit.floor), 0.0, 1e6)
+    return total
+
+
+def judged(asked: Requirements, figures: Mapping[str, Any]) -> dict[str, Any]:
+    """A loop with a lasting error comes to rest, but has not settled at its setpoint."""
+    lasts = (figures.get("setpoint_steady_error") or 0.0) > SETTLING_BAND * abs(asked.step)
+    return {**figures, "settling_time": None} if lasts else dict(figures)
+
+
+def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
+    """Each requirement that these metrics fail, and by how much."""
+    figures = judged(asked, {name: getattr(metrics, name) for name in metrics.__struct_fields__})
+    found, lasting = [], metrics.setpoint_steady_error
+    for limit in (*_ALWAYS, *_in_force(figures)):
+        bound, value, unit = getattr(asked, limit.requirement), figures[limit.figure], limit.unit
+        if bound is None or (value is None and limit.way < 0):
+            continue
+        if value is None:
+            cause = f", with a lasting error of {lasting:.3g}" if lasting else ""
+            found.append(f"{limit.label} is unbounded{cause}, against a limit of {bound:.4g}{unit}")
+        elif (miss := limit.miss(bound, value)) > 0:
+            by = f"{miss:.3g}{unit.replace('%', ' points')} {'over' if limit.way > 0 else 'under'}"
+            found.append(
+                f"{limit.label} is {value:.4g}{unit}, which is {by} the limit of {bound:.4g}{unit}"
+            )
+    worst = max((peak or math.inf for peak in metrics.rival_ms), default=0.0)
+    if worst > RIVAL_ALLOWANCE * asked.ms:
+        state = "the loop is unstable" if math.isinf(worst) else f"Ms is {worst:.3g}"
+        found.append(f"on another plausible model {state}")
+    return found

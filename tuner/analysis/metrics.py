@@ -1,0 +1,146 @@
+"""The figures by which a user judges one controller."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tuner.analysis.limits import SETTLING_BAND
+from tuner.analysis.problem import Problem
+from tuner.analysis.spec import Scenario
+from tuner.loop.feedback import noise_gain
+from tuner.loop.margins import margins
+from tuner.loop.settling import Settled, settle
+from tuner.results.design import Case
+from tuner.results.metrics import Metrics
+from tuner.results.plant import StoredPlant
+
+Figures = dict[str, Any]
+"""Some of the fields of Metrics."""
+
+_MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin"
+
+
+def measure(problem: Problem, values: np.ndarray) -> Metrics | None:
+    """None if the loop is unstable."""
+    return measure_cases(problem, values)[0]
+
+
+def measure_cases(problem: Problem, values: np.ndarray) -> tuple[Metrics | None, list[Case]]:
+    """With each operating point's own figures, unless there is only one linear plant."""
+    spec, (peaks, by_model) = problem.spec, frequency_figures(problem, values)
+    if len(by_model) < len(spec.own_models):
+        return None, []
+    in_time = time_figures(problem, values)
+    others = [
+        peak if math.isfinite(peak) else None for peak in peaks[1 : 1 + len(spec.alternatives)]
+    ]
+    metrics = Metrics(**worst(by_model.values()), **worst(in_time), rival_ms=others)
+    at_point = {id(spec.models[index]): figures for index, figures in by_model.items()}
+    cases = [
+        Case(
+            *(StoredPlant.of(point.name, point.linear), point.output, point.input),
+            Metrics(**figures, **at_point[id(point)], rival_ms=[]),
+        )
+        for point, figures in zip(spec.points, in_time, strict=True)
+        if len(spec.points) > 1 or point.is_nonlinear
+    ]
+    return metrics, cases
+
+
+def frequency_figures(
+    problem: Problem, values: np.ndarray
+) -> tuple[list[float], dict[int, Figures]]:
+    """Ms on every model, and the figures on those of the spec's own that are stable.
+
+    Ms and noise gain are the worst over a nonlinear law's probes, and margins those of the first.
+    """
+    found = problem.feedback(values[None])
+    grids, by_model = problem.grids(found), {}
+    peaks = [float(grid.ms(rows).max()) for grid, rows in zip(grids, found, strict=True)]
+    for at in (at for at in problem.spec.own_models if math.isfinite(peaks[at])):
+        response = partial(grids[at].open_loops, found[at][0, 0])
+        figures = margins(response, grids[at].frequencies, response())._asdict()
+        by_model[at] = figures | {"ms": peaks[at], "noise_gain": float(noise_gain(found[at]).max())}
+        if problem.is_linear:
+            error = settled(problem, problem.small_step(at), values).error
+            by_model[at]["small_step_overshoot_percent"] = 100 * max(0.0, float(-error.min()))
+    return peaks, by_model
+
+
+def time_figures(problem: Problem, values: np.ndarray) -> list[Figures]:
+    """For each operating point, the worst over its steps and loads."""
+    steps = [each for each in problem.spec.scenarios if each.main and each.goal != "profile"]
+    return [
+        worst(_figures(problem, each, values) for each in steps if each.point is point)
+        for point in problem.spec.points
+    ]
+
+
+def settled(problem: Problem, scenario: Scenario, values: np.ndarray) -> Settled:
+    return settle(problem.loop(scenario), values, scenario.stimulus)
+
+
+def run_long(problem: Problem, scenario: Scenario, values: np.ndarray, *worse: float) -> Settled:
+    """Noise never lets a response settle, so this runs for three times the scenario's steps.
+
+    The IAE is that of the first two thirds. The rest tells whether the loop still swings.
+    """
+    sketch = problem.loop(scenario, *worse).sketch(values, scenario.stimulus, 3 * scenario.steps)
+    spec, trace, stride, error = problem.spec, sketch.trace, sketch.stride, sketch.error
+    if not np.abs(error).max() < 1e100:
+        return Settled(trace, error, math.inf, bounded=False, stride=stride)
+    counted, late = np.split(error, [2 * len(error) // 3])
+    grain = scenario.point.dynamics.effect("quantisation") + 3 * (spec.requirements.noise or 0.0)
+    peak = np.abs(counted[: len(error) // 3]).max()
+    lasting = 0.0 if problem.integrates else float(late.mean())
+    left = float(np.abs(late - lasting).max())
+    iae = stride * spec.period * float(np.abs(counted).sum())
+    hunting = left * (left > 0.05 * peak + 2 * grain)
+    bounded = bool(left <= 0.25 * peak + 2 * grain)
+    return Settled(trace, error, iae, bounded, lasting, hunting, stride)
+
+
+def worst(many: Iterable[Figures]) -> Figures:
+    """Of each figure. For a margin, None is the best there is; for the others, the worst."""
+    columns: dict[str, list[float | None]] = {}
+    for figures in many:
+        for name, value in figures.items():
+            columns.setdefault(name, []).append(value)
+
+    def pick(name: str, values: list[float | None]) -> float | None:
+        known = [value for value in values if value is not None]
+        if name.endswith("margin"):
+            return (min if name in _MORE_IS_BETTER else max)(known, default=None)
+        return max(known) if len(known) == len(values) else None
+
+    return {name: pick(name, values) for name, values in columns.items()}
+
+
+def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figures:
+    """IAE is per unit of load, or as for a step of the size in the requirements."""
+    spec, goal, step = problem.spec, scenario.goal, scenario.size
+    response = (run_long if spec.sized else settled)(problem, scenario, values)
+    if not spec.sized and problem.integrates:
+        response = response._replace(lasting=0.0)
+    elif not spec.sized:  # The error lasts, so the scenario's own length ends its IAE.
+        counted = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps).counted
+        response = response._replace(iae=counted)
+    scale = abs((spec.requirements.step if goal == "setpoint" else 1.0) / step)
+    if not response.bounded:
+        of_steps = ["overshoot_percent", "settling_time"] * (goal == "setpoint")
+        return dict.fromkeys([f"{goal}_iae", f"{goal}_steady_error", *of_steps])
+    lasting = abs(response.lasting) * (abs(response.lasting) > 1e-5 * np.abs(response.error).max())
+    figures = {
+        f"{goal}_iae": scale * response.iae,
+        f"{goal}_steady_error": scale * float(lasting + response.hunting),
+    }
+    if goal == "setpoint":
+        unsettled = response.steps_to_within(SETTLING_BAND * abs(step))
+        figures["overshoot_percent"] = 100 * max(0.0, float((-response.error / step).max()))
+        # One that is still leaving the band near the end would go on doing so.
+        settles = unsettled < 0.9 * response.steps
+        figures["settling_time"] = spec.period * unsettled if settles else None  # type: ignore[assignment]
+    return figures

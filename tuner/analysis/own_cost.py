@@ -1,0 +1,43 @@
+"""A cost that the user wrote: cost(time, setpoint, measured, output), on one scenario's arrays."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from plants.user_files import run_file
+from tuner.choices import COSTS
+from tuner.errors import InputError, one_of
+from tuner.loop.simulation import Trace
+
+Cost = str | Callable[..., float]
+
+_REMEDY = "Define cost(time, setpoint, measured, output), and return a number of 0 or more."
+
+
+def named_cost(given: Cost) -> tuple[str, Cost]:
+    """The name to store, and the cost itself."""
+    if callable(given):
+        return f"{getattr(given, '__name__', 'cost')}()", given
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not str(name).endswith(".py"):
+        return one_of("cost", name, [*COSTS, "a .py file"]), name
+    function = run_file(Path(name), InputError).get("cost")
+    if not callable(function):
+        raise InputError(f"{name} defines no cost. {_REMEDY}")
+    return Path(name).name, function
+
+
+def own_costs(function: Callable[..., float], traces: list[Trace], period: float) -> np.ndarray:
+    costs = np.full(len(traces), np.inf)
+    for index, trace in enumerate(traces):
+        if np.isfinite(trace.measured[-1]):
+            try:
+                with np.errstate(all="ignore"):
+                    costs[index] = float(function(period * np.arange(len(trace.output)), *trace))
+            except Exception as error:
+                raise InputError(f"Your cost failed with {error!r}. {_REMEDY}") from None
+    if (costs < 0).any() or (traces and np.isnan(costs).all()):
+        raise InputError(f"Your cost returned {min(costs):g}. {_REMEDY}")
+    return costs

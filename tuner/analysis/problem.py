@@ -1,0 +1,226 @@
+"""A spec and a law: the cost and the constraints of a batch of candidates."""
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.linear import linearised
+from plants.linear import LinearPlant
+from plants.sampling import sample
+from plants.stepping import linear_stepper
+from tuner.analysis.limits import SETTLING_BAND, limits_margins, limits_time, shortfall
+from tuner.analysis.own_cost import own_costs
+from tuner.analysis.spec import Scenario, Spec
+from tuner.loop.feedback import feedback, halves, noise_gain, sharp_roots
+from tuner.loop.margins import rough_margins
+from tuner.loop.meters import FullMeter
+from tuner.loop.robustness import Robustness
+from tuner.loop.simulation import Loop, Stimulus
+from tuner.results.requirements import RIVAL_ALLOWANCE
+
+Feedback = list[np.ndarray]
+"""For each of the spec's models, rows of `loop.feedback` by probe and by candidate. A linear law
+has one probe. Another has several sizes of error, the smallest first."""
+
+PROBED_ERRORS = 0.0, 0.03, -0.03, 0.3, -0.3, 1.0, -1.0
+"""Shares of the step at which a nonlinear law's slopes are taken."""
+
+_GRID_SLACK, _MARGIN_SLACK = 2e-4, 3e-3
+"""The search keeps this far inside the limits, to cover the error of its coarse grid."""
+
+
+@dataclass(eq=False)
+class Problem:
+    """A candidate is a row of the law's parameter values. `weights` are by goal.
+
+    `equivalents` may stand in for the law's slopes, as a describing function does.
+    """
+
+    spec: Spec
+    law: ControlLaw
+    integrates: bool
+    weights: Mapping[str, float] = field(default_factory=dict)
+    equivalents: Callable[[np.ndarray], Feedback] | None = None
+    _missed: list[tuple[complex, ...]] = field(default_factory=list)
+
+    def on(self, scenarios: Sequence[Scenario]) -> "Problem":
+        return replace(self, spec=replace(self.spec, scenarios=list(scenarios)))
+
+    def requiring(self, **changes: Any) -> "Problem":
+        return replace(self, spec=self.spec.requiring(**changes))
+
+    @property
+    def horizon(self) -> int:
+        return max(scenario.steps for scenario in self.spec.scenarios)
+
+    @property
+    def plant(self) -> LinearPlant:
+        """The nominal one, with the firmware's latency."""
+        return _delayed(self.spec.nominal.linear, self.spec.latency)
+
+    @functools.cached_property
+    def is_linear(self) -> bool:
+        """Whether the law is, within its limits."""
+        return linearised(self.law.recording).is_exact
+
+    def grid(self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()) -> Robustness:
+        plant = _delayed(self.spec.models[model].linear, self.spec.latency)
+        return _robustness(plant, self.spec.period, fine, roots)
+
+    def grids(self, found: Feedback) -> list[Robustness]:
+        """Fine ones, which also follow the first candidate's own resonances."""
+        roots = sharp_roots(found[0][0, 0], self.spec.period)
+        return [self.grid(model, roots=roots) for model in range(len(found))]
+
+    @functools.cached_property
+    def _search_grids(self) -> list[Robustness]:
+        models = range(len(self.spec.models))
+        return [self.grid(at, bool(self._missed), *self._missed[-1:]) for at in models]
+
+    def feedback(self, values: np.ndarray) -> Feedback:
+        models, step = self.spec.models, self.spec.requirements.step
+        if self.equivalents:
+            return self.equivalents(values)
+        if self.is_linear:
+            return [feedback(self.law, values)] * len(models)
+        points = np.array([(m.output, m.input, e * step) for m in models for e in PROBED_ERRORS])
+        rows = np.array(np.split(feedback(self.law, values, points), len(models)))
+        # Within a dead band there is no loop to judge, so the liveliest probe stands in.
+        liveliest = np.take_along_axis(rows, noise_gain(rows).argmax(1)[:, None, :, None], 1)
+        return list(np.where(halves(rows)[0].any(axis=-1, keepdims=True), rows, liveliest))
+
+    def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
+        """The least Ms limit that each candidate meets. Infinite if it is unstable or too noisy."""
+        asked, own = self.spec.requirements, self.spec.own_models
+        peaks = [
+            grid.ms(found[at], asked.max_noise_gain or np.inf).max(axis=0)
+            / (1.0 if at in own else RIVAL_ALLOWANCE)
+            for at, grid in enumerate(self.grids(found) if exact else self._search_grids)
+        ]
+        return functools.reduce(np.maximum, peaks) + (not exact) * _GRID_SLACK * min(
+            asked.ms - 1, 1
+        )
+
+    def confirm_ms(self, values: np.ndarray) -> bool:
+        """On the fine grid. If the coarse one has missed a peak, the search uses the fine one."""
+        found = self.feedback(values[None])
+        if missed := self.needed_ms(found, exact=True)[0] > self.spec.requirements.ms:
+            self._missed.append(sharp_roots(found[0][0, 0], self.spec.period))
+            vars(self).pop("_search_grids", None)
+        return not missed
+
+    def evaluate(self, values: np.ndarray, found: Feedback) -> tuple[np.ndarray, Any]:
+        """The costs, and how far the limits beyond Ms and noise gain are missed."""
+        costs, figures = self.simulate(values)
+        if limits_margins(self.spec.requirements):
+            loops = (self._search_grids[at].open_loops(found[at][0]) for at in self.spec.own_models)
+            least = (1 - _MARGIN_SLACK) * np.min([rough_margins(each) for each in loops], axis=0)
+            figures |= {"gain_margin": least[0], "phase_margin": least[1]}
+        return costs, shortfall(self.spec.requirements, figures)
+
+    def simulate(self, values: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Each goal's mean cost, on the worst plant; and the worst overshoot and settling time."""
+        by_plant: dict[int, Any] = {}
+        figures: dict[str, Any] = {}
+        with np.errstate(all="ignore"):  # A candidate may run away.
+            for scenario, loop, meter, weight in self._runs:
+                costs, totals = self._run(scenario, loop, meter, values)
+                if weight:
+                    plant = id(scenario.point.dynamics)
+                    by_plant[plant] = by_plant.get(plant, 0.0) + weight * costs
+                for name, figure in _step_figures(scenario, totals, self.spec.period).items():
+                    figures[name] = np.fmax(figures.get(name, 0.0), figure)
+        return np.fmin(functools.reduce(np.maximum, by_plant.values()), np.inf), figures
+
+    def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:
+        spec, point = self.spec, scenario.point
+        if spec.sized and scenario.goal != "small step":
+            stepper = point.dynamics.stepper(point, spec.period, added_delay + spec.latency, gain)
+            return Loop(self.law, *stepper, cached=not point.is_nonlinear)
+        law = self.law if scenario.goal in ("setpoint", "profile") else self.law.at(spec.period)
+        return Loop(law, *_stepper(_delayed(point.linear, spec.latency), spec.period))
+
+    def small_step(self, model: int) -> Scenario:
+        """One too small to saturate. It can overshoot more than a large one."""
+        point = self.spec.models[model]
+        stimulus = Stimulus(1.0, 0.0, point.linear.steady_input(1.0))
+        steps = max(each.steps for each in self.spec.scenarios if each.goal == "setpoint")
+        return Scenario("small step", point, stimulus, 1.0, steps=steps)
+
+    @functools.cached_property
+    def _runs(self) -> list[tuple[Scenario, Loop, FullMeter | None, float]]:
+        """A scenario of no weight is run only if a limit on time needs it."""
+        spec, asked = self.spec, self.spec.requirements
+        timed, runs = limits_time(asked), []
+        scenarios = [s for s in spec.scenarios if s.goal in self.weights or (timed and _is_step(s))]
+        if asked.max_overshoot is not None and self.is_linear:
+            scenarios += map(self.small_step, spec.own_models)
+        counts = Counter((id(each.point.dynamics), each.goal) for each in scenarios)
+        deadline = float(np.floor((asked.max_settling_time or np.inf) / spec.period + 1e-9))
+        for each in scenarios:
+            meter = FullMeter(float(np.sign(each.size)), SETTLING_BAND * abs(each.size), deadline)
+            weight = self.weights.get(each.goal, 0.0) / counts[id(each.point.dynamics), each.goal]
+            full = timed or spec.sized or spec.cost != "iae"
+            runs.append((each, self.loop(each), meter if full else None, weight))
+        return runs
+
+    def _run(
+        self, scenario: Scenario, loop: Loop, meter: FullMeter | None, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        spec, steps, size, h = self.spec, scenario.steps, abs(scenario.size), self.spec.period
+        if callable(spec.cost):
+            traces, totals = loop.traces(values, scenario.stimulus, steps, meter)
+            return own_costs(spec.cost, traces, h), totals
+        totals = loop.totals(values, scenario.stimulus, steps, meter)
+        goes_on = self.integrates and scenario.goal != "profile"
+        if spec.cost == "iae" and not spec.sized:
+            # The tail cost is exact once the error keeps its sign. So a short horizon does not
+            # flatter a slow candidate, and need not wait for one.
+            return h / size * (totals[1] + totals[0] if goes_on else totals[1]), totals
+        # Otherwise the error that is left counts as lasting half the scenario again.
+        (_, absolute, squared, timed, *_, last), tail = totals, 0.5 * steps * goes_on
+        if spec.cost == "ise":
+            return h * (squared + tail * last**2) / size**2, totals
+        summed = (
+            h * (timed + 1.25 * steps * tail * last)
+            if spec.cost == "itae"
+            else absolute + tail * last
+        )
+        return h * summed / size, totals
+
+
+def _is_step(scenario: Scenario) -> bool:
+    return scenario.goal in ("setpoint", "small step") and scenario.main
+
+
+def _step_figures(scenario: Scenario, totals: np.ndarray, period: float) -> dict[str, np.ndarray]:
+    if len(totals) == 2 or not _is_step(scenario):
+        return {}
+    (beyond, unsettled, late), size = totals[4:7], abs(scenario.size)
+    if scenario.goal == "small step":
+        return {"small_step_overshoot_percent": 100 * beyond}
+    # Settling time moves in jumps. Between them, the late error shows the way.
+    nearness = np.maximum(1 - SETTLING_BAND * size / late, 0.0)
+    return {
+        "overshoot_percent": 100 * beyond / size,
+        "settling_time": period * (unsettled + nearness),
+    }
+
+
+_robustness = functools.lru_cache(256)(Robustness)
+
+
+@functools.lru_cache(256)
+def _delayed(plant: LinearPlant, latency: float) -> LinearPlant:
+    return replace(plant, delay=plant.delay + latency) if latency else plant
+
+
+@functools.lru_cache(256)
+def _stepper(plant: LinearPlant, period: float) -> tuple[Any, int]:
+    sampled = sample(plant, period)
+    return linear_stepper(sampled), sampled.delay

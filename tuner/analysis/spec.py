@@ -1,0 +1,121 @@
+"""What a controller must do: on which plants, in which scenarios, and within which limits."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import msgspec
+
+from plants.dynamics import Dynamics, OperatingPoint
+from tuner.analysis.limits import is_limited
+from tuner.analysis.own_cost import Cost
+from tuner.loop.simulation import Stimulus
+from tuner.notices import Notice
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.results.plant import StoredPlant
+from tuner.results.requirements import Requirements
+
+UNIT_LOAD = Stimulus(0.0, 1.0, -1.0)
+
+
+class Scenario(NamedTuple):
+    """One simulation. `size` is its step or load. The metrics come from the `main` ones."""
+
+    goal: str
+    point: OperatingPoint
+    stimulus: Stimulus
+    size: float
+    main: bool = True
+    steps: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """The scenarios run at the `points`. Ms also holds `between` them, and with an allowance on
+    the `alternatives`, which are other models that a log allows.
+
+    `sized` says that a response depends on its size: then noise, limits and flaws are all in
+    force. `span` is the input's range, or a stand-in where it has no limits.
+    """
+
+    requirements: Requirements
+    period: float
+    nominal: OperatingPoint
+    points: list[OperatingPoint]
+    between: list[OperatingPoint] = field(default_factory=list)
+    alternatives: list[OperatingPoint] = field(default_factory=list)
+    scenarios: list[Scenario] = field(default_factory=list)
+    cost: Cost = "iae"
+    sized: bool = False
+    span: float = 1.0
+    model: Model | None = None
+    notices: tuple[Notice, ...] = ()
+
+    @classmethod
+    def of(cls, design: Design) -> "Spec":
+        """As far as a design stores it, which is `linearised`."""
+        level = next((case.setpoint for case in design.cases if case.plant.a == design.plant.a), 0)
+        spec = cls.on(design.plant, design.requirements, design.controller.period, level)
+        return replace(
+            spec,
+            between=[stored_point(c.plant, c.setpoint, c.operating_input) for c in design.cases],
+            alternatives=[stored_point(each, level, spec.nominal.input) for each in design.rivals],
+        ).linearised(round(design.search.horizon / spec.period))
+
+    @classmethod
+    def on(cls, plant: StoredPlant, asked: Requirements, period: float, level: float = 0) -> "Spec":
+        nominal = stored_point(plant, level, asked.operating_input)
+        return cls(requirements=asked, period=period, nominal=nominal, points=[nominal])
+
+    def linearised(self, steps: int = 0) -> "Spec":
+        """The IAE of one load and one step on the nominal linear plant, with Ms on every model."""
+        point, step, rest = self.nominal, self.requirements.step, self.nominal.input
+        stepped = Stimulus(step, 0.0, rest + point.linear.steady_input(step), rest)
+        scenarios = [
+            Scenario("load", point, UNIT_LOAD, 1.0, steps=steps),
+            Scenario("setpoint", point, stepped, step, steps=steps),
+        ]
+        simple: dict[str, Any] = {"points": [point], "cost": "iae", "sized": False}
+        return replace(self, between=self.peers, scenarios=scenarios, **simple)
+
+    def requiring(self, **changes: Any) -> "Spec":
+        return replace(self, requirements=msgspec.structs.replace(self.requirements, **changes))
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether `linearised` has the same cost."""
+        simple = self.cost == "iae" and all(each.goal != "profile" for each in self.scenarios)
+        return simple and len(self.points) == 1 and not self.sized
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks for nothing else either."""
+        return self.is_linear and not is_limited(self.requirements)
+
+    @property
+    def peers(self) -> list[OperatingPoint]:
+        return [point for point in self.points + self.between if point is not self.nominal]
+
+    @cached_property
+    def models(self) -> list[OperatingPoint]:
+        """Wherever Ms is limited."""
+        return [self.nominal, *self.alternatives, *self.peers]
+
+    @cached_property
+    def own_models(self) -> list[int]:
+        """The places in `models` of all but the alternatives."""
+        return [0, *range(1 + len(self.alternatives), len(self.models))]
+
+    @property
+    def nominal_points(self) -> list[OperatingPoint]:
+        return [point for point in self.points if point.dynamics is self.nominal.dynamics]
+
+    @property
+    def latency(self) -> float:
+        """The firmware's own, in seconds."""
+        return self.requirements.firmware.latency * self.period
+
+
+def stored_point(plant: StoredPlant, output: float, input: float) -> OperatingPoint:
+    return Dynamics(plant.name, plant.linear(), {}).under(input)._replace(output=output)

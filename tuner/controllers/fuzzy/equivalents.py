@@ -1,0 +1,108 @@
+"""The PID that fuzzy rules amount to for a steady swing: their describing function.
+
+A loop that passes with these is not proved stable. They keep a gentle centre from hiding high gain.
+"""
+
+import functools
+
+import numpy as np
+
+from firmware_bridge.fuzzy.law import FuzzyLaw, Mamdani, Sugeno
+from firmware_bridge.graph.graph import Floats
+from tuner.analysis.problem import Feedback, Problem
+from tuner.controllers.pid.coordinates import MAX_DERIVATIVE_GAIN
+from tuner.loop.feedback import feedback
+from tuner.loop.tabulation import Tabulation
+from tuner.results.fuzzy import Equivalent
+
+
+def equivalent_gains(
+    law: FuzzyLaw, values: np.ndarray, swings: np.ndarray, phases: int
+) -> np.ndarray:
+    """The native PID's gains, by swing and by candidate.
+
+    A row of `swings` holds the setpoint, the error's amplitude and its rate's. The rules are odd,
+    so `phases` points of half a cycle will do.
+    """
+    angles = np.pi * (np.arange(phases) + 0.5) / phases
+    waves, sizes = np.column_stack([np.sin(angles), np.cos(angles)]), swings[:, None, 1:]
+    setpoints = np.repeat(swings[:, None, :1], phases, axis=1)
+    table = np.concatenate([setpoints, sizes * waves, 2 * waves / (phases * sizes)], axis=-1)
+    sums = _harmonics(law.inference, law.side, len(law.levels))(law.settings, values, table)
+    (direct, braking, ki, integrated_rate), (tf, tt) = sums.transpose(2, 0, 1), values.T[:2]
+    # The integral of the rate is the error again, but through the rate's filter.
+    gains = (
+        direct + integrated_rate + ki * law.period,
+        ki,
+        braking - tf * integrated_rate,
+        tf,
+        1,
+        tt,
+    )
+    return np.stack(np.broadcast_arrays(*gains), axis=-1)
+
+
+@functools.cache
+def _harmonics(inference: Sugeno | Mamdani, side: int, levels: int) -> Tabulation:
+    def terms(settings: Floats, values: Floats, entry: Floats) -> Floats:
+        law, (*swing, sine, cosine) = shape.having(period=settings[0], levels=settings[3:]), entry
+        action, trim, _ = law.respond(law.coefficients(values), *swing)
+        return action * sine, action * cosine, trim * sine, trim * cosine
+
+    shape = FuzzyLaw(inference=inference, levels=(0.0,) * levels, side=side)
+    return Tabulation(terms, len(shape.settings), len(shape.parameters), 5)
+
+
+class Equivalents:
+    """For swings of each amplitude, at each frequency, on each of the `pid` problem's models."""
+
+    def __init__(
+        self,
+        pid: Problem,
+        law: FuzzyLaw,
+        amplitudes: np.ndarray,
+        frequencies: np.ndarray,
+        rate: float,
+        phases: int,
+    ) -> None:
+        self._pid, self._law, self._amplitudes, self._phases = pid, law, amplitudes, phases
+        # Without a schedule, the gains are the same at every setpoint.
+        levels = np.clip([point.output for point in pid.spec.models], law.levels[0], law.levels[-1])
+        setpoints, self._groups = np.unique(levels, return_inverse=True)
+        # The first probe gives the margins: the smallest swing, at the middle frequency.
+        grid = np.meshgrid(setpoints, amplitudes, np.roll(frequencies, -1), indexing="ij")
+        self._swings = np.stack([*grid[:2], np.minimum(grid[1] * grid[2], rate)], axis=-1)
+
+    def __call__(self, values: np.ndarray) -> Feedback:
+        rows = feedback(self._pid.law, (gains := self.gains(values)).reshape(-1, gains.shape[-1]))
+        rows = rows.reshape(*gains.shape[:-1], -1)
+        return [rows[group] for group in self._groups]
+
+    def gains(self, values: np.ndarray) -> np.ndarray:
+        """By setpoint, probe and candidate."""
+        found = equivalent_gains(self._law, values, self._swings.reshape(-1, 3), self._phases)
+        return found.reshape(len(self._swings), -1, *found.shape[1:])
+
+    def least_filter(self, values: np.ndarray) -> np.ndarray:
+        """The least tf that a PID may have, for the gains of any swing."""
+        # The equivalent kd is itself linear in tf, so two values of tf give it for all.
+        twice = np.tile(values, (2, 1))
+        twice[:, 0] = np.repeat([0.0, 1.0], len(values))
+        kp, _, kd, *_ = np.moveaxis(self.gains(twice), -1, 0)
+        at_0, at_1 = np.split(kd / (kp + 1e-300), 2, axis=-1)
+        return (at_0 / np.maximum(MAX_DERIVATIVE_GAIN - (at_1 - at_0), 1e-3)).max(axis=(0, 1))
+
+    def table(self, values: np.ndarray) -> list[Equivalent]:
+        """For one stable candidate: at each setpoint and amplitude, the gains of highest Ms."""
+        spec, gains, found = self._pid.spec, self.gains(values[None]), self(values[None])
+        rows: dict[tuple[float, float], Equivalent] = {}
+        for at in spec.own_models:
+            for probe, ms in enumerate(self._pid.grid(at).ms(found[at])[:, 0].tolist()):
+                place = (
+                    spec.models[at].output,
+                    float(self._amplitudes[probe // self._swings.shape[2]]),
+                )
+                if place not in rows or ms > rows[place].ms:
+                    kp, ki, kd, *_ = gains[self._groups[at], probe, 0].tolist()
+                    rows[place] = Equivalent(*place, kp, ki, kd, ms)
+        return [rows[place] for place in sorted(rows)]

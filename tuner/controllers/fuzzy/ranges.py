@@ -1,0 +1,50 @@
+"""How large and how quick the error can be, which the sets must cover and the checks must probe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_bridge.laws.pid import Gains
+from tuner.analysis.problem import Problem
+from tuner.specification.defaults import STEP_SHARE, reach
+
+
+class Ranges(NamedTuple):
+    """`frequencies` are the PID's crossover, its peak of sensitivity and one above, in rad/s."""
+
+    error: float
+    rate: float
+    frequencies: np.ndarray
+
+
+def ranges_of(problem: Problem, gains: np.ndarray) -> Ranges:
+    spec, asked, tf = problem.spec, problem.spec.requirements, Gains(*gains).tf
+    # A nonlinear plant's slope at one point says little of its whole range.
+    steps = [abs(scenario.size) for scenario in spec.scenarios if scenario.goal == "setpoint"]
+    spreads = [np.ptp([point.output for point in spec.points]), 0.5 * max(steps) / STEP_SHARE]
+    spreads += [np.ptp(asked.profile.setpoint)] if asked.profile else []
+    spreads += [] if spec.nominal.is_nonlinear else [spec.span * reach(problem.plant)]
+    # What the PID sees, were each of its scenarios of the whole range.
+    window, rate = 1 + int(tf / spec.period), 0.0
+    wholes = {"setpoint": max(spreads), "load": 0.5 * spec.span, "profile": 1.0}
+    for scenario in spec.scenarios:
+        closed = problem.loop(scenario)
+        setpoint, measured, _ = closed.trace(gains, scenario.stimulus, scenario.steps + window)
+        scale = max(wholes[scenario.goal] / abs(scenario.size), 1.5)
+        change = np.abs(measured[window:] - measured[:-window]).max()
+        rate = max(rate, scale * change / (window * spec.period))
+        spreads += [2 * np.abs(setpoint - measured).max()] * (scenario.goal == "load")
+    error = float(max(spreads))
+    grain = 5 * (asked.noise or 0.0) + 2 * spec.nominal.dynamics.effect("quantisation")
+    rate += grain / (spec.period + tf)
+
+    low, peak, high = telling_frequencies(problem, gains)
+    return Ranges(error, rate, np.array([low, peak, max(high, rate / error)]))
+
+
+def telling_frequencies(problem: Problem, pid: np.ndarray) -> tuple[float, float, float]:
+    check = problem.grid(0, fine=False)
+    loop = check.open_loops(problem.feedback(pid[None])[0][0, 0])[: check.followed]
+    peak = check.frequencies[np.nanargmin(np.abs(1 + loop))]
+    crossover = check.frequencies[: check.followed][np.abs(loop) > 1].max(initial=peak / 4)
+    return min(crossover, peak / 2), peak, 2.5 * peak

@@ -1,0 +1,91 @@
+"""The PID's coordinates, which keep its filter and its anti-windup in step with its gains."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.graph.graph import Floats
+from tuner.analysis.problem import Problem
+from tuner.loop.tabulation import Tabulation
+from tuner.search.space import Space
+from tuner.structures.coordinates import Coordinates
+
+MAX_DERIVATIVE_GAIN = 10.0
+"""tf is at least kd / (this · kp)."""
+
+HEAVY_FILTER = 1.0
+"""Where dead time dominates, there is often one optimum on each side of this fourth coordinate."""
+
+_KP, _KI, _KD, _FILTER, _WEIGHT = range(5)
+
+
+class PidCoordinates(Coordinates):
+    """A point is (ln|kp|, ln|ki|, ln|kd|, ln of tf over its least value, b)."""
+
+    def __init__(self, terms: str, problem: Problem, for_steps: bool) -> None:
+        self.problem, asked, period = problem, problem.spec.requirements, problem.spec.period
+        filter_time, i, d = asked.firmware.filter_time, "i" in terms, "d" in terms
+        self.free = np.array(
+            [True, i, d, d and not filter_time, for_steps and i and not filter_time]
+        )
+        self.scaled = np.arange(5) < _FILTER
+        most = (asked.max_noise_gain or np.inf) * (1 - 1e-9)
+        fixed = problem.plant.direction, period, filter_time(period) if filter_time else 0, most
+        self._settings = tuple(map(float, (*fixed, *self.free[_KI:])))
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return _decoder()(self._settings, points)[0]
+
+    def other_basin(self, centre: np.ndarray, radius: float) -> Space | None:
+        """With a heavy derivative filter if `centre` has a light one, or back."""
+        if not self.free[_FILTER]:
+            return None
+        space = self.box(centre, radius)
+        bounds = np.column_stack([space.low, space.high])
+        was_heavy = centre[_FILTER] > HEAVY_FILTER
+        bounds[self.free[:_FILTER].sum()] = (-0.2, 0.2) if was_heavy else (1.2 * HEAVY_FILTER, 3.5)
+        return Space(bounds)
+
+    def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        frequencies, response = self._plant_response()
+        pick = rng.integers(len(frequencies), size=count)
+        loop_gain, integral, derivative, filtering, weight = rng.uniform(
+            [-3.0, -5.0, -3.0, -3.0, 0.0], [1.0, 3.0, 2.0, 3.0, 1.2], (count, 5)
+        ).T
+        shape = 1 + 1j * (self.free[_KD] * np.exp(derivative) - self.free[_KI] * np.exp(integral))
+        kp = loop_gain - np.log(np.abs(response[pick] * shape) + 1e-300)
+        frequency = np.log(frequencies[pick])
+        ki, kd = kp + integral + frequency, kp + derivative - frequency
+        return np.column_stack([kp, ki, kd, filtering, weight])
+
+    def _ways(self) -> np.ndarray:
+        return np.array([[1.0, 2.0, 0.5, 0.0, 0.0], [1.0, 1.0, 1.0, 0.0, 0.0]])
+
+    def _bounds(self) -> np.ndarray:
+        return np.array([[-np.inf] * 3 + [0.0, 0.0], [np.inf] * 3 + [7.0, 1.0]])
+
+
+@functools.cache
+def _decoder() -> Tabulation:
+    return Tabulation(_decode, 8, 5, 0)
+
+
+def _decode(settings: Floats, point: Floats, _: Any) -> Floats:
+    sign, period, filter_time, max_noise_gain, i, d, filtered, weighted = settings
+    kp, ki, kd = np.exp(point[_KP]), i * np.exp(point[_KI]), d * np.exp(point[_KD])
+    least = np.maximum(kd / (MAX_DERIVATIVE_GAIN * kp), kd / (max_noise_gain - kp) - period)
+    tf = np.where(filtered, least * np.exp(np.maximum(point[_FILTER], 0.0)), filter_time)
+    # With the firmware's own filter, only a smaller kd lessens the noise.
+    room = np.maximum(max_noise_gain - kp - period * ki, 1e-9 * kp)
+    kd = np.where(filtered, kd, np.minimum(kd, room * (filter_time + period)))
+    # tt has no effect without ki, but is stored, so it is finite.
+    tt = np.where(i, np.where(d, np.sqrt(kd / ki), kp / ki), period)
+    return (
+        sign * kp,
+        sign * ki,
+        sign * kd,
+        tf,
+        np.where(weighted, np.clip(point[_WEIGHT], 0, 1), 1),
+        tt,
+    )

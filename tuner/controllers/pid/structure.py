@@ -1,0 +1,119 @@
+"""P, PI, PD and PID, under any firmware's own law."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge import targets
+from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.pid import Gains
+from tuner.analysis.edits import about_edits
+from tuner.analysis.problem import Problem
+from tuner.controllers.pid.coordinates import PidCoordinates
+from tuner.controllers.pid.rules import RULES, parallel_gains
+from tuner.errors import InputError, finite
+from tuner.notices import Notice, note
+from tuner.results.design import Controller, Design, StandardForm
+from tuner.results.metrics import number
+from tuner.structures.structure import Rows, Structure
+
+
+class PidStructure(Structure):
+    is_linear = True
+
+    def __init__(self, terms: str, target: str) -> None:
+        self.name, self.terms, self.title = terms, terms, terms.upper()
+        self.target, self.firmware = target, targets.load(target)
+        self.law = self.firmware.law
+        self.coordinates = partial(PidCoordinates, terms)
+
+    def check_target(self, target: str, fixed_point: bool = False) -> None:
+        if target != "native" and fixed_point:
+            raise InputError(f"--fixed-point is for the native PID. Leave out --target {target}.")
+
+    def integrates(self, law: ControlLaw) -> bool:
+        return "i" in self.terms
+
+    def stored(self, values: Any, period: float) -> dict[str, Any]:
+        controller = Controller(*map(float, values), period)  # type: ignore[call-arg]
+        return {"controller": controller, "standard_form": StandardForm.of(controller)}
+
+    def edits(self, design: Design) -> str | None:
+        reshaped = design.standard_form != StandardForm.of(design.controller)
+        return about_edits(design, *self.baseline(design), suspect=reshaped)
+
+    def files(self, design: Design, handover: Handover) -> dict[str, str]:
+        return {self.firmware.file_name: self.firmware.export(handover)}
+
+    def rows(self, design: Design) -> Rows:
+        c, form, ours = (
+            design.controller,
+            StandardForm.of(design.controller),
+            self.target == "native",
+        )
+        terms = zip(Gains._fields, c.gains.terms, strict=False)
+        parallel = [f"{name} {number(gain, digits=4)}" for name, gain in terms if gain]
+        parallel += [f"tf {number(c.tf, ' s')}"] * bool(c.kd and ours)
+        parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"] * bool(c.ki and ours)
+        standard = [f"K {number(form.K, digits=4)}"]
+        standard += [f"Ti {number(form.Ti, ' s', digits=4)}"] * bool(c.ki)
+        standard += [f"Td {number(form.Td, ' s', digits=4)}"] * bool(c.kd)
+        own = zip(("Kp", "Ki", "Kd"), self.own_gains(design), strict=True)
+        in_firmware = ", ".join(f"{name} {number(gain, digits=4)}" for name, gain in own)
+        rows = [(self.title, ", ".join(parallel)), ("Standard", ", ".join(standard))]
+        return rows + [(self.target, f"{in_firmware}, in its own units")] * (not ours)
+
+    def own_gains(self, design: Design) -> tuple[float, ...]:
+        units = self.firmware.units(self.baseline(design).problem.law)
+        own = np.multiply(design.controller.gains.terms, units)
+        return tuple((own if self.firmware.signed else np.abs(own)).tolist())
+
+    def from_own_gains(
+        self, problem: Problem, own: tuple[float, ...], tf: float | None, b: float | None
+    ) -> tuple[Gains, list[Notice]]:
+        """With what had to be assumed."""
+        firmware, target = self.firmware, self.target
+        if min(own) < 0 and (max(own) > 0 or not firmware.signed):
+            kind = "of one sign" if firmware.signed else f"of 0 or more, as {target} takes them"
+            raise InputError(
+                f"The gains are {', '.join(f'{g:g}' for g in own)}. Give gains {kind}."
+            )
+        sign = 1.0 if firmware.signed else problem.plant.direction
+        kp, ki, kd = sign * np.array(own) / firmware.units(problem.law)
+        gains = parallel_gains((kp, kp / ki if ki else np.inf, kd / kp, 1.0), problem.spec.period)
+        if firmware.filter_time:
+            if (tf, b) != (None, None):
+                raise InputError(
+                    f"--tf and --b belong to the native PID, and {target} has its own."
+                )
+            assumed = [note("firmware-setting", firmware.assumes)] * bool(firmware.assumes)
+            return firmware.as_run(gains, problem.spec.period), assumed
+        if tf is not None and finite("--tf", tf) < 0:
+            raise InputError(f"--tf is {tf:g}. Give 0 seconds or more.")
+        text = f"The derivative's filter is taken as {gains.tf:.3g} s; --tf changes it."
+        gains = gains._replace(
+            tf=gains.tf if tf is None else tf, b=1.0 if b is None else finite("--b", b)
+        )
+        return gains, [note("filter-assumed", text, tf=gains.tf)] * bool(tf is None and kd)
+
+    def rules_of_thumb(self, problem: Problem) -> dict[str, np.ndarray | None]:
+        period, forms = (
+            problem.spec.period,
+            {k: rule(problem, self.terms) for k, rule in RULES.items()},
+        )
+        return {
+            name: None
+            if form is None
+            else np.array(self.firmware.as_run(parallel_gains(form, period), period))
+            for name, form in forms.items()
+        }
+
+    def on_rig(self) -> Any:
+        from tuner.refining.procedure import Procedure
+
+        return Procedure()
+
+
+STRUCTURE = PidStructure

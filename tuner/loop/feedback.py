@@ -1,0 +1,50 @@
+"""Candidates' small-signal feedback, from −measured to output.
+
+A row holds the numerator and then the denominator, each in rising powers of 1 − 1/z.
+"""
+
+import functools
+
+import numpy as np
+
+from firmware_bridge.laws.law import ControlLaw, Recording
+from firmware_bridge.laws.linear import linearised
+from tuner.loop.tabulation import Tabulation
+
+_AT_REST = np.zeros((1, 3))
+
+
+def feedback(law: ControlLaw, values: np.ndarray, points: np.ndarray = _AT_REST) -> np.ndarray:
+    """By point and by candidate. A point holds a reading and an output at rest, then an error."""
+    return _tabulation(law.recording)(law.settings, values, points[:, None])
+
+
+@functools.cache
+def _tabulation(law: Recording) -> Tabulation:
+    return Tabulation(
+        lambda settings, row, point: linearised(law).feedback((settings, row), *point),
+        *(law.settings, len(law.parameters), 3),
+    )
+
+
+def halves(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return rows[..., : rows.shape[-1] // 2], rows[..., rows.shape[-1] // 2 :]
+
+
+def noise_gain(rows: np.ndarray) -> np.ndarray:
+    """How far the output jumps when the reading jumps by one."""
+    numerator, denominator = halves(rows)
+    return np.abs(numerator.sum(axis=-1) / denominator.sum(axis=-1))
+
+
+def steady_gain(rows: np.ndarray, integrates: bool) -> np.ndarray:
+    """What removes a load: ki times the period, or without an integrator kp."""
+    return np.abs(rows[..., 0] / rows[..., rows.shape[-1] // 2 + integrates])
+
+
+def sharp_roots(row: np.ndarray, period: float) -> tuple[complex, ...]:
+    """In rad/s: the poles and zeros of resonators and notches, which a grid could step over."""
+    polynomials = halves(row) if np.isfinite(row).all() else ()
+    with np.errstate(all="ignore"):
+        roots = [-np.log(1 + 0j - r) / period for p in polynomials for r in np.roots(p[::-1])]
+    return tuple(root for root in roots if 10 * abs(root.real) < root.imag)

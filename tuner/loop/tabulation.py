@@ -1,0 +1,81 @@
+"""Any branch-free function of a candidate, worked out for many of them as lanes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from firmware_bridge.graph.graph import Floats, hoist
+from tuner.loop import lanes
+from tuner.loop.lanes import LANES, load, load_row, store
+from tuner.loop.tracing import Program, traced
+
+_ONE_ENTRY = np.empty((1, 1, 0))
+
+
+class Tabulation:
+    """Of `function(settings, row, entry)`, whose arguments are tuples of these sizes."""
+
+    def __init__(self, function: Callable[..., Any], settings: int, row: int, entry: int) -> None:
+        coefficients, terms = hoist(function, settings, row, entry)
+        self._program = Program(coefficients=coefficients, terms=terms)
+
+    def __call__(
+        self, settings: Floats, rows: np.ndarray, table: np.ndarray = _ONE_ENTRY
+    ) -> np.ndarray:
+        """By group and by row. `table` holds groups of entries, and each group's are added up."""
+        found = np.empty((len(table), len(rows), len(self._program["terms"].outputs)))
+        _kernel(self._program, settings, np.ascontiguousarray(rows, float), table, found)
+        return found
+
+
+coefficients_of = traced(lambda program, settings, row: program["coefficients"](settings, row))
+
+
+@traced
+def _shapes(program: Program, settings: Floats) -> Floats:
+    held = program.zeros("coefficients")
+    row = (0.0,) * (program["coefficients"].inputs - len(settings))
+    entry = (0.0,) * (program["terms"].inputs - len(settings) - len(held))
+    return row, held, entry, program.zeros("terms")
+
+
+@traced
+def _add(program: Program, sums: Floats, *inputs: Floats) -> Floats:
+    return tuple(total + term for total, term in zip(sums, program["terms"](inputs), strict=True))
+
+
+def _build(stamp: int) -> Any:
+    @njit(cache=True, nogil=True, **lanes.OPTIONS)
+    def tabulate(
+        program: Any, settings: Floats, rows: np.ndarray, table: np.ndarray, found: np.ndarray
+    ) -> None:
+        _ = stamp
+        like_row, like_held, like_entry, zeros = _shapes(program, settings)
+        at_held, (groups, entries, _width) = len(zeros) * LANES, table.shape
+        scratch = lanes.scratch_space(len(zeros) + len(like_held))
+        for block in range(0, len(rows), LANES):
+            count = min(len(rows) - block, LANES)
+            for lane in range(lanes.lanes_for(count)):
+                row = load_row(rows, (block + min(lane, count - 1)) * len(like_row), like_row)
+                store(scratch, at_held + lane, coefficients_of(program, settings, row))
+            for group in range(groups):
+                for at in range(at_held):
+                    scratch[at] = 0.0
+                for index in range(group * entries, (group + 1) * entries):
+                    entry = load_row(table, index * len(like_entry), like_entry)
+                    for lane in range(lanes.lanes_for(count)):
+                        sums, held = (
+                            load(scratch, lane, zeros),
+                            load(scratch, at_held + lane, like_held),
+                        )
+                        store(scratch, lane, _add(program, sums, settings, held, entry))
+                for lane in range(count):
+                    for slot in range(len(zeros)):
+                        found[group, block + lane, slot] = scratch[slot * LANES + lane]
+
+    return tabulate
+
+
+_kernel = _build(lanes.SOURCE_STAMP)

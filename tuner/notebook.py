@@ -1,0 +1,101 @@
+"""Results in the terms of python-control, NumPy, Matplotlib and Jupyter."""
+
+import html
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmware_bridge.laws.linear import linearised, linked
+from tuner.analysis.evidence import until_quiet
+from tuner.errors import one_of
+from tuner.report import verdict
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.structures.lookup import running
+
+
+class Arrays(NamedTuple):
+    """For a linear plant, `setpoint` and `measured` count from the operating point."""
+
+    time: np.ndarray
+    setpoint: np.ndarray
+    measured: np.ndarray
+    output: np.ndarray
+
+
+def controller_system(design: Design) -> Any:
+    import control
+
+    (problem, values), step = running(design), design.requirements.step
+    law, rest = problem.law.recording, problem.spec.nominal
+    fixed, level = (problem.law.settings, values.tolist()), rest.output
+    # A little off the rest, where a nonlinear law may have a kink.
+    signals = law.start(fixed, level, rest.input), level, level - 1e-9 * abs(step)
+    with np.errstate(all="ignore"):
+        columns = linearised(law).slopes(fixed, *signals)
+    matrix, count = np.array(columns, float).T, law.states
+    kept = linked(
+        columns[:count],
+        law.outputs,
+        np.flatnonzero(matrix[law.outputs :, count:].any(axis=1)).tolist(),
+    )
+    a, b = np.split(matrix[law.outputs :][kept], [count], axis=1)
+    c, d = np.split(matrix[: law.outputs], [count], axis=1)
+    names = {"inputs": ["setpoint", "measured"], "outputs": ["output"]}
+    return control.ss(a[:, kept], b, c[:, kept], d, problem.law.period, **names)
+
+
+def response_arrays(design: Design, goal: str) -> Arrays:
+    one_of("goal", goal, ("setpoint", "load", *["profile"] * bool(design.requirements.profile)))
+    if goal == "profile" or design.cases or design.requirements.load is not None:
+        for stored in (each for each in design.responses if each.goal == goal):
+            return Arrays(*(np.array(getattr(stored, name)) for name in Arrays._fields))
+    problem, values = running(design)
+    scenario = until_quiet(problem, values)[one_of("goal", goal, ("setpoint", "load"))]
+    setpoint, measured, output = problem.loop(scenario).trace(
+        values, scenario.stimulus, scenario.steps
+    )
+    base = scenario.point.input - scenario.stimulus.operating_input
+    return Arrays(
+        problem.spec.period * np.arange(scenario.steps), setpoint, measured, base + output
+    )
+
+
+def plot(result: Any, ax: Any) -> Any:
+    import matplotlib.pyplot as plt
+
+    top, *below = np.array(plt.gca() if ax is None else ax).ravel()
+    if isinstance(result, Model):
+        record = result.records[0]
+        time, drive, labels = record.time, record.input, (record.output_label, record.input_label)
+        top.plot(time, record.output, ".", markersize=3, label="measured")
+        top.plot(time, record.model, label="model")
+    else:
+        (time, setpoint, measured, drive), labels = result.response(), ("measurement", "output")
+        (line,) = top.plot(time, measured, label=verdict.kind(result))
+        top.plot(time, setpoint, "--", color=line.get_color(), linewidth=0.8)
+    for axes in below:
+        axes.step(time, drive, where="post")
+    for axes, label in zip([top, *below], labels, strict=False):
+        axes.set_xlabel("time (s)")
+        axes.set_ylabel(label, parse_math=False)
+    top.legend()
+    return top if ax is None else ax
+
+
+def summary_text(result: Any) -> str:
+    return "\n".join(f"{label:<11} {text}" for label, text in _rows(result))
+
+
+def summary_html(result: Any) -> str:
+    row = '<tr><th style="text-align: left">{}</th><td style="text-align: left">{}</td></tr>'
+    return (
+        f"<table>{''.join(row.format(*map(html.escape, each)) for each in _rows(result))}</table>"
+    )
+
+
+def _rows(result: Any) -> list[tuple[str, str]]:
+    model, design = (result, None) if isinstance(result, Model) else (None, result)
+    rows = verdict.design_rows(design) if design else verdict.model_rows(result)
+    rows += [("Warning", warning) for warning in result.warnings]
+    return [(type(result).__name__, verdict.headline(model, design)[1]), *rows]

@@ -1,0 +1,101 @@
+"""Notes, warnings and errors, worded for where they are shown.
+
+A message names an option by its flag. Outside the command line, that is shown as the argument.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Literal
+
+from msgspec import Struct
+from msgspec.structs import force_setattr
+
+from firmware_bridge import targets
+from plants import catalog
+from tuner import choices
+from tuner.errors import InfeasibleError
+
+on_command_line = ContextVar("on_command_line", default=False)
+
+_WORDS = *choices.CONTROLLERS, *choices.GOALS, *choices.MODELS, *choices.STARTS, *choices.INFERENCES
+_WORDS += *targets.NAMES, *catalog.FILES, "cacm", "comma", "point", "s", "min", r"\S+\.py"
+_NUMBER = r"-?(?:\d+(?:\.\d+)?(?:e[-+]\d+)?|[A-Z]{2,})"
+_FLAG = re.compile(
+    r"(?<![^\s(])--(?:(set|vary|parameter) (\w+)(?= [A-Z\d-])|([a-z][a-z-]*+)(?!\.\w))"
+    rf"((?: (?:{_NUMBER}|{'|'.join(_WORDS)})(?![\w-]))*)"
+)
+_ARGUMENTS = {
+    **dict.fromkeys(("set", "vary"), "parameters"),
+    **{flag: f"{flag.replace('-', '_')}=True" for flag in ("force", "pareto", "fixed-point")},
+    **{"no-schedule": "schedule=False", "parameter": "bounds", "setpoint": "setpoints"},
+    **{"out": "directory", "pick": "The point's number"},
+}
+
+
+class Notice(Struct, frozen=True):
+    """Act on the `code` and the `fields`, which stay. The `message` may be reworded."""
+
+    code: str
+    severity: Literal["note", "warning"]
+    message: str
+    fields: dict[str, float] = {}
+
+    def __str__(self) -> str:
+        return worded(self.message)
+
+
+def note(code: str, message: str, **fields: float) -> Notice:
+    return Notice(code, "note", message, {name: float(value) for name, value in fields.items()})
+
+
+def warning(code: str, message: str, **fields: float) -> Notice:
+    return Notice(code, "warning", message, note(code, message, **fields).fields)
+
+
+def only(severity: str, notices: Iterable[Notice]) -> list[Notice]:
+    return [notice for notice in notices if notice.severity == severity]
+
+
+def told(*notices: Notice) -> dict[str, Any]:
+    """The fields in which a result holds them, without repeats."""
+    distinct = list({notice.message: notice for notice in notices}.values())
+    texts = {f"{kind}s": list(map(str, only(kind, distinct))) for kind in ("warning", "note")}
+    return {"notices": distinct, **texts}
+
+
+def match_notices(result: Any) -> None:
+    """To its texts. One from an earlier release, or from an edit, gets the code "other"."""
+    known = {text: n for n in result.notices for text in (n.message, _for_python(n.message))}
+    texts = [(warning, text) for text in result.warnings] + [(note, text) for text in result.notes]
+    force_setattr(
+        result, "notices", [known.get(text) or kind("other", text) for kind, text in texts]
+    )
+
+
+def worded(message: str) -> str:
+    return message if on_command_line.get() else _for_python(message)
+
+
+@contextmanager
+def worded_errors() -> Iterator[None]:
+    """For the public functions."""
+    try:
+        yield
+    except (ValueError, InfeasibleError) as error:
+        if (text := worded(str(error))) != str(error):
+            error.args = (text,)
+        raise
+
+
+def _for_python(message: str) -> str:
+    return _FLAG.sub(_argument, message)
+
+
+def _argument(found: re.Match[str]) -> str:
+    flag, key = found[1] or found[3], found[2]
+    values = [word if re.fullmatch(_NUMBER, word) else repr(word) for word in found[4].split()]
+    value = f"({', '.join(values)})" if len(values) > 1 else "".join(values)
+    value = f"{{{key!r}: {value}}}" if key else value
+    return _ARGUMENTS.get(flag, flag.replace("-", "_")) + f"={value}" * bool(value)

@@ -1,0 +1,1 @@
+"""From what the user gave to a spec: plants, operating points, defaults and checks."""

@@ -1,0 +1,133 @@
+"""What the user did not give, worked out from the plant and the limits."""
+
+import math
+
+import numpy as np
+
+from firmware_bridge import targets
+from plants.dynamics import Dynamics, OperatingPoint
+from plants.linear import LinearPlant
+from tuner.errors import InputError, above, finite
+from tuner.notices import Notice, note
+from tuner.results.model import Model
+from tuner.results.requirements import check_limits
+
+NOISE_SHARE = 0.1
+"""The share of the output range that one noise level may move."""
+
+STEP_SHARE, LOAD_SHARE = 0.25, 0.1
+"""The shares of the input range that the usual step and load take."""
+
+Limits = tuple[float, float] | None
+
+
+def choose_period(plant: LinearPlant) -> float:
+    """Short enough to cost little phase, and a round number."""
+    if plant.period:
+        return plant.period
+    rates = np.abs(plant.poles[plant.poles != 0])
+    # A lag 10,000 periods long is enough: a shorter period only lengthens every simulation.
+    period = max(0.05 / plant.critical_frequency, 1e-4 / rates.min(initial=math.inf))
+    if plant.growth:
+        period = min(period, 0.02 / plant.growth)
+    exponent = math.floor(math.log10(period) + 1e-6)
+    digit = max(d for d in (1, 2, 5) if d * 10.0**exponent <= period * 1.001)
+    return float(f"{digit}e{exponent}")
+
+
+def usual_period(
+    target: str, points: list[OperatingPoint], models: list[Model]
+) -> tuple[float, Notice]:
+    suggested = min([m.period for m in models] or [choose_period(p.linear) for p in points])
+    if abs((whole := float(f"{suggested:.2g}")) / suggested - 1) < 0.005 and models:
+        suggested = whole  # A loop that waits 500 ms logs every 501.
+    period = targets.load(target).period(suggested)
+    origin = "the log's own" if models else "chosen from the plant"
+    origin = origin if period == suggested else f"chosen for {target}"
+    text = f"The period of {period:g} s is {origin}; --period changes it."
+    return period, note("period-chosen", text, period=period)
+
+
+def choose_operating_input(given: float | None, limits: Limits) -> float:
+    low, high = check_limits(limits)
+    if given is None:
+        return 0.0 if low < 0 < high else (low + high) / 2
+    if not low < finite("--operating-input", given) < high:
+        raise InputError(
+            f"--operating-input {given:g} leaves no room to act both ways. "
+            f"Choose a value strictly between the limits, {low:g} and {high:g}."
+        )
+    return float(given)
+
+
+def choose_safe_output(given: float | None, limits: Limits) -> float:
+    low, high = check_limits(limits)
+    return min(max(0.0, low), high) if given is None else finite("--safe-output", given)
+
+
+def choose_step(given: float | None, point: OperatingPoint, limits: Limits) -> float:
+    """By default, a setpoint step that takes a quarter of the input range."""
+    low, high = check_limits(limits)
+    if given is not None:
+        if finite("--step", given) == 0:
+            raise InputError(
+                "--step is 0, which tests nothing. Give the size of a setpoint change."
+            )
+        if not low < (needed := point.input_after(given)) < high:
+            amount = f"of {needed:.4g}, " if math.isfinite(needed) else ""
+            raise InputError(
+                f"--step {given:g} needs a steady input {amount}outside the limits. "
+                "Choose a smaller step, or another --operating-input."
+            )
+        return float(given)
+    if limits is None:
+        return 1.0
+    size = reach(plant := point.linear) * STEP_SHARE * (high - low)
+    if plant.growth:
+        # Once saturated it may be lost. So the step is one that the nearer limit can answer at the
+        # loop's own pace, less what the plant runs away by in its dead time.
+        quick = min(abs(plant.response(plant.critical_frequency)), reach(plant))
+        room = min(point.input - low, high - point.input)
+        size = 2 * STEP_SHARE * room * quick * math.exp(-2 * plant.growth * plant.delay) or size
+    steps = (way * size / 2**halved for halved in range(12) for way in (1, -1))
+    return next((s for s in steps if low < point.input_after(1.2 * s) < high), size)
+
+
+def reach(plant: LinearPlant) -> float:
+    """How far a unit of input moves the output: for an integrator, in the time a loop needs."""
+    return abs(plant.gain) * (4 / plant.critical_frequency) ** plant.integrators
+
+
+def choose_load(given: float | None, span: float, needed: bool) -> float | None:
+    if given is None:
+        return LOAD_SHARE * span if needed else None
+    if finite("--load", given) == 0:
+        raise InputError("--load is 0, which tests nothing. Give its size, in the input's units.")
+    return float(given)
+
+
+def span_and_noise(
+    limits: Limits,
+    models: list[Model],
+    plants: list[Dynamics],
+    nominal: OperatingPoint,
+    step: float,
+    given: float | None,
+) -> tuple[float, float | None, list[float | None]]:
+    """The input's range, or else the logs' or a stand-in; the noise; and limits on noise gain."""
+    ranges = [limits] if limits else [model.input_range for model in models]
+    known = max((high - low for low, high in ranges), default=None)
+    span = known or abs(step) / STEP_SHARE / reach(nominal.linear)
+    noise = (
+        max((m.noise for m in models), default=None) if given is None else finite("--noise", given)
+    )
+    quantum = max(plant.effect("quantisation") for plant in plants) if given != 0 else 0
+    return span, noise, [noise_gain_limit(noise, known), noise_gain_limit(quantum, span)]
+
+
+def noise_gain_limit(noise: float | None, span: float | None) -> float | None:
+    if noise is None or finite("--noise", noise) == 0:
+        return None
+    if span is None:
+        raise InputError("--noise is judged against the output's range. Give --limits too.")
+    return NOISE_SHARE * span / above("--noise", noise, 0)

@@ -1,0 +1,73 @@
+"""From what --controller gives, or from a stored design, to its structure."""
+
+import importlib
+import os
+from pathlib import Path
+from typing import Any
+
+from firmware_bridge.laws.law import ControlLaw, Recording, record_law
+from plants.user_files import run_file
+from tuner.choices import CONTROLLERS, FAMILIES, LAW_FILES
+from tuner.errors import InputError, one_of
+from tuner.results.design import Design
+from tuner.structures.structure import Structure, Tuned
+
+
+def structure_for(controller: Any, target: str = "native") -> Structure:
+    """Of a name, a law or its class, or a file that holds one."""
+    if isinstance(controller, Structure):
+        return controller
+    if isinstance(controller, str) and controller in FAMILIES:
+        home = importlib.import_module(f"tuner.controllers.{FAMILIES[controller]}.structure")
+        return home.STRUCTURE(controller, target)
+    name, law = None, controller
+    if isinstance(controller, str | os.PathLike):
+        if not str(controller).endswith(".py"):
+            one_of("controller", str(controller), [*CONTROLLERS, "a .py file"])
+        name, law = Path(controller).name, _law_in(Path(LAW_FILES.get(str(controller), controller)))
+    if isinstance(law, type) and issubclass(law, ControlLaw):
+        law = law()
+    if not isinstance(law, ControlLaw):
+        raise InputError(f"The controller is {law!r}. Give a name, a .py file or a ControlLaw.")
+    return _own(name or type(law).__name__, law, record_law(law))
+
+
+def structure_of(design: Design) -> Structure:
+    """It runs no code of the user's: a design holds their law as a recording."""
+    asked = design.requirements
+    if recording := getattr(design, "law", None):
+        return _own(asked.controller, ControlLaw(), recording)
+    return structure_for(asked.controller, asked.target)
+
+
+def baseline(design: Design) -> Tuned:
+    return structure_of(design).baseline(design)
+
+
+def running(design: Design) -> Tuned:
+    return structure_of(design).running(design)
+
+
+def _own(name: str, law: ControlLaw, recording: Recording) -> Structure:
+    if (signals := (recording.setpoints, recording.measurements, recording.outputs)) != (1, 1, 1):
+        raise InputError(
+            "{} has {} setpoints, {} measurements and {} outputs, and the plant is tuned as one "
+            "loop. Give a law with one of each.".format(recording.name, *signals)
+        )
+    if not recording.parameters or recording.settings != len(ControlLaw.shared):
+        raise InputError(
+            f"{recording.name} has nothing to tune. Give it parameters = (Gain('k'),)."
+        )
+    return Structure(name, law.having(recording=recording, parameters=recording.parameters))
+
+
+def _law_in(path: Path) -> Any:
+    defined = run_file(path, InputError)
+    classes = [c for c in defined.values() if isinstance(c, type) and issubclass(c, ControlLaw)]
+    own = [each for each in classes if each.__module__ == defined["__name__"]]
+    if "law" not in defined and len(own) != 1:
+        raise InputError(
+            f"{path} defines {len(own)} subclasses of tuner.ControlLaw. Define one, or say which "
+            "to tune with: law = MyLaw()."
+        )
+    return defined["law"] if "law" in defined else own[0]

@@ -1,0 +1,148 @@
+"""A kind of controller: its law, and what the stages need beyond that.
+
+This class serves any law as it stands. The PID and fuzzy control override what they know better.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from firmware_bridge.export.generated import generated_header
+from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.linear import linearised
+from tuner.analysis.edits import about_edits
+from tuner.analysis.problem import Problem
+from tuner.analysis.spec import Spec
+from tuner.errors import InputError
+from tuner.results.design import Design, Parameters
+from tuner.results.metrics import number
+from tuner.results.requirements import check_limits
+from tuner.structures.coordinates import Coordinates
+
+if TYPE_CHECKING:
+    from tuner.refining.procedure import Procedure
+    from tuner.structures.task import Task
+
+Rows = list[tuple[str, str]]
+
+
+class Tuned(NamedTuple):
+    """One candidate of a problem."""
+
+    problem: Problem
+    values: np.ndarray
+
+
+class Structure:
+    """`name` is stored as the requirements' controller, and `title` is shown.
+
+    `terms` says which of p, i and d its baseline has, if that is a PID.
+    """
+
+    terms = ""
+
+    def __init__(self, name: str, law: ControlLaw) -> None:
+        self.name, self.law, self.title = name, law, law.recording.name
+        self.coordinates: Callable[[Problem, bool], Coordinates] = Coordinates
+
+    def configure(self, inference: str, sets: int, schedule: bool) -> None:
+        """Take those of `tune`'s options that only some controllers have."""
+        raise InputError("--inference, --sets and --no-schedule need --controller fuzzy.")
+
+    def check_target(self, target: str, fixed_point: bool = False) -> None:
+        if target != "native" or fixed_point:
+            raise InputError(
+                f"{self.title} is exported as floating-point C only. For a --target or "
+                "--fixed-point, tune with --controller pid."
+            )
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it answers signals of every size alike, within its limits."""
+        return linearised(self.law.recording).is_exact
+
+    def integrates(self, law: ControlLaw) -> bool:
+        """Tried with values that bear no relation to each other, at a small and a large error."""
+        each = zip(law.parameters, np.sqrt(np.linspace(0.3, 0.8, len(law.names))), strict=True)
+        values = [x if p.scaled else p.low + x * (p.high - p.low) for p, x in each]  # type: ignore[operator]
+        with np.errstate(all="ignore"):
+            found = [
+                linearised(law.recording).feedback((law.settings, values), 0, 0, e)
+                for e in (0, 1e3)
+            ]
+        return any(top[0] != 0 and abs(bottom[0]) < 1e-13 for top, bottom in found)
+
+    def problem(self, spec: Spec) -> Problem:
+        law = self.law.at(spec.period, *check_limits(spec.requirements.limits))
+        return Problem(spec, law, self.integrates(law))
+
+    def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
+        """The fields in which a design holds these values."""
+        controller = Parameters(dict(zip(self.law.names, values.tolist(), strict=True)), period)
+        return {
+            "format": 2,
+            "law": self.law.recording,
+            "controller": controller,
+            "standard_form": None,
+        }
+
+    def improved(self, design: Design, problem: Problem, task: "Task") -> Design:
+        """A further search, which starts from the best that `law` can do on this problem."""
+        return design
+
+    def reduced(self, design: Design) -> Design:
+        """As it was before it was `improved`."""
+        return design
+
+    def baseline(self, design: Design, spec: Spec | None = None) -> Tuned:
+        """What `design.controller` holds. The spec is by default what the design stores of one."""
+        values = [getattr(design.controller, name) for name in self.law.names]
+        return Tuned(self.problem(spec or Spec.of(design)), np.array(values))
+
+    def running(self, design: Design, spec: Spec | None = None) -> Tuned:
+        """What its export runs: the baseline, unless that was `improved`."""
+        return self.baseline(design, spec)
+
+    def edits(self, design: Design) -> str | None:
+        """What an edit has changed. InfeasibleError if it has ruined the loop."""
+        return about_edits(design, *self.baseline(design), suspect=False)
+
+    def files(self, design: Design, handover: Handover) -> dict[str, str]:
+        """The controller's text by file name, the main one first."""
+        return {"controller.h": generated_header(handover)}
+
+    def rows(self, design: Design) -> Rows:
+        """For the summary."""
+        pairs = zip(self.law.parameters, self.baseline(design).values, strict=True)
+        shown = (
+            f"{p.name} {number(v, ' s' * (p.seconds == 1 and not p.gain), digits=4)}"
+            for p, v in pairs
+        )
+        return [(self.title, ", ".join(shown))]
+
+    def own_gains(self, design: Design) -> tuple[float, ...]:
+        """A PID's kp, ki and kd, as they are written in its firmware."""
+        return ()
+
+    def claim(self, design: Design) -> str:
+        """What the model shows."""
+        if self.is_linear:
+            return f"Stable, with Ms {design.metrics.ms:.2f}, on the model"
+        return f"Settles on the model, with an equivalent Ms of {design.metrics.ms:.2f}"
+
+    def rules_of_thumb(self, problem: Problem) -> dict[str, np.ndarray | None]:
+        """Classic tunings to compare with. None where one does not apply."""
+        return {}
+
+    def report(self, design: Design) -> dict[str, Any]:
+        """Variables of design.html to add or replace."""
+        return {}
+
+    def on_rig(self) -> "Procedure":
+        raise InputError(
+            f"A board's trials run only our PID or fuzzy rules, and not {self.title}. Flash the "
+            "exported controller.h to try it, or add --controller pid."
+        )

@@ -1,0 +1,21 @@
+"""One tuning: what is asked, of which controller, and how to search."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+from tuner.analysis.spec import Spec
+from tuner.structures.structure import Structure
+
+Progress = Callable[[str, float], object]
+"""Called with the name of a stage and the share of it that is done."""
+
+
+class Task(NamedTuple):
+    spec: Spec
+    structure: Structure
+    optimizer: str = "auto"
+    seed: int = 0
+    progress: Progress | None = None
+    pareto: bool = False
+    executor: Executor | None = None

@@ -1,1 +1,0 @@
-"""How good a controller is on a study: its trials, costs, limits and figures."""

@@ -1,0 +1,114 @@
+"""What a search minimises. Each objective maps rows of values to costs."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tuner.analysis.limits import is_limited, judged, shortfall
+from tuner.analysis.metrics import frequency_figures, settled, time_figures, worst
+from tuner.analysis.problem import Feedback, Problem
+from tuner.loop.feedback import steady_gain
+from tuner.loop.settling import MAX_HORIZON, MAX_STEPS
+
+FAILS = 1e100
+"""A candidate that breaks a requirement costs this times its Ms, which leads the search back."""
+
+UNMET = 1e50
+"""Likewise for one that meets Ms, but misses a limit on overshoot, settling time or margins."""
+
+HOPELESS = 1e25
+"""Likewise for one that meets them all, but plainly cannot beat the leader."""
+
+Costs = Callable[[np.ndarray], np.ndarray]
+
+
+def within_limit(
+    problem: Problem, costs: Callable[[np.ndarray, Feedback], np.ndarray], values: np.ndarray
+) -> np.ndarray:
+    """`costs` for the candidates that meet Ms and noise gain. The others are not simulated."""
+    needed = problem.needed_ms(found := problem.feedback(values))
+    passing = needed <= problem.spec.requirements.ms
+    needed *= FAILS
+    if len(chosen := values[passing]):
+        needed[passing] = costs(chosen, [rows[:, passing] for rows in found])
+    return needed
+
+
+class Objective:
+    """Quick estimates for the search, and one candidate's true cost.
+
+    Later estimates learn from what `confirm` finds: the problem's horizons follow it.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._least, self._doublings = problem, np.inf, 0
+        # Then the tail cost is exact, and horizons may be as short as the leader allows.
+        self._follows = problem.integrates and problem.spec.is_plain
+        self._floors = dict.fromkeys(problem.weights, 0)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return within_limit(self.problem, self._unless_hopeless, values)
+
+    def confirm(self, values: np.ndarray) -> float:
+        problem, asked = self.problem, self.problem.spec.requirements
+        if not problem.confirm_ms(values):
+            return np.inf
+        estimate = float(self._estimate(values[None], problem.feedback(values[None]))[0])
+        if self._follows:
+            return self._settled_cost(values, estimate)
+        figures = worst(time_figures(problem, values))
+        if any(figures.get(f"{goal}_iae", 0) is None for goal in problem.weights):
+            # Only the scenarios' early end can make it look the best.
+            return self._rejected(lengthen=estimate < self._least and not problem.spec.is_plain)
+        if is_limited(asked) and estimate < UNMET:
+            figures |= worst(frequency_figures(problem, values)[1].values())
+            if shortfall(asked, judged(asked, figures)):
+                return self._rejected(lengthen=True)
+        self._least = min(self._least, estimate)
+        return estimate
+
+    def _rejected(self, lengthen: bool) -> float:
+        """The scenarios grow to eight times their length at most."""
+        if lengthen and self._doublings < 3:
+            self._doublings += 1
+            each = self.problem.spec.scenarios
+            longer = [s if s.goal == "profile" else s._replace(steps=2 * s.steps) for s in each]
+            self.problem = self.problem.on(longer)
+        return np.inf
+
+    def _settled_cost(self, values: np.ndarray, estimate: float) -> float:
+        problem, scenarios = self.problem, {s.goal: s for s in self.problem.spec.scenarios}
+        responses = {goal: settled(problem, scenarios[goal], values) for goal in problem.weights}
+        cost = sum(
+            problem.weights[goal] * r.iae / abs(scenarios[goal].size) if r.bounded else np.inf
+            for goal, r in responses.items()
+        )
+        leads, flattered = cost < self._least, estimate < min(self._least, cost * (1 - 2e-4))
+        for goal, response in responses.items() if leads or flattered else ():
+            steps, need = (
+                scenarios[goal].steps,
+                response.horizon() if response.bounded else MAX_STEPS,
+            )
+            if not leads:  # Only the horizon makes it look the best, and that must not recur.
+                need = self._floors[goal] = max(min(need, 3 * steps), steps)
+            steps = min(max(need, self._floors[goal]), MAX_HORIZON)
+            scenarios[goal] = scenarios[goal]._replace(steps=steps)
+        self.problem, self._least = problem.on(list(scenarios.values())), min(self._least, cost)
+        return cost
+
+    def _unless_hopeless(self, values: np.ndarray, found: Feedback) -> np.ndarray:
+        """A unit load costs at least 1/ki on any plant. Where that is too much, none is run."""
+        problem, weights = self.problem, self.problem.weights
+        if not (self._follows and "load" in weights):
+            return self._estimate(values, found)
+        # In a balanced cost, the setpoint's part is about 1 at its very best.
+        bound = weights["load"] * problem.spec.period / steady_gain(found[0][0], True)
+        bound += "setpoint" in weights
+        hopeful, costs = bound < 1.1 * self._least, HOPELESS * bound / self._least
+        if hopeful.any():
+            costs[hopeful] = problem.simulate(values[hopeful])[0]
+        return costs
+
+    def _estimate(self, values: np.ndarray, found: Feedback) -> np.ndarray:
+        costs, misses = self.problem.evaluate(values, found)
+        return np.where(misses > 0, UNMET * (1 + misses), costs)

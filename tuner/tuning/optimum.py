@@ -1,0 +1,125 @@
+"""The best values of a law: screen, descend on each goal's IAE, then on the problem's own cost.
+
+A requirement beyond Ms joins in only once the optimum without it breaks one. So a requirement that
+does not bind changes nothing.
+"""
+
+import contextlib
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner.analysis.limits import UNLIMITED, breaches, limits_time
+from tuner.analysis.metrics import measure, time_figures, worst
+from tuner.analysis.problem import Problem
+from tuner.analysis.scenarios import timed
+from tuner.errors import InfeasibleError, InputError
+from tuner.loop.feedback import noise_gain
+from tuner.structures.task import Task
+from tuner.tuning.descent import Descent
+from tuner.tuning.objective import Objective
+from tuner.tuning.screening import screen
+
+
+class Optimum(NamedTuple):
+    """`problem` has the horizons and the weights that the search ended with."""
+
+    problem: Problem
+    values: np.ndarray
+    evaluations: int
+    history: list[tuple[int, float]]
+
+
+def find_optimum(task: Task) -> Optimum:
+    problem, asked = task.structure.problem(task.spec), task.spec.requirements
+    descent, screened, winners = _quiet_enough(problem.requiring(**UNLIMITED), task)
+    solved, relaxed = screened, screened.spec.requirements
+    if not problem.spec.is_linear:
+        starts = replace(problem, spec=replace(problem.spec, requirements=relaxed)), winners
+        solved, winners = _solve_in_full(descent, *starts, screened.horizon)
+    if relaxed != asked:
+        metrics = measure(solved, descent.values(winners[-1])[0])
+        if not metrics or breaches(asked, metrics):
+            solved, winners = _solve_in_full(descent, problem, winners, screened.horizon)
+    solved = replace(solved, spec=replace(problem.spec, scenarios=solved.spec.scenarios))
+    return Optimum(solved, descent.values(winners[-1])[0], descent.evaluations, descent.history)
+
+
+def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
+    """The best IAE on the linear plant, under the limit on noise gain only if that binds."""
+    if most := problem.spec.requirements.max_noise_gain:
+        with contextlib.suppress(InfeasibleError, InputError):
+            found = _quiet_enough(problem.requiring(max_noise_gain=None), task)
+            rows = problem.feedback(found[0].values(found[2][-1]))
+            if noise_gain(np.array(rows)).max() <= most:
+                return found
+    descent = Descent(task)
+    return descent, *_solve_for_iae(descent, replace(problem, spec=problem.spec.linearised()))
+
+
+def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndarray]:
+    """The winner of each stage, of which the goal's own is last, on the longest horizon."""
+    shortlist, horizon = screen(descent, problem)
+    problem, goal = (
+        replace(problem, spec=problem.spec.linearised(horizon)),
+        problem.spec.requirements.goal,
+    )
+    weights, winners = {goal: 1.0} if goal in ("load", "setpoint") else {}, []
+    for name in () if weights else ("load", "setpoint"):
+        _, point, cost = _solve(descent, name, replace(problem, weights={name: 1.0}), shortlist)
+        weights[name], shortlist = 1 / cost, np.vstack([shortlist, point])
+        winners.append(point)
+    solved, point, _ = _solve(descent, goal, replace(problem, weights=weights), shortlist)
+    longest = max(each.steps for each in solved.spec.scenarios if each.goal in weights)
+    return replace(solved, spec=solved.spec.linearised(longest)), np.array([*winners, point])
+
+
+def _solve_in_full(
+    descent: Descent, problem: Problem, winners: np.ndarray, hint: int
+) -> tuple[Problem, np.ndarray]:
+    """From the winners so far. The new one goes last."""
+    goal, weights = problem.spec.requirements.goal, {}
+    problem, starts = _at_rest(descent, problem, winners, hint)
+    for name in ("load", "setpoint") if goal == "balanced" else [goal]:
+        least = replace(problem, weights={name: 1.0}).simulate(descent.values(starts))[0].min()
+        weights[name] = 1 / least if 0 < least < math.inf else 1.0
+    problem = replace(problem, weights=weights)
+    return problem, np.vstack([starts, _solve(descent, goal, problem, starts)[1]])
+
+
+def _at_rest(
+    descent: Descent, problem: Problem, winners: np.ndarray, hint: int
+) -> tuple[Problem, np.ndarray]:
+    """The problem with its scenarios timed, and points to start from.
+
+    Under a rate limit or on a steep spot, the linear winners may swing for good. Then the first
+    gentler point that comes to rest takes their place.
+    """
+    asked, first = problem.spec.requirements, None
+    goals = {asked.goal} & {"setpoint", "load"} or {"setpoint", "load"}
+    for point in (winners[-1], *descent.coordinates.gentler(winners[-1])):
+        (values,) = rows = descent.values(point)
+        if first is None or problem.needed_ms(problem.feedback(rows))[0] <= asked.ms:
+            found = problem.on(timed(problem, problem.spec.scenarios, values, hint))
+            figures = worst(time_figures(found, values))
+            if all(figures[f"{goal}_iae"] is not None for goal in goals):
+                return found, point[None] if first else winners
+            first = first or found
+    assert first
+    return first, winners
+
+
+def _solve(
+    descent: Descent, goal: str, problem: Problem, points: np.ndarray
+) -> tuple[Problem, np.ndarray, float]:
+    descent.begin(goal, problem, for_steps=goal != "load" or limits_time(problem.spec.requirements))
+    objective = Objective(problem)
+    point, cost = descent.descend(objective, points, objective.confirm)
+    if not math.isfinite(cost):
+        raise InfeasibleError(
+            "No gains that meet the Ms limit bring the loop to rest within the output limits. "
+            "Choose a smaller --step or --load, or wider --limits."
+        )
+    return objective.problem, point, cost

@@ -1,1 +1,0 @@
-"""The search for a PID's gains, and the classic rules beside it."""

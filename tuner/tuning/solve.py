@@ -1,0 +1,37 @@
+"""From a task to a design."""
+
+from tuner.analysis.evidence import evidence
+from tuner.analysis.limits import breaches
+from tuner.errors import InfeasibleError
+from tuner.results.design import Design, SearchRecord
+from tuner.results.plant import StoredPlant
+from tuner.structures.task import Task
+from tuner.tuning.optimum import Optimum, find_optimum
+
+
+def solve(task: Task) -> Design:
+    """InfeasibleError unless it meets every requirement."""
+    optimum, asked = find_optimum(task), task.spec.requirements
+    design = task.structure.improved(design_of(task, optimum), optimum.problem, task)
+    if missed := breaches(asked, design.metrics):
+        noise = f" and noise gain within {asked.max_noise_gain:.3g}" if asked.max_noise_gain else ""
+        raise InfeasibleError(
+            f"The requirements conflict. With Ms within {asked.ms:g}{noise}, the nearest "
+            f"controller found misses: {'; '.join(missed)}. Relax one of these limits."
+        )
+    return design
+
+
+def design_of(task: Task, optimum: Optimum) -> Design:
+    spec, (problem, values, evaluations, history) = task.spec, optimum
+    found = evidence(problem, values)
+    assert found, "The search confirms that its winner is stable."
+    horizon = problem.horizon * spec.period
+    return Design(
+        **task.structure.stored(values, spec.period),
+        **found,
+        requirements=spec.requirements,
+        plant=StoredPlant.of(spec.nominal.dynamics.name, spec.nominal.linear),
+        rivals=[StoredPlant.of(point.name, point.linear) for point in spec.alternatives],
+        search=SearchRecord(task.optimizer, task.seed, evaluations, horizon, history),
+    )
