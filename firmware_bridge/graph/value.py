@@ -31,8 +31,8 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 _REWRITTEN: dict[str, Callable[..., Any]] = {
-    "greater": lambda a, b: b < a,
-    "greater_equal": lambda a, b: b <= a,
+    "greater": lambda a, b: apply("less", b, a),
+    "greater_equal": lambda a, b: apply("less_equal", b, a),
     "bitwise_and": lambda a, b: np.where(a, b, 0.0),
     "bitwise_or": lambda a, b: np.where(a, 1.0, b),
     "invert": lambda a: a == 0,

@@ -88,13 +88,14 @@ class ControlLaw:
     def having(self, **changes: Any) -> Self:
         """A copy with other values of `shared` attributes."""
         vars(changed := copy.copy(self)).update(changes)
+        vars(changed).pop("settings", None)
         return changed
 
     @property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
 
-    @property
+    @cached_property
     def settings(self) -> Floats:
         return tuple(map(float, flat([getattr(self, name) for name in self.shared])))
 

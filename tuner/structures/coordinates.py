@@ -10,7 +10,7 @@ from tuner.search.space import Space
 
 class Coordinates:
     """A point holds the logarithm of each `scaled` parameter's size, and for each other its share
-    of its range. A search moves only the `free` ones.
+    of its range. A search moves only the `free` ones, and tells optima apart by the `basins`.
 
     They are clamped as they are decoded, so that an optimum on a bound is a plateau, which every
     optimizer can hit. `for_steps` says whether setpoint steps count at this stage.
@@ -19,7 +19,7 @@ class Coordinates:
     def __init__(self, problem: Problem, for_steps: bool) -> None:
         self.problem, each = problem, problem.law.parameters
         self.free = np.ones(len(each), bool)
-        self.scaled = np.array([parameter.scaled for parameter in each])
+        self.scaled = self.basins = np.array([parameter.scaled for parameter in each])
         self._gains, self._seconds = np.array([(p.gain, p.seconds) for p in each]).T
         self._low, self._high = np.array([(p.low or 0, p.high or 0) for p in each], float).T
         self._high[[parameter.high is None for parameter in each]] = np.inf

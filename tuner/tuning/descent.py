@@ -49,7 +49,7 @@ class Descent:
     ) -> Found:
         """The best point found from the best of `points`, and its cost as `confirm` finds it."""
         self._costs, self._confirm = costs, confirm or (lambda values: costs(values[None])[0])
-        starts = _distinct(points, costs(self.values(points)), self.coordinates.scaled)
+        starts = _distinct(points, costs(self.values(points)), self.coordinates.basins)
         self.evaluations += len(points)
         box = self.coordinates.box
         found = [(start, self._confirmed(start)) for start in starts]
@@ -66,7 +66,7 @@ class Descent:
             cost = self._confirmed(point)
             misled = not cost <= estimate * (1 + 5e-4)
             gained = cost < least * (1 - 1e-3)
-            at_edge = np.abs(point - best)[self.coordinates.scaled].max(initial=0) > 0.8 * radius
+            at_edge = np.abs(point - best)[self.coordinates.basins].max(initial=0) > 0.8 * radius
             confirms = radius != WIDE and abs(cost - least) < 2e-4 * least
             if cost < least:
                 best, least = point, cost
@@ -128,12 +128,12 @@ def completed(rows: np.ndarray, centre: np.ndarray, free: np.ndarray) -> np.ndar
     return points
 
 
-def _distinct(points: np.ndarray, costs: np.ndarray, scaled: np.ndarray) -> list[np.ndarray]:
+def _distinct(points: np.ndarray, costs: np.ndarray, basins: np.ndarray) -> list[np.ndarray]:
     """The best point, and the next best ones that may lie in other basins."""
     starts: list[np.ndarray] = []
     for index in np.argsort(costs, kind="stable")[:SHORTLIST]:
         if len(starts) == STARTS or (starts and not costs[index] < 4 * costs.min()):
             break
-        if all(np.abs(points[index] - start)[scaled].max(initial=0) > WIDE for start in starts):
+        if all(np.abs(points[index] - start)[basins].max(initial=0) > WIDE for start in starts):
             starts.append(points[index])
     return starts

@@ -29,7 +29,7 @@ class PidCoordinates(Coordinates):
         self.free = np.array(
             [True, i, d, d and not filter_time, for_steps and i and not filter_time]
         )
-        self.scaled = np.arange(5) < _FILTER
+        self.scaled, self.basins = np.arange(5) < _WEIGHT, np.arange(5) < _FILTER
         most = (asked.max_noise_gain or np.inf) * (1 - 1e-9)
         fixed = problem.plant.direction, period, filter_time(period) if filter_time else 0, most
         self._settings = tuple(map(float, (*fixed, *self.free[_KI:])))
