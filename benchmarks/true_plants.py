@@ -140,6 +140,8 @@ def run(habit, seed, keep=None):
         try:
             model = tuner.fit(path, **drawn.fit_options)
             design = tuner.tune(model, **drawn.tune_options)
+        except np.linalg.LinAlgError:  # A ValueError, but no refusal.
+            outcome, detail = "traceback", traceback.format_exc()
         except (ValueError, tuner.InfeasibleError) as error:
             outcome = "refused" if drawn.log.answerable else "served"
             detail = f"{type(error).__name__}: {' '.join(str(error).split())}"

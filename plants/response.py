@@ -21,7 +21,8 @@ def responses(
     """The responses of s^k·exp(−delay·s)/den(s) for k below `powers`, as [candidate, k, time].
 
     den has a candidate's row of `poles`, and is made of factors s and τs + 1. The input is 0
-    until it takes each of its `levels` at the `change_times`.
+    until it takes each of its `levels` at the `change_times`. An unstable mode takes its one
+    bounded solution, as it must in a loop that held it.
     """
     out = np.zeros((len(poles), powers, len(times)))
     _respond(poles.copy(), np.ascontiguousarray(delays), change_times, levels, times, out)
@@ -52,7 +53,10 @@ def _respond(
                 residue *= -row[j] if row[j] != 0 else 1.0 + 0j
                 if j != i:
                     residue /= row[i] - row[j]
-            _follow(row[i], delays[candidate], change_times, levels, times, mode)
+            if row[i].real > 0:
+                _follow_back(row[i], delays[candidate], change_times, levels, times, mode)
+            else:
+                _follow(row[i], delays[candidate], change_times, levels, times, mode)
             for power in range(out.shape[1]):
                 for k in range(len(times)):
                     out[candidate, power, k] += (residue * mode[k]).real
@@ -97,3 +101,27 @@ def _follow(
         else:
             mode[k] = state
             k += 1
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _follow_back(
+    pole: complex,
+    delay: float,
+    change_times: np.ndarray,
+    levels: np.ndarray,
+    times: np.ndarray,
+    mode: np.ndarray,
+) -> None:
+    """In reversed time the mode is stable. It starts from its balance under the last level."""
+    last, count = levels[-1], len(levels)
+    changes, before, samples = np.empty(count), np.empty(count), np.empty(len(times))
+    for j in range(count):
+        changes[j] = -change_times[count - 1 - j]
+        before[j] = (levels[count - 2 - j] if j < count - 1 else 0.0) - last
+    for k in range(len(times)):
+        samples[k] = -times[len(times) - 1 - k]
+    backwards = np.empty(len(times), np.complex128)
+    _follow(-pole, -delay, changes, before, samples, backwards)
+    balance = -last / pole
+    for k in range(len(times)):
+        mode[k] = balance - backwards[len(times) - 1 - k]

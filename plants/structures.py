@@ -1,6 +1,6 @@
 """The families of linear models that a log can be fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -12,20 +12,34 @@ from plants.linear import LinearPlant
 class Structure:
     """(gain + numerator_1·s + …)·exp(−delay·s) over `order` lags, and over s if `integrating`.
 
-    Lags come in pairs, τ²s² + 2ζτs + 1, and an odd one out is τs + 1. A *shape* lists each
-    one's τ and ζ in that order. A model's parameters are numerator, shape and delay.
+    Lags come in pairs, τ²s² + 2ζτs + 1, and an odd one out is τs + 1. An `unstable` one is also
+    over 1 − growth_time·s. A *shape* lists each lag's τ and ζ in that order, then any growth time.
+    A model's parameters are numerator, shape and delay.
     """
 
     name: str
     order: int
     integrating: bool = False
     zeros: int = 0
+    unstable: bool = False
+
+    @classmethod
+    def of(cls, order: int, integrating: bool, zeros: int, unstable: bool) -> "Structure":
+        """Under its standard name, if it has one."""
+        general = cls("unstable" if unstable else "tf", order, integrating, zeros, unstable)
+        same = (known for known in STANDARD.values() if replace(known, name="tf") == general)
+        return next(same, general)
+
+    @property
+    def states(self) -> int:
+        return self.order + self.integrating + self.unstable
 
     @property
     def shape_names(self) -> list[str]:
         kinds = ("time_constant", "damping")
         numbered = self.order > 2
-        return [kinds[i % 2] + (f"_{i // 2 + 1}" if numbered else "") for i in range(self.order)]
+        lags = [kinds[i % 2] + (f"_{i // 2 + 1}" if numbered else "") for i in range(self.order)]
+        return lags + ["growth_time"] * self.unstable
 
     @property
     def names(self) -> list[str]:
@@ -34,22 +48,24 @@ class Structure:
 
     def poles(self, shapes: np.ndarray) -> np.ndarray:
         """A row of poles for each row of shapes."""
-        poles = np.zeros((len(shapes), self.order + self.integrating), complex)
+        poles = np.zeros((len(shapes), self.states), complex)
         for i in range(0, self.order - 1, 2):
             tau, zeta = shapes[:, i], shapes[:, i + 1]
             spread = zeta + np.sqrt(zeta * zeta - 1 + 0j)
             poles[:, i], poles[:, i + 1] = -spread / tau, -1 / (spread * tau)
         if self.order % 2:
-            poles[:, self.order - 1] = -1 / shapes[:, -1]
+            poles[:, self.order - 1] = -1 / shapes[:, self.order - 1]
+        if self.unstable:
+            poles[:, self.order] = 1 / shapes[:, self.order]
         return poles
 
     def plant(self, parameters: np.ndarray) -> LinearPlant:
         numerator, shape, (delay,) = np.split(parameters, [self.zeros + 1, len(parameters) - 1])
-        pairs = zip(shape[::2], shape[1::2], strict=False)
+        lags, growth = np.split(shape, [self.order])
+        pairs = zip(lags[::2], lags[1::2], strict=False)
         factors = [[tau * tau, 2 * zeta * tau, 1.0] for tau, zeta in pairs]
-        factors += [[tau, 1.0] for tau in shape[self.order // 2 * 2 :]] + [
-            [1.0, 0.0]
-        ] * self.integrating
+        factors += [[tau, 1.0] for tau in (*lags[self.order // 2 * 2 :], *-growth)]
+        factors += [[1.0, 0.0]] * self.integrating
         denominator = reduce(np.convolve, factors, np.ones(1))
         return LinearPlant.from_polynomials(numerator[::-1], denominator, float(delay))
 

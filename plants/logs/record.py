@@ -25,7 +25,7 @@ class Record:
     `step` is the usual time between the log's rows. `input_before` is None where the log does
     not say what came before its first row. `input_assumed` marks a unit step that stands in for
     an input that nobody logged. With a `relay_period`, the drive is time-proportioned over that
-    many seconds.
+    many seconds. Each row is the mean of `averaged` rows of the log.
     """
 
     time: np.ndarray
@@ -38,6 +38,7 @@ class Record:
     setpoint: np.ndarray | None = None
     others: tuple[Signal, ...] = ()
     relay_period: float | None = None
+    averaged: int = 1
     source: str = ""
     labels: tuple[str, str] = ("input", "output")
     notes: list[str] = field(default_factory=list)
@@ -46,6 +47,15 @@ class Record:
     @cached_property
     def kept(self) -> np.ndarray:
         return np.isfinite(self.output)
+
+    @property
+    def logged_step(self) -> float:
+        return self.step / self.averaged
+
+    @cached_property
+    def is_relay(self) -> bool:
+        """Whether the input is a relay's own state, and not the duty that it is given."""
+        return bool(self.relay_period) and len(np.unique(self.input)) == 2
 
     @property
     def duration(self) -> float:
@@ -74,23 +84,6 @@ class Record:
         """The same record with the output unknown where `rows` is true."""
         return replace(self, output=np.where(rows, np.nan, self.output))
 
-    def thinned(self, samples: int) -> "Record":
-        """About this many outputs and a few times as many inputs, for a quick, rough fit."""
-        count = len(self.time)
-        if count <= 2 * samples:
-            return self
-        stride, record = count // samples, self
-        if len(self.moves) > 4 * samples:
-            starts = np.arange(0, count, stride)
-            sizes = np.diff(starts, append=count)
-            means = np.add.reduceat(self.input, starts) / sizes
-            if means.var() < 0.7 * self.input.var():  # A fast input: part of the log shows it all.
-                first = max(int(self.moves[0]) - samples // 10, 0)
-                return self.rows(slice(first, first + 2 * samples))
-            record = replace(self, input=np.repeat(means, sizes))
-        known = np.flatnonzero(self.kept)
-        # A quick response is over within a stride, so the rows just after a step are kept too.
-        soon = (record.moves[:10, None] + np.geomspace(1, 2 * stride, 12).astype(int)).ravel()
-        wanted = np.zeros(count, bool)
-        wanted[known[:: max(len(known) // samples, 1)]] = wanted[soon[soon < count]] = True
-        return record.without(~wanted).rows(np.union1d(np.flatnonzero(wanted), [0, *record.moves]))
+    def undriven(self) -> "Record":
+        """The same record, had the input stayed as it was."""
+        return replace(self, input=np.full(len(self.time), self.resting_input))

@@ -33,20 +33,35 @@ def suspects(record: Record) -> tuple[np.ndarray, np.ndarray]:
     return stuck, spikes
 
 
-def unexplained(record: Record, curve: np.ndarray, suspected: np.ndarray) -> np.ndarray:
-    """The suspects that are far from the model, unlike the good rows around them."""
+def unexplained(
+    record: Record, curve: np.ndarray, suspected: np.ndarray, error: float
+) -> np.ndarray:
+    """The suspects that are far from a model with this usual `error`, unlike the rows around."""
     good = record.kept & ~suspected
     residuals, rows = record.output - curve, np.arange(len(curve))
     around = np.interp(rows, rows[good], _running_median(residuals[good]))
-    threshold = max(
-        _threshold(record, record.output[good]), 3 * np.sqrt(np.mean(residuals[good] ** 2))
-    )
+    threshold = max(_threshold(record, record.output[good]), 3 * error)
     return suspected & (np.minimum(np.abs(residuals), np.abs(residuals - around)) > threshold)
 
 
 def reasons(record: Record, bad: np.ndarray, stuck: np.ndarray) -> dict[str, np.ndarray]:
     """The rows that are left out, by why."""
     return {"missing": ~record.kept, "error code": bad & stuck, "spike": bad & ~stuck}
+
+
+def clipped(record: Record) -> np.ndarray:
+    """The rows at an end of the sensor's range: a round extreme, at which its noise stops."""
+    rows, output = np.zeros(len(record.time), bool), record.output[record.kept]
+    for limit in (output.min(), output.max()):
+        pinned = output == limit
+        edges = np.flatnonzero(np.diff(pinned, prepend=False, append=False))
+        is_round = float(f"{limit:.3g}") == limit or np.log2(abs(limit) + 1).is_integer()
+        # A motor that stands still reads exactly 0.
+        at_rest = limit == 0 and pinned[0]
+        if np.diff(edges)[::2].max() > 10 and is_round and not at_rest and (~pinned).sum() > 20:
+            quiet = max(0.65 * sensor_step(record), 2e-4 * record.output_span)
+            rows |= (record.output == limit) & (roughness(output[~pinned]) > quiet)
+    return rows
 
 
 def _running_median(series: np.ndarray) -> np.ndarray:

@@ -1,92 +1,153 @@
-"""Fitting the standard structures, and richer ones where those fall short."""
+"""The search for a model: the standard structures first, then whatever the errors call for."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from plants.logs.record import Record
+from plants.logs.shorter import condensed
 from plants.structures import STANDARD, Structure
+from tuner.fitting import causes
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import memory_of
-from tuner.fitting.selection import improves, is_patterned, starts_in_motion
-from tuner.fitting.starts import Start, start_of
+from tuner.fitting.growth import richer
+from tuner.fitting.hints import hints
+from tuner.fitting.linear import LinearFamily, linear
+from tuner.fitting.noise import is_white
+from tuner.fitting.predictor import find_hums
+from tuner.fitting.selection import (
+    best_of,
+    improves,
+    leading,
+    simplest,
+    starts_in_motion,
+)
+from tuner.fitting.starts import Start, is_busy, start_of
 
-_RICHER = Structure("tf", 2, zeros=1), Structure("tf", 3, zeros=1)
-
-
-def best_fits(
-    records: list[Record],
-    extra: Structure | None,
-    start: str,
-    method: str,
-    seed: int,
-    done: Callable[[float], object],
-) -> list[Fit]:
-    """Fits by simulation error, unless those follow a slow drift and miss every single response."""
-    fits = _fit_structures(records, extra, start, method, seed, done)
-    best = min(fits, key=lambda fit: fit.error)
-    memory = memory_of(best)
-    if memory and np.diff(best.residuals).std() > 0.7 * np.diff(best.measured).std():
-        assert isinstance(best.family, LinearFamily)
-        probe = replace(best.family, memory=memory).search(records, method, seed)
-        if 1.4 * probe.error < best.weighted(best.residuals, memory).std():
-            return _fit_structures(records, extra, start, method, seed, done, memory)
-    if not extra and is_patterned(best, 3):
-        # An inverse response or a ringing mode is beyond the standard structures.
-        assert isinstance(best.family, LinearFamily)
-        families = [LinearFamily(structure, best.family.free) for structure in _RICHER]
-        for family in families:
-            hints = [hint for fit in fits for hint in _hints(fit, family.structure)]
-            richer = family.search(records, method, seed, hints)
-            if improves(richer, best, by=1.5) and richer.plant.gain:
-                fits, best = [*fits[: len(STANDARD)], richer], richer
-    return fits
+_UNSTABLE = [Structure.of(order, False, 0, unstable=True) for order in (0, 1)]
+_ROUNDS = 6
+_LADDER_ROWS = 4000
+"""Structures are compared by prediction on this many rows, and the best then fitted on all."""
 
 
-def _fit_structures(
-    records: list[Record],
-    extra: Structure | None,
-    start: str,
-    method: str,
-    seed: int,
-    done: Callable[[float], object],
-    memory: float = 0.0,
-) -> list[Fit]:
-    """The standard structures and any `extra` one, each from rest or in motion as suits it."""
-    at_rest = (Start.REST,) * len(records)
-    in_motion = tuple(start_of(record, start) for record in records)
-    structures = [*STANDARD.values(), *([extra] if extra else [])]
-    fits: dict[tuple[Start, ...], list[Fit]] = {in_motion: []}
-    if start != "free":
-        fits[at_rest] = []
-    for count, structure in enumerate(structures, 1):
-        for free, found in fits.items():
-            hints = [hint for fit in found for hint in _hints(fit, structure)]
-            found.append(LinearFamily(structure, free, memory).search(records, method, seed, hints))
-        done(count / len(structures))
-    if len(fits) == 1:
-        return fits[in_motion]
+@dataclass(frozen=True)
+class Search:
+    """Each list of fits runs from simple to rich, shares its terms, and has any `asked` one."""
 
-    resting, moving = (min(fits[free], key=lambda fit: fit.error) for free in (at_rest, in_motion))
-    return fits[in_motion if starts_in_motion(resting, moving) else at_rest]
+    asked: Structure | None
+    start: str
+    method: str
+    seed: int
+    done: Callable[[float], object]
+
+    def by_simulation(self, records: list[Record], closed: bool) -> list[Fit]:
+        """All from rest, or all in motion. Under feedback they are not worth growing."""
+        at_rest = (Start.REST,) * len(records)
+        in_motion = tuple(start_of(record, self.start) for record in records)
+        structures, terms = self._structures([]), causes.known_terms(records)
+        fits: dict[tuple[Start, ...], list[Fit]] = {in_motion: []}
+        if self.start != "free":
+            fits[at_rest] = []
+        for count, structure in enumerate(structures, 1):
+            for free, found in fits.items():
+                found.append(self._search(LinearFamily(structure, free, terms), records, found))
+            self.done(count / len(structures) / 2)
+
+        @cache
+        def grown(free: tuple[Start, ...]) -> list[Fit]:
+            return _in_order(fits[free]) if closed else self._grown(_in_order(fits[free]), True)
+
+        if len(fits) == 1:
+            return grown(in_motion)
+        if all(map(is_busy, records)):
+            return grown(in_motion if starts_in_motion(fits[at_rest], fits[in_motion]) else at_rest)
+        # A drift before the first step looks like a start in motion, so each gets its causes first.
+        if is_white(best_of(grown(at_rest))):
+            return grown(at_rest)
+        return grown(in_motion if starts_in_motion(grown(at_rest), grown(in_motion)) else at_rest)
+
+    def by_prediction(self, records: list[Record], simulated: list[Fit], closed: bool) -> list[Fit]:
+        """Under feedback the `simulated` fits may be far off, so the search begins afresh."""
+        best = leading(simulated)
+        base = replace(linear(best), predicts=True)
+        if closed and self.start != "rest":
+            free = (Start.REST if r.input_before is not None else Start.ANY_PAST for r in records)
+            base = replace(base, free=tuple(free))
+        short = [condensed(record, _LADDER_ROWS) for record in records]
+        find = self._search if closed else _prompt_too
+        plain = replace(base.moved(records, short), structure=STANDARD["ipdt-lag"])
+        fits = [find(plain, short, [best])]
+        if hums := find_hums(fits[0].errors, short[0].step):
+            plain = replace(plain, hums=hums)
+            fits = [find(plain, short, fits)]
+        known = {linear(fit).structure: fit for fit in simulated}
+        structures = self._structures([linear(best).structure, *_UNSTABLE * closed])
+        for count, structure in enumerate(structures, 1):
+            if structure != plain.structure:
+                near = [best_of(fits), known.get(structure, best)]
+                fits.append(find(replace(plain, structure=structure), short, near))
+            self.done(0.5 + count / len(structures) / 2)
+        fits = self._grown(_in_order(_recoloured(fits) if closed else fits), closed)
+        if short == records:
+            return fits
+        best = best_of(fits)
+        return [
+            _polished(replace(linear(fit), free=base.free), records, [fit])
+            for fit in fits
+            if fit.error < 1.02 * best.error or linear(fit).structure == self.asked
+        ]
+
+    def _grown(self, fits: list[Fit], with_causes: bool) -> list[Fit]:
+        """Each round takes the one richer structure or further cause that helps most."""
+        for _ in range(_ROUNDS):
+            leader = simplest(fits)
+            explained = causes.best_explained(leader, fits) if with_causes else None
+            # Each structure once, at its best.
+            ranked = sorted([*fits, *richer(leader)], key=lambda fit: -fit.error)
+            fits = _in_order({linear(fit).structure: fit for fit in ranked}.values())
+            if explained and not improves(best_of(fits), explained, 1.2):
+                kept = [linear(explained).structure, *_UNSTABLE * linear(leader).structure.unstable]
+                near = {linear(fit).structure: [fit] for fit in fits}
+                family, records = linear(explained), leader.records
+                fits = _in_order(
+                    _polished(replace(family, structure=s), records, [explained, *near.get(s, [])])
+                    for s in self._structures(kept)
+                )
+            elif linear(simplest(fits)).structure == linear(leader).structure:
+                break
+        return fits
+
+    def _structures(self, more: list[Structure]) -> list[Structure]:
+        return list(dict.fromkeys([*STANDARD.values(), *more, *filter(None, [self.asked])]))
+
+    def _search(self, family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:
+        starts = [hint for fit in near[-3:] for hint in hints(fit, family)]
+        return family.search(records, self.method, self.seed, starts)
 
 
-def _hints(simpler: Fit, structure: Structure) -> list[np.ndarray]:
-    """A simpler fit's dynamics, with some of its dead time turned into the missing lags."""
-    assert isinstance(simpler.family, LinearFamily)
-    own = simpler.family.structure
-    missing = structure.order - own.order
-    if own.integrating != structure.integrating or missing < 0 or (missing > 1 and own.order < 2):
-        return []
-    *shape, delay = simpler.family.dynamics(simpler.values)
-    hints = []
-    for share in (0.02, 0.6):
-        lag = share * (delay + simpler.records[0].step) / max(missing, 1)
-        lags = [*shape[own.order // 2 * 2 :], *[lag] * missing]
-        grown = shape[: own.order // 2 * 2]
-        for slow, fast in zip(lags[::2], lags[1::2], strict=False):
-            grown += [np.sqrt(slow * fast), (slow + fast) / (2 * np.sqrt(slow * fast))]
-        hints.append(np.array([*grown, *lags[len(lags) // 2 * 2 :], (1 - share) * delay]))
-    return hints
+def _polished(family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:
+    return family.polished(records, [hint for fit in near for hint in hints(fit, family)])
+
+
+def _prompt_too(family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:
+    """A simulation that follows a drift may have taken it for a long dead time."""
+    starts = np.array([hint for fit in near for hint in hints(fit, family)])
+    prompt = starts[-1:].copy()
+    prompt[:, family.dynamics_places[0].stop - 1] = records[0].step
+    return family.polished(records, np.vstack([starts, prompt]))
+
+
+def _recoloured(fits: list[Fit]) -> list[Fit]:
+    """A load that fades, or skips a lag, lies in another basin than one that wanders on."""
+    best = simplest(fits)
+    dynamics = linear(best).dynamics(best.values)
+    dynamics[-2:] = np.exp(-best.records[0].step / dynamics[-3] / np.array([1, 30]))
+    found = linear(best).polished(best.records, [dynamics])
+    if len(found.errors) * np.log(best.error / found.error) < 2:
+        return fits
+    return [best_of([fit, _polished(linear(fit), fit.records, [found])]) for fit in fits]
+
+
+def _in_order(fits: Iterable[Fit]) -> list[Fit]:
+    return sorted(fits, key=lambda fit: (fit.family.shared, linear(fit).structure.unstable))

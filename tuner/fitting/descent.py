@@ -3,7 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import least_squares
+
+_NUDGE = 1e-6
+_LONGEST_STEP = 2.0
 
 
 def descend(
@@ -12,30 +14,41 @@ def descend(
     low: np.ndarray,
     high: np.ndarray,
     steps: int = 60,
+    tolerance: float = 1e-7,
 ) -> tuple[float, np.ndarray]:
     """The cost and the point of a local optimum. `residuals` maps rows of points to rows.
 
-    Coordinates should be of order one. A point's neighbours go in one batch, to fill lanes.
+    Coordinates should be of order one. It ends once a step gains less than the share `tolerance`.
+    This is Levenberg–Marquardt, with a point's neighbours in one batch to fill lanes. A fit runs
+    it hundreds of times, and SciPy's would spend longer between the batches than in them.
     """
 
     def bounded(points: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(residuals(points), nan=1e6).clip(-1e6, 1e6)
+        return np.fmax(np.fmin(residuals(points), 1e6), -1e6)
 
-    def jacobian(point: np.ndarray) -> np.ndarray:
-        nudges = np.where(point + 1e-6 > high, -1e-6, 1e-6)
-        rows = bounded(np.vstack([point, point + np.diag(nudges)]))
-        return (rows[1:] - rows[0]).T / nudges
-
-    # The first trust region is as large as the start, so the start is moved to all ones.
-    shift = np.clip(start, low, high) - 1
-    found = least_squares(
-        lambda x: bounded((x + shift)[None])[0],
-        np.clip(np.ones(len(start)), low - shift, high - shift),
-        lambda x: jacobian(x + shift),
-        (low - shift, high - shift),
-        ftol=1e-7,
-        xtol=1e-9,
-        gtol=1e-14,
-        max_nfev=steps,
-    )
-    return float(found.cost), np.clip(found.x + shift, low, high)
+    point = np.clip(start, low, high)
+    errors = bounded(point[None])[0]
+    cost, damping = errors @ errors, 1e-4
+    for _ in range(steps):
+        nudges = np.where(point + _NUDGE > high, -_NUDGE, _NUDGE)
+        slopes = (bounded(point + np.diag(nudges)) - errors) / nudges[:, None]
+        downhill = -slopes @ errors
+        free = ~(((point <= low) & (downhill < 0)) | ((point >= high) & (downhill > 0)))
+        curvatures, ways = np.linalg.eigh(slopes[free] @ slopes[free].T)
+        pulls, gained = downhill[free] @ ways, 0.0
+        while pulls.any() and not gained:
+            # Damping counts in the cost's own size, so that a flat direction moves too.
+            moves = pulls / (curvatures.clip(min=0) + damping * cost)
+            if pulls @ moves < tolerance * cost:
+                break
+            if np.abs(moves).max() <= _LONGEST_STEP:
+                trial = point.copy()
+                trial[free] += ways @ moves
+                trial = np.clip(trial, low, high)
+                found = bounded(trial[None])[0]
+                if (gained := max(cost - found @ found, 0.0)) > 0:
+                    point, errors, cost = trial, found, found @ found
+            damping *= 1 / 6 if gained > 0.3 * (pulls @ moves) else 3 if gained else 8
+        if gained <= tolerance * cost * (damping < 1):
+            break
+    return float(cost), point

@@ -1,72 +1,176 @@
 """From records to the chosen fit and its runners-up, with bad samples left out."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plants.logs.record import Record
-from plants.structures import STANDARD
+from plants.logs.shorter import condensed, thinned
 from tuner.fitting import bad_samples
+from tuner.fitting.candidates import Search
+from tuner.fitting.crossover import disagreement
+from tuner.fitting.feedback import Feedback, feedback_in
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear import LinearFamily
-from tuner.fitting.selection import RIVAL_RMSE, simplest
+from tuner.fitting.linear import linear, simulating
+from tuner.fitting.noise import is_white
+from tuner.fitting.selection import RIVAL_RMSE, best_of, input_matters, leading
+from tuner.fitting.valve import Valve, sticking_valve
 
 WORKING_ROWS = 15_000
 """A longer log is thinned to about this for every step but the chosen model's last polish."""
 
-_CLEARLY = 3
-"""`auto` leaves the standard structures only for one whose error is this many times less."""
+PREDICTOR_ROWS = 30_000
 
-Search = Callable[[list[Record]], list[Fit]]
+Equations = Callable[[Fit], Fit | None]
+"""From the best linear simulation to a nonlinear fit that should replace it, if there is one."""
 
 
-class Estimate(NamedTuple):
-    """`final` is `chosen` on every row. `reasons` holds, per record, why each bad row is out."""
+@dataclass(frozen=True)
+class Estimate:
+    """`final` is `chosen` on every row. `linear` is `chosen` too, unless the user chose another.
 
+    `fits` are of the linear one's kind, and `predictors` are there wherever no simulation leaves
+    mere noise. `reasons` holds, per record, why each bad row is out.
+    """
+
+    records: list[Record]
     final: Fit
     chosen: Fit
     linear: Fit
     fits: list[Fit]
+    predictors: list[Fit]
+    feedback: Feedback | None
+    valve: Valve | None
     reasons: list[dict[str, np.ndarray]]
+    search: Search
 
 
-def estimate(records: list[Record], search: Search, wanted: str | None) -> Estimate:
-    """`search` gives the standard structures first. `wanted` names the fit to choose."""
-    suspects = [bad_samples.suspects(record) for record in records]
-    suspected = [stuck | spikes for stuck, spikes in suspects]
-    fits = search(_thinned(_without(records, suspected)))
-    judge = min(fits, key=lambda fit: fit.error)
-    bad = list(map(bad_samples.unexplained, records, judge.on(records).curves, suspected))
+def estimate(records: list[Record], search: Search, equations: Equations, clip: bool) -> Estimate:
+    """With `clip`, rows at the end of the sensor's range are left out."""
+    loops = [loop for loop in map(feedback_in, records) if loop]
+    feedback = max(loops, key=lambda loop: loop.excited, default=None)
+    if feedback and len(loops) < len(records):
+        feedback = replace(feedback, excited=True)
+    logged = list(map(_shortened, records)) if feedback else records
+    clipped = [bad_samples.clipped(record) & clip for record in logged]
+    in_range = _without(logged, clipped)
+    suspects = [bad_samples.suspects(record) for record in in_range]
+    simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, bool(feedback))
 
-    acquitted = False
-    if any((rows & spikes).any() for rows, (_, spikes) in zip(bad, suspects, strict=True)):
-        # The spikes may be the whole response to short pulses. Then a model that sees them fits.
-        family = fits[len(STANDARD) - 1].family
-        assert isinstance(family, LinearFamily)
-        trusting = family.search(_thinned(_without(records, [s for s, _ in suspects])), "ga", 0)
-        if trusting.error < RIVAL_RMSE * judge.error:
-            fewer = list(map(bad_samples.unexplained, records, trusting.on(records).curves, bad))
-            acquitted, bad = not all(map(np.array_equal, bad, fewer)), fewer
-
-    clean = _without(records, bad)
-    working = _thinned(clean)
-    if acquitted:
-        fits = search(working)
-    elif not all(map(np.array_equal, bad, suspected)):
-        fits = [fit.family.polish(working, fit.values) for fit in fits]
-
-    linear = simplest(fits[: len(STANDARD)])
-    if wanted is None and _CLEARLY * fits[-1].error < linear.error:
-        linear = fits[-1]
-    final = chosen = next((fit for fit in fits if fit.family.name == wanted), linear)
-    if any(thin is not whole for thin, whole in zip(working, clean, strict=True)):
+    valve = sticking_valve(simulated, predictors, search.seed) if feedback else None
+    if valve:  # The plant is what lies behind it.
+        in_range, feedback = [valve.behind(record) for record in in_range], None
+        simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, False)
+    fits = predictors if _prefers_prediction(simulated, predictors, feedback) else simulated
+    if fits is predictors and any(len(record.time) > PREDICTOR_ROWS for record in logged):
+        shorter = list(map(_shortened, logged))
+        if shorter != logged:
+            return estimate(shorter, search, equations, clip)
+    best = chosen = _leading_possible(fits, feedback)
+    if search.asked:
+        chosen = next(fit for fit in fits if linear(fit).structure == search.asked)
+    elif not valve and (nonlinear := equations(leading(simulated))):
+        chosen = nonlinear
+    final, clean = chosen, _without(in_range, bad)
+    if any(len(a.time) < len(b.time) for a, b in zip(chosen.records, clean, strict=True)):
         final = chosen.family.polish(clean, chosen.values)
+    if final.family.predicts:
+        final = _as_simulation(final)
     reasons = [
-        bad_samples.reasons(record, rows, stuck)
-        for record, rows, (stuck, _) in zip(records, bad, suspects, strict=True)
+        bad_samples.reasons(record, rows, stuck) | {"end of the sensor's range": ends}
+        for record, rows, (stuck, _), ends in zip(logged, bad, suspects, clipped, strict=True)
     ]
-    return Estimate(final, chosen, linear, fits, reasons)
+    return Estimate(logged, final, chosen, best, fits, predictors, feedback, valve, reasons, search)
+
+
+def _without_bad_samples(
+    records: list[Record],
+    suspects: list[tuple[np.ndarray, np.ndarray]],
+    search: Search,
+    closed: bool,
+) -> tuple[list[Fit], list[Fit], list[np.ndarray]]:
+    """Fits by simulation and by prediction, and the rows that they leave out."""
+    bad = suspected = [stuck | spikes for stuck, spikes in suspects]
+    simulated = search.by_simulation(_thinned(_without(records, bad)), closed)
+    if any(rows.any() for rows in bad):
+        judge = best_of(simulated)
+        bad = _unexplained(records, judge, bad, closed)
+        if any((rows & spikes).any() for rows, (_, spikes) in zip(bad, suspects, strict=True)):
+            # The spikes may be the response to short pulses. Then a model that sees them fits.
+            unstuck = _thinned(_without(records, [stuck for stuck, _ in suspects]))
+            trusting = linear(judge).search(unstuck, search.method, search.seed)
+            if not closed and trusting.error < RIVAL_RMSE * judge.error:
+                fewer = _unexplained(records, trusting, bad, closed)
+                if not all(map(np.array_equal, bad, fewer)):
+                    bad = suspected = fewer
+                    simulated = search.by_simulation(_thinned(_without(records, bad)), closed)
+    clean = _without(records, bad)
+    if not all(map(np.array_equal, bad, suspected)):
+        working = _thinned(clean)
+        simulated = [fit.family.polish(working, fit.values) for fit in simulated]
+    if not closed and is_white(best_of(simulated)):
+        return simulated, [], bad
+    short = [condensed(record, PREDICTOR_ROWS) for record in clean]
+    return simulated, search.by_prediction(short, simulated, closed), bad
+
+
+def _unexplained(
+    records: list[Record], judge: Fit, suspected: list[np.ndarray], closed: bool
+) -> list[np.ndarray]:
+    # Under feedback a simulation may stray far, and only its quick errors are a fair measure.
+    error = float(np.diff(judge.residuals).std()) if closed else judge.rmse
+    triples = zip(records, judge.on(records).curves, suspected, strict=True)
+    return [bad_samples.unexplained(*triple, error) for triple in triples]
+
+
+def _prefers_prediction(simulated: list[Fit], predictors: list[Fit], loop: Feedback | None) -> bool:
+    """A simulation fits the log best, and stays unless it is known to mislead."""
+    if not predictors:
+        return False
+    simulation, prediction = leading(simulated), _leading_possible(predictors, loop)
+    if not input_matters(prediction):
+        return False
+    if loop and (prediction.plant.growth or loop.rules_out(simulation.plant)):
+        return True
+    if disagreement(prediction, simulation.plant) < 0.05:
+        return False
+    if loop:
+        return is_white(prediction) or simulation.fit_percent < 80
+    if is_white(prediction) and simulation.fit_percent < 70:
+        return simulation.error > 3 * prediction.error
+    # A simulation that follows a slow drift can miss every single response.
+    missed, followed = (np.diff(f.residuals).std() for f in (simulation, simulating(prediction)))
+    return bool(missed > max(0.7 * np.diff(simulation.measured).std(), 1.4 * followed))
+
+
+def _as_simulation(fit: Fit) -> Fit:
+    """A predictor's lags with a simulation's gain and start, if that is much the same plant."""
+    if fit.plant.growth:
+        return fit
+    found = simulating(fit)
+    same = disagreement(fit, found.plant) < (0.03 if is_white(fit) else 0.1)
+    return found if same and found.fit_percent > 50 else fit
+
+
+def _leading_possible(fits: list[Fit], feedback: Feedback | None) -> Fit:
+    """A model must explain its own log: a calm loop rules out any on which it is unstable."""
+    least = best_of(fits).error
+    near = [fit for fit in fits if fit.error < RIVAL_RMSE * least]
+    if feedback and feedback.rules_out(leading(fits).plant):
+        return leading([fit for fit in near if not feedback.rules_out(fit.plant)] or fits)
+    return leading(fits)
+
+
+def _shortened(record: Record) -> Record:
+    short = condensed(record, PREDICTOR_ROWS)
+    if short is record:
+        return record
+    note = (
+        f"The fit predicts row by row, on {short.time[0] - record.time[0]:.6g} to "
+        f"{short.time[-1] - record.time[0]:.6g} s of {record.source}, a row every {short.step:g} s."
+    )
+    return replace(short, notes=[*record.notes, note])
 
 
 def _without(records: list[Record], rows: list[np.ndarray]) -> list[Record]:
@@ -74,4 +178,4 @@ def _without(records: list[Record], rows: list[np.ndarray]) -> list[Record]:
 
 
 def _thinned(records: list[Record]) -> list[Record]:
-    return [record.thinned(WORKING_ROWS) for record in records]
+    return [thinned(record, WORKING_ROWS) for record in records]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,13 @@ from plants.logs.read import Reading, read_records
 from plants.logs.record import Record
 from plants.structures import STANDARD, Structure
 from tuner.errors import InputError, one_of, whole
-from tuner.fitting.candidates import best_fits
+from tuner.fitting.candidates import Search
 from tuner.fitting.estimate import estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.greybox import GreyFamily
+from tuner.fitting.signals import each_driving, joined
 from tuner.fitting.summary import summarise
+from tuner.fitting.unasked import if_clearly_better, likely_equations
 from tuner.results.choices import MODELS, STARTS
 from tuner.results.model import Model
 from tuner.search import methods
@@ -61,7 +64,8 @@ def fit(
 
     A log is a path, a tuple of arrays (time, input, output), a data frame, a mapping of columns
     or a python-control response. `fit(t, u, y)` and `fit(time=t, input=u, output=y)` work too.
-    With a log, `time`, `input` and `output` name its columns, or number them from 1.
+    With a log, `time`, `input` and `output` name its columns, or number them from 1. `input`,
+    `output`, `disturbance` and `reference` may be lists.
 
     `model` is "auto", a structure's name, "tf" with `order` and `zeros`, a catalog plant, the path
     of a plant file, or a python-control `nlsys` with `bounds` for the parameters to fit. The other
@@ -94,7 +98,7 @@ def fit(
         wrap,
         relay_period,
     )
-    records = [read_records(log, reading)[0] for log in logs]
+    outputs = _by_output([read_records(log, reading) for log in logs])
     check = None
     if any(
         part is not None for part in (validate, validate_input, validate_output, validate_window)
@@ -113,25 +117,38 @@ def fit(
     def stage(name: str) -> Callable[[float], object]:
         return lambda share: progress and progress(name, share)
 
-    grey = _grey_family(*equations, bounds, records[0]) if equations else None
-    if grey and grey.equations.slow:
-        records[0].warnings.append(
-            f"The plant runs as plain Python, far slower and with a shorter search, because Numba "
-            f"cannot compile it ({grey.equations.slow}). Keep to arithmetic, math and NumPy."
-        )
+    search = Search(structure, start, method, seed, stage("fitting"))
 
-    def search(working: list[Record]) -> list[Fit]:
-        extra = structure if structure and structure.name not in STANDARD else None
-        fits = best_fits(working, extra, start, method, seed, stage("fitting"))
-        if grey:
-            least, done = min(fit.error for fit in fits), stage(grey.name)
-            fits.append(grey.search(working, start, optimizer or "auto", seed, done, least))
-        return fits
+    def by_equations(plain: Fit) -> Fit | None:
+        guess = None if equations else likely_equations(plain)
+        if not (named := equations or (guess and (guess, *load_plant(guess)))):
+            return None
+        grey = _grey_family(*named, bounds, plain.records[0])
+        how = start, optimizer or "auto", seed, stage(grey.name), plain.error
+        run = partial(grey.search, plain.records, *how)
+        return if_clearly_better(run, plain) if guess else run()
 
-    wanted = grey or structure
-    found = estimate(records, search, wanted.name if wanted else None)
-    sensor_step = grey.ranges.fixed["quantisation"] if grey else 0.0
-    return summarise(records, found, check, sensor_step, method, seed)
+    if equations and (len(outputs) > 1 or any(o.role != "spare" for o in outputs[0][0].others)):
+        raise InputError("Equations have one input and one output. Name just those, or no --model.")
+    estimates = [
+        estimate(each_driving(records, index), search, by_equations, clip=not equations)
+        for index, records in enumerate(outputs)
+    ]
+    models = [
+        summarise(found, None if index else check, derived=not equations)
+        for index, found in enumerate(estimates)
+    ]
+    return joined(outputs[0][0], estimates, models)
+
+
+def _by_output(logs: list[list[Record]]) -> list[list[Record]]:
+    """For each output, its record in every log. A spare column counts only if all have it."""
+    named = [[(other.name, other.role) for other in records[0].others] for records in logs]
+    counts = {sum(role != "spare" for _, role in names) for names in named}
+    if len(counts) > 1 or len({len(records) for records in logs}) > 1:
+        raise LogError("The logs have different signals. Name them with --input and --output.")
+    keep = None if all(names == named[0] for names in named) else counts.pop()
+    return [[replace(r, others=r.others[:keep]) for r in each] for each in zip(*logs, strict=True)]
 
 
 def _is_series(data: Any) -> bool:
@@ -172,6 +189,11 @@ def _model(
 
 
 def _grey_family(name: str, system: Any, own: Any, given: Any, record: Record) -> GreyFamily:
-    return GreyFamily(
-        name, system, {**(own(record) if callable(own) else own), **(given or {})}, record
-    )
+    ranges = {**(own(record) if callable(own) else own), **(given or {})}
+    family = GreyFamily(name, system, ranges, record)
+    if family.equations.slow:
+        record.warnings.append(
+            f"The plant runs as plain Python, far slower and with a shorter search, because Numba "
+            f"cannot compile it ({family.equations.slow}). Keep to arithmetic, math and NumPy."
+        )
+    return family

@@ -1,15 +1,17 @@
 """A model fitted to records. Linear and grey-box fits look the same from here on."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
 from plants.linear import LinearPlant
 from plants.logs.record import Record
-from tuner.fitting.projection import whiten
 from tuner.fitting.spectrum import Spectrum
+
+ROUNDING = 1e-4
+"""Errors under this share of the output's spread are not told apart."""
 
 
 class Family(Protocol):
@@ -27,8 +29,8 @@ class Family(Protocol):
         """How many leading values belong to the plant, and not to one record."""
 
     @property
-    def memory(self) -> float:
-        """0 to fit the plain simulation error, else the seconds over which errors fade."""
+    def predicts(self) -> bool:
+        """Whether its errors are those of one step ahead, and not those of a simulation."""
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """The least and greatest of each value."""
@@ -39,8 +41,14 @@ class Family(Protocol):
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         """The output at every row of the record, which is the `index`-th of those fitted."""
 
+    def weighted(self, values: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """A series over one record's kept rows, or rows of them, as the errors count."""
+
     def polish(self, records: list[Record], values: np.ndarray) -> "Fit":
         """The nearest least-squares optimum."""
+
+    def settled(self, fit: "Fit", values: np.ndarray) -> "Fit":
+        """Another plant on the fit's records, with whatever else is quick to solve for it."""
 
     def predict(self, fit: "Fit", record: Record, rows: int) -> np.ndarray:
         """The output on another record, whose first `rows` outputs show how it starts."""
@@ -101,30 +109,34 @@ class Fit:
         return np.where(self.values + nudges > high, -nudges, nudges)
 
     @cached_property
-    def jacobian(self) -> np.ndarray:
-        """How the prediction moves with each value, a column each."""
-        columns = np.empty((len(self.values), len(self.measured)))
+    def slopes(self) -> np.ndarray:
+        """How far each value lessens the errors, a column each."""
+        columns = np.empty((len(self.values), len(self.errors)))
         for index, change in enumerate(np.diag(self.nudges)):
-            columns[index] = self.at(self.values + change).predicted - self.predicted
+            columns[index] = self.errors - self.at(self.values + change).errors
         return np.nan_to_num(columns.T / self.nudges)
 
-    def weighted(self, series: np.ndarray, memory: float | None = None) -> np.ndarray:
-        """A series over the kept rows, as the fit weighs it."""
+    def weighted(self, series: np.ndarray) -> np.ndarray:
+        """A series over the kept rows, or rows of them, as the fit weighs it."""
         times = [record.time[record.kept] for record in self.records]
         parts = np.split(series, np.cumsum([len(part) for part in times])[:-1], axis=-1)
-        memory = self.family.memory if memory is None else memory
-        whitened = [whiten(part, at, memory) for part, at in zip(parts, times, strict=True)]
-        return np.concatenate(whitened, axis=-1)
+        weigh = partial(self.family.weighted, self.values)
+        return np.concatenate(list(map(weigh, parts, times)), axis=-1)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Whose squares the fit minimised."""
+        return self.weighted(self.residuals)
 
     @cached_property
     def error(self) -> float:
-        """What the fit minimised, with a floor below which a log's rounding would decide."""
-        least = np.sqrt(np.mean(self.weighted(self.residuals) ** 2))
-        return float(np.nan_to_num(np.hypot(least, 2e-4 * self.spread), nan=np.inf))
+        """Their RMS, with a floor below which a log's rounding would decide."""
+        least = np.sqrt(np.mean(self.errors**2))
+        return float(np.nan_to_num(np.hypot(least, ROUNDING * self.spread), nan=np.inf))
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return Spectrum(self.weighted(self.residuals), self.weighted(self.jacobian.T).T)
+        return Spectrum(self.errors, self.slopes)
 
     def at(self, values: np.ndarray) -> "Fit":
         return Fit(self.family, self.records, values)

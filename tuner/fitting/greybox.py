@@ -31,7 +31,7 @@ _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 32}, "ga": {"po
 class GreyFamily:
     """Values are the parameters being fitted, then each record's initial state."""
 
-    memory = 0.0
+    predicts = False
 
     def __init__(self, name: str, system: Any, bounds: Bounds, record: Record) -> None:
         self.name = name
@@ -58,6 +58,9 @@ class GreyFamily:
 
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         return self._curves(values[None], record, index)[0]
+
+    def weighted(self, values: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return series
 
     def search(
         self,
@@ -115,9 +118,8 @@ class GreyFamily:
         family._at_rest = True
         resting = family.polish(records, np.append(best.values[:count], states))
         stepped = any(record.input_before is not None for record in records)
-        return (
-            resting if start == "rest" or stepped or not starts_in_motion(resting, best) else best
-        )
+        moving = start != "rest" and not stepped and starts_in_motion([resting], [best])
+        return best if moving else resting
 
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
         """Integration steps are halved until that no longer changes the answer."""
@@ -149,6 +151,9 @@ class GreyFamily:
             if change < tolerance or self._simulator.substeps > MAX_SUBSTEPS:
                 self._simulator.substeps //= 2
                 return fit
+
+    def settled(self, fit: Fit, values: np.ndarray) -> Fit:
+        return fit.at(values)
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
         """Only the initial state is fitted, to the first rows."""

@@ -1,35 +1,31 @@
 """Fitting a linear structure: a global search over lags and dead time, then a polish."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plants.linear import LinearPlant
 from plants.logs.record import Record
-from plants.structures import Structure
+from plants.logs.shorter import condensed, thinned
+from tuner.errors import InputError
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
-from tuner.fitting.projection import Projection, forced, regress, unforced
+from tuner.fitting.predictor import NOISE_NAMES
+from tuner.fitting.projection import Projection, Regression, regress, unforced
 from tuner.fitting.starts import Start
+from tuner.fitting.terms import Path, Term
 from tuner.search.driver import run_search
 from tuner.search.space import Space
 
-SEARCH_ROWS = 300
-EVALUATIONS_PER_PARAMETER = 250
+SEARCH_ROWS, PREDICTED_ROWS = 300, 1000
+EVALUATIONS_PER_PARAMETER = {False: 250, True: 60}
+"""Prediction errors cost more, but have far fewer false minima."""
 
 
 @dataclass(frozen=True)
-class LinearFamily:
-    """`free` says of each record whether it starts in motion rather than at rest.
-
-    With a `memory`, errors are taken to fade over that many seconds, and only what is new in
-    each one counts. Drift then weighs little, and the response to each change of input a lot.
-    """
-
-    structure: Structure
-    free: tuple[Start, ...]
-    memory: float = 0.0
+class LinearFamily(Regression):
+    """Values are the plant's parameters, the other columns' coefficients, the other dynamics."""
 
     @property
     def name(self) -> str:
@@ -43,80 +39,152 @@ class LinearFamily:
     def shared(self) -> int:
         return len(self.structure.names)
 
+    @property
+    def size(self) -> int:
+        """How many values it has."""
+        return self.column_places[-1].stop + self.dynamics_places[-1].stop
+
     def dynamics(self, values: np.ndarray) -> np.ndarray:
-        return values[self._dynamics]
+        return values[self._searched]
+
+    def coefficients(self, values: np.ndarray) -> np.ndarray:
+        return values[~self._searched]
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
-        low = np.full(size, -np.inf)
-        low[self._dynamics] = 0.0
-        return low, np.full(size, np.inf)
+        low, high = np.full(size, -np.inf), np.full(size, np.inf)
+        low[self._searched] = 0.0
+        if self.predicts:
+            low[-2:], high[-2:] = -0.9, 0.9999
+        return low, high
 
     def sizes(self, fit: Fit) -> np.ndarray:
         sizes = np.full(len(fit.values), fit.spread)
-        sizes[: self.shared] = 1e-100
-        sizes[self.shared - 1] = 100 * fit.records[0].step  # The dead time.
+        sizes[: self.structure.zeros + 1] = 1e-100
+        reach = {"log": 1e-100, "delay": 100.0, "root": 0.1, "plain": 1.0}
+        sizes[self._searched] = [reach[axis.kind] * axis.unit for axis in self.axes(fit.records)]
         return sizes
 
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
-        dynamics = self.dynamics(values)[None]
-        states = self.structure.order + self.structure.integrating
-        first = self.shared + sum(start + states if start else 1 for start in self.free[:index])
-        own = unforced(self.structure, dynamics, record.time[0], record.time, self.free[index])[0]
-        return self._forced(values, record) + values[first : first + len(own)] @ own
+        columns = self.columns(self.dynamics(values)[None], record, index, record.time)
+        return self.coefficients(values) @ columns[0]
+
+    def weighted(self, values: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
+        rows = self.weigh(self.dynamics(values)[None], np.atleast_2d(series)[None], times)
+        return rows.reshape(series.shape)
 
     def search(
         self, records: list[Record], method: str, seed: int, hints: Sequence[np.ndarray] = ()
     ) -> Fit:
         """`hints` are dynamics worth a polish, such as those of a simpler structure."""
-        scale = _Scale(self.structure, records)
-        rough = self._projection([record.thinned(SEARCH_ROWS) for record in records])
+        rough = self.rough(records)
+        scale, delay = rough.scale, self.dynamics_places[0].stop - 1
+        colour = np.zeros(2 * self.predicts)  # It is left to the polish.
+        count = len(scale.low) - len(colour)
         found = run_search(
-            lambda points: rough.costs(scale.decode(points)),
-            Space(np.column_stack([scale.low, scale.high])),
+            lambda points: rough.costs(np.hstack([points, np.tile(colour, (len(points), 1))])),
+            Space(np.column_stack([scale.low, scale.high])[:count]),
             method=method,
-            budget=EVALUATIONS_PER_PARAMETER * len(scale.low),
+            budget=EVALUATIONS_PER_PARAMETER[self.predicts] * count,
             seed=seed,
         )
         # A busy input makes the dead time's basin narrow, and a resonance its frequency's.
-        starts = [found.x, *(scale.encode(hint) for hint in hints)]
-        for axis in {0, len(found.x) - 1}:
-            line = np.tile(found.x, (200, 1))
-            line[:, axis] = np.linspace(scale.low[axis], scale.high[axis], len(line))
-            starts.append(line[rough.costs(scale.decode(line)).argmin()])
-        if self.structure.order > 1:
-            ringing = np.tile(scale.encode(np.array([1, 0.1] * 4)[: len(found.x)]), (400, 1))
-            ringing[:, 2:-1], ringing[:, -1] = found.x[2:-1], 0.0
-            ringing[:, 0] = np.linspace(0, scale.high[0] - np.log(1000), len(ringing))
-            starts.append(ringing[rough.costs(scale.decode(ringing)).argmin()])
+        leader = np.append(found.x, colour)
+        starts = [leader, *map(scale.encode, hints)]
+        starts += [best_along(rough, leader, axis) for axis in {0, delay}]
+        if self.structure.order > 1 and not self.predicts:
+            ringing = leader.copy()
+            ringing[[1, delay]] = np.log(0.1), 0.0
+            starts.append(best_along(rough, ringing, 0, 400))
+        best = self.roughly(rough, [*map(scale.decode, starts)])
+        return self.polished(records, [*self.either_side(best, records), *hints])
+
+    def roughly(self, rough: Projection, starts: Sequence[np.ndarray]) -> np.ndarray:
+        """The best dynamics near any of these."""
+        points = [rough.scale.encode(start) for start in starts]
         distinct = [
-            s for i, s in enumerate(starts) if all(np.abs(s - t).max() > 0.2 for t in starts[:i])
+            s for i, s in enumerate(points) if all(np.abs(s - t).max() > 0.2 for t in points[:i])
         ]
-        _, best = min((scale.descend(rough, s, 25) for s in distinct), key=lambda end: end[0])
-        # The error has a kink wherever the dead time is a whole number of rows, so try either side.
-        nearby = np.tile(scale.decode(best[None]), (3, 1))
-        nearby[1:, -1] = np.maximum(nearby[0, -1] + scale.step * np.array([-0.6, 0.6]), 0.0)
-        nearby[1:, :1] = np.maximum(nearby[1:, :1], scale.step / 2)
-        return self._polish(records, [*nearby, *hints])
+        return rough.scale.decode(min((_descend(rough, s, 20) for s in distinct), key=_cost)[1])
+
+    def either_side(self, dynamics: np.ndarray, records: list[Record]) -> np.ndarray:
+        """The error has a kink wherever the dead time is a whole number of rows.
+
+        Behind a relay, it also has a false minimum for each window.
+        """
+        step, window = records[0].step, records[0].relay_period
+        shifts = [0.0, -0.6 * step, 0.6 * step, *([-window, window] if window else [])]
+        nearby = np.tile(dynamics, (len(shifts), 1))
+        nearby[:, self.dynamics_places[0].stop - 1] += shifts
+        if self.structure.order:
+            nearby[1:, 0] = np.maximum(nearby[1:, 0], step / 2)
+        return nearby
 
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
-        return self._polish(records, [self.dynamics(values)])
+        return self.polished(records, [self.dynamics(values)])
+
+    def polished(
+        self,
+        records: list[Record],
+        starts: Sequence[np.ndarray] | np.ndarray,
+        goal: float = np.inf,
+    ) -> Fit:
+        """Each start gets two steps on every row, and the best of them as many as it needs.
+
+        It gives up early if its error levels off above the `goal`.
+        """
+        exact = Projection(self, records)
+        points = [exact.scale.encode(start) for start in starts]
+        if len(points) > 1:
+            points = [min((_descend(exact, point, 2) for point in points), key=_cost)[1]]
+        cost, best = (0.0, points[0]) if goal == np.inf else _descend(exact, points[0], 15, 1e-3)
+        if cost * exact.size**2 < exact.rows * goal**2:
+            best = _descend(exact, best, 50 if exact.rows < 100_000 else 3)[1]
+        return self.solved(records, exact.scale.decode(best))
+
+    def solved(self, records: list[Record], dynamics: np.ndarray) -> Fit:
+        """The best fit with just these dynamics."""
+        values = np.empty(self.size)
+        values[self._searched] = dynamics
+        values[~self._searched] = Projection(self, records).coefficients(dynamics)
+        return Fit(self, records, values)
+
+    def settled(self, fit: Fit, values: np.ndarray) -> Fit:
+        """Where the values as given fit far worse than the first-order terms promise, solve."""
+        given = fit.at(values)
+        if len(given.errors) * (given.error**2 / fit.error**2 - 1) < 8:
+            return given
+        return self.solved(fit.records, self.dynamics(values))
+
+    def rough(self, records: list[Record]) -> Projection:
+        """On few rows, for a search."""
+        if not self.predicts:
+            return Projection(self, [thinned(record, SEARCH_ROWS) for record in records])
+        short = [condensed(record, PREDICTED_ROWS) for record in records]
+        return Projection(self.moved(records, short), short)
+
+    def moved(self, records: list[Record], parts: list[Record]) -> "LinearFamily":
+        """For parts of the records, which start in motion unless they start with them."""
+        triples = zip(self.free, records, parts, strict=True)
+        free = (start if r.lines[0] == p.lines[0] else Start.ANY_PAST for start, r, p in triples)
+        return replace(self, free=tuple(free))
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
         """It starts at rest or, if its first rows say so, in motion about the fitted level."""
-        values, dynamics = fit.values, self.dynamics(fit.values)[None]
-        head = np.flatnonzero(record.kept)[:rows]
-        response = self._forced(values, record)
+        values, head = fit.values, np.flatnonzero(record.kept)[:rows]
+        if self.structure.unstable:
+            raise InputError(
+                "An unstable model cannot run on its input alone, as validation needs. Fit each "
+                "log by itself, and compare the models."
+            )
+        response = self.curve(values, record, -1)
         at_rest = response + np.mean((record.output - response)[head])
 
         # The fitted record shows which output goes with which input; only a transient is new.
-        first = fit.records[0]
-        endless = np.array(
-            [first.time[0] + 1e3 * first.duration, first.time[0] + 2e3 * first.duration]
-        )
-        own = unforced(self.structure, dynamics, first.time[0], endless, self.free[0])[0]
-        level = values[self.shared :][: len(own)] @ own
+        first, poles = fit.records[0], fit.plant.poles
+        endless = first.time[0] + first.duration * np.array([1e3, 2e3])
+        start = poles[None], np.zeros(1), first.time[0], endless, self.free[0]
+        level = self.coefficients(values)[self.column_places[1]] @ unforced(*start)[0]
         bias = values[0] * (record.resting_input - first.resting_input)
-        poles = fit.plant.poles
         modes = np.exp(np.outer(poles, record.time - record.time[0]))
         modes = np.vstack([modes.real, modes.imag])
         if self.structure.integrating:
@@ -124,63 +192,65 @@ class LinearFamily:
             moving = response + drift * (record.time - record.time[0])
         else:
             moving = response + level[0] + bias
-        moving = (
-            moving + regress(modes[None, :, head], (record.output - moving)[head])[0][0] @ modes
-        )
+        moving += regress(np.vstack([modes, record.output - moving])[None, :, head])[0][0] @ modes
         errors = [np.std((record.output - curve)[head]) for curve in (at_rest, moving)]
         return moving if self.free[0] or errors[1] < errors[0] / 2 else at_rest
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
         return {self.name: self.structure.plant(values[: self.shared])}
 
+    def parts(self, values: np.ndarray) -> Iterator[tuple[Term, np.ndarray, np.ndarray]]:
+        """Each term, with its coefficients and its own dynamics."""
+        dynamics, coefficients = self.dynamics(values), self.coefficients(values)
+        places = self.column_places[1 + len(self.free) :], self.dynamics_places[1:]
+        for term, columns, own in zip(self.terms, *places, strict=False):
+            yield term, coefficients[columns], dynamics[own]
+
+    def paths(self, values: np.ndarray) -> dict[int, LinearPlant]:
+        """From each other signal that counts, by its place among the record's."""
+        shape = self.dynamics(values)[: len(self.structure.shape_names)]
+        return {
+            term.signal: term.plant(gain, own, self.structure, shape)
+            for term, (gain, *_), own in self.parts(values)
+            if isinstance(term, Path) and gain
+        }
+
     @property
-    def _dynamics(self) -> slice:
-        return slice(self.structure.zeros + 1, self.shared)
-
-    def _forced(self, values: np.ndarray, record: Record) -> np.ndarray:
-        response = forced(self.structure, self.dynamics(values)[None], record, record.time)[0]
-        return values[: len(response)] @ response
-
-    def _projection(self, records: list[Record]) -> Projection:
-        return Projection(self.structure, records, self.free, self.memory)
-
-    def _polish(self, records: list[Record], starts: list[np.ndarray]) -> Fit:
-        scale, exact = _Scale(self.structure, records), self._projection(records)
-        steps = 50 if sum(len(record.time) for record in records) < 100_000 else 5
-        ends = (scale.descend(exact, scale.encode(start), steps) for start in starts)
-        dynamics = scale.decode(min(ends, key=lambda end: end[0])[1][None])[0]
-        dynamics[-1] *= dynamics[-1] > 1e-6 * scale.step  # The polish stops just short of a bound.
-        return Fit(self, records, exact.values(dynamics))
+    def _searched(self) -> np.ndarray:
+        """Which values are the dynamics."""
+        searched, others = np.zeros(self.size, bool), self.dynamics_places[-1].stop
+        searched[self.structure.zeros + 1 : self.shared] = True
+        searched[self.size - others + self.dynamics_places[0].stop :] = True
+        return searched
 
 
-class _Scale:
-    """Coordinates of order one: logarithms, and for the dead time one that reaches 0."""
+def best_along(
+    projection: Projection, point: np.ndarray, axis: int, count: int = 100
+) -> np.ndarray:
+    """The best point on a line through the whole range of one coordinate."""
+    line = np.tile(point, (count, 1))
+    line[:, axis] = np.linspace(projection.scale.low[axis], projection.scale.high[axis], count)
+    return line[projection.costs(line).argmin()]
 
-    def __init__(self, structure: Structure, records: list[Record]) -> None:
-        self.step = min(record.step for record in records)
-        steps = max(record.duration for record in records) / self.step
-        watched = max(record.time[-1] - record.time[record.moves[0]] for record in records)
-        lags = np.array([name.startswith("time") for name in structure.shape_names], bool)
-        self._units = np.where(lags, self.step, 1.0)
-        self.low = np.append(np.full(len(lags), np.log(0.01)), 0.0)
-        longest = np.arcsinh(max(0.8 * watched / self.step, 1.0))
-        self.high = np.append(np.where(lags, np.log(100 * steps), np.log(100)), longest)
 
-    def decode(self, points: np.ndarray) -> np.ndarray:
-        shapes, delays = self._units * np.exp(points[:, :-1]), self.step * np.sinh(points[:, -1:])
-        return np.hstack([shapes, delays])
+def _descend(
+    projection: Projection, start: np.ndarray, steps: int, tolerance: float = 0.0
+) -> tuple[float, np.ndarray]:
+    """By default, until a step gains a hundredth of what one row's noise costs."""
+    box = projection.scale.low, projection.scale.high
+    return descend(projection.residuals, start, *box, steps, tolerance or 0.01 / projection.rows)
 
-    def encode(self, dynamics: np.ndarray) -> np.ndarray:
-        point = np.append(np.log(dynamics[:-1] / self._units), np.arcsinh(dynamics[-1] / self.step))
-        return np.clip(point, self.low, self.high)
 
-    def descend(
-        self, projection: Projection, start: np.ndarray, steps: int
-    ) -> tuple[float, np.ndarray]:
-        return descend(
-            lambda points: projection.residuals(self.decode(points)),
-            start,
-            self.low,
-            self.high,
-            steps,
-        )
+def _cost(end: tuple[float, np.ndarray]) -> float:
+    return end[0]
+
+
+def linear(fit: Fit) -> LinearFamily:
+    assert isinstance(fit.family, LinearFamily)
+    return fit.family
+
+
+def simulating(fit: Fit) -> Fit:
+    """A predictor's dynamics, with the gain and the start that simulate best."""
+    family = replace(linear(fit), predicts=False, hums=())
+    return family.solved(fit.records, linear(fit).dynamics(fit.values)[: -len(NOISE_NAMES)])

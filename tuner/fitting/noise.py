@@ -1,11 +1,15 @@
 """Measures of a sensor's noise and of a fit's residuals."""
 
+from functools import lru_cache
+
 import numpy as np
+import scipy.special
 
 from plants.logs.record import Record
-from tuner.fitting.fitted import Fit
+from tuner.fitting.fitted import ROUNDING, Fit
 
 
+@lru_cache(64)
 def sensor_step(record: Record) -> float:
     """The step between the levels that the sensor can report, or 0 where none shows."""
     output = record.output[record.kept]
@@ -32,11 +36,20 @@ def roughness(series: np.ndarray) -> float:
     return float(jitter(np.diff(series)) / np.sqrt(2))
 
 
-def memory_of(fit: Fit) -> float:
-    """The seconds over which the residuals forget themselves; 0 if they do so at once."""
-    residuals = fit.residuals
-    carried = residuals[1:] @ residuals[:-1] / (residuals @ residuals + np.finfo(float).tiny)
-    if carried < 0.5:
-        return 0.0
-    steps = np.diff(fit.at_kept([record.time for record in fit.records]))
-    return float(-np.median(steps[steps > 0]) / np.log(min(carried, 1 - 1e-9)))
+@lru_cache(64)
+def is_white(fit: Fit) -> bool:
+    """Whether the errors hold no pattern, but for a sensor's steps and a log's rounding."""
+    errors, steps = fit.errors, max(map(sensor_step, fit.records))
+    power = np.mean(errors**2)
+    if power < (2 * ROUNDING * fit.spread) ** 2:
+        return True
+    if fit.family.predicts and np.mean(errors**4) > 4.5 * power**2:
+        return False  # A predictor smooths over any flaw, but for bursts wherever the input moves.
+    for rows in 2 ** np.arange(1, int(np.log2(len(errors))) - 1):
+        means = errors[: len(errors) // rows * rows].reshape(-1, rows).mean(axis=1)
+        allowed = 1.1 * scipy.special.chdtri(len(means), 1e-4) / len(means) * power / rows
+        # Too little noise leaves the steps unsmoothed, and their error lasts while a level does.
+        lasting = steps**2 / 10 * (power < steps**2 / 5)
+        if np.mean(means**2) > allowed + lasting:
+            return False
+    return True

@@ -1,110 +1,158 @@
-"""Simulation error of linear models, with every parameter that enters linearly solved exactly.
+"""A linear model's errors, with every parameter that enters linearly solved exactly.
 
-That leaves only the lags and the dead time to search for.
+That leaves only the *dynamics* to search for: the shape and the dead time, then each term's own
+parameters, then any of the noise.
 """
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from plants.logs.record import Record
 from plants.response import responses
 from plants.structures import Structure
+from tuner.fitting.axes import Axis, Scale, plant_axes
+from tuner.fitting.predictor import NOISE_NAMES, Hum, whiten
 from tuner.fitting.starts import Start
+from tuner.fitting.terms import Candidates, Term, forced
+
+_MOST_CELLS = 2**18
+"""Candidates are taken so few at a time that their columns stay in the processor's cache."""
 
 
-def forced(
-    structure: Structure, dynamics: np.ndarray, record: Record, times: np.ndarray
-) -> np.ndarray:
-    """The response to the input, per numerator coefficient. `dynamics` are shapes and a delay."""
-    rows = np.append(0, record.moves)
-    levels = record.input[rows] - record.resting_input
-    poles = structure.poles(dynamics[:, :-1])
-    return responses(poles, dynamics[:, -1], structure.zeros + 1, record.time[rows], levels, times)
+@dataclass(frozen=True)
+class Regression:
+    """`free` says of each record whether it starts in motion rather than at rest.
+
+    Its columns are the numerator's, each record's offset and transient, and the terms'. If it
+    `predicts`, the errors are those of one step ahead, and else those of a simulation.
+    """
+
+    structure: Structure
+    free: tuple[Start, ...]
+    terms: tuple[Term, ...] = ()
+    predicts: bool = False
+    hums: tuple[Hum, ...] = ()
+
+    @cached_property
+    def column_places(self) -> list[slice]:
+        """Of the numerator, then each record, then each term."""
+        own = [start + self.structure.states if start else 1 for start in self.free]
+        return _places([self.structure.zeros + 1, *own, *(term.width for term in self.terms)])
+
+    @cached_property
+    def dynamics_places(self) -> list[slice]:
+        """Of the plant, then each term, then the noise."""
+        plant, noise = len(self.structure.shape_names) + 1, len(NOISE_NAMES) * self.predicts
+        return _places([plant, *(term.size for term in self.terms), noise])
+
+    def axes(self, records: list[Record]) -> list[Axis]:
+        axes = plant_axes(self.structure, records)
+        axes += [axis for term in self.terms for axis in term.axes(records)]
+        step, longest = axes[self.dynamics_places[0].stop - 1].unit, records[0].duration
+        colour = [Axis("root", 1.0, -0.9, 0.9999)] * 2
+        return axes + [Axis("log", step, step / 3, 30 * longest), *colour] * self.predicts
+
+    def columns(
+        self, dynamics: np.ndarray, record: Record, index: int, times: np.ndarray, spare: int = 0
+    ) -> np.ndarray:
+        """[candidate, column, time] for the `index`-th record, and `spare` empty columns more.
+
+        At an index of -1, nothing counts that belongs to one record alone.
+        """
+        numerator, *places = self.column_places
+        plant, *own, _ = (dynamics[:, place] for place in self.dynamics_places)
+        poles, delays = self.structure.poles(plant[:, :-1]), plant[:, -1]
+        columns = np.zeros((len(dynamics), places[-1].stop + spare, len(times)))
+        columns[:, numerator] = forced(poles, delays, numerator.stop, record, times)
+        if index >= 0:
+            start = record.time[0], times, self.free[index]
+            columns[:, places[index]] = unforced(poles, delays, *start)
+        for term, place, part in zip(self.terms, places[len(self.free) :], own, strict=True):
+            columns[:, place] = term.columns(Candidates(poles, delays, part), record, index, times)
+        return columns
+
+    def weigh(self, dynamics: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """[candidate, column, time], as the errors count."""
+        if not self.predicts:
+            return series
+        poles = self.structure.poles(dynamics[:, : len(self.structure.shape_names)])
+        return whiten(series, times, poles, dynamics[:, self.dynamics_places[-1]], self.hums)
+
+
+def _places(sizes: list[int]) -> list[slice]:
+    ends = np.cumsum(sizes).tolist()
+    return [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
 
 
 def unforced(
-    structure: Structure, dynamics: np.ndarray, start: float, times: np.ndarray, free: Start
+    poles: np.ndarray, delays: np.ndarray, start: float, times: np.ndarray, free: Start
 ) -> np.ndarray:
     """What a record may add of its own: an offset and, if it starts `free`, a transient.
 
     The transient is that of any initial state and, for an integrator, of a bias on its input.
+    An unstable mode has none, but its predictor has one at the mirrored pole.
     """
-    columns = [np.ones((len(dynamics), 1, len(times)))]
+    columns = [np.ones((len(poles), 1, len(times)))]
     if free:
-        poles, step = structure.poles(dynamics[:, :-1]), (np.array([start]), np.ones(1), times)
+        poles, step = (
+            np.where(poles.real > 0, -poles, poles),
+            (np.array([start]), np.ones(1), times),
+        )
         columns.append(responses(poles, np.zeros(len(poles)), poles.shape[1], *step))
         if free == Start.ANY_PAST:
-            columns.append(responses(poles, dynamics[:, -1], 1, *step))
+            columns.append(responses(poles, delays, 1, *step))
     return np.concatenate(columns, axis=1)
 
 
-def whiten(series: np.ndarray, times: np.ndarray, memory: float) -> np.ndarray:
-    """What is new in each sample, if errors fade over `memory` seconds. Time is the last axis."""
-    if not memory:
-        return series
-    steps = np.diff(times)
-    carried = np.exp(-np.maximum(steps, np.median(steps) / 2) / memory)
-    news = (series[..., 1:] - carried * series[..., :-1]) / np.sqrt(1 - carried**2)
-    return np.concatenate([series[..., :1], news], axis=-1)
-
-
-def regress(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients and residuals for each candidate's columns, [candidate, column, row]."""
+def regress(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients and residuals of each candidate's last column on the others."""
     gram = columns @ columns.transpose(0, 2, 1)
-    sizes = np.sqrt(np.einsum("kii->ki", gram))
+    sizes = np.sqrt(np.einsum("kii->ki", gram))[:, :-1]
     sizes[sizes == 0] = 1.0
     # The small ridge lets columns coincide, as a very quick transient does with the offset.
-    scaled = gram / sizes[:, :, None] / sizes[:, None, :] + 1e-12 * np.eye(gram.shape[1])
-    solution = np.linalg.solve(scaled, (columns @ target / sizes)[..., None])[..., 0] / sizes
-    return solution, target - (solution[:, None] @ columns)[:, 0]
+    scaled = gram[:, :-1, :-1] / sizes[:, :, None] / sizes[:, None] + 1e-12 * np.eye(sizes.shape[1])
+    solution = np.linalg.solve(scaled, (gram[:, -1, :-1] / sizes)[..., None])[..., 0] / sizes
+    return solution, columns[:, -1] - (solution[:, None] @ columns[:, :-1])[:, 0]
 
 
 class Projection:
-    def __init__(
-        self,
-        structure: Structure,
-        records: list[Record],
-        free: tuple[Start, ...],
-        memory: float = 0,
-    ) -> None:
-        self._structure, self._records, self._free, self._memory = structure, records, free, memory
+    """A regression on records. Candidates are rows of points on its `scale`."""
+
+    def __init__(self, regression: Regression, records: list[Record]) -> None:
+        self._regression, self._records = regression, records
+        self.scale = Scale(regression.axes(records))
         self._times = [record.time[record.kept] for record in records]
         self._means = [np.nanmean(record.output) for record in records]
-        self._target = np.concatenate(
-            [
-                whiten(record.output[record.kept] - mean, times, memory)
-                for record, mean, times in zip(records, self._means, self._times, strict=True)
-            ]
-        )
-        self._scale = np.linalg.norm(self._target) or 1.0
+        self._targets = [r.output[r.kept] - m for r, m in zip(records, self._means, strict=True)]
+        self.rows = sum(map(len, self._times))
+        self.size = np.linalg.norm(np.concatenate(self._targets)) or 1.0
+        self._batch = max(_MOST_CELLS // (self.rows * regression.column_places[-1].stop), 1)
 
-    def residuals(self, dynamics: np.ndarray) -> np.ndarray:
+    def residuals(self, points: np.ndarray) -> np.ndarray:
         """A row per candidate, in units of the output's own size."""
-        return regress(self._columns(dynamics)[0], self._target)[1] / self._scale
+        dynamics, residuals = self.scale.decode(points), np.empty((len(points), self.rows))
+        for first in range(0, len(points), self._batch):
+            some = slice(first, first + self._batch)
+            residuals[some] = regress(self._columns(dynamics[some]))[1] / self.size
+        return residuals
 
-    def costs(self, dynamics: np.ndarray) -> np.ndarray:
-        return (self.residuals(dynamics) ** 2).sum(axis=1)
+    def costs(self, points: np.ndarray) -> np.ndarray:
+        residuals = self.residuals(points)
+        return np.nan_to_num(np.einsum("ij,ij->i", residuals, residuals), nan=np.inf)
 
-    def values(self, dynamics: np.ndarray) -> np.ndarray:
-        """One candidate's numerator, dynamics, and each record's offset and transient."""
-        columns, offsets = self._columns(dynamics[None])
-        solution = regress(columns, self._target)[0][0]
-        solution[offsets] += self._means
-        return np.insert(solution, self._structure.zeros + 1, dynamics)
+    def coefficients(self, dynamics: np.ndarray) -> np.ndarray:
+        """Of one candidate's columns."""
+        solution = regress(self._columns(dynamics[None]))[0][0]
+        for place, mean in zip(self._regression.column_places[1:], self._means, strict=False):
+            solution[place.start] += mean
+        return solution
 
-    def _columns(self, dynamics: np.ndarray) -> tuple[np.ndarray, list[int]]:
-        structure, shared = self._structure, self._structure.zeros + 1
-        own = [
-            unforced(structure, dynamics, record.time[0], times, free)
-            for record, times, free in zip(self._records, self._times, self._free, strict=True)
-        ]
-        width = shared + sum(block.shape[1] for block in own)
-        columns = np.zeros((len(dynamics), width, len(self._target)))
-        offsets, row, column = [], 0, shared
-        for record, times, block in zip(self._records, self._times, own, strict=True):
-            rows = slice(row, row + len(times))
-            response = forced(structure, dynamics, record, times)
-            columns[:, :shared, rows] = whiten(response, times, self._memory)
-            columns[:, column : column + block.shape[1], rows] = whiten(block, times, self._memory)
-            offsets.append(column)
-            row, column = rows.stop, column + block.shape[1]
-        return columns, offsets
+    def _columns(self, dynamics: np.ndarray) -> np.ndarray:
+        parts = []
+        for index, (record, times) in enumerate(zip(self._records, self._times, strict=True)):
+            columns = self._regression.columns(dynamics, record, index, times, spare=1)
+            columns[:, -1] = self._targets[index]
+            parts.append(self._regression.weigh(dynamics, columns, times))
+        return np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]

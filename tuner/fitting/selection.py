@@ -1,29 +1,70 @@
 """Choosing between fits: the simplest that the data supports."""
 
+import numpy as np
+
+from plants.structures import STANDARD
 from tuner.fitting.fitted import Fit
-from tuner.fitting.noise import roughness, sensor_step
+from tuner.fitting.linear import linear
+from tuner.fitting.noise import is_white, roughness, sensor_step
+from tuner.fitting.projection import regress
 from tuner.fitting.starts import is_busy, may_be_moving
 
 RIVAL_RMSE = 1.3
-"""A fit whose RMSE is within this factor of the best is a rival."""
+"""Where errors hold a pattern, any fit within this factor of the best may be right."""
 
-_EVIDENCE = 12.0
+EVIDENCE = 12.0
 """The chi-square that extra parameters must earn. Chance gives it to two 1 time in 400."""
+
+_TINY = 1e-200
+
+_LEAST_EVIDENCE = 30.0
+"""The chi-square that the input's effect must reach. A search over lags finds some in any noise."""
+
+
+def advantage(fit: Fit, other: Fit) -> float:
+    """How much better a fit is than another on the same rows, as a chi-square."""
+    difference = other.errors - fit.errors
+    gained = len(difference) * (other.error**2 - fit.error**2)
+    if not np.isfinite(gained):
+        return gained
+    # The floor under the errors counts as noise too.
+    rounding = 1 - np.mean(fit.errors**2) / fit.error**2
+    evidence = (
+        fit.spectrum.evidence(difference) * (1 - rounding) / (difference @ difference + _TINY)
+    )
+    # What only a few wild rows gain is weak evidence, however large.
+    by_row = gained / (np.sum((difference * fit.errors) ** 2) + _TINY)
+    return gained * min(evidence, abs(by_row))
 
 
 def improves(richer: Fit, simpler: Fit, by: float = 1.02) -> bool:
-    """Whether the richer fit is better by that factor, and by more than noise would make it."""
-    if simpler.error < by * richer.error:
+    """Whether the richer fit is better by more than noise would make it.
+
+    Unless it leaves nothing but noise, it must also be better `by` that factor.
+    """
+    if not simpler.error > richer.error * (1 if is_white(richer) else by):
         return False
-    difference = richer.weighted(richer.predicted - simpler.predicted)
-    return richer.spectrum.evidence(difference) > _EVIDENCE
+    return simpler.error > 3 * richer.error or advantage(richer, simpler) > EVIDENCE
+
+
+def best_of(fits: list[Fit]) -> Fit:
+    return min(fits, key=lambda fit: fit.error)
 
 
 def simplest(fits: list[Fit]) -> Fit:
-    """Of fits that run from simple to rich, the first that is a rival and not clearly beaten."""
-    best = min(fits, key=lambda fit: fit.error)
-    rivals = [fit for fit in fits if fit.error <= RIVAL_RMSE * best.error]
-    return next(fit for fit in rivals if not improves(best, fit))
+    """Of fits that run from simple to rich, the first that no other clearly beats."""
+    best = best_of(fits)
+    rivals = (fit for fit in fits if fit.error <= RIVAL_RMSE * best.error)
+    return next((fit for fit in rivals if not improves(best, fit)), best)
+
+
+def leading(fits: list[Fit]) -> Fit:
+    """The simplest, with the benefit of any doubt going to the standard structures."""
+    free, standard = simplest(fits), [fit for fit in fits if fit.family.name in STANDARD]
+    clearly = 1.01 if free.family.predicts else 1.5 if is_white(free) else 3.0
+    if standard and (plain := simplest(standard)).error < clearly * free.error:
+        return plain
+    return free
 
 
 def is_patterned(fit: Fit, by: float) -> bool:
@@ -32,11 +73,38 @@ def is_patterned(fit: Fit, by: float) -> bool:
     return bool(fit.fit_percent < 99 and fit.rmse > by * noise)
 
 
-def starts_in_motion(resting: Fit, moving: Fit) -> bool:
-    """Of one model fitted both ways, whether to believe the one with a start of its own."""
-    records = resting.records
+def starts_in_motion(resting: list[Fit], moving: list[Fit]) -> bool:
+    """Of models fitted both ways, whether to believe those with a start of their own."""
+    at_rest, in_motion = best_of(resting), simplest(moving)
+    records = at_rest.records
     if not any(map(may_be_moving, records)):
         return False
     if all(map(is_busy, records)):
-        return resting.error > 1.01 * moving.error
-    return improves(moving, resting, by=RIVAL_RMSE)
+        return at_rest.error > 1.01 * best_of(moving).error
+    return improves(in_motion, at_rest, by=RIVAL_RMSE) and (
+        at_rest.fit_percent < 80 or not _mimics(in_motion)
+    )
+
+
+def _mimics(fit: Fit) -> bool:
+    """Whether a start in motion stands in for the response: it hardly shows before that begins."""
+    for index, record in enumerate(fit.records):
+        unforced = fit.family.curve(fit.values, record.undriven(), index)
+        speeds = np.abs(np.diff(unforced)) / np.maximum(np.diff(record.time), record.step / 2)
+        begins = record.time[record.moves[0]] + min(fit.plant.delay, 10 * record.step)
+        lead = slice(max(int(np.searchsorted(record.time, begins)), 1))
+        seen = record.output[lead][record.kept[lead]]
+        shown = speeds[lead].mean() * (len(seen) and np.ptp(seen) > 4 * fit.rmse)
+        if speeds.max() > 2 * shown and np.ptp(unforced) > 0.05 * record.output_span:
+            return True
+    return False
+
+
+def input_matters(fit: Fit) -> bool:
+    """What an offset, a transient or a drift could equally explain is no effect of the input's."""
+    family = linear(fit)
+    numerator, solved = family.column_places[0], family.coefficients(np.arange(len(fit.values)))
+    effect = fit.slopes[:, numerator] @ fit.values[numerator]
+    unexplained = regress(np.vstack([fit.slopes.T[solved[numerator.stop :]], effect])[None])[1][0]
+    by_row = np.sum(unexplained**2) ** 2 / (np.sum((unexplained * fit.errors) ** 2) + _TINY)
+    return bool(min(fit.spectrum.evidence(unexplained), by_row) > _LEAST_EVIDENCE)

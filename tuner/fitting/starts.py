@@ -39,7 +39,7 @@ def may_be_moving(record: Record) -> bool:
     lead = record.kept & (np.arange(len(record.time)) <= stirred)
     time, output = record.time[lead], record.output[lead]
     if len(time) < _QUIET_ROWS or np.ptp(time) == 0:
-        return is_busy(record)
+        return True  # Too few rows to show that it is not.
     time, output = time - time.mean(), output - output.mean()
     trend = time * (time @ output) / (time @ time)
     spread = np.sqrt(((output - trend) ** 2).sum() / (len(time) - 2))
@@ -50,6 +50,8 @@ def may_be_moving(record: Record) -> bool:
 
 def is_busy(record: Record) -> bool:
     """Its input swings so often that no transient could pass for the response."""
+    if len(record.moves) > 0.3 * len(record.time) and np.ptp(np.sign(np.diff(record.input))) == 2:
+        return True
     offsets = record.input - record.input.mean()
     sides = np.sign(offsets[np.abs(offsets) > offsets.std() / 2])
     return bool(np.count_nonzero(np.diff(sides)) >= _MANY_SWINGS)

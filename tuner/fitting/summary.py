@@ -1,5 +1,6 @@
 """An estimate, weighed and written down as a model."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,15 @@ from plants.equations.effects import IDEAL
 from plants.logs.record import Record
 from plants.logs.table import some
 from tuner.fitting import bad_samples
+from tuner.fitting.bode import frequency_response
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.greybox import GreyFamily
-from tuner.fitting.linear import LinearFamily
+from tuner.fitting.linear import LinearFamily, simulating
 from tuner.fitting.noise import jitter, sensor_step
 from tuner.fitting.preview import preview
+from tuner.fitting.terms import Drift, LoadStep, Path
 from tuner.fitting.trust import plausible
-from tuner.fitting.trust.evidence import Evidence
-from tuner.fitting.trust.feedback import in_closed_loop, unbiased_by_feedback
 from tuner.fitting.trust.log_flaws import log_flaws
 from tuner.fitting.trust.model_flaws import model_flaws
 from tuner.fitting.trust.refusal import why_refused
@@ -27,41 +28,23 @@ STARTING_ROWS = 50
 """At most this many rows of a validation record show how it starts."""
 
 
-def summarise(
-    records: list[Record],
-    estimate: Estimate,
-    check: Record | None,
-    least_noise: float,
-    method: str,
-    seed: int,
-) -> Model:
-    final, chosen = estimate.final, estimate.chosen
-    evidence = Evidence(chosen, estimate.linear, estimate.fits, method, seed)
-    rivals = plausible.rival_fits(chosen, estimate.fits)
-    rivals |= plausible.extremes(final.on(chosen.records), final.spectrum)
-    refusal = why_refused(evidence, list(rivals.values()))
+def summarise(estimate: Estimate, check: Record | None, derived: bool) -> Model:
+    """With `derived`, equations' parameters are joined by their linear form's gain and delay."""
+    records, final, chosen = estimate.records, estimate.final, estimate.chosen
+    fits, intervals = plausible.plausible_fits(estimate), _intervals(estimate)
+    plants = plausible.plants_of(fits, estimate.feedback)
+    doubt = plausible.uncertainty(plants, final)
+    refusal = why_refused(estimate, plants, doubt, intervals.get("gain", (0.0, 0.0)))
     warnings = [warning for record in records for warning in record.warnings]
     warnings += [refusal] if refusal else []
-    warnings += log_flaws(evidence) + model_flaws(evidence)
-    notes = [note for record in records for note in record.notes]
+    warnings += log_flaws(estimate, None if refusal else doubt) + model_flaws(estimate)
+    notes = [*(note for record in records for note in record.notes), *_notes(estimate)]
 
-    rivals = {k: fit for k, fit in rivals.items() if fit.plant.gain * final.plant.gain > 0}
-    if isinstance(final.family, LinearFamily) and any(final.family.free):
-        notes.append("The log is taken to start in motion; --start rest says otherwise.")
-    if in_closed_loop(chosen):
-        rivals |= unbiased_by_feedback(estimate.linear, method, seed)
-        warnings.append(
-            "The log is of a closed loop, where feedback can bias a fit. Large setpoint changes "
-            "limit that; a step with the controller off removes it."
-        )
     (name, plant), *implied = final.family.plants(final.values, final.records).items()
-    others = implied + [(label, fit.plant) for label, fit in rivals.items()]
-    for record, reasons in zip(records, estimate.reasons, strict=True):
-        notes += [
-            f"Left out of {record.source} ({reason}): {some(record.lines[rows])}."
-            for reason, rows in reasons.items()
-            if rows.any()
-        ]
+    alike = {label: other for label, other in plants.items() if other.direction == plant.direction}
+    rivals = plausible.worst(alike | plausible.at_most_gain(chosen), final)
+    one_step = final.family.predicts
+    rmse = final.error if one_step else final.rmse
 
     validation = _validation(final, check) if check else None
     if check and validation:
@@ -72,36 +55,96 @@ def summarise(
                 "Fit both records together, or log the conditions in which you will run."
             )
     inputs = np.concatenate([np.append(record.input, record.resting_input) for record in records])
-    bands = [fit.on(records).curves for fit in (final, *rivals.values())]
+    shown = [final, *(fits[label] for label in rivals if label in fits)]
+    others = (final if fit is chosen else fit for fit in dict.fromkeys([*estimate.fits, chosen]))
+    errors = [(fit.family.name, _error(fit, one_step)) for fit in others]
+    extra = {"gain": plant.gain, "delay": plant.delay} if derived else {}
+    extra = {key: value for key, value in extra.items() if key not in final.parameters}
+    levels = [sensor_step(record) for record in final.records]
+    if isinstance(final.family, GreyFamily):
+        levels.append(final.family.ranges.fixed["quantisation"])
+    window = records[0].relay_period
     return Model(
         structure=name,
-        parameters=final.parameters,
-        intervals=plausible.intervals(final),
-        rmse=final.rmse,
-        fit_percent=final.fit_percent,
+        parameters=final.parameters | extra,
+        derived=list(extra),
+        intervals=intervals,
+        rmse=rmse,
+        fit_percent=100 * (1 - rmse / final.spread),
+        one_step=one_step,
         warnings=list(dict.fromkeys(warnings)),
         refusal=refusal,
         notes=notes,
-        period=min(record.step for record in records),
-        noise=max(least_noise, jitter(final.residuals), *map(sensor_step, final.records)),
+        period=min(record.logged_step for record in records),
+        noise=max(jitter(final.residuals) * records[0].averaged ** 0.5, *levels),
         input_range=(float(inputs.min()), float(inputs.max())),
         input_assumed=any(record.input_assumed for record in records),
         candidates=[
-            Candidate(fit.family.name, fit.rmse, fit.fit_percent)
-            for fit in sorted(
-                (final if fit is chosen else fit.on(final.records) for fit in estimate.fits),
-                key=lambda fit: fit.error,
-            )
+            Candidate(structure, error, 100 * (1 - error / final.spread))
+            for structure, error in sorted(errors, key=lambda pair: pair[1])
         ],
         plant=StoredPlant.of(name, plant),
-        rivals=[StoredPlant.of(*pair) for pair in others],
+        rivals=[StoredPlant.of(*pair) for pair in (*implied, *rivals.items())],
+        uncertainty=doubt,
+        frequency_response=frequency_response(final.records[0]),
+        calm_loop=bool(estimate.feedback and estimate.feedback.calm),
+        relay_period=window,
+        # A log of the duty has the window's lag in it already, and one of the relay has not.
+        relay_delay=window / 2 if window and records[0].is_relay else 0.0,
         **_about_equations(final),
         validation=validation,
         records=[
-            preview(record, np.array([curves[index] for curves in bands]), estimate.reasons[index])
+            preview(record, _curves(shown, index, one_step), estimate.reasons[index])
             for index, record in enumerate(records)
         ],
     )
+
+
+def _error(fit: Fit, one_step: bool) -> float:
+    if one_step:
+        return fit.error
+    return simulating(fit).rmse if fit.family.predicts else fit.rmse
+
+
+def _intervals(estimate: Estimate) -> dict[str, tuple[float, float]]:
+    final, chosen = estimate.final, estimate.chosen
+    found = plausible.intervals(chosen if chosen.family.predicts else final)
+    ends = {name: (*found[name], value) for name, value in final.parameters.items()}
+    return {name: (min(values), max(values)) for name, values in ends.items()}
+
+
+def _curves(fits: list[Fit], index: int, one_step: bool) -> np.ndarray:
+    """A row for each fit that starts where the first does, on every row of the first's record."""
+    first, record = fits[0], fits[0].records[index]
+    if one_step:
+        curve, kept = record.output.copy(), record.kept
+        residuals = (record.output - first.curves[index])[kept]
+        curve[kept] -= first.family.weighted(first.values, residuals, record.time[kept])
+        return curve[None]
+    alike = [fit for fit in fits[1:] if fit.records[index].time[0] == record.time[0]]
+    alike = [simulating(fit) if fit.family.predicts else fit for fit in alike]
+    others = [fit.family.curve(fit.values, record, index) for fit in alike]
+    return np.array([first.curves[index], *others])
+
+
+def _notes(estimate: Estimate) -> Iterator[str]:
+    final, record = estimate.final, estimate.records[0]
+    if estimate.feedback:
+        yield "The log is of a closed loop, and the fit allows for that."
+    if isinstance(family := final.family, LinearFamily):
+        if any(family.free) and not estimate.feedback:
+            yield "The log is taken to start in motion; --start rest says otherwise."
+        for term, (size, *_), own in family.parts(final.values):
+            if isinstance(term, Path) and record.others[term.signal].role == "spare":
+                yield f"{record.others[term.signal].name} moves the output, and is a disturbance."
+            elif isinstance(term, Drift):
+                yield f"The output drifts by {size:.3g} a second, which the fit allows for."
+            elif isinstance(term, LoadStep):
+                yield f"A load that is not logged seems to come near {own[0]:.4g} s."
+    for record, reasons in zip(estimate.records, estimate.reasons, strict=True):
+        for reason, rows in reasons.items():
+            if rows.any():
+                yield f"Left out of {record.source} ({reason}): {some(record.lines[rows])}."
 
 
 def _about_equations(fit: Fit) -> dict[str, Any]:
@@ -122,7 +165,8 @@ def _validation(fit: Fit, record: Record) -> Validation:
     curve = fit.family.predict(fit, record.without(stuck | spikes), rows)
     # A prediction that runs away has failed by a wide margin, but the figure must be finite.
     curve = np.nan_to_num(curve, nan=1e30).clip(-1e30, 1e30)
-    bad = bad_samples.unexplained(record, curve, stuck | spikes)
+    error = np.sqrt(np.mean((record.output - curve)[record.kept & ~stuck & ~spikes] ** 2))
+    bad = bad_samples.unexplained(record, curve, stuck | spikes, error)
     kept = record.kept & ~bad
     rmse = float(np.sqrt(np.mean((record.output - curve)[kept] ** 2)))
     reasons = bad_samples.reasons(record, bad, stuck)

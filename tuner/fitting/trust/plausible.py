@@ -1,10 +1,22 @@
-"""Intervals for the parameters, and a few other models that the data cannot rule out."""
+"""Intervals for the parameters, and the other models that the data cannot rule out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from plants.linear import LinearPlant
+from tuner.fitting.crossover import band, deviation
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
-from tuner.fitting.selection import RIVAL_RMSE
-from tuner.fitting.spectrum import Spectrum
+from tuner.fitting.levels import gains_by_level
+from tuner.fitting.linear import LinearFamily
+from tuner.fitting.noise import is_white
+from tuner.fitting.selection import EVIDENCE, RIVAL_RMSE, advantage, best_of, input_matters, leading
+from tuner.results.model import Uncertainty
+
+Plants = dict[str, LinearPlant]
 
 
 def intervals(fit: Fit) -> dict[str, tuple[float, float]]:
@@ -15,49 +27,113 @@ def intervals(fit: Fit) -> dict[str, tuple[float, float]]:
     if "delay" in found:  # However little the log shows of it, the response began within the log.
         longest = max(record.duration for record in fit.records)
         found["delay"] = (found["delay"][0], min(found["delay"][1], longest))
+    if "gain" in found and margins[0] > abs(fit.values[0]) / 2 and _sign_shows(fit):
+        # A short log shows gain over lag, and only their common size is open. That is a factor.
+        factor = np.exp(min(margins[0] / abs(fit.values[0]), np.log(100)))
+        found["gain"] = tuple(sorted(float(fit.values[0]) * factor**way for way in (-1, 1)))
     return found
 
 
-def rival_fits(chosen: Fit, fits: list[Fit]) -> dict[str, Fit]:
-    """The other structures that fit nearly as well, less those that are the same model again."""
-    least = min(fit.error for fit in fits)
-    rivals: dict[str, Fit] = {}
-    for fit in fits:
-        gaps = [np.std(fit.predicted - known.predicted) for known in (chosen, *rivals.values())]
-        if fit.error <= RIVAL_RMSE * least and min(gaps) > max(0.01 * fit.rmse, 1e-4 * fit.spread):
-            rivals[fit.family.name] = fit
-    return rivals
+def _sign_shows(fit: Fit) -> bool:
+    return fit.spectrum.margin(_sensitivities(fit, band(fit)[:1])[0].real) < 1
 
 
-def extremes(fit: Fit, spectrum: Spectrum) -> dict[str, Fit]:
-    """The models at the edge of the 95% region that are worst where a loop would cross over."""
-    frequency = min(fit.plant.critical_frequency, 1 / fit.records[0].step)
-    low, high = fit.family.bounds(len(fit.values))
+def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
+    """Other structures that fit as well, and the edges of their 95% regions."""
+    chosen, frequencies = estimate.chosen, band(estimate.chosen)
+    least = min(chosen.error, best_of(estimate.fits).error)
+    near = [fit for fit in _near_best(estimate.fits) if fit.error <= RIVAL_RMSE * least]
+    fits = {_name(fit): fit for fit in near}
+    if estimate.predictors and not chosen.family.predicts and near:
+        prediction = leading(estimate.predictors)
+        if prediction.plant.direction == chosen.plant.direction and input_matters(prediction):
+            fits[f"{_name(prediction)}, by prediction"] = prediction
+    for fit in dict.fromkeys([chosen, *filter(is_white, near)]):
+        fits |= _edges(fit, frequencies[:3])
+    return fits
 
-    def log_response(values: np.ndarray) -> complex:
-        return np.log(fit.at(values).plant.response(frequency) / fit.plant.response(frequency))
 
-    # No lag or rate may shrink to nothing, though a dead time may.
-    count = fit.family.shared
-    vital = [i for i, name in enumerate(fit.family.names) if name != "delay" and low[i] == 0]
+def plants_of(fits: dict[str, Fit], loop: Feedback | None) -> Plants:
+    return {name: f.plant for name, f in fits.items() if not (loop and loop.rules_out(f.plant))}
+
+
+def at_most_gain(fit: Fit) -> Plants:
+    """A linear model at the level where the plant's gain is most, if that changes."""
+    if not isinstance(fit.family, LinearFamily) or not (levels := gains_by_level(fit)):
+        return {}
+    most = max(gain for gain, _, _ in levels)
+    return {f"{_name(fit)}, where its gain is most": replace(fit.plant, c=most * fit.plant.c)}
+
+
+def _name(fit: Fit) -> str:
+    name = fit.family.name
+    return f"{name} of order {fit.plant.order}" if name in ("tf", "unstable") else name
+
+
+def _near_best(fits: list[Fit]) -> list[Fit]:
+    """Where the errors hold a pattern, statistics say little, and a wider margin counts."""
+    best = best_of(fits)
+    if is_white(best):
+        return [fit for fit in fits if advantage(best, fit) < EVIDENCE / 2]
+    margin = 1.02 if best.family.predicts else RIVAL_RMSE
+    return [fit for fit in fits if fit.error <= margin * best.error]
+
+
+def _sensitivities(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
+    """[frequency, value]: how each value moves the logarithm of the response."""
+    slopes = np.zeros((len(frequencies), len(fit.values)), complex)
+    for index, change in enumerate(np.diag(fit.nudges)[: fit.family.shared]):
+        moved = fit.at(fit.values + change).plant
+        slopes[:, index] = deviation(moved, fit.plant, frequencies) / fit.nudges[index]
+    return slopes
+
+
+def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
+    """The models at the edge of the 95% region that are worst at these frequencies."""
+    spectrum, (low, high) = fit.spectrum, fit.family.bounds(len(fit.values))
+    # Gains and lags change by factors, so that none vanishes and a common factor stays common.
+    names = enumerate(fit.family.names)
+    scaled = [i for i, name in names if name == "gain" or (name != "delay" and low[i] == 0)]
+    vital = [i for i in range(len(low)) if low[i] == 0 and i >= len(fit.family.names)]
     low[vital] = fit.values[vital] / 20
-    slopes = np.zeros(len(fit.values), complex)
-    for index, change in enumerate(np.diag(fit.nudges)[:count]):
-        slopes[index] = log_response(fit.values + change) / fit.nudges[index]
+    for frequency, slopes in zip(frequencies, _sensitivities(fit, frequencies), strict=True):
+        ways = {"most gain": slopes.real, "most lag": -slopes.imag}
+        ways |= {"least gain": -slopes.real} if fit.plant.growth else {}
+        for way, weights in ways.items():
+            direction = spectrum.covariance @ weights
+            if not (variance := weights @ direction) > 0:
+                continue
+            step = direction * spectrum.margin(weights) / variance
+            # Far out, the region is no longer an ellipse. Come back until the fit is as promised.
+            promised = np.sqrt(np.mean((fit.slopes @ step) ** 2))
+            allowed = min(np.hypot(fit.error, 2 * promised), RIVAL_RMSE * fit.error)
+            for _ in range(20):
+                values = fit.values + step
+                shares = step[scaled] / np.where(fit.values[scaled], fit.values[scaled], np.inf)
+                values[scaled] = fit.values[scaled] * np.exp(shares.clip(-3, 3))
+                edge = fit.family.settled(fit, np.clip(values, low, high))
+                if edge.error <= allowed:
+                    yield f"{_name(fit)}, {way} at {frequency / 2 / np.pi:.2g} Hz", edge
+                    break
+                step /= 1.6
 
-    found = {}
-    for name, weights in (("most gain", slopes.real), ("most lag", -slopes.imag)):
-        direction = spectrum.covariance @ weights
-        if not (variance := weights @ direction) > 0:
-            continue
-        step = direction * spectrum.margin(weights) / variance
-        # Far out, the region is no longer an ellipse. Come back until the fit is as promised.
-        promised = np.sqrt(np.mean(fit.weighted(fit.jacobian @ step) ** 2))
-        allowed = min(np.hypot(fit.error, 2 * promised), RIVAL_RMSE * fit.error)
-        for _ in range(40):
-            edge = fit.at(np.clip(fit.values + step, low, high))
-            if edge.error <= allowed:
-                found[f"{fit.family.name}, {name}"] = edge
-                break
-            step /= 2
-    return found
+
+def worst(plants: Plants, fit: Fit) -> Plants:
+    """Those that bound the rest: at each frequency that matters, in gain and in lag."""
+    names, frequencies = list(plants), band(fit)
+    gaps = np.array([deviation(plant, fit.plant, frequencies) for plant in plants.values()])
+    if not names:
+        return {}
+    sides = np.hstack([gaps.real, -gaps.imag, *[-gaps.real[:, :1]] * bool(fit.plant.growth)])
+    kept: list[int] = []
+    for side in sides.T[np.argsort(-sides.max(axis=0))]:
+        if side.max() > side[kept].max(initial=0) + 0.01 or (not kept and side.max() > 0):
+            kept.append(int(side.argmax()))
+    return {names[index]: plants[names[index]] for index in sorted(kept)}
+
+
+def uncertainty(plants: Plants, fit: Fit) -> Uncertainty:
+    crossover = band(fit)[:1]
+    gaps = np.array([0, *(deviation(plant, fit.plant, crossover)[0] for plant in plants.values())])
+    gain, phase = np.expm1(np.abs(gaps.real).max()), np.degrees(np.abs(gaps.imag).max())
+    return Uncertainty(float(crossover[0] / 2 / np.pi), float(100 * gain), float(phase))

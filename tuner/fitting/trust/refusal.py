@@ -1,52 +1,106 @@
-"""When a log is not enough to tune on."""
+"""When a log is not enough to tune on. Each refusal names the cause, and an experiment."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from tuner.fitting.fitted import Fit
-from tuner.fitting.linear import LinearFamily
-from tuner.fitting.noise import memory_of
-from tuner.fitting.projection import regress
-from tuner.fitting.selection import RIVAL_RMSE
-from tuner.fitting.spectrum import Spectrum
-from tuner.fitting.trust.evidence import LEAST_FIT_PERCENT, Evidence
+from plants.logs.record import Record
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.linear import linear
+from tuner.fitting.selection import input_matters, leading
+from tuner.fitting.terms import Gap
+from tuner.fitting.trust.experiment import experiment
+from tuner.fitting.trust.plausible import Plants
+from tuner.results.model import Uncertainty
 
-_LEAST_EVIDENCE = 30.0
-"""The chi-square that the input's effect must reach. A search over lags finds some in any noise."""
+LEAST_FIT_PERCENT = 50
 
 
-def why_refused(evidence: Evidence, rivals: list[Fit]) -> str | None:
-    """Why gains must not rest on this model, if so."""
-    fit = evidence.fit
-    # Equations that clearly beat every linear model have shown a relation of their own.
-    if not _input_matters(evidence.linear) and RIVAL_RMSE * fit.error > evidence.linear.error:
-        return (
+def why_refused(
+    estimate: Estimate, plausible: Plants, doubt: Uncertainty, gains: tuple[float, float]
+) -> str | None:
+    """Why gains must not rest on this model, if so. `gains` is the gain's interval."""
+    return next(_causes(estimate, plausible, doubt, gains), None)
+
+
+def _causes(
+    estimate: Estimate, plausible: Plants, doubt: Uncertainty, gains: tuple[float, float]
+) -> Iterator[str]:
+    fit, loop, blind = estimate.chosen, estimate.feedback, experiment(estimate, known=False)
+    drive, output = fit.records[0].labels
+    if valve := estimate.valve:
+        slip = valve.dead_band
+        yield (
+            f"The valve sticks: {drive} must move by about {slip:.2g} before it follows. No gains "
+            f"cure that, so service the valve or its positioner. To confirm it, in manual, move "
+            f"{drive} five times by {slip / 3:.2g} each way, "
+            f"{4 * (fit.plant.delay + 1 / np.abs(fit.plant.poles).max()):.2g} s apart: "
+            f"{output} will ignore the first moves."
+        )
+    if loop and not loop.excited:
+        yield (
+            "The loop was closed and its setpoint never moved, so the log shows the controller "
+            f"and not the plant. {blind}"
+        )
+    yield from _hidden_steps(estimate)
+    # A wandering sensor can mimic a slow response, but neither closely nor in its bends.
+    judge = leading(estimate.predictors or [estimate.linear])
+    if not input_matters(judge) and (fit.family.predicts or fit.fit_percent < 90):
+        yield (
             "No causal relation shows: the output moves no more with the input than its own noise "
-            "and drift would. Check the columns and the wiring, then log several larger steps."
+            f"and drift would. Check the columns and the wiring. {blind}"
         )
-    if fit.fit_percent < LEAST_FIT_PERCENT:
-        return (
+    if fit.fit_percent < LEAST_FIT_PERCENT and not fit.family.predicts:
+        yield (
             f"The model explains too little of the log: its fit is {fit.fit_percent:.0f}%, and "
-            f"{LEAST_FIT_PERCENT}% is the least to tune on. Check the columns, then log larger "
-            "steps with nothing else disturbing the plant."
+            f"{LEAST_FIT_PERCENT}% is the least to tune on. Check the columns, and that nothing "
+            f"else disturbs the plant. {blind}"
         )
-    if any(rival.plant.gain * fit.plant.gain < 0 for rival in rivals):
-        return (
+    if loop and loop.rules_out(fit.plant):
+        yield (
+            "The model cannot explain its own log: the loop was calm, but its controller would be "
+            f"unstable on this model. {'Leave --model out. ' * (fit is not estimate.linear)}{blind}"
+        )
+    if gains[0] < 0 < gains[1] or any(
+        p.direction != fit.plant.direction for p in plausible.values()
+    ):
+        yield (
             "The log does not show which way the plant acts: a model of the opposite sign fits "
-            "nearly as well. Log several larger steps, and hold each until the output levels off."
+            f"nearly as well. {blind}"
         )
-    return None
+    if doubt.gain_percent > 300 or doubt.phase_degrees > 90:
+        yield (
+            f"The log shows too little of the plant near {doubt.frequency:.2g} Hz, where the loop "
+            f"would cross over: models fit it that differ there by {doubt.gain_percent:.0f}% in "
+            f"gain and {doubt.phase_degrees:.0f}° in phase. {experiment(estimate)}"
+        )
 
 
-def _input_matters(fit: Fit) -> bool:
-    # What an offset or a transient could equally explain is no effect of the input's.
-    assert isinstance(fit.family, LinearFamily)
-    numerator = slice(fit.family.structure.zeros + 1)
-    effect = fit.jacobian[:, numerator] @ fit.values[numerator]
-    own = fit.jacobian[:, fit.family.shared :]
-    # A drift can mimic a slow response, but not the timing of its bends, which whitening shows.
-    # The fit has soaked up the slowest drift, so a long memory is taken to be longer still.
-    memory = fit.family.memory or 2 * memory_of(fit) ** 2 / fit.records[0].step
-    columns = fit.weighted(np.vstack([effect, own.T]), memory)
-    shares, residuals = regress(columns[None], fit.weighted(fit.measured, memory))
-    unexplained = regress(columns[None, 1:], shares[0, 0] * columns[0])[1][0]
-    return Spectrum(residuals[0], columns.T).evidence(unexplained) > _LEAST_EVIDENCE
+def _hidden_steps(estimate: Estimate) -> Iterator[str]:
+    """The dead time shows only where a response is seen to begin."""
+    gaps = [term for term in linear(estimate.linear).terms if isinstance(term, Gap)]
+    causes = []
+    for index, (record, reasons) in enumerate(zip(estimate.records, estimate.reasons, strict=True)):
+        clipped = reasons["end of the sensor's range"]
+        for row in _steps(record):
+            own = (gap for gap in gaps if gap.record == index and gap.end == record.time[row])
+            if (gap := next(own, None)) and gap.end - gap.start > estimate.linear.plant.delay / 5:
+                causes.append(
+                    f"The log has a gap from {gap.start:g} to {gap.end:g} s, in which the input "
+                    f"stepped, so it hides the dead time. {experiment(estimate)}"
+                )
+            elif clipped[row] and clipped[max(row - 1, 0)]:
+                causes.append(
+                    f"The sensor is at the end of its range, {record.output[row]:g}, when the input "
+                    f"steps, which hides the dead time. {experiment(estimate, False, upper=True)}"
+                )
+            else:
+                return
+        if not len(_steps(record)):
+            return
+    yield from causes
+
+
+def _steps(record: Record) -> np.ndarray:
+    jumps = np.abs(np.diff(record.input, prepend=record.resting_input))
+    return np.flatnonzero(jumps > 0.2 * np.ptp(np.append(record.input, record.resting_input)))

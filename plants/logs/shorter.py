@@ -1,0 +1,102 @@
+"""Shorter stand-ins for a long record, on which a fit is quick."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from plants.logs.record import Record
+
+
+@lru_cache(64)
+def thinned(record: Record, samples: int) -> Record:
+    """About this many outputs and a few times as many inputs. A simulation needs no others."""
+    count = len(record.time)
+    if count <= 2 * samples:
+        return record
+    stride = count // samples
+    if len(record.moves) > 4 * samples:
+        starts = np.arange(0, count, stride)
+        sizes = np.diff(starts, append=count)
+        means = np.add.reduceat(record.input, starts) / sizes
+        if means.var() < 0.7 * record.input.var():  # A fast input: part of the log shows it all.
+            first = max(int(record.moves[0]) - samples // 10, 0)
+            return record.rows(slice(first, first + 2 * samples))
+        record = replace(record, input=np.repeat(means, sizes))
+    known = np.flatnonzero(record.kept)
+    # A quick response is over within a stride, so the rows just after a step are kept too.
+    soon = (record.moves[:10, None] + np.geomspace(1, 2 * stride, 12).astype(int)).ravel()
+    wanted = np.zeros(count, bool)
+    wanted[known[:: max(len(known) // samples, 1)]] = wanted[soon[soon < count]] = True
+    steps = [np.flatnonzero(np.diff(other.values)) + 1 for other in record.others]
+    turns = np.concatenate([[0], record.moves, *(rows for rows in steps if len(rows) < samples)])
+    return record.without(~wanted).rows(np.union1d(np.flatnonzero(wanted), turns))
+
+
+@lru_cache(64)
+def condensed(record: Record, rows: int) -> Record:
+    """At most this many evenly spaced rows, as a predictor needs them.
+
+    Rows are averaged as far as that loses nothing but noise. Of the rest, the liveliest part stays.
+    """
+    stride = 1
+    while len(record.time) > rows * stride and _is_smooth(record, 2 * stride):
+        stride *= 2
+    if stride > 1:
+        record = _averaged(record, stride)
+    if len(record.time) <= rows:
+        return record
+    known = np.flatnonzero(record.kept)
+    output = np.interp(np.arange(len(record.time)), known, record.output[known])
+    lag = max(rows // 100, 1)
+    bends = np.cumsum(np.convolve(output, _second_difference(lag), "valid") ** 2)
+    lead = rows // 5  # The cause comes before the bend.
+    first = int(np.argmax(bends[rows - lead :] - bends[: lead - rows])) - lead
+    part = record.rows(slice(max(first, 0), max(first, 0) + rows))
+    if first > 0:
+        part = replace(part, input_before=None)
+    return part if len(part.moves) and part.kept.sum() > rows // 4 else record
+
+
+def _second_difference(lag: int) -> np.ndarray:
+    weights = np.zeros(2 * lag + 1)
+    weights[::lag] = 1, -2, 1
+    return weights
+
+
+def _is_smooth(record: Record, stride: int) -> bool:
+    """Whether blocks of this many rows bend no more from one to the next than noise makes them."""
+    output = record.output[record.kept]
+    bends = np.diff(_means(output, stride), 3)
+    if len(bends) < 20:
+        return False
+    noise = max(np.diff(output, 3).std(), 1e-3 * np.ptp(output))
+    return bool(np.abs(bends).max() < 5 * noise and bends.std() < 1.5 * noise / math.sqrt(stride))
+
+
+def _averaged(record: Record, stride: int) -> Record:
+    """Each row stands in the middle of the outputs that it averages, and before its inputs."""
+    half = stride // 2
+    count = (len(record.time) - half) // stride
+
+    def onward(values: np.ndarray) -> np.ndarray:
+        return _means(values[half:], stride)[:count]
+
+    centred = (record.output[:-1] + record.output[1:]) / 2
+    short = record.rows(slice(half, half + count * stride, stride))
+    return replace(
+        short,
+        input=onward(record.input),
+        output=_means(centred, stride)[:count],
+        lines=record.lines[::stride][:count],
+        step=stride * record.step,
+        averaged=stride * record.averaged,
+        input_before=record.resting_input if record.moves[0] < half else record.input_before,
+        setpoint=None if record.setpoint is None else onward(record.setpoint),
+        others=tuple(other._replace(values=onward(other.values)) for other in record.others),
+    )
+
+
+def _means(values: np.ndarray, stride: int) -> np.ndarray:
+    return values[: len(values) // stride * stride].reshape(-1, stride).mean(axis=1)

@@ -1,0 +1,130 @@
+"""What else a fit may lay its errors on: another logged signal, a drift, or a load."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.structures import STANDARD
+from tuner.fitting.fitted import Fit
+from tuner.fitting.hints import hints, like
+from tuner.fitting.linear import best_along, linear
+from tuner.fitting.noise import is_white
+from tuner.fitting.projection import regress
+from tuner.fitting.selection import EVIDENCE, advantage, improves, simplest
+from tuner.fitting.terms import Drift, Gap, LoadStep, PartRow, Path, Term
+
+MOST_GAPS, MOST_LOADS = 4, 2
+
+
+def known_terms(records: list[Record]) -> tuple[Term, ...]:
+    """The signals that the user named, and the gaps in which the input may have done anything."""
+    others = enumerate(records[0].others)
+    paths = [Path(index) for index, other in others if other.role != "spare"]
+    return *paths, *(gap for pair in enumerate(records) for gap in _gaps(*pair))
+
+
+def _gaps(index: int, record: Record) -> list[Gap]:
+    rows = np.diff(record.time) / record.step
+    if np.mean(rows > 1.8) > 0.2:  # A log of changes only, which leaves none out.
+        return []
+    stepped = np.abs(np.diff(record.input)) > 0.2 * np.ptp(record.input)
+    found = np.flatnonzero((rows > 8) | ((rows > 1.8) & stepped))
+    return [
+        Gap(index, record.time[at], record.time[at + 1], 2 if rows[at] > 4 else 1)
+        for at in found[np.argsort(-rows[found], kind="stable")[:MOST_GAPS]]
+    ]
+
+
+def best_explained(leader: Fit, fits: list[Fit]) -> Fit | None:
+    """The best fit with one more cause, if that clearly beats the leader."""
+    family = linear(leader)
+    # A missing cause can make the wrong structure lead.
+    plain = [f for f in fits if f.family.name in ("fopdt", "sopdt") and not family.predicts]
+    bases = list(dict.fromkeys([*plain, leader]))
+    logged = [] if is_white(leader) else list(_with_own_lags(leader))
+    guessed = []
+    for term in _suspects(leader):
+        found = [_with_term(fit, term) for fit in bases]
+        if isinstance(term, Path | PartRow):
+            logged += found
+        else:
+            guessed += [fit for fit in found if _is_credible(fit, term)]
+    # A cause that the log names is believed more readily than one that it does not.
+    tried = [fit for fit in logged if improves(fit, leader, 1.02 if family.predicts else 1.2)]
+    tried += [fit for fit in guessed if improves(fit, leader, 1.02 if family.predicts else 2.0)]
+    tried = [fit for fit in tried if advantage(fit, leader) > 2 * EVIDENCE]
+    return simplest(tried) if tried else None
+
+
+def _suspects(fit: Fit) -> Iterator[Term]:
+    """Terms worth a try. Logged signals always are, and the rest where a pattern is left."""
+    terms, records = linear(fit).terms, fit.records
+    taken = {term.signal for term in terms if isinstance(term, Path)}
+    for index in set(range(len(records[0].others))) - taken:
+        if all(not _follows(fit, record, index) for record in records):
+            yield Path(index)
+    if is_white(fit):
+        return
+    if records[0].is_relay and PartRow() not in terms:
+        yield PartRow()
+    ends = np.cumsum([record.kept.sum() for record in records])[:-1]
+    worst = int(np.argmax([part @ part for part in np.split(fit.errors, ends)]))
+    if Drift(worst) not in terms and not fit.family.predicts:
+        yield Drift(worst)
+    if (count := sum(isinstance(term, LoadStep) for term in terms)) < MOST_LOADS:
+        yield LoadStep(worst, count)
+
+
+def _follows(fit: Fit, record: Record, index: int) -> bool:
+    """Whether a signal is the plant's doing, as a motor's current is, and so no cause."""
+    values = record.others[index].values[record.kept]
+    if np.mean(np.diff(values) != 0) < 0.02:
+        return not np.ptp(values)
+    drive, output = record.input[record.kept], record.output[record.kept]
+    known = [np.ones(len(values)), drive, output, np.gradient(output), np.cumsum(output)]
+    return bool(regress(np.array([[*known, values]]))[1].std() < 0.4 * values.std())
+
+
+def _with_term(fit: Fit, term: Term) -> Fit:
+    """The same structure, with one more term."""
+    family = replace(linear(fit), terms=(*linear(fit).terms, term))
+    rough, starts = family.rough(fit.records), hints(fit, family)
+    if term.size:
+        axis = family.dynamics_places[-2].start
+        found = best_along(rough, rough.scale.encode(starts[0]), axis)
+        starts = [rough.scale.decode(found)]
+    return family.polished(fit.records, [family.roughly(rough, starts)])
+
+
+def _with_own_lags(fit: Fit) -> Iterator[Fit]:
+    """The same fit, but for one signal that gets lags of its own, or one more."""
+    family = linear(fit)
+    for index, term in enumerate(family.terms):
+        if not isinstance(term, Path) or (term.structure and term.structure.order > 1):
+            continue
+        place, dynamics = family.dynamics_places[index + 1], family.dynamics(fit.values)
+        for structure in [STANDARD["fopdt"], STANDARD["sopdt"]][bool(term.structure) :]:
+            terms = list(family.terms)
+            terms[index] = replace(term, structure=structure)
+            grown, starts = replace(family, terms=tuple(terms)), []
+            for own in like(fit, structure):
+                for slower in (0.1, 1.0, 3.0):
+                    part = np.array([slower * own[0], *own[1:-1], dynamics[place][-1] / 2])
+                    starts.append(
+                        np.hstack([dynamics[: place.start], part, dynamics[place.stop :]])
+                    )
+            yield grown.polished(fit.records, [grown.roughly(grown.rough(fit.records), starts)])
+
+
+def _is_credible(fit: Fit, term: Term) -> bool:
+    """A load that comes with a step of the input would only stand in for part of its response."""
+    if not isinstance(term, LoadStep):
+        return True
+    family, record = linear(fit), fit.records[term.record]
+    (time,) = family.dynamics(fit.values)[family.dynamics_places[1 + family.terms.index(term)]]
+    jumps = np.abs(np.diff(record.input, prepend=record.resting_input))
+    since = time - record.time[jumps > 0.2 * np.ptp(np.append(record.input, record.resting_input))]
+    reach = fit.plant.delay + 5 * record.step
+    return not ((since > -reach) & (since < 3 * reach)).any()

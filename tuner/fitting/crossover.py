@@ -1,0 +1,30 @@
+"""The frequencies at which a model must be right, for a loop tuned on it to be safe."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plants.linear import LinearPlant
+from tuner.fitting.fitted import Fit
+
+
+def band(fit: Fit) -> np.ndarray:
+    """In rad/s, from where a loop would cross over, which leads, to where its gain margin is set."""
+    plant, step = fit.plant, fit.records[0].step
+    late = plant.delay + step / 2
+    critical = min(replace(plant, delay=late).critical_frequency, 2 / step)
+    # A derivative can carry a loop past the plant's own critical frequency.
+    beyond = np.clip(1 / late, critical, 3 * critical)
+    ringing = [abs(pole) for pole in plant.poles if pole.imag > -3 * pole.real]
+    return np.array([critical / 3, critical, *[beyond] * bool(beyond > 1.5 * critical), *ringing])
+
+
+def deviation(plant: LinearPlant, nominal: LinearPlant, frequencies: np.ndarray) -> np.ndarray:
+    """The logarithm of their ratio: the real part is in gain, and the imaginary part in phase."""
+    s = 1j * frequencies
+    (a, b), (c, d) = ([np.polyval(part, s) for part in p.polynomials] for p in (plant, nominal))
+    return np.log(a * d / (b * c)) - s * (plant.delay - nominal.delay)
+
+
+def disagreement(fit: Fit, other: LinearPlant) -> float:
+    return float(np.abs(deviation(other, fit.plant, band(fit)[:2])).max())

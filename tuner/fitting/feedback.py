@@ -1,0 +1,110 @@
+"""The controller that ran during a log, as far as the log shows it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lstsq, solve_banded
+
+from plants.linear import LinearPlant
+from plants.logs.record import Record
+
+_FILTER_POLES = np.array([0.0, 0.4, 0.7, 0.88, 0.96, 0.99])
+"""A sum of derivatives through these filters stands for one through any."""
+
+_MOST_ROWS = 30_000
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """`gains` weigh the error's sum, the error, and its filtered changes.
+
+    They are None where no linear law explains the drive. A `calm` loop keeps off its limits.
+    It is `excited` if anything but its own output moved the drive, as a setpoint does.
+    """
+
+    gains: np.ndarray | None
+    period: float
+    duration: float
+    calm: bool
+    excited: bool
+
+    def rules_out(self, plant: LinearPlant) -> bool:
+        """Whether this loop would have run away on that plant, so that the plant is wrong."""
+        if self.gains is None or not self.calm:
+            return False
+        if plant.direction * self.gains[1] < 0:
+            return True
+        # Nyquist's criterion, along a line to the right of growth too slow to show in the log.
+        rate = 3 / self.duration
+        s = rate + 1j * np.append(0, np.geomspace(rate / 10, np.pi / self.period, 3000))
+        back = np.exp(-s * self.period)
+        filters = (1 - back) / (1 - _FILTER_POLES[:, None] * back)
+        controller = self.gains @ np.vstack([1 / (1 - back), np.ones(len(s)), filters])
+        num, den = (np.polyval(part, s) for part in plant.polynomials)
+        loop = controller * num / den * np.exp(-s * plant.delay)
+        # A controller may run faster than its log, and so lose less to its hold.
+        holds = np.exp(-np.outer([0.5, -0.5], s) * self.period)
+        phases = np.unwrap(np.angle(1 + np.vstack([k * holds * loop for k in (0.8, 1.0, 1.25)])))
+        half_turns = np.round((phases[:, -1] - phases[:, 0]) / np.pi)
+        return not (half_turns == np.count_nonzero(plant.poles.real > rate)).any()
+
+
+def feedback_in(record: Record) -> Feedback | None:
+    """None for an open loop, and for a plain on/off switch, which biases a fit little."""
+    whole, record = record, record.rows(slice(_MOST_ROWS))
+    drive, setpoint, known = record.input, record.setpoint, np.flatnonzero(record.kept)
+    if len(known) < 40 or len(record.moves) < 0.1 * len(drive) or len(np.unique(drive)) < 4:
+        return None
+    output = np.interp(np.arange(len(drive)), known, record.output[known])
+    free = (drive > drive.min()) & (drive < drive.max())
+    usable = free & record.kept & (np.diff(record.time, prepend=-np.inf) < 1.7 * record.step)
+    usable = usable[1:] & usable[:-1]
+    if usable.sum() < 30:
+        return None
+    error = (output[0] if setpoint is None else setpoint) - output
+    changes = np.diff(output, prepend=output[0])
+    filtered = [-_lagged(changes, pole) for pole in _FILTER_POLES]
+    # The setpoint has paths of its own, and with none logged the sum's level is unknown.
+    own = np.arange(len(drive)) if setpoint is None else setpoint
+    columns = np.diff([np.cumsum(error), -output, *filtered, own]).T
+    moves = np.diff(drive)
+    gains, typical = _trimmed_fit(columns[usable], moves[usable])
+    missed = np.where(usable, moves - columns @ gains, 0.0)
+    # Feedback alone passes the sensor's noise on to the drive, and noise shows most in bends.
+    rows = np.flatnonzero(usable)[typical]
+    pairs = rows[1:][np.diff(rows) == 1]
+    left, bends = (np.sum((x[pairs] - x[pairs - 1]) ** 2) for x in (missed, moves))
+    noisy = bends > len(pairs) * (1e-5 * np.ptp(drive)) ** 2
+    steered = whole.setpoint is not None and np.ptp(whole.setpoint) > 0
+    if not (steered or (noisy and left < (0.5 if setpoint is None else 0.8) * bends)):
+        return None
+    if setpoint is None or gains[0] * gains[1] < 0:
+        gains[0] = 0.0
+    if setpoint is None:
+        excited = np.cumsum(missed).std() > 0.05 * drive.std()
+    else:
+        excited = steered or abs(error[0]) > 0.7 * np.ptp(output)
+    held_back = ~free[len(free) // 2 :]
+    return Feedback(
+        gains[:-1] if noisy and left < 0.1 * bends else None,
+        record.step,
+        record.duration,
+        calm=bool(held_back.mean() < 0.05),
+        excited=bool(excited or free.mean() < 0.9),
+    )
+
+
+def _lagged(series: np.ndarray, pole: float) -> np.ndarray:
+    """y[k] = pole·y[k−1] + x[k]. Importing SciPy's filters takes longer than a fit."""
+    return solve_banded((1, 0), np.outer([1.0, -pole], np.ones(len(series))), series)
+
+
+def _trimmed_fit(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With the rows that it rests on. A step of the setpoint or a spike is none of them."""
+    sizes = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
+    misses = np.abs(target)
+    for _ in range(3):
+        typical = misses <= 4 * np.quantile(misses, 0.9)
+        gains = lstsq(columns[typical] / sizes, target[typical], cond=1e-6)[0] / sizes
+        misses = np.abs(target - columns @ gains)
+    return gains, typical

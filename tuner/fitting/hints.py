@@ -1,0 +1,52 @@
+"""From one fit's dynamics, to starts for another family's."""
+
+import numpy as np
+
+from plants.structures import Structure
+from tuner.fitting.fitted import Fit
+from tuner.fitting.linear import LinearFamily, linear
+
+
+def hints(fit: Fit, family: LinearFamily, ringing: float | None = None) -> list[np.ndarray]:
+    """Terms that the fit lacks start at no delay. `ringing` adds a resonance, in rad/s."""
+    own, step = linear(fit), fit.records[0].step
+    dynamics = own.dynamics(fit.values)
+    _, *parts, noise = (dynamics[place] for place in own.dynamics_places)
+    known = dict(zip(own.terms, parts, strict=True))
+    rest = [known.get(term, np.zeros(term.size)) for term in family.terms]
+    if family.predicts:
+        rest.append(noise if own.predicts else np.array([fit.plant.delay + 5 * step, 0.0, 0.0]))
+    plants = like(fit, family.structure, ringing)
+    return [np.concatenate([plant, *rest]) for plant in plants]
+
+
+def like(fit: Fit, structure: Structure, ringing: float | None = None) -> list[np.ndarray]:
+    """Shapes with dead times. Missing lags are taken from the dead time, and others added to it."""
+    own, record = linear(fit), fit.records[0]
+    *shape, delay = own.dynamics(fit.values)[own.dynamics_places[0]]
+    poles = own.structure.poles(np.array([shape]))[0]
+    pairs = [(1 / abs(p), -p.real / abs(p)) for p in poles if p.imag > 0]
+    lags = [1 / abs(p) if p else record.duration for p in poles if not p.imag]
+    while pairs and len(pairs) + bool(ringing) > structure.order // 2:
+        lags += [pairs.pop()[0]] * 2
+    lags.sort(reverse=True)
+    slowest = []
+    if structure.integrating or structure.unstable:
+        if not lags:
+            lags += [pairs.pop()[0]] * 2
+        growth = [1 / p.real for p in poles if p.real > 0]
+        slowest = growth or lags[:1]
+        lags.remove(min(lags, key=lambda lag: abs(lag - slowest[0])))
+    pairs += [(1 / ringing, 0.05)] if ringing else []
+    missing = structure.order - 2 * len(pairs) - len(lags)
+    if missing < 0:
+        lags, delay = lags[:missing], delay + sum(lags[missing:])
+    found = []
+    for share in (0.1, 0.6) if missing > 0 else (0.0,):
+        every = lags + [share * (delay + record.step) / missing for _ in range(missing)]
+        grown = [value for pair in pairs for value in pair]
+        for slow, fast in zip(every[::2], every[1::2], strict=False):
+            grown += [np.sqrt(slow * fast), (slow + fast) / (2 * np.sqrt(slow * fast))]
+        odd = every[len(every) // 2 * 2 :]
+        found.append(np.array([*grown, *odd, *slowest * structure.unstable, (1 - share) * delay]))
+    return found

@@ -1,0 +1,44 @@
+"""Whether a linear model's gain changes with the input's level."""
+
+from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from tuner.fitting.fitted import Fit
+from tuner.fitting.spectrum import Spectrum
+
+
+@lru_cache(4)
+def gains_by_level(fit: Fit) -> list[tuple[float, float, float]]:
+    """Each band's share of the model's gain, with its ends. Empty unless they clearly differ."""
+    levels = np.unique(np.concatenate([[*r.input[r.moves], r.resting_input] for r in fit.records]))
+    knots = np.unique(np.quantile(levels, [0, 1 / 3, 2 / 3, 1], method="nearest"))
+    # A band far narrower than the rest shows only noise.
+    knots = knots[np.append(True, np.diff(knots) > 0.1 * np.ptp(knots))]
+    knots[-1] = levels[-1]
+    if len(knots) < 3:
+        return []
+
+    def response(low: float, high: float) -> np.ndarray:
+        clipped = [
+            replace(
+                r, input=r.input.clip(low, high), input_before=min(max(r.resting_input, low), high)
+            )
+            for r in fit.records
+        ]
+        return fit.on(clipped).predicted
+
+    bands = np.array([response(low, high) - response(low, low) for low, high in pairwise(knots)])
+    columns = np.vstack([fit.weighted(bands), fit.slopes[:, 1:].T]).T
+    sizes = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
+    changes = np.linalg.lstsq(columns / sizes, fit.errors, rcond=1e-6)[0] / sizes
+    gains, unit = 1 + changes[: len(bands)], np.eye(len(changes))
+    margin = Spectrum(fit.errors - columns @ changes, columns).margin(
+        unit[gains.argmax()] - unit[gains.argmin()]
+    )
+    # A band whose gain comes out reversed is standing in for something else.
+    if np.ptp(gains) > max(1.5 * margin, 0.2 * gains.max()) and gains.min() > -0.1 * gains.max():
+        return [(gain, *ends) for gain, ends in zip(gains.tolist(), pairwise(knots), strict=True)]
+    return []

@@ -1,0 +1,45 @@
+"""One experiment that would answer, and that takes the plant nowhere that the log has not."""
+
+import numpy as np
+
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.noise import roughness, sensor_step
+
+
+def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> str:
+    """Unless the model is `known` to be about right, only the log sets the size and the length.
+
+    With `upper`, it keeps to the top of the logged input's range.
+    """
+    record, plant = estimate.final.records[0], estimate.linear.plant
+    drive, output = record.labels
+    lags = 1 / np.abs(plant.poles[plant.poles != 0].real)
+    response = plant.delay + lags.sum() + record.step
+    hold = min(4 * response, 2 * record.duration) if known else record.duration / 4
+    if estimate.feedback or plant.growth:
+        noise = max(roughness(record.output[record.kept]), sensor_step(record))
+        size = max(20 * noise, record.output_span / 4)
+        hold = float(np.clip(2 * hold, record.duration / 20, record.duration / 4))
+        return (
+            f"With the controller running as it is, move the setpoint of {output} by "
+            f"{_round(size)} to its safer side, and back, four times. Hold each for {_round(hold)} s."
+        )
+    rest = record.resting_input
+    size = record.input[np.abs(record.input - rest).argmax()] - rest
+    if upper:
+        rest, size = rest + 0.7 * size, 0.3 * size
+    elif known and plant.integrators:
+        hold = min(hold + record.duration / 10, record.output_span / abs(plant.gain * size))
+    elif known:
+        size *= min(1, 1.1 * record.output_span / abs(plant.gain * size))
+    low, high = np.nanmin(record.output), np.nanmax(record.output)
+    back = rest - size if plant.integrators and record.input.min() < 0 else rest
+    return (
+        f"Log {_round(hold / 4)} s with {drive} at {_round(rest, 3)}. Then switch it between "
+        f"{_round(rest + size, 3)} and {_round(back, 3)}, three times, holding each for "
+        f"{_round(hold)} s, or until {output} leaves {low:.4g} to {high:.4g}."
+    )
+
+
+def _round(value: float, digits: int = 2) -> str:
+    return f"{float(f'{value:.{digits}g}') + 0.0:g}"
