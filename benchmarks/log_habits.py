@@ -293,7 +293,7 @@ def radiating_oven(rng):
 @habit
 def two_heaters(rng):
     """Each heater warms the other's sensor too. The first loop is to be tuned."""
-    rig = replace(heater(rng, length=(12, 20), full=100), names=("Time", "Q1", "T1"))
+    rig = replace(heater(rng, length=(12, 20), full=100), names=("Time (s)", "Q1", "T1"))
     gain, lag, delay = rig.plant.gain, rig.plant.lag, rig.plant.delay
     first = rig.steps([0.03, rng.uniform(0.5, 0.6)], [rig.swing, 0])
     second = rig.steps(rng.uniform([0.2, 0.75], [0.35, 0.85]), [rig.swing + 10, 0])

@@ -80,3 +80,6 @@ STANDARD = {
     )
 }
 """Simplest first."""
+
+UNSTABLE = [Structure("unstable", order, unstable=True) for order in (0, 1)]
+"""A process that runs away, and anything that falls over."""

@@ -74,6 +74,12 @@ class Record:
         """The rows at which the input changes."""
         return np.flatnonzero(np.diff(self.input, prepend=self.resting_input))
 
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """The rows at which the input jumps by a fifth of its range or more."""
+        levels = np.append(self.resting_input, self.input)
+        return np.flatnonzero(np.abs(np.diff(levels)) > 0.2 * np.ptp(levels))
+
     def rows(self, rows: np.ndarray | slice) -> "Record":
         parts = {name: getattr(self, name)[rows] for name in ("time", "input", "output", "lines")}
         setpoint = None if self.setpoint is None else self.setpoint[rows]

@@ -1,6 +1,6 @@
 """The search for a model: the standard structures first, then whatever the errors call for."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from plants.logs.record import Record
 from plants.logs.shorter import condensed
-from plants.structures import STANDARD, Structure
+from plants.structures import STANDARD, UNSTABLE, Structure
 from tuner.fitting import causes
 from tuner.fitting.fitted import Fit
 from tuner.fitting.growth import richer
@@ -19,13 +19,13 @@ from tuner.fitting.predictor import find_hums
 from tuner.fitting.selection import (
     best_of,
     improves,
+    in_order,
     leading,
     simplest,
     starts_in_motion,
 )
 from tuner.fitting.starts import Start, is_busy, start_of
 
-_UNSTABLE = [Structure.of(order, False, 0, unstable=True) for order in (0, 1)]
 _ROUNDS = 6
 _LADDER_ROWS = 4000
 """Structures are compared by prediction on this many rows, and the best then fitted on all."""
@@ -56,7 +56,7 @@ class Search:
 
         @cache
         def grown(free: tuple[Start, ...]) -> list[Fit]:
-            return _in_order(fits[free]) if closed else self._grown(_in_order(fits[free]), True)
+            return in_order(fits[free]) if closed else self._grown(in_order(fits[free]), True)
 
         if len(fits) == 1:
             return grown(in_motion)
@@ -82,39 +82,38 @@ class Search:
             plain = replace(plain, hums=hums)
             fits = [find(plain, short, fits)]
         known = {linear(fit).structure: fit for fit in simulated}
-        structures = self._structures([linear(best).structure, *_UNSTABLE * closed])
+        structures = self._structures([linear(best).structure, *UNSTABLE * closed])
         for count, structure in enumerate(structures, 1):
             if structure != plain.structure:
                 near = [best_of(fits), known.get(structure, best)]
                 fits.append(find(replace(plain, structure=structure), short, near))
             self.done(0.5 + count / len(structures) / 2)
-        fits = self._grown(_in_order(_recoloured(fits) if closed else fits), closed)
+        fits = self._grown(in_order(_recoloured(fits) if closed else fits), closed)
         if short == records:
             return fits
-        best = best_of(fits)
+        best, kept = best_of(fits), (self.asked, linear(leading(fits)).structure)
         return [
             _polished(replace(linear(fit), free=base.free), records, [fit])
             for fit in fits
-            if fit.error < 1.02 * best.error or linear(fit).structure == self.asked
+            if fit.error < 1.02 * best.error or linear(fit).structure in kept
         ]
 
     def _grown(self, fits: list[Fit], with_causes: bool) -> list[Fit]:
         """Each round takes the one richer structure or further cause that helps most."""
         for _ in range(_ROUNDS):
             leader = simplest(fits)
-            explained = causes.best_explained(leader, fits) if with_causes else None
-            # Each structure once, at its best.
-            ranked = sorted([*fits, *richer(leader)], key=lambda fit: -fit.error)
-            fits = _in_order({linear(fit).structure: fit for fit in ranked}.values())
+            stalled = leader is not leading(fits)  # The last round gained little.
+            explained = causes.best_explained(leader, fits, self.seed) if with_causes else None
+            fits = in_order([*fits, *richer(leader)])
             if explained and not improves(best_of(fits), explained, 1.2):
-                kept = [linear(explained).structure, *_UNSTABLE * linear(leader).structure.unstable]
+                kept = [linear(explained).structure, *UNSTABLE * linear(leader).structure.unstable]
                 near = {linear(fit).structure: [fit] for fit in fits}
                 family, records = linear(explained), leader.records
-                fits = _in_order(
+                fits = in_order(
                     _polished(replace(family, structure=s), records, [explained, *near.get(s, [])])
                     for s in self._structures(kept)
                 )
-            elif linear(simplest(fits)).structure == linear(leader).structure:
+            elif linear(simplest(fits)).structure == linear(leader).structure or stalled:
                 break
         return fits
 
@@ -142,12 +141,8 @@ def _recoloured(fits: list[Fit]) -> list[Fit]:
     """A load that fades, or skips a lag, lies in another basin than one that wanders on."""
     best = simplest(fits)
     dynamics = linear(best).dynamics(best.values)
-    dynamics[-2:] = np.exp(-best.records[0].step / dynamics[-3] / np.array([1, 30]))
+    dynamics[-2:] = np.exp(-best.step / dynamics[-3] / np.array([1, 30]))
     found = linear(best).polished(best.records, [dynamics])
     if len(found.errors) * np.log(best.error / found.error) < 2:
         return fits
     return [best_of([fit, _polished(linear(fit), fit.records, [found])]) for fit in fits]
-
-
-def _in_order(fits: Iterable[Fit]) -> list[Fit]:
-    return sorted(fits, key=lambda fit: (fit.family.shared, linear(fit).structure.unstable))

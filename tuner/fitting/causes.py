@@ -12,10 +12,11 @@ from tuner.fitting.hints import hints, like
 from tuner.fitting.linear import best_along, linear
 from tuner.fitting.noise import is_white
 from tuner.fitting.projection import regress
-from tuner.fitting.selection import EVIDENCE, advantage, improves, simplest
+from tuner.fitting.selection import EVIDENCE, advantage, best_of, improves, in_order, simplest
 from tuner.fitting.terms import Drift, Gap, LoadStep, PartRow, Path, Term
 
 MOST_GAPS, MOST_LOADS = 4, 2
+GAP_ROWS = 8
 
 
 def known_terms(records: list[Record]) -> tuple[Term, ...]:
@@ -29,15 +30,14 @@ def _gaps(index: int, record: Record) -> list[Gap]:
     rows = np.diff(record.time) / record.step
     if np.mean(rows > 1.8) > 0.2:  # A log of changes only, which leaves none out.
         return []
-    stepped = np.abs(np.diff(record.input)) > 0.2 * np.ptp(record.input)
-    found = np.flatnonzero((rows > 8) | ((rows > 1.8) & stepped))
+    found = np.flatnonzero(rows > GAP_ROWS)
     return [
-        Gap(index, record.time[at], record.time[at + 1], 2 if rows[at] > 4 else 1)
+        Gap(index, record.time[at], record.time[at + 1], 2)
         for at in found[np.argsort(-rows[found], kind="stable")[:MOST_GAPS]]
     ]
 
 
-def best_explained(leader: Fit, fits: list[Fit]) -> Fit | None:
+def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
     """The best fit with one more cause, if that clearly beats the leader."""
     family = linear(leader)
     # A missing cause can make the wrong structure lead.
@@ -51,11 +51,27 @@ def best_explained(leader: Fit, fits: list[Fit]) -> Fit | None:
             logged += found
         else:
             guessed += [fit for fit in found if _is_credible(fit, term)]
+    added = [fit for fit in logged if len(linear(fit).terms) > len(family.terms)]
+    if added and (not is_white(leader) or advantage(best_of(added), leader) > EVIDENCE / 2):
+        logged += _searched_afresh(added, seed)
     # A cause that the log names is believed more readily than one that it does not.
     tried = [fit for fit in logged if improves(fit, leader, 1.02 if family.predicts else 1.2)]
     tried += [fit for fit in guessed if improves(fit, leader, 1.02 if family.predicts else 2.0)]
     tried = [fit for fit in tried if advantage(fit, leader) > 2 * EVIDENCE]
-    return simplest(tried) if tried else None
+    return simplest(in_order(tried)) if tried else None
+
+
+def _searched_afresh(fits: list[Fit], seed: int) -> Iterator[Fit]:
+    """A signal that moves near a step is easily taken for part of the response to that."""
+    *old, new = linear(best := best_of(fits)).terms
+    if isinstance(new, Path) and not best.family.predicts:
+        for fit in [fit for fit in fits if linear(fit).terms[-1] == new][:2]:
+            for lags in (None, STANDARD["fopdt"])[: fit.plant.order]:
+                family = replace(linear(fit), terms=(*old, replace(new, structure=lags)))
+                start = hints(fit, family)[0]
+                if lags:
+                    start[family.dynamics_places[-2].start] = like(fit, lags)[0][0]
+                yield family.search(fit.records, "ga", seed, [start])
 
 
 def _suspects(fit: Fit) -> Iterator[Term]:
@@ -124,7 +140,6 @@ def _is_credible(fit: Fit, term: Term) -> bool:
         return True
     family, record = linear(fit), fit.records[term.record]
     (time,) = family.dynamics(fit.values)[family.dynamics_places[1 + family.terms.index(term)]]
-    jumps = np.abs(np.diff(record.input, prepend=record.resting_input))
-    since = time - record.time[jumps > 0.2 * np.ptp(np.append(record.input, record.resting_input))]
+    since = time - record.time[record.steps]
     reach = fit.plant.delay + 5 * record.step
     return not ((since > -reach) & (since < 3 * reach)).any()

@@ -8,9 +8,8 @@ from plants.linear import LinearPlant
 from tuner.fitting.fitted import Fit
 
 
-def band(fit: Fit) -> np.ndarray:
-    """In rad/s, from where a loop would cross over, which leads, to where its gain margin is set."""
-    plant, step = fit.plant, fit.records[0].step
+def band(plant: LinearPlant, step: float) -> np.ndarray:
+    """In rad/s: where a loop would cross over, then where its gain margin would be set."""
     late = plant.delay + step / 2
     critical = min(replace(plant, delay=late).critical_frequency, 2 / step)
     # A derivative can carry a loop past the plant's own critical frequency.
@@ -27,4 +26,4 @@ def deviation(plant: LinearPlant, nominal: LinearPlant, frequencies: np.ndarray)
 
 
 def disagreement(fit: Fit, other: LinearPlant) -> float:
-    return float(np.abs(deviation(other, fit.plant, band(fit)[:2])).max())
+    return float(np.abs(deviation(other, fit.plant, band(fit.plant, fit.step)[:2])).max())

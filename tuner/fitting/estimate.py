@@ -13,7 +13,7 @@ from tuner.fitting.crossover import disagreement
 from tuner.fitting.feedback import Feedback, feedback_in
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import linear, simulating
-from tuner.fitting.noise import is_white
+from tuner.fitting.noise import is_white, jitter
 from tuner.fitting.selection import RIVAL_RMSE, best_of, input_matters, leading
 from tuner.fitting.valve import Valve, sticking_valve
 
@@ -133,15 +133,15 @@ def _prefers_prediction(simulated: list[Fit], predictors: list[Fit], loop: Feedb
         return False
     if loop and (prediction.plant.growth or loop.rules_out(simulation.plant)):
         return True
-    if disagreement(prediction, simulation.plant) < 0.05:
+    if (gap := disagreement(prediction, simulation.plant)) < 0.05:
         return False
     if loop:
-        return is_white(prediction) or simulation.fit_percent < 80
+        return is_white(prediction) or simulation.fit_percent < 80 or gap > 0.3
     if is_white(prediction) and simulation.fit_percent < 70:
         return simulation.error > 3 * prediction.error
     # A simulation that follows a slow drift can miss every single response.
-    missed, followed = (np.diff(f.residuals).std() for f in (simulation, simulating(prediction)))
-    return bool(missed > max(0.7 * np.diff(simulation.measured).std(), 1.4 * followed))
+    missed, followed = (jitter(fit.residuals) for fit in (simulation, simulating(prediction)))
+    return missed > max(0.7 * jitter(simulation.measured), 1.4 * followed)
 
 
 def _as_simulation(fit: Fit) -> Fit:

@@ -84,9 +84,10 @@ def feedback_in(record: Record) -> Feedback | None:
         excited = np.cumsum(missed).std() > 0.05 * drive.std()
     else:
         excited = steered or abs(error[0]) > 0.7 * np.ptp(output)
+    exact = missed[rows].std() < 0.1 * moves[rows].std()
     held_back = ~free[len(free) // 2 :]
     return Feedback(
-        gains[:-1] if noisy and left < 0.1 * bends else None,
+        gains[:-1] if noisy and left < 0.1 * bends and (exact or setpoint is not None) else None,
         record.step,
         record.duration,
         calm=bool(held_back.mean() < 0.05),

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.greybox import GreyFamily
 from tuner.fitting.signals import each_driving, joined
 from tuner.fitting.summary import summarise
-from tuner.fitting.unasked import if_clearly_better, likely_equations
+from tuner.fitting.unasked import better_equations
 from tuner.results.choices import MODELS, STARTS
 from tuner.results.model import Model
 from tuner.search import methods
@@ -120,13 +119,15 @@ def fit(
     search = Search(structure, start, method, seed, stage("fitting"))
 
     def by_equations(plain: Fit) -> Fit | None:
-        guess = None if equations else likely_equations(plain)
-        if not (named := equations or (guess and (guess, *load_plant(guess)))):
-            return None
-        grey = _grey_family(*named, bounds, plain.records[0])
-        how = start, optimizer or "auto", seed, stage(grey.name), plain.error
-        run = partial(grey.search, plain.records, *how)
-        return if_clearly_better(run, plain) if guess else run()
+        def fitted(name: str, system: Any, own: Any, to_beat: float = np.inf) -> Fit:
+            grey = _grey_family(name, system, own, bounds, plain.records[0])
+            return grey.search(
+                plain.records, start, optimizer or "auto", seed, stage(name), to_beat
+            )
+
+        if equations:
+            return fitted(*equations, plain.error)
+        return better_equations(plain, lambda name: fitted(name, *load_plant(name)))
 
     if equations and (len(outputs) > 1 or any(o.role != "spare" for o in outputs[0][0].others)):
         raise InputError("Equations have one input and one output. Name just those, or no --model.")

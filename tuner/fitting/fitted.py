@@ -10,9 +10,6 @@ from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.spectrum import Spectrum
 
-ROUNDING = 1e-4
-"""Errors under this share of the output's spread are not told apart."""
-
 
 class Family(Protocol):
     """Models of one form. A vector of values holds the parameters, then how each record starts."""
@@ -66,6 +63,10 @@ class Fit:
     @property
     def parameters(self) -> dict[str, float]:
         return dict(zip(self.family.names, self.values.tolist(), strict=False))
+
+    @property
+    def step(self) -> float:
+        return self.records[0].step
 
     @cached_property
     def curves(self) -> list[np.ndarray]:
@@ -128,11 +129,16 @@ class Fit:
         """Whose squares the fit minimised."""
         return self.weighted(self.residuals)
 
+    @property
+    def rounding(self) -> float:
+        """Errors under this are not told apart. One step ahead, all errors are far smaller."""
+        return self.spread * (1e-6 if self.family.predicts else 1e-4)
+
     @cached_property
     def error(self) -> float:
         """Their RMS, with a floor below which a log's rounding would decide."""
         least = np.sqrt(np.mean(self.errors**2))
-        return float(np.nan_to_num(np.hypot(least, ROUNDING * self.spread), nan=np.inf))
+        return float(np.nan_to_num(np.hypot(least, self.rounding), nan=np.inf))
 
     @cached_property
     def spectrum(self) -> Spectrum:

@@ -36,7 +36,10 @@ def _richer(fit: Fit) -> Iterator[Fit]:
 def _is_credible(found: Fit, simpler: Fit) -> bool:
     """More freedom always mops up some of a pattern, above all by ringing slowly."""
     poles = found.plant.poles
-    cycles = poles.imag[poles.imag > -2 * poles.real] * found.records[0].duration / (2 * np.pi)
+    ringing, record = poles.imag[poles.imag > -2 * poles.real], found.records[0]
+    if any(ringing * record.step > 2.5):  # That fast, it only colours the noise.
+        return False
+    cycles = ringing * record.duration / (2 * np.pi)
     better = simpler.error / found.error
     if any(cycles < 15) and (simpler.plant.poles.imag <= -2 * simpler.plant.poles.real).all():
         return is_white(found) and better > 3
@@ -58,7 +61,7 @@ def _ringing(fit: Fit) -> Iterator[Fit]:
     family = _grown(fit, 2, 2)
     starts = np.array([hint for at in _peaks(fit) for hint in hints(fit, family, at)])
     prompt = starts.copy()
-    prompt[:, family.dynamics_places[0].stop - 1] = fit.records[0].step
+    prompt[:, family.dynamics_places[0].stop - 1] = fit.step
     starts, projection = np.vstack([starts, prompt]), Projection(family, fit.records)
     costs = projection.costs(projection.scale.encode(starts))
     found = family.polished(fit.records, starts[np.argsort(costs)[:2]], _goal(fit))

@@ -9,7 +9,7 @@ from tuner.fitting.linear import LinearFamily, linear
 
 def hints(fit: Fit, family: LinearFamily, ringing: float | None = None) -> list[np.ndarray]:
     """Terms that the fit lacks start at no delay. `ringing` adds a resonance, in rad/s."""
-    own, step = linear(fit), fit.records[0].step
+    own, step = linear(fit), fit.step
     dynamics = own.dynamics(fit.values)
     _, *parts, noise = (dynamics[place] for place in own.dynamics_places)
     known = dict(zip(own.terms, parts, strict=True))

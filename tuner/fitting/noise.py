@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 
 from plants.logs.record import Record
-from tuner.fitting.fitted import ROUNDING, Fit
+from tuner.fitting.fitted import Fit
 
 
 @lru_cache(64)
@@ -41,7 +41,7 @@ def is_white(fit: Fit) -> bool:
     """Whether the errors hold no pattern, but for a sensor's steps and a log's rounding."""
     errors, steps = fit.errors, max(map(sensor_step, fit.records))
     power = np.mean(errors**2)
-    if power < (2 * ROUNDING * fit.spread) ** 2:
+    if power < (2 * fit.rounding) ** 2:
         return True
     if fit.family.predicts and np.mean(errors**4) > 4.5 * power**2:
         return False  # A predictor smooths over any flaw, but for bursts wherever the input moves.

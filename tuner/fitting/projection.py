@@ -51,6 +51,9 @@ class Regression:
         axes = plant_axes(self.structure, records)
         axes += [axis for term in self.terms for axis in term.axes(records)]
         step, longest = axes[self.dynamics_places[0].stop - 1].unit, records[0].duration
+        if self.predicts:  # Else a surprise may be laid on any move long before it.
+            delay = self.dynamics_places[0].stop - 1
+            axes[delay] = axes[delay]._replace(high=max(axes[delay].high / 3, step))
         colour = [Axis("root", 1.0, -0.9, 0.9999)] * 2
         return axes + [Axis("log", step, step / 3, 30 * longest), *colour] * self.predicts
 

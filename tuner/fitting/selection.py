@@ -1,8 +1,10 @@
 """Choosing between fits: the simplest that the data supports."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from plants.structures import STANDARD
+from plants.structures import STANDARD, UNSTABLE, Structure
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import linear
 from tuner.fitting.noise import is_white, roughness, sensor_step
@@ -15,6 +17,10 @@ RIVAL_RMSE = 1.3
 EVIDENCE = 12.0
 """The chi-square that extra parameters must earn. Chance gives it to two 1 time in 400."""
 
+_CLEARLY = {(False, True): 1.5, (False, False): 3.0, (True, True): 1.01, (True, False): 1.2}
+"""How much a richer structure must win by, by whether it predicts and leaves mere noise."""
+
+_PLAIN = [*STANDARD.values(), *UNSTABLE]
 _TINY = 1e-200
 
 _LEAST_EVIDENCE = 30.0
@@ -51,6 +57,15 @@ def best_of(fits: list[Fit]) -> Fit:
     return min(fits, key=lambda fit: fit.error)
 
 
+def in_order(fits: Iterable[Fit]) -> list[Fit]:
+    """Each structure once, at its best, from simple to rich."""
+    best: dict[Structure, Fit] = {}
+    for fit in fits:
+        structure = linear(fit).structure
+        best[structure] = best_of([best.get(structure, fit), fit])
+    return [best[key] for key in sorted(best, key=lambda one: (len(one.names), one.unstable))]
+
+
 def simplest(fits: list[Fit]) -> Fit:
     """Of fits that run from simple to rich, the first that no other clearly beats."""
     best = best_of(fits)
@@ -60,8 +75,8 @@ def simplest(fits: list[Fit]) -> Fit:
 
 def leading(fits: list[Fit]) -> Fit:
     """The simplest, with the benefit of any doubt going to the standard structures."""
-    free, standard = simplest(fits), [fit for fit in fits if fit.family.name in STANDARD]
-    clearly = 1.01 if free.family.predicts else 1.5 if is_white(free) else 3.0
+    free, standard = simplest(fits), [fit for fit in fits if linear(fit).structure in _PLAIN]
+    clearly = _CLEARLY[free.family.predicts, is_white(free)]
     if standard and (plain := simplest(standard)).error < clearly * free.error:
         return plain
     return free

@@ -17,7 +17,7 @@ from tuner.fitting.linear import LinearFamily, simulating
 from tuner.fitting.noise import jitter, sensor_step
 from tuner.fitting.preview import preview
 from tuner.fitting.terms import Drift, LoadStep, Path
-from tuner.fitting.trust import plausible
+from tuner.fitting.trust import plausible, unseen
 from tuner.fitting.trust.log_flaws import log_flaws
 from tuner.fitting.trust.model_flaws import model_flaws
 from tuner.fitting.trust.refusal import why_refused
@@ -42,7 +42,7 @@ def summarise(estimate: Estimate, check: Record | None, derived: bool) -> Model:
 
     (name, plant), *implied = final.family.plants(final.values, final.records).items()
     alike = {label: other for label, other in plants.items() if other.direction == plant.direction}
-    rivals = plausible.worst(alike | plausible.at_most_gain(chosen), final)
+    rivals = plausible.worst(alike | unseen.possibilities(chosen), final)
     one_step = final.family.predicts
     rmse = final.error if one_step else final.rmse
 

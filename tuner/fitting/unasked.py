@@ -1,49 +1,50 @@
-"""The catalog's equations, tried where a linear model's gain will not hold still."""
+"""The catalog's equations, tried where one linear model does not hold at every level."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from tuner.errors import InputError
 from tuner.fitting.fitted import Fit
 from tuner.fitting.hints import hints
 from tuner.fitting.levels import gains_by_level
 from tuner.fitting.linear import linear
-from tuner.fitting.noise import is_white
 from tuner.fitting.selection import is_patterned
-from tuner.fitting.terms import Path
-
-_CLEARLY = 2
-"""Equations that nobody named must leave an error this many times less."""
+from tuner.fitting.terms import Drift, LoadStep
 
 _MOST_ROWS = 5000
 _SLOWEST_MOTOR = 5.0
 
 
-def likely_equations(fit: Fit) -> str | None:
+def better_equations(fit: Fit, search: Callable[[str], Fit]) -> Fit | None:
+    """They must halve a plain linear model's error. `search` fits a catalog plant by its name."""
+    (record, *more), family = fit.records, linear(fit)
+    if more or len(record.time) > _MOST_ROWS or len(np.unique(record.input)) < 3:
+        return None
+    if not all(isinstance(term, Drift | LoadStep) for term in family.terms):
+        return None
+    # A guessed cause may have stood in for the change of gain.
+    bare = replace(family, terms=())
+    plain = bare.polished(fit.records, hints(fit, bare)) if family.terms else fit
+    if name := _likely(plain):
+        with suppress(InputError):  # They were only a guess.
+            found = search(name)
+            return found if found.error < min(plain.error / 2, 1.1 * fit.error) else None
+    return None
+
+
+def _likely(fit: Fit) -> str | None:
     """The one plant of the catalog that behaves as this log does. Each takes seconds to try."""
-    record, *more = fit.records
-    others = any(isinstance(term, Path) for term in linear(fit).terms)
-    if more or others or len(record.time) > _MOST_ROWS or len(np.unique(record.input)) < 3:
+    plant = fit.plant
+    if plant.integrators or plant.direction < 0 or fit.fit_percent < 50 or not is_patterned(fit, 3):
         return None
-    # A guessed load may have stood in for the change of gain.
-    bare = replace(linear(fit), terms=())
-    plain = bare.polished(fit.records, hints(fit, bare))
-    if is_white(fit) or not is_patterned(plain, 5) or plain.fit_percent < 50:
-        return None
-    levels, plant = gains_by_level(plain), plain.plant
-    if plant.integrators or plant.direction < 0 or not (levels or plain.fit_percent < 96.5):
+    # Radiation shortens a heater's lag as it lowers its gain, which can hide the change.
+    if not (levels := gains_by_level(fit)) and fit.fit_percent > 96.5:
         return None
     if np.abs(plant.poles).min() > 1 / _SLOWEST_MOTOR:
         return "motor"
-    if record.input.min() < 0:
+    if fit.records[0].input.min() < 0:
         return None
     return "tanks" if levels and levels[-1][0] > levels[0][0] else "heater"
-
-
-def if_clearly_better(search: Callable[[], Fit], plain: Fit) -> Fit | None:
-    try:
-        found = search()
-    except ValueError:  # They were only a guess.
-        return None
-    return found if _CLEARLY * found.error < plain.error else None

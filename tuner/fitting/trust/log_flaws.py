@@ -10,12 +10,13 @@ from tuner.fitting.linear import linear
 from tuner.fitting.noise import jitter, sensor_step
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.refusal import LEAST_FIT_PERCENT
+from tuner.fitting.trust.unseen import masking_signals
 from tuner.results.model import Uncertainty
 
 
 def log_flaws(estimate: Estimate, doubt: Uncertainty | None) -> list[str]:
     """A refused log has no `doubt`, and has been given its experiment."""
-    checks = (_slow_sampling, _saturated_sensor, _early_output)
+    checks = (_masked, _slow_sampling, _saturated_sensor, _early_output)
     weak = [*_little_excitation(estimate, doubt), *_never_settled(estimate)] if doubt else []
     return weak + [warning for check in checks for warning in check(estimate)]
 
@@ -43,6 +44,14 @@ def _never_settled(estimate: Estimate) -> Iterator[str]:
             f"The output never settled: the log follows it for {watched:.4g} s, and its time "
             f"constant is about {slowest:.4g} s, so the steady gain is an extrapolation. "
             f"{experiment(estimate)}"
+        )
+
+
+def _masked(estimate: Estimate) -> Iterator[str]:
+    for name in masking_signals(estimate.linear):
+        yield (
+            f"{name} switches just as the response begins, so the log cannot tell its effect from "
+            f"the input's. Keep it as it is, and log again. {experiment(estimate)}"
         )
 
 
@@ -81,7 +90,7 @@ def _saturated_sensor(estimate: Estimate) -> Iterator[str]:
 def _early_output(estimate: Estimate) -> Iterator[str]:
     """Refit with the input moved earlier. Only a log whose output leads gains by that."""
     fit = estimate.linear
-    step = fit.records[0].step
+    step = fit.step
     if estimate.feedback or (fit.plant.delay > step and fit.fit_percent > LEAST_FIT_PERCENT):
         return
     rows = min(max(min(r.moves[0] for r in fit.records) - 1, len(fit.records[0].time) // 50), 500)

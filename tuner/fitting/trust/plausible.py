@@ -1,7 +1,6 @@
 """Intervals for the parameters, and the other models that the data cannot rule out."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +9,6 @@ from tuner.fitting.crossover import band, deviation
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
-from tuner.fitting.levels import gains_by_level
-from tuner.fitting.linear import LinearFamily
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import EVIDENCE, RIVAL_RMSE, advantage, best_of, input_matters, leading
 from tuner.results.model import Uncertainty
@@ -35,12 +32,12 @@ def intervals(fit: Fit) -> dict[str, tuple[float, float]]:
 
 
 def _sign_shows(fit: Fit) -> bool:
-    return fit.spectrum.margin(_sensitivities(fit, band(fit)[:1])[0].real) < 1
+    return fit.spectrum.margin(_sensitivities(fit, band(fit.plant, fit.step)[:1])[0].real) < 1
 
 
 def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
     """Other structures that fit as well, and the edges of their 95% regions."""
-    chosen, frequencies = estimate.chosen, band(estimate.chosen)
+    chosen, frequencies = estimate.chosen, band(estimate.chosen.plant, estimate.chosen.step)
     least = min(chosen.error, best_of(estimate.fits).error)
     near = [fit for fit in _near_best(estimate.fits) if fit.error <= RIVAL_RMSE * least]
     fits = {_name(fit): fit for fit in near}
@@ -55,14 +52,6 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
 
 def plants_of(fits: dict[str, Fit], loop: Feedback | None) -> Plants:
     return {name: f.plant for name, f in fits.items() if not (loop and loop.rules_out(f.plant))}
-
-
-def at_most_gain(fit: Fit) -> Plants:
-    """A linear model at the level where the plant's gain is most, if that changes."""
-    if not isinstance(fit.family, LinearFamily) or not (levels := gains_by_level(fit)):
-        return {}
-    most = max(gain for gain, _, _ in levels)
-    return {f"{_name(fit)}, where its gain is most": replace(fit.plant, c=most * fit.plant.c)}
 
 
 def _name(fit: Fit) -> str:
@@ -120,7 +109,7 @@ def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
 
 def worst(plants: Plants, fit: Fit) -> Plants:
     """Those that bound the rest: at each frequency that matters, in gain and in lag."""
-    names, frequencies = list(plants), band(fit)
+    names, frequencies = list(plants), band(fit.plant, fit.step)
     gaps = np.array([deviation(plant, fit.plant, frequencies) for plant in plants.values()])
     if not names:
         return {}
@@ -133,7 +122,8 @@ def worst(plants: Plants, fit: Fit) -> Plants:
 
 
 def uncertainty(plants: Plants, fit: Fit) -> Uncertainty:
-    crossover = band(fit)[:1]
+    """The loop must suit them all, so it crosses over where the slowest of them allows."""
+    crossover = np.min([band(p, fit.step)[:1] for p in (fit.plant, *plants.values())], axis=0)
     gaps = np.array([0, *(deviation(plant, fit.plant, crossover)[0] for plant in plants.values())])
     gain, phase = np.expm1(np.abs(gaps.real).max()), np.degrees(np.abs(gaps.imag).max())
     return Uncertainty(float(crossover[0] / 2 / np.pi), float(100 * gain), float(phase))

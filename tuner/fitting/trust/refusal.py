@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plants.logs.record import Record
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.linear import linear
 from tuner.fitting.selection import input_matters, leading
@@ -82,7 +81,7 @@ def _hidden_steps(estimate: Estimate) -> Iterator[str]:
     causes = []
     for index, (record, reasons) in enumerate(zip(estimate.records, estimate.reasons, strict=True)):
         clipped = reasons["end of the sensor's range"]
-        for row in _steps(record):
+        for row in record.steps:
             own = (gap for gap in gaps if gap.record == index and gap.end == record.time[row])
             if (gap := next(own, None)) and gap.end - gap.start > estimate.linear.plant.delay / 5:
                 causes.append(
@@ -96,11 +95,6 @@ def _hidden_steps(estimate: Estimate) -> Iterator[str]:
                 )
             else:
                 return
-        if not len(_steps(record)):
+        if not len(record.steps):
             return
     yield from causes
-
-
-def _steps(record: Record) -> np.ndarray:
-    jumps = np.abs(np.diff(record.input, prepend=record.resting_input))
-    return np.flatnonzero(jumps > 0.2 * np.ptp(np.append(record.input, record.resting_input)))

@@ -1,0 +1,48 @@
+"""Plants that a log leaves open for reasons that no statistics of its errors show."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plants.linear import LinearPlant
+from tuner.fitting.causes import GAP_ROWS
+from tuner.fitting.fitted import Fit
+from tuner.fitting.levels import gains_by_level
+from tuner.fitting.linear import LinearFamily, linear
+
+_MASKED = 1.45
+"""The gain, had a signal that switched with the input taken three tenths off the response."""
+
+
+def possibilities(fit: Fit) -> dict[str, LinearPlant]:
+    plant, name, found = fit.plant, fit.family.name, {}
+    if not isinstance(fit.family, LinearFamily):
+        return {}
+    if levels := gains_by_level(fit):
+        most = max(gain for gain, _, _ in levels)
+        found[f"{name}, where its gain is most"] = replace(plant, c=most * plant.c)
+    if late := _unseen_delay(fit):
+        found[f"{name}, stepped in a lost row"] = replace(plant, delay=plant.delay + late)
+    for signal in masking_signals(fit):
+        found[f"{name}, masked by {signal}"] = replace(plant, c=_MASKED * plant.c)
+    return found
+
+
+def masking_signals(fit: Fit) -> list[str]:
+    """Other logged signals that switch only just as a response begins, and so may be part of it."""
+    record, plant, taken = fit.records[0], fit.plant, linear(fit).paths(fit.values)
+    reach = plant.delay + 0.15 / np.abs(plant.poles[plant.poles != 0]).min(initial=np.inf)
+    names = []
+    for index, other in enumerate(record.others):
+        switches = record.time[1:][np.diff(other.values) != 0]
+        if index not in taken and len(switches) == len(record.steps) == len(record.moves) < 5:
+            since = switches - record.time[record.steps]
+            names += [other.name] * bool(((since > 0) & (since < reach)).all())
+    return names
+
+
+def _unseen_delay(fit: Fit) -> float:
+    """How much earlier every step may have come, in rows that were lost just before it."""
+    lost = [np.diff(r.time, prepend=r.time[0])[r.steps] / r.step for r in fit.records]
+    rows = np.concatenate(lost).min(initial=np.inf)
+    return float((rows - 1) * fit.step) if 1.7 < rows <= GAP_ROWS else 0.0
