@@ -53,9 +53,11 @@ def estimate(records: list[Record], search: Search, equations: Equations, clip: 
     if feedback and len(loops) < len(records):
         feedback = replace(feedback, excited=True)
     logged = list(map(_shortened, records)) if feedback else records
-    clipped = [bad_samples.clipped(record) & clip for record in logged]
+    suspects = [bad_samples.suspects(record) for record in logged]
+    unstuck = _without(logged, [stuck for stuck, _ in suspects])
+    clipped = [bad_samples.clipped(record) & clip for record in unstuck]
+    suspects = [(a, b & ~ends) for (a, b), ends in zip(suspects, clipped, strict=True)]
     in_range = _without(logged, clipped)
-    suspects = [bad_samples.suspects(record) for record in in_range]
     simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, bool(feedback))
 
     valve = sticking_valve(simulated, predictors, search.seed) if feedback else None
@@ -133,10 +135,12 @@ def _prefers_prediction(simulated: list[Fit], predictors: list[Fit], loop: Feedb
         return False
     if loop and (prediction.plant.growth or loop.rules_out(simulation.plant)):
         return True
+    if loop and is_white(prediction) and not is_white(simulation):
+        return True
     if (gap := disagreement(prediction, simulation.plant)) < 0.05:
         return False
     if loop:
-        return is_white(prediction) or simulation.fit_percent < 80 or gap > 0.3
+        return simulation.fit_percent < 80 or gap > 0.3
     if is_white(prediction) and simulation.fit_percent < 70:
         return simulation.error > 3 * prediction.error
     # A simulation that follows a slow drift can miss every single response.

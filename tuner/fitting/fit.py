@@ -136,7 +136,7 @@ def fit(
         for index, records in enumerate(outputs)
     ]
     models = [
-        summarise(found, None if index else check, derived=not equations)
+        summarise(found, None if index else check, named=bool(equations))
         for index, found in enumerate(estimates)
     ]
     return joined(outputs[0][0], estimates, models)

@@ -28,7 +28,12 @@ def _richer(fit: Fit) -> Iterator[Fit]:
     for lags, zeros in ((1, 0), (0, 1) if has_room else (1, 1)):
         if own.states + lags <= MOST_STATES and own.zeros + zeros <= 2:
             family = _grown(fit, lags, zeros)
-            yield family.polished(fit.records, hints(fit, family), _goal(fit))
+            starts = hints(fit, family)
+            if zeros:  # An inverse response passes for dead time.
+                sooner = np.array(starts)
+                sooner[:, family.dynamics_places[0].stop - 1] /= 3
+                starts = [starts[0], family.roughly(family.rough(fit.records), [*starts, *sooner])]
+            yield family.polished(fit.records, starts, _goal(fit))
     if own.states + 2 <= MOST_STATES and not own.zeros and not is_white(fit):
         yield from _ringing(fit)
 

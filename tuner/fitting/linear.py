@@ -146,6 +146,7 @@ class LinearFamily(Regression):
         values = np.empty(self.size)
         values[self._searched] = dynamics
         values[~self._searched] = Projection(self, records).coefficients(dynamics)
+        values[0] = values[0] or 1e-30  # A plant that shows no effect is still a plant.
         return Fit(self, records, values)
 
     def settled(self, fit: Fit, values: np.ndarray) -> Fit:

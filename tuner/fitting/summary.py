@@ -28,8 +28,8 @@ STARTING_ROWS = 50
 """At most this many rows of a validation record show how it starts."""
 
 
-def summarise(estimate: Estimate, check: Record | None, derived: bool) -> Model:
-    """With `derived`, equations' parameters are joined by their linear form's gain and delay."""
+def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
+    """Unless the user `named` equations, the parameters hold a gain and a delay in any case."""
     records, final, chosen = estimate.records, estimate.final, estimate.chosen
     fits, intervals = plausible.plausible_fits(estimate), _intervals(estimate)
     plants = plausible.plants_of(fits, estimate.feedback)
@@ -37,8 +37,10 @@ def summarise(estimate: Estimate, check: Record | None, derived: bool) -> Model:
     refusal = why_refused(estimate, plants, doubt, intervals.get("gain", (0.0, 0.0)))
     warnings = [warning for record in records for warning in record.warnings]
     warnings += [refusal] if refusal else []
-    warnings += log_flaws(estimate, None if refusal else doubt) + model_flaws(estimate)
+    warnings += log_flaws(estimate, None if refusal else doubt) + model_flaws(estimate, named)
     notes = [*(note for record in records for note in record.notes), *_notes(estimate)]
+    if isinstance(final.family, GreyFamily) and not named:
+        notes.append(f"The plant changes with level, as --model {final.family.name} does.")
 
     (name, plant), *implied = final.family.plants(final.values, final.records).items()
     alike = {label: other for label, other in plants.items() if other.direction == plant.direction}
@@ -58,7 +60,7 @@ def summarise(estimate: Estimate, check: Record | None, derived: bool) -> Model:
     shown = [final, *(fits[label] for label in rivals if label in fits)]
     others = (final if fit is chosen else fit for fit in dict.fromkeys([*estimate.fits, chosen]))
     errors = [(fit.family.name, _error(fit, one_step)) for fit in others]
-    extra = {"gain": plant.gain, "delay": plant.delay} if derived else {}
+    extra = {} if named else {"gain": plant.gain, "delay": plant.delay}
     extra = {key: value for key, value in extra.items() if key not in final.parameters}
     levels = [sensor_step(record) for record in final.records]
     if isinstance(final.family, GreyFamily):

@@ -19,7 +19,7 @@ _SLOWEST_MOTOR = 5.0
 
 
 def better_equations(fit: Fit, search: Callable[[str], Fit]) -> Fit | None:
-    """They must halve a plain linear model's error. `search` fits a catalog plant by its name."""
+    """They must clearly beat a plain linear model. `search` fits a catalog plant by its name."""
     (record, *more), family = fit.records, linear(fit)
     if more or len(record.time) > _MOST_ROWS or len(np.unique(record.input)) < 3:
         return None
@@ -31,7 +31,8 @@ def better_equations(fit: Fit, search: Callable[[str], Fit]) -> Fit | None:
     if name := _likely(plain):
         with suppress(InputError):  # They were only a guess.
             found = search(name)
-            return found if found.error < min(plain.error / 2, 1.1 * fit.error) else None
+            clearly = 4 if is_patterned(found, 3) else 2
+            return found if found.error < min(plain.error / clearly, 1.1 * fit.error) else None
     return None
 
 

@@ -13,7 +13,7 @@ from tuner.fitting.hints import hints
 from tuner.fitting.linear import LinearFamily
 from tuner.fitting.noise import is_white
 from tuner.fitting.projection import regress
-from tuner.fitting.selection import EVIDENCE, advantage, best_of
+from tuner.fitting.selection import EVIDENCE, advantage, best_of, leading
 from tuner.fitting.starts import Start
 
 _MOST_ROWS, _OUTPUTS = 8000, 300
@@ -47,13 +47,14 @@ def sticking_valve(simulated: list[Fit], predictors: list[Fit], seed: int) -> Va
     record, *more = predictor.records
     if more or len(record.time) > _MOST_ROWS or is_white(plain) or predictor.plant.growth:
         return None
+    guess = hints(leading(predictors), _BEHIND)[0]
     span, found = np.ptp(record.input), []
     # Slips fall on the right rows only within a hair of the right band.
-    slipping = [Valve(band, True) for band in span * np.geomspace(0.05, 0.6, 120)]
+    slipping = [Valve(band, True) for band in span * np.geomspace(0.05, 0.6, 400)]
     bands, tensions = span * np.geomspace(0.03, 0.5, 14), (-1.0, -0.5, 0.0, 0.5, 1.0)
     sliding = [Valve(band, False, tension) for band in bands for tension in tensions]
     for valves in (slipping, sliding):
-        valve, simulation = _refined(valves, record, seed)
+        valve, simulation = _refined(valves, record, guess, seed)
         if simulation and 1.2 * simulation.error < plain.error:
             family = replace(_BEHIND, structure=STANDARD["sopdt"], predicts=True)
             fit = family.polished(simulation.records, hints(simulation, family))
@@ -62,11 +63,12 @@ def sticking_valve(simulated: list[Fit], predictors: list[Fit], seed: int) -> Va
     return best if evidence > 2 * EVIDENCE else None
 
 
-def _refined(valves: list[Valve], record: Record, seed: int) -> tuple[Valve, Fit | None]:
-    """The best near any of these, with the plant behind it."""
+def _refined(
+    valves: list[Valve], record: Record, guess: np.ndarray, seed: int
+) -> tuple[Valve, Fit | None]:
+    """The best near any of these, with the plant behind it, whose lag and delay are guessed."""
     rows = np.flatnonzero(record.kept)[:: max(len(record.time) // _OUTPUTS, 1)]
-    lags = np.geomspace(2 * record.step, record.duration / 30, 4)
-    dynamics = np.column_stack([lags, lags / 3])
+    dynamics = np.array([guess, [5 * record.step, record.step]])
 
     def cost(valve: Valve) -> float:
         columns = _BEHIND.columns(dynamics, valve.behind(record), 0, record.time[rows], spare=1)

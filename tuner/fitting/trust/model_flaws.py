@@ -8,11 +8,12 @@ from tuner.fitting.estimate import Estimate
 from tuner.fitting.levels import gains_by_level
 from tuner.fitting.linear import LinearFamily, linear
 from tuner.fitting.noise import is_white
-from tuner.fitting.selection import RIVAL_RMSE, best_of, is_patterned
+from tuner.fitting.selection import RIVAL_RMSE, is_patterned, simplest
 
 
-def model_flaws(estimate: Estimate) -> list[str]:
-    checks = (_changing_gain, _drifting, _outdone, _at_bounds, _undetermined)
+def model_flaws(estimate: Estimate, named: bool) -> list[str]:
+    """The parameters of equations are the user's concern only if they were `named`."""
+    checks = [_changing_gain, _drifting, _outdone, *[_at_bounds, _undetermined] * named]
     return [warning for check in checks for warning in check(estimate)]
 
 
@@ -40,7 +41,7 @@ def _drifting(estimate: Estimate) -> Iterator[str]:
 
 
 def _outdone(estimate: Estimate) -> Iterator[str]:
-    fit, best = estimate.chosen, best_of(estimate.fits)
+    fit, best = estimate.chosen, simplest(estimate.fits)
     if best.family.predicts == fit.family.predicts and fit.error > RIVAL_RMSE * best.error:
         structure = linear(best).structure
         flags = structure.name
@@ -74,8 +75,6 @@ def _at_bounds(estimate: Estimate) -> Iterator[str]:
 def _undetermined(estimate: Estimate) -> Iterator[str]:
     fit = estimate.chosen
     low, high = fit.family.bounds(len(fit.values))
-    if isinstance(fit.family, LinearFamily):
-        return
     margins = map(fit.spectrum.margin, np.eye(len(fit.values)))
     pairs = zip(fit.family.names, margins, high - low, strict=False)
     if names := [name for name, margin, width in pairs if margin > 3 * width]:

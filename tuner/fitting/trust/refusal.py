@@ -6,6 +6,7 @@ import numpy as np
 
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.linear import linear
+from tuner.fitting.noise import is_white
 from tuner.fitting.selection import input_matters, leading
 from tuner.fitting.terms import Gap
 from tuner.fitting.trust.experiment import experiment
@@ -49,7 +50,7 @@ def _causes(
             "No causal relation shows: the output moves no more with the input than its own noise "
             f"and drift would. Check the columns and the wiring. {blind}"
         )
-    if fit.fit_percent < LEAST_FIT_PERCENT and not fit.family.predicts:
+    if fit.fit_percent < LEAST_FIT_PERCENT and not (fit.family.predicts or is_white(fit)):
         yield (
             f"The model explains too little of the log: its fit is {fit.fit_percent:.0f}%, and "
             f"{LEAST_FIT_PERCENT}% is the least to tune on. Check the columns, and that nothing "
