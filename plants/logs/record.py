@@ -25,7 +25,7 @@ class Record:
     `step` is the usual time between the log's rows. `input_before` is None where the log does
     not say what came before its first row. `input_assumed` marks a unit step that stands in for
     an input that nobody logged. With a `relay_period`, the drive is time-proportioned over that
-    many seconds. Each row is the mean of `averaged` rows of the log.
+    many seconds. Each row stands for `stride` rows of the log.
     """
 
     time: np.ndarray
@@ -38,7 +38,7 @@ class Record:
     setpoint: np.ndarray | None = None
     others: tuple[Signal, ...] = ()
     relay_period: float | None = None
-    averaged: int = 1
+    stride: int = 1
     source: str = ""
     labels: tuple[str, str] = ("input", "output")
     notes: list[str] = field(default_factory=list)
@@ -50,7 +50,7 @@ class Record:
 
     @property
     def logged_step(self) -> float:
-        return self.step / self.averaged
+        return self.step / self.stride
 
     @cached_property
     def is_relay(self) -> bool:

@@ -46,11 +46,13 @@ def _rhythm(times: np.ndarray, step: float) -> _Rhythm | None:
     beats = np.exp(2j * np.pi * times / periods[:, None]).mean(axis=1)
     best = np.abs(beats).argmax()
     cycles = times / periods[best] - np.angle(beats[best]) / (2 * np.pi)
-    # An edge is logged up to a row late.
-    timely = np.abs(cycles - cycles.round()) * rough < 0.7 * step + 0.01 * rough
-    if timely.mean() < 0.85 or abs(beats[best]) < 0.75:
+    near = np.abs(cycles - cycles.round()) * rough < 0.7 * step + 0.05 * rough
+    if near.mean() < 0.85 or abs(beats[best]) < 0.75:
         return None
-    period = np.polyfit(cycles.round()[timely], times[timely], 1)[0]
+    period, first = np.polyfit(cycles.round()[near], times[near], 1)
+    # An edge is logged up to a row late.
+    if np.mean(np.abs(times - first - period * cycles.round()) < 0.7 * step + 0.01 * rough) < 0.85:
+        return None
     slack = step / np.ptp(cycles)
     roundings = (float(f"{period:.{digits}g}") for digits in range(1, 17))
     return _Rhythm(next(r for r in roundings if abs(r - period) <= slack), abs(beats[best]))

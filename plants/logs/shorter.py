@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from plants.logs.record import Record
+from plants.memo import remembered
 
 
-@lru_cache(64)
+@remembered
 def thinned(record: Record, samples: int) -> Record:
     """About this many outputs and a few times as many inputs. A simulation needs no others."""
     count = len(record.time)
@@ -34,17 +34,17 @@ def thinned(record: Record, samples: int) -> Record:
     return record.without(~wanted).rows(np.union1d(np.flatnonzero(wanted), turns))
 
 
-@lru_cache(64)
+@remembered
 def condensed(record: Record, rows: int) -> Record:
     """At most this many evenly spaced rows, as a predictor needs them.
 
-    Rows are averaged as far as that loses nothing but noise. Of the rest, the liveliest part stays.
+    Rows are skipped as far as that loses no bend. Of the rest, the liveliest part stays.
     """
     stride = 1
     while len(record.time) > rows * stride and _is_smooth(record, 2 * stride):
         stride *= 2
     if stride > 1:
-        record = _averaged(record, stride)
+        record = _decimated(record, stride)
     if len(record.time) <= rows:
         return record
     known = np.flatnonzero(record.kept)
@@ -75,26 +75,18 @@ def _is_smooth(record: Record, stride: int) -> bool:
     return bool(np.abs(bends).max() < 5 * noise and bends.std() < 1.5 * noise / math.sqrt(stride))
 
 
-def _averaged(record: Record, stride: int) -> Record:
-    """Each row stands in the middle of the outputs that it averages, and before its inputs."""
-    half = stride // 2
-    count = (len(record.time) - half) // stride
-
-    def onward(values: np.ndarray) -> np.ndarray:
-        return _means(values[half:], stride)[:count]
-
-    centred = (record.output[:-1] + record.output[1:]) / 2
-    short = record.rows(slice(half, half + count * stride, stride))
+def _decimated(record: Record, stride: int) -> Record:
+    """Inputs are averaged, but not outputs: under feedback, the two means would share noise."""
+    short = record.rows(slice(0, len(record.time) // stride * stride, stride))
     return replace(
         short,
-        input=onward(record.input),
-        output=_means(centred, stride)[:count],
-        lines=record.lines[::stride][:count],
+        input=_means(record.input, stride),
         step=stride * record.step,
-        averaged=stride * record.averaged,
-        input_before=record.resting_input if record.moves[0] < half else record.input_before,
-        setpoint=None if record.setpoint is None else onward(record.setpoint),
-        others=tuple(other._replace(values=onward(other.values)) for other in record.others),
+        stride=stride * record.stride,
+        input_before=record.resting_input if record.moves[0] < stride else record.input_before,
+        others=tuple(
+            other._replace(values=_means(other.values, stride)) for other in record.others
+        ),
     )
 
 

@@ -59,8 +59,12 @@ def clipped(record: Record) -> np.ndarray:
         # A motor that stands still reads exactly 0.
         at_rest = limit == 0 and pinned[0]
         if np.diff(edges)[::2].max() > 10 and is_round and not at_rest and (~pinned).sum() > 20:
-            quiet = max(0.65 * sensor_step(record), 2e-4 * record.output_span)
-            rows |= (record.output == limit) & (roughness(output[~pinned]) > quiet)
+            # Noise, and neither a coarse sensor's flicker nor the response's own bend.
+            bends = np.diff(output[~pinned], 2)
+            large = np.abs(bends[1:]) > max(2.5 * sensor_step(record), 5e-4 * record.output_span)
+            rows |= (record.output == limit) & (
+                np.mean(large & (bends[1:] * bends[:-1] < 0)) > 0.04
+            )
     return rows
 
 

@@ -14,7 +14,7 @@ def band(plant: LinearPlant, step: float) -> np.ndarray:
     critical = min(replace(plant, delay=late).critical_frequency, 2 / step)
     # A derivative can carry a loop past the plant's own critical frequency.
     beyond = np.clip(1 / late, critical, 3 * critical)
-    ringing = [abs(pole) for pole in plant.poles if pole.imag > -3 * pole.real]
+    ringing = [abs(pole) for pole in plant.poles if pole.imag > 3 * abs(pole.real)]
     return np.array([critical / 3, critical, *[beyond] * bool(beyond > 1.5 * critical), *ringing])
 
 

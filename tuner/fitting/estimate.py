@@ -8,14 +8,14 @@ import numpy as np
 from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
 from tuner.fitting import bad_samples
-from tuner.fitting.candidates import Search
-from tuner.fitting.crossover import disagreement
 from tuner.fitting.feedback import Feedback, feedback_in
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear import linear, simulating
-from tuner.fitting.noise import is_white, jitter
-from tuner.fitting.selection import RIVAL_RMSE, best_of, input_matters, leading
-from tuner.fitting.valve import Valve, sticking_valve
+from tuner.fitting.linear.candidates import Search
+from tuner.fitting.linear.criterion import as_simulation, leading_possible, prefers_prediction
+from tuner.fitting.linear.family import linear
+from tuner.fitting.linear.valve import Valve, sticking_valve
+from tuner.fitting.noise import is_white
+from tuner.fitting.selection import RIVAL_RMSE, best_of, leading
 
 WORKING_ROWS = 15_000
 """A longer log is thinned to about this for every step but the chosen model's last polish."""
@@ -46,8 +46,8 @@ class Estimate:
     search: Search
 
 
-def estimate(records: list[Record], search: Search, equations: Equations, clip: bool) -> Estimate:
-    """With `clip`, rows at the end of the sensor's range are left out."""
+def estimate(records: list[Record], search: Search, equations: Equations, named: bool) -> Estimate:
+    """Equations that the user `named` may hold a brim or a friction of their own."""
     loops = [loop for loop in map(feedback_in, records) if loop]
     feedback = max(loops, key=lambda loop: loop.excited, default=None)
     if feedback and len(loops) < len(records):
@@ -55,21 +55,21 @@ def estimate(records: list[Record], search: Search, equations: Equations, clip: 
     logged = list(map(_shortened, records)) if feedback else records
     suspects = [bad_samples.suspects(record) for record in logged]
     unstuck = _without(logged, [stuck for stuck, _ in suspects])
-    clipped = [bad_samples.clipped(record) & clip for record in unstuck]
+    clipped = [bad_samples.clipped(record) & (not named) for record in unstuck]
     suspects = [(a, b & ~ends) for (a, b), ends in zip(suspects, clipped, strict=True)]
     in_range = _without(logged, clipped)
     simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, bool(feedback))
 
-    valve = sticking_valve(simulated, predictors, search.seed) if feedback else None
+    valve = sticking_valve(simulated, predictors, search.seed) if feedback and not named else None
     if valve:  # The plant is what lies behind it.
         in_range, feedback = [valve.behind(record) for record in in_range], None
         simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, False)
-    fits = predictors if _prefers_prediction(simulated, predictors, feedback) else simulated
+    fits = predictors if prefers_prediction(simulated, predictors, feedback) else simulated
     if fits is predictors and any(len(record.time) > PREDICTOR_ROWS for record in logged):
         shorter = list(map(_shortened, logged))
         if shorter != logged:
-            return estimate(shorter, search, equations, clip)
-    best = chosen = _leading_possible(fits, feedback)
+            return estimate(shorter, search, equations, named)
+    best = chosen = leading_possible(fits, feedback)
     if search.asked:
         chosen = next(fit for fit in fits if linear(fit).structure == search.asked)
     elif not valve and (nonlinear := equations(leading(simulated))):
@@ -78,7 +78,7 @@ def estimate(records: list[Record], search: Search, equations: Equations, clip: 
     if any(len(a.time) < len(b.time) for a, b in zip(chosen.records, clean, strict=True)):
         final = chosen.family.polish(clean, chosen.values)
     if final.family.predicts:
-        final = _as_simulation(final)
+        final = as_simulation(final)
     reasons = [
         bad_samples.reasons(record, rows, stuck) | {"end of the sensor's range": ends}
         for record, rows, (stuck, _), ends in zip(logged, bad, suspects, clipped, strict=True)
@@ -124,46 +124,6 @@ def _unexplained(
     error = float(np.diff(judge.residuals).std()) if closed else judge.rmse
     triples = zip(records, judge.on(records).curves, suspected, strict=True)
     return [bad_samples.unexplained(*triple, error) for triple in triples]
-
-
-def _prefers_prediction(simulated: list[Fit], predictors: list[Fit], loop: Feedback | None) -> bool:
-    """A simulation fits the log best, and stays unless it is known to mislead."""
-    if not predictors:
-        return False
-    simulation, prediction = leading(simulated), _leading_possible(predictors, loop)
-    if not input_matters(prediction):
-        return False
-    if loop and (prediction.plant.growth or loop.rules_out(simulation.plant)):
-        return True
-    if loop and is_white(prediction) and not is_white(simulation):
-        return True
-    if (gap := disagreement(prediction, simulation.plant)) < 0.05:
-        return False
-    if loop:
-        return simulation.fit_percent < 80 or gap > 0.3
-    if is_white(prediction) and simulation.fit_percent < 70:
-        return simulation.error > 3 * prediction.error
-    # A simulation that follows a slow drift can miss every single response.
-    missed, followed = (jitter(fit.residuals) for fit in (simulation, simulating(prediction)))
-    return missed > max(0.7 * jitter(simulation.measured), 1.4 * followed)
-
-
-def _as_simulation(fit: Fit) -> Fit:
-    """A predictor's lags with a simulation's gain and start, if that is much the same plant."""
-    if fit.plant.growth:
-        return fit
-    found = simulating(fit)
-    same = disagreement(fit, found.plant) < (0.03 if is_white(fit) else 0.1)
-    return found if same and found.fit_percent > 50 else fit
-
-
-def _leading_possible(fits: list[Fit], feedback: Feedback | None) -> Fit:
-    """A model must explain its own log: a calm loop rules out any on which it is unstable."""
-    least = best_of(fits).error
-    near = [fit for fit in fits if fit.error < RIVAL_RMSE * least]
-    if feedback and feedback.rules_out(leading(fits).plant):
-        return leading([fit for fit in near if not feedback.rules_out(fit.plant)] or fits)
-    return leading(fits)
 
 
 def _shortened(record: Record) -> Record:

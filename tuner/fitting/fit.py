@@ -15,13 +15,13 @@ from plants.logs.read import Reading, read_records
 from plants.logs.record import Record
 from plants.structures import STANDARD, Structure
 from tuner.errors import InputError, one_of, whole
-from tuner.fitting.candidates import Search
+from tuner.fitting.equations.family import GreyFamily
+from tuner.fitting.equations.unasked import better_equations
 from tuner.fitting.estimate import estimate
 from tuner.fitting.fitted import Fit
-from tuner.fitting.greybox import GreyFamily
-from tuner.fitting.signals import each_driving, joined
-from tuner.fitting.summary import summarise
-from tuner.fitting.unasked import better_equations
+from tuner.fitting.linear.candidates import Search
+from tuner.fitting.summary.model import summarise
+from tuner.fitting.summary.signals import each_driving, joined
 from tuner.results.choices import MODELS, STARTS
 from tuner.results.model import Model
 from tuner.search import methods
@@ -132,7 +132,7 @@ def fit(
     if equations and (len(outputs) > 1 or any(o.role != "spare" for o in outputs[0][0].others)):
         raise InputError("Equations have one input and one output. Name just those, or no --model.")
     estimates = [
-        estimate(each_driving(records, index), search, by_equations, clip=not equations)
+        estimate(each_driving(records, index), search, by_equations, named=bool(equations))
         for index, records in enumerate(outputs)
     ]
     models = [

@@ -1,15 +1,14 @@
 """Measures of a sensor's noise and of a fit's residuals."""
 
-from functools import lru_cache
-
 import numpy as np
 import scipy.special
 
 from plants.logs.record import Record
+from plants.memo import remembered
 from tuner.fitting.fitted import Fit
 
 
-@lru_cache(64)
+@remembered
 def sensor_step(record: Record) -> float:
     """The step between the levels that the sensor can report, or 0 where none shows."""
     output = record.output[record.kept]
@@ -36,7 +35,7 @@ def roughness(series: np.ndarray) -> float:
     return float(jitter(np.diff(series)) / np.sqrt(2))
 
 
-@lru_cache(64)
+@remembered
 def is_white(fit: Fit) -> bool:
     """Whether the errors hold no pattern, but for a sensor's steps and a log's rounding."""
     errors, steps = fit.errors, max(map(sensor_step, fit.records))

@@ -6,9 +6,9 @@ import numpy as np
 
 from plants.structures import STANDARD, UNSTABLE, Structure
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear import linear
+from tuner.fitting.linear.family import linear
+from tuner.fitting.linear.projection import regress
 from tuner.fitting.noise import is_white, roughness, sensor_step
-from tuner.fitting.projection import regress
 from tuner.fitting.starts import is_busy, may_be_moving
 
 RIVAL_RMSE = 1.3
@@ -17,10 +17,11 @@ RIVAL_RMSE = 1.3
 EVIDENCE = 12.0
 """The chi-square that extra parameters must earn. Chance gives it to two 1 time in 400."""
 
-_CLEARLY = {(False, True): 1.5, (False, False): 3.0, (True, True): 1.01, (True, False): 1.2}
+_CLEARLY = {(False, True): 1.1, (False, False): 3.0, (True, True): 1.01, (True, False): 1.2}
 """How much a richer structure must win by, by whether it predicts and leaves mere noise."""
 
-_PLAIN = [*STANDARD.values(), *UNSTABLE]
+PLAIN = [*STANDARD.values(), *UNSTABLE]
+_TELLING_ROWS = 300
 _TINY = 1e-200
 
 _LEAST_EVIDENCE = 30.0
@@ -75,8 +76,8 @@ def simplest(fits: list[Fit]) -> Fit:
 
 def leading(fits: list[Fit]) -> Fit:
     """The simplest, with the benefit of any doubt going to the standard structures."""
-    free, standard = simplest(fits), [fit for fit in fits if linear(fit).structure in _PLAIN]
-    clearly = _CLEARLY[free.family.predicts, is_white(free)]
+    free, standard = simplest(fits), [fit for fit in fits if linear(fit).structure in PLAIN]
+    clearly = _CLEARLY[free.family.predicts, is_white(free) and len(free.errors) >= _TELLING_ROWS]
     if standard and (plain := simplest(standard)).error < clearly * free.error:
         return plain
     return free
@@ -109,8 +110,8 @@ def _mimics(fit: Fit) -> bool:
         begins = record.time[record.moves[0]] + min(fit.plant.delay, 10 * record.step)
         lead = slice(max(int(np.searchsorted(record.time, begins)), 1))
         seen = record.output[lead][record.kept[lead]]
-        shown = speeds[lead].mean() * (len(seen) and np.ptp(seen) > 4 * fit.rmse)
-        if speeds.max() > 2 * shown and np.ptp(unforced) > 0.05 * record.output_span:
+        shown = speeds[lead].max() * (len(seen) and np.ptp(seen) > 4 * fit.rmse)
+        if speeds.max() > 1.5 * shown and np.ptp(unforced) > 0.05 * record.output_span:
             return True
     return False
 

@@ -45,15 +45,15 @@ class Spectrum:
         weighted = self._basis * np.repeat(self._power, self._widths)[:, None]
         return self._inverse @ (self._basis.T @ weighted) @ self._inverse.T
 
-    def margin(self, weights: np.ndarray) -> float:
-        """Half the 95% interval of a weighted sum of the fitted coefficients."""
+    def margin(self, weights: np.ndarray, confidence: float = 0.95) -> float:
+        """Half the interval of a weighted sum of the fitted coefficients."""
         exposure = self._basis @ (weights @ self._inverse)
         parts = np.add.reduceat(exposure**2, self._starts) * self._power
         if not parts.any():
             return 0.0
         shares = parts / parts.sum()
         freedom = 1 / (shares**2 / self._freedom).sum()  # Satterthwaite's approximation.
-        return float(scipy.special.stdtrit(freedom, 0.975) * np.sqrt(parts.sum()))
+        return float(scipy.special.stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(parts.sum()))
 
     def evidence(self, difference: np.ndarray) -> float:
         """How far a signal stands out of noise of its own frequencies, as a chi-square."""

@@ -49,9 +49,12 @@ def may_be_moving(record: Record) -> bool:
 
 
 def is_busy(record: Record) -> bool:
-    """Its input swings so often that no transient could pass for the response."""
-    if len(record.moves) > 0.3 * len(record.time) and np.ptp(np.sign(np.diff(record.input))) == 2:
-        return True
+    """Its input moves so often that no transient could pass for the response."""
+    both_ways = np.ptp(np.sign(np.diff(record.input))) == 2
+    return swings_often(record) or bool(both_ways and len(record.moves) > 0.3 * len(record.time))
+
+
+def swings_often(record: Record) -> bool:
     offsets = record.input - record.input.mean()
     sides = np.sign(offsets[np.abs(offsets) > offsets.std() / 2])
     return bool(np.count_nonzero(np.diff(sides)) >= _MANY_SWINGS)

@@ -68,7 +68,7 @@ class Link(Struct, frozen=True):
 
 
 class Uncertainty(Struct, frozen=True):
-    """How far the plausible models stray at the `frequency`, in Hz, where a loop would cross over."""
+    """How far the plausible models stray where a loop would cross over: at `frequency`, in Hz."""
 
     frequency: float
     gain_percent: float

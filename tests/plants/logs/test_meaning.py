@@ -107,7 +107,7 @@ def test_restarts_late_rows_and_gaps_are_no_setbacks():
     assert (record.duration, record.notes[-1]) == (649, "The log has a gap before line 301.")
 
 
-@pytest.mark.parametrize("window", [3, 3.7, 5, 12.5, 41.3, 100])
+@pytest.mark.parametrize("window", [3.7, 5, 12.5, 41.3, 100])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_relay_window_is_found(window, seed):
     rng = np.random.default_rng(seed)

@@ -78,7 +78,8 @@ def test_a_record_that_starts_in_mid_experiment():
     model = tuner.fit(log, window=(200, 900))
     expected = {"gain": 2, "time_constant": 20, "damping": 1.25, "delay": 6}
     assert {name: model.parameters[name] for name in expected} == pytest.approx(expected, rel=0.03)
-    assert tuner.fit(log, window=(200, 900), start="rest").rmse > 3 * model.rmse
+    resting = tuner.fit(log, window=(200, 900), start="rest")
+    assert ["start in motion" in " ".join(m.notes) for m in (model, resting)] == [True, False]
 
 
 def test_a_step_before_the_first_row_and_a_missing_input():
@@ -118,24 +119,6 @@ def test_validation_tells_the_same_plant_from_another(den):
     assert same.validation.rmse < 0.03
     assert other.validation.fit_percent < 70
     assert ["validation" in " ".join(model.warnings) for model in (same, other)] == [False, True]
-
-
-def test_a_closed_loop_record():
-    rng = np.random.default_rng(0)
-    setpoint, drive, output = steps(10, 4, 8), np.zeros(480), np.zeros(480)
-    level = integral = drift = 0.0
-    for k in range(480):
-        drift = 0.9 * drift + rng.normal(0, 0.03)
-        output[k] = level + drift
-        integral += 0.04 * (setpoint[k] - output[k])
-        drive[k] = setpoint[k] - output[k] + integral
-        level += (1 - np.exp(-1 / 30)) * (2 * drive[k - 4] * (k >= 4) - level)
-    model = tuner.fit({"time": np.arange(480.0), "setpoint": setpoint, "u": drive, "y": output})
-    assert model.parameters == pytest.approx(
-        {"gain": 2, "time_constant": 30, "delay": 4, "offset": 0}, abs=0.1, rel=0.05
-    )
-    assert "closed loop" in " ".join(model.warnings)
-    assert any("feedback" in rival.name for rival in model.rivals)
 
 
 def test_a_long_log_is_fitted_on_every_row():

@@ -39,6 +39,25 @@ def test_each_structure_fits_as_well_as_its_reference(name, variant):
     assert max(ratios) <= 1.02
 
 
+@pytest.mark.parametrize(
+    ("name", "released"),
+    [
+        ("arduino_servo_position.csv", 878.72),
+        ("cascaded_tanks.csv", 0.54982),
+        ("daisy_hair_dryer.dat", 0.093371),
+        ("emps_positioning.csv", 0.034416),
+        ("esp32_motor_speed.csv", 0.33418),
+        ("furnace_closed_loop.csv", 1.9312),
+        ("odrive_motor_step.csv", 0.020264),
+        ("scope_waveace.CSV", 0.0077559),
+        ("tclab_three_steps.csv", 0.31263),
+        ("temperature_decimal_comma.csv", 0.0068422),
+    ],
+)
+def test_no_log_is_simulated_worse_than_at_the_first_release(name, released):
+    assert (fitted(name).rmse <= 1.0001 * released, fitted(name).one_step) == (True, False)
+
+
 def test_the_servo_gets_its_physical_model():
     name = "arduino_servo_position.csv"
     assert fitted(name).structure == "ipdt"
@@ -58,7 +77,7 @@ def test_two_spikes_do_not_hide_the_motors_lag():
     [
         ("tclab_three_steps.csv", []),
         ("daisy_hair_dryer.dat", []),
-        ("furnace_closed_loop.csv", ["never settled", "closed loop"]),
+        ("furnace_closed_loop.csv", ["never settled"]),
         ("odrive_motor_step.csv", ["Sampled too slowly"]),
         ("arduino_servo_position.csv", ["gain changes with level", "drifts"]),
         ("cascaded_tanks.csv", ["Saturated sensor", "far above the noise"]),

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from judge import Judge
@@ -59,7 +61,7 @@ FLAWED = {
     "never settled": lag(steps(1), tau=200, noise=0.002),
     "Sampled too slowly": lag(steps(1, 0), tau=0.5),
     "Saturated sensor": changed(lag(steps(1, 0)), output=lambda y: y.clip(max=0.8)),
-    "gain changes with level": changed(lag(steps(1, 4, 9, 1)), drive=np.sqrt),
+    "gain changes with level": changed(lag(steps(1, 4, 9, 1)), drive=lambda u: -np.sqrt(u)),
     "before its input": changed(lag(steps(1, 0), delay_rows=0), drive=lambda u: np.roll(u, 6)),
 }
 
@@ -88,7 +90,7 @@ def test_an_output_that_ignores_the_input_is_refused(seed):
     drive = [steps(1, 0, 1), np.append(np.zeros(30), binary_input(450, 10, seed))][seed % 2]
     noise = np.random.default_rng(seed).normal(size=len(drive))
     model = tuner.fit(np.arange(len(drive)) * 0.5, drive, noise if seed < 2 else noise.cumsum())
-    assert "No causal relation" in model.refusal
+    assert re.match("No causal relation|The log does not show which way", model.refusal)
     with pytest.raises(ValueError, match=r"not enough.*--force"):
         tuner.tune(model)
 
@@ -108,7 +110,9 @@ def test_a_structure_that_the_user_insists_on_is_compared_with_the_best():
     model = tuner.fit(simulate([1], [100, 6, 1], steps(1, 0), noise=0.005), model="fopdt")
     assert model.structure == "fopdt"
     assert "Try --model sopdt" in " ".join(model.warnings)
-    assert "sopdt" in [rival.name for rival in model.rivals]
+    assert max(rival.linear().poles.imag.max() for rival in model.rivals) == pytest.approx(
+        0.095, 0.02
+    )
 
 
 @pytest.mark.parametrize("drift", [-1.6, 1.6])

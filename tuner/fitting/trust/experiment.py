@@ -22,7 +22,8 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
         hold = float(np.clip(2 * hold, record.duration / 20, record.duration / 4))
         return (
             f"With the controller running as it is, move the setpoint of {output} by "
-            f"{_round(size)} to its safer side, and back, four times. Hold each for {_round(hold)} s."
+            f"{_round(size)} to its safer side, and back, four times. "
+            f"Hold each for {_round(hold)} s."
         )
     rest = record.resting_input
     size = record.input[np.abs(record.input - rest).argmax()] - rest

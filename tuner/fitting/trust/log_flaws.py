@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.linear import linear
+from tuner.fitting.linear.family import linear
 from tuner.fitting.noise import jitter, sensor_step
-from tuner.fitting.starts import is_busy
+from tuner.fitting.starts import swings_often
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.refusal import LEAST_FIT_PERCENT
 from tuner.fitting.trust.unseen import masking_signals
@@ -34,7 +34,9 @@ def _little_excitation(estimate: Estimate, doubt: Uncertainty) -> Iterator[str]:
 def _never_settled(estimate: Estimate) -> Iterator[str]:
     plant, records = estimate.linear.plant, estimate.chosen.records
     watched = max(r.time[-1] - r.time[r.moves[0]] for r in records) - plant.delay
-    if any(map(is_busy, records)):  # It was not meant to, and shows the crossover all the same.
+    if any(
+        map(swings_often, records)
+    ):  # It was not meant to, and shows the crossover all the same.
         return
     if plant.integrators:
         if all(len(record.moves) < 2 for record in records):

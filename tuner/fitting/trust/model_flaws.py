@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.levels import gains_by_level
-from tuner.fitting.linear import LinearFamily, linear
+from tuner.fitting.linear.family import LinearFamily, linear
+from tuner.fitting.linear.levels import gains_by_level
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import RIVAL_RMSE, is_patterned, simplest
 
@@ -42,7 +42,8 @@ def _drifting(estimate: Estimate) -> Iterator[str]:
 
 def _outdone(estimate: Estimate) -> Iterator[str]:
     fit, best = estimate.chosen, simplest(estimate.fits)
-    if best.family.predicts == fit.family.predicts and fit.error > RIVAL_RMSE * best.error:
+    clearly = 1.5 if fit is estimate.linear else RIVAL_RMSE
+    if best.family.predicts == fit.family.predicts and fit.error > clearly * best.error:
         structure = linear(best).structure
         flags = structure.name
         if flags == "tf" and not structure.integrating:

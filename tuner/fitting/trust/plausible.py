@@ -36,7 +36,7 @@ def _sign_shows(fit: Fit) -> bool:
 
 
 def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
-    """Other structures that fit as well, and the edges of their 95% regions."""
+    """Other structures that fit as well, and the edges of their 99% regions."""
     chosen, frequencies = estimate.chosen, band(estimate.chosen.plant, estimate.chosen.step)
     least = min(chosen.error, best_of(estimate.fits).error)
     near = [fit for fit in _near_best(estimate.fits) if fit.error <= RIVAL_RMSE * least]
@@ -78,7 +78,7 @@ def _sensitivities(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
 
 
 def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
-    """The models at the edge of the 95% region that are worst at these frequencies."""
+    """The models at the edge of the 99% region that are worst at these frequencies."""
     spectrum, (low, high) = fit.spectrum, fit.family.bounds(len(fit.values))
     # Gains and lags change by factors, so that none vanishes and a common factor stays common.
     names = enumerate(fit.family.names)
@@ -92,7 +92,7 @@ def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
             direction = spectrum.covariance @ weights
             if not (variance := weights @ direction) > 0:
                 continue
-            step = direction * spectrum.margin(weights) / variance
+            step = direction * spectrum.margin(weights, 0.99) / variance
             # Far out, the region is no longer an ellipse. Come back until the fit is as promised.
             promised = np.sqrt(np.mean((fit.slopes @ step) ** 2))
             allowed = min(np.hypot(fit.error, 2 * promised), RIVAL_RMSE * fit.error)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.linear import linear
+from tuner.fitting.linear.family import linear
+from tuner.fitting.linear.terms import Gap
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import input_matters, leading
-from tuner.fitting.terms import Gap
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.plausible import Plants
 from tuner.results.model import Uncertainty
@@ -91,8 +91,9 @@ def _hidden_steps(estimate: Estimate) -> Iterator[str]:
                 )
             elif clipped[row] and clipped[max(row - 1, 0)]:
                 causes.append(
-                    f"The sensor is at the end of its range, {record.output[row]:g}, when the input "
-                    f"steps, which hides the dead time. {experiment(estimate, False, upper=True)}"
+                    f"The sensor is at the end of its range, {record.output[row]:g}, when the "
+                    f"input steps, which hides the dead time. "
+                    + experiment(estimate, known=False, upper=True)
                 )
             else:
                 return

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from plants.linear import LinearPlant
-from tuner.fitting.causes import GAP_ROWS
 from tuner.fitting.fitted import Fit
-from tuner.fitting.levels import gains_by_level
-from tuner.fitting.linear import LinearFamily, linear
+from tuner.fitting.linear.causes import GAP_ROWS
+from tuner.fitting.linear.family import LinearFamily, linear
+from tuner.fitting.linear.levels import gains_by_level
 
 _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""

@@ -11,10 +11,10 @@ from plants.logs.shorter import condensed, thinned
 from tuner.errors import InputError
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
-from tuner.fitting.predictor import NOISE_NAMES
-from tuner.fitting.projection import Projection, Regression, regress, unforced
+from tuner.fitting.linear.predictor import NOISE_NAMES
+from tuner.fitting.linear.projection import Projection, Regression, regress, unforced
+from tuner.fitting.linear.terms import Path, Term
 from tuner.fitting.starts import Start
-from tuner.fitting.terms import Path, Term
 from tuner.search.driver import run_search
 from tuner.search.space import Space
 

@@ -8,12 +8,12 @@ import numpy as np
 from plants.logs.record import Record
 from plants.structures import STANDARD
 from tuner.fitting.fitted import Fit
-from tuner.fitting.hints import hints, like
-from tuner.fitting.linear import best_along, linear
+from tuner.fitting.linear.family import best_along, linear
+from tuner.fitting.linear.hints import hints, like
+from tuner.fitting.linear.projection import regress
+from tuner.fitting.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term
 from tuner.fitting.noise import is_white
-from tuner.fitting.projection import regress
 from tuner.fitting.selection import EVIDENCE, advantage, best_of, improves, in_order, simplest
-from tuner.fitting.terms import Drift, Gap, LoadStep, PartRow, Path, Term
 
 MOST_GAPS, MOST_LOADS = 4, 2
 GAP_ROWS = 8
@@ -42,7 +42,7 @@ def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
     family = linear(leader)
     # A missing cause can make the wrong structure lead.
     plain = [f for f in fits if f.family.name in ("fopdt", "sopdt") and not family.predicts]
-    bases = list(dict.fromkeys([*plain, leader]))
+    bases = list(dict.fromkeys([*plain, leader, simplest(fits)]))
     logged = [] if is_white(leader) else list(_with_own_lags(leader))
     guessed = []
     for term in _suspects(leader):
@@ -50,12 +50,12 @@ def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
         if isinstance(term, Path | PartRow):
             logged += found
         else:
-            guessed += [fit for fit in found if _is_credible(fit, term)]
+            guessed += [fit for fit in found if _is_credible(fit)]
     added = [fit for fit in logged if len(linear(fit).terms) > len(family.terms)]
     if added and (not is_white(leader) or advantage(best_of(added), leader) > EVIDENCE / 2):
         logged += _searched_afresh(added, seed)
     # A cause that the log names is believed more readily than one that it does not.
-    tried = [fit for fit in logged if improves(fit, leader, 1.02 if family.predicts else 1.2)]
+    tried = [fit for fit in logged if improves(fit, leader, 1.02 if family.predicts else 1.4)]
     tried += [fit for fit in guessed if improves(fit, leader, 1.02 if family.predicts else 2.0)]
     tried = [fit for fit in tried if advantage(fit, leader) > 2 * EVIDENCE]
     return simplest(in_order(tried)) if tried else None
@@ -79,7 +79,7 @@ def _suspects(fit: Fit) -> Iterator[Term]:
     terms, records = linear(fit).terms, fit.records
     taken = {term.signal for term in terms if isinstance(term, Path)}
     for index in set(range(len(records[0].others))) - taken:
-        if all(not _follows(fit, record, index) for record in records):
+        if all(not _follows(record, index) for record in records):
             yield Path(index)
     if is_white(fit):
         return
@@ -89,11 +89,11 @@ def _suspects(fit: Fit) -> Iterator[Term]:
     worst = int(np.argmax([part @ part for part in np.split(fit.errors, ends)]))
     if Drift(worst) not in terms and not fit.family.predicts:
         yield Drift(worst)
-    if (count := sum(isinstance(term, LoadStep) for term in terms)) < MOST_LOADS:
-        yield LoadStep(worst, count)
+    if sum(isinstance(term, LoadStep) for term in terms) < MOST_LOADS:
+        yield LoadStep(worst, *records[worst].time[[0, -1]].tolist())
 
 
-def _follows(fit: Fit, record: Record, index: int) -> bool:
+def _follows(record: Record, index: int) -> bool:
     """Whether a signal is the plant's doing, as a motor's current is, and so no cause."""
     values = record.others[index].values[record.kept]
     if np.mean(np.diff(values) != 0) < 0.02:
@@ -111,6 +111,11 @@ def _with_term(fit: Fit, term: Term) -> Fit:
         axis = family.dynamics_places[-2].start
         found = best_along(rough, rough.scale.encode(starts[0]), axis)
         starts = [rough.scale.decode(found)]
+    if isinstance(term, LoadStep):  # Other structures must leave it near where it was found.
+        time, reach = starts[0][axis], fit.records[term.record].duration / 15
+        term = replace(term, start=max(time - reach, term.start), end=min(time + reach, term.end))
+        family = replace(family, terms=(*linear(fit).terms, term))
+        rough = family.rough(fit.records)
     return family.polished(fit.records, [family.roughly(rough, starts)])
 
 
@@ -134,12 +139,20 @@ def _with_own_lags(fit: Fit) -> Iterator[Fit]:
             yield grown.polished(fit.records, [grown.roughly(grown.rough(fit.records), starts)])
 
 
-def _is_credible(fit: Fit, term: Term) -> bool:
+def is_preferred(explained: Fit, rival: Fit) -> bool:
+    """Over a richer structure. A load can mimic a zero, and so must be clearly better."""
+    if isinstance(linear(explained).terms[-1], LoadStep):
+        return improves(explained, rival, 1.2)
+    return not improves(rival, explained, 1.2)
+
+
+def _is_credible(fit: Fit) -> bool:
     """A load that comes with a step of the input would only stand in for part of its response."""
-    if not isinstance(term, LoadStep):
-        return True
-    family, record = linear(fit), fit.records[term.record]
-    (time,) = family.dynamics(fit.values)[family.dynamics_places[1 + family.terms.index(term)]]
-    since = time - record.time[record.steps]
-    reach = fit.plant.delay + 5 * record.step
-    return not ((since > -reach) & (since < 3 * reach)).any()
+    reach = fit.plant.delay + 5 * fit.step
+    for term, _, own in linear(fit).parts(fit.values):
+        if isinstance(term, LoadStep):
+            record = fit.records[term.record]
+            since = own[0] - record.time[record.steps]
+            if ((since > -reach) & (since < 3 * reach)).any():
+                return False
+    return True

@@ -9,10 +9,10 @@ from numba import njit
 from plants.logs.record import Record
 from plants.structures import STANDARD
 from tuner.fitting.fitted import Fit
-from tuner.fitting.hints import hints
-from tuner.fitting.linear import LinearFamily
+from tuner.fitting.linear.family import LinearFamily
+from tuner.fitting.linear.hints import hints
+from tuner.fitting.linear.projection import regress
 from tuner.fitting.noise import is_white
-from tuner.fitting.projection import regress
 from tuner.fitting.selection import EVIDENCE, advantage, best_of, leading
 from tuner.fitting.starts import Start
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from plants.structures import Structure
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear import LinearFamily, linear
+from tuner.fitting.linear.family import LinearFamily, linear
 
 
 def hints(fit: Fit, family: LinearFamily, ringing: float | None = None) -> list[np.ndarray]:
@@ -24,13 +24,15 @@ def like(fit: Fit, structure: Structure, ringing: float | None = None) -> list[n
     """Shapes with dead times. Missing lags are taken from the dead time, and others added to it."""
     own, record = linear(fit), fit.records[0]
     *shape, delay = own.dynamics(fit.values)[own.dynamics_places[0]]
+    if own.structure.zeros and not structure.zeros:  # An inverse response becomes dead time.
+        delay += np.clip(-fit.values[1] / fit.values[0], 0, record.duration / 20)
     poles = own.structure.poles(np.array([shape]))[0]
     pairs = [(1 / abs(p), -p.real / abs(p)) for p in poles if p.imag > 0]
     lags = [1 / abs(p) if p else record.duration for p in poles if not p.imag]
     while pairs and len(pairs) + bool(ringing) > structure.order // 2:
         lags += [pairs.pop()[0]] * 2
     lags.sort(reverse=True)
-    slowest = []
+    slowest: list[float] = []
     if structure.integrating or structure.unstable:
         if not lags:
             lags += [pairs.pop()[0]] * 2
@@ -40,13 +42,22 @@ def like(fit: Fit, structure: Structure, ringing: float | None = None) -> list[n
     pairs += [(1 / ringing, 0.05)] if ringing else []
     missing = structure.order - 2 * len(pairs) - len(lags)
     if missing < 0:
-        lags, delay = lags[:missing], delay + sum(lags[missing:])
+        # A lag may be too quick to matter, or so slow that a zero only cancels it.
+        options = [(lags[:missing], delay + sum(lags[missing:])), (lags[-missing:], delay)]
+        options = options[: 1 + bool(own.structure.zeros)]
+    else:
+        options = [
+            (
+                lags + [share * (delay + record.step) / missing for _ in range(missing)],
+                (1 - share) * delay,
+            )
+            for share in ((0.1, 0.6) if missing else (0.0,))
+        ]
     found = []
-    for share in (0.1, 0.6) if missing > 0 else (0.0,):
-        every = lags + [share * (delay + record.step) / missing for _ in range(missing)]
+    for every, dead_time in options:
         grown = [value for pair in pairs for value in pair]
         for slow, fast in zip(every[::2], every[1::2], strict=False):
             grown += [np.sqrt(slow * fast), (slow + fast) / (2 * np.sqrt(slow * fast))]
         odd = every[len(every) // 2 * 2 :]
-        found.append(np.array([*grown, *odd, *slowest * structure.unstable, (1 - share) * delay]))
+        found.append(np.array([*grown, *odd, *slowest * structure.unstable, dead_time]))
     return found

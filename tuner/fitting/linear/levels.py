@@ -1,16 +1,16 @@
 """Whether a linear model's gain changes with the input's level."""
 
 from dataclasses import replace
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
+from plants.memo import remembered
 from tuner.fitting.fitted import Fit
 from tuner.fitting.spectrum import Spectrum
 
 
-@lru_cache(4)
+@remembered
 def gains_by_level(fit: Fit) -> list[tuple[float, float, float]]:
     """Each band's share of the model's gain, with its ends. Empty unless they clearly differ."""
     levels = np.unique(np.concatenate([[*r.input[r.moves], r.resting_input] for r in fit.records]))

@@ -9,46 +9,65 @@ from scipy.ndimage import gaussian_filter1d
 
 from plants.structures import Structure
 from tuner.fitting.fitted import Fit
-from tuner.fitting.hints import hints
-from tuner.fitting.linear import LinearFamily, linear
+from tuner.fitting.linear.family import LinearFamily, linear
+from tuner.fitting.linear.hints import hints
+from tuner.fitting.linear.projection import Projection
 from tuner.fitting.noise import is_white
-from tuner.fitting.projection import Projection
 
 MOST_STATES = 4
 
 
+INVERSE = Structure.of(2, False, 1, False)
+"""An inverse response can make any structure lead, and so gets a search of its own."""
+
+
 def richer(fit: Fit) -> list[Fit]:
-    return [found for found in _richer(fit) if _is_credible(found, fit)]
+    return [found for found in _richer(fit) if is_credible(found, fit)]
+
+
+def leaner(fit: Fit) -> Iterator[Fit]:
+    """Growth may have passed over a simpler structure, for want of a good start."""
+    own = linear(fit).structure
+    for lags, zeros in ((0, 1), (1, 1), (2, 2), (1, 0)):
+        if own.order >= lags and own.zeros >= zeros and own.zeros - zeros < own.states - lags:
+            family = _grown(fit, -lags, -zeros)
+            yield family.polished(fit.records, hints(fit, family), 1.02 * fit.error)
 
 
 def _richer(fit: Fit) -> Iterator[Fit]:
     """Errors that are white leave room for a small lag or zero, but for no resonance."""
     own = linear(fit).structure
-    has_room = own.zeros + 1 < own.states
-    for lags, zeros in ((1, 0), (0, 1) if has_room else (1, 1)):
-        if own.states + lags <= MOST_STATES and own.zeros + zeros <= 2:
-            family = _grown(fit, lags, zeros)
-            starts = hints(fit, family)
-            if zeros:  # An inverse response passes for dead time.
-                sooner = np.array(starts)
-                sooner[:, family.dynamics_places[0].stop - 1] /= 3
-                starts = [starts[0], family.roughly(family.rough(fit.records), [*starts, *sooner])]
-            yield family.polished(fit.records, starts, _goal(fit))
+    if own.states < MOST_STATES:
+        family = _grown(fit, 1, 0)
+        yield family.polished(fit.records, hints(fit, family), _goal(fit))
+    if own.zeros < 2:
+        yield _with_zero(fit, _grown(fit, own.zeros + 1 == own.states, 1).structure, _goal(fit))
     if own.states + 2 <= MOST_STATES and not own.zeros and not is_white(fit):
         yield from _ringing(fit)
 
 
-def _is_credible(found: Fit, simpler: Fit) -> bool:
+def _with_zero(fit: Fit, structure: Structure, goal: float) -> Fit:
+    family = replace(linear(fit), structure=structure)
+    starts = hints(fit, family)
+    sooner = np.array(starts)  # An inverse response passes for dead time.
+    sooner[:, family.dynamics_places[0].stop - 1] /= 3
+    found = family.roughly(family.rough(fit.records), [*starts, *sooner])
+    return family.polished(fit.records, [starts[0], found], goal)
+
+
+def is_credible(found: Fit, simpler: Fit) -> bool:
     """More freedom always mops up some of a pattern, above all by ringing slowly."""
-    poles = found.plant.poles
-    ringing, record = poles.imag[poles.imag > -2 * poles.real], found.records[0]
+    ringing, record, better = _rings_at(found), found.records[0], simpler.error / found.error
     if any(ringing * record.step > 2.5):  # That fast, it only colours the noise.
         return False
-    cycles = ringing * record.duration / (2 * np.pi)
-    better = simpler.error / found.error
-    if any(cycles < 15) and (simpler.plant.poles.imag <= -2 * simpler.plant.poles.real).all():
+    if any(ringing * record.duration < 15 * 2 * np.pi) and not len(_rings_at(simpler)):
         return is_white(found) and better > 3
-    return is_white(found) or found.family.predicts or better > 1.5
+    return is_white(found) or found.family.predicts or better > 1.15
+
+
+def _rings_at(fit: Fit) -> np.ndarray:
+    poles = fit.plant.poles
+    return poles.imag[poles.imag > 2 * np.abs(poles.real)]
 
 
 def _goal(fit: Fit) -> float:
@@ -71,7 +90,7 @@ def _ringing(fit: Fit) -> Iterator[Fit]:
     costs = projection.costs(projection.scale.encode(starts))
     found = family.polished(fit.records, starts[np.argsort(costs)[:2]], _goal(fit))
     yield found
-    if found.error < 0.99 * _goal(fit) and _is_credible(found, fit):
+    if found.error < 0.99 * _goal(fit) and is_credible(found, fit):
         for simpler in (_grown(fit, 2, 0), _grown(fit, 2, 1)):
             yield simpler.polished(fit.records, hints(found, simpler), 1.1 * found.error)
 

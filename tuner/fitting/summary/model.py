@@ -9,14 +9,14 @@ from plants.equations.effects import IDEAL
 from plants.logs.record import Record
 from plants.logs.table import some
 from tuner.fitting import bad_samples
-from tuner.fitting.bode import frequency_response
+from tuner.fitting.equations.family import GreyFamily
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
-from tuner.fitting.greybox import GreyFamily
-from tuner.fitting.linear import LinearFamily, simulating
+from tuner.fitting.linear.family import LinearFamily, simulating
+from tuner.fitting.linear.terms import Drift, LoadStep, Path
 from tuner.fitting.noise import jitter, sensor_step
-from tuner.fitting.preview import preview
-from tuner.fitting.terms import Drift, LoadStep, Path
+from tuner.fitting.summary.bode import frequency_response
+from tuner.fitting.summary.preview import preview
 from tuner.fitting.trust import plausible, unseen
 from tuner.fitting.trust.log_flaws import log_flaws
 from tuner.fitting.trust.model_flaws import model_flaws
@@ -58,8 +58,6 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
             )
     inputs = np.concatenate([np.append(record.input, record.resting_input) for record in records])
     shown = [final, *(fits[label] for label in rivals if label in fits)]
-    others = (final if fit is chosen else fit for fit in dict.fromkeys([*estimate.fits, chosen]))
-    errors = [(fit.family.name, _error(fit, one_step)) for fit in others]
     extra = {} if named else {"gain": plant.gain, "delay": plant.delay}
     extra = {key: value for key, value in extra.items() if key not in final.parameters}
     levels = [sensor_step(record) for record in final.records]
@@ -78,13 +76,10 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
         refusal=refusal,
         notes=notes,
         period=min(record.logged_step for record in records),
-        noise=max(jitter(final.residuals) * records[0].averaged ** 0.5, *levels),
+        noise=max(jitter(final.residuals), *levels),
         input_range=(float(inputs.min()), float(inputs.max())),
         input_assumed=any(record.input_assumed for record in records),
-        candidates=[
-            Candidate(structure, error, 100 * (1 - error / final.spread))
-            for structure, error in sorted(errors, key=lambda pair: pair[1])
-        ],
+        candidates=_candidates(estimate),
         plant=StoredPlant.of(name, plant),
         rivals=[StoredPlant.of(*pair) for pair in (*implied, *rivals.items())],
         uncertainty=doubt,
@@ -102,10 +97,17 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
     )
 
 
-def _error(fit: Fit, one_step: bool) -> float:
-    if one_step:
-        return fit.error
-    return simulating(fit).rmse if fit.family.predicts else fit.rmse
+def _candidates(estimate: Estimate) -> list[Candidate]:
+    """The best of each name, by the same measure as the model."""
+    final, errors = estimate.final, {}
+    for fit in sorted(estimate.fits, key=lambda fit: -fit.error):
+        if final.family.predicts:
+            errors[fit.family.name] = fit.error
+        else:
+            errors[fit.family.name] = (simulating(fit) if fit.family.predicts else fit).rmse
+    errors[final.family.name] = final.error if final.family.predicts else final.rmse
+    ranked = sorted(errors.items(), key=lambda pair: pair[1])
+    return [Candidate(name, error, 100 * (1 - error / final.spread)) for name, error in ranked]
 
 
 def _intervals(estimate: Estimate) -> dict[str, tuple[float, float]]:

@@ -15,10 +15,10 @@ from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.errors import InputError
 from tuner.fitting.descent import descend
+from tuner.fitting.equations.ranges import Bounds, Ranges
+from tuner.fitting.equations.trajectories import Simulator
 from tuner.fitting.fitted import Fit
-from tuner.fitting.ranges import Bounds, Ranges
 from tuner.fitting.selection import starts_in_motion
-from tuner.fitting.trajectories import Simulator
 from tuner.search.driver import run_search
 from tuner.search.space import Space
 

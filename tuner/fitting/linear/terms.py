@@ -9,7 +9,7 @@ from plants.linear import LinearPlant
 from plants.logs.record import Record
 from plants.response import responses
 from plants.structures import Structure
-from tuner.fitting.axes import Axis, delay_axis, plant_axes
+from tuner.fitting.linear.axes import Axis, delay_axis, plant_axes
 
 
 class Candidates(NamedTuple):
@@ -108,15 +108,15 @@ class PartRow:
 
 @dataclass(frozen=True)
 class LoadStep:
-    """A load that nobody logged. Its parameter is the time at which it comes."""
+    """A load that nobody logged. Its parameter is when it comes, between `start` and `end`."""
 
     record: int
-    number: int
+    start: float
+    end: float
     width, size = 1, 1
 
     def axes(self, records: list[Record]) -> list[Axis]:
-        record = records[self.record]
-        return [Axis("plain", record.duration / 30, record.time[0], record.time[-1])]
+        return [Axis("plain", records[self.record].duration / 30, self.start, self.end)]
 
     def columns(
         self, at: Candidates, record: Record, index: int, times: np.ndarray

@@ -6,7 +6,7 @@ import msgspec
 
 from plants.logs.record import Record, Signal
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.linear import LinearFamily
+from tuner.fitting.linear.family import LinearFamily
 from tuner.results.model import Link, Model
 from tuner.results.plant import StoredPlant
 

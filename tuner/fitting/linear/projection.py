@@ -12,10 +12,10 @@ import numpy as np
 from plants.logs.record import Record
 from plants.response import responses
 from plants.structures import Structure
-from tuner.fitting.axes import Axis, Scale, plant_axes
-from tuner.fitting.predictor import NOISE_NAMES, Hum, whiten
+from tuner.fitting.linear.axes import Axis, Scale, plant_axes
+from tuner.fitting.linear.predictor import NOISE_NAMES, Hum, whiten
+from tuner.fitting.linear.terms import Candidates, Term, forced
 from tuner.fitting.starts import Start
-from tuner.fitting.terms import Candidates, Term, forced
 
 _MOST_CELLS = 2**18
 """Candidates are taken so few at a time that their columns stay in the processor's cache."""

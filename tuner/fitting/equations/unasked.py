@@ -8,11 +8,11 @@ import numpy as np
 
 from tuner.errors import InputError
 from tuner.fitting.fitted import Fit
-from tuner.fitting.hints import hints
-from tuner.fitting.levels import gains_by_level
-from tuner.fitting.linear import linear
+from tuner.fitting.linear.family import linear
+from tuner.fitting.linear.hints import hints
+from tuner.fitting.linear.levels import gains_by_level
+from tuner.fitting.linear.terms import Drift, LoadStep
 from tuner.fitting.selection import is_patterned
-from tuner.fitting.terms import Drift, LoadStep
 
 _MOST_ROWS = 5000
 _SLOWEST_MOTOR = 5.0

@@ -9,16 +9,16 @@ import numpy as np
 from plants.logs.record import Record
 from plants.logs.shorter import condensed
 from plants.structures import STANDARD, UNSTABLE, Structure
-from tuner.fitting import causes
 from tuner.fitting.fitted import Fit
-from tuner.fitting.growth import richer
-from tuner.fitting.hints import hints
-from tuner.fitting.linear import LinearFamily, linear
+from tuner.fitting.linear import causes
+from tuner.fitting.linear.family import LinearFamily, linear
+from tuner.fitting.linear.growth import INVERSE, is_credible, leaner, richer
+from tuner.fitting.linear.hints import hints
+from tuner.fitting.linear.predictor import find_hums
 from tuner.fitting.noise import is_white
-from tuner.fitting.predictor import find_hums
 from tuner.fitting.selection import (
+    PLAIN,
     best_of,
-    improves,
     in_order,
     leading,
     simplest,
@@ -26,7 +26,7 @@ from tuner.fitting.selection import (
 )
 from tuner.fitting.starts import Start, is_busy, start_of
 
-_ROUNDS = 6
+_ROUNDS, _FINALISTS = 6, 3
 _LADDER_ROWS = 4000
 """Structures are compared by prediction on this many rows, and the best then fitted on all."""
 
@@ -63,7 +63,7 @@ class Search:
         if all(map(is_busy, records)):
             return grown(in_motion if starts_in_motion(fits[at_rest], fits[in_motion]) else at_rest)
         # A drift before the first step looks like a start in motion, so each gets its causes first.
-        if is_white(best_of(grown(at_rest))):
+        if is_white(best_of(fits[at_rest])):
             return grown(at_rest)
         return grown(in_motion if starts_in_motion(grown(at_rest), grown(in_motion)) else at_rest)
 
@@ -82,20 +82,23 @@ class Search:
             plain = replace(plain, hums=hums)
             fits = [find(plain, short, fits)]
         known = {linear(fit).structure: fit for fit in simulated}
-        structures = self._structures([linear(best).structure, *UNSTABLE * closed])
+        structures = self._structures([linear(best).structure, *[*UNSTABLE, INVERSE] * closed])
         for count, structure in enumerate(structures, 1):
             if structure != plain.structure:
                 near = [best_of(fits), known.get(structure, best)]
+                near += [_delayed(near[1], near[0].plant.delay)] * closed
                 fits.append(find(replace(plain, structure=structure), short, near))
             self.done(0.5 + count / len(structures) / 2)
         fits = self._grown(in_order(_recoloured(fits) if closed else fits), closed)
         if short == records:
             return fits
-        best, kept = best_of(fits), (self.asked, linear(leading(fits)).structure)
+        best, first = best_of(fits), leading(fits)
+        near = [fit for fit in fits if fit.error < 1.02 * best.error][:_FINALISTS]
+        asked = [fit for fit in fits if linear(fit).structure == self.asked]
+        others = [fit for fit in fits if fit.family.name != first.family.name]
         return [
             _polished(replace(linear(fit), free=base.free), records, [fit])
-            for fit in fits
-            if fit.error < 1.02 * best.error or linear(fit).structure in kept
+            for fit in in_order([*near, first, best_of(others), *asked])
         ]
 
     def _grown(self, fits: list[Fit], with_causes: bool) -> list[Fit]:
@@ -103,10 +106,15 @@ class Search:
         for _ in range(_ROUNDS):
             leader = simplest(fits)
             stalled = leader is not leading(fits)  # The last round gained little.
-            explained = causes.best_explained(leader, fits, self.seed) if with_causes else None
-            fits = in_order([*fits, *richer(leader)])
-            if explained and not improves(best_of(fits), explained, 1.2):
-                kept = [linear(explained).structure, *UNSTABLE * linear(leader).structure.unstable]
+            more = richer(leader)
+            if not leader.family.predicts and not is_white(best_of([leader, *more])):
+                family = replace(linear(leader), structure=INVERSE)
+                inverse = self._search(family, leader.records, [leader])
+                more += [inverse] * is_credible(inverse, leader)
+            fits = in_order([*fits, *more])
+            explained = with_causes and causes.best_explained(leader, fits, self.seed)
+            if explained and causes.is_preferred(explained, best_of(fits)):
+                kept = [linear(fit).structure for fit in (explained, *fits)]
                 near = {linear(fit).structure: [fit] for fit in fits}
                 family, records = linear(explained), leader.records
                 fits = in_order(
@@ -115,6 +123,8 @@ class Search:
                 )
             elif linear(simplest(fits)).structure == linear(leader).structure or stalled:
                 break
+        if linear(leader := leading(fits)).structure not in PLAIN:
+            return in_order([*fits, *leaner(leader)])
         return fits
 
     def _structures(self, more: list[Structure]) -> list[Structure]:
@@ -135,6 +145,13 @@ def _prompt_too(family: LinearFamily, records: list[Record], near: list[Fit]) ->
     prompt = starts[-1:].copy()
     prompt[:, family.dynamics_places[0].stop - 1] = records[0].step
     return family.polished(records, np.vstack([starts, prompt]))
+
+
+def _delayed(fit: Fit, delay: float) -> Fit:
+    """Under feedback, a simulation knows the lags better, and a predictor the dead time."""
+    values = fit.values.copy()
+    values[fit.family.shared - 1] = delay
+    return fit.at(values)
 
 
 def _recoloured(fits: list[Fit]) -> list[Fit]:

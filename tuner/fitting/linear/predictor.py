@@ -57,7 +57,8 @@ def find_hums(errors: np.ndarray, period: float) -> tuple[Hum, ...]:
     power = np.mean(np.abs(np.fft.rfft(segments * np.hanning(size))) ** 2, axis=0)
     heights = power / (median_filter(power, size // 10 | 1, mode="mirror") + np.finfo(float).tiny)
     heights[:8] = heights[-2:] = 0.0
-    spacing, hums = 2 * np.pi / (size * period), []
+    spacing = 2 * np.pi / (size * period)
+    hums: list[Hum] = []
     while len(hums) < 2 and heights.max() > 10:
         at = int(heights.argmax())
         near = np.arange(max(at - size // 30, 0), min(at + size // 30 + 1, len(power)))

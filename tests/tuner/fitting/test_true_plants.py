@@ -1,0 +1,30 @@
+"""A slice of the campaign that judges gains on the true plant."""
+
+import pytest
+import true_plants
+from msgspec.structs import replace
+
+HABITS = """clean_step short_step poor_link gap_across_step sensor_floor unlogged_load logged_fan
+relay_window belt_drive position_under_load setpoint_not_logged standing_setpoint heat_up
+unstable_lag drift_and_coarse_sensor""".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize("habit", HABITS)
+def test_a_log_as_people_make_it_is_served(habit):
+    result = true_plants.run(habit, 0)
+    assert result.outcome == "served", str(result)
+
+
+@pytest.mark.parametrize(
+    ("habit", "seed"), [("short_step", 16), ("ambient_drift", 17), ("setpoint_steps", 16)]
+)
+def test_an_inverse_response_is_not_taken_for_dead_time_or_a_load(habit, seed):
+    result = true_plants.run(habit, seed)
+    assert (result.outcome, result.detail) == ("served", "tf")
+
+
+@pytest.mark.parametrize(("factor", "outcome"), [(1, "served"), (0.3, "dull"), (4, "harmful")])
+def test_the_judge_tells_good_gains_from_dull_and_harmful_ones(factor, outcome):
+    drawn = true_plants.case("clean_step", 0)
+    scaled = {name: factor * getattr(drawn.reference, name) for name in ("kp", "ki", "kd")}
+    assert true_plants.grade(drawn, replace(drawn.reference, **scaled))[0] == outcome

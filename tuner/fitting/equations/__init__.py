@@ -1,0 +1,1 @@
+"""Nonlinear models: a plant's own equations, fitted to records."""

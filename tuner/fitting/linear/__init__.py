@@ -1,0 +1,1 @@
+"""Linear models: one structure fitted to records, and the search among structures."""

@@ -1,0 +1,1 @@
+"""A fit written down as a model, with what its report draws."""
