@@ -1,0 +1,158 @@
+"""What else a fit may lay its errors on: another logged signal, a drift, or a load."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.structures import STANDARD
+from tuner.fitting.fitted import Fit
+from tuner.fitting.linear.family import best_along, linear
+from tuner.fitting.linear.hints import hints, like
+from tuner.fitting.linear.projection import regress
+from tuner.fitting.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term
+from tuner.fitting.noise import is_white
+from tuner.fitting.selection import EVIDENCE, advantage, best_of, improves, in_order, simplest
+
+MOST_GAPS, MOST_LOADS = 4, 2
+GAP_ROWS = 8
+
+
+def known_terms(records: list[Record]) -> tuple[Term, ...]:
+    """The signals that the user named, and the gaps in which the input may have done anything."""
+    others = enumerate(records[0].others)
+    paths = [Path(index) for index, other in others if other.role != "spare"]
+    return *paths, *(gap for pair in enumerate(records) for gap in _gaps(*pair))
+
+
+def _gaps(index: int, record: Record) -> list[Gap]:
+    rows = np.diff(record.time) / record.step
+    if np.mean(rows > 1.8) > 0.2:  # A log of changes only, which leaves none out.
+        return []
+    found = np.flatnonzero(rows > GAP_ROWS)
+    return [
+        Gap(index, record.time[at], record.time[at + 1], 2)
+        for at in found[np.argsort(-rows[found], kind="stable")[:MOST_GAPS]]
+    ]
+
+
+def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
+    """The best fit with one more cause, if that clearly beats the leader."""
+    family = linear(leader)
+    # A missing cause can make the wrong structure lead.
+    plain = [f for f in fits if f.family.name in ("fopdt", "sopdt") and not family.predicts]
+    bases = list(dict.fromkeys([*plain, leader, simplest(fits)]))
+    logged = [] if is_white(leader) else list(_with_own_lags(leader))
+    guessed = []
+    for term in _suspects(leader):
+        found = [_with_term(fit, term) for fit in bases]
+        if isinstance(term, Path | PartRow):
+            logged += found
+        else:
+            guessed += [fit for fit in found if _is_credible(fit)]
+    added = [fit for fit in logged if len(linear(fit).terms) > len(family.terms)]
+    if added and (not is_white(leader) or advantage(best_of(added), leader) > EVIDENCE / 2):
+        logged += _searched_afresh(added, seed)
+    # A cause that the log names is believed more readily than one that it does not.
+    tried = [fit for fit in logged if improves(fit, leader, 1.02 if family.predicts else 1.4)]
+    tried += [fit for fit in guessed if improves(fit, leader, 1.02 if family.predicts else 2.0)]
+    tried = [fit for fit in tried if advantage(fit, leader) > 2 * EVIDENCE]
+    return simplest(in_order(tried)) if tried else None
+
+
+def _searched_afresh(fits: list[Fit], seed: int) -> Iterator[Fit]:
+    """A signal that moves near a step is easily taken for part of the response to that."""
+    *old, new = linear(best := best_of(fits)).terms
+    if isinstance(new, Path) and not best.family.predicts:
+        for fit in [fit for fit in fits if linear(fit).terms[-1] == new][:2]:
+            for lags in (None, STANDARD["fopdt"])[: fit.plant.order]:
+                family = replace(linear(fit), terms=(*old, replace(new, structure=lags)))
+                start = hints(fit, family)[0]
+                if lags:
+                    start[family.dynamics_places[-2].start] = like(fit, lags)[0][0]
+                yield family.search(fit.records, "ga", seed, [start])
+
+
+def _suspects(fit: Fit) -> Iterator[Term]:
+    """Terms worth a try. Logged signals always are, and the rest where a pattern is left."""
+    terms, records = linear(fit).terms, fit.records
+    taken = {term.signal for term in terms if isinstance(term, Path)}
+    for index in set(range(len(records[0].others))) - taken:
+        if all(not _follows(record, index) for record in records):
+            yield Path(index)
+    if is_white(fit):
+        return
+    if records[0].is_relay and PartRow() not in terms:
+        yield PartRow()
+    ends = np.cumsum([record.kept.sum() for record in records])[:-1]
+    worst = int(np.argmax([part @ part for part in np.split(fit.errors, ends)]))
+    if Drift(worst) not in terms and not fit.family.predicts:
+        yield Drift(worst)
+    if sum(isinstance(term, LoadStep) for term in terms) < MOST_LOADS:
+        yield LoadStep(worst, *records[worst].time[[0, -1]].tolist())
+
+
+def _follows(record: Record, index: int) -> bool:
+    """Whether a signal is the plant's doing, as a motor's current is, and so no cause."""
+    values = record.others[index].values[record.kept]
+    if np.mean(np.diff(values) != 0) < 0.02:
+        return not np.ptp(values)
+    drive, output = record.input[record.kept], record.output[record.kept]
+    known = [np.ones(len(values)), drive, output, np.gradient(output), np.cumsum(output)]
+    return bool(regress(np.array([[*known, values]]))[1].std() < 0.4 * values.std())
+
+
+def _with_term(fit: Fit, term: Term) -> Fit:
+    """The same structure, with one more term."""
+    family = replace(linear(fit), terms=(*linear(fit).terms, term))
+    rough, starts = family.rough(fit.records), hints(fit, family)
+    if term.size:
+        axis = family.dynamics_places[-2].start
+        found = best_along(rough, rough.scale.encode(starts[0]), axis)
+        starts = [rough.scale.decode(found)]
+    if isinstance(term, LoadStep):  # Other structures must leave it near where it was found.
+        time, reach = starts[0][axis], fit.records[term.record].duration / 15
+        term = replace(term, start=max(time - reach, term.start), end=min(time + reach, term.end))
+        family = replace(family, terms=(*linear(fit).terms, term))
+        rough = family.rough(fit.records)
+    return family.polished(fit.records, [family.roughly(rough, starts)])
+
+
+def _with_own_lags(fit: Fit) -> Iterator[Fit]:
+    """The same fit, but for one signal that gets lags of its own, or one more."""
+    family = linear(fit)
+    for index, term in enumerate(family.terms):
+        if not isinstance(term, Path) or (term.structure and term.structure.order > 1):
+            continue
+        place, dynamics = family.dynamics_places[index + 1], family.dynamics(fit.values)
+        for structure in [STANDARD["fopdt"], STANDARD["sopdt"]][bool(term.structure) :]:
+            terms = list(family.terms)
+            terms[index] = replace(term, structure=structure)
+            grown, starts = replace(family, terms=tuple(terms)), []
+            for own in like(fit, structure):
+                for slower in (0.1, 1.0, 3.0):
+                    part = np.array([slower * own[0], *own[1:-1], dynamics[place][-1] / 2])
+                    starts.append(
+                        np.hstack([dynamics[: place.start], part, dynamics[place.stop :]])
+                    )
+            yield grown.polished(fit.records, [grown.roughly(grown.rough(fit.records), starts)])
+
+
+def is_preferred(explained: Fit, rival: Fit) -> bool:
+    """Over a richer structure. A load can mimic a zero, and so must be clearly better."""
+    if isinstance(linear(explained).terms[-1], LoadStep):
+        return improves(explained, rival, 1.2)
+    return not improves(rival, explained, 1.2)
+
+
+def _is_credible(fit: Fit) -> bool:
+    """A load that comes with a step of the input would only stand in for part of its response."""
+    reach = fit.plant.delay + 5 * fit.step
+    for term, _, own in linear(fit).parts(fit.values):
+        if isinstance(term, LoadStep):
+            record = fit.records[term.record]
+            since = own[0] - record.time[record.steps]
+            if ((since > -reach) & (since < 3 * reach)).any():
+                return False
+    return True

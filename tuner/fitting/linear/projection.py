@@ -1,0 +1,161 @@
+"""A linear model's errors, with every parameter that enters linearly solved exactly.
+
+That leaves only the *dynamics* to search for: the shape and the dead time, then each term's own
+parameters, then any of the noise.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.response import responses
+from plants.structures import Structure
+from tuner.fitting.linear.axes import Axis, Scale, plant_axes
+from tuner.fitting.linear.predictor import NOISE_NAMES, Hum, whiten
+from tuner.fitting.linear.terms import Candidates, Term, forced
+from tuner.fitting.starts import Start
+
+_MOST_CELLS = 2**18
+"""Candidates are taken so few at a time that their columns stay in the processor's cache."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """`free` says of each record whether it starts in motion rather than at rest.
+
+    Its columns are the numerator's, each record's offset and transient, and the terms'. If it
+    `predicts`, the errors are those of one step ahead, and else those of a simulation.
+    """
+
+    structure: Structure
+    free: tuple[Start, ...]
+    terms: tuple[Term, ...] = ()
+    predicts: bool = False
+    hums: tuple[Hum, ...] = ()
+
+    @cached_property
+    def column_places(self) -> list[slice]:
+        """Of the numerator, then each record, then each term."""
+        own = [start + self.structure.states if start else 1 for start in self.free]
+        return _places([self.structure.zeros + 1, *own, *(term.width for term in self.terms)])
+
+    @cached_property
+    def dynamics_places(self) -> list[slice]:
+        """Of the plant, then each term, then the noise."""
+        plant, noise = len(self.structure.shape_names) + 1, len(NOISE_NAMES) * self.predicts
+        return _places([plant, *(term.size for term in self.terms), noise])
+
+    def axes(self, records: list[Record]) -> list[Axis]:
+        axes = plant_axes(self.structure, records)
+        axes += [axis for term in self.terms for axis in term.axes(records)]
+        step, longest = axes[self.dynamics_places[0].stop - 1].unit, records[0].duration
+        if self.predicts:  # Else a surprise may be laid on any move long before it.
+            delay = self.dynamics_places[0].stop - 1
+            axes[delay] = axes[delay]._replace(high=max(axes[delay].high / 3, step))
+        colour = [Axis("root", 1.0, -0.9, 0.9999)] * 2
+        return axes + [Axis("log", step, step / 3, 30 * longest), *colour] * self.predicts
+
+    def columns(
+        self, dynamics: np.ndarray, record: Record, index: int, times: np.ndarray, spare: int = 0
+    ) -> np.ndarray:
+        """[candidate, column, time] for the `index`-th record, and `spare` empty columns more.
+
+        At an index of -1, nothing counts that belongs to one record alone.
+        """
+        numerator, *places = self.column_places
+        plant, *own, _ = (dynamics[:, place] for place in self.dynamics_places)
+        poles, delays = self.structure.poles(plant[:, :-1]), plant[:, -1]
+        columns = np.zeros((len(dynamics), places[-1].stop + spare, len(times)))
+        columns[:, numerator] = forced(poles, delays, numerator.stop, record, times)
+        if index >= 0:
+            start = record.time[0], times, self.free[index]
+            columns[:, places[index]] = unforced(poles, delays, *start)
+        for term, place, part in zip(self.terms, places[len(self.free) :], own, strict=True):
+            columns[:, place] = term.columns(Candidates(poles, delays, part), record, index, times)
+        return columns
+
+    def weigh(self, dynamics: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """[candidate, column, time], as the errors count."""
+        if not self.predicts:
+            return series
+        poles = self.structure.poles(dynamics[:, : len(self.structure.shape_names)])
+        return whiten(series, times, poles, dynamics[:, self.dynamics_places[-1]], self.hums)
+
+
+def _places(sizes: list[int]) -> list[slice]:
+    ends = np.cumsum(sizes).tolist()
+    return [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
+
+
+def unforced(
+    poles: np.ndarray, delays: np.ndarray, start: float, times: np.ndarray, free: Start
+) -> np.ndarray:
+    """What a record may add of its own: an offset and, if it starts `free`, a transient.
+
+    The transient is that of any initial state and, for an integrator, of a bias on its input.
+    An unstable mode has none, but its predictor has one at the mirrored pole.
+    """
+    columns = [np.ones((len(poles), 1, len(times)))]
+    if free:
+        poles, step = (
+            np.where(poles.real > 0, -poles, poles),
+            (np.array([start]), np.ones(1), times),
+        )
+        columns.append(responses(poles, np.zeros(len(poles)), poles.shape[1], *step))
+        if free == Start.ANY_PAST:
+            columns.append(responses(poles, delays, 1, *step))
+    return np.concatenate(columns, axis=1)
+
+
+def regress(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients and residuals of each candidate's last column on the others."""
+    gram = columns @ columns.transpose(0, 2, 1)
+    sizes = np.sqrt(np.einsum("kii->ki", gram))[:, :-1]
+    sizes[sizes == 0] = 1.0
+    # The small ridge lets columns coincide, as a very quick transient does with the offset.
+    scaled = gram[:, :-1, :-1] / sizes[:, :, None] / sizes[:, None] + 1e-12 * np.eye(sizes.shape[1])
+    solution = np.linalg.solve(scaled, (gram[:, -1, :-1] / sizes)[..., None])[..., 0] / sizes
+    return solution, columns[:, -1] - (solution[:, None] @ columns[:, :-1])[:, 0]
+
+
+class Projection:
+    """A regression on records. Candidates are rows of points on its `scale`."""
+
+    def __init__(self, regression: Regression, records: list[Record]) -> None:
+        self._regression, self._records = regression, records
+        self.scale = Scale(regression.axes(records))
+        self._times = [record.time[record.kept] for record in records]
+        self._means = [np.nanmean(record.output) for record in records]
+        self._targets = [r.output[r.kept] - m for r, m in zip(records, self._means, strict=True)]
+        self.rows = sum(map(len, self._times))
+        self.size = np.linalg.norm(np.concatenate(self._targets)) or 1.0
+        self._batch = max(_MOST_CELLS // (self.rows * regression.column_places[-1].stop), 1)
+
+    def residuals(self, points: np.ndarray) -> np.ndarray:
+        """A row per candidate, in units of the output's own size."""
+        dynamics, residuals = self.scale.decode(points), np.empty((len(points), self.rows))
+        for first in range(0, len(points), self._batch):
+            some = slice(first, first + self._batch)
+            residuals[some] = regress(self._columns(dynamics[some]))[1] / self.size
+        return residuals
+
+    def costs(self, points: np.ndarray) -> np.ndarray:
+        residuals = self.residuals(points)
+        return np.nan_to_num(np.einsum("ij,ij->i", residuals, residuals), nan=np.inf)
+
+    def coefficients(self, dynamics: np.ndarray) -> np.ndarray:
+        """Of one candidate's columns."""
+        solution = regress(self._columns(dynamics[None]))[0][0]
+        for place, mean in zip(self._regression.column_places[1:], self._means, strict=False):
+            solution[place.start] += mean
+        return solution
+
+    def _columns(self, dynamics: np.ndarray) -> np.ndarray:
+        parts = []
+        for index, (record, times) in enumerate(zip(self._records, self._times, strict=True)):
+            columns = self._regression.columns(dynamics, record, index, times, spare=1)
+            columns[:, -1] = self._targets[index]
+            parts.append(self._regression.weigh(dynamics, columns, times))
+        return np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
