@@ -35,7 +35,7 @@ def run(*arguments):
 def compile_and_run(folder, source, stdin="", compiler=STRICT_C):
     """The numbers that a C program prints, a row per line."""
     (folder / "main.c").write_text(source)
-    subprocess.run([*compiler, "main.c", "-o", "main"], cwd=folder, check=True)
+    subprocess.run([*compiler, "main.c", "-o", "main", "-lm"], cwd=folder, check=True)
     done = subprocess.run(
         [folder / "main"], input=stdin, text=True, capture_output=True, check=True
     )

@@ -51,7 +51,8 @@ def calls():
 def test_released_arguments_keep_their_places_and_defaults():
     now = calls()
     for name, released in json.loads((SAMPLES / "public-calls.json").read_text()).items():
-        assert set(released.split()) <= set(now[name]), name
+        optional = {each.partition("=")[0] for each in now[name]}  # It may gain a default.
+        assert set(released.split()) <= set(now[name]) | optional, name
         assert now[name][0] == released.split()[0]
 
 

@@ -34,11 +34,7 @@ def controller_system(design: Design) -> Any:
     with np.errstate(all="ignore"):
         columns = linearised(law).slopes(fixed, *signals)
     matrix, count = np.array(columns, float).T, law.states
-    kept = linked(
-        columns[:count],
-        law.outputs,
-        np.flatnonzero(matrix[law.outputs :, count:].any(axis=1)).tolist(),
-    )
+    kept = linked(columns[:count], columns[count:], law.outputs)
     a, b = np.split(matrix[law.outputs :][kept], [count], axis=1)
     c, d = np.split(matrix[: law.outputs], [count], axis=1)
     names = {"inputs": ["setpoint", "measured"], "outputs": ["output"]}

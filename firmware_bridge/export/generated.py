@@ -34,15 +34,18 @@ def generated_header(handover: Handover) -> str:
         begin = record(lambda *inputs: law.start(fixed, inputs), law.measurements, law.outputs)
         advance = record(step, law.states, law.states, law.setpoints, law.measurements)
     state, measured = _entries("state", 2 * law.states), _entries("measured", law.measurements)
-    call = "output = {}_step(&law, setpoint, measured);"
+    single = set(signals.values()) == {1}
     call = (
-        call if set(signals.values()) == {1} else "{}_update(&law, setpoints, measured, outputs);"
+        "output = {}_step(&law, setpoint, measured);"
+        if single
+        else "{}_update(&law, setpoints, measured, outputs);"
     )
     return c_source(
         packaged("export/generated.h.in"),
         handover,
         summary=c_comment(f"{law.name}: {describe(handover)}"),
         usage=call.format(handover.name),
+        single=str(int(single)),
         size=str(max(len(state), 1)),
         start=_statements(begin, [*measured, *["law->origin"] * law.outputs], "state"),
         step=_statements(

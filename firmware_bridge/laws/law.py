@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from firmware_bridge.errors import LawError
 from firmware_bridge.graph.graph import Floats, Graph, Tape, flat, graph_between
@@ -155,4 +156,6 @@ def _recorded(name: str, method: Callable[..., Any], fixed: Any, p: Any, *signal
             f"{name}.{method.__name__} answers the same values differently each time. Keep what "
             "changes in the state, not in self, and draw no random numbers."
         )
-    return graph
+    return replace(
+        graph, constants=tuple(np.clip(graph.constants, -1e308, 1e308).tolist())
+    )  # For JSON.

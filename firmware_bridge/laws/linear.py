@@ -7,16 +7,22 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
 
+from firmware_bridge.errors import LawError
 from firmware_bridge.graph.graph import Floats, flat, record
 from firmware_bridge.graph.value import apply
 from firmware_bridge.laws.law import Recording
 
 Polynomial = list[Any]
+
+MAX_ORDER = 20
+_MAX_MINORS = 2000
+_ROUNDING = 1e-13
+"""An integrator may be written as (1 − a) + a, which misses 1 by about this."""
 
 _SLOPES: dict[str, Callable[..., Any]] = {
     "add": lambda value, a, b, da, db: da + db,
@@ -60,6 +66,17 @@ class Linearised:
         self.is_exact = max(degrees) <= 1
         """Whether the law is linear within its limits."""
 
+    @functools.cached_property
+    def integrators(self) -> int:
+        """Counted with values that bear no relation to each other, at no error and a large one."""
+        fixed, counts = tuple(np.sqrt(np.linspace(0.3, 0.8, self._fixed))), []
+        for error in [0.0] if self.is_exact else [0.0, 1e3]:
+            with np.errstate(all="ignore"):
+                *by_state, _, by_reading = self.slopes(fixed, self.law.start(fixed, 0, 0), error, 0)
+                denominator = _transfer(by_state, by_reading)[1]
+            counts.append(len([*takewhile(lambda term: abs(term) < _ROUNDING, denominator)]))
+        return max(counts)
+
     def slopes(self, fixed: Floats, *signals: Any) -> list[Floats]:
         """Of the outputs and the next state: a column for each state, setpoint and measurement."""
 
@@ -75,9 +92,10 @@ class Linearised:
         state = self.law.start(fixed, level, output)
         *by_state, _, by_reading = self.slopes(fixed, state, level + error, level)
         fraction = _transfer(by_state, [-slope for slope in by_reading])
-        # An integrator that nothing feeds, as with ki = 0, would count as an unstable pole.
-        for _ in range(_integrators(fraction[1])):
-            hidden = fraction[0][0] == 0
+        for _ in range(self.integrators):
+            fraction[1][0] = apply("where", abs(fraction[1][0]) < _ROUNDING, 0.0, fraction[1][0])
+            # One that nothing feeds, as with ki = 0, would count as an unstable pole.
+            hidden = (fraction[0][0] == 0) & (fraction[1][0] == 0)
             fraction = [
                 [apply("where", hidden, b, a) for a, b in pairwise([*p, 0.0])] for p in fraction
             ]
@@ -88,35 +106,43 @@ class Linearised:
 
         It is what the integrator must add to the output that the law would reach with no error.
         """
-        numerator, denominator = (
-            self.feedback(fixed, setpoint, output, 0.0) if self.is_exact else ([0.0], [1.0])
-        )
-        if len(denominator) < 2 or _is_zero(numerator[0]):
+        if not (self.is_exact and self.integrators):
             return 0.0
+        numerator, denominator = self.feedback(fixed, setpoint, output, 0.0)
         now, *after = self._step(fixed, state, setpoint, setpoint)
         moves = [later - earlier for later, earlier in zip(after, state, strict=True)]
-        drift, lags = _transfer(self.slopes(fixed, state, setpoint, setpoint)[:-2], [0.0, *moves])
-        missing = output - now - drift[_integrators(lags)] / lags[_integrators(lags)]
+        *by_state, _, by_reading = self.slopes(fixed, state, setpoint, setpoint)
+        drift, lags = _transfer(by_state, [0.0, *moves], by_reading)
+        missing = output - now - drift[self.integrators] / lags[self.integrators]
         integrates = (denominator[0] == 0) & (numerator[0] != 0)
-        return apply("where", integrates, missing * denominator[1] / numerator[0], 0.0)
+        return apply(
+            "where", integrates, apply("divide", missing * denominator[1], numerator[0]), 0.0
+        )
 
 
 linearised = functools.cache(Linearised)
 
 
-def linked(by_state: Sequence[Floats], outputs: int, driven: list[int]) -> list[int]:
-    """The states on a way from the `driven` ones to an output."""
-    feeds = np.array([[not _is_zero(slope) for slope in column] for column in by_state], bool)
-    feeds = feeds.reshape(len(by_state), outputs + len(by_state))
-    reached, seen = np.isin(range(len(feeds)), driven), feeds[:, :outputs].any(axis=1)
+def linked(by_state: Sequence[Floats], by_input: Sequence[Any], outputs: int) -> list[int]:
+    """The states on a way from an input to an output."""
+    acts = np.array(
+        [[not _is_zero(slope) for slope in column] for column in (*by_state, *by_input)]
+    )
+    feeds, reached = acts[: len(by_state)], acts[len(by_state) :, outputs:].any(axis=0)
+    seen = feeds[:, :outputs].any(axis=1)
     for _ in feeds:
         reached, seen = reached | reached @ feeds[:, outputs:], seen | feeds[:, outputs:] @ seen
     return np.flatnonzero(reached & seen).tolist()
 
 
-def _transfer(by_state: Sequence[Floats], by_input: Sequence[Any]) -> list[Polynomial]:
-    """To the one output: the determinants of [[I − A/z, −B/z], [C, D]] and of I − A/z."""
-    kept = linked(by_state, 1, [i for i, b in enumerate(by_input[1:]) if not _is_zero(b)])
+def _transfer(
+    by_state: Sequence[Floats], by_input: Sequence[Any], *others: Floats
+) -> list[Polynomial]:
+    """To the one output: the determinants of [[I − A/z, −B/z], [C, D]] and of I − A/z.
+
+    States that neither this input nor the `others` reach are left out.
+    """
+    kept = linked(by_state, [by_input, *others], outputs=1)
     columns = [*(by_state[j] for j in kept), by_input]
     rows = [
         [[float(at == j) - column[1 + i], column[1 + i]] for j, column in enumerate(columns)]
@@ -130,6 +156,11 @@ def _determinant(rows: list[list[Polynomial]]) -> Polynomial:
 
     @functools.cache
     def minor(columns: tuple[int, ...]) -> Polynomial:
+        if len(rows) > MAX_ORDER + 1 or minor.cache_info().currsize > _MAX_MINORS:
+            raise LawError(
+                f"The law's feedback has over {MAX_ORDER} states, or too many that all act on each "
+                "other. Use fewer, or arrange them as sections in series."
+            )
         total: Polynomial = [0.0] * len(columns) + [float(not columns)]
         for place, column in enumerate(columns):
             for power, factor in enumerate(rows[-len(columns)][column]):
@@ -139,10 +170,6 @@ def _determinant(rows: list[list[Polynomial]]) -> Polynomial:
         return total
 
     return minor(tuple(range(len(rows))))
-
-
-def _integrators(denominator: Polynomial) -> int:
-    return next(power for power, term in enumerate(denominator) if not _is_zero(term))
 
 
 def _is_zero(value: Any) -> bool:

@@ -148,11 +148,15 @@ def test_the_law_in_the_flls_comments_is_the_simulated_one(rules):
 
 def firmware(folder, rule_bases, pairs, start=0, compiler=STRICT_C, limits=(LOW, HIGH), h=PERIOD):
     """Each controller's outputs and faults for its own pairs. All share a program with a PID."""
-    (folder / "pid.h").write_text(c_header(Handover(Pid(1, 0, 1), (1, 0, 0, 0, 1, 1), 0, "plain", ())))
+    (folder / "pid.h").write_text(
+        c_header(Handover(Pid(1, 0, 1), (1, 0, 0, 0, 1, 1), 0, "plain", ()))
+    )
     includes, runs = ["<stdio.h>", '"c0.h"', '"pid.h"'], ""
     for number, rules in enumerate(rule_bases):
         name, notes = f"c{number}", ["*/ #error broke out /* ??/"]
-        (folder / f"{name}.h").write_text(fuzzy_header(rules, handover(rules, name, notes, h, limits)))
+        (folder / f"{name}.h").write_text(
+            fuzzy_header(rules, handover(rules, name, notes, h, limits))
+        )
         includes.append(f'"{name}.h"')
         runs += f"""
         {name}_t {name};

@@ -7,7 +7,7 @@ from typing import Any
 
 from firmware_bridge.laws.law import ControlLaw, Recording, record_law
 from plants.user_files import run_file
-from tuner.choices import CONTROLLERS, FAMILIES, LAW_FILES
+from tuner.choices import FAMILIES, LAW_FILES
 from tuner.errors import InputError, one_of
 from tuner.results.design import Design
 from tuner.structures.structure import Structure, Tuned
@@ -23,7 +23,7 @@ def structure_for(controller: Any, target: str = "native") -> Structure:
     name, law = None, controller
     if isinstance(controller, str | os.PathLike):
         if not str(controller).endswith(".py"):
-            one_of("controller", str(controller), [*CONTROLLERS, "a .py file"])
+            one_of("controller", str(controller), [*FAMILIES, *LAW_FILES, "a .py file"])
         name, law = Path(controller).name, _law_in(Path(LAW_FILES.get(str(controller), controller)))
     if isinstance(law, type) and issubclass(law, ControlLaw):
         law = law()

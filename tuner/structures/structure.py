@@ -4,7 +4,6 @@ This class serves any law as it stands. The PID and fuzzy control override what 
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -59,25 +58,18 @@ class Structure:
                 "--fixed-point, tune with --controller pid."
             )
 
-    @cached_property
+    @property
     def is_linear(self) -> bool:
         """Whether it answers signals of every size alike, within its limits."""
         return linearised(self.law.recording).is_exact
 
-    def integrates(self, law: ControlLaw) -> bool:
-        """Tried with values that bear no relation to each other, at a small and a large error."""
-        each = zip(law.parameters, np.sqrt(np.linspace(0.3, 0.8, len(law.names))), strict=True)
-        values = [x if p.scaled else p.low + x * (p.high - p.low) for p, x in each]  # type: ignore[operator]
-        with np.errstate(all="ignore"):
-            found = [
-                linearised(law.recording).feedback((law.settings, values), 0, 0, e)
-                for e in (0, 1e3)
-            ]
-        return any(top[0] != 0 and abs(bottom[0]) < 1e-13 for top, bottom in found)
+    @property
+    def integrates(self) -> bool:
+        return linearised(self.law.recording).integrators > 0
 
     def problem(self, spec: Spec) -> Problem:
         law = self.law.at(spec.period, *check_limits(spec.requirements.limits))
-        return Problem(spec, law, self.integrates(law))
+        return Problem(spec, law, self.integrates)
 
     def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
         """The fields in which a design holds these values."""

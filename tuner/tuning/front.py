@@ -86,13 +86,13 @@ def _tuned(
         found = solve(task._replace(spec=task.spec.requiring(**asked)))
     except (InfeasibleError, InputError):  # The second: too slow ever to settle.
         return
-    integrates, ratios = task.structure.problem(task.spec).integrates, []
+    ratios = []
     for goal in {design.requirements.goal} & {"load", "setpoint"} or ("load", "setpoint"):
         own, usual = (getattr(each.metrics, f"{goal}_iae") for each in (found, design))
         if not (own and usual):
             return
         # An error that lasts must count for as long as the design's does.
-        lasting = getattr(found.metrics, f"{goal}_steady_error") * (not integrates)
+        lasting = getattr(found.metrics, f"{goal}_steady_error") * (not task.structure.integrates)
         ratios.append((own + lasting * (design.search.horizon - found.search.horizon)) / usual)
     yield FrontPoint(
         ms_limit=limit,

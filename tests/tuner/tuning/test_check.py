@@ -54,13 +54,13 @@ def test_gains_are_judged_even_where_none_can_be_tuned():
     found = tuner.check("exp(-0.3*s)/(s-1)", kp=2, ki=0.1)
     assert found.tuned is None
     assert found.metrics.ms > 2
-    assert "--ms" in found.warnings[-1]
+    assert "ms=2.05" in found.warnings[-1]
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"kp": 0}, "--kp is 0"),
+        ({"kp": 0}, "^kp is 0"),
         ({"kp": 1, "ki": -1}, "one sign"),
         ({"kp": -1, "target": "wpilib"}, "0 or more"),
         ({"kp": 1, "kd": 1, "tf": 1, "target": "simplefoc"}, "native"),

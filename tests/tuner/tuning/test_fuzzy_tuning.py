@@ -66,7 +66,11 @@ def test_equivalent_gains_give_the_first_harmonic_of_the_laws_own_output():
     law = law.at(PERIOD)
     (row,) = space.gains(np.random.default_rng(1).uniform(-0.7, 0.7, (1, len(space.start))))
     row[0], rows, amplitude = 0.0, 400, 2.0
-    turn, state, outputs = np.exp(2j * np.pi * np.arange(2 * rows) / rows), law.start(row, 0.0, 0.0), []
+    turn, state, outputs = (
+        np.exp(2j * np.pi * np.arange(2 * rows) / rows),
+        law.start(row, 0.0, 0.0),
+        [],
+    )
     for error in amplitude * turn.imag:
         output, state = law.step(row, state, 0.0, -error)
         outputs.append(output)
@@ -130,7 +134,9 @@ def test_the_sets_cover_the_error_that_a_load_makes():
 
 
 def test_a_stress_run_that_fails_is_a_warning_and_no_claim():
-    design = tuner.tune("exp(-0.2*s)/(s-1)", period=0.02, limits=(-5, 5), ms=6, controller="fuzzy")
+    design = tuner.tune(
+        "exp(-0.2*s)/(s-1)", period=0.02, limits=(-5, 5), step=2.5, ms=6, controller="fuzzy"
+    )
     assert design.metrics.gain_margin < 1.4
     assert "1.4 times the plant's gain" in " ".join(design.warnings)
     assert "1.4 times the plant's gain" not in " ".join(design.notes)

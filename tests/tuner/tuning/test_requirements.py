@@ -161,7 +161,7 @@ def test_a_list_of_plants_is_tuned_for_the_worst():
         ({"parameters": {"rate_limt": 1}}, "Use rate_limit"),
         ({"parameters": {"rate_limit": 0}}, "positive size"),
         ({"parameters": {"backlash": (2, 1)}}, "low first"),
-        ({"plant": "K/(s+1)"}, "--set K"),
+        ({"plant": "K/(s+1)"}, "parameters={'K': VALUE}"),
         ({"plant": "K/(s+1)", "parameters": {"K": (-1, 2)}}, "opposite way"),
         ({"plant": "a*b*c*d*e*f/(s+1)", "parameters": dict.fromkeys("abcdef", (1, 2))}, "33"),
         ({"plant": "tank"}, "one of heater"),
@@ -180,11 +180,39 @@ def test_a_list_of_plants_is_tuned_for_the_worst():
         ({"profile": {"time": [1, 0], "setpoint": [0, 1]}}, "must rise"),
         ({"profile": {"time": [0, 1e9], "setpoint": [0, 1]}}, "periods"),
         ({"profile": {"time": [0, 9], "setpoint": [0, 1], "loads": [0, 1]}}, "loads"),
-        ({"pareto": True, "max_overshoot": 5}, "--pareto"),
-        ({"sets": 7}, "--controller fuzzy"),
+        ({"sets": 7}, "controller='fuzzy'"),
         ({"controller": "fuzzy", "target": "wpilib"}, "no fuzzy rules"),
     ],
 )
 def test_bad_input_names_its_cause(options, words):
     with pytest.raises(ValueError, match=words):
         tune(**options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_requirement_that_does_not_bind_moves_no_gain(seed):
+    rng = np.random.default_rng(seed)
+    options = {
+        "controller": ("pid", "pi")[seed // 3],
+        "goal": ("balanced", "load", "setpoint")[seed % 3],
+        "period": float(rng.choice([0.05, 0.1])),
+        "limits": (-5, 5),
+        "seed": seed,
+    }
+    free = tuner.tune(PLANT, **options)
+    m, (near, far) = free.metrics, 1 + 10 ** rng.uniform([-3, -1], [-1, 1])
+    for slack in (near, far):
+        overshoot = max(m.overshoot_percent, m.small_step_overshoot_percent)
+        limits = {
+            "max_overshoot": slack * overshoot,
+            "max_settling_time": slack * m.settling_time,
+            "max_noise_gain": slack * m.noise_gain,
+            "min_gain_margin": 1 + (m.gain_margin - 1) / slack,
+            "min_phase_margin": m.phase_margin / slack,
+            "noise": 1 / (slack * m.noise_gain),
+        }
+        for asked in (
+            [{name: limit} for name, limit in limits.items()] if slack == near else [limits]
+        ):
+            gains = tuner.tune(PLANT, **options, **asked).controller.gains
+            assert gains == pytest.approx(free.controller.gains, rel=0.005), asked

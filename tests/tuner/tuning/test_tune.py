@@ -144,7 +144,7 @@ def test_noise_limits_the_gains():
 
 @pytest.mark.parametrize(("controller", "least"), [("pid", 1.55), ("pi", 2.03)])
 def test_an_unreachable_ms_names_one_that_works(controller, least):
-    with pytest.raises(tuner.InfeasibleError, match="--ms") as failure:
+    with pytest.raises(tuner.InfeasibleError, match="with ms=") as failure:
         tuner.tune("exp(-0.3*s)/(s-1)", controller=controller)
     assert failure.value.ms == pytest.approx(least, rel=0.05)
     design = tuner.tune("exp(-0.3*s)/(s-1)", controller=controller, ms=failure.value.ms)
@@ -154,7 +154,7 @@ def test_an_unreachable_ms_names_one_that_works(controller, least):
 
 
 def test_a_loop_that_cannot_be_stable_says_so():
-    with pytest.raises(tuner.InfeasibleError, match=r"Stability fails.*--controller pid"):
+    with pytest.raises(tuner.InfeasibleError, match=r"Stability fails.*controller='pid'"):
         tuner.tune("1/s^2", controller="pi")
 
 
@@ -189,5 +189,7 @@ def test_the_heater_design_is_robust_on_both_reference_fits(goal):
 
 
 def test_a_setpoint_response_that_cannot_come_to_rest_is_a_failure():
-    with pytest.raises(tuner.InfeasibleError, match="smaller --step"):
-        tuner.tune("exp(-0.3*s)/(s-1)", controller="pd", ms=1.58, limits=(0, 100), goal="setpoint")
+    with pytest.raises(tuner.InfeasibleError, match="smaller step"):
+        tuner.tune(
+            "exp(-0.3*s)/(s-1)", controller="pd", ms=1.58, limits=(0, 100), goal="setpoint", step=25
+        )

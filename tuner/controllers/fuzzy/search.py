@@ -82,7 +82,13 @@ class _Search:
             p.output for p in (spec.nominal_points if shape.schedule else [spec.nominal])
         )
         self._law = fuzzy_law(
-            spec.period, problem.law.low, problem.law.high, shape.terms, shape.inference, levels, shape.sets
+            spec.period,
+            problem.law.low,
+            problem.law.high,
+            shape.terms,
+            shape.inference,
+            levels,
+            shape.sets,
         )
         self.shapes = Shapes(self._law, shape.terms, pid, assessor.ranges)
         self._small_steps = (

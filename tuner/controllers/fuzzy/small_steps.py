@@ -27,9 +27,9 @@ class SmallSteps:
             spec.requiring(noise=None).requirements, spec.period
         )  # Noise would drown them.
         steps = [maker.step(p, share * asked.step) for p in spec.nominal_points for share in SHARES]
-        problem = replace(
-            problem.on(timed(problem, steps, pid, problem.horizon)), weights={"setpoint": 1}
-        )
+        # Rules may creep past the setpoint long after the PID has settled.
+        steps = [s._replace(steps=2 * s.steps) for s in timed(problem, steps, pid, problem.horizon)]
+        problem = replace(problem.on(steps), weights={"setpoint": 1.0})
         self._usual = {name: float(row[0]) for name, row in problem.simulate(pid[None])[1].items()}
         eased = {
             limit.requirement: max(bound, self._usual[limit.figure])

@@ -7,7 +7,6 @@ import numpy as np
 
 from firmware_bridge import targets
 from firmware_bridge.export.target import Handover
-from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains
 from tuner.analysis.edits import about_edits
 from tuner.analysis.problem import Problem
@@ -33,7 +32,8 @@ class PidStructure(Structure):
         if target != "native" and fixed_point:
             raise InputError(f"--fixed-point is for the native PID. Leave out --target {target}.")
 
-    def integrates(self, law: ControlLaw) -> bool:
+    @property
+    def integrates(self) -> bool:
         return "i" in self.terms
 
     def stored(self, values: Any, period: float) -> dict[str, Any]:
