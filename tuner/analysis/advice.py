@@ -21,7 +21,8 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
         yield warning(
             "no-dead-time",
             "The model has no dead time, so only the period and its own lags bound the gains. "
-            "A real loop has more lag than that: add what you know of it, or use a longer --period.",
+            "A real loop has more lag than that: add what you know of it, or use a longer "
+            "--period.",
         )
     if spec.model:
         yield from _about_the_log(spec, spec.model)
@@ -37,7 +38,8 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
             yield warning(
                 "large-step",
                 f"After a setpoint step of {scenario.size:.3g}, larger than those tuned for, the "
-                "loop never comes to rest. Ramp large changes of setpoint, or tune with that --step.",
+                "loop never comes to rest. Ramp large changes of setpoint, or tune with that "
+                "--step.",
                 step=scenario.size,
             )
             break
@@ -109,7 +111,8 @@ def _about_the_log(spec: Spec, model: Model) -> Iterator[Notice]:
         yield warning(
             "log-beyond-limits",
             f"The logged input runs from {least:g} to {most:g}, outside --limits {limits[0]:g} "
-            f"{limits[1]:g}. The gains are in the log's units: check that your output uses the same.",
+            f"{limits[1]:g}. The gains are in the log's units: check that your output uses the "
+            "same.",
         )
     if spec.period < model.period / 2 and model.delay < model.period:
         yield warning(

@@ -116,8 +116,8 @@ class Planner:
         late = self._predicted(candidate, plan, operating)[-plan.load_rows // 5 :]
         if not np.ptp(late) < 0.2 * abs(plan.step):
             raise RigError(
-                f"These {candidate.noun} do not come to rest on the design's own model, at this period "
-                "and within these limits. Tune them again."
+                f"These {candidate.noun} do not come to rest on the design's own model, at this "
+                "period and within these limits. Tune them again."
             )
 
     def tail_cost(self, candidate: Candidate, plan: Plan, operating: float) -> Score:

@@ -12,7 +12,7 @@ from tuner.results.requirements import Requirements
 
 
 class Check(Struct, Generic[Held], frozen=True, kw_only=True):
-    """What `tuner.check` returns. `own_gains` and `tuned_gains` are a PID's, in the firmware's own units.
+    """What `tuner.check` returns. `own_gains` and `tuned_gains` are in the firmware's own units.
 
     `metrics` is None for an unstable loop, and `tuned` where no gains meet the requirements.
     `design` is the one that was judged, if gains were not.

@@ -58,7 +58,7 @@ def operating_points(
 
 
 def _levels_between(row: list[OperatingPoint]) -> list[float]:
-    """Halfway between one plant's points, and wherever its gain is higher or lower than at those."""
+    """Halfway between one plant's points, and wherever its gain is beyond that at those."""
     plant, known = row[0].dynamics, [point.output for point in row]
     if len(row) == 1 or not isinstance(plant, NonlinearDynamics):
         return []

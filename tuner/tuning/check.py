@@ -45,7 +45,7 @@ def check(
     progress: Progress | None = None,
     **options: Any,
 ) -> Check:
-    """Judge gains in the `target` firmware's own units, or any `design`, beside the best of their kind.
+    """Judge gains in the `target` firmware's units, or a `design`, beside the best of their kind.
 
     `tf` and `b` belong to the native PID. `plant` and the `options` are those of `tune`. A design
     brings its own period, limits and target.

@@ -25,7 +25,7 @@ STARTS = 3
 WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
 EVALUATIONS_PER_PARAMETER = 600
 ROUGH, CLOSE = Stall(80, 3e-3), Stall(240, 2e-5)
-"""When a round has stalled, for each parameter: one that looks widely, and one that looks finely."""
+"""When a round has stalled, for each parameter: one that looks widely, and one finely."""
 MAX_ROUNDS = 12
 _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": LANES}}
 

@@ -98,8 +98,8 @@ class Assessor:
             yield warning(
                 "keep-pid",
                 f"Keep the {fuzzy.rules.kind.upper()}: on steps and loads that the search did not "
-                f"see, these rules cost {fuzzy.unseen_share:.0%} of what it does, and it is simpler "
-                f"and better understood. Tune with --controller {fuzzy.rules.kind}.",
+                f"see, these rules cost {fuzzy.unseen_share:.0%} of what it does, and it is "
+                f"simpler and better understood. Tune with --controller {fuzzy.rules.kind}.",
             )
         if failed := [change for change, rested in rests.items() if not rested]:
             yield warning(
@@ -113,8 +113,9 @@ class Assessor:
         ):
             yield warning(
                 "rules-level-off",
-                f"The rules' outputs stay level beyond an error of {self.ranges.error:.3g}, and this "
-                "plant does not come to rest by itself: a larger step may run away. Give --limits.",
+                f"The rules' outputs stay level beyond an error of {self.ranges.error:.3g}, and "
+                "this plant does not come to rest by itself: a larger step may run away. Give "
+                "--limits.",
             )
 
     def _checks(self, rests: dict[str, bool]) -> Iterator[Notice]:

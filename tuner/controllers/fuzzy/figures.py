@@ -34,7 +34,7 @@ class Table(NamedTuple):
 
 
 def about_fuzzy(design: Design) -> dict[str, Any]:
-    """The variables of fuzzy.html and design.html. Of a schedule's levels, the middle one is drawn."""
+    """The variables of fuzzy.html and design.html. A schedule is drawn at its middle level."""
     assert design.fuzzy
     rules, equivalents = design.fuzzy.rules, design.fuzzy.equivalents
     level = rules.levels[len(rules.levels) // 2]

@@ -47,8 +47,8 @@ class FuzzyStructure(PidStructure):
     def check_target(self, target: str, fixed_point: bool = False) -> None:
         if target != "native" or fixed_point:
             raise InputError(
-                f"{'Fixed point' if fixed_point else target} runs no fuzzy rules. For a --target or "
-                f"--fixed-point, tune with --controller {self.terms}."
+                f"{'Fixed point' if fixed_point else target} runs no fuzzy rules. For a --target "
+                f"or --fixed-point, tune with --controller {self.terms}."
             )
 
     def improved(self, design: Design, problem: Problem, task: Task) -> Design:
@@ -100,8 +100,8 @@ class FuzzyStructure(PidStructure):
         ):  # An earlier release stored none, so only harm shows an edit.
             return None
         return (
-            f"Its rules' equivalent Ms is now about {ms:.2f}, {'over' if over else 'for'} a limit of "
-            f"{asked.ms:g}. Their steps and loads have not been simulated again."
+            f"Its rules' equivalent Ms is now about {ms:.2f}, {'over' if over else 'for'} a limit "
+            f"of {asked.ms:g}. Their steps and loads have not been simulated again."
         )
 
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
