@@ -2,16 +2,30 @@
 
 import atexit
 import gc
+import os
+import sys
 
 
 def run() -> None:
-    # Numba's imports make some 200,000 lasting objects. Searching those for garbage, again and
-    # again as they load and once more on the way out, would take a fifth of a short command.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    # Numba's imports make some 200,000 lasting objects. Searching those for garbage as they load,
+    # and taking them apart on the way out, would take a quarter of a short command.
+    gc.set_threshold(400_000)
+    statuses: list[object] = []
+    atexit.register(_leave, statuses)  # The first, so that it runs after every other.
     from tuner.cli import main
 
-    main(prog_name="tuner")
+    try:
+        main(prog_name="tuner")
+    except SystemExit as ending:
+        statuses.append(ending.code)
+        raise
+
+
+def _leave(statuses: list[object]) -> None:
+    if statuses and isinstance(status := statuses[0], int):
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()
+        os._exit(status)
 
 
 if __name__ == "__main__":

@@ -97,14 +97,13 @@ class Problem:
     def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
         """The least Ms limit that each candidate meets. Infinite if it is unstable or too noisy."""
         asked, own = self.spec.requirements, self.spec.own_models
-        peaks = [
-            grid.ms(found[at], asked.max_noise_gain or np.inf).max(axis=0)
-            / (1.0 if at in own else RIVAL_ALLOWANCE)
-            for at, grid in enumerate(self.grids(found) if exact else self._search_grids)
-        ]
-        return functools.reduce(np.maximum, peaks) + (not exact) * _GRID_SLACK * min(
-            asked.ms - 1, 1
-        )
+        peaks: list[np.ndarray] = []
+        for at, grid in enumerate(self.grids(found) if exact else self._search_grids):
+            by_probe = grid.ms(found[at], asked.max_noise_gain or np.inf)
+            peak = by_probe[0] if len(by_probe) == 1 else by_probe.max(axis=0)
+            peaks.append(peak if at in own else peak / RIVAL_ALLOWANCE)
+        slack = 0.0 if exact else _GRID_SLACK * min(asked.ms - 1, 1)
+        return functools.reduce(np.maximum, peaks) + slack
 
     def confirm_ms(self, values: np.ndarray) -> bool:
         """On the fine grid. If the coarse one has missed a peak, the search uses the fine one."""

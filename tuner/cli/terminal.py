@@ -3,8 +3,9 @@
 import shutil
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,31 +45,35 @@ def plain_errors() -> Iterator[None]:
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """It shows on a terminal only, and only once the work has taken a moment."""
     from numba.core import event
-    from tqdm import tqdm
 
-    context = click.get_current_context()
-    layout = "{desc:<12} {percentage:3.0f}% {bar} {remaining} left"
-    with tqdm(total=1, bar_format=layout, delay=0.5, leave=False, disable=None, miniters=0) as bar:
+    told, due, bar = click.get_current_context().meta, time.monotonic() + 0.5, None
 
-        class FirstCompile(event.Listener):
-            def on_start(self, _: object) -> None:
-                if not (told := context.meta).get("compiling"):
-                    told["compiling"] = True
-                    bar.write(
-                        "Compiling the simulation, which takes some seconds.", file=sys.stderr
-                    )
+    class FirstCompile(event.Listener):
+        def on_start(self, _: object) -> None:
+            if not told.get("compiling"):
+                told["compiling"] = True
+                text = "Compiling the simulation, which takes some seconds."
+                (print if bar is None else bar.write)(text, file=sys.stderr)
 
-            def on_end(self, _: object) -> None:
-                pass
+        def on_end(self, _: object) -> None:
+            pass
 
-        def advance(stage: str, share: float) -> None:
-            if not bar.disable and stage != bar.desc:
+    def advance(stage: str, share: float) -> None:
+        nonlocal bar
+        if bar is None and time.monotonic() > due:
+            from tqdm import tqdm
+
+            layout = "{desc:<12} {percentage:3.0f}% {bar} {remaining} left"
+            looks = {"bar_format": layout, "leave": False, "disable": None, "miniters": 0}
+            bar = stack.enter_context(tqdm(desc=stage, total=1, initial=share, **looks))
+        if bar is not None and not bar.disable:
+            if stage != bar.desc:
                 bar.set_description_str(stage, refresh=False)
                 bar.reset()
             bar.update(share - bar.n)
 
-        with event.install_listener("numba:compile", FirstCompile()):
-            yield advance
+    with ExitStack() as stack, event.install_listener("numba:compile", FirstCompile()):
+        yield advance
 
 
 def remark(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:

@@ -37,7 +37,6 @@ def tune(
     sources: tuple[Path, ...], scheduler: str | None, out: Path | None, as_json: bool, **flags: Any
 ) -> None:
     """Tune a controller for a log, a model, a project or a --plant, and export it."""
-    from tuner.files import render_files, write_files
     from tuner.search.cluster import cluster
 
     if scheduler is not None and not flags["pareto"]:
@@ -49,6 +48,10 @@ def tune(
     except InfeasibleError:
         terminal.remark(warnings=model.warnings if model else ())
         raise
-    written = write_files(out, render_files(model, design, name), inputs) if out else []
+    written = []
+    if out:
+        from tuner.files import render_files, write_files
+
+        written = write_files(out, render_files(model, design, name), inputs)
     terminal.show(model, design, as_json)
     terminal.say_written(written, as_json)

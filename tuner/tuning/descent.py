@@ -122,8 +122,9 @@ class Descent:
 
 def completed(rows: np.ndarray, centre: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Whole points, from rows of their `free` coordinates."""
-    points = np.empty((len(rows), len(centre)))
-    points[:] = centre
+    if rows.shape[1] == len(centre):
+        return rows
+    points = centre[None].repeat(len(rows), 0)
     points[:, free] = rows
     return points
 

@@ -27,10 +27,10 @@ def within_limit(
 ) -> np.ndarray:
     """`costs` for the candidates that meet Ms and noise gain. The others are not simulated."""
     needed = problem.needed_ms(found := problem.feedback(values))
-    passing = needed <= problem.spec.requirements.ms
+    (passing,) = (needed <= problem.spec.requirements.ms).nonzero()
     needed *= FAILS
-    if len(chosen := values[passing]):
-        needed[passing] = costs(chosen, [rows[:, passing] for rows in found])
+    if len(passing):
+        needed[passing] = costs(values.take(passing, 0), [rows.take(passing, 1) for rows in found])
     return needed
 
 
@@ -103,10 +103,10 @@ class Objective:
             return self._estimate(values, found)
         # In a balanced cost, the setpoint's part is about 1 at its very best.
         bound = weights["load"] * problem.spec.period / steady_gain(found[0][0], True)
-        bound += "setpoint" in weights
-        hopeful, costs = bound < 1.1 * self._least, HOPELESS * bound / self._least
-        if hopeful.any():
-            costs[hopeful] = problem.simulate(values[hopeful])[0]
+        bound += float("setpoint" in weights)
+        (hopeful,), costs = (bound < 1.1 * self._least).nonzero(), HOPELESS / self._least * bound
+        if len(hopeful):
+            costs[hopeful] = problem.simulate(values.take(hopeful, 0))[0]
         return costs
 
     def _estimate(self, values: np.ndarray, found: Feedback) -> np.ndarray:
