@@ -60,7 +60,8 @@ def estimate(records: list[Record], search: Search, equations: Equations, named:
     in_range = _without(logged, clipped)
     simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, bool(feedback))
 
-    valve = sticking_valve(simulated, predictors, search.seed) if feedback and not named else None
+    suspect = feedback and predictors and not named
+    valve = sticking_valve(simulated, predictors, search.seed) if suspect else None
     if valve:  # The plant is what lies behind it.
         in_range, feedback = [valve.behind(record) for record in in_range], None
         simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, False)
@@ -111,7 +112,7 @@ def _without_bad_samples(
     if not all(map(np.array_equal, bad, suspected)):
         working = _thinned(clean)
         simulated = [fit.family.polish(working, fit.values) for fit in simulated]
-    if not closed and is_white(best_of(simulated)):
+    if is_white(best_of(simulated)):  # With no load to answer, feedback biases nothing.
         return simulated, [], bad
     short = [condensed(record, PREDICTOR_ROWS) for record in clean]
     return simulated, search.by_prediction(short, simulated, closed), bad

@@ -9,7 +9,7 @@ import tuner
 from plants.linear import LinearPlant
 from plants.logs.read import Reading, read_records
 from tuner.fitting.feedback import feedback_in
-from tuner.fitting.linear.predictor import whiten
+from tuner.fitting.linear.predictor import Beat, Whitener
 
 LAG, RUNAWAY = Plant.of(2, [30], 4), Plant.of(2, (), 2, den=(30, -1))
 GAINS = Gains(1.5, 0.03, 1.0, 0.5)
@@ -35,7 +35,8 @@ def test_the_predictor_is_python_controls_kalman_filter(pole):
     innovations = control.ss(system.A - gain @ system.C, gain, -system.C, 1)
     time = period * np.arange(rows)
     errors = np.sin(time) * time
-    ours = whiten(errors[None, None], time, np.array([[pole + 0j]]), np.array([[load_time, 0, 0]]))
+    whiten = Whitener(np.array([[pole + 0j]]), np.array([[load_time, 0, 0]]))
+    ours = whiten(errors[None, None], Beat.of(time))
     theirs = np.asarray(control.forced_response(innovations, time, errors).outputs)
     assert ours[0, 0] == pytest.approx(theirs, abs=0.01 * np.abs(theirs).max())
 

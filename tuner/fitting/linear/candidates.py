@@ -1,6 +1,6 @@
 """The search for a model: the standard structures first, then whatever the errors call for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -12,7 +12,7 @@ from plants.structures import STANDARD, UNSTABLE, Structure
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import causes
 from tuner.fitting.linear.family import LinearFamily, linear
-from tuner.fitting.linear.growth import INVERSE, is_credible, leaner, richer
+from tuner.fitting.linear.growth import INVERSE, is_credible, is_seen, leaner, richer
 from tuner.fitting.linear.hints import hints
 from tuner.fitting.linear.predictor import find_hums
 from tuner.fitting.noise import is_white
@@ -42,7 +42,7 @@ class Search:
     done: Callable[[float], object]
 
     def by_simulation(self, records: list[Record], closed: bool) -> list[Fit]:
-        """All from rest, or all in motion. Under feedback they are not worth growing."""
+        """All from rest, or all in motion. Under feedback, a pattern is for a predictor to explain."""
         at_rest = (Start.REST,) * len(records)
         in_motion = tuple(start_of(record, self.start) for record in records)
         structures, terms = self._structures([]), causes.known_terms(records)
@@ -56,7 +56,8 @@ class Search:
 
         @cache
         def grown(free: tuple[Start, ...]) -> list[Fit]:
-            return in_order(fits[free]) if closed else self._grown(in_order(fits[free]), True)
+            found = in_order(fits[free])
+            return found if closed and not is_white(best_of(found)) else self._grown(found, True)
 
         if len(fits) == 1:
             return grown(in_motion)
@@ -74,7 +75,7 @@ class Search:
         if closed and self.start != "rest":
             free = (Start.REST if r.input_before is not None else Start.ANY_PAST for r in records)
             base = replace(base, free=tuple(free))
-        short = [condensed(record, _LADDER_ROWS) for record in records]
+        short = [condensed(record, max(_LADDER_ROWS // len(records), 600)) for record in records]
         find = self._search if closed else _prompt_too
         plain = replace(base.moved(records, short), structure=STANDARD["ipdt-lag"])
         fits = [find(plain, short, [best])]
@@ -89,7 +90,7 @@ class Search:
                 near += [_delayed(near[1], near[0].plant.delay)] * closed
                 fits.append(find(replace(plain, structure=structure), short, near))
             self.done(0.5 + count / len(structures) / 2)
-        fits = self._grown(in_order(_recoloured(fits) if closed else fits), closed)
+        fits = self._grown(self._seen(_recoloured(fits) if closed else fits), closed)
         if short == records:
             return fits
         best, first = best_of(fits), leading(fits)
@@ -117,15 +118,18 @@ class Search:
                 kept = [linear(fit).structure for fit in (explained, *fits)]
                 near = {linear(fit).structure: [fit] for fit in fits}
                 family, records = linear(explained), leader.records
-                fits = in_order(
+                fits = self._seen(
                     _polished(replace(family, structure=s), records, [explained, *near.get(s, [])])
                     for s in self._structures(kept)
                 )
             elif linear(simplest(fits)).structure == linear(leader).structure or stalled:
                 break
         if linear(leader := leading(fits)).structure not in PLAIN:
-            return in_order([*fits, *leaner(leader)])
+            return self._seen([*fits, *leaner(leader)])
         return fits
+
+    def _seen(self, fits: Iterable[Fit]) -> list[Fit]:
+        return in_order(fit for fit in fits if is_seen(fit) or linear(fit).structure == self.asked)
 
     def _structures(self, more: list[Structure]) -> list[Structure]:
         return list(dict.fromkeys([*STANDARD.values(), *more, *filter(None, [self.asked])]))

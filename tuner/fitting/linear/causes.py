@@ -11,7 +11,7 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.family import best_along, linear
 from tuner.fitting.linear.hints import hints, like
 from tuner.fitting.linear.projection import regress
-from tuner.fitting.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term
+from tuner.fitting.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term, forced
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import EVIDENCE, advantage, best_of, improves, in_order, simplest
 
@@ -43,35 +43,51 @@ def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
     # A missing cause can make the wrong structure lead.
     plain = [f for f in fits if f.family.name in ("fopdt", "sopdt") and not family.predicts]
     bases = list(dict.fromkeys([*plain, leader, simplest(fits)]))
-    logged = [] if is_white(leader) else list(_with_own_lags(leader))
-    guessed = []
-    for term in _suspects(leader):
-        found = [_with_term(fit, term) for fit in bases]
-        if isinstance(term, Path | PartRow):
-            logged += found
-        else:
-            guessed += [fit for fit in found if _is_credible(fit)]
-    added = [fit for fit in logged if len(linear(fit).terms) > len(family.terms)]
-    if added and (not is_white(leader) or advantage(best_of(added), leader) > EVIDENCE / 2):
-        logged += _searched_afresh(added, seed)
-    # A cause that the log names is believed more readily than one that it does not.
-    tried = [fit for fit in logged if improves(fit, leader, 1.02 if family.predicts else 1.4)]
-    tried += [fit for fit in guessed if improves(fit, leader, 1.02 if family.predicts else 2.0)]
-    tried = [fit for fit in tried if advantage(fit, leader) > 2 * EVIDENCE]
-    return simplest(in_order(tried)) if tried else None
+    found = {term: [_with_term(fit, term) for fit in bases] for term in _suspects(leader)}
+    tried = [] if is_white(leader) else list(_with_own_lags(leader))
+    tried += [fit for each in found.values() for fit in each]
+    for kind in (Path, LoadStep) * bool(plain):
+        if terms := [term for term in found if isinstance(term, kind)]:
+            term = min(terms, key=lambda term: best_of(found[term]).error)
+            if _deserves_a_search(term, best_of(found[term]), leader, tried):
+                tried += _searched_afresh(plain, term, seed)
+    earned = [_anchored(fit) for fit in tried if _earns_its_place(fit, leader)]
+    return simplest(in_order(earned)) if earned else None
 
 
-def _searched_afresh(fits: list[Fit], seed: int) -> Iterator[Fit]:
-    """A signal that moves near a step is easily taken for part of the response to that."""
-    *old, new = linear(best := best_of(fits)).terms
-    if isinstance(new, Path) and not best.family.predicts:
-        for fit in [fit for fit in fits if linear(fit).terms[-1] == new][:2]:
-            for lags in (None, STANDARD["fopdt"])[: fit.plant.order]:
-                family = replace(linear(fit), terms=(*old, replace(new, structure=lags)))
-                start = hints(fit, family)[0]
-                if lags:
-                    start[family.dynamics_places[-2].start] = like(fit, lags)[0][0]
-                yield family.search(fit.records, "ga", seed, [start])
+def _deserves_a_search(term: Term, best: Fit, leader: Fit, tried: list[Fit]) -> bool:
+    if isinstance(term, LoadStep):
+        return not is_white(best_of(tried))
+    return not is_white(leader) or advantage(best, leader) > EVIDENCE / 2
+
+
+def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
+    """A cause that comes near a step is easily taken for part of the response to that."""
+    base, lag = linear(plain[-1]), STANDARD["fopdt"]
+    for new in [term, replace(term, structure=lag)] if isinstance(term, Path) else [term]:
+        family = replace(base, terms=(*base.terms, new))
+        starts = np.array([hint for fit in plain for hint in hints(fit, family)])
+        if new != term:
+            starts[:, family.dynamics_places[-2].start] = like(plain[0], lag)[0][0]
+        yield family.search(plain[0].records, "ga", seed, list(starts))
+
+
+def _earns_its_place(fit: Fit, leader: Fit) -> bool:
+    """A cause that the log names is believed more readily than one that it does not."""
+    terms = linear(fit).terms
+    guessed = len(terms) > len(linear(leader).terms) and isinstance(terms[-1], Drift | LoadStep)
+    by = 1.02 if fit.family.predicts else 2.0 if guessed else 1.4
+    return improves(fit, leader, by) and advantage(fit, leader) > 2 * EVIDENCE and _is_apart(fit)
+
+
+def _anchored(fit: Fit) -> Fit:
+    """Other structures must leave a load near where it was found."""
+    *parts, (term, _, own) = linear(fit).parts(fit.values)
+    if not isinstance(term, LoadStep):
+        return fit
+    reach = fit.records[term.record].duration / 15
+    near = replace(term, start=max(own[0] - reach, term.start), end=min(own[0] + reach, term.end))
+    return replace(fit, family=replace(linear(fit), terms=(*(part[0] for part in parts), near)))
 
 
 def _suspects(fit: Fit) -> Iterator[Term]:
@@ -79,7 +95,7 @@ def _suspects(fit: Fit) -> Iterator[Term]:
     terms, records = linear(fit).terms, fit.records
     taken = {term.signal for term in terms if isinstance(term, Path)}
     for index in set(range(len(records[0].others))) - taken:
-        if all(not _follows(record, index) for record in records):
+        if all(not _follows(record, index, fit.family.predicts) for record in records):
             yield Path(index)
     if is_white(fit):
         return
@@ -93,14 +109,23 @@ def _suspects(fit: Fit) -> Iterator[Term]:
         yield LoadStep(worst, *records[worst].time[[0, -1]].tolist())
 
 
-def _follows(record: Record, index: int) -> bool:
-    """Whether a signal is the plant's doing, as a motor's current is, and so no cause."""
+def _follows(record: Record, index: int, predicts: bool) -> bool:
+    """Whether a signal may be the plant's doing, as a motor's current is, and so no cause.
+
+    Any such signal helps to predict the output, so a predictor believes only a switch.
+    """
     values = record.others[index].values[record.kept]
     if np.mean(np.diff(values) != 0) < 0.02:
         return not np.ptp(values)
+    if predicts:
+        return True
     drive, output = record.input[record.kept], record.output[record.kept]
+    lags = np.geomspace(2 * record.step, record.duration / 3, 6)
+    lagged = forced(
+        -1 / lags[:, None] + 0j, np.zeros(len(lags)), 1, record, record.time[record.kept]
+    )
     known = [np.ones(len(values)), drive, output, np.gradient(output), np.cumsum(output)]
-    return bool(regress(np.array([[*known, values]]))[1].std() < 0.4 * values.std())
+    return bool(regress(np.array([[*known, *lagged[:, 0], values]]))[1].std() < 0.4 * values.std())
 
 
 def _with_term(fit: Fit, term: Term) -> Fit:
@@ -111,11 +136,6 @@ def _with_term(fit: Fit, term: Term) -> Fit:
         axis = family.dynamics_places[-2].start
         found = best_along(rough, rough.scale.encode(starts[0]), axis)
         starts = [rough.scale.decode(found)]
-    if isinstance(term, LoadStep):  # Other structures must leave it near where it was found.
-        time, reach = starts[0][axis], fit.records[term.record].duration / 15
-        term = replace(term, start=max(time - reach, term.start), end=min(time + reach, term.end))
-        family = replace(family, terms=(*linear(fit).terms, term))
-        rough = family.rough(fit.records)
     return family.polished(fit.records, [family.roughly(rough, starts)])
 
 
@@ -146,7 +166,7 @@ def is_preferred(explained: Fit, rival: Fit) -> bool:
     return not improves(rival, explained, 1.2)
 
 
-def _is_credible(fit: Fit) -> bool:
+def _is_apart(fit: Fit) -> bool:
     """A load that comes with a step of the input would only stand in for part of its response."""
     reach = fit.plant.delay + 5 * fit.step
     for term, _, own in linear(fit).parts(fit.values):

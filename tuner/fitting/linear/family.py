@@ -11,7 +11,7 @@ from plants.logs.shorter import condensed, thinned
 from tuner.errors import InputError
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.predictor import NOISE_NAMES
+from tuner.fitting.linear.predictor import NOISE_NAMES, Beat
 from tuner.fitting.linear.projection import Projection, Regression, regress, unforced
 from tuner.fitting.linear.terms import Path, Term
 from tuner.fitting.starts import Start
@@ -66,11 +66,13 @@ class LinearFamily(Regression):
 
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         columns = self.columns(self.dynamics(values)[None], record, index, record.time)
-        return self.coefficients(values) @ columns[0]
+        return self.coefficients(values)[self.used(index)] @ columns[0]
 
     def weighted(self, values: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
-        rows = self.weigh(self.dynamics(values)[None], np.atleast_2d(series)[None], times)
-        return rows.reshape(series.shape)
+        if not self.predicts:
+            return series
+        whiten = self.whitener(self.dynamics(values)[None])
+        return whiten(np.atleast_2d(series)[None], Beat.of(times)).reshape(series.shape)
 
     def search(
         self, records: list[Record], method: str, seed: int, hints: Sequence[np.ndarray] = ()
@@ -104,7 +106,8 @@ class LinearFamily(Regression):
         distinct = [
             s for i, s in enumerate(points) if all(np.abs(s - t).max() > 0.2 for t in points[:i])
         ]
-        return rough.scale.decode(min((_descend(rough, s, 20) for s in distinct), key=_cost)[1])
+        promising = sorted((_descend(rough, start, 5) for start in distinct), key=_cost)[:3]
+        return rough.scale.decode(min((_descend(rough, s, 15) for _, s in promising), key=_cost)[1])
 
     def either_side(self, dynamics: np.ndarray, records: list[Record]) -> np.ndarray:
         """The error has a kink wherever the dead time is a whole number of rows.
@@ -160,7 +163,7 @@ class LinearFamily(Regression):
         """On few rows, for a search."""
         if not self.predicts:
             return Projection(self, [thinned(record, SEARCH_ROWS) for record in records])
-        short = [condensed(record, PREDICTED_ROWS) for record in records]
+        short = [condensed(record, max(PREDICTED_ROWS // len(records), 300)) for record in records]
         return Projection(self.moved(records, short), short)
 
     def moved(self, records: list[Record], parts: list[Record]) -> "LinearFamily":

@@ -58,11 +58,20 @@ def _with_zero(fit: Fit, structure: Structure, goal: float) -> Fit:
 def is_credible(found: Fit, simpler: Fit) -> bool:
     """More freedom always mops up some of a pattern, above all by ringing slowly."""
     ringing, record, better = _rings_at(found), found.records[0], simpler.error / found.error
-    if any(ringing * record.step > 2.5):  # That fast, it only colours the noise.
+    # Ringing that is nearly as fast as the rows only colours the noise.
+    if any(ringing * record.step > 2.5) or not is_seen(found):
         return False
     if any(ringing * record.duration < 15 * 2 * np.pi) and not len(_rings_at(simpler)):
         return is_white(found) and better > 3
     return is_white(found) or found.family.predicts or better > 1.15
+
+
+def is_seen(fit: Fit) -> bool:
+    """Whether the log shows its zeros at work: neither between two rows, nor beyond its end."""
+    plant, record = fit.plant, fit.records[0]
+    followed = np.count_nonzero(np.abs(plant.poles) * record.step < 3)
+    zeros = np.abs(plant.zeros)
+    return not len(zeros) or bool(len(zeros) < followed and zeros.min() * record.duration > 1)
 
 
 def _rings_at(fit: Fit) -> np.ndarray:

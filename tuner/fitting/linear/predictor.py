@@ -27,25 +27,38 @@ class Hum(NamedTuple):
     pole: complex
 
 
-def whiten(
-    series: np.ndarray,
-    times: np.ndarray,
-    poles: np.ndarray,
-    noise: np.ndarray,
-    hums: tuple[Hum, ...] = (),
-) -> np.ndarray:
-    """`series` is [candidate, column, row]. A candidate has a row of `poles` and one of `noise`."""
-    steps = np.diff(times, prepend=times[0])
-    period = np.median(steps[steps > 0])
-    missing = (np.round(steps / period) - 1).clip(0, _LONGEST_GAP).astype(np.int64)
-    notches = np.tile(np.array(hums, complex).reshape(-1, 2).T[:, None], (len(poles), 1))
-    zeros = np.hstack([poles, np.zeros((len(poles), 1)), notches[0], notches[0].conj()])
-    observer = np.hstack([_observer_poles(poles, noise[:, :1]), notches[1], notches[1].conj()])
-    top = np.column_stack([np.exp(period * zeros), noise[:, 1]])
-    bottom = np.column_stack([np.exp(period * observer), noise[:, 2]])
-    white = np.empty(series.shape)
-    _filter(np.ascontiguousarray(series), missing, top, bottom, white)
-    return white
+class Beat(NamedTuple):
+    """The usual time between rows, and how many are missing before each."""
+
+    period: float
+    missing: np.ndarray
+
+    @classmethod
+    def of(cls, times: np.ndarray) -> "Beat":
+        steps = np.diff(times, prepend=times[0])
+        period = float(np.median(steps[steps > 0]))
+        return cls(period, (np.round(steps / period) - 1).clip(0, _LONGEST_GAP).astype(np.int64))
+
+
+class Whitener:
+    """A filter for each candidate, which has a row of `poles` and one of `noise`."""
+
+    def __init__(self, poles: np.ndarray, noise: np.ndarray, hums: tuple[Hum, ...] = ()) -> None:
+        count, order = poles.shape
+        self._roots = np.zeros((2, count, order + 1 + 2 * len(hums)), complex)
+        self._roots[0, :, :order] = poles
+        self._roots[1, :, : order + 1] = _observer_poles(poles, noise[:, :1])
+        for place, hum in enumerate(hums):
+            self._roots[:, :, order + 1 + place] = np.array(hum)[:, None]
+            self._roots[:, :, -1 - place] = np.conj(hum)[:, None]
+        self._colour = noise.T[1:, :, None]
+
+    def __call__(self, series: np.ndarray, beat: Beat) -> np.ndarray:
+        """`series` is [candidate, column, row]."""
+        top, bottom = np.concatenate([np.exp(beat.period * self._roots), self._colour], axis=2)
+        white = np.empty(series.shape)
+        _filter(np.ascontiguousarray(series), beat.missing, top, bottom, white)
+        return white
 
 
 def find_hums(errors: np.ndarray, period: float) -> tuple[Hum, ...]:

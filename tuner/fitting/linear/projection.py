@@ -13,7 +13,7 @@ from plants.logs.record import Record
 from plants.response import responses
 from plants.structures import Structure
 from tuner.fitting.linear.axes import Axis, Scale, plant_axes
-from tuner.fitting.linear.predictor import NOISE_NAMES, Hum, whiten
+from tuner.fitting.linear.predictor import NOISE_NAMES, Beat, Hum, Whitener
 from tuner.fitting.linear.terms import Candidates, Term, forced
 from tuner.fitting.starts import Start
 
@@ -57,31 +57,29 @@ class Regression:
         colour = [Axis("root", 1.0, -0.9, 0.9999)] * 2
         return axes + [Axis("log", step, step / 3, 30 * longest), *colour] * self.predicts
 
+    def used(self, index: int) -> np.ndarray:
+        """The columns in which the `index`-th record has a part. At -1, none that is its alone."""
+        numerator, *places = self.column_places
+        own, terms = places[: len(self.free)], places[len(self.free) :]
+        return np.r_[(numerator, *own[index : index + 1], *terms)]
+
     def columns(
         self, dynamics: np.ndarray, record: Record, index: int, times: np.ndarray, spare: int = 0
     ) -> np.ndarray:
-        """[candidate, column, time] for the `index`-th record, and `spare` empty columns more.
-
-        At an index of -1, nothing counts that belongs to one record alone.
-        """
-        numerator, *places = self.column_places
+        """[candidate, column, time], for the `used` columns and `spare` empty ones more."""
         plant, *own, _ = (dynamics[:, place] for place in self.dynamics_places)
         poles, delays = self.structure.poles(plant[:, :-1]), plant[:, -1]
-        columns = np.zeros((len(dynamics), places[-1].stop + spare, len(times)))
-        columns[:, numerator] = forced(poles, delays, numerator.stop, record, times)
+        parts = [forced(poles, delays, self.structure.zeros + 1, record, times)]
         if index >= 0:
-            start = record.time[0], times, self.free[index]
-            columns[:, places[index]] = unforced(poles, delays, *start)
-        for term, place, part in zip(self.terms, places[len(self.free) :], own, strict=True):
-            columns[:, place] = term.columns(Candidates(poles, delays, part), record, index, times)
-        return columns
+            parts.append(unforced(poles, delays, record.time[0], times, self.free[index]))
+        for term, part in zip(self.terms, own, strict=True):
+            found = term.columns(Candidates(poles, delays, part), record, index, times)
+            parts.append(np.broadcast_to(found, (len(poles), term.width, len(times))))
+        return np.concatenate([*parts, np.empty((len(poles), spare, len(times)))], axis=1)
 
-    def weigh(self, dynamics: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """[candidate, column, time], as the errors count."""
-        if not self.predicts:
-            return series
+    def whitener(self, dynamics: np.ndarray) -> Whitener:
         poles = self.structure.poles(dynamics[:, : len(self.structure.shape_names)])
-        return whiten(series, times, poles, dynamics[:, self.dynamics_places[-1]], self.hums)
+        return Whitener(poles, dynamics[:, self.dynamics_places[-1]], self.hums)
 
 
 def _places(sizes: list[int]) -> list[slice]:
@@ -111,13 +109,20 @@ def unforced(
 
 def regress(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients and residuals of each candidate's last column on the others."""
-    gram = columns @ columns.transpose(0, 2, 1)
+    solution = _solve(columns @ columns.transpose(0, 2, 1))
+    return solution, _left_over(columns, solution)
+
+
+def _solve(gram: np.ndarray) -> np.ndarray:
     sizes = np.sqrt(np.einsum("kii->ki", gram))[:, :-1]
     sizes[sizes == 0] = 1.0
     # The small ridge lets columns coincide, as a very quick transient does with the offset.
     scaled = gram[:, :-1, :-1] / sizes[:, :, None] / sizes[:, None] + 1e-12 * np.eye(sizes.shape[1])
-    solution = np.linalg.solve(scaled, (gram[:, -1, :-1] / sizes)[..., None])[..., 0] / sizes
-    return solution, columns[:, -1] - (solution[:, None] @ columns[:, :-1])[:, 0]
+    return np.linalg.solve(scaled, (gram[:, -1, :-1] / sizes)[..., None])[..., 0] / sizes
+
+
+def _left_over(columns: np.ndarray, solution: np.ndarray) -> np.ndarray:
+    return columns[:, -1] - (solution[:, None] @ columns[:, :-1])[:, 0]
 
 
 class Projection:
@@ -131,14 +136,16 @@ class Projection:
         self._targets = [r.output[r.kept] - m for r, m in zip(records, self._means, strict=True)]
         self.rows = sum(map(len, self._times))
         self.size = np.linalg.norm(np.concatenate(self._targets)) or 1.0
-        self._batch = max(_MOST_CELLS // (self.rows * regression.column_places[-1].stop), 1)
+        self._beats = [Beat.of(times) for times in self._times if regression.predicts]
+        self._used = [np.append(regression.used(index), -1) for index in range(len(records))]
+        self._batch = max(_MOST_CELLS // (self.rows * len(self._used[0])), 1)
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         """A row per candidate, in units of the output's own size."""
         dynamics, residuals = self.scale.decode(points), np.empty((len(points), self.rows))
         for first in range(0, len(points), self._batch):
             some = slice(first, first + self._batch)
-            residuals[some] = regress(self._columns(dynamics[some]))[1] / self.size
+            residuals[some] = self._regress(dynamics[some])[1] / self.size
         return residuals
 
     def costs(self, points: np.ndarray) -> np.ndarray:
@@ -147,15 +154,26 @@ class Projection:
 
     def coefficients(self, dynamics: np.ndarray) -> np.ndarray:
         """Of one candidate's columns."""
-        solution = regress(self._columns(dynamics[None]))[0][0]
+        solution = self._regress(dynamics[None])[0][0]
         for place, mean in zip(self._regression.column_places[1:], self._means, strict=False):
             solution[place.start] += mean
         return solution
 
-    def _columns(self, dynamics: np.ndarray) -> np.ndarray:
-        parts = []
+    def _regress(self, dynamics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Record by record, since most columns belong to just one."""
+        regression, parts = self._regression, []
+        whiten = regression.whitener(dynamics) if regression.predicts else None
         for index, (record, times) in enumerate(zip(self._records, self._times, strict=True)):
-            columns = self._regression.columns(dynamics, record, index, times, spare=1)
+            columns = regression.columns(dynamics, record, index, times, spare=1)
             columns[:, -1] = self._targets[index]
-            parts.append(self._regression.weigh(dynamics, columns, times))
-        return np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
+            parts.append(whiten(columns, self._beats[index]) if whiten else columns)
+        if len(parts) == 1:
+            return regress(parts[0])
+        size, pairs = regression.column_places[-1].stop + 1, [*zip(parts, self._used, strict=True)]
+        gram = np.zeros((len(dynamics), size, size))
+        for columns, used in pairs:
+            gram[:, used[:, None], used] += columns @ columns.transpose(0, 2, 1)
+        solution = _solve(gram)
+        return solution, np.hstack(
+            [_left_over(part, solution[:, used[:-1]]) for part, used in pairs]
+        )

@@ -12,7 +12,6 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.family import LinearFamily
 from tuner.fitting.linear.hints import hints
 from tuner.fitting.linear.projection import regress
-from tuner.fitting.noise import is_white
 from tuner.fitting.selection import EVIDENCE, advantage, best_of, leading
 from tuner.fitting.starts import Start
 
@@ -45,7 +44,7 @@ def sticking_valve(simulated: list[Fit], predictors: list[Fit], seed: int) -> Va
     """One that clearly improves a simulation, and prediction too, which no load could."""
     plain, predictor = best_of(simulated), best_of(predictors)
     record, *more = predictor.records
-    if more or len(record.time) > _MOST_ROWS or is_white(plain) or predictor.plant.growth:
+    if more or len(record.time) > _MOST_ROWS or predictor.plant.growth:
         return None
     guess = hints(leading(predictors), _BEHIND)[0]
     span, found = np.ptp(record.input), []

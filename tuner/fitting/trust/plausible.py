@@ -101,7 +101,9 @@ def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
                 shares = step[scaled] / np.where(fit.values[scaled], fit.values[scaled], np.inf)
                 values[scaled] = fit.values[scaled] * np.exp(shares.clip(-3, 3))
                 edge = fit.family.settled(fit, np.clip(values, low, high))
-                if edge.error <= allowed:
+                # A plant can do anything between the rows, and still fit them.
+                moved = abs(deviation(edge.plant, fit.plant, np.array([frequency]))[0])
+                if edge.error <= allowed and moved < 3 * abs(slopes @ step):
                     yield f"{_name(fit)}, {way} at {frequency / 2 / np.pi:.2g} Hz", edge
                     break
                 step /= 1.6
