@@ -51,7 +51,7 @@ def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
             term = min(terms, key=lambda term: best_of(found[term]).error)
             if _deserves_a_search(term, best_of(found[term]), leader, tried):
                 tried += _searched_afresh(plain, term, seed)
-    earned = [_anchored(fit) for fit in tried if _earns_its_place(fit, leader)]
+    earned = [_anchored(fit) for fit in tried if _earns_its_place(fit, leader, fits)]
     return simplest(in_order(earned)) if earned else None
 
 
@@ -72,12 +72,13 @@ def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
         yield family.search(plain[0].records, "ga", seed, list(starts))
 
 
-def _earns_its_place(fit: Fit, leader: Fit) -> bool:
+def _earns_its_place(fit: Fit, leader: Fit, fits: list[Fit]) -> bool:
     """A cause that the log names is believed more readily than one that it does not."""
     terms = linear(fit).terms
     guessed = len(terms) > len(linear(leader).terms) and isinstance(terms[-1], Drift | LoadStep)
     by = 1.02 if fit.family.predicts else 2.0 if guessed else 1.4
-    return improves(fit, leader, by) and advantage(fit, leader) > 2 * EVIDENCE and _is_apart(fit)
+    without = best_of([leader, *(f for f in fits if linear(f).structure == linear(fit).structure)])
+    return improves(fit, leader, by) and advantage(fit, without) > 2 * EVIDENCE and _is_apart(fit)
 
 
 def _anchored(fit: Fit) -> Fit:
