@@ -41,14 +41,18 @@ def _respond(
     mode = np.empty(len(times), np.complex128)
     for candidate in range(len(poles)):
         row = poles[candidate]
+        scale = 1.0 + 0j
         for i in range(len(row)):
             for j in range(i):
-                if abs(row[i] - row[j]) < _APART * abs(row[j]):
+                if row[i] == row[j] == 0:  # A second integrator leaks, too slowly to show.
+                    row[i] = -1e-6 / (times[-1] - times[0])
+                    scale /= -row[i]
+                elif abs(row[i] - row[j]) < _APART * abs(row[j]):
                     row[i] = row[j] * (1 + 2 * _APART * (i - j))
         for i in range(len(row)):
             if row[i].imag < 0:
                 continue  # Its conjugate counts twice.
-            residue = (2.0 if row[i].imag else 1.0) + 0j
+            residue = (2.0 if row[i].imag else 1.0) * scale
             for j in range(len(row)):
                 residue *= -row[j] if row[j] != 0 else 1.0 + 0j
                 if j != i:

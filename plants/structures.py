@@ -10,7 +10,7 @@ from plants.linear import LinearPlant
 
 @dataclass(frozen=True)
 class Structure:
-    """(gain + numerator_1·s + …)·exp(−delay·s) over `order` lags, and over s if `integrating`.
+    """(gain + numerator_1·s + …)·exp(−delay·s) over `order` lags, and over s `integrating` times.
 
     Lags come in pairs, τ²s² + 2ζτs + 1, and an odd one out is τs + 1. An `unstable` one is also
     over 1 − growth_time·s. A *shape* lists each lag's τ and ζ in that order, then any growth time.
@@ -19,12 +19,12 @@ class Structure:
 
     name: str
     order: int
-    integrating: bool = False
+    integrating: int = 0
     zeros: int = 0
     unstable: bool = False
 
     @classmethod
-    def of(cls, order: int, integrating: bool, zeros: int, unstable: bool) -> "Structure":
+    def of(cls, order: int, integrating: int, zeros: int, unstable: bool) -> "Structure":
         """Under its standard name, if it has one."""
         general = cls("unstable" if unstable else "tf", order, integrating, zeros, unstable)
         same = (known for known in STANDARD.values() if replace(known, name="tf") == general)
@@ -73,9 +73,9 @@ class Structure:
 STANDARD = {
     structure.name: structure
     for structure in (
-        Structure("ipdt", 0, integrating=True),
+        Structure("ipdt", 0, integrating=1),
         Structure("fopdt", 1),
-        Structure("ipdt-lag", 1, integrating=True),
+        Structure("ipdt-lag", 1, integrating=1),
         Structure("sopdt", 2),
     )
 }
@@ -83,3 +83,6 @@ STANDARD = {
 
 UNSTABLE = [Structure("unstable", order, unstable=True) for order in (0, 1)]
 """A process that runs away, and anything that falls over."""
+
+DOUBLE = [Structure("tf", order, integrating=2) for order in (0, 1)]
+"""A mass with no friction, such as a ball on a beam."""

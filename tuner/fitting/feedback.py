@@ -7,6 +7,7 @@ from scipy.linalg import lstsq, solve_banded
 
 from plants.linear import LinearPlant
 from plants.logs.record import Record
+from tuner.fitting.starts import is_switched_on
 
 _FILTER_POLES = np.array([0.0, 0.4, 0.7, 0.88, 0.96, 0.99])
 """A sum of derivatives through these filters stands for one through any."""
@@ -74,7 +75,8 @@ def feedback_in(record: Record) -> Feedback | None:
     rows = np.flatnonzero(usable)[typical]
     pairs = rows[1:][np.diff(rows) == 1]
     left, bends = (np.sum((x[pairs] - x[pairs - 1]) ** 2) for x in (missed, moves))
-    noisy = bends > len(pairs) * (1e-5 * np.ptp(drive)) ** 2
+    second = np.diff(moves)
+    noisy = bends > 0 and np.median(np.sign(second[1:] * second[:-1])[usable[2:]]) < 1
     steered = whole.setpoint is not None and np.ptp(whole.setpoint) > 0
     if not (steered or (noisy and left < (0.5 if setpoint is None else 0.8) * bends)):
         return None
@@ -83,7 +85,7 @@ def feedback_in(record: Record) -> Feedback | None:
     if setpoint is None:
         excited = np.cumsum(missed).std() > 0.05 * drive.std()
     else:
-        excited = steered or abs(error[0]) > 0.7 * np.ptp(output)
+        excited = steered or is_switched_on(record)
     exact = missed[rows].std() < 0.1 * moves[rows].std()
     held_back = ~free[len(free) // 2 :]
     return Feedback(
@@ -91,7 +93,7 @@ def feedback_in(record: Record) -> Feedback | None:
         record.step,
         record.duration,
         calm=bool(held_back.mean() < 0.05),
-        excited=bool(excited or free.mean() < 0.9),
+        excited=bool(excited or record.moves[0] == 0 or free.mean() < 0.9),
     )
 
 

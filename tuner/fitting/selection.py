@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from plants.structures import STANDARD, UNSTABLE, Structure
+from plants.structures import DOUBLE, STANDARD, UNSTABLE, Structure
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.family import linear
 from tuner.fitting.linear.projection import regress
@@ -20,7 +20,7 @@ EVIDENCE = 12.0
 _CLEARLY = {(False, True): 1.1, (False, False): 3.0, (True, True): 1.01, (True, False): 1.2}
 """How much a richer structure must win by, by whether it predicts and leaves mere noise."""
 
-PLAIN = [*STANDARD.values(), *UNSTABLE]
+PLAIN = [*STANDARD.values(), *UNSTABLE, *DOUBLE]
 _TELLING_ROWS = 300
 _TINY = 1e-200
 
@@ -64,7 +64,10 @@ def in_order(fits: Iterable[Fit]) -> list[Fit]:
     for fit in fits:
         structure = linear(fit).structure
         best[structure] = best_of([best.get(structure, fit), fit])
-    return [best[key] for key in sorted(best, key=lambda one: (len(one.names), one.unstable))]
+    return [
+        best[key]
+        for key in sorted(best, key=lambda one: (len(one.names), one.unstable, one.integrating > 1))
+    ]
 
 
 def simplest(fits: list[Fit]) -> Fit:

@@ -4,7 +4,7 @@ A start in motion has a transient of its own, which can mimic the response to a 
 leave the gain to fit the crumbs. So it needs evidence from before the input first moves.
 """
 
-from enum import IntEnum
+from enum import IntFlag
 
 import numpy as np
 import scipy.special
@@ -15,20 +15,34 @@ _QUIET_ROWS = 5
 _MANY_SWINGS = 5
 
 
-class Start(IntEnum):
-    """ANY_PAST also leaves open the input that is still on its way through the dead time."""
+class Start(IntFlag):
+    """What is left open: the input that came before the first row, the plant's state, or both."""
 
     REST = 0
-    ANY_STATE = 1
-    ANY_PAST = 2
+    ANY_INPUT = 1
+    ANY_STATE = 2
+    ANY_PAST = 3
 
 
-def start_of(record: Record, asked: str) -> Start:
+def rest_of(record: Record, closed: bool) -> Start:
+    """A loop that is switched on at the first row was at rest under some other input."""
+    return Start.ANY_INPUT if closed and is_switched_on(record) else Start.REST
+
+
+def is_switched_on(record: Record) -> bool:
+    """Whether a closed loop's log begins far from its setpoint, with the input not given."""
+    output, setpoint = record.output[record.kept], record.setpoint
+    if setpoint is None or record.input_before is not None:
+        return False
+    return bool(abs(setpoint[0] - output[0]) > 0.3 * np.ptp(output))
+
+
+def start_of(record: Record, asked: str, closed: bool) -> Start:
     """The most freedom to try, given --start."""
     if asked == "rest" or record.input_before is not None:
-        return Start.REST
+        return rest_of(record, closed)
     if asked == "auto" and not may_be_moving(record):
-        return Start.REST
+        return rest_of(record, closed)
     return Start.ANY_PAST if is_busy(record) else Start.ANY_STATE
 
 

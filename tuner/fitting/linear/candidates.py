@@ -9,22 +9,32 @@ import numpy as np
 from plants.logs.record import Record
 from plants.logs.shorter import condensed
 from plants.structures import STANDARD, UNSTABLE, Structure
+from tuner.fitting.crossover import resonances
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear import causes
 from tuner.fitting.linear.family import LinearFamily, linear
-from tuner.fitting.linear.growth import INVERSE, is_credible, is_seen, leaner, richer
+from tuner.fitting.linear.growth import (
+    INVERSE,
+    doubly_integrating,
+    is_credible,
+    is_seen,
+    leaner,
+    richer,
+)
 from tuner.fitting.linear.hints import hints
 from tuner.fitting.linear.predictor import find_hums
+from tuner.fitting.linear.resonance import resonant
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import (
     PLAIN,
     best_of,
+    improves,
     in_order,
     leading,
     simplest,
     starts_in_motion,
 )
-from tuner.fitting.starts import Start, is_busy, start_of
+from tuner.fitting.starts import Start, is_busy, rest_of, start_of
 
 _ROUNDS, _FINALISTS = 6, 3
 _LADDER_ROWS = 4000
@@ -43,8 +53,8 @@ class Search:
 
     def by_simulation(self, records: list[Record], closed: bool) -> list[Fit]:
         """All from rest, or all in motion. Under feedback, a pattern is for a predictor to explain."""
-        at_rest = (Start.REST,) * len(records)
-        in_motion = tuple(start_of(record, self.start) for record in records)
+        at_rest = tuple(rest_of(record, closed) for record in records)
+        in_motion = tuple(start_of(record, self.start, closed) for record in records)
         structures, terms = self._structures([]), causes.known_terms(records)
         fits: dict[tuple[Start, ...], list[Fit]] = {in_motion: []}
         if self.start != "free":
@@ -57,10 +67,15 @@ class Search:
         @cache
         def grown(free: tuple[Start, ...]) -> list[Fit]:
             found = in_order(fits[free])
+            if closed and not is_white(best_of(found)):
+                found = in_order([*found, *doubly_integrating(best_of(found))])
+                found = in_order([*found, *resonant(_plainest(found))])
             return found if closed and not is_white(best_of(found)) else self._grown(found, True)
 
         if len(fits) == 1:
             return grown(in_motion)
+        if Start.ANY_INPUT in at_rest:  # A start in motion could mimic all of the response.
+            return grown(at_rest if best_of(fits[at_rest]).fit_percent > 90 else in_motion)
         if all(map(is_busy, records)):
             return grown(in_motion if starts_in_motion(fits[at_rest], fits[in_motion]) else at_rest)
         # A drift before the first step looks like a start in motion, so each gets its causes first.
@@ -72,14 +87,15 @@ class Search:
         """Under feedback the `simulated` fits may be far off, so the search begins afresh."""
         best = leading(simulated)
         base = replace(linear(best), predicts=True)
-        if closed and self.start != "rest":
+        if closed and self.start != "rest" and Start.ANY_INPUT not in base.free:
             free = (Start.REST if r.input_before is not None else Start.ANY_PAST for r in records)
             base = replace(base, free=tuple(free))
         short = [condensed(record, max(_LADDER_ROWS // len(records), 600)) for record in records]
         find = self._search if closed else _prompt_too
         plain = replace(base.moved(records, short), structure=STANDARD["ipdt-lag"])
         fits = [find(plain, short, [best])]
-        if hums := find_hums(fits[0].errors, short[0].step):
+        hums = find_hums(fits[0].errors, short[0].step)
+        if hums := tuple(hum for hum in hums if not _rings_near(best, hum.pole.imag)):
             plain = replace(plain, hums=hums)
             fits = [find(plain, short, fits)]
         known = {linear(fit).structure: fit for fit in simulated}
@@ -90,7 +106,9 @@ class Search:
                 near += [_delayed(near[1], near[0].plant.delay)] * closed
                 fits.append(find(replace(plain, structure=structure), short, near))
             self.done(0.5 + count / len(structures) / 2)
-        fits = self._grown(self._seen(_recoloured(fits) if closed else fits), closed)
+        fits = self._grown(self._seen(_recoloured(fits, best)), closed)
+        if hums and closed:
+            fits = self._without_hums(fits)
         if short == records:
             return fits
         best, first = best_of(fits), leading(fits)
@@ -104,17 +122,19 @@ class Search:
 
     def _grown(self, fits: list[Fit], with_causes: bool) -> list[Fit]:
         """Each round takes the one richer structure or further cause that helps most."""
+        fits, fresh = in_order([*fits, *doubly_integrating(best_of(fits))]), True
         for _ in range(_ROUNDS):
             leader = simplest(fits)
             stalled = leader is not leading(fits)  # The last round gained little.
-            more = richer(leader)
+            more = [*richer(leader), *(resonant(_plainest(fits)) if fresh else ())]
             if not leader.family.predicts and not is_white(best_of([leader, *more])):
                 family = replace(linear(leader), structure=INVERSE)
                 inverse = self._search(family, leader.records, [leader])
                 more += [inverse] * is_credible(inverse, leader)
             fits = in_order([*fits, *more])
             explained = with_causes and causes.best_explained(leader, fits, self.seed)
-            if explained and causes.is_preferred(explained, best_of(fits)):
+            fresh = bool(explained and causes.is_preferred(explained, best_of(fits)))
+            if explained and fresh:
                 kept = [linear(fit).structure for fit in (explained, *fits)]
                 near = {linear(fit).structure: [fit] for fit in fits}
                 family, records = linear(explained), leader.records
@@ -127,6 +147,16 @@ class Search:
         if linear(leader := leading(fits)).structure not in PLAIN:
             return self._seen([*fits, *leaner(leader)])
         return fits
+
+    def _without_hums(self, fits: list[Fit]) -> list[Fit]:
+        """A resonance that the loop keeps ringing looks like a hum, whose notch would hide it."""
+        plain = _plainest(fits)
+        bare = replace(linear(plain), hums=())
+        found = list(resonant(_polished(bare, plain.records, [plain])))
+        if not found or not improves(best_of(found), best_of(fits), 1.01):
+            return fits
+        again = (replace(linear(fit), hums=()).polish(fit.records, fit.values) for fit in fits)
+        return self._seen([*again, *found])
 
     def _seen(self, fits: Iterable[Fit]) -> list[Fit]:
         return in_order(fit for fit in fits if is_seen(fit) or linear(fit).structure == self.asked)
@@ -158,12 +188,24 @@ def _delayed(fit: Fit, delay: float) -> Fit:
     return fit.at(values)
 
 
-def _recoloured(fits: list[Fit]) -> list[Fit]:
-    """A load that fades, or skips a lag, lies in another basin than one that wanders on."""
+def _plainest(fits: list[Fit]) -> Fit:
+    return simplest([fit for fit in fits if linear(fit).structure in PLAIN])
+
+
+def _rings_near(fit: Fit, frequency: float) -> bool:
+    return bool(any(np.abs(resonances(fit.plant) / frequency - 1) < 0.15))
+
+
+def _recoloured(fits: list[Fit], simulation: Fit) -> list[Fit]:
+    """A load that fades, or a slow sensor's noise, lies in another basin than a wandering load."""
     best = simplest(fits)
-    dynamics = linear(best).dynamics(best.values)
-    dynamics[-2:] = np.exp(-best.step / dynamics[-3] / np.array([1, 30]))
-    found = linear(best).polished(best.records, [dynamics])
+    fading = linear(best).dynamics(best.values)
+    fading[-2:] = np.exp(-best.step / fading[-3] / np.array([1, 30]))
+    family = replace(linear(best), structure=linear(simulation).structure)
+    slow = hints(simulation, family)[0]
+    slow[-3:] = best.records[0].duration, 0.9, 0.0
+    pairs = (linear(best), fading), (family, slow)
+    found = best_of([each.polished(best.records, [start]) for each, start in pairs])
     if len(found.errors) * np.log(best.error / found.error) < 2:
         return fits
     return [best_of([fit, _polished(linear(fit), fit.records, [found])]) for fit in fits]

@@ -8,7 +8,6 @@ import numpy as np
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
-from tuner.errors import InputError
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.predictor import NOISE_NAMES, Beat
@@ -173,14 +172,14 @@ class LinearFamily(Regression):
         return replace(self, free=tuple(free))
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """It starts at rest or, if its first rows say so, in motion about the fitted level."""
+        """It starts at rest or, if its first rows say so, in motion about the fitted level.
+
+        A predictor needs no start, and goes one step ahead.
+        """
         values, head = fit.values, np.flatnonzero(record.kept)[:rows]
-        if self.structure.unstable:
-            raise InputError(
-                "An unstable model cannot run on its input alone, as validation needs. Fit each "
-                "log by itself, and compare the models."
-            )
         response = self.curve(values, record, -1)
+        if self.predicts:
+            return self._one_step(fit, record, response)
         at_rest = response + np.mean((record.output - response)[head])
 
         # The fitted record shows which output goes with which input; only a transient is new.
@@ -198,7 +197,14 @@ class LinearFamily(Regression):
             moving = response + level[0] + bias
         moving += regress(np.vstack([modes, record.output - moving])[None, :, head])[0][0] @ modes
         errors = [np.std((record.output - curve)[head]) for curve in (at_rest, moving)]
-        return moving if self.free[0] or errors[1] < errors[0] / 2 else at_rest
+        return moving if Start.ANY_STATE in self.free[0] or errors[1] < errors[0] / 2 else at_rest
+
+    def _one_step(self, fit: Fit, record: Record, response: np.ndarray) -> np.ndarray:
+        times, plant, curve = record.time[record.kept], fit.plant, record.output.copy()
+        own = unforced(plant.poles[None], np.array([plant.delay]), times[0], times, Start.ANY_PAST)
+        series = np.vstack([own[0], (record.output - response)[record.kept]])
+        curve[record.kept] -= regress(self.weighted(fit.values, series, times)[None])[1][0]
+        return curve
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
         return {self.name: self.structure.plant(values[: self.shared])}

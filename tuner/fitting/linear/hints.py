@@ -33,9 +33,9 @@ def like(fit: Fit, structure: Structure, ringing: float | None = None) -> list[n
         lags += [pairs.pop()[0]] * 2
     lags.sort(reverse=True)
     slowest: list[float] = []
-    if structure.integrating or structure.unstable:
+    for _ in range(structure.integrating + structure.unstable):
         if not lags:
-            lags += [pairs.pop()[0]] * 2
+            lags += [pairs.pop()[0]] * 2 if pairs else [record.duration]
         growth = [1 / p.real for p in poles if p.real > 0]
         slowest = growth or lags[:1]
         lags.remove(min(lags, key=lambda lag: abs(lag - slowest[0])))

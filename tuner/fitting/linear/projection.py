@@ -38,7 +38,8 @@ class Regression:
     @cached_property
     def column_places(self) -> list[slice]:
         """Of the numerator, then each record, then each term."""
-        own = [start + self.structure.states if start else 1 for start in self.free]
+        states = self.structure.states
+        own = [1 + (Start.ANY_INPUT in s) + states * (Start.ANY_STATE in s) for s in self.free]
         return _places([self.structure.zeros + 1, *own, *(term.width for term in self.terms)])
 
     @cached_property
@@ -96,14 +97,11 @@ def unforced(
     An unstable mode has none, but its predictor has one at the mirrored pole.
     """
     columns = [np.ones((len(poles), 1, len(times)))]
-    if free:
-        poles, step = (
-            np.where(poles.real > 0, -poles, poles),
-            (np.array([start]), np.ones(1), times),
-        )
-        columns.append(responses(poles, np.zeros(len(poles)), poles.shape[1], *step))
-        if free == Start.ANY_PAST:
-            columns.append(responses(poles, delays, 1, *step))
+    stable, step = np.where(poles.real > 0, -poles, poles), (np.array([start]), np.ones(1), times)
+    if Start.ANY_STATE in free:
+        columns.append(responses(stable, np.zeros(len(poles)), poles.shape[1], *step))
+    if Start.ANY_INPUT in free:
+        columns.append(responses(stable if Start.ANY_STATE in free else poles, delays, 1, *step))
     return np.concatenate(columns, axis=1)
 
 

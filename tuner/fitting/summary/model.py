@@ -1,11 +1,13 @@
 """An estimate, weighed and written down as a model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from plants.equations.effects import IDEAL
+from plants.errors import LogError
 from plants.logs.record import Record
 from plants.logs.table import some
 from tuner.fitting import bad_samples
@@ -44,7 +46,7 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
 
     (name, plant), *implied = final.family.plants(final.values, final.records).items()
     alike = {label: other for label, other in plants.items() if other.direction == plant.direction}
-    rivals = plausible.worst(alike | unseen.possibilities(chosen), final)
+    rivals = plausible.worst(alike | unseen.possibilities(chosen, estimate.feedback), final)
     one_step = final.family.predicts
     rmse = final.error if one_step else final.rmse
 
@@ -164,6 +166,13 @@ def _about_equations(fit: Fit) -> dict[str, Any]:
 
 
 def _validation(fit: Fit, record: Record) -> Validation:
+    own, logged = fit.records[0].others, {other.name: other for other in record.others}
+    for index in fit.family.paths(fit.values) if isinstance(fit.family, LinearFamily) else ():
+        if own[index].name not in logged:
+            raise LogError(
+                f"The model needs {own[index].name} to move in the validation record too."
+            )
+    record = replace(record, others=tuple(logged.get(other.name, other) for other in own))
     stuck, spikes = bad_samples.suspects(record)
     rows = min(STARTING_ROWS, max(int(record.kept.sum()) // 5, 2))
     curve = fit.family.predict(fit, record.without(stuck | spikes), rows)

@@ -16,6 +16,7 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     lags = 1 / np.abs(plant.poles[plant.poles != 0].real)
     response = plant.delay + lags.sum() + record.step
     hold = min(4 * response, 2 * record.duration) if known else record.duration / 4
+    hold = max(hold, 20 * record.step)
     if estimate.feedback or plant.growth:
         noise = max(roughness(record.output[record.kept]), sensor_step(record))
         size = max(20 * noise, record.output_span / 4)
@@ -30,7 +31,8 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     if upper:
         rest, size = rest + 0.7 * size, 0.3 * size
     elif known and plant.integrators:
-        hold = min(hold + record.duration / 10, record.output_span / abs(plant.gain * size))
+        travel = (record.output_span / abs(plant.gain * size)) ** (1 / plant.integrators)
+        hold = float(np.clip(travel, 10 * record.step, hold + record.duration / 10))
     elif known:
         size *= min(1, 1.1 * record.output_span / abs(plant.gain * size))
     low, high = np.nanmin(record.output), np.nanmax(record.output)

@@ -77,7 +77,8 @@ def _saturated_sensor(estimate: Estimate) -> Iterator[str]:
         record.output[reasons["end of the sensor's range"]]
         for record, reasons in zip(estimate.records, estimate.reasons, strict=True)
     ]
-    for record, curve in zip(fit.records, fit.curves, strict=True):
+    # An axis that friction holds sits still too.
+    for record, curve in () if fit.plant.integrators else zip(fit.records, fit.curves, strict=True):
         output, model = record.output[record.kept], curve[record.kept]
         for limit in {output.max(), output.min()} - {output[0]}:
             pinned = output == limit

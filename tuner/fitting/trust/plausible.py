@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from plants.linear import LinearPlant
-from tuner.fitting.crossover import band, deviation
+from tuner.fitting.crossover import band, deviation, resonances
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
@@ -37,7 +37,7 @@ def _sign_shows(fit: Fit) -> bool:
 
 def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
     """Other structures that fit as well, and the edges of their 99% regions."""
-    chosen, frequencies = estimate.chosen, band(estimate.chosen.plant, estimate.chosen.step)
+    chosen = estimate.chosen
     least = min(chosen.error, best_of(estimate.fits).error)
     near = [fit for fit in _near_best(estimate.fits) if fit.error <= RIVAL_RMSE * least]
     fits = {_name(fit): fit for fit in near}
@@ -46,7 +46,7 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
         if prediction.plant.direction == chosen.plant.direction and input_matters(prediction):
             fits[f"{_name(prediction)}, by prediction"] = prediction
     for fit in dict.fromkeys([chosen, *filter(is_white, near)]):
-        fits |= _edges(fit, frequencies[:3])
+        fits |= _edges(fit, np.append(band(chosen.plant, chosen.step), resonances(fit.plant)))
     return fits
 
 
@@ -112,6 +112,9 @@ def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
 def worst(plants: Plants, fit: Fit) -> Plants:
     """Those that bound the rest: at each frequency that matters, in gain and in lag."""
     names, frequencies = list(plants), band(fit.plant, fit.step)
+    for plant in (fit.plant, *plants.values()):
+        new = [at for at in resonances(plant) if np.abs(frequencies / at - 1).min() > 0.03]
+        frequencies = np.append(frequencies, new)
     gaps = np.array([deviation(plant, fit.plant, frequencies) for plant in plants.values()])
     if not names:
         return {}

@@ -40,7 +40,8 @@ def _causes(
     if loop and not loop.excited:
         yield (
             "The loop was closed and its setpoint never moved, so the log shows the controller "
-            f"and not the plant. {blind}"
+            "and not the plant. If it was switched on at the first row, give --input-before. "
+            f"Otherwise, log again. {blind}"
         )
     yield from _hidden_steps(estimate)
     # A wandering sensor can mimic a slow response, but neither closely nor in its bends.

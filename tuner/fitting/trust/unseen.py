@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from plants.linear import LinearPlant
+from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.causes import GAP_ROWS
 from tuner.fitting.linear.family import LinearFamily, linear
@@ -14,10 +15,14 @@ _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""
 
 
-def possibilities(fit: Fit) -> dict[str, LinearPlant]:
+def possibilities(fit: Fit, loop: Feedback | None) -> dict[str, LinearPlant]:
     plant, name, found = fit.plant, fit.family.name, {}
+    if loop and loop.gains is None:
+        # A controller that runs faster than its log does not hold its output between rows.
+        later = plant.delay + fit.records[0].logged_step / 2
+        found[f"{name}, driven between the rows"] = replace(plant, delay=later)
     if not isinstance(fit.family, LinearFamily):
-        return {}
+        return found
     if levels := gains_by_level(fit):
         most = max(gain for gain, _, _ in levels)
         found[f"{name}, where its gain is most"] = replace(plant, c=most * plant.c)
