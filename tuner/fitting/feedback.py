@@ -19,13 +19,15 @@ _MOST_ROWS = 30_000
 class Feedback:
     """`gains` weigh the error's sum, the error, and its filtered changes.
 
-    They are None where no linear law explains the drive. A `calm` loop keeps off its limits.
+    They are None where no linear law explains the drive. A loop is `in_step` if it ran just when
+    the rows were logged, and `calm` if it keeps off its limits.
     It is `excited` if anything but its own output moved the drive, as a setpoint does.
     """
 
     gains: np.ndarray | None
     period: float
     duration: float
+    in_step: bool
     calm: bool
     excited: bool
 
@@ -86,12 +88,14 @@ def feedback_in(record: Record) -> Feedback | None:
         excited = np.cumsum(missed).std() > 0.05 * drive.std()
     else:
         excited = steered or is_switched_on(record)
+    in_step = bool(noisy and left < 0.1 * bends)
     exact = missed[rows].std() < 0.1 * moves[rows].std()
     held_back = ~free[len(free) // 2 :]
     return Feedback(
-        gains[:-1] if noisy and left < 0.1 * bends and (exact or setpoint is not None) else None,
+        gains[:-1] if in_step and (exact or setpoint is not None) else None,
         record.step,
         record.duration,
+        in_step,
         calm=bool(held_back.mean() < 0.05),
         excited=bool(excited or record.moves[0] == 0 or free.mean() < 0.9),
     )

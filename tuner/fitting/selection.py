@@ -119,11 +119,11 @@ def _mimics(fit: Fit) -> bool:
     return False
 
 
-def input_matters(fit: Fit) -> bool:
+def input_matters(fit: Fit, least: float = _LEAST_EVIDENCE) -> bool:
     """What an offset, a transient or a drift could equally explain is no effect of the input's."""
     family = linear(fit)
     numerator, solved = family.column_places[0], family.coefficients(np.arange(len(fit.values)))
     effect = fit.slopes[:, numerator] @ fit.values[numerator]
     unexplained = regress(np.vstack([fit.slopes.T[solved[numerator.stop :]], effect])[None])[1][0]
     by_row = np.sum(unexplained**2) ** 2 / (np.sum((unexplained * fit.errors) ** 2) + _TINY)
-    return bool(min(fit.spectrum.evidence(unexplained), by_row) > _LEAST_EVIDENCE)
+    return bool(min(fit.spectrum.evidence(unexplained), by_row) > least)

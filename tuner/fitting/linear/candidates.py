@@ -103,6 +103,7 @@ class Search:
         for count, structure in enumerate(structures, 1):
             if structure != plain.structure:
                 near = [best_of(fits), known.get(structure, best)]
+                # Under feedback, a simulation knows the lags better, and a predictor the dead time.
                 near += [_delayed(near[1], near[0].plant.delay)] * closed
                 fits.append(find(replace(plain, structure=structure), short, near))
             self.done(0.5 + count / len(structures) / 2)
@@ -130,6 +131,10 @@ class Search:
             if not leader.family.predicts and not is_white(best_of([leader, *more])):
                 family = replace(linear(leader), structure=INVERSE)
                 inverse = self._search(family, leader.records, [leader])
+                if not is_seen(inverse):  # Its zero has gone to mimic a drift.
+                    inverse = _polished(
+                        family, leader.records, [_delayed(leader, leader.plant.delay / 2)]
+                    )
                 more += [inverse] * is_credible(inverse, leader)
             fits = in_order([*fits, *more])
             explained = with_causes and causes.best_explained(leader, fits, self.seed)
@@ -182,7 +187,6 @@ def _prompt_too(family: LinearFamily, records: list[Record], near: list[Fit]) ->
 
 
 def _delayed(fit: Fit, delay: float) -> Fit:
-    """Under feedback, a simulation knows the lags better, and a predictor the dead time."""
     values = fit.values.copy()
     values[fit.family.shared - 1] = delay
     return fit.at(values)

@@ -3,9 +3,9 @@
 from tuner.fitting.crossover import disagreement
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.family import simulating
+from tuner.fitting.linear.family import linear, simulating
 from tuner.fitting.noise import is_white, jitter
-from tuner.fitting.selection import input_matters, leading
+from tuner.fitting.selection import PLAIN, best_of, input_matters, leading
 
 
 def prefers_prediction(simulated: list[Fit], predictors: list[Fit], loop: Feedback | None) -> bool:
@@ -41,6 +41,9 @@ def as_simulation(fit: Fit) -> Fit:
 
 def leading_possible(fits: list[Fit], feedback: Feedback | None) -> Fit:
     """A model must explain its own log: a calm loop rules out any on which it is unstable."""
+    if feedback and not feedback.in_step:  # A richer structure would fit what the rows miss.
+        plain = [fit for fit in fits if linear(fit).structure in PLAIN]
+        fits = plain if plain and best_of(plain).error < 1.2 * best_of(fits).error else fits
     first = leading(fits)
     if feedback and feedback.rules_out(first.plant):
         near = (fit for fit in fits if fit.error < 1.02 * first.error)

@@ -4,6 +4,7 @@ import numpy as np
 
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.noise import roughness, sensor_step
+from tuner.fitting.starts import is_switched_on
 
 
 def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> str:
@@ -21,7 +22,9 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
         noise = max(roughness(record.output[record.kept]), sensor_step(record))
         size = max(20 * noise, record.output_span / 4)
         hold = float(np.clip(2 * hold, record.duration / 20, record.duration / 4))
-        return (
+        unsure = record.setpoint is None or is_switched_on(record)
+        hint = "If the loop was switched on at the first row, give --input-before. Else log again. "
+        return hint * bool(unsure and record.input_before is None) + (
             f"With the controller running as it is, move the setpoint of {output} by "
             f"{_round(size)} to its safer side, and back, four times. "
             f"Hold each for {_round(hold)} s."

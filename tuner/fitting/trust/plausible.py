@@ -43,7 +43,9 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
     fits = {_name(fit): fit for fit in near}
     if estimate.predictors and not chosen.family.predicts and near:
         prediction = leading(estimate.predictors)
-        if prediction.plant.direction == chosen.plant.direction and input_matters(prediction):
+        if prediction.plant.direction == chosen.plant.direction and input_matters(
+            prediction, EVIDENCE
+        ):
             fits[f"{_name(prediction)}, by prediction"] = prediction
     for fit in dict.fromkeys([chosen, *filter(is_white, near)]):
         fits |= _edges(fit, np.append(band(chosen.plant, chosen.step), resonances(fit.plant)))

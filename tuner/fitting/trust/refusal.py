@@ -8,7 +8,7 @@ from tuner.fitting.estimate import Estimate
 from tuner.fitting.linear.family import linear
 from tuner.fitting.linear.terms import Gap
 from tuner.fitting.noise import is_white
-from tuner.fitting.selection import input_matters, leading
+from tuner.fitting.selection import EVIDENCE, input_matters, leading
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.plausible import Plants
 from tuner.results.model import Uncertainty
@@ -40,13 +40,13 @@ def _causes(
     if loop and not loop.excited:
         yield (
             "The loop was closed and its setpoint never moved, so the log shows the controller "
-            "and not the plant. If it was switched on at the first row, give --input-before. "
-            f"Otherwise, log again. {blind}"
+            f"and not the plant. {blind}"
         )
     yield from _hidden_steps(estimate)
     # A wandering sensor can mimic a slow response, but neither closely nor in its bends.
     judge = leading(estimate.predictors or [estimate.linear])
-    if not input_matters(judge) and (fit.family.predicts or fit.fit_percent < 90):
+    close = 0.0 if fit.family.predicts else fit.fit_percent
+    if not (input_matters(judge) or close > 90 or (close > 80 and input_matters(judge, EVIDENCE))):
         yield (
             "No causal relation shows: the output moves no more with the input than its own noise "
             f"and drift would. Check the columns and the wiring. {blind}"
@@ -69,7 +69,8 @@ def _causes(
             "The log does not show which way the plant acts: a model of the opposite sign fits "
             f"nearly as well. {blind}"
         )
-    if doubt.gain_percent > 300 or doubt.phase_degrees > 90:
+    # Feedback lets noise pass for a response, so there a large doubt is itself in doubt.
+    if doubt.gain_percent > (60 if loop else 300) or doubt.phase_degrees > 90:
         yield (
             f"The log shows too little of the plant near {doubt.frequency:.2g} Hz, where the loop "
             f"would cross over: models fit it that differ there by {doubt.gain_percent:.0f}% in "

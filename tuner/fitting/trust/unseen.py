@@ -10,6 +10,7 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.causes import GAP_ROWS
 from tuner.fitting.linear.family import LinearFamily, linear
 from tuner.fitting.linear.levels import gains_by_level
+from tuner.fitting.noise import jitter
 
 _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""
@@ -17,10 +18,8 @@ _MASKED = 1.45
 
 def possibilities(fit: Fit, loop: Feedback | None) -> dict[str, LinearPlant]:
     plant, name, found = fit.plant, fit.family.name, {}
-    if loop and loop.gains is None:
-        # A controller that runs faster than its log does not hold its output between rows.
-        later = plant.delay + fit.records[0].logged_step / 2
-        found[f"{name}, driven between the rows"] = replace(plant, delay=later)
+    if loop and not loop.in_step:
+        found[f"{name}, driven between the rows"] = _between_rows(fit)
     if not isinstance(fit.family, LinearFamily):
         return found
     if levels := gains_by_level(fit):
@@ -44,6 +43,13 @@ def masking_signals(fit: Fit) -> list[str]:
             since = switches - record.time[record.steps]
             names += [other.name] * bool(((since > 0) & (since < reach)).all())
     return names
+
+
+def _between_rows(fit: Fit) -> LinearPlant:
+    """A controller that outruns its log holds no output for a row, and its noise averages out."""
+    plant, record = fit.plant, fit.records[0]
+    noise = min(jitter(record.input) ** 2 / record.input.var(), 1 / 3)
+    return replace(plant, c=plant.c / (1 - noise), delay=plant.delay + record.logged_step / 2)
 
 
 def _unseen_delay(fit: Fit) -> float:
