@@ -8,10 +8,9 @@ import numpy as np
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
-from tuner.errors import InputError
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.predictor import NOISE_NAMES
+from tuner.fitting.linear.predictor import NOISE_NAMES, Beat
 from tuner.fitting.linear.projection import Projection, Regression, regress, unforced
 from tuner.fitting.linear.terms import Path, Term
 from tuner.fitting.starts import Start
@@ -66,11 +65,13 @@ class LinearFamily(Regression):
 
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         columns = self.columns(self.dynamics(values)[None], record, index, record.time)
-        return self.coefficients(values) @ columns[0]
+        return self.coefficients(values)[self.used(index)] @ columns[0]
 
     def weighted(self, values: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
-        rows = self.weigh(self.dynamics(values)[None], np.atleast_2d(series)[None], times)
-        return rows.reshape(series.shape)
+        if not self.predicts:
+            return series
+        whiten = self.whitener(self.dynamics(values)[None])
+        return whiten(np.atleast_2d(series)[None], Beat.of(times)).reshape(series.shape)
 
     def search(
         self, records: list[Record], method: str, seed: int, hints: Sequence[np.ndarray] = ()
@@ -104,7 +105,8 @@ class LinearFamily(Regression):
         distinct = [
             s for i, s in enumerate(points) if all(np.abs(s - t).max() > 0.2 for t in points[:i])
         ]
-        return rough.scale.decode(min((_descend(rough, s, 20) for s in distinct), key=_cost)[1])
+        promising = sorted((_descend(rough, start, 5) for start in distinct), key=_cost)[:3]
+        return rough.scale.decode(min((_descend(rough, s, 15) for _, s in promising), key=_cost)[1])
 
     def either_side(self, dynamics: np.ndarray, records: list[Record]) -> np.ndarray:
         """The error has a kink wherever the dead time is a whole number of rows.
@@ -160,7 +162,7 @@ class LinearFamily(Regression):
         """On few rows, for a search."""
         if not self.predicts:
             return Projection(self, [thinned(record, SEARCH_ROWS) for record in records])
-        short = [condensed(record, PREDICTED_ROWS) for record in records]
+        short = [condensed(record, max(PREDICTED_ROWS // len(records), 300)) for record in records]
         return Projection(self.moved(records, short), short)
 
     def moved(self, records: list[Record], parts: list[Record]) -> "LinearFamily":
@@ -170,14 +172,14 @@ class LinearFamily(Regression):
         return replace(self, free=tuple(free))
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """It starts at rest or, if its first rows say so, in motion about the fitted level."""
+        """It starts at rest or, if its first rows say so, in motion about the fitted level.
+
+        A predictor needs no start, and goes one step ahead.
+        """
         values, head = fit.values, np.flatnonzero(record.kept)[:rows]
-        if self.structure.unstable:
-            raise InputError(
-                "An unstable model cannot run on its input alone, as validation needs. Fit each "
-                "log by itself, and compare the models."
-            )
         response = self.curve(values, record, -1)
+        if self.predicts:
+            return self._one_step(fit, record, response)
         at_rest = response + np.mean((record.output - response)[head])
 
         # The fitted record shows which output goes with which input; only a transient is new.
@@ -195,7 +197,14 @@ class LinearFamily(Regression):
             moving = response + level[0] + bias
         moving += regress(np.vstack([modes, record.output - moving])[None, :, head])[0][0] @ modes
         errors = [np.std((record.output - curve)[head]) for curve in (at_rest, moving)]
-        return moving if self.free[0] or errors[1] < errors[0] / 2 else at_rest
+        return moving if Start.ANY_STATE in self.free[0] or errors[1] < errors[0] / 2 else at_rest
+
+    def _one_step(self, fit: Fit, record: Record, response: np.ndarray) -> np.ndarray:
+        times, plant, curve = record.time[record.kept], fit.plant, record.output.copy()
+        own = unforced(plant.poles[None], np.array([plant.delay]), times[0], times, Start.ANY_PAST)
+        series = np.vstack([own[0], (record.output - response)[record.kept]])
+        curve[record.kept] -= regress(self.weighted(fit.values, series, times)[None])[1][0]
+        return curve
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
         return {self.name: self.structure.plant(values[: self.shared])}

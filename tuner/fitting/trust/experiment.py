@@ -4,6 +4,7 @@ import numpy as np
 
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.noise import roughness, sensor_step
+from tuner.fitting.starts import is_switched_on
 
 
 def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> str:
@@ -16,11 +17,14 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     lags = 1 / np.abs(plant.poles[plant.poles != 0].real)
     response = plant.delay + lags.sum() + record.step
     hold = min(4 * response, 2 * record.duration) if known else record.duration / 4
+    hold = max(hold, 20 * record.step)
     if estimate.feedback or plant.growth:
         noise = max(roughness(record.output[record.kept]), sensor_step(record))
         size = max(20 * noise, record.output_span / 4)
         hold = float(np.clip(2 * hold, record.duration / 20, record.duration / 4))
-        return (
+        unsure = record.setpoint is None or is_switched_on(record)
+        hint = "If the loop was switched on at the first row, give --input-before. Else log again. "
+        return hint * bool(unsure and record.input_before is None) + (
             f"With the controller running as it is, move the setpoint of {output} by "
             f"{_round(size)} to its safer side, and back, four times. "
             f"Hold each for {_round(hold)} s."
@@ -30,7 +34,8 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     if upper:
         rest, size = rest + 0.7 * size, 0.3 * size
     elif known and plant.integrators:
-        hold = min(hold + record.duration / 10, record.output_span / abs(plant.gain * size))
+        travel = (record.output_span / abs(plant.gain * size)) ** (1 / plant.integrators)
+        hold = float(np.clip(travel, 10 * record.step, hold + record.duration / 10))
     elif known:
         size *= min(1, 1.1 * record.output_span / abs(plant.gain * size))
     low, high = np.nanmin(record.output), np.nanmax(record.output)
