@@ -135,6 +135,14 @@ def coarse_sensor(rng):
 
 
 @habit
+def coloured_noise(rng):
+    """The sensor is read through a filter, or picks up a draught."""
+    rig = machine(rng, noise=(0.001, 0.003))
+    size, lag = abs(rig.plant.gain * rig.swing) * between(rng, 0.005, 0.03), between(rng, 2, 20)
+    return rig.record(rng, step(rng, rig), drift=rig.wander(rng, size, lag * rig.period))
+
+
+@habit
 def poor_link(rng):
     return over_a_poor_link(rng, clean_step(rng))
 
@@ -417,6 +425,20 @@ def position_servo(rng):
     gains = rig.working_gains(rng.uniform(0.25, 0.5) / (speed * lag), lag * rng.uniform(8, 16))
     setpoint = moves(rng, rig, speed * rig.swing * 4 * lag, pick(rng, 3, 4, 5))
     return rig.record(rng, setpoint=setpoint, gains=gains)
+
+
+@habit
+def load_on_a_spring(rng):
+    """A speed loop whose sensor sits beyond the belt, under a PI that is slow enough for it."""
+    period = pick(rng, 0.001, 0.002)
+    resonance, lag = 2 * np.pi * between(rng, 0.015, 0.05) / period, between(rng, 0.15, 0.6)
+    spring = 1 / resonance**2, 2 * between(rng, 0.02, 0.1) / resonance, 1
+    plant = Plant.of(between(rng, 10, 100), [lag], period * rng.uniform(0.5, 2), den=spring)
+    sensor = draw_sensor(rng, plant.gain * 4, (0.001, 0.01))
+    rig = Rig(plant, ("time (s)", "voltage", "speed"), (-12, 12), (0, 0), 4, sensor, period, 4000)
+    load = rig.wander(rng, between(rng, 0.01, 0.2), 3 * lag)
+    gains = rig.working_gains(rng.uniform(1, 3) / plant.gain, lag)
+    return rig.record(rng, setpoint=moves(rng, rig, plant.gain * 4, 4), load=load, gains=gains)
 
 
 @habit

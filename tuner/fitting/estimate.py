@@ -13,6 +13,7 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.candidates import Search
 from tuner.fitting.linear.criterion import as_simulation, leading_possible, prefers_prediction
 from tuner.fitting.linear.family import linear
+from tuner.fitting.linear.prediction import by_prediction
 from tuner.fitting.linear.valve import Valve, sticking_valve
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import RIVAL_RMSE, best_of, leading
@@ -115,7 +116,7 @@ def _without_bad_samples(
     if is_white(best_of(simulated)):  # With no load to answer, feedback biases nothing.
         return simulated, [], bad
     short = [condensed(record, PREDICTOR_ROWS) for record in clean]
-    return simulated, search.by_prediction(short, simulated, closed), bad
+    return simulated, by_prediction(search, short, simulated, closed), bad
 
 
 def _unexplained(

@@ -7,6 +7,7 @@ from scipy.linalg import lstsq, solve_banded
 
 from plants.linear import LinearPlant
 from plants.logs.record import Record
+from tuner.fitting.bad_samples import suspects
 from tuner.fitting.starts import is_switched_on
 
 _FILTER_POLES = np.array([0.0, 0.4, 0.7, 0.88, 0.96, 0.99])
@@ -19,15 +20,15 @@ _MOST_ROWS = 30_000
 class Feedback:
     """`gains` weigh the error's sum, the error, and its filtered changes.
 
-    They are None where no linear law explains the drive. A loop is `in_step` if it ran just when
-    the rows were logged, and `calm` if it keeps off its limits.
-    It is `excited` if anything but its own output moved the drive, as a setpoint does.
+    They are None where no linear law explains the drive. Some of its noise is `unexplained`, as
+    a share, if the controller ran between the rows too. A `calm` loop keeps off its limits. It is
+    `excited` if anything but its own output moved the drive, as a setpoint does.
     """
 
     gains: np.ndarray | None
     period: float
     duration: float
-    in_step: bool
+    unexplained: float
     calm: bool
     excited: bool
 
@@ -55,8 +56,11 @@ class Feedback:
 def feedback_in(record: Record) -> Feedback | None:
     """None for an open loop, and for a plain on/off switch, which biases a fit little."""
     whole, record = record, record.rows(slice(_MOST_ROWS))
+    if len(record.moves) < 0.1 * len(record.time) or len(np.unique(record.input)) < 4:
+        return None
+    record = record.without(np.logical_or(*suspects(record))) if record.kept.sum() > 40 else record
     drive, setpoint, known = record.input, record.setpoint, np.flatnonzero(record.kept)
-    if len(known) < 40 or len(record.moves) < 0.1 * len(drive) or len(np.unique(drive)) < 4:
+    if len(known) < 40:
         return None
     output = np.interp(np.arange(len(drive)), known, record.output[known])
     free = (drive > drive.min()) & (drive < drive.max())
@@ -88,14 +92,15 @@ def feedback_in(record: Record) -> Feedback | None:
         excited = np.cumsum(missed).std() > 0.05 * drive.std()
     else:
         excited = steered or is_switched_on(record)
-    in_step = bool(noisy and left < 0.1 * bends)
+    rounding = 0.7 * len(pairs) * np.diff(np.unique(drive)).min() ** 2
+    unexplained = float(max(left - rounding, 0) / bends) if noisy else 1.0
     exact = missed[rows].std() < 0.1 * moves[rows].std()
     held_back = ~free[len(free) // 2 :]
     return Feedback(
-        gains[:-1] if in_step and (exact or setpoint is not None) else None,
+        gains[:-1] if unexplained < 0.1 and (exact or setpoint is not None) else None,
         record.step,
         record.duration,
-        in_step,
+        unexplained,
         calm=bool(held_back.mean() < 0.05),
         excited=bool(excited or record.moves[0] == 0 or free.mean() < 0.9),
     )

@@ -77,6 +77,10 @@ def simplest(fits: list[Fit]) -> Fit:
     return next((fit for fit in rivals if not improves(best, fit)), best)
 
 
+def plainest(fits: list[Fit]) -> Fit:
+    return simplest([fit for fit in fits if linear(fit).structure in PLAIN])
+
+
 def leading(fits: list[Fit]) -> Fit:
     """The simplest, with the benefit of any doubt going to the standard structures."""
     free, standard = simplest(fits), [fit for fit in fits if linear(fit).structure in PLAIN]
@@ -99,7 +103,7 @@ def starts_in_motion(resting: list[Fit], moving: list[Fit]) -> bool:
     if not any(map(may_be_moving, records)):
         return False
     if all(map(is_busy, records)):
-        return at_rest.error > 1.01 * best_of(moving).error
+        return True  # From rest, a wrong model's transient could pass for a start that is none.
     return improves(in_motion, at_rest, by=RIVAL_RMSE) and (
         at_rest.fit_percent < 80 or not _mimics(in_motion)
     )

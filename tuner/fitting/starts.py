@@ -30,9 +30,13 @@ def rest_of(record: Record, closed: bool) -> Start:
 
 
 def is_switched_on(record: Record) -> bool:
-    """Whether a closed loop's log begins far from its setpoint, with the input not given."""
+    """Whether a closed loop's log begins far from a standing setpoint, with the input not given."""
     output, setpoint = record.output[record.kept], record.setpoint
-    if setpoint is None or record.input_before is not None:
+    if (
+        setpoint is None
+        or record.input_before is not None
+        or np.ptp(setpoint[: len(setpoint) // 3])
+    ):
         return False
     return bool(abs(setpoint[0] - output[0]) > 0.3 * np.ptp(output))
 
@@ -52,7 +56,8 @@ def may_be_moving(record: Record) -> bool:
     stirred = np.argmax(np.abs(record.input - record.input[0]) > 0.1 * np.ptp(record.input))
     lead = record.kept & (np.arange(len(record.time)) <= stirred)
     time, output = record.time[lead], record.output[lead]
-    if len(time) < _QUIET_ROWS or np.ptp(time) == 0:
+    restless = record.moves[0] < _QUIET_ROWS and swings_often(record)
+    if len(time) < _QUIET_ROWS or np.ptp(time) == 0 or restless:
         return True  # Too few rows to show that it is not.
     time, output = time - time.mean(), output - output.mean()
     trend = time * (time @ output) / (time @ time)

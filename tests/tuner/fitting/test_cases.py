@@ -52,7 +52,10 @@ def test_the_true_lag_is_found_with_no_warning(name, truth):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("standing_setpoint", "setpoint never moved.*move the setpoint of temp by [\\d.]+"),
+        (
+            "standing_setpoint",
+            "setpoint never moved.*--input-before.*move the setpoint of temp by [\\d.]+",
+        ),
         ("gap", "gap from 39 to 57 s.*between 100 and 0.*for 3\\d0 s"),
         ("sensor_floor", "end of its range, 40.*between 100 and 70"),
         ("sticky_valve", "valve sticks: OP must move by about [34]"),
@@ -81,7 +84,7 @@ def test_the_ovens_equations_are_found_unasked_and_tuned_on():
     ("log", "gains", "within"),
     [
         (CASES / "two_heaters.csv", [[0.6, 0.05], [0.1, 0.3]], 0.005),
-        (LOGS / "tclab_two_heaters.txt", [[0.55, 0.1], [0.1, 0.3]], 0.1),
+        (LOGS / "tclab_two_heaters.txt", [[0.55, 0], [0, 0.3]], 0.1),
     ],
 )
 def test_two_heaters_give_a_model_of_two_by_two(log, gains, within):
@@ -101,9 +104,9 @@ def test_the_gains_hold_on_the_true_machine(name, truth, limit):
     assert judge.ms(*gains) < 1.2 * 1.4
 
 
-def test_a_model_on_which_the_logged_robot_would_fall_is_refused_by_check_too():
-    model = tuner.fit(CASES / "balance.csv", model="fopdt", window=(0, 10))
-    with pytest.raises(ValueError, match=r"cannot explain its own log.*controller running"):
+def test_check_refuses_a_model_that_misses_why_the_robot_falls():
+    model = tuner.fit(CASES / "balance.csv", model="ipdt", window=(0, 10))
+    with pytest.raises(ValueError, match=r"not enough.*controller running"):
         tuner.check(model, kp=1.5, ki=3, kd=0.12)
 
 

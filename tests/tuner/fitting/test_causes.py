@@ -5,6 +5,7 @@ import re
 import control
 import numpy as np
 import pytest
+from judge import Judge
 from support import simulate, steps
 
 import tuner
@@ -78,3 +79,17 @@ def test_the_verdict_is_less_sure_of_a_noisier_log():
     )
     assert 0.01 < quiet.frequency < 0.03
     assert 3 * quiet.gain_percent < noisy.gain_percent < 30
+
+
+def test_a_resonance_below_the_noise_still_limits_the_gains():
+    den = np.polymul([200, 1], [1 / 0.15**2, 0.04 / 0.15, 1])
+    model = tuner.fit(simulate([1], den, steps(1, rows=1500), delay_rows=1, noise=0.03))
+    tuned = tuner.tune(model, goal="load").controller
+    assert Judge([1], den, 1, 1.0).stable(tuned.kp, tuned.ki, tuned.kd, tuned.tf)
+
+
+def test_a_steady_sine_is_refused_but_not_taken_for_a_loop():
+    drive = np.sin(np.arange(1200) / 20)
+    log = simulate([2], [30, 1], drive, delay_rows=4, noise=0.02)
+    refusal = tuner.fit(log, window=(500, 1200)).refusal
+    assert "switch it between" in refusal

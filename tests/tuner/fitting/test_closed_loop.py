@@ -8,19 +8,21 @@ from msgspec.structs import replace
 import tuner
 from plants.linear import LinearPlant
 from plants.logs.read import Reading, read_records
-from tuner.fitting.feedback import feedback_in
-from tuner.fitting.linear.predictor import Beat, Whitener
+from tuner.fitting.feedback import Feedback, feedback_in
+from tuner.fitting.linear.whitening import Beat, Whitener
 
 LAG, RUNAWAY = Plant.of(2, [30], 4), Plant.of(2, (), 2, den=(30, -1))
 GAINS = Gains(1.5, 0.03, 1.0, 0.5)
 
 
-def closed_log(plant=LAG, rows=1200, period=1.0, levels=(5, 1, 4, 0), seed=0):
-    rng = np.random.default_rng(seed)
+def closed_log(
+    plant=LAG, rows=1200, period=1.0, levels=(5, 1, 4, 0), gains=GAINS, load=0.3, at=0.05
+):
+    rng = np.random.default_rng(0)
     rig = Rig(plant, ("time (s)", "u", "y"), (-50, 50), (0, 0), 1, Sensor(0.03, 0), period, rows)
-    setpoint = rig.steps(np.linspace(0.05, 0.8, len(levels)), levels)
+    setpoint = rig.steps(np.linspace(at, 0.8, len(levels)), levels)
     drive, reading = rig._run(
-        rng.normal(0, 0.03, rows), 0, 0, setpoint, rig.wander(rng, 0.3, 100), GAINS
+        rng.normal(0, 0.03, rows), 0, 0, setpoint, rig.wander(rng, load, 100), gains
     )
     return {"time (s)": rig.time, "setpoint": setpoint, "u": drive, "y": reading}
 
@@ -61,6 +63,36 @@ def test_a_stable_structure_does_not_hide_an_unstable_plant():
     assert any(rival.linear().growth for rival in model.rivals)
 
 
+def test_an_unstable_model_is_validated_one_step_ahead():
+    model = tuner.fit(closed_log(RUNAWAY), validate=closed_log(RUNAWAY, levels=(-3, 2)))
+    assert model.validation.rmse == pytest.approx(model.rmse, rel=0.1)
+
+
+def test_a_resonance_on_the_loads_side_is_not_taken_for_dead_time():
+    belt = Plant.of(2, [200], 1, den=(1 / 0.15**2, 0.04 / 0.15, 1))
+    model = tuner.fit(closed_log(belt, rows=2500, gains=Gains(0.3, 0.004), load=0))
+    assert model.to_control().poles().imag.max() == pytest.approx(0.15, rel=0.02)
+
+
+def test_a_ball_on_a_beam_is_two_integrators():
+    ball = Plant.of(0.002, (), 1, den=(1, 0, 0))
+    model = tuner.fit(closed_log(ball, gains=Gains(1, 0.005, 35, 2), load=0))
+    assert (model.plant.linear().integrators, model.refusal) == (2, None)
+    assert model.parameters["gain"] == pytest.approx(0.002, rel=0.02)
+
+
+@pytest.mark.parametrize("start", ["auto", "rest"])
+def test_a_loop_that_is_switched_on_at_the_first_row(start):
+    model = tuner.fit(closed_log(rows=400, levels=[80], load=0, at=0), start=start)
+    assert tuple(model.parameters.values())[:3] == pytest.approx((2, 30, 4), rel=0.05)
+
+
+def test_a_controller_that_outruns_its_log_gets_half_a_row_more_dead_time():
+    fast = closed_log(rows=6000, period=0.2)
+    model = tuner.fit({name: values[::10] for name, values in fast.items()})
+    assert max(rival.delay for rival in model.rivals) >= max(model.delay + 1, 4)
+
+
 def test_a_long_log_is_shortened_but_keeps_its_period():
     model = tuner.fit(closed_log(rows=80_000, period=0.02))
     assert model.period == pytest.approx(0.02)
@@ -80,6 +112,12 @@ def test_the_logged_controller_rules_out_just_the_plants_on_which_it_is_unstable
             verdicts.append(loop.rules_out(LinearPlant.from_polynomials(num, den, delay)))
             assert {not verdicts[-1]} == stable
     assert 3 < sum(verdicts) < len(verdicts) - 3
+
+
+def test_a_model_that_its_own_loop_rules_out_is_refused(monkeypatch):
+    monkeypatch.setattr(Feedback, "rules_out", lambda loop, plant: True)
+    with pytest.raises(ValueError, match="cannot explain its own log"):
+        tuner.check(tuner.fit(closed_log(load=0)), kp=1.5, ki=0.03)
 
 
 def test_check_doubts_the_model_before_the_gains_of_a_calm_loop():

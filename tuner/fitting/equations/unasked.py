@@ -9,7 +9,7 @@ import numpy as np
 from tuner.errors import InputError
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.family import linear
-from tuner.fitting.linear.hints import hints
+from tuner.fitting.linear.hints import polished_from
 from tuner.fitting.linear.levels import gains_by_level
 from tuner.fitting.linear.terms import Drift, LoadStep
 from tuner.fitting.selection import is_patterned
@@ -27,7 +27,7 @@ def better_equations(fit: Fit, search: Callable[[str], Fit]) -> Fit | None:
         return None
     # A guessed cause may have stood in for the change of gain.
     bare = replace(family, terms=())
-    plain = bare.polished(fit.records, hints(fit, bare)) if family.terms else fit
+    plain = polished_from(bare, fit.records, [fit]) if family.terms else fit
     if name := _likely(plain):
         with suppress(InputError):  # They were only a guess.
             found = search(name)

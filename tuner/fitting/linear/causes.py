@@ -75,8 +75,8 @@ def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
 def _earns_its_place(fit: Fit, leader: Fit, fits: list[Fit]) -> bool:
     """A cause that the log names is believed more readily than one that it does not."""
     terms = linear(fit).terms
-    guessed = len(terms) > len(linear(leader).terms) and isinstance(terms[-1], Drift | LoadStep)
-    by = 1.02 if fit.family.predicts else 2.0 if guessed else 1.4
+    named = len(terms) > len(linear(leader).terms) and isinstance(terms[-1], Path | PartRow)
+    by = 1.02 if fit.family.predicts else 1.4 if named else 2.0
     without = best_of([leader, *(f for f in fits if linear(f).structure == linear(fit).structure)])
     return improves(fit, leader, by) and advantage(fit, without) > 2 * EVIDENCE and _is_apart(fit)
 

@@ -41,7 +41,7 @@ def as_simulation(fit: Fit) -> Fit:
 
 def leading_possible(fits: list[Fit], feedback: Feedback | None) -> Fit:
     """A model must explain its own log: a calm loop rules out any on which it is unstable."""
-    if feedback and not feedback.in_step:  # A richer structure would fit what the rows miss.
+    if feedback and feedback.unexplained > 0.03:  # A richer structure would fit what the rows miss.
         plain = [fit for fit in fits if linear(fit).structure in PLAIN]
         fits = plain if plain and best_of(plain).error < 1.2 * best_of(fits).error else fits
     first = leading(fits)

@@ -10,9 +10,9 @@ from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.predictor import NOISE_NAMES, Beat
 from tuner.fitting.linear.projection import Projection, Regression, regress, unforced
 from tuner.fitting.linear.terms import Path, Term
+from tuner.fitting.linear.whitening import NOISE_NAMES, Beat
 from tuner.fitting.starts import Start
 from tuner.search.driver import run_search
 from tuner.search.space import Space

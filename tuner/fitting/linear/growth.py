@@ -65,6 +65,8 @@ def is_credible(found: Fit, simpler: Fit) -> bool:
     ringing, record, better = resonances(found.plant), found.records[0], simpler.error / found.error
     if any(ringing * record.step > FASTEST_RINGING) or not is_seen(found):
         return False
+    if linear(found).predicts and _mimics_a_hum(found):
+        return False
     if any(ringing * record.duration < FEWEST_CYCLES * 2 * np.pi) and not len(
         resonances(simpler.plant)
     ):
@@ -78,6 +80,13 @@ def is_seen(fit: Fit) -> bool:
     followed = np.count_nonzero(np.abs(plant.poles) * record.step < 3)
     zeros = np.abs(plant.zeros)
     return not len(zeros) or bool(len(zeros) < followed and zeros.min() * record.duration > 1)
+
+
+def _mimics_a_hum(fit: Fit) -> bool:
+    """A predictor gains by any pole that lies on a tone, whether or not the input drives it."""
+    poles = fit.plant.poles[fit.plant.poles.imag > 0]
+    notched = [np.abs(poles.imag / hum.pole.imag - 1) < 0.1 for hum in linear(fit).hums]
+    return bool(np.any([-poles.real < 0.008 * poles.imag, *notched]))
 
 
 def _goal(fit: Fit) -> float:

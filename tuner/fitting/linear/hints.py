@@ -2,9 +2,20 @@
 
 import numpy as np
 
+from plants.logs.record import Record
 from plants.structures import Structure
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.family import LinearFamily, linear
+
+
+def polished_from(family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:
+    return family.polished(records, [hint for fit in near for hint in hints(fit, family)])
+
+
+def delayed(fit: Fit, delay: float) -> Fit:
+    values = fit.values.copy()
+    values[fit.family.shared - 1] = delay
+    return fit.at(values)
 
 
 def hints(fit: Fit, family: LinearFamily, ringing: float | None = None) -> list[np.ndarray]:

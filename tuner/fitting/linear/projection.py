@@ -13,8 +13,8 @@ from plants.logs.record import Record
 from plants.response import responses
 from plants.structures import Structure
 from tuner.fitting.linear.axes import Axis, Scale, plant_axes
-from tuner.fitting.linear.predictor import NOISE_NAMES, Beat, Hum, Whitener
 from tuner.fitting.linear.terms import Candidates, Term, forced
+from tuner.fitting.linear.whitening import NOISE_NAMES, Beat, Hum, Whitener
 from tuner.fitting.starts import Start
 
 _MOST_CELLS = 2**18

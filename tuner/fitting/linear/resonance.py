@@ -10,14 +10,15 @@ from tuner.fitting.linear.hints import hints
 from tuner.fitting.linear.projection import Projection
 from tuner.fitting.linear.terms import forced
 from tuner.fitting.noise import is_white
-from tuner.fitting.selection import EVIDENCE, advantage
+from tuner.fitting.selection import EVIDENCE, advantage, plainest
 
 _DAMPING = 0.04
 """Of the modes that are tried, which also lie this far apart."""
 
 
-def resonant(plain: Fit) -> Iterator[Fit]:
+def resonant(fits: list[Fit]) -> Iterator[Fit]:
     """As a sensor on the load's side sees it, and with the two zeros of the motor's side."""
+    plain = plainest(fits)
     peaks = _peaks(plain)
     for zeros in (0, 2) if peaks else ():
         family = grown(plain, 2, zeros)

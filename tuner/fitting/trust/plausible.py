@@ -105,7 +105,8 @@ def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
                 edge = fit.family.settled(fit, np.clip(values, low, high))
                 # A plant can do anything between the rows, and still fit them.
                 moved = abs(deviation(edge.plant, fit.plant, np.array([frequency]))[0])
-                if edge.error <= allowed and moved < 3 * abs(slopes @ step):
+                flipped = edge.plant.direction != fit.plant.direction and moved < 1
+                if edge.error <= allowed and moved < 3 * abs(slopes @ step) and not flipped:
                     yield f"{_name(fit)}, {way} at {frequency / 2 / np.pi:.2g} Hz", edge
                     break
                 step /= 1.6

@@ -18,8 +18,8 @@ _MASKED = 1.45
 
 def possibilities(fit: Fit, loop: Feedback | None) -> dict[str, LinearPlant]:
     plant, name, found = fit.plant, fit.family.name, {}
-    if loop and not loop.in_step:
-        found[f"{name}, driven between the rows"] = _between_rows(fit)
+    if loop and loop.unexplained > 1e-4:
+        found[f"{name}, driven between the rows"] = _between_rows(fit, loop)
     if not isinstance(fit.family, LinearFamily):
         return found
     if levels := gains_by_level(fit):
@@ -45,10 +45,10 @@ def masking_signals(fit: Fit) -> list[str]:
     return names
 
 
-def _between_rows(fit: Fit) -> LinearPlant:
+def _between_rows(fit: Fit, loop: Feedback) -> LinearPlant:
     """A controller that outruns its log holds no output for a row, and its noise averages out."""
     plant, record = fit.plant, fit.records[0]
-    noise = min(jitter(record.input) ** 2 / record.input.var(), 1 / 3)
+    noise = min(jitter(record.input) ** 2 / record.input.var(), loop.unexplained, 1 / 3)
     return replace(plant, c=plant.c / (1 - noise), delay=plant.delay + record.logged_step / 2)
 
 

@@ -25,6 +25,7 @@ class Hum(NamedTuple):
 
     zero: complex
     pole: complex
+    steady: bool
 
 
 class Beat(NamedTuple):
@@ -49,8 +50,8 @@ class Whitener:
         self._roots[0, :, :order] = poles
         self._roots[1, :, : order + 1] = _observer_poles(poles, noise[:, :1])
         for place, hum in enumerate(hums):
-            self._roots[:, :, order + 1 + place] = np.array(hum)[:, None]
-            self._roots[:, :, -1 - place] = np.conj(hum)[:, None]
+            self._roots[:, :, order + 1 + place] = np.array(hum[:2])[:, None]
+            self._roots[:, :, -1 - place] = np.conj(hum[:2])[:, None]
         self._colour = noise.T[1:, :, None]
 
     def __call__(self, series: np.ndarray, beat: Beat) -> np.ndarray:
@@ -67,7 +68,8 @@ def find_hums(errors: np.ndarray, period: float) -> tuple[Hum, ...]:
     if size < 64:
         return ()
     segments = np.lib.stride_tricks.sliding_window_view(errors, size)[:: size // 2]
-    power = np.mean(np.abs(np.fft.rfft(segments * np.hanning(size))) ** 2, axis=0)
+    powers = np.abs(np.fft.rfft(segments * np.hanning(size))) ** 2
+    power = powers.mean(axis=0)
     heights = power / (median_filter(power, size // 10 | 1, mode="mirror") + np.finfo(float).tiny)
     heights[:8] = heights[-2:] = 0.0
     spacing = 2 * np.pi / (size * period)
@@ -78,7 +80,9 @@ def find_hums(errors: np.ndarray, period: float) -> tuple[Hum, ...]:
         shares = power[near] * (heights[near] > heights[at] / 10)
         centre = 1j * spacing * (near @ shares) / shares.sum()
         wide = spacing * max(np.count_nonzero(heights[near] > 3) / 2, 2)
-        hums.append(Hum(centre - wide / heights[at], centre - wide))
+        hums.append(
+            Hum(centre - wide / heights[at], centre - wide, powers[:, at].std() < power[at] / 2)
+        )
         heights[near] = 0.0
     return tuple(hums)
 
