@@ -2,6 +2,7 @@ import math
 import time
 
 import pytest
+from msgspec.structs import replace
 from rigs import Case
 from support import pi_rules
 
@@ -69,7 +70,9 @@ def test_it_is_identified_and_tuned_with_the_loop_on_the_host(tmp_path):
         CASE.tune(controller="pi", goal="load").controller.kp, rel=0.15
     )
 
-    pi, session = result.design.controller, Session(bench, result.design, 2, None)
+    as_fuzzy = replace(result.design.requirements, controller="fuzzy-pi")
+    pi, design = result.design.controller, replace(result.design, requirements=as_fuzzy)
+    session = Session(bench, design, 2, None)
     session.run(pi.gains)
     halved = session.run(pi.gains, pi_rules(pi.kp, pi.ki / 2))
     assert halved.cost == pytest.approx(2, rel=0.2)  # A load's IAE is 1/ki.

@@ -15,6 +15,7 @@ from hil.emulator.virtual import VirtualPort
 from hil.rig import Rig, Settings
 from plants.expression import parse_plant
 from plants.process import LinearProcess
+from tuner.controllers.fuzzy.rig import Rules
 
 pytestmark = needs_uno
 
@@ -61,7 +62,7 @@ def test_the_heater_streams_at_500_hz_and_equals_the_host_build_bit_for_bit():
 
 def run_rules(device, rules):
     rig = Rig(NativeBoard(VirtualPort(device, 0.005)), Settings(0.005, (0, 255), (0, 80), 30))
-    rig.load_rules(rules)
+    Rules(GAINS[0], rules).load(rig)
     segments = [part._replace(steps=150, slot=part.slot or RULES_SLOT) for part in SEGMENTS]
     rig.start(segments, GAINS)
     while rig.board.running:
@@ -89,7 +90,7 @@ def test_a_sketch_without_room_for_rules_is_named_and_still_runs_a_pid():
     with pytest.raises(PortError, match="Flash it again"):
         rig.board.check_fuzzy()
     with pytest.raises(PortError, match="refused GAINS"):
-        rig.load_rules(random_rules("pid", "sugeno", 3))
+        Rules(GAINS[0], random_rules("pid", "sugeno", 3)).load(rig)
     assert uno.process.input == 0
     rig.start(SEGMENTS, GAINS)
     uno.run(b"", 200_000)

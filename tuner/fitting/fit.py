@@ -23,6 +23,7 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.candidates import Search
 from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
+from tuner.notices import worded_errors
 from tuner.results.model import Model
 from tuner.search import methods
 
@@ -30,6 +31,7 @@ MAX_LOGS = 20
 MAX_FITTED_ORDER = 6
 
 
+@worded_errors()
 def fit(
     *logs: Any,
     time: Any = None,
@@ -191,10 +193,4 @@ def _model(
 
 def _grey_family(name: str, system: Any, own: Any, given: Any, record: Record) -> GreyFamily:
     ranges = {**(own(record) if callable(own) else own), **(given or {})}
-    family = GreyFamily(name, system, ranges, record)
-    if family.equations.slow:
-        record.warnings.append(
-            f"The plant runs as plain Python, far slower and with a shorter search, because Numba "
-            f"cannot compile it ({family.equations.slow}). Keep to arithmetic, math and NumPy."
-        )
-    return family
+    return GreyFamily(name, system, ranges, record)

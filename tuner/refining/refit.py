@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from firmware_bridge.errors import DeadEnd
 from hil.journal import Outcome
 from tuner.fitting.fit import MAX_LOGS, fit
+from tuner.notices import only, told
 from tuner.refining.scores import log_of, operating_input
 from tuner.refining.session import Session
 from tuner.refining.start import carried
@@ -18,7 +19,7 @@ from tuner.structures.lookup import structure_of
 from tuner.structures.task import Task
 from tuner.tuning.solve import solve
 
-_BY_DESIGN = ("never settled", "drifts")
+_BY_DESIGN = ("never-settled", "drifting")
 """Warnings about a log that any trial earns."""
 
 
@@ -29,8 +30,8 @@ def refit(session: Session, seed: int) -> tuple[Model, Design]:
         model = _fit_trials(session, [log_of(o, rig.settings.period) for o in outcomes], seed)
         pairs = zip(model.records, outcomes, strict=True)
         records = [replace(record, source=f"trial {outcome.number}") for record, outcome in pairs]
-        telling = [text for text in model.warnings if not any(part in text for part in _BY_DESIGN)]
-        model = replace(model, records=records, warnings=telling, notes=[])
+        telling = [each for each in only("warning", model.notices) if each.code not in _BY_DESIGN]
+        model = replace(model, records=records, **told(*telling))
         return model, solve(
             task_on(session, model, seed, controller=structure_of(session.start).terms)
         )

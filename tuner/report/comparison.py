@@ -39,9 +39,11 @@ def check_headline(check: Check) -> tuple[str, str]:
 def check_rows(check: Check) -> list[tuple[str, str, str]]:
     """A heading, then each figure for the user's gains and for the tuned ones."""
     tuned = check.tuned.metrics if check.tuned else None
-    gains = zip(("Kp", "Ki", "Kd"), check.own_gains, check.tuned_gains or [None] * 3, strict=False)
+    law = check.design and check.design.law
+    names = [each.name for each in law.parameters] if law else ["Kp", "Ki", "Kd"]
+    gains = zip(names, check.own_gains, check.tuned_gains or [None] * len(names), strict=False)
     return [
-        (check.requirements.target, "yours", "tuned"),
+        (check.requirements.controller if law else check.requirements.target, "yours", "tuned"),
         *((name, f"{own:g}", number(best, "", "–", digits=4)) for name, own, best in gains if own),
         *(
             (label, show(check.metrics) if check.metrics else "–", show(tuned) if tuned else "–")

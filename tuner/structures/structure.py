@@ -116,8 +116,8 @@ class Structure:
         return [(self.title, ", ".join(shown))]
 
     def own_gains(self, design: Design) -> tuple[float, ...]:
-        """A PID's kp, ki and kd, as they are written in its firmware."""
-        return ()
+        """As they are written in the firmware."""
+        return tuple(self.baseline(design).values.tolist())
 
     def claim(self, design: Design) -> str:
         """What the model shows."""

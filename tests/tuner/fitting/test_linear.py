@@ -88,7 +88,7 @@ def test_a_step_before_the_first_row_and_a_missing_input():
     assumed = tuner.fit((time, None, output))
     assert told.parameters["gain"] == pytest.approx(0.5, rel=0.01)
     assert assumed.parameters["gain"] == pytest.approx(20, rel=0.01)
-    with pytest.raises(ValueError, match="--input-step"):
+    with pytest.raises(ValueError, match="input_step"):
         tuner.tune(assumed)
     assert tuner.fit((time, None, output), input_step=40).parameters == pytest.approx(
         told.parameters

@@ -98,7 +98,7 @@ def test_the_oscilloscope_capture_is_no_plant():
 
 @pytest.mark.parametrize("name", [name for name, flags in FLAGS.items() if flags])
 def test_without_its_flags_an_ambiguous_log_stops(name):
-    with pytest.raises(ValueError, match=r"--(sample-time|input|output|time-unit)"):
+    with pytest.raises(ValueError, match=r"sample_time|input|output|time_unit"):
         tuner.fit(LOGS / name)
 
 

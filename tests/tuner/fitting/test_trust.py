@@ -91,7 +91,7 @@ def test_an_output_that_ignores_the_input_is_refused(seed):
     noise = np.random.default_rng(seed).normal(size=len(drive))
     model = tuner.fit(np.arange(len(drive)) * 0.5, drive, noise if seed < 2 else noise.cumsum())
     assert re.match("No causal relation|The log does not show which way", model.refusal)
-    with pytest.raises(ValueError, match=r"not enough.*--force"):
+    with pytest.raises(ValueError, match=r"not enough.*force=True"):
         tuner.tune(model)
 
 
@@ -109,7 +109,8 @@ def test_plausible_models_keep_the_gains_safe_on_the_true_plant():
 def test_a_structure_that_the_user_insists_on_is_compared_with_the_best():
     model = tuner.fit(simulate([1], [100, 6, 1], steps(1, 0), noise=0.005), model="fopdt")
     assert model.structure == "fopdt"
-    assert "Try --model sopdt" in " ".join(model.warnings)
+    assert "Try model='sopdt'" in " ".join(model.warnings)
+    assert "better-model" in [notice.code for notice in model.notices]
     assert max(rival.linear().poles.imag.max() for rival in model.rivals) == pytest.approx(
         0.095, 0.02
     )

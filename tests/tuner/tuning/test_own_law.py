@@ -99,6 +99,7 @@ def test_the_stored_design_is_checked_mapped_and_exported_but_kept_off_a_board(o
         true_ms(pi_lead(design.controller, 1.5)), rel=1e-4
     )
     assert found["tuned"]["metrics"]["ms"] <= 1.4 and found["unmet"]
+    assert found["own_gains"] == list(design.controller.parameters.values())
     mapped = run("explore", stored, "--trials", 30, "--gains", "k", "lead", "--out", tmp_path)
     assert "unstable at" in mapped.stdout
     assert run("export", stored).stdout == (out / "controller.h").read_text()

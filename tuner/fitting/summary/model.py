@@ -23,6 +23,7 @@ from tuner.fitting.trust import plausible, unseen
 from tuner.fitting.trust.log_flaws import log_flaws
 from tuner.fitting.trust.model_flaws import model_flaws
 from tuner.fitting.trust.refusal import why_refused
+from tuner.notices import Notice, note, told, warning, worded
 from tuner.results.model import Candidate, Model, Validation
 from tuner.results.plant import StoredPlant
 
@@ -37,12 +38,10 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
     plants = plausible.plants_of(fits, estimate.feedback)
     doubt = plausible.uncertainty(plants, final)
     refusal = why_refused(estimate, plants, doubt, intervals.get("gain", (0.0, 0.0)))
-    warnings = [warning for record in records for warning in record.warnings]
-    warnings += [refusal] if refusal else []
-    warnings += log_flaws(estimate, None if refusal else doubt) + model_flaws(estimate, named)
-    notes = [*(note for record in records for note in record.notes), *_notes(estimate)]
-    if isinstance(final.family, GreyFamily) and not named:
-        notes.append(f"The plant changes with level, as --model {final.family.name} does.")
+    notices = [warning("reading", text) for record in records for text in record.warnings]
+    notices += [warning("refused", refusal)] if refusal else []
+    notices += log_flaws(estimate, None if refusal else doubt) + model_flaws(estimate, named)
+    notices += _notes(estimate, named)
 
     (name, plant), *implied = final.family.plants(final.values, final.records).items()
     alike = {label: other for label, other in plants.items() if other.direction == plant.direction}
@@ -52,12 +51,13 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
 
     validation = _validation(final, check) if check else None
     if check and validation:
-        notes += check.notes
+        notices += [note("reading", text) for text in check.notes]
         if validation.fit_percent < min(final.fit_percent - 20, 70):
-            warnings.append(
+            text = (
                 f"The model fits the validation record to only {validation.fit_percent:.0f}%. "
                 "Fit both records together, or log the conditions in which you will run."
             )
+            notices.append(warning("poor-validation", text, fit_percent=validation.fit_percent))
     inputs = np.concatenate([np.append(record.input, record.resting_input) for record in records])
     shown = [final, *(fits[label] for label in rivals if label in fits)]
     extra = {} if named else {"gain": plant.gain, "delay": plant.delay}
@@ -74,9 +74,8 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
         rmse=rmse,
         fit_percent=100 * (1 - rmse / final.spread),
         one_step=one_step,
-        warnings=list(dict.fromkeys(warnings)),
-        refusal=refusal,
-        notes=notes,
+        **told(*notices),
+        refusal=refusal and worded(refusal),
         period=min(record.logged_step for record in records),
         noise=max(jitter(final.residuals), *levels),
         input_range=(float(inputs.min()), float(inputs.max())),
@@ -133,24 +132,37 @@ def _curves(fits: list[Fit], index: int, one_step: bool) -> np.ndarray:
     return np.array([first.curves[index], *others])
 
 
-def _notes(estimate: Estimate) -> Iterator[str]:
+def _notes(estimate: Estimate, named: bool) -> Iterator[Notice]:
     final, record = estimate.final, estimate.records[0]
+    yield from (note("reading", text) for each in estimate.records for text in each.notes)
     if estimate.feedback:
-        yield "The log is of a closed loop, and the fit allows for that."
+        yield note("closed-loop", "The log is of a closed loop, and the fit allows for that.")
     if isinstance(family := final.family, LinearFamily):
         if any(family.free) and not estimate.feedback:
-            yield "The log is taken to start in motion; --start rest says otherwise."
+            text = "The log is taken to start in motion; --start rest says otherwise."
+            yield note("moving-start", text)
         for term, (size, *_), own in family.parts(final.values):
-            if isinstance(term, Path) and record.others[term.signal].role == "spare":
-                yield f"{record.others[term.signal].name} moves the output, and is a disturbance."
+            if isinstance(term, Path) and (other := record.others[term.signal]).role == "spare":
+                yield note("disturbance", f"{other.name} moves the output, and is a disturbance.")
             elif isinstance(term, Drift):
-                yield f"The output drifts by {size:.3g} a second, which the fit allows for."
+                text = f"The output drifts by {size:.3g} a second, which the fit allows for."
+                yield note("drift", text, rate=size)
             elif isinstance(term, LoadStep):
-                yield f"A load that is not logged seems to come near {own[0]:.4g} s."
+                text = f"A load that is not logged seems to come near {own[0]:.4g} s."
+                yield note("unlogged-load", text, time=own[0])
     for record, reasons in zip(estimate.records, estimate.reasons, strict=True):
         for reason, rows in reasons.items():
             if rows.any():
-                yield f"Left out of {record.source} ({reason}): {some(record.lines[rows])}."
+                text = f"Left out of {record.source} ({reason}): {some(record.lines[rows])}."
+                yield note("rows-left-out", text, rows=rows.sum())
+    if isinstance(family, GreyFamily) and not named:
+        yield note("nonlinear", f"The plant changes with level, as --model {family.name} does.")
+    elif isinstance(family, GreyFamily) and (why := family.equations.slow):
+        yield warning(
+            "slow-equations",
+            "The plant runs as plain Python, far slower and with a shorter search, because Numba "
+            f"cannot compile it ({why}). Keep to arithmetic, math and NumPy.",
+        )
 
 
 def _about_equations(fit: Fit) -> dict[str, Any]:

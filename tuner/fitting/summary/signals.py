@@ -7,6 +7,7 @@ import msgspec
 from plants.logs.record import Record, Signal
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.linear.family import LinearFamily
+from tuner.notices import only, told
 from tuner.results.model import Link, Model
 from tuner.results.plant import StoredPlant
 
@@ -45,14 +46,16 @@ def joined(first: Record, estimates: list[Estimate], models: list[Model]) -> Mod
     main, *rest = models
     if len(signals) == 1 and not rest:
         return main
-    outputs = [output for output, _ in found[1:]]
-    flaws = [f"{y}: {text}" for y, m in zip(outputs, rest, strict=True) for text in m.warnings]
+    notices = list(main.notices)
+    for (output, _), model in zip(found[1:], rest, strict=True):
+        notices += only("note", model.notices)
+        for flaw in only("warning", model.notices):
+            notices.append(msgspec.structs.replace(flaw, message=f"{output}: {flaw.message}"))
     return msgspec.structs.replace(
         main,
         links=[
             [Link(y, *signal, plants.get(signal[0])) for signal in signals] for y, plants in found
         ],
-        warnings=main.warnings + flaws,
-        notes=list(dict.fromkeys(note for model in models for note in model.notes)),
+        **told(*notices),
         records=[record for model in models for record in model.records],
     )

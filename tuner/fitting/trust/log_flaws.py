@@ -12,26 +12,28 @@ from tuner.fitting.starts import swings_often
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.refusal import LEAST_FIT_PERCENT
 from tuner.fitting.trust.unseen import masking_signals
+from tuner.notices import Notice, warning
 from tuner.results.model import Uncertainty
 
 
-def log_flaws(estimate: Estimate, doubt: Uncertainty | None) -> list[str]:
+def log_flaws(estimate: Estimate, doubt: Uncertainty | None) -> list[Notice]:
     """A refused log has no `doubt`, and has been given its experiment."""
     checks = (_masked, _slow_sampling, _saturated_sensor, _early_output)
     weak = [*_little_excitation(estimate, doubt), *_never_settled(estimate)] if doubt else []
-    return weak + [warning for check in checks for warning in check(estimate)]
+    return weak + [flaw for check in checks for flaw in check(estimate)]
 
 
-def _little_excitation(estimate: Estimate, doubt: Uncertainty) -> Iterator[str]:
+def _little_excitation(estimate: Estimate, doubt: Uncertainty) -> Iterator[Notice]:
     fit = estimate.linear
     if doubt.gain_percent > 60 or np.ptp(fit.predicted) < 8 * jitter(fit.residuals):
-        yield (
+        yield warning(
+            "little-excitation",
             "Too little excitation: the response is small beside what the model cannot explain, "
-            f"so the gains must be cautious. {experiment(estimate)}"
+            f"so the gains must be cautious. {experiment(estimate)}",
         )
 
 
-def _never_settled(estimate: Estimate) -> Iterator[str]:
+def _never_settled(estimate: Estimate) -> Iterator[Notice]:
     plant, records = estimate.linear.plant, estimate.chosen.records
     watched = max(r.time[-1] - r.time[r.moves[0]] for r in records) - plant.delay
     if any(
@@ -40,37 +42,41 @@ def _never_settled(estimate: Estimate) -> Iterator[str]:
         return
     if plant.integrators:
         if all(len(record.moves) < 2 for record in records):
-            yield (
+            yield warning(
+                "never-settled",
                 "The output never settled, so the plant is taken for an integrator, which holds "
-                f"its level where a slow lag does not. {experiment(estimate)}"
+                f"its level where a slow lag does not. {experiment(estimate)}",
             )
     elif not plant.growth and (slowest := 1 / np.abs(plant.poles.real).min()) > watched / 2:
-        yield (
+        yield warning(
+            "never-settled",
             f"The output never settled: the log follows it for {watched:.4g} s, and its time "
             f"constant is about {slowest:.4g} s, so the steady gain is an extrapolation. "
-            f"{experiment(estimate)}"
+            f"{experiment(estimate)}",
         )
 
 
-def _masked(estimate: Estimate) -> Iterator[str]:
+def _masked(estimate: Estimate) -> Iterator[Notice]:
     for name in masking_signals(estimate.linear):
-        yield (
+        yield warning(
+            "masked",
             f"{name} switches just as the response begins, so the log cannot tell its effect from "
-            f"the input's. Keep it as it is, and log again. {experiment(estimate)}"
+            f"the input's. Keep it as it is, and log again. {experiment(estimate)}",
         )
 
 
-def _slow_sampling(estimate: Estimate) -> Iterator[str]:
+def _slow_sampling(estimate: Estimate) -> Iterator[Notice]:
     plant, step = estimate.linear.plant, estimate.chosen.records[0].step
     if not plant.integrators and (slowest := 1 / np.abs(plant.poles).min()) < 2 * step:
         lag = f"{slowest:.2g} s" if slowest > step / 4 else "too short to see"
-        yield (
+        yield warning(
+            "slow-sampling",
             f"Sampled too slowly: the rows are {step:g} s apart and the lag is {lag}, so the lag "
-            "and the dead time are not determined. Log at least ten times faster."
+            "and the dead time are not determined. Log at least ten times faster.",
         )
 
 
-def _saturated_sensor(estimate: Estimate) -> Iterator[str]:
+def _saturated_sensor(estimate: Estimate) -> Iterator[Notice]:
     """It is so where its noise stops, and also where it sits still while the model moves on."""
     fit = estimate.linear
     limits = [
@@ -87,13 +93,15 @@ def _saturated_sensor(estimate: Estimate) -> Iterator[str]:
             if held.sum() >= 3 and np.ptp(model[1:-1][held]) > least:
                 limits.append(output[pinned])
     for limit, rows in zip(*np.unique(np.concatenate(limits), return_counts=True), strict=True):
-        yield (
+        yield warning(
+            "saturated-sensor",
             f"Saturated sensor: the output sits at {limit:g} for {rows} rows, as if at the end of "
-            "its range. Use smaller steps that stay clear of it, or --window."
+            "its range. Use smaller steps that stay clear of it, or --window.",
+            level=limit,
         )
 
 
-def _early_output(estimate: Estimate) -> Iterator[str]:
+def _early_output(estimate: Estimate) -> Iterator[Notice]:
     """Refit with the input moved earlier. Only a log whose output leads gains by that."""
     fit = estimate.linear
     step = fit.step
@@ -111,7 +119,9 @@ def _early_output(estimate: Estimate) -> Iterator[str]:
     early = linear(fit).search(advanced, estimate.search.method, estimate.search.seed)
     lead = np.median(fit.records[0].time[rows:] - fit.records[0].time[:-rows]) - early.plant.delay
     if lead > 1.5 * step and early.error < 0.8 * fit.error:
-        yield (
+        yield warning(
+            "early-output",
             f"The output moves about {lead:.2g} s before its input, which no plant does. "
-            "Check that the columns are not swapped, and log both at the moment that they apply."
+            "Check that the columns are not swapped, and log both at the moment that they apply.",
+            seconds=lead,
         )

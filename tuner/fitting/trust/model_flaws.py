@@ -9,38 +9,41 @@ from tuner.fitting.linear.family import LinearFamily, linear
 from tuner.fitting.linear.levels import gains_by_level
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import RIVAL_RMSE, is_patterned, simplest
+from tuner.notices import Notice, warning
 
 
-def model_flaws(estimate: Estimate, named: bool) -> list[str]:
+def model_flaws(estimate: Estimate, named: bool) -> list[Notice]:
     """The parameters of equations are the user's concern only if they were `named`."""
     checks = [_changing_gain, _drifting, _outdone, *[_at_bounds, _undetermined] * named]
-    return [warning for check in checks for warning in check(estimate)]
+    return [flaw for check in checks for flaw in check(estimate)]
 
 
-def _changing_gain(estimate: Estimate) -> Iterator[str]:
+def _changing_gain(estimate: Estimate) -> Iterator[Notice]:
     fit = estimate.chosen
     if isinstance(fit.family, LinearFamily) and (levels := gains_by_level(fit)):
         parts = [
             f"{gain * fit.values[0]:.3g} for inputs from {low:.3g} to {high:.3g}"
             for gain, low, high in levels
         ]
-        yield (
+        yield warning(
+            "changing-gain",
             f"The gain changes with level: it is {', and '.join(parts)}. Log small steps around "
-            "the level at which you will run, or fit a nonlinear --model."
+            "the level at which you will run, or fit a nonlinear --model.",
         )
 
 
-def _drifting(estimate: Estimate) -> Iterator[str]:
+def _drifting(estimate: Estimate) -> Iterator[Notice]:
     fit = estimate.chosen
     if fit.family.predicts and not estimate.feedback and not is_white(fit):
-        yield (
+        yield warning(
+            "drifting",
             "The response drifts over the log, by more than any one model follows, so the fit "
             "matches each move rather than the overall level. Log a shorter experiment near one "
-            "level, or choose one with --window."
+            "level, or choose one with --window.",
         )
 
 
-def _outdone(estimate: Estimate) -> Iterator[str]:
+def _outdone(estimate: Estimate) -> Iterator[Notice]:
     fit, best = estimate.chosen, simplest(estimate.fits)
     clearly = 1.5 if fit is estimate.linear else RIVAL_RMSE
     if best.family.predicts == fit.family.predicts and fit.error > clearly * best.error:
@@ -51,35 +54,39 @@ def _outdone(estimate: Estimate) -> Iterator[str]:
         elif flags in ("tf", "unstable"):
             flags = "auto"
         if flags != "auto" or fit is not estimate.linear:
-            yield (
+            yield warning(
+                "better-model",
                 f"Another model fits this log better, with an error of {best.error:.3g} against "
-                f"{fit.error:.3g}. Try --model {flags}."
+                f"{fit.error:.3g}. Try --model {flags}.",
             )
     elif 0 < fit.fit_percent < 85 and is_patterned(fit, 5) and not fit.family.predicts:
-        yield (
+        yield warning(
+            "large-residuals",
             "The residuals are far above the noise: the plant does something that the model lacks. "
-            "Look at them in the report, then log smaller steps, or try a nonlinear --model."
+            "Look at them in the report, then log smaller steps, or try a nonlinear --model.",
         )
 
 
-def _at_bounds(estimate: Estimate) -> Iterator[str]:
+def _at_bounds(estimate: Estimate) -> Iterator[Notice]:
     fit = estimate.chosen
     low, high = fit.family.bounds(len(fit.values))
     for name, value, least, most in zip(fit.family.names, fit.values, low, high, strict=False):
         if np.isfinite(most) and any(end and abs(value / end - 1) < 1e-3 for end in (least, most)):
-            yield (
+            yield warning(
+                "at-bound",
                 f"{name} ended at the edge of its range, {least:.4g} to {most:.4g}. Widen that "
-                f"with --parameter {name} LOW HIGH, or log an experiment that shows its effect."
+                f"with --parameter {name} LOW HIGH, or log an experiment that shows its effect.",
             )
 
 
-def _undetermined(estimate: Estimate) -> Iterator[str]:
+def _undetermined(estimate: Estimate) -> Iterator[Notice]:
     fit = estimate.chosen
     low, high = fit.family.bounds(len(fit.values))
     margins = map(fit.spectrum.margin, np.eye(len(fit.values)))
     pairs = zip(fit.family.names, margins, high - low, strict=False)
     if names := [name for name, margin, width in pairs if margin > 3 * width]:
-        yield (
+        yield warning(
+            "undetermined",
             f"The log does not determine {', '.join(names)}: other values fit as well. "
-            "Fix what you know with --parameter, or log an experiment that shows each one's effect."
+            "Fix what you know with --parameter, or log an experiment that shows their effects.",
         )
