@@ -29,7 +29,7 @@ def resonant(fits: list[Fit]) -> Iterator[Fit]:
         projection = Projection(family, plain.records)
         best = starts[np.argsort(projection.costs(projection.scale.encode(starts)))[:3]]
         found = family.polished(plain.records, best, plain.error)
-        if is_credible(found, plain) and advantage(found, plain) > EVIDENCE * (2 if zeros else 0.5):
+        if is_credible(found, plain) and advantage(found, plain) > EVIDENCE * (2.5 if zeros else 1):
             yield found
 
 
