@@ -74,8 +74,12 @@ def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
 
 def _earns_its_place(fit: Fit, leader: Fit, fits: list[Fit]) -> bool:
     """A cause that the log names is believed more readily than one that it does not."""
-    terms = linear(fit).terms
-    named = len(terms) > len(linear(leader).terms) and isinstance(terms[-1], Path | PartRow)
+    terms, before, others = linear(fit).terms, linear(leader).terms, fit.records[0].others
+    named = len(terms) > len(before) and isinstance(terms[-1], Path | PartRow)
+    named |= any(  # So are the lags of a signal that the user names.
+        isinstance(term, Path) and term not in before and others[term.signal].role != "spare"
+        for term in terms
+    )
     by = 1.02 if fit.family.predicts else 1.4 if named else 2.0
     without = best_of([leader, *(f for f in fits if linear(f).structure == linear(fit).structure)])
     return improves(fit, leader, by) and advantage(fit, without) > 2 * EVIDENCE and _is_apart(fit)
