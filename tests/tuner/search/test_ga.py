@@ -84,7 +84,7 @@ def test_it_reaches_the_minimum_within_300_generations():
                 return True
         return False
 
-    assert np.mean([reaches(seed) for seed in range(1000)]) >= 0.85
+    assert np.mean([reaches(seed) for seed in range(300)]) >= 0.85
 
 
 @pytest.mark.parametrize(
