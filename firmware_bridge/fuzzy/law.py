@@ -92,6 +92,11 @@ class FuzzyLaw(ControlLaw):
         parameters = tuple(Parameter(name, False, 0, None, None) for name in names)
         vars(self).update(_sizes=sizes, parameters=parameters)
 
+    @property
+    def filter_at(self) -> int:
+        """The place of tf in a row of gains."""
+        return self.parts(range(len(self.parameters))).times[0]
+
     def parts(self, gains: Sequence[Any]) -> Parts:
         stream = iter(gains)
         return Parts(*(tuple(islice(stream, size)) for size in vars(self)["_sizes"]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from firmware_bridge.fuzzy.law import FuzzyLaw, Mamdani, Sugeno
 from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.pid import Gains
 from tuner.analysis.problem import Feedback, Problem
 from tuner.controllers.pid.coordinates import MAX_DERIVATIVE_GAIN
 from tuner.loop.feedback import feedback
@@ -66,6 +67,7 @@ class Equivalents:
         phases: int,
     ) -> None:
         self._pid, self._law, self._amplitudes, self._phases = pid, law, amplitudes, phases
+        self.filter_at = law.filter_at
         # Without a schedule, the gains are the same at every setpoint.
         levels = np.clip([point.output for point in pid.spec.models], law.levels[0], law.levels[-1])
         setpoints, self._groups = np.unique(levels, return_inverse=True)
@@ -87,9 +89,9 @@ class Equivalents:
         """The least tf that a PID may have, for the gains of any swing."""
         # The equivalent kd is itself linear in tf, so two values of tf give it for all.
         twice = np.tile(values, (2, 1))
-        twice[:, 0] = np.repeat([0.0, 1.0], len(values))
-        kp, _, kd, *_ = np.moveaxis(self.gains(twice), -1, 0)
-        at_0, at_1 = np.split(kd / (kp + 1e-300), 2, axis=-1)
+        twice[:, self.filter_at] = np.repeat([0.0, 1.0], len(values))
+        pid = Gains(*np.moveaxis(self.gains(twice), -1, 0))
+        at_0, at_1 = np.split(pid.kd / (pid.kp + 1e-300), 2, axis=-1)
         return (at_0 / np.maximum(MAX_DERIVATIVE_GAIN - (at_1 - at_0), 1e-3)).max(axis=(0, 1))
 
     def table(self, values: np.ndarray) -> list[Equivalent]:
@@ -103,6 +105,6 @@ class Equivalents:
                     float(self._amplitudes[probe // self._swings.shape[2]]),
                 )
                 if place not in rows or ms > rows[place].ms:
-                    kp, ki, kd, *_ = gains[self._groups[at], probe, 0].tolist()
-                    rows[place] = Equivalent(*place, kp, ki, kd, ms)
+                    pid = Gains(*gains[self._groups[at], probe, 0].tolist())
+                    rows[place] = Equivalent(*place, *pid.terms, ms)
         return [rows[place] for place in sorted(rows)]

@@ -127,7 +127,8 @@ class _Search:
     def _gains(self, points: np.ndarray) -> np.ndarray:
         """The rules must not win by filtering their rate less than a PID has to."""
         gains = self.shapes.gains(points)
-        gains[:, 0] = np.maximum(gains[:, 0], (1 - 1e-9) * self._probes.least_filter(gains))
+        tf = gains[:, self._probes.filter_at]
+        np.maximum(tf, (1 - 1e-9) * self._probes.least_filter(gains), out=tf)
         return gains
 
     def confirmed(self, last: np.ndarray) -> Design:
