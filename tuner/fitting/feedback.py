@@ -94,7 +94,7 @@ def feedback_in(record: Record) -> Feedback | None:
         excited = steered or is_switched_on(record)
     rounding = 0.7 * len(pairs) * np.diff(np.unique(drive)).min() ** 2
     unexplained = float(max(left - rounding, 0) / bends) if noisy else 1.0
-    exact = missed[rows].std() < 0.1 * moves[rows].std()
+    exact = missed[rows].std() < 0.03 * moves[rows].std()
     held_back = ~free[len(free) // 2 :]
     return Feedback(
         gains[:-1] if unexplained < 0.1 and (exact or setpoint is not None) else None,

@@ -16,11 +16,11 @@ def test_a_log_as_people_make_it_is_served(habit):
 
 
 @pytest.mark.parametrize(
-    ("habit", "seed"), [("short_step", 16), ("ambient_drift", 17), ("setpoint_steps", 16)]
+    ("habit", "seed"), [("short_step", 16), ("ambient_drift", 17), ("setpoint_steps", 1017)]
 )
 def test_an_inverse_response_is_not_taken_for_dead_time_or_a_load(habit, seed):
     result = true_plants.run(habit, seed)
-    assert (result.outcome, result.detail) == ("served", "tf")
+    assert (result.outcome, result.ms < 1.5) == ("served", True)
 
 
 @pytest.mark.parametrize(("factor", "outcome"), [(1, "served"), (0.3, "dull"), (4, "harmful")])

@@ -1,5 +1,6 @@
 """The search for a model by its errors one step ahead."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -66,7 +67,17 @@ def _ladder(
             near.append(delayed(near[1], near[0].plant.delay))
         fits.append(find(replace(family, structure=structure), records, near))
         search.done(0.5 + count / len(structures) / 2)
-    return fits
+    return in_order([*fits, *(_inverse(plainest(fits)) if closed else ())])
+
+
+def _inverse(plain: Fit) -> Iterator[Fit]:
+    """Too few rows may show an inverse response for a search to tell it from dead time."""
+    family = replace(linear(plain), structure=INVERSE)
+    start, delay = hints(plain, family)[0], max(plain.plant.delay, plain.step)
+    slowest = 1 / np.abs(plain.plant.poles).min().clip(0.1 / delay)
+    for share in (0.5, 0.2):
+        start[:3] = np.sqrt(slowest * delay / 2), 1.2, share * delay
+        yield family.polished(plain.records, [start], plain.error)
 
 
 def _prompt_too(family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:

@@ -7,16 +7,16 @@ import numpy as np
 from numba import njit
 
 from plants.logs.record import Record
-from plants.structures import STANDARD
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.family import LinearFamily
+from tuner.fitting.linear.growth import INVERSE
 from tuner.fitting.linear.hints import hints
 from tuner.fitting.linear.projection import regress
-from tuner.fitting.selection import EVIDENCE, advantage, best_of, leading
+from tuner.fitting.selection import EVIDENCE, advantage, best_of
 from tuner.fitting.starts import Start
 
 _MOST_ROWS, _OUTPUTS = 8000, 300
-_BEHIND = LinearFamily(STANDARD["fopdt"], (Start.ANY_STATE,))
+_BEHIND = LinearFamily(INVERSE, (Start.ANY_STATE,))
 
 
 class Valve(NamedTuple):
@@ -46,7 +46,7 @@ def sticking_valve(simulated: list[Fit], predictors: list[Fit], seed: int) -> Va
     record, *more = predictor.records
     if more or len(record.time) > _MOST_ROWS or predictor.plant.growth:
         return None
-    guess = hints(leading(predictors), _BEHIND)[0]
+    guess = hints(predictor, _BEHIND)[0]
     span, found = np.ptp(record.input), []
     # Slips fall on the right rows only within a hair of the right band.
     slipping = [Valve(band, True) for band in span * np.geomspace(0.05, 0.6, 400)]
@@ -55,7 +55,7 @@ def sticking_valve(simulated: list[Fit], predictors: list[Fit], seed: int) -> Va
     for valves in (slipping, sliding):
         valve, simulation = _refined(valves, record, guess, seed)
         if simulation and 1.2 * simulation.error < plain.error:
-            family = replace(_BEHIND, structure=STANDARD["sopdt"], predicts=True)
+            family = replace(_BEHIND, predicts=True)
             fit = family.polished(simulation.records, hints(simulation, family))
             found.append((advantage(fit, predictor), valve))
     evidence, best = max(found, default=(0.0, None))
@@ -65,9 +65,9 @@ def sticking_valve(simulated: list[Fit], predictors: list[Fit], seed: int) -> Va
 def _refined(
     valves: list[Valve], record: Record, guess: np.ndarray, seed: int
 ) -> tuple[Valve, Fit | None]:
-    """The best near any of these, with the plant behind it, whose lag and delay are guessed."""
+    """The best near any of these, with the plant behind it, whose dynamics are guessed."""
     rows = np.flatnonzero(record.kept)[:: max(len(record.time) // _OUTPUTS, 1)]
-    dynamics = np.array([guess, [5 * record.step, record.step]])
+    dynamics = np.array([guess, [3 * record.step, 1.5, record.step]])
 
     def cost(valve: Valve) -> float:
         columns = _BEHIND.columns(dynamics, valve.behind(record), 0, record.time[rows], spare=1)
@@ -77,7 +77,7 @@ def _refined(
     valve = min(valves, key=cost)
     if not len(valve.behind(record).moves):
         return valve, None
-    fit = _BEHIND.search([valve.behind(record)], "ga", seed)
+    fit = _BEHIND.search([valve.behind(record)], "ga", seed, [guess])
     dynamics = _BEHIND.dynamics(fit.values)[None]
     near = [valve._replace(band=valve.band * factor) for factor in np.linspace(0.85, 1.2, 71)]
     valve = min(near, key=cost)
