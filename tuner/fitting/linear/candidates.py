@@ -12,7 +12,15 @@ from tuner.fitting.linear.family import LinearFamily, linear
 from tuner.fitting.linear.hints import delayed, hints, polished_from
 from tuner.fitting.linear.resonance import resonant
 from tuner.fitting.noise import is_white
-from tuner.fitting.selection import PLAIN, best_of, in_order, leading, simplest, starts_in_motion
+from tuner.fitting.selection import (
+    PLAIN,
+    best_of,
+    in_order,
+    leading,
+    plainest,
+    simplest,
+    starts_in_motion,
+)
 from tuner.fitting.starts import Start, is_busy, rest_of, start_of
 
 _ROUNDS = 6
@@ -101,9 +109,12 @@ class Search:
         return [found] * growth.is_credible(found, leader)
 
     def _with_terms_of(self, explained: Fit, fits: list[Fit]) -> list[Fit]:
+        """A structure that grew only to mimic the new cause is dropped."""
         near = {linear(fit).structure: [fit] for fit in fits}
         family, records = linear(explained), explained.records
-        return self.seen(
+        found = self.seen(
             polished_from(replace(family, structure=s), records, [explained, *near.get(s, [])])
             for s in self.structures([family.structure, *near])
         )
+        kept, least = (*PLAIN, family.structure, self.asked), plainest(found).error / 1.1
+        return [fit for fit in found if linear(fit).structure in kept or fit.error < least]
