@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo rig-demo test lint
+.PHONY: demo rig-demo test test-slow lint
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/simulate_heater.py out/simulated_heater.csv
@@ -12,7 +12,10 @@ rig-demo: $(INSTALLED)
 	$(BIN)/python examples/rig_demo.py out/rig
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -164,6 +164,12 @@ class LinearPlant:
         num, den = (np.polyval(part, 1j * frequency) for part in self.polynomials)
         return complex(num / den * np.exp(-1j * frequency * self.delay))
 
+    def deviation(self, nominal: "LinearPlant", frequencies: np.ndarray) -> np.ndarray:
+        """The logarithm of their ratio: its real part is in gain, and the rest in phase."""
+        s = 1j * frequencies
+        (a, b), (c, d) = ([np.polyval(part, s) for part in p.polynomials] for p in (self, nominal))
+        return np.log(a * d / (b * c)) - s * (self.delay - nominal.delay)
+
     def steady_input(self, output: float) -> float:
         """The input that holds this output."""
         return 0.0 if self.integrators else output / self.gain

@@ -18,6 +18,7 @@ from tuner.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SLOW_PAGES = "fuzzy", "optimizers", "rig"
 PORT = "/dev/ttyACM0"
 
 
@@ -52,7 +53,12 @@ def run_commands(block, stack):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW_PAGES))
+        for page in PAGES
+        if BLOCK.search(page.read_text())
+    ],
 )
 def test_commands_and_examples_run(page, demo_log, tmp_path, monkeypatch, brief_fuzzy_search):
     monkeypatch.chdir(tmp_path)

@@ -78,6 +78,7 @@ def design(tmp_path_factory):
 
 
 @needs_uno
+@pytest.mark.slow
 def test_identify_tune_and_export_on_the_emulated_uno(tmp_path):
     demo = Path(__file__).parents[2] / "examples" / "rig_demo.py"
     subprocess.run([sys.executable, demo, tmp_path, "uno"], check=True)
@@ -86,6 +87,7 @@ def test_identify_tune_and_export_on_the_emulated_uno(tmp_path):
     assert "heater_step" in (tmp_path / "tuned" / "controller.h").read_text()
 
 
+@pytest.mark.slow
 def test_try_then_tune_beside_the_starting_design(design):
     before = design.read_bytes()
     with emulator("--speed", 300) as port:
@@ -115,6 +117,7 @@ def test_try_then_tune_beside_the_starting_design(design):
     assert design.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_rules_are_made_from_nothing_and_then_tried(tmp_path, brief_fuzzy_search):
     with emulator("--speed", 300) as port:
         flags = [*RIG, "--port", port, "--setpoint", 40, "--json", "--out", tmp_path]

@@ -17,7 +17,9 @@ from tuner.results.requirements import Requirements
 
 def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[Notice]:
     spec, plant, asked = problem.spec, problem.plant, problem.spec.requirements
-    if plant.delay < 0.01 * spec.period and plant.period is None:
+    # A log that allows for some dead time has put it in a plausible model.
+    delays = [other.delay for other in (plant, *(spec.model.rivals if spec.model else ()))]
+    if max(delays) < 0.01 * spec.period and plant.period is None:
         yield warning(
             "no-dead-time",
             "The model has no dead time, so only the period and its own lags bound the gains. "

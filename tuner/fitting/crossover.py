@@ -23,12 +23,5 @@ def resonances(plant: LinearPlant) -> np.ndarray:
     return plant.poles.imag[plant.poles.imag > 2 * np.abs(plant.poles.real)]
 
 
-def deviation(plant: LinearPlant, nominal: LinearPlant, frequencies: np.ndarray) -> np.ndarray:
-    """The logarithm of their ratio: the real part is in gain, and the imaginary part in phase."""
-    s = 1j * frequencies
-    (a, b), (c, d) = ([np.polyval(part, s) for part in p.polynomials] for p in (plant, nominal))
-    return np.log(a * d / (b * c)) - s * (plant.delay - nominal.delay)
-
-
 def disagreement(fit: Fit, other: LinearPlant) -> float:
-    return float(np.abs(deviation(other, fit.plant, band(fit.plant, fit.step)[:2])).max())
+    return float(np.abs(other.deviation(fit.plant, band(fit.plant, fit.step)[:2])).max())

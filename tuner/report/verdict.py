@@ -35,8 +35,20 @@ def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
         does = "predicts each next row of" if model.one_step else "fits"
         claim = f"The model {does} the log to {model.fit_percent:.1f}%"
         rest = f"Read the {count} before you tune on it." if warnings else "It is fit to tune on."
-    sure = f" {sureness(model.uncertainty)}" if model and model.uncertainty else ""
+    doubt = model and model.uncertainty
+    if doubt and design:
+        doubt = _at_crossover(design) or doubt
+    sure = f" {sureness(doubt)}" if doubt else ""
     return "caution" if warnings else "good", f"{claim}.{sure} {rest}"
+
+
+def _at_crossover(design: Design) -> Uncertainty | None:
+    """The delay margin is the phase margin, as a time at the loop's own crossover."""
+    phase, delay = design.metrics.phase_margin, design.metrics.delay_margin
+    if not (phase and delay and design.rivals):
+        return None
+    rivals = [rival.linear() for rival in design.rivals]
+    return Uncertainty.of(design.plant.linear(), rivals, math.radians(phase) / delay)
 
 
 def sureness(doubt: Uncertainty) -> str:

@@ -1,13 +1,15 @@
 """A fitted model with the evidence for it: the contents of model.json."""
 
 import cmath
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Self
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
 from plants import interop
+from plants.linear import LinearPlant
 from plants.sampling import sample
 from plants.structures import STANDARD
 from tuner.errors import InputError, above
@@ -75,6 +77,13 @@ class Uncertainty(Struct, frozen=True):
     frequency: float
     gain_percent: float
     phase_degrees: float
+
+    @classmethod
+    def of(cls, nominal: LinearPlant, others: Iterable[LinearPlant], crossover: float) -> Self:
+        """`crossover` is in rad/s."""
+        gaps = np.array([0, *(plant.deviation(nominal, np.array(crossover)) for plant in others)])
+        gain, phase = np.expm1(np.abs(gaps.real).max()), np.degrees(np.abs(gaps.imag).max())
+        return cls(float(crossover / 2 / np.pi), float(100 * gain), float(phase))
 
 
 class FrequencyResponse(Struct, frozen=True):

@@ -144,8 +144,13 @@ def _fitted(model: Model, asked: Plants) -> Source:
             "The log has no input column, so the plant's gain is unknown. Give the log again, "
             "with the size of its step as --input-step."
         )
-    if model.refusal and not asked.force:
-        raise InputError(f"This log is not enough. {model.refusal} To tune anyway, add --force.")
+    # A model from an earlier release was not refused for its interval.
+    low, high = model.intervals.get("gain", (0.0, 0.0))
+    unsigned = (
+        "Its gain may have either sign. Fit the log again, for an experiment that would tell."
+    )
+    if (refusal := model.refusal or unsigned * (low < 0 < high)) and not asked.force:
+        raise InputError(f"This log is not enough. {refusal} To tune anyway, add --force.")
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
         return _linear(

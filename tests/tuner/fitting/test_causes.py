@@ -6,9 +6,11 @@ import control
 import numpy as np
 import pytest
 from judge import Judge
+from msgspec.structs import replace
 from support import simulate, steps
 
 import tuner
+from tuner.report.verdict import headline
 
 DRIVE = steps(1, 0, 1)
 TIME = np.arange(len(DRIVE), dtype=float)
@@ -93,3 +95,17 @@ def test_a_steady_sine_is_refused_but_not_taken_for_a_loop():
     log = simulate([2], [30, 1], drive, delay_rows=4, noise=0.02)
     refusal = tuner.fit(log, window=(500, 1200)).refusal
     assert "switch it between" in refusal
+
+
+def test_a_design_says_how_sure_it_is_at_its_own_crossover():
+    model = tuner.fit(TIME, DRIVE, response(1, 20, DRIVE, 4, 0.02))
+    design = tuner.tune(model, controller="pi", limits=(-2, 2))
+    (hertz,) = re.findall(r"near ([\d.]+) Hz", headline(model, design)[1])
+    s, gains = 2j * np.pi * float(hertz), design.controller
+    assert abs((gains.kp + gains.ki / s) / (20 * s + 1)) == pytest.approx(1, rel=0.1)
+
+
+def test_a_stored_gain_that_may_have_either_sign_is_refused():
+    model = replace(tuner.fit(TIME, DRIVE, response(1, 20, DRIVE, 4)), intervals={"gain": (-1, 3)})
+    with pytest.raises(ValueError, match="either sign"):
+        tuner.tune(model)

@@ -93,6 +93,7 @@ def tank_log():
     "update",
     [on_tuples, on_arrays, in_python, lambda t, x, u, p: p["fill"] * u[0] - leak(x[0], p["drain"])],
 )
+@pytest.mark.slow
 def test_a_users_equations_fit_however_they_are_written(update):
     model = tuner.fit(tank_log(), model=tank(update), bounds=BOUNDS)
     assert model.parameters == pytest.approx({"fill": 0.4, "drain": 0.2}, rel=0.01)

@@ -130,5 +130,6 @@ def test_a_long_log_is_fitted_on_every_row():
     )
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_under_coloured_noise():
     assert 0.87 <= np.mean(list(intervals.coverage(30).values())) < 1

@@ -102,10 +102,12 @@ def test_without_its_flags_an_ambiguous_log_stops(name):
         tuner.fit(LOGS / name)
 
 
+@pytest.mark.slow
 def test_the_tanks_validate():
     assert grey_box.tanks().validation.rmse < 0.23
 
 
+@pytest.mark.slow
 def test_the_friction_model_finds_the_published_ratios():
     model = grey_box.emps()
     assert model.rmse <= 0.025

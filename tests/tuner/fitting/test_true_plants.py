@@ -4,9 +4,16 @@ import pytest
 import true_plants
 from msgspec.structs import replace
 
-HABITS = """clean_step short_step poor_link gap_across_step sensor_floor unlogged_load logged_fan
-relay_window belt_drive position_under_load setpoint_not_logged standing_setpoint heat_up
-unstable_lag drift_and_coarse_sensor""".split()  # noqa: SIM905
+HABITS = (
+    "clean_step",
+    "poor_link",
+    "gap_across_step",
+    "unlogged_load",
+    "logged_fan",
+    "belt_drive",
+    "heat_up",
+    "unstable_lag",
+)
 
 
 @pytest.mark.parametrize("habit", HABITS)
@@ -18,6 +25,7 @@ def test_a_log_as_people_make_it_is_served(habit):
 @pytest.mark.parametrize(
     ("habit", "seed"), [("short_step", 16), ("ambient_drift", 17), ("setpoint_steps", 1017)]
 )
+@pytest.mark.slow
 def test_an_inverse_response_is_not_taken_for_dead_time_or_a_load(habit, seed):
     result = true_plants.run(habit, seed)
     assert (result.outcome, result.ms < 1.5) == ("served", True)

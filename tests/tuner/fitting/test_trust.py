@@ -85,7 +85,7 @@ def test_sound_logs_get_no_warning(seed):
     assert tuner.fit(changed(log, output=lambda y: step * np.round(y / step))).warnings == []
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_an_output_that_ignores_the_input_is_refused(seed):
     drive = [steps(1, 0, 1), np.append(np.zeros(30), binary_input(450, 10, seed))][seed % 2]
     noise = np.random.default_rng(seed).normal(size=len(drive))

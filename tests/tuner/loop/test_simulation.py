@@ -136,6 +136,7 @@ print(*simulation.kernel.inspect_asm().values(), sep="@@@")
 @pytest.mark.parametrize(
     ("script", "least"), [(ASSEMBLY, 15), (FUZZY_ASSEMBLY, 100)], ids=["pid", "fuzzy"]
 )
+@pytest.mark.slow
 def test_the_kernels_are_vectorised(tmp_path, script, least):
     packed = {"x86_64": r"\bv?(fn?m(add|sub)\d+|mul)pd\b", "aarch64": r"\bfm(la|ul)\s+v\d+\.2d"}
     if platform.machine() not in packed:

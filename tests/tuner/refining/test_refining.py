@@ -24,6 +24,7 @@ def true_ms(case, gains):
 @pytest.mark.parametrize(
     ("name", "seed"), [("motor with friction", 0), ("integrating", 6), ("resonant", 0)]
 )
+@pytest.mark.slow
 def test_a_sample_of_the_benchmark(name, seed):
     cost, ms, trials, safe = rig_tuning.run(name, "guided", seed)
     assert cost <= 1.05

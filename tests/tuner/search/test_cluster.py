@@ -40,6 +40,7 @@ def test_an_error_on_a_worker_reaches_the_caller(client):
         tuner.minimize(lambda x: 1 / 0, BOX, executor=client.get_executor(pure=False))
 
 
+@pytest.mark.slow
 def test_a_front_from_a_cluster_is_the_serial_one(client):
     command = "tune --plant exp(-s)/(s+1) --period 0.2 --controller pi --goal load --pareto --json"
     serial = run(*command.split())

@@ -83,6 +83,7 @@ def test_bad_flags_name_the_remedy(arguments, cause):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
+@pytest.mark.slow
 def test_clicking_a_point_shows_its_gains_and_responses(tmp_path):
     design = tuner.load(SAMPLE)
     tuner.save(tmp_path, design=design)

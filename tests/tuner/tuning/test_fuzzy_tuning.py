@@ -142,6 +142,7 @@ def test_a_stress_run_that_fails_is_a_warning_and_no_claim():
     assert "1.4 times the plant's gain" not in " ".join(design.notes)
 
 
+@pytest.mark.slow
 def test_on_the_pendulum_the_exported_rules_beat_the_exported_pid(tmp_path):
     plant = "--plant pendulum --limits -2 2 --set delay 0.04 --noise 0.002 --period 0.01"
     wanted = "--setpoint 0 --setpoint 0.7 --setpoint 1.4 --controller fuzzy --json"

@@ -48,6 +48,7 @@ LONG_SEARCHES = {  # The period, and the least load IAE found by benchmarks/hard
 @pytest.mark.parametrize(
     ("optimizer", "most", "share"), [("auto", 1.01, 1), ("cacm", 1.05, 0.9), ("ga", 1.05, 0.9)]
 )
+@pytest.mark.slow
 def test_a_sample_of_the_batch(controller, optimizer, most, share):
     scores = [batch.score(plant, controller, optimizer) for plant in pid_batch()[::7]]
     ratios, ms, radii, _ = np.transpose(scores)

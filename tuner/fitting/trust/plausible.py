@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from plants.linear import LinearPlant
-from tuner.fitting.crossover import band, deviation, resonances
+from tuner.fitting.crossover import band, resonances
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
@@ -75,7 +75,7 @@ def _sensitivities(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
     slopes = np.zeros((len(frequencies), len(fit.values)), complex)
     for index, change in enumerate(np.diag(fit.nudges)[: fit.family.shared]):
         moved = fit.at(fit.values + change).plant
-        slopes[:, index] = deviation(moved, fit.plant, frequencies) / fit.nudges[index]
+        slopes[:, index] = moved.deviation(fit.plant, frequencies) / fit.nudges[index]
     return slopes
 
 
@@ -104,7 +104,7 @@ def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
                 values[scaled] = fit.values[scaled] * np.exp(shares.clip(-3, 3))
                 edge = fit.family.settled(fit, np.clip(values, low, high))
                 # A plant can do anything between the rows, and still fit them.
-                moved = abs(deviation(edge.plant, fit.plant, np.array([frequency]))[0])
+                moved = abs(edge.plant.deviation(fit.plant, np.array([frequency]))[0])
                 flipped = edge.plant.direction != fit.plant.direction and moved < 1
                 if edge.error <= allowed and moved < 3 * abs(slopes @ step) and not flipped:
                     yield f"{_name(fit)}, {way} at {frequency / 2 / np.pi:.2g} Hz", edge
@@ -118,7 +118,7 @@ def worst(plants: Plants, fit: Fit) -> Plants:
     for plant in (fit.plant, *plants.values()):
         new = [at for at in resonances(plant) if np.abs(frequencies / at - 1).min() > 0.03]
         frequencies = np.append(frequencies, new)
-    gaps = np.array([deviation(plant, fit.plant, frequencies) for plant in plants.values()])
+    gaps = np.array([plant.deviation(fit.plant, frequencies) for plant in plants.values()])
     if not names:
         return {}
     sides = np.hstack([gaps.real, -gaps.imag, *[-gaps.real[:, :1]] * bool(fit.plant.growth)])
@@ -131,7 +131,5 @@ def worst(plants: Plants, fit: Fit) -> Plants:
 
 def uncertainty(plants: Plants, fit: Fit) -> Uncertainty:
     """The loop must suit them all, so it crosses over where the slowest of them allows."""
-    crossover = np.min([band(p, fit.step)[:1] for p in (fit.plant, *plants.values())], axis=0)
-    gaps = np.array([0, *(deviation(plant, fit.plant, crossover)[0] for plant in plants.values())])
-    gain, phase = np.expm1(np.abs(gaps.real).max()), np.degrees(np.abs(gaps.imag).max())
-    return Uncertainty(float(crossover[0] / 2 / np.pi), float(100 * gain), float(phase))
+    crossover = min(band(plant, fit.step)[0] for plant in (fit.plant, *plants.values()))
+    return Uncertainty.of(fit.plant, plants.values(), crossover)
