@@ -31,6 +31,10 @@ def test_an_inverse_response_is_not_taken_for_dead_time_or_a_load(habit, seed):
     assert (result.outcome, result.ms < 1.5) == ("served", True)
 
 
+def test_a_fan_is_not_given_the_heaters_response():
+    assert true_plants.run("fan_and_clock_jump", 6016).outcome != "harmful"
+
+
 @pytest.mark.parametrize(("factor", "outcome"), [(1, "served"), (0.3, "dull"), (4, "harmful")])
 def test_the_judge_tells_good_gains_from_dull_and_harmful_ones(factor, outcome):
     drawn = true_plants.case("clean_step", 0)

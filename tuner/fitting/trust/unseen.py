@@ -27,22 +27,32 @@ def possibilities(fit: Fit, loop: Feedback | None) -> dict[str, LinearPlant]:
         found[f"{name}, where its gain is most"] = replace(plant, c=most * plant.c)
     if late := _unseen_delay(fit):
         found[f"{name}, stepped in a lost row"] = replace(plant, delay=plant.delay + late)
-    for signal in masking_signals(fit):
-        found[f"{name}, masked by {signal}"] = replace(plant, c=_MASKED * plant.c)
+    for signal, share in masking_signals(fit).items():
+        found[f"{name}, masked by {signal}"] = replace(plant, c=_MASKED * (1 + share) * plant.c)
     return found
 
 
-def masking_signals(fit: Fit) -> list[str]:
-    """Other logged signals that switch only just as a response begins, and so may be part of it."""
-    record, plant, taken = fit.records[0], fit.plant, linear(fit).paths(fit.values)
-    reach = plant.delay + 0.15 / np.abs(plant.poles[plant.poles != 0]).min(initial=np.inf)
-    names = []
+def masking_signals(fit: Fit) -> dict[str, float]:
+    """Other signals that switch only early in a response, and so may be part of it.
+
+    Each comes with the response that the fit has laid on it, as a share of the input's. One that
+    is seen to oppose the input has shown its own effect.
+    """
+    record, plant, paths = fit.records[0], fit.plant, linear(fit).paths(fit.values)
+    reach = plant.delay + 0.6 * np.sum(1 / np.abs(plant.poles[plant.poles != 0]))
+    found = {}
     for index, other in enumerate(record.others):
-        switches = record.time[1:][np.diff(other.values) != 0]
-        if index not in taken and len(switches) == len(record.steps) == len(record.moves) < 5:
-            since = switches - record.time[record.steps]
-            names += [other.name] * bool(((since > 0) & (since < reach)).all())
-    return names
+        switches = np.flatnonzero(np.diff(other.values)) + 1
+        if not 0 < len(switches) == len(record.steps) == len(record.moves) < 5:
+            continue
+        since = record.time[switches] - record.time[record.steps]
+        ratio = (other.values[switches[0]] - other.values[0]) / (
+            record.input[record.steps[0]] - record.resting_input
+        )
+        share = paths[index].gain * ratio / plant.gain if index in paths else 0.0
+        if share >= 0 and ((since > 0) & (since < reach)).all():
+            found[other.name] = float(share)
+    return found
 
 
 def _between_rows(fit: Fit, loop: Feedback) -> LinearPlant:
