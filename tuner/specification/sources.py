@@ -149,7 +149,7 @@ def _fitted(model: Model, asked: Plants) -> Source:
     unsigned = (
         "Its gain may have either sign. Fit the log again, for an experiment that would tell."
     )
-    if (refusal := model.refusal or unsigned * (low < 0 < high)) and not asked.force:
+    if (refusal := model.refusal or unsigned * bool(low < 0 < high)) and not asked.force:
         raise InputError(f"This log is not enough. {refusal} To tune anyway, add --force.")
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}

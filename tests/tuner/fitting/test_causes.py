@@ -109,3 +109,12 @@ def test_a_stored_gain_that_may_have_either_sign_is_refused():
     model = replace(tuner.fit(TIME, DRIVE, response(1, 20, DRIVE, 4)), intervals={"gain": (-1, 3)})
     with pytest.raises(ValueError, match="either sign"):
         tuner.tune(model)
+
+
+def test_a_short_step_leaves_the_gain_open_by_a_factor_and_is_stored(tmp_path):
+    drive = steps(1, rows=60)
+    model = tuner.fit(TIME[:90], drive, response(500, 150, drive, 4, 3), model="fopdt")
+    low, high = model.intervals["gain"]
+    assert 0 < 2 * low < high
+    tuner.save(tmp_path, model=model, design=tuner.tune(model, limits=(0, 1)))
+    assert tuner.load(tmp_path / "model.json") == model

@@ -26,7 +26,7 @@ def intervals(fit: Fit) -> dict[str, tuple[float, float]]:
         found["delay"] = (found["delay"][0], min(found["delay"][1], longest))
     if "gain" in found and margins[0] > abs(fit.values[0]) / 2 and _sign_shows(fit):
         # A short log shows gain over lag, and only their common size is open. That is a factor.
-        factor = np.exp(min(margins[0] / abs(fit.values[0]), np.log(100)))
+        factor = float(np.exp(min(margins[0] / abs(fit.values[0]), np.log(100))))
         found["gain"] = tuple(sorted(float(fit.values[0]) * factor**way for way in (-1, 1)))
     return found
 

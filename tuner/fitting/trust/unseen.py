@@ -27,16 +27,18 @@ def possibilities(fit: Fit, loop: Feedback | None) -> dict[str, LinearPlant]:
         found[f"{name}, where its gain is most"] = replace(plant, c=most * plant.c)
     if late := _unseen_delay(fit):
         found[f"{name}, stepped in a lost row"] = replace(plant, delay=plant.delay + late)
-    for signal, share in masking_signals(fit).items():
-        found[f"{name}, masked by {signal}"] = replace(plant, c=_MASKED * (1 + share) * plant.c)
+    for signal, (share, since) in masking_signals(fit).items():
+        # Taking from the late response, it also makes the early one seem to come sooner.
+        masked = replace(plant, c=_MASKED * (1 + share) * plant.c, delay=plant.delay + since / 5)
+        found[f"{name}, masked by {signal}"] = masked
     return found
 
 
-def masking_signals(fit: Fit) -> dict[str, float]:
+def masking_signals(fit: Fit) -> dict[str, tuple[float, float]]:
     """Other signals that switch only early in a response, and so may be part of it.
 
-    Each comes with the response that the fit has laid on it, as a share of the input's. One that
-    is seen to oppose the input has shown its own effect.
+    Each comes with the response that the fit has laid on it, as a share of the input's, and with
+    its time after the step. One that is seen to oppose the input has shown its own effect.
     """
     record, plant, paths = fit.records[0], fit.plant, linear(fit).paths(fit.values)
     reach = plant.delay + 0.6 * np.sum(1 / np.abs(plant.poles[plant.poles != 0]))
@@ -51,7 +53,7 @@ def masking_signals(fit: Fit) -> dict[str, float]:
         )
         share = paths[index].gain * ratio / plant.gain if index in paths else 0.0
         if share >= 0 and ((since > 0) & (since < reach)).all():
-            found[other.name] = float(share)
+            found[other.name] = float(share), float(since.max())
     return found
 
 
