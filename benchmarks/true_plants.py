@@ -1,7 +1,7 @@
 """Are the gains from a log good for the plant that made it?
 
-Random plants are logged in each of the ways in `log_habits.py`. The product fits and tunes each
-log, and `judge.py` measures its gains on the true plant:
+Random plants are logged in each of the ways in `log_habits.py` and `loop_habits.py`. The product
+fits and tunes each log, and `judge.py` measures its gains on the true plant:
 
     served   Ms within 1.2 times the limit, and a load IAE within twice that of a tuning given
              the truth; or a refusal, where the log cannot answer
@@ -33,7 +33,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Read once, as NumPy loads.
 import numpy as np
 from bench_rig import Log, UnsuitableError
 from judge import Judge
-from log_habits import HABITS
+from loop_habits import HABITS
 
 import tuner
 

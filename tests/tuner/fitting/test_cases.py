@@ -1,6 +1,7 @@
 """The shared logs that mislead a naive fit. Each gets its true model, or is refused by cause."""
 
 import functools
+import json
 import re
 
 import numpy as np
@@ -144,3 +145,9 @@ def test_the_header_keeps_the_true_robot_upright(tmp_path):
     )
     assert 1 < np.abs(angles).max() < 5
     assert np.abs(angles[-200:]).max() < 1e-3
+
+
+def test_a_second_input_on_the_command_line_counts_too():
+    flags = "--input", "Q2", "--input", "Q1", "--output", "T1", "--json"
+    (links,) = json.loads(run("fit", CASES / "two_heaters.csv", *flags).stdout)["links"]
+    assert [link["input"] for link in links] == ["Q2", "Q1"]
