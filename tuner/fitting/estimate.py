@@ -100,11 +100,12 @@ def _without_bad_samples(
     if any(rows.any() for rows in bad):
         judge = best_of(simulated)
         bad = _unexplained(records, judge, bad, closed)
-        if any((rows & spikes).any() for rows, (_, spikes) in zip(bad, suspects, strict=True)):
+        spiked = any((rows & spikes).any() for rows, (_, spikes) in zip(bad, suspects, strict=True))
+        if spiked and not closed:
             # The spikes may be the response to short pulses. Then a model that sees them fits.
             unstuck = _thinned(_without(records, [stuck for stuck, _ in suspects]))
             trusting = linear(judge).search(unstuck, search.method, search.seed)
-            if not closed and trusting.error < RIVAL_RMSE * judge.error:
+            if trusting.error < RIVAL_RMSE * judge.error:
                 fewer = _unexplained(records, trusting, bad, closed)
                 if not all(map(np.array_equal, bad, fewer)):
                     bad = suspected = fewer
