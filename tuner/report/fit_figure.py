@@ -61,7 +61,7 @@ def spectra_figure(model: Model) -> Figure:
     bottom.plot(logged.frequency, sure, color=DATA)
     bottom.set(ylim=(0, 1.05), xlabel="frequency (Hz)", ylabel="coherence")
     if model.uncertainty:
-        top.axvline(model.uncertainty.frequency, color=BAD, linestyle=":", label="crossover")
+        top.axvline(model.uncertainty.frequency, color=BAD, linestyle=":", label="likely crossover")
     label_plainly(bottom.xaxis, top.yaxis)
     figure.legend(loc="outside upper right", ncols=3)
     figure.align_ylabels()
