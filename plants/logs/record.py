@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from plants.logs.machine import Machine
+
 
 class Signal(NamedTuple):
     """Another column that may move the output. It is held between rows, and always finite.
@@ -39,6 +41,7 @@ class Record:
     others: tuple[Signal, ...] = ()
     relay_period: float | None = None
     stride: int = 1
+    machine: Machine | None = None
     source: str = ""
     labels: tuple[str, str] = ("input", "output")
     notes: list[str] = field(default_factory=list)

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from plants import interop
 from plants.linear import LinearPlant
+from plants.logs.machine import Machine
 from plants.sampling import sample
 from plants.structures import STANDARD
 from tuner.errors import InputError, above
@@ -130,6 +131,7 @@ class Model(Shown, frozen=True, kw_only=True):
     calm_loop: bool = False
     relay_period: float | None = None
     relay_delay: float = 0.0
+    machine: Machine | None = None
     notices: list[Notice] = []
 
     def __post_init__(self) -> None:

@@ -86,6 +86,7 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
         uncertainty=doubt,
         frequency_response=frequency_response(final.records[0]),
         calm_loop=bool(estimate.feedback and estimate.feedback.calm),
+        machine=records[0].machine,
         relay_period=window,
         # A log of the duty has the window's lag in it already, and one of the relay has not.
         relay_delay=window / 2 if window and records[0].is_relay else 0.0,

@@ -1,0 +1,22 @@
+"""What a firmware's own file says of the machine, beyond its rows."""
+
+from msgspec import Struct
+
+
+class Machine(Struct, frozen=True):
+    """None where the file does not say. `limits` are in the units of the logged input.
+
+    `target` names the firmware's law, and `gains` are kp, ki and kd as it writes them. `settings`
+    are that law's others, such as Klipper's smooth_time. `part` is the heater or the axis.
+    `setpoint` is where the output was sent, and `tolerance` how close counts as there.
+    """
+
+    target: str | None = None
+    part: str | None = None
+    period: float | None = None
+    limits: tuple[float, float] | None = None
+    gains: tuple[float, float, float] | None = None
+    settings: dict[str, float] = {}
+    setpoint: float | None = None
+    tolerance: float | None = None
+    is_heater: bool = False
