@@ -67,6 +67,10 @@ class Dynamics:
         """The input that holds the output this far from the point's."""
         return self._before_dead_band(point.drive + self.plant.steady_input(step))
 
+    def before(self, point: OperatingPoint, step: float) -> OperatingPoint:
+        """Where a step of this size starts, if it ends at the point."""
+        return self.under(self.input_after(point, -step))
+
     def stepper(
         self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
     ) -> tuple[Imperfect, int]:
@@ -127,6 +131,16 @@ class NonlinearDynamics(Dynamics):
             return self.holding(point.output + step).input
         except PlantError:
             return math.inf
+
+    def before(self, point: OperatingPoint, step: float) -> OperatingPoint:
+        try:
+            return self.holding(point.output - step)
+        except PlantError:  # A start from cold may be stated as a little colder than the model's.
+            for limit in self.limits:
+                rest = self._rest((self._after_dead_band(limit),) * 2, None)
+                if rest and abs(rest.output + step - point.output) < 0.1 * abs(step):
+                    return rest
+            raise
 
     @functools.cached_property
     def _parameters(self) -> np.ndarray:

@@ -15,6 +15,6 @@ LAW_FILES = {
 CONTROLLERS = *FAMILIES, *LAW_FILES
 INFERENCES = ("sugeno", "mamdani")
 COSTS = ("iae", "ise", "itae")
-GOALS = ("load", "setpoint", "balanced")
+GOALS = ("load", "setpoint", "balanced", "improve")
 MODELS = ("auto", "fopdt", "sopdt", "ipdt", "ipdt-lag", "tf")
 STARTS = ("auto", "rest", "free")

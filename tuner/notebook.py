@@ -51,7 +51,7 @@ def response_arrays(design: Design, goal: str) -> Arrays:
     setpoint, measured, output = problem.loop(scenario).trace(
         values, scenario.stimulus, scenario.steps
     )
-    base = scenario.point.input - scenario.stimulus.operating_input
+    base = scenario.origin.input - scenario.stimulus.operating_input
     return Arrays(
         problem.spec.period * np.arange(scenario.steps), setpoint, measured, base + output
     )

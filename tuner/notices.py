@@ -30,6 +30,7 @@ _ARGUMENTS = {
     **dict.fromkeys(("set", "vary"), "parameters"),
     **{flag: f"{flag.replace('-', '_')}=True" for flag in ("force", "pareto", "fixed-point")},
     **{"no-schedule": "schedule=False", "parameter": "bounds", "setpoint": "setpoints"},
+    **{"from": "from_", "firmware-setting": "firmware_settings"},
     **{"out": "directory", "pick": "The point's number"},
 }
 

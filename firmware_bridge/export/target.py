@@ -1,6 +1,7 @@
 """What tuning and exporting need to know of a firmware's PID."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +20,14 @@ class Handover(NamedTuple):
     safe_output: float
     name: str
     notes: Sequence[str]
+    part: str | None = None
+    relay_period: float | None = None
+
+    @property
+    def heater(self) -> str:
+        """The `part` that a log or the user has named, unless `name` says otherwise."""
+        named = self.name == "controller" and re.fullmatch(r"[\w-]+", self.part or "", re.ASCII)
+        return named[0] if named else self.name
 
     @property
     def terms(self) -> Floats:
@@ -59,8 +68,14 @@ class Target:
     latency: int = 0
     """The periods between a reading and its output's taking effect."""
 
-    hold: float = 0.0
-    """The seconds for which it may hold back a small change of output. No twin does that."""
+    whole: ControlLaw | None = None
+    """The law with all that margins cannot describe, such as a hold. Responses are its."""
+
+    configured: "Callable[..., Target] | None" = None
+    """The same firmware under other settings, which it takes by name."""
+
+    pasted: bool = False
+    """Whether its export is a few settings, which the terminal shows too."""
 
     signed: bool = True
     """False where the firmware's own gains are never negative, and direction is set apart."""

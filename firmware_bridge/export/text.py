@@ -16,6 +16,8 @@ _FLOAT = np.finfo(np.float32)
 _TAKEN = {"clock", "div", "float", "id", "key", "mode", "pid", "size", "time", "timer"}
 _TAKEN |= {"tuner_pid", "tuner_fuzzy"}
 
+_SPELT = str.maketrans({"±": "+/-", "°": " deg ", "×": "x", "−": "-", "–": "-", "µ": "u"})
+
 _GUARDS = """\
 #include <float.h>
 #include <stdint.h>
@@ -61,7 +63,7 @@ def packaged(path: str) -> str:
 
 def c_source(template: str, handover: Handover, **fields: str) -> str:
     """Fills in the names, the notes, the period, the limits and the safe output too."""
-    law, _, safe_output, name, notes = handover
+    law, _, safe_output, name, notes, *_ = handover
     check_name(name)
     shared = {"period": law.period, "low": law.low, "high": law.high, "safe_output": safe_output}
     return Template(template.replace("$guards", _GUARDS)).substitute(
@@ -108,7 +110,7 @@ def c_comment(text: str) -> str:
 
 def _plain(text: str) -> str:
     """One line of printable ASCII. A backslash could join lines, or in Java stand for any sign."""
-    line = " ".join(text.encode("ascii", "replace").decode().split())
+    line = " ".join(text.translate(_SPELT).encode("ascii", "replace").decode().split())
     return re.sub(r"[\x00-\x1f\x7f\\]", " ", line)
 
 

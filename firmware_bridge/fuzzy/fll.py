@@ -14,7 +14,7 @@ from firmware_bridge.graph.graph import Floats
 
 def fll(rules: RuleBase, handover: Handover) -> str:
     """The engine holds the rules and the schedule. Its comments give the law around them."""
-    law, _, _, name, notes = handover
+    law, _, _, name, notes, *_ = handover
     check_name(name)
     plain = (" ".join(note.encode("ascii", "replace").decode().split()) for note in notes)
     comments = [

@@ -1,5 +1,6 @@
 """The PIDs that firmware really runs, one file each. A file defines `TARGET`."""
 
+import functools
 import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,5 +11,8 @@ if TYPE_CHECKING:
 NAMES = tuple(sorted(p.stem.replace("_", "-") for p in Path(__file__).parent.glob("[!_]*.py")))
 
 
-def load(name: str) -> "Target":
-    return importlib.import_module(f"{__name__}.{name.replace('-', '_')}").TARGET
+@functools.cache
+def load(name: str, **settings: float) -> "Target":
+    """`settings` are the firmware's own. TypeError for one that it does not have."""
+    target = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").TARGET
+    return target.configured(**settings) if settings else target

@@ -32,6 +32,13 @@ $outputs    control_parameters:
       max_integral: $most
       output_averaging_samples: 1
       derivative_averaging_samples: 1
+$relays"""
+
+_RELAY = """\
+  - platform: slow_pwm
+    id: {}
+    pin: GPIO{}  # Your relay's.
+    period: {}ms
 """
 
 
@@ -50,12 +57,15 @@ def _export(handover: Handover) -> str:
     kp, ki, kd = (decimal(gain / full) for gain in handover.terms)
     least, most = sorted((law.low / full, law.high / full))
     kinds = ["heat"] * (most > 0) + ["cool"] * (least < 0)
+    window = round(1000 * (handover.relay_period or 0))
+    relays = [_RELAY.format(f"{handover.name}_{k}", 4 + at, window) for at, k in enumerate(kinds)]
     return script(
         _TEMPLATE,
         handover,
         milliseconds=str(round(1000 * law.period)),
         high=f"{law.high:g}",
         outputs="".join(f"    {kind}_output: {handover.name}_{kind}\n" for kind in kinds),
+        relays="".join(["output:\n", *relays]) if window else "",
         kp=kp,
         ki=ki,
         kd=kd,
@@ -75,4 +85,5 @@ TARGET = Target(
     assumes="min_integral and max_integral are taken to be the limits; their default is ±1.",
     bias="Set starting_integral_term to {output:g} over full power, negative to cool.",
     cautions=full_scale_cautions,
+    pasted=True,
 )

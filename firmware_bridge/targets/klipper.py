@@ -1,14 +1,12 @@
-"""Klipper's heaters. The upper limit stands for full power."""
+"""Klipper's heaters. The upper limit stands for full power, unless a log tells them apart."""
 
-import math
 import re
+from functools import partial
 
-from firmware_bridge.errors import ExportError
+from firmware_bridge.export.heaters import check_heater, heater_gains
 from firmware_bridge.export.target import Handover, Target, full_scale_cautions
 from firmware_bridge.export.text import decimal, script
-from firmware_bridge.laws.klipper import SMOOTH_TIME, KlipperPid
-
-_FULL_POWER = 255
+from firmware_bridge.laws.klipper import KlipperHeater, KlipperPid
 
 _TEMPLATE = """\
 # Gains from loop-tuner for Klipper. Put them in your heater's section of printer.cfg, and remove
@@ -25,44 +23,34 @@ smooth_time: $smooth_time
 """
 
 
-def _check(period: float, low: float, high: float) -> None:
-    if low != 0 or math.isinf(high):
-        raise ExportError(
-            "Klipper's gains are relative to full power, and its output starts at 0. Tune with "
-            "--limits 0 HI, where HI is full power in the units of the log or plant."
-        )
-
-
-def _export(handover: Handover) -> str:
-    if handover.reverse:
-        raise ExportError(
-            "Klipper's heaters need a temperature that rises with the power, and this plant's "
-            "falls. Check the log's columns, or choose another --target."
-        )
-    law, name = handover.law, handover.name
-    kp, ki, kd = (decimal(gain * _FULL_POWER / law.high) for gain in handover.terms)
+def _export(full_power: float | None, handover: Handover) -> str:
+    law, name = handover.law, handover.heater
     return script(
         _TEMPLATE,
         handover,
         section=name if re.fullmatch(r"extruder\d*|heater_bed", name) else f"heater_generic {name}",
-        high=f"{law.high:g}",
-        kp=kp,
-        ki=ki,
-        kd=kd,
-        smooth_time=decimal(SMOOTH_TIME),
+        high=f"{full_power or law.high:g}",
+        smooth_time=decimal(law.smooth_time),
+        **heater_gains("Klipper", handover, full_power or law.high),
     )
 
 
-TARGET = Target(
-    law=KlipperPid(),
-    file_name="controller.cfg",
-    export=_export,
-    check=_check,
-    period=lambda suggested: 0.3,
-    units=lambda law: (_FULL_POWER / law.high,) * 3,
-    filter_time=lambda period: max(SMOOTH_TIME - period, 0.0),  # Its own includes the period.
-    latency=1,
-    hold=2.4,
-    bias="Klipper cannot add the steady input of {output:g}, so its error will be larger.",
-    cautions=full_scale_cautions,
-)
+def _target(smooth_time: float = 1.0, full_power: float | None = None) -> Target:
+    return Target(
+        law=KlipperPid(smooth_time=smooth_time),
+        whole=KlipperHeater(smooth_time=smooth_time),
+        file_name="controller.cfg",
+        export=partial(_export, full_power),
+        check=partial(check_heater, "Klipper"),
+        period=lambda suggested: 0.3,
+        units=lambda law: (255 / (full_power or law.high),) * 3,
+        filter_time=lambda period: max(smooth_time - period, 0.0),  # Its own includes the period.
+        latency=1,
+        bias="Klipper cannot add the steady input of {output:g}, so its error will be larger.",
+        cautions=(lambda handover: []) if full_power else full_scale_cautions,
+        configured=_target,
+        pasted=True,
+    )
+
+
+TARGET = _target()

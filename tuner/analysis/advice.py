@@ -7,6 +7,7 @@ import numpy as np
 from firmware_bridge.export.target import Handover
 from tuner.analysis.metrics import run_long
 from tuner.analysis.problem import Problem
+from tuner.analysis.ripple import about_relay
 from tuner.analysis.scenarios import widest_steps
 from tuner.analysis.spec import Spec
 from tuner.notices import Notice, warning
@@ -32,10 +33,12 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
         text = f"An Ms limit of {asked.ms:g} leaves little room for model error. 1.2 to 2 is usual."
         yield warning("high-ms", text)
     yield from _about_rest(problem, values, metrics)
+    yield from about_relay(spec)
     handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, "", ())
-    yield from about_firmware(asked, handover, metrics)
+    yield from about_firmware(asked, handover)
     # A rate limit or a nonlinearity can turn a large step into a swing that never ends.
-    for scenario in widest_steps(problem, values) if spec.sized and asked.limits else ():
+    wider = spec.sized and asked.limits and not (asked.move and asked.move.stated)
+    for scenario in widest_steps(problem, values) if wider else ():
         if not run_long(problem, scenario, values).bounded:
             yield warning(
                 "large-step",
@@ -47,17 +50,9 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
             break
 
 
-def about_firmware(asked: Requirements, handover: Handover, metrics: Metrics) -> Iterator[Notice]:
+def about_firmware(asked: Requirements, handover: Handover) -> Iterator[Notice]:
     """Where a target's real firmware will depart from the twin that was simulated."""
-    firmware = asked.firmware
-    yield from (warning("firmware", text) for text in firmware.cautions(handover))
-    if (margin := metrics.delay_margin) and margin < 2 * firmware.hold:
-        yield warning(
-            "held-output",
-            f"{asked.target} holds back small changes of output for up to {firmware.hold:g} s, "
-            f"which is not simulated, and the delay margin is only {margin:.2g} s. Expect slower "
-            "settling or a ripple, or tune with a lower --ms.",
-        )
+    return (warning("firmware", text) for text in asked.firmware.cautions(handover))
 
 
 def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[Notice]:
@@ -69,9 +64,10 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
             "or tune with --goal balanced.",
         )
     elif metrics.settling_time is None:
+        band = f"{asked.tolerance:g}" if asked.tolerance else "2% of it"
         yield warning(
             "leaves-band",
-            "After a setpoint step the output keeps straying by over 2% of it, from noise, "
+            f"After a setpoint step the output keeps straying by over {band}, from noise, "
             "friction or the sensor's steps. If that matters, tune with --max-settling-time.",
         )
     if metrics.load_iae is None:
@@ -89,9 +85,9 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
             )
     lasting = metrics.load_steady_error or 0.0
     if not problem.integrates:
-        bias = asked.firmware.bias.format(name="controller", output=asked.operating_input)
+        bias = asked.firmware.bias.format(name="controller", output=asked.working_input)
         text = f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}."
-        yield warning("no-integral", text + f" {bias}" * bool(asked.operating_input), error=lasting)
+        yield warning("no-integral", text + f" {bias}" * bool(asked.working_input), error=lasting)
     elif left := max(metrics.setpoint_steady_error or 0, lasting * abs(asked.load or 1)):
         yield warning(
             "hunting",

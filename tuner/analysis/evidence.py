@@ -54,7 +54,7 @@ def until_quiet(problem: Problem, values: np.ndarray) -> dict[str, Scenario]:
 
 
 def response(problem: Problem, scenario: Scenario, values: np.ndarray, label: str) -> Response:
-    spec, point, rows = problem.spec, scenario.point, few(scenario.steps, ROWS)
+    spec, point, rows = problem.spec, scenario.origin, few(scenario.steps, ROWS)
     trace = problem.loop(scenario).trace(values, scenario.stimulus, scenario.steps)
     trace.output[:] += point.input - scenario.stimulus.operating_input
     series = np.nan_to_num([spec.period * rows, *np.array(trace)[:, rows]]).clip(-1e30, 1e30)

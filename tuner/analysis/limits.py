@@ -9,8 +9,6 @@ import numpy as np
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
 
-SETTLING_BAND = 0.02
-
 
 class Limit(NamedTuple):
     """A miss is counted as a share of the limit, or of `floor` if that is more."""
@@ -55,14 +53,19 @@ def limits_margins(asked: Requirements) -> bool:
     return asked.min_gain_margin is not None or asked.min_phase_margin is not None
 
 
-def _in_force(figures: Mapping[str, Any]) -> tuple[Limit, ...]:
-    return LIMITS if figures.get(_SMALL_STEP.figure) is None else (*LIMITS, _SMALL_STEP)
+def limits_small_steps(asked: Requirements) -> bool:
+    return asked.max_overshoot is not None and not (asked.move and asked.move.stated)
+
+
+def _in_force(asked: Requirements, figures: Mapping[str, Any]) -> tuple[Limit, ...]:
+    small = limits_small_steps(asked) and figures.get(_SMALL_STEP.figure) is not None
+    return (*LIMITS, _SMALL_STEP) if small else LIMITS
 
 
 def shortfall(asked: Requirements, figures: Mapping[str, Any]) -> Any:
     """The sum of the misses among these figures, which may be arrays. 0 if all limits are met."""
     total = 0.0
-    for limit in _in_force(figures):
+    for limit in _in_force(asked, figures):
         bound, value = getattr(asked, limit.requirement), figures.get(limit.figure, ())
         if bound is not None and limit.figure in figures:
             miss = limit.miss(bound, math.inf if value is None else value)
@@ -72,7 +75,7 @@ def shortfall(asked: Requirements, figures: Mapping[str, Any]) -> Any:
 
 def judged(asked: Requirements, figures: Mapping[str, Any]) -> dict[str, Any]:
     """A loop with a lasting error comes to rest, but has not settled at its setpoint."""
-    lasts = (figures.get("setpoint_steady_error") or 0.0) > SETTLING_BAND * abs(asked.step)
+    lasts = (figures.get("setpoint_steady_error") or 0.0) > asked.band(asked.step)
     return {**figures, "settling_time": None} if lasts else dict(figures)
 
 
@@ -80,7 +83,7 @@ def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
     """Each requirement that these metrics fail, and by how much."""
     figures = judged(asked, {name: getattr(metrics, name) for name in metrics.__struct_fields__})
     found, lasting = [], metrics.setpoint_steady_error
-    for limit in (*_ALWAYS, *_in_force(figures)):
+    for limit in (*_ALWAYS, *_in_force(asked, figures)):
         bound, value, unit = getattr(asked, limit.requirement), figures[limit.figure], limit.unit
         if bound is None or (value is None and limit.way < 0):
             continue

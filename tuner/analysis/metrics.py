@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.limits import SETTLING_BAND
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Scenario
 from tuner.loop.feedback import noise_gain
@@ -20,6 +19,13 @@ from tuner.results.plant import StoredPlant
 Figures = dict[str, Any]
 """Some of the fields of Metrics."""
 
+RECOVERED = 0.2
+"""The share of its peak within which the error from a load counts as gone."""
+
+_OWN_FIGURES = {
+    "setpoint": ("overshoot_percent", "settling_time"),
+    "load": ("load_peak", "load_recovery"),
+}
 _MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin"
 
 
@@ -130,17 +136,22 @@ def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figure
         response = response._replace(iae=counted)
     scale = abs((spec.requirements.step if goal == "setpoint" else 1.0) / step)
     if not response.bounded:
-        of_steps = ["overshoot_percent", "settling_time"] * (goal == "setpoint")
-        return dict.fromkeys([f"{goal}_iae", f"{goal}_steady_error", *of_steps])
+        return dict.fromkeys([f"{goal}_iae", f"{goal}_steady_error", *_OWN_FIGURES[goal]])
     lasting = abs(response.lasting) * (abs(response.lasting) > 1e-5 * np.abs(response.error).max())
     figures = {
         f"{goal}_iae": scale * response.iae,
         f"{goal}_steady_error": scale * float(lasting + response.hunting),
     }
     if goal == "setpoint":
-        unsettled = response.steps_to_within(SETTLING_BAND * abs(step))
+        unsettled = response.steps_to_within(spec.requirements.band(step))
         figures["overshoot_percent"] = 100 * max(0.0, float((-response.error / step).max()))
         # One that is still leaving the band near the end would go on doing so.
         settles = unsettled < 0.9 * response.steps
         figures["settling_time"] = spec.period * unsettled if settles else None  # type: ignore[assignment]
+    else:
+        peak, late = np.abs(response.error).max(), response.error[-len(response.error) // 3 :]
+        figures["load_peak"] = scale * float(peak)
+        figures["load_recovery"] = spec.period * response.steps_to_within(
+            RECOVERED * peak + np.ptp(late) / 2
+        )
     return figures

@@ -13,7 +13,8 @@ from firmware_bridge.laws.linear import linearised
 from plants.linear import LinearPlant
 from plants.sampling import sample
 from plants.stepping import linear_stepper
-from tuner.analysis.limits import SETTLING_BAND, limits_margins, limits_time, shortfall
+from tuner.analysis import arrival
+from tuner.analysis.limits import limits_margins, limits_small_steps, limits_time, shortfall
 from tuner.analysis.own_cost import own_costs
 from tuner.analysis.spec import Scenario, Spec
 from tuner.loop.feedback import feedback, halves, noise_gain, sharp_roots
@@ -38,7 +39,8 @@ _GRID_SLACK, _MARGIN_SLACK = 2e-4, 3e-3
 class Problem:
     """A candidate is a row of the law's parameter values. `weights` are by goal.
 
-    `equivalents` may stand in for the law's slopes, as a describing function does.
+    `equivalents` may stand in for the law's slopes, as a describing function does. `whole` is the
+    law as sized responses show it. The cost "time" holds loads to the worst of the `yardsticks`.
     """
 
     spec: Spec
@@ -46,6 +48,8 @@ class Problem:
     integrates: bool
     weights: Mapping[str, float] = field(default_factory=dict)
     equivalents: Callable[[np.ndarray], Feedback] | None = None
+    whole: ControlLaw | None = None
+    yardsticks: np.ndarray | None = None
     _missed: list[tuple[complex, ...]] = field(default_factory=list)
 
     def on(self, scenarios: Sequence[Scenario]) -> "Problem":
@@ -105,6 +109,11 @@ class Problem:
         slack = 0.0 if exact else _GRID_SLACK * min(asked.ms - 1, 1)
         return functools.reduce(np.maximum, peaks) + slack
 
+    def own_ms(self, values: np.ndarray) -> float:
+        """One candidate's, on the spec's own models. Infinite if it is unstable."""
+        grids = self.grids(found := self.feedback(values[None]))
+        return max(float(grids[at].ms(found[at]).max()) for at in self.spec.own_models)
+
     def confirm_ms(self, values: np.ndarray) -> bool:
         """On the fine grid. If the coarse one has missed a peak, the search uses the fine one."""
         found = self.feedback(values[None])
@@ -132,15 +141,15 @@ class Problem:
                 if weight:
                     plant = id(scenario.point.dynamics)
                     by_plant[plant] = by_plant.get(plant, 0.0) + weight * costs
-                for name, figure in _step_figures(scenario, totals, self.spec.period).items():
+                for name, figure in _step_figures(scenario, totals, self.spec).items():
                     figures[name] = np.fmax(figures.get(name, 0.0), figure)
         return np.fmin(functools.reduce(np.maximum, by_plant.values()), np.inf), figures
 
     def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:
-        spec, point = self.spec, scenario.point
+        spec, point = self.spec, scenario.origin
         if spec.sized and scenario.goal != "small step":
             stepper = point.dynamics.stepper(point, spec.period, added_delay + spec.latency, gain)
-            return Loop(self.law, *stepper, cached=not point.is_nonlinear)
+            return Loop(self.whole or self.law, *stepper, cached=not point.is_nonlinear)
         law = self.law if scenario.goal in ("setpoint", "profile") else self.law.at(spec.period)
         return Loop(law, *_stepper(_delayed(point.linear, spec.latency), spec.period))
 
@@ -157,16 +166,22 @@ class Problem:
         spec, asked = self.spec, self.spec.requirements
         timed, runs = limits_time(asked), []
         scenarios = [s for s in spec.scenarios if s.goal in self.weights or (timed and _is_step(s))]
-        if asked.max_overshoot is not None and self.is_linear:
+        if limits_small_steps(asked) and self.is_linear:
             scenarios += map(self.small_step, spec.own_models)
         counts = Counter((id(each.point.dynamics), each.goal) for each in scenarios)
         deadline = float(np.floor((asked.max_settling_time or np.inf) / spec.period + 1e-9))
         for each in scenarios:
-            meter = FullMeter(float(np.sign(each.size)), SETTLING_BAND * abs(each.size), deadline)
+            meter = FullMeter(float(np.sign(each.size)), asked.band(each.size), deadline)
+            meter = arrival.aimed(meter, each) if spec.cost == "time" else meter
             weight = self.weights.get(each.goal, 0.0) / counts[id(each.point.dynamics), each.goal]
             full = timed or spec.sized or spec.cost != "iae"
             runs.append((each, self.loop(each), meter if full else None, weight))
         return runs
+
+    @functools.cached_property
+    def _allowed(self) -> dict[int, np.ndarray]:
+        """The yardsticks' totals in each load scenario."""
+        return {}
 
     def _run(
         self, scenario: Scenario, loop: Loop, meter: FullMeter | None, values: np.ndarray
@@ -176,6 +191,14 @@ class Problem:
             traces, totals = loop.traces(values, scenario.stimulus, steps, meter)
             return own_costs(spec.cost, traces, h), totals
         totals = loop.totals(values, scenario.stimulus, steps, meter)
+        if spec.cost == "time":
+            if scenario.goal != "load":
+                return h * arrival.steps_taken(totals, spec.requirements.band(size), size), totals
+            if id(scenario) not in self._allowed:
+                assert self.yardsticks is not None
+                usual = loop.totals(self.yardsticks, scenario.stimulus, steps, meter)
+                self._allowed[id(scenario)] = usual.max(axis=1)
+            return arrival.load_penalty(totals, self._allowed[id(scenario)]), totals
         goes_on = self.integrates and scenario.goal != "profile"
         if spec.cost == "iae" and not spec.sized:
             # The tail cost is exact once the error keeps its sign. So a short horizon does not
@@ -197,17 +220,17 @@ def _is_step(scenario: Scenario) -> bool:
     return scenario.goal in ("setpoint", "small step") and scenario.main
 
 
-def _step_figures(scenario: Scenario, totals: np.ndarray, period: float) -> dict[str, np.ndarray]:
+def _step_figures(scenario: Scenario, totals: np.ndarray, spec: Spec) -> dict[str, np.ndarray]:
     if len(totals) == 2 or not _is_step(scenario):
         return {}
     (beyond, unsettled, late), size = totals[4:7], abs(scenario.size)
     if scenario.goal == "small step":
         return {"small_step_overshoot_percent": 100 * beyond}
     # Settling time moves in jumps. Between them, the late error shows the way.
-    nearness = np.maximum(1 - SETTLING_BAND * size / late, 0.0)
+    nearness = np.maximum(1 - spec.requirements.band(size) / late, 0.0)
     return {
         "overshoot_percent": 100 * beyond / size,
-        "settling_time": period * (unsettled + nearness),
+        "settling_time": spec.period * (unsettled + nearness),
     }
 
 

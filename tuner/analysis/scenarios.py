@@ -7,15 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from plants.dynamics import OperatingPoint
-from tuner.analysis.limits import SETTLING_BAND
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import UNIT_LOAD, Scenario
 from tuner.errors import InputError
 from tuner.loop.settling import MAX_HORIZON
 from tuner.loop.simulation import Stimulus
-from tuner.results.requirements import Profile, Requirements, check_limits
+from tuner.results.requirements import SETTLING_BAND, Profile, Requirements, check_limits
 
 NOISE_ROWS = 8192
+MAX_REPEATS = 4
 
 
 class ScenarioMaker:
@@ -37,13 +37,22 @@ class ScenarioMaker:
                 yield self.step(upper, lower.output - upper.output)
         for index, point in enumerate(points):
             way = (-1) ** index
-            if not across:
+            if asked.move:  # Its load pushes back the way that it came.
+                way = -int(np.sign(asked.step)) * int(point.linear.direction)
+                yield self.move(point)
+            elif not across:
                 yield self.step(point, asked.step)
             yield self.load(point, way * (asked.load or 1.0))
             if varied and asked.load:
                 small = 0.25 * asked.step * (way if across else -1)
                 yield self.step(point, small)._replace(main=False)
                 yield self.load(point, -0.4 * way * asked.load)._replace(main=False)
+
+    def repeats(self, nominal: OperatingPoint, others: list[OperatingPoint]) -> list[Scenario]:
+        """The same job with other noise and on other models, lest gains suit one run by luck."""
+        noisy = bool(self._asked.noise and self._asked.load)
+        points = [nominal] * 2 * noisy + ([] if nominal.is_nonlinear else others[:MAX_REPEATS])
+        return [s._replace(main=False) for p in points for s in self.usual([p], False, False)]
 
     def step(self, point: OperatingPoint, size: float, room: float = 1.0) -> Scenario:
         """Unless the limits would hold `room` times as much, it goes the other way or less far."""
@@ -56,8 +65,15 @@ class ScenarioMaker:
                 return Scenario("setpoint", point, self._noisy(stimulus), step)
         raise InputError(f"{point.name} has no room for a setpoint step. Widen --limits.")
 
+    def move(self, point: OperatingPoint) -> Scenario:
+        step = self._asked.step
+        start = point.dynamics.before(point, step)
+        end = point.output if point.is_nonlinear else step
+        stimulus = self._noisy(Stimulus(end, 0.0, point.input, start.input))
+        return Scenario("setpoint", point, stimulus, end - start.output, start=start)
+
     def load(self, point: OperatingPoint, size: float) -> Scenario:
-        """Likewise. It takes at most four fifths of the controller's room to oppose it."""
+        """It goes the way that has room, and takes at most four fifths of that to oppose."""
         if self._asked.load is None:
             return Scenario("load", point, UNIT_LOAD, 1.0)
         room = {1: point.input - self._low, -1: self._high - point.input}
@@ -127,7 +143,8 @@ def _busy_steps(problem: Problem, scenario: Scenario, values: np.ndarray, hint: 
         late, peak = error[-len(error) // 4 :], np.abs(error).max()
         if np.ptp(late) <= 0.2 * peak:
             # What friction or a sensor's steps leave for good is no reason to wait longer.
-            outside = np.abs(error - late.mean()) > SETTLING_BAND * peak + np.ptp(late)
+            band = min(SETTLING_BAND * peak, problem.spec.requirements.tolerance or peak)
+            outside = np.abs(error - late.mean()) > band + np.ptp(late)
             busy = sketch.stride * int(np.flatnonzero(outside).max(initial=0))
             if abs(late.mean()) <= 0.01 * peak or not problem.integrates:
                 break

@@ -20,7 +20,10 @@ UNIT_LOAD = Stimulus(0.0, 1.0, -1.0)
 
 
 class Scenario(NamedTuple):
-    """One simulation. `size` is its step or load. The metrics come from the `main` ones."""
+    """One simulation. `size` is its step or load. The metrics come from the `main` ones.
+
+    It begins at its point, unless it is a move, which comes to that from its `start`.
+    """
 
     goal: str
     point: OperatingPoint
@@ -28,6 +31,11 @@ class Scenario(NamedTuple):
     size: float
     main: bool = True
     steps: int = 0
+    start: OperatingPoint | None = None
+
+    @property
+    def origin(self) -> OperatingPoint:
+        return self.start or self.point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,16 +73,18 @@ class Spec:
 
     @classmethod
     def on(cls, plant: StoredPlant, asked: Requirements, period: float, level: float = 0) -> "Spec":
-        nominal = stored_point(plant, level, asked.operating_input)
+        nominal = stored_point(plant, level, asked.working_input)
         return cls(requirements=asked, period=period, nominal=nominal, points=[nominal])
 
     def linearised(self, steps: int = 0) -> "Spec":
         """The IAE of one load and one step on the nominal linear plant, with Ms on every model."""
         point, step, rest = self.nominal, self.requirements.step, self.nominal.input
-        stepped = Stimulus(step, 0.0, rest + point.linear.steady_input(step), rest)
+        change = point.linear.steady_input(step)
+        start = point._replace(input=rest - change) if self.requirements.move else point
+        stepped = Stimulus(step, 0.0, start.input + change, start.input)
         scenarios = [
             Scenario("load", point, UNIT_LOAD, 1.0, steps=steps),
-            Scenario("setpoint", point, stepped, step, steps=steps),
+            Scenario("setpoint", point, stepped, step, steps=steps, start=start),
         ]
         simple: dict[str, Any] = {"points": [point], "cost": "iae", "sized": False}
         return replace(self, between=self.peers, scenarios=scenarios, **simple)
@@ -113,8 +123,8 @@ class Spec:
 
     @property
     def latency(self) -> float:
-        """The firmware's own, in seconds."""
-        return self.requirements.firmware.latency * self.period
+        """The firmware's own and a relay's, in seconds."""
+        return self.requirements.firmware.latency * self.period + self.requirements.relay_delay
 
 
 def stored_point(plant: StoredPlant, output: float, input: float) -> OperatingPoint:

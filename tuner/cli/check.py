@@ -23,6 +23,7 @@ from tuner.cli import job, options, terminal
     metavar="FILE",
     help="In place of gains: a design.json of any controller.",
 )
+@options.flag("--strict", "Exit 1 if they miss a requirement, too.")
 @options.loop
 @options.plant
 @options.scenarios
@@ -30,7 +31,9 @@ from tuner.cli import job, options, terminal
 @options.searching
 @options.fitting
 @terminal.plain_errors()
-def check(sources: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -> None:
+def check(
+    sources: tuple[Path, ...], strict: bool | None, out: Path | None, as_json: bool, **flags: Any
+) -> None:
     """Judge the gains that you have, beside tuned ones. Exits 1 if they never come to rest."""
     from tuner.files import check_files, load_design, write_files
 
@@ -42,4 +45,4 @@ def check(sources: tuple[Path, ...], out: Path | None, as_json: bool, **flags: A
     written = write_files(out, check_files(model, found), inputs) if out else []
     terminal.show_check(found, as_json)
     terminal.say_written(written, as_json)
-    sys.exit(0 if found.comes_to_rest else 1)
+    sys.exit(0 if found.comes_to_rest and not (strict and found.unmet) else 1)

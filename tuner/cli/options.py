@@ -118,14 +118,30 @@ loop = together(
         type=click.Choice(targets.NAMES),
         help="The firmware's own PID. [default: native]",
     ),
+    click.option(
+        "--firmware-setting",
+        "firmware_settings",
+        type=(str, float),
+        multiple=True,
+        metavar="NAME VALUE",
+        callback=lambda _, __, rows: dict(rows) or None,
+        help="Klipper's smooth_time or full_power, or Marlin's functional_range.",
+    ),
     number("--safe-output", "U", "The output when a reading is not finite."),
 )
 
 scenarios = together(
-    click.option("--goal", type=click.Choice(GOALS), help="[default: balanced]"),
+    click.option(
+        "--goal",
+        type=click.Choice(GOALS),
+        help="[default: balanced, or improve]",
+    ),
     click.option(
         "--cost", metavar="NAME", help=f"{', '.join(COSTS)}, or a .py file. [default: iae]"
     ),
+    click.option("--from", "from_", type=float, metavar="Y", help="Where the move starts."),
+    number("--to", "Y", "Where it ends. Both are in the output's units, and default to the log's."),
+    number("--tolerance", "Y", "How close counts as there. [default: 2% of the move]"),
     number("--step", "R", "The setpoint step to tune for."),
     number("--load", "U", "The load to tune for, in the units of the plant's input."),
     click.option(
@@ -143,7 +159,7 @@ scenarios = together(
 requirements = together(
     number("--ms", "X", "The limit on the sensitivity peak; less is safer. [default: 1.4]"),
     number("--max-overshoot", "PERCENT", "Of the setpoint step."),
-    number("--max-settling-time", "S", "To within 2% of the step."),
+    number("--max-settling-time", "S", "To within the tolerance."),
     number("--max-noise-gain", "X", "The output's jump when the reading jumps by one."),
     number("--min-gain-margin", "X", "As a factor."),
     number("--min-phase-margin", "DEGREES", "At the crossover."),

@@ -19,6 +19,8 @@ from tuner.errors import InfeasibleError, InputError
     metavar="NAME",
     help=f"{', '.join(CONTROLLERS)}, or your own law's .py file. [default: pid]",
 )
+@options.number("--current", "KP KI KD", "The gains in use, as your firmware has them.")
+@options.number("--current-band", "BAND TI TD", "The same, as a proportional band and seconds.")
 @options.plant
 @options.scenarios
 @options.requirements

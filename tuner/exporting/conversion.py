@@ -18,7 +18,7 @@ def converted(design: Design, target: str) -> Design:
     tuned, remedy = f"These gains were tuned for {asked.target}", f"Tune with --target {target}."
     if design.metrics.ms is None:
         raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
-    if asked.load is not None:
+    if asked.load is not None and not asked.firmware.whole:
         raise InfeasibleError(
             f"{tuned} on equations or non-idealities that the design does not hold, so nothing "
             f"here can judge them under {target}. {remedy}"
@@ -26,7 +26,8 @@ def converted(design: Design, target: str) -> Design:
     period = firmware.period(design.controller.period)
     firmware.check(period, *check_limits(asked.limits))
     controller = Controller(*firmware.as_run(design.controller.gains, period), period)
-    moved = replace(design, controller=controller, requirements=replace(asked, target=target))
+    there_asked = replace(asked, target=target, settings={})
+    moved = replace(design, controller=controller, requirements=there_asked, current=None)
 
     # The stored figures may be the worst of several plants, or from before the gains were edited.
     before, after = measure(*baseline(design)) or design.metrics, measure(*baseline(moved))

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from firmware_bridge import targets
 from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_header, scale
+from firmware_bridge.export.relay import relay_header
 from firmware_bridge.export.target import Handover
 from tuner.analysis.advice import about_firmware
 from tuner.analysis.edits import EDITED
@@ -75,14 +76,17 @@ def exported(
     problem, values = structure.running(design)
     asked.firmware.check(problem.law.period, problem.law.low, problem.law.high)
     handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
-    notices = [*only("warning", design.notices), *about_firmware(asked, handover, design.metrics)]
-    bias, scaled = asked.operating_input, converters and scale(handover, converters)
+    handover = handover._replace(part=asked.part, relay_period=asked.relay_period)
+    notices = [*only("warning", design.notices), *about_firmware(asked, handover)]
+    bias, scaled = asked.working_input, converters and scale(handover, converters)
     if scaled:
         notices, bias = notices + judge(design, scaled), round(bias / scaled.law.output_step)
     advice = asked.firmware.bias.format(name=name, output=bias)
     reworded = {_NATIVE_BIAS.sub(lambda _: advice, notice.message): notice for notice in notices}
     notices = [replace(notice, message=message) for message, notice in reworded.items()]
     comments = [notice.message for notice in only("note", notices)]
+    if asked.relay_period:
+        comments.append(f"Time-proportion the output over a window of {asked.relay_period:g} s.")
     comments += [f"Warning: {notice.message}" for notice in only("warning", notices)]
     handover = handover._replace(notes=comments)
     files = (
@@ -90,6 +94,8 @@ def exported(
         if scaled
         else structure.files(design, handover)
     )
+    if asked.relay_period and asked.limits and not scaled and "controller.h" in files:
+        files["controller.h"] += relay_header(handover)
     return Exported(files, notices)
 
 

@@ -70,7 +70,7 @@ def compare(design: Design, scaled: Scaled) -> dict[str, tuple[float, float]]:
 
     # Both events must stay in the sensor's sight, and the load within the actuator's reach.
     sight = law.sensor_max * law.sensor_step / 4
-    rest = round(asked.operating_input / law.output_step) * law.output_step
+    rest = round(asked.working_input / law.output_step) * law.output_step
     step = law.sensor_step * (round(np.clip(asked.step, -sight, sight) / law.sensor_step) or 1)
     load = max(rest - law.low, rest - law.high, key=abs) / 2
     probe = settle(exact, gains, Stimulus(0.0, load / 100, rest - load / 100, rest))

@@ -141,6 +141,17 @@ class Response(Struct, frozen=True):
             raise InputError("A response's series differ in length")
 
 
+class Current(Struct, frozen=True):
+    """The gains in use, in the target's own units. `metrics` is None if they are unstable.
+
+    If they are `kept`, nothing was clearly better, and the design's controller is theirs.
+    """
+
+    gains: tuple[float, float, float]
+    metrics: Metrics | None
+    kept: bool
+
+
 class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     """What `tuner.tune` returns. Its fields are the keys of design.json.
 
@@ -166,6 +177,7 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     fuzzy: Fuzzy | None = None
     notices: list[Notice] = []
     law: Recording | None = None
+    current: Current | None = None
 
     def __post_init__(self) -> None:
         match_notices(self)
@@ -214,4 +226,5 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
             search=replace(self.search, history=[]),
             responses=[],
             front=None,
+            current=None,
         )

@@ -24,6 +24,8 @@ class Metrics(Struct, frozen=True):
     delay_margin: float | None
     noise_gain: float
     small_step_overshoot_percent: float | None = None
+    load_peak: float | None = None
+    load_recovery: float | None = None
 
 
 def number(value: float | None, unit: str = "", otherwise: str = "none", digits: int = 3) -> str:

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import replace
 
 from plants import interop
 from plants.linear import LinearPlant
@@ -132,6 +131,8 @@ class Model(Shown, frozen=True, kw_only=True):
     relay_period: float | None = None
     relay_delay: float = 0.0
     machine: Machine | None = None
+    rest: tuple[float, float] | None = None
+    move: tuple[float, float] | None = None
     notices: list[Notice] = []
 
     def __post_init__(self) -> None:
@@ -174,12 +175,3 @@ def equation_values(model: Model) -> dict[str, float]:
     """What a nonlinear model's equations take: all but what is `derived` from them."""
     values = (model.fixed or {}) | model.parameters
     return {name: value for name, value in values.items() if name not in model.derived}
-
-
-def as_driven(model: Model) -> Model:
-    """As its controller sees it: a relay's window answers a new duty half a window late."""
-    if not (late := model.relay_delay):
-        return model
-    plant, *rivals = (replace(p, delay=p.delay + late) for p in (model.plant, *model.rivals))
-    parameters = model.parameters | {"delay": plant.delay}
-    return replace(model, plant=plant, rivals=rivals, parameters=parameters, relay_delay=0.0)

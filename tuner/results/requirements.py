@@ -1,5 +1,6 @@
 """What a tuning was asked for."""
 
+import inspect
 import math
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 RIVAL_ALLOWANCE = 1.1
 """On another plausible model, Ms may exceed the limit by this factor."""
 
+SETTLING_BAND = 0.02
 MAX_PROFILE_POINTS = 100_000
 
 
@@ -46,8 +48,25 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
             raise InputError("Nothing happens in the profile. Change its setpoint, or add a load")
 
 
+class Move(Struct, frozen=True):
+    """The setpoint step in the output's own units. The input `holding` keeps it at the `end`.
+
+    It is `stated` if the user or their firmware named it, and so it alone is the job.
+    """
+
+    start: float
+    end: float
+    holding: float
+    stated: bool
+
+
 class Requirements(Struct, frozen=True):
-    """With every default filled in. `load` is None where a load of any size will do."""
+    """With every default filled in. `load` is None where a load of any size will do.
+
+    The step starts under `operating_input`. `settings` are the target's own, `part` is the heater
+    or axis, and `labels` are the log's names for the input and the output. A relay makes the drive
+    `relay_delay` later than the plant says.
+    """
 
     controller: str
     goal: str
@@ -66,10 +85,18 @@ class Requirements(Struct, frozen=True):
     max_settling_time: float | None = None
     min_gain_margin: float | None = None
     min_phase_margin: float | None = None
+    move: Move | None = None
+    tolerance: float | None = None
+    settings: dict[str, float] = {}
+    part: str | None = None
+    labels: tuple[str, str] | None = None
+    relay_period: float | None = None
+    relay_delay: float = 0.0
 
     def __post_init__(self) -> None:
         one_of("goal", self.goal, GOALS + ("profile",) * bool(self.profile))
         one_of("target", self.target, targets.NAMES)
+        check_settings(self.target, self.settings)
         above("--ms", self.ms, 1)
         low, high = check_limits(self.limits)
         if not low <= finite("--safe-output", self.safe_output) <= high:
@@ -80,6 +107,8 @@ class Requirements(Struct, frozen=True):
         for flag, value, floor in (
             ("--max-noise-gain", self.max_noise_gain, 0),
             ("--max-settling-time", self.max_settling_time, 0),
+            ("--tolerance", self.tolerance, 0),
+            ("--relay-period", self.relay_period, 0),
             ("--min-gain-margin", self.min_gain_margin, 1),
             ("--min-phase-margin", self.min_phase_margin, 0),
         ):
@@ -90,7 +119,25 @@ class Requirements(Struct, frozen=True):
 
     @property
     def firmware(self) -> "Target":
-        return targets.load(self.target)
+        return targets.load(self.target, **self.settings)
+
+    @property
+    def working_input(self) -> float:
+        """Where loads come, and margins count."""
+        return self.move.holding if self.move else self.operating_input
+
+    def band(self, step: float) -> float:
+        """The error that counts as settled, after a step of this size."""
+        return self.tolerance or SETTLING_BAND * abs(step)
+
+
+def check_settings(target: str, settings: dict[str, float]) -> dict[str, float]:
+    configured = targets.load(target).configured
+    known = list(inspect.signature(configured).parameters) if configured else []
+    for name in settings.keys() - known:
+        remedy = f"Use {' or '.join(known)}." if known else "It has none."
+        raise InputError(f"{target} has no setting {name!r}. {remedy}")
+    return {name: above(name, value, 0) for name, value in settings.items()}
 
 
 def check_limits(limits: tuple[float, float] | None) -> tuple[float, float]:

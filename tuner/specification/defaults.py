@@ -1,6 +1,7 @@
 """What the user did not give, worked out from the plant and the limits."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -48,11 +49,12 @@ def usual_period(
     return period, note("period-chosen", text, period=period)
 
 
-def choose_operating_input(given: float | None, limits: Limits) -> float:
+def choose_operating_input(given: float | None, limits: Limits, at_limit: bool = False) -> float:
+    """A move may start `at_limit`, as a heater's does from cold."""
     low, high = check_limits(limits)
     if given is None:
         return 0.0 if low < 0 < high else (low + high) / 2
-    if not low < finite("--operating-input", given) < high:
+    if not (low < finite("--operating-input", given) < high or (at_limit and given in (low, high))):
         raise InputError(
             f"--operating-input {given:g} leaves no room to act both ways. "
             f"Choose a value strictly between the limits, {low:g} and {high:g}."
@@ -104,6 +106,14 @@ def choose_load(given: float | None, span: float, needed: bool) -> float | None:
     if finite("--load", given) == 0:
         raise InputError("--load is 0, which tests nothing. Give its size, in the input's units.")
     return float(given)
+
+
+def choose_relay(given: float | None, model: Model | None) -> dict[str, Any]:
+    """A relay answers a new duty half a window late. A log of the duty has that in it already."""
+    logged = model.relay_period if model else None
+    window = logged if given is None else finite("--relay-period", given) or None
+    fitted = logged / 2 - model.relay_delay if model and logged else 0.0
+    return {"relay_period": window, "relay_delay": max((window or 0.0) / 2 - fitted, 0.0)}
 
 
 def span_and_noise(

@@ -9,31 +9,29 @@ from plants.dynamics import Dynamics, NonlinearDynamics, OperatingPoint
 from plants.errors import PlantError
 from tuner.errors import InputError, finite
 from tuner.results.requirements import Profile
-from tuner.specification import defaults
 
 MAX_SETPOINTS = 5
 SCANNED = 24
 """The outputs across the setpoints' range at which the plant's gain is looked at."""
 
 
-def setpoints_of(
-    given: Any, operating_input: float | None, plants: list[Dynamics], profile: Profile | None
-) -> list[float]:
-    """The outputs at which a nonlinear plant works. There are none where its input says."""
+def is_nonlinear(plants: list[Dynamics]) -> bool:
     kinds = {isinstance(plant, NonlinearDynamics) for plant in plants}
     if len(kinds) > 1:
         raise InputError("The plants must be all linear or all nonlinear. Tune on one kind.")
+    return kinds.pop()
+
+
+def setpoints_of(
+    given: Any, operating_input: float | None, plants: list[Dynamics], profile: Profile | None
+) -> list[float]:
+    """The outputs at which the plant works. There are none where its input says."""
     if given is None:
-        if profile and True in kinds and operating_input is None:
+        if profile and is_nonlinear(plants) and operating_input is None:
             least, most = min(profile.setpoint), max(profile.setpoint)
             return sorted({least + share * (most - least) for share in (0.1, 0.55, 1.0)})
         return []
-    if False in kinds:
-        raise InputError(
-            "A linear plant is the same at every setpoint. Leave --setpoint out, or give "
-            "nonlinear equations."
-        )
-    if operating_input is not None:
+    if operating_input is not None and is_nonlinear(plants):
         raise InputError("Give either --setpoint or --operating-input: each fixes the other.")
     setpoints = sorted({finite("--setpoint", s) for s in np.ravel(given).tolist()})
     if not 1 <= len(setpoints) <= MAX_SETPOINTS:
@@ -42,14 +40,11 @@ def setpoints_of(
 
 
 def operating_points(
-    plants: list[Any], setpoints: list[float], given_input: float | None, limits: defaults.Limits
+    plants: list[Any], setpoints: list[float], input: float
 ) -> tuple[list[list[OperatingPoint]], list[OperatingPoint]]:
     """A row for each plant, and those between."""
     rows = [
-        [*map(plant.holding, setpoints)]
-        if setpoints
-        else [plant.under(defaults.choose_operating_input(given_input, limits))]
-        for plant in plants
+        [*map(plant.holding, setpoints)] if setpoints else [plant.under(input)] for plant in plants
     ]
     levels = _levels_between(rows[0])
     between = [plant.holding(level) for plant in plants for level in levels]

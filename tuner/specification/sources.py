@@ -20,7 +20,7 @@ from plants.interop import from_control, is_nonlinear
 from plants.linear import LinearPlant
 from plants.structures import STANDARD
 from tuner.errors import InputError, finite
-from tuner.results.model import Model, as_driven, equation_values
+from tuner.results.model import Model, equation_values
 
 MAX_VARIANTS = 33
 """The corners of five ranges, and their middle."""
@@ -47,13 +47,14 @@ class Plants(NamedTuple):
     force: bool
     limits: tuple[float, float] | None
     setpoints: Any
+    has_move: bool = False
 
     @property
     def each(self) -> list[Any]:
         plants = list(self.plant) if isinstance(self.plant, list | tuple) else [self.plant]
         if not plants:
             raise InputError("The list of plants is empty. Give at least one.")
-        return [as_driven(plant) if isinstance(plant, Model) else plant for plant in plants]
+        return plants
 
 
 def variants(asked: Plants) -> list[Dynamics]:
@@ -156,8 +157,10 @@ def _fitted(model: Model, asked: Plants) -> Source:
         return _linear(
             model.plant.name, own, lambda v: structure.plant(np.array([v[k] for k in own]))
         )
-    linear = model.structure in ("tf", "unstable")
-    if linear or (asked.setpoints is None and asked.equations is None):
+    wanted = asked.setpoints is not None or (asked.has_move and model.structure in catalog.FILES)
+    if model.structure in ("tf", "unstable", "printer") or not (
+        wanted or asked.equations is not None
+    ):
         stored = model.plant.linear()
         own = {"delay": stored.delay}
         return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))

@@ -1,22 +1,26 @@
 """From `tune`'s keywords to a task, with every default filled in and every argument checked."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 from firmware_bridge import targets
 from plants.dynamics import OperatingPoint
+from plants.logs.machine import Machine
 from tuner.analysis.own_cost import Cost, named_cost
 from tuner.analysis.scenarios import ScenarioMaker
 from tuner.analysis.spec import Scenario, Spec
 from tuner.errors import InputError, above, finite, one_of, whole
 from tuner.notices import Notice, note, only
 from tuner.results.model import Model
-from tuner.results.requirements import Requirements, check_limits
+from tuner.results.requirements import Requirements, check_limits, check_settings
 from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.specification import defaults
-from tuner.specification.operating_points import operating_points, setpoints_of
+from tuner.specification.current import USUAL_MS, in_use, limits_set_by
+from tuner.specification.job import job_of
+from tuner.specification.moves import Ends, about_move
 from tuner.specification.profiles import doubts_about, read_profile, start_of
 from tuner.specification.sources import Parameters, Plants, variants
 from tuner.specification.uncertainty import alternatives_to
@@ -35,19 +39,27 @@ def specify(
     inference: str = "sugeno",
     sets: int = 5,
     schedule: bool = True,
-    target: str = "native",
+    target: str | None = None,
+    firmware_settings: Mapping[str, float] | None = None,
+    heater: str | None = None,
+    relay_period: float | None = None,
     period: float | None = None,
     limits: tuple[float, float] | None = None,
     safe_output: float | None = None,
     goal: str | None = None,
     cost: Cost = "iae",
+    from_: float | None = None,
+    to: float | None = None,
+    tolerance: float | None = None,
+    current: Sequence[float] | None = None,
+    current_band: Sequence[float] | None = None,
     step: float | None = None,
     load: float | None = None,
     setpoints: Sequence[float] | None = None,
     operating_input: float | None = None,
     profile: Any = None,
     noise: float | None = None,
-    ms: float = 1.4,
+    ms: float | None = None,
     max_overshoot: float | None = None,
     max_settling_time: float | None = None,
     max_noise_gain: float | None = None,
@@ -67,94 +79,127 @@ def specify(
     that holds one. The other arguments are the flags of `tuner tune`; times are in seconds. Bad
     input raises a ValueError, and requirements that no controller meets InfeasibleError.
 
+    A model of a firmware's own log brings its target, limits, period, move and current gains.
     With `pareto`, the design also holds its `front`, whose points an `executor` can share out.
     """
     if check_executor(executor) and not pareto:
         raise InputError("An executor shares out the points of a front. Add pareto=True.")
     search = one_of("optimizer", optimizer, methods.NAMES), whole("--seed", seed, 0), progress
-    structure = structure_for(controller, one_of("target", target, targets.NAMES))
+    ends, profile = Ends.checked(from_, to), read_profile(profile)
+    given = Plants(plant, delay, parameters, equations, force, limits, setpoints, ends.stated)
+    models = [each for each in given.each if isinstance(each, Model)]
+    model, is_pid = next(iter(models), None), controller in ("p", "pi", "pd", "pid")
+    machine = model.machine if model and model.machine else Machine()
+    target = target or (machine.target if is_pid else None) or "native"
+    is_own = one_of("target", target, targets.NAMES) == machine.target
+    settings = check_settings(
+        target, (machine.settings if is_own else {}) | dict(firmware_settings or {})
+    )
+    structure = structure_for(controller, target, **settings)
     structure.check_target(target)
     if (inference, sets, schedule) != ("sugeno", 5, True):
         structure.configure(inference, sets, schedule)
 
-    limits, profile = None if limits is None else check_limits(limits), read_profile(profile)
-    given = Plants(plant, delay, parameters, equations, force, limits, setpoints)
-    plants, models = variants(given), [each for each in given.each if isinstance(each, Model)]
-    levels = setpoints_of(setpoints, operating_input, plants, profile)
-    rows, between = operating_points(plants, levels, operating_input, limits)
-    points, nominal = [point for row in rows for point in row], rows[0][len(rows[0]) // 2]
-    notices = [notice for model in models for notice in only("warning", model.notices)]
-    if period is None:
-        period, chosen = defaults.usual_period(target, points, models)
+    limits = machine.limits if limits is None else check_limits(limits)
+    plants = variants(given._replace(limits=limits))
+    job = job_of(plants, model, limits, ends, setpoints, step, operating_input, profile)
+    notices = [notice for each in models for notice in only("warning", each.notices)]
+    notices += about_move(job.move, job.start_input, model)
+    if (period := machine.period if period is None else period) is None:
+        period, chosen = defaults.usual_period(target, job.points, models)
         notices.append(chosen)
     targets.load(target).check(above("--period", period, 0), *check_limits(limits))
 
-    across = len(levels) > 1 and step is None
-    step = levels[1] - levels[0] if across else defaults.choose_step(step, nominal, limits)
-    span, noise, loudest = defaults.span_and_noise(limits, models, plants, nominal, step, noise)
+    if current is not None and current_band is not None:
+        raise InputError("Give the gains in use once: as --current, or as --current-band.")
+    has_gains = current is not None or current_band is not None
+    if has_gains and not is_pid:
+        raise InputError("--current is compared with a PID. For others, use tuner check.")
+    if is_own and is_pid and not has_gains and machine.gains and machine.gains[0]:
+        current, has_gains = machine.gains, True
+    improves = (has_gains or (is_own and is_pid)) and cost == "iae"
+    goal = goal or ("profile" if profile else "improve" if improves else "balanced")
+    if goal == "improve" and cost != "iae":
+        raise InputError("--goal improve has a cost of its own. Leave --cost out.")
+
+    span, noise, loudest = defaults.span_and_noise(
+        limits, models, plants, job.nominal, job.step, noise
+    )
     loudest.append(_number("--max-noise-gain", max_noise_gain))
-    sized = not (structure.is_linear and all(plant.is_ideal for plant in plants))
+    ideal = structure.is_linear and all(plant.is_ideal for plant in plants)
     cost_name, cost = named_cost(cost)
     asked = Requirements(
         controller=structure.name,
-        goal=goal or ("profile" if profile else "balanced"),
-        ms=above("--ms", ms, 1),
+        goal=goal,
+        ms=USUAL_MS if ms is None else above("--ms", ms, 1),
         limits=limits,
         safe_output=defaults.choose_safe_output(safe_output, limits),
-        operating_input=nominal.input,
-        step=step,
+        operating_input=job.start_input,
+        step=job.step,
         noise=noise,
         max_noise_gain=min((gain for gain in loudest if gain is not None), default=None),
         target=target,
         cost=cost_name,
-        load=defaults.choose_load(load, span, needed=sized),
+        load=defaults.choose_load(load, span, not ideal or bool(targets.load(target).whole)),
         profile=profile,
         max_overshoot=_number("--max-overshoot", max_overshoot),
         max_settling_time=_number("--max-settling-time", max_settling_time),
         min_gain_margin=_number("--min-gain-margin", min_gain_margin),
         min_phase_margin=_number("--min-phase-margin", min_phase_margin),
+        move=job.move,
+        tolerance=machine.tolerance if tolerance is None else finite("--tolerance", tolerance),
+        settings=settings,
+        part=heater or machine.part,
+        labels=(model.records[0].input_label, model.records[0].output_label) if model else None,
+        **defaults.choose_relay(relay_period, model),
     )
 
-    maker = ScenarioMaker(asked, period)
-    scenarios = [each for row in rows for each in maker.usual(row, across, not structure.is_linear)]
+    maker, rows = ScenarioMaker(asked, period), job.rows
+    scenarios = [s for row in rows for s in maker.usual(row, job.across, not structure.is_linear)]
     _check_load(load, scenarios)
     if profile:
         starts = [start_of(row[0], profile, asked) for row in rows]
         scenarios += [maker.profile(start, profile) for start in starts]
         notices += doubts_about(profile, starts[0], asked)
+    at_setpoints = job.nominal.is_nonlinear and (setpoints, job.move) != (None, None)
+    alternatives = [
+        point
+        for source, row in zip(given.each, rows[:: len(rows) // len(given.each)], strict=True)
+        if isinstance(source, Model)
+        for point in alternatives_to(source, row[len(row) // 2], bool(parameters), at_setpoints)
+    ]
+    if goal == "improve":
+        scenarios += maker.repeats(job.nominal, alternatives)
     spec = Spec(
         requirements=asked,
         period=float(period),
-        nominal=nominal,
-        points=points,
-        between=between,
-        alternatives=[
-            point
-            for source, row in zip(given.each, rows[:: len(rows) // len(given.each)], strict=True)
-            if isinstance(source, Model)
-            for point in alternatives_to(source, row[len(row) // 2], bool(parameters), bool(levels))
-        ],
+        nominal=job.nominal,
+        points=job.points,
+        between=job.between,
+        alternatives=alternatives,
         scenarios=scenarios,
-        cost=cost,
+        cost="time" if goal == "improve" else cost,
         sized=asked.load is not None,
         span=span,
-        model=models[0] if models else None,
-        notices=(*notices, *_about_the_loop(models[:1], points)),
+        model=model,
+        notices=(*notices, *_about_the_loop(model, job.points)),
     )
-    return Task(spec, structure, *search, pareto, executor)
+    if not has_gains:
+        return Task(spec, structure, *search, pareto, executor)
+    now, assumed = in_use(spec, current, current_band)
+    spec = replace(spec, notices=(*spec.notices, *assumed))
+    if goal == "improve":
+        spec = spec.requiring(**limits_set_by(now.tuned, ms, max_noise_gain is not None))
+    return Task(spec, structure, *search, pareto, executor, now)
 
 
-def _about_the_loop(models: list[Model], points: list[OperatingPoint]) -> Iterator[Notice]:
-    for model in models:
-        if model.relay_period:
-            text = f"The gains allow for a relay with a window of {model.relay_period:g} s."
-            yield note("relay", text, window=model.relay_period)
-        if sum(not link.disturbance for row in model.links for link in row) > 1:
-            yield note(
-                "one-pair",
-                f"The loop runs from {model.links[0][0].input} to {model.links[0][0].output}, with "
-                "any other input held. For another pair, name its --input and --output first.",
-            )
+def _about_the_loop(model: Model | None, points: list[OperatingPoint]) -> Iterator[Notice]:
+    if model and sum(not link.disturbance for row in model.links for link in row) > 1:
+        yield note(
+            "one-pair",
+            f"The loop runs from {model.links[0][0].input} to {model.links[0][0].output}, with "
+            "any other input held. For another pair, name its --input and --output first.",
+        )
     if kinked := [point.name for point in points if point.kinked]:
         text = f"The equations have a kink, such as friction, for {kinked[0]}."
         yield note("kink", f"{text} Ms is that of the plant in motion there.")

@@ -13,13 +13,13 @@ from tuner.results.design import Design
 from tuner.structures.structure import Structure, Tuned
 
 
-def structure_for(controller: Any, target: str = "native") -> Structure:
-    """Of a name, a law or its class, or a file that holds one."""
+def structure_for(controller: Any, target: str = "native", **settings: float) -> Structure:
+    """Of a name, a law or its class, or a file that holds one. `settings` are the target's."""
     if isinstance(controller, Structure):
         return controller
     if isinstance(controller, str) and controller in FAMILIES:
         home = importlib.import_module(f"tuner.controllers.{FAMILIES[controller]}.structure")
-        return home.STRUCTURE(controller, target)
+        return home.STRUCTURE(controller, target, **settings)
     name, law = None, controller
     if isinstance(controller, str | os.PathLike):
         if not str(controller).endswith(".py"):
@@ -37,7 +37,7 @@ def structure_of(design: Design) -> Structure:
     asked = design.requirements
     if recording := getattr(design, "law", None):
         return _own(asked.controller, ControlLaw(), recording)
-    return structure_for(asked.controller, asked.target)
+    return structure_for(asked.controller, asked.target, **asked.settings)
 
 
 def baseline(design: Design) -> Tuned:

@@ -5,10 +5,17 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 from tuner.analysis.spec import Spec
-from tuner.structures.structure import Structure
+from tuner.structures.structure import Structure, Tuned
 
 Progress = Callable[[str, float], object]
 """Called with the name of a stage and the share of it that is done."""
+
+
+class InUse(NamedTuple):
+    """The user's current gains: as their firmware has them, and as a candidate."""
+
+    own: tuple[float, float, float]
+    tuned: Tuned
 
 
 class Task(NamedTuple):
@@ -19,3 +26,4 @@ class Task(NamedTuple):
     progress: Progress | None = None
     pareto: bool = False
     executor: Executor | None = None
+    current: InUse | None = None

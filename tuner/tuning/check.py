@@ -8,13 +8,13 @@ from msgspec.structs import replace
 from tuner.analysis.evidence import responses
 from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
-from tuner.analysis.problem import Problem
 from tuner.analysis.recovery import about_recovery
 from tuner.analysis.scenarios import timed
 from tuner.errors import InfeasibleError, InputError, finite
 from tuner.notices import Notice, told, warning, worded_errors
 from tuner.results.check import Check
 from tuner.results.design import Design
+from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
 from tuner.specification.specify import specify
 from tuner.structures.lookup import structure_of
@@ -23,7 +23,16 @@ from tuner.structures.task import Progress, Task
 from tuner.tuning.screening import first_horizon
 from tuner.tuning.solve import solve
 
-_NOT_FOR_CHECK = "controller", "inference", "sets", "schedule", "pareto", "executor"
+_NOT_FOR_CHECK = (
+    "controller",
+    "inference",
+    "sets",
+    "schedule",
+    "pareto",
+    "executor",
+    "current",
+    "current_band",
+)
 _CALM_LOOP = (
     "The log is of a calm loop. So if these gains ran during it, the model is wrong and they are "
     "not: log the loop again, with several setpoint steps."
@@ -48,7 +57,7 @@ def check(
     """Judge gains in the `target` firmware's units, or a `design`, beside the best of their kind.
 
     `tf` and `b` belong to the native PID. `plant` and the `options` are those of `tune`. A design
-    brings its own period, limits and target.
+    brings its own period, limits and target. With neither, the gains are those that the log holds.
     """
     if strangers := [name for name in _NOT_FOR_CHECK if name in options]:
         raise InputError(f"check takes no {strangers[0]}: it tunes the kind that you give.")
@@ -56,6 +65,7 @@ def check(
     if isinstance(design, Design) and (kp, ki, kd, tf, b) == (None, 0, 0, None, None):
         asked, structure = design.requirements, structure_of(design)
         loop = {"period": design.controller.period, "limits": asked.limits, "target": asked.target}
+        loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.settings}
         task = specify(plant, controller=structure, **loop | options)
         given = {
             "format": design.format,
@@ -64,11 +74,16 @@ def check(
         }
         given["controller"] = replace(design.controller, period=task.spec.period)
         return _compare(task, structure.running(design, task.spec), given)
+    logged = isinstance(plant, Model) and plant.machine and plant.machine.gains
+    if logged and (kp, ki, kd, design) == (None, 0, 0, None):
+        kp, ki, kd = logged
     if kp is None or design is not None:
         raise InputError("Give either your gains, from --kp on, or a --design from tune.")
     own = finite("--kp", kp), finite("--ki", ki), finite("--kd", kd)
     if kp == 0:
         raise InputError("--kp is 0, which no PID here can have. Give a small one instead.")
+    if logged or options.get("goal") == "improve":
+        options["current"] = own
     task = specify(plant, controller="p" + "i" * bool(ki) + "d" * bool(kd), **options)
     pid: Any = task.structure
     gains, assumed = pid.from_own_gains(problem := pid.problem(task.spec), own, tf, b)
@@ -78,7 +93,8 @@ def check(
 
 def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) -> Check:
     spec, structure, tuned = task.spec, task.structure, None
-    notices, rows = [*spec.notices, *assumed], {"yours": yours} if _is_stable(*yours) else {}
+    stable = np.isfinite(yours.problem.own_ms(yours.values))
+    notices, rows = [*spec.notices, *assumed], {"yours": yours} if stable else {}
     try:
         rows["tuned"] = structure.running(tuned := solve(task), spec)
     except InfeasibleError as error:
@@ -105,11 +121,4 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
         responses=[each for name, row in rows.items() for each in responses(*row, name)],
         tuned_gains=structure.own_gains(tuned) if tuned else None,
         tuned=replace(tuned, metrics=metrics["tuned"] or tuned.metrics) if tuned else None,
-    )
-
-
-def _is_stable(problem: Problem, values: np.ndarray) -> bool:
-    found = problem.feedback(values[None])
-    return all(
-        np.isfinite(problem.grids(found)[at].ms(found[at])).all() for at in problem.spec.own_models
     )

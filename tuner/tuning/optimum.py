@@ -18,6 +18,7 @@ from tuner.analysis.scenarios import timed
 from tuner.errors import InfeasibleError, InputError
 from tuner.loop.feedback import noise_gain
 from tuner.structures.task import Task
+from tuner.tuning.current import yardsticks
 from tuner.tuning.descent import Descent
 from tuner.tuning.objective import Objective
 from tuner.tuning.screening import screen
@@ -34,8 +35,14 @@ class Optimum(NamedTuple):
 
 def find_optimum(task: Task) -> Optimum:
     problem, asked = task.structure.problem(task.spec), task.spec.requirements
-    descent, screened, winners = _quiet_enough(problem.requiring(**UNLIMITED), task)
-    solved, relaxed = screened, screened.spec.requirements
+    first_goal = "balanced" if asked.goal == "improve" else asked.goal
+    descent, screened, winners = _quiet_enough(
+        problem.requiring(goal=first_goal, **UNLIMITED), task
+    )
+    solved, relaxed = screened, screened.spec.requiring(goal=asked.goal).requirements
+    if asked.goal == "improve":
+        problem = replace(problem, yardsticks=yardsticks(task, descent.values(winners[0])))
+        relaxed = problem.spec.requiring(**UNLIMITED).requirements
     if not problem.spec.is_linear:
         starts = replace(problem, spec=replace(problem.spec, requirements=relaxed)), winners
         solved, winners = _solve_in_full(descent, *starts, screened.horizon)
@@ -82,7 +89,9 @@ def _solve_in_full(
     """From the winners so far. The new one goes last."""
     goal, weights = problem.spec.requirements.goal, {}
     problem, starts = _at_rest(descent, problem, winners, hint)
-    for name in ("load", "setpoint") if goal == "balanced" else [goal]:
+    if goal == "improve":  # The load's cost is a penalty, in shares of the time.
+        weights["load"] = 1.0
+    for name in {"balanced": ("load", "setpoint"), "improve": ["setpoint"]}.get(goal, [goal]):
         least = replace(problem, weights={name: 1.0}).simulate(descent.values(starts))[0].min()
         weights[name] = 1 / least if 0 < least < math.inf else 1.0
     problem = replace(problem, weights=weights)

@@ -6,12 +6,16 @@ from tuner.errors import InfeasibleError
 from tuner.results.design import Design, SearchRecord
 from tuner.results.plant import StoredPlant
 from tuner.structures.task import Task
+from tuner.tuning.current import beside_current, worth_keeping
 from tuner.tuning.optimum import Optimum, find_optimum
 
 
 def solve(task: Task) -> Design:
     """InfeasibleError unless it meets every requirement."""
     optimum, asked = find_optimum(task), task.spec.requirements
+    if kept := worth_keeping(task, optimum.problem, optimum.values):
+        optimum = optimum._replace(problem=kept.problem, values=kept.values)
+        return beside_current(design_of(task, optimum), task, optimum.problem, kept=True)
     design = task.structure.improved(design_of(task, optimum), optimum.problem, task)
     if missed := breaches(asked, design.metrics):
         noise = f" and noise gain within {asked.max_noise_gain:.3g}" if asked.max_noise_gain else ""
@@ -19,7 +23,7 @@ def solve(task: Task) -> Design:
             f"The requirements conflict. With Ms within {asked.ms:g}{noise}, the nearest "
             f"controller found misses: {'; '.join(missed)}. Relax one of these limits."
         )
-    return design
+    return beside_current(design, task, optimum.problem, kept=False)
 
 
 def design_of(task: Task, optimum: Optimum) -> Design:

@@ -35,8 +35,8 @@ class FuzzyStructure(PidStructure):
 
     is_linear = False
 
-    def __init__(self, name: str, target: str) -> None:
-        super().__init__(name.partition("-")[2] or "pid", target)
+    def __init__(self, name: str, target: str, **settings: float) -> None:
+        super().__init__(name.partition("-")[2] or "pid", target, **settings)
         self.name, self.title, self._shape = name, f"Fuzzy {self.title}", Shape(self.terms)
 
     def configure(self, inference: str, sets: int, schedule: bool) -> None:

@@ -1,5 +1,6 @@
 """P, PI, PD and PID, under any firmware's own law."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.pid import Gains
 from tuner.analysis.edits import about_edits
 from tuner.analysis.problem import Problem
+from tuner.analysis.spec import Spec
 from tuner.controllers.pid.coordinates import PidCoordinates
 from tuner.controllers.pid.rules import RULES, parallel_gains
 from tuner.errors import InputError, finite
@@ -22,9 +24,9 @@ from tuner.structures.structure import Rows, Structure
 class PidStructure(Structure):
     is_linear = True
 
-    def __init__(self, terms: str, target: str) -> None:
+    def __init__(self, terms: str, target: str, **settings: float) -> None:
         self.name, self.terms, self.title = terms, terms, terms.upper()
-        self.target, self.firmware = target, targets.load(target)
+        self.target, self.firmware = target, targets.load(target, **settings)
         self.law = self.firmware.law
         self.coordinates = partial(PidCoordinates, terms)
 
@@ -35,6 +37,10 @@ class PidStructure(Structure):
     @property
     def integrates(self) -> bool:
         return "i" in self.terms
+
+    def problem(self, spec: Spec) -> Problem:
+        problem, whole = super().problem(spec), self.firmware.whole
+        return replace(problem, whole=whole and whole.at(*problem.law.settings[:3]))
 
     def stored(self, values: Any, period: float) -> dict[str, Any]:
         controller = Controller(*map(float, values), period)  # type: ignore[call-arg]
@@ -60,6 +66,8 @@ class PidStructure(Structure):
         standard = [f"K {number(form.K, digits=4)}"]
         standard += [f"Ti {number(form.Ti, ' s', digits=4)}"] * bool(c.ki)
         standard += [f"Td {number(form.Td, ' s', digits=4)}"] * bool(c.kd)
+        if limits := design.requirements.limits:
+            standard.append(f"band {number((limits[1] - limits[0]) / abs(c.kp), digits=4)}")
         own = zip(("Kp", "Ki", "Kd"), self.own_gains(design), strict=True)
         in_firmware = ", ".join(f"{name} {number(gain, digits=4)}" for name, gain in own)
         rows = [(self.title, ", ".join(parallel)), ("Standard", ", ".join(standard))]

@@ -18,6 +18,7 @@ from tuner.fitting.linear.family import LinearFamily, simulating
 from tuner.fitting.linear.terms import Drift, LoadStep, Path
 from tuner.fitting.noise import jitter, sensor_step
 from tuner.fitting.summary.bode import frequency_response
+from tuner.fitting.summary.levels import logged_move, rest_of
 from tuner.fitting.summary.preview import preview
 from tuner.fitting.trust import plausible, unseen
 from tuner.fitting.trust.log_flaws import log_flaws
@@ -66,6 +67,7 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
     if isinstance(final.family, GreyFamily):
         levels.append(final.family.ranges.fixed["quantisation"])
     window = records[0].relay_period
+    resting = not (one_step or (isinstance(final.family, LinearFamily) and final.family.free[0]))
     return Model(
         structure=name,
         parameters=final.parameters | extra,
@@ -87,6 +89,8 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
         frequency_response=frequency_response(final.records[0]),
         calm_loop=bool(estimate.feedback and estimate.feedback.calm),
         machine=records[0].machine,
+        rest=rest_of(final.records[0], plant, float(final.curves[0][0]) if resting else None),
+        move=logged_move(final.records[0]),
         relay_period=window,
         # A log of the duty has the window's lag in it already, and one of the relay has not.
         relay_delay=window / 2 if window and records[0].is_relay else 0.0,

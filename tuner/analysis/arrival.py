@@ -1,0 +1,38 @@
+"""The cost of the goal "improve", from a `FullMeter`'s totals.
+
+It is the time to stay within the tolerance. Overshoot beyond that, and a load that does more harm
+than now, are penalties and not limits: where they conflict, the user still gets the nearest gains.
+"""
+
+import numpy as np
+
+from tuner.analysis.spec import Scenario
+from tuner.loop.meters import FullMeter
+
+AIM = 0.7
+"""The share of the tolerance that the search uses. Its optimum lies on the edge, beyond which a
+slightly different plant would take a whole swing longer."""
+
+PENALTY = 5.0
+IAE_ALLOWANCE = 1.0
+"""On a load's IAE, beside that of the current gains. Its peak gets none."""
+
+
+def aimed(meter: FullMeter, scenario: Scenario) -> FullMeter:
+    """With a deadline of 0, its late error is the peak."""
+    if scenario.goal == "load":
+        return meter._replace(deadline=0.0)
+    return meter._replace(band=AIM * meter.band)
+
+
+def steps_taken(totals: np.ndarray, tolerance: float, size: float) -> np.ndarray:
+    """The time moves in jumps. Between them, the IAE shows the way."""
+    _, absolute, _, _, overshoot, unsettled, _, last = totals
+    misses = np.maximum(overshoot / tolerance - AIM, 0) + np.maximum(last / tolerance - AIM, 0)
+    return (unsettled + 0.1 * absolute / size) * (1 + misses)
+
+
+def load_penalty(totals: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    (_, iae, *_, peak, _), (_, most_iae, *_, most_peak, _) = totals, allowed
+    misses = np.maximum([peak / most_peak, iae / (IAE_ALLOWANCE * most_iae)], 1) - 1
+    return PENALTY * misses.sum(axis=0)

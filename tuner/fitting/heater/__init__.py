@@ -1,0 +1,1 @@
+"""A printer's heater, from the few snapshots that its firmware logs."""

@@ -1,0 +1,55 @@
+"""From a printer's record to the likeliest heater."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plants.logs.record import Record
+from tuner.fitting.fitted import Fit
+from tuner.fitting.heater.family import HeaterFamily
+from tuner.fitting.heater.snapshots import Snapshots
+
+MOST_ROWS = 3000
+WANDERS = 0.0, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2
+SOAK_EVIDENCE = 25.0
+
+
+def heat_up(record: Record) -> Record:
+    """Later on the printer prints, and its fan and filament draw heat that no row shows."""
+    rows, began = slice(MOST_ROWS), record.time[record.moves[0]]
+    if record.setpoint is not None:
+        near = np.flatnonzero(record.output > Snapshots(record).target - 2)
+        rise = record.time[near[0]] - began if len(near) else np.inf
+        rows = slice(min(np.searchsorted(record.time, began + max(4 * rise, 300)), MOST_ROWS))
+    return record.rows(rows)
+
+
+def likeliest(record: Record) -> Fit:
+    log = Snapshots(record)
+    (heating, loss, lag), first = log.first_guess, record.output[record.kept][0]
+    shapes = [(0.3, 1.5, 0.05), (0.1, 0.5, 1.0)]
+    starts = [np.array([heating, loss, loss / 10, *lag * np.array(s), first]) for s in shapes]
+    plain = _refined(
+        min((HeaterFamily(log, s, wander=1e-3).polish([record], s) for s in starts), key=_surprise)
+    )
+    soaking = [np.insert(plain.values, 6, [3 * loss, times * lag]) for times in (3, 20)]
+    richer = replace(_family(plain), soaks=True)
+    soaked = _refined(min((richer.polish([record], start) for start in soaking), key=_surprise))
+    return soaked if _surprise(soaked) < _surprise(plain) - SOAK_EVIDENCE else plain
+
+
+def _refined(fit: Fit) -> Fit:
+    """With the load's wander that suits it best."""
+    for _ in range(2):
+        each = (replace(fit, family=replace(_family(fit), wander=wander)) for wander in WANDERS)
+        fit = min(each, key=_surprise).family.polish(fit.records, fit.values)
+    return fit
+
+
+def _surprise(fit: Fit) -> float:
+    return _family(fit).surprise(fit)
+
+
+def _family(fit: Fit) -> HeaterFamily:
+    assert isinstance(fit.family, HeaterFamily)
+    return fit.family

@@ -1,0 +1,64 @@
+"""The gains in use, and the limits that they set for better ones."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tuner.analysis.spec import Spec
+from tuner.errors import InputError, above, finite
+from tuner.loop.feedback import noise_gain
+from tuner.notices import Notice
+from tuner.structures.lookup import structure_for
+from tuner.structures.structure import Tuned
+from tuner.structures.task import InUse
+
+USUAL_MS, BOLDEST_MS = 1.4, 2.5
+LOUDER = 1.5
+"""New gains may pass on this many times the noise that the current ones do."""
+
+
+def in_use(spec: Spec, gains: Any, as_band: Any) -> tuple[InUse, list[Notice]]:
+    """With what had to be assumed."""
+    asked = spec.requirements
+    own = _from_band(spec, as_band) if gains is None else _three("--current", gains)
+    if own[0] == 0:
+        raise InputError("The current kp is 0, which no PID here can have. Give a small one.")
+    terms = "p" + "i" * bool(own[1]) + "d" * bool(own[2])
+    pid: Any = structure_for(terms, asked.target, **asked.settings)
+    values, assumed = pid.from_own_gains(problem := pid.problem(spec), own, None, None)
+    return InUse(own, Tuned(problem, np.array(values))), assumed
+
+
+def limits_set_by(now: Tuned, ms: float | None, own_noise_limit: bool) -> dict[str, float]:
+    """Those that the user has left open."""
+    (problem, values), found = now, dict[str, float]()
+    theirs, most = problem.own_ms(values), problem.spec.requirements.max_noise_gain
+    if math.isinf(theirs):
+        return found
+    if ms is None:
+        found["ms"] = min(max(math.ceil(1000 * theirs) / 1000, USUAL_MS), BOLDEST_MS)
+    if most and not own_noise_limit:
+        loudness = float(noise_gain(problem.feedback(values[None])[0]).max())
+        found["max_noise_gain"] = max(most, LOUDER * loudness)
+    return found
+
+
+def _from_band(spec: Spec, given: Any) -> tuple[float, float, float]:
+    """The band is the error that takes the drive across its limits. A Ti of 0 is no integral."""
+    asked, (band, ti, td) = spec.requirements, _three("--current-band", given)
+    if asked.limits is None:
+        raise InputError("A band spans the drive's whole range. Give --limits too.")
+    if min(ti, td) < 0:
+        raise InputError("Ti and Td are times. Give seconds, or 0 for none.")
+    firmware, kp = asked.firmware, spec.span / above("The band", band, 0)
+    kp *= spec.nominal.linear.direction if firmware.signed else 1
+    units = firmware.units(firmware.law.at(spec.period, *asked.limits))
+    return kp * units[0], kp / ti * units[1] if ti else 0.0, kp * td * units[2]
+
+
+def _three(flag: str, given: Any) -> tuple[float, float, float]:
+    if np.shape(given) != (3,):
+        raise InputError(f"{flag} is {given!r}. Give three numbers.")
+    first, second, third = (finite(f"A value of {flag}", value) for value in given)
+    return first, second, third

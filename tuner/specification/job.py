@@ -1,0 +1,73 @@
+"""Where the plants work, and which step they make there."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plants.dynamics import Dynamics, OperatingPoint
+from tuner.errors import InputError
+from tuner.results.model import Model
+from tuner.results.requirements import Move, Profile, check_limits
+from tuner.specification import defaults
+from tuner.specification.moves import Ends, linear_move, move_on_equations
+from tuner.specification.operating_points import is_nonlinear, operating_points, setpoints_of
+
+
+class Job(NamedTuple):
+    """`rows` hold each plant's points. Its steps may go `across` from one to the next."""
+
+    rows: list[list[OperatingPoint]]
+    between: list[OperatingPoint]
+    step: float
+    move: Move | None
+    start_input: float
+    across: bool
+
+    @property
+    def nominal(self) -> OperatingPoint:
+        return self.rows[0][len(self.rows[0]) // 2]
+
+    @property
+    def points(self) -> list[OperatingPoint]:
+        return [point for row in self.rows for point in row]
+
+
+def job_of(
+    plants: list[Dynamics],
+    model: Model | None,
+    limits: defaults.Limits,
+    ends: Ends,
+    setpoints: Any,
+    step: float | None,
+    operating_input: float | None,
+    profile: Profile | None,
+) -> Job:
+    levels, move = setpoints_of(setpoints, operating_input, plants, profile), None
+    if setpoints is not None and ends.stated:
+        raise InputError("Give either --setpoint, or a move with --from and --to.")
+    if not is_nonlinear(plants):
+        if levels:  # It is the same at every setpoint, so they can only mark a move.
+            ends, levels = Ends(levels[0] if len(levels) > 1 else None, levels[-1]), []
+        elif (
+            model and model.machine and not ends.stated and (step, operating_input) == (None, None)
+        ):
+            ends = Ends(None, model.machine.setpoint)
+        operating_points(plants, [], 0.0)  # Only a plant with a gain has levels.
+        if ends.stated or not profile:
+            move = linear_move(plants[0], ends, step, operating_input, model, limits)
+    elif ends.stated:
+        if operating_input is not None:
+            raise InputError("The equations say what holds --from. Leave --operating-input out.")
+        move = move_on_equations(plants[0], ends, step, model)
+        levels = [move.end]
+    input = move.holding if move else defaults.choose_operating_input(operating_input, limits)
+    rows, between = operating_points(plants, levels, input)
+    nominal, across = rows[0][len(rows[0]) // 2], len(levels) > 1 and step is None
+    if not move:
+        step = levels[1] - levels[0] if across else defaults.choose_step(step, nominal, limits)
+        return Job(rows, between, step, None, nominal.input, across)
+    size = move.end - move.start if step is None else float(step)
+    start = np.clip(plants[0].before(nominal, size).input, *check_limits(limits))
+    if operating_input is not None:
+        start = operating_input
+    return Job(rows, between, size, move, float(start), False)

@@ -1,0 +1,104 @@
+"""The gains in use: what new ones must match, whether to keep them, and how the two compare."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
+
+import msgspec
+import numpy as np
+
+from tuner.analysis.evidence import responses
+from tuner.analysis.limits import breaches
+from tuner.analysis.metrics import measure
+from tuner.analysis.problem import Problem
+from tuner.analysis.scenarios import timed
+from tuner.notices import Notice, note, warning
+from tuner.results.design import Current, Design
+from tuner.results.metrics import number
+from tuner.structures.structure import Tuned
+from tuner.structures.task import Task
+
+CLEARLY = 0.95
+"""New gains must cost no more than this share of the current ones' cost."""
+
+
+def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
+    """Gains that break the Ms limit may reject a load as no others can, and so set no standard."""
+    if not task.current:
+        return best_for_loads
+    problem, values = task.current.tuned
+    ms = problem.own_ms(values)
+    if ms <= task.spec.requirements.ms:
+        return values[None]
+    return np.vstack([values, best_for_loads]) if np.isfinite(ms) else best_for_loads
+
+
+def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | None:
+    asked = task.spec.requirements
+    if not task.current or asked.goal != "improve":
+        return None
+    now = _on_scenarios_of(solved, task.current.tuned, values)
+    if not all(
+        term in task.structure.terms for term, g in zip("pid", task.current.own, strict=True) if g
+    ):
+        return None
+    metrics = measure(*now)
+    if not metrics or None in (metrics.settling_time, metrics.load_iae, *metrics.rival_ms):
+        return None
+    if breaches(asked, msgspec.structs.replace(metrics, rival_ms=[])):
+        return None
+    theirs, ours = solved.on(now.problem.spec.scenarios).simulate(np.array([now.values, values]))[0]
+    return now if ours > CLEARLY * theirs else None
+
+
+def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> Design:
+    if task.current:
+        problem, ours = task.structure.running(design, solved.spec)
+        now = _on_scenarios_of(solved, task.current.tuned)
+        metrics = design.metrics if kept else measure(*now)
+        shown = design.responses
+        if metrics and not kept:
+            both = problem.on(now.problem.spec.scenarios)
+            shown = [*responses(both, ours, "tuned"), *responses(*now, "now", others=0)]
+        current = Current(task.current.own, metrics, kept)
+        design = msgspec.structs.replace(design, current=current, responses=shown)
+    return design.adding(*_about_the_goal(design)) if task.spec.cost == "time" else design
+
+
+def _on_scenarios_of(solved: Problem, now: Tuned) -> Tuned:
+    """For longer, where these gains need it."""
+    own = replace(now.problem, spec=solved.spec)
+    if np.isinf(own.own_ms(now.values)):
+        return Tuned(own, now.values)
+    fresh = [
+        each._replace(steps=each.steps * (each.goal == "profile")) for each in own.spec.scenarios
+    ]
+    pairs = zip(own.spec.scenarios, timed(own, fresh, now.values, solved.horizon), strict=True)
+    return Tuned(own.on([max(pair, key=lambda each: each.steps) for pair in pairs]), now.values)
+
+
+def _about_the_goal(design: Design) -> Iterator[Notice]:
+    asked, new, now = design.requirements, design.metrics, design.current
+    if now and now.kept:
+        yield note("keep-gains", "Keep your gains: no others are clearly better.")
+    elif now and not now.metrics:
+        yield warning(
+            "current-unstable",
+            "Your current gains are unstable on the model. If they work on the machine, the model "
+            "is wrong, or they are not in the units of --target: do not use the new ones.",
+        )
+    elif now and now.metrics and now.metrics.load_peak and new.load_peak:
+        ratio = new.load_peak / now.metrics.load_peak
+        text = (
+            f"A load moves the output {ratio:.2g} times as far as it does now. That is the price "
+            f"of less overshoot, within an Ms of {asked.ms:.3g}."
+        )
+        yield from [warning("load-worse", text, ratio=ratio)] * (ratio > 1.15)
+    overshoot, band = abs(asked.step) * (new.overshoot_percent or 0) / 100, asked.band(asked.step)
+    if overshoot > band:
+        yield warning(
+            "overshoots",
+            f"The move overshoots by {number(overshoot)}, beyond the tolerance of {number(band)}. "
+            "Less would weaken the answer to a load; to insist, give --max-overshoot.",
+            overshoot=overshoot,
+        )
