@@ -43,6 +43,7 @@ KEYS: dict[str, dict[str, Any]] = {
         "input_step": float,
         "decimal": str,
         "run": int,
+        "heater": str,
         "window": _Pair,
         "model": str,
         "order": int,

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from plants.logs import cells, monitor
 from plants.logs.layout import Layout, find_layout, split
 from plants.logs.table import TWO_FIELDS, Column, Table, some
-from plants.logs.text import read_lines
 
 _CHUNK = 50_000  # Rows split at a time, which bounds memory.
 
@@ -36,13 +34,13 @@ class _Reader(NamedTuple):
         return np.array([self.parse(text) for text in texts])
 
 
-def read_table(path: Path, decimal: str | None = None) -> Table:
-    """`decimal` is "." or ",", for the rare file that does not show which."""
-    lines = read_lines(path)
+def read_table(lines: list[str], source: str, decimal: str | None = None) -> Table:
+    """`decimal` is "point" or "comma", for the rare file that does not show which."""
+    decimal = {"comma": ",", "point": ".", None: None}[decimal]
     stamps = monitor.split_stamps(lines, _sample(lines, 200))
     cut = _drop_cut_line(lines)
     pair_names = monitor.tabulate_pairs(lines, _sample(lines, 200))
-    layout = find_layout(_sample(lines, 200), str(path))
+    layout = find_layout(_sample(lines, 200), source)
     first = layout.first_row(lines)
     names, units = (pair_names, []) if pair_names else layout.header(lines[:first])
 
@@ -63,7 +61,7 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
         (reader,) = _readers([_sample(texts, 1000)], None)
         columns.append(Column(width + 1, "received", reader.read(texts), kind=reader.kind))
 
-    table = Table(str(path), columns, numbers)
+    table = Table(source, columns, numbers)
     if sum(bool(line.strip()) for line in lines[:first]) > bool(names) + bool(units):
         table.notes.append(f"The data begins at line {first + 1}.")
     unread = np.setdiff1d(np.arange(first + 1, len(lines) + 1), numbers, assume_unique=True)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from plants.errors import LogError
+from plants.logs.file import MAX_LINES
 from plants.logs.table import Column, Table
-from plants.logs.text import MAX_LINES
 
 
 def table_of(data: Any) -> Table:

@@ -1,80 +1,56 @@
 """From any log to a record of each output."""
 
-import math
-import numbers
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from plants.errors import LogError
-from plants.logs import relay, wraps
+from plants.logs import formats, relay, wraps
 from plants.logs.behaviour import held
-from plants.logs.choices import Choice, Choices
 from plants.logs.clock import Timeline, timeline
-from plants.logs.delimited import read_table
+from plants.logs.file import open_log
 from plants.logs.frames import table_of
+from plants.logs.reading import Reading
 from plants.logs.record import Record, Signal
 from plants.logs.roles import Roles, find_roles
-from plants.logs.table import Column
+from plants.logs.table import Column, Table
 
 MIN_SAMPLES = 10
 MAX_MAGNITUDE = 1e30
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What the user says about a log. None leaves it to the file."""
-
-    time: Choice = None
-    input: Choices = None
-    output: Choices = None
-    time_unit: str | float | None = None
-    sample_time: float | None = None
-    input_before: float | None = None
-    input_step: float | None = None
-    decimal: str | None = None
-    run: int | None = None
-    window: tuple[float, float] | None = None
-    disturbance: Choices = None
-    reference: Choices = None
-    wrap: float | None = None
-    relay_period: float | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("sample_time", "input_before", "input_step", "wrap", "relay_period"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, numbers.Real) and math.isfinite(value)):
-                raise LogError(f"--{name.replace('_', '-')} is {value}. Give a finite number.")
-        for flag, size in (("--wrap", self.wrap), ("--relay-period", self.relay_period)):
-            if size is not None and size < 0:
-                raise LogError(f"{flag} is {size:g}. Give a positive number, or 0 for none.")
-        if self.sample_time is not None and (self.sample_time <= 0 or self.time is not None):
-            raise LogError(
-                "Give --sample-time a positive number of seconds, and no --time with it."
-            )
-        if self.input_step == 0:
-            raise LogError("--input-step is 0. Give the size of the step that was made.")
-        if self.decimal not in (None, "comma", "point"):
-            raise LogError(f"--decimal is {self.decimal!r}. Give comma or point.")
-        if self.window is not None and not (
-            np.shape(self.window) == (2,) and self.window[0] < self.window[1]
-        ):
-            raise LogError(
-                f"--window is {self.window}. Give a start, then a later end, in seconds."
-            )
-
-
 def read_records(log: Any, reading: Reading) -> list[Record]:
     """A record of each output, in the order named. All have the same rows and inputs."""
+    return read_experiments(log, reading)[0]
+
+
+def read_experiments(log: Any, reading: Reading) -> list[list[Record]]:
+    """The records of each experiment in the log. Most logs hold one."""
     if isinstance(log, str | os.PathLike):
-        table = read_table(Path(log), {"comma": ",", "point": ".", None: None}[reading.decimal])
+        found = formats.read(open_log(Path(log)), reading)
     else:
-        table = table_of(log)
+        found = table_of(log)
         if hasattr(log, "inputs") and reading.input_before is None and not np.ptp(log.inputs):
             reading = replace(reading, input_before=0.0)  # A step response starts from 0.
+    if isinstance(found, Table):
+        if reading.heater is not None:
+            raise LogError(
+                f"{found.source} is not a printer's log, so --heater does not apply. Name its "
+                "columns with --input and --output."
+            )
+        experiments = [_from_table(found, reading)]
+    else:
+        before = reading.input_before
+        experiments = [[r if before is None else replace(r, input_before=before)] for r in found]
+    if (window := reading.window) is not None:
+        experiments = [[_windowed(r, *window) for r in records] for records in experiments]
+    return [[_checked(record) for record in records] for records in experiments]
+
+
+def _from_table(table: Table, reading: Reading) -> list[Record]:
     _require_samples(table.source, len(table.lines))
     for column in table.columns:  # Overflowed floats are sensor faults, and would overflow here.
         column.values[np.abs(column.values) > MAX_MAGNITUDE] = np.nan
@@ -129,10 +105,7 @@ def read_records(log: Any, reading: Reading) -> list[Record]:
             warnings=list(shared.warnings),
         )
         records.append(_unwrapped(record.rows(np.isfinite(record.input)), reading.wrap))
-    records = _with_relay_period(records, reading.relay_period)
-    if reading.window is not None:
-        records = [_windowed(record, *reading.window) for record in records]
-    return [_checked(record) for record in records]
+    return _with_relay_period(records, reading.relay_period)
 
 
 def _chosen(source: str, roles: Roles, reading: Reading) -> str:

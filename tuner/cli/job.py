@@ -1,5 +1,6 @@
 """What `tune` and `check` share: from files and flags to a plant, and the arguments to tune it."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -72,15 +73,27 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
 def _job(paths: tuple[Path, ...], plants: list[str]) -> "Job":
     from tuner.project import Job, read_project
 
-    kinds = {
-        path.suffix.lower() if path.suffix.lower() in (".json", ".toml") else "" for path in paths
-    }
+    kinds = set(map(_kind, paths))
     if len(kinds) + bool(plants) != 1 or (kinds == {".toml"} and len(paths) > 1):
         raise InputError("Give either a log, or a model.json, or a project.toml, or --plant.")
     if kinds == {".toml"}:
         return read_project(paths[0])
     stored = list(paths) if kinds == {".json"} else []
     return Job([] if stored else list(paths), stored, plants, {}, {})
+
+
+def _kind(path: Path) -> str:
+    """ ".json" for a stored result, ".toml" for a project, and "" for a log."""
+    from plants.logs.file import peek
+
+    head, suffix = peek(path).lstrip(), path.suffix.lower()
+    if head.startswith("{") and re.search(r'"format"\s*:\s*\d', head):
+        return ".json"
+    if suffix == ".json" and head:
+        from plants.logs import formats
+
+        return ".json" if head.startswith("{") and not formats.is_known(path) else ""
+    return suffix if suffix in (".json", ".toml") else ""
 
 
 def _model(path: Path) -> "tuner.Model":

@@ -54,7 +54,8 @@ fitting = together(
     number("--input-before", "U", "The input before the first row."),
     number("--input-step", "U", "The step made at the first row, for a log with no input column."),
     click.option("--decimal", type=click.Choice(["comma", "point"]), help="The decimal mark."),
-    click.option("--run", type=int, metavar="N", help="Which run, where time starts again."),
+    click.option("--run", type=int, metavar="N", help="Which run, where a log holds several."),
+    click.option("--heater", metavar="NAME", help="Which heater of a printer's log."),
     number("--window", "START END", "Use only these seconds, counted from the first row."),
     click.option(
         "--model",

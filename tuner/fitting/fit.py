@@ -11,7 +11,8 @@ import numpy as np
 from plants import catalog
 from plants.equations.files import load_plant
 from plants.errors import LogError
-from plants.logs.read import Reading, read_records
+from plants.logs.read import read_experiments, read_records
+from plants.logs.reading import Reading
 from plants.logs.record import Record
 from plants.structures import STANDARD, Structure
 from tuner.choices import MODELS, STARTS
@@ -47,6 +48,7 @@ def fit(
     input_step: float | None = None,
     decimal: str | None = None,
     run: int | None = None,
+    heater: str | None = None,
     window: tuple[float, float] | None = None,
     model: Any = "auto",
     order: int | None = None,
@@ -98,8 +100,9 @@ def fit(
         reference,
         wrap,
         relay_period,
+        heater,
     )
-    outputs = _by_output([read_records(log, reading) for log in logs])
+    outputs = _by_output([each for log in logs for each in read_experiments(log, reading)])
     check = None
     if any(
         part is not None for part in (validate, validate_input, validate_output, validate_window)

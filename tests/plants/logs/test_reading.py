@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from plants.errors import LogError
-from plants.logs import text
+from plants.logs.file import MAX_BYTES
 from plants.logs.read import Reading, read_records
 
 TIME = np.arange(60) * 0.25
@@ -238,7 +238,7 @@ def test_unusable_files_name_the_cause(tmp_path, content, cause):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(text.MAX_BYTES * 100)
+        file.truncate(MAX_BYTES * 100)
     with pytest.raises(LogError, match="limit of 200 MB"):
         read_record(tmp_path / "huge.csv", Reading())
 

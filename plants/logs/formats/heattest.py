@@ -1,0 +1,77 @@
+"""Klipper's heattest.txt: the times at which PID_CALIBRATE switched, then its temperatures.
+
+See write_file in Klipper's klippy/extras/pid_calibrate.py.
+"""
+
+import re
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs.file import LogFile
+from plants.logs.machine import Machine
+from plants.logs.printer import TOLERANCE
+from plants.logs.reading import Reading
+from plants.logs.record import Record
+
+_SWITCH = re.compile(r"^[ \t]*pwm: +(\d+\.\d+)[ \t]+(\d\.\d+)\s*$", re.MULTILINE)
+_READING = re.compile(r"\s*(\d+\.\d+)\s+(-?\d+\.\d{3})\s*")
+
+
+def recognises(file: LogFile) -> bool:
+    return bool(_SWITCH.search(file.head))
+
+
+def read(file: LogFile, reading: Reading) -> list[Record]:
+    reading.refuse_columns(file.source, "")
+    switched, drives = _ordered(np.array(_SWITCH.findall(file.text), float))
+    matches = enumerate(map(_READING.fullmatch, file.lines()), 1)
+    rows = [(float(found[1]), float(found[2]), number) for number, found in matches if found]
+    if len(rows) < 10:
+        raise LogError(
+            f"{file.source} is Klipper's heattest.txt, but is cut short before its temperatures. "
+            "Copy the whole file again."
+        )
+    read_at, temperatures, lines = _ordered(np.array(rows))
+    period = float(f"{np.median(np.diff(read_at)):.2g}")
+
+    # Each switch gets a row. It has no temperature unless it falls on a reading.
+    time = np.union1d(read_at, switched[switched <= read_at[-1]])
+    last = np.maximum(np.searchsorted(read_at, time, "right") - 1, 0)
+    record = Record(
+        time=np.round(time - time[0], 3),
+        input=np.append(0.0, drives)[np.searchsorted(switched, time, "right")],
+        output=np.where(read_at[last] == time, temperatures[last], np.nan),
+        lines=lines[last].astype(int),
+        step=period,
+        input_before=0.0,
+        machine=Machine(
+            target="klipper",
+            part=reading.heater,
+            period=period,
+            limits=(0.0, float(drives.max())),
+            settings={"smooth_time": 1.0, "full_power": 1.0},
+            setpoint=_target(switched[drives == 0] - period, read_at, temperatures),
+            tolerance=TOLERANCE,
+            is_heater=True,
+        ),
+        source=file.source,
+        labels=("pwm", "temp °C"),
+        notes=[f"{file.source}: Klipper's PID_CALIBRATE, with {len(switched)} switches."],
+    )
+    if switched[-1] > read_at[-1] + 3 * period:
+        record.notes.append("The file is cut short: its temperatures end before its last switch.")
+    return [record]
+
+
+def _ordered(rows: np.ndarray) -> np.ndarray:
+    """The columns, with each time once."""
+    return rows[np.unique(rows[:, 0], return_index=True)[1]].T
+
+
+def _target(decided: np.ndarray, read_at: np.ndarray, temperatures: np.ndarray) -> float | None:
+    """The heater goes off at the first reading that reaches the target, so that lies just below."""
+    decided = decided[decided <= read_at[-1]]
+    if not len(decided):
+        return None
+    return float(np.floor(np.interp(decided, read_at, temperatures).min() + 0.05))

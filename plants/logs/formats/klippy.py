@@ -1,0 +1,117 @@
+"""Klipper's klippy.log: a Stats line each second, after a dump of the configuration.
+
+See Klipper's klippy/extras/heaters.py, statistics.py and configfile.py.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs import printer
+from plants.logs.file import LogFile
+from plants.logs.machine import Machine
+from plants.logs.reading import Reading
+from plants.logs.record import Record
+
+_SIGNS = re.compile(r"Starting Klippy|===== Config file =====|Stats \d+\.\d: \w+[=:]")
+_STATS = re.compile(r"Stats (\d+\.\d+): ")
+_HEATER = re.compile(r": target=(\d+(?:\.\d*)?) temp=(-?\d+\.\d+) pwm=(\d\.\d{3})")
+_OPTION = re.compile(r"(\w+) *[=:] *([^#;]*)")
+_SHUTDOWN = re.compile(r"Transition to shutdown state|MCU '[^']*' shutdown")
+_RELAY_BAND = 5.0  # PID_CALIBRATE moves the target down by this, and back, in each cycle.
+_REPORT_S = {"ds18b20": 3.0, "lm75": 0.8, "bme280": 0.8, "temperature_host": 1.0}
+
+
+@dataclass
+class _Start:
+    """From one start of Klipper to the next. A heater's rows are kept as one flat list."""
+
+    line: int
+    sections: dict[str, dict[str, str]] = field(default_factory=dict)
+    rows: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+
+
+def recognises(file: LogFile) -> bool:
+    return bool(_SIGNS.search(file.head))
+
+
+def read(file: LogFile, reading: Reading) -> list[Record]:
+    starts = _starts(file.lines())
+    heaters = [_reports(part, rows) for start in starts for part, rows in start.rows.items()]
+    if not heaters:
+        raise LogError(
+            f"{file.source} is Klipper's log, but has no Stats line with a heater. Klipper writes "
+            "them only while a heater is on: heat up from cold, then save the log again."
+        )
+    runs = [run for heater in heaters for run in printer.runs_in(heater)]
+    parts = list(dict.fromkeys(heater.part for heater in heaters))
+    run, notes = printer.choose(file.source, runs, parts, reading)
+    start = next(start for start in reversed(starts) if start.line <= run.lines[0])
+    machine = _machine(start.sections.get(run.part, {}))
+    if machine.gains is None:
+        notes.append(f"The log does not give PID gains for {run.part}.")
+    latest = next((s.sections[run.part] for s in reversed(starts) if run.part in s.sections), {})
+    if _machine(latest).gains != machine.gains:
+        notes.append("A later start has other gains. Those of this run count as the current ones.")
+    return [printer.record_of(file.source, run, machine, notes)]
+
+
+def _starts(lines: list[str]) -> list[_Start]:
+    starts = [_Start(0)]
+    section: dict[str, str] | None = None
+    is_running = True
+    for number, line in enumerate(lines, 1):
+        if stats := _STATS.search(line, 0, 120):
+            section = None
+            for found in _HEATER.finditer(line) if is_running else ():
+                part = line[line.rfind(" ", 0, found.start()) + 1 : found.start()]
+                starts[-1].rows[part] += number, float(stats[1]), *map(float, found.groups())
+        elif "===== Config file =====" in line:
+            starts.append(_Start(number))
+            section, is_running = {}, True
+        elif section is None:
+            # After a shutdown the heaters are off, but the last drive is still reported.
+            is_running = "Start printer at" in line or (is_running and not _SHUTDOWN.search(line))
+        elif line.startswith("======="):
+            section = None
+        elif line.startswith("["):
+            name = line.strip().strip("[]").removeprefix("heater_generic ")
+            section = starts[-1].sections.setdefault(name, {})
+        elif option := _OPTION.match(line):
+            section[option[1].lower()] = option[2].strip()
+    return starts
+
+
+def _reports(part: str, rows: list[float]) -> printer.Reports:
+    lines, time, target, temperature, drive = np.reshape(rows, (-1, 5)).T
+    target, autotuned = target.copy(), np.zeros(len(time), bool)
+    changes = np.flatnonzero(np.diff(target)) + 1
+    jumps = target[changes] - target[changes - 1]
+    for index in np.flatnonzero(jumps == -_RELAY_BAND):
+        if np.array_equal(jumps[index : index + 4], _RELAY_BAND * np.array([-1, 1, -1, 1])):
+            end = changes[index + 4] if index + 4 < len(changes) else len(time)
+            autotuned[changes[index] : end] = True
+            target[changes[index] : end] = target[changes[index] - 1]
+    return printer.Reports(part, time, temperature, target, drive, autotuned, lines.astype(int))
+
+
+def _machine(options: dict[str, str]) -> Machine:
+    def number(key: str, default: float) -> float:
+        try:
+            return float(options.get(key, default))
+        except ValueError:
+            return default
+
+    kp, ki, kd = (number(f"pid_k{term}", np.nan) for term in "pid")
+    has_gains = options.get("control", "").lower() == "pid" and np.isfinite([kp, ki, kd]).all()
+    sensor = options.get("sensor_type", "").lower()
+    return Machine(
+        target="klipper",
+        period=number(f"{sensor.removesuffix('b20')}_report_time", _REPORT_S.get(sensor, 0.3)),
+        limits=(0.0, number("max_power", 1.0)),
+        gains=(kp, ki, kd) if has_gains else None,
+        settings={"smooth_time": number("smooth_time", 1.0), "full_power": 1.0},
+    )

@@ -1,0 +1,181 @@
+"""Marlin's temperature reports, from OctoPrint's serial.log or copied from a terminal.
+
+See print_heater_states and PID_autotune in Marlin's src/module/temperature.cpp.
+"""
+
+import math
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs import cells, printer
+from plants.logs.file import LogFile
+from plants.logs.machine import Machine
+from plants.logs.reading import Reading
+from plants.logs.record import Record
+
+_NUMBER = r"-?\d+(?:\.\d+)?"
+_SIGNS = re.compile(
+    rf"\b[TB]0?: ?{_NUMBER} [^\n]{{0,200}}@: ?\d|FIRMWARE_NAME: ?Marlin|Recv: +(ok )?T:\d"
+)
+_TEMPERATURE = re.compile(rf"(?<![\w@])(T\d?|B): ?({_NUMBER})(?: ?/ ?({_NUMBER}))?")
+_DRIVE = re.compile(r"(?<!\w)(B@|@\d?): ?(\d+)")
+_COMMAND = re.compile(r"\bM(301|304|303|155)\b([^;*]*)")
+_WORD = re.compile(rf"\b([A-Z])({_NUMBER})")
+_RESULT = re.compile(rf"(?:\b|_|bed)K([pidPID]):? +({_NUMBER})")
+_STAMP = re.compile(r"\W{0,2}(\d{4}-\d\d-\d\d[ T])?(\d\d?:\d\d:\d\d(?:[.,]\d+)?)")
+_AUTOTUNE_ENDS = re.compile(r"Autotune (finished|failed)|(^|: )start\s*$")
+_AUTOTUNE_REPORT_S = 2.0
+_FULL = 255.0
+
+
+class _Gains(NamedTuple):
+    line: int
+    part: str
+    terms: dict[str, float]
+
+
+class _Session:
+    """What the lines so far have shown. A heater's rows are kept as one flat list."""
+
+    def __init__(self, sample_time: float | None) -> None:
+        self.rows: dict[str, list[float]] = defaultdict(list)
+        self.gains: list[_Gains] = []
+        self.results: list[_Gains] = []
+        self.sample_time = sample_time
+        self.interval: float | None = None
+        self.autotune: tuple[str, float] | None = None
+        self.counted = 0.0
+
+    def hear(self, number: int, line: str, stamp: float | None) -> None:
+        if "@" in line:
+            self._report(number, line, stamp)
+        elif "Unknown command" in line:
+            if _COMMAND.search(line) and self.gains and self.gains[-1].line > number - 10:
+                self.gains.pop()
+        elif command := _COMMAND.search(line):
+            words = {key: float(value) for key, value in _WORD.findall(command[2])}
+            self._command(number, command[1], words)
+        elif _AUTOTUNE_ENDS.search(line):
+            self.autotune = None
+        elif self.results:
+            self.results[-1].terms.update((k.upper(), float(v)) for k, v in _RESULT.findall(line))
+
+    def _command(self, number: int, code: str, words: dict[str, float]) -> None:
+        part = "heater_bed" if code == "304" else _part(int(words.get("E", 0)))
+        if code == "155":
+            self.interval = words.get("S") or None
+        elif code == "303":
+            self.autotune = part, words.get("S", 0.0)
+            self.results.append(_Gains(number, part, {}))
+        elif terms := {key: words[key] for key in "PID" if key in words}:
+            known = next((each.terms for each in reversed(self.gains) if each.part == part), {})
+            self.gains.append(_Gains(number, part, known | terms))
+
+    def _report(self, number: int, line: str, stamp: float | None) -> None:
+        drives = dict(_DRIVE.findall(line))
+        readings = {key: values for key, *values in _TEMPERATURE.findall(line)}
+        if not readings:
+            return
+        if stamp is None:
+            if "W:" in line and self.interval and not self.sample_time:
+                return  # M109 reports too while it waits, between those that M155 times.
+            known = _AUTOTUNE_REPORT_S if self.autotune else self.interval
+            interval = self.sample_time or known
+            self.counted += interval or 1e6
+            stamp = self.counted if interval else math.nan
+        if "@0" in drives:  # With several hot ends, T and @ repeat whichever is active.
+            readings.pop("T", None)
+        elif len(readings) == 1:
+            drives.setdefault("B@", drives.get("@", ""))
+        for key, (temperature, target) in readings.items():
+            if drive := drives.get("B@" if key == "B" else f"@{key[1:]}"):
+                part = "heater_bed" if key == "B" else _part(int(key[1:] or 0))
+                aim = self.autotune[1] if self.autotune and self.autotune[0] == part else None
+                aimed = aim or float(target or 0)
+                row = number, stamp, float(temperature), aimed, float(drive), aim is not None
+                self.rows[part] += row
+
+
+def recognises(file: LogFile) -> bool:
+    return bool(_SIGNS.search(file.head))
+
+
+def read(file: LogFile, reading: Reading) -> list[Record]:
+    lines = file.lines()
+    if len(lines) > 1 and len(lines[-1]) < len(lines[-2]):
+        lines.pop()  # Cut short, perhaps within a number.
+    session = _Session(reading.sample_time)
+    for number, (line, stamp) in enumerate(zip(lines, _stamps(lines), strict=True), 1):
+        session.hear(number, line, stamp)
+    if not session.rows:
+        raise LogError(
+            f"{file.source} has no report with a heater's drive, such as T:200.0 /200.0 @:64. "
+            "Send M155 S1, heat up from cold, and save the log again."
+        )
+    heaters = [_reports(part, rows) for part, rows in session.rows.items()]
+    timed = [heater.rows(np.isfinite(heater.time)) for heater in heaters]
+    runs = [run for heater in timed for run in printer.runs_in(heater)]
+    if not runs and any(heater.drive[np.isnan(heater.time)].any() for heater in heaters):
+        raise LogError(
+            f"{file.source} holds Marlin's reports, but not their times. Give the seconds between "
+            "them with --sample-time: 1 after M155 S1, and 2 from M303 or OctoPrint's terminal."
+        )
+    run, notes = printer.choose(file.source, runs, list(session.rows), reading)
+    machine = Machine(
+        target="marlin",
+        limits=(0.0, _FULL),
+        gains=_gains(session, run),
+        settings={"functional_range": 20.0} if _eases_early(run) else {},
+    )
+    return [printer.record_of(file.source, run, machine, notes)]
+
+
+def _stamps(lines: list[str]) -> list[float | None]:
+    """The seconds at which the host got each line, if it stamps them."""
+    found = list(map(_STAMP.match, lines))
+    dates = {match[1] for match in found if match and match[1]}
+    parse = cells.date_parser([])
+    days = {date: parse(date[:-1]) for date in dates}
+    stamps: list[float | None] = []
+    midnight = last = 0.0
+    for match in found:
+        if match:
+            clock = cells.parse_clock(match[2])
+            midnight = days.get(match[1], midnight + 86400 * (clock < last - 43200))
+            last = clock
+        stamps.append(midnight + last if match else None)
+    return stamps
+
+
+def _part(index: int) -> str:
+    return {-1: "heater_bed", -2: "chamber", 0: "extruder"}.get(index, f"extruder{index}")
+
+
+def _reports(part: str, rows: list[float]) -> printer.Reports:
+    lines, time, temperature, target, drive, autotuned = np.reshape(rows, (-1, 6)).T
+    drive = drive * (2 if np.mean(drive > 128) < 0.01 else 1)  # A few forks do not halve it.
+    drive = np.minimum(drive, _FULL)
+    return printer.Reports(part, time, temperature, target, drive, autotuned > 0, lines.astype(int))
+
+
+def _gains(session: _Session, run: printer.Reports) -> tuple[float, float, float] | None:
+    """Those in force as the run began, else the first seen after that, else M303's result."""
+    began = run.lines[run.first_on]
+    known = [
+        *(each for each in reversed(session.gains) if each.line <= began),
+        *(each for each in session.gains if each.line > began),
+        *(each for each in reversed(session.results) if each.line <= run.lines[-1]),
+    ]
+    whole = (each.terms for each in known if each.part == run.part and len(each.terms) == 3)
+    return next(((terms["P"], terms["I"], terms["D"]) for terms in whole), None)
+
+
+def _eases_early(run: printer.Reports) -> bool:
+    """Whether the drive left full power outside the band of 10 °C that older builds have."""
+    eases = (run.drive[:-1] == run.drive.max()) & (run.drive[1:] < run.drive.max())
+    far_below = (run.target - run.temperature > 10.5) & ~run.autotuned
+    return bool((eases & far_below[1:] & (np.diff(run.target) == 0)).any())

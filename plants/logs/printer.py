@@ -1,0 +1,173 @@
+"""A printer's reports of its heaters, cut into runs, and the run to fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from msgspec import structs
+
+from plants.errors import LogError
+from plants.logs.machine import Machine
+from plants.logs.reading import Reading
+from plants.logs.record import Record
+
+TOLERANCE = 1.0
+
+_LEAD_ROWS = 20
+_LEAST_ROWS = 10
+_COLD = 50.0  # °C. Klipper logs nothing of an idle heater below this.
+_LEAST_RISE = 10.0
+_REST_S = 120.0
+_ALIASES = {
+    "bed": "heater_bed",
+    "hotend": "extruder",
+    "nozzle": "extruder",
+    "extruder0": "extruder",
+}
+
+
+@dataclass(frozen=True)
+class Reports:
+    """One heater's rows. Where it is `autotuned`, a relay drives it about the `target`."""
+
+    part: str
+    time: np.ndarray
+    temperature: np.ndarray
+    target: np.ndarray
+    drive: np.ndarray
+    autotuned: np.ndarray
+    lines: np.ndarray
+
+    def rows(self, rows: slice | np.ndarray) -> "Reports":
+        names = "time", "temperature", "target", "drive", "autotuned", "lines"
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    @property
+    def is_on(self) -> np.ndarray:
+        return (self.target > 0) | (self.drive > 0)
+
+    @property
+    def first_on(self) -> int:
+        return int(self.is_on.argmax())
+
+    @property
+    def rise(self) -> float:
+        return float(self.temperature.max() - self.temperature[self.first_on])
+
+    @property
+    def setpoint(self) -> float | None:
+        """The target that was held longest, since a print may preheat to another."""
+        targets, counts = np.unique(self.target[self.target > 0], return_counts=True)
+        return float(targets[counts.argmax()]) if len(targets) else None
+
+    def __str__(self) -> str:
+        start, end = self.temperature[self.first_on], self.setpoint or self.temperature.max()
+        return f"from {start:.0f} to {end:.0f} °C at line {self.lines[self.first_on]}"
+
+
+def runs_in(reports: Reports) -> Iterator[Reports]:
+    """A run ends at a gap, or where the heater has rested and is switched on again from cold."""
+    steps = np.diff(reports.time)
+    if not (steps > 0).any():
+        return
+    longest = max(10 * float(np.median(steps[steps > 0])), 20)
+    gaps = np.flatnonzero((steps < 0) | (steps > longest)) + 1
+    for begin, end in pairwise([0, *gaps, len(reports.time)]):
+        stretch = reports.rows(slice(begin, end))
+        on = np.flatnonzero(stretch.is_on)
+        rested = np.diff(stretch.time[on], prepend=-np.inf) > _REST_S
+        fresh = rested & (stretch.temperature[on] < _COLD)
+        fresh[:1] = True
+        idle_since = np.append(0, on[:-1] + 1)[: len(on)]
+        starts = np.maximum(on - _LEAD_ROWS, idle_since)[fresh]
+        for first, last in pairwise([*starts, end - begin]):
+            run = stretch.rows(slice(first, last))
+            if len(run.time) >= _LEAST_ROWS and run.drive.any():
+                yield run
+
+
+def choose(
+    source: str, runs: list[Reports], parts: list[str], reading: Reading
+) -> tuple[Reports, list[str]]:
+    """The run that is asked for or evident, and notes that say which. `parts` are all heaters."""
+    reading.refuse_columns(source, "--heater and --run choose what to fit.")
+    driven = list(dict.fromkeys(run.part for run in runs))
+    if reading.heater is not None:
+        part = _named(source, reading.heater, parts)
+    elif runs:
+        part = max(runs, key=_heater_merit).part
+    if not runs or part not in driven:
+        subject = f"{part} is never" if runs else "no heater is"
+        others = f" Or set --heater to {' or '.join(driven)}." * bool(driven)
+        raise LogError(
+            f"In {source}, {subject} driven for {_LEAST_ROWS} reports or more. Heat it from cold "
+            f"to its usual temperature, hold that for three minutes, and save the log.{others}"
+        )
+    own = [run for run in runs if run.part == part]
+    if reading.run is None:
+        index = max(range(len(own)), key=lambda index: (_merit(own[index]), index))
+    elif reading.run in range(1, len(own) + 1):
+        index = reading.run - 1
+    else:
+        raise LogError(
+            f"{source} has no run {reading.run} of {part}. Set --run to one of: {_menu(own)}."
+        )
+    run = own[index]
+    notes = [f"{source}: the heater is {part}, {run}."]
+    if reading.heater is None and (rest := [name for name in driven if name != part]):
+        notes.append(f"The log also drives {' and '.join(rest)}; --heater chooses.")
+    if reading.run is None and len(own) > 1:
+        notes.append(f"This is run {index + 1}; --run chooses one of: {_menu(own)}.")
+    return run, notes
+
+
+def record_of(source: str, run: Reports, machine: Machine, notes: list[str]) -> Record:
+    """`machine` holds what only the firmware's own format knows."""
+    time = np.round(run.time - run.time[0], 3)
+    steps = np.diff(time)
+    # A heater that was switched on just before the first row has yet to warm its sensor.
+    unwarmed = run.temperature[0] < _COLD and np.ptp(run.temperature[:2]) < 1
+    return Record(
+        time=time,
+        input=run.drive,
+        output=run.temperature,
+        lines=run.lines,
+        step=float(f"{np.median(steps[steps > 0]):.2g}"),
+        input_before=0.0 if run.drive[0] > 0 and unwarmed else None,
+        setpoint=None if run.autotuned.any() or not run.target.any() else run.target,
+        machine=_completed(machine, run),
+        source=source,
+        labels=(f"{run.part} pwm", f"{run.part} temp °C"),
+        notes=notes,
+    )
+
+
+def _completed(machine: Machine, run: Reports) -> Machine:
+    return structs.replace(
+        machine, part=run.part, setpoint=run.setpoint, tolerance=TOLERANCE, is_heater=True
+    )
+
+
+def _named(source: str, name: str, parts: list[str]) -> str:
+    wanted = name.casefold().removeprefix("heater_generic ").replace("hot end", "hotend").strip()
+    for each in (wanted, _ALIASES.get(wanted)):
+        if found := [part for part in parts if part.casefold() == each]:
+            return found[0]
+    raise LogError(f"{source} has no heater {name!r}. Set --heater to one of: {', '.join(parts)}.")
+
+
+def _heater_merit(run: Reports) -> tuple[bool, ...]:
+    return run.rise >= _LEAST_RISE, run.part.startswith("extruder"), *_merit(run)
+
+
+def _merit(run: Reports) -> tuple[bool, ...]:
+    there = np.abs(run.temperature - run.target) < 3
+    is_cold = run.temperature[run.first_on] < _COLD
+    held = there[run.target == run.setpoint].sum()
+    return run.rise >= _LEAST_RISE, held > 0, is_cold, held >= 60
+
+
+def _menu(runs: list[Reports]) -> str:
+    listed = [f"{number} ({run})" for number, run in enumerate(runs, 1)]
+    return ", ".join(listed if len(listed) <= 8 else [listed[0], "...", *listed[-6:]])

@@ -1,0 +1,63 @@
+"""What the user says about a log."""
+
+import math
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs.choices import Choice, Choices
+
+
+@dataclass(frozen=True)
+class Reading:
+    """None leaves it to the file."""
+
+    time: Choice = None
+    input: Choices = None
+    output: Choices = None
+    time_unit: str | float | None = None
+    sample_time: float | None = None
+    input_before: float | None = None
+    input_step: float | None = None
+    decimal: str | None = None
+    run: int | None = None
+    window: tuple[float, float] | None = None
+    disturbance: Choices = None
+    reference: Choices = None
+    wrap: float | None = None
+    relay_period: float | None = None
+    heater: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("sample_time", "input_before", "input_step", "wrap", "relay_period"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, numbers.Real) and math.isfinite(value)):
+                raise LogError(f"--{name.replace('_', '-')} is {value}. Give a finite number.")
+        for flag, size in (("--wrap", self.wrap), ("--relay-period", self.relay_period)):
+            if size is not None and size < 0:
+                raise LogError(f"{flag} is {size:g}. Give a positive number, or 0 for none.")
+        if self.sample_time is not None and (self.sample_time <= 0 or self.time is not None):
+            raise LogError(
+                "Give --sample-time a positive number of seconds, and no --time with it."
+            )
+        if self.input_step == 0:
+            raise LogError("--input-step is 0. Give the size of the step that was made.")
+        if self.decimal not in (None, "comma", "point"):
+            raise LogError(f"--decimal is {self.decimal!r}. Give comma or point.")
+        if self.window is not None and not (
+            np.shape(self.window) == (2,) and self.window[0] < self.window[1]
+        ):
+            raise LogError(
+                f"--window is {self.window}. Give a start, then a later end, in seconds."
+            )
+
+    def refuse_columns(self, source: str, instead: str) -> None:
+        """For a format that says itself what each of its numbers is."""
+        for name in ("time", "input", "output", "disturbance", "reference", "input_step"):
+            if getattr(self, name) is not None:
+                raise LogError(
+                    f"{source} names its own signals, so --{name.replace('_', '-')} does not "
+                    f"apply. Leave it out. {instead}".strip()
+                )
