@@ -20,7 +20,7 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
     spec, plant, asked = problem.spec, problem.plant, problem.spec.requirements
     # A log that allows for some dead time has put it in a plausible model.
     delays = [other.delay for other in (plant, *(spec.model.rivals if spec.model else ()))]
-    if max(delays) < 0.01 * spec.period and plant.period is None:
+    if max(delays) < 0.01 * spec.period and plant.period is None and not asked.firmware.whole:
         yield warning(
             "no-dead-time",
             "The model has no dead time, so only the period and its own lags bound the gains. "
@@ -29,7 +29,7 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
         )
     if spec.model:
         yield from _about_the_log(spec, spec.model)
-    if asked.ms > 2:
+    if asked.ms > 2 and asked.goal != "improve":  # That goal keeps the Ms that the user has.
         text = f"An Ms limit of {asked.ms:g} leaves little room for model error. 1.2 to 2 is usual."
         yield warning("high-ms", text)
     yield from _about_rest(problem, values, metrics)
@@ -112,7 +112,7 @@ def _about_the_log(spec: Spec, model: Model) -> Iterator[Notice]:
             f"{limits[1]:g}. The gains are in the log's units: check that your output uses the "
             "same.",
         )
-    if spec.period < model.period / 2 and model.delay < model.period:
+    if spec.period < model.period / 2 and model.delay < model.period and not model.machine:
         yield warning(
             "period-below-log",
             f"The period is shorter than the log's {model.period:g} s, which cannot show a dead "

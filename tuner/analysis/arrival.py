@@ -13,9 +13,8 @@ AIM = 0.7
 """The share of the tolerance that the search uses. Its optimum lies on the edge, beyond which a
 slightly different plant would take a whole swing longer."""
 
-PENALTY = 5.0
-IAE_ALLOWANCE = 1.0
-"""On a load's IAE, beside that of the current gains. Its peak gets none."""
+OVERSHOOT, PEAK, IAE = 2.0, 10.0, 1.0
+"""What each miss costs, as a share of the time. Where all cannot hold, recovery gives way first."""
 
 
 def aimed(meter: FullMeter, scenario: Scenario) -> FullMeter:
@@ -29,10 +28,9 @@ def steps_taken(totals: np.ndarray, tolerance: float, size: float) -> np.ndarray
     """The time moves in jumps. Between them, the IAE shows the way."""
     _, absolute, _, _, overshoot, unsettled, _, last = totals
     misses = np.maximum(overshoot / tolerance - AIM, 0) + np.maximum(last / tolerance - AIM, 0)
-    return (unsettled + 0.1 * absolute / size) * (1 + misses)
+    return (unsettled + 0.1 * absolute / size) * (1 + OVERSHOOT * misses)
 
 
 def load_penalty(totals: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     (_, iae, *_, peak, _), (_, most_iae, *_, most_peak, _) = totals, allowed
-    misses = np.maximum([peak / most_peak, iae / (IAE_ALLOWANCE * most_iae)], 1) - 1
-    return PENALTY * misses.sum(axis=0)
+    return PEAK * np.maximum(peak / most_peak - 1, 0) + IAE * np.maximum(iae / most_iae - 1, 0)

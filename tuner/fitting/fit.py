@@ -21,6 +21,7 @@ from tuner.fitting.equations.family import GreyFamily
 from tuner.fitting.equations.unasked import better_equations
 from tuner.fitting.estimate import estimate
 from tuner.fitting.fitted import Fit
+from tuner.fitting.heater.summary import heater_model, is_heat_up
 from tuner.fitting.linear.candidates import Search
 from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
@@ -117,6 +118,10 @@ def fit(
             check = read_records(logs[0] if validate is None else validate, other)[0]
         except LogError as error:
             raise LogError(f"The validation record cannot be used. {error}") from None
+
+    (record, *more), *others = outputs
+    if model == "auto" and not (more or others or check) and is_heat_up(record):
+        return heater_model(record)
 
     def stage(name: str) -> Callable[[float], object]:
         return lambda share: progress and progress(name, share)

@@ -48,9 +48,7 @@ def job_of(
     if not is_nonlinear(plants):
         if levels:  # It is the same at every setpoint, so they can only mark a move.
             ends, levels = Ends(levels[0] if len(levels) > 1 else None, levels[-1]), []
-        elif (
-            model and model.machine and not ends.stated and (step, operating_input) == (None, None)
-        ):
+        elif model and model.machine and {*ends, step, operating_input} == {None}:
             ends = Ends(None, model.machine.setpoint)
         operating_points(plants, [], 0.0)  # Only a plant with a gain has levels.
         if ends.stated or not profile:

@@ -157,10 +157,9 @@ def _fitted(model: Model, asked: Plants) -> Source:
         return _linear(
             model.plant.name, own, lambda v: structure.plant(np.array([v[k] for k in own]))
         )
-    wanted = asked.setpoints is not None or (asked.has_move and model.structure in catalog.FILES)
-    if model.structure in ("tf", "unstable", "printer") or not (
-        wanted or asked.equations is not None
-    ):
+    wanted = asked.setpoints is not None or asked.equations is not None
+    wanted |= asked.has_move and model.structure in catalog.FILES
+    if model.structure in ("tf", "unstable", "printer") or not wanted:
         stored = model.plant.linear()
         own = {"delay": stored.delay}
         return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))

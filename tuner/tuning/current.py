@@ -37,11 +37,9 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
     asked = task.spec.requirements
     if not task.current or asked.goal != "improve":
         return None
-    now = _on_scenarios_of(solved, task.current.tuned, values)
-    if not all(
-        term in task.structure.terms for term, g in zip("pid", task.current.own, strict=True) if g
-    ):
+    if not set(compress("pid", task.current.own)) <= set(task.structure.terms):
         return None
+    now = _on_scenarios_of(solved, task.current.tuned)
     metrics = measure(*now)
     if not metrics or None in (metrics.settling_time, metrics.load_iae, *metrics.rival_ms):
         return None

@@ -62,6 +62,7 @@ class Snapshots:
         changes = np.diff(record.input, append=record.input[-1]) ** 2
         nearby = np.lib.stride_tricks.sliding_window_view(np.pad(changes, 5, "edge"), 11)
         jitter = np.sort(nearby)[:, :-2].mean(axis=1)
+        changes[0] += (record.input[0] - record.resting_input) ** 2
         gaps = np.diff(record.time, append=record.time[-1])
         return (changes / 12 + jitter / 3) * gaps**2 * bool(self._firmware[0])
 

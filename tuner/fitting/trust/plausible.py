@@ -48,7 +48,7 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
         ):
             fits[f"{_name(prediction)}, by prediction"] = prediction
     for fit in dict.fromkeys([chosen, *filter(is_white, near)]):
-        fits |= _edges(fit, np.append(band(chosen.plant, chosen.step), resonances(fit.plant)))
+        fits |= edges(fit, np.append(band(chosen.plant, chosen.step), resonances(fit.plant)))
     return fits
 
 
@@ -79,7 +79,7 @@ def _sensitivities(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
     return slopes
 
 
-def _edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
+def edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
     """The models at the edge of the 99% region that are worst at these frequencies."""
     spectrum, (low, high) = fit.spectrum, fit.family.bounds(len(fit.values))
     # Gains and lags change by factors, so that none vanishes and a common factor stays common.
