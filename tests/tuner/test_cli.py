@@ -65,7 +65,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(tuned):
     Collector().feed(page)
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
     sources = [attributes["src"] for _, attributes in tags if "src" in attributes]
-    assert [source[:10] for source in sources] == ["data:image"] * 5
+    assert [source[:10] for source in sources] == ["data:image"] * 7
     assert all(text in page for text in ("Ziegler–Nichols", "SIMC", "AMIGO", "&lt;script&gt;"))
 
 

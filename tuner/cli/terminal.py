@@ -89,37 +89,66 @@ def tell(notices: Iterable["Notice"]) -> None:
         remark(**{f"{notice.severity}s": [str(notice)]})
 
 
-def show(model: "Model | None", design: "Design | None", as_json: bool) -> None:
+def show(
+    model: "Model | None", design: "Design | None", as_json: bool, name: str = "controller"
+) -> None:
+    """In the report's order. `name` is the export's."""
     from tuner.files import to_json
     from tuner.report import verdict
+    from tuner.report.summary import summarise
 
     result = design or model
     assert result
     tell(each for each in result.notices if design or each.severity == "warning")
     if as_json:
         click.echo(to_json(result), nl=False)
-        return
-    rows = (verdict.model_rows(model) if model else []) + (
-        verdict.design_rows(design) if design else []
-    )
-    for label, text in rows:
-        _say(f"{label:<11} {text}", indent=12)
-    mood, headline = verdict.headline(model, design)
-    _say(headline, colour=_COLOURS[mood])
+    elif design:
+        summary = summarise(model, design, name)
+        _say(summary.headline, colour=_COLOURS[summary.mood], indent=0)
+        if paste := summary.paste:
+            _heading("What to paste")
+            _say(paste.advice, indent=0)
+            if paste.lines:  # Neither wrapped nor indented, so that they can be copied.
+                click.echo(f"\n{paste.lines}")
+        if summary.table:
+            _heading(summary.heading)
+            _table(summary.table)
+        _heading("How sure this is")
+        _say(" ".join(summary.sure), indent=0)
+        _heading("Details")
+        _rows(summary.details + verdict.front_lines(design))
+    elif model:
+        _rows(verdict.model_rows(model))
+        mood, headline = verdict.headline(model, None)
+        _say(headline, colour=_COLOURS[mood])
 
 
 def show_check(check: "Check", as_json: bool) -> None:
     from tuner.files import to_json
-    from tuner.report.comparison import check_headline, check_rows
+    from tuner.report.comparison import check_headline, check_table
 
     tell(check.notices)
     if as_json:
         click.echo(to_json(check), nl=False)
     else:
-        for label, yours, tuned in check_rows(check):
-            _say(f"{label:<14}{yours:>12}{tuned:>12}")
+        _table(check_table(check))
     mood, headline = check_headline(check)
     _say(headline, err=as_json, colour=_COLOURS[mood])
+
+
+def _heading(text: str) -> None:
+    click.secho(f"\n{text}", bold=True)
+
+
+def _rows(rows: list[tuple[str, str]]) -> None:
+    for label, text in rows:
+        _say(f"{label:<11} {text}", indent=12)
+
+
+def _table(table: list[list[str]]) -> None:
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    for label, *cells in table:
+        _say("   ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
 
 
 def say_written(paths: list[Path], as_json: bool = False) -> None:

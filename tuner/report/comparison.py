@@ -1,25 +1,142 @@
-"""Existing gains beside tuned ones, in words. The terminal and the page say the same."""
+"""Sets of gains side by side, in plain words. The terminal, the report and the page share them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from tuner.report.units import Units
 from tuner.results.check import Check
+from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
+from tuner.results.requirements import check_limits
+from tuner.structures.lookup import structure_of
 
 FRAGILE_MS = 3.0
+_ROBUSTNESS = (1.6, "high"), (2.5, "fair"), (FRAGILE_MS, "low"), (np.inf, "very low")
 
-_FIGURES: dict[str, Callable[[Metrics], str]] = {
+Table = list[list[str]]
+"""A heading, then rows that each start with their label."""
+
+_THEORY: dict[str, Callable[[Metrics], str]] = {
     "Ms": lambda m: number(m.ms),
     "Gain margin": lambda m: number(m.gain_margin, "×", "unlimited"),
     "Phase margin": lambda m: number(m.phase_margin, "°", "unlimited"),
     "Delay margin": lambda m: number(m.delay_margin, " s", "unlimited"),
     "Setpoint IAE": lambda m: number(m.setpoint_iae, "", "unbounded"),
-    "Overshoot": lambda m: (
-        "unbounded" if m.overshoot_percent is None else f"{m.overshoot_percent:.1f}%"
-    ),
-    "Settling time": lambda m: number(m.settling_time, " s", "never"),
     "Load IAE": lambda m: number(m.load_iae, "", "unbounded"),
     "Noise gain": lambda m: number(m.noise_gain),
 }
+
+
+class Column(NamedTuple):
+    """`gains` are as the firmware writes them. `metrics` is None for an unstable loop."""
+
+    name: str
+    gains: Sequence[float]
+    metrics: Metrics | None
+
+
+def columns_of(result: Design | Check) -> list[Column]:
+    """The gains in use, if they are known, and then the tuned ones."""
+    if isinstance(result, Check):
+        yours, tuned = Column("yours", result.own_gains, result.metrics), result.tuned
+        return [yours] + (
+            [Column("tuned", result.tuned_gains or (), tuned.metrics)] if tuned else []
+        )
+    new, now = structure_of(result).own_gains(result), result.current
+    before = [Column("now", now.gains, now.metrics)] if now else []
+    return before if now and now.kept else [*before, Column("new", new, result.metrics)]
+
+
+def gain_names(result: Design | Check) -> list[str]:
+    design = result.design if isinstance(result, Check) else result
+    return [p.name for p in design.law.parameters] if design and design.law else ["Kp", "Ki", "Kd"]
+
+
+def gain_table(result: Design | Check, columns: list[Column]) -> Table:
+    """A PID is also given as band, Ti and Td."""
+    names, asked = gain_names(result), result.requirements
+    values = [dict(zip(names, each.gains, strict=False)) for each in columns]
+    units = dict.fromkeys(names, "")
+    if hasattr(result.controller, "gains"):
+        low, high = check_limits(asked.limits)
+        scales = asked.firmware.units(asked.firmware.law.at(result.controller.period, low, high))
+        for own in filter(None, values):
+            kp, ki, kd = np.abs(np.divide([*own.values()], scales))
+            own |= {"Band": (high - low) / kp if asked.limits else 0}
+            own |= {"Ti": kp / ki if ki else 0, "Td": kd / kp}
+        units |= {"Band": f" {Units.of(result).output.unit}".rstrip(), "Ti": " s", "Td": " s"}
+    return [
+        [
+            name,
+            *(
+                number(own.get(name) or None, unit, "–", 6 if name in names else 3)
+                for own in values
+            ),
+        ]
+        for name, unit in units.items()
+        if any(own.get(name) for own in values)
+    ]
+
+
+def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
+    """Empty for gains that no model has judged."""
+    if all(each.metrics and each.metrics.ms is None for each in columns):
+        return []
+    units, asked = Units.of(result), result.requirements
+    amount, load = units.output.amount, abs(units.load)
+
+    def overshoot(m: Metrics) -> str:
+        if m.overshoot_percent is None:
+            return "unbounded"
+        share = round(m.overshoot_percent / 100, 4)
+        return amount(share * abs(asked.step), digits=2) if share else "none"
+
+    figures: dict[str, Callable[[Metrics], str]] = {
+        f"Time to get within {amount(asked.band(asked.step), digits=2)}": lambda m: (
+            "never" if falls_short(result, m) else number(m.settling_time, " s", "never")
+        ),
+        "Overshoot": overshoot,
+        f"Pushed off by a load of {number(load)}": lambda m: amount(
+            m.load_peak and load * m.load_peak, digits=2
+        ),
+        "Recovery from that load": lambda m: (
+            "never"
+            if (m.load_steady_error or 0) > 0.2 * (m.load_peak or np.inf)
+            else number(m.load_recovery, " s", "–")
+        ),
+        "Robustness": lambda m: f"{robustness(m.ms or np.inf)} (Ms {m.ms:.2f})",
+    }
+    return _rows(figures, columns)
+
+
+def theory_table(columns: list[Column]) -> Table:
+    return _rows(_THEORY, columns)
+
+
+def falls_short(result: Design | Check, metrics: Metrics) -> bool:
+    """Whether it levels off outside the tolerance."""
+    asked = result.requirements
+    return (metrics.setpoint_steady_error or 0.0) > asked.band(asked.step)
+
+
+def robustness(ms: float) -> str:
+    return next(word for most, word in _ROBUSTNESS if round(ms, 2) <= most)
+
+
+def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[Column]) -> Table:
+    rows = [
+        [label, *(show(each.metrics) if each.metrics else "unstable" for each in columns)]
+        for label, show in figures.items()
+    ]
+    return [row for row in rows if set(row[1:]) != {"–"}]
+
+
+def plain_table(result: Design | Check, columns: list[Column] | None = None) -> Table:
+    columns = columns or columns_of(result)
+    rows = gain_table(result, columns) + behaviour_table(result, columns)
+    return [["", *(each.name for each in columns)], *rows]
 
 
 def check_headline(check: Check) -> tuple[str, str]:
@@ -36,17 +153,5 @@ def check_headline(check: Check) -> tuple[str, str]:
     return mood, "Your gains are stable on the model, and meet the requirements."
 
 
-def check_rows(check: Check) -> list[tuple[str, str, str]]:
-    """A heading, then each figure for the user's gains and for the tuned ones."""
-    tuned = check.tuned.metrics if check.tuned else None
-    law = check.design and check.design.law
-    names = [each.name for each in law.parameters] if law else ["Kp", "Ki", "Kd"]
-    gains = zip(names, check.own_gains, check.tuned_gains or [None] * len(names), strict=False)
-    return [
-        (check.requirements.controller if law else check.requirements.target, "yours", "tuned"),
-        *((name, f"{own:g}", number(best, "", "–", digits=4)) for name, own, best in gains if own),
-        *(
-            (label, show(check.metrics) if check.metrics else "–", show(tuned) if tuned else "–")
-            for label, show in _FIGURES.items()
-        ),
-    ]
+def check_table(check: Check) -> Table:
+    return plain_table(check) + theory_table(columns_of(check))

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 
 OURS, MUTED, DATA, BAD = "#1459b3", "#9db8dc", "#4a4f57", "#c62828"
 RULE_COLOURS = ("#e08a00", "#2e8b57", "#9152b0")
+HALF = 4.7, 4.3
+"""In inches. Two lie side by side on a screen or on paper, and one can be read on a phone."""
 
 _STYLE = {
     "axes.formatter.useoffset": False,

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from tuner.report.drawing import BAD, DATA, MUTED, OURS
+from tuner.report.drawing import BAD, DATA, HALF, MUTED, OURS
 from tuner.report.ticks import label_plainly
 from tuner.results.model import Model, Preview
 
 
 def record_figure(record: Preview) -> Figure:
-    figure = Figure(figsize=(9.4, 5.2))
+    figure = Figure(figsize=HALF)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 1])
     if record.low != record.high:
         top.fill_between(
@@ -25,20 +25,20 @@ def record_figure(record: Preview) -> Figure:
         values = [low if bad.value is None else bad.value for bad in record.left_out]
         times = [bad.time for bad in record.left_out]
         top.plot(times, np.clip(values, low, high), "x", color=BAD, label="left out", clip_on=False)
-    top.set(ylim=(low, high), ylabel=record.output_label[:50])
-    figure.legend(loc="outside upper right", ncols=4)
+    top.set(ylim=(low, high), ylabel=record.output_label[:32])
+    figure.legend(loc="outside lower center", ncols=2)
 
     middle.axhline(0, color=MUTED)
     middle.plot(record.time, np.subtract(record.output, record.model), color=DATA, linewidth=0.8)
     middle.set_ylabel("residual")
     bottom.step(record.time, record.input, where="post", color=DATA)
-    bottom.set(xlabel="time (s)", ylabel=record.input_label[:18])
+    bottom.set(xlabel="time (s)", ylabel=record.input_label[:14])
     figure.align_ylabels()
     return figure
 
 
 def spectra_figure(model: Model) -> Figure:
-    logged, figure = model.frequency_response, Figure(figsize=(9.4, 5.2))
+    logged, figure = model.frequency_response, Figure(figsize=HALF)
     assert logged
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
     hertz = np.geomspace(logged.frequency[0], logged.frequency[-1], 300)
@@ -63,7 +63,7 @@ def spectra_figure(model: Model) -> Figure:
     if model.uncertainty:
         top.axvline(model.uncertainty.frequency, color=BAD, linestyle=":", label="likely crossover")
     label_plainly(bottom.xaxis, top.yaxis)
-    figure.legend(loc="outside upper right", ncols=3)
+    figure.legend(loc="outside lower center", ncols=3)
     figure.align_ylabels()
     return figure
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from tuner.analysis.evidence import response, until_quiet
 from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS
 from tuner.report.ticks import label_plainly
+from tuner.report.units import Units
 from tuner.results.design import Design, Front
 from tuner.structures.lookup import running
 
@@ -55,17 +56,18 @@ def _draw_responses(axes: dict[str, Axes], design: Design, front: Front) -> None
         {"color": OURS, "linewidth": 2} for _ in front.points
     ]
     candidates = [running(design), *(running(design.pick(n + 1)) for n in range(len(front.points)))]
-    for goal, scenario in until_quiet(*candidates[0]).items():
-        for number, ((problem, values), look) in enumerate(zip(candidates, looks, strict=True)):
-            shown = response(problem, scenario._replace(steps=4 * scenario.steps // 3), values, "")
-            series = {
-                goal: shown.measured,
-                **({"output": shown.output} if goal == "setpoint" else {}),
-            }
-            for panel, curve in series.items():
-                gid = f"response-{number}-{panel}" if number else None
-                axes[panel].plot(shown.time, curve, gid=gid, **look)
-    axes["setpoint"].set(title=f"Setpoint step of {design.requirements.step:.3g}")
+    responses = [
+        response(problem, scenario._replace(steps=4 * scenario.steps // 3), values, "")
+        for scenario in until_quiet(*candidates[0]).values()
+        for problem, values in candidates
+    ]
+    for panel in Units.of(design).panels(responses, unit_load=True):
+        axes[panel.goal].set(title=panel.title, ylabel=panel.measured[:24])
+        for number, (shown, look) in enumerate(zip(panel.responses, looks, strict=True)):
+            drive = {"output": shown.output} if panel.goal == "setpoint" else {}
+            for name, curve in {panel.goal: shown.measured, **drive}.items():
+                gid = f"response-{number}-{name}" if number else None
+                axes[name].plot(shown.time, curve, gid=gid, **look)
     axes["setpoint"].legend(loc="lower right")
-    axes["output"].set(title="Controller output in that step")
-    axes["load"].set(title="Load of 1 at the plant's input", xlabel="time (s)")
+    axes["output"].set(title="The drive in that move", ylabel=panel.drive[:24])
+    axes["load"].set(xlabel="time (s)")

@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from tuner.report.drawing import BAD, MUTED, OURS, RULE_COLOURS
+from tuner.report.drawing import BAD, HALF, MUTED, OURS, RULE_COLOURS
 from tuner.results.design import Design
 from tuner.structures.structure import Tuned
 
 
 def nyquist_figure(candidates: dict[str, Tuned], limit: float) -> Figure:
     """The first is drawn on every model, and the others on the nominal one."""
-    figure = Figure(figsize=(4.7, 4.3))
+    figure = Figure(figsize=HALF)
     axis = figure.subplots()
     for (name, (problem, values)), colour in zip(
         candidates.items(), (OURS, *RULE_COLOURS), strict=False
@@ -21,6 +21,7 @@ def nyquist_figure(candidates: dict[str, Tuned], limit: float) -> Figure:
             loop = grid.open_loops(found[model][0, 0])[: grid.followed]
             loop[~(np.abs(loop) < 20)] = np.nan
             look = {"color": colour, "linewidth": 2, "zorder": 3, "label": name}
+            look["linestyle"] = "-" if colour == OURS else "--"
             axis.plot(loop.real, loop.imag, **({"color": MUTED} if model else look))
     axis.add_patch(Circle((-1, 0), 1 / limit, color=BAD, alpha=0.12, label=f"Ms above {limit:g}"))
     axis.plot(-1, 0, "+", color=BAD, markersize=10)
@@ -31,12 +32,11 @@ def nyquist_figure(candidates: dict[str, Tuned], limit: float) -> Figure:
 
 
 def convergence_figure(design: Design) -> Figure:
-    figure = Figure(figsize=(4.7, 4.3))
+    figure = Figure(figsize=HALF)
     axis = figure.subplots()
-    if history := design.search.history:
-        evaluations, costs = np.array(history).T
-        axis.step(evaluations, costs, where="post", color=OURS, linewidth=2)
-        axis.plot(evaluations[-1], costs[-1], "o", color=OURS)
+    evaluations, costs = np.array(design.search.history).T
+    axis.step(evaluations, costs, where="post", color=OURS, linewidth=2)
+    axis.plot(evaluations[-1], costs[-1], "o", color=OURS)
     axis.set(xlabel="evaluations", ylabel=f"best cost ({design.requirements.goal})")
     axis.set_title(f"Convergence of the {design.search.optimizer} search")
     return figure

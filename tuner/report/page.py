@@ -1,33 +1,39 @@
 """report.html: one page that needs no network and no other file."""
 
+from pathlib import PureWindowsPath
 from typing import Any, cast
 
 import jinja2
 
-from firmware_bridge.laws.pid import Gains
-from tuner.analysis.evidence import response, until_quiet
+from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
 from tuner.analysis.spec import Spec
 from tuner.report import comparison, verdict
+from tuner.report.curves import linear_responses, responses_of
 from tuner.report.drawing import embedded, style
 from tuner.report.fit_figure import record_figure, spectra_figure
 from tuner.report.front_figure import front_svg
 from tuner.report.loop_figures import convergence_figure, nyquist_figure
 from tuner.report.map_figure import map_figure
 from tuner.report.response_figure import response_figure
+from tuner.report.summary import summarise
+from tuner.report.units import Units
 from tuner.results.check import Check
-from tuner.results.design import Design
+from tuner.results.design import Design, Response
 from tuner.results.exploration import Exploration
-from tuner.results.metrics import number
+from tuner.results.metrics import Metrics, number
 from tuner.results.model import Model
-from tuner.results.requirements import RIVAL_ALLOWANCE
 from tuner.structures.lookup import structure_of
 
 
 def render(
-    model: Model | None, design: Design | None, template: str = "page.html", **more: Any
+    model: Model | None,
+    design: Design | None,
+    template: str = "page.html",
+    name: str = "controller",
+    **more: Any,
 ) -> str:
-    """Another `template` extends page.html, and gets `more` to show."""
+    """Another `template` extends page.html, and gets `more` to show. `name` is the export's."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("tuner.report", "templates"),
         autoescape=True,
@@ -37,8 +43,8 @@ def render(
     )
     templates.filters["number"] = number
     with style():
-        variables: dict[str, Any] = {"model": model, "design": design}
-        variables |= _summary(model, design, more.get("port")) if model or design else {}
+        variables: dict[str, Any] = {"model": model, "design": design, "summary": None}
+        variables |= _opening(model, design, name, more.get("port")) if model or design else {}
         variables |= _about_model(model) if model else {}
         variables |= _about_design(design) if design and design.metrics.ms else {}
         return templates.get_template(template).render(variables | more)
@@ -50,20 +56,20 @@ def render_check(model: Model | None, check: Check) -> str:
     both = {"yours": yours, "tuned": check.tuned}
     candidates = {name: structure.running(each, spec) for name, each in both.items() if each}
     with style():
-        responses = check.responses and embedded(response_figure(check.responses, asked))
+        responses = _pictures(check, check.responses)
         nyquist = embedded(nyquist_figure(candidates, asked.ms))
     mood, headline = comparison.check_headline(check)
     return render(
         model,
         None,
         "check.html",
-        title=f"Your gains for {model.records[0].source if model else check.plant.name}",
+        title=f"Your gains for {_subject(model, check)}",
         mood=mood,
         headline=headline,
         warnings=check.warnings,
-        rows=[],
+        rows=verdict.model_rows(model) if model else [],
         check=check,
-        check_rows=comparison.check_rows(check),
+        check_table=comparison.check_table(check),
         responses=responses,
         nyquist=nyquist,
     )
@@ -76,20 +82,25 @@ def render_exploration(design: Design, exploration: Exploration) -> str:
     return render(None, design, "exploration.html", map=picture, map_rows=rows)
 
 
-def _summary(model: Model | None, design: Design | None, port: str | None) -> dict[str, Any]:
+def _subject(model: Model | None, result: Model | Design | Check) -> str:
+    """A log's name without its folder, by either kind of slash."""
+    return PureWindowsPath(model.records[0].source).name if model else result.plant.name
+
+
+def _opening(
+    model: Model | None, design: Design | None, name: str, port: str | None
+) -> dict[str, Any]:
     result = design or model
     assert result
-    subject = model.records[0].source if model else result.plant.name
-    subject = subject if port is None else f"the rig on {port}"
-    mood, headline = verdict.headline(model, design)
-    return {
-        "title": f"{verdict.kind(design)} for {subject}" if design else f"Model of {subject}",
-        "mood": mood,
-        "headline": headline,
-        "warnings": result.warnings,
-        "rows": (verdict.model_rows(model) if model else [])
-        + (verdict.tuning_rows(design) if design else []),
-    }
+    subject = _subject(model, result) if port is None else f"the rig on {port}"
+    if design:
+        summary = summarise(model, design, name)
+        found = {"summary": summary, "rows": summary.details, **summary._asdict()}
+    else:
+        mood, headline = verdict.headline(model, None)
+        found = {"mood": mood, "headline": headline, "rows": verdict.model_rows(cast(Model, model))}
+    title = f"{verdict.kind(design)} for {subject}" if design else f"Model of {subject}"
+    return found | {"title": title, "warnings": result.warnings}
 
 
 def _about_model(model: Model) -> dict[str, Any]:
@@ -103,29 +114,44 @@ def _about_model(model: Model) -> dict[str, Any]:
 
 def _about_design(design: Design) -> dict[str, Any]:
     structure, asked = structure_of(design), design.requirements
-    problem, values = structure.running(design)
-    # A design with responses of its own was judged on more than the linear plant that rules know.
-    rules = {} if design.responses else structure.rules_of_thumb(problem)
-    scores = {name: (row, measure(problem, row)) for name, row in rules.items() if row is not None}
-    curves = [("tuned", values, point) for point in problem.spec.models]
-    curves += [(name, row, problem.spec.nominal) for name, (row, score) in scores.items() if score]
-    responses = design.responses or [
-        response(problem, scenario._replace(point=point), row, label)
-        for scenario in until_quiet(problem, values).values()
-        for label, row, point in curves
-    ]
-    scores = {"Tuned": (values, design.metrics), **scores} if rules else {}
-    own = {"section": None, "beside": "classic rules", "nyquist_note": ""} | structure.report(
-        design
-    )
+    found = {"section": None, "beside": "classic rules", "nyquist_note": ""}
+    found |= _beside_the_rules(design) | structure.report(design)
+    rivals: Any = found.pop("comparison")
     return {
-        "comparison": [(name, Gains(*row).terms, score) for name, (row, score) in scores.items()],
-        "allowance": RIVAL_ALLOWANCE,
-        "inapplicable": [name for name in rules if name not in scores],
-        "responses": embedded(response_figure(responses, asked)),
+        "rivals": [(name, score, _broken(design, score)) for name, _, score in rivals],
+        "responses": _pictures(design, responses_of(design)),
         "nyquist": embedded(nyquist_figure({"tuned": structure.baseline(design)}, asked.ms)),
-        "convergence": embedded(convergence_figure(design)),
+        "convergence": design.search.history and embedded(convergence_figure(design)),
         "front_svg": design.front and front_svg(design, design.front),
         "front_rows": verdict.front_rows(design),
-        **own,
+        **found,
     }
+
+
+def _beside_the_rules(design: Design) -> dict[str, Any]:
+    problem, values = structure_of(design).running(design)
+    # A design with responses of its own was judged on more than the linear plant that rules know.
+    rules = {} if design.responses else structure_of(design).rules_of_thumb(problem)
+    scores = {name: (row, measure(problem, row)) for name, row in rules.items() if row is not None}
+    stable = {
+        name + " (breaks a limit)" * bool(_broken(design, score)): row
+        for name, (row, score) in scores.items()
+        if score
+    }
+    goal = "setpoint" if design.requirements.goal == "setpoint" else "load"
+    curves = linear_responses(problem, {"tuned": values, **stable}, [goal]) if stable else []
+    rows = [(name, row, score) for name, (row, score) in scores.items()]
+    return {
+        "comparison": [("Tuned", values, design.metrics), *rows] if rows else [],
+        "inapplicable": [name for name in rules if name not in scores],
+        "rival_responses": _pictures(design, curves),
+    }
+
+
+def _broken(design: Design, score: Metrics | None) -> list[str]:
+    return breaches(design.requirements, score) if score else ["the loop is unstable"]
+
+
+def _pictures(result: Design | Check, responses: list[Response]) -> list[tuple[str, str]]:
+    limits, panels = result.requirements.limits, Units.of(result).panels(responses)
+    return [(panel.title, embedded(response_figure(panel, limits))) for panel in panels]

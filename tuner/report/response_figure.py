@@ -1,51 +1,48 @@
-"""Simulated responses: a column for each kind of scenario, and a colour for each controller."""
+"""Simulated responses of one kind: a colour and a dash for each controller."""
 
-from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from tuner.analysis.evidence import OTHERS
-from tuner.report.drawing import BAD, DATA, MUTED, OURS, RULE_COLOURS
-from tuner.results.design import Response
-from tuner.results.requirements import Requirements
+from tuner.report.drawing import BAD, DATA, HALF, MUTED, OURS, RULE_COLOURS
+from tuner.report.units import Panel
+
+_DASHES = (5, 2), (6, 2, 1, 2), (2, 1.5)
 
 
-def response_figure(responses: Sequence[Response], asked: Requirements) -> Figure:
+def response_figure(panel: Panel, limits: tuple[float, float] | None) -> Figure:
     """The first label leads, and sets the frames."""
-    absolute = any(each.measured[0] for each in responses)  # A linear plant's start from 0.
-    titles = {
-        "setpoint": "Setpoint steps" if absolute else f"Setpoint step of {asked.step:.3g}",
-        "load": f"Load{'s' * absolute} of {asked.load or 1:.3g} at the plant's input",
-        "profile": "Your profile",
-    }
-    goals = [goal for goal in titles if any(r.goal == goal for r in responses)]
-    figure = Figure(figsize=(9.4, 5.0))
-    axes = figure.subplots(2, len(goals), sharex="col", height_ratios=[3, 2], squeeze=False)
-    leader, *others = dict.fromkeys(r.label for r in responses if r.label != OTHERS)
+    figure = Figure(figsize=HALF)
+    top, bottom = axes = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    leader, *others = dict.fromkeys(r.label for r in panel.responses if r.label != OTHERS)
     looks: dict[str, dict[str, Any]] = {
         leader: {"color": OURS, "linewidth": 1.8, "zorder": 3},
-        OTHERS: {"color": MUTED},
-        **{k: {"color": c, "linewidth": 0.9} for k, c in zip(others, RULE_COLOURS, strict=False)},
+        OTHERS: {"color": MUTED, "linewidth": 0.9},
     }
-    for (top, bottom), goal in zip(axes.T, goals, strict=True):
-        frames = []
-        for leading in (True, False):
-            for r in (r for r in responses if r.goal == goal and (r.label == leader) == leading):
-                top.plot(r.time, r.measured, label=r.label, **looks[r.label])
-                bottom.step(r.time, r.output, where="post", **looks[r.label])
-                if leading:
-                    top.plot(r.time, r.setpoint, color=DATA, linewidth=0.8, linestyle="--")
-            frames.append([axis.get_ylim() for axis in (top, bottom)])
-        for limit in asked.limits if asked.limits and (goal != "load" or asked.load) else ():
-            bottom.axhline(limit, color=BAD, linewidth=0.8, linestyle=":", label="output limit")
-        for axis, (low, high) in zip((top, bottom), frames[0], strict=True):
-            # One that swings wildly may leave the frame.
-            axis.set_ylim(np.clip(axis.get_ylim(), 2 * low - high, 2 * high - low))
-        top.set(title=titles[goal], ylabel="measurement" if absolute else "change in measurement")
-        bottom.set(xlabel="time (s)", ylabel="controller output")
-    entries = [zip(*axis.get_legend_handles_labels(), strict=True) for axis in axes.flat]
+    for label, colour, dashes in zip(others, cycle(RULE_COLOURS), cycle(_DASHES)):
+        looks[label] = {"color": colour, "dashes": dashes}
+    frames = []
+    for leading in (True, False):
+        for r in (r for r in panel.responses if (r.label == leader) == leading):
+            top.plot(r.time, r.measured, label=r.label, **looks[r.label])
+            bottom.step(r.time, r.output, where="post", **looks[r.label])
+            if leading:
+                top.plot(r.time, r.setpoint, color=DATA, linewidth=0.7, label="setpoint")
+        frames.append([axis.get_ylim() for axis in axes])
+    for axis, (low, high), seen in zip(axes, *frames, strict=True):
+        # One that swings wildly may leave the frame.
+        axis.set_ylim(np.clip(seen, 3 * low - 2 * high, 3 * high - 2 * low))
+    for limit in limits or ():
+        if bottom.get_ylim()[0] <= limit <= bottom.get_ylim()[1]:
+            bottom.axhline(limit, color=BAD, linewidth=0.8, linestyle=":", label="limit")
+    top.set(title=panel.title[:56], ylabel=panel.measured[:32])
+    bottom.set(xlabel="time (s)", ylabel=panel.drive[:20])
+    figure.align_ylabels()
+    entries = [zip(*axis.get_legend_handles_labels(), strict=True) for axis in axes]
     unique = {label: handle for entry in entries for handle, label in entry}
-    figure.legend(unique.values(), unique.keys(), loc="outside lower center", ncols=6)
+    columns = 2 if max(map(len, unique)) > 16 else 4
+    figure.legend(unique.values(), unique.keys(), loc="outside lower center", ncols=columns)
     return figure

@@ -13,7 +13,7 @@ from tuner.results.design import Design
 from tuner.structures.lookup import structure_of
 
 
-def render_trials(refined: Refined, settings: Settings, port: str) -> str:
+def render_trials(refined: Refined, settings: Settings, port: str, name: str = "controller") -> str:
     """It draws the last trial of the design's own candidate, and the first trial of all."""
     design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
     chosen = structure_of(design).on_rig().candidate(design).key
@@ -26,6 +26,7 @@ def render_trials(refined: Refined, settings: Settings, port: str) -> str:
         refined.model,
         design,
         "rig.html",
+        name,
         trials=refined.trials,
         chosen=chosen,
         trial_figure=figure,

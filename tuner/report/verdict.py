@@ -1,9 +1,10 @@
-"""A result in words. The terminal and the page say the same."""
+"""A result in a control engineer's words."""
 
 import math
 from collections import Counter
 
 from tuner.analysis.limits import LIMITS
+from tuner.report.units import Units
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics, number
@@ -13,33 +14,47 @@ from tuner.structures.lookup import baseline, structure_of
 from tuner.structures.structure import Rows
 
 
+def mood(model: Model | None, design: Design | None) -> str:
+    """One of "good", "caution" and "bad"."""
+    result = design or model
+    return "bad" if model and model.refusal else "caution" if result and result.warnings else "good"
+
+
 def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
-    """A mood, one of "good", "caution" and "bad", and a sentence."""
-    warnings = design.warnings if design else model.warnings if model else []
-    count = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"
+    """A mood, and a few sentences."""
     if model and model.refusal:
-        return "bad", "This log is not enough: do not rely on " + (
-            "these gains." if design else "this model."
-        )
+        what = "these gains" if design else "this model"
+        return "bad", f"This log is not enough: do not rely on {what}."
     if design:
-        ms, trials = design.metrics.ms, design.rig_trials
+        ms, rest = design.metrics.ms, advice(design)
         claim = "Not checked on a model" if ms is None else structure_of(design).claim(design)
-        advice = (
-            f"It rests on {trials} trial{'s' * (trials > 1)} on the rig."
-            if trials
-            else "Try it on the rig with care."
-        )
-        rest = f"Read the {count} before you use the gains." if warnings else advice
     else:
         assert model
-        does = "predicts each next row of" if model.one_step else "fits"
-        claim = f"The model {does} the log to {model.fit_percent:.1f}%"
-        rest = f"Read the {count} before you tune on it." if warnings else "It is fit to tune on."
-    doubt = model and model.uncertainty
-    if doubt and design:
-        doubt = _at_crossover(design) or doubt
-    sure = f" {sureness(doubt)}" if doubt else ""
-    return "caution" if warnings else "good", f"{claim}.{sure} {rest}"
+        claim, count = agreement(model), _count(model.warnings)
+        rest = f"Read the {count} before you tune on it." if count else "It is fit to tune on."
+    found = model and doubt(model, design)
+    return mood(model, design), f"{claim}. {f'{sureness(found)} ' if found else ''}{rest}"
+
+
+def agreement(model: Model) -> str:
+    does = "predicts each next row of" if model.one_step else "fits"
+    return f"The model {does} the log to {model.fit_percent:.1f}%"
+
+
+def advice(design: Design) -> str:
+    if count := _count(design.warnings):
+        return f"Read the {count} before you use the gains."
+    if trials := design.rig_trials:
+        return f"It rests on {trials} trial{'s' * (trials > 1)} on the rig."
+    return "Watch the machine when you first try them."
+
+
+def _count(warnings: list[str]) -> str:
+    return f"{len(warnings)} warnings" if len(warnings) > 1 else "warning" * len(warnings)
+
+
+def doubt(model: Model, design: Design | None) -> Uncertainty | None:
+    return model.uncertainty and ((design and _at_crossover(design)) or model.uncertainty)
 
 
 def _at_crossover(design: Design) -> Uncertainty | None:
@@ -51,12 +66,14 @@ def _at_crossover(design: Design) -> Uncertainty | None:
     return Uncertainty.of(design.plant.linear(), rivals, math.radians(phase) / delay)
 
 
-def sureness(doubt: Uncertainty) -> str:
-    gain, phase = math.ceil(doubt.gain_percent), math.ceil(doubt.phase_degrees)
-    how = "well" if gain <= 10 and phase <= 10 else "fairly" if gain + phase <= 60 else "poorly"
+def sureness(found: Uncertainty) -> str:
+    gain, phase = (max(math.ceil(each), 1) for each in (found.gain_percent, found.phase_degrees))
+    how = (
+        "well" if gain <= 10 and phase <= 10 else "fairly well" if gain + phase <= 60 else "poorly"
+    )
     return (
-        f"At the crossover, near {number(doubt.frequency, ' Hz', digits=2)}, the log shows the "
-        f"plant {how}: to ±{gain}% in gain and ±{phase}° in phase."
+        f"The log shows the machine {how}: to ±{gain}% in gain and ±{phase}° in phase, near "
+        f"{number(found.frequency, ' Hz', digits=2)}, where that matters most."
     )
 
 
@@ -76,7 +93,7 @@ def model_rows(model: Model) -> Rows:
     rows += [("Effect", _effect(link)) for row in model.links for link in row]
     if check := model.validation:
         rows.append(("Validation", f"RMSE {number(check.rmse)}, fit {check.fit_percent:.1f}%"))
-    return rows
+    return [row for row in rows if row[1]]
 
 
 def _effect(link: Link) -> str:
@@ -91,8 +108,12 @@ def _effect(link: Link) -> str:
 
 
 def design_rows(design: Design) -> Rows:
-    """The tuning, then a line for each point of its front."""
-    rows = tuning_rows(design)
+    return tuning_rows(design) + front_lines(design)
+
+
+def front_lines(design: Design) -> Rows:
+    """A line for each point of its front."""
+    rows: Rows = []
     if front := design.front:
         rows.append(("Front", "IAE is relative to the design above. Export with --pick N."))
         names = structure_of(design).law.names[:3]
@@ -146,11 +167,14 @@ def kind(design: Design) -> str:
 def _tuned_for(design: Design) -> str:
     asked, levels = design.requirements, sorted({case.setpoint for case in design.cases})
     parts = [f"goal {asked.goal}"] + [f"cost {asked.cost}"] * (asked.cost != "iae")
-    if len(levels) > 1 or any(levels):
+    if asked.move:
+        parts.append(f"a move {Units.of(design).move}")
+    elif len(levels) > 1 or any(levels):
         parts.append(f"setpoints {' '.join(number(level, digits=4) for level in levels)}")
     else:
         parts.append(f"operating input {number(asked.operating_input, digits=4)}")
-    parts += [f"step {number(asked.step)}"] + [f"load {number(asked.load)}"] * bool(asked.load)
+    parts += [f"step {number(asked.step)}"] * (not asked.move)
+    parts += [f"load {number(asked.load)}"] * bool(asked.load)
     count = len(design.cases)
     return ", ".join(parts) + f"; the figures are the worst of {count} cases" * (count > 1)
 
@@ -185,7 +209,7 @@ def tuning_rows(design: Design) -> Rows:
         *[("Required", ", ".join(met))] * bool(met),
         ("Robustness", robustness),
         ("Margins", _margins(metrics)),
-        ("Setpoint", _setpoint(metrics)),
+        ("Setpoint", _setpoint(metrics, asked.tolerance)),
         (
             "Load",
             f"IAE {number(metrics.load_iae, ' per unit of load', 'unbounded')}"
@@ -203,13 +227,16 @@ def _margins(metrics: Metrics) -> str:
     return f"gain {gain}, phase {phase}, delay {number(metrics.delay_margin, ' s', 'unlimited')}"
 
 
-def _setpoint(metrics: Metrics) -> str:
+def _setpoint(metrics: Metrics, tolerance: float | None) -> str:
     if metrics.setpoint_iae is None:
         return "never comes to rest"
     time, linear = metrics.settling_time, metrics.small_step_overshoot_percent or 0.0
     small = f" ({linear:.1f}% on small steps)" * (linear > (metrics.overshoot_percent or 0) + 0.5)
     verb = "levels off" if metrics.setpoint_steady_error else "settles"
-    settles = "keeps leaving a band of 2%" if time is None else f"{verb} in {number(time, ' s')}"
+    band = number(tolerance, otherwise="2%")
+    settles = (
+        f"keeps leaving a band of {band}" if time is None else f"{verb} in {number(time, ' s')}"
+    )
     return (
         f"IAE {number(metrics.setpoint_iae)}, overshoot {metrics.overshoot_percent:.1f}%{small}, "
         f"{settles}{_lasting(metrics.setpoint_steady_error)}"

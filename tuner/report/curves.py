@@ -1,0 +1,37 @@
+"""The responses to draw for a design."""
+
+from collections.abc import Collection
+
+import numpy as np
+from msgspec.structs import replace
+
+from tuner.analysis.evidence import response, until_quiet
+from tuner.analysis.problem import Problem
+from tuner.results.design import Design, Response
+from tuner.structures.lookup import running
+
+
+def responses_of(design: Design) -> list[Response]:
+    """Named as the columns of its table are."""
+    name = "now" if design.current and design.current.kept else "new"
+    if design.responses:
+        return [replace(r, label=name) if r.label == "tuned" else r for r in design.responses]
+    problem, values = running(design)
+    return [
+        response(problem, scenario._replace(point=point, start=start), values, name)
+        for scenario in until_quiet(problem, values).values()
+        for point in problem.spec.models
+        for start in [point._replace(input=scenario.origin.input)]
+    ]
+
+
+def linear_responses(
+    problem: Problem, candidates: dict[str, np.ndarray], goals: Collection[str]
+) -> list[Response]:
+    """On the nominal plant, for as long as the first candidate needs."""
+    scenarios = until_quiet(problem, next(iter(candidates.values())))
+    return [
+        response(problem, scenarios[goal], values, label)
+        for goal in goals
+        for label, values in candidates.items()
+    ]

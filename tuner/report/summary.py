@@ -1,0 +1,111 @@
+"""A design for someone who has never heard of Ms: what to paste, what will change, and how sure."""
+
+import re
+from itertools import takewhile
+from typing import NamedTuple
+
+from firmware_bridge.errors import ExportError
+from tuner.exporting.export import exported
+from tuner.report import verdict
+from tuner.report.comparison import Table, falls_short, plain_table
+from tuner.report.units import Units
+from tuner.results.design import Design
+from tuner.results.metrics import number
+from tuner.results.model import Model
+from tuner.structures.lookup import structure_of
+from tuner.structures.structure import Rows
+
+_COMMENT = re.compile(r"[#;]( |$)")
+
+
+class Paste(NamedTuple):
+    """The export's `file` and its `text`. Where that is a few settings, `lines` has them alone."""
+
+    advice: str
+    lines: str = ""
+    file: str = ""
+    text: str = ""
+
+
+class Summary(NamedTuple):
+    """`paste` is None where the gains in use are to be kept."""
+
+    mood: str
+    headline: str
+    paste: Paste | None
+    heading: str
+    table: Table
+    sure: list[str]
+    details: Rows
+
+
+def summarise(model: Model | None, design: Design, name: str = "controller") -> Summary:
+    mood, kept = verdict.mood(model, design), bool(design.current and design.current.kept)
+    headline = f"{_outcome(design)} {verdict.advice(design)}"
+    if model and model.refusal:
+        headline = verdict.headline(model, design)[1]
+    elif kept:
+        headline = "Keep your gains: no others are clearly better."
+    table = plain_table(design)
+    return Summary(
+        mood,
+        headline,
+        None if kept else paste(design, name),
+        "What will change" if design.current and not kept else "What to expect",
+        table if len(table) > 1 else [],
+        how_sure(model, design),
+        (verdict.model_rows(model) if model else []) + _beyond_the_table(design),
+    )
+
+
+def paste(design: Design, name: str) -> Paste:
+    try:
+        (file, text), *_ = exported(design, name).files.items()
+    except ExportError as error:
+        return Paste(str(error))
+    if not design.requirements.firmware.pasted:
+        return Paste(f"Add {file} to your firmware. Its opening comment says how.", "", file, text)
+    rows = text.splitlines()
+    opening = " ".join(row[2:] for row in takewhile(lambda r: _COMMENT.match(r) and r[2:], rows))
+    return Paste(opening, "\n".join(r for r in rows if r and not _COMMENT.match(r)), file, text)
+
+
+def how_sure(model: Model | None, design: Design) -> list[str]:
+    metrics, trials = design.metrics, design.rig_trials
+    if metrics.ms is None:
+        return ["No model has checked these gains: they are the best of the trials on the rig."]
+    found = [f"{verdict.agreement(model)}."] if model else []
+    if model and (doubt := verdict.doubt(model, design)):
+        found.append(verdict.sureness(doubt))
+    found.append(f"{structure_of(design).claim(design)}.")
+    gains = filter(None, (metrics.gain_margin, metrics.lower_gain_margin))
+    room = [f"{number(gain, digits=2)} times as strongly" for gain in gains]
+    room += [f"{number(metrics.delay_margin, ' s', digits=2)} later"] * bool(metrics.delay_margin)
+    if room:
+        found.append(f"To become unstable, the machine would have to answer {', or '.join(room)}.")
+    tried = f"; the gains rest on {trials} trial{'s' * (trials > 1)} on the rig" * bool(trials)
+    return [*found, f"These figures are simulated on the model, not measured{tried}."]
+
+
+def _outcome(design: Design) -> str:
+    metrics, now = design.metrics, design.current
+    if metrics.ms is None or (design.fuzzy and not design.fuzzy.worthwhile):
+        claim = structure_of(design).claim(design) if metrics.ms else "Not checked on a model"
+        return f"{claim}."
+    units = Units.of(design)
+    subject = units.output.name if design.requirements.labels else "the output"
+    if metrics.settling_time is None or falls_short(design, metrics):
+        band = units.output.amount(design.requirements.band(design.requirements.step))
+        return f"On the model the loop is stable, but {subject} does not stay within {band}."
+    before = now and now.metrics and now.metrics.settling_time
+    against = f", against {number(before, ' s')} now" if before else ""
+    time = number(metrics.settling_time, " s")
+    return f"On the model, these gains move {subject} {units.move} in {time}{against}."
+
+
+def _beyond_the_table(design: Design) -> Rows:
+    """A PID's other forms would be further sets of gains. Ours has a filter and weights too."""
+    rows, own = verdict.tuning_rows(design), len(structure_of(design).rows(design))
+    if not design.standard_form or design.fuzzy:
+        return rows
+    return rows[: design.requirements.target == "native"] + rows[own:]
