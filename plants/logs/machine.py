@@ -2,6 +2,14 @@
 
 from msgspec import Struct
 
+MECHANISMS = {
+    "simple-motor": "position",
+    "elevator": "position",
+    "arm": "position",
+    "flywheel": "speed",
+}
+"""The catalog's plants that have WPILib's constants, and what is measured of each."""
+
 
 class Machine(Struct, frozen=True):
     """None where the file does not say. `limits` are in the units of the logged input.
@@ -9,6 +17,7 @@ class Machine(Struct, frozen=True):
     `target` names the firmware's law, and `gains` are kp, ki and kd as it writes them. `settings`
     are that law's others, such as Klipper's smooth_time. `part` is the heater or the axis.
     `setpoint` is where the output was sent, and `tolerance` how close counts as there.
+    `mechanisms` are those that a robot's tests may be of.
     """
 
     target: str | None = None
@@ -20,3 +29,4 @@ class Machine(Struct, frozen=True):
     setpoint: float | None = None
     tolerance: float | None = None
     is_heater: bool = False
+    mechanisms: tuple[str, ...] = ()

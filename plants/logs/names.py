@@ -16,9 +16,11 @@ _WORDS = {
     "supply": r"volt.*|spannung|tension",
     "output": r"y\d?|out|output|pv|temp\d?|temperat.*|t\d|speed|rpm|vel.*|vitesse|drehzahl|pos.*|"
     r"level|meas.*|en?con?der|angle|sensor|pressure|flow|salida|ausgang|ist.*",
-    # These two count only where the names above leave the question open.
+    # These count only where the names above leave the question open.
     "effort": r"torque|force|thrust|effort|relay|ssr|(axis|pid)?sum",
     "response": r"gyro.*|pitch|roll|yaw|heading|tilt|theta|omega|height|distance|[vi]out",
+    "position": r"pos.*|angle|height|distance|theta|rotations",
+    "speed": r"speed|rpm|vel.*|omega",
     "influence": r"fan|door|load|wind|inlet|feed|supply|batt.*|vbat.*|outdoor|disturb.*",
     "controller": r"err.*|[pidf]?term|k[pid]|pid.*|prop|proportional|integ.*|deriv.*|ff|"
     r"(feed)?forward|mode",

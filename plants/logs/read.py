@@ -9,10 +9,11 @@ import numpy as np
 
 from plants.errors import LogError
 from plants.logs import formats, relay, wraps
-from plants.logs.behaviour import held
+from plants.logs.behaviour import held, varies
 from plants.logs.clock import Timeline, timeline
 from plants.logs.file import open_log
 from plants.logs.frames import table_of
+from plants.logs.names import named
 from plants.logs.reading import Reading
 from plants.logs.record import Record, Signal
 from plants.logs.roles import Roles, find_roles
@@ -54,6 +55,10 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
     _require_samples(table.source, len(table.lines))
     for column in table.columns:  # Overflowed floats are sensor faults, and would overflow here.
         column.values[np.abs(column.values) > MAX_MAGNITUDE] = np.nan
+    measured = [c for c in table.columns if reading.measures and named(c, reading.measures)]
+    measured = [c for c in measured if not named(c, "setpoint", "controller")]
+    if reading.output is None and len(measured) == 1:
+        reading = replace(reading, output=measured[0].number)
     roles = find_roles(
         table,
         time=reading.time,
@@ -76,13 +81,16 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
             "For a step made before the first row, give --input-before."
         )
 
+    before = reading.input_before
+    if before is None and reading.measures and drive and not varies(drive):
+        before = 0.0  # A mechanism's step test is logged from the step on.
     shared = Record(
         time=times.seconds,
         input=np.zeros(len(times.rows)),
         output=np.zeros(len(times.rows)),
         lines=table.lines[times.rows],
         step=times.step(),
-        input_before=reading.input_before,
+        input_before=before,
         others=(
             *(Signal(c.label, _held(c, times.rows), "input") for c in roles.inputs[1:]),
             *(Signal(c.label, _held(c, times.rows), "disturbance") for c in roles.disturbances),
@@ -199,15 +207,15 @@ def _checked(record: Record) -> Record:
             "the plant. Log a step, or give the input before the first row with --input-before. "
             "If the columns are mistaken, name them with --input and --output."
         )
-    named = [other for other in record.others if other.role != "spare"]
-    for other in named:
+    given = [other for other in record.others if other.role != "spare"]
+    for other in given:
         if not np.ptp(other.values) > 0:
             raise LogError(
                 f"In {record.source} the {other.role} {other.name} never moves, which shows "
                 f"nothing of its effect. Log a change in it, or leave it out of --{other.role}."
             )
-    spares = [other for other in record.others[len(named) :] if np.ptp(other.values) > 0]
-    return replace(record, others=(*named, *spares))
+    spares = [other for other in record.others[len(given) :] if np.ptp(other.values) > 0]
+    return replace(record, others=(*given, *spares))
 
 
 def _require_samples(source: str, count: int) -> None:

@@ -12,7 +12,7 @@ from plants.logs.choices import Choice, Choices
 
 @dataclass(frozen=True)
 class Reading:
-    """None leaves it to the file."""
+    """None leaves it to the file. `measures` is "position" or "speed", if the model says."""
 
     time: Choice = None
     input: Choices = None
@@ -29,6 +29,7 @@ class Reading:
     wrap: float | None = None
     relay_period: float | None = None
     heater: str | None = None
+    measures: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("sample_time", "input_before", "input_step", "wrap", "relay_period"):

@@ -11,6 +11,7 @@ import numpy as np
 from plants import catalog
 from plants.equations.files import load_plant
 from plants.errors import LogError
+from plants.logs.machine import MECHANISMS
 from plants.logs.read import read_experiments, read_records
 from plants.logs.reading import Reading
 from plants.logs.record import Record
@@ -23,6 +24,7 @@ from tuner.fitting.estimate import estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.heater.summary import heater_model, is_heat_up
 from tuner.fitting.linear.candidates import Search
+from tuner.fitting.mechanism.summary import mechanism_model, mechanisms_for
 from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
 from tuner.notices import worded_errors
@@ -102,6 +104,7 @@ def fit(
         wrap,
         relay_period,
         heater,
+        MECHANISMS.get(model) if isinstance(model, str) else None,
     )
     outputs = _by_output([each for log in logs for each in read_experiments(log, reading)])
     check = None
@@ -122,6 +125,9 @@ def fit(
     (record, *more), *others = outputs
     if model == "auto" and not (more or others or check) and is_heat_up(record):
         return heater_model(record)
+    if mechanisms := mechanisms_for(model, record):
+        _require_one_pair(outputs)
+        return mechanism_model(outputs[0], mechanisms, bounds or {}, start, check)
 
     def stage(name: str) -> Callable[[float], object]:
         return lambda share: progress and progress(name, share)
@@ -139,8 +145,8 @@ def fit(
             return fitted(*equations, plain.error)
         return better_equations(plain, lambda name: fitted(name, *load_plant(name)))
 
-    if equations and (len(outputs) > 1 or any(o.role != "spare" for o in outputs[0][0].others)):
-        raise InputError("Equations have one input and one output. Name just those, or no --model.")
+    if equations:
+        _require_one_pair(outputs)
     estimates = [
         estimate(each_driving(records, index), search, by_equations, named=bool(equations))
         for index, records in enumerate(outputs)
@@ -150,6 +156,11 @@ def fit(
         for index, found in enumerate(estimates)
     ]
     return joined(outputs[0][0], estimates, models)
+
+
+def _require_one_pair(outputs: list[list[Record]]) -> None:
+    if len(outputs) > 1 or any(other.role != "spare" for other in outputs[0][0].others):
+        raise InputError("Equations have one input and one output. Name just those, or no --model.")
 
 
 def _by_output(logs: list[list[Record]]) -> list[list[Record]]:
@@ -175,12 +186,14 @@ def _is_series(data: Any) -> bool:
 def _model(
     model: Any, order: int | None, zeros: int | None, bounds: object
 ) -> tuple[Structure | None, tuple[str, Any, Any] | None]:
-    """A linear structure, or a nonlinear plant's name, system and own bounds. Neither for auto."""
+    """A linear structure, or a nonlinear plant's name, system and own bounds. Or neither."""
     name = os.fspath(model) if isinstance(model, str | os.PathLike) else None
     if name != "tf" and (order, zeros) != (None, None):
         raise InputError("--order and --zeros belong to a transfer function. Add --model tf.")
     if name is None:
         return None, ("nlsys", model, {})
+    if name in MECHANISMS:
+        return None, None
     if name in catalog.FILES or name.endswith(".py"):
         return None, (name if name in catalog.FILES else Path(name).name, *load_plant(name))
     one_of("model", name, [*MODELS, *catalog.FILES, "a .py file"])

@@ -18,8 +18,13 @@ class Ranges(Space):
 
     def __init__(self, own: Mapping[str, float], bounds: Bounds) -> None:
         known = {**effects.IDEAL, **own}
-        _check(bounds, list(known))
+        check_ranges(bounds, list(known))
         self.names = [key for key, (low, high) in bounds.items() if low < high]
+        if not self.names:
+            raise InputError(
+                "No parameter has a range to be fitted in. Give one with --parameter NAME LOW "
+                "HIGH, or in `bounds`."
+            )
         self.fixed = {key: float(bounds[key][0] if key in bounds else known[key]) for key in known}
         self._slots = [list(known).index(key) for key in self.names]
         box = np.array([bounds[key] for key in self.names], float)
@@ -35,7 +40,7 @@ class Ranges(Space):
         return parameters
 
 
-def _check(bounds: Bounds, known: list[str]) -> None:
+def check_ranges(bounds: Bounds, known: list[str]) -> None:
     for name, pair in bounds.items():
         if name not in known:
             nearest = difflib.get_close_matches(str(name), known, 1) or known
@@ -48,8 +53,3 @@ def _check(bounds: Bounds, known: list[str]) -> None:
             raise InputError(f"The range of {name} is {pair}. Give two possible values, low first.")
     if "quantisation" in bounds and np.ptp(bounds["quantisation"]):
         raise InputError("quantisation cannot be fitted. Give the sensor's step as both ends.")
-    if not any(low < high for low, high in bounds.values()):
-        raise InputError(
-            "No parameter has a range to be fitted in. Give one with --parameter NAME LOW HIGH, "
-            "or in `bounds`."
-        )

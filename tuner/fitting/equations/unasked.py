@@ -47,5 +47,5 @@ def _likely(fit: Fit) -> str | None:
     if np.abs(plant.poles).min() > 1 / _SLOWEST_MOTOR:
         return "motor"
     if fit.records[0].input.min() < 0:
-        return None
+        return "peltier" if fit.records[0].input.max() > 0 else None
     return "tanks" if levels and levels[-1][0] > levels[0][0] else "heater"

@@ -50,15 +50,8 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
     one_step = final.family.predicts
     rmse = final.error if one_step else final.rmse
 
-    validation = _validation(final, check) if check else None
-    if check and validation:
-        notices += [note("reading", text) for text in check.notes]
-        if validation.fit_percent < min(final.fit_percent - 20, 70):
-            text = (
-                f"The model fits the validation record to only {validation.fit_percent:.0f}%. "
-                "Fit both records together, or log the conditions in which you will run."
-            )
-            notices.append(warning("poor-validation", text, fit_percent=validation.fit_percent))
+    validation, remarks = validated(final, check)
+    notices += remarks
     inputs = np.concatenate([np.append(record.input, record.resting_input) for record in records])
     shown = [final, *(fits[label] for label in rivals if label in fits)]
     extra = {} if named else {"gain": plant.gain, "delay": plant.delay}
@@ -180,6 +173,19 @@ def _about_equations(fit: Fit) -> dict[str, Any]:
         "fixed": {k: v for k, v in held if k not in fit.parameters and v != IDEAL.get(k)},
         "fingerprint": family.equations.fingerprint(values),
     }
+
+
+def validated(fit: Fit, check: Record | None) -> tuple[Validation | None, list[Notice]]:
+    if not check:
+        return None, []
+    validation, notices = _validation(fit, check), [note("reading", text) for text in check.notes]
+    if validation.fit_percent < min(fit.fit_percent - 20, 70):
+        text = (
+            f"The model fits the validation record to only {validation.fit_percent:.0f}%. "
+            "Fit both records together, or log the conditions in which you will run."
+        )
+        notices.append(warning("poor-validation", text, fit_percent=validation.fit_percent))
+    return validation, notices
 
 
 def _validation(fit: Fit, record: Record) -> Validation:

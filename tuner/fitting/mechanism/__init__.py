@@ -1,0 +1,1 @@
+"""A motor that moves a mechanism, in WPILib's constants: ks, kv, ka and kg."""
