@@ -15,7 +15,7 @@ from tuner.errors import InputError
 FORMAT = 1
 MAX_BYTES = 5_000_000
 
-_Pair = tuple[float, float]
+_Pair, _Three = tuple[float, float], tuple[float, float, float]
 _Texts = str | list[str]
 _Column = str | int
 _Columns = _Column | list[_Column]
@@ -65,10 +65,16 @@ KEYS: dict[str, dict[str, Any]] = {
         "sets": int,
         "schedule": bool,
         "name": str,
+        "firmware_settings": dict[str, float],
+        "current": _Three,
+        "current_band": _Three,
     },
     "scenarios": {
         "goal": str,
         "cost": str,
+        "from": float,
+        "to": float,
+        "tolerance": float,
         "step": float,
         "load": float,
         "setpoints": list[float],
@@ -86,6 +92,7 @@ KEYS: dict[str, dict[str, Any]] = {
     },
     "search": {"optimizer": str, "seed": int},
 }
+_ARGUMENTS = {"type": "controller", "from": "from_"}
 _PROFILE_KEYS = "time", "setpoint", "load", "start_input"
 
 
@@ -127,8 +134,7 @@ def read_project(path: Path) -> Job:
             f"{path} names no plant. Under [plant], set log, model, expression or equations."
         )
     tuning = plant | {key: value for table in tables.values() for key, value in table.items()}
-    if "type" in tuning:
-        tuning["controller"] = tuning.pop("type")
+    tuning = {_ARGUMENTS.get(key, key): value for key, value in tuning.items()}
     for arguments, key in ((tuning, "cost"), (tuning, "controller"), (fitting, "model")):
         if key in arguments:
             arguments[key] = if_file(arguments[key])

@@ -47,10 +47,12 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     asked, own = flags.get("controller"), job.tuning.get("controller", "pid")
     # A controller of another family has no use for the options of the project's own.
     if flags.keys() & {"kp", "design"} or FAMILIES.get(asked or own) != FAMILIES.get(own):
-        for key in ("controller", "inference", "sets", "schedule"):
+        for key in ("controller", "inference", "sets", "schedule", "current", "current_band"):
             job.tuning.pop(key, None)
     fitting = job.fitting | {k: v for k, v in flags.items() if k in KEYS["fit"]}
     tuning = job.tuning | {k: v for k, v in flags.items() if k not in fitting}
+    for key in fitting.keys() & {"heater", "relay_period"} if not job.logs else ():
+        tuning[key] = fitting.pop(key)  # They describe the loop too.
     tuning["parameters"] = parameters
     check_name(name := tuning.pop("name", "controller"))
     if fitting and not job.logs:
