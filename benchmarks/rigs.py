@@ -10,8 +10,10 @@ import numpy as np
 
 import tuner
 from firmware_bridge.link.native import NativeBoard
+from firmware_bridge.link.protocol import open_identity
 from hil.bench import Bench
-from hil.emulator.mcu import Sensor, host_rig, open_identity
+from hil.emulator.device import Sensor
+from hil.emulator.mcu import host_rig
 from hil.emulator.virtual import VirtualPort
 from hil.journal import Journal
 from hil.rig import Rig, Settings

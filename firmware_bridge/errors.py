@@ -16,6 +16,9 @@ class PortError(ValueError):
 class RigError(Exception):
     """An experiment had to stop. The board's output is safe, or will be by its own timeout."""
 
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+
 
 class LinkLost(RigError):
     """The port has gone, or the board has fallen silent."""
@@ -23,6 +26,10 @@ class LinkLost(RigError):
 
 class Interrupted(RigError):
     """Samples were lost, or the board restarted or timed out. Trying again may work."""
+
+
+class Stopped(RigError):
+    """The user asked for the run to end."""
 
 
 class DeadEnd(RigError):

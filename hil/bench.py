@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import msgspec
@@ -25,11 +24,8 @@ BACK_OFFS = 3
 class Bench:
     """`good` holds the gains under which the loop settles between trials."""
 
-    def __init__(
-        self, rig: Rig, journal: Journal, say: Callable[[str], object] = lambda _: None
-    ) -> None:
-        self.rig, self.journal = rig, journal
-        self.say: Callable[[str], None] = partial(rig.messenger.send, say)
+    def __init__(self, rig: Rig, journal: Journal) -> None:
+        self.rig, self.journal, self.say = rig, journal, rig.audience.say
         self._earlier = list(journal.earlier)
         self.good = Gains(*[0.0] * 6)
         self._finished: list[Candidate] = []
@@ -89,7 +85,7 @@ class Bench:
         self, gains: Gains | None, run: Callable[[int], Outcome], rules: Any = None
     ) -> Outcome:
         if self._earlier:
-            return self._earlier.pop(0)
+            return self.journal.replayed(self._earlier.pop(0), gains is not None)
         for attempts_left in reversed(range(ATTEMPTS)):
             with self.rig.board.attended():  # A loop may be running, and a disk may stall.
                 number = self.journal.started(gains, rules)

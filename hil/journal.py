@@ -3,7 +3,7 @@
 import itertools
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct
@@ -22,6 +22,10 @@ class Plan(Struct, frozen=True):
     load: float
     step_rows: int
     load_rows: int
+
+    def __post_init__(self) -> None:
+        if not (self.step and self.load and min(self.step_rows, self.load_rows) > 0):
+            raise ValueError("A plan needs a step, a load, and rows for both")
 
 
 class Opened(Struct, frozen=True, tag_field="event", tag="opened"):
@@ -46,13 +50,23 @@ class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
 
     number: int
     gains: Gains | None
-    status: str
+    status: Literal["finished", "stopped", "broken"]
     reason: str = ""
     plan: Plan | None = None
     first: int = 0
     readings: list[float] = []
     outputs: list[float] = []
     rules: RuleBase | None = None
+
+    def __post_init__(self) -> None:
+        plan, finished = self.plan, self.status == "finished"
+        least = self.first + plan.step_rows + plan.load_rows if plan and finished else finished
+        if not least <= len(self.readings) == len(self.outputs) or (plan and self.first < 1):
+            raise ValueError("Samples are missing")
+        if self.gains and not (self.gains.kp and (plan or not finished)):
+            raise ValueError("A trial needs a kp, and a plan")
+        if self.gains and (self.gains.tf < 0 or self.gains.tt <= 0):
+            raise ValueError("A trial's tf or tt is out of range")
 
 
 class Closed(Struct, frozen=True, tag_field="event", tag="closed"):
@@ -102,6 +116,14 @@ class Journal:
         if path.exists() and _read(path)[0]:
             self.notes.append(f"The journal of an earlier run is now {path.rename(spare)}.")
         return [], 0
+
+    def replayed(self, outcome: Outcome, is_trial: bool) -> Outcome:
+        if (outcome.gains is not None) != is_trial:
+            raise JournalError(
+                f"Experiment {outcome.number} in {self.path} is not the one that comes next. Move "
+                "the journal away, or choose another --out."
+            )
+        return outcome
 
     def close(self) -> None:
         self._append(Closed())

@@ -1,9 +1,9 @@
 """A board with the user's limits on it, and the one way to watch a run."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ from firmware_bridge.errors import Interrupted, PortError, RigError
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.pid import Pid
 from firmware_bridge.link.board import Board
-from firmware_bridge.link.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Segment
-from hil.messenger import Messenger
+from firmware_bridge.link.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Sample, Segment
+from hil.audience import Audience
 
 
 @dataclass(frozen=True)
@@ -34,23 +34,18 @@ class Series(NamedTuple):
 
 
 class Rig:
-    """`progress` is told what is being done, and the share of it that is over."""
-
-    def __init__(
-        self,
-        board: Board,
-        settings: Settings,
-        progress: Callable[[str, float], object] = lambda *_: None,
-    ) -> None:
+    def __init__(self, board: Board, settings: Settings, audience: Audience | None = None) -> None:
         self.board, self.settings = board, settings
-        self.messenger = Messenger(board.port.real_time)
-        self.progress: Callable[[str, float], None] = partial(self.messenger.offer, progress)
+        self.audience = audience or Audience(board.port.real_time)
+        self.progress, board.stop_asked = self.audience.progress, self.audience.stop
         self.law = Pid(settings.period, *settings.limits)
         self.safe_output = board.identity.safe_output
         self._most = board.identity.limits
         self._period_us = round(1e6 * settings.period)
         self._check()
         self._run = -1
+        self._runs: dict[int, Sequence[Segment]] = {}
+        self._shown: Sample | None = None
         # What the rig has shown so far.
         self.noise, self.sign_confirmed = 0.0, False
         self.arm()
@@ -84,6 +79,7 @@ class Rig:
         self, segments: Sequence[Segment], gains: Sequence[Floats] = (), guard: Range = UNGUARDED
     ) -> None:
         """The last segment goes on for as long as the sketch allows, unless it says less."""
+        self.audience.check()
         room = self.longest_rows - sum(segment.steps for segment in segments[:-1])
         if room < 1:
             raise PortError(
@@ -94,6 +90,7 @@ class Rig:
         self._run = self.board.start(
             [*segments[:-1], last], [self.law.coefficients(g) for g in gains], guard
         )
+        self._runs[self._run] = segments
 
     def listen(self) -> None:
         self.start([Segment(Kind.LISTEN, FOREVER)])
@@ -102,8 +99,11 @@ class Rig:
         """The samples, each time that there are enough new ones to look again."""
         seen = 0
         while True:
+            self.audience.check()
             self.board.poll()
             samples = self.board.samples
+            if self.audience.watches and samples:
+                self._show(samples)
             if not self.board.running and len(samples) == seen:
                 raise Interrupted(
                     "The run ended before it was meant to. Check the sketch's limits."
@@ -126,8 +126,17 @@ class Rig:
             self.board.stop()
         except RigError as error:
             return error
-        self.messenger.wait()
+        self.audience.wait()
         return None
+
+    def _show(self, samples: list[Sample]) -> None:
+        rows = []
+        for sample in takewhile(lambda each: each is not self._shown, reversed(samples)):
+            segments = self._runs.get(sample.run, ())[sample.segment :]
+            closed = segments and segments[0].kind in (Kind.PID, Kind.RAMP)
+            rows.append((sample.reading, sample.output, segments[0].setpoint if closed else None))
+        self._shown = samples[-1]
+        self.audience.show(self.settings.period, rows[::-1])
 
     def _check(self) -> None:
         identity, settings = self.board.identity, self.settings

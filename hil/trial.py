@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.graph.graph import Floats
@@ -79,7 +79,7 @@ def run_trial(
     noise = max(signals.noise_level(rest.readings), signals.least_change(rest.readings) / 2)
     dead_zone = 5 * noise + 0.05 * abs(plan.step)
 
-    def ended(series: Series, status: str, reason: str = "") -> Outcome:
+    def ended(series: Series, status: Literal["finished", "stopped"], reason: str = "") -> Outcome:
         samples = series.readings.tolist(), series.outputs.tolist()
         return Outcome(number, gains, status, reason, plan, series.first + LEAD_ROWS, *samples)
 

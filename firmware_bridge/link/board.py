@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.graph.graph import Floats
-from firmware_bridge.link.ports import Port
+from firmware_bridge.link.ports import Clock
 from firmware_bridge.link.protocol import (
     FAULT_MESSAGES,
     UNGUARDED,
@@ -26,11 +26,12 @@ class Board(ABC):
 
     identity: Identity
 
-    def __init__(self, port: Port) -> None:
+    def __init__(self, port: Clock) -> None:
         self.port = port
         self.samples: list[Sample] = []
         self.warnings: list[str] = []
         self.running = False
+        self.stop_asked = threading.Event()
 
     @abstractmethod
     def configure(self, limits: Limits, period_us: int) -> None:
@@ -73,10 +74,13 @@ class Board(ABC):
         def attend() -> None:
             try:
                 while not done.is_set():
+                    if self.stop_asked.is_set():
+                        return self.stop()
                     self.forget()
                     self.poll()
             except RigError:
                 pass
+            return None
 
         thread = threading.Thread(target=attend, daemon=True)
         if self.port.real_time:

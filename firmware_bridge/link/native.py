@@ -33,6 +33,8 @@ PING_S = 0.25
 
 
 class NativeBoard(Board):
+    port: Port
+
     def __init__(self, port: Port) -> None:
         super().__init__(port)
         self._receiver = wire.Receiver()

@@ -12,18 +12,24 @@ from firmware_bridge.errors import LinkLost, PortError
 _WAIT_S = 0.02
 
 
-class Port(Protocol):
-    """A byte stream with its own clock, so that an emulated one need not wait in real time."""
+class Clock(Protocol):
+    """A link has its own, so that an emulated one need not wait in real time."""
 
     name: str
-    real_time: bool
+
+    @property
+    def real_time(self) -> bool: ...
+
+    def now(self) -> float: ...
+
+
+class Port(Clock, Protocol):
+    """A byte stream."""
 
     def read(self) -> bytes:
         """What has arrived, after at most a short wait."""
 
     def write(self, data: bytes) -> None: ...
-
-    def now(self) -> float: ...
 
     def close(self) -> None: ...
 
@@ -70,8 +76,9 @@ class SerialPort:
 
 def _why(error: Exception) -> str:
     code, text = getattr(error, "errno", None), str(error)
-    # Windows says "access denied" for a port that is in use.
-    if code in (errno.EBUSY, errno.EAGAIN) or "exclusively lock" in text or "is denied" in text:
+    # Windows denies access to a port that is in use. Its words are translated, but pyserial quotes
+    # the error's class too.
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError(" in text:
         return "it is busy. Close the serial monitor, or whatever else has it open."
     if code in (errno.EACCES, errno.EPERM):
         return "permission denied. On Linux, join the group dialout (or uucp), and log in again."

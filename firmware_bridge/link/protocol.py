@@ -72,6 +72,13 @@ class Identity(NamedTuple):
     longest_period_us: int
 
 
+def open_identity(limits: Range | None) -> Identity:
+    """A sketch that allows anything but outputs beyond `limits`."""
+    low, high = limits or UNGUARDED
+    allowed = Limits(low, high, *UNGUARDED, 0.0, FOREVER, FOREVER)
+    return Identity(allowed, min(max(0.0, low), high), 1, 2**31 - 1)
+
+
 class Segment(NamedTuple):
     """Part of a run. For a PID, `level` is the load, and `slot` picks gains or the rules."""
 

@@ -4,14 +4,12 @@ import ctypes
 import math
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from firmware_bridge.errors import PortError
-from firmware_bridge.link.protocol import FLOAT_MAX, FOREVER, Identity, Limits, Range
+from firmware_bridge.link.protocol import Identity, Range
 from hil.emulator import build
+from hil.emulator.device import Device
 from plants.process import Process
 
 _READ = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_uint64)
@@ -23,28 +21,7 @@ class _Pins(ctypes.Structure):
     _fields_ = (("read", _READ), ("drive", _DRIVE), ("send", _SEND))
 
 
-@dataclass
-class Sensor:
-    """`noise` is a standard deviation, and `step` the quantisation. It clips at its `range`."""
-
-    range: Range | None = None
-    noise: float = 0.0
-    step: float = 0.0
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        self._rng = np.random.default_rng(self.seed)
-
-    def __call__(self, true: float) -> float:
-        reading = true + self.noise * self._rng.standard_normal() if self.noise else true
-        if self.step and math.isfinite(reading):
-            reading = self.step * round(reading / self.step)
-        return min(max(reading, self.range[0]), self.range[1]) if self.range else reading
-
-
-class EmulatedRig:
-    """`on_row` is told the true time, input and output whenever the board acts."""
-
+class EmulatedRig(Device):
     def __init__(
         self,
         library: Path,
@@ -54,17 +31,14 @@ class EmulatedRig:
         to_pin: Callable[[float], float] = float,
         from_pin: Callable[[float], float] = float,
     ) -> None:
-        self.process, self.sensor = process, sensor
-        self.on_row: Callable[[float, float, float], object] = lambda *_: None
-        self.now_us = 0
+        super().__init__(process, sensor)
         self._sent = bytearray()
 
         def read(now_us: int) -> float:
-            return to_pin(self.sensor(process.output_at(now_us)))
+            return to_pin(self._sense(now_us))
 
         def drive(now_us: int, pin: float) -> None:
-            process.apply(now_us, from_pin(pin))
-            self.on_row(process.now_us / 1e6, process.input, process.output_at(now_us))
+            self._drive(now_us, from_pin(pin))
 
         self._pins = _Pins(
             _READ(read), _DRIVE(drive), _SEND(lambda *at: self._sent.extend(ctypes.string_at(*at)))
@@ -82,7 +56,8 @@ class EmulatedRig:
             raise PortError("simavr cannot load the firmware. Check the AVR tools.")
 
     def run(self, received: bytes, duration_us: int) -> bytes:
-        """Give it bytes from the host, and let time pass. Returns what it has sent."""
+        if not self._mcu:
+            raise PortError("This emulated rig has been closed. Start another.")
         self.now_us += duration_us
         self._c.mcu_run(self._mcu, received, len(received), self.now_us)
         sent, self._sent[:] = bytes(self._sent), b""
@@ -92,14 +67,9 @@ class EmulatedRig:
         self._c.mcu_reset(self._mcu)
 
     def close(self) -> None:
-        self._c.mcu_close(self._mcu)
-
-
-def open_identity(limits: Range | None) -> Identity:
-    """A sketch that allows anything but outputs beyond `limits`."""
-    low, high = limits or (-FLOAT_MAX, FLOAT_MAX)
-    allowed = Limits(low, high, -FLOAT_MAX, FLOAT_MAX, 0.0, FOREVER, FOREVER)
-    return Identity(allowed, min(max(0.0, low), high), 1, 2**31 - 1)
+        if self._mcu:
+            self._c.mcu_close(self._mcu)
+        self._mcu = ctypes.c_void_p()
 
 
 def host_rig(process: Process, sensor: Callable[[float], float], identity: Identity) -> EmulatedRig:

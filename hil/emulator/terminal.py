@@ -8,7 +8,7 @@ import tty
 from collections.abc import Callable
 from typing import TextIO
 
-from hil.emulator.mcu import EmulatedRig
+from hil.emulator.device import Device
 
 DUE_US = 1_000_000
 """A keep-alive is due after this much of the board's time."""
@@ -18,7 +18,7 @@ _BACKLOG = 1 << 16
 
 
 def serve(
-    rig: EmulatedRig, speed: float, trace: TextIO | None, announce: Callable[[str], object]
+    rig: Device, speed: float, trace: TextIO | None, announce: Callable[[str], object]
 ) -> None:
     """Run until interrupted. `announce` is given the port's name."""
     ours, theirs = os.openpty()  # Theirs stays open too, so that hosts may come and go.

@@ -9,10 +9,12 @@ from support import pi_rules
 from firmware_bridge.errors import PortError, Tripped
 from firmware_bridge.link.protocol import FOREVER, Kind, Segment
 from firmware_bridge.link.tclab import TclabBoard
+from hil.audience import Audience
 from hil.bench import Bench
 from hil.journal import Journal
 from hil.rig import Rig, Settings
 from tuner.refining import guided, start
+from tuner.refining.identification import identify
 from tuner.refining.session import Session
 
 CASE = Case(0.7, [100.0], 12.0, Settings(2.0, (0, 100), (10, 70), 40))
@@ -62,7 +64,7 @@ def test_it_is_identified_and_tuned_with_the_loop_on_the_host(tmp_path):
     port = StandIn()
     bench = bench_on(port, tmp_path)
     assert "no host timeout" in bench.rig.board.warnings[0]
-    model, _ = start.identify(bench, "step", None, None, 0)
+    model, _ = identify(bench, "step", None)
     assert (model.parameters["gain"], port.process.input) == (pytest.approx(0.7, rel=0.05), 0)
     design = start.first_design(bench.rig, model, 0, controller="pi", goal="load")
     result = guided.refine(Session(bench, design, 4, None), 0)
@@ -114,8 +116,8 @@ def test_the_loop_goes_on_while_the_terminal_or_the_disk_stalls(tmp_path, monkey
         return next(series for series in rig.watch("heating", 100) if went_on)
 
     calls = {"progress": lambda *_: None, "say": lambda _: None, stalls: first_only}
-    rig = Rig(TclabBoard(port), CASE.settings, calls["progress"])
-    bench = Bench(rig, Journal(tmp_path / "journal.jsonl", {}), calls["say"])
+    rig = Rig(TclabBoard(port), CASE.settings, Audience(True, calls["progress"], calls["say"]))
+    bench = Bench(rig, Journal(tmp_path / "journal.jsonl", {}))
     monkeypatch.setattr(port, "read", read)
     monkeypatch.setattr("hil.bench.identify", experiment)
     if stalls == "disk":

@@ -10,7 +10,8 @@ from firmware_bridge.errors import PortError
 from firmware_bridge.link.native import NativeBoard
 from firmware_bridge.link.protocol import RULES_SLOT, Kind, Segment
 from hil.emulator import build
-from hil.emulator.mcu import Sensor, host_rig, uno_rig
+from hil.emulator.device import Sensor
+from hil.emulator.mcu import host_rig, uno_rig
 from hil.emulator.virtual import VirtualPort
 from hil.rig import Rig, Settings
 from plants.expression import parse_plant

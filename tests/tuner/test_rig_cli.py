@@ -89,7 +89,7 @@ def test_identify_tune_and_export_on_the_emulated_uno(tmp_path):
 
 @pytest.mark.slow
 def test_try_then_tune_beside_the_starting_design(design):
-    before = design.read_bytes()
+    before, report = design.read_bytes(), design.with_name("report.html").read_bytes()
     with emulator("--speed", 300) as port:
         flags = [
             design,
@@ -105,7 +105,8 @@ def test_try_then_tune_beside_the_starting_design(design):
             "--json",
         ]
         tried = json.loads(run("rig", "try", *flags).stdout)
-        assert "What did the rig do?" in (design.parent / "report.html").read_text()
+        assert "What did the rig do?" in (design.parent / "trial.html").read_text()
+        assert (design.parent / "report.html").read_bytes() == report
         tuned = json.loads(run("rig", "tune", *flags).stdout)
         searched = run("rig", "tune", *flags[:-1], "--optimizer", "ga", "--trials", 13)
     assert tried["measured"]["load_iae"] == pytest.approx(tried["predicted"]["load_iae"], rel=0.2)
@@ -223,7 +224,7 @@ def test_exploring_a_rig_never_runs_what_the_model_forbids(design, tmp_path):
     statuses = [visit["outcome"]["status"] for visit in json.loads(result.stdout)["visits"]]
     journal = (tmp_path / "journal.jsonl").read_text()
     assert (len(statuses), statuses[0], "refused" in statuses) == (10, "ok", True)
-    assert journal.count('"started"') == 10 - statuses.count("refused")
+    assert journal.count('"started"') - journal.count('"broken"') == 10 - statuses.count("refused")
     assert (tmp_path / "exploration.html").exists()
 
 

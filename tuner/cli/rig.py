@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -10,12 +10,7 @@ from firmware_bridge.errors import RigError
 from tuner.choices import FAMILIES, GOALS
 from tuner.cli import connection, options, terminal
 from tuner.cli.emulate import emulate
-from tuner.errors import finite
-
-if TYPE_CHECKING:
-    from tuner.refining.procedure import Procedure
-    from tuner.refining.scores import Score
-    from tuner.results.design import Design
+from tuner.rigs.choices import FIGURES, OPTIMIZERS
 
 _requirements = options.together(
     click.option("--controller", type=click.Choice(FAMILIES), help="[default: the design's]"),
@@ -67,16 +62,10 @@ def ports() -> None:
 @terminal.plain_errors()
 def identify(signal: str, amplitude: float | None, **given: Any) -> None:
     """Excite the plant, log it, and fit a model."""
-    from tuner.files import render_files, write_files
-    from tuner.refining import start
-
-    settings = connection.settings_from(given, None, needs_setpoint=False)
-    amplitude = amplitude and finite("--amplitude", amplitude)
-    with connection.connect(given, settings, {"command": "identify", "signal": signal}) as bench:
-        model, log = start.identify(bench, signal, amplitude, given["duration"], given["seed"])
-    written = write_files(given["out"], {"log.csv": log, **render_files(model, None)})
+    with connection.connected(given) as machine:
+        model = machine.identify(signal=signal, amplitude=amplitude, duration=given["duration"])
     terminal.show(model, None, given["as_json"])
-    terminal.say_written(written)
+    terminal.say_written(machine.written)
 
 
 @rig.command("try")
@@ -86,35 +75,23 @@ def identify(signal: str, amplitude: float | None, **given: Any) -> None:
 @terminal.plain_errors()
 def try_(source: Path, **given: Any) -> None:
     """Run one guarded trial of a design, and show it beside the prediction."""
-    from tuner.files import load_design, write_files
-    from tuner.refining.single import try_once
-    from tuner.refining.start import caveats, first_design
-    from tuner.report.rig_page import render_trials
+    from tuner.files import load_design
 
-    stored = load_design(source)
-    settings = connection.settings_from(given, stored)
-    (procedure := _procedure(given, stored)).check_trial(stored)
-    with connection.connect(given, settings, {"command": "try"}) as bench:
-        procedure.check_board(bench.rig.board)
-        design = first_design(bench.rig, stored, given["seed"], **_asked(given))
-        result, predicted = try_once(bench, design, given["duration"])
-    result = result._replace(design=result.design.adding(*caveats(stored, design, refining=False)))
-    (trial,) = result.trials
-    written = write_files(
-        given["out"], {"report.html": render_trials(result, settings, given["port"])}
-    )
-    terminal.remark(warnings=result.design.warnings)
+    design = load_design(source)
+    with connection.connected(given) as machine:
+        tried = machine.try_(design, **_asked(given))
+    terminal.remark(warnings=tried.warnings)
     if given["as_json"]:
-        scores = {"measured": trial.score, "predicted": predicted}
-        fields = {"format": 1, "status": trial.outcome.status, "warnings": result.design.warnings}
-        click.echo(json.dumps(fields | {k: v and v._asdict() for k, v in scores.items()}, indent=2))
-    elif trial.score and predicted:
-        _show_scores(trial.score, predicted)
-        if not result.design.warnings:
+        fields = {"format": 1, "status": tried.status, "warnings": tried.warnings}
+        scores = {"measured": tried.measured, "predicted": tried.predicted}
+        click.echo(json.dumps(fields | scores, indent=2))
+    elif tried.measured and tried.predicted:
+        _show_scores(tried.measured, tried.predicted)
+        if not tried.warnings:
             click.echo("The trial finished, and agrees with the model.")
-    terminal.say_written(written)
-    if not trial.score:
-        raise RigError(f"The trial was stopped, as {trial.outcome.reason}. Use tuner rig tune.")
+    terminal.say_written(machine.written)
+    if not tried.measured:
+        raise RigError(f"The trial was stopped, as {tried.reason}. Use tuner rig tune.")
 
 
 @rig.command()
@@ -130,7 +107,7 @@ def try_(source: Path, **given: Any) -> None:
 )
 @click.option(
     "--optimizer",
-    type=click.Choice(["auto", "cacm", "ga"]),
+    type=click.Choice(OPTIMIZERS),
     default="auto",
     help="cacm and ga search directly on the rig, with no model.",
 )
@@ -144,79 +121,23 @@ def try_(source: Path, **given: Any) -> None:
 @_amplitude
 @options.name
 @terminal.plain_errors()
-def tune(
-    source: Path | None,
-    trials: int,
-    optimizer: str,
-    widen: float,
-    amplitude: float | None,
-    name: str,
-    **given: Any,
-) -> None:
+def tune(source: Path | None, **given: Any) -> None:
     """Refine a design on the rig in few trials. Without one, identify the plant first."""
-    from firmware_bridge.export.text import check_name
-    from tuner.exporting.export import exported
-    from tuner.files import load_design, to_json, write_files
-    from tuner.refining import direct, start
-    from tuner.refining.session import Session
-    from tuner.report.rig_page import render_trials
-    from tuner.structures.lookup import structure_of
+    from tuner.files import load_design
 
-    check_name(name)
-    amplitude = amplitude and finite("--amplitude", amplitude)
-    stored = load_design(source) if source else None
-    settings, seed, asked = connection.settings_from(given, stored), given["seed"], _asked(given)
-    if searches := optimizer != "auto":
-        direct.check_direct(trials, widen)
-    (procedure := _procedure(given, stored)).check_search(trials, searches)
-    purpose = {"command": "tune", "start": stored and stored.controller, "optimizer": optimizer}
-    if stored and structure_of(stored).terms:
-        purpose |= options.given({"rules": structure_of(stored).on_rig().candidate(stored).rules})
-    with connection.connect(
-        given, settings, {**purpose, "widen": widen, "amplitude": amplitude, **asked}, resume=True
-    ) as bench:
-        procedure.check_board(bench.rig.board)
-        origin = stored or start.identify(bench, "step", amplitude, None, seed)[0]
-        design = start.first_design(bench.rig, origin, seed, force=searches, **asked)
-        left_out = [*start.caveats(stored, design, refining=True)] if stored else []
-        terminal.tell(left_out)  # Before the trials, while it can still save them.
-        session = Session(bench, design, trials, given["duration"])
-        result = (
-            direct.search_directly(session, optimizer, widen, seed)
-            if searches
-            else procedure.refine(session, seed)
-        )
-    result = result._replace(design=result.design.adding(*left_out))
-
-    # The starting design is this stage's input, and stays as it is.
-    in_the_way = source and source.resolve() == (given["out"] / "design.json").resolve()
-    files = {
-        "design-refined.json" if in_the_way else "design.json": to_json(result.design),
-        **({"model.json": to_json(result.model)} if result.model else {}),
-        **exported(result.design, name).files,
-        "report.html": render_trials(result, settings, given["port"]),
-    }
-    written = write_files(given["out"], files)
-    bench.journal.close()
-    terminal.show(result.model, result.design, given["as_json"])
-    terminal.say_written(written)
-
-
-def _procedure(given: dict[str, Any], stored: "Design | None") -> "Procedure":
-    from tuner.structures.lookup import structure_for, structure_of
-
-    named = given["controller"]
-    return (
-        structure_of(stored) if stored and not named else structure_for(named or "pid")
-    ).on_rig()
+    start = load_design(source) if source else None
+    own = {name: given[name] for name in ("trials", "optimizer", "widen", "amplitude", "name")}
+    with connection.connected(given, resume=True) as machine:
+        design = machine.tune(start, **own, **_asked(given))
+    terminal.show(machine.model, design, given["as_json"])
+    terminal.say_written(machine.written)
 
 
 def _asked(given: dict[str, Any]) -> dict[str, Any]:
-    return options.given({name: given[name] for name in ("controller", "goal", "ms")})
+    return {name: given[name] for name in ("controller", "goal", "ms", "duration")}
 
 
-def _show_scores(measured: "Score", predicted: "Score") -> None:
-    click.echo(f"{'Per unit step':14}{'measured':>10}{'predicted':>11}")
-    labels = ("Setpoint IAE", "Load IAE", "Overshoot %")
-    for label, ours, expected in zip(labels, measured, predicted, strict=True):
-        click.echo(f"{label:14}{ours:10.4g}{expected:11.4g}")
+def _show_scores(measured: dict[str, float], predicted: dict[str, float]) -> None:
+    click.echo(f"{'Per unit step' * ('load_iae' in measured):14}{'measured':>10}{'predicted':>11}")
+    for name, value in measured.items():
+        click.echo(f"{FIGURES[name]:14}{value:10.4g}{predicted[name]:11.4g}")

@@ -7,31 +7,16 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from hil.bench import Bench
 from hil.rig import Rig
 from plants.interop import to_control
 from tuner.analysis.limits import UNLIMITED
-from tuner.fitting.fit import fit
 from tuner.notices import Notice, warning
-from tuner.refining.scores import log_of
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.results.requirements import Requirements
 from tuner.specification.defaults import noise_gain_limit
 from tuner.structures.lookup import structure_for, structure_of
 from tuner.tuning.tune import tune
-
-
-def identify(
-    bench: Bench, signal: str, amplitude: float | None, duration: float | None, seed: int
-) -> tuple[Model, str]:
-    """The fitted model, and the log as CSV."""
-    log = log_of(bench.identify(signal, amplitude, duration), bench.rig.settings.period)
-    with bench.rig.board.attended():
-        model = fit(log, time_unit="s", seed=seed, progress=bench.rig.progress)
-    rows = "".join(f"{t:.6f},{u:.9g},{y:.9g}\n" for t, u, y in zip(*log, strict=True))
-    records = [replace(model.records[0], source=f"a {signal} experiment")]
-    return replace(model, records=records, notes=model.notes[1:]), "time (s),input,output\n" + rows
 
 
 def first_design(
@@ -66,7 +51,7 @@ def first_design(
 
 def carried(asked: Requirements) -> dict[str, Any]:
     """The arguments of `tune` that still hold on a new model."""
-    names = "goal", "ms", *UNLIMITED
+    names = "goal", "ms", "tolerance", *UNLIMITED
     own = asked.max_noise_gain if _states_noise_gain(asked) else None
     return {name: getattr(asked, name) for name in names} | {"max_noise_gain": own}
 

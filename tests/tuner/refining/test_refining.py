@@ -9,6 +9,7 @@ from rigs import CASES, Case, emulated
 from firmware_bridge.errors import RigError
 from hil.rig import Settings
 from tuner.refining import direct, guided, start
+from tuner.refining.identification import identify
 from tuner.refining.planning import lag_plus_delay
 from tuner.refining.session import Session
 from tuner.refining.single import try_once
@@ -44,11 +45,11 @@ def test_a_sample_of_the_benchmark(name, seed):
 )
 def test_identification_needs_no_knowledge_of_the_plant(case, signal):
     with emulated(case) as (bench, trace):
-        model, log = start.identify(bench, signal, None, None, 0)
+        model, log = identify(bench, signal, None)
     _, drive, output = np.transpose(trace)
     assert model.plant.linear().gain == pytest.approx(case.gain, rel=0.03)
     assert model.delay == pytest.approx(case.delay, rel=0.1)
-    assert log.count("\n") == model.records[0].rows_kept + 1
+    assert log["log.csv"].count("\n") == model.records[0].rows_kept + 1
     assert case.settings.safe_range[0] < output.min() < output.max() < case.settings.safe_range[1]
     assert (drive[-1], np.count_nonzero(np.diff(drive)) > 6) == (0, signal != "step")
 
@@ -227,12 +228,10 @@ def test_identification_waits_for_a_warm_plant_and_gives_up_on_a_dead_one():
     with emulated(HEATER._replace(noise=0.05)) as (bench, trace):
         device = bench.rig.board.port.rig
         device.process._state[0] = 90 / device.process._row[0]
-        assert start.identify(bench, "step", None, None, 0)[0].parameters["gain"] == pytest.approx(
-            0.4, rel=0.03
-        )
+        assert identify(bench, "step", None)[0].parameters["gain"] == pytest.approx(0.4, rel=0.03)
         device.sensor, trace[:] = lambda _: 21.0, []
         with pytest.raises(RigError, match="did not answer"):
-            start.identify(bench, "step", 40, None, 0)
+            identify(bench, "step", 40)
     assert np.count_nonzero(np.transpose(trace)[1]) * 0.5 < 130
 
 

@@ -1,0 +1,58 @@
+"""What every emulated machine has: a clock, a plant, a sensor, and a line to the host."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_bridge.link.protocol import Range
+from plants.process import Process
+
+
+@dataclass
+class Sensor:
+    """`noise` is a standard deviation, and `step` the quantisation. It clips at its `range`."""
+
+    range: Range | None = None
+    noise: float = 0.0
+    step: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._rng = np.random.default_rng(self.seed)
+
+    def __call__(self, true: float) -> float:
+        reading = true + self.noise * self._rng.standard_normal() if self.noise else true
+        if self.step and math.isfinite(reading):
+            reading = self.step * round(reading / self.step)
+        return min(max(reading, self.range[0]), self.range[1]) if self.range else reading
+
+
+class Device(ABC):
+    """`on_row` is told the true time, input and output whenever the firmware acts."""
+
+    def __init__(self, process: Process, sensor: Callable[[float], float]) -> None:
+        self.process, self.sensor = process, sensor
+        self.on_row: Callable[[float, float, float], object] = lambda *_: None
+        self.now_us = 0
+
+    @abstractmethod
+    def run(self, received: bytes, duration_us: int) -> bytes:
+        """Give it bytes from the host, and let time pass. Returns what it has sent."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """As a loss of power does."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release what it holds. A second call does nothing."""
+
+    def _sense(self, now_us: int) -> float:
+        return self.sensor(self.process.output_at(now_us))
+
+    def _drive(self, now_us: int, drive: float) -> None:
+        process = self.process
+        process.apply(now_us, drive)
+        self.on_row(process.now_us / 1e6, process.input, process.output_at(now_us))

@@ -1,0 +1,92 @@
+"""Rigs from Python."""
+
+import math
+import threading
+
+import numpy as np
+import pytest
+
+from firmware_bridge.errors import RigError
+from firmware_bridge.link.custom import CustomRig
+from tuner.rigs.connect import connect
+from tuner.rigs.emulation import emulate
+
+RIG = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
+
+
+class Oven(CustomRig):
+    """Two lags, of 4 and 1 s, and a gain of 0.4."""
+
+    def __init__(self, fails_at=math.inf):
+        self.time = self.power = self.core = self.shell = 0.0
+        self.fails_at = fails_at
+
+    def read(self):
+        if self.time > self.fails_at:
+            raise OSError("the bus is down")
+        return self.shell
+
+    def drive(self, output):
+        self.power = output
+
+    def now(self):
+        return self.time
+
+    def wait(self, seconds):
+        for _ in range(20):
+            self.core += (0.4 * self.power - self.core) * seconds / 20 / 4
+            self.shell += (self.core - self.shell) * seconds / 20
+        self.time += seconds
+
+
+def test_a_class_of_ones_own_is_identified_tuned_and_tried(tmp_path):
+    oven, points, lines = Oven(), [], []
+    with connect(oven, **RIG, out=tmp_path, on_samples=points.extend, say=lines.append) as rig:
+        assert rig.identify().parameters["gain"] == pytest.approx(0.4, rel=0.02)
+        design = rig.tune(controller="pi", goal="load", trials=2)
+        report = (tmp_path / "report.html").read_bytes()
+        tried = rig.try_(design)
+    assert tried.measured["load_iae"] == pytest.approx(tried.predicted["load_iae"], rel=0.1)
+    assert (oven.power, (tmp_path / "report.html").read_bytes()) == (0, report)
+    assert [path.name for path in rig.written] == ["trial.html"]
+    assert np.diff([point.time for point in points]) == pytest.approx(0.1)
+    assert {None, 40} < {point.setpoint for point in points}
+    assert lines[-1].startswith("Trial 1 of at most 1")
+
+
+def test_an_error_in_the_class_leaves_the_drive_off(tmp_path):
+    oven = Oven(fails_at=4)
+    with pytest.raises(RigError, match=r"Oven\.read raised OSError"):
+        connect(oven, **RIG, out=tmp_path).identify()
+    assert (oven.core > 1, oven.power) == (True, 0)
+    assert '"broken"' in (tmp_path / "journal.jsonl").read_text()
+
+
+def test_another_thread_stops_a_run(tmp_path):
+    heating = threading.Event()
+
+    def on_samples(points):
+        if points[-1].output:
+            heating.set()
+
+    with emulate("0.4/(400*s+1)", speed=50) as machine:
+        rig = connect(machine, **RIG, out=tmp_path, on_samples=on_samples)
+        threading.Thread(target=lambda: heating.wait(60) and rig.stop()).start()
+        for _ in range(2):
+            with pytest.raises(RigError, match="was stopped"):
+                rig.identify()
+        assert (heating.is_set(), machine.device.process.input) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"setpoint": 99}, "setpoint.* is not inside safe_range"),
+        ({"safe_range": 5}, "Give a pair"),
+        ({"board": "reprap"}, "no board 'reprap'"),
+        ({"period": None}, "needs period"),
+    ],
+)
+def test_bad_arguments_are_named_as_python_writes_them(tmp_path, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        connect(Oven(), **RIG | arguments, out=tmp_path).identify()

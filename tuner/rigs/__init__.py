@@ -1,0 +1,1 @@
+"""Rigs from Python. The command line and the page are thin layers over this."""

@@ -1,0 +1,139 @@
+"""Rigs that run our own laws: on the board's sketch, or on this computer."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+from firmware_bridge.link.board import Board
+from hil.bench import Bench
+from hil.rig import Rig, Settings
+from tuner.errors import InputError, above
+from tuner.files import render_files
+from tuner.refining import direct, identification, start
+from tuner.refining.procedure import Procedure
+from tuner.refining.session import Session
+from tuner.refining.single import try_once
+from tuner.report.rig_page import render_trials
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.results.requirements import check_limits
+from tuner.rigs.connection import Connection, Excitation, Refinement, Setup, Tried
+from tuner.structures.lookup import structure_for, structure_of
+
+
+class OwnLoop(Connection):
+    """The port is opened by the first command, once its arguments are known to be sound."""
+
+    def __init__(self, setup: Setup, open_board: Callable[[], Board], close: Callable[[], object]):
+        super().__init__(setup)
+        self._open_board, self._close = open_board, close
+
+    def close(self) -> None:
+        self._close()
+
+    def settings(self, design: Design | None, needs_setpoint: bool = True) -> Settings:
+        setup = self.setup
+        period = setup.period or (design and design.controller.period)
+        limits = setup.limits or (design and design.requirements.limits)
+        needed = {"--period": period, "--limits": limits}
+        needed |= {"--setpoint": setup.setpoint} if needs_setpoint else {}
+        if missing := [flag for flag, value in needed.items() if value is None]:
+            raise InputError(f"A run on the rig needs {', '.join(missing)}.")
+        assert isinstance(period, float | int) and isinstance(limits, tuple)
+        return Settings(
+            above("--period", period, 0), check_limits(limits), setup.safe_range, setup.setpoint
+        )
+
+    @contextmanager
+    def bench(
+        self, settings: Settings, purpose: dict[str, Any], resume: bool = False
+    ) -> Iterator[Bench]:
+        """The output is safe on every way out."""
+        rig = Rig(self._board, settings, self.setup.audience)
+        try:
+            with self._journaled({**purpose, **asdict(settings)}, resume) as journal:
+                try:
+                    yield Bench(rig, journal)
+                except BaseException:
+                    rig.close()  # Ahead of the journal, whose disk may stall.
+                    raise
+        finally:
+            if failure := rig.close():
+                rig.audience.warn(f"The board did not confirm the safe output. {failure}")
+            rig.audience.wait()
+
+    @cached_property
+    def _board(self) -> Board:
+        board = self._open_board()
+        for text in board.warnings:
+            self.setup.audience.warn(text)
+        return board
+
+    def _identify(self, how: Excitation) -> tuple[Model, dict[str, str]]:
+        settings = self.settings(None, needs_setpoint=how.current is not None)
+        purpose = {"command": "identify", "signal": how.signal, "duration": how.duration}
+        with self.bench(settings, purpose) as bench:
+            model, logs = identification.identify(bench, *how, seed=self.setup.seed)
+        return model, logs | render_files(model, None)
+
+    def _try(
+        self, design: Design, duration: float | None, asked: dict[str, Any]
+    ) -> tuple[Tried, str]:
+        settings = self.settings(design)
+        (procedure := _procedure(asked, design)).check_trial(design)
+        with self.bench(settings, {"command": "try", "duration": duration}) as bench:
+            procedure.check_board(bench.rig.board)
+            first = start.first_design(bench.rig, design, self.setup.seed, **asked)
+            result, predicted = try_once(bench, first, duration)
+        caveats = start.caveats(design, first, refining=False)
+        result = result._replace(design=result.design.adding(*caveats))
+        (trial,) = result.trials
+        scores = (each._asdict() if each else None for each in (trial.score, predicted))
+        outcome, warnings = trial.outcome, result.design.warnings
+        tried = Tried(outcome.status, outcome.reason, next(scores), next(scores), warnings)
+        return tried, render_trials(result, settings, self.setup.port)
+
+    def _tune(
+        self, design: Design | None, how: Refinement, asked: dict[str, Any]
+    ) -> tuple[Design, Model | None, str]:
+        settings, seed = self.settings(design), self.setup.seed
+        if searches := how.optimizer != "auto":
+            direct.check_direct(how.trials, how.widen)
+        (procedure := _procedure(asked, design)).check_search(how.trials, searches)
+        purpose = {"command": "tune", "start": design and design.controller, **asked}
+        purpose |= {name: getattr(how, name) for name in _PURPOSE}
+        more = {"current": how.current, "rules": design and _rules_of(design)}
+        purpose |= {name: value for name, value in more.items() if value}
+        with self.bench(settings, purpose, resume=True) as bench:
+            procedure.check_board(bench.rig.board)
+            excitation = Excitation(amplitude=how.amplitude, current=how.current)
+            origin = design or identification.identify(bench, *excitation, seed=seed)[0]
+            first = start.first_design(bench.rig, origin, seed, force=searches, **asked)
+            left_out = [*start.caveats(design, first, refining=True)] if design else []
+            for notice in left_out:  # Before the trials, while it can still save them.
+                bench.rig.audience.warn(str(notice))
+            session = Session(bench, first, how.trials, how.duration)
+            result = (
+                direct.search_directly(session, how.optimizer, how.widen, seed)
+                if searches
+                else procedure.refine(session, seed)
+            )
+        result = result._replace(design=result.design.adding(*left_out))
+        return result.design, result.model, render_trials(result, settings, self.setup.port)
+
+
+_PURPOSE = "optimizer", "widen", "amplitude", "duration"
+
+
+def _procedure(asked: dict[str, Any], design: Design | None) -> Procedure:
+    named = asked.get("controller")
+    return (
+        structure_of(design) if design and not named else structure_for(named or "pid")
+    ).on_rig()
+
+
+def _rules_of(design: Design) -> Any:
+    structure = structure_of(design)
+    return structure.terms and structure.on_rig().candidate(design).rules
