@@ -224,7 +224,7 @@ def test_exploring_a_rig_never_runs_what_the_model_forbids(design, tmp_path):
     statuses = [visit["outcome"]["status"] for visit in json.loads(result.stdout)["visits"]]
     journal = (tmp_path / "journal.jsonl").read_text()
     assert (len(statuses), statuses[0], "refused" in statuses) == (10, "ok", True)
-    assert journal.count('"started"') - journal.count('"broken"') == 10 - statuses.count("refused")
+    assert journal.count('"started"') == 10 - statuses.count("refused")
     assert (tmp_path / "exploration.html").exists()
 
 

@@ -129,7 +129,7 @@ def tune(source: Path | None, **given: Any) -> None:
     own = {name: given[name] for name in ("trials", "optimizer", "widen", "amplitude", "name")}
     with connection.connected(given, resume=True) as machine:
         design = machine.tune(start, **own, **_asked(given))
-    terminal.show(machine.model, design, given["as_json"])
+    terminal.show(machine.model, design, given["as_json"], given["name"])
     terminal.say_written(machine.written)
 
 

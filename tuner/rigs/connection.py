@@ -51,6 +51,7 @@ class Refinement(NamedTuple):
     amplitude: float | None
     duration: float | None
     current: Sequence[float] | None
+    name: str
 
 
 class Tried(NamedTuple):
@@ -136,7 +137,7 @@ class Connection(ABC):
             check_name(name)
             _check_sizes(amplitude, duration, current)
             search = whole("--trials", trials, 1), one_of("optimizer", optimizer, OPTIMIZERS), widen
-            how = Refinement(*search, amplitude, duration, current)
+            how = Refinement(*search, amplitude, duration, current, name)
             result, self.model, report = self._tune(design, how, _asked(controller, goal, ms))
             files = {
                 "design-refined.json" if self._holds(design) else "design.json": to_json(result),

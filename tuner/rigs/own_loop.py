@@ -121,7 +121,8 @@ class OwnLoop(Connection):
                 else procedure.refine(session, seed)
             )
         result = result._replace(design=result.design.adding(*left_out))
-        return result.design, result.model, render_trials(result, settings, self.setup.port)
+        report = render_trials(result, settings, self.setup.port, how.name)
+        return result.design, result.model, report
 
 
 _PURPOSE = "optimizer", "widen", "amplitude", "duration"
