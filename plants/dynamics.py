@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from plants.equations.effects import IDEAL, dead_band
-from plants.equations.integration import on_lanes
 from plants.errors import PlantError
 from plants.linear import LinearPlant
 from plants.sampling import sample, split_delay
-from plants.stepping import Imperfect, linear_stepper, nonlinear_stepper
+from plants.stepping import Imperfect, NonlinearStepper, linear_stepper
 
 if TYPE_CHECKING:
     from plants.equations.compiled import Equations
@@ -152,7 +151,9 @@ class NonlinearDynamics(Dynamics):
         rest = find_rest(self.plant, self._parameters, inputs, output)
         if rest is None:
             return None
-        linear, kinked = linear_at(self.plant, self._parameters, rest, float(np.ptp(self.limits)))
+        rubs = [name == getattr(self.plant.system, "friction", None) for name in self.plant.names]
+        smooth = np.where(rubs, 0.0, self._parameters)
+        linear, kinked = linear_at(self.plant, smooth, rest, float(np.ptp(self.limits)))
         level = rest.output if output is None else output
         state = tuple(rest.state.tolist())
         input = self._before_dead_band(rest.input)
@@ -162,9 +163,9 @@ class NonlinearDynamics(Dynamics):
         delay, fraction = split_delay(self.effect("delay") + added_delay, period)
         parts = self._parts(point, period)
         rest = 0.0, point.drive, point.drive, *point.state, point.output
+        timing = period / parts, fraction * parts
         parameters = tuple(self._parameters.tolist())
-        stepper = _stepper_class(self.plant)
-        return stepper(rest, parts, parameters, period / parts, fraction * parts), delay
+        return NonlinearStepper(self.plant, rest, parts, parameters, *timing), delay
 
     def _parts(self, point: OperatingPoint, period: float) -> int:
         """Enough for the fastest mode here, and where each state passes 0, as in friction."""
@@ -194,8 +195,3 @@ class NonlinearDynamics(Dynamics):
                 "Drop it from the equations, or shorten --period."
             )
         return max(parts, 1)
-
-
-@functools.lru_cache(8)  # One class, and so one kernel, for every variant of the same equations.
-def _stepper_class(equations: "Equations") -> Any:
-    return nonlinear_stepper(on_lanes(equations.rates), on_lanes(equations.output))

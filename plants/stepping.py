@@ -8,7 +8,6 @@ operating input. Its state begins as `rest`, and ends with the output.
     read(state, noise)      what the sensor gives
 """
 
-import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +16,6 @@ import scipy.linalg
 from plants.equations import effects
 from plants.equations.integration import Floats, runge_kutta
 from plants.sampling import SampledPlant
-
-_NUMBERS = itertools.count()
 
 
 class LinearStepper(NamedTuple):
@@ -97,34 +94,29 @@ class Imperfect(NamedTuple):
         return effects.quantise(state[-1] + noise, self.quantisation)
 
 
-def nonlinear_stepper(rates: Any, output: Any) -> Any:
-    """The stepper's class for these jitted equations."""
+class NonlinearStepper(NamedTuple):
+    """The state is the time, the last two inputs, the equations' own, and the output.
 
-    class NonlinearStepper(NamedTuple):
-        """The state is the time, the last two inputs, the equations' own, and the output.
+    `late` is the dead time's fraction of a period, counted in parts.
+    """
 
-        `late` is the dead time's fraction of a period, counted in parts.
-        """
+    equations: Any
+    rest: Floats
+    parts: int
+    parameters: Floats
+    duration: float
+    late: float
 
-        rest: Floats
-        parts: int
-        parameters: Floats
-        duration: float
-        late: float
+    def advance(self, state: Floats, drive: Any) -> Floats:
+        return self.resume((state[0], state[2], self.rest[2] + drive, *state[3:]), 0.0)
 
-        def advance(self, state: Floats, drive: Any) -> Floats:
-            return self.resume((state[0], state[2], self.rest[2] + drive, *state[3:]), 0.0)
+    def resume(self, state: Floats, part: Any) -> Floats:
+        (time, older, newer, *x, _), rates = state, self.equations.rates
+        drive = newer + np.clip(self.late - part, 0.0, 1.0) * (older - newer)
+        moved = runge_kutta(rates, time, tuple(x), drive, self.parameters, self.duration)
+        time = time + self.duration
+        output = self.equations.output(time, moved, drive, self.parameters)
+        return time, older, newer, *moved, *output
 
-        def resume(self, state: Floats, part: Any) -> Floats:
-            time, older, newer, *x, _ = state
-            drive = newer + np.clip(self.late - part, 0.0, 1.0) * (older - newer)
-            moved = runge_kutta(rates, time, tuple(x), drive, self.parameters, self.duration)
-            time = time + self.duration
-            return time, older, newer, *moved, *output(time, moved, drive, self.parameters)
-
-        def read(self, state: Floats, noise: Any) -> Any:
-            return state[-1]
-
-    # Numba tells named tuples apart by name, and would else run another plant's kernel.
-    NonlinearStepper.__name__ += str(next(_NUMBERS))
-    return NonlinearStepper
+    def read(self, state: Floats, noise: Any) -> Any:
+        return state[-1]

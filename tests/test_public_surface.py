@@ -12,6 +12,7 @@ from tuner.cli import main
 
 SAMPLES = Path(__file__).parent / "samples"
 PLANT = "--plant", "exp(-s)/(s+1)", "--period", 0.2, "--limits", -2, 2
+LEFT_TO_THE_LOG = {"*target='native'", "*ms=1.4"}
 
 
 def flags(command, name):
@@ -52,8 +53,13 @@ def test_released_arguments_keep_their_places_and_defaults():
     now = calls()
     for name, released in json.loads((SAMPLES / "public-calls.json").read_text()).items():
         optional = {each.partition("=")[0] for each in now[name]}  # It may gain a default.
-        assert set(released.split()) <= set(now[name]) | optional, name
+        assert set(released.split()) - LEFT_TO_THE_LOG <= set(now[name]) | optional, name
         assert now[name][0] == released.split()[0]
+
+
+def test_what_a_firmwares_log_may_set_keeps_its_default_for_any_other():
+    asked = tuner.tune(tuner.fit(ordinary_log()), controller="pi").requirements
+    assert {f"*target={asked.target!r}", f"*ms={asked.ms}"} == LEFT_TO_THE_LOG
 
 
 def keys(value, path=""):

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING
 from tuner.numba_cache import provide_cache_folder
 
 if TYPE_CHECKING:
+    from firmware_bridge.errors import RigError
     from firmware_bridge.laws.composition import Cascade, Parallel, Series
     from firmware_bridge.laws.law import ControlLaw
     from firmware_bridge.laws.parameters import Gain, Number, Time
     from firmware_bridge.laws.pid import Pid
+    from firmware_bridge.link.custom import CustomRig
     from tuner.errors import InfeasibleError
     from tuner.exporting.export import export
     from tuner.files import load, save
@@ -23,16 +25,20 @@ if TYPE_CHECKING:
     from tuner.results.check import Check
     from tuner.results.design import Design
     from tuner.results.model import Model
+    from tuner.rigs.connect import connect
+    from tuner.rigs.emulation import emulate
     from tuner.search.library import minimize, pareto
     from tuner.search.optimizer import Optimizer, ParetoOptimizer, ParetoResult, SearchResult
     from tuner.tuning.check import check
     from tuner.tuning.tune import tune
 
 _NAMES = {
+    "firmware_bridge.errors": "RigError",
     "firmware_bridge.laws.composition": "Cascade Parallel Series",
     "firmware_bridge.laws.law": "ControlLaw",
     "firmware_bridge.laws.parameters": "Gain Number Time",
     "firmware_bridge.laws.pid": "Pid",
+    "firmware_bridge.link.custom": "CustomRig",
     "tuner.errors": "InfeasibleError",
     "tuner.exporting.export": "export",
     "tuner.files": "load save",
@@ -40,6 +46,8 @@ _NAMES = {
     "tuner.results.check": "Check",
     "tuner.results.design": "Design",
     "tuner.results.model": "Model",
+    "tuner.rigs.connect": "connect",
+    "tuner.rigs.emulation": "emulate",
     "tuner.search.library": "minimize pareto",
     "tuner.search.optimizer": "Optimizer ParetoOptimizer ParetoResult SearchResult",
     "tuner.tuning.check": "check",

@@ -94,7 +94,7 @@ def render_files(
     files = {"model.json": to_json(model)} if model else {}
     if design:
         files |= {"design.json": to_json(design), **exported(design, name).files}
-    return files | {"report.html": render(model, design)}
+    return files | {"report.html": render(model, design, name=name)}
 
 
 def check_files(model: Model | None, check: Check) -> dict[str, str]:

@@ -1,6 +1,6 @@
-"""Ready-made nonlinear plants, one file each, written just as a user's plant file is.
+"""Ready-made nonlinear plants, one file each, laid out as a user's plant file is.
 
-A file defines `plant`, a python-control `nlsys`, and `bounds`: a range for each parameter to
+A file defines `plant`, its equations, and `bounds`: a range for each parameter to
 fit, or a function that gives those ranges for a record.
 """
 

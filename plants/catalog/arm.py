@@ -6,9 +6,8 @@
 import math
 from typing import Any
 
-import control
-
 from plants.catalog.elevator import MOTOR, acceleration, position
+from plants.equations.system import System
 
 
 def update(t: float, x: Any, u: Any, params: Any) -> Any:
@@ -16,11 +15,10 @@ def update(t: float, x: Any, u: Any, params: Any) -> Any:
     return [x[1], acceleration(x[1], u[0] - gravity, params)]
 
 
-plant = control.nlsys(
+plant = System(
     update,
     position,
-    inputs=1,
-    outputs=1,
     states=["angle", "speed"],
     params=MOTOR | {"kg": 0.5, "horizontal": 0.0, "radians": 1.0},
+    friction="ks",
 )

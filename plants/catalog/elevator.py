@@ -6,7 +6,7 @@ The output is its height. `tuner/fitting/mechanism` fits it, and the others of i
 import math
 from typing import Any
 
-import control
+from plants.equations.system import System
 
 
 def acceleration(speed: float, drive: float, params: Any) -> float:
@@ -25,6 +25,6 @@ def position(t: float, x: Any, u: Any, params: Any) -> Any:
 
 MOTOR = {"ks": 0.2, "kv": 3.0, "ka": 0.3, "creep_speed": 0.01}
 
-plant = control.nlsys(
-    update, position, inputs=1, outputs=1, states=["height", "speed"], params=MOTOR | {"kg": 0.5}
+plant = System(
+    update, position, states=["height", "speed"], params=MOTOR | {"kg": 0.5}, friction="ks"
 )

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import control
-
 from plants.catalog.elevator import MOTOR, acceleration
+from plants.equations.system import System
 
 
 def update(t: float, x: Any, u: Any, params: Any) -> Any:
     return [acceleration(x[0], u[0], params)]
 
 
-plant = control.nlsys(update, None, inputs=1, outputs=1, states=["speed"], params=MOTOR)
+plant = System(update, None, states=["speed"], params=MOTOR, friction="ks")

@@ -5,9 +5,9 @@ Temperatures are in the log's unit. `absolute_zero` is -273.15 for °C and 0 for
 
 from typing import Any
 
-import control
 import numpy as np
 
+from plants.equations.system import System
 from plants.logs.record import Record
 
 
@@ -25,11 +25,9 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return x[1]
 
 
-plant = control.nlsys(
+plant = System(
     update,
     output,
-    inputs=1,
-    outputs=1,
     states=["body", "sensor"],
     params={
         "heating": 0.005,

@@ -6,9 +6,9 @@ Every force is divided by the inertia, which a log cannot tell apart from them.
 import math
 from typing import Any
 
-import control
 import numpy as np
 
+from plants.equations.system import System
 from plants.logs.record import Record
 
 
@@ -25,7 +25,7 @@ def update(t: float, x: Any, u: Any, params: Any) -> Any:
 
 PARAMETERS = {"drive": 10.0, "viscous": 5.0, "coulomb": 1.0, "load": 0.0, "creep_speed": 0.01}
 
-plant = control.nlsys(update, None, inputs=1, outputs=1, states=["speed"], params=PARAMETERS)
+plant = System(update, None, states=["speed"], params=PARAMETERS)
 
 
 def bounds_for(record: Record, top_speed: float) -> dict[str, tuple[float, float]]:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import control
 import numpy as np
 
 from plants.catalog.motor import PARAMETERS, acceleration, bounds_for
+from plants.equations.system import System
 from plants.logs.record import Record
 
 
@@ -17,9 +17,7 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return x[0]
 
 
-plant = control.nlsys(
-    update, output, inputs=1, outputs=1, states=["position", "speed"], params=PARAMETERS
-)
+plant = System(update, output, states=["position", "speed"], params=PARAMETERS)
 
 
 def bounds(record: Record) -> dict[str, tuple[float, float]]:

@@ -5,9 +5,9 @@ Both gains are positive, and in degrees per unit of input. It has two lags.
 
 from typing import Any
 
-import control
 import numpy as np
 
+from plants.equations.system import System
 from plants.logs.record import Record
 
 
@@ -22,11 +22,9 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return x[1]
 
 
-plant = control.nlsys(
+plant = System(
     update,
     output,
-    inputs=1,
-    outputs=1,
     states=["body", "sensor"],
     params={"heating": 0.5, "cooling": 0.2, "lag": 60.0, "sensor_lag": 5.0, "ambient": 21.0},
 )

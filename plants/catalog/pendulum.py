@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-import control
 import numpy as np
 
+from plants.equations.system import System
 from plants.logs.record import Record
 
 
@@ -20,11 +20,9 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return x[0]
 
 
-plant = control.nlsys(
+plant = System(
     update,
     output,
-    inputs=1,
-    outputs=1,
     states=["angle", "rate"],
     params={"frequency": 5.0, "damping": 0.1, "lift": 1.0},
 )

@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import control
-
 from plants.catalog.elevator import MOTOR, acceleration, position
+from plants.equations.system import System
 
 
 def update(t: float, x: Any, u: Any, params: Any) -> Any:
     return [x[1], acceleration(x[1], u[0], params)]
 
 
-plant = control.nlsys(
-    update, position, inputs=1, outputs=1, states=["position", "speed"], params=MOTOR
-)
+plant = System(update, position, states=["position", "speed"], params=MOTOR, friction="ks")

@@ -7,9 +7,9 @@ is counted in units of that tank's height. An ideal outlet has an `outlet_power`
 import math
 from typing import Any
 
-import control
 import numpy as np
 
+from plants.equations.system import System
 from plants.logs.record import Record
 
 
@@ -28,11 +28,9 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return min(x[1] + params["offset"], params["brim"])
 
 
-plant = control.nlsys(
+plant = System(
     update,
     output,
-    inputs=1,
-    outputs=1,
     states=["upper", "lower"],
     params={
         "pump": 0.004,

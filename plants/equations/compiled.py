@@ -1,8 +1,9 @@
-"""A python-control `nlsys` as two jitted functions of tuples, checked against the original."""
+"""A python-control `nlsys` as two functions of tuples, checked against the original."""
 
 import math
 import numbers
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from plants.equations.effects import IDEAL
 from plants.equations.elementary import OPTIONS
-from plants.equations.rewrite import jitted
+from plants.equations.rewrite import jitted, unbranched
+from plants.equations.system import System
 from plants.errors import PlantError
 from plants.linear import MAX_ORDER
 
@@ -22,24 +24,42 @@ Plain = Callable[[float, np.ndarray, float, np.ndarray], np.ndarray]
 class Equations:
     """`rates` and `output` take (t, state, input, parameters), and return tuples.
 
-    Each takes the fastest of three forms that agrees with the original: tuples throughout, which
-    vectorises; arrays, for functions that do array arithmetic; or calls back into Python, when
-    `slow` says why.
+    Each is jitted when first used, in the fastest of three forms that agrees with the original:
+    tuples throughout, which vectorises; arrays, for functions that do array arithmetic; or calls
+    back into Python, when `slow` says why.
     """
 
     def __init__(
         self, system: Any, names: list[str], probes: list[tuple[np.ndarray, float, np.ndarray]]
     ) -> None:
-        self.system, self.names, self.slow = system, names, ""
-        self._probes = probes
-        self.rates = self._fastest(system.updfcn, self.plain_rates, system.nstates)
-        self.output = self._fastest(system.outfcn or _first_state, self.plain_output, 1)
+        self.system, self.names, self._probes = system, names, probes
+        self._functions = system.updfcn, system.outfcn or _first_state
+        self._expected = self._probed(0, self.plain_rates), self._probed(1, self.plain_output)
+
+    @property
+    def rates(self) -> Any:
+        return self._jitted[0][0]
+
+    @property
+    def output(self) -> Any:
+        return self._jitted[1][0]
+
+    @property
+    def slow(self) -> str:
+        return self._jitted[0][1] or self._jitted[1][1]
+
+    def unbranched(self) -> list[Any]:
+        """Both functions for stand-ins, which take the input as a tuple of one. Unchecked."""
+        return [unbranched(function, self.names) for function in self._functions]
+
+    def agrees(self, rates: Any, output: Any) -> bool:
+        return self._matches(0, rates) and self._matches(1, output)
 
     def plain_rates(self, t: float, x: np.ndarray, u: float, values: np.ndarray) -> np.ndarray:
-        return self._call(self.system.updfcn, t, x, u, values)
+        return self._call(self._functions[0], t, x, u, values)
 
     def plain_output(self, t: float, x: np.ndarray, u: float, values: np.ndarray) -> np.ndarray:
-        return self._call(self.system.outfcn or _first_state, t, x, u, values)
+        return self._call(self._functions[1], t, x, u, values)
 
     def fingerprint(self, values: np.ndarray) -> list[float]:
         """Rates and outputs at some fixed points, by which to know these equations again."""
@@ -59,7 +79,8 @@ class Equations:
             except (ArithmeticError, ValueError):  # As math.sqrt(-1) does, where NumPy gives NaN.
                 return np.full(1 if function is not self.system.updfcn else len(x), math.nan)
 
-    def _fastest(self, function: Any, plain: Plain, size: int) -> Any:
+    def _probed(self, which: int, plain: Plain) -> list[np.ndarray]:
+        function, size = self._functions[which], 1 if which else self.system.nstates
         try:
             expected = [plain(0.5, *probe) for probe in self._probes]
         except Exception as error:
@@ -70,18 +91,28 @@ class Equations:
             raise PlantError(
                 f"The plant's {function.__name__} returns {len(expected[0])} values. Return {size}."
             )
+        return expected
+
+    def _matches(self, which: int, function: Any) -> bool:
+        with np.errstate(all="ignore"):
+            got = [function(0.5, tuple(x), u, tuple(values)) for x, u, values in self._probes]
+        return np.allclose(got, self._expected[which], rtol=1e-9, atol=0, equal_nan=True)
+
+    @cached_property
+    def _jitted(self) -> list[tuple[Any, str]]:
+        return [self._fastest(0, self.plain_rates), self._fastest(1, self.plain_output)]
+
+    def _fastest(self, which: int, plain: Plain) -> tuple[Any, str]:
+        function, size = self._functions[which], len(self._expected[which][0])
         reason = "its compiled form gives other values"
         for build in _fast_forms(function, self.names, size):
             try:
-                fast = build()
-                got = [fast(0.5, tuple(x), u, tuple(values)) for x, u, values in self._probes]
-                if np.allclose(got, expected, rtol=1e-9, atol=0, equal_nan=True):
-                    return fast
+                if self._matches(which, fast := build()):
+                    return fast, ""
             except Exception as error:  # Whatever Numba cannot take, Python still can.
                 lines = [line for line in str(error).splitlines() if line.strip()]
                 reason = lines[1 if len(lines) > 1 else 0].strip() if lines else repr(error)
-        self.slow = f"{function.__name__}: {reason}"
-        return _calling_back(plain, size)
+        return _calling_back(plain, size), f"{function.__name__}: {reason}"
 
 
 def own_parameters(system: Any) -> dict[str, float]:
@@ -94,6 +125,8 @@ def own_parameters(system: Any) -> dict[str, float]:
 
 
 def check_system(system: Any) -> None:
+    if isinstance(system, System):
+        return
     import control
 
     if not isinstance(system, control.NonlinearIOSystem) or isinstance(

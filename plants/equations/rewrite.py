@@ -1,39 +1,60 @@
-"""A user's function, rewritten for Numba: parameters from a tuple, and results as tuples.
+"""A user's function, rewritten for speed: parameters from a tuple, and results as tuples.
 
 Dictionaries and freshly built arrays are what make the original slow.
 """
 
 import ast
+import builtins
 import inspect
+import math
 import textwrap
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
+import numpy as np
 from numba import njit
 
 from plants.equations import elementary
 from plants.equations.elementary import OPTIONS
 
+_FOR_STAND_INS: dict[Any, Any] = {
+    **{
+        getattr(math, n): getattr(np, n)
+        for n in ["sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "floor"]
+    },
+    **{max: np.maximum, min: np.minimum, math.fabs: abs, math.pow: np.power},
+    float: lambda value: value,
+}
 
-def jitted(function: Callable[..., Any], names: list[str], scalar: bool, top: bool = True) -> Any:
-    """`params["name"]` becomes an entry of a tuple, here and in the helpers that it calls.
 
-    The `scalar` form is for functions that do no array arithmetic, and it vectorises.
-    """
+def jitted(function: Callable[..., Any], names: list[str], scalar: bool) -> Any:
+    """The `scalar` form is for functions that do no array arithmetic, and it vectorises."""
+    return _rewritten(function, names, _Elementary if scalar else None, njit(**OPTIONS))
+
+
+def unbranched(function: Callable[..., Any], names: list[str]) -> Any:
+    """In NumPy's terms, which stand-ins for numbers can follow."""
+    return _rewritten(function, names, _Unbranched, lambda plain: plain)
+
+
+def _rewritten(
+    function: Callable[..., Any], names: list[str], calls: Any, finish: Any, top: bool = True
+) -> Any:
+    """`params["name"]` becomes an entry of a tuple, here and in the helpers that it calls."""
     node = _definition(function)
     _Parameters(names).visit(node)
     found = inspect.getclosurevars(function)
     scope = {**function.__globals__, **found.nonlocals}
-    if scalar:
-        _Elementary(scope).visit(node)
-    if scalar and top:
+    if calls:
+        calls(scope).visit(node)
+    if calls and top:
         _Returns().visit(node)
     for name, value in {**found.globals, **found.nonlocals}.items():
         if isinstance(value, FunctionType) and value is not function:
-            scope[name] = jitted(value, names, scalar, top=False)
+            scope[name] = _rewritten(value, names, calls, finish, top=False)
     exec(compile(ast.fix_missing_locations(ast.Module([node], [])), "<plant>", "exec"), scope)
-    return njit(**OPTIONS)(scope[node.name])
+    return finish(scope[node.name])
 
 
 def _definition(function: Callable[..., Any]) -> ast.FunctionDef:
@@ -91,17 +112,38 @@ class _Parameters(ast.NodeTransformer):
         return None
 
 
-class _Elementary(ast.NodeTransformer):
+class _Calls(ast.NodeTransformer):
     def __init__(self, scope: dict[str, Any]) -> None:
         self._scope = scope
 
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
+    def _replacement(self, node: ast.Call, table: dict[Any, Any]) -> Any:
         first, *attributes = ast.unparse(node.func).split(".")
-        called = self._scope.get(first)
+        called = self._scope.get(first, getattr(builtins, first, None))
         for attribute in attributes:
             called = getattr(called, attribute, None)
-        ours = next((new for old, new in elementary.REPLACEMENTS.items() if old is called), None)
+        return next((new for old, new in table.items() if old is called), None)
+
+    def _call(self, function: Any, arguments: list[ast.expr]) -> ast.AST:
+        self._scope[name := f"_called_{id(function)}"] = function
+        return ast.Call(ast.Name(name, ast.Load()), arguments, [])
+
+
+class _Unbranched(_Calls):
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        ours = self._replacement(node, _FOR_STAND_INS)
+        fits = ours and len(node.args) == getattr(ours, "nin", 1) and not node.keywords
+        return self._call(ours, node.args) if fits else node
+
+    def visit_IfExp(self, node: ast.IfExp) -> ast.AST:
+        self.generic_visit(node)
+        return self._call(np.where, [node.test, node.body, node.orelse])
+
+
+class _Elementary(_Calls):
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        ours = self._replacement(node, elementary.REPLACEMENTS)
         fits = ours and len(node.args) == ours.py_func.__code__.co_argcount and not node.keywords
         return self._call(ours, node.args) if fits else node
 
@@ -111,10 +153,6 @@ class _Elementary(ast.NodeTransformer):
         if isinstance(node.op, ast.Pow) and not whole:
             return self._call(elementary.power, [node.left, node.right])
         return node
-
-    def _call(self, function: Any, arguments: list[ast.expr]) -> ast.AST:
-        self._scope[name := f"_elementary_{function.__name__}"] = function
-        return ast.Call(ast.Name(name, ast.Load()), arguments, [])
 
 
 class _Returns(ast.NodeTransformer):

@@ -10,6 +10,7 @@ import numpy as np
 
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.linear import linearised
+from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
 from plants.sampling import sample
 from plants.stepping import linear_stepper
@@ -149,7 +150,7 @@ class Problem:
         spec, point = self.spec, scenario.origin
         if spec.sized and scenario.goal != "small step":
             stepper = point.dynamics.stepper(point, spec.period, added_delay + spec.latency, gain)
-            return Loop(self.whole or self.law, *stepper, cached=not point.is_nonlinear)
+            return Loop(self.whole or self.law, *stepper, cached=_is_cached(point))
         law = self.law if scenario.goal in ("setpoint", "profile") else self.law.at(spec.period)
         return Loop(law, *_stepper(_delayed(point.linear, spec.latency), spec.period))
 
@@ -214,6 +215,14 @@ class Problem:
             else absolute + tail * last
         )
         return h * summed / size, totals
+
+
+def _is_cached(point: OperatingPoint) -> bool:
+    if not point.is_nonlinear:
+        return True
+    from tuner.loop.equations import recorded
+
+    return bool(recorded(point.dynamics.plant))
 
 
 def _is_step(scenario: Scenario) -> bool:

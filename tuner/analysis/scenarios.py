@@ -145,7 +145,8 @@ def _busy_steps(problem: Problem, scenario: Scenario, values: np.ndarray, hint: 
             # What friction or a sensor's steps leave for good is no reason to wait longer.
             band = min(SETTLING_BAND * peak, problem.spec.requirements.tolerance or peak)
             outside = np.abs(error - late.mean()) > band + np.ptp(late)
-            busy = sketch.stride * int(np.flatnonzero(outside).max(initial=0))
+            quiet = sketch.stride * int(np.flatnonzero(outside).max(initial=0))
             if abs(late.mean()) <= 0.01 * peak or not problem.integrates:
-                break
+                return quiet
+            busy = min(max(3 * quiet, busy), MAX_HORIZON // 2)  # Stuck short: others go further.
     return busy

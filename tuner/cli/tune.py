@@ -55,5 +55,5 @@ def tune(
         from tuner.files import render_files, write_files
 
         written = write_files(out, render_files(model, design, name), inputs)
-    terminal.show(model, design, as_json)
+    terminal.show(model, design, as_json, name)
     terminal.say_written(written, as_json)

@@ -248,4 +248,4 @@ def _build(stamp: int, cache: bool) -> Any:
 
 kernel = _build(SOURCE_STAMP, cache=True)
 _passing_kernel = _build(SOURCE_STAMP, cache=False)
-"""For a plant's own equations, whose kernel no later run could find in the cache."""
+"""For equations that cannot be recorded, whose kernel no later run could find in the cache."""

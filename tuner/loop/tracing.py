@@ -20,7 +20,7 @@ _DOUBLE = ir.DoubleType()
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _SIGNS = {"less": "<", "less_equal": "<=", "equal": "==", "not_equal": "!="}
 _BUILT_IN = {"absolute": "fabs", "floor": "floor", "rint": "rint", "sqrt": "sqrt"}
-_PROGRAMS: dict[str, "Program"] = {}
+_PROGRAMS: dict[str, Any] = {}
 
 
 class Program:
@@ -30,9 +30,7 @@ class Program:
     """
 
     def __init__(self, **graphs: Graph) -> None:
-        self.graphs = graphs
-        self._numba_type_ = _ProgramType(hashlib.sha256(repr(graphs).encode()).hexdigest())
-        _PROGRAMS[self._numba_type_.name] = self
+        self.graphs, self._numba_type_ = graphs, opaque(self, graphs)
 
     def __getitem__(self, name: str) -> Graph:
         return self.graphs[name]
@@ -44,6 +42,13 @@ class Program:
 
 class _ProgramType(types.Opaque):
     pass
+
+
+def opaque(value: Any, key: Any) -> Any:
+    """A Numba type, named by the key's digest, for which `traced` functions get this value."""
+    kind = _ProgramType(hashlib.sha256(repr(key).encode()).hexdigest())
+    _PROGRAMS[kind.name] = value
+    return kind
 
 
 register_model(_ProgramType)(models.OpaqueModel)

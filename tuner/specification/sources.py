@@ -184,6 +184,7 @@ def _nonlinear(
 ) -> Source:
     from plants.equations.compiled import Equations, own_parameters
     from plants.equations.files import load_plant
+    from tuner.loop.equations import recorded
 
     from_file = isinstance(given, str | os.PathLike)
     system = load_plant(os.fspath(given))[0] if from_file else given
@@ -207,7 +208,7 @@ def _nonlinear(
         raise InputError(
             "These are not the equations that the model was fitted with. Give those, or fit again."
         )
-    if equations.slow:
+    if not recorded(equations) and equations.slow:
         raise InputError(
             f"The equations cannot be compiled ({equations.slow}), and in plain Python a tuning "
             "would take hours. Keep to arithmetic, math and NumPy, or tune on a linear model."

@@ -18,7 +18,7 @@ from tuner.results.requirements import Requirements, check_limits, check_setting
 from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.specification import defaults
-from tuner.specification.current import USUAL_MS, in_use, limits_set_by
+from tuner.specification.current import BOLDEST_MS, USUAL_MS, in_use, limits_set_by
 from tuner.specification.job import job_of
 from tuner.specification.moves import Ends, about_move
 from tuner.specification.profiles import doubts_about, read_profile, start_of
@@ -185,7 +185,8 @@ def specify(
         notices=(*notices, *_about_the_loop(model, job.points)),
     )
     if not has_gains:
-        return Task(spec, structure, *search, pareto, executor)
+        bolder = (2.0, BOLDEST_MS) if goal == "improve" and ms is None else ()
+        return Task(spec, structure, *search, pareto, executor, bolder=bolder)
     now, assumed = in_use(spec, current, current_band)
     spec = replace(spec, notices=(*spec.notices, *assumed))
     if goal == "improve":

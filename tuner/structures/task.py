@@ -27,3 +27,5 @@ class Task(NamedTuple):
     pareto: bool = False
     executor: Executor | None = None
     current: InUse | None = None
+    bolder: tuple[float, ...] = ()
+    """Limits on Ms to fall back on, if the move never arrives within the spec's own."""

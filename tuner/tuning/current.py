@@ -92,6 +92,12 @@ def _about_the_goal(design: Design) -> Iterator[Notice]:
             f"of less overshoot, within an Ms of {asked.ms:.3g}."
         )
         yield from [warning("load-worse", text, ratio=ratio)] * (ratio > 1.15)
+        if (slower := (new.load_iae or 0) / (now.metrics.load_iae or np.inf)) > 1.15:
+            text = (
+                f"The error from a load adds up to {slower:.2g} times what it does now, as it "
+                "fades more slowly. Where loads matter most, tune with --goal load."
+            )
+            yield note("load-slower", text, ratio=slower)
     overshoot, band = abs(asked.step) * (new.overshoot_percent or 0) / 100, asked.band(asked.step)
     if overshoot > band:
         yield warning(

@@ -3,6 +3,7 @@
 from tuner.analysis.evidence import evidence
 from tuner.analysis.limits import breaches
 from tuner.errors import InfeasibleError
+from tuner.notices import warning
 from tuner.results.design import Design, SearchRecord
 from tuner.results.plant import StoredPlant
 from tuner.structures.task import Task
@@ -17,6 +18,15 @@ def solve(task: Task) -> Design:
         optimum = optimum._replace(problem=kept.problem, values=kept.values)
         return beside_current(design_of(task, optimum), task, optimum.problem, kept=True)
     design = task.structure.improved(design_of(task, optimum), optimum.problem, task)
+    if design.metrics.settling_time is None:
+        for ms in task.bolder:
+            bolder = solve(task._replace(spec=task.spec.requiring(ms=ms), bolder=()))
+            if bolder.metrics.settling_time:
+                text = (
+                    f"Within an Ms of {asked.ms:g} the output never arrives, so these gains have a "
+                    f"limit of {ms:g}. That leaves less room for model error; --ms insists."
+                )
+                return bolder.adding(warning("ms-raised", text, ms=ms))
     if missed := breaches(asked, design.metrics):
         noise = f" and noise gain within {asked.max_noise_gain:.3g}" if asked.max_noise_gain else ""
         raise InfeasibleError(

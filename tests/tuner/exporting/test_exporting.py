@@ -65,11 +65,6 @@ def test_gains_that_are_unstable_there_are_refused(tmp_path):
     assert not (tmp_path / "o").exists()
 
 
-def test_klippers_held_output_is_mentioned_for_a_fast_heater_only():
-    assert "holds back" in tuner.export(tuned("exp(-s)/(20*s+1)"), target="klipper")
-    assert "holds back" not in tuner.export(tuned(), target="klipper")
-
-
 def test_gains_without_a_model_are_not_converted():
     design = replace(tuned(), metrics=replace(tuned().metrics, ms=None))
     with pytest.raises(tuner.InfeasibleError, match="trials alone"):

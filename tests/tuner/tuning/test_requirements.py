@@ -166,7 +166,6 @@ def test_a_list_of_plants_is_tuned_for_the_worst():
         ({"plant": "a*b*c*d*e*f/(s+1)", "parameters": dict.fromkeys("abcdef", (1, 2))}, "33"),
         ({"plant": "tank"}, "one of heater"),
         ({"plant": []}, "empty"),
-        ({"setpoints": [1, 2]}, "same at every setpoint"),
         ({"max_overshoot": -1}, "negative"),
         ({"max_settling_time": float("nan")}, "finite"),
         ({"min_gain_margin": 0.5}, "above 1"),

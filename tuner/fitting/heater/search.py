@@ -13,14 +13,18 @@ MOST_ROWS = 3000
 WANDERS = 0.0, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2
 SOAK_EVIDENCE = 25.0
 
+HOLDS = (4.0, 300.0), (2.0, 100.0), (1.4, 60.0)
+"""How much of a log to use: so many times the rise, and at least so many seconds."""
 
-def heat_up(record: Record) -> Record:
+
+def heat_up(record: Record, rises: float, seconds: float) -> Record:
     """Later on the printer prints, and its fan and filament draw heat that no row shows."""
     rows, began = slice(MOST_ROWS), record.time[record.moves[0]]
     if record.setpoint is not None:
         near = np.flatnonzero(record.output > Snapshots(record).target - 2)
         rise = record.time[near[0]] - began if len(near) else np.inf
-        rows = slice(min(np.searchsorted(record.time, began + max(4 * rise, 300)), MOST_ROWS))
+        end = np.searchsorted(record.time, began + max(rises * rise, seconds))
+        rows = slice(min(end, MOST_ROWS))
     return record.rows(rows)
 
 

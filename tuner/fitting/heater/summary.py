@@ -9,7 +9,7 @@ from tuner.fitting import bad_samples
 from tuner.fitting.crossover import band
 from tuner.fitting.fitted import Fit
 from tuner.fitting.heater.family import NAME, HeaterFamily
-from tuner.fitting.heater.search import heat_up, likeliest
+from tuner.fitting.heater.search import HOLDS, heat_up, likeliest
 from tuner.fitting.summary.levels import logged_move
 from tuner.fitting.summary.preview import preview
 from tuner.fitting.trust import plausible
@@ -18,6 +18,9 @@ from tuner.results.model import Candidate, Model, Uncertainty
 from tuner.results.plant import StoredPlant
 
 LEAST_RISE = 10.0
+UNDISTURBED = 90.0
+"""The fit, in percent, below which a shorter stretch is tried."""
+
 _EXPERIMENT = (
     "Let the heater cool, turn the fan off, set your usual temperature, and log until it has held "
     "that for two minutes."
@@ -32,12 +35,10 @@ def is_heat_up(record: Record) -> bool:
 
 
 def heater_model(whole: Record) -> Model:
-    record = heat_up(whole)
-    spikes = bad_samples.suspects(record)[1]
-    fit = likeliest(record.without(spikes))
+    record, spikes, fit = _before_any_print(whole)
     family = fit.family
     assert isinstance(family, HeaterFamily) and record.machine
-    edges = dict(plausible.edges(fit, band(fit.plant, fit.step)))
+    edges = dict(plausible.edges(fit, band(fit.plant, fit.step))) or _one_at_a_time(fit)
     plants = {name: edge.plant for name, edge in edges.items()}
     rivals, doubt = plausible.worst(plants, fit), plausible.uncertainty(plants, fit)
     refusal = _why_refused(fit, family, doubt)
@@ -77,6 +78,27 @@ def heater_model(whole: Record) -> Model:
         validation=None,
         records=[preview(record, curves, bad_samples.reasons(record, spikes, spikes & False))],
     )
+
+
+def _before_any_print(whole: Record) -> tuple[Record, np.ndarray, Fit]:
+    """The stretch that was fitted, its spikes, and the fit."""
+    found = []
+    for record in {len(r.time): r for r in (heat_up(whole, *hold) for hold in HOLDS)}.values():
+        spikes = bad_samples.suspects(record)[1]
+        found.append((record, spikes, fit := likeliest(record.without(spikes))))
+        if fit.fit_percent >= UNDISTURBED:
+            break
+    return max(found, key=lambda each: each[2].fit_percent)
+
+
+def _one_at_a_time(fit: Fit) -> dict[str, Fit]:
+    """Two equal lags trade freely with each other, and leave no ellipse to take edges from."""
+    ends, at = plausible.intervals(fit), fit.family.names.index
+    own = np.arange(len(fit.values))
+    return {
+        f"{NAME}, most {name}": fit.at(np.where(own == at(name), ends[name][1], fit.values))
+        for name in ("heating", "delay")
+    }
 
 
 def _why_refused(fit: Fit, family: HeaterFamily, doubt: Uncertainty) -> str | None:

@@ -1,0 +1,26 @@
+"""A plant's equations, under the names that python-control's `nlsys` gives them.
+
+The catalog is written with this, because python-control takes longer to import than a tuning does.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class System(NamedTuple):
+    """Margins are those of the plant without its `friction`, which would count as damping."""
+
+    updfcn: Callable[..., Any]
+    outfcn: Callable[..., Any] | None
+    states: Sequence[str]
+    params: Mapping[str, float]
+    friction: str | None = None
+
+    @property
+    def nstates(self) -> int:
+        return len(self.states)
+
+    def output(self, t: float, x: Any, u: Any, params: Mapping[str, float]) -> np.ndarray:
+        return np.ravel(self.outfcn(t, x, u, params) if self.outfcn else x[0])
