@@ -17,7 +17,7 @@ import printers
 import tuner
 from tuner.structures.lookup import structure_of
 
-LOGS = {"klippy.log": "klipper", "heattest.txt": "klipper", "marlin.txt": "marlin"}
+LOGS = {"klippy.log": "klipper", "heattest.txt": "klipper", "serial.log": "marlin"}
 
 
 def logged(name, heater, seed):

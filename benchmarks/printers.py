@@ -177,13 +177,16 @@ def klippy_log(heater, gains, seed):
 
 
 def marlin_log(heater, gains, seed):
-    """As copied from a terminal, after M503 and M155 S1."""
+    """OctoPrint's serial.log, after M503 and M155 S1."""
     lines = ["echo:  {} P{} I{} D{}".format("M304" if heater.is_bed else "M301", *gains), "ok"]
     for _, _, reading, drive, target in _snapshots(heater, "marlin", gains, seed)[1]:
         own = f"{reading:.2f} /{target:.2f}", round(255 * drive / 2)
         (hot, at), (bed, bed_at) = (own, ("25.00 /0.00", 0))[:: -1 if heater.is_bed else 1]
         lines.append(f" T:{hot} B:{bed} @:{at} B@:{bed_at}")
-    return "\n".join(lines) + "\n"
+    return "".join(
+        f"2026-03-03 19:{at // 60:02}:{at % 60:02},000 - Recv: {line}\n"
+        for at, line in enumerate(lines)
+    )
 
 
 class Score(NamedTuple):

@@ -126,3 +126,11 @@ def binary_input(rows, hold, seed=0):
 def write_log(path, log, header="time,input,output"):
     np.savetxt(path, np.transpose(log), "%.10g", ",", header=header, comments="")
     return path
+
+
+def without_new_keys(opened, stored):
+    if isinstance(stored, list):
+        return [without_new_keys(*pair) for pair in zip(opened, stored, strict=True)]
+    if isinstance(stored, dict):
+        return {key: without_new_keys(opened[key], value) for key, value in stored.items()}
+    return opened

@@ -15,7 +15,8 @@ from tuner.errors import InputError
 FORMAT = 1
 MAX_BYTES = 5_000_000
 
-_Pair, _Three = tuple[float, float], tuple[float, float, float]
+_Pair = tuple[float, float]
+_Three = tuple[float, float, float]
 _Texts = str | list[str]
 _Column = str | int
 _Columns = _Column | list[_Column]

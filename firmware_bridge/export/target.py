@@ -83,6 +83,9 @@ class Target:
     assumes: str = ""
     """A setting that the export makes, and that a user's own firmware may lack."""
 
+    arrival: str = ""
+    """What to change in the firmware, where no gains make the move arrive well."""
+
     bias: str = "Start it with {name}_start(&pid, {output:g})."
     """How a controller without an integral gets its steady output."""
 

@@ -56,6 +56,8 @@ def _target(functional_range: float = 10.0) -> Target:
         filter_time=lambda period: period * K1 / (1 - K1),
         assumes=f"PID_K1 is taken as {K1:g}, and PID_FUNCTIONAL_RANGE as {functional_range:g}.",
         bias="Marlin cannot add the steady input of {output:g}, so its error will be larger.",
+        arrival=f"Marlin is on or off beyond {functional_range:g} degrees of the target. Raise "
+        "PID_FUNCTIONAL_RANGE, and tune with --firmware-setting functional_range 30.",
         cautions=full_scale_cautions,
         configured=_target,
         pasted=True,

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import msgspec
 import pytest
+from support import without_new_keys
 
 import tuner
 from tuner.files import to_json
@@ -12,14 +13,6 @@ from tuner.results.exploration import Exploration
 SAMPLES = Path(__file__).parents[1] / "samples"
 DESIGN = SAMPLES / "design-format-1.json"
 STORED = sorted(path.name for kind in ("model", "design") for path in SAMPLES.glob(f"{kind}*.json"))
-
-
-def without_new_keys(opened, stored):
-    if isinstance(stored, list):
-        return [without_new_keys(*pair) for pair in zip(opened, stored, strict=True)]
-    if isinstance(stored, dict):
-        return {key: without_new_keys(opened[key], value) for key, value in stored.items()}
-    return opened
 
 
 @pytest.mark.parametrize("name", STORED)

@@ -106,3 +106,5 @@ def _about_the_goal(design: Design) -> Iterator[Notice]:
             "Less would weaken the answer to a load; to insist, give --max-overshoot.",
             overshoot=overshoot,
         )
+    if asked.firmware.arrival and (overshoot > band or new.settling_time is None):
+        yield warning("firmware", asked.firmware.arrival)

@@ -7,7 +7,7 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
-from support import compile_and_run, run
+from support import compile_and_run, run, without_new_keys
 
 import tuner
 from tuner import choices
@@ -111,7 +111,8 @@ def test_the_stored_design_is_checked_mapped_and_exported_but_kept_off_a_board(o
 def test_the_frozen_sample_opens_whole_and_is_judged_again_when_edited(tmp_path):
     design, text = tuner.load(SAMPLE), SAMPLE.read_text()
     tuner.save(tmp_path, design=design)
-    assert json.loads(text).items() <= json.loads((tmp_path / "design.json").read_text()).items()
+    saved = json.loads((tmp_path / "design.json").read_text())
+    assert without_new_keys(saved, json.loads(text)) == json.loads(text)
     assert "edited" not in tuner.export(design)
     for old, new in (('"lead": ', '"lead": 1.5, "lead": '), ('"subtract"', '"add"')):
         fields = json.loads(

@@ -40,6 +40,13 @@ class Snapshots:
         floor = max(sensor_step(self.record) / np.sqrt(12), 0.005)
         return float(max(roughness(self.record.output[kept][calm]) / np.sqrt(1.5), floor))
 
+    @property
+    def sensor_noise(self) -> float:
+        """Under a relay the temperature never rests, and is smoothest on the way up."""
+        output = self.record.output[self.record.kept]
+        rising = output[: max(np.argmax(output > self.target - 10), 10)]
+        return float(np.clip(roughness(rising) / np.sqrt(1.5), self.noise / 20, self.noise))
+
     @cached_property
     def first_guess(self) -> tuple[float, float, float]:
         """Of the heating, the rate of loss and the lags, from the steepest rise."""

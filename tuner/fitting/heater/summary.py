@@ -65,7 +65,7 @@ def heater_model(whole: Record) -> Model:
         **told(*notices),
         refusal=refusal and worded(refusal),
         period=record.logged_step,
-        noise=family.log.noise,
+        noise=family.log.sensor_noise,
         input_range=(min(float(record.input.min()), record.resting_input), family.log.span),
         input_assumed=False,
         candidates=[Candidate(NAME, fit.rmse, fit.fit_percent)],
