@@ -1,7 +1,7 @@
 """Ready-made nonlinear plants, one file each, laid out as a user's plant file is.
 
-A file defines `plant`, its equations, and `bounds`: a range for each parameter to
-fit, or a function that gives those ranges for a record.
+A file defines `system`, its equations, and `bounds`: a range for each parameter to fit, or a
+function that gives those ranges for a record. Its `plant` is the same as a python-control `nlsys`.
 """
 
 from pathlib import Path

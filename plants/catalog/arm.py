@@ -15,10 +15,11 @@ def update(t: float, x: Any, u: Any, params: Any) -> Any:
     return [x[1], acceleration(x[1], u[0] - gravity, params)]
 
 
-plant = System(
+system = System(
     update,
     position,
     states=["angle", "speed"],
     params=MOTOR | {"kg": 0.5, "horizontal": 0.0, "radians": 1.0},
     friction="ks",
 )
+__getattr__ = system.as_plant

@@ -25,6 +25,7 @@ def position(t: float, x: Any, u: Any, params: Any) -> Any:
 
 MOTOR = {"ks": 0.2, "kv": 3.0, "ka": 0.3, "creep_speed": 0.01}
 
-plant = System(
+system = System(
     update, position, states=["height", "speed"], params=MOTOR | {"kg": 0.5}, friction="ks"
 )
+__getattr__ = system.as_plant

@@ -10,4 +10,5 @@ def update(t: float, x: Any, u: Any, params: Any) -> Any:
     return [acceleration(x[0], u[0], params)]
 
 
-plant = System(update, None, states=["speed"], params=MOTOR, friction="ks")
+system = System(update, None, states=["speed"], params=MOTOR, friction="ks")
+__getattr__ = system.as_plant

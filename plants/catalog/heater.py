@@ -25,7 +25,7 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return x[1]
 
 
-plant = System(
+system = System(
     update,
     output,
     states=["body", "sensor"],
@@ -38,6 +38,7 @@ plant = System(
         "absolute_zero": -273.15,
     },
 )
+__getattr__ = system.as_plant
 
 
 def bounds(record: Record) -> dict[str, tuple[float, float]]:

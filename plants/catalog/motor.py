@@ -25,7 +25,8 @@ def update(t: float, x: Any, u: Any, params: Any) -> Any:
 
 PARAMETERS = {"drive": 10.0, "viscous": 5.0, "coulomb": 1.0, "load": 0.0, "creep_speed": 0.01}
 
-plant = System(update, None, states=["speed"], params=PARAMETERS)
+system = System(update, None, states=["speed"], params=PARAMETERS)
+__getattr__ = system.as_plant
 
 
 def bounds_for(record: Record, top_speed: float) -> dict[str, tuple[float, float]]:

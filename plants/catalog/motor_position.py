@@ -17,7 +17,8 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return x[0]
 
 
-plant = System(update, output, states=["position", "speed"], params=PARAMETERS)
+system = System(update, output, states=["position", "speed"], params=PARAMETERS)
+__getattr__ = system.as_plant
 
 
 def bounds(record: Record) -> dict[str, tuple[float, float]]:

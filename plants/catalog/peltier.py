@@ -22,12 +22,13 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return x[1]
 
 
-plant = System(
+system = System(
     update,
     output,
     states=["body", "sensor"],
     params={"heating": 0.5, "cooling": 0.2, "lag": 60.0, "sensor_lag": 5.0, "ambient": 21.0},
 )
+__getattr__ = system.as_plant
 
 
 def bounds(record: Record) -> dict[str, tuple[float, float]]:

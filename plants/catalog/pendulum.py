@@ -20,12 +20,13 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return x[0]
 
 
-plant = System(
+system = System(
     update,
     output,
     states=["angle", "rate"],
     params={"frequency": 5.0, "damping": 0.1, "lift": 1.0},
 )
+__getattr__ = system.as_plant
 
 
 def bounds(record: Record) -> dict[str, tuple[float, float]]:

@@ -10,4 +10,5 @@ def update(t: float, x: Any, u: Any, params: Any) -> Any:
     return [x[1], acceleration(x[1], u[0], params)]
 
 
-plant = System(update, position, states=["position", "speed"], params=MOTOR, friction="ks")
+system = System(update, position, states=["position", "speed"], params=MOTOR, friction="ks")
+__getattr__ = system.as_plant

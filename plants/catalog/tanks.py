@@ -28,7 +28,7 @@ def output(t: float, x: Any, u: Any, params: Any) -> Any:
     return min(x[1] + params["offset"], params["brim"])
 
 
-plant = System(
+system = System(
     update,
     output,
     states=["upper", "lower"],
@@ -44,6 +44,7 @@ plant = System(
         "brim": 10.0,
     },
 )
+__getattr__ = system.as_plant
 
 
 def bounds(record: Record) -> dict[str, tuple[float, float]]:

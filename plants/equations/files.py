@@ -12,6 +12,8 @@ def load_plant(name: str) -> tuple[Any, Any]:
     """The file's `plant` and its `bounds`."""
     path = catalog.FILES.get(name) or Path(name)
     defined = run_file(path, PlantError)
+    if name in catalog.FILES:
+        defined["plant"] = defined["system"]
     if "plant" not in defined:
         raise PlantError(f"{path} defines no `plant`. Add: plant = control.nlsys(...).")
     return defined["plant"], defined.get("bounds", {})

@@ -24,3 +24,12 @@ class System(NamedTuple):
 
     def output(self, t: float, x: Any, u: Any, params: Mapping[str, float]) -> np.ndarray:
         return np.ravel(self.outfcn(t, x, u, params) if self.outfcn else x[0])
+
+    def as_plant(self, name: str) -> Any:
+        """A module's `__getattr__`, which makes its `plant` only when that is asked for."""
+        if name != "plant":
+            raise AttributeError(name)
+        import control
+
+        signals = {"inputs": 1, "outputs": 1, "states": list(self.states)}
+        return control.nlsys(self.updfcn, self.outfcn, params=dict(self.params), **signals)
