@@ -15,7 +15,7 @@ from tuner.structures.lookup import running
 
 
 class Arrays(NamedTuple):
-    """For a linear plant, `setpoint` and `measured` count from the operating point."""
+    """A linear plant's `setpoint` and `measured` count from rest, unless a move was stated."""
 
     time: np.ndarray
     setpoint: np.ndarray
@@ -42,6 +42,12 @@ def controller_system(design: Design) -> Any:
 
 
 def response_arrays(design: Design, goal: str) -> Arrays:
+    found, move = _simulated(design, goal), design.requirements.move
+    level = move.end - found.setpoint[-1] if move and move.stated and goal != "profile" else 0.0
+    return found._replace(setpoint=found.setpoint + level, measured=found.measured + level)
+
+
+def _simulated(design: Design, goal: str) -> Arrays:
     one_of("goal", goal, ("setpoint", "load", *["profile"] * bool(design.requirements.profile)))
     if goal == "profile" or design.cases or design.requirements.load is not None:
         for stored in (each for each in design.responses if each.goal == goal):
