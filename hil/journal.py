@@ -3,7 +3,7 @@
 import itertools
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -73,25 +73,72 @@ class Closed(Struct, frozen=True, tag_field="event", tag="closed"):
     """The run reached its conclusion. The rig may have changed since, so it is never resumed."""
 
 
-Event = Opened | Started | Outcome | Closed
+class Ran(Struct, frozen=True, tag_field="event", tag="ran"):
+    """An experiment under a firmware's own loop, with its `gains` in its own units.
+
+    `status` is as an outcome's. `drives` is empty where the firmware reports none.
+    """
+
+    number: int
+    is_trial: bool
+    gains: tuple[float, ...]
+    status: Literal["finished", "stopped", "broken"]
+    reason: str = ""
+    time: list[float] = []
+    readings: list[float] = []
+    drives: list[float] = []
+    targets: list[float] = []
+    period: float = 0.0
+
+    def __post_init__(self) -> None:
+        rows = len(self.time)
+        if {len(self.readings), len(self.targets), len(self.drives) or rows} != {rows}:
+            raise ValueError("Samples are missing")
+        if self.status == "finished" and not (len(set(self.targets)) > 1 and self.period > 0):
+            raise ValueError("A finished run needs a step and a period")
+        if len(self.gains) != 3:
+            raise ValueError("A run needs three gains")
+
+
+class Loan(Struct, frozen=True):
+    """A setting of a machine, as it `was` before the values that we have given it."""
+
+    name: str
+    was: tuple[float, ...]
+    given: list[tuple[float, ...]] = []
+
+
+class Owed(Struct, frozen=True, tag_field="event", tag="owed"):
+    """The machines whose drive may be on, with what to put back on each. The last one counts."""
+
+    machines: dict[str, list[Loan]]
+
+
+Event = Opened | Started | Outcome | Closed | Ran | Owed
+Done = TypeVar("Done", Outcome, Ran)
 
 
 class Journal:
-    """`earlier` holds the trials that an unfinished run with the same settings completed."""
+    """`earlier` holds the trials that an unfinished run with the same settings completed.
+
+    What is `owed` passes from each run in a folder to the next, whatever their settings.
+    """
 
     def __init__(self, path: Path, settings: dict[str, Any], resume: bool = True) -> None:
         self.path, self.notes = path, list[str]()
         opening = Opened(FORMAT, msgspec.json.decode(msgspec.json.encode(settings)))
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
+            self.owed = _owed(_read(path)[0]) if path.exists() else {}
             events, length = self._take_over(opening, resume)
             with path.open("ab") as file:
                 file.truncate(length)  # A line that was cut short was never acted on.
         except OSError as error:
             raise self._unwritable(error) from None
-        if not events:
-            self._append(opening)
-        self.earlier = [e for e in events if isinstance(e, Outcome) and e.status != "broken"]
+        news: list[Event] = [] if events else [opening]
+        self._append(*news, *[Owed(self.owed)] * (self.owed != _owed(events)))
+        done = [e for e in events if isinstance(e, Outcome | Ran)]
+        self.earlier: list[Any] = [each for each in done if each.status != "broken"]
         if self.earlier:
             self.notes.append(f"Resuming after {len(self.earlier)} experiments in {path}.")
         self._count = sum(isinstance(event, Started) for event in events)
@@ -117,8 +164,9 @@ class Journal:
             self.notes.append(f"The journal of an earlier run is now {path.rename(spare)}.")
         return [], 0
 
-    def replayed(self, outcome: Outcome, is_trial: bool) -> Outcome:
-        if (outcome.gains is not None) != is_trial:
+    def replayed(self, outcome: Done, is_trial: bool) -> Done:
+        was_trial = outcome.is_trial if isinstance(outcome, Ran) else outcome.gains is not None
+        if was_trial != is_trial:
             raise JournalError(
                 f"Experiment {outcome.number} in {self.path} is not the one that comes next. Move "
                 "the journal away, or choose another --out."
@@ -133,14 +181,20 @@ class Journal:
         self._append(Started(self._count, gains, rules))
         return self._count
 
-    def ended(self, outcome: Outcome) -> Outcome:
+    def owe(self, machine: str, loans: list[Loan] | None) -> None:
+        """None once its drive is off, and all is put back."""
+        others = {name: each for name, each in self.owed.items() if name != machine}
+        self.owed = others if loans is None else others | {machine: loans}
+        self._append(Owed(self.owed))
+
+    def ended(self, outcome: Done) -> Done:
         self._append(outcome)
         return outcome
 
-    def _append(self, event: Struct) -> None:
+    def _append(self, *events: Struct) -> None:
         try:
             with self.path.open("ab") as file:
-                file.write(msgspec.json.encode(event) + b"\n")
+                file.write(b"".join(msgspec.json.encode(event) + b"\n" for event in events))
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
@@ -148,6 +202,10 @@ class Journal:
 
     def _unwritable(self, error: OSError) -> JournalError:
         return JournalError(f"Cannot write {self.path}: {error.strerror}. Choose another --out.")
+
+
+def _owed(events: list[Event]) -> dict[str, list[Loan]]:
+    return next((event.machines for event in reversed(events) if isinstance(event, Owed)), {})
 
 
 def _read(path: Path) -> tuple[list[Event], int]:

@@ -1,0 +1,1 @@
+"""Firmware that runs a loop of its own, driven as it is."""

@@ -1,0 +1,104 @@
+"""What every firmware with a loop of its own offers an experiment."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from firmware_bridge.errors import RigError
+from firmware_bridge.link.ports import Clock
+
+Value = tuple[float, ...]
+"""Of a setting. Gains are one setting, in the firmware's own units."""
+
+TIMEOUT_S = 20.0
+"""What a dead man's switch is set to."""
+
+KEEP_ALIVE_S = 4.0
+
+
+class Row(NamedTuple):
+    """`drive` is NaN where the firmware does not report it."""
+
+    time: float
+    reading: float
+    drive: float
+    target: float
+
+
+class Firmware(ABC):
+    """Greeting it changes nothing. Every change goes through `put`, `aim` or `off`.
+
+    `unguarded` says why it has no dead man's switch, if it has none. Else that is the setting
+    "timeout". `target` names its law, and `part` the heater or the motor. Once it has `halted`,
+    its drive is off, and it takes nothing until a restart.
+    """
+
+    name: str
+    target: str
+    part: str
+    unguarded: str | None = None
+    takes_gains = True
+    halted = False
+
+    def __init__(self, port: Clock) -> None:
+        self.port = port
+
+    def console(self) -> dict[str, Value]:
+        """Settings that must be made before any other can be read."""
+        return {}
+
+    def refuse_if_working(self) -> None:  # noqa: B027
+        """Raise if it is at work that even switching the drive off would spoil."""
+
+    def refuse_if_on(self) -> None:  # noqa: B027
+        """Raise if someone else has switched a drive on."""
+
+    @abstractmethod
+    def get(self, name: str) -> Value:
+        """Where the firmware cannot tell, what it has after a restart."""
+
+    @abstractmethod
+    def _set(self, name: str, value: Value) -> Value:
+        """Returns what the firmware then holds."""
+
+    def put(self, name: str, value: Value) -> None:
+        if not self.same(held := self._set(name, value), value):
+            raise RigError(
+                f"{self.name} did not take the {name} {_text(value)}: it has {_text(held)}. Check "
+                "the cable, and that nothing else is talking to it."
+            )
+
+    def same(self, one: Value, other: Value) -> bool:
+        """As far as its replies can show."""
+        return all(abs(a - b) <= 2e-6 * (abs(b) + 0.1) for a, b in zip(one, other, strict=True))
+
+    @abstractmethod
+    def aim(self, target: float) -> None:
+        """Have its loop go there. The rows show whether it took that."""
+
+    @abstractmethod
+    def rows(self) -> list[Row]:
+        """What is new, after a short wait. It keeps the dead man's switch from firing."""
+
+    @abstractmethod
+    def off(self) -> None:
+        """Switch the drive off. It raises unless the firmware confirms that."""
+
+
+class Printer(Firmware):
+    """The drive runs from 0 to `full`, and takes effect `latency` rows after it is reported.
+
+    `law` holds its law's settings. If it `keeps_integral`, new gains inherit the old ones' sum.
+    """
+
+    full: float
+    period: float
+    law: dict[str, float]
+    latency = 0
+    keeps_integral = False
+
+    def check_target(self, target: float) -> None:  # noqa: B027
+        """Raise if it cannot aim there."""
+
+
+def _text(value: Value) -> str:
+    return " ".join(f"{each:g}" for each in value)

@@ -1,0 +1,1 @@
+"""Stand-ins for firmware with a loop of its own. They keep its quirks, and none of its code."""

@@ -1,0 +1,1 @@
+"""Guarded experiments on firmware that runs a loop of its own."""

@@ -1,0 +1,153 @@
+"""A machine on loan: each setting is journaled before it changes, and put back however we end."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Generic, TypeVar
+
+from firmware_bridge.errors import PortError, RigError
+from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, Row, Value
+from hil.audience import Audience
+from hil.journal import Journal, Loan, Ran
+
+Machine = TypeVar("Machine", bound=Firmware)
+
+
+class Halt(Exception):
+    """A guard ends the experiment short of any fault. The message completes "stopped, as"."""
+
+
+class Custody(Generic[Machine]):
+    def __init__(self, firmware: Machine, journal: Journal, audience: Audience) -> None:
+        self.firmware, self.journal, self.audience = firmware, journal, audience
+        self._name = f"{firmware.target}'s {firmware.part} on {firmware.port.name}"
+        self._inherited = self._name in journal.owed
+        self._loans = {loan.name: loan for loan in journal.owed.get(self._name, [])}
+        self._earlier = list(journal.earlier)
+        self._ours = False
+
+    @contextmanager
+    def taken(self) -> Iterator[None]:
+        """It refuses a machine that is in use, and first clears up after a run that was killed."""
+        firmware = self.firmware
+        for other in self.journal.owed.keys() - {self._name}:
+            self.audience.warn(f"A run on {other} was cut short. Run it again to restore it.")
+        firmware.refuse_if_working()
+        try:
+            for name, value in firmware.console().items():
+                self.change(name, value)
+            if self._inherited:
+                self._recover()
+            firmware.refuse_if_on()
+            yield
+        finally:
+            try:
+                self._give_back()
+            finally:
+                self.audience.wait()
+
+    def arm(self, consent: Callable[[str], bool], hazard: str) -> None:
+        """Before anything is driven. `hazard` is what happens if nothing stops the machine."""
+        firmware = self.firmware
+        if self._ours:
+            return
+        if firmware.unguarded:
+            text = (
+                f"{firmware.name} has no dead man's switch here: {firmware.unguarded}. If this "
+                f"computer or the cable fails, {hazard} Stay with it, ready to cut its power."
+            )
+            self.audience.wait()
+            if not consent(text):
+                raise PortError(f"{text} To go on, add --accept-no-timeout.")
+            firmware.refuse_if_working()  # The answer may have taken a while.
+        self._ours = True
+        self._note()
+        if not firmware.unguarded:
+            self.change("timeout", (min(firmware.get("timeout")[0] or math.inf, TIMEOUT_S),))
+
+    def keep(self, name: str) -> None:
+        """For a setting that will change by other means than `change`."""
+        if name not in self._loans:
+            self._loans[name] = Loan(name, self.firmware.get(name))
+            self._note()
+
+    def change(self, name: str, value: Value) -> None:
+        loan = self._loans.get(name) or Loan(name, self.firmware.get(name))
+        self._loans[name] = Loan(name, loan.was, [*loan.given, value])
+        self._note()
+        self.firmware.put(name, value)
+
+    def recorded(
+        self, is_trial: bool, gains: Value, rows: list[Row], run: Callable[[], float]
+    ) -> Ran:
+        """`run` fills `rows`, and returns the loop's period. The drive is off afterwards."""
+        if self._earlier:
+            return self.journal.replayed(self._earlier.pop(0), is_trial)
+        number = self.journal.started(None)
+
+        def ended(status: str, reason: str = "", period: float = 0.0) -> Ran:
+            time, readings, drives, targets = ([row[at] for row in rows] for at in range(4))
+            series = time, readings, [each for each in drives if not math.isnan(each)], targets
+            kind = is_trial, gains, status, reason
+            return self.journal.ended(Ran(number, *kind, *series, period))  # type: ignore[arg-type]
+
+        try:
+            try:
+                period = run()
+            finally:
+                unconfirmed = self._switch_off()
+            if unconfirmed:
+                raise unconfirmed
+        except Halt as halt:
+            if unconfirmed:
+                raise unconfirmed from None
+            return ended("stopped", str(halt))
+        except BaseException as error:
+            ended("broken", str(error) or "It was interrupted.")
+            raise
+        return ended("finished", period=period)
+
+    def _switch_off(self) -> RigError | None:
+        try:
+            self.firmware.off()
+        except RigError as error:
+            return error
+        return None
+
+    def _note(self) -> None:
+        self.journal.owe(self._name, list(self._loans.values()))
+
+    def _recover(self) -> None:
+        """A value that someone has set since is theirs, and stays."""
+        firmware = self.firmware
+        self.audience.say(f"A run on {self._name} was cut short. Restoring it from the journal.")
+        firmware.off()
+        owed = [loan for loan in self._loans.values() if loan.name not in firmware.console()]
+        for loan, now in reversed([(loan, firmware.get(loan.name)) for loan in owed]):
+            ours = not loan.given or any(firmware.same(now, each) for each in loan.given)
+            firmware.put(loan.name, loan.was if ours else now)
+            del self._loans[loan.name]
+        self._inherited = False
+        self._note()
+
+    def _give_back(self) -> None:
+        """The dead man's switch stays armed unless the drive is known to be off."""
+        firmware, warn = self.firmware, self.audience.warn
+        later = "The next run with this --out restores its settings."
+        if self._ours and (failure := self._switch_off()):
+            alone = f"Its own timeout switches it off within {TIMEOUT_S:g} s."
+            return warn(f"{failure} {'Cut its power.' if firmware.unguarded else alone} {later}")
+        if firmware.halted or self._inherited:
+            return None
+        for loan in reversed(list(self._loans.values())):
+            for attempts_left in (1, 0):
+                try:
+                    firmware.put(loan.name, loan.was)
+                    break
+                except RigError as error:
+                    if not attempts_left:
+                        return warn(f"The {loan.name} could not be put back. {error} {later}")
+        self._loans.clear()
+        if self._name in self.journal.owed:
+            self.journal.owe(self._name, None)
+        return None
