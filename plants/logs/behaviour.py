@@ -63,6 +63,20 @@ def filled(column: Column) -> bool:
     return np.isfinite(column.values).mean() > 0.05
 
 
+def is_tracked(levels: Column, output: Column) -> bool:
+    """The output ends each long stay at a level on that very level, as it does on a setpoint."""
+    wanted, reached = held(levels.values), held(output.values)
+    ends = np.append(np.flatnonzero(np.diff(wanted)) + 1, len(wanted))
+    stays = [
+        (end - n // 5, end)
+        for end, n in zip(ends, np.diff(ends, prepend=0), strict=True)
+        if n >= 20
+    ]
+    misses = [abs(reached[start:end].mean() - wanted[start]) for start, end in stays]
+    moved = len({wanted[start] for start, _ in stays} - {wanted[0]})
+    return bool(moved and np.quantile(misses, 0.75) < 0.02 * np.ptp(wanted))
+
+
 def steps_more(one: Column, other: Column) -> bool:
     """An input jumps between levels; a plant's output moves there by degrees."""
 

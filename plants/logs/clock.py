@@ -53,7 +53,8 @@ def timeline(
     for index in np.flatnonzero(changes < -20 * pace)[:1000]:
         if span := next((s for s in spans if 0 <= changes[index] + s <= 20 * pace), None):
             ticks[index + 1 :] += span
-            notes.append(f"The clock wraps round at line {table.lines[rows[index + 1]]}.")
+            if span != 86400:  # Midnight is no news.
+                notes.append(f"The clock wraps round at line {table.lines[rows[index + 1]]}.")
     if column.kind in ("clock", "date") and pace < 300 and column.unit != TWO_FIELDS:
         changes = np.diff(ticks)
         for index in np.flatnonzero(np.abs(np.abs(changes - pace) - 3600) <= pace)[:2]:

@@ -12,6 +12,7 @@ from plants.logs.layout import Layout, find_layout, split
 from plants.logs.table import TWO_FIELDS, Column, Table, some
 
 _CHUNK = 50_000  # Rows split at a time, which bounds memory.
+_MARKS = {"comma": ",", "point": ".", None: None}
 
 
 class _Reader(NamedTuple):
@@ -36,7 +37,7 @@ class _Reader(NamedTuple):
 
 def read_table(lines: list[str], source: str, decimal: str | None = None) -> Table:
     """`decimal` is "point" or "comma", for the rare file that does not show which."""
-    decimal = {"comma": ",", "point": ".", None: None}[decimal]
+    decimal = _MARKS[decimal]
     stamps = monitor.split_stamps(lines, _sample(lines, 200))
     cut = _drop_cut_line(lines)
     pair_names = monitor.tabulate_pairs(lines, _sample(lines, 200))
@@ -46,7 +47,7 @@ def read_table(lines: list[str], source: str, decimal: str | None = None) -> Tab
 
     examples = [split(line, layout.delimiter) for line in _sample(lines[first:], 1000)]
     usual = Counter(map(len, examples)).most_common(1)[0][0] if examples else 0
-    width = max(len(names), layout.dense[-1] + 1, usual)
+    width = len(pair_names or ()) or max(len(names), layout.dense[-1] + 1, usual)
     readers = _readers(
         [[row[i] for row in examples if i < len(row)] for i in range(width)], decimal
     )
@@ -57,9 +58,7 @@ def read_table(lines: list[str], source: str, decimal: str | None = None) -> Tab
         name, unit = (texts[index] if index < len(texts) else "" for texts in (names, units))
         columns.append(Column(index + 1, name, values[index], unit or reader.unit, reader.kind))
     if stamps:
-        texts = [stamps[number - 1] for number in numbers]
-        (reader,) = _readers([_sample(texts, 1000)], None)
-        columns.append(Column(width + 1, "received", reader.read(texts), kind=reader.kind))
+        columns.append(column_of([stamps[n - 1] for n in numbers], None, width + 1, "received"))
 
     table = Table(source, columns, numbers)
     if sum(bool(line.strip()) for line in lines[:first]) > bool(names) + bool(units):
@@ -70,6 +69,12 @@ def read_table(lines: list[str], source: str, decimal: str | None = None) -> Tab
     if cut:
         table.notes.append(f"Skipped line {len(lines)}: it is cut short.")
     return table
+
+
+def column_of(texts: list[str], decimal: str | None, number: int = 0, name: str = "") -> Column:
+    """From cells that are already split."""
+    (reader,) = _readers([_sample(texts, 1000)], _MARKS[decimal])
+    return Column(number, name, reader.read(texts), reader.unit, reader.kind)
 
 
 def _sample(lines: list[str], count: int) -> list[str]:

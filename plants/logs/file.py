@@ -1,8 +1,10 @@
 """A log's file, whatever it is called."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from plants.errors import LogError
 from plants.logs.text import plain_text
@@ -10,21 +12,43 @@ from plants.logs.text import plain_text
 MAX_BYTES = 200_000_000
 MAX_LINES = 5_000_000
 
+ZIP, OLE, GZIP, WPILOG = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"WPILOG"
+
 _HEAD_BYTES = 2**16
-_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"MATLAB 5", b"\x93NUMPY", b"%PDF")
+_NO_LOGS = {
+    rb"(?s:.{0,2000}?)H Product:Blackbox": (
+        "a raw blackbox log. Export it as CSV from the Blackbox Explorer, or with blackbox_decode"
+    ),
+    rb"\x93NUMPY|\x89HDF|PAR1|SQLite format": "a binary table. Save it as CSV",
+    rb"%PDF|\x89PNG|\xff\xd8\xff|GIF8": "a document or a picture. Save the numbers as CSV",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!": "an archive that is not ZIP or gzip. Unpack it",
+    rb"(?i:\s*<(!doctype html|html))": "a web page. Download the raw file itself",
+    rb"version https://git-lfs": "a Git LFS pointer. Get the file itself, with git lfs pull",
+    rb"(\xef\xbb\xbf)?[\s\0]*\Z": "empty. Check that the logger ran, and that it closed the file",
+}
 
 
 @dataclass(frozen=True)
 class LogFile:
-    """`source` names it in messages."""
+    """`source` names it in messages.
+
+    One from inside another file has `notes` on how it was chosen, and the flags that this `settled`.
+    """
 
     source: str
     data: bytes
+    notes: list[str] = field(default_factory=list)
+    settled: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def head(self) -> str:
-        """The start of its text, by which most formats are known."""
-        return plain_text(self.data[:_HEAD_BYTES])
+        """The start of its text, by which most formats are known. Empty if it is binary."""
+        is_binary = self.data.startswith((ZIP, OLE, GZIP, WPILOG)) or self.is_matlab
+        return "" if is_binary else plain_text(self.data[:_HEAD_BYTES])
+
+    @property
+    def is_matlab(self) -> bool:
+        return bool(re.match(rb"MATLAB \d\.\d MAT-file", self.data))
 
     @cached_property
     def text(self) -> str:
@@ -32,10 +56,9 @@ class LogFile:
 
     def lines(self) -> list[str]:
         """The last line is empty if the file ends in a line break."""
-        if self.data.startswith(_NOT_TEXT):
-            raise LogError(
-                f"{self.source} is a workbook, archive or other binary file. Save it as CSV text."
-            )
+        for signature, what in _NO_LOGS.items():
+            if re.match(signature, self.data):
+                raise LogError(f"{self.source} is {what}.")
         if self.text.count("\n") > MAX_LINES:
             raise too_large(self.source)
         return self.text.split("\n")

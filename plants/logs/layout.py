@@ -113,7 +113,9 @@ def find_layout(sample: list[str], source: str) -> Layout:
         counts = Counter(index for row in found for index in row)
         dense = sorted(i for i, count in counts.items() if 2 * count > sum(map(bool, found)))
         texts = sum(row.count("text") for row in kinds)
-        score = counts.total() - texts / 2
+        # A stamp that is split into its date and its time is still one value.
+        halves = sum(("date", "clock") in pairwise(row) for row in kinds) * (delimiter == " ")
+        score = counts.total() - halves - texts / 2
         if dense and counts.total() >= 3 and score > most:
             pairs = list(pairwise(kinds[len(kinds) // 2]))
             split_date = delimiter == " " and ("date", "clock") in pairs[: dense[-1]]

@@ -17,7 +17,9 @@ from plants.logs.names import named
 from plants.logs.reading import Reading
 from plants.logs.record import Record, Signal
 from plants.logs.roles import Roles, find_roles
+from plants.logs.sweep import Sweep, sweep_in
 from plants.logs.table import Column, Table
+from plants.logs.tags import loop_in
 
 MIN_SAMPLES = 10
 MAX_MAGNITUDE = 1e30
@@ -25,13 +27,16 @@ MAX_MAGNITUDE = 1e30
 
 def read_records(log: Any, reading: Reading) -> list[Record]:
     """A record of each output, in the order named. All have the same rows and inputs."""
-    return read_experiments(log, reading)[0]
+    found = read_experiments(log, reading)
+    if isinstance(found, Sweep):
+        raise LogError(f"{found.source} is a frequency response. Give a log in time here.")
+    return found[0]
 
 
-def read_experiments(log: Any, reading: Reading) -> list[list[Record]]:
+def read_experiments(log: Any, reading: Reading) -> list[list[Record]] | Sweep:
     """The records of each experiment in the log. Most logs hold one."""
     if isinstance(log, str | os.PathLike):
-        found = formats.read(open_log(Path(log)), reading)
+        found, reading = formats.read(open_log(Path(log)), reading)
     else:
         found = table_of(log)
         if hasattr(log, "inputs") and reading.input_before is None and not np.ptp(log.inputs):
@@ -42,7 +47,10 @@ def read_experiments(log: Any, reading: Reading) -> list[list[Record]]:
                 f"{found.source} is not a printer's log, so --heater does not apply. Name its "
                 "columns with --input and --output."
             )
-        experiments = [_from_table(found, reading)]
+        if sweep := sweep_in(found, reading):
+            return sweep
+        reading = reading.completed(found.known)
+        experiments = [_from_table(found, reading.completed(loop_in(found, reading)))]
     else:
         before = reading.input_before
         experiments = [[r if before is None else replace(r, input_before=before)] for r in found]
@@ -98,7 +106,8 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
         ),
         source=table.source,
         notes=[_chosen(table.source, roles, reading), *roles.notes, *table.notes, *times.notes],
-        warnings=times.warnings,
+        warnings=[*table.warnings, *times.warnings],
+        machine=table.machine,
     )
     shared = _driven(shared, drive, times.rows) if drive else _assumed_step(shared, reading)
     records = []

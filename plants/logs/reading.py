@@ -2,7 +2,9 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -54,10 +56,14 @@ class Reading:
                 f"--window is {self.window}. Give a start, then a later end, in seconds."
             )
 
-    def refuse_columns(self, source: str, instead: str) -> None:
+    def completed(self, known: Mapping[str, Any]) -> Self:
+        """With these wherever the user has said nothing."""
+        return replace(self, **{k: v for k, v in known.items() if getattr(self, k) is None})
+
+    def refuse_columns(self, source: str, instead: str, but: str = "") -> None:
         """For a format that says itself what each of its numbers is."""
         for name in ("time", "input", "output", "disturbance", "reference", "input_step"):
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None and name not in but.split():
                 raise LogError(
                     f"{source} names its own signals, so --{name.replace('_', '-')} does not "
                     f"apply. Leave it out. {instead}".strip()

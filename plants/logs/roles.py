@@ -9,6 +9,7 @@ from plants.logs.behaviour import (
     changes_of,
     filled,
     follows_from,
+    is_tracked,
     moves,
     rises,
     same_signal,
@@ -132,6 +133,12 @@ def _find_pair(
     if not drive and has_setpoint:
         _ambiguous(table, "what drove the plant: a setpoint is not its input", "--input")
     if drive and not inputs and not outputs:
+        if not drive.name and is_tracked(drive, reading):
+            raise LogError(
+                f"In {table.source}, {reading} settles at the very values of {drive}, so that may "
+                "be a setpoint, which is not the plant's input. Log the drive too. If it is the "
+                f"drive, add --input {drive.number}."
+            )
         # Arduino's PID library calls the measurement Input and the drive Output.
         names = words(drive.name), words(reading.name)
         reversed_names = has_setpoint and names == (["input"], ["output"])

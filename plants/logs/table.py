@@ -1,8 +1,11 @@
 """A log's columns of numbers, before anyone has said which is which."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+
+from plants.logs.machine import Machine
 
 TWO_FIELDS = "0:00"
 """The unit of a clock column that is read as hours and minutes, but may be minutes and seconds."""
@@ -56,12 +59,18 @@ class Sum(Column):
 
 @dataclass(eq=False)
 class Table:
-    """`lines` gives each row's line in the file, and `notes` say what was passed over."""
+    """`lines` gives each row's line in the file, and `notes` say what was passed over.
+
+    `known` gives the numbers of the columns for "time", "input" and so on, where the format says.
+    """
 
     source: str
     columns: list[Column]
     lines: np.ndarray
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    machine: Machine | None = None
+    known: dict[str, Any] = field(default_factory=dict)
 
 
 def some(lines: np.ndarray | list[int]) -> str:

@@ -15,6 +15,7 @@ from plants.logs.machine import MECHANISMS
 from plants.logs.read import read_experiments, read_records
 from plants.logs.reading import Reading
 from plants.logs.record import Record
+from plants.logs.sweep import Sweep
 from plants.structures import STANDARD, Structure
 from tuner.choices import MODELS, STARTS
 from tuner.errors import InputError, one_of, whole
@@ -27,6 +28,7 @@ from tuner.fitting.linear.candidates import Search
 from tuner.fitting.mechanism.summary import mechanism_model, mechanisms_for
 from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
+from tuner.fitting.sweep.summary import sweep_model
 from tuner.notices import worded_errors
 from tuner.results.model import Model
 from tuner.search import methods
@@ -106,7 +108,13 @@ def fit(
         heater,
         MECHANISMS.get(model) if isinstance(model, str) else None,
     )
-    outputs = _by_output([each for log in logs for each in read_experiments(log, reading)])
+    found = [read_experiments(log, reading) for log in logs]
+    timed = [each for each in found if not isinstance(each, Sweep)]
+    if sweeps := [each for each in found if isinstance(each, Sweep)]:
+        if timed or validate is not None or not (structure or model == "auto"):
+            raise InputError("A frequency response is fitted by itself, and by a linear --model.")
+        return sweep_model(sweeps, structure)
+    outputs = _by_output([each for experiments in timed for each in experiments])
     check = None
     if any(
         part is not None for part in (validate, validate_input, validate_output, validate_window)

@@ -137,6 +137,7 @@ class Model(Shown, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         match_notices(self)
+        above("Its period", self.period, 0)
         if not self.records:
             raise InputError("A model holds at least one record.")
         if len({len(row) for row in self.links}) > 1 or [] in self.links:

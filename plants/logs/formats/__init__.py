@@ -1,25 +1,37 @@
 """Files as machines write them, known by their content. Each file here is one format.
 
 It defines `recognises(file)` and `read(file, reading)`. The latter gives a table, whose columns
-are then chosen like any other's, or a record of each experiment.
+are then chosen like any other's; or a record of each experiment; or the file that is inside it.
 """
 
 import importlib
 import pkgutil
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
+from plants.errors import LogError
 from plants.logs.delimited import read_table
 from plants.logs.file import LogFile, open_log
 from plants.logs.reading import Reading
 from plants.logs.record import Record
 from plants.logs.table import Table
 
+_DEEPEST = 4
 
-def read(file: LogFile, reading: Reading) -> Table | list[Record]:
-    if module := _format_of(file):
-        return module.read(file, reading)
-    return read_table(file.lines(), file.source, reading.decimal)
+
+def read(file: LogFile, reading: Reading) -> tuple[Table | list[Record], Reading]:
+    """With what is left to be done of the reading."""
+    for _ in range(_DEEPEST):
+        if module := _format_of(file):
+            found = module.read(file, reading)
+        else:
+            found = read_table(file.lines(), file.source, reading.decimal)
+        if not isinstance(found, LogFile):
+            (found if isinstance(found, Table) else found[0]).notes.extend(file.notes)
+            return found, reading
+        file, reading = found, replace(reading, **found.settled)
+    raise LogError(f"{file.source} is an archive within archives. Unpack it.")
 
 
 def is_known(path: Path) -> bool:

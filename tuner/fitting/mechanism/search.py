@@ -7,13 +7,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from plants.logs.names import words
 from plants.logs.record import Record
 from tuner.errors import InputError
 from tuner.fitting.equations.ranges import Bounds, check_ranges
 from tuner.fitting.fitted import Fit
 from tuner.fitting.mechanism.family import MechanismFamily
 
-_RADIANS = {"rad": 1.0, "rot|rev|turn": 2 * math.pi, "deg|°": math.pi / 180}
+_RADIANS = {"rad": 1.0, "rot|rev|turn": 2 * math.pi, "deg": math.pi / 180}
 _SMOOTHED_ROWS = 2.0
 _CLEARLY = 1.2
 """How much a fit with more to choose must lessen the error."""
@@ -118,8 +119,8 @@ def _fits(records: list[Record], moves: _Motion, name: str, bounds: Bounds) -> I
     if name != "arm":
         yield _fit(records, moves, name, moves.guess(name, 0.0), {}, bounds)
         return
-    travel, label = float(np.ptp(moves.position)), records[0].labels[1].lower()
-    stated = [size for unit, size in _RADIANS.items() if re.search(rf"(?<![a-z])({unit})", label)]
+    travel, label = float(np.ptp(moves.position)), " ".join(words(records[0].labels[1]))
+    stated = [size for unit, size in _RADIANS.items() if re.search(rf"\b({unit})", label)]
     for size in stated or _RADIANS.values():
         if 0.2 < size * travel < 7:
             yield _fit(records, moves, name, moves.guess(name, size), {"radians": size}, bounds)

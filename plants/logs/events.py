@@ -1,0 +1,161 @@
+"""Signals that are each logged at times of their own, brought onto one set of rows."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs.choices import Choices, pick_all
+from plants.logs.reading import Reading
+from plants.logs.roles import find_roles
+from plants.logs.table import Column, Table
+from plants.logs.tags import loop_in
+
+MAX_SERIES = 5000
+
+_SURVEY_ROWS = 2000
+_MOST_HELD_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Times are seconds, in order. With `on_change`, a value is logged only when it is new."""
+
+    name: str
+    time: np.ndarray
+    values: np.ndarray
+    lines: np.ndarray
+    unit: str = ""
+    on_change: bool = False
+
+    @classmethod
+    def of(cls, name: str, rows: object, unit: str = "", on_change: bool = False) -> Self:
+        """From rows of time, value and line, in any order. The last at each time counts."""
+        table = np.reshape(np.asarray(rows, float), (-1, 3))[::-1]
+        table = table[np.isfinite(table[:, 0])]
+        time, values, lines = table[np.unique(table[:, 0], return_index=True)[1]].T
+        values = np.where(np.abs(values) < 1e30, values, np.nan)
+        return cls(name, time, values, lines.astype(int), unit, on_change)
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} {self.unit}".strip()
+
+    @property
+    def varies(self) -> bool:
+        return len(np.unique(self.values[np.isfinite(self.values)])) > 1
+
+    @property
+    def changes(self) -> np.ndarray:
+        return self.time[1:][np.abs(np.diff(self.values)) > 0]
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """Each value lasts until the next. There is none before the first."""
+        return np.append(np.nan, self.values)[np.searchsorted(self.time, times, "right")]
+
+    def between(self, start: float, end: float) -> Self:
+        inside = slice(*np.searchsorted(self.time, [start, end]))
+        parts = {name: getattr(self, name)[inside] for name in ("time", "values", "lines")}
+        return replace(self, **parts)
+
+
+def rows_for(output: Series, drives: list[Series], end: float) -> np.ndarray:
+    """The output's own times, and those at which a drive changes far from any of them."""
+    gaps = np.diff(output.time)
+    if output.on_change:
+        step = float(f"{np.quantile(gaps, 0.1):.1g}")
+        step *= np.ceil((end - output.time[0]) / step / _MOST_HELD_ROWS)
+        return np.arange(output.time[0], end + step / 2, step)
+    changes = np.concatenate([[], *(drive.changes for drive in drives)])
+    changes = changes[(changes > output.time[0]) & (changes < output.time[-1])]
+    after = np.searchsorted(output.time, changes)
+    distance = np.minimum(output.time[after] - changes, changes - output.time[after - 1])
+    return np.union1d(output.time, changes[distance > 0.75 * np.median(gaps)])
+
+
+def as_read(output: Series, rows: np.ndarray) -> np.ndarray:
+    if output.on_change:
+        return output.at(rows + 1e-3 * (rows[1] - rows[0]))
+    return np.where(np.isin(rows, output.time), output.at(rows), np.nan)
+
+
+def as_driven(drive: Series, rows: np.ndarray) -> np.ndarray:
+    """What is in force from each row to the next: its mean, if it changes faster than the rows."""
+    ends = np.append(rows[1:], 2 * rows[-1] - rows[-2])
+    middle = drive.at(rows + np.minimum(ends - rows, np.median(ends - rows)) / 2)
+    counts = np.diff(np.searchsorted(drive.changes, np.append(rows, ends[-1])))
+    if np.count_nonzero(counts > 1) <= 0.2 * np.count_nonzero(counts):
+        return middle
+    known = np.isfinite(drive.values)
+    knots = np.append(drive.time[known], max(ends[-1], drive.time[-1]) + 1)
+    areas = np.append(0, np.cumsum(np.diff(knots) * drive.values[known]))
+    means = (np.interp(ends, knots, areas) - np.interp(rows, knots, areas)) / (ends - rows)
+    return np.where((counts > 0) & (rows >= knots[0]), means, middle)
+
+
+def lines_at(series: Series, rows: np.ndarray) -> np.ndarray:
+    return series.lines[np.maximum(np.searchsorted(series.time, rows, "right") - 1, 0)]
+
+
+def survey(source: str, series: list[Series]) -> Table:
+    """A coarse table of them all, from which to choose. The first column is time."""
+    if len(series) > MAX_SERIES:
+        raise LogError(f"{source} has over {MAX_SERIES:,} signals. Export only the loop's own.")
+    if not any(each.varies for each in series):
+        raise LogError(
+            f"{source} has no signal that changes. Log the drive and the measurement, over a "
+            "time in which the drive moves."
+        )
+    times = np.unique(np.concatenate([each.time for each in series]))
+    rows = times[np.unique(np.linspace(0, len(times) - 1, _SURVEY_ROWS).astype(int))]
+    columns = [Column(n, s.name, s.at(rows), s.unit) for n, s in enumerate(series, 2)]
+    return Table(source, [Column(1, "time", rows - rows[0], "s"), *columns], np.arange(len(rows)))
+
+
+def tabulated(
+    source: str, series: list[Series], reading: Reading, known: dict[str, Choices] | None = None
+) -> Table:
+    """The signals that the user names, or that are `known` or evident, at the output's rows."""
+    if reading.time is not None or reading.sample_time is not None:
+        raise LogError(f"{source} has times of its own. Leave --time and --sample-time out.")
+    coarse = survey(source, series)
+    asked = reading.completed(known or {})
+    asked = asked.completed(loop_in(coarse, asked))
+    names = "input", "output", "disturbance", "reference"
+    roles = find_roles(coarse, time=1, timed=True, **{key: getattr(asked, key) for key in names})
+    others = [*roles.inputs, *roles.disturbances, *roles.spares, *filter(None, roles.setpoints)]
+    held = {term.number: series[term.number - 2] for column in others for term in column.terms}
+    read = {column.number: series[column.number - 2] for column in roles.outputs}
+    output = read[roles.outputs[0].number]
+    if len(output.time) < 10:
+        raise LogError(
+            f"{source} has {len(output.time)} values of {output.name}, and a fit needs 10. Log for "
+            "longer, or name another signal with --output."
+        )
+    drives = [held[term.number] for column in roles.inputs for term in column.terms]
+    rows = rows_for(output, drives, max(each.time[-1] for each in (output, *drives)))
+    columns = [Column(1, "time", np.round(rows - rows[0], 6), "s")]
+    for number, each in sorted((held | read).items()):
+        values = as_read(each, rows) if each is output else as_driven(each, rows)
+        columns.append(Column(number, each.name, values, each.unit))
+    found = {"input": roles.inputs, "output": roles.outputs, "reference": roles.setpoints}
+    chosen = {
+        role: [column.number for column in each if column]
+        for role, each in found.items()
+        if each and all(each)
+    }
+    return Table(source, columns, lines_at(output, rows), known={"time": 1, **chosen})
+
+
+def picked(source: str, series: list[Series], choices: Choices, flag: str) -> list[Series]:
+    """By name or by number, as in `survey`."""
+    columns = pick_all(survey(source, series), choices, flag)
+    if any(column.number < 2 for column in columns):
+        raise LogError(f"In {source}, {flag} takes the name of one signal.")
+    return [series[column.number - 2] for column in columns]
+
+
+def past_midnight(clock: np.ndarray) -> np.ndarray:
+    """Times of day, in the order of their lines, as seconds from the first midnight."""
+    return clock + 86400 * np.cumsum(np.diff(clock, prepend=clock[:1]) < -43200)

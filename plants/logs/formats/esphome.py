@@ -1,0 +1,79 @@
+"""ESPHome's log, in which each component prints the state that it publishes.
+
+See publish_state in its sensor, switch and climate components, and PIDClimate::dump_config.
+"""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+from msgspec import structs
+
+from plants.errors import LogError
+from plants.logs import cells
+from plants.logs.events import Series, past_midnight
+from plants.logs.file import LogFile
+from plants.logs.heating import ACTIONS, heating_table
+from plants.logs.reading import Reading
+from plants.logs.table import Table
+
+_COLOUR = re.compile(r"(\x1b|\\033)\[[\d;]*m")
+_SIGNS = re.compile(r"\[[DCIVS]\]\s*\[(sensor|climate|switch|app|logger)(:\d+)?\]")
+_LINE = re.compile(r"(?:(\d\d?:\d\d:\d\d(?:\.\d+)?)\]?\s*)?\[[A-Z]+\]\s*\[([\w.]+)[^ ]*\]:?\s(.*)")
+_STATE = re.compile(
+    r"\s*'(.*)'(?:: Sending (?:initial )?state| >>) (-?\d+(?:\.\d+)?|nan|ON|OFF) ?(?!with )(\S*)"
+)
+_CLIMATE = re.compile(r"\s*'(.*)' (- Sending state:|>>|- Setting)")
+_DETAIL = re.compile(r"\s*(Action|Current Temperature|Target Temperature): (-?[\d.]+|\w+)")
+_GAINS = re.compile(r"kp: (-?\d+\.\d+), ki: (-?\d+\.\d+), kd: (-?\d+\.\d+)")
+
+
+def recognises(file: LogFile) -> bool:
+    return bool(_SIGNS.search(file.head))
+
+
+def read(file: LogFile, reading: Reading) -> Table:
+    gains = {tuple(map(float, found)) for found in _GAINS.findall(file.text)}
+    series = _series(file)
+    if gains:  # A PID's action is "heating" at any power.
+        series = [each for each in series if not each.name.endswith(" action")]
+    table = heating_table(file.source, series, reading)
+    if table.machine and len(gains) == 1:
+        table.machine = structs.replace(table.machine, gains=gains.pop())
+    elif len(gains) > 1:
+        table.notes.append("The log has several sets of gains. Give this loop's with --current.")
+    return table
+
+
+def _series(file: LogFile) -> list[Series]:
+    heard: list[tuple[str, str, float, int]] = []
+    units: dict[str, str] = {}
+    climate = None
+    for number, line in enumerate(file.lines()[:-1], 1):  # The last may be cut short.
+        if not (found := _LINE.search(_COLOUR.sub("", line[:500]))):
+            continue
+        stamp, tag, text = found.groups()
+        if state := _STATE.match(text):
+            name, value, units[name] = state.groups()
+        elif tag == "climate" and (begun := _CLIMATE.match(text)):
+            climate = None if "Setting" in begun[2] else begun[1]
+            continue
+        elif climate and tag == "climate" and (detail := _DETAIL.match(text)):
+            name, value = f"{climate} {detail[1].lower()}", detail[2]
+        else:
+            continue
+        heard.append(
+            (name, ACTIONS.get(value.lower(), value), cells.parse_clock(stamp or ""), number)
+        )
+    stamped = [each for each in heard if np.isfinite(each[2])]
+    if not stamped:
+        lacks = "no times" if heard else "no sensor's state"
+        raise LogError(
+            f"{file.source} is ESPHome's log, but has {lacks}. Set the logger's level to DEBUG, "
+            "and save the output of `esphome logs`."
+        )
+    rows, parse = defaultdict(list), cells.number_parser(".")
+    times = past_midnight(np.array([clock for _, _, clock, _ in stamped]))
+    for (name, value, _, number), time in zip(stamped, times, strict=True):
+        rows[name].append((time, parse(value), number))
+    return [Series.of(name, own, units.get(name, "")) for name, own in rows.items()]

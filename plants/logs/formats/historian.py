@@ -1,0 +1,35 @@
+"""A historian's export with a row for each value: tag, time, value and perhaps quality."""
+
+import re
+
+from plants.logs.events import tabulated
+from plants.logs.file import LogFile
+from plants.logs.long import Rows, header_in
+from plants.logs.reading import Reading
+from plants.logs.table import Table
+
+_FIELDS = {
+    "signal": r"tag(name|path|id)?|(point|item|variable|var|signal)(name|id)?|name|path|field",
+    "time": r"(date|event|local|utc)?time(stamp|string)?(utc|s|ms)?|tstamp|ts",
+    "value": r"(var|float|numeric)?val(ue)?",
+}
+_QUALITY = re.compile(r"(opc)?quality|status|validity", re.IGNORECASE)
+_BAD = re.compile(r"bad|uncertain|questionable|timeout|fail", re.IGNORECASE)
+
+
+def recognises(file: LogFile) -> bool:
+    return header_in(file, _FIELDS) is not None
+
+
+def read(file: LogFile, reading: Reading) -> Table:
+    header = header_in(file, _FIELDS)
+    assert header
+    rows = Rows(file, header, reading)
+    values = rows.texts(header.places["value"])
+    for place in (at for at, name in enumerate(header.names) if _QUALITY.fullmatch(name)):
+        pairs = zip(values, rows.texts(place), strict=True)
+        values = ["" if _BAD.search(quality) else value for value, quality in pairs]
+    table = tabulated(file.source, list(rows.series(values)), reading)
+    table.notes += rows.notes
+    table.warnings += rows.warnings
+    return table

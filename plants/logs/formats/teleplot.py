@@ -1,0 +1,65 @@
+"""Teleplot's lines with their times, as >name:milliseconds:value§unit, and its CSV export.
+
+See its README.md, and server/www/utils/import_export/session.js. Lines with no times are pairs,
+like any others from a serial monitor.
+"""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from plants.logs.delimited import read_table
+from plants.logs.events import Series, tabulated
+from plants.logs.file import LogFile
+from plants.logs.reading import Reading
+from plants.logs.table import Table
+
+_NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
+_POINT = rf"(?:{_NUMBER}:)?(?:{_NUMBER}|nan)"
+_SIGNS = re.compile(rf"^(?:.*>)?[^\W\d][^:|>\n]*:\d+(\.\d+)?:{_NUMBER}\s*([;§|]|$)", re.MULTILINE)
+_LINE = re.compile(
+    rf"(?:.*>)?([^\W\d][^:|>,]*)(?:,[^:]*)?:({_POINT}(?:;{_POINT})*);?(?:§([^|]*))?(?:\|(.*))?"
+)
+_EXPORT = re.compile(r'timestamp\(ms\)([,;\t]).*\1\n"')
+
+
+def recognises(file: LogFile) -> bool:
+    head = "\n".join(line[:300] for line in file.head.split("\n")[:300])
+    return bool(_EXPORT.match(file.head)) or len(_SIGNS.findall(head)) >= 10
+
+
+def read(file: LogFile, reading: Reading) -> Table:
+    series = _exported(file, reading) if _EXPORT.match(file.head) else _printed(file)
+    return tabulated(file.source, series, reading)
+
+
+def _exported(file: LogFile, reading: Reading) -> list[Series]:
+    """Its times are in seconds, whatever their heading says."""
+    header, *lines = file.lines()
+    found = _EXPORT.match(file.head)
+    assert found
+    names = header.split(found[1])[1:]
+    table = read_table(["", *lines], file.source, reading.decimal)
+    time, *columns = table.columns
+    rows = (np.column_stack([time.values, column.values, table.lines]) for column in columns)
+    return [
+        Series.of(name, own[np.isfinite(own[:, 1])])
+        for name, own in zip(names, rows, strict=False)
+        if np.isfinite(own[:, 1]).any()
+    ]
+
+
+def _printed(file: LogFile) -> list[Series]:
+    """A value with no time of its own has that of the line before."""
+    rows, units, now = defaultdict(list), {}, np.nan
+    for number, line in enumerate(file.lines()[:-1], 1):  # The last may be cut short.
+        found = _LINE.fullmatch(line.strip()) if len(line) < 10_000 else None
+        if found and not {"xy", "t"} & set((found[4] or "").split(",")):
+            units[found[1]] = found[3] or ""
+            for point in found[2].split(";"):
+                stamp, _, value = point.rpartition(":")
+                now = float(stamp) / 1000 if stamp else now
+                rows[found[1]].append((now, float(value), number))
+    series = (Series.of(name, own, units[name]) for name, own in rows.items())
+    return [each for each in series if len(each.time)]

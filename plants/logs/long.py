@@ -1,0 +1,98 @@
+"""Tables with a row for each value: which signal, when, and what."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs.delimited import column_of
+from plants.logs.events import Series, past_midnight
+from plants.logs.file import LogFile
+from plants.logs.layout import split
+from plants.logs.names import bare, words
+from plants.logs.reading import Reading
+from plants.logs.table import Table
+from plants.logs.time_unit import seconds_per_tick
+
+_MOST_LINES_ABOVE = 30
+
+
+@dataclass(frozen=True)
+class Header:
+    """`places` give the column of each field that was looked for, and `names` are all of them."""
+
+    line: int
+    delimiter: str
+    names: list[str]
+    places: dict[str, int]
+
+
+def header_in(file: LogFile, fields: dict[str, str]) -> Header | None:
+    """`fields` hold a pattern for each column that it must have, to match its words run together."""
+    for number, line in enumerate(file.head.split("\n")[:_MOST_LINES_ABOVE], 1):
+        for delimiter in (each for each in ",;\t|" if each in line):
+            names = [name.strip() for name in split(line, delimiter)]
+            keys = ["".join(words(bare(name))) for name in names]
+            places = {
+                field: next((i for i, key in enumerate(keys) if re.fullmatch(pattern, key)), -1)
+                for field, pattern in fields.items()
+            }
+            if min(places.values()) >= 0:
+                return Header(number, delimiter, names, places)
+    return None
+
+
+class Rows:
+    """The rows below a header with the fields "signal", "time" and "value"."""
+
+    def __init__(self, file: LogFile, header: Header, reading: Reading) -> None:
+        lines, width = file.lines(), max(header.places.values()) + 1
+        rows = ((n, split(line, header.delimiter)) for n, line in enumerate(lines, 1))
+        found = [(n, row) for n, row in rows if n > header.line and len(row) >= width]
+        if len(found) > 1 and lines[-1] and _is_cut(found[-1][1], found[-2][1]):
+            found.pop()
+        if not found:
+            raise LogError(f"{file.source} has a header, but no rows. Export a longer time.")
+        self.header, self.decimal = header, reading.decimal
+        self.lines, self._rows = np.array([n for n, _ in found]), [row for _, row in found]
+        self.signals = self.texts(header.places["signal"])
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.seconds = self._seconds(file.source, reading)
+
+    def texts(self, place: int) -> list[str]:
+        return [row[place].strip() if place < len(row) else "" for row in self._rows]
+
+    def series(self, texts: list[str], on_change: bool = False) -> Iterator[Series]:
+        """Of each signal that has a number among these cells."""
+        values, rows = column_of(texts, self.decimal).values, defaultdict(list)
+        for index, name in enumerate(self.signals):
+            rows[name].append(index)
+        table = np.column_stack([self.seconds, values, self.lines])
+        for name, own in rows.items():
+            if name and np.isfinite(table[own]).all(axis=1).any():
+                yield Series.of(name, table[own], on_change=on_change)
+
+    def _seconds(self, source: str, reading: Reading) -> np.ndarray:
+        place = self.header.places["time"]
+        column = column_of(self.texts(place), self.decimal, place + 1, self.header.names[place])
+        known = np.isfinite(column.values)
+        if len(stamps := np.unique(column.values[known])) < 2:
+            raise LogError(
+                f"In {source}, {column} holds no times that can be read. Export them as "
+                "2025-01-31 14:00:00."
+            )
+        table, pace = Table(source, [column], self.lines), float(np.median(np.diff(stamps)))
+        scale, self.warnings = seconds_per_tick(table, column, reading.time_unit, pace, self.notes)
+        if column.kind == "clock":
+            for name in set(self.signals):
+                own = known & (np.array(self.signals) == name)
+                column.values[own] = past_midnight(column.values[own])
+        return column.values * scale
+
+
+def _is_cut(last: list[str], before: list[str]) -> bool:
+    return len(last) < len(before) or len(last[-1]) < len(before[-1])

@@ -1,0 +1,104 @@
+"""A table of frequency, magnitude and phase, which is a log too."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs.choices import menu, pick_all
+from plants.logs.names import named, words
+from plants.logs.reading import Reading
+from plants.logs.table import Column, Table
+
+MAX_POINTS = 100_000
+
+_LEAST_POINTS = 8
+_FREQUENCY = r"freq|\b[km]?hz\b|\brad s|^(f|w|omega)$"
+_PHASE = r"phas|\b(angle|arg|phi|deg|degrees)\b"
+_MAGNITUDES = r"\bdb\b", r"gain|\bratio\b", r"mag|\b(abs|mod)|ampl"
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`frequency` rises, in rad/s, and `response` is complex."""
+
+    source: str
+    frequency: np.ndarray
+    response: np.ndarray
+    notes: list[str]
+
+
+def sweep_in(table: Table, reading: Reading) -> Sweep | None:
+    """None for a log in time. `--output` may name the magnitude's column."""
+    columns = [column for column in table.columns if np.isfinite(column.values).any()]
+
+    def like(pattern: str) -> list[Column]:
+        return [c for c in columns if re.search(pattern, " ".join(words(c.label)))]
+
+    frequencies, phases = like(_FREQUENCY), like(_PHASE)
+    parts = like(r"^re(al)?\b") + like(r"^im(ag\w*)?\b")
+    options = filter(None, ([c for c in like(each) if c not in phases] for each in _MAGNITUDES))
+    sizes = next(options, [])
+    timed = any(c.kind in ("clock", "date") or named(c, "time") for c in columns)
+    if timed or reading.sample_time or not (frequencies and (sizes or len(parts) == 2)):
+        return None
+    if len(parts) == 2 and not (sizes and phases):
+        used, response = parts, parts[0].values + 1j * parts[1].values
+        notes: list[str] = []
+    else:
+        sizes = pick_all(table, reading.output, "--output") or sizes
+        used, notes = _polar_columns(table, sizes, phases), []
+        response = _gains(used[0], notes) * np.exp(1j * _radians(used[1], notes))
+    frequency = _per_second(frequencies[0], notes)
+    rows = np.flatnonzero(np.isfinite(response) & (response != 0) & (frequency > 0))
+    rows = rows[np.unique(frequency[rows], return_index=True)[1]]
+    if not _LEAST_POINTS <= len(rows) <= MAX_POINTS:
+        raise LogError(
+            f"{table.source} is a frequency response of {len(rows):,} points, and a fit takes from "
+            f"{_LEAST_POINTS} to {MAX_POINTS:,}. Sweep with about 20 points a decade."
+        )
+    told = f"{table.source}: a frequency response, in {frequencies[0]}, {used[0]} and {used[1]}."
+    return Sweep(table.source, frequency[rows], response[rows], [told, *table.notes, *notes])
+
+
+def _polar_columns(table: Table, sizes: list[Column], phases: list[Column]) -> list[Column]:
+    if not phases:
+        raise LogError(
+            f"{table.source} is a frequency response with no phase, which hides the dead time. "
+            "Export the phase too."
+        )
+    if len(sizes) > 1:
+        raise LogError(f"{table.source} has several magnitudes. Set --output to {menu(table)}.")
+    (size,) = sizes
+    return [size, min(phases, key=lambda phase: abs(phase.number - size.number - 0.5))]
+
+
+def _gains(column: Column, notes: list[str]) -> np.ndarray:
+    stated = "db" in words(column.label)
+    in_decibels = stated or np.nanmin(column.values) < 0
+    if not stated:
+        unit = "decibels" if in_decibels else "a ratio; put dB in its name if it is in decibels"
+        notes.append(f"The magnitude is taken as {unit}.")
+    return 10 ** (column.values.clip(-600, 600) / 20) if in_decibels else column.values
+
+
+def _radians(column: Column, notes: list[str]) -> np.ndarray:
+    if re.search("deg|°", column.label.lower()):
+        return np.radians(column.values)
+    if "rad" in column.label.lower():
+        return column.values
+    in_degrees = np.nanmax(np.abs(column.values)) > 4 * np.pi
+    notes.append(f"The phase is taken to be in {'degrees' if in_degrees else 'radians'}.")
+    return np.radians(column.values) if in_degrees else column.values
+
+
+def _per_second(column: Column, notes: list[str]) -> np.ndarray:
+    found = words(column.label)
+    if {"rad", "w", "omega"} & set(found) and "hz" not in found:
+        return column.values
+    prefix = re.search(r"([kKMm]?)[Hh][Zz]", column.label)
+    if not prefix:
+        notes.append("The frequency is taken to be in Hz; put rad/s in its name if it is not.")
+    scale = {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3}.get(prefix[1] if prefix else "", 1.0)
+    return 2 * np.pi * scale * column.values

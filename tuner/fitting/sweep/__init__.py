@@ -1,0 +1,1 @@
+"""A linear model fitted to a table of frequency response."""

@@ -1,0 +1,81 @@
+"""Each structure's best fit to a sweep: linear least squares at many dead times, then a polish."""
+
+import numpy as np
+
+from plants.structures import STANDARD, Structure
+from tuner.fitting.fitted import Fit
+from tuner.fitting.sweep.family import SweepFamily
+
+_DELAYS, _ROUNDS, _STARTING_POINTS = 12, 6, 200
+_STRUCTURES = [
+    *STANDARD.values(),
+    *(
+        Structure("tf", order, integrating, zeros)
+        for order in range(7)
+        for integrating in range(3 if order < 2 else 2)
+        for zeros in range(max(order + integrating - 3, 0), order + integrating)
+        if order + integrating <= 6 and Structure.of(order, integrating, zeros, False).name == "tf"
+    ),
+]
+
+
+def fits_to(frequency: np.ndarray, response: np.ndarray, asked: Structure | None) -> list[Fit]:
+    """The likeliest first: a further parameter must earn its place."""
+    possible = [each for each in _STRUCTURES if 2 * len(each.names) <= len(frequency)]
+    fits = [_fit(SweepFamily(each, frequency, response)) for each in [asked] if each] or [
+        _fit(SweepFamily(each, frequency, response)) for each in possible
+    ]
+    cost = max(2 * np.log(len(frequency)) / (4 * len(frequency)), 0.03)
+    floor = 1e-3  # Nepers. Below this, a table's rounding would decide.
+    return sorted(fits, key=lambda fit: np.log(fit.rmse + floor) + cost * len(fit.values))
+
+
+def _fit(family: SweepFamily) -> Fit:
+    frequency, records = family.frequency, [family.record]
+    phase = np.unwrap(np.angle(family.response))
+    longest = (max(phase[0] - phase[-1], 0) + np.pi / 2) / frequency[-1]
+    with np.errstate(all="ignore"):
+        starts = [_start(family, delay) for delay in np.linspace(0, longest, _DELAYS)]
+        best = min((Fit(family, records, start) for start in starts), key=lambda fit: fit.rmse)
+        return family.polish(records, best.values)
+
+
+def _start(family: SweepFamily, delay: float) -> np.ndarray:
+    """By Sanathanan and Koerner's iteration. Unstable poles are mirrored."""
+    structure, rows = (
+        family.structure,
+        slice(None, None, len(family.frequency) // _STARTING_POINTS + 1),
+    )
+    frequency = family.frequency[rows]
+    unit = np.sqrt(frequency[0] * frequency[-1])
+    s, order = 1j * frequency / unit, structure.order
+    rational = (
+        family.response[rows] * np.exp(s * unit * delay) * (s * unit) ** structure.integrating
+    )
+    above, below = (s[:, None] ** np.arange(count + 1) for count in (structure.zeros, order))
+    denominator = (1 + s) ** order
+    poles = np.empty(0)
+    for _ in range(_ROUNDS * bool(order)):
+        columns = np.hstack([above / rational[:, None], -below[:, 1:]]) / denominator[:, None]
+        lags = np.append(1, _solved(columns, 1 / denominator)[structure.zeros + 1 :])
+        poles = np.append(np.roots(lags[::-1]), np.full(order, -1e3))[:order]
+        poles = -np.abs(poles.real).clip(1e-9) + 1j * poles.imag
+        denominator = np.prod(1 - s[:, None] / poles, axis=1)
+    numerator = _solved(above / (rational * denominator)[:, None], np.ones(len(s)))
+    return np.array([*numerator / unit ** np.arange(len(numerator)), *_shape(poles * unit), delay])
+
+
+def _solved(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Real coefficients."""
+    stacked = np.nan_to_num(np.vstack([columns.real, columns.imag]))
+    sizes = np.linalg.norm(stacked, axis=0) + 1e-300
+    wanted = np.nan_to_num(np.append(target.real, target.imag))
+    return np.linalg.lstsq(stacked / sizes, wanted)[0] / sizes
+
+
+def _shape(poles: np.ndarray) -> list[float]:
+    real = np.sort(np.abs(poles[poles.imag == 0]))
+    pairs = [(abs(pole), -pole.real) for pole in poles[poles.imag > 0]]
+    pairs += [(np.sqrt(a * b), (a + b) / 2) for a, b in zip(real[::2], real[1::2], strict=False)]
+    shape = [value for size, decay in sorted(pairs) for value in (1 / size, decay / size)]
+    return shape + [1 / real[-1]] if len(real) % 2 else shape
