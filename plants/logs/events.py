@@ -16,6 +16,7 @@ MAX_SERIES = 5000
 
 _SURVEY_ROWS = 2000
 _MOST_HELD_ROWS = 20_000
+_ROUND_STEPS = 0.1, 1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 120.0, 300.0, 600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,23 +62,30 @@ class Series:
 
 
 def rows_for(output: Series, drives: list[Series], end: float) -> np.ndarray:
-    """The output's own times, and those at which a drive changes far from any of them."""
-    gaps = np.diff(output.time)
-    if output.on_change:
-        step = float(f"{np.quantile(gaps, 0.1):.1g}")
-        step *= np.ceil((end - output.time[0]) / step / _MOST_HELD_ROWS)
-        return np.arange(output.time[0], end + step / 2, step)
+    """The output's own times, and those at which a drive changes far from any of them.
+
+    A drive that changes at most readings is a controller's, and belongs on their rows.
+    """
+    times = _even_times(output, end) if output.on_change else output.time
     changes = np.concatenate([[], *(drive.changes for drive in drives)])
-    changes = changes[(changes > output.time[0]) & (changes < output.time[-1])]
-    after = np.searchsorted(output.time, changes)
-    distance = np.minimum(output.time[after] - changes, changes - output.time[after - 1])
-    return np.union1d(output.time, changes[distance > 0.75 * np.median(gaps)])
+    changes = changes[(changes > times[0]) & (changes < times[-1])]
+    after = np.searchsorted(times, changes)
+    distance = np.minimum(times[after] - changes, changes - times[after - 1])
+    near = 0.75 if len(changes) > 0.2 * len(times) else 0.1
+    return np.union1d(times, changes[distance > near * np.median(np.diff(times))])
+
+
+def _even_times(output: Series, end: float) -> np.ndarray:
+    """A round step, short beside the time from one change to the next."""
+    wanted = np.quantile(np.diff(output.time), 0.1) / 3
+    step = _ROUND_STEPS[max(np.searchsorted(_ROUND_STEPS, 1.001 * wanted) - 1, 0)]
+    step *= np.ceil((end - output.time[0]) / step / _MOST_HELD_ROWS)
+    return np.arange(output.time[0], end + step / 2, step)
 
 
 def as_read(output: Series, rows: np.ndarray) -> np.ndarray:
-    if output.on_change:
-        return output.at(rows + 1e-3 * (rows[1] - rows[0]))
-    return np.where(np.isin(rows, output.time), output.at(rows), np.nan)
+    is_known = output.on_change or np.isin(rows, output.time)
+    return np.where(is_known, output.at(rows), np.nan)
 
 
 def as_driven(drive: Series, rows: np.ndarray) -> np.ndarray:
@@ -139,12 +147,9 @@ def tabulated(
     for number, each in sorted((held | read).items()):
         values = as_read(each, rows) if each is output else as_driven(each, rows)
         columns.append(Column(number, each.name, values, each.unit))
-    found = {"input": roles.inputs, "output": roles.outputs, "reference": roles.setpoints}
-    chosen = {
-        role: [column.number for column in each if column]
-        for role, each in found.items()
-        if each and all(each)
-    }
+    targets = [column for column in roles.setpoints if column] * all(roles.setpoints)
+    found = {"input": roles.inputs, "output": roles.outputs, "reference": targets}
+    chosen = {role: [column.number for column in each] for role, each in found.items() if each}
     return Table(source, columns, lines_at(output, rows), known={"time": 1, **chosen})
 
 

@@ -32,7 +32,7 @@ _NO_LOGS = {
 class LogFile:
     """`source` names it in messages.
 
-    One from inside another file has `notes` on how it was chosen, and the flags that this `settled`.
+    One from inside another has `notes` on how it was chosen, and the flags that this `settled`.
     """
 
     source: str

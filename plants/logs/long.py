@@ -31,7 +31,7 @@ class Header:
 
 
 def header_in(file: LogFile, fields: dict[str, str]) -> Header | None:
-    """`fields` hold a pattern for each column that it must have, to match its words run together."""
+    """`fields` hold a pattern for each column that it must have: its words, run together."""
     for number, line in enumerate(file.head.split("\n")[:_MOST_LINES_ABOVE], 1):
         for delimiter in (each for each in ",;\t|" if each in line):
             names = [name.strip() for name in split(line, delimiter)]

@@ -11,7 +11,7 @@ from plants.errors import LogError
 from plants.logs import formats, relay, wraps
 from plants.logs.behaviour import held, varies
 from plants.logs.clock import Timeline, timeline
-from plants.logs.file import open_log
+from plants.logs.file import LogFile, open_log
 from plants.logs.frames import table_of
 from plants.logs.names import named
 from plants.logs.reading import Reading
@@ -36,7 +36,9 @@ def read_records(log: Any, reading: Reading) -> list[Record]:
 def read_experiments(log: Any, reading: Reading) -> list[list[Record]] | Sweep:
     """The records of each experiment in the log. Most logs hold one."""
     if isinstance(log, str | os.PathLike):
-        found, reading = formats.read(open_log(Path(log)), reading)
+        log = open_log(Path(log))
+    if isinstance(log, LogFile):
+        found, reading = formats.unpacked(log, reading)
     else:
         found = table_of(log)
         if hasattr(log, "inputs") and reading.input_before is None and not np.ptp(log.inputs):

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from plants.errors import LogError
-from plants.logs.behaviour import held
 from plants.logs.events import Series, as_driven, as_read, lines_at, rows_for
 from plants.logs.machine import MECHANISMS, Machine
 from plants.logs.reading import Reading
@@ -65,7 +64,7 @@ def _record(source: str, test: Test, machine: Machine) -> Record:
     drive = as_driven(test.voltage, rows)
     return Record(
         time=np.round(rows - rows[0], 6),
-        input=held(drive) if np.isfinite(drive).any() else np.zeros(len(rows)),
+        input=np.nan_to_num(drive),
         output=as_read(test.measured, rows),
         lines=lines_at(test.measured, rows),
         step=float(f"{np.median(np.diff(test.measured.time)):.2g}"),

@@ -63,12 +63,18 @@ class Validation(Struct, frozen=True):
 
 
 class Link(Struct, frozen=True):
-    """How one output answers one signal. With no `plant`, the log shows no effect."""
+    """How one output answers one signal. With no `plant`, the log shows no effect.
+
+    `rivals` are its other plausible plants, `noise` is the output's, and `span` the signal's range.
+    """
 
     output: str
     input: str
     disturbance: bool
     plant: StoredPlant | None
+    rivals: list[StoredPlant] = []
+    noise: float = 0.0
+    span: float = 0.0
 
 
 class Uncertainty(Struct, frozen=True):

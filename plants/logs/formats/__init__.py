@@ -20,7 +20,11 @@ from plants.logs.table import Table
 _DEEPEST = 4
 
 
-def read(file: LogFile, reading: Reading) -> tuple[Table | list[Record], Reading]:
+def read(file: LogFile, reading: Reading) -> Table | list[Record]:
+    return unpacked(file, reading)[0]
+
+
+def unpacked(file: LogFile, reading: Reading) -> tuple[Table | list[Record], Reading]:
     """With what is left to be done of the reading."""
     for _ in range(_DEEPEST):
         if module := _format_of(file):

@@ -20,6 +20,6 @@ def read(file: LogFile, reading: Reading) -> LogFile:
     names = [name for name in names if name.endswith("klippy.log")] or names
     if len(names) != 1:
         raise LogError(
-            f"{file.source} is an archive of {len(names)} files. Unpack it, and give the log itself."
+            f"{file.source} is an archive of {len(names)} files. Unpack it, and give the log."
         )
     return LogFile(f"{file.source}, {names[0]}", members[names[0]])

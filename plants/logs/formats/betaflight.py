@@ -49,7 +49,7 @@ def read(file: LogFile, reading: Reading) -> Table:
         raise LogError(f"{file.source} is in rad/s. Decode it again, with no unit for rotation.")
     time = clock.values * (1.0 if "(s)" in clock.name else 1e-6)
     terms = {term: columns[key] for term in "PIDF" if (key := f"axis{term}[{axis}]") in columns}
-    whole = np.isfinite([time, gyro.values, *(term.values for term in terms.values())]).all(axis=0)
+    whole = np.isfinite(sum((term.values for term in terms.values()), time + gyro.values))
     rows = _flight(file.source, time, columns.get("rcCommand[3]"), whole)
     time, rate = time[rows], gyro.values[rows]
     parts = {term: column.values[rows] for term, column in terms.items()}
@@ -140,8 +140,8 @@ def _derivative(rate: np.ndarray, term: np.ndarray, step: float) -> tuple[float,
     window = np.hanning(len(term[rows]))
     gyro, logged = (np.fft.rfft(window * (x[rows] - x[rows].mean())) for x in (rate, term))
     hertz = np.fft.rfftfreq(len(window), step)
-    gyro, logged, hertz = (part[hertz < min(100, 0.2 / step)] for part in (gyro, logged, hertz))
-    back = np.exp(-2j * np.pi * hertz * step)
+    low = hertz < min(100, 0.2 / step)
+    gyro, logged, back = gyro[low], logged[low], np.exp(-2j * np.pi * hertz[low] * step)
     slopes, fits = -gyro * (1 - back) / step, []
     for cutoffs in combinations_with_replacement(_CUTOFFS_HZ, 2):
         shares = step / (step + 1 / (2 * np.pi * np.array(cutoffs)))

@@ -70,8 +70,9 @@ def _ordered(rows: np.ndarray) -> np.ndarray:
 
 
 def _target(decided: np.ndarray, read_at: np.ndarray, temperatures: np.ndarray) -> float | None:
-    """The heater goes off at the first reading that reaches the target, so that lies just below."""
+    """The heater first goes off at the reading that reaches the target, which lies just below."""
     decided = decided[decided <= read_at[-1]]
     if not len(decided):
         return None
-    return float(np.floor(np.interp(decided, read_at, temperatures).min() + 0.05))
+    reached = np.interp(decided, read_at, temperatures)
+    return float(np.floor(reached[reached > reached[0] - 3].min() + 0.05))

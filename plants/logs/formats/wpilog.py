@@ -26,7 +26,7 @@ _NUMBERS = {"double": "<d", "float": "<f", "int64": "<q", "int": "<q", "boolean"
 _STATE = re.compile(r"k?(quasistatic|dynamic)[-_]?(forward|reverse)", re.IGNORECASE)
 _VOLTAGE, _NOT_MOTORS = r"\bvolt", r"\b(bus|supply|battery|analog|rail|brownout|system|power)"
 _POSITION, _SPEED = r"\b(pos|angle|height|distance|rotations)", r"\b(vel|speed|rpm)"
-_MOST_MOTORS = 4
+_MOST_MOTORS, _LEAD_S = 4, 0.1
 
 
 class _Entry(NamedTuple):
@@ -139,17 +139,14 @@ def _spans(rows: list[Any]) -> list[_Span]:
 
 
 def _during(series: Series, span: _Span) -> Series:
-    """With a first row where the test begins, if a still encoder was not logged then."""
-    part, (before,) = series.between(span.start, span.end), series.at(np.array([span.start]))
+    """From just before the test. An encoder that was still may not have been logged by then."""
+    part, (before,) = series.between(span.start - _LEAD_S, span.end), series.at(np.array([span.start]))
     if len(part.time) < 2 or part.time[0] - span.start < 1.5 * np.median(np.diff(part.time)):
         return part
+    if not abs(before - part.values[0]) < 0.02 * np.ptp(part.values):
+        return part
     rows = np.column_stack([part.time, part.values, part.lines])
-    still = np.isfinite(before) and abs(before - part.values[0]) < 0.02 * np.ptp(part.values)
-    return (
-        Series.of(part.name, [(span.start, before, rows[0, 2]), *rows], part.unit)
-        if still
-        else part
-    )
+    return Series.of(part.name, [(span.start, before, rows[0, 2]), *rows], part.unit)
 
 
 def _motors(

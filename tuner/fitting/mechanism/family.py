@@ -19,7 +19,7 @@ _MEMORIES = 0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0
 
 @dataclass(frozen=True, eq=False)
 class MechanismFamily:
-    """Values are the constants in `ranges`, then each record's first speed if any was fitted.
+    """Values are the constants in `ranges`, then the first speed of each record that is `moving`.
 
     An error in speed adds up in the position. So the errors are the residuals' changes, smoothed
     with as much `memory` as the encoder's own noise calls for.
@@ -30,6 +30,7 @@ class MechanismFamily:
     scales: Mapping[str, float]
     fixed: Mapping[str, float]
     memory: float = 0.7
+    moving: tuple[int, ...] = ()
 
     predicts = False
 
@@ -60,13 +61,11 @@ class MechanismFamily:
 
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         known = record.output[record.kept]
-        speeds, constants = values[self.shared :], np.array([*self.constants(values).values()])
-        speed, stop = (speeds[index], 0.0) if len(speeds) else (0.0, _stop(known))
-        if self.reads_speed:
-            stop = 0.0
-        return motion(record.time, record.input, constants, known[0], speed, stop)[
-            int(self.reads_speed)
-        ]
+        speeds = dict(zip(self.moving, values[self.shared :].tolist(), strict=False))
+        constants = np.array([*self.constants(values).values()])
+        stop = 0.0 if self.reads_speed or index in speeds else _stop(known)
+        path = motion(record.time, record.input, constants, known[0], speeds.get(index, 0.0), stop)
+        return path[int(self.reads_speed)]
 
     def weighted(self, values: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
         if self.reads_speed:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -88,7 +89,7 @@ def candidates(records: list[Record], names: list[str], bounds: Bounds, start: s
         )
     fits = [_simplest(list(_fits(records, moves, name, bounds))) for name in names]
     best = _simplest(fits)
-    chosen = best if start == "rest" else _as_started(best, start == "free", moves.top_speed)
+    chosen = best if start == "rest" else _as_started(best, start == "free", moves)
     assert isinstance(chosen.family, MechanismFamily)
     return [chosen.family.whitened(chosen), *(fit for fit in fits if fit is not best)]
 
@@ -99,19 +100,23 @@ def _simplest(fits: list[Fit]) -> Fit:
     return next(fit for fit in order if fit.error <= _CLEARLY * least)
 
 
-def _as_started(resting: Fit, known_to_move: bool, top_speed: float) -> Fit:
-    moving = resting.family.polish(
-        resting.records, np.append(resting.values, _first_speeds(resting))
-    )
-    evident = np.abs(moving.values[len(resting.values) :]).max() > 0.02 * top_speed
-    return moving if known_to_move else _simplest([resting, *[moving] * bool(evident)])
-
-
-def _first_speeds(fit: Fit) -> list[float]:
-    if fit.family.name == "flywheel":
-        return [record.output[record.kept][0] for record in fit.records]
-    heads = [(r.time[r.kept][:4], r.output[r.kept][:4]) for r in fit.records]
-    return [(output[-1] - output[0]) / (time[-1] - time[0] or np.inf) for time, output in heads]
+def _as_started(resting: Fit, known_to_move: bool, moves: _Motion) -> Fit:
+    """A first speed that the drive could have caused is put down to it, or it would hide ka."""
+    family, speeds = resting.family, {}
+    assert isinstance(family, MechanismFamily)
+    for index, record in enumerate(resting.records):
+        time, output = record.time[record.kept][:3], record.output[record.kept][:3]
+        speed = output[0] if family.reads_speed else np.ptp(output) / (np.ptp(time) or np.inf)
+        speed *= 1 if family.reads_speed else np.sign(output[-1] - output[0])
+        driven = np.sign(speed) * record.input[:3].mean() > 0.1 * moves.top_drive
+        unexplained = family.reads_speed or not driven
+        if known_to_move or (unexplained and abs(speed) > 0.02 * moves.top_speed):
+            speeds[index] = speed
+    if not speeds:
+        return resting
+    values = np.append(resting.values, [*speeds.values()])
+    moving = replace(family, moving=tuple(speeds)).polish(resting.records, values)
+    return moving if known_to_move else _simplest([resting, moving])
 
 
 def _fits(records: list[Record], moves: _Motion, name: str, bounds: Bounds) -> Iterator[Fit]:

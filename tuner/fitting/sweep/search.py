@@ -3,6 +3,7 @@
 import numpy as np
 
 from plants.structures import STANDARD, Structure
+from tuner.fitting.crossover import resonances
 from tuner.fitting.fitted import Fit
 from tuner.fitting.sweep.family import SweepFamily
 
@@ -22,12 +23,16 @@ _STRUCTURES = [
 def fits_to(frequency: np.ndarray, response: np.ndarray, asked: Structure | None) -> list[Fit]:
     """The likeliest first: a further parameter must earn its place."""
     possible = [each for each in _STRUCTURES if 2 * len(each.names) <= len(frequency)]
-    fits = [_fit(SweepFamily(each, frequency, response)) for each in [asked] if each] or [
-        _fit(SweepFamily(each, frequency, response)) for each in possible
-    ]
-    cost = max(2 * np.log(len(frequency)) / (4 * len(frequency)), 0.03)
+    fits = [_fit(SweepFamily(s, frequency, response)) for s in ([asked] if asked else possible)]
+    # A resonance outside the sweep only bends its ends, and is no finding.
+    fits = [fit for fit in fits if asked or _within(frequency, resonances(fit.plant))]
+    cost = max(np.log(len(frequency)) / len(frequency), 0.05)
     floor = 1e-3  # Nepers. Below this, a table's rounding would decide.
     return sorted(fits, key=lambda fit: np.log(fit.rmse + floor) + cost * len(fit.values))
+
+
+def _within(frequency: np.ndarray, peaks: np.ndarray) -> bool:
+    return bool(((peaks > frequency[0]) & (peaks < frequency[-1])).all())
 
 
 def _fit(family: SweepFamily) -> Fit:
@@ -78,4 +83,4 @@ def _shape(poles: np.ndarray) -> list[float]:
     pairs = [(abs(pole), -pole.real) for pole in poles[poles.imag > 0]]
     pairs += [(np.sqrt(a * b), (a + b) / 2) for a, b in zip(real[::2], real[1::2], strict=False)]
     shape = [value for size, decay in sorted(pairs) for value in (1 / size, decay / size)]
-    return shape + [1 / real[-1]] if len(real) % 2 else shape
+    return [*shape, 1 / real[-1]] if len(real) % 2 else shape

@@ -41,7 +41,7 @@ def sweep_model(sweeps: list[Sweep], structure: Structure | None) -> Model:
     )
     notices = [warning("refused", refusal)] if refusal else []
     notices += [note("reading", each) for sweep in sweeps for each in sweep.notes]
-    shown = frequency / 2 / np.pi, np.abs(response), np.angle(response, deg=True)
+    shown = frequency / 2 / np.pi, np.abs(response), np.angle(response, deg=True), np.ones(len(frequency))
     best = {each.family.name: each for each in (*reversed(others), fit)}.values()
     return Model(
         structure=fit.family.name,
@@ -62,7 +62,7 @@ def sweep_model(sweeps: list[Sweep], structure: Structure | None) -> Model:
         plant=StoredPlant.of(fit.family.name, plant),
         rivals=[StoredPlant.of(*pair) for pair in plausible.worst(plants, fit).items()],
         uncertainty=doubt,
-        frequency_response=FrequencyResponse(*(s.tolist() for s in shown), [1.0] * len(frequency)),
+        frequency_response=FrequencyResponse(*(series.tolist() for series in shown)),
         validation=None,
         # There is nothing to draw in time.
         records=[Preview(sweeps[0].source, "input", "output", len(frequency), 0, [], *[[0.0]] * 6)],
