@@ -149,7 +149,11 @@ def tabulated(
         columns.append(Column(number, each.name, values, each.unit))
     targets = [column for column in roles.setpoints if column] * all(roles.setpoints)
     found = {"input": roles.inputs, "output": roles.outputs, "reference": targets}
-    chosen = {role: [column.number for column in each] for role, each in found.items() if each}
+    chosen = {
+        role: [column.number for column in each]
+        for role, each in found.items()
+        if each and all(column.number for column in each)  # A sum has no number.
+    }
     return Table(source, columns, lines_at(output, rows), known={"time": 1, **chosen})
 
 

@@ -15,6 +15,7 @@ from plants.logs.table import Table
 ACTIONS = {"heating": "1", "cooling": "-1", "idle": "0", "off": "0", "fan": "0"}
 """What a thermostat says that it does, as a drive."""
 
+_TOLERANCE = 0.2
 _TEMPERATURE = r"temp|°|º"
 _TARGET = r"\b(target|setpoint|soll)"
 _ELSEWHERE = r"\b(out(side|door)|extern|aussen|außen|weather|cpu|internal|dew)"
@@ -32,21 +33,29 @@ _DRIVES = (
 def heating_table(source: str, series: list[Series], reading: Reading) -> Table:
     """With a machine for ESPHome's PID, where the drive has a full power that is evident."""
     table = tabulated(source, series, reading, _roles(source, series, reading))
-    numbers = table.known.get("input")
-    drive = series[int(numbers[0]) - 2] if isinstance(numbers, list) and numbers[0] else None
-    if drive is None:
+    if not table.known.get("input"):
         return table
+    drive = series[table.known["input"][0] - 2]
     low, high = np.nanmin(drive.values), np.nanmax(drive.values)
     full = 1.0 if max(-low, high) <= 1 and drive.unit != "%" else 100.0
     is_share = full == 1 or drive.unit == "%" or _has(drive, r"valve|duty|pid|percent")
     if is_share and max(-low, high) <= full:
-        table.machine = Machine(target="esphome", limits=(-full if low < 0 else 0.0, full))
+        (room,) = (c for c in table.columns if c.number == table.known["output"][0])
+        table.machine = _machine(room.values, (-full if low < 0 else 0.0, full), drive)
     if _has(drive, _DRIVES[-1]):
         table.warnings.append(
             f"{drive.name} is taken as full power or none, which holds only for an on/off "
             "thermostat. If yours modulates, log its output too, and name that with --input."
         )
     return table
+
+
+def _machine(temperature: np.ndarray, limits: tuple[float, float], drive: Series) -> Machine:
+    """The move is across the logged range, the way that the drive pushes."""
+    cools = np.nanmax(drive.values) <= 0 or _has(drive, r"\b(cool|fan|fridge|compressor)")
+    start = float((np.nanmax if cools else np.nanmin)(temperature))
+    tolerance = max(_TOLERANCE, 0.02 * float(np.nanmax(temperature) - np.nanmin(temperature)))
+    return Machine(target="esphome", limits=limits, start=start, tolerance=tolerance)
 
 
 def _roles(source: str, series: list[Series], reading: Reading) -> dict[str, Choices]:

@@ -17,7 +17,8 @@ class Machine(Struct, frozen=True):
     `target` names the firmware's law, and `gains` are kp, ki and kd as it writes them. `settings`
     are that law's others, such as Klipper's smooth_time. `part` is the heater or the axis.
     `setpoint` is where the output was sent, and `tolerance` how close counts as there.
-    `mechanisms` are those that a robot's tests may be of.
+    `mechanisms` are those that a robot's tests may be of. The move that matters is from `start`,
+    if not from the first reading.
     """
 
     target: str | None = None
@@ -30,3 +31,4 @@ class Machine(Struct, frozen=True):
     tolerance: float | None = None
     is_heater: bool = False
     mechanisms: tuple[str, ...] = ()
+    start: float | None = None

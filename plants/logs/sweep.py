@@ -51,7 +51,9 @@ def sweep_in(table: Table, reading: Reading) -> Sweep | None:
         used, notes = _polar_columns(table, sizes, phases), []
         response = _gains(used[0], notes) * np.exp(1j * _radians(used[1], notes))
     frequency = _per_second(frequencies[0], notes)
-    overloaded = np.any([np.abs(column.values) > 1e30 for column in columns], axis=0)  # SCPI's 9.9e37.
+    overloaded = np.any(
+        [np.abs(column.values) > 1e30 for column in columns], axis=0
+    )  # SCPI's 9.9e37.
     rows = np.flatnonzero(np.isfinite(response) & (response != 0) & (frequency > 0) & ~overloaded)
     rows = rows[np.unique(frequency[rows], return_index=True)[1]]
     if not _LEAST_POINTS <= len(rows) <= MAX_POINTS:

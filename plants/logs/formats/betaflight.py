@@ -23,6 +23,10 @@ _SCALES = 0.032029, 0.244381, 0.000529
 
 _CUTOFFS_HZ = 40, 50, 60, 75, 90, 110, 130, 150, 180, 220, 270, 350, 500, 1000
 _HEADER = re.compile(r"^.*axisP\[0\].*gyroADC\[0\].*$", re.MULTILINE)
+_INFERRED = (
+    "The current gains are worked out from the logged terms, as they acted in flight. They may be "
+    "some way from those that you set, which --current gives."
+)
 _FLYING, _MARGIN_S, _LEAST_S = 1100, 0.5, 2.0
 
 
@@ -79,6 +83,7 @@ def read(file: LogFile, reading: Reading) -> Table:
     notes = [f"The flight lasts {time[-1] - time[0]:.3g} s, from line {table.lines[rows[0]]}."]
     notes += ["This is the roll axis; --output pitch or --output yaw chooses."] * (not asked)
     notes += ["The log has no setpoint: give your gains with --current."] * (aim is None)
+    notes += [_INFERRED] * (aim is not None and not given)
     roles = zip(("time", "input", "output", "reference"), found, strict=False)
     return Table(
         file.source,
@@ -131,7 +136,10 @@ def _machine(
     calm = travel <= np.quantile(travel, 0.3)
     ki = _slope(areas[calm], grown[calm]) / settings["iterm_factor"]
     gains = np.divide([_slope(error, terms["P"]), ki, kd], _SCALES).round().clip(min=0)
-    return structs.replace(machine, gains=tuple(gains.tolist()))
+    top = float(f"{np.abs(aim).max():.2g}")
+    return structs.replace(
+        machine, gains=tuple(gains.tolist()), start=0.0, tolerance=top / 20 or None
+    )
 
 
 def _derivative(rate: np.ndarray, term: np.ndarray, step: float) -> tuple[float, tuple[int, int]]:

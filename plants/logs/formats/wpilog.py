@@ -140,7 +140,10 @@ def _spans(rows: list[Any]) -> list[_Span]:
 
 def _during(series: Series, span: _Span) -> Series:
     """From just before the test. An encoder that was still may not have been logged by then."""
-    part, (before,) = series.between(span.start - _LEAD_S, span.end), series.at(np.array([span.start]))
+    part, (before,) = (
+        series.between(span.start - _LEAD_S, span.end),
+        series.at(np.array([span.start])),
+    )
     if len(part.time) < 2 or part.time[0] - span.start < 1.5 * np.median(np.diff(part.time)):
         return part
     if not abs(before - part.values[0]) < 0.02 * np.ptp(part.values):

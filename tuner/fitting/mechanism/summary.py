@@ -104,7 +104,9 @@ def _notes(fit: Fit, tests: list[Record], records: list[Record], chosen: bool) -
         text = f"It moves as --model {family.name} does, and the file does not say what it is."
         yield note("mechanism", text)
     if len(fit.values) > family.shared:
-        yield note("moving-start", "A test is taken to start in motion; --start rest says otherwise.")
+        yield note(
+            "moving-start", "A test is taken to start in motion; --start rest says otherwise."
+        )
     if family.name == "arm":
         *_, level, radians = family.constants(fit.values).values()
         text = (

@@ -12,6 +12,8 @@ def logged_move(record: Record) -> tuple[float, float] | None:
     start, still = float(np.median(outputs[:3])), record.moves[0]
     if still > 3 and np.ptp(outputs[:still]) < 0.1 * record.output_span:
         start = float(np.median(outputs[:still]))
+    if record.machine and record.machine.start is not None:
+        start = record.machine.start
     if record.machine and record.machine.setpoint is not None:
         aims = np.array([record.machine.setpoint])
     elif record.setpoint is not None:

@@ -3,9 +3,13 @@
 from dataclasses import replace
 
 import msgspec
+import numpy as np
 
+from plants.linear import LinearPlant
 from plants.logs.record import Record, Signal
+from tuner.fitting.crossover import band
 from tuner.fitting.estimate import Estimate
+from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.family import LinearFamily
 from tuner.notices import only, told
 from tuner.results.model import Link, Model
@@ -34,10 +38,12 @@ def joined(first: Record, estimates: list[Estimate], models: list[Model]) -> Mod
     found = []
     for estimate, model in zip(estimates, models, strict=True):
         fit, record = estimate.final, estimate.records[0]
-        paths = fit.family.paths(fit.values) if isinstance(fit.family, LinearFamily) else {}
-        names = {index: record.others[index].name for index in paths}
-        plants = {names[index]: StoredPlant.of(names[index], p) for index, p in paths.items()}
-        found.append((record.labels[1], {record.labels[0]: model.plant} | plants))
+        plants = {record.labels[0]: [model.plant, *model.rivals]}
+        for index, plant in _paths(fit).items():
+            name = record.others[index].name
+            rivals = _rivals(estimate.chosen if estimate.chosen.family.predicts else fit, index)
+            plants[name] = [StoredPlant.of(*pair) for pair in ((name, plant), *rivals.items())]
+        found.append((record.labels[1], plants))
     signals = [(first.labels[0], False)] + [
         (other.name, other.role != "input")
         for other in first.others
@@ -51,11 +57,55 @@ def joined(first: Record, estimates: list[Estimate], models: list[Model]) -> Mod
         notices += only("note", model.notices)
         for flaw in only("warning", model.notices):
             notices.append(msgspec.structs.replace(flaw, message=f"{output}: {flaw.message}"))
+    spans = {other.name: float(np.ptp(other.values)) for other in first.others}
+    spans[first.labels[0]] = main.input_range[1] - main.input_range[0]
     return msgspec.structs.replace(
         main,
         links=[
-            [Link(y, *signal, plants.get(signal[0])) for signal in signals] for y, plants in found
+            [_link(output, *signal, plants, model, spans) for signal in signals]
+            for (output, plants), model in zip(found, models, strict=True)
         ],
         **told(*notices),
         records=[record for model in models for record in model.records],
     )
+
+
+def _link(
+    output: str,
+    signal: str,
+    disturbs: bool,
+    plants: dict[str, list[StoredPlant]],
+    model: Model,
+    spans: dict[str, float],
+) -> Link:
+    own = plants.get(signal, [])
+    return Link(
+        output, signal, disturbs, next(iter(own), None), own[1:], model.noise, spans[signal]
+    )
+
+
+def _paths(fit: Fit) -> dict[int, LinearPlant]:
+    return fit.family.paths(fit.values) if isinstance(fit.family, LinearFamily) else {}
+
+
+def _rivals(fit: Fit, signal: int) -> dict[str, LinearPlant]:
+    """The path from this signal, at the edges of the fit's 99% region."""
+    if (plant := _paths(fit).get(signal)) is None:
+        return {}
+    at, (low, high) = band(plant, fit.step)[:1], fit.family.bounds(len(fit.values))
+    nudged = (_paths(fit.at(fit.values + change))[signal] for change in np.diag(fit.nudges))
+    slopes = np.array([other.deviation(plant, at)[0] for other in nudged]) / fit.nudges
+    rivals = {}
+    for way, weights in (
+        ("most gain", slopes.real),
+        ("least gain", -slopes.real),
+        ("most lag", -slopes.imag),
+    ):
+        direction = fit.spectrum.covariance @ weights
+        if (variance := weights @ direction) > 0:
+            step = direction * min(fit.spectrum.margin(weights, 0.99), 0.5) / variance
+            least = np.where(low == 0, fit.values / 5, low)  # No lag may vanish.
+            edge = _paths(fit.at(np.clip(fit.values + step, least, high))).get(signal)
+            if edge and edge.direction == plant.direction:
+                rivals[way] = edge
+    return rivals

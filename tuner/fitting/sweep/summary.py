@@ -41,7 +41,12 @@ def sweep_model(sweeps: list[Sweep], structure: Structure | None) -> Model:
     )
     notices = [warning("refused", refusal)] if refusal else []
     notices += [note("reading", each) for sweep in sweeps for each in sweep.notes]
-    shown = frequency / 2 / np.pi, np.abs(response), np.angle(response, deg=True), np.ones(len(frequency))
+    shown = (
+        frequency / 2 / np.pi,
+        np.abs(response),
+        np.angle(response, deg=True),
+        np.ones(len(frequency)),
+    )
     best = {each.family.name: each for each in (*reversed(others), fit)}.values()
     return Model(
         structure=fit.family.name,

@@ -9,7 +9,7 @@ from tuner.fitting.crossover import band, resonances
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
-from tuner.fitting.noise import is_white
+from tuner.fitting.noise import is_white, sensor_step
 from tuner.fitting.selection import EVIDENCE, RIVAL_RMSE, advantage, best_of, input_matters, leading
 from tuner.results.model import Uncertainty
 
@@ -40,6 +40,9 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
     chosen = estimate.chosen
     least = min(chosen.error, best_of(estimate.fits).error)
     near = [fit for fit in _near_best(estimate.fits) if fit.error <= RIVAL_RMSE * least]
+    if chosen.rmse < 0.3 * max(map(sensor_step, chosen.records)):
+        # Only the sensor's rounding is left. A thermostat's repeats, and a resonance can follow it.
+        near = [fit for fit in near if len(resonances(fit.plant)) <= len(resonances(chosen.plant))]
     fits = {_name(fit): fit for fit in near}
     if estimate.predictors and not chosen.family.predicts and near:
         prediction = leading(estimate.predictors)
