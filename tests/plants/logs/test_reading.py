@@ -222,10 +222,10 @@ def test_data_in_memory():
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"", "no rows of numbers"),
+        (b"", "is empty"),
         (b"time,u,y\nno,numbers,here\n", "no rows of numbers"),
         (b"0,0,1\n1,1,2\n2,1,3\n", "needs 10"),
-        (b"PK\x03\x04 workbook", "Save it as CSV"),
+        (b"PK\x03\x04 workbook", "cut short or damaged"),
         (b"".join(b"%d,%d,5\n" % (k, k > 3) for k in range(20)), "never moves|--output"),
         (b"1," * 5000 + b"\n", "columns"),
     ],

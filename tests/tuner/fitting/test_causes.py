@@ -62,7 +62,8 @@ def test_a_relays_window_adds_half_its_length_to_the_tuned_loop():
     on = 1.0 * (10 * np.where(TIME < 240, 0.3, 0.7) > TIME % 10) * (TIME >= 20)
     model = tuner.fit(TIME, on, response(80, 100, on, 4, 0.05))
     assert (model.delay, model.relay_period) == (pytest.approx(4, abs=0.2), 10)
-    assert tuner.tune(model, limits=(0, 1)).plant.delay == pytest.approx(model.delay + 5)
+    design = tuner.tune(model, limits=(0, 1))
+    assert design.plant.delay + design.requirements.relay_delay == pytest.approx(model.delay + 5)
 
 
 def test_the_advice_for_a_hot_end_at_full_power_stays_within_what_was_logged():
