@@ -63,12 +63,18 @@ class Validation(Struct, frozen=True):
 
 
 class Link(Struct, frozen=True):
-    """How one output answers one signal. With no `plant`, the log shows no effect."""
+    """How one output answers one signal. With no `plant`, the log shows no effect.
+
+    `rivals` are its other plausible plants, `noise` is the output's, and `span` the signal's range.
+    """
 
     output: str
     input: str
     disturbance: bool
     plant: StoredPlant | None
+    rivals: list[StoredPlant] = []
+    noise: float = 0.0
+    span: float = 0.0
 
 
 class Uncertainty(Struct, frozen=True):
@@ -137,6 +143,7 @@ class Model(Shown, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         match_notices(self)
+        above("Its period", self.period, 0)
         if not self.records:
             raise InputError("A model holds at least one record.")
         if len({len(row) for row in self.links}) > 1 or [] in self.links:
