@@ -129,7 +129,11 @@ def pid_calibrate(heater, seed):
 
 
 def m303(heater, seed, cycles=8):
-    """Marlin's gains: a relay whose bias adapts until both halves of a cycle are equal."""
+    return timed_m303(heater, seed, cycles)[0]
+
+
+def timed_m303(heater, seed, cycles):
+    """Marlin's gains, and the seconds: a relay whose bias adapts until its halves are equal."""
     rng, state, period = np.random.default_rng(seed), (ROOM,) * 3, PERIODS["marlin"]
     bias = swing = 127
     heating, now, fell, rose, done, hottest, coldest = True, 0.0, 0.0, 0.0, 0, 0.0, 1e4
@@ -146,7 +150,8 @@ def m303(heater, seed, cycles=8):
             if done == cycles:
                 ultimate, cycle = 4 * swing / (np.pi * (hottest - coldest) / 2), high + low
                 kp = (0.2 if heater.is_bed else 0.6) * ultimate
-                return np.round([kp, 2 * kp / cycle, kp * cycle / (3 if heater.is_bed else 8)], 2)
+                gains = kp, 2 * kp / cycle, kp * cycle / (3 if heater.is_bed else 8)
+                return np.round(gains, 2), now
             done, coldest = done + 1, heater.target
         drive = (bias + (swing if heating else -swing)) / 255
         state, now = _warm(heater, state, drive, False, period), now + period

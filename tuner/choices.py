@@ -18,3 +18,12 @@ COSTS = ("iae", "ise", "itae")
 GOALS = ("load", "setpoint", "balanced", "improve")
 MODELS = ("auto", "fopdt", "sopdt", "ipdt", "ipdt-lag", "tf")
 STARTS = ("auto", "rest", "free")
+
+FIGURES = {
+    "setpoint_iae": "Setpoint IAE",
+    "load_iae": "Load IAE",
+    "overshoot_percent": "Overshoot %",
+    "settling_time": "Settling, s",
+    "overshoot": "Overshoot",
+}
+"""What a trial may measure, and how each is headed."""

@@ -34,7 +34,9 @@ def serve(
     """Run until interrupted. `announce` is given the address."""
     web, lock, heard = VirtualWeb(printer, speed), threading.Lock(), [0.0]
     if trace:
-        printer.on_row = lambda *row: print(*(f"{v:.9g}" for v in row), sep=",", file=trace, flush=True)
+        printer.on_row = lambda *row: print(
+            *(f"{v:.9g}" for v in row), sep=",", file=trace, flush=True
+        )
 
     class Handler(BaseHTTPRequestHandler):
         protocol_version, disable_nagle_algorithm = "HTTP/1.1", True

@@ -13,7 +13,7 @@ from hil.journal import Ran
 from hil.settling import GUARD_SHARE
 from hil.stock.custody import Custody, Halt
 
-ROOM, LEAST_RISE = 25.0, 15.0
+ROOM, LEAST_RISE, COLD_SHARE = 25.0, 15.0, 0.3
 LEAD_S, LONGEST_GAP_S = 3.0, 5.0
 ANSWER_S = {"hot end": 20.0, "other": 60.0}
 """At full power, the reading must rise by a degree within this."""
@@ -36,13 +36,16 @@ class Heating:
         self._target = self._most_drive = 0.0
         self._anchor: Row | None = None
 
-    def identify(self, gains: Value, more: Callable[[list[Row]], Stages]) -> Ran:
+    def identify(
+        self, gains: Value, more: Callable[[list[Row]], Stages], hold: float | None
+    ) -> Ran:
         """Heat up, then add what `more` asks for until it has seen enough."""
 
         def run() -> float:
-            self._cool(0.3)
+            self._cool()
             try:
-                stages = [(self._setpoint, max(self._rise("heating") / 4, 15.0))]
+                rise = self._rise("heating")
+                stages = [(self._setpoint, hold or max(rise / 4, 15.0))]
                 while stages:
                     for target, seconds in stages:
                         self._aim(target)
@@ -64,7 +67,7 @@ class Heating:
                 ki = self._printer.get("gains")[1]
                 drain = min(255 / max(ki, 1e-9) / ROOM, 120)
                 self._custody.change("gains", (0.0, 0.0, 0.0))
-            self._cool(0.5, drain)
+            self._cool(drain)
             if live:
                 self._custody.change("gains", gains)
             self._rise("trial")
@@ -81,9 +84,9 @@ class Heating:
 
         return self._custody.recorded(True, gains, self._rows, run)
 
-    def _cool(self, share: float, least_s: float = 0.0) -> None:
-        """Until it has this share of the rise left in it, or stops falling."""
-        cold, first, mark = ROOM + share * (self._setpoint - ROOM), None, None
+    def _cool(self, least_s: float = 0.0) -> None:
+        """Until little of the rise is left in it, or it stops falling."""
+        cold, first, mark = ROOM + COLD_SHARE * (self._setpoint - ROOM), None, None
         for row in self._follow():
             first, level = first or row, self._level()
             if mark is None or level < mark.reading - 0.5:

@@ -25,7 +25,12 @@ class Stepping:
     """`size` is the step, from the setpoint and back."""
 
     def __init__(
-        self, custody: Custody[SimpleFoc], loop: str, safe_range: Range, setpoint: float, size: float
+        self,
+        custody: Custody[SimpleFoc],
+        loop: str,
+        safe_range: Range,
+        setpoint: float,
+        size: float,
     ) -> None:
         self._custody, self._motor, self._audience = custody, custody.firmware, custody.audience
         self._loop, self._safe_range, self._setpoint, self._size = loop, safe_range, setpoint, size
@@ -150,8 +155,10 @@ class Stepping:
         early = [part[np.argmin((arrivals - spacing * counts)[part])] for part in parts]
         spacing, first = np.polyfit(early, arrivals[early], 1)
         if np.abs(arrivals[early] - first - spacing * counts[early]).max() > 0.05:
-            raise Interrupted("The monitor's lines came unevenly, so some may be lost. Run this again.")
-        self._rows[:] = [row._replace(time=spacing * at) for at, row in enumerate(self._rows)]
+            raise Interrupted(
+                "The monitor's lines came unevenly, so some may be lost. Run this again."
+            )
+        self._rows[:] = [row._replace(time=float(spacing * at)) for at, row in enumerate(self._rows)]
         return float(spacing)
 
     def _is_level(self, readings: np.ndarray) -> bool:

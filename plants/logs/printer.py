@@ -149,6 +149,11 @@ def _completed(machine: Machine, run: Reports) -> Machine:
     )
 
 
+def heater_named(name: str) -> str:
+    """As Klipper names it."""
+    return _ALIASES.get(name.casefold().replace(" ", ""), name.removeprefix("heater_generic "))
+
+
 def _named(source: str, name: str, parts: list[str]) -> str:
     wanted = name.casefold().removeprefix("heater_generic ").replace("hot end", "hotend").strip()
     for each in (wanted, _ALIASES.get(wanted)):

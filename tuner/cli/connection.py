@@ -11,7 +11,7 @@ import click
 
 from tuner.cli import options, terminal
 from tuner.errors import InputError, above
-from tuner.rigs.choices import BOARDS
+from tuner.rigs.choices import BOARDS, LOOPS
 
 if TYPE_CHECKING:
     from hil.bench import Bench
@@ -22,13 +22,16 @@ if TYPE_CHECKING:
 
 DEFAULT_OUT = Path("rig-out")
 _CONNECTING = "board", "baud", "period", "limits", "safe_range", "setpoint", "out", "seed"
+_PARTS = "heater", "motor", "loop"
 
 rig_flags = options.together(
-    click.option("--port", metavar="P", help="A serial port, or a pyserial URL."),
+    click.option(
+        "--port", metavar="P", help="A serial port, a pyserial URL, or Moonraker's address."
+    ),
     click.option(
         "--baud", type=click.IntRange(1), default=115200, metavar="N", help="[default: 115200]"
     ),
-    click.option("--board", type=click.Choice(BOARDS[:2]), help="The firmware."),
+    click.option("--board", type=click.Choice(BOARDS), help="The firmware."),
     options.number("--period", "S", "The loop's period in seconds."),
     options.number("--limits", "LO HI", "The outputs that may be used."),
     options.number("--safe-range", "LO HI", "A reading beyond these stops everything."),
@@ -38,6 +41,14 @@ rig_flags = options.together(
 
 flags = options.together(
     rig_flags,
+    click.option("--heater", metavar="NAME", help="A printer's. [default: extruder]"),
+    click.option("--motor", metavar="M", help="Its letter in SimpleFOC's Commander. [default: M]"),
+    click.option("--loop", type=click.Choice(LOOPS), help="SimpleFOC's. [default: the sketch's]"),
+    click.option(
+        "--accept-no-timeout",
+        is_flag=True,
+        help="Go on unasked, though nothing would stop the machine if this computer failed.",
+    ),
     click.option(
         "--seed", type=click.IntRange(0), default=0, metavar="N", help="For the searches."
     ),
@@ -59,7 +70,8 @@ def connected(given: dict[str, Any], resume: bool = False) -> Iterator["Connecti
     needed = {"--port": given["port"], "--safe-range": given["safe_range"]}
     if missing := [flag for flag, value in needed.items() if value is None]:
         raise InputError(f"A run on the rig needs {', '.join(missing)}. See --help.")
-    arguments = options.given({name: given.get(name) for name in _CONNECTING})
+    arguments = options.given({name: given.get(name) for name in _CONNECTING + _PARTS})
+    arguments["accept_no_timeout"] = given.get("accept_no_timeout") or _ask
     with ExitStack() as stack:
         # Not every rig can stop by itself, so whatever would end or suspend us acts as Ctrl-C does.
         for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK"):
@@ -104,6 +116,13 @@ def _own_loop(rig: "Connection") -> "OwnLoop":
             "without --port."
         )
     return rig
+
+
+def _ask(hazard: str) -> bool:
+    if not sys.stdin.isatty():
+        return False
+    terminal.remark(warnings=[hazard])
+    return click.confirm("Go on?", err=True)
 
 
 def _say(line: str) -> None:

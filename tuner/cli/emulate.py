@@ -1,7 +1,6 @@
 """tuner rig emulate"""
 
 import contextlib
-import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,15 @@ import click
 from plants import catalog
 from tuner.cli import options, terminal
 from tuner.errors import InputError
+from tuner.rigs.choices import EMULATED, MCUS
 
 
 @click.command()
 @click.option(
+    "--board", type=click.Choice(EMULATED), default="loop-tuner", help="[default: loop-tuner]"
+)
+@click.option(
     "--plant",
-    required=True,
     metavar="EXPR",
     help=f"Text, a .py file, or one of: {', '.join(catalog.FILES)}.",
 )
@@ -28,28 +30,25 @@ from tuner.errors import InputError
     metavar="NAME VALUE",
     help="Set a nonlinear plant's parameter.",
 )
-@click.option("--mcu", type=click.Choice(["host", "uno"]), default="host", help="[default: host]")
+@click.option("--mcu", type=click.Choice(MCUS), default="host", help="[default: host]")
 @click.option("--speed", type=float, default=1.0, metavar="N", help="Simulated seconds per second.")
 @click.option(
     "--trace", type=click.Path(path_type=Path), metavar="FILE", help="Append the true signals."
 )
 @options.number("--limits", "LO HI", "The actuator's range.")
 @options.number("--sensor-range", "LO HI", "The sensor's range.")
-@click.option("--noise", type=float, default=0.0, metavar="Y", help="Its standard deviation.")
-@click.option("--quantisation", type=float, default=0.0, metavar="Y", help="The sensor's step.")
+@click.option("--noise", type=float, metavar="Y", help="Its standard deviation.")
+@click.option("--quantisation", type=float, metavar="Y", help="The sensor's step.")
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="For the noise.")
 @terminal.plain_errors()
 def emulate(
-    plant: str,
+    plant: str | None,
     parameters: tuple[tuple[str, float], ...],
     speed: float,
     trace: Path | None,
     **wiring: Any,
 ) -> None:
-    """Run the board library against a simulated plant, and print its port."""
-    if not hasattr(os, "openpty"):
-        raise InputError("The emulator needs a pseudo-terminal. Run it on Linux, macOS or WSL.")
-    from hil.emulator.terminal import serve
+    """Run our board or a stand-in for other firmware on a simulated plant. Print its port."""
     from tuner.rigs import emulation
 
     rig = emulation.emulate(plant, parameters=dict(parameters), speed=speed, **wiring)
@@ -68,4 +67,4 @@ def emulate(
             if sys.stderr.isatty():
                 terminal.remark(["Give that as --port in another terminal. Ctrl-C ends this one."])
 
-        serve(rig.device, speed, file, announce)
+        rig.serve(file, announce)

@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from firmware_bridge.errors import RigError
-from tuner.choices import FAMILIES, GOALS
+from tuner.choices import FAMILIES, FIGURES, GOALS
 from tuner.cli import connection, options, terminal
 from tuner.cli.emulate import emulate
-from tuner.rigs.choices import FIGURES, OPTIMIZERS
+from tuner.rigs.choices import OPTIMIZERS, SIGNALS
 
 _requirements = options.together(
     click.option("--controller", type=click.Choice(FAMILIES), help="[default: the design's]"),
@@ -20,11 +20,14 @@ _requirements = options.together(
 _amplitude = options.number(
     "--amplitude", "U", "The identifying step. [default: a quarter of the limits]"
 )
+_current = options.number(
+    "--current", "KP KI KD", "Identify in closed loop, under these gains that work."
+)
 
 
 @click.group()
 def rig() -> None:
-    """Measure a plant and try gains on it, through a board on a serial port."""
+    """Measure a plant and try gains on it, through a board, a printer or a motor driver."""
 
 
 rig.add_command(emulate)
@@ -55,15 +58,15 @@ def ports() -> None:
 
 @rig.command()
 @connection.flags
-@click.option(
-    "--signal", type=click.Choice(["step", "prbs", "relay"]), default="step", help="[default: step]"
-)
+@click.option("--signal", type=click.Choice(SIGNALS), default="auto", help="[default: auto]")
 @_amplitude
+@_current
 @terminal.plain_errors()
 def identify(signal: str, amplitude: float | None, **given: Any) -> None:
     """Excite the plant, log it, and fit a model."""
     with connection.connected(given) as machine:
-        model = machine.identify(signal=signal, amplitude=amplitude, duration=given["duration"])
+        more = {name: given[name] for name in ("duration", "current")}
+        model = machine.identify(signal=signal, amplitude=amplitude, **more)
     terminal.show(model, None, given["as_json"])
     terminal.say_written(machine.written)
 
@@ -119,6 +122,7 @@ def try_(source: Path, **given: Any) -> None:
     help="A direct search's factor round the starting gains. [default: 2]",
 )
 @_amplitude
+@_current
 @options.name
 @terminal.plain_errors()
 def tune(source: Path | None, **given: Any) -> None:
@@ -126,7 +130,8 @@ def tune(source: Path | None, **given: Any) -> None:
     from tuner.files import load_design
 
     start = load_design(source) if source else None
-    own = {name: given[name] for name in ("trials", "optimizer", "widen", "amplitude", "name")}
+    names = "trials", "optimizer", "widen", "amplitude", "current", "name"
+    own = {name: given[name] for name in names}
     with connection.connected(given, resume=True) as machine:
         design = machine.tune(start, **own, **_asked(given))
     terminal.show(machine.model, design, given["as_json"], given["name"])

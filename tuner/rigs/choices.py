@@ -4,17 +4,8 @@ STOCK = "klipper", "marlin", "simplefoc"
 """Firmware that runs a loop of its own. Kalico counts as Klipper."""
 
 BOARDS = "loop-tuner", "tclab", *STOCK
-EMULATED = *BOARDS, "kalico"
+EMULATED = "loop-tuner", "kalico", *STOCK
 MCUS = "host", "uno", "cortex-m4"
 LOOPS = "velocity", "angle"
 SIGNALS = "auto", "step", "prbs", "relay", "chirp"
 OPTIMIZERS = "auto", "cacm", "ga"
-
-FIGURES = {
-    "setpoint_iae": "Setpoint IAE",
-    "load_iae": "Load IAE",
-    "overshoot_percent": "Overshoot %",
-    "settling_time": "Settling, s",
-    "overshoot": "Overshoot",
-}
-"""What a trial may measure, and how each is headed."""

@@ -1,8 +1,10 @@
 """From a port and a firmware's name to a connection."""
 
 import os
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +13,22 @@ from firmware_bridge.link.custom import CustomBoard, CustomRig
 from firmware_bridge.link.native import NativeBoard
 from firmware_bridge.link.ports import SerialPort
 from firmware_bridge.link.protocol import Range
+from firmware_bridge.link.stock.firmware import Firmware
+from firmware_bridge.link.stock.klipper import Klipper
+from firmware_bridge.link.stock.marlin import Marlin
+from firmware_bridge.link.stock.moonraker import KEY_VARIABLE, HttpPort
+from firmware_bridge.link.stock.simplefoc import SimpleFoc
 from firmware_bridge.link.tclab import TclabBoard
 from hil.audience import Audience, Point
+from plants.logs.printer import heater_named
 from tuner.errors import InputError, above, finite, one_of, whole
 from tuner.notices import worded_errors
 from tuner.results.requirements import check_limits
-from tuner.rigs.choices import BOARDS
+from tuner.rigs.choices import BOARDS, LOOPS, STOCK
 from tuner.rigs.connection import Connection, Setup
 from tuner.rigs.emulation import Emulated
 from tuner.rigs.own_loop import OwnLoop
+from tuner.rigs.stock_loop import StockLoop
 
 
 @worded_errors()
@@ -32,6 +41,11 @@ def connect(
     period: float | None = None,
     limits: Range | None = None,
     baud: int = 115200,
+    heater: str | None = None,
+    motor: str | None = None,
+    loop: str | None = None,
+    api_key: str | None = None,
+    accept_no_timeout: bool | Callable[[str], bool] = False,
     out: str | os.PathLike[str] = "rig-out",
     seed: int = 0,
     progress: Callable[[str, float], object] | None = None,
@@ -43,13 +57,18 @@ def connect(
     `port` is a serial port, Moonraker's address, a rig from `tuner.emulate`, or your `CustomRig`.
     The journal and each command's files go to `out`. `progress` is told the stage and the share
     of it that is done, `say` each line of news, and `on_samples` lists of fresh samples, each with
-    a time, reading, output and setpoint. They may be called on another thread. The other arguments
-    are the flags of `tuner rig`. Bad input raises a ValueError, and a run that must end RigError.
+    a time, reading, output and setpoint. They may be called on another thread.
+    `accept_no_timeout` may be a function, which is told the hazard and answers whether to go on.
+    `api_key` is Moonraker's, by default from MOONRAKER_API_KEY. The other arguments are the flags
+    of `tuner rig`. Bad input raises a ValueError, and a run that must end RigError.
     """
     if not isinstance(port, str | os.PathLike | Emulated | CustomRig):
         raise InputError(f"--port is {port!r}. Give its name, or an instance of tuner.CustomRig.")
     own = port.board if isinstance(port, Emulated) else "loop-tuner"
     board = one_of("board", board or own, BOARDS)
+    if board != own and not isinstance(port, str | os.PathLike):
+        raise InputError(f"This rig runs {own}, and not {board}. Leave --board out.")
+    _check_parts(board, heater, motor, loop)
     address = os.fspath(port) if isinstance(port, str | os.PathLike) else None
     audience = Audience(getattr(port, "real_time", True), progress, say, on_samples)
     setup = Setup(
@@ -75,7 +94,40 @@ def connect(
         opened.close()  # After a greeting that failed.
         return (TclabBoard if board == "tclab" else NativeBoard)(link())
 
-    return OwnLoop(setup, open_board, opened.close)
+    if board not in STOCK:
+        return OwnLoop(setup, open_board, opened.close)
+    # Opening a serial port again would restart the machine.
+    kept = cache(link)
+    if board == "klipper" and address is not None:
+        web = opened.enter_context(closing(HttpPort(address)))
+        kept = cache(lambda: web)
+
+    def greet() -> Firmware:
+        if board == "simplefoc":
+            return SimpleFoc(kept(), motor or "M", baud)
+        part = heater_named(heater or "extruder")
+        if board == "marlin":
+            return Marlin(kept(), part, period)
+        return Klipper(kept(), part, api_key or os.environ.get(KEY_VARIABLE), period)
+
+    def consent(hazard: str) -> bool:
+        if callable(accept_no_timeout):
+            return accept_no_timeout(hazard)
+        if accept_no_timeout:
+            audience.warn(hazard)
+        return accept_no_timeout
+
+    return StockLoop(setup, greet, opened.close, consent, loop)
+
+
+def _check_parts(board: str, heater: str | None, motor: str | None, loop: str | None) -> None:
+    if heater is not None and board not in ("klipper", "marlin"):
+        raise InputError("--heater names a printer's. Add --board klipper or --board marlin.")
+    if (motor, loop) != (None, None) and board != "simplefoc":
+        raise InputError("--motor and --loop are SimpleFOC's. Add --board simplefoc.")
+    if motor is not None and not re.fullmatch("[A-Za-z]", str(motor)):
+        raise InputError(f"--motor is {motor!r}. Give its one letter in the Commander.")
+    one_of("loop", loop or LOOPS[0], LOOPS)
 
 
 def _checked_range(safe_range: Any, setpoint: float | None) -> tuple[Range, float | None]:

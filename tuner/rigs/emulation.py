@@ -1,17 +1,25 @@
 """A rig with no machine: firmware, or its stand-in, wired to a simulated plant."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Self, TextIO
 
 from firmware_bridge.link.protocol import Range, open_identity
+from hil.emulator import web
 from hil.emulator.device import Device, Sensor
 from hil.emulator.mcu import host_rig, uno_rig
+from hil.emulator.stock import klipper, marlin
+from hil.emulator.stock.plants import BED, HOT_END, Heater, Motor, Rotor
+from hil.emulator.stock.simplefoc import SimpleFocStandIn
 from hil.emulator.virtual import VirtualPort
 from plants import catalog
 from plants.process import LinearProcess, NonlinearProcess, Process
 from tuner.errors import InputError, above, finite, one_of, whole
 from tuner.notices import worded_errors
 from tuner.rigs.choices import EMULATED, MCUS
+
+_USUAL_SENSORS = {"heater": Sensor(None, 0.05, 0.05), "motor": Sensor(None, 2e-4, 3.835e-4)}
 
 
 class Emulated:
@@ -20,9 +28,29 @@ class Emulated:
     real_time = False
 
     def __init__(self, board: str, device: Device, speed: float | None) -> None:
-        self.board, self.device = board, device
-        self.link: Any = VirtualPort(device, speed=speed)
+        self.board, self.device = "klipper" if board == "kalico" else board, device
+        self._speed = speed or 1.0
+        self.link: Any = (
+            web.VirtualWeb(device, speed)
+            if isinstance(device, klipper.KlipperStandIn)
+            else VirtualPort(device, speed=speed)
+        )
         self.name = self.link.name
+
+    def serve(self, trace: TextIO | None, announce: Callable[[str], object]) -> None:
+        """To other processes, until interrupted. `announce` is given the port."""
+        device, speed = self.device, self._speed
+        if isinstance(device, klipper.KlipperStandIn):
+            return web.serve(device, speed, trace, announce)
+        if not hasattr(os, "openpty"):
+            raise InputError("The emulator needs a pseudo-terminal. Run it on Linux, macOS or WSL.")
+        if isinstance(device, marlin.MarlinStandIn):
+            device.tells_time = speed != 1
+        if isinstance(device, SimpleFocStandIn) and speed != 1:
+            raise InputError("SimpleFOC's monitor is timed by the host's clock. Leave --speed out.")
+        from hil.emulator.terminal import serve
+
+        return serve(device, speed, trace, announce)
 
     def close(self) -> None:
         self.device.close()
@@ -66,9 +94,32 @@ def emulate(
         abs(finite("--quantisation", quantisation or 0.0)),
         whole("--seed", seed, 0),
     )
+    if board != "loop-tuner":
+        if mcu != "host" or limits:
+            raise InputError(f"--mcu and --limits are for our own board, and {board} has its own.")
+        usual = _USUAL_SENSORS["motor" if board == "simplefoc" else "heater"]
+        sensor = replace(
+            sensor,
+            noise=usual.noise if noise is None else sensor.noise,
+            step=usual.step if quantisation is None else sensor.step,
+        )
+        process = _process(plant, values) if plant or values else None
+        return Emulated(board, stand_in(board, process, sensor), speed)
     if plant is None:
         raise InputError("Our own board has no plant of its own. Give --plant.")
     return Emulated(board, _own_board(mcu, _process(plant, values), sensor, limits), speed)
+
+
+def stand_in(board: str, process: Process | None, sensor: Sensor) -> Device:
+    """`process` replaces the motor, or the hot end."""
+    if board == "simplefoc":
+        return SimpleFocStandIn(process or Motor(Rotor()), sensor)
+    heaters = process or Heater(HOT_END), Heater(BED)
+    if board == "marlin":
+        return marlin.MarlinStandIn(*heaters, sensor, marlin.GAINS)
+    printer = klipper.KlipperStandIn(*heaters, sensor, klipper.GAINS)
+    printer.is_kalico = board == "kalico"
+    return printer
 
 
 def _own_board(mcu: str, process: Process, sensor: Sensor, limits: Range | None) -> Device:
@@ -81,16 +132,16 @@ def _own_board(mcu: str, process: Process, sensor: Sensor, limits: Range | None)
     return uno_rig(process, sensor, limits, sensor.range)
 
 
-def _process(plant: str, parameters: dict[str, float]) -> Process:
+def _process(plant: str | None, parameters: dict[str, float]) -> Process:
     from plants.expression import parse_plant
 
-    if plant in catalog.FILES or plant.endswith(".py"):
+    if plant and (plant in catalog.FILES or plant.endswith(".py")):
         from plants.equations.compiled import check_system
         from plants.equations.files import load_plant
 
         system, _ = load_plant(plant)
         check_system(system)
         return NonlinearProcess(system, parameters)
-    if parameters:
+    if parameters or not plant:
         raise InputError("--parameter belongs to a nonlinear plant. Put the numbers in --plant.")
     return LinearProcess(parse_plant(plant))

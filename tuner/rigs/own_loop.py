@@ -136,5 +136,4 @@ def _procedure(asked: dict[str, Any], design: Design | None) -> Procedure:
 
 
 def _rules_of(design: Design) -> Any:
-    structure = structure_of(design)
-    return structure.terms and structure.on_rig().candidate(design).rules
+    return structure_of(design).on_rig().candidate(design).rules

@@ -96,7 +96,7 @@ class Printer(Firmware):
     latency = 0
     keeps_integral = False
 
-    def check_target(self, target: float) -> None:  # noqa: B027
+    def check_target(self, target: float) -> None:
         """Raise if it cannot aim there."""
 
 

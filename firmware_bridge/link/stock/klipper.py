@@ -110,7 +110,9 @@ class Klipper(Printer):
         time, status = self._api.query(own, "webhooks", "print_stats", "pause_resume")
         if status["webhooks"].get("state") != "ready":
             said = self._api.quoted(status["webhooks"].get("state_message"))
-            raise RigError(f"{self.name} has stopped: it says {said}. Find the cause, and restart it.")
+            raise RigError(
+                f"{self.name} has stopped: it says {said}. Find the cause, and restart it."
+            )
         if _has_a_job(status):
             raise RigError("A print was started during the run. Cancel it: its heater is off.")
         try:

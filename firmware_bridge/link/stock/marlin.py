@@ -23,15 +23,15 @@ _FATAL = re.compile(r"^Error:.*(halted|kill|stopped|MINTEMP|MAXTEMP|Runaway|Heat
 
 
 class Marlin(Printer):
-    name, target, full, period = "Marlin", "marlin", 255.0, 0.164
+    name, target, full = "Marlin", "marlin", 255.0
 
-    def __init__(self, port: Port, heater: str) -> None:
+    def __init__(self, port: Port, heater: str, period: float | None) -> None:
         super().__init__(port)
         self._lines, self._number = Lines(port), 0
         self._clock: float | None = None
         self._due = self._alive_due = -math.inf
         self._armed = self._in_step = False
-        self.law, self.part = {}, heater
+        self.law, self.part, self.period = {}, heater, period or 0.164
         about = self._greet()
         if heater not in (heaters := self._heaters()):
             raise PortError(
@@ -195,7 +195,9 @@ class Marlin(Printer):
     def _check(self, line: str) -> None:
         if _FATAL.search(line):
             self.halted = True
-            raise RigError(f"Marlin has halted: it says {line[:80]!r}. Find the cause, and restart it.")
+            raise RigError(
+                f"Marlin has halted: it says {line[:80]!r}. Find the cause, and restart it."
+            )
         if line == "start":
             self._in_step = self._armed = False
             raise RigError("The printer has restarted. Check its power and its cable.")

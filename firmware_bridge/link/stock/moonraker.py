@@ -140,7 +140,9 @@ class Moonraker:
         return body["result"]
 
     def _request(self, method: str, path: str) -> tuple[int, dict[str, Any]]:
-        status, body = self._web.request(method, path, {"X-Api-Key": self._key} if self._key else {})
+        status, body = self._web.request(
+            method, path, {"X-Api-Key": self._key} if self._key else {}
+        )
         try:
             found = json.loads(body)
         except (ValueError, RecursionError):

@@ -129,7 +129,7 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
         target="marlin",
         limits=(0.0, _FULL),
         gains=_gains(session, run),
-        settings={"functional_range": 20.0} if _eases_early(run) else {},
+        settings={"functional_range": 20.0} if eases_early(run) else {},
     )
     return [printer.record_of(file.source, run, machine, notes)]
 
@@ -174,7 +174,7 @@ def _gains(session: _Session, run: printer.Reports) -> tuple[float, float, float
     return next(((terms["P"], terms["I"], terms["D"]) for terms in whole), None)
 
 
-def _eases_early(run: printer.Reports) -> bool:
+def eases_early(run: printer.Reports) -> bool:
     """Whether the drive left full power outside the band of 10 °C that older builds have."""
     eases = (run.drive[:-1] == run.drive.max()) & (run.drive[1:] < run.drive.max())
     far_below = (run.target - run.temperature > 10.5) & ~run.autotuned

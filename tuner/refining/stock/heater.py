@@ -1,0 +1,135 @@
+"""A printer's heater: its job is the heat-up."""
+
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.errors import DeadEnd
+from firmware_bridge.link.stock.firmware import Printer, Row, Value
+from hil.journal import Ran
+from hil.stock.custody import Custody
+from hil.stock.heating import LEAST_RISE, ROOM, Heating, Stages
+from plants.logs import printer
+from plants.logs.formats.marlin import eases_early
+from plants.logs.machine import Machine
+from tuner.errors import InputError
+from tuner.fitting.heater.summary import heater_model, is_heat_up
+from tuner.refining.stock.job import MOST_ROUNDS, Job, Judged, Wishes, knows_enough
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.tuning.tune import tune
+
+SWING = 3.0
+"""In °C, downwards: within Marlin's band, and too little for either firmware's runaway check."""
+
+
+class HeaterJob(Job):
+    firmware: Printer
+
+    def __init__(self, custody: Custody[Printer], wishes: Wishes) -> None:
+        super().__init__(custody, wishes)
+        firmware = self.firmware
+        self.part, self.current = firmware.part, firmware.get("gains")
+        if wishes.setpoint < ROOM + LEAST_RISE:
+            raise InputError(
+                f"Give a --setpoint of {ROOM + LEAST_RISE:g} °C or more: your usual one."
+            )
+        firmware.check_target(wishes.setpoint)
+        if wishes.current is not None:
+            raise InputError(f"{firmware.name} reports its own gains. Leave --current out.")
+        if not self.current[0]:
+            raise InputError(f"{self.part}'s kp is 0. Set any gains that reach the target first.")
+
+    def identify(self) -> tuple[Model, list[Ran]]:
+        rounds, swing = iter(range(MOST_ROUNDS)), abs(self.wishes.amplitude or SWING)
+
+        def more(rows: list[Row]) -> Stages:
+            """A step down and up again, as quick as the loop will cross over."""
+            model = self._model(self._reports(*np.transpose(rows)))
+            if knows_enough(model) or next(rounds, None) is None or not model.uncertainty:
+                return []
+            half = float(np.clip(0.25 / model.uncertainty.frequency, 5.0, 120.0))
+            return [(self.wishes.setpoint - round(swing), half), (self.wishes.setpoint, half)]
+
+        ran = self._heating().identify(self.current, more, self.wishes.duration)
+        return self.fit([ran]), [ran]
+
+    def fit(self, runs: list[Ran]) -> Model:
+        ran = runs[-1]
+        return self._model(
+            self._reports(*np.array([ran.time, ran.readings, ran.drives, ran.targets]))
+        )
+
+    def tune(self, model: Model, asked: dict[str, Any]) -> Design:
+        return tune(model, seed=self.wishes.seed, progress=self.audience.progress, **asked)
+
+    def why_not_live(self, design: Design) -> str | None:
+        name, gains, asked = self.firmware.name, self.gains_of(design), design.requirements
+        if self._in_force(gains):
+            return None
+        if not self.firmware.takes_gains:
+            return f"{name} takes new gains only at a restart"
+        holding = min(1.25 * asked.working_input / (asked.limits or (0, 1))[1], 1.0)
+        if self.firmware.keeps_integral and gains[1] < holding * self.current[1]:
+            return f"until a restart, {name} clamps the integral by the old ki, too low for these"
+        return None
+
+    def trial(self, design: Design) -> Judged:
+        gains, setpoint = self.gains_of(design), self.wishes.setpoint
+        tolerance, response = design.requirements.tolerance or printer.TOLERANCE, design.response()
+        foreseen = response.time, response.measured - response.setpoint[-1] + setpoint
+        hold = self.wishes.duration or max((design.metrics.settling_time or 0.0) / 2, 30.0)
+        ran = self._heating().trial(gains, tolerance, hold, live=not self._in_force(gains))
+        if ran.status != "finished":
+            return Judged(ran)
+        on = np.array(ran.targets) > 0
+        readings = np.convolve(np.pad(ran.readings, 2, "edge"), np.ones(5) / 5, "valid")[on]
+        # It need not start as cold as the design does, so both are timed from the same reading.
+        start = max(readings[0], foreseen[1][0])
+        level = start + 0.1 * (setpoint - start)
+        (time, measured), (times, predicted) = (
+            (t[np.argmax(y >= level) :] - t[np.argmax(y >= level)], y[np.argmax(y >= level) :])
+            for t, y in ((np.array(ran.time)[on], readings), foreseen)
+        )
+        ours, theirs = (
+            {
+                "settling_time": float(t[np.abs(y - setpoint) > tolerance].max(initial=0.0)),
+                "overshoot": max(float(y.max()) - setpoint, 0.0),
+            }
+            for t, y in ((time, measured), (times, predicted))
+        )
+        agrees = ours["overshoot"] <= max(theirs["overshoot"], tolerance) + tolerance / 2
+        agrees &= ours["settling_time"] <= 1.3 * theirs["settling_time"] + 5
+        return Judged(
+            ran, ours, theirs, agrees, (time, measured, np.interp(time, times, predicted))
+        )
+
+    def _in_force(self, gains: Value) -> bool:
+        """As closely as people paste them."""
+        return bool(np.allclose(gains, self.current, rtol=5e-3, atol=1e-3))
+
+    def _heating(self) -> Heating:
+        self.custody.arm(self.wishes.consent, f"{self.part} stays at its target.")
+        return Heating(self.custody, self.wishes.safe_range, self.wishes.setpoint)
+
+    def _reports(
+        self, time: np.ndarray, readings: np.ndarray, drives: np.ndarray, targets: np.ndarray
+    ) -> printer.Reports:
+        lines = np.arange(len(time))
+        applied = drives[np.maximum(lines - self.firmware.latency, 0)]
+        return printer.Reports(self.part, time, readings, targets, applied, lines < 0, lines + 2)
+
+    def _model(self, run: printer.Reports) -> Model:
+        firmware = self.firmware
+        wider = firmware.target == "marlin" and eases_early(run)
+        machine = Machine(
+            target=firmware.target,
+            period=firmware.period,
+            limits=(0.0, firmware.full),
+            gains=(self.current[0], self.current[1], self.current[2]),
+            settings=firmware.law | ({"functional_range": 20.0} if wider else {}),
+        )
+        record = printer.record_of(f"a heat-up of {self.part}", run, machine, [])
+        if not is_heat_up(record):
+            raise DeadEnd(f"{self.part} hardly warmed under its own gains. Check them.")
+        return heater_model(record)

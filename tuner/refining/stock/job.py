@@ -1,0 +1,112 @@
+"""What one kind of machine is asked to do, and how its runs are read."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmware_bridge.link.protocol import Range
+from firmware_bridge.link.stock.firmware import Value
+from hil.journal import Ran
+from hil.stock.custody import Custody
+from tuner.errors import InputError
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.structures.lookup import structure_of
+
+GAIN_DOUBT, PHASE_DOUBT = 8.0, 4.0
+"""In percent and degrees at the crossover. Once the plausible models agree so far, it is enough."""
+
+MOST_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """`consent` is asked before a machine with no dead man's switch is driven."""
+
+    safe_range: Range
+    setpoint: float
+    seed: int
+    consent: Callable[[str], bool]
+    loop: str | None = None
+    amplitude: float | None = None
+    duration: float | None = None
+    current: Sequence[float] | None = None
+
+
+class Judged(NamedTuple):
+    """A trial beside its prediction. `curves` are the time, the measured and the predicted."""
+
+    ran: Ran
+    measured: dict[str, float] | None = None
+    predicted: dict[str, float] | None = None
+    agrees: bool = False
+    curves: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+
+
+class Job(ABC):
+    """Making one drives nothing. `part` is the heater or the loop, and `current` its gains."""
+
+    part: str
+    current: Value
+    pools_runs = False
+    """Whether every trial adds to the model, and not only one that surprised it."""
+
+    def __init__(self, custody: Custody[Any], wishes: Wishes) -> None:
+        self.custody, self.firmware, self.wishes = custody, custody.firmware, wishes
+        self.audience = custody.audience
+
+    @abstractmethod
+    def identify(self) -> tuple[Model, list[Ran]]: ...
+
+    @abstractmethod
+    def fit(self, runs: list[Ran]) -> Model: ...
+
+    @abstractmethod
+    def tune(self, model: Model, asked: dict[str, Any]) -> Design: ...
+
+    @abstractmethod
+    def trial(self, design: Design) -> Judged: ...
+
+    def why_not_live(self, design: Design) -> str | None:
+        """Why its gains must be pasted before they can be tried."""
+        return None
+
+    def gains_of(self, design: Design) -> Value:
+        """In the firmware's own units. It refuses a design for anything else."""
+        asked, target = design.requirements, self.firmware.target
+        if asked.target != target:
+            raise InputError(
+                f"The design is for the {asked.target} law, and {self.firmware.name} runs its own. "
+                f"Tune the model with --target {target}, or run tuner rig tune with no design."
+            )
+        if asked.part not in (None, self.part):
+            raise InputError(
+                f"The design is for {asked.part}, and this run for {self.part}. Name the same "
+                "--heater or --loop."
+            )
+        gains = structure_of(design).own_gains(design)
+        if min(gains) < 0:
+            raise InputError("The design's gains are negative. Check the sign of its plant.")
+        return tuple(float(f"{gain:.6g}") for gain in gains)
+
+
+def knows_enough(model: Model) -> bool:
+    doubt = model.uncertainty
+    if model.refusal or doubt is None:
+        return False
+    return doubt.gain_percent <= GAIN_DOUBT and doubt.phase_degrees <= PHASE_DOUBT
+
+
+def as_csv(runs: list[Ran]) -> dict[str, str]:
+    files = {}
+    for number, ran in enumerate(runs):
+        columns = {"time (s)": np.subtract(ran.time, ran.time[0]), "setpoint": ran.targets}
+        columns |= ({"input": ran.drives} if ran.drives else {}) | {"output": ran.readings}
+        rows = (",".join(f"{v:.7g}" for v in row) for row in zip(*columns.values(), strict=True))
+        files[f"log-{number + 1}.csv" if number else "log.csv"] = "\n".join(
+            [",".join(columns), *rows, ""]
+        )
+    return files

@@ -1,0 +1,148 @@
+"""A motor under SimpleFOC: its job is to follow small steps, and to reject loads."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.link.stock.firmware import Value
+from firmware_bridge.link.stock.simplefoc import MODES, SimpleFoc
+from hil.journal import Ran
+from hil.stock.custody import Custody
+from hil.stock.stepping import Stepping
+from plants.logs.machine import Machine
+from plants.logs.record import Record
+from tuner.errors import InputError
+from tuner.fitting.servo import ServoFamily, mean_step, servo_model, stepped_response
+from tuner.refining.planning import ROOM_SHARE
+from tuner.refining.stock.job import MOST_ROUNDS, Job, Judged, Wishes, knows_enough
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.tuning.tune import tune
+
+DRIVE_SHARE = 0.3
+"""How much of its limit a step may ask of the drive at once."""
+
+
+class MotorJob(Job):
+    firmware: SimpleFoc
+    pools_runs = True
+
+    def __init__(self, custody: Custody[SimpleFoc], wishes: Wishes) -> None:
+        super().__init__(custody, wishes)
+        get = self.firmware.get
+        own = next((loop for loop, mode in MODES.items() if (mode,) == get("mode")), None)
+        if not (loop := wishes.loop or own):
+            raise InputError(
+                "The sketch runs neither a velocity loop nor an angle loop over one. If the motor "
+                "has a sensor, name the --loop to tune."
+            )
+        self.part, self._is_angle = loop, loop == "angle"
+        self.current = tuple(wishes.current or get(f"{loop} gains"))
+        self._inner = get("velocity gains") if self._is_angle else None
+        self._filters, self._ramp = get("filters"), get("ramps")[0]
+        self._limits = [limit if limit > 0 else math.inf for limit in get("limits")[:2]]
+        if min(self.current[0], (self._inner or self.current)[0]) <= 0:
+            raise InputError("The loop's P is not above 0. Set gains that work, or give --current.")
+        if math.isinf(self._limits[self._is_angle]):
+            raise InputError(f"The {loop} loop has no limit. Set one in the sketch.")
+        if not (self._is_angle or wishes.setpoint):
+            raise InputError(
+                "At rest, friction hides the motor. Give its usual speed as --setpoint."
+            )
+
+    def identify(self) -> tuple[Model, list[Ran]]:
+        """After the first, each run steps as quickly as the loop will cross over."""
+        runs, dwell = list[Ran](), None
+        for _ in range(1 + MOST_ROUNDS):
+            runs.append(ran := self._run(False, self.current, dwell))
+            if ran.status != "finished":
+                raise InputError(
+                    f"Under the gains in use the run was stopped, as {ran.reason}. Give gentler "
+                    "ones as --current, or a wider --safe-range."
+                )
+            model = self.fit(runs)
+            if knows_enough(model) or not model.uncertainty:
+                break
+            dwell = max(0.5 / model.uncertainty.frequency, 10 * (ran.time[1] - ran.time[0]))
+        return model, runs
+
+    def fit(self, runs: list[Ran]) -> Model:
+        period = float(f"{runs[-1].period:.3g}")
+        family = ServoFamily(self._filters, self._inner, period)
+        records = [self._record(ran) for ran in runs]
+        return servo_model(records, family, self._machine(self.current, period))
+
+    def tune(self, model: Model, asked: dict[str, Any]) -> Design:
+        """The terms stay those in use. The step is one that the drive can follow."""
+        _, ki, kd = self.current
+        terms = "p" + "i" * bool(ki or not self._is_angle) + "d" * bool(kd)
+        usual = {"controller": terms, "goal": "balanced" if "i" in terms else "setpoint"}
+        step = abs(self._size(self.current)) / 10
+        more = {"step": step, "seed": self.wishes.seed, "progress": self.audience.progress}
+        return tune(model, **usual | asked | more)  # type: ignore[arg-type]
+
+    def trial(self, design: Design) -> Judged:
+        ran = self._run(True, self.gains_of(design), None)
+        if ran.status != "finished":
+            return Judged(ran)
+        record = self._record(ran)
+        series = record.output, stepped_response(design.plant.linear(), record)
+        measured, predicted = (1 + mean_step(record, each - record.input) for each in series)
+        ours, theirs = (
+            {
+                "setpoint_iae": record.step * float(np.abs(1 - each).sum()),
+                "overshoot_percent": 100 * max(float(each.max()) - 1, 0.0),
+            }
+            for each in (measured, predicted)
+        )
+        curves = record.step * np.arange(len(measured)), measured, predicted
+        return Judged(ran, ours, theirs, bool(np.abs(measured - predicted).max() < 0.15), curves)
+
+    def _run(self, is_trial: bool, gains: Value, dwell: float | None) -> Ran:
+        wishes = self.wishes
+        kept = "holds its last angle" if self._is_angle else "keeps turning at its last speed"
+        self.custody.arm(
+            wishes.consent, f"the motor {kept}. Between runs it is disabled, and holds no load."
+        )
+        stepping = Stepping(
+            self.custody, self.part, wishes.safe_range, wishes.setpoint, self._size(gains)
+        )
+        return stepping.run(is_trial, gains, dwell, wishes.duration)
+
+    def _size(self, gains: Value) -> float:
+        """Small enough that nothing saturates, and a velocity does not pass through rest."""
+        setpoint, (low, high) = self.wishes.setpoint, self.wishes.safe_range
+        if self.wishes.amplitude:
+            if not low < setpoint + self.wishes.amplitude < high:
+                raise InputError("--amplitude from --setpoint leads out of --safe-range.")
+            return self.wishes.amplitude
+        jump = min(DRIVE_SHARE * self._limits[0], self._ramp / 1000 if self._ramp > 0 else math.inf)
+        if self._inner:
+            linear = min(jump / self._inner[0], 2 * DRIVE_SHARE * self._limits[1]) / gains[0]
+            way = 1.0 if high - setpoint >= setpoint - low else -1.0
+        else:
+            linear, way = min(jump / gains[0], abs(setpoint) / 3), -math.copysign(1, setpoint)
+        room = min(
+            abs((high if way > 0 else low) - setpoint), 3 * min(high - setpoint, setpoint - low)
+        )
+        return way * min(linear, ROOM_SHARE * room)
+
+    def _machine(self, gains: Value, period: float) -> Machine:
+        limit = self._limits[self._is_angle]
+        return Machine(
+            "simplefoc", self.part, period, (-limit, limit), (gains[0], gains[1], gains[2])
+        )
+
+    def _record(self, ran: Ran) -> Record:
+        time = np.array(ran.time)
+        return Record(
+            time=time,
+            input=np.array(ran.targets),
+            output=np.array(ran.readings),
+            lines=np.arange(len(time)) + 2,
+            step=float(time[1] - time[0]),
+            machine=self._machine(ran.gains, ran.period),
+            source=f"{'trial' if ran.is_trial else 'steps'} {ran.number}",
+            labels=("target", self.part),
+        )

@@ -1,0 +1,109 @@
+"""From the gains in use to better ones, in few trials."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from firmware_bridge.errors import DeadEnd
+from hil.journal import Ran
+from tuner.errors import InputError
+from tuner.notices import Notice, note, warning
+from tuner.refining.start import carried
+from tuner.refining.stock.job import Job, Judged
+from tuner.results.design import Design
+from tuner.results.model import Model
+
+MOST_TRIALS = 5
+SAME_GAINS = 0.05
+"""New gains within this share of the tried ones are not worth a trial."""
+
+MS_STEP = 0.6
+"""After a trial is stopped, the next has this share of its Ms beyond 1."""
+
+
+class Found(NamedTuple):
+    design: Design
+    model: Model | None
+    trials: list[Judged]
+
+
+def try_once(job: Job, design: Design) -> Found:
+    if why := job.why_not_live(design):
+        raise InputError(
+            "The design's gains are {:g}, {:g} and {:g}, ".format(*job.gains_of(design))
+            + f"which {job.part} does not have, and {why}. Paste the export into printer.cfg, "
+            "send RESTART, and run this again."
+        )
+    judged = job.trial(design)
+    return Found(replace(design.adding(*_doubts(judged)), rig_trials=1), None, [judged])
+
+
+def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> Found:
+    """The result's gains are the last that finished a trial, unless none could be run."""
+    model, runs, trials = None, list[Ran](), list[Judged]()
+    if start:
+        wanted = start.requirements
+        own = {"controller": wanted.controller, "max_noise_gain": None}
+        asked = carried(wanted) | own | asked
+    if start is None or job.why_not_live(start):
+        model, runs = job.identify()
+    design, best = job.tune(model, asked) if model else start, None
+    assert design
+    while len(trials) < (most := min(most, MOST_TRIALS)):
+        if why := job.why_not_live(design):
+            break
+        trials.append(judged := job.trial(design))
+        gains, reason = judged.ran.gains, judged.ran.reason
+        job.audience.say(
+            f"Trial {len(trials)} of at most {most}: "
+            + "kp {:.4g}, ki {:.4g}, kd {:.4g}; ".format(*gains)
+            + (
+                f"stopped, as {reason}."
+                if reason
+                else "as predicted."
+                if judged.agrees
+                else "not as predicted."
+            )
+        )
+        if judged.measured:
+            runs.append(judged.ran)
+            best = design, judged
+            if judged.agrees and not job.pools_runs and design is not start:
+                break
+        else:
+            asked |= {"ms": 1 + MS_STEP * (design.requirements.ms - 1)}
+            runs = runs or job.identify()[1]
+        if (refitted := job.fit(runs)).refusal and best:
+            break
+        model, design = refitted, job.tune(refitted, asked)
+        if judged.measured and np.allclose(job.gains_of(design), gains, rtol=SAME_GAINS, atol=0):
+            break
+    if best:
+        design, last = best
+        verdict = [*_doubts(last), note("trials", _measured(last, len(trials)))]
+    elif trials:
+        raise DeadEnd(
+            f"No trial finished: the last was stopped, as {trials[-1].ran.reason}. The gains are "
+            "as they were. Try a wider --safe-range, or a lower --ms."
+        )
+    else:
+        text = f"These gains are untried: {why}. Paste them, restart, and run tuner rig try."
+        verdict = [warning("untried", text)]
+    return Found(replace(design.adding(*verdict), rig_trials=len(trials)), model, trials)
+
+
+def _measured(judged: Judged, count: int) -> str:
+    how = "as the model predicted" if judged.agrees else "to its end"
+    return f"After {count} trial{'s' * (count > 1)} on the machine, these gains ran one {how}."
+
+
+def _doubts(judged: Judged) -> list[Notice]:
+    if not judged.measured:
+        text = f"The trial was stopped, as {judged.ran.reason}. Do not use these gains."
+        return [warning("trial-stopped", text)]
+    text = (
+        "The trial differs from the prediction: the model or the firmware's law is not quite the "
+        "machine's. Judge these gains by the measured figures in the report."
+    )
+    return [] if judged.agrees else [warning("trial-differs", text)]

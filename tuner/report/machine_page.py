@@ -1,0 +1,25 @@
+"""The report on trials under a firmware's own loop."""
+
+from matplotlib.figure import Figure
+
+from tuner.choices import FIGURES
+from tuner.refining.stock.search import Found
+from tuner.report.drawing import DATA, OURS, embedded, style
+from tuner.report.page import render
+
+
+def render_runs(found: Found, port: str, name: str = "controller") -> str:
+    """It draws the last trial that finished."""
+    last, picture = next((each for each in reversed(found.trials) if each.curves), None), None
+    if last and last.curves:
+        with style():
+            figure = Figure(figsize=(9.4, 3.6))
+            axis, (time, measured, predicted) = figure.subplots(), last.curves
+            axis.plot(time, measured, color=DATA, label=f"measured, run {last.ran.number}")
+            axis.plot(time, predicted, color=OURS, linestyle="--", label="predicted")
+            axis.set(xlabel="time (s)", ylabel="reading" if last.ran.drives else "mean step")
+            axis.legend()
+            picture = embedded(figure)
+    headings = {key: FIGURES[key] for key in (last and last.measured) or ()}
+    more = {"trials": found.trials, "last": last, "headings": headings, "trial_figure": picture}
+    return render(found.model, found.design, "machine.html", name, port=port, **more)
