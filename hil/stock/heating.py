@@ -155,9 +155,13 @@ class Heating:
         return fmean(row.reading for row in self._rows[-3:])
 
     def _follow(self) -> Iterator[Row]:
+        heard = self._printer.port.now()
         while True:
             self._audience.check()
+            if self._printer.port.now() - heard > 2 * LONGEST_GAP_S + 2 * self._printer.period:
+                raise Interrupted("The reports come too late to use. Check the cable.")
             for row in self._printer.rows():
+                heard = self._printer.port.now()
                 gap = row.time - self._rows[-1].time if self._rows else 0.0
                 if not 0 <= gap <= LONGEST_GAP_S + 2 * self._printer.period:
                     raise Interrupted(f"The reports broke off for {gap:.0f} s. Run this again.")

@@ -37,6 +37,8 @@ class Stepping:
         self._rows: list[Row] = []
         self._changed: Row | None = None
         self._aimed: list[float] = []
+        # Printing blocks the loop once the port is full, so the rows take two thirds of it at most.
+        self._wanted = max(_BITS_A_ROW / self._motor.baud, 1 / _MOST_ROWS_A_S)
         self._row_s = 0.0
 
     def run(self, is_trial: bool, gains: Value, dwell: float | None, seconds: float | None) -> Ran:
@@ -80,9 +82,7 @@ class Stepping:
         motor.listen()
         self._aimed = [round(reading, 3)]
         motor.put("enabled", (1,))
-        # Printing blocks the loop once the port is full, so the rows take two thirds of it at most.
-        wanted = max(_BITS_A_ROW / motor.baud, 1 / _MOST_ROWS_A_S)
-        for seconds, aim in ((0.4, 4 * wanted), (0.4, wanted), (0.2, None)):
+        for seconds, aim in ((0.4, 4 * self._wanted), (0.4, self._wanted), (0.3, None)):
             motor.listen()
             self._rows.clear()
             first = next(self._follow())
@@ -154,11 +154,14 @@ class Stepping:
         parts = np.array_split(np.arange(len(counts)), 6)
         early = [part[np.argmin((arrivals - spacing * counts)[part])] for part in parts]
         spacing, first = np.polyfit(early, arrivals[early], 1)
-        if np.abs(arrivals[early] - first - spacing * counts[early]).max() > 0.05:
+        strays = np.abs(arrivals[early] - first - spacing * counts[early]).max()
+        if strays > 0.05 or not 0.75 < spacing / self._row_s < 1.33 or spacing < 0.8 * self._wanted:
             raise Interrupted(
                 "The monitor's lines came unevenly, so some may be lost. Run this again."
             )
-        self._rows[:] = [row._replace(time=float(spacing * at)) for at, row in enumerate(self._rows)]
+        self._rows[:] = [
+            row._replace(time=float(spacing * at)) for at, row in enumerate(self._rows)
+        ]
         return float(spacing)
 
     def _is_level(self, readings: np.ndarray) -> bool:
@@ -173,6 +176,7 @@ class Stepping:
             time.sleep(random.uniform(0, self._row_s))
         self._aimed = [*self._aimed[-1:], round(float(target), 4)]
         self._motor.aim(self._aimed[-1])
+        next(self._follow())  # Rows that came before its reply belong to the old target.
 
     def _take(self, seconds: float) -> np.ndarray:
         first, rows = len(self._rows), max(seconds / self._row_s, 9)

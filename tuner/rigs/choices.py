@@ -4,7 +4,7 @@ STOCK = "klipper", "marlin", "simplefoc"
 """Firmware that runs a loop of its own. Kalico counts as Klipper."""
 
 BOARDS = "loop-tuner", "tclab", *STOCK
-EMULATED = "loop-tuner", "kalico", *STOCK
+EMULATED = *BOARDS, "kalico"
 MCUS = "host", "uno", "cortex-m4"
 LOOPS = "velocity", "angle"
 SIGNALS = "auto", "step", "prbs", "relay", "chirp"

@@ -12,6 +12,7 @@ from hil.emulator.mcu import host_rig, uno_rig
 from hil.emulator.stock import klipper, marlin
 from hil.emulator.stock.plants import BED, HOT_END, Heater, Motor, Rotor
 from hil.emulator.stock.simplefoc import SimpleFocStandIn
+from hil.emulator.stock.tclab import TclabStandIn
 from hil.emulator.virtual import VirtualPort
 from plants import catalog
 from plants.process import LinearProcess, NonlinearProcess, Process
@@ -46,8 +47,8 @@ class Emulated:
             raise InputError("The emulator needs a pseudo-terminal. Run it on Linux, macOS or WSL.")
         if isinstance(device, marlin.MarlinStandIn):
             device.tells_time = speed != 1
-        if isinstance(device, SimpleFocStandIn) and speed != 1:
-            raise InputError("SimpleFOC's monitor is timed by the host's clock. Leave --speed out.")
+        if isinstance(device, SimpleFocStandIn | TclabStandIn) and speed != 1:
+            raise InputError(f"{self.board} is timed by the host's clock. Leave --speed out.")
         from hil.emulator.terminal import serve
 
         return serve(device, speed, trace, announce)
@@ -114,6 +115,8 @@ def stand_in(board: str, process: Process | None, sensor: Sensor) -> Device:
     """`process` replaces the motor, or the hot end."""
     if board == "simplefoc":
         return SimpleFocStandIn(process or Motor(Rotor()), sensor)
+    if board == "tclab":
+        return TclabStandIn(process or _process("0.6*exp(-12*s)/(140*s+1)", {}), sensor)
     heaters = process or Heater(HOT_END), Heater(BED)
     if board == "marlin":
         return marlin.MarlinStandIn(*heaters, sensor, marlin.GAINS)

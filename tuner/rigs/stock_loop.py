@@ -48,8 +48,8 @@ class StockLoop(Connection):
         """The drive is off, and every setting as it was, on every way out."""
         setup, firmware = self.setup, self._greet()
         about = {"firmware": firmware.target, "part": firmware.part, "loop": self._wishes.loop}
-        about |= {"setpoint": setup.setpoint, "safe_range": setup.safe_range}
-        with self._journaled(purpose | about | wishes, resume) as journal:
+        where = {"setpoint": setup.setpoint, "safe_range": setup.safe_range}
+        with self._journaled(purpose | about | where | wishes, resume) as journal:
             custody: Custody[Any] = Custody(firmware, journal, setup.audience)
             with custody.taken():
                 kind = HeaterJob if isinstance(firmware, Printer) else MotorJob

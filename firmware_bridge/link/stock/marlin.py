@@ -13,6 +13,9 @@ from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, TIMEOUT_S, Printer
 GREETING_S = 15.0
 """Opening the port restarts many boards, which then show a boot screen."""
 
+LATE_S = 0.3
+"""A report has no time of its own, so one that took longer to come is left out."""
+
 ROW_S, REPLY_S = 0.3, 3.0
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _HEATER = re.compile(rf"(?<![\w@])(T\d?|B): ?({_NUMBER}) ?/ ?({_NUMBER})")
@@ -103,10 +106,10 @@ class Marlin(Printer):
             self._set("timeout", (TIMEOUT_S,))
         while self._clock is None and (line := self._lines.next(self._due)) is not None:
             self._check(line)
-        row = self._heaters().get(self.part)
+        asked, row = self.port.now(), self._heaters().get(self.part)
         if row is None:
             raise RigError(f"Marlin's report has left {self.part} out. Check the cable.")
-        if row.time < self._due:
+        if row.time < self._due or self.port.now() - asked > LATE_S:
             return []
         self._due = max(self._due, row.time - ROW_S / 2) + ROW_S
         return [row]

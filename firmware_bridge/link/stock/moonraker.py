@@ -4,6 +4,7 @@ import http.client
 import json
 import re
 import time
+from functools import partial
 from typing import Any, Protocol
 from urllib.parse import urlencode, urlsplit
 
@@ -13,6 +14,7 @@ from firmware_bridge.link.ports import Clock
 KEY_VARIABLE = "MOONRAKER_API_KEY"
 REPLY_S = 3.0
 _MOST_BYTES = 20_000_000
+_SCHEMES = {"http": (http.client.HTTPConnection, 80), "https": (http.client.HTTPSConnection, 443)}
 
 
 class Web(Clock, Protocol):
@@ -33,10 +35,10 @@ class HttpPort:
             )
         try:
             url = urlsplit(address if "://" in address else f"http://{address}")
-            kinds = {"http": http.client.HTTPConnection, "https": http.client.HTTPSConnection}
             if not url.hostname or not address.isascii() or re.match(r"COM\d+$|.*\s", address):
                 raise ValueError
-            self._kind, self._host, self._port = kinds[url.scheme], url.hostname, url.port
+            kind, port = _SCHEMES[url.scheme]
+            self._open = partial(kind, url.hostname, url.port or port, timeout=REPLY_S)
         except (KeyError, ValueError):
             raise PortError(f"{address!r} is not a web address. {remedy}") from None
         self.name, self._root = f"{url.scheme}://{url.netloc}", url.path.rstrip("/")
@@ -45,9 +47,7 @@ class HttpPort:
     def request(self, method: str, path: str, headers: dict[str, str]) -> tuple[int, bytes]:
         reused, answered = self._connection is not None, False
         try:
-            self._connection = self._connection or self._kind(
-                self._host, self._port or self._kind.default_port, timeout=REPLY_S
-            )
+            self._connection = self._connection or self._open()
             self._connection.request(method, self._root + path, headers=headers)
             response = self._connection.getresponse()
             body = response.read(_MOST_BYTES)

@@ -44,7 +44,8 @@ class KlipperStandIn(Printer):
     def answer(self, method: str, path: str, headers: Mapping[str, str]) -> tuple[int, bytes]:
         url = urlsplit(path)
         given = dict(parse_qsl(url.query, keep_blank_values=True))
-        status, result = 200, Any
+        status = 200
+        result: Any
         try:
             if self.key and headers.get("X-Api-Key") != self.key:
                 status = 401

@@ -13,14 +13,17 @@ from plants.logs import printer
 from plants.logs.formats.marlin import eases_early
 from plants.logs.machine import Machine
 from tuner.errors import InputError
+from tuner.fitting.heater.kernels import KELVIN, radiated
 from tuner.fitting.heater.summary import heater_model, is_heat_up
 from tuner.refining.stock.job import MOST_ROUNDS, Job, Judged, Wishes, knows_enough
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.tuning.tune import tune
 
-SWING = 3.0
+SWING, DROP = 3.0, 8.0
 """In °C, downwards: within Marlin's band, and too little for either firmware's runaway check."""
+
+STEADY_DOUBT = 0.1
 
 
 class HeaterJob(Job):
@@ -41,15 +44,25 @@ class HeaterJob(Job):
             raise InputError(f"{self.part}'s kp is 0. Set any gains that reach the target first.")
 
     def identify(self) -> tuple[Model, list[Ran]]:
-        rounds, swing = iter(range(MOST_ROUNDS)), abs(self.wishes.amplitude or SWING)
+        setpoint, swing = self.wishes.setpoint, max(round(abs(self.wishes.amplitude or SWING)), 1)
+        rounds, drops = iter(range(MOST_ROUNDS)), iter(range(1))
 
         def more(rows: list[Row]) -> Stages:
-            """A step down and up again, as quick as the loop will cross over."""
+            """Steps as quick as the loop will cross over; then a second level, for the gain."""
             model = self._model(self._reports(*np.transpose(rows)))
-            if knows_enough(model) or next(rounds, None) is None or not model.uncertainty:
-                return []
-            half = float(np.clip(0.25 / model.uncertainty.frequency, 5.0, 120.0))
-            return [(self.wishes.setpoint - round(swing), half), (self.wishes.setpoint, half)]
+            if model.uncertainty and not knows_enough(model) and next(rounds, None) is not None:
+                half = float(np.clip(0.25 / model.uncertainty.frequency, 5.0, 120.0))
+                return [(setpoint - swing, half), (setpoint, half)]
+            if _doubt_in_gain(model) > STEADY_DOUBT and next(drops, None) is not None:
+                drop = min(DROP, round((setpoint - ROOM) / 4))
+                losing = model.parameters["heating"] * (model.rest or (1.0,))[0]
+                return [
+                    (
+                        setpoint - drop,
+                        min(2.5 * drop / losing, 0.7 * (rows[-1].time - rows[0].time)),
+                    )
+                ]
+            return []
 
         ran = self._heating().identify(self.current, more, self.wishes.duration)
         return self.fit([ran]), [ran]
@@ -133,3 +146,12 @@ class HeaterJob(Job):
         if not is_heat_up(record):
             raise DeadEnd(f"{self.part} hardly warmed under its own gains. Check them.")
         return heater_model(record)
+
+
+def _doubt_in_gain(model: Model) -> float:
+    """As a share. One level shows the sum of convection and radiation, but the gain is its slope."""
+    assert model.rest and model.fixed
+    found, hot, cold = model.parameters, model.rest[1], model.fixed["ambient"]
+    steeper = ((hot + KELVIN) / (cold + KELVIN)) ** 3 - radiated(hot, cold) / (hot - cold)
+    margin = model.intervals["radiation"][1] - found["radiation"]
+    return float(margin * steeper * found["gain"] / found["heating"])
