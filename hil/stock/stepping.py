@@ -99,8 +99,11 @@ class Stepping:
         for target in np.linspace(start, self._setpoint, count + 1)[1:]:
             self._aim(target)
             self._take(0.05)
-        for _ in range(round(SETTLE_S / 0.25)):
+        nearest, waited = math.inf, 0.0
+        while waited < SETTLE_S:  # From far away, the velocity's limit sets the pace.
             error = self._take(0.25) - self._setpoint
+            nearer = abs(error.mean()) < nearest - abs(self._size)
+            nearest, waited = (abs(error.mean()), 0.0) if nearer else (nearest, waited + 0.25)
             if self._swings(error):
                 raise Halt("the loop swings")
             if abs(error.mean()) < abs(self._size) / 2 and self._is_level(error):

@@ -5,7 +5,7 @@ from functools import reduce
 
 from hil.emulator.stock.printer import Printer, Zone
 
-GAINS = (22.2, 1.08, 114.0), (197.94, 38.66, 675.63)
+GAINS = (22.2, 1.08, 114.0), (70.0, 1.5, 812.0)
 BOOT_US = 1_500_000
 _KILLED = "Error:Printer halted. kill() called!"
 

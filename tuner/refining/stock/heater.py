@@ -32,7 +32,7 @@ class HeaterJob(Job):
     def __init__(self, custody: Custody[Printer], wishes: Wishes) -> None:
         super().__init__(custody, wishes)
         firmware = self.firmware
-        self.part, self.current = firmware.part, firmware.get("gains")
+        self.part, self.current, self._changed = firmware.part, firmware.get("gains"), False
         if wishes.setpoint < ROOM + LEAST_RISE:
             raise InputError(
                 f"Give a --setpoint of {ROOM + LEAST_RISE:g} °C or more: your usual one."
@@ -87,12 +87,13 @@ class HeaterJob(Job):
             return f"until a restart, {name} clamps the integral by the old ki, too low for these"
         return None
 
-    def trial(self, design: Design) -> Judged:
-        gains, setpoint = self.gains_of(design), self.wishes.setpoint
+    def trial(self, design: Design, gains: Value | None = None) -> Judged:
+        gains, setpoint = gains or self.gains_of(design), self.wishes.setpoint
         tolerance, response = design.requirements.tolerance or printer.TOLERANCE, design.response()
         foreseen = response.time, response.measured - response.setpoint[-1] + setpoint
         hold = self.wishes.duration or max((design.metrics.settling_time or 0.0) / 2, 30.0)
-        ran = self._heating().trial(gains, tolerance, hold, live=not self._in_force(gains))
+        self._changed |= not self._in_force(gains)
+        ran = self._heating().trial(gains, tolerance, hold, live=self._changed)
         if ran.status != "finished":
             return Judged(ran)
         on = np.array(ran.targets) > 0

@@ -68,7 +68,8 @@ class Job(ABC):
     def tune(self, model: Model, asked: dict[str, Any]) -> Design: ...
 
     @abstractmethod
-    def trial(self, design: Design) -> Judged: ...
+    def trial(self, design: Design, gains: Value | None = None) -> Judged:
+        """Of the design, or of other `gains` in its place."""
 
     def why_not_live(self, design: Design) -> str | None:
         """Why its gains must be pasted before they can be tried."""

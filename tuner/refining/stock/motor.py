@@ -82,8 +82,8 @@ class MotorJob(Job):
         more = {"step": step, "seed": self.wishes.seed, "progress": self.audience.progress}
         return tune(model, **usual | asked | more)  # type: ignore[arg-type]
 
-    def trial(self, design: Design) -> Judged:
-        ran = self._run(True, self.gains_of(design), None)
+    def trial(self, design: Design, gains: Value | None = None) -> Judged:
+        ran = self._run(True, gains or self.gains_of(design), None)
         if ran.status != "finished":
             return Judged(ran)
         record = self._record(ran)

@@ -41,31 +41,17 @@ def try_once(job: Job, design: Design) -> Found:
 
 def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> Found:
     """The result's gains are the last that finished a trial, unless none could be run."""
-    model, runs, trials = None, list[Ran](), list[Judged]()
+    model, runs, trials, most = None, list[Ran](), list[Judged](), min(most, MOST_TRIALS)
     if start:
         wanted = start.requirements
-        own = {"controller": wanted.controller, "max_noise_gain": None}
-        asked = carried(wanted) | own | asked
+        asked = carried(wanted) | {"controller": wanted.controller, "max_noise_gain": None} | asked
     if start is None or job.why_not_live(start):
         model, runs = job.identify()
     design, best = job.tune(model, asked) if model else start, None
     assert design
-    while len(trials) < (most := min(most, MOST_TRIALS)):
-        if why := job.why_not_live(design):
-            break
+    while len(trials) < max(most - 1, 1) and not (why := job.why_not_live(design)):
         trials.append(judged := job.trial(design))
-        gains, reason = judged.ran.gains, judged.ran.reason
-        job.audience.say(
-            f"Trial {len(trials)} of at most {most}: "
-            + "kp {:.4g}, ki {:.4g}, kd {:.4g}; ".format(*gains)
-            + (
-                f"stopped, as {reason}."
-                if reason
-                else "as predicted."
-                if judged.agrees
-                else "not as predicted."
-            )
-        )
+        _announce(job, trials, most)
         if judged.measured:
             runs.append(judged.ran)
             best = design, judged
@@ -77,10 +63,14 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
         if (refitted := job.fit(runs)).refusal and best:
             break
         model, design = refitted, job.tune(refitted, asked)
-        if judged.measured and np.allclose(job.gains_of(design), gains, rtol=SAME_GAINS, atol=0):
+        if judged.measured and np.allclose(job.gains_of(design), judged.ran.gains, SAME_GAINS, 0):
             break
     if best:
         design, last = best
+        if not last.agrees and len(trials) < most:
+            trials.append(job.trial(design, job.current)._replace(predicted=None, curves=None))
+            _announce(job, trials, most)
+            _check_no_worse(last, trials[-1])
         verdict = [*_doubts(last), note("trials", _measured(last, len(trials)))]
     elif trials:
         raise DeadEnd(
@@ -91,6 +81,30 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
         text = f"These gains are untried: {why}. Paste them, restart, and run tuner rig try."
         verdict = [warning("untried", text)]
     return Found(replace(design.adding(*verdict), rig_trials=len(trials)), model, trials)
+
+
+def _announce(job: Job, trials: list[Judged], most: int) -> None:
+    ran, measured, predicted, agrees, _ = trials[-1]
+    result = _figures(measured) if measured else f"stopped, as {ran.reason}"
+    result += f", {'as' if agrees else 'not as'} predicted" * bool(predicted)
+    gains = "kp {:.4g}, ki {:.4g}, kd {:.4g}".format(*ran.gains)
+    job.audience.say(f"Trial {len(trials)} of at most {most}: {gains}; {result}.")
+
+
+def _figures(measured: dict[str, float]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in measured.items())
+
+
+def _check_no_worse(ours: Judged, theirs: Judged) -> None:
+    """Where the model is wrong, only the machine can say. The first figure decides."""
+    if ours.measured and theirs.measured:
+        name = next(iter(ours.measured))
+        if ours.measured[name] > theirs.measured[name]:
+            raise DeadEnd(
+                "Keep your gains. The machine does not follow its model, and measured better under "
+                f"them ({_figures(theirs.measured)}) than under the model's best "
+                f"({_figures(ours.measured)})."
+            )
 
 
 def _measured(judged: Judged, count: int) -> str:
