@@ -42,6 +42,11 @@ def heating_table(source: str, series: list[Series], reading: Reading) -> Table:
     if is_share and max(-low, high) <= full:
         (room,) = (c for c in table.columns if c.number == table.known["output"][0])
         table.machine = _machine(room.values, (-full if low < 0 else 0.0, full), drive)
+    if len(set(drive.values[np.isfinite(drive.values)])) == 2 and reading.relay_period is None:
+        table.notes.append(
+            f"{drive.name} is on or off, and a PID asks for shares in between. --relay-period "
+            "gives the window over which the relay is to deliver them."
+        )
     if _has(drive, _DRIVES[-1]):
         table.warnings.append(
             f"{drive.name} is taken as full power or none, which holds only for an on/off "
@@ -69,10 +74,12 @@ def _roles(source: str, series: list[Series], reading: Reading) -> dict[str, Cho
     rooms = sensors if len(sensors) == 1 or not own else own
     others = [each for each in moving if each not in warm and not _has(each, _TERMS)]
     drives = next(filter(None, ([s for s in others if _has(s, kind)] for kind in _DRIVES)), others)
-    if not drives and reading.input is None and reading.input_step is None:
+    lone = len(moving) == 1 and bool(drives)
+    if (lone or not drives) and reading.input is None and reading.input_step is None:
         raise LogError(
-            f"{source} holds no heater, valve or switch that changes: only "
-            f"{', '.join(each.name for each in series[:12])}. Log the drive too, as it moves."
+            f"{source} holds no {'temperature' if lone else 'heater, valve or switch'} that "
+            f"changes: only {', '.join(each.name for each in series[:12])}. Log both the drive "
+            "and the temperature, as they move."
         )
     found = {"input": drives, "output": rooms, "reference": targets}
     for role in ("input", "output"):

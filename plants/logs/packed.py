@@ -30,9 +30,9 @@ def members(file: LogFile) -> dict[str, bytes]:
         raise damaged(file, "a workbook or a ZIP archive") from None
 
 
-def inflated(file: LogFile, data: bytes, kind: str, room: int = MAX_BYTES) -> bytes:
-    """A gzip or zlib stream, of at most `room` bytes."""
-    stream = zlib.decompressobj(wbits=47)
+def inflated(file: LogFile, data: bytes, kind: str, used: int = 0) -> bytes:
+    """A gzip or zlib stream. Earlier ones in the file have `used` some of the limit."""
+    stream, room = zlib.decompressobj(wbits=47), MAX_BYTES - used
     try:
         found = stream.decompress(data, room + 1)
     except zlib.error:

@@ -149,10 +149,14 @@ def _completed(machine: Machine, run: Reports) -> Machine:
     )
 
 
+def part_named(name: str) -> str:
+    """Klipper's name for what the user calls a heater."""
+    return _ALIASES.get(name.casefold().replace(" ", ""), name.removeprefix("heater_generic "))
+
+
 def _named(source: str, name: str, parts: list[str]) -> str:
-    wanted = name.casefold().removeprefix("heater_generic ").replace("hot end", "hotend").strip()
-    for each in (wanted, _ALIASES.get(wanted)):
-        if found := [part for part in parts if part.casefold() == each]:
+    for each in (name, part_named(name)):
+        if found := [part for part in parts if part.casefold() == each.casefold().strip()]:
             return found[0]
     raise LogError(f"{source} has no heater {name!r}. Set --heater to one of: {', '.join(parts)}.")
 

@@ -27,7 +27,9 @@ _INFERRED = (
     "The current gains are worked out from the logged terms, as they acted in flight. They may be "
     "some way from those that you set, which --current gives."
 )
+_FLICKS = "Log half a minute in acro mode, with quick flicks of the sticks on each axis."
 _FLYING, _MARGIN_S, _LEAST_S = 1100, 0.5, 2.0
+_LEAST_RATE = 50.0  # °/s. The log holds whole numbers, and in a hover the wind moves it as much.
 
 
 def recognises(file: LogFile) -> bool:
@@ -63,6 +65,11 @@ def read(file: LogFile, reading: Reading) -> Table:
         aim = rate + parts["P"] / (_SCALES[0] * int(given[1]))
     if aim is not None and _slope(aim - rate, parts["P"]) < 12 * _SCALES[0]:
         rate, aim = rate / 10, aim / 10  # blackbox_high_resolution logs tenths.
+    if (top := np.abs(rate if aim is None else aim).max()) < _LEAST_RATE:
+        raise LogError(
+            f"In {file.source} the craft is turned at no more than {top:.0f} °/s in {part}, which "
+            f"shows too little of it. {_FLICKS}"
+        )
     machine = _machine(time, rate, aim, parts, axis)
     if given and machine.gains:
         machine = structs.replace(
@@ -74,8 +81,8 @@ def read(file: LogFile, reading: Reading) -> Table:
         replace(terms["P"], name=f"{part} PID sum", values=drive),
         replace(
             gyro,
-            name=f"gyroADC[{axis}]" if asked and asked[0] != part else f"{part} rate",
-            unit="°/s",
+            name=f"gyroADC[{axis}]" if asked and asked[0] != part else part,
+            unit="rate °/s",
             values=rate,
         ),
         *([] if aim is None else [Column(len(columns) + 1, f"{part} setpoint", aim)]),
@@ -105,10 +112,7 @@ def _flight(
     flights = np.split(up, np.flatnonzero(np.abs(np.diff(time[up])) > _LEAST_S) + 1)
     longest = max(flights, key=len)
     if not len(longest) or np.ptp(time[longest]) < _LEAST_S:
-        raise LogError(
-            f"{source} holds under {_LEAST_S:g} s of flight. Log half a minute in acro mode, with "
-            "quick flicks of the sticks on each axis."
-        )
+        raise LogError(f"{source} holds under {_LEAST_S:g} s of flight. {_FLICKS}")
     rows = np.arange(longest[0], longest[-1] + 1)
     start, end = time[longest[0]] + margin, time[longest[-1]] - margin
     return rows[whole[rows] & (time[rows] >= start) & (time[rows] <= end)]
@@ -146,11 +150,12 @@ def _derivative(rate: np.ndarray, term: np.ndarray, step: float) -> tuple[float,
     """The gain and the two first-order filters that best explain the logged D term."""
     rows = slice(max(len(rate) // 2 - 30_000, 0), len(rate) // 2 + 30_000)
     window = np.hanning(len(term[rows]))
-    gyro, logged = (np.fft.rfft(window * (x[rows] - x[rows].mean())) for x in (rate, term))
+    slopes = -np.diff(rate, prepend=rate[0]) / step
+    slopes, logged = (np.fft.rfft(window * x[rows]) for x in (slopes, term))
     hertz = np.fft.rfftfreq(len(window), step)
     low = hertz < min(100, 0.2 / step)
-    gyro, logged, back = gyro[low], logged[low], np.exp(-2j * np.pi * hertz[low] * step)
-    slopes, fits = -gyro * (1 - back) / step, []
+    slopes, logged, back = slopes[low], logged[low], np.exp(-2j * np.pi * hertz[low] * step)
+    fits = []
     for cutoffs in combinations_with_replacement(_CUTOFFS_HZ, 2):
         shares = step / (step + 1 / (2 * np.pi * np.array(cutoffs)))
         filtered = slopes * np.prod([k / (1 - (1 - k) * back) for k in shares], axis=0)

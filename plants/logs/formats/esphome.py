@@ -1,6 +1,7 @@
 """ESPHome's log, in which each component prints the state that it publishes.
 
-See publish_state in its sensor, switch and climate components, and PIDClimate::dump_config.
+See publish_state in its sensor, switch and climate components, and PIDClimate::dump_config. Since
+2026 its client prints the states instead: see state_log_formatter.py in aioesphomeapi.
 """
 
 import re
@@ -25,7 +26,7 @@ _STATE = re.compile(
 )
 _CLIMATE = re.compile(r"\s*'(.*)' (- Sending state:|>>|- Setting)")
 _DETAIL = re.compile(r"\s*(Action|Current Temperature|Target Temperature): (-?[\d.]+|\w+)")
-_GAINS = re.compile(r"kp: (-?\d+\.\d+), ki: (-?\d+\.\d+), kd: (-?\d+\.\d+)")
+_GAINS = re.compile(r"(?<!multipliers\()kp: (-?\d+\.\d+), ki: (-?\d+\.\d+), kd: (-?\d+\.\d+)")
 
 
 def recognises(file: LogFile) -> bool:
@@ -69,8 +70,8 @@ def _series(file: LogFile) -> list[Series]:
     if not stamped:
         lacks = "no times" if heard else "no sensor's state"
         raise LogError(
-            f"{file.source} is ESPHome's log, but has {lacks}. Set the logger's level to DEBUG, "
-            "and save the output of `esphome logs`."
+            f"{file.source} is ESPHome's log, but has {lacks}. Save the output of `esphome logs`, "
+            "with the logger's level at DEBUG, and with `api:` in the device's configuration."
         )
     rows, parse = defaultdict(list), cells.number_parser(".")
     times = past_midnight(np.array([clock for _, _, clock, _ in stamped]))

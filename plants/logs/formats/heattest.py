@@ -8,14 +8,15 @@ import re
 import numpy as np
 
 from plants.errors import LogError
+from plants.logs import printer
 from plants.logs.file import LogFile
 from plants.logs.machine import Machine
-from plants.logs.printer import TOLERANCE
 from plants.logs.reading import Reading
 from plants.logs.record import Record
 
 _SWITCH = re.compile(r"^[ \t]*pwm: +(\d+\.\d+)[ \t]+(\d\.\d+)\s*$", re.MULTILINE)
 _READING = re.compile(r"\s*(\d+\.\d+)\s+(-?\d+\.\d{3})\s*")
+_HOT = 140.0  # °C. Above what a bed is tuned for, and below what any filament needs.
 
 
 def recognises(file: LogFile) -> bool:
@@ -38,6 +39,8 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     # Each switch gets a row. It has no temperature unless it falls on a reading.
     time = np.union1d(read_at, switched[switched <= read_at[-1]])
     last = np.maximum(np.searchsorted(read_at, time, "right") - 1, 0)
+    target = _target(switched[drives == 0] - period, read_at, temperatures)
+    part = printer.part_named(reading.heater or ("extruder" if max(temperatures) > _HOT else "bed"))
     record = Record(
         time=np.round(time - time[0], 3),
         input=np.append(0.0, drives)[np.searchsorted(switched, time, "right")],
@@ -47,18 +50,20 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
         input_before=0.0,
         machine=Machine(
             target="klipper",
-            part=reading.heater,
+            part=part,
             period=period,
             limits=(0.0, float(drives.max())),
             settings={"smooth_time": 1.0, "full_power": 1.0},
-            setpoint=_target(switched[drives == 0] - period, read_at, temperatures),
-            tolerance=TOLERANCE,
+            setpoint=target,
+            tolerance=printer.TOLERANCE,
             is_heater=True,
         ),
         source=file.source,
         labels=("pwm", "temp °C"),
         notes=[f"{file.source}: Klipper's PID_CALIBRATE, with {len(switched)} switches."],
     )
+    if reading.heater is None:
+        record.notes.append(f"By its temperature, the heater is {part}; --heater names another.")
     if switched[-1] > read_at[-1] + 3 * period:
         record.notes.append("The file is cut short: its temperatures end before its last switch.")
     return [record]

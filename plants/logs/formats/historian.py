@@ -28,7 +28,9 @@ def read(file: LogFile, reading: Reading) -> Table:
     values = rows.texts(header.places["value"])
     for place in (at for at, name in enumerate(header.names) if _QUALITY.fullmatch(name)):
         pairs = zip(values, rows.texts(place), strict=True)
-        values = ["" if _BAD.search(quality) else value for value, quality in pairs]
+        # OPC's quality and WinCC's validity are 0 for a fault. A status of 0 is good.
+        fault = None if header.names[place].lower() == "status" else "0"
+        values = ["" if text == fault or _BAD.search(text) else value for value, text in pairs]
     table = tabulated(file.source, list(rows.series(values)), reading)
     table.notes += rows.notes
     table.warnings += rows.warnings

@@ -10,7 +10,7 @@ import numpy as np
 
 from plants.errors import LogError
 from plants.logs import packed
-from plants.logs.file import MAX_BYTES, LogFile
+from plants.logs.file import LogFile
 from plants.logs.frames import table_of
 from plants.logs.layout import MAX_COLUMNS
 from plants.logs.reading import Reading
@@ -57,14 +57,14 @@ def read(file: LogFile, reading: Reading) -> Table:
 
 
 def _check_size(file: LogFile) -> None:
-    order, at, room = "<" if file.data[126:128] == b"IM" else ">", _HEADER_BYTES, MAX_BYTES
+    order, at, used = "<" if file.data[126:128] == b"IM" else ">", _HEADER_BYTES, 0
     while at + 8 <= len(file.data):
         kind, size = struct.unpack_from(f"{order}II", file.data, at)
         at += 8 + size
         if at > len(file.data):
             raise packed.damaged(file, _KIND)
         if kind == _COMPRESSED:
-            room -= len(packed.inflated(file, file.data[at - size : at], _KIND, room))
+            used += len(packed.inflated(file, file.data[at - size : at], _KIND, used))
 
 
 def _vectors(name: str, value: Any, depth: int) -> Iterator[tuple[str, np.ndarray]]:

@@ -27,6 +27,9 @@ _SIDES = {
 """By the width of a row: the columns of voltage, position and velocity."""
 
 _TURNING = {"": (1, 7, 8)}
+_TURN = {"rotations": 1.0, "radians": 2 * math.pi, "degrees": 360.0}
+_MOST_TURNS = 200
+_SPINS = "It spins on as a flywheel does. To hold a position instead, add --model simple-motor."
 
 
 def recognises(file: LogFile) -> bool:
@@ -43,7 +46,8 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     reading.refuse_columns(file.source, "", but="output")
     wanted = str(reading.output).lower()
     by_speed = reading.measures == "speed" or bool(re.search("vel|speed", wanted))
-    turns, tests = "Angular" in kind, []
+    spins = reading.measures is None and reading.output is None and _spins(kind, unit, scale, runs)
+    by_speed, turns, tests = by_speed or spins, "Angular" in kind, []
     for name, rows in runs.items():
         sides = _TURNING if turns and rows.shape[1] == 9 else _SIDES[rows.shape[1]]
         if rows.shape[1] == 10 and kind != "Drivetrain":
@@ -59,10 +63,17 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
             series = (_series(rows[:, 0], *each) for each in pair)
             tests.append(robot.Test(f"{name} {side}".strip(), *series))
     notes = [f"One rotation is {scale:.6g} {unit}, as the file says."] * (scale != 1)
+    notes += [_SPINS] * spins
     known = _MECHANISMS.get(kind, ("simple-motor",) if kind else robot.BY_POSITION)
     return robot.records_of(
         file.source, tests, ("flywheel",) if by_speed else known, notes, reading
     )
+
+
+def _spins(kind: str, unit: str, scale: float, runs: dict[str, np.ndarray]) -> bool:
+    """Further than any turret would turn, even by the count of its motor."""
+    travel = max((np.ptp(rows[:, 2]) for rows in runs.values() if rows.shape[1] == 4), default=0)
+    return kind == "Simple" and bool(scale * travel > _MOST_TURNS * _TURN.get(unit, math.inf))
 
 
 def _parsed(file: LogFile) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

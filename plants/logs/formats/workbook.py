@@ -13,7 +13,7 @@ from plants.logs.reading import Reading
 
 MAX_CELLS = 20_000_000
 
-_SIGNS = b"xl/workbook.xml", b"xl/worksheets/", b"opendocument.spreadsheet"
+_SIGNS = b"xl/workbook.xml", b"xl/worksheets/", b"content.xml"
 _CELL = re.compile(rb"""\br=["']([A-Za-z]+)(\d+)["'][^>]*[^/]>""")
 _ELEMENT = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)([ />][^>]*)")
 _REPEATED = re.compile(rb"""-repeated=["'](\d+)""")
