@@ -163,7 +163,7 @@ def esphome(style="2024"):
     """The `loop`, a row every 10 s, past midnight. `style` is the year of the release."""
     lines = [
         "[23:49:58][I][app:100]: ESPHome version 2024.10.2",
-        "[23:49:58][C][pid.climate:064]:     kp: 0.25000, ki: 0.00100, kd: 2.00000, output samples: 1",
+        "[23:49:58][C][pid.climate:064]:     kp: 0.25000, ki: 0.00100, kd: 2.00000",
         "[23:49:58][C][pid.climate:071]:     threshold: -0.50000 to 0.50000, multipliers(kp: "
         "0.00000, ki: 0.05000, kd: 0.00000), output samples: 1",
     ]

@@ -62,7 +62,7 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
     try:
         return msgspec.convert(fields, shape)
     except msgspec.ValidationError as error:
-        raise InputError(f"{path} is damaged: {error}. {remedy}") from None
+        raise InputError(f"{path} is damaged: {str(error).rstrip('.')}. {remedy}") from None
 
 
 def load_design(path: Path) -> Design:

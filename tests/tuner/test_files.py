@@ -59,6 +59,13 @@ def test_a_damaged_file_names_the_cause(tmp_path, old, new, cause):
         tuner.load(tmp_path / "design.json")
 
 
+def test_a_model_whose_period_is_0_is_refused(tmp_path):
+    stored = json.loads((SAMPLES / "model-format-1.json").read_text())
+    (tmp_path / "model.json").write_text(json.dumps(stored | {"period": 0}))
+    with pytest.raises(ValueError, match=r"Its period is 0\. Give a number above 0\. Give"):
+        tuner.load(tmp_path / "model.json")
+
+
 def test_a_full_disk_leaves_every_earlier_file_whole(tmp_path, monkeypatch):
     (tmp_path / "design.json").write_text("earlier")
     room = iter([True])

@@ -105,8 +105,9 @@ def _opening(
 
 def _about_model(model: Model) -> dict[str, Any]:
     check = model.validation
+    timed = [record for record in model.records if len(record.time) > 1]  # A sweep has no times.
     return {
-        "records": [(record, embedded(record_figure(record))) for record in model.records],
+        "records": [(record, embedded(record_figure(record))) for record in timed],
         "validation": embedded(record_figure(check.record)) if check else None,
         "spectra": model.frequency_response and embedded(spectra_figure(model)),
     }

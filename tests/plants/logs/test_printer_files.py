@@ -18,11 +18,16 @@ def read(text, **flags):
 
 def stats(start, rows, extruder=0, bed=0):
     """Each heater that has a target climbs a degree a second, after the first."""
+
+    def heater(target, k):
+        on = bool(target)
+        return f"target={target} temp={25 + max(k - 1, 0) * on:.1f} pwm={on:.3f}"
+
     return "".join(
         f"Stats {start + k:.1f}: gcodein=0  mcu: mcu_awake=0.002 freq=72000000 "
-        f"heater_bed: target={bed} temp={25 + max(k - 1, 0) * bool(bed):.1f} pwm={bool(bed):.3f} "
+        f"heater_bed: {heater(bed, k)} "
         f"chamber: temp=30.1 sysload=0.1 "
-        f"extruder: target={extruder} temp={25 + max(k - 1, 0) * bool(extruder):.1f} pwm={bool(extruder):.3f}\n"
+        f"extruder: {heater(extruder, k)}\n"
         for k in range(rows)
     )
 

@@ -236,6 +236,22 @@ def test_unusable_files_name_the_cause(tmp_path, content, cause):
         read_record(tmp_path / "log.csv", Reading())
 
 
+def test_a_setpoint_with_no_header_is_not_taken_for_the_input(tmp_path):
+    time = np.arange(300.0)
+    reading = 20 + 30 * (1 - np.exp(-np.maximum(time - 22, 0) / 15))
+    np.savetxt(path := tmp_path / "log.csv", np.c_[time, 20 + 30 * (time > 20), reading], "%.2f")
+    with pytest.raises(LogError, match=r"may be a setpoint.*add --input 2"):
+        read_record(path, Reading())
+    assert read_record(path, Reading(input=2)).input[-1] == 50
+
+
+def test_the_monitors_stamp_is_the_column_after_the_last(tmp_path):
+    lines = (f"12:00:{k:02}.100 -> a:{k % 7} b:{k % 5} c:{k % 3}\n" for k in range(60))
+    (path := tmp_path / "log.txt").write_text("".join(lines))
+    with pytest.raises(LogError, match=r"3 \(c\), 4 \(received\)\.$"):
+        read_record(path, Reading())
+
+
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(MAX_BYTES * 100)
