@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     rf"'?([-+]?(?:\d{{1,3}}(?:[ '’.,]\d{{3}})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][-+]?\d+)?)"
     rf" ?({_UNIT})?"
 )
+_BRACKETED = re.compile(r'[ "]*\([\d.,][^()]*\)[ "]*')
 _SWITCH = {"off": 0.0, "false": 0.0, "low": 0.0, "on": 1.0, "true": 1.0, "high": 1.0}
 _TYPESET = str.maketrans("−–", "--")
 _CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
@@ -62,7 +63,12 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
-def number_parser(mark: str) -> Parser:
+def brackets_negatives(cells: Sequence[str]) -> bool:
+    """As a spreadsheet's accounting format does. Brackets round every number are only layout."""
+    return {bool(_BRACKETED.fullmatch(c)) for c in cells if kind(c) == "number"} == {True, False}
+
+
+def number_parser(mark: str, accounting: bool = False) -> Parser:
     grouping = "," if mark == "." else "."
     misplaced = re.compile(rf"(^[-+]?0?|\d{{4}})[{grouping}]|[{grouping}](?!\d{{3}}(\D|$))")
     plain = str.maketrans(mark, ".", f" '’{grouping}")
@@ -73,8 +79,9 @@ def number_parser(mark: str) -> Parser:
             return _SWITCH.get(_tidy(cell).lower(), math.nan)
         # A stray 21.5 among decimal commas can only mean one thing.
         stray = misplaced.search(match[1]) and mark not in match[1]
+        sign = -1 if accounting and _BRACKETED.fullmatch(cell) else 1
         try:
-            return float(match[1].replace(",", ".") if stray else match[1].translate(plain))
+            return sign * float(match[1].replace(",", ".") if stray else match[1].translate(plain))
         except ValueError:
             return math.nan
 
@@ -153,6 +160,6 @@ def _numbers(cells: Sequence[str]) -> list[re.Match[str]]:
 
 
 def _tidy(cell: str) -> str:
-    return (
-        cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_TYPESET)
-    ).strip(' \t;"()[]')
+    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_TYPESET)
+    cell = cell.strip(' \t;"()[]')
+    return f"-{cell[:-1]}" if cell[-1:] == "-" and cell[-2:-1].isdigit() else cell

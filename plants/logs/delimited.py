@@ -101,6 +101,7 @@ def _drop_cut_line(lines: list[str]) -> bool:
 def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
     marks = Counter(filter(None, map(cells.decimal_mark, columns)))
     elsewhere = marks.most_common(1)[0][0] if marks else None
+    accounting = any(cells.brackets_negatives(t) for t in columns if "(" in "".join(t))
     readers = []
     for texts in columns:
         kinds = Counter(map(cells.kind, texts))
@@ -112,7 +113,9 @@ def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
         mark = cells.choose_mark(texts, elsewhere, decimal)
         if not any(mark in text for text in texts if cells.kind(text) == "number"):
             kind = "integer"
-        readers.append(_Reader(kind, cells.unit(texts), mark, cells.number_parser(mark)))
+        readers.append(
+            _Reader(kind, cells.unit(texts), mark, cells.number_parser(mark, accounting))
+        )
     return readers
 
 

@@ -109,6 +109,9 @@ def find_layout(sample: list[str], source: str) -> Layout:
     for delimiter in _DELIMITERS:
         rows = [split(line, delimiter) for line in sample]
         kinds = [[cells.kind(cell) for cell in row[: MAX_COLUMNS + 1]] for row in rows]
+        # "12, 34" is split by its comma, though "12," could pass for a number.
+        if delimiter == " " and 2 * sum(row[0].endswith(",") for row in rows if row) > len(rows):
+            continue
         found = [[i for i, kind in enumerate(row) if kind in _VALUES] for row in kinds]
         counts = Counter(index for row in found for index in row)
         dense = sorted(i for i, count in counts.items() if 2 * count > sum(map(bool, found)))

@@ -39,6 +39,11 @@ def bare(name: str) -> str:
     return re.sub(r"[(\[].*", "", name) or name
 
 
+def key(name: str) -> str:
+    """The same for a field's name however a spreadsheet or a person has respelt it."""
+    return "".join(words(re.sub(r"\(.*", "", unicodedata.normalize("NFKC", name))))
+
+
 def stem_and_number(column: Column) -> tuple[set[str], int | None]:
     """The words of a name such as Heater 2, T2 or gyro[2], and its last number."""
     name = bare(re.sub(r"\[(\d+)\]", r" \1", column.name))

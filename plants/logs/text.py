@@ -14,6 +14,7 @@ _MARKS = (
 def plain_text(data: bytes) -> str:
     """With one kind of line break, and without the marks that editors and terminals leave."""
     text = decode(data).replace("\ufeff", "").replace("\x00", "").replace("\x1a", "")
+    text = text.replace("\xa0", " ")  # As text that is copied from a web page has.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

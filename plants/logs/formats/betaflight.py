@@ -14,6 +14,7 @@ from plants.errors import LogError
 from plants.logs.delimited import read_table
 from plants.logs.file import LogFile
 from plants.logs.machine import Machine
+from plants.logs.names import key
 from plants.logs.reading import Reading
 from plants.logs.table import Column, Table
 
@@ -22,7 +23,7 @@ _SCALES = 0.032029, 0.244381, 0.000529
 """From the firmware's P, I and D to gains. On yaw, I counts 2.5 times."""
 
 _CUTOFFS_HZ = 40, 50, 60, 75, 90, 110, 130, 150, 180, 220, 270, 350, 500, 1000
-_HEADER = re.compile(r"^.*axisP\[0\].*gyroADC\[0\].*$", re.MULTILINE)
+_FIELDS = [re.compile(rf"(?i){name}\W0\W") for name in ("axis[ _]?P", "gyro[ _]?ADC")]
 _INFERRED = (
     "The current gains are worked out from the logged terms, as they acted in flight. They may be "
     "some way from those that you set, which --current gives."
@@ -33,34 +34,36 @@ _LEAST_RATE = 50.0  # °/s. The log holds whole numbers, and in a hover the wind
 
 
 def recognises(file: LogFile) -> bool:
-    return bool(_HEADER.search(file.head)) if "axisP[0]" in file.head else False
+    return _is_header(file.head) and any(map(_is_header, file.head.split("\n")))
 
 
 def read(file: LogFile, reading: Reading) -> Table:
     """One axis in flight. If the user names other columns, the file is a table like any other."""
     lines = file.lines()
-    first = next(index for index, line in enumerate(lines) if _HEADER.match(line))
+    first = next(index for index, line in enumerate(lines) if _is_header(line))
     stated = dict(re.findall(r'(?m)^"?(\w+)"?[,;\t]"?([^"\n]*)', "\n".join(lines[:first])))
     table = read_table([""] * first + lines[first:], file.source, reading.decimal)
-    columns = {column.name.split(" (")[0]: column for column in table.columns}
+    columns = {key(c.name): c for c in table.columns if np.isfinite(c.values).any()}
     asked = re.search(r"roll|pitch|yaw|(?<=gyroadc\[)[012]", str(reading.output).lower())
     if reading.input is not None or (reading.output is not None and not asked):
         return table
     axis = (_AXES.index(asked[0]) if asked[0] in _AXES else int(asked[0])) if asked else 0
     part, limit = _AXES[axis], 400.0 if axis == 2 else 500.0
-    if not {"time", f"gyroADC[{axis}]", f"axisP[{axis}]", f"axisI[{axis}]"} <= columns.keys():
+    if not {"time", f"gyroadc{axis}", f"axisp{axis}", f"axisi{axis}"} <= columns.keys():
         raise LogError(f"{file.source} lacks the time, gyro or PID terms of {part}. Log them.")
-    clock, gyro = columns["time"], columns[f"gyroADC[{axis}]"]
+    clock, gyro = columns["time"], columns[f"gyroadc{axis}"]
     if re.search(r"rad/s", gyro.name):
         raise LogError(f"{file.source} is in rad/s. Decode it again, with no unit for rotation.")
-    time = clock.values * (1.0 if "(s)" in clock.name else 1e-6)
-    terms = {term: columns[key] for term in "PIDF" if (key := f"axis{term}[{axis}]") in columns}
+    time = clock.values * (1.0 if "(s)" in clock.name.lower() else 1e-6)
+    terms = {
+        term: columns[name] for term in "PIDF" if (name := key(f"axis{term}{axis}")) in columns
+    }
     whole = np.isfinite(sum((term.values for term in terms.values()), time + gyro.values))
-    rows = _flight(file.source, time, columns.get("rcCommand[3]"), whole)
+    rows = _flight(file.source, time, columns.get("rccommand3"), whole)
     time, rate = time[rows], gyro.values[rows]
     parts = {term: column.values[rows] for term, column in terms.items()}
     given = re.match(r"(\d+),(\d+)", stated.get(f"{part}PID", ""))
-    aim = columns[key].values[rows] if (key := f"setpoint[{axis}]") in columns else None
+    aim = columns[name].values[rows] if (name := f"setpoint{axis}") in columns else None
     if aim is None and given and int(given[1]):
         aim = rate + parts["P"] / (_SCALES[0] * int(given[1]))
     if aim is not None and _slope(aim - rate, parts["P"]) < 12 * _SCALES[0]:
@@ -85,7 +88,7 @@ def read(file: LogFile, reading: Reading) -> Table:
             unit="rate °/s",
             values=rate,
         ),
-        *([] if aim is None else [Column(len(columns) + 1, f"{part} setpoint", aim)]),
+        *([] if aim is None else [Column(len(table.columns) + 1, f"{part} setpoint", aim)]),
     ]
     notes = [f"The flight lasts {time[-1] - time[0]:.3g} s, from line {table.lines[rows[0]]}."]
     notes += ["This is the roll axis; --output pitch or --output yaw chooses."] * (not asked)
@@ -100,6 +103,10 @@ def read(file: LogFile, reading: Reading) -> Table:
         machine=structs.replace(machine, part=part, limits=(-limit, limit)),
         known={role: column.number for role, column in roles},
     )
+
+
+def _is_header(text: str) -> bool:
+    return all(field.search(text) for field in _FIELDS)
 
 
 def _flight(

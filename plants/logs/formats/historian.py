@@ -5,6 +5,7 @@ import re
 from plants.logs.events import tabulated
 from plants.logs.file import LogFile
 from plants.logs.long import Rows, header_in
+from plants.logs.names import key
 from plants.logs.reading import Reading
 from plants.logs.table import Table
 
@@ -15,6 +16,7 @@ _FIELDS = {
 }
 _QUALITY = re.compile(r"(opc)?quality|status|validity", re.IGNORECASE)
 _BAD = re.compile(r"bad|uncertain|questionable|timeout|fail", re.IGNORECASE)
+_BAD_OR_ZERO = re.compile(rf"{_BAD.pattern}|^0([.,]0*)?(e[-+]?0+)?$", re.IGNORECASE)
 
 
 def recognises(file: LogFile) -> bool:
@@ -24,13 +26,15 @@ def recognises(file: LogFile) -> bool:
 def read(file: LogFile, reading: Reading) -> Table:
     header = header_in(file, _FIELDS)
     assert header
+    if "timestring" in (keys := [key(name) for name in header.names]):
+        header.places["time"] = keys.index("timestring")  # WinCC's Time_ms counts microdays.
     rows = Rows(file, header, reading)
     values = rows.texts(header.places["value"])
     for place in (at for at, name in enumerate(header.names) if _QUALITY.fullmatch(name)):
-        pairs = zip(values, rows.texts(place), strict=True)
         # OPC's quality and WinCC's validity are 0 for a fault. A status of 0 is good.
-        fault = None if header.names[place].lower() == "status" else "0"
-        values = ["" if text == fault or _BAD.search(text) else value for value, text in pairs]
+        bad = _BAD if header.names[place].lower() == "status" else _BAD_OR_ZERO
+        pairs = zip(values, rows.texts(place), strict=True)
+        values = ["" if bad.search(quality) else value for value, quality in pairs]
     table = tabulated(file.source, list(rows.series(values)), reading)
     table.notes += rows.notes
     table.warnings += rows.warnings

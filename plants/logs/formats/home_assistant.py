@@ -11,14 +11,15 @@ from plants.logs.events import Series
 from plants.logs.file import LogFile
 from plants.logs.heating import ACTIONS, heating_table
 from plants.logs.long import Rows, header_in
+from plants.logs.names import key
 from plants.logs.reading import Reading
 from plants.logs.table import Table
 
 _FIELDS = {"signal": "entityid", "value": "state", "time": "last(changed|updated)"}
 _ATTRIBUTES = {
-    "current_temperature": "current temperature",
+    "currenttemperature": "current temperature",
     "temperature": "target temperature",
-    "hvac_action": "action",
+    "hvacaction": "action",
 }
 _STATES = {"open": "1", "closed": "0"}
 
@@ -35,7 +36,7 @@ def read(file: LogFile, reading: Reading) -> Table:
     # A thermostat's state is its mode, in which "off" is no reading.
     series = [s for s in rows.series(states, True) if not s.name.startswith("climate.")]
     for place, name in enumerate(header.names):
-        if attribute := _ATTRIBUTES.get(name):
+        if attribute := _ATTRIBUTES.get(key(name)):
             found = rows.series([ACTIONS.get(text, text) for text in rows.texts(place)], True)
             series += [replace(each, name=f"{each.name} {attribute}") for each in found]
     recent = list(map(_without_statistics, series))

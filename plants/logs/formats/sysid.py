@@ -33,8 +33,7 @@ _SPINS = "It spins on as a flywheel does. To hold a position instead, add --mode
 
 
 def recognises(file: LogFile) -> bool:
-    is_json = file.head.lstrip().startswith("{")
-    return is_json and bool(re.search(rf'"({"|".join(_TESTS)})"\s*:\s*\[', file.head))
+    return bool(re.search(rf'"({"|".join(_TESTS)})"\s*:\s*\[', file.head.partition("{")[2]))
 
 
 def read(file: LogFile, reading: Reading) -> list[Record]:
@@ -78,7 +77,7 @@ def _spins(kind: str, unit: str, scale: float, runs: dict[str, np.ndarray]) -> b
 
 def _parsed(file: LogFile) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     try:
-        settings = json.loads(file.text)
+        settings = json.JSONDecoder().raw_decode(file.text, file.text.index("{"))[0]
     except (ValueError, RecursionError):
         raise LogError(
             f"{file.source} is SysId's JSON, but is cut short or damaged. Save it again."

@@ -21,7 +21,10 @@ _SIGNS = re.compile(rf"^(?:.*>)?[^\W\d][^:|>\n]*:\d+(\.\d+)?:{_NUMBER}\s*([;§|]
 _LINE = re.compile(
     rf"(?:.*>)?([^\W\d][^:|>,]*)(?:,[^:]*)?:({_POINT}(?:;{_POINT})*);?(?:§([^|]*))?(?:\|(.*))?"
 )
-_EXPORT = re.compile(r'timestamp\(ms\)([,;\t]).*\1\n"')
+_EXPORT = re.compile(r'timestamp\(ms\)([,;\t])(?:.*\1\n(?:"|\d+[.,]\d*\1)|.*\n"?1\d{9}[.,]\d)')
+"""Its rows end in a delimiter, and are quoted. Saved again, they still show fractions."""
+
+_SECONDS = "Teleplot's times are taken as seconds, as it writes them whatever their heading says."
 
 
 def recognises(file: LogFile) -> bool:
@@ -30,12 +33,14 @@ def recognises(file: LogFile) -> bool:
 
 
 def read(file: LogFile, reading: Reading) -> Table:
-    series = _exported(file, reading) if _EXPORT.match(file.head) else _printed(file)
-    return tabulated(file.source, series, reading)
+    if not _EXPORT.match(file.head):
+        return tabulated(file.source, _printed(file), reading)
+    table = tabulated(file.source, _exported(file, reading), reading)
+    table.notes.append(_SECONDS)
+    return table
 
 
 def _exported(file: LogFile, reading: Reading) -> list[Series]:
-    """Its times are in seconds, whatever their heading says."""
     header, *lines = file.lines()
     found = _EXPORT.match(file.head)
     assert found

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 
 import machine_files as files
@@ -201,6 +202,48 @@ def test_a_sweep_is_the_same_in_any_units(header):
     s = 2j * np.pi * np.geomspace(0.05, 60, 40)
     assert sweep.frequency == pytest.approx(s.imag, rel=1e-5)
     assert sweep.response == pytest.approx(2 * np.exp(-0.01 * s) / (0.2 * s + 1), rel=1e-4)
+
+
+def negatives(form):
+    return lambda text: re.sub(r"(?<![\w.])-([\d.]+)", form, text)
+
+
+def header(change):
+    return lambda text: change(text.partition("\n")[0]) + text[text.index("\n") :]
+
+
+@pytest.mark.parametrize(
+    ("write", "resave"),
+    [
+        (lambda: files.blackbox_csv(FLIGHT), header(str.upper)),
+        (lambda: files.blackbox_csv(FLIGHT), negatives(r"(\1)")),
+        (lambda: files.blackbox_csv(FLIGHT), negatives(r"\1-")),
+        (lambda: files.blackbox_csv(FLIGHT), lambda text: text.replace("\n", ",Remark\n")),
+        (lambda: files.home_assistant(True), header(lambda line: line.replace("_", " ").title())),
+        (lambda: files.teleplot(True), lambda text: text.replace('"', "")),
+        (lambda: files.sysid_json(TESTS, "Arm"), lambda text: f"```json\n{text}\n```\n"),
+        (lambda: files.historian("wincc"), lambda text: text.replace(";0;", ";0,0;")),
+        (lambda: files.historian("wincc"), lambda text: re.sub("(.*);(.*)", r"\2;\1", text)),
+        (files.esphome, lambda text: text.replace(" ", "\xa0")),
+    ],
+    ids=[
+        "capitals",
+        "brackets",
+        "trailing minus",
+        "remarks",
+        "words",
+        "unquoted",
+        "fenced",
+        "validity",
+        "order",
+        "no-break spaces",
+    ],
+)
+def test_a_file_that_was_saved_again_gives_the_same_record(write, resave):
+    clean, saved = read(write()), read(resave(write()))
+    for name in ("time", "input", "output"):
+        assert np.array_equal(getattr(saved, name), getattr(clean, name), equal_nan=True)
+    assert saved.machine == clean.machine
 
 
 def without(text, word):
