@@ -135,21 +135,25 @@ def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[Column]) -
 
 def plain_table(result: Design | Check, columns: list[Column] | None = None) -> Table:
     columns = columns or columns_of(result)
-    rows = gain_table(result, columns) + behaviour_table(result, columns)
+    rows = behaviour_table(result, columns) + gain_table(result, columns)
     return [["", *(each.name for each in columns)], *rows]
 
 
 def check_headline(check: Check) -> tuple[str, str]:
-    """A mood and a sentence, as for a design."""
-    if check.metrics is None:
+    return judgement(check.metrics, check.unmet, check.warnings)
+
+
+def judgement(metrics: Metrics | None, unmet: list[str], warnings: list[str]) -> tuple[str, str]:
+    """A mood and a sentence on gains that the user gave."""
+    if metrics is None:
         return "bad", "Your gains are unstable on the model. Do not run them."
-    if not check.comes_to_rest:
+    if None in (metrics.setpoint_iae, metrics.load_iae):
         return "bad", "Under your gains, the model does not come to rest within the output limits."
-    if unmet := "; ".join(check.unmet):
-        if (check.metrics.ms or 0) > FRAGILE_MS or None in check.metrics.rival_ms:
-            return "bad", f"Your gains are close to instability on the model: {unmet}."
-        return "caution", f"Your gains are stable on the model, but {unmet}."
-    mood = "caution" if check.warnings else "good"
+    if missed := "; ".join(unmet):
+        if (metrics.ms or 0) > FRAGILE_MS or None in metrics.rival_ms:
+            return "bad", f"Your gains are close to instability on the model: {missed}."
+        return "caution", f"Your gains are stable on the model, but {missed}."
+    mood = "caution" if warnings else "good"
     return mood, "Your gains are stable on the model, and meet the requirements."
 
 

@@ -1,4 +1,4 @@
-"""The responses to draw for a design."""
+"""The responses to draw for a design, in time and in frequency."""
 
 from collections.abc import Collection
 
@@ -9,6 +9,7 @@ from tuner.analysis.evidence import response, until_quiet
 from tuner.analysis.problem import Problem
 from tuner.results.design import Design, Response
 from tuner.structures.lookup import running
+from tuner.structures.structure import Tuned
 
 
 def responses_of(design: Design) -> list[Response]:
@@ -34,4 +35,13 @@ def linear_responses(
         response(problem, scenarios[goal], values, label)
         for goal in goals
         for label, values in candidates.items()
+    ]
+
+
+def open_loops(tuned: Tuned) -> list[tuple[np.ndarray, np.ndarray]]:
+    """On each model, the nominal one first: frequencies in rad/s, and the loop's response."""
+    found = tuned.problem.feedback(tuned.values[None])
+    return [
+        (grid.frequencies[: grid.followed], grid.open_loops(rows[0, 0])[: grid.followed])
+        for grid, rows in zip(tuned.problem.grids(found), found, strict=True)
     ]

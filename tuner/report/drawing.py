@@ -2,9 +2,11 @@
 
 import base64
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -30,10 +32,13 @@ _STYLE = {
     "text.parse_math": False,  # A column's name is text, whatever signs it holds.
 }
 
+_ONE_AT_A_TIME = threading.RLock()  # Matplotlib's settings are shared by every thread.
+
 
 @contextmanager
 def style() -> Iterator[None]:
-    with mpl.rc_context({**mpl.rcParamsDefault, **_STYLE}), warnings.catch_warnings():  # type: ignore[dict-item]
+    settings: Any = {**mpl.rcParamsDefault, **_STYLE}
+    with _ONE_AT_A_TIME, mpl.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 

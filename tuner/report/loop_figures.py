@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from tuner.report.curves import open_loops
 from tuner.report.drawing import BAD, HALF, MUTED, OURS, RULE_COLOURS
 from tuner.results.design import Design
 from tuner.structures.structure import Tuned
@@ -13,12 +14,8 @@ def nyquist_figure(candidates: dict[str, Tuned], limit: float) -> Figure:
     """The first is drawn on every model, and the others on the nominal one."""
     figure = Figure(figsize=HALF)
     axis = figure.subplots()
-    for (name, (problem, values)), colour in zip(
-        candidates.items(), (OURS, *RULE_COLOURS), strict=False
-    ):
-        found = problem.feedback(values[None])
-        for model, grid in enumerate(problem.grids(found)[: None if colour == OURS else 1]):
-            loop = grid.open_loops(found[model][0, 0])[: grid.followed]
+    for (name, tuned), colour in zip(candidates.items(), (OURS, *RULE_COLOURS), strict=False):
+        for model, (_, loop) in enumerate(open_loops(tuned)[: None if colour == OURS else 1]):
             loop[~(np.abs(loop) < 20)] = np.nan
             look = {"color": colour, "linewidth": 2, "zorder": 3, "label": name}
             look["linestyle"] = "-" if colour == OURS else "--"
