@@ -1,0 +1,58 @@
+"""A design under gains that the user has typed. Nothing is searched."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from tuner.analysis.evidence import evidence, responses
+from tuner.analysis.limits import breaches
+from tuner.analysis.scenarios import timed
+from tuner.errors import InputError, finite
+from tuner.notices import warning
+from tuner.results.design import Design, Response
+from tuner.structures.lookup import structure_for
+from tuner.structures.structure import Structure, Tuned
+from tuner.structures.task import Task
+
+
+class Edited(NamedTuple):
+    """An unstable loop has no `design`, only the `runaway` responses that show it."""
+
+    design: Design | None
+    unmet: list[str]
+    runaway: list[Response]
+
+
+def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
+    """`design` is the task's own, and `gains` are as its firmware writes them."""
+    if len(gains) != (count := len(task.structure.own_gains(design))) or not count:
+        raise InputError(f"{task.structure.title} has {count} gains to edit, not {len(gains)}.")
+    structure, (problem, values) = _candidate(task, design, [finite("A gain", g) for g in gains])
+    spec = problem.spec
+    steps, main = round(design.search.horizon / spec.period), [s for s in spec.scenarios if s.main]
+    found = None
+    if np.isfinite(problem.own_ms(values)):
+        found = evidence(problem.on(timed(problem, main, values, steps)), values)
+    if not found:
+        running = problem.on([each._replace(steps=each.steps or steps) for each in main])
+        return Edited(None, ["the loop is unstable"], list(responses(running, values, "", 0)))
+    fields = structure.stored(values, spec.period) | found | {"requirements": spec.requirements}
+    edited = msgspec.structs.replace(design, **fields, current=None, front=None)
+    unmet = breaches(spec.requirements, edited.metrics)
+    text = f"These gains were typed by hand, and {'; '.join(unmet)}."
+    return Edited(edited.adding(*[warning("edited", text)] * bool(unmet)), unmet, [])
+
+
+def _candidate(task: Task, design: Design, gains: list[float]) -> tuple[Structure, Tuned]:
+    asked, tuned = task.spec.requirements, design.controller
+    if design.law:
+        return task.structure, Tuned(task.structure.problem(task.spec), np.array(gains))
+    if gains[0] == 0:
+        raise InputError("Kp is 0, which no PID here can have. Give a small one instead.")
+    terms = "p" + "i" * bool(gains[1]) + "d" * bool(gains[2])
+    pid: Any = structure_for(terms, asked.target, **asked.settings)
+    problem = pid.problem(task.spec.requiring(controller=terms))
+    shaping = (None, None) if asked.firmware.filter_time else (tuned.tf or None, tuned.b)
+    return pid, Tuned(problem, np.array(pid.from_own_gains(problem, gains, *shaping)[0]))
