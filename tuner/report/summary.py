@@ -89,7 +89,7 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
 
 def _outcome(design: Design) -> str:
     metrics, now = design.metrics, design.current
-    if metrics.ms is None or (design.fuzzy and not design.fuzzy.worthwhile):
+    if metrics.ms is None or not structure_of(design).pays(design):
         claim = structure_of(design).claim(design) if metrics.ms else "Not checked on a model"
         return f"{claim}."
     units = Units.of(design)
@@ -106,6 +106,6 @@ def _outcome(design: Design) -> str:
 def _beyond_the_table(design: Design) -> Rows:
     """A PID's other forms would be further sets of gains. Ours has a filter and weights too."""
     rows, own = verdict.tuning_rows(design), len(structure_of(design).rows(design))
-    if not design.standard_form or design.fuzzy:
+    if not design.standard_form or not structure_of(design).own_gains(design):
         return rows
     return rows[: design.requirements.target == "native"] + rows[own:]

@@ -119,6 +119,10 @@ class Structure:
         """As they are written in the firmware."""
         return tuple(self.baseline(design).values.tolist())
 
+    def pays(self, design: Design) -> bool:
+        """Whether it is worth having in place of its baseline."""
+        return True
+
     def claim(self, design: Design) -> str:
         """What the model shows."""
         if self.is_linear:
