@@ -2,11 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo rig-demo test test-slow lint
+.PHONY: ui demo rig-demo test test-slow lint
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/simulate_heater.py out/simulated_heater.csv
 	$(BIN)/tuner tune out/simulated_heater.csv --limits 0 255 --out out
+
+ui: $(INSTALLED)
+	$(BIN)/tuner ui
 
 rig-demo: $(INSTALLED)
 	$(BIN)/python examples/rig_demo.py out/rig

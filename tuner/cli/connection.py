@@ -1,6 +1,5 @@
 """From the rig commands' shared flags to a connection, and from any signal to a safe end."""
 
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -61,12 +60,7 @@ def connected(given: dict[str, Any], resume: bool = False) -> Iterator["Connecti
         raise InputError(f"A run on the rig needs {', '.join(missing)}. See --help.")
     arguments = options.given({name: given.get(name) for name in _CONNECTING})
     with ExitStack() as stack:
-        # Not every rig can stop by itself, so whatever would end or suspend us acts as Ctrl-C does.
-        for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK"):
-            number = getattr(signal, name, None)
-            if number and signal.getsignal(number) == signal.SIG_DFL:
-                signal.signal(number, signal.default_int_handler)
-                stack.callback(signal.signal, number, signal.SIG_DFL)
+        stack.enter_context(terminal.signals_as_interrupts())
         try:
             progress = stack.enter_context(terminal.progress_bar())
             yield stack.enter_context(

@@ -1,6 +1,7 @@
 """Results on standard output; progress, warnings and errors on standard error."""
 
 import shutil
+import signal
 import sys
 import textwrap
 import time
@@ -39,6 +40,18 @@ def plain_errors() -> Iterator[None]:
         sys.exit(2 if isinstance(error, _BAD_INPUT) else 1)
     finally:
         on_command_line.reset(before)
+
+
+@contextmanager
+def signals_as_interrupts() -> Iterator[None]:
+    """Not every rig can stop by itself, so whatever would end or suspend us acts as Ctrl-C does."""
+    with ExitStack() as stack:
+        for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK"):
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, signal.default_int_handler)
+                stack.callback(signal.signal, number, signal.SIG_DFL)
+        yield
 
 
 @contextmanager

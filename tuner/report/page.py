@@ -105,8 +105,9 @@ def _opening(
 
 def _about_model(model: Model) -> dict[str, Any]:
     check = model.validation
+    in_time = [] if verdict.is_of_sweep(model) else model.records
     return {
-        "records": [(record, embedded(record_figure(record))) for record in model.records],
+        "records": [(record, embedded(record_figure(record))) for record in in_time],
         "validation": embedded(record_figure(check.record)) if check else None,
         "spectra": model.frequency_response and embedded(spectra_figure(model)),
     }

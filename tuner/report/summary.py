@@ -1,6 +1,7 @@
 """A design for someone who has never heard of Ms: what to paste, what will change, and how sure."""
 
 import re
+from collections.abc import Mapping
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -19,12 +20,16 @@ _COMMENT = re.compile(r"[#;]( |$)")
 
 
 class Paste(NamedTuple):
-    """The export's `file` and its `text`. Where that is a few settings, `lines` has them alone."""
+    """The export's `file` and its `text`. Where that is a few settings, `lines` has them alone.
+
+    `files` has every file of the export.
+    """
 
     advice: str
     lines: str = ""
     file: str = ""
     text: str = ""
+    files: Mapping[str, str] = {}
 
 
 class Summary(NamedTuple):
@@ -60,14 +65,17 @@ def summarise(model: Model | None, design: Design, name: str = "controller") -> 
 
 def paste(design: Design, name: str) -> Paste:
     try:
-        (file, text), *_ = exported(design, name).files.items()
+        files = exported(design, name).files
     except ExportError as error:
         return Paste(str(error))
+    (file, text), *_ = files.items()
     if not design.requirements.firmware.pasted:
-        return Paste(f"Add {file} to your firmware. Its opening comment says how.", "", file, text)
+        advice = f"Add {file} to your firmware. Its opening comment says how."
+        return Paste(advice, "", file, text, files)
     rows = text.splitlines()
     opening = " ".join(row[2:] for row in takewhile(lambda r: _COMMENT.match(r) and r[2:], rows))
-    return Paste(opening, "\n".join(r for r in rows if r and not _COMMENT.match(r)), file, text)
+    lines = "\n".join(row for row in rows if row and not _COMMENT.match(row))
+    return Paste(opening, lines, file, text, files)
 
 
 def how_sure(model: Model | None, design: Design) -> list[str]:

@@ -15,7 +15,8 @@ from tuner.results.metrics import number
 from tuner.results.requirements import check_limits
 from tuner.specification.defaults import LOAD_SHARE
 
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|\s(°[CF]?|%))")
+_WORDS = r"°[CF]?|%|V|(?:meters|feet|inches|radians|rotations|degrees)(?:/s| per second)?"
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|\s(" + _WORDS + "))")
 
 
 class Signal(NamedTuple):

@@ -36,6 +36,11 @@ def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
     return mood(model, design), f"{claim}. {f'{sureness(found)} ' if found else ''}{rest}"
 
 
+def is_of_sweep(model: Model) -> bool:
+    """Whether it was fitted to a frequency response, and so has nothing to draw in time."""
+    return any(notice.code == "sweep" for notice in model.notices)
+
+
 def agreement(model: Model) -> str:
     does = "predicts each next row of" if model.one_step else "fits"
     return f"The model {does} the log to {model.fit_percent:.1f}%"

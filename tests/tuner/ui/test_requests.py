@@ -1,0 +1,109 @@
+"""What the page is told, against the command line and independent references."""
+
+import json
+import shlex
+import threading
+
+import control
+import numpy as np
+import pytest
+from support import run
+
+from tuner.cli import main
+from tuner.project import read_project
+from tuner.ui.asked import Asked, options_of
+from tuner.ui.log_views import BUCKETS, thinned
+from tuner.ui.streaming import streamed
+
+KLIPPER = {"target": "klipper", "limits": [0, 100], "ms": 1.6, "from": 25, "to": 50}
+
+
+@pytest.fixture(scope="module")
+def held(client, log):
+    return client.upload(log.read_bytes())
+
+
+@pytest.mark.parametrize(
+    "options", [KLIPPER, {"type": "pi", "window": [0, 600], "output": 3, "max_overshoot": 5}]
+)
+def test_its_command_and_its_project_give_its_design(client, held, log, options, monkeypatch):
+    monkeypatch.chdir(log.parent)
+    shown = client.ask("design", held, options=options)["result"]
+    stored = json.loads(client.ask("design.json", held, options=options)["result"])
+    (log.parent / "project.toml").write_text(shown["project"])
+    assert json.loads(run("tune", "project.toml", "--json").stdout) == stored
+    assert json.loads(run(*shlex.split(shown["command"])[1:], "--json").stdout) == stored
+    assert (log.parent / "out" / shown["paste"]["file"]).read_text() == shown["paste"]["text"]
+
+
+def test_odd_options_survive_a_command_and_a_project(tmp_path):
+    odd = 'it\'s "$(T)" \x7f°\\'
+    options = {"output": [odd, 2], "limits": (-1e-5, 12.0), "schedule": False, "force": True}
+    options |= {"firmware_settings": {odd: 2.0}, "bounds": {"k": (1.0, 2.5)}}
+    asked = Asked(options=dict(options))
+    (tmp_path / "project.toml").write_text(asked.project([odd], "log"), "utf-8")
+    job = read_project(tmp_path / "project.toml")
+    assert options_of(job.fitting | job.tuning) == options
+    words = shlex.split(asked.command(["-x.csv"]))[2:]
+    parsed = main.commands["tune"].make_context("tune", words).params
+    assert [path.name for path in parsed["sources"]] == ["-x.csv"]
+    assert [str(each) for each in parsed["output"]] == [odd, "2"]
+    assert all(parsed[key] == options[key] for key in options.keys() - {"output"})
+
+
+def test_an_edit_is_judged_as_check_and_python_control_judge_it(client, held, log, monkeypatch):
+    monkeypatch.chdir(log.parent)
+    options, (kp, ki) = {"type": "pi", "limits": [0, 100]}, (6.0, 0.1)
+    asked = {"options": options, "gains": [kp, ki, 0]}
+    shown = client.ask("design", held, **asked)["result"]
+    edited = json.loads(client.ask("design.json", held, **asked)["result"])
+    checked = json.loads(run(*shlex.split(shown["command"])[1:], "--json").stdout)
+    assert edited["metrics"]["ms"] == pytest.approx(checked["metrics"]["ms"])
+    s = control.tf("s")
+    true_loop = (kp + ki / s) * 0.7 / (140 * s + 1) * control.tf(*control.pade(15.5, 5))
+    peak = 1 / control.stability_margins(true_loop)[2]
+    assert edited["metrics"]["ms"] == pytest.approx(peak, rel=0.03)
+    assert (shown["mood"], "over" in shown["headline"]) == ("caution", True)
+
+
+@pytest.mark.parametrize(("kp", "words"), [(18, "close to instability"), (40, "unstable")])
+def test_unsafe_gains_are_shown_but_not_handed_over(client, held, kp, words):
+    asked = {"options": {"type": "pi", "limits": [0, 100]}, "gains": [kp, 0.1, 0]}
+    shown = client.ask("design", held, **asked)["result"]
+    assert (shown["mood"], shown["paste"], words in shown["headline"]) == ("bad", None, True)
+    assert shown["panels"][0]["responses"]
+
+
+@pytest.mark.parametrize("gains", [[0, 0, 0], [1, -1, 0], [1], [1e300, 1e300, 1e300], [1e-300] * 3])
+def test_senseless_gains_get_a_message(client, held, gains):
+    answer = client.ask("design", held, options=KLIPPER, gains=gains)
+    assert "A fault" not in answer["error"] if "error" in answer else not answer["result"]["paste"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_thinning_keeps_each_spike_and_shows_what_is_in_view_in_full(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.integers(50_000, 200_000)
+    time, values = np.arange(rows) / 10, rng.normal(size=rows)
+    values[rng.integers(rows, size=500)] = np.nan
+    spikes = rng.choice(np.arange(0, rows, 1000), 20, replace=False)
+    values[spikes] = rng.choice([-9, 9], 20)
+    found = thinned(time, values, (1000, 1100))
+    assert {*time[spikes], *time[10_000:11_001], time[-1]} <= set(found["time"])
+    assert len(found["time"]) <= 4 * BUCKETS + 4
+
+
+def test_work_ends_when_nobody_reads_its_answer():
+    ended = threading.Event()
+
+    def endless(progress):
+        try:
+            while not ended.wait(0.01):
+                progress("working", 0.5)
+        finally:
+            ended.set()
+
+    lines = streamed(endless, lambda: False)
+    assert {"progress": ["working", 0.5]} in map(json.loads, lines)
+    lines.close()
+    assert ended.wait(30)

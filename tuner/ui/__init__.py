@@ -1,0 +1,1 @@
+"""`tuner ui`: a local page over the stages. It has no tuning logic of its own."""

@@ -1,0 +1,130 @@
+"""The page's rig: one run at a time, which lasts only while the page that began it is open."""
+
+import tempfile
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from firmware_bridge.link.ports import list_ports
+from hil.audience import Point
+from tuner.errors import InputError
+from tuner.results.design import Design
+from tuner.results.metrics import number
+from tuner.rigs.choices import BOARDS, FIGURES
+from tuner.rigs.connect import connect
+from tuner.rigs.connection import Connection
+from tuner.rigs.emulation import emulate
+from tuner.ui.asked import Asked, RigAsked
+from tuner.ui.design_views import chosen, shown
+from tuner.ui.desk import Desk
+from tuner.ui.streaming import Watch
+
+
+class Emulation(NamedTuple):
+    """`machine` has the arguments of `emulate`, and `suggested` fills the page's fields."""
+
+    title: str
+    machine: dict[str, Any]
+    suggested: dict[str, Any]
+
+
+EMULATIONS = {
+    "emulated-heater": Emulation(
+        "Emulated: our own board, on a small heater",
+        {"plant": "0.4*exp(-0.4*s)/((3*s+1)*(0.5*s+1))", "noise": 0.03, "speed": 15},
+        {"safe_range": [-5, 80], "setpoint": 40, "period": 0.05, "limits": [0, 255]},
+    ),
+}
+
+
+class Bench:
+    """`ports` were named on the command line. A real machine's journal and files go to `out`."""
+
+    def __init__(self, ports: tuple[str, ...] = (), out: Path = Path("rig-out")) -> None:
+        self._ports, self._out = ports, out
+        self._busy = threading.Lock()
+        self._rig: Connection | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self._busy.locked()
+
+    def offers(self) -> dict[str, Any]:
+        ports = {port: port for port in self._ports}
+        ports |= {device: f"{device}: {about}" for device, about in list_ports()}
+        emulated = {name: each._asdict() for name, each in EMULATIONS.items()}
+        return {"ports": ports, "emulated": emulated, "boards": BOARDS}
+
+    def stop(self) -> None:
+        if rig := self._rig:
+            rig.stop()
+
+    def close(self) -> None:
+        """Returns once the drive is off. No run starts after this."""
+        while not self._busy.acquire(timeout=0.05):
+            self.stop()
+
+    def run(self, desk: Desk, asked: Asked, watch: Watch) -> dict[str, Any]:
+        if not (how := asked.rig):
+            raise InputError("Say which rig to run.")
+        start = chosen(desk, asked, watch) if asked.logs else None
+        if how.action == "try" and not start:
+            raise InputError("There are no gains to try yet. Open a log, or measure the machine.")
+        if not self._busy.acquire(blocking=False):
+            raise InputError("The rig is busy with another run. Stop that one first.")
+        try:
+            with ExitStack() as stack:
+                rig = self._rig = stack.enter_context(self._connected(how, watch, stack))
+                watch.when_unwanted(rig.stop)
+                return _done(rig, desk, how, start)
+        finally:
+            self._rig = None
+            self._busy.release()
+
+    def _connected(self, how: RigAsked, watch: Watch, stack: ExitStack) -> Connection:
+        """A port is a path, so a request may only choose among those that are on offer."""
+        port: Any = how.port
+        board, out = how.board, self._out
+        if emulation := EMULATIONS.get(how.port):
+            port, board = stack.enter_context(emulate(**emulation.machine)), None
+            out = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        elif how.port not in self.offers()["ports"]:
+            raise InputError(
+                "There is no such port. Plug the board in, or name it: tuner ui --port PORT."
+            )
+
+        def show(points: list[Point]) -> None:
+            watch.lines.put({"samples": points})
+
+        def progress(stage: str, share: float) -> None:
+            watch.progress = stage, float(share)
+
+        return connect(
+            port,
+            board=board,
+            out=out,
+            progress=progress,
+            say=lambda line: watch.lines.put({"say": line}),
+            on_samples=show,
+            **how.settings,
+        )
+
+
+def _done(rig: Connection, desk: Desk, how: RigAsked, start: Design | None) -> dict[str, Any]:
+    found: dict[str, Any]
+    if how.action == "identify":
+        found = {"source": desk.add_model("model.json", rig.identify())}
+    elif how.action == "try" and start:
+        tried = rig.try_(start)
+        measured, predicted = tried.measured or {}, tried.predicted or {}
+        rows = [
+            [label, *(number(each.get(key), otherwise="–") for each in (measured, predicted))]
+            for key, label in FIGURES.items()
+            if key in measured
+        ]
+        found = {"tried": tried._asdict(), "table": [["", "measured", "predicted"], *rows]}
+    else:
+        design = rig.tune(start, trials=how.trials)
+        found = {"design": shown(rig.model, design, "controller")}
+    return found | {"files": {path.name: path.read_text("utf-8") for path in rig.written}}

@@ -1,0 +1,165 @@
+"""A design as the page shows it, and as the files to take away."""
+
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from tuner.analysis.evidence import OTHERS
+from tuner.errors import InfeasibleError
+from tuner.files import to_json
+from tuner.notices import only
+from tuner.report import comparison, verdict
+from tuner.report.comparison import Column
+from tuner.report.curves import open_loops, responses_of
+from tuner.report.page import render
+from tuner.report.summary import summarise
+from tuner.report.units import Units
+from tuner.results.design import Design, Response
+from tuner.results.model import Model
+from tuner.specification.specify import specify
+from tuner.structures.lookup import structure_of
+from tuner.structures.task import Progress
+from tuner.tuning.edit import Edited, edit
+from tuner.ui.asked import Asked
+from tuner.ui.desk import Desk
+
+_NOT_FOR_CHECK = dict.fromkeys(["type", "current", "current_band", "name"])
+_PLAINER = {
+    "no-limits": "These gains assume a drive that never runs out. Give the --limits, such as 0 "
+    "and 255 for a PWM."
+}
+
+
+def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
+    """The optimum, or with `gains` what becomes of it under those."""
+    model, tuned = desk.model(asked, progress), desk.design(asked, progress)
+    sources = desk.sources(asked)
+    files = [source.name for source in sources]
+    if asked.gains is None:
+        kind = "model" if isinstance(sources[0].content, Model) else "log"
+        repeat = {"command": asked.command(files), "project": asked.project(files, kind)}
+        return shown(model, tuned, asked.name) | repeat
+    edited = _edited(desk, asked, progress)
+    found = shown(model, edited.design, asked.name) if edited.design else {}
+    metrics, warnings = edited.design.metrics if edited.design else None, found.get("warnings", [])
+    mood, headline = comparison.judgement(metrics, edited.unmet, warnings)
+    responses = responses_of(edited.design) if edited.design else edited.runaway
+    named = [each if each.label == OTHERS else replace(each, label="edited") for each in responses]
+    return found | {
+        "mood": mood,
+        "headline": headline,
+        "warnings": [each for each in warnings if "typed by hand" not in each],
+        "paste": None if mood == "bad" else found["paste"],
+        "table": comparison.plain_table(tuned, [Column("edited", asked.gains, metrics)]),
+        "panels": _panels(tuned, named),
+        "command": _check_command(asked, files, tuned),
+    }
+
+
+def shown(model: Model | None, found: Design, name: str) -> dict[str, Any]:
+    summary, asked, units = summarise(model, found, name), found.requirements, Units.of(found)
+    move, own = asked.move, structure_of(found).own_gains(found)
+    warnings = only("warning", found.notices)
+    return summary._asdict() | {
+        "paste": summary.paste and summary.paste._asdict(),
+        "warnings": [_PLAINER.get(each.code, each.message) for each in warnings],
+        "notes": found.notes,
+        "panels": _panels(found, responses_of(found)) if found.metrics.ms else [],
+        "gains": dict(zip(comparison.gain_names(found), own, strict=False)),
+        "signals": {
+            "drive": units.drive.name,
+            "output": units.output.name,
+            "unit": units.output.unit,
+        },
+        "filled": {
+            "target": asked.target,
+            "goal": asked.goal,
+            "ms": asked.ms,
+            "limits": asked.limits,
+            "period": found.controller.period,
+            "from": move and move.start,
+            "to": move and move.end,
+            "tolerance": asked.band(asked.step),
+            "max_noise_gain": asked.max_noise_gain,
+            "current": found.current and found.current.gains,
+        },
+    }
+
+
+def theory(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
+    found = chosen(desk, asked, progress)
+    structure, loops = structure_of(found), []
+    for frequencies, loop in open_loops(structure.baseline(found)):
+        rows = np.flatnonzero(np.isfinite(loop) & (frequencies > 0) & (np.abs(loop) > 1e-3))
+        rows = rows[np.abs(loop[rows]) < 1e3]
+        rows = rows[:: 1 + len(rows) // 600]
+        phase = np.degrees(np.unwrap(np.angle(loop)))[rows]
+        phase -= 360 * np.ceil(phase[:1] / 360 - 0.25)
+        parts = {"real": loop[rows].real, "imaginary": loop[rows].imag, "phase": phase}
+        loops.append(parts | {"hertz": frequencies[rows] / 2 / np.pi, "gain": np.abs(loop[rows])})
+    columns, own = comparison.columns_of(found), structure.report(found)
+    return {
+        "table": [["", *(each.name for each in columns)], *comparison.theory_table(columns)],
+        "loops": loops,
+        "ms": found.requirements.ms,
+        "note": own.get("nyquist_note", ""),
+        "surfaces": own.get("fuzzy_surfaces"),
+        "rows": verdict.tuning_rows(found),
+    }
+
+
+def front(desk: Desk, asked: Asked, progress: Progress) -> list[dict[str, float]]:
+    found = desk.design(asked, progress, pareto=True).front
+    assert found
+    return [
+        {
+            "limit": point.ms_limit,
+            "ms": point.ms,
+            "share": point.noise_share,
+            "iae": point.relative_iae,
+            "noise_gain": point.metrics.noise_gain,
+        }
+        for point in found.points
+    ]
+
+
+def report(desk: Desk, asked: Asked, progress: Progress) -> str:
+    return render(desk.model(asked, progress), chosen(desk, asked, progress), name=asked.name)
+
+
+def stored_design(desk: Desk, asked: Asked, progress: Progress) -> str:
+    return to_json(chosen(desk, asked, progress))
+
+
+def stored_model(desk: Desk, asked: Asked, progress: Progress) -> str:
+    return to_json(desk.model(asked, progress))
+
+
+def chosen(desk: Desk, asked: Asked, progress: Progress) -> Design:
+    """With the user's edit, if there is one."""
+    if asked.gains is None:
+        return desk.design(asked, progress)
+    if found := _edited(desk, asked, progress).design:
+        return found
+    raise InfeasibleError("Your gains are unstable on the model. Change them, or undo the edit.")
+
+
+def _edited(desk: Desk, asked: Asked, progress: Progress) -> Edited:
+    model, tuned = desk.model(asked, progress), desk.design(asked, progress)
+    task = desk.tasks.get((asked.logs, asked.options), lambda: specify(model, **asked.tuning))
+    return edit(task, tuned, asked.gains or [])
+
+
+def _check_command(asked: Asked, files: list[str], tuned: Design) -> str:
+    """No flag takes the parameters of another law."""
+    if tuned.law:
+        return "tuner export design.json --out out"
+    typed: dict[str, Any] = dict(zip(("kp", "ki", "kd"), asked.gains or [], strict=True))
+    if not tuned.requirements.firmware.filter_time:
+        typed |= {"tf": tuned.controller.tf or None, "b": tuned.controller.b}
+    return asked.command(files, "check", **_NOT_FOR_CHECK | typed)
+
+
+def _panels(found: Design, responses: list[Response]) -> list[dict[str, Any]]:
+    return [panel._asdict() for panel in Units.of(found).panels(responses)]

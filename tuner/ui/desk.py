@@ -1,0 +1,114 @@
+"""What the page has been given, and what has been worked out from it. All of it is in memory."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+
+import tuner
+from plants.logs.file import MAX_BYTES, LogFile, open_log
+from tuner.errors import InputError
+from tuner.files import to_json
+from tuner.project import Job
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.structures.task import Progress
+from tuner.ui.asked import Asked, options_of
+
+MAX_SOURCES, MAX_HELD = 100, 2 * MAX_BYTES
+Made = TypeVar("Made")
+
+
+class Source(NamedTuple):
+    """A log, or a model from the command line or from the rig."""
+
+    name: str
+    content: LogFile | Model
+    data: bytes
+
+
+class Memo:
+    """The latest results. A second caller for the same one waits for the first."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._lock = size, threading.Lock()
+        self._slots: OrderedDict[bytes, tuple[threading.Lock, list[Any]]] = OrderedDict()
+
+    def get(self, about: Any, make: Callable[[], Made]) -> Made:
+        key = msgspec.json.encode(about, order="sorted")
+        with self._lock:
+            busy, held = self._slots.setdefault(key, (threading.Lock(), []))
+            self._slots.move_to_end(key)
+            if len(self._slots) > self._size:
+                self._slots.popitem(last=False)
+        with busy:
+            if not held:
+                held.append(make())
+            return held[0]
+
+
+class Desk:
+    """Each tab keeps its own request, so tabs share nothing but these results."""
+
+    def __init__(self) -> None:
+        self._sources: OrderedDict[str, Source] = OrderedDict()
+        self._lock = threading.Lock()
+        self._models, self._designs = Memo(32), Memo(128)
+        self.readings, self.tasks = Memo(4), Memo(8)
+        self.opening: dict[str, Any] | None = None
+
+    def add(self, name: str, data: bytes) -> dict[str, str]:
+        name = "".join(sign for sign in name[:200] if sign.isprintable()) or "log"
+        return self._keep(Source(name, LogFile(name, data), data))
+
+    def add_model(self, name: str, model: Model) -> dict[str, str]:
+        return self._keep(Source(name, model, to_json(model).encode()))
+
+    def open(self, job: Job) -> None:
+        """The files of the command line, with which a new tab starts."""
+        if job.plants or len(job.models) > (not job.logs):
+            raise InputError("The page starts from logs, or from one model. Use tuner tune.")
+        logs = [self.add(str(path), open_log(path).data) for path in job.logs]
+        for path in job.models:
+            if not isinstance(model := tuner.load(path), Model):
+                raise InputError(f"{path} is a design. Give its model.json, or its log.")
+            logs.append(self.add_model(str(path), model))
+        self.opening = {"logs": logs, "options": options_of(job.fitting | job.tuning)}
+
+    def sources(self, asked: Asked) -> list[Source]:
+        with self._lock:
+            if not asked.logs or not self._sources.keys() >= set(asked.logs):
+                raise InputError("This log is no longer held. Open it again.")
+            for key in asked.logs:
+                self._sources.move_to_end(key)
+            return [self._sources[key] for key in asked.logs]
+
+    def model(self, asked: Asked, progress: Progress) -> Model:
+        contents = [source.content for source in self.sources(asked)]
+        if isinstance(contents[0], Model):
+            return contents[0]
+        return self._models.get(
+            (asked.logs, asked.fitting),
+            lambda: tuner.fit(*contents, progress=progress, **asked.fitting),
+        )
+
+    def design(self, asked: Asked, progress: Progress, pareto: bool = False) -> Design:
+        model = self.model(asked, progress)
+        return self._designs.get(
+            (asked.logs, asked.options, pareto),
+            lambda: tuner.tune(model, progress=progress, pareto=pareto, **asked.tuning),
+        )
+
+    def _keep(self, source: Source) -> dict[str, str]:
+        digest = hashlib.sha256(source.data)
+        digest.update(source.name.encode(errors="replace"))
+        with self._lock:
+            held = self._sources
+            held[key := digest.hexdigest()[:24]] = source
+            held.move_to_end(key)
+            while len(held) > MAX_SOURCES or sum(len(s.data) for s in held.values()) > MAX_HELD:
+                held.popitem(last=False)
+        return {"id": key, "name": source.name}

@@ -1,0 +1,157 @@
+"""A log as it was understood, and the model over it."""
+
+import re
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plants.errors import LogError
+from plants.logs import formats
+from plants.logs.file import LogFile
+from plants.logs.read import read_experiments
+from plants.logs.reading import Reading
+from plants.logs.record import Record
+from plants.logs.sweep import Sweep
+from plants.logs.table import Table
+from tuner.report import verdict
+from tuner.results.model import Model
+from tuner.structures.task import Progress
+from tuner.ui.asked import Asked
+from tuner.ui.desk import Desk
+
+BUCKETS = 700
+MAX_RAW_COLUMNS = 6
+_POLAR = "gain (dB)", "phase (°)"
+
+
+class Curve(NamedTuple):
+    """`role` is "output", "setpoint" or "input", or "column" where none could be told."""
+
+    source: str
+    label: str
+    role: str
+    time: np.ndarray
+    values: np.ndarray
+
+
+class Understood(NamedTuple):
+    """`roles` has the labels of the columns that were taken as time, input and output."""
+
+    columns: list[str]
+    roles: dict[str, str]
+    curves: list[Curve]
+    notes: list[str]
+    error: str | None
+    across: str = "time (s)"
+
+
+def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
+    """The whole log, whatever part of it is used. Only what is in view is sent in detail."""
+    files = [each.content for each in desk.sources(asked) if isinstance(each.content, LogFile)]
+    known = {field.name for field in fields(Reading)} - {"window"}
+    given = {key: value for key, value in asked.fitting.items() if key in known}
+    found = desk.readings.get((asked.logs, given), lambda: _understood(files, Reading(**given)))
+    view = asked.view if len({each.source for each in found.curves}) == 1 else None
+    curves = [each._asdict() | thinned(each.time, each.values, view) for each in found.curves]
+    is_thinned = any(len(each.time) > 2 * BUCKETS for each in found.curves)
+    return found._asdict() | {"curves": curves, "is_thinned": is_thinned}
+
+
+def model(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
+    found = desk.model(asked, progress)
+    cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", found.refusal or "", maxsplit=1)
+    stretch = re.search(r"from ([\d.e+]+) to ([\d.e+]+) s\b", cause)
+    refusal = {"cause": cause, "experiment": "".join(rest)}
+    mood, headline = verdict.headline(found, None)
+    return {
+        "mood": mood,
+        "headline": headline,
+        "refusal": found.refusal
+        and refusal | {"stretch": stretch and [*map(float, stretch.groups())]},
+        "warnings": [each for each in found.warnings if each != found.refusal],
+        "notes": found.notes,
+        "rows": verdict.model_rows(found),
+        "records": _by_frequency(found) if verdict.is_of_sweep(found) else found.records,
+        "input_range": found.input_range,
+    }
+
+
+def _polar(response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return 20 * np.log10(np.abs(response)), np.degrees(np.unwrap(np.angle(response)))
+
+
+def _by_frequency(found: Model) -> list[dict[str, Any]]:
+    """In the form of a model's records."""
+    assert found.frequency_response
+    hertz = np.array(found.frequency_response.frequency)
+    plants = [stored.linear() for stored in (found.plant, *found.rivals)]
+    both = np.array([_polar(np.array([*map(p.response, 2 * np.pi * hertz)])) for p in plants])
+    return [
+        {"source": "", "output_label": label, "time": hertz, "left_out": []}
+        | {"model": rows[0], "low": rows.min(axis=0), "high": rows.max(axis=0)}
+        for label, rows in zip(_POLAR, both.swapaxes(0, 1), strict=True)
+    ]
+
+
+def thinned(time: np.ndarray, values: np.ndarray, view: tuple[float, float] | None) -> dict:
+    """The lowest and highest row of each stretch, so that no spike is lost."""
+    rows = _extremes(values, 0, len(time))
+    if view:
+        first, last = np.searchsorted(time, view)
+        rows = np.union1d(rows, _extremes(values, max(first - 1, 0), min(last + 1, len(time))))
+    return {"time": time[rows], "values": values[rows]}
+
+
+def _extremes(values: np.ndarray, first: int, last: int) -> np.ndarray:
+    if last - first <= 2 * BUCKETS:
+        return np.arange(first, last)
+    width = -((first - last) // BUCKETS)
+    stretches = np.pad(values[first:last], (0, (first - last) % width), "edge").reshape(-1, width)
+    starts, is_known = first + width * np.arange(len(stretches)), np.isfinite(stretches)
+    lowest = np.where(is_known, stretches, np.inf).argmin(axis=1)
+    highest = np.where(is_known, stretches, -np.inf).argmax(axis=1)
+    return np.unique([first, *(starts + lowest), *(starts + highest), last - 1])
+
+
+def _understood(files: list[LogFile], reading: Reading) -> Understood:
+    """Where the roles cannot be told, the columns are shown by row, for the user to choose."""
+    if not files:
+        return Understood([], {}, [], [], None)
+    try:
+        read = formats.read(files[0], Reading(decimal=reading.decimal))
+    except LogError:
+        read = []
+    columns = read.columns if isinstance(read, Table) else []
+    labels = [column.label for column in columns]
+    try:
+        found = [read_experiments(file, reading) for file in files]
+    except LogError as error:
+        raw = [Curve("", c.label, "column", np.arange(len(c.values)), c.values) for c in columns]
+        return Understood(labels, {}, raw[:MAX_RAW_COLUMNS], [], str(error), "row")
+    if sweeps := [each for each in found if isinstance(each, Sweep)]:
+        curves = [
+            Curve("", label, "output", sweep.frequency / 2 / np.pi, values)
+            for sweep in sweeps
+            for label, values in zip(_POLAR, _polar(sweep.response), strict=True)
+        ]
+        return Understood([], {}, curves, sweeps[0].notes, None, "frequency (Hz)")
+    experiments = [records for each in found if isinstance(each, list) for records in each]
+    curves = [curve for records in experiments for curve in _curves(records)]
+    first = experiments[0][0]
+    clock = re.search(r"time is column (\d+)", " ".join(first.notes))
+    roles = {"time": {c.number: c.label for c in columns}.get(int(clock[1]), "")} if clock else {}
+    roles |= dict(zip(("input", "output"), first.labels, strict=True))
+    return Understood(labels, roles, curves, first.notes, None)
+
+
+def _curves(records: list[Record]) -> list[Curve]:
+    """Of one experiment, whose records share their inputs."""
+    first = records[0]
+    series = [
+        *((each.labels[1], "output", each.output) for each in records),
+        *((r.labels[1], "setpoint", r.setpoint) for r in records if r.setpoint is not None),
+        (first.labels[0], "input", first.input),
+        *((other.name, "input", other.values) for other in first.others if other.role != "spare"),
+    ]
+    return [Curve(first.source, label, role, first.time, values) for label, role, values in series]

@@ -1,0 +1,103 @@
+// The page's small parts. Whatever comes from a log is set as text, never as markup.
+
+export const $ = id => document.getElementById(id);
+
+export function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children.filter(Boolean));
+  return element;
+}
+
+export const button = (text, onclick, className = "") =>
+  make("button", {type: "button", onclick, className}, text);
+
+export function show(step) {
+  document.dispatchEvent(new CustomEvent("step", {detail: step}));
+}
+
+/** A message names an option by its flag. Here that becomes a link to its field. */
+export function worded(text, step) {
+  return text.split(/(?<![^\s(])(--[a-z][a-z-]*)/).map((part, index) => {
+    if (index % 2 === 0) return part;
+    const name = part === "--controller" ? "type" : part.slice(2).replaceAll("-", "_");
+    const selector = `[name=${name}]`;
+    const field = (step && $(step).querySelector(selector)) ?? document.querySelector(selector);
+    if (!field) return make("code", {}, part);
+    const label = field.closest("fieldset")?.querySelector("legend") ?? field.closest("label");
+    const words = [...label.childNodes].find(node => node.nodeValue?.trim()).nodeValue;
+    return button(`“${words.split(",")[0].trim()}”`, () => reveal(field), "link");
+  });
+}
+
+function reveal(field) {
+  show(field.closest("section").id);
+  field.closest("details")?.setAttribute("open", "");
+  field.focus();
+}
+
+const MARKS = {good: "✓", caution: "⚠ Take care.", bad: "✕", plain: ""};
+
+export function verdict(place, {mood, mark = MARKS[mood], headline, warnings = []}, ...actions) {
+  const step = place.closest("section").id;
+  const lead = make("p", {}, mark && make("span", {className: "mark"}, mark), ...worded(headline, step));
+  const list = make("ul", {}, ...warnings.map(text => make("li", {}, ...worded(text, step))));
+  const text = make("div", {}, lead, warnings.length && list);
+  place.replaceChildren(make("div", {className: `verdict ${mood}`}, text, ...actions.filter(Boolean)));
+  place.ariaBusy = null;
+}
+
+/** Until its next verdict. With no `headline`, the last one stays in sight. */
+export function waiting(place, headline) {
+  if (headline) verdict(place, {mood: "plain", headline});
+  place.ariaBusy = "true";
+}
+
+export function failure(place, error, again, ...actions) {
+  const mood = error.cancelled || error.unfinished ? "plain" : "bad";
+  const retry = (error.cancelled || error.gone) && again && button("Try again", again);
+  verdict(place, {mood, headline: error.message}, retry, ...actions);
+}
+
+/** The first row heads the columns, and the column `lead` stands out. */
+export function table([head, ...rows], lead = head.length - 1) {
+  const cell = (text, index) => index
+    ? make("td", {className: index === lead ? "lead" : ""}, text)
+    : make("th", {scope: "row"}, text);
+  return make("table", {},
+    make("tr", {}, ...head.map(text => make("th", {scope: "col"}, text))),
+    ...rows.map(row => make("tr", {}, ...row.map(cell))));
+}
+
+export const pairs = rows => rows.flatMap(([label, text]) => [make("dt", {}, label), make("dd", {}, text)]);
+
+export function copyable(text, label, className = "") {
+  const block = make("pre", {className, tabIndex: 0}, text);
+  const copy = button(label, async () => {
+    try {
+      await navigator.clipboard.writeText(text);
+      copy.textContent = "✓ Copied";
+    } catch {
+      getSelection().selectAllChildren(block);
+      copy.textContent = "Selected: now press Ctrl-C";
+    }
+    setTimeout(() => (copy.textContent = label), 2500);
+  }, className && "primary");
+  return [copy, block];
+}
+
+export function download(name, text) {
+  const href = URL.createObjectURL(new Blob([text], {type: "application/octet-stream"}));
+  make("a", {href, download: name}).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+export function whatToPaste({advice, lines, file, text, files}) {
+  const [copy, block] = text ? copyable(lines || text, lines ? "Copy these lines" : `Copy ${file}`, lines ? "lines" : "source") : [];
+  const saves = Object.entries(files).map(([name, content]) => button(`Download ${name}`, () => download(name, content)));
+  return [
+    make("h2", {}, "What to paste"),
+    make("p", {}, ...worded(advice)),
+    make("div", {className: "row"}, copy, ...saves),
+    block ?? "",
+  ];
+}

@@ -1,0 +1,86 @@
+// What all plots share: the look, the keys, and rows of axes over one time axis.
+
+const redraws = new Map();
+
+export const colour = name => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+/** Plotly reads some tags in its text, and a column's name must stay text. */
+export const literal = text => text.replace(/[&<>]/g, sign => ({"&": "&amp;", "<": "&lt;", ">": "&gt;"})[sign]);
+
+export const line = (name, x, y, paint, more = {}, shape = {}) => ({
+  x, y, name: literal(name), legendgroup: name, mode: "lines", line: {color: colour(paint), width: 2, ...shape}, ...more,
+});
+
+export const axis = (title, more = {}) => ({
+  title: {text: literal(title), standoff: 8, font: {size: 12}}, gridcolor: colour("grid"), linecolor: colour("rule"),
+  zeroline: false, automargin: true, hoverformat: ".5~g", exponentformat: "none", ...more,
+});
+
+const shortened = (text, most) => (text.length > most + 1 ? `…${text.slice(-Math.floor(most))}` : text);
+
+/** `rows` are {title, share, traces, ...more of that axis}, from the top. */
+export function stacked(rows, x, layout = {}) {
+  const total = rows.reduce((sum, row) => sum + row.share, 0), named = new Set(), traces = [];
+  let top = 1;
+  rows.forEach(({title, share, traces: own, ...more}, index) => {
+    const suffix = index ? index + 1 : "", bottom = Math.max(top - share / total, 0);
+    layout[`yaxis${suffix}`] = axis(shortened(title, Math.max(16, 50 * share / total)), {domain: [bottom + (index < rows.length - 1 ? 0.04 : 0), top], ...more});
+    for (const trace of own) {
+      traces.push({...trace, yaxis: `y${suffix}`, showlegend: trace.showlegend ?? !named.has(trace.name)});
+      named.add(trace.name);
+    }
+    top = bottom;
+  });
+  return {traces, layout: {hovermode: "x unified", ...layout, xaxis: {...x, anchor: rows.length > 1 ? `y${rows.length}` : "y"}}};
+}
+
+/** `figure` is called again when the colours change, or when the plot comes into sight. */
+export function draw(element, figure) {
+  if (!redraws.has(element)) prepare(element);
+  redraws.set(element, figure);
+  if (!element.offsetWidth) return;
+  const {traces, layout} = figure(), title = layout.title;
+  element.dataset.width = element.offsetWidth;
+  Plotly.react(element, traces, {
+    width: element.offsetWidth,
+    height: element.offsetHeight,
+    font: {family: "system-ui, sans-serif", size: 12, color: colour("soft")},
+    paper_bgcolor: colour("card"),
+    plot_bgcolor: colour("card"),
+    hoverlabel: {bgcolor: colour("card"), bordercolor: colour("rule"), font: {color: colour("ink")}},
+    modebar: {bgcolor: colour("card"), color: colour("soft"), activecolor: colour("ours")},
+    legend: {orientation: "h", x: 0, yref: "container", y: 0, yanchor: "bottom", tracegroupgap: 0},
+    ...layout,
+    margin: {l: 56, r: 8, t: title ? 36 : 26, b: 72, ...layout.margin},
+    // On a touch screen a drag must scroll the page, until a button of the plot says otherwise.
+    ...(matchMedia("(pointer: coarse)").matches && {dragmode: false}),
+    title: title && {text: literal(title), x: 0, xref: "paper", y: 1, yref: "paper", yanchor: "bottom", pad: {b: 8}, font: {size: 14, color: colour("ink")}},
+  }, {displaylogo: false, showTips: false, modeBarButtons: [["zoom2d", "pan2d", "autoScale2d"]]});
+  element.dispatchEvent(new Event("drawn"));
+}
+
+/** Plotly's own events exist only once it has drawn. */
+export function on(element, name, handler) {
+  element.addEventListener("drawn", () => element.on(name, handler), {once: true});
+}
+
+function prepare(element) {
+  Object.assign(element, {tabIndex: 0, role: "figure", onkeydown: event => zoomByKey(element, event)});
+  element.setAttribute("aria-keyshortcuts", "+ - ArrowLeft ArrowRight 0");
+  new ResizeObserver(() => {
+    if (element.offsetWidth !== Number(element.dataset.width)) draw(element, redraws.get(element));
+    element.dataset.width = element.offsetWidth;
+  }).observe(element);
+}
+
+function zoomByKey(element, event) {
+  const change = {"+": [0.25, -0.25], "=": [0.25, -0.25], "-": [-0.5, 0.5], ArrowLeft: [-0.2, -0.2], ArrowRight: [0.2, 0.2]}[event.key];
+  if (event.ctrlKey || event.metaKey || event.altKey || !(change || event.key === "0")) return;
+  event.preventDefault();
+  const range = element.layout.xaxis.range, span = range[1] - range[0];
+  Plotly.relayout(element, change
+    ? {"xaxis.range[0]": range[0] + span * change[0], "xaxis.range[1]": range[1] + span * change[1]}
+    : {"xaxis.autorange": true});
+}
+
+matchMedia("(prefers-color-scheme: dark)").onchange = () => redraws.forEach((figure, element) => draw(element, figure));

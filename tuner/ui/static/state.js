@@ -1,0 +1,133 @@
+// What the user has asked for. It belongs to this tab, and outlasts a reload.
+
+import {$, make} from "./dom.js";
+
+const KEY = location.pathname;
+const fresh = () => ({logs: [], fields: {}, unlisted: {}, gains: null, pins: []});
+
+export const state = {step: "log", rig: {}, ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
+
+export function save() {
+  try {
+    sessionStorage.setItem(KEY, JSON.stringify(state));
+  } catch {
+    // The browser's room is used up, and the page works on without it.
+  }
+}
+
+/** NaN unless it is a number. A comma may be the decimal mark. */
+export const parsed = text => (text.trim() ? Number(text.trim().replace(",", ".").replace("−", "-")) : NaN);
+export const brief = (value, digits = 4) => {
+  const rounded = Number(value.toPrecision(digits));
+  return rounded && Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
+};
+
+/** A form whose fields are options. Fields that share a name make up one list. */
+export class Fields {
+  constructor(id) {
+    this.form = $(id);
+    this.form.onsubmit = event => event.preventDefault();
+  }
+
+  named(name) {
+    return [...this.form.querySelectorAll(`[name=${name}]`)];
+  }
+
+  get names() {
+    return [...new Set([...this.form.querySelectorAll("[name]")].map(field => field.name))];
+  }
+
+  #texts(name) {
+    return state.fields[`${this.form.id} ${name}`] ?? [];
+  }
+
+  set(name, value) {
+    state.fields[`${this.form.id} ${name}`] = [value ?? []].flat().map(String);
+    this.restore([name]);
+    save();
+  }
+
+  restore(names = this.names) {
+    for (const name of names) {
+      this.named(name).forEach((field, index) => {
+        const text = this.#texts(name)[index] ?? "";
+        if (field.type === "checkbox") field.checked = text === "true";
+        else if (field.options && ![...field.options].some(option => option.value === text)) field.add(new Option(text, text, true, true));
+        else field.value = text;
+      });
+    }
+  }
+
+  offer(name, choices) {
+    for (const field of this.named(name)) field.replaceChildren(...choices.map(([value, text]) => make("option", {value}, text)));
+    this.restore([name]);
+  }
+
+  onChange(changed) {
+    const keep = ({target}) => {
+      if (!target.name) return false;
+      const text = field => (field.type === "checkbox" ? (field.checked ? "true" : "") : field.value);
+      state.fields[`${this.form.id} ${target.name}`] = this.named(target.name).map(text);
+      save();
+      return true;
+    };
+    this.form.addEventListener("input", keep);
+    this.form.addEventListener("change", event => {
+      // One end of a pair was typed, so the other keeps the value that it shows.
+      for (const field of event.target.value && event.target.name ? this.named(event.target.name) : []) {
+        if (!field.value && Number.isFinite(parsed(field.placeholder ?? ""))) field.value = field.placeholder;
+      }
+      if (keep(event)) changed(event.target.name);
+    });
+  }
+
+  /** Throws where a field holds no number, since leaving it out would answer another question. */
+  get options() {
+    const found = {}, wrong = [];
+    for (const name of this.names) {
+      const fields = this.named(name), texts = fields.map((_, index) => (this.#texts(name)[index] ?? "").trim());
+      const values = texts.map((text, index) => value(fields[index], text)).filter(each => each !== "");
+      const given = texts.some(Boolean);
+      fields.forEach((field, index) => {
+        const isWrong = given && typeof values[index] === "number" && !Number.isFinite(values[index]);
+        field.ariaInvalid = isWrong ? "true" : null;
+        if (isWrong) wrong.push([name, fields.length, !texts[index]]);
+      });
+      if (given) found[name] = values.length > 1 ? values : values[0];
+    }
+    for (const [name, count, unfinished] of wrong) {
+      const message = `--${name.replaceAll("_", "-")} needs ${count > 1 ? `${count} numbers` : "a number"}.`;
+      throw Object.assign(new Error(message), {unfinished});
+    }
+    return found;
+  }
+}
+
+function value(field, text) {
+  const kind = field.dataset.kind;
+  if (field.type === "checkbox") return true;
+  if (kind === "text" || (kind && !Number.isFinite(parsed(text)))) return text;
+  return parsed(text);
+}
+
+export const reading = new Fields("reading"), tuning = new Fields("tuning");
+
+/** Start over with other logs. An option with no field of its own is still passed on. */
+export function begin(logs, options = {}) {
+  const rig = Object.entries(state.fields).filter(([key]) => key.startsWith("rig"));
+  Object.assign(state, fresh(), {logs, fields: Object.fromEntries(rig)});
+  for (const [name, given] of Object.entries(options)) {
+    const form = [reading, tuning].find(each => each.named(name).length >= [given].flat().length);
+    if (form) form.set(name, given);
+    else state.unlisted[name] = given;
+  }
+  reading.restore();
+  tuning.restore();
+  save();
+  document.dispatchEvent(new Event("begin"));
+}
+
+const ids = () => state.logs.map(log => log.id);
+export const aboutLog = () => ({logs: ids(), options: {...state.unlisted, ...reading.options}});
+export const aboutTuning = () => ({logs: ids(), options: {...aboutLog().options, ...tuning.options}});
+export const aboutGains = () => ({...aboutTuning(), gains: state.gains});

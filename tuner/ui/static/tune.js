@@ -1,0 +1,254 @@
+// Step 2: the slider, the user's own edits, and designs side by side.
+
+import {Channel} from "./api.js";
+import {$, button, failure, make, show, table, verdict, waiting} from "./dom.js";
+import {logged} from "./log.js";
+import {drawResponses, releaseFrames} from "./responses.js";
+import {aboutGains, aboutTuning, brief, parsed, save, state, tuning} from "./state.js";
+import {title} from "./titles.js";
+
+/** Limits on Ms. The server finds the optimum under each. */
+const STOPS = [1.15, 1.2, 1.25, 1.3, 1.35, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2, 2.2, 2.5];
+const QUICK_MS = 2500, MOST_PINS = 4, MOST_KNOWN = 200;
+
+const tunes = new Channel("Tuning"), edits = new Channel("Trying your gains"), ahead = new Channel();
+const known = new Map(), keyOf = ({logs, options}) => JSON.stringify([logs, Object.entries(options).sort()]);
+let tuned = null, edited = null, isCurrent = false, aheadOf = null, turn = 0;
+
+/** What step 3 hands over. Null while it would not be the answer to what is asked now. */
+export const result = () => (!isCurrent ? null : state.gains ? edited : tuned);
+
+export function start(offered) {
+  for (const name of ["target", "type", "goal"]) {
+    const names = offered.choices[name].filter(each => each !== "pid");
+    tuning.offer(name, [["", name === "type" ? "PID" : "automatic"], ...names.map(each => [each, title(each)])]);
+  }
+  tuning.onChange(name => {
+    retune();
+    if (name !== "ms") release();
+  });
+  $("slider").max = STOPS.length - 1;
+  $("slider").oninput = ({target}) => choose({ms: STOPS[target.value]});
+  $("recommended").onclick = () => {
+    $("slider").focus();
+    choose({ms: null});
+  };
+  $("undo").onclick = () => {
+    $("gains").querySelector("input").focus();
+    retune();
+  };
+  $("pin").onclick = pin;
+  $("close-up").checked = Boolean(state.closeUp);
+  $("close-up").onchange = ({target}) => {
+    state.closeUp = target.checked;
+    save();
+    if (tuned) compare();
+  };
+  $("gains").oninput = typed;
+  $("gains").onkeydown = nudge;
+  document.addEventListener("model", () => {
+    tuned = null;
+    release();
+    showFilled({});
+    // The edit outlasts a reload, but not a change of model.
+    retune(!known.size);
+  });
+}
+
+export function choose(options) {
+  Object.entries(options).forEach(([name, value]) => tuning.set(name, value));
+  retune();
+  if (!("ms" in options)) release();
+}
+
+/** While the slider moves, the verdict only grows, so that the plots below it stay still. */
+function release() {
+  releaseFrames();
+  $("tune-verdict").style.minHeight = "";
+}
+
+function outdated() {
+  isCurrent = false;
+  waiting($("tune-verdict"));
+  document.dispatchEvent(new Event("design"));
+}
+
+async function retune(keepsEdit = false) {
+  const mine = ++turn;
+  delete $("slider").dataset.ready;
+  [tunes, edits].forEach(channel => channel.drop());
+  if (!keepsEdit) state.gains = null;
+  edited = null;
+  save();
+  outdated();
+  if (tuned) $("tune-verdict").style.minHeight = `${$("tune-verdict").offsetHeight}px`;
+  $("tune-body").hidden = $("controls").hidden = !logged();
+  if (!tuned) $("tune").classList.add("stale", "unknown");
+  if (!logged()) {
+    ahead.drop();
+    if ($("log-verdict").ariaBusy) return waiting($("tune-verdict"), "Fitting a model to the log…");
+    const headline = state.logs.length ? "There is no model yet. See step 1." : "Start with a log, or measure the machine on the rig.";
+    return verdict($("tune-verdict"), {mood: "plain", headline}, button("← Log", () => show("log")));
+  }
+  const slow = setTimeout(() => mine === turn && $("tune").classList.add("stale"), 400);
+  try {
+    const asked = aboutTuning(), key = keyOf(asked), began = performance.now();
+    if (key !== aheadOf) ahead.drop();
+    if (!tuned) waiting($("tune-verdict"), "Finding the best gains…");
+    const found = known.get(key) ?? (await tunes.ask("design", asked));
+    if (!found || mine !== turn) return;
+    remember(key, found);
+    tuned = found;
+    showFields();
+    if (state.gains) await tryGains();
+    else showResult();
+    if (performance.now() - began < QUICK_MS || !asked.options.type) tuneAhead(asked, mine);
+  } catch (error) {
+    if (mine !== turn) return;
+    $("tune").classList.add("stale");
+    const cure = error.ms && button("Allow that", () => choose({ms: error.ms}));
+    failure($("tune-verdict"), error, () => retune(), cure, logged().refusal && button("← Log", () => show("log")));
+  } finally {
+    clearTimeout(slow);
+  }
+}
+
+function remember(key, found) {
+  known.set(key, found);
+  if (known.size > MOST_KNOWN) known.delete(known.keys().next().value);
+}
+
+/** While nothing else is asked, the slider's other stops are tuned, the nearest first. */
+async function tuneAhead({logs, options}, mine) {
+  const here = Number($("slider").value), distance = ms => Math.abs(STOPS.indexOf(ms) - here);
+  for (const ms of STOPS.toSorted((a, b) => distance(a) - distance(b))) {
+    if (mine !== turn || state.gains || !$("stop").hidden) return;
+    const asked = {logs, options: {...options, ms}}, key = keyOf(asked), began = performance.now();
+    if (known.has(key)) continue;
+    aheadOf = key;
+    const found = await ahead.ask("design", asked).catch(() => undefined);
+    if (found) remember(key, found);
+    if (found === null || performance.now() - began > QUICK_MS) return;
+  }
+  if (mine === turn) $("slider").dataset.ready = "";
+}
+
+/** An empty field shows the value that is used for it. */
+function showFilled(filled) {
+  for (const name of ["target", "goal"]) {
+    const [field] = tuning.named(name);
+    field.options[0].text = !field.value && filled[name] ? title(filled[name]) : "automatic";
+  }
+  for (const name of tuning.names) {
+    tuning.named(name).filter(field => field.type === "text").forEach((field, index) => {
+      const own = [filled[name]].flat()[index];
+      field.placeholder = own == null ? field.dataset.hint ?? "" : brief(own, name === "current" ? 6 : name === "tolerance" ? 3 : 4);
+    });
+  }
+  tuning.named("limits")[0].parentElement.classList.toggle("needed", filled.limits === null);
+  $("unit").textContent = "";
+}
+
+function showFields() {
+  const {filled, gains, signals} = tuned, gap = ms => Math.abs(ms - filled.ms);
+  showFilled(filled);
+  $("unit").textContent = `of ${signals.output}${signals.unit && `, in ${signals.unit}`}`;
+  $("slider").value = STOPS.indexOf(STOPS.reduce((best, ms) => (gap(ms) < gap(best) ? ms : best)));
+  $("slider").ariaValueText = `Ms ${filled.ms}`;
+  $("recommended").hidden = !("ms" in tuning.options);
+  $("position").textContent = $("recommended").hidden ? "The recommended setting" : `The best gains within an Ms of ${filled.ms}.`;
+  const names = Object.keys(gains);
+  if (names.join() !== [...$("gains").children].map(label => label.textContent).join()) {
+    $("gains").replaceChildren(...names.map(name => make("label", {title: "Type a value, or press ↑ and ↓"}, name, make("input"))));
+  }
+  $("gains").querySelectorAll("input").forEach((field, index) => {
+    field.value = brief((state.gains ?? Object.values(gains))[index], 6);
+    field.ariaInvalid = null;
+  });
+}
+
+function nudge(event) {
+  const factor = {ArrowUp: 1.1, ArrowDown: 1 / 1.1}[event.key];
+  if (!factor || !Number.isFinite(parsed(event.target.value))) return;
+  event.preventDefault();
+  event.target.value = brief(parsed(event.target.value) * factor);
+  typed();
+}
+
+function typed() {
+  const fields = [...$("gains").querySelectorAll("input")], gains = fields.map(field => parsed(field.value));
+  fields.forEach((field, index) => (field.ariaInvalid = Number.isFinite(gains[index]) ? null : "true"));
+  turn += 1;
+  [ahead, tunes, edits].forEach(channel => channel.drop());
+  outdated();
+  $("undo").hidden = false;
+  if (!gains.every(Number.isFinite)) return failure($("tune-verdict"), new Error("Each gain needs a number."));
+  state.gains = gains;
+  save();
+  tryGains();
+}
+
+async function tryGains() {
+  try {
+    const found = await edits.ask("design", aboutGains());
+    if (!found) return;
+    edited = found;
+    showResult();
+  } catch (error) {
+    $("tune").classList.add("stale");
+    failure($("tune-verdict"), error, tryGains);
+  }
+}
+
+function showResult() {
+  isCurrent = true;
+  const shown = result(), mark = edited && shown.mood === "bad" ? "✕ Unsafe." : undefined;
+  const onward = shown.paste && button("Take it away →", () => show("take"), "primary");
+  const limits = logged().input_range, isOpen = !tuned.filled.limits && limits[0] < limits[1];
+  const asLogged = isOpen && button(`Use the logged limits, ${limits.map(end => brief(end)).join(" to ")}`, () => choose({limits: limits.map(end => brief(end))}));
+  verdict($("tune-verdict"), {...shown, mark}, asLogged, onward);
+  $("tune").classList.remove("stale", "unknown");
+  $("undo").hidden = !edited;
+  $("table-heading").textContent = tuned.heading;
+  $("sure").replaceChildren(...(shown.sure ?? [shown.headline]).map(text => make("li", {}, text)));
+  compare();
+  document.dispatchEvent(new Event("design"));
+}
+
+/** A column of each table, by the rows' labels, which differ between controllers. */
+function compare() {
+  const sides = [tuned, edited, ...state.pins].filter(Boolean), labels = [];
+  for (const side of sides) {
+    side.table.forEach(([label], row) => {
+      if (!labels.includes(label)) labels.splice(row ? labels.indexOf(side.table[row - 1][0]) + 1 : 0, 0, label);
+    });
+  }
+  const cells = (side, label) => side.table.find(row => row[0] === label)?.slice(1) ?? side.table[0].slice(1).map(() => "–");
+  const rows = labels.map(label => [label, ...sides.flatMap(side => cells(side, label))]);
+  $("table").replaceChildren(table(rows, tuned.table[0].length - (edited ? 0 : 1)));
+  $("pins").replaceChildren(...state.pins.map(each => button(`Remove ${each.name}`, () => unpin(each))));
+  $("pin").disabled = state.pins.length >= MOST_PINS;
+  drawResponses(tuned, edited);
+}
+
+function pin() {
+  const shown = result();
+  if (!shown) return;
+  const slot = [...Array(MOST_PINS).keys()].find(free => state.pins.every(each => each.slot !== free));
+  const name = `pin ${"ABCD"[slot]}`, own = shown.table[0].at(-1);
+  state.pins.push({
+    name,
+    slot,
+    table: shown.table.map((row, index) => [row[0], index ? row.at(-1) : name]),
+    panels: shown.panels.map(panel => ({...panel, responses: panel.responses.filter(each => each.label === own)})),
+  });
+  save();
+  compare();
+}
+
+function unpin(pinned) {
+  state.pins = state.pins.filter(each => each !== pinned);
+  save();
+  compare();
+  $("table").focus();
+}

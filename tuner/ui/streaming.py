@@ -1,0 +1,82 @@
+"""Work as lines of JSON: its progress, and then its result or its error.
+
+The work lasts only as long as someone reads them. So a request that is cancelled, and a page that
+is closed, both stop it.
+"""
+
+import logging
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import msgspec
+
+from firmware_bridge.errors import ExportError, LawError, PortError, RigError, Stopped
+from hil.errors import JournalError
+from plants.errors import LogError, PlantError
+from tuner.errors import InfeasibleError, InputError
+from tuner.notices import on_command_line
+
+BEAT_S = 0.05
+_TOLD = InputError, LogError, PlantError, ExportError, LawError, PortError, JournalError, RigError
+
+
+class Cancelled(BaseException):
+    """Like Ctrl-C, it passes through whatever catches errors."""
+
+
+class Watch:
+    """The work's side. Called as a stage's `progress`, it ends the work once nobody waits."""
+
+    def __init__(self) -> None:
+        self.unwanted = threading.Event()
+        self.lines: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+        self.progress: tuple[str, float] | None = None
+
+    def __call__(self, stage: str, share: float) -> None:
+        if self.unwanted.is_set():
+            raise Cancelled
+        self.progress = stage, float(share)
+
+    def when_unwanted(self, stop: Callable[[], object]) -> None:
+        """For work that must end sooner than its next report."""
+
+        def wait() -> None:
+            self.unwanted.wait()
+            stop()
+
+        threading.Thread(target=wait, daemon=True).start()
+
+
+def streamed(work: Callable[[Watch], Any], is_gone: Callable[[], bool]) -> Iterator[bytes]:
+    watch = Watch()
+    threading.Thread(target=_run, args=(work, watch), daemon=True).start()
+    try:
+        while not is_gone():
+            try:
+                line = watch.lines.get(timeout=BEAT_S)
+            except queue.Empty:
+                line = {"progress": watch.progress}
+            yield msgspec.json.encode(line, enc_hook=lambda array: array.tolist()) + b"\n"
+            if line.keys() & {"result", "error"}:
+                return
+    finally:
+        watch.unwanted.set()
+
+
+def _run(work: Callable[[Watch], Any], watch: Watch) -> None:
+    on_command_line.set(True)  # The page turns each flag in a message into a link to its field.
+    try:
+        watch.lines.put({"result": work(watch)})
+    except Cancelled:
+        pass
+    except InfeasibleError as error:
+        watch.lines.put({"error": str(error), "ms": error.ms})
+    except Stopped:
+        watch.lines.put({"result": {"stopped": True}})
+    except _TOLD as error:
+        watch.lines.put({"error": str(error)})
+    except Exception as error:
+        logging.getLogger(__name__).exception("A request of the page failed.")
+        watch.lines.put({"error": f"A fault in loop-tuner: {error!r}. The terminal shows more."})
