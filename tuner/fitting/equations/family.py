@@ -48,6 +48,7 @@ class GreyFamily:
         ]
         self.equations = Equations(system, list(self.ranges.fixed), probes)
         self._simulator = Simulator(self.equations)
+        self.slow = self._simulator.slow
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         free = np.full(size - self.shared, np.inf)
@@ -76,17 +77,13 @@ class GreyFamily:
         Equations that fit worse than a linear model have likely met a false minimum, and get more.
         """
         count = self.shared
-        budget = EVALUATIONS_PER_PARAMETER * count // (10 if self.equations.slow else 1)
+        budget = EVALUATIONS_PER_PARAMETER * count // (10 if self.slow else 1)
         middle = self.ranges.decode(np.full((1, count), 0.5))[0]
         states = np.concatenate([self._resting_state(middle, record) for record in records])
         short = [record.rows(slice(0, max(5000, 5 * record.moves[0]))) for record in records]
         best: Fit | None = None
         for attempt in range(MOST_SEARCHES):
-            if (
-                best
-                and attempt >= SEARCHES
-                and (best.error < 1.1 * linear_error or self.equations.slow)
-            ):
+            if best and attempt >= SEARCHES and (best.error < 1.1 * linear_error or self.slow):
                 break
 
             def costs(points: np.ndarray, states: np.ndarray = states) -> np.ndarray:

@@ -7,20 +7,34 @@ from numba import njit
 
 from plants.equations import effects
 from plants.equations.compiled import Equations
-from plants.equations.integration import Floats, on_lanes, runge_kutta
+from plants.equations.integration import Floats, runge_kutta
 from plants.logs.record import Record
-from tuner.loop.lanes import LANES, OPTIONS, lanes_for, load, load_row, scratch_space, store
+from tuner.loop.equations import recorded
+from tuner.loop.lanes import (
+    LANES,
+    OPTIONS,
+    SOURCE_STAMP,
+    lanes_for,
+    load,
+    load_row,
+    scratch_space,
+    store,
+)
 from tuner.loop.tracing import traced
 
 _NO_TRACE = np.empty((0, 0))
 
 
 class Simulator:
-    """Parameters begin with the effects. `substeps` counts integration steps to a log's step."""
+    """Parameters begin with the effects. `substeps` counts integration steps to a log's step.
+
+    `slow` says why the equations run as plain Python, if they do.
+    """
 
     def __init__(self, equations: Equations) -> None:
-        self._kernel = _build(equations.rates, equations.output, lockstep=not equations.slow)
-        self.substeps = 1
+        self._equations, self.substeps = equations, 1
+        self._kernel = _kernel if recorded(equations) else _passing_kernel
+        self.slow = "" if recorded(equations) else equations.slow
 
     def outputs(
         self,
@@ -41,8 +55,11 @@ class Simulator:
         )
         outputs = np.empty((len(rows), len(time)))
         shapes = (0.0,) * states.shape[1], (0.0,) * parameters.shape[1]
-        resting = record.resting_input
-        self._kernel(rows, *shapes, time, counts, knots, levels, areas, resting, outputs, trace)
+        plant, drive = (
+            (self._equations, not self.slow),
+            (knots, levels, areas, record.resting_input),
+        )
+        self._kernel(*plant, rows, *shapes, time, counts, *drive, outputs, trace)
         return outputs
 
     def states(self, parameters: np.ndarray, state: np.ndarray, record: Record) -> np.ndarray:
@@ -52,17 +69,22 @@ class Simulator:
         return trace
 
 
-def _build(rates: Any, output: Any, lockstep: bool) -> Any:
-    @traced
-    def advance(t: Any, actuator: Floats, x: Floats, p: Floats, h: Any) -> tuple[Floats, Floats]:
-        wanted, *before = actuator
-        limited, u = effects.actuate(before[0], before[1], wanted, p[1], p[2] * h, p[3])
-        return (limited, u), runge_kutta(on_lanes(rates), t, x, u, p, h)
+@traced
+def _advance(plant: Any, t: Any, actuator: Floats, x: Floats, p: Floats, h: Any) -> Floats:
+    wanted, *before = actuator
+    limited, u = effects.actuate(before[0], before[1], wanted, p[1], p[2] * h, p[3])
+    return (limited, u), runge_kutta(plant.rates, t, x, u, p, h)
 
-    dead_band = traced(effects.dead_band)
 
-    @njit(nogil=lockstep, **OPTIONS)
+_output = traced(lambda plant, *inputs: plant.output(*inputs)[0])
+_dead_band = traced(effects.dead_band)
+
+
+def _build(stamp: int, cache: bool) -> Any:
+    @njit(cache=cache, nogil=cache, **OPTIONS)
     def integrate(
+        plant: Any,
+        lockstep: bool,
         rows: np.ndarray,
         state: tuple[float, ...],
         parameters: tuple[float, ...],
@@ -75,6 +97,7 @@ def _build(rates: Any, output: Any, lockstep: bool) -> Any:
         outputs: np.ndarray,
         trace: np.ndarray,
     ) -> None:
+        _ = stamp
         at_limited, at_drive, at_area, at_state = LANES, 2 * LANES, 3 * LANES, 4 * LANES
         at_parameters = at_state + len(state) * LANES
         scratch = scratch_space(at_parameters // LANES + len(parameters))
@@ -86,7 +109,7 @@ def _build(rates: Any, output: Any, lockstep: bool) -> Any:
                 p = load_row(rows, first + len(state), parameters)
                 store(scratch, at_state + lane, load_row(rows, first, state))
                 store(scratch, at_parameters + lane, p)
-                held = dead_band(resting, p[1])
+                held = _dead_band(resting, p[1])
                 store(scratch, lane, (resting, held, held, -p[0] * resting))
                 cursors[lane] = 0
 
@@ -106,14 +129,22 @@ def _build(rates: Any, output: Any, lockstep: bool) -> Any:
                     for lane in range(lanes_for(count) if lockstep and count > 2 else count & 63):
                         x = load(scratch, at_state + lane, state)
                         p = load(scratch, at_parameters + lane, parameters)
-                        actuator, x = advance(t, load(scratch, lane, (0.0, 0.0, 0.0)), x, p, h)
+                        actuator = load(scratch, lane, (0.0, 0.0, 0.0))
+                        moved, x = _advance(plant, t, actuator, x, p, h)
                         store(scratch, at_state + lane, x)
-                        store(scratch, at_limited + lane, actuator)
+                        store(scratch, at_limited + lane, moved)
                 for lane in range(count):
                     x = load(scratch, at_state + lane, state)
                     p = load(scratch, at_parameters + lane, parameters)
-                    outputs[block + lane, k] = output(time[k], x, scratch[at_drive + lane], p)[0]
+                    outputs[block + lane, k] = _output(
+                        plant, time[k], x, scratch[at_drive + lane], p
+                    )
                 for i in range(trace.shape[1]):
                     trace[k, i] = scratch[at_state + i * LANES]
 
     return integrate
+
+
+_kernel = _build(SOURCE_STAMP, cache=True)
+_passing_kernel = _build(SOURCE_STAMP, cache=False)
+"""For equations that cannot be recorded, whose kernel no later run could find in the cache."""

@@ -155,7 +155,7 @@ def _notes(estimate: Estimate, named: bool) -> Iterator[Notice]:
                 yield note("rows-left-out", text, rows=rows.sum())
     if isinstance(family, GreyFamily) and not named:
         yield note("nonlinear", f"The plant changes with level, as --model {family.name} does.")
-    elif isinstance(family, GreyFamily) and (why := family.equations.slow):
+    elif isinstance(family, GreyFamily) and (why := family.slow):
         yield warning(
             "slow-equations",
             "The plant runs as plain Python, far slower and with a shorter search, because Numba "
