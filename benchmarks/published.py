@@ -90,6 +90,19 @@ def cacm(runs=100):
         "CACM ≤ 2.2",
         ours <= 2.2,
     )
+    rates = (0, 0.1, 0.3, 0.5, 0.8)
+    for sweeps in (10, 50):
+        # A sweep's evaluations depend on the rate.
+        ends = [
+            bests(problems.sphere, [(-5.12, 5.12)] * 4, "cacm", budget, runs, mutation_rate=rate)
+            for rate in rates
+            for budget in [25 + round(25 * (0.9 + rate) * sweeps)]
+        ]
+        yield Row(
+            f"CACM sphere after {sweeps} sweeps, mutation rate {listed(rates)}",
+            "0.3 is fastest",
+            listed(np.mean(ends, axis=1), ".2e"),
+        )
     elitist = mean(problems.rastrigin, 500, runs // 2, leader_moves=0)
     yield Row("CACM Rastrigin, without / with elitism", "elitism hurts", listed([ours, elitist]))
     yield Row("CACM Rosenbrock", "none", f"{mean(problems.rosenbrock, 500, runs // 2):.3g}")
@@ -150,8 +163,11 @@ def ga(runs=1000):
 
 
 def sea(runs=150, populations=(10, 20, 30, 100)):
-    layouts = [problems.peaks(layout) for layout in range(10)]
+    for name, landscape in (("constrained", problems.constrained_peaks), ("free", problems.peaks)):
+        yield from _sea_rows(name, [landscape(layout) for layout in range(10)], runs, populations)
 
+
+def _sea_rows(name, layouts, runs, populations):
     def hits(size, runs, **options):
         def hit(seed):
             result = tuner.minimize(
@@ -170,15 +186,16 @@ def sea(runs=150, populations=(10, 20, 30, 100)):
 
     sizes = listed(populations)
     shares = [hits(size, runs) for size in populations]
+    check, published = f"SEA hits, {name}, population {sizes}", name == "constrained"
     yield Row(
-        f"SEA hits, population {sizes}", "100%", listed(shares, ".0%"), "≥ 98%", min(shares) >= 0.98
+        check, "100%" if published else "none", listed(shares, ".0%"), "≥ 98%", min(shares) >= 0.98
     )
     plain = {size: hits(size, runs // 3, sigma_max=0.01) for size in populations}
     measured = listed(plain.values(), ".0%")
-    yield Row("Plain EA hits, σ = 0.01", "fewer", measured, "≤ 50% at 20", plain[20] <= 0.5)
-    yield Row(
-        "Plain EA hits, σ = 0.3, population 20", "none", f"{hits(20, runs // 3, sigma_min=0.3):.0%}"
-    )
+    check = f"Plain EA hits, {name}, σ = 0.01"
+    yield Row(check, "fewer" if published else "none", measured, "≤ 50% at 20", plain[20] <= 0.5)
+    wide = hits(20, runs // 3, sigma_min=0.3)
+    yield Row(f"Plain EA hits, {name}, σ = 0.3, population 20", "none", f"{wide:.0%}")
 
 
 def hypervolume(costs):

@@ -76,11 +76,46 @@ def chebyshev(x):
     return sphere(np.maximum(inside, 0)) + sphere(np.maximum(ends, 0))
 
 
+TOP_PEAK = np.array([0.480704, 0.495582])
+
+
 def peaks(layout):
     """1 − fitness on fifty peaks, of which one reaches 0.99."""
     centres = np.random.default_rng(layout).random((50, 2))
-    centres[0] = 0.480704, 0.495582
+    centres[0] = TOP_PEAK
     return lambda x: _peaks(x, centres)
+
+
+def feasible_boxes(layout):
+    """Ten boxes, as (low, high) corners, that cover half of the square and lie 0.01 apart or more.
+
+    The square is cut into ten cells, and each holds one box. The top peak lies inside a box.
+    """
+    rng = np.random.default_rng([layout, 1])
+    while True:
+        cells = [np.array([[0.0, 0.0], [1.0, 1.0]])]
+        while len(cells) < 10:
+            cells.sort(key=lambda cell: np.prod(cell[1] - cell[0]))
+            one, other = cells[-1], cells[-1].copy()
+            axis = np.argmax(one[1] - one[0])
+            one[1, axis] = other[0, axis] = np.interp(rng.uniform(0.3, 0.7), [0, 1], one[:, axis])
+            cells.append(other)
+        low, high = np.transpose(cells, (1, 0, 2))
+        sides = 0.5**0.5 * (high - low)
+        low = low + 0.005 + rng.random((10, 2)) * (high - low - sides - 0.01)
+        if ((low < TOP_PEAK) & (low + sides > TOP_PEAK)).all(axis=1).any():
+            return low, low + sides
+
+
+def constrained_peaks(layout):
+    """The same, with the fitness less ten times the distance to the nearest feasible box."""
+    free, (low, high) = peaks(layout), feasible_boxes(layout)
+
+    def cost(x):
+        outside = x[:, None] - np.clip(x[:, None], low, high)
+        return free(x) + 10 * np.sqrt(sphere(outside).min(axis=1))
+
+    return cost
 
 
 @njit

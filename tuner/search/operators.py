@@ -5,19 +5,23 @@ from numba import njit
 
 from tuner.errors import above, finite, one_of
 
-CROSSOVERS = ("point", "uniform", "blend", "heuristic", "blx", "cacm")
+CROSSOVERS = ("point", "two-point", "uniform", "blend", "heuristic", "blx", "cacm", "linear")
 MUTATIONS = ("reset", "normal", "nonuniform")
-_POINT, _UNIFORM, _BLEND, _HEURISTIC, _BLX, _CACM = range(len(CROSSOVERS))
+_POINT, _TWO_POINT, _UNIFORM, _BLEND, _HEURISTIC, _BLX, _CACM, _LINEAR = range(len(CROSSOVERS))
 
 JITTER_SCALE = 1 / 10.24
 """CACM's published steps are absolute, on a box of ±5.12. This makes them relative."""
 
 
 class Crossover:
-    """`alpha` widens BLX-α; `sigma` is the jitter of the CACM crossover."""
+    """`alpha` widens BLX-α; `sigma` is the jitter of the CACM crossover.
+
+    One that is `linear` chooses children by their costs, so a search goes through a `Line`.
+    """
 
     def __init__(self, name: str, alpha: float, sigma: float) -> None:
         self._kind = CROSSOVERS.index(one_of("crossover", name, CROSSOVERS))
+        self.linear = self._kind == _LINEAR
         self._spread = (
             finite("alpha", alpha) if name == "blx" else above("crossover_sigma", sigma, 0)
         )
@@ -25,6 +29,27 @@ class Crossover:
     def __call__(self, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Rows 0 and 1 mate, then 2 and 3, and so on. Each pair has two children."""
         return _cross(parents, self._kind, self._spread, rng)
+
+
+class Line:
+    """Linear crossover: three points on the line through each pair, of which the best two live.
+
+    `trials` are those in bounds, which the midpoint always is. It stands in for the others.
+    """
+
+    def __init__(self, parents: np.ndarray) -> None:
+        mothers, fathers = parents[::2, None], parents[1::2, None]
+        self._points = fathers + np.array([[0.5], [1.5], [-0.5]]) * (mothers - fathers)
+        self._inside = ((self._points >= 0) & (self._points <= 1)).all(axis=2)
+        self.trials = self._points[self._inside]
+
+    def children(self, trial_costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Two for each pair, the better first, and their costs."""
+        costs = np.full(self._inside.shape, np.nan)  # NaN sorts after infinity.
+        costs[self._inside] = trial_costs
+        pairs, best = np.arange(len(costs))[:, None], costs.argsort(kind="stable")[:, :2]
+        best *= self._inside[pairs, best]
+        return np.concatenate(self._points[pairs, best]), costs[pairs, best].ravel()
 
 
 class Mutation:
@@ -62,6 +87,12 @@ def _cross(parents: np.ndarray, kind: int, spread: float, rng: np.random.Generat
         if kind == _POINT:
             gene = int(rng.random() * genes)
             mate_at(parents[row], parents[row + 1], gene, rng.random(), children[row : row + 2])
+        elif kind == _TWO_POINT:
+            # Two different cuts, of those before each gene: swapping all genes would mix nothing.
+            one = int(rng.random() * genes)
+            other = (one + 1 + int(rng.random() * (genes - 1))) % genes
+            for j in range(min(one, other), max(one, other)):
+                children[row, j], children[row + 1, j] = parents[row + 1, j], parents[row, j]
         elif kind in (_UNIFORM, _BLEND):
             for j in range(genes):
                 share = rng.random() if kind == _BLEND else np.floor(2 * rng.random())

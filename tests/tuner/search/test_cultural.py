@@ -8,8 +8,10 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.problems import get_problem
 
 import tuner
+from tuner.search.base import Setup
 from tuner.search.dominance import pareto_ranks, thin
 from tuner.search.knowledge import Beliefs, DomainProbes, NormativeProbes, good_regions
+from tuner.search.methods.cultural import Cultural
 
 
 @pytest.mark.parametrize("objectives", [2, 3, 5])
@@ -71,8 +73,17 @@ def test_all_five_published_sources_share_every_generation(topographical):
     shares = np.array(list(result.sources.values()))
     assert len(shares) == 5
     assert shares.sum(axis=0) == pytest.approx(1)
-    assert shares.min() >= 5 / 50 < shares.max() - 0.15
+    assert shares.min() >= 2 / 50 < shares.max() - 0.25
     assert result.fun < 1e-3
+
+
+@pytest.mark.parametrize("population", [20, 60, 200])
+def test_a_source_is_sure_of_a_twentieth_of_the_population(population):
+    search = Cultural(
+        Setup(2, 10**6, np.random.default_rng(0)), population=population, form="published"
+    )
+    drawn = search._draw_sources(np.array([1.0, 0, 0, 0]))
+    assert np.bincount(drawn)[1:].tolist() == [population // 20] * 3
 
 
 def test_improved_moca_passes_nsga2_on_dtlz2():

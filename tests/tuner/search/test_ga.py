@@ -7,7 +7,7 @@ import scipy.optimize
 import tuner
 from tuner.search.base import Setup
 from tuner.search.methods.ga import Ga, pair_by_rank
-from tuner.search.operators import CROSSOVERS, MUTATIONS, Crossover, mate_at
+from tuner.search.operators import CROSSOVERS, MUTATIONS, Crossover, Line, mate_at
 
 FIRST = np.array(
     [
@@ -102,6 +102,46 @@ def test_each_crossover_fills_its_own_range(name, low, high):
     parents = np.tile([[0.5] * 3, [0.9] * 3], (2000, 1))
     children = Crossover(name, alpha=0.5, sigma=1.024)(parents, np.random.default_rng(0))
     assert [children.min(), children.max()] == pytest.approx([low, high], abs=0.005)
+
+
+def test_two_point_crossover_swaps_one_run_of_genes_and_never_all():
+    parents = np.tile([[0.0] * 4, [1.0] * 4], (200, 1))
+    children = Crossover("two-point", alpha=0.5, sigma=1)(parents, np.random.default_rng(0))
+    assert (children[::2] + children[1::2] == 1).all()
+    swapped = {"".join(str(int(gene)) for gene in child) for child in children[::2]}
+    assert swapped == {"1000", "0100", "0010", "1100", "0110", "1110"}
+
+
+def test_linear_crossover_keeps_the_best_two_in_bounds():
+    line = Line(np.array([[0.4], [0.6], [0.1], [0.5], [0.0], [1.0]]))
+    assert line.trials.ravel() == pytest.approx([0.5, 0.3, 0.7, 0.3, 0.7, 0.5])
+    children, costs = line.children(np.array([2, 3, 1, np.inf, 4, 5]))
+    assert children.ravel() == pytest.approx([0.7, 0.5, 0.7, 0.3, 0.5, 0.5])
+    assert costs.tolist() == [1, 2, 4, np.inf, 5, 5]
+
+
+def test_linear_children_are_not_evaluated_twice():
+    ga = Ga(Setup(2, 1000, np.random.default_rng(0)), crossover="linear", mutation_rate=0)
+    for _ in range(4):
+        ga.tell(cost(ga.ask()))
+        assert ga.costs == pytest.approx(cost(ga.points))
+
+
+@pytest.mark.parametrize(("rate", "kept"), [(0, 2), (0.29, 29), (0.5, 50), (1, 99)])
+def test_the_selection_rate_is_the_share_that_survives(rate, kept):
+    setup = Setup(2, 1000, np.random.default_rng(0))
+    ga = Ga(setup, population=100, selection_rate=rate, mutation_rate=0)
+    first = cost(ga.ask())
+    ga.tell(first)
+    assert len(ga.ask()) == 100 - kept
+    assert ga.costs[:kept].tolist() == np.sort(first)[:kept].tolist()
+
+
+@pytest.mark.parametrize("crossover", ["two-point", "linear"])
+def test_jcell_shares_the_crossovers(crossover):
+    options = {"crossover": crossover}
+    found = tuner.minimize(lambda x: x @ x, [(-5, 5)] * 3, method="cellular", options=options)
+    assert found.fun < 1e-3
 
 
 @pytest.mark.parametrize("mutation", MUTATIONS)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import search_problems as problems
 from scipy.spatial import KDTree
 
 from tuner.search.archive import Archive
@@ -23,6 +24,17 @@ def test_a_point_seen_many_times_is_no_surprise():
     archive = Archive(1)
     points = np.tile([[0.25], [0.5]], (30, 1))
     assert archive.add(points, points[:, 0])[2:] == pytest.approx(points[2:, 0])
+
+
+@pytest.mark.parametrize("layout", range(10))
+def test_the_constrained_landscape_is_as_the_paper_describes(layout):
+    low, high = problems.feasible_boxes(layout)
+    gaps = np.maximum(low[:, None] - high, low - high[:, None]).max(axis=2)
+    assert gaps[~np.eye(10, dtype=bool)].min() >= 0.01
+    x = np.vstack([problems.TOP_PEAK, np.random.default_rng(0).random((5000, 2))])
+    cost = problems.constrained_peaks(layout)(x)
+    assert cost[0] == 0
+    assert np.mean(cost == problems.peaks(layout)(x)) == pytest.approx(0.5, abs=0.025)
 
 
 def test_scouting_proper_gathers_at_an_edge():

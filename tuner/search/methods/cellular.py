@@ -5,7 +5,7 @@ from numba import njit
 
 from tuner.errors import probability, whole
 from tuner.search.base import Setup
-from tuner.search.operators import Crossover, Mutation
+from tuner.search.operators import Crossover, Line, Mutation
 
 
 class Cellular:
@@ -40,27 +40,40 @@ class Cellular:
         around = [np.roll(cells, shift, axis) for axis in (0, 1) for shift in (1, -1)]
         self.neighbourhoods = np.stack([cells, *around], axis=-1).reshape(-1, 5)
         self.points, self.costs = setup.population(cells.size), np.full(cells.size, np.inf)
-        self._spent = 0
+        self._spent, self._children = 0, self.points
+        self._line: Line | None = None
 
     def ask(self) -> np.ndarray:
-        self._children = self._breed() if self._spent else self.points
-        return self._children
+        return self._line.trials if self._line else self._children
 
     def tell(self, costs: np.ndarray) -> None:
+        self._spent += len(costs)
+        if self._line:
+            self._finish(self._line.children(costs)[0])
+            self._line = None
+            return
         # Among cells with no finite cost, moving on is the only way to find one.
         better = (costs < self.costs) | np.isinf(self.costs)
         self.points[better], self.costs[better] = self._children[better], costs[better]
-        self._spent += len(costs)
+        self._breed()
 
-    def _breed(self) -> np.ndarray:
+    def _breed(self) -> None:
         rng = self._setup.rng
-        parents = self.points[choose_parents(self.neighbourhoods, self.costs, rng)]
-        crossed = rng.random((len(self.costs), 1)) < self._crossover_rate
-        children = np.where(crossed, self._cross(parents, rng)[::2], parents[::2])
+        self._parents = self.points[choose_parents(self.neighbourhoods, self.costs, rng)]
+        self._crossed = rng.random((len(self.costs), 1)) < self._crossover_rate
+        if self._cross.linear:
+            self._line = Line(self._parents)
+        else:
+            self._finish(self._cross(self._parents, rng))
+
+    def _finish(self, offspring: np.ndarray) -> None:
+        """Each cell takes its pair's first child, and mutates it."""
+        rng = self._setup.rng
+        children = np.where(self._crossed, offspring[::2], self._parents[::2])
         genes = np.flatnonzero(rng.random(children.size) < self._mutation_rate)
         spent = self._spent / self._setup.budget
         children.flat[genes] = self._mutate(children.flat[genes], spent, rng)
-        return children
+        self._children = children
 
 
 @njit(cache=True)

@@ -16,8 +16,8 @@ from tuner.search.dominance import pareto_ranks, thin
 from tuner.search.knowledge import Beliefs, DomainProbes, NormativeProbes
 
 _DOMAIN, _NORMATIVE = 0, 1
-QUOTA = 5
-"""In the published form, each source gets this many parents, and keeps this many survivors."""
+QUOTA = 1 / 20
+"""In the published form, each source is sure of this share of the parents and of the survivors."""
 
 
 class Cultural:
@@ -49,9 +49,9 @@ class Cultural:
             self._sources["genetic"] = knowledge.genetic
             # A source that probes pays for its evaluations.
             self._favour = np.array([1 / (2 * n + 2), 1 / (n + 1), *self._favour[2:], 3])
-        self._quota = 1 if self._improved else QUOTA
         size = int(np.clip(setup.budget // 100, 25, 100)) if population is None else population
-        size = whole("population", size, self._quota * len(self._sources))
+        size = whole("population", size, len(self._sources))
+        self._quota = 1 if self._improved else max(int(QUOTA * size), 1)
 
         self.points, self.costs = setup.population(size), np.full((size, 1), np.inf)
         self._labels = np.arange(size) % len(self._sources)
@@ -141,7 +141,7 @@ class Cultural:
         else:
             assured = np.zeros(2 * size, bool)
             for index in range(len(self._sources)):
-                assured[np.flatnonzero(labels[order] == index)[:QUOTA]] = True
+                assured[np.flatnonzero(labels[order] == index)[: self._quota]] = True
             kept = order[np.argsort(~assured, kind="stable")[:size]]
         points = np.concatenate([self.points, self._asked])
         self.points, self.costs, self._labels = points[kept], costs[kept], labels[kept]

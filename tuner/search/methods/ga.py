@@ -7,15 +7,18 @@ from numba import njit
 
 from tuner.errors import probability, whole
 from tuner.search.base import Setup
-from tuner.search.operators import Crossover, Mutation
+from tuner.search.operators import Crossover, Line, Mutation
 
 
 class Ga:
+    """`selection_rate` is the share that survives a generation: two at least, and never all."""
+
     def __init__(
         self,
         setup: Setup,
         *,
         population: int = 16,
+        selection_rate: float = 0.5,
         crossover: str = "point",
         mutation: str = "reset",
         mutation_rate: float = 0.2,
@@ -25,6 +28,9 @@ class Ga:
     ) -> None:
         size = whole("population", population, 4)
         self._rng, self._budget, self._spent = setup.rng, setup.budget, 0
+        kept = int(round(probability("selection_rate", selection_rate) * size, 9))
+        self._kept = min(max(kept, 2), size - 1)
+        self._line: Line | None = None
         self._cross = Crossover(crossover, alpha, crossover_sigma)
         self._mutate = Mutation(mutation, mutation_sigma)
         genes = (size - 1) * setup.dimensions
@@ -36,35 +42,45 @@ class Ga:
     def ask(self) -> np.ndarray:
         if not np.isnan(self.costs).any():
             self.select()
+            if self._cross.linear:
+                self._line = Line(self._parents())
+                return self._line.trials
             self.replace(self._cross(self._parents(), self._rng))
-            genes = self._rng.integers(self.points.shape[1], self.points.size, self.mutations)
-            spent = self._spent / self._budget
-            self.set_genes(genes, self._mutate(self.points.flat[genes], spent, self._rng))
+            self._mutate_genes()
         return self.points[np.isnan(self.costs)]
 
     def tell(self, costs: np.ndarray) -> None:
-        self.costs[np.isnan(self.costs)] = costs
         self._spent += len(costs)
+        if self._line is None:
+            self.costs[np.isnan(self.costs)] = costs
+            return
+        children, known = self._line.children(costs)
+        self.replace(children)
+        self.costs[self._kept :], self._line = known[: len(self.costs) - self._kept], None
+        self._mutate_genes()
 
     def select(self) -> None:
-        """Sort by cost: the better half survives."""
+        """Sort by cost: the first rows survive."""
         order = self.costs.argsort(kind="stable")
         self.points, self.costs = self.points[order], self.costs[order]
 
     def replace(self, children: np.ndarray) -> None:
-        kept = len(self.costs) // 2
-        self.points[kept:] = children[: len(self.costs) - kept]
-        self.costs[kept:] = np.nan
+        self.points[self._kept :] = children[: len(self.costs) - self._kept]
+        self.costs[self._kept :] = np.nan
 
     def set_genes(self, genes: np.ndarray, values: np.ndarray) -> None:
         """`genes` count through the population row by row."""
         self.points.flat[genes] = values
         self.costs[genes // self.points.shape[1]] = np.nan
 
+    def _mutate_genes(self) -> None:
+        genes = self._rng.integers(self.points.shape[1], self.points.size, self.mutations)
+        spent = self._spent / self._budget
+        self.set_genes(genes, self._mutate(self.points.flat[genes], spent, self._rng))
+
     def _parents(self) -> np.ndarray:
-        kept = len(self.costs) // 2
-        pairs = (len(self.costs) - kept + 1) // 2
-        return self.points[pair_by_rank(kept, self._rng.random(2 * pairs))]
+        pairs = (len(self.costs) - self._kept + 1) // 2
+        return self.points[pair_by_rank(self._kept, self._rng.random(2 * pairs))]
 
 
 @njit(cache=True)
