@@ -10,7 +10,21 @@ from plants.logs.record import Record
 def linearise(
     equations: Equations, parameters: np.ndarray, states: np.ndarray, record: Record
 ) -> list[LinearPlant]:
-    """For the middle, the low and the high third of the output's levels.
+    """For the middle, the low and the high third of the output's levels."""
+    plants: list[LinearPlant] = []
+    for matrix in slopes_by_level(equations, parameters, states, record):
+        a, b, c, d = matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1], float(matrix[-1, -1])
+        if d or (b.any() and c.any()) or not plants:
+            plants.append(LinearPlant(a, b, c, d, float(parameters[0])).pruned().balanced())
+        else:  # At these levels the plant is saturated throughout.
+            plants.append(plants[0])
+    return plants
+
+
+def slopes_by_level(
+    equations: Equations, parameters: np.ndarray, states: np.ndarray, record: Record
+) -> list[np.ndarray]:
+    """[[A, B], [C, D]] in the equations' own states, for the same thirds.
 
     Each takes the median slopes over its samples, so that a moment of sticking or of overflow
     does not speak for the rest.
@@ -31,12 +45,5 @@ def linearise(
     levels = record.output[rows]
     # Evenly by level, not by time: a long rest at one level must not outvote the response.
     rows = rows[np.searchsorted(levels, np.linspace(levels[0], levels[-1], 47)[1:-1])]
-    plants: list[LinearPlant] = []
-    for third in (rows[15:30], rows[:15], rows[30:]):
-        matrix = np.nanmedian([slopes(row) for row in third], axis=0)
-        a, b, c, d = matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1], float(matrix[-1, -1])
-        if d or (b.any() and c.any()) or not plants:
-            plants.append(LinearPlant(a, b, c, d, float(parameters[0])).pruned().balanced())
-        else:  # At these levels the plant is saturated throughout.
-            plants.append(plants[0])
-    return plants
+    thirds = rows[15:30], rows[:15], rows[30:]
+    return [np.nanmedian([slopes(row) for row in third], axis=0) for third in thirds]

@@ -10,13 +10,14 @@ from scipy.optimize import least_squares
 
 from plants.equations import effects
 from plants.equations.compiled import Equations, own_parameters
-from plants.equations.linearise import linearise
+from plants.equations.linearise import linearise, slopes_by_level
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.errors import InputError
 from tuner.fitting.descent import descend
+from tuner.fitting.equations.observer import observer_gains
 from tuner.fitting.equations.ranges import Bounds, Ranges
-from tuner.fitting.equations.trajectories import Simulator
+from tuner.fitting.equations.trajectories import NO_GAIN, Simulator
 from tuner.fitting.fitted import Fit
 from tuner.fitting.selection import starts_in_motion
 from tuner.search.driver import run_search
@@ -31,13 +32,12 @@ _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 32}, "ga": {"po
 class GreyFamily:
     """Values are the parameters being fitted, then each record's initial state."""
 
-    predicts = False
-
     def __init__(self, name: str, system: Any, bounds: Bounds, record: Record) -> None:
         self.name = name
         self.ranges = Ranges(own_parameters(system), bounds)
         self.names, self.shared = self.ranges.names, len(self.ranges.names)
         self._states, self._at_rest = system.nstates, False
+        self._gain = NO_GAIN
 
         rng = np.random.default_rng(0)
         level, span = np.nanmean(record.output), record.output_span
@@ -49,6 +49,10 @@ class GreyFamily:
         self.equations = Equations(system, list(self.ranges.fixed), probes)
         self._simulator = Simulator(self.equations)
         self.slow = self._simulator.slow
+
+    @property
+    def predicts(self) -> bool:
+        return len(self._gain) > 0
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         free = np.full(size - self.shared, np.inf)
@@ -118,6 +122,19 @@ class GreyFamily:
         moving = start != "rest" and not stepped and starts_in_motion([resting], [best])
         return best if moving else resting
 
+    def predicting(self, fit: Fit) -> Fit:
+        """The fit by its errors one row ahead, under the observer that leaves the least of them."""
+        for _ in range(2):  # The first observer is chosen for parameters that may be biased.
+            slopes = slopes_by_level(*fit.family._path(fit.values, fit.records[0]))[0]
+            tried = []
+            for gain in observer_gains(slopes, fit.step, fit.records[0].duration):
+                family = copy.copy(self)
+                family._gain, family._at_rest = gain, False
+                tried.append(Fit(family, fit.records, fit.values))
+            fit = min(tried, key=lambda each: each.error, default=fit)
+            fit = fit.family.polish(fit.records, fit.values)
+        return fit
+
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
         """Integration steps are halved until that no longer changes the answer."""
         count = self.shared
@@ -169,15 +186,20 @@ class GreyFamily:
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
         """Linear forms for the middle, the low and the high third of the output's range."""
+        middle, low, high = linearise(*self._path(values, records[0]))
+        return {self.name: middle, f"{self.name}, low level": low, f"{self.name}, high level": high}
+
+    def _path(
+        self, values: np.ndarray, record: Record
+    ) -> tuple[Equations, np.ndarray, np.ndarray, Record]:
         parameters = self.ranges.completed(values[None, : self.shared])[0]
         initial = values[self.shared :][: self._states]
-        states = self._simulator.states(parameters, initial, records[0])
-        middle, low, high = linearise(self.equations, parameters, states, records[0])
-        return {self.name: middle, f"{self.name}, low level": low, f"{self.name}, high level": high}
+        states = self._simulator.states(parameters, initial, record, self._gain)
+        return self.equations, parameters, states, record
 
     def _curves(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         states = values[:, self.shared + index * self._states :][:, : self._states]
-        return self._simulator.outputs(self.ranges.completed(values), states, record)
+        return self._simulator.outputs(self.ranges.completed(values), states, record, self._gain)
 
     def _residuals(self, values: np.ndarray, records: list[Record]) -> np.ndarray:
         parts = [(r.output - self._curves(values, r, i))[:, r.kept] for i, r in enumerate(records)]

@@ -22,7 +22,7 @@ from tuner.loop.lanes import (
 )
 from tuner.loop.tracing import traced
 
-_NO_TRACE = np.empty((0, 0))
+NO_GAIN, _NO_TRACE = np.empty(0), np.empty((0, 0))
 
 
 class Simulator:
@@ -41,9 +41,13 @@ class Simulator:
         parameters: np.ndarray,
         states: np.ndarray,
         record: Record,
+        gain: np.ndarray = NO_GAIN,
         trace: np.ndarray = _NO_TRACE,
     ) -> np.ndarray:
-        """Rows of parameters and of initial states, to rows of outputs at the record's times."""
+        """Rows of parameters and of initial states, to rows of outputs at the record's times.
+
+        With an observer's `gain`, each row's error corrects the state, so they look one row ahead.
+        """
         time = record.time - record.time[0]
         moves = np.append(0, record.moves)
         rows = np.ascontiguousarray(np.hstack([states, parameters]))
@@ -54,18 +58,21 @@ class Simulator:
             np.round(np.diff(time) / record.step).clip(1, 1000).astype(np.int64) * self.substeps
         )
         outputs = np.empty((len(rows), len(time)))
+        measured = np.where(record.kept, record.output, np.nan)
         shapes = (0.0,) * states.shape[1], (0.0,) * parameters.shape[1]
         plant, drive = (
             (self._equations, not self.slow),
             (knots, levels, areas, record.resting_input),
         )
-        self._kernel(*plant, rows, *shapes, time, counts, *drive, outputs, trace)
+        self._kernel(*plant, rows, *shapes, time, counts, *drive, measured, gain, outputs, trace)
         return outputs
 
-    def states(self, parameters: np.ndarray, state: np.ndarray, record: Record) -> np.ndarray:
+    def states(
+        self, parameters: np.ndarray, state: np.ndarray, record: Record, gain: np.ndarray
+    ) -> np.ndarray:
         """One candidate's state at each row."""
         trace = np.empty((len(record.time), len(state)))
-        self.outputs(parameters[None], state[None], record, trace)
+        self.outputs(parameters[None], state[None], record, gain, trace)
         return trace
 
 
@@ -94,6 +101,8 @@ def _build(stamp: int, cache: bool) -> Any:
         levels: np.ndarray,
         areas: np.ndarray,
         resting: float,
+        measured: np.ndarray,
+        gain: np.ndarray,
         outputs: np.ndarray,
         trace: np.ndarray,
     ) -> None:
@@ -139,6 +148,10 @@ def _build(stamp: int, cache: bool) -> Any:
                     outputs[block + lane, k] = _output(
                         plant, time[k], x, scratch[at_drive + lane], p
                     )
+                for i in range(0 if np.isnan(measured[k]) else len(gain)):
+                    for lane in range(count):
+                        error = measured[k] - outputs[block + lane, k]
+                        scratch[at_state + i * LANES + lane] += gain[i] * error
                 for i in range(trace.shape[1]):
                     trace[k, i] = scratch[at_state + i * LANES]
 
