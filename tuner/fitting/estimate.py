@@ -8,6 +8,7 @@ import numpy as np
 from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
 from tuner.fitting import bad_samples
+from tuner.fitting.equations.observer import by_observer
 from tuner.fitting.feedback import Feedback, feedback_in
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.candidates import Search
@@ -81,6 +82,8 @@ def estimate(records: list[Record], search: Search, equations: Equations, named:
         final = chosen.family.polish(clean, chosen.values)
     if final.family.predicts:
         final = as_simulation(final)
+    elif named and feedback and predictors and (unbiased := by_observer(final)):
+        final, chosen, fits, best = unbiased, unbiased, predictors, leading(predictors)
     reasons = [
         bad_samples.reasons(record, rows, stuck) | {"end of the sensor's range": ends}
         for record, rows, (stuck, _), ends in zip(logged, bad, suspects, clipped, strict=True)

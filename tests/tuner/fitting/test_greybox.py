@@ -4,9 +4,11 @@ import control
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 from support import run, steps, write_log
 
 import tuner
+from plants.catalog.motor import acceleration
 from plants.equations.files import load_plant
 
 
@@ -56,6 +58,34 @@ def test_catalog_plants_give_back_their_parameters(name, truth, drive, period, s
     found = {key: model.parameters.get(key, truth[key]) for key in truth}
     assert found == pytest.approx(truth, rel=0.05)
     assert model.fit_percent > 99.8
+
+
+def servo_log(truth, seed, rows_apart):
+    """A positioning loop at 1 kHz, under a load that wanders, with one row kept in so many."""
+    rng, time = np.random.default_rng(seed), np.arange(12_000) / 1000
+    setpoint = np.interp(time, np.linspace(0, 12, 25), np.append(0, rng.uniform(-0.3, 0.3, 24)))
+    loads = lfilter([0.01], [1, -0.998], rng.normal(size=len(time)))
+    position = speed = 0.0
+    rows = []
+    for wanted, load in zip(setpoint, loads, strict=True):
+        drive = 60 * (wanted - position) - 6 * speed
+        rows.append((drive, round(position, 6), wanted))
+        for _ in range(4):
+            change = (acceleration(speed, drive, truth) + load) / 4000
+            position, speed = position + (speed + change / 2) / 4000, speed + change
+    columns = dict(zip(["drive", "position", "setpoint"], np.transpose(rows), strict=True))
+    return {name: column[::rows_apart] for name, column in {"time": time, **columns}.items()}
+
+
+@pytest.mark.slow
+def test_a_servos_friction_is_found_in_closed_loop_under_a_wandering_load():
+    truth = {"drive": 3, "viscous": 2, "coulomb": 1.5, "load": 0.0, "creep_speed": 0.01}
+    names = {"input": "drive", "output": "position", "reference": "setpoint"}
+    model = tuner.fit(servo_log(truth, 0, 5), model="motor-position", **names)
+    assert model.one_step
+    for name in ("drive", "viscous", "coulomb"):
+        assert model.parameters[name] == pytest.approx(truth[name], rel=0.1)
+    assert model.parameters["delay"] < 0.001
 
 
 def leak(level, rate):

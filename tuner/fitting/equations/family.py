@@ -10,12 +10,11 @@ from scipy.optimize import least_squares
 
 from plants.equations import effects
 from plants.equations.compiled import Equations, own_parameters
-from plants.equations.linearise import linearise, slopes_by_level
+from plants.equations.linearise import linearise
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.errors import InputError
 from tuner.fitting.descent import descend
-from tuner.fitting.equations.observer import observer_gains
 from tuner.fitting.equations.ranges import Bounds, Ranges
 from tuner.fitting.equations.trajectories import NO_GAIN, Simulator
 from tuner.fitting.fitted import Fit
@@ -37,7 +36,7 @@ class GreyFamily:
         self.ranges = Ranges(own_parameters(system), bounds)
         self.names, self.shared = self.ranges.names, len(self.ranges.names)
         self._states, self._at_rest = system.nstates, False
-        self._gain = NO_GAIN
+        self.gain, self.lead = NO_GAIN, 0.0
 
         rng = np.random.default_rng(0)
         level, span = np.nanmean(record.output), record.output_span
@@ -52,7 +51,7 @@ class GreyFamily:
 
     @property
     def predicts(self) -> bool:
-        return len(self._gain) > 0
+        return len(self.gain) > 0
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         free = np.full(size - self.shared, np.inf)
@@ -78,7 +77,7 @@ class GreyFamily:
     ) -> Fit:
         """Each search starts the records as the best fit so far does.
 
-        Equations that fit worse than a linear model have likely met a false minimum, and get more.
+        Searches that disagree, or end worse than a linear model, call for more.
         """
         count = self.shared
         budget = EVALUATIONS_PER_PARAMETER * count // (10 if self.slow else 1)
@@ -86,8 +85,9 @@ class GreyFamily:
         states = np.concatenate([self._resting_state(middle, record) for record in records])
         short = [record.rows(slice(0, max(5000, 5 * record.moves[0]))) for record in records]
         best: Fit | None = None
+        errors: list[float] = []
         for attempt in range(MOST_SEARCHES):
-            if best and attempt >= SEARCHES and (best.error < 1.1 * linear_error or self.slow):
+            if best and attempt >= SEARCHES and (self.slow or _agreed(errors, linear_error)):
                 break
 
             def costs(points: np.ndarray, states: np.ndarray = states) -> np.ndarray:
@@ -104,6 +104,7 @@ class GreyFamily:
                 options=_OPTIONS.get(method),
             )
             fit = self.polish(records, np.append(self.ranges.decode(found.x[None]), states))
+            errors.append(fit.error)
             if best is None or fit.error < best.error:
                 best = fit
             states = np.concatenate([self._resting_state(best.values[:count], r) for r in records])
@@ -122,18 +123,11 @@ class GreyFamily:
         moving = start != "rest" and not stepped and starts_in_motion([resting], [best])
         return best if moving else resting
 
-    def predicting(self, fit: Fit) -> Fit:
-        """The fit by its errors one row ahead, under the observer that leaves the least of them."""
-        for _ in range(2):  # The first observer is chosen for parameters that may be biased.
-            slopes = slopes_by_level(*fit.family._path(fit.values, fit.records[0]))[0]
-            tried = []
-            for gain in observer_gains(slopes, fit.step, fit.records[0].duration):
-                family = copy.copy(self)
-                family._gain, family._at_rest = gain, False
-                tried.append(Fit(family, fit.records, fit.values))
-            fit = min(tried, key=lambda each: each.error, default=fit)
-            fit = fit.family.polish(fit.records, fit.values)
-        return fit
+    def observing(self, gain: np.ndarray, lead: float) -> "GreyFamily":
+        """These equations with an observer, and an input that acts `lead` seconds sooner."""
+        family = copy.copy(self)
+        family.gain, family.lead, family._at_rest = gain, lead, False
+        return family
 
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
         """Integration steps are halved until that no longer changes the answer."""
@@ -170,7 +164,9 @@ class GreyFamily:
         return fit.at(values)
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """Only the initial state is fitted, to the first rows."""
+        """Only the initial state is fitted, to the first rows. The rest is a free simulation."""
+        if self.predicts:
+            return self.observing(NO_GAIN, self.lead).predict(fit, record, rows)
         values = fit.values[: self.shared]
         head = record.rows(slice(0, np.flatnonzero(record.kept)[rows - 1] + 1))
         start = self._resting_state(values, head)
@@ -186,20 +182,23 @@ class GreyFamily:
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
         """Linear forms for the middle, the low and the high third of the output's range."""
-        middle, low, high = linearise(*self._path(values, records[0]))
+        middle, low, high = linearise(*self.path(values, records[0]))
         return {self.name: middle, f"{self.name}, low level": low, f"{self.name}, high level": high}
 
-    def _path(
+    def path(
         self, values: np.ndarray, record: Record
     ) -> tuple[Equations, np.ndarray, np.ndarray, Record]:
+        """The equations and every parameter, with the state at each row of the first record."""
         parameters = self.ranges.completed(values[None, : self.shared])[0]
         initial = values[self.shared :][: self._states]
-        states = self._simulator.states(parameters, initial, record, self._gain)
+        states = self._simulator.states(parameters, initial, record, self.gain)
         return self.equations, parameters, states, record
 
     def _curves(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
         states = values[:, self.shared + index * self._states :][:, : self._states]
-        return self._simulator.outputs(self.ranges.completed(values), states, record, self._gain)
+        parameters = self.ranges.completed(values)
+        parameters[:, 0] -= self.lead
+        return self._simulator.outputs(parameters, states, record, self.gain)
 
     def _residuals(self, values: np.ndarray, records: list[Record]) -> np.ndarray:
         parts = [(r.output - self._curves(values, r, i))[:, r.kept] for i, r in enumerate(records)]
@@ -233,3 +232,8 @@ class GreyFamily:
 
         guesses = (np.full(self._states, level) for level in (first, 0.5))
         return min((least_squares(unrest, guess) for guess in guesses), key=lambda end: end.cost).x
+
+
+def _agreed(errors: list[float], linear_error: float) -> bool:
+    """With no linear error to beat, the equations are only a guess, and worth no more time."""
+    return linear_error == math.inf or max(errors) < min(1.01 * min(errors), 1.1 * linear_error)

@@ -106,12 +106,13 @@ def edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
                 shares = step[scaled] / np.where(fit.values[scaled], fit.values[scaled], np.inf)
                 values[scaled] = fit.values[scaled] * np.exp(shares.clip(-3, 3))
                 edge = fit.family.settled(fit, np.clip(values, low, high))
-                # A plant can do anything between the rows, and still fit them.
-                moved = abs(edge.plant.deviation(fit.plant, np.array([frequency]))[0])
-                flipped = edge.plant.direction != fit.plant.direction and moved < 1
-                if edge.error <= allowed and moved < 3 * abs(slopes @ step) and not flipped:
-                    yield f"{_name(fit)}, {way} at {frequency / 2 / np.pi:.2g} Hz", edge
-                    break
+                if edge.error <= allowed:  # Else it may be saturated, and have no linear form.
+                    # A plant can do anything between the rows, and still fit them.
+                    moved = abs(edge.plant.deviation(fit.plant, np.array([frequency]))[0])
+                    flipped = edge.plant.direction != fit.plant.direction and moved < 1
+                    if moved < 3 * abs(slopes @ step) and not flipped:
+                        yield f"{_name(fit)}, {way} at {frequency / 2 / np.pi:.2g} Hz", edge
+                        break
                 step /= 1.6
 
 
