@@ -8,7 +8,7 @@ import tuner
 
 # From the EMPS benchmark's own simulation script: kg, N/(m/s), N and N.
 MASS, VISCOUS, COULOMB, OFFSET = 95.1089, 203.5034, 20.3935, -3.1648
-METRES_PER_UNIT = 0.125
+NEWTONS_PER_VOLT, METRES_PER_UNIT = 35.15065, 0.125
 
 
 def tanks(**options):
@@ -25,6 +25,7 @@ def emps_ratios(model):
     """Ours and the published. A log without the force's scale shows only ratios."""
     found = model.parameters
     return {
+        "drive / mass (m/s²/V)": (found["drive"] * METRES_PER_UNIT, NEWTONS_PER_VOLT / MASS),
         "viscous / mass (1/s)": (found["viscous"], VISCOUS / MASS),
         "Coulomb / mass (m/s²)": (found["coulomb"] * METRES_PER_UNIT, COULOMB / MASS),
         "offset / mass (m/s²)": (found["load"] * METRES_PER_UNIT, OFFSET / MASS),
@@ -39,6 +40,6 @@ if __name__ == "__main__":
         )
     print("published validation: neural 0.33 V, grey box 0.18 V")
     model = emps()
-    print(f"EMPS: RMSE {model.rmse:.4f}")
+    print(f"EMPS: RMSE {model.rmse:.2g}, one row ahead")
     for name, (ours, published) in emps_ratios(model).items():
         print(f"  {name:22} {ours:8.4f}, published {published:8.4f}")

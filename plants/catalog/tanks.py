@@ -2,8 +2,6 @@
 
 The output is the lower level plus the sensor's offset. The upper level is not measured, so it
 is counted in units of that tank's height. An ideal outlet has an `outlet_power` of 0.5.
-A strong overflow shoots further, so more of it lands in the lower tank. An uncalibrated sensor's
-error is a polynomial with four `bend` terms, which is 0 at both ends of its range.
 """
 
 import math
@@ -19,8 +17,7 @@ def update(t: float, x: Any, u: Any, params: Any) -> Any:
     upper, lower = x
     drained = params["upper_outlet"] * math.sqrt(max(min(upper, 1.0), 0.0))
     spilled = max(upper - 1.0, 0.0) / params["spill_time"]
-    caught = params["spill_share"] + params["spill_growth"] / params["upper_outlet"] * spilled
-    filling = params["area_ratio"] * (drained + min(caught, 1.0) * spilled)
+    filling = params["area_ratio"] * (drained + params["spill_share"] * spilled)
     emptying = params["lower_outlet"] * max(lower, 0.0) ** params["outlet_power"]
     brim = params["brim"] - params["offset"]
     emptying += max(lower - brim, 0.0) / params["spill_time"]
@@ -28,13 +25,7 @@ def update(t: float, x: Any, u: Any, params: Any) -> Any:
 
 
 def output(t: float, x: Any, u: Any, params: Any) -> Any:
-    level = x[1] + params["offset"]
-    w = max(min((level - params["sensor_middle"]) * (2 / params["sensor_span"]), 1.0), -1.0)
-    bend = params["bend_0"] + w * (params["bend_1"] + w * (params["bend_2"] + w * params["bend_3"]))
-    return min(level + (1 - w * w) * bend, params["brim"])
-
-
-BENDS = ("bend_0", "bend_1", "bend_2", "bend_3")
+    return min(x[1] + params["offset"], params["brim"])
 
 
 system = System(
@@ -51,10 +42,6 @@ system = System(
         "spill_time": 4.0,
         "offset": 0.0,
         "brim": 10.0,
-        "spill_growth": 0.0,
-        "sensor_middle": 5.0,
-        "sensor_span": 10.0,
-        **dict.fromkeys(BENDS, 0.0),
     },
 )
 __getattr__ = system.as_plant
@@ -64,8 +51,6 @@ def bounds(record: Record) -> dict[str, tuple[float, float]]:
     top, span = np.nanmax(record.output), record.output_span
     slowest, fastest = 1 / record.duration, 0.3 / record.step
     brimmed = np.sum(record.output == top) > 2
-    # A few steps cannot tell a bent sensor from the outlet's law, nor one overflow from another.
-    varied = float(len(np.unique(record.input)) > 20)
     return {
         "pump": (slowest / record.input.max(), fastest / record.input.max()),
         "upper_outlet": (slowest, fastest),
@@ -76,9 +61,5 @@ def bounds(record: Record) -> dict[str, tuple[float, float]]:
         "spill_time": (record.step, record.step),
         "offset": (top - 2 * span, top - span),
         "brim": (top, top) if brimmed else (top + span, top + span),
-        "spill_growth": (0.0, varied),
-        "sensor_middle": (top - span / 2, top - span / 2),
-        "sensor_span": (span, span),
-        **dict.fromkeys(BENDS, (-varied * span / 4, varied * span / 4)),
         "delay": (0.0, 10 * record.step),
     }

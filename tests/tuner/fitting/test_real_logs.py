@@ -112,4 +112,4 @@ def test_the_friction_model_finds_the_published_ratios():
     model = grey_box.emps()
     assert model.rmse <= 0.025
     for ours, published in grey_box.emps_ratios(model).values():
-        assert ours == pytest.approx(published, rel=0.15)
+        assert ours == pytest.approx(published, rel=0.03)
