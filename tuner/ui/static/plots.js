@@ -54,7 +54,7 @@ export function draw(element, figure) {
     margin: {l: 56, r: 8, t: title ? 36 : 26, b: 72, ...layout.margin},
     // On a touch screen a drag must scroll the page, until a button of the plot says otherwise.
     ...(matchMedia("(pointer: coarse)").matches && {dragmode: false}),
-    title: title && {text: literal(title), x: 0, xref: "paper", y: 1, yref: "paper", yanchor: "bottom", pad: {b: 8}, font: {size: 14, color: colour("ink")}},
+    title: title && {text: literal(title), x: 0, xref: "container", y: 1, yref: "paper", yanchor: "bottom", pad: {b: 10}, font: {size: element.offsetWidth < 360 ? 13 : 14, color: colour("ink")}},
   }, {displaylogo: false, showTips: false, modeBarButtons: [["zoom2d", "pan2d", "autoScale2d"]]});
   element.dispatchEvent(new Event("drawn"));
 }
