@@ -157,8 +157,8 @@ def _derivative(rate: np.ndarray, term: np.ndarray, step: float) -> tuple[float,
     """The gain and the two first-order filters that best explain the logged D term."""
     rows = slice(max(len(rate) // 2 - 30_000, 0), len(rate) // 2 + 30_000)
     window = np.hanning(len(term[rows]))
-    slopes = -np.diff(rate, prepend=rate[0]) / step
-    slopes, logged = (np.fft.rfft(window * x[rows]) for x in (slopes, term))
+    change = -np.diff(rate, prepend=rate[0]) / step
+    slopes, logged = (np.fft.rfft(window * x[rows]) for x in (change, term))
     hertz = np.fft.rfftfreq(len(window), step)
     low = hertz < min(100, 0.2 / step)
     slopes, logged, back = slopes[low], logged[low], np.exp(-2j * np.pi * hertz[low] * step)
