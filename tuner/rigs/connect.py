@@ -20,7 +20,7 @@ from firmware_bridge.link.stock.moonraker import KEY_VARIABLE, HttpPort
 from firmware_bridge.link.stock.simplefoc import SimpleFoc
 from firmware_bridge.link.tclab import TclabBoard
 from hil.audience import Audience, Point
-from plants.logs.printer import heater_named
+from plants.logs.printer import part_named
 from tuner.errors import InputError, above, finite, one_of, whole
 from tuner.notices import worded_errors
 from tuner.results.requirements import check_limits
@@ -105,7 +105,7 @@ def connect(
     def greet() -> Firmware:
         if board == "simplefoc":
             return SimpleFoc(kept(), motor or "M", baud)
-        part = heater_named(heater or "extruder")
+        part = part_named(heater or "extruder")
         if board == "marlin":
             return Marlin(kept(), part, period)
         return Klipper(kept(), part, api_key or os.environ.get(KEY_VARIABLE), period)
