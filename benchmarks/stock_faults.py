@@ -241,8 +241,8 @@ def run(seed):
             journal.write_bytes(link.at_death)
         said = journal.read_bytes().rpartition(b"\n")[0] if journal.exists() else b""
         owed = [e["machines"] for e in map(json.loads, said.splitlines()) if e["event"] == "owed"]
-        lost = (
-            kind in ("killed", "unplugged") or ended < link.until and kind in ("stalled", "refused")
+        lost = kind in ("killed", "unplugged") or (
+            ended < link.until and kind in ("stalled", "refused")
         )
         rig.link = link.inner
         rig.link.read() if hasattr(rig.link, "read") else None  # What was sent still arrives.
@@ -288,7 +288,7 @@ def run(seed):
         if settings(device) != before:
             broken.append("a setting was not put back")
     timed = began and (kind in ("detached", "stuck") or (lost and board in DEAD_MAN_S))
-    return board, kind, bool(figures), late * timed, broken
+    return board, kind, bool(figures), max(late, 0) * timed, broken
 
 
 def main(runs=10_000, first=0):
@@ -301,7 +301,7 @@ def main(runs=10_000, first=0):
     print("board      fault      runs  scored  longest, s  broken promises")
     for (board, kind), results in sorted(table.items()):
         scored, late, broken = zip(*results, strict=True)
-        counts = dict(Counter(sum(broken, [])))
+        counts = dict(Counter(promise for each in broken for promise in each))
         print(
             f"{board:10} {kind:10} {len(late):4} {sum(scored):7} {max(late):11.1f}  {counts or 0}"
         )

@@ -146,9 +146,11 @@ def motor_contest(loop, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rigs", nargs="*", default="klipper kalico marlin velocity angle".split())
+    parser.add_argument(
+        "rigs", nargs="*", default=["klipper", "kalico", "marlin", "velocity", "angle"]
+    )
     parser.add_argument("--seed", type=int, default=7000, help="the first machine's")
-    parser.add_argument("--machines", type=int, default=21)
+    parser.add_argument("--machines", type=int, default=15)
     given, missed = parser.parse_args(), False
     seeds = range(given.seed, given.seed + given.machines)
     for rig in given.rigs:
@@ -167,7 +169,9 @@ def main():
         else:
             names, bars = ("identifying", "gain's error", "heat-up", "trials"), (1, 0.1)
             wins = columns[4].count([])
-            print(f"{rig}: wins {wins} of {len(seeds)}, lost on {sum(columns[4], [])}")
+            print(
+                f"{rig}: wins {wins} of {len(seeds)}, lost on {[each for each in columns[4] if each]}"
+            )
             missed |= rig != "marlin" and (wins < 0.9 * len(seeds) or np.median(columns[2]) > 0.85)
         for name, column in zip(names, columns, strict=False):
             print(

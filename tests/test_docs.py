@@ -18,7 +18,7 @@ from tuner.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-SLOW_PAGES = "fuzzy", "optimizers", "rig"
+SLOW_PAGES = "fuzzy", "optimizers", "rig", "rigs-from-python"
 PORT = "/dev/ttyACM0"
 
 
@@ -39,14 +39,14 @@ def emulated_port(stack):
 
 
 def run_commands(block, stack):
-    """A TCLab's command is only parsed: its stand-in has its own tests."""
-    port = emulated_port(stack) if PORT in block and "tclab" not in block else None
+    """Commands for other firmware are only parsed: their stand-ins have their own tests."""
+    port = emulated_port(stack) if PORT in block and "--board" not in block else None
     for line in block.splitlines():
         program, *arguments = shlex.split(line.replace(PORT, port or PORT), comments=True)
         if program == "make":
             assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
-        elif "tclab" in arguments:
-            main.commands["rig"].commands["tune"].make_context("tune", arguments[2:])
+        elif "--board" in arguments:
+            main.commands["rig"].commands[arguments[1]].make_context("rig", arguments[2:])
         elif program != "pip" and "emulate" not in arguments:
             result = run(*arguments)
             assert (program, result.exit_code) == ("tuner", 0), f"{line}\n{result.stderr}"

@@ -73,6 +73,7 @@ def test_stock_klipper_gets_lines_to_paste_and_confirms_them_after_a_restart(tmp
     assert tried.measured["settling_time"] == pytest.approx(
         tried.predicted["settling_time"], rel=0.3
     )
+    assert not any("untried" in text for text in tried.warnings)
     assert "What did the machine do?" in (tmp_path / "trial.html").read_text()
 
 
@@ -249,7 +250,7 @@ def stranger(status, **headers):
 def test_only_the_given_address_is_reached(tmp_path, monkeypatch):
     with stranger(200) as (other, heard), stranger(302, Location=other) as (address, _):
         monkeypatch.setenv("http_proxy", other)
-        with pytest.raises(ValueError, match="not Moonraker.*redirects"):
+        with pytest.raises(ValueError, match=r"not Moonraker.*redirects"):
             tuner.connect(address, board="klipper", **HOT_END, api_key=KEY, out=tmp_path).identify()
         with pytest.raises(ValueError, match="no password or query") as refusal:
             tuner.connect(f"{other}?token={KEY}", board="klipper", **HOT_END)

@@ -150,7 +150,7 @@ class HeaterJob(Job):
 
 
 def _doubt_in_gain(model: Model) -> float:
-    """As a share. One level shows the sum of convection and radiation, but the gain is its slope."""
+    """As a share. One level shows only the sum of the losses, and the gain is their slope."""
     assert model.rest and model.fixed
     found, hot, cold = model.parameters, model.rest[1], model.fixed["ambient"]
     steeper = ((hot + KELVIN) / (cold + KELVIN)) ** 3 - radiated(hot, cold) / (hot - cold)

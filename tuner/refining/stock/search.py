@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from firmware_bridge.errors import DeadEnd
 from hil.journal import Ran
 from tuner.errors import InputError
-from tuner.notices import Notice, note, warning
+from tuner.notices import Notice, note, told, warning
 from tuner.refining.start import carried
 from tuner.refining.stock.job import Job, Judged
 from tuner.results.design import Design
@@ -36,7 +36,7 @@ def try_once(job: Job, design: Design) -> Found:
             "send RESTART, and run this again."
         )
     judged = job.trial(design)
-    return Found(replace(design.adding(*_doubts(judged)), rig_trials=1), None, [judged])
+    return Found(_stamped(design, 1, *_doubts(judged)), None, [judged])
 
 
 def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> Found:
@@ -80,7 +80,14 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
     else:
         text = f"These gains are untried: {why}. Paste them, restart, and run tuner rig try."
         verdict = [warning("untried", text)]
-    return Found(replace(design.adding(*verdict), rig_trials=len(trials)), model, trials)
+    return Found(_stamped(design, len(trials), *verdict), model, trials)
+
+
+def _stamped(design: Design, trials: int, *verdict: Notice) -> Design:
+    """This verdict replaces any earlier one."""
+    earlier = "untried", "trials", "trial-differs", "trial-stopped"
+    kept = [notice for notice in design.notices if notice.code not in earlier]
+    return replace(design, **told(*verdict, *kept), rig_trials=trials)
 
 
 def _announce(job: Job, trials: list[Judged], most: int) -> None:
