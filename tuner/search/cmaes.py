@@ -1,5 +1,6 @@
 """One run of active CMA-ES in the unit box, with the defaults of Hansen's tutorial."""
 
+import functools
 import math
 from collections import deque
 from typing import NamedTuple
@@ -21,6 +22,7 @@ class Rates(NamedTuple):
     rank_mu: float
 
 
+@functools.lru_cache(64)
 def learning_rates(n: int, population: int) -> tuple[Rates, np.ndarray]:
     """The rates, and the weight of each rank. The worse half's weights are negative."""
     weights = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
@@ -44,7 +46,12 @@ class Cmaes:
     """Samples come from the covariance's Cholesky factor, which costs far less than its axes."""
 
     def __init__(
-        self, mean: np.ndarray, sigma: float, population: int, rng: np.random.Generator
+        self,
+        mean: np.ndarray,
+        sigma: float,
+        population: int,
+        rng: np.random.Generator,
+        covariance: np.ndarray | None = None,
     ) -> None:
         n = len(mean)
         self._rng = rng
@@ -53,6 +60,9 @@ class Cmaes:
         self._mean, self._sigma = mean.copy(), sigma
         self._covariance, self._factor = np.eye(n), np.eye(n)
         self._narrowest = self._widest = 1.0
+        if covariance is not None:
+            self._covariance = covariance.copy()
+            self._narrowest, self._widest = _factorise(self._covariance, self._factor)
         self._paths = np.zeros((2, n))
         self._normals, self._steps = np.empty((2, population, n))
         self._generation = 0
@@ -62,13 +72,25 @@ class Cmaes:
         self._typical = math.inf
         self._flat = False
 
+    @property
+    def spread(self) -> np.ndarray:
+        """The covariance of the next samples."""
+        return self._sigma**2 * self._factor @ self._factor.T
+
+    @property
+    def degenerate(self) -> bool:
+        return not (
+            self._narrowest * 1e7 > self._widest and 1e-12 < self._sigma * self._widest < 10
+        )
+
     def ask(self) -> np.ndarray:
         self._rng.standard_normal(out=self._normals)
         points = np.empty(self._steps.shape)
         _sample(self._mean, self._sigma, self._factor, self._normals, self._steps, points)
         return points
 
-    def tell(self, costs: np.ndarray) -> None:
+    def tell(self, costs: np.ndarray) -> np.ndarray:
+        """Returns the points' order, the best first."""
         order = costs.argsort(kind="stable")
         self._generation += 1
         self._sigma *= _adapt(
@@ -88,12 +110,11 @@ class Cmaes:
         best, self._typical = costs.item(order[0]), costs.item(order[len(order) // 2])
         self._bests.append(best)
         self._flat = math.isclose(best, costs.item(order[-1]), rel_tol=1e-12)
+        return order
 
     def finished(self, incumbent: float) -> bool:
         """Converged, degenerate, or with no hope of passing the best cost known."""
-        if self._flat or not self._narrowest * 1e7 > self._widest:
-            return True
-        if not 1e-12 < self._sigma * self._widest < 10:
+        if self._flat or self.degenerate:
             return True
         best = min(self._bests)
         spread = max(self._typical, *self._bests) - best

@@ -1,6 +1,5 @@
 """Ask and tell in the user's own units. These own the budget, the seed and the best so far."""
 
-import bisect
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -165,11 +164,6 @@ class Optimizer(AskTell):
             history=tuple(self._history),
             **self._outcome(success),
         )
-
-    def _stalled(self, evaluations: int, share: float, rival: float) -> bool:
-        earlier = bisect.bisect(self._history, (self._spent - evaluations, math.inf))
-        wanted = max(share * self._least, 0.1 * (self._least - rival))
-        return earlier > 0 and self._history[earlier - 1][1] - self._least <= wanted
 
     def _checked(self, costs: ArrayLike, count: int) -> np.ndarray:
         values = _numbers("costs", costs, (count,))

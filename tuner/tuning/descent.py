@@ -6,28 +6,36 @@ improves.
 
 import math
 from collections.abc import Callable
-from operator import itemgetter
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from tuner.analysis.problem import Problem
 from tuner.loop.lanes import LANES
-from tuner.search.driver import Stall, run_search
+from tuner.search.driver import drive, run_search
+from tuner.search.local import Aim, Local
 from tuner.search.space import Space
 from tuner.structures.task import Task
 from tuner.tuning.objective import HOPELESS, Costs
 
-Found = tuple[np.ndarray, float]
-"""A point and its confirmed cost."""
+
+class Found(NamedTuple):
+    """`spread` is the covariance with which the search for this point ended, if it has one."""
+
+    point: np.ndarray
+    cost: float
+    spread: np.ndarray | None = None
+
 
 SHORTLIST = 256
 STARTS = 3
 WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
 EVALUATIONS_PER_PARAMETER = 600
-ROUGH, CLOSE = Stall(80, 3e-3), Stall(240, 2e-5)
-"""When a round has stalled, for each parameter: one that looks widely, and one finely."""
+ROUGH, CLOSE = 5e-3, 1e-4
+"""The share by which good costs still differ when a round ends: a wide one, and a last one."""
 MAX_ROUNDS = 12
-_OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": LANES}}
+_COST = attrgetter("cost")
 
 
 class Descent:
@@ -45,58 +53,67 @@ class Descent:
         return self.coordinates.values(np.atleast_2d(points))
 
     def descend(
-        self, costs: Costs, points: np.ndarray, confirm: Callable[[np.ndarray], float] | None = None
-    ) -> Found:
-        """The best point found from the best of `points`, and its cost as `confirm` finds it."""
+        self,
+        costs: Costs,
+        points: np.ndarray,
+        confirm: Callable[[np.ndarray], float] | None = None,
+        smooth: bool = False,
+    ) -> tuple[np.ndarray, float]:
+        """The best point found from the best of `points`, and its cost as `confirm` finds it.
+
+        Unless the costs are `smooth`, a fresh round must agree with the last.
+        """
         self._costs, self._confirm = costs, confirm or (lambda values: costs(values[None])[0])
         starts = _distinct(points, costs(self.values(points)), self.coordinates.basins)
         self.evaluations += len(points)
-        box = self.coordinates.box
-        found = [(start, self._confirmed(start)) for start in starts]
-        for start in starts:
-            found.append(self._survey(start, box(start, WIDE), found))
-        leader, _ = min(found, key=itemgetter(1))
-        if space := self.coordinates.other_basin(leader, WIDE / 2):
-            found.append(self._survey(leader, space, found))
-        best, least = min(found, key=itemgetter(1))
+        box, best = self.coordinates.box, Found(starts[0], self._confirmed(starts[0]))
+        for index, start in enumerate(starts):
+            best = self._survey(start, box(start, WIDE), best, rivals=index > 0)
+        if space := self.coordinates.other_basin(best.point, WIDE / 2):
+            best = self._survey(best.point, space, best)
         radius = NARROW
         for _ in range(MAX_ROUNDS):
-            point = self._round(best, box(best, radius), CLOSE)
-            estimate = costs(self.values(point))[0]
-            cost = self._confirmed(point)
+            point, estimate, _ = self._round(best, box(best.point, radius), Aim(CLOSE))
+            cost, least = self._confirmed(point), best.cost
             misled = not cost <= estimate * (1 + 5e-4)
             gained = cost < least * (1 - 1e-3)
-            at_edge = np.abs(point - best)[self.coordinates.basins].max(initial=0) > 0.8 * radius
-            confirms = radius != WIDE and abs(cost - least) < 2e-4 * least
-            if cost < least:
-                best, least = point, cost
-            if gained and at_edge:
+            moved = np.abs(point - best.point)[self.coordinates.basins].max(initial=0)
+            # A survey that goes on to gain no more than it had left was not stuck on a ridge.
+            left = ROUGH if smooth and best.spread is not None else 2e-4
+            confirms = radius != WIDE and -2e-4 * least < least - cost < left * least
+            best = min(best, Found(point, cost), key=_COST)._replace(spread=None)
+            if gained and moved > 0.8 * radius:
                 radius = NARROW if radius == FINE else WIDE
             elif not misled:
                 if confirms or (radius == FINE and not gained):
                     break
                 radius = NARROW if radius == WIDE else FINE
-        return best, least
+        return best.point, best.cost
 
     def _confirmed(self, point: np.ndarray) -> float:
         return float(self._confirm(self.values(point)[0]))
 
-    def _survey(self, centre: np.ndarray, space: Space, found: list[Found]) -> Found:
-        """A round's winner and its confirmed cost."""
-        stall = ROUGH._replace(rival=min(cost for _, cost in found))
-        point = self._round(centre, space, stall)
-        cost = self._confirmed(point)
+    def _survey(self, start: np.ndarray, space: Space, best: Found, rivals: bool = True) -> Found:
+        """The better of `best` and this round's winner, once that is confirmed."""
+        aim = Aim(ROUGH, best.cost if rivals else math.inf)
+        found = self._round(Found(start, math.inf), space, aim)
+        if found.cost > best.cost:
+            return best
+        cost = self._confirmed(found.point)
         if math.isinf(cost):  # The estimates have just learnt better; the basin may still be best.
-            point = self._round(point, self.coordinates.box(point, NARROW), stall)
-            cost = self._confirmed(point)
-        return point, cost
+            again = found._replace(spread=None)
+            found = self._round(again, self.coordinates.box(found.point, NARROW), aim)
+            cost = self._confirmed(found.point)
+        return min(found._replace(cost=cost), best, key=_COST)
 
-    def _round(self, centre: np.ndarray, space: Space, stall: Stall) -> np.ndarray:
-        """The evolutionary methods gain in bursts, so only "auto" stops when it stalls."""
-        coordinates = self.coordinates
+    def _round(self, start: Found, space: Space, aim: Aim) -> Found:
+        """With an estimated cost. The evolutionary methods gain in bursts, and spend the budget."""
+        coordinates, centre, free = self.coordinates, start.point, self.coordinates.free
         budget = EVALUATIONS_PER_PARAMETER * space.dimensions
-        stall = stall._replace(evaluations=stall.evaluations * space.dimensions)
         before = self.evaluations - self._began
+
+        def costs(rows: np.ndarray) -> np.ndarray:
+            return self._costs(coordinates.values(completed(rows, centre, free)))
 
         def count(evaluations: int) -> None:
             self.evaluations += evaluations
@@ -104,20 +121,33 @@ class Descent:
                 done = (self.evaluations - self._began) / (budget * (STARTS + 4))
                 self.task.progress(self._stage, min(done, 0.99))
 
-        result = run_search(
-            lambda rows: self._costs(coordinates.values(completed(rows, centre, coordinates.free))),
-            space,
-            method=self.task.optimizer,
-            budget=budget,
-            seed=int(self.rng.integers(2**32)),
-            start=centre[coordinates.free],
-            options=_OPTIONS.get(self.task.optimizer),
-            progress=count,
-            stall=stall if self.task.optimizer == "auto" else None,
-        )
+        if self.task.optimizer == "auto":  # The screening has done the work of its first stage.
+            run = Local(
+                space,
+                centre[free],
+                start.spread,
+                aim=aim,
+                population=LANES,
+                budget=budget,
+                rng=self.rng,
+            )
+            drive(run, lambda rows: (costs(rows), None), count)
+            x, cost, history, spread = run.x, run.fun, run.history, run.spread
+        else:
+            seed, method = int(self.rng.integers(2**32)), self.task.optimizer
+            result = run_search(
+                costs,
+                space,
+                method=method,
+                budget=budget,
+                seed=seed,
+                start=centre[free],
+                progress=count,
+            )
+            x, cost, history, spread = result.x, result.fun, list(result.history), None
         least = self.history[-1][1] if self.history else HOPELESS
-        self.history += [(before + n, cost) for n, cost in result.history if cost < least]
-        return completed(result.x[None], centre, coordinates.free)[0]
+        self.history += [(before + n, each) for n, each in history if each < least]
+        return Found(completed(x[None], centre, free)[0], cost, spread)
 
 
 def completed(rows: np.ndarray, centre: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -44,6 +44,7 @@ class Objective:
         self.problem, self._least, self._doublings = problem, np.inf, 0
         # Then the tail cost is exact, and horizons may be as short as the leader allows.
         self._follows = problem.integrates and problem.spec.is_plain
+        self.smooth = not is_limited(problem.spec.requirements) and problem.spec.cost != "time"
         self._floors = dict.fromkeys(problem.weights, 0)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

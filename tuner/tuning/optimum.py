@@ -125,7 +125,7 @@ def _solve(
 ) -> tuple[Problem, np.ndarray, float]:
     descent.begin(goal, problem, for_steps=goal != "load" or limits_time(problem.spec.requirements))
     objective = Objective(problem)
-    point, cost = descent.descend(objective, points, objective.confirm)
+    point, cost = descent.descend(objective, points, objective.confirm, objective.smooth)
     if not math.isfinite(cost):
         raise InfeasibleError(
             "No gains that meet the Ms limit bring the loop to rest within the output limits. "
