@@ -32,7 +32,7 @@ SHORTLIST = 256
 STARTS = 3
 WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
 EVALUATIONS_PER_PARAMETER = 600
-ROUGH, CLOSE = 5e-3, 1e-4
+ROUGH, CLOSE = 5e-3, 4e-5
 """The share by which good costs still differ when a round ends: a wide one, and a last one."""
 MAX_ROUNDS = 12
 _COST = attrgetter("cost")
