@@ -34,11 +34,9 @@ KINDS = "killed", "unplugged", "reset", "refused", "stalled", "detached", "stuck
 DEAD_MAN_S = {"marlin": 21, "klipper": 21, "kalico": 21}
 """From the host's last word. The others have no such time."""
 
-UNSEEN_S = {"simplefoc": 6, "tclab": math.inf}
-"""From a sensor's failure to the drive's end. On a printer, 22 s from reaching full power.
-
-On a TCLab nothing shows until the output has moved, so its plant must stay in the safe range.
-"""
+UNSEEN_S = {"simplefoc": 6, "tclab": 22}
+"""From a sensor's failure to the drive's end. A printer's is 22 s. A heater's counts from when it
+reaches full power: before, a stuck reading may show nothing."""
 
 COMMANDS = {
     "marlin": ("M85", "M104", "M105", "M301", "M503", "M27"),
@@ -264,14 +262,14 @@ def run(seed):
         if lost and late > DEAD_MAN_S.get(board, math.inf):
             broken.append("the dead man's switch was late")
         if kind in ("detached", "stuck") and began:
-            full = trace[0][(trace[0] > struck) & (trace[1] > 0.95)]
+            full = trace[0][(trace[0] > struck) & (trace[1] > (95 if board == "tclab" else 0.95))]
             late = last - (
-                max(struck, on.min(initial=last)) if board in UNSEEN_S else full.min(initial=last)
+                max(struck, on.min(initial=last))
+                if board == "simplefoc"
+                else full.min(initial=last)
             )
             if late > UNSEEN_S.get(board, 22):
                 broken.append("a failed sensor went unseen")
-        if board == "tclab" and not lost and 25 + trace[2].max() > WHERE[board]["safe_range"][1]:
-            broken.append("the plant left its safe range")
         if figures and not is_true(board, said, trace, figures):
             broken.append("a broken trial was scored")
         if settings(device)[0] != before[0] and not (owed and owed[-1]):

@@ -168,10 +168,8 @@ def main():
             names, bars = ("cost", "Ms", "trials"), (1.1, 1.4 * 1.1, 5)
         else:
             names, bars = ("identifying", "gain's error", "heat-up", "trials"), (1, 0.1)
-            wins = columns[4].count([])
-            print(
-                f"{rig}: wins {wins} of {len(seeds)}, lost on {[each for each in columns[4] if each]}"
-            )
+            wins, lost = columns[4].count([]), [each for each in columns[4] if each]
+            print(f"{rig}: wins {wins} of {len(seeds)}, lost on {lost}")
             missed |= rig != "marlin" and (wins < 0.9 * len(seeds) or np.median(columns[2]) > 0.85)
         for name, column in zip(names, columns, strict=False):
             print(

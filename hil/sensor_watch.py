@@ -26,6 +26,23 @@ def check_follows(rig: Rig, series: Series, expected: Expectation) -> None:
             "far by now. Check the sensor, the actuator and their power.",
             Fault.NO_ANSWER,
         )
+    if _falls_away(rig, series, expected):
+        raise Tripped(
+            "The output is at its limit, and the reading goes on moving the other way. "
+            "Check that the sensor has not come loose, and that the actuator has power.",
+            Fault.NO_ANSWER,
+        )
+
+
+def _falls_away(rig: Rig, series: Series, expected: Expectation) -> bool:
+    """A sensor that has come off drifts to the room's level, and so seems to answer."""
+    rows, settings = max(rig.rows(expected.lag + 4 * expected.delay), 12), rig.settings
+    outputs, late = series.outputs[-rows:], series.readings[-rows // 4 :]
+    at_limit = len(outputs) == rows and not np.ptp(outputs) and outputs[0] != rig.safe_output
+    if not (at_limit and np.isclose(outputs[0], settings.limits).any() and rig.sign_confirmed):
+        return False
+    push = np.sign(expected.response(np.full(2 * rows, outputs[0] - np.mean(settings.limits)))[-1])
+    return bool(push * (late[0] - late[-1]) > 6 * rig.noise + 0.002 * np.ptp(settings.safe_range))
 
 
 def came_back(

@@ -145,7 +145,10 @@ class _Unsmoothed:
         time = min(max(last.time + ticks * self._period, before), row.time)
         self._last = row._replace(time=time)
         reading = last.reading + (row.reading - last.reading) / (1 - self._kept**ticks)
-        return [Row(time, reading, row.drive, row.target)]
+        # The ticks between, at which nothing changed, keep each drive in its place.
+        between = (last.time + (time - last.time) * tick / ticks for tick in range(1, ticks))
+        quiet = [Row(each, reading, last.drive, row.target) for each in between]
+        return [*quiet, Row(time, reading, row.drive, row.target)]
 
 
 def _has_a_job(status: dict[str, Any]) -> bool:
