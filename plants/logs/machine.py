@@ -18,7 +18,7 @@ class Machine(Struct, frozen=True):
     are that law's others, such as Klipper's smooth_time. `part` is the heater or the axis.
     `setpoint` is where the output was sent, and `tolerance` how close counts as there.
     `mechanisms` are those that a robot's tests may be of. The move that matters is from `start`,
-    if not from the first reading.
+    if not from the first reading. One that `vibrates` is fitted through its setpoint alone.
     """
 
     target: str | None = None
@@ -32,3 +32,4 @@ class Machine(Struct, frozen=True):
     is_heater: bool = False
     mechanisms: tuple[str, ...] = ()
     start: float | None = None
+    vibrates: bool = False

@@ -21,12 +21,14 @@ _MAGNITUDES = r"\bdb\b", r"gain|\bratio\b", r"mag|\b(abs|mod)|ampl"
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """`frequency` rises, in rad/s, and `response` is complex."""
+    """`frequency` rises, in rad/s, and `response` is complex. `errors` are shares of it."""
 
     source: str
     frequency: np.ndarray
     response: np.ndarray
     notes: list[str]
+    errors: np.ndarray | None = None
+    labels: tuple[str, str] = ("input", "output")
 
 
 def sweep_in(table: Table, reading: Reading) -> Sweep | None:

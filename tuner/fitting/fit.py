@@ -28,6 +28,7 @@ from tuner.fitting.linear.candidates import Search
 from tuner.fitting.mechanism.summary import mechanism_model, mechanisms_for
 from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
+from tuner.fitting.sweep.steered import steered_model, steered_sweep
 from tuner.fitting.sweep.summary import sweep_model
 from tuner.notices import worded_errors
 from tuner.results.model import Model
@@ -137,6 +138,20 @@ def fit(
         _require_one_pair(outputs)
         return mechanism_model(outputs[0], mechanisms, bounds or {}, start, check)
 
+    is_plain = not (
+        more
+        or others
+        or check
+        or equations
+        or record.others[:1]
+        and record.others[0].role != "spare"
+    )
+    sweep = (
+        steered_sweep(record) if is_plain and (not structure or structure.name != "tf") else None
+    )
+    if sweep and record.machine and record.machine.vibrates:
+        return steered_model(record, sweep, structure)
+
     def stage(name: str) -> Callable[[float], object]:
         return lambda share: progress and progress(name, share)
 
@@ -163,7 +178,10 @@ def fit(
         summarise(found, None if index else check, named=bool(equations))
         for index, found in enumerate(estimates)
     ]
-    return joined(outputs[0][0], estimates, models)
+    whole_model = joined(record, estimates, models)
+    if sweep and whole_model.one_step and not whole_model.links:
+        return steered_model(record, sweep, structure, doubted=whole_model)
+    return whole_model
 
 
 def _require_one_pair(outputs: list[list[Record]]) -> None:

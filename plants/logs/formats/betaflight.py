@@ -137,7 +137,7 @@ def _machine(
     kd, cutoffs = _derivative(rate, terms["D"], step) if "D" in terms else (0.0, (100, 150))
     settings = dict(zip(("dterm_lpf1_hz", "dterm_lpf2_hz"), map(float, cutoffs), strict=True))
     settings["iterm_factor"] = 2.5 if axis == 2 else 1.0
-    machine = Machine(target="betaflight", period=step, settings=settings)
+    machine = Machine(target="betaflight", period=step, settings=settings, vibrates=True)
     if aim is None:
         return machine
     error, span = aim - rate, max(round(0.02 / step), 1)

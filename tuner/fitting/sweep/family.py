@@ -19,6 +19,7 @@ class SweepFamily:
     structure: Structure
     frequency: np.ndarray
     response: np.ndarray
+    errors: np.ndarray | None = None
 
     predicts = False
 
@@ -58,7 +59,9 @@ class SweepFamily:
         return record.output + np.append(miss.real, miss.imag)
 
     def weighted(self, values: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return series
+        return (
+            series if self.errors is None else series * np.tile(self.errors.min() / self.errors, 2)
+        )
 
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
         """Lags and dampings move by factors, so that they stay positive."""

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from plants.logs.sweep import Sweep
 from plants.structures import STANDARD, Structure
 from tuner.fitting.crossover import resonances
 from tuner.fitting.fitted import Fit
 from tuner.fitting.sweep.family import SweepFamily
 
 _DELAYS, _ROUNDS, _STARTING_POINTS = 12, 6, 200
+_PLAIN = [*STANDARD.values(), Structure("tf", 1, 1, 1)]
 _STRUCTURES = [
     *STANDARD.values(),
     *(
@@ -20,15 +22,28 @@ _STRUCTURES = [
 ]
 
 
-def fits_to(frequency: np.ndarray, response: np.ndarray, asked: Structure | None) -> list[Fit]:
-    """The likeliest first: a further parameter must earn its place."""
-    possible = [each for each in _STRUCTURES if 2 * len(each.names) <= len(frequency)]
-    fits = [_fit(SweepFamily(s, frequency, response)) for s in ([asked] if asked else possible)]
+def fits_to(sweep: Sweep, asked: Structure | None, plain: bool = False) -> list[Fit]:
+    """The likeliest first: a further parameter must earn its place.
+
+    Only `plain` structures can be trusted beyond the end of a sweep that stops short.
+    """
+    frequency = sweep.frequency
+    possible = [s for s in (_PLAIN if plain else _STRUCTURES) if 2 * len(s.names) <= len(frequency)]
+    fits = [
+        _fit(SweepFamily(structure, frequency, sweep.response, sweep.errors))
+        for structure in ([asked] if asked else possible)
+    ]
     # A resonance outside the sweep only bends its ends, and is no finding.
     fits = [fit for fit in fits if asked or _within(frequency, resonances(fit.plant))]
+    fits = [fit for fit in fits if asked or not (plain and _is_inverse(fit))]
     cost = max(np.log(len(frequency)) / len(frequency), 0.05)
     floor = 1e-3  # Nepers. Below this, a table's rounding would decide.
-    return sorted(fits, key=lambda fit: np.log(fit.rmse + floor) + cost * len(fit.values))
+    return sorted(fits, key=lambda fit: np.log(fit.error + floor) + cost * len(fit.values))
+
+
+def _is_inverse(fit: Fit) -> bool:
+    """Such a zero stands in for dead time, and raises the gain where nothing was measured."""
+    return fit.parameters.get("numerator_1", 0.0) * fit.values[0] < 0
 
 
 def _within(frequency: np.ndarray, peaks: np.ndarray) -> bool:
@@ -41,7 +56,7 @@ def _fit(family: SweepFamily) -> Fit:
     longest = (max(phase[0] - phase[-1], 0) + np.pi / 2) / frequency[-1]
     with np.errstate(all="ignore"):
         starts = [_start(family, delay) for delay in np.linspace(0, longest, _DELAYS)]
-        best = min((Fit(family, records, start) for start in starts), key=lambda fit: fit.rmse)
+        best = min((Fit(family, records, start) for start in starts), key=lambda fit: fit.error)
         return family.polish(records, best.values)
 
 

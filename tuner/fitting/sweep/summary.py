@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from tuner.fitting.crossover import band, resonances
 from tuner.fitting.fitted import Fit
 from tuner.fitting.sweep.search import fits_to
 from tuner.fitting.trust import plausible
-from tuner.notices import note, told, warning, worded
+from tuner.notices import Notice, note, told, warning, worded
 from tuner.results.model import Candidate, FrequencyResponse, Model, Preview, Uncertainty
 from tuner.results.plant import StoredPlant
 
@@ -27,50 +28,71 @@ def sweep_model(sweeps: list[Sweep], structure: Structure | None) -> Model:
         wanted = np.geomspace(frequency[0], frequency[-1], _MOST_POINTS)
         rows = np.unique(np.searchsorted(frequency, wanted).clip(max=len(frequency) - 1))
         frequency, response = frequency[rows], response[rows]
-    fit, *others = fits_to(frequency, response, structure)
-    plant, top = fit.plant, frequency[-1]
-    edges = plausible.edges(fit, np.append(band(plant, fit.step), resonances(plant)))
-    plants = {name: edge.plant for name, edge in edges}
-    doubt = plausible.uncertainty(plants, fit)
-    plants["more lag beyond the sweep"] = replace(plant, delay=plant.delay + _UNSEEN_LAG / top)
-    refusal = _why_refused(fit, doubt, top)
-    period = _round_down(fit.step)
+    sweep = Sweep(sweeps[0].source, frequency, response, [])
+    fits = fits_to(sweep, structure)
+    plants, doubt = rivals_of(fits, sweep)
+    period = _round_down(fits[0].step)
     text = (
         f"A frequency response states no period and no limits. Its highest frequency suggests "
         f"{period:g} s; give yours with --period and --limits."
     )
-    notices = [warning("refused", refusal)] if refusal else []
-    notices += [note("reading", each) for sweep in sweeps for each in sweep.notes]
-    shown = (
-        frequency / 2 / np.pi,
-        np.abs(response),
-        np.angle(response, deg=True),
-        np.ones(len(frequency)),
+    notices = [note("reading", each) for sweep in sweeps for each in sweep.notes]
+    return model_of(
+        fits,
+        sweep,
+        plants,
+        [*notices, note("sweep", text, period=period)],
+        uncertainty=doubt,
+        refusal=_why_refused(fits[0], doubt, frequency[-1]),
+        period=period,
+        noise=0.0,
+        input_range=(0.0, 0.0),
     )
-    best = {each.family.name: each for each in (*reversed(others), fit)}.values()
+
+
+def rivals_of(fits: list[Fit], sweep: Sweep) -> tuple[plausible.Plants, Uncertainty]:
+    """The plausible plants beside the first fit's, and how far the measured ones stray."""
+    fit, plant = fits[0], fits[0].plant
+    edges = plausible.edges(fit, np.append(band(plant, fit.step), resonances(plant)))
+    plants = {name: edge.plant for name, edge in edges}
+    doubt, later = plausible.uncertainty(plants, fit), _UNSEEN_LAG / sweep.frequency[-1]
+    return plants | {"more lag beyond the sweep": replace(plant, delay=plant.delay + later)}, doubt
+
+
+def model_of(
+    fits: list[Fit],
+    sweep: Sweep,
+    plants: plausible.Plants,
+    notices: list[Notice],
+    refusal: str | None,
+    **known: Any,
+) -> Model:
+    """`known` are the fields that depend on where the sweep came from."""
+    fit, response, count = fits[0], sweep.response, len(sweep.frequency)
+    # The coherence of one line that would give these errors.
+    coherence = np.ones(count) if sweep.errors is None else 1 / (1 + 2 * sweep.errors**2)
+    shown = sweep.frequency / 2 / np.pi, np.abs(response), np.angle(response, deg=True), coherence
+    best = {each.family.name: each for each in reversed(fits)}.values()
     return Model(
         structure=fit.family.name,
         parameters=fit.parameters,
         intervals=plausible.intervals(fit),
         rmse=fit.rmse,
         fit_percent=fit.fit_percent,
-        **told(*notices, note("sweep", text, period=period)),
+        **told(*[warning("refused", refusal)] if refusal else [], *notices),
         refusal=refusal and worded(refusal),
-        period=period,
-        noise=0.0,
-        input_range=(0.0, 0.0),
         input_assumed=False,
         candidates=[
             Candidate(each.family.name, each.rmse, each.fit_percent)
             for each in sorted(best, key=lambda each: each.rmse)
         ],
-        plant=StoredPlant.of(fit.family.name, plant),
+        plant=StoredPlant.of(fit.family.name, fit.plant),
         rivals=[StoredPlant.of(*pair) for pair in plausible.worst(plants, fit).items()],
-        uncertainty=doubt,
         frequency_response=FrequencyResponse(*(series.tolist() for series in shown)),
         validation=None,
         # There is nothing to draw in time.
-        records=[Preview(sweeps[0].source, "input", "output", len(frequency), 0, [], *[[0.0]] * 6)],
+        records=[Preview(sweep.source, *sweep.labels, count, 0, [], *[[0.0]] * 6)],
+        **known,
     )
 
 
