@@ -79,7 +79,7 @@ def blackbox(craft, gains, rng, seconds=30):
 
 
 def judged(c, gains):
-    """Ms, infinite if the loop is unstable; and the frequency at which the loop's gain falls to 1."""
+    """Ms, which is infinite if the loop is unstable, and the crossover in Hz."""
     (kp, ki, kd), hertz = gains * SCALES, np.geomspace(0.001, 1000, 8000)
     s = 2j * np.pi * hertz
     back = np.exp(-s * PERIOD)

@@ -77,6 +77,9 @@ class Target:
     pasted: bool = False
     """Whether its export is a few settings, which the terminal shows too."""
 
+    heats_with_noise: bool = False
+    """Whether noise burns its motors, so that only the gains in use vouch for a noise gain."""
+
     signed: bool = True
     """False where the firmware's own gains are never negative, and direction is set apart."""
 

@@ -6,7 +6,7 @@ from functools import partial
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import script
-from firmware_bridge.laws.betaflight import BetaflightPid
+from firmware_bridge.laws.betaflight import BetaflightPid, BetaflightRelaxed
 
 _SCALES = 0.032029, 0.244381, 0.000529
 _MOST = 250
@@ -42,18 +42,21 @@ def _export(units: tuple[float, ...], handover: Handover) -> str:
 def _target(
     dterm_lpf1_hz: float = 100.0, dterm_lpf2_hz: float = 150.0, iterm_factor: float = 1.0
 ) -> Target:
-    """The firmware multiplies yaw's I by an `iterm_factor` of 2.5."""
+    """The firmware multiplies yaw's I by an `iterm_factor` of 2.5, and does not relax it."""
     units = 1 / _SCALES[0], 1 / (_SCALES[1] * iterm_factor), 1 / _SCALES[2]
+    filters = {"first_hz": dterm_lpf1_hz, "second_hz": dterm_lpf2_hz}
     return Target(
-        law=BetaflightPid(first_hz=dterm_lpf1_hz, second_hz=dterm_lpf2_hz),
+        law=BetaflightPid(**filters),
+        whole=BetaflightRelaxed(**filters) if iterm_factor == 1 else None,
         file_name="betaflight.txt",
         export=partial(_export, units),
         units=lambda law: units,
         filter_time=lambda period: (1 / dterm_lpf1_hz + 1 / dterm_lpf2_hz) / (2 * math.pi),
-        assumes="Feedforward, I-term relax, TPA, anti-gravity and dynamic D are not simulated.",
+        assumes="Feedforward, TPA, anti-gravity and dynamic D are not simulated.",
         bias="Betaflight cannot add the steady input of {output:g}, so its error will be larger.",
         configured=_target,
         pasted=True,
+        heats_with_noise=True,
     )
 
 

@@ -138,17 +138,8 @@ def fit(
         _require_one_pair(outputs)
         return mechanism_model(outputs[0], mechanisms, bounds or {}, start, check)
 
-    is_plain = not (
-        more
-        or others
-        or check
-        or equations
-        or record.others[:1]
-        and record.others[0].role != "spare"
-    )
-    sweep = (
-        steered_sweep(record) if is_plain and (not structure or structure.name != "tf") else None
-    )
+    is_plain = _is_one_pair(outputs) and not (more or check or equations)
+    sweep = steered_sweep(record) if is_plain else None
     if sweep and record.machine and record.machine.vibrates:
         return steered_model(record, sweep, structure)
 
@@ -179,13 +170,17 @@ def fit(
         for index, found in enumerate(estimates)
     ]
     whole_model = joined(record, estimates, models)
-    if sweep and whole_model.one_step and not whole_model.links:
+    if sweep and whole_model.one_step and not (whole_model.links or estimates[0].valve):
         return steered_model(record, sweep, structure, doubted=whole_model)
     return whole_model
 
 
+def _is_one_pair(outputs: list[list[Record]]) -> bool:
+    return len(outputs) == 1 and all(other.role == "spare" for other in outputs[0][0].others)
+
+
 def _require_one_pair(outputs: list[list[Record]]) -> None:
-    if len(outputs) > 1 or any(other.role != "spare" for other in outputs[0][0].others):
+    if not _is_one_pair(outputs):
         raise InputError("Equations have one input and one output. Name just those, or no --model.")
 
 

@@ -40,7 +40,8 @@ def limits_set_by(now: Tuned, ms: float | None, own_noise_limit: bool) -> dict[s
         found["ms"] = min(max(math.ceil(1000 * theirs) / 1000, USUAL_MS), BOLDEST_MS)
     if most and not own_noise_limit:
         loudness = float(noise_gain(problem.feedback(values[None])[0]).max())
-        found["max_noise_gain"] = max(most, LOUDER * loudness)
+        usual = 0.0 if problem.spec.requirements.firmware.heats_with_noise else most
+        found["max_noise_gain"] = max(usual, LOUDER * loudness)
     return found
 
 

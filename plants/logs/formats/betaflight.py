@@ -28,9 +28,8 @@ _INFERRED = (
     "The current gains are worked out from the logged terms, as they acted in flight. They may be "
     "some way from those that you set, which --current gives."
 )
-_FLICKS = "Log half a minute in acro mode, with quick flicks of the sticks on each axis."
+_NO_GAINS = "The log does not show your gains. Give them with --current, to improve on them."
 _FLYING, _MARGIN_S, _LEAST_S = 1100, 0.5, 2.0
-_LEAST_RATE = 50.0  # °/s. The log holds whole numbers, and in a hover the wind moves it as much.
 
 
 def recognises(file: LogFile) -> bool:
@@ -62,22 +61,16 @@ def read(file: LogFile, reading: Reading) -> Table:
     rows = _flight(file.source, time, columns.get("rccommand3"), whole)
     time, rate = time[rows], gyro.values[rows]
     parts = {term: column.values[rows] for term, column in terms.items()}
-    given = re.match(r"(\d+),(\d+)", stated.get(f"{part}PID", ""))
     aim = columns[name].values[rows] if (name := f"setpoint{axis}") in columns else None
-    if aim is None and given and int(given[1]):
-        aim = rate + parts["P"] / (_SCALES[0] * int(given[1]))
     if aim is not None and _slope(aim - rate, parts["P"]) < 12 * _SCALES[0]:
         rate, aim = rate / 10, aim / 10  # blackbox_high_resolution logs tenths.
-    if (top := np.abs(rate if aim is None else aim).max()) < _LEAST_RATE:
-        raise LogError(
-            f"In {file.source} the craft is turned at no more than {top:.0f} °/s in {part}, which "
-            f"shows too little of it. {_FLICKS}"
-        )
-    machine = _machine(time, rate, aim, parts, axis)
-    if given and machine.gains:
-        machine = structs.replace(
-            machine, gains=(float(given[1]), float(given[2]), machine.gains[2])
-        )
+    given = re.match(r"(\d+),(\d+)", stated.get(f"{part}PID", ""))
+    machine = _machine(time, rate, aim, parts, axis, given and (float(given[1]), float(given[2])))
+    if aim is None and (stick := columns.get(f"rccommand{axis}")):  # Before Betaflight 4.
+        aim = stick.values[rows] * _slope(stick.values[rows], rate)
+    if aim is not None:
+        top = float(f"{np.abs(aim).max():.2g}")
+        machine = structs.replace(machine, start=0.0, tolerance=top / 20 or None)
     drive = np.clip(np.sum(list(parts.values()), axis=0), -limit, limit)
     found = [
         replace(clock, name="time", unit="s", kind="number", values=time),
@@ -92,8 +85,7 @@ def read(file: LogFile, reading: Reading) -> Table:
     ]
     notes = [f"The flight lasts {time[-1] - time[0]:.3g} s, from line {table.lines[rows[0]]}."]
     notes += ["This is the roll axis; --output pitch or --output yaw chooses."] * (not asked)
-    notes += ["The log has no setpoint: give your gains with --current."] * (aim is None)
-    notes += [_INFERRED] * (aim is not None and not given)
+    notes += [_INFERRED if machine.gains else _NO_GAINS] * (not given)
     roles = zip(("time", "input", "output", "reference"), found, strict=False)
     return Table(
         file.source,
@@ -119,7 +111,10 @@ def _flight(
     flights = np.split(up, np.flatnonzero(np.abs(np.diff(time[up])) > _LEAST_S) + 1)
     longest = max(flights, key=len)
     if not len(longest) or np.ptp(time[longest]) < _LEAST_S:
-        raise LogError(f"{source} holds under {_LEAST_S:g} s of flight. {_FLICKS}")
+        raise LogError(
+            f"{source} holds under {_LEAST_S:g} s of flight. Log half a minute in acro mode, with "
+            "quick flicks of the sticks on each axis."
+        )
     rows = np.arange(longest[0], longest[-1] + 1)
     start, end = time[longest[0]] + margin, time[longest[-1]] - margin
     return rows[whole[rows] & (time[rows] >= start) & (time[rows] <= end)]
@@ -131,13 +126,16 @@ def _machine(
     aim: np.ndarray | None,
     terms: dict[str, np.ndarray],
     axis: int,
+    stated: tuple[float, float] | None,
 ) -> Machine:
-    """The gains and the D term's filters as they flew, since few decoded logs state them."""
+    """The gains and the D term's filters as they flew. A `stated` P and I hold, but D may vary."""
     step = float(f"{np.median(np.diff(time)):.2g}")
     kd, cutoffs = _derivative(rate, terms["D"], step) if "D" in terms else (0.0, (100, 150))
     settings = dict(zip(("dterm_lpf1_hz", "dterm_lpf2_hz"), map(float, cutoffs), strict=True))
     settings["iterm_factor"] = 2.5 if axis == 2 else 1.0
     machine = Machine(target="betaflight", period=step, settings=settings, vibrates=True)
+    if stated:
+        return structs.replace(machine, gains=(*stated, float(round(kd / _SCALES[2]))))
     if aim is None:
         return machine
     error, span = aim - rate, max(round(0.02 / step), 1)
@@ -147,10 +145,7 @@ def _machine(
     calm = travel <= np.quantile(travel, 0.3)
     ki = _slope(areas[calm], grown[calm]) / settings["iterm_factor"]
     gains = np.divide([_slope(error, terms["P"]), ki, kd], _SCALES).round().clip(min=0)
-    top = float(f"{np.abs(aim).max():.2g}")
-    return structs.replace(
-        machine, gains=tuple(gains.tolist()), start=0.0, tolerance=top / 20 or None
-    )
+    return structs.replace(machine, gains=tuple(gains.tolist()))
 
 
 def _derivative(rate: np.ndarray, term: np.ndarray, step: float) -> tuple[float, tuple[int, int]]:

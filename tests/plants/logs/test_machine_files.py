@@ -270,7 +270,6 @@ UNUSABLE = {
         {"a": zipped({"b": zipped({"c": zipped({"d": ""})})})}
     ),
     "under 2 s of flight": lambda: files.blackbox_csv(FLIGHT[:900]),
-    r"no more than \d+ °/s in roll": lambda: files.blackbox_csv(files.flight(flick=30)),
     "a header, but no rows": lambda: "entity_id,state,last_changed\n",
     "no heater, valve or switch": lambda: without(files.home_assistant(), "boiler"),
     "no temperature that changes": lambda: without(files.home_assistant(), "temperature"),

@@ -3,6 +3,7 @@
 import json
 import re
 
+import flights
 import machine_files as files
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from reference_data import LOGS, SHARED
 from support import needs_shared, run
 
 import tuner
+from firmware_bridge import targets
 
 CASES = SHARED / "cases"
 
@@ -75,18 +77,71 @@ def test_a_robots_json_is_a_log_to_the_command_line(tmp_path):
     assert f"new PIDController({gains.kp:.3g}"[:-1] in (tmp_path / "ControllerPid.java").read_text()
 
 
+FLOWN = np.array([45.0, 80, 30])
+
+
+def flight(seed, seconds=20):
+    craft = flights.random_craft(rng := np.random.default_rng(seed))
+    return craft, flights.blackbox(craft, FLOWN, rng, seconds)
+
+
+def assert_shows(model, craft):
+    """At 15 Hz, where such a loop crosses over. The gyro's filter is part of the plant."""
+    s = 30j * np.pi
+    lags = (s + craft.drag) * (craft.lag * s + 1) * (s / (2 * np.pi * craft.gyro_hz) + 1)
+    truth = craft.gain * np.exp(-s * flights.PERIOD * craft.late) / lags
+    held = model.plant.linear().response(s.imag) * np.exp(-s * model.period / 2)
+    assert (model.refusal, held) == (None, pytest.approx(truth, rel=0.12))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_vibration_does_not_bias_a_flights_model(seed, tmp_path):
+    craft, text = flight(seed)
+    assert_shows(tuner.fit(saved(tmp_path, text)), craft)
+
+
+@pytest.mark.slow
+def test_nor_that_of_a_flight_in_plain_columns():
+    craft, text = flight(0, seconds=30)
+    time, *terms, setpoint, gyro, _ = np.loadtxt(text.splitlines()[1:], delimiter=",").T
+    log = {"t": time / 1e6, "u": np.sum(terms, axis=0).clip(-500, 500), "sp": setpoint, "y": gyro}
+    assert_shows(tuner.fit(log), craft)
+
+
+@pytest.mark.slow
+def test_a_hover_is_refused(tmp_path, monkeypatch):
+    fly = flights._fly
+    monkeypatch.setattr(flights, "_fly", lambda c, k, sticks, *rest: fly(c, k, sticks / 80, *rest))
+    assert "The sticks move too little" in tuner.fit(saved(tmp_path, flight(0, 5)[1])).refusal
+
+
 @pytest.mark.slow
 def test_a_flight_gives_settings_that_hold_on_the_true_craft(tmp_path):
-    flown = 30, 80, 45
-    result = run("tune", saved(tmp_path, files.blackbox_csv(files.flight(flown, rows=12_000))))
-    pasted = [int(gain) for gain in re.findall(r"set [pid]_roll = (\d+)", result.stdout)]
+    craft, text = flight(0)
+    design = tuner.tune(tuner.fit(saved(tmp_path, text)))
+    pasted = np.array(re.findall(r"set [pid]_roll = (\d+)", tuner.export(design)), float)
+    assert flights.judged(craft, pasted)[0] == pytest.approx(design.metrics.ms, rel=0.1)
+    assert design.metrics.noise_gain <= 1.51 * design.current.metrics.noise_gain
+    assert pasted[1] > FLOWN[1] / 2
 
-    def error(gains):
-        aim, gyro = files.flight(gains, rows=6000, seed=1)[:, 4:].T
-        return np.abs(aim - gyro).mean()
 
-    assert len(pasted) == 3
-    assert error(pasted) < 0.9 * error(flown)
+def test_betaflights_law_gives_the_pid_sum_of_a_second_writing():
+    _, *terms, aims, gyros = files.flight(FLOWN, rows=600).T
+    law = targets.load("betaflight").configured(90.0, 150.0).law.at(0.001, -500.0, 500.0)
+    fixed = law.settings, (*FLOWN * flights.SCALES, 0.0, 1.0, 1.0)
+    state, ours = law.recording.start(fixed, 0.0, 0.0), []
+    for aim, gyro in zip(aims, gyros, strict=True):
+        drive, *state = law.recording.step(fixed, state, aim, gyro)
+        ours.append(drive)
+    assert ours == pytest.approx(np.sum(terms, axis=0).clip(-500, 500))
+
+
+@pytest.mark.slow
+def test_esphomes_gains_are_for_a_share_though_its_log_is_in_percent(tmp_path):
+    design = tuner.tune(tuner.fit(saved(tmp_path, files.esphome())))
+    pasted = yaml.safe_load(tuner.export(design))["climate"][0]["control_parameters"]
+    assert (design.current.gains, design.controller.period) == ((0.25, 0.001, 2), 10)
+    assert pasted["kp"] == pytest.approx(design.controller.kp / 100)
 
 
 @pytest.mark.slow

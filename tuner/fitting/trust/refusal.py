@@ -42,6 +42,12 @@ def _causes(
             "The loop was closed and its setpoint never moved, so the log shows the controller "
             f"and not the plant. {blind}"
         )
+    if (machine := fit.records[0].machine) and machine.vibrates and not is_white(fit):
+        yield (
+            f"The sticks move too little or too gently for {output} to show the craft through its "
+            "vibration. Log half a minute in acro mode, with quick flicks on this axis, and fit "
+            "that flight by itself."
+        )
     yield from _hidden_steps(estimate)
     # A wandering sensor can mimic a slow response, but neither closely nor in its bends.
     judge = leading(estimate.predictors or [estimate.linear])
