@@ -9,14 +9,16 @@ import numpy as np
 from tuner.search.cmaes import Cmaes
 from tuner.search.space import Space
 
-_SIGMA = 0.05
-
 
 class Aim(NamedTuple):
-    """A run ends once its good costs differ by this share, or by too little to catch a `rival`."""
+    """A run ends once its good costs differ by this share, or by too little to catch a `rival`.
+
+    One that `explores` starts with wider steps, and gives up later.
+    """
 
     tolerance: float
     rival: float = math.inf
+    explores: bool = False
 
 
 class Local:
@@ -36,12 +38,12 @@ class Local:
         self._low, self._width = space.low, space.high - space.low
         self._areas = np.outer(self._width, self._width)
         shape = None if spread is None else spread / self._areas
-        sigma = _SIGMA if shape is None else 1.0
+        sigma = 1.0 if shape is not None else 0.25 if aim.explores else 0.05
         self._run = Cmaes(space.encode(start), sigma, population, rng, shape)
         self._aim, self._budget = aim, budget
         # The more dimensions, the less of what is left to gain shows in one generation.
-        self._good: deque[float] = deque(maxlen=2 + len(start) // 6)
-        self._reach = max(len(start) / 4, 1) ** 2
+        self._good: deque[float] = deque(maxlen=2 + len(start) // 6 + 2 * aim.explores)
+        self._reach = max(len(start) / 4, 1) ** 2 * (4 if aim.explores else 1)
         self.x, self.fun, self.nfev, self.done = start, math.inf, 0, False
         self.history: list[tuple[int, float]] = []
 
@@ -62,7 +64,7 @@ class Local:
         self.nfev += len(costs)
         # At an optimum on a limit, half of the points break it. So only the best quarter counts.
         self._good.append(costs.item(order.item(len(order) // 4)))
-        tolerance, rival = self._aim
+        tolerance, rival, _ = self._aim
         enough = max(tolerance * self.fun, (self.fun - rival) / self._reach)
         calm = len(self._good) == self._good.maxlen and max(self._good) - self.fun <= enough
         self.done = calm or self.nfev >= self._budget or self._run.degenerate

@@ -24,6 +24,11 @@ class Coordinates:
         self._low, self._high = np.array([(p.low or 0, p.high or 0) for p in each], float).T
         self._high[[parameter.high is None for parameter in each]] = np.inf
 
+    @property
+    def charted(self) -> bool:
+        """Whether `scatter` and `other_basin` are known to find every optimum worth having."""
+        return False
+
     def values(self, points: np.ndarray) -> np.ndarray:
         """Rows of points to rows of the law's values."""
         spans = np.where(self.scaled, 0.0, self._high - self._low)

@@ -64,6 +64,7 @@ class Descent:
         Unless the costs are `smooth`, a fresh round must agree with the last.
         """
         self._costs, self._confirm = costs, confirm or (lambda values: costs(values[None])[0])
+        self._explores = not (smooth and self.coordinates.charted)
         starts = _distinct(points, costs(self.values(points)), self.coordinates.basins)
         self.evaluations += len(points)
         box, best = self.coordinates.box, Found(starts[0], self._confirmed(starts[0]))
@@ -95,7 +96,7 @@ class Descent:
 
     def _survey(self, start: np.ndarray, space: Space, best: Found, rivals: bool = True) -> Found:
         """The better of `best` and this round's winner, once that is confirmed."""
-        aim = Aim(ROUGH, best.cost if rivals else math.inf)
+        aim = Aim(ROUGH, best.cost if rivals else math.inf, self._explores)
         found = self._round(Found(start, math.inf), space, aim)
         if found.cost > best.cost:
             return best

@@ -34,6 +34,10 @@ class PidCoordinates(Coordinates):
         fixed = problem.plant.direction, period, filter_time(period) if filter_time else 0, most
         self._settings = tuple(map(float, (*fixed, *self.free[_KI:])))
 
+    @property
+    def charted(self) -> bool:
+        return True
+
     def values(self, points: np.ndarray) -> np.ndarray:
         return _decoder()(self._settings, points)[0]
 
