@@ -1,1 +1,1 @@
-"""The real board library against a simulated plant, on this computer or an emulated Uno."""
+"""The real board library against a simulated plant, and stand-ins for other firmware."""

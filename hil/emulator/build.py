@@ -1,4 +1,4 @@
-"""Compiling the board library, for this computer or for an Uno. Builds are kept by content."""
+"""Compiling the board library, for this computer, an Uno or a Cortex-M4. Builds are kept by content."""
 
 import hashlib
 import os
@@ -17,6 +17,7 @@ SOURCES = sorted((LIBRARY / "src").glob("*.c"))
 
 _ARDUINO = Path(os.environ.get("ARDUINO_AVR", "/usr/share/arduino/hardware/arduino/avr"))
 _UNO_PACKAGES = "gcc-avr avr-libc arduino-core-avr libsimavr-dev libelf-dev"
+_ARM_PACKAGES = "qemu-system-arm gcc-arm-none-eabi libnewlib-arm-none-eabi"
 _SHARED = ["-O2", "-shared", "-fPIC", f"-I{LIBRARY / 'src'}"]
 
 
@@ -33,6 +34,27 @@ def host_library() -> Path:
         *SOURCES,
     ]
     return _built("host.so", "", lambda out: _run(*flags, "-o", out))
+
+
+def cortex_firmware() -> Path:
+    if not (shutil.which("arm-none-eabi-gcc") and shutil.which("qemu-system-arm")):
+        raise PortError(
+            f"--mcu cortex-m4 needs QEMU and ARM's gcc. On Debian: apt-get install {_ARM_PACKAGES}"
+        )
+    flags: list[str | Path] = [
+        *(
+            "arm-none-eabi-gcc",
+            "-mcpu=cortex-m4",
+            "-mthumb",
+            "-mfloat-abi=hard",
+            "-mfpu=fpv4-sp-d16",
+        ),
+        *("-std=c99", "-O2", "-ffp-contract=off", f"-I{LIBRARY / 'src'}"),
+        *("-nostartfiles", "--specs=nano.specs", "--specs=nosys.specs", "-Wl,--entry=start"),
+        "-Wl,--section-start=.vectors=0,-Tdata=0x20000000,--defsym=stack_top=0x20100000",
+        *(HERE / "cortex_m4.c", HERE / "host.c", *SOURCES),
+    ]
+    return _built("cortex-m4.elf", "", lambda out: _run(*flags, "-o", out))
 
 
 def uno_library() -> Path:
@@ -101,6 +123,6 @@ def _built(name: str, more: str, build: Callable[[Path], None]) -> Path:
 def _run(*command: str | Path, folder: Path | None = None) -> None:
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if done.returncode:
-        raise PortError(
-            f"{command[0]} failed: {done.stderr[-600:]} For --mcu uno, install {_UNO_PACKAGES}."
-        )
+        mcu = ("cortex-m4", _ARM_PACKAGES) if "arm" in str(command[0]) else ("uno", _UNO_PACKAGES)
+        remedy = "For --mcu {}, install {}.".format(*mcu)
+        raise PortError(f"{command[0]} failed: {done.stderr[-600:]} {remedy}")

@@ -73,8 +73,12 @@ class EmulatedRig(Device):
 
 
 def host_rig(process: Process, sensor: Callable[[float], float], identity: Identity) -> EmulatedRig:
-    sketch = struct.pack("=6f4I", identity.safe_output, *identity.limits, *identity[2:])
-    return EmulatedRig(build.host_library(), sketch, process, sensor)
+    return EmulatedRig(build.host_library(), packed_sketch(identity), process, sensor)
+
+
+def packed_sketch(identity: Identity) -> bytes:
+    """As host.c takes it."""
+    return struct.pack("=6f4I", identity.safe_output, *identity.limits, *identity[2:])
 
 
 def uno_rig(

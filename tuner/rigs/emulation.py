@@ -7,6 +7,7 @@ from typing import Any, Self, TextIO
 
 from firmware_bridge.link.protocol import Range, open_identity
 from hil.emulator import web
+from hil.emulator.cortex_m4 import CortexRig
 from hil.emulator.device import Device, Sensor
 from hil.emulator.mcu import host_rig, uno_rig
 from hil.emulator.stock import klipper, marlin
@@ -128,6 +129,8 @@ def stand_in(board: str, process: Process | None, sensor: Sensor) -> Device:
 def _own_board(mcu: str, process: Process, sensor: Sensor, limits: Range | None) -> Device:
     if mcu == "host":
         return host_rig(process, sensor, open_identity(limits))
+    if mcu == "cortex-m4":
+        return CortexRig(process, sensor, open_identity(limits))
     if not (limits and sensor.range):
         raise InputError(
             "An Uno needs --limits for its PWM, and --sensor-range for its ADC. Give both."
