@@ -1,11 +1,11 @@
 """The one search loop."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuner.search.local import Local
+from tuner.search.local import Aim, Local
 from tuner.search.optimizer import AskTell, Optimizer, Options, SearchResult
 from tuner.search.space import Space
 
@@ -47,3 +47,39 @@ def run_search(
     )
     drive(optimizer, lambda points: (evaluate(points), None), progress)
     return optimizer.result
+
+
+class Refined(NamedTuple):
+    """`spread` is the covariance with which the search ended, if it has one."""
+
+    x: np.ndarray
+    fun: float
+    history: Sequence[tuple[int, float]]
+    spread: np.ndarray | None = None
+
+
+def refine(
+    evaluate: Callable[[np.ndarray], np.ndarray],
+    space: Space,
+    start: np.ndarray,
+    spread: np.ndarray | None = None,
+    *,
+    method: str,
+    aim: Aim,
+    budget: int,
+    rng: np.random.Generator,
+    progress: Progress | None = None,
+) -> Refined:
+    """From a start that is already good, so that "auto" skips its first stage and its restarts.
+
+    The other methods gain in bursts. They have no use for an `aim`, and spend their budget.
+    """
+    if method == "auto":
+        run = Local(space, start, spread, aim=aim, budget=budget, rng=rng)
+        drive(run, lambda points: (evaluate(points), None), progress)
+        return Refined(run.x, run.fun, run.history, run.spread)
+    seed = int(rng.integers(2**32))
+    found = run_search(
+        evaluate, space, method=method, budget=budget, seed=seed, start=start, progress=progress
+    )
+    return Refined(found.x, found.fun, found.history)

@@ -9,6 +9,9 @@ import numpy as np
 from tuner.search.cmaes import Cmaes
 from tuner.search.space import Space
 
+POPULATION = 32
+"""As many as a kernel has lanes."""
+
 
 class Aim(NamedTuple):
     """A run ends once its good costs differ by this share, or by too little to catch a `rival`.
@@ -31,7 +34,6 @@ class Local:
         spread: np.ndarray | None,
         *,
         aim: Aim,
-        population: int,
         budget: int,
         rng: np.random.Generator,
     ) -> None:
@@ -39,7 +41,7 @@ class Local:
         self._areas = np.outer(self._width, self._width)
         shape = None if spread is None else spread / self._areas
         sigma = 1.0 if shape is not None else 0.25 if aim.explores else 0.05
-        self._run = Cmaes(space.encode(start), sigma, population, rng, shape)
+        self._run = Cmaes(space.encode(start), sigma, POPULATION, rng, shape)
         self._aim, self._budget = aim, budget
         # The more dimensions, the less of what is left to gain shows in one generation.
         self._good: deque[float] = deque(maxlen=2 + len(start) // 6 + 2 * aim.explores)

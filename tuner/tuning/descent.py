@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner.analysis.problem import Problem
-from tuner.loop.lanes import LANES
-from tuner.search.driver import drive, run_search
-from tuner.search.local import Aim, Local
+from tuner.search.driver import refine
+from tuner.search.local import Aim
 from tuner.search.space import Space
 from tuner.structures.task import Task
 from tuner.tuning.objective import HOPELESS, Costs
@@ -108,7 +107,7 @@ class Descent:
         return min(found._replace(cost=cost), best, key=_COST)
 
     def _round(self, start: Found, space: Space, aim: Aim) -> Found:
-        """With an estimated cost. The evolutionary methods gain in bursts, and spend the budget."""
+        """Its winner, with an estimated cost."""
         coordinates, centre, free = self.coordinates, start.point, self.coordinates.free
         budget = EVALUATIONS_PER_PARAMETER * space.dimensions
         before = self.evaluations - self._began
@@ -122,30 +121,17 @@ class Descent:
                 done = (self.evaluations - self._began) / (budget * (STARTS + 4))
                 self.task.progress(self._stage, min(done, 0.99))
 
-        if self.task.optimizer == "auto":  # The screening has done the work of its first stage.
-            run = Local(
-                space,
-                centre[free],
-                start.spread,
-                aim=aim,
-                population=LANES,
-                budget=budget,
-                rng=self.rng,
-            )
-            drive(run, lambda rows: (costs(rows), None), count)
-            x, cost, history, spread = run.x, run.fun, run.history, run.spread
-        else:
-            seed, method = int(self.rng.integers(2**32)), self.task.optimizer
-            result = run_search(
-                costs,
-                space,
-                method=method,
-                budget=budget,
-                seed=seed,
-                start=centre[free],
-                progress=count,
-            )
-            x, cost, history, spread = result.x, result.fun, list(result.history), None
+        x, cost, history, spread = refine(
+            costs,
+            space,
+            centre[free],
+            start.spread,
+            method=self.task.optimizer,
+            aim=aim,
+            budget=budget,
+            rng=self.rng,
+            progress=count,
+        )
         least = self.history[-1][1] if self.history else HOPELESS
         self.history += [(before + n, each) for n, each in history if each < least]
         return Found(completed(x[None], centre, free)[0], cost, spread)

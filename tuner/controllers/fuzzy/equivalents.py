@@ -25,12 +25,24 @@ def equivalent_gains(
     A row of `swings` holds the setpoint, the error's amplitude and its rate's. The rules are odd,
     so `phases` points of half a cycle will do.
     """
+    return _as_pid(law, values, _first_harmonics(law, values, _cycles(swings, phases)))
+
+
+def _cycles(swings: np.ndarray, phases: int) -> np.ndarray:
     angles = np.pi * (np.arange(phases) + 0.5) / phases
     waves, sizes = np.column_stack([np.sin(angles), np.cos(angles)]), swings[:, None, 1:]
     setpoints = np.repeat(swings[:, None, :1], phases, axis=1)
-    table = np.concatenate([setpoints, sizes * waves, 2 * waves / (phases * sizes)], axis=-1)
-    sums = _harmonics(law.inference, law.side, len(law.levels))(law.settings, values, table)
-    (direct, braking, ki, integrated_rate), (tf, tt) = sums.transpose(2, 0, 1), values.T[:2]
+    return np.concatenate([setpoints, sizes * waves, 2 * waves / (phases * sizes)], axis=-1)
+
+
+def _first_harmonics(law: FuzzyLaw, values: np.ndarray, cycles: np.ndarray) -> np.ndarray:
+    """Of the action and of the trim, with the error and with its rate. They do not depend on tf."""
+    sums = _harmonics(law.inference, law.side, len(law.levels))(law.settings, values, cycles)
+    return sums.transpose(2, 0, 1)
+
+
+def _as_pid(law: FuzzyLaw, values: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
+    (direct, braking, ki, integrated_rate), (tf, tt) = harmonics, values.T[:2]
     # The integral of the rate is the error again, but through the rate's filter.
     gains = (
         direct + integrated_rate + ki * law.period,
@@ -66,33 +78,40 @@ class Equivalents:
         rate: float,
         phases: int,
     ) -> None:
-        self._pid, self._law, self._amplitudes, self._phases = pid, law, amplitudes, phases
-        self.filter_at = law.filter_at
+        self._pid, self._law, self._amplitudes = pid, law, amplitudes
         # Without a schedule, the gains are the same at every setpoint.
         levels = np.clip([point.output for point in pid.spec.models], law.levels[0], law.levels[-1])
         setpoints, self._groups = np.unique(levels, return_inverse=True)
         # The first probe gives the margins: the smallest swing, at the middle frequency.
         grid = np.meshgrid(setpoints, amplitudes, np.roll(frequencies, -1), indexing="ij")
         self._swings = np.stack([*grid[:2], np.minimum(grid[1] * grid[2], rate)], axis=-1)
+        self._cycles = _cycles(self._swings.reshape(-1, 3), phases)
 
     def __call__(self, values: np.ndarray) -> Feedback:
-        rows = feedback(self._pid.law, (gains := self.gains(values)).reshape(-1, gains.shape[-1]))
-        rows = rows.reshape(*gains.shape[:-1], -1)
-        return [rows[group] for group in self._groups]
+        return self._feedback(self.gains(values))
 
     def gains(self, values: np.ndarray) -> np.ndarray:
         """By setpoint, probe and candidate."""
-        found = equivalent_gains(self._law, values, self._swings.reshape(-1, 3), self._phases)
+        return self._gains(values, _first_harmonics(self._law, values, self._cycles))
+
+    def filtered(self, values: np.ndarray) -> tuple[np.ndarray, Feedback]:
+        """With tf raised to the least that a PID may have for the gains of any swing."""
+        harmonics, values = _first_harmonics(self._law, values, self._cycles), values.copy()
+        direct, braking, ki, integrated_rate = harmonics
+        kp = direct + integrated_rate + ki * self._law.period + 1e-300
+        # The equivalent kd is itself linear in tf.
+        least = braking / kp / np.maximum(MAX_DERIVATIVE_GAIN + integrated_rate / kp, 1e-3)
+        tf = values[:, self._law.filter_at]
+        np.maximum(tf, (1 - 1e-9) * least.max(axis=0), out=tf)
+        return values, self._feedback(self._gains(values, harmonics))
+
+    def _gains(self, values: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
+        found = _as_pid(self._law, values, harmonics)
         return found.reshape(len(self._swings), -1, *found.shape[1:])
 
-    def least_filter(self, values: np.ndarray) -> np.ndarray:
-        """The least tf that a PID may have, for the gains of any swing."""
-        # The equivalent kd is itself linear in tf, so two values of tf give it for all.
-        twice = np.tile(values, (2, 1))
-        twice[:, self.filter_at] = np.repeat([0.0, 1.0], len(values))
-        pid = Gains(*np.moveaxis(self.gains(twice), -1, 0))
-        at_0, at_1 = np.split(pid.kd / (pid.kp + 1e-300), 2, axis=-1)
-        return (at_0 / np.maximum(MAX_DERIVATIVE_GAIN - (at_1 - at_0), 1e-3)).max(axis=(0, 1))
+    def _feedback(self, gains: np.ndarray) -> Feedback:
+        rows = feedback(self._pid.law, gains.reshape(-1, gains.shape[-1]))
+        return list(rows.reshape(*gains.shape[:-1], -1)[self._groups])
 
     def table(self, values: np.ndarray) -> list[Equivalent]:
         """For one stable candidate: at each setpoint and amplitude, the gains of highest Ms."""

@@ -8,12 +8,14 @@ import numpy as np
 
 from firmware_bridge.fuzzy.rule_base import Kind, RuleBase, fuzzy_law
 from tuner.analysis.limits import breaches, limits_time
+from tuner.analysis.problem import Feedback
 from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.shapes import Shapes
 from tuner.controllers.fuzzy.small_steps import SmallSteps
 from tuner.errors import InfeasibleError
 from tuner.results.design import Design
-from tuner.search.driver import run_search
+from tuner.search.driver import refine
+from tuner.search.local import Aim
 from tuner.structures.task import Progress
 from tuner.tuning.descent import completed
 from tuner.tuning.objective import FAILS
@@ -37,7 +39,6 @@ class Stage(NamedTuple):
 
 STAGES = Stage(False, 1.0, 2400), Stage(True, 1.0, 12800), Stage(True, 0.1, 1600, dense=True)
 
-_OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 32}, "ga": {"population": 32}}
 _SLOPE = 4.0
 _SLACK = 0.005
 """The search keeps this share of Ms − 1 in hand, for the error of its frequency grid."""
@@ -47,6 +48,7 @@ def tune_rules(assessor: Assessor, shape: Shape, progress: Progress | None) -> D
     """The best design that meets the requirements, or else the nearest."""
     search = _Search(assessor, shape)
     record, point = assessor.design.search, search.shapes.start
+    rng = np.random.default_rng(record.seed)
     spent, total = 0, sum(stage.evaluations for stage in STAGES)
 
     def count(evaluations: int) -> None:
@@ -58,14 +60,14 @@ def tune_rules(assessor: Assessor, shape: Shape, progress: Progress | None) -> D
     for rules, share, budget, dense in STAGES:
         search.probe(dense)
         free = search.shapes.free(rules)
-        found = run_search(
+        found = refine(
             lambda rows: search.costs(completed(rows, point, free)),  # noqa: B023
             search.shapes.box(point, free, share),
+            point[free],
             method=record.optimizer,
+            aim=Aim(1e-4),
             budget=budget,
-            seed=record.seed,
-            start=point[free],
-            options=_OPTIONS.get(record.optimizer),
+            rng=rng,
             progress=count,
         )
         point = completed(found.x[None], point, free)[0]
@@ -101,13 +103,17 @@ class _Search:
     def probe(self, dense: bool) -> None:
         """A search finds the gaps between probes, so its records may not stand with more."""
         self._probes = self._assessor.probes(self._law, dense)
-        self._problem = replace(self._assessor.pid.problem, law=self._law, equivalents=self._probes)
+        problem, pid = self._assessor.pid
+        # A hair's error may have put the PID's search on the fine grid. Ours has slack for that.
+        coarse, found = replace(problem, _missed=[]), problem.feedback(pid[None])
+        if problem.needed_ms(found) - coarse.needed_ms(found) < _SLACK / 2 * (self._asked.ms - 1):
+            problem = coarse
+        self._problem = replace(problem, law=self._law, equivalents=self._probes)
         self._least = np.inf if dense else self._least
 
     def costs(self, points: np.ndarray) -> np.ndarray:
         """A miss costs a steep slope and not a cliff: the optimum lies on hundreds of edges."""
-        asked, gains = self._asked, self._gains(points)
-        found = self._problem.feedback(gains)
+        asked, (gains, found) = self._asked, self._gains(points)
         excess = (self._problem.needed_ms(found) - 1) / (asked.ms - 1) - (1 - _SLACK)
         result, near = FAILS * (1 + excess), np.flatnonzero(excess < 0.5)
         self._evaluations += len(points)
@@ -124,12 +130,9 @@ class _Search:
                 self.history.append((self._evaluations, self._least))
         return result
 
-    def _gains(self, points: np.ndarray) -> np.ndarray:
+    def _gains(self, points: np.ndarray) -> tuple[np.ndarray, Feedback]:
         """The rules must not win by filtering their rate less than a PID has to."""
-        gains = self.shapes.gains(points)
-        tf = gains[:, self._probes.filter_at]
-        np.maximum(tf, (1 - 1e-9) * self._probes.least_filter(gains), out=tf)
-        return gains
+        return self._probes.filtered(self.shapes.gains(points))
 
     def confirmed(self, last: np.ndarray) -> Design:
         """The latest record that stands up to every check, unless the PID's own rules do better."""
@@ -138,7 +141,7 @@ class _Search:
         records = [self._records[index] for index in back if index >= 0]
         for points in (records or [last], [self.shapes.start]):
             for point in points:
-                gains = tuple(self._gains(point[None])[0])
+                gains = tuple(self._gains(point[None])[0][0])
                 rules = RuleBase.of(cast(Kind, self._terms), self._law, gains)
                 design = self._assessor.with_rules(rules)
                 nearest = nearest or design
