@@ -9,12 +9,3 @@ MCUS = "host", "uno", "cortex-m4"
 LOOPS = "velocity", "angle"
 SIGNALS = "auto", "step", "prbs", "relay", "chirp"
 OPTIMIZERS = "auto", "cacm", "ga"
-
-FIGURES = {
-    "setpoint_iae": "Setpoint IAE",
-    "load_iae": "Load IAE",
-    "overshoot_percent": "Overshoot %",
-    "settling_time": "Settling, s",
-    "overshoot": "Overshoot",
-}
-"""What a trial may measure, and how each is headed."""

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from firmware_bridge.link.ports import list_ports
 from hil.audience import Point
+from tuner.choices import FIGURES
 from tuner.errors import InputError
 from tuner.results.design import Design
 from tuner.results.metrics import number
-from tuner.rigs.choices import BOARDS, FIGURES
+from tuner.rigs.choices import BOARDS
 from tuner.rigs.connect import connect
 from tuner.rigs.connection import Connection
 from tuner.rigs.emulation import emulate
