@@ -77,6 +77,13 @@ def test_a_robots_json_is_a_log_to_the_command_line(tmp_path):
     assert f"new PIDController({gains.kp:.3g}"[:-1] in (tmp_path / "ControllerPid.java").read_text()
 
 
+def test_a_printer_that_only_held_its_temperature_is_asked_for_a_heat_up(tmp_path):
+    rng = np.random.default_rng(0)
+    reports = zip(rng.normal(215, 0.1, 40), rng.integers(60, 80, 40), strict=True)
+    text = "M155 S2\n" + "".join(f"T:{t:.2f} /215.00 @:{drive}\n" for t, drive in reports)
+    assert tuner.fit(saved(tmp_path, text)).refusal.endswith("held that for two minutes.")
+
+
 FLOWN = np.array([45.0, 80, 30])
 
 

@@ -13,6 +13,7 @@ from tuner.fitting.heater.search import HOLDS, heat_up, likeliest
 from tuner.fitting.summary.levels import logged_move
 from tuner.fitting.summary.preview import preview
 from tuner.fitting.trust import plausible
+from tuner.fitting.trust.experiment import HEAT_UP
 from tuner.notices import note, told, warning, worded
 from tuner.results.model import Candidate, Model, Uncertainty
 from tuner.results.plant import StoredPlant
@@ -20,11 +21,6 @@ from tuner.results.plant import StoredPlant
 LEAST_RISE = 10.0
 UNDISTURBED = 90.0
 """The fit, in percent, below which a shorter stretch is tried."""
-
-_EXPERIMENT = (
-    "Let the heater cool, turn the fan off, set your usual temperature, and log until it has held "
-    "that for two minutes."
-)
 
 
 def is_heat_up(record: Record) -> bool:
@@ -104,17 +100,17 @@ def _one_at_a_time(fit: Fit) -> dict[str, Fit]:
 def _why_refused(fit: Fit, family: HeaterFamily, doubt: Uncertainty) -> str | None:
     record = fit.records[0]
     if record.input[record.moves[0] :].min() > 0.9 * family.log.span:
-        return f"The log ends while the heater is still at full power. {_EXPERIMENT}"
+        return f"The log ends while the heater is still at full power. {HEAT_UP}"
     if fit.fit_percent < 80 or family.holding(fit.values) >= family.log.span:
         return (
             f"The temperature does not follow the drive as a heater's does: the fit is "
-            f"{fit.fit_percent:.0f}%. Check that the sensor and the heater are tight. {_EXPERIMENT}"
+            f"{fit.fit_percent:.0f}%. Check that the sensor and the heater are tight. {HEAT_UP}"
         )
     if doubt.gain_percent > 60 or doubt.phase_degrees > 45:
         return (
             f"The log shows too little of the heater's lag: models fit it that differ by "
             f"{doubt.gain_percent:.0f}% in gain and {doubt.phase_degrees:.0f}° in phase where the "
-            f"loop would cross over. {_EXPERIMENT}"
+            f"loop would cross over. {HEAT_UP}"
         )
     return None
 

@@ -6,6 +6,12 @@ from tuner.fitting.estimate import Estimate
 from tuner.fitting.noise import roughness, sensor_step
 from tuner.fitting.starts import is_switched_on
 
+HEAT_UP = (
+    "Let the heater cool, turn the fan off, set your usual temperature, and log until it has held "
+    "that for two minutes."
+)
+"""A printer's owner cannot set the drive, and has no need to."""
+
 
 def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> str:
     """Unless the model is `known` to be about right, only the log sets the size and the length.
@@ -13,6 +19,8 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     With `upper`, it keeps to the top of the logged input's range.
     """
     record, plant = estimate.final.records[0], estimate.linear.plant
+    if record.machine and record.machine.is_heater:
+        return HEAT_UP
     drive, output = record.labels
     lags = 1 / np.abs(plant.poles[plant.poles != 0].real)
     response = plant.delay + lags.sum() + record.step

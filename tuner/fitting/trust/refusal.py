@@ -42,7 +42,8 @@ def _causes(
             "The loop was closed and its setpoint never moved, so the log shows the controller "
             f"and not the plant. {blind}"
         )
-    if (machine := fit.records[0].machine) and machine.vibrates and not is_white(fit):
+    machine, is_clean = fit.records[0].machine, not fit.family.predicts and is_white(fit)
+    if machine and machine.vibrates and not is_clean:
         yield (
             f"The sticks move too little or too gently for {output} to show the craft through its "
             "vibration. Log half a minute in acro mode, with quick flicks on this axis, and fit "
