@@ -44,15 +44,14 @@ def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     found = shown(model, edited.design, asked.name) if edited.design else {}
     metrics, warnings = edited.design.metrics if edited.design else None, found.get("warnings", [])
     mood, headline = comparison.judgement(metrics, edited.unmet, warnings)
-    responses = responses_of(edited.design) if edited.design else edited.runaway
-    named = [each if each.label == OTHERS else replace(each, label="edited") for each in responses]
+    panels = found["panels"] if found else _panels(tuned, edited.runaway)
     return found | {
         "mood": mood,
         "headline": headline,
         "warnings": [each for each in warnings if "typed by hand" not in each],
         "paste": None if mood == "bad" else found["paste"],
         "table": comparison.plain_table(tuned, [Column("edited", asked.gains, metrics)]),
-        "panels": _panels(tuned, named),
+        "panels": [panel | {"responses": _as_edited(panel["responses"])} for panel in panels],
         "command": _check_command(asked, files, tuned),
     }
 
@@ -159,6 +158,10 @@ def _check_command(asked: Asked, files: list[str], tuned: Design) -> str:
     if not tuned.requirements.firmware.filter_time:
         typed |= {"tf": tuned.controller.tf or None, "b": tuned.controller.b}
     return asked.command(files, "check", **_NOT_FOR_CHECK | typed)
+
+
+def _as_edited(responses: list[Response]) -> list[Response]:
+    return [replace(each, label="edited") for each in responses if each.label != OTHERS]
 
 
 def _panels(found: Design, responses: list[Response]) -> list[dict[str, Any]]:

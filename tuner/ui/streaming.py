@@ -29,13 +29,13 @@ class Cancelled(BaseException):
 class Watch:
     """The work's side. Called as a stage's `progress`, it ends the work once nobody waits."""
 
-    def __init__(self) -> None:
-        self.unwanted = threading.Event()
+    def __init__(self, is_gone: Callable[[], bool]) -> None:
+        self.unwanted, self._is_gone = threading.Event(), is_gone
         self.lines: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self.progress: tuple[str, float] | None = None
 
     def __call__(self, stage: str, share: float) -> None:
-        if self.unwanted.is_set():
+        if self.unwanted.is_set() or self._is_gone():
             raise Cancelled
         self.progress = stage, float(share)
 
@@ -50,7 +50,7 @@ class Watch:
 
 
 def streamed(work: Callable[[Watch], Any], is_gone: Callable[[], bool]) -> Iterator[bytes]:
-    watch = Watch()
+    watch = Watch(is_gone)
     threading.Thread(target=_run, args=(work, watch), daemon=True).start()
     try:
         while not is_gone():

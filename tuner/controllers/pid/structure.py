@@ -27,7 +27,8 @@ class PidStructure(Structure):
     def __init__(self, terms: str, target: str, **settings: float) -> None:
         self.name, self.terms, self.title = terms, terms, terms.upper()
         self.target, self.firmware = target, targets.load(target, **settings)
-        self.law = self.firmware.law
+        law = self.firmware.law
+        self.law = law.having(recording=law.recording)  # Once, and not again for each copy.
         self.coordinates = partial(PidCoordinates, terms)
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:

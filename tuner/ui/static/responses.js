@@ -40,7 +40,7 @@ export function drawResponses(tuned, edited) {
 
 function figure(panel, {limits, tolerance}, edited) {
   const within = side => side?.panels.find(each => each.goal === panel.goal)?.responses ?? [];
-  const own = [...panel.responses, ...within(edited).filter(each => each.label !== OTHERS)];
+  const own = [...panel.responses, ...within(edited)];
   const curves = [
     ...own.map(each => ({...each, look: LOOKS[each.label] ?? LOOKS.now})),
     ...state.pins.flatMap(pin => within(pin).map(each => ({...each, label: pin.name, look: [`pin-${pin.slot}`, {dash: PIN_DASHES[pin.slot]}]}))),

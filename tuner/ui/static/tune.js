@@ -9,7 +9,7 @@ import {title} from "./titles.js";
 
 /** Limits on Ms. The server finds the optimum under each. */
 const STOPS = [1.15, 1.2, 1.25, 1.3, 1.35, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2, 2.2, 2.5];
-const QUICK_MS = 2500, MOST_PINS = 4, MOST_KNOWN = 200;
+const QUICK_MS = 2500, IDLE_MS = 300, MOST_PINS = 4, MOST_KNOWN = 200;
 
 const tunes = new Channel("Tuning"), edits = new Channel("Trying your gains"), ahead = new Channel();
 const known = new Map(), keyOf = ({logs, options}) => JSON.stringify([logs, Object.entries(options).sort()]);
@@ -120,6 +120,7 @@ function remember(key, found) {
 
 /** While nothing else is asked, the slider's other stops are tuned, the nearest first. */
 async function tuneAhead({logs, options}, mine) {
+  await new Promise(resolve => setTimeout(resolve, IDLE_MS));
   const here = Number($("slider").value), distance = ms => Math.abs(STOPS.indexOf(ms) - here);
   for (const ms of STOPS.toSorted((a, b) => distance(a) - distance(b))) {
     if (mine !== turn || state.gains || !$("stop").hidden) return;
