@@ -38,9 +38,16 @@ export function drawResponses(tuned, edited) {
   });
 }
 
+/** As one curve with gaps, which is quicker to draw. */
+const joined = responses => Object.fromEntries([
+  ["label", responses[0].label],
+  ...["time", "measured", "output"].map(series => [series, responses.flatMap(each => [...each[series], NaN])]),
+]);
+
 function figure(panel, {limits, tolerance}, edited) {
   const within = side => side?.panels.find(each => each.goal === panel.goal)?.responses ?? [];
-  const own = [...panel.responses, ...within(edited)];
+  const others = panel.responses.filter(each => each.label === OTHERS);
+  const own = [...(others.length ? [joined(others)] : []), ...panel.responses.filter(each => each.label !== OTHERS), ...within(edited)];
   const curves = [
     ...own.map(each => ({...each, look: LOOKS[each.label] ?? LOOKS.now})),
     ...state.pins.flatMap(pin => within(pin).map(each => ({...each, label: pin.name, look: [`pin-${pin.slot}`, {dash: PIN_DASHES[pin.slot]}]}))),
@@ -49,7 +56,7 @@ function figure(panel, {limits, tolerance}, edited) {
     line(label, time, each[series], paint, {hoverinfo: label === OTHERS ? "skip" : "all"}, {...shape, ...more}));
 
   // An edit may run away. It widens the frame a little, and only for as long as it lasts.
-  const steady = curves.filter(each => each.label !== "edited"), wild = curves.filter(each => each.label === "edited");
+  const steady = [...others, ...curves.filter(each => each.label !== "edited" && each.label !== OTHERS)], wild = curves.filter(each => each.label === "edited");
   const range = (series, room) => {
     const [low, high] = framed(`${panel.goal} ${series}`, steady.flatMap(each => each[series]), room), span = high - low;
     const seen = wild.flatMap(each => each[series]);
