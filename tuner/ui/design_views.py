@@ -44,6 +44,9 @@ def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     found = shown(model, edited.design, asked.name) if edited.design else {}
     metrics, warnings = edited.design.metrics if edited.design else None, found.get("warnings", [])
     mood, headline = comparison.judgement(metrics, edited.unmet, warnings)
+    if mood == "bad" and metrics:
+        headline = f"{headline.split(':')[0].rstrip('.')}. The machine may swing out of control."
+        warnings = [f"{each[0].upper()}{each[1:]}." for each in edited.unmet]
     panels = found["panels"] if found else _panels(tuned, edited.runaway)
     return found | {
         "mood": mood,

@@ -49,7 +49,7 @@ function figure(panel, {limits, tolerance}, edited) {
   const others = panel.responses.filter(each => each.label === OTHERS);
   const own = [...(others.length ? [joined(others)] : []), ...panel.responses.filter(each => each.label !== OTHERS), ...within(edited)];
   const curves = [
-    ...own.map(each => ({...each, look: LOOKS[each.label] ?? LOOKS.now})),
+    ...own.map(each => ({...each, look: LOOKS[each.label] ?? (each.label === panel.responses[0].label ? LOOKS.new : LOOKS.now)})),
     ...state.pins.flatMap(pin => within(pin).map(each => ({...each, label: pin.name, look: [`pin-${pin.slot}`, {dash: PIN_DASHES[pin.slot]}]}))),
   ].sort((a, b) => (a.look[1].width ?? 2) - (b.look[1].width ?? 2));
   const traces = (series, more = {}) => curves.map(({label, time, look: [paint, shape], ...each}) =>

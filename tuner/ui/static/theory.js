@@ -54,8 +54,8 @@ async function refresh() {
 }
 
 const loops = (found, x, y) => found.loops.map((loop, index) => index
-  ? line("on other models", loop[x], loop[y], "pale", {hoverinfo: "skip", showlegend: index === 1 && y !== "phase"}, {width: 1})
-  : line("open loop", loop[x], loop[y], "ours")).toReversed();
+  ? line("on other models", loop[x], loop[y], "pale", {hoverinfo: "skip", showlegend: index === 1 && y !== "phase"}, {width: 1, shape: "spline"})
+  : line("open loop", loop[x], loop[y], "ours", {}, {shape: "spline"})).toReversed();
 
 function bode(found) {
   const level = (yref, y) => ({type: "line", xref: "paper", x0: 0, x1: 1, yref, y0: y, y1: y, line: {color: colour("bad"), width: 1, dash: "dot"}});

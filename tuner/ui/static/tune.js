@@ -157,7 +157,7 @@ function showFields() {
   $("slider").value = STOPS.indexOf(STOPS.reduce((best, ms) => (gap(ms) < gap(best) ? ms : best)));
   $("slider").ariaValueText = `Ms ${filled.ms}`;
   $("recommended").hidden = !("ms" in tuning.options);
-  $("position").textContent = $("recommended").hidden ? "The recommended setting" : `The best gains within an Ms of ${filled.ms}.`;
+  $("position").textContent = $("recommended").hidden ? "The recommended setting" : `Ms up to ${filled.ms} ·`;
   const names = Object.keys(gains);
   if (names.join() !== [...$("gains").children].map(label => label.textContent).join()) {
     $("gains").replaceChildren(...names.map(name => make("label", {title: "Type a value, or press ↑ and ↓"}, name, make("input"))));
@@ -236,12 +236,12 @@ function pin() {
   const shown = result();
   if (!shown) return;
   const slot = [...Array(MOST_PINS).keys()].find(free => state.pins.every(each => each.slot !== free));
-  const name = `pin ${"ABCD"[slot]}`, own = shown.table[0].at(-1);
+  const name = `pin ${"ABCD"[slot]}`;
   state.pins.push({
     name,
     slot,
     table: shown.table.map((row, index) => [row[0], index ? row.at(-1) : name]),
-    panels: shown.panels.map(panel => ({...panel, responses: panel.responses.filter(each => each.label === own)})),
+    panels: shown.panels.map(panel => ({...panel, responses: panel.responses.filter(each => each.label === panel.responses[0].label)})),
   });
   save();
   compare();
