@@ -36,17 +36,25 @@ _FLAGS |= {"bounds": "parameter", "firmware_settings": "firmware-setting"}
 
 
 class RigAsked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """A run. After `trials` come arguments of `connect`, which None leaves to it."""
+    """A run. After `trials` come arguments of `connect`, which None leaves to it.
+
+    `address` is Moonraker's, and `accepted` is the hazard that the user has read and accepted.
+    """
 
     action: Literal["identify", "try", "tune"]
     port: str
     board: str | None = None
+    address: str = ""
+    accepted: str = ""
     trials: int = 15
     safe_range: tuple[float, float] | None = None
     setpoint: float | None = None
     period: float | None = None
     limits: tuple[float, float] | None = None
     baud: int | None = None
+    heater: str | None = None
+    motor: str | None = None
+    loop: str | None = None
 
     @property
     def settings(self) -> dict[str, Any]:

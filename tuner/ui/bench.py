@@ -12,7 +12,7 @@ from tuner.choices import FIGURES
 from tuner.errors import InputError
 from tuner.results.design import Design
 from tuner.results.metrics import number
-from tuner.rigs.choices import BOARDS
+from tuner.rigs.choices import BOARDS, EMULATED, LOOPS, STOCK
 from tuner.rigs.connect import connect
 from tuner.rigs.connection import Connection
 from tuner.rigs.emulation import emulate
@@ -25,18 +25,28 @@ from tuner.ui.streaming import Watch
 class Emulation(NamedTuple):
     """`machine` has the arguments of `emulate`, and `suggested` fills the page's fields."""
 
-    title: str
     machine: dict[str, Any]
     suggested: dict[str, Any]
 
 
-EMULATIONS = {
-    "emulated-heater": Emulation(
-        "Emulated: our own board, on a small heater",
+_HOT_END = Emulation({"speed": 30}, {"safe_range": [0, 250], "setpoint": 200})
+_EMULATIONS = {
+    **dict.fromkeys(("klipper", "kalico", "marlin"), _HOT_END),
+    "loop-tuner": Emulation(
         {"plant": "0.4*exp(-0.4*s)/((3*s+1)*(0.5*s+1))", "noise": 0.03, "speed": 15},
         {"safe_range": [-5, 80], "setpoint": 40, "period": 0.05, "limits": [0, 255]},
     ),
+    "tclab": Emulation(
+        {"speed": 150}, {"safe_range": [10, 70], "setpoint": 40, "period": 1, "limits": [0, 100]}
+    ),
+    "simplefoc": Emulation({"speed": 1}, {"safe_range": [-20, 100], "setpoint": 40}),
 }
+_EMULATED_PORTS = {f"emulated {board}": board for board in EMULATED}
+_NETWORK = "network"
+
+
+class _Hazard(Exception):
+    """What the user must accept before anything moves."""
 
 
 class Bench:
@@ -54,8 +64,12 @@ class Bench:
     def offers(self) -> dict[str, Any]:
         ports = {port: port for port in self._ports}
         ports |= {device: f"{device}: {about}" for device, about in list_ports()}
-        emulated = {name: each._asdict() for name, each in EMULATIONS.items()}
-        return {"ports": ports, "emulated": emulated, "boards": BOARDS}
+        emulated = {
+            port: {"board": board, "suggested": _EMULATIONS.get(board, Emulation({}, {})).suggested}
+            for port, board in _EMULATED_PORTS.items()
+        }
+        lists = {"boards": BOARDS, "stock": STOCK, "loops": LOOPS}
+        return {"ports": ports, "emulated": emulated, **lists}
 
     def stop(self) -> None:
         if rig := self._rig:
@@ -79,6 +93,8 @@ class Bench:
                 rig = self._rig = stack.enter_context(self._connected(how, watch, stack))
                 watch.when_unwanted(rig.stop)
                 return _done(rig, desk, how, start)
+        except _Hazard as hazard:
+            return {"hazard": str(hazard)}
         finally:
             self._rig = None
             self._busy.release()
@@ -87,9 +103,14 @@ class Bench:
         """A port is a path, so a request may only choose among those that are on offer."""
         port: Any = how.port
         board, out = how.board, self._out
-        if emulation := EMULATIONS.get(how.port):
-            port, board = stack.enter_context(emulate(**emulation.machine)), None
+        if emulated := _EMULATED_PORTS.get(how.port):
+            machine = _EMULATIONS.get(emulated, Emulation({}, {})).machine
+            port, board = stack.enter_context(emulate(board=emulated, **machine)), None
             out = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        elif how.port == _NETWORK:
+            if not how.address:
+                raise InputError("Give the --address of Moonraker.")
+            port, board = how.address, "klipper"  # For which a port is never a path.
         elif how.port not in self.offers()["ports"]:
             raise InputError(
                 "There is no such port. Plug the board in, or name it: tuner ui --port PORT."
@@ -98,14 +119,16 @@ class Bench:
         def show(points: list[Point]) -> None:
             watch.lines.put({"samples": points})
 
-        def progress(stage: str, share: float) -> None:
-            watch.progress = stage, float(share)
+        def accept(hazard: str) -> bool:
+            if hazard != how.accepted:
+                raise _Hazard(hazard)
+            return True
 
         return connect(
             port,
             board=board,
             out=out,
-            progress=progress,
+            accept_no_timeout=accept,
             say=lambda line: watch.lines.put({"say": line}),
             on_samples=show,
             **how.settings,

@@ -11,6 +11,7 @@ from support import run
 
 from tuner.cli import main
 from tuner.project import read_project
+from tuner.rigs.choices import EMULATED
 from tuner.ui.asked import Asked, options_of
 from tuner.ui.log_views import BUCKETS, thinned
 from tuner.ui.streaming import streamed
@@ -107,3 +108,19 @@ def test_work_ends_when_nobody_reads_its_answer():
     assert {"progress": ["working", 0.5]} in map(json.loads, lines)
     lines.close()
     assert ended.wait(30)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("board", EMULATED)
+def test_each_emulated_rig_runs_as_suggested_and_stops(client, board):
+    port = f"emulated {board}"
+    suggested = client.send("/token/api/rigs", "GET").json["emulated"][port]["suggested"]
+    rig = {"action": "identify", "port": port, **suggested}
+    if board == "simplefoc":
+        rig["accepted"] = client.ask("rig", rig=rig | {"accepted": "yes"})["result"]["hazard"]
+    readings = []
+    for line in map(json.loads, client.send("/token/api/rig", json={"rig": rig}).response):
+        readings += [reading for _, reading, *_ in line.get("samples", [])]
+        if readings and readings[-1] > readings[0] + 1:
+            client.send("/token/api/stop")
+    assert line == {"result": {"stopped": True}}

@@ -4,6 +4,7 @@ import {Channel, get, post} from "./api.js";
 import {$, button, download, failure, make, show, table, verdict, waiting, whatToPaste} from "./dom.js";
 import {axis, draw, line, stacked} from "./plots.js";
 import {Fields, aboutGains, begin, save, state} from "./state.js";
+import {title} from "./titles.js";
 import {result} from "./tune.js";
 
 const MOST_POINTS = 4000, FRAME_MS = 120, CONFIRM_MS = 3000;
@@ -13,7 +14,7 @@ let offers, running = false, elsewhere = false, stride = 1, count = 0, painted =
 export async function start() {
   state.rig = {samples: [], news: [], ...state.rig};
   fields.restore();
-  fields.onChange(name => name === "port" && suggest());
+  fields.onChange(name => (name === "port" ? suggest() : showButtons()));
   for (const each of fields.form.querySelectorAll("[data-action]")) each.onclick = () => run(each.dataset.action);
   $("stop").onclick = stop;
   document.addEventListener("keydown", ({key}) => key === "Escape" && !$("stop").hidden && stop());
@@ -35,11 +36,12 @@ export function runsElsewhere(isRunning) {
 
 async function listPorts() {
   offers = await get("rigs");
-  const emulated = Object.entries(offers.emulated).map(([name, {title}]) => [name, title]);
-  fields.offer("board", offers.boards.map((name, index) => [index ? name : "", name]));
+  const emulated = Object.entries(offers.emulated).map(([name, {board}]) => [name, `Emulated ${title(board)}`]);
+  fields.offer("board", offers.boards.map((name, index) => [index ? name : "", title(name)]));
+  fields.offer("loop", [["", "as in the sketch"], ...offers.loops.map(name => [name, title(name)])]);
   const first = !state.fields["rig-form port"];
   if (first) fields.set("port", emulated[0][0]);
-  fields.offer("port", [...Object.entries(offers.ports), ...emulated]);
+  fields.offer("port", [...Object.entries(offers.ports), ["network", "Klipper, on the network"], ...emulated]);
   if (first) suggest();
   showButtons();
 }
@@ -51,21 +53,31 @@ function suggest() {
   showButtons();
 }
 
+function showFields() {
+  const [port, chosen] = ["port", "board"].map(name => fields.named(name)[0].value);
+  const isListed = port in offers.ports, board = isListed ? chosen : offers.emulated[port]?.board ?? "klipper";
+  const isMotor = board === "simplefoc", isStock = offers.stock.includes(board) || board === "kalico";
+  Object.entries({
+    address: port === "network", board: isListed, baud: isListed && board !== "klipper", heater: isStock && !isMotor,
+    motor: isMotor && isListed, loop: isMotor, limits: !isStock, period: !isStock,
+  }).forEach(([name, does]) => fields.applies(name, does));
+}
+
 function showButtons() {
   const hasGains = Boolean(result()) && result().mood !== "bad";
   $("stop").hidden = !running && !elsewhere;
-  $("real-rig").hidden = Boolean(offers?.emulated[fields.named("port")[0].value]);
+  if (offers) showFields();
   $("from-tuned").disabled = !hasGains;
   for (const each of fields.form.querySelectorAll("[data-action]")) {
     each.disabled = running || elsewhere || (each.dataset.action === "try" && !hasGains);
   }
 }
 
-async function run(action) {
+async function run(action, accepted = "") {
   let asked;
   try {
     const starts = action === "try" || (action === "tune" && $("from-tuned").checked && !$("from-tuned").disabled);
-    asked = {...(starts && aboutGains()), rig: {action, ...fields.options}};
+    asked = {...(starts && aboutGains()), rig: {action, accepted, ...fields.options}};
   } catch (error) {
     return failure($("rig-verdict"), error);
   }
@@ -93,16 +105,12 @@ function stop() {
   setTimeout(() => running && state.rig.began === began && runs.drop(), CONFIRM_MS);
 }
 
-function heard({say, samples, progress}) {
+function heard({say, samples}) {
   const {rig} = state;
   if (say) {
     rig.news.push(say);
     $("rig-news").append(make("li", {}, say));
     $("rig-news").scrollTop = $("rig-news").scrollHeight;
-  }
-  if (progress && progress[0] !== rig.stage) {
-    rig.stage = progress[0];
-    showOutcome();
   }
   for (const sample of samples ?? []) if (count++ % stride === 0) rig.samples.push(sample);
   while (rig.samples.length > MOST_POINTS) {
@@ -116,26 +124,29 @@ function plot() {
   draw($("rig-plot"), () => {
     const [time, reading, output, setpoint] = [0, 1, 2, 3].map(index => state.rig.samples.map(sample => sample[index]));
     const empty = time.length ? {} : {range: [0, 1], showticklabels: false};
+    const hint = {text: "A run is drawn here as it happens.", xref: "paper", yref: "paper", x: 0.5, y: 0.7, showarrow: false, font: {size: 14}};
     return stacked([
       {title: "reading", share: 2, ...empty, traces: [line("setpoint", time, setpoint, "soft", {}, {width: 1, dash: "dot", shape: "hv"}), line("reading", time, reading, "ours")]},
       {title: "drive", share: 1, ...empty, traces: [line("drive", time, output, "data", {showlegend: false}, {width: 1.2, shape: "hv"})]},
-    ], axis(state.rig.isEmulated ? "emulated time (s)" : "time (s)", empty), {uirevision: state.rig.began});
+    ].slice(0, time.length && output.every(each => each === null) ? 1 : 2), // Not every firmware reports its drive.
+    axis(state.rig.isEmulated ? "emulated time (s)" : "time (s)", empty), {uirevision: state.rig.began, annotations: time.length ? [] : [hint]});
   });
   painted = performance.now();
 }
 
 function showOutcome() {
-  const {outcome, stage, news, isEmulated, asked} = state.rig, place = $("rig-verdict");
-  const {error, stopped, source, tried, design, files} = outcome ?? {};
+  const {outcome, news, isEmulated, asked} = state.rig, place = $("rig-verdict");
+  const {error, hazard, stopped, source, tried, design, files} = outcome ?? {};
   const machine = isEmulated ? "the emulated machine" : "the machine";
   const warnings = news.filter(text => text.startsWith("Warning: "));
   $("rig-result").hidden = !files;
   if (!outcome) {
     const idle = "Measure a machine, try gains on it, or tune it in a few guarded trials. An emulated one needs no hardware.";
-    if (running) return waiting(place, `Driving ${machine}${stage ? `: ${stage}` : ""}…`);
+    if (running) return waiting(place, `Driving ${machine}. Esc stops it.`);
     return verdict(place, {mood: "plain", headline: idle});
   }
   if (error) return verdict(place, {mood: "bad", headline: error, warnings});
+  if (hazard) return verdict(place, {mood: "caution", headline: hazard}, button("Accept that, and go on", () => run(asked.action, hazard)));
   if (stopped) return verdict(place, {mood: warnings.length ? "caution" : "plain", headline: warnings.length ? "Stopped." : "Stopped. The drive is off.", warnings});
   const saves = Object.entries(files).map(([name, text]) => button(name, () => download(name, text)));
   const figures = tried?.measured ? outcome.table : design?.table.length && design.table;

@@ -63,6 +63,11 @@ export class Fields {
     this.restore([name]);
   }
 
+  /** A field that does not apply is neither shown nor sent. */
+  applies(name, does) {
+    for (const field of this.named(name)) field.disabled = field.closest("label, fieldset").hidden = !does;
+  }
+
   onChange(changed) {
     const keep = ({target}) => {
       if (!target.name) return false;
@@ -84,7 +89,7 @@ export class Fields {
   /** Throws where a field holds no number, since leaving it out would answer another question. */
   get options() {
     const found = {}, wrong = [];
-    for (const name of this.names) {
+    for (const name of this.names.filter(each => !this.named(each)[0].disabled)) {
       const fields = this.named(name), texts = fields.map((_, index) => (this.#texts(name)[index] ?? "").trim());
       const values = texts.map((text, index) => value(fields[index], text)).filter(each => each !== "");
       const given = texts.some(Boolean);

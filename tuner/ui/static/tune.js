@@ -1,7 +1,7 @@
 // Step 2: the slider, the user's own edits, and designs side by side.
 
 import {Channel} from "./api.js";
-import {$, button, failure, make, show, table, verdict, waiting} from "./dom.js";
+import {$, button, failure, make, show, table, verdict, waiting, worded} from "./dom.js";
 import {logged} from "./log.js";
 import {drawResponses, releaseFrames} from "./responses.js";
 import {aboutGains, aboutTuning, brief, parsed, save, state, tuning} from "./state.js";
@@ -212,6 +212,7 @@ function showResult() {
   $("undo").hidden = !edited;
   $("table-heading").textContent = tuned.heading;
   $("sure").replaceChildren(...(shown.sure ?? [shown.headline]).map(text => make("li", {}, text)));
+  $("tune-notes").replaceChildren(...worded((shown.notes ?? []).join(" "), "tune"));
   compare();
   document.dispatchEvent(new Event("design"));
 }
