@@ -1,7 +1,7 @@
 // Step 2: the slider, the user's own edits, and designs side by side.
 
 import {Channel} from "./api.js";
-import {$, button, failure, make, show, table, verdict, waiting} from "./dom.js";
+import {$, button, failure, make, show, table, verdict, waiting, worded} from "./dom.js";
 import {logged} from "./log.js";
 import {drawResponses, releaseFrames} from "./responses.js";
 import {aboutGains, aboutTuning, brief, parsed, save, state, tuning} from "./state.js";
@@ -9,7 +9,7 @@ import {title} from "./titles.js";
 
 /** Limits on Ms. The server finds the optimum under each. */
 const STOPS = [1.15, 1.2, 1.25, 1.3, 1.35, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2, 2.2, 2.5];
-const QUICK_MS = 2500, MOST_PINS = 4, MOST_KNOWN = 200;
+const QUICK_MS = 2500, IDLE_MS = 300, MOST_PINS = 4, MOST_KNOWN = 200;
 
 const tunes = new Channel("Tuning"), edits = new Channel("Trying your gains"), ahead = new Channel();
 const known = new Map(), keyOf = ({logs, options}) => JSON.stringify([logs, Object.entries(options).sort()]);
@@ -120,6 +120,7 @@ function remember(key, found) {
 
 /** While nothing else is asked, the slider's other stops are tuned, the nearest first. */
 async function tuneAhead({logs, options}, mine) {
+  await new Promise(resolve => setTimeout(resolve, IDLE_MS));
   const here = Number($("slider").value), distance = ms => Math.abs(STOPS.indexOf(ms) - here);
   for (const ms of STOPS.toSorted((a, b) => distance(a) - distance(b))) {
     if (mine !== turn || state.gains || !$("stop").hidden) return;
@@ -156,7 +157,7 @@ function showFields() {
   $("slider").value = STOPS.indexOf(STOPS.reduce((best, ms) => (gap(ms) < gap(best) ? ms : best)));
   $("slider").ariaValueText = `Ms ${filled.ms}`;
   $("recommended").hidden = !("ms" in tuning.options);
-  $("position").textContent = $("recommended").hidden ? "The recommended setting" : `The best gains within an Ms of ${filled.ms}.`;
+  $("position").textContent = $("recommended").hidden ? "The recommended setting" : `Ms up to ${filled.ms} ·`;
   const names = Object.keys(gains);
   if (names.join() !== [...$("gains").children].map(label => label.textContent).join()) {
     $("gains").replaceChildren(...names.map(name => make("label", {title: "Type a value, or press ↑ and ↓"}, name, make("input"))));
@@ -211,6 +212,7 @@ function showResult() {
   $("undo").hidden = !edited;
   $("table-heading").textContent = tuned.heading;
   $("sure").replaceChildren(...(shown.sure ?? [shown.headline]).map(text => make("li", {}, text)));
+  $("tune-notes").replaceChildren(...worded((shown.notes ?? []).join(" "), "tune"));
   compare();
   document.dispatchEvent(new Event("design"));
 }
@@ -235,12 +237,12 @@ function pin() {
   const shown = result();
   if (!shown) return;
   const slot = [...Array(MOST_PINS).keys()].find(free => state.pins.every(each => each.slot !== free));
-  const name = `pin ${"ABCD"[slot]}`, own = shown.table[0].at(-1);
+  const name = `pin ${"ABCD"[slot]}`;
   state.pins.push({
     name,
     slot,
     table: shown.table.map((row, index) => [row[0], index ? row.at(-1) : name]),
-    panels: shown.panels.map(panel => ({...panel, responses: panel.responses.filter(each => each.label === own)})),
+    panels: shown.panels.map(panel => ({...panel, responses: panel.responses.filter(each => each.label === panel.responses[0].label)})),
   });
   save();
   compare();
