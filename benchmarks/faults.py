@@ -18,7 +18,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from rigs import Case, emulated
 
-from firmware_bridge.errors import LinkLost, RigError
+from firmware_bridge.errors import LinkLost, PortError, RigError
+from firmware_bridge.link import wire
+from firmware_bridge.link.protocol import Message
 from hil.emulator.virtual import VirtualPort
 from hil.rig import Settings
 from tuner.refining.session import Session
@@ -30,6 +32,7 @@ SAFE_WITHIN_S = {  # None: the trials go on, and the output must be safe when th
     "flipped": None,
     "repeated": None,
     "late": None,
+    "refused": None,
     "reset": 0.0,
     "unplugged": 2.02,
     "killed": 2.02,
@@ -59,6 +62,10 @@ class FaultyPort(VirtualPort):
         return self.spoil(super().read(), "in")
 
     def write(self, data):
+        if self.struck and self.kind == "refused":  # The board does not know this kind of segment.
+            for message in wire.Receiver().feed(data):
+                if message[0] == Message.SEGMENT:
+                    data = b"\0" + wire.frame(message[:4] + b"\x63" + message[5:])
         if not (self.struck and self.kind in ("unplugged", "killed")):
             super().write(self.spoil(data, "out"))
 
@@ -119,7 +126,7 @@ def run(seed):
         faulty = functools.partial(FaultyPort, kind=kind, rng=rng, journal=journal)
         with emulated(RIG, folder=folder, port=faulty) as (bench, trace):
             port = bench.rig.board.port
-            with contextlib.suppress(RigError, Killed):
+            with contextlib.suppress(RigError, PortError, Killed):
                 three_trials(bench)
             with contextlib.suppress(Killed):
                 bench.rig.close()

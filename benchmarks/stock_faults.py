@@ -25,6 +25,7 @@ from hil.emulator.device import Sensor
 from hil.emulator.stock.plants import Block, Heater
 from hil.emulator.virtual import VirtualPort
 from hil.rig import Settings
+from hil.stock.heating import UNSCORED_S
 from tuner.refining.session import Session
 from tuner.refining.stock import search
 from tuner.rigs.emulation import Emulated, stand_in
@@ -204,6 +205,7 @@ def is_true(board, journal, trace, figures):
         return math.isclose(figures["setpoint_iae"], clean(board)[2]["setpoint_iae"], rel_tol=0.2)
     ran = [e for e in map(json.loads, journal.splitlines()) if e["event"] == "ran"][-1]
     time, on = np.array(ran["time"]) % 1000, np.array(ran["targets"]) > 0
+    on &= time < time[on].max() - UNSCORED_S
     true = np.interp(time, trace[0], trace[2])
     slack = 1.5 + 0.4 * np.abs(np.interp(time, trace[0], np.gradient(trace[2], trace[0])))
     return bool((np.abs(true - ran["readings"]) <= slack)[on].all())

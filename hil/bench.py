@@ -10,6 +10,7 @@ import numpy as np
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.protocol import Fault
+from hil import closed_loop
 from hil.expectation import Expectation
 from hil.identify import identify
 from hil.journal import Journal, Outcome, Plan
@@ -30,11 +31,23 @@ class Bench:
         self.good = Gains(*[0.0] * 6)
         self._finished: list[Candidate] = []
 
-    def identify(self, signal: str, amplitude: float | None, duration: float | None) -> Outcome:
+    def identify(
+        self,
+        signal: str,
+        amplitude: float | None,
+        duration: float | None,
+        hold: int | None = None,
+        gains: Gains | None = None,
+    ) -> Outcome:
+        """With `gains`, in closed loop."""
+
         def run(number: int) -> Outcome:
-            series = identify(self.rig, signal, amplitude, duration)
+            if gains:
+                series, aimed = closed_loop.identify(self.rig, gains, amplitude, duration, hold)
+            else:
+                series, aimed = identify(self.rig, signal, amplitude, duration, hold), np.empty(0)
             samples = series.readings.tolist(), series.outputs.tolist()
-            return Outcome(number, None, "finished", "", None, 0, *samples)
+            return Outcome(number, None, "finished", "", None, 0, *samples, None, aimed.tolist())
 
         outcome = self._recorded(None, run)
         self.rig.close()

@@ -17,12 +17,20 @@ FIRST_ANSWER_S = 120
 DEFAULT_ROWS = 20_000
 """A step that has not settled by then is ended, unless the user gives a duration."""
 
+QUICKEST = 0.25
+"""Where a chirp ends, in cycles a row."""
 
-def identify(rig: Rig, signal: str, amplitude: float | None, duration: float | None) -> Series:
-    """A step up and back from the safe output; for "prbs" and "relay", that signal in between.
 
-    The step shows the plant's pace and sign, which the other two need.
+def identify(
+    rig: Rig, signal: str, amplitude: float | None, duration: float | None, hold: int | None = None
+) -> Series:
+    """A step up and back from the safe output, with any other signal in between.
+
+    The step shows the plant's pace and sign, which the others need. `hold` is a PRBS's own pace.
     """
+    if signal == "chirp" and not rig.board.has_chirp():
+        rig.audience.say("This sketch has no chirp, so a quick PRBS stands in for it.")
+        signal, hold = "prbs", 2
     low, high = rig.settings.limits
     base = min(max(rig.safe_output, low), high)
     if amplitude is None:
@@ -63,8 +71,13 @@ def identify(rig: Rig, signal: str, amplitude: float | None, duration: float | N
         pace = int(np.argmax(response / change > 0.63)) + 1
         lower = base if settled else min(max(2 * base - raised, low), high)
         if signal == "prbs":
-            hold = min(max(pace // 3, 1), 65535)
-            more = Segment(Kind.PRBS, 63 * hold, hold=hold, level=raised, other_level=lower)
+            hold = hold or min(max(pace // 3, 1), 65535)
+            steps = max(63 * hold, 4 * pace)
+            more = Segment(Kind.PRBS, steps, hold=hold, level=raised, other_level=lower)
+        elif signal == "chirp":
+            steps, slowest = min(max(20 * pace, 1000), rig.longest_rows // 2), min(0.2 / pace, 0.02)
+            growth = (QUICKEST / slowest) ** (1 / steps) - 1
+            more = Segment(Kind.CHIRP, steps, 0, 1, raised, lower, slowest, growth)
         else:
             below, above = (raised, lower) if change > 0 else (lower, raised)
             band = max(3 * noise, abs(change) / 20)

@@ -38,14 +38,15 @@ class Started(Struct, frozen=True, tag_field="event", tag="started"):
 
     number: int
     gains: Gains | None
-    rules: RuleBase | None = None
+    rules: RuleBase | list[float] | None = None
 
 
 class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
     """`status` is "finished", "stopped" by a guard, or "broken": only the first has a score.
 
     The samples begin before the trial, whose first row is `first`, and go on after it. If there are
-    `rules`, they were on trial, and `gains` are the PID that stands for them.
+    `rules`, or another law's values in their place, they were on trial, and `gains` are the PID
+    that stands for them. An identification in closed loop has `setpoints`.
     """
 
     number: int
@@ -56,13 +57,16 @@ class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
     first: int = 0
     readings: list[float] = []
     outputs: list[float] = []
-    rules: RuleBase | None = None
+    rules: RuleBase | list[float] | None = None
+    setpoints: list[float] = []
 
     def __post_init__(self) -> None:
         plan, finished = self.plan, self.status == "finished"
         least = self.first + plan.step_rows + plan.load_rows if plan and finished else finished
         if not least <= len(self.readings) == len(self.outputs) or (plan and self.first < 1):
             raise ValueError("Samples are missing")
+        if len(self.setpoints) not in (0, len(self.readings)):
+            raise ValueError("Setpoints are missing")
         if self.gains and not (self.gains.kp and (plan or not finished)):
             raise ValueError("A trial needs a kp, and a plan")
         if self.gains and (self.gains.tf < 0 or self.gains.tt <= 0):
@@ -96,6 +100,8 @@ class Ran(Struct, frozen=True, tag_field="event", tag="ran"):
             raise ValueError("Samples are missing")
         if self.status == "finished" and not (len(set(self.targets)) > 1 and self.period > 0):
             raise ValueError("A finished run needs a step and a period")
+        if self.status == "finished" and any(b < a for a, b in itertools.pairwise(self.time)):
+            raise ValueError("A run's time goes backwards")
         if len(self.gains) != 3:
             raise ValueError("A run needs three gains")
 

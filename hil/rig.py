@@ -43,7 +43,7 @@ class Rig:
         self._most = board.identity.limits
         self._period_us = round(1e6 * settings.period)
         self._check()
-        self._run = -1
+        self.run = -1
         self._runs: dict[int, Sequence[Segment]] = {}
         self._shown: Sample | None = None
         # What the rig has shown so far.
@@ -87,10 +87,10 @@ class Rig:
                 "allows. Use a shorter --duration, or raise that limit in the sketch."
             )
         last = segments[-1]._replace(steps=min(segments[-1].steps, room))
-        self._run = self.board.start(
+        self.run = self.board.start(
             [*segments[:-1], last], [self.law.coefficients(g) for g in gains], guard
         )
-        self._runs[self._run] = segments
+        self._runs[self.run] = segments
 
     def listen(self) -> None:
         self.start([Segment(Kind.LISTEN, FOREVER)])
@@ -117,7 +117,7 @@ class Rig:
 
     def series(self) -> Series:
         runs, segments, readings, outputs = np.array(self.board.samples, float).reshape(-1, 4).T
-        first = int(np.flatnonzero(np.append(True, runs != self._run))[-1])
+        first = int(np.flatnonzero(np.append(True, runs != self.run))[-1])
         return Series(readings, outputs, first, segments[first:])
 
     def close(self) -> RigError | None:
@@ -133,7 +133,7 @@ class Rig:
         rows = []
         for sample in takewhile(lambda each: each is not self._shown, reversed(samples)):
             segments = self._runs.get(sample.run, ())[sample.segment :]
-            closed = segments and segments[0].kind in (Kind.PID, Kind.RAMP)
+            closed = segments and segments[0].kind.is_closed
             rows.append((sample.reading, sample.output, segments[0].setpoint if closed else None))
         self._shown = samples[-1]
         self.audience.show(self.settings.period, rows[::-1])

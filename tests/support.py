@@ -1,5 +1,6 @@
 """Simulated logs and small helpers that several tests share."""
 
+import math
 import shutil
 import subprocess
 
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 from reference_data import SHARED
 
 from firmware_bridge.fuzzy.rule_base import Level, RuleBase, fuzzy_law
+from firmware_bridge.link.custom import CustomRig
 from tuner.cli import main
 
 needs_shared = pytest.mark.skipif(
@@ -134,3 +136,28 @@ def without_new_keys(opened, stored):
     if isinstance(stored, dict):
         return {key: without_new_keys(opened[key], value) for key, value in stored.items()}
     return opened
+
+
+class Oven(CustomRig):
+    """Two lags, of 4 and 1 s, and a gain of 0.4."""
+
+    def __init__(self, fails_at=math.inf):
+        self.time = self.power = self.core = self.shell = 0.0
+        self.fails_at = fails_at
+
+    def read(self):
+        if self.time > self.fails_at:
+            raise OSError("the bus is down")
+        return self.shell
+
+    def drive(self, output):
+        self.power = output
+
+    def now(self):
+        return self.time
+
+    def wait(self, seconds):
+        for _ in range(20):
+            self.core += (0.4 * self.power - self.core) * seconds / 20 / 4
+            self.shell += (self.core - self.shell) * seconds / 20
+        self.time += seconds

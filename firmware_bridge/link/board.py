@@ -9,6 +9,7 @@ from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.link.ports import Clock
+from firmware_bridge.link.program import Program
 from firmware_bridge.link.protocol import (
     FAULT_MESSAGES,
     UNGUARDED,
@@ -40,8 +41,14 @@ class Board(ABC):
     def check_fuzzy(self) -> None:  # noqa: B027
         """Raise if the firmware cannot run fuzzy rules. It drives nothing."""
 
+    def check_laws(self) -> None:  # noqa: B027
+        """Likewise, if it cannot run a program."""
+
+    def has_chirp(self) -> bool:
+        return True
+
     @abstractmethod
-    def load_rules(self, rules: PackedRules) -> None:
+    def load_rules(self, rules: PackedRules | Program) -> None:
         """Fill RULES_SLOT, until the next `configure`. No run under way may still need it."""
 
     @abstractmethod

@@ -8,6 +8,7 @@ from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.link.board import Board, fault_error
 from firmware_bridge.link.ports import Clock
+from firmware_bridge.link.program import Program
 from firmware_bridge.link.protocol import UNGUARDED, Fault, Limits, Range, Sample, Segment
 from firmware_bridge.link.runner import Runner
 
@@ -17,7 +18,7 @@ class HostedBoard(Board):
         super().__init__(port)
         self._run = 0
         self._failure: RigError | None = None
-        self._rules: PackedRules | None = None
+        self._rules: PackedRules | Program | None = None
 
     @abstractmethod
     def _read(self) -> float: ...
@@ -39,7 +40,7 @@ class HostedBoard(Board):
         self._limits, self._period, self._failure = limits, period_us / 1e6, None
         self.forget()
 
-    def load_rules(self, rules: PackedRules) -> None:
+    def load_rules(self, rules: PackedRules | Program) -> None:
         self._rules = rules
 
     def start(

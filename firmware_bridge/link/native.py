@@ -10,6 +10,7 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.link import protocol, wire
 from firmware_bridge.link.board import Board, fault_error
 from firmware_bridge.link.ports import Port
+from firmware_bridge.link.program import LAW, Program
 from firmware_bridge.link.protocol import (
     RULES_SLOT,
     UNGUARDED,
@@ -61,7 +62,24 @@ class NativeBoard(Board):
                 "FuzzyHeater example. Or use --controller pid."
             ) from None
 
-    def load_rules(self, rules: PackedRules) -> None:
+    def check_laws(self) -> None:
+        try:
+            self._load([(LAW, 0, 0, 0, 0, 0)], RULES_SLOT)
+        except PortError:
+            raise PortError(
+                f"The sketch on {self.port.name} cannot run this law. Flash it again with this "
+                "release's library, and LawLoopTuner in place of LoopTuner, on a board with more "
+                "RAM than an Uno. Or use --controller pid."
+            ) from None
+
+    def has_chirp(self) -> bool:
+        try:
+            self._command(Message.SEGMENT, Segment(Kind.CHIRP, 1).pack(0))
+        except PortError:
+            return False
+        return True
+
+    def load_rules(self, rules: PackedRules | Program) -> None:
         self._load(rules.pieces(protocol.PIECE), RULES_SLOT)
 
     def start(

@@ -51,6 +51,11 @@ class Kind(IntEnum):
     RELAY = 3
     PID = 4
     RAMP = 5
+    CHIRP = 6
+
+    @property
+    def is_closed(self) -> bool:
+        return self in (Kind.PID, Kind.RAMP)
 
 
 class Limits(NamedTuple):
@@ -80,7 +85,10 @@ def open_identity(limits: Range | None) -> Identity:
 
 
 class Segment(NamedTuple):
-    """Part of a run. For a PID, `level` is the load, and `slot` picks gains or the rules."""
+    """Part of a run. For a PID, `level` is the load, and `slot` picks gains or the rules.
+
+    A chirp's `setpoint` is its first frequency in cycles a step, and `hysteresis` its growth.
+    """
 
     kind: Kind
     steps: int

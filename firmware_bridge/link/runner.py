@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.pid import Pid
+from firmware_bridge.link.program import Program
 from firmware_bridge.link.protocol import RULES_SLOT, Fault, Kind, Limits, Range, Segment
 
 LARGE_CHANGE = 0.2
@@ -24,7 +25,7 @@ class Runner:
         segments: Sequence[Segment],
         slots: Sequence[Floats],
         guard: Range,
-        rules: PackedRules | None = None,
+        rules: PackedRules | Program | None = None,
     ) -> None:
         self._segments, self._slots, self._guard, self._rules = segments, slots, guard, rules
         self.index = self._step = 0
@@ -44,7 +45,7 @@ class Runner:
             self.index, self._step = last if strayed else self.index + 1, 0
             segment = self._segments[self.index]
 
-        closed, limits = segment.kind >= Kind.PID, self._limits
+        closed, limits = segment.kind.is_closed, self._limits
         wanted = self._control(segment, reading) if closed else self._excite(segment, reading)
         self._step += 1
         if segment.kind == Kind.LISTEN:
@@ -81,6 +82,12 @@ class Runner:
 
     def _follow_rules(self, setpoint: float, reading: float) -> float:
         assert self._rules
+        if isinstance(program := self._rules, Program):
+            if self._slot != RULES_SLOT:
+                self._state = program.start(reading, self._lasting_output())
+            output, *state = program.step(self._state, setpoint, reading)
+            self._state, self._slot, self._derivative = tuple(state), RULES_SLOT, 0.0
+            return float(output)
         law, values = self._rules
         if self._slot == RULES_SLOT:
             output, self._state = law.step(values, self._state, setpoint, reading)
@@ -100,6 +107,12 @@ class Runner:
         self._slot, self._derivative = None, 0.0
         if self._step == 0:
             self._register, self._other = 0x4B, False
+            self._phase, self._frequency = 0.0, segment.setpoint
+        if segment.kind == Kind.CHIRP:
+            x, self._phase = 1 - 2 * self._phase, (self._phase + self._frequency) % 1
+            self._frequency *= 1 + segment.hysteresis
+            share = 0.5 + 2 * x * (1 - abs(x))
+            return segment.other_level + share * (segment.level - segment.other_level)
         if segment.kind == Kind.PRBS and self._step % segment.hold == 0:
             self._other = bool(self._register & 1)
             self._register = self._register >> 1 ^ 0x60 * self._other

@@ -1,4 +1,4 @@
-"""Compiling the board library, for this computer, an Uno or a Cortex-M4. Builds are kept by content."""
+"""Compiling the board library for this computer, an AVR or a Cortex-M4. Builds are kept."""
 
 import hashlib
 import os
@@ -14,6 +14,13 @@ from firmware_bridge.errors import PortError
 HERE = Path(__file__).parent
 LIBRARY = Path(firmware_bridge.__file__).parent / "library"
 SOURCES = sorted((LIBRARY / "src").glob("*.c"))
+
+AVR_BOARDS = {
+    "uno": ("standard", "-mmcu=atmega328p", "-DARDUINO_AVR_UNO"),
+    "mega": ("mega", "-mmcu=atmega2560", "-DARDUINO_AVR_MEGA2560"),
+    "leonardo": ("leonardo", "-mmcu=atmega32u4", "-DUSB_VID=0x2341", "-DUSB_PID=0x8036"),
+}
+"""Each one's variant, then its flags."""
 
 _ARDUINO = Path(os.environ.get("ARDUINO_AVR", "/usr/share/arduino/hardware/arduino/avr"))
 _UNO_PACKAGES = "gcc-avr avr-libc arduino-core-avr libsimavr-dev libelf-dev"
@@ -32,6 +39,7 @@ def host_library() -> Path:
         *_SHARED,
         HERE / "host.c",
         *SOURCES,
+        "-lm",
     ]
     return _built("host.so", "", lambda out: _run(*flags, "-o", out))
 
@@ -52,7 +60,7 @@ def cortex_firmware() -> Path:
         *("-std=c99", "-O2", "-ffp-contract=off", f"-I{LIBRARY / 'src'}"),
         *("-nostartfiles", "--specs=nano.specs", "--specs=nosys.specs", "-Wl,--entry=start"),
         "-Wl,--section-start=.vectors=0,-Tdata=0x20000000,--defsym=stack_top=0x20100000",
-        *(HERE / "cortex_m4.c", HERE / "host.c", *SOURCES),
+        *(HERE / "cortex_m4.c", HERE / "host.c", *SOURCES, "-lm"),
     ]
     return _built("cortex-m4.elf", "", lambda out: _run(*flags, "-o", out))
 
@@ -68,13 +76,13 @@ def uno_library() -> Path:
     return _built("uno.so", "", lambda out: _run(*flags, "-o", out))
 
 
-def uno_firmware(sketch: Path, defines: Mapping[str, float] = {}) -> Path:
-    """The sketch as an ELF file, with Arduino's own core and its flags for an Uno."""
-    core = _ARDUINO / "cores" / "arduino"
+def uno_firmware(sketch: Path, defines: Mapping[str, float] = {}, board: str = "uno") -> Path:
+    """The sketch as an ELF file, with Arduino's own core and the board's flags."""
+    core, (variant, *own) = _ARDUINO / "cores" / "arduino", AVR_BOARDS[board]
     common = [
-        *("-mmcu=atmega328p", "-DF_CPU=16000000L", "-DARDUINO_AVR_UNO", "-DARDUINO=10819"),
+        *(*own, "-DF_CPU=16000000L", "-DARDUINO=10819"),
         *("-Os", "-ffunction-sections", "-fdata-sections"),
-        *(f"-I{folder}" for folder in (core, _ARDUINO / "variants" / "standard", LIBRARY / "src")),
+        *(f"-I{folder}" for folder in (core, _ARDUINO / "variants" / variant, LIBRARY / "src")),
     ]
     cxx = ["avr-g++", *common, "-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics"]
 
@@ -84,7 +92,7 @@ def uno_firmware(sketch: Path, defines: Mapping[str, float] = {}) -> Path:
         _run("avr-ar", "rcs", out, *out.parent.glob("*.o"))
 
     def build_sketch(out: Path) -> None:
-        archive = _built("core.a", "", build_core)
+        archive = _built("core.a", board, build_core)
         flags = [f"-D{name}=((float){value!r})" for name, value in defines.items()]
         _run(
             *cxx,
@@ -101,7 +109,7 @@ def uno_firmware(sketch: Path, defines: Mapping[str, float] = {}) -> Path:
             out,
         )
 
-    return _built("sketch.elf", sketch.read_text("utf-8") + repr(defines), build_sketch)
+    return _built("sketch.elf", sketch.read_text("utf-8") + repr(defines) + board, build_sketch)
 
 
 def _built(name: str, more: str, build: Callable[[Path], None]) -> Path:

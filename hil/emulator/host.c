@@ -2,13 +2,13 @@
 #include <stdlib.h>
 
 #include "mcu.h"
-#include "tuner_board.h"
+#include "tuner_law.h"
 
 struct mcu {
     mcu_pins pins;
     tuner_rig rig;
     tuner_board board;
-    tuner_rules rules;
+    tuner_laws laws;
     uint64_t now_us;
 };
 
@@ -45,7 +45,7 @@ void mcu_reset(mcu *self)
 {
     current = self;
     tuner_board_init(&self->board, &self->rig, send, (uint32_t)self->now_us);
-    tuner_board_allow_fuzzy(&self->board, &self->rules);
+    tuner_board_allow_laws(&self->board, &self->laws);
 }
 
 void mcu_run(mcu *self, const uint8_t *bytes, size_t length, uint64_t until_us)

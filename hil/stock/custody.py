@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from typing import Generic, TypeVar
 
 from firmware_bridge.errors import PortError, RigError
-from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, Row, Value
+from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, Printer, Row, Value
 from hil.audience import Audience
+from hil.errors import JournalError
 from hil.journal import Journal, Loan, Ran
 
 Machine = TypeVar("Machine", bound=Firmware)
@@ -82,7 +83,10 @@ class Custody(Generic[Machine]):
     ) -> Ran:
         """`run` fills `rows`, and returns the loop's period. The drive is off afterwards."""
         if self._earlier:
-            return self.journal.replayed(self._earlier.pop(0), is_trial)
+            ran = self.journal.replayed(self._earlier.pop(0), is_trial)
+            if not isinstance(ran, Ran) or bool(ran.drives) != isinstance(self.firmware, Printer):
+                raise self._damaged()
+            return ran
         number = self.journal.started(None)
 
         def ended(status: str, reason: str = "", period: float = 0.0) -> Ran:
@@ -123,12 +127,24 @@ class Custody(Generic[Machine]):
         self.audience.say(f"A run on {self._name} was cut short. Restoring it from the journal.")
         firmware.off()
         owed = [loan for loan in self._loans.values() if loan.name not in firmware.console()]
-        for loan, now in reversed([(loan, firmware.get(loan.name)) for loan in owed]):
+        for loan, now in reversed([(loan, self._now(loan)) for loan in owed]):
             ours = not loan.given or any(firmware.same(now, each) for each in loan.given)
             firmware.put(loan.name, loan.was if ours else now)
             del self._loans[loan.name]
         self._inherited = False
         self._note()
+
+    def _now(self, loan: Loan) -> Value:
+        now = self.firmware.get(loan.name) if loan.name in self.firmware.settings else None
+        if now is None or {len(value) for value in (loan.was, *loan.given)} != {len(now)}:
+            raise self._damaged()
+        return now
+
+    def _damaged(self) -> JournalError:
+        return JournalError(
+            f"{self.journal.path} does not suit {self._name}, and may have been edited. Restart "
+            "the machine, and move the journal away."
+        )
 
     def _give_back(self) -> None:
         """The dead man's switch stays armed unless the drive is known to be off."""

@@ -15,6 +15,9 @@ from hil.stock.custody import Custody, Halt
 
 ROOM, LEAST_RISE, COLD_SHARE = 25.0, 15.0, 0.3
 LEAD_S, LONGEST_GAP_S = 3.0, 5.0
+UNSCORED_S = 2.0
+"""A trial's end only shows that the sensor was still in place for the rest."""
+
 ANSWER_S = {"hot end": 20.0, "other": 60.0}
 """At full power, the reading must rise by a degree within this."""
 
@@ -75,7 +78,7 @@ class Heating:
             for row in self._follow():
                 self._audience.progress("trial", min((row.time - outside) / seconds, 0.99))
                 outside = row.time if abs(self._level() - self._setpoint) > tolerance else outside
-                if row.time - outside >= seconds:
+                if row.time - outside >= seconds + UNSCORED_S:
                     break
                 if row.time - began > 10 * max(seconds, self._answer_s):
                     self._come_back()

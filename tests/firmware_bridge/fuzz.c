@@ -1,12 +1,12 @@
 /* Feeds the board noise, and soundly framed nonsense. It must neither misuse memory nor drive an
  * output beyond the sketch's limits. Prints how many frames it sent, how many outputs it saw, and
- * how many of those came from fuzzy rules. */
+ * how many of those came from fuzzy rules or a program. */
 #include <assert.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "tuner_board.h"
+#include "tuner_law.h"
 
 static long active;
 
@@ -36,7 +36,7 @@ static uint8_t plausible(uint8_t *at, uint16_t sequence)
         *at++ = (uint8_t)(rand() % 5);
     }
     if (command == 7) {
-        tuner_put(&at, (uint32_t)(rand() % 7), 1);
+        tuner_put(&at, (uint32_t)(rand() % 8), 1);
         tuner_put(&at, (uint32_t)(rand() % 4), 1);
         tuner_put(&at, (uint32_t)(rand() % 4), 2);
         tuner_put(&at, (uint32_t)(rand() % 20), 4);
@@ -57,7 +57,12 @@ static uint8_t plausible(uint8_t *at, uint16_t sequence)
     return (uint8_t)(at - start);
 }
 
-/* Rules of any shape and of wild numbers, mostly whole. */
+static float any_instruction(int piece)
+{
+    return (float)(piece ? rand() % 23 << 16 | rand() % 129 << 8 | rand() % 9 : rand() % 20);
+}
+
+/* Rules or programs of any shape and of wild numbers, mostly whole. */
 static void load_rules(tuner_board *board)
 {
     const float shape[] = {(float)(rand() % 4), (float)(rand() % 5), (float)(rand() % 7)};
@@ -66,7 +71,9 @@ static void load_rules(tuner_board *board)
         tuner_put(&at, (uint16_t)(board->sequence + 1), 2);
         *at++ = (uint8_t)(TUNER_RULES_SLOT + piece);
         for (int i = 0; i < TUNER_PIECE; i++) {
-            const float value = piece == 0 && i < 3 && rand() % 9 ? shape[i] : any_float();
+            const float value = piece == 0 && i < 3 && rand() % 9 ? shape[i]
+                                : shape[0] == TUNER_LAW && rand() % 40 ? any_instruction(piece)
+                                                                       : any_float();
             tuner_put_float(&at, isfinite(value) || rand() % 20 == 0 ? value : -0.1f);
         }
         const int length = tuner_wire_seal(frame, (uint8_t)(at - frame - 1));
@@ -81,10 +88,10 @@ int main(void)
     const tuner_rig rig = {any_float, drive, 0, {0, 100, 0, 100, 1, 9000, 9000}, 1000, 100000};
     tuner_board *board = malloc(sizeof *board);
     uint32_t now_us = 0xFFF00000UL;
-    tuner_rules *rules = malloc(sizeof *rules);
+    tuner_laws *rules = malloc(sizeof *rules);
     long frames, fuzzy = 0;
     tuner_board_init(board, &rig, send, now_us);
-    tuner_board_allow_fuzzy(board, rules);
+    tuner_board_allow_laws(board, rules);
     for (frames = 0; frames < 400000; frames++) {
         uint8_t frame[300];
         int length = rand() % 300;

@@ -78,3 +78,15 @@ def test_other_avr_boards_feed_a_watchdog(chip, variant):
     flags = f"-mmcu=atmega{chip}", "-DF_CPU=16000000L", "-Os", "-std=gnu++11", "-S", "-o-", "-xc++"
     assembly = subprocess.check_output(["avr-g++", *flags, *includes, sketch], text=True)
     assert assembly.split().count("wdr") >= 2  # Starting it, and feeding it.
+
+
+@needs_uno
+@pytest.mark.slow
+@pytest.mark.parametrize(("board", "ram"), [("uno", 2048), ("leonardo", 2560), ("mega", 8192)])
+def test_every_example_links_and_leaves_room_for_a_stack(board, ram):
+    for sketch in sorted(build.LIBRARY.glob("examples/*/*.ino")):
+        if board == "mega" or sketch.stem != "AnyLawHeater":
+            sizes = subprocess.check_output(["avr-size", build.uno_firmware(sketch, board=board)])
+            code, data, zeroed = map(int, sizes.splitlines()[1].split()[:3])
+            print(board, sketch.stem, code + data, data + zeroed)
+            assert data + zeroed < ram - 600 and code + data < 28_000

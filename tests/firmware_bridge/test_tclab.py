@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from rigs import Case
 from support import pi_rules
 
+import tuner
 from firmware_bridge.errors import PortError, Tripped
 from firmware_bridge.link.protocol import FOREVER, Kind, Segment
 from firmware_bridge.link.tclab import TclabBoard
@@ -125,3 +126,15 @@ def test_the_loop_goes_on_while_the_terminal_or_the_disk_stalls(tmp_path, monkey
     rig.start([Segment(Kind.HOLD, FOREVER, level=10)])
     bench.identify("step", None, None)
     assert went_on == [True] * (2 if stalls == "disk" else 1)
+
+
+@pytest.mark.parametrize(
+    ("version", "applied"), [((1, 3, 0), 12), ((1, 4, 1), 12.5), ((2, 0, 1), 12.5)]
+)
+def test_older_firmware_is_driven_and_stopped(version, applied):
+    lab = tuner.emulate(board="tclab")
+    lab.device.version = version
+    rig = Rig(TclabBoard(lab.link), CASE.settings)
+    rig.start([Segment(Kind.HOLD, FOREVER, level=12.5)])
+    assert next(rig.watch("", 1)).outputs[0] == lab.device.process.input == applied
+    assert (rig.close(), lab.device.process.input) == (None, 0)

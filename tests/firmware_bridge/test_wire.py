@@ -3,9 +3,13 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
+import serial
 from support import STRICT_C
 
+from firmware_bridge.errors import PortError
 from firmware_bridge.link import wire
+from firmware_bridge.link.ports import SerialPort
 from hil.emulator import build
 
 
@@ -50,10 +54,20 @@ def test_the_board_survives_fuzzing_under_asan_and_ubsan(tmp_path):
         "-fno-sanitize-recover=all",
     ]
     sources = [Path(__file__).with_name("fuzz.c"), *build.SOURCES, f"-I{build.LIBRARY / 'src'}"]
-    subprocess.run([*STRICT_C, *sanitizers, *sources, "-o", tmp_path / "fuzz"], check=True)
+    subprocess.run([*STRICT_C, *sanitizers, *sources, "-lm", "-o", tmp_path / "fuzz"], check=True)
     frames, active_outputs, from_rules = map(
         int, subprocess.check_output([tmp_path / "fuzz"]).split()
     )
     assert frames == 400_000
     assert active_outputs > 1000
     assert from_rules > 50
+
+
+def test_a_busy_port_is_recognised_in_any_language(monkeypatch):
+    def denied(*_, **__):
+        cause = PermissionError(13, "Zugriff verweigert", None, 5)
+        raise serial.SerialException(f"could not open port 'COM3': {cause!r}")
+
+    monkeypatch.setattr(serial, "serial_for_url", denied)
+    with pytest.raises(PortError, match="it is busy"):
+        SerialPort("COM3", 115200)

@@ -32,15 +32,27 @@ class Trial(NamedTuple):
 
 
 class Refined(NamedTuple):
-    """`model` is None where no model was fitted to the trials."""
+    """`model` is None where no model was fitted to the trials.
+
+    For a law of another kind, `pid` is the design that its trials were planned on.
+    """
 
     design: Design
     model: Model | None
     trials: list[Trial]
+    pid: Design | None = None
 
 
 class Session:
-    def __init__(self, bench: Bench, start: Design, budget: int, duration: float | None) -> None:
+    def __init__(
+        self,
+        bench: Bench,
+        start: Design,
+        budget: int,
+        duration: float | None,
+        procedure: Any = None,
+    ) -> None:
+        self._recalled = (procedure or structure_of(start).on_rig()).recalled
         self.bench, self.start, self.budget = bench, start, budget
         self.trials: list[Trial] = []
         self._duration = duration
@@ -64,7 +76,7 @@ class Session:
     def run(self, gains: Gains, rules: Any = None) -> Trial:
         """Takes a candidate as the journal keeps it."""
         planner, settings = self._planner, self.bench.rig.settings
-        recalled = structure_of(self.start).on_rig().recalled
+        recalled = self._recalled
         if not (candidate := recalled(Gains(*gains), rules)).is_linear:
             planner.check(candidate)
         outcome = self.bench.trial(

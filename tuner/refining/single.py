@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from hil.bench import Bench
 from tuner.notices import only, told, warning
 from tuner.refining.planning import predict
+from tuner.refining.procedure import Procedure
 from tuner.refining.scores import Score, operating_input, score
 from tuner.refining.session import Refined, Session, with_gains
 from tuner.results.design import Design
@@ -13,12 +14,14 @@ from tuner.structures.lookup import structure_of
 _MISMATCH = 1.3
 
 
-def try_once(bench: Bench, design: Design, duration: float | None) -> tuple[Refined, Score | None]:
-    candidate = structure_of(design).on_rig().candidate(design)
+def try_once(
+    bench: Bench, design: Design, duration: float | None, procedure: Procedure | None = None
+) -> tuple[Refined, Score | None]:
+    candidate = (procedure or structure_of(design).on_rig()).candidate(design)
     if candidate.is_linear and not design.cases:
         with bench.rig.board.attended():  # The period or the limits may not be the design's own.
             design = with_gains(design, candidate.gains) or design
-    trial = Session(bench, design, 1, duration).run(candidate.gains, candidate.rules)
+    trial = Session(bench, design, 1, duration, procedure).run(candidate.gains, candidate.rules)
     bench.rig.close()
     predicted, warnings = None, only("warning", design.notices)
     if plan := trial.outcome.plan:

@@ -13,6 +13,7 @@ from tuner.analysis.limits import UNLIMITED
 from tuner.notices import Notice, warning
 from tuner.results.design import Design
 from tuner.results.model import Model
+from tuner.results.plant import StoredPlant
 from tuner.results.requirements import Requirements
 from tuner.specification.defaults import noise_gain_limit
 from tuner.structures.lookup import structure_for, structure_of
@@ -24,9 +25,16 @@ def first_design(
 ) -> Design:
     """`asked` may change the controller, the goal and Ms. A design's gains stay where they can.
 
-    If it asks for more than the source has, the design holds only the PID to start from.
+    If it asks for more than the source has, the design holds only the PID to start from. So it
+    does for a law of another kind.
     """
-    if isinstance(source, Design):
+    if isinstance(source, Design) and source.law:
+        plant, operating = _nearest(rig, source)
+        wanted, linear = source.requirements, plant.linear()
+        usual = {"ms": max(wanted.ms, 1.4), "step": wanted.step, "noise": wanted.noise}
+        asked = usual | {"operating_input": operating, "delay": linear.delay} | asked
+        source = to_control(linear)
+    elif isinstance(source, Design):
         design = _on_rig(rig, source, asked)
         wanted = design.requirements
         if structure_for(wanted.controller).terms == structure_of(source).terms:
@@ -88,14 +96,11 @@ def caveats(design: Design, start: Design, refining: bool) -> Iterator[Notice]:
 def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
     """As the board will run it, on the model that is nearest to the setpoint."""
     before, settings = design.requirements, rig.settings
-    (low, high), plant, operating = settings.limits, design.plant, before.operating_input
-    if len({case.setpoint for case in design.cases}) > 1:
-        case = min(design.cases, key=lambda case: abs(case.setpoint - (settings.setpoint or 0.0)))
-        plant, operating = case.plant, case.operating_input
+    (low, high), (plant, operating) = settings.limits, _nearest(rig, design)
     changes = {
         "target": "native",
         "goal": "balanced" if before.goal == "profile" else before.goal,
-        "operating_input": operating if low < operating < high else (low + high) / 2,
+        "operating_input": operating,
     }
     if not _states_noise_gain(before):
         changes["max_noise_gain"] = noise_gain_limit(before.noise, high - low)
@@ -104,6 +109,16 @@ def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
         design = structure_of(design).reduced(design)
     controller = replace(design.controller, period=settings.period)
     return replace(design, requirements=wanted, controller=controller, plant=plant, front=None)
+
+
+def _nearest(rig: Rig, design: Design) -> tuple[StoredPlant, float]:
+    """The design's model at the setpoint, and an input to work from."""
+    (low, high), setpoint = rig.settings.limits, rig.settings.setpoint or 0.0
+    plant, operating = design.plant, design.requirements.operating_input
+    if len({case.setpoint for case in design.cases}) > 1:
+        case = min(design.cases, key=lambda case: abs(case.setpoint - setpoint))
+        plant, operating = case.plant, case.operating_input
+    return plant, operating if low < operating < high else (low + high) / 2
 
 
 def _rigs_own(rig: Rig) -> dict[str, Any]:

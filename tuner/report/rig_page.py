@@ -16,11 +16,12 @@ from tuner.structures.lookup import structure_of
 def render_trials(refined: Refined, settings: Settings, port: str, name: str = "controller") -> str:
     """It draws the last trial of the design's own candidate, and the first trial of all."""
     design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
-    chosen = structure_of(design).on_rig().candidate(design).key
+    last = refined.trials[-1].candidate
+    chosen = (last if refined.pid else structure_of(design).on_rig().candidate(design)).key
     own = [trial for trial in trials if trial.candidate.key == chosen]
     with style():
         figure = trials and embedded(
-            _trial_figure(design, settings, (own or trials)[-1], trials[0])
+            _trial_figure(refined.pid or design, settings, (own or trials)[-1], trials[0])
         )
     return render(
         refined.model,

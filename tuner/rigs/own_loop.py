@@ -12,6 +12,7 @@ from hil.rig import Rig, Settings
 from tuner.errors import InputError, above
 from tuner.files import render_files
 from tuner.refining import direct, identification, start
+from tuner.refining.any_law import LawOnRig
 from tuner.refining.procedure import Procedure
 from tuner.refining.session import Session
 from tuner.refining.single import try_once
@@ -73,7 +74,7 @@ class OwnLoop(Connection):
 
     def _identify(self, how: Excitation) -> tuple[Model, dict[str, str]]:
         settings = self.settings(None, needs_setpoint=how.current is not None)
-        purpose = {"command": "identify", "signal": how.signal, "duration": how.duration}
+        purpose = {"command": "identify", **how._asdict()}
         with self.bench(settings, purpose) as bench:
             model, logs = identification.identify(bench, *how, seed=self.setup.seed)
         return model, logs | render_files(model, None)
@@ -86,7 +87,10 @@ class OwnLoop(Connection):
         with self.bench(settings, {"command": "try", "duration": duration}) as bench:
             procedure.check_board(bench.rig.board)
             first = start.first_design(bench.rig, design, self.setup.seed, **asked)
-            result, predicted = try_once(bench, first, duration)
+            result, predicted = try_once(bench, first, duration, procedure)
+        if isinstance(procedure, LawOnRig):
+            found = [each for each in result.design.notices if each.code.startswith("trial-")]
+            result = result._replace(design=design.adding(*found), pid=result.design)
         caveats = start.caveats(design, first, refining=False)
         result = result._replace(design=result.design.adding(*caveats))
         (trial,) = result.trials
@@ -114,7 +118,7 @@ class OwnLoop(Connection):
             left_out = [*start.caveats(design, first, refining=True)] if design else []
             for notice in left_out:  # Before the trials, while it can still save them.
                 bench.rig.audience.warn(str(notice))
-            session = Session(bench, first, how.trials, how.duration)
+            session = Session(bench, first, how.trials, how.duration, procedure)
             result = (
                 direct.search_directly(session, how.optimizer, how.widen, seed)
                 if searches
@@ -130,10 +134,12 @@ _PURPOSE = "optimizer", "widen", "amplitude", "duration"
 
 def _procedure(asked: dict[str, Any], design: Design | None) -> Procedure:
     named = asked.get("controller")
+    if design and design.law and not named:
+        return LawOnRig(design)
     return (
         structure_of(design) if design and not named else structure_for(named or "pid")
     ).on_rig()
 
 
 def _rules_of(design: Design) -> Any:
-    return structure_of(design).on_rig().candidate(design).rules
+    return None if design.law else structure_of(design).on_rig().candidate(design).rules

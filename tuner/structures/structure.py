@@ -139,6 +139,6 @@ class Structure:
 
     def on_rig(self) -> "Procedure":
         raise InputError(
-            f"A board's trials run only our PID or fuzzy rules, and not {self.title}. Flash the "
-            "exported controller.h to try it, or add --controller pid."
+            f"A rig tries {self.title} only from its design.json, with tuner rig try or tuner rig "
+            "tune. Tune it on a model first, or use --controller pid."
         )

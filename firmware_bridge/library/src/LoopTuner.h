@@ -5,6 +5,7 @@
 #include <Arduino.h>
 
 #include "tuner_board.h"
+#include "tuner_law.h"
 #include "tuner_watchdog.h"
 
 #ifdef __AVR__
@@ -67,6 +68,20 @@ public:
 
 private:
     tuner_rules rules_;
+};
+
+// Use this to try any single-loop law too: filters, feedforward, heat-cool or your own. It needs
+// more RAM than an Uno has.
+class LawLoopTuner : public LoopTuner {
+public:
+    void begin(const tuner_rig &rig, unsigned long baud = 115200)
+    {
+        LoopTuner::begin(rig, baud);
+        tuner_board_allow_laws(&board_, &laws_);
+    }
+
+private:
+    tuner_laws laws_;
 };
 
 #endif

@@ -69,10 +69,9 @@ static void send_reply(tuner_board *board, uint8_t command, uint8_t slot)
         put_floats(&at, gains->kp, gains->b);
         put_floats(&at, gains->integration, gains->decay);
         put_floats(&at, gains->slope, gains->tracking);
-    } else if (command == GAINS && board->run.rules && slot < TUNER_RULES_SLOT + TUNER_PIECES) {
-        const float *piece = board->run.rules->pieces + (slot - TUNER_RULES_SLOT) * TUNER_PIECE;
+    } else if (command == GAINS && board->run.rules) {
         for (uint8_t i = 0; i < TUNER_PIECE; i++) {
-            tuner_put_float(&at, piece[i]);
+            tuner_put_float(&at, board->run.rules->last[i]);
         }
     }
     finish(board, frame, at);
@@ -181,11 +180,11 @@ static uint8_t stage(tuner_board *board, const uint8_t *at)
     segment.steps = tuner_get(&at, 4);
     bool finite = get_floats(&at, &segment.level, &segment.other_level);
     finite &= get_floats(&at, &segment.setpoint, &segment.hysteresis);
-    if (!finite || index >= TUNER_SEGMENTS || segment.kind > TUNER_RAMP
+    if (!finite || index >= TUNER_SEGMENTS || segment.kind > TUNER_CHIRP
         || segment.slot >= slots || segment.hold == 0 || segment.steps == 0) {
         return MALFORMED;
     }
-    if (segment.kind >= TUNER_PID && !(board->loaded >> (TUNER_SEGMENTS + segment.slot) & 1)) {
+    if (tuner_closed(&segment) && !(board->loaded >> (TUNER_SEGMENTS + segment.slot) & 1)) {
         return NOT_NOW;
     }
     board->staged[index] = segment;

@@ -19,6 +19,7 @@ struct tuner_rules {
     float (*step)(tuner_rules *rules, float setpoint, float measured);
 
     uint8_t arrived, missing; /* pieces */
+    const float *last;        /* the piece that came last, as it is held */
     float pieces[TUNER_PIECES * TUNER_PIECE];
     tuner_fuzzy_config config;
     tuner_fuzzy state;

@@ -79,6 +79,16 @@ static float control(tuner_run *run, const tuner_segment *segment, const tuner_l
     return output + segment->level;
 }
 
+/* Two parabolas stand for the sine: the host is told each output, and needs no pure tone. */
+static float chirp(tuner_run *run, const tuner_segment *segment)
+{
+    const float x = 1.0f - 2.0f * run->phase, share = 0.5f + 2.0f * x * (1.0f - distance(x, 0.0f));
+    run->phase += run->frequency;
+    run->phase -= run->phase >= 1.0f;
+    run->frequency += run->frequency * segment->hysteresis;
+    return segment->other_level + share * (segment->level - segment->other_level);
+}
+
 static float excite(tuner_run *run, const tuner_segment *segment, float reading)
 {
     run->slot = NO_SLOT;
@@ -86,6 +96,11 @@ static float excite(tuner_run *run, const tuner_segment *segment, float reading)
     if (run->step == 0) {
         run->shift_register = 0x4B;
         run->other = false;
+        run->phase = 0.0f;
+        run->frequency = segment->setpoint;
+    }
+    if (segment->kind == TUNER_CHIRP) {
+        return chirp(run, segment);
     }
     if (segment->kind == TUNER_PRBS && run->step % segment->hold == 0) {
         /* x^7 + x^6 + 1: it repeats after 127 bits. */
@@ -136,7 +151,7 @@ tuner_fault tuner_run_step(tuner_run *run, const tuner_limits *limits,
         }
     }
 
-    const bool closed = segment->kind >= TUNER_PID;
+    const bool closed = tuner_closed(segment);
     float output =
         closed ? control(run, segment, limits, slots, reading) : excite(run, segment, reading);
     run->step++;

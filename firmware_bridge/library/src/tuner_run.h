@@ -18,7 +18,15 @@ typedef struct {
     uint32_t longest_ms; /* the longest trial */
 } tuner_limits;
 
-typedef enum { TUNER_LISTEN, TUNER_HOLD, TUNER_PRBS, TUNER_RELAY, TUNER_PID, TUNER_RAMP } tuner_kind;
+typedef enum {
+    TUNER_LISTEN,
+    TUNER_HOLD,
+    TUNER_PRBS,
+    TUNER_RELAY,
+    TUNER_PID,
+    TUNER_RAMP,
+    TUNER_CHIRP
+} tuner_kind;
 
 typedef enum {
     TUNER_OK,
@@ -35,8 +43,13 @@ typedef struct {
     uint16_t hold; /* samples to a PRBS bit */
     uint32_t steps;
     float level, other_level; /* for a PID, `level` is the load */
-    float setpoint, hysteresis;
+    float setpoint, hysteresis; /* for a chirp, its first cycles a sample, and their growth */
 } tuner_segment;
+
+static inline bool tuner_closed(const tuner_segment *segment)
+{
+    return segment->kind == TUNER_PID || segment->kind == TUNER_RAMP;
+}
 
 typedef struct {
     tuner_segment segments[TUNER_SEGMENTS];
@@ -46,6 +59,7 @@ typedef struct {
     tuner_pid_config config;
     tuner_pid pid;
     float output, ramp_start;
+    float phase, frequency; /* a chirp's, in cycles */
     uint8_t shift_register;
     bool other;
     float smooth_output; /* without the jitter that noise gives it */

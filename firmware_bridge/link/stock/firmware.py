@@ -35,6 +35,7 @@ class Firmware(ABC):
     name: str
     target: str
     part: str
+    settings: tuple[str, ...]
     unguarded: str | None = None
     takes_gains = True
     halted = False
@@ -90,6 +91,7 @@ class Printer(Firmware):
     `law` holds its law's settings. If it `keeps_integral`, new gains inherit the old ones' sum.
     """
 
+    settings = "timeout", "gains"
     full: float
     period: float
     law: dict[str, float]

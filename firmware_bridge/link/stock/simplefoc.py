@@ -39,6 +39,7 @@ class SimpleFoc(Firmware):
 
     name, target = "SimpleFOC", "simplefoc"
     unguarded = "it has no timeout at all"
+    settings = *_COMMANDS, "mode", "monitored"
 
     def __init__(self, port: Port, motor: str, baud: int) -> None:
         super().__init__(port)

@@ -1,42 +1,16 @@
 """Rigs from Python."""
 
-import math
 import threading
 
 import numpy as np
 import pytest
+from support import Oven
 
 from firmware_bridge.errors import RigError
-from firmware_bridge.link.custom import CustomRig
 from tuner.rigs.connect import connect
 from tuner.rigs.emulation import emulate
 
 RIG = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
-
-
-class Oven(CustomRig):
-    """Two lags, of 4 and 1 s, and a gain of 0.4."""
-
-    def __init__(self, fails_at=math.inf):
-        self.time = self.power = self.core = self.shell = 0.0
-        self.fails_at = fails_at
-
-    def read(self):
-        if self.time > self.fails_at:
-            raise OSError("the bus is down")
-        return self.shell
-
-    def drive(self, output):
-        self.power = output
-
-    def now(self):
-        return self.time
-
-    def wait(self, seconds):
-        for _ in range(20):
-            self.core += (0.4 * self.power - self.core) * seconds / 20 / 4
-            self.shell += (self.core - self.shell) * seconds / 20
-        self.time += seconds
 
 
 def test_a_class_of_ones_own_is_identified_tuned_and_tried(tmp_path):

@@ -291,3 +291,12 @@ def test_the_command_line_drives_a_stand_in_through_a_real_port(board, tmp_path)
     assert model["parameters"]["gain"] * model["machine"]["limits"][1] == pytest.approx(
         648, rel=0.1
     )
+
+
+@pytest.mark.parametrize("edit", [(b'"name":"gains"', b'"name":"gainz"'), (b"[16.0,1.5,", b"[")])
+def test_an_edited_journal_is_named_and_the_heater_still_goes_off(edit, tmp_path):
+    rig, path = killed("old marlin", tmp_path, 25), tmp_path / "journal.jsonl"
+    path.write_bytes(path.read_bytes().replace(*edit))
+    with pytest.raises(ValueError, match="may have been edited"):
+        connected(rig, tmp_path).identify()
+    assert rig.device.zones["extruder"].target == 0

@@ -103,9 +103,8 @@ def test_the_stored_design_is_checked_mapped_and_exported_but_kept_off_a_board(o
     mapped = run("explore", stored, "--trials", 30, "--gains", "k", "lead", "--out", tmp_path)
     assert "unstable at" in mapped.stdout
     assert run("export", stored).stdout == (out / "controller.h").read_text()
-    rig = "--port", tmp_path / "absent", "--safe-range", 0, 9, "--setpoint", 1
-    for refused in (("export", stored, "--target", "klipper"), ("rig", "try", stored, *rig)):
-        assert (result := run(*refused)).exit_code == 2 and "--controller pid" in result.stderr
+    refused = run("export", stored, "--target", "klipper")
+    assert refused.exit_code == 2 and "--controller pid" in refused.stderr
 
 
 def test_the_frozen_sample_opens_whole_and_is_judged_again_when_edited(tmp_path):

@@ -100,7 +100,7 @@ class RulesOnRig(Procedure):
 
 
 def refine(session: Session, seed: int) -> Refined:
-    pid, model, _ = guided.refine(session, seed, RESERVED)
+    pid, model, *_ = guided.refine(session, seed, RESERVED)
     assert model
     gains, given = pid.controller.gains, session.start.fuzzy
     session.rely_on(pid, gains)

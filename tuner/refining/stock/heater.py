@@ -8,14 +8,15 @@ from firmware_bridge.errors import DeadEnd
 from firmware_bridge.link.stock.firmware import Printer, Row, Value
 from hil.journal import Ran
 from hil.stock.custody import Custody
-from hil.stock.heating import LEAST_RISE, ROOM, Heating, Stages
+from hil.stock.heating import LEAST_RISE, ROOM, UNSCORED_S, Heating, Stages
 from plants.logs import printer
 from plants.logs.formats.marlin import eases_early
 from plants.logs.machine import Machine
 from tuner.errors import InputError
 from tuner.fitting.heater.kernels import KELVIN, radiated
 from tuner.fitting.heater.summary import heater_model, is_heat_up
-from tuner.refining.stock.job import MOST_ROUNDS, Job, Judged, Wishes, knows_enough
+from tuner.refining.identification import MOST_ROUNDS, knows_enough
+from tuner.refining.stock.job import Job, Judged, Wishes
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.tuning.tune import tune
@@ -97,6 +98,7 @@ class HeaterJob(Job):
         if ran.status != "finished":
             return Judged(ran)
         on = np.array(ran.targets) > 0
+        on &= ran.time < np.array(ran.time)[on].max() - UNSCORED_S
         readings = np.convolve(np.pad(ran.readings, 2, "edge"), np.ones(5) / 5, "valid")[on]
         # It need not start as cold as the design does, so both are timed from the same reading.
         start = max(readings[0], foreseen[1][0])

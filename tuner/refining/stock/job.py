@@ -16,11 +16,6 @@ from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.structures.lookup import structure_of
 
-GAIN_DOUBT, PHASE_DOUBT = 8.0, 4.0
-"""In percent and degrees at the crossover. Once the plausible models agree so far, it is enough."""
-
-MOST_ROUNDS = 3
-
 
 @dataclass(frozen=True)
 class Wishes:
@@ -92,13 +87,6 @@ class Job(ABC):
         if min(gains) < 0:
             raise InputError("The design's gains are negative. Check the sign of its plant.")
         return tuple(float(f"{gain:.6g}") for gain in gains)
-
-
-def knows_enough(model: Model) -> bool:
-    doubt = model.uncertainty
-    if model.refusal or doubt is None:
-        return False
-    return doubt.gain_percent <= GAIN_DOUBT and doubt.phase_degrees <= PHASE_DOUBT
 
 
 def as_csv(runs: list[Ran]) -> dict[str, str]:

@@ -14,8 +14,9 @@ from plants.logs.machine import Machine
 from plants.logs.record import Record
 from tuner.errors import InputError
 from tuner.fitting.servo import ServoFamily, mean_step, servo_model, stepped_response
+from tuner.refining.identification import MOST_ROUNDS, knows_enough
 from tuner.refining.planning import ROOM_SHARE
-from tuner.refining.stock.job import MOST_ROUNDS, Job, Judged, Wishes, knows_enough
+from tuner.refining.stock.job import Job, Judged, Wishes
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.tuning.tune import tune

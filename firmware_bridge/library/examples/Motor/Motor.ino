@@ -6,6 +6,12 @@
 const int PWM_PIN = 5, DIRECTION_PIN = 4, ENCODER_A = 2, ENCODER_B = 7;
 const float COUNTS_PER_TURN = 300;
 
+#ifdef ARDUINO_UNOR4_WIFI
+const uint32_t SHORTEST_PERIOD_US = 5000;  // Its Serial waits while each frame is sent.
+#else
+const uint32_t SHORTEST_PERIOD_US = 2000;
+#endif
+
 volatile long counts;
 
 void count()
@@ -41,7 +47,7 @@ const tuner_rig rig = {
         30.0f, 1000,  // a large change of output must move the reading over 30 rpm within 1 s
         120000,       // the longest trial, ms
     },
-    2000, 1000000,  // the shortest and longest period, µs
+    SHORTEST_PERIOD_US, 1000000,  // the shortest and longest period, µs
 };
 
 LoopTuner tuner;
