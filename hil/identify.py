@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from firmware_bridge.errors import PortError, RigError
-from firmware_bridge.link.protocol import FOREVER, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, Kind, Segment, chirp
 from hil import signals
 from hil.listening import listen
 from hil.rig import Rig, Series
@@ -76,8 +76,7 @@ def identify(
             more = Segment(Kind.PRBS, steps, hold=hold, level=raised, other_level=lower)
         elif signal == "chirp":
             steps, slowest = min(max(20 * pace, 1000), rig.longest_rows // 2), min(0.2 / pace, 0.02)
-            growth = (QUICKEST / slowest) ** (1 / steps) - 1
-            more = Segment(Kind.CHIRP, steps, 0, 1, raised, lower, slowest, growth)
+            more = chirp(steps, (raised, lower), slowest, QUICKEST)
         else:
             below, above = (raised, lower) if change > 0 else (lower, raised)
             band = max(3 * noise, abs(change) / 20)

@@ -85,10 +85,7 @@ def open_identity(limits: Range | None) -> Identity:
 
 
 class Segment(NamedTuple):
-    """Part of a run. For a PID, `level` is the load, and `slot` picks gains or the rules.
-
-    A chirp's `setpoint` is its first frequency in cycles a step, and `hysteresis` its growth.
-    """
+    """Part of a run. For a PID, `level` is the load, and `slot` picks gains or the rules."""
 
     kind: Kind
     steps: int
@@ -102,6 +99,12 @@ class Segment(NamedTuple):
     def pack(self, index: int) -> bytes:
         numbers = self.level, self.other_level, self.setpoint, self.hysteresis
         return SEGMENT.pack(index, self.kind, self.slot, self.hold, self.steps, *numbers)
+
+
+def chirp(steps: int, ends: Range, first: float, last: float) -> Segment:
+    """It swings between the ends. Frequencies are in cycles a step."""
+    middle, factor = sum(ends) / 2, (last / first) ** (1 / steps)
+    return Segment(Kind.CHIRP, steps, 0, 1, middle, 4 * (ends[0] - middle), 2 * first, factor)
 
 
 class Sample(NamedTuple):

@@ -82,12 +82,13 @@ class Runner:
 
     def _follow_rules(self, setpoint: float, reading: float) -> float:
         assert self._rules
-        if isinstance(program := self._rules, Program):
+        if isinstance(self._rules, Program):
+            program = self._rules
             if self._slot != RULES_SLOT:
                 self._state = program.start(reading, self._lasting_output())
-            output, *state = program.step(self._state, setpoint, reading)
-            self._state, self._slot, self._derivative = tuple(state), RULES_SLOT, 0.0
-            return float(output)
+            found = program.step(self._state, setpoint, reading)
+            self._state, self._slot, self._derivative = found[1:], RULES_SLOT, 0.0
+            return float(found[0])
         law, values = self._rules
         if self._slot == RULES_SLOT:
             output, self._state = law.step(values, self._state, setpoint, reading)
@@ -109,10 +110,9 @@ class Runner:
             self._register, self._other = 0x4B, False
             self._phase, self._frequency = 0.0, segment.setpoint
         if segment.kind == Kind.CHIRP:
-            x, self._phase = 1 - 2 * self._phase, (self._phase + self._frequency) % 1
-            self._frequency *= 1 + segment.hysteresis
-            share = 0.5 + 2 * x * (1 - abs(x))
-            return segment.other_level + share * (segment.level - segment.other_level)
+            x, self._phase = self._phase, (self._phase + self._frequency + 1) % 2 - 1
+            self._frequency *= segment.hysteresis
+            return segment.level + segment.other_level * x * (1 - abs(x))
         if segment.kind == Kind.PRBS and self._step % segment.hold == 0:
             self._other = bool(self._register & 1)
             self._register = self._register >> 1 ^ 0x60 * self._other

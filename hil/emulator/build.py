@@ -60,7 +60,8 @@ def cortex_firmware() -> Path:
         *("-std=c99", "-O2", "-ffp-contract=off", f"-I{LIBRARY / 'src'}"),
         *("-nostartfiles", "--specs=nano.specs", "--specs=nosys.specs", "-Wl,--entry=start"),
         "-Wl,--section-start=.vectors=0,-Tdata=0x20000000,--defsym=stack_top=0x20100000",
-        *(HERE / "cortex_m4.c", HERE / "host.c", *SOURCES, "-lm"),
+        *(HERE / "cortex_m4.c", HERE / "host.c", *SOURCES),
+        "-lm",
     ]
     return _built("cortex-m4.elf", "", lambda out: _run(*flags, "-o", out))
 

@@ -29,8 +29,8 @@ def first_design(
     does for a law of another kind.
     """
     if isinstance(source, Design) and source.law:
-        plant, operating = _nearest(rig, source)
-        wanted, linear = source.requirements, plant.linear()
+        stored, operating = _nearest(rig, source)
+        wanted, linear = source.requirements, stored.linear()
         usual = {"ms": max(wanted.ms, 1.4), "step": wanted.step, "noise": wanted.noise}
         asked = usual | {"operating_input": operating, "delay": linear.delay} | asked
         source = to_control(linear)

@@ -70,8 +70,9 @@ static void send_reply(tuner_board *board, uint8_t command, uint8_t slot)
         put_floats(&at, gains->integration, gains->decay);
         put_floats(&at, gains->slope, gains->tracking);
     } else if (command == GAINS && board->run.rules) {
+        const float *piece = tuner_rules_piece(board->run.rules, slot - TUNER_RULES_SLOT);
         for (uint8_t i = 0; i < TUNER_PIECE; i++) {
-            tuner_put_float(&at, board->run.rules->last[i]);
+            tuner_put_float(&at, piece[i]);
         }
     }
     finish(board, frame, at);

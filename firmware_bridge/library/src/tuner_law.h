@@ -1,5 +1,5 @@
 /* Room for any single-loop law, which the host sends as a short program with no jumps. It holds
- * fuzzy rules too. All is in this header, so that only a sketch that asks for it needs libm. */
+ * fuzzy rules too. All is in this header, so that only a sketch that asks for it pays for it. */
 #ifndef TUNER_LAW_H
 #define TUNER_LAW_H
 
@@ -151,7 +151,7 @@ static inline bool tuner_law_load(tuner_rules *rules, uint8_t piece, const float
             return false;
         }
     }
-    rules->last = (const float *)memcpy(rules->pieces, values, TUNER_PIECE * sizeof *values);
+    memcpy(tuner_rules_piece(rules, piece), values, TUNER_PIECE * sizeof *values);
     rules->arrived++;
     rules->missing--;
     return true;

@@ -27,7 +27,7 @@ static bool load(tuner_rules *rules, uint8_t piece, const float *values)
     if (piece != rules->arrived || rules->missing == 0) {
         return false;
     }
-    rules->last = memcpy(rules->pieces + piece * TUNER_PIECE, values, TUNER_PIECE * sizeof *values);
+    memcpy(rules->pieces + piece * TUNER_PIECE, values, TUNER_PIECE * sizeof *values);
     rules->arrived++;
     rules->missing--;
     return true;
@@ -55,7 +55,6 @@ static float take_over(tuner_rules *rules, float setpoint, float measured, float
 void tuner_board_allow_fuzzy(tuner_board *board, tuner_rules *room)
 {
     memset(room, 0, sizeof *room);
-    room->last = room->pieces;
     room->load = load;
     room->take_over = take_over;
     room->step = step;

@@ -19,10 +19,15 @@ struct tuner_rules {
     float (*step)(tuner_rules *rules, float setpoint, float measured);
 
     uint8_t arrived, missing; /* pieces */
-    const float *last;        /* the piece that came last, as it is held */
     float pieces[TUNER_PIECES * TUNER_PIECE];
     tuner_fuzzy_config config;
     tuner_fuzzy state;
 };
+
+/* Where a piece is held. A program has more of them, and keeps each only until the next. */
+static inline float *tuner_rules_piece(tuner_rules *rules, uint8_t piece)
+{
+    return rules->pieces + (piece < TUNER_PIECES ? piece : 0) * TUNER_PIECE;
+}
 
 #endif

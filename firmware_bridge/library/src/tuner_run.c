@@ -1,11 +1,13 @@
 #include "tuner_run.h"
 
+#include <math.h>
+
 #define NO_SLOT 0xFF
 #define LARGE_CHANGE 0.2f /* of the output's range */
 
 static float distance(float a, float b)
 {
-    return a > b ? a - b : b - a;
+    return fabsf(a - b);
 }
 
 void tuner_run_begin(tuner_run *run, const tuner_segment *segments, uint8_t count)
@@ -56,9 +58,9 @@ static float control(tuner_run *run, const tuner_segment *segment, const tuner_l
 {
     float setpoint = segment->setpoint;
     if (segment->kind == TUNER_RAMP) {
-        run->ramp_start = run->step == 0 ? reading : run->ramp_start;
+        run->mark = run->step == 0 ? reading : run->mark;
         const float share = (float)(run->step + 1) / (float)segment->steps;
-        setpoint = run->ramp_start + share * (setpoint - run->ramp_start);
+        setpoint = run->mark + share * (setpoint - run->mark);
     }
     if (segment->slot == TUNER_RULES_SLOT) {
         return follow_rules(run, limits, setpoint, reading) + segment->level;
@@ -80,24 +82,22 @@ static float control(tuner_run *run, const tuner_segment *segment, const tuner_l
 }
 
 /* Two parabolas stand for the sine: the host is told each output, and needs no pure tone. */
-static float chirp(tuner_run *run, const tuner_segment *segment)
+static float chirp(tuner_run *run, tuner_segment *segment)
 {
-    const float x = 1.0f - 2.0f * run->phase, share = 0.5f + 2.0f * x * (1.0f - distance(x, 0.0f));
-    run->phase += run->frequency;
-    run->phase -= run->phase >= 1.0f;
-    run->frequency += run->frequency * segment->hysteresis;
-    return segment->other_level + share * (segment->level - segment->other_level);
+    const float x = run->mark, next = x + segment->setpoint;
+    run->mark = next < 1.0f ? next : next - 2.0f;
+    segment->setpoint *= segment->hysteresis;
+    return segment->level + segment->other_level * x * (1.0f - fabsf(x));
 }
 
-static float excite(tuner_run *run, const tuner_segment *segment, float reading)
+static float excite(tuner_run *run, tuner_segment *segment, float reading)
 {
     run->slot = NO_SLOT;
     tuner_pid_start(&run->pid, 0.0f);
     if (run->step == 0) {
         run->shift_register = 0x4B;
         run->other = false;
-        run->phase = 0.0f;
-        run->frequency = segment->setpoint;
+        run->mark = 0.0f;
     }
     if (segment->kind == TUNER_CHIRP) {
         return chirp(run, segment);
@@ -141,7 +141,7 @@ tuner_fault tuner_run_step(tuner_run *run, const tuner_limits *limits,
     if (!tuner_pid_finite(reading)) {
         return TUNER_NOT_FINITE;
     }
-    const tuner_segment *segment = &run->segments[run->index];
+    tuner_segment *segment = &run->segments[run->index];
     if (run->index + 1 < run->count) {
         const bool strayed = reading < run->guard_low || reading > run->guard_high;
         if (strayed || run->step >= segment->steps) {

@@ -43,7 +43,7 @@ typedef struct {
     uint16_t hold; /* samples to a PRBS bit */
     uint32_t steps;
     float level, other_level; /* for a PID, `level` is the load */
-    float setpoint, hysteresis; /* for a chirp, its first cycles a sample, and their growth */
+    float setpoint, hysteresis; /* for a chirp, its half cycles a sample, and their factor */
 } tuner_segment;
 
 static inline bool tuner_closed(const tuner_segment *segment)
@@ -58,8 +58,8 @@ typedef struct {
     uint32_t step;
     tuner_pid_config config;
     tuner_pid pid;
-    float output, ramp_start;
-    float phase, frequency; /* a chirp's, in cycles */
+    float output;
+    float mark; /* where a ramp began, or a chirp's phase in half cycles from -1 to 1 */
     uint8_t shift_register;
     bool other;
     float smooth_output; /* without the jitter that noise gives it */

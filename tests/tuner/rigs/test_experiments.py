@@ -5,7 +5,7 @@ import pytest
 
 import tuner
 from firmware_bridge.link.native import NativeBoard
-from firmware_bridge.link.protocol import UNGUARDED, Kind, Limits, Segment
+from firmware_bridge.link.protocol import UNGUARDED, Limits, chirp
 from firmware_bridge.link.runner import Runner
 from hil.rig import Rig, Settings
 from plants.expression import parse_plant
@@ -26,13 +26,13 @@ def error_at(model, plant, frequency):
 
 
 def test_a_chirp_sweeps_its_band_on_the_board_as_on_the_host():
-    chirp = Segment(Kind.CHIRP, 400, level=9, other_level=1, setpoint=0.01, hysteresis=0.008)
+    sweep = chirp(400, (9, 1), 0.01, 0.01 * 1.008**400)
     with tuner.emulate("1/(s+1)") as machine:
         rig = Rig(NativeBoard(machine.link), Settings(0.1, (0, 10), (-5, 20), None))
-        rig.start([chirp])
+        rig.start([sweep])
         outputs = next(s for s in rig.watch("", 1) if len(s.outputs) == 400).outputs
     runner = Runner(Limits(0, 10, *UNGUARDED, 0, 10**9, 10**9), 0.1, 0.0)
-    runner.begin([chirp], (), UNGUARDED)
+    runner.begin([sweep], (), UNGUARDED)
     assert outputs == pytest.approx([runner.step(0, 0) or runner.output for _ in outputs], abs=0.01)
     cycles = 0.01 * (1.008 ** np.arange(400) - 1) / 0.008
     assert outputs == pytest.approx(5 + 4 * np.sin(2 * np.pi * cycles), abs=0.25)

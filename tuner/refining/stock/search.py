@@ -49,7 +49,8 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
         model, runs = job.identify()
     design, best = job.tune(model, asked) if model else start, None
     assert design
-    while len(trials) < max(most - 1, 1) and not (why := job.why_not_live(design)):
+    spare = most > 1 and not job.pools_runs  # For the gains in use, should the model fail.
+    while len(trials) < most - spare and not (why := job.why_not_live(design)):
         trials.append(judged := job.trial(design))
         _announce(job, trials, most)
         if judged.measured:
