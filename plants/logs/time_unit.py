@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from plants.errors import LogError
-from plants.logs.names import words
+from plants.logs.names import key, words
 from plants.logs.table import TWO_FIELDS, Column, Table
 
 _UNITS = {
@@ -43,6 +43,11 @@ def seconds_per_tick(
         return _given_unit(given), []
     multiplied = re.search(r"[(\[][^)\]]*\d|\d_?[mµu]?s\b", column.label)
     stated = None if multiplied else _stated_unit(words(column.label))
+    if stated == 1e-3 and pace < 1 and key(column.name) == "timestamp":
+        raise LogError(
+            f"In {table.source}, {column} advances by {pace:g} ms a row, but Teleplot writes "
+            "seconds under that heading. Set --time-unit to s or ms."
+        )
     if scale := stated or _unit_by_wall_clock(table, column, pace):
         if scale != 1:
             notes.append(f"Time is in units of {scale:g} s.")
@@ -62,7 +67,7 @@ def seconds_per_tick(
     if counts or like_millis or like_spreadsheet_days:
         raise LogError(
             f"{table.source} does not give the unit of time in {column}, which advances by "
-            f"{pace:g} a row. Set --time-unit to s, ms, us, min or the seconds per tick."
+            f"{pace:g} a row. Set --time-unit to s, ms, us, min, days or the seconds per tick."
         )
     remark = "Time has no stated unit, and is taken as seconds; --time-unit changes that."
     if pace >= (2 if column.kind == "integer" else 10):

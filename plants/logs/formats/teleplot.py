@@ -35,6 +35,8 @@ def recognises(file: LogFile) -> bool:
 def read(file: LogFile, reading: Reading) -> Table:
     if not _EXPORT.match(file.head):
         return tabulated(file.source, _printed(file), reading)
+    if reading.time_unit is not None:
+        return read_table(file.lines(), file.source, reading.decimal)
     table = tabulated(file.source, _exported(file, reading), reading)
     table.notes.append(_SECONDS)
     return table

@@ -246,6 +246,14 @@ def test_a_file_that_was_saved_again_gives_the_same_record(write, resave):
     assert saved.machine == clean.machine
 
 
+def test_a_teleplot_export_that_was_edited_asks_for_its_unit_of_time():
+    edited = "A step test\n" + files.teleplot(exported=True)
+    with pytest.raises(LogError, match="Teleplot writes seconds"):
+        read(edited)
+    assert read(edited, time_unit="s").step == pytest.approx(0.05)
+    assert read(files.teleplot(exported=True), time_unit="ms").step == pytest.approx(5e-5)
+
+
 def without(text, word):
     return "".join(line for line in text.splitlines(keepends=True) if word not in line)
 
