@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -59,6 +59,11 @@ class Dynamics:
     def is_ideal(self) -> bool:
         return all(self.effect(name) == IDEAL[name] for name in IDEAL if name != "delay")
 
+    @property
+    def channels(self) -> tuple[int, int]:
+        """How many actuators it has, and how many inputs with its measured disturbances."""
+        return 1, 1
+
     def under(self, input: float) -> OperatingPoint:
         return OperatingPoint(self, input, 0.0, self.plant, self._after_dead_band(input))
 
@@ -72,7 +77,7 @@ class Dynamics:
 
     def stepper(
         self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
-    ) -> tuple[Imperfect, int]:
+    ) -> tuple[Any, int]:
         """With the whole periods of its dead time."""
         inner, delay = self._inner(point, period, added_delay)
         sizes = self.effect("dead_band"), self.effect("rate_limit") * period
@@ -81,7 +86,7 @@ class Dynamics:
         return Imperfect(inner, rest, inner.parts, point.input, gain, *sizes, *sizes_after), delay
 
     def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:
-        sampled = sample(replace(self.plant, delay=self.plant.delay + added_delay), period)
+        sampled = sample(self.plant.later(added_delay), period)
         return linear_stepper(sampled), sampled.delay
 
     def _after_dead_band(self, input: float) -> float:

@@ -170,6 +170,14 @@ class LinearPlant:
         (a, b), (c, d) = ([np.polyval(part, s) for part in p.polynomials] for p in (self, nominal))
         return np.log(a * d / (b * c)) - s * (self.delay - nominal.delay)
 
+    @property
+    def reach(self) -> float:
+        """How far a unit of input moves the output: for an integrator, in the time a loop needs."""
+        return self.gain * (4 / self.critical_frequency) ** self.integrators
+
+    def later(self, seconds: float) -> Self:
+        return replace(self, delay=self.delay + seconds) if seconds else self
+
     def steady_input(self, output: float) -> float:
         """The input that holds this output."""
         return 0.0 if self.integrators else output / self.gain

@@ -142,6 +142,8 @@ def _simplified(operation: str, a: Any, b: Any = None, c: Any = None) -> Any:
     neutral = {"add": 0, "multiply": 1, "minimum": math.inf, "maximum": -math.inf}.get(operation)
     if y == {"subtract": 0, "divide": 1}.get(operation, neutral):
         return a
+    if operation in ("minimum", "maximum") and a is b:
+        return a
     if operation == "minimum" and _is_clamped(a, b):
         return a.operands[0]
     if (operation, x) == ("divide", 0) or (operation in ("add", "subtract") and math.isinf(x)):

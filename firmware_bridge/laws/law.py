@@ -19,7 +19,7 @@ from firmware_bridge.graph.graph import Floats, Graph, Tape, flat, graph_between
 from firmware_bridge.laws.parameters import Parameter
 
 
-class Recording(Struct, frozen=True):
+class Recording(Struct, frozen=True, cache_hash=True):
     """A law as plain data. Both graphs take the law's settings and its parameters' values.
 
     `start` also takes the measurements and the outputs, and gives the state. `step` also takes
@@ -34,6 +34,7 @@ class Recording(Struct, frozen=True):
     outputs: int
     start: Graph
     step: Graph
+    delay_lines: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         fixed = self.settings + len(self.parameters) + self.measurements
@@ -47,6 +48,11 @@ class Recording(Struct, frozen=True):
     @property
     def states(self) -> int:
         return len(self.start.outputs)
+
+    @property
+    def is_single(self) -> bool:
+        """Whether its feedback is one ratio of polynomials."""
+        return (self.measurements, self.outputs, self.delay_lines) == (1, 1, ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +72,9 @@ class ControlLaw:
     setpoints = measurements = outputs = 1
     shared = tuple[str, ...](("period", "low", "high"))
     """The attributes that may change without a new recording, and so without a new kernel."""
+    delay_lines = tuple[tuple[int, int], ...]()
+    """Places in the state, each with how many steps later than usual its values come back.
+    Until then they are 0."""
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         """The state of a loop that is at rest with this reading and this output."""
@@ -123,7 +132,8 @@ def record_law(law: ControlLaw) -> Recording:
     start = _recorded(name, law.start, fixed, p, measured, outputs)
     state = tape.inputs(len(start.outputs))
     step = _recorded(name, _within_limits(law), fixed, p, state, setpoints, measured)
-    return Recording(name, parameters, len(flat(fixed)) - len(p), *signals, start, step)
+    lines = tuple(line for line in law.delay_lines if line[1] > 0)
+    return Recording(name, parameters, len(flat(fixed)) - len(p), *signals, start, step, lines)
 
 
 def signal(values: Sequence[Any]) -> Any:

@@ -72,8 +72,9 @@ class Linearised:
         fixed, counts = tuple(np.sqrt(np.linspace(0.3, 0.8, self._fixed))), []
         for error in [0.0] if self.is_exact else [0.0, 1e3]:
             with np.errstate(all="ignore"):
-                *by_state, _, by_reading = self.slopes(fixed, self.law.start(fixed, 0, 0), error, 0)
-                denominator = _transfer(by_state, by_reading)[1]
+                denominator = _transfer(
+                    *self._single(fixed, self.law.start(fixed, 0, 0), error, 0)
+                )[1]
             counts.append(len([*takewhile(lambda term: abs(term) < _ROUNDING, denominator)]))
         return max(counts)
 
@@ -87,10 +88,18 @@ class Linearised:
 
         return [column(by) for by in range(self._fixed, self._step.inputs)]
 
+    def _single(self, fixed: Floats, state: Floats, setpoint: Any, measured: Any) -> Floats:
+        """The columns of the states, and that of the one measurement."""
+        columns = self.slopes(fixed, state, self._standing(setpoint), measured)
+        return columns[: self.law.states], columns[-1]
+
+    def _standing(self, setpoint: Any) -> Floats:
+        return setpoint, *[0.0] * (self.law.setpoints - 1)
+
     def feedback(self, fixed: Floats, level: Any, output: Any, error: Any) -> list[Polynomial]:
         """From −measured to output, as numerator and denominator, with `error` from that rest."""
         state = self.law.start(fixed, level, output)
-        *by_state, _, by_reading = self.slopes(fixed, state, level + error, level)
+        by_state, by_reading = self._single(fixed, state, level + error, level)
         fraction = _transfer(by_state, [-slope for slope in by_reading])
         for _ in range(self.integrators):
             fraction[1][0] = apply("where", abs(fraction[1][0]) < _ROUNDING, 0.0, fraction[1][0])
@@ -106,12 +115,12 @@ class Linearised:
 
         It is what the integrator must add to the output that the law would reach with no error.
         """
-        if not (self.is_exact and self.integrators):
+        if not (self.is_exact and self.law.is_single and self.integrators):
             return 0.0
         numerator, denominator = self.feedback(fixed, setpoint, output, 0.0)
-        now, *after = self._step(fixed, state, setpoint, setpoint)
+        now, *after = self._step(fixed, state, self._standing(setpoint), setpoint)
         moves = [later - earlier for later, earlier in zip(after, state, strict=True)]
-        *by_state, _, by_reading = self.slopes(fixed, state, setpoint, setpoint)
+        by_state, by_reading = self._single(fixed, state, setpoint, setpoint)
         drift, lags = _transfer(by_state, [0.0, *moves], by_reading)
         missing = output - now - drift[self.integrators] / lags[self.integrators]
         integrates = (denominator[0] == 0) & (numerator[0] != 0)

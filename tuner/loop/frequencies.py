@@ -1,6 +1,7 @@
 """Where to look at a loop: frequency grids that follow the plant's own features."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,16 +16,23 @@ def frequency_span(plant: LinearPlant, period: float) -> tuple[float, float]:
 
 
 def frequency_grid(
-    plant: LinearPlant, period: float, density: float, turns: float, more: tuple[complex, ...]
+    plant: LinearPlant,
+    period: float,
+    density: float,
+    turns: float,
+    more: tuple[complex, ...],
+    others: Sequence[LinearPlant] = (),
+    more_delays: Sequence[float] = (),
 ) -> tuple[np.ndarray, int]:
     """Frequencies, and how many of them follow the dead time's phase: its first `turns` turns.
 
     Spacing is logarithmic, closer wherever the phase moves, and closest round sharp resonances:
     the plant's, and `more`. It varies smoothly, so that a parabola through three neighbours
-    locates a peak.
+    locates a peak. With `others` in the loop, each dead time is followed for its own turns.
     """
-    low, high = frequency_span(plant, period)
-    roots = np.concatenate([plant.poles, plant.zeros, more])
+    plants = plant, *others
+    low, high = min(frequency_span(each, period) for each in plants)
+    roots = np.concatenate([*(np.append(each.poles, each.zeros) for each in plants), more])
     roots = roots[roots != 0]
     centres, widths = roots.imag, np.maximum(np.abs(roots.real), 1e-5 * np.abs(roots))
     sharp = widths < 0.3 * centres
@@ -37,9 +45,9 @@ def frequency_grid(
         count = density * (8 * np.log(fine) + 3 * phase + 4 * np.arcsinh(offsets[:, sharp]).sum(1))
         return np.interp(np.linspace(count[0], count[-1], int(np.ptp(count)) + 3), count, fine)
 
-    if high * plant.delay <= 2 * math.pi * turns:
-        whole = spaced(low, high, plant.delay)
-        return whole, len(whole)
-    edge = 2 * math.pi * turns / plant.delay
-    followed = spaced(low, edge, plant.delay)
-    return np.append(followed, spaced(edge, high, 0.0)), len(followed)
+    stretches = []
+    for delay in sorted({0.0, *more_delays, *(each.delay for each in plants)}, reverse=True):
+        edge = min(2 * math.pi * turns / delay, high) if delay else high
+        if low < edge:
+            stretches.append(spaced(low, low := edge, delay))
+    return np.concatenate(stretches), len(stretches[0])

@@ -21,6 +21,7 @@ _INLINED = {**OPTIONS, "forceinline": True}
 _INLINED_FILES = (
     "firmware_bridge/graph/*.py",
     "plants/equations/*.py",
+    "plants/network.py",
     "plants/stepping.py",
     "tuner/loop/*.py",
 )

@@ -57,6 +57,22 @@ def rough_margins(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return 1 / reach, phase
 
 
+def speeds(frequencies: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
+    """Of rows of responses, in Hz: how far up the loop's gain stays over 1, and the closed loop's
+    within 3 dB of it."""
+
+    def edge(gains: np.ndarray) -> np.ndarray:
+        at = (gains < 1).argmax(axis=-1, keepdims=True)
+        before, after = (np.log(np.take_along_axis(gains, i, -1)) for i in (at - 1, at))
+        low, high = frequencies[at - 1], frequencies[at]
+        found = np.where(at > 0, low * (high / low) ** (before / (before - after)), 0.0)
+        return np.where(after < 0, found, frequencies[-1])[..., 0] / (2 * math.pi)
+
+    with np.errstate(all="ignore"):
+        closed = math.sqrt(2) * np.abs(values / (1 + values))
+        return {"crossover": edge(np.abs(values)), "bandwidth": edge(closed)}
+
+
 def _roots(function: Response, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
     before = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
     low, high, at_low, at_high = grid[before], grid[before + 1], values[before], values[before + 1]

@@ -1,4 +1,7 @@
-"""What a simulation adds up as it runs. Each meter is a named tuple, as a stepper is."""
+"""What a simulation adds up as it runs. Each meter is a named tuple, as a stepper is.
+
+It adds a step's `error`, and its `size`, which for several loops is the sum of theirs.
+"""
 
 from typing import Any, NamedTuple
 
@@ -10,8 +13,8 @@ from firmware_bridge.graph.graph import Floats
 class IaeMeter(NamedTuple):
     empty: Floats = (0.0,)
 
-    def add(self, totals: Floats, step: Any, error: Any) -> Floats:
-        return (totals[0] + abs(error),)
+    def add(self, totals: Floats, step: Any, error: Any, size: Any) -> Floats:
+        return (totals[0] + size,)
 
 
 class FullMeter(NamedTuple):
@@ -26,9 +29,8 @@ class FullMeter(NamedTuple):
     deadline: float
     empty: Floats = (0.0,) * 7
 
-    def add(self, totals: Floats, step: Any, error: Any) -> Floats:
+    def add(self, totals: Floats, step: Any, error: Any, size: Any) -> Floats:
         absolute, squared, timed, overshoot, unsettled, late, _ = totals
-        size = abs(error)
         return (
             absolute + size,
             squared + size * size,

@@ -28,6 +28,9 @@ class Robustness:
     Once the dead time's phase has turned 5 times, or on the fine grid 50, the worst is assumed.
     """
 
+    breaks = 1
+    """The actuators, at each of which the loop can be opened."""
+
     def __init__(
         self, plant: LinearPlant, period: float, fine: bool, roots: tuple[complex, ...] = ()
     ) -> None:
@@ -38,7 +41,9 @@ class Robustness:
         difference = -np.expm1(-1j * self.frequencies * period)
         self._table = np.column_stack([difference, numerator / size, denominator / size])
 
-    def open_loops(self, rows: np.ndarray, frequencies: np.ndarray | None = None) -> np.ndarray:
+    def open_loops(
+        self, rows: np.ndarray, frequencies: np.ndarray | None = None, at: int = 0
+    ) -> np.ndarray:
         """Each candidate's response, by default at the grid's own frequencies."""
         difference, numerator, denominator = self._table.T
         if frequencies is not None:

@@ -14,7 +14,8 @@ class Settled(NamedTuple):
     """`bounded` is False for a response that runs away or keeps swinging.
 
     `lasting` is the error that it ends with, and `hunting` how far it goes on straying from that.
-    The series hold every `stride`-th step.
+    The series hold every `stride`-th step. Where no tail cost stands for what a horizon leaves out,
+    `sizes` are the errors of all the loops, added up.
     """
 
     trace: Trace
@@ -24,6 +25,7 @@ class Settled(NamedTuple):
     lasting: float = 0.0
     hunting: float = 0.0
     stride: int = 1
+    sizes: np.ndarray | None = None
 
     @property
     def steps(self) -> int:
@@ -39,6 +41,9 @@ class Settled(NamedTuple):
 
         Where only a creep of one sign is left, the tail cost accounts for it.
         """
+        if self.sizes is not None:
+            left = np.cumsum(np.abs(self.sizes - self.sizes[-1])[::-1])
+            return max(self.stride * int((left > 1e-4 * left[-1]).sum()), 32)
         size = np.abs(self.error)
         missed = np.cumsum(size[::-1]) - np.abs(np.cumsum(self.error[::-1]))
         swinging = self.stride * int((missed > 1e-4 * size.sum()).sum())
@@ -46,18 +51,23 @@ class Settled(NamedTuple):
 
 
 def settle(loop: Loop, values: np.ndarray, stimulus: Stimulus) -> Settled:
-    steps = 1024 + 16 * loop.delay
+    steps = 1024 + 16 * loop.longest_delay
     while True:
-        trace, stride, counted, tail = sketch = loop.sketch(values, stimulus, steps)
+        trace, stride, counted, tail, loops = sketch = loop.sketch(values, stimulus, steps)
         if not counted + tail < 1e150:
             return Settled(trace, sketch.error, np.inf, bounded=False, stride=stride)
-        error = sketch.error
-        late, size = error[len(error) // 2 :], np.abs(error).max()
+        error, sizes = sketch.error, None
+        if not loop.law.recording.is_single:
+            sizes = np.sum([np.abs(each.setpoint - each.measured) for each in loops], axis=0)
+        watched = error if sizes is None else sizes
+        late, size = watched[len(error) // 2 :], np.abs(watched).max()
         quiet = np.ptp(late) <= 1e-5 * size and tail <= 1e-4 * counted
         if quiet or steps >= MAX_STEPS:
             earlier, later = np.array_split(late, 2)
             fading = np.ptp(later) < 0.9 * np.ptp(earlier)
             creeping = tail < 1e3 * counted and np.abs(late).max() < 0.02 * size
             bounded = bool(quiet or fading or creeping)
-            return Settled(trace, error, counted + tail, bounded, float(error[-1]), stride=stride)
+            return Settled(
+                trace, error, counted + tail, bounded, float(error[-1]), 0.0, stride, sizes
+            )
         steps = min(4 * steps, MAX_STEPS)

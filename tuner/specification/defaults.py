@@ -84,20 +84,15 @@ def choose_step(given: float | None, point: OperatingPoint, limits: Limits) -> f
         return float(given)
     if limits is None:
         return 1.0
-    size = reach(plant := point.linear) * STEP_SHARE * (high - low)
+    size = abs((plant := point.linear).reach) * STEP_SHARE * (high - low)
     if plant.growth:
         # Once saturated it may be lost. So the step is one that the nearer limit can answer at the
         # loop's own pace, less what the plant runs away by in its dead time.
-        quick = min(abs(plant.response(plant.critical_frequency)), reach(plant))
+        quick = min(abs(plant.response(plant.critical_frequency)), abs(plant.reach))
         room = min(point.input - low, high - point.input)
         size = 2 * STEP_SHARE * room * quick * math.exp(-2 * plant.growth * plant.delay) or size
     steps = (way * size / 2**halved for halved in range(12) for way in (1, -1))
     return next((s for s in steps if low < point.input_after(1.2 * s) < high), size)
-
-
-def reach(plant: LinearPlant) -> float:
-    """How far a unit of input moves the output: for an integrator, in the time a loop needs."""
-    return abs(plant.gain) * (4 / plant.critical_frequency) ** plant.integrators
 
 
 def choose_load(given: float | None, span: float, needed: bool) -> float | None:
@@ -127,7 +122,7 @@ def span_and_noise(
     """The input's range, or else the logs' or a stand-in; the noise; and limits on noise gain."""
     ranges = [limits] if limits else [model.input_range for model in models]
     known = max((high - low for low, high in ranges), default=None)
-    span = known or abs(step) / STEP_SHARE / reach(nominal.linear)
+    span = known or abs(step) / STEP_SHARE / abs(nominal.linear.reach)
     noise = (
         max((m.noise for m in models), default=None) if given is None else finite("--noise", given)
     )

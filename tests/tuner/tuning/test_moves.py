@@ -42,7 +42,7 @@ def test_from_a_log_the_move_is_the_logged_one_and_a_wider_one_is_flagged():
 
 
 def test_poor_gains_are_improved_and_good_ones_kept():
-    poor = tuner.tune(PLANT, **MOVE, current=(6, 0.2, 0), controller="pi")
+    poor = tuner.tune(PLANT, **MOVE, current=(5, 0.15, 0), controller="pi")
     now, new = poor.current.metrics, poor.metrics
     assert (poor.requirements.goal, poor.current.kept) == ("improve", False)
     assert poor.requirements.ms == pytest.approx(now.ms, abs=2e-3)

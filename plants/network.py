@@ -1,0 +1,165 @@
+"""A linear plant with several signals: a link, with its own dead time, from each to each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plants.dynamics import Dynamics, OperatingPoint
+from plants.equations.integration import Floats
+from plants.errors import PlantError
+from plants.linear import LinearPlant
+from plants.sampling import sample
+from plants.stepping import linear_stepper
+
+MAX_SIGNALS = 4
+"""Of each kind: outputs, actuators and disturbances."""
+
+Links = tuple[tuple[LinearPlant | None, ...], ...]
+"""By output and by input. None stands for no effect."""
+
+_SENSOR = LinearPlant.from_polynomials([1.0], [1.0])
+
+
+class Signal(NamedTuple):
+    """An output's `size` is its noise, and an input's is its range. 0 stands for unknown."""
+
+    name: str
+    size: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Dynamics):
+    """`plant` is the first output's first link. The first inputs are the `actuators`, and the
+    rest are disturbances, which the controller reads after the outputs."""
+
+    links: Links
+    outputs: tuple[Signal, ...]
+    inputs: tuple[Signal, ...]
+    actuators: int
+    rivals: tuple[Links, ...] = ()
+
+    @classmethod
+    def of(cls, name: str, links: Sequence[Sequence[Any]], **known: Any) -> "Network":
+        if len({len(row) for row in links}) != 1:
+            raise PlantError("The plant's rows differ in length. Give a link from every input.")
+        outputs, inputs = (
+            tuple(Signal(f"{letter}{at + 1}") for at in range(count))
+            for letter, count in (("y", len(links)), ("u", len(links[0])))
+        )
+        fields = {"outputs": outputs, "inputs": inputs, "actuators": len(inputs)} | known
+        for row, output in zip(links, fields["outputs"], strict=True):
+            if not any(row[: fields["actuators"]]):
+                raise PlantError(f"No actuator moves {output.name}. Leave that output out.")
+        return cls(name, next(filter(None, links[0])), {}, tuple(map(tuple, links)), **fields)
+
+    def only(self, outputs: int, actuators: int, disturbances: Sequence[int] = ()) -> "Network":
+        """Its first outputs and actuators, and the disturbances in these places."""
+        columns = [*range(actuators), *disturbances]
+        nominal, *rivals = (
+            tuple(tuple(row[at] for at in columns) for row in links[:outputs])
+            for links in (self.links, *self.rivals)
+        )
+        if sum(bool(link and link.growth) for row in nominal for link in row) > 1:
+            raise PlantError(
+                "Several links of the plant are unstable, and apart they cannot share that mode. "
+                "Close one loop first, and log the plant that it leaves."
+            )
+        signals = {"outputs": self.outputs[:outputs], "actuators": actuators}
+        inputs = tuple(self.inputs[at] for at in columns)
+        return self.of(self.name, nominal, **signals, inputs=inputs, rivals=tuple(rivals))
+
+    @property
+    def plausible(self) -> list["Network"]:
+        return [
+            replace(self, name=f"rival {at}", plant=next(filter(None, links[0])), links=links)
+            for at, links in enumerate(self.rivals, 1)
+        ]
+
+    @property
+    def channels(self) -> tuple[int, int]:
+        return self.actuators, len(self.inputs)
+
+    @cached_property
+    def gains(self) -> np.ndarray:
+        """From the actuators. An integrator's counts over the time that a loop needs."""
+        return np.array(
+            [[link.reach if link else 0.0 for link in row[: self.actuators]] for row in self.links]
+        )
+
+    def input_after(self, point: OperatingPoint, step: float) -> float:
+        """With several actuators, the one that goes furthest after any output's step."""
+        if self.actuators == 1:
+            return super().input_after(point, step)
+        needed = step * np.linalg.pinv(self.gains) * [not link.integrators for link in self._firsts]
+        return point.input + float(needed.flat[np.abs(needed).argmax()])
+
+    @property
+    def _firsts(self) -> list[LinearPlant]:
+        return [next(filter(None, row)) for row in self.links]
+
+    def stepper(
+        self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
+    ) -> tuple["NetworkStepper", int]:
+        # A disturbance shows in its reading one step after it is set, so it acts from then on too.
+        count, extra = self.actuators, len(self.inputs) - self.actuators
+        lags = [added_delay] * count + [period] * extra
+        rows = [
+            [link and sample(link.later(lag), period) for link, lag in zip(row, lags, strict=True)]
+            for row in self.links
+        ]
+        rows += [
+            [sample(_SENSOR, period) if at == own else None for at in range(len(lags))]
+            for own in range(count, len(lags))
+        ]
+        links = tuple(
+            tuple((linear_stepper(link), float(link.delay)) if link else () for link in row)
+            for row in rows
+        )
+        size = sum(1 + len(link[0].rest) for row in links for link in row if link) + len(links)
+        return NetworkStepper(links, (*self.noises, *[0.0] * extra), (0.0,) * size), 0
+
+    @property
+    def noises(self) -> Floats:
+        """Each output's, as a share of the first one's."""
+        first = self.outputs[0].size
+        return tuple(each.size / first if first else 1.0 for each in self.outputs)
+
+
+class NetworkStepper(NamedTuple):
+    """A link is a stepper and its whole periods of dead time, or empty.
+
+    The state holds each link's input in transit and its own state, then the outputs, last to first.
+    """
+
+    links: tuple[tuple[Any, ...], ...]
+    noises: Floats
+    rest: Floats
+    parts: int = 1
+
+    @property
+    def delay_lines(self) -> list[tuple[int, int]]:
+        links = [link for row in self.links for link in row if link]
+        places = np.cumsum([0, *(1 + len(stepper.rest) for stepper, _ in links)]).tolist()
+        return [
+            (at, int(link[1]) - 1) for at, link in zip(places, links, strict=False) if link[1] > 1
+        ]
+
+    def advance(self, state: Floats, drive: Any) -> Floats:
+        drives, moved, outputs = drive if isinstance(drive, tuple) else (drive,), list[Any](), []
+        for row in self.links:
+            shares = []
+            for (stepper, delay), now in ((a, b) for a, b in zip(row, drives, strict=True) if a):
+                earlier, *own = state[len(moved) : len(moved) + 1 + len(stepper.rest)]
+                moved += now, *stepper.advance(tuple(own), np.where(delay > 0, earlier, now))
+                shares.append(moved[-1])
+            outputs.append(sum(shares[1:], shares[0]))
+        return *moved, *outputs[::-1]
+
+    def resume(self, state: Floats, part: Any) -> Floats:
+        return state
+
+    def read(self, state: Floats, noise: Any) -> Floats:
+        return tuple(y + share * noise for y, share in zip(state[::-1], self.noises, strict=False))
