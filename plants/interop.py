@@ -15,6 +15,23 @@ def is_nonlinear(system: Any) -> bool:
     return isinstance(system, control.NonlinearIOSystem) and not isinstance(system, control.LTI)
 
 
+def has_several_signals(system: Any) -> bool:
+    import control
+
+    return isinstance(system, control.TransferFunction | control.StateSpace) and not system.issiso()
+
+
+def links_of(system: Any, delays: list[list[float]]) -> list[list[LinearPlant | None]]:
+    """Each keeps only the modes that its own input moves and its own output sees."""
+    import control
+
+    def link(output: int, input: int) -> LinearPlant | None:
+        own = control.tf(system[output, input])
+        return from_control(own.minreal(), delays[output][input]) if own.num[0][0].any() else None
+
+    return [[link(i, j) for j in range(system.ninputs)] for i in range(system.noutputs)]
+
+
 def from_control(system: Any, delay: float = 0.0) -> LinearPlant:
     import control
 
@@ -22,11 +39,6 @@ def from_control(system: Any, delay: float = 0.0) -> LinearPlant:
         raise PlantError(
             f"A {type(system).__name__} is not a plant. Give a python-control transfer function "
             "or state space, an nlsys, a fitted model, or text such as 'exp(-0.5*s)/(s+1)^3'."
-        )
-    if not system.issiso():
-        raise PlantError(
-            f"The plant has {system.ninputs} inputs and {system.noutputs} outputs. "
-            "Pick one of each, as in system[0, 0]."
         )
     period = float(system.dt) if system.dt else None
     if isinstance(system, control.TransferFunction):

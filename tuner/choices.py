@@ -8,13 +8,24 @@ FAMILIES = {
 }
 """The folder in tuner/controllers that holds each of these."""
 
-LAW_FILES = {
-    path.stem.replace("_", "-"): path
+ADDITIONS = "feedforward", "notch"
+"""Files there that add to a PID, each for the flag of its name. The first includes the second."""
+
+FILES = dict.fromkeys(("lead-lag", "2p2z", "3p3z"), "compensator")
+FILES |= {
+    path.stem.replace("_", "-"): path.stem
     for path in sorted(Path(__file__).parent.glob("controllers/[!_]*.py"))
+    if path.stem not in (*ADDITIONS, *FILES.values())
 }
-CONTROLLERS = *FAMILIES, *LAW_FILES
+"""Each other file there is a controller: a structure, or just a law."""
+
+CONTROLLERS = *FAMILIES, *FILES
+OWN_OPTIONS = "controller", *ADDITIONS, "outer_period", "inference", "sets", "schedule"
+OWN_OPTIONS += "current", "current_band"
+"""Those of `tune` that belong to its controller."""
+
 INFERENCES = ("sugeno", "mamdani")
 COSTS = ("iae", "ise", "itae")
-GOALS = ("load", "setpoint", "balanced", "improve")
+GOALS = ("load", "setpoint", "balanced", "improve", "bandwidth")
 MODELS = ("auto", "fopdt", "sopdt", "ipdt", "ipdt-lag", "tf")
 STARTS = ("auto", "rest", "free")

@@ -20,8 +20,8 @@ from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 
 MAX_BYTES = 50_000_000
-FORMATS = 1, 2
-"""The second is for designs that hold a law of their own."""
+FORMATS = 1, 2, 3
+"""The second is for designs that hold a user's law, and the third for our own structures."""
 
 _NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
 
@@ -49,7 +49,7 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
         raise InputError(f"{path} is not valid JSON: {error}. {remedy}") from None
     if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
         raise InputError(f"{path} has no format number. {remedy}")
-    if fields["format"] not in FORMATS[: 1 + ("law" in fields)]:
+    if fields["format"] not in FORMATS[: None if fields.get("law") else 1]:
         raise InputError(
             f"{path} has format {fields['format']}, which this release does not read. "
             "Upgrade loop-tuner."
@@ -57,7 +57,7 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
     for key, kind in (("visits", "an exploration"), ("own_gains", "a check of gains")):
         if key in fields:
             raise InputError(f"{path} is {kind}. {remedy}")
-    held: Any = Parameters if fields["format"] == 2 else Controller
+    held: Any = Parameters if fields["format"] > 1 else Controller
     shape: Any = Design[held] if "controller" in fields else Model
     try:
         return msgspec.convert(fields, shape)

@@ -29,16 +29,30 @@ def controller_system(design: Design) -> Any:
     (problem, values), step = running(design), design.requirements.step
     law, rest = problem.law.recording, problem.spec.nominal
     fixed, level = (problem.law.settings, values.tolist()), rest.output
-    # A little off the rest, where a nonlinear law may have a kink.
-    signals = law.start(fixed, level, rest.input), level, level - 1e-9 * abs(step)
-    with np.errstate(all="ignore"):
-        columns = linearised(law).slopes(fixed, *signals)
-    matrix, count = np.array(columns, float).T, law.states
+    setpoints = [level] * law.outputs + [0.0] * (law.setpoints - law.outputs)
+    state = law.start(fixed, [level] * law.measurements, [rest.input] * law.outputs)
+    with np.errstate(all="ignore"):  # A little off the rest, where a nonlinear law may have a kink.
+        readings = [level - 1e-9 * abs(step)] * law.measurements
+        matrix = np.array(linearised(law).slopes(fixed, state, setpoints, readings), float).T
+    count = law.states
+    for place, periods in law.delay_lines:  # Each period of dead time becomes a state.
+        matrix = np.insert(matrix, [count] * periods, 0.0, axis=1)
+        newest = matrix[law.outputs + place].copy()
+        shifts = np.eye(periods, matrix.shape[1], count)
+        matrix[law.outputs + place] = shifts[-1]
+        matrix, count = np.vstack([matrix, newest, *shifts[:-1]]), count + periods
+    columns = matrix.T.tolist()
     kept = linked(columns[:count], columns[count:], law.outputs)
     a, b = np.split(matrix[law.outputs :][kept], [count], axis=1)
     c, d = np.split(matrix[: law.outputs], [count], axis=1)
-    names = {"inputs": ["setpoint", "measured"], "outputs": ["output"]}
+    follows = ["velocity", "acceleration"] * (law.setpoints > law.outputs)
+    inputs = [*_named("setpoint", law.outputs), *follows, *_named("measured", law.measurements)]
+    names = {"inputs": inputs, "outputs": _named("output", law.outputs)}
     return control.ss(a[:, kept], b, c[:, kept], d, problem.law.period, **names)
+
+
+def _named(signal: str, count: int) -> list[str]:
+    return [signal] if count == 1 else [f"{signal}[{at}]" for at in range(count)]
 
 
 def response_arrays(design: Design, goal: str) -> Arrays:

@@ -62,6 +62,9 @@ KEYS: dict[str, dict[str, Any]] = {
         "period": float,
         "limits": _Pair,
         "safe_output": float,
+        "feedforward": bool,
+        "notch": str | float | list[float],
+        "outer_period": float,
         "inference": str,
         "sets": int,
         "schedule": bool,
@@ -76,6 +79,7 @@ KEYS: dict[str, dict[str, Any]] = {
         "from": float,
         "to": float,
         "tolerance": float,
+        "motion": _Pair,
         "step": float,
         "load": float,
         "setpoints": list[float],
@@ -90,11 +94,13 @@ KEYS: dict[str, dict[str, Any]] = {
         "max_noise_gain": float,
         "min_gain_margin": float,
         "min_phase_margin": float,
+        "crossover": float,
+        "min_bandwidth": float,
     },
     "search": {"optimizer": str, "seed": int},
 }
 _ARGUMENTS = {"type": "controller", "from": "from_"}
-_PROFILE_KEYS = "time", "setpoint", "load", "start_input"
+_PROFILE_KEYS = "time", "setpoint", "load", "start_input", "acceleration"
 
 
 class Job(NamedTuple):

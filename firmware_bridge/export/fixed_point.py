@@ -1,7 +1,7 @@
 """The native PID for chips without floats: its scaling, chosen from the ranges, and its header."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover
@@ -38,14 +38,15 @@ class Factor(NamedTuple):
 class Scaled(NamedTuple):
     law: FixedPid
     factors: dict[str, Factor]
+    template: str = "export/fixed.h.in"
 
     @property
     def gains(self) -> Floats:
         return tuple(factor.value for factor in self.factors.values())
 
 
-def scale(handover: Handover, converters: Converters) -> Scaled:
-    """As many bits below an output count as the largest possible terms leave free."""
+def counting(handover: Handover, converters: Converters) -> dict[str, Any]:
+    """A fixed-point law's converters."""
     law, (bottom, top, sensor_max, output_counts) = handover.law, converters
     if math.isinf(law.high - law.low):
         raise ExportError("Fixed point is scaled to the output's range. Tune again with --limits.")
@@ -57,7 +58,14 @@ def scale(handover: Handover, converters: Converters) -> Scaled:
             f"The limits are {least} to {most} output counts, which leaves no range or does not "
             "fit 32 bits. Choose another --output-counts."
         )
+    sensor = {"sensor_low": bottom, "sensor_step": sensor_step, "sensor_max": sensor_max}
+    return sensor | {"output_step": output_step, "output_min": least, "output_max": most}
 
+
+def scale(handover: Handover, converters: Converters) -> Scaled:
+    """As many bits below an output count as the largest possible terms leave free."""
+    law, counts = handover.law, counting(handover, converters)
+    _, sensor_step, sensor_max, output_step, least, most = counts.values()
     kp, b, integration, decay, slope, tracking = map(float, law.coefficients(handover.values))
     if not 0 <= b <= 1:
         raise ExportError(f"Fixed point needs b from 0 to 1, and it is {b:g}. Tune again.")
@@ -89,16 +97,13 @@ def scale(handover: Handover, converters: Converters) -> Scaled:
                 f"{gain} is too small to be held within 1% at this scale. Give more "
                 "--output-counts, or tune with a longer --period."
             )
-    fields = bottom, sensor_step, sensor_max, output_step, least, most, stretch, unit
-    return Scaled(
-        FixedPid(**dict(zip(FixedPid.shared, (*law.settings, *fields), strict=True))), factors
-    )
+    return Scaled(FixedPid(*law.settings, **counts, stretch=stretch, unit=unit), factors)
 
 
 def fixed_header(handover: Handover, scaled: Scaled) -> str:
     law = scaled.law
     period_us = round(1e6 * law.period)
-    if abs(period_us - 1e6 * law.period) > 0.01 * period_us or period_us > _LONGEST_US:
+    if not 1 <= period_us <= _LONGEST_US:
         raise ExportError(
             f"The header counts its period in microseconds, in 32 bits, and cannot hold "
             f"{law.period:g} s. Tune with another --period."
@@ -106,6 +111,7 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
     safe = min(max(round(handover.safe_output / law.output_step), law.output_min), law.output_max)
     integers = {
         "period_us": period_us,
+        "period_ns": round(1e9 * law.period),
         "sensor_max": law.sensor_max,
         "output_min": law.output_min,
         "output_max": law.output_max,
@@ -116,7 +122,7 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
         **{f"{name}_shift": factor.shift for name, factor in scaled.factors.items()},
     }
     return c_source(
-        packaged("export/fixed.h.in"),
+        packaged(scaled.template).replace("$counts", packaged("export/counts.h.in")),
         handover,
         gains=describe(handover),
         mirror=f"{handover.name.upper()}_SENSOR_MAX - " * (law.stretch < 0),

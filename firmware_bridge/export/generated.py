@@ -18,6 +18,14 @@ _FORMS = {
     **{"minimum": "{0} > {1} ? {1} : {0}", "maximum": "{0} < {1} ? {1} : {0}"},
     "positive": "{0}",
 }
+_CALLS = {1: "step(&law, setpoint, measured)"}
+_CALLS[3] = "follow(&law, setpoint, velocity, acceleration, measured)"
+_LINE = "    float line_{0}[{1}]; /* a dead time */\n    size_t oldest_{0};\n"
+_SWAP = """\
+        law->state[{0}] = law->line_{0}[law->oldest_{0}];
+        law->line_{0}[law->oldest_{0}] = next[{2} + {0}];
+        law->oldest_{0} = law->oldest_{0} + 1 < {1} ? law->oldest_{0} + 1 : 0;
+"""
 
 
 def generated_header(handover: Handover) -> str:
@@ -34,18 +42,18 @@ def generated_header(handover: Handover) -> str:
         begin = record(lambda *inputs: law.start(fixed, inputs), law.measurements, law.outputs)
         advance = record(step, law.states, law.states, law.setpoints, law.measurements)
     state, measured = _entries("state", 2 * law.states), _entries("measured", law.measurements)
-    single = set(signals.values()) == {1}
-    call = (
-        "output = {}_step(&law, setpoint, measured);"
-        if single
-        else "{}_update(&law, setpoints, measured, outputs);"
-    )
+    single = (law.measurements, law.outputs) == (1, 1)
+    call = "{}_update(&law, setpoints, measured, outputs);"
+    if single and law.setpoints in _CALLS:
+        call = f"output = {{}}_{_CALLS[law.setpoints]};"
     return c_source(
         packaged("export/generated.h.in"),
         handover,
         summary=c_comment(f"{law.name}: {describe(handover)}"),
         usage=call.format(handover.name),
-        single=str(int(single)),
+        single=str(int(single and law.setpoints in _CALLS)),
+        lines="".join(_LINE.format(*each) for each in law.delay_lines),
+        swaps="".join(_SWAP.format(*each, law.outputs) for each in law.delay_lines),
         size=str(max(len(state), 1)),
         start=_statements(begin, [*measured, *["law->origin"] * law.outputs], "state"),
         step=_statements(

@@ -48,6 +48,11 @@ def Time(name: str, low: float | None = None, high: float | None = None) -> Para
     return Parameter(name, False, 1, low, high)
 
 
+def Frequency(name: str) -> Parameter:
+    """In Hz."""
+    return Parameter(name, False, -1, None, None)
+
+
 def Number(name: str, low: float, high: float) -> Parameter:
     """Anything else, such as a weight or a damping ratio."""
     return Parameter(name, False, 0, low, high)

@@ -53,6 +53,37 @@ static inline float ${name}_step(float setpoint, float measured)
 }
 """
 
+_CASCADE = """\
+/* Gains from loop-tuner for SimpleFOC's angle and velocity loops. Before motor.init(), call
+ *
+ *     ${name}_set_gains(motor.P_angle, motor.PID_velocity);
+ *
+ * They were checked in the mode angle, with a limit of $reach on the velocity loop, no ramp and no
+ * velocity limit, and with motor.move() running both loops every ${NAME}_PERIOD_S seconds. The
+ * motor's filters count as part of the plant: keep them as they were in the log.
+$notes */
+#include <SimpleFOC.h>
+
+#define ${NAME}_PERIOD_S ($period)
+
+static inline void ${name}_set_gains(PIDController &angle, PIDController &velocity)
+{
+    angle.P = $outer;
+    angle.I = 0.0f;
+    angle.D = 0.0f;
+    velocity.P = $p;
+    velocity.I = $i;
+    velocity.D = 0.0f;
+}
+"""
+
+
+def cascade_header(handover: Handover) -> str:
+    """Of the angle's kp, then the velocity's kp and ki."""
+    outer, p, i = map(c_literal, handover.values)
+    reach = f"{max(-handover.law.low, handover.law.high):g}"
+    return c_source(_CASCADE, handover, outer=outer, p=p, i=i, reach=reach)
+
 
 def _check(period: float, low: float, high: float) -> None:
     if period >= _LONGEST:

@@ -2,38 +2,58 @@
 
 import math
 
+from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import c_source, decimal
+from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.clamped import ClampedPid
 
-_TEMPLATE = """\
-/* Gains from loop-tuner for WPILib. Call step every PERIOD_S seconds.
+_CLASS = """\
+/* Gains from loop-tuner for WPILib. Save this as ${Name}.java beside Robot.java, and call $call
+ * every PERIOD_S seconds. From WPILib 2027, the imports start with org.wpilib, not edu.wpi.first.
  *
  * The library assumes that period and never measures it. A TimedRobot runs at 0.02 s unless given
  * another, and reports a loop overrun when it falls behind. onTime checks any other loop.
 $notes */
-import edu.wpi.first.math.MathUtil;
+package frc.robot;
+
 import edu.wpi.first.math.controller.PIDController;
-
-final class ${Name}Pid {
-  static final double PERIOD_S = $seconds;
+$imports
+public final class $Name {
+  public static final double PERIOD_S = $seconds;
+  private static final double LOW = $least;
+  private static final double HIGH = $most;
   private final PIDController pid = new PIDController($gains, PERIOD_S);
-
-  ${Name}Pid() {
-    pid.setIntegratorRange($least, $most);
-  }
-
-  static boolean onTime(double elapsedSeconds) {
+%s
+  public static boolean onTime(double elapsedSeconds) {
     return Math.abs(elapsedSeconds / PERIOD_S - 1) <= 0.2;
   }
+}
+"""
 
-  double step(double setpoint, double measured) {
+_PID = """
+  public double step(double setpoint, double measured) {
     if (!Double.isFinite(setpoint - measured)) {
       return $safe; // The library would keep a NaN for good.
     }
-    return ${sign}MathUtil.clamp(pid.calculate(measured, setpoint), $least, $most);
+    pid.setIntegratorRange(LOW, HIGH);
+    return ${sign}Math.max(LOW, Math.min(pid.calculate(measured, setpoint), HIGH));
   }
-}
+"""
+
+_FEEDFORWARD = """\
+  private static final double KA = $ka;
+  private final $kind feedforward = new $kind($constants, KA);
+
+  /* The setpoint's velocity and acceleration are per second, as a TrapezoidProfile gives them. */
+  public double follow(double setpoint, double velocity, double acceleration, double measured) {
+    if (!Double.isFinite(setpoint - measured + velocity + acceleration)) {
+      return $safe; // The library would keep a NaN for good.
+    }
+    double ahead = feedforward.calculate($arguments) + KA * $rate;
+    pid.setIntegratorRange(LOW - ahead, HIGH - ahead);
+    return Math.max(LOW, Math.min(ahead + pid.calculate(measured, setpoint), HIGH));
+  }
 """
 
 
@@ -41,20 +61,55 @@ def _double(value: float) -> str:
     return decimal(value) if math.isfinite(value) else "-" * (value < 0) + "Double.MAX_VALUE"
 
 
-def _export(handover: Handover) -> str:
-    law, name, reverse = handover.law, handover.name, handover.reverse
+def _java(body: str, handover: Handover, terms: Floats, reverse: bool, **fields: str) -> str:
+    law = handover.law
     least, most = map(_double, (-law.high, -law.low) if reverse else (law.low, law.high))
     return c_source(
-        _TEMPLATE,
+        _CLASS % body,
         handover,
-        Name=name[:1].upper() + name[1:],
+        Name=f"{handover.capitalised}Pid",
         seconds=decimal(law.period),
-        gains=", ".join(decimal(abs(gain)) for gain in handover.terms),
+        gains=", ".join(decimal(abs(gain)) for gain in terms),
         least=least,
         most=most,
         safe=decimal(handover.safe_output),
         sign="-" * reverse,
+        **fields,
     )
+
+
+def _export(handover: Handover) -> str:
+    return _java(_PID, handover, handover.terms, handover.reverse, call="step", imports="")
+
+
+def feedforward_class(handover: Handover, moves: bool) -> dict[str, str]:
+    """Its file's name and text. Unless the output `moves`, it is a speed."""
+    p = dict.fromkeys(("ki", "kd", "ks"), 0.0) | dict(
+        zip(handover.law.names, handover.values, strict=True)
+    )
+    if min(p["kp"], p["kv"], p["ka"]) < 0:
+        raise ExportError(
+            "WPILib's feedforward needs an output that rises with the voltage. Invert the motor or "
+            "the encoder and log again, or add --target native."
+        )
+    kind = "Arm" if "horizontal" in p else "Elevator" if "kg" in p else "SimpleMotor"
+    arguments = "velocity" if moves else "setpoint"
+    if "horizontal" in p:
+        arguments = f"{decimal(p['radians'])} * (setpoint - ({decimal(p['horizontal'])})), velocity"
+    text = _java(
+        _FEEDFORWARD,
+        handover,
+        (p["kp"], p["ki"], p["kd"]),
+        False,
+        call="follow",
+        imports=f"import edu.wpi.first.math.controller.{kind}Feedforward;\n",
+        kind=f"{kind}Feedforward",
+        constants=", ".join(decimal(p[key]) for key in ("ks", "kg", "kv") if key in p),
+        ka=decimal(p["ka"]),
+        arguments=arguments,
+        rate="acceleration" if moves else "velocity",
+    )
+    return {f"{handover.capitalised}Pid.java": text}
 
 
 TARGET = Target(

@@ -73,7 +73,7 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
     if metrics.load_iae is None:
         text = "The response to a load does not come to rest. Tune with --goal balanced."
         yield warning("restless-load", text)
-    elif asked.goal == "setpoint" and problem.integrates and metrics.settling_time:
+    elif asked.goal == "setpoint" and problem.has_tail and metrics.settling_time:
         integral, proportional = problem.feedback(values[None])[0][0, 0, :2]
         if abs(problem.spec.period * proportional) > 10 * metrics.settling_time * abs(integral) > 0:
             seconds = abs(problem.spec.period * proportional / integral)

@@ -8,7 +8,6 @@ from msgspec.structs import asdict, replace
 from tuner.analysis.metrics import frequency_figures, measure
 from tuner.analysis.problem import Problem
 from tuner.errors import InfeasibleError
-from tuner.loop.feedback import noise_gain
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
@@ -25,7 +24,7 @@ def about_edits(design: Design, problem: Problem, values: np.ndarray, suspect: b
     """What an edit has changed, if the figures show one or it is `suspect` anyway."""
     stored = design.metrics
     if stored.ms is None:
-        loudness = float(noise_gain(problem.feedback(values[None])[0]).max())
+        loudness = float(problem.noise_gain(problem.feedback(values[None])[0]).max())
         same = not suspect and _agree("noise_gain", stored.noise_gain, loudness)
         return None if same else "It has no model, so nothing has checked that it is stable."
     if not (now := measure(problem, values)):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from plants.network import Network
 from tuner.analysis.advice import advise
 from tuner.analysis.metrics import measure_cases, settled
 from tuner.analysis.problem import Problem
@@ -24,7 +25,8 @@ def evidence(problem: Problem, values: np.ndarray, label: str = "tuned") -> dict
     if metrics is None:
         return None
     advice = *advise(problem, values, metrics), *about_recovery(problem, values)
-    shown = [] if problem.spec.is_plain else list(responses(problem, values, label))
+    plain = problem.spec.is_plain and problem.law.recording.is_single
+    shown = [] if plain else list(responses(problem, values, label))
     return {
         "metrics": metrics,
         "cases": cases,
@@ -41,25 +43,41 @@ def responses(
     for scenario in problem.spec.scenarios:
         if scenario.main and scenario.point.dynamics in plants:
             yield response(problem, scenario, values, label)
+            loops = range(problem.law.outputs)
+            for other in (at for at in loops if at != scenario.channel < len(loops)):
+                yield response(problem, scenario, values, label, other)
 
 
 def until_quiet(problem: Problem, values: np.ndarray) -> dict[str, Scenario]:
     """A linearised problem's scenarios by goal, each as long as is worth drawing."""
     found = {}
-    for scenario in problem.spec.scenarios:
+    for scenario in (each for each in problem.spec.scenarios if not each.channel):
         ours = settled(problem, scenario, values)
         quiet = ours.steps_to_within(0.02 * np.abs(ours.error).max()) if ours.bounded else 0
         found[scenario.goal] = scenario._replace(steps=3 * quiet // 2 + 10) if quiet else scenario
     return found
 
 
-def response(problem: Problem, scenario: Scenario, values: np.ndarray, label: str) -> Response:
-    spec, point, rows = problem.spec, scenario.origin, few(scenario.steps, ROWS)
-    trace = problem.loop(scenario).trace(values, scenario.stimulus, scenario.steps)
+def response(
+    problem: Problem, scenario: Scenario, values: np.ndarray, label: str, other: int | None = None
+) -> Response:
+    """Of the scenario's own loop, or of an `other` one, which its output then names."""
+    spec, point, goal = problem.spec, scenario.origin, scenario.goal
+    sketch = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps)
+    trace, rows = (
+        sketch.trace if other is None else sketch.loops[other],
+        few(len(sketch.error), ROWS),
+    )
+    if isinstance(plant := point.dynamics, Network):
+        label = label if other is None else f"{label}: {plant.outputs[other].name}"
+        signals = plant.outputs if goal == "setpoint" else plant.inputs
+        goal += f" in {signals[scenario.channel].name}" * bool(scenario.channel)
     trace.output[:] += point.input - scenario.stimulus.operating_input
-    series = np.nan_to_num([spec.period * rows, *np.array(trace)[:, rows]]).clip(-1e30, 1e30)
+    series = np.nan_to_num([spec.period * sketch.stride * rows, *np.array(trace)[:, rows]]).clip(
+        -1e30, 1e30
+    )
     label = label if point.dynamics is spec.nominal.dynamics else OTHERS
-    return Response(scenario.goal, label, *([float(f"{v:.7g}") for v in each] for each in series))
+    return Response(goal, label, *([float(f"{v:.7g}") for v in each] for each in series))
 
 
 def few(count: int, rows: int) -> np.ndarray:

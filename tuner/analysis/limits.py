@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tuner.results.metrics import Metrics
-from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
+from tuner.results.requirements import RIVAL_ALLOWANCE, STRAIN_ALLOWANCE, Requirements
 
 
 class Limit(NamedTuple):
@@ -33,6 +33,9 @@ LIMITS = (
     Limit("max_settling_time", "settling_time", "settling time", " s"),
     Limit("min_gain_margin", "gain_margin", "gain margin", "×"),
     Limit("min_phase_margin", "phase_margin", "phase margin", "°"),
+    Limit("min_crossover", "crossover", "crossover", " Hz"),
+    Limit("max_crossover", "crossover", "crossover", " Hz"),
+    Limit("min_bandwidth", "bandwidth", "bandwidth", " Hz"),
 )
 UNLIMITED = dict.fromkeys(limit.requirement for limit in LIMITS)
 _SMALL_STEP = LIMITS[0]._replace(
@@ -50,7 +53,7 @@ def limits_time(asked: Requirements) -> bool:
 
 
 def limits_margins(asked: Requirements) -> bool:
-    return asked.min_gain_margin is not None or asked.min_phase_margin is not None
+    return any(getattr(asked, limit.requirement) is not None for limit in LIMITS[2:])
 
 
 def limits_small_steps(asked: Requirements) -> bool:
@@ -95,8 +98,11 @@ def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
             found.append(
                 f"{limit.label} is {value:.4g}{unit}, which is {by} the limit of {bound:.4g}{unit}"
             )
-    worst = max((peak or math.inf for peak in metrics.rival_ms), default=0.0)
-    if worst > RIVAL_ALLOWANCE * asked.ms:
-        state = "the loop is unstable" if math.isinf(worst) else f"Ms is {worst:.3g}"
-        found.append(f"on another plausible model {state}")
+    for where, peaks, allowance in (
+        ("on another plausible model", metrics.rival_ms, RIVAL_ALLOWANCE),
+        ("if the resonance or the dead time moves,", metrics.strained_ms, STRAIN_ALLOWANCE),
+    ):
+        if (worst := max((peak or math.inf for peak in peaks), default=0.0)) > allowance * asked.ms:
+            state = "the loop is unstable" if math.isinf(worst) else f"Ms is {worst:.3g}"
+            found.append(f"{where} {state}")
     return found

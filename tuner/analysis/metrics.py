@@ -9,8 +9,7 @@ import numpy as np
 
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Scenario
-from tuner.loop.feedback import noise_gain
-from tuner.loop.margins import margins
+from tuner.loop.margins import margins, speeds
 from tuner.loop.settling import Settled, settle
 from tuner.results.design import Case
 from tuner.results.metrics import Metrics
@@ -26,7 +25,7 @@ _OWN_FIGURES = {
     "setpoint": ("overshoot_percent", "settling_time"),
     "load": ("load_peak", "load_recovery"),
 }
-_MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin"
+_MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin", "crossover", "bandwidth"
 
 
 def measure(problem: Problem, values: np.ndarray) -> Metrics | None:
@@ -40,10 +39,16 @@ def measure_cases(problem: Problem, values: np.ndarray) -> tuple[Metrics | None,
     if len(by_model) < len(spec.own_models):
         return None, []
     in_time = time_figures(problem, values)
-    others = [
-        peak if math.isfinite(peak) else None for peak in peaks[1 : 1 + len(spec.alternatives)]
-    ]
-    metrics = Metrics(**worst(by_model.values()), **worst(in_time), rival_ms=others)
+    known = [peak if math.isfinite(peak) else None for peak in peaks]
+    metrics = Metrics(
+        **worst(by_model.values()),
+        **worst(in_time),
+        **worst(
+            _tracking(problem, each, values) for each in spec.scenarios if each.goal == "profile"
+        ),
+        rival_ms=known[1 : 1 + len(spec.alternatives)],
+        strained_ms=known[len(known) - len(spec.strained) :],
+    )
     at_point = {id(spec.models[index]): figures for index, figures in by_model.items()}
     cases = [
         Case(
@@ -67,13 +72,26 @@ def frequency_figures(
     grids, by_model = problem.grids(found), {}
     peaks = [float(grid.ms(rows).max()) for grid, rows in zip(grids, found, strict=True)]
     for at in (at for at in problem.spec.own_models if math.isfinite(peaks[at])):
-        response = partial(grids[at].open_loops, found[at][0, 0])
-        figures = margins(response, grids[at].frequencies, response())._asdict()
-        by_model[at] = figures | {"ms": peaks[at], "noise_gain": float(noise_gain(found[at]).max())}
+        grid, row, loudness = grids[at], found[at][0, 0], float(problem.noise_gain(found[at]).max())
+        figures = worst(
+            _margins(partial(grid.open_loops, row, at=i), grid) for i in range(grid.breaks)
+        )
+        by_model[at] = figures | {"ms": peaks[at], "noise_gain": loudness}
         if problem.is_linear:
             error = settled(problem, problem.small_step(at), values).error
             by_model[at]["small_step_overshoot_percent"] = 100 * max(0.0, float(-error.min()))
     return peaks, by_model
+
+
+def _margins(response: Any, grid: Any) -> Figures:
+    values = response()
+    found = {name: float(hertz) for name, hertz in speeds(grid.frequencies, values).items()}
+    return found | margins(response, grid.frequencies, values)._asdict()
+
+
+def _tracking(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figures:
+    error = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps).error
+    return {"tracking_error": largest if (largest := float(np.abs(error).max())) < 1e100 else None}
 
 
 def time_figures(problem: Problem, values: np.ndarray) -> list[Figures]:
@@ -120,7 +138,9 @@ def worst(many: Iterable[Figures]) -> Figures:
         known = [value for value in values if value is not None]
         if name.endswith("margin"):
             return (min if name in _MORE_IS_BETTER else max)(known, default=None)
-        return max(known) if len(known) == len(values) else None
+        return (
+            (min if name in _MORE_IS_BETTER else max)(known) if len(known) == len(values) else None
+        )
 
     return {name: pick(name, values) for name, values in columns.items()}
 
@@ -135,6 +155,8 @@ def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figure
         counted = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps).counted
         response = response._replace(iae=counted)
     scale = abs((spec.requirements.step if goal == "setpoint" else 1.0) / step)
+    if goal == "disturbance":
+        return {"disturbance_iae": scale * response.iae if response.bounded else None}
     if not response.bounded:
         return dict.fromkeys([f"{goal}_iae", f"{goal}_steady_error", *_OWN_FIGURES[goal]])
     lasting = abs(response.lasting) * (abs(response.lasting) > 1e-5 * np.abs(response.error).max())

@@ -12,18 +12,18 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.linear import linearised
 from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
+from plants.network import Network
 from plants.sampling import sample
 from plants.stepping import linear_stepper
 from tuner.analysis import arrival
 from tuner.analysis.limits import limits_margins, limits_small_steps, limits_time, shortfall
 from tuner.analysis.own_cost import own_costs
 from tuner.analysis.spec import Scenario, Spec
-from tuner.loop.feedback import feedback, halves, noise_gain, sharp_roots
-from tuner.loop.margins import rough_margins
+from tuner.loop.feedback import feedback, halves, noise_gain, sharp_roots, steady_gain
+from tuner.loop.margins import rough_margins, speeds
 from tuner.loop.meters import FullMeter
 from tuner.loop.robustness import Robustness
 from tuner.loop.simulation import Loop, Stimulus
-from tuner.results.requirements import RIVAL_ALLOWANCE
 
 Feedback = list[np.ndarray]
 """For each of the spec's models, rows of `loop.feedback` by probe and by candidate. A linear law
@@ -34,6 +34,9 @@ PROBED_ERRORS = 0.0, 0.03, -0.03, 0.3, -0.3, 1.0, -1.0
 
 _GRID_SLACK, _MARGIN_SLACK = 2e-4, 3e-3
 """The search keeps this far inside the limits, to cover the error of its coarse grid."""
+
+_TIE_BREAK = 0.05
+"""The goal "bandwidth" counts a load's cost to this power, lest the integral dwindle for it."""
 
 
 @dataclass(eq=False)
@@ -68,6 +71,11 @@ class Problem:
         """The nominal one, with the firmware's latency."""
         return _delayed(self.spec.nominal.linear, self.spec.latency)
 
+    @property
+    def has_tail(self) -> bool:
+        """Whether one integral tells the error that is still to come."""
+        return self.integrates and self.law.recording.is_single
+
     @functools.cached_property
     def is_linear(self) -> bool:
         """Whether the law is, within its limits."""
@@ -79,8 +87,17 @@ class Problem:
 
     def grids(self, found: Feedback) -> list[Robustness]:
         """Fine ones, which also follow the first candidate's own resonances."""
-        roots = sharp_roots(found[0][0, 0], self.spec.period)
+        roots = self._sharp_roots(found)
         return [self.grid(model, roots=roots) for model in range(len(found))]
+
+    def _sharp_roots(self, found: Feedback) -> tuple[complex, ...]:
+        return sharp_roots(found[0][0, 0], self.spec.period)
+
+    def noise_gain(self, rows: np.ndarray) -> np.ndarray:
+        return noise_gain(rows)
+
+    def steady_gain(self, rows: np.ndarray) -> np.ndarray:
+        return steady_gain(rows, self.integrates)
 
     @functools.cached_property
     def _search_grids(self) -> list[Robustness]:
@@ -101,12 +118,12 @@ class Problem:
 
     def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
         """The least Ms limit that each candidate meets. Infinite if it is unstable or too noisy."""
-        asked, own = self.spec.requirements, self.spec.own_models
+        asked, allowances = self.spec.requirements, self.spec.allowances
         peaks: list[np.ndarray] = []
         for at, grid in enumerate(self.grids(found) if exact else self._search_grids):
             by_probe = grid.ms(found[at], asked.max_noise_gain or np.inf)
             peak = by_probe[0] if len(by_probe) == 1 else by_probe.max(axis=0)
-            peaks.append(peak if at in own else peak / RIVAL_ALLOWANCE)
+            peaks.append(peak if allowances[at] == 1 else peak / allowances[at])
         slack = 0.0 if exact else _GRID_SLACK * min(asked.ms - 1, 1)
         return functools.reduce(np.maximum, peaks) + slack
 
@@ -119,18 +136,33 @@ class Problem:
         """On the fine grid. If the coarse one has missed a peak, the search uses the fine one."""
         found = self.feedback(values[None])
         if missed := self.needed_ms(found, exact=True)[0] > self.spec.requirements.ms:
-            self._missed.append(sharp_roots(found[0][0, 0], self.spec.period))
+            self._missed.append(self._sharp_roots(found))
             vars(self).pop("_search_grids", None)
         return not missed
 
     def evaluate(self, values: np.ndarray, found: Feedback) -> tuple[np.ndarray, Any]:
         """The costs, and how far the limits beyond Ms and noise gain are missed."""
         costs, figures = self.simulate(values)
-        if limits_margins(self.spec.requirements):
-            loops = (self._search_grids[at].open_loops(found[at][0]) for at in self.spec.own_models)
-            least = (1 - _MARGIN_SLACK) * np.min([rough_margins(each) for each in loops], axis=0)
-            figures |= {"gain_margin": least[0], "phase_margin": least[1]}
+        if limits_margins(self.spec.requirements) or self.spec.cost == "bandwidth":
+            figures |= self._rough_figures(found)
+        if self.spec.cost == "bandwidth":
+            with np.errstate(divide="ignore"):
+                costs = costs**_TIE_BREAK / figures["crossover"]
         return costs, shortfall(self.spec.requirements, figures)
+
+    def _rough_figures(self, found: Feedback) -> dict[str, np.ndarray]:
+        """The least at any actuator, and a little less."""
+        names, each = ("gain_margin", "phase_margin", "crossover", "bandwidth"), []
+        for model in self.spec.own_models:
+            grid = self._search_grids[model]
+            for loops in (grid.open_loops(found[model][0], at=at) for at in range(grid.breaks)):
+                each.append([*rough_margins(loops), *speeds(grid.frequencies, loops).values()])
+        figures = dict(zip(names, (1 - _MARGIN_SLACK) * np.min(each, axis=0), strict=True))
+        if most := self.spec.requirements.max_crossover:
+            figures["crossover"] *= np.where(
+                figures["crossover"] > 0.99 * most, 1 + 2 * _MARGIN_SLACK, 1
+            )
+        return figures
 
     def simulate(self, values: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Each goal's mean cost, on the worst plant; and the worst overshoot and settling time."""
@@ -148,11 +180,13 @@ class Problem:
 
     def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:
         spec, point = self.spec, scenario.origin
+        signals = point.dynamics.channels[1], scenario.channel
         if spec.sized and scenario.goal != "small step":
             stepper = point.dynamics.stepper(point, spec.period, added_delay + spec.latency, gain)
-            return Loop(self.whole or self.law, *stepper, cached=_is_cached(point))
+            return Loop(self.whole or self.law, *stepper, _is_cached(point), *signals)
         law = self.law if scenario.goal in ("setpoint", "profile") else self.law.at(spec.period)
-        return Loop(law, *_stepper(_delayed(point.linear, spec.latency), spec.period))
+        plant = point.dynamics if isinstance(point.dynamics, Network) else point.linear
+        return Loop(law, *_stepper(plant, spec.period, spec.latency), True, *signals)
 
     def small_step(self, model: int) -> Scenario:
         """One too small to saturate. It can overshoot more than a large one."""
@@ -201,7 +235,7 @@ class Problem:
                 self._allowed[id(scenario)] = usual.max(axis=1)
             return arrival.load_penalty(totals, self._allowed[id(scenario)]), totals
         goes_on = self.integrates and scenario.goal != "profile"
-        if spec.cost == "iae" and not spec.sized:
+        if spec.cost in ("iae", "bandwidth") and not spec.sized:
             # The tail cost is exact once the error keeps its sign. So a short horizon does not
             # flatter a slow candidate, and need not wait for one.
             return h / size * (totals[1] + totals[0] if goes_on else totals[1]), totals
@@ -248,10 +282,12 @@ _robustness = functools.lru_cache(256)(Robustness)
 
 @functools.lru_cache(256)
 def _delayed(plant: LinearPlant, latency: float) -> LinearPlant:
-    return replace(plant, delay=plant.delay + latency) if latency else plant
+    return plant.later(latency)
 
 
 @functools.lru_cache(256)
-def _stepper(plant: LinearPlant, period: float) -> tuple[Any, int]:
-    sampled = sample(plant, period)
+def _stepper(plant: LinearPlant | Network, period: float, latency: float) -> tuple[Any, int]:
+    if isinstance(plant, Network):
+        return plant.stepper(plant.under(0.0), period, latency)
+    sampled = sample(plant.later(latency), period)
     return linear_stepper(sampled), sampled.delay

@@ -30,6 +30,12 @@ class ScenarioMaker:
 
         `varied` adds smaller ones the other way, lest a nonlinear law neglect them.
         """
+        for scenario in self._usual(points, across, varied):
+            yield from scenario.on_every_channel()
+
+    def _usual(
+        self, points: list[OperatingPoint], across: bool, varied: bool
+    ) -> Iterator[Scenario]:
         asked = self._asked
         if across:
             for lower, upper in pairwise(points):
@@ -96,9 +102,13 @@ class ScenarioMaker:
         firsts = np.ceil(times - 1e-9)
         at = np.flatnonzero(np.diff(firsts) > 0)
         slopes = (values[at + 1] - values[at]) / (times[at + 1] - times[at])[:, None]
-        starts = values[at] + slopes * (firsts - times)[at, None]
+        bends = self._period**2 * np.array(profile.acceleration or np.zeros(len(times)))[at]
+        into, length = (firsts - times)[at], np.diff(times)[at]
+        starts = values[at] + slopes * into[:, None]
+        starts[:, 0] += bends * into * (into - length) / 2
+        slopes[:, 0] += bends * (into - length / 2)
         later = np.column_stack([firsts[at], starts, slopes])
-        stimulus = Stimulus(point.output, 0.0, point.input, point.input, later)
+        stimulus = Stimulus(point.output, 0.0, point.input, point.input, later, bends=bends)
         return Scenario("profile", point, self._noisy(stimulus), 1.0, steps=int(firsts[-1]))
 
     def _noisy(self, stimulus: Stimulus) -> Stimulus:

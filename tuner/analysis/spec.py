@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import msgspec
 
 from plants.dynamics import Dynamics, OperatingPoint
+from plants.linear import LinearPlant
+from plants.network import Network
 from tuner.analysis.limits import is_limited
 from tuner.analysis.own_cost import Cost
 from tuner.loop.simulation import Stimulus
@@ -14,7 +16,7 @@ from tuner.notices import Notice
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
-from tuner.results.requirements import Requirements
+from tuner.results.requirements import RIVAL_ALLOWANCE, STRAIN_ALLOWANCE, Requirements
 
 UNIT_LOAD = Stimulus(0.0, 1.0, -1.0)
 
@@ -22,7 +24,8 @@ UNIT_LOAD = Stimulus(0.0, 1.0, -1.0)
 class Scenario(NamedTuple):
     """One simulation. `size` is its step or load. The metrics come from the `main` ones.
 
-    It begins at its point, unless it is a move, which comes to that from its `start`.
+    It begins at its point, unless it is a move, which comes to that from its `start`. Of a
+    plant with several signals, it moves the setpoint or the input of one `channel`.
     """
 
     goal: str
@@ -32,16 +35,26 @@ class Scenario(NamedTuple):
     main: bool = True
     steps: int = 0
     start: OperatingPoint | None = None
+    channel: int = 0
 
     @property
     def origin(self) -> OperatingPoint:
         return self.start or self.point
 
+    def on_every_channel(self) -> list["Scenario"]:
+        """With a load go the measured disturbances, each of one unit."""
+        actuators, inputs = self.point.dynamics.channels
+        unit = {"goal": "disturbance", "stimulus": self.stimulus._replace(load=1.0), "size": 1.0}
+        return [
+            self._replace(channel=at, **unit if at >= actuators else {})  # type: ignore[arg-type]
+            for at in range(inputs if self.goal == "load" else actuators)
+        ]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
     """The scenarios run at the `points`. Ms also holds `between` them, and with an allowance on
-    the `alternatives`, which are other models that a log allows.
+    the `alternatives`, which are other models that a log allows, and the `strained` ones.
 
     `sized` says that a response depends on its size: then noise, limits and flaws are all in
     force. `span` is the input's range, or a stand-in where it has no limits.
@@ -53,6 +66,7 @@ class Spec:
     points: list[OperatingPoint]
     between: list[OperatingPoint] = field(default_factory=list)
     alternatives: list[OperatingPoint] = field(default_factory=list)
+    strained: list[OperatingPoint] = field(default_factory=list)
     scenarios: list[Scenario] = field(default_factory=list)
     cost: Cost = "iae"
     sized: bool = False
@@ -65,11 +79,16 @@ class Spec:
         """As far as a design stores it, which is `linearised`."""
         level = next((case.setpoint for case in design.cases if case.plant.a == design.plant.a), 0)
         spec = cls.on(design.plant, design.requirements, design.controller.period, level)
-        return replace(
-            spec,
-            between=[stored_point(c.plant, c.setpoint, c.operating_input) for c in design.cases],
-            alternatives=[stored_point(each, level, spec.nominal.input) for each in design.rivals],
-        ).linearised(round(design.search.horizon / spec.period))
+        between = [stored_point(c.plant, c.setpoint, c.operating_input) for c in design.cases]
+        others = [stored_point(each, level, spec.nominal.input) for each in design.rivals]
+        if design.network:
+            network = design.network.network(design.plant.name)
+            nominal, *others = (
+                each.under(spec.nominal.input) for each in (network, *network.plausible)
+            )
+            spec, between = replace(spec, nominal=nominal, points=[nominal]), []
+        steps = round(design.search.horizon / spec.period)
+        return replace(spec, between=between, alternatives=others).linearised(steps)
 
     @classmethod
     def on(cls, plant: StoredPlant, asked: Requirements, period: float, level: float = 0) -> "Spec":
@@ -83,8 +102,10 @@ class Spec:
         start = point._replace(input=rest - change) if self.requirements.move else point
         stepped = Stimulus(step, 0.0, start.input + change, start.input)
         scenarios = [
-            Scenario("load", point, UNIT_LOAD, 1.0, steps=steps),
-            Scenario("setpoint", point, stepped, step, steps=steps, start=start),
+            *Scenario("load", point, UNIT_LOAD, 1.0, steps=steps).on_every_channel(),
+            *Scenario(
+                "setpoint", point, stepped, step, steps=steps, start=start
+            ).on_every_channel(),
         ]
         simple: dict[str, Any] = {"points": [point], "cost": "iae", "sized": False}
         return replace(self, between=self.peers, scenarios=scenarios, **simple)
@@ -110,12 +131,23 @@ class Spec:
     @cached_property
     def models(self) -> list[OperatingPoint]:
         """Wherever Ms is limited."""
-        return [self.nominal, *self.alternatives, *self.peers]
+        return [self.nominal, *self.alternatives, *self.peers, *self.strained]
+
+    @cached_property
+    def allowances(self) -> list[float]:
+        """For each model: by what factor its Ms may exceed the limit."""
+        rivals, strained = len(self.alternatives), len(self.strained)
+        return [
+            1,
+            *[RIVAL_ALLOWANCE] * rivals,
+            *[1] * len(self.peers),
+            *[STRAIN_ALLOWANCE] * strained,
+        ]
 
     @cached_property
     def own_models(self) -> list[int]:
-        """The places in `models` of all but the alternatives."""
-        return [0, *range(1 + len(self.alternatives), len(self.models))]
+        """The places in `models` of those with no allowance."""
+        return [at for at, allowance in enumerate(self.allowances) if allowance == 1]
 
     @property
     def nominal_points(self) -> list[OperatingPoint]:
@@ -129,3 +161,11 @@ class Spec:
 
 def stored_point(plant: StoredPlant, output: float, input: float) -> OperatingPoint:
     return Dynamics(plant.name, plant.linear(), {}).under(input)._replace(output=output)
+
+
+def changed(point: OperatingPoint, name: str, plant: LinearPlant) -> OperatingPoint:
+    """The same rest, of another linear plant."""
+    if isinstance(own := point.dynamics, Network):
+        links = ((plant, *own.links[0][1:]), *own.links[1:])
+        return replace(own, name=name, plant=plant, links=links).under(point.input)
+    return Dynamics(name, plant, {}).under(point.input)._replace(output=point.output)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 import tuner
-from tuner.choices import FAMILIES
+from tuner.choices import FAMILIES, OWN_OPTIONS
 from tuner.cli import options, terminal
 from tuner.errors import InputError
 
@@ -46,8 +46,10 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     parameters = job.tuning.get("parameters", {}) | settings | ranges
     asked, own = flags.get("controller"), job.tuning.get("controller", "pid")
     # A controller of another family has no use for the options of the project's own.
-    if flags.keys() & {"kp", "design"} or FAMILIES.get(asked or own) != FAMILIES.get(own):
-        for key in ("controller", "inference", "sets", "schedule", "current", "current_band"):
+    if flags.keys() & {"kp", "design"} or FAMILIES.get(asked or own, asked or own) != FAMILIES.get(
+        own, own
+    ):
+        for key in OWN_OPTIONS:
             job.tuning.pop(key, None)
     fitting = job.fitting | {k: v for k, v in flags.items() if k in KEYS["fit"]}
     tuning = job.tuning | {k: v for k, v in flags.items() if k not in fitting}

@@ -143,6 +143,7 @@ scenarios = together(
     click.option("--from", "from_", type=float, metavar="Y", help="Where the move starts."),
     number("--to", "Y", "Where it ends. Both are in the output's units, and default to the log's."),
     number("--tolerance", "Y", "How close counts as there. [default: 2% of the move]"),
+    number("--motion", "SPEED ACCELERATION", "Follow the move as a trapezoid, there and back."),
     number("--step", "R", "The setpoint step to tune for."),
     number("--load", "U", "The load to tune for, in the units of the plant's input."),
     click.option(
@@ -164,6 +165,8 @@ requirements = together(
     number("--max-noise-gain", "X", "The output's jump when the reading jumps by one."),
     number("--min-gain-margin", "X", "As a factor."),
     number("--min-phase-margin", "DEGREES", "At the crossover."),
+    number("--crossover", "HZ", "Where the loop's gain falls through 1."),
+    number("--min-bandwidth", "HZ", "Where the closed loop is 3 dB down."),
 )
 
 out = click.option(

@@ -19,6 +19,11 @@ from tuner.errors import InfeasibleError, InputError
     metavar="NAME",
     help=f"{', '.join(CONTROLLERS)}, or your own law's .py file. [default: pid]",
 )
+@options.flag("--feedforward", "Add it: from the setpoint's motion, or from each --disturbance.")
+@click.option(
+    "--notch", multiple=True, metavar="HZ", help="Add one here, or auto for each resonance."
+)
+@options.number("--outer-period", "S", "A cascade's outermost loop runs only this often.")
 @options.number("--current", "KP KI KD", "The gains in use, as your firmware has them.")
 @options.number("--current-band", "BAND TI TD", "The same, as a proportional band and seconds.")
 @options.plant

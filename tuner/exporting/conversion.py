@@ -7,36 +7,32 @@ from tuner.analysis.edits import changes, ruin
 from tuner.analysis.metrics import measure
 from tuner.errors import InfeasibleError
 from tuner.notices import warning
-from tuner.results.design import Controller, Design
+from tuner.results.design import Design
 from tuner.results.requirements import check_limits
-from tuner.structures.lookup import baseline
+from tuner.structures.lookup import baseline, structure_of
 
 
 def converted(design: Design, target: str) -> Design:
-    """The same kp, ki and kd, with that firmware's own filter and period, and their figures."""
+    """The same gains, under that firmware's own law and period, and their figures."""
     firmware, asked = targets.load(target), design.requirements
     tuned, remedy = f"These gains were tuned for {asked.target}", f"Tune with --target {target}."
     if design.metrics.ms is None:
         raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
-    if asked.load is not None and not asked.firmware.whole:
-        raise InfeasibleError(
-            f"{tuned} on equations or non-idealities that the design does not hold, so nothing "
-            f"here can judge them under {target}. {remedy}"
-        )
     period = firmware.period(design.controller.period)
     firmware.check(period, *check_limits(asked.limits))
-    controller = Controller(*firmware.as_run(design.controller.gains, period), period)
+    fields = structure_of(design).moved(design, target, period)
     there_asked = replace(asked, target=target, settings={})
-    moved = replace(design, controller=controller, requirements=there_asked, current=None)
+    moved = replace(design, **fields, requirements=there_asked, current=None)
 
     # The stored figures may be the worst of several plants, or from before the gains were edited.
     before, after = measure(*baseline(design)) or design.metrics, measure(*baseline(moved))
-    there = f"under {target} at a period of {controller.period:g} s"
+    there = f"under {target} at a period of {period:g} s"
     if fate := ruin(before, after):
         raise InfeasibleError(f"{tuned}, and {fate} {there}. {remedy}")
     assert after
 
     figures = changes(before, after, asked)
     there += ", on the first of its plants" * bool(design.cases)
+    there += ", and in its linear form alone" * (asked.load is not None)
     text = f"{tuned}. They change {there}: {figures}. {remedy}"
     return replace(moved, metrics=after).adding(warning("other-target", text))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from firmware_bridge import targets
-from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_header, scale
+from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_header
 from firmware_bridge.export.relay import relay_header
 from firmware_bridge.export.target import Handover
 from tuner.analysis.advice import about_firmware
@@ -78,7 +78,7 @@ def exported(
     handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
     handover = handover._replace(part=asked.part, relay_period=asked.relay_period)
     notices = [*only("warning", design.notices), *about_firmware(asked, handover)]
-    bias, scaled = asked.working_input, converters and scale(handover, converters)
+    bias, scaled = asked.working_input, converters and structure.fixed(handover, converters)
     if scaled:
         notices, bias = notices + judge(design, scaled), round(bias / scaled.law.output_step)
     advice = asked.firmware.bias.format(name=name, output=bias)

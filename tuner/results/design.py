@@ -13,7 +13,7 @@ from tuner.errors import InputError, above, one_of, whole
 from tuner.notices import Notice, match_notices, only, told, warning, worded_errors
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
-from tuner.results.plant import StoredPlant
+from tuner.results.plant import StoredNetwork, StoredPlant
 from tuner.results.requirements import Requirements
 from tuner.results.shown import Shown
 
@@ -56,7 +56,7 @@ class Parameters(Struct, frozen=True):
 
 
 Held = TypeVar("Held", bound=Controller)
-"""How the values are held: as `Controller` in format 1, and as `Parameters` in format 2."""
+"""How the values are held: as `Controller` in format 1, and as `Parameters` in later ones."""
 
 
 class StandardForm(Struct, frozen=True):
@@ -178,6 +178,7 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     notices: list[Notice] = []
     law: Recording | None = None
     current: Current | None = None
+    network: StoredNetwork | None = None
 
     def __post_init__(self) -> None:
         match_notices(self)
@@ -190,7 +191,7 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     def to_control(self) -> Any:
         """The controller for small signals, as a discrete python-control state space.
 
-        Its inputs are the setpoint and then the measurement, and its output is the drive.
+        Its inputs are the setpoints and then the measurements, and its outputs are the drives.
         """
         return self._shown().controller_system(self)
 

@@ -26,6 +26,11 @@ class Metrics(Struct, frozen=True):
     small_step_overshoot_percent: float | None = None
     load_peak: float | None = None
     load_recovery: float | None = None
+    crossover: float | None = None
+    bandwidth: float | None = None
+    tracking_error: float | None = None
+    disturbance_iae: float | None = None
+    strained_ms: list[float | None] = []
 
 
 def number(value: float | None, unit: str = "", otherwise: str = "none", digits: int = 3) -> str:

@@ -3,7 +3,7 @@
 import inspect
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
 
@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 RIVAL_ALLOWANCE = 1.1
 """On another plausible model, Ms may exceed the limit by this factor."""
 
+STRAIN_ALLOWANCE = 2.0
+"""Likewise where the plant has changed as the structure fears most, such as in its resonance."""
+
+Shape = dict[str, Any]
+"""What one of our structures is built from, beside its parameters: numbers, and lists of them."""
+
 SETTLING_BAND = 0.02
 MAX_PROFILE_POINTS = 100_000
 
@@ -25,22 +31,30 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
     """The user's own scenario. Its points are joined by ramps, and a repeated time makes a step.
 
     The plant starts at rest at the first setpoint. A linear one is held there by `start_input`.
+    Each point may have an `acceleration`, which bends the ramp to the next one.
     """
 
     time: list[float]
     setpoint: list[float]
     load: list[float] = []
     start_input: float | None = None
+    acceleration: list[float] = []
 
     def __post_init__(self) -> None:
         count = len(self.time)
         if not 2 <= count <= MAX_PROFILE_POINTS:
             raise InputError(f"A profile needs from 2 to {MAX_PROFILE_POINTS:,} times, not {count}")
-        if len(self.setpoint) != count or len(self.load) not in (0, count):
+        if len(self.setpoint) != count or {len(self.load), len(self.acceleration)} - {0, count}:
             raise InputError(
                 "A profile needs a setpoint for each time, and a load for each or none"
             )
-        for value in (*self.time, *self.setpoint, *self.load, self.start_input or 0.0):
+        for value in (
+            *self.time,
+            *self.setpoint,
+            *self.load,
+            *self.acceleration,
+            self.start_input or 0.0,
+        ):
             finite("A value of the profile", value)
         if any(b < a for a, b in pairwise(self.time)) or self.time[-1] == self.time[0]:
             raise InputError("A profile's times must rise. Repeat a time to make a step")
@@ -92,6 +106,10 @@ class Requirements(Struct, frozen=True):
     labels: tuple[str, str] | None = None
     relay_period: float | None = None
     relay_delay: float = 0.0
+    min_crossover: float | None = None
+    max_crossover: float | None = None
+    min_bandwidth: float | None = None
+    shape: dict[str, float | list[float]] = {}
 
     def __post_init__(self) -> None:
         one_of("goal", self.goal, GOALS + ("profile",) * bool(self.profile))
@@ -111,6 +129,8 @@ class Requirements(Struct, frozen=True):
             ("--relay-period", self.relay_period, 0),
             ("--min-gain-margin", self.min_gain_margin, 1),
             ("--min-phase-margin", self.min_phase_margin, 0),
+            ("--crossover", self.min_crossover, 0),
+            ("--min-bandwidth", self.min_bandwidth, 0),
         ):
             if value is not None:
                 above(flag, value, floor)

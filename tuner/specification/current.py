@@ -7,7 +7,6 @@ import numpy as np
 
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError, above, finite
-from tuner.loop.feedback import noise_gain
 from tuner.notices import Notice
 from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Tuned
@@ -39,7 +38,7 @@ def limits_set_by(now: Tuned, ms: float | None, own_noise_limit: bool) -> dict[s
     if ms is None:
         found["ms"] = min(max(math.ceil(1000 * theirs) / 1000, USUAL_MS), BOLDEST_MS)
     if most and not own_noise_limit:
-        loudness = float(noise_gain(problem.feedback(values[None])[0]).max())
+        loudness = float(problem.noise_gain(problem.feedback(values[None])[0]).max())
         found["max_noise_gain"] = max(most, LOUDER * loudness)
     return found
 

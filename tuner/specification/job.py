@@ -28,6 +28,14 @@ class Job(NamedTuple):
         return self.rows[0][len(self.rows[0]) // 2]
 
     @property
+    def ends(self) -> tuple[float, float]:
+        """Of its move, or across its points, or of its step."""
+        first, last = self.rows[0][0].output, self.rows[0][-1].output
+        if self.move:
+            return self.move.start, self.move.end
+        return first, last if last != first else first + self.step
+
+    @property
     def points(self) -> list[OperatingPoint]:
         return [point for row in self.rows for point in row]
 
@@ -45,7 +53,10 @@ def job_of(
     levels, move = setpoints_of(setpoints, operating_input, plants, profile), None
     if setpoints is not None and ends.stated:
         raise InputError("Give either --setpoint, or a move with --from and --to.")
-    if not is_nonlinear(plants):
+    if plants[0].channels[0] > 1:
+        if ends.stated or levels or profile:
+            raise InputError("Several loops each make a --step in turn. Give that, and no move.")
+    elif not is_nonlinear(plants):
         if levels:  # It is the same at every setpoint, so they can only mark a move.
             ends, levels = Ends(levels[0] if len(levels) > 1 else None, levels[-1]), []
         elif model and model.machine and {*ends, step, operating_input} == {None}:

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from plants.dynamics import NonlinearDynamics, OperatingPoint
-from tuner.errors import InputError
+from tuner.errors import InputError, above
 from tuner.notices import Notice, warning
 from tuner.results.requirements import Profile, Requirements, check_limits
 
@@ -28,6 +28,27 @@ def _listed(values: Any) -> Any:
     return np.asarray(values, float).tolist()
 
 
+def trapezoid(motion: Any, start: float, end: float, start_input: float | None) -> Profile:
+    """There and back at this speed and acceleration, with a pause after each way."""
+    if np.shape(motion) != (2,):
+        raise InputError(f"--motion is {motion!r}. Give a speed and an acceleration.")
+    speed, acceleration = (above("A value of --motion", value, 0) for value in motion)
+    distance = abs(end - start)
+    ramp = min(speed / acceleration, (distance / acceleration) ** 0.5)
+    arrival, share = distance / (acceleration * ramp) + ramp, acceleration * ramp**2 / 2 / distance
+    times = np.maximum.accumulate([0, ramp, arrival - ramp, arrival])
+    shares, bends = (
+        np.array([0, share, 1 - share, 1]),
+        np.sign(end - start) * np.array([1, 0, -1, 0]),
+    )
+    return Profile(
+        time=[*times.tolist(), *(1.5 * arrival + times).tolist(), 3 * arrival],
+        setpoint=(start + (end - start) * np.array([*shares, *1 - shares, 0])).tolist(),
+        start_input=start_input,
+        acceleration=(acceleration * np.array([*bends, *-bends, 0])).tolist(),
+    )
+
+
 def start_of(point: OperatingPoint, profile: Profile, asked: Requirements) -> OperatingPoint:
     plant, (low, high) = point.dynamics, check_limits(asked.limits)
     if isinstance(plant, NonlinearDynamics):
@@ -42,7 +63,9 @@ def start_of(point: OperatingPoint, profile: Profile, asked: Requirements) -> Op
     return plant.under(start)
 
 
-def doubts_about(profile: Profile, start: OperatingPoint, asked: Requirements) -> Iterator[Notice]:
+def doubts_about(
+    profile: Profile, start: OperatingPoint, asked: Requirements, is_used: bool
+) -> Iterator[Notice]:
     low, high = check_limits(asked.limits)
     for setpoint in dict.fromkeys((min(profile.setpoint), max(profile.setpoint))):
         if not low <= start.input_after(setpoint - profile.setpoint[0]) <= high:
@@ -51,6 +74,6 @@ def doubts_about(profile: Profile, start: OperatingPoint, asked: Requirements) -
                 f"No input within the limits holds the profile's setpoint of {setpoint:g}, so much "
                 "of its cost is beyond any controller. Check the profile and its start.",
             )
-    if asked.goal != "profile":
+    if not is_used:
         text = f"With the goal {asked.goal}, the profile is shown but not tuned for."
         yield warning("profile-unused", text)

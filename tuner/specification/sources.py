@@ -16,11 +16,13 @@ from plants.dynamics import Dynamics, NonlinearDynamics
 from plants.equations.effects import IDEAL
 from plants.errors import PlantError
 from plants.expression import parameter_names, parse_plant
-from plants.interop import from_control, is_nonlinear
+from plants.interop import from_control, has_several_signals, is_nonlinear
 from plants.linear import LinearPlant
+from plants.network import Network
 from plants.structures import STANDARD
 from tuner.errors import InputError, finite
 from tuner.results.model import Model, equation_values
+from tuner.specification import networks
 
 MAX_VARIANTS = 33
 """The corners of five ranges, and their middle."""
@@ -41,13 +43,15 @@ class Plants(NamedTuple):
     """Those of `tune`'s arguments that say what the plant is."""
 
     plant: Any
-    delay: float
+    delay: Any
     parameters: Parameters | None
     equations: Any
     force: bool
     limits: tuple[float, float] | None
     setpoints: Any
     has_move: bool = False
+    several: bool = False
+    """Whether to take all of a model's signals, and not only its first pair."""
 
     @property
     def each(self) -> list[Any]:
@@ -117,6 +121,11 @@ def _ranges(parameters: Parameters, known: Collection[str]) -> dict[str, tuple[f
 def _source(plant: Any, asked: Plants) -> Source:
     if isinstance(plant, os.PathLike):
         plant = os.fspath(plant)
+    is_system = not isinstance(plant, Model | str)
+    if is_system and has_several_signals(plant):
+        return _several(networks.from_system(plant, asked.delay))
+    if np.ndim(asked.delay):
+        raise InputError("The plant has one input and one output. Give it one delay.")
     if isinstance(plant, str) and (plant in catalog.FILES or plant.endswith(".py")):
         return _nonlinear(plant, {"delay": asked.delay}, asked)
     if isinstance(plant, str) and re.search(r"\.[A-Za-z]{3,5}$", plant):
@@ -124,7 +133,7 @@ def _source(plant: Any, asked: Plants) -> Source:
             f"{plant} is a file, and no plant. Give it as the command's source, or in Python "
             "give tuner.fit(log) or tuner.load(model)."
         )
-    if not isinstance(plant, Model | str):
+    if is_system:
         if is_nonlinear(plant):
             return _nonlinear(plant, {"delay": asked.delay}, asked)
         system = from_control(plant, asked.delay)
@@ -132,6 +141,13 @@ def _source(plant: Any, asked: Plants) -> Source:
         return _linear("python-control system", own, lambda v: replace(system, delay=v["delay"]))
     if asked.delay != 0:
         raise InputError("A model or a text plant holds its own dead time. Leave `delay` out.")
+    if isinstance(plant, str) and re.search("[,;]", plant) and asked.several:
+        names = {
+            name: None for row in networks.cells(plant) for c in row for name in parameter_names(c)
+        }
+        return Source(
+            plant, dict(names), lambda label, v: _ideal(networks.from_text(label, plant, v), v)
+        )
     if isinstance(plant, str):
         return _linear(
             plant, dict.fromkeys(parameter_names(plant)), lambda v: parse_plant(plant, v)
@@ -152,6 +168,8 @@ def _fitted(model: Model, asked: Plants) -> Source:
     )
     if (refusal := model.refusal or unsigned * bool(low < 0 < high)) and not asked.force:
         raise InputError(f"This log is not enough. {refusal} To tune anyway, add --force.")
+    if asked.several and _has_several(model):
+        return _several(networks.from_model(model))
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
         return _linear(
@@ -173,6 +191,20 @@ def _fitted(model: Model, asked: Plants) -> Source:
     known = None if asked.equations is None else model.fingerprint
     equations = model.structure if asked.equations is None else asked.equations
     return _nonlinear(equations, equation_values(model), asked, known)
+
+
+def _has_several(model: Model) -> bool:
+    return len(model.links) > 1 or any(link.plant for row in model.links for link in row[1:])
+
+
+def _several(network: Network) -> Source:
+    return Source(network.name, {}, lambda _, values: _ideal(network, values))
+
+
+def _ideal(network: Network, values: Values) -> Network:
+    if flaws := sorted(values.keys() & IDEAL.keys() - {"delay"}):
+        raise InputError(f"A plant with several signals is linear. Leave {flaws[0]} out.")
+    return network
 
 
 def _linear(name: str, own: Any, plant: Callable[[Values], LinearPlant]) -> Source:

@@ -8,6 +8,7 @@ from typing import Any
 from firmware_bridge import targets
 from plants.dynamics import OperatingPoint
 from plants.logs.machine import Machine
+from plants.network import Network
 from tuner.analysis.own_cost import Cost, named_cost
 from tuner.analysis.scenarios import ScenarioMaker
 from tuner.analysis.spec import Scenario, Spec
@@ -19,23 +20,31 @@ from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.specification import defaults
 from tuner.specification.current import BOLDEST_MS, USUAL_MS, in_use, limits_set_by
-from tuner.specification.job import job_of
+from tuner.specification.job import Job, job_of
 from tuner.specification.moves import Ends, about_move
-from tuner.specification.profiles import doubts_about, read_profile, start_of
+from tuner.specification.profiles import doubts_about, read_profile, start_of, trapezoid
+from tuner.specification.shapes import asked_shape, crossover_limits, usual_levels
 from tuner.specification.sources import Parameters, Plants, variants
 from tuner.specification.uncertainty import alternatives_to
 from tuner.structures.lookup import structure_for
+from tuner.structures.structure import Structure
 from tuner.structures.task import Progress, Task
+
+
+_OWN_COSTS = {"improve": "time", "bandwidth": "bandwidth"}
 
 
 def specify(
     plant: Any,
     *,
-    delay: float = 0.0,
+    delay: Any = 0.0,
     parameters: Parameters | None = None,
     equations: Any = None,
     force: bool = False,
     controller: Any = "pid",
+    feedforward: bool = False,
+    notch: Any = None,
+    outer_period: float | None = None,
     inference: str = "sugeno",
     sets: int = 5,
     schedule: bool = True,
@@ -58,6 +67,7 @@ def specify(
     setpoints: Sequence[float] | None = None,
     operating_input: float | None = None,
     profile: Any = None,
+    motion: Sequence[float] | None = None,
     noise: float | None = None,
     ms: float | None = None,
     max_overshoot: float | None = None,
@@ -65,6 +75,8 @@ def specify(
     max_noise_gain: float | None = None,
     min_gain_margin: float | None = None,
     min_phase_margin: float | None = None,
+    crossover: float | None = None,
+    min_bandwidth: float | None = None,
     optimizer: str = "auto",
     seed: int = 0,
     pareto: bool = False,
@@ -74,7 +86,8 @@ def specify(
     """Find the controller of least cost among stable loops that meet every requirement.
 
     `plant` is a model from `fit`, text such as "exp(-0.5*s)/(s+1)^3", a catalog plant's name, or a
-    python-control system with its dead time in `delay`. For a list of them, and for `parameters`
+    python-control system with its dead time in `delay`, by output and input if it has several. For
+    a list of them, and for `parameters`
     given as (low, high), the worst case is tuned. `controller` is a name, a `ControlLaw`, or a file
     that holds one. The other arguments are the flags of `tuner tune`; times are in seconds. Bad
     input raises a ValueError, and requirements that no controller meets InfeasibleError.
@@ -86,22 +99,28 @@ def specify(
         raise InputError("An executor shares out the points of a front. Add pareto=True.")
     search = one_of("optimizer", optimizer, methods.NAMES), whole("--seed", seed, 0), progress
     ends, profile = Ends.checked(from_, to), read_profile(profile)
-    given = Plants(plant, delay, parameters, equations, force, limits, setpoints, ends.stated)
+    if profile and motion is not None:
+        raise InputError("--motion makes a profile. Give that or your own, not both.")
+    given = Plants(plant, delay, parameters, equations, force, limits, setpoints)
+    shape = asked_shape(feedforward, notch, outer_period)
     models = [each for each in given.each if isinstance(each, Model)]
-    model, is_pid = next(iter(models), None), controller in ("p", "pi", "pd", "pid")
+    model, is_pid = next(iter(models), None), controller in ("p", "pi", "pd", "pid") and not shape
     machine = model.machine if model and model.machine else Machine()
-    target = target or (machine.target if is_pid else None) or "native"
+    has_law = is_pid or (list(shape), machine.target) == (["feedforward"], "wpilib")
+    target = target or (machine.target if has_law else None) or "native"
     is_own = one_of("target", target, targets.NAMES) == machine.target
     settings = check_settings(
         target, (machine.settings if is_own else {}) | dict(firmware_settings or {})
     )
-    structure = structure_for(controller, target, **settings)
+    structure = structure_for(controller, target, shape, **settings)
     structure.check_target(target)
     if (inference, sets, schedule) != ("sugeno", 5, True):
         structure.configure(inference, sets, schedule)
 
     limits = machine.limits if limits is None else check_limits(limits)
-    plants = variants(given._replace(limits=limits))
+    ends, setpoints = usual_levels(structure, model, ends, setpoints)
+    given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated)
+    plants = [*map(structure.adapted, variants(given._replace(several=structure.takes_several)))]
     job = job_of(plants, model, limits, ends, setpoints, step, operating_input, profile)
     notices = [notice for each in models for notice in only("warning", each.notices)]
     notices += about_move(job.move, job.start_input, model)
@@ -118,19 +137,20 @@ def specify(
     if is_own and is_pid and not has_gains and machine.gains and machine.gains[0]:
         current, has_gains = machine.gains, True
     improves = (has_gains or (is_own and is_pid)) and cost == "iae"
-    goal = goal or ("profile" if profile else "improve" if improves else "balanced")
-    if goal == "improve" and cost != "iae":
-        raise InputError("--goal improve has a cost of its own. Leave --cost out.")
+    follows = profile or motion is not None
+    usual = "profile" if follows else "improve" if improves else "load" if crossover else "balanced"
+    goal = goal or structure.usual_goal or usual
+    if goal in _OWN_COSTS and cost != "iae":
+        raise InputError(f"--goal {goal} has a cost of its own. Leave --cost out.")
 
     span, noise, loudest = defaults.span_and_noise(
         limits, models, plants, job.nominal, job.step, noise
     )
     loudest.append(_number("--max-noise-gain", max_noise_gain))
-    ideal = structure.is_linear and all(plant.is_ideal for plant in plants)
     cost_name, cost = named_cost(cost)
     asked = Requirements(
         controller=structure.name,
-        goal=goal,
+        goal="balanced",
         ms=USUAL_MS if ms is None else above("--ms", ms, 1),
         limits=limits,
         safe_output=defaults.choose_safe_output(safe_output, limits),
@@ -140,12 +160,12 @@ def specify(
         max_noise_gain=min((gain for gain in loudest if gain is not None), default=None),
         target=target,
         cost=cost_name,
-        load=defaults.choose_load(load, span, not ideal or bool(targets.load(target).whole)),
-        profile=profile,
         max_overshoot=_number("--max-overshoot", max_overshoot),
         max_settling_time=_number("--max-settling-time", max_settling_time),
         min_gain_margin=_number("--min-gain-margin", min_gain_margin),
         min_phase_margin=_number("--min-phase-margin", min_phase_margin),
+        min_bandwidth=_number("--min-bandwidth", min_bandwidth),
+        **crossover_limits(crossover),
         move=job.move,
         tolerance=machine.tolerance if tolerance is None else finite("--tolerance", tolerance),
         settings=settings,
@@ -154,22 +174,14 @@ def specify(
         **defaults.choose_relay(relay_period, model),
     )
 
-    maker, rows = ScenarioMaker(asked, period), job.rows
-    scenarios = [s for row in rows for s in maker.usual(row, job.across, not structure.is_linear)]
-    _check_load(load, scenarios)
-    if profile:
-        starts = [start_of(row[0], profile, asked) for row in rows]
-        scenarios += [maker.profile(start, profile) for start in starts]
-        notices += doubts_about(profile, starts[0], asked)
     at_setpoints = job.nominal.is_nonlinear and (setpoints, job.move) != (None, None)
+    firsts = job.rows[:: len(job.rows) // len(given.each)]
     alternatives = [
         point
-        for source, row in zip(given.each, rows[:: len(rows) // len(given.each)], strict=True)
+        for source, row in zip(given.each, firsts, strict=True)
         if isinstance(source, Model)
         for point in alternatives_to(source, row[len(row) // 2], bool(parameters), at_setpoints)
     ]
-    if goal == "improve":
-        scenarios += maker.repeats(job.nominal, alternatives)
     spec = Spec(
         requirements=asked,
         period=float(period),
@@ -177,13 +189,25 @@ def specify(
         points=job.points,
         between=job.between,
         alternatives=alternatives,
-        scenarios=scenarios,
-        cost="time" if goal == "improve" else cost,
-        sized=asked.load is not None,
+        cost=_OWN_COSTS.get(goal, cost),
         span=span,
         model=model,
         notices=(*notices, *_about_the_loop(model, job.points)),
     )
+    structure = structure.suited(spec)
+    ideal = (
+        structure.is_linear and all(plant.is_ideal for plant in plants) and not asked.firmware.whole
+    )
+    if (
+        not profile
+        and (motion := structure.usual_motion(spec) if motion is None else motion) is not None
+    ):
+        profile = trapezoid(
+            motion, *job.ends, None if job.nominal.is_nonlinear else job.start_input
+        )
+    sized = {"load": defaults.choose_load(load, span, not ideal), "shape": structure.shape}
+    spec = _with_scenarios(spec.requiring(goal=goal, profile=profile, **sized), job, structure)
+    _check_load(load, spec.scenarios)
     if not has_gains:
         bolder = (2.0, BOLDEST_MS) if goal == "improve" and ms is None else ()
         return Task(spec, structure, *search, pareto, executor, bolder=bolder)
@@ -194,8 +218,23 @@ def specify(
     return Task(spec, structure, *search, pareto, executor, now)
 
 
+def _with_scenarios(spec: Spec, job: Job, structure: Structure) -> Spec:
+    asked, notices = spec.requirements, spec.notices
+    maker, varied = ScenarioMaker(asked, spec.period), not (structure.is_linear or structure.shape)
+    scenarios = [each for row in job.rows for each in maker.usual(row, job.across, varied)]
+    if profile := asked.profile:
+        starts = [start_of(row[0], profile, asked) for row in job.rows]
+        scenarios += [maker.profile(start, profile) for start in starts]
+        is_used = "profile" in (asked.goal, structure.last_goal)
+        notices += tuple(doubts_about(profile, starts[0], asked, is_used))
+    if asked.goal == "improve":
+        scenarios += maker.repeats(job.nominal, spec.alternatives)
+    return replace(spec, scenarios=scenarios, sized=asked.load is not None, notices=notices)
+
+
 def _about_the_loop(model: Model | None, points: list[OperatingPoint]) -> Iterator[Notice]:
-    if model and sum(not link.disturbance for row in model.links for link in row) > 1:
+    is_one = not isinstance(points[0].dynamics, Network)
+    if is_one and model and sum(not link.disturbance for row in model.links for link in row) > 1:
         yield note(
             "one-pair",
             f"The loop runs from {model.links[0][0].input} to {model.links[0][0].output}, with "

@@ -8,6 +8,7 @@ import numpy as np
 from plants.dynamics import NonlinearDynamics, OperatingPoint
 from plants.errors import PlantError
 from plants.linear import LinearPlant
+from plants.network import Network
 from tuner.analysis.spec import stored_point
 from tuner.results.model import Model, equation_values
 from tuner.results.plant import StoredPlant
@@ -17,6 +18,8 @@ def alternatives_to(
     model: Model, point: OperatingPoint, changed: bool, at_setpoints: bool
 ) -> list[OperatingPoint]:
     """`point` is the model with the user's parameters, in the middle of any ranges."""
+    if isinstance(point.dynamics, Network):
+        return [each.under(point.input) for each in point.dynamics.plausible]
     # A model's own low and high levels give way to the setpoints.
     others = [r for r in model.rivals if not (at_setpoints and r.name.endswith(" level"))]
     if changed:

@@ -1,5 +1,7 @@
 """A law's parameters as coordinates in which a search does equally well at any scale."""
 
+from typing import Any
+
 import numpy as np
 
 from tuner.analysis.problem import Problem
@@ -15,6 +17,9 @@ class Coordinates:
     They are clamped as they are decoded, so that an optimum on a bound is a plateau, which every
     optimizer can hit. `for_steps` says whether setpoint steps count at this stage.
     """
+
+    late: Any = False
+    """Those that are free in a structure's last stage, and only there."""
 
     def __init__(self, problem: Problem, for_steps: bool) -> None:
         self.problem, each = problem, problem.law.parameters

@@ -1,30 +1,47 @@
 """From what --controller gives, or from a stored design, to its structure."""
 
+import functools
 import importlib
 import os
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from firmware_bridge.laws.law import ControlLaw, Recording, record_law
 from plants.user_files import run_file
-from tuner.choices import FAMILIES, LAW_FILES
+from tuner.choices import ADDITIONS, CONTROLLERS, FAMILIES, FILES
 from tuner.errors import InputError, one_of
 from tuner.results.design import Design
+from tuner.results.requirements import Shape
 from tuner.structures.structure import Structure, Tuned
 
 
-def structure_for(controller: Any, target: str = "native", **settings: float) -> Structure:
+def structure_for(
+    controller: Any, target: str = "native", shape: Shape | None = None, **settings: float
+) -> Structure:
     """Of a name, a law or its class, or a file that holds one. `settings` are the target's."""
     if isinstance(controller, Structure):
         return controller
+    named, shape = controller if isinstance(controller, str) else "", shape or {}
+    added = next((flag for flag in ADDITIONS if flag in shape), None)
+    if added and FAMILIES.get(named) != "pid":
+        raise InputError(f"--{added} adds to a PID. Use --controller pid, pi, pd or p.")
+    if "outer_period" in shape and named != "cascade":
+        raise InputError("Only a cascade has an outer loop. Add --controller cascade.")
+    if file := added or FILES.get(named):
+        home = importlib.import_module(f"tuner.controllers.{file}")
+        if hasattr(home, "STRUCTURE"):
+            return home.STRUCTURE(named, target, shape)
+        controller = home.__file__
     if isinstance(controller, str) and controller in FAMILIES:
         home = importlib.import_module(f"tuner.controllers.{FAMILIES[controller]}.structure")
         return home.STRUCTURE(controller, target, **settings)
     name, law = None, controller
     if isinstance(controller, str | os.PathLike):
         if not str(controller).endswith(".py"):
-            one_of("controller", str(controller), [*FAMILIES, *LAW_FILES, "a .py file"])
-        name, law = Path(controller).name, _law_in(Path(LAW_FILES.get(str(controller), controller)))
+            one_of("controller", str(controller), [*CONTROLLERS, "a .py file"])
+        name, law = named if file else Path(controller).name, _law_in(Path(controller))
     if isinstance(law, type) and issubclass(law, ControlLaw):
         law = law()
     if not isinstance(law, ControlLaw):
@@ -35,9 +52,18 @@ def structure_for(controller: Any, target: str = "native", **settings: float) ->
 def structure_of(design: Design) -> Structure:
     """It runs no code of the user's: a design holds their law as a recording."""
     asked = design.requirements
+    if design.format == 3:
+        return _built(asked.controller, asked.target, msgspec.json.encode(asked.shape))
     if recording := getattr(design, "law", None):
         return _own(asked.controller, ControlLaw(), recording)
     return structure_for(asked.controller, asked.target, **asked.settings)
+
+
+@functools.lru_cache(32)
+def _built(name: str, target: str, shape: bytes) -> Structure:
+    """Recording its law takes a while, and a report asks for it often."""
+    one_of("controller", name, CONTROLLERS)
+    return structure_for(name, target, msgspec.json.decode(shape))
 
 
 def baseline(design: Design) -> Tuned:

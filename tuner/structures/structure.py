@@ -3,22 +3,27 @@
 This class serves any law as it stands. The PID and fuzzy control override what they know better.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from firmware_bridge.export.fixed_point import Converters, Scaled
 from firmware_bridge.export.generated import generated_header
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.linear import linearised
+from plants.dynamics import Dynamics
+from plants.network import Network
+from tuner.analysis.coupled import CoupledProblem
 from tuner.analysis.edits import about_edits
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError
+from tuner.notices import Notice
 from tuner.results.design import Design, Parameters
 from tuner.results.metrics import number
-from tuner.results.requirements import check_limits
+from tuner.results.requirements import Shape, check_limits
 from tuner.structures.coordinates import Coordinates
 
 if TYPE_CHECKING:
@@ -38,10 +43,16 @@ class Tuned(NamedTuple):
 class Structure:
     """`name` is stored as the requirements' controller, and `title` is shown.
 
-    `terms` says which of p, i and d its baseline has, if that is a PID.
+    `terms` says which of p, i and d its baseline has, if that is a PID. A structure that
+    `takes_several` signals gets a plant with them all. One that `follows` a motion, or spans
+    some `levels`, gets a model's equations, where it has them. Its `last_goal` is for a last stage
+    of the search, which moves only the `late` coordinates.
     """
 
-    terms = ""
+    terms = usual_goal = last_goal = ""
+    takes_several, follows, levels = False, False, 0
+    targets: tuple[str, ...] = ("native",)
+    shape: Shape = {}  # noqa: RUF012
 
     def __init__(self, name: str, law: ControlLaw) -> None:
         self.name, self.law, self.title = name, law, law.recording.name
@@ -50,6 +61,24 @@ class Structure:
     def configure(self, inference: str, sets: int, schedule: bool) -> None:
         """Take those of `tune`'s options that only some controllers have."""
         raise InputError("--inference, --sets and --no-schedule need --controller fuzzy.")
+
+    def adapted(self, plant: Dynamics) -> Dynamics:
+        """With only the signals that it uses."""
+        if isinstance(plant, Network):
+            raise InputError(
+                f"The plant has {len(plant.inputs)} inputs and {len(plant.outputs)} outputs, and "
+                f"{self.title} has one of each. Give one link, or use --controller cascade, "
+                "multiloop or mimo, or --feedforward."
+            )
+        return plant
+
+    def suited(self, spec: Spec) -> Self:
+        """To this plant. The spec has no scenarios yet."""
+        return self
+
+    def usual_motion(self, spec: Spec) -> tuple[float, float] | None:
+        """The speed and the acceleration to tune for, if it needs a motion and is given none."""
+        return None
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:
         if target != "native" or fixed_point:
@@ -69,7 +98,7 @@ class Structure:
 
     def problem(self, spec: Spec) -> Problem:
         law = self.law.at(spec.period, *check_limits(spec.requirements.limits))
-        return Problem(spec, law, self.integrates)
+        return (Problem if law.recording.is_single else CoupledProblem)(spec, law, self.integrates)
 
     def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
         """The fields in which a design holds these values."""
@@ -84,6 +113,10 @@ class Structure:
     def improved(self, design: Design, problem: Problem, task: "Task") -> Design:
         """A further search, which starts from the best that `law` can do on this problem."""
         return design
+
+    def advice(self, problem: Problem, values: np.ndarray) -> Iterable[Notice]:
+        """What its user should know, beyond what any design says."""
+        return ()
 
     def reduced(self, design: Design) -> Design:
         """As it was before it was `improved`."""
@@ -102,18 +135,30 @@ class Structure:
         """What an edit has changed. InfeasibleError if it has ruined the loop."""
         return about_edits(design, *self.baseline(design), suspect=False)
 
+    def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
+        """Like `stored`: the design's values under another of its targets."""
+        raise NotImplementedError
+
+    def fixed(self, handover: Handover, converters: Converters) -> Scaled:
+        """In integers, if `check_target` allows that."""
+        raise NotImplementedError
+
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
         """The controller's text by file name, the main one first."""
         return {"controller.h": generated_header(handover)}
 
     def rows(self, design: Design) -> Rows:
         """For the summary."""
-        pairs = zip(self.law.parameters, self.baseline(design).values, strict=True)
-        shown = (
-            f"{p.name} {number(v, ' s' * (p.seconds == 1 and not p.gain), digits=4)}"
-            for p, v in pairs
+        return [(self.title, self.described(design, self.law.names))]
+
+    def described(self, design: Design, names: Collection[str]) -> str:
+        units = {(False, 1): " s", (False, -1): " Hz"}
+        return ", ".join(
+            f"{p.name} {number(getattr(design.controller, p.name), unit, digits=4)}"
+            for p in self.law.parameters
+            if p.name in names
+            for unit in [units.get((p.gain, p.seconds), "")]
         )
-        return [(self.title, ", ".join(shown))]
 
     def own_gains(self, design: Design) -> tuple[float, ...]:
         """As they are written in the firmware."""

@@ -10,6 +10,7 @@ from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
 from tuner.analysis.recovery import about_recovery
 from tuner.analysis.scenarios import timed
+from tuner.choices import OWN_OPTIONS
 from tuner.errors import InfeasibleError, InputError, finite
 from tuner.notices import Notice, told, warning, worded_errors
 from tuner.results.check import Check
@@ -23,16 +24,7 @@ from tuner.structures.task import Progress, Task
 from tuner.tuning.screening import first_horizon
 from tuner.tuning.solve import solve
 
-_NOT_FOR_CHECK = (
-    "controller",
-    "inference",
-    "sets",
-    "schedule",
-    "pareto",
-    "executor",
-    "current",
-    "current_band",
-)
+_NOT_FOR_CHECK = *OWN_OPTIONS, "pareto", "executor"
 _CALM_LOOP = (
     "The log is of a calm loop. So if these gains ran during it, the model is wrong and they are "
     "not: log the loop again, with several setpoint steps."
@@ -67,6 +59,12 @@ def check(
         loop = {"period": design.controller.period, "limits": asked.limits, "target": asked.target}
         loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.settings}
         task = specify(plant, controller=structure, **loop | options)
+        was, now = (each.law.recording for each in (structure, task.structure))
+        if (was.measurements, was.outputs) != (now.measurements, now.outputs):
+            raise InputError(
+                f"The design reads {was.measurements} signals and drives {was.outputs}, and this "
+                f"plant has {now.measurements} and {now.outputs}. Give it the same signals."
+            )
         given = {
             "format": design.format,
             "own_gains": structure.own_gains(design),

@@ -1,13 +1,13 @@
 """Thousands of scattered candidates, screened for stability and Ms in some milliseconds."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from tuner.analysis.metrics import settled
 from tuner.analysis.problem import Feedback, Problem
 from tuner.errors import InfeasibleError, InputError
-from tuner.loop.feedback import steady_gain
 from tuner.loop.settling import MAX_HORIZON
 from tuner.tuning.descent import SHORTLIST, Descent
 from tuner.tuning.objective import within_limit
@@ -23,7 +23,7 @@ def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
 
     def weakness(_: np.ndarray, found: Feedback) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return 1 / steady_gain(found[0][0], problem.integrates)
+            return 1 / problem.steady_gain(found[0][0])
 
     for count in SCATTERS:
         points = descent.coordinates.scatter(count, descent.rng)
@@ -48,7 +48,7 @@ def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
 def first_horizon(problem: Problem, values: np.ndarray) -> int:
     """The steps that a candidate's load response takes: the time scale of the whole problem."""
     spec = problem.spec.linearised()
-    response = settled(Problem(spec, problem.law, problem.integrates), spec.scenarios[0], values)
+    response = settled(replace(problem, spec=spec), spec.scenarios[0], values)
     steps = response.steps_to_within(0.02 * np.abs(response.error).max())
     if steps > MAX_HORIZON:
         raise InputError(

@@ -1,11 +1,12 @@
 """From a task to a design."""
 
+from plants.network import Network
 from tuner.analysis.evidence import evidence
 from tuner.analysis.limits import breaches
 from tuner.errors import InfeasibleError
 from tuner.notices import warning
 from tuner.results.design import Design, SearchRecord
-from tuner.results.plant import StoredPlant
+from tuner.results.plant import StoredNetwork, StoredPlant
 from tuner.structures.task import Task
 from tuner.tuning.current import beside_current, worth_keeping
 from tuner.tuning.optimum import Optimum, find_optimum
@@ -33,6 +34,7 @@ def solve(task: Task) -> Design:
             f"The requirements conflict. With Ms within {asked.ms:g}{noise}, the nearest "
             f"controller found misses: {'; '.join(missed)}. Relax one of these limits."
         )
+    design = design.adding(*task.structure.advice(optimum.problem, optimum.values))
     return beside_current(design, task, optimum.problem, kept=False)
 
 
@@ -40,12 +42,13 @@ def design_of(task: Task, optimum: Optimum) -> Design:
     spec, (problem, values, evaluations, history) = task.spec, optimum
     found = evidence(problem, values)
     assert found, "The search confirms that its winner is stable."
-    horizon = problem.horizon * spec.period
+    plant, horizon = spec.nominal.dynamics, problem.horizon * spec.period
     return Design(
         **task.structure.stored(values, spec.period),
         **found,
         requirements=spec.requirements,
-        plant=StoredPlant.of(spec.nominal.dynamics.name, spec.nominal.linear),
+        plant=StoredPlant.of(plant.name, spec.nominal.linear),
         rivals=[StoredPlant.of(point.name, point.linear) for point in spec.alternatives],
         search=SearchRecord(task.optimizer, task.seed, evaluations, horizon, history),
+        network=StoredNetwork.of(plant) if isinstance(plant, Network) else None,
     )

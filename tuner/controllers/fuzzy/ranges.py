@@ -6,7 +6,7 @@ import numpy as np
 
 from firmware_bridge.laws.pid import Gains
 from tuner.analysis.problem import Problem
-from tuner.specification.defaults import STEP_SHARE, reach
+from tuner.specification.defaults import STEP_SHARE
 
 
 class Ranges(NamedTuple):
@@ -23,7 +23,7 @@ def ranges_of(problem: Problem, gains: np.ndarray) -> Ranges:
     steps = [abs(scenario.size) for scenario in spec.scenarios if scenario.goal == "setpoint"]
     spreads = [np.ptp([point.output for point in spec.points]), 0.5 * max(steps) / STEP_SHARE]
     spreads += [np.ptp(asked.profile.setpoint)] if asked.profile else []
-    spreads += [] if spec.nominal.is_nonlinear else [spec.span * reach(problem.plant)]
+    spreads += [] if spec.nominal.is_nonlinear else [spec.span * abs(problem.plant.reach)]
     # What the PID sees, were each of its scenarios of the whole range.
     window, rate = 1 + int(tf / spec.period), 0.0
     wholes = {"setpoint": max(spreads), "load": 0.5 * spec.span, "profile": 1.0}

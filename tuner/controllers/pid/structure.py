@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge import targets
+from firmware_bridge.export.fixed_point import Converters, Scaled, scale
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.pid import Gains
 from tuner.analysis.edits import about_edits
@@ -22,7 +23,7 @@ from tuner.structures.structure import Rows, Structure
 
 
 class PidStructure(Structure):
-    is_linear = True
+    is_linear, targets = True, targets.NAMES
 
     def __init__(self, terms: str, target: str, **settings: float) -> None:
         self.name, self.terms, self.title = terms, terms, terms.upper()
@@ -50,8 +51,17 @@ class PidStructure(Structure):
         reshaped = design.standard_form != StandardForm.of(design.controller)
         return about_edits(design, *self.baseline(design), suspect=reshaped)
 
+    def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
+        """The same kp, ki and kd, with that firmware's own filter."""
+        return self.stored(targets.load(target).as_run(design.controller.gains, period), period)
+
+    def fixed(self, handover: Handover, converters: Converters) -> Scaled:
+        return scale(handover, converters)
+
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
-        return {self.firmware.file_name: self.firmware.export(handover)}
+        # Java names a file after its class.
+        name = self.firmware.file_name.replace("Controller", handover.capitalised)
+        return {name: self.firmware.export(handover)}
 
     def rows(self, design: Design) -> Rows:
         c, form, ours = (

@@ -1,0 +1,48 @@
+"""The problem of a loop with several signals, or of a law with a dead time of its own."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_bridge.laws.law import ControlLaw
+from plants.dynamics import OperatingPoint
+from plants.network import Network
+from tuner.analysis.problem import Feedback, Problem
+from tuner.loop.coupling import CoupledRobustness
+
+
+@dataclass(eq=False)
+class CoupledProblem(Problem):
+    """Its feedback is no one ratio of polynomials, so the candidates stand for themselves."""
+
+    def feedback(self, values: np.ndarray) -> Feedback:
+        return [values[None]] * len(self.spec.models)
+
+    def grid(  # type: ignore[override]
+        self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()
+    ) -> CoupledRobustness:
+        return _robustness(self.law, self.spec.models[model], self.spec.latency, fine)
+
+    def noise_gain(self, rows: np.ndarray) -> np.ndarray:
+        return self.grid(0, fine=False).noise_gain(rows)
+
+    def steady_gain(self, rows: np.ndarray) -> np.ndarray:
+        return self.grid(0, fine=False).steady_gain(rows)
+
+    def _sharp_roots(self, found: Feedback) -> tuple[complex, ...]:
+        return ()
+
+
+@functools.lru_cache(64)
+def _robustness(
+    law: ControlLaw, point: OperatingPoint, latency: float, fine: bool
+) -> CoupledRobustness:
+    plant = point.dynamics
+    rows, noises = (
+        (plant.links, plant.noises) if isinstance(plant, Network) else ([[point.linear]], (1.0,))
+    )
+    links = tuple(
+        tuple(link and link.later(latency) for link in row[: law.outputs]) for row in rows
+    )
+    return CoupledRobustness(law, links, noises, fine)

@@ -1,0 +1,167 @@
+"""Nested loops on one actuator: each one's output is the setpoint of the next one in."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge import targets
+from firmware_bridge.export.target import Handover
+from firmware_bridge.graph.graph import Floats, flat
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.terms import UNLIMITED, Terms
+from firmware_bridge.targets.simplefoc import cascade_header
+from plants.dynamics import Dynamics
+from plants.network import Network
+from tuner.analysis.problem import Problem
+from tuner.analysis.spec import Spec
+from tuner.controllers.pid.block import PidBlock, response_of
+from tuner.errors import InputError
+from tuner.results.design import Design
+from tuner.results.requirements import Shape
+from tuner.structures.blocks import Block
+from tuner.structures.composite import Composite
+from tuner.structures.structure import Rows
+
+MAX_LOOPS = 3
+
+
+class Nested(ControlLaw):
+    """The outermost loop comes first, and runs at `every` such step.
+
+    Where a loop's output is cut short, the next one out takes as its limit the setpoint that would
+    just have fitted, and so unwinds. A twin runs the outermost loop at every step, but as `late`
+    as it could be.
+    """
+
+    def __init__(self, loops: list[Terms], every: int = 1, late: int = 1) -> None:
+        self._loops, self._every, self._waits = loops, every, max(every, late) > 1
+        self.measurements, self.parameters = len(loops), flat([each.parameters for each in loops])
+        self.delay_lines = ((0, late - 2),)
+
+    def _periods(self) -> list[Any]:
+        return [self._every * self.period, *[self.period] * (len(self._loops) - 1)]
+
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
+        each = zip(self._loops, self._periods(), measured, (*measured[1:], output), strict=True)
+        return 0.0, 0.0, measured[1], *(loop.start(p, *rest) for loop, *rest in each)
+
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        (held, count, origin), size = state[:3], self._loops[0].states
+        states = [state[at : at + size] for at in range(3, len(state), size)]
+        given = list(zip(self._loops, self._periods(), states, measured, strict=True))
+        asked, wanted, due = [setpoint], [], count == 0 if self._every > 1 else 0.0
+        for loop, period, own, reading in given:
+            wanted.append(loop.step(p, period, UNLIMITED, own, asked[-1], reading)[0])
+            if len(wanted) == 1 and self._waits:
+                sent = np.where(due, wanted[0] - origin, held) if self._every > 1 else held
+                held = sent if self._every > 1 else wanted[0] - origin
+                asked.append(origin + sent)
+            else:
+                asked.append(wanted[-1])
+
+        output = fitting = self.clamp(wanted[-1])
+        for at, (loop, period, own, reading) in reversed(list(enumerate(given))):
+            limits = (self.low, self.high) if loop is self._loops[-1] else (fitting, fitting)
+            states[at] = loop.step(p, period, limits, own, asked[at], reading)[1]
+            fitting = wanted[at - 1] + (fitting - wanted[at]) * (1 / loop.gains(p)[0])
+        if self._every > 1:
+            states[0] = tuple(
+                np.where(due, *pair) for pair in zip(states[0], given[0][2], strict=True)
+            )
+            count = np.where(due, self._every, count) - 1
+        return output, (held, count, origin, states)
+
+
+class Cascaded(Composite):
+    title, targets, takes_several = "Cascade", ("native", "simplefoc"), True
+
+    def adapted(self, plant: Dynamics) -> Dynamics:
+        count = len(plant.links) if isinstance(plant, Network) else 1
+        if not (isinstance(plant, Network) and 2 <= count <= MAX_LOOPS):
+            raise InputError(
+                f"A cascade has 2 to {MAX_LOOPS} measurements, and the plant has {count}. Give an "
+                "--output for each, the outermost first, or use --controller pid."
+            )
+        return plant.only(count, 1)
+
+    def shape_for(self, spec: Spec) -> Shape:
+        links = _links(spec)
+        every = self.shape.get("outer_period", spec.period) / spec.period
+        if not (1 <= round(every) <= 1000 and abs(every - round(every)) < 1e-6 * every):
+            raise InputError(
+                f"--outer-period must be a whole multiple of the period, {spec.period:g} s, and at "
+                "most 1000 times that."
+            )
+        for outer, inner in pairwise(links):
+            at = outer.critical_frequency / 2
+            if _lag(inner, at) > _lag(outer, at) + 0.1:
+                raise InputError(
+                    "An inner measurement answers later than the one outside it. Name the outputs "
+                    "from the outermost, which is the slowest, to the innermost."
+                )
+        return {"loops": len(links), "every": round(every), "angle": int(links[0].integrators > 0)}
+
+    @property
+    def _terms(self) -> list[str]:
+        """SimpleFOC's angle loop has nothing to unwind it, and an angle needs no integral."""
+        if self.target != "simplefoc":
+            return ["pid", *["pi"] * int(self.shape["loops"] - 1)]
+        if (self.shape["loops"], self.shape["angle"], self.shape["every"]) != (2, 1, 1):
+            raise InputError(
+                "SimpleFOC's cascade is an angle round a velocity, at one period. Give those two as "
+                "--output, in that order and with no --outer-period, or leave --target out."
+            )
+        return ["p", "pi"]
+
+    def build(self, whole: bool) -> ControlLaw:
+        pid, every = targets.load(self.target).law, int(self.shape["every"])
+        loops = [Terms(terms, f"_{at}", pid) for at, terms in enumerate(self._terms, 1)]
+        return Nested(loops, every=every) if whole else Nested(loops, late=every)
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        """With the loop inside it closed, each drives its own link over that one's."""
+        links, period, blocks = _links(problem.spec), problem.spec.period, list[Block]()
+        for at, (terms, own) in enumerate(zip(self._terms, links, strict=True), 1):
+            inner = links[at] if at < len(links) else None
+            top, bottom = (
+                response_of(own, period),
+                response_of(inner, period) if inner else np.ones_like,
+            )
+            sign = own.direction * (inner.direction if inner else 1)
+            seen = lambda frequencies, a=top, b=bottom: a(frequencies) / b(frequencies)  # noqa: E731
+            blocks.append(PidBlock(terms, problem, for_steps and at == 1, f"_{at}", seen, sign))
+        return blocks
+
+    def files(self, design: Design, handover: Handover) -> dict[str, str]:
+        if self.target == "simplefoc":
+            return {"controller_simplefoc.h": cascade_header(handover)}
+        return super().files(design, handover)
+
+    def rows(self, design: Design) -> Rows:
+        assert design.network
+        slower = f", every {self.shape['every']:g} periods" * (self.shape["every"] > 1)
+        return [
+            (
+                f"Loop {at}",
+                f"{output.name}: {self.described(design, self.ending(f'_{at}'))}"
+                + slower * (at == 1),
+            )
+            for at, output in enumerate(design.network.outputs, 1)
+        ]
+
+
+def _links(spec: Spec) -> list[Any]:
+    network: Any = spec.nominal.dynamics
+    return [row[0] for row in network.links]
+
+
+def _lag(link: Any, frequency: float) -> float:
+    """In radians."""
+    answers = [
+        link.direction * link.response(each) for each in np.geomspace(1e-3, 1, 60) * frequency
+    ]
+    return float(-np.unwrap(np.angle(1j * np.array(answers)))[-1])
+
+
+STRUCTURE = Cascaded

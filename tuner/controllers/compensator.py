@@ -1,0 +1,67 @@
+"""Lead-lag, 2P2Z and 3P3Z: an integrator with zeros and poles, acting on the error."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.export.fixed_compensator import scale_compensator
+from firmware_bridge.export.fixed_point import Converters
+from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.compensator import Compensator
+from firmware_bridge.laws.law import ControlLaw
+from tuner.analysis.problem import Problem
+from tuner.controllers.pid.block import PidBlock
+from tuner.results.design import Design
+from tuner.structures.blocks import Block, Knob, Knobs, Named
+from tuner.structures.composite import Composite
+from tuner.structures.structure import Rows
+
+FASTEST_POLE = 3.0
+"""In Hz, times the period. Tustin's rule puts it at z = −0.8; any faster, it would ring."""
+
+
+class Compensating(Composite):
+    """Two zeros over an integrator are an ideal PID, so its gains make good coordinates."""
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        return self.name.capitalize() if self.name == "lead-lag" else self.name.upper()
+
+    def build(self, whole: bool) -> ControlLaw:
+        return Compensator(self.name)
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        top, zeros = FASTEST_POLE / problem.spec.period, PidBlock("pid", problem, False)
+        zeros.free = zeros.basins
+        centre = min(math.sqrt(top * problem.plant.critical_frequency / (2 * math.pi)), top)
+        names = ["pole", "zero_2", "pole_2"] if self.name == "3p3z" else ["pole"]
+        return [zeros, Knobs(*(Knob(name, centre, 1.0, 0.0, top, True, 1.5) for name in names))]
+
+    def derived(self, named: Named, problem: Problem) -> Named:
+        kp, ki, kd = (abs(named[name]) for name in ("kp", "ki", "kd"))
+        hertz, damping = np.sqrt(ki / kd) / (2 * math.pi), kp / (2 * np.sqrt(ki * kd))
+        apart = np.maximum(damping, 1) + np.sqrt(np.maximum(damping**2 - 1, 0))
+        return {
+            "zero": hertz,
+            "damping": damping,
+            "lag_zero": hertz / apart,
+            "lead_zero": hertz * apart,
+        }
+
+    def check_target(self, target: str, fixed_point: bool = False) -> None:
+        super().check_target(target)
+
+    def fixed(self, handover: Handover, converters: Converters) -> Any:
+        return scale_compensator(handover, converters)
+
+    def rows(self, design: Design) -> Rows:
+        problem, values = self.baseline(design)
+        law: Any = problem.law
+        top, bottom = law.direct_form(values)
+        terms = [f"b{at} {value:.9g}" for at, value in enumerate(top)]
+        terms += [f"a{at} {value:.9g}" for at, value in enumerate(bottom)][1:]
+        return [*super().rows(design), ("Direct form", ", ".join(terms))]
+
+
+STRUCTURE = Compensating

@@ -1,0 +1,162 @@
+"""A PID with feedforward: from the setpoint's motion, or from measured disturbances.
+
+The feedback is tuned first, with the model's own feedforward. That is then tuned in a last stage.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.feedforward import Anticipating, Following
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.targets.wpilib import feedforward_class
+from plants.dynamics import Dynamics
+from plants.linear import LinearPlant
+from plants.network import MAX_SIGNALS, Network
+from tuner.analysis.problem import Problem
+from tuner.analysis.spec import Spec
+from tuner.controllers.notch import Notched
+from tuner.errors import InputError
+from tuner.results.design import Design
+from tuner.results.requirements import Shape, check_limits
+from tuner.structures.blocks import Block, Knob, Knobs
+from tuner.structures.structure import Rows
+
+MAX_LEAD = 5.0
+"""A disturbance's jump is passed on at most this many times as strongly as its level."""
+
+
+class Feedforward(Notched):
+    targets, takes_several, follows, usual_goal = ("native", "wpilib"), True, True, "load"
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        return f"{self.name.upper()} with feedforward"
+
+    @property
+    def last_goal(self) -> str:  # type: ignore[override]
+        return "disturbance" if "waits" in self.shape else "profile"
+
+    def adapted(self, plant: Dynamics) -> Dynamics:
+        """Of a plant that was written down, every input but the first is a disturbance."""
+        if not isinstance(plant, Network):
+            return plant
+        first = plant.actuators if plant.actuators < len(plant.inputs) else 1
+        if not 1 <= len(columns := range(first, len(plant.inputs))) <= MAX_SIGNALS:
+            raise InputError(
+                f"--feedforward takes one output, one input and up to {MAX_SIGNALS} disturbances. "
+                "Name those alone."
+            )
+        return plant.only(1, 1, columns)
+
+    def shape_for(self, spec: Spec) -> Shape:
+        point, shape = spec.nominal, super().shape_for(spec)
+        if isinstance(point.dynamics, Network):
+            main, *others = point.dynamics.links[0]
+            early = [
+                (link or point.linear).delay - point.linear.delay - spec.latency for link in others
+            ]
+            return shape | {"waits": [max(math.floor(each / spec.period), 0) for each in early]}
+        own = point.dynamics.values
+        moves = point.is_nonlinear and "kg" in own or bool(point.linear.integrators)
+        return shape | {
+            "moves": int(moves),
+            "rubs": int(point.is_nonlinear and bool({"ks", "coulomb"} & own.keys())),
+            "weighs": int(point.is_nonlinear and "kg" in own) * (1 + ("horizontal" in own)),
+        }
+
+    def build(self, whole: bool) -> ControlLaw:
+        if self.target != "native" and self.shape.keys() & {"waits", "notch"}:
+            raise InputError(
+                "WPILib has no class for a notch or a disturbance. Add --target native."
+            )
+        if "waits" in self.shape:
+            return Anticipating(super().build(whole), list(map(int, self.shape["waits"])))
+        moves, rubs, weighs = (int(self.shape[key]) for key in ("moves", "rubs", "weighs"))
+        return Following(super().build(whole), bool(moves), bool(rubs), weighs, linear=not whole)
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        knobs = (
+            self._disturbances(problem.spec)
+            if "waits" in self.shape
+            else self._motion(problem.spec)
+        )
+        return [*super().blocks(problem, for_steps), Knobs(*knobs)]
+
+    def _motion(self, spec: Spec) -> list[Knob]:
+        own, frequency = spec.nominal.dynamics.values, spec.nominal.linear.critical_frequency
+        kv, ka = _inverse(spec)[int(self.shape["moves"]) :][:2]
+        friction = abs(own.get("ks", 0.0))
+        return [
+            Knob("kv", kv, 0.1 * max(abs(kv), 0.01 * frequency * abs(ka)), late=True),
+            Knob("ka", ka, 0.3 * max(abs(ka), 0.1 / frequency * abs(kv)), late=True),
+            Knob(
+                "ks",
+                own.get("ks", 0.0),
+                self.shape["rubs"] * (0.3 * friction or 0.03 * spec.span),
+                late=True,
+            ),
+            *(Knob(name, own.get(name, 0.0)) for name in ("kg", "horizontal", "radians")),
+        ]
+
+    def _disturbances(self, spec: Spec) -> list[Knob]:
+        """Each starts as the ratio of the two links, as far as one lead and one lag can be."""
+        network: Any = spec.nominal.dynamics
+        (main, *others), knobs = network.links[0], []
+        for at, link in enumerate(others, 1):
+            unmatched = link and link.integrators != main.integrators
+            gain = -link.gain / main.gain if link and not unmatched else 0.0
+            lag = max(_lateness(link) if link else 0.0, spec.period)
+            lead = (_lateness(main) + max(main.delay - (link or main).delay, 0.0)) / lag
+            knobs += [
+                Knob(f"kf_{at}", gain, 0.1 * abs(gain), late=True),
+                Knob(f"lead_{at}", min(lead, MAX_LEAD), 0.5 * bool(gain), 0.0, MAX_LEAD, late=True),
+                Knob(f"lag_{at}", lag, float(bool(gain)), geometric=True, late=True),
+            ]
+        return knobs
+
+    def usual_motion(self, spec: Spec) -> tuple[float, float] | None:
+        """Brisk, but well within the limits."""
+        if "waits" in self.shape:
+            return None
+        (low, high), held = check_limits(spec.requirements.limits), spec.nominal.input
+        room = min(max(min(high - held, held - low), 0.1 * spec.span), spec.span)
+        _, by_speed, by_acceleration = np.abs(_inverse(spec)) + 1e-300
+        quickest = min(spec.nominal.linear.critical_frequency, 0.5 / spec.period) / 10
+        speed = min(0.6 * room / by_speed, quickest * abs(spec.requirements.step))
+        return float(speed), float(min(0.3 * room / by_acceleration, quickest * speed))
+
+    def files(self, design: Design, handover: Handover) -> dict[str, str]:
+        java = (
+            feedforward_class(handover, bool(self.shape["moves"]))
+            if self.target == "wpilib"
+            else {}
+        )
+        return java | super().files(design, handover)
+
+    def rows(self, design: Design) -> Rows:
+        names, count = self.law.names, len(super().build(False).names)
+        return [
+            (self.name.upper(), self.described(design, names[:count])),
+            ("Feedforward", self.described(design, names[count:])),
+        ]
+
+
+def _inverse(spec: Spec) -> np.ndarray:
+    """The inputs that a unit of output, of its rate and of its acceleration need."""
+    plant = spec.nominal.linear
+    late = plant.delay + spec.latency + spec.period / 2
+    top, bottom = (np.pad(part[::-1], (0, 3))[:3] for part in plant.polynomials)
+    wanted = np.convolve(bottom, [1, late, late**2 / 2])[:3]
+    return np.linalg.solve([[top[0], 0, 0], [top[1], top[0], 0], top[::-1]], wanted)
+
+
+def _lateness(link: LinearPlant) -> float:
+    """The mean of its lags, in seconds."""
+    poles, zeros = (roots[roots != 0] for roots in (link.poles, link.zeros))
+    return max(float((1 / zeros).real.sum() - (1 / poles).real.sum()), 0.0)
+
+
+STRUCTURE = Feedforward

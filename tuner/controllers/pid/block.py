@@ -1,0 +1,44 @@
+"""The PID's coordinates, for a PID that is one part of a larger law."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from firmware_bridge.laws.pid import Gains
+from plants.linear import LinearPlant
+from plants.sampling import sample
+from tuner.analysis.problem import Problem
+from tuner.controllers.pid.coordinates import PidCoordinates
+from tuner.structures.blocks import Block, Named
+
+Response = Callable[[np.ndarray], np.ndarray]
+
+
+class PidBlock(PidCoordinates, Block):
+    """`seen` is what it drives, roughly, and `sign` that of its gains. By default: the plant's."""
+
+    def __init__(
+        self,
+        terms: str,
+        problem: Problem,
+        for_steps: bool,
+        suffix: str = "",
+        seen: Response | None = None,
+        sign: float | None = None,
+    ) -> None:
+        # Other parts add to the noise, or filter it, so the search alone must keep that limit.
+        super().__init__(terms, problem.requiring(max_noise_gain=None), for_steps)
+        self._suffix, self._seen = suffix, seen
+        self._settings = sign or self._settings[0], *self._settings[1:]
+
+    def named(self, points: np.ndarray) -> Named:
+        columns = zip(Gains._fields, self.values(points).T, strict=True)
+        return {name + self._suffix: column for name, column in columns}
+
+    def _plant_response(self) -> tuple[np.ndarray, np.ndarray]:
+        frequencies, response = super()._plant_response()
+        return frequencies, self._seen(frequencies) if self._seen else response
+
+
+def response_of(link: LinearPlant | None, period: float) -> Response:
+    return sample(link, period).response if link else np.zeros_like

@@ -1,0 +1,107 @@
+"""A PID whose gains follow the measurement, blended between those of each setpoint."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.pid import Pid
+from tuner.analysis.problem import Problem
+from tuner.analysis.spec import Spec
+from tuner.controllers.pid.block import PidBlock
+from tuner.errors import InputError
+from tuner.results.design import Design
+from tuner.results.metrics import number
+from tuner.results.requirements import Shape
+from tuner.structures.blocks import Block, Knob, Knobs, Named
+from tuner.structures.composite import Composite
+from tuner.structures.structure import Rows
+
+_GAINS = "kp", "ki", "kd"
+
+
+class ScheduledPid(ControlLaw):
+    """It adds up the changes in its terms, so a change of gain alone never moves the output.
+
+    Beyond the first and the last level the gains stay theirs. A twin is `held` at one level.
+    """
+
+    shared = *ControlLaw.shared, "levels"
+
+    def __init__(self, levels: Floats, held: int | None) -> None:
+        self.levels, self._held = tuple(levels), held
+        self.parameters = tuple(
+            replace(gain, name=f"{gain.name}_{at + 1}")
+            for at in range(len(levels))
+            for gain in Pid.parameters[:3]
+        )
+        self.parameters += Pid.parameters[3:]
+
+    def _gains(self, p: Floats, measured: Any) -> Floats:
+        table = [p[3 * at : 3 * at + 3] for at in range(len(self.levels))]
+        if self._held is not None:
+            return table[self._held]
+        gains = table[0]
+        for (low, high), (before, after) in zip(
+            pairwise(self.levels), pairwise(table), strict=True
+        ):
+            share = np.clip((measured - low) * (1 / (high - low)), 0.0, 1.0)
+            gains = tuple(g + share * (b - a) for g, a, b in zip(gains, before, after, strict=True))
+        return gains
+
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
+        return output, 0.0, measured, measured
+
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        (kp, ki, kd), (total, derivative, previous, asked) = self._gains(p, measured), state
+        h, rise = self.period, measured - previous
+        derivative = derivative - h / (p.tf + h) * derivative - kd * (1 / (p.tf + h)) * rise
+        total = total + kp * (p.b * (setpoint - asked) - rise)
+        output = self.clamp(total + derivative)
+        unwinding = np.minimum(h / p.tt, 1.0) * (output - (total + derivative))
+        total = total + ki * h * (setpoint - measured) + unwinding
+        return output, (total, derivative, measured, setpoint)
+
+
+class Scheduled(Composite):
+    title, varies, levels = "Scheduled PID", True, 3
+
+    def shape_for(self, spec: Spec) -> Shape:
+        levels = [point.output for point in spec.nominal_points]
+        if not spec.nominal.is_nonlinear:
+            raise InputError(
+                "The model is the same at every level, so there is nothing to schedule. Fit "
+                "equations with --model, or use --controller pid."
+            )
+        if len(levels) < 2:
+            raise InputError("A schedule needs two levels or more. Give a --setpoint for each.")
+        return {"levels": levels, "nominal": levels.index(spec.nominal.output)}
+
+    def build(self, whole: bool) -> ControlLaw:
+        return ScheduledPid(self.shape["levels"], None if whole else int(self.shape["nominal"]))
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        """Each level's gains are the nominal ones, times factors that at first even out the plant."""
+        spec, knobs, frequency = problem.spec, [], problem.plant.critical_frequency / 3
+        for at, level in enumerate(self.shape["levels"]):
+            point = min((spec.nominal, *spec.peers), key=lambda each: abs(each.output - level))
+            even = abs(spec.nominal.linear.response(frequency) / point.linear.response(frequency))
+            unit = 0.5 * (spec.sized and at != self.shape["nominal"])
+            knobs += [Knob(f"{name}_{at + 1}", even, unit, geometric=True) for name in _GAINS]
+        return [PidBlock("pid", problem, for_steps), Knobs(*knobs)]
+
+    def derived(self, named: Named, problem: Problem) -> Named:
+        return {name: named[name] * named[name[:2]] for name in self.law.names[:-3]}
+
+    def rows(self, design: Design) -> Rows:
+        shared = self.described(design, ["tf", "b", "tt"])
+        return [(self.title, shared)] + [
+            (f"At {number(level, digits=4)}", self.described(design, [f"{g}_{at}" for g in _GAINS]))
+            for at, level in enumerate(self.shape["levels"], 1)
+        ]
+
+
+STRUCTURE = Scheduled

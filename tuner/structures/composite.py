@@ -1,0 +1,115 @@
+"""What our own structures share: a law that is built to suit the plant, from its `shape`."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from firmware_bridge.export.generated import generated_header
+from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.law import ControlLaw
+from tuner.analysis.problem import Feedback, Problem
+from tuner.analysis.spec import Spec
+from tuner.errors import InputError
+from tuner.loop.feedback import feedback
+from tuner.results.design import Design
+from tuner.results.requirements import Shape
+from tuner.structures.blocks import Block, Named, Stacked
+from tuner.structures.structure import Structure
+
+
+class Composite(Structure):
+    """The shape holds the user's options, and once it is `suited` what the plant has decided.
+
+    `law` is linear. Where the real one is not, `whole` is that, and `law` is its twin at the
+    nominal point. If it `varies` with the operating point, Ms comes from its slopes at each.
+    """
+
+    varies = alike = False
+
+    def __init__(self, name: str, target: str, shape: Shape) -> None:
+        self.name, self.target, self.shape = name, target, shape
+        self.coordinates = self._coordinates
+
+    def shape_for(self, spec: Spec) -> Shape:
+        """InputError if the structure does not fit this plant."""
+        return {}
+
+    def build(self, whole: bool) -> ControlLaw:
+        raise NotImplementedError
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        raise NotImplementedError
+
+    def derived(self, named: Named, problem: Problem) -> Named:
+        """Those of the law's values that the blocks do not give as they stand."""
+        return {}
+
+    def strains(self, spec: Spec) -> list[Any]:
+        """Operating points of plants that have changed as this structure fears most."""
+        return []
+
+    @cached_property
+    def law(self) -> ControlLaw:  # type: ignore[override]
+        return self.build(whole=False)
+
+    @cached_property
+    def whole(self) -> ControlLaw:
+        return self.build(whole=True)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.whole.recording == self.law.recording
+
+    @property
+    def integrates(self) -> bool:
+        return any(name.startswith("ki") for name in self.law.names)
+
+    def suited(self, spec: Spec) -> Self:
+        return type(self)(self.name, self.target, self.shape | self.shape_for(spec))
+
+    def check_target(self, target: str, fixed_point: bool = False) -> None:
+        if fixed_point or target not in self.targets:
+            raise InputError(
+                f"{self.title} is exported in floating point, for --target "
+                f"{' or '.join(self.targets)}. For any other, tune a plain PID."
+            )
+
+    def problem(self, spec: Spec) -> Problem:
+        problem = super().problem(spec := replace(spec, strained=self.strains(spec)))
+        whole = self.whole.at(*problem.law.settings[:3])
+        rests = np.array([(point.output, point.input, 0.0) for point in spec.models])
+        slopes = partial(_slopes, whole, rests) if self.varies else None
+        return replace(problem, whole=whole, equivalents=slopes)
+
+    def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
+        return super().stored(values, period) | {"format": 3, "law": self.whole.recording}
+
+    def moved(self, design: Design, target: str, period: float) -> Any:
+        there = type(self)(self.name, target, self.shape)
+        own = design.controller.parameters
+        if lacking := [name for name in there.law.names if name not in own]:
+            raise InputError(f"The design has no {lacking[0]}. Tune with --target {target}.")
+        return there.stored(np.array([own[name] for name in there.law.names]), period)
+
+    def files(self, design: Design, handover: Handover) -> dict[str, str]:
+        whole = self.whole.at(*handover.law.settings[:3])
+        return {"controller.h": generated_header(handover._replace(law=whole))}
+
+    def ending(self, suffix: str) -> list[str]:
+        return [name for name in self.law.names if name.endswith(suffix)]
+
+    def claim(self, design: Design) -> str:
+        return f"Stable, with Ms {design.metrics.ms:.2f}, on the model"
+
+    def _coordinates(self, problem: Problem, for_steps: bool) -> Stacked:
+        def complete(named: Named) -> list[Any]:
+            named |= self.derived(named, problem)
+            return [named[name] for name in self.law.names]
+
+        return Stacked(self.blocks(problem, for_steps), complete, self.alike)
+
+
+def _slopes(whole: ControlLaw, rests: np.ndarray, values: np.ndarray) -> Feedback:
+    return list(feedback(whole, values, rests)[:, None])
