@@ -175,6 +175,12 @@ class LinearPlant:
         """How far a unit of input moves the output: for an integrator, in the time a loop needs."""
         return self.gain * (4 / self.critical_frequency) ** self.integrators
 
+    @property
+    def lateness(self) -> float:
+        """By how many seconds its lags put off its answer, on average."""
+        poles, zeros = (roots[roots != 0] for roots in (self.poles, self.zeros))
+        return max(float((1 / zeros).real.sum() - (1 / poles).real.sum()), 0.0)
+
     def later(self, seconds: float) -> Self:
         return replace(self, delay=self.delay + seconds) if seconds else self
 

@@ -14,7 +14,12 @@ from tuner.loop.coupling import CoupledRobustness
 
 @dataclass(eq=False)
 class CoupledProblem(Problem):
-    """Its feedback is no one ratio of polynomials, so the candidates stand for themselves."""
+    """Its feedback is no one ratio of polynomials, so the candidates stand for themselves.
+
+    For Ms, the first reading is later by its `staleness`.
+    """
+
+    staleness: float = 0.0
 
     def feedback(self, values: np.ndarray) -> Feedback:
         return [values[None]] * len(self.spec.models)
@@ -22,7 +27,8 @@ class CoupledProblem(Problem):
     def grid(  # type: ignore[override]
         self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()
     ) -> CoupledRobustness:
-        return _robustness(self.law, self.spec.models[model], self.spec.latency, fine)
+        late = self.spec.latency + self.staleness, self.spec.latency
+        return _robustness(self.law, self.spec.models[model], late, fine)
 
     def noise_gain(self, rows: np.ndarray) -> np.ndarray:
         return self.grid(0, fine=False).noise_gain(rows)
@@ -36,13 +42,14 @@ class CoupledProblem(Problem):
 
 @functools.lru_cache(64)
 def _robustness(
-    law: ControlLaw, point: OperatingPoint, latency: float, fine: bool
+    law: ControlLaw, point: OperatingPoint, late: tuple[float, float], fine: bool
 ) -> CoupledRobustness:
     plant = point.dynamics
     rows, noises = (
         (plant.links, plant.noises) if isinstance(plant, Network) else ([[point.linear]], (1.0,))
     )
     links = tuple(
-        tuple(link and link.later(latency) for link in row[: law.outputs]) for row in rows
+        tuple(link and link.later(late[at > 0]) for link in row[: law.outputs])
+        for at, row in enumerate(rows)
     )
     return CoupledRobustness(law, links, noises, fine)

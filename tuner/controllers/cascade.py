@@ -1,5 +1,7 @@
 """Nested loops on one actuator: each one's output is the setpoint of the next one in."""
 
+import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -24,41 +26,38 @@ from tuner.structures.composite import Composite
 from tuner.structures.structure import Rows
 
 MAX_LOOPS = 3
+LONGEST_RESET = 20.0
+"""An outer loop's Ti, times the frequency at which its link lags by 180°."""
 
 
 class Nested(ControlLaw):
     """The outermost loop comes first, and runs at `every` such step.
 
     Where a loop's output is cut short, the next one out takes as its limit the setpoint that would
-    just have fitted, and so unwinds. A twin runs the outermost loop at every step, but as `late`
-    as it could be.
+    just have fitted, and so unwinds.
     """
 
-    def __init__(self, loops: list[Terms], every: int = 1, late: int = 1) -> None:
-        self._loops, self._every, self._waits = loops, every, max(every, late) > 1
+    def __init__(self, loops: list[Terms], every: int) -> None:
+        self._loops, self._every = loops, every
         self.measurements, self.parameters = len(loops), flat([each.parameters for each in loops])
-        self.delay_lines = ((0, late - 2),)
 
     def _periods(self) -> list[Any]:
         return [self._every * self.period, *[self.period] * (len(self._loops) - 1)]
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         each = zip(self._loops, self._periods(), measured, (*measured[1:], output), strict=True)
-        return 0.0, 0.0, measured[1], *(loop.start(p, *rest) for loop, *rest in each)
+        return 0.0, 0.0, *(loop.start(p, *rest) for loop, *rest in each)
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
-        (held, count, origin), size = state[:3], self._loops[0].states
-        states = [state[at : at + size] for at in range(3, len(state), size)]
+        (held, count), size = state[:2], self._loops[0].states
+        states = [state[at : at + size] for at in range(2, len(state), size)]
         given = list(zip(self._loops, self._periods(), states, measured, strict=True))
-        asked, wanted, due = [setpoint], [], count == 0 if self._every > 1 else 0.0
+        asked, wanted = [setpoint], []
         for loop, period, own, reading in given:
             wanted.append(loop.step(p, period, UNLIMITED, own, asked[-1], reading)[0])
-            if len(wanted) == 1 and self._waits:
-                sent = np.where(due, wanted[0] - origin, held) if self._every > 1 else held
-                held = sent if self._every > 1 else wanted[0] - origin
-                asked.append(origin + sent)
-            else:
-                asked.append(wanted[-1])
+            if len(wanted) == 1 and self._every > 1:
+                held = np.where(count == 0, wanted[0], held)
+            asked.append(held if len(wanted) == 1 < self._every else wanted[-1])
 
         output = fitting = self.clamp(wanted[-1])
         for at, (loop, period, own, reading) in reversed(list(enumerate(given))):
@@ -66,11 +65,12 @@ class Nested(ControlLaw):
             states[at] = loop.step(p, period, limits, own, asked[at], reading)[1]
             fitting = wanted[at - 1] + (fitting - wanted[at]) * (1 / loop.gains(p)[0])
         if self._every > 1:
+            due = count == 0
             states[0] = tuple(
                 np.where(due, *pair) for pair in zip(states[0], given[0][2], strict=True)
             )
             count = np.where(due, self._every, count) - 1
-        return output, (held, count, origin, states)
+        return output, (held, count, states)
 
 
 class Cascaded(Composite):
@@ -117,7 +117,12 @@ class Cascaded(Composite):
     def build(self, whole: bool) -> ControlLaw:
         pid, every = targets.load(self.target).law, int(self.shape["every"])
         loops = [Terms(terms, f"_{at}", pid) for at, terms in enumerate(self._terms, 1)]
-        return Nested(loops, every=every) if whole else Nested(loops, late=every)
+        return Nested(loops, every if whole else 1)
+
+    def problem(self, spec: Spec) -> Problem:
+        """For Ms, a slower outer loop counts as a quick one whose reading is as stale as can be."""
+        problem: Any = super().problem(spec)
+        return replace(problem, staleness=(self.shape["every"] - 1) * spec.period)
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         """With the loop inside it closed, each drives its own link over that one's."""
@@ -130,7 +135,11 @@ class Cascaded(Composite):
             )
             sign = own.direction * (inner.direction if inner else 1)
             seen = lambda frequencies, a=top, b=bottom: a(frequencies) / b(frequencies)  # noqa: E731
-            blocks.append(PidBlock(terms, problem, for_steps and at == 1, f"_{at}", seen, sign))
+            block = PidBlock(terms, problem, for_steps and at == 1, f"_{at}", seen, sign)
+            if inner:  # For loads at the actuator alone, it would be best with no integral.
+                lags = math.inf if own.integrators else own.lateness + own.delay + period
+                block.longest_reset = min(lags, LONGEST_RESET / own.critical_frequency)
+            blocks.append(block)
         return blocks
 
     def files(self, design: Design, handover: Handover) -> dict[str, str]:

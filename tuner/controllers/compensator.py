@@ -20,6 +20,9 @@ from tuner.structures.structure import Rows
 FASTEST_POLE = 3.0
 """In Hz, times the period. Tustin's rule puts it at z = −0.8; any faster, it would ring."""
 
+MAX_LEAD = 20.0
+"""A lead's pole over its zero."""
+
 
 class Compensating(Composite):
     """Two zeros over an integrator are an ideal PID, so its gains make good coordinates."""
@@ -42,12 +45,10 @@ class Compensating(Composite):
         kp, ki, kd = (abs(named[name]) for name in ("kp", "ki", "kd"))
         hertz, damping = np.sqrt(ki / kd) / (2 * math.pi), kp / (2 * np.sqrt(ki * kd))
         apart = np.maximum(damping, 1) + np.sqrt(np.maximum(damping**2 - 1, 0))
-        return {
-            "zero": hertz,
-            "damping": damping,
-            "lag_zero": hertz / apart,
-            "lead_zero": hertz * apart,
-        }
+        if self.name != "lead-lag":
+            return {"zero": hertz, "damping": damping}
+        pole = np.minimum(named["pole"], MAX_LEAD * hertz * apart)
+        return {"lag_zero": hertz / apart, "lead_zero": hertz * apart, "pole": pole}
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:
         super().check_target(target)

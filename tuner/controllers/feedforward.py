@@ -13,7 +13,6 @@ from firmware_bridge.laws.feedforward import Anticipating, Following
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.targets.wpilib import feedforward_class
 from plants.dynamics import Dynamics
-from plants.linear import LinearPlant
 from plants.network import MAX_SIGNALS, Network
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
@@ -108,8 +107,8 @@ class Feedforward(Notched):
         for at, link in enumerate(others, 1):
             unmatched = link and link.integrators != main.integrators
             gain = -link.gain / main.gain if link and not unmatched else 0.0
-            lag = max(_lateness(link) if link else 0.0, spec.period)
-            lead = (_lateness(main) + max(main.delay - (link or main).delay, 0.0)) / lag
+            lag = max(link.lateness if link else 0.0, spec.period)
+            lead = (main.lateness + max(main.delay - (link or main).delay, 0.0)) / lag
             knobs += [
                 Knob(f"kf_{at}", gain, 0.1 * abs(gain), late=True),
                 Knob(f"lead_{at}", min(lead, MAX_LEAD), 0.5 * bool(gain), 0.0, MAX_LEAD, late=True),
@@ -151,12 +150,6 @@ def _inverse(spec: Spec) -> np.ndarray:
     top, bottom = (np.pad(part[::-1], (0, 3))[:3] for part in plant.polynomials)
     wanted = np.convolve(bottom, [1, late, late**2 / 2])[:3]
     return np.linalg.solve([[top[0], 0, 0], [top[1], top[0], 0], top[::-1]], wanted)
-
-
-def _lateness(link: LinearPlant) -> float:
-    """The mean of its lags, in seconds."""
-    poles, zeros = (roots[roots != 0] for roots in (link.poles, link.zeros))
-    return max(float((1 / zeros).real.sum() - (1 / poles).real.sum()), 0.0)
 
 
 STRUCTURE = Feedforward

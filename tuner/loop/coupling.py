@@ -37,7 +37,7 @@ class CoupledRobustness:
         self.frequencies, _ = frequency_grid(
             first, law.period, *((6, 50) if fine else (1, 5)), (), others, own
         )
-        self._table = self._table_at(self.frequencies)
+        self._table, self.followed = self._table_at(self.frequencies), len(self.frequencies)
 
     def open_loops(
         self, rows: np.ndarray, frequencies: np.ndarray | None = None, at: int = 0

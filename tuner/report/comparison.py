@@ -106,6 +106,7 @@ def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
             if (m.load_steady_error or 0) > 0.2 * (m.load_peak or np.inf)
             else number(m.load_recovery, " s", "–")
         ),
+        "Largest error along the motion": lambda m: amount(m.tracking_error, digits=2),
         "Robustness": lambda m: f"{robustness(m.ms or np.inf)} (Ms {m.ms:.2f})",
     }
     return _rows(figures, columns)

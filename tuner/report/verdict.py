@@ -199,6 +199,9 @@ def tuning_rows(design: Design) -> Rows:
             f"; at most {max(peak or 0 for peak in metrics.rival_ms):.2f} on {len(design.rivals)} "
             f"other plausible models (limit {RIVAL_ALLOWANCE * asked.ms:.3g})"
         )
+    if metrics.strained_ms:
+        strained = max(peak or math.inf for peak in metrics.strained_ms)
+        robustness += f"; at most {strained:.2f} if the resonance or the dead time moves"
     noise = f"gain {number(metrics.noise_gain)}"
     if asked.max_noise_gain:
         level = f", with a noise level of {number(asked.noise)}" if asked.noise else ""
@@ -220,8 +223,17 @@ def tuning_rows(design: Design) -> Rows:
             f"IAE {number(metrics.load_iae, ' per unit of load', 'unbounded')}"
             + _lasting(metrics.load_steady_error),
         ),
+        *_others(metrics),
         ("Noise", noise),
     ]
+
+
+def _others(metrics: Metrics) -> Rows:
+    rows = [
+        ("Profile", "largest error {}", metrics.tracking_error),
+        ("Disturbance", "IAE {} per unit", metrics.disturbance_iae),
+    ]
+    return [(label, text.format(number(value))) for label, text, value in rows if value is not None]
 
 
 def _margins(metrics: Metrics) -> str:
@@ -229,7 +241,9 @@ def _margins(metrics: Metrics) -> str:
     if metrics.lower_gain_margin:
         gain = f"{number(metrics.lower_gain_margin, '×')} to {gain}"
     phase = number(metrics.phase_margin, "°", "unlimited")
-    return f"gain {gain}, phase {phase}, delay {number(metrics.delay_margin, ' s', 'unlimited')}"
+    delay = number(metrics.delay_margin, " s", "unlimited")
+    speeds = f"; crossover {number(metrics.crossover, ' Hz')}, bandwidth {number(metrics.bandwidth, ' Hz')}"
+    return f"gain {gain}, phase {phase}, delay {delay}{speeds * bool(metrics.crossover)}"
 
 
 def _setpoint(metrics: Metrics, tolerance: float | None) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 from tuner.analysis.limits import is_limited, judged, shortfall
 from tuner.analysis.metrics import frequency_figures, settled, time_figures, worst
 from tuner.analysis.problem import Feedback, Problem
-from tuner.loop.feedback import steady_gain
 from tuner.loop.settling import MAX_HORIZON, MAX_STEPS
 
 FAILS = 1e100
@@ -44,7 +43,7 @@ class Objective:
         self.problem, self._least, self._doublings = problem, np.inf, 0
         # Then the tail cost is exact, and horizons may be as short as the leader allows.
         self._follows = problem.integrates and problem.spec.is_plain
-        self._floors = dict.fromkeys(problem.weights, 0)
+        self._floors = [0] * len(problem.spec.scenarios)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return within_limit(self.problem, self._unless_hopeless, values)
@@ -77,32 +76,32 @@ class Objective:
         return np.inf
 
     def _settled_cost(self, values: np.ndarray, estimate: float) -> float:
-        problem, scenarios = self.problem, {s.goal: s for s in self.problem.spec.scenarios}
-        responses = {goal: settled(problem, scenarios[goal], values) for goal in problem.weights}
-        cost = sum(
-            problem.weights[goal] * r.iae / abs(scenarios[goal].size) if r.bounded else np.inf
-            for goal, r in responses.items()
-        )
+        problem, scenarios = self.problem, list(self.problem.spec.scenarios)
+        goals, cost, responses = [each.goal for each in scenarios], 0.0, {}
+        for at, each in enumerate(scenarios):
+            if weight := problem.weights.get(each.goal, 0.0) / goals.count(each.goal):
+                found = responses[at] = settled(problem, each, values)
+                cost += weight * found.iae / abs(each.size) if found.bounded else np.inf
         leads, flattered = cost < self._least, estimate < min(self._least, cost * (1 - 2e-4))
-        for goal, response in responses.items() if leads or flattered else ():
+        for at, response in responses.items() if leads or flattered else ():
             steps, need = (
-                scenarios[goal].steps,
+                scenarios[at].steps,
                 response.horizon() if response.bounded else MAX_STEPS,
             )
             if not leads:  # Only the horizon makes it look the best, and that must not recur.
-                need = self._floors[goal] = max(min(need, 3 * steps), steps)
-            steps = min(max(need, self._floors[goal]), MAX_HORIZON)
-            scenarios[goal] = scenarios[goal]._replace(steps=steps)
-        self.problem, self._least = problem.on(list(scenarios.values())), min(self._least, cost)
+                need = self._floors[at] = max(min(need, 3 * steps), steps)
+            steps = min(max(need, self._floors[at]), MAX_HORIZON)
+            scenarios[at] = scenarios[at]._replace(steps=steps)
+        self.problem, self._least = problem.on(scenarios), min(self._least, cost)
         return cost
 
     def _unless_hopeless(self, values: np.ndarray, found: Feedback) -> np.ndarray:
         """A unit load costs at least 1/ki on any plant. Where that is too much, none is run."""
         problem, weights = self.problem, self.problem.weights
-        if not (self._follows and "load" in weights):
+        if not (self._follows and problem.has_tail and "load" in weights):
             return self._estimate(values, found)
         # In a balanced cost, the setpoint's part is about 1 at its very best.
-        bound = weights["load"] * problem.spec.period / steady_gain(found[0][0], True)
+        bound = weights["load"] * problem.spec.period / problem.steady_gain(found[0][0])
         bound += float("setpoint" in weights)
         (hopeful,), costs = (bound < 1.1 * self._least).nonzero(), HOPELESS / self._least * bound
         if len(hopeful):

@@ -16,12 +16,13 @@ from tuner.analysis.metrics import measure, time_figures, worst
 from tuner.analysis.problem import Problem
 from tuner.analysis.scenarios import timed
 from tuner.errors import InfeasibleError, InputError
-from tuner.loop.feedback import noise_gain
 from tuner.structures.task import Task
 from tuner.tuning.current import yardsticks
-from tuner.tuning.descent import Descent
+from tuner.tuning.descent import SHORTLIST, Descent
 from tuner.tuning.objective import Objective
 from tuner.tuning.screening import screen
+
+_WEIGHED = {"balanced": ["load", "setpoint"], "improve": ["setpoint"], "bandwidth": ["load"]}
 
 
 class Optimum(NamedTuple):
@@ -35,7 +36,7 @@ class Optimum(NamedTuple):
 
 def find_optimum(task: Task) -> Optimum:
     problem, asked = task.structure.problem(task.spec), task.spec.requirements
-    first_goal = "balanced" if asked.goal == "improve" else asked.goal
+    first_goal = {"improve": "balanced", "bandwidth": "load"}.get(asked.goal, asked.goal)
     descent, screened, winners = _quiet_enough(
         problem.requiring(goal=first_goal, **UNLIMITED), task
     )
@@ -51,7 +52,12 @@ def find_optimum(task: Task) -> Optimum:
         if not metrics or breaches(asked, metrics):
             solved, winners = _solve_in_full(descent, problem, winners, screened.horizon)
     solved = replace(solved, spec=replace(problem.spec, scenarios=solved.spec.scenarios))
-    return Optimum(solved, descent.values(winners[-1])[0], descent.evaluations, descent.history)
+    point, history = winners[-1], descent.history
+    if (last := task.structure.last_goal) and descent.coordinates.late.any():
+        late = replace(solved, weights={last: 1.0})
+        changes = descent.coordinates.late * descent.rng.normal(0, 1.5, (SHORTLIST, len(point)))
+        point = _solve(descent, last, late, np.vstack([point, point + changes]), is_last=True)[1]
+    return Optimum(solved, descent.values(point)[0], descent.evaluations, history)
 
 
 def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
@@ -60,7 +66,7 @@ def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.nd
         with contextlib.suppress(InfeasibleError, InputError):
             found = _quiet_enough(problem.requiring(max_noise_gain=None), task)
             rows = problem.feedback(found[0].values(found[2][-1]))
-            if noise_gain(np.array(rows)).max() <= most:
+            if problem.noise_gain(np.array(rows)).max() <= most:
                 return found
     descent = Descent(task)
     return descent, *_solve_for_iae(descent, replace(problem, spec=problem.spec.linearised()))
@@ -91,7 +97,7 @@ def _solve_in_full(
     problem, starts = _at_rest(descent, problem, winners, hint)
     if goal == "improve":  # The load's cost is a penalty, in shares of the time.
         weights["load"] = 1.0
-    for name in {"balanced": ("load", "setpoint"), "improve": ["setpoint"]}.get(goal, [goal]):
+    for name in _WEIGHED.get(goal, [goal]):
         least = replace(problem, weights={name: 1.0}).simulate(descent.values(starts))[0].min()
         weights[name] = 1 / least if 0 < least < math.inf else 1.0
     problem = replace(problem, weights=weights)
@@ -107,7 +113,7 @@ def _at_rest(
     gentler point that comes to rest takes their place.
     """
     asked, first = problem.spec.requirements, None
-    goals = {asked.goal} & {"setpoint", "load"} or {"setpoint", "load"}
+    goals = {asked.goal.replace("bandwidth", "load")} & {"setpoint", "load"} or {"setpoint", "load"}
     for point in (winners[-1], *descent.coordinates.gentler(winners[-1])):
         (values,) = rows = descent.values(point)
         if first is None or problem.needed_ms(problem.feedback(rows))[0] <= asked.ms:
@@ -121,9 +127,13 @@ def _at_rest(
 
 
 def _solve(
-    descent: Descent, goal: str, problem: Problem, points: np.ndarray
+    descent: Descent, goal: str, problem: Problem, points: np.ndarray, is_last: bool = False
 ) -> tuple[Problem, np.ndarray, float]:
-    descent.begin(goal, problem, for_steps=goal != "load" or limits_time(problem.spec.requirements))
+    asked = problem.spec.requirements
+    for_steps = (asked.goal if is_last else goal) not in ("load", "bandwidth") or limits_time(asked)
+    descent.begin(goal, problem, for_steps)
+    if is_last:
+        descent.coordinates.free = descent.coordinates.late
     objective = Objective(problem)
     point, cost = descent.descend(objective, points, objective.confirm)
     if not math.isfinite(cost):

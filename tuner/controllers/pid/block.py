@@ -17,6 +17,9 @@ Response = Callable[[np.ndarray], np.ndarray]
 class PidBlock(PidCoordinates, Block):
     """`seen` is what it drives, roughly, and `sign` that of its gains. By default: the plant's."""
 
+    longest_reset = np.inf
+    """A bound on Ti."""
+
     def __init__(
         self,
         terms: str,
@@ -32,6 +35,8 @@ class PidBlock(PidCoordinates, Block):
         self._settings = sign or self._settings[0], *self._settings[1:]
 
     def named(self, points: np.ndarray) -> Named:
+        points = points.copy()
+        points[:, 1] = np.maximum(points[:, 1], points[:, 0] - np.log(self.longest_reset))
         columns = zip(Gains._fields, self.values(points).T, strict=True)
         return {name + self._suffix: column for name, column in columns}
 
