@@ -44,6 +44,7 @@ class Objective:
         # Then the tail cost is exact, and horizons may be as short as the leader allows.
         self._follows = problem.integrates and problem.spec.is_plain
         self._floors = [0] * len(problem.spec.scenarios)
+        self.smooth = not is_limited(problem.spec.requirements) and problem.spec.cost != "time"
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return within_limit(self.problem, self._unless_hopeless, values)

@@ -135,7 +135,7 @@ def _solve(
     if is_last:
         descent.coordinates.free = descent.coordinates.late
     objective = Objective(problem)
-    point, cost = descent.descend(objective, points, objective.confirm)
+    point, cost = descent.descend(objective, points, objective.confirm, objective.smooth)
     if not math.isfinite(cost):
         raise InfeasibleError(
             "No gains that meet the Ms limit bring the loop to rest within the output limits. "
