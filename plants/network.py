@@ -49,7 +49,7 @@ class Network(Dynamics):
             tuple(Signal(f"{letter}{at + 1}") for at in range(count))
             for letter, count in (("y", len(links)), ("u", len(links[0])))
         )
-        fields = {"outputs": outputs, "inputs": inputs, "actuators": len(inputs)} | known
+        fields: Any = {"outputs": outputs, "inputs": inputs, "actuators": len(inputs)} | known
         for row, output in zip(links, fields["outputs"], strict=True):
             if not any(row[: fields["actuators"]]):
                 raise PlantError(f"No actuator moves {output.name}. Leave that output out.")

@@ -20,8 +20,16 @@ FILES |= {
 """Each other file there is a controller: a structure, or just a law."""
 
 CONTROLLERS = *FAMILIES, *FILES
-OWN_OPTIONS = "controller", *ADDITIONS, "outer_period", "inference", "sets", "schedule"
-OWN_OPTIONS += "current", "current_band"
+OWN_OPTIONS = (
+    "controller",
+    *ADDITIONS,
+    "outer_period",
+    "inference",
+    "sets",
+    "schedule",
+    "current",
+    "current_band",
+)
 """Those of `tune` that belong to its controller."""
 
 INFERENCES = ("sugeno", "mamdani")

@@ -5,7 +5,6 @@ form's, those stay accurate in a float or in integers, however fast the sampling
 """
 
 import math
-from collections import namedtuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,10 +37,10 @@ class Compensator(ControlLaw):
         self.parameters, self._poles = (Gain("ki", seconds=-1), *_ROOTS[kind]), 1 + (kind == "3p3z")
 
     def sections(self, values: Floats) -> Sections:
-        p, h = namedtuple("p", self.names)(*values), self.period  # type: ignore[misc]
-        time = {name: 1 / (2 * math.pi * hertz) for name, hertz in p._asdict().items()}
+        p, h = dict(zip(self.names, values, strict=True)), self.period
+        time = {name: 1 / (2 * math.pi * hertz) for name, hertz in p.items()}
         if "zero" in time:
-            first, second = 2 * p.damping * time["zero"], time["zero"] * time["zero"]
+            first, second = 2 * p["damping"] * time["zero"], time["zero"] * time["zero"]
         else:
             first, second = (
                 time["lag_zero"] + time["lead_zero"],
@@ -56,7 +55,9 @@ class Compensator(ControlLaw):
         weights = direct + h / 2, once * gain, twice * gain * gain_2
         keeps = 1 - h * gain, 1 - h * gain_2
         count = self._poles
-        return Sections(p.ki * h, tuple(p.ki * w for w in weights[: 1 + count]), keeps[:count])
+        return Sections(
+            p["ki"] * h, tuple(p["ki"] * w for w in weights[: 1 + count]), keeps[:count]
+        )
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         return output, *[0.0] * (1 + self._poles)

@@ -59,7 +59,7 @@ class Feedforward(Notched):
             ]
             return shape | {"waits": [max(math.floor(each / spec.period), 0) for each in early]}
         own = point.dynamics.values
-        moves = point.is_nonlinear and "kg" in own or bool(point.linear.integrators)
+        moves = (point.is_nonlinear and "kg" in own) or bool(point.linear.integrators)
         return shape | {
             "moves": int(moves),
             "rubs": int(point.is_nonlinear and bool({"ks", "coulomb"} & own.keys())),
@@ -149,7 +149,7 @@ def _inverse(spec: Spec) -> np.ndarray:
     late = plant.delay + spec.latency + spec.period / 2
     top, bottom = (np.pad(part[::-1], (0, 3))[:3] for part in plant.polynomials)
     wanted = np.convolve(bottom, [1, late, late**2 / 2])[:3]
-    return np.linalg.solve([[top[0], 0, 0], [top[1], top[0], 0], top[::-1]], wanted)
+    return np.linalg.solve(np.array([[top[0], 0, 0], [top[1], top[0], 0], top[::-1]]), wanted)
 
 
 STRUCTURE = Feedforward

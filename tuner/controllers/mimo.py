@@ -100,13 +100,14 @@ class Mimo(Square):
 
     def derived(self, named: Named, problem: Problem) -> Named:
         network: Any = problem.spec.nominal.dynamics
-        ends, found = [str(at + 1) for at in range(network.actuators)], {}
+        ends, found = [str(at + 1) for at in range(network.actuators)], Named()
+        inverse = np.linalg.inv(network.gains)
         for gain, j in product(_GAINS, ends):
             column = [named[f"{gain}_{j}"] * named.get(f"{gain}_{i}{j}", 1.0) for i in ends]
             found |= dict(
                 zip(
                     (f"{gain}_{i}{j}" for i in ends),
-                    np.linalg.solve(network.gains, column),
+                    inverse @ column,
                     strict=True,
                 )
             )

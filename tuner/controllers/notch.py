@@ -47,7 +47,11 @@ class Filtered(ControlLaw):
         return *self._pid.start(p, self.period, measured, output), *filters
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
-        own, filters, after = state[: self._pid.states], iter(state[self._pid.states :]), []
+        own, filters, after = (
+            state[: self._pid.states],
+            iter(state[self._pid.states :]),
+            list[Any](),
+        )
         limits = self.low, self.high
         signal, own = self._pid.step(p, self.period, limits, own, setpoint, measured)
         for end in self._ends:

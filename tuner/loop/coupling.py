@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.graph.graph import Floats
+from firmware_bridge.graph.graph import Floats, record
 from firmware_bridge.laws.law import ControlLaw, Recording
 from firmware_bridge.laws.linear import linearised, linked
 from plants.linear import LinearPlant
@@ -21,8 +21,7 @@ from tuner.loop.frequencies import frequency_grid
 from tuner.loop.matrices import Complex, eliminated, identity, largest_gain, product
 from tuner.loop.tabulation import Tabulation
 
-_REAL, _IMAGINARY, _PEAK, _LOAD, _NOISE, _BREAKS = range(6)
-_CHUNK = 256
+_UNBOUNDED = 2.0**40
 
 
 class CoupledRobustness:
@@ -30,7 +29,7 @@ class CoupledRobustness:
 
     def __init__(self, law: ControlLaw, links: Links, noises: Floats, fine: bool) -> None:
         self._law, self._links, self._settings = law, links, (*law.settings, *noises)
-        self._tabulation = _tabulation(law.recording, len(links))
+        self._tabulation, self._scan = _tabulations(law.recording, len(links))
         first, *others = (link for row in links for link in row if link)
         self.sampled, self.breaks = sample(first, law.period), len(links[0])
         own = [law.period * periods for _, periods in law.recording.delay_lines]
@@ -44,26 +43,27 @@ class CoupledRobustness:
     ) -> np.ndarray:
         """Each candidate's, broken at one actuator while the others are closed."""
         table = self._table if frequencies is None else self._table_at(frequencies)
-        real, imaginary = self._found(rows, table)[_BREAKS + 2 * at :][:2]
+        real, imaginary = self._found(rows, table)[2 + 2 * at :][:2]
         with np.errstate(all="ignore"):
             return 1 / (real + 1j * imaginary) - 1
 
     def noise_gain(self, rows: np.ndarray) -> np.ndarray:
-        return self._found(rows, self._table[:1])[_NOISE, ..., 0]
+        return self._found(rows, self._table[:1])[1, ..., 0]
 
     def steady_gain(self, rows: np.ndarray) -> np.ndarray:
         """In proportion to how firmly the slowest loads are removed."""
-        return 1 / np.sqrt(self._found(rows, self._table[:1])[_LOAD, ..., 0])
+        return 1 / np.sqrt(self._found(rows, self._table[:1])[0, ..., 0])
 
     def ms(self, rows: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
-        every = rows.reshape(-1, rows.shape[-1])
-        parts = np.split(every, range(_CHUNK, len(every), _CHUNK))
-        with np.errstate(all="ignore"):
-            peaks = [_peaks(self._found(part, self._table), max_noise_gain) for part in parts]
-        return np.concatenate(peaks).reshape(rows.shape[:-1])
+        found = self._scan(
+            self._settings, rows.reshape(-1, rows.shape[-1]), self._table[None, :, 0]
+        )
+        real, _, winding, _, _, peak, noise = found[0].T
+        meets = (real > 0) & (winding == 0) & (peak < _UNBOUNDED) & (noise <= max_noise_gain)
+        return np.where(meets, np.sqrt(peak), np.inf).reshape(rows.shape[:-1])
 
     def _found(self, rows: np.ndarray, table: np.ndarray) -> np.ndarray:
-        """By figure, by candidate and by frequency."""
+        """The last of `_figures`, each by candidate and by frequency."""
         found = self._tabulation(self._settings, rows.reshape(-1, rows.shape[-1]), table).T
         return found.reshape(len(found), *rows.shape[:-1], len(table))
 
@@ -94,28 +94,34 @@ def _integrators(links: Links) -> int:
     )
 
 
-def _peaks(found: np.ndarray, max_noise_gain: float) -> np.ndarray:
-    real, imaginary, distance = found[_REAL], found[_IMAGINARY], 1 / found[_PEAK]
-    above, turn = imaginary > 0, real[:, :-1] * imaginary[:, 1:] - imaginary[:, :-1] * real[:, 1:]
-    crosses = (above[:, :-1] != above[:, 1:]) & ((turn > 0) == above[:, :-1])
-    winding = (np.sign(turn) * crosses).sum(axis=1)
-    # A parabola through each dip and its neighbours locates it between the frequencies.
-    before, at, after = distance[:, :-2], distance[:, 1:-1], distance[:, 2:]
-    vertex = at - (after - before) ** 2 / (8 * (before - 2 * at + after))
-    least = np.where((at < before) & (at < after), vertex, np.minimum(at, after)).min(axis=1)
-    stable = (real[:, 0] > 0) & (real[:, -1] > 0) & (winding == 0) & (least > 0)
-    return np.where(stable & (found[_NOISE, :, 0] <= max_noise_gain), least**-0.5, np.inf)
-
-
 @functools.cache
-def _tabulation(law: Recording, sensors: int) -> Tabulation:
-    width = 2 * (2 + len(law.delay_lines) + sensors * law.outputs)
-    figures = functools.partial(_figures, law, sensors)
-    return Tabulation(figures, law.settings + sensors, len(law.parameters), width)
+def _tabulations(law: Recording, sensors: int) -> tuple[Tabulation, Tabulation]:
+    """Of the figures at each frequency, and of a scan through them all."""
+    entry = 2 * (2 + len(law.delay_lines) + sensors * law.outputs)
+    sizes = law.settings + sensors, len(law.parameters), entry
+    figures = record(functools.partial(_figures, law, sensors), *sizes)
+    scan = Tabulation(lambda *given: _scanned(figures(given[:3]), given[3]), *sizes, carried=7)
+    return Tabulation(lambda *given: figures(given)[3:], *sizes), scan
+
+
+def _scanned(figures: Floats, so_far: Floats) -> Floats:
+    (real, imaginary, peak, _, noise, *_), distance = figures, 1 / figures[2]
+    last_real, last_imaginary, winding, before, last, highest, _ = so_far
+    turn = last_real * imaginary - last_imaginary * real
+    winding = winding + ((last_imaginary > 0) & (imaginary <= 0) & (turn > 0))
+    winding = winding - ((last_imaginary <= 0) & (imaginary > 0) & (turn < 0))
+    winding = winding + 0.5 * ((highest == 0) & (real <= 0))
+    # A parabola through each dip and its neighbours locates it between the frequencies.
+    vertex = last - (distance - before) ** 2 / (8 * (before - 2 * last + distance))
+    peak = np.where(
+        (last < before) & (last < distance), 1 / np.maximum(vertex, 1 / _UNBOUNDED), peak
+    )
+    return real, imaginary, winding, last, distance, np.maximum(highest, peak), noise
 
 
 def _figures(law: Recording, sensors: int, settings: Floats, row: Floats, entry: Floats) -> Floats:
-    """At one frequency."""
+    """At one frequency: the characteristic's two parts, Ms², the square of a load's effect, the
+    noise gain, and the two parts of the sensitivity at each actuator."""
     poles, *rest = map(Complex, entry[::2], entry[1::2])
     changes, flat = rest[: 1 + len(law.delay_lines)], rest[1 + len(law.delay_lines) :]
     plant = [flat[at : at + law.outputs] for at in range(0, len(flat), law.outputs)]

@@ -1,12 +1,13 @@
 """Any branch-free function of a candidate, worked out for many of them as lanes."""
 
 from collections.abc import Callable
+from operator import add
 from typing import Any
 
 import numpy as np
 from numba import njit
 
-from firmware_bridge.graph.graph import Floats, hoist
+from firmware_bridge.graph.graph import Floats, hoist, record
 from tuner.loop import lanes
 from tuner.loop.lanes import LANES, load, load_row, store
 from tuner.loop.tracing import Program, traced
@@ -15,16 +16,28 @@ _ONE_ENTRY = np.empty((1, 1, 0))
 
 
 class Tabulation:
-    """Of `function(settings, row, entry)`, whose arguments are tuples of these sizes."""
+    """Of `function(settings, row, entry)`, whose arguments are tuples of these sizes.
 
-    def __init__(self, function: Callable[..., Any], settings: int, row: int, entry: int) -> None:
-        coefficients, terms = hoist(function, settings, row, entry)
+    A fourth is `carried` from entry to entry: it starts at zeros, and is what the function last gave.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], settings: int, row: int, entry: int, carried: int = 0
+    ) -> None:
+        if not carried:
+            each = record(function, settings, row, entry)
+            function, carried = (
+                lambda *given: [*map(add, given[3], each(given[:3]))],
+                len(each.outputs),
+            )
+        coefficients, terms = hoist(function, settings, row, entry, carried)
         self._program = Program(coefficients=coefficients, terms=terms)
 
     def __call__(
         self, settings: Floats, rows: np.ndarray, table: np.ndarray = _ONE_ENTRY
     ) -> np.ndarray:
-        """By group and by row. `table` holds groups of entries, and each group's are added up."""
+        """By group and by row. `table` holds groups of entries, and each group's are added up
+        or carried through."""
         found = np.empty((len(table), len(rows), len(self._program["terms"].outputs)))
         _kernel(self._program, settings, np.ascontiguousarray(rows, float), table, found)
         return found
@@ -37,13 +50,11 @@ coefficients_of = traced(lambda program, settings, row: program["coefficients"](
 def _shapes(program: Program, settings: Floats) -> Floats:
     held = program.zeros("coefficients")
     row = (0.0,) * (program["coefficients"].inputs - len(settings))
-    entry = (0.0,) * (program["terms"].inputs - len(settings) - len(held))
-    return row, held, entry, program.zeros("terms")
+    sums = program.zeros("terms")
+    return row, held, (0.0,) * (program["terms"].inputs - len(settings + held + sums)), sums
 
 
-@traced
-def _add(program: Program, sums: Floats, *inputs: Floats) -> Floats:
-    return tuple(total + term for total, term in zip(sums, program["terms"](inputs), strict=True))
+_add = traced(lambda program, sums, *inputs: program["terms"](inputs, sums))
 
 
 def _build(stamp: int) -> Any:

@@ -60,7 +60,7 @@ class StoredNetwork(Struct, frozen=True):
     @classmethod
     def of(cls, network: Network) -> Self:
         links, *rivals = (
-            [[link and StoredPlant.of("link", link) for link in row] for row in each]
+            [[StoredPlant.of("link", link) if link else None for link in row] for row in each]
             for each in (network.links, *network.rivals)
         )
         outputs, inputs = (

@@ -30,7 +30,6 @@ from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Structure
 from tuner.structures.task import Progress, Task
 
-
 _OWN_COSTS = {"improve": "time", "bandwidth": "bandwidth"}
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class Knob(NamedTuple):
         moved = (
             self.centre * np.exp(self.unit * at) if self.geometric else self.centre + self.unit * at
         )
-        return np.clip(moved, self.low, self.high)
+        return np.minimum(np.maximum(moved, self.low), self.high)
 
     @property
     def bounds(self) -> np.ndarray:
@@ -84,12 +85,12 @@ class Stacked(Coordinates):
             for name in ("free", "scaled", "basins")
         )
         self.late = np.concatenate([block.free & False | block.late for block in blocks])
-        self._edges = np.cumsum([len(block.free) for block in blocks[:-1]], dtype=int)
+        self._edges = [*pairwise(accumulate([0, *(len(block.free) for block in blocks)]))]
 
     def values(self, points: np.ndarray) -> np.ndarray:
         named: Named = {}
-        for block, own in zip(self._blocks, np.split(points, self._edges, axis=1), strict=True):
-            named |= block.named(own)
+        for block, (first, end) in zip(self._blocks, self._edges, strict=True):
+            named |= block.named(points[:, first:end])
         return np.column_stack(self._complete(named))
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -18,7 +18,7 @@ from tuner.structures.structure import Structure, Tuned
 
 
 def structure_for(
-    controller: Any, target: str = "native", shape: Shape | None = None, **settings: float
+    controller: Any, target: str = "native", shape: Shape | None = None, /, **settings: float
 ) -> Structure:
     """Of a name, a law or its class, or a file that holds one. `settings` are the target's."""
     if isinstance(controller, Structure):
