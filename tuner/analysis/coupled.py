@@ -1,7 +1,7 @@
 """The problem of a loop with several signals, or of a law with a dead time of its own."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from plants.dynamics import OperatingPoint
 from plants.network import Network
 from tuner.analysis.problem import Feedback, Problem
 from tuner.loop.coupling import CoupledRobustness
+
+_USUAL_ERROR, _SMALL_ERROR = 3e-4, 0.02
+"""By how much Ms on the coarse grid falls short."""
 
 
 @dataclass(eq=False)
@@ -20,6 +23,7 @@ class CoupledProblem(Problem):
     """
 
     staleness: float = 0.0
+    _errors: list[float] = field(default_factory=lambda: [_USUAL_ERROR])
 
     def feedback(self, values: np.ndarray) -> Feedback:
         return [values[None]] * len(self.spec.models)
@@ -29,6 +33,20 @@ class CoupledProblem(Problem):
     ) -> CoupledRobustness:
         late = self.spec.latency + self.staleness, self.spec.latency
         return _robustness(self.law, self.spec.models[model], late, fine)
+
+    def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
+        return super().needed_ms(found, exact) + (0.0 if exact else max(self._errors))
+
+    def confirm_ms(self, values: np.ndarray) -> bool:
+        """The fine grid is too slow to search on, so a small miss only widens the margin."""
+        fine, coarse = (
+            super(CoupledProblem, self).needed_ms(self.feedback(values[None]), exact)[0]
+            for exact in (True, False)
+        )
+        if self.spec.requirements.ms < fine < coarse + _SMALL_ERROR:
+            self._errors.append(1.2 * (fine - coarse))
+            return False
+        return fine <= self.spec.requirements.ms or super().confirm_ms(values)
 
     def noise_gain(self, rows: np.ndarray) -> np.ndarray:
         return self.grid(0, fine=False).noise_gain(rows)

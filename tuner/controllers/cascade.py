@@ -120,7 +120,7 @@ class Cascaded(Composite):
         return Nested(loops, every if whole else 1)
 
     def problem(self, spec: Spec) -> Problem:
-        """For Ms, a slower outer loop counts as a quick one whose reading is as stale as can be."""
+        """For Ms, a slower outer loop counts as a quick one with the stalest reading."""
         problem: Any = super().problem(spec)
         return replace(problem, staleness=(self.shape["every"] - 1) * spec.period)
 

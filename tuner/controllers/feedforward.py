@@ -53,7 +53,7 @@ class Feedforward(Notched):
     def shape_for(self, spec: Spec) -> Shape:
         point, shape = spec.nominal, super().shape_for(spec)
         if isinstance(point.dynamics, Network):
-            main, *others = point.dynamics.links[0]
+            others = point.dynamics.links[0][1:]
             early = [
                 (link or point.linear).delay - point.linear.delay - spec.latency for link in others
             ]

@@ -55,8 +55,9 @@ class Square(Composite):
         outputs, actuators = len(getattr(plant, "links", [()])), plant.channels[0]
         if not (isinstance(plant, Network) and 2 <= outputs == actuators <= MAX_SIGNALS):
             raise InputError(
-                f"{self.name} needs as many inputs as outputs, from 2 to {MAX_SIGNALS}, and the plant "
-                f"has {actuators} and {outputs}. Repeat --input and --output, or use --controller pid."
+                f"{self.name} needs as many inputs as outputs, from 2 to {MAX_SIGNALS}, and the "
+                f"plant has {actuators} and {outputs}. Repeat --input and --output, or use "
+                "--controller pid."
             )
         plant = plant.only(outputs, actuators)
         if not np.abs(relative_gains(plant)).max() < 1e6:
@@ -122,14 +123,11 @@ class Multiloop(Square):
 
     def rows(self, design: Design) -> Rows:
         assert design.network
-        inputs, outputs = design.network.inputs, design.network.outputs
-        return [
-            (
-                f"Loop {at}",
-                f"{output.name} by {inputs[own].name}: {self.described(design, self.ending(f'_{at}'))}",
-            )
-            for at, (output, own) in enumerate(zip(outputs, self._pairing, strict=True), 1)
-        ]
+        inputs, outputs, rows = design.network.inputs, design.network.outputs, []
+        for at, (output, own) in enumerate(zip(outputs, self._pairing, strict=True), 1):
+            gains = self.described(design, self.ending(f"_{at}"))
+            rows.append((f"Loop {at}", f"{output.name} by {inputs[own].name}: {gains}"))
+        return rows
 
 
 def relative_gains(network: Network) -> np.ndarray:

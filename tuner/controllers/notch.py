@@ -88,7 +88,7 @@ class Notched(Composite):
             )
         if len(centres) > MAX_NOTCHES or max(centres) >= highest:
             raise InputError(
-                f"Give up to {MAX_NOTCHES} notches, each below {highest:.3g} Hz, or shorten --period."
+                f"Give up to {MAX_NOTCHES} notches, below {highest:.3g} Hz, or shorten --period."
             )
         return {"centres": centres}
 

@@ -84,7 +84,7 @@ class Scheduled(Composite):
         return ScheduledPid(self.shape["levels"], None if whole else int(self.shape["nominal"]))
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        """Each level's gains are the nominal ones, times factors that at first even out the plant."""
+        """Each level's gains are the nominal ones, times factors that even out the plant."""
         spec, knobs, frequency = problem.spec, [], problem.plant.critical_frequency / 3
         for at, level in enumerate(self.shape["levels"]):
             point = min((spec.nominal, *spec.peers), key=lambda each: abs(each.output - level))

@@ -18,7 +18,7 @@ _ONE_ENTRY = np.empty((1, 1, 0))
 class Tabulation:
     """Of `function(settings, row, entry)`, whose arguments are tuples of these sizes.
 
-    A fourth is `carried` from entry to entry: it starts at zeros, and is what the function last gave.
+    A fourth is `carried` from entry to entry: zeros, then what the function last gave.
     """
 
     def __init__(

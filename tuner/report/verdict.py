@@ -242,7 +242,8 @@ def _margins(metrics: Metrics) -> str:
         gain = f"{number(metrics.lower_gain_margin, '×')} to {gain}"
     phase = number(metrics.phase_margin, "°", "unlimited")
     delay = number(metrics.delay_margin, " s", "unlimited")
-    speeds = f"; crossover {number(metrics.crossover, ' Hz')}, bandwidth {number(metrics.bandwidth, ' Hz')}"
+    crossover, bandwidth = (number(each, " Hz") for each in (metrics.crossover, metrics.bandwidth))
+    speeds = f"; crossover {crossover}, bandwidth {bandwidth}"
     return f"gain {gain}, phase {phase}, delay {delay}{speeds * bool(metrics.crossover)}"
 
 

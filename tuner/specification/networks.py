@@ -14,7 +14,7 @@ from tuner.results.model import Link, Model
 
 
 def cells(text: str) -> list[list[str]]:
-    """A row for each output, parted by semicolons, with a link from each input, parted by commas."""
+    """Semicolons part the outputs' rows, and commas their links from each input."""
     return [row.split(",") for row in text.split(";")]
 
 

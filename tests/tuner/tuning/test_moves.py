@@ -42,14 +42,15 @@ def test_from_a_log_the_move_is_the_logged_one_and_a_wider_one_is_flagged():
 
 
 def test_poor_gains_are_improved_and_good_ones_kept():
-    poor = tuner.tune(PLANT, **MOVE, current=(5, 0.15, 0), controller="pi")
+    job = MOVE | {"controller": "pi", "target": "arduino-pid"}
+    poor = tuner.tune(PLANT, **job, current=(5, 0.15, 0))
     now, new = poor.current.metrics, poor.metrics
     assert (poor.requirements.goal, poor.current.kept) == ("improve", False)
     assert poor.requirements.ms == pytest.approx(now.ms, abs=2e-3)
     assert new.settling_time < now.settling_time
     assert new.load_peak <= 1.05 * now.load_peak
     good = poor.controller.gains.terms
-    again = tuner.tune(PLANT, **MOVE, current=good, controller="pi")
+    again = tuner.tune(PLANT, **job, current=good)
     assert again.current.kept and again.controller.gains.terms == pytest.approx(good)
     assert "keep-gains" in [notice.code for notice in again.notices]
 
