@@ -109,8 +109,8 @@ class Cascaded(Composite):
             return ["pid", *["pi"] * int(self.shape["loops"] - 1)]
         if (self.shape["loops"], self.shape["angle"], self.shape["every"]) != (2, 1, 1):
             raise InputError(
-                "SimpleFOC's cascade is an angle round a velocity, at one period. Give those two as "
-                "--output, in that order and with no --outer-period, or leave --target out."
+                "SimpleFOC's cascade is an angle round a velocity, at one period. Give those two "
+                "as --output, in that order and with no --outer-period, or leave --target out."
             )
         return ["p", "pi"]
 
