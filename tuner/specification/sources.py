@@ -141,7 +141,7 @@ def _source(plant: Any, asked: Plants) -> Source:
         return _linear("python-control system", own, lambda v: replace(system, delay=v["delay"]))
     if asked.delay != 0:
         raise InputError("A model or a text plant holds its own dead time. Leave `delay` out.")
-    if isinstance(plant, str) and re.search("[,;]", plant) and asked.several:
+    if isinstance(plant, str) and re.search("[,;]", plant) and _is_matrix(plant):
         names = {
             name: None for row in networks.cells(plant) for c in row for name in parameter_names(c)
         }
@@ -191,6 +191,11 @@ def _fitted(model: Model, asked: Plants) -> Source:
     known = None if asked.equations is None else model.fingerprint
     equations = model.structure if asked.equations is None else asked.equations
     return _nonlinear(equations, equation_values(model), asked, known)
+
+
+def _is_matrix(text: str) -> bool:
+    """Unless a comma stands between digits, as a decimal mark would."""
+    return not re.search(r"\d,\d", text) or ";" in text
 
 
 def _has_several(model: Model) -> bool:

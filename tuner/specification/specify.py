@@ -237,7 +237,8 @@ def _about_the_loop(model: Model | None, points: list[OperatingPoint]) -> Iterat
         yield note(
             "one-pair",
             f"The loop runs from {model.links[0][0].input} to {model.links[0][0].output}, with "
-            "any other input held. For another pair, name its --input and --output first.",
+            "any other input held. For another pair, name its --input and --output first. For "
+            "all at once, add --controller cascade, multiloop or mimo.",
         )
     if kinked := [point.name for point in points if point.kinked]:
         text = f"The equations have a kink, such as friction, for {kinked[0]}."

@@ -1,5 +1,6 @@
 """P, PI, PD and PID, under any firmware's own law."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from firmware_bridge.laws.pid import Gains
 from tuner.analysis.edits import about_edits
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
+from tuner.controllers.pid.advice import better_structure
 from tuner.controllers.pid.coordinates import PidCoordinates
 from tuner.controllers.pid.rules import RULES, parallel_gains
 from tuner.errors import InputError, finite
@@ -46,6 +48,9 @@ class PidStructure(Structure):
     def stored(self, values: Any, period: float) -> dict[str, Any]:
         controller = Controller(*map(float, values), period)  # type: ignore[call-arg]
         return {"controller": controller, "standard_form": StandardForm.of(controller)}
+
+    def advice(self, problem: Problem, values: np.ndarray) -> Iterable[Notice]:
+        return better_structure(self, problem, values) if self.name == self.terms else ()
 
     def edits(self, design: Design) -> str | None:
         reshaped = design.standard_form != StandardForm.of(design.controller)
