@@ -1,4 +1,4 @@
-"""An exported header, compiled and closed round a true plant. It shares no code with the product."""
+"""An exported header, compiled and closed round a true plant, with no code of the product's."""
 
 import ctypes
 import subprocess
@@ -13,7 +13,7 @@ STRICT = "cc -std=c99 -Wall -Wextra -Werror -pedantic -O2"
 _CALLS = """
 static controller_t law;
 void start(float output) { controller_start(&law, output); }
-int update(const float *setpoints, const float *measured, float *outputs)
+int update(const float *r, const float *measured, float *outputs)
 {
     %s;
     return law.fault;
@@ -23,15 +23,15 @@ int update(const float *setpoints, const float *measured, float *outputs)
 
 class Header:
     def __init__(self, text, outputs=1, compiler=STRICT):
-        call = "controller_update(&law, setpoints, measured, outputs)"
+        call = "controller_update(&law, r, measured, outputs)"
         if "controller_follow(&law" in text:
-            call = "*outputs = controller_follow(&law, *setpoints, setpoints[1], setpoints[2], *measured)"
+            call = "*outputs = controller_follow(&law, r[0], r[1], r[2], *measured)"
         elif "controller_step(&" in text:
-            call = "*outputs = controller_step(&law, *setpoints, *measured)"
+            call = "*outputs = controller_step(&law, *r, *measured)"
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "law.c").write_text(text + _CALLS % call)
             subprocess.run([*compiler.split(), "-fPIC", "-c", "law.c"], cwd=folder, check=True)
-            subprocess.run("cc -shared law.o -o law.so -lm".split(), cwd=folder, check=True)
+            subprocess.run(["cc", "-shared", "law.o", "-olaw.so", "-lm"], cwd=folder, check=True)
             self._library = ctypes.CDLL(str(Path(folder, "law.so")))
         self._arrays, self.outputs = np.zeros((3, 8), np.float32), outputs
         self._pointers = [ctypes.c_void_p(row.ctypes.data) for row in self._arrays]
@@ -88,6 +88,7 @@ def close(header, plant, setpoints, loads=0.0, level=None):
     """The outputs and the plant's inputs, by step. Inputs beyond the header's are measured."""
     held, count = plant.rest(level), header.outputs
     header.start(held)
+    header([*plant.read()[:count], 0, 0], [*plant.read(), *[held] * (plant.inputs - count)])
     loads, rows = np.zeros((len(setpoints), plant.inputs)) + loads, []
     for setpoint, load in zip(setpoints, loads, strict=True):
         outputs, drives = plant.read(), load + held

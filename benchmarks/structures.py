@@ -9,6 +9,7 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import machines
@@ -55,7 +56,7 @@ def mechanism(kind, seed):
     corners = np.array([0, ramp, (high - low) / speed, (high - low) / speed + ramp])
     since, signs = np.maximum(time[:, None] - corners, 0), acceleration * np.array([1, -1, -1, 1])
     way = np.column_stack([since**2 / 2 @ signs, since @ signs, (time[:, None] >= corners) @ signs])
-    motion = np.vstack([[low, 0, 0] + way, [high, 0, 0] - way])
+    motion = np.vstack([np.add([low, 0, 0], way), np.subtract([high, 0, 0], way)])
     ours, theirs = (
         np.abs(
             close(header(model, **job, **own), plant, motion, level=low)[0][:, 0] - motion[:, 0]
@@ -105,7 +106,7 @@ def buck(seed):
 
 def between_levels(headers, plant, levels, steps):
     """Each header's errors, in steps from level to level and back."""
-    pairs = [(a, b) for a, b in zip(levels, levels[1:], strict=False) for a, b in ((a, b), (b, a))]
+    pairs = [(a, b) for a, b in pairwise(levels) for a, b in ((a, b), (b, a))]
     return [
         np.array(
             [
@@ -144,7 +145,7 @@ class Published:
         self._terms = np.zeros((3, 2))
 
     def __call__(self, setpoints, measured):
-        (last, summed, rate), error = self._terms, np.subtract(setpoints, measured)
+        (last, summed, rate), error = self._terms, np.subtract(setpoints[:2], measured)
         self._terms = np.array([error, summed + 0.1 * last, (0.3 * rate + error - last) / 0.4])
         return np.einsum("kij,kj->i", self.gains, self._terms)
 
@@ -212,9 +213,8 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
     seeds, missed = [0, *range(given.seed, given.seed + given.variations)], False
-    print(
-        "| Machine | Nominal | Median | Range | Worst Ms, or error | Met |\n|---|---|---|---|---|---|"
-    )
+    print("| Machine | Nominal | Median | Range | Worst Ms, or error | Met |")
+    print("|---|---|---|---|---|---|")
     with ProcessPoolExecutor(given.jobs) as pool:
         for name in given.only or CONTESTS:
             ratios, peaks, met = np.array([*pool.map(CONTESTS[name], seeds)]).T

@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SLOW_PAGES = "fuzzy", "optimizers", "rig", "rigs-from-python"
+SLOW_PAGES += "feedforward", "cascade", "compensators", "varying-gains", "smith", "several-loops"
 PORT = "/dev/ttyACM0"
 
 
