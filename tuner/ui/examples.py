@@ -1,5 +1,6 @@
 """Logs to try the page on. They are simulated: no hardware made these numbers."""
 
+import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -37,6 +38,28 @@ def _hot_end() -> str:
     return "\n".join(lines) + "\n"
 
 
+def _elevator() -> str:
+    """SysId's four tests, in rows of time, voltage, position and velocity."""
+    (ks, kv, ka, kg), period, rng = (0.3, 5.0, 0.4, 0.6), 0.02, np.random.default_rng(0)
+    tests: dict[str, list[list[float]]] = {}
+    for name, volts in (("slow", lambda time: time), ("fast", lambda _: 5.0)):
+        for direction, way in (("forward", 1), ("backward", -1)):
+            rows, position, speed = (
+                tests.setdefault(f"{name}-{direction}", []),
+                0.7 - 0.7 * way,
+                0.0,
+            )
+            while way * (position - 0.7) < 0.7:
+                drive = way * volts(time := period * len(rows))
+                rows.append([time, drive, position + rng.normal(0, 2e-4), speed])
+                for _ in range(20):
+                    free = speed + period / 20 * (drive - kg - kv * speed) / ka
+                    speed = np.sign(free) * max(abs(free) - period / 20 * ks / ka, 0)
+                    position += period / 20 * speed
+    about = {"sysid": True, "test": "Elevator", "units": "Meters", "unitsPerRotation": 1.0}
+    return json.dumps(about | {name: np.round(rows, 5).tolist() for name, rows in tests.items()})
+
+
 def _steps(
     header: str, period: float, drive: np.ndarray, gain: float, lags: list[float], rest: float
 ) -> str:
@@ -65,6 +88,7 @@ def _motor() -> str:
 
 EXAMPLES = {
     "example-klippy.log": Example("A printer's hot end", _hot_end, {}),
+    "example-sysid.json": Example("A robot's elevator", _elevator, {}),
     "example-oven.csv": Example("A small oven", _oven, {"limits": [0, 255]}),
     "example-motor.csv": Example("A motor's speed", _motor, {"limits": [-12, 12]}),
 }

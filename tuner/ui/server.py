@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import re
 import secrets
 import socket
 import threading
@@ -123,7 +124,11 @@ def application(desk: Desk, bench: Bench, port: int, token: str) -> flask.Flask:
 
     @app.post(f"/{token}/api/upload")
     def upload() -> Any:
-        return {"result": desk.add(request.args.get("name", ""), request.get_data())}
+        name, data = request.args.get("name", ""), request.get_data()
+        if name.endswith(".toml") or re.match(rb'\s*\{\s*"format"\s*:', data):
+            remedy = "To start from a model or a project, give its name to tuner ui."
+            return _refusal(f"This is one of loop-tuner's own files, and not a log. {remedy}", 400)
+        return {"result": desk.add(name, data)}
 
     @app.get(f"/{token}/api/held/<key>")
     def held(key: str) -> Any:

@@ -4,6 +4,7 @@ import http.client
 import socket
 import subprocess
 import sys
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -53,6 +54,12 @@ def test_no_request_runs_or_opens_a_file(client, log, tmp_path):
     rig |= {"port": "network", "address": str(script), "setpoint": 5}
     assert "not a web address" in client.ask("rig", rig=rig)["error"]
     assert list(tmp_path.iterdir()) == [script]
+
+
+def test_a_stored_file_is_not_loaded(client):
+    """It could name a file of equations."""
+    model = (Path(__file__).parents[2] / "samples" / "model-format-1.json").read_bytes()
+    assert "give its name to tuner ui" in client.send("/token/api/upload", data=model).json["error"]
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ const joined = responses => Object.fromEntries([
 ]);
 
 function figure(panel, {limits, tolerance}, edited) {
+  const closeUp = $("close-up").checked;
   const within = side => side?.panels.find(each => each.goal === panel.goal)?.responses ?? [];
   const others = panel.responses.filter(each => each.label === OTHERS);
   const own = [...(others.length ? [joined(others)] : []), ...panel.responses.filter(each => each.label !== OTHERS), ...within(edited)];
@@ -72,7 +73,7 @@ function figure(panel, {limits, tolerance}, edited) {
     ...(isMove ? [{type: "rect", ...across, y0: target - tolerance, y1: target + tolerance, fillcolor: colour("good"), opacity: 0.14, line: {width: 0}}] : []),
   ];
   return stacked([
-    {title: panel.measured, share: 2, traces: [...leaders.map(held), ...traces("measured")], range: state.closeUp && isMove ? [target - reach, target + reach] : range("measured", 0.06)},
+    {title: panel.measured, share: 2, traces: [...leaders.map(held), ...traces("measured")], range: closeUp && isMove ? [target - reach, target + reach] : range("measured", 0.06)},
     {title: panel.drive, share: 1, traces: traces("output", {shape: "hv", width: 1.2}), range: range("output", 0.08)},
-  ], axis("time (s)", {range: time}), {title: panel.title, shapes, uirevision: `${revision} ${state.closeUp}`});
+  ], axis("time (s)", {range: time}), {title: panel.title, shapes, uirevision: `${revision} ${closeUp}`});
 }

@@ -3,7 +3,7 @@
 import {$, make} from "./dom.js";
 
 const KEY = location.pathname;
-const fresh = () => ({logs: [], fields: {}, unlisted: {}, gains: null, pins: []});
+const fresh = () => ({logs: [], fields: {}, unlisted: {}, gains: null, pins: [], closeUp: null});
 
 export const state = {step: "log", rig: {}, ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
 

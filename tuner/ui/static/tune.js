@@ -38,7 +38,6 @@ export function start(offered) {
     retune();
   };
   $("pin").onclick = pin;
-  $("close-up").checked = Boolean(state.closeUp);
   $("close-up").onchange = ({target}) => {
     state.closeUp = target.checked;
     save();
@@ -153,6 +152,8 @@ function showFilled(filled) {
 function showFields() {
   const {filled, gains, signals} = tuned, gap = ms => Math.abs(ms - filled.ms);
   showFilled(filled);
+  // Beside a long move, a fine tolerance would not show, and every design would look alike.
+  $("close-up").checked = state.closeUp ?? filled.tolerance < 0.01 * Math.abs(filled.to - filled.from);
   $("unit").textContent = `of ${signals.output}${signals.unit && `, in ${signals.unit}`}`;
   $("slider").value = STOPS.indexOf(STOPS.reduce((best, ms) => (gap(ms) < gap(best) ? ms : best)));
   $("slider").ariaValueText = `Ms ${filled.ms}`;
