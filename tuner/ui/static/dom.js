@@ -17,22 +17,28 @@ export function show(step) {
 
 /** A message names an option by its flag. Here that becomes a link to its field. */
 export function worded(text, step) {
-  return text.split(/(?<![^\s(])(--[a-z][a-z-]*)/).map((part, index) => {
+  return text.split(/(?<![^\s(])(--[a-z][a-z-]*(?: [a-z\d][\w-]*)?)/).flatMap((part, index) => {
     if (index % 2 === 0) return part;
-    const name = part === "--controller" ? "type" : part.slice(2).replaceAll("-", "_");
-    const selector = `[name=${name}]`;
+    const [flag, word] = part.split(" "), rest = part.slice(flag.length);
+    const selector = `[name=${flag === "--controller" ? "type" : flag.slice(2).replaceAll("-", "_")}]`;
     const field = (step && $(step).querySelector(selector)) ?? document.querySelector(selector);
-    if (!field) return make("code", {}, part);
+    if (!field) return [make("code", {}, flag), rest];
     const label = field.closest("fieldset")?.querySelector("legend") ?? field.closest("label");
-    const words = [...label.childNodes].find(node => node.nodeValue?.trim()).nodeValue;
-    return button(`“${words.split(",")[0].trim()}”`, () => reveal(field), "link");
+    const name = [...label.childNodes].find(node => node.nodeValue?.trim()).nodeValue.split(",")[0].trim();
+    const choice = word && [...field.options ?? []].find(option => option.value === word);
+    if (choice) return button(`“${name}: ${choice.text}”`, () => reveal(field, choice), "link");
+    return [button(`“${name}”`, () => reveal(field), "link"), field.type === "checkbox" && word === field.value ? "" : rest];
   });
 }
 
-function reveal(field) {
+/** A link that names a `choice` also makes it. */
+function reveal(field, choice) {
   show(field.closest("section").id);
   field.closest("details")?.setAttribute("open", "");
   field.focus();
+  if (!choice) return;
+  choice.selected = true;
+  field.dispatchEvent(new Event("change", {bubbles: true}));
 }
 
 const MARKS = {good: "✓", caution: "⚠ Take care.", bad: "✕", plain: ""};
