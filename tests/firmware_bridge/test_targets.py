@@ -98,14 +98,14 @@ def test_simple_pid_warns_of_a_slow_loop(simple_pid):
 @both_signs
 def test_wpilib_with_the_exported_numbers_equals_the_twin(sign):
     java = re.sub(r"/\*.*?\*/", "", text("wpilib", gains_of(sign)), flags=re.DOTALL)
-    assert java.lstrip().startswith("import") and "\\" not in text("wpilib", gains_of(sign))
+    assert java.lstrip().startswith("package") and "\\" not in text("wpilib", gains_of(sign))
 
     def numbers(pattern):
         return [float(number) for number in re.search(pattern, java)[1].split(",")]
 
     pid = PIDController(*numbers(r"new PIDController\((.*), PERIOD"), *numbers("PERIOD_S = (.*);"))
-    pid.setIntegratorRange(*numbers(r"setIntegratorRange\((.*)\)"))
-    way, limits = -1 if "-MathUtil" in java else 1, numbers(r"setpoint\), (.*)\);")
+    way, limits = -1 if "-Math.max" in java else 1, numbers("LOW = (.*);") + numbers("HIGH = (.*);")
+    pid.setIntegratorRange(*limits)
     outputs = way * np.clip([pid.calculate(y, r) for r, y in wandering()], *limits)
     assert saturates(outputs)
     assert outputs == pytest.approx(twin("wpilib", gains_of(sign), wandering()), abs=1e-9)

@@ -88,7 +88,7 @@ class LawOnRig(Procedure):
         self._design, self._structure = design, structure_of(design)
         law, title = design.law, self._structure.title
         assert law
-        signals = law.measurements, law.outputs, getattr(law, "delay_lines", ())
+        signals = law.measurements, law.outputs, law.delay_lines
         if signals != (1, 1, ()) or law.setpoints not in (1, 3):
             raise InputError(
                 f"A board's trials have one sensor, one drive and no room for a dead time, and "

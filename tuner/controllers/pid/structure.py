@@ -1,5 +1,6 @@
 """P, PI, PD and PID, under any firmware's own law."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge import targets
+from firmware_bridge.export.fixed_point import Converters, Scaled, scale
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.pid import Gains
 from tuner.analysis.edits import about_edits
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
+from tuner.controllers.pid.advice import better_structure
 from tuner.controllers.pid.coordinates import PidCoordinates
 from tuner.controllers.pid.rules import RULES, parallel_gains
 from tuner.errors import InputError, finite
@@ -22,7 +25,7 @@ from tuner.structures.structure import Rows, Structure
 
 
 class PidStructure(Structure):
-    is_linear = True
+    is_linear, targets = True, targets.NAMES
 
     def __init__(self, terms: str, target: str, **settings: float) -> None:
         self.name, self.terms, self.title = terms, terms, terms.upper()
@@ -47,12 +50,24 @@ class PidStructure(Structure):
         controller = Controller(*map(float, values), period)  # type: ignore[call-arg]
         return {"controller": controller, "standard_form": StandardForm.of(controller)}
 
+    def advice(self, problem: Problem, values: np.ndarray) -> Iterable[Notice]:
+        return better_structure(self, problem, values) if self.name == self.terms else ()
+
     def edits(self, design: Design) -> str | None:
         reshaped = design.standard_form != StandardForm.of(design.controller)
         return about_edits(design, *self.baseline(design), suspect=reshaped)
 
+    def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
+        """The same kp, ki and kd, with that firmware's own filter."""
+        return self.stored(targets.load(target).as_run(design.controller.gains, period), period)
+
+    def fixed(self, handover: Handover, converters: Converters) -> Scaled:
+        return scale(handover, converters)
+
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
-        return {self.firmware.file_name: self.firmware.export(handover)}
+        # Java names a file after its class.
+        name = self.firmware.file_name.replace("Controller", handover.capitalised)
+        return {name: self.firmware.export(handover)}
 
     def rows(self, design: Design) -> Rows:
         c, form, ours = (

@@ -1,0 +1,172 @@
+"""Stability and Ms where a loop has several signals, or its law has a dead time of its own.
+
+As for a single loop, stability comes from the winding of the characteristic function. Ms is the
+largest singular value of the sensitivity, at the actuators and at the sensors. A cascade's sensors
+have no common unit, so there each is broken alone.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.graph.graph import Floats, record
+from firmware_bridge.laws.law import ControlLaw, Recording
+from firmware_bridge.laws.linear import linearised, linked
+from plants.linear import LinearPlant
+from plants.network import Links
+from plants.sampling import sample
+from tuner.loop.frequencies import frequency_grid
+from tuner.loop.matrices import Complex, eliminated, identity, largest_gain, product
+from tuner.loop.tabulation import Tabulation
+
+_UNBOUNDED = 2.0**40
+
+
+class CoupledRobustness:
+    """Like `Robustness`, but a row holds a candidate's own values. `links` lead from actuators."""
+
+    def __init__(self, law: ControlLaw, links: Links, noises: Floats, fine: bool) -> None:
+        self._law, self._links, self._settings = law, links, (*law.settings, *noises)
+        self._tabulation, self._scan = _tabulations(law.recording, len(links))
+        first, *others = (link for row in links for link in row if link)
+        self.sampled, self.breaks = sample(first, law.period), len(links[0])
+        own = [law.period * periods for _, periods in law.recording.delay_lines]
+        self.frequencies, _ = frequency_grid(
+            first, law.period, *((6, 50) if fine else (1, 5)), (), others, own
+        )
+        self._table, self.followed = self._table_at(self.frequencies), len(self.frequencies)
+
+    def open_loops(
+        self, rows: np.ndarray, frequencies: np.ndarray | None = None, at: int = 0
+    ) -> np.ndarray:
+        """Each candidate's, broken at one actuator while the others are closed."""
+        table = self._table if frequencies is None else self._table_at(frequencies)
+        real, imaginary = self._found(rows, table)[2 + 2 * at :][:2]
+        with np.errstate(all="ignore"):
+            return 1 / (real + 1j * imaginary) - 1
+
+    def noise_gain(self, rows: np.ndarray) -> np.ndarray:
+        return self._found(rows, self._table[:1])[1, ..., 0]
+
+    def steady_gain(self, rows: np.ndarray) -> np.ndarray:
+        """In proportion to how firmly the slowest loads are removed."""
+        return 1 / np.sqrt(self._found(rows, self._table[:1])[0, ..., 0])
+
+    def ms(self, rows: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
+        found = self._scan(
+            self._settings, rows.reshape(-1, rows.shape[-1]), self._table[None, :, 0]
+        )
+        real, _, winding, _, _, peak, noise = found[0].T
+        meets = (real > 0) & (winding == 0) & (peak < _UNBOUNDED) & (noise <= max_noise_gain)
+        return np.where(meets, np.sqrt(peak), np.inf).reshape(rows.shape[:-1])
+
+    def _found(self, rows: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """The last of `_figures`, each by candidate and by frequency."""
+        found = self._tabulation(self._settings, rows.reshape(-1, rows.shape[-1]), table).T
+        return found.reshape(len(found), *rows.shape[:-1], len(table))
+
+    def _table_at(self, frequencies: np.ndarray) -> np.ndarray:
+        period, lines = self._law.period, self._law.recording.delay_lines
+        changes = [
+            -np.expm1(-1j * frequencies * period * n) for n in (1, *(1 + n for _, n in lines))
+        ]
+        turn = changes[0] / np.abs(changes[0])
+        poles, responses = turn ** _integrators(self._links), []
+        for link in (link for row in self._links for link in row):
+            top, bottom = sample(link, period).fraction(frequencies) if link else (0 * turn, 1.0)
+            poles = poles * bottom / np.abs(bottom) / turn ** (link.integrators if link else 0)
+            responses.append(top / bottom)
+        return np.column_stack([poles, *changes, *responses]).view(float)[:, None]
+
+
+def _integrators(links: Links) -> int:
+    """Of the whole plant. Links may share theirs, as a motor's speed and angle do."""
+
+    def residue(link: LinearPlant | None, count: int) -> float:
+        return link.gain if link and link.integrators >= count else 0.0
+
+    most = max(link.integrators for row in links for link in row if link)
+    return sum(
+        int(np.linalg.matrix_rank([[residue(link, count) for link in row] for row in links]))
+        for count in range(1, most + 1)
+    )
+
+
+@functools.cache
+def _tabulations(law: Recording, sensors: int) -> tuple[Tabulation, Tabulation]:
+    """Of the figures at each frequency, and of a scan through them all."""
+    entry = 2 * (2 + len(law.delay_lines) + sensors * law.outputs)
+    sizes = law.settings + sensors, len(law.parameters), entry
+    figures = record(functools.partial(_figures, law, sensors), *sizes)
+    scan = Tabulation(lambda *given: _scanned(figures(given[:3]), given[3]), *sizes, carried=7)
+    return Tabulation(lambda *given: figures(given)[3:], *sizes), scan
+
+
+def _scanned(figures: Floats, so_far: Floats) -> Floats:
+    (real, imaginary, peak, _, noise, *_), distance = figures, 1 / figures[2]
+    last_real, last_imaginary, winding, before, last, highest, _ = so_far
+    turn = last_real * imaginary - last_imaginary * real
+    winding = winding + ((last_imaginary > 0) & (imaginary <= 0) & (turn > 0))
+    winding = winding - ((last_imaginary <= 0) & (imaginary > 0) & (turn < 0))
+    winding = winding + 0.5 * ((highest == 0) & (real <= 0))
+    # A parabola through each dip and its neighbours locates it between the frequencies.
+    vertex = last - (distance - before) ** 2 / (8 * (before - 2 * last + distance))
+    peak = np.where(
+        (last < before) & (last < distance), 1 / np.maximum(vertex, 1 / _UNBOUNDED), peak
+    )
+    return real, imaginary, winding, last, distance, np.maximum(highest, peak), noise
+
+
+def _figures(law: Recording, sensors: int, settings: Floats, row: Floats, entry: Floats) -> Floats:
+    """At one frequency: the characteristic's two parts, Ms², the square of a load's effect, the
+    noise gain, and the two parts of the sensitivity at each actuator."""
+    poles, *rest = map(Complex, entry[::2], entry[1::2])
+    changes, flat = rest[: 1 + len(law.delay_lines)], rest[1 + len(law.delay_lines) :]
+    plant = [flat[at : at + law.outputs] for at in range(0, len(flat), law.outputs)]
+    own, control, jumps = _response(law, (settings[:-sensors], row), sensors, changes)
+
+    unit = identity(law.outputs)
+    difference = [[a - b for a, b in zip(*pair)] for pair in zip(unit, product(control, plant))]  # noqa: B905
+    bordered = [[*a, *b] for a, b in zip(difference, unit, strict=True)]
+    bordered += [[*(-x for x in each), *[Complex()] * law.outputs] for each in unit]
+    closed, at_actuators = eliminated(bordered, law.outputs)
+    loads = product(plant, at_actuators)
+    pairs = zip(identity(sensors), product(loads, control), strict=True)
+    at_sensors = [[a + b for a, b in zip(*pair, strict=True)] for pair in pairs]
+
+    peaks = [largest_gain(at_actuators)]
+    if sensors > law.outputs:
+        peaks += [at_sensors[at][at].power for at in range(sensors)]
+    elif sensors > 1:
+        peaks.append(largest_gain(at_sensors))
+    noises = [sum(abs(d) * n for d, n in zip(r, settings[-sensors:], strict=True)) for r in jumps]
+    return (
+        *(poles * own * closed).parts,
+        functools.reduce(np.maximum, peaks),
+        sum(each.power for loaded in loads[: law.outputs] for each in loaded),
+        functools.reduce(np.maximum, noises),
+        *(at_actuators[at][at].parts for at in range(law.outputs)),
+    )
+
+
+def _response(law: Recording, fixed: Floats, sensors: int, changes: list[Complex]) -> Any:
+    """The law's own characteristic, its answer to each sensor, and how much of that is at once.
+
+    `changes` are 1 − 1/z, and the same for each delay line.
+    """
+    columns = linearised(law).slopes(fixed, [0.0] * (law.states + law.setpoints + law.measurements))
+    by_state, by_sensor = columns[: law.states], columns[law.states + law.setpoints :][:sensors]
+    kept = linked(by_state, by_sensor, law.outputs)
+    used, late = [*(by_state[at] for at in kept), *by_sensor], dict(law.delay_lines)
+    rows = []
+    for place, state in enumerate(kept):
+        change = changes[1 + list(late).index(state) if state in late else 0]
+        slopes = [column[law.outputs + state] for column in used]
+        rows.append(
+            [Complex(float(at == place) - a) + change * Complex(a) for at, a in enumerate(slopes)]
+        )
+    rows += [[Complex(column[at]) for column in used] for at in range(law.outputs)]
+    jumps = [[column[at] for column in by_sensor] for at in range(law.outputs)]
+    return *eliminated(rows, len(kept)), jumps
