@@ -20,6 +20,7 @@ from tuner.refining import guided
 from tuner.refining.procedure import Procedure
 from tuner.refining.refit import task_on
 from tuner.refining.session import Refined, Session
+from tuner.refining.start import carried
 from tuner.results.design import Design
 from tuner.structures.lookup import baseline, structure_of
 from tuner.tuning.solve import solve
@@ -126,7 +127,10 @@ class LawOnRig(Procedure):
         session.rely_on(pid, pid.controller.gains)
         with session.bench.rig.board.attended():
             asked = self._design.requirements
-            more = {"controller": self._structure, "goal": None if asked.profile else asked.goal}
+            more = carried(asked) | {"goal": None if asked.profile else asked.goal}
+            more["controller"] = asked.controller if self._design.format == 3 else self._structure
+            more["notch"] = "auto" if "notch" in asked.shape else None
+            more["feedforward"] = "feedforward" in asked.shape
             design = solve(task_on(session, model, seed, **more))
             own = LawOnRig(design)
         self._law = own._law

@@ -59,9 +59,10 @@ def first_design(
 
 def carried(asked: Requirements) -> dict[str, Any]:
     """The arguments of `tune` that still hold on a new model."""
-    names = "goal", "ms", "tolerance", *UNLIMITED
+    names = "goal", "ms", "tolerance", *(name for name in UNLIMITED if "crossover" not in name)
     own = asked.max_noise_gain if _states_noise_gain(asked) else None
-    return {name: getattr(asked, name) for name in names} | {"max_noise_gain": own}
+    renamed = {"max_noise_gain": own, "crossover": asked.min_crossover}
+    return {name: getattr(asked, name) for name in names} | renamed
 
 
 def caveats(design: Design, start: Design, refining: bool) -> Iterator[Notice]:

@@ -73,6 +73,11 @@ class Job(ABC):
     def gains_of(self, design: Design) -> Value:
         """In the firmware's own units. It refuses a design for anything else."""
         asked, target = design.requirements, self.firmware.target
+        if design.law:
+            raise InputError(
+                f"The design is not one PID, and {self.firmware.name} is tried one loop at a time. "
+                "Run tuner rig tune with no design."
+            )
         if asked.target != target:
             raise InputError(
                 f"The design is for the {asked.target} law, and {self.firmware.name} runs its own. "
