@@ -11,6 +11,7 @@ from reference_data import SHARED
 
 from firmware_bridge.fuzzy.rule_base import Level, RuleBase, fuzzy_law
 from tuner.cli import main
+from tuner.exporting.export import exported
 
 needs_shared = pytest.mark.skipif(
     not SHARED.exists(), reason="../shared is not beside the checkout"
@@ -30,6 +31,11 @@ COMPILERS = {
 
 def run(*arguments):
     return CliRunner().invoke(main, [str(part) for part in arguments], catch_exceptions=False)
+
+
+def export_codes(design):
+    """Of its export's notes and warnings. Unlike their words, these stay."""
+    return {notice.code for notice in exported(design, "controller").notices}
 
 
 def compile_and_run(folder, source, stdin="", compiler=STRICT_C):

@@ -3,8 +3,10 @@
 import json
 import os
 import re
-import tempfile
-from collections.abc import Collection
+import shutil
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -120,7 +122,7 @@ def copy_library(directory: Path) -> Path:
     library = Path(firmware_bridge.__file__).parent / "library"
     try:
         directory.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=directory, prefix=".tuner-") as staging:
+        with _staging(directory) as staging:
             for source in (path for path in library.rglob("*") if path.is_file()):
                 copy = Path(staging, target.name, source.relative_to(library))
                 copy.parent.mkdir(parents=True, exist_ok=True)
@@ -129,6 +131,16 @@ def copy_library(directory: Path) -> Path:
     except OSError as error:
         raise _unwritable(directory, error) from None
     return target
+
+
+@contextmanager
+def _staging(directory: Path) -> Iterator[Path]:
+    """Not one of `tempfile`'s: on Windows, what is moved out of those stays its owner's alone."""
+    (folder := directory / f".tuner-{uuid.uuid4().hex[:12]}").mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _unwritable(directory: Path, error: OSError) -> InputError:
@@ -145,7 +157,7 @@ def write_files(
         directory.mkdir(parents=True, exist_ok=True)
         if blocked := next((target for target in targets if target.is_dir()), None):
             raise InputError(f"{blocked} is a folder. Move it, or choose another --out.")
-        with tempfile.TemporaryDirectory(dir=directory, prefix=".tuner-") as staging:
+        with _staging(directory) as staging:
             for target in targets:
                 with Path(staging, target.name).open(
                     "w", encoding="utf-8", errors="replace"

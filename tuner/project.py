@@ -119,6 +119,8 @@ def read_project(path: Path) -> Job:
     plant, fitting = tables.pop("plant"), tables.pop("fit")
 
     def beside(name: str) -> Path:
+        if "\0" in name:
+            raise InputError(f"{path}: the path {name!r} holds a NUL. Write paths with /.")
         return path.parent / name.replace("\\", "/")
 
     def if_file(name: str) -> str:

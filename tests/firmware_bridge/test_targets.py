@@ -300,6 +300,20 @@ def test_the_esphome_yaml_is_scaled_to_1(sign, low, outputs, integral):
     assert [found["min_integral"], found["max_integral"]] == integral
 
 
+@pytest.mark.parametrize(
+    ("target", "expected"),
+    [
+        ("simplefoc", [0, 16.25, 7.5, 2.6, 100, 100, 100, 100, -100, 100, -100, 100]),
+        ("esphome", [0, 10.5, 7.7, 2.7, 100, 100, 100, 100, 94.9, 100, -100, 70.4]),
+    ],
+)
+def test_the_twin_gives_what_the_firmwares_own_source_gave(target, expected):
+    """SimpleFOC 2.4.0 and ESPHome of October 2024, each compiled with a clock of 0.25 s a call."""
+    setpoints = [20, 25, 25, 25, 400, 400, 400, 400, 25, 25, -300, 25]
+    pairs = list(zip(setpoints, [20, 20, 21, 23, 24, 26, 27, 29, 28, 26, 25, 24], strict=True))
+    assert twin(target, gains_of(1), pairs, limits=(-100.0, 100.0)) == pytest.approx(expected)
+
+
 def test_arduino_integrates_by_its_configured_period_however_seldom_it_is_called():
     assert twin("arduino-pid", (0, 1, 0), [(1, 0)] * 10, period=0.1)[-1] == pytest.approx(1)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 import pytest
-from support import without_new_keys
+from support import export_codes, without_new_keys
 
 import tuner
 from tuner.files import to_json
@@ -88,7 +88,7 @@ def test_edits_do_not_pass_for_checked_results(tmp_path):
     )
     with pytest.raises(tuner.InfeasibleError, match="edited after tuning"):
         tuner.export(tuner.load(tmp_path / "design.json"))
-    assert "edited" not in tuner.export(tuner.load(DESIGN))
+    assert "edited" not in export_codes(tuner.load(DESIGN))
     model = (SAMPLES / "model-format-1.json").read_text()
     (tmp_path / "model.json").write_text(model.replace('"gain":', '"gain": 5, "was":', 1))
     with pytest.raises(ValueError, match="edited"):

@@ -88,3 +88,18 @@ def test_a_mistake_is_named_with_its_remedy(text, words, tmp_path):
     result = run("tune", tmp_path / "p.toml")
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+def test_a_path_that_no_file_or_no_project_can_have_is_refused(tmp_path):
+    (tmp_path / "nul.toml").write_text('[plant]\nlog = "a\\u0000b.csv"')
+    (latin := tmp_path / "caf\udce9.csv").write_text("1,2,3")
+    results = run("tune", tmp_path / "nul.toml"), run("init", latin, "--out", tmp_path)
+    assert [each.exit_code for each in results] == [2, 2]
+    assert "NUL" in results[0].stderr and "Rename it" in results[1].stderr
+
+
+def test_an_earlier_model_beside_a_new_design_is_kept_and_pointed_out(tmp_path):
+    (tmp_path / "model.json").write_text("earlier")
+    result = run("tune", "--plant", "exp(-s)/(s+1)", "--controller", "pi", "--out", tmp_path)
+    assert "model.json is from an earlier run" in result.stderr
+    assert (tmp_path / "model.json").read_text() == "earlier"

@@ -16,6 +16,9 @@ slightly different plant would take a whole swing longer."""
 OVERSHOOT, PEAK, IAE = 2.0, 10.0, 1.0
 """What each miss costs, as a share of the time. Where all cannot hold, recovery gives way first."""
 
+WEAKEST = 3.0
+"""By what factor the integral may weaken before that counts like a load's peak."""
+
 
 def aimed(meter: FullMeter, scenario: Scenario) -> FullMeter:
     """With a deadline of 0, its late error is the peak."""
@@ -29,6 +32,11 @@ def steps_taken(totals: np.ndarray, tolerance: float, size: float) -> np.ndarray
     _, absolute, _, _, overshoot, unsettled, _, last = totals
     misses = np.maximum(overshoot / tolerance - AIM, 0) + np.maximum(last / tolerance - AIM, 0)
     return (unsettled + 0.1 * absolute / size) * (1 + OVERSHOOT * misses)
+
+
+def weakness_penalty(integrals: np.ndarray, usual: float) -> np.ndarray:
+    """A load's IAE is counted over one horizon, which would let the integral dwindle to nothing."""
+    return PEAK * np.maximum(usual / (WEAKEST * integrals) - 1, 0)
 
 
 def load_penalty(totals: np.ndarray, allowed: np.ndarray) -> np.ndarray:

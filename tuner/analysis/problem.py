@@ -145,10 +145,21 @@ class Problem:
         costs, figures = self.simulate(values)
         if limits_margins(self.spec.requirements) or self.spec.cost == "bandwidth":
             figures |= self._rough_figures(found)
+        if self.yardsticks is not None and self.has_tail:
+            costs = costs + arrival.weakness_penalty(
+                self.steady_gain(found[0][0]), self._usual_integral
+            )
         if self.spec.cost == "bandwidth":
             with np.errstate(divide="ignore"):
                 costs = costs**_TIE_BREAK / figures["crossover"]
         return costs, shortfall(self.spec.requirements, figures)
+
+    @functools.cached_property
+    def _usual_integral(self) -> float:
+        """The yardsticks' weakest, which is 0 if one has none."""
+        assert self.yardsticks is not None
+        rows = self.feedback(self.yardsticks)[0][0]
+        return float(np.where(halves(rows)[1][:, 0] == 0, self.steady_gain(rows), 0.0).min())
 
     def _rough_figures(self, found: Feedback) -> dict[str, np.ndarray]:
         """The least at any actuator, and a little less."""

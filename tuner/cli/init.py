@@ -28,6 +28,8 @@ def init(log: Path | None, limits: tuple[float, float] | None, out: Path) -> Non
         named = log and os.path.relpath(log.resolve(), out.resolve())
     except ValueError:  # It is on another drive.
         named = log and str(log.resolve())
+    if named and named != named.encode(errors="replace").decode():
+        raise InputError("The log's path is not valid Unicode, which TOML needs. Rename it.")
     text = template(Path(named).as_posix() if named else None, limits and check_limits(limits))
     write_files(out, {path.name: text})
     terminal.remark([f"Wrote {path}. Edit it, then run: tuner tune {path} --out out"])

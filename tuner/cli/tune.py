@@ -60,5 +60,7 @@ def tune(
         from tuner.files import render_files, write_files
 
         written = write_files(out, render_files(model, design, name), inputs)
+        if not model and (earlier := out / "model.json").exists():
+            terminal.remark(warnings=[f"{earlier} is from an earlier run, and not this design's."])
     terminal.show(model, design, as_json, name)
     terminal.say_written(written, as_json)

@@ -36,11 +36,12 @@ def judge(design: Design, scaled: Scaled) -> list[Notice]:
                 "No model comes to rest under these gains, so fixed point is unsimulated.",
             ),
         ]
+    linear = ", on the linear form of the plant" * (design.requirements.load is not None)
     notes += [
         note(
             "fixed-point",
             f"IAE after {event}: {fixed:.4g} in fixed point, {exact:.4g} in float "
-            f"({fixed / exact - 1:+.2%}).",
+            f"({fixed / exact - 1:+.2%}){linear}.",
         )
         for event, (fixed, exact) in pairs.items()
     ]

@@ -6,7 +6,7 @@ import control
 import numpy as np
 import pytest
 from msgspec.structs import replace
-from support import compile_and_run, run
+from support import compile_and_run, export_codes, run
 
 import tuner
 from firmware_bridge import targets
@@ -81,7 +81,7 @@ def test_a_designs_own_target_is_the_default_and_is_saved(tmp_path):
         "report.html",
     ]
     assert (tmp_path / "controller.yaml").read_text() == tuner.export(design)
-    assert "Warning" not in tuner.export(design)
+    assert export_codes(design) == set()
     assert "tuned for esphome" in tuner.export(design, fixed_point=True, sensor_range=(0, 300))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import structures
 from compiled import STRICT, Header, Linear, close
+from support import export_codes
 from wpimath.controller import ElevatorFeedforward, PIDController
 
 import tuner
@@ -101,7 +102,7 @@ def test_a_linear_structure_holds_in_python_control_and_in_c(name, tmp_path):
     tuner.save(tmp_path, design=design)
     assert (stored := tuner.load(tmp_path / "design.json")) == design
     assert tuner.export(stored) == (tmp_path / "controller.h").read_text()
-    assert "edited" not in tuner.export(stored)
+    assert "edited" not in export_codes(stored)
     assert structure_of(design).title in (tmp_path / "report.html").read_text()
 
 
@@ -167,7 +168,7 @@ def test_a_stored_structure_still_has_the_law_that_it_was_tuned_with(path):
     fixed = 0.25, -3.0, 3.0, [design.controller.parameters[each.name] for each in then.parameters]
     signals = np.random.default_rng(0).normal(size=then.states + then.setpoints + then.measurements)
     assert now.step(fixed, signals.tolist()) == pytest.approx(then.step(fixed, signals.tolist()))
-    assert "edited" not in tuner.export(design)
+    assert "edited" not in export_codes(design)
 
 
 _STAND_INS = {

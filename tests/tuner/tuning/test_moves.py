@@ -55,6 +55,12 @@ def test_poor_gains_are_improved_and_good_ones_kept():
     assert "keep-gains" in [notice.code for notice in again.notices]
 
 
+def test_on_an_integrating_plant_a_quicker_move_does_not_cost_the_integral():
+    job = {"limits": (-12, 12), "period": 0.02, "target": "arduino-pid", "from_": 0, "to": 0.1}
+    design = tuner.tune("exp(-0.04*s)/(s*(0.35*s+6))", **job, current=(25, 60, 1))
+    assert design.controller.ki > 19
+
+
 def test_a_band_and_its_times_are_the_same_gains():
     design = tuner.tune(PLANT, **MOVE, current_band=(20, 50, 2))
     assert design.current.gains == pytest.approx((5, 0.1, 10))

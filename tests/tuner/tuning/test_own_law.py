@@ -7,7 +7,7 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
-from support import compile_and_run, run, without_new_keys
+from support import compile_and_run, export_codes, run, without_new_keys
 
 import tuner
 from tuner import choices, controllers
@@ -113,7 +113,7 @@ def test_the_frozen_sample_opens_whole_and_is_judged_again_when_edited(tmp_path)
     tuner.save(tmp_path, design=design)
     saved = json.loads((tmp_path / "design.json").read_text())
     assert without_new_keys(saved, json.loads(text)) == json.loads(text)
-    assert "edited" not in tuner.export(design)
+    assert "edited" not in export_codes(design)
     for old, new in (('"lead": ', '"lead": 1.5, "lead": '), ('"subtract"', '"add"')):
         fields = json.loads(
             text.replace(old, new, 1), object_pairs_hook=lambda pairs: dict(reversed(pairs))
@@ -173,7 +173,7 @@ def test_a_file_among_the_controllers_is_found_by_name_and_has_a_front(tmp_path,
     assert len(fastest) == 9 and (np.diff([point.relative_iae for point in fastest]) < 0).all()
     tuner.save(tmp_path, design=design)
     assert tuner.load(tmp_path / "design.json") == design
-    assert "edited" not in tuner.export(design.pick(2))
+    assert "edited" not in export_codes(design.pick(2))
 
 
 class Resonant(Pi):
@@ -221,7 +221,7 @@ def test_a_nonlinear_law_keeps_to_ms_at_its_steepest():
         design.metrics.ms, rel=1e-4
     )
     assert 1.39 < design.metrics.ms <= 1.4
-    assert "edited" not in tuner.export(design)
+    assert "edited" not in export_codes(design)
 
 
 @pytest.mark.parametrize(
