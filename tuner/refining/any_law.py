@@ -95,6 +95,8 @@ class LawOnRig(Procedure):
                 f"A board's trials have one sensor, one drive and no room for a dead time, and "
                 f"{title} needs more. Flash the exported controller.h, or add --controller pid."
             )
+        if not self._structure.is_linear:
+            self.remedy = "The prediction is on one linear model, which this plant may leave."
         self._law = Stepped(law, design.plant.linear().critical_frequency / 10)
         self._law.recording  # noqa: B018  Once, for all its copies.
         self._values = baseline(design).values.tolist()
@@ -140,6 +142,8 @@ class LawOnRig(Procedure):
                 f"The trial of {trial.candidate} was stopped, as {trial.outcome.reason}. Try a "
                 "lower --ms, or --controller pid."
             )
-        text = f"On the rig it measured {trial.cost:.0%} of the cost of the first PID."
+        scores = [each.score.load_iae for each in session.trials[:-1] if each.score]
+        share = f", {trial.score.load_iae / min(scores):.0%} of the best PID's" if scores else ""
+        text = f"On the rig its load IAE measured {trial.score.load_iae:.3g}{share}."
         design = replace(design.adding(note("trials", text)), rig_trials=len(session.trials))
         return Refined(design, model, session.trials, pid)

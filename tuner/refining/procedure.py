@@ -11,6 +11,9 @@ from tuner.results.design import Design
 
 
 class Procedure:
+    remedy = "Use tuner rig tune, which refits the model."
+    """For a trial that is not as predicted."""
+
     def check_trial(self, design: Design) -> None:
         """Raise, before any port is opened, unless this design can be tried."""
 

@@ -17,7 +17,8 @@ _MISMATCH = 1.3
 def try_once(
     bench: Bench, design: Design, duration: float | None, procedure: Procedure | None = None
 ) -> tuple[Refined, Score | None]:
-    candidate = (procedure or structure_of(design).on_rig()).candidate(design)
+    procedure = procedure or structure_of(design).on_rig()
+    candidate = procedure.candidate(design)
     if candidate.is_linear and not design.cases:
         with bench.rig.board.attended():  # The period or the limits may not be the design's own.
             design = with_gains(design, candidate.gains) or design
@@ -39,8 +40,7 @@ def try_once(
         if off := [name for name, a, b in pairs if max(a / b, b / a) > _MISMATCH]:
             text = (
                 f"The trial differs from the prediction by over 30% in {' and '.join(off)} IAE: "
-                "the model is off, or noise is large beside the steps. Use tuner rig tune, which "
-                "refits the model."
+                f"the model is off, or noise is large beside the steps. {procedure.remedy}"
             )
             warnings.append(warning("trial-differs", text))
     return Refined(replace(design, **told(*warnings), rig_trials=1), None, [trial]), predicted

@@ -127,3 +127,27 @@ class Reset(tuner.ControlLaw):
     def step(self, p, state, setpoint, measured):
         output = self.clamp(state[0] + p.k * (setpoint - measured))
         return output, (state[0] + self.period / p.ti * (output - state[0]),)
+
+
+RESONANT, SERVO = "2/((0.5*s+1)*(s^2/3600+0.04*s/60+1))", "5*exp(-0.02*s)/(s*(0.2*s+1))"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("plant", "job", "setpoint"),
+    [
+        (RESONANT, {"period": 0.005, "notch": "auto", "controller": "pi"}, 3),
+        (SERVO, {"period": 0.01, "feedforward": True}, 3),
+        ("peltier", {"period": 1, "controller": "heat-cool", "setpoints": [12, 35]}, 12),
+    ],
+    ids=["notch", "feedforward", "heat-cool"],
+)
+def test_a_structure_runs_on_the_board_as_predicted(plant, job, setpoint, tmp_path):
+    design = tuner.tune(plant, limits=(-100, 100), goal="load", **job)
+    where = {"safe_range": (-10, 22), "setpoint": setpoint, "out": tmp_path}
+    with tuner.emulate(plant) as machine, tuner.connect(machine, **where) as rig:
+        tried = rig.try_(design)
+        if plant == "peltier":
+            with pytest.raises(ValueError, match="cannot retune"):
+                rig.tune(design)
+    assert tried.measured == pytest.approx(tried.predicted, rel=0.1, abs=0.01 * setpoint)
