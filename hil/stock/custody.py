@@ -25,7 +25,7 @@ class Custody(Generic[Machine]):
         self._inherited = self._name in journal.owed
         self._loans = {loan.name: loan for loan in journal.owed.get(self._name, [])}
         self._earlier = list(journal.earlier)
-        self._ours = False
+        self._ours = self._agreed = False
 
     @contextmanager
     def taken(self) -> Iterator[None]:
@@ -47,12 +47,10 @@ class Custody(Generic[Machine]):
             finally:
                 self.audience.wait()
 
-    def arm(self, consent: Callable[[str], bool], hazard: str) -> None:
+    def ask(self, consent: Callable[[str], bool], hazard: str) -> None:
         """Before anything is driven. `hazard` is what happens if nothing stops the machine."""
         firmware = self.firmware
-        if self._ours:
-            return
-        if firmware.unguarded:
+        if firmware.unguarded and not self._agreed:
             text = (
                 f"{firmware.name} has no dead man's switch here: {firmware.unguarded}. If this "
                 f"computer or the cable fails, {hazard} Stay with it, ready to cut its power."
@@ -60,11 +58,7 @@ class Custody(Generic[Machine]):
             self.audience.wait()
             if not consent(text):
                 raise PortError(f"{text} To go on, add --accept-no-timeout.")
-            firmware.refuse_if_working()  # The answer may have taken a while.
-        self._ours = True
-        self._note()
-        if not firmware.unguarded:
-            self.change("timeout", (min(firmware.get("timeout")[0] or math.inf, TIMEOUT_S),))
+        self._agreed = True
 
     def keep(self, name: str) -> None:
         """For a setting that will change by other means than `change`."""
@@ -87,6 +81,7 @@ class Custody(Generic[Machine]):
             if not isinstance(ran, Ran) or bool(ran.drives) != isinstance(self.firmware, Printer):
                 raise self._damaged()
             return ran
+        self._arm()
         number = self.journal.started(None)
 
         def ended(status: str, reason: str = "", period: float = 0.0) -> Ran:
@@ -99,7 +94,7 @@ class Custody(Generic[Machine]):
             try:
                 period = run()
             finally:
-                unconfirmed = self._switch_off()
+                unconfirmed = self._switch_off() or self._disarm()
             if unconfirmed:
                 raise unconfirmed
         except Halt as halt:
@@ -110,6 +105,28 @@ class Custody(Generic[Machine]):
             ended("broken", str(error) or "It was interrupted.")
             raise
         return ended("finished", period=period)
+
+    def _arm(self) -> None:
+        """Someone may have taken the machine over since its last run."""
+        assert self._agreed
+        firmware, was_ours, self._ours = self.firmware, self._ours, False
+        firmware.refuse_if_working()
+        if was_ours:
+            firmware.refuse_if_on()
+        self._ours = True
+        self._note()
+        if not firmware.unguarded:
+            self.keep("timeout")
+            self.change("timeout", (min(self._loans["timeout"].was[0] or math.inf, TIMEOUT_S),))
+
+    def _disarm(self) -> RigError | None:
+        """Between runs nothing keeps the switch alive, and it would halt an idle printer."""
+        try:
+            if "timeout" in self._loans and not self.firmware.halted:
+                self.firmware.put("timeout", self._loans["timeout"].was)
+        except RigError as error:
+            return error
+        return None
 
     def _switch_off(self) -> RigError | None:
         try:

@@ -300,3 +300,16 @@ def test_an_edited_journal_is_named_and_the_heater_still_goes_off(edit, tmp_path
     with pytest.raises(ValueError, match="may have been edited"):
         connected(rig, tmp_path).identify()
     assert rig.device.zones["extruder"].target == 0
+
+
+@pytest.mark.parametrize("board", ["marlin", "kalico"])
+def test_a_printer_may_idle_between_runs_and_a_print_begun_then_is_left_alone(board, tmp_path):
+    rig = machine(board)
+    device, before = rig.device, settings(rig.device)
+    with pytest.raises(ValueError, match="is printing"), connected(rig, tmp_path).job({}) as job:
+        assert job._heating().trial((9.0, 0.9, 20.0), 3, 5, live=True).status == "finished"
+        device.run(b"", 60_000_000)
+        assert (device.halted, device.timeout) == ("", before[0][0])
+        device.printing, device.zones["extruder"].target = True, 80
+        job._heating().trial((9.0, 0.9, 20.0), 3, 5, live=True)
+    assert (device.zones["extruder"].target, settings(device)) == (80, before)

@@ -125,7 +125,7 @@ class HeaterJob(Job):
         return bool(np.allclose(gains, self.current, rtol=5e-3, atol=1e-3))
 
     def _heating(self) -> Heating:
-        self.custody.arm(self.wishes.consent, f"{self.part} stays at its target.")
+        self.custody.ask(self.wishes.consent, f"{self.part} stays at its target.")
         return Heating(self.custody, self.wishes.safe_range, self.wishes.setpoint)
 
     def _reports(

@@ -103,7 +103,7 @@ class MotorJob(Job):
     def _run(self, is_trial: bool, gains: Value, dwell: float | None) -> Ran:
         wishes = self.wishes
         kept = "holds its last angle" if self._is_angle else "keeps turning at its last speed"
-        self.custody.arm(
+        self.custody.ask(
             wishes.consent, f"the motor {kept}. Between runs it is disabled, and holds no load."
         )
         stepping = Stepping(
