@@ -17,8 +17,8 @@ Response = Callable[[np.ndarray], np.ndarray]
 class PidBlock(PidCoordinates, Block):
     """`seen` is what it drives, roughly, and `sign` that of its gains. By default: the plant's."""
 
-    longest_reset = np.inf
-    """A bound on Ti."""
+    longest_reset = 0.0
+    """A bound on Ti, if there is one. It bounds Td too, lest a slow derivative stand in for kp."""
 
     def __init__(
         self,
@@ -35,8 +35,10 @@ class PidBlock(PidCoordinates, Block):
         self._settings = sign or self._settings[0], *self._settings[1:]
 
     def named(self, points: np.ndarray) -> Named:
-        points = points.copy()
-        points[:, 1] = np.maximum(points[:, 1], points[:, 0] - np.log(self.longest_reset))
+        if self.longest_reset:  # Mirrored at the bounds, since a search would stall on a plateau.
+            (kp, ki, kd, *rest), reset = points.T, np.log(self.longest_reset)
+            ki, kd = kp - reset + abs(ki - kp + reset), kp + reset - abs(kp + reset - kd)
+            points = np.column_stack([kp, ki, kd, *rest])
         columns = zip(Gains._fields, self.values(points).T, strict=True)
         return {name + self._suffix: column for name, column in columns}
 
