@@ -30,10 +30,6 @@ class Handover(NamedTuple):
         return named[0] if named else self.name
 
     @property
-    def capitalised(self) -> str:
-        return self.name[:1].upper() + self.name[1:]
-
-    @property
     def terms(self) -> Floats:
         """A PID's kp, ki and kd."""
         return Gains(*self.values).terms

@@ -9,7 +9,7 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.clamped import ClampedPid
 
 _CLASS = """\
-/* Gains from loop-tuner for WPILib. Save this as ${Name}.java beside Robot.java, and call $call
+/* Gains from loop-tuner for WPILib. Put this beside Robot.java, and call $call
  * every PERIOD_S seconds. From WPILib 2027, the imports start with org.wpilib, not edu.wpi.first.
  *
  * The library assumes that period and never measures it. A TimedRobot runs at 0.02 s unless given
@@ -19,7 +19,7 @@ package frc.robot;
 
 import edu.wpi.first.math.controller.PIDController;
 $imports
-public final class $Name {
+${public}final class $Name {
   public static final double PERIOD_S = $seconds;
   private static final double LOW = $least;
   private static final double HIGH = $most;
@@ -67,7 +67,9 @@ def _java(body: str, handover: Handover, terms: Floats, reverse: bool, **fields:
     return c_source(
         _CLASS % body,
         handover,
-        Name=f"{handover.capitalised}Pid",
+        Name=f"{handover.name[:1].upper()}{handover.name[1:]}Pid",
+        # A public class must have its file's name.
+        public="public " * (handover.name == "controller"),
         seconds=decimal(law.period),
         gains=", ".join(decimal(abs(gain)) for gain in terms),
         least=least,
@@ -82,8 +84,8 @@ def _export(handover: Handover) -> str:
     return _java(_PID, handover, handover.terms, handover.reverse, call="step", imports="")
 
 
-def feedforward_class(handover: Handover, moves: bool) -> dict[str, str]:
-    """Its file's name and text. Unless the output `moves`, it is a speed."""
+def feedforward_class(handover: Handover, moves: bool) -> str:
+    """Unless the output `moves`, it is a speed."""
     p = dict.fromkeys(("ki", "kd", "ks"), 0.0) | dict(
         zip(handover.law.names, handover.values, strict=True)
     )
@@ -96,7 +98,7 @@ def feedforward_class(handover: Handover, moves: bool) -> dict[str, str]:
     arguments = "velocity" if moves else "setpoint"
     if "horizontal" in p:
         arguments = f"{decimal(p['radians'])} * (setpoint - ({decimal(p['horizontal'])})), velocity"
-    text = _java(
+    return _java(
         _FEEDFORWARD,
         handover,
         (p["kp"], p["ki"], p["kd"]),
@@ -109,7 +111,6 @@ def feedforward_class(handover: Handover, moves: bool) -> dict[str, str]:
         arguments=arguments,
         rate="acceleration" if moves else "velocity",
     )
-    return {f"{handover.capitalised}Pid.java": text}
 
 
 TARGET = Target(

@@ -11,7 +11,7 @@ import numpy as np
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.feedforward import Anticipating, Following
 from firmware_bridge.laws.law import ControlLaw
-from firmware_bridge.targets.wpilib import feedforward_class
+from firmware_bridge.targets.wpilib import TARGET, feedforward_class
 from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
 from tuner.analysis.problem import Problem
@@ -128,12 +128,12 @@ class Feedforward(Notched):
         return float(speed), float(min(0.3 * room / by_acceleration, quickest * speed))
 
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
-        java = (
-            feedforward_class(handover, bool(self.shape["moves"]))
-            if self.target == "wpilib"
-            else {}
-        )
-        return java | super().files(design, handover)
+        files = super().files(design, handover)
+        if self.target == "wpilib":
+            return {
+                TARGET.file_name: feedforward_class(handover, bool(self.shape["moves"]))
+            } | files
+        return files
 
     def rows(self, design: Design) -> Rows:
         names, count = self.law.names, len(super().build(False).names)

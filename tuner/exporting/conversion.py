@@ -11,6 +11,8 @@ from tuner.results.design import Design
 from tuner.results.requirements import check_limits
 from tuner.structures.lookup import baseline, structure_of
 
+_RESTLESS = {"large-step", "restless-step", "restless-load", "hunting"}
+
 
 def converted(design: Design, target: str) -> Design:
     """The same gains, under that firmware's own law and period, and their figures."""
@@ -18,6 +20,11 @@ def converted(design: Design, target: str) -> Design:
     tuned, remedy = f"These gains were tuned for {asked.target}", f"Tune with --target {target}."
     if design.metrics.ms is None:
         raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
+    if asked.load is not None and _RESTLESS & {notice.code for notice in design.notices}:
+        raise InfeasibleError(
+            f"{tuned} on a plant that can swing for good, in ways that the design does not hold. "
+            f"So nothing here can judge them under {target}. {remedy}"
+        )
     period = firmware.period(design.controller.period)
     firmware.check(period, *check_limits(asked.limits))
     fields = structure_of(design).moved(design, target, period)

@@ -37,8 +37,9 @@ def stored(tmp_path):
     return tmp_path / "design.json"
 
 
-@pytest.mark.parametrize("target", [name for name in targets.NAMES if name != "native"])
+@pytest.mark.parametrize("target", sorted({*targets.NAMES} - {"native", "betaflight"}))
 def test_another_target_gets_its_own_file_and_a_warning_with_figures(stored, target):
+    """A heater's gains are beyond Betaflight's range."""
     result = run("export", stored, "--target", target, "--name", "vat", "--out", stored.parent)
     assert result.exit_code == 0
     assert re.search(

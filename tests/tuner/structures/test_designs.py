@@ -184,9 +184,9 @@ _STAND_INS = {
 def test_wpilibs_own_classes_with_the_exported_numbers_run_the_law(tmp_path):
     job = {"limits": (-12, 12), "from_": 0, "to": 1, "feedforward": True, "target": "wpilib"}
     structure, values = specify("elevator", **job).structure, (40, 90, 2, 0.25, 6, 0.35, 0.55)
-    handover = Handover(structure.law.at(0.02, -12, 12), values, 0.0, "lift", ())
+    handover = Handover(structure.law.at(0.02, -12, 12), values, 0.0, "controller", ())
     files = structure.files(None, handover)
-    (tmp_path / "LiftPid.java").write_text(java := files["LiftPid.java"])
+    (tmp_path / "ControllerPid.java").write_text(java := files["ControllerPid.java"])
     for name, body in _STAND_INS.items():
         text = f"package edu.wpi.first.math.controller; public class {name} {{ {body} }}"
         (tmp_path / f"{name}.java").write_text(text)
@@ -197,7 +197,7 @@ def test_wpilibs_own_classes_with_the_exported_numbers_run_the_law(tmp_path):
 
     pid, (ka,) = PIDController(*numbers(r"Controller\((.*), PERIOD"), 0.02), numbers("KA = (.*);")
     feedforward = ElevatorFeedforward(*numbers(r"new ElevatorFeedforward\((.*), KA"), ka)
-    header = Header(files["controller.h"].replace("lift_", "controller_"))
+    header = Header(files["controller.h"])
     header.start(0)
     for r, v, a, y in np.random.default_rng(0).normal(0, [0.05, 1, 2, 0.05], (200, 4)):
         ahead = feedforward.calculate(v) + ka * a

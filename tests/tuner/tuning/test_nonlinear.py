@@ -1,9 +1,11 @@
 import math
+from pathlib import Path
 
 import control
 import numpy as np
 import pytest
 from judge import Judge
+from msgspec.structs import replace
 from scipy.integrate import solve_ivp
 
 import tuner
@@ -165,3 +167,10 @@ def test_a_fitted_model_is_tuned_on_its_own_equations_and_no_others(tmp_path):
     for equations, words in ((edited, "not the equations"), (None, "equations='tank.py'")):
         with pytest.raises(ValueError, match=words):
             tuner.tune(model, equations=equations, **options)
+
+
+def test_gains_from_equations_are_judged_for_another_target_on_their_linear_form():
+    design = tuner.load(Path(__file__).parents[2] / "samples" / "design-format-1.json")
+    on_equations = replace(design, requirements=replace(design.requirements, load=25.0))
+    said = " ".join(tuner.export(on_equations, target="simple-pid").replace("#", "").split())
+    assert "in its linear form alone: Ms from" in said

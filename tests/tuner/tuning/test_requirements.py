@@ -164,7 +164,7 @@ def test_a_list_of_plants_is_tuned_for_the_worst():
         ({"plant": "K/(s+1)"}, "parameters={'K': VALUE}"),
         ({"plant": "K/(s+1)", "parameters": {"K": (-1, 2)}}, "opposite way"),
         ({"plant": "a*b*c*d*e*f/(s+1)", "parameters": dict.fromkeys("abcdef", (1, 2))}, "33"),
-        ({"plant": "tank"}, "one of heater"),
+        ({"plant": "tank"}, "one of arm, .*tanks"),
         ({"plant": []}, "empty"),
         ({"max_overshoot": -1}, "negative"),
         ({"max_settling_time": float("nan")}, "finite"),

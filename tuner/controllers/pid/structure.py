@@ -65,9 +65,7 @@ class PidStructure(Structure):
         return scale(handover, converters)
 
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
-        # Java names a file after its class.
-        name = self.firmware.file_name.replace("Controller", handover.capitalised)
-        return {name: self.firmware.export(handover)}
+        return {self.firmware.file_name: self.firmware.export(handover)}
 
     def rows(self, design: Design) -> Rows:
         c, form, ours = (
