@@ -16,7 +16,7 @@ from tuner.results.requirements import check_limits
 from tuner.specification.defaults import LOAD_SHARE
 
 _WORDS = r"°[CF]?|%|V|(?:meters|feet|inches|radians|rotations|degrees)(?:/s| per second)?"
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|\s(" + _WORDS + "))")
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[](?!\d+[)\]])([^()\[\]]{1,12})[)\]]|\s(" + _WORDS + "))")
 
 
 class Signal(NamedTuple):

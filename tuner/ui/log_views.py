@@ -55,7 +55,7 @@ def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
     view = asked.view if len({each.source for each in found.curves}) == 1 else None
     curves = [each._asdict() | thinned(each.time, each.values, view) for each in found.curves]
     is_thinned = any(len(each.time) > 2 * BUCKETS for each in found.curves)
-    return found._asdict() | {"curves": curves, "is_thinned": is_thinned}
+    return found._asdict() | {"curves": curves, "is_thinned": is_thinned, "is_model": not files}
 
 
 def model(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
@@ -127,7 +127,8 @@ def _understood(files: list[LogFile], reading: Reading) -> Understood:
     try:
         found = [read_experiments(file, reading) for file in files]
     except LogError as error:
-        raw = [Curve("", c.label, "column", np.arange(len(c.values)), c.values) for c in columns]
+        moving = [c for c in columns if len(np.unique(c.values[np.isfinite(c.values)])) > 1]
+        raw = [Curve("", c.label, "column", np.arange(len(c.values)), c.values) for c in moving]
         return Understood(labels, {}, raw[:MAX_RAW_COLUMNS], [], str(error), "row")
     if sweeps := [each for each in found if isinstance(each, Sweep)]:
         curves = [

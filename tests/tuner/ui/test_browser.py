@@ -90,6 +90,11 @@ def test_a_bad_file_says_why_and_the_next_one_works(tab, log, tmp_path):
         file.truncate(200_000_001)
     tab.page.set_input_files("#file", bad)
     expect(tab.page.locator("#log-verdict")).to_contain_text("over the limit of 200 MB")
+    reports = (f"T:{20 + n:.2f} /200.00 B:20.00 /0.00 @:127 B@:0" for n in range(60))
+    bad.write_text("\n".join(reports))
+    tab.open(bad)
+    tab.page.click("#log-verdict >> text=Seconds between rows")
+    expect(tab.page.locator("[name=sample_time]")).to_be_focused()
     assert tab.open(log).startswith("✓")
 
 

@@ -16,6 +16,7 @@ export const logged = () => model;
 export function start(offered) {
   limit = offered.limit;
   reading.offer("model", offered.choices.model.map(name => [name === "auto" ? "" : name, title(name)]));
+  reading.offer("start", offered.choices.start.map(name => (name === "auto" ? ["", "as found"] : [name, title(name)])));
   for (const [name, words] of Object.entries(offered.examples)) {
     $("examples").append(button(words, () => open(() => post(`example/${name}`), true)));
   }
@@ -82,7 +83,10 @@ export async function refresh() {
   $("drop").classList.toggle("empty", !state.logs.length);
   $("log-name").textContent = state.logs.map(each => each.name).join(", ");
   $("choose").textContent = state.logs.length ? "Choose another" : "Choose a log";
-  $("log-body").hidden = !log;
+  $("log-body").hidden = !state.logs.length;
+  $("log-card").hidden = !log?.curves.length;
+  $("log-heading").textContent = "The log";
+  if (!log) reading.names.forEach(name => reading.applies(name, true));
   $("model-details").hidden = true;
   model = null;
   [reads, fits, zooms].forEach(channel => channel.drop());
@@ -108,7 +112,9 @@ export async function refresh() {
 }
 
 function showLog() {
-  $("log-body").hidden = !log.curves.length && !log.columns.length;
+  $("log-card").hidden = !log.curves.length;
+  reading.names.forEach(name => reading.applies(name, !log.is_model));
+  $("more-reading").hidden = log.is_model;
   document.querySelectorAll(".of-table").forEach(part => (part.hidden = !log.columns.length));
   document.querySelector(".choice").hidden = !canSelect(log);
   for (const role of ROLES) {
@@ -126,7 +132,8 @@ function showModel() {
   const {refusal} = model, onward = button("Tune →", () => show("tune"), "primary");
   const refused = refusal && {mood: "bad", headline: `This log is not enough. ${refusal.cause}`, warnings: [`What to do: ${refusal.experiment}`, ...model.warnings]};
   verdict($("log-verdict"), refused || model, !refusal && onward);
-  $("log-body").hidden = $("model-details").hidden = false;
+  $("log-card").hidden = $("model-details").hidden = false;
+  $("log-heading").textContent = "The log, with the model over it";
   $("log-notes").replaceChildren(...worded(model.notes.join(" ")));
   $("model-rows").replaceChildren(...pairs(model.rows));
   plot();

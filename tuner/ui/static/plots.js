@@ -24,7 +24,7 @@ export function stacked(rows, x, layout = {}) {
   let top = 1;
   rows.forEach(({title, share, traces: own, ...more}, index) => {
     const suffix = index ? index + 1 : "", bottom = Math.max(top - share / total, 0);
-    layout[`yaxis${suffix}`] = axis(shortened(title, Math.max(16, 50 * share / total)), {domain: [bottom + (index < rows.length - 1 ? 0.04 : 0), top], ...more});
+    layout[`yaxis${suffix}`] = axis(shortened(title, Math.max(rows.length > 3 ? 9 : 16, 50 * share / total)), {domain: [bottom + (index < rows.length - 1 ? 0.04 : 0), top], ...more});
     for (const trace of own) {
       traces.push({...trace, yaxis: `y${suffix}`, showlegend: trace.showlegend ?? !named.has(trace.name)});
       named.add(trace.name);

@@ -152,7 +152,7 @@ function showOutcome() {
   const figures = tried?.measured ? outcome.table : design?.table.length && design.table;
   $("rig-result").replaceChildren(
     ...(design?.paste ? whatToPaste(design.paste) : []),
-    figures ? make("div", {className: "scroll"}, table(figures)) : "",
+    figures ? make("div", {className: "scroll"}, table(figures, tried && 1)) : "",
     make("h2", {}, "Files"),
     make("div", {className: "row"}, ...saves),
   );
