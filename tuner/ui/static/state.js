@@ -51,7 +51,7 @@ export class Fields {
     for (const name of names) {
       this.named(name).forEach((field, index) => {
         const text = this.#texts(name)[index] ?? "";
-        if (field.type === "checkbox") field.checked = text === "true";
+        if (field.type === "checkbox") field.checked = Boolean(text) && text !== "false";
         else if (field.options && ![...field.options].some(option => option.value === text)) field.add(new Option(text, text, true, true));
         else field.value = text;
       });
@@ -110,7 +110,7 @@ export class Fields {
 
 function value(field, text) {
   const kind = field.dataset.kind;
-  if (field.type === "checkbox") return true;
+  if (field.type === "checkbox") return text === "true" ? field.getAttribute("value") ?? true : text !== "false" && (parsed(text) || text);
   if (kind === "text" || (kind && !Number.isFinite(parsed(text)))) return text;
   return parsed(text);
 }

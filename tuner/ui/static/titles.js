@@ -5,7 +5,9 @@ const TITLES = {
   "simple-pid": "Python simple-pid", simplefoc: "SimpleFOC", wpilib: "WPILib", tclab: "TCLab", "loop-tuner": "loop-tuner board",
   load: "Hold steady under loads", setpoint: "Follow the setpoint", balanced: "Both, in balance", improve: "Get there soonest",
   auto: "Whatever fits best", fopdt: "One lag and a delay", sopdt: "Two lags and a delay", ipdt: "An integrator and a delay",
-  "ipdt-lag": "An integrator, a lag and a delay", tf: "Any transfer function", rest: "At rest", free: "In motion", smith: "Smith predictor",
+  "ipdt-lag": "An integrator, a lag and a delay", tf: "Any transfer function", rest: "At rest", free: "In motion",
+  smith: "Smith predictor, for a long delay", "heat-cool": "Heat and cool", scheduled: "PID, scheduled by setpoint",
+  multiloop: "A PID for each pair", mimo: "Coupled PIDs (MIMO)", bandwidth: "The most bandwidth",
 };
 
 export const title = name =>
