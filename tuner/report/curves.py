@@ -1,5 +1,6 @@
 """The responses to draw for a design, in time and in frequency."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -16,7 +17,7 @@ def responses_of(design: Design) -> list[Response]:
     """Named as the columns of its table are."""
     name = "now" if design.current and design.current.kept else "new"
     if design.responses:
-        return [replace(r, label=name) if r.label == "tuned" else r for r in design.responses]
+        return [replace(r, label=re.sub("^tuned", name, r.label)) for r in design.responses]
     problem, values = running(design)
     return [
         response(problem, scenario._replace(point=point, start=start), values, name)

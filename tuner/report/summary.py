@@ -86,7 +86,7 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
     if model and (doubt := verdict.doubt(model, design)):
         found.append(verdict.sureness(doubt))
     found.append(f"{structure_of(design).claim(design)}.")
-    gains = filter(None, (metrics.gain_margin, metrics.lower_gain_margin))
+    gains = [g for g in (metrics.gain_margin, metrics.lower_gain_margin) if g and g > 0.01]
     room = [f"{number(gain, digits=2)} times as strongly" for gain in gains]
     room += [f"{number(metrics.delay_margin, ' s', digits=2)} later"] * bool(metrics.delay_margin)
     if room:

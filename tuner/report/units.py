@@ -72,23 +72,35 @@ class Units(NamedTuple):
         is_absolute = bool(asked.move) or any(each.setpoint[0] for each in by_goal["load"])
         scales = unit_load or asked.load is None
         load = self._within_limits(by_goal["load"]) if scales else self.load
-        several = len({r.setpoint[-1] for r in by_goal["setpoint"]}) > 1
+        steps = [each for each in by_goal["setpoint"] if ": " not in each.label]
+        several = len({each.setpoint[-1] for each in steps}) > 1
         titles = {
             "setpoint": "Setpoint steps" if several else f"The move {self.move}",
             "load": f"A sudden load, worth {number(abs(load))} of {self.drive.name}",
-            "profile": "Your profile",
+            "profile": "Following the profile",
         }
-        return [
-            Panel(
-                goal,
-                titles.get(goal, goal.capitalize()),
-                "change in " * (not is_absolute and goal != "profile") + self.output.label,
-                self.drive.label,
-                [self._placed(each, load if scales else 1.0) for each in found],
-            )
-            for goal, found in by_goal.items()
-            if found
-        ]
+        panels = []
+        for goal, found in by_goal.items():
+            if not found:
+                continue
+            own = titles.get(goal, ""), self.output.label, self.drive.label
+            title, measured, drive = own if goal in titles else self._of_channel(goal)
+            measured = "change in " * (not is_absolute and goal != "profile") + measured
+            placed = [self._placed(each, load if scales else 1.0) for each in found]
+            panels.append(Panel(goal, title, measured, drive, placed))
+        return panels
+
+    def _of_channel(self, goal: str) -> tuple[str, str, str]:
+        """The title and the axes for a further loop or a disturbance, which the goal names."""
+        kind, _, name = goal.partition(" in ")
+        design = self.result.design if isinstance(self.result, Check) else self.result
+        assert design and (network := design.network)
+        signals = network.outputs if kind == "setpoint" else network.inputs
+        at, short = [each.name for each in signals].index(name), Signal.of(name).name
+        if at >= network.actuators:
+            return f"A step of 1 in {short}", self.output.label, self.drive.label
+        title = f"A step in the setpoint of {short}" if kind == "setpoint" else f"A load on {short}"
+        return title, network.outputs[at].name, network.inputs[at].name
 
     def _within_limits(self, responses: list[Response]) -> float:
         """A linear loop's answer to a unit load scales to any that does not saturate it."""

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from tuner.analysis.evidence import OTHERS
 from tuner.errors import InfeasibleError
 from tuner.files import to_json
 from tuner.notices import only
@@ -164,7 +163,7 @@ def _check_command(asked: Asked, files: list[str], tuned: Design) -> str:
 
 
 def _as_edited(responses: list[Response]) -> list[Response]:
-    return [replace(each, label="edited") for each in responses if each.label != OTHERS]
+    return [replace(each, label="edited") for each in responses if each.label == responses[0].label]
 
 
 def _panels(found: Design, responses: list[Response]) -> list[dict[str, Any]]:

@@ -77,7 +77,9 @@ export function table([head, ...rows], lead = head.length - 1) {
 export const pairs = rows => rows.flatMap(([label, text]) => [make("dt", {}, label), make("dd", {}, text)]);
 
 export function copyable(text, label, className = "") {
-  const block = make("pre", {className, tabIndex: 0}, text);
+  // A command must not wrap at a flag's dashes.
+  const parts = className ? [text] : text.split(/( )/).map(word => (word === " " ? word : make("span", {}, word)));
+  const block = make("pre", {className, tabIndex: 0}, ...parts);
   const copy = button(label, async () => {
     try {
       await navigator.clipboard.writeText(text);

@@ -32,6 +32,7 @@ export function drawResponses(tuned, edited) {
   [...plots].forEach((element, index) => {
     const panel = tuned.panels[index];
     element.hidden = !panel;
+    element.classList.toggle("alone", index % 2 === 0 && index === tuned.panels.length - 1);
     if (!panel) return;
     element.ariaLabel = panel.title;
     draw(element, () => figure(panel, tuned.filled, edited));
