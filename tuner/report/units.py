@@ -74,33 +74,35 @@ class Units(NamedTuple):
         load = self._within_limits(by_goal["load"]) if scales else self.load
         steps = [each for each in by_goal["setpoint"] if ": " not in each.label]
         several = len({each.setpoint[-1] for each in steps}) > 1
-        titles = {
-            "setpoint": "Setpoint steps" if several else f"The move {self.move}",
-            "load": f"A sudden load, worth {number(abs(load))} of {self.drive.name}",
-            "profile": "Following the profile",
-        }
         panels = []
-        for goal, found in by_goal.items():
-            if not found:
-                continue
-            own = titles.get(goal, ""), self.output.label, self.drive.label
-            title, measured, drive = own if goal in titles else self._of_channel(goal)
-            measured = "change in " * (not is_absolute and goal != "profile") + measured
+        for goal, found in ((goal, found) for goal, found in by_goal.items() if found):
+            measured, drive, cause = self._signals(goal)
+            titles = {
+                "setpoint": "Setpoint steps" if several else f"The move {self.move}",
+                "load": f"A sudden load, worth {number(abs(load))} of {drive.name}",
+                "profile": "Following the profile",
+                "disturbance": f"A step of 1 in {cause.name}",
+            }
+            titles |= {"setpoint": f"A step in {cause.name}'s setpoint"} if " in " in goal else {}
             placed = [self._placed(each, load if scales else 1.0) for each in found]
-            panels.append(Panel(goal, title, measured, drive, placed))
+            # Beside the distance between setpoints, a load's effect would not show.
+            if apart := goal == "load" and len({each.setpoint[0] for each in placed}) > 1:
+                placed = list(map(_about_setpoint, placed))
+            change = "change in " * (apart or (not is_absolute and goal != "profile"))
+            title = titles[goal.split()[0]]
+            panels.append(Panel(goal, title, change + measured.label, drive.label, placed))
         return panels
 
-    def _of_channel(self, goal: str) -> tuple[str, str, str]:
-        """The title and the axes for a further loop or a disturbance, which the goal names."""
+    def _signals(self, goal: str) -> tuple[Signal, Signal, Signal]:
+        """What is measured, driven and moved. A further loop or a disturbance is in the goal."""
         kind, _, name = goal.partition(" in ")
         design = self.result.design if isinstance(self.result, Check) else self.result
-        assert design and (network := design.network)
+        if not (design and (network := design.network) and kind in ("setpoint", "load") and name):
+            return self.output, self.drive, Signal.of(name)
         signals = network.outputs if kind == "setpoint" else network.inputs
-        at, short = [each.name for each in signals].index(name), Signal.of(name).name
-        if at >= network.actuators:
-            return f"A step of 1 in {short}", self.output.label, self.drive.label
-        title = f"A step in the setpoint of {short}" if kind == "setpoint" else f"A load on {short}"
-        return title, network.outputs[at].name, network.inputs[at].name
+        at = [each.name for each in signals].index(name)
+        measured, drive = (Signal.of(each[at].name) for each in (network.outputs, network.inputs))
+        return measured, drive, Signal.of(name)
 
     def _within_limits(self, responses: list[Response]) -> float:
         """A linear loop's answer to a unit load scales to any that does not saturate it."""
@@ -117,7 +119,7 @@ class Units(NamedTuple):
         setpoint, measured, output = map(
             np.array, (response.setpoint, response.measured, response.output)
         )
-        if goal == "load" and scale != 1:
+        if goal.startswith("load") and scale != 1:
             measured, output = scale * measured, output[0] + scale * (output - output[0])
         level = 0.0
         if goal == "profile" and asked.profile and not self._is_on_equations:
@@ -132,6 +134,11 @@ class Units(NamedTuple):
     @property
     def _is_on_equations(self) -> bool:
         return any(each.setpoint[0] for each in self.result.responses if each.goal == "load")
+
+
+def _about_setpoint(response: Response) -> Response:
+    measured = np.subtract(response.measured, response.setpoint).tolist()
+    return replace(response, setpoint=[0.0] * len(measured), measured=measured)
 
 
 class Panel(NamedTuple):

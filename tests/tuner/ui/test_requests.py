@@ -7,7 +7,7 @@ import threading
 import control
 import numpy as np
 import pytest
-from support import run
+from support import run, simulate
 
 from tuner.cli import main
 from tuner.project import read_project
@@ -124,3 +124,21 @@ def test_each_emulated_rig_runs_as_suggested_and_stops(client, board):
         if readings and readings[-1] > readings[0] + 1:
             client.send("/token/api/stop")
     assert line == {"result": {"stopped": True}}
+
+
+@pytest.mark.slow
+def test_each_of_several_loops_is_plotted_under_its_own_names(client):
+    drives = np.repeat([[0, 0], [50, 0], [50, 50], [0, 50]], [30, 200, 200, 200], axis=0)
+    (time, _, first), (_, _, second) = (
+        simulate([gain], [20, 1], drives @ mix, delay_rows=3, noise=0.02)
+        for gain, mix in ((0.5, [1, 0.2]), (0.1, [0.3, 1]))
+    )
+    rows = (",".join(map(str, row)) for row in np.c_[time, drives, first, second])
+    held = client.upload("\n".join(["time,Q1,Q2,T1,T2", *rows]).encode())
+    options = {"type": "multiloop", "limits": [0, 100]}
+    panels = client.ask("design", held, options=options)["result"]["panels"]
+    (load,) = [each for each in panels if each["title"] == "A sudden load, worth 10 of Q2"]
+    assert (len(panels), load["measured"], load["drive"]) == (4, "change in T2", "Q2")
+    drive = load["responses"][0]["output"]
+    assert abs(drive[-1] - drive[0]) == pytest.approx(10, rel=0.05)
+    assert "A step in T2" in client.ask("report.html", held, options=options)["result"]
