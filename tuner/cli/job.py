@@ -38,7 +38,7 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     from tuner.project import KEYS
 
     flags = options.given(flags)
-    job = _job(paths, list(flags.pop("plants", ())))
+    job = job_in(paths, list(flags.pop("plants", ())))
     settings = dict(flags.pop("settings", ()))
     ranges = {name: (low, high) for name, low, high in flags.pop("ranges", ())}
     if both := sorted(settings.keys() & ranges.keys()):
@@ -74,7 +74,7 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     return Prepared(plant, tuning, next(iter(models), None), name, [*paths, *job.logs, *job.models])
 
 
-def _job(paths: tuple[Path, ...], plants: list[str]) -> "Job":
+def job_in(paths: tuple[Path, ...], plants: list[str]) -> "Job":
     from tuner.project import Job, read_project
 
     kinds = set(map(_kind, paths))

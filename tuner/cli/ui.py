@@ -37,14 +37,14 @@ def ui(
     import threading
     import webbrowser
 
-    from tuner.cli.job import _job
+    from tuner.cli.job import job_in
     from tuner.ui.bench import Bench
     from tuner.ui.desk import Desk
     from tuner.ui.server import serving
 
     desk = Desk()
     if sources:
-        desk.open(_job(sources, []))
+        desk.open(job_in(sources, []))
     with (
         terminal.signals_as_interrupts(),
         serving(desk, Bench(ports, out), listen) as address,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.report.units import Units
+from tuner.report.units import Units, duration
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
@@ -95,7 +95,7 @@ def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
 
     figures: dict[str, Callable[[Metrics], str]] = {
         f"Time to get within {amount(asked.band(asked.step), digits=2)}": lambda m: (
-            "never" if falls_short(result, m) else number(m.settling_time, " s", "never")
+            "never" if falls_short(result, m) else duration(m.settling_time, "never")
         ),
         "Overshoot": overshoot,
         f"Pushed off by a load of {number(load)}": lambda m: amount(
@@ -104,7 +104,7 @@ def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
         "Recovery from that load": lambda m: (
             "never"
             if (m.load_steady_error or 0) > 0.2 * (m.load_peak or np.inf)
-            else number(m.load_recovery, " s", "–")
+            else duration(m.load_recovery)
         ),
         "Largest error along the motion": lambda m: amount(m.tracking_error, digits=2),
         "Robustness": lambda m: f"{robustness(m.ms or np.inf)} (Ms {m.ms:.2f})",

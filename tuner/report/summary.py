@@ -9,7 +9,7 @@ from firmware_bridge.errors import ExportError
 from tuner.exporting.export import exported
 from tuner.report import verdict
 from tuner.report.comparison import Table, falls_short, plain_table
-from tuner.report.units import Units
+from tuner.report.units import Units, duration
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.model import Model
@@ -88,7 +88,7 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
     found.append(f"{structure_of(design).claim(design)}.")
     gains = [g for g in (metrics.gain_margin, metrics.lower_gain_margin) if g and g > 0.01]
     room = [f"{number(gain, digits=2)} times as strongly" for gain in gains]
-    room += [f"{number(metrics.delay_margin, ' s', digits=2)} later"] * bool(metrics.delay_margin)
+    room += [f"{duration(metrics.delay_margin, digits=2)} later"] * bool(metrics.delay_margin)
     if room:
         found.append(f"To become unstable, the machine would have to answer {', or '.join(room)}.")
     tried = f"; the gains rest on {trials} trial{'s' * (trials > 1)} on the rig" * bool(trials)
@@ -102,12 +102,15 @@ def _outcome(design: Design) -> str:
         return f"{claim}."
     units = Units.of(design)
     subject = units.output.name if design.requirements.labels else "the output"
+    if metrics.tracking_error is not None and structure_of(design).follows:
+        error = units.output.amount(metrics.tracking_error, digits=2)
+        return f"On the model, these gains keep {subject} within {error} of its planned motion."
     if metrics.settling_time is None or falls_short(design, metrics):
         band = units.output.amount(design.requirements.band(design.requirements.step))
         return f"On the model the loop is stable, but {subject} does not stay within {band}."
     before = now and now.metrics and now.metrics.settling_time
-    against = f", against {number(before, ' s')} now" if before else ""
-    time = number(metrics.settling_time, " s")
+    against = f", against {duration(before)} now" if before else ""
+    time = duration(metrics.settling_time)
     return f"On the model, these gains move {subject} {units.move} in {time}{against}."
 
 

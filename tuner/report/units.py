@@ -19,6 +19,12 @@ _WORDS = r"°[CF]?|%|V|(?:meters|feet|inches|radians|rotations|degrees)(?:/s| pe
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](?!\d+[)\]])([^()\[\]]{1,12})[)\]]|\s(" + _WORDS + "))")
 
 
+def duration(seconds: float | None, otherwise: str = "–", digits: int = 3) -> str:
+    size = seconds or 1.0
+    scale, unit = (1e6, " µs") if size < 1e-3 else (1e3, " ms") if size < 0.01 else (1, " s")
+    return number(seconds and seconds * scale, unit, otherwise, digits)
+
+
 class Signal(NamedTuple):
     """A column's `label`, and its two parts."""
 

@@ -62,10 +62,12 @@ def shown(model: Model | None, found: Design, name: str) -> dict[str, Any]:
     summary, asked, units = summarise(model, found, name), found.requirements, Units.of(found)
     move, own = asked.move, structure_of(found).own_gains(found)
     warnings = only("warning", found.notices)
+    tips = [each.message for each in found.notices if each.code == "better-structure"]
     return summary._asdict() | {
         "paste": summary.paste and summary.paste._asdict(),
         "warnings": [_PLAINER.get(each.code, each.message) for each in warnings],
-        "notes": found.notes,
+        "notes": [each for each in found.notes if each not in tips],
+        "tips": tips,
         "panels": _panels(found, responses_of(found)) if found.metrics.ms else [],
         "gains": dict(zip(comparison.gain_names(found), own, strict=False)),
         "signals": {

@@ -62,6 +62,19 @@ def test_a_printers_log_needs_nothing_typed(tab, tmp_path, monkeypatch):
 
 
 @slow
+def test_a_robots_log_leads_to_feedforward(tab):
+    tab.page.click("text=A robot's elevator")
+    tab.page.click("text=Tune →")
+    tab.page.click("#tune-verdict >> text=Feedforward")
+    assert "of its planned motion" in tab.verdict("tune")
+    tab.go("take")
+    constants = re.search(
+        r"ElevatorFeedforward\(([^,]+), ([^,]+), ([^,]+),", tab.copied("Copy Con")
+    )
+    assert [*map(float, constants.groups())] == pytest.approx([0.3, 0.6, 5], rel=0.25)
+
+
+@slow
 def test_pasted_columns_are_corrected_and_a_part_is_dragged(tab):
     time, drive, output = ordinary_log()
     spoilt = output + 9 * (time > 700)

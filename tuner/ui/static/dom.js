@@ -27,7 +27,8 @@ export function worded(text, step) {
     const name = [...label.childNodes].find(node => node.nodeValue?.trim()).nodeValue.split(",")[0].trim();
     const choice = word && [...field.options ?? []].find(option => option.value === word);
     if (choice) return button(`“${name}: ${choice.text}”`, () => reveal(field, choice), "link");
-    return [button(`“${name}”`, () => reveal(field), "link"), field.type === "checkbox" && word === field.value ? "" : rest];
+    const isTick = field.type === "checkbox" && field.name !== "force";
+    return [button(`“${name}”`, () => reveal(field, isTick && field), "link"), isTick && word === field.value ? "" : rest];
   });
 }
 
@@ -37,7 +38,7 @@ function reveal(field, choice) {
   field.closest("details")?.setAttribute("open", "");
   field.focus();
   if (!choice) return;
-  choice.selected = true;
+  choice[choice === field ? "checked" : "selected"] = true;
   field.dispatchEvent(new Event("change", {bubbles: true}));
 }
 
