@@ -51,6 +51,11 @@ class Kind(IntEnum):
     RELAY = 3
     PID = 4
     RAMP = 5
+    CHIRP = 6
+
+    @property
+    def is_closed(self) -> bool:
+        return self in (Kind.PID, Kind.RAMP)
 
 
 class Limits(NamedTuple):
@@ -94,6 +99,12 @@ class Segment(NamedTuple):
     def pack(self, index: int) -> bytes:
         numbers = self.level, self.other_level, self.setpoint, self.hysteresis
         return SEGMENT.pack(index, self.kind, self.slot, self.hold, self.steps, *numbers)
+
+
+def chirp(steps: int, ends: Range, first: float, last: float) -> Segment:
+    """It swings between the ends. Frequencies are in cycles a step."""
+    middle, factor = sum(ends) / 2, (last / first) ** (1 / steps)
+    return Segment(Kind.CHIRP, steps, 0, 1, middle, 4 * (ends[0] - middle), 2 * first, factor)
 
 
 class Sample(NamedTuple):

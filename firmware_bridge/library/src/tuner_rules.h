@@ -24,4 +24,10 @@ struct tuner_rules {
     tuner_fuzzy state;
 };
 
+/* Where a piece is held. A program has more of them, and keeps each only until the next. */
+static inline float *tuner_rules_piece(tuner_rules *rules, uint8_t piece)
+{
+    return rules->pieces + (piece < TUNER_PIECES ? piece : 0) * TUNER_PIECE;
+}
+
 #endif
