@@ -16,7 +16,13 @@ from tuner.results.requirements import check_limits
 from tuner.specification.defaults import LOAD_SHARE
 
 _WORDS = r"°[CF]?|%|V|(?:meters|feet|inches|radians|rotations|degrees)(?:/s| per second)?"
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|\s(" + _WORDS + "))")
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[](?!\d+[)\]])([^()\[\]]{1,12})[)\]]|\s(" + _WORDS + "))")
+
+
+def duration(seconds: float | None, otherwise: str = "–", digits: int = 3) -> str:
+    size = seconds or 1.0
+    scale, unit = (1e6, " µs") if size < 1e-3 else (1e3, " ms") if size < 0.01 else (1, " s")
+    return number(seconds and seconds * scale, unit, otherwise, digits)
 
 
 class Signal(NamedTuple):
@@ -72,23 +78,37 @@ class Units(NamedTuple):
         is_absolute = bool(asked.move) or any(each.setpoint[0] for each in by_goal["load"])
         scales = unit_load or asked.load is None
         load = self._within_limits(by_goal["load"]) if scales else self.load
-        several = len({r.setpoint[-1] for r in by_goal["setpoint"]}) > 1
-        titles = {
-            "setpoint": "Setpoint steps" if several else f"The move {self.move}",
-            "load": f"A sudden load, worth {number(abs(load))} of {self.drive.name}",
-            "profile": "Your profile",
-        }
-        return [
-            Panel(
-                goal,
-                titles.get(goal, goal.capitalize()),
-                "change in " * (not is_absolute and goal != "profile") + self.output.label,
-                self.drive.label,
-                [self._placed(each, load if scales else 1.0) for each in found],
-            )
-            for goal, found in by_goal.items()
-            if found
-        ]
+        steps = [each for each in by_goal["setpoint"] if ": " not in each.label]
+        several = len({each.setpoint[-1] for each in steps}) > 1
+        panels = []
+        for goal, found in ((goal, found) for goal, found in by_goal.items() if found):
+            measured, drive, cause = self._signals(goal)
+            titles = {
+                "setpoint": "Setpoint steps" if several else f"The move {self.move}",
+                "load": f"A sudden load, worth {number(abs(load))} of {drive.name}",
+                "profile": "Following the profile",
+                "disturbance": f"A step of 1 in {cause.name}",
+            }
+            titles |= {"setpoint": f"A step in {cause.name}'s setpoint"} if " in " in goal else {}
+            placed = [self._placed(each, load if scales else 1.0) for each in found]
+            # Beside the distance between setpoints, a load's effect would not show.
+            if apart := goal == "load" and len({each.setpoint[0] for each in placed}) > 1:
+                placed = list(map(_about_setpoint, placed))
+            change = "change in " * (apart or (not is_absolute and goal != "profile"))
+            title = titles[goal.split()[0]]
+            panels.append(Panel(goal, title, change + measured.label, drive.label, placed))
+        return panels
+
+    def _signals(self, goal: str) -> tuple[Signal, Signal, Signal]:
+        """What is measured, driven and moved. A further loop or a disturbance is in the goal."""
+        kind, _, name = goal.partition(" in ")
+        design = self.result.design if isinstance(self.result, Check) else self.result
+        if not (design and (network := design.network) and kind in ("setpoint", "load") and name):
+            return self.output, self.drive, Signal.of(name)
+        signals = network.outputs if kind == "setpoint" else network.inputs
+        at = [each.name for each in signals].index(name)
+        measured, drive = (Signal.of(each[at].name) for each in (network.outputs, network.inputs))
+        return measured, drive, Signal.of(name)
 
     def _within_limits(self, responses: list[Response]) -> float:
         """A linear loop's answer to a unit load scales to any that does not saturate it."""
@@ -105,7 +125,7 @@ class Units(NamedTuple):
         setpoint, measured, output = map(
             np.array, (response.setpoint, response.measured, response.output)
         )
-        if goal == "load" and scale != 1:
+        if goal.startswith("load") and scale != 1:
             measured, output = scale * measured, output[0] + scale * (output - output[0])
         level = 0.0
         if goal == "profile" and asked.profile and not self._is_on_equations:
@@ -120,6 +140,11 @@ class Units(NamedTuple):
     @property
     def _is_on_equations(self) -> bool:
         return any(each.setpoint[0] for each in self.result.responses if each.goal == "load")
+
+
+def _about_setpoint(response: Response) -> Response:
+    measured = np.subtract(response.measured, response.setpoint).tolist()
+    return replace(response, setpoint=[0.0] * len(measured), measured=measured)
 
 
 class Panel(NamedTuple):

@@ -62,6 +62,19 @@ def test_a_printers_log_needs_nothing_typed(tab, tmp_path, monkeypatch):
 
 
 @slow
+def test_a_robots_log_leads_to_feedforward(tab):
+    tab.page.click("text=A robot's elevator")
+    tab.page.click("text=Tune →")
+    tab.page.click("#tune-verdict >> text=Feedforward")
+    assert "of its planned motion" in tab.verdict("tune")
+    tab.go("take")
+    constants = re.search(
+        r"ElevatorFeedforward\(([^,]+), ([^,]+), ([^,]+),", tab.copied("Copy Con")
+    )
+    assert [*map(float, constants.groups())] == pytest.approx([0.3, 0.6, 5], rel=0.25)
+
+
+@slow
 def test_pasted_columns_are_corrected_and_a_part_is_dragged(tab):
     time, drive, output = ordinary_log()
     spoilt = output + 9 * (time > 700)
@@ -90,6 +103,11 @@ def test_a_bad_file_says_why_and_the_next_one_works(tab, log, tmp_path):
         file.truncate(200_000_001)
     tab.page.set_input_files("#file", bad)
     expect(tab.page.locator("#log-verdict")).to_contain_text("over the limit of 200 MB")
+    reports = (f"T:{20 + n:.2f} /200.00 B:20.00 /0.00 @:127 B@:0" for n in range(60))
+    bad.write_text("\n".join(reports))
+    tab.open(bad)
+    tab.page.click("#log-verdict >> text=Seconds between rows")
+    expect(tab.page.locator("[name=sample_time]")).to_be_focused()
     assert tab.open(log).startswith("✓")
 
 

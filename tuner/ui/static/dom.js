@@ -20,14 +20,15 @@ export function worded(text, step) {
   return text.split(/(?<![^\s(])(--[a-z][a-z-]*(?: [a-z\d][\w-]*)?)/).flatMap((part, index) => {
     if (index % 2 === 0) return part;
     const [flag, word] = part.split(" "), rest = part.slice(flag.length);
-    const selector = `[name=${flag === "--controller" ? "type" : flag.slice(2).replaceAll("-", "_")}]`;
+    const selector = `form [name=${flag === "--controller" ? "type" : flag.slice(2).replaceAll("-", "_")}]`;
     const field = (step && $(step).querySelector(selector)) ?? document.querySelector(selector);
     if (!field) return [make("code", {}, flag), rest];
     const label = field.closest("fieldset")?.querySelector("legend") ?? field.closest("label");
     const name = [...label.childNodes].find(node => node.nodeValue?.trim()).nodeValue.split(",")[0].trim();
     const choice = word && [...field.options ?? []].find(option => option.value === word);
     if (choice) return button(`“${name}: ${choice.text}”`, () => reveal(field, choice), "link");
-    return [button(`“${name}”`, () => reveal(field), "link"), field.type === "checkbox" && word === field.value ? "" : rest];
+    const isTick = field.type === "checkbox" && field.name !== "force";
+    return [button(`“${name}”`, () => reveal(field, isTick && field), "link"), isTick && word === field.value ? "" : rest];
   });
 }
 
@@ -37,7 +38,7 @@ function reveal(field, choice) {
   field.closest("details")?.setAttribute("open", "");
   field.focus();
   if (!choice) return;
-  choice.selected = true;
+  choice[choice === field ? "checked" : "selected"] = true;
   field.dispatchEvent(new Event("change", {bubbles: true}));
 }
 
@@ -77,7 +78,9 @@ export function table([head, ...rows], lead = head.length - 1) {
 export const pairs = rows => rows.flatMap(([label, text]) => [make("dt", {}, label), make("dd", {}, text)]);
 
 export function copyable(text, label, className = "") {
-  const block = make("pre", {className, tabIndex: 0}, text);
+  // A command must not wrap at a flag's dashes.
+  const parts = className ? [text] : text.split(/( )/).map(word => (word === " " ? word : make("span", {}, word)));
+  const block = make("pre", {className, tabIndex: 0}, ...parts);
   const copy = button(label, async () => {
     try {
       await navigator.clipboard.writeText(text);
