@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from tuner.report.drawing import BAD, DATA, HALF, MUTED, OURS
-from tuner.report.ticks import label_plainly
+from tuner.report.ticks import label_plainly, label_time
 from tuner.results.model import Model, Preview
 
 
@@ -32,7 +32,8 @@ def record_figure(record: Preview) -> Figure:
     middle.plot(record.time, np.subtract(record.output, record.model), color=DATA, linewidth=0.8)
     middle.set_ylabel("residual")
     bottom.step(record.time, record.input, where="post", color=DATA)
-    bottom.set(xlabel="time (s)", ylabel=record.input_label[:14])
+    bottom.set_ylabel(record.input_label[:14])
+    label_time(bottom.xaxis)
     figure.align_ylabels()
     return figure
 

@@ -1,5 +1,6 @@
 """report.html: one page that needs no network and no other file."""
 
+import re
 from pathlib import PureWindowsPath
 from typing import Any, cast
 
@@ -83,8 +84,10 @@ def render_exploration(design: Design, exploration: Exploration) -> str:
 
 
 def _subject(model: Model | None, result: Model | Design | Check) -> str:
-    """A log's name without its folder, by either kind of slash."""
-    return PureWindowsPath(model.records[0].source).name if model else result.plant.name
+    """A log's name without its folder, by either kind of slash, and without its first test's."""
+    if not model:
+        return result.plant.name
+    return re.sub(r"(\.\w+), .*", r"\1", PureWindowsPath(model.records[0].source).name)
 
 
 def _opening(

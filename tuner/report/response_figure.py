@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from tuner.analysis.evidence import OTHERS
 from tuner.report.drawing import BAD, DATA, HALF, MUTED, OURS, RULE_COLOURS
+from tuner.report.ticks import label_time
 from tuner.report.units import Panel
 
 _DASHES = (5, 2), (6, 2, 1, 2), (2, 1.5)
@@ -39,7 +40,8 @@ def response_figure(panel: Panel, limits: tuple[float, float] | None) -> Figure:
         if bottom.get_ylim()[0] <= limit <= bottom.get_ylim()[1]:
             bottom.axhline(limit, color=BAD, linewidth=0.8, linestyle=":", label="limit")
     top.set(title=panel.title[:56], ylabel=panel.measured[:32])
-    bottom.set(xlabel="time (s)", ylabel=panel.drive[:20])
+    bottom.set_ylabel(panel.drive[:20])
+    label_time(bottom.xaxis)
     figure.align_ylabels()
     entries = [zip(*axis.get_legend_handles_labels(), strict=True) for axis in axes]
     unique = {label: handle for entry in entries for handle, label in entry}

@@ -76,5 +76,5 @@ function figure(panel, {limits, tolerance}, edited) {
   return stacked([
     {title: panel.measured, share: 2, traces: [...leaders.map(held), ...traces("measured")], range: closeUp && isMove ? [target - reach, target + reach] : range("measured", 0.06)},
     {title: panel.drive, share: 1, traces: traces("output", {shape: "hv", width: 1.2}), range: range("output", 0.08)},
-  ], axis("time (s)", {range: time}), {title: panel.title, shapes, uirevision: `${revision} ${closeUp}`});
+  ], axis("time (s)", {range: time, exponentformat: time[1] < 0.01 ? "SI" : "none"}), {title: panel.title, shapes, uirevision: `${revision} ${closeUp}`});
 }
