@@ -175,7 +175,7 @@ class Faulty:
         stalled = self.gate(True)
         reply = self.inner.request(*asked)
         if stalled:
-            self.device.advance(round(1e6 * min(self.until - self.now(), 3) + 1e6) - 10**6)
+            self.device.advance(round(1e6 * np.clip(self.until - self.now(), 0, 3)))
             if self.now() < self.until - 1e-3:
                 raise LinkLost("no answer")
         return reply

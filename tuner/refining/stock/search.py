@@ -68,7 +68,8 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
             break
     if best:
         design, last = best
-        if not last.agrees and len(trials) < most:
+        is_new = not np.allclose(last.ran.gains, job.current, SAME_GAINS, 0)
+        if is_new and not last.agrees and len(trials) < most:
             trials.append(job.trial(design, job.current)._replace(predicted=None, curves=None))
             _announce(job, trials, most)
             _check_no_worse(last, trials[-1])
