@@ -35,9 +35,8 @@ KINDS = "killed", "unplugged", "reset", "refused", "stalled", "detached", "stuck
 DEAD_MAN_S = {"marlin": 21, "klipper": 21, "kalico": 21}
 """From the host's last word. The others have no such time."""
 
-UNSEEN_S = {"simplefoc": 6, "tclab": 22}
-"""From a sensor's failure to the drive's end. A printer's is 22 s. A heater's counts from when it
-reaches full power: before, a stuck reading may show nothing."""
+UNSEEN_S = {"simplefoc": 6}
+"""From a sensor's failure to the drive's end. A heater may spend 22 s at full power after it."""
 
 COMMANDS = {
     "marlin": ("M85", "M104", "M105", "M301", "M503", "M27"),
@@ -264,12 +263,10 @@ def run(seed):
         if lost and late > DEAD_MAN_S.get(board, math.inf):
             broken.append("the dead man's switch was late")
         if kind in ("detached", "stuck") and began:
-            full = trace[0][(trace[0] > struck) & (trace[1] > (95 if board == "tclab" else 0.95))]
-            late = last - (
-                max(struck, on.min(initial=last))
-                if board == "simplefoc"
-                else full.min(initial=last)
-            )
+            full = (trace[0] > struck) & (trace[1] > (95 if board == "tclab" else 0.95))
+            late = np.diff(trace[0], append=waited)[full].sum()
+            if board == "simplefoc":
+                late = last - max(struck, on.min(initial=last))
             if late > UNSEEN_S.get(board, 22):
                 broken.append("a failed sensor went unseen")
         if figures and not is_true(board, said, trace, figures):

@@ -145,7 +145,11 @@ class Custody(Generic[Machine]):
         firmware.off()
         owed = [loan for loan in self._loans.values() if loan.name not in firmware.console()]
         for loan, now in reversed([(loan, self._now(loan)) for loan in owed]):
-            ours = not loan.given or any(firmware.same(now, each) for each in loan.given)
+            # It may have been cut short between two of a setting's numbers.
+            ours = not loan.given or all(
+                any(firmware.same((part,), (each[at],)) for each in (loan.was, *loan.given))
+                for at, part in enumerate(now)
+            )
             firmware.put(loan.name, loan.was if ours else now)
             del self._loans[loan.name]
         self._inherited = False

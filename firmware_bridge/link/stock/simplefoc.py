@@ -53,7 +53,9 @@ class SimpleFoc(Firmware):
 
     def get(self, name: str) -> Value:
         if name == "verbosity":
-            return (self._verbosity(REPLY_S) or 0,)
+            if (verbosity := self._verbosity(REPLY_S)) is None:
+                raise LinkLost("SimpleFOC has stopped answering. Check the cable and the power.")
+            return (verbosity,)
         if name == "decimals":
             return (self._number("#"),)
         if name == "monitored":
@@ -113,24 +115,19 @@ class SimpleFoc(Firmware):
     def _greet(self) -> None:
         lines, until = self._lines, self.port.now() + GREETING_S
         self._last = ""
-        while (verbosity := self._verbosity(0.5)) is None:
+        while self._verbosity(0.5) is None:
             if self.port.now() > until:
-                lines.send(f"@{_MACHINE}")  # A sketch may have asked for no replies at all.
-                if self._verbosity(REPLY_S, ask=False) is None:
-                    raise PortError(
-                        f"The device on {self.port.name} has no SimpleFOC Commander: to @ it "
-                        f"{lines.quoted(self._last)}. Check --port and --baud, and that the sketch "
-                        "calls command.run()."
-                    )
-                break
+                raise PortError(
+                    f"The device on {self.port.name} has no SimpleFOC Commander: to @ it "
+                    f"{lines.quoted(self._last)}. Check --port and --baud, that the sketch calls "
+                    "command.run(), and that its verbose is not VerboseMode::nothing."
+                )
         while self._verbosity(0.3, ask=False):  # A slow start answers every greeting.
             pass
         lines.send("?")
         until, labels = self.port.now() + 0.5, []
         while (line := lines.next(until)) is not None:
             labels += re.findall(r"^\??(\S):", line)
-        if verbosity is None:
-            lines.send("@0")
         if self.part not in labels:
             raise PortError(
                 f"The sketch has no command {self.part}, only {', '.join(labels) or 'none'}. "

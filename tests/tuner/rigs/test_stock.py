@@ -147,7 +147,7 @@ def test_another_device_is_named(device, board, message, tmp_path):
         tuner.connect(rig, **HOT_END, out=tmp_path, accept_no_timeout=True).identify()
 
 
-@pytest.mark.parametrize("verbosity", [0, 1, 2, 3])
+@pytest.mark.parametrize("verbosity", [1, 2, 3])
 def test_a_motor_moves_only_with_consent_and_its_console_is_put_back(verbosity, tmp_path):
     rig, asked = tuner.emulate(board="simplefoc", noise=0), []
     rig.device.verbosity, rig.device.pass_us = verbosity, 5000
