@@ -275,11 +275,14 @@ def run(seed):
             broken.append("a setting was changed, and is not in the journal")
 
         link.mend()
-        if getattr(device, "halted", ""):
-            device.reset()
         if owed and owed[-1]:
-            with connected(rig, out).job({}):
-                device.run(b"", 700_000)
+            for _ in range(2):  # The dead man's switch may fire just as the next run begins.
+                if getattr(device, "halted", ""):
+                    device.reset()
+                with contextlib.suppress(tuner.RigError, ValueError), connected(rig, out).job({}):
+                    device.run(b"", 700_000)
+                if not getattr(device, "halted", ""):
+                    break
             if began and device.process.input:
                 broken.append("the next run left the drive on")
         if settings(device) != before:

@@ -53,6 +53,7 @@ def came_back(
     It raises once the reading is overdue, or if it froze on the way.
     """
     readings, setpoint = series.readings[series.first :], rig.settings.setpoint
+    assert setpoint is not None
     since = readings[rows - 1 :]
     # Sluggish gains leave the reading near the setpoint, with little way to come back.
     enough = min(abs(since[0] - setpoint) / 2, abs(step) / 4 + 2 * noise)
@@ -61,6 +62,17 @@ def came_back(
     if overdue and abs(since[0] - setpoint) < 0.1 * abs(step):
         enough = 0.0
     if (np.abs(since - since[0]) > enough).any():
+        # A trial that ends off its target may owe that to a sensor that has come off, and drifts.
+        off_target = abs(since[0] - setpoint - step) > 0.15 * abs(step) + 3 * noise
+        if off_target and expected.self_regulating:
+            if len(since) < rig.rows(2 * expected.lag + 4 * expected.delay):
+                return False
+            if abs(since[-1] - setpoint) > max(abs(since[0] - setpoint), abs(step)) + 5 * noise:
+                raise Tripped(
+                    "The reading drifts away under the output that held it. Check that the sensor "
+                    "has not come loose.",
+                    Fault.NO_ANSWER,
+                )
         if expected.lag - expected.delay > 5 * rig.settings.period:  # Quicker plants do leap.
             _check_never_froze(readings, 10 * noise + 0.02 * abs(step))
         return True

@@ -143,6 +143,8 @@ class Custody(Generic[Machine]):
         firmware = self.firmware
         self.audience.say(f"A run on {self._name} was cut short. Restoring it from the journal.")
         firmware.off()
+        if firmware.halted:
+            raise RigError(f"{firmware.name} has halted since. Restart it, and run this again.")
         owed = [loan for loan in self._loans.values() if loan.name not in firmware.console()]
         for loan, now in reversed([(loan, self._now(loan)) for loan in owed]):
             # It may have been cut short between two of a setting's numbers.

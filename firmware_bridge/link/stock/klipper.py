@@ -137,18 +137,23 @@ class _Unsmoothed:
     def after(self, row: Row) -> list[Row]:
         last, before, self._polled = self._last, self._polled, row.time
         if last is None or not 0 <= row.time - before < 10:
-            self._last = row
+            self._last, self._raw = row, row.reading
             return [row]
         if row[1:3] == last[1:3] and row.time - last.time < 2 * self._period + 0.3:
             return []
         ticks = max(int((row.time - last.time) / self._period), 1)
         time = min(max(last.time + ticks * self._period, before), row.time)
         self._last = row._replace(time=time)
-        reading = last.reading + (row.reading - last.reading) / (1 - self._kept**ticks)
-        # The ticks between, at which nothing changed, keep each drive in its place.
-        between = (last.time + (time - last.time) * tick / ticks for tick in range(1, ticks))
-        quiet = [Row(each, reading, last.drive, row.target) for each in between]
-        return [*quiet, Row(time, reading, row.drive, row.target)]
+        # Over several ticks the reading is taken to have changed evenly, and the drive at the last.
+        weights = [(1 - self._kept) * self._kept ** (ticks - at) for at in range(1, ticks + 1)]
+        unexplained = row.reading - last.reading - sum(weights) * (self._raw - last.reading)
+        change = unexplained / sum(at * weight for at, weight in enumerate(weights, 1))
+        first, self._raw, step = self._raw, self._raw + ticks * change, (time - last.time) / ticks
+        between = [
+            Row(last.time + at * step, first + at * change, last.drive, row.target)
+            for at in range(1, ticks)
+        ]
+        return [*between, Row(time, self._raw, row.drive, row.target)]
 
 
 def _has_a_job(status: dict[str, Any]) -> bool:
