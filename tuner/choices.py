@@ -36,6 +36,17 @@ INFERENCES = ("sugeno", "mamdani")
 COSTS = ("iae", "ise", "itae")
 GOALS = ("load", "setpoint", "balanced", "improve", "bandwidth")
 MODELS = ("auto", "fopdt", "sopdt", "ipdt", "ipdt-lag", "tf")
+OBJECTIVES = {
+    "iae": ("relative_iae", "IAE"),
+    "load": ("load_iae", "load IAE"),
+    "setpoint": ("setpoint_iae", "setpoint IAE"),
+    "overshoot": ("overshoot_percent", "overshoot %"),
+    "settling": ("settling_time", "settling time"),
+    "ms": ("ms", "Ms"),
+    "noise": ("noise_gain", "noise gain"),
+}
+"""What a front may trade: each one's figure, and its label."""
+
 STARTS = ("auto", "rest", "free")
 
 FIGURES = {

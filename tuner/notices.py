@@ -28,6 +28,7 @@ _FLAG = re.compile(
 )
 _ARGUMENTS = {
     **dict.fromkeys(("set", "vary"), "parameters"),
+    "objective": "objectives",
     **{flag: f"{flag.replace('-', '_')}=True" for flag in ("force", "pareto", "fixed-point")},
     **{"no-schedule": "schedule=False", "parameter": "bounds", "setpoint": "setpoints"},
     **{"from": "from_", "firmware-setting": "firmware_settings"},

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import tuner
-from tuner.choices import CONTROLLERS, INFERENCES
+from tuner.choices import CONTROLLERS, INFERENCES, OBJECTIVES
 from tuner.cli import job, options, terminal
 from tuner.errors import InfeasibleError, InputError
 
@@ -35,6 +35,13 @@ from tuner.errors import InfeasibleError, InputError
     "--schedule/--no-schedule", default=None, help="Fuzzy: with several setpoints, follow them."
 )
 @options.flag("--pareto", "Also trade IAE against Ms and noise gain.")
+@click.option(
+    "--objective",
+    "objectives",
+    multiple=True,
+    type=click.Choice(OBJECTIVES),
+    help="For --pareto to trade instead. Give two or more.",
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Run --pareto on a Dask cluster, or on local.")
 @click.option("--name", metavar="PREFIX", help="The prefix of the C names.")
 @options.searching

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tuner.analysis.evidence import response, until_quiet
+from tuner.choices import OBJECTIVES
 from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS
 from tuner.report.ticks import label_plainly
 from tuner.report.units import Units
@@ -18,7 +19,8 @@ def front_svg(design: Design, front: Front) -> str:
     """Markup for the page itself, where a script finds "point-N" and "response-N-…" by id."""
     figure = Figure(figsize=(9.4, 5.2))
     axes = figure.subplot_mosaic([["front", "setpoint"], ["front", "output"], ["noise", "load"]])
-    _draw_points(axes["front"], axes["noise"], design, front)
+    draw = _draw_objectives if front.objectives else _draw_points
+    draw(axes["front"], axes["noise"], design, front)
     _draw_responses(axes, design, front)
     svg = io.StringIO()
     figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
@@ -38,10 +40,7 @@ def _draw_points(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
             axis.plot(ms, values, color=colour, linewidth=0.8, label=label)
             for number, x, y in zip(curve, ms, values, strict=True):
                 axis.plot(x, y, "o", color=colour, markersize=6, gid=f"{name}-{number}")
-    bend = front.points[front.knee - 1]
-    arrow = {"arrowstyle": "->", "color": DATA, "shrinkB": 5}
-    place = bend.ms, bend.relative_iae
-    top.annotate("knee", place, (-38, -26), textcoords="offset points", arrowprops=arrow)
+    _mark_knee(top, front, "ms", "iae")
     for axis in (top, bottom):
         axis.axvline(design.metrics.ms or 0, color=DATA, linewidth=0.8, linestyle=":", zorder=1)
     bottom.set_yscale("log")
@@ -49,6 +48,26 @@ def _draw_points(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
     top.set(title="Click a point", ylabel=f"IAE over the design's ({design.requirements.goal})")
     bottom.set(xlabel="Ms", ylabel="noise gain")
     top.legend(loc="upper right")
+
+
+def _draw_objectives(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
+    """The first and the third against the second. Of only two, noise gain or Ms is the third."""
+    first, across, third, *_ = dict.fromkeys([*front.objectives, "noise", "ms", "iae"])
+    for axis, mark, name in ((top, "point", first), (bottom, "noise", third)):
+        for number, point in enumerate(front.points, 1):
+            place = point.score(across), point.score(name)
+            axis.plot(*place, "o", color=OURS, markersize=6, gid=f"{mark}-{number}")
+        axis.set(ylabel=OBJECTIVES[name][1])
+    _mark_knee(top, front, across, first)
+    top.set(title="Click a point")
+    bottom.set(xlabel=OBJECTIVES[across][1])
+
+
+def _mark_knee(axis: Axes, front: Front, across: str, up: str) -> None:
+    bend = front.points[front.knee - 1]
+    arrow = {"arrowstyle": "->", "color": DATA, "shrinkB": 5}
+    place = bend.score(across), bend.score(up)
+    axis.annotate("knee", place, (-38, -26), textcoords="offset points", arrowprops=arrow)
 
 
 def _draw_responses(axes: dict[str, Axes], design: Design, front: Front) -> None:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 from tuner.analysis.limits import LIMITS
+from tuner.choices import OBJECTIVES
 from tuner.report.units import Units
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
@@ -125,9 +126,14 @@ def front_lines(design: Design) -> Rows:
         for index, point in enumerate(front.points, 1):
             c, metrics = point.controller, point.metrics
             gains = "  ".join(f"{k} {number(v):<7}" for k in names if (v := getattr(c, k)))
+            picked = "".join(
+                f"{OBJECTIVES[name][1]} {number(point.score(name)):<6}  "
+                for name in front.objectives
+                if name not in ("iae", "ms", "noise")
+            )
             text = (
                 f"Ms {metrics.ms:.2f}  IAE {point.relative_iae:<5.2f}  "
-                f"noise gain {number(metrics.noise_gain):<6}  {gains}"
+                f"noise gain {number(metrics.noise_gain):<6}  {picked}{gains * (not point.fuzzy)}"
             )
             rows.append((f"{index:>3}{' knee' * (index == front.knee)}", text.rstrip()))
     return rows

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from firmware_bridge.laws.law import Recording
 from firmware_bridge.laws.pid import Gains
-from tuner.choices import FAMILIES
+from tuner.choices import FAMILIES, OBJECTIVES
 from tuner.errors import InputError, above, one_of, whole
 from tuner.notices import Notice, match_notices, only, told, warning, worded_errors
 from tuner.results.fuzzy import Fuzzy
@@ -114,16 +114,29 @@ class FrontPoint(Struct, Generic[Held], frozen=True, kw_only=True):
     def ms(self) -> float:
         return self.metrics.ms or math.inf
 
+    def score(self, objective: str) -> float:
+        name = OBJECTIVES[objective][0]
+        figure = getattr(self if objective == "iae" else self.metrics, name)
+        return math.inf if figure is None else figure
+
 
 class Front(Struct, Generic[Held], frozen=True):
-    """Points are numbered from 1, and `knee` is such a number."""
+    """Points are numbered from 1, and `knee` is such a number.
+
+    `objectives` are those that the user has picked, if any.
+    """
 
     points: list[FrontPoint[Held]]
     knee: int
+    objectives: list[str] = []
 
     def __post_init__(self) -> None:
         if not 1 <= self.knee <= len(self.points):
             raise InputError("The knee is not one of the front's points")
+        if len(self.objectives) == 1 or not OBJECTIVES.keys() >= set(self.objectives):
+            raise InputError(
+                f"The front's objectives must be two or more of {', '.join(OBJECTIVES)}"
+            )
 
 
 class Response(Struct, frozen=True):

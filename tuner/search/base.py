@@ -16,10 +16,11 @@ class Setup:
     start: np.ndarray | None = None
 
     def population(self, size: int) -> np.ndarray:
-        """Uniform points, the first of them the start point if there is one."""
+        """Uniform points, the first of them the start points if there are any."""
         points = self.rng.random((size, self.dimensions))
         if self.start is not None:
-            points[0] = self.start
+            starts = np.atleast_2d(self.start)[:size]
+            points[: len(starts)] = starts
         return points
 
 

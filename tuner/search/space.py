@@ -40,13 +40,14 @@ class Space:
         return np.clip(offset / np.where(self._width > 0, self._width, 1.0), 0.0, 1.0)
 
     def check(self, x0: ArrayLike) -> np.ndarray:
-        """A user's start point."""
+        """A user's start point, or rows of them."""
         remedy = f"Give {self.dimensions} numbers, each within its bounds."
         try:
             x = np.atleast_1d(np.array(x0, dtype=float))
         except (TypeError, ValueError):
             raise InputError(f"x0 is {x0!r}. {remedy}") from None
-        if x.shape != self.low.shape or not ((self.low <= x) & (x <= self.high)).all():
+        rows = x.shape[-1:] == self.low.shape and x.ndim <= 2 and x.size
+        if not rows or not ((self.low <= x) & (x <= self.high)).all():
             raise InputError(f"x0 is {x.tolist()}. {remedy}")
         return x
 

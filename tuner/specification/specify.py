@@ -12,6 +12,7 @@ from plants.network import Network
 from tuner.analysis.own_cost import Cost, named_cost
 from tuner.analysis.scenarios import ScenarioMaker
 from tuner.analysis.spec import Scenario, Spec
+from tuner.choices import OBJECTIVES
 from tuner.errors import InputError, above, finite, one_of, whole
 from tuner.notices import Notice, note, only
 from tuner.results.model import Model
@@ -79,6 +80,7 @@ def specify(
     optimizer: str = "auto",
     seed: int = 0,
     pareto: bool = False,
+    objectives: Sequence[str] = (),
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Task:
@@ -93,9 +95,11 @@ def specify(
 
     A model of a firmware's own log brings its target, limits, period, move and current gains.
     With `pareto`, the design also holds its `front`, whose points an `executor` can share out.
+    Two or more `objectives` take the place of its IAE, Ms and noise gain.
     """
     if check_executor(executor) and not pareto:
         raise InputError("An executor shares out the points of a front. Add pareto=True.")
+    objectives = _checked_objectives(objectives, pareto)
     search = one_of("optimizer", optimizer, methods.NAMES), whole("--seed", seed, 0), progress
     ends, profile = Ends.checked(from_, to), read_profile(profile)
     if profile and motion is not None:
@@ -209,12 +213,24 @@ def specify(
     _check_load(load, spec.scenarios)
     if not has_gains:
         bolder = (2.0, BOLDEST_MS) if goal == "improve" and ms is None else ()
-        return Task(spec, structure, *search, pareto, executor, bolder=bolder)
+        return Task(
+            spec, structure, *search, pareto, executor, bolder=bolder, objectives=objectives
+        )
     now, assumed = in_use(spec, current, current_band)
     spec = replace(spec, notices=(*spec.notices, *assumed))
     if goal == "improve":
         spec = spec.requiring(**limits_set_by(now.tuned, ms, max_noise_gain is not None))
-    return Task(spec, structure, *search, pareto, executor, now)
+    return Task(spec, structure, *search, pareto, executor, now, objectives=objectives)
+
+
+def _checked_objectives(given: Sequence[str], pareto: bool) -> tuple[str, ...]:
+    listed: Any = given if isinstance(given, list | tuple) else [given]
+    names = tuple(dict.fromkeys(one_of("--objective", name, OBJECTIVES) for name in listed))
+    if names and not pareto:
+        raise InputError("--objective picks what a front trades. Add --pareto.")
+    if len(names) == 1:
+        raise InputError(f"A front trades two objectives or more. Add another to {names[0]}.")
+    return names
 
 
 def _with_scenarios(spec: Spec, job: Job, structure: Structure) -> Spec:

@@ -25,6 +25,7 @@ from tuner.results.design import Design, Parameters
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape, check_limits
 from tuner.structures.coordinates import Coordinates
+from tuner.structures.variations import Variations
 
 if TYPE_CHECKING:
     from tuner.refining.procedure import Procedure
@@ -113,6 +114,10 @@ class Structure:
     def improved(self, design: Design, problem: Problem, task: "Task") -> Design:
         """A further search, which starts from the best that `law` can do on this problem."""
         return design
+
+    def variations(self, design: Design, problem: Problem, task: "Task") -> Variations | None:
+        """Of a design that was `improved`, for its front. Any other moves in its `coordinates`."""
+        return None
 
     def advice(self, problem: Problem, values: np.ndarray) -> Iterable[Notice]:
         """What its user should know, beyond what any design says."""

@@ -29,3 +29,5 @@ class Task(NamedTuple):
     current: InUse | None = None
     bolder: tuple[float, ...] = ()
     """Limits on Ms to fall back on, if the move never arrives within the spec's own."""
+    objectives: tuple[str, ...] = ()
+    """Those of a front, if the user has picked them."""

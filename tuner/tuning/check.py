@@ -24,7 +24,7 @@ from tuner.structures.task import Progress, Task
 from tuner.tuning.screening import first_horizon
 from tuner.tuning.solve import solve
 
-_NOT_FOR_CHECK = *OWN_OPTIONS, "pareto", "executor"
+_NOT_FOR_CHECK = *OWN_OPTIONS, "pareto", "objectives", "executor"
 _CALM_LOOP = (
     "The log is of a calm loop. So if these gains ran during it, the model is wrong and they are "
     "not: log the loop again, with several setpoint steps."

@@ -32,6 +32,7 @@ class Optimum(NamedTuple):
     values: np.ndarray
     evaluations: int
     history: list[tuple[int, float]]
+    point: np.ndarray
 
 
 def find_optimum(task: Task) -> Optimum:
@@ -57,7 +58,7 @@ def find_optimum(task: Task) -> Optimum:
         late = replace(solved, weights={last: 1.0})
         changes = descent.coordinates.late * descent.rng.normal(0, 1.5, (SHORTLIST, len(point)))
         point = _solve(descent, last, late, np.vstack([point, point + changes]), is_last=True)[1]
-    return Optimum(solved, descent.values(point)[0], descent.evaluations, history)
+    return Optimum(solved, descent.values(point)[0], descent.evaluations, history, point)
 
 
 def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
@@ -126,12 +127,16 @@ def _at_rest(
     return first, winners
 
 
+def steps_count(problem: Problem, goal: str | None = None) -> bool:
+    """Whether setpoint steps matter to this goal, which is by default the problem's own."""
+    asked = problem.spec.requirements
+    return (goal or asked.goal) not in ("load", "bandwidth") or limits_time(asked)
+
+
 def _solve(
     descent: Descent, goal: str, problem: Problem, points: np.ndarray, is_last: bool = False
 ) -> tuple[Problem, np.ndarray, float]:
-    asked = problem.spec.requirements
-    for_steps = (asked.goal if is_last else goal) not in ("load", "bandwidth") or limits_time(asked)
-    descent.begin(goal, problem, for_steps)
+    descent.begin(goal, problem, steps_count(problem, None if is_last else goal))
     if is_last:
         descent.coordinates.free = descent.coordinates.late
     objective = Objective(problem)

@@ -39,7 +39,7 @@ def solve(task: Task) -> Design:
 
 
 def design_of(task: Task, optimum: Optimum) -> Design:
-    spec, (problem, values, evaluations, history) = task.spec, optimum
+    spec, (problem, values, evaluations, history, _) = task.spec, optimum
     found = evidence(problem, values)
     assert found, "The search confirms that its winner is stable."
     plant, horizon = spec.nominal.dynamics, problem.horizon * spec.period

@@ -19,12 +19,14 @@ from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.equivalents import Equivalents
 from tuner.controllers.fuzzy.ranges import telling_frequencies
 from tuner.controllers.fuzzy.search import Shape, tune_rules
+from tuner.controllers.fuzzy.variations import scaled_rules
 from tuner.controllers.pid.structure import PidStructure
 from tuner.errors import InputError, one_of
 from tuner.results.design import Design
 from tuner.results.fuzzy import digest
 from tuner.structures.structure import Rows, Tuned
 from tuner.structures.task import Task
+from tuner.structures.variations import Variations
 
 _PROBE_SLACK = 1.2
 """The tuning's swings are not stored, and others may find this much more Ms in the same rules."""
@@ -62,6 +64,9 @@ class FuzzyStructure(PidStructure):
             if checked and not breaches(design.requirements, checked.metrics):
                 return msgspec.structs.replace(checked, search=found.search)
         return tune_rules(assessor, self._shape, task.progress)
+
+    def variations(self, design: Design, problem: Problem, task: Task) -> Variations:
+        return scaled_rules(design, problem, task)
 
     def reduced(self, design: Design) -> Design:
         if not design.fuzzy:

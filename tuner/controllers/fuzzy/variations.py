@@ -1,0 +1,56 @@
+"""A fuzzy design's neighbours: the same sets and rules, with other factors and times."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from firmware_bridge.fuzzy.law import FACTORS
+from firmware_bridge.fuzzy.rule_base import RuleBase
+from tuner.analysis.problem import Problem
+from tuner.controllers.fuzzy.assess import Assessor
+from tuner.errors import InfeasibleError, InputError
+from tuner.results.design import Design
+from tuner.search.space import Space
+from tuner.structures.task import Task
+from tuner.structures.variations import Variations
+from tuner.tuning.optimum import find_optimum
+from tuner.tuning.solve import design_of
+
+_TIMES, _OF_RATE, _OF_ACTION, _OF_TRIM = [0, 1], 2, 3, 4
+
+
+def scaled_rules(design: Design, pid: Problem, task: Task) -> Variations:
+    """A point holds logarithms of changes: to tf, tt, and the factors of rate, action and trim."""
+    assert design.fuzzy
+    rules, law = design.fuzzy.rules, design.fuzzy.rules.law(*pid.law.settings)
+    probes, places = (
+        Assessor(pid, design).probes(law, dense=False),
+        law.parts(range(len(rules.gains))),
+    )
+    moves = np.zeros((5, len(rules.gains)))
+    moves[_TIMES, places.times] = 1.0
+    for row, name in (
+        (_OF_RATE, "rate"),
+        (_OF_ACTION, "action"),
+        (_OF_ACTION, "kick"),
+        (_OF_TRIM, "trim"),
+    ):
+        moves[row, places.factors[FACTORS.index(name) :: len(FACTORS)]] = 1.0
+
+    def values(points: np.ndarray) -> np.ndarray:
+        return probes.filtered(np.array(rules.gains) * np.exp(points @ moves))[0]
+
+    def measured(problem: Problem, values: np.ndarray) -> Design | None:
+        """Beside the best PID that is as robust and as quiet."""
+        noise = float(problem.noise_gain(np.array(probes(values[None]))).max())
+        spec = task.spec.requiring(ms=problem.spec.requirements.ms, max_noise_gain=1.02 * noise)
+        try:
+            optimum = find_optimum(alike := task._replace(spec=spec, progress=None))
+        except (InfeasibleError, InputError):
+            return None
+        assessor = Assessor(optimum.problem, design_of(alike, optimum))
+        return assessor.with_rules(RuleBase.of(rules.kind, law, tuple(values)))
+
+    gentler = -0.3 * np.arange(6)[:, None] * [0, 0, 0, 1, 2]
+    space = Space([(-2, 3), (-2, 2), (-2, 2), (-3, 2), (-4, 3)])
+    return Variations(replace(pid, law=law, equivalents=probes), space, gentler, values, measured)
