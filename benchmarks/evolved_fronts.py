@@ -10,12 +10,11 @@ import tuner
 CASES = {
     "tanks": {"plant": "tanks", "limits": (0, 10), "setpoints": [3, 6], "delay": 4, "goal": "load"},
     "lead-lag": {"plant": "exp(-0.5*s)/(s+1)^3", "controller": "lead-lag", "goal": "load"},
-    "smith": {"plant": "exp(-4*s)/(s+1)^2", "controller": "smith", "goal": "load"},
-    "notch": {"plant": "exp(-0.05*s)*400/((s+1)*(s^2+0.8*s+400))", "notch": "auto", "goal": "load"},
+    "smith": {"plant": "exp(-4*s)/(s+1)^2", "controller": "smith", "period": 0.2, "goal": "load"},
 }
 
 
-def compare(plant, **options):
+def compare(plant, every=1, **options):
     """Each point's load IAE over its own tuning's, and the time of the front over theirs."""
     start = time.process_time()
     points = tuner.tune(plant, pareto=True, **options).front.points
@@ -25,7 +24,7 @@ def compare(plant, **options):
         / tuner.tune(
             plant, ms=point.ms_limit, max_noise_gain=point.metrics.noise_gain, **options
         ).metrics.load_iae
-        for point in points
+        for point in points[::every]
     ]
     return ratios, (middle - start) / (time.process_time() - middle)
 

@@ -46,6 +46,12 @@ def test_scipys_own_function_and_bounds():
     assert result.x == pytest.approx([1, 1, 1], abs=1e-6)
 
 
+def test_rows_of_x0_lead_the_first_population():
+    starts = [[0.5, 0.25], [-1, 1]]
+    first = tuner.ParetoOptimizer([(-1, 1)] * 2, x0=starts).ask()
+    assert first[:2] == pytest.approx(np.array(starts))
+
+
 def test_a_log_scale_samples_every_decade_and_starts_at_x0():
     seen = []
 
