@@ -32,6 +32,8 @@ def frequency_grid(
     """
     plants = plant, *others
     low, high = min(frequency_span(each, period) for each in plants)
+    # Two decades below the slowest corner only a feeble loop shows anything, so a search skims.
+    idle = 1e3 * low if density <= 1 else 0.0
     roots = np.concatenate([*(np.append(each.poles, each.zeros) for each in plants), more])
     roots = roots[roots != 0]
     centres, widths = roots.imag, np.maximum(np.abs(roots.real), 1e-5 * np.abs(roots))
@@ -42,7 +44,8 @@ def frequency_grid(
         fine = np.union1d(np.geomspace(low, high, 1500), near[(near > low) & (near < high)])
         offsets = (fine[:, None] - centres) / widths
         phase = np.arctan(offsets).sum(axis=1) + fine * (delay + period)
-        count = density * (8 * np.log(fine) + 3 * phase + 4 * np.arcsinh(offsets[:, sharp]).sum(1))
+        logs = 2 * np.log(fine) + 6 * np.log(fine + idle)
+        count = density * (logs + 3 * phase + 4 * np.arcsinh(offsets[:, sharp]).sum(1))
         return np.interp(np.linspace(count[0], count[-1], int(np.ptp(count)) + 3), count, fine)
 
     stretches = []

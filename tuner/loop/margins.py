@@ -76,11 +76,13 @@ def speeds(frequencies: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]
 def _roots(function: Response, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
     before = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
     low, high, at_low, at_high = grid[before], grid[before + 1], values[before], values[before + 1]
-    for _ in range(8):
-        at_middle = function(middle := (low + high) / 2)
-        beyond = (at_middle > 0) == (at_low > 0)
-        low, at_low = np.where(beyond, (middle, at_middle), (low, at_low))
-        high, at_high = np.where(beyond, (high, at_high), (middle, at_middle))
+    rows, shares = np.arange(len(before)), np.arange(17) / 16
+    for _ in range(2):  # Sixteen parts at a time: a call costs more than its frequencies do.
+        cuts = low[:, None] + (high - low)[:, None] * shares
+        inner = function(cuts[:, 1:-1].ravel()).reshape(-1, 15)
+        found = np.column_stack([at_low, inner, at_high])
+        at = ((found > 0) != (found[:, :1] > 0)).argmax(axis=1)
+        (low, high), (at_low, at_high) = cuts[rows, [at - 1, at]], found[rows, [at - 1, at]]
     with np.errstate(all="ignore"):  # At an undamped mode, an end may be infinite.
         return low + (high - low) * np.nan_to_num(at_low / (at_low - at_high), nan=0.5)
 

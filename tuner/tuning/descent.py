@@ -73,13 +73,13 @@ class Descent:
             best = self._survey(best.point, space, best)
         radius = NARROW
         for _ in range(MAX_ROUNDS):
-            point, estimate, _ = self._round(best, box(best.point, radius), Aim(CLOSE))
+            point, estimate, spread = self._round(best, box(best.point, radius), Aim(CLOSE))
             cost, least = self._confirmed(point), best.cost
             misled = not cost <= estimate * (1 + 5e-4)
             gained = cost < least * (1 - 1e-3)
             moved = np.abs(point - best.point)[self.coordinates.basins].max(initial=0)
-            # A survey that goes on to gain no more than it had left was not stuck on a ridge.
-            left = ROUGH if smooth and best.spread is not None else 2e-4
+            # A run that converges, and gains no more than a survey leaves, met no ridge.
+            left = ROUGH if smooth and spread is not None else 2e-4
             confirms = radius != WIDE and -2e-4 * least < least - cost < left * least
             best = min(best, Found(point, cost), key=_COST)._replace(spread=None)
             if gained and moved > 0.8 * radius:

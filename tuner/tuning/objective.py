@@ -89,7 +89,9 @@ class Objective:
                 scenarios[at].steps,
                 response.horizon() if response.bounded else MAX_STEPS,
             )
-            if not leads:  # Only the horizon makes it look the best, and that must not recur.
+            if leads:  # A better candidate may swing for a little longer.
+                need += need // 3
+            else:  # Only the horizon makes it look the best, and that must not recur.
                 need = self._floors[at] = max(min(need, 3 * steps), steps)
             steps = min(max(need, self._floors[at]), MAX_HORIZON)
             scenarios[at] = scenarios[at]._replace(steps=steps)

@@ -40,13 +40,15 @@ def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
     values = descent.values(passing)
     by_strength = np.argsort(weakness(values, problem.feedback(values)))[:SHORTLIST]
     by_first = np.argsort(-passing[:, 0])[:SHORTLIST]
-    return passing[np.union1d(by_strength, by_first)], first_horizon(
-        problem, values[by_strength[0]]
-    )
+    horizon = first_horizon(problem, values[by_strength[0]], rough=problem.has_tail)
+    return passing[np.union1d(by_strength, by_first)], horizon
 
 
-def first_horizon(problem: Problem, values: np.ndarray) -> int:
-    """The steps that a candidate's load response takes: the time scale of the whole problem."""
+def first_horizon(problem: Problem, values: np.ndarray, rough: bool = False) -> int:
+    """The steps that a candidate's load response takes: the time scale of the whole problem.
+
+    A `rough` one leaves out the last faint swings, which decide nothing among starting points.
+    """
     spec = problem.spec.linearised()
     response = settled(replace(problem, spec=spec), spec.scenarios[0], values)
     steps = response.steps_to_within(0.02 * np.abs(response.error).max())
@@ -55,6 +57,8 @@ def first_horizon(problem: Problem, values: np.ndarray) -> int:
             f"At a period of {spec.period:g} s the loop needs over {MAX_HORIZON:,} periods to "
             f"settle, which is the limit. Try --period {20 * spec.period:g}, or a higher --ms."
         )
+    if rough:
+        return max(steps, 32)
     return response.horizon() if problem.integrates else max(2 * steps, 32)
 
 
