@@ -1,5 +1,6 @@
 """A plant as a controller sees it: behind a zero-order hold, with its dead time exact."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from plants.errors import PlantError
 from plants.linear import LinearPlant
 
 MAX_DELAY_PERIODS = 100_000
+_MOST_EXPANDED = 5
+"""Up to this order, polynomials are as exact as a determinant at each frequency, and quicker."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +39,35 @@ class SampledPlant:
 
         Both are finite on the whole unit circle, even at an integrator or an undamped mode.
         """
-        order = len(self.matrix) - 1
-        angles = frequencies * self.period
-        states = np.diag(np.append(np.ones(order), 0.0))
+        order, angles = len(self.matrix) - 1, frequencies * self.period
         # z·I − A as (z − 1)·I − (A − I), which keeps its digits when sampling is fast.
-        pencil = np.expm1(1j * angles)[:, None, None] * states - (self.matrix - states)
-        numerator = -np.linalg.det(pencil) * np.exp(-1j * angles * (order + self.delay + 1))
-        denominator = np.linalg.det(pencil[:, :-1, :-1]) * np.exp(-1j * angles * order)
-        return numerator, denominator
+        change = np.expm1(1j * angles)
+        if order <= _MOST_EXPANDED:
+            whole, inner = (np.polyval(each, change) for each in self._expanded)
+        else:
+            pencil = change[:, None, None] * self._states + self._constant
+            whole, inner = np.linalg.det(pencil), np.linalg.det(pencil[:, :-1, :-1])
+        lag = -1j * angles
+        return -whole * np.exp(lag * (order + self.delay + 1)), inner * np.exp(lag * order)
+
+    @property
+    def _states(self) -> np.ndarray:
+        return np.diag(np.append(np.ones(len(self.matrix) - 1), 0.0))
+
+    @property
+    def _constant(self) -> np.ndarray:
+        return self._states - self.matrix
+
+    @functools.cached_property
+    def _expanded(self) -> list[np.ndarray]:
+        """Both determinants in falling powers of z − 1. A coefficient is a sum of minors."""
+        order = len(self.matrix) - 1
+        chosen = (np.arange(2**order)[:, None] >> np.arange(order + 1)) & 1
+        minors = np.where(chosen[:, :, None], self._states, self._constant)
+        return [
+            np.bincount(chosen.sum(axis=1), np.linalg.det(each))[::-1]
+            for each in (minors, minors[:, :-1, :-1])
+        ]
 
 
 def split_delay(seconds: float, period: float) -> tuple[int, float]:

@@ -3,7 +3,9 @@
 A row holds the numerator and then the denominator, each in rising powers of 1 − 1/z.
 """
 
+import cmath
 import functools
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -46,5 +48,13 @@ def sharp_roots(row: np.ndarray, period: float) -> tuple[complex, ...]:
     """In rad/s: the poles and zeros of resonators and notches, which a grid could step over."""
     polynomials = halves(row) if np.isfinite(row).all() else ()
     with np.errstate(all="ignore"):
-        roots = [-np.log(1 + 0j - r) / period for p in polynomials for r in np.roots(p[::-1])]
+        roots = [-np.log(1 + 0j - r) / period for p in polynomials for r in _roots(p)]
     return tuple(root for root in roots if 10 * abs(root.real) < root.imag)
+
+
+def _roots(rising: np.ndarray) -> Iterable[complex]:
+    """A PID's are those of a quadratic, and NumPy would take a hundred times as long."""
+    c, b, a, *higher = *rising.tolist(), 0.0, 0.0
+    if any(higher) or not a:
+        return np.roots(rising[::-1])
+    return [np.complex128(-b + way * cmath.sqrt(b * b - 4 * a * c)) / (2 * a) for way in (1, -1)]

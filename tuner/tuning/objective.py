@@ -112,5 +112,7 @@ class Objective:
         return costs
 
     def _estimate(self, values: np.ndarray, found: Feedback) -> np.ndarray:
+        if self._follows:  # There is no limit to miss.
+            return self.problem.simulate(values)[0]
         costs, misses = self.problem.evaluate(values, found)
         return np.where(misses > 0, UNMET * (1 + misses), costs)
