@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from tuner.analysis.evidence import OTHERS
 from tuner.errors import InfeasibleError
 from tuner.files import to_json
 from tuner.notices import only
@@ -63,10 +62,12 @@ def shown(model: Model | None, found: Design, name: str) -> dict[str, Any]:
     summary, asked, units = summarise(model, found, name), found.requirements, Units.of(found)
     move, own = asked.move, structure_of(found).own_gains(found)
     warnings = only("warning", found.notices)
+    tips = [each.message for each in found.notices if each.code == "better-structure"]
     return summary._asdict() | {
         "paste": summary.paste and summary.paste._asdict(),
         "warnings": [_PLAINER.get(each.code, each.message) for each in warnings],
-        "notes": found.notes,
+        "notes": [each for each in found.notes if each not in tips],
+        "tips": tips,
         "panels": _panels(found, responses_of(found)) if found.metrics.ms else [],
         "gains": dict(zip(comparison.gain_names(found), own, strict=False)),
         "signals": {
@@ -164,7 +165,7 @@ def _check_command(asked: Asked, files: list[str], tuned: Design) -> str:
 
 
 def _as_edited(responses: list[Response]) -> list[Response]:
-    return [replace(each, label="edited") for each in responses if each.label != OTHERS]
+    return [replace(each, label="edited") for each in responses if each.label == responses[0].label]
 
 
 def _panels(found: Design, responses: list[Response]) -> list[dict[str, Any]]:
