@@ -54,7 +54,7 @@ def sharp_roots(row: np.ndarray, period: float) -> tuple[complex, ...]:
 
 def _roots(rising: np.ndarray) -> Iterable[complex]:
     """A PID's are those of a quadratic, and NumPy would take a hundred times as long."""
-    c, b, a, *higher = *rising.tolist(), 0.0, 0.0
+    c, b, a, *higher = rising.tolist() + [0.0] * 2
     if any(higher) or not a:
         return np.roots(rising[::-1])
     return [np.complex128(-b + way * cmath.sqrt(b * b - 4 * a * c)) / (2 * a) for way in (1, -1)]
