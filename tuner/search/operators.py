@@ -28,6 +28,10 @@ class Crossover:
 
     def __call__(self, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Rows 0 and 1 mate, then 2 and 3, and so on. Each pair has two children."""
+        if self._kind == _POINT:  # A first fit uses it, and this compiles far sooner.
+            children = np.empty_like(parents)
+            _mate_pairs(parents, rng.random(len(parents)), children)
+            return children
         return _cross(parents, self._kind, self._spread, rng)
 
 
@@ -80,14 +84,18 @@ def mate_at(
 
 
 @njit(cache=True)
+def _mate_pairs(parents: np.ndarray, draws: np.ndarray, children: np.ndarray) -> None:
+    for row in range(0, len(parents), 2):
+        gene = int(draws[row] * parents.shape[1])
+        mate_at(parents[row], parents[row + 1], gene, draws[row + 1], children[row : row + 2])
+
+
+@njit(cache=True)
 def _cross(parents: np.ndarray, kind: int, spread: float, rng: np.random.Generator) -> np.ndarray:
     children = parents.copy()
     genes = parents.shape[1]
     for row in range(0, len(parents), 2):
-        if kind == _POINT:
-            gene = int(rng.random() * genes)
-            mate_at(parents[row], parents[row + 1], gene, rng.random(), children[row : row + 2])
-        elif kind == _TWO_POINT:
+        if kind == _TWO_POINT:
             # Two different cuts, of those before each gene: swapping all genes would mix nothing.
             one = int(rng.random() * genes)
             other = (one + 1 + int(rng.random() * (genes - 1))) % genes
