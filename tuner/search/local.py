@@ -12,6 +12,8 @@ from tuner.search.space import Space
 POPULATION = 32
 """As many as a kernel has lanes."""
 
+_PENALISED = 1e9
+
 
 class Aim(NamedTuple):
     """A run ends once its good costs differ by this share, or by too little to catch a `rival`.
@@ -66,7 +68,9 @@ class Local:
         self.nfev += len(costs)
         # At an optimum on a limit, half of the points break it. So only the best quarter counts.
         self._good.append(costs.item(order.item(len(order) // 4)))
-        tolerance, rival, _ = self._aim
-        enough = max(tolerance * self.fun, (self.fun - rival) / self._reach)
+        tolerance, rival, explores = self._aim
+        # A penalty says nothing of how far behind the run will be once it is rid of it.
+        lag = 0.0 if explores and self.fun > _PENALISED * rival else self.fun - rival
+        enough = max(tolerance * self.fun, lag / self._reach)
         calm = len(self._good) == self._good.maxlen and max(self._good) - self.fun <= enough
         self.done = calm or self.nfev >= self._budget or self._run.degenerate

@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import control
 import front_accuracy
 import msgspec
 import numpy as np
@@ -106,6 +107,16 @@ def test_clicking_a_point_shows_its_gains_and_responses(tmp_path):
         page.keyboard.press("Tab")
         expect(details).to_contain_text("--pick 4")
     assert (requests, errors) == ([address], [])
+
+
+@needs_shared
+def test_a_rival_start_that_is_hopeless_at_first_is_followed():
+    """The best start lies in a basin that is 13% worse for some seeds."""
+    plant = pid_batch()[3]
+    asked = {"delay": plant["delay"], "period": plant["dt"], "goal": "load", "ms": 1.3}
+    system = control.tf(plant["num"], plant["den"])
+    costs = [tuner.tune(system, seed=seed, **asked).metrics.load_iae for seed in range(8)]
+    assert max(costs) < 1.01 * min(costs)
 
 
 def test_every_seed_finds_the_better_of_two_derivative_filters():

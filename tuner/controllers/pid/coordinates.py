@@ -36,7 +36,9 @@ class PidCoordinates(Coordinates):
 
     @property
     def charted(self) -> bool:
-        return True
+        """Not where dead time gives most of the lag: there the optima are several, and close."""
+        plant = self.problem.plant
+        return bool(plant.critical_frequency * plant.delay < 2)
 
     def values(self, points: np.ndarray) -> np.ndarray:
         return _decoder()(self._settings, points)[0]
