@@ -1,11 +1,16 @@
-"""The page in Chromium, warm: milliseconds from an input to the frame that shows its answer."""
+"""The page in Chromium, warm: milliseconds from an input to the frame that shows its answer.
+
+Other work on the machine stretches those. So it also gives the mean CPU time of the server and of
+the page's own thread.
+"""
 
 import argparse
-import json
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+import psutil
 import scipy.signal
 from browsing import Tab, chromium, served
 
@@ -36,11 +41,37 @@ HELPERS = """() => {
 }"""
 
 
-def timed(tab, selector, value, event="input"):
-    return tab.page.evaluate("given => timed(...given)", [selector, str(value), event])
+class Stopwatch:
+    """`found` has a list of elapsed and CPU times under each name."""
+
+    def __init__(self, tab, server):
+        self.page, self.found, self._server = (
+            tab.page,
+            defaultdict(list),
+            psutil.Process(server.pid),
+        )
+        self.page.evaluate(HELPERS)
+        self._browser = self.page.context.new_cdp_session(self.page)
+        self._browser.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+    def _cpu(self):
+        metrics = self._browser.send("Performance.getMetrics")["metrics"]
+        (tasks,) = (each["value"] for each in metrics if each["name"] == "TaskDuration")
+        return 1000 * (tasks + sum(self._server.cpu_times()[:2]))
+
+    def set(self, name, selector, value, event="input"):
+        before = self._cpu()
+        elapsed = self.page.evaluate("given => timed(...given)", [selector, str(value), event])
+        self.found[name].append((elapsed, self._cpu() - before))
+
+    def zoom(self, view):
+        before = self._cpu()
+        coarse, detailed = self.page.evaluate("view => zoomed(view)", view)
+        self.found["zoom: first frame"].append((coarse, np.nan))
+        self.found["zoom: full detail"].append((detailed, self._cpu() - before))
 
 
-def tuning(tab, example, moves, rng):
+def tuning(tab, watch, example, moves, rng):
     """The slider's stops are tuned ahead while the page is idle, so it is timed both ways."""
     tab.go("log")
     tab.page.click(f"text={example}")
@@ -49,18 +80,19 @@ def tuning(tab, example, moves, rng):
     end = float(tab.page.get_attribute("[name=to]", "placeholder"))
     tab.page.wait_for_selector("#slider[data-ready]")
     stops = np.resize(rng.permutation(14), moves)
-    found = {"slider, tuned ahead": [timed(tab, "#slider", stop) for stop in stops]}
-    found["slider, not yet tuned"] = []
     for stop in stops:
-        timed(tab, "[name=to]", end * rng.uniform(0.8, 1), "change")
-        found["slider, not yet tuned"].append(timed(tab, "#slider", stop))
-    timed(tab, "#slider", 5)
-    timed(tab, "#gains input", kp)
-    edits = kp * rng.uniform(0.5, 1.5, moves)
-    return found | {"edited gain": [timed(tab, "#gains input", gain) for gain in edits]}
+        watch.set(f"{example}: slider, tuned ahead", "#slider", stop)
+    for stop in stops:
+        watch.set(
+            f"{example}: another move typed", "[name=to]", end * rng.uniform(0.8, 1), "change"
+        )
+        watch.set(f"{example}: slider, not yet tuned", "#slider", stop)
+    watch.set(f"{example}: slider, not yet tuned", "#slider", 5)
+    for gain in kp * rng.uniform(0.5, 1.5, moves):
+        watch.set(f"{example}: edited gain", "#gains input", gain)
 
 
-def zooming(tab, rows, moves, rng):
+def zooming(tab, watch, rows, moves, rng):
     time, drive = np.arange(rows) / 100, np.repeat(rng.integers(0, 100, 20), rows // 20)
     output = scipy.signal.lfilter([0, 1e-4], [1, 2e-4 - 1], drive) + rng.normal(20, 0.1, rows)
     with tempfile.TemporaryDirectory() as folder:
@@ -70,29 +102,30 @@ def zooming(tab, rows, moves, rng):
     tab.page.wait_for_selector("#tune-verdict:not([aria-busy])", state="attached")
     widths = time[-1] * 10 ** rng.uniform(-4, 0, moves)
     starts = rng.uniform(0, time[-1] - widths)
-    views = np.transpose([starts, starts + widths]).tolist()
-    coarse, detailed = zip(*(tab.page.evaluate("v => zoomed(v)", v) for v in views), strict=True)
-    return {"zoom, first frame": coarse, "zoom, in full detail": detailed}
+    for view in np.transpose([starts, starts + widths]).tolist():
+        watch.zoom(view)
 
 
 def measure(moves, rows):
-    rng, found = np.random.default_rng(0), {}
-    with served() as (address, _), chromium() as browser:
-        tab = Tab(browser, address)
-        tab.page.evaluate(HELPERS)
+    rng = np.random.default_rng(0)
+    with served() as (address, server), chromium() as browser:
+        watch = Stopwatch(tab := Tab(browser, address), server)
         for example in ("A small oven", "A motor's speed"):
-            found |= {f"{example}: {k}": v for k, v in tuning(tab, example, moves, rng).items()}
-        found |= {f"{rows:,} rows: {k}": v for k, v in zooming(tab, rows, moves, rng).items()}
-    return {name: np.percentile(times, [50, 90]).round().tolist() for name, times in found.items()}
+            tuning(tab, watch, example, moves, rng)
+        zooming(tab, watch, rows, moves, rng)
+    return {
+        name: [*np.percentile(elapsed, [50, 90]).round().tolist(), float(cpu.mean().round())]
+        for name, times in watch.found.items()
+        for elapsed, cpu in [np.transpose(times)]
+    }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--moves", type=int, default=28)
     parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     figures = measure(arguments.moves, arguments.rows)
-    lines = [f"{'':42} median    90%"]
-    lines += [f"{name:42} {median:6.0f} {high:6.0f}" for name, (median, high) in figures.items()]
-    print(json.dumps(figures) if arguments.json else "\n".join(lines))
+    print(f"{'':42} median    90%    CPU")
+    for name, row in figures.items():
+        print(f"{name:42}", *(f"{each:6.0f}" for each in row))
