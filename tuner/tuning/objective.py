@@ -89,7 +89,9 @@ class Objective:
                 scenarios[at].steps,
                 response.horizon() if response.bounded else MAX_STEPS,
             )
-            if not leads:  # Only the horizon makes it look the best, and that must not recur.
+            if leads:  # A better candidate may swing for a little longer.
+                need += need // 3
+            else:  # Only the horizon makes it look the best, and that must not recur.
                 need = self._floors[at] = max(min(need, 3 * steps), steps)
             steps = min(max(need, self._floors[at]), MAX_HORIZON)
             scenarios[at] = scenarios[at]._replace(steps=steps)
@@ -110,5 +112,7 @@ class Objective:
         return costs
 
     def _estimate(self, values: np.ndarray, found: Feedback) -> np.ndarray:
+        if self._follows:  # There is no limit to miss.
+            return self.problem.simulate(values)[0]
         costs, misses = self.problem.evaluate(values, found)
         return np.where(misses > 0, UNMET * (1 + misses), costs)
