@@ -87,7 +87,8 @@ def cascade(seed):
 def buck(seed):
     plant, log = machines.buck(seed)
     model = fit([log], "duty,vout", seed)
-    job = {"limits": (0, 1), "goal": "bandwidth", "ms": 1.95, "min_phase_margin": 51}
+    # On a log's plausible models, Ms may be a tenth over the limit.
+    job = {"limits": (0, 1), "goal": "bandwidth", "ms": 2 / 1.1, "min_phase_margin": 52}
     found = []
     for controller, at in (("2p2z", 0), ("pid", -1)):  # Our lowest crossover, and their highest.
         hertz, answer = sensitivity(header(model, **job, controller=controller), plant, 3000, 0.2)

@@ -15,7 +15,8 @@ ${notes}#
 $command P$kp I$ki D$kd
 #
 # Or put these in Configuration.h. The gains hold for these settings, and a period of $period s.
-# An input of $high in the log or plant is taken as full power.
+# An input of $high in the log or plant is taken as full power. In Marlin 2.1.2 the derivative
+# kicks on entering the functional range, so a heat-up may overshoot more than was simulated.
 #
 #   #define $feature
 #   #define DEFAULT_${prefix}Kp $kp

@@ -130,9 +130,8 @@ class Feedforward(Notched):
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
         files = super().files(design, handover)
         if self.target == "wpilib":
-            return {
-                TARGET.file_name: feedforward_class(handover, bool(self.shape["moves"]))
-            } | files
+            java = feedforward_class(handover, bool(self.shape["moves"]))
+            return {TARGET.file_name: java} | files
         return files
 
     def rows(self, design: Design) -> Rows:

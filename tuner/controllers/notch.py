@@ -24,6 +24,9 @@ from tuner.structures.composite import Composite
 MAX_NOTCHES, SHIFT, SHARP = 3, 0.1, 0.3
 """Resonances move by `SHIFT` in a strain. `SHARP` is the most damping that counts as one."""
 
+OWN_REACH, GIVEN_REACH = 2.0, 1.3
+"""By what factor the search may move a notch. Above the resonance, a wide one may serve better."""
+
 _HIGHEST = 0.45
 """A notch's frequency times the period."""
 
@@ -98,10 +101,11 @@ class Notched(Composite):
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         knobs, period, centres = [], problem.spec.period, self.shape.get("centres", ())
+        reach = GIVEN_REACH if self.shape.get("notch") else OWN_REACH
         for at, hertz in enumerate(centres, 1):
-            end, highest = f"_{at}" * (at > 1), min(1.3 * hertz, _HIGHEST / period)
+            end, highest = f"_{at}" * (at > 1), min(reach * hertz, _HIGHEST / period)
             knobs += [
-                Knob(f"notch{end}", hertz, 0.15, hertz / 1.3, highest, True, 0.5),
+                Knob(f"notch{end}", hertz, 0.15, hertz / reach, highest, True, 0.5),
                 Knob(f"notch_depth{end}", 0.1, 0.1, 0.0, 1.0, False, 1.0),
                 Knob(f"notch_width{end}", 0.6, 1.0, 0.02, 3.0, True, 0.7),
             ]

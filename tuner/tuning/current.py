@@ -83,7 +83,7 @@ def _about_the_goal(design: Design) -> Iterator[Notice]:
         yield warning(
             "current-unstable",
             "Your current gains are unstable on the model. If they work on the machine, the model "
-            "is wrong, or they are not in the units of --target: do not use the new ones.",
+            "is wrong, or they are not in the firmware's own units: do not use the new ones.",
         )
     elif now and now.metrics and now.metrics.load_peak and new.load_peak:
         ratio = new.load_peak / now.metrics.load_peak
