@@ -89,12 +89,12 @@ class Objective:
                 scenarios[at].steps,
                 response.horizon() if response.bounded else MAX_STEPS,
             )
-            if leads:  # A better candidate may swing for a little longer.
-                need += need // 3
-            else:  # Only the horizon makes it look the best, and that must not recur.
+            if not leads:  # Only the horizon makes it look the best, and that must not recur.
                 need = self._floors[at] = max(min(need, 3 * steps), steps)
             elif not problem.has_tail:  # A poor start may creep for ever, and soon be beaten.
                 need = min(need, 4 * steps)
+            else:  # A better candidate may swing for a little longer.
+                need += need // 3
             steps = min(max(need, self._floors[at]), MAX_HORIZON)
             scenarios[at] = scenarios[at]._replace(steps=steps)
         self.problem, self._least = problem.on(scenarios), min(self._least, cost)
