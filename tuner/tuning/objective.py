@@ -91,6 +91,10 @@ class Objective:
             )
             if not leads:  # Only the horizon makes it look the best, and that must not recur.
                 need = self._floors[at] = max(min(need, 3 * steps), steps)
+            elif not problem.has_tail:  # A poor start may creep for ever, and soon be beaten.
+                need = min(need, 4 * steps)
+            else:  # A better candidate may swing for a little longer.
+                need += need // 3
             steps = min(max(need, self._floors[at]), MAX_HORIZON)
             scenarios[at] = scenarios[at]._replace(steps=steps)
         self.problem, self._least = problem.on(scenarios), min(self._least, cost)
@@ -110,5 +114,7 @@ class Objective:
         return costs
 
     def _estimate(self, values: np.ndarray, found: Feedback) -> np.ndarray:
+        if self._follows:  # There is no limit to miss.
+            return self.problem.simulate(values)[0]
         costs, misses = self.problem.evaluate(values, found)
         return np.where(misses > 0, UNMET * (1 + misses), costs)
