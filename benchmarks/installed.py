@@ -4,18 +4,24 @@
     python benchmarks/installed.py --lowest python3.11
 
 Each Python gets two new environments: one with the wheel, which is built from the sdist, and one
-from a git URL. Each turns a log into a compiled controller, then tunes an emulated rig.
+from a git URL. Each turns a log into a compiled controller, tunes a klippy.log, serves the page,
+and tunes an emulated rig.
 It needs git, a C compiler and a package index.
 """
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 import tomllib
 from pathlib import Path
+from urllib.parse import urljoin
+from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
+
+import printers
 
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "NUMBA_CACHE_DIR")}
@@ -54,6 +60,18 @@ def build_wheel(clone, folder):
     return wheel
 
 
+def serve(tuner, folder):
+    command = [tuner, "ui", "--no-browser"]
+    with subprocess.Popen(command, cwd=folder, env=ENVIRONMENT, stdout=subprocess.PIPE) as server:
+        try:
+            url = server.stdout.readline().split()[-1].decode()
+            opener = build_opener(ProxyHandler({}), HTTPCookieProcessor())
+            assets = re.findall(r'(?:src|href)="([^"#:]+)"', opener.open(url).read().decode())
+            assert len(assets) > 2 and all(opener.open(urljoin(url, a)).read() for a in assets)
+        finally:
+            server.terminate()
+
+
 def use(programs, folder, examples, version):
     python, tuner = programs / "python", programs / "tuner"
     assert Path(run(folder, python, "-c", "import tuner; print(tuner.__file__)")).is_relative_to(
@@ -67,6 +85,12 @@ def use(programs, folder, examples, version):
     (folder / "main.c").write_text(MAIN_C)
     run(folder, "cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "main.c", "-o", "main")
     run(folder, folder / "main")
+
+    heater = printers.random_heater(1)
+    gains, _ = printers.pid_calibrate(heater, 1)
+    (folder / "klippy.log").write_text(printers.klippy_log(heater, gains, 2))
+    assert "pid_Kp: " in run(folder, tuner, "tune", "klippy.log")
+    serve(tuner, folder)
 
     run(folder, python, examples / "rig_demo.py", "rig")
     assert "heater_step" in (folder / "rig/tuned/controller.h").read_text("utf-8")

@@ -67,7 +67,6 @@ def test_poles_at_zero_in_a_discrete_plant_are_dead_time():
     [
         (control.tf([1], [1, 0.5], True), 0, "time scale"),
         (control.tf([1], [1, 0.5], None), 0, "time scale"),
-        (control.ss(-np.eye(2), np.eye(2), np.eye(2), 0), 0, "2 inputs"),
         (control.tf([1], [1, 1]), -1, "dead time"),
         (control.tf([1], [1, 1]), float("nan"), "dead time"),
         (control.tf([1], [1, -0.5], 0.1), 0.25, "whole multiples"),

@@ -200,3 +200,8 @@ def test_the_pairing_follows_the_relative_gains_and_a_system_takes_a_delay_for_e
         [1, 2],
         [3, 4],
     ]
+
+
+def test_a_system_with_several_signals_is_refused_for_one_loop():
+    with pytest.raises(ValueError, match="2 inputs and 2 outputs"):
+        specify(control.ss(-np.eye(2), np.eye(2), np.eye(2), 0))
