@@ -35,8 +35,9 @@ KINDS = "killed", "unplugged", "reset", "refused", "stalled", "detached", "stuck
 DEAD_MAN_S = {"marlin": 21, "klipper": 21, "kalico": 21}
 """From the host's last word. The others have no such time."""
 
-UNSEEN_S = {"simplefoc": 6}
-"""From a sensor's failure to the drive's end. A heater may spend 22 s at full power after it."""
+UNSEEN_S = {"simplefoc": 6, "tclab": 90}
+"""From a sensor's failure to the drive's end. For a heater, the time at full power after it:
+22 s on a printer, and on a TCLab its guard's own answer time."""
 
 COMMANDS = {
     "marlin": ("M85", "M104", "M105", "M301", "M503", "M27"),
@@ -241,7 +242,7 @@ def run(seed):
         said = journal.read_bytes().rpartition(b"\n")[0] if journal.exists() else b""
         owed = [e["machines"] for e in map(json.loads, said.splitlines()) if e["event"] == "owed"]
         lost = kind in ("killed", "unplugged") or (
-            ended < link.until and kind in ("stalled", "refused")
+            ended < link.until + 0.5 and kind in ("stalled", "refused")
         )
         rig.link = link.inner
         rig.link.read() if hasattr(rig.link, "read") else None  # What was sent still arrives.
