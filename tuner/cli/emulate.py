@@ -1,6 +1,7 @@
 """tuner rig emulate"""
 
 import contextlib
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,8 @@ def emulate(
     """Run our board or a stand-in for other firmware on a simulated plant. Print its port."""
     from tuner.rigs import emulation
 
+    if wiring["board"] not in ("klipper", "kalico") and not hasattr(os, "openpty"):
+        raise InputError("The emulator needs a pseudo-terminal. Run it on Linux, macOS or WSL.")
     rig = emulation.emulate(plant, parameters=dict(parameters), speed=speed, **wiring)
     with rig, contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
         try:

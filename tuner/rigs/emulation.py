@@ -1,6 +1,5 @@
 """A rig with no machine: firmware, or its stand-in, wired to a simulated plant."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Self, TextIO
@@ -44,8 +43,6 @@ class Emulated:
         device, speed = self.device, self._speed
         if isinstance(device, klipper.KlipperStandIn):
             return web.serve(device, speed, trace, announce)
-        if not hasattr(os, "openpty"):
-            raise InputError("The emulator needs a pseudo-terminal. Run it on Linux, macOS or WSL.")
         if isinstance(device, marlin.MarlinStandIn):
             device.tells_time = speed != 1
         if isinstance(device, SimpleFocStandIn | TclabStandIn) and speed != 1:

@@ -14,7 +14,8 @@ from tuner.analysis.problem import Problem
 from tuner.analysis.scenarios import timed
 from tuner.notices import Notice, note, warning
 from tuner.results.design import Current, Design
-from tuner.results.metrics import number
+from tuner.results.metrics import Metrics, number
+from tuner.results.requirements import Requirements
 from tuner.structures.structure import Tuned
 from tuner.structures.task import Task
 
@@ -44,6 +45,8 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
     if not metrics or None in (metrics.settling_time, metrics.load_iae, *metrics.rival_ms):
         return None
     if breaches(asked, msgspec.structs.replace(metrics, rival_ms=[])):
+        return None
+    if _overshoot(asked, metrics) and not _overshoot(asked, measure(solved, values) or metrics):
         return None
     theirs, ours = solved.on(now.problem.spec.scenarios).simulate(np.array([now.values, values]))[0]
     return now if ours > CLEARLY * theirs else None
@@ -75,6 +78,12 @@ def _on_scenarios_of(solved: Problem, now: Tuned) -> Tuned:
     return Tuned(own.on([max(pair, key=lambda each: each.steps) for pair in pairs]), now.values)
 
 
+def _overshoot(asked: Requirements, metrics: Metrics) -> float:
+    """In the output's units; 0 while it stays within the tolerance."""
+    overshoot = abs(asked.step) * (metrics.overshoot_percent or 0) / 100
+    return overshoot if overshoot > asked.band(asked.step) else 0.0
+
+
 def _about_the_goal(design: Design) -> Iterator[Notice]:
     asked, new, now = design.requirements, design.metrics, design.current
     if now and now.kept:
@@ -98,13 +107,13 @@ def _about_the_goal(design: Design) -> Iterator[Notice]:
                 "fades more slowly. Where loads matter most, tune with --goal load."
             )
             yield note("load-slower", text, ratio=slower)
-    overshoot, band = abs(asked.step) * (new.overshoot_percent or 0) / 100, asked.band(asked.step)
-    if overshoot > band:
+    if overshoot := _overshoot(asked, new):
+        band = asked.band(asked.step)
         yield warning(
             "overshoots",
             f"The move overshoots by {number(overshoot)}, beyond the tolerance of {number(band)}. "
             "Less would weaken the answer to a load; to insist, give --max-overshoot.",
             overshoot=overshoot,
         )
-    if asked.firmware.arrival and (overshoot > band or new.settling_time is None):
+    if asked.firmware.arrival and (overshoot or new.settling_time is None):
         yield warning("firmware", asked.firmware.arrival)
