@@ -18,8 +18,7 @@ from tuner.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-SLOW_PAGES = "fuzzy", "optimizers", "rig", "rigs-from-python"
-SLOW_PAGES += "feedforward", "cascade", "compensators", "varying-gains", "smith", "several-loops"
+QUICK_PAGES = "README", "fitting", "from-a-log", "from-python-control", "your-own-law"
 PORT = "/dev/ttyACM0"
 
 
@@ -56,7 +55,7 @@ def run_commands(block, stack):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW_PAGES))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem not in QUICK_PAGES))
         for page in PAGES
         if BLOCK.search(page.read_text())
     ],

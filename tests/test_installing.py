@@ -76,6 +76,7 @@ main("rig emulate --plant 1/(s+1)".split())
 """
 
 
+@pytest.mark.slow
 def test_only_the_emulator_needs_posix_or_a_compiler(tmp_path):
     write_log(tmp_path / "log.csv", ordinary_log(), "time,input,température (℃)")
     windows = {"PATH": "", "PYTHONIOENCODING": "cp1252", "PYTHONPATH": ROOT}

@@ -175,6 +175,7 @@ def firmware(folder, rule_bases, pairs, start=0, compiler=STRICT_C, limits=(LOW,
 SANITISED = [*STRICT_C, "-fsanitize=address,undefined", "-fno-sanitize-recover"]
 
 
+@pytest.mark.slow
 def test_c_follows_the_law_for_every_kind_of_rules(tmp_path):
     setpoints = np.repeat([5, -5, 0.7, 0.75, 12, -2], 80)
     loops = np.array([close_loop(stepper(rules), setpoints) for rules in RULES])

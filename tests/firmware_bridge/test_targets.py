@@ -345,6 +345,7 @@ def test_feedback_is_the_transform_of_the_steps(target, ki):
     assert (denominator[0] == 0) == bool(ki)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", FOREIGN)
 def test_the_tail_is_the_sum_of_later_errors(target):
     law, gains, *_ = handover(target, (0.5, 0.4, 0.1))

@@ -61,6 +61,7 @@ def bench_on(port, folder):
     return Bench(Rig(TclabBoard(port), CASE.settings), Journal(folder / "journal.jsonl", {}))
 
 
+@pytest.mark.slow
 def test_it_is_identified_and_tuned_with_the_loop_on_the_host(tmp_path):
     port = StandIn()
     bench = bench_on(port, tmp_path)

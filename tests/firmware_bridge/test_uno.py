@@ -43,6 +43,7 @@ def run_at_500_hz(device):
     return rig.board
 
 
+@pytest.mark.slow
 def test_the_heater_streams_at_500_hz_and_equals_the_host_build_bit_for_bit():
     sensor, ticks = Sensor(noise=0.3), []
 

@@ -46,6 +46,7 @@ def test_both_parsers_pass_the_same_frames_from_a_damaged_stream():
     assert from_python == from_c == [message for index, message in enumerate(sent) if index % 3]
 
 
+@pytest.mark.slow
 def test_the_board_survives_fuzzing_under_asan_and_ubsan(tmp_path):
     sanitizers = [
         "-g",

@@ -42,6 +42,7 @@ def test_one_command_goes_from_a_log_to_working_c(tuned, tmp_path):
     assert compile_and_run(tmp_path, source)[0] == pytest.approx([gains["kp"] * gains["b"], 1])
 
 
+@pytest.mark.slow
 def test_the_stages_one_by_one_give_the_same_files(tuned, tmp_path):
     log, out, _ = tuned
     run("fit", log, "--out", tmp_path)
@@ -69,6 +70,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(tuned):
     assert all(text in page for text in ("Ziegler–Nichols", "SIMC", "AMIGO", "&lt;script&gt;"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

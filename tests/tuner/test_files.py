@@ -66,6 +66,7 @@ def test_a_model_whose_period_is_0_is_refused(tmp_path):
         tuner.load(tmp_path / "model.json")
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_every_earlier_file_whole(tmp_path, monkeypatch):
     (tmp_path / "design.json").write_text("earlier")
     room = iter([True])

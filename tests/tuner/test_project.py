@@ -40,6 +40,7 @@ def test_init_writes_a_project_that_tunes_its_log_from_any_folder(tmp_path, monk
     assert "first" in project.read_text()
 
 
+@pytest.mark.slow
 def test_a_flag_turns_a_fuzzy_project_into_a_pid(tmp_path):
     text = '[plant]\nexpression = "exp(-s)/(s+1)"\n[controller]\ntype = "fuzzy"\nsets = 7\n'
     (tmp_path / "p.toml").write_text(text)

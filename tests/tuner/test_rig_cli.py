@@ -144,6 +144,7 @@ def test_what_rules_cannot_do_is_refused_before_the_port_is_opened(design, flags
     assert (result.exit_code, remedy in result.stderr) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGHUP, signal.SIGKILL])
 def test_the_host_disappears_at_80_percent_heat(tmp_path, how):
     trace = tmp_path / "trace.csv"
@@ -217,6 +218,7 @@ def test_limits_beyond_the_sketchs_are_refused(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_exploring_a_rig_never_runs_what_the_model_forbids(design, tmp_path):
     with emulator("--speed", 300) as port:
         flags = ["--port", port, "--safe-range", -5, 95, "--setpoint", 40, "--out", tmp_path]
@@ -228,6 +230,7 @@ def test_exploring_a_rig_never_runs_what_the_model_forbids(design, tmp_path):
     assert (tmp_path / "exploration.html").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_without_repeating_a_finished_trial(design, tmp_path):
     journal = tmp_path / "journal.jsonl"
     with emulator("--speed", 100) as port:

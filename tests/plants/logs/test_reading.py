@@ -259,6 +259,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         read_record(tmp_path / "huge.csv", Reading())
 
 
+@pytest.mark.slow
 def test_damaged_files_give_a_record_or_a_log_error(tmp_path):
     rng, path, records = np.random.default_rng(0), tmp_path / "log.csv", 0
     for _ in range(300):

@@ -132,6 +132,7 @@ def test_a_users_equations_fit_however_they_are_written(update):
     assert control.dcgain(model.to_control()) == pytest.approx(4 * 9.7**0.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_dead_band_rate_limit_backlash_and_delay_are_found():
     drive, fine = steps(3, 1, -2, 0.3, 2, -3, 0, rows=40), 20
     limited = moved = level = 0.0
@@ -168,6 +169,7 @@ def test_a_known_quantisation_is_the_least_noise():
     assert model.noise == 0.75
 
 
+@pytest.mark.slow
 def test_a_plant_file_may_be_called_plants_py(tmp_path):
     (tmp_path / "plants.py").write_text(
         "import control\n"

@@ -7,6 +7,7 @@ from support import ORDINARY, binary_input, ordinary_log, simulate, steps, write
 import tuner
 
 
+@pytest.mark.slow
 def test_an_ordinary_log_in_seconds_in_milliseconds_and_as_changes_only(tmp_path):
     time, drive, output = ordinary_log()
     model = tuner.fit(write_log(tmp_path / "s.csv", (time, drive, output)))

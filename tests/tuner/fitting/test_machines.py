@@ -60,6 +60,7 @@ def test_an_elevator_that_only_went_up_is_refused(tmp_path):
     assert "friction and gravity look alike" in model.refusal
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_its_plant_and_a_report_with_nothing_in_time(tmp_path, recwarn):
     result = run("fit", saved(tmp_path, files.bode()), "--out", tmp_path, "--json")
     found = json.loads(result.stdout)["parameters"]
@@ -175,6 +176,7 @@ def test_the_shared_mechanisms_constants(name, truth):
     assert [*constants(model, files.ARM).values()] == pytest.approx(truth, rel=0.02)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_shared_sweep_and_workbook():
     belt = tuner.fit(CASES / "belt_bode.csv")

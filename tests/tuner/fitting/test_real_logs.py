@@ -15,6 +15,7 @@ def fitted(name):
     return tuner.fit(LOGS / name, **FLAGS[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "variant"),
     [

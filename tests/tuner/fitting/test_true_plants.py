@@ -16,6 +16,7 @@ HABITS = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("habit", HABITS)
 def test_a_log_as_people_make_it_is_served(habit):
     result = true_plants.run(habit, 0)

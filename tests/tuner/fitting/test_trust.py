@@ -95,6 +95,7 @@ def test_an_output_that_ignores_the_input_is_refused(seed):
         tuner.tune(model)
 
 
+@pytest.mark.slow
 def test_plausible_models_keep_the_gains_safe_on_the_true_plant():
     worst = 0
     for seed in range(8):

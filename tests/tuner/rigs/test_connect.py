@@ -13,6 +13,7 @@ from tuner.rigs.emulation import emulate
 RIG = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
 
 
+@pytest.mark.slow
 def test_a_class_of_ones_own_is_identified_tuned_and_tried(tmp_path):
     oven, points, lines = Oven(), [], []
     with connect(oven, **RIG, out=tmp_path, on_samples=points.extend, say=lines.append) as rig:

@@ -30,6 +30,7 @@ def drives(rig):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "seed"),
     [

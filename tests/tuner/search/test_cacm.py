@@ -27,6 +27,7 @@ def mean_best(function, sweeps, runs, **options):
     return np.mean([result.fun for result in results])
 
 
+@pytest.mark.slow
 def test_sphere_is_within_three_times_the_published_means():
     published = {0.1: 2.28e-4, "random": 8.35e-4, "linear": 7.38e-5}
     measured = {sigma: mean_best(sphere, 50, 100, sigma=sigma) for sigma in published}
@@ -35,6 +36,7 @@ def test_sphere_is_within_three_times_the_published_means():
     assert measured["linear"] < measured["random"]
 
 
+@pytest.mark.slow
 def test_rastrigin():
     assert mean_best(rastrigin, 500, 50) <= 2.2
 

@@ -21,6 +21,7 @@ def test_rates_and_weights_are_those_of_pycma():
     assert weights == pytest.approx(np.array(theirs.weights), abs=0.01)
 
 
+@pytest.mark.slow
 def test_it_learns_a_rotated_ellipsoid_as_fast_as_pycma():
     def ours(seed):
         search = Cmaes(np.full(N, 0.6), 0.05, 10, np.random.default_rng(seed))

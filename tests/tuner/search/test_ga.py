@@ -75,6 +75,7 @@ def test_the_example_minimum():
     assert result.x == pytest.approx([9.03899, 8.66819], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_it_reaches_the_minimum_within_300_generations():
     def reaches(seed):
         ga = example(seed)

@@ -6,6 +6,7 @@ import published
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("group", "size"),
     [
@@ -21,6 +22,7 @@ def test_requirements_hold(group, size):
     assert [row for row in required if not row.holds] == []
 
 
+@pytest.mark.slow
 def test_auto_keeps_up_with_pycma_on_some_of_bbob():
     ours, theirs = (
         np.mean([bbob.run(solver, number, 1, 2)[0][-1] for number in range(1, 25, 2)])

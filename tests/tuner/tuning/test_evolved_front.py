@@ -24,6 +24,7 @@ def test_picked_objectives_of_iae_and_ms_lie_on_the_front_of_single_tunings():
         assert JUDGE.load_iae(*gains) == pytest.approx(JUDGE.load_iae(*best), rel=0.02)
 
 
+@pytest.mark.slow
 def test_ms_binds_every_point_unless_it_is_traded(tmp_path):
     picks = "--objective", "overshoot", "--objective", "setpoint"
     flags = "--period", 0.25, "--controller", "pi", "--ms", 1.8, "--min-gain-margin", 3

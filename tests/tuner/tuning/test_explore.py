@@ -42,6 +42,7 @@ def guarded(gains):
     return Outcome("stopped") if ki > 1.5 else Outcome("ok", iae=1 / ki)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trials", [1, 15])
 def test_a_few_guarded_trials_repeat_and_make_a_page(trials):
     found = explore(DESIGN, guarded, trials=trials, span=4)
@@ -51,6 +52,7 @@ def test_a_few_guarded_trials_repeat_and_make_a_page(trials):
     assert f"{trials} in all" in exploration_files(DESIGN, found)["exploration.html"]
 
 
+@pytest.mark.slow
 def test_an_interrupt_keeps_the_map_but_a_lost_link_is_an_error():
     def failing(error, after):
         outcomes = iter([Outcome("stopped")] * after)
@@ -68,6 +70,7 @@ def test_an_interrupt_keeps_the_map_but_a_lost_link_is_an_error():
         explore(DESIGN, failing(ConnectionError, 7))
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_it_prints(tmp_path):
     flags = [str(SAMPLE), "--trials", "50", "--gains", "ki", "kp", "--json", "--out", str(tmp_path)]
     result = CliRunner().invoke(command, flags, catch_exceptions=False)

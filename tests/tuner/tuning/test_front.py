@@ -19,6 +19,7 @@ SAMPLES = Path(__file__).parents[2] / "samples"
 SAMPLE = SAMPLES / "design-front-format-1.json"
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_front_matches_single_tunings_and_the_reference():
     _, ratios, anchored = front_accuracy.compare(pid_batch()[10], "pi")
@@ -39,6 +40,7 @@ def test_no_point_beats_another_and_each_keeps_its_limits():
     assert [point.relative_iae for point in points] == pytest.approx(relative, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_ms_limits_that_the_plant_cannot_reach_are_left_out():
     settings = {"period": 0.05, "controller": "pi", "goal": "load", "ms": 2.6}
     front = tuner.tune("exp(-0.3*s)/(s-1)", pareto=True, **settings).front

@@ -88,6 +88,7 @@ def linear():
     return tuner.tune(PLANT, period=PERIOD, limits=(-5, 5), controller="fuzzy")
 
 
+@pytest.mark.slow
 def test_on_a_linear_plant_it_is_no_worse_and_advises_the_pid(linear, tmp_path):
     pid = tuner.tune(PLANT, period=PERIOD, limits=(-5, 5)).metrics
     ours = linear.metrics
@@ -115,6 +116,7 @@ def test_a_gentle_centre_does_not_hide_high_gain_further_out(linear):
     assert by_amplitude[0] < 1.41 < 2 < by_amplitude[-1]
 
 
+@pytest.mark.slow
 def test_a_limit_on_overshoot_holds_for_steps_of_any_size():
     design = tuner.tune(PLANT, period=0.1, limits=(-10, 10), controller="fuzzy", max_overshoot=1)
     rules = design.fuzzy.rules
@@ -126,6 +128,7 @@ def test_a_limit_on_overshoot_holds_for_steps_of_any_size():
         )
 
 
+@pytest.mark.slow
 def test_the_sets_cover_the_error_that_a_load_makes():
     design = tuner.tune("exp(-0.1*s)/s^2", period=0.02, limits=(-5, 5), controller="fuzzy")
     assert max(design.fuzzy.share, design.fuzzy.unseen_share) < 1.001

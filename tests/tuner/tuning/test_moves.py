@@ -41,6 +41,7 @@ def test_from_a_log_the_move_is_the_logged_one_and_a_wider_one_is_flagged():
     assert "beyond-the-log" in [notice.code for notice in wider.notices]
 
 
+@pytest.mark.slow
 def test_poor_gains_are_improved_and_good_ones_kept():
     job = MOVE | {"controller": "pi", "target": "arduino-pid"}
     poor = tuner.tune(PLANT, **job, current=(5, 0.15, 0))
@@ -55,6 +56,7 @@ def test_poor_gains_are_improved_and_good_ones_kept():
     assert "keep-gains" in [notice.code for notice in again.notices]
 
 
+@pytest.mark.slow
 def test_on_an_integrating_plant_a_quicker_move_does_not_cost_the_integral():
     job = {"limits": (-12, 12), "period": 0.02, "target": "arduino-pid", "from_": 0, "to": 0.1}
     design = tuner.tune("exp(-0.04*s)/(s*(0.35*s+6))", **job, current=(25, 60, 1))

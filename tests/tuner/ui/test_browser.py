@@ -33,6 +33,7 @@ def curves(tab, plot):
     return tab.page.evaluate("plot => document.querySelector(plot).data.map(t => t.name)", plot)
 
 
+@pytest.mark.slow
 def test_from_a_log_to_copied_gains(tuned, log, tmp_path, monkeypatch):
     tuned.page.select_option("[name=target]", "marlin")
     tuned.page.press("#slider", "ArrowRight")

@@ -24,6 +24,7 @@ def held(client, log):
     return client.upload(log.read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [KLIPPER, {"type": "pi", "window": [0, 600], "output": 3, "max_overshoot": 5}]
 )
