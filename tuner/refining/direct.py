@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import fields, replace
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws.pid import Gains
@@ -77,7 +77,7 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
         raise DeadEnd("A guard stopped the winner's repeat. Start from gentler gains.")
 
     period = session.start.controller.period
-    unknown: dict[str, Any] = dict.fromkeys(Metrics.__struct_fields__)
+    unknown: dict[str, Any] = {field.name: None for field in fields(Metrics) if field.required}
     unknown.update(rival_ms=[], noise_gain=abs(winner.kp + winner.kd / (winner.tf + period)))
     design = replace(
         with_controller(session.start, winner),
