@@ -208,7 +208,7 @@ CONTESTS |= {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=9000, help="the first variation's")
+    parser.add_argument("--seed", type=int, default=9100, help="the first variation's")
     parser.add_argument("--variations", type=int, default=10)
     parser.add_argument("--only", choices=CONTESTS, action="append")
     parser.add_argument("--jobs", type=int, default=2)

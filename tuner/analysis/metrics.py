@@ -124,7 +124,7 @@ def run_long(problem: Problem, scenario: Scenario, values: np.ndarray, *worse: f
     iae = stride * spec.period * float(np.abs(counted).sum())
     hunting = left * (left > 0.05 * peak + 2 * grain)
     bounded = bool(left <= 0.25 * peak + 2 * grain)
-    return Settled(trace, error, iae, bounded, lasting, hunting, stride)
+    return Settled(trace, error, iae, bounded, lasting, hunting, stride, sketch.sizes)
 
 
 def worst(many: Iterable[Figures]) -> Figures:
@@ -171,6 +171,9 @@ def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figure
         settles = unsettled < 0.9 * response.steps
         figures["settling_time"] = spec.period * unsettled if settles else None  # type: ignore[assignment]
     else:
+        # A load may move another loop's output most.
+        if problem.law.outputs > 1 and response.sizes is not None:
+            response = response._replace(error=response.sizes)
         peak, late = np.abs(response.error).max(), response.error[-len(response.error) // 3 :]
         figures["load_peak"] = scale * float(peak)
         figures["load_recovery"] = spec.period * response.steps_to_within(

@@ -53,12 +53,10 @@ class Settled(NamedTuple):
 def settle(loop: Loop, values: np.ndarray, stimulus: Stimulus) -> Settled:
     steps = 1024 + 16 * loop.longest_delay
     while True:
-        trace, stride, counted, tail, loops = sketch = loop.sketch(values, stimulus, steps)
+        trace, stride, counted, tail, _ = sketch = loop.sketch(values, stimulus, steps)
         if not counted + tail < 1e150:
             return Settled(trace, sketch.error, np.inf, bounded=False, stride=stride)
-        error, sizes = sketch.error, None
-        if not loop.law.recording.is_single:
-            sizes = np.sum([np.abs(each.setpoint - each.measured) for each in loops], axis=0)
+        error, sizes = sketch.error, None if loop.law.recording.is_single else sketch.sizes
         watched = error if sizes is None else sizes
         late, size = watched[len(error) // 2 :], np.abs(watched).max()
         quiet = np.ptp(late) <= 1e-5 * size and tail <= 1e-4 * counted

@@ -74,6 +74,11 @@ class Sketch(NamedTuple):
     def error(self) -> np.ndarray:
         return self.trace.setpoint - self.trace.measured
 
+    @property
+    def sizes(self) -> np.ndarray:
+        """The errors of all the loops, added up."""
+        return np.sum([np.abs(each.setpoint - each.measured) for each in self.loops], axis=0)
+
 
 class Loop:
     """A law, and a stepper behind `delay` periods. A candidate is a row of parameter values.

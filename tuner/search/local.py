@@ -14,6 +14,9 @@ POPULATION = 32
 
 _PENALISED = 1e9
 
+_MANY = 20
+"""In more dimensions, wide steps only lose a good start."""
+
 
 class Aim(NamedTuple):
     """A run ends once its good costs differ by this share, or by too little to catch a `rival`.
@@ -42,7 +45,8 @@ class Local:
         self._low, self._width = space.low, space.high - space.low
         self._areas = np.outer(self._width, self._width)
         shape = None if spread is None else spread / self._areas
-        sigma = 1.0 if shape is not None else 0.25 if aim.explores else 0.05
+        wide = aim.explores and len(start) <= _MANY
+        sigma = 1.0 if shape is not None else 0.25 if wide else 0.05
         self._run = Cmaes(space.encode(start), sigma, POPULATION, rng, shape)
         self._aim, self._budget = aim, budget
         # The more dimensions, the less of what is left to gain shows in one generation.

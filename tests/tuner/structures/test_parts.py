@@ -6,6 +6,7 @@ import pytest
 import scipy.signal
 from support import COMPILERS, compile_and_run, run
 
+import tuner
 from firmware_bridge.export.fixed_compensator import scale_compensator
 from firmware_bridge.export.fixed_point import Converters, fixed_header
 from firmware_bridge.export.target import Handover
@@ -205,3 +206,12 @@ def test_the_pairing_follows_the_relative_gains_and_a_system_takes_a_delay_for_e
 def test_a_system_with_several_signals_is_refused_for_one_loop():
     with pytest.raises(ValueError, match="2 inputs and 2 outputs"):
         specify(control.ss(-np.eye(2), np.eye(2), np.eye(2), 0))
+
+
+@pytest.mark.parametrize("sized", [{}, {"limits": (-9, 9), "load": 1.0}])
+def test_a_loads_peak_counts_on_whichever_output_it_moves(sized):
+    link, asked = "exp(-s)/(5*s+1)", {"period": 0.25, "goal": "load", **sized}
+    crossed = tuner.tune(f"0, {link}; {link}, 0", controller="multiloop", **asked).metrics
+    alone = tuner.tune(link, **asked).metrics
+    assert crossed.load_peak == pytest.approx(alone.load_peak, rel=0.03)
+    assert crossed.load_recovery == pytest.approx(alone.load_recovery, rel=0.15)
