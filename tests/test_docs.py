@@ -18,7 +18,7 @@ from tuner.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-QUICK_PAGES = "README", "fitting", "from-a-log", "from-python-control", "your-own-law"
+QUICK_PAGES = "README", "from-a-log"
 PORT = "/dev/ttyACM0"
 
 

@@ -12,6 +12,7 @@ from tuner.project import KEYS, read_project, template
 SAMPLE = Path(__file__).parents[1] / "samples" / "project-format-1.toml"
 
 
+@pytest.mark.slow
 def test_the_frozen_sample_still_means_what_it_did(tmp_path):
     assert run("tune", SAMPLE, "--out", tmp_path).exit_code == 0
     design = tuner.load(tmp_path / "design.json")

@@ -37,6 +37,7 @@ def stored(tmp_path):
     return tmp_path / "design.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", sorted({*targets.NAMES} - {"native", "betaflight"}))
 def test_another_target_gets_its_own_file_and_a_warning_with_figures(stored, target):
     """A heater's gains are beyond Betaflight's range."""

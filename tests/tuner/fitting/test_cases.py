@@ -12,7 +12,7 @@ from support import compile_and_run, needs_shared, run
 
 import tuner
 
-pytestmark = needs_shared
+pytestmark = [pytest.mark.slow, needs_shared]
 
 CASES = SHARED / "cases"
 BALANCE = [120], np.polymul([1, 0, -50], [0.01, 1]), 0.005
@@ -31,7 +31,6 @@ def fitted(name):
     return tuner.fit(CASES / f"{name}.csv")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "truth"),
     [
@@ -51,7 +50,6 @@ def test_the_true_lag_is_found_with_no_warning(name, truth):
     assert tuple(model.parameters.values())[: len(truth)] == pytest.approx(truth, rel=0.04)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
@@ -70,14 +68,12 @@ def test_a_refusal_names_its_cause_and_an_experiment(name, cause, tmp_path):
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
 
 
-@pytest.mark.slow
 def test_only_the_sticking_flow_loop_is_blamed_on_its_valve():
     sticking, sound = (tuner.fit(LOGS / f"dcs_{kind}.txt") for kind in ("stiction", "nostiction"))
     assert "valve sticks" in sticking.refusal
     assert (sound.refusal, sound.parameters["gain"] > 0) == (None, True)
 
 
-@pytest.mark.slow
 def test_the_ovens_equations_are_found_unasked_and_tuned_on():
     model = fitted("oven")
     assert (model.structure, model.warnings, model.derived) == ("heater", [], ["gain"])
@@ -85,7 +81,6 @@ def test_the_ovens_equations_are_found_unasked_and_tuned_on():
     assert model.parameters["gain"] == pytest.approx(model.to_control().dcgain())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log", "gains", "within"),
     [
@@ -97,13 +92,11 @@ def test_two_heaters_give_a_model_of_two_by_two(log, gains, within):
     assert tuner.fit(log).to_control().dcgain() == pytest.approx(np.array(gains), abs=within)
 
 
-@pytest.mark.slow
 def test_a_short_step_after_a_wild_reading_keeps_its_sign():
     model = tuner.fit(LOGS / "reflow_step.log")
     assert (model.parameters["gain"], model.refusal) == (pytest.approx(4.85, rel=0.02), None)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("name", "truth", "limit"), [("drone", DRONE, 500), ("belt", BELT, 1)])
 def test_the_gains_hold_on_the_true_machine(name, truth, limit):
     tuned = tuner.tune(fitted(name), limits=(-limit, limit)).controller
@@ -112,20 +105,17 @@ def test_the_gains_hold_on_the_true_machine(name, truth, limit):
     assert judge.ms(*gains) < 1.2 * 1.4
 
 
-@pytest.mark.slow
 def test_check_refuses_a_model_that_misses_why_the_robot_falls():
     model = tuner.fit(CASES / "balance.csv", model="ipdt", window=(0, 10))
     with pytest.raises(ValueError, match=r"not enough.*controller running"):
         tuner.check(model, kp=1.5, ki=3, kd=0.12)
 
 
-@pytest.mark.slow
 def test_two_seconds_of_flight_do_not_condemn_the_flown_gains():
     model = tuner.fit(CASES / "drone.csv", window=(0, 2))
     assert tuner.check(model, kp=1.2, ki=8, kd=0.02, limits=(-500, 500)).unmet == []
 
 
-@pytest.mark.slow
 def test_the_header_keeps_the_true_robot_upright(tmp_path):
     flags = "--input", "voltage", "--output", "angle", "--limits", -12, 12, "--ms", 2
     assert run("tune", CASES / "balance.csv", *flags, "--out", tmp_path).exit_code == 0

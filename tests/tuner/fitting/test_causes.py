@@ -12,6 +12,8 @@ from support import simulate, steps
 import tuner
 from tuner.report.verdict import headline
 
+pytestmark = pytest.mark.slow
+
 DRIVE = steps(1, 0, 1)
 TIME = np.arange(len(DRIVE), dtype=float)
 
@@ -20,7 +22,6 @@ def response(gain, lag, drive, delay_rows=0, noise=0.0):
     return simulate([gain], [lag, 1], drive, delay_rows=delay_rows, noise=noise)[2]
 
 
-@pytest.mark.slow
 def test_several_signals_give_outputs_by_inputs_with_disturbances_last():
     second, wind = np.roll(DRIVE, 70), 1.0 * (TIME > 250)
     second[:70] = 0
@@ -113,7 +114,6 @@ def test_a_stored_gain_that_may_have_either_sign_is_refused():
         tuner.tune(model)
 
 
-@pytest.mark.slow
 def test_a_short_step_leaves_the_gain_open_by_a_factor_and_is_stored(tmp_path):
     drive = steps(1, rows=60)
     model = tuner.fit(TIME[:90], drive, response(500, 150, drive, 4, 3), model="fopdt")

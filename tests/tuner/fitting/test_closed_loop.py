@@ -11,6 +11,8 @@ from plants.logs.read import Reading, read_records
 from tuner.fitting.feedback import Feedback, feedback_in
 from tuner.fitting.linear.whitening import Beat, Whitener
 
+pytestmark = pytest.mark.slow
+
 LAG, RUNAWAY = Plant.of(2, [30], 4), Plant.of(2, (), 2, den=(30, -1))
 GAINS = Gains(1.5, 0.03, 1.0, 0.5)
 
@@ -43,14 +45,12 @@ def test_the_predictor_is_python_controls_kalman_filter(pole):
     assert ours[0, 0] == pytest.approx(theirs, abs=0.01 * np.abs(theirs).max())
 
 
-@pytest.mark.slow
 def test_a_wandering_load_does_not_bias_the_fit():
     model = tuner.fit(closed_log())
     assert (model.structure, model.warnings, model.calm_loop) == ("fopdt", [], True)
     assert tuple(model.parameters.values())[:3] == pytest.approx((2, 30, 4), rel=0.1)
 
 
-@pytest.mark.slow
 def test_an_unstable_plant_is_fitted_and_stored(tmp_path):
     model = tuner.fit(closed_log(RUNAWAY))
     assert (model.structure, model.one_step) == ("unstable", True)
@@ -60,13 +60,11 @@ def test_an_unstable_plant_is_fitted_and_stored(tmp_path):
     assert "predicts each row" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.slow
 def test_a_stable_structure_does_not_hide_an_unstable_plant():
     model = tuner.fit(closed_log(RUNAWAY), model="fopdt")
     assert any(rival.linear().growth for rival in model.rivals)
 
 
-@pytest.mark.slow
 def test_an_unstable_model_is_validated_one_step_ahead():
     model = tuner.fit(closed_log(RUNAWAY), validate=closed_log(RUNAWAY, levels=(-3, 2)))
     assert model.validation.rmse == pytest.approx(model.rmse, rel=0.1)
@@ -91,14 +89,12 @@ def test_a_loop_that_is_switched_on_at_the_first_row(start):
     assert tuple(model.parameters.values())[:3] == pytest.approx((2, 30, 4), rel=0.05)
 
 
-@pytest.mark.slow
 def test_a_controller_that_outruns_its_log_gets_half_a_row_more_dead_time():
     fast = closed_log(rows=6000, period=0.2)
     model = tuner.fit({name: values[::10] for name, values in fast.items()})
     assert max(rival.delay for rival in model.rivals) >= max(model.delay + 1, 4)
 
 
-@pytest.mark.slow
 def test_a_long_log_is_shortened_but_keeps_its_period():
     model = tuner.fit(closed_log(rows=80_000, period=0.02))
     assert model.period == pytest.approx(0.02)
@@ -126,7 +122,6 @@ def test_a_model_that_its_own_loop_rules_out_is_refused(monkeypatch):
         tuner.check(tuner.fit(closed_log(load=0)), kp=1.5, ki=0.03)
 
 
-@pytest.mark.slow
 def test_check_doubts_the_model_before_the_gains_of_a_calm_loop():
     model = tuner.fit(closed_log())
     doubts = [
@@ -136,7 +131,6 @@ def test_check_doubts_the_model_before_the_gains_of_a_calm_loop():
     assert doubts == [True, False]
 
 
-@pytest.mark.slow
 def test_the_frequency_response_is_taken_against_the_setpoint():
     found = tuner.fit(closed_log(levels=np.resize([5, -5, 3, -4], 24))).frequency_response
     sure = (np.array(found.coherence) > 0.97) & (np.array(found.frequency) > 0.005)

@@ -11,6 +11,8 @@ import tuner
 from plants.catalog.motor import acceleration
 from plants.equations.files import load_plant
 
+pytestmark = pytest.mark.slow
+
 
 def integrate(system, params, drive, period, state):
     """A log by SciPy's adaptive integrator, on the plant's original Python functions."""
@@ -77,7 +79,6 @@ def servo_log(truth, seed, rows_apart):
     return {name: column[::rows_apart] for name, column in {"time": time, **columns}.items()}
 
 
-@pytest.mark.slow
 def test_a_servos_friction_is_found_in_closed_loop_under_a_wandering_load():
     truth = {"drive": 3, "viscous": 2, "coulomb": 1.5, "load": 0.0, "creep_speed": 0.01}
     names = {"input": "drive", "output": "position", "reference": "setpoint"}
@@ -123,7 +124,6 @@ def tank_log():
     "update",
     [on_tuples, on_arrays, in_python, lambda t, x, u, p: p["fill"] * u[0] - leak(x[0], p["drain"])],
 )
-@pytest.mark.slow
 def test_a_users_equations_fit_however_they_are_written(update):
     model = tuner.fit(tank_log(), model=tank(update), bounds=BOUNDS)
     assert model.parameters == pytest.approx({"fill": 0.4, "drain": 0.2}, rel=0.01)
@@ -132,7 +132,6 @@ def test_a_users_equations_fit_however_they_are_written(update):
     assert control.dcgain(model.to_control()) == pytest.approx(4 * 9.7**0.5, rel=0.05)
 
 
-@pytest.mark.slow
 def test_dead_band_rate_limit_backlash_and_delay_are_found():
     drive, fine = steps(3, 1, -2, 0.3, 2, -3, 0, rows=40), 20
     limited = moved = level = 0.0
@@ -169,7 +168,6 @@ def test_a_known_quantisation_is_the_least_noise():
     assert model.noise == 0.75
 
 
-@pytest.mark.slow
 def test_a_plant_file_may_be_called_plants_py(tmp_path):
     (tmp_path / "plants.py").write_text(
         "import control\n"

@@ -51,6 +51,7 @@ def test_auto_finds_the_true_structure(structure, num, den, expected, optimizer)
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_random_plants_at_any_scale_fit_down_to_the_noise(seed):
     rng = np.random.default_rng(seed)
@@ -107,6 +108,7 @@ def test_several_logs_share_a_plant_but_not_an_offset():
     assert both.records[1].model[0] == pytest.approx(100, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("den", [[30, 1], [30, 1, 0]])
 def test_validation_tells_the_same_plant_from_another(den):
     def log(gain, seed):

@@ -102,6 +102,7 @@ def assert_shows(model, craft):
     assert (model.refusal, held) == (None, pytest.approx(truth, rel=0.12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_vibration_does_not_bias_a_flights_model(seed, tmp_path):
     craft, text = flight(seed)

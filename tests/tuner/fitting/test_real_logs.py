@@ -7,7 +7,7 @@ from support import needs_shared
 
 import tuner
 
-pytestmark = needs_shared
+pytestmark = [pytest.mark.slow, needs_shared]
 
 
 @functools.cache
@@ -15,7 +15,6 @@ def fitted(name):
     return tuner.fit(LOGS / name, **FLAGS[name])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "variant"),
     [
@@ -103,12 +102,10 @@ def test_without_its_flags_an_ambiguous_log_stops(name):
         tuner.fit(LOGS / name)
 
 
-@pytest.mark.slow
 def test_the_tanks_validate():
     assert grey_box.tanks().validation.rmse < 0.23
 
 
-@pytest.mark.slow
 def test_the_friction_model_finds_the_published_ratios():
     model = grey_box.emps()
     assert model.rmse <= 0.025

@@ -4,6 +4,8 @@ import pytest
 import true_plants
 from msgspec.structs import replace
 
+pytestmark = pytest.mark.slow
+
 HABITS = (
     "clean_step",
     "poor_link",
@@ -16,7 +18,6 @@ HABITS = (
 )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("habit", HABITS)
 def test_a_log_as_people_make_it_is_served(habit):
     result = true_plants.run(habit, 0)
@@ -26,7 +27,6 @@ def test_a_log_as_people_make_it_is_served(habit):
 @pytest.mark.parametrize(
     ("habit", "seed"), [("short_step", 16), ("ambient_drift", 17), ("setpoint_steps", 1017)]
 )
-@pytest.mark.slow
 def test_an_inverse_response_is_not_taken_for_dead_time_or_a_load(habit, seed):
     result = true_plants.run(habit, seed)
     assert (result.outcome, result.ms < 1.5) == ("served", True)

@@ -85,6 +85,7 @@ def test_sound_logs_get_no_warning(seed):
     assert tuner.fit(changed(log, output=lambda y: step * np.round(y / step))).warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_an_output_that_ignores_the_input_is_refused(seed):
     drive = [steps(1, 0, 1), np.append(np.zeros(30), binary_input(450, 10, seed))][seed % 2]
@@ -117,6 +118,7 @@ def test_a_structure_that_the_user_insists_on_is_compared_with_the_best():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [-1.6, 1.6])
 def test_a_slight_drift_does_not_replace_the_response(drift):
     time, drive, output = ordinary_log()
@@ -124,6 +126,7 @@ def test_a_slight_drift_does_not_replace_the_response(drift):
     assert model.plant.linear().gain == pytest.approx(0.7, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", [2, 4, 20])
 @pytest.mark.parametrize("den", [[10, 1], [1000, 300, 30, 1]])
 def test_a_single_step_keeps_its_gain_however_short_the_baseline(lead, den):

@@ -14,6 +14,8 @@ from tuner.refining.planning import lag_plus_delay
 from tuner.refining.session import Session
 from tuner.refining.single import try_once
 
+pytestmark = pytest.mark.slow
+
 HEATER = Case(0.4, [20.0], 3.0, Settings(0.5, (0, 255), (-5, 80), 40))
 PI = {"controller": "pi", "goal": "load"}
 
@@ -25,7 +27,6 @@ def true_ms(case, gains):
 @pytest.mark.parametrize(
     ("name", "seed"), [("motor with friction", 0), ("integrating", 6), ("resonant", 0)]
 )
-@pytest.mark.slow
 def test_a_sample_of_the_benchmark(name, seed):
     cost, ms, trials, safe = rig_tuning.run(name, "guided", seed)
     assert cost <= 1.05
@@ -70,7 +71,6 @@ def test_a_trial_of_a_true_model_is_bumpless_sized_well_and_as_predicted(control
     assert trace[-1][1] == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("delay", [1.5, 0.5])
 def test_an_aggressive_start_is_backed_off_with_the_reason(delay):
     with emulated(HEATER) as (bench, trace):
@@ -80,7 +80,6 @@ def test_an_aggressive_start_is_backed_off_with_the_reason(delay):
     assert np.max(trace, axis=0)[2] < 80
 
 
-@pytest.mark.slow
 def test_a_sound_start_is_kept_and_repeated():
     design = HEATER.tune(**PI)
     with emulated(HEATER) as (bench, _):
@@ -89,7 +88,6 @@ def test_a_sound_start_is_kept_and_repeated():
     assert result.design.controller == design.controller
 
 
-@pytest.mark.slow
 def test_gains_that_measure_worse_than_a_sound_start_are_not_returned():
     design = HEATER._replace(gain=0.6).tune(**PI)
 
@@ -105,7 +103,6 @@ def test_gains_that_measure_worse_than_a_sound_start_are_not_returned():
     assert result.design.controller == design.controller
 
 
-@pytest.mark.slow
 def test_a_setpoint_near_the_safe_ranges_end_is_not_blamed_on_the_gains():
     design = HEATER.tune(**PI)
     near, too_near = (
@@ -120,7 +117,6 @@ def test_a_setpoint_near_the_safe_ranges_end_is_not_blamed_on_the_gains():
     assert not np.transpose(trace)[1].any()
 
 
-@pytest.mark.slow
 def test_a_resumed_run_repeats_nothing_and_ends_alike(tmp_path):
     design, results, durations = HEATER._replace(gain=0.6).tune(**PI), [], []
     for _ in range(2):
@@ -131,7 +127,6 @@ def test_a_resumed_run_repeats_nothing_and_ends_alike(tmp_path):
     assert durations[0] > durations[1] == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", ["cacm", "ga"])
 def test_a_direct_search_improves_within_its_range_and_says_what_it_did_not_check(method):
     design = HEATER._replace(gain=0.8).tune(**PI)
@@ -144,7 +139,6 @@ def test_a_direct_search_improves_within_its_range_and_says_what_it_did_not_chec
     assert (result.design.metrics.ms, result.design.warnings[0][:15]) == (None, "Ms is unchecked")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("name", "seed"), [("resonant", 6), ("noisy", 4), ("long dead time", 2)])
 def test_unstable_candidates_keep_within_the_safe_range(name, seed):
     _, ms, trials, safe = rig_tuning.run(name, "ga", seed)
@@ -187,7 +181,6 @@ def test_a_setpoint_out_of_reach_times_out_safely():
     assert trace[-1][1] == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("factor", [6, 10])
 def test_far_too_much_gain_is_backed_off_and_not_blamed_on_the_sign(factor):
     with emulated(HEATER._replace(noise=0.05)) as (bench, trace):

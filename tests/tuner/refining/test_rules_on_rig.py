@@ -14,6 +14,8 @@ from tuner.refining import guided, start
 from tuner.refining.session import Session
 from tuner.refining.single import try_once
 
+pytestmark = pytest.mark.slow
+
 HEATER = Case(0.4, [20.0], 3.0, Settings(0.5, (0, 255), (-5, 80), 40))
 STRONGER = HEATER._replace(gain=0.6)
 
@@ -46,7 +48,6 @@ def refined(case, design, stage=fuzzy, session=Session, folder=None, trials=3):
     return result, np.transpose(trace)
 
 
-@pytest.mark.slow
 def test_a_trial_runs_the_schedule_without_a_bump_and_as_predicted(design):
     weak_here = scheduled(design, _0=1, _20=0.4, _60=0.4)
     with emulated(HEATER) as (bench, trace):
@@ -71,7 +72,6 @@ def test_rules_that_swing_on_the_rig_are_stopped(design):
     assert np.max(trace, axis=0)[2] < 80
 
 
-@pytest.mark.slow
 def test_sound_rules_are_kept_and_repeated_and_a_resumed_run_ends_alike(design, tmp_path):
     (first, _), (again, (_, drive, _)) = (refined(HEATER, design, folder=tmp_path) for _ in "12")
     assert [trial.candidate.rules for trial in first.trials[-2:]] == [design.fuzzy.rules] * 2
@@ -104,7 +104,6 @@ def test_it_says_so_when_the_pid_measures_as_good_or_better(design, cost, verdic
     assert bool(result.design.fuzzy) == (cost == 1.02)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("strengths", [{"_10": 1, "_40": 1, "_70": 2}, {"_10": 1, "_70": 1}])
 def test_a_schedule_is_weakened_only_where_the_trials_were(design, strengths):
     given = scheduled(design, **strengths)
@@ -129,7 +128,6 @@ def test_asking_for_the_pid_of_a_fuzzy_design_gives_it_without_the_rules(design)
     assert plain.metrics == design.fuzzy.pid_metrics
 
 
-@pytest.mark.slow
 def test_limits_hold_on_the_refitted_model():
     asked = {"controller": "pi", "goal": "load"}
     bold = HEATER._replace(gain=0.3).tune(max_noise_gain=9, **asked)

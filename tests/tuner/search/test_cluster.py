@@ -20,6 +20,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_worker_killed_on_the_way_changes_nothing(client, tmp_path):
     def bowl(x, fatal=None):
         if x.tolist() == fatal and not (tmp_path / "died").exists():

@@ -208,6 +208,7 @@ def test_a_system_with_several_signals_is_refused_for_one_loop():
         specify(control.ss(-np.eye(2), np.eye(2), np.eye(2), 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sized", [{}, {"limits": (-9, 9), "load": 1.0}])
 def test_a_loads_peak_counts_on_whichever_output_it_moves(sized):
     link, asked = "exp(-s)/(5*s+1)", {"period": 0.25, "goal": "load", **sized}

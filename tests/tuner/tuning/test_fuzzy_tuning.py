@@ -18,6 +18,8 @@ from tuner.controllers.fuzzy.shapes import Shapes
 from tuner.loop.simulation import Loop, Stimulus
 from tuner.structures.lookup import running
 
+pytestmark = pytest.mark.slow
+
 PLANT, PERIOD = "exp(-0.5*s)/(s+1)^3", 0.05
 PIDS = {
     "pid": [2.0, 0.6, 1.0, 0.08, 0.7, 1.0],
@@ -88,7 +90,6 @@ def linear():
     return tuner.tune(PLANT, period=PERIOD, limits=(-5, 5), controller="fuzzy")
 
 
-@pytest.mark.slow
 def test_on_a_linear_plant_it_is_no_worse_and_advises_the_pid(linear, tmp_path):
     pid = tuner.tune(PLANT, period=PERIOD, limits=(-5, 5)).metrics
     ours = linear.metrics
@@ -116,7 +117,6 @@ def test_a_gentle_centre_does_not_hide_high_gain_further_out(linear):
     assert by_amplitude[0] < 1.41 < 2 < by_amplitude[-1]
 
 
-@pytest.mark.slow
 def test_a_limit_on_overshoot_holds_for_steps_of_any_size():
     design = tuner.tune(PLANT, period=0.1, limits=(-10, 10), controller="fuzzy", max_overshoot=1)
     rules = design.fuzzy.rules
@@ -128,7 +128,6 @@ def test_a_limit_on_overshoot_holds_for_steps_of_any_size():
         )
 
 
-@pytest.mark.slow
 def test_the_sets_cover_the_error_that_a_load_makes():
     design = tuner.tune("exp(-0.1*s)/s^2", period=0.02, limits=(-5, 5), controller="fuzzy")
     assert max(design.fuzzy.share, design.fuzzy.unseen_share) < 1.001
@@ -145,7 +144,6 @@ def test_a_stress_run_that_fails_is_a_warning_and_no_claim():
     assert "1.4 times the plant's gain" not in " ".join(design.notes)
 
 
-@pytest.mark.slow
 def test_on_the_pendulum_the_exported_rules_beat_the_exported_pid(tmp_path):
     plant = "--plant pendulum --limits -2 2 --set delay 0.04 --noise 0.002 --period 0.01"
     wanted = "--setpoint 0 --setpoint 0.7 --setpoint 1.4 --controller fuzzy --json"

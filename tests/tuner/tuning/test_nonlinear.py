@@ -12,6 +12,8 @@ import tuner
 from firmware_bridge.laws.pid import Pid
 from plants.catalog import tanks
 
+pytestmark = pytest.mark.slow
+
 PERIOD, DELAY, LIMITS, SETPOINTS = 1.0, 4.4, (0, 10), [2, 4, 7]
 FLAWS = {"rate_limit": 0.3, "dead_band": 0.2, "backlash": 0.05, "quantisation": 0.02}
 
@@ -33,7 +35,6 @@ def rest(level):
     return found.states, float(found.inputs[0])
 
 
-@pytest.mark.slow
 def test_ms_is_that_of_python_controls_linearisation_at_each_setpoint(design):
     for level, case in zip(SETPOINTS, design.cases, strict=True):
         state, drive = rest(level)
@@ -64,7 +65,6 @@ def test_the_simulation_equals_scipy_with_every_flaw_in_force(design):
     )
 
 
-@pytest.mark.slow
 def test_a_stored_design_is_reported_without_its_equations(design, tmp_path):
     tuner.save(tmp_path, design=design)
     tuner.save(tmp_path / "again", design=tuner.load(tmp_path / "design.json"))
@@ -89,7 +89,6 @@ def test_bad_input_names_its_cause(options, words):
         tuner.tune("heater", **options)
 
 
-@pytest.mark.slow
 def test_friction_at_standstill_does_not_stand_for_the_motor_in_motion():
     design = tuner.tune("motor-position", delay=0.01, limits=(-12, 12), setpoints=[0], step=1)
     moving = Judge([10], [1, 5, 0], 0.01, design.controller.period)
@@ -105,7 +104,6 @@ def slow(t, x, u, params):
     return [(u[0] - x[0]) / 10]
 
 
-@pytest.mark.slow
 def test_equations_of_the_same_shape_each_get_their_own_kernel():
     plants = [control.nlsys(update, None, inputs=1, states=1) for update in (quick, slow)]
     options = {"limits": (0, 10), "period": 0.1, "step": 1, "load": 1, "controller": "pi"}
@@ -120,7 +118,6 @@ def steep(t, x, u, params):
     return [(1e-9 * (u[0] + 2 * math.tanh(u[0] / 0.1)) - x[0]) / 10]
 
 
-@pytest.mark.slow
 def test_a_steep_spot_between_the_setpoints_limits_the_gains_in_any_units():
     plant = control.nlsys(steep, None, inputs=1, states=1)
     design = tuner.tune(
@@ -149,7 +146,6 @@ bounds = {{"fill": (0.01, 10), "drain": (0.2, 0.2), "delay": (1, 1)}}
 """
 
 
-@pytest.mark.slow
 def test_a_fitted_model_is_tuned_on_its_own_equations_and_no_others(tmp_path):
     own, edited = tmp_path / "tank.py", tmp_path / "edited.py"
     own.write_text(TANK.format(pace=1))

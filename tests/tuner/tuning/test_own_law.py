@@ -12,6 +12,8 @@ from support import compile_and_run, export_codes, run, without_new_keys
 import tuner
 from tuner import choices, controllers
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[3]
 SOURCE = re.search(r"# pi_lead.py\n(.*?)```", (ROOT / "docs/your-own-law.md").read_text(), re.S)[1]
 SAMPLE = ROOT / "tests" / "samples" / "design-format-2.json"
@@ -73,7 +75,6 @@ def test_its_c_follows_the_simulator_through_saturation(out):
     assert outputs[:, 0] == pytest.approx(response.output, abs=1e-5)
 
 
-@pytest.mark.slow
 def test_an_edit_of_one_digit_takes_effect(out, tmp_path):
     before, law = tuner.load(out / "design.json"), tmp_path / "pi_lead.py"
     options = {"period": PERIOD, "limits": (-1.3, 1.3), "step": 1, "controller": law}
@@ -90,7 +91,6 @@ def test_an_edit_of_one_digit_takes_effect(out, tmp_path):
         )
 
 
-@pytest.mark.slow
 def test_the_stored_design_is_checked_mapped_and_exported_but_kept_off_a_board(out, tmp_path):
     stored, design = out / "design.json", tuner.load(out / "design.json")
     checked = run(
@@ -158,7 +158,6 @@ class Pi(tuner.ControlLaw):
         return output, ((1 - share) * state[0] + share * output,)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("plant", [PLANT, "-3e4*exp(-2e-3*s)/(0.05*s+1)", "exp(-9*s)/(s*(30*s+1))"])
 def test_with_no_ranges_it_finds_the_built_in_optimum_at_any_scale(plant):
     own, usual = (tuner.tune(plant, goal="load", controller=each) for each in (Pi, "pi"))
@@ -166,7 +165,6 @@ def test_with_no_ranges_it_finds_the_built_in_optimum_at_any_scale(plant):
     assert own.controller.k == pytest.approx(usual.controller.kp, rel=0.02)
 
 
-@pytest.mark.slow
 def test_a_file_among_the_controllers_is_found_by_name_and_has_a_front(tmp_path, monkeypatch):
     (tmp_path / "pi_lead.py").write_text(SOURCE)
     monkeypatch.setattr(controllers, "__path__", [*controllers.__path__, str(tmp_path)])
@@ -196,7 +194,6 @@ class Resonant(Pi):
         return {"kr": 1e-3}
 
 
-@pytest.mark.slow
 def test_ms_sees_the_laws_own_resonance():
     design = tuner.tune(PLANT, period=PERIOD, controller=Resonant(), goal="load")
     feedback = -design.to_control()[0, 1]
@@ -218,7 +215,6 @@ class Eager(Pi):
         return super().step(p, state, shaped, 0.0)
 
 
-@pytest.mark.slow
 def test_a_nonlinear_law_keeps_to_ms_at_its_steepest():
     design = tuner.tune(PLANT, period=PERIOD, limits=(-4, 4), controller=Eager)
     c = design.controller

@@ -50,6 +50,7 @@ def test_one_heat_up_beats_the_autotune_on_the_true_heater(heat_up):
     assert f"[extruder]\ncontrol: pid\npid_Kp: {own[0]:.6g}" in tuner.export(design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heater", "line", "define"),
     [("extruder", "M301 P", "DEFAULT_Kp"), ("heater_bed", "M304 P", "DEFAULT_bedKp")],
