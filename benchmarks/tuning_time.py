@@ -5,6 +5,7 @@ of 2,000 steps. Each command is a process of its own with a warm cache, beside `
 """
 
 import itertools
+import os
 import resource
 import subprocess
 import sys
@@ -59,6 +60,7 @@ def as_a_command(flags):
 
 
 if __name__ == "__main__":
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Or idle threads would count in the rival's time.
     for goal in ("setpoint", "balanced"):
         print(f"{in_one_process(goal):5.2f} × forced_response: goal {goal}", flush=True)
     for flags in COMMANDS:

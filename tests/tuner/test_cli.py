@@ -137,6 +137,14 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
+def test_the_command_starts_no_blas_threads(tmp_path, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    spy = tmp_path / "plant.py"
+    spy.write_text("import psutil, scipy.linalg; print(psutil.Process().num_threads())")
+    command = [sys.executable, "-m", "tuner", "tune", "--plant", spy]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "1\n"
+
+
 def test_a_users_own_plants_py_is_named(tmp_path):
     (tmp_path / "plants.py").touch()
     done = subprocess.run([sys.executable, "-c", "import tuner"], cwd=tmp_path, capture_output=True)
