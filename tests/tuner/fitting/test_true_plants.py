@@ -32,6 +32,11 @@ def test_an_inverse_response_is_not_taken_for_dead_time_or_a_load(habit, seed):
     assert (result.outcome, result.ms < 1.5) == ("served", True)
 
 
+def test_a_resonance_is_not_taken_for_a_second_lag():
+    result = true_plants.run("load_on_a_spring", 8037)
+    assert (result.outcome, result.ms < 1.5) == ("served", True)
+
+
 def test_a_fan_is_not_given_the_heaters_response():
     assert true_plants.run("fan_and_clock_jump", 6016).outcome != "harmful"
 

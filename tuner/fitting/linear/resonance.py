@@ -1,10 +1,12 @@
 """A resonance that a fit lacks. Even one that hides in the noise can make a loop unstable."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
 from tuner.fitting.fitted import Fit
+from tuner.fitting.linear.family import linear
 from tuner.fitting.linear.growth import FASTEST_RINGING, FEWEST_CYCLES, grown, is_credible
 from tuner.fitting.linear.hints import hints
 from tuner.fitting.linear.projection import Projection
@@ -19,9 +21,11 @@ _DAMPING = 0.04
 def resonant(fits: list[Fit]) -> Iterator[Fit]:
     """As a sensor on the load's side sees it, and with the two zeros of the motor's side."""
     plain = plainest(fits)
-    peaks = _peaks(plain)
-    for zeros in (0, 2) if peaks else ():
-        family = grown(plain, 2, zeros)
+    peaks, own = _peaks(plain), linear(plain).structure
+    # The quicker of two poles may only stand in for the mode's own lag, and must then make way.
+    added = (2, 1) if own.order and own.states > 1 else (2,)
+    for poles, zeros in product(added, (0, 2)) if peaks else ():
+        family = grown(plain, poles, zeros)
         starts = np.array([hint for at in peaks for hint in hints(plain, family, at)])
         # Its lag may have passed for dead time.
         starts = np.repeat(starts, 4, axis=0)
