@@ -61,7 +61,7 @@ def _sheets(file: LogFile) -> dict[str, list[list[Any]]]:
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
-        sheets = map(book.get_sheet_by_name, book.sheet_names)
+        sheets = (book.get_sheet_by_name(n, load_merged_cells=False) for n in book.sheet_names)
         return {s.name: s.to_python(skip_empty_area=False) for s in sheets if s.height}
     except (CalamineError, OSError):
         raise packed.damaged(file, "a workbook or another Office file") from None
