@@ -32,9 +32,15 @@ def test_an_inverse_response_is_not_taken_for_dead_time_or_a_load(habit, seed):
     assert (result.outcome, result.ms < 1.5) == ("served", True)
 
 
-def test_a_resonance_is_not_taken_for_a_second_lag():
-    result = true_plants.run("load_on_a_spring", 8037)
+@pytest.mark.parametrize("seed", [8037, 10021])
+def test_a_resonance_is_not_taken_for_a_second_lag_or_a_hum(seed):
+    result = true_plants.run("load_on_a_spring", seed)
     assert (result.outcome, result.ms < 1.5) == ("served", True)
+
+
+def test_a_refusal_of_an_integrator_asks_for_a_finite_wait():
+    result = true_plants.run("standing_setpoint", 10015)
+    assert (result.outcome, " inf " in result.detail) == ("served", False)
 
 
 def test_a_fan_is_not_given_the_heaters_response():

@@ -106,7 +106,11 @@ def _without_hums(fits: list[Fit]) -> list[Fit]:
     def bare(fit: Fit) -> Fit:
         return replace(linear(fit), hums=()).polish(fit.records, fit.values)
 
-    found = list(resonant([bare(plainest(fits))]))
+    # A polish lets the noise and the dead time take up the ringing, so start without one too.
+    plain = plainest(fits)
+    polished = bare(plain)
+    unpolished = Fit(polished.family, plain.records, plain.values)
+    found = [*resonant([polished]), *resonant([unpolished])]
     if found and improves(best_of(found), best_of(fits), 1.01):
         return [*map(bare, fits), *found]
     return fits

@@ -29,13 +29,13 @@ def _causes(
     fit, loop, blind = estimate.chosen, estimate.feedback, experiment(estimate, known=False)
     drive, output = fit.records[0].labels
     if valve := estimate.valve:
-        slip = valve.dead_band
+        slip, poles = valve.dead_band, np.abs(fit.plant.poles)
+        lag = 1 / poles.max() if poles.any() else 5 * fit.step  # An integrator has none.
         yield (
             f"The valve sticks: {drive} must move by about {slip:.2g} before it follows. No gains "
             f"cure that, so service the valve or its positioner. To confirm it, in manual, move "
             f"{drive} five times by {slip / 3:.2g} each way, "
-            f"{4 * (fit.plant.delay + 1 / np.abs(fit.plant.poles).max()):.2g} s apart: "
-            f"{output} will ignore the first moves."
+            f"{4 * (fit.plant.delay + lag):.2g} s apart: {output} will ignore the first moves."
         )
     if loop and not loop.excited:
         yield (
