@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tuner.exporting.export import export
     from tuner.files import load, save
     from tuner.fitting.fit import fit
+    from tuner.judging.verdict import Verdict, verdict
     from tuner.results.check import Check
     from tuner.results.design import Design
     from tuner.results.model import Model
@@ -43,6 +44,7 @@ _NAMES = {
     "tuner.exporting.export": "export",
     "tuner.files": "load save",
     "tuner.fitting.fit": "fit",
+    "tuner.judging.verdict": "Verdict verdict",
     "tuner.results.check": "Check",
     "tuner.results.design": "Design",
     "tuner.results.model": "Model",

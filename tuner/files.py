@@ -1,20 +1,17 @@
-"""Results to files and back. A failure while writing leaves what was there."""
+"""Results as the text of their files, and back."""
 
 import json
 import os
 import re
-import shutil
-import uuid
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-import firmware_bridge
 from tuner.errors import InputError
 from tuner.exporting.export import exported
+from tuner.folder import write_files
+from tuner.judging.verdict import verdict
 from tuner.notices import worded_errors
 from tuner.results.check import Check
 from tuner.results.design import Controller, Design, Parameters
@@ -29,7 +26,12 @@ _NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
 
 
 def to_json(result: Model | Design | Exploration | Check) -> str:
-    text = json.dumps(msgspec.to_builtins(result), indent=2, allow_nan=False)
+    """The verdict is written for other programs to read. It is never read back, but judged anew."""
+    fields = msgspec.to_builtins(result)
+    if isinstance(result, Design | Check):
+        grade, reasons = verdict(result)
+        fields = {"format": result.format, "verdict": grade, "verdict_reasons": reasons} | fields
+    text = json.dumps(fields, indent=2, allow_nan=False)
     return _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[0][1:-1].split())}]", text) + "\n"
 
 
@@ -76,14 +78,24 @@ def load_design(path: Path) -> Design:
 
 @worded_errors()
 def save(
-    directory: str | os.PathLike[str], *, model: Model | None = None, design: Design | None = None
+    directory: str | os.PathLike[str],
+    *,
+    model: Model | None = None,
+    design: Design | None = None,
+    force: bool = False,
 ) -> list[Path]:
-    """Write model.json, design.json with its export, or both, and report.html on them."""
-    return write_files(Path(directory), render_files(model, design))
+    """Write model.json, design.json with its export, or both, and report.html on them.
+
+    As in `export`, a design that is unsafe or refused raises an error, unless `force` is given.
+    """
+    files, folder = render_files(model, design, force=force), Path(directory)
+    sources = (design.requirements.cost, design.requirements.controller) if design else ()
+    written = write_files(folder, files, [folder / name for name in sources if name in files])
+    return [path for path in written if path.is_file()]
 
 
 def render_files(
-    model: Model | None, design: Design | None, name: str = "controller"
+    model: Model | None, design: Design | None, name: str = "controller", force: bool = False
 ) -> dict[str, str]:
     from tuner.report.page import render
 
@@ -95,8 +107,8 @@ def render_files(
         )
     files = {"model.json": to_json(model)} if model else {}
     if design:
-        files |= {"design.json": to_json(design), **exported(design, name).files}
-    return files | {"report.html": render(model, design, name=name)}
+        files |= {"design.json": to_json(design), **exported(design, name, force=force).files}
+    return files | {"report.html": render(model, design, name=name, force=force)}
 
 
 def check_files(model: Model | None, check: Check) -> dict[str, str]:
@@ -111,65 +123,6 @@ def exploration_files(design: Design, exploration: Exploration) -> dict[str, str
 
     page = render_exploration(design, exploration)
     return {"exploration.json": to_json(exploration), "exploration.html": page}
-
-
-def copy_library(directory: Path) -> Path:
-    """An earlier copy may hold the user's own sketch, so it is never replaced."""
-    if (target := directory / "LoopTuner").exists():
-        raise InputError(
-            f"{target} exists, and is left as it is. Move it, or choose another --out."
-        )
-    library = Path(firmware_bridge.__file__).parent / "library"
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        with _staging(directory) as staging:
-            for source in (path for path in library.rglob("*") if path.is_file()):
-                copy = Path(staging, target.name, source.relative_to(library))
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                copy.write_bytes(source.read_bytes())
-            Path(staging, target.name).rename(target)
-    except OSError as error:
-        raise _unwritable(directory, error) from None
-    return target
-
-
-@contextmanager
-def _staging(directory: Path) -> Iterator[Path]:
-    """Not one of `tempfile`'s: on Windows, what is moved out of those stays its owner's alone."""
-    (folder := directory / f".tuner-{uuid.uuid4().hex[:12]}").mkdir()
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def _unwritable(directory: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot write to {directory}: {error.strerror}. Choose another --out.")
-
-
-def write_files(
-    directory: Path, files: dict[str, str], inputs: Collection[Path] = ()
-) -> list[Path]:
-    """Every file is written in full before any replaces an earlier one, but never `inputs`."""
-    protected = {path.resolve() for path in inputs}
-    targets = [directory / name for name in files if (directory / name).resolve() not in protected]
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        if blocked := next((target for target in targets if target.is_dir()), None):
-            raise InputError(f"{blocked} is a folder. Move it, or choose another --out.")
-        with _staging(directory) as staging:
-            for target in targets:
-                with Path(staging, target.name).open(
-                    "w", encoding="utf-8", errors="replace"
-                ) as file:
-                    file.write(files[target.name])
-                    file.flush()
-                    os.fsync(file.fileno())
-            for target in targets:
-                Path(staging, target.name).replace(target)
-    except OSError as error:
-        raise _unwritable(directory, error) from None
-    return targets
 
 
 def _finite(text: str) -> float:

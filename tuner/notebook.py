@@ -9,9 +9,10 @@ from firmware_bridge.laws.linear import linearised, linked
 from tuner.analysis.evidence import until_quiet
 from tuner.errors import one_of
 from tuner.report import verdict
+from tuner.report.headline import design_headline
 from tuner.results.design import Design
 from tuner.results.model import Model
-from tuner.structures.lookup import running
+from tuner.structures.lookup import reviewed, running
 
 
 class Arrays(NamedTuple):
@@ -111,7 +112,9 @@ def summary_html(result: Any) -> str:
 
 
 def _rows(result: Any) -> list[tuple[str, str]]:
-    model, design = (result, None) if isinstance(result, Model) else (None, result)
-    rows = verdict.design_rows(design) if design else verdict.model_rows(result)
-    rows += [("Warning", warning) for warning in result.warnings]
-    return [(type(result).__name__, verdict.headline(model, design)[1]), *rows]
+    if isinstance(result, Model):
+        rows = [("Model", verdict.model_headline(result)[1]), *verdict.model_rows(result)]
+        return rows + [("Warning", warning) for warning in result.warnings]
+    headline = design_headline(design := reviewed(result))
+    rows = [("Design", headline.text), *verdict.design_rows(design)]
+    return rows + [("Warning", warning) for warning in headline.warnings]

@@ -98,20 +98,6 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
 
 
 def _about_the_log(spec: Spec, model: Model) -> Iterator[Notice]:
-    limits, (least, most) = spec.requirements.limits, model.input_range
-    if limits is None:
-        yield warning(
-            "no-limits",
-            "No --limits were given, so the output is unbounded, the integral is never unwound, "
-            "and noise is judged against the logged input's range. Give the actuator's limits.",
-        )
-    elif least < limits[0] or most > limits[1]:
-        yield warning(
-            "log-beyond-limits",
-            f"The logged input runs from {least:g} to {most:g}, outside --limits {limits[0]:g} "
-            f"{limits[1]:g}. The gains are in the log's units: check that your output uses the "
-            "same.",
-        )
     if spec.period < model.period / 2 and model.delay < model.period and not model.machine:
         yield warning(
             "period-below-log",

@@ -7,7 +7,7 @@ from msgspec.structs import asdict, replace
 
 from tuner.analysis.metrics import frequency_figures, measure
 from tuner.analysis.problem import Problem
-from tuner.errors import InfeasibleError
+from tuner.notices import warning
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
@@ -16,19 +16,29 @@ EDITED = "The design was edited after tuning"
 _LINEAR = ["ms", "noise_gain", "small_step_overshoot_percent"]
 
 
-def ruined(how: str) -> InfeasibleError:
-    return InfeasibleError(f"{EDITED}, and {how}. Undo the edit, or tune again.")
+def edited(design: Design, finding: str) -> Design:
+    """The design with a warning of its edit. Its comparison with the gains in use is void."""
+    return replace(design, current=None).adding(warning("edited", f"{EDITED}. {finding}"))
 
 
-def about_edits(design: Design, problem: Problem, values: np.ndarray, suspect: bool) -> str | None:
-    """What an edit has changed, if the figures show one or it is `suspect` anyway."""
+def ruined(design: Design, code: str, how: str) -> Design:
+    """The design with a notice that makes its verdict "unsafe"."""
+    return design.adding(warning(code, f"{EDITED}, and {how}. Undo the edit, or tune again."))
+
+
+def remeasured(design: Design, problem: Problem, values: np.ndarray, suspect: bool) -> Design:
+    """The design with the figures that its controller now has, and a warning, if it was edited.
+
+    An edit shows in figures that differ from the stored ones. A `suspect` design has one.
+    """
     stored = design.metrics
     if stored.ms is None:
         loudness = float(problem.noise_gain(problem.feedback(values[None])[0]).max())
-        same = not suspect and _agree("noise_gain", stored.noise_gain, loudness)
-        return None if same else "It has no model, so nothing has checked that it is stable."
+        if not suspect and _agree("noise_gain", stored.noise_gain, loudness):
+            return design
+        return ruined(design, "unchecked", "it has no model to check that it is stable")
     if not (now := measure(problem, values)):
-        raise ruined("its gains are unstable on its model")
+        return ruined(design, "unstable", "its gains are unstable on its model")
     if design.cases or design.requirements.load is not None:
         # These responses came from plants or flaws that the linear model does not have.
         unlike = "setpoint_iae", "load_iae", "overshoot_percent", "settling_time"
@@ -42,27 +52,15 @@ def about_edits(design: Design, problem: Problem, values: np.ndarray, suspect: b
         for old, new in pairs or [(stored, asdict(now))]
         for name in names
     ):
-        return None
-    if fate := ruin(stored, now):
-        raise ruined(f"its gains {fate}")
-    return f"On its linear model, that changes {changes(stored, now, design.requirements)}."
+        return design
+    moved = changes(stored, now, design.requirements)
+    return edited(replace(design, metrics=now), f"On its linear model, that changes {moved}.")
 
 
 def _agree(name: str, stored: float | None, now: float | None) -> bool:
     if stored is None or now is None:
         return stored is None
     return math.isclose(stored, now, rel_tol=2e-3, abs_tol=0.02 * name.endswith("percent"))
-
-
-def ruin(before: Metrics, after: Metrics | None) -> str | None:
-    """What the gains now do, if it rules them out."""
-    if after is None or None in after.rival_ms:
-        return "are unstable" + " on a plausible model" * bool(after)
-    restless = any(
-        getattr(after, iae) is None and getattr(before, iae) is not None
-        for iae in ("load_iae", "setpoint_iae")
-    )
-    return "never come to rest" if restless else None
 
 
 def changes(before: Metrics, after: Metrics, asked: Requirements) -> str:

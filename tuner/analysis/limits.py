@@ -82,6 +82,11 @@ def judged(asked: Requirements, figures: Mapping[str, Any]) -> dict[str, Any]:
     return {**figures, "settling_time": None} if lasts else dict(figures)
 
 
+def falls_short(asked: Requirements, metrics: Metrics) -> bool:
+    """Whether the output levels off outside the tolerance."""
+    return (metrics.setpoint_steady_error or 0.0) > asked.band(asked.step)
+
+
 def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
     """Each requirement that these metrics fail, and by how much."""
     figures = judged(asked, {name: getattr(metrics, name) for name in metrics.__struct_fields__})

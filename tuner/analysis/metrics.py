@@ -12,14 +12,11 @@ from tuner.analysis.spec import Scenario
 from tuner.loop.margins import margins, speeds
 from tuner.loop.settling import Settled, settle
 from tuner.results.design import Case
-from tuner.results.metrics import Metrics
+from tuner.results.metrics import RECOVERED, Metrics
 from tuner.results.plant import StoredPlant
 
 Figures = dict[str, Any]
 """Some of the fields of Metrics."""
-
-RECOVERED = 0.2
-"""The share of its peak within which the error from a load counts as gone."""
 
 _OWN_FIGURES = {
     "setpoint": ("overshoot_percent", "settling_time"),
@@ -117,7 +114,7 @@ def run_long(problem: Problem, scenario: Scenario, values: np.ndarray, *worse: f
     if not np.abs(error).max() < 1e100:
         return Settled(trace, error, math.inf, bounded=False, stride=stride)
     counted, late = np.split(error, [2 * len(error) // 3])
-    grain = scenario.point.dynamics.effect("quantisation") + 3 * (spec.requirements.noise or 0.0)
+    grain = spec.sensor_grain(scenario.point)
     peak = np.abs(counted[: len(error) // 3]).max()
     lasting = 0.0 if problem.integrates else float(late.mean())
     left = float(np.abs(late - lasting).max())

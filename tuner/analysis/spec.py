@@ -153,6 +153,10 @@ class Spec:
     def nominal_points(self) -> list[OperatingPoint]:
         return [point for point in self.points if point.dynamics is self.nominal.dynamics]
 
+    def sensor_grain(self, point: OperatingPoint) -> float:
+        """How far the sensor's steps and noise alone can make the output stray."""
+        return point.dynamics.effect("quantisation") + 3 * (self.requirements.noise or 0.0)
+
     @property
     def latency(self) -> float:
         """The firmware's own and a relay's, in seconds."""

@@ -23,7 +23,7 @@ from tuner.cli import job, options, terminal
     metavar="FILE",
     help="In place of gains: a design.json of any controller.",
 )
-@options.flag("--strict", "Exit 1 if they miss a requirement, too.")
+@options.flag("--strict", "Exit 1 if the verdict is poor, too.")
 @options.loop
 @options.plant
 @options.scenarios
@@ -34,8 +34,9 @@ from tuner.cli import job, options, terminal
 def check(
     sources: tuple[Path, ...], strict: bool | None, out: Path | None, as_json: bool, **flags: Any
 ) -> None:
-    """Judge the gains that you have, beside tuned ones. Exits 1 if they never come to rest."""
-    from tuner.files import check_files, load_design, write_files
+    """Judge the gains that you have, beside tuned ones. Exits 1 if they are unsafe."""
+    from tuner.files import check_files, load_design
+    from tuner.folder import write_files
 
     plant, arguments, model, _, inputs = job.prepare(sources, flags)
     if path := arguments.get("design"):
@@ -45,4 +46,5 @@ def check(
     written = write_files(out, check_files(model, found), inputs) if out else []
     terminal.show_check(found, as_json)
     terminal.say_written(written, as_json)
-    sys.exit(0 if found.comes_to_rest and not (strict and found.unmet) else 1)
+    grade = tuner.verdict(found).grade
+    sys.exit(1 if grade == "unsafe" or (strict and grade != "good") else 0)

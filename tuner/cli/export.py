@@ -17,26 +17,33 @@ from tuner.cli import options, terminal
 )
 @click.option("--fixed-point", is_flag=True, help="The native PID in integers only.")
 @options.number("--sensor-range", "LO HI", "The measurements at the lowest and highest reading.")
-@click.option(
-    "--sensor-counts", type=int, metavar="N", help="The highest reading. [default: 65535]"
-)
+@click.option("--sensor-counts", type=int, metavar="N", help="The highest reading, such as 1023.")
 @click.option("--output-counts", type=int, metavar="N", help="The integer output at full power.")
+@options.force
 @options.name
 @options.out
 @terminal.plain_errors()
 def export(
-    source: Path, pick: int | None, target: str | None, name: str, out: Path | None, **fixed: Any
+    source: Path,
+    pick: int | None,
+    target: str | None,
+    force: bool | None,
+    name: str,
+    out: Path | None,
+    **fixed: Any,
 ) -> None:
     """Write a design as controller.h or for another firmware, or without --out print it."""
     from tuner.exporting.export import check_converters, exported
-    from tuner.files import load_design, write_files
+    from tuner.files import load_design
+    from tuner.folder import write_files
 
     converters = check_converters(**fixed)
     design = load_design(source)
     if pick is not None:
         design = design.pick(pick)
-    files, notices = exported(design, name, target, converters)
-    terminal.tell(notices)
+    files, notices, verdict = exported(design, name, target, converters, bool(force))
+    terminal.tell(notices, verdict)
+    terminal.say_verdict(verdict)
     if out:
         terminal.say_written(write_files(out, files, [source]))
     else:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import tuner
-from tuner.cli import options, terminal
+from tuner.cli import job, options, terminal
 
 
 @click.command()
@@ -16,11 +16,13 @@ from tuner.cli import options, terminal
 @terminal.plain_errors()
 def fit(logs: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -> None:
     """Fit a model to one or more logs of a plant, and say how far to trust it."""
-    from tuner.files import render_files, write_files
+    from tuner.files import render_files
+    from tuner.folder import write_files
 
     with terminal.progress_bar() as progress:
         model = tuner.fit(*logs, progress=progress, **options.given(flags))
     terminal.remark(model.notes)
-    written = write_files(out, render_files(model, None), logs) if out else []
-    terminal.show(model, None, as_json)
+    inputs = [*logs, *job.files_named(flags)]
+    written = write_files(out, render_files(model, None), inputs) if out else []
+    terminal.show_model(model, as_json)
     terminal.say_written(written, as_json)

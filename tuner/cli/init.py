@@ -16,7 +16,7 @@ from tuner.errors import InputError
 @terminal.plain_errors()
 def init(log: Path | None, limits: tuple[float, float] | None, out: Path) -> None:
     """Write a commented project.toml, for a LOG or for an example plant."""
-    from tuner.files import write_files
+    from tuner.folder import write_files
     from tuner.project import template
     from tuner.results.requirements import check_limits
 

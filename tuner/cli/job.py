@@ -1,5 +1,6 @@
 """What `tune` and `check` share: from files and flags to a plant, and the arguments to tune it."""
 
+import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -71,7 +72,15 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
             tuning.setdefault("equations", fitting["model"])
     plants = [*models, *job.plants]
     plant = plants[0] if len(plants) == 1 else plants
-    return Prepared(plant, tuning, next(iter(models), None), name, [*paths, *job.logs, *job.models])
+    inputs = [*paths, *job.logs, *job.models, *files_named(fitting | tuning, *job.plants)]
+    return Prepared(plant, tuning, next(iter(models), None), name, inputs)
+
+
+def files_named(arguments: dict[str, Any], *plants: str) -> list[Path]:
+    """The user's own files that options name: a cost, a law, equations, or a validation log."""
+    keys = "cost", "controller", "model", "equations", "validate"
+    named = [*plants, *(arguments[key] for key in keys if arguments.get(key))]
+    return [Path(name) for name in named if os.path.isfile(name)]  # noqa: PTH113  Text may be long.
 
 
 def job_in(paths: tuple[Path, ...], plants: list[str]) -> "Job":

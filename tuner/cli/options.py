@@ -80,6 +80,8 @@ fitting = together(
     number("--validate-window", "START END", "The seconds to validate on."),
 )
 
+force = flag("--force", "Hand over gains that are unsafe, or that rest on a refused log.")
+
 plant = together(
     click.option(
         "--plant",
@@ -106,7 +108,7 @@ plant = together(
         help="Tune for the worst case over this range of a parameter.",
     ),
     click.option("--equations", metavar="FILE", help="The .py file that a model was fitted with."),
-    flag("--force", "Tune on a model that explains too little of its log."),
+    force,
 )
 
 limits = number("--limits", "LO HI", "The actuator's range, in the units of the plant's input.")

@@ -5,7 +5,7 @@ import signal
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ from plants.errors import LogError, PlantError
 from tuner.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    from tuner.judging.verdict import Verdict
     from tuner.notices import Notice
     from tuner.results.check import Check
     from tuner.results.design import Design
@@ -96,57 +97,75 @@ def remark(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
         _say(f"Warning: {warning}", err=True, colour="yellow")
 
 
-def tell(notices: Iterable["Notice"]) -> None:
-    """Notes, and then warnings."""
+def tell(notices: Iterable["Notice"], verdict: "Verdict | None" = None) -> None:
+    """Notes, and then warnings, but for those that the `verdict` gives as its reasons."""
     for notice in sorted(notices, key=lambda notice: notice.severity):
-        remark(**{f"{notice.severity}s": [str(notice)]})
+        if not (verdict and str(notice) in verdict.reasons):
+            remark(**{f"{notice.severity}s": [str(notice)]})
 
 
-def show(
-    model: "Model | None", design: "Design | None", as_json: bool, name: str = "controller"
+def say_verdict(verdict: "Verdict") -> None:
+    """On standard error, where standard output holds an export or JSON."""
+    from tuner.report.headline import Headline
+
+    _say(str(verdict), err=True, colour=_COLOURS[Headline.of(verdict, []).mood], indent=0)
+
+
+def show_model(model: "Model", as_json: bool) -> None:
+    from tuner.files import to_json
+    from tuner.report import verdict
+
+    remark(warnings=model.warnings)
+    if as_json:
+        click.echo(to_json(model), nl=False)
+        return
+    _rows(verdict.model_rows(model))
+    mood, headline = verdict.model_headline(model)
+    _say(headline, colour=_COLOURS[mood])
+
+
+def show_design(
+    model: "Model | None", design: "Design", as_json: bool, name: str, force: bool
 ) -> None:
     """In the report's order. `name` is the export's."""
     from tuner.files import to_json
-    from tuner.report import verdict
+    from tuner.judging.verdict import verdict_on_figures
     from tuner.report.summary import summarise
+    from tuner.report.verdict import front_lines
 
-    result = design or model
-    assert result
-    tell(each for each in result.notices if design or each.severity == "warning")
+    tell(design.notices, found := verdict_on_figures(design))
     if as_json:
-        click.echo(to_json(result), nl=False)
-    elif design:
-        summary = summarise(model, design, name)
-        _say(summary.headline, colour=_COLOURS[summary.mood], indent=0)
-        if paste := summary.paste:
-            _heading("What to paste")
-            _say(paste.advice, indent=0)
-            if paste.lines:  # Neither wrapped nor indented, so that they can be copied.
-                click.echo(f"\n{paste.lines}")
-        if summary.table:
-            _heading(summary.heading)
-            _table(summary.table)
-        _heading("How sure this is")
-        _say(" ".join(summary.sure), indent=0)
-        _heading("Details")
-        _rows(summary.details + verdict.front_lines(design))
-    elif model:
-        _rows(verdict.model_rows(model))
-        mood, headline = verdict.headline(model, None)
-        _say(headline, colour=_COLOURS[mood])
+        click.echo(to_json(design), nl=False)
+        say_verdict(found)
+        return
+    summary = summarise(model, design, name, force)
+    _say(summary.headline, colour=_COLOURS[summary.mood], indent=0)
+    if paste := summary.paste:
+        _heading("What to paste")
+        _say(paste.advice, indent=0)
+        if paste.lines:  # Neither wrapped nor indented, so that they can be copied.
+            click.echo(f"\n{paste.lines}")
+    if summary.table:
+        _heading(summary.heading)
+        _table(summary.table)
+    _heading("How sure this is")
+    _say(" ".join(summary.sure), indent=0)
+    _heading("Details")
+    _rows(summary.details + front_lines(design))
 
 
 def show_check(check: "Check", as_json: bool) -> None:
     from tuner.files import to_json
-    from tuner.report.comparison import check_headline, check_table
+    from tuner.report.comparison import check_table
+    from tuner.report.headline import check_headline
 
-    tell(check.notices)
+    headline = check_headline(check)
+    tell(check.notices, headline.verdict)
     if as_json:
         click.echo(to_json(check), nl=False)
     else:
         _table(check_table(check))
-    mood, headline = check_headline(check)
-    _say(headline, err=as_json, colour=_COLOURS[mood])
+    _say(headline.text, err=as_json, colour=_COLOURS[headline.mood])
 
 
 def _heading(text: str) -> None:
@@ -164,13 +183,12 @@ def _table(table: list[list[str]]) -> None:
         _say("   ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
 
 
-def say_written(paths: list[Path], as_json: bool = False) -> None:
-    if paths:
-        remark([f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}."])
-        exports = {path for path in paths[0].parent.glob("[Cc]ontroller*") if path.is_file()}
-        stale = sorted(path.name for path in exports - set(paths))
-        if stale and any(path.name == "design.json" for path in paths):
-            remark(warnings=[f"That folder also holds {', '.join(stale)}, from an earlier design."])
+def say_written(paths: Sequence[Path], as_json: bool = False) -> None:
+    """`paths` may end with the folder into which an earlier design was moved."""
+    files, folders = ([p for p in paths if p.is_dir() == kind] for kind in (False, True))
+    if files:
+        remark([f"Wrote {', '.join(path.name for path in files)} in {files[0].parent}."])
+        remark(f"The files of the earlier design are now in {folder}." for folder in folders)
     elif not as_json:
         remark(["Nothing was saved: add --out DIR for the files and the report."])
 

@@ -62,12 +62,13 @@ def tune(
     except InfeasibleError:
         terminal.remark(warnings=model.warnings if model else ())
         raise
-    written = []
+    written, force = [], bool(arguments.get("force"))
     if out:
-        from tuner.files import render_files, write_files
+        from tuner.files import render_files
+        from tuner.folder import write_files
 
-        written = write_files(out, render_files(model, design, name), inputs)
+        written = write_files(out, render_files(model, design, name, force), inputs)
         if not model and (earlier := out / "model.json").exists():
             terminal.remark(warnings=[f"{earlier} is from an earlier run, and not this design's."])
-    terminal.show(model, design, as_json, name)
+    terminal.show_design(model, design, as_json, name, force)
     terminal.say_written(written, as_json)

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from firmware_bridge import targets
-from tuner.analysis.edits import changes, ruin
+from tuner.analysis.edits import changes
 from tuner.analysis.metrics import measure
 from tuner.errors import InfeasibleError
 from tuner.notices import warning
@@ -15,7 +15,7 @@ _RESTLESS = {"large-step", "restless-step", "restless-load", "hunting"}
 
 
 def converted(design: Design, target: str) -> Design:
-    """The same gains, under that firmware's own law and period, and their figures."""
+    """The same gains under that firmware's own law and period, with the figures that they get."""
     firmware, asked = targets.load(target), design.requirements
     tuned, remedy = f"These gains were tuned for {asked.target}", f"Tune with --target {target}."
     if design.metrics.ms is None:
@@ -26,19 +26,16 @@ def converted(design: Design, target: str) -> Design:
             f"So nothing here can judge them under {target}. {remedy}"
         )
     period = firmware.period(design.controller.period)
-    firmware.check(period, *check_limits(asked.limits))
+    firmware.check(period, *check_limits(asked.known_limits))
     fields = structure_of(design).moved(design, target, period)
     there_asked = replace(asked, target=target, settings={})
     moved = replace(design, **fields, requirements=there_asked, current=None)
 
-    # The stored figures may be the worst of several plants, or from before the gains were edited.
-    before, after = measure(*baseline(design)) or design.metrics, measure(*baseline(moved))
     there = f"under {target} at a period of {period:g} s"
-    if fate := ruin(before, after):
-        raise InfeasibleError(f"{tuned}, and {fate} {there}. {remedy}")
-    assert after
-
-    figures = changes(before, after, asked)
+    if not (after := measure(*baseline(moved))):
+        return moved.adding(warning("unstable", f"{tuned}, and are unstable {there}. {remedy}"))
+    # The stored figures may be the worst of several plants.
+    figures = changes(measure(*baseline(design)) or design.metrics, after, asked)
     there += ", on the first of its plants" * bool(design.cases)
     there += ", and in its linear form alone" * (asked.load is not None)
     text = f"{tuned}. They change {there}: {figures}. {remedy}"

@@ -10,15 +10,19 @@ from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_hea
 from firmware_bridge.export.relay import relay_header
 from firmware_bridge.export.target import Handover
 from tuner.analysis.advice import about_firmware
-from tuner.analysis.edits import EDITED
 from tuner.errors import InputError, finite, one_of, whole
 from tuner.exporting.conversion import converted
 from tuner.exporting.quantisation import judge
+from tuner.judging.verdict import Verdict, cleared, insist_on, verdict_on_figures
 from tuner.notices import Notice, only, warning, worded_errors
 from tuner.results.design import Design
 from tuner.structures.lookup import structure_of
 
 _NATIVE_BIAS = re.compile(r"Start it with controller_start\(&pid, \S+\)\.")
+_UNBOUNDED = (
+    "No --limits were given, so the output is unbounded, and the integral winds up if the actuator "
+    "saturates. Tune with the actuator's limits before you run this on a machine."
+)
 
 
 class Exported(NamedTuple):
@@ -26,6 +30,7 @@ class Exported(NamedTuple):
 
     files: dict[str, str]
     notices: list[Notice]
+    verdict: Verdict
 
 
 @worded_errors()
@@ -38,26 +43,34 @@ def export(
     sensor_range: tuple[float, float] | None = None,
     sensor_counts: int | None = None,
     output_counts: int | None = None,
+    force: bool = False,
 ) -> str:
     """The text to put into your firmware. Its opening comment holds any warnings.
 
-    A design that was edited is judged again, and InfeasibleError is raised if it is unstable.
+    The design is judged first, as by `verdict`. An unsafe one raises InfeasibleError, and one that
+    rests on a refused log raises a ValueError.
 
     Parameters
     ----------
     name : The prefix of its symbols.
     target : The firmware's PID; by default the design's own. For another, the gains are judged
-        again, and InfeasibleError is raised if they are unstable there.
-    fixed_point : Give the native PID in integers only. It needs `sensor_range`.
-    sensor_range : The measurements that read as 0 and as `sensor_counts`, by default 65535.
+        again under that firmware's law.
+    fixed_point : Give the native PID in integers only. It needs the next two.
+    sensor_range : The measurements that read as 0 and as `sensor_counts`.
+    sensor_counts : The highest reading, such as 1023 for 10 bits.
     output_counts : The integer output at the limit further from 0.
+    force : Export a design whose verdict is "unsafe" or "refused".
     """
     converters = check_converters(fixed_point, sensor_range, sensor_counts, output_counts)
-    return next(iter(exported(design, name, target, converters).files.values()))
+    return next(iter(exported(design, name, target, converters, force).files.values()))
 
 
 def exported(
-    design: Design, name: str, target: str | None = None, converters: Converters | None = None
+    design: Design,
+    name: str,
+    target: str | None = None,
+    converters: Converters | None = None,
+    force: bool = False,
 ) -> Exported:
     """In fixed point, if there are `converters`."""
     if not isinstance(design, Design):
@@ -67,10 +80,12 @@ def exported(
     if target is None:
         target = "native" if converters else design.requirements.target
     structure_of(design).check_target(one_of("target", target, targets.NAMES), bool(converters))
+    design = cleared(design, force)
     if target != design.requirements.target:
         design = converted(design, target)
-    elif finding := structure_of(design).edits(design):
-        design = design.adding(warning("edited", f"{EDITED}. {finding}"))
+    insist_on(found := verdict_on_figures(design), force)
+    if converters:
+        _check_sight(design, converters)
 
     structure, asked = structure_of(design), design.requirements
     problem, values = structure.running(design)
@@ -78,6 +93,8 @@ def exported(
     handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
     handover = handover._replace(part=asked.part, relay_period=asked.relay_period)
     notices = [*only("warning", design.notices), *about_firmware(asked, handover)]
+    if asked.limits is None:
+        notices.append(warning("no-limits", _UNBOUNDED))
     bias, scaled = asked.working_input, converters and structure.fixed(handover, converters)
     if scaled:
         notices, bias = notices + judge(design, scaled), round(bias / scaled.law.output_step)
@@ -87,7 +104,13 @@ def exported(
     comments = [notice.message for notice in only("note", notices)]
     if asked.relay_period:
         comments.append(f"Time-proportion the output over a window of {asked.relay_period:g} s.")
-    comments += [f"Warning: {notice.message}" for notice in only("warning", notices)]
+    if found.grade not in ("good", "keep your gains"):
+        comments.insert(0, f"Verdict: {found}")
+    comments += [
+        f"Warning: {notice.message}"
+        for notice in only("warning", notices)
+        if str(notice) not in found.reasons
+    ]
     handover = handover._replace(notes=comments)
     files = (
         {"controller.h": fixed_header(handover, scaled)}
@@ -96,7 +119,22 @@ def exported(
     )
     if asked.relay_period and asked.limits and not scaled and "controller.h" in files:
         files["controller.h"] += relay_header(handover)
-    return Exported(files, notices)
+    return Exported(files, notices, found)
+
+
+def _check_sight(design: Design, converters: Converters) -> None:
+    """A setpoint beyond the sensor's range would be held to it, and so be another setpoint."""
+    asked = design.requirements
+    levels = [case.setpoint for case in design.cases if case.setpoint]
+    levels += [asked.move.end] if asked.move else []
+    levels += asked.profile.setpoint if asked.profile else []
+    for level in levels:
+        if not converters.sensor_low <= level <= converters.sensor_high:
+            raise InputError(
+                f"The design is for a setpoint of {level:g}, which lies outside --sensor-range "
+                f"{converters.sensor_low:g} {converters.sensor_high:g}. Give the range in the "
+                "units of the log, or tune for a setpoint that the sensor can read."
+            )
 
 
 def check_converters(
@@ -117,8 +155,12 @@ def check_converters(
     low, high = (finite("A value of --sensor-range", end) for end in sensor_range)
     if low >= high:
         raise InputError(f"--sensor-range {low:g} {high:g} is empty. Give the lower end first.")
-    counts = MAX_COUNTS if sensor_counts is None else whole("--sensor-counts", sensor_counts, 1)
-    if counts > MAX_COUNTS:
+    if sensor_counts is None:
+        raise InputError(
+            "--fixed-point needs --sensor-counts, the highest reading: 1023 for 10 bits, 4095 for "
+            f"12, or {MAX_COUNTS} for 16. A wrong one would scale every gain."
+        )
+    if (counts := whole("--sensor-counts", sensor_counts, 1)) > MAX_COUNTS:
         raise InputError(
             f"--sensor-counts is {counts}, and readings have 16 bits. Shift yours right, and give "
             f"at most {MAX_COUNTS}."

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuner.analysis.limits import falls_short
 from tuner.report.units import Units, duration
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
-from tuner.results.requirements import check_limits
+from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE, check_limits
 from tuner.structures.lookup import structure_of
 
-FRAGILE_MS = 3.0
 _ROBUSTNESS = (1.6, "high"), (2.5, "fair"), (FRAGILE_MS, "low"), (np.inf, "very low")
 
 Table = list[list[str]]
@@ -64,7 +64,7 @@ def gain_table(result: Design | Check, columns: list[Column]) -> Table:
         scales = asked.firmware.units(asked.firmware.law.at(result.controller.period, low, high))
         for own in filter(None, values):
             kp, ki, kd = np.abs(np.divide([*own.values()], scales))
-            own |= {"Band": (high - low) / kp if asked.limits else 0}
+            own |= {"Band": (high - low) / kp if asked.known_limits else 0}
             own |= {"Ti": kp / ki if ki else 0, "Td": kd / kp}
         units |= {"Band": f" {Units.of(result).output.unit}".rstrip(), "Ti": " s", "Td": " s"}
     return [
@@ -95,20 +95,23 @@ def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
 
     figures: dict[str, Callable[[Metrics], str]] = {
         f"Time to get within {amount(asked.band(asked.step), digits=2)}": lambda m: (
-            "never" if falls_short(result, m) else duration(m.settling_time, "never")
+            "never" if falls_short(asked, m) else duration(m.settling_time, "never")
         ),
         "Overshoot": overshoot,
         f"Pushed off by a load of {number(load)}": lambda m: amount(
             m.load_peak and load * m.load_peak, digits=2
         ),
         "Recovery from that load": lambda m: (
-            "never"
-            if (m.load_steady_error or 0) > 0.2 * (m.load_peak or np.inf)
-            else duration(m.load_recovery)
+            duration(m.load_recovery) if m.recovers_from_load else "never"
         ),
         "Largest error along the motion": lambda m: amount(m.tracking_error, digits=2),
-        "Robustness": lambda m: f"{robustness(m.ms or np.inf)} (Ms {m.ms:.2f})",
+        "Robustness": lambda m: robustness(m.ms or np.inf),
     }
+    allowed = max(FRAGILE_MS, RIVAL_ALLOWANCE * asked.ms)
+    if any(each.metrics and each.metrics.worst_rival_ms > allowed for each in columns):
+        figures["On the worst plausible model"] = lambda m: robustness(
+            max(m.worst_rival_ms, m.ms or np.inf)
+        )
     return _rows(figures, columns)
 
 
@@ -116,14 +119,9 @@ def theory_table(columns: list[Column]) -> Table:
     return _rows(_THEORY, columns)
 
 
-def falls_short(result: Design | Check, metrics: Metrics) -> bool:
-    """Whether it levels off outside the tolerance."""
-    asked = result.requirements
-    return (metrics.setpoint_steady_error or 0.0) > asked.band(asked.step)
-
-
 def robustness(ms: float) -> str:
-    return next(word for most, word in _ROBUSTNESS if round(ms, 2) <= most)
+    word = next(word for most, word in _ROBUSTNESS if round(ms, 2) <= most)
+    return "unstable" if np.isinf(ms) else f"{word} (Ms {ms:.2f})"
 
 
 def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[Column]) -> Table:
@@ -131,31 +129,13 @@ def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[Column]) -
         [label, *(show(each.metrics) if each.metrics else "unstable" for each in columns)]
         for label, show in figures.items()
     ]
-    return [row for row in rows if set(row[1:]) != {"–"}]
+    return [row for row in rows if "–" not in row or set(row[1:]) - {"–", "unstable"}]
 
 
 def plain_table(result: Design | Check, columns: list[Column] | None = None) -> Table:
     columns = columns or columns_of(result)
     rows = behaviour_table(result, columns) + gain_table(result, columns)
     return [["", *(each.name for each in columns)], *rows]
-
-
-def check_headline(check: Check) -> tuple[str, str]:
-    return judgement(check.metrics, check.unmet, check.warnings)
-
-
-def judgement(metrics: Metrics | None, unmet: list[str], warnings: list[str]) -> tuple[str, str]:
-    """A mood and a sentence on gains that the user gave."""
-    if metrics is None:
-        return "bad", "Your gains are unstable on the model. Do not run them."
-    if None in (metrics.setpoint_iae, metrics.load_iae):
-        return "bad", "Under your gains, the model does not come to rest within the output limits."
-    if missed := "; ".join(unmet):
-        if (metrics.ms or 0) > FRAGILE_MS or None in metrics.rival_ms:
-            return "bad", f"Your gains are close to instability on the model: {missed}."
-        return "caution", f"Your gains are stable on the model, but {missed}."
-    mood = "caution" if warnings else "good"
-    return mood, "Your gains are stable on the model, and meet the requirements."
 
 
 def check_table(check: Check) -> Table:

@@ -14,6 +14,7 @@ from tuner.report.curves import linear_responses, responses_of
 from tuner.report.drawing import embedded, style
 from tuner.report.fit_figure import record_figure, spectra_figure
 from tuner.report.front_figure import front_svg
+from tuner.report.headline import check_headline
 from tuner.report.loop_figures import convergence_figure, nyquist_figure
 from tuner.report.map_figure import map_figure
 from tuner.report.response_figure import response_figure
@@ -24,7 +25,7 @@ from tuner.results.design import Design, Response
 from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics, number
 from tuner.results.model import Model
-from tuner.structures.lookup import structure_of
+from tuner.structures.lookup import reviewed, structure_of
 
 
 def render(
@@ -32,9 +33,14 @@ def render(
     design: Design | None,
     template: str = "page.html",
     name: str = "controller",
+    force: bool = False,
     **more: Any,
 ) -> str:
-    """Another `template` extends page.html, and gets `more` to show. `name` is the export's."""
+    """Another `template` extends page.html, and gets `more` to show.
+
+    `name` is the export's, and `force` shows that export even where the verdict withholds it.
+    """
+    design = design and reviewed(design)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("tuner.report", "templates"),
         autoescape=True,
@@ -45,7 +51,8 @@ def render(
     templates.filters["number"] = number
     with style():
         variables: dict[str, Any] = {"model": model, "design": design, "summary": None}
-        variables |= _opening(model, design, name, more.get("port")) if model or design else {}
+        if model or design:
+            variables |= _opening(model, design, name, force, more.get("port"))
         variables |= _about_model(model) if model else {}
         variables |= _about_design(design) if design and design.metrics.ms else {}
         return templates.get_template(template).render(variables | more)
@@ -59,7 +66,7 @@ def render_check(model: Model | None, check: Check) -> str:
     with style():
         responses = _pictures(check, check.responses)
         nyquist = embedded(nyquist_figure(candidates, asked.ms))
-    mood, headline = comparison.check_headline(check)
+    _, mood, headline, warnings = check_headline(check)
     return render(
         model,
         None,
@@ -67,7 +74,7 @@ def render_check(model: Model | None, check: Check) -> str:
         title=f"Your gains for {_subject(model, check)}",
         mood=mood,
         headline=headline,
-        warnings=check.warnings,
+        warnings=warnings,
         rows=verdict.model_rows(model) if model else [],
         check=check,
         check_table=comparison.check_table(check),
@@ -91,19 +98,21 @@ def _subject(model: Model | None, result: Model | Design | Check) -> str:
 
 
 def _opening(
-    model: Model | None, design: Design | None, name: str, port: str | None
+    model: Model | None, design: Design | None, name: str, force: bool, port: str | None
 ) -> dict[str, Any]:
     result = design or model
     assert result
     subject = _subject(model, result) if port is None else f"the rig on {port}"
     if design:
-        summary = summarise(model, design, name)
+        summary = summarise(model, design, name, force)
         found = {"summary": summary, "rows": summary.details, **summary._asdict()}
     else:
-        mood, headline = verdict.headline(model, None)
-        found = {"mood": mood, "headline": headline, "rows": verdict.model_rows(cast(Model, model))}
+        assert model
+        mood, headline = verdict.model_headline(model)
+        found = {"mood": mood, "headline": headline, "warnings": model.warnings}
+        found["rows"] = verdict.model_rows(model)
     title = f"{verdict.kind(design)} for {subject}" if design else f"Model of {subject}"
-    return found | {"title": title, "warnings": result.warnings}
+    return found | {"title": title}
 
 
 def _about_model(model: Model) -> dict[str, Any]:

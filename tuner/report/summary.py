@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from firmware_bridge.errors import ExportError
 from tuner.exporting.export import exported
+from tuner.judging.verdict import Grade
 from tuner.report import verdict
-from tuner.report.comparison import Table, falls_short, plain_table
-from tuner.report.units import Units, duration
+from tuner.report.comparison import Table, plain_table
+from tuner.report.headline import design_headline
+from tuner.report.units import duration
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.model import Model
@@ -33,10 +35,12 @@ class Paste(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """`paste` is None where the gains in use are to be kept."""
+    """`paste` is None where the gains in use are to be kept, or nothing is handed over."""
 
+    verdict: Grade
     mood: str
     headline: str
+    warnings: list[str]
     paste: Paste | None
     heading: str
     table: Table
@@ -44,18 +48,18 @@ class Summary(NamedTuple):
     details: Rows
 
 
-def summarise(model: Model | None, design: Design, name: str = "controller") -> Summary:
-    mood, kept = verdict.mood(model, design), bool(design.current and design.current.kept)
-    headline = f"{_outcome(design)} {verdict.advice(design)}"
-    if model and model.refusal:
-        headline = verdict.headline(model, design)[1]
-    elif kept:
-        headline = "Keep your gains: no others are clearly better."
-    table = plain_table(design)
+def summarise(
+    model: Model | None, design: Design, name: str = "controller", force: bool = False
+) -> Summary:
+    """Of a design whose figures are up to date."""
+    found, mood, headline, warnings = design_headline(design)
+    kept, table = found.grade == "keep your gains", plain_table(design)
     return Summary(
+        found.grade,
         mood,
         headline,
-        None if kept else paste(design, name),
+        warnings,
+        None if kept or (found.withholds and not force) else paste(design, name, force),
         "What will change" if design.current and not kept else "What to expect",
         table if len(table) > 1 else [],
         how_sure(model, design),
@@ -63,9 +67,9 @@ def summarise(model: Model | None, design: Design, name: str = "controller") -> 
     )
 
 
-def paste(design: Design, name: str) -> Paste:
+def paste(design: Design, name: str, force: bool) -> Paste:
     try:
-        files = exported(design, name).files
+        files = exported(design, name, force=force).files
     except ExportError as error:
         return Paste(str(error))
     (file, text), *_ = files.items()
@@ -93,25 +97,6 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
         found.append(f"To become unstable, the machine would have to answer {', or '.join(room)}.")
     tried = f"; the gains rest on {trials} trial{'s' * (trials > 1)} on the rig" * bool(trials)
     return [*found, f"These figures are simulated on the model, not measured{tried}."]
-
-
-def _outcome(design: Design) -> str:
-    metrics, now = design.metrics, design.current
-    if metrics.ms is None or not structure_of(design).pays(design):
-        claim = structure_of(design).claim(design) if metrics.ms else "Not checked on a model"
-        return f"{claim}."
-    units = Units.of(design)
-    subject = units.output.name if design.requirements.labels else "the output"
-    if metrics.tracking_error is not None and structure_of(design).follows:
-        error = units.output.amount(metrics.tracking_error, digits=2)
-        return f"On the model, these gains keep {subject} within {error} of its planned motion."
-    if metrics.settling_time is None or falls_short(design, metrics):
-        band = units.output.amount(design.requirements.band(design.requirements.step))
-        return f"On the model the loop is stable, but {subject} does not stay within {band}."
-    before = now and now.metrics and now.metrics.settling_time
-    against = f", against {duration(before)} now" if before else ""
-    time = duration(metrics.settling_time)
-    return f"On the model, these gains move {subject} {units.move} in {time}{against}."
 
 
 def _beyond_the_table(design: Design) -> Rows:

@@ -1,6 +1,5 @@
 """Figures and curves as the user knows them: absolute, and named as in the log."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,32 +12,14 @@ from tuner.results.check import Check
 from tuner.results.design import Design, Response
 from tuner.results.metrics import number
 from tuner.results.requirements import check_limits
+from tuner.results.signal import Signal
 from tuner.specification.defaults import LOAD_SHARE
-
-_WORDS = r"°[CF]?|%|V|(?:meters|feet|inches|radians|rotations|degrees)(?:/s| per second)?"
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[](?!\d+[)\]])([^()\[\]]{1,12})[)\]]|\s(" + _WORDS + "))")
 
 
 def duration(seconds: float | None, otherwise: str = "–", digits: int = 3) -> str:
     size = seconds or 1.0
     scale, unit = (1e6, " µs") if size < 1e-3 else (1e3, " ms") if size < 0.01 else (1, " s")
     return number(seconds and seconds * scale, unit, otherwise, digits)
-
-
-class Signal(NamedTuple):
-    """A column's `label`, and its two parts."""
-
-    label: str
-    name: str
-    unit: str
-
-    @classmethod
-    def of(cls, label: str) -> "Signal":
-        found = _UNIT.fullmatch(label := label[:60])
-        return cls(label, found[1], found[2] or found[3]) if found else cls(label, label, "")
-
-    def amount(self, value: float | None, otherwise: str = "–", digits: int = 3) -> str:
-        return number(value, f" {self.unit}".rstrip(), otherwise, digits)
 
 
 class Units(NamedTuple):

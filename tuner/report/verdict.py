@@ -15,26 +15,17 @@ from tuner.structures.lookup import baseline, structure_of
 from tuner.structures.structure import Rows
 
 
-def mood(model: Model | None, design: Design | None) -> str:
-    """One of "good", "caution" and "bad"."""
-    result = design or model
-    return "bad" if model and model.refusal else "caution" if result and result.warnings else "good"
-
-
-def headline(model: Model | None, design: Design | None) -> tuple[str, str]:
-    """A mood, and a few sentences."""
-    if model and model.refusal:
-        what = "these gains" if design else "this model"
-        return "bad", f"This log is not enough: do not rely on {what}."
-    if design:
-        ms, rest = design.metrics.ms, advice(design)
-        claim = "Not checked on a model" if ms is None else structure_of(design).claim(design)
-    else:
-        assert model
-        claim, count = agreement(model), _count(model.warnings)
-        rest = f"Read the {count} before you tune on it." if count else "It is fit to tune on."
-    found = model and doubt(model, design)
-    return mood(model, design), f"{claim}. {f'{sureness(found)} ' if found else ''}{rest}"
+def model_headline(model: Model) -> tuple[str, str]:
+    """A mood, and a few sentences on whether to tune on the model."""
+    if model.refusal:
+        return "bad", "This log is not enough: do not rely on this model."
+    count = _count(model.warnings)
+    sentences = [f"{agreement(model)}."]
+    if model.uncertainty:
+        sentences.append(sureness(model.uncertainty))
+    if count:
+        return "caution", " ".join([*sentences, f"Read the {count} before you tune on it."])
+    return "good", " ".join([*sentences, "It is fit to tune on."])
 
 
 def is_of_sweep(model: Model) -> bool:
@@ -47,8 +38,8 @@ def agreement(model: Model) -> str:
     return f"The model {does} the log to {model.fit_percent:.1f}%"
 
 
-def advice(design: Design) -> str:
-    if count := _count(design.warnings):
+def advice(design: Design, warnings: list[str]) -> str:
+    if count := _count(warnings):
         return f"Read the {count} before you use the gains."
     if trials := design.rig_trials:
         return f"It rests on {trials} trial{'s' * (trials > 1)} on the rig."
@@ -202,7 +193,7 @@ def tuning_rows(design: Design) -> Rows:
     robustness = f"Ms {metrics.ms:.2f} (limit {asked.ms:g})"
     if design.rivals:
         robustness += (
-            f"; at most {max(peak or 0 for peak in metrics.rival_ms):.2f} on {len(design.rivals)} "
+            f"; at most {metrics.worst_rival_ms:.2f} on {len(design.rivals)} "
             f"other plausible models (limit {RIVAL_ALLOWANCE * asked.ms:.3g})"
         )
     if metrics.strained_ms:

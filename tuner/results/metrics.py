@@ -1,6 +1,11 @@
 """The figures by which a user judges a controller."""
 
+import math
+
 from msgspec import Struct
+
+RECOVERED = 0.2
+"""The share of its peak within which the error from a load counts as gone."""
 
 
 class Metrics(Struct, frozen=True):
@@ -31,6 +36,16 @@ class Metrics(Struct, frozen=True):
     tracking_error: float | None = None
     disturbance_iae: float | None = None
     strained_ms: list[float | None] = []
+
+    @property
+    def worst_rival_ms(self) -> float:
+        """Infinite if the loop is unstable on a rival model, and 0 where there are none."""
+        return max((peak or math.inf for peak in self.rival_ms), default=0.0)
+
+    @property
+    def recovers_from_load(self) -> bool:
+        """False where a load leaves a lasting error, as it does without an integral."""
+        return not self.load_peak or (self.load_steady_error or 0.0) <= RECOVERED * self.load_peak
 
 
 def number(value: float | None, unit: str = "", otherwise: str = "none", digits: int = 3) -> str:

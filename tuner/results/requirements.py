@@ -10,6 +10,7 @@ from msgspec import Struct
 from firmware_bridge import targets
 from tuner.choices import GOALS
 from tuner.errors import InputError, above, finite, one_of
+from tuner.results.signal import Signal
 
 if TYPE_CHECKING:
     from firmware_bridge.export.target import Target
@@ -17,8 +18,12 @@ if TYPE_CHECKING:
 RIVAL_ALLOWANCE = 1.1
 """On another plausible model, Ms may exceed the limit by this factor."""
 
+FRAGILE_MS = 3.0
+"""Beyond this Ms, half as much gain again may be enough to make the loop unstable."""
+
 STRAIN_ALLOWANCE = 2.0
-"""Likewise where the plant has changed as the structure fears most, such as in its resonance."""
+"""Ms may exceed the limit by this factor where the plant has changed as the structure fears most,
+such as in its resonance."""
 
 Shape = dict[str, Any]
 """What one of our structures is built from, beside its parameters: numbers, and lists of them."""
@@ -79,7 +84,8 @@ class Requirements(Struct, frozen=True):
 
     The step starts under `operating_input`. `settings` are the target's own, `part` is the heater
     or axis, and `labels` are the log's names for the input and the output. A relay makes the drive
-    `relay_delay` later than the plant says.
+    `relay_delay` later than the plant says. With `limits_assumed`, the limits are only the range
+    of the logged drive, and say nothing of what full power is.
     """
 
     controller: str
@@ -110,8 +116,11 @@ class Requirements(Struct, frozen=True):
     max_crossover: float | None = None
     min_bandwidth: float | None = None
     shape: dict[str, float | list[float]] = {}
+    limits_assumed: bool = False
 
     def __post_init__(self) -> None:
+        if finite("--step", self.step) == 0:
+            raise InputError("The step is 0, which tests nothing. Give a change of setpoint.")
         one_of("goal", self.goal, GOALS + ("profile",) * bool(self.profile))
         one_of("target", self.target, targets.NAMES)
         check_settings(self.target, self.settings)
@@ -140,6 +149,16 @@ class Requirements(Struct, frozen=True):
     @property
     def firmware(self) -> "Target":
         return targets.load(self.target, **self.settings)
+
+    @property
+    def output(self) -> Signal:
+        """The controlled signal, with the name and the unit that the log gives it."""
+        return Signal.of(self.labels[1] if self.labels else "output")
+
+    @property
+    def known_limits(self) -> tuple[float, float] | None:
+        """The actuator's own range, where the user or the machine's file has stated it."""
+        return None if self.limits_assumed else self.limits
 
     @property
     def working_input(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError, above, finite
-from tuner.notices import Notice
+from tuner.notices import Notice, warning
 from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Tuned
 from tuner.structures.task import InUse
@@ -16,17 +16,27 @@ USUAL_MS, BOLDEST_MS = 1.4, 2.5
 LOUDER = 1.5
 """New gains may pass on this many times the noise that the current ones do."""
 
+_UNSTABLE = (
+    "Your current gains are unstable on the model. If they work on the machine, then the model or "
+    "the period is wrong, or the gains are not in the firmware's own units, and any new gains "
+    "would be wrong too."
+)
+
 
 def in_use(spec: Spec, gains: Any, as_band: Any) -> tuple[InUse, list[Notice]]:
-    """With what had to be assumed."""
+    """The gains in use, with notices of what had to be assumed and of what they refute."""
     asked = spec.requirements
     own = _from_band(spec, as_band) if gains is None else _three("--current", gains)
     if own[0] == 0:
         raise InputError("The current kp is 0, which no PID here can have. Give a small one.")
     terms = "p" + "i" * bool(own[1]) + "d" * bool(own[2])
     pid: Any = structure_for(terms, asked.target, **asked.settings)
-    values, assumed = pid.from_own_gains(problem := pid.problem(spec), own, None, None)
-    return InUse(own, Tuned(problem, np.array(values))), assumed
+    gains, notices = pid.from_own_gains(problem := pid.problem(spec), own, None, None)
+    if math.isinf(problem.own_ms(values := np.array(gains))):
+        notices.append(warning("current-unstable", _UNSTABLE))
+    machine = spec.model.machine if spec.model else None
+    is_logged = bool(machine and (machine.target, machine.gains) == (asked.target, own))
+    return InUse(own, Tuned(problem, values), is_logged), notices
 
 
 def limits_set_by(now: Tuned, ms: float | None, own_noise_limit: bool) -> dict[str, float]:
@@ -47,13 +57,13 @@ def limits_set_by(now: Tuned, ms: float | None, own_noise_limit: bool) -> dict[s
 def _from_band(spec: Spec, given: Any) -> tuple[float, float, float]:
     """The band is the error that takes the drive across its limits. A Ti of 0 is no integral."""
     asked, (band, ti, td) = spec.requirements, _three("--current-band", given)
-    if asked.limits is None:
+    if asked.known_limits is None:
         raise InputError("A band spans the drive's whole range. Give --limits too.")
     if min(ti, td) < 0:
         raise InputError("Ti and Td are times. Give seconds, or 0 for none.")
     firmware, kp = asked.firmware, spec.span / above("The band", band, 0)
     kp *= spec.nominal.linear.direction if firmware.signed else 1
-    units = firmware.units(firmware.law.at(spec.period, *asked.limits))
+    units = firmware.units(firmware.law.at(spec.period, *asked.known_limits))
     return kp * units[0], kp / ti * units[1] if ti else 0.0, kp * td * units[2]
 
 

@@ -14,12 +14,13 @@ from tuner.analysis.scenarios import ScenarioMaker
 from tuner.analysis.spec import Scenario, Spec
 from tuner.choices import OBJECTIVES
 from tuner.errors import InputError, above, finite, one_of, whole
-from tuner.notices import Notice, note, only
+from tuner.notices import Notice, note, only, warning
 from tuner.results.model import Model
 from tuner.results.requirements import Requirements, check_limits, check_settings
 from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.specification import defaults
+from tuner.specification.actuator import actuator_of
 from tuner.specification.current import BOLDEST_MS, USUAL_MS, in_use, limits_set_by
 from tuner.specification.job import Job, job_of
 from tuner.specification.moves import Ends, about_move
@@ -32,6 +33,11 @@ from tuner.structures.structure import Structure
 from tuner.structures.task import Progress, Task
 
 _OWN_COSTS = {"improve": "time", "bandwidth": "bandwidth"}
+_FEEDBACK_FOR_LOADS = note(
+    "goal-widened",
+    "The feedforward holds each setpoint by itself, so --goal setpoint would leave next to no "
+    "integral action against a load. The feedback is tuned for both, as by --goal balanced.",
+)
 
 
 def specify(
@@ -91,7 +97,8 @@ def specify(
     a list of them, and for `parameters`
     given as (low, high), the worst case is tuned. `controller` is a name, a `ControlLaw`, or a file
     that holds one. The other arguments are the flags of `tuner tune`; times are in seconds. Bad
-    input raises a ValueError, and requirements that no controller meets InfeasibleError.
+    input raises a ValueError. Requirements that no controller meets raise InfeasibleError, and so
+    does a result whose `verdict` is "unsafe". With `force`, the design is returned all the same.
 
     A model of a firmware's own log brings its target, limits, period, move and current gains.
     With `pareto`, the design also holds its `front`, whose points an `executor` can share out.
@@ -120,17 +127,20 @@ def specify(
     if (inference, sets, schedule) != ("sugeno", 5, True):
         structure.configure(inference, sets, schedule)
 
-    limits = machine.limits if limits is None else check_limits(limits)
+    actuator = actuator_of(limits, models)
+    limits = actuator.limits
     ends, setpoints = usual_levels(structure, model, ends, setpoints)
     given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated)
     plants = [*map(structure.adapted, variants(given._replace(several=structure.takes_several)))]
-    job = job_of(plants, model, limits, ends, setpoints, step, operating_input, profile)
+    with actuator.explaining():
+        job = job_of(plants, model, limits, ends, setpoints, step, operating_input, profile)
     notices = [notice for each in models for notice in only("warning", each.notices)]
-    notices += about_move(job.move, job.start_input, model)
+    notices += [warning("refused", each.refusal) for each in models if each.refusal]
+    notices += [*actuator.notices, *about_move(job.move, job.start_input, model)]
     if (period := machine.period if period is None else period) is None:
         period, chosen = defaults.usual_period(target, job.points, models)
         notices.append(chosen)
-    targets.load(target).check(above("--period", period, 0), *check_limits(limits))
+    targets.load(target).check(above("--period", period, 0), *check_limits(actuator.known_limits))
 
     if current is not None and current_band is not None:
         raise InputError("Give the gains in use once: as --current, or as --current-band.")
@@ -156,6 +166,7 @@ def specify(
         goal="balanced",
         ms=USUAL_MS if ms is None else above("--ms", ms, 1),
         limits=limits,
+        limits_assumed=actuator.assumed,
         safe_output=defaults.choose_safe_output(safe_output, limits),
         operating_input=job.start_input,
         step=job.step,
@@ -176,6 +187,11 @@ def specify(
         labels=(model.records[0].input_label, model.records[0].output_label) if model else None,
         **defaults.choose_relay(relay_period, model),
     )
+    if asked.relay_period and asked.limits_assumed:
+        raise InputError(
+            "A relay's duty is the drive's share of its whole range, which the log may not show. "
+            "Give the --limits, for the relay off and on."
+        )
 
     at_setpoints = job.nominal.is_nonlinear and (setpoints, job.move) != (None, None)
     firsts = job.rows[:: len(job.rows) // len(given.each)]
@@ -198,6 +214,8 @@ def specify(
         notices=(*notices, *_about_the_loop(model, job.points)),
     )
     structure = structure.suited(spec)
+    if goal == "setpoint" and structure.last_goal == "profile":
+        goal, spec = "balanced", replace(spec, notices=(*spec.notices, _FEEDBACK_FOR_LOADS))
     ideal = (
         structure.is_linear and all(plant.is_ideal for plant in plants) and not asked.firmware.whole
     )
@@ -211,16 +229,14 @@ def specify(
     sized = {"load": defaults.choose_load(load, span, not ideal), "shape": structure.shape}
     spec = _with_scenarios(spec.requiring(goal=goal, profile=profile, **sized), job, structure)
     _check_load(load, spec.scenarios)
+    task = Task(spec, structure, *search, pareto, executor, objectives=objectives, force=force)
     if not has_gains:
-        bolder = (2.0, BOLDEST_MS) if goal == "improve" and ms is None else ()
-        return Task(
-            spec, structure, *search, pareto, executor, bolder=bolder, objectives=objectives
-        )
+        return task._replace(bolder=(2.0, BOLDEST_MS) if goal == "improve" and ms is None else ())
     now, assumed = in_use(spec, current, current_band)
     spec = replace(spec, notices=(*spec.notices, *assumed))
     if goal == "improve":
         spec = spec.requiring(**limits_set_by(now.tuned, ms, max_noise_gain is not None))
-    return Task(spec, structure, *search, pareto, executor, now, objectives=objectives)
+    return task._replace(spec=spec, current=now)
 
 
 def _checked_objectives(given: Sequence[str], pareto: bool) -> tuple[str, ...]:

@@ -70,6 +70,10 @@ def baseline(design: Design) -> Tuned:
     return structure_of(design).baseline(design)
 
 
+def reviewed(design: Design) -> Design:
+    return structure_of(design).reviewed(design)
+
+
 def running(design: Design) -> Tuned:
     return structure_of(design).running(design)
 

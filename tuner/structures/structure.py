@@ -16,7 +16,7 @@ from firmware_bridge.laws.linear import linearised
 from plants.dynamics import Dynamics
 from plants.network import Network
 from tuner.analysis.coupled import CoupledProblem
-from tuner.analysis.edits import about_edits
+from tuner.analysis.edits import remeasured
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError
@@ -136,9 +136,9 @@ class Structure:
         """What its export runs: the baseline, unless that was `improved`."""
         return self.baseline(design, spec)
 
-    def edits(self, design: Design) -> str | None:
-        """What an edit has changed. InfeasibleError if it has ruined the loop."""
-        return about_edits(design, *self.baseline(design), suspect=False)
+    def reviewed(self, design: Design) -> Design:
+        """The design as it is, or if it was edited, with new figures and a notice of the edit."""
+        return remeasured(design, *self.baseline(design), suspect=False)
 
     def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
         """Like `stored`: the design's values under another of its targets."""

@@ -12,10 +12,14 @@ Progress = Callable[[str, float], object]
 
 
 class InUse(NamedTuple):
-    """The user's current gains: as their firmware has them, and as a candidate."""
+    """The user's current gains: as their firmware has them, and as a candidate.
+
+    Gains that are `logged` ran the machine during the log that the model was fitted to.
+    """
 
     own: tuple[float, float, float]
     tuned: Tuned
+    logged: bool = False
 
 
 class Task(NamedTuple):
@@ -31,3 +35,5 @@ class Task(NamedTuple):
     """Limits on Ms to fall back on, if the move never arrives within the spec's own."""
     objectives: tuple[str, ...] = ()
     """Those of a front, if the user has picked them."""
+    force: bool = False
+    """Whether to hand over a design that would otherwise be withheld."""

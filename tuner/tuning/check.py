@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from plants.logs.machine import Machine
 from tuner.analysis.evidence import responses
 from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
@@ -12,15 +13,18 @@ from tuner.analysis.recovery import about_recovery
 from tuner.analysis.scenarios import timed
 from tuner.choices import OWN_OPTIONS
 from tuner.errors import InfeasibleError, InputError, finite
+from tuner.judging.verdict import insist_on, verdict_on_figures
 from tuner.notices import Notice, told, warning, worded_errors
 from tuner.results.check import Check
 from tuner.results.design import Design
+from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
 from tuner.specification.specify import specify
 from tuner.structures.lookup import structure_of
 from tuner.structures.structure import Tuned
 from tuner.structures.task import Progress, Task
+from tuner.tuning.current import without_disproved_rivals
 from tuner.tuning.screening import first_horizon
 from tuner.tuning.solve import solve
 
@@ -72,7 +76,8 @@ def check(
         }
         given["controller"] = replace(design.controller, period=task.spec.period)
         return _compare(task, structure.running(design, task.spec), given)
-    logged = isinstance(plant, Model) and plant.machine and plant.machine.gains
+    machine = (isinstance(plant, Model) and plant.machine) or Machine()
+    logged = machine.gains if options.get("target", machine.target) == machine.target else None
     if logged and (kp, ki, kd, design) == (None, 0, 0, None):
         kp, ki, kd = logged
     if kp is None or design is not None:
@@ -80,7 +85,7 @@ def check(
     own = finite("--kp", kp), finite("--ki", ki), finite("--kd", kd)
     if kp == 0:
         raise InputError("--kp is 0, which no PID here can have. Give a small one instead.")
-    if logged or options.get("goal") == "improve":
+    if not logged and options.get("goal") == "improve":
         options["current"] = own
     task = specify(plant, controller="p" + "i" * bool(ki) + "d" * bool(kd), **options)
     pid: Any = task.structure
@@ -91,10 +96,14 @@ def check(
 
 def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) -> Check:
     spec, structure, tuned = task.spec, task.structure, None
+    if (now := task.current) and now.logged and np.allclose(now.own, given["own_gains"], atol=0):
+        yours = without_disproved_rivals(yours)
     stable = np.isfinite(yours.problem.own_ms(yours.values))
     notices, rows = [*spec.notices, *assumed], {"yours": yours} if stable else {}
     try:
-        rows["tuned"] = structure.running(tuned := solve(task), spec)
+        found = solve(task)
+        insist_on(verdict_on_figures(found), task.force)
+        rows["tuned"] = structure.running(tuned := found, spec)
     except InfeasibleError as error:
         notices.append(warning("none-tuned", f"There are no tuned gains to compare with. {error}"))
     if "yours" in rows:
@@ -111,12 +120,17 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
     metrics = {name: measure(*row) for name, row in rows.items()}
     return Check(
         **given,
-        metrics=(found := metrics.get("yours")),
-        unmet=breaches(spec.requirements, found) if found else ["the loop is unstable"],
+        metrics=(theirs := metrics.get("yours")),
+        unmet=breaches(spec.requirements, theirs) if theirs else ["the loop is unstable"],
         **told(*notices),
         requirements=spec.requirements,
         plant=StoredPlant.of(spec.nominal.dynamics.name, spec.nominal.linear),
         responses=[each for name, row in rows.items() for each in responses(*row, name)],
         tuned_gains=structure.own_gains(tuned) if tuned else None,
-        tuned=replace(tuned, metrics=metrics["tuned"] or tuned.metrics) if tuned else None,
+        tuned=tuned and _with_times_of(tuned, metrics["tuned"] or tuned.metrics),
     )
+
+
+def _with_times_of(design: Design, metrics: Metrics) -> Design:
+    """Its rivals stay its own, which are fewer where it holds the logged gains."""
+    return replace(design, metrics=replace(metrics, rival_ms=design.metrics.rival_ms))

@@ -9,18 +9,20 @@ import numpy as np
 
 from tuner.analysis.evidence import responses
 from tuner.analysis.limits import breaches
-from tuner.analysis.metrics import measure
+from tuner.analysis.metrics import frequency_figures, measure
 from tuner.analysis.problem import Problem
 from tuner.analysis.scenarios import timed
+from tuner.judging.betterment import CLEARLY, excess_overshoot, is_better
+from tuner.judging.verdict import NONE_BETTER, judge
 from tuner.notices import Notice, note, warning
 from tuner.results.design import Current, Design
-from tuner.results.metrics import Metrics, number
-from tuner.results.requirements import Requirements
+from tuner.results.metrics import Metrics
+from tuner.results.requirements import FRAGILE_MS, Requirements
 from tuner.structures.structure import Tuned
-from tuner.structures.task import Task
+from tuner.structures.task import InUse, Task
 
-CLEARLY = 0.95
-"""New gains must cost no more than this share of the current ones' cost."""
+NOTABLY_WORSE = 1.15
+"""The factor from which a load's effect under the new gains is pointed out."""
 
 
 def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
@@ -35,27 +37,31 @@ def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
 
 
 def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | None:
+    """The gains in use, if they are sound and the tuned `values` are not clearly better."""
     asked = task.spec.requirements
-    if not task.current or asked.goal != "improve":
+    if not task.current or not set(compress("pid", task.current.own)) <= set(task.structure.terms):
         return None
-    if not set(compress("pid", task.current.own)) <= set(task.structure.terms):
+    now = _current_on(solved, task.current)
+    theirs, ours = measure(*now), measure(solved, values)
+    if not theirs or judge(asked, theirs).withholds:
         return None
-    now = _on_scenarios_of(solved, task.current.tuned)
-    metrics = measure(*now)
-    if not metrics or None in (metrics.settling_time, metrics.load_iae, *metrics.rival_ms):
+    if breaches(asked, msgspec.structs.replace(theirs, rival_ms=[])):
         return None
-    if breaches(asked, msgspec.structs.replace(metrics, rival_ms=[])):
+    if ours and not is_better(asked, ours, theirs):
+        return now
+    if asked.goal != "improve" or not theirs.settling_time:
         return None
-    if _overshoot(asked, metrics) and not _overshoot(asked, measure(solved, values) or metrics):
+    if ours and excess_overshoot(asked, theirs) and not excess_overshoot(asked, ours):
         return None
-    theirs, ours = solved.on(now.problem.spec.scenarios).simulate(np.array([now.values, values]))[0]
-    return now if ours > CLEARLY * theirs else None
+    # This goal's cost also counts what the gain in time gives up against a load.
+    costs = solved.on(now.problem.spec.scenarios).simulate(np.array([now.values, values]))[0]
+    return now if costs[1] > CLEARLY * costs[0] else None
 
 
 def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> Design:
     if task.current:
         problem, ours = task.structure.running(design, solved.spec)
-        now = _on_scenarios_of(solved, task.current.tuned)
+        now = _current_on(solved, task.current)
         metrics = design.metrics if kept else measure(*now)
         shown = design.responses
         if metrics and not kept:
@@ -63,7 +69,22 @@ def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> D
             shown = [*responses(both, ours, "tuned"), *responses(*now, "now", others=0)]
         current = Current(task.current.own, metrics, kept)
         design = msgspec.structs.replace(design, current=current, responses=shown)
-    return design.adding(*_about_the_goal(design)) if task.spec.cost == "time" else design
+        design = design.adding(*_about_the_change(design.requirements, design.metrics, current))
+    return design.adding(*_about_the_arrival(design)) if task.spec.cost == "time" else design
+
+
+def without_disproved_rivals(logged: Tuned) -> Tuned:
+    """Gains that ran during the log rule out the rival models on which they would be unsafe."""
+    problem, values = logged
+    spec, (peaks, _) = problem.spec, frequency_figures(problem, values)
+    rivals = zip(spec.alternatives, peaks[1:], strict=False)
+    possible = [rival for rival, ms in rivals if ms <= max(FRAGILE_MS, peaks[0])]
+    return Tuned(replace(problem, spec=replace(spec, alternatives=possible)), values)
+
+
+def _current_on(solved: Problem, current: InUse) -> Tuned:
+    now = _on_scenarios_of(solved, current.tuned)
+    return without_disproved_rivals(now) if current.logged else now
 
 
 def _on_scenarios_of(solved: Problem, now: Tuned) -> Tuned:
@@ -78,40 +99,41 @@ def _on_scenarios_of(solved: Problem, now: Tuned) -> Tuned:
     return Tuned(own.on([max(pair, key=lambda each: each.steps) for pair in pairs]), now.values)
 
 
-def _overshoot(asked: Requirements, metrics: Metrics) -> float:
-    """In the output's units; 0 while it stays within the tolerance."""
-    overshoot = abs(asked.step) * (metrics.overshoot_percent or 0) / 100
-    return overshoot if overshoot > asked.band(asked.step) else 0.0
-
-
-def _about_the_goal(design: Design) -> Iterator[Notice]:
-    asked, new, now = design.requirements, design.metrics, design.current
-    if now and now.kept:
-        yield note("keep-gains", "Keep your gains: no others are clearly better.")
-    elif now and not now.metrics:
-        yield warning(
-            "current-unstable",
-            "Your current gains are unstable on the model. If they work on the machine, the model "
-            "is wrong, or they are not in the firmware's own units: do not use the new ones.",
-        )
-    elif now and now.metrics and now.metrics.load_peak and new.load_peak:
-        ratio = new.load_peak / now.metrics.load_peak
-        text = (
-            f"A load moves the output {ratio:.2g} times as far as it does now. That is the price "
-            f"of less overshoot, within an Ms of {asked.ms:.3g}."
-        )
-        yield from [warning("load-worse", text, ratio=ratio)] * (ratio > 1.15)
-        if (slower := (new.load_iae or 0) / (now.metrics.load_iae or np.inf)) > 1.15:
+def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterator[Notice]:
+    if now.kept:
+        yield note("keep-gains", NONE_BETTER)
+    elif now.metrics and now.metrics.load_peak and new.load_peak:
+        if (ratio := new.load_peak / now.metrics.load_peak) > NOTABLY_WORSE:
+            text = f"A load moves the output {ratio:.2g} times as far as it does now."
+            yield warning("load-worse", text + _gained(asked, new, now.metrics), ratio=ratio)
+        slower = (new.load_iae or 0) / (now.metrics.load_iae or np.inf)
+        if slower > NOTABLY_WORSE and asked.goal != "load":
             text = (
                 f"The error from a load adds up to {slower:.2g} times what it does now, as it "
                 "fades more slowly. Where loads matter most, tune with --goal load."
             )
             yield note("load-slower", text, ratio=slower)
-    if overshoot := _overshoot(asked, new):
-        band = asked.band(asked.step)
+
+
+def _gained(asked: Requirements, new: Metrics, now: Metrics) -> str:
+    """A sentence on what a weaker answer to a load has bought."""
+    gains = []
+    if excess_overshoot(asked, new) < excess_overshoot(asked, now):
+        gains.append("less overshoot")
+    if (new.settling_time or np.inf) < (now.settling_time or np.inf):
+        gains.append("settling sooner")
+    if breaches(asked, now):
+        gains.append("requirements that your gains miss")
+    return f" That is the price of {' and '.join(gains)}." if gains else ""
+
+
+def _about_the_arrival(design: Design) -> Iterator[Notice]:
+    asked, new = design.requirements, design.metrics
+    if overshoot := excess_overshoot(asked, new):
+        band, amount = asked.band(asked.step), asked.output.amount
         yield warning(
             "overshoots",
-            f"The move overshoots by {number(overshoot)}, beyond the tolerance of {number(band)}. "
+            f"The move overshoots by {amount(overshoot)}, beyond the tolerance of {amount(band)}. "
             "Less would weaken the answer to a load; to insist, give --max-overshoot.",
             overshoot=overshoot,
         )

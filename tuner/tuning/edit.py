@@ -7,11 +7,11 @@ import msgspec
 import numpy as np
 
 from tuner.analysis.evidence import evidence, responses
-from tuner.analysis.limits import breaches
 from tuner.analysis.scenarios import timed
 from tuner.errors import InputError, finite
-from tuner.notices import warning
+from tuner.notices import note
 from tuner.results.design import Design, Response
+from tuner.results.plant import StoredPlant
 from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Structure, Tuned
 from tuner.structures.task import Task
@@ -21,7 +21,6 @@ class Edited(NamedTuple):
     """An unstable loop has no `design`, only the `runaway` responses that show it."""
 
     design: Design | None
-    unmet: list[str]
     runaway: list[Response]
 
 
@@ -37,12 +36,11 @@ def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
         found = evidence(problem.on(timed(problem, main, values, steps)), values)
     if not found:
         running = problem.on([each._replace(steps=each.steps or steps) for each in main])
-        return Edited(None, ["the loop is unstable"], list(responses(running, values, "", 0)))
+        return Edited(None, list(responses(running, values, "", 0)))
     fields = structure.stored(values, spec.period) | found | {"requirements": spec.requirements}
+    fields["rivals"] = [StoredPlant.of(each.name, each.linear) for each in spec.alternatives]
     edited = msgspec.structs.replace(design, **fields, current=None, front=None)
-    unmet = breaches(spec.requirements, edited.metrics)
-    text = f"These gains were typed by hand, and {'; '.join(unmet)}."
-    return Edited(edited.adding(*[warning("edited", text)] * bool(unmet)), unmet, [])
+    return Edited(edited.adding(note("typed", "These gains were typed, and not tuned.")), [])
 
 
 def _candidate(task: Task, design: Design, gains: list[float]) -> tuple[Structure, Tuned]:

@@ -14,10 +14,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from tuner.errors import InfeasibleError, InputError
+from tuner.judging.verdict import judge
 from tuner.notices import only
 from tuner.results.design import Design, Front, FrontPoint
 from tuner.results.metrics import Metrics
-from tuner.results.requirements import RIVAL_ALLOWANCE
+from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE
 from tuner.search.dominance import pareto_ranks
 from tuner.structures.task import Task
 from tuner.tuning.evolution import Evolution
@@ -41,8 +42,10 @@ Within = Callable[[float, float | None], Design | None]
 
 
 def trace_front(task: Task, design: Design) -> Front:
-    limits = sorted({round(1 + (design.requirements.ms - 1) * step, 3) for step in MS_STEPS})
-    task = task._replace(spec=task.spec.requiring(ms=design.requirements.ms), bolder=())
+    usual = design.requirements.ms
+    boldest = max(usual, FRAGILE_MS)
+    limits = sorted({round(min(1 + (usual - 1) * step, boldest), 3) for step in MS_STEPS})
+    task = task._replace(spec=task.spec.requiring(ms=usual), bolder=(), force=False)
     each = task.executor.map if task.executor else map
     quiet, structure = task._replace(progress=None, executor=None), task.structure
     if task.objectives:
@@ -140,8 +143,8 @@ def _evolved(evolution: Evolution, ms: float, noise_gain: float | None) -> Desig
 def _as_point(
     found: Design | None, design: Design, integrates: bool, limit: float, share: float
 ) -> Iterator[FrontPoint]:
-    """One point, or none where it never comes to rest."""
-    if found is None:
+    """One point, or none where the loop would be unsafe."""
+    if found is None or judge(found.requirements, found.metrics).withholds:
         return
     ratios = []
     for goal in {design.requirements.goal} & {"load", "setpoint"} or ("load", "setpoint"):

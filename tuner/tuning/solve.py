@@ -1,10 +1,15 @@
 """From a task to a design."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 from plants.network import Network
 from tuner.analysis.evidence import evidence
 from tuner.analysis.limits import breaches
+from tuner.analysis.scenarios import widest_steps
+from tuner.analysis.spec import Spec
 from tuner.errors import InfeasibleError
-from tuner.notices import warning
+from tuner.notices import note, warning
 from tuner.results.design import Design, SearchRecord
 from tuner.results.plant import StoredNetwork, StoredPlant
 from tuner.structures.task import Task
@@ -13,12 +18,19 @@ from tuner.tuning.optimum import Optimum, find_optimum
 
 
 def solve(task: Task) -> Design:
-    """InfeasibleError unless it meets every requirement."""
+    """The best design, or the gains in use where none is better.
+
+    Unless the task is forced, InfeasibleError is raised if the design misses a requirement.
+    """
     optimum, asked = find_optimum(task), task.spec.requirements
     if kept := worth_keeping(task, optimum.problem, optimum.values):
+        task = task._replace(spec=kept.problem.spec)
         optimum = optimum._replace(problem=kept.problem, values=kept.values)
         return beside_current(design_of(task, optimum), task, optimum.problem, kept=True)
-    design = task.structure.improved(design_of(task, optimum), optimum.problem, task)
+    design = design_of(task, optimum)
+    if _swings_on_large_steps(design):
+        optimum, design = _for_large_steps(task, optimum, design)
+    design = task.structure.improved(design, optimum.problem, task)
     if design.metrics.settling_time is None:
         for ms in task.bolder:
             bolder = solve(task._replace(spec=task.spec.requiring(ms=ms), bolder=()))
@@ -28,14 +40,48 @@ def solve(task: Task) -> Design:
                     f"limit of {ms:g}. That leaves less room for model error; --ms insists."
                 )
                 return bolder.adding(warning("ms-raised", text, ms=ms))
-    if missed := breaches(asked, design.metrics):
+    missed = breaches(asked, design.metrics)
+    if missed and (relaxed := _with_measurable_overshoot(task.spec)):
+        return solve(task._replace(spec=relaxed))
+    if missed and not task.force:
         noise = f" and noise gain within {asked.max_noise_gain:.3g}" if asked.max_noise_gain else ""
         raise InfeasibleError(
             f"The requirements conflict. With Ms within {asked.ms:g}{noise}, the nearest "
-            f"controller found misses: {'; '.join(missed)}. Relax one of these limits."
+            f"controller found misses: {'; '.join(missed)}. Relax one of these limits, or take "
+            "that controller with --force."
         )
     design = design.adding(*task.structure.advice(optimum.problem, optimum.values))
     return beside_current(design, task, optimum.problem, kept=False)
+
+
+def _with_measurable_overshoot(spec: Spec) -> Spec | None:
+    """With a limit on overshoot that is no finer than the sensor. None if it already is so."""
+    asked, grain = spec.requirements, max(map(spec.sensor_grain, spec.points))
+    least = 100 * grain / abs(asked.step)
+    if not spec.sized or asked.max_overshoot is None or asked.max_overshoot >= least:
+        return None
+    text = (
+        f"The sensor's steps and noise alone can make the output stray by {grain:.2g}, so the "
+        f"limit on overshoot is raised to that: {least:.2g}%."
+    )
+    notices = *spec.notices, note("overshoot-limit", text, percent=least)
+    return replace(spec.requiring(max_overshoot=least), notices=notices)
+
+
+def _swings_on_large_steps(design: Design) -> bool:
+    return any(notice.code == "large-step" for notice in design.notices)
+
+
+def _for_large_steps(task: Task, optimum: Optimum, design: Design) -> tuple[Optimum, Design]:
+    """Tune again with the widest steps in the cost. The first result stands if that is no cure."""
+    wide = widest_steps(optimum.problem, optimum.values)
+    scenarios = [*task.spec.scenarios, *(each._replace(main=False, steps=0) for each in wide)]
+    with suppress(InfeasibleError):
+        calmer = find_optimum(task._replace(spec=replace(task.spec, scenarios=scenarios)))
+        found = design_of(task, calmer)
+        if not (_swings_on_large_steps(found) or breaches(found.requirements, found.metrics)):
+            return calmer, found
+    return optimum, design
 
 
 def design_of(task: Task, optimum: Optimum) -> Design:

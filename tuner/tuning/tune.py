@@ -7,6 +7,7 @@ from typing import ParamSpec
 
 from msgspec.structs import replace
 
+from tuner.judging.verdict import insist_on, verdict_on_figures
 from tuner.notices import worded_errors
 from tuner.results.design import Design
 from tuner.specification.specify import specify
@@ -24,6 +25,7 @@ def _tuning(make_task: Callable[Keywords, Task]) -> Callable[Keywords, Design]:
     def tune(*plant: Keywords.args, **keywords: Keywords.kwargs) -> Design:
         with worded_errors():
             design = solve(task := make_task(*plant, **keywords))
+            insist_on(verdict_on_figures(design), task.force)
             return replace(design, front=trace_front(task, design)) if task.pareto else design
 
     tune.__qualname__ = "tune"

@@ -89,6 +89,10 @@ class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def name(self) -> str:
         return self.options.get("name", "controller")
 
+    @property
+    def force(self) -> bool:
+        return self.options.get("force", False)
+
     def command(self, files: list[str], verb: str = "tune", **changes: Any) -> str:
         """A change to None leaves that option out."""
         given = [

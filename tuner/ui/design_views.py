@@ -7,10 +7,11 @@ from msgspec.structs import replace
 
 from tuner.errors import InfeasibleError
 from tuner.files import to_json
-from tuner.notices import only
+from tuner.judging.verdict import cleared, judge
 from tuner.report import comparison, verdict
 from tuner.report.comparison import Column
 from tuner.report.curves import open_loops, responses_of
+from tuner.report.headline import Headline
 from tuner.report.page import render
 from tuner.report.summary import summarise
 from tuner.report.units import Units
@@ -24,10 +25,6 @@ from tuner.ui.asked import Asked
 from tuner.ui.desk import Desk
 
 _NOT_FOR_CHECK = dict.fromkeys(["type", "current", "current_band", "name"])
-_PLAINER = {
-    "no-limits": "These gains assume a drive that never runs out. Give the --limits, such as 0 "
-    "and 255 for a PWM."
-}
 
 
 def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
@@ -38,34 +35,29 @@ def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     if asked.gains is None:
         kind = "model" if isinstance(sources[0].content, Model) else "log"
         repeat = {"command": asked.command(files), "project": asked.project(files, kind)}
-        return shown(model, tuned, asked.name) | repeat
+        return shown(model, tuned, asked) | repeat
     edited = _edited(desk, asked, progress)
-    found = shown(model, edited.design, asked.name) if edited.design else {}
-    metrics, warnings = edited.design.metrics if edited.design else None, found.get("warnings", [])
-    mood, headline = comparison.judgement(metrics, edited.unmet, warnings)
-    if mood == "bad" and metrics:
-        headline = f"{headline.split(':')[0].rstrip('.')}. The machine may swing out of control."
-        warnings = [f"{each[0].upper()}{each[1:]}." for each in edited.unmet]
-    panels = found["panels"] if found else _panels(tuned, edited.runaway)
+    if edited.design:
+        found = shown(model, edited.design, asked)
+    else:
+        unstable, mood, headline, _ = Headline.of(judge(tuned.requirements, None), [])
+        found = {"verdict": unstable.grade, "mood": mood, "headline": headline}
+        found |= {"warnings": [], "paste": None, "panels": _panels(tuned, edited.runaway)}
+    metrics = edited.design.metrics if edited.design else None
     return found | {
-        "mood": mood,
-        "headline": headline,
-        "warnings": [each for each in warnings if "typed by hand" not in each],
-        "paste": None if mood == "bad" else found["paste"],
         "table": comparison.plain_table(tuned, [Column("edited", asked.gains, metrics)]),
-        "panels": [panel | {"responses": _as_edited(panel["responses"])} for panel in panels],
+        "panels": [each | {"responses": _as_edited(each["responses"])} for each in found["panels"]],
         "command": _check_command(asked, files, tuned),
     }
 
 
-def shown(model: Model | None, found: Design, name: str) -> dict[str, Any]:
-    summary, asked, units = summarise(model, found, name), found.requirements, Units.of(found)
+def shown(model: Model | None, found: Design, request: Asked) -> dict[str, Any]:
+    summary = summarise(model, found, request.name, request.force)
+    asked, units = found.requirements, Units.of(found)
     move, own = asked.move, structure_of(found).own_gains(found)
-    warnings = only("warning", found.notices)
     tips = [each.message for each in found.notices if each.code == "better-structure"]
     return summary._asdict() | {
         "paste": summary.paste and summary.paste._asdict(),
-        "warnings": [_PLAINER.get(each.code, each.message) for each in warnings],
         "notes": [each for each in found.notes if each not in tips],
         "tips": tips,
         "panels": _panels(found, responses_of(found)) if found.metrics.ms else [],
@@ -128,11 +120,12 @@ def front(desk: Desk, asked: Asked, progress: Progress) -> list[dict[str, float]
 
 
 def report(desk: Desk, asked: Asked, progress: Progress) -> str:
-    return render(desk.model(asked, progress), chosen(desk, asked, progress), name=asked.name)
+    model, found = desk.model(asked, progress), chosen(desk, asked, progress)
+    return render(model, found, name=asked.name, force=asked.force)
 
 
 def stored_design(desk: Desk, asked: Asked, progress: Progress) -> str:
-    return to_json(chosen(desk, asked, progress))
+    return to_json(cleared(chosen(desk, asked, progress), asked.force))
 
 
 def stored_model(desk: Desk, asked: Asked, progress: Progress) -> str:
@@ -159,6 +152,9 @@ def _check_command(asked: Asked, files: list[str], tuned: Design) -> str:
     if tuned.law:
         return "tuner export design.json --out out"
     typed: dict[str, Any] = dict(zip(("kp", "ki", "kd"), asked.gains or [], strict=True))
+    if "current" in asked.options or "current_band" in asked.options:
+        # The gains in use have set these, and check takes only the typed ones.
+        typed |= {key: getattr(tuned.requirements, key) for key in ("goal", "ms", "max_noise_gain")}
     if not tuned.requirements.firmware.filter_time:
         typed |= {"tf": tuned.controller.tf or None, "b": tuned.controller.b}
     return asked.command(files, "check", **_NOT_FOR_CHECK | typed)

@@ -63,7 +63,7 @@ def model(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", found.refusal or "", maxsplit=1)
     stretch = re.search(r"from ([\d.e+]+) to ([\d.e+]+) s\b", cause)
     refusal = {"cause": cause, "experiment": "".join(rest)}
-    mood, headline = verdict.headline(found, None)
+    mood, headline = verdict.model_headline(found)
     return {
         "mood": mood,
         "headline": headline,

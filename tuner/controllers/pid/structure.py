@@ -5,13 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from firmware_bridge import targets
 from firmware_bridge.export.fixed_point import Converters, Scaled, scale
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.pid import Gains
-from tuner.analysis.edits import about_edits
+from tuner.analysis.edits import remeasured
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
 from tuner.controllers.pid.advice import better_structure
@@ -53,9 +54,11 @@ class PidStructure(Structure):
     def advice(self, problem: Problem, values: np.ndarray) -> Iterable[Notice]:
         return better_structure(self, problem, values) if self.name == self.terms else ()
 
-    def edits(self, design: Design) -> str | None:
-        reshaped = design.standard_form != StandardForm.of(design.controller)
-        return about_edits(design, *self.baseline(design), suspect=reshaped)
+    def reviewed(self, design: Design) -> Design:
+        form = StandardForm.of(design.controller)
+        if is_reshaped := design.standard_form != form:
+            design = msgspec.structs.replace(design, standard_form=form)
+        return remeasured(design, *self.baseline(design), suspect=is_reshaped)
 
     def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
         """The same kp, ki and kd, with that firmware's own filter."""
@@ -80,7 +83,7 @@ class PidStructure(Structure):
         standard = [f"K {number(form.K, digits=4)}"]
         standard += [f"Ti {number(form.Ti, ' s', digits=4)}"] * bool(c.ki)
         standard += [f"Td {number(form.Td, ' s', digits=4)}"] * bool(c.kd)
-        if limits := design.requirements.limits:
+        if limits := design.requirements.known_limits:
             standard.append(f"band {number((limits[1] - limits[0]) / abs(c.kp), digits=4)}")
         own = zip(("Kp", "Ki", "Kd"), self.own_gains(design), strict=True)
         in_firmware = ", ".join(f"{name} {number(gain, digits=4)}" for name, gain in own)
@@ -114,7 +117,7 @@ class PidStructure(Structure):
             return firmware.as_run(gains, problem.spec.period), assumed
         if tf is not None and finite("--tf", tf) < 0:
             raise InputError(f"--tf is {tf:g}. Give 0 seconds or more.")
-        text = f"The derivative's filter is taken as {gains.tf:.3g} s; --tf changes it."
+        text = f"The derivative's filter in your gains is taken as kd / (10 kp), {gains.tf:.3g} s."
         gains = gains._replace(
             tf=gains.tf if tf is None else tf, b=1.0 if b is None else finite("--b", b)
         )

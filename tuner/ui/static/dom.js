@@ -42,10 +42,10 @@ function reveal(field, choice) {
   field.dispatchEvent(new Event("change", {bubbles: true}));
 }
 
-const MARKS = {good: "✓", caution: "⚠ Take care.", bad: "✕", plain: ""};
+const MARKS = {good: "✓", caution: "⚠", bad: "✕", plain: ""};
 
-export function verdict(place, {mood, mark = MARKS[mood], headline, warnings = []}, ...actions) {
-  const step = place.closest("section").id;
+export function verdict(place, {mood, headline, warnings = []}, ...actions) {
+  const step = place.closest("section").id, mark = MARKS[mood];
   const lead = make("p", {}, mark && make("span", {className: "mark"}, mark), ...worded(headline, step));
   const list = make("ul", {}, ...warnings.map(text => make("li", {}, ...worded(text, step))));
   const text = make("div", {}, lead, warnings.length && list);

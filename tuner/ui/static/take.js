@@ -18,7 +18,7 @@ function refresh() {
   if (!shown) return verdict($("take-verdict"), {mood: "plain", headline: "There are no gains yet. See step 2."}, back);
   verdict($("take-verdict"), shown, !shown.paste && back);
   if (!shown.sure) return;
-  const nothing = make("p", {}, shown.mood === "bad" ? "Nothing: these gains are unsafe." : "Nothing: your gains stay as they are.");
+  const nothing = make("p", {}, shown.verdict === "keep your gains" ? "Nothing: your gains stay as they are." : `Nothing: these gains are ${shown.verdict}.`);
   $("paste").replaceChildren(
     ...(shown.paste ? whatToPaste(shown.paste) : [make("h2", {}, "What to paste"), nothing]),
     make("h2", {}, shown.heading),

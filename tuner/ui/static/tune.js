@@ -204,12 +204,10 @@ async function tryGains() {
 
 function showResult() {
   isCurrent = true;
-  const shown = result(), mark = edited && shown.mood === "bad" ? "✕ Unsafe." : undefined;
+  const shown = result();
   const onward = shown.paste && button("Take it away →", () => show("take"), "primary");
   const warnings = [...shown.warnings, ...(shown.tips ?? []).map(text => `Tip: ${text}`)];
-  const limits = logged().input_range, isOpen = !tuned.filled.limits && limits[0] < limits[1];
-  const asLogged = isOpen && button(`Use the logged limits, ${limits.map(end => brief(end)).join(" to ")}`, () => choose({limits: limits.map(end => brief(end))}));
-  verdict($("tune-verdict"), {...shown, mark, warnings}, asLogged, onward);
+  verdict($("tune-verdict"), {...shown, warnings}, onward);
   $("tune").classList.remove("stale", "unknown");
   $("undo").hidden = !edited;
   $("table-heading").textContent = tuned.heading;

@@ -1,0 +1,148 @@
+"""Writing an output folder, so that nothing is lost and its files belong together."""
+
+import itertools
+import os
+import shutil
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import firmware_bridge
+from firmware_bridge import targets
+from tuner.errors import InputError
+
+_STAGING = ".tuner-"
+_MODEL, _DESIGN, _REPORT = "model.json", "design.json", "report.html"
+
+
+def write_files(
+    directory: Path, files: dict[str, str], inputs: Collection[Path] = ()
+) -> list[Path]:
+    """Write every file in full, and only then put them in place of the earlier ones.
+
+    The command's own `inputs` are never written to. Files of an earlier design that these would
+    contradict move to a folder of their own, whose path ends the list that is returned.
+    """
+    files = _sparing(inputs, directory, files)
+    paths = [directory / name for name in files]
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        if blocked := next((path for path in paths if path.is_dir()), None):
+            raise InputError(f"{blocked} is a folder. Move it, or choose another --out.")
+        outdated = [path for path in _outdated(directory, files) if not _is_among(path, inputs)]
+        with _staging(directory) as staging:
+            for name, text in files.items():
+                _write(staging / name, text)
+            aside = _unused_folder(directory) if outdated else staging
+            # Every old file leaves before a new one comes, so even a kill leaves no mixture.
+            moves = [(path, aside / path.name) for path in outdated]
+            replaced = [path for path in paths if path.exists() and path not in outdated]
+            moves += [(path, staging / f"{path.name}.old") for path in replaced]
+            _move_all([*moves, *((staging / path.name, path) for path in paths)])
+    except OSError as error:
+        raise _unwritable(directory, error) from None
+    return [*paths, aside] if outdated else paths
+
+
+def copy_library(directory: Path) -> Path:
+    """An earlier copy may hold the user's own sketch, so it is never replaced."""
+    if (target := directory / "LoopTuner").exists():
+        raise InputError(
+            f"{target} exists, and is left as it is. Move it, or choose another --out."
+        )
+    library = Path(firmware_bridge.__file__).parent / "library"
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        with _staging(directory) as staging:
+            for source in (path for path in library.rglob("*") if path.is_file()):
+                copy = Path(staging, target.name, source.relative_to(library))
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                copy.write_bytes(source.read_bytes())
+            Path(staging, target.name).rename(target)
+    except OSError as error:
+        raise _unwritable(directory, error) from None
+    return target
+
+
+def _sparing(inputs: Collection[Path], directory: Path, files: dict[str, str]) -> dict[str, str]:
+    """Without a model.json that is the input itself. Any other clash with an input is refused."""
+    clashes = [name for name in files if _is_among(directory / name, inputs)]
+    for name in clashes:
+        if name != _MODEL:
+            raise InputError(
+                f"{directory / name} is a file of your own, and the result has the same name. "
+                "Rename yours, or choose another --out."
+            )
+    return {name: text for name, text in files.items() if name not in clashes}
+
+
+def _is_among(path: Path, others: Collection[Path]) -> bool:
+    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
+def _outdated(directory: Path, files: Collection[str]) -> list[Path]:
+    """A new design outdates the exports that it does not replace, and a new model the design."""
+    if not (directory / _DESIGN).is_file() or not {_MODEL, _DESIGN} & set(files):
+        return []
+    names = {"controller.fll", *(targets.load(name).file_name for name in targets.NAMES)}
+    exports = [directory / name for name in sorted(names) if _is_our_export(directory / name)]
+    if _DESIGN in files:
+        return [path for path in exports if path.name not in files]
+    if any(name.startswith("design") for name in files):  # It is refined, and stays as it is.
+        return []
+    results = [directory / name for name in (_DESIGN, _MODEL, _REPORT)]
+    return [*exports, *filter(Path.is_file, results)]
+
+
+def _is_our_export(path: Path) -> bool:
+    """Every export names the tool in its first line."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b"loop-tuner" in file.readline(200)
+
+
+def _unused_folder(directory: Path) -> Path:
+    numbered = (directory / f"earlier-{number}" for number in itertools.count(1))
+    (folder := next(path for path in numbered if not path.exists())).mkdir()
+    return folder
+
+
+def _write(path: Path, text: str) -> None:
+    with path.open("w", encoding="utf-8", errors="replace") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Rename each source to its destination. After a failure or an interrupt, undo them all."""
+    done = []
+    try:
+        for source, destination in moves:
+            source.replace(destination)
+            done.append((source, destination))
+    except BaseException:
+        for source, destination in reversed(done):
+            destination.replace(source)
+        raise
+
+
+@contextmanager
+def _staging(directory: Path) -> Iterator[Path]:
+    """A folder to write in first. Any that a killed command left behind are cleared away.
+
+    It is not one of `tempfile`'s: on Windows, what is moved out of those stays its owner's alone.
+    """
+    for abandoned in directory.glob(_STAGING + "[0-9a-f]" * 12):
+        shutil.rmtree(abandoned, ignore_errors=True)
+    (folder := directory / f"{_STAGING}{uuid.uuid4().hex[:12]}").mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _unwritable(directory: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write to {directory}: {error.strerror}. Choose another --out.")

@@ -1,0 +1,54 @@
+"""Whether new gains are better than those in use, on the figures that the summary shows."""
+
+import math
+
+from tuner.analysis.limits import falls_short
+from tuner.results.metrics import Metrics
+from tuner.results.requirements import Requirements
+
+CLEARLY = 0.95
+"""A figure is clearly better at this share of the other or less. A model is seldom more exact."""
+
+_FIGURES_OF_GOAL = {
+    "improve": ("time", "overshoot"),
+    "setpoint": ("time", "overshoot"),
+    "load": ("load peak", "load recovery"),
+    "balanced": ("time", "overshoot", "load peak", "load recovery"),
+    "bandwidth": ("crossover period",),
+    "profile": ("tracking error",),
+}
+
+
+def is_better(asked: Requirements, new: Metrics, now: Metrics) -> bool:
+    """Whether a figure that the goal is about improves clearly.
+
+    Arriving sooner does not count where it is bought with overshoot beyond the tolerance.
+    """
+    ours, theirs = _figures(asked, new), _figures(asked, now)
+    improved = {
+        name
+        for name in _FIGURES_OF_GOAL[asked.goal]
+        if ours[name] < theirs[name] and ours[name] <= CLEARLY * theirs[name]
+    }
+    if CLEARLY * ours["overshoot"] > theirs["overshoot"]:
+        improved.discard("time")
+    return bool(improved)
+
+
+def excess_overshoot(asked: Requirements, metrics: Metrics) -> float:
+    """The overshoot in the output's units, or 0 while it stays within the tolerance."""
+    overshoot = abs(asked.step) * (metrics.overshoot_percent or 0) / 100
+    return overshoot if overshoot > asked.band(asked.step) else 0.0
+
+
+def _figures(asked: Requirements, metrics: Metrics) -> dict[str, float]:
+    """Less is better in each, and what never happens is infinite."""
+    figures = {
+        "time": None if falls_short(asked, metrics) else metrics.settling_time,
+        "overshoot": excess_overshoot(asked, metrics),
+        "load peak": metrics.load_peak,
+        "load recovery": metrics.load_recovery if metrics.recovers_from_load else None,
+        "crossover period": 1 / metrics.crossover if metrics.crossover else None,
+        "tracking error": metrics.tracking_error,
+    }
+    return {name: math.inf if value is None else value for name, value in figures.items()}

@@ -1,0 +1,158 @@
+"""The one verdict on a controller.
+
+The terminal, the report, the page, `check`, `export` and the rigs all ask here, and have no rule
+of their own.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from tuner.analysis.limits import breaches, falls_short
+from tuner.errors import InfeasibleError, InputError
+from tuner.notices import Notice, worded
+from tuner.results.check import Check
+from tuner.results.design import Design
+from tuner.results.metrics import Metrics
+from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE, Requirements
+from tuner.structures.lookup import reviewed
+
+Grade = Literal["good", "keep your gains", "poor", "unsafe", "refused"]
+
+GROSS_OVERSHOOT_PERCENT = 25.0
+"""Quarter-amplitude damping, the liveliest of the classic tunings, overshoots by about this."""
+
+GROSS_OVERSHOOT_TOLERANCES = 5.0
+"""Where a tolerance is stated, it tells better than the move's length how much overshoot hurts."""
+
+NONE_BETTER = "No others are clearly better."
+
+_GRADE_OF_NOTICE: dict[str, Grade] = {
+    "refused": "refused",
+    "current-unstable": "unsafe",
+    "unstable": "unsafe",
+    "unchecked": "unsafe",
+    "rules-level-off": "unsafe",
+    "large-step": "poor",
+    "relay-ripple": "poor",
+    "stress": "poor",
+    "keep-pid": "poor",
+}
+"""What the stages find that no figure shows. Such a notice's text is the verdict's reason."""
+
+
+class Verdict(NamedTuple):
+    """A grade, and the reasons for it in full sentences. A good controller has none.
+
+    "good" meets its requirements. "keep your gains" means that the design holds the gains in use,
+    as no others are better. "poor" is safe, but misses a requirement, overshoots grossly or never
+    settles. "unsafe" may harm the machine, and "refused" rests on a log that cannot answer.
+    """
+
+    grade: Grade
+    reasons: tuple[str, ...] = ()
+
+    @property
+    def withholds(self) -> bool:
+        """Whether nothing is handed over, unless the user forces it."""
+        return self.grade in ("unsafe", "refused")
+
+    def __str__(self) -> str:
+        return " ".join([f"{self.grade.capitalize()}.", *self.reasons])
+
+
+def verdict(result: Design | Check) -> Verdict:
+    """Judge a design, or the gains of a check.
+
+    A design that was edited since it was tuned is first measured again on its own models.
+
+    Parameters
+    ----------
+    result : Design or Check
+        From `tune`, `load`, `check` or a rig.
+
+    Returns
+    -------
+    Verdict
+        Its `grade` is "good", "keep your gains", "poor", "unsafe" or "refused".
+    """
+    if not isinstance(result, Design | Check):
+        raise InputError(f"A {type(result).__name__} has no gains. Give a design or a check.")
+    return verdict_on_figures(reviewed(result) if isinstance(result, Design) else result)
+
+
+def verdict_on_figures(result: Design | Check) -> Verdict:
+    """The verdict on a result whose figures are known to be its controller's."""
+    is_kept = isinstance(result, Design) and bool(result.current and result.current.kept)
+    return judge(result.requirements, result.metrics, result.notices, is_kept)
+
+
+def judge(
+    asked: Requirements,
+    metrics: Metrics | None,
+    notices: Sequence[Notice] = (),
+    is_kept: bool = False,
+) -> Verdict:
+    """The rules themselves. `metrics` is None for a loop that is unstable on its model."""
+
+    def noticed(grade: Grade) -> list[str]:
+        return [str(each) for each in notices if _GRADE_OF_NOTICE.get(each.code) == grade]
+
+    if reasons := [*noticed("unsafe"), *_dangers(asked, metrics)]:
+        return Verdict("unsafe", tuple(reasons))
+    if reasons := noticed("refused"):
+        return Verdict("refused", tuple(reasons))
+    if is_kept:
+        return Verdict("keep your gains", (NONE_BETTER,))
+    assert metrics
+    reasons = [*_shortcomings(asked, metrics), *noticed("poor")]
+    return Verdict("poor" if reasons else "good", tuple(reasons))
+
+
+def cleared(design: Design, force: bool) -> Design:
+    """The design with up-to-date figures, if it may leave the tool or run on a rig."""
+    insist_on(verdict_on_figures(design := reviewed(design)), force)
+    return design
+
+
+def insist_on(found: Verdict, force: bool) -> None:
+    """Raise InfeasibleError for an unsafe verdict, and InputError for a refused one."""
+    if found.withholds and not force:
+        error = InfeasibleError if found.grade == "unsafe" else InputError
+        raise error(f"{found} {worded('Nothing is handed over; --force overrides that.')}")
+
+
+def _dangers(asked: Requirements, metrics: Metrics | None) -> Iterator[str]:
+    if metrics is None:
+        yield "The loop is unstable on the model."
+        return
+    if metrics.ms is None:
+        return
+    ms, rival_ms = metrics.ms, metrics.worst_rival_ms
+    if ms > max(FRAGILE_MS, asked.ms):
+        yield f"The loop is close to instability: Ms is {ms:.3g}, for a limit of {asked.ms:.3g}."
+    elif math.isinf(rival_ms):
+        yield "The loop is unstable on another plausible model of the log."
+    elif rival_ms > max(FRAGILE_MS, RIVAL_ALLOWANCE * asked.ms):
+        yield f"On another plausible model it is close to instability: Ms is {rival_ms:.3g}."
+    for event, iae in (("a setpoint step", metrics.setpoint_iae), ("a load", metrics.load_iae)):
+        if iae is None:
+            yield f"Within the output limits, the loop never comes to rest after {event}."
+
+
+def _shortcomings(asked: Requirements, metrics: Metrics) -> Iterator[str]:
+    if metrics.ms is None:
+        yield "No model has checked how robust these gains are."
+        return
+    if missed := breaches(asked, metrics):
+        yield f"A requirement is missed: {'; '.join(missed)}."
+    amount = asked.output.amount
+    percent, band = metrics.overshoot_percent or 0.0, asked.band(asked.step)
+    overshoot = abs(asked.step) * percent / 100
+    is_gross = percent > GROSS_OVERSHOOT_PERCENT and overshoot > band
+    is_gross |= overshoot > GROSS_OVERSHOOT_TOLERANCES * (asked.tolerance or math.inf)
+    # A stated limit has been judged above, and a loop that follows a profile makes no such step.
+    if is_gross and asked.max_overshoot is None and not asked.profile:
+        yield f"The output overshoots by {amount(overshoot, digits=2)}, {percent:.0f}% of the step."
+    if metrics.settling_time is None or falls_short(asked, metrics):
+        yield f"The output never stays within {amount(band)} of its setpoint."

@@ -1,0 +1,66 @@
+"""The verdict as every surface shows it: a mood for its colour, a headline, and the warnings."""
+
+from typing import NamedTuple
+
+from tuner.analysis.limits import falls_short
+from tuner.judging.verdict import Grade, Verdict, verdict_on_figures
+from tuner.report.units import Units, duration
+from tuner.report.verdict import advice
+from tuner.results.check import Check
+from tuner.results.design import Design
+from tuner.structures.lookup import structure_of
+
+_MOODS: dict[Grade, str] = {
+    "good": "good",
+    "keep your gains": "good",
+    "poor": "caution",
+    "unsafe": "bad",
+    "refused": "bad",
+}
+
+
+class Headline(NamedTuple):
+    """The `text` opens with the verdict. `warnings` are those that it does not already give."""
+
+    verdict: Verdict
+    mood: str
+    text: str
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, verdict: Verdict, warnings: list[str], *more: str) -> "Headline":
+        others = [each for each in warnings if each not in verdict.reasons]
+        return cls(verdict, _MOODS[verdict.grade], " ".join([str(verdict), *more]), others)
+
+
+def design_headline(design: Design) -> Headline:
+    """Of a design whose figures are up to date."""
+    plain = Headline.of(found := verdict_on_figures(design), design.warnings)
+    if found.grade not in ("good", "poor"):
+        return plain
+    return Headline.of(found, design.warnings, *_promise(design), advice(design, plain.warnings))
+
+
+def check_headline(check: Check) -> Headline:
+    found = verdict_on_figures(check)
+    meaning = {
+        "good": ["Your gains are stable on the model, and meet the requirements."],
+        "poor": ["Your gains are stable on the model."],
+        "unsafe": ["Do not run these gains."],
+    }
+    return Headline.of(found, check.warnings, *meaning.get(found.grade, []))
+
+
+def _promise(design: Design) -> list[str]:
+    """A sentence on what the gains will do, where the model says that they do their job."""
+    metrics, now, units = design.metrics, design.current, Units.of(design)
+    subject = units.output.name if design.requirements.labels else "the output"
+    if metrics.tracking_error is not None and structure_of(design).follows:
+        error = units.output.amount(metrics.tracking_error, digits=2)
+        return [f"On the model, these gains keep {subject} within {error} of its planned motion."]
+    if metrics.settling_time is None or falls_short(design.requirements, metrics):
+        return []
+    before = now and now.metrics and now.metrics.settling_time
+    against = f", against {duration(before)} now" if before else ""
+    time = duration(metrics.settling_time)
+    return [f"On the model, these gains move {subject} {units.move} in {time}{against}."]

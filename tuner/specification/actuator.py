@@ -1,0 +1,91 @@
+"""The actuator's limits: as the user or a machine's file states them, or else as a log shows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from tuner.errors import InputError
+from tuner.notices import Notice, note
+from tuner.results.model import Model
+from tuner.results.requirements import check_limits
+
+SLACK = 0.05
+"""The share of their span by which two ranges may differ, as a measured supply voltage does."""
+
+Range = tuple[float, float]
+
+
+class Actuator(NamedTuple):
+    """`limits` are None for a plant that was written down without any.
+
+    Limits that are `assumed` are the logged drive's range. The actuator reaches at least that far,
+    but they do not say what its full power is.
+    """
+
+    limits: Range | None
+    assumed: bool = False
+
+    @property
+    def known_limits(self) -> Range | None:
+        return None if self.assumed else self.limits
+
+    @property
+    def notices(self) -> list[Notice]:
+        if not (self.assumed and self.limits):
+            return []
+        low, high = self.limits
+        text = (
+            f"The limits of {low:g} to {high:g} are the logged drive's range, with 0 for off. If "
+            "the actuator reaches further, give its --limits for a quicker loop."
+        )
+        return [note("limits-assumed", text, low=low, high=high)]
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Add where the limits came from to an error that blames them."""
+        try:
+            yield
+        except InputError as error:
+            if self.assumed and "limits" in str(error):
+                error.args = (f"{error} {self.notices[0].message}",)
+            raise
+
+
+def actuator_of(given: Range | None, models: list[Model]) -> Actuator:
+    """InputError where the `given` limits contradict a log."""
+    if given is not None:
+        limits = check_limits(given)
+        for model in models:
+            _check_against(limits, model)
+        return Actuator(limits)
+    if stated := next((m.machine.limits for m in models if m.machine and m.machine.limits), None):
+        return Actuator(stated)
+    ends = [end for model in models if _shows_drive(model) for end in model.input_range]
+    # A controller that could not switch off would hold a heater on through any fault.
+    return Actuator((min(0.0, *ends), max(0.0, *ends)), assumed=True) if ends else Actuator(None)
+
+
+def _shows_drive(model: Model) -> bool:
+    """A table of a frequency response has no drive in time."""
+    low, high = model.input_range
+    return low < high and len(model.records[0].time) > 1
+
+
+def _check_against(limits: Range, model: Model) -> None:
+    given = "--limits {:g} {:g}".format(*limits)
+    if model.machine and (own := model.machine.limits) and not _is_within(limits, own):
+        raise InputError(
+            f"{given} contradicts the log, whose drive runs from {own[0]:g} to {own[1]:g}. Gains "
+            "for other units would be wrong by that factor. Leave --limits out."
+        )
+    if _shows_drive(model) and not _is_within(logged := model.input_range, limits):
+        raise InputError(
+            f"The logged drive runs from {logged[0]:g} to {logged[1]:g}, beyond {given}. Give the "
+            "limits in the log's units. If the log holds a command before its clamp, fit it again "
+            "with these --limits."
+        )
+
+
+def _is_within(inner: Range, outer: Range) -> bool:
+    slack = SLACK * (outer[1] - outer[0])
+    return outer[0] - slack <= inner[0] and inner[1] <= outer[1] + slack
