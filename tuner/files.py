@@ -19,6 +19,9 @@ from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 
 MAX_BYTES = 50_000_000
+MAX_MAGNITUDE = 1e150
+"""No result holds a larger number, and the square of one would overflow."""
+
 FORMATS = 1, 2, 3
 """The second is for designs that hold a user's law, and the third for our own structures."""
 
@@ -128,4 +131,6 @@ def exploration_files(design: Design, exploration: Exploration) -> dict[str, str
 def _finite(text: str) -> float:
     if not abs(value := float(text)) < float("inf"):
         raise ValueError(f"{text} is not a finite number")
+    if abs(value) > MAX_MAGNITUDE:
+        raise ValueError(f"{text} is beyond the limit of {MAX_MAGNITUDE:g}")
     return value

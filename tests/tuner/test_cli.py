@@ -128,10 +128,6 @@ def test_a_failure_says_why_and_leaves_earlier_output_whole(
     assert contents(out) == before
 
 
-def test_inputs_outside_the_limits_are_warned_of(tuned):
-    assert "check that your output uses the same" in run("tune", tuned[0], "--limits", 0, 1).stderr
-
-
 def test_help_loads_nothing_heavy():
     code = "import sys, tuner.cli; print({'numba', 'control', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -13,6 +13,7 @@ from tuner.results.metrics import Metrics, number
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
 
 EDITED = "The design was edited after tuning"
+_REMEDY = "Undo the edit, or tune again."
 _LINEAR = ["ms", "noise_gain", "small_step_overshoot_percent"]
 
 
@@ -21,9 +22,9 @@ def edited(design: Design, finding: str) -> Design:
     return replace(design, current=None).adding(warning("edited", f"{EDITED}. {finding}"))
 
 
-def ruined(design: Design, code: str, how: str) -> Design:
-    """The design with a notice that makes its verdict "unsafe"."""
-    return design.adding(warning(code, f"{EDITED}, and {how}. Undo the edit, or tune again."))
+def ruined(design: Design, how: str) -> Design:
+    """The design with a notice that an edit has made it unstable, which makes it unsafe."""
+    return design.adding(warning("unstable", f"{EDITED}, and {how}. {_REMEDY}"))
 
 
 def remeasured(design: Design, problem: Problem, values: np.ndarray, suspect: bool) -> Design:
@@ -36,9 +37,10 @@ def remeasured(design: Design, problem: Problem, values: np.ndarray, suspect: bo
         loudness = float(problem.noise_gain(problem.feedback(values[None])[0]).max())
         if not suspect and _agree("noise_gain", stored.noise_gain, loudness):
             return design
-        return ruined(design, "unchecked", "it has no model to check that it is stable")
+        text = f"{EDITED}, and it has no model to check that it is stable. {_REMEDY}"
+        return design.adding(warning("unchecked", text))
     if not (now := measure(problem, values)):
-        return ruined(design, "unstable", "its gains are unstable on its model")
+        return ruined(design, "its gains are unstable on its model")
     if design.cases or design.requirements.load is not None:
         # These responses came from plants or flaws that the linear model does not have.
         unlike = "setpoint_iae", "load_iae", "overshoot_percent", "settling_time"

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from tuner.results.design import Design
     from tuner.results.model import Model
 
-_BAD_INPUT = InputError, LogError, PlantError, ExportError, LawError, PortError, JournalError
+BAD_INPUT = InputError, LogError, PlantError, ExportError, LawError, PortError, JournalError
 _COLOURS = {"good": "green", "caution": "yellow", "bad": "red"}
 
 
@@ -36,9 +36,9 @@ def plain_errors() -> Iterator[None]:
     before = on_command_line.set(True)
     try:
         yield
-    except (*_BAD_INPUT, InfeasibleError, RigError) as error:
+    except (*BAD_INPUT, InfeasibleError, RigError) as error:
         _say(f"Error: {error}", err=True)
-        sys.exit(2 if isinstance(error, _BAD_INPUT) else 1)
+        sys.exit(2 if isinstance(error, BAD_INPUT) else 1)
     finally:
         on_command_line.reset(before)
 

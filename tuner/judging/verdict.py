@@ -36,7 +36,7 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "large-step": "poor",
     "relay-ripple": "poor",
     "stress": "poor",
-    "keep-pid": "poor",
+    "rules-worse": "poor",
 }
 """What the stages find that no figure shows. Such a notice's text is the verdict's reason."""
 
@@ -115,11 +115,12 @@ def cleared(design: Design, force: bool) -> Design:
     return design
 
 
-def insist_on(found: Verdict, force: bool) -> None:
+def insist_on(found: Verdict, force: bool, *remedies: str) -> None:
     """Raise InfeasibleError for an unsafe verdict, and InputError for a refused one."""
     if found.withholds and not force:
         error = InfeasibleError if found.grade == "unsafe" else InputError
-        raise error(f"{found} {worded('Nothing is handed over; --force overrides that.')}")
+        ending = worded("Nothing is handed over; --force overrides that.")
+        raise error(" ".join([str(found), *remedies, ending]))
 
 
 def _dangers(asked: Requirements, metrics: Metrics | None) -> Iterator[str]:

@@ -143,6 +143,8 @@ class Requirements(Struct, frozen=True):
         ):
             if value is not None:
                 above(flag, value, floor)
+        if self.noise is not None and finite("--noise", self.noise) < 0:
+            raise InputError("--noise is negative. Give one sensor step or standard deviation.")
         if self.max_overshoot is not None and finite("--max-overshoot", self.max_overshoot) < 0:
             raise InputError("--max-overshoot is negative. Give a percentage of the step.")
 

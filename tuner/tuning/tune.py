@@ -18,6 +18,12 @@ from tuner.tuning.solve import solve
 Keywords = ParamSpec("Keywords")
 
 
+def _remedies(design: Design) -> list[str]:
+    if None in (design.metrics.setpoint_iae, design.metrics.load_iae):
+        return ["Tune with --goal balanced, or for a smaller --step or --load."]
+    return []
+
+
 def _tuning(make_task: Callable[Keywords, Task]) -> Callable[Keywords, Design]:
     """`tune` takes the keywords of `specify`, so that they are spelt out once."""
 
@@ -25,7 +31,7 @@ def _tuning(make_task: Callable[Keywords, Task]) -> Callable[Keywords, Design]:
     def tune(*plant: Keywords.args, **keywords: Keywords.kwargs) -> Design:
         with worded_errors():
             design = solve(task := make_task(*plant, **keywords))
-            insist_on(verdict_on_figures(design), task.force)
+            insist_on(verdict_on_figures(design), task.force, *_remedies(design))
             return replace(design, front=trace_front(task, design)) if task.pareto else design
 
     tune.__qualname__ = "tune"

@@ -20,6 +20,7 @@ from tuner.results.fuzzy import digest
 from tuner.structures.lookup import baseline
 
 HEATER = "1.2*exp(-3*s)/(90*s+1)"
+FIXED_POINT = {"fixed_point": True, "sensor_range": (0, 300), "sensor_counts": 65535}
 
 
 @cache
@@ -71,7 +72,7 @@ def test_gains_without_a_model_are_not_converted():
     design = replace(tuned(), metrics=replace(tuned().metrics, ms=None))
     with pytest.raises(tuner.InfeasibleError, match="trials alone"):
         tuner.export(design, target="esphome")
-    assert "unsimulated" in tuner.export(design, fixed_point=True, sensor_range=(0, 300))
+    assert "unsimulated" in tuner.export(design, **FIXED_POINT)
 
 
 def test_a_designs_own_target_is_the_default_and_is_saved(tmp_path):
@@ -84,7 +85,7 @@ def test_a_designs_own_target_is_the_default_and_is_saved(tmp_path):
     ]
     assert (tmp_path / "controller.yaml").read_text() == tuner.export(design)
     assert export_codes(design) == set()
-    assert "tuned for esphome" in tuner.export(design, fixed_point=True, sensor_range=(0, 300))
+    assert "tuned for esphome" in tuner.export(design, **FIXED_POINT)
 
 
 def test_the_bias_of_a_p_controller_is_given_in_each_exports_own_terms():
@@ -185,22 +186,29 @@ def test_edited_rules_are_judged_again(has_digest):
 def test_edited_gains_that_are_unstable_get_no_fixed_point():
     design = replace(tuned(), controller=replace(tuned().controller, kp=300.0))
     with pytest.raises(tuner.InfeasibleError, match="unstable"):
-        tuner.export(design, fixed_point=True, sensor_range=(0, 300))
+        tuner.export(design, **FIXED_POINT)
 
 
 @pytest.mark.parametrize(
     ("flags", "remedy"),
     [
         ("--fixed-point", "Give --sensor-range"),
+        ("--fixed-point --sensor-range 0 300", "needs --sensor-counts"),
         ("--sensor-range 0 1", "Add --fixed-point"),
         ("--fixed-point --sensor-range 5 5", "lower end first"),
         ("--fixed-point --sensor-range 0 nan", "finite"),
-        ("--fixed-point --sensor-range -1e308 1e308", "Narrow --sensor-range"),
-        ("--fixed-point --sensor-range 0 1e-300", "too small"),
+        ("--fixed-point --sensor-range -1e308 1e308 --sensor-counts 9", "Narrow --sensor-range"),
+        ("--fixed-point --sensor-range 0 1e-300 --sensor-counts 65535", "too small"),
         ("--fixed-point --sensor-range 0 9 --sensor-counts 16777215", "at most 65535"),
-        ("--fixed-point --sensor-range 0 9 --output-counts 0", "at least 1"),
-        ("--fixed-point --sensor-range 0 9 --output-counts 9999999999", "--output-counts"),
-        ("--fixed-point --sensor-range 0 9 --target klipper", "Leave out --target"),
+        ("--fixed-point --sensor-range 0 9 --sensor-counts 9 --output-counts 0", "at least 1"),
+        (
+            "--fixed-point --sensor-range 0 9 --sensor-counts 9 --output-counts 9999999999",
+            "--output-counts",
+        ),
+        (
+            "--fixed-point --sensor-range 0 9 --sensor-counts 9 --target klipper",
+            "Leave out --target",
+        ),
         ("--target esphome --name a:b", "letters, digits"),
     ],
 )

@@ -131,10 +131,16 @@ def test_a_rate_limit_that_the_linear_optimum_cannot_take_is_tuned_for():
     plant = "exp(-0.2*s)/(s*(s+1))"
     design = tuner.tune(plant, **options)
     assert design.metrics.settling_time < 15
-    assert any("larger than those tuned for" in warning for warning in design.warnings)
-    with pytest.raises(tuner.InfeasibleError, match="does not hold"):
-        tuner.export(design, target="simple-pid")
+    assert tuner.verdict(design).grade == "good"
+    assert tuner.check(
+        plant, design=design, step=3 * design.requirements.step, **options
+    ).comes_to_rest
     assert not tuner.check(plant, kp=2, ki=0.8, kd=1.5, **options).comes_to_rest
+
+    for_loads = tuner.tune(plant, goal="load", step=2, **options)
+    assert "larger than those tuned for" in str(tuner.verdict(for_loads))
+    with pytest.raises(tuner.InfeasibleError, match="does not hold"):
+        tuner.export(for_loads, target="simple-pid")
 
 
 TANK = """

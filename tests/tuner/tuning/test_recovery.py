@@ -45,6 +45,8 @@ def test_the_step_and_load_that_are_named_are_the_last_that_it_survives(
     assert len(design.warnings) == (options["ms"] > 2)
 
 
-def test_a_step_that_runs_away_is_reported_without_overflow():
-    design = tuner.tune("exp(-0.4*s)/(s-1)", step=0.5, **CASES["slow"][3])
+def test_a_step_that_runs_away_is_unsafe_and_reported_without_overflow():
+    with pytest.raises(tuner.InfeasibleError, match=r"Unsafe.*never comes to rest.*smaller step"):
+        tuner.tune("exp(-0.4*s)/(s-1)", step=0.5, **CASES["slow"][3])
+    design = tuner.tune("exp(-0.4*s)/(s-1)", step=0.5, force=True, **CASES["slow"][3])
     assert "never comes to rest" in design.warnings[-1]

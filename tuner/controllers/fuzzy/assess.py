@@ -15,6 +15,7 @@ from tuner.controllers.fuzzy.equivalents import Equivalents
 from tuner.controllers.fuzzy.ranges import ranges_of
 from tuner.controllers.fuzzy.small_steps import SmallSteps
 from tuner.controllers.fuzzy.stress import Stress, unseen_scenarios
+from tuner.judging.betterment import CLEARLY
 from tuner.notices import Notice, note, told, warning
 from tuner.results.design import Design
 from tuner.results.fuzzy import Fuzzy, digest
@@ -94,13 +95,16 @@ class Assessor:
         return float(ours[0][0] / theirs[0][0]) if theirs[0][0] > 0 else 1.0
 
     def _doubts(self, fuzzy: Fuzzy, rests: dict[str, bool]) -> Iterator[Notice]:
+        kind, share = fuzzy.rules.kind, fuzzy.unseen_share
         if not fuzzy.worthwhile:
             yield warning(
                 "keep-pid",
-                f"Keep the {fuzzy.rules.kind.upper()}: on steps and loads that the search did not "
-                f"see, these rules cost {fuzzy.unseen_share:.0%} of what it does, and it is "
-                f"simpler and better understood. Tune with --controller {fuzzy.rules.kind}.",
+                f"Keep the {kind.upper()}: on steps and loads that the search did not see, these "
+                f"rules cost {share:.0%} of what it does, and it is simpler and better understood. "
+                f"Tune with --controller {kind}.",
             )
+        if CLEARLY * share > 1:
+            yield warning("rules-worse", f"The rules do worse than the best {kind.upper()}.")
         if failed := [change for change, rested in rests.items() if not rested]:
             yield warning(
                 "stress",
