@@ -157,7 +157,7 @@ def _shown(stored):
 
 
 def trials(structure, target, goal, folder, with_options):
-    """Yield a function for each trial of one structure, target and goal, which may raise a Fault."""
+    """Yield a function for each trial of a structure, target and goal. It may raise a Fault."""
     plant, controller = STRUCTURES[structure]
     tune = "tune", *plant, *controller, "--target", target, *(("--goal", goal) if goal else ())
     if not (plain := outcome(*tune)):
