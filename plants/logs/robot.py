@@ -1,6 +1,6 @@
 """A robot's SysId tests, as records of one mechanism."""
 
-from dataclasses import replace
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -17,23 +17,28 @@ _LEAST_ROWS = 10
 
 
 class Test(NamedTuple):
-    """One motor in one test. The `voltage` may reach back before the test."""
+    """One motor in one test. The `voltage` may reach back before the test.
+
+    `motor` tells the motors of one mechanism apart, where it has several.
+    """
 
     name: str
     voltage: Series
     measured: Series
+    motor: str = ""
 
 
 def records_of(
     source: str, tests: list[Test], mechanisms: tuple[str, ...], notes: list[str], reading: Reading
 ) -> list[Record]:
     machine = Machine(target="wpilib", period=0.02, limits=(-12.0, 12.0), mechanisms=mechanisms)
-    records = [
-        record
+    moving = [
+        (test.motor, record)
         for test in tests
         if len(test.measured.time) >= _LEAST_ROWS and test.measured.varies
         if (record := _record(source, test, machine)).input.any()
     ]
+    records = [record for _, record in moving]
     if not records:
         raise LogError(
             f"{source} holds SysId's tests, but in none does a driven motor move for {_LEAST_ROWS} "
@@ -41,22 +46,32 @@ def records_of(
         )
     if reading.run is not None:
         raise LogError(f"All tests in {source} are fitted together. Leave --run out.")
+    _refuse_inverted_encoder(source, moving, mechanisms)
     drive, output = records[0].labels
     told = [f"{source}: {len(records)} SysId tests, from {drive} to {output}.", *notes]
     if len(records) < len(tests):
         told.append(f"Left out {len(tests) - len(records)} tests in which nothing moves.")
     if mechanisms != ("flywheel",) and "simple-motor" in mechanisms:
         told.append("The gains will hold a position. For a speed, add --model flywheel.")
-    against = [_direction(record, mechanisms) < 0 for record in records]
     records[0].notes.extend(told)
-    if np.mean(against) < 0.5:
-        return records
-    records[0].warnings.append(
-        f"{output} counts against the voltage, and is taken as inverted. Invert it in the "
-        "robot's code too, or any feedback will run away."
-    )
-    pairs = zip(records, against, strict=True)
-    return [replace(r, output=-r.output) if inverted else r for r, inverted in pairs]
+    return records
+
+
+def _refuse_inverted_encoder(
+    source: str, tests: list[tuple[str, Record]], mechanisms: tuple[str, ...]
+) -> None:
+    """Over all its tests a motor moves the way that it is driven, even against gravity."""
+    agreement: dict[str, float] = defaultdict(float)
+    for motor, record in tests:
+        drive, output = record.input[record.kept], record.output[record.kept]
+        by_speed = mechanisms == ("flywheel",)
+        agreement[motor] += drive @ output if by_speed else drive[:-1] @ np.diff(output)
+    if inverted := [motor for motor, total in agreement.items() if total < 0]:
+        which = f" ({' and '.join(inverted)})" if all(inverted) else ""
+        raise LogError(
+            f"In {source}, the encoder{which} counts against the voltage, so any feedback would "
+            "run away. Invert the encoder in the robot's code, and run the tests again."
+        )
 
 
 def _record(source: str, test: Test, machine: Machine) -> Record:
@@ -73,8 +88,3 @@ def _record(source: str, test: Test, machine: Machine) -> Record:
         source=f"{source}, {test.name}",
         labels=(test.voltage.label, test.measured.label),
     )
-
-
-def _direction(record: Record, mechanisms: tuple[str, ...]) -> float:
-    drive, output = record.input[record.kept], record.output[record.kept]
-    return float(drive @ output if mechanisms == ("flywheel",) else drive[:-1] @ np.diff(output))

@@ -1,12 +1,13 @@
 """The JSON that WPILib's SysId saved until 2023, and that of frc-characterization before it.
 
-See SysId's docs/data-collection.md, AnalysisManager.cpp and JSONConverter.cpp.
+See SysId's docs/data-collection.md, AnalysisManager.cpp and JSONConverter.cpp, and the
+Robot.java templates of frc-characterization from 2019 to 2021.
 """
 
 import json
 import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,17 +20,26 @@ from plants.logs.record import Record
 
 _TESTS = "slow-forward", "slow-backward", "fast-forward", "fast-backward"
 _MECHANISMS = {"Arm": ("arm",), "Elevator": ("elevator",)}
-_SIDES = {
-    4: {"": (1, 2, 3)},
-    9: {"left": (1, 3, 5), "right": (2, 4, 6)},
-    10: {"left": (3, 5, 7), "right": (4, 6, 8)},
-}
-"""By the width of a row: the columns of voltage, position and velocity."""
-
-_TURNING = {"": (1, 7, 8)}
 _TURN = {"rotations": 1.0, "radians": 2 * math.pi, "degrees": 360.0}
 _MOST_TURNS = 200
 _SPINS = "It spins on as a flywheel does. To hold a position instead, add --model simple-motor."
+_TURNS = "The robot turns on the spot, so the constants are those of turning, not of driving."
+
+
+class _Motor(NamedTuple):
+    """The columns of one motor in a row."""
+
+    volts: int
+    position: int
+    velocity: int
+
+
+# Each tool's rows, by their width. All begin with the time.
+_SYSID = {4: {"": _Motor(1, 2, 3)}, 9: {"left": _Motor(1, 3, 5), "right": _Motor(2, 4, 6)}}
+_SYSID_GYRO = {"": _Motor(1, 7, 8)}
+_OLD_SIDES = {"left": _Motor(3, 5, 7), "right": _Motor(4, 6, 8)}
+_OLD = {6: {"": _Motor(3, 4, 5)}, 9: _OLD_SIDES, 10: _OLD_SIDES}
+_OLD_BATTERY, _OLD_COMMAND, _OLD_GYRO = 1, 2, 9
 
 
 def recognises(file: LogFile) -> bool:
@@ -46,27 +56,66 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     wanted = str(reading.output).lower()
     by_speed = reading.measures == "speed" or bool(re.search("vel|speed", wanted))
     spins = reading.measures is None and reading.output is None and _spins(kind, unit, scale, runs)
-    by_speed, turns, tests = by_speed or spins, "Angular" in kind, []
+    by_speed, angular, tests = by_speed or spins, "Angular" in kind, []
+    if angular:  # The gyro is in radians.
+        scale, unit = 1.0, "radians"
+    what, per = ("velocity", "/s") if by_speed else ("position", "")
+    turns = any(map(_turns_on_the_spot, runs.values()))
+    # A file that SysId converted from frc-characterization has neither signs nor commands.
+    unsigned = not any((rows[:, 1] < 0).any() for rows in runs.values())
     for name, rows in runs.items():
-        sides = _TURNING if turns and rows.shape[1] == 9 else _SIDES[rows.shape[1]]
-        if rows.shape[1] == 10 and kind != "Drivetrain":
-            sides = {"": sides["left"]}
+        sides = _motors(rows, kind)
         sides = {side: each for side, each in sides.items() if side and side in wanted} or sides
-        for side, (volts, position, velocity) in sides.items():
-            drive, measured = rows[:, volts], rows[:, velocity if by_speed else position]
-            if turns:  # The sides oppose each other, and the gyro is in radians.
-                drive = np.abs(rows[:, 1:3]).mean(axis=1) * np.sign(rows[:, velocity].sum())
-                scale, unit = 1.0, "radians"
-            what, per = ("velocity", "/s") if by_speed else ("position", "")
-            pair = ("voltage", drive, "V"), (what, scale * measured, unit + per * bool(unit))
-            series = (_series(rows[:, 0], *each) for each in pair)
-            tests.append(robot.Test(f"{name} {side}".strip(), *series))
-    notes = [f"One rotation is {scale:.6g} {unit}, as the file says."] * (scale != 1)
-    notes += [_SPINS] * spins
+        for side, motor in sides.items():
+            if _is_old(rows, kind):
+                # Its own voltage is this product, but a row late and without the sign.
+                drive = rows[:, _OLD_BATTERY] * rows[:, _OLD_COMMAND]
+                drive = -drive if turns and side == "left" else drive
+            elif angular:  # The sides oppose each other.
+                drive = np.abs(rows[:, 1:3]).mean(axis=1) * np.sign(rows[:, motor.velocity].sum())
+            elif unsigned and "backward" in name:
+                drive = -rows[:, motor.volts]
+            else:
+                drive = rows[:, motor.volts]
+            measured = scale * rows[:, motor.velocity if by_speed else motor.position]
+            pair = ("voltage", drive, "V"), (what, measured, unit + per * bool(unit))
+            voltage, encoder = (_series(rows[:, 0], *each) for each in pair)
+            tests.append(robot.Test(f"{name} {side}".strip(), voltage, encoder, side))
+    notes = []
+    if scale != 1:
+        notes.append(f"One rotation is {scale:.6g} {unit}, as the file says.")
+    if spins:
+        notes.append(_SPINS)
+    if turns:
+        notes.append(_TURNS)
     known = _MECHANISMS.get(kind, ("simple-motor",) if kind else robot.BY_POSITION)
     return robot.records_of(
         file.source, tests, ("flywheel",) if by_speed else known, notes, reading
     )
+
+
+def _is_old(rows: np.ndarray, kind: str) -> bool:
+    """Whether frc-characterization wrote these. Its rows of nine, from 2019, name no `kind`."""
+    return rows.shape[1] not in _SYSID or (rows.shape[1] == 9 and not kind)
+
+
+def _motors(rows: np.ndarray, kind: str) -> dict[str, _Motor]:
+    """By side. In 2021 a single motor was logged as both sides of a drivetrain."""
+    if not _is_old(rows, kind):
+        return _SYSID_GYRO if "Angular" in kind and rows.shape[1] == 9 else _SYSID[rows.shape[1]]
+    sides = _OLD[rows.shape[1]]
+    return sides if kind in ("Drivetrain", "") else {"": next(iter(sides.values()))}
+
+
+def _turns_on_the_spot(rows: np.ndarray) -> bool:
+    """Whether frc-characterization ran in its angular mode, which drives the left side backwards.
+
+    The file does not say. But the sides then move apart, and the gyro sees over half a turn.
+    """
+    if rows.shape[1] <= _OLD_GYRO:
+        return False
+    left, right = (np.nansum(rows[:, motor.velocity]) for motor in _OLD_SIDES.values())
+    return bool(np.sign(left) == -np.sign(right) and np.ptp(rows[:, _OLD_GYRO]) > math.pi)
 
 
 def _spins(kind: str, unit: str, scale: float, runs: dict[str, np.ndarray]) -> bool:
@@ -88,10 +137,10 @@ def _parsed(file: LogFile) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             runs[name] = np.array(settings[name], float)
         except (TypeError, ValueError, OverflowError):
             runs[name] = np.empty(0)
-        if runs[name].ndim != 2 or runs[name].shape[1] not in _SIDES:
+        if runs[name].ndim != 2 or runs[name].shape[1] not in _SYSID | _OLD:
             raise LogError(
                 f"In {file.source}, {name} is not rows of 4, 9 or 10 numbers, as SysId writes "
-                "them. Save it again."
+                "them, nor of frc-characterization's 6. Save it again."
             )
     return settings, runs
 

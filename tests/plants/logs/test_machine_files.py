@@ -168,11 +168,10 @@ def test_sysids_json_is_scaled_to_its_units(kind, sides):
     assert found[0][0].machine.mechanisms == ("elevator" if sides == 1 else "simple-motor",)
 
 
-def test_an_encoder_that_counts_backwards_is_inverted_with_a_warning():
+def test_an_encoder_that_counts_backwards_is_refused():
     flipped = {name: rows * [1, 1, -1, -1] for name, rows in TESTS.items()}
-    found = experiments(files.sysid_json(flipped, "Elevator"))
-    assert_tests(found)
-    assert "inverted" in found[0][0].warnings[0]
+    with pytest.raises(LogError, match="Invert the encoder"):
+        experiments(files.sysid_json(flipped, "Elevator"))
 
 
 @pytest.mark.parametrize(("explorer", "part"), [(False, "roll"), (True, "roll"), (False, "pitch")])
