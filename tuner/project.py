@@ -1,6 +1,7 @@
 """project.toml: a tuning's plant, controller, scenarios and requirements, to keep and to rerun."""
 
 import difflib
+import re
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -14,6 +15,13 @@ from tuner.errors import InputError
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
+# The parser's memory grows with the square of a key's parts, and by a kilobyte for each table.
+MAX_KEY_PARTS = 8
+MAX_KEYS = 10_000
+
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_KEY_PARTS}}}", re.MULTILINE)
+_LONGEST_SHOWN = 60
 
 _Pair = tuple[float, float]
 _Three = tuple[float, float, float]
@@ -172,9 +180,16 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Shorten it.")
+    text = "\n".join(decode(data).replace("\xa0", " ").splitlines())
+    code = re.sub(r"(?m)^[ \t]*#.*", "", text)
+    if _DEEP_KEY.search(code) or sum(map(code.count, "=[{")) > MAX_KEYS:
+        raise InputError(
+            f"{path} has a key of over {MAX_KEY_PARTS} dotted parts, or over {MAX_KEYS:,} keys, "
+            "tables and lists. The file that tuner init writes shows each key's form."
+        )
     try:
-        fields = tomllib.loads("\n".join(decode(data).replace("\xa0", " ").splitlines()))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        fields = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put text in straight quotes, and write numbers "
             "with a point and paths with /."
@@ -204,12 +219,14 @@ def _checked(path: Path, fields: dict[str, Any]) -> dict[str, dict[str, Any]]:
                 ) from None
     for key in tables["scenarios"].get("profile", {}):
         if key not in _PROFILE_KEYS:
+            key = key[:_LONGEST_SHOWN]
             (nearest,) = difflib.get_close_matches(key, _PROFILE_KEYS, 1, 0)
             raise InputError(f"{path}: a profile has no key {key!r}. Did you mean {nearest}?")
     return tables
 
 
 def _unknown(path: Path, key: str, table: str | None, is_table: bool = False) -> InputError:
+    key = key[:_LONGEST_SHOWN]
     if is_table and key not in KEYS["plant"] | KEYS["scenarios"]:
         (nearest,) = difflib.get_close_matches(key.lower(), KEYS, 1, 0)
         return InputError(f"{path}: there is no table [{key}]. Did you mean [{nearest}]?")
