@@ -95,19 +95,23 @@ def parse_clock(cell: str) -> float:
 
 
 def date_parser(cells: Sequence[str]) -> Parser:
-    """Seconds since 1970. Day and month are read in whichever order makes the log shortest."""
+    """Seconds since 1970. Year, month and day are read in the order that makes the log shortest.
 
-    def parser(day_first: bool) -> Parser:
+    In any other order, each midnight would be a jump of a month or a year.
+    """
+
+    def parser(order: str) -> Parser:
         def parse(cell: str) -> float:
             match = _DATE.fullmatch(_tidy(cell))
             if not match:
                 return math.nan
             first, _, second, third, *clock, sign, hours, minutes = match.groups()
-            year, month, day = third, *((second, first) if day_first else (first, second))
-            if len(first) == 4:
+            if len(first) == 4 or (order == "ymd" and len(third) <= 2):
                 year, month, day = first, second, third
-            elif second.isalpha():
-                month, day = second, first
+            elif order == "mdy" and not second.isalpha():
+                month, day, year = first, second, third
+            else:
+                day, month, year = first, second, third
             number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
             try:
                 midnight = datetime(
@@ -124,7 +128,7 @@ def date_parser(cells: Sequence[str]) -> Parser:
         stamps = [stamp for stamp in map(parse, cells) if not math.isnan(stamp)]
         return -len(stamps), max(stamps, default=0) - min(stamps, default=0)
 
-    return min(parser(True), parser(False), key=implausibility)
+    return min(map(parser, ("dmy", "mdy", "ymd")), key=implausibility)
 
 
 def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) -> str:

@@ -23,9 +23,8 @@ def pick_all(table: Table, choices: Choices, flag: str) -> list[Column]:
 
 def menu(table: Table) -> str:
     usable = [c for c in table.columns if np.isfinite(c.values).any()]
-    return "one of: " + ", ".join(
-        f"{c.number} ({c.name})" if c.name else str(c.number) for c in usable[:30]
-    )
+    listed = ", ".join(f"{c.number} ({c.name})" if c.name else str(c.number) for c in usable[:30])
+    return f"one of: {listed}. {table.unnamed}".removesuffix(". ").removesuffix(".")
 
 
 def _pick(table: Table, choice: object, flag: str) -> Column:

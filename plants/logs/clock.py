@@ -8,7 +8,7 @@ import numpy as np
 from plants.errors import LogError
 from plants.logs.setbacks import setbacks
 from plants.logs.table import TWO_FIELDS, Column, Table, some
-from plants.logs.time_unit import seconds_per_tick
+from plants.logs.time_unit import decoded, seconds_per_tick
 
 _COUNTER_SPANS = (2**16, 2**24, 2**30, 2**31, 2**32, 2**32 / 1e3, 2**32 / 1e6)
 _CLOCK_SPANS = (3600, 43200, 86400, 60 * 3600)
@@ -20,7 +20,6 @@ class Timeline(NamedTuple):
     rows: np.ndarray
     seconds: np.ndarray
     notes: list[str]
-    warnings: list[str]
 
     def step(self) -> float:
         """The usual time between rows, as the roundest number that their jitter allows."""
@@ -37,6 +36,7 @@ def timeline(
 ) -> Timeline:
     """The `outputs` show whether the experiment runs on where the clock jumps back."""
     notes: list[str] = []
+    column = decoded(table, column, unit)
     rows = np.flatnonzero(np.isfinite(column.values))
     if len(rows) < len(table.lines):
         notes.append(f"Skipped {some(np.delete(table.lines, rows))}: no time.")
@@ -74,7 +74,7 @@ def timeline(
     kept = _main_run(table, table.lines[rows], ticks, pace, run, notes)
     kept = kept[np.argsort(ticks[kept], kind="stable")]
     rows, ticks = rows[kept], ticks[kept]
-    scale, warnings = seconds_per_tick(table, column, unit, pace, notes)
+    scale = seconds_per_tick(table, column, unit, pace, notes, outputs)
     # Subtracting large stamps leaves rounding noise, which this takes off again.
     digits = -math.ceil(math.log10(4 * np.spacing(np.abs(ticks).max() + pace)))
     ticks = np.round(ticks - ticks[0], digits)
@@ -84,7 +84,7 @@ def timeline(
     gaps = np.flatnonzero(np.diff(ticks) > 10 * pace)
     if len(gaps):
         notes.append(f"The log has a gap before {some(table.lines[rows[gaps + 1]])}.")
-    return Timeline(rows, ticks * scale, notes, warnings)
+    return Timeline(rows, ticks * scale, notes)
 
 
 def _main_run(

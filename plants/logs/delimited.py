@@ -3,15 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 
+from plants.errors import LogError
 from plants.logs import cells, monitor
-from plants.logs.layout import Layout, find_layout, split
+from plants.logs.layout import MAX_COLUMNS, Layout, find_layout, split, too_wide
 from plants.logs.table import TWO_FIELDS, Column, Table, some
 
-_CHUNK = 50_000  # Rows split at a time, which bounds memory.
+_CHUNK_CELLS = 500_000  # Split at a time, which bounds memory.
+_SAMPLED_CELLS, _LEAST_SAMPLED_LINES = 20_000, 30  # Wide lines show their form in fewer.
+_SPARE_CELLS = 1_000_000  # That short rows may leave empty, beyond one for each character.
+_LONGEST_LINE = 1000 * MAX_COLUMNS
 _MARKS = {"comma": ",", "point": ".", None: None}
 
 
@@ -24,7 +29,7 @@ class _Reader(NamedTuple):
     parse: cells.Parser
 
     def read(self, texts: Sequence[str]) -> np.ndarray:
-        if self.kind in ("number", "integer"):
+        if self.kind == "number":
             try:
                 if self.mark == ".":
                     return np.array([float(text) if text else np.nan for text in texts])
@@ -38,9 +43,11 @@ class _Reader(NamedTuple):
 def read_table(lines: list[str], source: str, decimal: str | None = None) -> Table:
     """`decimal` is "point" or "comma", for the rare file that does not show which."""
     decimal = _MARKS[decimal]
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise too_wide(source)
     stamps = monitor.split_stamps(lines, _sample(lines, 200))
     cut = _drop_cut_line(lines)
-    pair_names = monitor.tabulate_pairs(lines, _sample(lines, 200))
+    pair_names = monitor.tabulate_pairs(lines, _sample(lines, 200), source)
     layout = find_layout(_sample(lines, 200), source)
     first = layout.first_row(lines)
     names, units = (pair_names, []) if pair_names else layout.header(lines[:first])
@@ -48,6 +55,14 @@ def read_table(lines: list[str], source: str, decimal: str | None = None) -> Tab
     examples = [split(line, layout.delimiter) for line in _sample(lines[first:], 1000)]
     usual = Counter(map(len, examples)).most_common(1)[0][0] if examples else 0
     width = len(pair_names or ()) or max(len(names), layout.dense[-1] + 1, usual)
+    if width > MAX_COLUMNS + 1:  # A row may end in a delimiter.
+        raise too_wide(source)
+    rows = sum(map(bool, lines))
+    if width * rows > _SPARE_CELLS + rows + sum(map(len, lines)):
+        raise LogError(
+            f"{source} has {width} columns, but most of its rows fill few of them. Save only the "
+            "columns that are logged."
+        )
     readers = _readers(
         [[row[i] for row in examples if i < len(row)] for i in range(width)], decimal
     )
@@ -61,6 +76,9 @@ def read_table(lines: list[str], source: str, decimal: str | None = None) -> Tab
         columns.append(column_of([stamps[n - 1] for n in numbers], None, width + 1, "received"))
 
     table = Table(source, columns, numbers)
+    if not names and (count := layout.too_few_names(lines[:first])):
+        table.unnamed = f"Its header has {count} names for {width} columns, so they are not used."
+        table.notes.append(table.unnamed)
     if sum(bool(line.strip()) for line in lines[:first]) > bool(names) + bool(units):
         table.notes.append(f"The data begins at line {first + 1}.")
     unread = np.setdiff1d(np.arange(first + 1, len(lines) + 1), numbers, assume_unique=True)
@@ -79,6 +97,9 @@ def column_of(texts: list[str], decimal: str | None, number: int = 0, name: str 
 
 def _sample(lines: list[str], count: int) -> list[str]:
     """Lines from all over the file, in short runs, since rows may alternate in kind."""
+    spread = lines[:: len(lines) // 20 + 1]
+    separators = median_low([max(map(line.count, ",;\t| ")) for line in spread] or [0])
+    count = min(count, max(_SAMPLED_CELLS // (separators + 1), _LEAST_SAMPLED_LINES))
     stride = max(10 * len(lines) // count, 10)
     picked = (line for start in range(0, len(lines), stride) for line in lines[start : start + 10])
     return [line for line in picked if line.strip(" \t,;")]
@@ -111,8 +132,6 @@ def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
             readers.append(_Reader(kind, TWO_FIELDS * cells.has_two_fields(texts), ".", parse))
             continue
         mark = cells.choose_mark(texts, elsewhere, decimal)
-        if not any(mark in text for text in texts if cells.kind(text) == "number"):
-            kind = "integer"
         readers.append(
             _Reader(kind, cells.unit(texts), mark, cells.number_parser(mark, accounting))
         )
@@ -124,8 +143,9 @@ def _read_rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values, a row per column, and the line that each sample came from."""
     blocks, numbers = [np.empty((len(readers), 0))], []
-    for start in range(first, len(lines), _CHUNK):
-        texts, found = _split_rows(lines[start : start + _CHUNK], layout, len(readers))
+    chunk = _CHUNK_CELLS // len(readers)
+    for start in range(first, len(lines), chunk):
+        texts, found = _split_rows(lines[start : start + chunk], layout, len(readers))
         blocks.append(np.array([r.read(texts[i :: len(readers)]) for i, r in enumerate(readers)]))
         numbers += [start + 1 + index for index in found]
     values = np.hstack(blocks)

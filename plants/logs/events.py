@@ -106,10 +106,14 @@ def lines_at(series: Series, rows: np.ndarray) -> np.ndarray:
     return series.lines[np.maximum(np.searchsorted(series.time, rows, "right") - 1, 0)]
 
 
+def too_many_series(source: str) -> LogError:
+    return LogError(f"{source} has over {MAX_SERIES:,} signals. Export only the loop's own.")
+
+
 def survey(source: str, series: list[Series]) -> Table:
     """A coarse table of them all, from which to choose. The first column is time."""
     if len(series) > MAX_SERIES:
-        raise LogError(f"{source} has over {MAX_SERIES:,} signals. Export only the loop's own.")
+        raise too_many_series(source)
     if not any(each.varies for each in series):
         raise LogError(
             f"{source} has no signal that changes. Log the drive and the measurement, over a "

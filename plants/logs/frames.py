@@ -42,7 +42,9 @@ def table_of(data: Any) -> Table:
             f"The data's columns have the shapes {sorted(shapes)}. Give one-dimensional arrays "
             f"of one length, up to {MAX_LINES:,}."
         )
-    return Table("the data", columns, np.arange(1, len(columns[0].values) + 1))
+    lines = np.arange(1, len(columns[0].values) + 1)
+    # A data frame is usually a file's table, in whatever units the file had.
+    return Table("the data", columns, lines, of_arrays=not hasattr(data, "columns"))
 
 
 def _column(number: int, name: str, data: Any) -> Column:
@@ -57,5 +59,4 @@ def _column(number: int, name: str, data: Any) -> Column:
         )
     except (TypeError, ValueError):
         floats = np.full(values.shape, np.nan)  # Text, such as a column of remarks.
-    kind = "integer" if values.dtype.kind in "iu" and name != "time" else "number"
-    return Column(number, name, np.where(np.isfinite(floats), floats, np.nan), kind=kind)
+    return Column(number, name, np.where(np.isfinite(floats), floats, np.nan))

@@ -74,6 +74,14 @@ class Layout:
                 return rows[-2], rows[-1]
         return rows[-1] if rows else [], []
 
+    def too_few_names(self, above: list[str]) -> int:
+        """The number of names just above the data, if they are too few to tell whose each is."""
+        last = next((line for line in reversed(above) if line.strip()), "")
+        kinds = [cells.kind(name) for name in split(last, self.delimiter)]
+        width = self.dense[-1] + 1
+        is_header = self.delimiter != " " and set(kinds) == {"text"} and 2 * len(kinds) > width
+        return len(kinds) if is_header and len(kinds) < width else 0
+
     def _label(self, row: list[str]) -> str:
         return row[self.dense[0]] or row[self.dense[min(1, len(self.dense) - 1)]]
 
@@ -130,5 +138,9 @@ def find_layout(sample: list[str], source: str) -> Layout:
             "time,input,output."
         )
     if best.dense[-1] >= MAX_COLUMNS:
-        raise LogError(f"{source} has over {MAX_COLUMNS} columns. Save one sample per line.")
+        raise too_wide(source)
     return best
+
+
+def too_wide(source: str) -> LogError:
+    return LogError(f"{source} has over {MAX_COLUMNS} columns. Save one sample per line.")

@@ -3,19 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plants.errors import LogError
 from plants.logs.delimited import column_of
-from plants.logs.events import Series, past_midnight
+from plants.logs.events import MAX_SERIES, Series, past_midnight, too_many_series
 from plants.logs.file import LogFile
 from plants.logs.layout import split
 from plants.logs.names import bare, words
 from plants.logs.reading import Reading
 from plants.logs.table import Table
-from plants.logs.time_unit import seconds_per_tick
+from plants.logs.time_unit import decoded, seconds_per_tick
 
 _MOST_LINES_ABOVE = 30
 
@@ -59,8 +59,12 @@ class Rows:
         self.header, self.decimal = header, reading.decimal
         self.lines, self._rows = np.array([n for n, _ in found]), [row for _, row in found]
         self.signals = self.texts(header.places["signal"])
+        self._rows_of: dict[str, list[int]] = defaultdict(list)
+        for index, name in enumerate(self.signals):
+            self._rows_of[name].append(index)
+        if len(self._rows_of) > MAX_SERIES:
+            raise too_many_series(file.source)
         self.notes: list[str] = []
-        self.warnings: list[str] = []
         self.seconds = self._seconds(file.source, reading)
 
     def texts(self, place: int) -> list[str]:
@@ -68,28 +72,28 @@ class Rows:
 
     def series(self, texts: list[str], on_change: bool = False) -> Iterator[Series]:
         """Of each signal that has a number among these cells."""
-        values, rows = column_of(texts, self.decimal).values, defaultdict(list)
-        for index, name in enumerate(self.signals):
-            rows[name].append(index)
+        values = column_of(texts, self.decimal).values
         table = np.column_stack([self.seconds, values, self.lines])
-        for name, own in rows.items():
+        for name, own in self._rows_of.items():
             if name and np.isfinite(table[own]).all(axis=1).any():
                 yield Series.of(name, table[own], on_change=on_change)
 
     def _seconds(self, source: str, reading: Reading) -> np.ndarray:
         place = self.header.places["time"]
         column = column_of(self.texts(place), self.decimal, place + 1, self.header.names[place])
+        table = Table(source, [], self.lines)
         known = np.isfinite(column.values)
         if len(stamps := np.unique(column.values[known])) < 2:
             raise LogError(
                 f"In {source}, {column} holds no times that can be read. Export them as "
                 "2025-01-31 14:00:00."
             )
-        table, pace = Table(source, [column], self.lines), float(np.median(np.diff(stamps)))
-        scale, self.warnings = seconds_per_tick(table, column, reading.time_unit, pace, self.notes)
+        column = decoded(table, column, reading.time_unit)
+        distinct, pace = replace(column, values=stamps), float(np.median(np.diff(stamps)))
+        scale = seconds_per_tick(table, distinct, reading.time_unit, pace, self.notes)
         if column.kind == "clock":
-            for name in set(self.signals):
-                own = known & (np.array(self.signals) == name)
+            for rows in self._rows_of.values():
+                own = np.array(rows)[known[rows]]
                 column.values[own] = past_midnight(column.values[own])
         return column.values * scale
 

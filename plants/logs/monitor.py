@@ -1,6 +1,9 @@
 """Serial-monitor captures: the terminal's time stamps, and `name:value` pairs."""
 
 import re
+from collections import Counter
+
+from plants.logs.layout import MAX_COLUMNS, too_wide
 
 _STAMP = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 _PREFIX = re.compile(rf"\s*(?:\[({_STAMP})\]|({_STAMP}) ?-?>) ?")
@@ -23,29 +26,33 @@ def split_stamps(lines: list[str], sample: list[str]) -> list[str] | None:
     return stamps
 
 
-def tabulate_pairs(lines: list[str], sample: list[str]) -> list[str] | None:
+def tabulate_pairs(lines: list[str], sample: list[str], source: str) -> list[str] | None:
     """Rewrite pairs as tab-separated cells, in place, and give the names. None without pairs."""
     found = [_pairs(line) for line in sample]
     if 2 * sum(map(bool, found)) <= len(sample):
         return None
     # A name seen once is boot noise. One that is rare may be an input logged only as it changes.
     widest = sorted(map(len, filter(None, found)))[sum(map(bool, found)) // 2]
-    seen = [name for pairs in found for name in pairs]
-    regular = {name for name in set(seen) if seen.count(name) > len(sample) / 20}
-    names: dict[str, None] = {}
-    row: dict[str, str] = {}
-    opened = 0
+    seen = Counter(name for pairs in found for name in pairs)
+    regular = {name for name, count in seen.items() if count > len(sample) / 20}
+    places: dict[str, int] = {}
+    row: dict[int, str] = {}
+    opened = last_regular = 0
     for index, line in enumerate(lines):
         pairs = _pairs(line)
         if line.lstrip().startswith(("#", "//")) or not regular & pairs.keys():
             continue
-        names.update(dict.fromkeys(pairs))
-        if widest > 1 or not row or row.keys() & pairs.keys():
+        cells = {places.setdefault(name, len(places)): value for name, value in pairs.items()}
+        if len(places) > MAX_COLUMNS:
+            raise too_wide(source)
+        if widest > 1 or not row or row.keys() & cells.keys():
             row, opened = {}, index
-        row.update(pairs)  # With one pair to a line, a row ends when a name comes again.
+        row.update(cells)  # With one pair to a line, a row ends when a name comes again.
+        last_regular = max(last_regular, *(places[name] for name in regular & pairs.keys()))
+        texts = (row.get(place, "") for place in range(max(last_regular, *row) + 1))
         lines[index] = ""
-        lines[opened] = "\t".join(row.get(name, "") for name in names) + "\t" * 8
-    return list(names)
+        lines[opened] = "\t".join(texts) + "\t" * 8
+    return list(places)
 
 
 def _pairs(line: str) -> dict[str, str]:

@@ -21,6 +21,7 @@ _WORDS = {
     "response": r"gyro.*|pitch|roll|yaw|heading|tilt|theta|omega|height|distance|[vi]out",
     "position": r"pos.*|angle|height|distance|theta|rotations",
     "speed": r"speed|rpm|vel.*|omega",
+    "temperature": r"temp\d?|temperat.*|t\d",
     "influence": r"fan|door|load|wind|inlet|feed|supply|batt.*|vbat.*|outdoor|disturb.*",
     "controller": r"err.*|[pidf]?term|k[pid]|pid.*|prop|proportional|integ.*|deriv.*|ff|"
     r"(feed)?forward|mode",

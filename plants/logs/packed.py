@@ -1,8 +1,11 @@
 """Compressed files, unpacked within a limit."""
 
+import gzip
 import io
+import tarfile
 import zipfile
 import zlib
+from itertools import islice
 
 from plants.errors import LogError
 from plants.logs.file import MAX_BYTES, LogFile
@@ -19,6 +22,10 @@ def members(file: LogFile) -> dict[str, bytes]:
                 raise too_packed(file)
             if any(each.compress_type not in (0, zipfile.ZIP_DEFLATED) for each in listed):
                 raise NotImplementedError
+            names = {each.filename for each in listed}
+            start = min((each.header_offset for each in archive.infolist()), default=0)
+            if len(names) < len(listed) or start > 0:
+                raise _joined(file)
             return {each.filename: archive.open(each).read(each.file_size + 1) for each in listed}
     except (RuntimeError, NotImplementedError):
         raise LogError(
@@ -30,9 +37,34 @@ def members(file: LogFile) -> dict[str, bytes]:
         raise damaged(file, "a workbook or a ZIP archive") from None
 
 
-def inflated(file: LogFile, data: bytes, kind: str, used: int = 0) -> bytes:
-    """A gzip or zlib stream. Earlier ones in the file have `used` some of the limit."""
-    stream, room = zlib.decompressobj(wbits=47), MAX_BYTES - used
+def tar_members(file: LogFile) -> dict[str, bytes]:
+    """The files in a tar archive."""
+    try:
+        with tarfile.open(fileobj=io.BytesIO(file.data), mode="r:", ignore_zeros=True) as archive:
+            listed = [each for each in islice(archive, _MOST_MEMBERS + 1) if each.isfile()]
+            if sum(each.size for each in listed) > MAX_BYTES or archive.next():
+                raise too_packed(file)
+            if len({each.name for each in listed}) < len(listed):
+                raise _joined(file)
+            return {each.name: own.read() for each in listed if (own := archive.extractfile(each))}
+    except tarfile.TarError:
+        raise damaged(file, "a tar archive") from None
+
+
+def gunzipped(file: LogFile) -> bytes:
+    """All members of a gzip file, one after another. A logger that appends writes several."""
+    try:
+        found = gzip.GzipFile(fileobj=io.BytesIO(file.data)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise damaged(file, "a gzip file") from None
+    if len(found) > MAX_BYTES:
+        raise too_packed(file)
+    return found
+
+
+def inflated(file: LogFile, data: bytes, kind: str, used: int) -> bytes:
+    """A zlib stream. Earlier ones in the file have `used` some of the limit."""
+    stream, room = zlib.decompressobj(), MAX_BYTES - used
     try:
         found = stream.decompress(data, room + 1)
     except zlib.error:
@@ -47,6 +79,13 @@ def inflated(file: LogFile, data: bytes, kind: str, used: int = 0) -> bytes:
 def damaged(file: LogFile, kind: str) -> LogError:
     return LogError(
         f"{file.source} is {kind}, but is cut short or damaged. Copy it again, or save it as CSV."
+    )
+
+
+def _joined(file: LogFile) -> LogError:
+    return LogError(
+        f"{file.source} holds two files of one name, or is several archives joined. Unpack it, "
+        "and give the log."
     )
 
 

@@ -82,7 +82,7 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
         times = timeline(table, roles.time, roles.outputs, reading.time_unit, reading.run)
     else:
         rows = np.arange(len(table.lines))
-        times = Timeline(rows, rows * float(reading.sample_time or 0), [], [])
+        times = Timeline(rows, rows * float(reading.sample_time or 0), [])
     _require_samples(table.source, len(np.unique(times.seconds)))
     drive = next(iter(roles.inputs), None)
     if drive and reading.input_step is not None:
@@ -94,6 +94,7 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
     before = reading.input_before
     if before is None and reading.measures and drive and not varies(drive):
         before = 0.0  # A mechanism's step test is logged from the step on.
+    label = table.label_of
     shared = Record(
         time=times.seconds,
         input=np.zeros(len(times.rows)),
@@ -102,13 +103,13 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
         step=times.step(),
         input_before=before,
         others=(
-            *(Signal(c.label, _held(c, times.rows), "input") for c in roles.inputs[1:]),
-            *(Signal(c.label, _held(c, times.rows), "disturbance") for c in roles.disturbances),
-            *(Signal(c.label, _held(c, times.rows), "spare") for c in roles.spares),
+            *(Signal(label(c), _held(c, times.rows), "input") for c in roles.inputs[1:]),
+            *(Signal(label(c), _held(c, times.rows), "disturbance") for c in roles.disturbances),
+            *(Signal(label(c), _held(c, times.rows), "spare") for c in roles.spares),
         ),
         source=table.source,
         notes=[_chosen(table.source, roles, reading), *roles.notes, *table.notes, *times.notes],
-        warnings=[*table.warnings, *times.warnings],
+        warnings=list(table.warnings),
         machine=table.machine,
     )
     shared = _driven(shared, drive, times.rows) if drive else _assumed_step(shared, reading)
@@ -119,7 +120,7 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
             shared,
             output=output.values[times.rows],
             setpoint=targets if targets is not None and np.isfinite(targets[0]) else None,
-            labels=(drive.label if drive else "input", output.label),
+            labels=(label(drive) if drive else "input", label(output)),
             notes=list(shared.notes),
             warnings=list(shared.warnings),
         )

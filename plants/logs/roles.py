@@ -1,5 +1,6 @@
 """Which column is time, which are the inputs and which the outputs."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -23,6 +24,8 @@ from plants.logs.table import Column, Table
 
 MAX_SIGNALS = 4
 MAX_SPARES = 8
+
+_MOST_COMPARED = 32  # Columns that are compared in pairs, which takes the square of their number.
 
 
 class Roles(NamedTuple):
@@ -57,11 +60,11 @@ def find_roles(
     given = [term for column in (*clocks, *used, *set(references)) for term in column.terms]
     if twice := next((column for column in given if given.count(column) > 1), None):
         raise LogError(f"In {table.source}, {twice} is named twice. Give each flag its own column.")
-    free = [c for c in table.columns if c not in given and np.isfinite(c.values).any()]
+    free = [c for c in _without(table.columns, given) if np.isfinite(c.values).any()]
     clock = clocks[0] if clocks else _find_time(table, free) if timed else None
     signals = [c for c in free if c is not clock and not _keeps_time(c)]
     setpoints = [c for c in signals if named(c, "setpoint") and not named(c, "input")]
-    signals, notes = _distinct([c for c in signals if c not in setpoints], used)
+    signals, notes = _distinct(_without(signals, setpoints), used)
 
     if not (inputs and outputs):
         inputs, outputs = _numbered_pairs(signals, inputs, outputs) or _find_pair(
@@ -74,10 +77,25 @@ def find_roles(
                 f"{MAX_SIGNALS}. Name those that matter most with --{kind}."
             )
     targets = _setpoints(outputs, references, setpoints)
-    known = [*outputs, *references, *setpoints]
-    spares = [c for c in signals if c not in inputs + outputs and _may_disturb(c, known)]
-    spares.sort(key=lambda c: not named(c, "input", "influence", "surroundings", "supply"))
-    return Roles(clock, inputs, outputs, targets, disturbances, spares[:MAX_SPARES], notes)
+    known = [*outputs, *references, *setpoints[:_MOST_COMPARED]]
+    spares = _spares(_without(signals, inputs + outputs), inputs, known)
+    return Roles(clock, inputs, outputs, targets, disturbances, spares, notes)
+
+
+def _spares(
+    columns: list[Column], inputs: list[Column], outputs_and_setpoints: list[Column]
+) -> list[Column]:
+    """The likeliest few columns that may move the outputs, and are no copy of another."""
+    spares: list[Column] = []
+    likely = [c for c in columns if named(c, "input", "influence", "surroundings", "supply")]
+    for column in likely + _without(columns, likely):
+        if len(spares) == MAX_SPARES:
+            break
+        if _may_disturb(column, outputs_and_setpoints) and not any(
+            same_signal(column, other) for other in inputs + spares
+        ):
+            spares.append(column)
+    return spares
 
 
 def _numbered_pairs(
@@ -88,7 +106,7 @@ def _numbered_pairs(
     measured = [
         c for c in signals if named(c, "output", numbered=True) and not named(c, "surroundings")
     ]
-    readings = _siblings(outputs or [c for c in measured if c not in drives.values()])
+    readings = _siblings(outputs or _without(measured, drives.values()))
     if len(drives) < 2 or drives.keys() != readings.keys():
         return None
     driven = [n for n in (readings if outputs else drives) if inputs or varies(drives[n])]
@@ -188,10 +206,10 @@ def _may_disturb(column: Column, outputs_and_setpoints: list[Column]) -> bool:
 def _find_time(table: Table, columns: list[Column]) -> Column:
     rising = [c for c in columns if rises(c)]
     clocks = sorted((c for c in rising if c.kind in ("clock", "date")), key=lambda c: -moves(c))
-    counters = [c for c in rising if c not in clocks and ticks(c)]
+    counters = [c for c in _without(rising, clocks) if ticks(c)]
     # Without a header, an integrator's ramp could pass for time, but not in the first columns.
     leading = [c for c in counters if c.number == 1 or (c.number == 2 and ticks(c, 0.02))]
-    headed = any(c.name for c in table.columns if c not in clocks)
+    headed = any(c.name for c in _without(table.columns, clocks))
     leading = [] if headed else leading
     # The board's own counter comes before a clock that stamps each line as it arrives.
     for options in (
@@ -221,19 +239,20 @@ def _find_input(
     if reading or any(named(c, "output") for c in varying):  # Otherwise it may be what is measured.
         by_name = by_name or [c for c in signals if named(c, "supply")]
     by_name = [c for c in by_name if not named(c, "output")] or by_name
-    by_name = [c for c in by_name if c in varying] or by_name
+    by_name = [c for c in by_name if varies(c)] or by_name
     if found := _only(by_name):
         return found
     if not by_name:
         outputs = [reading] if reading else [c for c in varying if named(c, "output")]
         if len(varying) == (0 if reading else 1):
             # A constant with no name may be a step made before the first row.
-            return _only([c for c in signals if c not in varying and not c.name])
+            return _only([c for c in _without(signals, varying) if not c.name])
         # With a third signal, the one that steps may well be a setpoint.
         others = {*varying, *outputs}
-        stepping = [c for c in varying if any(steps_more(c, other) for other in others)]
-        if len(others) == 2 and (found := _only(stepping)):
-            return found
+        if len(others) == 2:
+            stepping = [c for c in varying if any(steps_more(c, other) for other in others)]
+            if found := _only(stepping):
+                return found
         efforts = [c for c in varying if named(c, "effort") and not named(c, "influence")]
         answered = reading or any(named(c, "output", "response") for c in varying)
         if answered and (found := _only(efforts)):
@@ -243,15 +262,22 @@ def _find_input(
 
 
 def _distinct(columns: list[Column], given: list[Column]) -> tuple[list[Column], list[str]]:
-    """Of columns that hold one signal in different units, the first stands for all."""
-    kept, notes = list(given), []
-    for column in columns:
+    """Of columns that hold one signal in different units, the first stands for all.
+
+    In a wide table, only those likeliest to be taken for an input or an output are compared.
+    """
+    varying = [column for column in columns if varies(column)]
+    varying.sort(key=lambda column: not named(column, "input", "output", "supply"))
+    kept, copies, notes = list(given), [], []
+    for column in sorted(varying[:_MOST_COMPARED], key=lambda column: column.number):
         twin = next((other for other in kept if same_signal(other, column)), None)
         if twin is None or (named(twin, "input") and named(column, "output")):
             kept.append(column)
-        elif twin not in given:
+            continue
+        copies.append(column)
+        if twin not in given:
             notes.append(f"The signal of {twin} is also in {column}; the first sets the units.")
-    return [column for column in kept if column not in given], notes
+    return _without(columns, copies), notes
 
 
 def _keeps_time(column: Column) -> bool:
@@ -267,6 +293,11 @@ def _is_signal(column: Column) -> bool:
     """By its name, so that a ramp in it is no clock."""
     roles = "input", "output", "supply", "effort", "setpoint", "surroundings", "influence"
     return named(column, *roles)
+
+
+def _without(columns: list[Column], unwanted: Iterable[Column]) -> list[Column]:
+    left_out = set(unwanted)
+    return [column for column in columns if column not in left_out]
 
 
 def _only(columns: list[Column]) -> Column | None:

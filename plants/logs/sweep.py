@@ -51,8 +51,8 @@ def sweep_in(table: Table, reading: Reading) -> Sweep | None:
     else:
         sizes = pick_all(table, reading.output, "--output") or sizes
         used, notes = _polar_columns(table, sizes, phases), []
-        response = _gains(used[0], notes) * np.exp(1j * _radians(used[1], notes))
-    frequency = _per_second(frequencies[0], notes)
+        response = _gains(table, used[0], notes) * np.exp(1j * _radians(table, used[1], notes))
+    frequency = _per_second(table, frequencies[0])
     overloaded = np.any(
         [np.abs(column.values) > 1e30 for column in columns], axis=0
     )  # SCPI's 9.9e37.
@@ -79,31 +79,47 @@ def _polar_columns(table: Table, sizes: list[Column], phases: list[Column]) -> l
     return [size, min(phases, key=lambda phase: abs(phase.number - size.number - 0.5))]
 
 
-def _gains(column: Column, notes: list[str]) -> np.ndarray:
-    stated = "db" in words(column.label)
-    in_decibels = stated or np.nanmin(column.values) < 0
-    if not stated:
-        unit = "decibels" if in_decibels else "a ratio; put dB in its name if it is in decibels"
-        notes.append(f"The magnitude is taken as {unit}.")
+def _gains(table: Table, column: Column, notes: list[str]) -> np.ndarray:
+    """A ratio is never negative, and decibels pass quickly through the values from 0 to 1."""
+    found = words(column.label)
+    in_decibels = "db" in found
+    if not in_decibels:
+        in_decibels = np.nanmin(column.values) < 0
+        says_ratio = "/" in column.label or {"ratio", "abs", "linear"} & set(found)
+        if not (in_decibels or says_ratio or np.mean(column.values < 1) > 0.2):
+            raise _no_unit(table, column, "(dB) or (ratio)")
+        if in_decibels or not says_ratio:
+            notes.append(f"The magnitude is taken as {'decibels' if in_decibels else 'a ratio'}.")
     return 10 ** (column.values.clip(-600, 600) / 20) if in_decibels else column.values
 
 
-def _radians(column: Column, notes: list[str]) -> np.ndarray:
+def _radians(table: Table, column: Column, notes: list[str]) -> np.ndarray:
+    """A sweep that is of use passes 45 degrees. Radians pass one turn only if unwrapped."""
     if re.search("deg|°", column.label.lower()):
         return np.radians(column.values)
     if "rad" in column.label.lower():
         return column.values
-    in_degrees = np.nanmax(np.abs(column.values)) > 4 * np.pi
+    largest = np.nanmax(np.abs(column.values))
+    in_degrees = largest > 45
+    if not in_degrees and largest > 2 * np.pi:
+        raise _no_unit(table, column, "(deg) or (rad)")
     notes.append(f"The phase is taken to be in {'degrees' if in_degrees else 'radians'}.")
     return np.radians(column.values) if in_degrees else column.values
 
 
-def _per_second(column: Column, notes: list[str]) -> np.ndarray:
+def _per_second(table: Table, column: Column) -> np.ndarray:
     found = words(column.label)
     if {"rad", "w", "omega"} & set(found) and "hz" not in found:
         return column.values
     prefix = re.search(r"([kKMm]?)[Hh][Zz]", column.label)
     if not prefix:
-        notes.append("The frequency is taken to be in Hz; put rad/s in its name if it is not.")
-    scale = {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3}.get(prefix[1] if prefix else "", 1.0)
+        raise _no_unit(table, column, "(Hz) or (rad/s)")
+    scale = {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3}.get(prefix[1], 1.0)
     return 2 * np.pi * scale * column.values
+
+
+def _no_unit(table: Table, column: Column, units: str) -> LogError:
+    return LogError(
+        f"{table.source} is a frequency response, but does not give the unit of {column}. Add "
+        f"{units} to that heading."
+    )

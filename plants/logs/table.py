@@ -15,8 +15,7 @@ TWO_FIELDS = "0:00"
 class Column:
     """`number` counts from 1. Missing values are NaN.
 
-    `kind` is "number", "integer" (written without decimals, as a counter is), or, with values in
-    seconds, "clock" or "date".
+    `kind` is "number", or, with values in seconds, "clock" or "date".
     """
 
     number: int
@@ -62,6 +61,8 @@ class Table:
     """`lines` gives each row's line in the file, and `notes` say what was passed over.
 
     `known` gives the numbers of the columns for "time", "input" and so on, where the format says.
+    `unnamed` says why the columns have no names, if the file has some. The table is
+    `of_arrays` if it holds a program's own arrays, whose time is in seconds by convention.
     """
 
     source: str
@@ -71,6 +72,14 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     machine: Machine | None = None
     known: dict[str, Any] = field(default_factory=dict)
+    unnamed: str = ""
+    of_arrays: bool = False
+
+    def label_of(self, column: Column) -> str:
+        """The column's label, with its number if another has the same. A fit tells them by it."""
+        if any(other.label == column.label for other in self.columns if other is not column):
+            return f"column {column.number}: {column.label}"
+        return column.label
 
 
 def some(lines: np.ndarray | list[int]) -> str:

@@ -1,4 +1,6 @@
-"""A log in a .gz or a .zip file."""
+"""A log in a .gz, .zip or .tar file."""
+
+import re
 
 from plants.errors import LogError
 from plants.logs import packed
@@ -8,14 +10,15 @@ from plants.logs.reading import Reading
 
 
 def recognises(file: LogFile) -> bool:
-    return file.data.startswith((GZIP, ZIP)) and not workbook.recognises(file)
+    return file.is_tar or (file.data.startswith((GZIP, ZIP)) and not workbook.recognises(file))
 
 
 def read(file: LogFile, reading: Reading) -> LogFile:
     if file.data.startswith(GZIP):
-        return LogFile(file.source, packed.inflated(file, file.data, "a gzip file"))
-    members = packed.members(file)
-    names = [name for name in members if not name.startswith("__MACOSX/")]
+        return LogFile(file.source, packed.gunzipped(file))
+    members = packed.tar_members(file) if file.is_tar else packed.members(file)
+    # macOS adds a file of attributes beside each.
+    names = [name for name in members if not re.search(r"^__MACOSX/|(^|/)\._", name)]
     # A printer's interface bundles its other logs with Klipper's.
     names = [name for name in names if name.endswith("klippy.log")] or names
     if len(names) != 1:

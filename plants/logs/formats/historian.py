@@ -37,5 +37,4 @@ def read(file: LogFile, reading: Reading) -> Table:
         values = ["" if bad.search(quality) else value for value, quality in pairs]
     table = tabulated(file.source, list(rows.series(values)), reading)
     table.notes += rows.notes
-    table.warnings += rows.warnings
     return table

@@ -3,6 +3,7 @@
 import io
 import struct
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,10 +11,11 @@ import numpy as np
 
 from plants.errors import LogError
 from plants.logs import packed
-from plants.logs.file import LogFile
+from plants.logs.file import MAX_LINES, LogFile
 from plants.logs.frames import table_of
 from plants.logs.layout import MAX_COLUMNS
 from plants.logs.reading import Reading
+from plants.logs.sheets import MAX_CELLS
 from plants.logs.table import Table
 
 _HEADER_BYTES, _COMPRESSED, _DEEPEST = 128, 15, 6
@@ -41,11 +43,14 @@ def read(file: LogFile, reading: Reading) -> Table:
             f"{file.source} holds no vector or matrix of numbers. Only MATLAB can open a table, "
             "timeseries or iddata: save its columns as plain vectors."
         )
-    lengths = [len(values) for values in found.values()]
-    rows = max(lengths, key=lambda length: (lengths.count(length) > 1, length))
+    lengths = Counter(map(len, found.values()))
+    rows = max(lengths, key=lambda length: (lengths[length] > 1, length))
     kept = {name: values for name, values in found.items() if len(values) == rows}
-    if len(kept) > MAX_COLUMNS:
-        raise LogError(f"{file.source} has over {MAX_COLUMNS} vectors. Save only the loop's own.")
+    if len(kept) > MAX_COLUMNS or rows > MAX_LINES or len(kept) * rows > MAX_CELLS:
+        raise LogError(
+            f"{file.source} has over {MAX_COLUMNS:,} vectors, {MAX_LINES:,} rows or {MAX_CELLS:,} "
+            "numbers. Save only the loop's own signals, around the experiment."
+        )
     table = table_of(kept)
     table.source = file.source
     if rest := [name for name in found if name not in kept]:

@@ -1,22 +1,25 @@
 """Spreadsheets: .xlsx, .xls and .ods. A sheet is then read as the text that it shows."""
 
-import datetime
-import io
 import re
+import signal
+import subprocess
+import sys
 from functools import reduce
-from typing import Any
+
+import msgspec
 
 from plants.errors import LogError
-from plants.logs import packed
+from plants.logs import packed, sheets
 from plants.logs.file import OLE, ZIP, LogFile
 from plants.logs.reading import Reading
 
-MAX_CELLS = 20_000_000
-
 _SIGNS = b"xl/workbook.xml", b"xl/worksheets/", b"content.xml"
-_CELL = re.compile(rb"""\br=["']([A-Za-z]+)(\d+)["'][^>]*[^/]>""")
-_ELEMENT = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)([ />][^>]*)")
+_CELL = re.compile(rb"""\br=["']([A-Za-z]+)(\d+)["'][^<>]*+(?<!/)>""")
+_ELEMENT = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)([ />][^<>]*)")
 _REPEATED = re.compile(rb"""-repeated=["'](\d+)""")
+
+# Room for the library: to start, for each unpacked byte of the workbook, and at most.
+_BASE_MEMORY, _MEMORY_PER_BYTE, _MOST_MEMORY = 150_000_000, 30, 1_800_000_000
 
 
 def recognises(file: LogFile) -> bool:
@@ -26,14 +29,8 @@ def recognises(file: LogFile) -> bool:
 
 
 def read(file: LogFile, reading: Reading) -> LogFile:
-    for name, xml in packed.members(file).items() if file.data.startswith(ZIP) else ():
-        if (_ods_cells if name == "content.xml" else _xlsx_cells)(xml) > MAX_CELLS:
-            raise LogError(
-                f"{file.source} has a sheet that spans over {MAX_CELLS:,} cells. Delete what lies "
-                "beyond the log, or save the log as CSV."
-            )
-    sheets = _sheets(file)
-    counts = {name: sum(map(_has_number, rows)) for name, rows in sheets.items()}
+    found = _sheets(file)
+    counts = {name: count for name, (count, _) in found.items()}
     logs = [name for name, count in counts.items() if count >= 8]
     if not logs:
         raise LogError(
@@ -50,34 +47,37 @@ def read(file: LogFile, reading: Reading) -> LogFile:
         chosen = logs[reading.run - 1]
     elif len(logs) > 1:
         notes.append(f"This is the longest sheet; --run chooses one of: {menu}.")
-    text = "".join("\t".join(map(_shown, row)) + "\n" for row in sheets[chosen])
-    source = f"{file.source}, {chosen}" if len(sheets) > 1 else file.source
+    _, text = found[chosen]
+    source = f"{file.source}, {chosen}" if len(found) > 1 else file.source
     settled = {"decimal": reading.decimal or "point"} | ({"run": None} if len(logs) > 1 else {})
     return LogFile(source, text.encode(), notes, settled)
 
 
-def _sheets(file: LogFile) -> dict[str, list[list[Any]]]:
-    from python_calamine import CalamineError, CalamineWorkbook
+def _sheets(file: LogFile) -> dict[str, tuple[int, str]]:
+    """Each sheet's count of rows with numbers, and its text.
 
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
-        sheets = (book.get_sheet_by_name(n, load_merged_cells=False) for n in book.sheet_names)
-        return {s.name: s.to_python(skip_empty_area=False) for s in sheets if s.height}
-    except (CalamineError, OSError):
-        raise packed.damaged(file, "a workbook or another Office file") from None
+    Only Linux enforces the reader's cap on memory, so the spans are checked here first.
+    """
+    parts = packed.members(file) if file.data.startswith(ZIP) else {}
+    spans = ((_ods_cells if n == "content.xml" else _xlsx_cells)(xml) for n, xml in parts.items())
+    if sum(spans) > sheets.MAX_CELLS:
+        raise _too_wide(file)
+    size = len(file.data) + sum(map(len, parts.values()))
+    memory = min(_BASE_MEMORY + _MEMORY_PER_BYTE * size, _MOST_MEMORY)
+    command = [sys.executable, "-P", sheets.__file__, str(memory)]
+    done = subprocess.run(command, input=file.data, capture_output=True, check=False)
+    if done.returncode in (sheets.TOO_LARGE, -signal.SIGABRT):  # Rust aborts without memory.
+        raise _too_wide(file)
+    if done.returncode:
+        raise packed.damaged(file, "a workbook or another Office file")
+    return msgspec.json.decode(done.stdout, type=dict[str, tuple[int, str]])
 
 
-def _has_number(row: list[Any]) -> bool:
-    return any(isinstance(c, int | float) or re.search(r"\d[,;\t]|^-?\d", str(c)) for c in row)
-
-
-def _shown(cell: Any) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.15g}"
-    if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return " ".join(str(cell).split())
+def _too_wide(file: LogFile) -> LogError:
+    return LogError(
+        f"{file.source} spans over {sheets.MAX_CELLS:,} cells, or far more than it fills. Delete "
+        "any stray cell beyond the log (Ctrl+End finds the last), or save the log as CSV."
+    )
 
 
 def _xlsx_cells(xml: bytes) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 
 from plants.errors import LogError
 from plants.logs import events, robot
-from plants.logs.events import Series
+from plants.logs.events import MAX_SERIES, Series
 from plants.logs.file import WPILOG, LogFile
 from plants.logs.machine import Machine
 from plants.logs.names import words
@@ -27,6 +27,8 @@ _STATE = re.compile(r"k?(quasistatic|dynamic)[-_]?(forward|reverse)", re.IGNOREC
 _VOLTAGE, _NOT_MOTORS = r"\bvolt", r"\b(bus|supply|battery|analog|rail|brownout|system|power)"
 _POSITION, _SPEED = r"\b(pos|angle|height|distance|rotations)", r"\b(vel|speed|rpm)"
 _MOST_MOTORS, _LEAD_S = 4, 0.1
+_MOST_LISTED = 12
+_MOST_TESTS = 100  # A routine has four, and a team may repeat them a few times.
 
 
 class _Entry(NamedTuple):
@@ -47,6 +49,8 @@ def recognises(file: LogFile) -> bool:
 
 def read(file: LogFile, reading: Reading) -> Table | list[Record]:
     entries, notes = _entries(file)
+    if sum(entry.type in _NUMBERS and bool(rows) for entry, rows in entries.items()) > MAX_SERIES:
+        raise events.too_many_series(file.source)
     series = [
         Series.of(entry.name, rows, f"({entry.metadata})" * entry.metadata.isalpha())
         for entry, rows in entries.items()
@@ -56,11 +60,13 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
     routines = {name: spans for name, spans in routines.items() if spans}
     if not routines:
         if reading.output is None:
-            names = [s.name for s in series if s.varies and _has(s, f"{_POSITION}|{_SPEED}")]
+            moving = sorted((s for s in series if s.varies), key=lambda s: -len(s.changes))
+            moving.sort(key=lambda s: not _has(s, f"{_POSITION}|{_SPEED}|{_VOLTAGE}"))
+            names = [s.name for s in moving[:_MOST_LISTED]]
             raise LogError(
                 f"{file.source} holds no SysId test{', and is cut short' * bool(notes)}. Run a "
                 "SysIdRoutine, or name two entries with --input and --output. Those that move "
-                f"include: {', '.join(names[:12]) or 'none'}."
+                f"include: {', '.join(names) or 'none'}."
             )
         table = events.tabulated(file.source, series, reading)
         table.machine, table.notes = Machine(target="wpilib", period=0.02), notes
@@ -71,9 +77,19 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
     ):
         raise LogError(f"{file.source} holds these routines. Set --run to one of: {menu}.")
     spans = list(routines.values())[(reading.run or 1) - 1]
+    if len(spans) > _MOST_TESTS:
+        raise LogError(
+            f"{file.source} holds {len(spans):,} SysId tests, and the limit is {_MOST_TESTS}. "
+            "Restart the robot's code for a new log, and run each test once."
+        )
     pairs, by_speed = _motors(file.source, series, spans, reading, notes)
     tests = [
-        robot.Test(f"{span.name} of {drive.name}" if len(pairs) > 1 else span.name, drive, part)
+        robot.Test(
+            f"{span.name} of {drive.name}" if len(pairs) > 1 else span.name,
+            drive,
+            part,
+            measured.name,
+        )
         for drive, measured in pairs
         for span in spans
         for part in [_during(measured, span)]
@@ -159,12 +175,11 @@ def _motors(
     reading.refuse_columns(source, "", but="input output")
     asked = str(reading.output).lower().strip("(',)[]")
     by_speed = reading.measures == "speed" or bool(re.search(_SPEED, " ".join(words(asked))))
-    moving = [s for s in series if any(s.between(span.start, span.end).varies for span in spans)]
     drives = events.picked(source, series, reading.input, "--input") or [
         s for s in series if _has(s, _VOLTAGE) and not _has(s, _NOT_MOTORS) and _follows(s, spans)
     ]
-    encoders = [s for s in moving if _has(s, _SPEED if by_speed else _POSITION)]
-    encoders = [s for s in encoders if by_speed or not _has(s, _SPEED)]
+    encoders = [s for s in series if _has(s, _SPEED if by_speed else _POSITION)]
+    encoders = [s for s in encoders if (by_speed or not _has(s, _SPEED)) and _moves(s, spans)]
     if asked not in ("none", "position", "velocity", "speed"):
         encoders = events.picked(source, series, reading.output, "--output")
         by_speed = by_speed or _has(encoders[0], _SPEED)
@@ -175,13 +190,16 @@ def _motors(
             "follows them. If the motors log through URCL or Phoenix, export the file from "
             "AdvantageScope or Tuner X first. Or name two entries with --input and --output."
         )
-    pairs = [(drive, _likest(drive, encoders)) for drive in drives]
     named = reading.input is not None or all(_has(d, r"\b(left|right|drive)") for d in drives)
-    if len(pairs) > 1 and not (named and len(pairs) <= _MOST_MOTORS):
+    if len(drives) > 1 and not (named and len(drives) <= _MOST_MOTORS):
         rest = ", ".join(drive.name for drive in drives[1:8])
         notes.append(f"The tests also drive {rest}; --input chooses.")
-        return pairs[:1], by_speed
-    return pairs, by_speed
+        drives = drives[:1]
+    return [(drive, _likest(drive, encoders)) for drive in drives], by_speed
+
+
+def _moves(series: Series, spans: list[_Span]) -> bool:
+    return series.varies and any(series.between(span.start, span.end).varies for span in spans)
 
 
 def _follows(series: Series, spans: list[_Span]) -> bool:
