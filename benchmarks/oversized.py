@@ -227,7 +227,7 @@ WIDE = {
 
 
 def read_here(path):
-    """The outcome, the seconds and the peak megabytes, with any process that the reader starts."""
+    """The outcome and the seconds, with any process that the reader starts."""
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
     from plants.errors import LogError
     from plants.logs.read import Reading, read_records
@@ -247,7 +247,7 @@ def read_here(path):
     except (LogError, InputError) as error:
         outcome = f"refused: {str(error).replace(str(path), 'it')}"
     seconds = sum(each.ru_utime + each.ru_stime for each in usages()) - start
-    return outcome, seconds, max(each.ru_maxrss for each in usages()) / 1e3
+    return outcome, seconds
 
 
 def read_capped(path, content):
@@ -259,13 +259,13 @@ def read_capped(path, content):
 
 def main(folder):
     for name, write in OVERSIZED.items():
-        outcome, seconds, megabytes = read_capped(folder / name, write())
-        print(f"{name:42} {seconds:5.2f} s {megabytes:5.0f} MB  {outcome[:60]}", flush=True)
+        outcome, seconds = read_capped(folder / name, write())
+        print(f"{name:42} {seconds:5.2f} s  {outcome[:60]}", flush=True)
     for name, (write, width) in WIDE.items():
         narrow, wide = (read_capped(folder / name, write(each)) for each in (width, 10 * width))
         print(
             f"{width} and {10 * width:,} {name:22} {narrow[1]:5.2f} and {wide[1]:5.2f} s, "
-            f"{wide[1] / narrow[1]:4.1f}× {wide[2]:5.0f} MB  {wide[0][:40]}",
+            f"{wide[1] / narrow[1]:4.1f}×  {wide[0][:40]}",
             flush=True,
         )
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cache
 
 from plants.logs.table import Column
 
@@ -57,8 +58,12 @@ def named(column: Column, *roles: str, numbered: bool = False) -> bool:
     found = words(bare(column.name))
     if numbered:
         found += [word.rstrip("0123456789") for word in found if len(word) > 2]
-    return any(
-        re.fullmatch(_WHOLE_NAMES.get(role, "-"), " ".join(found))
-        or any(re.fullmatch(_WORDS[role], word) for word in found)
-        for role in roles
-    )
+    whole_name, one_word = _patterns(roles)
+    return bool(whole_name.fullmatch(" ".join(found))) or any(map(one_word.fullmatch, found))
+
+
+@cache
+def _patterns(roles: tuple[str, ...]) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """For a whole name and for one word of it, that suggest any of these roles."""
+    whole_names = "|".join(_WHOLE_NAMES.get(role, "-") for role in roles)
+    return re.compile(whole_names), re.compile("|".join(_WORDS[role] for role in roles))

@@ -34,7 +34,7 @@ _, SIGNALS = oversized.signals(2)
 @pytest.mark.parametrize("name", oversized.OVERSIZED)
 def test_an_oversized_file_is_refused_with_its_cause(tmp_path, name):
     path = tmp_path / name
-    outcome, _, _ = oversized.read_capped(path, oversized.OVERSIZED[name]())
+    outcome, _ = oversized.read_capped(path, oversized.OVERSIZED[name]())
     assert outcome.startswith("refused")
     assert (CAUSES.get(name) or CAUSES[path.suffix]) in outcome
     assert len(outcome) < 300
