@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cache
 
 from plants.logs.table import Column
 
@@ -21,6 +22,7 @@ _WORDS = {
     "response": r"gyro.*|pitch|roll|yaw|heading|tilt|theta|omega|height|distance|[vi]out",
     "position": r"pos.*|angle|height|distance|theta|rotations",
     "speed": r"speed|rpm|vel.*|omega",
+    "temperature": r"temp\d?|temperat.*|t\d",
     "influence": r"fan|door|load|wind|inlet|feed|supply|batt.*|vbat.*|outdoor|disturb.*",
     "controller": r"err.*|[pidf]?term|k[pid]|pid.*|prop|proportional|integ.*|deriv.*|ff|"
     r"(feed)?forward|mode",
@@ -56,8 +58,12 @@ def named(column: Column, *roles: str, numbered: bool = False) -> bool:
     found = words(bare(column.name))
     if numbered:
         found += [word.rstrip("0123456789") for word in found if len(word) > 2]
-    return any(
-        re.fullmatch(_WHOLE_NAMES.get(role, "-"), " ".join(found))
-        or any(re.fullmatch(_WORDS[role], word) for word in found)
-        for role in roles
-    )
+    whole_name, one_word = _patterns(roles)
+    return bool(whole_name.fullmatch(" ".join(found))) or any(map(one_word.fullmatch, found))
+
+
+@cache
+def _patterns(roles: tuple[str, ...]) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """For a whole name and for one word of it, that suggest any of these roles."""
+    whole_names = "|".join(_WHOLE_NAMES.get(role, "-") for role in roles)
+    return re.compile(whole_names), re.compile("|".join(_WORDS[role] for role in roles))
