@@ -89,23 +89,25 @@ def write_wpilog(path, routines):
     return path
 
 
-def flight(gains=(45, 80, 30), rows=3200, flick=200.0, seed=0):
+def flight(gains=(45, 80, 30), rows=3200, flick=200.0, seed=0, p_hz=np.inf, i_factor=1.0):
     """Roll at 1 kHz: rows of microseconds, P, I, D, setpoint and gyro, under Betaflight's law.
 
-    From the PID sum, the craft is 70/(s(0.02s + 1)), three rows late.
+    From the PID sum, the craft is 70/(s(0.02s + 1)), three rows late. Yaw has a filter of
+    `p_hz` on P, and an `i_factor` of 2.5.
     """
-    kp, ki, kd = np.multiply(gains, [0.032029, 0.244381, 0.000529])
+    kp, ki, kd = np.multiply(gains, [0.032029, 0.244381 * i_factor, 0.000529])
     rng, h, found = np.random.default_rng(seed), 0.001, []
     sticks = lagged(np.repeat(rng.uniform(-flick, flick, rows), 250)[:rows], 1, 25, 0)
-    first, second = (h / (h + 1 / (2 * np.pi * hertz)) for hertz in (90, 150))
-    rate = thrust = summed = once = twice = 0.0
+    first, second, third = (h / (h + 1 / (2 * np.pi * hertz)) for hertz in (90, 150, p_hz))
+    rate = thrust = summed = once = twice = p_term = 0.0
     sent = [0.0] * 3
     for row, aim in enumerate(sticks):
         gyro = rate + rng.normal(0, 0.5)
         summed += ki * h * (aim - gyro)
         once += first * (gyro - once)
         twice += (change := second * (once - twice))
-        terms = kp * (aim - gyro), summed, -kd * change / h
+        p_term += third * (kp * (aim - gyro) - p_term)
+        terms = p_term, summed, -kd * change / h
         found.append((5e6 + 1000 * row, *terms, aim, gyro))
         sent.append(np.clip(sum(terms), -500, 500))
         before, thrust = thrust, thrust + (sent.pop(0) - thrust) * -np.expm1(-h / 0.02)
@@ -113,8 +115,12 @@ def flight(gains=(45, 80, 30), rows=3200, flick=200.0, seed=0):
     return np.array(found)
 
 
-def blackbox_csv(rows, explorer=False, axis=0):
-    """From blackbox_decode; or from the Explorer, which puts the settings first."""
+def blackbox_csv(rows, explorer=False, axis=0, throttle=1400, counts=1, **settings):
+    """From blackbox_decode; or from the Explorer, which puts the settings first.
+
+    In high resolution a degree a second is 10 `counts`, and so is a unit of throttle.
+    """
+    rows = rows * [1, 1, 1, 1, counts, counts]
     names = "axisP", "axisI", "axisD", "setpoint", "gyroADC"
     columns = {
         "loopIteration": np.arange(len(rows)),
@@ -122,12 +128,14 @@ def blackbox_csv(rows, explorer=False, axis=0):
     }
     for place, name in enumerate(names, 1):
         columns |= {f"{name}[{each}]": rows[:, place] * (each == axis) for each in range(3)}
-    columns["rcCommand[3]"] = np.full(len(rows), 1400)
+    if throttle is not None:
+        columns["rcCommand[3]"] = np.full(len(rows), throttle) * counts
     body = np.rint([*columns.values()]).astype(int).T.tolist()
     if not explorer:
         lines = [", ".join(f"{value:3}" for value in row) + ", ANGLE_MODE" for row in body]
         return "\n".join([", ".join([*columns, "flightModeFlags (flags)"]), *lines, ""])
-    above = ['"Product","Blackbox flight data recorder"', '"looptime",125', '"rollPID","45,80,30"']
+    stated = {"Product": "Blackbox flight data recorder", "looptime": 125, "rollPID": "45,80,30"}
+    above = [f'"{name}",{json.dumps(value)}' for name, value in (stated | settings).items()]
     header = ",".join(f'"{name}"' for name in columns)
     return "\n".join([*above, header, *(",".join(map(str, row)) for row in body), ""])
 
@@ -159,13 +167,16 @@ def home_assistant(thermostat=False):
     return "\n".join([f"entity_id,state,last_changed,{attributes}", *lines, *outside, ""])
 
 
-def esphome(style="2024"):
+def esphome(style="2024", ki=0.001, samples=1, deadband=False):
     """The `loop`, a row every 10 s, past midnight. `style` is the year of the release."""
     lines = [
         "[23:49:58][I][app:100]: ESPHome version 2024.10.2",
-        "[23:49:58][C][pid.climate:064]:     kp: 0.25000, ki: 0.00100, kd: 2.00000",
+        f"[23:49:58][C][pid.climate:064]:     kp: 0.25000, ki: {ki:.5f}, kd: 2.00000, output "
+        f"samples: {samples}",
         "[23:49:58][C][pid.climate:071]:     threshold: -0.50000 to 0.50000, multipliers(kp: "
-        "0.00000, ki: 0.05000, kd: 0.00000), output samples: 1",
+        "0.00000, ki: 0.05000, kd: 0.00000), output samples: 1"
+        if deadband
+        else "[23:49:58][C][pid.climate:068]:   Deadband disabled.",
     ]
     for row, (drive, room) in enumerate(zip(*loop(), strict=True)):
         at = _stamp(10 * row - 600, "%H:%M:%S")

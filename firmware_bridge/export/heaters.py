@@ -1,10 +1,41 @@
-"""What printers' heaters share: gains that are relative to a full power of 255."""
+"""What heaters share: gains that are relative to full power, and the names of a printer's."""
 
 import math
+import re
 
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import decimal
+
+_FULL_SCALES = 1, 100, *(2**bits - 1 for bits in range(7, 17))
+"""Full power as a share, in percent, and in the counts of a PWM."""
+
+
+def standard_heater(name: str) -> str | None:
+    """Klipper's name for a bed or a hot end, however it is spelt. None for any other heater."""
+    spelt = re.sub(r"[\s_-]", "", name.casefold())
+    if spelt in ("bed", "heaterbed"):
+        return "heater_bed"
+    if found := re.fullmatch(r"(?:extruder|hotend|nozzle)([0-9]{0,2})", spelt):
+        return f"extruder{int(found[1] or 0) or ''}"
+    return None
+
+
+def full_power_cautions(full_power: float | None, handover: Handover) -> list[str]:
+    """None, or a refusal: a cap that is mistaken for full power makes every gain too high."""
+    high = handover.law.high
+    if full_power is None and high not in _FULL_SCALES:
+        raise ExportError(
+            f"These gains are relative to full power, and the upper limit of {high:g} may be only "
+            "a share of that. Tune with --firmware-setting full_power P, where P is full power in "
+            "the units of the log or plant."
+        )
+    if full_power is not None and high > full_power:
+        raise ExportError(
+            f"The upper limit of {high:g} is more than full power, which is {full_power:g}. Tune "
+            f"with --limits 0 {full_power:g}, or less if the heater is capped."
+        )
+    return []
 
 
 def check_heater(firmware: str, period: float, low: float, high: float) -> None:

@@ -1,7 +1,6 @@
 """What tuning and exporting need to know of a firmware's PID."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,7 +12,11 @@ from firmware_bridge.laws.pid import Gains
 
 
 class Handover(NamedTuple):
-    """What an export states. `name` prefixes its symbols, and `notes` become comments."""
+    """What an export states. `name` prefixes its symbols, and `notes` become comments.
+
+    `part` is the heater or axis that a log or the user has named, and `setpoint` the target that
+    the gains were tuned to reach.
+    """
 
     law: Any
     values: Floats
@@ -22,12 +25,12 @@ class Handover(NamedTuple):
     notes: Sequence[str]
     part: str | None = None
     relay_period: float | None = None
+    setpoint: float | None = None
 
     @property
-    def heater(self) -> str:
-        """The `part` that a log or the user has named, unless `name` says otherwise."""
-        named = self.name == "controller" and re.fullmatch(r"[\w-]+", self.part or "", re.ASCII)
-        return named[0] if named else self.name
+    def named_part(self) -> str | None:
+        """The `part`. Only where there is none does a `name` of the user's stand in for it."""
+        return self.part or (None if self.name == "controller" else self.name)
 
     @property
     def terms(self) -> Floats:
@@ -56,11 +59,20 @@ class Target:
     check: Callable[[float, float, float], None] = lambda period, low, high: None
     """Raises ExportError for a period or limits that this firmware cannot have."""
 
+    check_part: Callable[[str], None] | None = None
+    """Raises ExportError for a heater or axis that it lacks. None if its export names no part."""
+
+    takes_safe_output: bool = True
+    """False where the firmware decides for itself what a bad reading does to the output."""
+
     period: Callable[[float], float] = lambda suggested: suggested
     """The period to use when the user gives none, and the plant or the log suggests one."""
 
     units: Callable[[Any], Floats] = lambda law: (1.0, 1.0, 1.0)
     """What turns kp, ki and kd into the firmware's own numbers."""
+
+    max_gain: float = math.inf
+    """The most that it takes of any gain, in its own numbers."""
 
     filter_time: Callable[[float], float] | None = lambda period: 0.0
     """The tf that the firmware has at this period. None where tf, b and tt are ours to choose."""
@@ -110,13 +122,3 @@ def check_milliseconds(firmware: str, period: float) -> None:
             f"{firmware} counts whole milliseconds, so it cannot have a period of {period:g} s. "
             f"Tune with --period {nearest:g}."
         )
-
-
-def full_scale_cautions(handover: Handover) -> list[str]:
-    """A limit below full power, mistaken for it, would make every gain too high."""
-    if (high := handover.law.high) in (1, 100, 255):
-        return []
-    return [
-        f"The upper limit, {high:g}, is taken as full power. If it is only a share of that, "
-        "multiply the three gains by that share."
-    ]

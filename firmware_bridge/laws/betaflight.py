@@ -27,17 +27,41 @@ class BetaflightPid(ControlLaw):
         return output, measured, measured
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
-        return self._step(p, state, setpoint - measured, measured, p.ki)
+        error = setpoint - measured
+        return self._step(p, state, measured, p.kp * error, p.ki * self.period * error)
 
     def _step(
-        self, p: Any, state: Floats, error: Any, measured: Any, ki: Any
+        self, p: Any, state: Floats, measured: Any, proportional: Any, increment: Any
     ) -> tuple[Any, Floats]:
-        (integral, once, twice), h = state, self.period
-        integral = self.clamp(integral + ki * h * error)
-        once = once + h / (h + 1 / (2 * math.pi * self.first_hz)) * (measured - once)
-        change = h / (h + 1 / (2 * math.pi * self.second_hz)) * (once - twice)
-        wanted = p.kp * error + integral - p.kd / h * change
+        integral, once, twice = state
+        integral = self.clamp(integral + increment)
+        once = once + self._share(self.first_hz) * (measured - once)
+        change = self._share(self.second_hz) * (once - twice)
+        wanted = proportional + integral - p.kd / self.period * change
         return self.clamp(wanted), (integral, once, twice + change)
+
+    def _share(self, cutoff_hz: Any) -> Any:
+        """Of the way to its input that a first-order low-pass filter goes in one step."""
+        return self.period / (self.period + 1 / (2 * math.pi * cutoff_hz))
+
+
+@dataclass(frozen=True, eq=False)
+class BetaflightYaw(BetaflightPid):
+    """Yaw's P term passes a low-pass filter."""
+
+    lowpass_hz: float = 100.0
+
+    shared = (*BetaflightPid.shared, "lowpass_hz")
+
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
+        return *super().start(p, measured, output), 0.0
+
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        (*own, smooth), error = state, setpoint - measured
+        smooth = smooth + self._share(self.lowpass_hz) * (error - smooth)
+        terms = p.kp * smooth, p.ki * self.period * error
+        output, own_next = self._step(p, tuple(own), measured, *terms)
+        return output, (*own_next, smooth)
 
 
 class BetaflightRelaxed(BetaflightPid):
@@ -47,8 +71,9 @@ class BetaflightRelaxed(BetaflightPid):
         return *super().start(p, measured, output), measured
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
-        (*own, smooth), h = state, self.period
-        smooth = smooth + h / (h + 1 / (2 * math.pi * RELAX_HZ)) * (setpoint - smooth)
+        (*own, smooth), error = state, setpoint - measured
+        smooth = smooth + self._share(RELAX_HZ) * (setpoint - smooth)
         ki = p.ki * np.maximum(1 - abs(setpoint - smooth) / RELAX_RATE, 0.0)
-        output, own_next = self._step(p, tuple(own), setpoint - measured, measured, ki)
+        terms = p.kp * error, ki * self.period * error
+        output, own_next = self._step(p, tuple(own), measured, *terms)
         return output, (*own_next, smooth)

@@ -3,19 +3,25 @@
 import re
 from functools import partial
 
-from firmware_bridge.export.heaters import check_heater, heater_gains
-from firmware_bridge.export.target import Handover, Target, full_scale_cautions
+from firmware_bridge.errors import ExportError
+from firmware_bridge.export.heaters import (
+    check_heater,
+    full_power_cautions,
+    heater_gains,
+    standard_heater,
+)
+from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import decimal, script
 from firmware_bridge.laws.klipper import KlipperHeater, KlipperPid
 
 _TEMPLATE = """\
-# Gains from loop-tuner for Klipper. Put them in your heater's section of printer.cfg, and remove
-# its older pid_ lines, also from the SAVE_CONFIG block.
+# Gains from loop-tuner for Klipper. Put them in your heater's section of printer.cfg, in place of
+# its control, max_delta and pid_ lines. Paste above the SAVE_CONFIG block and leave that block
+# alone: these lines overrule it, and an edit there can make Klipper drop all of it.
 #
 # They hold for a sensor that reports every $period s. Check yours: a thermistor's period is 0.3 s.
 # An input of $high in the log or plant is taken as a power of 1.0, whatever your max_power.
-${notes}[$section]
-control: pid
+${notes}${section}control: pid
 pid_Kp: $kp
 pid_Ki: $ki
 pid_Kd: $kd
@@ -23,12 +29,27 @@ smooth_time: $smooth_time
 """
 
 
+def _section(part: str) -> str:
+    if heater := standard_heater(part):
+        return heater
+    if found := re.fullmatch(r"(?:heater_generic +)?([\w.-]+)", part.strip()):
+        return f"heater_generic {found[1]}"
+    raise ExportError(
+        f"Klipper can have no heater {part!r}. Give its name as printer.cfg has it, such as "
+        "extruder, heater_bed or chamber."
+    )
+
+
+def _check_part(part: str) -> None:
+    _section(part)
+
+
 def _export(full_power: float | None, handover: Handover) -> str:
-    law, name = handover.law, handover.heater
+    law, part = handover.law, handover.named_part
     return script(
         _TEMPLATE,
         handover,
-        section=name if re.fullmatch(r"extruder\d*|heater_bed", name) else f"heater_generic {name}",
+        section=f"[{_section(part)}]\n" if part else "",
         high=f"{full_power or law.high:g}",
         smooth_time=decimal(law.smooth_time),
         **heater_gains("Klipper", handover, full_power or law.high),
@@ -42,12 +63,14 @@ def _target(smooth_time: float = 1.0, full_power: float | None = None) -> Target
         file_name="controller.cfg",
         export=partial(_export, full_power),
         check=partial(check_heater, "Klipper"),
+        check_part=_check_part,
+        takes_safe_output=False,
         period=lambda suggested: 0.3,
         units=lambda law: (255 / (full_power or law.high),) * 3,
         filter_time=lambda period: max(smooth_time - period, 0.0),  # Its own includes the period.
         latency=1,
         bias="Klipper cannot add the steady input of {output:g}, so its error will be larger.",
-        cautions=(lambda handover: []) if full_power else full_scale_cautions,
+        cautions=partial(full_power_cautions, full_power),
         configured=_target,
         pasted=True,
     )

@@ -1,10 +1,17 @@
-"""Marlin's hot ends and bed. The upper limit stands for full power."""
+"""Marlin's hot ends, bed and chamber. The upper limit stands for full power, unless that is set."""
 
 import re
 from functools import partial
+from typing import NamedTuple
 
-from firmware_bridge.export.heaters import check_heater, heater_gains
-from firmware_bridge.export.target import Handover, Target, full_scale_cautions
+from firmware_bridge.errors import ExportError
+from firmware_bridge.export.heaters import (
+    check_heater,
+    full_power_cautions,
+    heater_gains,
+    standard_heater,
+)
+from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import script
 from firmware_bridge.laws.marlin import K1, MarlinHeater, MarlinPid
 
@@ -19,47 +26,91 @@ $command P$kp I$ki D$kd
 # kicks on entering the functional range, so a heat-up may overshoot more than was simulated.
 #
 #   #define $feature
-#   #define DEFAULT_${prefix}Kp $kp
-#   #define DEFAULT_${prefix}Ki $ki
-#   #define DEFAULT_${prefix}Kd $kd
 #   #define PID_K1 $k1
 #   #define PID_FUNCTIONAL_RANGE $band
+#
+# Add the gains in the one spelling that your Configuration.h has. Up to Marlin 2.1.2 it is:
+#
+#   #define DEFAULT_${older}Kp $kp
+#   #define DEFAULT_${older}Ki $ki
+#   #define DEFAULT_${older}Kd $kd
+#
+# In later versions, which do not build with those, it is:
+#
+#   #define DEFAULT_${newer}KP $kp
+#   #define DEFAULT_${newer}KI $ki
+#   #define DEFAULT_${newer}KD $kd
 """
 
 
-def _export(band: float, handover: Handover) -> str:
-    is_bed = bool(re.fullmatch(r"(heater_)?bed", handover.heater))
-    number = re.fullmatch(r"extruder(\d+)", handover.heater)
+class _Heater(NamedTuple):
+    """`word` is what the heater's settings have in their names, and a hot end's have none."""
+
+    title: str
+    command: str
+    word: str = ""
+
+
+_HEATERS = {
+    "extruder": _Heater("hot end", "M301"),
+    **{f"extruder{index}": _Heater(f"hot end {index}", f"M301 E{index}") for index in range(1, 8)},
+    "heater_bed": _Heater("bed", "M304", "bed"),
+    "chamber": _Heater("chamber", "M309", "chamber"),
+}
+_CHOICES = "extruder, extruder1 to extruder7, bed or chamber"
+
+
+def _heater(part: str) -> _Heater | None:
+    return _HEATERS.get(standard_heater(part) or part.strip().casefold())
+
+
+def _check_part(part: str) -> None:
+    if not _heater(part):
+        raise ExportError(f"Marlin has no heater {part!r}. Its heaters are {_CHOICES}.")
+
+
+def _export(band: float, full_power: float | None, handover: Handover) -> str:
+    if handover.part:
+        _check_part(handover.part)
+    if not (heater := _heater(handover.named_part or "")):
+        raise ExportError(
+            "Marlin has a command for each heater, and nothing says which these gains are for. "
+            f"Set --name to {_CHOICES}."
+        )
+    full_power = full_power or handover.law.high
     text = script(
         _TEMPLATE,
         handover,
-        heater="bed" if is_bed else "hot end",
-        command="M304" if is_bed else f"M301 E{int(number[1])}" if number else "M301",
-        feature="PIDTEMPBED" if is_bed else "PIDTEMP",
-        prefix="bed" * is_bed,
-        high=f"{handover.law.high:g}",
+        heater=heater.title,
+        command=heater.command,
+        feature=f"PIDTEMP{heater.word.upper()}",
+        older=heater.word,
+        newer=f"{heater.word.upper()}_" if heater.word else "",
+        high=f"{full_power:g}",
         k1=f"{K1:g}",
         band=f"{band:g}",
-        **heater_gains("Marlin", handover, handover.law.high),
+        **heater_gains("Marlin", handover, full_power),
     )
     return re.sub(r"(?m)^#", ";", text)  # G-code's comments, so that the whole file can be sent.
 
 
-def _target(functional_range: float = 10.0) -> Target:
+def _target(functional_range: float = 10.0, full_power: float | None = None) -> Target:
     return Target(
         law=MarlinPid(),
         whole=MarlinHeater(band=functional_range),
         file_name="controller.gcode",
-        export=partial(_export, functional_range),
+        export=partial(_export, functional_range, full_power),
         check=partial(check_heater, "Marlin"),
+        check_part=_check_part,
+        takes_safe_output=False,
         period=lambda suggested: 0.164,
-        units=lambda law: (255 / law.high,) * 3,
+        units=lambda law: (255 / (full_power or law.high),) * 3,
         filter_time=lambda period: period * K1 / (1 - K1),
         assumes=f"PID_K1 is taken as {K1:g}, and PID_FUNCTIONAL_RANGE as {functional_range:g}.",
         bias="Marlin cannot add the steady input of {output:g}, so its error will be larger.",
         arrival=f"Marlin is on or off beyond {functional_range:g} degrees of the target. Raise "
         "PID_FUNCTIONAL_RANGE, and tune with --firmware-setting functional_range 30.",
-        cautions=full_scale_cautions,
+        cautions=partial(full_power_cautions, full_power),
         configured=_target,
         pasted=True,
     )
