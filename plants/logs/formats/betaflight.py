@@ -5,12 +5,12 @@ See its src/main/blackbox/blackbox.c, and flight/pid.c for what the terms are.
 
 import re
 from dataclasses import replace
-from itertools import combinations_with_replacement
 
 import numpy as np
 from msgspec import structs
 
 from plants.errors import LogError
+from plants.logs import flight_terms
 from plants.logs.delimited import read_table
 from plants.logs.file import LogFile
 from plants.logs.machine import Machine
@@ -19,35 +19,55 @@ from plants.logs.reading import Reading
 from plants.logs.table import Column, Table
 
 _AXES = "roll", "pitch", "yaw"
-_SCALES = 0.032029, 0.244381, 0.000529
-"""From the firmware's P, I and D to gains. On yaw, I counts 2.5 times."""
-
-_CUTOFFS_HZ = 40, 50, 60, 75, 90, 110, 130, 150, 180, 220, 270, 350, 500, 1000
 _FIELDS = [re.compile(rf"(?i){name}\W0\W") for name in ("axis[ _]?P", "gyro[ _]?ADC")]
-_INFERRED = (
-    "The current gains are worked out from the logged terms, as they acted in flight. They may be "
-    "some way from those that you set, which --current gives."
-)
-_NO_GAINS = "The log does not show your gains. Give them with --current, to improve on them."
 _FLYING, _MARGIN_S, _LEAST_S = 1100, 0.5, 2.0
+_MOST_THROTTLE = 2500  # It runs from 1000 to 2000, or ten times that in high resolution.
+_MOST_GAIN = 250
+_YAW_ITERM_FACTOR = 2.5
+_USUAL_D_CUTOFFS_HZ = 100.0, 150.0
+_WITH_SETTINGS = "Export the log from the Blackbox Explorer, which states its settings"
+_INFERRED = (
+    "The current gains are worked out from the logged terms, as they acted in flight. --current "
+    "gives those that you set."
+)
+_UNKNOWN = (
+    "The current gains are unknown: the log does not state them, and its terms do not show them "
+    f"clearly. {_WITH_SETTINGS}, or give them with --current."
+)
+
+
+class _Settings:
+    """What stands above the rows: the Explorer's header, or blackbox_decode's saved headers."""
+
+    def __init__(self, lines: list[str]) -> None:
+        found = re.findall(r'(?m)^"?(\w[\w ]*)"?[,;\t]"?([^"\n]*)', "\n".join(lines))
+        self._texts = {key(name): text for name, text in found}
+
+    def numbers(self, *names: str) -> list[float]:
+        """Under any of a setting's names. The Explorer leaves one that it lacks empty."""
+        texts = " ".join(self._texts.get(key(name), "") for name in names)
+        return [float(number) for number in re.findall(r"(?<![\w-])\d{1,6}(?!\w)", texts)]
+
+    def number(self, *names: str) -> float | None:
+        return next(iter(self.numbers(*names)), None)
 
 
 def recognises(file: LogFile) -> bool:
-    return _is_header(file.head) and any(map(_is_header, file.head.split("\n")))
+    return _has_fields(file.head) and any(map(_is_header, file.head.split("\n")))
 
 
 def read(file: LogFile, reading: Reading) -> Table:
     """One axis in flight. If the user names other columns, the file is a table like any other."""
     lines = file.lines()
     first = next(index for index, line in enumerate(lines) if _is_header(line))
-    stated = dict(re.findall(r'(?m)^"?(\w+)"?[,;\t]"?([^"\n]*)', "\n".join(lines[:first])))
+    stated = _Settings(lines[:first])
     table = read_table([""] * first + lines[first:], file.source, reading.decimal)
     columns = {key(c.name): c for c in table.columns if np.isfinite(c.values).any()}
     asked = re.search(r"roll|pitch|yaw|(?<=gyroadc\[)[012]", str(reading.output).lower())
     if reading.input is not None or (reading.output is not None and not asked):
         return table
     axis = (_AXES.index(asked[0]) if asked[0] in _AXES else int(asked[0])) if asked else 0
-    part, limit = _AXES[axis], 400.0 if axis == 2 else 500.0
+    part = _AXES[axis]
     if not {"time", f"gyroadc{axis}", f"axisp{axis}", f"axisi{axis}"} <= columns.keys():
         raise LogError(f"{file.source} lacks the time, gyro or PID terms of {part}. Log them.")
     clock, gyro = columns["time"], columns[f"gyroadc{axis}"]
@@ -57,20 +77,20 @@ def read(file: LogFile, reading: Reading) -> Table:
     terms = {
         term: columns[name] for term in "PIDF" if (name := key(f"axis{term}{axis}")) in columns
     }
+    scale = _counts_per_unit(file.source, stated, columns, axis)
+    throttle = columns["rccommand3"].values / scale if "rccommand3" in columns else None
     whole = np.isfinite(sum((term.values for term in terms.values()), time + gyro.values))
-    rows = _flight(file.source, time, columns.get("rccommand3"), whole)
-    time, rate = time[rows], gyro.values[rows]
+    rows = _flight(file.source, time, throttle, whole)
+    time, rate = time[rows], gyro.values[rows] / scale
     parts = {term: column.values[rows] for term, column in terms.items()}
-    aim = columns[name].values[rows] if (name := f"setpoint{axis}") in columns else None
-    if aim is not None and _slope(aim - rate, parts["P"]) < 12 * _SCALES[0]:
-        rate, aim = rate / 10, aim / 10  # blackbox_high_resolution logs tenths.
-    given = re.match(r"(\d+),(\d+)", stated.get(f"{part}PID", ""))
-    machine = _machine(time, rate, aim, parts, axis, given and (float(given[1]), float(given[2])))
+    aim = columns[name].values[rows] / scale if (name := f"setpoint{axis}") in columns else None
+    machine, notes = _machine(time, rate, aim, parts, part, stated)
     if aim is None and (stick := columns.get(f"rccommand{axis}")):  # Before Betaflight 4.
-        aim = stick.values[rows] * _slope(stick.values[rows], rate)
+        aim = stick.values[rows] * flight_terms.slope(stick.values[rows], rate).gain
     if aim is not None:
         top = float(f"{np.abs(aim).max():.2g}")
         machine = structs.replace(machine, start=0.0, tolerance=top / 20 or None)
+    limit = _pid_sum_limit(stated, part)
     drive = np.clip(np.sum(list(parts.values()), axis=0), -limit, limit)
     found = [
         replace(clock, name="time", unit="s", kind="number", values=time),
@@ -83,29 +103,57 @@ def read(file: LogFile, reading: Reading) -> Table:
         ),
         *([] if aim is None else [Column(len(table.columns) + 1, f"{part} setpoint", aim)]),
     ]
-    notes = [f"The flight lasts {time[-1] - time[0]:.3g} s, from line {table.lines[rows[0]]}."]
-    notes += ["This is the roll axis; --output pitch or --output yaw chooses."] * (not asked)
-    notes += [_INFERRED if machine.gains else _NO_GAINS] * (not given)
+    notes.append(f"The flight lasts {time[-1] - time[0]:.3g} s, from line {table.lines[rows[0]]}.")
+    if not asked:
+        notes.append("This is the roll axis; --output pitch or --output yaw chooses.")
     roles = zip(("time", "input", "output", "reference"), found, strict=False)
     return Table(
         file.source,
         found,
         table.lines[rows],
         notes,
-        machine=structs.replace(machine, part=part, limits=(-limit, limit)),
+        machine=structs.replace(machine, limits=(-limit, limit)),
         known={role: column.number for role, column in roles},
     )
 
 
-def _is_header(text: str) -> bool:
+def _has_fields(text: str) -> bool:
     return all(field.search(text) for field in _FIELDS)
 
 
+def _is_header(line: str) -> bool:
+    """Saved headers list the same names, in one cell of a line that starts "Field I name"."""
+    return _has_fields(line) and not line.startswith("Field ")
+
+
+def _counts_per_unit(source: str, stated: _Settings, columns: dict[str, Column], axis: int) -> int:
+    """blackbox_high_resolution logs the gyro, the setpoint and the sticks in tenths."""
+    if (is_high := stated.number("blackbox_high_resolution")) is not None:
+        return 10 if is_high else 1
+    if throttle := columns.get("rccommand3"):
+        return 10 if np.nanmedian(throttle.values) > _MOST_THROTTLE else 1
+    if aim := columns.get(f"setpoint{axis}"):
+        pairs = aim.values - columns[f"gyroadc{axis}"].values, columns[f"axisp{axis}"].values
+        error, term = np.nan_to_num(pairs)
+        if flight_terms.slope(flight_terms.P_SCALE * error, term).gain > _MOST_GAIN / 10:
+            return 1  # In tenths, its P would be more than the firmware takes.
+    raise LogError(
+        f"{source} has neither settings nor the throttle, so it does not show whether its rates "
+        f"are in tenths. {_WITH_SETTINGS}, or log the RC commands too."
+    )
+
+
+def _pid_sum_limit(stated: _Settings, part: str) -> float:
+    if part == "yaw":
+        return stated.number("pidsum_limit_yaw") or 400.0
+    return stated.number("pidsum_limit") or 500.0
+
+
 def _flight(
-    source: str, time: np.ndarray, throttle: Column | None, whole: np.ndarray
+    source: str, time: np.ndarray, throttle: np.ndarray | None, whole: np.ndarray
 ) -> np.ndarray:
     """The rows from take-off to landing. On the ground, the craft does not answer its motors."""
-    up = np.flatnonzero(whole & (throttle is None or throttle.values > _FLYING))
+    up = np.flatnonzero(whole & (throttle is None or throttle > _FLYING))
     margin = _MARGIN_S * (throttle is not None)
     # A dive is part of the flight, but a long idle is a landing.
     flights = np.split(up, np.flatnonzero(np.abs(np.diff(time[up])) > _LEAST_S) + 1)
@@ -125,46 +173,39 @@ def _machine(
     rate: np.ndarray,
     aim: np.ndarray | None,
     terms: dict[str, np.ndarray],
-    axis: int,
-    stated: tuple[float, float] | None,
-) -> Machine:
-    """The gains and the D term's filters as they flew. A `stated` P and I hold, but D may vary."""
+    part: str,
+    stated: _Settings,
+) -> tuple[Machine, list[str]]:
+    """The law as it flew, with a note if the log does not state its gains."""
     step = float(f"{np.median(np.diff(time)):.2g}")
-    kd, cutoffs = _derivative(rate, terms["D"], step) if "D" in terms else (0.0, (100, 150))
-    settings = dict(zip(("dterm_lpf1_hz", "dterm_lpf2_hz"), map(float, cutoffs), strict=True))
-    settings["iterm_factor"] = 2.5 if axis == 2 else 1.0
-    machine = Machine(target="betaflight", period=step, settings=settings, vibrates=True)
-    if stated:
-        return structs.replace(machine, gains=(*stated, float(round(kd / _SCALES[2]))))
-    if aim is None:
-        return machine
-    error, span = aim - rate, max(round(0.02 / step), 1)
-    # I is held back while the sticks move fast, and is logged in whole numbers.
-    areas, grown = (each[span:] - each[:-span] for each in (step * error.cumsum(), terms["I"]))
-    travel = np.abs(aim[span:] - aim[:-span])
-    calm = travel <= np.quantile(travel, 0.3)
-    ki = _slope(areas[calm], grown[calm]) / settings["iterm_factor"]
-    gains = np.divide([_slope(error, terms["P"]), ki, kd], _SCALES).round().clip(min=0)
-    return structs.replace(machine, gains=tuple(gains.tolist()))
+    is_yaw = part == "yaw"
+    p = None if aim is None else flight_terms.proportional(aim - rate, terms["P"], step, is_yaw)
+    d = flight_terms.derivative(rate, terms["D"], step) if np.any(terms.get("D", 0)) else None
+    first_hz, second_hz = map(float, d.cutoffs_hz if d else _USUAL_D_CUTOFFS_HZ)
+    factor = _YAW_ITERM_FACTOR if is_yaw else 1.0
+    settings = {"dterm_lpf1_hz": first_hz, "dterm_lpf2_hz": second_hz, "iterm_factor": factor}
+    if is_yaw and (cutoff := _yaw_lowpass_hz(stated, p)):
+        settings["yaw_lowpass_hz"] = cutoff
+    if stated.numbers("Firmware revision")[:2] >= [4, 3]:
+        settings["max_gain"] = float(_MOST_GAIN)
+    machine = Machine(target="betaflight", part=part, period=step, settings=settings, vibrates=True)
+
+    kd = float(max(round(d.slope.gain), 0)) if d else 0.0
+    if len(given := stated.numbers(f"{part}PID")) >= 2:
+        # The stated D is only a ceiling or a floor for the dynamic D that flew.
+        return structs.replace(machine, gains=(given[0], given[1], kd)), []
+    if aim is None or p is None:
+        return machine, [_UNKNOWN]
+    i = flight_terms.integral(aim - rate, aim, terms["I"] / factor, step)
+    are_sure = all(term.slope.explains(flight_terms.SURE) for term in (p, d) if term)
+    if not (are_sure and i.explains(flight_terms.SURE_OF_I)):
+        return machine, [_UNKNOWN]
+    gains = float(round(p.slope.gain)), float(round(i.gain)), kd
+    return structs.replace(machine, gains=gains), [_INFERRED]
 
 
-def _derivative(rate: np.ndarray, term: np.ndarray, step: float) -> tuple[float, tuple[int, int]]:
-    """The gain and the two first-order filters that best explain the logged D term."""
-    rows = slice(max(len(rate) // 2 - 30_000, 0), len(rate) // 2 + 30_000)
-    window = np.hanning(len(term[rows]))
-    change = -np.diff(rate, prepend=rate[0]) / step
-    slopes, logged = (np.fft.rfft(window * x[rows]) for x in (change, term))
-    hertz = np.fft.rfftfreq(len(window), step)
-    low = hertz < min(100, 0.2 / step)
-    slopes, logged, back = slopes[low], logged[low], np.exp(-2j * np.pi * hertz[low] * step)
-    fits = []
-    for cutoffs in combinations_with_replacement(_CUTOFFS_HZ, 2):
-        shares = step / (step + 1 / (2 * np.pi * np.array(cutoffs)))
-        filtered = slopes * np.prod([k / (1 - (1 - k) * back) for k in shares], axis=0)
-        gain = _slope(filtered, logged)
-        fits.append((np.linalg.norm(logged - gain * filtered), gain, cutoffs))
-    return min(fits)[1:]
-
-
-def _slope(cause: np.ndarray, effect: np.ndarray) -> float:
-    return float(np.vdot(cause, effect).real / (np.vdot(cause, cause).real or 1.0))
+def _yaw_lowpass_hz(stated: _Settings, flown: flight_terms.Filtered | None) -> float:
+    """As stated, else as the P term shows, else the firmware's default. It is 0 for no filter."""
+    if (cutoff := stated.number("yaw_lowpass_hz", "yaw_lpf_hz")) is not None:
+        return cutoff
+    return float(next(iter(flown.cutoffs_hz), 0)) if flown else 100.0
