@@ -3,8 +3,10 @@
 import re
 
 import numpy as np
+from msgspec import structs
 
 from plants.errors import LogError
+from plants.logs import home_units
 from plants.logs.choices import Choices
 from plants.logs.events import Series, tabulated
 from plants.logs.machine import Machine
@@ -16,6 +18,10 @@ ACTIONS = {"heating": "1", "cooling": "-1", "idle": "0", "off": "0", "fan": "0"}
 """What a thermostat says that it does, as a drive."""
 
 _TOLERANCE = 0.2
+_USUAL_WINDOW_S = 900.0  # Four cycles an hour, which a boiler or a wax valve can follow.
+_LONGEST_OUTAGE_S = 600.0  # A restart is shorter, and leaves a switch as it was.
+_SHARE = r"valve|duty|pid|percent"
+_ACTION = r"\baction$"
 _TEMPERATURE = r"temp|°|º"
 _TARGET = r"\b(target|setpoint|soll)"
 _ELSEWHERE = r"\b(out(side|door)|extern|aussen|außen|weather|cpu|internal|dew)"
@@ -25,42 +31,103 @@ _DRIVES = (
     r"\bpid\b.*\b(result|output)\b",
     r"\b(heat|boiler|burner|relay|valve|pwm|duty|heiz|ssr)(?!.*\baction$)",
     r"^switch\b",
-    r"\baction$",
+    _ACTION,
 )
 """Likeliest first."""
 
 
-def heating_table(source: str, series: list[Series], reading: Reading) -> Table:
-    """With a machine for ESPHome's PID, where the drive has a full power that is evident."""
+def heating_table(
+    source: str, series: list[Series], reading: Reading, has_units: bool = True
+) -> Table:
+    """With a machine for ESPHome's PID, where the drive has a full power that is evident.
+
+    Temperatures that come without units are given in °C, as ESPHome takes them.
+    """
+    reading, unit = (reading, None) if has_units else home_units.stated_unit(reading)
     table = tabulated(source, series, reading, _roles(source, series, reading))
+    columns = {column.number: column for column in table.columns}
+    room = columns[table.known["output"][0]]
+    if not has_units and (unit or _has(series[room.number - 2], _TEMPERATURE)):
+        unit = unit or home_units.evident_unit(source, room)
+        for number in (*table.known["output"], *table.known.get("reference", ())):
+            home_units.to_celsius(columns[number], unit)
+        if unit == "F":
+            table.notes.append("The log's °F are converted. All that follows is in °C.")
     if not table.known.get("input"):
         return table
     drive = series[table.known["input"][0] - 2]
-    low, high = np.nanmin(drive.values), np.nanmax(drive.values)
-    full = 1.0 if max(-low, high) <= 1 and drive.unit != "%" else 100.0
-    is_share = full == 1 or drive.unit == "%" or _has(drive, r"valve|duty|pid|percent")
-    if is_share and max(-low, high) <= full:
-        (room,) = (c for c in table.columns if c.number == table.known["output"][0])
-        table.machine = _machine(room.values, (-full if low < 0 else 0.0, full), drive)
-    if len(set(drive.values[np.isfinite(drive.values)])) == 2 and reading.relay_period is None:
-        table.notes.append(
-            f"{drive.name} is on or off, and a PID asks for shares in between. --relay-period "
-            "gives the window over which the relay is to deliver them."
+    if _has(drive, _ACTION) and reading.input is None:
+        raise LogError(
+            f"{source} shows only when the thermostat heats, and not how hard. If it switches "
+            f"between off and full power, say so with --input {drive.name!r}. If it modulates, "
+            "log its output or its valve's position too."
         )
-    if _has(drive, _DRIVES[-1]):
-        table.warnings.append(
-            f"{drive.name} is taken as full power or none, which holds only for an on/off "
-            "thermostat. If yours modulates, log its output too, and name that with --input."
+    table.machine = _machine(room.values, drive)
+    if _is_switch(drive):
+        window = _relay_window(drive)
+        table.machine = structs.replace(table.machine or Machine(), relay_period=window)
+        table.notes.append(
+            f"{drive.name} is on or off, so the PID's output is to be a share of a relay's window."
+        )
+    stretch = _stretch_without_outage(columns[1].values, columns[table.known["input"][0]].values)
+    if stretch and reading.window is None:
+        table.known["window"] = stretch
+        table.notes.append(
+            f"{drive.name} is unavailable for over {_LONGEST_OUTAGE_S / 60:g} minutes. The fit "
+            f"keeps to the longest stretch without that, {stretch[0]:.0f} to {stretch[1]:.0f} s."
         )
     return table
 
 
-def _machine(temperature: np.ndarray, limits: tuple[float, float], drive: Series) -> Machine:
+def _levels(drive: Series) -> set[float]:
+    return set(drive.values[np.isfinite(drive.values)].tolist())
+
+
+def _is_switch(drive: Series) -> bool:
+    """A share that is only ever 0 or 100% can still be anything in between."""
+    levels = _levels(drive)
+    if drive.unit == "%":
+        return False
+    return levels <= {-1, 0, 1} or (len(levels) == 2 and 0 in levels and not _has(drive, _SHARE))
+
+
+def _full_power(drive: Series) -> float | None:
+    """None for a drive that is no share of it, such as one in watts or kilowatts."""
+    most = max(map(abs, _levels(drive)))
+    if drive.unit != "%" and _levels(drive) <= {-1, 0, 1}:
+        return 1.0
+    if most > 100 or not (drive.unit == "%" or (not drive.unit and _has(drive, _SHARE))):
+        return None
+    return 1.0 if most <= 1 and drive.unit != "%" else 100.0
+
+
+def _machine(temperature: np.ndarray, drive: Series) -> Machine | None:
     """The move is across the logged range, the way that the drive pushes."""
+    if not (full := _full_power(drive)):
+        return None
+    limits = -full if np.nanmin(drive.values) < 0 else 0.0, full
     cools = np.nanmax(drive.values) <= 0 or _has(drive, r"\b(cool|fan|fridge|compressor)")
     start = float((np.nanmax if cools else np.nanmin)(temperature))
     tolerance = max(_TOLERANCE, 0.02 * float(np.nanmax(temperature) - np.nanmin(temperature)))
     return Machine(target="esphome", limits=limits, start=start, tolerance=tolerance)
+
+
+def _relay_window(switch: Series) -> float:
+    """A switch that already cycles faster than the usual window keeps its own pace."""
+    cycles = switch.changes[2:] - switch.changes[:-2]
+    own = float(f"{np.median(cycles):.2g}") if len(cycles) else np.inf
+    return min(own, _USUAL_WINDOW_S)
+
+
+def _stretch_without_outage(seconds: np.ndarray, drive: np.ndarray) -> tuple[float, float] | None:
+    """The start and end of the longest. None if the drive is never unknown for long."""
+    known = seconds[np.isfinite(drive)]
+    longest = max(_LONGEST_OUTAGE_S, 2 * float(np.diff(seconds).max()))
+    stretches = np.split(known, np.flatnonzero(np.diff(known) > longest) + 1)
+    if len(stretches) == 1 and (not len(known) or seconds[-1] - known[-1] <= longest):
+        return None
+    start, end = max(stretches, key=np.ptp)[[0, -1]]
+    return (float(start), float(end)) if end > start else None
 
 
 def _roles(source: str, series: list[Series], reading: Reading) -> dict[str, Choices]:

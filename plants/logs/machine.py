@@ -19,6 +19,8 @@ class Machine(Struct, frozen=True):
     `setpoint` is where the output was sent, and `tolerance` how close counts as there.
     `mechanisms` are those that a robot's tests may be of. The move that matters is from `start`,
     if not from the first reading. One that `vibrates` is fitted through its setpoint alone.
+    The firmware shuts down at `max_output`. A drive that is only on or off is time-proportioned
+    over `relay_period`, unless the log or the user gives another window.
     """
 
     target: str | None = None
@@ -33,3 +35,5 @@ class Machine(Struct, frozen=True):
     mechanisms: tuple[str, ...] = ()
     start: float | None = None
     vibrates: bool = False
+    max_output: float | None = None
+    relay_period: float | None = None

@@ -17,6 +17,11 @@ class _Rhythm(NamedTuple):
 
 
 def evident_window(record: Record) -> float | None:
+    """The window that the log shows, or else the one that its machine's switch calls for."""
+    return _logged_window(record) or (record.machine.relay_period if record.machine else None)
+
+
+def _logged_window(record: Record) -> float | None:
     """The window in seconds, where a clock and not the output times the relay."""
     on = record.input == record.input.max()
     if not (on | (record.input == record.input.min())).all() or not record.kept.any():

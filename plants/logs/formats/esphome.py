@@ -27,6 +27,9 @@ _STATE = re.compile(
 _CLIMATE = re.compile(r"\s*'(.*)' (- Sending state:|>>|- Setting)")
 _DETAIL = re.compile(r"\s*(Action|Current Temperature|Target Temperature): (-?[\d.]+|\w+)")
 _GAINS = re.compile(r"(?<!multipliers\()kp: (-?\d+\.\d+), ki: (-?\d+\.\d+), kd: (-?\d+\.\d+)")
+_DEADBAND = re.compile(r"Deadband Parameters:|threshold: \S+ to \S+, multipliers")
+_AVERAGING = re.compile(r"kd: [-\d.]+, output samples: (?!1\b)\d")
+_LEAST_KI = 1e-4  # Gains are printed to five decimals, which leave a smaller one a single digit.
 
 
 def recognises(file: LogFile) -> bool:
@@ -39,11 +42,21 @@ def read(file: LogFile, reading: Reading) -> Table:
     if gains:  # A PID's action is "heating" at any power.
         series = [each for each in series if not each.name.endswith(" action")]
     table = heating_table(file.source, series, reading)
-    if table.machine and len(gains) == 1:
+    if gains and (doubt := _why_not_current(file.text, gains)):
+        table.notes.append(f"The log's gains are not taken as the current ones. {doubt}")
+    elif gains and table.machine:
         table.machine = structs.replace(table.machine, gains=gains.pop())
-    elif len(gains) > 1:
-        table.notes.append("The log has several sets of gains. Give this loop's with --current.")
     return table
+
+
+def _why_not_current(text: str, gains: set[tuple[float, ...]]) -> str | None:
+    if len(gains) > 1:
+        return "It has several sets. Give this loop's with --current."
+    if _DEADBAND.search(text) or _AVERAGING.search(text):
+        return "They ran under a deadband or averaging, which is another law than the new gains'."
+    if any(abs(ki) < _LEAST_KI for _, ki, _ in gains):
+        return "It rounds ki too coarsely. Give them with --current, as your YAML has them."
+    return None
 
 
 def _series(file: LogFile) -> list[Series]:

@@ -40,7 +40,7 @@ def read(file: LogFile, reading: Reading) -> Table:
             found = rows.series([ACTIONS.get(text, text) for text in rows.texts(place)], True)
             series += [replace(each, name=f"{each.name} {attribute}") for each in found]
     recent = list(map(_without_statistics, series))
-    table = heating_table(file.source, recent, reading)
+    table = heating_table(file.source, recent, reading, has_units=False)
     if any(len(a.time) < len(b.time) for a, b in zip(recent, series, strict=True)):
         table.notes.append("The oldest rows are hourly means, and are left out.")
     return table

@@ -82,7 +82,7 @@ def test_one_loop_is_the_same_in_every_format(name):
 
 
 @pytest.mark.parametrize("style", ["2024", "2026"])
-def test_esphomes_gains_are_not_its_deadbands_multipliers(style):
+def test_esphomes_log_gives_its_gains(style):
     machine = read(files.esphome(style)).machine
     assert (machine.target, machine.limits) == ("esphome", (0, 100))
     assert machine.gains == (0.25, 0.001, 2)
@@ -90,7 +90,9 @@ def test_esphomes_gains_are_not_its_deadbands_multipliers(style):
 
 @pytest.mark.parametrize("thermostat", [False, True])
 def test_home_assistants_changes_become_even_rows(thermostat):
-    record = read(files.home_assistant(thermostat))
+    record = read(
+        files.home_assistant(thermostat), input="climate.hall action" if thermostat else None
+    )
     assert (record.time[record.moves] / 60).tolist() == [30, 230, 360, 450, 690, 950]
     room = 17 + files.lagged(record.input, 6, 7200 / record.step, round(600 / record.step))
     assert record.output == pytest.approx(room, abs=0.08)
@@ -219,7 +221,7 @@ def header(change):
         (lambda: files.blackbox_csv(FLIGHT), negatives(r"(\1)")),
         (lambda: files.blackbox_csv(FLIGHT), negatives(r"\1-")),
         (lambda: files.blackbox_csv(FLIGHT), lambda text: text.replace("\n", ",Remark\n")),
-        (lambda: files.home_assistant(True), header(lambda line: line.replace("_", " ").title())),
+        (files.home_assistant, header(lambda line: line.replace("_", " ").title())),
         (lambda: files.teleplot(True), lambda text: text.replace('"', "")),
         (lambda: files.sysid_json(TESTS, "Arm"), lambda text: f"```json\n{text}\n```\n"),
         (lambda: files.historian("wincc"), lambda text: text.replace(";0;", ";0,0;")),
