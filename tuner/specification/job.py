@@ -9,7 +9,7 @@ from tuner.errors import InputError
 from tuner.results.model import Model
 from tuner.results.requirements import Move, Profile, check_limits
 from tuner.specification import defaults
-from tuner.specification.moves import Ends, linear_move, move_on_equations
+from tuner.specification.moves import Ends, check_ceiling, linear_move, move_on_equations
 from tuner.specification.operating_points import is_nonlinear, operating_points, setpoints_of
 
 
@@ -53,6 +53,7 @@ def job_of(
     levels, move = setpoints_of(setpoints, operating_input, plants, profile), None
     if setpoints is not None and ends.stated:
         raise InputError("Give either --setpoint, or a move with --from and --to.")
+    check_ceiling([*ends, *levels, *(profile.setpoint if profile else ())], model)
     if plants[0].channels[0] > 1:
         if ends.stated or levels or profile:
             raise InputError("Several loops each make a --step in turn. Give that, and no move.")
@@ -73,8 +74,10 @@ def job_of(
     rows, between = operating_points(plants, levels, input)
     nominal, across = rows[0][len(rows[0]) // 2], len(levels) > 1 and step is None
     if not move:
-        step = levels[1] - levels[0] if across else defaults.choose_step(step, nominal, limits)
-        return Job(rows, between, step, None, nominal.input, across)
+        size = levels[1] - levels[0] if across else defaults.choose_step(step, nominal, limits)
+        check_ceiling([point.output + (step or 0.0) for point in rows[0]], model)
+        return Job(rows, between, size, None, nominal.input, across)
+    check_ceiling([move.start, move.end], model)
     size = move.end - move.start if step is None else float(step)
     start = np.clip(plants[0].before(nominal, size).input, *check_limits(limits))
     if operating_input is not None:

@@ -1,6 +1,7 @@
 """The move that matters, in the output's own units, and the inputs that hold its ends."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,6 +102,17 @@ def linear_move(
         size = math.copysign(min(abs(size), abs(end - start) / 2), size)
     start = levels.output_under(input) if levels_off else start
     return Move(start, start + size, origin.input_after(size), False)
+
+
+def check_ceiling(levels: Iterable[float | None], model: Model | None) -> None:
+    """No setpoint may reach the output at which the firmware shuts the machine down."""
+    ceiling = model.machine.max_output if model and model.machine else None
+    highest = max((level for level in levels if level is not None), default=-math.inf)
+    if ceiling is not None and highest >= ceiling:
+        raise InputError(
+            f"The move reaches {highest:g}, and the log's max_temp is {ceiling:g}, at which the "
+            "firmware shuts down. Keep the move below that."
+        )
 
 
 def about_move(move: Move | None, start_input: float, model: Model | None) -> list[Notice]:

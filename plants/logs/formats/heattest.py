@@ -1,38 +1,66 @@
-"""Klipper's heattest.txt: the times at which PID_CALIBRATE switched, then its temperatures.
+"""What PID_CALIBRATE writes: Klipper's heattest.txt, and Kalico's heattest.csv.
 
-See write_file in Klipper's klippy/extras/pid_calibrate.py.
+See write_file in each one's klippy/extras/pid_calibrate.py.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from plants.errors import LogError
 from plants.logs import printer
+from plants.logs.delimited import read_table
 from plants.logs.file import LogFile
+from plants.logs.long import header_in
 from plants.logs.machine import Machine
+from plants.logs.names import key
 from plants.logs.reading import Reading
 from plants.logs.record import Record
 
 _SWITCH = re.compile(r"^[ \t]*pwm: +(\d+\.\d+)[ \t]+(\d\.\d+)\s*$", re.MULTILINE)
 _READING = re.compile(r"\s*(\d+\.\d+)\s+(-?\d+\.\d{3})\s*")
+_KALICO_FIELDS = {name: name for name in ("time", "temp", "pwm", "target")}
+_KALICO_PEAKS = re.compile(r"(?i)low time")
+_KALICO_CYCLES = 3  # Its gains come from this many.
 _HOT = 140.0  # °C. Above what a bed is tuned for, and below what any filament needs.
+_WARM = 80.0  # °C. Above what a chamber is tuned for.
 
 
 def recognises(file: LogFile) -> bool:
-    return bool(_SWITCH.search(file.head))
+    return bool(_SWITCH.search(file.head)) or _is_kalicos(file)
 
 
 def read(file: LogFile, reading: Reading) -> list[Record]:
     reading.refuse_columns(file.source, "")
+    record = _kalico(file, reading) if _is_kalicos(file) else _klipper(file)
+    if reading.heater:
+        part: str | None = printer.part_named(reading.heater)
+    elif part := _evident_part(float(np.nanmax(record.output))):
+        record.notes.append(f"By its temperature, the heater is {part}; --heater names another.")
+    else:
+        record.notes.append("The heater may be a bed or a chamber; --heater names it.")
+    assert record.machine
+    machine = structs.replace(
+        record.machine,
+        target="klipper",
+        part=part,
+        period=record.step,
+        settings={"smooth_time": 1.0, "full_power": 1.0},
+        tolerance=printer.TOLERANCE,
+        is_heater=True,
+    )
+    labels = "pwm", "temp °C"
+    return [replace(record, machine=machine, input_before=0.0, source=file.source, labels=labels)]
+
+
+def _klipper(file: LogFile) -> Record:
+    """The times at which the relay switched, then the temperatures."""
     switched, drives = _ordered(np.array(_SWITCH.findall(file.text), float))
     matches = enumerate(map(_READING.fullmatch, file.lines()), 1)
     rows = [(float(found[1]), float(found[2]), number) for number, found in matches if found]
-    if len(rows) < 10:
-        raise LogError(
-            f"{file.source} is Klipper's heattest.txt, but is cut short before its temperatures. "
-            "Copy the whole file again."
-        )
+    _require_readings(file.source, len(rows))
     read_at, temperatures, lines = _ordered(np.array(rows))
     period = float(f"{np.median(np.diff(read_at)):.2g}")
 
@@ -40,33 +68,82 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     time = np.union1d(read_at, switched[switched <= read_at[-1]])
     last = np.maximum(np.searchsorted(read_at, time, "right") - 1, 0)
     target = _target(switched[drives == 0] - period, read_at, temperatures)
-    part = printer.part_named(reading.heater or ("extruder" if max(temperatures) > _HOT else "bed"))
     record = Record(
         time=np.round(time - time[0], 3),
         input=np.append(0.0, drives)[np.searchsorted(switched, time, "right")],
         output=np.where(read_at[last] == time, temperatures[last], np.nan),
         lines=lines[last].astype(int),
         step=period,
-        input_before=0.0,
-        machine=Machine(
-            target="klipper",
-            part=part,
-            period=period,
-            limits=(0.0, float(drives.max())),
-            settings={"smooth_time": 1.0, "full_power": 1.0},
-            setpoint=target,
-            tolerance=printer.TOLERANCE,
-            is_heater=True,
-        ),
-        source=file.source,
-        labels=("pwm", "temp °C"),
+        machine=Machine(limits=(0.0, float(drives.max())), setpoint=target),
         notes=[f"{file.source}: Klipper's PID_CALIBRATE, with {len(switched)} switches."],
     )
-    if reading.heater is None:
-        record.notes.append(f"By its temperature, the heater is {part}; --heater names another.")
     if switched[-1] > read_at[-1] + 3 * period:
         record.notes.append("The file is cut short: its temperatures end before its last switch.")
-    return [record]
+    return record
+
+
+def _is_kalicos(file: LogFile) -> bool:
+    """Anyone's log may have its four columns, but none has the table of peaks below them."""
+    return bool(header_in(file, _KALICO_FIELDS) and _KALICO_PEAKS.search(file.text))
+
+
+def _kalico(file: LogFile, reading: Reading) -> Record:
+    """A row for each reading, with the drive that is in force from then. Then the relay's peaks."""
+    lines = file.lines()
+    end = next(index for index, line in enumerate(lines) if _KALICO_PEAKS.search(line))
+    rows = _named_columns(lines[:end], [*_KALICO_FIELDS], file.source, reading)
+    _require_readings(file.source, len(rows))
+    time, temperatures, drives, targets, numbers = _ordered(rows)
+    gains = None
+    if sum(bool(line.strip()) for line in lines[end + 1 :]) > _KALICO_CYCLES:
+        # By themselves, "low" and "high" would be read as the levels of a pin.
+        peaks = [re.sub(r"(?i)\b(low|high)\b(?! time)", r"\1 peak", lines[end]), *lines[end + 1 :]]
+        names = ["lowpeak", "hightime", "highpeak", "maxpower"]
+        gains = _kalicos_gains(_named_columns(peaks, names, file.source, reading))
+    return Record(
+        time=np.round(time - time[0], 3),
+        input=drives,
+        output=temperatures,
+        lines=numbers.astype(int),
+        step=float(f"{np.median(np.diff(time)):.2g}"),
+        setpoint=None if gains else targets,  # Without a setpoint, Klipper's rule would give them.
+        machine=Machine(limits=(0.0, float(drives.max())), setpoint=float(targets[0]), gains=gains),
+        notes=[f"{file.source}: Kalico's PID_CALIBRATE."],
+    )
+
+
+def _named_columns(lines: list[str], names: list[str], source: str, reading: Reading) -> np.ndarray:
+    """The rows that have all of these, each followed by its line's number."""
+    table = read_table(lines, source, reading.decimal)
+    columns = {key(column.name): column.values for column in table.columns}
+    if lacking := [name for name in names if name not in columns]:
+        raise LogError(f"{source} lacks Kalico's column {lacking[0]}. Copy the whole file again.")
+    rows = np.column_stack([*(columns[name] for name in names), table.lines])
+    return rows[np.isfinite(rows).all(axis=1)]
+
+
+def _kalicos_gains(cycles: np.ndarray) -> tuple[float, float, float] | None:
+    """Ziegler and Nichols's, from the last cycles and their power, as Kalico takes them."""
+    if len(cycles) <= _KALICO_CYCLES:
+        return None
+    lows, high_times, highs, powers, _ = cycles[-_KALICO_CYCLES - 1 :].T
+    swing, cycle = np.mean((highs - lows)[1:]), np.mean(np.diff(high_times))
+    if min(swing, cycle) <= 0:
+        return None
+    kp = 0.6 * 255 * 4 * np.mean(powers[1:]) / (np.pi * swing / 2)
+    return round(float(kp), 3), round(float(2 * kp / cycle), 3), round(float(kp * cycle / 8), 3)
+
+
+def _require_readings(source: str, count: int) -> None:
+    if count < 10:
+        raise LogError(
+            f"{source} is PID_CALIBRATE's file, but is cut short before its temperatures. Copy the "
+            "whole file again."
+        )
+
+
+def _evident_part(hottest: float) -> str | None:
+    return "extruder" if hottest > _HOT else "heater_bed" if hottest > _WARM else None
 
 
 def _ordered(rows: np.ndarray) -> np.ndarray:

@@ -5,9 +5,11 @@ See Klipper's klippy/extras/heaters.py, statistics.py and configfile.py.
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
+from msgspec import structs
 
 from plants.errors import LogError
 from plants.logs import printer
@@ -21,7 +23,10 @@ _STATS = re.compile(r"Stats (\d+\.\d+): ")
 _HEATER = re.compile(r": target=(\d+(?:\.\d*)?) temp=(-?\d+\.\d+) pwm=(\d\.\d{3})")
 _OPTION = re.compile(r"(\w+) *[=:] *([^#;]*)")
 _SHUTDOWN = re.compile(r"Transition to shutdown state|MCU '[^']*' shutdown")
-_RELAY_BAND = 5.0  # PID_CALIBRATE moves the target down by this, and back, in each cycle.
+_RELAY_TARGETS = {5.0: 5.0, 4.0: 2.0, 6.0: 3.0}
+"""PID_CALIBRATE switches between two targets. For each logged gap between them, this is how far the
+real one lies above the lower. Klipper goes 5 °C below it. Kalico goes 2.5 °C either side, which the
+log rounds to even numbers."""
 _REPORT_S = {"ds18b20": 3.0, "lm75": 0.8, "bme280": 0.8, "temperature_host": 1.0}
 
 
@@ -56,6 +61,9 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     latest = next((s.sections[run.part] for s in reversed(starts) if run.part in s.sections), {})
     if _machine(latest).gains != machine.gains:
         notes.append("A later start has other gains. Those of this run count as the current ones.")
+    machine = structs.replace(machine, max_output=_machine(latest).max_output)
+    if printer.part_named(run.part) != run.part:  # Such as a heater_generic that is called "bed".
+        run = replace(run, part=f"heater_generic {run.part}")
     return [printer.record_of(file.source, run, machine, notes)]
 
 
@@ -87,15 +95,21 @@ def _starts(lines: list[str]) -> list[_Start]:
 
 def _reports(part: str, rows: list[float]) -> printer.Reports:
     lines, time, target, temperature, drive = np.reshape(rows, (-1, 5)).T
-    target, autotuned = target.copy(), np.zeros(len(time), bool)
-    changes = np.flatnonzero(np.diff(target)) + 1
-    jumps = target[changes] - target[changes - 1]
-    for index in np.flatnonzero(jumps == -_RELAY_BAND):
-        if np.array_equal(jumps[index : index + 4], _RELAY_BAND * np.array([-1, 1, -1, 1])):
-            end = changes[index + 4] if index + 4 < len(changes) else len(time)
-            autotuned[changes[index] : end] = True
-            target[changes[index] : end] = target[changes[index] - 1]
+    target, autotuned = _without_relay(target)
     return printer.Reports(part, time, temperature, target, drive, autotuned, lines.astype(int))
+
+
+def _without_relay(logged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The targets with PID_CALIBRATE's own in place of its relay's two, and the rows it drove."""
+    target, autotuned = logged.copy(), np.zeros(len(logged), bool)
+    starts = np.flatnonzero(np.diff(logged, prepend=np.nan))
+    levels, edges = logged[starts].tolist(), [*starts, len(logged)]
+    for index, (high, low) in enumerate(pairwise(levels)):
+        if high - low in _RELAY_TARGETS and levels[index + 2 : index + 5] == [high, low, high]:
+            count = 6 if levels[index + 5 : index + 6] == [low] else 5
+            rows = slice(edges[index], edges[index + count])
+            target[rows], autotuned[rows] = low + _RELAY_TARGETS[high - low], True
+    return target, autotuned
 
 
 def _machine(options: dict[str, str]) -> Machine:
@@ -114,4 +128,5 @@ def _machine(options: dict[str, str]) -> Machine:
         limits=(0.0, number("max_power", 1.0)),
         gains=(kp, ki, kd) if has_gains else None,
         settings={"smooth_time": number("smooth_time", 1.0), "full_power": 1.0},
+        max_output=max_temp if np.isfinite(max_temp := number("max_temp", np.nan)) else None,
     )

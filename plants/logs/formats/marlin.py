@@ -21,15 +21,18 @@ _NUMBER = r"-?\d+(?:\.\d+)?"
 _SIGNS = re.compile(
     rf"\b[TB]0?: ?{_NUMBER} [^\n]{{0,200}}@: ?\d|FIRMWARE_NAME: ?Marlin|Recv: +(ok )?T:\d"
 )
-_TEMPERATURE = re.compile(rf"(?<![\w@])(T\d?|B): ?({_NUMBER})(?: ?/ ?({_NUMBER}))?")
-_DRIVE = re.compile(r"(?<!\w)(B@|@\d?): ?(\d+)")
-_COMMAND = re.compile(r"\bM(301|304|303|155)\b([^;*]*)")
-_WORD = re.compile(rf"\b([A-Z])({_NUMBER})")
-_RESULT = re.compile(rf"(?:\b|_|bed)K([pidPID]):? +({_NUMBER})")
+_TEMPERATURE = re.compile(rf"(?<![\w@])(T\d?|[BC]): ?({_NUMBER})(?: ?/ ?({_NUMBER}))?")
+_DRIVE = re.compile(r"(?<!\w)([BC]@|@\d?): ?(\d+)")
+_COMMAND = re.compile(r"(?i)(?<![a-z])M(301|304|309|303|155)(?!\d)([^;*]*)")
+_WORD = re.compile(rf"(?<![A-Z])([A-Z]) ?({_NUMBER})")
+_REPLY = re.compile(rf"\bp:({_NUMBER}) i:({_NUMBER}) d:({_NUMBER})")
+_RESULT = re.compile(rf"(?:\b|_|bed|chamber)K([pidPID]):? +({_NUMBER})")
 _STAMP = re.compile(r"\W{0,2}(\d{4}-\d\d-\d\d[ T])?(\d\d?:\d\d:\d\d(?:[.,]\d+)?)")
 _AUTOTUNE_ENDS = re.compile(r"Autotune (finished|failed)|(^|: )start\s*$")
 _AUTOTUNE_REPORT_S = 2.0
 _FULL = 255.0
+_GAINS_OF = {"304": "heater_bed", "309": "chamber"}
+_REPORTED_AS = {"B": "heater_bed", "C": "chamber"}
 
 
 class _Gains(NamedTuple):
@@ -49,34 +52,50 @@ class _Session:
         self.interval: float | None = None
         self.autotune: tuple[str, float] | None = None
         self.counted = 0.0
+        self.asked: str | None = None  # The heater of the last command that sets or shows gains.
 
     def hear(self, number: int, line: str, stamp: float | None) -> None:
         if "@" in line:
             self._report(number, line, stamp)
         elif "Unknown command" in line:
-            if _COMMAND.search(line) and self.gains and self.gains[-1].line > number - 10:
-                self.gains.pop()
+            if command := _COMMAND.search(line):
+                self._refused(number, command[1], _words(command[2]))
         elif command := _COMMAND.search(line):
-            words = {key: float(value) for key, value in _WORD.findall(command[2])}
-            self._command(number, command[1], words)
+            self._command(number, command[1], _words(command[2]))
+        elif self.asked and (reply := _REPLY.search(line)):  # As up to Marlin 2.0.8.
+            terms = dict(zip("PID", map(float, reply.groups()), strict=True))
+            self.gains.append(_Gains(number, self.asked, terms))
         elif _AUTOTUNE_ENDS.search(line):
             self.autotune = None
         elif self.results:
             self.results[-1].terms.update((k.upper(), float(v)) for k, v in _RESULT.findall(line))
 
     def _command(self, number: int, code: str, words: dict[str, float]) -> None:
-        part = "heater_bed" if code == "304" else _part(int(words.get("E", 0)))
+        part = _addressed(code, words)
         if code == "155":
             self.interval = words.get("S") or None
         elif code == "303":
             self.autotune = part, words.get("S", 0.0)
             self.results.append(_Gains(number, part, {}))
-        elif terms := {key: words[key] for key in "PID" if key in words}:
-            known = next((each.terms for each in reversed(self.gains) if each.part == part), {})
-            self.gains.append(_Gains(number, part, known | terms))
+        else:
+            self.asked = part
+            if terms := {key: words[key] for key in "PID" if key in words}:
+                known = next((each.terms for each in reversed(self.gains) if each.part == part), {})
+                self.gains.append(_Gains(number, part, known | terms))
+
+    def _refused(self, number: int, code: str, words: dict[str, float]) -> None:
+        """The build lacks the command, or takes none in lower case. So it had no effect."""
+        if code == "155":
+            self.interval = None
+        elif code == "303":
+            self.autotune = None
+        elif self.gains and words.keys() & set("PID"):
+            last = self.gains[-1]
+            if last.part == _addressed(code, words) and last.line > number - 10:
+                self.gains.pop()
 
     def _report(self, number: int, line: str, stamp: float | None) -> None:
-        drives = dict(_DRIVE.findall(line))
+        drives = dict(reversed(_DRIVE.findall(line)))  # A second C@ is a laser's cooler's.
         readings = {key: values for key, *values in _TEMPERATURE.findall(line)}
         if not readings:
             return
@@ -92,8 +111,8 @@ class _Session:
         elif len(readings) == 1:
             drives.setdefault("B@", drives.get("@", ""))
         for key, (temperature, target) in readings.items():
-            if drive := drives.get("B@" if key == "B" else f"@{key[1:]}"):
-                part = "heater_bed" if key == "B" else _part(int(key[1:] or 0))
+            if drive := drives.get(f"{key}@" if key in _REPORTED_AS else f"@{key[1:]}"):
+                part = _REPORTED_AS.get(key) or _part(int(key[1:] or 0))
                 aim = self.autotune[1] if self.autotune and self.autotune[0] == part else None
                 aimed = aim or float(target or 0)
                 row = number, stamp, float(temperature), aimed, float(drive), aim is not None
@@ -149,6 +168,15 @@ def _stamps(lines: list[str]) -> list[float | None]:
             last = clock
         stamps.append(midnight + last if match else None)
     return stamps
+
+
+def _words(text: str) -> dict[str, float]:
+    """G-code needs no spaces between its words, and a host or the build may take lower case."""
+    return {key: float(value) for key, value in _WORD.findall(text.upper())}
+
+
+def _addressed(code: str, words: dict[str, float]) -> str:
+    return _GAINS_OF.get(code) or _part(int(words.get("E", 0)))
 
 
 def _part(index: int) -> str:

@@ -91,7 +91,14 @@ def test_a_printers_log_that_cannot_be_used_names_the_cause(text, flags, cause):
         read(text, **flags)
 
 
-@pytest.mark.parametrize(("heater", "part"), [(HOT_END, "extruder"), (BED, "heater_bed")])
+@pytest.mark.parametrize(
+    ("heater", "part"),
+    [
+        (HOT_END, "extruder"),
+        (BED._replace(target=90), "heater_bed"),
+        (BED._replace(target=60), None),  # It may as well be a chamber.
+    ],
+)
 def test_heattest_gives_the_target_and_every_switch(heater, part):
     text = printers.pid_calibrate(heater, 0)[1]
     record = read(text)
@@ -133,3 +140,106 @@ def test_each_of_marlins_hot_ends_has_its_own_drive():
     )
     record = read(text)
     assert (record.machine.part, record.input[-1], record.output[-1]) == ("extruder1", 176, 64)
+
+
+def test_max_temp_is_that_of_the_latest_configuration():
+    run = stats(0, 60, extruder=210)
+    assert read(config() + run).machine.max_output is None
+    text = config(more="max_temp = 300") + run + config(more="max_temp = 260")
+    assert read(text).machine.max_output == 260
+
+
+def test_a_generic_heater_that_is_called_bed_is_not_the_bed():
+    text = (config() + stats(0, 60, bed=60)).replace("heater_bed:", "bed:")
+    assert read(text).machine.part == "heater_generic bed"
+
+
+@pytest.mark.parametrize("target", [60, 85, 200, 205, 211])
+@pytest.mark.parametrize(("above", "below"), [(0, 5), (2.5, 2.5)], ids=["Klipper", "Kalico"])
+def test_pid_calibrates_own_target_is_found_among_its_relays(target, above, below):
+    aims = [target + above] * 30 + ([target - below] * 12 + [target + above] * 6) * 6
+    text = "".join(
+        f"Stats {k}.0: gcodein=0 extruder: target={aim:.0f} temp={min(25 + 9 * k, target):.1f} "
+        f"pwm={aim > target - below:.3f}\n"
+        for k, aim in enumerate([*aims, *[target - below] * 12])
+    )
+    record = read(config() + text)
+    assert (record.machine.setpoint, record.setpoint) == (target, None)
+
+
+def kalicos_heattest(cycles):
+    """The relay cycles every 20 s between 196 and 204 °C, at a power of 0.6."""
+    time = 0.3 * np.arange(600)
+    readings = np.minimum(25 + 3 * time, 200 + 4 * np.sin(np.pi * time / 10))
+    drives = np.where(time < 58, 1.0, 0.6 * (readings < 200))
+    rows = np.column_stack([time + 900, readings, drives, 0 * time + 200])
+    peaks = [(k, 975 + 20 * k, 196, 985 + 20 * k, 204, 0.6 if k else 1) for k in range(cycles)]
+    lines = [", ".join(f"{value:.5f}" for value in row) for row in (*rows, *peaks)]
+    lines.insert(len(rows), "sample, low time, low, high time, high, max power")
+    return drives, "\n".join(["time, temp, pwm, target", *lines])
+
+
+def test_kalicos_heattest_gives_the_heater_and_the_gains_that_it_took():
+    drives, text = kalicos_heattest(cycles=5)
+    record = read(text)
+    machine = record.machine
+    assert (machine.target, machine.part, machine.setpoint) == ("klipper", "extruder", 200)
+    assert (record.input.tolist(), record.step, machine.limits) == (drives.tolist(), 0.3, (0, 1))
+    kp = 0.6 * 255 * (4 * 0.6) / (np.pi * 4)
+    assert machine.gains == pytest.approx((kp, kp / 10, kp * 2.5), abs=1e-3)
+    assert read(kalicos_heattest(cycles=0)[1]).machine.gains is None
+    assert read("A title\n" + text.replace(", ", ";").upper()).machine == machine
+    assert read(text.partition("sample")[0]).machine is None  # Anyone's log may have its columns.
+
+
+def marlin(report, *before):
+    """A heater climbs a degree with each report."""
+    lines = [*before, *(report.format(25 + k, 127 - k) for k in range(40))]
+    return "".join(f"12:00:{k:02} {line}\n" for k, line in enumerate(lines))
+
+
+UNTARGETED = "Recv:  T:{}.00 /0.00 B:25.00 /0.00 @:{} B@:0"
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["M303 E0 S200 C8", "m303 e0 s200", "M303E0S200", "N12M303S200E0*71", "M303 E0 S 200 ; to 5"],
+)
+def test_m303_gives_its_target_however_it_is_typed(command):
+    assert read(marlin(UNTARGETED, f"Send: {command}")).machine.setpoint == 200
+
+
+def test_a_command_that_marlin_refused_has_no_effect():
+    stored = "Recv: echo:  M301 P22.20 I1.08 D114.00"
+    for command in ("m303 e0 s200", "m301 p1 i2 d3", "M304 P1 I2 D3", "M304"):
+        refusal = f'Recv: echo:Unknown command: "{command}"'
+        machine = read(marlin(UNTARGETED, stored, f"Send: {command}", refusal)).machine
+        assert (machine.setpoint, machine.gains) == (None, GAINS)
+
+
+@pytest.mark.parametrize(
+    ("before", "report", "part"),
+    [
+        (
+            ["Send: M301", "Recv: echo: p:22.20 i:1.08 d:114.00"],
+            "Recv: ok T:{}.00 /60.00 B:25.00 /0.00 C:25.00 /0.00 @:{} B@:0",
+            "extruder",
+        ),
+        (
+            ["Send: m304p22.2i1.08d114"],
+            "Recv:  T:25.00 /0.00 (977.00) B:{}.00 /60.00 (970.00) @:0 B@:{} W:?",
+            "heater_bed",
+        ),
+        (
+            ["Recv: echo:; Chamber PID:", "Recv: echo:  M309 P22.20 I1.08 D114.00"],
+            "Recv:  T:25.00 /0.00 B:25.00 /0.00 C:{}.00 /60.00 L:20.00 /0.00 @:0 B@:0 C@:{} C@:0",
+            "chamber",
+        ),
+    ],
+    ids=["1.1.9", "1.1.9 with its ADC", "2.1.2"],
+)
+def test_the_lines_of_marlins_releases(before, report, part):
+    record = read(marlin(report, *before))
+    machine = record.machine
+    assert (machine.part, machine.setpoint, machine.gains) == (part, 60, GAINS)
+    assert (record.input[-1], record.output[-1]) == (176, 64)

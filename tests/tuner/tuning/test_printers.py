@@ -4,10 +4,13 @@ import autotune
 import numpy as np
 import printers
 import pytest
-from support import run
+from msgspec.structs import replace
+from reference_data import SHARED
+from support import needs_shared, run
 
 import tuner
 from firmware_bridge import targets
+from tuner.specification.specify import specify
 from tuner.structures.lookup import structure_of
 
 
@@ -65,3 +68,36 @@ def test_marlins_export_is_one_command_among_comments(heater, line, define, tmp_
     (command,) = (each for each in text.splitlines() if not each.startswith(";"))
     assert command.startswith(f"{line}{kp:.6g} I")
     assert f"#define {define} {kp:.6g}" in text
+
+
+@pytest.mark.parametrize(
+    "move",
+    [
+        {"to": 400},
+        {"to": 280},
+        {"from_": 300, "to": 200},
+        {"setpoints": [290]},
+        {"setpoints": [200, 290]},
+        {"from_": 200, "step": 90},
+        {"step": 270},
+        {"operating_input": 0.9},
+        {"profile": {"time": [0, 60, 300], "setpoint": [200, 290, 290]}},
+    ],
+    ids=str,
+)
+def test_a_move_that_reaches_max_temp_is_refused(heat_up, move):
+    model = heat_up[2]
+    model = replace(model, machine=replace(model.machine, max_output=280.0))
+    with pytest.raises(ValueError, match="max_temp is 280"):
+        specify(model, **move)
+    assert specify(model, to=270).spec.requirements.move.end == 270
+
+
+@needs_shared
+@pytest.mark.slow
+def test_the_shared_logs_keep_their_max_temp_and_their_heater():
+    refused = run("tune", SHARED / "cases/klippy_hot_end.log", "--to", 400)
+    assert (refused.exit_code, "max_temp is 280" in refused.stderr) == (2, True)
+    bed = tuner.tune(tuner.fit(SHARED / "cases/klippy_bed.log"))
+    assert "\n[heater_bed]\n" in tuner.export(bed, name="ender3")
+    assert "\nM304 P" in tuner.export(bed, name="ender3", target="marlin")
