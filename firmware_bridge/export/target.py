@@ -65,6 +65,9 @@ class Target:
     takes_safe_output: bool = True
     """False where the firmware decides for itself what a bad reading does to the output."""
 
+    in_celsius: bool = False
+    """Whether its gains are per degree Celsius, whatever the log's unit."""
+
     period: Callable[[float], float] = lambda suggested: suggested
     """The period to use when the user gives none, and the plant or the log suggests one."""
 

@@ -1,10 +1,8 @@
-"""ESPHome's PID climate, without deadband or averaging. The upper limit stands for full power."""
+"""ESPHome's PID climate, without deadband or averaging. Its level of 100% is the upper limit."""
 
 import math
-from functools import partial
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export.heaters import full_power_cautions
 from firmware_bridge.export.target import (
     Handover,
     Target,
@@ -60,16 +58,12 @@ _ROOM = 20.0
 """The target, in °C, of a design that has no move in the sensor's own units."""
 
 
-def _check(full_power: float | None, period: float, low: float, high: float) -> None:
+def _check(period: float, low: float, high: float) -> None:
     check_milliseconds("ESPHome", period)
     if low not in (0, -high) or math.isinf(high):
         raise ExportError(
             "ESPHome's gains are relative to full power. Tune with --limits 0 HI, or -HI HI to "
             "both heat and cool, where HI is full power in the units of the log or plant."
-        )
-    if full_power not in (None, high):
-        raise ExportError(
-            f"ESPHome's PID has no cap below full power. Make the upper of --limits {full_power:g}."
         )
 
 
@@ -97,22 +91,17 @@ def _export(handover: Handover) -> str:
     )
 
 
-def _target(full_power: float | None = None) -> Target:
-    return Target(
-        law=ClampedPid(),
-        file_name="controller.yaml",
-        export=_export,
-        check=partial(_check, full_power),
-        takes_safe_output=False,
-        period=whole_milliseconds,
-        units=lambda law: (1 / law.high,) * 3,
-        signed=False,
-        assumes="min_integral and max_integral are taken to be the limits; their default is ±1.",
-        bias="Set starting_integral_term to {output:g} over full power, negative to cool.",
-        cautions=partial(full_power_cautions, full_power),
-        configured=_target,
-        pasted=True,
-    )
-
-
-TARGET = _target()
+TARGET = Target(
+    law=ClampedPid(),
+    file_name="controller.yaml",
+    export=_export,
+    check=_check,
+    takes_safe_output=False,
+    in_celsius=True,
+    period=whole_milliseconds,
+    units=lambda law: (1 / law.high,) * 3,
+    signed=False,
+    assumes="min_integral and max_integral are taken to be the limits; their default is ±1.",
+    bias="Set starting_integral_term to {output:g} over full power, negative to cool.",
+    pasted=True,
+)

@@ -65,6 +65,7 @@ def _target(smooth_time: float = 1.0, full_power: float | None = None) -> Target
         check=partial(check_heater, "Klipper"),
         check_part=_check_part,
         takes_safe_output=False,
+        in_celsius=True,
         period=lambda suggested: 0.3,
         units=lambda law: (255 / (full_power or law.high),) * 3,
         filter_time=lambda period: max(smooth_time - period, 0.0),  # Its own includes the period.

@@ -58,6 +58,8 @@ _HEATERS = {
     "chamber": _Heater("chamber", "M309", "chamber"),
 }
 _CHOICES = "extruder, extruder1 to extruder7, bed or chamber"
+_COOLEST_HOT_END = 140.0
+"""In °C. No filament prints below this, and no bed runs above it."""
 
 
 def _heater(part: str) -> _Heater | None:
@@ -69,15 +71,22 @@ def _check_part(part: str) -> None:
         raise ExportError(f"Marlin has no heater {part!r}. Its heaters are {_CHOICES}.")
 
 
-def _export(band: float, full_power: float | None, handover: Handover) -> str:
+def _chosen_heater(handover: Handover) -> _Heater:
+    """The one that is named. Otherwise the hot end, unless the move is too cool for one."""
     if handover.part:
         _check_part(handover.part)
-    if not (heater := _heater(handover.named_part or "")):
+    if heater := _heater(handover.named_part or ""):
+        return heater
+    if handover.setpoint is not None and handover.setpoint < _COOLEST_HOT_END:
         raise ExportError(
-            "Marlin has a command for each heater, and nothing says which these gains are for. "
-            f"Set --name to {_CHOICES}."
+            f"Marlin has a command for each heater, and at {handover.setpoint:.3g} °C this may "
+            f"be a bed or a chamber. Set --name to {_CHOICES}."
         )
-    full_power = full_power or handover.law.high
+    return _HEATERS["extruder"]
+
+
+def _export(band: float, full_power: float | None, handover: Handover) -> str:
+    heater, full_power = _chosen_heater(handover), full_power or handover.law.high
     text = script(
         _TEMPLATE,
         handover,
@@ -103,6 +112,7 @@ def _target(functional_range: float = 10.0, full_power: float | None = None) -> 
         check=partial(check_heater, "Marlin"),
         check_part=_check_part,
         takes_safe_output=False,
+        in_celsius=True,
         period=lambda suggested: 0.164,
         units=lambda law: (255 / (full_power or law.high),) * 3,
         filter_time=lambda period: period * K1 / (1 - K1),

@@ -64,7 +64,8 @@ def test_a_part_that_the_firmware_lacks_is_refused(target, part):
 @pytest.mark.parametrize("target", ["marlin", "betaflight"])
 def test_a_missing_part_is_asked_for(target, name):
     with pytest.raises(ExportError, match="Set --name to"):
-        lines(target, name=name)
+        lines(target, name=name, setpoint=60.0)
+    assert lines("marlin", name=name, setpoint=210.0)[0].startswith("M301 P")
 
 
 def test_a_name_stands_in_only_for_a_missing_part():
@@ -93,7 +94,7 @@ def test_marlins_configuration_is_given_in_both_spellings(part, feature, older, 
     assert (defined[feature], defined[older], defined[newer]) == ("", "2.55", "2.55")
 
 
-@pytest.mark.parametrize("target", ["klipper", "marlin", "esphome"])
+@pytest.mark.parametrize("target", ["klipper", "marlin"])
 def test_a_limit_that_may_be_a_cap_is_refused_until_full_power_is_given(target):
     firmware, told = targets.load(target), targets.load(target, full_power=180.0)
     for high in (1, 100, 255, 1023):
@@ -109,8 +110,6 @@ def test_a_cap_does_not_scale_the_gains():
     capped = {"settings": {"full_power": 255.0}, "high": 180, "part": "extruder"}
     assert lines("marlin", **capped) == ["M301 P1.0 I10.0 D0.02"]
     assert "pid_Kp: 1.0" in lines("klipper", **capped)
-    with pytest.raises(ExportError, match="no cap"):
-        targets.load("esphome", full_power=255.0).check(1.0, 0.0, 180.0)
 
 
 def test_esphome_gets_the_target_no_deadband_and_a_fresh_integral():

@@ -49,7 +49,11 @@ fitting = together(
     columns("--reference", "The setpoint's column, for each output in turn."),
     number("--wrap", "SPAN", "The output wraps round, as at 360 or 65536. 0 says it does not."),
     number("--relay-period", "S", "The window of a time-proportioned drive. 0 says it has none."),
-    click.option("--time-unit", metavar="UNIT", help="s, ms, us, min, h, or the seconds per tick."),
+    click.option(
+        "--time-unit",
+        metavar="UNIT",
+        help="s, ms, us, min, h, days, hhmmss, hhmm, or the seconds per tick.",
+    ),
     number("--sample-time", "S", "The seconds between rows, for a log with no time column."),
     number("--input-before", "U", "The input before the first row."),
     number("--input-step", "U", "The step made at the first row, for a log with no input column."),
@@ -128,7 +132,7 @@ loop = together(
         multiple=True,
         metavar="NAME VALUE",
         callback=lambda _, __, rows: dict(rows) or None,
-        help="Klipper's smooth_time or full_power, or Marlin's functional_range.",
+        help="One of the target's own, such as Klipper's smooth_time or Marlin's functional_range.",
     ),
     number("--safe-output", "U", "The output when a reading is not finite."),
 )

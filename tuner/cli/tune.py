@@ -51,6 +51,7 @@ def tune(
     sources: tuple[Path, ...], scheduler: str | None, out: Path | None, as_json: bool, **flags: Any
 ) -> None:
     """Tune a controller for a log, a model, a project or a --plant, and export it."""
+    from tuner.exporting.export import exported
     from tuner.search.cluster import cluster
 
     if scheduler is not None and not flags["pareto"]:
@@ -63,6 +64,8 @@ def tune(
         terminal.remark(warnings=model.warnings if model else ())
         raise
     written, force = [], bool(arguments.get("force"))
+    about_export = exported(design, name, force=force).notices  # It may still refuse.
+    terminal.tell(each for each in about_export if each.code in ("name-unused", "no-limits"))
     if out:
         from tuner.files import render_files
         from tuner.folder import write_files

@@ -14,7 +14,7 @@ from tuner.errors import InputError, finite, one_of, whole
 from tuner.exporting.conversion import converted
 from tuner.exporting.quantisation import judge
 from tuner.judging.verdict import Verdict, cleared, insist_on, verdict_on_figures
-from tuner.notices import Notice, only, warning, worded_errors
+from tuner.notices import Notice, note, only, warning, worded_errors
 from tuner.results.design import Design
 from tuner.structures.lookup import structure_of
 
@@ -92,7 +92,12 @@ def exported(
     asked.firmware.check(problem.law.period, problem.law.low, problem.law.high)
     handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
     handover = handover._replace(part=asked.part, relay_period=asked.relay_period)
+    if asked.move and asked.is_absolute:
+        handover = handover._replace(setpoint=asked.move.end)
     notices = [*only("warning", design.notices), *about_firmware(asked, handover)]
+    if asked.firmware.check_part and asked.part and name != "controller":
+        text = f"These lines set {asked.part}. They have no symbols, so --name {name} is not used."
+        notices.append(note("name-unused", text))
     if asked.limits is None:
         notices.append(warning("no-limits", _UNBOUNDED))
     bias, scaled = asked.working_input, converters and structure.fixed(handover, converters)
@@ -126,7 +131,7 @@ def _check_sight(design: Design, converters: Converters) -> None:
     """A setpoint beyond the sensor's range would be held to it, and so be another setpoint."""
     asked = design.requirements
     levels = [case.setpoint for case in design.cases if case.setpoint]
-    levels += [asked.move.end] if asked.move else []
+    levels += [asked.move.end] if asked.move and asked.is_absolute else []
     levels += asked.profile.setpoint if asked.profile else []
     for level in levels:
         if not converters.sensor_low <= level <= converters.sensor_high:

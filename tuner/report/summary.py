@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from firmware_bridge.errors import ExportError
 from tuner.exporting.export import exported
-from tuner.judging.verdict import Grade
+from tuner.judging.verdict import Grade, Verdict
+from tuner.notices import worded
 from tuner.report import verdict
 from tuner.report.comparison import Table, plain_table
-from tuner.report.headline import design_headline
+from tuner.report.headline import Headline, design_headline
 from tuner.report.units import duration
 from tuner.results.design import Design
 from tuner.results.metrics import number
@@ -28,10 +29,10 @@ class Paste(NamedTuple):
     """
 
     advice: str
-    lines: str = ""
-    file: str = ""
-    text: str = ""
-    files: Mapping[str, str] = {}
+    lines: str
+    file: str
+    text: str
+    files: Mapping[str, str]
 
 
 class Summary(NamedTuple):
@@ -52,14 +53,19 @@ def summarise(
     model: Model | None, design: Design, name: str = "controller", force: bool = False
 ) -> Summary:
     """Of a design whose figures are up to date."""
-    found, mood, headline, warnings = design_headline(design)
-    kept, table = found.grade == "keep your gains", plain_table(design)
+    headline, offer = design_headline(design), None
+    kept, table = headline.verdict.grade == "keep your gains", plain_table(design)
+    if not kept and (force or not headline.verdict.withholds):
+        try:
+            offer = paste(design, name, force)
+        except ExportError as error:
+            headline = Headline.of(Verdict("refused", (worded(str(error)),)), design.warnings)
     return Summary(
-        found.grade,
-        mood,
-        headline,
-        warnings,
-        None if kept or (found.withholds and not force) else paste(design, name, force),
+        headline.verdict.grade,
+        headline.mood,
+        headline.text,
+        headline.warnings,
+        offer,
         "What will change" if design.current and not kept else "What to expect",
         table if len(table) > 1 else [],
         how_sure(model, design),
@@ -68,10 +74,7 @@ def summarise(
 
 
 def paste(design: Design, name: str, force: bool) -> Paste:
-    try:
-        files = exported(design, name, force=force).files
-    except ExportError as error:
-        return Paste(str(error))
+    files = exported(design, name, force=force).files
     (file, text), *_ = files.items()
     if not design.requirements.firmware.pasted:
         advice = f"Add {file} to your firmware. Its opening comment says how."

@@ -158,6 +158,11 @@ class Requirements(Struct, frozen=True):
         return Signal.of(self.labels[1] if self.labels else "output")
 
     @property
+    def is_absolute(self) -> bool:
+        """Whether the move is in the sensor's own units, and not counted from a rest at 0."""
+        return bool(self.move and (self.move.stated or self.labels))
+
+    @property
     def known_limits(self) -> tuple[float, float] | None:
         """The actuator's own range, where the user or the machine's file has stated it."""
         return None if self.limits_assumed else self.limits

@@ -26,10 +26,6 @@ class Actuator(NamedTuple):
     assumed: bool = False
 
     @property
-    def known_limits(self) -> Range | None:
-        return None if self.assumed else self.limits
-
-    @property
     def notices(self) -> list[Notice]:
         if not (self.assumed and self.limits):
             return []

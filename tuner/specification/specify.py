@@ -16,12 +16,17 @@ from tuner.choices import OBJECTIVES
 from tuner.errors import InputError, above, finite, one_of, whole
 from tuner.notices import Notice, note, only, warning
 from tuner.results.model import Model
-from tuner.results.requirements import Requirements, check_limits, check_settings
+from tuner.results.requirements import Requirements, check_settings
 from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.specification import defaults
 from tuner.specification.actuator import actuator_of
 from tuner.specification.current import BOLDEST_MS, USUAL_MS, in_use, limits_set_by
+from tuner.specification.firmware import (
+    check_against_firmware,
+    chosen_part,
+    require_noise_reference,
+)
 from tuner.specification.job import Job, job_of
 from tuner.specification.moves import Ends, about_move
 from tuner.specification.profiles import doubts_about, read_profile, start_of, trapezoid
@@ -140,7 +145,7 @@ def specify(
     if (period := machine.period if period is None else period) is None:
         period, chosen = defaults.usual_period(target, job.points, models)
         notices.append(chosen)
-    targets.load(target).check(above("--period", period, 0), *check_limits(actuator.known_limits))
+    period = above("--period", period, 0)
 
     if current is not None and current_band is not None:
         raise InputError("Give the gains in use once: as --current, or as --current-band.")
@@ -149,6 +154,8 @@ def specify(
         raise InputError("--current is compared with a PID. For others, use tuner check.")
     if is_own and is_pid and not has_gains and machine.gains and machine.gains[0]:
         current, has_gains = machine.gains, True
+    if is_own and is_pid and not has_gains and max_noise_gain is None:
+        require_noise_reference(target)
     improves = (has_gains or (is_own and is_pid)) and cost == "iae"
     follows = profile or motion is not None
     usual = "profile" if follows else "improve" if improves else "load" if crossover else "balanced"
@@ -183,15 +190,11 @@ def specify(
         move=job.move,
         tolerance=machine.tolerance if tolerance is None else finite("--tolerance", tolerance),
         settings=settings,
-        part=heater or machine.part,
+        part=chosen_part(heater, machine, target),
         labels=(model.records[0].input_label, model.records[0].output_label) if model else None,
         **defaults.choose_relay(relay_period, model),
     )
-    if asked.relay_period and asked.limits_assumed:
-        raise InputError(
-            "A relay's duty is the drive's share of its whole range, which the log may not show. "
-            "Give the --limits, for the relay off and on."
-        )
+    check_against_firmware(asked, period, safe_output is not None)
 
     at_setpoints = job.nominal.is_nonlinear and (setpoints, job.move) != (None, None)
     firsts = job.rows[:: len(job.rows) // len(given.each)]
@@ -203,7 +206,7 @@ def specify(
     ]
     spec = Spec(
         requirements=asked,
-        period=float(period),
+        period=period,
         nominal=job.nominal,
         points=job.points,
         between=job.between,

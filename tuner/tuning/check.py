@@ -77,7 +77,8 @@ def check(
         given["controller"] = replace(design.controller, period=task.spec.period)
         return _compare(task, structure.running(design, task.spec), given)
     machine = (isinstance(plant, Model) and plant.machine) or Machine()
-    logged = machine.gains if options.get("target", machine.target) == machine.target else None
+    is_own = machine.target and options.get("target") in (None, machine.target)
+    logged = machine.gains if is_own else None
     if logged and (kp, ki, kd, design) == (None, 0, 0, None):
         kp, ki, kd = logged
     if kp is None or design is not None:
@@ -85,7 +86,7 @@ def check(
     own = finite("--kp", kp), finite("--ki", ki), finite("--kd", kd)
     if kp == 0:
         raise InputError("--kp is 0, which no PID here can have. Give a small one instead.")
-    if not logged and options.get("goal") == "improve":
+    if not logged and (is_own or options.get("goal") == "improve"):
         options["current"] = own
     task = specify(plant, controller="p" + "i" * bool(ki) + "d" * bool(kd), **options)
     pid: Any = task.structure

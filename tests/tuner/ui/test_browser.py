@@ -35,12 +35,12 @@ def curves(tab, plot):
 
 @pytest.mark.slow
 def test_from_a_log_to_copied_gains(tuned, log, tmp_path, monkeypatch):
-    tuned.page.select_option("[name=target]", "marlin")
+    tuned.page.select_option("[name=target]", "klipper")
     tuned.page.press("#slider", "ArrowRight")
     kp, *_ = tuned.gains()
     tuned.go("take")
     lines, command = tuned.copied("Copy these lines"), tuned.copied("Copy the command")
-    assert float(re.match(r"M301 P(\S+)", lines)[1]) == pytest.approx(kp, rel=1e-3)
+    assert float(re.search(r"pid_Kp: (\S+)", lines)[1]) == pytest.approx(kp, rel=1e-3)
     assert "--ms 1.5" in command
     monkeypatch.chdir(log.parent)
     assert lines in run(*shlex.split(command)[1:]).stdout

@@ -32,7 +32,8 @@ class PidCoordinates(Coordinates):
         self.scaled, self.basins = np.arange(5) < _WEIGHT, np.arange(5) < _FILTER
         most = (asked.max_noise_gain or np.inf) * (1 - 1e-9)
         fixed = problem.plant.direction, period, filter_time(period) if filter_time else 0, most
-        self._settings = tuple(map(float, (*fixed, *self.free[_KI:])))
+        largest = [asked.firmware.max_gain / unit for unit in asked.firmware.units(problem.law)]
+        self._settings = tuple(map(float, (*fixed, *self.free[_KI:], *largest)))
 
     @property
     def charted(self) -> bool:
@@ -74,12 +75,13 @@ class PidCoordinates(Coordinates):
 
 @functools.cache
 def _decoder() -> Tabulation:
-    return Tabulation(_decode, 8, 5, 0)
+    return Tabulation(_decode, 11, 5, 0)
 
 
 def _decode(settings: Floats, point: Floats, _: Any) -> Floats:
-    sign, period, filter_time, max_noise_gain, i, d, filtered, weighted = settings
-    kp, ki, kd = np.exp(point[_KP]), i * np.exp(point[_KI]), d * np.exp(point[_KD])
+    sign, period, filter_time, max_noise_gain, i, d, filtered, weighted, *largest = settings
+    kp, ki, kd = (np.minimum(np.exp(point[at]), largest[at]) for at in (_KP, _KI, _KD))
+    ki, kd = i * ki, d * kd
     least = np.maximum(kd / (MAX_DERIVATIVE_GAIN * kp), kd / (max_noise_gain - kp) - period)
     tf = np.where(filtered, least * np.exp(np.maximum(point[_FILTER], 0.0)), filter_time)
     # With the firmware's own filter, only a smaller kd lessens the noise.

@@ -1,0 +1,55 @@
+"""What a firmware target cannot take is refused before the search, and not ignored after it."""
+
+from firmware_bridge import targets
+from plants.logs.machine import Machine
+from plants.logs.printer import part_named
+from tuner.errors import InputError
+from tuner.results.requirements import Requirements, check_limits
+
+
+def check_against_firmware(asked: Requirements, period: float, has_safe_output: bool) -> None:
+    """`has_safe_output` says whether the user gave one."""
+    firmware, target = asked.firmware, asked.target
+    firmware.check(period, *check_limits(asked.known_limits))
+    if has_safe_output and not firmware.takes_safe_output:
+        raise InputError(
+            f"{target} decides for itself what a bad reading does to the output. Leave "
+            "--safe-output out."
+        )
+    if firmware.in_celsius and asked.output.unit in ("°F", "F"):
+        raise InputError(
+            f"The log is in °F, and {target}'s gains are per °C, so they would be 1.8 times too "
+            "low. Convert the log to °C."
+        )
+    if asked.relay_period and asked.limits_assumed:
+        raise InputError(
+            "A relay's duty is the drive's share of its whole range, which the log may not show. "
+            "Give the --limits, for the relay off and on."
+        )
+
+
+def chosen_part(heater: str | None, machine: Machine, target: str) -> str | None:
+    """The heater or axis to set: the log's own, or else the `heater` that the user names."""
+    if heater is None:
+        return machine.part
+    if machine.part and part_named(heater).casefold() != part_named(machine.part).casefold():
+        raise InputError(
+            f"The model is of {machine.part}, and not of {heater}. Give the log itself, with "
+            "--heater, to fit the other."
+        )
+    if not (check_part := targets.load(target).check_part):
+        raise InputError(
+            f"--heater says which heater a printer's export sets, and the {target} export names "
+            "none. Leave it out, or add --target klipper or marlin."
+        )
+    check_part(heater)
+    return machine.part or heater
+
+
+def require_noise_reference(target: str) -> None:
+    """For a firmware's own log that shows no gains, where the user has set no limit on noise."""
+    if targets.load(target).heats_with_noise:
+        raise InputError(
+            "The log does not show the gains that flew, and only they tell how much noise the "
+            "motors can take. Give them with --current, or a limit with --max-noise-gain."
+        )
