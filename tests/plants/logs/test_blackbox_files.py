@@ -116,3 +116,13 @@ def test_both_resolutions_of_the_shared_flight_give_the_same_gains():
     )
     assert high == ordinary
     assert high.kp == pytest.approx(125 * 0.032029, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_flight_whose_gains_are_unknown_is_not_tuned_without_them():
+    flight = files.flight()
+    flight[:, 1] *= np.where(np.arange(len(flight)) // 130 % 2, 0.3, 1.0)
+    model = tuner.fit(LogFile("flight.csv", files.blackbox_csv(flight).encode()))
+    with pytest.raises(ValueError, match="gains that flew"):
+        tuner.tune(model)
+    assert tuner.check(model, kp=45, ki=80, kd=30).metrics

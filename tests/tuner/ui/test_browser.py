@@ -44,7 +44,7 @@ def test_from_a_log_to_copied_gains(tuned, log, tmp_path, monkeypatch):
     assert "--ms 1.5" in command
     monkeypatch.chdir(log.parent)
     assert lines in run(*shlex.split(command)[1:]).stdout
-    export = tuned.download("controller.gcode", tmp_path)
+    export = tuned.download("controller.cfg", tmp_path)
     assert export.read_text() == (log.parent / "out" / export.name).read_text()
 
 
