@@ -32,10 +32,12 @@ class FixedCompensator(FixedPid):
         for at, keep in enumerate(p[4:]):
             chain.append(np.floor(keep * before[at + 1] / 2**_BITS + 0.5) + chain[at] - before[at])
         wanted = integral + sum(weight * x for weight, x in zip(p[1:4], chain, strict=True))
-        output = np.clip(wanted, self.output_min * self.unit, self.output_max * self.unit)
+        limits = self.output_min * self.unit, self.output_max * self.unit
+        output = np.clip(wanted, *limits)
         increment = p.integration * (chain[0] / self.stretch)
         integral = integral + np.where((wanted - output) * increment > 0, 0.0, increment)
-        return np.floor(output / self.unit + 0.5) * self.output_step, (integral, *chain)
+        state = np.clip(integral, *limits), *chain
+        return np.floor(output / self.unit + 0.5) * self.output_step, state
 
 
 def scale_compensator(handover: Handover, converters: Converters) -> Scaled:

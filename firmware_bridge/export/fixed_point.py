@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from firmware_bridge.errors import ExportError
+from firmware_bridge.export.relay import fixed_relay_header
 from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import c_source, decimal, describe, packaged
 from firmware_bridge.graph.graph import Floats
@@ -121,7 +122,7 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
         **{name: factor.mantissa for name, factor in scaled.factors.items()},
         **{f"{name}_shift": factor.shift for name, factor in scaled.factors.items()},
     }
-    return c_source(
+    header = c_source(
         packaged(scaled.template).replace("$counts", packaged("export/counts.h.in")),
         handover,
         gains=describe(handover),
@@ -131,6 +132,7 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
         sensor_step=decimal(law.sensor_step),
         **{name: str(int(value)) for name, value in integers.items()},
     )
+    return header + fixed_relay_header(handover) if handover.relay_period else header
 
 
 def _output_step(low: float, high: float, counts: int | None) -> float:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from firmware_bridge.export.guard import guarded_source
 from firmware_bridge.export.target import Handover
-from firmware_bridge.export.text import c_comment, c_literal, c_source, describe, packaged
+from firmware_bridge.export.text import c_comment, c_literal, describe, packaged
+from firmware_bridge.export.windup import step_without_windup
 from firmware_bridge.graph.graph import Floats, Graph, Node, record
 from firmware_bridge.graph.value import apply
 
@@ -18,22 +20,57 @@ _FORMS = {
     **{"minimum": "{0} > {1} ? {1} : {0}", "maximum": "{0} < {1} ? {1} : {0}"},
     "positive": "{0}",
 }
-_CALLS = {1: "step(&law, setpoint, measured)"}
-_CALLS[3] = "follow(&law, setpoint, velocity, acceleration, measured)"
+_STATE = """\
+typedef struct {{
+    float state[{size}]; /* the law's own, then what rounding has kept out of each sum so far */
+{lines}    uint8_t failures; /* steps in a row whose results were not numbers */
+}} {name}_law;
+"""
 _LINE = "    float line_{0}[{1}]; /* a dead time */\n    size_t oldest_{0};\n"
 _SWAP = """\
-        law->state[{0}] = law->line_{0}[law->oldest_{0}];
-        law->line_{0}[law->oldest_{0}] = next[{2} + {0}];
-        law->oldest_{0} = law->oldest_{0} + 1 < {1} ? law->oldest_{0} + 1 : 0;
+        state[{0}] = self->law.line_{0}[self->law.oldest_{0}];
+        self->law.line_{0}[self->law.oldest_{0}] = next[{2}];
+        self->law.oldest_{0} = self->law.oldest_{0} + 1 < {1} ? self->law.oldest_{0} + 1 : 0;
 """
+_STEP = """
+static inline float ${name}_step(${name}_t *self, float setpoint, float measured)
+{
+    float output;
+    ${name}_update(self, &setpoint, &measured, &output);
+    return output;
+}
+"""
+_FOLLOW = """
+/* Give the setpoint's own velocity and acceleration: its first and second derivative in time. */
+static inline float ${name}_follow(${name}_t *self,
+    float setpoint, float velocity, float acceleration, float measured)
+{
+    const float setpoints[3] = {setpoint, velocity, acceleration};
+    float output;
+    ${name}_update(self, setpoints, &measured, &output);
+    return output;
+}
+
+/* For a setpoint that stands still. */
+static inline float ${name}_step(${name}_t *self, float setpoint, float measured)
+{
+    return ${name}_follow(self, setpoint, 0.0f, 0.0f, measured);
+}
+"""
+_SHORTHANDS = {
+    (1, 1, 1): ("output = {}_step(&law, setpoint, measured);", _STEP),
+    (3, 1, 1): ("output = {}_follow(&law, setpoint, velocity, acceleration, measured);", _FOLLOW),
+}
+"""By the counts of setpoints, measurements and outputs: the call to show, and the C behind it."""
+
+_UPDATE = "{}_update(&law, setpoints, measured, outputs);", ""
 
 
 def generated_header(handover: Handover) -> str:
     law, fixed = handover.law.recording, (handover.law.settings, handover.values)
-    signals = {"setpoints": law.setpoints, "measurements": law.measurements, "outputs": law.outputs}
 
     def step(state: Floats, lost: Floats, *inputs: Floats) -> Floats:
-        found = law.step(fixed, state, inputs)
+        found = step_without_windup(handover.law, handover.values, state, *inputs)
         each = zip(found[law.outputs :], state, lost, strict=True)
         sums = [_compensated(*triple) or (triple[0], 0.0) for triple in each]
         return found[: law.outputs], *zip(*sums, strict=True)
@@ -42,24 +79,22 @@ def generated_header(handover: Handover) -> str:
         begin = record(lambda *inputs: law.start(fixed, inputs), law.measurements, law.outputs)
         advance = record(step, law.states, law.states, law.setpoints, law.measurements)
     state, measured = _entries("state", 2 * law.states), _entries("measured", law.measurements)
-    single = (law.measurements, law.outputs) == (1, 1)
-    call = "{}_update(&law, setpoints, measured, outputs);"
-    if single and law.setpoints in _CALLS:
-        call = f"output = {{}}_{_CALLS[law.setpoints]};"
-    return c_source(
-        packaged("export/generated.h.in"),
+    setpoints = [f"{signal}.trusted" for signal in _entries("self->signals", law.setpoints)]
+    usage, shorthands = _SHORTHANDS.get((law.setpoints, law.measurements, law.outputs), _UPDATE)
+    size = max(len(state), 1)  # C has no empty array.
+    lines = "".join(_LINE.format(*each) for each in law.delay_lines)
+    return guarded_source(
+        packaged("export/generated.h.in").replace("$shorthands", shorthands),
         handover,
         summary=c_comment(f"{law.name}: {describe(handover)}"),
-        usage=call.format(handover.name),
-        single=str(int(single and law.setpoints in _CALLS)),
-        lines="".join(_LINE.format(*each) for each in law.delay_lines),
-        swaps="".join(_SWAP.format(*each, law.outputs) for each in law.delay_lines),
-        size=str(max(len(state), 1)),
-        start=_statements(begin, [*measured, *["law->origin"] * law.outputs], "state"),
-        step=_statements(
-            advance, [*state, *_entries("setpoints", law.setpoints), *measured], "next"
-        ),
-        **{name: str(count) for name, count in signals.items()},
+        usage=usage.format(handover.name),
+        law=_STATE.format(size=size, lines=lines, name=handover.name),
+        law_type=f"{handover.name}_law",
+        swaps="".join(_SWAP.format(at, steps, law.outputs + at) for at, steps in law.delay_lines),
+        outputs=str(law.outputs),
+        results=str(law.outputs + size),
+        start=_statements(begin, [*measured, *["self->origin"] * law.outputs], "state"),
+        step=_statements(advance, [*state, *setpoints, *measured], "next"),
     )
 
 

@@ -9,12 +9,10 @@ from string import Template
 import numpy as np
 
 from firmware_bridge.errors import ExportError
+from firmware_bridge.export.names import check_name
 from firmware_bridge.export.target import Handover
 
 _FLOAT = np.finfo(np.float32)
-# With _t or _step added, these are names that the C library or our own code already has.
-_TAKEN = {"clock", "div", "float", "id", "key", "mode", "pid", "size", "time", "timer"}
-_TAKEN |= {"tuner_pid", "tuner_fuzzy"}
 
 _SPELT = str.maketrans({"±": "+/-", "°": " deg ", "×": "x", "−": "-", "–": "-", "µ": "u"})
 
@@ -23,14 +21,15 @@ _GUARDS = """\
 #include <stdint.h>
 #include <string.h>
 
-/* By its bits, since -ffast-math assumes that every number is finite. */
+/* Whether it is a number under 2^100, so that sums and gains cannot overflow it. By its bits,
+ * since -ffast-math assumes that every number is finite. */
 static inline int ${name}_finite(float value)
 {
     volatile uint32_t opaque;
     uint32_t bits;
     memcpy(&bits, &value, sizeof bits);
     opaque = bits;
-    return (opaque & 0x7F800000UL) != 0x7F800000UL;
+    return (opaque & 0x7FFFFFFFUL) < 0x71800000UL;
 }
 
 static inline float ${name}_limited(float wanted)
@@ -41,15 +40,7 @@ static inline float ${name}_limited(float wanted)
     return wanted < $low ? $low : wanted > $high ? $high : wanted;
 }
 """
-"""A template's $guards: the C that stands between a law and the hardware."""
-
-
-def check_name(name: str) -> None:
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name) or name.lower() in _TAKEN:
-        raise ExportError(
-            f"{name!r} cannot prefix C names: it is malformed, or {name}_t is taken. Use up to 40 "
-            "letters, digits and underscores, starting with a letter, such as heater."
-        )
+"""A template's $guards: the C that stands between another library's PID and the hardware."""
 
 
 def describe(handover: Handover) -> str:

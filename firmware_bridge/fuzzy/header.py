@@ -3,8 +3,9 @@
 import textwrap
 from collections.abc import Iterator
 
+from firmware_bridge.export.guard import guarded_source
 from firmware_bridge.export.target import Handover
-from firmware_bridge.export.text import c_literal, c_source, packaged
+from firmware_bridge.export.text import c_literal, packaged
 from firmware_bridge.fuzzy.law import FACTORS
 from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.fuzzy.rule_base import RuleBase
@@ -17,13 +18,18 @@ def fuzzy_header(rules: RuleBase, handover: Handover) -> str:
     packed = PackedRules(handover.law, handover.values)
     pid, law = (packaged(f"library/src/tuner_{part}.h") for part in ("pid", "fuzzy"))
     inference, side, levels = packed.shape
-    return c_source(
-        packaged("fuzzy/fuzzy.h.in"),
+    rows = textwrap.indent("\n".join(_c_rows(packed.groups)), 8 * " ")
+    return guarded_source(
+        packaged("export/controller.h.in"),
         handover,
+        title="A fuzzy controller",
         summary=rules.summary,
+        variable="fuzzy",
+        numbers="rules",
         law=law.replace('#include "tuner_pid.h"\n', pid),
-        shape=f"{_INFERENCES[inference]}, {side}, {levels}",
-        numbers=textwrap.indent("\n".join(_c_rows(packed.groups)), 8 * " "),
+        law_type="tuner_fuzzy",
+        tables=f"    static const float numbers[] = {{\n{rows}\n    }};\n",
+        settings=f"{_INFERENCES[inference]}, {side}, {levels}, numbers",
     )
 
 

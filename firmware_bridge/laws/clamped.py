@@ -1,6 +1,5 @@
 """The PID of most libraries: integrate first, clamp the integral, and filter nothing."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -19,7 +18,7 @@ class ClampedPid(ControlLaw):
     lag: float = 0.0
     """The last error's share of an increment: 0.5 for the trapezoidal rule."""
 
-    integral_within: Literal["limits", "wider limit", "nothing"] = "limits"
+    integral_within: Literal["limits", "wider limit"] = "limits"
 
     parameters, shared = Pid.parameters, (*Pid.shared, "kick", "lag")
 
@@ -30,7 +29,7 @@ class ClampedPid(ControlLaw):
         integral, last_error, last_watched = state
         error, watched = setpoint - measured, self.kick * setpoint - measured
         integral = integral + p.ki * self.period * (error + self.lag * (last_error - error))
-        reach = math.inf if self.integral_within == "nothing" else np.maximum(-self.low, self.high)
+        reach = np.maximum(-self.low, self.high)
         ends = (self.low, self.high) if self.integral_within == "limits" else (-reach, reach)
         integral = np.clip(integral, *ends)
         wanted = p.kp * error + integral + p.kd / self.period * (watched - last_watched)

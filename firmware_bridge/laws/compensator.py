@@ -70,7 +70,9 @@ class Compensator(ControlLaw):
         wanted = sum((w * x for w, x in zip(weights, chain, strict=True)), integral)
         output, increment = self.clamp(wanted), integration * chain[0]
         winds_up = (wanted - output) * increment > 0
-        return output, (integral + np.where(winds_up, 0.0, increment), *chain)
+        # After a jump, the sections can swing the output against the error, and so let the integral
+        # run on. At rest it is the whole output, so it never needs to pass the limits.
+        return output, (self.clamp(integral + np.where(winds_up, 0.0, increment)), *chain)
 
     def direct_form(self, values: Floats) -> tuple[np.ndarray, np.ndarray]:
         """From the error to the output, as numerator and denominator in rising powers of 1/z."""

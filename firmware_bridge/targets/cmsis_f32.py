@@ -1,13 +1,16 @@
-"""CMSIS-DSP's arm_pid_f32. It knows no limits, so its integral winds up behind the clamp."""
+"""CMSIS-DSP's arm_pid_f32. It knows no limits, so our wrapper stops its integral at them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import c_literal, c_source
-from firmware_bridge.laws.clamped import ClampedPid
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.pid import Pid
 
 _TEMPLATE = """\
 /* Gains from loop-tuner for CMSIS-DSP's arm_pid_f32.
@@ -44,14 +47,51 @@ static inline int ${name}_on_time(float elapsed_s)
 
 static inline float ${name}_step(arm_pid_instance_f32 *pid, float setpoint, float measured)
 {
-    if (!${name}_finite(setpoint - measured)) {
+    const float widest = $widest;
+    float error = setpoint - measured, wanted, output, integral, increment;
+
+    if (!${name}_finite(error)) {
         return $safe_output; /* The library would keep a NaN for good. */
     }
-    return ${name}_limited(arm_pid_f32(pid, setpoint - measured));
+    /* The library keeps one sum of all its terms, in which a vast error would drown the rest. */
+    error = error < -widest ? -widest : error > widest ? widest : error;
+    wanted = arm_pid_f32(pid, error);
+    output = ${name}_limited(wanted);
+
+    /* That sum is state[2]. The integral in it must not push further into a limit, nor pass one. */
+    increment = pid->Ki * error;
+    if ((wanted - output) * increment > 0) {
+        pid->state[2] -= increment;
+    }
+    integral = pid->state[2] - pid->Kp * error - pid->Kd * (error - pid->state[1]);
+    pid->state[2] += ${name}_limited(integral) - integral;
+    return output;
 }
 
 #endif
 """
+
+
+WIDEST_BANDS = 100
+"""Errors are cut to this many proportional bands. Those beyond saturate the output either way."""
+
+
+class WrappedPid(ControlLaw):
+    """The twin of arm_pid_f32 in our wrapper: a PID on the error, with conditional integration."""
+
+    parameters = Pid.parameters
+
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
+        return output, 0.0
+
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        (integral, last_error), most = state, WIDEST_BANDS * (self.high - self.low)
+        error = np.clip(p.kp * (setpoint - measured), -most, most) * (1 / p.kp)
+        increment = p.ki * self.period * error
+        wanted = p.kp * error + integral + increment + p.kd / self.period * (error - last_error)
+        output = self.clamp(wanted)
+        winds_up = (wanted - output) * increment > 0
+        return output, (self.clamp(integral + np.where(winds_up, 0.0, increment)), error)
 
 
 def _per_sample(handover: Handover) -> np.ndarray:
@@ -60,7 +100,8 @@ def _per_sample(handover: Handover) -> np.ndarray:
 
 def _export(handover: Handover) -> str:
     p, i, d = map(c_literal, _per_sample(handover))
-    return c_source(_TEMPLATE, handover, p=p, i=i, d=d)
+    band = (handover.law.high - handover.law.low) / abs(handover.terms[0])
+    return c_source(_TEMPLATE, handover, p=p, i=i, d=d, widest=c_literal(WIDEST_BANDS * band))
 
 
 def _cautions(handover: Handover) -> list[str]:
@@ -76,12 +117,9 @@ def _cautions(handover: Handover) -> list[str]:
         if loss > 0.2:
             raise ExportError(cause)
         cautions.append(cause)
-    if math.isfinite(reach := max(-law.low, law.high)):
-        cautions.append(
-            "arm_pid_f32 has no anti-windup: a step larger than the one tuned for, or a blocked "
-            "actuator, can end in a large overshoot. Ramp the setpoint."
-        )
-        if i and (unseen := abs(np.spacing(np.float32(reach)) / 2 / i)) > 1e-3 * reach / abs(p):
+    if i and math.isfinite(reach := max(-law.low, law.high)):
+        unseen = abs(np.spacing(np.float32(reach)) / 2 / i)
+        if unseen > 1e-3 * reach / abs(p):
             cautions.append(
                 f"Near full output, arm_pid_f32 does not integrate errors under {unseen:.2g}. "
                 "If that matters, tune with a longer --period."
@@ -90,7 +128,7 @@ def _cautions(handover: Handover) -> list[str]:
 
 
 TARGET = Target(
-    law=ClampedPid(kick=1.0, integral_within="nothing"),
+    law=WrappedPid(),
     file_name="controller_cmsis.h",
     export=_export,
     units=lambda law: (1.0, law.period, 1 / law.period),

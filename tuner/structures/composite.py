@@ -14,6 +14,7 @@ from tuner.analysis.spec import Spec
 from tuner.errors import InputError
 from tuner.loop.feedback import feedback
 from tuner.results.design import Design
+from tuner.results.plant import StoredNetwork
 from tuner.results.requirements import Shape
 from tuner.structures.blocks import Block, Named, Stacked
 from tuner.structures.structure import Structure
@@ -95,7 +96,11 @@ class Composite(Structure):
 
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
         whole = self.whole.at(*handover.law.settings[:3])
-        return {"controller.h": generated_header(handover._replace(law=whole))}
+        notes = list(handover.notes)
+        if whole.measurements > 1:
+            assert design.network
+            notes.insert(0, _order_of_signals(whole, design.network))
+        return {"controller.h": generated_header(handover._replace(law=whole, notes=notes))}
 
     def ending(self, suffix: str) -> list[str]:
         return [name for name in self.law.names if name.endswith(suffix)]
@@ -109,6 +114,19 @@ class Composite(Structure):
             return [named[name] for name in self.law.names]
 
         return Stacked(self.blocks(problem, for_steps), complete, self.alike)
+
+
+def _order_of_signals(law: ControlLaw, network: StoredNetwork) -> str:
+    """What each entry of `controller_update`'s arrays holds. Disturbances follow the outputs."""
+    arrays = {
+        "setpoints": network.outputs[: law.setpoints],
+        "measured": network.outputs + network.inputs[law.outputs :],
+        "outputs": network.inputs[: law.outputs],
+    }
+    return " ".join(
+        ", ".join(f"{array}[{at}] is {signal.name}" for at, signal in enumerate(signals)) + "."
+        for array, signals in arrays.items()
+    )
 
 
 def _slopes(whole: ControlLaw, rests: np.ndarray, values: np.ndarray) -> Feedback:

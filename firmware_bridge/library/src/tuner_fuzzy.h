@@ -9,7 +9,6 @@
 
 #define TUNER_FUZZY_SIDE_MAX 3
 #define TUNER_FUZZY_LEVELS_MAX 5
-#define TUNER_FUZZY_STARTS 3 /* A wild first reading is dropped, as by the PID. */
 
 /* Under plain Mamdani inference the trim follows the error alone. */
 enum { TUNER_SUGENO, TUNER_MAMDANI, TUNER_MAMDANI_INCREMENTAL };
@@ -32,8 +31,7 @@ typedef struct {
     float lost; /* what rounding has kept out of the integral so far */
     float rate; /* of the error, were the setpoint still */
     float previous, last_setpoint;
-    float origin;   /* the integral to start from */
-    uint8_t starts; /* so far, or TUNER_FUZZY_STARTS once the readings are trusted */
+    bool started;
     bool fault; /* the last step could not use its inputs, and gave the safe output */
 } tuner_fuzzy;
 
@@ -169,7 +167,7 @@ static inline void tuner_fuzzy_start(tuner_fuzzy *fuzzy, float output)
 {
     memset(fuzzy, 0, sizeof *fuzzy);
     fuzzy->fault = !tuner_pid_finite(output);
-    fuzzy->integral = fuzzy->origin = fuzzy->fault ? 0.0f : output;
+    fuzzy->integral = fuzzy->fault ? 0.0f : output;
 }
 
 static inline float tuner_fuzzy_step(tuner_fuzzy *fuzzy, const tuner_fuzzy_config *config,
@@ -181,12 +179,10 @@ static inline float tuner_fuzzy_step(tuner_fuzzy *fuzzy, const tuner_fuzzy_confi
     const float *trims = actions + tuner_fuzzy_outputs(config);
     const float period = config->numbers[0], decay = table[-2], tracking = table[-1];
 
-    const float error = setpoint - measured, fall = fuzzy->previous - measured;
-    const bool afresh = fuzzy->starts < TUNER_FUZZY_STARTS
-                        && (fuzzy->starts == 0 || 64 * fall * fall > error * error);
-    const float last_setpoint = afresh ? measured : fuzzy->last_setpoint;
-    const float held = afresh ? fuzzy->origin : fuzzy->integral;
-    const float rate = afresh ? 0.0f : fuzzy->rate + decay * (fall / period - fuzzy->rate);
+    const float error = setpoint - measured, held = fuzzy->integral;
+    const float fall = fuzzy->started ? fuzzy->previous - measured : 0.0f;
+    const float last_setpoint = fuzzy->started ? fuzzy->last_setpoint : measured;
+    const float rate = fuzzy->rate + decay * (fall / period - fuzzy->rate);
 
     float factors[TUNER_FACTORS];
     tuner_fuzzy_schedule(factors, table, setpoints, levels, setpoint);
@@ -200,8 +196,8 @@ static inline float tuner_fuzzy_step(tuner_fuzzy *fuzzy, const tuner_fuzzy_confi
         tuner_fuzzy_infer(config, factors[TUNER_OF_ACTION], &rows, &columns, actions);
     const float trim = tuner_fuzzy_infer(config, factors[TUNER_OF_TRIM], &rows, for_trim, trims);
 
-    float increment = period * trim + factors[TUNER_KICK] * (setpoint - last_setpoint)
-                      + (afresh ? 0.0f : fuzzy->lost);
+    float increment =
+        period * trim + factors[TUNER_KICK] * (setpoint - last_setpoint) + fuzzy->lost;
     const float wanted = held + increment + action;
     const float output = wanted < config->low    ? config->low
                          : wanted > config->high ? config->high
@@ -223,7 +219,7 @@ static inline float tuner_fuzzy_step(tuner_fuzzy *fuzzy, const tuner_fuzzy_confi
     fuzzy->rate = rate;
     fuzzy->previous = measured;
     fuzzy->last_setpoint = setpoint;
-    fuzzy->starts = (uint8_t)(afresh ? fuzzy->starts + 1 : TUNER_FUZZY_STARTS);
+    fuzzy->started = true;
     return output;
 }
 

@@ -18,17 +18,12 @@ typedef struct {
     float safe_output;
 } tuner_pid_config;
 
-/* A sensor's first reading may be wild, and the state would keep it. So the controller starts
- * afresh, at most twice, while the reading jumps by over an eighth of the error. */
-#define TUNER_PID_STARTS 3
-
 typedef struct {
     float integral;
     float lost; /* what rounding has kept out of the integral so far */
     float derivative;
     float previous, first;
-    float origin;   /* the integral to start from */
-    uint8_t starts; /* so far, or TUNER_PID_STARTS once the readings are trusted */
+    bool started;
     bool fault; /* the last step could not use its inputs, and gave the safe output */
 } tuner_pid;
 
@@ -46,19 +41,17 @@ static inline void tuner_pid_start(tuner_pid *pid, float output)
 {
     memset(pid, 0, sizeof *pid);
     pid->fault = !tuner_pid_finite(output);
-    pid->integral = pid->origin = pid->fault ? 0.0f : output;
+    pid->integral = pid->fault ? 0.0f : output;
 }
 
 static inline float tuner_pid_step(tuner_pid *pid, const tuner_pid_config *config,
                                    float setpoint, float measured)
 {
-    const float error = setpoint - measured, jump = measured - pid->previous;
-    const bool afresh = pid->starts < TUNER_PID_STARTS
-                        && (pid->starts == 0 || 64 * jump * jump > error * error);
-    const float first = afresh ? measured : pid->first;
-    const float held = afresh ? pid->origin : pid->integral;
+    const float error = setpoint - measured, held = pid->integral;
+    const float first = pid->started ? pid->first : measured;
+    const float jump = pid->started ? measured - pid->previous : 0.0f;
     const float derivative =
-        afresh ? 0.0f : pid->derivative - config->decay * pid->derivative - config->slope * jump;
+        pid->derivative - config->decay * pid->derivative - config->slope * jump;
     const float wanted = config->kp * (config->b * (setpoint - first) - (measured - first))
                          + held + derivative;
     const float output = wanted < config->low    ? config->low
@@ -66,8 +59,8 @@ static inline float tuner_pid_step(tuner_pid *pid, const tuner_pid_config *confi
                                                  : wanted;
 
     /* Kahan's sum keeps increments too small for a float; volatile keeps it from the optimiser. */
-    const float increment = config->integration * error + config->tracking * (output - wanted)
-                            + (afresh ? 0.0f : pid->lost);
+    const float increment =
+        config->integration * error + config->tracking * (output - wanted) + pid->lost;
     const volatile float integral = held + increment;
     const volatile float added = integral - held;
 
@@ -81,7 +74,7 @@ static inline float tuner_pid_step(tuner_pid *pid, const tuner_pid_config *confi
     pid->derivative = derivative;
     pid->previous = measured;
     pid->first = first;
-    pid->starts = (uint8_t)(afresh ? pid->starts + 1 : TUNER_PID_STARTS);
+    pid->started = true;
     return output;
 }
 

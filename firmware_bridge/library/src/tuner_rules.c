@@ -48,7 +48,6 @@ static float take_over(tuner_rules *rules, float setpoint, float measured, float
     const float wanted = step(rules, setpoint, measured);
     rules->config = limited;
     rules->state.integral += output - wanted;
-    rules->state.starts = TUNER_FUZZY_STARTS; /* Starting again would undo that. */
     return output;
 }
 

@@ -76,9 +76,7 @@ static float control(tuner_run *run, const tuner_segment *segment, const tuner_l
         }
         tuner_pid_start(&run->pid, integral);
     }
-    const float output = tuner_pid_step(&run->pid, &run->config, setpoint, reading);
-    run->pid.starts = TUNER_PID_STARTS; /* The host has listened to the sensor before any loop. */
-    return output + segment->level;
+    return tuner_pid_step(&run->pid, &run->config, setpoint, reading) + segment->level;
 }
 
 /* Two parabolas stand for the sine: the host is told each output, and needs no pure tone. */

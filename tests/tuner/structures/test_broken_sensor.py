@@ -1,0 +1,168 @@
+"""Every structure's compiled header, in closed loop, while its sensors or setpoints go absurd."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.signal
+from compiled import STRICT, Header, Linear
+
+import tuner
+
+ABSURD = 32768, -32768, 65535, -(2**31), 2**31 - 1, 9.9e37, -9.9e37, math.nan
+LONGEST_BURST = 10
+SAMPLES = Path(__file__).parents[2] / "samples"
+
+
+class BarePi(tuner.ControlLaw):
+    """A user's own law, with nothing against windup, and with its first reading in its state."""
+
+    parameters = tuner.Gain("kp"), tuner.Gain("ki", seconds=-1)
+
+    def start(self, p, measured, output):
+        return output, measured
+
+    def step(self, p, state, setpoint, measured):
+        integral, first = state
+        integral += p.ki * self.period * (setpoint - measured)
+        return integral + p.kp * (0.5 * (setpoint - first) - (measured - first)), (integral, first)
+
+
+HEATER = "0.32*exp(-6*s)/((120*s+1)*(14*s+1))"
+HEATING = {"period": 1, "limits": (0, 255), "operating_input": 80, "step": 20}
+SIGNED = {"period": 0.25, "limits": (-3, 3), "operating_input": 0.5, "step": 1}
+PELTIER = {"period": 1, "limits": (-100, 100), "setpoints": [12, 35], "parameters": {"delay": 2}}
+BUCK = "12*exp(-5e-6*s)/(2.2e-9*s^2+1.4e-5*s+1)"
+CONVERTING = {"period": 5e-6, "limits": (0, 1), "operating_input": 0.4, "step": 0.5}
+CONVERTING |= {"goal": "bandwidth", "ms": 2, "min_phase_margin": 50}
+SQUARE = "exp(-s)/((8*s+1)*(2*s+1)), 0.5*exp(-2*s)/(6*s+1); -0.4*exp(-1.5*s)/(5*s+1), exp(-0.25*s)/(2*s+1)"  # noqa: E501
+JOBS = {
+    "pi": (HEATER, 45, HEATING | {"controller": "pi"}),
+    "pid in counts": ("12*exp(-s)/((30*s+1)*(3*s+1))", 2400, HEATING | {"step": 400}),
+    "2p2z": (BUCK, 4.8, CONVERTING | {"controller": "2p2z"}),
+    "3p3z": (BUCK, 4.8, CONVERTING | {"controller": "3p3z"}),
+    "lead-lag": (HEATER, 45, HEATING | {"controller": "lead-lag"}),
+    "notch": (
+        "exp(-0.25*s)*(s^2+0.02*s+1)/((0.25*s^2+0.02*s+1)*(4*s+1))",
+        30,
+        SIGNED | {"controller": "pi", "notch": "auto", "goal": "load"},
+    ),
+    "cascade": (
+        "exp(-3*s)/((40*s+1)*(2*s+1)); exp(-0.5*s)/(2*s+1)",
+        50,
+        {"period": 0.25, "limits": (0, 100), "operating_input": 40, "controller": "cascade"},
+    ),
+    "motion": (
+        "elevator",
+        1,
+        {"period": 0.02, "limits": (-12, 12), "from_": 0, "to": 1, "feedforward": True},
+    ),
+    "disturbance": (f"{HEATER}, -0.2*exp(-9*s)/(80*s+1)", 45, HEATING | {"feedforward": True}),
+    "heat-cool": ("peltier", 35, PELTIER | {"controller": "heat-cool", "goal": "load"}),
+    "scheduled": ("peltier", 35, PELTIER | {"controller": "scheduled", "goal": "load"}),
+    "multiloop": (SQUARE, 20, SIGNED | {"controller": "multiloop"}),
+    "mimo": (SQUARE, 20, SIGNED | {"controller": "mimo", "goal": "load"}),
+    "own law": (HEATER, 45, HEATING | {"controller": BarePi}),
+}
+"""Each with the level at which its loop works."""
+
+STORED = {
+    "design-format-1": 60,
+    "design-format-2": 10,
+    "design-front-format-1": 10,
+    "design-fuzzy-format-1": 5,
+    "design-cascade-format-3": 20,
+    "design-smith-format-3": 20,
+}
+"""A PID, a user's law, a PI without limits, fuzzy rules, a cascade and a Smith predictor."""
+
+
+class Rig:
+    """A design's header round its own linear model. Its signals are the setpoints, a motion's
+    velocity and acceleration if it follows one, the outputs, and the measured disturbances."""
+
+    def __init__(self, design, level, flags):
+        asked, period = design.requirements, design.controller.period
+        self.loops = design.law.outputs if design.law else 1
+        self.setpoints = design.law.setpoints if design.law else 1
+        self.header = Header(tuner.export(design), self.loops, f"{STRICT} {flags}")
+        rows = design.network.links if design.network else [[design.plant]]
+        self.plant = Linear([list(map(fraction, row)) for row in rows], period, asked.working_input)
+        self.plant.levels, self.level, self.tolerance = level, level, 0.02 * abs(asked.step)
+        self.step, self.off = asked.step, asked.safe_output
+        self.settling = math.ceil(design.metrics.settling_time / period)
+        self.signals = self.setpoints + len(rows) + self.plant.inputs - self.loops
+
+    def start(self):
+        self.header.start(self.plant.rest())
+
+    def run(self, steps, moved=0.0, broken=None):
+        """By step: the largest error, `fault`, and the first drive. Each row of `broken` replaces
+        some of the signals for one step, and is followed by the `steps` of sound ones."""
+        rows, held = [], [self.plant.held] * (self.plant.inputs - self.loops)
+        asked = [self.level + moved, *[self.level] * (self.loops - 1), 0, 0][: self.setpoints]
+        for replaced in [*(broken or ()), *[{}] * steps]:
+            outputs = self.plant.read()
+            signals = [replaced.get(at, true) for at, true in enumerate([*asked, *outputs, *held])]
+            drives = self.header(signals[: self.setpoints], signals[self.setpoints :])
+            self.plant.advance(np.array([*drives, *held]))
+            error = np.abs(outputs - asked[: self.loops])[: self.loops].max()
+            rows.append((error, self.header.fault, drives[0]))
+        return np.transpose(rows)
+
+    def recovers(self, moved, broken):
+        errors, faults, _ = self.run(4 * self.settling, moved, broken)
+        late = len(broken) + 3 * self.settling
+        return errors[late:].max() <= self.tolerance and not faults[late:].any()
+
+
+def fraction(link):
+    (top,), bottom = scipy.signal.ss2tf(link.a, np.c_[link.b], [link.c], link.d)
+    return np.trim_zeros(np.where(abs(top) > 1e-12 * abs(top).max(), top, 0), "f"), bottom, link.delay
+
+
+def bursts(rng, signals):
+    """The longest of each value in each signal, then mixtures in several signals at once."""
+    for signal in range(signals):
+        for value in ABSURD:
+            yield [{signal: value}] * LONGEST_BURST
+    for _ in range(12):
+        broken = rng.choice(signals, rng.integers(1, signals + 1), replace=False).tolist()
+        length = rng.integers(1, LONGEST_BURST + 1)
+        yield [{signal: rng.choice(ABSURD) for signal in broken} for _ in range(length)]
+
+
+def shrugs_off_a_broken_sensor(design, level):
+    for seed, flags in enumerate(["", "-ffast-math"]):
+        rig, rng = Rig(design, level, flags), np.random.default_rng(seed)
+        far_too_high = {rig.setpoints + at: level + 100 * abs(rig.step) for at in range(rig.loops)}
+        for burst in bursts(rng, rig.signals):
+            rig.start()
+            assert rig.recovers(rig.step / 2, burst), f"at the start: {burst}"
+            assert rig.recovers(rig.step / 2, burst), f"in steady state: {burst}"
+            rig.run(0, rig.step / 2, burst)
+            *_, drives = rig.run(0, rig.step / 2, [far_too_high] * 250)
+            assert drives[200:].max() <= rig.off, f"held too high after {burst}"
+
+        # A sensor that is stuck for long is obeyed, and forgotten once it works again.
+        for value in (-32768, 2**31 - 1, -1e25):
+            rig.start()
+            rig.run(20)
+            _, faults, drives = rig.run(0, 0.0, [{rig.setpoints: value}] * 2000)
+            assert not faults[LONGEST_BURST:].any()
+            assert (drives[-1] > rig.off) == (value < 0)
+            rig.plant.rest()
+            assert rig.recovers(0.0, []), f"after being stuck at {value}"
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_released_design_exports_a_header_that_shrugs_off_a_broken_sensor(name):
+    shrugs_off_a_broken_sensor(tuner.load(SAMPLES / f"{name}.json"), STORED[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", JOBS)
+def test_every_structure_shrugs_off_a_broken_sensor(name):
+    plant, level, options = JOBS[name]
+    shrugs_off_a_broken_sensor(tuner.tune(plant, **options), level)
