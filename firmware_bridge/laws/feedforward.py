@@ -23,33 +23,57 @@ class _Assisted(ControlLaw):
 
 class Following(_Assisted):
     """ks·sign(v) + kv·v + ka·a + gravity, as WPILib has it. Its setpoints are a value, its velocity
-    and its acceleration. Unless the output `moves` on under a steady input, as a position does, v
-    is the setpoint itself and a its rate.
+    and its acceleration. Where the output `moves` on under a steady input, as a position does, v
+    and a are those two. Where it levels off, as a speed does, v is the value and a its velocity.
 
     It `weighs` 1 with a steady gravity, and 2 with an arm's. A `linear` twin has neither that nor
     friction. The feedback sees its signals less the distance that the velocity accounts for, so
     that its derivative does not resist the motion.
+
+    A start without a bump lets the integral cancel any error in the gravity term, but a machine
+    that is switched on meets that error in full. So a simulation gives some `rests`, each a level
+    and the input that holds the plant there, and starts with the largest error among them.
     """
 
-    setpoints = 3
+    setpoints, shared = 3, (*ControlLaw.shared, "rests")
 
     def __init__(
-        self, feedback: ControlLaw, moves: bool, rubs: bool, weighs: int, linear: bool
+        self,
+        feedback: ControlLaw,
+        moves: bool,
+        rubs: bool,
+        weighs: int,
+        linear: bool,
+        rests: Floats = (),
     ) -> None:
         gravity = [[], ["kg"], ["kg", "horizontal", "radians"]][weighs]
         super().__init__(feedback, [*map(_constant, ["ks"] * rubs + ["kv", "ka", *gravity])])
-        self._moves, self._rubs, self._weighs = moves, rubs and not linear, weighs * (not linear)
+        self._moves, self._rubs, self._weighs, self._linear = moves, rubs, weighs, linear
+        self.rests = rests
+
+    def _gravity(self, p: Any, level: Any) -> Any:
+        if self._weighs == 2:
+            return p.kg * np.cos(p.radians * (level - p.horizontal))
+        return p.kg if self._weighs else 0.0
 
     def _ahead(self, p: Any, *motion: Any) -> Any:
         velocity, acceleration = motion[self._moves :][:2]
+        if self._linear:
+            return p.kv * velocity + p.ka * acceleration
         friction = p.ks * np.sign(velocity) if self._rubs else 0.0
-        gravity = p.kg if self._weighs else 0.0
-        tilt = np.cos(p.radians * (motion[0] - p.horizontal)) if self._weighs == 2 else 1.0
-        return friction + p.kv * velocity + p.ka * acceleration + gravity * tilt
+        return friction + p.kv * velocity + p.ka * acceleration + self._gravity(p, motion[0])
+
+    def _gravity_error(self, p: Any) -> Any:
+        largest: Any = 0.0
+        for level, holding in zip(self.rests[::2], self.rests[1::2], strict=True):
+            error = self._gravity(p, level) - holding
+            largest = np.where(abs(error) > abs(largest), error, largest)
+        return largest
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
-        share = output - self._ahead(p, measured, 0.0, 0.0)
-        if self._weighs:  # With the motor off, a load rests on its stop: take its weight at once.
+        share = output - self._ahead(p, measured, 0.0, 0.0) + self._gravity_error(p)
+        if self._weighs and not self._linear:
+            # With the motor off, a load rests on its stop: take its weight at once.
             share = np.where(output == 0, 0.0, share)
         return 0.0, self._feedback.start(self._fixed(p, 0.0), measured, share)
 

@@ -4,6 +4,8 @@ The feedback is tuned first, with the model's own feedforward. That is then tune
 """
 
 import math
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,17 +16,28 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.targets.wpilib import TARGET, feedforward_class
 from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
+from tuner.analysis.edits import ruined
+from tuner.analysis.metrics import measure
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
 from tuner.controllers.notch import Notched
 from tuner.errors import InputError
 from tuner.results.design import Design
+from tuner.results.metrics import number
 from tuner.results.requirements import Shape, check_limits
 from tuner.structures.blocks import Block, Knob, Knobs
-from tuner.structures.structure import Rows
+from tuner.structures.stored_motion import with_motion
+from tuner.structures.structure import Rows, Tuned
 
 MAX_LEAD = 5.0
 """A disturbance's jump is passed on at most this many times as strongly as its level."""
+
+MOST_FRICTION = 1 / 8
+"""As a share of the output's range. In a design that does not store the plant's friction, ks is
+taken to match it up to this."""
+
+SPOILT = 2.0
+"""By this factor, and some slack, an error must grow before the linear model cannot explain it."""
 
 
 class Feedforward(Notched):
@@ -64,6 +77,7 @@ class Feedforward(Notched):
             "moves": int(moves),
             "rubs": int(point.is_nonlinear and bool({"ks", "coulomb"} & own.keys())),
             "weighs": int(point.is_nonlinear and "kg" in own) * (1 + ("horizontal" in own)),
+            "friction": own.get("ks", 0.0),
         }
 
     def build(self, whole: bool) -> ControlLaw:
@@ -73,8 +87,62 @@ class Feedforward(Notched):
             )
         if "waits" in self.shape:
             return Anticipating(super().build(whole), list(map(int, self.shape["waits"])))
+        return self._following(whole)
+
+    def _following(self, whole: bool, rests: tuple[float, ...] = ()) -> ControlLaw:
         moves, rubs, weighs = (int(self.shape[key]) for key in ("moves", "rubs", "weighs"))
-        return Following(super().build(whole), bool(moves), bool(rubs), weighs, linear=not whole)
+        return Following(super().build(whole), bool(moves), bool(rubs), weighs, not whole, rests)
+
+    @cached_property
+    def _switched_on(self) -> list[ControlLaw]:
+        """The linear and the whole law as they are simulated, with room for two rests."""
+        laws = [self._following(whole, (0.0,) * 4) for whole in (False, True)]
+        return [law.having(recording=law.recording) for law in laws]
+
+    def problem(self, spec: Spec) -> Problem:
+        problem, asked = super().problem(spec), spec.requirements
+        if not self.shape.get("weighs"):
+            return problem
+        working = spec.nominal.output, spec.nominal.input
+        first = (asked.move.start, asked.operating_input) if asked.move else working
+        law, whole = (
+            each.having(rests=(*first, *working)).at(*problem.law.settings[:3])
+            for each in self._switched_on
+        )
+        return replace(problem, law=law, whole=whole)
+
+    def baseline(self, design: Design, spec: Spec | None = None) -> Tuned:
+        """A design's own spec keeps its motion, since only that shows ks, kv and ka."""
+        if spec or "waits" in self.shape or not design.requirements.profile:
+            return super().baseline(design, spec)
+        spec, (low, high) = Spec.of(design), check_limits(design.requirements.limits)
+        ks = design.controller.parameters.get("ks", 0.0)
+        friction = self.shape.get("friction", np.clip(ks, 0.0, MOST_FRICTION * (high - low)))
+        stiffness = _inverse(spec)[0] if self.shape["weighs"] == 2 else 0.0
+        moves = bool(self.shape["moves"])
+        return super().baseline(design, with_motion(spec, ks - friction, stiffness, moves))
+
+    def edits(self, design: Design) -> str | None:
+        finding = super().edits(design)
+        if spoilt := self.spoilt_feedforward(design):
+            raise ruined(spoilt)
+        return finding
+
+    def spoilt_feedforward(self, design: Design) -> str | None:
+        """What an edit to the feedforward has done, if the loop now strays far more than it did.
+
+        No margin shows such an edit, since feedforward lies outside the feedback loop.
+        """
+        before, now = design.metrics, measure(*self.baseline(design))
+        band = design.requirements.band(design.requirements.step)
+        for name, what, slack in (
+            ("tracking_error", "the largest error along the motion", band),
+            ("disturbance_iae", "the IAE after a disturbance", now and now.load_iae),
+        ):
+            old, new = getattr(before, name), getattr(now, name, None)
+            if None not in (old, new, slack) and new > SPOILT * old + slack:
+                return f"{what} grows from {number(old)} to {number(new)}"
+        return None
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         knobs = (
