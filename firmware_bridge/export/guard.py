@@ -20,11 +20,17 @@ READING_BANDS = 16
 SETPOINT_BANDS = 128
 """A move may be many bands long, where a high gain saturates the output for most of the way."""
 
+TUNED_MOVES = 4
+"""Users make larger moves than the one that they tuned for, but seldom by more than this."""
+
 UNSCALED_REACH = 1e4
 """The least reach where the law gives no band. A 16-bit word's extremes are still beyond it."""
 
 _PROBE_STEPS = 40
 """Enough for a derivative's kick to pass, and too few for an integral to take over."""
+
+_MOST_CURVE = 4
+"""By this factor a law's gain may fall off at large jumps, as a schedule's does."""
 
 _JUMPS = np.geomspace(1e-9, 1e15, 24 * 8 + 1)
 
@@ -61,25 +67,39 @@ def guarded_source(template: str, handover: Handover, **fields: str) -> str:
     )
 
 
-def reaches(law: ControlLaw, values: Floats) -> Reaches:
-    span, count = law.high - law.low, law.recording.setpoints
-    is_limited = math.isfinite(span)
-    bands, floors = [], []
-    for pushes in _pushes(law, values):
-        # Rules, a relay or a law without limits have no range that a jump could be held against.
-        is_scaled = is_limited and pushes.max() >= READING_BANDS * span
-        full = min(span if is_limited else 1.0, pushes.max() / 2)
-        bands.append(float(_JUMPS[np.argmax(pushes >= full)]) if full else math.inf)
-        floors.append(0.0 if is_scaled else UNSCALED_REACH)
-    for loop in range(_loops(law)):  # A setpoint of little weight still winds the integral up.
-        if bands[count + loop] < bands[loop] or floors[count + loop]:
-            bands[loop], floors[loop] = bands[count + loop], floors[count + loop]
-    widths = [SETPOINT_BANDS] * count + [READING_BANDS] * (len(bands) - count)
-    found = [
-        max(width * band, floor) if math.isfinite(band) else UNSCALED_REACH
-        for width, band, floor in zip(widths, bands, floors, strict=True)
-    ]
-    return Reaches(found[:count], found[count:])
+def reaches(law: ControlLaw, values: Floats, step: float = 0.0) -> Reaches:
+    """A few times the setpoint `step` that the law was tuned for is always within reach."""
+    count, move = law.recording.setpoints, TUNED_MOVES * abs(step)
+    bands = [_band(pushes, law.high - law.low) for pushes in _pushes(law, values)]
+    for loop in range(_loops(law)):
+        # However little a setpoint weighs, it winds the integral up as its reading would.
+        own, reading = bands[loop], bands[count + loop]
+        bands[loop] = own if own.is_true and own.width < reading.width else reading
+    return Reaches(
+        [max(band.times(SETPOINT_BANDS), move) for band in bands[:count]],
+        [max(band.times(READING_BANDS), 0.0 if band.is_true else move) for band in bands[count:]],
+    )
+
+
+class _Band(NamedTuple):
+    """It `is_true` where the output has limits, and the law answers in proportion far beyond them.
+
+    For fuzzy rules, a relay or a law without limits it is only a hint at the signal's units.
+    """
+
+    width: float
+    is_true: bool
+
+    def times(self, count: int) -> float:
+        return count * self.width if self.is_true else max(count * self.width, UNSCALED_REACH)
+
+
+def _band(pushes: np.ndarray, span: float) -> _Band:
+    full = min(span if math.isfinite(span) else 1.0, pushes.max() / 2)
+    at = np.argmax(pushes >= full)
+    far = np.interp(SETPOINT_BANDS * _JUMPS[at], _JUMPS, pushes)
+    is_proportional = far > SETPOINT_BANDS / _MOST_CURVE * pushes[at]
+    return _Band(float(_JUMPS[at]), bool(full == span and is_proportional))
 
 
 def _loops(law: ControlLaw) -> int:

@@ -7,10 +7,11 @@ from firmware_bridge.errors import ExportError
 _TYPES = """
     blkcnt blkcnt64 blksize caddr char8 char16 char32 clock clockid cnd cookie_io_functions cpu_set
     daddr dev div double error fenv femode fexcept float fpos fpos64 fsblkcnt fsblkcnt64 fsfilcnt
-    fsfilcnt64 fsid gid greg gregset fpregset id imaxdiv ino ino64 key ldiv lldiv locale loff
-    max_align mbstate mcontext mode mtx nlink nullptr off off64 pid ptrdiff quad register
-    sbintime sem sig sig_atomic sighandler siginfo sigevent sigset sigval size socklen ssize stack
-    suseconds thrd time timer tss u_quad ucontext uid useconds wchar wctrans wctype wint
+    fsfilcnt64 fsid gid greg gregset fpregset id imaxdiv in_addr in_port ino ino64 key ldiv lldiv
+    locale loff max_align mbstate mcontext mode mtx nlink nullptr off off64 physadr pid ptrdiff quad
+    register sbintime sem sig sig_atomic sighandler siginfo sigevent sigset sigval size socklen
+    ssize stack suseconds thrd time timer tss u_quad u_register ucontext uid useconds wchar wctrans
+    wctype wint
 """
 """With _t added, each is a type of the C library: in C, POSIX, glibc, newlib or avr-libc."""
 

@@ -198,3 +198,20 @@ def test_the_uno_with_its_16_bit_int_equals_the_twin_and_beats_float(tmp_path):
     command = ["avr-gcc", "-mmcu=atmega328p", *STRICT_C[1:], "-Os", "-S", "-o-", "use.c"]
     assembly = subprocess.check_output(command, cwd=tmp_path, text=True)
     assert "sf3" not in assembly and "di3" not in assembly  # No float or 64-bit helpers.
+
+
+@pytest.mark.parametrize("compiler", [UBSAN, CXX], ids=["c", "c++"])
+def test_a_relay_in_integers_pulses_for_its_share_in_the_middle_of_each_window(tmp_path, compiler):
+    handover = Handover(Pid(1.0, -50.0, 150.0), HEATER[1], 0.0, "c", (), relay_period=10.0)
+    header = fixed_header(handover, scale(handover, Converters(0, 100, 1023, 1500)))
+    source = """#include <stdio.h>
+    int main(void) {
+        static c_relay_t relay;
+        static const int32_t outputs[] = {100, 100, 1500, INT32_MAX, -500, INT32_MIN, 1500};
+        for (int k = 0; k < 7000; k++)
+            printf("%d\\n", c_relay(&relay, k < 6500 ? outputs[k / 1000] : -500, k ? 10000 : 0));
+    }"""
+    windows = compile_and_run(tmp_path, header + source, "", compiler).reshape(7, 1000)
+    assert windows.mean(axis=1) == pytest.approx([0.3, 0.3, 1, 1, 0, 0, 0.5], abs=0.002)
+    assert np.flatnonzero(windows[1]).mean() == pytest.approx(500, abs=1)
+    assert "float" not in header[header.index("#ifndef C_RELAY_H") :]

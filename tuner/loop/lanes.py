@@ -5,11 +5,12 @@ in and out of it. With constant slots LLVM can prove that lanes do not overlap, 
 """
 
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import njit, types
 from numba.extending import intrinsic, register_jitable
 
 LANES = 32
@@ -20,6 +21,7 @@ _INLINED = {**OPTIONS, "forceinline": True}
 
 _INLINED_FILES = (
     "firmware_bridge/graph/*.py",
+    "firmware_bridge/laws/law.py",
     "plants/equations/*.py",
     "plants/network.py",
     "plants/stepping.py",
@@ -27,7 +29,17 @@ _INLINED_FILES = (
 )
 _SOURCES = sorted(path for name in _INLINED_FILES for path in Path(__file__).parents[2].glob(name))
 SOURCE_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
-"""Numba's cache misses edits in other files. A kernel that closes over this notices them."""
+"""It changes with any source that a kernel inlines, or whose classes a kernel takes."""
+
+
+def cached_kernel(function: Callable[..., None]) -> Any:
+    """Compiled once for each `SOURCE_STAMP`, which goes into the names of its cache's files.
+
+    Numba's cache misses edits in other files. And it cannot even read an index that names a class
+    which an upgrade has since removed.
+    """
+    function.__qualname__ += f"_{SOURCE_STAMP:08x}"
+    return njit(cache=True, nogil=True, **OPTIONS)(function)
 
 
 @register_jitable(**_INLINED)

@@ -9,7 +9,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.polynomial.polynomial import polyvander
 
 from firmware_bridge.graph.graph import Floats
@@ -75,64 +74,59 @@ def _polynomials(row: Floats, real: Any, imaginary: Any) -> Floats:
     return tuple(found)
 
 
-def _build(stamp: int) -> Any:
-    @njit(cache=True, nogil=True, **lanes.OPTIONS)
-    def sensitivity_peaks(
-        table: np.ndarray,
-        followed: int,
-        max_noise_gain: float,
-        rows: np.ndarray,
-        like: Floats,
-        peaks: np.ndarray,
-    ) -> None:
-        _ = stamp
-        six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        at_law = len(six) * LANES
-        scratch = lanes.scratch_space(len(six) + len(like))
-        for block in range(0, len(peaks), LANES):
-            count = min(len(peaks) - block, LANES)
-            for lane in range(LANES):
-                row = load_row(rows, (block + min(lane, count - 1)) * len(like), like)
-                store(scratch, at_law + lane, row)
-                store(scratch, lane, (1.0, 0.0, 0.0, 0.0, 0.0, math.inf))
+def _sensitivity_peaks(
+    table: np.ndarray,
+    followed: int,
+    max_noise_gain: float,
+    rows: np.ndarray,
+    like: Floats,
+    peaks: np.ndarray,
+) -> None:
+    six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    at_law = len(six) * LANES
+    scratch = lanes.scratch_space(len(six) + len(like))
+    for block in range(0, len(peaks), LANES):
+        count = min(len(peaks) - block, LANES)
+        for lane in range(LANES):
+            row = load_row(rows, (block + min(lane, count - 1)) * len(like), like)
+            store(scratch, at_law + lane, row)
+            store(scratch, lane, (1.0, 0.0, 0.0, 0.0, 0.0, math.inf))
 
-            for k in range(len(table)):
-                zr, zi, nr, ni, dr, di = load_row(table, len(six) * k, six)
-                interpolates = 2 <= k < followed or k >= followed + 2
-                for lane in range(lanes.lanes_for(count)):
-                    last_r, last_i, winding, before, last, least = load(scratch, lane, six)
-                    # The open loop is top / bottom, and `distance` is |1 + open loop|².
-                    ar, ai, r, i = _polynomials(load(scratch, at_law + lane, like), zr, zi)
-                    top_r, top_i = ar * nr - ai * ni, ar * ni + ai * nr
-                    r, i = r * dr - i * di, r * di + i * dr
-                    bottom = r * r + i * i
-                    if k < followed:
-                        r, i = r + top_r, i + top_i
-                        distance = (r * r + i * i) / bottom
-                    else:
-                        distance = 1 - math.sqrt((top_r * top_r + top_i * top_i) / bottom)
-                        distance *= abs(distance)
+        for k in range(len(table)):
+            zr, zi, nr, ni, dr, di = load_row(table, len(six) * k, six)
+            interpolates = 2 <= k < followed or k >= followed + 2
+            for lane in range(lanes.lanes_for(count)):
+                last_r, last_i, winding, before, last, least = load(scratch, lane, six)
+                # The open loop is top / bottom, and `distance` is |1 + open loop|².
+                ar, ai, r, i = _polynomials(load(scratch, at_law + lane, like), zr, zi)
+                top_r, top_i = ar * nr - ai * ni, ar * ni + ai * nr
+                r, i = r * dr - i * di, r * di + i * dr
+                bottom = r * r + i * i
+                if k < followed:
+                    r, i = r + top_r, i + top_i
+                    distance = (r * r + i * i) / bottom
+                else:
+                    distance = 1 - math.sqrt((top_r * top_r + top_i * top_i) / bottom)
+                    distance *= abs(distance)
 
-                    turn = last_r * i - last_i * r
-                    winding += 1.0 if (last_i > 0) & (i <= 0) & (turn > 0) else 0.0
-                    winding -= 1.0 if (last_i <= 0) & (i > 0) & (turn < 0) else 0.0
-                    winding = math.nan if (k == 0) & (r <= 0) else winding
+                turn = last_r * i - last_i * r
+                winding += 1.0 if (last_i > 0) & (i <= 0) & (turn > 0) else 0.0
+                winding -= 1.0 if (last_i <= 0) & (i > 0) & (turn < 0) else 0.0
+                winding = math.nan if (k == 0) & (r <= 0) else winding
 
-                    rise = distance - before
-                    vertex = last - rise * rise / (8 * (before - 2 * last + distance))
-                    dips = interpolates & (last < before) & (last < distance)
-                    lowest = vertex if dips else distance
-                    least = lowest if lowest < least else least
-                    store(scratch, lane, (r, i, winding, last, distance, least))
+                rise = distance - before
+                vertex = last - rise * rise / (8 * (before - 2 * last + distance))
+                dips = interpolates & (last < before) & (last < distance)
+                lowest = vertex if dips else distance
+                least = lowest if lowest < least else least
+                store(scratch, lane, (r, i, winding, last, distance, least))
 
-            for lane in range(count):
-                r, _i, winding, _before, _last, least = load(scratch, lane, six)
-                jump = _polynomials(load(scratch, at_law + lane, like), 1.0, 0.0)
-                quiet = abs(jump[0] / jump[2]) <= max_noise_gain
-                stable = r > 0 and winding == 0 and least > 0
-                peaks[block + lane] = 1 / math.sqrt(least) if stable and quiet else math.inf
-
-    return sensitivity_peaks
+        for lane in range(count):
+            r, _i, winding, _before, _last, least = load(scratch, lane, six)
+            jump = _polynomials(load(scratch, at_law + lane, like), 1.0, 0.0)
+            quiet = abs(jump[0] / jump[2]) <= max_noise_gain
+            stable = r > 0 and winding == 0 and least > 0
+            peaks[block + lane] = 1 / math.sqrt(least) if stable and quiet else math.inf
 
 
-kernel = _build(lanes.SOURCE_STAMP)
+kernel = lanes.cached_kernel(_sensitivity_peaks)

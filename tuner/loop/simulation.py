@@ -14,7 +14,7 @@ from plants.stepping import linear_stepper
 from tuner.loop.lanes import (
     LANES,
     OPTIONS,
-    SOURCE_STAMP,
+    cached_kernel,
     lanes_for,
     load,
     load_row,
@@ -206,124 +206,119 @@ def _control(
     return (*drives, *offsets[count:]), found[count:]
 
 
-def _build(stamp: int, cache: bool) -> Any:
-    @njit(cache=cache, nogil=True, **OPTIONS)
-    def simulate(
-        law: Any,
-        settings: Floats,
-        plant: Any,
-        meter: Any,
-        wiring: Wiring,
-        delay: int,
-        lines: np.ndarray,
-        first_setpoint: float,
-        first_load: float,
-        settled_output: float,
-        operating_input: float,
-        later: np.ndarray,
-        noise: np.ndarray,
-        bends: np.ndarray,
-        steps: int,
-        values: np.ndarray,
-        totals: np.ndarray,
-        traces: np.ndarray,
-        stride: int,
-    ) -> None:
-        _ = stamp
-        rest, empty = plant.rest, meter.empty
-        like, shape, fresh = _shapes(law, settings)
-        at_plant = len(empty) * LANES  # The meter's totals come first.
-        at_state = at_plant + len(rest) * LANES
-        at_coefficients = at_state + len(fresh) * LANES
-        at_line = at_coefficients + len(shape) * LANES  # The inputs in transit come last.
-        slots, width, waiting = max(delay, 1), len(wiring.driven), 0
-        scratch = scratch_space(at_line // LANES + slots * width)
-        sensors = traces.shape[1] - 1 - width
-        for line in range(len(lines)):
-            waiting += lines[line, 1]
-        rings = scratch_space(waiting)
+def _simulate(
+    law: Any,
+    settings: Floats,
+    plant: Any,
+    meter: Any,
+    wiring: Wiring,
+    delay: int,
+    lines: np.ndarray,
+    first_setpoint: float,
+    first_load: float,
+    settled_output: float,
+    operating_input: float,
+    later: np.ndarray,
+    noise: np.ndarray,
+    bends: np.ndarray,
+    steps: int,
+    values: np.ndarray,
+    totals: np.ndarray,
+    traces: np.ndarray,
+    stride: int,
+) -> None:
+    rest, empty = plant.rest, meter.empty
+    like, shape, fresh = _shapes(law, settings)
+    at_plant = len(empty) * LANES  # The meter's totals come first.
+    at_state = at_plant + len(rest) * LANES
+    at_coefficients = at_state + len(fresh) * LANES
+    at_line = at_coefficients + len(shape) * LANES  # The inputs in transit come last.
+    slots, width, waiting = max(delay, 1), len(wiring.driven), 0
+    scratch = scratch_space(at_line // LANES + slots * width)
+    sensors = traces.shape[1] - 1 - width
+    for line in range(len(lines)):
+        waiting += lines[line, 1]
+    rings = scratch_space(waiting)
 
-        for block in range(0, len(values), LANES):
-            count = min(len(values) - block, LANES)
-            lanes = lanes_for(count)
-            for at in range(at_line, len(scratch)):
-                scratch[at] = 0.0
-            for lane in range(LANES):
-                row = load_row(values, (block + min(lane, count - 1)) * len(like), like)
-                store(scratch, lane, empty)
-                store(scratch, at_plant + lane, rest)
-                store(scratch, at_state + lane, _start(law, settings, row, rest, operating_input))
-                store(scratch, at_coefficients + lane, coefficients_of(law, settings, row))
+    for block in range(0, len(values), LANES):
+        count = min(len(values) - block, LANES)
+        lanes = lanes_for(count)
+        for at in range(at_line, len(scratch)):
+            scratch[at] = 0.0
+        for lane in range(LANES):
+            row = load_row(values, (block + min(lane, count - 1)) * len(like), like)
+            store(scratch, lane, empty)
+            store(scratch, at_plant + lane, rest)
+            store(scratch, at_state + lane, _start(law, settings, row, rest, operating_input))
+            store(scratch, at_coefficients + lane, coefficients_of(law, settings, row))
 
-            setpoint, disturbance, setpoint_slope, load_slope = first_setpoint, first_load, 0.0, 0.0
-            head = knot = heard = row_number = 0
-            bend = 0.0
-            for k in range(steps):
-                if knot < len(later) and later[knot, 0] <= k:
-                    turn = load_row(later, 5 * knot + 1, (0.0, 0.0, 0.0, 0.0))
-                    setpoint, disturbance, setpoint_slope, load_slope = turn
-                    bend = bends[knot] if len(bends) else 0.0
-                    knot += 1
-                offsets, jitter = _offsets(wiring, disturbance, operating_input), noise[heard]
-                setpoints = _setpoints(wiring, setpoint, setpoint_slope, bend)
-                # The mask proves to LLVM that the line overlaps no other slot.
-                at_head = at_line + (head & 0xFFFFFF) * width * LANES
-                recorded = count if len(traces) and k == row_number * stride else 0
-                for lane in range(recorded):
-                    traces[block + lane, 0, row_number] = setpoint
-                    for at in range(1, 1 + sensors):
-                        traces[block + lane, at, row_number] = scratch[at_state - at * LANES + lane]
+        setpoint, disturbance, setpoint_slope, load_slope = first_setpoint, first_load, 0.0, 0.0
+        head = knot = heard = row_number = 0
+        bend = 0.0
+        for k in range(steps):
+            if knot < len(later) and later[knot, 0] <= k:
+                turn = load_row(later, 5 * knot + 1, (0.0, 0.0, 0.0, 0.0))
+                setpoint, disturbance, setpoint_slope, load_slope = turn
+                bend = bends[knot] if len(bends) else 0.0
+                knot += 1
+            offsets, jitter = _offsets(wiring, disturbance, operating_input), noise[heard]
+            setpoints = _setpoints(wiring, setpoint, setpoint_slope, bend)
+            # The mask proves to LLVM that the line overlaps no other slot.
+            at_head = at_line + (head & 0xFFFFFF) * width * LANES
+            recorded = count if len(traces) and k == row_number * stride else 0
+            for lane in range(recorded):
+                traces[block + lane, 0, row_number] = setpoint
+                for at in range(1, 1 + sensors):
+                    traces[block + lane, at, row_number] = scratch[at_state - at * LANES + lane]
 
+            for lane in range(lanes):
+                x = load(scratch, at_plant + lane, rest)
+                coefficients = load(scratch, at_coefficients + lane, shape)
+                state = load(scratch, at_state + lane, fresh)
+                inputs = settings, coefficients, state, setpoints
+                drive, state = _control(law, inputs, plant, x, jitter, offsets)
+                store(scratch, at_state + lane, state)
+                added = _add(meter, load(scratch, lane, empty), k, wiring, setpoint, x)
+                store(scratch, lane, added)
+                arriving = load(scratch, at_head + lane, offsets)
+                store(scratch, at_head + lane, drive)
+                moved = _advance(plant, x, arriving if delay else drive)
+                store(scratch, at_plant + lane, moved)
+            for part in range(1, plant.parts):
                 for lane in range(lanes):
                     x = load(scratch, at_plant + lane, rest)
-                    coefficients = load(scratch, at_coefficients + lane, shape)
-                    state = load(scratch, at_state + lane, fresh)
-                    inputs = settings, coefficients, state, setpoints
-                    drive, state = _control(law, inputs, plant, x, jitter, offsets)
-                    store(scratch, at_state + lane, state)
-                    added = _add(meter, load(scratch, lane, empty), k, wiring, setpoint, x)
-                    store(scratch, lane, added)
-                    arriving = load(scratch, at_head + lane, offsets)
-                    store(scratch, at_head + lane, drive)
-                    moved = _advance(plant, x, arriving if delay else drive)
-                    store(scratch, at_plant + lane, moved)
-                for part in range(1, plant.parts):
-                    for lane in range(lanes):
-                        x = load(scratch, at_plant + lane, rest)
-                        store(scratch, at_plant + lane, _resume(plant, x, part))
+                    store(scratch, at_plant + lane, _resume(plant, x, part))
 
-                first = 0
-                for line in range(len(lines)):  # Each trades a state for its value of long ago.
-                    at_own, periods = at_plant + lines[line, 0] * LANES, lines[line, 1]
-                    own = scratch[at_own : at_own + LANES]
-                    ring = rings[(first + k % periods) * LANES :]
-                    for lane in range(LANES):
-                        own[lane], ring[lane] = ring[lane] if k >= periods else 0.0, own[lane]
-                    first += periods
+            first = 0
+            for line in range(len(lines)):  # Each trades a state for its value of long ago.
+                at_own, periods = at_plant + lines[line, 0] * LANES, lines[line, 1]
+                own = scratch[at_own : at_own + LANES]
+                ring = rings[(first + k % periods) * LANES :]
+                for lane in range(LANES):
+                    own[lane], ring[lane] = ring[lane] if k >= periods else 0.0, own[lane]
+                first += periods
 
-                for lane in range(recorded):
-                    for at in range(width):
-                        sent = scratch[at_head + at * LANES + lane] - offsets[at]
-                        traces[block + lane, 1 + sensors + at, row_number] = sent
-                row_number += recorded > 0
-                setpoint, setpoint_slope = (
-                    setpoint + setpoint_slope + bend / 2,
-                    setpoint_slope + bend,
-                )
-                disturbance += load_slope
-                head = head + 1 if head + 1 < slots else 0
-                heard = heard + 1 if heard + 1 < len(noise) else 0
+            for lane in range(recorded):
+                for at in range(width):
+                    sent = scratch[at_head + at * LANES + lane] - offsets[at]
+                    traces[block + lane, 1 + sensors + at, row_number] = sent
+            row_number += recorded > 0
+            setpoint, setpoint_slope = (
+                setpoint + setpoint_slope + bend / 2,
+                setpoint_slope + bend,
+            )
+            disturbance += load_slope
+            head = head + 1 if head + 1 < slots else 0
+            heard = heard + 1 if heard + 1 < len(noise) else 0
 
-            for lane in range(count):
-                row = load_row(values, (block + lane) * len(like), like)
-                state = load(scratch, at_state + lane, fresh)
-                totals[0, block + lane] = _tail(law, settings, row, state, setpoint, settled_output)
-                for slot in range(len(empty)):
-                    totals[1 + slot, block + lane] = scratch[slot * LANES + lane]
-
-    return simulate
+        for lane in range(count):
+            row = load_row(values, (block + lane) * len(like), like)
+            state = load(scratch, at_state + lane, fresh)
+            totals[0, block + lane] = _tail(law, settings, row, state, setpoint, settled_output)
+            for slot in range(len(empty)):
+                totals[1 + slot, block + lane] = scratch[slot * LANES + lane]
 
 
-kernel = _build(SOURCE_STAMP, cache=True)
-_passing_kernel = _build(SOURCE_STAMP, cache=False)
+kernel = cached_kernel(_simulate)
+_passing_kernel = njit(nogil=True, **OPTIONS)(_simulate)
 """For equations that cannot be recorded, whose kernel no later run could find in the cache."""

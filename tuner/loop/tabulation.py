@@ -5,7 +5,6 @@ from operator import add
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from firmware_bridge.graph.graph import Floats, hoist, record
 from tuner.loop import lanes
@@ -39,7 +38,7 @@ class Tabulation:
         """By group and by row. `table` holds groups of entries, and each group's are added up
         or carried through."""
         found = np.empty((len(table), len(rows), len(self._program["terms"].outputs)))
-        _kernel(self._program, settings, np.ascontiguousarray(rows, float), table, found)
+        _tabulate(self._program, settings, np.ascontiguousarray(rows, float), table, found)
         return found
 
 
@@ -57,36 +56,29 @@ def _shapes(program: Program, settings: Floats) -> Floats:
 _add = traced(lambda program, sums, *inputs: program["terms"](inputs, sums))
 
 
-def _build(stamp: int) -> Any:
-    @njit(cache=True, nogil=True, **lanes.OPTIONS)
-    def tabulate(
-        program: Any, settings: Floats, rows: np.ndarray, table: np.ndarray, found: np.ndarray
-    ) -> None:
-        _ = stamp
-        like_row, like_held, like_entry, zeros = _shapes(program, settings)
-        at_held, (groups, entries, _width) = len(zeros) * LANES, table.shape
-        scratch = lanes.scratch_space(len(zeros) + len(like_held))
-        for block in range(0, len(rows), LANES):
-            count = min(len(rows) - block, LANES)
-            for lane in range(lanes.lanes_for(count)):
-                row = load_row(rows, (block + min(lane, count - 1)) * len(like_row), like_row)
-                store(scratch, at_held + lane, coefficients_of(program, settings, row))
-            for group in range(groups):
-                for at in range(at_held):
-                    scratch[at] = 0.0
-                for index in range(group * entries, (group + 1) * entries):
-                    entry = load_row(table, index * len(like_entry), like_entry)
-                    for lane in range(lanes.lanes_for(count)):
-                        sums, held = (
-                            load(scratch, lane, zeros),
-                            load(scratch, at_held + lane, like_held),
-                        )
-                        store(scratch, lane, _add(program, sums, settings, held, entry))
-                for lane in range(count):
-                    for slot in range(len(zeros)):
-                        found[group, block + lane, slot] = scratch[slot * LANES + lane]
-
-    return tabulate
-
-
-_kernel = _build(lanes.SOURCE_STAMP)
+@lanes.cached_kernel
+def _tabulate(
+    program: Any, settings: Floats, rows: np.ndarray, table: np.ndarray, found: np.ndarray
+) -> None:
+    like_row, like_held, like_entry, zeros = _shapes(program, settings)
+    at_held, (groups, entries, _width) = len(zeros) * LANES, table.shape
+    scratch = lanes.scratch_space(len(zeros) + len(like_held))
+    for block in range(0, len(rows), LANES):
+        count = min(len(rows) - block, LANES)
+        for lane in range(lanes.lanes_for(count)):
+            row = load_row(rows, (block + min(lane, count - 1)) * len(like_row), like_row)
+            store(scratch, at_held + lane, coefficients_of(program, settings, row))
+        for group in range(groups):
+            for at in range(at_held):
+                scratch[at] = 0.0
+            for index in range(group * entries, (group + 1) * entries):
+                entry = load_row(table, index * len(like_entry), like_entry)
+                for lane in range(lanes.lanes_for(count)):
+                    sums, held = (
+                        load(scratch, lane, zeros),
+                        load(scratch, at_held + lane, like_held),
+                    )
+                    store(scratch, lane, _add(program, sums, settings, held, entry))
+            for lane in range(count):
+                for slot in range(len(zeros)):
+                    found[group, block + lane, slot] = scratch[slot * LANES + lane]

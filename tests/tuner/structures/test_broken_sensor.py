@@ -1,6 +1,9 @@
 """Every structure's compiled header, in closed loop, while its sensors or setpoints go absurd."""
 
+import ctypes
+import itertools
 import math
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,7 @@ import scipy.signal
 from compiled import STRICT, Header, Linear
 
 import tuner
+from firmware_bridge import targets
 
 ABSURD = 32768, -32768, 65535, -(2**31), 2**31 - 1, 9.9e37, -9.9e37, math.nan
 LONGEST_BURST = 10
@@ -119,7 +123,11 @@ class Rig:
 
 def fraction(link):
     (top,), bottom = scipy.signal.ss2tf(link.a, np.c_[link.b], [link.c], link.d)
-    return np.trim_zeros(np.where(abs(top) > 1e-12 * abs(top).max(), top, 0), "f"), bottom, link.delay
+    return (
+        np.trim_zeros(np.where(abs(top) > 1e-12 * abs(top).max(), top, 0), "f"),
+        bottom,
+        link.delay,
+    )
 
 
 def bursts(rng, signals):
@@ -166,3 +174,68 @@ def test_a_released_design_exports_a_header_that_shrugs_off_a_broken_sensor(name
 def test_every_structure_shrugs_off_a_broken_sensor(name):
     plant, level, options = JOBS[name]
     shrugs_off_a_broken_sensor(tuner.tune(plant, **options), level)
+
+
+def test_a_cascades_header_says_what_each_entry_of_its_arrays_is_and_has_no_dead_branch():
+    text = tuner.export(tuner.load(SAMPLES / "design-cascade-format-3.json"))
+    assert "measured[0] is y1, measured[1] is y2." in text
+    assert "#if " not in text
+
+
+def recovers_from_bursts(step, plant, setpoint, absurd, settling, tolerance):
+    """For a controller of one loop that has no guard. `step` gives a fresh one's step."""
+    for value, before in itertools.product(absurd, (0, 20)):
+        control, errors = step(plant.rest()), []
+        for at in range(before + LONGEST_BURST + 4 * settling):
+            (true,) = plant.read()
+            reading = value if before <= at < before + LONGEST_BURST else true
+            plant.advance(np.array([control(setpoint, reading)]))
+            errors.append(abs(setpoint - true))
+        assert max(errors[-settling:]) <= tolerance, (value, before)
+
+
+@pytest.mark.parametrize("target", ["arduino-pid", "cmsis-f32", "simplefoc", "wpilib"])
+def test_another_librarys_pid_recovers_too_since_its_integral_is_bounded(target):
+    design = tuner.load(SAMPLES / "design-format-1.json")
+    law, gains = targets.load(target).law.at(1.0, 0.0, 255.0), design.controller.gains
+
+    def fresh(output):
+        state = law.start(gains, 60.0, output)
+
+        def step(setpoint, reading):
+            nonlocal state
+            output, state = law.step(gains, state, setpoint, reading)
+            return output
+
+        return step
+
+    plant = Linear([[fraction(design.plant)]], 1.0, 127.5, 60.0)
+    recovers_from_bursts(fresh, plant, 60.0, ABSURD[:5], 190, 0.4)
+
+
+FIXED = """
+static controller_t law;
+void start(int output) { controller_start(&law, output); }
+int step(int setpoint, int measured) { return controller_step(&law, setpoint, measured); }
+"""
+
+
+@pytest.mark.parametrize("name", ["pi", pytest.param("2p2z", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("counts", [4095, 65535])
+def test_fixed_point_recovers_from_readings_at_the_ends_of_its_range(name, counts, tmp_path):
+    plant, level, options = JOBS[name]
+    design, top, high = tuner.tune(plant, **options), 4 * level, options["limits"][1]
+    converters = {"sensor_range": (0, top), "sensor_counts": counts, "output_counts": 10_000}
+    (tmp_path / "law.c").write_text(tuner.export(design, fixed_point=True, **converters) + FIXED)
+    subprocess.run(["cc", "-O2", "-fPIC", "-shared", "law.c", "-olaw.so"], cwd=tmp_path, check=True)
+    library = ctypes.CDLL(str(tmp_path / "law.so"))
+
+    def fresh(output):
+        library.start(round(output / high * 10_000))
+        return lambda *pair: high / 10_000 * library.step(*(round(x / top * counts) for x in pair))
+
+    period = options["period"]
+    true = Linear([[fraction(design.plant)]], period, options["operating_input"], level)
+    settling, tolerance = math.ceil(design.metrics.settling_time / period), 0.02 * options["step"]
+    ends = 0.0, top, top * 65535 / counts
+    recovers_from_bursts(fresh, true, level, ends, settling, tolerance)
