@@ -112,7 +112,7 @@ def _pushes(law: ControlLaw, values: Floats) -> np.ndarray:
     """By signal and by jump in it: how far the law, without its limits, moves an output."""
     recording, fixed = law.recording, (law.period, -math.inf, math.inf, law.settings[3:], values)
     count = recording.setpoints + recording.measurements
-    # By signal: an array whose axes are the jump's sign, the signal that jumps, and the jump.
+    # By signal: an array whose axes are the jump's sign (0 first), the signal that jumps, and the jump.
     signals = list(np.einsum("ij,w,k->iwjk", np.eye(count), [0.0, 1.0, -1.0], _JUMPS))
     outputs = []
     with np.errstate(all="ignore"):
@@ -121,6 +121,6 @@ def _pushes(law: ControlLaw, values: Floats) -> np.ndarray:
             found = recording.step(fixed, state, signals)
             outputs.append(np.broadcast_arrays(*found[: recording.outputs], signals[0])[:-1])
             state = found[recording.outputs :]
-        still, *moved = np.moveaxis(outputs, 2, 0)
-        usual = np.median(np.abs(moved - still), axis=1)
+        by_step = np.array(outputs)
+        usual = np.median(np.abs(by_step[:, :, 1:] - by_step[:, :, :1]), axis=0)
     return np.nan_to_num(usual, posinf=0.0).max(axis=(0, 1))

@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 
-from firmware_bridge.export.target import Handover
 from firmware_bridge.export.names import check_name
+from firmware_bridge.export.target import Handover
 from firmware_bridge.fuzzy.law import FACTORS, FuzzyLaw
 from firmware_bridge.fuzzy.rule_base import SET_NAMES, RuleBase
 from firmware_bridge.graph.graph import Floats

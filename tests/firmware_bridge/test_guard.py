@@ -93,8 +93,8 @@ def test_through_ten_absurd_setpoints_the_loop_keeps_the_last_sound_one(export):
 @pytest.mark.parametrize(
     "pairs",
     [
-        [(0, 21)] * 5 + [(450, 21)] * 20 + [(450, 120), (450, 290), (0, 290), (0, 290)],
-        [(101_325, 101_000)] * 5 + [(300_000, 101_000)] * 20 + [(0, 101_000)] * 5,
+        [(0, 21)] * 11 + [(450, 21)] * 20 + [(450, 120), (450, 290), (0, 290), (0, 290)],
+        [(101_325, 101_000)] * 11 + [(300_000, 101_000)] * 20 + [(0, 101_000)] * 5,
         [(1.0, 0.0)] * 2 + [(4.0 * step**2, 4.0 * step**2 - 1) for step in range(100)],
     ],
     ids=["on and off", "a high level", "many bands in each step"],

@@ -81,6 +81,8 @@ STORED = {
 }
 """A PID, a user's law, a PI without limits, fuzzy rules, a cascade and a Smith predictor."""
 
+QUICK = "design-front-format-1", "design-cascade-format-3"
+
 
 class Rig:
     """A design's header round its own linear model. Its signals are the setpoints, a motion's
@@ -164,7 +166,9 @@ def shrugs_off_a_broken_sensor(design, level):
             assert rig.recovers(0.0, []), f"after being stuck at {value}"
 
 
-@pytest.mark.parametrize("name", STORED)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in STORED]
+)
 def test_a_released_design_exports_a_header_that_shrugs_off_a_broken_sensor(name):
     shrugs_off_a_broken_sensor(tuner.load(SAMPLES / f"{name}.json"), STORED[name])
 
