@@ -86,6 +86,8 @@ def generated_header(handover: Handover) -> str:
     return guarded_source(
         packaged("export/generated.h.in").replace("$shorthands", shorthands),
         handover,
+        # A plant answers by less than a band in one step, so the C keeps to the simulation.
+        wild_bands=1.0,
         summary=c_comment(f"{law.name}: {describe(handover)}"),
         usage=usage.format(handover.name),
         law=_STATE.format(size=size, lines=lines, name=handover.name),

@@ -49,10 +49,11 @@ class Reaches(NamedTuple):
     readings: list[float]
 
 
-def guarded_source(template: str, handover: Handover, **fields: str) -> str:
+def guarded_source(template: str, handover: Handover, wild_bands: float, **fields: str) -> str:
     """As `c_source`, for a template with a $guard_comment and the $guarded declarations.
 
-    Among the fields, `law` is the C that declares the `law_type`, which holds the law's state.
+    The law starts afresh only for a first reading that is off by over `wild_bands`. Among the
+    fields, `law` is the C that declares the `law_type`, which holds the law's state.
     """
     setpoints, readings = reaches(handover.law, handover.values)
     template = template.replace("$guarded", packaged("export/guarded.h.in"))
@@ -62,6 +63,7 @@ def guarded_source(template: str, handover: Handover, **fields: str) -> str:
         guard=packaged("export/guard.h.in"),
         reaches=", ".join(c_literal(float(f"{reach:.2g}")) for reach in setpoints + readings),
         counts=f"{len(setpoints)}, {len(readings)}, {_loops(handover.law)}",
+        least_wild=c_literal(wild_bands / READING_BANDS),
         signals=str(len(setpoints) + len(readings)),
         **fields,
     )
@@ -112,7 +114,7 @@ def _pushes(law: ControlLaw, values: Floats) -> np.ndarray:
     """By signal and by jump in it: how far the law, without its limits, moves an output."""
     recording, fixed = law.recording, (law.period, -math.inf, math.inf, law.settings[3:], values)
     count = recording.setpoints + recording.measurements
-    # By signal: an array whose axes are the jump's sign (0 first), the signal that jumps, and the jump.
+    # For each signal, an array by the jump's sign (0 first), the signal that jumps, and the jump.
     signals = list(np.einsum("ij,w,k->iwjk", np.eye(count), [0.0, 1.0, -1.0], _JUMPS))
     outputs = []
     with np.errstate(all="ignore"):

@@ -22,7 +22,7 @@ _TAKEN = re.compile(
             r"u?_?int(_least|_fast)?(\d+|ptr|max|_farptr)",
             r"(pthread|atomic|cookie|thrd|tss)(_\w+)?",  # Whole families, with their functions.
             r"comparison_fn|va",  # va_start is a macro.
-            r"(?i:tuner_\w*)",  # Our own C.
+            r"tuner_(pid|fuzzy|guard|board|law|run|rules)\w*",  # Our own C.
         ]
     )
 )

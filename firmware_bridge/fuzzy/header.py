@@ -22,6 +22,7 @@ def fuzzy_header(rules: RuleBase, handover: Handover) -> str:
     return guarded_source(
         packaged("export/controller.h.in"),
         handover,
+        wild_bands=0.0,
         title="A fuzzy controller",
         summary=rules.summary,
         variable="fuzzy",

@@ -10,6 +10,7 @@ def c_header(handover: Handover) -> str:
     return guarded_source(
         packaged("export/controller.h.in"),
         handover,
+        wild_bands=0.0,
         title="A PID controller",
         summary=describe(handover),
         variable="pid",

@@ -80,6 +80,14 @@ def test_ten_absurd_readings_give_the_safe_output_and_change_nothing_else(export
 
 
 @both_exports
+@pytest.mark.parametrize("wild", [[85], [21, 85], [85, -60]])
+def test_first_readings_that_are_wrong_but_within_reach_leave_no_trace(export, wild):
+    sound = [(25, 21 + 0.05 * step) for step in range(30)]
+    outputs, _ = in_c(export, [*((25, reading) for reading in wild), *sound])
+    assert outputs[len(wild) :] == pytest.approx(in_python(sound), abs=1e-3)
+
+
+@both_exports
 def test_through_ten_absurd_setpoints_the_loop_keeps_the_last_sound_one(export):
     sound = [(50, 47 + 0.05 * step) for step in range(60)]
     outputs, faults = in_c(
@@ -114,6 +122,16 @@ def test_a_value_that_stays_far_away_is_obeyed_and_then_forgotten(export, far, d
     assert faults == [*range(5, 15), *range(505, 515)]
     assert set(outputs[15:505]) == {drive}
     assert set(outputs[515:]) == {80}
+
+
+@both_exports
+@pytest.mark.parametrize("at", [0, 30])
+@pytest.mark.parametrize("keep", [0.7, 0.9, 0.98])
+def test_an_absurd_reading_that_fades_through_a_filter_is_not_kept_either(export, at, keep):
+    fading = [(50, 50 + 2**31 * keep**step) for step in range(1500)]
+    outputs, _ = in_c(export, [(50, 50)] * at + fading + [(50, 49)] * 100 + [(50, 49.01)])
+    # One step of the integral, less kp times the reading's rise: a hundredth still counts.
+    assert outputs[-1] - outputs[-2] == pytest.approx(0.4 - 0.2, abs=0.01)
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1.0, 1e3])
@@ -196,4 +214,4 @@ def test_every_name_that_the_c_library_has_taken_is_refused(compiler):
         return False
 
     assert sorted(name for name in taken if not is_refused(name)) == []
-    assert not any(map(is_refused, ["heater", "device", "offset", "fan", "Timer"]))
+    assert not any(map(is_refused, ["heater", "tuner", "device", "offset", "fan", "Timer"]))

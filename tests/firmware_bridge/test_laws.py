@@ -181,7 +181,6 @@ def test_generated_c_follows_any_law_through_its_limits(tmp_path, law, values):
     law, rng = law.at(PERIOD, -4, 5), np.random.default_rng(1)
     inputs = rng.uniform(-1, 1, (300, 1 + law.measurements)).astype(np.float32).astype(float)
     inputs[:, 0] += np.repeat([0, 6, -6], 100)
-    inputs[1] = inputs[0]  # A second reading far from the first would start the law afresh.
     expected = run(law, values, inputs, 1.0)
     assert {-4, 5} < set(expected.ravel())
     found = in_c(tmp_path, law, values, inputs, 1.0)
