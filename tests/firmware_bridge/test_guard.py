@@ -134,6 +134,14 @@ def test_an_absurd_reading_that_fades_through_a_filter_is_not_kept_either(export
     assert outputs[-1] - outputs[-2] == pytest.approx(0.4 - 0.2, abs=0.01)
 
 
+@both_exports
+def test_a_move_beyond_the_setpoints_reach_is_the_simulated_one_ten_steps_late(export):
+    move = [(5000, 50 + 5 * min(step, 990)) for step in range(1500)]
+    outputs, faults = in_c(export, [(50, 50)] * 5 + [move[0]] * 10 + move)
+    assert faults == list(range(5, 15))
+    assert outputs == pytest.approx(in_python([(50, 50)] * 15 + move), abs=0.05)
+
+
 @pytest.mark.parametrize("unit", [1e-3, 1.0, 1e3])
 def test_a_reach_is_so_many_proportional_bands_in_any_units(unit):
     (setpoint,), (reading,) = reaches(HEATER, (20 / unit, 0, 0, 0, 1, 1))
