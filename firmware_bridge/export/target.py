@@ -15,7 +15,7 @@ class Handover(NamedTuple):
     """What an export states. `name` prefixes its symbols, and `notes` become comments.
 
     `part` is the heater or axis that a log or the user has named, and `setpoint` the target that
-    the gains were tuned to reach.
+    the gains were tuned to reach, by a move of the size `step`.
     """
 
     law: Any
@@ -26,6 +26,7 @@ class Handover(NamedTuple):
     part: str | None = None
     relay_period: float | None = None
     setpoint: float | None = None
+    step: float = 0.0
 
     @property
     def named_part(self) -> str | None:

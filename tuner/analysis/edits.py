@@ -7,12 +7,15 @@ from msgspec.structs import asdict, replace
 
 from tuner.analysis.metrics import frequency_figures, measure
 from tuner.analysis.problem import Problem
-from tuner.notices import warning
+from tuner.notices import Notice, warning
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
 from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
 
 EDITED = "The design was edited after tuning"
+SPOILT = 2.0
+"""By this factor, and some slack, an error must grow before the linear model cannot explain it."""
+
 _REMEDY = "Undo the edit, or tune again."
 _LINEAR = ["ms", "noise_gain", "small_step_overshoot_percent"]
 
@@ -25,6 +28,25 @@ def edited(design: Design, finding: str) -> Design:
 def ruined(design: Design, how: str) -> Design:
     """The design with a notice that an edit has made it unstable, which makes it unsafe."""
     return design.adding(warning("unstable", f"{EDITED}, and {how}. {_REMEDY}"))
+
+
+def spoilt_feedforward(asked: Requirements, tuned: Metrics, now: Metrics | None) -> list[Notice]:
+    """A notice, which makes it unsafe, if a loop with feedforward strays far more than when tuned.
+
+    No margin shows a wrong feedforward, since that lies outside the feedback loop.
+    """
+    for name, what, slack in (
+        ("tracking_error", "The largest error along the motion", asked.band(asked.step)),
+        ("disturbance_iae", "The IAE after a disturbance", now and now.load_iae),
+    ):
+        old, new = getattr(tuned, name), getattr(now, name, None)
+        if None not in (old, new, slack) and new > SPOILT * old + slack:
+            text = (
+                f"{what} is {number(new)}, where tuned values give {number(old)}. A wrong "
+                "feedforward drives the machine off its path. Undo any edit, or tune again."
+            )
+            return [warning("wrong-feedforward", text)]
+    return []
 
 
 def remeasured(design: Design, problem: Problem, values: np.ndarray, suspect: bool) -> Design:

@@ -35,7 +35,7 @@ class Prepared(NamedTuple):
 
 def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     """Read the files, and fit the logs among them. Flags override a project's keys."""
-    from firmware_bridge.export.text import check_name
+    from firmware_bridge.export.names import check_name
     from tuner.project import KEYS
 
     flags = options.given(flags)

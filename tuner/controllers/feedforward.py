@@ -16,14 +16,13 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.targets.wpilib import TARGET, feedforward_class
 from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
-from tuner.analysis.edits import ruined
+from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.metrics import measure
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
 from tuner.controllers.notch import Notched
 from tuner.errors import InputError
 from tuner.results.design import Design
-from tuner.results.metrics import number
 from tuner.results.requirements import Shape, check_limits
 from tuner.structures.blocks import Block, Knob, Knobs
 from tuner.structures.stored_motion import with_motion
@@ -35,9 +34,6 @@ MAX_LEAD = 5.0
 MOST_FRICTION = 1 / 8
 """As a share of the output's range. In a design that does not store the plant's friction, ks is
 taken to match it up to this."""
-
-SPOILT = 2.0
-"""By this factor, and some slack, an error must grow before the linear model cannot explain it."""
 
 
 class Feedforward(Notched):
@@ -122,27 +118,10 @@ class Feedforward(Notched):
         moves = bool(self.shape["moves"])
         return super().baseline(design, with_motion(spec, ks - friction, stiffness, moves))
 
-    def edits(self, design: Design) -> str | None:
-        finding = super().edits(design)
-        if spoilt := self.spoilt_feedforward(design):
-            raise ruined(spoilt)
-        return finding
-
-    def spoilt_feedforward(self, design: Design) -> str | None:
-        """What an edit to the feedforward has done, if the loop now strays far more than it did.
-
-        No margin shows such an edit, since feedforward lies outside the feedback loop.
-        """
-        before, now = design.metrics, measure(*self.baseline(design))
-        band = design.requirements.band(design.requirements.step)
-        for name, what, slack in (
-            ("tracking_error", "the largest error along the motion", band),
-            ("disturbance_iae", "the IAE after a disturbance", now and now.load_iae),
-        ):
-            old, new = getattr(before, name), getattr(now, name, None)
-            if None not in (old, new, slack) and new > SPOILT * old + slack:
-                return f"{what} grows from {number(old)} to {number(new)}"
-        return None
+    def reviewed(self, design: Design) -> Design:
+        now = measure(*self.baseline(design))
+        spoilt = spoilt_feedforward(design.requirements, design.metrics, now)
+        return super().reviewed(design).adding(*spoilt)
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         knobs = (

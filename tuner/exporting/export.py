@@ -91,7 +91,7 @@ def exported(
     problem, values = structure.running(design)
     asked.firmware.check(problem.law.period, problem.law.low, problem.law.high)
     handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
-    handover = handover._replace(part=asked.part, relay_period=asked.relay_period)
+    handover = handover._replace(part=asked.part, relay_period=asked.relay_period, step=asked.step)
     if asked.move and asked.is_absolute:
         handover = handover._replace(setpoint=asked.move.end)
     notices = [*only("warning", design.notices), *about_firmware(asked, handover)]

@@ -32,6 +32,7 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "current-unstable": "unsafe",
     "unstable": "unsafe",
     "unchecked": "unsafe",
+    "wrong-feedforward": "unsafe",
     "rules-level-off": "unsafe",
     "large-step": "poor",
     "relay-ripple": "poor",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from firmware_bridge.errors import DeadEnd
-from firmware_bridge.export.text import check_name
+from firmware_bridge.export.names import check_name
 from firmware_bridge.link.protocol import Range
 from hil.audience import Audience
 from hil.journal import Journal

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from plants.logs.machine import Machine
+from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.evidence import responses
 from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
@@ -119,6 +120,8 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
     scenarios = [max(same, key=lambda each: each.steps) for same in zip(*lengths, strict=True)]
     rows = {name: Tuned(problem.on(scenarios), values) for name, (problem, values) in rows.items()}
     metrics = {name: measure(*row) for name, row in rows.items()}
+    if structure.follows and tuned:
+        notices += spoilt_feedforward(spec.requirements, tuned.metrics, metrics.get("yours"))
     return Check(
         **given,
         metrics=(theirs := metrics.get("yours")),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.evidence import evidence, responses
 from tuner.analysis.scenarios import timed
 from tuner.errors import InputError, finite
@@ -40,7 +41,10 @@ def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
     fields = structure.stored(values, spec.period) | found | {"requirements": spec.requirements}
     fields["rivals"] = [StoredPlant.of(each.name, each.linear) for each in spec.alternatives]
     edited = msgspec.structs.replace(design, **fields, current=None, front=None)
-    return Edited(edited.adding(note("typed", "These gains were typed, and not tuned.")), [])
+    notices = [note("typed", "These gains were typed, and not tuned.")]
+    if structure.follows:
+        notices += spoilt_feedforward(spec.requirements, design.metrics, edited.metrics)
+    return Edited(edited.adding(*notices), [])
 
 
 def _candidate(task: Task, design: Design, gains: list[float]) -> tuple[Structure, Tuned]:

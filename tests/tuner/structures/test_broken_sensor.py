@@ -186,6 +186,15 @@ def test_a_cascades_header_says_what_each_entry_of_its_arrays_is_and_has_no_dead
     assert "#if " not in text
 
 
+@pytest.mark.parametrize("limits", [(-12, 12), None])
+def test_the_move_that_was_tuned_for_is_obeyed_at_once_however_many_counts_long(limits):
+    design = tuner.tune("2000*exp(-0.002*s)/(s*(0.05*s+1))", period=0.001, limits=limits, step=4e4)
+    header = Header(tuner.export(design))
+    header.start(0.0)
+    assert header([0], [0]) == 0
+    assert header([4e4], [0]) > 0 and not header.fault
+
+
 def recovers_from_bursts(step, plant, setpoint, absurd, settling, tolerance):
     """For a controller of one loop that has no guard. `step` gives a fresh one's step."""
     for value, before in itertools.product(absurd, (0, 20)):

@@ -13,7 +13,9 @@ import tuner
 from firmware_bridge.export.target import Handover
 from tuner.analysis.metrics import measure
 from tuner.errors import InfeasibleError
+from tuner.specification.specify import specify
 from tuner.structures.lookup import baseline, structure_of
+from tuner.tuning.edit import edit
 
 pytestmark = pytest.mark.slow
 
@@ -52,20 +54,20 @@ def test_a_design_that_nobody_edited_is_exported_as_it_is(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "edit"),
+    ("name", "change"),
     [
         *(("elevator", {key: 11.0}) for key in ("kg", "ks", "ka")),
         ("elevator", {"kv": 30.0}),
         ("elevator", {"kg": -5.0}),
-        *(("arm", edit) for edit in ({"kg": 11.0}, {"horizontal": 3.0}, {"radians": 57.0})),
+        *(("arm", each) for each in ({"kg": 11.0}, {"horizontal": 3.0}, {"radians": 57.0})),
         ("speed", {"kv": 4.0}),
         ("dryer", {"kf_1": -5.0}),
     ],
     ids=str,
 )
-def test_an_edit_that_spoils_the_feedforward_is_not_exported(name, edit):
-    with pytest.raises(InfeasibleError, match="grows from"):
-        tuner.export(edited(name, **edit))
+def test_an_edit_that_spoils_the_feedforward_is_not_exported(name, change):
+    with pytest.raises(InfeasibleError, match="wrong feedforward"):
+        tuner.export(edited(name, **change))
 
 
 def test_a_wrong_weight_strays_in_the_figures_as_its_header_does_on_the_true_lift():
@@ -76,7 +78,15 @@ def test_a_wrong_weight_strays_in_the_figures_as_its_header_does_on_the_true_lif
     header.start(0.0)
     lift.rest(0.0)
     heights = [lift.advance(header([0, 0, 0], lift.read())) or lift.position for _ in range(100)]
-    checked = tuner.check("elevator", design=design, **TRUE_LIFT).metrics
-    for metrics in (measure(problem, values), checked):
+    checked = tuner.check("elevator", design=design, **TRUE_LIFT)
+    assert tuner.verdict(checked).grade == "unsafe"
+    for metrics in (measure(problem, values), checked.metrics):
         assert metrics.tracking_error == pytest.approx(np.max(heights), rel=0.25)
         assert metrics.tracking_error > 10 * design.metrics.tracking_error
+
+
+@pytest.mark.parametrize(("kg", "grade"), [(0.56, "good"), (11.0, "unsafe")])
+def test_a_weight_that_is_typed_on_the_page_is_judged(kg, grade):
+    task = specify(JOBS["elevator"][0], **JOBS["elevator"][1])
+    typed = edited("elevator", kg=kg).controller.parameters.values()
+    assert tuner.verdict(edit(task, tuned("elevator"), list(typed)).design).grade == grade

@@ -10,7 +10,7 @@ import numpy as np
 from firmware_bridge.export.target import Handover
 from firmware_bridge.fuzzy.fll import fll
 from firmware_bridge.fuzzy.header import fuzzy_header
-from tuner.analysis.edits import ruined
+from tuner.analysis.edits import edited, ruined
 from tuner.analysis.limits import UNLIMITED, breaches, is_limited
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
@@ -90,23 +90,28 @@ class FuzzyStructure(PidStructure):
         probes = Equivalents(problem, law := rules.law(*problem.law.settings), *swings, 48)
         return Tuned(replace(problem, law=law, equivalents=probes), np.array(rules.gains))
 
-    def edits(self, design: Design) -> str | None:
+    def reviewed(self, design: Design) -> Design:
         fuzzy, asked = design.fuzzy, design.requirements
         if not fuzzy:
-            return super().edits(design)
-        if fuzzy.digest == digest(fuzzy.rules, design.controller.period, asked.limits):
-            return None
+            return super().reviewed(design)
+        if fuzzy.digest == (now := digest(fuzzy.rules, design.controller.period, asked.limits)):
+            return design
         problem, values = self.running(design, Spec.of(design).requiring(max_noise_gain=None))
-        if math.isinf(ms := problem.needed_ms(problem.feedback(values[None]), exact=True)[0]):
-            raise ruined("for some swings its rules are unstable on its model")
-        over = ms > _PROBE_SLACK * asked.ms
-        if not (
-            fuzzy.digest or over
-        ):  # An earlier release stored none, so only harm shows an edit.
-            return None
-        return (
-            f"Its rules' equivalent Ms is now about {ms:.2f}, {'over' if over else 'for'} a limit "
-            f"of {asked.ms:g}. Their steps and loads have not been simulated again."
+        ms = float(problem.needed_ms(problem.feedback(values[None]), exact=True)[0])
+        if math.isinf(ms):
+            return ruined(design, "for some swings its rules are unstable on its model")
+        # Where no digest is stored, only harm shows an edit.
+        if not (fuzzy.digest or ms > _PROBE_SLACK * asked.ms):
+            return design
+        measured = msgspec.structs.replace(
+            design,
+            metrics=msgspec.structs.replace(design.metrics, ms=ms),
+            fuzzy=msgspec.structs.replace(fuzzy, digest=now),
+        )
+        return edited(
+            measured,
+            f"Its rules' equivalent Ms is now about {ms:.2f}, {'over' if ms > asked.ms else 'for'} "
+            f"a limit of {asked.ms:g}. Their steps and loads have not been simulated again.",
         )
 
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
