@@ -1,5 +1,6 @@
 """The ways in which people really log. Each habit draws a machine, and returns its log."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -194,6 +195,62 @@ def sensor_floor(rng):
     log = rig.record(rng, step(rng, rig))
     floor = round(rig.rest[1] + rig.plant.gain * rig.swing * rng.uniform(0.15, 0.45))
     return replace(log, reading=np.maximum(log.reading, floor), answerable=False)
+
+
+@habit
+def sensor_ceiling(rng):
+    """The sensor's range ends before the response does, at no round number."""
+    rig = heater(rng, length=(10, 16))
+    log = rig.record(rng, rig.swing * rig.steps([rng.uniform(0.03, 0.08), 0.55], [1, 0]))
+    ceiling = rig.rest[1] + rig.plant.gain * rig.swing * rng.uniform(0.4, 0.85)
+    return replace(log, reading=np.minimum(log.reading, ceiling))
+
+
+@habit
+def late_drive_column(rng):
+    """Two loggers' files are merged, and the drive's is late by more than the dead time."""
+    rig = machine(rng, length=(12, 20), noise=(0.001, 0.005))
+    log = rig.record(rng, rig.swing * pulses(rng, rig))
+    late = rig.plant.delay + rig.plant.lag * rng.uniform(0.1, 0.3)
+    rows = math.ceil(late / rig.period) + 2
+    return replace(log, drive=np.pad(log.drive, (rows, 0), "edge")[:-rows], answerable=False)
+
+
+@habit
+def slow_logger(rng):
+    """The rows are about a lag apart."""
+    rig = machine(rng, noise=(0.001, 0.01))
+    rig = replace(rig, period=round_number(rig.plant.lag * between(rng, 0.6, 3)), rows=200)
+    return rig.record(rng, rig.swing * pulses(rng, rig))
+
+
+@habit
+def curved_valve(rng):
+    """The gain rises with the opening. The truth is the plant between the last two levels."""
+    rig = process(rng, length=(25, 35), noise=(0.002, 0.01))
+    drive = rig.steps([0.04, 0.23, 0.42, 0.61, 0.8], np.array([1, 2, 3, 2, 0]) * rig.swing)
+    power = rng.uniform(1.4, 2.5)
+    flow = rig.swing * (drive / rig.swing) ** power / (3**power - 2**power)
+    return replace(rig.record(rng, flow), drive=rig.rest[0] + drive)
+
+
+@habit
+def fading_gain(rng):
+    """A battery runs down during the log. The truth is the plant on a full one."""
+    rig = motor(rng, length=(25, 40), noise=(0.001, 0.01))
+    drive = rig.swing * pulses(rng, rig)
+    log = rig.record(rng, drive * np.linspace(1, rng.uniform(0.4, 0.8), rig.rows))
+    return replace(log, drive=drive)
+
+
+@habit
+def wandering_sensor(rng):
+    """The reading wanders by a good part of the response."""
+    rig = machine(rng, length=(15, 30), noise=(0.001, 0.01))
+    size = abs(rig.plant.gain * rig.swing) * between(rng, 0.1, 0.5)
+    wander = rig.wander(rng, size, rig.plant.response_time * between(rng, 2, 10))
+    drive = pick(rng, step(rng, rig), rig.swing * pulses(rng, rig))
+    return rig.record(rng, drive, drift=wander)
 
 
 @habit

@@ -156,6 +156,28 @@ def balancing_robot(rng):
 
 
 @habit
+def dithered_levitator(rng):
+    """Noise is added to the drive, under a standing setpoint."""
+    growth, period = rng.uniform(25, 50), pick(rng, 0.001, 0.002)
+    gain, lag = between(rng, 1000, 4000) * pick(rng, 1, -1), between(rng, 0.001, 0.004)
+    plant = Plant.of(gain, [lag], period * rng.uniform(0.2, 1), den=(1, 0, -(growth**2)))
+    sensor = Sensor(between(rng, 0.002, 0.01), 0.001)
+    rig = Rig(plant, ("time (s)", "voltage", "position"), (0, 10), (4, 14), 1, sensor, period, 4000)
+    kp = rng.uniform(2.5, 4) * growth**2 / gain
+    gains = rig.working_gains(kp, rng.uniform(8, 20) / growth, rng.uniform(0.5, 0.8) / growth, 2.5)
+    dither = rng.uniform(-1, 1, rig.rows) * rng.uniform(0.5, 1.5)
+    log = rig.record(rng, dither, setpoint=0.0, load=rig.wander(rng, 0.02, 0.5), gains=gains)
+    return replace(log, setpoint=pick(rng, log.setpoint, None))
+
+
+@habit
+def loop_faster_than_its_log(rng):
+    """Only every few periods are logged."""
+    log = setpoint_steps(rng)
+    return replace(log, kept=slice(None, None, pick(rng, 3, 5, 10)))
+
+
+@habit
 def drone_rate_loop(rng):
     """A blackbox log of one axis, flown in gusts."""
     period = pick(rng, 0.0005, 0.001)
