@@ -35,7 +35,7 @@ OWN_OPTIONS = (
 INFERENCES = ("sugeno", "mamdani")
 COSTS = ("iae", "ise", "itae")
 GOALS = ("load", "setpoint", "balanced", "improve", "bandwidth")
-MODELS = ("auto", "fopdt", "sopdt", "ipdt", "ipdt-lag", "tf")
+MODELS = ("auto", "fopdt", "sopdt", "ipdt", "ipdt-lag", "unstable", "tf")
 OBJECTIVES = {
     "iae": ("relative_iae", "IAE"),
     "load": ("load_iae", "load IAE"),

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from plants.logs.record import Record
+from tuner.fitting.fitted import Fit
 from tuner.fitting.noise import roughness, sensor_step
 
 _WINDOW = 7
@@ -66,6 +67,22 @@ def clipped(record: Record) -> np.ndarray:
                 np.mean(large & (bends[1:] * bends[:-1] < 0)) > 0.04
             )
     return rows
+
+
+def pinned_levels(fit: Fit) -> list[float]:
+    """The extremes at which the output sits still while the model moves on."""
+    if fit.plant.integrators:  # An axis that friction holds sits still too.
+        return []
+    levels = []
+    for record, curve in zip(fit.records, fit.curves, strict=True):
+        output, model = record.output[record.kept], curve[record.kept]
+        for limit in {output.max(), output.min()} - {output[0]}:
+            pinned = output == limit
+            held = pinned[2:] & pinned[1:-1] & pinned[:-2]
+            least = max(0.05 * record.output_span, 4 * sensor_step(record))
+            if held.sum() >= 3 and np.ptp(model[1:-1][held]) > least:
+                levels.append(float(limit))
+    return levels
 
 
 def _running_median(series: np.ndarray) -> np.ndarray:

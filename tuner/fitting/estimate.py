@@ -1,15 +1,16 @@
 """From records to the chosen fit and its runners-up, with bad samples left out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from plants.logs.read import MIN_SAMPLES
 from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
 from tuner.fitting import bad_samples
 from tuner.fitting.equations.observer import by_observer
-from tuner.fitting.feedback import Feedback, feedback_in
+from tuner.fitting.feedback import Feedback, feedback_in, unknown_feedback
 from tuner.fitting.fitted import Fit
 from tuner.fitting.linear.candidates import Search
 from tuner.fitting.linear.criterion import as_simulation, leading_possible, prefers_prediction
@@ -48,30 +49,49 @@ class Estimate:
     search: Search
 
 
-def estimate(records: list[Record], search: Search, equations: Equations, named: bool) -> Estimate:
-    """Equations that the user `named` may hold a brim or a friction of their own."""
+def estimate(
+    records: list[Record],
+    search: Search,
+    equations: Equations,
+    named: bool,
+    range_ends: Sequence[float] = (),
+) -> Estimate:
+    """Select and fit a model, without the readings at the sensor's `range_ends`.
+
+    Equations that the user `named` may hold a brim or a friction of their own, so with them there
+    is no test for a saturated sensor or a sticking valve.
+    """
     loops = [loop for loop in map(feedback_in, records) if loop]
     feedback = max(loops, key=lambda loop: loop.excited, default=None)
     if feedback and len(loops) < len(records):
         feedback = replace(feedback, excited=True)
+    if search.is_unstable:  # Only feedback can have held it.
+        feedback = feedback or unknown_feedback(records[0])
     logged = list(map(_shortened, records)) if feedback else records
     suspects = [bad_samples.suspects(record) for record in logged]
     unstuck = _without(logged, [stuck for stuck, _ in suspects])
-    clipped = [bad_samples.clipped(record) & (not named) for record in unstuck]
+    clipped = [
+        (bad_samples.clipped(record) | np.isin(record.output, range_ends)) & (not named)
+        for record in unstuck
+    ]
     suspects = [(a, b & ~ends) for (a, b), ends in zip(suspects, clipped, strict=True)]
     in_range = _without(logged, clipped)
     simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, bool(feedback))
+    pinned = [] if named or range_ends else bad_samples.pinned_levels(leading(simulated))
+    if pinned and all(_moves_between(record, pinned) for record in in_range):
+        return estimate(records, search, equations, named, pinned)
 
-    suspect = feedback and predictors and not named
+    suspect = feedback and predictors and not (named or search.is_unstable)
     valve = sticking_valve(simulated, predictors, search.seed) if suspect else None
     if valve:  # The plant is what lies behind it.
         in_range, feedback = [valve.behind(record) for record in in_range], None
         simulated, predictors, bad = _without_bad_samples(in_range, suspects, search, False)
-    fits = predictors if prefers_prediction(simulated, predictors, feedback) else simulated
+    predicts = search.is_unstable or prefers_prediction(simulated, predictors, feedback)
+    fits = predictors if predicts else simulated
     if fits is predictors and any(len(record.time) > PREDICTOR_ROWS for record in logged):
         shorter = list(map(_shortened, logged))
         if shorter != logged:
-            return estimate(shorter, search, equations, named)
+            return estimate(shorter, search, equations, named, range_ends)
     best = chosen = leading_possible(fits, feedback)
     if search.asked:
         chosen = next(fit for fit in fits if linear(fit).structure == search.asked)
@@ -117,7 +137,8 @@ def _without_bad_samples(
     if not all(map(np.array_equal, bad, suspected)):
         working = _thinned(clean)
         simulated = [fit.family.polish(working, fit.values) for fit in simulated]
-    if is_white(best_of(simulated)):  # With no load to answer, feedback biases nothing.
+    # With no load to answer, feedback biases nothing.
+    if is_white(best_of(simulated)) and not search.is_unstable:
         return simulated, [], bad
     short = [condensed(record, PREDICTOR_ROWS) for record in clean]
     return simulated, by_prediction(search, short, simulated, closed), bad
@@ -141,6 +162,13 @@ def _shortened(record: Record) -> Record:
         f"{short.time[-1] - record.time[0]:.6g} s of {record.source}, a row every {short.step:g} s."
     )
     return replace(short, notes=[*record.notes, note])
+
+
+def _moves_between(record: Record, levels: list[float]) -> bool:
+    """Whether the readings at other levels are enough to fit."""
+    return (
+        len(np.unique(record.output[record.kept & ~np.isin(record.output, levels)])) >= MIN_SAMPLES
+    )
 
 
 def _without(records: list[Record], rows: list[np.ndarray]) -> list[Record]:

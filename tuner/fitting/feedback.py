@@ -8,12 +8,25 @@ from scipy.linalg import lstsq, solve_banded
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.bad_samples import suspects
-from tuner.fitting.starts import is_switched_on
+from tuner.fitting.noise import roughness
+from tuner.fitting.starts import is_switched_on, swings_often
 
 _FILTER_POLES = np.array([0.0, 0.4, 0.7, 0.88, 0.96, 0.99])
 """A sum of derivatives through these filters stands for one through any."""
 
 _MOST_ROWS = 30_000
+
+_HAND_MADE_MOVES = 20
+"""A person who steps a drive by hand makes no more moves than this."""
+
+_RECENT_ROWS = 8
+"""How far back a controller's terms and its lateness reach, apart from its filters."""
+
+_DITHER = 0.15
+"""A drive with less noise than this share of its spread is merely measured, and not dithered."""
+
+_CLEAR_FEEDBACK = 10.0
+"""The F statistic that shows a signal to steer the drive. Chance gives about 1."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +35,8 @@ class Feedback:
 
     They are None where no linear law explains the drive. Some of its noise is `unexplained`, as
     a share, if the controller ran between the rows too. A `calm` loop keeps off its limits. It is
-    `excited` if anything but its own output moved the drive, as a setpoint does.
+    `excited` if anything but its own output moved the drive, as a setpoint does. It is
+    `opaque` if neither a setpoint nor a law shows it, so that nothing checks a model of its plant.
     """
 
     gains: np.ndarray | None
@@ -31,6 +45,7 @@ class Feedback:
     unexplained: float
     calm: bool
     excited: bool
+    opaque: bool = False
 
     def rules_out(self, plant: LinearPlant) -> bool:
         """Whether this loop would have run away on that plant, so that the plant is wrong."""
@@ -51,6 +66,46 @@ class Feedback:
         phases = np.unwrap(np.angle(1 + np.vstack([k * holds * loop for k in (0.8, 1.0, 1.25)])))
         half_turns = np.round((phases[:, -1] - phases[:, 0]) / np.pi)
         return not (half_turns == np.count_nonzero(plant.poles.real > rate)).any()
+
+
+def may_be_closed_loop(record: Record) -> bool:
+    """False only where the drive is plainly a person's doing: a few steps, or one ramp."""
+    if record.setpoint is not None or swings_often(record):
+        return True
+    moves = record.moves
+    if len(moves) <= _HAND_MADE_MOVES:
+        return False
+    return bool(abs(np.corrcoef(record.time[moves], record.input[moves])[0, 1]) < 0.999)
+
+
+def steering(drive: np.ndarray, signal: np.ndarray, *known: np.ndarray) -> float:
+    """How clearly a signal's past predicts the drive, beyond the drive's own and the `known` ones'.
+
+    This is the F statistic of Granger's test for feedback (Granger 1969, Econometrica 37).
+    """
+
+    def past(series: np.ndarray) -> list[np.ndarray]:
+        before = np.append(0.0, series[:-1] - series[0])
+        recent = [np.roll(before, rows) for rows in range(_RECENT_ROWS)]
+        return [*recent, *(_lagged(before, pole) for pole in _FILTER_POLES[2:])]
+
+    def unexplained(columns: list[np.ndarray]) -> float:
+        basis, target = np.transpose(columns)[_RECENT_ROWS:], drive[_RECENT_ROWS:]
+        basis /= np.linalg.norm(basis, axis=0) + np.finfo(float).tiny
+        return float(np.sum((target - basis @ lstsq(basis, target, cond=1e-9)[0]) ** 2))
+
+    given = [np.ones(len(drive)), *(column for each in (drive, *known) for column in past(each))]
+    added = past(signal)
+    freedom = len(drive) - _RECENT_ROWS - len(given) - len(added)
+    if freedom <= 0:
+        return 0.0
+    without, left = unexplained(given), unexplained(given + added)
+    return (without - left) / len(added) / (left / freedom + 1e-12 * drive.var())
+
+
+def unknown_feedback(record: Record) -> Feedback:
+    """A loop whose drive holds more than its controller's answer, so that no law can be found."""
+    return Feedback(None, record.step, record.duration, 0.0, calm=False, excited=True, opaque=True)
 
 
 def feedback_in(record: Record) -> Feedback | None:
@@ -85,7 +140,10 @@ def feedback_in(record: Record) -> Feedback | None:
     noisy = bends > 0 and np.median(np.sign(second[1:] * second[:-1])[usable[2:]]) < 1
     steered = whole.setpoint is not None and np.ptp(whole.setpoint) > 0
     if not (steered or (noisy and left < (0.5 if setpoint is None else 0.8) * bends)):
-        return None
+        # Noise that is added to the drive, to excite the plant, drowns the sensor's.
+        is_rough = noisy and roughness(drive) > _DITHER * drive.std()
+        is_dithered = is_rough and steering(drive, output) > _CLEAR_FEEDBACK
+        return unknown_feedback(record) if is_dithered else None
     if setpoint is None or gains[0] * gains[1] < 0:
         gains[0] = 0.0
     if setpoint is None:

@@ -14,6 +14,9 @@ from tuner.fitting.starts import is_busy, may_be_moving
 RIVAL_RMSE = 1.3
 """Where errors hold a pattern, any fit within this factor of the best may be right."""
 
+LEAST_FIT_PERCENT = 50
+"""A simulation that explains less than this, and leaves a pattern, is not tuned on."""
+
 EVIDENCE = 12.0
 """The chi-square that extra parameters must earn. Chance gives it to two 1 time in 400."""
 

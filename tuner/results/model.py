@@ -91,6 +91,19 @@ class Uncertainty(Struct, frozen=True):
         gain, phase = np.expm1(np.abs(gaps.real).max()), np.degrees(np.abs(gaps.imag).max())
         return cls(float(crossover / 2 / np.pi), float(100 * gain), float(phase))
 
+    @property
+    def in_words(self) -> str:
+        """Such as "40% in gain and 12° in phase". Far out, the exact figures mean nothing."""
+        factor = 1 + self.gain_percent / 100
+        if factor <= 2:
+            gain = f"{self.gain_percent:.0f}%"
+        elif factor <= 10:
+            gain = f"a factor of {factor:.2g}"
+        else:
+            gain = "more than a factor of 10"
+        phase = f"{self.phase_degrees:.0f}°" if self.phase_degrees <= 180 else "more than 180°"
+        return f"{gain} in gain and {phase} in phase"
+
 
 class FrequencyResponse(Struct, frozen=True):
     """Taken from the log's spectra, with no model. Frequencies are in Hz, and phases in degrees."""

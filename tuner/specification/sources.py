@@ -14,6 +14,8 @@ import numpy as np
 from plants import catalog
 from plants.dynamics import Dynamics, NonlinearDynamics
 from plants.equations.effects import IDEAL
+from plants.equations.files import load_plant
+from plants.equations.system import System
 from plants.errors import PlantError
 from plants.expression import parameter_names, parse_plant
 from plants.interop import from_control, has_several_signals, is_nonlinear
@@ -121,24 +123,27 @@ def _ranges(parameters: Parameters, known: Collection[str]) -> dict[str, tuple[f
 def _source(plant: Any, asked: Plants) -> Source:
     if isinstance(plant, os.PathLike):
         plant = os.fspath(plant)
+    name = None
+    if isinstance(plant, str) and (plant in catalog.FILES or plant.endswith(".py")):
+        name, plant = Path(plant).name, load_plant(plant)[0]
     is_system = not isinstance(plant, Model | str)
-    if is_system and has_several_signals(plant):
+    if is_system and not isinstance(plant, System) and has_several_signals(plant):
         return _several(networks.from_system(plant, asked.delay))
     if np.ndim(asked.delay):
         raise InputError("The plant has one input and one output. Give it one delay.")
-    if isinstance(plant, str) and (plant in catalog.FILES or plant.endswith(".py")):
-        return _nonlinear(plant, {"delay": asked.delay}, asked)
     if isinstance(plant, str) and re.search(r"\.[A-Za-z]{3,5}$", plant):
         raise InputError(
             f"{plant} is a file, and no plant. Give it as the command's source, or in Python "
             "give tuner.fit(log) or tuner.load(model)."
         )
     if is_system:
-        if is_nonlinear(plant):
-            return _nonlinear(plant, {"delay": asked.delay}, asked)
+        if isinstance(plant, System) or is_nonlinear(plant):
+            return _nonlinear(name or "nlsys", plant, {"delay": asked.delay}, asked)
         system = from_control(plant, asked.delay)
         own = {"delay": system.delay}
-        return _linear("python-control system", own, lambda v: replace(system, delay=v["delay"]))
+        return _linear(
+            name or "python-control system", own, lambda v: replace(system, delay=v["delay"])
+        )
     if asked.delay != 0:
         raise InputError("A model or a text plant holds its own dead time. Leave `delay` out.")
     if isinstance(plant, str) and re.search("[,;]", plant) and _is_matrix(plant):
@@ -167,8 +172,12 @@ def _fitted(model: Model, asked: Plants) -> Source:
         "Its gain may have either sign. Fit the log again, for an experiment that would tell."
     )
     if (refusal := model.refusal or unsigned * bool(low < 0 < high)) and not asked.force:
-        raise InputError(f"This log is not enough. {refusal} To tune anyway, add --force.")
+        raise _not_enough(refusal)
     if asked.several and _has_several(model):
+        # The model's own refusal is that of its first output.
+        refused = [notice for notice in model.notices if notice.code == "refused"]
+        if refused and not asked.force:
+            raise _not_enough(refused[0].message)
         return _several(networks.from_model(model))
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
@@ -179,7 +188,8 @@ def _fitted(model: Model, asked: Plants) -> Source:
     wanted |= asked.has_move and model.structure in catalog.FILES
     if model.structure in ("tf", "unstable", "printer") or not wanted:
         stored = model.plant.linear()
-        own = {"delay": stored.delay}
+        effects = {name: value for name, value in equation_values(model).items() if name in IDEAL}
+        own = effects | {"delay": stored.delay}
         return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))
     if model.fixed is None:
         raise InputError("This model lacks the parameters that were held fixed. Fit the log again.")
@@ -190,7 +200,14 @@ def _fitted(model: Model, asked: Plants) -> Source:
         )
     known = None if asked.equations is None else model.fingerprint
     equations = model.structure if asked.equations is None else asked.equations
-    return _nonlinear(equations, equation_values(model), asked, known)
+    name = "nlsys"
+    if isinstance(equations, str | os.PathLike):
+        name, equations = Path(equations).name, load_plant(os.fspath(equations))[0]
+    return _nonlinear(name, equations, equation_values(model), asked, known)
+
+
+def _not_enough(refusal: str) -> InputError:
+    return InputError(f"This log is not enough. {refusal} To tune anyway, add --force.")
 
 
 def _is_matrix(text: str) -> bool:
@@ -217,14 +234,11 @@ def _linear(name: str, own: Any, plant: Callable[[Values], LinearPlant]) -> Sour
 
 
 def _nonlinear(
-    given: Any, fitted: Values, asked: Plants, fingerprint: list[float] | None = None
+    name: str, system: Any, fitted: Values, asked: Plants, fingerprint: list[float] | None = None
 ) -> Source:
     from plants.equations.compiled import Equations, own_parameters
-    from plants.equations.files import load_plant
     from tuner.loop.equations import recorded
 
-    from_file = isinstance(given, str | os.PathLike)
-    system = load_plant(os.fspath(given))[0] if from_file else given
     own = {**IDEAL, **own_parameters(system)}
     if strangers := sorted(fitted.keys() - own.keys()):
         raise InputError(f"The equations have no {strangers[0]!r}. Give those that were fitted.")
@@ -251,7 +265,7 @@ def _nonlinear(
             "would take hours. Keep to arithmetic, math and NumPy, or tune on a linear model."
         )
     return Source(
-        Path(given).name if from_file else "nlsys",
+        name,
         dict(own),
         lambda label, values: NonlinearDynamics(label, equations, values, limits),
     )

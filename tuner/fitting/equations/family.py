@@ -164,9 +164,10 @@ class GreyFamily:
         return fit.at(values)
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """Only the initial state is fitted, to the first rows. The rest is a free simulation."""
-        if self.predicts:
-            return self.observing(NO_GAIN, self.lead).predict(fit, record, rows)
+        """Only the initial state is fitted, to the first rows. The rest is a free simulation.
+
+        With an observer, it goes one row ahead instead.
+        """
         values = fit.values[: self.shared]
         head = record.rows(slice(0, np.flatnonzero(record.kept)[rows - 1] + 1))
         start = self._resting_state(values, head)

@@ -104,13 +104,13 @@ def _why_refused(fit: Fit, family: HeaterFamily, doubt: Uncertainty) -> str | No
     if fit.fit_percent < 80 or family.holding(fit.values) >= family.log.span:
         return (
             f"The temperature does not follow the drive as a heater's does: the fit is "
-            f"{fit.fit_percent:.0f}%. Check that the sensor and the heater are tight. {HEAT_UP}"
+            f"{max(fit.fit_percent, 0):.0f}%. Check that the sensor and the heater are tight. "
+            f"{HEAT_UP}"
         )
     if doubt.gain_percent > 60 or doubt.phase_degrees > 45:
         return (
             f"The log shows too little of the heater's lag: models fit it that differ by "
-            f"{doubt.gain_percent:.0f}% in gain and {doubt.phase_degrees:.0f}° in phase where the "
-            f"loop would cross over. {HEAT_UP}"
+            f"{doubt.in_words} where the loop would cross over. {HEAT_UP}"
         )
     return None
 

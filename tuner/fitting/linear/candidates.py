@@ -36,6 +36,11 @@ class Search:
     seed: int
     done: Callable[[float], object]
 
+    @property
+    def is_unstable(self) -> bool:
+        """Whether the user has said that the plant is."""
+        return bool(self.asked and self.asked.unstable)
+
     def by_simulation(self, records: list[Record], closed: bool) -> list[Fit]:
         """All from rest, or all in motion."""
         at_rest = tuple(rest_of(record, closed) for record in records)

@@ -11,14 +11,17 @@ from plants.logs.shorter import thinned
 from tuner.fitting import bad_samples
 from tuner.fitting.crossover import band
 from tuner.fitting.equations.ranges import Bounds
+from tuner.fitting.feedback import feedback_in
 from tuner.fitting.fitted import Fit
 from tuner.fitting.mechanism.family import MechanismFamily
 from tuner.fitting.mechanism.search import candidates, free_motion
 from tuner.fitting.noise import jitter, sensor_step
 from tuner.fitting.summary.levels import logged_move
-from tuner.fitting.summary.model import validated
 from tuner.fitting.summary.preview import preview
 from tuner.fitting.trust import plausible
+from tuner.fitting.trust.experiment import setpoint_moves
+from tuner.fitting.trust.one_machine import own_plants, why_not_one_machine
+from tuner.fitting.trust.validation import validated
 from tuner.notices import Notice, note, told, warning, worded
 from tuner.results.model import Candidate, Model, Uncertainty
 from tuner.results.plant import StoredPlant
@@ -52,8 +55,8 @@ def mechanism_model(
     rivals = dict([*family.plants(fit.values, clean).items()][1:]) | plausible.worst(plants, fit)
     if machine:  # A voltage that is read back from the motor hides the bus's latency.
         rivals["later, by the bus's latency"] = replace(plant, delay=plant.delay + 0.01)
-    refusal = _why_refused(fit, doubt)
-    validation, remarks = validated(fit, check)
+    validation, remarks, failure = validated(fit, check)
+    refusal = _why_refused(fit, doubt) or why_not_one_machine(fit, own_plants(fit)) or failure
     notices = [warning("reading", text) for record in records for text in record.warnings]
     notices += [warning("refused", refusal)] if refusal else []
     notices += [*_notes(fit, tests, records, len(names) > 1), *remarks]
@@ -117,19 +120,21 @@ def _notes(fit: Fit, tests: list[Record], records: list[Record], chosen: bool) -
 
 
 def _why_refused(fit: Fit, doubt: Uncertainty) -> str | None:
+    # A mechanism's own tests are ramps and steps, and their logs hold no setpoint.
+    closed = [r for r in fit.records if r.setpoint is not None or feedback_in(r)]
+    experiment = setpoint_moves(closed[0], closed[0].duration / 4) if closed else _EXPERIMENT
     if fit.fit_percent < 75:
         return (
             f"The motion does not follow the drive as --model {fit.family.name} would: the fit is "
-            f"{fit.fit_percent:.0f}%. Check that both are of the same motor. {_EXPERIMENT}"
+            f"{max(fit.fit_percent, 0):.0f}%. Check that both are of the same motor. {experiment}"
         )
     if "kg" in fit.parameters and "ks" in fit.parameters:
         steps = np.concatenate([np.diff(curve) for curve in fit.curves])
         if min(steps.clip(min=0).sum(), -steps.clip(max=0).sum()) < 0.05 * np.abs(steps).sum():
-            return f"It moves only one way, where friction and gravity look alike. {_EXPERIMENT}"
+            return f"It moves only one way, where friction and gravity look alike. {experiment}"
     if doubt.gain_percent > 100 or doubt.phase_degrees > 45:
         return (
-            f"The tests show too little of ka: models fit them that differ by "
-            f"{doubt.gain_percent:.0f}% in gain and {doubt.phase_degrees:.0f}° in phase where the "
-            f"loop would cross over. {_EXPERIMENT}"
+            f"The tests show too little of ka: models fit them that differ by {doubt.in_words} "
+            f"where the loop would cross over. {experiment}"
         )
     return None

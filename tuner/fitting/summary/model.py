@@ -1,16 +1,13 @@
 """An estimate, weighed and written down as a model."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from plants.equations.effects import IDEAL
-from plants.errors import LogError
 from plants.logs.record import Record
 from plants.logs.table import some
-from tuner.fitting import bad_samples
 from tuner.fitting.equations.family import GreyFamily
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
@@ -23,13 +20,12 @@ from tuner.fitting.summary.preview import preview
 from tuner.fitting.trust import plausible, unseen
 from tuner.fitting.trust.log_flaws import log_flaws
 from tuner.fitting.trust.model_flaws import model_flaws
+from tuner.fitting.trust.one_machine import own_plants, why_not_one_machine
 from tuner.fitting.trust.refusal import why_refused
+from tuner.fitting.trust.validation import validated
 from tuner.notices import Notice, note, told, warning, worded
-from tuner.results.model import Candidate, Model, Validation
+from tuner.results.model import Candidate, Model
 from tuner.results.plant import StoredPlant
-
-STARTING_ROWS = 50
-"""At most this many rows of a validation record show how it starts."""
 
 
 def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
@@ -38,20 +34,24 @@ def summarise(estimate: Estimate, check: Record | None, named: bool) -> Model:
     fits, intervals = plausible.plausible_fits(estimate), _intervals(estimate)
     plants = plausible.plants_of(fits, estimate.feedback)
     doubt = plausible.uncertainty(plants, final)
-    refusal = why_refused(estimate, plants, doubt, intervals.get("gain", (0.0, 0.0)))
+    own, (validation, remarks, failure) = own_plants(chosen), validated(final, check)
+    refusal = (
+        why_not_one_machine(chosen, own)
+        or why_refused(estimate, plants, doubt, intervals.get("gain", (0.0, 0.0)))
+        or failure
+    )
     notices = [warning("reading", text) for record in records for text in record.warnings]
     notices += [warning("refused", refusal)] if refusal else []
     notices += log_flaws(estimate, None if refusal else doubt) + model_flaws(estimate, named)
-    notices += _notes(estimate, named)
+    notices += [*_notes(estimate, named), *remarks]
 
     (name, plant), *implied = final.family.plants(final.values, final.records).items()
+    plants |= {f"log {place + 1} by itself": other for place, other in own.items()}
     alike = {label: other for label, other in plants.items() if other.direction == plant.direction}
     rivals = plausible.worst(alike | unseen.possibilities(chosen, estimate.feedback), final)
     one_step = final.family.predicts
     rmse = final.error if one_step else final.rmse
 
-    validation, remarks = validated(final, check)
-    notices += remarks
     inputs = np.concatenate([np.append(record.input, record.resting_input) for record in records])
     shown = [final, *(fits[label] for label in rivals if label in fits)]
     extra = {} if named else {"gain": plant.gain, "delay": plant.delay}
@@ -173,41 +173,3 @@ def _about_equations(fit: Fit) -> dict[str, Any]:
         "fixed": {k: v for k, v in held if k not in fit.parameters and v != IDEAL.get(k)},
         "fingerprint": family.equations.fingerprint(values),
     }
-
-
-def validated(fit: Fit, check: Record | None) -> tuple[Validation | None, list[Notice]]:
-    if not check:
-        return None, []
-    validation, notices = _validation(fit, check), [note("reading", text) for text in check.notes]
-    if validation.fit_percent < min(fit.fit_percent - 20, 70):
-        text = (
-            f"The model fits the validation record to only {validation.fit_percent:.0f}%. "
-            "Fit both records together, or log the conditions in which you will run."
-        )
-        notices.append(warning("poor-validation", text, fit_percent=validation.fit_percent))
-    return validation, notices
-
-
-def _validation(fit: Fit, record: Record) -> Validation:
-    own, logged = fit.records[0].others, {other.name: other for other in record.others}
-    for index in fit.family.paths(fit.values) if isinstance(fit.family, LinearFamily) else ():
-        if own[index].name not in logged:
-            raise LogError(
-                f"The model needs {own[index].name} to move in the validation record too."
-            )
-    record = replace(record, others=tuple(logged.get(other.name, other) for other in own))
-    stuck, spikes = bad_samples.suspects(record)
-    rows = min(STARTING_ROWS, max(int(record.kept.sum()) // 5, 2))
-    curve = fit.family.predict(fit, record.without(stuck | spikes), rows)
-    # A prediction that runs away has failed by a wide margin, but the figure must be finite.
-    curve = np.nan_to_num(curve, nan=1e30).clip(-1e30, 1e30)
-    error = np.sqrt(np.mean((record.output - curve)[record.kept & ~stuck & ~spikes] ** 2))
-    bad = bad_samples.unexplained(record, curve, stuck | spikes, error)
-    kept = record.kept & ~bad
-    rmse = float(np.sqrt(np.mean((record.output - curve)[kept] ** 2)))
-    reasons = bad_samples.reasons(record, bad, stuck)
-    return Validation(
-        rmse,
-        100 * (1 - rmse / float(record.output[kept].std())),
-        preview(record, curve[None], reasons),
-    )

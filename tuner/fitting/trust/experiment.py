@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from plants.logs.record import Record
 from tuner.fitting.estimate import Estimate
+from tuner.fitting.feedback import may_be_closed_loop
 from tuner.fitting.noise import roughness, sensor_step
 from tuner.fitting.starts import is_switched_on
 
@@ -27,15 +29,15 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     hold = min(4 * response, 2 * record.duration) if known else record.duration / 4
     hold = max(hold, 20 * record.step)
     if estimate.feedback or plant.growth:
-        noise = max(roughness(record.output[record.kept]), sensor_step(record))
-        size = max(20 * noise, record.output_span / 4)
-        hold = float(np.clip(2 * hold, record.duration / 20, record.duration / 4))
-        unsure = record.setpoint is None or is_switched_on(record)
-        hint = "If the loop was switched on at the first row, give --input-before. Else log again. "
-        return hint * bool(unsure and record.input_before is None) + (
-            f"With the controller running as it is, move the setpoint of {output} by "
-            f"{_round(size)} to its safer side, and back, four times. "
-            f"Hold each for {_round(hold)} s."
+        advice = setpoint_moves(record, 2 * hold)
+        if record.input_before is None and (record.setpoint is None or is_switched_on(record)):
+            hint = "If the loop was switched on at the first row, give --input-before."
+            return f"{hint} Else log again. {advice}"
+        return advice
+    if any(map(may_be_closed_loop, estimate.records)):
+        return (
+            f"The drive may have come from a controller. {setpoint_moves(record, 2 * hold)} If "
+            "there was no controller, repeat the logged test, for four times as long."
         )
     rest = record.resting_input
     size = record.input[np.abs(record.input - rest).argmax()] - rest
@@ -52,6 +54,17 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
         f"Log {_round(hold / 4)} s with {drive} at {_round(rest, 3)}. Then switch it between "
         f"{_round(rest + size, 3)} and {_round(back, 3)}, three times, holding each for "
         f"{_round(hold)} s, or until {output} leaves {low:.4g} to {high:.4g}."
+    )
+
+
+def setpoint_moves(record: Record, hold: float) -> str:
+    """An experiment that leaves a loop closed. Each move lasts about `hold` seconds."""
+    noise = max(roughness(record.output[record.kept]), sensor_step(record))
+    size = max(20 * noise, record.output_span / 4)
+    hold = float(np.clip(hold, record.duration / 20, record.duration / 4))
+    return (
+        f"With the controller running as it is, move the setpoint of {record.labels[1]} by "
+        f"{_round(size)} to its safer side, and back, four times. Hold each for {_round(hold)} s."
     )
 
 

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from plants.memo import remembered
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.linear.family import linear
-from tuner.fitting.noise import jitter, sensor_step
+from tuner.fitting.noise import jitter
+from tuner.fitting.quick import STABLE
+from tuner.fitting.selection import LEAST_FIT_PERCENT, in_order, simplest
 from tuner.fitting.starts import swings_often
 from tuner.fitting.trust.experiment import experiment
-from tuner.fitting.trust.refusal import LEAST_FIT_PERCENT
 from tuner.fitting.trust.unseen import masking_signals
 from tuner.notices import Notice, warning
 from tuner.results.model import Uncertainty
@@ -18,9 +20,10 @@ from tuner.results.model import Uncertainty
 
 def log_flaws(estimate: Estimate, doubt: Uncertainty | None) -> list[Notice]:
     """A refused log has no `doubt`, and has been given its experiment."""
-    checks = (_masked, _slow_sampling, _saturated_sensor, _early_output)
+    checks = (_masked, _slow_sampling, _saturated_sensor)
     weak = [*_little_excitation(estimate, doubt), *_never_settled(estimate)] if doubt else []
-    return weak + [flaw for check in checks for flaw in check(estimate)]
+    flaws = weak + [flaw for check in checks for flaw in check(estimate)]
+    return [*flaws, early] if (early := early_output(estimate)) else flaws
 
 
 def _little_excitation(estimate: Estimate, doubt: Uncertainty) -> Iterator[Notice]:
@@ -77,36 +80,26 @@ def _slow_sampling(estimate: Estimate) -> Iterator[Notice]:
 
 
 def _saturated_sensor(estimate: Estimate) -> Iterator[Notice]:
-    """It is so where its noise stops, and also where it sits still while the model moves on."""
-    fit = estimate.linear
     limits = [
         record.output[reasons["end of the sensor's range"]]
         for record, reasons in zip(estimate.records, estimate.reasons, strict=True)
     ]
-    # An axis that friction holds sits still too.
-    for record, curve in () if fit.plant.integrators else zip(fit.records, fit.curves, strict=True):
-        output, model = record.output[record.kept], curve[record.kept]
-        for limit in {output.max(), output.min()} - {output[0]}:
-            pinned = output == limit
-            held = pinned[2:] & pinned[1:-1] & pinned[:-2]
-            least = max(0.05 * record.output_span, 4 * sensor_step(record))
-            if held.sum() >= 3 and np.ptp(model[1:-1][held]) > least:
-                limits.append(output[pinned])
     for limit, rows in zip(*np.unique(np.concatenate(limits), return_counts=True), strict=True):
         yield warning(
             "saturated-sensor",
             f"Saturated sensor: the output sits at {limit:g} for {rows} rows, as if at the end of "
-            "its range. Use smaller steps that stay clear of it, or --window.",
+            "its range, and the fit leaves them out. Make smaller moves that stay clear of it.",
             level=limit,
         )
 
 
-def _early_output(estimate: Estimate) -> Iterator[Notice]:
+@remembered
+def early_output(estimate: Estimate) -> Notice | None:
     """Refit with the input moved earlier. Only a log whose output leads gains by that."""
     fit = estimate.linear
     step = fit.step
     if estimate.feedback or (fit.plant.delay > step and fit.fit_percent > LEAST_FIT_PERCENT):
-        return
+        return None
     rows = min(max(min(r.moves[0] for r in fit.records) - 1, len(fit.records[0].time) // 50), 500)
     advanced = [
         replace(
@@ -115,13 +108,21 @@ def _early_output(estimate: Estimate) -> Iterator[Notice]:
         for r in fit.records
     ]
     if rows < 2 or any(len(record.moves) == 0 for record in advanced):
-        return
-    early = linear(fit).search(advanced, estimate.search.method, estimate.search.seed)
+        return None
+    # The lead can cancel a second lag, which the fit then lacks.
+    structures = dict.fromkeys([linear(fit).structure, *STABLE])
+    families = (replace(linear(fit), structure=structure) for structure in structures)
+    search = estimate.search
+    early = simplest(
+        in_order(each.search(advanced, search.method, search.seed) for each in families)
+    )
     lead = np.median(fit.records[0].time[rows:] - fit.records[0].time[:-rows]) - early.plant.delay
-    if lead > 1.5 * step and early.error < 0.8 * fit.error:
-        yield warning(
-            "early-output",
-            f"The output moves about {lead:.2g} s before its input, which no plant does. "
-            "Check that the columns are not swapped, and log both at the moment that they apply.",
-            seconds=lead,
-        )
+    if lead <= 1.5 * step or early.error >= 0.8 * fit.error:
+        return None
+    return warning(
+        "early-output",
+        f"The output moves about {lead:.2g} s before its input, which no plant does, so the dead "
+        "time is unknown. Check that the columns are not swapped, and log both on one clock, at "
+        "the moment that they apply.",
+        seconds=lead,
+    )

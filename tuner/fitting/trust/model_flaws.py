@@ -8,6 +8,7 @@ from tuner.fitting.estimate import Estimate
 from tuner.fitting.linear.family import LinearFamily, linear
 from tuner.fitting.linear.levels import gains_by_level
 from tuner.fitting.noise import is_white
+from tuner.fitting.quick import FALLING
 from tuner.fitting.selection import RIVAL_RMSE, is_patterned, simplest
 from tuner.notices import Notice, warning
 
@@ -27,7 +28,7 @@ def _changing_gain(estimate: Estimate) -> Iterator[Notice]:
         ]
         yield warning(
             "changing-gain",
-            f"The gain changes with level: it is {', and '.join(parts)}. Log small steps around "
+            f"The gain changes with level: it is {', and '.join(parts)}. Log small moves around "
             "the level at which you will run, or fit a nonlinear --model.",
         )
 
@@ -51,7 +52,7 @@ def _outdone(estimate: Estimate) -> Iterator[Notice]:
         flags = structure.name
         if flags == "tf" and not structure.integrating:
             flags += f" --order {structure.order} --zeros {structure.zeros}"
-        elif flags in ("tf", "unstable"):
+        elif flags == "tf" or (flags == "unstable" and structure != FALLING):
             flags = "auto"
         if flags != "auto" or fit is not estimate.linear:
             yield warning(
@@ -63,7 +64,7 @@ def _outdone(estimate: Estimate) -> Iterator[Notice]:
         yield warning(
             "large-residuals",
             "The residuals are far above the noise: the plant does something that the model lacks. "
-            "Look at them in the report, then log smaller steps, or try a nonlinear --model.",
+            "Look at them in the report, then log smaller moves, or try a nonlinear --model.",
         )
 
 

@@ -2,18 +2,15 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.linear.family import linear
 from tuner.fitting.linear.terms import Gap
 from tuner.fitting.noise import is_white
-from tuner.fitting.selection import EVIDENCE, input_matters, leading
-from tuner.fitting.trust.experiment import experiment
+from tuner.fitting.selection import EVIDENCE, LEAST_FIT_PERCENT, input_matters, leading
+from tuner.fitting.trust.experiment import experiment, setpoint_moves
+from tuner.fitting.trust.log_flaws import early_output
 from tuner.fitting.trust.plausible import Plants
 from tuner.results.model import Uncertainty
-
-LEAST_FIT_PERCENT = 50
 
 
 def why_refused(
@@ -29,13 +26,11 @@ def _causes(
     fit, loop, blind = estimate.chosen, estimate.feedback, experiment(estimate, known=False)
     drive, output = fit.records[0].labels
     if valve := estimate.valve:
-        slip, poles = valve.dead_band, np.abs(fit.plant.poles)
-        lag = 1 / poles.max() if poles.any() else 5 * fit.step  # An integrator has none.
         yield (
-            f"The valve sticks: {drive} must move by about {slip:.2g} before it follows. No gains "
-            f"cure that, so service the valve or its positioner. To confirm it, in manual, move "
-            f"{drive} five times by {slip / 3:.2g} each way, "
-            f"{4 * (fit.plant.delay + lag):.2g} s apart: {output} will ignore the first moves."
+            f"The valve sticks: {drive} must move by about {valve.dead_band:.2g} before it "
+            "follows. No gains cure that, so service the valve or its positioner. To confirm it, "
+            "keep the controller running and log the valve's own position: it will stand still "
+            f"while {drive} moves, and then jump."
         )
     if loop and not loop.excited:
         yield (
@@ -49,6 +44,8 @@ def _causes(
             "vibration. Log half a minute in acro mode, with quick flicks on this axis, and fit "
             "that flight by itself."
         )
+    if early := early_output(estimate):
+        yield early.message
     yield from _hidden_steps(estimate)
     # A wandering sensor can mimic a slow response, but neither closely nor in its bends.
     judge = leading(estimate.predictors or [estimate.linear])
@@ -60,14 +57,21 @@ def _causes(
         )
     if fit.fit_percent < LEAST_FIT_PERCENT and not (fit.family.predicts or is_white(fit)):
         yield (
-            f"The model explains too little of the log: its fit is {fit.fit_percent:.0f}%, and "
-            f"{LEAST_FIT_PERCENT}% is the least to tune on. Check the columns, and that nothing "
-            f"else disturbs the plant. {blind}"
+            f"The model explains too little of the log: its fit is {max(fit.fit_percent, 0):.0f}%, "
+            f"and {LEAST_FIT_PERCENT}% is the least to tune on. Check the columns, and that "
+            f"nothing else disturbs the plant. {blind}"
         )
     if loop and loop.rules_out(fit.plant):
         yield (
             "The model cannot explain its own log: the loop was calm, but its controller would be "
             f"unstable on this model. {'Leave --model out. ' * (fit is not estimate.linear)}{blind}"
+        )
+    if loop and loop.opaque and fit.family.predicts and not is_white(fit):
+        yield (
+            "The loop was closed, and the model leaves a pattern in its errors, so it may have "
+            "missed an unstable plant. A start from rest or a knock against a stop does that: "
+            f"choose a stretch without one, with --window. Else log again. "
+            f"{setpoint_moves(fit.records[0], fit.records[0].duration / 4)}"
         )
     if gains[0] < 0 < gains[1] or any(
         p.direction != fit.plant.direction for p in plausible.values()
@@ -80,8 +84,8 @@ def _causes(
     if doubt.gain_percent > (60 if loop else 300) or doubt.phase_degrees > 90:
         yield (
             f"The log shows too little of the plant near {doubt.frequency:.2g} Hz, where the loop "
-            f"would cross over: models fit it that differ there by {doubt.gain_percent:.0f}% in "
-            f"gain and {doubt.phase_degrees:.0f}° in phase. {experiment(estimate)}"
+            f"would cross over: models fit it that differ there by {doubt.in_words}. "
+            f"{experiment(estimate)}"
         )
 
 

@@ -11,6 +11,8 @@ from tuner.fitting.linear.causes import GAP_ROWS
 from tuner.fitting.linear.family import LinearFamily, linear
 from tuner.fitting.linear.levels import gains_by_level
 from tuner.fitting.noise import jitter
+from tuner.fitting.quick import quick_fit
+from tuner.fitting.selection import RIVAL_RMSE
 
 _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""
@@ -25,6 +27,8 @@ def possibilities(fit: Fit, loop: Feedback | None) -> dict[str, LinearPlant]:
     if levels := gains_by_level(fit):
         most = max(gain for gain, _, _ in levels)
         found[f"{name}, where its gain is most"] = replace(plant, c=most * plant.c)
+        if not fit.family.predicts and (straight := _without_curvature(fit, levels)):
+            found[f"{straight.family.name}, refitted where its gain is most"] = straight.plant
     if late := _unseen_delay(fit):
         found[f"{name}, stepped in a lost row"] = replace(plant, delay=plant.delay + late)
     for signal, (share, since) in masking_signals(fit).items():
@@ -32,6 +36,27 @@ def possibilities(fit: Fit, loop: Feedback | None) -> dict[str, LinearPlant]:
         masked = replace(plant, c=_MASKED * (1 + share) * plant.c, delay=plant.delay + since / 5)
         found[f"{name}, masked by {signal}"] = masked
     return found
+
+
+def _without_curvature(fit: Fit, levels: list[tuple[float, float, float]]) -> Fit | None:
+    """A fit to the input as the bands' gains bend it, if that is clearly better.
+
+    A changing gain leaves errors so large that they hide a second lag, or ringing.
+    """
+    gains, lows, highs = np.transpose(levels)
+    knots = np.append(lows, highs[-1])
+    effects = np.append(0, np.cumsum(gains / gains.max() * (highs - lows)))
+    bent = [
+        replace(
+            record,
+            input=np.interp(record.input, knots, effects),
+            input_before=float(np.interp(record.resting_input, knots, effects)),
+        )
+        for record in fit.records
+    ]
+    found = quick_fit(bent, predicts=False)
+    is_alike = found.plant.direction == fit.plant.direction
+    return found if is_alike and RIVAL_RMSE * found.error < fit.error else None
 
 
 def masking_signals(fit: Fit) -> dict[str, tuple[float, float]]:

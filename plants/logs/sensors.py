@@ -1,0 +1,38 @@
+"""A log's other sensors: the columns that may measure the machine, beside the chosen output."""
+
+from typing import Any
+
+import numpy as np
+
+from plants.logs import formats
+from plants.logs.behaviour import filled, held, varies
+from plants.logs.file import LogFile
+from plants.logs.frames import table_of
+from plants.logs.names import named
+from plants.logs.read import MAX_MAGNITUDE
+from plants.logs.reading import Reading
+from plants.logs.record import Record
+from plants.logs.table import Column, Table
+
+
+def other_sensors(log: Any, reading: Reading, record: Record) -> dict[str, np.ndarray]:
+    """Each one's readings at the record's rows, by label. `record` was read from this log."""
+    table = formats.unpacked(log, reading)[0] if isinstance(log, LogFile) else table_of(log)
+    if not isinstance(table, Table):
+        return {}
+    order = np.argsort(table.lines, kind="stable")
+    rows = order[np.searchsorted(table.lines[order], record.lines)]
+    sensors = {}
+    for column in table.columns:
+        if column.label not in record.labels and _may_be_sensor(column):
+            is_sound = np.abs(column.values) <= MAX_MAGNITUDE
+            sensors[column.label] = held(np.where(is_sound, column.values, np.nan))[rows]
+    return sensors
+
+
+def _may_be_sensor(column: Column) -> bool:
+    if column.kind in ("clock", "date") or not (filled(column) and varies(column)):
+        return False
+    if named(column, "time", "index", "setpoint", "controller", "surroundings"):
+        return False
+    return named(column, "output", "response") or not named(column, "input", "consequence")

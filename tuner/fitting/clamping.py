@@ -1,0 +1,94 @@
+"""The actuator's limits, applied to a logged drive. Many sketches log it before their own clamp."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plants.logs.record import Record
+from tuner.errors import InputError
+from tuner.fitting.feedback import feedback_in
+from tuner.fitting.quick import quick_fit, shortened
+from tuner.fitting.selection import RIVAL_RMSE
+from tuner.notices import Notice, note
+
+Limits = tuple[float, float]
+
+_ALL_BUT_ROUNDING = 0.98
+"""A clamp that keeps this share of the drive's range cannot change a fit."""
+
+_SAME_UNITS = 2 / 3
+"""A clamp that keeps less of the range may be a change of units, such as 255 to 100."""
+
+_CLEARLY_PREDICTS = 1.02
+"""The factor by which errors one row ahead must differ. They differ far less than simulations."""
+
+
+def clamped(record: Record, limits: Limits | None) -> Record:
+    """The record with each actuator's drive as the plant got it."""
+    if limits is None or not _rows_beyond(record, limits):
+        return record
+    others = tuple(
+        other._replace(values=other.values.clip(*limits)) if other.role == "input" else other
+        for other in record.others
+    )
+    before = None if record.input_before is None else float(np.clip(record.input_before, *limits))
+    return replace(record, input=record.input.clip(*limits), input_before=before, others=others)
+
+
+def clamp_notes(records: list[Record], limits: Limits | None) -> list[Notice]:
+    """A note for each record that the limits change. An InputError if they do not explain one."""
+    notes = []
+    for record in records:
+        if limits is None or not (rows := _rows_beyond(record, limits)):
+            continue
+        drives, (low, high) = _drives(record), limits
+        logged = f"In {record.source} the drive runs from {drives.min():g} to {drives.max():g}"
+        if not _explains(record, limits):
+            raise InputError(
+                f"{logged}, and the response does not show it to be cut off at --limits {low:g} "
+                f"{high:g}. The limits are probably in other units than the log. Give the range "
+                f"that the actuator really had, in the units of {record.labels[0]}."
+            )
+        text = (
+            f"{logged}, beyond --limits {low:g} {high:g}. The fit clamps it to them, as the "
+            f"actuator did, in {rows:,} of the rows."
+        )
+        notes.append(note("clamped", text, rows=rows))
+    return notes
+
+
+def _drives(record: Record) -> np.ndarray:
+    """A row for each actuator."""
+    more = [other.values for other in record.others if other.role == "input"]
+    return np.array([record.input, *more])
+
+
+def _rows_beyond(record: Record, limits: Limits) -> int:
+    if record.input_assumed:
+        return 0
+    drives = _drives(record)
+    return int((drives != drives.clip(*limits)).any(axis=0).sum())
+
+
+def _explains(record: Record, limits: Limits) -> bool:
+    """Whether the output follows the clamped drive at least as well as the logged one.
+
+    A single step fits both alike, at any scale. So a deep cut must fit clearly better, and must
+    leave the drive some values between the limits, as a controller's has.
+    """
+    drives = np.append(_drives(record), record.resting_input)
+    share_kept = np.ptp(drives.clip(*limits)) / np.ptp(drives)
+    cut = clamped(record, limits)
+    if not len(cut.moves):
+        return False
+    if share_kept > _ALL_BUT_ROUNDING:
+        return True
+    is_deep = share_kept < _SAME_UNITS
+    if is_deep and not ((drives > limits[0]) & (drives < limits[1])).any():
+        return False
+    predicts = feedback_in(record) is not None
+    as_logged, as_cut = (quick_fit([shortened(r, predicts)], predicts) for r in (record, cut))
+    clearly = _CLEARLY_PREDICTS if predicts else RIVAL_RMSE
+    if is_deep:
+        return as_logged.error > clearly * as_cut.error
+    return as_cut.error <= clearly * as_logged.error

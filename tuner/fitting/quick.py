@@ -1,0 +1,38 @@
+"""A quick linear fit, for a question about a log that is asked beside the search for its model."""
+
+from collections.abc import Iterable
+
+from plants.logs.record import Record
+from plants.logs.shorter import condensed, thinned
+from plants.structures import STANDARD, UNSTABLE, Structure
+from tuner.fitting.fitted import Fit
+from tuner.fitting.linear.family import LinearFamily
+from tuner.fitting.selection import best_of
+from tuner.fitting.starts import Start, start_of
+
+STABLE = STANDARD["ipdt-lag"], STANDARD["sopdt"]
+FALLING = UNSTABLE[-1]
+"""Between them, these three come near most plants. Each holds a simpler one as its limit."""
+
+_ROWS = 4000
+"""Enough to tell models apart, and few enough for a fit to take a fraction of a second."""
+
+
+def shortened(record: Record, predicts: bool) -> Record:
+    """The rows of a long record that a quick fit needs."""
+    return condensed(record, _ROWS) if predicts else thinned(record, _ROWS)
+
+
+def quick_fit(
+    records: list[Record], predicts: bool, structures: Iterable[Structure] | None = None
+) -> Fit:
+    """The best of a few structures, by its errors one row ahead if it `predicts`.
+
+    Only a predictor can follow an unstable plant. The search has a seed of its own, so that the
+    answer to a question does not change with the user's.
+    """
+    if structures is None:
+        structures = (*STABLE, FALLING) if predicts else STABLE
+    free = tuple(Start.ANY_PAST if predicts else start_of(r, "auto", False) for r in records)
+    families = (LinearFamily(structure, free, predicts=predicts) for structure in structures)
+    return best_of([family.search(records, "ga", 0) for family in families])
