@@ -1,5 +1,6 @@
 """A log's other sensors: the columns that may measure the machine, beside the chosen output."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from plants.logs.reading import Reading
 from plants.logs.record import Record
 from plants.logs.table import Column, Table
 
+MAX_SENSORS = 100
+"""Each takes some hundredths of a second to examine, so later columns are passed over."""
+
 
 def other_sensors(log: Any, reading: Reading, record: Record) -> dict[str, np.ndarray]:
     """Each one's readings at the record's rows, by label. `record` was read from this log."""
@@ -22,10 +26,10 @@ def other_sensors(log: Any, reading: Reading, record: Record) -> dict[str, np.nd
         return {}
     order = np.argsort(table.lines, kind="stable")
     rows = order[np.searchsorted(table.lines[order], record.lines)]
+    others = (c for c in table.columns if c.label not in record.labels and _may_be_sensor(c))
     sensors = {}
-    for column in table.columns:
-        if column.label not in record.labels and _may_be_sensor(column):
-            is_sound = np.abs(column.values) <= MAX_MAGNITUDE
+    for column in islice(others, MAX_SENSORS):
+        if (is_sound := np.abs(column.values) <= MAX_MAGNITUDE).any():
             sensors[column.label] = held(np.where(is_sound, column.values, np.nan))[rows]
     return sensors
 

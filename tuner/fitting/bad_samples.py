@@ -34,6 +34,12 @@ def suspects(record: Record) -> tuple[np.ndarray, np.ndarray]:
     return stuck, spikes
 
 
+def cleaned_output(record: Record) -> np.ndarray:
+    """The output at every row, drawn straight across missing and suspect samples."""
+    good = np.flatnonzero(record.kept & ~np.logical_or(*suspects(record)))
+    return np.interp(np.arange(len(record.time)), good, record.output[good])
+
+
 def unexplained(
     record: Record, curve: np.ndarray, suspected: np.ndarray, error: float
 ) -> np.ndarray:

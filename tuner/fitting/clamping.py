@@ -19,7 +19,13 @@ _ALL_BUT_ROUNDING = 0.98
 _SAME_UNITS = 2 / 3
 """A clamp that keeps less of the range may be a change of units, such as 255 to 100."""
 
-_CLEARLY_PREDICTS = 1.02
+_LEAST_WITHIN = 0.05
+"""A drive that is between the limits in a smaller share of the rows does not work in that range."""
+
+_DWELLING = 0.02
+"""An unclamped sum touches its extreme in a smaller share of the rows than this."""
+
+_CLEARLY_PREDICTS = 1.03
 """The factor by which errors one row ahead must differ. They differ far less than simulations."""
 
 
@@ -71,24 +77,29 @@ def _rows_beyond(record: Record, limits: Limits) -> int:
 
 
 def _explains(record: Record, limits: Limits) -> bool:
-    """Whether the output follows the clamped drive at least as well as the logged one.
+    """Whether the output follows the clamped drive about as well as the logged one.
 
-    A single step fits both alike, at any scale. So a deep cut must fit clearly better, and must
-    leave the drive some values between the limits, as a controller's has.
+    A single step fits both alike, at any scale, so a deep cut must fit clearly better. A
+    controller's own sum is excused from that: made from the output, it always seems to explain it.
     """
     drives = np.append(_drives(record), record.resting_input)
     share_kept = np.ptp(drives.clip(*limits)) / np.ptp(drives)
-    cut = clamped(record, limits)
+    cut, is_deep = clamped(record, limits), share_kept < _SAME_UNITS
     if not len(cut.moves):
         return False
     if share_kept > _ALL_BUT_ROUNDING:
         return True
-    is_deep = share_kept < _SAME_UNITS
-    if is_deep and not ((drives > limits[0]) & (drives < limits[1])).any():
+    if is_deep and np.mean((drives > limits[0]) & (drives < limits[1])) < _LEAST_WITHIN:
         return False
-    predicts = feedback_in(record) is not None
-    as_logged, as_cut = (quick_fit([shortened(r, predicts)], predicts) for r in (record, cut))
-    clearly = _CLEARLY_PREDICTS if predicts else RIVAL_RMSE
-    if is_deep:
+    closed = feedback_in(record) is not None
+    as_logged, as_cut = (quick_fit([shortened(each, closed)], closed) for each in (record, cut))
+    clearly = _CLEARLY_PREDICTS if closed else RIVAL_RMSE
+    if is_deep and (not closed or _saturates_beyond(drives, limits)):
         return as_logged.error > clearly * as_cut.error
     return as_cut.error <= clearly * as_logged.error
+
+
+def _saturates_beyond(drives: np.ndarray, limits: Limits) -> bool:
+    """Whether the drive dwells at an extreme outside the limits, as one already clamped does."""
+    beyond = (end for end in (drives.min(), drives.max()) if not limits[0] <= end <= limits[1])
+    return any(np.mean(drives == end) > _DWELLING for end in beyond)

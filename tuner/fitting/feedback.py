@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lstsq, solve_banded
+from scipy.linalg import lstsq
 
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.bad_samples import suspects
 from tuner.fitting.noise import roughness
+from tuner.fitting.regressors import Past, lagged
 from tuner.fitting.starts import is_switched_on, swings_often
 
 _FILTER_POLES = np.array([0.0, 0.4, 0.7, 0.88, 0.96, 0.99])
@@ -18,9 +19,6 @@ _MOST_ROWS = 30_000
 
 _HAND_MADE_MOVES = 20
 """A person who steps a drive by hand makes no more moves than this."""
-
-_RECENT_ROWS = 8
-"""How far back a controller's terms and its lateness reach, apart from its filters."""
 
 _DITHER = 0.15
 """A drive with less noise than this share of its spread is merely measured, and not dithered."""
@@ -35,8 +33,7 @@ class Feedback:
 
     They are None where no linear law explains the drive. Some of its noise is `unexplained`, as
     a share, if the controller ran between the rows too. A `calm` loop keeps off its limits. It is
-    `excited` if anything but its own output moved the drive, as a setpoint does. It is
-    `opaque` if neither a setpoint nor a law shows it, so that nothing checks a model of its plant.
+    `excited` if anything but its own output moved the drive, as a setpoint does.
     """
 
     gains: np.ndarray | None
@@ -45,7 +42,6 @@ class Feedback:
     unexplained: float
     calm: bool
     excited: bool
-    opaque: bool = False
 
     def rules_out(self, plant: LinearPlant) -> bool:
         """Whether this loop would have run away on that plant, so that the plant is wrong."""
@@ -78,34 +74,29 @@ def may_be_closed_loop(record: Record) -> bool:
     return bool(abs(np.corrcoef(record.time[moves], record.input[moves])[0, 1]) < 0.999)
 
 
-def steering(drive: np.ndarray, signal: np.ndarray, *known: np.ndarray) -> float:
-    """How clearly a signal's past predicts the drive, beyond the drive's own and the `known` ones'.
+def _steers(output: np.ndarray, drive: np.ndarray) -> bool:
+    """Whether the output's past predicts the drive, beyond the drive's own past.
 
-    This is the F statistic of Granger's test for feedback (Granger 1969, Econometrica 37).
+    This is Granger's test for feedback (Granger 1969, Econometrica 37).
     """
-
-    def past(series: np.ndarray) -> list[np.ndarray]:
-        before = np.append(0.0, series[:-1] - series[0])
-        recent = [np.roll(before, rows) for rows in range(_RECENT_ROWS)]
-        return [*recent, *(_lagged(before, pole) for pole in _FILTER_POLES[2:])]
-
-    def unexplained(columns: list[np.ndarray]) -> float:
-        basis, target = np.transpose(columns)[_RECENT_ROWS:], drive[_RECENT_ROWS:]
-        basis /= np.linalg.norm(basis, axis=0) + np.finfo(float).tiny
-        return float(np.sum((target - basis @ lstsq(basis, target, cond=1e-9)[0]) ** 2))
-
-    given = [np.ones(len(drive)), *(column for each in (drive, *known) for column in past(each))]
-    added = past(signal)
-    freedom = len(drive) - _RECENT_ROWS - len(given) - len(added)
-    if freedom <= 0:
-        return 0.0
-    without, left = unexplained(given), unexplained(given + added)
-    return (without - left) / len(added) / (left / freedom + 1e-12 * drive.var())
+    past = Past(len(drive))
+    if past.is_too_short(signals=2):
+        return False
+    target, own, added = (
+        past.present(drive),
+        np.hstack([past.start, past.of(drive)]),
+        past.of(output),
+    )
+    without, left = (
+        np.sum((target - basis @ lstsq(basis, target, cond=1e-9)[0]) ** 2)
+        for basis in (own, np.hstack([own, added]))
+    )
+    return bool((without - left) / added.shape[1] > _CLEAR_FEEDBACK * left / len(target))
 
 
 def unknown_feedback(record: Record) -> Feedback:
     """A loop whose drive holds more than its controller's answer, so that no law can be found."""
-    return Feedback(None, record.step, record.duration, 0.0, calm=False, excited=True, opaque=True)
+    return Feedback(None, record.step, record.duration, 0.0, calm=False, excited=True)
 
 
 def feedback_in(record: Record) -> Feedback | None:
@@ -125,7 +116,7 @@ def feedback_in(record: Record) -> Feedback | None:
         return None
     error = (output[0] if setpoint is None else setpoint) - output
     changes = np.diff(output, prepend=output[0])
-    filtered = [-_lagged(changes, pole) for pole in _FILTER_POLES]
+    filtered = [-lagged(changes, pole) for pole in _FILTER_POLES]
     # The setpoint has paths of its own, and with none logged the sum's level is unknown.
     own = np.arange(len(drive)) if setpoint is None else setpoint
     columns = np.diff([np.cumsum(error), -output, *filtered, own]).T
@@ -142,8 +133,7 @@ def feedback_in(record: Record) -> Feedback | None:
     if not (steered or (noisy and left < (0.5 if setpoint is None else 0.8) * bends)):
         # Noise that is added to the drive, to excite the plant, drowns the sensor's.
         is_rough = noisy and roughness(drive) > _DITHER * drive.std()
-        is_dithered = is_rough and steering(drive, output) > _CLEAR_FEEDBACK
-        return unknown_feedback(record) if is_dithered else None
+        return unknown_feedback(record) if is_rough and _steers(output, drive) else None
     if setpoint is None or gains[0] * gains[1] < 0:
         gains[0] = 0.0
     if setpoint is None:
@@ -162,11 +152,6 @@ def feedback_in(record: Record) -> Feedback | None:
         calm=bool(held_back.mean() < 0.05),
         excited=bool(excited or record.moves[0] == 0 or free.mean() < 0.9),
     )
-
-
-def _lagged(series: np.ndarray, pole: float) -> np.ndarray:
-    """y[k] = pole·y[k−1] + x[k]. Importing SciPy's filters takes longer than a fit."""
-    return solve_banded((1, 0), np.outer([1.0, -pole], np.ones(len(series))), series)
 
 
 def _trimmed_fit(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

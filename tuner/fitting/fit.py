@@ -38,9 +38,9 @@ from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
 from tuner.fitting.sweep.steered import steered_model, steered_sweep
 from tuner.fitting.sweep.summary import sweep_model
+from tuner.fitting.trust.falling import risks_of_falling
 from tuner.fitting.trust.one_machine import require_one_machine
-from tuner.fitting.trust.other_sensors import why_one_loop_fails
-from tuner.notices import Notice, told, warning, worded, worded_errors
+from tuner.notices import Notice, told, worded_errors
 from tuner.results.model import Model
 from tuner.results.requirements import check_limits
 from tuner.search import methods
@@ -159,12 +159,11 @@ def fit(
     asked = _Asked(model, equations, bounds, search, optimizer or "auto", progress)
     fitted = _fitted(outputs, check, asked)
 
-    refusal = None
     for log, first in zip(logs, firsts, strict=True):
-        if refusal is None and may_be_closed_loop(first):
+        if may_be_closed_loop(first):
             sensors = other_sensors(log, reading, first)
-            refusal = why_one_loop_fails(clamped(first, limits), fitted.plant.linear(), sensors)
-    return _amended(fitted, notices, refusal)
+            notices += risks_of_falling(clamped(first, limits), fitted.plant.linear(), sensors)
+    return _amended(fitted, notices)
 
 
 class _Asked(NamedTuple):
@@ -224,14 +223,13 @@ def _stage(progress: Progress | None, name: str) -> Callable[[float], object]:
     return lambda share: progress and progress(name, share)
 
 
-def _amended(model: Model, notices: list[Notice], refusal: str | None) -> Model:
-    """The model with more notices, and with a refusal that takes the place of its own."""
-    own = model.notices
-    if refusal:
-        own = [warning("refused", refusal), *(each for each in own if each.code != "refused")]
-    return msgspec.structs.replace(
-        model, **told(*own, *notices), refusal=worded(refusal) if refusal else model.refusal
-    )
+def _amended(model: Model, notices: list[Notice]) -> Model:
+    """The model with more notices. The first refusal among them takes the place of its own."""
+    every, refusal = [*model.notices, *notices], model.refusal
+    if first := next((notice for notice in notices if notice.code == "refused"), None):
+        every = [first, *(notice for notice in every if notice.code != "refused")]
+        refusal = str(first)
+    return msgspec.structs.replace(model, **told(*every), refusal=refusal)
 
 
 def _as_floats(value: Any) -> Any:

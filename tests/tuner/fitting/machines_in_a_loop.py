@@ -71,7 +71,7 @@ def ball_on_beam(rng):
 
 def levitator(rng):
     growth, coil = rng.uniform(25, 45), rng.uniform(0.004, 0.01)
-    a = [[0, 1, 0], [growth**2, 0, -growth**2], [0, 0, -1 / coil]]
+    a = [[0, 1, 0], [growth**2, 0, -(growth**2)], [0, 0, -1 / coil]]
     b = [0, 0, 1 / coil]
     sensors = {"height": [1, 0, 0], "coil amps": [0, 0, 1], "climb": [0, 1, 0]}
     return logged(a, b, sensors, regulator(a, b, [4, 0, 0]), moves(rng, 1), 0.001, rng)

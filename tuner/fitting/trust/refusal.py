@@ -7,7 +7,7 @@ from tuner.fitting.linear.family import linear
 from tuner.fitting.linear.terms import Gap
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import EVIDENCE, LEAST_FIT_PERCENT, input_matters, leading
-from tuner.fitting.trust.experiment import experiment, setpoint_moves
+from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.log_flaws import early_output
 from tuner.fitting.trust.plausible import Plants
 from tuner.results.model import Uncertainty
@@ -65,13 +65,6 @@ def _causes(
         yield (
             "The model cannot explain its own log: the loop was calm, but its controller would be "
             f"unstable on this model. {'Leave --model out. ' * (fit is not estimate.linear)}{blind}"
-        )
-    if loop and loop.opaque and fit.family.predicts and not is_white(fit):
-        yield (
-            "The loop was closed, and the model leaves a pattern in its errors, so it may have "
-            "missed an unstable plant. A start from rest or a knock against a stop does that: "
-            f"choose a stretch without one, with --window. Else log again. "
-            f"{setpoint_moves(fit.records[0], fit.records[0].duration / 4)}"
         )
     if gains[0] < 0 < gains[1] or any(
         p.direction != fit.plant.direction for p in plausible.values()

@@ -1,0 +1,97 @@
+"""Whether the log shows a machine that would fall under one loop tuned on its model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from plants.linear import LinearPlant
+from plants.logs.record import Record
+from tuner.fitting.bad_samples import cleaned_output
+from tuner.fitting.feedback import feedback_in
+from tuner.fitting.instability import LEAST_GROWTH, growth_rate
+from tuner.fitting.regressors import lagged
+from tuner.fitting.trust.experiment import setpoint_moves
+from tuner.notices import Notice, warning
+
+_SAME_MODE = 2.0
+"""A model holds an unstable mode if its own grows at least that fast, within this factor."""
+
+_MOSTLY_EXPLAINED = 0.5
+"""The most that a relation between two signals may leave of one, as a share of its RMS."""
+
+
+def risks_of_falling(
+    record: Record, plant: LinearPlant, sensors: dict[str, np.ndarray]
+) -> Iterator[Notice]:
+    """`plant` is the output's model, and `sensors` hold other readings at the record's rows."""
+    (drive, output), readings = record.labels, cleaned_output(record)
+    own = growth_rate(record.input, readings, record.step)
+    growth = max(own, plant.growth)
+    if growth * record.duration > LEAST_GROWTH:
+        for name, values in sensors.items():
+            if _accumulates(readings, values, growth * record.step):
+                yield warning(
+                    "refused",
+                    f"The machine is unstable, and one loop on {output} cannot hold it: while "
+                    f"{output} is held a little off its balance, {name} runs away until {drive} "
+                    f"saturates. Keep the present controller running. A loop on {output} is safe "
+                    f"only inside another, on {name}, that sets its setpoint.",
+                )
+    if own > _SAME_MODE * plant.growth:
+        yield _missed_by_the_model(record, own)
+    for name, values in sensors.items():
+        if (other := growth_rate(record.input, values, record.step)) > _SAME_MODE * growth:
+            yield warning(
+                "refused",
+                f"{_unstable(name, other)}. The model of {output} does not show that, so a loop on "
+                f"{output} would let the machine fall. Keep the controller that holds {name} "
+                f"running. To tune a loop around that one, give the setpoint of {name} as the "
+                "input.",
+            )
+
+
+def _missed_by_the_model(record: Record, growth: float) -> Notice:
+    """A refusal, unless the log's own controller is known, and so has vouched for the model."""
+    cause = f"{_unstable(record.labels[1], growth)}, but the model does not show that"
+    if (loop := feedback_in(record)) and loop.calm and loop.gains is not None:
+        return warning(
+            "missed-instability",
+            f"{cause}. Gains below those that ran during the log may let the machine fall.",
+            growth=growth,
+        )
+    return warning(
+        "refused",
+        f"{cause}, so gains from it may let the machine fall. Leave out any start from rest or "
+        "knock against a stop, with --window. Else log again. "
+        f"{setpoint_moves(record, record.duration / 4)}",
+    )
+
+
+def _unstable(name: str, growth: float) -> str:
+    doubling = np.log(2) / growth
+    return f"The log shows that {name} is unstable: left alone, it doubles every {doubling:.2g} s"
+
+
+def _accumulates(output: np.ndarray, other: np.ndarray, growth_per_row: float) -> bool:
+    """Whether, well below the growth rate, the output is the other's speed or acceleration.
+
+    A balancer's tilt is its wheels' acceleration. A levitator's current merely follows its height.
+    """
+    pole = np.exp(-growth_per_row / 3)
+
+    def smoothed(series: np.ndarray) -> list[np.ndarray]:
+        """After each of four equal lags. Differences between them are smoothed derivatives."""
+        stages = [series - series[0]]
+        for _ in range(4):
+            stages.append((1 - pole) * lagged(stages[-1], pole))
+        return stages[1:]
+
+    target, (once, twice, thrice, later) = smoothed(output)[2], smoothed(other)
+    start = [np.ones(len(target)), *smoothed(np.sign(np.arange(len(target), dtype=float)))]
+
+    def unexplained(*columns: np.ndarray) -> float:
+        basis = np.transpose([*start, *columns])
+        return float(np.std(target - basis @ np.linalg.lstsq(basis, target, rcond=None)[0]))
+
+    by_motion, by_level = unexplained(once - twice, twice - thrice), unexplained(thrice, later)
+    return by_motion < _MOSTLY_EXPLAINED * min(by_level, unexplained())
