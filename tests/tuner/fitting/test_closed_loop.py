@@ -138,3 +138,19 @@ def test_the_frequency_response_is_taken_against_the_setpoint():
     logged = (found.gain * np.exp(1j * np.radians(found.phase)))[sure]
     assert sure.sum() > 4
     assert logged == pytest.approx(2 * np.exp(-4 * s) / (30 * s + 1), rel=0.2)
+
+
+def test_closed_loops_of_two_machines_are_refused():
+    stronger = closed_log(levels=(-3, 2, 0))
+    stronger["u"] = stronger["u"] / 4
+    assert "No one model explains both" in tuner.fit(closed_log(), stronger).refusal
+
+
+def test_closed_loops_of_one_machine_are_not():
+    assert tuner.fit(closed_log(), closed_log(levels=(-3, 2, 0))).refusal is None
+
+
+def test_a_predictor_can_fail_its_validation():
+    other = closed_log(RUNAWAY, levels=(-3, 2))
+    other["u"] = other["u"] / 4
+    assert "validation" in tuner.fit(closed_log(RUNAWAY), validate=other).refusal

@@ -15,6 +15,7 @@ HABITS = (
     "belt_drive",
     "heat_up",
     "unstable_lag",
+    "sensor_ceiling",
 )
 
 
@@ -36,6 +37,15 @@ def test_an_inverse_response_is_not_taken_for_dead_time_or_a_load(habit, seed):
 def test_a_resonance_is_not_taken_for_a_second_lag_or_a_hum(seed):
     result = true_plants.run("load_on_a_spring", seed)
     assert (result.outcome, result.ms < 1.5) == ("served", True)
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_an_output_that_leads_its_input_is_refused(seed):
+    assert "The dead time is unknown" in true_plants.run("late_drive_column", seed).detail
+
+
+def test_a_changing_gain_does_not_hide_ringing():
+    assert true_plants.run("curved_valve", 5).outcome == "served"
 
 
 def test_a_refusal_of_an_integrator_asks_for_a_finite_wait():

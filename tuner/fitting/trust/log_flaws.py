@@ -121,8 +121,6 @@ def early_output(estimate: Estimate) -> Notice | None:
         return None
     return warning(
         "early-output",
-        f"The output moves about {lead:.2g} s before its input, which no plant does, so the dead "
-        "time is unknown. Check that the columns are not swapped, and log both on one clock, at "
-        "the moment that they apply.",
+        f"The output moves about {lead:.2g} s before its input, which no plant does.",
         seconds=lead,
     )

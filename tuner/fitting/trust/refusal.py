@@ -45,7 +45,11 @@ def _causes(
             "that flight by itself."
         )
     if early := early_output(estimate):
-        yield early.message
+        yield (
+            f"The dead time is unknown, because {output} leads {drive} by about "
+            f"{early.fields['seconds']:.2g} s. Check that the columns are not swapped, and log "
+            "both on one clock, at the moment that they apply."
+        )
     yield from _hidden_steps(estimate)
     # A wandering sensor can mimic a slow response, but neither closely nor in its bends.
     judge = leading(estimate.predictors or [estimate.linear])

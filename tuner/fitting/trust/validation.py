@@ -25,6 +25,11 @@ _PASSING_FIT, _ALLOWED_DROP = 70.0, 20.0
 _MERE_NOISE = 1.5
 """Errors within this many times a record's noise are no failure, however small its response."""
 
+_FAILED = (
+    "The model fails on its validation record. If both logs are of one machine, fit them together, "
+    "or fit the one that was logged in the conditions in which you will run."
+)
+
 
 class Validated(NamedTuple):
     """`failure` says why gains must not rest on the model, if it failed."""
@@ -44,21 +49,20 @@ def validated(fit: Fit, check: Record | None) -> Validated:
     rmse = float(np.sqrt(np.mean(errors**2)))
     percent = 100 * (1 - rmse / float(record.output[clean.kept].std()))
     shown = preview(record, curve[None], bad_samples.reasons(record, bad, stuck))
-    notices, failure = [note("reading", text) for text in check.notes], None
-    least_percent = min(fit.fit_percent - _ALLOWED_DROP, _PASSING_FIT)
+    validation = Validation(rmse, percent, shown)
+    notices = [note("reading", text) for text in check.notes]
     if fit.family.predicts:  # One row ahead, even a wrong model comes near 100%.
         own = own_plant(clean, rmse, predicts=True)
-        if own and are_apart(fit.plant, own, record.step):
-            failure = "The validation record shows another plant than the model."
-    elif percent < least_percent and rmse > _MERE_NOISE * jitter(errors):
-        failure = f"The model fits the validation record to only {max(percent, 0):.0f}%."
-    if failure:
-        failure += (
-            " If both are of one machine, fit them together, or fit the one that was logged in "
-            "the conditions in which you will run."
-        )
-        notices.append(warning("poor-validation", failure, fit_percent=percent))
-    return Validated(Validation(rmse, percent, shown), notices, failure)
+        fails = own is not None and are_apart(fit.plant, own, record.step)
+        finding = "The validation record shows another plant than the model."
+    else:
+        least = min(fit.fit_percent - _ALLOWED_DROP, _PASSING_FIT)
+        fails = percent < least and rmse > _MERE_NOISE * jitter(errors)
+        finding = f"The model fits the validation record to only {max(percent, 0):.0f}%."
+    if not fails:
+        return Validated(validation, notices, None)
+    notices.append(warning("poor-validation", finding, fit_percent=percent))
+    return Validated(validation, notices, _FAILED)
 
 
 def _with_signals_of(fit: Fit, record: Record) -> Record:
