@@ -41,7 +41,7 @@ def test_a_series_of_any_type_gives_the_same_model(kind):
 def test_equations_take_integers_too():
     bounds = {"coulomb": (0, 0), "delay": np.array([0, 10], np.int32)}
     model = tuner.fit(*LOG, input_before=0, model="motor", bounds=bounds)
-    assert (model.parameters["gain"], model.delay) == pytest.approx((2, 4), rel=0.05)
+    assert (model.plant.linear().gain, model.delay) == pytest.approx((2, 4), rel=0.05)
 
 
 @pytest.mark.parametrize("system", ["control.tf(2, [20, 1])", "control.ss(-0.05, 1, 0.1, 0)"])

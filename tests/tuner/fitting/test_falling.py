@@ -7,6 +7,7 @@ import machines_in_a_loop as machines
 import numpy as np
 import pytest
 import true_plants
+from judge import Judge
 from reference_data import SHARED
 from support import needs_shared, simulate, steps
 
@@ -102,9 +103,12 @@ def test_a_balancer_with_one_sensor_is_fitted(model):
 
 
 @pytest.mark.slow
-def test_a_stable_plant_is_not_tuned_as_an_unstable_one():
+def test_a_stable_plant_that_is_called_unstable_gets_safe_gains():
     log = simulate([1], [20, 1], steps(1, 0), delay_rows=4, noise=0.01)
-    assert tuner.fit(log, model="unstable").refusal
+    gains = tuner.tune(tuner.fit(log, model="unstable"), goal="load").controller.gains[:4]
+    judge = Judge([1], [20, 1], 4, 1.0)
+    assert judge.stable(*gains)
+    assert judge.ms(*gains) < 1.2 * 1.4
 
 
 @pytest.mark.slow

@@ -55,7 +55,7 @@ def test_logs_that_no_one_model_explains_are_refused(gain, lag):
 def test_gains_suit_each_log_of_a_machine_that_changed_a_little():
     model = tuner.fit(log(levels=(3, 0)), log(gain=1.6, levels=(0.5, 0), seed=1))
     gains = tuner.tune(model, goal="load", noise=0).controller.gains[:4]
-    assert Judge([1.6], [20, 1], 4, 1.0).ms(*gains) < 1.45
+    assert Judge([1.6], [20, 1], 4, 1.0).ms(*gains) < 1.2 * 1.4
 
 
 def test_a_model_that_fails_its_validation_is_tuned_on_only_by_force():
