@@ -28,7 +28,6 @@ from tuner.fitting.equations.family import GreyFamily
 from tuner.fitting.equations.ranges import Bounds
 from tuner.fitting.equations.unasked import better_equations
 from tuner.fitting.estimate import estimate
-from tuner.fitting.feedback import may_be_closed_loop
 from tuner.fitting.fitted import Fit
 from tuner.fitting.heater.summary import heater_model, is_heat_up
 from tuner.fitting.linear.candidates import Search
@@ -38,7 +37,7 @@ from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
 from tuner.fitting.sweep.steered import steered_model, steered_sweep
 from tuner.fitting.sweep.summary import sweep_model
-from tuner.fitting.trust.falling import risks_of_falling
+from tuner.fitting.trust.falling import may_fall, risks_of_falling
 from tuner.fitting.trust.one_machine import require_one_machine
 from tuner.notices import Notice, told, worded_errors
 from tuner.results.model import Model
@@ -160,9 +159,9 @@ def fit(
     fitted = _fitted(outputs, check, asked)
 
     for log, first in zip(logs, firsts, strict=True):
-        if may_be_closed_loop(first):
+        if may_fall(first):
             sensors = other_sensors(log, reading, first)
-            notices += risks_of_falling(clamped(first, limits), fitted.plant.linear(), sensors)
+            notices += risks_of_falling(clamped(first, limits), fitted, sensors)
     return _amended(fitted, notices)
 
 

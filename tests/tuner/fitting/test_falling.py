@@ -119,9 +119,9 @@ def test_noise_on_the_drive_does_not_hide_the_loop():
 
 @pytest.mark.slow
 def test_a_model_that_misses_its_outputs_instability_is_refused():
-    log = true_plants.case("dithered_levitator", 3).log.columns()
-    refusal = tuner.fit(log, model="ipdt-lag").refusal
-    assert "position is unstable" in refusal
+    log = machines.ball_on_beam(np.random.default_rng(0))
+    refusal = tuner.fit(log, input="pwm", output="ball").refusal
+    assert "ball is unstable" in refusal
     assert not OPEN_LOOP_ADVICE.search(refusal)
 
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.bad_samples import cleaned_output
-from tuner.fitting.feedback import feedback_in
+from tuner.fitting.feedback import feedback_in, may_be_closed_loop
 from tuner.fitting.instability import LEAST_GROWTH, growth_rate
 from tuner.fitting.regressors import lagged
 from tuner.fitting.trust.experiment import setpoint_moves
 from tuner.notices import Notice, warning
+from tuner.results.model import Model
 
 _SAME_MODE = 2.0
 """A model holds an unstable mode if its own grows at least that fast, within this factor."""
@@ -20,13 +20,21 @@ _MOSTLY_EXPLAINED = 0.5
 """The most that a relation between two signals may leave of one, as a share of its RMS."""
 
 
+def may_fall(record: Record) -> bool:
+    """False for an open loop, and where a firmware's file says what kind of machine it is."""
+    machine = record.machine
+    if machine and (machine.is_heater or machine.vibrates or machine.mechanisms):
+        return False
+    return may_be_closed_loop(record)
+
+
 def risks_of_falling(
-    record: Record, plant: LinearPlant, sensors: dict[str, np.ndarray]
+    record: Record, model: Model, sensors: dict[str, np.ndarray]
 ) -> Iterator[Notice]:
-    """`plant` is the output's model, and `sensors` hold other readings at the record's rows."""
+    """`sensors` hold the log's other readings, at the record's rows."""
     (drive, output), readings = record.labels, cleaned_output(record)
     own = growth_rate(record.input, readings, record.step)
-    growth = max(own, plant.growth)
+    growth = max(own, model.plant.linear().growth)
     if growth * record.duration > LEAST_GROWTH:
         for name, values in sensors.items():
             if _accumulates(readings, values, growth * record.step):
@@ -34,10 +42,11 @@ def risks_of_falling(
                     "refused",
                     f"The machine is unstable, and one loop on {output} cannot hold it: while "
                     f"{output} is held a little off its balance, {name} runs away until {drive} "
-                    f"saturates. Keep the present controller running. A loop on {output} is safe "
-                    f"only inside another, on {name}, that sets its setpoint.",
+                    f"saturates. Keep the present controller running. It takes a loop on {output} "
+                    f"inside another on {name}, and no structure here can tune those together.",
                 )
-    if own > _SAME_MODE * plant.growth:
+    # The gains must hold every plausible model, so one that is unstable is enough.
+    if own > _SAME_MODE * max(each.linear().growth for each in (model.plant, *model.rivals)):
         yield _missed_by_the_model(record, own)
     for name, values in sensors.items():
         if (other := growth_rate(record.input, values, record.step)) > _SAME_MODE * growth:
@@ -45,8 +54,7 @@ def risks_of_falling(
                 "refused",
                 f"{_unstable(name, other)}. The model of {output} does not show that, so a loop on "
                 f"{output} would let the machine fall. Keep the controller that holds {name} "
-                f"running. To tune a loop around that one, give the setpoint of {name} as the "
-                "input.",
+                f"running. If one loop on {name} is all that it has, give {name} as the output.",
             )
 
 
