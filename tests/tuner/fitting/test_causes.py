@@ -96,8 +96,9 @@ def test_a_resonance_below_the_noise_still_limits_the_gains():
 def test_a_steady_sine_is_refused_but_not_taken_for_a_loop():
     drive = np.sin(np.arange(1200) / 20)
     log = simulate([2], [30, 1], drive, delay_rows=4, noise=0.02)
-    refusal = tuner.fit(log, window=(500, 1200)).refusal
-    assert "switch it between" in refusal
+    model = tuner.fit(log, window=(500, 1200))
+    assert "If there was no controller" in model.refusal
+    assert "closed-loop" not in [notice.code for notice in model.notices]
 
 
 def test_a_design_says_how_sure_it_is_at_its_own_crossover():

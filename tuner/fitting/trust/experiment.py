@@ -37,7 +37,8 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     if any(map(may_be_closed_loop, estimate.records)):
         return (
             f"The drive may have come from a controller. {setpoint_moves(record, 2 * hold)} If "
-            "there was no controller, repeat the logged test, for four times as long."
+            "there was no controller, repeat the logged test for longer, with both quicker and "
+            "slower changes."
         )
     rest = record.resting_input
     size = record.input[np.abs(record.input - rest).argmax()] - rest
