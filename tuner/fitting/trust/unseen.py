@@ -46,14 +46,15 @@ def _without_curvature(fit: Fit, levels: list[tuple[float, float, float]]) -> Fi
     gains, lows, highs = np.transpose(levels)
     knots = np.append(lows, highs[-1])
     effects = np.append(0, np.cumsum(gains / gains.max() * (highs - lows)))
-    bent = [
-        replace(
-            record,
-            input=np.interp(record.input, knots, effects),
-            input_before=float(np.interp(record.resting_input, knots, effects)),
+    bent = []
+    for record in fit.records:
+        before = record.input_before
+        before = None if before is None else float(np.interp(before, knots, effects))
+        bent.append(
+            replace(record, input=np.interp(record.input, knots, effects), input_before=before)
         )
-        for record in fit.records
-    ]
+    if not all(len(record.moves) for record in bent):  # One lies in a band with no gain.
+        return None
     found = quick_fit(bent, predicts=False)
     is_alike = found.plant.direction == fit.plant.direction
     return found if is_alike and RIVAL_RMSE * found.error < fit.error else None
