@@ -3,17 +3,28 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lstsq, solve_banded
+from scipy.linalg import lstsq
 
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.bad_samples import suspects
-from tuner.fitting.starts import is_switched_on
+from tuner.fitting.noise import roughness
+from tuner.fitting.regressors import Past, lagged
+from tuner.fitting.starts import is_switched_on, swings_often
 
 _FILTER_POLES = np.array([0.0, 0.4, 0.7, 0.88, 0.96, 0.99])
 """A sum of derivatives through these filters stands for one through any."""
 
 _MOST_ROWS = 30_000
+
+_HAND_MADE_MOVES = 20
+"""A person who steps a drive by hand makes no more moves than this."""
+
+_DITHER = 0.15
+"""A drive with less noise than this share of its spread is merely measured, and not dithered."""
+
+_CLEAR_FEEDBACK = 10.0
+"""The F statistic that shows a signal to steer the drive. Chance gives about 1."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,41 @@ class Feedback:
         return not (half_turns == np.count_nonzero(plant.poles.real > rate)).any()
 
 
+def may_be_closed_loop(record: Record) -> bool:
+    """False only where the drive is plainly a person's doing: a few steps, or one ramp."""
+    if record.setpoint is not None or swings_often(record):
+        return True
+    moves = record.moves
+    if len(moves) <= _HAND_MADE_MOVES:
+        return False
+    return bool(abs(np.corrcoef(record.time[moves], record.input[moves])[0, 1]) < 0.999)
+
+
+def _steers(output: np.ndarray, drive: np.ndarray) -> bool:
+    """Whether the output's past predicts the drive, beyond the drive's own past.
+
+    This is Granger's test for feedback (Granger 1969, Econometrica 37).
+    """
+    past = Past(len(drive))
+    if past.is_too_short(signals=2):
+        return False
+    target, own, added = (
+        past.present(drive),
+        np.hstack([past.start, past.of(drive)]),
+        past.of(output),
+    )
+    without, left = (
+        np.sum((target - basis @ lstsq(basis, target, cond=1e-9)[0]) ** 2)
+        for basis in (own, np.hstack([own, added]))
+    )
+    return bool((without - left) / added.shape[1] > _CLEAR_FEEDBACK * left / len(target))
+
+
+def unknown_feedback(record: Record) -> Feedback:
+    """A loop whose drive holds more than its controller's answer, so that no law can be found."""
+    return Feedback(None, record.step, record.duration, 0.0, calm=False, excited=True)
+
+
 def feedback_in(record: Record) -> Feedback | None:
     """None for an open loop, and for a plain on/off switch, which biases a fit little."""
     whole, record = record, record.rows(slice(_MOST_ROWS))
@@ -70,7 +116,7 @@ def feedback_in(record: Record) -> Feedback | None:
         return None
     error = (output[0] if setpoint is None else setpoint) - output
     changes = np.diff(output, prepend=output[0])
-    filtered = [-_lagged(changes, pole) for pole in _FILTER_POLES]
+    filtered = [-lagged(changes, pole) for pole in _FILTER_POLES]
     # The setpoint has paths of its own, and with none logged the sum's level is unknown.
     own = np.arange(len(drive)) if setpoint is None else setpoint
     columns = np.diff([np.cumsum(error), -output, *filtered, own]).T
@@ -85,7 +131,9 @@ def feedback_in(record: Record) -> Feedback | None:
     noisy = bends > 0 and np.median(np.sign(second[1:] * second[:-1])[usable[2:]]) < 1
     steered = whole.setpoint is not None and np.ptp(whole.setpoint) > 0
     if not (steered or (noisy and left < (0.5 if setpoint is None else 0.8) * bends)):
-        return None
+        # Noise that is added to the drive, to excite the plant, drowns the sensor's.
+        is_rough = noisy and roughness(drive) > _DITHER * drive.std()
+        return unknown_feedback(record) if is_rough and _steers(output, drive) else None
     if setpoint is None or gains[0] * gains[1] < 0:
         gains[0] = 0.0
     if setpoint is None:
@@ -104,11 +152,6 @@ def feedback_in(record: Record) -> Feedback | None:
         calm=bool(held_back.mean() < 0.05),
         excited=bool(excited or record.moves[0] == 0 or free.mean() < 0.9),
     )
-
-
-def _lagged(series: np.ndarray, pole: float) -> np.ndarray:
-    """y[k] = pole·y[k−1] + x[k]. Importing SciPy's filters takes longer than a fit."""
-    return solve_banded((1, 0), np.outer([1.0, -pole], np.ones(len(series))), series)
 
 
 def _trimmed_fit(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
