@@ -65,8 +65,8 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     models = [_model(path) for path in job.models]
     if job.logs:
         with terminal.progress_bar() as progress:
-            seed = tuning.get("seed", 0)
-            models.insert(0, tuner.fit(*job.logs, seed=seed, progress=progress, **fitting))
+            shared = {key: tuning[key] for key in ("seed", "limits") if key in tuning}
+            models.insert(0, tuner.fit(*job.logs, progress=progress, **shared, **fitting))
         terminal.remark(models[0].notes)
         if "setpoints" in tuning and str(fitting.get("model")).endswith(".py"):
             tuning.setdefault("equations", fitting["model"])

@@ -137,7 +137,8 @@ class Fit:
     @cached_property
     def error(self) -> float:
         """Their RMS, with a floor below which a log's rounding would decide."""
-        least = np.sqrt(np.mean(self.errors**2))
+        with np.errstate(over="ignore"):  # An unstable model's simulation may run away.
+            least = np.sqrt(np.mean(self.errors**2))
         return float(np.nan_to_num(np.hypot(least, self.rounding), nan=np.inf))
 
     @cached_property

@@ -68,8 +68,9 @@ def sureness(found: Uncertainty) -> str:
     how = (
         "well" if gain <= 10 and phase <= 10 else "fairly well" if gain + phase <= 60 else "poorly"
     )
+    within = f"±{gain}% in gain and ±{phase}° in phase" if gain <= 100 else found.in_words
     return (
-        f"The log shows the machine {how}: to ±{gain}% in gain and ±{phase}° in phase, near "
+        f"The log shows the machine {how}: to {within}, near "
         f"{number(found.frequency, ' Hz', digits=2)}, where that matters most."
     )
 

@@ -12,6 +12,9 @@ from tuner.results.requirements import check_limits
 SLACK = 0.05
 """The share of their span by which two ranges may differ, as a measured supply voltage does."""
 
+LEAST_COUNTS = 100
+"""Limits this wide are in percent or counts, and nobody tests such a drive with a step of 1."""
+
 Range = tuple[float, float]
 
 
@@ -74,7 +77,15 @@ def _check_against(limits: Range, model: Model) -> None:
             f"{given} contradicts the log, whose drive runs from {own[0]:g} to {own[1]:g}. Gains "
             "for other units would be wrong by that factor. Leave --limits out."
         )
-    if _shows_drive(model) and not _is_within(logged := model.input_range, limits):
+    if not _shows_drive(model):
+        return
+    logged = model.input_range
+    if max(map(abs, logged)) <= 1 and max(map(abs, limits)) >= LEAST_COUNTS:
+        raise InputError(
+            f"The logged drive runs from {logged[0]:g} to {logged[1]:g}, like a share of full "
+            f"power, and {given} look like percent or counts. Give the limits in the log's units."
+        )
+    if not _is_within(logged, limits):
         raise InputError(
             f"The logged drive runs from {logged[0]:g} to {logged[1]:g}, beyond {given}. Give the "
             "limits in the log's units. If the log holds a command before its clamp, fit it again "

@@ -90,10 +90,17 @@ class Desk:
         contents = [source.content for source in self.sources(asked)]
         if isinstance(contents[0], Model):
             return contents[0]
-        return self._models.get(
-            (asked.logs, asked.fitting),
-            lambda: tuner.fit(*contents, progress=progress, **asked.fitting),
-        )
+
+        def fitted(**options: Any) -> Model:
+            return self._models.get(
+                (asked.logs, options), lambda: tuner.fit(*contents, progress=progress, **options)
+            )
+
+        # Limits change a fit only where they cut the logged drive, so most need no new one.
+        model, limits = fitted(**asked.fitting), asked.options.get("limits")
+        if limits and not limits[0] <= model.input_range[0] <= model.input_range[1] <= limits[1]:
+            return fitted(limits=limits, **asked.fitting)
+        return model
 
     def design(self, asked: Asked, progress: Progress, pareto: bool = False) -> Design:
         model = self.model(asked, progress)

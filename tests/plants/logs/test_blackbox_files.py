@@ -3,6 +3,7 @@
 import machine_files as files
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from reference_data import SHARED
 from support import needs_shared
 
@@ -110,19 +111,14 @@ def test_a_gain_that_varied_in_flight_is_unknown_unless_it_is_stated(term, seed)
 @needs_shared
 @pytest.mark.slow
 def test_both_resolutions_of_the_shared_flight_give_the_same_gains():
-    ordinary, high = (
-        tuner.tune(tuner.fit(SHARED / f"cases/blackbox_{name}.csv")).controller
-        for name in ("ordinary", "high_resolution")
-    )
+    models = [
+        tuner.fit(SHARED / f"cases/blackbox_{name}.csv") for name in ("ordinary", "high_resolution")
+    ]
+    ordinary, high = (tuner.tune(model).controller for model in models)
     assert high == ordinary
-    assert high.kp == pytest.approx(125 * 0.032029, rel=0.2)
+    assert models[1].parameters["gain"] == pytest.approx(24, rel=0.05)
 
-
-@pytest.mark.slow
-def test_a_flight_whose_gains_are_unknown_is_not_tuned_without_them():
-    flight = files.flight()
-    flight[:, 1] *= np.where(np.arange(len(flight)) // 130 % 2, 0.3, 1.0)
-    model = tuner.fit(LogFile("flight.csv", files.blackbox_csv(flight).encode()))
+    unknown = replace(models[0], machine=replace(models[0].machine, gains=None))
     with pytest.raises(ValueError, match="gains that flew"):
-        tuner.tune(model)
-    assert tuner.check(model, kp=45, ki=80, kd=30).metrics
+        tuner.tune(unknown)
+    assert tuner.check(unknown, kp=125, ki=100, kd=70).metrics.ms < 1.4

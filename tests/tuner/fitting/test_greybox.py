@@ -176,7 +176,7 @@ def test_a_plant_file_may_be_called_plants_py(tmp_path):
         "plant = control.nlsys(update, None, inputs=1, states=1, params={'fill': 1, 'drain': 1})\n"
         "bounds = {'fill': (0.01, 10)}\n"
     )
-    log = write_log(tmp_path / "log.csv", tank_log())
+    log = write_log(tmp_path / "log.csv", tank_log(), "time (s),input,output")
     result = run(
         "tune",
         log,

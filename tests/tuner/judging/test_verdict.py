@@ -137,6 +137,12 @@ def test_limits_that_the_logged_drive_leaves_are_refused():
         tuner.tune(tuner.fit(ordinary_log()), limits=(0, 1))
 
 
+def test_limits_in_percent_are_refused_for_a_drive_that_is_a_share():
+    time, drive, output = ordinary_log()
+    with pytest.raises(ValueError, match="percent or counts"):
+        tuner.tune(tuner.fit(time, drive / 100, output), limits=(0, 100))
+
+
 def test_fixed_point_refuses_a_sensor_that_cannot_read_the_setpoint():
     design = tuner.tune(PLANT, period=0.25, limits=(0, 255), from_=20, to=80, controller="pi")
     with pytest.raises(ValueError, match="setpoint of 80"):
@@ -189,7 +195,9 @@ def test_a_limit_of_no_overshoot_allows_for_the_sensor():
         ("klippy_hot_end.log --period 2", 1, "current gains are unstable"),
         ("klippy_hot_end.log --limits 0 255", 2, "contradicts the log"),
         ("home_assistant.csv --limits 0 100", 2, "contradicts the log"),
-        ("oven.csv --limits 0 0.01", 2, "--limits"),
+        ("oven.csv --limits 0 0.01", 2, "other units"),
+        ("two_wheeler.csv --limits -255 255", 2, "tilt"),
+        ("stepper_balancer.csv", 2, "unstable"),
     ],
 )
 def test_what_once_gave_wrong_lines_to_paste_gives_none(arguments, code, cause, tmp_path):

@@ -13,7 +13,7 @@ from tuner.loop.equations import recorded
 from tuner.loop.lanes import (
     LANES,
     OPTIONS,
-    SOURCE_STAMP,
+    cached_kernel,
     lanes_for,
     load,
     load_row,
@@ -87,77 +87,70 @@ _output = traced(lambda plant, *inputs: plant.output(*inputs)[0])
 _dead_band = traced(effects.dead_band)
 
 
-def _build(stamp: int, cache: bool) -> Any:
-    @njit(cache=cache, nogil=cache, **OPTIONS)
-    def integrate(
-        plant: Any,
-        lockstep: bool,
-        rows: np.ndarray,
-        state: tuple[float, ...],
-        parameters: tuple[float, ...],
-        time: np.ndarray,
-        counts: np.ndarray,
-        knots: np.ndarray,
-        levels: np.ndarray,
-        areas: np.ndarray,
-        resting: float,
-        measured: np.ndarray,
-        gain: np.ndarray,
-        outputs: np.ndarray,
-        trace: np.ndarray,
-    ) -> None:
-        _ = stamp
-        at_limited, at_drive, at_area, at_state = LANES, 2 * LANES, 3 * LANES, 4 * LANES
-        at_parameters = at_state + len(state) * LANES
-        scratch = scratch_space(at_parameters // LANES + len(parameters))
-        cursors = np.empty(LANES, np.int64)
-        for block in range(0, len(rows), LANES):
-            count = min(len(rows) - block, LANES)
-            for lane in range(LANES):
-                first = (block + min(lane, count - 1)) * rows.shape[1]
-                p = load_row(rows, first + len(state), parameters)
-                store(scratch, at_state + lane, load_row(rows, first, state))
-                store(scratch, at_parameters + lane, p)
-                held = _dead_band(resting, p[1])
-                store(scratch, lane, (resting, held, held, -p[0] * resting))
-                cursors[lane] = 0
+def _integrate(
+    plant: Any,
+    lockstep: bool,
+    rows: np.ndarray,
+    state: tuple[float, ...],
+    parameters: tuple[float, ...],
+    time: np.ndarray,
+    counts: np.ndarray,
+    knots: np.ndarray,
+    levels: np.ndarray,
+    areas: np.ndarray,
+    resting: float,
+    measured: np.ndarray,
+    gain: np.ndarray,
+    outputs: np.ndarray,
+    trace: np.ndarray,
+) -> None:
+    at_limited, at_drive, at_area, at_state = LANES, 2 * LANES, 3 * LANES, 4 * LANES
+    at_parameters = at_state + len(state) * LANES
+    scratch = scratch_space(at_parameters // LANES + len(parameters))
+    cursors = np.empty(LANES, np.int64)
+    for block in range(0, len(rows), LANES):
+        count = min(len(rows) - block, LANES)
+        for lane in range(LANES):
+            first = (block + min(lane, count - 1)) * rows.shape[1]
+            p = load_row(rows, first + len(state), parameters)
+            store(scratch, at_state + lane, load_row(rows, first, state))
+            store(scratch, at_parameters + lane, p)
+            held = _dead_band(resting, p[1])
+            store(scratch, lane, (resting, held, held, -p[0] * resting))
+            cursors[lane] = 0
 
-            for k in range(len(time)):
-                steps = counts[k - 1] if k and time[k] > time[k - 1] else 0
-                for step in range(steps):
-                    h = (time[k] - time[k - 1]) / steps
-                    t = time[k - 1] + step * h
-                    for lane in range(count):
-                        until, at = t + h - scratch[at_parameters + lane], cursors[lane]
-                        while knots[at + 1] <= until:
-                            at += 1
-                        area = areas[at] + (until - knots[at]) * levels[at]
-                        area = area if until > 0 else until * resting
-                        scratch[lane] = (area - scratch[at_area + lane]) / h
-                        scratch[at_area + lane], cursors[lane] = area, at
-                    for lane in range(lanes_for(count) if lockstep and count > 2 else count & 63):
-                        x = load(scratch, at_state + lane, state)
-                        p = load(scratch, at_parameters + lane, parameters)
-                        actuator = load(scratch, lane, (0.0, 0.0, 0.0))
-                        moved, x = _advance(plant, t, actuator, x, p, h)
-                        store(scratch, at_state + lane, x)
-                        store(scratch, at_limited + lane, moved)
+        for k in range(len(time)):
+            steps = counts[k - 1] if k and time[k] > time[k - 1] else 0
+            for step in range(steps):
+                h = (time[k] - time[k - 1]) / steps
+                t = time[k - 1] + step * h
                 for lane in range(count):
+                    until, at = t + h - scratch[at_parameters + lane], cursors[lane]
+                    while knots[at + 1] <= until:
+                        at += 1
+                    area = areas[at] + (until - knots[at]) * levels[at]
+                    area = area if until > 0 else until * resting
+                    scratch[lane] = (area - scratch[at_area + lane]) / h
+                    scratch[at_area + lane], cursors[lane] = area, at
+                for lane in range(lanes_for(count) if lockstep and count > 2 else count & 63):
                     x = load(scratch, at_state + lane, state)
                     p = load(scratch, at_parameters + lane, parameters)
-                    outputs[block + lane, k] = _output(
-                        plant, time[k], x, scratch[at_drive + lane], p
-                    )
-                for i in range(0 if np.isnan(measured[k]) else len(gain)):
-                    for lane in range(count):
-                        error = measured[k] - outputs[block + lane, k]
-                        scratch[at_state + i * LANES + lane] += gain[i] * error
-                for i in range(trace.shape[1]):
-                    trace[k, i] = scratch[at_state + i * LANES]
+                    actuator = load(scratch, lane, (0.0, 0.0, 0.0))
+                    moved, x = _advance(plant, t, actuator, x, p, h)
+                    store(scratch, at_state + lane, x)
+                    store(scratch, at_limited + lane, moved)
+            for lane in range(count):
+                x = load(scratch, at_state + lane, state)
+                p = load(scratch, at_parameters + lane, parameters)
+                outputs[block + lane, k] = _output(plant, time[k], x, scratch[at_drive + lane], p)
+            for i in range(0 if np.isnan(measured[k]) else len(gain)):
+                for lane in range(count):
+                    error = measured[k] - outputs[block + lane, k]
+                    scratch[at_state + i * LANES + lane] += gain[i] * error
+            for i in range(trace.shape[1]):
+                trace[k, i] = scratch[at_state + i * LANES]
 
-    return integrate
 
-
-_kernel = _build(SOURCE_STAMP, cache=True)
-_passing_kernel = _build(SOURCE_STAMP, cache=False)
+_kernel = cached_kernel(_integrate)
+_passing_kernel = njit(**OPTIONS)(_integrate)
 """For equations that cannot be recorded, whose kernel no later run could find in the cache."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from plants.logs.record import Record
 from tuner.fitting.bad_samples import cleaned_output
-from tuner.fitting.feedback import feedback_in, may_be_closed_loop
+from tuner.fitting.feedback import may_be_closed_loop
 from tuner.fitting.instability import LEAST_GROWTH, growth_rate
 from tuner.fitting.regressors import lagged
 from tuner.fitting.trust.experiment import setpoint_moves
@@ -59,14 +59,7 @@ def risks_of_falling(
 
 
 def _missed_by_the_model(record: Record, growth: float) -> Notice:
-    """A refusal, unless the log's own controller is known, and so has vouched for the model."""
     cause = f"{_unstable(record.labels[1], growth)}, but the model does not show that"
-    if (loop := feedback_in(record)) and loop.calm and loop.gains is not None:
-        return warning(
-            "missed-instability",
-            f"{cause}. Gains below those that ran during the log may let the machine fall.",
-            growth=growth,
-        )
     return warning(
         "refused",
         f"{cause}, so gains from it may let the machine fall. Leave out any start from rest or "
