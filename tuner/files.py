@@ -17,6 +17,7 @@ from tuner.results.check import Check
 from tuner.results.design import Controller, Design, Parameters
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
+from tuner.structures.lookup import baseline
 
 MAX_BYTES = 50_000_000
 MAX_MAGNITUDE = 1e150
@@ -67,9 +68,15 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
     held: Any = Parameters if fields["format"] > 1 else Controller
     shape: Any = Design[held] if "controller" in fields else Model
     try:
-        return msgspec.convert(fields, shape)
-    except msgspec.ValidationError as error:
+        result = msgspec.convert(fields, shape)
+        if isinstance(result, Design):
+            baseline(result)  # Its parts must also fit together into a loop.
+    except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"{path} is damaged: {str(error).rstrip('.')}. {remedy}") from None
+    except (ArithmeticError, AttributeError, LookupError, TypeError):
+        cause = "its plant, law and requirements do not fit together"
+        raise InputError(f"{path} is damaged: {cause}. {remedy}") from None
+    return result
 
 
 def load_design(path: Path) -> Design:

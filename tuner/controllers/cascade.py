@@ -106,7 +106,7 @@ class Cascaded(Composite):
     def _terms(self) -> list[str]:
         """SimpleFOC's angle loop has nothing to unwind it, and an angle needs no integral."""
         if self.target != "simplefoc":
-            return ["pid", *["pi"] * int(self.shape["loops"] - 1)]
+            return ["pid", *["pi"] * (self.signal_count("loops") - 1)]
         if (self.shape["loops"], self.shape["angle"], self.shape["every"]) != (2, 1, 1):
             raise InputError(
                 "SimpleFOC's cascade is an angle round a velocity, at one period. Give those two "

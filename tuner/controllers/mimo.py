@@ -76,7 +76,7 @@ class Mimo(Square):
         return {"size": spec.nominal.dynamics.channels[0]}
 
     def build(self, whole: bool) -> ControlLaw:
-        return MatrixPid(int(self.shape["size"]))
+        return MatrixPid(self.signal_count("size"))
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         network: Any = problem.spec.nominal.dynamics

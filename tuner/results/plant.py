@@ -55,6 +55,8 @@ class StoredNetwork(Struct, frozen=True):
         shapes = {(len(links), len(row)) for links in (self.links, *self.rivals) for row in links}
         if shapes != {(len(self.outputs), len(self.inputs))}:
             raise InputError("The network needs a link from each of its inputs to each output")
+        if not 1 <= self.actuators <= len(self.inputs):
+            raise InputError(f"The network's actuators must be from 1 to {len(self.inputs)}")
         self.network("")
 
     @classmethod

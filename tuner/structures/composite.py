@@ -9,6 +9,7 @@ import numpy as np
 from firmware_bridge.export.generated import generated_header
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.law import ControlLaw
+from plants.network import MAX_SIGNALS
 from tuner.analysis.problem import Feedback, Problem
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError
@@ -101,6 +102,12 @@ class Composite(Structure):
             assert design.network
             notes.insert(0, _order_of_signals(whole, design.network))
         return {"controller.h": generated_header(handover._replace(law=whole, notes=notes))}
+
+    def signal_count(self, key: str) -> int:
+        """A number of loops or signals in the shape, which an edited file may have wrong."""
+        if not 1 <= (count := int(self.shape[key])) <= MAX_SIGNALS:
+            raise InputError(f"The shape's {key!r} must be from 1 to {MAX_SIGNALS}.")
+        return count
 
     def ending(self, suffix: str) -> list[str]:
         return [name for name in self.law.names if name.endswith(suffix)]

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from support import simulate, steps
 
 import tuner
-from tuner.report.verdict import headline
+from tuner.report.summary import how_sure
 
 pytestmark = pytest.mark.slow
 
@@ -104,7 +104,7 @@ def test_a_steady_sine_is_refused_but_not_taken_for_a_loop():
 def test_a_design_says_how_sure_it_is_at_its_own_crossover():
     model = tuner.fit(TIME, DRIVE, response(1, 20, DRIVE, 4, 0.02))
     design = tuner.tune(model, controller="pi", limits=(-2, 2))
-    (hertz,) = re.findall(r"near ([\d.]+) Hz", headline(model, design)[1])
+    (hertz,) = re.findall(r"near ([\d.]+) Hz", " ".join(how_sure(model, design)))
     s, gains = 2j * np.pi * float(hertz), design.controller
     assert abs((gains.kp + gains.ki / s) / (20 * s + 1)) == pytest.approx(1, rel=0.1)
 
