@@ -24,6 +24,11 @@ class Lines:
     def within(self, seconds: float) -> str | None:
         return self.next(self.port.now() + seconds)
 
+    def during(self, seconds: float) -> list[str]:
+        """Every line that comes in this time."""
+        until = self.port.now() + seconds
+        return list(iter(lambda: self.next(until), None))
+
     def quoted(self, last: str) -> str:
         """What a stranger has said, for a message. `last` is its last whole line."""
         text = last or self._unread.decode("ascii", "replace").strip()

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import TextIO
 
+from firmware_bridge.errors import LinkLost
+from firmware_bridge.link.stock.moonraker import REPLY_S
 from hil.emulator.stock.klipper import KlipperStandIn
 from hil.emulator.virtual import Pace
 
@@ -20,6 +22,9 @@ class VirtualWeb:
         self.rig, self._pace = printer, Pace(speed)
 
     def request(self, method: str, path: str, headers: dict[str, str]) -> tuple[int, bytes]:
+        if self.rig.is_held and "/gcode/script" in path:
+            self.rig.advance(round(1e6 * REPLY_S))
+            raise LinkLost(f"{self.name} does not answer (TimeoutError).")
         self.rig.advance(wait_us := self.rig.wait_us(path))
         self._pace.spend(wait_us / 1e6)
         return self.rig.answer(method, path, headers)

@@ -130,7 +130,8 @@ class Custody(Generic[Machine]):
 
     def _switch_off(self) -> RigError | None:
         try:
-            self.firmware.off()
+            if warning := self.firmware.off():
+                self.audience.warn(warning)
         except RigError as error:
             return error
         return None
@@ -142,7 +143,8 @@ class Custody(Generic[Machine]):
         """A value that someone has set since is theirs, and stays."""
         firmware = self.firmware
         self.audience.say(f"A run on {self._name} was cut short. Restoring it from the journal.")
-        firmware.off()
+        if failure := self._switch_off():
+            raise failure
         if firmware.halted:
             raise RigError(f"{firmware.name} has halted since. Restart it, and run this again.")
         owed = [loan for loan in self._loans.values() if loan.name not in firmware.console()]
@@ -174,7 +176,10 @@ class Custody(Generic[Machine]):
         firmware, warn = self.firmware, self.audience.warn
         later = "The next run with this --out restores its settings."
         if self._ours and (failure := self._switch_off()):
-            alone = f"Its own timeout switches it off within {TIMEOUT_S:g} s."
+            alone = (
+                f"Its own timeout switches it off once no host has used it for {TIMEOUT_S:g} s: "
+                "check that it does."
+            )
             return warn(f"{failure} {'Cut its power.' if firmware.unguarded else alone} {later}")
         if firmware.halted or self._inherited:
             return None

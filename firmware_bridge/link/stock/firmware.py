@@ -81,8 +81,11 @@ class Firmware(ABC):
         """What is new, after a short wait. It keeps the dead man's switch from firing."""
 
     @abstractmethod
-    def off(self) -> None:
-        """Switch the drive off. It raises unless the firmware confirms that."""
+    def off(self) -> str | None:
+        """Switch the drive off. It raises unless the firmware confirms that.
+
+        Returns a warning for the user if that took more than the usual command.
+        """
 
 
 class Printer(Firmware):

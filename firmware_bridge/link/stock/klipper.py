@@ -7,10 +7,11 @@ from typing import Any
 
 from firmware_bridge.errors import LinkLost, PortError, RigError
 from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, Printer, Row, Value
+from firmware_bridge.link.stock.klipper_config import repeating_gcodes, why_unguarded
 from firmware_bridge.link.stock.moonraker import Moonraker, Web
 
-_STOCK_CONDITION = re.compile(r"{% *if 'heaters' in printer *%}(.*?){% *endif *%}", re.DOTALL)
-_RELIED_ON = "turn_off_heaters", "set_idle_timeout", "set_heater_temperature", "g4"
+NEVER_S = 1e9
+"""Stands for an idle timeout of 0, which Kalico's configuration takes and its command does not."""
 
 
 class Klipper(Printer):
@@ -36,25 +37,44 @@ class Klipper(Printer):
             )
         if "SET_HEATER_PID" in status["gcode"].get("commands", ()):
             self.name, self.keeps_integral = "Kalico", True
-        # Only the configured gains are known, and so only they could be put back.
-        profile = self._api.query(name := self._heaters[heater])[1][name].get("pid_profile")
-        self.takes_gains = self.keeps_integral and profile in (None, "default")
+            self._refuse_unknown_gains(status["configfile"].get("save_config_pending_items") or {})
+        self.takes_gains = self.keeps_integral
         reports = [value for key, value in own.items() if key.endswith("_report_time")]
         self.period = period or float(next(iter(reports), 0.3))
         self.full = float(own.get("max_power", 1.0))
         self.law = {"smooth_time": float(own.get("smooth_time", 1.0)), "full_power": 1.0}
-        self.unguarded = _why_unguarded(settings)
+        self.unguarded, self._repeating = why_unguarded(settings), repeating_gcodes(settings)
         self._readings = _Unsmoothed(self.period, self.law["smooth_time"])
         self._alive_due = -math.inf
+
+    def _refuse_unknown_gains(self, unsaved: dict[str, Any]) -> None:
+        """Kalico cannot report its gains, so only the configured ones are known."""
+        section = self._heaters[self.part]
+        profile = self._api.query(section)[1][section].get("pid_profile", "default")
+        if profile != "default":
+            raise PortError(
+                f"{self.part} has the PID_PROFILE {self._api.quoted(profile)} loaded, and not the "
+                "gains of its own section. Send RESTART, and run this again."
+            )
+        if any(unsaved.get(name) for name in (self.part, section)):
+            raise PortError(
+                f"{self.part} has settings in force that are not saved, as after PID_CALIBRATE. "
+                "Send SAVE_CONFIG to keep them or RESTART to drop them, and run this again."
+            )
 
     def refuse_if_working(self) -> None:
         # Any command counts as printing for a moment. A print from another host goes on doing so.
         for _ in range(12):
             status = self._api.query("print_stats", "pause_resume", "idle_timeout")[1]
-            if _has_a_job(status) or status["idle_timeout"].get("state") != "Printing":
-                break
-        if _has_a_job(status) or status["idle_timeout"].get("state") == "Printing":
-            raise PortError("The printer is printing, or paused. Wait until it has finished.")
+            if _has_a_job(status):
+                raise PortError("The printer is printing, or paused. Wait until it has finished.")
+            if status["idle_timeout"].get("state") != "Printing":
+                return
+        remedy = "If it is printing from another host, wait until it has finished."
+        if self._repeating:
+            stop = f"UPDATE_DELAYED_GCODE ID={self._repeating[0]} DURATION=0"
+            remedy += f" If not, stop each [delayed_gcode] that repeats, as with {stop}."
+        raise PortError(f"The printer keeps running commands. {remedy}")
 
     def refuse_if_on(self) -> None:
         for name, heater in self._api.query(*self._heaters.values())[1].items():
@@ -75,7 +95,7 @@ class Klipper(Printer):
 
     def _set(self, name: str, value: Value) -> Value:
         if name == "timeout":
-            return self._timeout(f"SET_IDLE_TIMEOUT TIMEOUT={value[0]:.2f}")
+            return self._timeout(f"SET_IDLE_TIMEOUT TIMEOUT={value[0] or NEVER_S:.2f}")
         terms = "KP={:.9g} KI={:.9g} KD={:.9g}".format(*value)
         self._api.ask(f"SET_HEATER_PID HEATER={self.part} {terms}")
         return value  # Kalico's one way to report them can shut it down.
@@ -94,16 +114,33 @@ class Klipper(Printer):
             self._alive_due = row.time + KEEP_ALIVE_S
         return self._readings.after(row)
 
-    def off(self) -> None:
+    def off(self) -> str | None:
+        """G-code waits behind another client's command, as the idle timeout does.
+
+        An emergency stop does not, and is the last resort unless a print has begun.
+        """
         for _ in range(3):
             with contextlib.suppress(RigError):
                 self.aim(0)
             with contextlib.suppress(RigError):
-                status = self._api.query("webhooks", own := self._heaters[self.part])[1]
-                self.halted = status["webhooks"].get("state") == "shutdown"
-                if self.halted or status[own].get("target") == 0:
-                    return
+                if self._is_off():
+                    return None
+        with contextlib.suppress(RigError):
+            if self._is_off():
+                return None
+            if not _has_a_job(self._api.query("print_stats", "pause_resume")[1]):
+                self._api.emergency_stop()
+                if self._is_off():
+                    return (
+                        f"{self.name} did not switch {self.part} off when told to, so it was given "
+                        "an emergency stop. Send FIRMWARE_RESTART."
+                    )
         raise LinkLost(f"{self.name} has not confirmed that {self.part} is off.")
+
+    def _is_off(self) -> bool:
+        status = self._api.query("webhooks", own := self._heaters[self.part])[1]
+        self.halted = status["webhooks"].get("state") == "shutdown"
+        return self.halted or status[own].get("target") == 0
 
     def _row(self) -> Row:
         own = self._heaters[self.part]
@@ -123,7 +160,8 @@ class Klipper(Printer):
     def _timeout(self, script: str) -> Value:
         if not (said := re.search(r"Timeout set to (\d+\.\d+)", self._api.ask(script))):
             raise RigError(f"{self.name} did not report its idle timeout. Run this again.")
-        return (float(said[1]),)
+        seconds = float(said[1])
+        return (0.0 if seconds == NEVER_S else seconds,)
 
 
 class _Unsmoothed:
@@ -159,12 +197,3 @@ class _Unsmoothed:
 def _has_a_job(status: dict[str, Any]) -> bool:
     state = status["print_stats"].get("state")
     return state in ("printing", "paused") or bool(status["pause_resume"].get("is_paused"))
-
-
-def _why_unguarded(settings: dict[str, Any]) -> str | None:
-    script = settings.get("idle_timeout", {}).get("gcode", "TURN_OFF_HEATERS")
-    sure = _STOCK_CONDITION.sub(r"\1", script).partition("{%")[0]
-    if not re.search(r"^\s*TURN_OFF_HEATERS\s*$", sure, re.MULTILINE | re.IGNORECASE):
-        return "the G-code of its [idle_timeout] may not run TURN_OFF_HEATERS"
-    replaced = [name for name in _RELIED_ON if f"gcode_macro {name}" in settings]
-    return f"a macro replaces {replaced[0].upper()}" if replaced else None

@@ -13,6 +13,9 @@ from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, TIMEOUT_S, Printer
 GREETING_S = 15.0
 """Opening the port restarts many boards, which then show a boot screen."""
 
+LISTENING_S = 1.5
+"""A host that is printing gets several replies in this time."""
+
 LATE_S = 0.3
 """A report has no time of its own, so one that took longer to come is left out."""
 
@@ -21,6 +24,9 @@ _NUMBER = r"-?\d+(?:\.\d+)?"
 _HEATER = re.compile(rf"(?<![\w@])(T\d?|B): ?({_NUMBER}) ?/ ?({_NUMBER})")
 _DRIVE = re.compile(r"(?<!\w)(B@|@\d?): ?(\d+)")
 _GAINS = re.compile(rf"M(301|304)(?: E(\d))? P({_NUMBER}) I({_NUMBER}) D({_NUMBER})")
+_OLD_GAINS = re.compile(rf" p:({_NUMBER}) i:({_NUMBER}) d:({_NUMBER})")
+"""How M301 and M304 answer up to 2.0.8."""
+
 _VERSION = re.compile(r"FIRMWARE_NAME: ?Marlin[ _](bugfix-)?(\d+)\.(\d+)(?:\.(\d+))?")
 _FATAL = re.compile(r"^Error:.*(halted|kill|stopped|MINTEMP|MAXTEMP|Runaway|Heating failed)", re.I)
 
@@ -35,6 +41,7 @@ class Marlin(Printer):
         self._due = self._alive_due = -math.inf
         self._armed = self._in_step = False
         self.law, self.part, self.period = {}, heater, period or 0.164
+        self._refuse_if_in_use()
         about = self._greet()
         if heater not in (heaters := self._heaters()):
             raise PortError(
@@ -51,8 +58,15 @@ class Marlin(Printer):
             self.unguarded = "this build is not known to have a timer that the host can restart"
 
     def refuse_if_working(self) -> None:
-        if any("SD printing byte" in line for line in self._ask("M27", optional=True)):
-            raise PortError("The printer is printing from its card. Wait until it has finished.")
+        # Up to 2.0.8, only its open file shows a print that is paused.
+        for command, sign in (
+            ("M27", "SD printing byte"),
+            ("M27 C", r"Current file: (?!\(no file)"),
+        ):
+            if any(re.search(sign, line) for line in self._ask(command, optional=True)):
+                raise PortError(
+                    "The printer is printing from its card, or paused. Wait until it has finished."
+                )
 
     def refuse_if_on(self) -> None:
         for name, row in self._heaters().items():
@@ -71,7 +85,9 @@ class Marlin(Printer):
             return (0.0,)
         code, report = "304" if self._is_bed else "301", self._ask("M503", optional=True)
         if not any(re.search(r"\bM\d+ ", line) for line in report):  # Small builds leave M503 out.
-            report = self._ask(f"M{code}", optional=True)
+            report = self._ask(self._gains_command(), optional=True)
+            for found in filter(None, map(_OLD_GAINS.search, report)):
+                return tuple(map(float, found.groups()))
         for found in filter(None, map(_GAINS.search, report)):
             if found[1] == code and found[2] in (None, self._index):
                 return tuple(map(float, found.groups()[2:]))
@@ -90,9 +106,11 @@ class Marlin(Printer):
             self._ask(f"M85 S{value[0]:g}")
             self._armed, self._alive_due = bool(value[0]), self._now() + KEEP_ALIVE_S
             return value
-        command = "M304" if self._is_bed else f"M301 E{self._index}" if self._several else "M301"
-        self._ask("{} P{:.4f} I{:.4f} D{:.4f}".format(command, *value))
+        self._ask("{} P{:.4f} I{:.4f} D{:.4f}".format(self._gains_command(), *value))
         return self.get(name)
+
+    def _gains_command(self) -> str:
+        return "M304" if self._is_bed else f"M301 E{self._index}" if self._several else "M301"
 
     def same(self, one: Value, other: Value) -> bool:
         return all(abs(a - b) <= 0.0051 + 1e-6 * b for a, b in zip(one, other, strict=True))
@@ -127,6 +145,15 @@ class Marlin(Printer):
     def _now(self) -> float:
         return self.port.now() if self._clock is None else self._clock
 
+    def _refuse_if_in_use(self) -> None:
+        """A port's lock binds only programs that ask for it, so listen before sending anything."""
+        self._lines.during(0.2)  # Replies to a command of ours that was cut short.
+        if sum(line.startswith("ok") for line in self._lines.during(LISTENING_S)) > 1:
+            raise PortError(
+                f"Another program is talking to the printer on {self.port.name}. Wait until it "
+                "has finished, and disconnect it."
+            )
+
     def _greet(self) -> str:
         lines, until, last = self._lines, self.port.now() + GREETING_S, ""
         while self.port.now() < until:
@@ -134,6 +161,12 @@ class Marlin(Printer):
             again = self.port.now() + 1.0
             while (line := lines.next(again)) is not None:
                 if "FIRMWARE_NAME" in line:
+                    if "Prusa-Firmware" in line:  # The MK3's also says "based on Marlin".
+                        raise PortError(
+                            f"The printer on {self.port.name} runs Prusa's firmware, which is not "
+                            "supported: its heaters' control and its commands differ from "
+                            "Marlin's. Nothing was changed. Use the printer's own calibration."
+                        )
                     if "Marlin" not in line:
                         raise PortError(
                             f"The printer on {self.port.name} does not run Marlin: to M115 it "
@@ -200,6 +233,11 @@ class Marlin(Printer):
             self.halted = True
             raise RigError(
                 f"Marlin has halted: it says {line[:80]!r}. Find the cause, and restart it."
+            )
+        if line == "Hotend Idle Timeout":
+            raise RigError(
+                "Marlin's HOTEND_IDLE_TIMEOUT has lowered the target. Give a --setpoint under its "
+                "trigger, which is usually 180 °C, or a longer timeout with M86 if it has that."
             )
         if line == "start":
             self._in_step = self._armed = False

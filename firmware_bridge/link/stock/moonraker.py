@@ -113,6 +113,9 @@ class Moonraker:
     def send(self, script: str) -> None:
         self._result("POST", f"/printer/gcode/script?{urlencode({'script': script})}")
 
+    def emergency_stop(self) -> None:
+        self._result("POST", "/printer/emergency_stop")
+
     def ask(self, script: str) -> str:
         """What Klipper said to it. An unknown command succeeds, with only such a message."""
         self.send(script)

@@ -47,6 +47,7 @@ class SimpleFoc(Firmware):
         self._rows: list[Row] = []
         self._streaming = False
         self._greet()
+        self._check_version()
 
     def console(self) -> dict[str, Value]:
         return {"verbosity": (_MACHINE,), "decimals": (_DECIMALS,)}
@@ -125,14 +126,34 @@ class SimpleFoc(Firmware):
         while self._verbosity(0.3, ask=False):  # A slow start answers every greeting.
             pass
         lines.send("?")
-        until, labels = self.port.now() + 0.5, []
-        while (line := lines.next(until)) is not None:
-            labels += re.findall(r"^\??(\S):", line)
+        labels = re.findall(r"^\??(\S):", "\n".join(lines.during(0.5)), re.MULTILINE)
         if self.part not in labels:
             raise PortError(
                 f"The sketch has no command {self.part}, only {', '.join(labels) or 'none'}. "
                 "Give the letter whose callback calls command.motor() as --motor."
             )
+
+    def _check_version(self) -> None:
+        """Before 2.4, asking for the motion downsample overwrites it, so no period is known.
+
+        No command reports the version. 2.4 answers CT with its loop's time. Earlier ones take it
+        for a change of mode, ignore the 9 because there is no such mode, and name the one in force.
+        """
+        self._lines.send(probe := f"{self.part}CT9")
+        replies = self._lines.during(0.5)
+        if any(line.endswith(_MODE_NAMES) for line in replies):
+            raise PortError(
+                "The sketch has a SimpleFOC older than 2.4, which cannot report its loop's "
+                "settings without changing them. Nothing was changed. Flash it with 2.4 or later."
+            )
+        if not any(re.fullmatch(r"(.CT|Motion: time: )?\d+", line) for line in replies):
+            raise self._unanswered(probe)
+
+    def _unanswered(self, command: str) -> LinkLost:
+        return LinkLost(
+            f"SimpleFOC has not answered {command}. Check the cable, and that the callback of "
+            f"{self.part} calls command.motor()."
+        )
 
     def _verbosity(self, seconds: float, ask: bool = True) -> int | None:
         if ask:
@@ -155,13 +176,10 @@ class SimpleFoc(Firmware):
         while (line := self._lines.next(until)) is not None:
             if found := wanted.fullmatch(line):
                 if found[1] == "err":
-                    raise RigError(f"SimpleFOC refused {command}{argument}. It needs 2.3 or later.")
+                    raise RigError(f"SimpleFOC refused {command}{argument}. Check the cable.")
                 return found[1]
             self._hear(line)
-        raise LinkLost(
-            f"SimpleFOC has not answered {command}{argument}. Check the cable, and that the "
-            f"callback of {self.part} calls command.motor()."
-        )
+        raise self._unanswered(command + argument)
 
     def _hear(self, line: str) -> None:
         if not self._streaming:

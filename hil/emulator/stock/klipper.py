@@ -1,6 +1,9 @@
 """Klipper's or Kalico's heaters and idle timeout, behind Moonraker's HTTP interface."""
 
+import contextlib
 import json
+import math
+import re
 from collections import deque
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +14,8 @@ from hil.emulator.stock.printer import Printer, Zone
 GAINS = (22.2, 1.08, 114.0), (54.027, 0.77, 948.182)
 IDLE_GCODE = "\n{% if 'heaters' in printer %}\n   TURN_OFF_HEATERS\n{% endif %}\nM84\n"
 REFRESH_US = 250_000
+_CONDITION = re.compile(r"{% if (.*?) %}(.*?){% endif %}", re.DOTALL)
+_USE_THE_TOOLHEAD = "G4", "M84", "M106", "M107", "SET_LED"
 
 
 class Refusal(Exception):
@@ -18,18 +23,27 @@ class Refusal(Exception):
 
 
 class KlipperStandIn(Printer):
-    """`key` is the API key that it asks for, if any. `unknown` commands are left out."""
+    """`key` is the API key that it asks for, if any. `unknown` commands are left out.
+
+    `macros` and `delayed` hold the G-code of such sections by name. Each delayed one first runs a
+    second after the start. `unsaved` is what SAVE_CONFIG would write. While it `is_held` by another
+    client's command, it runs no other G-code. It is never homed.
+    """
 
     period_us = 300_000
-    is_kalico = False
+    is_kalico = is_held = False
     key: str | None = None
-    idle_gcode = IDLE_GCODE
+    idle_gcode, profile = IDLE_GCODE, "default"
+    macros: Mapping[str, str] = {}
+    delayed: Mapping[str, str] = {}
+    unsaved: Mapping[str, Mapping[str, str]] = {}
     unknown: tuple[str, ...] = ()
 
     def reset(self) -> None:
         super().reset()
         self.timeout = 600.0
         self._active: float | None = None
+        self._timers = dict.fromkeys(self.delayed, self.now_us / 1e6 + 1)
         self._store: deque[dict[str, str]] = deque(maxlen=1000)
         self._refresh_due = {id(zone): 0.0 for zone in self.zones.values()}
 
@@ -60,6 +74,9 @@ class KlipperStandIn(Printer):
             elif (method, url.path) == ("POST", "/printer/gcode/script"):
                 status, result = 400, "ok"
                 self._script(given.get("script", ""))
+            elif (method, url.path) == ("POST", "/printer/emergency_stop"):
+                result = "ok"
+                self._halt("Shutdown due to webhooks request")
             else:
                 status = 404
                 raise Refusal("Not Found")
@@ -73,10 +90,14 @@ class KlipperStandIn(Printer):
     def _object(self, name: str) -> dict[str, Any]:
         if zone := self.zones.get(name):
             own = {"temperature": round(zone.smoothed, 2), "target": zone.target}
-            return own | {"power": zone.power}
+            profile = {"pid_profile": self.profile} if self.is_kalico else {}
+            return own | {"power": zone.power} | profile
         if name == "configfile":
             settings = {name: _section(zone) for name, zone in self.zones.items()}
-            return {"settings": settings | {"idle_timeout": {"gcode": self.idle_gcode}}}
+            for kind, scripts in (("gcode_macro", self.macros), ("delayed_gcode", self.delayed)):
+                settings |= {f"{kind} {n.lower()}": {"gcode": text} for n, text in scripts.items()}
+            settings["idle_timeout"] = {"gcode": self.idle_gcode}
+            return {"settings": settings, "save_config_pending_items": self.unsaved}
         busy = self.printing or self.now_us / 1e6 - (self._active or -1) < 0.75
         objects: dict[str, dict[str, Any]] = {
             "webhooks": {"state": self._state(), "state_message": self.halted},
@@ -91,7 +112,20 @@ class KlipperStandIn(Printer):
         self._store.append({"message": script, "type": "command"})
         if self.halted:
             raise Refusal(self.halted)
+        self._line(script)
+
+    def _template(self, text: str) -> None:
+        """It is rendered whole, and runs up to its first error. Only the stock condition holds."""
+        text = _CONDITION.sub(lambda found: found[2] * (found[1] == "'heaters' in printer"), text)
+        if "{" in text:
+            raise Refusal("Error evaluating a template")
+        for line in filter(str.strip, text.splitlines()):
+            self._line(line)
+
+    def _line(self, script: str) -> None:
         command, *rest = script.split() or [""]
+        if command in self.macros:
+            return self._template(self.macros[command])
         words = dict(word.partition("=")[::2] for word in rest)
         try:
             said = self._obey("" if command in self.unknown else command, words)
@@ -100,29 +134,48 @@ class KlipperStandIn(Printer):
         if said != "":
             said = said or f'Unknown command:"{command}"'
             self._store.append({"message": f"// {said}", "type": "response"})
+        return None
 
     def _obey(self, command: str, words: dict[str, str]) -> str | None:
         if command == "SET_IDLE_TIMEOUT":
+            if float(words.get("TIMEOUT", 1)) <= 0:
+                raise Refusal("TIMEOUT must be above 0.0")
             self.timeout = float(words.get("TIMEOUT", self.timeout))
             return f"idle_timeout: Timeout set to {self.timeout:.2f} s"
         if command == "SET_HEATER_PID" and self.is_kalico:
             self.zones[words["HEATER"]].gains = tuple(float(words[f"K{term}"]) for term in "PID")
             return ""
-        if command == "SET_HEATER_TEMPERATURE":
+        if command == "UPDATE_DELAYED_GCODE":
+            self._timers[words["ID"]] = self.now_us / 1e6 + (float(words["DURATION"]) or math.inf)
+            return ""
+        if command == "G1":
+            raise Refusal("Must home axis first")
+        if command == "TURN_OFF_HEATERS":
+            for zone in self.zones.values():
+                zone.target = 0.0
+        elif command == "SET_HEATER_TEMPERATURE":
             zone, target = self.zones[words["HEATER"]], float(words["TARGET"])
             if target > zone.max_temp:
                 raise Refusal(f"Requested temperature ({target:.1f}) out of range")
             zone.target = target
-        elif command != "G4":
+        elif command not in _USE_THE_TOOLHEAD:
             return None
         self._active = self.now_us / 1e6
         return ""
 
     def _watch(self, now: float) -> None:
-        if self._active and now - self._active > self.timeout + 0.25 and not self.printing:
-            self._active = None
-            for zone in self.zones.values():
-                zone.target *= "TURN_OFF_HEATERS" not in self.idle_gcode
+        """A timeout of 0 is none. An idle script that fails is tried again."""
+        if self.is_held:
+            return
+        for name in [name for name, due in self._timers.items() if due <= now]:
+            del self._timers[name]
+            with contextlib.suppress(Refusal):
+                self._template(self.delayed[name])
+        idle = now - (self._active or now)
+        if self.timeout and idle > self.timeout + 0.25 and not self.printing:
+            with contextlib.suppress(Refusal):
+                self._template(self.idle_gcode)
+                self._active = None
 
     def _control(self, zone: Zone, before: float, now: float) -> float:
         """The sum's clamp stays that of the saved ki, and a new power acts a period later."""

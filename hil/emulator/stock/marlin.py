@@ -7,24 +7,29 @@ from hil.emulator.stock.printer import Printer, Zone
 
 GAINS = (22.2, 1.08, 114.0), (70.0, 1.5, 812.0)
 BOOT_US = 1_500_000
+_IDLE_TRIGGER = 180.0
 _KILLED = "Error:Printer halted. kill() called!"
 
 
 class MarlinStandIn(Printer):
-    """Before `version` 2.0.6, M85 does not restart its own timer. `unknown` commands are left out.
+    """`unknown` commands are left out. `name` replaces its own in the reply to M115.
 
-    If it `tells_time`, each reply has its clock, which no real Marlin reports.
+    Before `version` 2.0.6, M85 does not restart its own timer. Up to 2.0.8, M301 and M304 answer
+    in lower case, and M27 does not count a `paused` print. With an `idle_s`, it switches a hot end
+    off that has been hot for so long. If it `tells_time`, each reply has its clock, which no
+    real Marlin reports.
     """
 
     period_us = 163_840
     version = 2, 1, 2
     unknown: tuple[str, ...] = ()
-    has_mpc = tells_time = False
+    name, idle_s = "", 0.0
+    has_mpc = tells_time = paused = False
 
     def reset(self) -> None:
         super().reset()
         self.timeout, self._active = 0.0, self.now_us / 1e6
-        self._line, self._unread = 0, b""
+        self._line, self._unread, self._cold_at = 0, b"", self._active
         self._said: list[str] = []
         self._boots_at: int | None = self.now_us + BOOT_US
 
@@ -52,6 +57,7 @@ class MarlinStandIn(Printer):
             self._line, text = int(found[2]), found[3]
         code, *rest = text.split() or [""]
         words = {key: float(v) for key, v in re.findall(r"([A-Z])(-?\d+\.?\d*)", " ".join(rest))}
+        words |= dict.fromkeys(filter(str.isalpha, rest), 0.0)
         said = [f"echo:emulated time {self.now_us / 1e6:.3f}"] * self.tells_time
         if code == "M105" and code not in self.unknown:
             return [*said, f"ok {self._report()}"]
@@ -62,18 +68,24 @@ class MarlinStandIn(Printer):
         hot_end, bed = self.zones.values()
         zone = bed if code in ("M140", "M304") else hot_end
         if code == "M115":
-            name = "Marlin {}.{}.{}".format(*self.version)
+            name = self.name or "Marlin {}.{}.{}".format(*self.version)
             return [f"FIRMWARE_NAME:{name} (emulated) EXTRUDER_COUNT:1", "Cap:AUTOREPORT_TEMP:1"]
+        is_old, is_open = self.version <= (2, 0, 8), self.printing or self.paused
+        if code == "M27" and "C" in words:
+            return [f"Current file: {'CUBE~1.GCO' if is_open else '(no file)'}"]
         if code == "M27":
-            return ["SD printing byte 2048/900000" if self.printing else "Not SD printing"]
+            counts = self.printing if is_old else is_open
+            return ["SD printing byte 2048/900000" if counts else "Not SD printing"]
         if code == "M503":
             return ["echo:  M92 X80.00 Y80.00", *self._gains("M301", "M304"), *self._mpc()]
         if code in ("M104", "M140"):
             zone.target = min(int(words.get("S", zone.target)), zone.max_temp - 15)
         elif code in ("M301", "M304") and zone.gains:
+            zone.gains = tuple(map(words.get, "PID", zone.gains))
+            if is_old:
+                return ["echo: p:{:.2f} i:{:.2f} d:{:.2f}".format(*zone.gains)]
             if not words.keys() & set("PID"):
                 return self._gains(code)
-            zone.gains = tuple(map(words.get, "PID", zone.gains))
         elif code == "M85":
             self.timeout = words.get("S", self.timeout)
             if "S" in words and self.version >= (2, 0, 6):
@@ -104,6 +116,12 @@ class MarlinStandIn(Printer):
     def _watch(self, now: float) -> None:
         if self.timeout and now - self._active > self.timeout and not self.halted:
             self._halt("!! KILL caused by too much inactive time")
+        hot_end = self.zones["extruder"]
+        if hot_end.reading < _IDLE_TRIGGER:
+            self._cold_at = now
+        elif self.idle_s and now - self._cold_at > self.idle_s:
+            hot_end.target, self._cold_at = 0.0, now
+            self._said.append("Hotend Idle Timeout")
 
     def _control(self, zone: Zone, before: float, now: float) -> float:
         error, h = zone.target - zone.reading, self.period_us / 1e6

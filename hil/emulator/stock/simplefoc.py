@@ -20,9 +20,11 @@ class SimpleFocStandIn(Device):
     """Its process runs from volts to velocity, and its sensor reads the angle.
 
     `sketch` holds the settings after a restart, by their commands. `unknown` ones answer err.
+    Before `version` 2.4, every command that begins with C and a letter is a write, of whatever
+    number the receive buffer still holds. Before 2.3 there is no verbosity 3.
     """
 
-    pass_us = 530
+    pass_us, version = 530, (2, 4)
     unknown: tuple[str, ...] = ()
     verbosity_at_start = 2
 
@@ -30,16 +32,17 @@ class SimpleFocStandIn(Device):
         super().__init__(process, sensor)
         self.sketch: dict[str, float] = dict(_SKETCH)
         self._angle = self._speed = 0.0
-        self._pass_at = self._last_us = self._sent_by = 0
+        self._pass_at = self._last_us = self._moved_us = self._sent_by = 0
         self.reset()
 
     def reset(self) -> None:
         self.values, self.monitored = dict(self.sketch), "1100011"
         self.verbosity, self.decimals = self.verbosity_at_start, 3
         self._pids = {"V": [0.0] * 3, "A": [0.0] * 3}
-        self._read = self.sensor(self._angle)
+        self._read = self._filtered = self.sensor(self._angle)
         self._velocity = self._volts = 0.0
-        self._count, self._unread, self._command, self._said = 0, b"", "", ""
+        self._count = self._skipped = 0
+        self._unread, self._command, self._buffer, self._said = b"", "", "", ""
         self._boots_at = self.now_us + BOOT_US
 
     def run(self, received: bytes, duration_us: int) -> bytes:
@@ -59,15 +62,11 @@ class SimpleFocStandIn(Device):
         awake = now_us > self._boots_at
         self.process.apply(now_us, self._volts * values["E"] * awake)
         self.on_row(now_us / 1e6, self.process.input, self._speed)
-        last, self._read = self._read, self.sensor(self._angle)
-        self._velocity += h / (values["VF"] + h) * ((self._read - last) / h - self._velocity)
+        self._skipped += 1
+        if self._skipped > values["CD"]:
+            self._move(now_us, awake)
         if not awake:
             return
-        if values["E"]:
-            wanted = values[""]
-            if values["C"] == 2:
-                wanted = self._pid("A", wanted - self._read, h)
-            self._volts = self._pid("V", wanted - self._velocity, h) if values["C"] else wanted
         self._count += 1
         if values["MD"] and self._count >= values["MD"] and "1" in self.monitored:
             self._count, columns = 0, (values[""], self._volts, 0, 0, 0, self._velocity, self._read)
@@ -77,9 +76,23 @@ class SimpleFocStandIn(Device):
         for sign in unread.decode("latin-1"):
             self._command += sign
             if sign == "\n":
+                self._buffer = self._command + self._buffer[len(self._command) :]
                 self._obey(self._command.strip())
             if sign == "\n" or len(self._command) >= _LONGEST:
                 self._command = ""
+
+    def _move(self, now_us: int, awake: bool) -> None:
+        """The monitor shows the velocity after its filter, and the angle before."""
+        h, values = (now_us - self._moved_us or 1000) / 1e6, self.values
+        self._moved_us, self._skipped = now_us, 0
+        last, self._read = self._read, self.sensor(self._angle)
+        self._velocity += h / (values["VF"] + h) * ((self._read - last) / h - self._velocity)
+        self._filtered += h / (values["AF"] + h) * (self._read - self._filtered)
+        if awake and values["E"]:
+            wanted = values[""]
+            if values["C"] == 2:
+                wanted = self._pid("A", wanted - self._filtered, h)
+            self._volts = self._pid("V", wanted - self._velocity, h) if values["C"] else wanted
 
     def _pid(self, loop: str, error: float, h: float) -> float:
         p, i, d, ramp, limit = (self.values[loop + key] for key in "PIDRL")
@@ -98,7 +111,9 @@ class SimpleFocStandIn(Device):
         self._pass_at = max(self._pass_at + 2 * len(line), self._sent_by - _BYTE_US * _BUFFER)
 
     def _reply(self, command: str, text: str, label: str = "") -> None:
-        if self.verbosity:
+        if self.verbosity == 3 and self.version < (2, 3):
+            self._print("" if command == "@" else text)
+        elif self.verbosity:
             self._print({1: "", 2: label or f"{command}: ", 3: command}[self.verbosity] + text)
 
     def _obey(self, line: str) -> None:
@@ -111,10 +126,15 @@ class SimpleFocStandIn(Device):
             self.decimals = int(found[1] or self.decimals)
             self._reply("#", str(self.decimals))
         elif found := re.fullmatch(r"M([A-Z]{0,2})([-+\d.e]*)", line):
-            self._reply(f"M{found[1]}", self._motor(found[1], found[2]))
+            label = "Motion: time: " if found[1] == "CT" else ""
+            self._reply(f"M{found[1]}", self._motor(found[1], found[2]), label)
 
     def _motor(self, key: str, text: str) -> str:
         values = self.values
+        if self.version < (2, 4) and key in ("CD", "CT"):
+            key, text = key.removesuffix("T"), self._buffer[3:].strip() or "0"
+        if key == "CT":
+            return str(self.pass_us)
         if key in self.unknown or key not in (*values, "MS"):
             return "err"
         if key == "MS":

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.signal import lsim
 
 from firmware_bridge.link.stock.firmware import Value
 from firmware_bridge.link.stock.simplefoc import MODES, SimpleFoc
@@ -136,11 +137,14 @@ class MotorJob(Job):
         )
 
     def _record(self, ran: Ran) -> Record:
-        time = np.array(ran.time)
+        """Its output is what the law sees. The monitor shows the angle before its filter."""
+        time, seen = np.array(ran.time), np.array(ran.readings)
+        if self._is_angle and (lag := self._filters[1]) > 0:
+            seen = seen[0] + lsim(([1.0], [lag, 1.0]), seen - seen[0], time)[1]
         return Record(
             time=time,
             input=np.array(ran.targets),
-            output=np.array(ran.readings),
+            output=seen,
             lines=np.arange(len(time)) + 2,
             step=float(time[1] - time[0]),
             machine=self._machine(ran.gains, ran.period),
