@@ -36,9 +36,10 @@ def identify(
     if amplitude is None:
         amplitude = math.copysign((high - low) / 4, (high - base) - (base - low))
     raised = min(max(base + amplitude, low), high)
-    if raised == base:
+    if not math.isclose(raised - base, amplitude):
         raise PortError(
-            f"--amplitude {amplitude:g} from {base:g} leads beyond --limits. Reverse it."
+            f"--amplitude {amplitude:g} from {base:g} leads beyond --limits. Give one from "
+            f"{low - base:g} to {high - base:g}."
         )
     rest = Segment(Kind.HOLD, FOREVER, level=base)
     most = min(rig.rows(duration) if duration else DEFAULT_ROWS, rig.longest_rows // 2)

@@ -4,23 +4,26 @@ A message names an option by its flag. Outside the command line, that is shown a
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, Literal
 
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
 from firmware_bridge import targets
+from firmware_bridge.errors import RigError
 from plants import catalog
 from tuner import choices
 from tuner.errors import InfeasibleError
 
 on_command_line = ContextVar("on_command_line", default=False)
+_on_a_rig = ContextVar("on_a_rig", default=False)
 
 _WORDS = *choices.CONTROLLERS, *choices.GOALS, *choices.MODELS, *choices.STARTS, *choices.INFERENCES
-_WORDS += *targets.NAMES, *catalog.FILES, "cacm", "comma", "point", "s", "min", r"\S+\.py"
+_WORDS += *targets.NAMES, *catalog.FILES, "cacm", "tclab", "comma", "point", "s", "min", r"\S+\.py"
 _NUMBER = r"-?(?:\d+(?:\.\d+)?(?:e[-+]\d+)?|[A-Z]{2,})"
 _FLAG = re.compile(
     r"(?<![^\s(])--(?:(set|vary|parameter) (\w+)(?= [A-Z\d-])|([a-z][a-z-]*+)(?!\.\w))"
@@ -34,6 +37,13 @@ _ARGUMENTS = {
     **{"from": "from_", "firmware-setting": "firmware_settings"},
     **{"out": "directory", "pick": "The point's number"},
 }
+_RIG_ARGUMENTS = _ARGUMENTS | {
+    "setpoint": "setpoint",
+    "out": "out",
+    "parameter": "parameters",
+    "accept-no-timeout": "accept_no_timeout=True",
+}
+"""`connect` and `emulate` spell some flags otherwise than `fit`, `tune` and `save` do."""
 
 
 class Notice(Struct, frozen=True):
@@ -69,7 +79,9 @@ def told(*notices: Notice) -> dict[str, Any]:
 
 def match_notices(result: Any) -> None:
     """To its texts. One from an earlier release, or from an edit, gets the code "other"."""
-    known = {text: n for n in result.notices for text in (n.message, _for_python(n.message))}
+    known = {notice.message: notice for notice in result.notices}
+    for arguments in (_ARGUMENTS, _RIG_ARGUMENTS):
+        known |= {_for_python(notice.message, arguments): notice for notice in result.notices}
     texts = [(warning, text) for text in result.warnings] + [(note, text) for text in result.notes]
     force_setattr(
         result, "notices", [known.get(text) or kind("other", text) for kind, text in texts]
@@ -77,27 +89,44 @@ def match_notices(result: Any) -> None:
 
 
 def worded(message: str) -> str:
-    return message if on_command_line.get() else _for_python(message)
+    return wording(_on_a_rig.get())(message)
+
+
+def wording(on_a_rig: bool) -> Callable[[str], str]:
+    """How messages are worded here and now, for use on any thread."""
+    if on_command_line.get():
+        return str
+    return partial(_for_python, arguments=_RIG_ARGUMENTS if on_a_rig else _ARGUMENTS)
+
+
+def flags_in(message: str) -> list[str]:
+    return [f"--{found[1] or found[3]}" for found in _FLAG.finditer(message)]
 
 
 @contextmanager
-def worded_errors() -> Iterator[None]:
-    """For the public functions."""
+def worded_errors(on_a_rig: bool = False) -> Iterator[None]:
+    """For the public functions. Those that a rig calls leave the wording to it."""
+    if _on_a_rig.get():
+        yield
+        return
+    before = _on_a_rig.set(on_a_rig)
     try:
         yield
-    except (ValueError, InfeasibleError) as error:
+    except (ValueError, InfeasibleError, RigError) as error:
         if (text := worded(str(error))) != str(error):
             error.args = (text,)
         raise
+    finally:
+        _on_a_rig.reset(before)
 
 
-def _for_python(message: str) -> str:
-    return _FLAG.sub(_argument, message)
+def _for_python(message: str, arguments: dict[str, str]) -> str:
+    return _FLAG.sub(lambda found: _argument(found, arguments), message)
 
 
-def _argument(found: re.Match[str]) -> str:
+def _argument(found: re.Match[str], arguments: dict[str, str]) -> str:
     flag, key = found[1] or found[3], found[2]
     values = [word if re.fullmatch(_NUMBER, word) else repr(word) for word in found[4].split()]
     value = f"({', '.join(values)})" if len(values) > 1 else "".join(values)
     value = f"{{{key!r}: {value}}}" if key else value
-    return _ARGUMENTS.get(flag, flag.replace("-", "_")) + f"={value}" * bool(value)
+    return arguments.get(flag, flag.replace("-", "_")) + f"={value}" * bool(value)

@@ -4,6 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
 from firmware_bridge.fuzzy.packed_rules import PackedRules
@@ -22,10 +23,19 @@ from firmware_bridge.link.protocol import (
 )
 
 
+class Unguarded(NamedTuple):
+    """A firmware with no dead man's switch: why, and what happens if the host fails."""
+
+    name: str
+    why: str
+    hazard: str
+
+
 class Board(ABC):
     """`samples` are in order, with none missing. `warnings` are for before the first trial."""
 
     identity: Identity
+    unguarded: Unguarded | None = None
 
     def __init__(self, port: Clock) -> None:
         self.port = port

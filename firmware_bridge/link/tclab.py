@@ -3,6 +3,7 @@
 import math
 
 from firmware_bridge.errors import Interrupted, LinkLost, PortError
+from firmware_bridge.link.board import Unguarded
 from firmware_bridge.link.hosted import HostedBoard
 from firmware_bridge.link.lines import Lines
 from firmware_bridge.link.native import GREETING_S
@@ -17,6 +18,7 @@ _STOPPED = "Stop", "X"  # Firmware up to 1.4.1 echoes the command.
 
 
 class TclabBoard(HostedBoard):
+    unguarded = Unguarded("The TCLab", "its firmware has no timeout", "the heater stays on.")
     identity = Identity(Limits(0, 100, 0, 100, 1.0, 90_000, 7_200_000), 0.0, 200_000, 10_000_000)
 
     def __init__(self, port: Port) -> None:
@@ -36,10 +38,6 @@ class TclabBoard(HostedBoard):
         # A board that was slow to wake answers every greeting.
         while lines.within(0.3) and port.now() < quiet_by:
             pass
-        self.warnings.append(
-            "The TCLab's firmware has no host timeout. If this computer or the cable fails, the "
-            "heater stays on. Stay with it, ready to pull its power."
-        )
 
     def _read(self) -> float:
         return self._ask("T1")

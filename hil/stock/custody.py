@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
-from firmware_bridge.errors import PortError, RigError
+from firmware_bridge.errors import RigError
 from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, Printer, Row, Value
 from hil.audience import Audience
+from hil.consent import Consent, require_consent
 from hil.errors import JournalError
 from hil.journal import Journal, Loan, Ran
 
@@ -47,17 +48,11 @@ class Custody(Generic[Machine]):
             finally:
                 self.audience.wait()
 
-    def ask(self, consent: Callable[[str], bool], hazard: str) -> None:
+    def ask(self, consent: Consent, hazard: str) -> None:
         """Before anything is driven. `hazard` is what happens if nothing stops the machine."""
         firmware = self.firmware
         if firmware.unguarded and not self._agreed:
-            text = (
-                f"{firmware.name} has no dead man's switch here: {firmware.unguarded}. If this "
-                f"computer or the cable fails, {hazard} Stay with it, ready to cut its power."
-            )
-            self.audience.wait()
-            if not consent(text):
-                raise PortError(f"{text} To go on, add --accept-no-timeout.")
+            require_consent(consent, self.audience, firmware.name, firmware.unguarded, hazard)
         self._agreed = True
 
     def keep(self, name: str) -> None:

@@ -65,7 +65,6 @@ def bench_on(port, folder):
 def test_it_is_identified_and_tuned_with_the_loop_on_the_host(tmp_path):
     port = StandIn()
     bench = bench_on(port, tmp_path)
-    assert "no host timeout" in bench.rig.board.warnings[0]
     model, _ = identify(bench, "step", None)
     assert (model.parameters["gain"], port.process.input) == (pytest.approx(0.7, rel=0.05), 0)
     design = start.first_design(bench.rig, model, 0, controller="pi", goal="load")

@@ -9,15 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tuner.cli import options, terminal
-from tuner.errors import InputError, above
-from tuner.rigs.choices import BOARDS, LOOPS
+from tuner.errors import InputError
+from tuner.rigs.choices import BOARDS, LOOPS, USUAL_BAUD
 
 if TYPE_CHECKING:
-    from hil.bench import Bench
-    from hil.rig import Settings
-    from tuner.results.design import Design
     from tuner.rigs.connection import Connection
-    from tuner.rigs.own_loop import OwnLoop
 
 DEFAULT_OUT = Path("rig-out")
 _CONNECTING = "board", "baud", "period", "limits", "safe_range", "setpoint", "out", "seed"
@@ -27,15 +23,17 @@ rig_flags = options.together(
     click.option(
         "--port", metavar="P", help="A serial port, a pyserial URL, or Moonraker's address."
     ),
-    click.option(
-        "--baud", type=click.IntRange(1), default=115200, metavar="N", help="[default: 115200]"
-    ),
+    click.option("--baud", type=click.IntRange(1), metavar="N", help=f"[default: {USUAL_BAUD}]"),
     click.option("--board", type=click.Choice(BOARDS), help="The firmware."),
     options.number("--period", "S", "The loop's period in seconds."),
     options.number("--limits", "LO HI", "The outputs that may be used."),
     options.number("--safe-range", "LO HI", "A reading beyond these stops everything."),
     options.number("--setpoint", "R", "Where trials take place."),
     options.number("--duration", "S", "The length of a trial, or of the identifying step."),
+    options.flag(
+        "--accept-no-timeout",
+        "Go on unasked, though nothing would stop the machine if this computer failed.",
+    ),
 )
 
 flags = options.together(
@@ -43,11 +41,6 @@ flags = options.together(
     click.option("--heater", metavar="NAME", help="A printer's. [default: extruder]"),
     click.option("--motor", metavar="M", help="Its letter in SimpleFOC's Commander. [default: M]"),
     click.option("--loop", type=click.Choice(LOOPS), help="SimpleFOC's. [default: the sketch's]"),
-    click.option(
-        "--accept-no-timeout",
-        is_flag=True,
-        help="Go on unasked, though nothing would stop the machine if this computer failed.",
-    ),
     click.option(
         "--seed", type=click.IntRange(0), default=0, metavar="N", help="For the searches."
     ),
@@ -82,34 +75,6 @@ def connected(given: dict[str, Any], resume: bool = False) -> Iterator["Connecti
             stack.close()
             terminal.remark(["Interrupted." + " Run the same command to resume." * resume])
             sys.exit(130)
-
-
-def settings_from(given: dict[str, Any], design: "Design") -> "Settings":
-    if given["duration"] is not None:
-        above("--duration", given["duration"], 0)
-    with connected(given) as rig:
-        return _own_loop(rig).settings(design)
-
-
-@contextmanager
-def connect(
-    given: dict[str, Any], settings: "Settings", purpose: dict[str, Any], resume: bool
-) -> Iterator["Bench"]:
-    """For a search with trials of its own. `purpose` tells its journal from another's."""
-    about = {**purpose, "duration": given["duration"]}
-    with connected(given, resume) as rig, _own_loop(rig).bench(settings, about, resume) as bench:
-        yield bench
-
-
-def _own_loop(rig: "Connection") -> "OwnLoop":
-    from tuner.rigs.own_loop import OwnLoop
-
-    if not isinstance(rig, OwnLoop):
-        raise InputError(
-            "That --board takes only rig identify, try and tune. Explore the design on its model, "
-            "without --port."
-        )
-    return rig
 
 
 def _ask(hazard: str) -> bool:

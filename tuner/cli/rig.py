@@ -10,7 +10,8 @@ from firmware_bridge.errors import RigError
 from tuner.choices import FAMILIES, FIGURES, GOALS
 from tuner.cli import connection, options, terminal
 from tuner.cli.emulate import emulate
-from tuner.rigs.choices import OPTIMIZERS, SIGNALS
+from tuner.errors import InputError
+from tuner.rigs.choices import OPTIMIZERS, SIGNALS, STOCK
 
 _requirements = options.together(
     click.option("--controller", type=click.Choice(FAMILIES), help="[default: the design's]"),
@@ -64,6 +65,11 @@ def ports() -> None:
 @terminal.plain_errors()
 def identify(signal: str, amplitude: float | None, **given: Any) -> None:
     """Excite the plant, log it, and fit a model."""
+    if given["board"] not in STOCK and given["setpoint"] is not None and not given["current"]:
+        raise InputError(
+            "In open loop the output is stepped, and nothing holds --setpoint. Leave it out, or "
+            "close the loop with --current."
+        )
     with connection.connected(given) as machine:
         more = {name: given[name] for name in ("duration", "current")}
         model = machine.identify(signal=signal, amplitude=amplitude, **more)
@@ -117,7 +123,6 @@ def try_(source: Path, **given: Any) -> None:
 @click.option(
     "--widen",
     type=float,
-    default=2.0,
     metavar="X",
     help="A direct search's factor round the starting gains. [default: 2]",
 )

@@ -129,7 +129,8 @@ class LawOnRig(Procedure):
         session.rely_on(pid, pid.controller.gains)
         with session.bench.rig.board.attended():
             asked = self._design.requirements
-            more = carried(asked) | {"goal": None if asked.profile else asked.goal}
+            more = carried(asked) | {"cost": asked.cost, "profile": asked.profile}
+            more["goal"] = None if asked.goal == "profile" else asked.goal
             more["controller"] = asked.controller if self._design.format == 3 else self._structure
             more["notch"] = "auto" if "notch" in asked.shape else None
             more["feedforward"] = "feedforward" in asked.shape

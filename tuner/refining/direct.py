@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 from msgspec.structs import fields, replace
+from scipy.signal import detrend
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws.pid import Gains
+from hil import signals
+from hil.journal import Outcome
 from tuner.errors import InputError, above
 from tuner.notices import told, warning
 from tuner.refining.session import Refined, Session, with_controller
@@ -18,15 +21,24 @@ from tuner.search.space import Space
 
 POPULATION = 4
 LEAST_TRIALS = 3 * POPULATION + 1
-"""Three generations, and the winner's repeat."""
+"""Nearly three generations, the winner's repeat, and the trial of its margin."""
+
+GAIN_MARGIN = 1.5
+"""New gains must also finish a trial at this multiple. An Ms of 3 guarantees that much."""
+
+MARGIN_LENGTH = 4
+"""That trial holds its load so many times as long, for a swing to show several cycles."""
+
+QUIET_SHARE = 0.02
+"""A swing under this share of the step has died down."""
 
 OPTIONS: dict[str, dict[str, object]] = {
     "cacm": {"grid": 2, "sigma": 4.0, "leader_moves": 0.0},
     "ga": {"population": POPULATION},
 }
 _UNCHECKED = (
-    "Ms is unchecked: these gains were chosen by trials alone, and may be close to instability. "
-    "Try them at other setpoints and loads before you rely on them."
+    f"Ms is unchecked, since there is no model. The loop also came to rest at {GAIN_MARGIN:g} times "
+    "these gains, at this setpoint. Try them at other setpoints and loads before you rely on them."
 )
 
 
@@ -34,7 +46,7 @@ def check_direct(trials: int, widen: float) -> None:
     above("--widen", widen, 1)
     if trials < LEAST_TRIALS:
         raise InputError(
-            f"A direct search needs three generations of {POPULATION}, and a repeat of the winner. "
+            f"A direct search needs three generations of {POPULATION}, and checks of the winner. "
             f"Give --trials {LEAST_TRIALS} or more, or leave --optimizer out."
         )
 
@@ -54,6 +66,29 @@ def scaled(start: Gains, point: np.ndarray) -> Gains:
     return start._replace(kp=kp, ki=ki, kd=kd, tf=start.tf * (of_kd / of_kp), tt=tt)
 
 
+def _check_margin(session: Session, winner: Gains) -> None:
+    """The least cost lies near instability, which a trial of the usual length may not show."""
+    session.lengthen(MARGIN_LENGTH)
+    kp, ki, kd = (GAIN_MARGIN * gain for gain in winner.terms)
+    outcome = session.run(winner._replace(kp=kp, ki=ki, kd=kd)).outcome
+    if outcome.status != "finished" or _keeps_swinging(outcome):
+        raise DeadEnd(
+            f"The best gains have too little margin: at {GAIN_MARGIN:g} times them, "
+            f"{outcome.reason or 'the loop keeps swinging'}. Start from gentler gains, or use a "
+            "smaller --widen."
+        )
+
+
+def _keeps_swinging(outcome: Outcome) -> bool:
+    """Under the load, the last third still swings by over half as much as the middle one."""
+    plan, readings = outcome.plan, np.array(outcome.readings)
+    assert plan
+    loaded = readings[outcome.first + plan.step_rows :][: plan.load_rows]
+    _, middle, last = (np.std(detrend(third)) for third in np.array_split(loaded, 3))
+    floor = 2 * np.std(readings[: outcome.first]) + signals.least_change(loaded)
+    return bool(last > max(middle / 2, floor + QUIET_SHARE * abs(plan.step)))
+
+
 def search_directly(session: Session, method: str, widen: float, seed: int) -> Refined:
     start = session.start.controller.gains
     space = around(start, widen)
@@ -61,7 +96,7 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
         lambda points: np.array([session.run(scaled(start, point)).cost for point in points]),
         space,
         method=method,
-        budget=session.budget - 1,
+        budget=session.budget - 2,
         seed=seed,
         start=np.zeros(space.dimensions),
         options=OPTIONS[method],
@@ -75,6 +110,7 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
     winner = min((start, session.trials[-1].gains), key=session.mean_cost)
     if math.isinf(session.mean_cost(winner)):
         raise DeadEnd("A guard stopped the winner's repeat. Start from gentler gains.")
+    _check_margin(session, winner)
 
     period = session.start.controller.period
     unknown: dict[str, Any] = {field.name: None for field in fields(Metrics) if field.required}

@@ -9,7 +9,7 @@ from hil.settling import gentler
 from tuner.analysis.limits import UNLIMITED, breaches, judged, shortfall
 from tuner.notices import only, told, warning
 from tuner.refining.refit import refit
-from tuner.refining.session import Refined, Session, with_gains
+from tuner.refining.session import Refined, Session, Trial, with_gains
 from tuner.results.design import Design
 from tuner.structures.lookup import baseline
 
@@ -42,7 +42,7 @@ def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
         candidate = design.controller.gains
         session.rely_on(design, winner or candidate)
         promising = not sound or (left > 1 and min(sound.values()) > 1 + WORTH_A_TRIAL)
-        if promising and sum(not trial.score for trial in session.trials[1:]) < MAX_STOPS:
+        if promising and len(_stopped(session)) < MAX_STOPS:
             session.run(candidate)
         elif winner and len(session.costs(winner)) < 2:
             session.run(winner)
@@ -52,9 +52,10 @@ def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
 
     sound = _sound(session, design)
     winner = _winner(session, sound) or design.controller.gains
-    if not sound and not session.trials[-1].score and len(session.trials) > 1:
+    stopped = _stopped(session)
+    if not sound and stopped and (len(stopped) >= MAX_STOPS or not session.trials[-1].score):
         raise DeadEnd(
-            f"The model's own best gains were stopped, as {session.trials[-1].outcome.reason}. "
+            f"The model's own best gains were stopped, as {stopped[-1].outcome.reason}. "
             "Try a lower --ms, or --optimizer cacm."
         )
     result = with_gains(design, winner)
@@ -70,6 +71,11 @@ def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
         result, **told(*notices, session.verdict(winner)), rig_trials=len(session.trials)
     )
     return Refined(result, model, session.trials)
+
+
+def _stopped(session: Session) -> list[Trial]:
+    """The trials after the start's that a guard ended."""
+    return [trial for trial in session.trials[1:] if not trial.score]
 
 
 def nearly_meets(design: Design) -> bool:

@@ -97,6 +97,11 @@ class Session:
         self.bench.say(f"Trial {len(self.trials)} of at most {self.budget}: {candidate}; {result}.")
         return self.trials[-1]
 
+    def lengthen(self, factor: int) -> None:
+        """Later trials hold their load for so many times as long. Their costs no longer compare."""
+        assert self._plan
+        self._plan = replace(self._plan, load_rows=factor * self._plan.load_rows)
+
     def costs(self, key: Any) -> list[float]:
         return [trial.cost for trial in self.trials if trial.candidate.key == key]
 

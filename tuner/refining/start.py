@@ -1,7 +1,6 @@
 """The design that a run on the rig starts from."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,8 @@ from msgspec.structs import replace
 from hil.rig import Rig
 from plants.interop import to_control
 from tuner.analysis.limits import UNLIMITED
+from tuner.choices import COSTS
+from tuner.errors import InputError
 from tuner.notices import Notice, warning
 from tuner.results.design import Design
 from tuner.results.model import Model
@@ -18,6 +19,8 @@ from tuner.results.requirements import Requirements
 from tuner.specification.defaults import noise_gain_limit
 from tuner.structures.lookup import structure_for, structure_of
 from tuner.tuning.tune import tune
+
+_TUNE_AGAIN = "identify the rig and run tuner tune on its model"
 
 
 def first_design(
@@ -59,39 +62,70 @@ def first_design(
 
 def carried(asked: Requirements) -> dict[str, Any]:
     """The arguments of `tune` that still hold on a new model."""
-    names = "goal", "ms", "tolerance", *(name for name in UNLIMITED if "crossover" not in name)
+    names: tuple[str, ...] = "goal", "ms", "tolerance", "relay_period"
+    names += tuple(name for name in UNLIMITED if "crossover" not in name)
     own = asked.max_noise_gain if _states_noise_gain(asked) else None
     renamed = {"max_noise_gain": own, "crossover": asked.min_crossover}
     return {name: getattr(asked, name) for name in names} | renamed
 
 
-def caveats(design: Design, start: Design, refining: bool) -> Iterator[Notice]:
-    """What a run on the rig leaves out of a stored design, whose `first_design` is `start`."""
-    asked, reach = design.requirements, structure_of(start).on_rig().candidate(start).reach
-    if asked.target != "native":
-        yield warning(
-            "native-on-rig",
-            f"This design is for {asked.target}, but the board runs the native PID, whose filter, "
-            "clamps and windup differ. "
-            + (
-                f"The result is a native design: do not paste its gains into {asked.target}. Run "
-                f"tuner tune on the new model.json, with --target {asked.target}."
-                if refining
-                else f"The trial checks the model, and not how {asked.target} will behave."
-            ),
+def check_trial(design: Design, asked: dict[str, Any]) -> None:
+    """A goal and an Ms matter to a trial only if it must first tune a PID."""
+    named = asked.get("controller")
+    if design.law or (named and structure_for(named).terms != structure_of(design).terms):
+        return
+    if unused := [name for name in ("goal", "ms") if name in asked]:
+        raise InputError(
+            f"A trial runs the design's gains as they are. Leave --{unused[0]} out, or refine them "
+            "with tuner rig tune."
         )
-    if refining and (asked.cost != "iae" or asked.profile):
-        yield warning(
-            "cost-left-out",
-            "Trials compare the IAE of a step and a load, so the design's own cost or profile is "
-            "left out. To tune for it, run tuner tune on the new model.json.",
+
+
+def on_native_law(design: Design) -> list[Notice]:
+    """For a trial on our own board, which has no other firmware's law."""
+    if (target := design.requirements.target) == "native":
+        return []
+    text = (
+        f"This design is for {target}, but the board runs the native PID, whose filter, clamps and "
+        f"windup differ. Its trials check the model, and not how {target} will behave. For gains "
+        f"to paste there, {_TUNE_AGAIN} with --target {target}."
+    )
+    return [warning("native-on-rig", text)]
+
+
+def left_out(design: Design, asked: dict[str, Any], on_own_board: bool) -> list[Notice]:
+    """What refining a design on the rig would drop from its job.
+
+    That is refused, unless `asked` names the controller that is to take the design's place.
+    """
+    wanted, named = design.requirements, asked.get("controller")
+    lost = on_native_law(design) if on_own_board else []
+    tuned_for_its_cost = design.law and not named and wanted.cost in COSTS
+    if (wanted.cost != "iae" or wanted.profile) and not tuned_for_its_cost:
+        text = (
+            "Trials do not measure the design's own cost or profile, so their result is not tuned "
+            f"for it. To have that, {_TUNE_AGAIN}."
         )
-    if refining and len(design.cases) > 1 and math.isinf(reach):
-        yield warning(
-            "cases-left-out",
-            f"The design suited {len(design.cases)} plants or setpoints. The result is tuned for "
-            "this rig at this setpoint alone, and has no schedule.",
+        lost.append(warning("cost-left-out", text))
+    keeps_schedule = named in (None, wanted.controller) and _has_schedule(design)
+    if len(design.cases) > 1 and not keeps_schedule:
+        text = (
+            f"The design suits {len(design.cases)} plants or setpoints. Trials lead to gains for "
+            "this rig at this setpoint alone, which may be unstable at the others. To check the "
+            "design as it is, run tuner rig try at each."
         )
+        lost.append(warning("cases-left-out", text))
+    if lost and not named:
+        raise InputError(
+            f"{' '.join(notice.message for notice in lost)} To refine it all the same, add "
+            f"--controller {'pid' if design.law else wanted.controller}."
+        )
+    return lost
+
+
+def _has_schedule(design: Design) -> bool:
+    """One that trials at a setpoint leave as it is at the others."""
+    return not design.law and math.isfinite(structure_of(design).on_rig().candidate(design).reach)
 
 
 def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:

@@ -9,3 +9,13 @@ MCUS = "host", "uno", "cortex-m4"
 LOOPS = "velocity", "angle"
 SIGNALS = "auto", "step", "prbs", "relay", "chirp"
 OPTIMIZERS = "auto", "cacm", "ga"
+USUAL_BAUD = 115200
+
+FLAGS = (
+    *("--port", "--board", "--baud", "--heater", "--motor", "--loop", "--accept-no-timeout"),
+    *("--period", "--limits", "--safe-range", "--setpoint", "--seed", "--out"),
+    *("--signal", "--amplitude", "--duration", "--current"),
+    *("--controller", "--goal", "--ms", "--trials", "--optimizer", "--widen", "--name"),
+    *("--gains", "--span"),
+)
+"""Of the commands that drive a rig."""

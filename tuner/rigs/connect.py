@@ -22,16 +22,16 @@ from firmware_bridge.link.tclab import TclabBoard
 from hil.audience import Audience, Point
 from plants.logs.printer import part_named
 from tuner.errors import InputError, above, finite, one_of, whole
-from tuner.notices import worded_errors
+from tuner.notices import worded_errors, wording
 from tuner.results.requirements import check_limits
-from tuner.rigs.choices import BOARDS, LOOPS, STOCK
+from tuner.rigs.choices import BOARDS, LOOPS, STOCK, USUAL_BAUD
 from tuner.rigs.connection import Connection, Setup
 from tuner.rigs.emulation import Emulated
 from tuner.rigs.own_loop import OwnLoop
 from tuner.rigs.stock_loop import StockLoop
 
 
-@worded_errors()
+@worded_errors(on_a_rig=True)
 def connect(
     port: str | os.PathLike[str] | Emulated | CustomRig,
     *,
@@ -40,7 +40,7 @@ def connect(
     setpoint: float | None = None,
     period: float | None = None,
     limits: Range | None = None,
-    baud: int = 115200,
+    baud: int | None = None,
     heater: str | None = None,
     motor: str | None = None,
     loop: str | None = None,
@@ -59,8 +59,9 @@ def connect(
     of it that is done, `say` each line of news, and `on_samples` lists of fresh samples, each with
     a time, reading, output and setpoint. They may be called on another thread.
     `accept_no_timeout` may be a function, which is told the hazard and answers whether to go on.
-    `api_key` is Moonraker's, by default from MOONRAKER_API_KEY. The other arguments are the flags
-    of `tuner rig`. Bad input raises a ValueError, and a run that must end RigError.
+    `baud` is 115200 by default. `api_key` is Moonraker's, by default from MOONRAKER_API_KEY. The
+    other arguments are the flags of `tuner rig`. Bad input raises a ValueError, and a run that must
+    end RigError.
     """
     if not isinstance(port, str | os.PathLike | Emulated | CustomRig):
         raise InputError(f"--port is {port!r}. Give its name, or an instance of tuner.CustomRig.")
@@ -69,8 +70,25 @@ def connect(
     if board != own and not isinstance(port, str | os.PathLike):
         raise InputError(f"This rig runs {own}, and not {board}. Leave --board out.")
     _check_parts(board, heater, motor, loop)
+    if baud is not None and (board == "klipper" or isinstance(port, CustomRig)):
+        raise InputError("This rig is not reached through a serial port. Leave --baud out.")
+    if api_key is not None and board != "klipper":
+        raise InputError("An API key is Moonraker's. Leave api_key out, or add --board klipper.")
+    if period is not None and board == "simplefoc":
+        raise InputError("SimpleFOC's period is measured in each run. Leave --period out.")
+    rate = USUAL_BAUD if baud is None else whole("--baud", baud, 1)
     address = os.fspath(port) if isinstance(port, str | os.PathLike) else None
-    audience = Audience(getattr(port, "real_time", True), progress, say, on_samples)
+    in_words = wording(on_a_rig=True)
+    tell = (lambda line: say(in_words(line))) if say else None
+    audience = Audience(getattr(port, "real_time", True), progress, tell, on_samples)
+
+    def consent(hazard: str) -> bool:
+        if callable(accept_no_timeout):
+            return accept_no_timeout(hazard)
+        if accept_no_timeout:
+            audience.warn(hazard)
+        return accept_no_timeout
+
     setup = Setup(
         getattr(port, "name", "") if address is None else address,
         *_checked_range(safe_range, setpoint),
@@ -79,14 +97,14 @@ def connect(
         Path(out),
         whole("--seed", seed, 0),
         audience,
+        consent,
     )
-    whole("--baud", baud, 1)
     opened = ExitStack()
 
     def link() -> Any:
         if isinstance(port, Emulated):
             return port.link
-        return opened.enter_context(closing(SerialPort(setup.port, baud)))
+        return opened.enter_context(closing(SerialPort(setup.port, rate)))
 
     def open_board() -> Board:
         if isinstance(port, CustomRig):
@@ -104,20 +122,13 @@ def connect(
 
     def greet() -> Firmware:
         if board == "simplefoc":
-            return SimpleFoc(kept(), motor or "M", baud)
+            return SimpleFoc(kept(), motor or "M", rate)
         part = part_named(heater or "extruder")
         if board == "marlin":
             return Marlin(kept(), part, period)
         return Klipper(kept(), part, api_key or os.environ.get(KEY_VARIABLE), period)
 
-    def consent(hazard: str) -> bool:
-        if callable(accept_no_timeout):
-            return accept_no_timeout(hazard)
-        if accept_no_timeout:
-            audience.warn(hazard)
-        return accept_no_timeout
-
-    return StockLoop(setup, greet, opened.close, consent, loop)
+    return StockLoop(setup, greet, opened.close, loop)
 
 
 def _check_parts(board: str, heater: str | None, motor: str | None, loop: str | None) -> None:

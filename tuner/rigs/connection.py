@@ -12,15 +12,19 @@ from firmware_bridge.errors import DeadEnd
 from firmware_bridge.export.text import check_name
 from firmware_bridge.link.protocol import Range
 from hil.audience import Audience
+from hil.consent import Consent
 from hil.journal import Journal
 from tuner.choices import GOALS
 from tuner.errors import InfeasibleError, InputError, above, finite, one_of, whole
 from tuner.exporting.export import exported
 from tuner.files import load, to_json, write_files
-from tuner.notices import worded_errors
+from tuner.notices import flags_in, worded_errors
 from tuner.results.design import Design
 from tuner.results.model import Model
-from tuner.rigs.choices import OPTIMIZERS, SIGNALS
+from tuner.rigs.choices import FLAGS, OPTIMIZERS, SIGNALS
+from tuner.rigs.earlier_logs import set_aside
+
+USUAL_WIDEN = 2.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Setup:
     out: Path
     seed: int
     audience: Audience = field(repr=False)
+    consent: Consent = field(repr=False)
 
 
 class Excitation(NamedTuple):
@@ -90,6 +95,10 @@ class Connection(ABC):
             one_of("signal", signal, SIGNALS)
             _check_sizes(amplitude, duration, current)
             self.model, files = self._identify(Excitation(signal, amplitude, duration, current))
+            if kept := set_aside(self.setup.out):
+                names = ", ".join(path.name for path in kept)
+                self.setup.audience.say(f"The earlier identification is kept as {names}.")
+                self.setup.audience.wait()
             self.written = write_files(self.setup.out, files)
             return self.model
 
@@ -103,8 +112,7 @@ class Connection(ABC):
         ms: float | None = None,
     ) -> Tried:
         """Run one guarded trial of a design, and return it beside the prediction."""
-        with self._command():
-            _check_design(design)
+        with self._command(design):
             _check_sizes(None, duration, None)
             tried, report = self._try(design, duration, _asked(controller, goal, ms))
             out = self.setup.out
@@ -121,7 +129,7 @@ class Connection(ABC):
         goal: str | None = None,
         ms: float | None = None,
         optimizer: str = "auto",
-        widen: float = 2.0,
+        widen: float | None = None,
         amplitude: float | None = None,
         duration: float | None = None,
         current: Sequence[float] | None = None,
@@ -131,12 +139,18 @@ class Connection(ABC):
 
         If it is cut short, the same call resumes it from the journal.
         """
-        with self._command():
-            if design is not None:
-                _check_design(design)
+        with self._command(*([] if design is None else [design])):
             check_name(name)
             _check_sizes(amplitude, duration, current)
-            search = whole("--trials", trials, 1), one_of("optimizer", optimizer, OPTIMIZERS), widen
+            if one_of("optimizer", optimizer, OPTIMIZERS) == "auto" and widen is not None:
+                raise InputError(
+                    "--widen bounds a direct search. Add --optimizer, or leave it out."
+                )
+            search = (
+                whole("--trials", trials, 1),
+                optimizer,
+                USUAL_WIDEN if widen is None else widen,
+            )
             how = Refinement(*search, amplitude, duration, current, name)
             result, self.model, report = self._tune(design, how, _asked(controller, goal, ms))
             files = {
@@ -194,12 +208,15 @@ class Connection(ABC):
             raise
 
     @contextmanager
-    def _command(self) -> Iterator[None]:
+    def _command(self, *designs: Design) -> Iterator[None]:
+        """Every command runs in this. `designs` are those that it would put on the machine."""
         if not self._busy.acquire(blocking=False):
             raise InputError("The rig is busy with another command. Wait for it, or call stop().")
         try:
-            with worded_errors():
+            with worded_errors(on_a_rig=True), _other_flags_placed():
                 self.setup.audience.check()
+                for design in designs:
+                    _check_design(design)
                 yield
         finally:
             self._busy.release()
@@ -210,6 +227,21 @@ class Connection(ABC):
             return start is not None and load(self.setup.out / "design.json") == start
         except InputError:
             return False
+
+
+@contextmanager
+def _other_flags_placed() -> Iterator[None]:
+    """A rig calls `fit` and `tune`, whose errors may advise options that it does not take."""
+    try:
+        yield
+    except (InputError, InfeasibleError, DeadEnd) as error:
+        others = [flag for flag in dict.fromkeys(flags_in(str(error))) if flag not in FLAGS]
+        if others and "tuner tune" not in str(error):
+            error.args = (
+                f"{error} A rig takes no {' or '.join(others)}: identify it, and give that to "
+                "tuner fit with its log, or to tuner tune with its model.",
+            )
+        raise
 
 
 def _asked(controller: str | None, goal: str | None, ms: float | None) -> dict[str, Any]:
@@ -225,8 +257,8 @@ def _check_design(design: object) -> None:
 
 
 def _check_sizes(amplitude: float | None, duration: float | None, current: Any) -> None:
-    if amplitude is not None:
-        finite("--amplitude", amplitude)
+    if amplitude is not None and not finite("--amplitude", amplitude):
+        raise InputError("--amplitude is 0, which is no step. Give its size, or leave it out.")
     if duration is not None:
         above("--duration", duration, 0)
     if current is not None:

@@ -61,7 +61,7 @@ class Emulated:
         self.close()
 
 
-@worded_errors()
+@worded_errors(on_a_rig=True)
 def emulate(
     plant: str | None = None,
     *,
@@ -84,15 +84,15 @@ def emulate(
     if speed is not None:
         above("--speed", speed, 0)
     for flag, ends in (("--limits", limits), ("--sensor-range", sensor_range)):
-        if ends and not -1e38 < finite(flag, ends[0]) < finite(flag, ends[1]) < 1e38:
+        if ends is not None and (not hasattr(ends, "__len__") or len(ends) != 2):
+            raise InputError(f"{flag} is {ends!r}. Give a pair, such as (0, 255).")
+        if ends is not None and not -1e38 < finite(flag, ends[0]) < finite(flag, ends[1]) < 1e38:
             raise InputError(f"{flag} leaves no usable range. Give the lower end first.")
     values = {name: finite(name, value) for name, value in (parameters or {}).items()}
-    sensor = Sensor(
-        sensor_range,
-        abs(finite("--noise", noise or 0.0)),
-        abs(finite("--quantisation", quantisation or 0.0)),
-        whole("--seed", seed, 0),
-    )
+    for flag, size in (("--noise", noise), ("--quantisation", quantisation)):
+        if size is not None and finite(flag, size) < 0:
+            raise InputError(f"{flag} is {size:g}. Give 0 or more.")
+    sensor = Sensor(sensor_range, noise or 0.0, quantisation or 0.0, whole("--seed", seed, 0))
     if board != "loop-tuner":
         if mcu != "host" or limits:
             raise InputError(f"--mcu and --limits are for our own board, and {board} has its own.")

@@ -8,20 +8,24 @@ from typing import Any
 
 from firmware_bridge.link.board import Board
 from hil.bench import Bench
+from hil.consent import require_consent
 from hil.rig import Rig, Settings
 from tuner.errors import InputError, above
-from tuner.files import render_files
+from tuner.files import exploration_files, render_files, write_files
 from tuner.refining import direct, identification, start
 from tuner.refining.any_law import LawOnRig
+from tuner.refining.mapping import rig_evaluator
 from tuner.refining.procedure import Procedure
 from tuner.refining.session import Session
 from tuner.refining.single import try_once
 from tuner.report.rig_page import render_trials
 from tuner.results.design import Design
+from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 from tuner.results.requirements import check_limits
 from tuner.rigs.connection import Connection, Excitation, Refinement, Setup, Tried
 from tuner.structures.lookup import structure_for, structure_of
+from tuner.tuning import explore as scouting
 
 
 class OwnLoop(Connection):
@@ -53,6 +57,8 @@ class OwnLoop(Connection):
     ) -> Iterator[Bench]:
         """The output is safe on every way out."""
         rig = Rig(self._board, settings, self.setup.audience)
+        if unguarded := rig.board.unguarded:
+            require_consent(self.setup.consent, rig.audience, *unguarded)
         try:
             with self._journaled({**purpose, **asdict(settings)}, resume) as journal:
                 try:
@@ -72,6 +78,27 @@ class OwnLoop(Connection):
             self.setup.audience.warn(text)
         return board
 
+    def explore(self, design: Design, duration: float | None, **scope: Any) -> Exploration:
+        """Map the loop's behaviour by guarded trials. `scope` has arguments of `explore`."""
+        with self._command(design):
+            settings = self.settings(design)
+            structure_of(design).on_rig()
+            scope = {"span": 3.0, "trials": 20, "seed": self.setup.seed} | scope
+            scouting.check_scope(design, scope["trials"], scope.get("gains"), scope["span"])
+            if duration is not None:
+                above("--duration", duration, 0)
+            purpose = {"command": "explore", "start": design.controller, "duration": duration}
+            with self.bench(settings, purpose | scope, resume=True) as bench:
+                first = start.first_design(bench.rig, design, self.setup.seed)
+                for notice in start.on_native_law(design):
+                    bench.rig.audience.warn(str(notice))
+                session = Session(bench, first, scope["trials"], duration)
+                found = scouting.explore(first, rig_evaluator(session), **scope)
+            self.written = write_files(self.setup.out, exploration_files(first, found))
+            if len(found.visits) == found.trials:
+                bench.journal.close()
+            return found
+
     def _identify(self, how: Excitation) -> tuple[Model, dict[str, str]]:
         settings = self.settings(None, needs_setpoint=how.current is not None)
         purpose = {"command": "identify", **how._asdict()}
@@ -84,6 +111,7 @@ class OwnLoop(Connection):
     ) -> tuple[Tried, str]:
         settings = self.settings(design)
         (procedure := _procedure(asked, design)).check_trial(design)
+        start.check_trial(design, asked)
         with self.bench(settings, {"command": "try", "duration": duration}) as bench:
             procedure.check_board(bench.rig.board)
             first = start.first_design(bench.rig, design, self.setup.seed, **asked)
@@ -91,8 +119,7 @@ class OwnLoop(Connection):
         if isinstance(procedure, LawOnRig):
             found = [each for each in result.design.notices if each.code.startswith("trial-")]
             result = result._replace(design=design.adding(*found), pid=result.design)
-        caveats = start.caveats(design, first, refining=False)
-        result = result._replace(design=result.design.adding(*caveats))
+        result = result._replace(design=result.design.adding(*start.on_native_law(design)))
         (trial,) = result.trials
         scores = (each._asdict() if each else None for each in (trial.score, predicted))
         outcome, warnings = trial.outcome, result.design.warnings
@@ -106,6 +133,9 @@ class OwnLoop(Connection):
         if searches := how.optimizer != "auto":
             direct.check_direct(how.trials, how.widen)
         (procedure := _procedure(asked, design)).check_search(how.trials, searches)
+        if design:
+            _refuse_unused(how, asked)
+        left_out = start.left_out(design, asked, on_own_board=True) if design else []
         purpose = {"command": "tune", "start": design and design.controller, **asked}
         purpose |= {name: getattr(how, name) for name in _PURPOSE}
         more = {"current": how.current, "rules": design and _rules_of(design)}
@@ -115,7 +145,6 @@ class OwnLoop(Connection):
             excitation = Excitation(amplitude=how.amplitude, current=how.current)
             origin = design or identification.identify(bench, *excitation, seed=seed)[0]
             first = start.first_design(bench.rig, origin, seed, force=searches, **asked)
-            left_out = [*start.caveats(design, first, refining=True)] if design else []
             for notice in left_out:  # Before the trials, while it can still save them.
                 bench.rig.audience.warn(str(notice))
             session = Session(bench, first, how.trials, how.duration, procedure)
@@ -130,6 +159,18 @@ class OwnLoop(Connection):
 
 
 _PURPOSE = "optimizer", "widen", "amplitude", "duration"
+
+
+def _refuse_unused(how: Refinement, asked: dict[str, Any]) -> None:
+    """What a run from a design has no use for."""
+    for flag, value in (("--amplitude", how.amplitude), ("--current", how.current)):
+        if value is not None:
+            raise InputError(
+                f"{flag} is for an identification, and a run from a design has none. Leave it "
+                "out, or give no design."
+            )
+    if how.optimizer != "auto" and "ms" in asked:
+        raise InputError("A direct search has no model, and so cannot keep an Ms. Leave --ms out.")
 
 
 def _procedure(asked: dict[str, Any], design: Design | None) -> Procedure:

@@ -9,6 +9,7 @@ from firmware_bridge.link.stock.firmware import Firmware, Printer
 from hil.stock.custody import Custody
 from tuner.errors import InputError
 from tuner.files import render_files
+from tuner.refining import start
 from tuner.refining.stock import search
 from tuner.refining.stock.heater import HeaterJob
 from tuner.refining.stock.job import Job, Wishes, as_csv
@@ -27,7 +28,6 @@ class StockLoop(Connection):
         setup: Setup,
         greet: Callable[[], Firmware],
         close: Callable[[], object],
-        consent: Callable[[str], bool],
         loop: str | None,
     ) -> None:
         super().__init__(setup)
@@ -38,7 +38,7 @@ class StockLoop(Connection):
         if setup.limits:
             raise InputError("The firmware has its own limits. Leave --limits out.")
         self._greet, self._close = greet, close
-        self._wishes = Wishes(setup.safe_range, setup.setpoint, setup.seed, consent, loop)
+        self._wishes = Wishes(setup.safe_range, setup.setpoint, setup.seed, setup.consent, loop)
 
     def close(self) -> None:
         self._close()
@@ -84,7 +84,10 @@ class StockLoop(Connection):
         purpose = {"command": "tune", "start": design and design.controller, **asked}
         wishes = {"amplitude": how.amplitude, "duration": how.duration, "current": how.current}
         with self.job(purpose, True, **wishes) as job:
+            left_out = []
             if design:
                 job.gains_of(design)
+                left_out = start.left_out(design, asked, on_own_board=False)
             found = search.refine(job, design, how.trials, asked)
+        found = found._replace(design=found.design.adding(*left_out))
         return found.design, found.model, render_runs(found, self.setup.port, how.name)

@@ -39,11 +39,8 @@ def explore(
     The same outcomes give the same candidates, so a journal can be replayed. Ctrl-C gives the
     map so far.
     """
-    names = _plane(centre := baseline(design), gains)
-    reach = math.log(above("--span", span, 1))
-    if span > 1e6:
-        raise InputError(f"--span is {span:g}. Give a factor of at most a million.")
-    whole("--trials", trials, 1)
+    names = check_scope(design, trials, gains, span)
+    centre, reach = baseline(design), math.log(span)
     visits: list[Visit] = []
 
     def behaviour(point: np.ndarray) -> float:
@@ -72,14 +69,26 @@ def explore(
     return Exploration(plane=names, span=float(span), seed=seed, trials=trials, visits=visits)
 
 
+def check_scope(
+    design: Design, trials: int, gains: tuple[str, str] | None, span: float
+) -> tuple[str, str]:
+    """Raise unless `explore` can take these. Returns the names of the gains that it varies."""
+    if above("--span", span, 1) > 1e6:
+        raise InputError(f"--span is {span:g}. Give a factor of at most a million.")
+    whole("--trials", trials, 1)
+    return _plane(baseline(design), gains)
+
+
 def model_evaluator(design: Design) -> Evaluator:
-    """Simulates a load, or for a design tuned for setpoints alone, its setpoint step."""
-    problem, goal = baseline(design).problem, design.requirements.goal
-    (scenario,) = (
-        each for each in problem.spec.scenarios if (each.goal == "setpoint") == (goal == "setpoint")
-    )
-    problem = replace(problem, weights={scenario.goal: abs(scenario.size)})
-    problem = problem.on([scenario._replace(steps=4 * scenario.steps)])
+    """Simulates a load, or for a design tuned for setpoints alone, its setpoint step.
+
+    With several loops, the IAE is the mean over that scenario in each.
+    """
+    problem = baseline(design).problem
+    goal = "setpoint" if design.requirements.goal == "setpoint" else "load"
+    scenarios = [each for each in problem.spec.scenarios if each.goal == goal]
+    problem = replace(problem, weights={goal: abs(scenarios[0].size)})
+    problem = problem.on([each._replace(steps=4 * each.steps) for each in scenarios])
 
     def evaluate(values: np.ndarray) -> Outcome:
         ms = float(problem.grid(0).ms(problem.feedback(values[None])[0]).max())
@@ -106,10 +115,13 @@ def _storable(outcome: Outcome) -> Outcome:
 
 
 def _plane(centre: Tuned, wanted: tuple[str, str] | None) -> tuple[str, str]:
-    """A PID's b and tt do not change the feedback, so they make no edges to find."""
+    """Feedforward and a PID's b and tt leave the open loop as it is, so they make no edges."""
     (problem, values), nudges = centre, 1 + 0.1 * np.eye(len(centre.values))
-    rows = problem.feedback(np.vstack([values, values * nudges]))[0]
-    moves = (rows[:, 1:] != rows[:, :1]).any(axis=(0, 2))
+    rows, grid = problem.feedback(np.vstack([values, values * nudges]))[0], problem.grid(0)
+    # By the place where the loop is broken, the probe, the candidate and the frequency.
+    loops = np.array([grid.open_loops(rows, at=at) for at in range(grid.breaks)])
+    same = np.isclose(loops[:, :, 1:], loops[:, :, :1], equal_nan=True)
+    moves = ~same.all(axis=(0, 1, 3))
     used = [name for name, matters in zip(problem.law.names, moves, strict=True) if matters]
     if len(used) < 2:
         raise InputError(

@@ -142,6 +142,5 @@ def test_a_design_for_other_firmware_comes_back_native_with_a_warning():
     stored = HEATER.tune(controller="pi", target="arduino-pid")
     result, _ = refined(HEATER, stored, guided, trials=1)
     assert result.design.requirements.target == "native"
-    for refining in (False, True):
-        (warning,) = start.caveats(stored, result.design, refining)
-        assert "is for arduino-pid, but the board runs the native PID" in str(warning)
+    (warning,) = start.left_out(stored, {"controller": "pi"}, on_own_board=True)
+    assert "is for arduino-pid, but the board runs the native PID" in str(warning)

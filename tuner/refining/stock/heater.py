@@ -39,13 +39,18 @@ class HeaterJob(Job):
                 f"Give a --setpoint of {ROOM + LEAST_RISE:g} °C or more: your usual one."
             )
         firmware.check_target(wishes.setpoint)
+        if wishes.amplitude and not 1 <= abs(wishes.amplitude) < wishes.setpoint - ROOM:
+            raise InputError(
+                "--amplitude is the step down from --setpoint, in °C. Give at least 1, and less "
+                f"than {wishes.setpoint - ROOM:g}."
+            )
         if wishes.current is not None:
             raise InputError(f"{firmware.name} reports its own gains. Leave --current out.")
         if not self.current[0]:
             raise InputError(f"{self.part}'s kp is 0. Set any gains that reach the target first.")
 
     def identify(self) -> tuple[Model, list[Ran]]:
-        setpoint, swing = self.wishes.setpoint, max(round(abs(self.wishes.amplitude or SWING)), 1)
+        setpoint, swing = self.wishes.setpoint, round(abs(self.wishes.amplitude or SWING))
         rounds, drops = iter(range(MOST_ROUNDS)), iter(range(1))
 
         def more(rows: list[Row]) -> Stages:

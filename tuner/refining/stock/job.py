@@ -1,7 +1,7 @@
 """What one kind of machine is asked to do, and how its runs are read."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from firmware_bridge.link.protocol import Range
 from firmware_bridge.link.stock.firmware import Value
+from hil.consent import Consent
 from hil.journal import Ran
 from hil.stock.custody import Custody
 from tuner.errors import InputError
@@ -24,7 +25,7 @@ class Wishes:
     safe_range: Range
     setpoint: float
     seed: int
-    consent: Callable[[str], bool]
+    consent: Consent
     loop: str | None = None
     amplitude: float | None = None
     duration: float | None = None

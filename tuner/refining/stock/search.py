@@ -44,12 +44,14 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
     model, runs, trials, most = None, list[Ran](), list[Judged](), min(most, MOST_TRIALS)
     if start:
         wanted = start.requirements
+        if any(getattr(wanted, name) != value for name, value in asked.items()):
+            start = None  # Its gains answer another request, so they cannot be the result.
         asked = carried(wanted) | {"controller": wanted.controller, "max_noise_gain": None} | asked
     if start is None or job.why_not_live(start):
         model, runs = job.identify()
     design, best = job.tune(model, asked) if model else start, None
     assert design
-    spare = most > 1 and not job.pools_runs  # For the gains in use, should the model fail.
+    spare = most > 1  # For the gains in use, should the model fail.
     while len(trials) < most - spare and not (why := job.why_not_live(design)):
         trials.append(judged := job.trial(design))
         _announce(job, trials, most)
@@ -69,7 +71,12 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
     if best:
         design, last = best
         is_new = not np.allclose(last.ran.gains, job.current, SAME_GAINS, 0)
-        if is_new and not last.agrees and len(trials) < most:
+        if is_new and not last.agrees:
+            if not spare:
+                raise DeadEnd(
+                    "The trial differs from the prediction, and none is left to compare these gains "
+                    "with yours, which are as they were. Allow more --trials."
+                )
             trials.append(job.trial(design, job.current)._replace(predicted=None, curves=None))
             _announce(job, trials, most)
             _check_no_worse(last, trials[-1])
