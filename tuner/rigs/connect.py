@@ -30,6 +30,9 @@ from tuner.rigs.emulation import Emulated
 from tuner.rigs.own_loop import OwnLoop
 from tuner.rigs.stock_loop import StockLoop
 
+PRINTER_PERIODS = 0.005, 30.0
+"""From under Marlin's quickest board to Klipper's slowest sensor, in seconds."""
+
 
 @worded_errors(on_a_rig=True)
 def connect(
@@ -74,8 +77,8 @@ def connect(
         raise InputError("This rig is not reached through a serial port. Leave --baud out.")
     if api_key is not None and board != "klipper":
         raise InputError("An API key is Moonraker's. Leave api_key out, or add --board klipper.")
-    if period is not None and board == "simplefoc":
-        raise InputError("SimpleFOC's period is measured in each run. Leave --period out.")
+    if period is not None:
+        _check_period(board, period)
     rate = USUAL_BAUD if baud is None else whole("--baud", baud, 1)
     address = os.fspath(port) if isinstance(port, str | os.PathLike) else None
     in_words = wording(on_a_rig=True)
@@ -139,6 +142,17 @@ def _check_parts(board: str, heater: str | None, motor: str | None, loop: str | 
     if motor is not None and not re.fullmatch("[A-Za-z]", str(motor)):
         raise InputError(f"--motor is {motor!r}. Give its one letter in the Commander.")
     one_of("loop", loop or LOOPS[0], LOOPS)
+
+
+def _check_period(board: str, period: float) -> None:
+    if board == "simplefoc":
+        raise InputError("SimpleFOC's period is measured in each run. Leave --period out.")
+    least, most = PRINTER_PERIODS
+    if board in STOCK and not least <= finite("--period", period) <= most:
+        raise InputError(
+            f"--period is {period:g} s, and a printer's is from {least:g} to {most:g} s. Give its "
+            "own, or leave it out."
+        )
 
 
 def _checked_range(safe_range: Any, setpoint: float | None) -> tuple[Range, float | None]:
