@@ -87,7 +87,8 @@ class Bench:
             raise RigError("The loop swings even at a tenth of the gains. Identify the rig again.")
 
         replayed = bool(self._earlier)
-        outcome = self._recorded(gains, run, candidate.rules)
+        with self.rig.board.in_hand():
+            outcome = self._recorded(gains, run, candidate.rules)
         if replayed and outcome.plan is None:
             self.good = gentler(self.good)
         if outcome.status == "finished" and outcome.gains:

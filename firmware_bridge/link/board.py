@@ -3,7 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import NamedTuple
 
 from firmware_bridge.errors import Interrupted, RigError, Tripped
@@ -42,7 +42,8 @@ class Board(ABC):
         self.samples: list[Sample] = []
         self.warnings: list[str] = []
         self.running = False
-        self.stop_asked = threading.Event()
+        self.stop_asked, self._dismissed = threading.Event(), threading.Event()
+        self._attendant: threading.Thread | None = None
 
     @abstractmethod
     def configure(self, limits: Limits, period_us: int) -> None:
@@ -83,31 +84,41 @@ class Board(ABC):
         """Drop the samples so far."""
         self.samples.clear()
 
-    @contextmanager
-    def attended(self) -> Iterator[None]:
+    def attended(self) -> AbstractContextManager[None]:
         """Keep the run alive while the caller computes. The next poll raises any fault."""
-        done = threading.Event()
+        return self._attendance(self.port.real_time)
 
-        def attend() -> None:
-            try:
-                while not done.is_set():
-                    if self.stop_asked.is_set():
-                        return self.stop()
-                    self.forget()
-                    self.poll()
-            except RigError:
-                pass
-            return None
+    def in_hand(self) -> AbstractContextManager[None]:
+        """The caller drives and polls the board itself, even within `attended`."""
+        return self._attendance(False)
 
-        thread = threading.Thread(target=attend, daemon=True)
-        if self.port.real_time:
-            thread.start()
+    @contextmanager
+    def _attendance(self, wanted: bool) -> Iterator[None]:
+        before = self._attendant is not None
+        self._set_attendant(wanted)
         try:
             yield
         finally:
-            done.set()
-            if thread.is_alive():
-                thread.join()
+            self._set_attendant(before)
+
+    def _set_attendant(self, wanted: bool) -> None:
+        if wanted and not self._attendant:
+            self._dismissed.clear()
+            self._attendant = threading.Thread(target=self._attend, daemon=True)
+            self._attendant.start()
+        elif self._attendant and not wanted:
+            self._dismissed.set()
+            self._attendant.join()
+            self._attendant = None
+
+    def _attend(self) -> None:
+        with suppress(RigError):
+            while not self._dismissed.is_set():
+                if self.stop_asked.is_set():
+                    self.stop()
+                    return
+                self.forget()
+                self.poll()
 
 
 def fault_error(fault: int) -> RigError:

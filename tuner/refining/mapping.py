@@ -17,9 +17,7 @@ def rig_evaluator(session: Session) -> Evaluator:
     problem = baseline(session.start).problem
 
     def evaluate(gains: np.ndarray) -> Outcome:
-        with session.bench.rig.board.attended():
-            ms = max(frequency_figures(problem, gains)[0])
-        if ms > MAX_MS:
+        if max(frequency_figures(problem, gains)[0]) > MAX_MS:
             return Outcome("refused", reason=f"on the model it is unstable, or over Ms {MAX_MS:g}")
         trial = session.run(Gains(*gains.tolist()))
         if not trial.score:

@@ -56,6 +56,7 @@ class Planner:
         period = rig.settings.period
         lag = max(lag_plus_delay(self._plant), 5 * period)
         step = self.plan(sum(rig.settings.limits) / 2, lag).step
+        self._response(np.zeros(2))  # Its kernel must not first compile in the middle of a trial.
         self.expected = Expectation(
             lag,
             self._plant.delay,

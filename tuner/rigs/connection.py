@@ -12,6 +12,7 @@ from firmware_bridge.errors import DeadEnd
 from firmware_bridge.export.text import check_name
 from firmware_bridge.link.protocol import Range
 from hil.audience import Audience
+from hil.collector import no_full_collections
 from hil.consent import Consent
 from hil.journal import Journal
 from tuner.choices import GOALS
@@ -213,7 +214,7 @@ class Connection(ABC):
         if not self._busy.acquire(blocking=False):
             raise InputError("The rig is busy with another command. Wait for it, or call stop().")
         try:
-            with worded_errors(on_a_rig=True), _other_flags_placed():
+            with worded_errors(on_a_rig=True), _other_flags_placed(), no_full_collections():
                 self.setup.audience.check()
                 for design in designs:
                     _check_design(design)

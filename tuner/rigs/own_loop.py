@@ -93,7 +93,8 @@ class OwnLoop(Connection):
                 for notice in start.on_native_law(design):
                     bench.rig.audience.warn(str(notice))
                 session = Session(bench, first, scope["trials"], duration)
-                found = scouting.explore(first, rig_evaluator(session), **scope)
+                with bench.rig.board.attended():
+                    found = scouting.explore(first, rig_evaluator(session), **scope)
             self.written = write_files(self.setup.out, exploration_files(first, found))
             if len(found.visits) == found.trials:
                 bench.journal.close()
@@ -148,11 +149,11 @@ class OwnLoop(Connection):
             for notice in left_out:  # Before the trials, while it can still save them.
                 bench.rig.audience.warn(str(notice))
             session = Session(bench, first, how.trials, how.duration, procedure)
-            result = (
-                direct.search_directly(session, how.optimizer, how.widen, seed)
-                if searches
-                else procedure.refine(session, seed)
-            )
+            with bench.rig.board.attended():  # The loop runs on between the trials.
+                if searches:
+                    result = direct.search_directly(session, how.optimizer, how.widen, seed)
+                else:
+                    result = procedure.refine(session, seed)
         result = result._replace(design=result.design.adding(*left_out))
         report = render_trials(result, settings, self.setup.port, how.name)
         return result.design, result.model, report

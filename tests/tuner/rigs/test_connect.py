@@ -1,14 +1,19 @@
 """Rigs from Python."""
 
+import gc
 import threading
+import time
 
 import numpy as np
 import pytest
 from support import Oven
 
 from firmware_bridge.errors import RigError
+from tuner.refining import direct, planning
 from tuner.rigs.connect import connect
 from tuner.rigs.emulation import emulate
+from tuner.tuning import explore
+from tuner.tuning.tune import tune
 
 RIG = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
 
@@ -65,3 +70,34 @@ def test_another_thread_stops_a_run(tmp_path):
 def test_bad_arguments_are_named_as_python_writes_them(tmp_path, arguments, message):
     with pytest.raises(ValueError, match=message):
         connect(Oven(), **RIG | arguments, out=tmp_path).identify()
+
+
+@pytest.mark.parametrize("command", ["explore", "search"])
+def test_nothing_that_may_take_long_leaves_the_loop_unattended(command, tmp_path, monkeypatch):
+    """A search or a guard compiles when it is first used, and a full collection stops threads."""
+
+    class AttendedOven(Oven):
+        real_time = True
+
+    oven, went_on, powers, thresholds = AttendedOven(), [], [], gc.get_threshold()
+    home = explore if command == "explore" else direct
+    scaled, responses = home.scaled, planning.responses
+
+    def slow_search(*arguments):
+        if oven.power and not went_on:
+            then, deadline = oven.time, time.monotonic() + 10
+            while oven.time < then + 1 and time.monotonic() < deadline:
+                time.sleep(0.001)
+            went_on.append((oven.time >= then + 1, gc.get_threshold()[2] > 10**6))
+            rig.stop()
+        return scaled(*arguments)
+
+    monkeypatch.setattr(home, "scaled", slow_search)
+    monkeypatch.setattr(
+        planning, "responses", lambda *a: powers.append(oven.power) or responses(*a)
+    )
+    design = tune("0.4/((4*s+1)*(s+1))", period=0.1, limits=(0, 255), controller="pi")
+    with connect(oven, **RIG, out=tmp_path) as rig, pytest.raises(RigError, match="was stopped"):
+        rig.explore(design, None) if command == "explore" else rig.tune(design, optimizer="ga")
+    assert (went_on, powers[0], oven.power) == ([(True, True)], 0, 0)
+    assert gc.get_threshold() == thresholds
