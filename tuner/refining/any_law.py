@@ -30,16 +30,18 @@ class Stepped(ControlLaw):
     """A law as a trial runs it, with its readings counted from `origin`.
 
     One that follows a motion gets each step smoothed by two lags of 1/`rate`, with the velocity and
-    the acceleration of that.
+    the acceleration of that. `own_settings` follow the period and the limits, as a schedule's
+    levels do.
     """
 
     shared = (*ControlLaw.shared, "origin", "rate")
 
-    def __init__(self, law: Recording, rate: float) -> None:
+    def __init__(self, law: Recording, rate: float, own_settings: Floats = ()) -> None:
+        self._own_settings = own_settings
         self._law, self.parameters, self.origin, self.rate = law, law.parameters, 0.0, rate
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
-        fixed = self.period, self.low, self.high, p
+        fixed = self.period, self.low, self.high, self._own_settings, p
         own = self._law.start(fixed, measured + self.origin, output)
         return (measured, 0.0) * (self._law.setpoints == 3) + own
 
@@ -51,7 +53,7 @@ class Stepped(ControlLaw):
             acceleration = self.rate * (self.rate * (setpoint - value) - 2 * velocity)
             moved = value + h * (velocity + h / 2 * acceleration), velocity + h * acceleration
             wanted = moved[0] + self.origin, moved[1], acceleration
-        fixed = self.period, self.low, self.high, p
+        fixed = self.period, self.low, self.high, self._own_settings, p
         output, *own = self._law.step(fixed, state, wanted, measured + self.origin)
         return output, (moved, own)
 
@@ -97,7 +99,8 @@ class LawOnRig(Procedure):
             )
         if not self._structure.is_linear:
             self.remedy = "The prediction is on one linear model, which this plant may leave."
-        self._law = Stepped(law, design.plant.linear().critical_frequency / 10)
+        own_settings = self._structure.law.settings[len(ControlLaw.shared) :]
+        self._law = Stepped(law, design.plant.linear().critical_frequency / 10, own_settings)
         self._law.recording  # noqa: B018  Once, for all its copies.
         self._values = baseline(design).values.tolist()
         Program.of(self._law.at(design.controller.period, -1.0, 1.0), self._values).pieces(PIECE)

@@ -134,6 +134,7 @@ def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
     (low, high), (plant, operating) = settings.limits, _nearest(rig, design)
     changes = {
         "target": "native",
+        "settings": {},
         "goal": "balanced" if before.goal == "profile" else before.goal,
         "operating_input": operating,
     }

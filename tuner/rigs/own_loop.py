@@ -81,8 +81,12 @@ class OwnLoop(Connection):
     def explore(self, design: Design, duration: float | None, **scope: Any) -> Exploration:
         """Map the loop's behaviour by guarded trials. `scope` has arguments of `explore`."""
         with self._command(design):
+            if design.law:
+                raise InputError(
+                    "On a rig only a PID's gains can be mapped, and this design's controller is "
+                    f"{structure_of(design).title}. Explore it on its model, without --port."
+                )
             settings = self.settings(design)
-            structure_of(design).on_rig()
             scope = {"span": 3.0, "trials": 20, "seed": self.setup.seed} | scope
             scouting.check_scope(design, scope["trials"], scope.get("gains"), scope["span"])
             if duration is not None:

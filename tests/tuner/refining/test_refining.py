@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from hil.rig import Settings
 from tuner.refining import direct, guided, start
 from tuner.refining.identification import identify
 from tuner.refining.planning import lag_plus_delay
-from tuner.refining.session import Session
+from tuner.refining.session import Session, with_controller
 from tuner.refining.single import try_once
 
 pytestmark = pytest.mark.slow
@@ -134,8 +135,9 @@ def test_a_direct_search_improves_within_its_range_and_says_what_it_did_not_chec
         result = direct.search_directly(Session(bench, design, 15, None), method, 2, 0)
     factors = np.array([trial.gains[:2] for trial in result.trials]) / design.controller.gains[:2]
     assert len(result.trials) == 15
-    assert np.abs(np.log2(factors)).max() <= 1 + 1e-9
-    assert result.trials[-1].cost < 0.9
+    assert np.abs(np.log2(factors[:-1])).max() <= 1 + 1e-9
+    assert factors[-1] == pytest.approx(1.5 * factors[-2])
+    assert result.trials[-2].cost < 0.9
     assert (result.design.metrics.ms, result.design.warnings[0][:15]) == (None, "Ms is unchecked")
 
 
@@ -240,3 +242,19 @@ def test_noise_across_the_end_of_the_safe_range_is_named():
     edgy = HEATER._replace(noise=0.1, settings=Settings(0.5, (0, 255), (0, 80), 40))
     with emulated(edgy) as (bench, _), pytest.raises(ValueError, match="Widen the range"):
         try_once(bench, HEATER.tune(**PI), None)
+
+
+@pytest.mark.parametrize("factor", [1, 3.6])
+def test_a_direct_search_hands_over_gains_only_with_a_margin(factor):
+    """The search can hardly leave the start, which at the larger factor is only just stable."""
+    design = HEATER.tune(**PI)
+    kp, ki = (factor * gain for gain in design.controller.gains[:2])
+    gains = design.controller.gains._replace(kp=kp, ki=ki)
+    judge = Judge(*HEATER.polynomials(), HEATER.delay, HEATER.settings.period)
+    has_margin = judge.radius(1.5 * kp, 1.5 * ki, 0, 0) < 1
+    assert (judge.radius(kp, ki, 0, 0) < 1, has_margin) == (True, factor == 1)
+    refusal = nullcontext() if has_margin else pytest.raises(RigError, match="too little margin")
+    with emulated(HEATER) as (bench, _), refusal:
+        session = Session(bench, design, 13, None)
+        session.start = with_controller(design, gains)
+        direct.search_directly(session, "ga", 1.01, 0)

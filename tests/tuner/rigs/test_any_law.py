@@ -139,8 +139,9 @@ RESONANT, SERVO = "2/((0.5*s+1)*(s^2/3600+0.04*s/60+1))", "5*exp(-0.02*s)/(s*(0.
         (RESONANT, {"period": 0.005, "notch": "auto", "controller": "pi"}, 3),
         (SERVO, {"period": 0.01, "feedforward": True}, 3),
         ("peltier", {"period": 1, "controller": "heat-cool", "setpoints": [12, 35]}, 12),
+        ("peltier", {"period": 1, "controller": "scheduled", "setpoints": [12, 18]}, 12),
     ],
-    ids=["notch", "feedforward", "heat-cool"],
+    ids=["notch", "feedforward", "heat-cool", "scheduled"],
 )
 def test_a_structure_runs_on_the_board_as_predicted(plant, job, setpoint, tmp_path):
     design = tuner.tune(plant, limits=(-100, 100), goal="load", **job)

@@ -187,3 +187,15 @@ def test_nothing_is_sent_into_another_hosts_session(tmp_path):
     with pytest.raises(ValueError, match="Another program is talking"):
         connected(rig, tmp_path).identify()
     assert sent == []
+
+
+@pytest.mark.slow
+def test_an_angle_loop_is_modelled_behind_its_filter_though_the_monitor_is_not(tmp_path):
+    def response(lag):
+        rig, s = machine("simplefoc"), 1j * np.array([5.0, 15.0, 30.0])
+        rig.device.values["AF"] = lag
+        where = {"setpoint": 1, "safe_range": (-5, 60), "loop": "angle", "out": tmp_path}
+        model = tuner.connect(rig, **where, accept_no_timeout=True).identify()
+        return model.to_control()(s) * np.exp(-s * model.delay) * (1 + lag * s)
+
+    assert response(0.02) == pytest.approx(response(0.0), rel=0.1)

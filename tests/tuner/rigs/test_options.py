@@ -83,6 +83,7 @@ def on_rig(tmp_path, monkeypatch):
         ("loop-tuner", "tune DESIGN --current 5 1 0", "--current is for an identification"),
         ("loop-tuner", "tune DESIGN --optimizer ga --ms 1.5", "Leave --ms out"),
         ("loop-tuner", "explore DESIGN --gains kp kd", "Choose two of"),
+        ("loop-tuner", "explore LAW", "only a PID's gains can be mapped"),
         ("klipper", "identify --baud 250000", "Leave --baud out"),
         ("klipper", "identify --period 1e-9", "a printer's is from"),
         ("marlin", "identify --amplitude 0.2", "step down from --setpoint"),
@@ -92,7 +93,8 @@ def on_rig(tmp_path, monkeypatch):
     ],
 )
 def test_an_option_that_would_do_nothing_is_refused(on_rig, design, board, words, cause):
-    result = on_rig(board, *(design if word == "DESIGN" else word for word in words.split()))
+    files = {"DESIGN": design, "LAW": SAMPLES / "design-format-2.json"}
+    result = on_rig(board, *(files.get(word, word) for word in words.split()))
     assert (result.exit_code, cause in result.stderr) == (2, True), result.stderr
 
 
@@ -187,6 +189,13 @@ def test_a_design_is_not_refined_into_one_for_another_job(on_rig, job, cause, tm
     assert re.search(f"{cause}.*add --controller pi\\.", result.stderr)
     with pytest.raises(Driven):
         on_rig("loop-tuner", "tune", source, "--controller", "pi")
+
+
+def test_a_design_with_a_firmwares_own_settings_can_be_tried(on_rig, tmp_path):
+    job = {"target": "marlin", "firmware_settings": {"functional_range": 20}, "limits": (0, 255)}
+    tuner.save(tmp_path / "start", design=tuner.tune(PLANT, **job))
+    with pytest.raises(Driven):
+        on_rig("loop-tuner", "try", tmp_path / "start" / "design.json")
 
 
 def arguments_of(*functions):

@@ -18,6 +18,7 @@ from support import run
 
 import tuner
 from firmware_bridge.link.stock.klipper import Klipper
+from hil.emulator.stock.plants import Block, Heater
 from hil.journal import Journal
 
 HOT_END = {"setpoint": 200, "safe_range": (0, 250)}
@@ -314,3 +315,19 @@ def test_a_printer_may_idle_between_runs_and_a_print_begun_then_is_left_alone(bo
         device.printing, device.zones["extruder"].target = True, 80
         job._heating().trial((9.0, 0.9, 20.0), 3, 5, live=True)
     assert (device.zones["extruder"].target, settings(device)) == (80, before)
+
+
+@pytest.mark.slow
+def test_gains_that_the_model_did_not_foresee_need_a_trial_of_the_users_own(tmp_path):
+    found, rig = stock_faults.design("marlin")[0], machine("marlin")
+    rig.device.zones["extruder"].process = Heater(Block(30.0, 10.0, 0.25, 6e-4, 1.0, 1.5))
+    with pytest.raises(tuner.RigError, match="none is left to compare"):
+        connected(rig, tmp_path).tune(found, trials=1)
+    assert not (tmp_path / "design.json").exists()
+
+
+@pytest.mark.slow
+def test_a_design_is_not_handed_back_when_something_else_was_asked(tmp_path):
+    found = stock_faults.design("kalico")[0]
+    result = connected(machine("kalico"), tmp_path).tune(found, controller="pi", trials=2)
+    assert found.controller.kd > 0 == result.controller.kd

@@ -11,12 +11,14 @@ import tuner
 from tuner.cli.explore import explore as command
 from tuner.files import exploration_files
 from tuner.results.exploration import Outcome
+from tuner.structures.lookup import baseline
 from tuner.tuning.explore import explore, model_evaluator
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 SAMPLE = SAMPLES / "design-front-format-1.json"
 DESIGN = tuner.load(SAMPLE)
 JUDGE = Judge([1], [1, 1], 1.0, 0.2)  # The sample's plant.
+COUPLED = "exp(-s)/(4*s+1), 0.4*exp(-2*s)/(6*s+1); 0.5*exp(-2*s)/(5*s+1), exp(-s)/(3*s+1)"
 
 
 def test_the_map_is_right_and_gathers_at_the_edge_of_stability():
@@ -101,3 +103,27 @@ def test_one_gain_makes_no_plane():
     replace = msgspec.structs.replace
     with pytest.raises(ValueError, match="one gain"):
         explore(replace(DESIGN, controller=replace(DESIGN.controller, ki=0.0)), guarded)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("job", "plane"),
+    [
+        ({"plant": "exp(-s)/(s+1), 0.5*exp(-2*s)/(3*s+1)", "feedforward": True}, ["kp", "ki"]),
+        ({"plant": COUPLED, "controller": "multiloop"}, ["kp_1", "ki_1"]),
+        ({"plant": COUPLED, "controller": "mimo"}, ["kp_11", "kp_12"]),
+    ],
+)
+def test_a_design_with_several_signals_is_mapped(job, plane, tmp_path):
+    design = tuner.tune(**job, period=0.2, limits=(0, 100))
+    tuner.save(tmp_path, design=design)
+    flags = [str(tmp_path / "design.json"), "--trials", "40", "--json", "--out", str(tmp_path)]
+    found = json.loads(CliRunner().invoke(command, flags, catch_exceptions=False).stdout)
+    outcomes = [visit["outcome"] for visit in found["visits"]]
+    assert (found["plane"], {each["status"] for each in outcomes}) == (plane, {"ok", "unstable"})
+    assert outcomes[0]["ms"] == pytest.approx(design.metrics.ms, rel=0.01)
+    if "feedforward" in job:  # It is outside the loop, which is then the judge's.
+        for visit in found["visits"]:
+            values = dict(zip(baseline(design).problem.law.names, visit["gains"], strict=True))
+            radius = JUDGE.radius(*(values[name] for name in ("kp", "ki", "kd", "tf")))
+            assert radius < 1 if visit["outcome"]["status"] == "ok" else radius > 0.999

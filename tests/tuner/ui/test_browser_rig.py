@@ -81,3 +81,13 @@ def test_an_emulated_rig_is_tuned_to_gains(tab):
     assert "Tuned on the emulated machine" in tab.verdict("rig")
     assert "controller_step" in tab.copied("Copy controller.h")
     assert tab.page.locator("#rig-news li").count() > 1
+
+
+def test_a_tclab_heats_only_once_its_hazard_is_accepted(tab):
+    tab.go("rig")
+    tab.page.select_option("[name=port]", "emulated tclab")
+    tab.page.click("[data-action=identify]")
+    assert "the heater stays on" in tab.verdict("rig")
+    assert tab.page.evaluate("document.getElementById('rig-plot').data[1].y.length") == 0
+    tab.page.click("text=Accept that, and go on")
+    expect(tab.page.locator("#rig-verdict")).to_contain_text("Measured", timeout=120_000)
