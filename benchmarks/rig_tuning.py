@@ -4,6 +4,8 @@ The score is the returned gains' balanced cost on the true plant, over that of t
 the true plant, at the same operating point, step and noise limit. A cost below 1 has been bought
 with an Ms over the limit. Relay autotuning is Åström and Hägglund's, with Ziegler–Nichols gains.
 
+A run that hands over no gains, as a direct search does without a gain margin, scores infinity.
+
 Usage: python benchmarks/rig_tuning.py [SEEDS] [METHOD ...]
 """
 

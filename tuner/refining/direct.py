@@ -37,8 +37,9 @@ OPTIONS: dict[str, dict[str, object]] = {
     "ga": {"population": POPULATION},
 }
 _UNCHECKED = (
-    f"Ms is unchecked, since there is no model. The loop also came to rest at {GAIN_MARGIN:g} times "
-    "these gains, at this setpoint. Try them at other setpoints and loads before you rely on them."
+    f"Ms is unchecked, since there is no model. The loop also came to rest at {GAIN_MARGIN:g} "
+    "times these gains, at this setpoint. Try them at other setpoints and loads before you rely on "
+    "them."
 )
 
 

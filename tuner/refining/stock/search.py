@@ -74,8 +74,8 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
         if is_new and not last.agrees:
             if not spare:
                 raise DeadEnd(
-                    "The trial differs from the prediction, and none is left to compare these gains "
-                    "with yours, which are as they were. Allow more --trials."
+                    "The trial differs from the prediction, and none is left to compare these "
+                    "gains with yours, which are as they were. Allow more --trials."
                 )
             trials.append(job.trial(design, job.current)._replace(predicted=None, curves=None))
             _announce(job, trials, most)
