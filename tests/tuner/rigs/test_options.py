@@ -236,6 +236,7 @@ def test_errors_from_python_name_the_rigs_own_arguments(tmp_path):
         tuner.tune("heater", limits=(0, 255), setpoints=[40], operating_input=1)
 
 
+@pytest.mark.slow
 def test_advice_to_use_another_commands_option_says_so(tmp_path, monkeypatch):
     def refused(*arguments, **more):
         return replace(tuner.fit(*arguments, **more), refusal="It shows too little.")
