@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
-from firmware_bridge.errors import PortError, RigError
+from firmware_bridge.errors import RigError
 from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, Printer, Row, Value
 from hil.audience import Audience
+from hil.consent import Consent, require_consent
 from hil.errors import JournalError
 from hil.journal import Journal, Loan, Ran
 
@@ -47,17 +48,11 @@ class Custody(Generic[Machine]):
             finally:
                 self.audience.wait()
 
-    def ask(self, consent: Callable[[str], bool], hazard: str) -> None:
+    def ask(self, consent: Consent, hazard: str) -> None:
         """Before anything is driven. `hazard` is what happens if nothing stops the machine."""
         firmware = self.firmware
         if firmware.unguarded and not self._agreed:
-            text = (
-                f"{firmware.name} has no dead man's switch here: {firmware.unguarded}. If this "
-                f"computer or the cable fails, {hazard} Stay with it, ready to cut its power."
-            )
-            self.audience.wait()
-            if not consent(text):
-                raise PortError(f"{text} To go on, add --accept-no-timeout.")
+            require_consent(consent, self.audience, firmware.name, firmware.unguarded, hazard)
         self._agreed = True
 
     def keep(self, name: str) -> None:
@@ -130,7 +125,8 @@ class Custody(Generic[Machine]):
 
     def _switch_off(self) -> RigError | None:
         try:
-            self.firmware.off()
+            if warning := self.firmware.off():
+                self.audience.warn(warning)
         except RigError as error:
             return error
         return None
@@ -142,7 +138,8 @@ class Custody(Generic[Machine]):
         """A value that someone has set since is theirs, and stays."""
         firmware = self.firmware
         self.audience.say(f"A run on {self._name} was cut short. Restoring it from the journal.")
-        firmware.off()
+        if failure := self._switch_off():
+            raise failure
         if firmware.halted:
             raise RigError(f"{firmware.name} has halted since. Restart it, and run this again.")
         owed = [loan for loan in self._loans.values() if loan.name not in firmware.console()]
@@ -174,7 +171,10 @@ class Custody(Generic[Machine]):
         firmware, warn = self.firmware, self.audience.warn
         later = "The next run with this --out restores its settings."
         if self._ours and (failure := self._switch_off()):
-            alone = f"Its own timeout switches it off within {TIMEOUT_S:g} s."
+            alone = (
+                f"Its own timeout switches it off once no host has used it for {TIMEOUT_S:g} s: "
+                "check that it does."
+            )
             return warn(f"{failure} {'Cut its power.' if firmware.unguarded else alone} {later}")
         if firmware.halted or self._inherited:
             return None
