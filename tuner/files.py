@@ -54,7 +54,7 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
         # The standard parser also takes the UTF-16 that a redirect in PowerShell writes.
         fields = json.loads(data, parse_constant=_finite, parse_float=_finite)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}. {remedy}") from None
+        raise InputError(f"{path} is not valid JSON for a result: {error}. {remedy}") from None
     if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
         raise InputError(f"{path} has no format number. {remedy}")
     if fields["format"] not in FORMATS[: None if fields.get("law") else 1]:
@@ -100,8 +100,7 @@ def save(
     """
     files, folder = render_files(model, design, force=force), Path(directory)
     sources = (design.requirements.cost, design.requirements.controller) if design else ()
-    written = write_files(folder, files, [folder / name for name in sources if name in files])
-    return [path for path in written if path.is_file()]
+    return write_files(folder, files, [folder / name for name in sources if name in files])
 
 
 def render_files(

@@ -2,9 +2,10 @@
 
 import itertools
 import os
+import re
 import shutil
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,15 +15,19 @@ from tuner.errors import InputError
 
 _STAGING = ".tuner-"
 _MODEL, _DESIGN, _REPORT = "model.json", "design.json", "report.html"
+_RIG_LOG = re.compile(r"log(-\d+)?\.csv")
 
 
 def write_files(
-    directory: Path, files: dict[str, str], inputs: Collection[Path] = ()
+    directory: Path,
+    files: dict[str, str],
+    inputs: Collection[Path] = (),
+    say: Callable[[str], object] | None = None,
 ) -> list[Path]:
     """Write every file in full, and only then put them in place of the earlier ones.
 
-    The command's own `inputs` are never written to. Files of an earlier design that these would
-    contradict move to a folder of their own, whose path ends the list that is returned.
+    The command's own `inputs` are never written to. Earlier results that these would contradict
+    move to a folder of their own, and `say` is told which.
     """
     files = _sparing(inputs, directory, files)
     paths = [directory / name for name in files]
@@ -42,7 +47,9 @@ def write_files(
             _move_all([*moves, *((staging / path.name, path) for path in paths)])
     except OSError as error:
         raise _unwritable(directory, error) from None
-    return [*paths, aside] if outdated else paths
+    if outdated and say:
+        say(f"The earlier {', '.join(path.name for path in outdated)} moved to {aside}.")
+    return paths
 
 
 def copy_library(directory: Path) -> Path:
@@ -82,20 +89,23 @@ def _is_among(path: Path, others: Collection[Path]) -> bool:
 
 
 def _outdated(directory: Path, files: Collection[str]) -> list[Path]:
-    """A new design outdates the exports that it does not replace, and a new model the design."""
-    if not (directory / _DESIGN).is_file() or not {_MODEL, _DESIGN} & set(files):
-        return []
-    names = {"controller.fll", *(targets.load(name).file_name for name in targets.NAMES)}
-    exports = [directory / name for name in sorted(names) if _is_our_export(directory / name)]
+    """A new design outdates the exports that it does not replace. A new model outdates the design
+    that rests on the old one, and a rig's new log the old log with all that came of it."""
+    names = sorted({"controller.fll", *(targets.load(name).file_name for name in targets.NAMES)})
+    has_design = (directory / _DESIGN).is_file()
+    exports = [directory / name for name in names if has_design and _is_ours(directory / name)]
     if _DESIGN in files:
         return [path for path in exports if path.name not in files]
-    if any(name.startswith("design") for name in files):  # It is refined, and stays as it is.
+    logs = [path for path in sorted(directory.iterdir()) if _RIG_LOG.fullmatch(path.name)]
+    logs = logs if any(map(_RIG_LOG.fullmatch, files)) else []
+    is_model_alone = _MODEL in files and not any(name.startswith("design") for name in files)
+    if not (logs or (is_model_alone and has_design)):
         return []
     results = [directory / name for name in (_DESIGN, _MODEL, _REPORT)]
-    return [*exports, *filter(Path.is_file, results)]
+    return [*logs, *filter(Path.is_file, results), *exports]
 
 
-def _is_our_export(path: Path) -> bool:
+def _is_ours(path: Path) -> bool:
     """Every export names the tool in its first line."""
     if not path.is_file():
         return False

@@ -8,7 +8,7 @@ import numpy as np
 from firmware_bridge.laws.linear import linearised, linked
 from tuner.analysis.evidence import until_quiet
 from tuner.errors import one_of
-from tuner.report import verdict
+from tuner.report import wording
 from tuner.report.headline import design_headline
 from tuner.results.design import Design
 from tuner.results.model import Model
@@ -89,7 +89,7 @@ def plot(result: Any, ax: Any) -> Any:
         top.plot(time, record.model, label="model")
     else:
         (time, setpoint, measured, drive), labels = result.response(), ("measurement", "output")
-        (line,) = top.plot(time, measured, label=verdict.kind(result))
+        (line,) = top.plot(time, measured, label=wording.kind(result))
         top.plot(time, setpoint, "--", color=line.get_color(), linewidth=0.8)
     for axes in below:
         axes.step(time, drive, where="post")
@@ -113,8 +113,8 @@ def summary_html(result: Any) -> str:
 
 def _rows(result: Any) -> list[tuple[str, str]]:
     if isinstance(result, Model):
-        rows = [("Model", verdict.model_headline(result)[1]), *verdict.model_rows(result)]
+        rows = [("Model", wording.model_headline(result)[1]), *wording.model_rows(result)]
         return rows + [("Warning", warning) for warning in result.warnings]
     headline = design_headline(design := reviewed(result))
-    rows = [("Design", headline.text), *verdict.design_rows(design)]
+    rows = [("Design", headline.text), *wording.design_rows(design)]
     return rows + [("Warning", warning) for warning in headline.warnings]

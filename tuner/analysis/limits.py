@@ -87,8 +87,8 @@ def falls_short(asked: Requirements, metrics: Metrics) -> bool:
     return (metrics.setpoint_steady_error or 0.0) > asked.band(asked.step)
 
 
-def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
-    """Each requirement that these metrics fail, and by how much."""
+def breaches(asked: Requirements, metrics: Metrics, slack: float = 0.0) -> list[str]:
+    """Each requirement that these metrics fail by over the share `slack`, and by how much."""
     figures = judged(asked, {name: getattr(metrics, name) for name in metrics.__struct_fields__})
     found, lasting = [], metrics.setpoint_steady_error
     for limit in (*_ALWAYS, *_in_force(asked, figures)):
@@ -98,7 +98,7 @@ def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
         if value is None:
             cause = f", with a lasting error of {lasting:.3g}" if lasting else ""
             found.append(f"{limit.label} is unbounded{cause}, against a limit of {bound:.4g}{unit}")
-        elif (miss := limit.miss(bound, value)) > 0:
+        elif (miss := limit.miss(bound, value)) > slack * bound:
             by = f"{miss:.3g}{unit.replace('%', ' points')} {'over' if limit.way > 0 else 'under'}"
             found.append(
                 f"{limit.label} is {value:.4g}{unit}, which is {by} the limit of {bound:.4g}{unit}"
@@ -107,7 +107,8 @@ def breaches(asked: Requirements, metrics: Metrics) -> list[str]:
         ("on another plausible model", metrics.rival_ms, RIVAL_ALLOWANCE),
         ("if the resonance or the dead time moves,", metrics.strained_ms, STRAIN_ALLOWANCE),
     ):
-        if (worst := max((peak or math.inf for peak in peaks), default=0.0)) > allowance * asked.ms:
+        worst = max((peak or math.inf for peak in peaks), default=0.0)
+        if worst > (1 + slack) * allowance * asked.ms:
             state = "the loop is unstable" if math.isinf(worst) else f"Ms is {worst:.3g}"
             found.append(f"{where} {state}")
     return found

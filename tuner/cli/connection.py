@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tuner.rigs.connection import Connection
 
 DEFAULT_OUT = Path("rig-out")
-_CONNECTING = "board", "baud", "period", "limits", "safe_range", "setpoint", "out", "seed"
+_CONNECTING = "board", "baud", "period", "limits", "safe_range", "setpoint", "out", "seed", "force"
 _PARTS = "heater", "motor", "loop"
 
 rig_flags = options.together(
@@ -34,6 +34,7 @@ rig_flags = options.together(
         "--accept-no-timeout",
         "Go on unasked, though nothing would stop the machine if this computer failed.",
     ),
+    options.force,
 )
 
 flags = options.together(

@@ -63,7 +63,7 @@ def emulate(
                 f"Cannot write {trace}: {error.strerror}. Choose another --trace."
             ) from None
         if file and file.tell() == 0:
-            print("time,input,output", file=file, flush=True)
+            print("time (s),input,output", file=file, flush=True)
 
         def announce(port: str) -> None:
             click.echo(port)

@@ -24,6 +24,6 @@ def fit(logs: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -
         model = tuner.fit(*logs, progress=progress, **options.given(flags))
     terminal.remark(model.notes)
     inputs = [*logs, *job.files_named(flags)]
-    written = write_files(out, render_files(model, None), inputs) if out else []
+    written = write_files(out, render_files(model, None), inputs, terminal.say_line) if out else []
     terminal.show_model(model, as_json)
     terminal.say_written(written, as_json)

@@ -84,7 +84,7 @@ fitting = together(
     number("--validate-window", "START END", "The seconds to validate on."),
 )
 
-force = flag("--force", "Hand over gains that are unsafe, or that rest on a refused log.")
+force = flag("--force", "Go on with gains that are unsafe, or that rest on a refused log.")
 
 plant = together(
     click.option(

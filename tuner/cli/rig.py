@@ -39,7 +39,7 @@ rig.add_command(emulate)
 @terminal.plain_errors()
 def sketch(out: Path) -> None:
     """Write the board's library and its example sketches, as DIR/LoopTuner."""
-    from tuner.files import copy_library
+    from tuner.folder import copy_library
 
     folder = copy_library(out)
     terminal.remark([f"Wrote {folder}. It belongs in your Arduino libraries folder."])
@@ -73,7 +73,7 @@ def identify(signal: str, amplitude: float | None, **given: Any) -> None:
     with connection.connected(given) as machine:
         more = {name: given[name] for name in ("duration", "current")}
         model = machine.identify(signal=signal, amplitude=amplitude, **more)
-    terminal.show(model, None, given["as_json"])
+    terminal.show_model(model, given["as_json"])
     terminal.say_written(machine.written)
 
 
@@ -89,15 +89,17 @@ def try_(source: Path, **given: Any) -> None:
     design = load_design(source)
     with connection.connected(given) as machine:
         tried = machine.try_(design, **_asked(given))
-    terminal.remark(warnings=tried.warnings)
+    terminal.remark(warnings=[each for each in tried.warnings if each not in tried.verdict.reasons])
     if given["as_json"]:
         fields = {"format": 1, "status": tried.status, "warnings": tried.warnings}
+        fields |= {"verdict": tried.verdict.grade, "verdict_reasons": tried.verdict.reasons}
         scores = {"measured": tried.measured, "predicted": tried.predicted}
         click.echo(json.dumps(fields | scores, indent=2))
     elif tried.measured and tried.predicted:
         _show_scores(tried.measured, tried.predicted)
         if not tried.warnings:
             click.echo("The trial finished, and agrees with the model.")
+    terminal.say_verdict(tried.verdict)
     terminal.say_written(machine.written)
     if not tried.measured:
         raise RigError(f"The trial was stopped, as {tried.reason}. Use tuner rig tune.")
@@ -139,7 +141,8 @@ def tune(source: Path | None, **given: Any) -> None:
     own = {name: given[name] for name in names}
     with connection.connected(given, resume=True) as machine:
         design = machine.tune(start, **own, **_asked(given))
-    terminal.show(machine.model, design, given["as_json"], given["name"])
+    force = machine.setup.force
+    terminal.show_design(machine.model, design, given["as_json"], given["name"], force)
     terminal.say_written(machine.written)
 
 

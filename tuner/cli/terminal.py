@@ -5,7 +5,7 @@ import signal
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -113,14 +113,14 @@ def say_verdict(verdict: "Verdict") -> None:
 
 def show_model(model: "Model", as_json: bool) -> None:
     from tuner.files import to_json
-    from tuner.report import verdict
+    from tuner.report import wording
 
     remark(warnings=model.warnings)
     if as_json:
         click.echo(to_json(model), nl=False)
         return
-    _rows(verdict.model_rows(model))
-    mood, headline = verdict.model_headline(model)
+    _rows(wording.model_rows(model))
+    mood, headline = wording.model_headline(model)
     _say(headline, colour=_COLOURS[mood])
 
 
@@ -131,7 +131,7 @@ def show_design(
     from tuner.files import to_json
     from tuner.judging.verdict import verdict_on_figures
     from tuner.report.summary import summarise
-    from tuner.report.verdict import front_lines
+    from tuner.report.wording import front_lines
 
     tell(design.notices, found := verdict_on_figures(design))
     if as_json:
@@ -183,12 +183,13 @@ def _table(table: list[list[str]]) -> None:
         _say("   ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
 
 
-def say_written(paths: Sequence[Path], as_json: bool = False) -> None:
-    """`paths` may end with the folder into which an earlier design was moved."""
-    files, folders = ([p for p in paths if p.is_dir() == kind] for kind in (False, True))
-    if files:
-        remark([f"Wrote {', '.join(path.name for path in files)} in {files[0].parent}."])
-        remark(f"The files of the earlier design are now in {folder}." for folder in folders)
+def say_line(line: str) -> None:
+    remark([line])
+
+
+def say_written(paths: list[Path], as_json: bool = False) -> None:
+    if paths:
+        remark([f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}."])
     elif not as_json:
         remark(["Nothing was saved: add --out DIR for the files and the report."])
 

@@ -70,7 +70,9 @@ def tune(
         from tuner.files import render_files
         from tuner.folder import write_files
 
-        written = write_files(out, render_files(model, design, name, force), inputs)
+        written = write_files(
+            out, render_files(model, design, name, force), inputs, terminal.say_line
+        )
         if not model and (earlier := out / "model.json").exists():
             terminal.remark(warnings=[f"{earlier} is from an earlier run, and not this design's."])
     terminal.show_design(model, design, as_json, name, force)

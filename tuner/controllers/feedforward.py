@@ -67,6 +67,11 @@ class Feedforward(Notched):
                 (link or point.linear).delay - point.linear.delay - spec.latency for link in others
             ]
             return shape | {"waits": [max(math.floor(each / spec.period), 0) for each in early]}
+        if "waits" in self.shape:
+            raise InputError(
+                "The design reads a measured disturbance, and this plant has none. Give it the "
+                "same signals."
+            )
         own = point.dynamics.values
         moves = (point.is_nonlinear and "kg" in own) or bool(point.linear.integrators)
         return shape | {

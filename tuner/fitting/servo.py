@@ -116,7 +116,7 @@ class ServoFamily:
         law = acceleration * np.array([kd, kp, ki])
         closed = np.polyadd(_times([1, 0], rotor, smoothing, behind), _times(law, ahead))
         angle = [self.filters[1], 1]
-        num, den = _times(law, smoothing, behind), _times(closed, [1, 0], angle, angle)
+        num, den = _times(law, smoothing, behind), _times(closed, [1, 0], angle)
         return {NAME: LinearPlant.from_polynomials(num, den, delay)}
 
 

@@ -25,6 +25,9 @@ GROSS_OVERSHOOT_PERCENT = 25.0
 GROSS_OVERSHOOT_TOLERANCES = 5.0
 """Where a tolerance is stated, it tells better than the move's length how much overshoot hurts."""
 
+NEGLIGIBLE_MISS = 0.02
+"""As a share of the limit. Tuned gains lie on their limits, so rounding them may cross one."""
+
 NONE_BETTER = "No others are clearly better."
 
 _GRADE_OF_NOTICE: dict[str, Grade] = {
@@ -34,6 +37,8 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "unchecked": "unsafe",
     "wrong-feedforward": "unsafe",
     "rules-level-off": "unsafe",
+    "trial-stopped": "unsafe",
+    "trial-differs": "poor",
     "large-step": "poor",
     "relay-ripple": "poor",
     "stress": "poor",
@@ -110,6 +115,11 @@ def judge(
     return Verdict("poor" if reasons else "good", tuple(reasons))
 
 
+def unmet(asked: Requirements, metrics: Metrics) -> list[str]:
+    """Each requirement that is missed by more than rounding and a model's error account for."""
+    return breaches(asked, metrics, NEGLIGIBLE_MISS)
+
+
 def cleared(design: Design, force: bool) -> Design:
     """The design with up-to-date figures, if it may leave the tool or run on a rig."""
     insist_on(verdict_on_figures(design := reviewed(design)), force)
@@ -146,7 +156,7 @@ def _shortcomings(asked: Requirements, metrics: Metrics) -> Iterator[str]:
     if metrics.ms is None:
         yield "No model has checked how robust these gains are."
         return
-    if missed := breaches(asked, metrics):
+    if missed := unmet(asked, metrics):
         yield f"A requirement is missed: {'; '.join(missed)}."
     amount = asked.output.amount
     percent, band = metrics.overshoot_percent or 0.0, asked.band(asked.step)

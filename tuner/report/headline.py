@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tuner.analysis.limits import falls_short
 from tuner.judging.verdict import Grade, Verdict, verdict_on_figures
 from tuner.report.units import Units, duration
-from tuner.report.verdict import advice
+from tuner.report.wording import advice
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.structures.lookup import structure_of

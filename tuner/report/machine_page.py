@@ -8,7 +8,7 @@ from tuner.report.drawing import DATA, OURS, embedded, style
 from tuner.report.page import render
 
 
-def render_runs(found: Found, port: str, name: str = "controller") -> str:
+def render_runs(found: Found, port: str, name: str = "controller", force: bool = False) -> str:
     """It draws the last trial that finished."""
     last, picture = next((each for each in reversed(found.trials) if each.curves), None), None
     if last and last.curves:
@@ -22,4 +22,4 @@ def render_runs(found: Found, port: str, name: str = "controller") -> str:
             picture = embedded(figure)
     headings = {key: FIGURES[key] for key in (last and last.measured) or ()}
     more = {"trials": found.trials, "last": last, "headings": headings, "trial_figure": picture}
-    return render(found.model, found.design, "machine.html", name, port=port, **more)
+    return render(found.model, found.design, "machine.html", name, force, port=port, **more)

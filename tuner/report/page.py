@@ -9,7 +9,7 @@ import jinja2
 from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
 from tuner.analysis.spec import Spec
-from tuner.report import comparison, verdict
+from tuner.report import comparison, wording
 from tuner.report.curves import linear_responses, responses_of
 from tuner.report.drawing import embedded, style
 from tuner.report.fit_figure import record_figure, spectra_figure
@@ -75,7 +75,7 @@ def render_check(model: Model | None, check: Check) -> str:
         mood=mood,
         headline=headline,
         warnings=warnings,
-        rows=verdict.model_rows(model) if model else [],
+        rows=wording.model_rows(model) if model else [],
         check=check,
         check_table=comparison.check_table(check),
         responses=responses,
@@ -86,7 +86,7 @@ def render_check(model: Model | None, check: Check) -> str:
 def render_exploration(design: Design, exploration: Exploration) -> str:
     with style():
         picture = embedded(map_figure(design, exploration))
-    rows = verdict.exploration_rows(design, exploration)
+    rows = wording.exploration_rows(design, exploration)
     return render(None, design, "exploration.html", map=picture, map_rows=rows)
 
 
@@ -108,16 +108,16 @@ def _opening(
         found = {"summary": summary, "rows": summary.details, **summary._asdict()}
     else:
         assert model
-        mood, headline = verdict.model_headline(model)
+        mood, headline = wording.model_headline(model)
         found = {"mood": mood, "headline": headline, "warnings": model.warnings}
-        found["rows"] = verdict.model_rows(model)
-    title = f"{verdict.kind(design)} for {subject}" if design else f"Model of {subject}"
+        found["rows"] = wording.model_rows(model)
+    title = f"{wording.kind(design)} for {subject}" if design else f"Model of {subject}"
     return found | {"title": title}
 
 
 def _about_model(model: Model) -> dict[str, Any]:
     check = model.validation
-    in_time = [] if verdict.is_of_sweep(model) else model.records
+    in_time = [] if wording.is_of_sweep(model) else model.records
     return {
         "records": [(record, embedded(record_figure(record))) for record in in_time],
         "validation": embedded(record_figure(check.record)) if check else None,
@@ -136,7 +136,7 @@ def _about_design(design: Design) -> dict[str, Any]:
         "nyquist": embedded(nyquist_figure({"tuned": structure.baseline(design)}, asked.ms)),
         "convergence": design.search.history and embedded(convergence_figure(design)),
         "front_svg": design.front and front_svg(design, design.front),
-        "front_rows": verdict.front_rows(design),
+        "front_rows": wording.front_rows(design),
         **found,
     }
 

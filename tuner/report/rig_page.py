@@ -13,7 +13,9 @@ from tuner.results.design import Design
 from tuner.structures.lookup import structure_of
 
 
-def render_trials(refined: Refined, settings: Settings, port: str, name: str = "controller") -> str:
+def render_trials(
+    refined: Refined, settings: Settings, port: str, name: str = "controller", force: bool = False
+) -> str:
     """It draws the last trial of the design's own candidate, and the first trial of all."""
     design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
     last = refined.trials[-1].candidate
@@ -28,6 +30,7 @@ def render_trials(refined: Refined, settings: Settings, port: str, name: str = "
         design,
         "rig.html",
         name,
+        force,
         trials=refined.trials,
         chosen=chosen,
         trial_figure=figure,

@@ -9,7 +9,7 @@ from firmware_bridge.errors import ExportError
 from tuner.exporting.export import exported
 from tuner.judging.verdict import Grade, Verdict
 from tuner.notices import worded
-from tuner.report import verdict
+from tuner.report import wording
 from tuner.report.comparison import Table, plain_table
 from tuner.report.headline import Headline, design_headline
 from tuner.report.units import duration
@@ -69,7 +69,7 @@ def summarise(
         "What will change" if design.current and not kept else "What to expect",
         table if len(table) > 1 else [],
         how_sure(model, design),
-        (verdict.model_rows(model) if model else []) + _beyond_the_table(design),
+        (wording.model_rows(model) if model else []) + _beyond_the_table(design),
     )
 
 
@@ -89,9 +89,9 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
     metrics, trials = design.metrics, design.rig_trials
     if metrics.ms is None:
         return ["No model has checked these gains: they are the best of the trials on the rig."]
-    found = [f"{verdict.agreement(model)}."] if model else []
-    if model and (doubt := verdict.doubt(model, design)):
-        found.append(verdict.sureness(doubt))
+    found = [f"{wording.agreement(model)}."] if model else []
+    if model and (doubt := wording.doubt(model, design)):
+        found.append(wording.sureness(doubt))
     found.append(f"{structure_of(design).claim(design)}.")
     gains = [g for g in (metrics.gain_margin, metrics.lower_gain_margin) if g and g > 0.01]
     room = [f"{number(gain, digits=2)} times as strongly" for gain in gains]
@@ -104,7 +104,7 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
 
 def _beyond_the_table(design: Design) -> Rows:
     """A PID's other forms would be further sets of gains. Ours has a filter and weights too."""
-    rows, own = verdict.tuning_rows(design), len(structure_of(design).rows(design))
+    rows, own = wording.tuning_rows(design), len(structure_of(design).rows(design))
     if not design.standard_form or not structure_of(design).own_gains(design):
         return rows
     return rows[: design.requirements.target == "native"] + rows[own:]

@@ -13,7 +13,7 @@ USUAL_BAUD = 115200
 
 FLAGS = (
     *("--port", "--board", "--baud", "--heater", "--motor", "--loop", "--accept-no-timeout"),
-    *("--period", "--limits", "--safe-range", "--setpoint", "--seed", "--out"),
+    *("--period", "--limits", "--safe-range", "--setpoint", "--seed", "--out", "--force"),
     *("--signal", "--amplitude", "--duration", "--current"),
     *("--controller", "--goal", "--ms", "--trials", "--optimizer", "--widen", "--name"),
     *("--gains", "--span"),

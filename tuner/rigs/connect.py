@@ -49,6 +49,7 @@ def connect(
     loop: str | None = None,
     api_key: str | None = None,
     accept_no_timeout: bool | Callable[[str], bool] = False,
+    force: bool = False,
     out: str | os.PathLike[str] = "rig-out",
     seed: int = 0,
     progress: Callable[[str, float], object] | None = None,
@@ -62,6 +63,7 @@ def connect(
     of it that is done, `say` each line of news, and `on_samples` lists of fresh samples, each with
     a time, reading, output and setpoint. They may be called on another thread.
     `accept_no_timeout` may be a function, which is told the hazard and answers whether to go on.
+    With `force`, a design is run or handed over even if its verdict is unsafe or refused.
     `baud` is 115200 by default. `api_key` is Moonraker's, by default from MOONRAKER_API_KEY. The
     other arguments are the flags of `tuner rig`. Bad input raises a ValueError, and a run that must
     end RigError.
@@ -101,6 +103,7 @@ def connect(
         whole("--seed", seed, 0),
         audience,
         consent,
+        bool(force),
     )
     opened = ExitStack()
 

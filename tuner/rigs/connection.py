@@ -18,12 +18,13 @@ from hil.journal import Journal
 from tuner.choices import GOALS
 from tuner.errors import InfeasibleError, InputError, above, finite, one_of, whole
 from tuner.exporting.export import exported
-from tuner.files import load, to_json, write_files
+from tuner.files import load, to_json
+from tuner.folder import write_files
+from tuner.judging.verdict import Verdict, cleared
 from tuner.notices import flags_in, worded_errors
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.rigs.choices import FLAGS, OPTIMIZERS, SIGNALS
-from tuner.rigs.earlier_logs import set_aside
 
 USUAL_WIDEN = 2.0
 
@@ -41,6 +42,7 @@ class Setup:
     seed: int
     audience: Audience = field(repr=False)
     consent: Consent = field(repr=False)
+    force: bool = False
 
 
 class Excitation(NamedTuple):
@@ -61,13 +63,17 @@ class Refinement(NamedTuple):
 
 
 class Tried(NamedTuple):
-    """`status` is "finished", or "stopped" by a guard for `reason`, and then has no figures."""
+    """`status` is "finished", or "stopped" by a guard for `reason`, and then has no figures.
+
+    The `verdict` is on the design, in the light of this trial.
+    """
 
     status: str
     reason: str
     measured: dict[str, float] | None
     predicted: dict[str, float] | None
     warnings: list[str]
+    verdict: Verdict
 
 
 class Connection(ABC):
@@ -96,11 +102,7 @@ class Connection(ABC):
             one_of("signal", signal, SIGNALS)
             _check_sizes(amplitude, duration, current)
             self.model, files = self._identify(Excitation(signal, amplitude, duration, current))
-            if kept := set_aside(self.setup.out):
-                names = ", ".join(path.name for path in kept)
-                self.setup.audience.say(f"The earlier identification is kept as {names}.")
-                self.setup.audience.wait()
-            self.written = write_files(self.setup.out, files)
+            self._write(files)
             return self.model
 
     def try_(
@@ -118,7 +120,7 @@ class Connection(ABC):
             tried, report = self._try(design, duration, _asked(controller, goal, ms))
             out = self.setup.out
             taken = any((out / name).exists() for name in ("design.json", "model.json"))
-            self.written = write_files(out, {"trial.html" if taken else "report.html": report})
+            self._write({"trial.html" if taken else "report.html": report})
             return tried
 
     def tune(
@@ -157,10 +159,10 @@ class Connection(ABC):
             files = {
                 "design-refined.json" if self._holds(design) else "design.json": to_json(result),
                 **({"model.json": to_json(self.model)} if self.model else {}),
-                **exported(result, name).files,
+                **exported(result, name, force=self.setup.force).files,
                 "report.html": report,
             }
-            self.written = write_files(self.setup.out, files)
+            self._write(files)
             assert self._journal
             self._journal.close()
             return result
@@ -218,9 +220,14 @@ class Connection(ABC):
                 self.setup.audience.check()
                 for design in designs:
                     _check_design(design)
+                    cleared(design, self.setup.force)
                 yield
         finally:
             self._busy.release()
+
+    def _write(self, files: dict[str, str]) -> None:
+        self.written = write_files(self.setup.out, files, say=self.setup.audience.say)
+        self.setup.audience.wait()
 
     def _holds(self, start: Design | None) -> bool:
         """Whether the folder's design.json is this stage's input, which stays as it is."""

@@ -141,8 +141,14 @@ def _process(plant: str | None, parameters: dict[str, float]) -> Process:
     if plant and (plant in catalog.FILES or plant.endswith(".py")):
         from plants.equations.compiled import check_system
         from plants.equations.files import load_plant
+        from plants.equations.system import System
+        from plants.interop import from_control, is_nonlinear
 
         system, _ = load_plant(plant)
+        if not (isinstance(system, System) or is_nonlinear(system)):
+            if parameters.keys() - {"delay"}:
+                raise InputError("The plant in that file is linear. Its one --parameter is delay.")
+            return LinearProcess(from_control(system, parameters.get("delay", 0.0)))
         check_system(system)
         return NonlinearProcess(system, parameters)
     if parameters or not plant:

@@ -11,7 +11,8 @@ from hil.bench import Bench
 from hil.consent import require_consent
 from hil.rig import Rig, Settings
 from tuner.errors import InputError, above
-from tuner.files import exploration_files, render_files, write_files
+from tuner.files import exploration_files, render_files
+from tuner.judging.verdict import cleared, verdict
 from tuner.refining import direct, identification, start
 from tuner.refining.any_law import LawOnRig
 from tuner.refining.mapping import rig_evaluator
@@ -93,16 +94,26 @@ class OwnLoop(Connection):
                 above("--duration", duration, 0)
             purpose = {"command": "explore", "start": design.controller, "duration": duration}
             with self.bench(settings, purpose | scope, resume=True) as bench:
-                first = start.first_design(bench.rig, design, self.setup.seed)
+                first = self._first_design(bench, design)
                 for notice in start.on_native_law(design):
                     bench.rig.audience.warn(str(notice))
                 session = Session(bench, first, scope["trials"], duration)
                 with bench.rig.board.attended():
                     found = scouting.explore(first, rig_evaluator(session), **scope)
-            self.written = write_files(self.setup.out, exploration_files(first, found))
+            self._write(exploration_files(first, found))
             if len(found.visits) == found.trials:
                 bench.journal.close()
             return found
+
+    def _first_design(
+        self, bench: Bench, source: Model | Design, has_no_model: bool = False, **asked: Any
+    ) -> Design:
+        """A direct search starts from any model, even a refused one, since it `has_no_model`."""
+        force = self.setup.force or has_no_model
+        first = start.first_design(bench.rig, source, self.setup.seed, force, **asked)
+        with bench.rig.board.attended():  # The rig's period or limits may not be the design's.
+            cleared(first, force)
+        return first
 
     def _identify(self, how: Excitation) -> tuple[Model, dict[str, str]]:
         settings = self.settings(None, needs_setpoint=how.current is not None)
@@ -119,7 +130,7 @@ class OwnLoop(Connection):
         start.check_trial(design, asked)
         with self.bench(settings, {"command": "try", "duration": duration}) as bench:
             procedure.check_board(bench.rig.board)
-            first = start.first_design(bench.rig, design, self.setup.seed, **asked)
+            first = self._first_design(bench, design, **asked)
             result, predicted = try_once(bench, first, duration, procedure)
         if isinstance(procedure, LawOnRig):
             found = [each for each in result.design.notices if each.code.startswith("trial-")]
@@ -127,9 +138,9 @@ class OwnLoop(Connection):
         result = result._replace(design=result.design.adding(*start.on_native_law(design)))
         (trial,) = result.trials
         scores = (each._asdict() if each else None for each in (trial.score, predicted))
-        outcome, warnings = trial.outcome, result.design.warnings
-        tried = Tried(outcome.status, outcome.reason, next(scores), next(scores), warnings)
-        return tried, render_trials(result, settings, self.setup.port)
+        outcome, judged = trial.outcome, (result.design.warnings, verdict(result.design))
+        tried = Tried(outcome.status, outcome.reason, next(scores), next(scores), *judged)
+        return tried, render_trials(result, settings, self.setup.port, force=self.setup.force)
 
     def _tune(
         self, design: Design | None, how: Refinement, asked: dict[str, Any]
@@ -149,7 +160,7 @@ class OwnLoop(Connection):
             procedure.check_board(bench.rig.board)
             excitation = Excitation(amplitude=how.amplitude, current=how.current)
             origin = design or identification.identify(bench, *excitation, seed=seed)[0]
-            first = start.first_design(bench.rig, origin, seed, force=searches, **asked)
+            first = self._first_design(bench, origin, searches, **asked)
             for notice in left_out:  # Before the trials, while it can still save them.
                 bench.rig.audience.warn(str(notice))
             session = Session(bench, first, how.trials, how.duration, procedure)
@@ -159,7 +170,7 @@ class OwnLoop(Connection):
                 else:
                     result = procedure.refine(session, seed)
         result = result._replace(design=result.design.adding(*left_out))
-        report = render_trials(result, settings, self.setup.port, how.name)
+        report = render_trials(result, settings, self.setup.port, how.name, self.setup.force)
         return result.design, result.model, report
 
 

@@ -9,6 +9,7 @@ from firmware_bridge.link.stock.firmware import Firmware, Printer
 from hil.stock.custody import Custody
 from tuner.errors import InputError
 from tuner.files import render_files
+from tuner.judging.verdict import verdict
 from tuner.refining import start
 from tuner.refining.stock import search
 from tuner.refining.stock.heater import HeaterJob
@@ -38,7 +39,9 @@ class StockLoop(Connection):
         if setup.limits:
             raise InputError("The firmware has its own limits. Leave --limits out.")
         self._greet, self._close = greet, close
-        self._wishes = Wishes(setup.safe_range, setup.setpoint, setup.seed, setup.consent, loop)
+        self._wishes = Wishes(
+            setup.safe_range, setup.setpoint, setup.seed, setup.consent, loop, setup.force
+        )
 
     def close(self) -> None:
         self._close()
@@ -71,8 +74,9 @@ class StockLoop(Connection):
         with self.job({"command": "try"}, duration=duration) as job:
             found = search.try_once(job, design)
         ran, measured, predicted, *_ = found.trials[0]
-        tried = Tried(ran.status, ran.reason, measured, predicted, found.design.warnings)
-        return tried, render_runs(found, self.setup.port)
+        judged = found.design.warnings, verdict(found.design)
+        tried = Tried(ran.status, ran.reason, measured, predicted, *judged)
+        return tried, render_runs(found, self.setup.port, force=self.setup.force)
 
     def _tune(
         self, design: Design | None, how: Refinement, asked: dict[str, Any]
@@ -90,4 +94,8 @@ class StockLoop(Connection):
                 left_out = start.left_out(design, asked, on_own_board=False)
             found = search.refine(job, design, how.trials, asked)
         found = found._replace(design=found.design.adding(*left_out))
-        return found.design, found.model, render_runs(found, self.setup.port, how.name)
+        return (
+            found.design,
+            found.model,
+            render_runs(found, self.setup.port, how.name, self.setup.force),
+        )

@@ -8,13 +8,12 @@ from msgspec.structs import replace
 from plants.logs.machine import Machine
 from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.evidence import responses
-from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
 from tuner.analysis.recovery import about_recovery
 from tuner.analysis.scenarios import timed
 from tuner.choices import OWN_OPTIONS
 from tuner.errors import InfeasibleError, InputError, finite
-from tuner.judging.verdict import insist_on, verdict_on_figures
+from tuner.judging.verdict import insist_on, unmet, verdict_on_figures
 from tuner.notices import Notice, told, warning, worded_errors
 from tuner.results.check import Check
 from tuner.results.design import Design
@@ -125,7 +124,7 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
     return Check(
         **given,
         metrics=(theirs := metrics.get("yours")),
-        unmet=breaches(spec.requirements, theirs) if theirs else ["the loop is unstable"],
+        unmet=unmet(spec.requirements, theirs) if theirs else ["the loop is unstable"],
         **told(*notices),
         requirements=spec.requirements,
         plant=StoredPlant.of(spec.nominal.dynamics.name, spec.nominal.linear),

@@ -10,6 +10,7 @@ from firmware_bridge.link.ports import list_ports
 from hil.audience import Point
 from tuner.choices import FIGURES
 from tuner.errors import InputError
+from tuner.report.headline import Headline
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.rigs.choices import BOARDS, EMULATED, LOOPS, STOCK
@@ -90,7 +91,9 @@ class Bench:
             raise InputError("The rig is busy with another run. Stop that one first.")
         try:
             with ExitStack() as stack:
-                rig = self._rig = stack.enter_context(self._connected(how, watch, stack))
+                rig = self._rig = stack.enter_context(
+                    self._connected(how, asked.force, watch, stack)
+                )
                 watch.when_unwanted(rig.stop)
                 return _done(rig, desk, how, start)
         except _Hazard as hazard:
@@ -99,7 +102,7 @@ class Bench:
             self._rig = None
             self._busy.release()
 
-    def _connected(self, how: RigAsked, watch: Watch, stack: ExitStack) -> Connection:
+    def _connected(self, how: RigAsked, force: bool, watch: Watch, stack: ExitStack) -> Connection:
         """A port is a path, so a request may only choose among those that are on offer."""
         port: Any = how.port
         board, out = how.board, self._out
@@ -129,6 +132,7 @@ class Bench:
             board=board,
             out=out,
             accept_no_timeout=accept,
+            force=force,
             say=lambda line: watch.lines.put({"say": line}),
             on_samples=show,
             **how.settings,
@@ -147,8 +151,11 @@ def _done(rig: Connection, desk: Desk, how: RigAsked, start: Design | None) -> d
             for key, label in FIGURES.items()
             if key in measured
         ]
-        found = {"tried": tried._asdict(), "table": [["", "measured", "predicted"], *rows]}
+        _, mood, headline, warnings = Headline.of(tried.verdict, tried.warnings)
+        judged = {"verdict": tried.verdict.grade, "mood": mood, "headline": headline}
+        found = {"tried": tried._asdict() | judged | {"warnings": warnings}}
+        found["table"] = [["", "measured", "predicted"], *rows]
     else:
         design = rig.tune(start, trials=how.trials)
-        found = {"design": shown(rig.model, design, "controller")}
+        found = {"design": shown(rig.model, design, "controller", rig.setup.force)}
     return found | {"files": {path.name: path.read_text("utf-8") for path in rig.written}}

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from tuner.errors import InfeasibleError
 from tuner.files import to_json
 from tuner.judging.verdict import cleared, judge
-from tuner.report import comparison, verdict
+from tuner.report import comparison, wording
 from tuner.report.comparison import Column
 from tuner.report.curves import open_loops, responses_of
 from tuner.report.headline import Headline
@@ -35,10 +35,10 @@ def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     if asked.gains is None:
         kind = "model" if isinstance(sources[0].content, Model) else "log"
         repeat = {"command": asked.command(files), "project": asked.project(files, kind)}
-        return shown(model, tuned, asked) | repeat
+        return shown(model, tuned, asked.name, asked.force) | repeat
     edited = _edited(desk, asked, progress)
     if edited.design:
-        found = shown(model, edited.design, asked)
+        found = shown(model, edited.design, asked.name, asked.force)
     else:
         unstable, mood, headline, _ = Headline.of(judge(tuned.requirements, None), [])
         found = {"verdict": unstable.grade, "mood": mood, "headline": headline}
@@ -51,8 +51,8 @@ def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     }
 
 
-def shown(model: Model | None, found: Design, request: Asked) -> dict[str, Any]:
-    summary = summarise(model, found, request.name, request.force)
+def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[str, Any]:
+    summary = summarise(model, found, name, force)
     asked, units = found.requirements, Units.of(found)
     move, own = asked.move, structure_of(found).own_gains(found)
     tips = [each.message for each in found.notices if each.code == "better-structure"]
@@ -100,7 +100,7 @@ def theory(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
         "ms": found.requirements.ms,
         "note": own.get("nyquist_note", ""),
         "surfaces": own.get("fuzzy_surfaces"),
-        "rows": verdict.tuning_rows(found),
+        "rows": wording.tuning_rows(found),
     }
 
 

@@ -14,7 +14,7 @@ from plants.logs.reading import Reading
 from plants.logs.record import Record
 from plants.logs.sweep import Sweep
 from plants.logs.table import Table
-from tuner.report import verdict
+from tuner.report import wording
 from tuner.results.model import Model
 from tuner.structures.task import Progress
 from tuner.ui.asked import Asked
@@ -63,7 +63,7 @@ def model(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", found.refusal or "", maxsplit=1)
     stretch = re.search(r"from ([\d.e+]+) to ([\d.e+]+) s\b", cause)
     refusal = {"cause": cause, "experiment": "".join(rest)}
-    mood, headline = verdict.model_headline(found)
+    mood, headline = wording.model_headline(found)
     return {
         "mood": mood,
         "headline": headline,
@@ -71,8 +71,8 @@ def model(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
         and refusal | {"stretch": stretch and [*map(float, stretch.groups())]},
         "warnings": [each for each in found.warnings if each != found.refusal],
         "notes": found.notes,
-        "rows": verdict.model_rows(found),
-        "records": _by_frequency(found) if verdict.is_of_sweep(found) else found.records,
+        "rows": wording.model_rows(found),
+        "records": _by_frequency(found) if wording.is_of_sweep(found) else found.records,
         "input_range": found.input_range,
     }
 

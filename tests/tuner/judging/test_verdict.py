@@ -25,6 +25,7 @@ def tuned(**options):
     ("figures", "asked", "grade"),
     [
         ({}, {}, "good"),
+        ({"ms": 1.41}, {}, "good"),
         ({"ms": 1.5}, {}, "poor"),
         ({"ms": 3.0}, {}, "poor"),
         ({"ms": 3.01}, {}, "unsafe"),
@@ -53,7 +54,7 @@ def test_random_edits_are_unsafe_just_where_an_independent_ms_is_over_3():
         design = replace(tuned(), controller=replace(tuned().controller, kp=kp, ki=ki))
         grade, ms = tuner.verdict(design).grade, truth.ms(kp, ki, 0, 0)
         assert (grade == "unsafe") == (ms > 3 or not truth.stable(kp, ki, 0, 0)), (kp, ki, ms)
-        assert grade != "good" or ms < 1.41
+        assert grade != "good" or ms < 1.43
         grades.add(grade)
     assert grades == {"good", "poor", "unsafe"}
 

@@ -167,7 +167,8 @@ def test_a_later_identification_keeps_the_earlier_ones(tmp_path):
     for amplitude in (40, 60):
         tuner.connect(Oven(), **where, out=tmp_path).identify(signal="step", amplitude=amplitude)
         texts += [(tmp_path / name).read_text() for name in ("log.csv", "model.json")]
-    names = "log-2.1.csv", "log.1.csv", "model.1.json", "log.csv", "model.json"
+    names = "earlier-1/log-2.csv", "earlier-2/log.csv", "earlier-2/model.json"
+    names += "log.csv", "model.json"
     assert [(tmp_path / name).read_text() for name in names] == ["of an earlier run", *texts]
     assert len(set(texts)) == 4 and not (tmp_path / "log-2.csv").exists()
 

@@ -117,7 +117,7 @@ def test_each_emulated_rig_runs_as_suggested_and_stops(client, board):
     port = f"emulated {board}"
     suggested = client.send("/token/api/rigs", "GET").json["emulated"][port]["suggested"]
     rig = {"action": "identify", "port": port, **suggested}
-    if board == "simplefoc":
+    if board in ("simplefoc", "tclab"):
         rig["accepted"] = client.ask("rig", rig=rig | {"accepted": "yes"})["result"]["hazard"]
     readings = []
     for line in map(json.loads, client.send("/token/api/rig", json={"rig": rig}).response):

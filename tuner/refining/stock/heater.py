@@ -80,7 +80,8 @@ class HeaterJob(Job):
         )
 
     def tune(self, model: Model, asked: dict[str, Any]) -> Design:
-        return tune(model, seed=self.wishes.seed, progress=self.audience.progress, **asked)
+        wishes, progress = self.wishes, self.audience.progress
+        return tune(model, seed=wishes.seed, force=wishes.force, progress=progress, **asked)
 
     def why_not_live(self, design: Design) -> str | None:
         name, gains, asked = self.firmware.name, self.gains_of(design), design.requirements

@@ -20,13 +20,17 @@ from tuner.structures.lookup import structure_of
 
 @dataclass(frozen=True)
 class Wishes:
-    """`consent` is asked before a machine with no dead man's switch is driven."""
+    """`consent` is asked before a machine with no dead man's switch is driven.
+
+    With `force`, gains are tuned and tried even if their verdict is unsafe or refused.
+    """
 
     safe_range: Range
     setpoint: float
     seed: int
     consent: Consent
     loop: str | None = None
+    force: bool = False
     amplitude: float | None = None
     duration: float | None = None
     current: Sequence[float] | None = None

@@ -82,7 +82,7 @@ class MotorJob(Job):
         usual = {"controller": terms, "goal": "balanced" if "i" in terms else "setpoint"}
         step = abs(self._size(self.current)) / 10
         more = {"step": step, "seed": self.wishes.seed, "progress": self.audience.progress}
-        return tune(model, **usual | asked | more)  # type: ignore[arg-type]
+        return tune(model, force=self.wishes.force, **usual | asked | more)  # type: ignore[arg-type]
 
     def trial(self, design: Design, gains: Value | None = None) -> Judged:
         ran = self._run(True, gains or self.gains_of(design), None)

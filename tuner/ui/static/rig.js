@@ -64,7 +64,7 @@ function showFields() {
 }
 
 function showButtons() {
-  const hasGains = Boolean(result()) && result().mood !== "bad";
+  const hasGains = Boolean(result()) && (result().mood !== "bad" || Boolean(result().paste));
   $("stop").hidden = !running && !elsewhere;
   if (offers) showFields();
   $("from-tuned").disabled = !hasGains;
@@ -157,11 +157,7 @@ function showOutcome() {
     make("div", {className: "row"}, ...saves),
   );
   if (design) return verdict(place, {...design, headline: `Tuned on ${machine}. ${design.headline}`});
-  if (tried) {
-    const mood = !tried.measured ? "bad" : tried.warnings.length ? "caution" : "good";
-    const headline = tried.measured ? `The trial on ${machine} finished.` : `The trial was stopped, as ${tried.reason}.`;
-    return verdict(place, {mood, headline, warnings: tried.warnings});
-  }
+  if (tried) return verdict(place, {...tried, headline: `${tried.measured ? `The trial on ${machine} finished. ` : ""}${tried.headline}`});
   const options = Object.fromEntries(["limits", "period"].filter(name => name in asked).map(name => [name, asked[name]]));
   verdict(place, {mood: "good", headline: `Measured ${machine}.`, warnings}, button("See its model →", () => {
     begin([source], options);
