@@ -101,11 +101,13 @@ def test_a_rig_whose_period_makes_a_design_unsafe_does_not_run_it(good, tmp_path
 
 @pytest.mark.slow
 def test_a_trial_that_a_guard_stops_leaves_nothing_to_paste(good, tmp_path):
-    class Livelier(Oven):
-        def drive(self, output):
-            self.power = 12 * output
+    class Late(Oven):
+        pending = (0.0,) * 20
 
-    tried = tuner.connect(Livelier(), **RIG, out=tmp_path).try_(good)
+        def drive(self, output):
+            self.power, *self.pending = *self.pending, output
+
+    tried = tuner.connect(Late(), **RIG, out=tmp_path).try_(good)
     assert (tried.status, tried.verdict.grade) == ("stopped", "unsafe")
     assert "controller_step" not in (tmp_path / "report.html").read_text()
 
