@@ -90,7 +90,7 @@ def tuning_options(plain):
         ("--setpoint", 5),
         ("--operating-input", 0.3 * asked["limits"][1]),
         ("--noise", asked["limits"][1] / metrics["noise_gain"]),
-        ("--set", "rate_limit", 5),
+        ("--set", "rate_limit", 0.01 * asked["limits"][1] / plain["controller"]["period"]),
         ("--vary", "dead_band", 0, 1),
         ("--equations", "tanks"),
         ("--window", 0, 10),
@@ -153,7 +153,10 @@ def heeded(plain, command, option):
 
 
 def _shown(stored):
-    return [stored.get(key) for key in ("controller", "metrics", "notices", "search", "current")]
+    return [
+        stored.get(key)
+        for key in ("controller", "metrics", "notices", "search", "current", "cases")
+    ]
 
 
 def trials(structure, target, goal, folder, with_options):

@@ -33,8 +33,10 @@ def to_json(result: Model | Design | Exploration | Check) -> str:
     """The verdict is written for other programs to read. It is never read back, but judged anew."""
     fields = msgspec.to_builtins(result)
     if isinstance(result, Design | Check):
-        grade, reasons = verdict(result)
+        grade, reasons, _ = verdict(result)
         fields = {"format": result.format, "verdict": grade, "verdict_reasons": reasons} | fields
+    if isinstance(result, Design):
+        fields["digest"] = result.digest
     text = json.dumps(fields, indent=2, allow_nan=False)
     return _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[0][1:-1].split())}]", text) + "\n"
 
@@ -71,6 +73,8 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
         result = msgspec.convert(fields, shape)
         if isinstance(result, Design):
             baseline(result)  # Its parts must also fit together into a loop.
+            if fields.get("digest", result.digest) != result.digest:
+                result = msgspec.structs.replace(result, unjudged_edit=True)
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"{path} is damaged: {str(error).rstrip('.')}. {remedy}") from None
     except (ArithmeticError, AttributeError, LookupError, TypeError):

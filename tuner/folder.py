@@ -26,8 +26,8 @@ def write_files(
 ) -> list[Path]:
     """Write every file in full, and only then put them in place of the earlier ones.
 
-    The command's own `inputs` are never written to. Earlier results that these would contradict
-    move to a folder of their own, and `say` is told which.
+    The command's own `inputs` are never written to. Earlier results that these would contradict,
+    and a user's file that has an export's name, move to a folder of their own, and `say` is told.
     """
     files = _sparing(inputs, directory, files)
     paths = [directory / name for name in files]
@@ -36,6 +36,8 @@ def write_files(
         if blocked := next((path for path in paths if path.is_dir()), None):
             raise InputError(f"{blocked} is a folder. Move it, or choose another --out.")
         outdated = [path for path in _outdated(directory, files) if not _is_among(path, inputs)]
+        exports = (path for path in paths if path.name in _export_names() and path.exists())
+        outdated += [path for path in exports if not _is_ours(path)]
         with _staging(directory) as staging:
             for name, text in files.items():
                 _write(staging / name, text)
@@ -91,8 +93,7 @@ def _is_among(path: Path, others: Collection[Path]) -> bool:
 def _outdated(directory: Path, files: Collection[str]) -> list[Path]:
     """A new design outdates the exports that it does not replace. A new model outdates the design
     that rests on the old one, and a rig's new log the old log with all that came of it."""
-    names = sorted({"controller.fll", *(targets.load(name).file_name for name in targets.NAMES)})
-    has_design = (directory / _DESIGN).is_file()
+    has_design, names = (directory / _DESIGN).is_file(), _export_names()
     exports = [directory / name for name in names if has_design and _is_ours(directory / name)]
     if _DESIGN in files:
         return [path for path in exports if path.name not in files]
@@ -103,6 +104,10 @@ def _outdated(directory: Path, files: Collection[str]) -> list[Path]:
         return []
     results = [directory / name for name in (_DESIGN, _MODEL, _REPORT)]
     return [*logs, *filter(Path.is_file, results), *exports]
+
+
+def _export_names() -> list[str]:
+    return sorted({"controller.fll", *(targets.load(name).file_name for name in targets.NAMES)})
 
 
 def _is_ours(path: Path) -> bool:

@@ -21,7 +21,7 @@ renames, replace = iter(range(int(sys.argv[2]))), pathlib.Path.replace
 def counted(source, destination):
     return os._exit(9) if next(renames, None) is None else replace(source, destination)
 pathlib.Path.replace = counted
-write_files(pathlib.Path(sys.argv[1]), dict.fromkeys(sys.argv[3:], "new"))
+write_files(pathlib.Path(sys.argv[1]), dict.fromkeys(sys.argv[3:], "loop-tuner: new"))
 """
 
 
@@ -58,9 +58,15 @@ def test_a_new_design_moves_our_stale_exports_aside_and_none_of_the_users_files(
     assert {"controller.cfg", "controller.py"} == {n for n in contents(tmp_path) if "contr" in n}
 
 
+def test_a_header_that_the_user_wrote_is_not_lost_under_ours(tmp_path):
+    (tmp_path / "controller.h").write_text("/* mine */")
+    assert "moved to" in run("tune", *PLANT, "--out", tmp_path).stderr
+    assert contents(tmp_path / "earlier-1") == {"controller.h": "/* mine */"}
+
+
 @pytest.mark.parametrize("renames", range(2 * len(NAMES)))
 def test_a_kill_between_renames_leaves_no_old_file_beside_a_new_one(renames, tmp_path):
-    write_files(tmp_path, dict.fromkeys(NAMES, "old"))
+    write_files(tmp_path, dict.fromkeys(NAMES, "loop-tuner: old"))
     killed = subprocess.run([sys.executable, "-c", KILLED, tmp_path, str(renames), *NAMES])
     assert killed.returncode == 9 and len(set(contents(tmp_path).values())) <= 1
     write_files(tmp_path, dict.fromkeys(NAMES, "next"))
@@ -69,7 +75,7 @@ def test_a_kill_between_renames_leaves_no_old_file_beside_a_new_one(renames, tmp
 
 @pytest.mark.parametrize("renames", range(2 * len(NAMES)))
 def test_an_interrupt_between_renames_puts_every_file_back(renames, tmp_path, monkeypatch):
-    write_files(tmp_path, dict.fromkeys(NAMES, "old"))
+    write_files(tmp_path, dict.fromkeys(NAMES, "loop-tuner: old"))
     calls, replace = iter(range(100)), Path.replace
 
     def interrupted(source, destination):
@@ -80,4 +86,4 @@ def test_an_interrupt_between_renames_puts_every_file_back(renames, tmp_path, mo
     monkeypatch.setattr(Path, "replace", interrupted)
     with pytest.raises(KeyboardInterrupt):
         write_files(tmp_path, dict.fromkeys(NAMES, "new"))
-    assert contents(tmp_path) == dict.fromkeys(NAMES, "old")
+    assert contents(tmp_path) == dict.fromkeys(NAMES, "loop-tuner: old")

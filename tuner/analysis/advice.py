@@ -29,7 +29,7 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
         )
     if spec.model:
         yield from _about_the_log(spec, spec.model)
-    if asked.ms > 2 and asked.goal != "improve":  # That goal keeps the Ms that the user has.
+    if asked.ms > 2 and asked.goal != "improve" and not spec.ms_is_current:
         text = f"An Ms limit of {asked.ms:g} leaves little room for model error. 1.2 to 2 is usual."
         yield warning("high-ms", text)
     yield from _about_rest(problem, values, metrics)

@@ -22,7 +22,9 @@ _LINEAR = ["ms", "noise_gain", "small_step_overshoot_percent"]
 
 def edited(design: Design, finding: str) -> Design:
     """The design with a warning of its edit. Its comparison with the gains in use is void."""
-    return replace(design, current=None).adding(warning("edited", f"{EDITED}. {finding}"))
+    cause = EDITED if design.unjudged_edit else f"{EDITED}, or its law has changed since"
+    judged = replace(design, current=None, unjudged_edit=False)
+    return judged.adding(warning("edited", f"{cause}. {finding}"))
 
 
 def ruined(design: Design, how: str) -> Design:
@@ -49,12 +51,12 @@ def spoilt_feedforward(asked: Requirements, tuned: Metrics, now: Metrics | None)
     return []
 
 
-def remeasured(design: Design, problem: Problem, values: np.ndarray, suspect: bool) -> Design:
+def remeasured(design: Design, problem: Problem, values: np.ndarray) -> Design:
     """The design with the figures that its controller now has, and a warning, if it was edited.
 
-    An edit shows in figures that differ from the stored ones. A `suspect` design has one.
+    An edit shows in its file's digest, or else in figures that differ from the stored ones.
     """
-    stored = design.metrics
+    stored, suspect = design.metrics, design.unjudged_edit
     if stored.ms is None:
         loudness = float(problem.noise_gain(problem.feedback(values[None])[0]).max())
         if not suspect and _agree("noise_gain", stored.noise_gain, loudness):
@@ -98,6 +100,7 @@ def changes(before: Metrics, after: Metrics, asked: Requirements) -> str:
         ("settling", before.settling_time, after.settling_time, " s", asked.max_settling_time),
         ("setpoint IAE", before.setpoint_iae, after.setpoint_iae, "", None),
         ("load IAE", before.load_iae, after.load_iae, "", None),
+        ("the error along the motion", before.tracking_error, after.tracking_error, "", None),
         ("noise gain", before.noise_gain, after.noise_gain, "", asked.max_noise_gain),
     )
     return ", ".join(

@@ -18,6 +18,9 @@ from tuner.results.plant import StoredPlant
 Figures = dict[str, Any]
 """Some of the fields of Metrics."""
 
+OPENING_STEPS = 4096
+"""Beyond these, the steps that a long response keeps are close enough together for its figures."""
+
 _OWN_FIGURES = {
     "setpoint": ("overshoot_percent", "settling_time"),
     "load": ("load_peak", "load_recovery"),
@@ -161,19 +164,38 @@ def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figure
         f"{goal}_iae": scale * response.iae,
         f"{goal}_steady_error": scale * float(lasting + response.hunting),
     }
+    # A load may move another loop's output most.
+    by_size = goal == "load" and problem.law.outputs > 1 and response.sizes is not None
+    views = [response, *_opening(problem, scenario, values, response)]
+    views = [each._replace(error=each.sizes) if by_size else each for each in views]
     if goal == "setpoint":
-        unsettled = response.steps_to_within(spec.requirements.band(step))
-        figures["overshoot_percent"] = 100 * max(0.0, float((-response.error / step).max()))
+        unsettled = _steps_to_within(views, spec.requirements.band(step))
+        overshoot = max(float((-each.error / step).max()) for each in views)
+        figures["overshoot_percent"] = 100 * max(0.0, overshoot)
         # One that is still leaving the band near the end would go on doing so.
         settles = unsettled < 0.9 * response.steps
         figures["settling_time"] = spec.period * unsettled if settles else None  # type: ignore[assignment]
     else:
-        # A load may move another loop's output most.
-        if problem.law.outputs > 1 and response.sizes is not None:
-            response = response._replace(error=response.sizes)
-        peak, late = np.abs(response.error).max(), response.error[-len(response.error) // 3 :]
-        figures["load_peak"] = scale * float(peak)
-        figures["load_recovery"] = spec.period * response.steps_to_within(
-            RECOVERED * peak + np.ptp(late) / 2
-        )
+        peak = max(float(np.abs(each.error).max()) for each in views)
+        late = views[0].error[-len(views[0].error) // 3 :]
+        figures["load_peak"] = scale * peak
+        band = RECOVERED * peak + np.ptp(late) / 2
+        figures["load_recovery"] = spec.period * _steps_to_within(views, band)
     return figures
+
+
+def _opening(
+    problem: Problem, scenario: Scenario, values: np.ndarray, response: Settled
+) -> list[Settled]:
+    """The start of a response at every step, if it is so long that only some steps were kept.
+
+    Behind a very slow tail, the whole transient can lie between two of those.
+    """
+    if response.stride == 1:
+        return []
+    sketch = problem.loop(scenario).sketch(values, scenario.stimulus, OPENING_STEPS)
+    return [response._replace(error=sketch.error, sizes=sketch.sizes, stride=sketch.stride)]
+
+
+def _steps_to_within(views: list[Settled], band: float) -> int:
+    return max(each.steps_to_within(band) for each in views)

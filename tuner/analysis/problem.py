@@ -159,7 +159,8 @@ class Problem:
         """The yardsticks' weakest, which is 0 if one has none."""
         assert self.yardsticks is not None
         rows = self.feedback(self.yardsticks)[0][0]
-        return float(np.where(halves(rows)[1][:, 0] == 0, self.steady_gain(rows), 0.0).min())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.where(halves(rows)[1][:, 0] == 0, self.steady_gain(rows), 0.0).min())
 
     def _rough_figures(self, found: Feedback) -> dict[str, np.ndarray]:
         """The least at any actuator, and a little less."""

@@ -57,7 +57,8 @@ class Spec:
     the `alternatives`, which are other models that a log allows, and the `strained` ones.
 
     `sized` says that a response depends on its size: then noise, limits and flaws are all in
-    force. `span` is the input's range, or a stand-in where it has no limits.
+    force. `span` is the input's range, or a stand-in where it has no limits. With `ms_is_current`,
+    the limit on Ms is that of the gains in use, and not the user's choice.
     """
 
     requirements: Requirements
@@ -73,6 +74,7 @@ class Spec:
     span: float = 1.0
     model: Model | None = None
     notices: tuple[Notice, ...] = ()
+    ms_is_current: bool = False
 
     @classmethod
     def of(cls, design: Design) -> "Spec":

@@ -45,6 +45,6 @@ def export(
     terminal.tell(notices, verdict)
     terminal.say_verdict(verdict)
     if out:
-        terminal.say_written(write_files(out, files, [source]))
+        terminal.say_written(write_files(out, files, [source], terminal.say_line))
     else:
         click.echo(next(iter(files.values())), nl=False)

@@ -4,8 +4,10 @@ from msgspec.structs import replace
 
 from firmware_bridge import targets
 from tuner.analysis.edits import changes
+from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
 from tuner.errors import InfeasibleError
+from tuner.judging.betterment import is_better
 from tuner.notices import warning
 from tuner.results.design import Design
 from tuner.results.requirements import check_limits
@@ -39,4 +41,9 @@ def converted(design: Design, target: str) -> Design:
     there += ", on the first of its plants" * bool(design.cases)
     there += ", and in its linear form alone" * (asked.load is not None)
     text = f"{tuned}. They change {there}: {figures}. {remedy}"
-    return replace(moved, metrics=after).adding(warning("other-target", text))
+    notices = [warning("other-target", text)]
+    now = design.current.metrics if design.current and not design.current.kept else None
+    if now and not (breaches(asked, replace(now, rival_ms=[])) or is_better(asked, after, now)):
+        text = f"{tuned}, and under {target} they are no better than those in use. {remedy}"
+        notices.append(warning("no-better", text))
+    return replace(moved, metrics=after).adding(*notices)

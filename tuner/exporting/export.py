@@ -109,7 +109,7 @@ def exported(
     comments = [notice.message for notice in only("note", notices)]
     if asked.relay_period:
         comments.append(f"Time-proportion the output over a window of {asked.relay_period:g} s.")
-    if found.grade not in ("good", "keep your gains"):
+    if found.withholds or found.grade == "poor":
         comments.insert(0, f"Verdict: {found}")
     comments += [
         f"Warning: {notice.message}"

@@ -73,6 +73,8 @@ def compare(design: Design, scaled: Scaled) -> dict[str, tuple[float, float]]:
     sight = law.sensor_max * law.sensor_step / 4
     rest = round(asked.working_input / law.output_step) * law.output_step
     step = law.sensor_step * (round(np.clip(asked.step, -sight, sight) / law.sensor_step) or 1)
+    if not law.low < rest + problem.plant.steady_input(step) < law.high:
+        step = -step  # Back along the design's move, since the drive can go no further.
     load = max(rest - law.low, rest - law.high, key=abs) / 2
     probe = settle(exact, gains, Stimulus(0.0, load / 100, rest - load / 100, rest))
     load *= min(1.0, sight / (100 * np.abs(probe.error).max())) if probe.bounded else 1.0

@@ -53,7 +53,8 @@ def clamp_notes(records: list[Record], limits: Limits | None) -> list[Notice]:
             raise InputError(
                 f"{logged}, and the response does not show it to be cut off at --limits {low:g} "
                 f"{high:g}. The limits are probably in other units than the log. Give the range "
-                f"that the actuator really had, in the units of {record.labels[0]}."
+                f"that the actuator really had, in the units of {record.labels[0]}. For a new "
+                "cap on the drive, fit without --limits, and tune on that model with --force."
             )
         text = (
             f"{logged}, beyond --limits {low:g} {high:g}. The fit clamps it to them, as the "
@@ -79,7 +80,7 @@ def _rows_beyond(record: Record, limits: Limits) -> int:
 def _explains(record: Record, limits: Limits) -> bool:
     """Whether the output follows the clamped drive about as well as the logged one.
 
-    A single step fits both alike, at any scale, so a deep cut must fit clearly better. A
+    A single step fits both alike, at any scale, so a cut must fit clearly better. A
     controller's own sum is excused from that: made from the output, it always seems to explain it.
     """
     drives = np.append(_drives(record), record.resting_input)
@@ -94,7 +95,7 @@ def _explains(record: Record, limits: Limits) -> bool:
     closed = feedback_in(record) is not None
     as_logged, as_cut = (quick_fit([shortened(each, closed)], closed) for each in (record, cut))
     clearly = _CLEARLY_PREDICTS if closed else RIVAL_RMSE
-    if is_deep and (not closed or _saturates_beyond(drives, limits)):
+    if not closed or _saturates_beyond(drives, limits):
         return as_logged.error > clearly * as_cut.error
     return as_cut.error <= clearly * as_logged.error
 

@@ -39,6 +39,7 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "rules-level-off": "unsafe",
     "trial-stopped": "unsafe",
     "trial-differs": "poor",
+    "no-better": "keep your gains",
     "large-step": "poor",
     "relay-ripple": "poor",
     "stress": "poor",
@@ -50,18 +51,15 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
 class Verdict(NamedTuple):
     """A grade, and the reasons for it in full sentences. A good controller has none.
 
-    "good" meets its requirements. "keep your gains" means that the design holds the gains in use,
-    as no others are better. "poor" is safe, but misses a requirement, overshoots grossly or never
-    settles. "unsafe" may harm the machine, and "refused" rests on a log that cannot answer.
+    "good" meets its requirements. "keep your gains" means that no others are better than those in
+    use. "poor" is safe, but misses a requirement, overshoots grossly or never settles. "unsafe" may
+    harm the machine, and "refused" rests on a log that cannot answer. If it `withholds`, nothing is
+    handed over unless the user forces it.
     """
 
     grade: Grade
     reasons: tuple[str, ...] = ()
-
-    @property
-    def withholds(self) -> bool:
-        """Whether nothing is handed over, unless the user forces it."""
-        return self.grade in ("unsafe", "refused")
+    withholds: bool = False
 
     def __str__(self) -> str:
         return " ".join([f"{self.grade.capitalize()}.", *self.reasons])
@@ -105,13 +103,15 @@ def judge(
         return [str(each) for each in notices if _GRADE_OF_NOTICE.get(each.code) == grade]
 
     if reasons := [*noticed("unsafe"), *_dangers(asked, metrics)]:
-        return Verdict("unsafe", tuple(reasons))
+        return Verdict("unsafe", tuple(reasons), withholds=True)
     if reasons := noticed("refused"):
-        return Verdict("refused", tuple(reasons))
-    if is_kept:
-        return Verdict("keep your gains", (NONE_BETTER,))
+        return Verdict("refused", tuple(reasons), withholds=True)
+    if reasons := noticed("keep your gains"):  # The design holds other gains than those.
+        return Verdict("keep your gains", tuple(reasons), withholds=True)
     assert metrics
     reasons = [*_shortcomings(asked, metrics), *noticed("poor")]
+    if is_kept:
+        return Verdict("keep your gains", (NONE_BETTER, *reasons))
     return Verdict("poor" if reasons else "good", tuple(reasons))
 
 
@@ -127,9 +127,9 @@ def cleared(design: Design, force: bool) -> Design:
 
 
 def insist_on(found: Verdict, force: bool, *remedies: str) -> None:
-    """Raise InfeasibleError for an unsafe verdict, and InputError for a refused one."""
+    """Raise an error if the verdict withholds: InputError if refused, else InfeasibleError."""
     if found.withholds and not force:
-        error = InfeasibleError if found.grade == "unsafe" else InputError
+        error = InputError if found.grade == "refused" else InfeasibleError
         ending = worded("Nothing is handed over; --force overrides that.")
         raise error(" ".join([str(found), *remedies, ending]))
 

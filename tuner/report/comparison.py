@@ -107,6 +107,8 @@ def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
         "Largest error along the motion": lambda m: amount(m.tracking_error, digits=2),
         "Robustness": lambda m: robustness(m.ms or np.inf),
     }
+    if not asked.profile:
+        del figures["Largest error along the motion"]
     allowed = max(FRAGILE_MS, RIVAL_ALLOWANCE * asked.ms)
     if any(each.metrics and each.metrics.worst_rival_ms > allowed for each in columns):
         figures["On the worst plausible model"] = lambda m: robustness(
@@ -129,7 +131,7 @@ def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[Column]) -
         [label, *(show(each.metrics) if each.metrics else "unstable" for each in columns)]
         for label, show in figures.items()
     ]
-    return [row for row in rows if "–" not in row or set(row[1:]) - {"–", "unstable"}]
+    return [row for row in rows if set(row[1:]) != {"–"}]
 
 
 def plain_table(result: Design | Check, columns: list[Column] | None = None) -> Table:

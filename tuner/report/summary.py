@@ -54,12 +54,14 @@ def summarise(
 ) -> Summary:
     """Of a design whose figures are up to date."""
     headline, offer = design_headline(design), None
-    kept, table = headline.verdict.grade == "keep your gains", plain_table(design)
+    kept, table = bool(design.current and design.current.kept), plain_table(design)
     if not kept and (force or not headline.verdict.withholds):
         try:
             offer = paste(design, name, force)
         except ExportError as error:
-            headline = Headline.of(Verdict("refused", (worded(str(error)),)), design.warnings)
+            headline = Headline.of(
+                Verdict("refused", (worded(str(error)),), withholds=True), design.warnings
+            )
     return Summary(
         headline.verdict.grade,
         headline.mood,

@@ -11,6 +11,7 @@ from firmware_bridge.laws.pid import Gains
 from tuner.choices import FAMILIES, OBJECTIVES
 from tuner.errors import InputError, above, one_of, whole
 from tuner.notices import Notice, match_notices, only, told, warning, worded_errors
+from tuner.results.checksum import checksum
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredNetwork, StoredPlant
@@ -170,7 +171,7 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
 
     With `fuzzy`, the `metrics` are the fuzzy controller's, and `controller` is the best PID. With
     `law`, `controller` holds that law's parameters. `responses` are kept where `plant` alone could
-    not give them again.
+    not give them again. `unjudged_edit` says that its file was edited, so its figures are stale.
     """
 
     format: int = 1
@@ -192,6 +193,7 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     law: Recording | None = None
     current: Current | None = None
     network: StoredNetwork | None = None
+    unjudged_edit: bool = False
 
     def __post_init__(self) -> None:
         match_notices(self)
@@ -200,6 +202,13 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         names = {parameter.name for parameter in self.law.parameters} if self.law else set()
         if names != set(getattr(self.controller, "parameters", ())):
             raise InputError("Its controller's parameters are not those of its law")
+
+    @property
+    def digest(self) -> str:
+        """A checksum of the controller and its limits. A file holds it, so that any edit shows."""
+        c, limits = self.controller, self.requirements.limits or ()
+        values = [c.parameters[p.name] for p in self.law.parameters] if self.law else c.gains  # type: ignore[attr-defined]
+        return checksum([*values, c.period, *limits])
 
     def to_control(self) -> Any:
         """The controller for small signals, as a discrete python-control state space.

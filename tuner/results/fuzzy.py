@@ -1,11 +1,9 @@
 """A fuzzy controller with the evidence for it."""
 
-import zlib
-
-import numpy as np
 from msgspec import Struct
 
 from firmware_bridge.fuzzy.rule_base import RuleBase
+from tuner.results.checksum import checksum
 from tuner.results.metrics import Metrics
 
 WORTHWHILE = 0.9
@@ -43,5 +41,4 @@ class Fuzzy(Struct, frozen=True, kw_only=True):
 
 def digest(rules: RuleBase, period: float, limits: tuple[float, float] | None) -> str:
     numbers = *rules.gains, *(level.setpoint for level in rules.levels), period, *(limits or ())
-    exact = (np.array(numbers) + 0.0).astype("<f8")  # Other programs may write −0.0 as 0.
-    return f"{zlib.crc32(exact.tobytes() + (rules.kind + rules.inference).encode()):08x}"
+    return checksum(numbers, rules.kind + rules.inference)

@@ -12,7 +12,7 @@ from hil.consent import require_consent
 from hil.rig import Rig, Settings
 from tuner.errors import InputError, above
 from tuner.files import exploration_files, render_files
-from tuner.judging.verdict import cleared, verdict
+from tuner.judging.verdict import insist_on, verdict
 from tuner.refining import direct, identification, start
 from tuner.refining.any_law import LawOnRig
 from tuner.refining.mapping import rig_evaluator
@@ -106,13 +106,13 @@ class OwnLoop(Connection):
             return found
 
     def _first_design(
-        self, bench: Bench, source: Model | Design, has_no_model: bool = False, **asked: Any
+        self, bench: Bench, source: Model | Design, is_direct: bool = False, **asked: Any
     ) -> Design:
-        """A direct search starts from any model, even a refused one, since it `has_no_model`."""
-        force = self.setup.force or has_no_model
+        """A search that `is_direct` uses no model, so it may start from a refused one."""
+        force = self.setup.force or (is_direct and isinstance(source, Model))
         first = start.first_design(bench.rig, source, self.setup.seed, force, **asked)
-        with bench.rig.board.attended():  # The rig's period or limits may not be the design's.
-            cleared(first, force)
+        with bench.rig.board.attended():
+            insist_on(verdict(first), force, "That is at the rig's --period and --limits.")
         return first
 
     def _identify(self, how: Excitation) -> tuple[Model, dict[str, str]]:

@@ -12,6 +12,10 @@ from tuner.results.requirements import check_limits
 SLACK = 0.05
 """The share of their span by which two ranges may differ, as a measured supply voltage does."""
 
+NEARLY_OFF = 0.5
+"""A drive that comes within this share of its span of 0 is taken to reach 0, so that the controller
+can switch it off. One that keeps further away may be off elsewhere, as a servo's pulse is."""
+
 LEAST_COUNTS = 100
 """Limits this wide are in percent or counts, and nobody tests such a drive with a step of 1."""
 
@@ -34,8 +38,8 @@ class Actuator(NamedTuple):
             return []
         low, high = self.limits
         text = (
-            f"The limits of {low:g} to {high:g} are the logged drive's range, with 0 for off. If "
-            "the actuator reaches further, give its --limits for a quicker loop."
+            f"The limits of {low:g} to {high:g} come from the logged drive's range. If the "
+            "actuator reaches further, give its --limits for a quicker loop."
         )
         return [note("limits-assumed", text, low=low, high=high)]
 
@@ -50,18 +54,21 @@ class Actuator(NamedTuple):
             raise
 
 
-def actuator_of(given: Range | None, models: list[Model]) -> Actuator:
-    """InputError where the `given` limits contradict a log."""
+def actuator_of(given: Range | None, models: list[Model], force: bool) -> Actuator:
+    """InputError where the `given` limits contradict a log, unless they are forced."""
     if given is not None:
         limits = check_limits(given)
-        for model in models:
+        for model in () if force else models:
             _check_against(limits, model)
         return Actuator(limits)
     if stated := next((m.machine.limits for m in models if m.machine and m.machine.limits), None):
         return Actuator(stated)
     ends = [end for model in models if _shows_drive(model) for end in model.input_range]
-    # A controller that could not switch off would hold a heater on through any fault.
-    return Actuator((min(0.0, *ends), max(0.0, *ends)), assumed=True) if ends else Actuator(None)
+    if not ends:
+        return Actuator(None)
+    if min(map(abs, ends)) <= NEARLY_OFF * (max(ends) - min(ends)):
+        ends.append(0.0)
+    return Actuator((min(ends), max(ends)), assumed=True)
 
 
 def _shows_drive(model: Model) -> bool:
@@ -89,7 +96,7 @@ def _check_against(limits: Range, model: Model) -> None:
         raise InputError(
             f"The logged drive runs from {logged[0]:g} to {logged[1]:g}, beyond {given}. Give the "
             "limits in the log's units. If the log holds a command before its clamp, fit it again "
-            "with these --limits."
+            "with these --limits. If they are a new cap on the drive, add --force."
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError, above, finite
 from tuner.notices import Notice, warning
+from tuner.results.requirements import FRAGILE_MS
 from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Tuned
 from tuner.structures.task import InUse
@@ -39,13 +40,16 @@ def in_use(spec: Spec, gains: Any, as_band: Any) -> tuple[InUse, list[Notice]]:
     return InUse(own, Tuned(problem, values), is_logged), notices
 
 
-def limits_set_by(now: Tuned, ms: float | None, own_noise_limit: bool) -> dict[str, float]:
-    """Those that the user has left open."""
-    (problem, values), found = now, dict[str, float]()
+def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[str, float]:
+    """New gains may be as bold and as noisy as those in use, where the user has set no limit.
+
+    Gains that are close to instability vouch for no boldness, unless the log shows them at work.
+    """
+    (problem, values), found = now.tuned, dict[str, float]()
     theirs, most = problem.own_ms(values), problem.spec.requirements.max_noise_gain
     if math.isinf(theirs):
         return found
-    if ms is None:
+    if ms is None and (now.logged or theirs <= FRAGILE_MS):
         found["ms"] = min(max(math.ceil(1000 * theirs) / 1000, USUAL_MS), BOLDEST_MS)
     if most and not own_noise_limit:
         loudness = float(problem.noise_gain(problem.feedback(values[None])[0]).max())

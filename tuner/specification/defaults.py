@@ -62,9 +62,20 @@ def choose_operating_input(given: float | None, limits: Limits, at_limit: bool =
     return float(given)
 
 
-def choose_safe_output(given: float | None, limits: Limits) -> float:
+def choose_safe_output(
+    given: float | None, limits: Limits, point: OperatingPoint, model: Model | None
+) -> float:
+    """By default 0, or the nearest limit.
+
+    An integrating plant would run on under that limit, as a servo does under its shortest pulse.
+    It gets the input that holds it still.
+    """
     low, high = check_limits(limits)
-    return min(max(0.0, low), high) if given is None else finite("--safe-output", given)
+    if given is not None:
+        return finite("--safe-output", given)
+    if low <= 0 <= high or not point.linear.integrators:
+        return min(max(0.0, low), high)
+    return min(max(model.rest[0] if model and model.rest else point.input, low), high)
 
 
 def choose_step(given: float | None, point: OperatingPoint, limits: Limits) -> float:

@@ -132,7 +132,7 @@ def specify(
     if (inference, sets, schedule) != ("sugeno", 5, True):
         structure.configure(inference, sets, schedule)
 
-    actuator = actuator_of(limits, models)
+    actuator = actuator_of(limits, models, force)
     limits = actuator.limits
     ends, setpoints = usual_levels(structure, model, ends, setpoints)
     given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated)
@@ -174,7 +174,7 @@ def specify(
         ms=USUAL_MS if ms is None else above("--ms", ms, 1),
         limits=limits,
         limits_assumed=actuator.assumed,
-        safe_output=defaults.choose_safe_output(safe_output, limits),
+        safe_output=defaults.choose_safe_output(safe_output, limits, job.nominal, model),
         operating_input=job.start_input,
         step=job.step,
         noise=noise,
@@ -236,9 +236,8 @@ def specify(
     if not has_gains:
         return task._replace(bolder=(2.0, BOLDEST_MS) if goal == "improve" and ms is None else ())
     now, assumed = in_use(spec, current, current_band)
-    spec = replace(spec, notices=(*spec.notices, *assumed))
-    if goal == "improve":
-        spec = spec.requiring(**limits_set_by(now.tuned, ms, max_noise_gain is not None))
+    spec = replace(spec, notices=(*spec.notices, *assumed), ms_is_current=ms is None)
+    spec = spec.requiring(**limits_set_by(now, ms, max_noise_gain is not None))
     return task._replace(spec=spec, current=now)
 
 

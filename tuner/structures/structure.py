@@ -138,7 +138,7 @@ class Structure:
 
     def reviewed(self, design: Design) -> Design:
         """The design as it is, or if it was edited, with new figures and a notice of the edit."""
-        return remeasured(design, *self.baseline(design), suspect=False)
+        return remeasured(design, *self.baseline(design))
 
     def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
         """Like `stored`: the design's values under another of its targets."""
@@ -168,10 +168,6 @@ class Structure:
     def own_gains(self, design: Design) -> tuple[float, ...]:
         """As they are written in the firmware."""
         return tuple(self.baseline(design).values.tolist())
-
-    def pays(self, design: Design) -> bool:
-        """Whether it is worth having in place of its baseline."""
-        return True
 
     def claim(self, design: Design) -> str:
         """What the model shows."""

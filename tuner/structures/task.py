@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from itertools import compress
 from typing import NamedTuple
 
 from tuner.analysis.spec import Spec
@@ -20,6 +21,11 @@ class InUse(NamedTuple):
     own: tuple[float, float, float]
     tuned: Tuned
     logged: bool = False
+
+    @property
+    def terms(self) -> str:
+        """Which of p, i and d they have."""
+        return "".join(compress("pid", self.own))
 
 
 class Task(NamedTuple):

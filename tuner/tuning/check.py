@@ -8,12 +8,13 @@ from msgspec.structs import replace
 from plants.logs.machine import Machine
 from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.evidence import responses
+from tuner.analysis.limits import UNLIMITED
 from tuner.analysis.metrics import measure
 from tuner.analysis.recovery import about_recovery
 from tuner.analysis.scenarios import timed
 from tuner.choices import OWN_OPTIONS
 from tuner.errors import InfeasibleError, InputError, finite
-from tuner.judging.verdict import insist_on, unmet, verdict_on_figures
+from tuner.judging.verdict import unmet, verdict_on_figures
 from tuner.notices import Notice, told, warning, worded_errors
 from tuner.results.check import Check
 from tuner.results.design import Design
@@ -29,6 +30,11 @@ from tuner.tuning.screening import first_horizon
 from tuner.tuning.solve import solve
 
 _NOT_FOR_CHECK = *OWN_OPTIONS, "pareto", "objectives", "executor"
+_REQUIREMENTS_OF_DESIGN = (
+    "ms",
+    "tolerance",
+    *(name for name in UNLIMITED if "crossover" not in name),
+)
 _CALM_LOOP = (
     "The log is of a calm loop. So if these gains ran during it, the model is wrong and they are "
     "not: log the loop again, with several setpoint steps."
@@ -53,7 +59,8 @@ def check(
     """Judge gains in the `target` firmware's units, or a `design`, beside the best of their kind.
 
     `tf` and `b` belong to the native PID. `plant` and the `options` are those of `tune`. A design
-    brings its own period, limits and target. With neither, the gains are those that the log holds.
+    brings its own period, limits, target and requirements.
+    With neither, the gains are those that the log holds.
     """
     if strangers := [name for name in _NOT_FOR_CHECK if name in options]:
         raise InputError(f"check takes no {strangers[0]}: it tunes the kind that you give.")
@@ -62,7 +69,11 @@ def check(
         asked, structure = design.requirements, structure_of(design)
         loop = {"period": design.controller.period, "limits": asked.limits, "target": asked.target}
         loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.settings}
-        task = specify(plant, controller=structure, **loop | options)
+        loop |= {name: getattr(asked, name) for name in _REQUIREMENTS_OF_DESIGN}
+        if design.current:  # They have set its goal and its limit on noise.
+            loop |= {"current": design.current.gains, "goal": asked.goal}
+        controller = structure.terms if design.current else structure
+        task = specify(plant, controller=controller, **loop | options)
         was, now = (each.law.recording for each in (structure, task.structure))
         if (was.measurements, was.outputs) != (now.measurements, now.outputs):
             raise InputError(
@@ -103,8 +114,9 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
     notices, rows = [*spec.notices, *assumed], {"yours": yours} if stable else {}
     try:
         found = solve(task)
-        insist_on(verdict_on_figures(found), task.force)
-        rows["tuned"] = structure.running(tuned := found, spec)
+        if (judged := verdict_on_figures(found)).withholds and not task.force:
+            raise InfeasibleError(f'The best that were found have the verdict "{judged.grade}".')
+        rows["tuned"] = structure_of(found).running(tuned := found, spec)
     except InfeasibleError as error:
         notices.append(warning("none-tuned", f"There are no tuned gains to compare with. {error}"))
     if "yours" in rows:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import compress
 
 import msgspec
 import numpy as np
@@ -39,7 +38,7 @@ def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
 def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | None:
     """The gains in use, if they are sound and the tuned `values` are not clearly better."""
     asked = task.spec.requirements
-    if not task.current or not set(compress("pid", task.current.own)) <= set(task.structure.terms):
+    if not task.current:
         return None
     now = _current_on(solved, task.current)
     theirs, ours = measure(*now), measure(solved, values)
@@ -49,13 +48,18 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
         return None
     if ours and not is_better(asked, ours, theirs):
         return now
-    if asked.goal != "improve" or not theirs.settling_time:
+    if asked.goal != "improve" or not theirs.settling_time or has_other_terms(task):
         return None
     if ours and excess_overshoot(asked, theirs) and not excess_overshoot(asked, ours):
         return None
     # This goal's cost also counts what the gain in time gives up against a load.
     costs = solved.on(now.problem.spec.scenarios).simulate(np.array([now.values, values]))[0]
     return now if costs[1] > CLEARLY * costs[0] else None
+
+
+def has_other_terms(task: Task) -> bool:
+    """Whether the gains in use have a term that the controller which was asked for lacks."""
+    return bool(task.current and set(task.current.terms) - set(task.structure.terms))
 
 
 def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> Design:
@@ -107,7 +111,7 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
             text = f"A load moves the output {ratio:.2g} times as far as it does now."
             yield warning("load-worse", text + _gained(asked, new, now.metrics), ratio=ratio)
         slower = (new.load_iae or 0) / (now.metrics.load_iae or np.inf)
-        if slower > NOTABLY_WORSE and asked.goal != "load":
+        if slower > NOTABLY_WORSE and asked.goal != "load" and now.metrics.recovers_from_load:
             text = (
                 f"The error from a load adds up to {slower:.2g} times what it does now, as it "
                 "fades more slowly. Where loads matter most, tune with --goal load."
@@ -123,19 +127,21 @@ def _gained(asked: Requirements, new: Metrics, now: Metrics) -> str:
     if (new.settling_time or np.inf) < (now.settling_time or np.inf):
         gains.append("settling sooner")
     if breaches(asked, now):
-        gains.append("requirements that your gains miss")
-    return f" That is the price of {' and '.join(gains)}." if gains else ""
+        gains.append("meeting the requirements")
+    return f" That is the price of {gains[0]}." if gains else ""
 
 
 def _about_the_arrival(design: Design) -> Iterator[Notice]:
     asked, new = design.requirements, design.metrics
     if overshoot := excess_overshoot(asked, new):
         band, amount = asked.band(asked.step), asked.output.amount
-        yield warning(
-            "overshoots",
-            f"The move overshoots by {amount(overshoot)}, beyond the tolerance of {amount(band)}. "
-            "Less would weaken the answer to a load; to insist, give --max-overshoot.",
-            overshoot=overshoot,
+        text = (
+            f"The move overshoots by {amount(overshoot)}, beyond the tolerance of {amount(band)}."
         )
+        if asked.max_overshoot is None:
+            text += (
+                " Less would weaken the answer to a load; to insist, give --max-overshoot, in %."
+            )
+        yield warning("overshoots", text, overshoot=overshoot)
     if asked.firmware.arrival and (overshoot or new.settling_time is None):
         yield warning("firmware", asked.firmware.arrival)

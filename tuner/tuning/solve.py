@@ -12,8 +12,9 @@ from tuner.errors import InfeasibleError
 from tuner.notices import note, warning
 from tuner.results.design import Design, SearchRecord
 from tuner.results.plant import StoredNetwork, StoredPlant
+from tuner.structures.lookup import structure_for
 from tuner.structures.task import Task
-from tuner.tuning.current import beside_current, worth_keeping
+from tuner.tuning.current import beside_current, has_other_terms, worth_keeping
 from tuner.tuning.optimum import Optimum, find_optimum
 
 
@@ -23,11 +24,13 @@ def solve(task: Task) -> Design:
     Unless the task is forced, InfeasibleError is raised if the design misses a requirement.
     """
     optimum, asked = find_optimum(task), task.spec.requirements
-    if kept := worth_keeping(task, optimum.problem, optimum.values):
-        task = task._replace(spec=kept.problem.spec)
-        optimum = optimum._replace(problem=kept.problem, values=kept.values)
-        return beside_current(design_of(task, optimum), task, optimum.problem, kept=True)
+    kept = worth_keeping(task, optimum.problem, optimum.values)
+    if kept and not (task.force and has_other_terms(task)):
+        return _kept_design(task, optimum._replace(problem=kept.problem, values=kept.values))
     design = design_of(task, optimum)
+    if kept:
+        text = f"The best {task.structure.title} is no better than the gains in use."
+        design = design.adding(warning("no-better", text))
     if _swings_on_large_steps(design):
         optimum, design = _for_large_steps(task, optimum, design)
     design = task.structure.improved(design, optimum.problem, task)
@@ -52,6 +55,18 @@ def solve(task: Task) -> Design:
         )
     design = design.adding(*task.structure.advice(optimum.problem, optimum.values))
     return beside_current(design, task, optimum.problem, kept=False)
+
+
+def _kept_design(task: Task, current: Optimum) -> Design:
+    """The gains in use as a design, with their own terms."""
+    assert task.current
+    asked, terms, notes = task.spec.requirements, task.current.terms, []
+    if has_other_terms(task):
+        text = f"The best {task.structure.title} is no better than your {terms.upper()}."
+        notes.append(note("keep-terms", f"{text} To have it all the same, add --force."))
+    spec = current.problem.spec.requiring(controller=terms)
+    task = task._replace(spec=spec, structure=structure_for(terms, asked.target, **asked.settings))
+    return beside_current(design_of(task, current), task, current.problem, kept=True).adding(*notes)
 
 
 def _with_measurable_overshoot(spec: Spec) -> Spec | None:

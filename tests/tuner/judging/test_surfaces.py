@@ -97,6 +97,8 @@ def test_no_rig_runs_it(unsafe, stored, tmp_path):
 def test_a_rig_whose_period_makes_a_design_unsafe_does_not_run_it(good, tmp_path):
     with pytest.raises(tuner.InfeasibleError, match=r"^Unsafe\."):
         tuner.connect(Oven(), **RIG, period=6, out=tmp_path).try_(good)
+    with pytest.raises(tuner.InfeasibleError, match=r"^Unsafe\."):
+        tuner.connect(Oven(), **RIG, period=3.5, out=tmp_path).tune(good, optimizer="cacm")
 
 
 @pytest.mark.slow

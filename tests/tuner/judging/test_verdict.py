@@ -1,18 +1,21 @@
 """The rules of the verdict, and the comparison with the gains in use."""
 
+import json
 from functools import cache
 
 import numpy as np
 import pytest
 from judge import Judge
 from msgspec.structs import replace
-from support import SHARED, needs_shared, ordinary_log, run
+from support import SHARED, export_codes, needs_shared, ordinary_log, run, simulate, steps
 
 import tuner
+from tuner.files import to_json
 from tuner.judging.betterment import is_better
 from tuner.judging.verdict import judge
 
 PLANT = "exp(-s)/(4*s+1)"
+SERVO = "2.5*exp(-0.005*s)/(s*(0.06*s+1))"
 LOOP = {"period": 0.25, "limits": (-10, 10), "step": 1.0}
 
 
@@ -92,6 +95,62 @@ def test_gains_in_use_that_the_model_calls_unstable_make_every_design_unsafe():
     assert {tuner.verdict(each).grade for each in (forced, forced.pick(1))} == {"unsafe"}
 
 
+def test_a_pi_that_is_worse_than_the_pid_in_use_is_handed_over_only_when_forced():
+    best = tuned(controller="pid", goal="load").controller
+    asked = {"goal": "load", "current": (best.kp, best.ki, best.kd)}
+    kept, forced = tuned(**asked), tuned(**asked, force=True)
+    assert kept.controller.kd == pytest.approx(best.kd) and "edited" not in export_codes(kept)
+    assert (forced.controller.kd, tuner.verdict(forced).grade) == (0, "keep your gains")
+    with pytest.raises(tuner.InfeasibleError, match="no better than the gains in use"):
+        tuner.export(forced)
+
+
+def test_gains_that_ring_do_not_make_the_new_ones_bold():
+    assert 1.8 < tuned(current=(2.6, 0.65, 0)).requirements.ms < 2.5
+    assert tuned(current=(5.2, 1, 0)).requirements.ms == 1.4
+
+
+@pytest.mark.slow
+def test_gains_that_another_firmware_makes_worse_than_yours_are_withheld():
+    loop = {"period": 0.01, "limits": (-255, 255), "from_": 90, "to": 111, "current": (2, 0, 0)}
+    design = tuner.tune(SERVO, max_noise_gain=60, **loop)
+    assert tuner.verdict(design).grade == "good"
+    with pytest.raises(tuner.InfeasibleError, match=r"Keep your gains.*no better"):
+        tuner.export(design, target="arduino-pid")
+
+
+def test_check_judges_a_design_by_its_own_requirements():
+    for design in (tuned(ms=1.8), tuned(current=(3.3, 0.8, 0))):
+        checked = tuner.check(PLANT, design=design, step=1.0)
+        assert checked.unmet == [] and checked.requirements.ms == design.requirements.ms
+
+
+def test_an_edit_to_a_file_shows_even_where_no_linear_figure_moves(tmp_path):
+    design = tuner.tune("exp(-0.1*s)/(s-1)", limits=(-10, 10), ms=2, load=4, controller="pi")
+    stored, path = json.loads(to_json(design)), tmp_path / "design.json"
+    path.write_text(json.dumps(stored))
+    assert tuner.load(path) == design
+    stored["requirements"]["limits"] = [-0.1, 0.1]
+    path.write_text(json.dumps(stored))
+    path.write_text(to_json(tuner.load(path)))
+    assert tuner.verdict(tuner.load(path)).grade == "unsafe"
+
+
+def test_an_edit_to_the_standard_form_alone_is_not_taken_for_one_to_the_gains():
+    design = replace(tuned(), standard_form=replace(tuned().standard_form, K=10))
+    with pytest.raises(ValueError, match="only restates the gains"):
+        tuner.export(design)
+
+
+def test_a_servo_whose_neutral_is_not_0_stands_still_under_its_safe_output():
+    time, drive, angle = simulate([0.05], [0.1, 1, 0], steps(100, -100, 50, 0), 0.02, noise=0.01)
+    model = tuner.fit(time, drive + 1500, angle)
+    for limits in (None, (1000, 2000)):
+        assert tuner.tune(model, limits=limits).requirements.safe_output == pytest.approx(
+            1500, 1e-3
+        )
+
+
 def test_a_front_has_no_point_beyond_an_ms_of_3():
     assert max(point.ms for point in tuned(ms=2.4, pareto=True).front.points) <= 3
 
@@ -112,6 +171,7 @@ def test_without_limits_a_log_gives_its_drives_range_and_off():
     time, drive, output = ordinary_log()
     design = tuner.tune(tuner.fit(time, drive + 20, output), controller="pi")
     assert (design.requirements.limits, design.requirements.safe_output) == ((0, 70), 0)
+    assert tuner.tune(tuner.fit(time, drive + 200, output)).requirements.limits == (200, 250)
     assert "limits-assumed" in [each.code for each in design.notices]
     assert "FLT_MAX" not in tuner.export(design).split("CONTROLLER_OUTPUT_MAX")[1].splitlines()[0]
 
@@ -158,12 +218,19 @@ def test_feedforward_for_setpoints_still_works_off_a_load():
 
 
 @pytest.mark.slow
-def test_a_converter_that_overshoots_grossly_says_so_in_its_headline():
+def test_a_converter_overshoots_little_or_says_so_in_its_headline():
     plant = "12*exp(-5e-6*s)/(2.2e-9*s^2+1.4e-5*s+1)"
-    flags = "--limits 0 1 --period 5e-6 --controller 2p2z --goal bandwidth --ms 2"
-    assert run("tune", "--plant", plant, *flags.split()).stdout.startswith(
-        "Poor. The output oversh"
-    )
+    loop = {"limits": (0, 1), "period": 5e-6, "goal": "bandwidth", "ms": 2}
+    assert tuner.tune(plant, controller="2p2z", **loop).metrics.overshoot_percent < 25
+    lively = tuner.tune(plant, controller="3p3z", step=0.5, min_phase_margin=50, **loop)
+    assert str(tuner.verdict(lively)).startswith("Poor. The output overshoots")
+
+
+def test_a_very_slow_integral_does_not_hide_the_transient_from_the_figures():
+    loop = {"period": 0.01, "limits": (-255, 255), "step": 21}
+    slow, none = (tuner.check(SERVO, kp=8, ki=ki, **loop).metrics for ki in (0.01, 0))
+    assert slow.settling_time == pytest.approx(none.settling_time, rel=0.05)
+    assert slow.overshoot_percent == pytest.approx(none.overshoot_percent, rel=0.05)
 
 
 @cache
@@ -196,9 +263,10 @@ def test_a_limit_of_no_overshoot_allows_for_the_sensor():
         ("klippy_hot_end.log --period 2", 1, "current gains are unstable"),
         ("klippy_hot_end.log --limits 0 255", 2, "contradicts the log"),
         ("home_assistant.csv --limits 0 100", 2, "contradicts the log"),
+        ("../logs/tclab_three_steps.csv --limits 0 100", 2, "other units"),
         ("oven.csv --limits 0 0.01", 2, "other units"),
         ("two_wheeler.csv --limits -255 255", 2, "tilt"),
-        ("stepper_balancer.csv", 2, "unstable"),
+        ("stepper_balancer.csv --input output --output angle", 2, "unstable"),
     ],
 )
 def test_what_once_gave_wrong_lines_to_paste_gives_none(arguments, code, cause, tmp_path):

@@ -134,11 +134,10 @@ class FuzzyStructure(PidStructure):
         cost = f"{shares} on steps and loads that it did not see"
         return [("Fuzzy", fuzzy.rules.summary), ("Cost", cost), ("Best PID", rows[0][1])]
 
-    def pays(self, design: Design) -> bool:
-        return not design.fuzzy or design.fuzzy.worthwhile
-
     def claim(self, design: Design) -> str:
-        return super().claim(design) if self.pays(design) else "The rules gain little: keep the PID"
+        if design.fuzzy and not design.fuzzy.worthwhile:
+            return "The rules gain little: keep the PID"
+        return super().claim(design)
 
     def rules_of_thumb(self, problem: Problem) -> dict[str, np.ndarray | None]:
         return {}

@@ -12,7 +12,6 @@ from firmware_bridge import targets
 from firmware_bridge.export.fixed_point import Converters, Scaled, scale
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.pid import Gains
-from tuner.analysis.edits import remeasured
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
 from tuner.controllers.pid.advice import better_structure
@@ -55,10 +54,13 @@ class PidStructure(Structure):
         return better_structure(self, problem, values) if self.name == self.terms else ()
 
     def reviewed(self, design: Design) -> Design:
-        form = StandardForm.of(design.controller)
-        if is_reshaped := design.standard_form != form:
-            design = msgspec.structs.replace(design, standard_form=form)
-        return remeasured(design, *self.baseline(design), suspect=is_reshaped)
+        found, form = super().reviewed(design), StandardForm.of(design.controller)
+        if found is design and not _same_form(design.standard_form, form):
+            raise InputError(
+                "The design's standard_form was edited, but it only restates the gains. Edit kp, "
+                "ki and kd under controller instead, in the units of the plant's input."
+            )
+        return found if found is design else msgspec.structs.replace(found, standard_form=form)
 
     def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
         """The same kp, ki and kd, with that firmware's own filter."""
@@ -139,6 +141,12 @@ class PidStructure(Structure):
         from tuner.refining.procedure import Procedure
 
         return Procedure()
+
+
+def _same_form(stored: StandardForm | None, form: StandardForm) -> bool:
+    """To within 1%, which is more than any edit of the gains that their figures do not show."""
+    pairs = zip(*map(msgspec.structs.astuple, (stored or form, form)), strict=True)
+    return all(np.isclose(old or 0.0, new or 0.0, rtol=0.01, atol=0) for old, new in pairs)
 
 
 STRUCTURE = PidStructure
