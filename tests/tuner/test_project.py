@@ -45,10 +45,11 @@ def test_init_writes_a_project_that_tunes_its_log_from_any_folder(tmp_path, monk
 def test_a_flag_turns_a_fuzzy_project_into_a_pid(tmp_path):
     text = '[plant]\nexpression = "exp(-s)/(s+1)"\n[controller]\ntype = "fuzzy"\nsets = 7\n'
     (tmp_path / "p.toml").write_text(text)
-    (tmp_path / "controller.fll").write_text("")
+    (tmp_path / "controller.fll").write_text("# From loop-tuner.")
+    (tmp_path / "design.json").write_text("{}")
     result = run("tune", tmp_path / "p.toml", "--controller", "pi", "--json", "--out", tmp_path)
     assert json.loads(result.stdout)["requirements"]["controller"] == "pi"
-    assert "also holds controller.fll" in result.stderr
+    assert "controller.fll moved to" in result.stderr
 
 
 def test_every_key_in_the_template_can_be_used(tmp_path):

@@ -18,6 +18,10 @@ LEAST_GROWTH = 10.0
 _FASTEST_GROWTH = 0.5
 """Per row. No loop could hold a faster one."""
 
+_NOISE_FLOOR = 1e-3
+"""As a share of the readings' spread. In a log with less noise, the controller's own law fits as
+exactly as the plant does, and a mixture of the two can have any roots."""
+
 _STANDARD_ERRORS = 4.5
 """Logs of stable machines reach about 2, and those of falling ones 5 to 25."""
 
@@ -26,6 +30,9 @@ def growth_rate(drive: np.ndarray, readings: np.ndarray, step: float) -> float:
     """How fast the readings would grow by themselves, in 1/s. 0 unless the log clearly shows it."""
     first = max(int(np.argmax(drive != drive[0])) - 1, 0)
     drive, readings = drive[first:][:_MOST_ROWS], readings[first:][:_MOST_ROWS]
+    readings = readings + np.random.default_rng(0).normal(
+        0, _NOISE_FLOOR * readings.std(), len(drive)
+    )
     past = Past(len(drive))
     if past.is_too_short(signals=2):
         return 0.0

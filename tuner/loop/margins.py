@@ -25,7 +25,7 @@ def margins(response: Response, frequencies: np.ndarray, values: np.ndarray) -> 
     """
     on_axis = response(_roots(lambda w: response(w).imag, frequencies, values.imag))
     # At the Nyquist frequency the response is real. So it is at 0, unless it is infinite there.
-    ends = values[[0, -1]] if abs(values[0] / values[1] - 1) < 1e-4 else values[-1:]
+    ends = values[[0, -1]] if abs(values[0] - values[1]) < 1e-4 * abs(values[1]) else values[-1:]
     on_axis = np.append(on_axis[np.abs(on_axis.imag) < 1e-3 * np.abs(on_axis)], ends)
     factors = -1 / on_axis.real[on_axis.real < -1e-9]
 

@@ -240,9 +240,9 @@ def test_errors_from_python_name_the_rigs_own_arguments(tmp_path):
 @pytest.mark.slow
 def test_advice_to_use_another_commands_option_says_so(tmp_path, monkeypatch):
     def refused(*arguments, **more):
-        return replace(tuner.fit(*arguments, **more), refusal="It shows too little.")
+        return replace(tuner.fit(*arguments, **more), refusal="Leave the knock out with --window.")
 
     monkeypatch.setattr("tuner.refining.identification.fit", refused)
     where = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
-    with pytest.raises(ValueError, match="A rig takes no force=True: identify it"):
+    with pytest.raises(ValueError, match="A rig takes no window: identify it"):
         tuner.connect(Oven(), **where, out=tmp_path).tune()

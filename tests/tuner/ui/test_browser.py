@@ -147,7 +147,7 @@ def test_an_edit_is_judged_and_a_reload_loses_nothing(tuned):
     page.locator("#gains input").first.fill(f"{0.8 * kp:.3f}".replace(".", ","))
     page.click("#theory summary")
     before = tuned.verdict("tune"), page.inner_text("#table")
-    assert "stable on the model" in before[0]
+    assert "Good. On the model" in before[0]
     page.reload()
     assert (tuned.verdict("tune"), page.inner_text("#table")) == before
     assert {"new", "edited", "pin A"} <= set(curves(tuned, "#panels .plot"))
@@ -184,6 +184,18 @@ def test_long_work_shows_progress_and_is_cancelled(tuned):
     assert "Cancelled" in tuned.verdict("tune")
     tuned.page.select_option("[name=type]", "")
     assert tuned.gains() == before
+
+
+@slow
+def test_one_end_of_the_limits_does_not_write_into_the_other(tab, log):
+    tab.open(log)
+    tab.go("tune")
+    tab.verdict("tune")
+    low, high = tab.page.locator("#tuning [name=limits]").all()
+    low.fill("0")
+    high.click()
+    tab.page.keyboard.type("100\t")
+    assert (high.input_value(), tab.gains()) == ("100", by_command(log))
 
 
 @slow
@@ -240,7 +252,8 @@ def test_the_keyboard_alone_reaches_the_gains(tab):
     reach("#slider").press("End")
     assert tab.gains()[0] > before[0]
     reach("#gains input").press("ArrowDown")
-    assert "Your gains" in tab.verdict("tune")
+    tab.verdict("tune")
+    assert "edited" in tab.page.inner_text("#table")
     reach("#panels .plot").press("+")
     assert tab.page.evaluate("document.activeElement.layout.xaxis.range[0]") > 0
     reach("text=Take it away →").press("Enter")

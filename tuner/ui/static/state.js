@@ -69,20 +69,19 @@ export class Fields {
   }
 
   onChange(changed) {
-    const keep = ({target}) => {
-      if (!target.name) return false;
-      const text = field => (field.type === "checkbox" ? (field.checked ? "true" : "") : field.value);
-      state.fields[`${this.form.id} ${target.name}`] = this.named(target.name).map(text);
+    const keep = (name, text) => {
+      state.fields[`${this.form.id} ${name}`] = this.named(name).map(text);
       save();
-      return true;
     };
-    this.form.addEventListener("input", keep);
-    this.form.addEventListener("change", event => {
-      // One end of a pair was typed, so the other keeps the value that it shows.
-      for (const field of event.target.value && event.target.name ? this.named(event.target.name) : []) {
-        if (!field.value && Number.isFinite(parsed(field.placeholder ?? ""))) field.value = field.placeholder;
-      }
-      if (keep(event)) changed(event.target.name);
+    const typed = field => (field.type === "checkbox" ? (field.checked ? "true" : "") : field.value);
+    // Where one end of a pair was typed, the other keeps the value that it shows. That is not
+    // written into its field, where the user may be about to type.
+    const typedOrShown = field => typed(field) || (Number.isFinite(parsed(field.placeholder ?? "")) ? field.placeholder : "");
+    this.form.addEventListener("input", ({target}) => target.name && keep(target.name, typed));
+    this.form.addEventListener("change", ({target}) => {
+      if (!target.name) return;
+      keep(target.name, this.named(target.name).some(typed) ? typedOrShown : typed);
+      changed(target.name);
     });
   }
 
