@@ -147,7 +147,7 @@ def test_an_edit_is_judged_and_a_reload_loses_nothing(tuned):
     page.locator("#gains input").first.fill(f"{0.8 * kp:.3f}".replace(".", ","))
     page.click("#theory summary")
     before = tuned.verdict("tune"), page.inner_text("#table")
-    assert "Good. On the model" in before[0]
+    assert "Poor. A requirement is missed: Ms" in before[0]
     page.reload()
     assert (tuned.verdict("tune"), page.inner_text("#table")) == before
     assert {"new", "edited", "pin A"} <= set(curves(tuned, "#panels .plot"))
@@ -194,7 +194,8 @@ def test_one_end_of_the_limits_does_not_write_into_the_other(tab, log):
     low, high = tab.page.locator("#tuning [name=limits]").all()
     low.fill("0")
     high.click()
-    tab.page.keyboard.type("100\t")
+    tab.page.keyboard.type("100")
+    tab.page.keyboard.press("Tab")
     assert (high.input_value(), tab.gains()) == ("100", by_command(log))
 
 
