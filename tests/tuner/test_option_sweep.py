@@ -8,7 +8,7 @@ import pytest
 from firmware_bridge import targets
 from tuner.choices import GOALS
 
-QUICK = "pi", "pid"
+QUICK = ("pid",)
 
 
 @pytest.mark.parametrize(

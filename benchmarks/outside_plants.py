@@ -1,0 +1,165 @@
+"""Log a machine in someone else's simulator, tune with defaults, and run the header on it.
+
+    python benchmarks/outside_plants.py [NAME ...]
+
+The tool is given the log and the drive's limits, and nothing else. The compiled header brings the
+machine to the start of the design's move, and then makes that move. Its overshoot and settling
+time are set beside the predicted ones. Ms is measured at the move's end, from the loop's answer to
+a sum of sines that is added to the drive; with friction it holds for that amplitude alone.
+"""
+
+import sys
+from typing import NamedTuple
+
+import numpy as np
+from compiled import Header
+from outside_machines import DcDrive, Joint, TcLab, body
+
+import tuner
+
+HARMFUL = 1.4
+"""The factor over its limit from which a true Ms counts as harmful."""
+
+AGREES = 0.25
+"""The share of the true figure within which a prediction counts as right."""
+
+PROBE_SHARE = 0.03
+"""The RMS of the added sines, as a share of the drive's range."""
+
+
+class Experiment(NamedTuple):
+    """Each level is held for `rows`. They are drives, or with a PID's `gains` its setpoints."""
+
+    machine: object
+    levels: list
+    rows: int
+    gains: tuple | None = None
+
+
+_GEARBOX = 'name="motor" armature="0.012" damping="0.25" frictionloss="0.1"'
+_ROTOR = 'name="motor" damping="0.002" frictionloss="0.01"'
+_PLAY = body('range="-0.25 0.25" solreflimit="0.002 1"', 0.003)
+_FAN = {"load_parameter": {"a": 0.5, "b": 0.02, "c": 1e-4, "j_load": 0.05}}
+
+EXPERIMENTS = {
+    "heater, one step": Experiment(TcLab(1), [0, 60, 60, 60, 60, 60, 60, 60], 100),
+    "weak heater, under a PI": Experiment(TcLab(2), [21, 35, 42, 30], 400, (8, 0.06, 0)),
+    "DC motor's speed": Experiment(
+        DcDrive("Cont-SC-PermExDc-v0", "omega", 0.002, (-1, 1), 0.2, load=_FAN),
+        [0, 0.2, 0.5, 0.3],
+        150,
+    ),
+    "series motor's speed": Experiment(
+        DcDrive("Cont-SC-SeriesDc-v0", "omega", 0.002, (0, 1), 0.2), [0, 0.2, 0.4, 0.3], 200
+    ),
+    "series motor's current": Experiment(
+        DcDrive("Cont-CC-SeriesDc-v0", "i", 0.0005, (0, 1), 0.3), [0, 0.15, 0.4, 0.25], 250
+    ),
+    "geared servo with play": Experiment(
+        Joint(body(_GEARBOX, 1e-5, _PLAY), 2.5, 0.005, dead_band=15),
+        [0, 30, -20, 45, 0],
+        200,
+        (8, 20, 0.1),
+    ),
+    "arm under gravity": Experiment(
+        Joint(body(_GEARBOX, 1e-3, mass=0.4, reach=0.2), 2.5, 0.005, gravity=9.81),
+        [0, 40, 80, 20, 60],
+        300,
+        (5, 10, 0.2),
+    ),
+    "flywheel": Experiment(
+        Joint(body(_ROTOR, 1e-3), 0.3, 0.01, speed=True), [0, 80, 160, 110], 300
+    ),
+    "belt drive": Experiment(
+        Joint(
+            body(_ROTOR, 2e-4, body('stiffness="3" damping="0.001"', 6e-4)),
+            0.3,
+            0.002,
+            counts=65536,
+            speed=True,
+        ),
+        [0, 80, 160, 110],
+        1000,
+    ),
+}
+
+
+def logged(experiment):
+    machine, levels, rows, gains = experiment
+    machine.reset()
+    table, integral, last = [], 0.0, machine.read()
+    for row, level in enumerate(np.repeat(levels, rows)):
+        reading, drive = machine.read(), level
+        if gains:
+            kp, ki, kd = gains
+            integral = np.clip(integral + ki * machine.period * (level - reading), *machine.limits)
+            wanted = kp * (level - reading) + integral - kd * (reading - last) / machine.period
+            drive, last = np.clip(wanted, *machine.limits), reading
+        machine.advance(drive)
+        table.append((row * machine.period, drive, reading, level))
+    names = ["time (s)", "drive", "measured", *(["setpoint"] if gains else [])]
+    return dict(zip(names, np.transpose(table), strict=False))
+
+
+def closed(machine, header, setpoint, loads):
+    """The true outputs, and the drives with their loads."""
+    rows = []
+    for load in loads:
+        drive = np.clip(header([setpoint], [machine.read()])[0] + load, *machine.limits)
+        rows.append((machine.true(), drive))
+        machine.advance(drive)
+    return np.transpose(rows)
+
+
+def measured(machine, design):
+    """The move's overshoot and settling time, and Ms."""
+    move, step = design.requirements.move, design.requirements.step
+    rows = 2 * max(round(2 * design.search.horizon / machine.period), 200)
+    header, quiet = Header(tuner.export(design)), np.zeros(rows)
+    machine.reset()
+    header.start(0.0)
+    closed(machine, header, move.start, quiet)
+    errors = closed(machine, header, move.end, quiet)[0] - move.end
+    outside = np.flatnonzero(np.abs(errors) > design.requirements.band(step))
+    unsettled = outside.max(initial=-1) + 1
+    settling = machine.period * unsettled if unsettled < 0.75 * rows else np.inf
+
+    bins = np.unique(np.geomspace(1, 0.45 * rows, 40).astype(int))
+    spectrum = np.zeros(rows // 2 + 1, complex)
+    spectrum[bins] = np.exp(2j * np.pi * np.random.default_rng(0).random(len(bins)))
+    sines = np.fft.irfft(spectrum)
+    sines *= PROBE_SHARE * np.ptp(machine.limits) / sines.std()
+    drives = closed(machine, header, move.end, np.tile(sines, 5))[1].reshape(5, rows)
+    sensitivity = np.fft.rfft(drives[1:].mean(axis=0))[bins] / np.fft.rfft(sines)[bins]
+    return max((errors * np.sign(step)).max(), 0.0), settling, np.abs(sensitivity).max()
+
+
+def main(names):
+    print("| Machine | Simulator | Model | Verdict | Overshoot | Settling, s | Ms | |")
+    print("|---|---|---|---|--:|--:|--:|---|")
+    for name in names or EXPERIMENTS:
+        machine = EXPERIMENTS[name].machine
+        try:
+            model = tuner.fit(logged(EXPERIMENTS[name]), limits=machine.limits)
+            design = tuner.tune(model, limits=machine.limits)
+        except (ValueError, tuner.InfeasibleError) as error:
+            print(f"| {name} | {machine.simulator} | | {str(error)[:60]}… | | | | no gains |")
+            continue
+        asked, metrics = design.requirements, design.metrics
+        overshoot, settling, ms = measured(machine, design)
+        promised = (
+            abs(asked.step) * metrics.overshoot_percent / 100,
+            metrics.settling_time or np.inf,
+        )
+        agrees = abs(promised[0] - overshoot) <= max(AGREES * overshoot, asked.band(asked.step))
+        agrees &= bool(np.isclose(promised[1], settling, rtol=AGREES, atol=0))
+        outcome = "harmful" if ms > HARMFUL * asked.ms else "as predicted" if agrees else "differs"
+        pairs = zip((*promised, metrics.ms), (overshoot, settling, ms), strict=True)
+        cells = [name, machine.simulator, model.structure, tuner.verdict(design).grade]
+        cells += [*(f"{ours:.3g} ({true:.3g})" for ours, true in pairs), outcome]
+        print(f"| {' | '.join(cells)} |", flush=True)
+    print("\nEach figure is the predicted one, with the true one in brackets.")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
