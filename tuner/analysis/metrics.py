@@ -165,9 +165,11 @@ def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figure
         f"{goal}_steady_error": scale * float(lasting + response.hunting),
     }
     # A load may move another loop's output most.
-    by_size = goal == "load" and problem.law.outputs > 1 and response.sizes is not None
-    views = [response, *_opening(problem, scenario, values, response)]
-    views = [each._replace(error=each.sizes) if by_size else each for each in views]
+    by_size = goal == "load" and problem.law.outputs > 1
+    views = [
+        each._replace(error=each.sizes) if by_size and each.sizes is not None else each
+        for each in (response, *_opening(problem, scenario, values, response))
+    ]
     if goal == "setpoint":
         unsettled = _steps_to_within(views, spec.requirements.band(step))
         overshoot = max(float((-each.error / step).max()) for each in views)

@@ -59,8 +59,8 @@ def check(
     """Judge gains in the `target` firmware's units, or a `design`, beside the best of their kind.
 
     `tf` and `b` belong to the native PID. `plant` and the `options` are those of `tune`. A design
-    brings its own period, limits, target and requirements.
-    With neither, the gains are those that the log holds.
+    brings its own period, limits, target and requirements. With neither, the gains are those that
+    the log holds.
     """
     if strangers := [name for name in _NOT_FOR_CHECK if name in options]:
         raise InputError(f"check takes no {strangers[0]}: it tunes the kind that you give.")
