@@ -38,6 +38,8 @@ LIMITS = (
     Limit("min_bandwidth", "bandwidth", "bandwidth", " Hz"),
 )
 UNLIMITED = dict.fromkeys(limit.requirement for limit in LIMITS)
+LIMIT_ARGUMENTS = tuple(limit.requirement for limit in LIMITS if limit.figure != "crossover")
+"""The limits that `tune` takes under their own names. The crossover's two come of one argument."""
 _SMALL_STEP = LIMITS[0]._replace(
     figure="small_step_overshoot_percent", label="overshoot on small steps"
 )
@@ -82,9 +84,10 @@ def judged(asked: Requirements, figures: Mapping[str, Any]) -> dict[str, Any]:
     return {**figures, "settling_time": None} if lasts else dict(figures)
 
 
-def falls_short(asked: Requirements, metrics: Metrics) -> bool:
-    """Whether the output levels off outside the tolerance."""
-    return (metrics.setpoint_steady_error or 0.0) > asked.band(asked.step)
+def arrival_time(asked: Requirements, metrics: Metrics) -> float | None:
+    """The settling time. None if the output never settles, or levels off outside the tolerance."""
+    falls_short = (metrics.setpoint_steady_error or 0.0) > asked.band(asked.step)
+    return None if falls_short else metrics.settling_time
 
 
 def breaches(asked: Requirements, metrics: Metrics, slack: float = 0.0) -> list[str]:

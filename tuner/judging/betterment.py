@@ -2,7 +2,7 @@
 
 import math
 
-from tuner.analysis.limits import falls_short
+from tuner.analysis.limits import arrival_time
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import Requirements
 
@@ -44,7 +44,7 @@ def excess_overshoot(asked: Requirements, metrics: Metrics) -> float:
 def _figures(asked: Requirements, metrics: Metrics) -> dict[str, float]:
     """Less is better in each, and what never happens is infinite."""
     figures = {
-        "time": None if falls_short(asked, metrics) else metrics.settling_time,
+        "time": arrival_time(asked, metrics),
         "overshoot": excess_overshoot(asked, metrics),
         "load peak": metrics.load_peak,
         "load recovery": metrics.load_recovery if metrics.recovers_from_load else None,

@@ -8,13 +8,13 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from tuner.analysis.limits import breaches, falls_short
+from tuner.analysis.limits import arrival_time, breaches
 from tuner.errors import InfeasibleError, InputError
 from tuner.notices import Notice, worded
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics
-from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE, Requirements
+from tuner.results.requirements import FRAGILE_MS, Requirements
 from tuner.structures.lookup import reviewed
 
 Grade = Literal["good", "keep your gains", "poor", "unsafe", "refused"]
@@ -145,7 +145,7 @@ def _dangers(asked: Requirements, metrics: Metrics | None) -> Iterator[str]:
         yield f"The loop is close to instability: Ms is {ms:.3g}, for a limit of {asked.ms:.3g}."
     elif math.isinf(rival_ms):
         yield "The loop is unstable on another plausible model of the log."
-    elif rival_ms > max(FRAGILE_MS, RIVAL_ALLOWANCE * asked.ms):
+    elif rival_ms > asked.fragile_rival_ms:
         yield f"On another plausible model it is close to instability: Ms is {rival_ms:.3g}."
     for event, iae in (("a setpoint step", metrics.setpoint_iae), ("a load", metrics.load_iae)):
         if iae is None:
@@ -166,5 +166,5 @@ def _shortcomings(asked: Requirements, metrics: Metrics) -> Iterator[str]:
     # A stated limit has been judged above, and a loop that follows a profile makes no such step.
     if is_gross and asked.max_overshoot is None and not asked.profile:
         yield f"The output overshoots by {amount(overshoot, digits=2)}, {percent:.0f}% of the step."
-    if metrics.settling_time is None or falls_short(asked, metrics):
+    if arrival_time(asked, metrics) is None:
         yield f"The output never stays within {amount(band)} of its setpoint."

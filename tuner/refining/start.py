@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from hil.rig import Rig
 from plants.interop import to_control
-from tuner.analysis.limits import UNLIMITED
+from tuner.analysis.limits import LIMIT_ARGUMENTS
 from tuner.choices import COSTS
 from tuner.errors import InputError
 from tuner.notices import Notice, warning
@@ -62,8 +62,7 @@ def first_design(
 
 def carried(asked: Requirements) -> dict[str, Any]:
     """The arguments of `tune` that still hold on a new model."""
-    names: tuple[str, ...] = "goal", "ms", "tolerance", "relay_period"
-    names += tuple(name for name in UNLIMITED if "crossover" not in name)
+    names = "goal", "ms", "tolerance", "relay_period", *LIMIT_ARGUMENTS
     own = asked.max_noise_gain if _states_noise_gain(asked) else None
     renamed = {"max_noise_gain": own, "crossover": asked.min_crossover}
     return {name: getattr(asked, name) for name in names} | renamed

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.analysis.limits import falls_short
+from tuner.analysis.limits import arrival_time
 from tuner.report.units import Units, duration
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
-from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE, check_limits
+from tuner.results.requirements import FRAGILE_MS, check_limits
 from tuner.structures.lookup import structure_of
 
 _ROBUSTNESS = (1.6, "high"), (2.5, "fair"), (FRAGILE_MS, "low"), (np.inf, "very low")
@@ -94,8 +94,8 @@ def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
         return amount(share * abs(asked.step), digits=2) if share else "none"
 
     figures: dict[str, Callable[[Metrics], str]] = {
-        f"Time to get within {amount(asked.band(asked.step), digits=2)}": lambda m: (
-            "never" if falls_short(asked, m) else duration(m.settling_time, "never")
+        f"Time to get within {amount(asked.band(asked.step), digits=2)}": lambda m: duration(
+            arrival_time(asked, m), "never"
         ),
         "Overshoot": overshoot,
         f"Pushed off by a load of {number(load)}": lambda m: amount(
@@ -109,7 +109,7 @@ def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
     }
     if not asked.profile:
         del figures["Largest error along the motion"]
-    allowed = max(FRAGILE_MS, RIVAL_ALLOWANCE * asked.ms)
+    allowed = asked.fragile_rival_ms
     if any(each.metrics and each.metrics.worst_rival_ms > allowed for each in columns):
         figures["On the worst plausible model"] = lambda m: robustness(
             max(m.worst_rival_ms, m.ms or np.inf)

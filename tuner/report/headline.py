@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tuner.analysis.limits import falls_short
+from tuner.analysis.limits import arrival_time
 from tuner.judging.verdict import Grade, Verdict, verdict_on_figures
 from tuner.report.units import Units, duration
 from tuner.report.wording import advice
@@ -58,7 +58,7 @@ def _promise(design: Design) -> list[str]:
     if metrics.tracking_error is not None and structure_of(design).follows:
         error = units.output.amount(metrics.tracking_error, digits=2)
         return [f"On the model, these gains keep {subject} within {error} of its planned motion."]
-    if metrics.settling_time is None or falls_short(design.requirements, metrics):
+    if arrival_time(design.requirements, metrics) is None:
         return []
     before = now and now.metrics and now.metrics.settling_time
     against = f", against {duration(before)} now" if before else ""

@@ -163,6 +163,11 @@ class Requirements(Struct, frozen=True):
         return bool(self.move and (self.move.stated or self.labels))
 
     @property
+    def fragile_rival_ms(self) -> float:
+        """Beyond this Ms on another plausible model, the loop is unsafe."""
+        return max(FRAGILE_MS, RIVAL_ALLOWANCE * self.ms)
+
+    @property
     def known_limits(self) -> tuple[float, float] | None:
         """The actuator's own range, where the user or the machine's file has stated it."""
         return None if self.limits_assumed else self.limits

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from plants.logs.machine import Machine
 from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.evidence import responses
-from tuner.analysis.limits import UNLIMITED
+from tuner.analysis.limits import LIMIT_ARGUMENTS
 from tuner.analysis.metrics import measure
 from tuner.analysis.recovery import about_recovery
 from tuner.analysis.scenarios import timed
@@ -30,11 +30,7 @@ from tuner.tuning.screening import first_horizon
 from tuner.tuning.solve import solve
 
 _NOT_FOR_CHECK = *OWN_OPTIONS, "pareto", "objectives", "executor"
-_REQUIREMENTS_OF_DESIGN = (
-    "ms",
-    "tolerance",
-    *(name for name in UNLIMITED if "crossover" not in name),
-)
+_REQUIREMENTS_OF_DESIGN = "ms", "tolerance", *LIMIT_ARGUMENTS
 _CALM_LOOP = (
     "The log is of a calm loop. So if these gains ran during it, the model is wrong and they are "
     "not: log the loop again, with several setpoint steps."
