@@ -98,6 +98,6 @@ def test_a_move_that_reaches_max_temp_is_refused(heat_up, move):
 def test_the_shared_logs_keep_their_max_temp_and_their_heater():
     refused = run("tune", SHARED / "cases/klippy_hot_end.log", "--to", 400)
     assert (refused.exit_code, "max_temp is 280" in refused.stderr) == (2, True)
-    bed = tuner.tune(tuner.fit(SHARED / "cases/klippy_bed.log"))
-    assert "\n[heater_bed]\n" in tuner.export(bed, name="ender3")
-    assert "\nM304 P" in tuner.export(bed, name="ender3", target="marlin")
+    bed = tuner.fit(SHARED / "cases/klippy_bed.log")
+    assert "\n[heater_bed]\n" in tuner.export(tuner.tune(bed), name="ender3")
+    assert "\nM304 P" in tuner.export(tuner.tune(bed, target="marlin"), name="ender3")
