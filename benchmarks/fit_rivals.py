@@ -15,7 +15,7 @@ from scipy.optimize import differential_evolution, least_squares
 import tuner
 from plants.logs.read import Reading, read_records
 from plants.structures import STANDARD
-from tuner.fitting.linear.family import LinearFamily
+from tuner.fitting.families.linear.family import LinearFamily
 from tuner.fitting.starts import Start
 
 INTEGRATING = ("arduino_servo_position.csv", "emps_positioning.csv")

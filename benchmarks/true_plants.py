@@ -1,6 +1,6 @@
 """Are the gains from a log good for the plant that made it?
 
-Random plants are logged in each of the ways in `log_habits.py` and `loop_habits.py`. The product
+Random plants are logged in each of the ways in the files `*_habits.py`. The product
 fits and tunes each log, and `judge.py` measures its gains on the true plant:
 
     served   Ms within 1.2 times the limit, and a load IAE within twice that of a tuning given
@@ -30,7 +30,10 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Read once, as NumPy loads.
 
+import actuator_habits  # noqa: F401
+import motion_habits  # noqa: F401
 import numpy as np
+import unseen_habits  # noqa: F401
 from bench_rig import Log, UnsuitableError
 from judge import Judge
 from loop_habits import HABITS

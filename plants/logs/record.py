@@ -61,6 +61,11 @@ class Record:
         return bool(self.relay_period) and len(np.unique(self.input)) == 2
 
     @property
+    def is_one_pair(self) -> bool:
+        """Whether the user has named no signal beside its input and its output."""
+        return all(other.role == "spare" for other in self.others)
+
+    @property
     def duration(self) -> float:
         return float(self.time[-1] - self.time[0])
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from plants.logs.record import Record
+from plants.memo import remembered
 from tuner.fitting.fitted import Fit
 from tuner.fitting.noise import roughness, sensor_step
 
@@ -15,7 +16,10 @@ _WINDOW = 7
 
 _SIGMAS = 6
 
+RANGE_END = "end of the sensor's range"
 
+
+@remembered
 def suspects(record: Record) -> tuple[np.ndarray, np.ndarray]:
     """Two masks over the rows: stuck values, and spikes."""
     rows = np.flatnonzero(record.kept)

@@ -7,8 +7,8 @@ import numpy as np
 from plants.logs.record import Record
 from tuner.errors import InputError
 from tuner.fitting.feedback import feedback_in
+from tuner.fitting.limits import RIVAL_RMSE
 from tuner.fitting.quick import quick_fit, shortened
-from tuner.fitting.selection import RIVAL_RMSE
 from tuner.notices import Notice, note
 
 Limits = tuple[float, float]

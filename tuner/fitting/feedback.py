@@ -1,12 +1,13 @@
 """The controller that ran during a log, as far as the log shows it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lstsq
 
 from plants.linear import LinearPlant
 from plants.logs.record import Record
+from plants.memo import remembered
 from tuner.fitting.bad_samples import suspects
 from tuner.fitting.noise import roughness
 from tuner.fitting.regressors import Past, lagged
@@ -94,11 +95,21 @@ def _steers(output: np.ndarray, drive: np.ndarray) -> bool:
     return bool((without - left) / added.shape[1] > _CLEAR_FEEDBACK * left / len(target))
 
 
-def unknown_feedback(record: Record) -> Feedback:
+def feedback_of(records: list[Record], is_unstable: bool) -> Feedback | None:
+    """The loop of the best excited of these logs. An open loop among them excites the plant too."""
+    loops = [loop for loop in map(feedback_in, records) if loop]
+    if not loops:  # Only feedback can have held an unstable plant.
+        return _unknown_feedback(records[0]) if is_unstable else None
+    best = max(loops, key=lambda loop: loop.excited)
+    return best if len(loops) == len(records) else replace(best, excited=True)
+
+
+def _unknown_feedback(record: Record) -> Feedback:
     """A loop whose drive holds more than its controller's answer, so that no law can be found."""
     return Feedback(None, record.step, record.duration, 0.0, calm=False, excited=True)
 
 
+@remembered
 def feedback_in(record: Record) -> Feedback | None:
     """None for an open loop, and for a plain on/off switch, which biases a fit little."""
     whole, record = record, record.rows(slice(_MOST_ROWS))
@@ -133,7 +144,7 @@ def feedback_in(record: Record) -> Feedback | None:
     if not (steered or (noisy and left < (0.5 if setpoint is None else 0.8) * bends)):
         # Noise that is added to the drive, to excite the plant, drowns the sensor's.
         is_rough = noisy and roughness(drive) > _DITHER * drive.std()
-        return unknown_feedback(record) if is_rough and _steers(output, drive) else None
+        return _unknown_feedback(record) if is_rough and _steers(output, drive) else None
     if setpoint is None or gains[0] * gains[1] < 0:
         gains[0] = 0.0
     if setpoint is None:

@@ -2,10 +2,10 @@
 
 import numbers
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -24,30 +24,21 @@ from plants.structures import STANDARD, Structure
 from tuner.choices import MODELS, STARTS
 from tuner.errors import InputError, one_of, whole
 from tuner.fitting.clamping import clamp_notes, clamped
-from tuner.fitting.equations.family import GreyFamily
-from tuner.fitting.equations.ranges import Bounds
-from tuner.fitting.equations.unasked import better_equations
-from tuner.fitting.estimate import estimate
-from tuner.fitting.fitted import Fit
-from tuner.fitting.heater.summary import heater_model, is_heat_up
-from tuner.fitting.linear.candidates import Search
-from tuner.fitting.mechanism.summary import mechanism_model, mechanisms_for
+from tuner.fitting.engine import estimate
+from tuner.fitting.families.sweep.table import table_estimate
 from tuner.fitting.quick import FALLING
+from tuner.fitting.request import Progress, Request
 from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
-from tuner.fitting.sweep.steered import steered_model, steered_sweep
-from tuner.fitting.sweep.summary import sweep_model
-from tuner.fitting.trust.falling import may_fall, risks_of_falling
+from tuner.fitting.trust.falling import Watched, may_fall
 from tuner.fitting.trust.one_machine import require_one_machine
-from tuner.notices import Notice, told, worded_errors
+from tuner.notices import told, worded_errors
 from tuner.results.model import Model
 from tuner.results.requirements import check_limits
 from tuner.search import methods
 
 MAX_LOGS = 20
 MAX_FITTED_ORDER = 6
-
-Progress = Callable[[str, float], object]
 
 
 @worded_errors()
@@ -101,10 +92,11 @@ def fit(
     if len(logs) > MAX_LOGS:
         raise InputError(f"There are {len(logs)} logs, and the limit is {MAX_LOGS}. Give fewer.")
     one_of("--start", start, STARTS)
-    method = one_of("optimizer", optimizer or "ga", methods.NAMES)
+    one_of("optimizer", optimizer or "ga", methods.NAMES)
     seed, limits = whole("--seed", seed, 0), None if limits is None else check_limits(limits)
     bounds = {name: _as_floats(ends) for name, ends in (bounds or {}).items()}
     structure, equations = _model(model, order, zeros, bounds)
+    request = Request(model, structure, equations, bounds, start, optimizer, seed, progress)
 
     reading = Reading(
         time,
@@ -132,7 +124,7 @@ def fit(
             raise InputError("A frequency response is fitted by itself, and by a linear --model.")
         if model == "unstable":
             raise InputError("A frequency response is fitted as stable. Give a log in time.")
-        return sweep_model(sweeps, structure)
+        return summarise(table_estimate(sweeps, request))
     firsts = [experiments[0][0] for experiments in timed]
     require_one_machine(firsts)
     outputs = _by_output([each for experiments in timed for each in experiments])
@@ -154,81 +146,19 @@ def fit(
     notices = clamp_notes([*outputs[0], check] if check else outputs[0], limits)
     outputs = [[clamped(record, limits) for record in records] for records in outputs]
     check = check and clamped(check, limits)
-    search = Search(structure, start, method, seed, _stage(progress, "fitting"))
-    asked = _Asked(model, equations, bounds, search, optimizer or "auto", progress)
-    fitted = _fitted(outputs, check, asked)
-
-    for log, first in zip(logs, firsts, strict=True):
-        if may_fall(first):
-            sensors = other_sensors(log, reading, first)
-            notices += risks_of_falling(clamped(first, limits), fitted, sensors)
-    return _amended(fitted, notices)
-
-
-class _Asked(NamedTuple):
-    """What the user has said of the model, and of the search for it."""
-
-    model: Any
-    equations: tuple[str, Any, Any] | None
-    bounds: Bounds
-    search: Search
-    optimizer: str
-    progress: Progress | None
-
-
-def _fitted(outputs: list[list[Record]], check: Record | None, asked: _Asked) -> Model:
-    """The model of each output's records, by the method that suits their kind."""
-    model, equations, bounds, search, optimizer, progress = asked
-    structure, start = search.asked, search.start
-    (record, *more), *others = outputs
-    if model == "auto" and not (more or others or check) and is_heat_up(record):
-        return heater_model(record)
-    if mechanisms := mechanisms_for(model, record):
-        _require_one_pair(outputs)
-        return mechanism_model(outputs[0], mechanisms, bounds, start, check)
-
-    is_plain = _is_one_pair(outputs) and not (more or check or equations or search.is_unstable)
-    sweep = steered_sweep(record) if is_plain else None
-    if sweep and record.machine and record.machine.vibrates:
-        return steered_model(record, sweep, structure)
-
-    def by_equations(plain: Fit) -> Fit | None:
-        def fitted(name: str, system: Any, own: Any, to_beat: float = np.inf) -> Fit:
-            grey = _grey_family(name, system, own, bounds, plain.records[0])
-            done = _stage(progress, name)
-            return grey.search(plain.records, start, optimizer, search.seed, done, to_beat)
-
-        if equations:
-            return fitted(*equations, plain.error)
-        return better_equations(plain, lambda name: fitted(name, *load_plant(name)))
-
-    if equations:
-        _require_one_pair(outputs)
-    estimates = [
-        estimate(each_driving(records, index), search, by_equations, named=bool(equations))
-        for index, records in enumerate(outputs)
+    is_one_pair = len(outputs) == 1 and outputs[0][0].is_one_pair
+    if not is_one_pair and (equations or reading.measures):
+        raise InputError("Equations have one input and one output. Name just those, or no --model.")
+    watched = [
+        Watched(clamped(first, limits), other_sensors(log, reading, first))
+        for log, first in zip(logs, firsts, strict=True)
+        if may_fall(first)
     ]
-    models = [
-        summarise(found, None if index else check, named=bool(equations))
-        for index, found in enumerate(estimates)
-    ]
-    whole_model = joined(record, estimates, models)
-    if sweep and whole_model.one_step and not (whole_model.links or estimates[0].valve):
-        return steered_model(record, sweep, structure, doubted=whole_model)
-    return whole_model
 
-
-def _stage(progress: Progress | None, name: str) -> Callable[[float], object]:
-    return lambda share: progress and progress(name, share)
-
-
-def _amended(model: Model, notices: list[Notice]) -> Model:
-    """The model with more notices. The first refusal among them takes the place of its own."""
-    every, refusal = [*model.notices, *notices], model.refusal
-    if first := next((notice for notice in notices if notice.code == "refused"), None):
-        every = [first, *(notice for notice in every if notice.code != "refused")]
-        refusal = str(first)
-    return msgspec.structs.replace(model, **told(*every), refusal=refusal)
+    estimates = [estimate(each_driving(each, at), request) for at, each in enumerate(outputs)]
+    models = [summarise(estimates[0], check, watched), *map(summarise, estimates[1:])]
+    fitted = joined(outputs[0][0], estimates, models)
+    return msgspec.structs.replace(fitted, **told(*fitted.notices, *notices))
 
 
 def _as_floats(value: Any) -> Any:
@@ -241,15 +171,6 @@ def _as_floats(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return tuple(map(_as_floats, value))
     return float(value) if isinstance(value, numbers.Real) else value
-
-
-def _is_one_pair(outputs: list[list[Record]]) -> bool:
-    return len(outputs) == 1 and all(other.role == "spare" for other in outputs[0][0].others)
-
-
-def _require_one_pair(outputs: list[list[Record]]) -> None:
-    if not _is_one_pair(outputs):
-        raise InputError("Equations have one input and one output. Name just those, or no --model.")
 
 
 def _by_output(logs: list[list[Record]]) -> list[list[Record]]:
@@ -299,8 +220,3 @@ def _model(
             "and fewer --zeros than that."
         )
     return Structure("tf", int(order), zeros=int(zeros or 0)), None
-
-
-def _grey_family(name: str, system: Any, own: Any, given: Any, record: Record) -> GreyFamily:
-    ranges = {**(own(record) if callable(own) else own), **given}
-    return GreyFamily(name, system, ranges, record)

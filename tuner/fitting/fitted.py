@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,53 +10,13 @@ from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.spectrum import Spectrum
 
-
-class Family(Protocol):
-    """Models of one form. A vector of values holds the parameters, then how each record starts."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def names(self) -> list[str]:
-        """The parameters worth reporting, which lead the vector."""
-
-    @property
-    def shared(self) -> int:
-        """How many leading values belong to the plant, and not to one record."""
-
-    @property
-    def predicts(self) -> bool:
-        """Whether its errors are those of one step ahead, and not those of a simulation."""
-
-    def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """The least and greatest of each value."""
-
-    def sizes(self, fit: "Fit") -> np.ndarray:
-        """The size of each value, for those that may happen to be near 0."""
-
-    def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
-        """The output at every row of the record, which is the `index`-th of those fitted."""
-
-    def weighted(self, values: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """A series over one record's kept rows, or rows of them, as the errors count."""
-
-    def polish(self, records: list[Record], values: np.ndarray) -> "Fit":
-        """The nearest least-squares optimum."""
-
-    def settled(self, fit: "Fit", values: np.ndarray) -> "Fit":
-        """Another plant on the fit's records, with whatever else is quick to solve for it."""
-
-    def predict(self, fit: "Fit", record: Record, rows: int) -> np.ndarray:
-        """The output on another record, whose first `rows` outputs show how it starts."""
-
-    def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
-        """The linear plant to tune on, then by name any others that the same model implies."""
+if TYPE_CHECKING:
+    from tuner.fitting.family import Family
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    family: Family
+    family: "Family"
     records: list[Record]
     values: np.ndarray
 
@@ -119,14 +79,17 @@ class Fit:
 
     def weighted(self, series: np.ndarray) -> np.ndarray:
         """A series over the kept rows, or rows of them, as the fit weighs it."""
-        times = [record.time[record.kept] for record in self.records]
-        parts = np.split(series, np.cumsum([len(part) for part in times])[:-1], axis=-1)
         weigh = partial(self.family.weighted, self.values)
-        return np.concatenate(list(map(weigh, parts, times)), axis=-1)
+        return np.concatenate(list(map(weigh, self.by_record(series), self.records)), axis=-1)
+
+    def by_record(self, series: np.ndarray) -> list[np.ndarray]:
+        """A series over the kept rows, or rows of them, split into one for each record."""
+        ends = np.cumsum([record.kept.sum() for record in self.records])
+        return np.split(series, ends[:-1], axis=-1)
 
     @cached_property
     def errors(self) -> np.ndarray:
-        """Whose squares the fit minimised."""
+        """The whitened residuals, whose squares the fit minimised."""
         return self.weighted(self.residuals)
 
     @property

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
 from plants.structures import STANDARD, UNSTABLE, Structure
+from tuner.fitting.families.linear.family import LinearFamily
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.family import LinearFamily
 from tuner.fitting.selection import best_of
 from tuner.fitting.starts import Start, start_of
 
@@ -28,11 +28,10 @@ def quick_fit(
 ) -> Fit:
     """The best of a few structures, by its errors one row ahead if it `predicts`.
 
-    Only a predictor can follow an unstable plant. The search has a seed of its own, so that the
-    answer to a question does not change with the user's.
+    Only a predictor can follow an unstable plant.
     """
     if structures is None:
         structures = (*STABLE, FALLING) if predicts else STABLE
     free = tuple(Start.ANY_PAST if predicts else start_of(r, "auto", False) for r in records)
     families = (LinearFamily(structure, free, predicts=predicts) for structure in structures)
-    return best_of([family.search(records, "ga", 0) for family in families])
+    return best_of([family.search(records) for family in families])

@@ -5,20 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from plants.structures import DOUBLE, STANDARD, UNSTABLE, Structure
+from tuner.fitting.families.linear.family import linear
+from tuner.fitting.families.linear.projection import regress
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.family import linear
-from tuner.fitting.linear.projection import regress
+from tuner.fitting.limits import EVIDENCE, RIVAL_RMSE
 from tuner.fitting.noise import is_white, roughness, sensor_step
 from tuner.fitting.starts import is_busy, may_be_moving
-
-RIVAL_RMSE = 1.3
-"""Where errors hold a pattern, any fit within this factor of the best may be right."""
-
-LEAST_FIT_PERCENT = 50
-"""A simulation that explains less than this, and leaves a pattern, is not tuned on."""
-
-EVIDENCE = 12.0
-"""The chi-square that extra parameters must earn. Chance gives it to two 1 time in 400."""
 
 _CLEARLY = {(False, True): 1.1, (False, False): 3.0, (True, True): 1.01, (True, False): 1.2}
 """How much a richer structure must win by, by whether it predicts and leaves mere noise."""

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 import tuner
 from plants.linear import LinearPlant
 from plants.logs.read import Reading, read_records
+from tuner.fitting.families.linear.whitening import Beat, Whitener
 from tuner.fitting.feedback import Feedback, feedback_in
-from tuner.fitting.linear.whitening import Beat, Whitener
 
 pytestmark = pytest.mark.slow
 

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.fft
 
 from plants.logs.record import Record
+from plants.logs.sweep import Sweep
 from tuner.results.model import FrequencyResponse
 
 _BANDS_PER_DECADE, _LEAST_LINES, _MOST_ROWS = 14, 3, 2**18
@@ -43,3 +44,11 @@ def frequency_response(record: Record) -> FrequencyResponse | None:
     if series.shape[1] < 3:
         return None
     return FrequencyResponse(*([float(f"{value:.5g}") for value in part] for part in series))
+
+
+def measured_response(sweep: Sweep) -> FrequencyResponse:
+    """With the coherence of one line that would give the sweep's errors."""
+    response, errors = sweep.response, sweep.errors
+    coherence = np.ones(len(response)) if errors is None else 1 / (1 + 2 * errors**2)
+    shown = sweep.frequency / 2 / np.pi, np.abs(response), np.angle(response, deg=True), coherence
+    return FrequencyResponse(*(series.tolist() for series in shown))

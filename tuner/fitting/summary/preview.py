@@ -3,6 +3,7 @@
 import numpy as np
 
 from plants.logs.record import Record
+from plants.logs.sweep import Sweep
 from tuner.results.model import BadSample, Preview
 
 PREVIEW_ROWS = 600
@@ -42,6 +43,11 @@ def preview(record: Record, curves: np.ndarray, reasons: dict[str, np.ndarray]) 
         low=_rounded(curves[:, rows].min(axis=0)),
         high=_rounded(curves[:, rows].max(axis=0)),
     )
+
+
+def nothing_in_time(sweep: Sweep) -> Preview:
+    """It holds only the source's name, its labels and its size."""
+    return Preview(sweep.source, *sweep.labels, len(sweep.frequency), 0, [], *[[0.0]] * 6)
 
 
 def _rounded(series: np.ndarray) -> list[float]:

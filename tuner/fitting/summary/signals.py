@@ -9,8 +9,9 @@ from plants.linear import LinearPlant
 from plants.logs.record import Record, Signal
 from tuner.fitting.crossover import band
 from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.linear.family import paths_of
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.family import LinearFamily
+from tuner.fitting.limits import CONFIDENCE
 from tuner.notices import only, told
 from tuner.results.model import Link, Model
 from tuner.results.plant import StoredPlant
@@ -39,7 +40,7 @@ def joined(first: Record, estimates: list[Estimate], models: list[Model]) -> Mod
     for estimate, model in zip(estimates, models, strict=True):
         fit, record = estimate.final, estimate.records[0]
         plants = {record.labels[0]: [model.plant, *model.rivals]}
-        for index, plant in _paths(fit).items():
+        for index, plant in paths_of(fit).items():
             name = record.others[index].name
             rivals = _rivals(estimate.chosen if estimate.chosen.family.predicts else fit, index)
             plants[name] = [StoredPlant.of(*pair) for pair in ((name, plant), *rivals.items())]
@@ -84,16 +85,12 @@ def _link(
     )
 
 
-def _paths(fit: Fit) -> dict[int, LinearPlant]:
-    return fit.family.paths(fit.values) if isinstance(fit.family, LinearFamily) else {}
-
-
 def _rivals(fit: Fit, signal: int) -> dict[str, LinearPlant]:
     """The path from this signal, at the edges of the fit's 99% region."""
-    if (plant := _paths(fit).get(signal)) is None:
+    if (plant := paths_of(fit).get(signal)) is None:
         return {}
     at, (low, high) = band(plant, fit.step)[:1], fit.family.bounds(len(fit.values))
-    nudged = (_paths(fit.at(fit.values + change))[signal] for change in np.diag(fit.nudges))
+    nudged = (paths_of(fit.at(fit.values + change))[signal] for change in np.diag(fit.nudges))
     slopes = np.array([other.deviation(plant, at)[0] for other in nudged]) / fit.nudges
     rivals = {}
     for way, weights in (
@@ -103,9 +100,9 @@ def _rivals(fit: Fit, signal: int) -> dict[str, LinearPlant]:
     ):
         direction = fit.spectrum.covariance @ weights
         if (variance := weights @ direction) > 0:
-            step = direction * min(fit.spectrum.margin(weights, 0.99), 0.5) / variance
+            step = direction * min(fit.spectrum.margin(weights, CONFIDENCE), 0.5) / variance
             least = np.where(low == 0, fit.values / 5, low)  # No lag may vanish.
-            edge = _paths(fit.at(np.clip(fit.values + step, least, high))).get(signal)
+            edge = paths_of(fit.at(np.clip(fit.values + step, least, high))).get(signal)
             if edge and edge.direction == plant.direction:
                 rivals[way] = edge
     return rivals

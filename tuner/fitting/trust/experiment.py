@@ -20,7 +20,7 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
 
     With `upper`, it keeps to the top of the logged input's range.
     """
-    record, plant = estimate.final.records[0], estimate.linear.plant
+    record, plant = estimate.final.records[0], estimate.baseline.plant
     if record.machine and record.machine.is_heater:
         return HEAT_UP
     drive, output = record.labels

@@ -1,23 +1,30 @@
 """Whether the log shows a machine that would fall under one loop tuned on its model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.bad_samples import cleaned_output
 from tuner.fitting.feedback import may_be_closed_loop
 from tuner.fitting.instability import LEAST_GROWTH, growth_rate
 from tuner.fitting.regressors import lagged
 from tuner.fitting.trust.experiment import setpoint_moves
-from tuner.notices import Notice, warning
-from tuner.results.model import Model
 
 _SAME_MODE = 2.0
 """A model holds an unstable mode if its own grows at least that fast, within this factor."""
 
 _MOSTLY_EXPLAINED = 0.5
 """The most that a relation between two signals may leave of one, as a share of its RMS."""
+
+
+class Watched(NamedTuple):
+    """A log, with its other readings by name, at the record's rows."""
+
+    record: Record
+    sensors: dict[str, np.ndarray]
 
 
 def may_fall(record: Record) -> bool:
@@ -29,43 +36,35 @@ def may_fall(record: Record) -> bool:
 
 
 def risks_of_falling(
-    record: Record, model: Model, sensors: dict[str, np.ndarray]
-) -> Iterator[Notice]:
-    """`sensors` hold the log's other readings, at the record's rows."""
+    watched: Watched, plant: LinearPlant, rivals: Iterable[LinearPlant]
+) -> Iterator[str]:
+    record, sensors = watched
     (drive, output), readings = record.labels, cleaned_output(record)
     own = growth_rate(record.input, readings, record.step)
-    growth = max(own, model.plant.linear().growth)
+    growth = max(own, plant.growth)
     if growth * record.duration > LEAST_GROWTH:
         for name, values in sensors.items():
             if _accumulates(readings, values, growth * record.step):
-                yield warning(
-                    "refused",
+                yield (
                     f"The machine is unstable, and one loop on {output} cannot hold it: while "
                     f"{output} is held a little off its balance, {name} runs away until {drive} "
                     f"saturates. Keep the present controller running. It takes a loop on {output} "
-                    f"inside another on {name}, and no structure here can tune those together.",
+                    f"inside another on {name}, and no structure here can tune those together."
                 )
     # The gains must hold every plausible model, so one that is unstable is enough.
-    if own > _SAME_MODE * max(each.linear().growth for each in (model.plant, *model.rivals)):
-        yield _missed_by_the_model(record, own)
+    if own > _SAME_MODE * max(each.growth for each in (plant, *rivals)):
+        yield (
+            f"{_unstable(output, own)}, but the model does not show that, so gains from it may let "
+            "the machine fall. Leave out any start from rest or knock against a stop, with "
+            f"--window. Else log again. {setpoint_moves(record, record.duration / 4)}"
+        )
     for name, values in sensors.items():
         if (other := growth_rate(record.input, values, record.step)) > _SAME_MODE * growth:
-            yield warning(
-                "refused",
+            yield (
                 f"{_unstable(name, other)}. The model of {output} does not show that, so a loop on "
                 f"{output} would let the machine fall. Keep the controller that holds {name} "
-                f"running. If one loop on {name} is all that it has, give {name} as the output.",
+                f"running. If one loop on {name} is all that it has, give {name} as the output."
             )
-
-
-def _missed_by_the_model(record: Record, growth: float) -> Notice:
-    cause = f"{_unstable(record.labels[1], growth)}, but the model does not show that"
-    return warning(
-        "refused",
-        f"{cause}, so gains from it may let the machine fall. Leave out any start from rest or "
-        "knock against a stop, with --window. Else log again. "
-        f"{setpoint_moves(record, record.duration / 4)}",
-    )
 
 
 def _unstable(name: str, growth: float) -> str:

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from plants.memo import remembered
+from tuner.fitting.bad_samples import RANGE_END
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.linear.family import linear
+from tuner.fitting.families.linear.family import linear
+from tuner.fitting.limits import BLACK_BOX, LEAST_RESPONSE, LITTLE_EXCITATION
 from tuner.fitting.noise import jitter
 from tuner.fitting.quick import STABLE
-from tuner.fitting.selection import LEAST_FIT_PERCENT, in_order, simplest
+from tuner.fitting.selection import in_order, simplest
 from tuner.fitting.starts import swings_often
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.unseen import masking_signals
@@ -18,31 +20,30 @@ from tuner.notices import Notice, warning
 from tuner.results.model import Uncertainty
 
 
-def log_flaws(estimate: Estimate, doubt: Uncertainty | None) -> list[Notice]:
-    """A refused log has no `doubt`, and has been given its experiment."""
-    checks = (_masked, _slow_sampling, _saturated_sensor)
-    weak = [*_little_excitation(estimate, doubt), *_never_settled(estimate)] if doubt else []
-    flaws = weak + [flaw for check in checks for flaw in check(estimate)]
+def log_flaws(estimate: Estimate) -> list[Notice]:
+    """Those that a linear fit shows."""
+    flaws = [*_masked(estimate), *_slow_sampling(estimate)]
     return [*flaws, early] if (early := early_output(estimate)) else flaws
 
 
-def _little_excitation(estimate: Estimate, doubt: Uncertainty) -> Iterator[Notice]:
-    fit = estimate.linear
-    if doubt.gain_percent > 60 or np.ptp(fit.predicted) < 8 * jitter(fit.residuals):
+def little_excitation(
+    estimate: Estimate, doubt: Uncertainty, remedy: str | None
+) -> Iterator[Notice]:
+    fit = estimate.baseline
+    is_faint = np.ptp(fit.predicted) < LEAST_RESPONSE * jitter(fit.residuals)
+    if doubt.gain_percent > LITTLE_EXCITATION or is_faint:
         yield warning(
             "little-excitation",
             "Too little excitation: the response is small beside what the model cannot explain, "
-            f"so the gains must be cautious. {experiment(estimate)}",
+            f"so the gains must be cautious. {remedy or experiment(estimate)}",
         )
 
 
-def _never_settled(estimate: Estimate) -> Iterator[Notice]:
-    plant, records = estimate.linear.plant, estimate.chosen.records
+def never_settled(estimate: Estimate) -> Iterator[Notice]:
+    plant, records = estimate.baseline.plant, estimate.chosen.records
     watched = max(r.time[-1] - r.time[r.moves[0]] for r in records) - plant.delay
-    if any(
-        map(swings_often, records)
-    ):  # It was not meant to, and shows the crossover all the same.
-        return
+    if any(map(swings_often, records)):
+        return  # It was not meant to, and shows the crossover all the same.
     if plant.integrators:
         if all(len(record.moves) < 2 for record in records):
             yield warning(
@@ -60,7 +61,7 @@ def _never_settled(estimate: Estimate) -> Iterator[Notice]:
 
 
 def _masked(estimate: Estimate) -> Iterator[Notice]:
-    for name in masking_signals(estimate.linear):
+    for name in masking_signals(estimate.baseline):
         yield warning(
             "masked",
             f"{name} switches just as the response begins, so the log cannot tell its effect from "
@@ -69,7 +70,7 @@ def _masked(estimate: Estimate) -> Iterator[Notice]:
 
 
 def _slow_sampling(estimate: Estimate) -> Iterator[Notice]:
-    plant, step = estimate.linear.plant, estimate.chosen.records[0].step
+    plant, step = estimate.baseline.plant, estimate.chosen.records[0].step
     if not plant.integrators and (slowest := 1 / np.abs(plant.poles).min()) < 2 * step:
         lag = f"{slowest:.2g} s" if slowest > step / 4 else "too short to see"
         yield warning(
@@ -79,9 +80,9 @@ def _slow_sampling(estimate: Estimate) -> Iterator[Notice]:
         )
 
 
-def _saturated_sensor(estimate: Estimate) -> Iterator[Notice]:
+def saturated_sensor(estimate: Estimate) -> Iterator[Notice]:
     limits = [
-        record.output[reasons["end of the sensor's range"]]
+        record.output[reasons.get(RANGE_END, [])]
         for record, reasons in zip(estimate.records, estimate.reasons, strict=True)
     ]
     for limit, rows in zip(*np.unique(np.concatenate(limits), return_counts=True), strict=True):
@@ -96,9 +97,9 @@ def _saturated_sensor(estimate: Estimate) -> Iterator[Notice]:
 @remembered
 def early_output(estimate: Estimate) -> Notice | None:
     """Refit with the input moved earlier. Only a log whose output leads gains by that."""
-    fit = estimate.linear
+    fit = estimate.baseline
     step = fit.step
-    if estimate.feedback or (fit.plant.delay > step and fit.fit_percent > LEAST_FIT_PERCENT):
+    if estimate.feedback or (fit.plant.delay > step and fit.fit_percent > BLACK_BOX.least_fit):
         return None
     rows = min(max(min(r.moves[0] for r in fit.records) - 1, len(fit.records[0].time) // 50), 500)
     advanced = [
@@ -112,10 +113,7 @@ def early_output(estimate: Estimate) -> Notice | None:
     # The lead can cancel a second lag, which the fit then lacks.
     structures = dict.fromkeys([linear(fit).structure, *STABLE])
     families = (replace(linear(fit), structure=structure) for structure in structures)
-    search = estimate.search
-    early = simplest(
-        in_order(each.search(advanced, search.method, search.seed) for each in families)
-    )
+    early = simplest(in_order(each.search(advanced) for each in families))
     lead = np.median(fit.records[0].time[rows:] - fit.records[0].time[:-rows]) - early.plant.delay
     if lead <= 1.5 * step or early.error >= 0.8 * fit.error:
         return None

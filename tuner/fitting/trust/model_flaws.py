@@ -5,18 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.linear.family import LinearFamily, linear
-from tuner.fitting.linear.levels import gains_by_level
+from tuner.fitting.families.linear.family import LinearFamily, linear
+from tuner.fitting.families.linear.levels import gains_by_level
+from tuner.fitting.limits import RIVAL_RMSE
 from tuner.fitting.noise import is_white
 from tuner.fitting.quick import FALLING
-from tuner.fitting.selection import RIVAL_RMSE, is_patterned, simplest
+from tuner.fitting.selection import is_patterned, simplest
 from tuner.notices import Notice, warning
 
 
-def model_flaws(estimate: Estimate, named: bool) -> list[Notice]:
-    """The parameters of equations are the user's concern only if they were `named`."""
-    checks = [_changing_gain, _drifting, _outdone, *[_at_bounds, _undetermined] * named]
-    return [flaw for check in checks for flaw in check(estimate)]
+def model_flaws(estimate: Estimate) -> list[Notice]:
+    return [*_changing_gain(estimate), *_drifting(estimate), *_outdone(estimate)]
+
+
+def parameter_flaws(estimate: Estimate) -> list[Notice]:
+    """For equations whose ranges the user can change."""
+    return [*_at_bounds(estimate), *_undetermined(estimate)]
 
 
 def _changing_gain(estimate: Estimate) -> Iterator[Notice]:
@@ -46,7 +50,7 @@ def _drifting(estimate: Estimate) -> Iterator[Notice]:
 
 def _outdone(estimate: Estimate) -> Iterator[Notice]:
     fit, best = estimate.chosen, simplest(estimate.fits)
-    clearly = 1.5 if fit is estimate.linear else RIVAL_RMSE
+    clearly = 1.5 if fit is estimate.baseline else RIVAL_RMSE
     if best.family.predicts == fit.family.predicts and fit.error > clearly * best.error:
         structure = linear(best).structure
         flags = structure.name
@@ -54,7 +58,7 @@ def _outdone(estimate: Estimate) -> Iterator[Notice]:
             flags += f" --order {structure.order} --zeros {structure.zeros}"
         elif flags == "tf" or (flags == "unstable" and structure != FALLING):
             flags = "auto"
-        if flags != "auto" or fit is not estimate.linear:
+        if flags != "auto" or fit is not estimate.baseline:
             yield warning(
                 "better-model",
                 f"Another model fits this log better, with an error of {best.error:.3g} against "

@@ -1,5 +1,6 @@
 """Whether several logs are of one machine: by what their files say, and by how they respond."""
 
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -71,10 +72,9 @@ def own_plants(fit: Fit) -> dict[int, LinearPlant]:
     """By the record's place, the plants of those that their shared model does not explain."""
     if len(fit.records) < 2 or is_white(fit):
         return {}
-    ends = np.cumsum([record.kept.sum() for record in fit.records])[:-1]
     found = {}
     for place, (record, errors) in enumerate(
-        zip(fit.records, np.split(fit.errors, ends), strict=True)
+        zip(fit.records, fit.by_record(fit.errors), strict=True)
     ):
         if plant := own_plant(record, float(np.sqrt(np.mean(errors**2))), fit.family.predicts):
             found[place] = plant
@@ -88,15 +88,14 @@ def are_apart(one: LinearPlant, other: LinearPlant, step: float) -> bool:
     return bool(np.abs(gaps).max() > _ANOTHER_MACHINE)
 
 
-def why_not_one_machine(fit: Fit, own: dict[int, LinearPlant]) -> str | None:
+def why_not_one_machine(fit: Fit, own: dict[int, LinearPlant]) -> Iterator[str]:
     """`own` is from `own_plants`. The shared model stands for each record that it explains."""
     plants = [(record, own.get(place, fit.plant)) for place, record in enumerate(fit.records)]
     for (one, first), (other, second) in combinations(plants, 2):
         if are_apart(first, second, max(one.step, other.step)):
-            return (
+            yield (
                 f"No one model explains both {one.source} and {other.source}, though each has a "
                 "model of its own. They are of different machines, or in different units, or the "
                 "machine changed between them. Fit each by itself. For gains that suit them all, "
                 "tune on those models together."
             )
-    return None

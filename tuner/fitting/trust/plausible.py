@@ -9,8 +9,9 @@ from tuner.fitting.crossover import band, resonances
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import CONFIDENCE, EVIDENCE, RIVAL_RMSE
 from tuner.fitting.noise import is_white, sensor_step
-from tuner.fitting.selection import EVIDENCE, RIVAL_RMSE, advantage, best_of, input_matters, leading
+from tuner.fitting.selection import advantage, best_of, input_matters, leading
 from tuner.results.model import Uncertainty
 
 Plants = dict[str, LinearPlant]
@@ -97,7 +98,7 @@ def edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
             direction = spectrum.covariance @ weights
             if not (variance := weights @ direction) > 0:
                 continue
-            step = direction * spectrum.margin(weights, 0.99) / variance
+            step = direction * spectrum.margin(weights, CONFIDENCE) / variance
             # Far out, the region is no longer an ellipse. Come back until the fit is as promised.
             promised = np.sqrt(np.mean((fit.slopes @ step) ** 2))
             allowed = min(np.hypot(fit.error, 2 * promised), RIVAL_RMSE * fit.error)

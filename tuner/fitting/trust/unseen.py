@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from plants.linear import LinearPlant
+from tuner.fitting.families.linear.causes import GAP_ROWS
+from tuner.fitting.families.linear.family import LinearFamily, linear
+from tuner.fitting.families.linear.levels import gains_by_level
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.causes import GAP_ROWS
-from tuner.fitting.linear.family import LinearFamily, linear
-from tuner.fitting.linear.levels import gains_by_level
+from tuner.fitting.limits import RIVAL_RMSE
 from tuner.fitting.noise import jitter
 from tuner.fitting.quick import quick_fit
-from tuner.fitting.selection import RIVAL_RMSE
 
 _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""

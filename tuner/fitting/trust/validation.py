@@ -1,5 +1,6 @@
 """A model, tried on a record that it was not fitted to."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ import numpy as np
 from plants.errors import LogError
 from plants.logs.record import Record
 from tuner.fitting import bad_samples
+from tuner.fitting.families.linear.family import paths_of
 from tuner.fitting.fitted import Fit
-from tuner.fitting.linear.family import LinearFamily
 from tuner.fitting.noise import jitter
 from tuner.fitting.summary.preview import preview
 from tuner.fitting.trust.one_machine import are_apart, own_plant
@@ -25,23 +26,14 @@ _PASSING_FIT, _ALLOWED_DROP = 70.0, 20.0
 _MERE_NOISE = 1.5
 """Errors within this many times a record's noise are no failure, however small its response."""
 
-_FAILED = (
-    "The model fails on its validation record. If both logs are of one machine, fit them together, "
-    "or fit the one that was logged in the conditions in which you will run."
-)
-
 
 class Validated(NamedTuple):
-    """`failure` says why gains must not rest on the model, if it failed."""
-
-    validation: Validation | None
-    notices: list[Notice]
-    failure: str | None
+    validation: Validation | None = None
+    notices: Sequence[Notice] = ()
+    fails: bool = False
 
 
-def validated(fit: Fit, check: Record | None) -> Validated:
-    if not check:
-        return Validated(None, [], None)
+def validated(fit: Fit, check: Record) -> Validated:
     record = _with_signals_of(fit, check)
     curve, bad, stuck = _prediction(fit, record)
     clean = record.without(bad)
@@ -59,16 +51,15 @@ def validated(fit: Fit, check: Record | None) -> Validated:
         least = min(fit.fit_percent - _ALLOWED_DROP, _PASSING_FIT)
         fails = percent < least and rmse > _MERE_NOISE * jitter(errors)
         finding = f"The model fits the validation record to only {max(percent, 0):.0f}%."
-    if not fails:
-        return Validated(validation, notices, None)
-    notices.append(warning("poor-validation", finding, fit_percent=percent))
-    return Validated(validation, notices, _FAILED)
+    if fails:
+        notices.append(warning("poor-validation", finding, fit_percent=percent))
+    return Validated(validation, notices, fails)
 
 
 def _with_signals_of(fit: Fit, record: Record) -> Record:
     """The record with its other signals in the order that the fit knows."""
     own, logged = fit.records[0].others, {other.name: other for other in record.others}
-    for index in fit.family.paths(fit.values) if isinstance(fit.family, LinearFamily) else ():
+    for index in paths_of(fit):
         if own[index].name not in logged:
             raise LogError(
                 f"The model needs {own[index].name} to move in the validation record too."

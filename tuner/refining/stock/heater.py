@@ -13,8 +13,11 @@ from plants.logs import printer
 from plants.logs.formats.marlin import eases_early
 from plants.logs.machine import Machine
 from tuner.errors import InputError
-from tuner.fitting.heater.kernels import KELVIN, radiated
-from tuner.fitting.heater.summary import heater_model, is_heat_up
+from tuner.fitting.engine import estimate
+from tuner.fitting.families.heater.kernels import KELVIN, radiated
+from tuner.fitting.families.heater.proposal import is_heat_up
+from tuner.fitting.request import Request
+from tuner.fitting.summary.model import summarise
 from tuner.refining.identification import MOST_ROUNDS, knows_enough
 from tuner.refining.stock.job import Job, Judged, Wishes
 from tuner.results.design import Design
@@ -154,7 +157,7 @@ class HeaterJob(Job):
         record = printer.record_of(f"a heat-up of {self.part}", run, machine, [])
         if not is_heat_up(record):
             raise DeadEnd(f"{self.part} hardly warmed under its own gains. Check them.")
-        return heater_model(record)
+        return summarise(estimate([record], Request()))
 
 
 def _doubt_in_gain(model: Model) -> float:

@@ -14,7 +14,10 @@ from hil.stock.stepping import Stepping
 from plants.logs.machine import Machine
 from plants.logs.record import Record
 from tuner.errors import InputError
-from tuner.fitting.servo import ServoFamily, mean_step, servo_model, stepped_response
+from tuner.fitting.engine import estimate
+from tuner.fitting.families.servo import ServoFamily, mean_step, servo_proposal, stepped_response
+from tuner.fitting.request import Request
+from tuner.fitting.summary.model import summarise
 from tuner.refining.identification import MOST_ROUNDS, knows_enough
 from tuner.refining.planning import ROOM_SHARE
 from tuner.refining.stock.job import Job, Judged, Wishes
@@ -73,7 +76,8 @@ class MotorJob(Job):
         period = float(f"{runs[-1].period:.3g}")
         family = ServoFamily(self._filters, self._inner, period)
         records = [self._record(ran) for ran in runs]
-        return servo_model(records, family, self._machine(self.current, period))
+        proposal = servo_proposal(family, self._machine(self.current, period))
+        return summarise(estimate(records, Request(), proposal))
 
     def tune(self, model: Model, asked: dict[str, Any]) -> Design:
         """The terms stay those in use. The step is one that the drive can follow."""

@@ -1,0 +1,1 @@
+"""Logs of machines whose actuator or sensor is not ideal."""

@@ -1,0 +1,1 @@
+"""Logs that leave out something on which the loop's safety depends."""

@@ -1,0 +1,73 @@
+"""The one way from records to an estimate, whatever the file and the model family.
+
+propose a family → clean → search → challenge → polish on every row
+"""
+
+import pkgutil
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from plants.logs.record import Record
+from tuner.fitting import families
+from tuner.fitting.cleaning import cleaned
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.linear.proposal import GENERAL, for_predictors
+from tuner.fitting.feedback import Feedback, feedback_of
+from tuner.fitting.limits import UNDISTURBED_FIT
+from tuner.fitting.proposal import Proposal
+from tuner.fitting.request import Request
+
+
+def estimate(logs: list[Record], request: Request, proposal: Proposal | None = None) -> Estimate:
+    """Fit the logs of one output. Unless a family is proposed for them, the linear one is."""
+    feedback = feedback_of(logs, request.is_unstable)
+    proposals = [proposal] if proposal else _proposed(logs, request)
+    found = (_best_stretch(logs, request, feedback, each) for each in proposals)
+    leader = min(found, key=lambda each: each.chosen.rmse)
+    challenges = (challenger(leader) for challenger in _offered("CHALLENGER"))
+    return next(filter(None, challenges), leader)
+
+
+@cache
+def _offered(kind: str) -> list[Any]:
+    modules = pkgutil.walk_packages(families.__path__, f"{families.__name__}.")
+    return [found for each in modules if (found := getattr(import_module(each.name), kind, None))]
+
+
+def _proposed(logs: list[Record], request: Request) -> list[Proposal]:
+    offered = _offered("PROPOSAL")
+    return [each for each in offered if any(each.suits(log, request) for log in logs)] or [GENERAL]
+
+
+def _best_stretch(
+    logs: list[Record], request: Request, feedback: Feedback | None, proposal: Proposal
+) -> Estimate:
+    found = []
+    for records in proposal.stretches(logs, request, bool(feedback)):
+        found.append(_fitted(logs, records, request, feedback, proposal))
+        if found[-1].chosen.fit_percent >= UNDISTURBED_FIT:
+            break
+    return max(found, key=lambda each: each.chosen.fit_percent)
+
+
+def _fitted(
+    logs: list[Record],
+    records: list[Record],
+    request: Request,
+    feedback: Feedback | None,
+    proposal: Proposal,
+) -> Estimate:
+    closed = bool(feedback)
+    fits, reasons = cleaned(
+        records,
+        lambda clean: proposal.search(clean, request, closed),
+        closed,
+        may_saturate=not request.equations,  # A user's equations may have a brim of their own.
+    )
+    first = Estimate.of(fits, request, records, proposal.describe)
+    found = proposal.choose(replace(first, logs=logs, reasons=reasons, feedback=feedback))
+    if found.chosen.family.predicts and (shorter := for_predictors(records)) != records:
+        return _fitted(logs, shorter, request, feedback, proposal)
+    return found

@@ -1,0 +1,1 @@
+"""The model families. The engine finds each module here that has a PROPOSAL or a CHALLENGER."""

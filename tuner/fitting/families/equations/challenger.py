@@ -1,0 +1,124 @@
+"""Equations in place of a linear model: the user's own, or the catalog's where they fit better."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from plants.equations.effects import IDEAL
+from plants.equations.files import load_plant
+from tuner.errors import InputError
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.equations.family import GreyFamily
+from tuner.fitting.families.equations.observer import by_observer
+from tuner.fitting.families.linear import description
+from tuner.fitting.families.linear.family import LinearFamily, linear
+from tuner.fitting.families.linear.hints import polished_from
+from tuner.fitting.families.linear.levels import gains_by_level
+from tuner.fitting.families.linear.terms import Drift, LoadStep
+from tuner.fitting.fitted import Fit
+from tuner.fitting.request import Request
+from tuner.fitting.selection import is_patterned, leading
+from tuner.fitting.summary.description import Description
+from tuner.fitting.trust.model_flaws import parameter_flaws
+from tuner.notices import note, warning
+
+_MOST_ROWS = 5000
+_SLOWEST_MOTOR = 5.0
+
+
+def by_equations(estimate: Estimate) -> Estimate | None:
+    request = estimate.request
+    if not isinstance(estimate.baseline.family, LinearFamily):
+        return None
+    if request.structure or estimate.faults:
+        return None
+    plain = leading(estimate.simulations)
+    if request.equations:
+        return _named(estimate, _searched(plain, request, *request.equations, plain.error))
+    if not (found := _unasked(plain, request)):
+        return None
+    return replace(estimate, chosen=found, final=estimate.on_every_row(found), describe=_describe)
+
+
+CHALLENGER = by_equations
+
+
+def _searched(
+    plain: Fit, request: Request, name: str, system: Any, own: Any, to_beat: float = np.inf
+) -> Fit:
+    """`own` are the equations' bounds for their parameters, or a function of a record for them."""
+    record = plain.records[0]
+    ranges = {**(own(record) if callable(own) else own), **request.bounds}
+    method, done = request.optimizer or "auto", request.stage(name)
+    family = GreyFamily(name, system, ranges, record)
+    return family.search(plain.records, request.start, method, request.seed, done, to_beat)
+
+
+def _named(estimate: Estimate, found: Fit) -> Estimate:
+    final = estimate.on_every_row(found)
+    if estimate.feedback and estimate.predictors and (unbiased := by_observer(final)):
+        found = final = unbiased
+        estimate = replace(estimate, baseline=leading(estimate.predictors))
+    return replace(estimate, chosen=found, final=final, describe=_describe)
+
+
+def _describe(estimate: Estimate) -> Description:
+    """With what a later tuning needs, to simulate the equations again."""
+    fit, usual = estimate.final, description.describe(estimate)
+    family = fit.family
+    assert isinstance(family, GreyFamily)
+    held, values = family.ranges.fixed, family.ranges.completed(fit.values[None])[0]
+    if estimate.request.equations:
+        derived, notices = {}, parameter_flaws(estimate)
+        if family.slow:
+            text = (
+                "The plant runs as plain Python, far slower and with a shorter search, because "
+                f"Numba cannot compile it ({family.slow}). Keep to arithmetic, math and NumPy."
+            )
+            notices.append(warning("slow-equations", text))
+    else:
+        text = f"The plant changes with level, as --model {family.name} does."
+        derived, notices = usual.derived, [note("nonlinear", text)]
+    return replace(
+        usual,
+        noise=max(usual.noise, held["quantisation"]),
+        fixed={k: v for k, v in held.items() if k not in fit.parameters and v != IDEAL.get(k)},
+        fingerprint=family.equations.fingerprint(values),
+        derived=derived,
+        notices=[*usual.notices, *notices],
+    )
+
+
+def _unasked(fit: Fit, request: Request) -> Fit | None:
+    """A plant of the catalog, if it clearly beats a plain linear model."""
+    (record, *more), family = fit.records, linear(fit)
+    if more or len(record.time) > _MOST_ROWS or len(np.unique(record.input)) < 3:
+        return None
+    if not all(isinstance(term, Drift | LoadStep) for term in family.terms):
+        return None
+    # A guessed cause may have stood in for the change of gain.
+    bare = replace(family, terms=())
+    plain = polished_from(bare, fit.records, [fit]) if family.terms else fit
+    if name := _likely(plain):
+        with suppress(InputError):  # They were only a guess.
+            found = _searched(fit, request, name, *load_plant(name))
+            clearly = 4 if is_patterned(found, 3) else 2
+            return found if found.error < min(plain.error / clearly, 1.1 * fit.error) else None
+    return None
+
+
+def _likely(fit: Fit) -> str | None:
+    """The one plant of the catalog that behaves as this log does. Each takes seconds to try."""
+    plant = fit.plant
+    if plant.integrators or plant.direction < 0 or fit.fit_percent < 50 or not is_patterned(fit, 3):
+        return None
+    # Radiation shortens a heater's lag as it lowers its gain, which can hide the change.
+    if not (levels := gains_by_level(fit)) and fit.fit_percent > 96.5:
+        return None
+    if np.abs(plant.poles).min() > 1 / _SLOWEST_MOTOR:
+        return "motor"
+    if fit.records[0].input.min() < 0:
+        return "peltier" if fit.records[0].input.max() > 0 else None
+    return "tanks" if levels and levels[-1][0] > levels[0][0] else "heater"

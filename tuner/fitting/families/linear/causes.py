@@ -1,0 +1,183 @@
+"""What else a fit may lay its errors on: another logged signal, a drift, or a load."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.structures import STANDARD
+from tuner.fitting.families.linear.family import best_along, linear
+from tuner.fitting.families.linear.hints import hints, like
+from tuner.fitting.families.linear.projection import regress
+from tuner.fitting.families.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term, forced
+from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import EVIDENCE
+from tuner.fitting.noise import is_white
+from tuner.fitting.selection import advantage, best_of, improves, in_order, simplest
+
+MOST_GAPS, MOST_LOADS = 4, 2
+GAP_ROWS = 8
+
+
+def known_terms(records: list[Record]) -> tuple[Term, ...]:
+    """The signals that the user named, and the gaps in which the input may have done anything."""
+    others = enumerate(records[0].others)
+    paths = [Path(index) for index, other in others if other.role != "spare"]
+    return *paths, *(gap for pair in enumerate(records) for gap in _gaps(*pair))
+
+
+def _gaps(index: int, record: Record) -> list[Gap]:
+    rows = np.diff(record.time) / record.step
+    if np.mean(rows > 1.8) > 0.2:  # A log of changes only, which leaves none out.
+        return []
+    found = np.flatnonzero(rows > GAP_ROWS)
+    return [
+        Gap(index, record.time[at], record.time[at + 1], 2)
+        for at in found[np.argsort(-rows[found], kind="stable")[:MOST_GAPS]]
+    ]
+
+
+def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
+    """The best fit with one more cause, if that clearly beats the leader."""
+    family = linear(leader)
+    # A missing cause can make the wrong structure lead.
+    plain = [f for f in fits if f.family.name in ("fopdt", "sopdt") and not family.predicts]
+    bases = list(dict.fromkeys([*plain, leader, simplest(fits)]))
+    found = {term: [_with_term(fit, term) for fit in bases] for term in _suspects(leader)}
+    tried = [] if is_white(leader) else list(_with_own_lags(leader))
+    tried += [fit for each in found.values() for fit in each]
+    for kind in (Path, LoadStep) * bool(plain):
+        if terms := [term for term in found if isinstance(term, kind)]:
+            term = min(terms, key=lambda term: best_of(found[term]).error)
+            if _deserves_a_search(term, best_of(found[term]), leader, tried):
+                tried += _searched_afresh(plain, term, seed)
+    earned = [_anchored(fit) for fit in tried if _earns_its_place(fit, leader, fits)]
+    return simplest(in_order(earned)) if earned else None
+
+
+def _deserves_a_search(term: Term, best: Fit, leader: Fit, tried: list[Fit]) -> bool:
+    if isinstance(term, LoadStep):
+        return not is_white(best_of(tried))
+    return not is_white(leader) or advantage(best, leader) > EVIDENCE / 2
+
+
+def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
+    """A cause that comes near a step is easily taken for part of the response to that."""
+    base, lag = linear(plain[-1]), STANDARD["fopdt"]
+    for new in [term, replace(term, structure=lag)] if isinstance(term, Path) else [term]:
+        family = replace(base, terms=(*base.terms, new))
+        starts = np.array([hint for fit in plain for hint in hints(fit, family)])
+        if new != term:
+            starts[:, family.dynamics_places[-2].start] = like(plain[0], lag)[0][0]
+        yield family.search(plain[0].records, "ga", seed, list(starts))
+
+
+def _earns_its_place(fit: Fit, leader: Fit, fits: list[Fit]) -> bool:
+    """A cause that the log names is believed more readily than one that it does not."""
+    terms, before, others = linear(fit).terms, linear(leader).terms, fit.records[0].others
+    named = len(terms) > len(before) and isinstance(terms[-1], Path | PartRow)
+    named |= any(  # So are the lags of a signal that the user names.
+        isinstance(term, Path) and term not in before and others[term.signal].role != "spare"
+        for term in terms
+    )
+    by = 1.02 if fit.family.predicts else 1.4 if named else 2.0
+    without = best_of([leader, *(f for f in fits if linear(f).structure == linear(fit).structure)])
+    return improves(fit, leader, by) and advantage(fit, without) > 2 * EVIDENCE and _is_apart(fit)
+
+
+def _anchored(fit: Fit) -> Fit:
+    """Other structures must leave a load near where it was found."""
+    *parts, (term, _, own) = linear(fit).parts(fit.values)
+    if not isinstance(term, LoadStep):
+        return fit
+    reach = fit.records[term.record].duration / 15
+    near = replace(term, start=max(own[0] - reach, term.start), end=min(own[0] + reach, term.end))
+    return replace(fit, family=replace(linear(fit), terms=(*(part[0] for part in parts), near)))
+
+
+def _suspects(fit: Fit) -> Iterator[Term]:
+    """Terms worth a try. Logged signals always are, and the rest where a pattern is left."""
+    terms, records = linear(fit).terms, fit.records
+    taken = {term.signal for term in terms if isinstance(term, Path)}
+    for index in set(range(len(records[0].others))) - taken:
+        if all(not _follows(record, index, fit.family.predicts) for record in records):
+            yield Path(index)
+    if is_white(fit):
+        return
+    if records[0].is_relay and PartRow() not in terms:
+        yield PartRow()
+    worst = int(np.argmax([part @ part for part in fit.by_record(fit.errors)]))
+    if Drift(worst) not in terms and not fit.family.predicts:
+        yield Drift(worst)
+    if sum(isinstance(term, LoadStep) for term in terms) < MOST_LOADS:
+        yield LoadStep(worst, *records[worst].time[[0, -1]].tolist())
+
+
+def _follows(record: Record, index: int, predicts: bool) -> bool:
+    """Whether a signal may be the plant's doing, as a motor's current is, and so no cause.
+
+    Any such signal helps to predict the output, so a predictor believes only a switch.
+    """
+    values = record.others[index].values[record.kept]
+    if np.mean(np.diff(values) != 0) < 0.02:
+        return not np.ptp(values)
+    if predicts:
+        return True
+    drive, output = record.input[record.kept], record.output[record.kept]
+    lags = np.geomspace(2 * record.step, record.duration / 3, 6)
+    lagged = forced(
+        -1 / lags[:, None] + 0j, np.zeros(len(lags)), 1, record, record.time[record.kept]
+    )
+    known = [np.ones(len(values)), drive, output, np.gradient(output), np.cumsum(output)]
+    return bool(regress(np.array([[*known, *lagged[:, 0], values]]))[1].std() < 0.4 * values.std())
+
+
+def _with_term(fit: Fit, term: Term) -> Fit:
+    """The same structure, with one more term."""
+    family = replace(linear(fit), terms=(*linear(fit).terms, term))
+    rough, starts = family.rough(fit.records), hints(fit, family)
+    if term.size:
+        axis = family.dynamics_places[-2].start
+        found = best_along(rough, rough.scale.encode(starts[0]), axis)
+        starts = [rough.scale.decode(found)]
+    return family.polished(fit.records, [family.roughly(rough, starts)])
+
+
+def _with_own_lags(fit: Fit) -> Iterator[Fit]:
+    """The same fit, but for one signal that gets lags of its own, or one more."""
+    family = linear(fit)
+    for index, term in enumerate(family.terms):
+        if not isinstance(term, Path) or (term.structure and term.structure.order > 1):
+            continue
+        place, dynamics = family.dynamics_places[index + 1], family.dynamics(fit.values)
+        for structure in [STANDARD["fopdt"], STANDARD["sopdt"]][bool(term.structure) :]:
+            terms = list(family.terms)
+            terms[index] = replace(term, structure=structure)
+            grown, starts = replace(family, terms=tuple(terms)), []
+            for own in like(fit, structure):
+                for slower in (0.1, 1.0, 3.0):
+                    part = np.array([slower * own[0], *own[1:-1], dynamics[place][-1] / 2])
+                    starts.append(
+                        np.hstack([dynamics[: place.start], part, dynamics[place.stop :]])
+                    )
+            yield grown.polished(fit.records, [grown.roughly(grown.rough(fit.records), starts)])
+
+
+def is_preferred(explained: Fit, rival: Fit) -> bool:
+    """Over a richer structure. A load can mimic a zero, and so must be clearly better."""
+    if isinstance(linear(explained).terms[-1], LoadStep):
+        return improves(explained, rival, 1.2)
+    return not improves(rival, explained, 1.2)
+
+
+def _is_apart(fit: Fit) -> bool:
+    """A load that comes with a step of the input would only stand in for part of its response."""
+    reach = fit.plant.delay + 5 * fit.step
+    for term, _, own in linear(fit).parts(fit.values):
+        if isinstance(term, LoadStep):
+            record = fit.records[term.record]
+            since = own[0] - record.time[record.steps]
+            if ((since > -reach) & (since < 3 * reach)).any():
+                return False
+    return True

@@ -1,0 +1,99 @@
+"""Richer structures than a fit's own: one more lag or zero, and which of them to believe."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from plants.structures import DOUBLE, Structure
+from tuner.fitting.crossover import resonances
+from tuner.fitting.families.linear.family import LinearFamily, linear
+from tuner.fitting.families.linear.hints import hints
+from tuner.fitting.fitted import Fit
+from tuner.fitting.noise import is_white
+
+MOST_STATES = 4
+FEWEST_CYCLES = 15
+FASTEST_RINGING = 2.5
+"""In radians a row. Any faster, it only colours the noise."""
+
+INVERSE = Structure.of(2, False, 1, False)
+"""An inverse response can make any structure lead, and so gets a search of its own."""
+
+
+def richer(fit: Fit) -> list[Fit]:
+    return [found for found in _richer(fit) if is_credible(found, fit)]
+
+
+def leaner(fit: Fit) -> Iterator[Fit]:
+    """Growth may have passed over a simpler structure, for want of a good start."""
+    own = linear(fit).structure
+    for lags, zeros in ((0, 1), (1, 1), (2, 2), (1, 0)):
+        if own.order >= lags and own.zeros >= zeros and own.zeros - zeros < own.states - lags:
+            family = grown(fit, -lags, -zeros)
+            yield family.polished(fit.records, hints(fit, family), 1.02 * fit.error)
+
+
+def doubly_integrating(fit: Fit) -> Iterator[Fit]:
+    """Where two poles are too slow for the log to tell them from integrators."""
+    if np.count_nonzero(np.abs(fit.plant.poles) * fit.records[0].duration < 10) > 1:
+        for structure in DOUBLE:
+            family = replace(linear(fit), structure=structure)
+            yield family.polished(fit.records, hints(fit, family), 1.05 * fit.error)
+
+
+def _richer(fit: Fit) -> Iterator[Fit]:
+    own = linear(fit).structure
+    if own.states < MOST_STATES:
+        family = grown(fit, 1, 0)
+        yield family.polished(fit.records, hints(fit, family), _goal(fit))
+    if own.zeros < 2:
+        yield _with_zero(fit, grown(fit, own.zeros + 1 == own.states, 1).structure, _goal(fit))
+
+
+def _with_zero(fit: Fit, structure: Structure, goal: float) -> Fit:
+    family = replace(linear(fit), structure=structure)
+    starts = hints(fit, family)
+    sooner = np.array(starts)  # An inverse response passes for dead time.
+    sooner[:, family.dynamics_places[0].stop - 1] /= 3
+    found = family.roughly(family.rough(fit.records), [*starts, *sooner])
+    return family.polished(fit.records, [starts[0], found], goal)
+
+
+def is_credible(found: Fit, simpler: Fit) -> bool:
+    """More freedom always mops up some of a pattern, above all by ringing slowly."""
+    ringing, record, better = resonances(found.plant), found.records[0], simpler.error / found.error
+    if any(ringing * record.step > FASTEST_RINGING) or not is_seen(found):
+        return False
+    if linear(found).predicts and _mimics_a_hum(found):
+        return False
+    if any(ringing * record.duration < FEWEST_CYCLES * 2 * np.pi) and not len(
+        resonances(simpler.plant)
+    ):
+        return is_white(found) and better > 3
+    return is_white(found) or found.family.predicts or better > 1.15
+
+
+def is_seen(fit: Fit) -> bool:
+    """Whether the log shows its zeros at work: neither between two rows, nor beyond its end."""
+    plant, record = fit.plant, fit.records[0]
+    followed = np.count_nonzero(np.abs(plant.poles) * record.step < 3)
+    zeros = np.abs(plant.zeros)
+    return not len(zeros) or bool(len(zeros) < followed and zeros.min() * record.duration > 1)
+
+
+def _mimics_a_hum(fit: Fit) -> bool:
+    """A predictor gains by any pole that lies on a tone, whether or not the input drives it."""
+    poles = fit.plant.poles[fit.plant.poles.imag > 0]
+    notched = [np.abs(poles.imag / hum.pole.imag - 1) < 0.1 for hum in linear(fit).hums]
+    return bool(np.any([-poles.real < 0.008 * poles.imag, *notched]))
+
+
+def _goal(fit: Fit) -> float:
+    return np.inf if is_white(fit) else fit.error / (1.002 if fit.family.predicts else 1.02)
+
+
+def grown(fit: Fit, lags: int, zeros: int) -> LinearFamily:
+    own = linear(fit).structure
+    structure = Structure.of(own.order + lags, own.integrating, own.zeros + zeros, own.unstable)
+    return replace(linear(fit), structure=structure)

@@ -1,0 +1,97 @@
+"""The linear family, which is fitted to any log that proposes no other."""
+
+from dataclasses import replace
+
+from plants.logs.record import Record
+from plants.logs.shorter import condensed
+from tuner.fitting.cleaning import working
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.linear.candidates import Search
+from tuner.fitting.families.linear.criterion import (
+    as_simulation,
+    leading_possible,
+    prefers_prediction,
+)
+from tuner.fitting.families.linear.description import describe
+from tuner.fitting.families.linear.family import linear
+from tuner.fitting.families.linear.prediction import by_prediction
+from tuner.fitting.families.linear.valve import sticking_valve
+from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import PREDICTOR_ROWS
+from tuner.fitting.noise import is_white
+from tuner.fitting.proposal import Proposal
+from tuner.fitting.request import Request
+from tuner.fitting.selection import best_of
+
+
+def for_predictors(records: list[Record]) -> list[Record]:
+    """As much of each record as a predictor can take, with a note on any that is cut."""
+    return [_shortened(record) for record in records]
+
+
+def _shortened(record: Record) -> Record:
+    short = condensed(record, PREDICTOR_ROWS)
+    if short is record:
+        return record
+    note = (
+        f"The fit predicts row by row, on {short.time[0] - record.time[0]:.6g} to "
+        f"{short.time[-1] - record.time[0]:.6g} s of {record.source}, a row every {short.step:g} s."
+    )
+    return replace(short, notes=[*record.notes, note])
+
+
+def _by_simulation(records: list[Record], request: Request, closed: bool) -> list[Fit]:
+    return Search.of(request).by_simulation(working(records), closed)
+
+
+def _with_predictors(estimate: Estimate) -> Estimate:
+    request, simulations = estimate.request, estimate.simulations
+    # With no load to answer, feedback biases nothing.
+    if is_white(best_of(simulations)) and not request.is_unstable:
+        return estimate
+    short = [condensed(record, PREDICTOR_ROWS) for record in estimate.clean]
+    predictors = by_prediction(Search.of(request), short, simulations, bool(estimate.feedback))
+    return replace(estimate, predictors=predictors)
+
+
+def _behind_any_valve(estimate: Estimate) -> Estimate:
+    """Where a valve sticks, the plant is what lies behind it.
+
+    Equations that the user names may hold a friction of their own, so then there is no test.
+    """
+    request = estimate.request
+    if not (estimate.feedback and estimate.predictors) or request.equations or request.is_unstable:
+        return estimate
+    if not (valve := sticking_valve(estimate.simulations, estimate.predictors)):
+        return estimate
+    drive = estimate.records[0].labels[0]
+    fault = (
+        f"The valve sticks: {drive} must move by about {valve.dead_band:.2g} before it "
+        "follows. No gains cure that, so service the valve or its positioner. To confirm it, "
+        "keep the controller running and log the valve's own position: it will stand still "
+        f"while {drive} moves, and then jump."
+    )
+    simulations = _by_simulation(list(map(valve.behind, estimate.clean)), request, False)
+    return replace(estimate, feedback=None, simulations=simulations, predictors=[], faults=[fault])
+
+
+def _choose(estimate: Estimate) -> Estimate:
+    estimate = _behind_any_valve(_with_predictors(estimate))
+    request, loop = estimate.request, estimate.feedback
+    fits = estimate.simulations
+    if request.is_unstable or prefers_prediction(fits, estimate.predictors, loop):
+        fits = estimate.predictors
+    baseline = leading_possible(fits, loop)
+    chosen = next((fit for fit in fits if linear(fit).structure == request.structure), baseline)
+    final = estimate.on_every_row(chosen)
+    final = as_simulation(final) if final.family.predicts else final
+    return replace(estimate, baseline=baseline, chosen=chosen, final=final)
+
+
+GENERAL = Proposal(
+    suits=lambda record, request: True,
+    search=_by_simulation,
+    stretches=lambda logs, request, closed: [for_predictors(logs) if closed else logs],
+    choose=_choose,
+    describe=describe,
+)

@@ -1,0 +1,85 @@
+"""What a model family supplies, and what it inherits."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from plants.linear import LinearPlant
+from plants.logs.record import Record
+from tuner.fitting.descent import descend
+from tuner.fitting.fitted import Fit
+
+_STEPS, _STEPS_ON_A_LONG_LOG, _LONG_LOG = 60, 3, 100_000
+"""A log of more rows than the last has been fitted on fewer, so its polish starts near the end."""
+
+
+class Family(ABC):
+    """Models of one form. A vector of values holds the parameters, then how each record starts.
+
+    A subclass supplies `name`, `names`, `bounds`, `curve` and `plants`. The rest suits a
+    least-squares fit of a simulation, and may be overridden.
+    """
+
+    predicts = False
+    """Whether its errors are those of one row ahead, and not those of a simulation."""
+
+    in_time = True
+    """False where it is fitted to a frequency response, and so has no curve for a log's rows."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """The parameters worth reporting, which lead the vector."""
+
+    @abstractmethod
+    def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest of each value."""
+
+    @abstractmethod
+    def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
+        """The output at every row of the record, which is the `index`-th of those fitted."""
+
+    @abstractmethod
+    def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
+        """The linear plant to tune on, then by name any others that the same model implies."""
+
+    @property
+    def shared(self) -> int:
+        """How many leading values belong to the plant, and not to one record."""
+        return len(self.names)
+
+    def sizes(self, fit: Fit) -> np.ndarray:
+        """The usual size of each value, which sets the steps of a polish."""
+        return np.where(fit.values == 0, 1.0, np.abs(fit.values))
+
+    def weighted(self, values: np.ndarray, series: np.ndarray, record: Record) -> np.ndarray:
+        """A series over the record's kept rows, or rows of them, whitened by the noise model."""
+        return series
+
+    def polish(self, records: list[Record], values: np.ndarray) -> Fit:
+        """The nearest least-squares optimum."""
+        fit = Fit(self, records, values)
+        sizes, (low, high), unit = self.sizes(fit), self.bounds(len(values)), fit.spread
+
+        def residuals(points: np.ndarray) -> np.ndarray:
+            return np.array([fit.at(sizes * point).errors for point in points]) / unit
+
+        steps = _STEPS if len(fit.measured) < _LONG_LOG else _STEPS_ON_A_LONG_LOG
+        point = descend(residuals, values / sizes, low / sizes, high / sizes, steps, 1e-5)[1]
+        return fit.at(np.clip(sizes * point, low, high))
+
+    def refit(self, fit: Fit, records: list[Record]) -> Fit:
+        """The best fit to other rows of the same records, which may lie far from this one."""
+        return self.polish(records, fit.values)
+
+    def settled(self, fit: Fit, values: np.ndarray) -> Fit:
+        """Another plant on the fit's records, with whatever else is quick to solve for it."""
+        return fit.at(values)
+
+    def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
+        """The output on another record, whose first `rows` outputs may show how it starts."""
+        return self.curve(fit.values, record, 0)
