@@ -14,6 +14,10 @@ from tuner.structures.coordinates import Coordinates
 MAX_DERIVATIVE_GAIN = 10.0
 """tf is at least kd / (this · kp)."""
 
+SLOWEST_FILTER = 10.0
+"""tf is at most this many times Ti. Optima reach about 2, where dead time dominates. Far beyond, the
+derivative is only a second proportional gain, kd/tf, and both would grow for next to no gain."""
+
 HEAVY_FILTER = 1.0
 """Where dead time dominates, there is often one optimum on each side of this fourth coordinate."""
 
@@ -87,6 +91,8 @@ def _decode(settings: Floats, point: Floats, _: Any) -> Floats:
     # With the firmware's own filter, only a smaller kd lessens the noise.
     room = np.maximum(max_noise_gain - kp - period * ki, 1e-9 * kp)
     kd = np.where(filtered, kd, np.minimum(kd, room * (filter_time + period)))
+    too_slow = np.where(filtered, np.maximum(tf * ki / (SLOWEST_FILTER * kp), 1.0), 1.0)
+    kd, tf = kd / too_slow, tf / too_slow
     # tt has no effect without ki, but is stored, so it is finite.
     tt = np.where(i, np.where(d, np.sqrt(kd / ki), kp / ki), period)
     return (
