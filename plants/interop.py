@@ -6,7 +6,8 @@ import numpy as np
 
 from plants.errors import PlantError
 from plants.linear import LinearPlant
-from plants.sampling import SampledPlant
+from plants.realisation import on_one_state
+from plants.sampling import SampledPlant, sample
 
 
 def is_nonlinear(system: Any) -> bool:
@@ -69,8 +70,7 @@ def sampled_to_control(plant: SampledPlant) -> Any:
     """A discrete state space that holds the dead time exactly, as a state per period."""
     import control
 
-    if plant.delay > 5000:
-        raise PlantError(f"A dead time of {plant.delay} states is too many. Use a longer period.")
+    _check_delay_states(plant.delay)
     order = len(plant.matrix) - 1
     size = order + 1 + plant.delay
     # The columns are x, y, the inputs in transit from oldest to newest, and the input.
@@ -78,6 +78,42 @@ def sampled_to_control(plant: SampledPlant) -> Any:
     update[: order + 1] = 0.0
     update[: order + 1, [*range(order), order + 1]] = plant.matrix
     return control.ss(update[:, :-1], update[:, -1:], np.eye(1, size, order), 0, plant.period)
+
+
+def column(plants: list[LinearPlant], period: float | None) -> Any:
+    """One state space from one input to each plant's output. A pole that they share is in it once.
+
+    Dead times are left out, unless it is sampled at a `period`.
+    """
+    import control
+
+    alike = on_one_state(plants)
+    if period is None:
+        a, b = alike[0].a, alike[0].b[:, None]
+        return control.ss(a, b, [each.c for each in alike], [[each.d] for each in alike], 0)
+    sampled = [sample(each, period) for each in alike]
+    # The columns are x, then each output, then the input.
+    update = np.vstack([sampled[0].matrix[:-1], *(each.matrix[-1] for each in sampled)])
+    order, outputs = alike[0].order, len(alike)
+    a = np.hstack([update[:, :-1], np.zeros((order + outputs, outputs))])
+    core = control.ss(a, update[:, -1:], np.eye(outputs, order + outputs, order), 0, period)
+    least = min(each.delay for each in sampled)
+    later = control.append(*(_delay_line(each.delay - least, period) for each in sampled))
+    return later * core * _delay_line(least, period)
+
+
+def _delay_line(periods: int, period: float) -> Any:
+    import control
+
+    _check_delay_states(periods)
+    shift = np.eye(periods + 1, k=1)
+    a, b = shift[:-1, :-1], shift[:-1, -1:]
+    return control.ss(a, b, np.eye(1, periods), float(periods == 0), period)
+
+
+def _check_delay_states(periods: int) -> None:
+    if periods > 5000:
+        raise PlantError(f"A dead time of {periods} states is too many. Use a longer period.")
 
 
 def matrix(rows: list[list[Any]]) -> Any:

@@ -43,6 +43,12 @@ class Past:
         """Columns for an offset, and for whatever came before the first row."""
         return np.append(1.0, self._poles) ** np.arange(_RECENT_ROWS, self._rows)[:, None]
 
+    @property
+    def transients(self) -> np.ndarray:
+        """A row for each way in which a filter on this past can start, over all the rows."""
+        fading = self._poles[:, None] ** np.arange(self._rows)
+        return np.vstack([np.eye(_RECENT_ROWS, self._rows), fading])
+
     def responses(self, z: np.ndarray) -> np.ndarray:
         """The transfer function of each column of `of`, with a row for each z."""
         delays = z[:, None] ** -np.arange(1.0, _RECENT_ROWS + 1)

@@ -181,12 +181,16 @@ class Model(Shown, frozen=True, kw_only=True):
 
         With a `period`, a discrete state space behind a zero-order hold, dead time included.
         Several signals give outputs × inputs, disturbances last. `links` holds their dead times.
+        One input with several outputs gives one state space, which holds a shared pole once.
         """
         stored = [[link.plant for link in row] for row in self.links] or [[self.plant]]
         plants = [[plant and plant.linear() for plant in row] for row in stored]
+        if period is not None:
+            above("period", period, 0)
+        if len(plants) > 1 and len(plants[0]) == 1:
+            return interop.column([plant for (plant,) in plants if plant], period)
         if period is None:
             return interop.matrix([[p and interop.to_control(p) for p in row] for row in plants])
-        above("period", period, 0)
         sampled = [[p and interop.sampled_to_control(sample(p, period)) for p in r] for r in plants]
         return interop.matrix(sampled)
 

@@ -1,4 +1,4 @@
-"""Several inputs and outputs. Each output is fitted by itself, and the models are then joined."""
+"""Several inputs and outputs. Each output has its own model, and those are joined by links."""
 
 from dataclasses import replace
 

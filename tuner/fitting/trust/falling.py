@@ -16,6 +16,12 @@ from tuner.fitting.trust.experiment import setpoint_moves
 _SAME_MODE = 2.0
 """A model holds an unstable mode if its own grows at least that fast, within this factor."""
 
+_STILL_ZERO = 3.0
+"""In time constants per log. A log cannot tell any slower zero from one at the origin."""
+
+_NEAR_ZERO = 2.0
+"""A real unstable zero z and pole p force Ms up to (z + p)/(z − p). Below this z/p, over 3."""
+
 _MOSTLY_EXPLAINED = 0.5
 """The most that a relation between two signals may leave of one, as a share of its RMS."""
 
@@ -51,6 +57,8 @@ def risks_of_falling(
                     f"saturates. Keep the present controller running. It takes a loop on {output} "
                     f"inside another on {name}, and no structure here can tune those together."
                 )
+    if plant.growth:
+        yield from _zeros_in_the_way(watched, plant)
     # The gains must hold every plausible model, so one that is unstable is enough.
     if own > _SAME_MODE * max(each.growth for each in (plant, *rivals)):
         yield (
@@ -65,6 +73,27 @@ def risks_of_falling(
                 f"{output} would let the machine fall. Keep the controller that holds {name} "
                 f"running. If one loop on {name} is all that it has, give {name} as the output."
             )
+
+
+def _zeros_in_the_way(watched: Watched, plant: LinearPlant) -> Iterator[str]:
+    """Why no single loop can hold this unstable plant, as far as its zeros say."""
+    record, sensors = watched
+    (drive, output), zeros = record.labels, plant.zeros
+    if any(np.abs(zeros) * record.duration < _STILL_ZERO):
+        yield (
+            f"{_unstable(output, plant.growth)}. One loop on {output} cannot hold it, since it "
+            f"answers only to changes of {drive}: while {output} is held a little off its "
+            f"balance, {drive} runs away until it saturates. Keep the present controller running. "
+            f"It takes a loop on {output} inside another on {drive} or on the position, and no "
+            "structure here can tune those together."
+        )
+    if any((zeros.imag == 0) & (zeros.real > 0) & (zeros.real < _NEAR_ZERO * plant.growth)):
+        growing = (n for n, v in sensors.items() if growth_rate(record.input, v, record.step))
+        name = next(growing, output)
+        yield (
+            f"{_unstable(name, plant.growth)}. One loop on {output} cannot hold it, since {output} "
+            "first moves the wrong way for about as long. Keep the present controller running."
+        )
 
 
 def _unstable(name: str, growth: float) -> str:

@@ -1,0 +1,160 @@
+"""From the outputs' separate estimates to one joint model, and back to an estimate of each."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.logs.shorter import condensed
+from tuner.fitting.descent import descend
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.linear.axes import Scale
+from tuner.fitting.families.linear.criterion import as_simulation
+from tuner.fitting.families.linear.family import LinearFamily, linear, paths_of
+from tuner.fitting.families.linear.hints import hints
+from tuner.fitting.families.linear.whitening import NOISE_NAMES
+from tuner.fitting.families.shared_poles.joint import Joint, Readings
+from tuner.fitting.families.shared_poles.poles import shape_of, structure_of
+from tuner.fitting.families.shared_poles.search import pooled, searched
+from tuner.fitting.fitted import Fit
+from tuner.fitting.instability import growth_rate
+from tuner.fitting.limits import PREDICTOR_ROWS
+from tuner.fitting.regressors import Past
+from tuner.fitting.starts import Start
+from tuner.fitting.summary.description import Description
+from tuner.notices import Notice, note
+
+SEARCH_ROWS = 4000
+"""Of all the logs together. Poles are chosen on so many, and then polished on more."""
+
+_FEWEST_ROWS = 600
+"""Each log keeps so many, however many logs there are."""
+
+_CLEARLY_WORSE = {False: 1.05, True: 1.1}
+"""The ratio of errors at which separate fits stay, by whether they predict. A predictor of one
+output gains a little from a wrong model, as the drive tells it what the other sensors saw."""
+
+
+def sharing_poles(estimates: list[Estimate]) -> list[Estimate]:
+    """With one set of poles, unless the outputs have other causes too or are clearly worse so."""
+    if len(estimates) == 1 or not (logs := readings_of(estimates, SEARCH_ROWS)):
+        return estimates
+    growth = max(map(shown_growth, estimates))
+    joint = searched(pooled(logs, [each.chosen for each in estimates], growth))
+    if sum(len(log.time) for log in estimates[0].logs) > SEARCH_ROWS:
+        longer = readings_of(estimates, PREDICTOR_ROWS) or logs
+        joint = replace(joint, logs=longer).with_own_noise().polished(steps=3)
+    shared = [estimate_of(each, joint, output) for output, each in enumerate(estimates)]
+    names = [each.records[0].labels[1] for each in estimates]
+    for name, together, apart in zip(names, shared, estimates, strict=True):
+        if is_clearly_worse(together.chosen, apart.chosen):
+            text = f"Each output has poles of its own, since shared ones fit {name} clearly worse."
+            return _telling(estimates, note("separate-poles", text))
+    text = f"One model of order {len(joint.poles)} holds the poles of {', '.join(names)}."
+    return _telling(shared, note("shared-poles", text, order=len(joint.poles)))
+
+
+def shown_growth(estimate: Estimate) -> float:
+    """The rate at which the log shows its output to run away by itself, or 0."""
+    if not (estimate.feedback or estimate.chosen.family.predicts):
+        return 0.0
+    record = estimate.clean[0]
+    readings = np.interp(record.time, record.time[record.kept], record.output[record.kept])
+    return growth_rate(record.input, readings, record.step)
+
+
+def readings_of(estimates: Sequence[Estimate], rows: int) -> list[Readings]:
+    """Each log's outputs on the same rows. Empty where a joint model does not apply."""
+    if not all(map(_is_free_and_linear, estimates)):
+        return []
+    logs = []
+    for index, whole in enumerate(estimates[0].logs):
+        outputs = [_clean_log(each, index) for each in estimates]
+        most = max(rows // len(estimates[0].logs), _FEWEST_ROWS)
+        short = min((condensed(each, most) for each in outputs), key=lambda each: each.step)
+        places = np.searchsorted(whole.time, short.time)
+        records = [replace(short, output=each.output[places]) for each in outputs]
+        is_dull = any(each.kept.sum() < len(places) / 2 or not each.output_span for each in records)
+        if is_dull or Past(len(places)).is_too_short(signals=len(records) + 1):
+            return []
+        logs.append(Readings.of(records))
+    return logs
+
+
+def estimate_of(separate: Estimate, joint: Joint, output: int) -> Estimate:
+    """That output's part of the joint model, as a fit of the linear family."""
+    chosen, poles = separate.chosen, joint.poles[joint.seen[output]]
+    numerator = joint.solution.numerators[output]
+    family = replace(linear(chosen), structure=structure_of(poles, len(numerator) - 1))
+    records = chosen.records
+    if family.structure.unstable and not family.predicts:
+        family = replace(family, predicts=True, free=(Start.ANY_PAST,) * len(records))
+        records = [condensed(record, PREDICTOR_ROWS) for record in separate.clean]
+    dynamics = hints(chosen, family)[0]
+    dynamics[family.dynamics_places[0]] = *shape_of(poles), joint.delays[output]
+    fit = family.solved(records, dynamics)
+    if not family.predicts:
+        final, peers = family.solved(separate.clean, dynamics), [*separate.simulations, fit]
+        return replace(separate, simulations=peers, baseline=fit, chosen=fit, final=final)
+    fit = _with_best_noise(fit.at(np.append(numerator, fit.values[len(numerator) :])))
+    # Fits that miss an unstable pole are no longer plausible.
+    peers = [fit] if family.structure.unstable else [*separate.predictors, fit]
+    return replace(separate, predictors=peers, baseline=fit, chosen=fit, final=as_simulation(fit))
+
+
+def _is_free_and_linear(estimate: Estimate) -> bool:
+    """Whether the drive alone moves the output, through a model that the user has left open."""
+    fit, request = estimate.chosen, estimate.request
+    is_named = request.structure and not request.is_unstable
+    if is_named or request.equations or estimate.faults or not isinstance(fit.family, LinearFamily):
+        return False
+    return fit.records[0].is_one_pair and not paths_of(fit)
+
+
+def _clean_log(estimate: Estimate, index: int) -> Record:
+    """The whole log, without the bad samples that were found in the stretch that was fitted."""
+    log, clean = estimate.logs[index], estimate.clean[index]
+    return log.without(np.isin(log.time, clean.time[~clean.kept]))
+
+
+def _with_best_noise(fit: Fit) -> Fit:
+    """The same plant, with the noise model and the starts that predict best."""
+    family, noise = linear(fit), slice(-len(NOISE_NAMES), None)
+    scale = Scale(family.axes(fit.records)[noise])
+    starts = family.coefficients(np.arange(len(fit.values)))[family.column_places[0].stop :]
+
+    def started(fit: Fit) -> Fit:
+        values = fit.values.copy()
+        values[starts] += np.linalg.lstsq(fit.slopes[:, starts], fit.errors, rcond=1e-10)[0]
+        return fit.at(values)
+
+    def with_noise(point: np.ndarray) -> Fit:
+        return fit.at(np.append(fit.values[: noise.start], scale.decode(point)))
+
+    def errors(points: np.ndarray) -> np.ndarray:
+        return np.array([with_noise(each).weighted(fit.residuals) for each in points]) / fit.spread
+
+    fit = started(fit)
+    plain = np.array([fit.records[0].duration, 0.0, 0.0])
+    found = (
+        descend(errors, scale.encode(each), scale.low, scale.high, 20, 1e-4)
+        for each in (fit.values[noise], plain)
+    )
+    return started(with_noise(min(found, key=lambda end: end[0])[1]))
+
+
+def is_clearly_worse(shared: Fit, separate: Fit) -> bool:
+    # An unstable pole p raises the errors of any predictor that has it, by exp(p·step).
+    excused = np.exp(max(shared.plant.growth - separate.plant.growth, 0) * shared.step)
+    return bool(shared.error > _CLEARLY_WORSE[shared.family.predicts] * excused * separate.error)
+
+
+def _telling(estimates: list[Estimate], notice: Notice) -> list[Estimate]:
+    first, *rest = estimates
+
+    def describe(estimate: Estimate) -> Description:
+        about = first.describe(estimate)
+        return replace(about, notices=[*about.notices, notice])
+
+    return [replace(first, describe=describe), *rest]
