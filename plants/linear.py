@@ -149,15 +149,25 @@ class LinearPlant:
 
     @cached_property
     def critical_frequency(self) -> float:
-        """Near the fastest that feedback can act: where the plant's lags add up to 180°."""
+        """Near the fastest that feedback can act: where the plant's lags add up to 180°.
+
+        A slower zero that does not ring gives back the lag of the pole that it is paired with.
+        """
         lags = np.append(self.poles[self.poles != 0], self.zeros[self.zeros.real > 0])
         corners = np.append(np.abs(lags), 1 / self.delay if self.delay else [])
         if len(corners) == 0:  # Nothing but the gain sets a time scale.
             return abs(self.gain) ** (1 / self.integrators) if self.integrators else 1.0
         frequencies = np.geomspace(corners.min() / 10, corners.max() * 4, 500)
-        phase = np.arctan2(frequencies[:, None] - lags.imag, np.abs(lags.real)).sum(axis=1)
-        phase += frequencies * self.delay + (math.pi / 2 if self.integrators else 0)
-        return float(frequencies[phase >= math.pi].min(initial=frequencies[-1]))
+
+        def phase_of(roots: np.ndarray) -> np.ndarray:
+            return np.arctan2(frequencies[:, None] - roots.imag, np.abs(roots.real)).sum(axis=1)
+
+        def half_turn(phase: np.ndarray) -> float:
+            return float(frequencies[phase >= math.pi].min(initial=frequencies[-1]))
+
+        phase = phase_of(lags) + frequencies * self.delay + (math.pi / 2 if self.integrators else 0)
+        leads = self.zeros[-self.zeros.real > np.abs(self.zeros.imag)]
+        return half_turn(phase - phase_of(leads[np.abs(leads) < half_turn(phase)]))
 
     def response(self, frequency: float) -> complex:
         """Of a continuous plant, at a frequency in rad/s."""

@@ -18,6 +18,7 @@ from tuner.fitting.feedback import Feedback, feedback_of
 from tuner.fitting.limits import UNDISTURBED_FIT
 from tuner.fitting.proposal import Proposal
 from tuner.fitting.request import Request
+from tuner.fitting.score import horizon_of, preferred
 
 
 def estimate(logs: list[Record], request: Request, proposal: Proposal | None = None) -> Estimate:
@@ -25,9 +26,24 @@ def estimate(logs: list[Record], request: Request, proposal: Proposal | None = N
     feedback = feedback_of(logs, request.is_unstable)
     proposals = [proposal] if proposal else _proposed(logs, request)
     found = (_best_stretch(logs, request, feedback, each) for each in proposals)
-    leader = min(found, key=lambda each: each.chosen.rmse)
+    leader = _best(list(found))
     challenges = (challenger(leader) for challenger in _offered("CHALLENGER"))
-    return next(filter(None, challenges), leader)
+    return _best(list(filter(None, challenges)) or [leader])
+
+
+def _best(estimates: list[Estimate]) -> Estimate:
+    """By the score, with any doubt going to the fewest parameters.
+
+    A fit to a frequency response has no score. It answers only where the rows mislead, so it wins.
+    """
+    ranked = sorted(
+        estimates, key=lambda each: (each.final.family.in_time, each.final.family.shared)
+    )
+    first = ranked[0].final
+    if len(ranked) == 1 or not first.family.in_time:
+        return ranked[0]
+    best = preferred([each.final for each in ranked], horizon_of(first.plant, first.step))
+    return next(each for each in ranked if each.final is best)
 
 
 @cache

@@ -17,6 +17,29 @@ EVIDENCE = 12.0
 RIVAL_RMSE = 1.3
 """Where errors hold a pattern, any fit within this factor of the best may be right."""
 
+RIVAL_PREDICTION = 1.02
+"""The same for errors one row ahead, which are mostly noise, and so differ far less."""
+
+CLEARLY_BETTER = 1.2
+"""The factor by which a fit with more to choose must lessen errors that hold a pattern."""
+
+BIAS_FROM_EXACT, BIAS_FROM_ROUGH = 0.1, 0.3
+"""In nepers or radians near the crossover: how far a simulation may be from a predictor that
+leaves only noise, and from one that leaves a pattern, before it counts as biased."""
+
+ADRIFT_FIT = 70.0
+"""In percent. Where a predictor leaves only noise, a simulation below this is led by the drift."""
+
+OUTRUN_LOG = 0.03
+"""With this share of the drive's noise unexplained, the controller ran between the rows too. A
+richer structure would then only fit what the rows miss."""
+
+HORIZON_RADIANS = 20.0
+"""A closed loop's horizon, times its crossover frequency. A move and its tail take about that."""
+
+ABOUT_AS_GOOD = 1.3
+"""Errors over the horizon are patterns and not noise, so only a clear factor tells fits apart."""
+
 UNDISTURBED_FIT = 90.0
 """The fit, in percent, below which a shorter stretch of the log is tried, if there is one."""
 

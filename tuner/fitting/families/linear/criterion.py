@@ -1,33 +1,59 @@
-"""Whether a model rests on its simulation's errors, or on those of one step ahead."""
+"""The choice among a log's simulations and its predictors."""
 
 from tuner.fitting.crossover import disagreement
 from tuner.fitting.families.linear.family import linear, simulating
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
-from tuner.fitting.noise import is_white, jitter
+from tuner.fitting.limits import (
+    ADRIFT_FIT,
+    BIAS_FROM_EXACT,
+    BIAS_FROM_ROUGH,
+    BLACK_BOX,
+    CLEARLY_BETTER,
+    OUTRUN_LOG,
+    RIVAL_PREDICTION,
+)
+from tuner.fitting.noise import is_white
+from tuner.fitting.score import horizon_of, preferred
 from tuner.fitting.selection import PLAIN, best_of, input_matters, leading
 
 
-def prefers_prediction(simulated: list[Fit], predictors: list[Fit], loop: Feedback | None) -> bool:
-    """A simulation fits the log best, and stays unless it is known to mislead."""
-    if not predictors:
-        return False
-    simulation, prediction = leading(simulated), leading_possible(predictors, loop)
-    if not input_matters(prediction):
-        return False
-    if loop and (prediction.plant.growth or loop.rules_out(simulation.plant)):
+def likeliest(simulations: list[Fit], predictors: list[Fit], loop: Feedback | None) -> Fit:
+    """The leading fit, unless another is clearly better over a closed loop's horizon.
+
+    A simulation leads, since it follows the whole log. Under feedback, a predictor leads if it
+    leaves only noise: no other fit is then as exact.
+    """
+    simulation = leading(simulations)
+    if not predictors or not input_matters(prediction := leading_possible(predictors, loop)):
+        return simulation
+    if loop and prediction.plant.growth:
+        return prediction
+    leaders = (
+        [prediction, simulation] if loop and is_white(prediction) else [simulation, prediction]
+    )
+    others = [*simulations, *(fit for fit in predictors if fit.error < prediction.error)]
+    ranked = [*leaders, *sorted(others, key=lambda fit: fit.family.shared)]
+    possible = [fit for fit in ranked if fit is prediction or not misleads(fit, predictors, loop)]
+    return preferred(possible, horizon_of(prediction.plant, prediction.step))
+
+
+def misleads(fit: Fit, predictors: list[Fit], loop: Feedback | None) -> bool:
+    """Whether the logged loop contradicts the fit, or something else has biased it.
+
+    Feedback draws a simulation towards the controller's inverse, and a strong drift draws it
+    to any lag that follows the drift. Neither biases a predictor. So such a simulation counts only
+    if a likely predictor agrees with it.
+    """
+    if loop and loop.rules_out(fit.plant):
         return True
-    if loop and is_white(prediction) and not is_white(simulation):
-        return True
-    if (gap := disagreement(prediction, simulation.plant)) < 0.05:
+    best = best_of(predictors)
+    is_adrift = is_white(best) and fit.fit_percent < ADRIFT_FIT
+    if fit.family.predicts or not (loop or is_adrift):
         return False
-    if loop:
-        return simulation.fit_percent < 80 or gap > 0.3
-    if is_white(prediction) and simulation.fit_percent < 70:
-        return simulation.error > 3 * prediction.error
-    # A simulation that follows a slow drift can miss every single response.
-    missed, followed = (jitter(fit.residuals) for fit in (simulation, simulating(prediction)))
-    return missed > max(0.7 * jitter(simulation.measured), 1.4 * followed)
+    likely = (each for each in predictors if each.error <= RIVAL_PREDICTION * best.error)
+    allowed = BIAS_FROM_EXACT if is_white(best) else BIAS_FROM_ROUGH
+    return all(disagreement(each, fit.plant) > allowed for each in likely)
 
 
 def as_simulation(fit: Fit) -> Fit:
@@ -35,17 +61,22 @@ def as_simulation(fit: Fit) -> Fit:
     if fit.plant.growth:
         return fit
     found = simulating(fit)
-    same = disagreement(fit, found.plant) < (0.03 if is_white(fit) else 0.1)
-    return found if same and found.fit_percent > 50 else fit
+    # With no fit of its own to speak for it, it must keep closer than a simulation that was fitted.
+    same = (
+        disagreement(fit, found.plant) < (BIAS_FROM_EXACT if is_white(fit) else BIAS_FROM_ROUGH) / 3
+    )
+    return found if same and found.fit_percent > BLACK_BOX.least_fit else fit
 
 
 def leading_possible(fits: list[Fit], feedback: Feedback | None) -> Fit:
     """A model must explain its own log: a calm loop rules out any on which it is unstable."""
-    if feedback and feedback.unexplained > 0.03:  # A richer structure would fit what the rows miss.
+    if feedback and feedback.unexplained > OUTRUN_LOG:
         plain = [fit for fit in fits if linear(fit).structure in PLAIN]
-        fits = plain if plain and best_of(plain).error < 1.2 * best_of(fits).error else fits
+        fits = (
+            plain if plain and best_of(plain).error < CLEARLY_BETTER * best_of(fits).error else fits
+        )
     first = leading(fits)
     if feedback and feedback.rules_out(first.plant):
-        near = (fit for fit in fits if fit.error < 1.02 * first.error)
+        near = (fit for fit in fits if fit.error < RIVAL_PREDICTION * first.error)
         return leading([fit for fit in near if not feedback.rules_out(fit.plant)] or [first])
     return first

@@ -17,6 +17,9 @@ FEWEST_CYCLES = 15
 FASTEST_RINGING = 2.5
 """In radians a row. Any faster, it only colours the noise."""
 
+_STORE_LAGS = 10
+"""How many lags are tried for a second store. They lie about a factor of two apart."""
+
 INVERSE = Structure.of(2, False, 1, False)
 """An inverse response can make any structure lead, and so gets a search of its own."""
 
@@ -49,6 +52,25 @@ def _richer(fit: Fit) -> Iterator[Fit]:
         yield family.polished(fit.records, hints(fit, family), _goal(fit))
     if own.zeros < 2:
         yield _with_zero(fit, grown(fit, own.zeros + 1 == own.states, 1).structure, _goal(fit))
+    if not (fit.family.predicts or is_white(fit)):
+        yield from with_second_store(fit)
+
+
+def with_second_store(fit: Fit) -> Iterator[Fit]:
+    """A mass that soaks up heat, or any other store beside the main one, adds a lag and a zero.
+
+    Neither helps without the other, and the pair may lie anywhere. It may also be what made the
+    plant look like an integrator. Only a simulation's errors lead a search to it.
+    """
+    own, record = linear(fit).structure, fit.records[0]
+    if own.zeros or own.unstable or own.integrating > 1 or own.states >= MOST_STATES:
+        return
+    family = replace(linear(fit), structure=Structure.of(own.states + 1, 0, 1, False))
+    lags = np.geomspace(3 * record.step, record.duration, _STORE_LAGS)
+    starts = [hint for lag in lags for hint in hints(fit, family, lag=lag)]
+    rough = family.rough(fit.records)
+    best = starts[int(rough.costs(rough.scale.encode(np.array(starts))).argmin())]
+    yield family.polished(fit.records, [family.roughly(rough, [best])], _goal(fit))
 
 
 def _with_zero(fit: Fit, structure: Structure, goal: float) -> Fit:

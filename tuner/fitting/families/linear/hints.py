@@ -18,8 +18,13 @@ def delayed(fit: Fit, delay: float) -> Fit:
     return fit.at(values)
 
 
-def hints(fit: Fit, family: LinearFamily, ringing: float | None = None) -> list[np.ndarray]:
-    """Terms that the fit lacks start at no delay. `ringing` adds a resonance, in rad/s."""
+def hints(
+    fit: Fit, family: LinearFamily, ringing: float | None = None, lag: float | None = None
+) -> list[np.ndarray]:
+    """Terms that the fit lacks start at no delay.
+
+    `ringing` adds a resonance, in rad/s, and `lag` a lag of so many seconds.
+    """
     own, step = linear(fit), fit.step
     dynamics = own.dynamics(fit.values)
     _, *parts, noise = (dynamics[place] for place in own.dynamics_places)
@@ -27,11 +32,13 @@ def hints(fit: Fit, family: LinearFamily, ringing: float | None = None) -> list[
     rest = [known.get(term, np.zeros(term.size)) for term in family.terms]
     if family.predicts:
         rest.append(noise if own.predicts else np.array([fit.plant.delay + 5 * step, 0.0, 0.0]))
-    plants = like(fit, family.structure, ringing)
+    plants = like(fit, family.structure, ringing, lag)
     return [np.concatenate([plant, *rest]) for plant in plants]
 
 
-def like(fit: Fit, structure: Structure, ringing: float | None = None) -> list[np.ndarray]:
+def like(
+    fit: Fit, structure: Structure, ringing: float | None = None, lag: float | None = None
+) -> list[np.ndarray]:
     """Shapes with dead times. Missing lags are taken from the dead time, and others added to it."""
     own, record = linear(fit), fit.records[0]
     *shape, delay = own.dynamics(fit.values)[own.dynamics_places[0]]
@@ -40,6 +47,7 @@ def like(fit: Fit, structure: Structure, ringing: float | None = None) -> list[n
     poles = own.structure.poles(np.array([shape]))[0]
     pairs = [(1 / abs(p), -p.real / abs(p)) for p in poles if p.imag > 0]
     lags = [1 / abs(p) if p else record.duration for p in poles if not p.imag]
+    lags += [lag] if lag else []
     while pairs and len(pairs) + bool(ringing) > structure.order // 2:
         lags += [pairs.pop()[0]] * 2
     lags.sort(reverse=True)
@@ -49,7 +57,7 @@ def like(fit: Fit, structure: Structure, ringing: float | None = None) -> list[n
             lags += [pairs.pop()[0]] * 2 if pairs else [record.duration]
         growth = [1 / p.real for p in poles if p.real > 0]
         slowest = growth or lags[:1]
-        lags.remove(min(lags, key=lambda lag: abs(lag - slowest[0])))
+        lags.remove(min(lags, key=lambda each: abs(each - slowest[0])))
     pairs += [(1 / ringing, 0.05)] if ringing else []
     missing = structure.order - 2 * len(pairs) - len(lags)
     if missing < 0:

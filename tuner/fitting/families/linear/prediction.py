@@ -10,8 +10,8 @@ from plants.logs.shorter import condensed
 from plants.structures import STANDARD, UNSTABLE
 from tuner.fitting.crossover import resonances
 from tuner.fitting.families.linear.candidates import Search
-from tuner.fitting.families.linear.family import LinearFamily, linear
-from tuner.fitting.families.linear.growth import INVERSE
+from tuner.fitting.families.linear.family import LinearFamily, linear, simulating
+from tuner.fitting.families.linear.growth import INVERSE, is_credible, with_second_store
 from tuner.fitting.families.linear.hints import delayed, hints, polished_from
 from tuner.fitting.families.linear.resonance import resonant
 from tuner.fitting.families.linear.whitening import find_hums
@@ -114,3 +114,21 @@ def _without_hums(fits: list[Fit]) -> list[Fit]:
     if found and improves(best_of(found), best_of(fits), 1.01):
         return [*map(bare, fits), *found]
     return fits
+
+
+def over_the_horizon(predictors: list[Fit], records: list[Record]) -> tuple[list[Fit], list[Fit]]:
+    """Further simulations of the `records`, and predictors, each started from the other kind.
+
+    One row ahead, a slow mode passes for a wandering load. A simulation shows it, but under
+    feedback its own search may end at the controller's inverse.
+    """
+    plain = plainest(predictors)
+    if plain.plant.growth:
+        return [], []
+    start = simulating(plain.on(records))
+    stores = [fit for fit in with_second_store(start) if is_credible(fit, start)]
+    again = (
+        polished_from(replace(linear(plain), structure=linear(fit).structure), plain.records, [fit])
+        for fit in stores
+    )
+    return stores, [fit for fit in again if is_credible(fit, plain)]

@@ -10,18 +10,19 @@ from tuner.fitting.families.linear.candidates import Search
 from tuner.fitting.families.linear.criterion import (
     as_simulation,
     leading_possible,
-    prefers_prediction,
+    likeliest,
+    misleads,
 )
 from tuner.fitting.families.linear.description import describe
 from tuner.fitting.families.linear.family import linear
-from tuner.fitting.families.linear.prediction import by_prediction
+from tuner.fitting.families.linear.prediction import by_prediction, over_the_horizon
 from tuner.fitting.families.linear.valve import sticking_valve
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import PREDICTOR_ROWS
 from tuner.fitting.noise import is_white
 from tuner.fitting.proposal import Proposal
 from tuner.fitting.request import Request
-from tuner.fitting.selection import best_of
+from tuner.fitting.selection import best_of, in_order
 
 
 def for_predictors(records: list[Record]) -> list[Record]:
@@ -51,7 +52,11 @@ def _with_predictors(estimate: Estimate) -> Estimate:
         return estimate
     short = [condensed(record, PREDICTOR_ROWS) for record in estimate.clean]
     predictors = by_prediction(Search.of(request), short, simulations, bool(estimate.feedback))
-    return replace(estimate, predictors=predictors)
+    if estimate.feedback and not request.is_unstable:
+        stores, their_predictors = over_the_horizon(predictors, simulations[0].records)
+        simulations = in_order([*simulations, *stores])
+        predictors = in_order([*predictors, *their_predictors])
+    return replace(estimate, simulations=simulations, predictors=predictors)
 
 
 def _behind_any_valve(estimate: Estimate) -> Estimate:
@@ -78,11 +83,21 @@ def _behind_any_valve(estimate: Estimate) -> Estimate:
 def _choose(estimate: Estimate) -> Estimate:
     estimate = _behind_any_valve(_with_predictors(estimate))
     request, loop = estimate.request, estimate.feedback
-    fits = estimate.simulations
-    if request.is_unstable or prefers_prediction(fits, estimate.predictors, loop):
-        fits = estimate.predictors
-    baseline = leading_possible(fits, loop)
+    simulations, predictors = estimate.simulations, estimate.predictors
+    if request.is_unstable:
+        baseline = leading_possible(predictors, loop)
+    else:
+        baseline = likeliest(simulations, predictors, loop)
+    fits = predictors if baseline.family.predicts else simulations
     chosen = next((fit for fit in fits if linear(fit).structure == request.structure), baseline)
+    if predictors and not baseline.family.predicts and not misleads(baseline, predictors, loop):
+        # A biased fit is no rival, however small its errors.
+        unbiased = [
+            fit
+            for fit in simulations
+            if fit.error >= baseline.error or not misleads(fit, predictors, loop)
+        ]
+        estimate = replace(estimate, simulations=unbiased)
     final = estimate.on_every_row(chosen)
     final = as_simulation(final) if final.family.predicts else final
     return replace(estimate, baseline=baseline, chosen=chosen, final=final)

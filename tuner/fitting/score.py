@@ -1,0 +1,49 @@
+"""The score by which fits of any family are compared: their error over a closed loop's horizon.
+
+A loop forgets an error within its settling time, and integral action removes what is steady. One
+row ahead, nearly any model is right. Over a whole log, a load that nobody logged decides. So each
+stretch of that length may have a level and a slope of its own, and what is left is scored.
+"""
+
+import numpy as np
+
+from plants.linear import LinearPlant
+from tuner.fitting.crossover import band
+from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import ABOUT_AS_GOOD, HORIZON_RADIANS
+
+
+def horizon_of(plant: LinearPlant, step: float) -> float:
+    """In seconds, for a loop that is tuned on this plant."""
+    return float(HORIZON_RADIANS / band(plant, step)[0])
+
+
+def horizon_error(fit: Fit, horizon: float) -> float:
+    """The RMS of the simulation's residuals, less a straight line for each `horizon` seconds.
+
+    It is infinite for an unstable model, whose simulation says nothing.
+    """
+    if fit.plant.growth and fit.family.predicts:
+        return np.inf
+    parts = zip(fit.records, fit.by_record(fit.residuals), strict=True)
+    left = [_detrended(record.time[record.kept], part, horizon) for record, part in parts]
+    error = np.hypot(np.sqrt(np.mean(np.concatenate(left) ** 2)), fit.rounding)
+    return float(np.nan_to_num(error, nan=np.inf))
+
+
+def preferred(fits: list[Fit], horizon: float) -> Fit:
+    """Of fits in the order of preference, the first whose score is about as good as the best."""
+    scores = [horizon_error(fit, horizon) for fit in fits]
+    pairs = zip(fits, scores, strict=True)
+    return next(fit for fit, score in pairs if score <= ABOUT_AS_GOOD * min(scores))
+
+
+def _detrended(time: np.ndarray, series: np.ndarray, horizon: float) -> np.ndarray:
+    count = max(round(np.ptp(time) / horizon), 1)
+    stretch = np.minimum((time - time[0]) / np.ptp(time) * count, count - 1).astype(int)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return (np.bincount(stretch, values) / np.bincount(stretch).clip(min=1))[stretch]
+
+    time, series = time - mean(time), series - mean(series)
+    return series - time * mean(time * series) / (mean(time**2) + np.finfo(float).tiny)
