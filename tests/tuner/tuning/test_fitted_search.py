@@ -12,7 +12,7 @@ from tuner.results.plant import StoredPlant
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["repeated_readings", "belt_drive"])
+@pytest.mark.parametrize("kind", ["repeated_readings", "short_step"])
 def test_a_far_longer_search_finds_no_better_gains(kind):
     ratio, _ = fitted_search.compare(fitted_search.fitted(kind, 0))
     assert ratio == pytest.approx(1, abs=0.01)

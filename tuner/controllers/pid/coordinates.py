@@ -15,8 +15,8 @@ MAX_DERIVATIVE_GAIN = 10.0
 """tf is at least kd / (this · kp)."""
 
 SLOWEST_FILTER = 10.0
-"""tf is at most this many times Ti. Optima reach about 2, where dead time dominates. Far beyond, the
-derivative is only a second proportional gain, kd/tf, and both would grow for next to no gain."""
+"""tf is at most this many times Ti. Optima reach about 2, where dead time dominates. Far beyond,
+the derivative is only a second proportional gain, kd/tf, and both would grow to no purpose."""
 
 HEAVY_FILTER = 1.0
 """Where dead time dominates, there is often one optimum on each side of this fourth coordinate."""

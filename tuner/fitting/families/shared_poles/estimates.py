@@ -21,6 +21,7 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.instability import growth_rate
 from tuner.fitting.limits import PREDICTOR_ROWS
 from tuner.fitting.regressors import Past
+from tuner.fitting.score import horizon_of, preferred
 from tuner.fitting.starts import Start
 from tuner.fitting.summary.description import Description
 from tuner.notices import Notice, note
@@ -31,9 +32,9 @@ SEARCH_ROWS = 4000
 _FEWEST_ROWS = 600
 """Each log keeps so many, however many logs there are."""
 
-_CLEARLY_WORSE = {False: 1.05, True: 1.1}
-"""The ratio of errors at which separate fits stay, by whether they predict. A predictor of one
-output gains a little from a wrong model, as the drive tells it what the other sensors saw."""
+_CLEARLY_WORSE = 1.1
+"""The ratio of errors at which separate predictors stay. A predictor of one output gains a little
+from a wrong model, as the drive tells it what the other sensors saw."""
 
 
 def sharing_poles(estimates: list[Estimate]) -> list[Estimate]:
@@ -145,9 +146,11 @@ def _with_best_noise(fit: Fit) -> Fit:
 
 
 def is_clearly_worse(shared: Fit, separate: Fit) -> bool:
+    if not shared.family.predicts:
+        return preferred([shared, separate], horizon_of(shared.plant, shared.step)) is separate
     # An unstable pole p raises the errors of any predictor that has it, by exp(p·step).
     excused = np.exp(max(shared.plant.growth - separate.plant.growth, 0) * shared.step)
-    return bool(shared.error > _CLEARLY_WORSE[shared.family.predicts] * excused * separate.error)
+    return bool(shared.error > _CLEARLY_WORSE * excused * separate.error)
 
 
 def _telling(estimates: list[Estimate], notice: Notice) -> list[Estimate]:

@@ -96,6 +96,9 @@ class Joint:
         numerators = np.split(coefficients, np.cumsum(self.powers)[:-1])
         return Solution(numerators, np.append(errors, np.sqrt(jacobian)))
 
+    def zeros_of(self, output: int) -> np.ndarray:
+        return np.roots(self.solution.numerators[output][::-1])
+
     def polished(self, steps: int) -> Self:
         """The likeliest poles and dead times nearby. Poles that the same outputs see may pair."""
         views, group = np.unique(self.seen, axis=1, return_inverse=True)

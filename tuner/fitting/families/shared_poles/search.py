@@ -23,6 +23,10 @@ _SAME_POLE = 0.3
 _TELLING_ROWS = 2000
 """No machine is quite linear, so more rows than these earn no further parameters."""
 
+_CANCELLED_INTEGRATOR = 4
+"""In parameters, the further price of an integrator that a zero all but cancels. Such a pair
+follows any wandering load a little, and leaves the sign of the steady gain to chance."""
+
 _STEPS = 10
 _TRIES = 2
 """Of the changes that look best before a polish, so many get one."""
@@ -65,15 +69,16 @@ def with_pole(joint: Joint, pole: float) -> Joint:
 
 
 def _score(joint: Joint) -> float:
-    """Its cost, and a price for each pole, for each output that sees one, and for each zero.
-
-    A quick zero pays twice, lest it trade with the dead time.
-    """
-    slow = too_slow(joint.poles, joint.logs[0].record.duration)
+    """Its cost, and a price for each pole, for each output that sees one, and for each zero."""
+    duration = joint.logs[0].record.duration
+    slow = too_slow(joint.poles, duration)
     if not np.isfinite(joint.cost) or slow.sum() > _MOST_INTEGRATORS:
         return np.inf
     size = np.count_nonzero(joint.poles) + joint.seen.sum() + joint.powers.sum()
-    size += sum(len(_quick_zeros(joint, output)) for output in range(len(joint.seen)))
+    for output, seen in enumerate(joint.seen):
+        size += len(_quick_zeros(joint, output))  # Lest they trade with the dead time.
+        if slow[seen].any() and too_slow(joint.zeros_of(output), duration).any():
+            size += _CANCELLED_INTEGRATOR
     rows = sum(len(log.record.time) for log in joint.logs)
     return float(joint.cost + size * EVIDENCE / 2 * max(rows / _TELLING_ROWS, 1))
 
@@ -133,12 +138,12 @@ def _less_seen(joint: Joint) -> Iterator[Joint]:
         for mode in _modes(joint):
             seen = joint.seen.copy()
             seen[output, mode] = False
-            if joint.seen[output, mode].all() and seen[output].any():
-                fewer, used = (zeros - mode.sum() * own).clip(0), seen.any(axis=0)
+            if joint.seen[output, mode].all() and zeros[output] >= mode.sum():
+                fewer, used = zeros - mode.sum() * own, seen.any(axis=0)
                 yield replace(joint, poles=joint.poles[used], seen=seen[:, used], zeros=fewer)
 
 
 def _quick_zeros(joint: Joint, output: int) -> np.ndarray:
     """Those beyond every pole. Dead time can stand in for them, as 1 − s/z is near exp(−s/z)."""
-    zeros = np.roots(joint.solution.numerators[output][::-1])
+    zeros = joint.zeros_of(output)
     return zeros[np.abs(zeros) > np.abs(joint.poles).max()]
