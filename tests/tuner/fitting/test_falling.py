@@ -120,7 +120,7 @@ def test_noise_on_the_drive_does_not_hide_the_loop():
 @pytest.mark.slow
 def test_a_model_that_misses_its_outputs_instability_is_refused():
     log = machines.ball_on_beam(np.random.default_rng(0))
-    refusal = tuner.fit(log, input="pwm", output="ball").refusal
+    refusal = tuner.fit(log, input="pwm", output="ball", model="sopdt").refusal
     assert "ball is unstable" in refusal
     assert not OPEN_LOOP_ADVICE.search(refusal)
 

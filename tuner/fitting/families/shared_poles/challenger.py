@@ -48,7 +48,7 @@ def _challenge(leader: Estimate) -> Estimate | None:
     if not has_missed_pole(best := searched(start)):
         return None
     found = estimate_of(leader, best, 0)
-    if is_clearly_worse(found.chosen, chosen):
+    if is_clearly_worse(found.chosen, leader):
         return None
     return replace(found, predictors=[found.chosen])  # The others all lack that pole.
 

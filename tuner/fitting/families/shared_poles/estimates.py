@@ -20,8 +20,10 @@ from tuner.fitting.families.shared_poles.search import pooled, searched
 from tuner.fitting.fitted import Fit
 from tuner.fitting.instability import growth_rate
 from tuner.fitting.limits import PREDICTOR_ROWS
+from tuner.fitting.noise import is_white
 from tuner.fitting.regressors import Past
 from tuner.fitting.score import horizon_of, preferred
+from tuner.fitting.selection import leading
 from tuner.fitting.starts import Start
 from tuner.fitting.summary.description import Description
 from tuner.notices import Notice, note
@@ -49,7 +51,7 @@ def sharing_poles(estimates: list[Estimate]) -> list[Estimate]:
     shared = [estimate_of(each, joint, output) for output, each in enumerate(estimates)]
     names = [each.records[0].labels[1] for each in estimates]
     for name, together, apart in zip(names, shared, estimates, strict=True):
-        if is_clearly_worse(together.chosen, apart.chosen):
+        if is_clearly_worse(together.chosen, apart):
             text = f"Each output has poles of its own, since shared ones fit {name} clearly worse."
             return _telling(estimates, note("separate-poles", text))
     text = f"One model of order {len(joint.poles)} holds the poles of {', '.join(names)}."
@@ -85,7 +87,7 @@ def readings_of(estimates: Sequence[Estimate], rows: int) -> list[Readings]:
 
 def estimate_of(separate: Estimate, joint: Joint, output: int) -> Estimate:
     """That output's part of the joint model, as a fit of the linear family."""
-    chosen, poles = separate.chosen, joint.poles[joint.seen[output]]
+    chosen, poles = _yardstick(separate), joint.poles[joint.seen[output]]
     numerator = joint.solution.numerators[output]
     family = replace(linear(chosen), structure=structure_of(poles, len(numerator) - 1))
     records = chosen.records
@@ -145,7 +147,16 @@ def _with_best_noise(fit: Fit) -> Fit:
     return started(with_noise(min(found, key=lambda end: end[0])[1]))
 
 
-def is_clearly_worse(shared: Fit, separate: Fit) -> bool:
+def _yardstick(separate: Estimate) -> Fit:
+    """Its chosen fit, unless that is a simulation which has partly followed a wandering load."""
+    if separate.chosen.family.predicts or is_white(separate.chosen) or not separate.predictors:
+        return separate.chosen
+    prediction = leading(separate.predictors)
+    return prediction if is_white(prediction) else separate.chosen
+
+
+def is_clearly_worse(shared: Fit, estimate: Estimate) -> bool:
+    separate = _yardstick(estimate)
     if not shared.family.predicts:
         return preferred([shared, separate], horizon_of(shared.plant, shared.step)) is separate
     # An unstable pole p raises the errors of any predictor that has it, by exp(p·step).

@@ -60,8 +60,10 @@ def pooled(logs: Sequence[Readings], separate: Sequence[Fit], growth: float) -> 
 
 def searched(start: Joint) -> Joint:
     best = _improved(_improved(start, _more_poles), _fewer_poles)
-    best = _improved(best.with_own_noise().polished(_STEPS), _less_seen)
-    return _improved(best, _fewer_poles)
+    best = best.with_own_noise().polished(_STEPS)
+    for changes in (_without_quick_zeros, _less_seen, _without_quick_zeros, _fewer_poles):
+        best = _improved(best, changes)
+    return best
 
 
 def with_pole(joint: Joint, pole: float) -> Joint:
@@ -132,15 +134,19 @@ def _less_seen(joint: Joint) -> Iterator[Joint]:
     for output, own in enumerate(np.eye(len(zeros), dtype=int)):
         if zeros[output]:
             yield replace(joint, zeros=zeros - own)
-        if len(quick := _quick_zeros(joint, output)):
-            delays = joint.delays + own * np.sum(1 / quick).real
-            yield replace(joint, zeros=zeros - len(quick) * own, delays=delays.clip(0))
         for mode in _modes(joint):
             seen = joint.seen.copy()
             seen[output, mode] = False
             if joint.seen[output, mode].all() and zeros[output] >= mode.sum():
                 fewer, used = zeros - mode.sum() * own, seen.any(axis=0)
                 yield replace(joint, poles=joint.poles[used], seen=seen[:, used], zeros=fewer)
+
+
+def _without_quick_zeros(joint: Joint) -> Iterator[Joint]:
+    for output, own in enumerate(np.eye(len(joint.seen), dtype=int)):
+        if len(quick := _quick_zeros(joint, output)):
+            delays = joint.delays + own * np.sum(1 / quick).real
+            yield replace(joint, zeros=joint.powers - 1 - len(quick) * own, delays=delays.clip(0))
 
 
 def _quick_zeros(joint: Joint, output: int) -> np.ndarray:
