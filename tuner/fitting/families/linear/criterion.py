@@ -17,6 +17,9 @@ from tuner.fitting.noise import is_white
 from tuner.fitting.score import horizon_of, preferred
 from tuner.fitting.selection import PLAIN, best_of, input_matters, leading
 
+_STAND_IN = 1 / 3
+"""The share of the allowed bias for a simulation that is reported in its predictor's place."""
+
 
 def likeliest(simulations: list[Fit], predictors: list[Fit], loop: Feedback | None) -> Fit:
     """The leading fit, unless another is clearly better over a closed loop's horizon.
@@ -34,15 +37,37 @@ def likeliest(simulations: list[Fit], predictors: list[Fit], loop: Feedback | No
     )
     others = [*simulations, *(fit for fit in predictors if fit.error < prediction.error)]
     ranked = [*leaders, *sorted(others, key=lambda fit: fit.family.shared)]
-    possible = [fit for fit in ranked if fit is prediction or not misleads(fit, predictors, loop)]
+    possible = [fit for fit in ranked if fit is prediction or not _misleads(fit, predictors, loop)]
     return preferred(possible, horizon_of(prediction.plant, prediction.step))
 
 
-def misleads(fit: Fit, predictors: list[Fit], loop: Feedback | None) -> bool:
+def unrefuted(
+    chosen: Fit, simulations: list[Fit], predictors: list[Fit], loop: Feedback | None
+) -> tuple[list[Fit], list[Fit]]:
+    """The simulations and the predictors that remain rivals of the chosen fit.
+
+    Where a predictor bears a simulation out, two kinds go: biased simulations, however small their
+    errors, and predictors that are both far from it and clearly worse over the horizon.
+    """
+    if chosen.family.predicts or not (loop and predictors) or _misleads(chosen, predictors, loop):
+        return simulations, predictors
+    horizon, allowed = horizon_of(chosen.plant, chosen.step), _allowed_bias(best_of(predictors))
+    return [
+        fit
+        for fit in simulations
+        if fit.error >= chosen.error or not _misleads(fit, predictors, loop)
+    ], [
+        fit
+        for fit in predictors
+        if disagreement(fit, chosen.plant) <= allowed or preferred([fit, chosen], horizon) is fit
+    ]
+
+
+def _misleads(fit: Fit, predictors: list[Fit], loop: Feedback | None) -> bool:
     """Whether the logged loop contradicts the fit, or something else has biased it.
 
-    Feedback draws a simulation towards the controller's inverse, and a strong drift draws it
-    to any lag that follows the drift. Neither biases a predictor. So such a simulation counts only
+    Feedback draws a simulation towards the controller's inverse, and a strong drift draws it to
+    any lag that follows the drift. Neither biases a predictor, so such a simulation counts only
     if a likely predictor agrees with it.
     """
     if loop and loop.rules_out(fit.plant):
@@ -52,8 +77,11 @@ def misleads(fit: Fit, predictors: list[Fit], loop: Feedback | None) -> bool:
     if fit.family.predicts or not (loop or is_adrift):
         return False
     likely = (each for each in predictors if each.error <= RIVAL_PREDICTION * best.error)
-    allowed = BIAS_FROM_EXACT if is_white(best) else BIAS_FROM_ROUGH
-    return all(disagreement(each, fit.plant) > allowed for each in likely)
+    return all(disagreement(each, fit.plant) > _allowed_bias(best) for each in likely)
+
+
+def _allowed_bias(predictor: Fit) -> float:
+    return BIAS_FROM_EXACT if is_white(predictor) else BIAS_FROM_ROUGH
 
 
 def as_simulation(fit: Fit) -> Fit:
@@ -61,11 +89,8 @@ def as_simulation(fit: Fit) -> Fit:
     if fit.plant.growth:
         return fit
     found = simulating(fit)
-    # With no fit of its own to speak for it, it must keep closer than a simulation that was fitted.
-    same = (
-        disagreement(fit, found.plant) < (BIAS_FROM_EXACT if is_white(fit) else BIAS_FROM_ROUGH) / 3
-    )
-    return found if same and found.fit_percent > BLACK_BOX.least_fit else fit
+    is_same = disagreement(fit, found.plant) < _STAND_IN * _allowed_bias(fit)
+    return found if is_same and found.fit_percent > BLACK_BOX.least_fit else fit
 
 
 def leading_possible(fits: list[Fit], feedback: Feedback | None) -> Fit:

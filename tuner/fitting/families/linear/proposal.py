@@ -11,7 +11,7 @@ from tuner.fitting.families.linear.criterion import (
     as_simulation,
     leading_possible,
     likeliest,
-    misleads,
+    unrefuted,
 )
 from tuner.fitting.families.linear.description import describe
 from tuner.fitting.families.linear.family import linear
@@ -90,17 +90,17 @@ def _choose(estimate: Estimate) -> Estimate:
         baseline = likeliest(simulations, predictors, loop)
     fits = predictors if baseline.family.predicts else simulations
     chosen = next((fit for fit in fits if linear(fit).structure == request.structure), baseline)
-    if predictors and not baseline.family.predicts and not misleads(baseline, predictors, loop):
-        # A biased fit is no rival, however small its errors.
-        unbiased = [
-            fit
-            for fit in simulations
-            if fit.error >= baseline.error or not misleads(fit, predictors, loop)
-        ]
-        estimate = replace(estimate, simulations=unbiased)
+    simulations, predictors = unrefuted(baseline, simulations, predictors, loop)
     final = estimate.on_every_row(chosen)
     final = as_simulation(final) if final.family.predicts else final
-    return replace(estimate, baseline=baseline, chosen=chosen, final=final)
+    return replace(
+        estimate,
+        simulations=simulations,
+        predictors=predictors,
+        baseline=baseline,
+        chosen=chosen,
+        final=final,
+    )
 
 
 GENERAL = Proposal(
