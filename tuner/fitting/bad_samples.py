@@ -15,6 +15,30 @@ _WINDOW = 7
 """A running median this wide sees through up to three bad samples in a row."""
 
 _SIGMAS = 6
+"""Normal noise strays this far less than once in a hundred million rows."""
+
+_PINNED_ROWS, _FREE_ROWS = 10, 20
+"""An end of the sensor's range holds for more rows than the first, and leaves the second free."""
+
+_NOISE_STEPS, _NOISE_SPAN, _NOISY_SHARE = 2.5, 5e-4, 0.04
+"""Readings are noisy if this share of them zigzag by more than so many steps, and such a share of
+the span. A coarse sensor's flicker and the response's own bend stay below that."""
+
+_HELD_ROWS, _MOVES_ON = 3, 0.05
+"""A reading is pinned if it holds for so many rows while the model moves this share of its span."""
+
+_LEAP = 10
+"""In usual changes, or usual lengths of a level: what counts as a leap, or as frozen."""
+
+_FAR_SHARE, _FAR_STEPS, _OTHER_LEVELS = 0.25, 20, 10
+"""A frequent code lies this share of the others' range from them, and so many of their steps. It
+takes so many other levels to tell."""
+
+_SAME_INPUT_ROWS, _AT_REST = 5, 0.7
+"""A value is the plant's rest if it shows in this share of at least so many rows of one input."""
+
+_MOST_BAD = 0.5
+"""If a greater share of the rows is stuck, that is the signal and no fault."""
 
 RANGE_END = "end of the sensor's range"
 
@@ -69,12 +93,18 @@ def clipped(record: Record) -> np.ndarray:
         is_round = float(f"{limit:.3g}") == limit or np.log2(abs(limit) + 1).is_integer()
         # A motor that stands still reads exactly 0.
         at_rest = limit == 0 and pinned[0]
-        if np.diff(edges)[::2].max() > 10 and is_round and not at_rest and (~pinned).sum() > 20:
-            # Noise, and neither a coarse sensor's flicker nor the response's own bend.
+        if (
+            np.diff(edges)[::2].max() > _PINNED_ROWS
+            and is_round
+            and not at_rest
+            and (~pinned).sum() > _FREE_ROWS
+        ):
             bends = np.diff(output[~pinned], 2)
-            large = np.abs(bends[1:]) > max(2.5 * sensor_step(record), 5e-4 * record.output_span)
+            large = np.abs(bends[1:]) > max(
+                _NOISE_STEPS * sensor_step(record), _NOISE_SPAN * record.output_span
+            )
             rows |= (record.output == limit) & (
-                np.mean(large & (bends[1:] * bends[:-1] < 0)) > 0.04
+                np.mean(large & (bends[1:] * bends[:-1] < 0)) > _NOISY_SHARE
             )
     return rows
 
@@ -89,8 +119,8 @@ def pinned_levels(fit: Fit) -> list[float]:
         for limit in {output.max(), output.min()} - {output[0]}:
             pinned = output == limit
             held = pinned[2:] & pinned[1:-1] & pinned[:-2]
-            least = max(0.05 * record.output_span, 4 * sensor_step(record))
-            if held.sum() >= 3 and np.ptp(model[1:-1][held]) > least:
+            least = max(_MOVES_ON * record.output_span, 4 * sensor_step(record))
+            if held.sum() >= _HELD_ROWS and np.ptp(model[1:-1][held]) > least:
                 levels.append(float(limit))
     return levels
 
@@ -112,18 +142,20 @@ def _stuck(output: np.ndarray, drive: np.ndarray, threshold: float) -> np.ndarra
     if len(values) < 3:
         return stuck
     leaps = np.diff(values)
-    leap = max(threshold, 10 * np.median(np.abs(leaps)))
+    leap = max(threshold, _LEAP * np.median(np.abs(leaps)))
     into, out_of = np.append(-leaps[0], leaps), np.append(leaps, -leaps[-1])
     islands = (np.minimum(np.abs(into), np.abs(out_of)) > leap) & (into * out_of < 0)
     # A sensor that freezes holds its last value, and leaps only as it wakes.
-    islands[1:-1] |= ((lengths > 10 * np.median(lengths)) & (np.abs(out_of) > leap))[1:-1]
+    islands[1:-1] |= ((lengths > _LEAP * np.median(lengths)) & (np.abs(out_of) > leap))[1:-1]
     # A code that comes often makes leaps the rule. It still lies far from every other value.
     levels = np.unique(values)
     for far, gap, rest in (
         (0, levels[1] - levels[0], levels[1:]),
         (-1, levels[-1] - levels[-2], levels[:-1]),
     ):
-        if len(rest) > 10 and gap > max(np.ptp(rest) / 4, 20 * np.median(np.diff(rest))):
+        if len(rest) > _OTHER_LEVELS and gap > max(
+            _FAR_SHARE * np.ptp(rest), _FAR_STEPS * np.median(np.diff(rest))
+        ):
             islands |= values == levels[far]
     repeated = np.unique(values[islands], return_counts=True)
     codes = np.union1d(values[islands & (lengths > 1)], repeated[0][repeated[1] > 1])
@@ -131,6 +163,6 @@ def _stuck(output: np.ndarray, drive: np.ndarray, threshold: float) -> np.ndarra
         rows = np.repeat(islands & (values == code), lengths)
         # A quick plant at rest also holds one value, but does so whenever the input is the same.
         same_input = drive == np.quantile(drive[rows], 0.5, method="lower")
-        if same_input.sum() < 5 or rows[same_input].mean() < 0.7:
+        if same_input.sum() < _SAME_INPUT_ROWS or rows[same_input].mean() < _AT_REST:
             stuck |= rows
-    return stuck if stuck.mean() < 0.5 else np.zeros(len(output), bool)
+    return stuck if stuck.mean() < _MOST_BAD else np.zeros(len(output), bool)

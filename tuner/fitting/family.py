@@ -8,9 +8,9 @@ from plants.linear import LinearPlant
 from plants.logs.record import Record
 from tuner.fitting.descent import descend
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import LONG_LOG
 
-_STEPS, _STEPS_ON_A_LONG_LOG, _LONG_LOG = 60, 3, 100_000
-"""A log of more rows than the last has been fitted on fewer, so its polish starts near the end."""
+_STEPS, _STEPS_ON_A_LONG_LOG = 60, 3
 
 
 class Family(ABC):
@@ -68,7 +68,7 @@ class Family(ABC):
         def residuals(points: np.ndarray) -> np.ndarray:
             return np.array([fit.at(sizes * point).errors for point in points]) / unit
 
-        steps = _STEPS if len(fit.measured) < _LONG_LOG else _STEPS_ON_A_LONG_LOG
+        steps = _STEPS if len(fit.measured) < LONG_LOG else _STEPS_ON_A_LONG_LOG
         point = descend(residuals, values / sizes, low / sizes, high / sizes, steps, 1e-5)[1]
         return fit.at(np.clip(sizes * point, low, high))
 

@@ -8,11 +8,17 @@ from typing import NamedTuple
 WORKING_ROWS = 15_000
 """A longer log is thinned to about this for every step but the chosen model's last polish."""
 
+LONG_LOG = 100_000
+"""In rows. Such a log has been fitted on fewer, so its last polish needs only a few steps."""
+
 PREDICTOR_ROWS = 30_000
 """A predictor needs evenly spaced rows and cannot be thinned, so it gets at most this many."""
 
 EVIDENCE = 12.0
 """The chi-square that extra parameters must earn. Chance gives it to two 1 time in 400."""
+
+DECISIVE_EVIDENCE = 30.0
+"""The chi-square that the input's effect must reach. A search over lags finds some in any noise."""
 
 RIVAL_RMSE = 1.3
 """Where errors hold a pattern, any fit within this factor of the best may be right."""
@@ -22,6 +28,21 @@ RIVAL_PREDICTION = 1.02
 
 CLEARLY_BETTER = 1.2
 """The factor by which a fit with more to choose must lessen errors that hold a pattern."""
+
+OVERWHELMING = 3.0
+"""An error that is smaller by this factor needs no statistics."""
+
+OVER_STANDARD = {
+    ("simulation", "white"): 1.1,
+    ("simulation", "patterned"): OVERWHELMING,
+    ("predictor", "white"): 1.01,
+    ("predictor", "patterned"): CLEARLY_BETTER,
+}
+"""The factor by which a richer structure must beat the standard ones, by what it leaves. More
+freedom mops up part of any pattern, so one that still leaves a pattern must win by far more."""
+
+WORTH_GROWING = 1.15
+"""The factor that one more lag or zero must gain on a simulation that it leaves patterned."""
 
 BIAS_FROM_EXACT, BIAS_FROM_ROUGH = 0.1, 0.3
 """In nepers or radians near the crossover: how far a simulation may be from a predictor that

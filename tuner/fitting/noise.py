@@ -7,26 +7,44 @@ from plants.logs.record import Record
 from plants.memo import remembered
 from tuner.fitting.fitted import Fit
 
+_ALL_DISTINCT = 0.8
+"""With more distinct levels than this share of its rows, a log shows no steps."""
+
+_ONE_STEP, _FEW_STEPS, _ON_GRID = 1.6, 3.5, 0.15
+"""In steps: the widest gap that is one, the widest that is tested, and how far off it may lie."""
+
+_MOSTLY = 0.9
+"""The share of gaps or changes that speaks for all. The rest may be moves or spikes."""
+
+_BURSTY = 4.5
+"""The kurtosis from which errors come in bursts. Normal noise has 3."""
+
+_FALSE_ALARM = 1e-4
+"""How often white noise fails the test for whiteness, at each length of block."""
+
+_ROUNDING = 0.1
+"""The power of a sensor's rounding error, in steps squared: a twelfth, with some room."""
+
 
 @remembered
 def sensor_step(record: Record) -> float:
     """The step between the levels that the sensor can report, or 0 where none shows."""
     output = record.output[record.kept]
     gaps = np.diff(np.unique(output))
-    if len(gaps) < 2 or len(gaps) > 0.8 * len(output):
+    if len(gaps) < 2 or len(gaps) > _ALL_DISTINCT * len(output):
         return 0.0
     # Levels that are printed rounded lie a little unevenly. The median is still one step.
-    step = float(np.median(gaps[gaps < 1.6 * np.quantile(gaps, 0.25, method="lower")]))
-    multiples = gaps[gaps < 3.5 * step] / step
-    on_grid = np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.15
-    return step if on_grid.mean() > 0.9 else 0.0
+    step = float(np.median(gaps[gaps < _ONE_STEP * np.quantile(gaps, 0.25, method="lower")]))
+    multiples = gaps[gaps < _FEW_STEPS * step] / step
+    on_grid = np.abs(multiples - np.maximum(np.round(multiples), 1)) < _ON_GRID
+    return step if on_grid.mean() > _MOSTLY else 0.0
 
 
 def jitter(series: np.ndarray) -> float:
     """The standard deviation of the sample-to-sample noise, little moved by steps or spikes."""
     changes = np.abs(np.diff(series))
     # For normal noise, the smallest 90% of differences have 0.789 of the RMS of them all.
-    calm = changes[changes <= np.quantile(changes, 0.9)]
+    calm = changes[changes <= np.quantile(changes, _MOSTLY)]
     return float(np.sqrt(np.mean(calm**2) / 2) / 0.789)
 
 
@@ -42,13 +60,13 @@ def is_white(fit: Fit) -> bool:
     power = np.mean(errors**2)
     if power < (2 * fit.rounding) ** 2:
         return True
-    if fit.family.predicts and np.mean(errors**4) > 4.5 * power**2:
+    if fit.family.predicts and np.mean(errors**4) > _BURSTY * power**2:
         return False  # A predictor smooths over any flaw, but for bursts wherever the input moves.
     for rows in 2 ** np.arange(1, int(np.log2(len(errors))) - 1):
         means = errors[: len(errors) // rows * rows].reshape(-1, rows).mean(axis=1)
-        allowed = 1.1 * scipy.special.chdtri(len(means), 1e-4) / len(means) * power / rows
+        allowed = 1.1 * scipy.special.chdtri(len(means), _FALSE_ALARM) / len(means) * power / rows
         # Too little noise leaves the steps unsmoothed, and their error lasts while a level does.
-        lasting = steps**2 / 10 * (power < steps**2 / 5)
+        lasting = _ROUNDING * steps**2 if power < 2 * _ROUNDING * steps**2 else 0.0
         if np.mean(means**2) > allowed + lasting:
             return False
     return True

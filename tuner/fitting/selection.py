@@ -8,19 +8,33 @@ from plants.structures import DOUBLE, STANDARD, UNSTABLE, Structure
 from tuner.fitting.families.linear.family import linear
 from tuner.fitting.families.linear.projection import regress
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import EVIDENCE, RIVAL_RMSE
+from tuner.fitting.limits import (
+    DECISIVE_EVIDENCE,
+    EVIDENCE,
+    OVER_STANDARD,
+    OVERWHELMING,
+    RIVAL_PREDICTION,
+    RIVAL_RMSE,
+)
 from tuner.fitting.noise import is_white, roughness, sensor_step
 from tuner.fitting.starts import is_busy, may_be_moving
 
-_CLEARLY = {(False, True): 1.1, (False, False): 3.0, (True, True): 1.01, (True, False): 1.2}
-"""How much a richer structure must win by, by whether it predicts and leaves mere noise."""
-
 PLAIN = [*STANDARD.values(), *UNSTABLE, *DOUBLE]
-_TELLING_ROWS = 300
-_TINY = 1e-200
 
-_LEAST_EVIDENCE = 30.0
-"""The chi-square that the input's effect must reach. A search over lags finds some in any noise."""
+_TELLING_ROWS = 300
+"""With fewer, the test for whiteness passes too much to be trusted."""
+
+_NEGLIGIBLE_FIT = 99.0
+"""In percent. Above it, no pattern in the residuals matters to a loop."""
+
+_FAIR_FIT = 80.0
+"""In percent. A model that starts at rest and fits worse is wrong, whatever the other mimics."""
+
+_SEEN_MOTION, _SPEEDS_UP, _MATTERS = 4.0, 1.5, 0.05
+"""A first motion is seen if it spans so many RMSEs. It mimics the response if it later speeds up
+by this factor, and covers this share of the output's span."""
+
+_TINY = 1e-200
 
 
 def advantage(fit: Fit, other: Fit) -> float:
@@ -39,14 +53,14 @@ def advantage(fit: Fit, other: Fit) -> float:
     return gained * min(evidence, abs(by_row))
 
 
-def improves(richer: Fit, simpler: Fit, by: float = 1.02) -> bool:
+def improves(richer: Fit, simpler: Fit, by: float = RIVAL_PREDICTION) -> bool:
     """Whether the richer fit is better by more than noise would make it.
 
     Unless it leaves nothing but noise, it must also be better `by` that factor.
     """
     if not simpler.error > richer.error * (1 if is_white(richer) else by):
         return False
-    return simpler.error > 3 * richer.error or advantage(richer, simpler) > EVIDENCE
+    return simpler.error > OVERWHELMING * richer.error or advantage(richer, simpler) > EVIDENCE
 
 
 def best_of(fits: list[Fit]) -> Fit:
@@ -79,8 +93,9 @@ def plainest(fits: list[Fit]) -> Fit:
 def leading(fits: list[Fit]) -> Fit:
     """The simplest, with the benefit of any doubt going to the standard structures."""
     free, standard = simplest(fits), [fit for fit in fits if linear(fit).structure in PLAIN]
-    clearly = _CLEARLY[free.family.predicts, is_white(free) and len(free.errors) >= _TELLING_ROWS]
-    if standard and (plain := simplest(standard)).error < clearly * free.error:
+    kind = "predictor" if free.family.predicts else "simulation"
+    left = "white" if is_white(free) and len(free.errors) >= _TELLING_ROWS else "patterned"
+    if standard and (plain := simplest(standard)).error < OVER_STANDARD[kind, left] * free.error:
         return plain
     return free
 
@@ -88,7 +103,7 @@ def leading(fits: list[Fit]) -> Fit:
 def is_patterned(fit: Fit, by: float) -> bool:
     """Whether the residuals matter, and are this many times the sample-to-sample noise."""
     noise = max(roughness(fit.residuals), *(sensor_step(r) / 2 for r in fit.records))
-    return bool(fit.fit_percent < 99 and fit.rmse > by * noise)
+    return bool(fit.fit_percent < _NEGLIGIBLE_FIT and fit.rmse > by * noise)
 
 
 def starts_in_motion(resting: list[Fit], moving: list[Fit]) -> bool:
@@ -100,7 +115,7 @@ def starts_in_motion(resting: list[Fit], moving: list[Fit]) -> bool:
     if all(map(is_busy, records)):
         return True  # From rest, a wrong model's transient could pass for a start that is none.
     return improves(in_motion, at_rest, by=RIVAL_RMSE) and (
-        at_rest.fit_percent < 80 or not _mimics(in_motion)
+        at_rest.fit_percent < _FAIR_FIT or not _mimics(in_motion)
     )
 
 
@@ -112,14 +127,14 @@ def _mimics(fit: Fit) -> bool:
         begins = record.time[record.moves[0]] + min(fit.plant.delay, 10 * record.step)
         lead = slice(max(int(np.searchsorted(record.time, begins)), 1))
         seen = record.output[lead][record.kept[lead]]
-        shown = speeds[lead].max() * (len(seen) and np.ptp(seen) > 4 * fit.rmse)
-        if speeds.max() > 1.5 * shown and np.ptp(unforced) > 0.05 * record.output_span:
+        shown = speeds[lead].max() * (len(seen) and np.ptp(seen) > _SEEN_MOTION * fit.rmse)
+        if speeds.max() > _SPEEDS_UP * shown and np.ptp(unforced) > _MATTERS * record.output_span:
             return True
     return False
 
 
-def input_matters(fit: Fit, least: float = _LEAST_EVIDENCE) -> bool:
-    """What an offset, a transient or a drift could equally explain is no effect of the input's."""
+def input_matters(fit: Fit, least: float = DECISIVE_EVIDENCE) -> bool:
+    """Whether the input's effect stands out from what an offset, a start or a drift explains."""
     family = linear(fit)
     numerator, solved = family.column_places[0], family.coefficients(np.arange(len(fit.values)))
     effect = fit.slopes[:, numerator] @ fit.values[numerator]

@@ -12,7 +12,16 @@ import scipy.special
 from plants.logs.record import Record
 
 _QUIET_ROWS = 5
-_MANY_SWINGS = 5
+"""Fewer rows before the first move cannot show that the plant was at rest."""
+
+_MANY_SWINGS, _BUSY = 5, 0.3
+"""An input is busy if it crosses its mean so often, or changes in this share of the rows."""
+
+_FAR, _STIRRED, _LEAST_TREND = 0.3, 0.1, 0.002
+"""As shares of a signal's span: far from the setpoint, clearly moved, and a trend that matters."""
+
+_SURE = 0.9995
+"""The confidence with which a trend must stand out from the noise."""
 
 
 class Start(IntFlag):
@@ -38,7 +47,7 @@ def is_switched_on(record: Record) -> bool:
         or np.ptp(setpoint[: len(setpoint) // 3])
     ):
         return False
-    return bool(abs(setpoint[0] - output[0]) > 0.3 * np.ptp(output))
+    return bool(abs(setpoint[0] - output[0]) > _FAR * np.ptp(output))
 
 
 def start_of(record: Record, asked: str, closed: bool) -> Start:
@@ -53,7 +62,7 @@ def start_of(record: Record, asked: str, closed: bool) -> Start:
 def may_be_moving(record: Record) -> bool:
     if record.input_before is not None:
         return False
-    stirred = np.argmax(np.abs(record.input - record.input[0]) > 0.1 * np.ptp(record.input))
+    stirred = np.argmax(np.abs(record.input - record.input[0]) > _STIRRED * np.ptp(record.input))
     lead = record.kept & (np.arange(len(record.time)) <= stirred)
     time, output = record.time[lead], record.output[lead]
     restless = record.moves[0] < _QUIET_ROWS and swings_often(record)
@@ -62,15 +71,15 @@ def may_be_moving(record: Record) -> bool:
     time, output = time - time.mean(), output - output.mean()
     trend = time * (time @ output) / (time @ time)
     spread = np.sqrt(((output - trend) ** 2).sum() / (len(time) - 2))
-    clear = np.linalg.norm(trend) > scipy.special.stdtrit(len(time) - 2, 0.9995) * spread
-    curved = np.ptp(output) > 0.1 * record.output_span and is_busy(record)
-    return bool(curved or (clear and np.ptp(trend) > 0.002 * record.output_span))
+    clear = np.linalg.norm(trend) > scipy.special.stdtrit(len(time) - 2, _SURE) * spread
+    curved = np.ptp(output) > _STIRRED * record.output_span and is_busy(record)
+    return bool(curved or (clear and np.ptp(trend) > _LEAST_TREND * record.output_span))
 
 
 def is_busy(record: Record) -> bool:
     """Its input moves so often that no transient could pass for the response."""
     both_ways = np.ptp(np.sign(np.diff(record.input))) == 2
-    return swings_often(record) or bool(both_ways and len(record.moves) > 0.3 * len(record.time))
+    return swings_often(record) or bool(both_ways and len(record.moves) > _BUSY * len(record.time))
 
 
 def swings_often(record: Record) -> bool:

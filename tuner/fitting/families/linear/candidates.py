@@ -11,6 +11,7 @@ from tuner.fitting.families.linear.family import LinearFamily, linear
 from tuner.fitting.families.linear.hints import delayed, hints, polished_from
 from tuner.fitting.families.linear.resonance import resonant
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import OVER_STANDARD, UNDISTURBED_FIT
 from tuner.fitting.noise import is_white
 from tuner.fitting.request import Request
 from tuner.fitting.selection import (
@@ -25,6 +26,7 @@ from tuner.fitting.selection import (
 from tuner.fitting.starts import Start, is_busy, rest_of, start_of
 
 _ROUNDS = 6
+"""Enough for every state and cause that a model may gain."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,9 @@ class Search:
         if len(fits) == 1:
             return grown(in_motion)
         if Start.ANY_INPUT in at_rest:  # A start in motion could mimic all of the response.
-            return grown(at_rest if best_of(fits[at_rest]).fit_percent > 90 else in_motion)
+            return grown(
+                at_rest if best_of(fits[at_rest]).fit_percent > UNDISTURBED_FIT else in_motion
+            )
         if all(map(is_busy, records)):
             return grown(in_motion if starts_in_motion(fits[at_rest], fits[in_motion]) else at_rest)
         if is_white(best_of(fits[at_rest])):
@@ -122,5 +126,8 @@ class Search:
             polished_from(replace(family, structure=s), records, [explained, *near.get(s, [])])
             for s in self.structures([family.structure, *near])
         )
-        kept, least = (*PLAIN, family.structure, self.asked), plainest(found).error / 1.1
+        kept, least = (
+            (*PLAIN, family.structure, self.asked),
+            plainest(found).error / OVER_STANDARD["simulation", "white"],
+        )
         return [fit for fit in found if linear(fit).structure in kept or fit.error < least]

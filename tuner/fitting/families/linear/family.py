@@ -14,6 +14,7 @@ from tuner.fitting.families.linear.terms import Path, Term
 from tuner.fitting.families.linear.whitening import NOISE_NAMES, Beat
 from tuner.fitting.family import Family
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import LONG_LOG
 from tuner.fitting.starts import Start
 from tuner.search.driver import run_search
 from tuner.search.space import Space
@@ -21,6 +22,12 @@ from tuner.search.space import Space
 SEARCH_ROWS, PREDICTED_ROWS = 300, 1000
 EVALUATIONS_PER_PARAMETER = {False: 250, True: 60}
 """Prediction errors cost more, but have far fewer false minima."""
+
+_DISTINCT = 0.2
+"""Starts that are closer than this in every coordinate lie in one basin."""
+
+_AS_PROMISED = 8.0
+"""The chi-square by which a model on the edge of the plausible region fits worse."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +120,9 @@ class LinearFamily(Regression, Family):
         """The best dynamics near any of these."""
         points = [rough.scale.encode(start) for start in starts]
         distinct = [
-            s for i, s in enumerate(points) if all(np.abs(s - t).max() > 0.2 for t in points[:i])
+            s
+            for i, s in enumerate(points)
+            if all(np.abs(s - t).max() > _DISTINCT for t in points[:i])
         ]
         promising = sorted((_descend(rough, start, 5) for start in distinct), key=_cost)[:3]
         return rough.scale.decode(min((_descend(rough, s, 15) for _, s in promising), key=_cost)[1])
@@ -153,7 +162,7 @@ class LinearFamily(Regression, Family):
             points = [min((_descend(exact, point, 2) for point in points), key=_cost)[1]]
         cost, best = (0.0, points[0]) if goal == np.inf else _descend(exact, points[0], 15, 1e-3)
         if cost * exact.size**2 < exact.rows * goal**2:
-            best = _descend(exact, best, 50 if exact.rows < 100_000 else 3)[1]
+            best = _descend(exact, best, 50 if exact.rows < LONG_LOG else 3)[1]
         return self.solved(records, exact.scale.decode(best))
 
     def solved(self, records: list[Record], dynamics: np.ndarray) -> Fit:
@@ -167,7 +176,7 @@ class LinearFamily(Regression, Family):
     def settled(self, fit: Fit, values: np.ndarray) -> Fit:
         """Where the values as given fit far worse than the first-order terms promise, solve."""
         given = fit.at(values)
-        if len(given.errors) * (given.error**2 / fit.error**2 - 1) < 8:
+        if len(given.errors) * (given.error**2 / fit.error**2 - 1) < _AS_PROMISED:
             return given
         return self.solved(fit.records, self.dynamics(values))
 

@@ -10,12 +10,27 @@ from tuner.fitting.crossover import resonances
 from tuner.fitting.families.linear.family import LinearFamily, linear
 from tuner.fitting.families.linear.hints import hints
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import OVERWHELMING, RIVAL_PREDICTION, WORTH_GROWING
 from tuner.fitting.noise import is_white
 
 MOST_STATES = 4
+"""Enough for a lag, an integrator and a resonance. A log in time rarely shows more."""
+
 FEWEST_CYCLES = 15
+"""A resonance that rings fewer times in the log may only be following a drift."""
+
 FASTEST_RINGING = 2.5
 """In radians a row. Any faster, it only colours the noise."""
+
+_TOO_SLOW, _TOO_QUICK = 10.0, 3.0
+"""A pole with fewer time constants in the log may be an integrator. One with more in a row is over
+before the next."""
+
+_TONE_DAMPING, _ON_A_TONE = 0.008, 0.1
+"""A pole is taken for a tone if it is damped less, or lies within this share of a notched one."""
+
+_LEAST_GAIN_AHEAD = 1.002
+"""A predictor's polish gives up on a richer structure that gains less than this factor."""
 
 _STORE_LAGS = 10
 """How many lags are tried for a second store. They lie about a factor of two apart."""
@@ -34,12 +49,12 @@ def leaner(fit: Fit) -> Iterator[Fit]:
     for lags, zeros in ((0, 1), (1, 1), (2, 2), (1, 0)):
         if own.order >= lags and own.zeros >= zeros and own.zeros - zeros < own.states - lags:
             family = grown(fit, -lags, -zeros)
-            yield family.polished(fit.records, hints(fit, family), 1.02 * fit.error)
+            yield family.polished(fit.records, hints(fit, family), RIVAL_PREDICTION * fit.error)
 
 
 def doubly_integrating(fit: Fit) -> Iterator[Fit]:
     """Where two poles are too slow for the log to tell them from integrators."""
-    if np.count_nonzero(np.abs(fit.plant.poles) * fit.records[0].duration < 10) > 1:
+    if np.count_nonzero(np.abs(fit.plant.poles) * fit.records[0].duration < _TOO_SLOW) > 1:
         for structure in DOUBLE:
             family = replace(linear(fit), structure=structure)
             yield family.polished(fit.records, hints(fit, family), 1.05 * fit.error)
@@ -92,14 +107,14 @@ def is_credible(found: Fit, simpler: Fit) -> bool:
     if any(ringing * record.duration < FEWEST_CYCLES * 2 * np.pi) and not len(
         resonances(simpler.plant)
     ):
-        return is_white(found) and better > 3
-    return is_white(found) or found.family.predicts or better > 1.15
+        return is_white(found) and better > OVERWHELMING
+    return is_white(found) or found.family.predicts or better > WORTH_GROWING
 
 
 def is_seen(fit: Fit) -> bool:
     """Whether the log shows its zeros at work: neither between two rows, nor beyond its end."""
     plant, record = fit.plant, fit.records[0]
-    followed = np.count_nonzero(np.abs(plant.poles) * record.step < 3)
+    followed = np.count_nonzero(np.abs(plant.poles) * record.step < _TOO_QUICK)
     zeros = np.abs(plant.zeros)
     return not len(zeros) or bool(len(zeros) < followed and zeros.min() * record.duration > 1)
 
@@ -107,12 +122,16 @@ def is_seen(fit: Fit) -> bool:
 def _mimics_a_hum(fit: Fit) -> bool:
     """A predictor gains by any pole that lies on a tone, whether or not the input drives it."""
     poles = fit.plant.poles[fit.plant.poles.imag > 0]
-    notched = [np.abs(poles.imag / hum.pole.imag - 1) < 0.1 for hum in linear(fit).hums]
-    return bool(np.any([-poles.real < 0.008 * poles.imag, *notched]))
+    notched = [np.abs(poles.imag / hum.pole.imag - 1) < _ON_A_TONE for hum in linear(fit).hums]
+    return bool(np.any([-poles.real < _TONE_DAMPING * poles.imag, *notched]))
 
 
 def _goal(fit: Fit) -> float:
-    return np.inf if is_white(fit) else fit.error / (1.002 if fit.family.predicts else 1.02)
+    return (
+        np.inf
+        if is_white(fit)
+        else fit.error / (_LEAST_GAIN_AHEAD if fit.family.predicts else RIVAL_PREDICTION)
+    )
 
 
 def grown(fit: Fit, lags: int, zeros: int) -> LinearFamily:

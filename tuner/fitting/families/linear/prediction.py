@@ -16,11 +16,15 @@ from tuner.fitting.families.linear.hints import delayed, hints, polished_from
 from tuner.fitting.families.linear.resonance import resonant
 from tuner.fitting.families.linear.whitening import find_hums
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import OVER_STANDARD, RIVAL_PREDICTION
 from tuner.fitting.selection import best_of, improves, in_order, leading, plainest, simplest
 from tuner.fitting.starts import Start
 
 _LADDER_ROWS, _FINALISTS = 4000, 3
 """Structures are compared on this many rows, and so many of the best then fitted on all."""
+
+_APART = 0.15
+"""A hum within this share of a resonance's frequency is that resonance, and is not notched."""
 
 
 def by_prediction(
@@ -38,7 +42,7 @@ def by_prediction(
     if short == records:
         return fits
     first = leading(fits)
-    near = [fit for fit in fits if fit.error < 1.02 * best_of(fits).error][:_FINALISTS]
+    near = [fit for fit in fits if fit.error < RIVAL_PREDICTION * best_of(fits).error][:_FINALISTS]
     asked = [fit for fit in fits if linear(fit).structure == search.asked]
     runner_up = best_of([fit for fit in fits if fit.family.name != first.family.name])
     return [
@@ -55,7 +59,7 @@ def _ladder(
     family = replace(family, structure=STANDARD["ipdt-lag"])
     fits, ringing = [find(family, records, [best])], resonances(best.plant)
     hums = find_hums(fits[0].errors, records[0].step)
-    if hums := tuple(hum for hum in hums if all(np.abs(ringing / hum.pole.imag - 1) > 0.15)):
+    if hums := tuple(hum for hum in hums if all(np.abs(ringing / hum.pole.imag - 1) > _APART)):
         family = replace(family, hums=hums)
         fits = [find(family, records, fits)]
     known = {linear(fit).structure: fit for fit in simulated}
@@ -111,7 +115,7 @@ def _without_hums(fits: list[Fit]) -> list[Fit]:
     polished = bare(plain)
     unpolished = Fit(polished.family, plain.records, plain.values)
     found = [*resonant([polished]), *resonant([unpolished])]
-    if found and improves(best_of(found), best_of(fits), 1.01):
+    if found and improves(best_of(found), best_of(fits), OVER_STANDARD["predictor", "white"]):
         return [*map(bare, fits), *found]
     return fits
 

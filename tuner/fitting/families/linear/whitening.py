@@ -19,6 +19,12 @@ NOISE_NAMES = ("load_time", "colour_zero", "colour_pole")
 _LONGEST_GAP = 50
 """The most missing rows that are predicted through."""
 
+_LEAST_SEGMENT = 64
+"""In rows. A shorter spectrum has too few lines to show a peak beside its surroundings."""
+
+_HUM_HEIGHT, _HUM_FOOT = 10.0, 3.0
+"""Times the power around it: where a peak counts as a hum, and where its width is measured."""
+
 
 class Hum(NamedTuple):
     """A narrow peak in the noise, as from vibration or the mains: its notch's roots, in rad/s."""
@@ -65,7 +71,7 @@ class Whitener:
 def find_hums(errors: np.ndarray, period: float) -> tuple[Hum, ...]:
     """The sharpest peaks that stand far above their surroundings."""
     size = min(len(errors) // 8, 512)
-    if size < 64:
+    if size < _LEAST_SEGMENT:
         return ()
     segments = np.lib.stride_tricks.sliding_window_view(errors, size)[:: size // 2]
     powers = np.abs(np.fft.rfft(segments * np.hanning(size))) ** 2
@@ -74,12 +80,12 @@ def find_hums(errors: np.ndarray, period: float) -> tuple[Hum, ...]:
     heights[:8] = heights[-2:] = 0.0
     spacing = 2 * np.pi / (size * period)
     hums: list[Hum] = []
-    while len(hums) < 2 and heights.max() > 10:
+    while len(hums) < 2 and heights.max() > _HUM_HEIGHT:
         at = int(heights.argmax())
         near = np.arange(max(at - size // 30, 0), min(at + size // 30 + 1, len(power)))
-        shares = power[near] * (heights[near] > heights[at] / 10)
+        shares = power[near] * (heights[near] > heights[at] / _HUM_HEIGHT)
         centre = 1j * spacing * (near @ shares) / shares.sum()
-        wide = spacing * max(np.count_nonzero(heights[near] > 3) / 2, 2)
+        wide = spacing * max(np.count_nonzero(heights[near] > _HUM_FOOT) / 2, 2)
         hums.append(
             Hum(centre - wide / heights[at], centre - wide, powers[:, at].std() < power[at] / 2)
         )

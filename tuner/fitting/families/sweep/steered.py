@@ -37,6 +37,15 @@ _BANDS_PER_DECADE, _LEAST_LINES, _LEAST_BANDS = 14, 8, 10
 _LEAST_ERROR, _MOST_ERROR = 0.02, 0.25
 """As shares of the response. No real plant is more linear than the first."""
 
+_MOST_CHANCE = 0.4
+"""The share of the drive's answer in a band that noise alone could have made."""
+
+_GAP = 1.5
+"""The ratio of frequencies over which no band passes, where the sweep ends."""
+
+_BUSY = 0.1
+"""A controller's drive changes in at least this share of the rows."""
+
 _WIDEST = 40.0
 """From the lowest band to the highest. Far below the loop, a pilot's sticks answer the gusts."""
 
@@ -52,7 +61,11 @@ _CONTRADICTED = 3.0
 @remembered
 def _own_sweep(record: Record) -> Sweep | None:
     """Up to where the setpoint stops showing the plant. None if that leaves too little."""
-    if record.setpoint is None or record.relay_period or len(record.moves) < len(record.time) / 10:
+    if (
+        record.setpoint is None
+        or record.relay_period
+        or len(record.moves) < _BUSY * len(record.time)
+    ):
         return None
     setpoint, record = record.setpoint, record.without(np.logical_or(*suspects(record)))
     step = float(np.median(np.diff(record.time)))
@@ -79,9 +92,9 @@ def _own_sweep(record: Record) -> Sweep | None:
         unsure = np.sqrt(rest * power.sum() / 2) / (abs(moved * response) + 1e-300)
         # Where the drive is mostly noise, chance alone gives the inverse of the controller.
         chance = np.sqrt(power.sum() * np.mean(np.abs(u[lines]) ** 2)) / abs(moved)
-        if unsure < _MOST_ERROR and chance < 0.4:
+        if unsure < _MOST_ERROR and chance < _MOST_CHANCE:
             bands.append((np.clip(centre, *frequency[lines][[0, -1]]), response, unsure))
-        elif len(bands) >= _LEAST_BANDS and frequency[start] > 1.5 * bands[-1][0]:
+        elif len(bands) >= _LEAST_BANDS and frequency[start] > _GAP * bands[-1][0]:
             break  # What passes beyond a gap does so by luck.
     bands = [band for band in bands if _WIDEST * band[0] > bands[-1][0]]
     if len(bands) < _LEAST_BANDS:
