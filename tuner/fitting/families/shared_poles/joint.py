@@ -99,7 +99,7 @@ class Joint:
     def zeros_of(self, output: int) -> np.ndarray:
         return np.roots(self.solution.numerators[output][::-1])
 
-    def polished(self, steps: int) -> Self:
+    def polished(self, steps: int) -> "Joint":
         """The likeliest poles and dead times nearby. Poles that the same outputs see may pair."""
         views, group = np.unique(self.seen, axis=1, return_inverse=True)
         groups = [np.flatnonzero(group == at) for at in range(views.shape[1])]
@@ -108,7 +108,7 @@ class Joint:
         scale = Scale([axis for each in axes for axis in each[:-1]] + axes[0][-1:] * len(self.seen))
         ends = np.cumsum([len(each.shape_names) for each in structures])
 
-        def moved(point: np.ndarray) -> Self:
+        def moved(point: np.ndarray) -> "Joint":
             *shapes, delays = np.split(scale.decode(point), ends)
             poles = np.empty(len(self.poles), complex)
             for places, structure, shape in zip(groups, structures, shapes, strict=True):
