@@ -51,6 +51,10 @@ class Coordinates:
         """Like `box`, where a second optimum is known to hide."""
         return None
 
+    def islands(self, centre: np.ndarray) -> np.ndarray:
+        """Points near which small regions may meet the Ms limit, cut off from that of `centre`."""
+        return np.empty((0, len(centre)))
+
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Points of every shape, each with a loop gain near 1 at some frequency."""
         frequencies, response = self._plant_response()

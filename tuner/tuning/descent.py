@@ -71,6 +71,8 @@ class Descent:
             best = self._survey(start, box(start, WIDE), best, rivals=index > 0)
         if space := self.coordinates.other_basin(best.point, WIDE / 2):
             best = self._survey(best.point, space, best)
+        for start in self.coordinates.islands(best.point):
+            best = self._survey(start, box(start, FINE), best, rivals=False)
         radius = NARROW
         for _ in range(MAX_ROUNDS):
             point, estimate, spread = self._round(best, box(best.point, radius), Aim(CLOSE))

@@ -12,9 +12,10 @@ from tuner.results.plant import StoredPlant
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["repeated_readings", "short_step"])
-def test_a_far_longer_search_finds_no_better_gains(kind):
-    ratio, _ = fitted_search.compare(fitted_search.fitted(kind, 0))
+@pytest.mark.parametrize(("kind", "seed"), [("repeated_readings", 0), ("belt_drive", 20002)])
+def test_a_far_longer_search_finds_no_better_gains(kind, seed):
+    """The belt's best gains lie on a small island, at twice the ki of the best elsewhere."""
+    ratio, _ = fitted_search.compare(fitted_search.fitted(kind, seed))
     assert ratio == pytest.approx(1, abs=0.01)
 
 

@@ -21,6 +21,12 @@ the derivative is only a second proportional gain, kd/tf, and both would grow to
 HEAVY_FILTER = 1.0
 """Where dead time dominates, there is often one optimum on each side of this fourth coordinate."""
 
+_ISLAND_GRID = np.mgrid[-0.2:0.1:16j, 0.4:1.8:24j, -0.7:0.7:5j].reshape(3, -1).T
+"""Changes in ln kp, ln ki and ln kd. An island may be only a few percent wide in kp."""
+
+_NEARLY = 1.02
+"""A point of that grid within this factor of the Ms limit is worth a search."""
+
 _KP, _KI, _KD, _FILTER, _WEIGHT = range(5)
 
 
@@ -57,6 +63,18 @@ class PidCoordinates(Coordinates):
         was_heavy = centre[_FILTER] > HEAVY_FILTER
         bounds[self.free[:_FILTER].sum()] = (-0.2, 0.2) if was_heavy else (1.2 * HEAVY_FILTER, 3.5)
         return Space(bounds)
+
+    def islands(self, centre: np.ndarray) -> np.ndarray:
+        """A resonance's loop in the Nyquist plot can break the Ms limit as ki rises, and then clear
+        it again. A grid at higher ki finds such an island, or its shore."""
+        poles = self.problem.plant.poles
+        if not (self.free[_KI] and (poles.imag > 2 * np.abs(poles.real)).any()):
+            return super().islands(centre)
+        points = np.tile(centre, (len(_ISLAND_GRID), 1))
+        points[:, :_FILTER] += _ISLAND_GRID * self.free[:_FILTER]
+        ms = self.problem.needed_ms(self.problem.feedback(self.values(points)))
+        best = ms.argsort()[:1]
+        return points[best[ms[best] < _NEARLY * self.problem.spec.requirements.ms]]
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         frequencies, response = self._plant_response()
