@@ -51,7 +51,12 @@ def _count(warnings: list[str]) -> str:
 
 
 def doubt(model: Model, design: Design | None) -> Uncertainty | None:
-    return model.uncertainty and ((design and _at_crossover(design)) or model.uncertainty)
+    """At the design's own crossover, but never less than what the model misses of its log."""
+    found, own = model.uncertainty, design and _at_crossover(design)
+    if not (found and own):
+        return found
+    gain, phase = max(own.gain_percent, found.gain_percent), max(own.phase_degrees, found.phase_degrees)
+    return Uncertainty(own.frequency, gain, phase)
 
 
 def _at_crossover(design: Design) -> Uncertainty | None:

@@ -14,8 +14,10 @@ from tuner.fitting.summary.preview import nothing_in_time, preview
 from tuner.fitting.trust import plausible
 from tuner.fitting.trust.falling import Watched
 from tuner.fitting.trust.log_flaws import little_excitation, saturated_sensor
+from tuner.fitting.trust.misfit import widened_doubt, widened_intervals
 from tuner.fitting.trust.one_machine import own_plants
 from tuner.fitting.trust.refusal import Findings, why_refused
+from tuner.fitting.trust.unseen import unseen_in
 from tuner.fitting.trust.validation import Validated
 from tuner.notices import Notice, note, told, warning, worded
 from tuner.results.model import Candidate, Model, Preview
@@ -32,7 +34,8 @@ def summarise(
     doubt, own = plausible.uncertainty(plants, final), own_plants(estimate.chosen)
     others = plants | {f"log {place + 1} by itself": other for place, other in own.items()}
     alike = {label: other for label, other in others.items() if other.direction == plant.direction}
-    rivals = dict(implied) | plausible.worst(alike | about.unseen, final)
+    unseen = unseen_in(estimate)
+    rivals = dict(implied) | plausible.worst(alike | about.unseen | unseen.plants, final)
     intervals = _intervals(estimate)
     validation, remarks, fails = about.validate(final, check) if check else Validated()
     findings = Findings(estimate, about, plants, rivals, own, doubt, intervals, fails, watched)
@@ -43,6 +46,7 @@ def summarise(
         notices.append(warning("refused", refusal))
     else:
         notices += [*little_excitation(estimate, doubt, about.experiment), *about.advice]
+        notices += unseen.notes
     notices += [note("reading", text) for record in records for text in record.notes]
     notices += [*saturated_sensor(estimate), *about.notices, *_left_out(estimate), *remarks]
 
@@ -56,7 +60,7 @@ def summarise(
         derived=list(derived),
         fixed=about.fixed,
         fingerprint=about.fingerprint,
-        intervals=intervals,
+        intervals=widened_intervals(intervals, final),
         rmse=rmse,
         fit_percent=100 * (1 - rmse / final.spread),
         one_step=final.family.predicts,
@@ -68,8 +72,8 @@ def summarise(
         input_assumed=any(record.input_assumed for record in records),
         candidates=_candidates(estimate),
         plant=StoredPlant.of(name, plant),
-        rivals=[StoredPlant.of(*pair) for pair in rivals.items()],
-        uncertainty=doubt,
+        rivals=[StoredPlant.of(*pair) for pair in (rivals | unseen.ringing).items()],
+        uncertainty=widened_doubt(doubt, final),
         frequency_response=measured_response(sweep)
         if sweep
         else frequency_response(final.records[0]),

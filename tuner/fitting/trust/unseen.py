@@ -1,41 +1,155 @@
 """Plants that a log leaves open for reasons that no statistics of its errors show."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from plants.linear import LinearPlant
+from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.linear.causes import GAP_ROWS
 from tuner.fitting.families.linear.family import LinearFamily, linear
 from tuner.fitting.families.linear.levels import gains_by_level
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import RIVAL_RMSE
-from tuner.fitting.noise import jitter
+from tuner.fitting.noise import is_white, jitter
 from tuner.fitting.quick import quick_fit
+from tuner.fitting.trust.hidden_mode import UNTESTED_PEAK, hidden_mode
+from tuner.fitting.trust.misfit import misfit
+from tuner.fitting.trust.plausible import Plants
+from tuner.notices import Notice, note
 
 _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""
 
 
-def possibilities(fit: Fit, loop: Feedback | None) -> dict[str, LinearPlant]:
-    plant, name, found = fit.plant, fit.family.name, {}
-    if loop and loop.unexplained > 1e-4:
-        found[f"{name}, driven between the rows"] = _between_rows(fit, loop)
+_MASKED_DELAY = 0.2
+"""The share of that signal's time after the step by which the response then seems to come early."""
+
+_EARLY = 0.6
+"""In lags after the dead time. Nearly half of a response has come by then, and shows its gain."""
+
+_FEW_STEPS = 4
+"""A signal that follows more steps than this follows the drive always, and is part of the plant."""
+
+_MOST_NOISE = 1 / 3
+"""The most of a drive's variance that is taken for noise, lest a dither pass for it."""
+
+_LOST_ROW = 1.7
+"""In rows. A longer interval is more than a clock's jitter."""
+
+_EXACT_LAW = 1e-4
+"""A controller that ran on the logged rows alone leaves less of its drive's noise unexplained."""
+
+_LATE_ROWS = 0.85
+"""A drive may change just after a row, or be printed before it is set, and so show a row late.
+The limit on Ms leaves room for the rest of that row."""
+
+_DEAD_BAND = 0.5
+"""As a share of the step. The slope beyond it is twice the one that the step shows."""
+
+_NEAR_ZERO = 0.03
+"""As a share of a signal's range. It leaves room for the noise of a measured one."""
+
+_ONE_LEVEL = 0.8
+"""Drives above this share of the largest lie too close to it to show the slope between them."""
+
+_QUICKER_THAN_HEAT = 2.0
+"""In seconds. An integrator whose lags add up to less is an axis, wherever its position starts."""
+
+
+class Unseen(NamedTuple):
+    """The `plants` are weighed against the plausible ones. The `ringing` one is always kept."""
+
+    plants: Plants
+    ringing: Plants
+    notes: list[Notice]
+
+
+def unseen_in(estimate: Estimate) -> Unseen:
+    """For any family. One that was fitted to a frequency response says what lies beyond that."""
+    fit, loop = estimate.chosen, estimate.feedback
+    if not fit.family.in_time:
+        return Unseen({}, {}, [])
+    plant, name, (drive, _) = fit.plant, fit.family.name, fit.records[0].labels
+    plants, ringing, notes = dict(_mistimed(fit, loop)) | _linear_doubts(fit), {}, []
+    if not is_white(fit):
+        plants[f"{name}, with its misfit as gain"] = _scaled(plant, 1 + misfit(fit))
+    if may_hide_dead_band(fit):
+        plants[f"{name}, beyond a dead band"] = _scaled(plant, 1 / (1 - _DEAD_BAND))
+        text = (
+            f"A step from standstill cannot show a dead band, so the gains allow for one of "
+            f"{_DEAD_BAND:.0%} of the step. For a quicker loop, log {drive} at a second level too."
+        )
+        notes.append(note("one-level", text))
+    if mode := hidden_mode(fit if fit.family.predicts else estimate.final, loop):
+        ringing[f"{name}, with a mode hidden at {mode.hertz:.2g} Hz"] = mode.on(plant)
+        if mode.peak == UNTESTED_PEAK:
+            text = (
+                f"{drive} moves too smoothly to show a resonance above {mode.hertz:.2g} Hz, so the "
+                "gains allow for one. For a quicker loop, log some sharp steps too."
+            )
+            notes.append(note("smooth-drive", text, frequency=mode.hertz))
+    return Unseen(plants, ringing, notes)
+
+
+def _scaled(plant: LinearPlant, factor: float) -> LinearPlant:
+    return replace(plant, c=factor * plant.c, d=factor * plant.d)
+
+
+def _mistimed(fit: Fit, loop: Feedback | None) -> Iterator[tuple[str, LinearPlant]]:
+    """A log shows too little dead time if the drive acted before the row that holds it.
+
+    A controller that is seen to run on these very rows rules that out. A firmware's own file is
+    known to stamp the drive in time.
+    """
+    name, record = fit.family.name, fit.records[0]
+    if loop and loop.unexplained <= _EXACT_LAW:
+        return
+    if loop:
+        yield f"{name}, driven between the rows", _between_rows(fit, loop)
+    if not record.machine:
+        yield f"{name}, logged late", fit.plant.later(_LATE_ROWS * record.logged_step)
+
+
+def _linear_doubts(fit: Fit) -> Plants:
+    """Those that only a linear model has: of its gain by level, and of other causes."""
+    plant, name = fit.plant, fit.family.name
+    found: Plants = {}
     if not isinstance(fit.family, LinearFamily):
         return found
     if levels := gains_by_level(fit):
         most = max(gain for gain, _, _ in levels)
-        found[f"{name}, where its gain is most"] = replace(plant, c=most * plant.c)
+        found[f"{name}, where its gain is most"] = _scaled(plant, most)
         if not fit.family.predicts and (straight := _without_curvature(fit, levels)):
             found[f"{straight.family.name}, refitted where its gain is most"] = straight.plant
     if late := _unseen_delay(fit):
-        found[f"{name}, stepped in a lost row"] = replace(plant, delay=plant.delay + late)
+        found[f"{name}, stepped in a lost row"] = plant.later(late)
     for signal, (share, since) in masking_signals(fit).items():
         # Taking from the late response, it also makes the early one seem to come sooner.
-        masked = replace(plant, c=_MASKED * (1 + share) * plant.c, delay=plant.delay + since / 5)
+        masked = _scaled(plant, _MASKED * (1 + share)).later(_MASKED_DELAY * since)
         found[f"{name}, masked by {signal}"] = masked
     return found
+
+
+def may_hide_dead_band(fit: Fit) -> bool:
+    """Whether the drive goes from zero to one level only, on a machine that stood still.
+
+    A heater starts at the room's temperature, and a process at a working drive. Neither has
+    friction to break or a driver's threshold to pass. A firmware's own test is fitted with its
+    friction, or drives an inner loop.
+    """
+    plant, record = fit.plant, fit.records[0]
+    sizes = np.abs(np.concatenate([[record.resting_input], *(r.input for r in fit.records)]))
+    sizes = sizes / sizes.max()
+    between = (sizes > _NEAR_ZERO) & (sizes < _ONE_LEVEL)
+    if record.machine or sizes[0] > _NEAR_ZERO or between.mean() > _NEAR_ZERO:
+        return False
+    if plant.integrators and plant.delay + plant.lateness < _QUICKER_THAN_HEAT:
+        return True
+    return bool(abs(fit.predicted[0]) < _NEAR_ZERO * record.output_span)
 
 
 def _without_curvature(fit: Fit, levels: list[tuple[float, float, float]]) -> Fit | None:
@@ -67,11 +181,11 @@ def masking_signals(fit: Fit) -> dict[str, tuple[float, float]]:
     its time after the step. One that is seen to oppose the input has shown its own effect.
     """
     record, plant, paths = fit.records[0], fit.plant, linear(fit).paths(fit.values)
-    reach = plant.delay + 0.6 * np.sum(1 / np.abs(plant.poles[plant.poles != 0]))
+    reach = plant.delay + _EARLY * np.sum(1 / np.abs(plant.poles[plant.poles != 0]))
     found = {}
     for index, other in enumerate(record.others):
         switches = np.flatnonzero(np.diff(other.values)) + 1
-        if not 0 < len(switches) == len(record.steps) == len(record.moves) < 5:
+        if not 0 < len(switches) == len(record.steps) == len(record.moves) <= _FEW_STEPS:
             continue
         since = record.time[switches] - record.time[record.steps]
         ratio = (other.values[switches[0]] - other.values[0]) / (
@@ -86,12 +200,12 @@ def masking_signals(fit: Fit) -> dict[str, tuple[float, float]]:
 def _between_rows(fit: Fit, loop: Feedback) -> LinearPlant:
     """A controller that outruns its log holds no output for a row, and its noise averages out."""
     plant, record = fit.plant, fit.records[0]
-    noise = min(jitter(record.input) ** 2 / record.input.var(), loop.unexplained, 1 / 3)
-    return replace(plant, c=plant.c / (1 - noise), delay=plant.delay + record.logged_step / 2)
+    noise = min(jitter(record.input) ** 2 / record.input.var(), loop.unexplained, _MOST_NOISE)
+    return _scaled(plant, 1 / (1 - noise)).later(record.logged_step / 2)
 
 
 def _unseen_delay(fit: Fit) -> float:
     """How much earlier every step may have come, in rows that were lost just before it."""
     lost = [np.diff(r.time, prepend=r.time[0])[r.steps] / r.step for r in fit.records]
     rows = np.concatenate(lost).min(initial=np.inf)
-    return float((rows - 1) * fit.step) if 1.7 < rows <= GAP_ROWS else 0.0
+    return float((rows - 1) * fit.step) if _LOST_ROW < rows <= GAP_ROWS else 0.0

@@ -11,7 +11,6 @@ from tuner.fitting.limits import BLACK_BOX, EVIDENCE
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import input_matters, leading
 from tuner.fitting.summary.description import Description, described
-from tuner.fitting.trust import unseen
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.log_flaws import early_output, log_flaws, never_settled
 from tuner.fitting.trust.model_flaws import model_flaws
@@ -29,7 +28,6 @@ def describe(estimate: Estimate) -> Description:
     return replace(
         described(estimate, starts_at_rest=not in_motion),
         standard=BLACK_BOX,
-        unseen=unseen.possibilities(estimate.chosen, estimate.feedback),
         faults=list(_faults(estimate)),
         notices=[*log_flaws(estimate), *model_flaws(estimate), *_notes(estimate)],
         advice=list(never_settled(estimate)),

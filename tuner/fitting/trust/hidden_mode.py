@@ -1,0 +1,130 @@
+"""A lightly damped mode that the log could hold and not show.
+
+A mode multiplies the plant's response by a sharp peak. The log shows it only if the ringing that
+the logged input would cause stands out of the residuals at that frequency. Above some frequency it
+does not, and there a loop must be gain-stabilised: its gain must be small, whatever the phase.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from plants.linear import MAX_ORDER, LinearPlant
+from tuner.fitting.crossover import band
+from tuner.fitting.feedback import Feedback
+from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import EVIDENCE
+
+UNTESTED_PEAK = 15.0
+"""The factor by which a mode raises the gain at 3% of damping, which is usual for a steel frame or
+a link. It is assumed where a step would have shown the mode, and the drive was too smooth to."""
+
+TESTED_PEAK = 5.0
+"""Assumed where even a step would not show the mode. The untested peak would there halve most
+motors' load rejection. At an Ms limit of 1.4, a loop stays stable on over twice this peak."""
+
+_LEAST_PEAK = 2.0
+"""A lower peak is within any loop's gain margin."""
+
+_SLOWEST_MECHANISM = 2 * np.pi
+"""In rad/s. A plant that lags by 180° below this is taken for heat or flow, which do not ring."""
+
+_SHOWN = 2.5 * EVIDENCE
+"""The chi-square from which the search for resonances finds a mode of any shape."""
+
+_CALM_MARGIN = 10.0
+"""A logged loop that was calm is taken to stand this many times the true peak. A new loop may then
+have about three times its gain there."""
+
+_SPACING = 0.05
+"""Of the frequencies that are tried, as a share. It is less than the width of a peak."""
+
+_BANDS = 2000
+"""A spectrum is summed into this many bands, which bounds the cost on a long log."""
+
+_ALL_PASS_WIDTH = 0.25
+"""As a share of the peak's. The phase then turns full circle within the top fifth of the peak."""
+
+_ADDED_STATES = 4
+
+
+class HiddenMode(NamedTuple):
+    """`frequency` is in rad/s, and `peak` is the factor by which it raises the plant's gain."""
+
+    frequency: float
+    peak: float
+
+    @property
+    def hertz(self) -> float:
+        return self.frequency / (2 * np.pi)
+
+    def on(self, plant: LinearPlant) -> LinearPlant:
+        """The plant times the mode, and an all-pass, so that no loop can count on its phase."""
+
+        def pair(width: float) -> list[float]:
+            return [1 / self.frequency**2, width / self.peak / self.frequency, 1.0]
+
+        num, den = plant.polynomials
+        num = np.polymul(num, pair(-_ALL_PASS_WIDTH))
+        den = np.polymul(den, np.polymul(pair(1.0), pair(_ALL_PASS_WIDTH)))
+        return LinearPlant.from_polynomials(num, den, plant.delay)
+
+
+def hidden_mode(fit: Fit, loop: Feedback | None) -> HiddenMode | None:
+    """The slowest that could hide below the Nyquist frequency. A loop's gain is most there."""
+    plant, machine = fit.plant, fit.records[0].machine
+    crossover, critical, *_ = band(plant, fit.step)
+    is_mechanism = critical > _SLOWEST_MECHANISM and not (machine and machine.is_heater)
+    if not is_mechanism or plant.order + _ADDED_STATES > MAX_ORDER:
+        return None
+    frequencies = np.exp(np.arange(np.log(crossover), np.log(np.pi / fit.step), _SPACING))
+    logged, stepped = evidence_of_modes(fit, frequencies)
+    hidden = np.flatnonzero(logged < _SHOWN)
+    if not len(hidden):
+        return None
+    # The worth of one step is what the drive falls short of, so a near miss raises the peak little.
+    shortfall = stepped[hidden[0]] / _SHOWN
+    peak = float(np.clip(TESTED_PEAK * np.sqrt(shortfall), TESTED_PEAK, UNTESTED_PEAK))
+    frequency = float(frequencies[hidden[0]])
+    while loop and loop.rules_out(HiddenMode(frequency, _CALM_MARGIN * peak).on(plant)):
+        if (peak := peak / np.sqrt(2)) < _LEAST_PEAK:
+            return None
+    return HiddenMode(frequency, peak)
+
+
+def evidence_of_modes(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
+    """The chi-square that a mode with the untested peak would add to the errors, by frequency.
+
+    The first row is under the logged drive, and the second under one step across its range.
+    """
+    drives = [(record.input - record.resting_input)[record.kept] for record in fit.records]
+    steps = [np.ptp(drive) * (np.arange(len(drive)) >= len(drive) // 2) for drive in drives]
+    whitened = fit.weighted(np.array([np.concatenate(drives), np.concatenate(steps)]))
+    evidence = np.zeros((2, len(frequencies)))
+    parts = zip(fit.records, fit.by_record(whitened), fit.by_record(fit.errors), strict=True)
+    for record, inputs, errors in parts:
+        angles, bins, input_power, noise_power = _band_powers(inputs, errors)
+        s = 1j * angles / record.step
+        num, den = (np.polyval(part, s) for part in fit.plant.polynomials)
+        ratio = s / frequencies[:, None]
+        ringing = np.abs(ratio / (ratio**2 + ratio / UNTESTED_PEAK + 1)) ** 2
+        # An octave from the peak, a lag or the dead time would stand in for the mode.
+        ringing *= np.abs(np.log2(ratio.imag)) < 1
+        noise = ringing @ noise_power / (ringing @ bins + np.finfo(float).tiny) + fit.rounding**2
+        evidence += (np.abs(num / den) ** 2 * input_power) @ ringing.T / noise
+    return evidence
+
+
+def _band_powers(inputs: np.ndarray, errors: np.ndarray) -> list[np.ndarray]:
+    """Each band's frequency in radians a row, its bins, and the inputs' and errors' energy in it."""
+    size = scipy.fft.next_fast_len(len(errors), real=True)
+    angles = np.pi * np.arange(1, size) / size
+    # By way of the changes, lest the log's end count as a step back to rest.
+    changes = scipy.fft.rfft(np.diff(inputs, prepend=0.0), 2 * size)[:, 1:-1]
+    input_power = np.abs(changes / angles) ** 2 / size
+    noise_power = scipy.fft.dct(errors, n=size, norm="ortho")[1:] ** 2 * size / len(errors)
+    starts = np.unique(np.geomspace(1, size - 1, _BANDS).astype(int)) - 1
+    bins = np.diff(starts, append=len(angles))
+    sums = (np.add.reduceat(each, starts, axis=-1) for each in (angles, input_power, noise_power))
+    return [next(sums) / bins, bins, *sums]

@@ -1,0 +1,66 @@
+"""What a model misses of its log. No figure for its uncertainty may be smaller than that."""
+
+import math
+
+import numpy as np
+
+from plants.memo import remembered
+from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import RIVAL_RMSE
+from tuner.fitting.noise import is_white, jitter, sensor_step
+from tuner.results.model import Uncertainty
+
+Intervals = dict[str, tuple[float, float]]
+
+_PEAK_OVER_RMS = 2.0
+"""A pattern in the errors reaches about twice its RMS."""
+
+
+def misfit(fit: Fit) -> float:
+    """How far the model misses, beyond the noise, as a share of the output's movement up to 1."""
+    if not (miss := _miss(fit)):
+        return 0.0
+    movement = fit.spread
+    if fit.family.predicts:
+        moves = [record.output - record.output[record.kept][0] for record in fit.records]
+        movement = float(fit.weighted(fit.at_kept(moves)).std())
+    return min(miss / movement, 1.0)
+
+
+def widened_doubt(doubt: Uncertainty, fit: Fit) -> Uncertainty:
+    """An error of that share of the response may lie in its gain, or in its phase."""
+    share = misfit(fit)
+    gain, phase = max(doubt.gain_percent, 100 * share), max(doubt.phase_degrees, math.degrees(share))
+    return Uncertainty(doubt.frequency, gain, phase)
+
+
+def widened_intervals(intervals: Intervals, fit: Fit) -> Intervals:
+    """Each parameter may be off by as much as moves the model's output by what it misses."""
+    if not (miss := _miss(fit)):
+        return intervals
+    lows, highs = fit.family.bounds(len(fit.values))
+    widened = {}
+    for index, (name, value) in enumerate(fit.parameters.items()):
+        nudge = np.diag(fit.nudges)[index]
+        moved = math.sqrt(np.mean((_errors(fit.at(fit.values + nudge)) - _errors(fit)) ** 2))
+        margin = abs(nudge[index]) * miss / moved if moved > 0 else 0.0
+        ends = [*intervals[name], *np.clip([value - margin, value + margin], lows[index], highs[index])]
+        widened[name] = float(min(ends)), float(max(ends))
+    return widened
+
+
+def _errors(fit: Fit) -> np.ndarray:
+    """Those that are reported: one row ahead, or of a simulation with no allowance for wander."""
+    return fit.errors if fit.family.predicts else fit.residuals
+
+
+@remembered
+def _miss(fit: Fit) -> float:
+    """The size of the pattern in the errors, in the output's units. 0 where only noise is left."""
+    if not fit.family.in_time or (fit.family.predicts and is_white(fit)):
+        return 0.0
+    errors, rounding = _errors(fit), max(map(sensor_step, fit.records)) / math.sqrt(12)
+    size, noise = math.sqrt(np.mean(errors**2)), max(jitter(errors), rounding, fit.rounding)
+    if size <= RIVAL_RMSE * noise:
+        return 0.0
+    return _PEAK_OVER_RMS * math.sqrt(size**2 - noise**2)
