@@ -26,7 +26,9 @@ def flexible_arm(rng):
     crossover = rng.uniform(0.12, 0.25) / lag
     gains = rig.working_gains(crossover / speed, rng.uniform(5, 10) / crossover, lag / 3)
     setpoint, easing = moves(rng, rig, travel, pick(rng, 4, 6, 8)), between(rng, 0.05, 0.12)
-    return rig.record(rng, setpoint=rig.smoothed(rig.smoothed(setpoint, easing), easing), gains=gains)
+    return rig.record(
+        rng, setpoint=rig.smoothed(rig.smoothed(setpoint, easing), easing), gains=gains
+    )
 
 
 @habit

@@ -7,6 +7,21 @@ import numpy as np
 from plants.linear import LinearPlant
 from tuner.fitting.fitted import Fit
 
+_GAIN_MARGIN = 3.0
+"""That of a robust loop, which so crosses over near a third of the critical frequency."""
+
+_PAST_SECOND_LAG = 0.15
+"""In radians of the dead time and the further lags. A derivative reaches at least this far."""
+
+_FASTEST = 2.0
+"""In radians a row. A loop at the log's own period cannot act beyond it."""
+
+_DISTINCT = 1.5
+"""A frequency within this factor of the critical one tells nothing new."""
+
+_RINGING = 2.0
+"""Poles that turn this many times as fast as they decay have under 45% of damping, and a peak."""
+
 
 def band(plant: LinearPlant, step: float) -> np.ndarray:
     """In rad/s: where a loop would cross over, then where its gain margin would be set."""
@@ -14,13 +29,16 @@ def band(plant: LinearPlant, step: float) -> np.ndarray:
     critical = replace(plant, delay=late).critical_frequency
     # A derivative cancels a second slow lag, and so carries a loop past that.
     others = np.sort(np.abs(plant.poles))[2:]
-    critical = min(max(critical, 0.15 / (late + (1 / others[others > 0]).sum())), 2 / step)
-    beyond = np.clip(1 / late, critical, 3 * critical)
-    return np.array([critical / 3, critical, *[beyond] * bool(beyond > 1.5 * critical)])
+    critical = min(
+        max(critical, _PAST_SECOND_LAG / (late + (1 / others[others > 0]).sum())), _FASTEST / step
+    )
+    beyond = np.clip(1 / late, critical, _GAIN_MARGIN * critical)
+    frequencies = [critical / _GAIN_MARGIN, critical]
+    return np.array([*frequencies, beyond] if beyond > _DISTINCT * critical else frequencies)
 
 
 def resonances(plant: LinearPlant) -> np.ndarray:
-    return plant.poles.imag[plant.poles.imag > 2 * np.abs(plant.poles.real)]
+    return plant.poles.imag[plant.poles.imag > _RINGING * np.abs(plant.poles.real)]
 
 
 def disagreement(fit: Fit, other: LinearPlant) -> float:

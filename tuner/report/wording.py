@@ -14,6 +14,10 @@ from tuner.results.requirements import RIVAL_ALLOWANCE
 from tuner.structures.lookup import baseline, structure_of
 from tuner.structures.structure import Rows
 
+_WELL_SHOWN, _FAIRLY_SHOWN = 10, 60
+"""In percent and in degrees. Within the first in each, the doubt hardly slows the loop. Beyond the
+second in their sum, it takes about half of the loop's speed."""
+
 
 def model_headline(model: Model) -> tuple[str, str]:
     """A mood, and a few sentences on whether to tune on the model."""
@@ -51,11 +55,14 @@ def _count(warnings: list[str]) -> str:
 
 
 def doubt(model: Model, design: Design | None) -> Uncertainty | None:
-    """At the design's own crossover, but never less than what the model misses of its log."""
+    """At the design's own crossover, but never less than the model's, which covers its misfit."""
     found, own = model.uncertainty, design and _at_crossover(design)
     if not (found and own):
         return found
-    gain, phase = max(own.gain_percent, found.gain_percent), max(own.phase_degrees, found.phase_degrees)
+    gain, phase = (
+        max(own.gain_percent, found.gain_percent),
+        max(own.phase_degrees, found.phase_degrees),
+    )
     return Uncertainty(own.frequency, gain, phase)
 
 
@@ -70,9 +77,10 @@ def _at_crossover(design: Design) -> Uncertainty | None:
 
 def sureness(found: Uncertainty) -> str:
     gain, phase = (max(math.ceil(each), 1) for each in (found.gain_percent, found.phase_degrees))
-    how = (
-        "well" if gain <= 10 and phase <= 10 else "fairly well" if gain + phase <= 60 else "poorly"
-    )
+    if max(gain, phase) <= _WELL_SHOWN:
+        how = "well"
+    else:
+        how = "fairly well" if gain + phase <= _FAIRLY_SHOWN else "poorly"
     within = f"±{gain}% in gain and ±{phase}° in phase" if gain <= 100 else found.in_words
     return (
         f"The log shows the machine {how}: to {within}, near "

@@ -5,12 +5,21 @@ import numpy as np
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 
+_FIRST_ROWS = 3
+"""Their median is the start, which one spike then cannot set."""
+
+_STILL, _LEAST_MOVE = 0.1, 0.05
+"""As shares of the output's span. Within the first it rests; under the second it went nowhere."""
+
+_STRAY = 0.02
+"""The share of rows at either extreme that may be noise or overshoot, and not where it was sent."""
+
 
 def logged_move(record: Record) -> tuple[float, float] | None:
     """From the first output to the setpoint, or the output, that is furthest from it."""
     outputs = record.output[record.kept]
-    start, still = float(np.median(outputs[:3])), record.moves[0]
-    if still > 3 and np.ptp(outputs[:still]) < 0.1 * record.output_span:
+    start, still = float(np.median(outputs[:_FIRST_ROWS])), record.moves[0]
+    if still > _FIRST_ROWS and np.ptp(outputs[:still]) < _STILL * record.output_span:
         start = float(np.median(outputs[:still]))
     if record.machine and record.machine.start is not None:
         start = record.machine.start
@@ -19,11 +28,11 @@ def logged_move(record: Record) -> tuple[float, float] | None:
     elif record.setpoint is not None:
         aims = record.setpoint.clip(outputs.min(), outputs.max())
     else:
-        aims = np.quantile(outputs, [0.02, 0.98])
+        aims = np.quantile(outputs, [_STRAY, 1 - _STRAY])
     end = float(aims[np.abs(aims - start).argmax()])
     digits = 2 - int(np.floor(np.log10(record.output_span)))
     start, end = round(start, digits), round(end, digits)
-    return (start, end) if abs(end - start) > 0.05 * record.output_span else None
+    return (start, end) if abs(end - start) > _LEAST_MOVE * record.output_span else None
 
 
 def rest_of(record: Record, plant: LinearPlant, first: float | None) -> tuple[float, float]:

@@ -14,6 +14,21 @@ HEAT_UP = (
 )
 """A printer's owner cannot set the drive, and has no need to."""
 
+_SETTLING = 4.0
+"""In response times. A step has then come within 2% of its end."""
+
+_LEAST_HOLD = 20
+"""In rows. Fewer do not show the shape of a response."""
+
+_UPPER_SHARE = 0.3
+"""Of the logged step. A sensor that is blind to the start of a response reads this last part."""
+
+_BEYOND_THE_LOG = 1.1
+"""A step may aim this far, as a share of the logged span. It is ended when it leaves that span."""
+
+_CLEAR_MOVE = 20.0
+"""In noise levels. A move of this size shows its lags."""
+
 
 def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> str:
     """Unless the model is `known` to be about right, only the log sets the size and the length.
@@ -26,8 +41,8 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     drive, output = record.labels
     lags = 1 / np.abs(plant.poles[plant.poles != 0].real)
     response = plant.delay + lags.sum() + record.step
-    hold = min(4 * response, 2 * record.duration) if known else record.duration / 4
-    hold = max(hold, 20 * record.step)
+    hold = min(_SETTLING * response, 2 * record.duration) if known else record.duration / 4
+    hold = max(hold, _LEAST_HOLD * record.step)
     if estimate.feedback or plant.growth:
         advice = setpoint_moves(record, 2 * hold)
         if record.input_before is None and (record.setpoint is None or is_switched_on(record)):
@@ -43,12 +58,12 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     rest = record.resting_input
     size = record.input[np.abs(record.input - rest).argmax()] - rest
     if upper:
-        rest, size = rest + 0.7 * size, 0.3 * size
+        rest, size = rest + (1 - _UPPER_SHARE) * size, _UPPER_SHARE * size
     elif known and plant.integrators:
         travel = (record.output_span / abs(plant.gain * size)) ** (1 / plant.integrators)
         hold = float(np.clip(travel, 10 * record.step, hold + record.duration / 10))
     elif known:
-        size *= min(1, 1.1 * record.output_span / abs(plant.gain * size))
+        size *= min(1, _BEYOND_THE_LOG * record.output_span / abs(plant.gain * size))
     low, high = np.nanmin(record.output), np.nanmax(record.output)
     back = rest - size if plant.integrators and record.input.min() < 0 else rest
     return (
@@ -61,7 +76,7 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
 def setpoint_moves(record: Record, hold: float) -> str:
     """An experiment that leaves a loop closed. Each move lasts about `hold` seconds."""
     noise = max(roughness(record.output[record.kept]), sensor_step(record))
-    size = max(20 * noise, record.output_span / 4)
+    size = max(_CLEAR_MOVE * noise, record.output_span / 4)
     hold = float(np.clip(hold, record.duration / 20, record.duration / 4))
     return (
         f"With the controller running as it is, move the setpoint of {record.labels[1]} by "

@@ -12,7 +12,7 @@ import scipy.fft
 
 from plants.linear import MAX_ORDER, LinearPlant
 from tuner.fitting.crossover import band
-from tuner.fitting.feedback import Feedback
+from tuner.fitting.feedback import _FILTER_POLES, Feedback
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import EVIDENCE
 
@@ -33,9 +33,9 @@ _SLOWEST_MECHANISM = 2 * np.pi
 _SHOWN = 2.5 * EVIDENCE
 """The chi-square from which the search for resonances finds a mode of any shape."""
 
-_CALM_MARGIN = 10.0
-"""A logged loop that was calm is taken to stand this many times the true peak. A new loop may then
-have about three times its gain there."""
+_CALM_LOOP_GAIN = 0.4
+"""The most that a logged loop's gain is taken to be on the peak, if that loop was calm. At an Ms
+limit of 1.4, a new loop may then always have as much gain there as the logged one had."""
 
 _SPACING = 0.05
 """Of the frequencies that are tried, as a share. It is less than the width of a peak."""
@@ -83,14 +83,20 @@ def hidden_mode(fit: Fit, loop: Feedback | None) -> HiddenMode | None:
     hidden = np.flatnonzero(logged < _SHOWN)
     if not len(hidden):
         return None
-    # The worth of one step is what the drive falls short of, so a near miss raises the peak little.
-    shortfall = stepped[hidden[0]] / _SHOWN
-    peak = float(np.clip(TESTED_PEAK * np.sqrt(shortfall), TESTED_PEAK, UNTESTED_PEAK))
     frequency = float(frequencies[hidden[0]])
-    while loop and loop.rules_out(HiddenMode(frequency, _CALM_MARGIN * peak).on(plant)):
-        if (peak := peak / np.sqrt(2)) < _LEAST_PEAK:
-            return None
-    return HiddenMode(frequency, peak)
+    # The peak rises with the factor by which a step would have rung the mode more than the log did.
+    shortfall = np.sqrt(stepped[hidden[0]] / _SHOWN)
+    peak = float(np.clip(TESTED_PEAK * shortfall, TESTED_PEAK, UNTESTED_PEAK))
+    if loop and loop.calm and loop.gains is not None:
+        logged_gain = _controller_gain(loop.gains, frequency * loop.period)
+        peak = min(peak, _CALM_LOOP_GAIN / abs(logged_gain * plant.response(frequency)))
+    return HiddenMode(frequency, peak) if peak >= _LEAST_PEAK else None
+
+
+def _controller_gain(gains: np.ndarray, angle: float) -> float:
+    """Of a `Feedback`'s gains, at a frequency in radians a row."""
+    back = np.exp(-1j * angle)
+    return float(abs(gains @ [1 / (1 - back), 1, *((1 - back) / (1 - _FILTER_POLES * back))]))
 
 
 def evidence_of_modes(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
@@ -117,7 +123,7 @@ def evidence_of_modes(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
 
 
 def _band_powers(inputs: np.ndarray, errors: np.ndarray) -> list[np.ndarray]:
-    """Each band's frequency in radians a row, its bins, and the inputs' and errors' energy in it."""
+    """Each band's frequency in radians a row, its bins, and its inputs' and errors' energy."""
     size = scipy.fft.next_fast_len(len(errors), real=True)
     angles = np.pi * np.arange(1, size) / size
     # By way of the changes, lest the log's end count as a step back to rest.

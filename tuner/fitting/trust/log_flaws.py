@@ -9,15 +9,36 @@ from plants.memo import remembered
 from tuner.fitting.bad_samples import RANGE_END
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.linear.family import linear
+from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import BLACK_BOX, LEAST_RESPONSE, LITTLE_EXCITATION
 from tuner.fitting.noise import jitter
-from tuner.fitting.quick import STABLE
 from tuner.fitting.selection import in_order, simplest
 from tuner.fitting.starts import swings_often
 from tuner.fitting.trust.experiment import experiment
-from tuner.fitting.trust.unseen import masking_signals
+from tuner.fitting.trust.unseen import ANY_STABLE, masking_signals
 from tuner.notices import Notice, warning
 from tuner.results.model import Uncertainty
+
+_SETTLING_LAGS = 2.0
+"""A log that ends sooner than this many time constants shows under 86% of the response."""
+
+_ROWS_IN_A_LAG, _VISIBLE_LAG = 2.0, 0.25
+"""In rows. A lag under the first trades with the dead time. Under the second it ends in one row."""
+
+_LEAST_ADVANCE, _MOST_ADVANCE = 0.02, 500
+"""The input is tried this much earlier: at least a share of the log, and at most so many rows."""
+
+_CLEAR_LEAD = 1.5
+"""In rows. The gains allow for a drive that is logged a row late, so that is not refused."""
+
+_CLEARLY_BETTER = 0.8
+"""The share of the error that the earlier input may leave. A richer fit alone does not reach it."""
+
+_ROWS_BEFORE = 8
+"""A response that leads its step shows within this many rows, and slow misfit hardly does."""
+
+_NOISE_LEVELS = 4.0
+"""Noise makes two readings differ by more than this 1 time in 200."""
 
 
 def log_flaws(estimate: Estimate) -> list[Notice]:
@@ -51,7 +72,10 @@ def never_settled(estimate: Estimate) -> Iterator[Notice]:
                 "The output never settled, so the plant is taken for an integrator, which holds "
                 f"its level where a slow lag does not. {experiment(estimate)}",
             )
-    elif not plant.growth and (slowest := 1 / np.abs(plant.poles.real).min()) > watched / 2:
+    elif (
+        not plant.growth
+        and (slowest := 1 / np.abs(plant.poles.real).min()) > watched / _SETTLING_LAGS
+    ):
         yield warning(
             "never-settled",
             f"The output never settled: the log follows it for {watched:.4g} s, and its time "
@@ -71,8 +95,8 @@ def _masked(estimate: Estimate) -> Iterator[Notice]:
 
 def _slow_sampling(estimate: Estimate) -> Iterator[Notice]:
     plant, step = estimate.baseline.plant, estimate.chosen.records[0].step
-    if not plant.integrators and (slowest := 1 / np.abs(plant.poles).min()) < 2 * step:
-        lag = f"{slowest:.2g} s" if slowest > step / 4 else "too short to see"
+    if not plant.integrators and (slowest := 1 / np.abs(plant.poles).min()) < _ROWS_IN_A_LAG * step:
+        lag = f"{slowest:.2g} s" if slowest > _VISIBLE_LAG * step else "too short to see"
         yield warning(
             "slow-sampling",
             f"Sampled too slowly: the rows are {step:g} s apart and the lag is {lag}, so the lag "
@@ -99,9 +123,13 @@ def early_output(estimate: Estimate) -> Notice | None:
     """Refit with the input moved earlier. Only a log whose output leads gains by that."""
     fit = estimate.baseline
     step = fit.step
-    if estimate.feedback or (fit.plant.delay > step and fit.fit_percent > BLACK_BOX.least_fit):
+    if estimate.feedback:
         return None
-    rows = min(max(min(r.moves[0] for r in fit.records) - 1, len(fit.records[0].time) // 50), 500)
+    before = min(record.moves[0] for record in fit.records) - 1
+    rows = min(max(before, int(_LEAST_ADVANCE * len(fit.records[0].time))), _MOST_ADVANCE)
+    is_causal = fit.plant.delay > step and fit.fit_percent > BLACK_BOX.least_fit
+    if is_causal and not _moves_before_steps(fit):
+        return None
     advanced = [
         replace(
             r, input=np.append(r.input[rows:], [r.input[-1]] * rows), input_before=r.resting_input
@@ -111,14 +139,28 @@ def early_output(estimate: Estimate) -> Notice | None:
     if rows < 2 or any(len(record.moves) == 0 for record in advanced):
         return None
     # The lead can cancel a second lag, which the fit then lacks.
-    structures = dict.fromkeys([linear(fit).structure, *STABLE])
+    structures = dict.fromkeys([linear(fit).structure, *ANY_STABLE])
     families = (replace(linear(fit), structure=structure) for structure in structures)
     early = simplest(in_order(each.search(advanced) for each in families))
     lead = np.median(fit.records[0].time[rows:] - fit.records[0].time[:-rows]) - early.plant.delay
-    if lead <= 1.5 * step or early.error >= 0.8 * fit.error:
+    if lead <= _CLEAR_LEAD * step or early.error >= _CLEARLY_BETTER * fit.error:
         return None
     return warning(
         "early-output",
         f"The output moves about {lead:.2g} s before its input, which no plant does.",
         seconds=lead,
     )
+
+
+def _moves_before_steps(fit: Fit) -> bool:
+    """Whether the residuals typically leave their level just before the input steps.
+
+    A lead can cancel a second lag or an inverse response, and so leave a fit with a dead time.
+    """
+    changes: list[float] = []
+    for record, curve in zip(fit.records, fit.curves, strict=True):
+        residuals, rows = record.output - curve, record.steps[record.steps >= _ROWS_BEFORE]
+        changes += [*np.abs(residuals[rows] - residuals[rows - _ROWS_BEFORE])]
+    known = [change for change in changes if np.isfinite(change)]
+    least = max(_NOISE_LEVELS * jitter(fit.residuals), fit.rmse)
+    return bool(known and np.median(known) > least)

@@ -30,7 +30,10 @@ def misfit(fit: Fit) -> float:
 def widened_doubt(doubt: Uncertainty, fit: Fit) -> Uncertainty:
     """An error of that share of the response may lie in its gain, or in its phase."""
     share = misfit(fit)
-    gain, phase = max(doubt.gain_percent, 100 * share), max(doubt.phase_degrees, math.degrees(share))
+    gain, phase = (
+        max(doubt.gain_percent, 100 * share),
+        max(doubt.phase_degrees, math.degrees(share)),
+    )
     return Uncertainty(doubt.frequency, gain, phase)
 
 
@@ -44,7 +47,10 @@ def widened_intervals(intervals: Intervals, fit: Fit) -> Intervals:
         nudge = np.diag(fit.nudges)[index]
         moved = math.sqrt(np.mean((_errors(fit.at(fit.values + nudge)) - _errors(fit)) ** 2))
         margin = abs(nudge[index]) * miss / moved if moved > 0 else 0.0
-        ends = [*intervals[name], *np.clip([value - margin, value + margin], lows[index], highs[index])]
+        ends = [
+            *intervals[name],
+            *np.clip([value - margin, value + margin], lows[index], highs[index]),
+        ]
         widened[name] = float(min(ends)), float(max(ends))
     return widened
 

@@ -13,6 +13,18 @@ from tuner.fitting.quick import FALLING
 from tuner.fitting.selection import is_patterned, simplest
 from tuner.notices import Notice, warning
 
+_FAR_BETTER = 1.5
+"""The factor in error from which a model that the search passed over is still pointed out."""
+
+_POOR_FIT, _FAR_ABOVE_NOISE = 85.0, 5.0
+"""In percent, and in noise levels. Residuals beyond both are plain to see in the report."""
+
+_AT_BOUND = 1e-3
+"""As a share of the bound. A polish that a bound has stopped ends nearer to it than this."""
+
+_UNDETERMINED = 3.0
+"""A margin of this many times a parameter's whole range is more than the linearisation's error."""
+
 
 def model_flaws(estimate: Estimate) -> list[Notice]:
     return [*_changing_gain(estimate), *_drifting(estimate), *_outdone(estimate)]
@@ -50,7 +62,7 @@ def _drifting(estimate: Estimate) -> Iterator[Notice]:
 
 def _outdone(estimate: Estimate) -> Iterator[Notice]:
     fit, best = estimate.chosen, simplest(estimate.fits)
-    clearly = 1.5 if fit is estimate.baseline else RIVAL_RMSE
+    clearly = _FAR_BETTER if fit is estimate.baseline else RIVAL_RMSE
     if best.family.predicts == fit.family.predicts and fit.error > clearly * best.error:
         structure = linear(best).structure
         flags = structure.name
@@ -64,7 +76,11 @@ def _outdone(estimate: Estimate) -> Iterator[Notice]:
                 f"Another model fits this log better, with an error of {best.error:.3g} against "
                 f"{fit.error:.3g}. Try --model {flags}.",
             )
-    elif 0 < fit.fit_percent < 85 and is_patterned(fit, 5) and not fit.family.predicts:
+    elif (
+        0 < fit.fit_percent < _POOR_FIT
+        and is_patterned(fit, _FAR_ABOVE_NOISE)
+        and not fit.family.predicts
+    ):
         yield warning(
             "large-residuals",
             "The residuals are far above the noise: the plant does something that the model lacks. "
@@ -76,7 +92,9 @@ def _at_bounds(estimate: Estimate) -> Iterator[Notice]:
     fit = estimate.chosen
     low, high = fit.family.bounds(len(fit.values))
     for name, value, least, most in zip(fit.family.names, fit.values, low, high, strict=False):
-        if np.isfinite(most) and any(end and abs(value / end - 1) < 1e-3 for end in (least, most)):
+        if np.isfinite(most) and any(
+            end and abs(value / end - 1) < _AT_BOUND for end in (least, most)
+        ):
             yield warning(
                 "at-bound",
                 f"{name} ended at the edge of its range, {least:.4g} to {most:.4g}. Widen that "
@@ -89,7 +107,7 @@ def _undetermined(estimate: Estimate) -> Iterator[Notice]:
     low, high = fit.family.bounds(len(fit.values))
     margins = map(fit.spectrum.margin, np.eye(len(fit.values)))
     pairs = zip(fit.family.names, margins, high - low, strict=False)
-    if names := [name for name, margin, width in pairs if margin > 3 * width]:
+    if names := [name for name, margin, width in pairs if margin > _UNDETERMINED * width]:
         yield warning(
             "undetermined",
             f"The log does not determine {', '.join(names)}: other values fit as well. "

@@ -16,6 +16,31 @@ from tuner.results.model import Uncertainty
 
 Plants = dict[str, LinearPlant]
 
+_WIDEST_FACTOR = 100.0
+"""Of a gain's interval. Any wider says no more than that the gain is unknown."""
+
+_ONLY_ROUNDING = 0.3
+"""In steps of the sensor. Rounding alone leaves an RMS error of 0.29."""
+
+_RIVAL_PREDICTOR = 1.02
+"""Stands for `RIVAL_RMSE` one row ahead, where very different plants leave nearly equal errors."""
+
+_MOST_SCALING, _MOST_SHRINKING = 3.0, 20.0
+"""An edge moves a gain or a lag by at most the first in its logarithm, which is about the second as
+a factor. A value that vanished would change the model's form."""
+
+_RETREAT, _RETREATS = 1.6, 20
+"""An edge that fits too badly comes back by this factor, at most so many times."""
+
+_NONLINEAR = 3.0
+"""An edge that strays this many times as far as its slopes promise has left the region."""
+
+_SAME_RESONANCE = 0.03
+"""Frequencies within this share of each other lie on one peak."""
+
+_NEGLIGIBLE = 0.01
+"""In gain, or in radians. A model that is worse by less is not worth the time of tuning on it."""
+
 
 def intervals(fit: Fit) -> dict[str, tuple[float, float]]:
     """At 95%, given the model's structure."""
@@ -27,7 +52,7 @@ def intervals(fit: Fit) -> dict[str, tuple[float, float]]:
         found["delay"] = (found["delay"][0], min(found["delay"][1], longest))
     if "gain" in found and margins[0] > abs(fit.values[0]) / 2 and _sign_shows(fit):
         # A short log shows gain over lag, and only their common size is open. That is a factor.
-        factor = float(np.exp(min(margins[0] / abs(fit.values[0]), np.log(100))))
+        factor = float(np.exp(min(margins[0] / abs(fit.values[0]), np.log(_WIDEST_FACTOR))))
         found["gain"] = tuple(sorted(float(fit.values[0]) * factor**way for way in (-1, 1)))
     return found
 
@@ -41,7 +66,7 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
     chosen = estimate.chosen
     least = min(chosen.error, best_of(estimate.fits).error)
     near = [fit for fit in _near_best(estimate.fits) if fit.error <= RIVAL_RMSE * least]
-    if chosen.rmse < 0.3 * max(map(sensor_step, chosen.records)):
+    if chosen.rmse < _ONLY_ROUNDING * max(map(sensor_step, chosen.records)):
         # Only the sensor's rounding is left. A thermostat's repeats, and a resonance can follow it.
         near = [fit for fit in near if len(resonances(fit.plant)) <= len(resonances(chosen.plant))]
     fits = {_name(fit): fit for fit in near}
@@ -70,7 +95,7 @@ def _near_best(fits: list[Fit]) -> list[Fit]:
     best = best_of(fits)
     if is_white(best):
         return [fit for fit in fits if advantage(best, fit) < EVIDENCE / 2]
-    margin = 1.02 if best.family.predicts else RIVAL_RMSE
+    margin = _RIVAL_PREDICTOR if best.family.predicts else RIVAL_RMSE
     return [fit for fit in fits if fit.error <= margin * best.error]
 
 
@@ -90,7 +115,7 @@ def edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
     names = enumerate(fit.family.names)
     scaled = [i for i, name in names if name == "gain" or (name != "delay" and low[i] == 0)]
     vital = [i for i in range(len(low)) if low[i] == 0 and i >= len(fit.family.names)]
-    low[vital] = fit.values[vital] / 20
+    low[vital] = fit.values[vital] / _MOST_SHRINKING
     for frequency, slopes in zip(frequencies, _sensitivities(fit, frequencies), strict=True):
         ways = {"most gain": slopes.real, "most lag": -slopes.imag}
         ways |= {"least gain": -slopes.real} if fit.plant.growth else {}
@@ -102,34 +127,40 @@ def edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
             # Far out, the region is no longer an ellipse. Come back until the fit is as promised.
             promised = np.sqrt(np.mean((fit.slopes @ step) ** 2))
             allowed = min(np.hypot(fit.error, 2 * promised), RIVAL_RMSE * fit.error)
-            for _ in range(20):
+            for _ in range(_RETREATS):
                 values = fit.values + step
                 shares = step[scaled] / np.where(fit.values[scaled], fit.values[scaled], np.inf)
-                values[scaled] = fit.values[scaled] * np.exp(shares.clip(-3, 3))
+                values[scaled] = fit.values[scaled] * np.exp(
+                    shares.clip(-_MOST_SCALING, _MOST_SCALING)
+                )
                 edge = fit.family.settled(fit, np.clip(values, low, high))
                 if edge.error <= allowed:  # Else it may be saturated, and have no linear form.
                     # A plant can do anything between the rows, and still fit them.
                     moved = abs(edge.plant.deviation(fit.plant, np.array([frequency]))[0])
                     flipped = edge.plant.direction != fit.plant.direction and moved < 1
-                    if moved < 3 * abs(slopes @ step) and not flipped:
+                    if moved < _NONLINEAR * abs(slopes @ step) and not flipped:
                         yield f"{_name(fit)}, {way} at {frequency / 2 / np.pi:.2g} Hz", edge
                         break
-                step /= 1.6
+                step /= _RETREAT
 
 
 def worst(plants: Plants, fit: Fit) -> Plants:
     """Those that bound the rest: at each frequency that matters, in gain and in lag."""
     names, frequencies = list(plants), band(fit.plant, fit.step)
     for plant in (fit.plant, *plants.values()):
-        new = [at for at in resonances(plant) if np.abs(frequencies / at - 1).min() > 0.03]
+        new = [
+            at for at in resonances(plant) if np.abs(frequencies / at - 1).min() > _SAME_RESONANCE
+        ]
         frequencies = np.append(frequencies, new)
     gaps = np.array([plant.deviation(fit.plant, frequencies) for plant in plants.values()])
     if not names:
         return {}
-    sides = np.hstack([gaps.real, -gaps.imag, *[-gaps.real[:, :1]] * bool(fit.plant.growth)])
+    sides = np.hstack([gaps.real, -gaps.imag])
+    if fit.plant.growth:  # Too little gain cannot hold it.
+        sides = np.hstack([sides, -gaps.real[:, :1]])
     kept: list[int] = []
     for side in sides.T[np.argsort(-sides.max(axis=0))]:
-        if side.max() > side[kept].max(initial=0) + 0.01 or (not kept and side.max() > 0):
+        if side.max() > side[kept].max(initial=0) + _NEGLIGIBLE or (not kept and side.max() > 0):
             kept.append(int(side.argmax()))
     return {names[index]: plants[names[index]] for index in sorted(kept)}
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plants.linear import LinearPlant
+from plants.structures import Structure
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.linear.causes import GAP_ROWS
 from tuner.fitting.families.linear.family import LinearFamily, linear
@@ -15,11 +16,14 @@ from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import RIVAL_RMSE
 from tuner.fitting.noise import is_white, jitter
-from tuner.fitting.quick import quick_fit
-from tuner.fitting.trust.hidden_mode import UNTESTED_PEAK, hidden_mode
+from tuner.fitting.quick import STABLE, quick_fit
+from tuner.fitting.trust.hidden_mode import TESTED_PEAK, hidden_mode
 from tuner.fitting.trust.misfit import misfit
 from tuner.fitting.trust.plausible import Plants
 from tuner.notices import Notice, note
+
+ANY_STABLE = *STABLE, Structure("tf", 2, zeros=1)
+"""Without the last, an inverse response passes for dead time, and hides how late the input is."""
 
 _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""
@@ -86,7 +90,7 @@ def unseen_in(estimate: Estimate) -> Unseen:
         notes.append(note("one-level", text))
     if mode := hidden_mode(fit if fit.family.predicts else estimate.final, loop):
         ringing[f"{name}, with a mode hidden at {mode.hertz:.2g} Hz"] = mode.on(plant)
-        if mode.peak == UNTESTED_PEAK:
+        if mode.peak > 2 * TESTED_PEAK:  # A lower one costs too little to ask for another log.
             text = (
                 f"{drive} moves too smoothly to show a resonance above {mode.hertz:.2g} Hz, so the "
                 "gains allow for one. For a quicker loop, log some sharp steps too."
@@ -169,7 +173,7 @@ def _without_curvature(fit: Fit, levels: list[tuple[float, float, float]]) -> Fi
         )
     if not all(len(record.moves) for record in bent):  # One lies in a band with no gain.
         return None
-    found = quick_fit(bent, predicts=False)
+    found = quick_fit(bent, predicts=False, structures=ANY_STABLE)
     is_alike = found.plant.direction == fit.plant.direction
     return found if is_alike and RIVAL_RMSE * found.error < fit.error else None
 
