@@ -54,6 +54,9 @@ The limit on Ms leaves room for the rest of that row."""
 _DEAD_BAND = 0.5
 """As a share of the step. The slope beyond it is twice the one that the step shows."""
 
+_SMALL_MISFIT = 0.1
+"""So little extra gain is within the allowance on Ms that every rival has."""
+
 _NEAR_ZERO = 0.03
 """As a share of a signal's range. It leaves room for the noise of a measured one."""
 
@@ -65,10 +68,11 @@ _QUICKER_THAN_HEAT = 2.0
 
 
 class Unseen(NamedTuple):
-    """The `plants` are weighed against the plausible ones. The `ringing` one is always kept."""
+    """Only the worst of the `plants` and the plausible ones become rivals. The `assumed` ones are
+    added to those, since they have the model's own shape and so cannot stand for another."""
 
     plants: Plants
-    ringing: Plants
+    assumed: Plants
     notes: list[Notice]
 
 
@@ -78,25 +82,25 @@ def unseen_in(estimate: Estimate) -> Unseen:
     if not fit.family.in_time:
         return Unseen({}, {}, [])
     plant, name, (drive, _) = fit.plant, fit.family.name, fit.records[0].labels
-    plants, ringing, notes = dict(_mistimed(fit, loop)) | _linear_doubts(fit), {}, []
-    if not is_white(fit):
-        plants[f"{name}, with its misfit as gain"] = _scaled(plant, 1 + misfit(fit))
+    assumed, notes = {}, []
     if may_hide_dead_band(fit):
-        plants[f"{name}, beyond a dead band"] = _scaled(plant, 1 / (1 - _DEAD_BAND))
+        assumed[f"{name}, beyond a dead band"] = _scaled(plant, 1 / (1 - _DEAD_BAND))
         text = (
             f"A step from standstill cannot show a dead band, so the gains allow for one of "
             f"{_DEAD_BAND:.0%} of the step. For a quicker loop, log {drive} at a second level too."
         )
         notes.append(note("one-level", text))
+    elif not is_white(fit) and misfit(fit) > _SMALL_MISFIT:  # A dead band covers any misfit.
+        assumed[f"{name}, with its misfit as gain"] = _scaled(plant, 1 + misfit(fit))
     if mode := hidden_mode(fit if fit.family.predicts else estimate.final, loop):
-        ringing[f"{name}, with a mode hidden at {mode.hertz:.2g} Hz"] = mode.on(plant)
+        assumed[f"{name}, with a mode hidden at {mode.hertz:.2g} Hz"] = mode.on(plant)
         if mode.peak > 2 * TESTED_PEAK:  # A lower one costs too little to ask for another log.
             text = (
                 f"{drive} moves too smoothly to show a resonance above {mode.hertz:.2g} Hz, so the "
                 "gains allow for one. For a quicker loop, log some sharp steps too."
             )
             notes.append(note("smooth-drive", text, frequency=mode.hertz))
-    return Unseen(plants, ringing, notes)
+    return Unseen(dict(_mistimed(fit, loop)) | _linear_doubts(fit), assumed, notes)
 
 
 def _scaled(plant: LinearPlant, factor: float) -> LinearPlant:
