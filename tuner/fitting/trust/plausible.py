@@ -9,7 +9,7 @@ from tuner.fitting.crossover import band, resonances
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import CONFIDENCE, EVIDENCE, RIVAL_RMSE
+from tuner.fitting.limits import CONFIDENCE, EVIDENCE, RIVAL_PREDICTION, RIVAL_RMSE
 from tuner.fitting.noise import is_white, sensor_step
 from tuner.fitting.selection import advantage, best_of, input_matters, leading
 from tuner.results.model import Uncertainty
@@ -21,9 +21,6 @@ _WIDEST_FACTOR = 100.0
 
 _ONLY_ROUNDING = 0.3
 """In steps of the sensor. Rounding alone leaves an RMS error of 0.29."""
-
-_RIVAL_PREDICTOR = 1.02
-"""Stands for `RIVAL_RMSE` one row ahead, where very different plants leave nearly equal errors."""
 
 _MOST_SCALING, _MOST_SHRINKING = 3.0, 20.0
 """An edge moves a gain or a lag by at most the first in its logarithm, which is about the second as
@@ -95,7 +92,7 @@ def _near_best(fits: list[Fit]) -> list[Fit]:
     best = best_of(fits)
     if is_white(best):
         return [fit for fit in fits if advantage(best, fit) < EVIDENCE / 2]
-    margin = _RIVAL_PREDICTOR if best.family.predicts else RIVAL_RMSE
+    margin = RIVAL_PREDICTION if best.family.predicts else RIVAL_RMSE
     return [fit for fit in fits if fit.error <= margin * best.error]
 
 
