@@ -20,9 +20,9 @@ UNTESTED_PEAK = 15.0
 """The factor by which a mode raises the gain at 3% of damping, which is usual for a steel frame or
 a link. It is assumed where a step would have shown the mode, and the drive was too smooth to."""
 
-TESTED_PEAK = 5.0
-"""Assumed where even a step would not show the mode. The untested peak would there halve most
-motors' load rejection. At an Ms limit of 1.4, a loop stays stable on over twice this peak."""
+TESTED_PEAK = 3.5
+"""Assumed where even a step would not show the mode. From 5 on, a peak there halves many a rigid
+motor's load rejection. At an Ms limit of 1.4, a loop stays stable on 2.5 times this peak."""
 
 _LEAST_PEAK = 2.0
 """A lower peak is within any loop's gain margin."""
