@@ -28,7 +28,6 @@ ANY_STABLE = *STABLE, Structure("tf", 2, zeros=1)
 _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""
 
-
 _MASKED_DELAY = 0.2
 """The share of that signal's time after the step by which the response then seems to come early."""
 
@@ -86,7 +85,7 @@ def unseen_in(estimate: Estimate) -> Unseen:
     if may_hide_dead_band(fit):
         assumed[f"{name}, beyond a dead band"] = _scaled(plant, 1 / (1 - _DEAD_BAND))
         text = (
-            f"A step from standstill cannot show a dead band, so the gains allow for one of "
+            "A step from standstill cannot show a dead band, so the gains allow for one of "
             f"{_DEAD_BAND:.0%} of the step. For a quicker loop, log {drive} at a second level too."
         )
         notes.append(note("one-level", text))
