@@ -14,8 +14,7 @@ from plants.logs.formats.marlin import eases_early
 from plants.logs.machine import Machine
 from tuner.errors import InputError
 from tuner.fitting.engine import estimate
-from tuner.fitting.families.heater.kernels import KELVIN, radiated
-from tuner.fitting.families.heater.proposal import is_heat_up
+from tuner.fitting.families.heater.proposal import UNSURE_LOSSES, is_heat_up
 from tuner.fitting.request import Request
 from tuner.fitting.summary.model import summarise
 from tuner.refining.identification import MOST_ROUNDS, knows_enough
@@ -26,8 +25,6 @@ from tuner.tuning.tune import tune
 
 SWING, DROP = 3.0, 8.0
 """In °C, downwards: within Marlin's band, and too little for either firmware's runaway check."""
-
-STEADY_DOUBT = 0.1
 
 
 class HeaterJob(Job):
@@ -62,7 +59,8 @@ class HeaterJob(Job):
             if model.uncertainty and not knows_enough(model) and next(rounds, None) is not None:
                 half = float(np.clip(0.25 / model.uncertainty.frequency, 5.0, 120.0))
                 return [(setpoint - swing, half), (setpoint, half)]
-            if _doubt_in_gain(model) > STEADY_DOUBT and next(drops, None) is not None:
+            is_unsure = any(notice.code == UNSURE_LOSSES for notice in model.notices)
+            if is_unsure and next(drops, None) is not None:
                 drop = min(DROP, round((setpoint - ROOM) / 4))
                 losing = model.parameters["heating"] * (model.rest or (1.0,))[0]
                 return [
@@ -158,12 +156,3 @@ class HeaterJob(Job):
         if not is_heat_up(record):
             raise DeadEnd(f"{self.part} hardly warmed under its own gains. Check them.")
         return summarise(estimate([record], Request()))
-
-
-def _doubt_in_gain(model: Model) -> float:
-    """As a share. One level shows only the sum of the losses, and the gain is their slope."""
-    assert model.rest and model.fixed
-    found, hot, cold = model.parameters, model.rest[1], model.fixed["ambient"]
-    steeper = ((hot + KELVIN) / (cold + KELVIN)) ** 3 - radiated(hot, cold) / (hot - cold)
-    margin = model.intervals["radiation"][1] - found["radiation"]
-    return float(margin * steeper * found["gain"] / found["heating"])

@@ -8,9 +8,10 @@ import numpy as np
 
 from plants.logs.machine import Machine
 from plants.logs.record import Record
+from tuner.fitting.crossover import band
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.families.heater.family import NAME, HeaterFamily
-from tuner.fitting.families.heater.search import HOLDS, heat_up, likeliest, rise_of
+from tuner.fitting.families.heater.family import NAME, HeaterFamily, heater_family
+from tuner.fitting.families.heater.search import HOLDS, heat_up, likeliest, rise_of, with_radiation
 from tuner.fitting.fitted import Fit
 from tuner.fitting.proposal import Proposal
 from tuner.fitting.request import Request
@@ -18,7 +19,7 @@ from tuner.fitting.summary.description import Description, described
 from tuner.fitting.summary.levels import logged_move
 from tuner.fitting.trust import plausible
 from tuner.fitting.trust.experiment import HEAT_UP
-from tuner.notices import note
+from tuner.notices import Notice, note
 
 LEAST_RISE = 10.0
 """In °C. A smaller rise does not show the heater's losses."""
@@ -26,9 +27,18 @@ LEAST_RISE = 10.0
 _FULL_POWER = 0.9
 """As a share of the most that the log holds."""
 
+UNSURE_LOSSES = "unsure-losses"
+"""The code of the note that the steady gain is in doubt."""
+
+_STEADY_DOUBT = 1.1
+"""The ratio between the most and the least steady gain, from which that note is given."""
+
+_RELAY_SWITCHES = 7
+"""The fewest switches that hold a full cycle of the relay after the first overshoot."""
+
 
 def is_heat_up(record: Record) -> bool:
-    """Anything else from a printer is fitted as any log is."""
+    """Whether it is a printer's log of a heater that warms. Any other is fitted as any log is."""
     machine = record.machine
     return bool(machine and machine.is_heater and machine.target and rise_of(record) > LEAST_RISE)
 
@@ -45,8 +55,7 @@ def _before_any_print(logs: list[Record], request: Request, closed: bool) -> Ite
 
 def _describe(estimate: Estimate) -> Description:
     fit, usual = estimate.final, described(estimate)
-    family = fit.family
-    assert isinstance(family, HeaterFamily)
+    family, radiating = heater_family(fit), with_radiation(fit)
     record, notices = family.log.record, []
     for log, part in zip(estimate.logs, estimate.records, strict=True):
         if len(part.time) < len(log.time):
@@ -59,6 +68,10 @@ def _describe(estimate: Estimate) -> Description:
         machine = msgspec.structs.replace(machine, gains=gains)
         notices.append(note("calibrated", text))
     has_edges = any(other is not estimate.chosen for other in usual.plausible.values())
+    others = usual.plausible if has_edges else _one_at_a_time(fit)
+    if not family.radiates:  # The log has not ruled radiation out, so the gains must suit it too.
+        edges = plausible.edges(radiating, band(fit.plant, fit.step))
+        others = others | {f"radiating {name}": each for name, each in [(NAME, radiating), *edges]}
     return replace(
         usual,
         noise=family.log.sensor_noise,
@@ -66,10 +79,11 @@ def _describe(estimate: Estimate) -> Description:
         move=logged_move(record),
         machine=machine,
         fixed={"ambient": family.log.ambient},
-        plausible=usual.plausible if has_edges else _one_at_a_time(fit),
+        held={} if family.radiates else {"radiation": 0.0},
+        plausible=others,
         faults=list(_faults(fit, family)),
         experiment=HEAT_UP,
-        notices=notices,
+        notices=[*notices, *_unsure_losses(fit, radiating)],
     )
 
 
@@ -81,8 +95,25 @@ PROPOSAL = Proposal(
 )
 
 
+def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:
+    """One temperature shows only the sum of the losses, and the steady gain is their slope."""
+    family, gain = heater_family(radiating), fit.plant.gain
+    ends = plausible.intervals(radiating)["radiation"]
+    gains = [gain, *(family.gain_with(radiating.values, radiation) for radiation in ends)]
+    least, most = min(gains), max(gains)
+    if most > _STEADY_DOUBT * least:
+        text = (
+            "The log hardly tells radiation from convection, so the steady gain at the target may "
+            f"be from {least:.3g} to {most:.3g}. A hold at a second temperature narrows that."
+        )
+        yield note(UNSURE_LOSSES, text, least_gain=least, most_gain=most)
+
+
 def _one_at_a_time(fit: Fit) -> dict[str, Fit]:
-    """Two equal lags trade freely with each other, and leave no ellipse to take edges from."""
+    """The fit with its heating, and with its dead time, at the top of their intervals.
+
+    Two equal lags trade freely with each other, and leave no confidence ellipse to take edges from.
+    """
     ends, at = plausible.intervals(fit), fit.family.names.index
     own = np.arange(len(fit.values))
     return {
@@ -104,7 +135,7 @@ def _faults(fit: Fit, family: HeaterFamily) -> Iterator[str]:
 
 def _calibrated(record: Record, machine: Machine) -> tuple[float, float, float] | None:
     """Ziegler and Nichols's gains, from the relay's median cycle, as Klipper measures it."""
-    if machine.target != "klipper" or record.setpoint is not None or len(record.moves) < 7:
+    if machine.target != "klipper" or record.setpoint is not None or len(record.moves) < _RELAY_SWITCHES:
         return None
     power, peaks = record.input.max(), []
     for begin, end in zip(record.moves[1:], [*record.moves[2:], len(record.time)], strict=True):
