@@ -11,19 +11,43 @@ from tuner.fitting.families.linear.family import LinearFamily
 from tuner.fitting.families.linear.growth import INVERSE
 from tuner.fitting.families.linear.hints import hints
 from tuner.fitting.families.linear.projection import regress
+from tuner.fitting.feedback import feedback_in
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import EVIDENCE
+from tuner.fitting.limits import EVIDENCE, UNDISTURBED_FIT
+from tuner.fitting.noise import is_white
 from tuner.fitting.selection import advantage, best_of
 from tuner.fitting.starts import Start
 
 _MOST_ROWS, _OUTPUTS = 8000, 300
+"""Hundreds of valves are simulated, so the log must be short. Each is scored on so many rows."""
+
 _BEHIND = LinearFamily(INVERSE, (Start.ANY_STATE,))
+"""The plant behind a valve: two lags and a zero cover any usual process."""
+
+_SLIP_BANDS = np.geomspace(0.05, 0.6, 400)
+"""As shares of the drive's range. Slips fall on the right rows only very near the right band."""
+
+_SLIDE_BANDS, _TENSIONS = np.geomspace(0.03, 0.5, 14), (-1.0, -0.5, 0.0, 0.5, 1.0)
+"""A sliding valve's errors change smoothly with its band, but depend on where it starts."""
+
+_NEAR_BANDS = np.linspace(0.85, 1.2, 71)
+"""Multiples of the best band, which are tried once the plant behind it is known."""
+
+_BETTER_SIMULATION = 1.2
+"""By what factor a valve must lessen a simulation's errors."""
+
+_VALVE_EVIDENCE = 2 * EVIDENCE
+"""The chi-square that it must earn one row ahead. The best of hundreds of valves earns some."""
+
+_FEWEST_REVERSALS = 6
+"""Three cycles. Where nothing excites the loop, fewer moves of a valve may be a load's steps."""
 
 
 class Valve(NamedTuple):
-    """It moves once the drive is a `band` away. One that `slips` then jumps all the way there.
+    """A valve that stands still until the drive is a `band` away from its position.
 
-    The drive starts `tension` bands from it.
+    One that `slips` then jumps to the drive (stick-slip), and any other trails it (backlash).
+    At the first row the drive is `tension` bands from the position.
     """
 
     band: float
@@ -42,29 +66,43 @@ class Valve(NamedTuple):
 
 
 def sticking_valve(simulated: list[Fit], predictors: list[Fit]) -> Valve | None:
-    """One that clearly improves a simulation, and prediction too, which no load could."""
+    """The valve, if any, that clearly improves both a simulation and the prediction of a row."""
     plain, predictor = best_of(simulated), best_of(predictors)
     record, *more = predictor.records
     if more or len(record.time) > _MOST_ROWS or predictor.plant.growth:
         return None
-    guess = hints(predictor, _BEHIND)[0]
+    guess, loop = hints(predictor, _BEHIND)[0], feedback_in(record)
     span, found = np.ptp(record.input), []
-    # Slips fall on the right rows only within a hair of the right band.
-    slipping = [Valve(band, True) for band in span * np.geomspace(0.05, 0.6, 400)]
-    bands, tensions = span * np.geomspace(0.03, 0.5, 14), (-1.0, -0.5, 0.0, 0.5, 1.0)
-    sliding = [Valve(band, False, tension) for band in bands for tension in tensions]
+    slipping = [Valve(band, True) for band in span * _SLIP_BANDS]
+    sliding = [Valve(band, False, tension) for band in span * _SLIDE_BANDS for tension in _TENSIONS]
     for valves in (slipping, sliding):
         valve, simulation = _refined(valves, record, guess)
-        if simulation and 1.2 * simulation.error < plain.error:
+        if not simulation or _BETTER_SIMULATION * simulation.error >= plain.error:
+            continue
+        if (loop and loop.excited) or _keeps_the_loop_cycling(simulation):
             family = replace(_BEHIND, predicts=True)
             fit = family.polished(simulation.records, hints(simulation, family))
             found.append((advantage(fit, predictor), valve))
     evidence, best = max(found, default=(0.0, None))
-    return best if evidence > 2 * EVIDENCE else None
+    return best if evidence > _VALVE_EVIDENCE else None
+
+
+def _keeps_the_loop_cycling(behind: Fit) -> bool:
+    """Whether the valve in front of this fit goes to and fro, and so accounts for the output.
+
+    Under a standing setpoint, only such a limit cycle tells a valve from a load.
+    """
+    changes = np.diff(behind.records[0].input)
+    reversals = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
+    accounts = is_white(behind) or behind.fit_percent >= UNDISTURBED_FIT
+    return reversals >= _FEWEST_REVERSALS and accounts
 
 
 def _refined(valves: list[Valve], record: Record, guess: np.ndarray) -> tuple[Valve, Fit | None]:
-    """The best near any of these, with the plant behind it, whose dynamics are guessed."""
+    """The best valve near any of these, and the fit behind it, or None if that valve never moves.
+
+    `guess` holds dynamics for the plant, by which the valves are first compared.
+    """
     rows = np.flatnonzero(record.kept)[:: max(len(record.time) // _OUTPUTS, 1)]
     dynamics = np.array([guess, [3 * record.step, 1.5, record.step]])
 
@@ -78,7 +116,7 @@ def _refined(valves: list[Valve], record: Record, guess: np.ndarray) -> tuple[Va
         return valve, None
     fit = _BEHIND.search([valve.behind(record)], hints=[guess])
     dynamics = _BEHIND.dynamics(fit.values)[None]
-    near = [valve._replace(band=valve.band * factor) for factor in np.linspace(0.85, 1.2, 71)]
+    near = [valve._replace(band=valve.band * factor) for factor in _NEAR_BANDS]
     valve = min(near, key=cost)
     moved = valve.behind(record)
     return valve, _BEHIND.polish([moved], fit.values) if len(moved.moves) else None
