@@ -4,9 +4,17 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
+import scipy.fft
 
+from tuner.fitting.crossover import resonances
 from tuner.fitting.families.linear.family import linear
-from tuner.fitting.families.linear.growth import FASTEST_RINGING, FEWEST_CYCLES, grown, is_credible
+from tuner.fitting.families.linear.growth import (
+    FASTEST_RINGING,
+    FEWEST_CYCLES,
+    grown,
+    is_credible,
+    is_seen,
+)
 from tuner.fitting.families.linear.hints import hints
 from tuner.fitting.families.linear.projection import Projection
 from tuner.fitting.families.linear.terms import forced
@@ -18,9 +26,30 @@ from tuner.fitting.selection import advantage, plainest
 _DAMPING = 0.04
 """Of the modes that are tried, which also lie this far apart."""
 
+_DELAY_SHARES = 1, 0.6, 0.3, 0.1
+"""Starts for the dead time, as shares of the plain fit's: the mode's lag may have passed for it."""
+
+_POLISHED_STARTS = 3
+"""So many of the best starts are polished, and so many peaks tried where errors hold a pattern."""
+
+_EVIDENCE_WITH_ZEROS = 2.5 * EVIDENCE
+"""A mode with two zeros has twice the parameters, and can take any shape near its frequency."""
+
+_BAND = 0.1
+"""The band of a resonance reaches this share of its frequency to each side."""
+
+_LEFT_IF_DRIVEN = 0.25
+"""The most of that band's power that a simulation may miss. Of a hum it misses nearly all."""
+
+_MOST_CELLS = 200_000
+"""Modes times rows that are simulated at once, which bounds the memory."""
+
 
 def resonant(fits: list[Fit]) -> Iterator[Fit]:
-    """As a sensor on the load's side sees it, and with the two zeros of the motor's side."""
+    """The plainest fit with one more mode, wherever that clearly lessens its errors.
+
+    A sensor on the load's side sees only the mode's poles. One on the motor's side sees two zeros.
+    """
     plain = plainest(fits)
     peaks, own = _peaks(plain), linear(plain).structure
     # The quicker of two poles may only stand in for the mode's own lag, and must then make way.
@@ -28,18 +57,48 @@ def resonant(fits: list[Fit]) -> Iterator[Fit]:
     for poles, zeros in product(added, (0, 2)) if peaks else ():
         family = grown(plain, poles, zeros)
         starts = np.array([hint for at in peaks for hint in hints(plain, family, at)])
-        # Its lag may have passed for dead time.
-        starts = np.repeat(starts, 4, axis=0)
-        starts[:, family.dynamics_places[0].stop - 1] *= np.resize([1, 0.6, 0.3, 0.1], len(starts))
+        starts = np.repeat(starts, len(_DELAY_SHARES), axis=0)
+        starts[:, family.dynamics_places[0].stop - 1] *= np.resize(_DELAY_SHARES, len(starts))
         projection = Projection(family, plain.records)
-        best = starts[np.argsort(projection.costs(projection.scale.encode(starts)))[:3]]
+        costs = projection.costs(projection.scale.encode(starts))
+        best = starts[np.argsort(costs)[:_POLISHED_STARTS]]
         found = family.polished(plain.records, best, plain.error)
-        if is_credible(found, plain) and advantage(found, plain) > EVIDENCE * (2.5 if zeros else 1):
+        needed = _EVIDENCE_WITH_ZEROS if zeros else EVIDENCE
+        if _is_real(found, plain) and advantage(found, plain) > needed:
             yield found
 
 
+def is_driven(fit: Fit) -> bool:
+    """Whether it has resonances, and its simulation gives most of the output near each of them.
+
+    The input then drives them. It does not drive a hum, or the noise that a mode may mimic.
+    """
+    ringing = resonances(fit.plant)
+    if not len(ringing) or fit.plant.growth:
+        return False
+    measured, missed = scipy.fft.dct([fit.measured, fit.residuals]) ** 2
+    frequencies = np.linspace(0, np.pi / fit.step, len(measured), endpoint=False)
+    bands = np.abs(frequencies / ringing[:, None] - 1) < _BAND
+    return bool(np.all(bands @ missed < _LEFT_IF_DRIVEN * (bands @ measured)))
+
+
+def _is_real(found: Fit, plain: Fit) -> bool:
+    """A mode on a hum's frequency is real if the input drives it.
+
+    The ringing that a plain fit misses, as where a chirp passes the mode, looks just like a hum.
+    """
+    if is_credible(found, plain):
+        return True
+    hums = np.array([hum.pole.imag for hum in linear(found).hums])
+    on_a_hum = np.any(np.abs(resonances(found.plant)[:, None] / hums - 1) < _BAND)
+    return bool(on_a_hum and is_seen(found) and is_driven(found))
+
+
 def _peaks(fit: Fit) -> list[float]:
-    """In rad/s, where a mode that the input drives would explain the most of the errors."""
+    """In rad/s, where a mode that the input drives would explain the most of the errors.
+
+    This is a score test at each frequency, so no mode has to be fitted.
+    """
     longest = max(record.duration for record in fit.records)
     ends = np.log([np.pi * FEWEST_CYCLES / longest, FASTEST_RINGING / fit.step])
     frequencies = np.exp(np.arange(ends[0], ends[1], _DAMPING))
@@ -54,7 +113,7 @@ def _peaks(fit: Fit) -> list[float]:
     # A mode counts only for what neither the input itself nor another value would do.
     known = np.column_stack([fit.slopes, *responses(np.array([[-10 / fit.step + 0j]]))])
     basis, scores = np.linalg.qr(known)[0], []
-    for some in np.array_split(frequencies, 1 + len(frequencies) * len(known) // 200_000):
+    for some in np.array_split(frequencies, 1 + len(frequencies) * len(known) // _MOST_CELLS):
         modes = responses(np.outer(some, [-_DAMPING + 1j, -_DAMPING - 1j]))
         modes = (modes - modes @ basis @ basis.T).reshape(len(some), 2, -1)
         modes /= np.linalg.norm(modes, axis=2, keepdims=True) + 1e-100
@@ -63,4 +122,4 @@ def _peaks(fit: Fit) -> list[float]:
         scores += [*np.einsum("ki,kij,kj->k", pulls, inverses, pulls) / fit.error**2]
     tops = [i for i in range(1, len(scores) - 1) if scores[i - 1] < scores[i] >= scores[i + 1]]
     tops = sorted((i for i in tops if scores[i] > EVIDENCE), key=lambda i: -scores[i])
-    return [frequencies[i] for i in tops[: 1 if is_white(fit) else 3]]
+    return [frequencies[i] for i in tops[: 1 if is_white(fit) else _POLISHED_STARTS]]
