@@ -17,7 +17,42 @@ from tuner.fitting.noise import is_white
 from tuner.fitting.selection import advantage, best_of, improves, in_order, simplest
 
 MOST_GAPS, MOST_LOADS = 4, 2
+"""With more free terms than these, a fit could follow any log."""
+
 GAP_ROWS = 8
+"""From this many missing rows on, the input may have done anything in between."""
+
+_LATE_ROW, _SHARE_LATE = 1.8, 0.2
+"""A log of changes only has more than this share of its rows late by this many periods."""
+
+_BETTER_BY_PREDICTION, _BETTER_IF_NAMED, _BETTER_IF_GUESSED = 1.02, 1.4, 2.0
+"""By what factor a cause must lessen errors that still hold a pattern.
+
+One row ahead most of the error is noise, which no cause lessens. In a simulation any free term
+mops up some of a pattern, so a cause that the log does not name must do more.
+"""
+
+_BETTER_THAN_RICHER = 1.2
+"""By what factor the errors must differ, to overturn the choice between a cause and a structure."""
+
+_CAUSE_EVIDENCE = 2 * EVIDENCE
+"""The chi-square that a cause must earn. Its time or its delay is searched, which finds some."""
+
+_LOAD_REACH = 1 / 15
+"""How far a load that was found may move, as a share of its record."""
+
+_SWITCH_CHANGES = 0.02
+"""A signal that changes on fewer than this share of the rows is a switch, as of a fan."""
+
+_LEFT_IF_FOLLOWING = 0.4
+"""A signal follows the plant if the drive and the output leave less than this share of it."""
+
+_OWN_LAGS = 0.1, 1.0, 3.0
+"""Starts for a signal's own lag, in lags of the plant."""
+
+_ONSET_ROWS, _ONSETS_AFTER = 5, 3
+"""A response sets in within the dead time and so many rows. A load must come at least that long
+before a step of the input, or so many times that after it."""
 
 
 def known_terms(records: list[Record]) -> tuple[Term, ...]:
@@ -29,7 +64,7 @@ def known_terms(records: list[Record]) -> tuple[Term, ...]:
 
 def _gaps(index: int, record: Record) -> list[Gap]:
     rows = np.diff(record.time) / record.step
-    if np.mean(rows > 1.8) > 0.2:  # A log of changes only, which leaves none out.
+    if np.mean(rows > _LATE_ROW) > _SHARE_LATE:  # A log of changes only leaves none out.
         return []
     found = np.flatnonzero(rows > GAP_ROWS)
     return [
@@ -47,7 +82,7 @@ def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
     found = {term: [_with_term(fit, term) for fit in bases] for term in _suspects(leader)}
     tried = [] if is_white(leader) else list(_with_own_lags(leader))
     tried += [fit for each in found.values() for fit in each]
-    for kind in (Path, LoadStep) * bool(plain):
+    for kind in (Path, LoadStep) if plain else ():
         if terms := [term for term in found if isinstance(term, kind)]:
             term = min(terms, key=lambda term: best_of(found[term]).error)
             if _deserves_a_search(term, best_of(found[term]), leader, tried):
@@ -57,13 +92,17 @@ def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
 
 
 def _deserves_a_search(term: Term, best: Fit, leader: Fit, tried: list[Fit]) -> bool:
+    """Whether a global search with this term may gain anything over the polish that gave `best`."""
     if isinstance(term, LoadStep):
         return not is_white(best_of(tried))
     return not is_white(leader) or advantage(best, leader) > EVIDENCE / 2
 
 
 def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
-    """A cause that comes near a step is easily taken for part of the response to that."""
+    """Fits with this term from a global search, and for a signal one with a lag of its own too.
+
+    A polish cannot part a cause that comes near a step from the response to that step.
+    """
     base, lag = linear(plain[-1]), STANDARD["fopdt"]
     for new in [term, replace(term, structure=lag)] if isinstance(term, Path) else [term]:
         family = replace(base, terms=(*base.terms, new))
@@ -74,24 +113,27 @@ def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
 
 
 def _earns_its_place(fit: Fit, leader: Fit, fits: list[Fit]) -> bool:
-    """A cause that the log names is believed more readily than one that it does not."""
+    """Whether the fit's new cause clearly helps. One that the log names is believed sooner."""
     terms, before, others = linear(fit).terms, linear(leader).terms, fit.records[0].others
     named = len(terms) > len(before) and isinstance(terms[-1], Path | PartRow)
     named |= any(  # So are the lags of a signal that the user names.
         isinstance(term, Path) and term not in before and others[term.signal].role != "spare"
         for term in terms
     )
-    by = 1.02 if fit.family.predicts else 1.4 if named else 2.0
+    by = _BETTER_IF_NAMED if named else _BETTER_IF_GUESSED
+    if fit.family.predicts:
+        by = _BETTER_BY_PREDICTION
     without = best_of([leader, *(f for f in fits if linear(f).structure == linear(fit).structure)])
-    return improves(fit, leader, by) and advantage(fit, without) > 2 * EVIDENCE and _is_apart(fit)
+    helps = improves(fit, leader, by) and advantage(fit, without) > _CAUSE_EVIDENCE
+    return helps and _is_apart(fit)
 
 
 def _anchored(fit: Fit) -> Fit:
-    """Other structures must leave a load near where it was found."""
+    """The fit, with its new load's time bounded, so that other structures keep that load too."""
     *parts, (term, _, own) = linear(fit).parts(fit.values)
     if not isinstance(term, LoadStep):
         return fit
-    reach = fit.records[term.record].duration / 15
+    reach = fit.records[term.record].duration * _LOAD_REACH
     near = replace(term, start=max(own[0] - reach, term.start), end=min(own[0] + reach, term.end))
     return replace(fit, family=replace(linear(fit), terms=(*(part[0] for part in parts), near)))
 
@@ -120,7 +162,7 @@ def _follows(record: Record, index: int, predicts: bool) -> bool:
     Any such signal helps to predict the output, so a predictor believes only a switch.
     """
     values = record.others[index].values[record.kept]
-    if np.mean(np.diff(values) != 0) < 0.02:
+    if np.mean(np.diff(values) != 0) < _SWITCH_CHANGES:
         return not np.ptp(values)
     if predicts:
         return True
@@ -130,7 +172,8 @@ def _follows(record: Record, index: int, predicts: bool) -> bool:
         -1 / lags[:, None] + 0j, np.zeros(len(lags)), 1, record, record.time[record.kept]
     )
     known = [np.ones(len(values)), drive, output, np.gradient(output), np.cumsum(output)]
-    return bool(regress(np.array([[*known, *lagged[:, 0], values]]))[1].std() < 0.4 * values.std())
+    left = regress(np.array([[*known, *lagged[:, 0], values]]))[1]
+    return bool(left.std() < _LEFT_IF_FOLLOWING * values.std())
 
 
 def _with_term(fit: Fit, term: Term) -> Fit:
@@ -156,7 +199,7 @@ def _with_own_lags(fit: Fit) -> Iterator[Fit]:
             terms[index] = replace(term, structure=structure)
             grown, starts = replace(family, terms=tuple(terms)), []
             for own in like(fit, structure):
-                for slower in (0.1, 1.0, 3.0):
+                for slower in _OWN_LAGS:
                     part = np.array([slower * own[0], *own[1:-1], dynamics[place][-1] / 2])
                     starts.append(
                         np.hstack([dynamics[: place.start], part, dynamics[place.stop :]])
@@ -165,19 +208,22 @@ def _with_own_lags(fit: Fit) -> Iterator[Fit]:
 
 
 def is_preferred(explained: Fit, rival: Fit) -> bool:
-    """Over a richer structure. A load can mimic a zero, and so must be clearly better."""
+    """Whether the fit with a new cause is taken, and not the `rival` with a richer structure.
+
+    The cause has the benefit of the doubt, unless it is a load, which can mimic a zero.
+    """
     if isinstance(linear(explained).terms[-1], LoadStep):
-        return improves(explained, rival, 1.2)
-    return not improves(rival, explained, 1.2)
+        return improves(explained, rival, _BETTER_THAN_RICHER)
+    return not improves(rival, explained, _BETTER_THAN_RICHER)
 
 
 def _is_apart(fit: Fit) -> bool:
-    """A load that comes with a step of the input would only stand in for part of its response."""
-    reach = fit.plant.delay + 5 * fit.step
+    """Whether each load comes well apart from the input's steps, whose response it could mimic."""
+    reach = fit.plant.delay + _ONSET_ROWS * fit.step
     for term, _, own in linear(fit).parts(fit.values):
         if isinstance(term, LoadStep):
             record = fit.records[term.record]
             since = own[0] - record.time[record.steps]
-            if ((since > -reach) & (since < 3 * reach)).any():
+            if ((since > -reach) & (since < _ONSETS_AFTER * reach)).any():
                 return False
     return True
