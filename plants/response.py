@@ -1,8 +1,5 @@
 """A linear plant's exact response to a held input, at any times and with any dead time."""
 
-import cmath
-import math
-
 import numpy as np
 from numba import njit
 
@@ -38,7 +35,7 @@ def _respond(
     times: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    mode = np.empty(len(times), np.complex128)
+    mode, real_mode = np.empty(len(times), np.complex128), np.empty(len(times))
     for candidate in range(len(poles)):
         row = poles[candidate]
         scale = 1.0 + 0j
@@ -57,14 +54,25 @@ def _respond(
                 residue *= -row[j] if row[j] != 0 else 1.0 + 0j
                 if j != i:
                     residue /= row[i] - row[j]
-            if row[i].real > 0:
-                _follow_back(row[i], delays[candidate], change_times, levels, times, mode)
-            else:
-                _follow(row[i], delays[candidate], change_times, levels, times, mode)
-            for power in range(out.shape[1]):
-                for k in range(len(times)):
-                    out[candidate, power, k] += (residue * mode[k]).real
-                residue *= row[i]
+            pole, delay = row[i], delays[candidate]
+            if pole.real > 0:
+                _follow_back(pole, delay, change_times, levels, times, mode)
+                _add(residue, pole, mode, out[candidate])
+            elif pole.imag:
+                _follow(pole, delay, change_times, levels, times, mode)
+                _add(residue, pole, mode, out[candidate])
+            else:  # Most poles are real, and real arithmetic is quicker.
+                _follow(pole.real, delay, change_times, levels, times, real_mode)
+                _add(residue.real, pole.real, real_mode, out[candidate])
+
+
+@njit(cache=True, nogil=True)
+def _add(residue: complex, pole: complex, mode: np.ndarray, out: np.ndarray) -> None:
+    """Add a mode's part to the response for each power of s."""
+    for response in out:
+        for k in range(len(mode)):
+            response[k] += (residue * mode[k]).real
+        residue *= pole
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -77,10 +85,10 @@ def _follow(
     mode: np.ndarray,
 ) -> None:
     """x' = pole·x + u, advanced from each change of input or sample to the next."""
-    state, level, now, change, k = 0j, 0.0, change_times[0], 0, 0
+    state = intake = other_intake = 0 * pole  # Real, for a real pole.
+    level, now, change, k = 0.0, change_times[0], 0, 0
     # Even sampling gives the same two intervals over and over.
     span, other_span = 0.0, 0.0
-    intake, other_intake = 0j, 0j
     while k < len(times):
         sample = times[k] - delay
         changes = change < len(change_times) and change_times[change] <= sample
@@ -93,11 +101,10 @@ def _follow(
                     if abs(x.real) + abs(x.imag) < 1e-2:
                         series = 1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))
                         intake = interval * (1 + x * (0.5 + x * series))
-                    elif x.imag == 0:
-                        intake = complex((math.exp(x.real) - 1) / pole.real)
                     else:
-                        intake = (cmath.exp(x) - 1) / pole
-            state += intake * (pole * state + level)
+                        intake = (np.exp(x) - 1) / pole
+            # Only one product waits for the state, which is what limits the loop's speed.
+            state += intake * pole * state + intake * level
             now += interval
         if changes:
             level = levels[change]

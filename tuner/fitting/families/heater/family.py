@@ -10,7 +10,13 @@ from scipy.linalg import expm
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from plants.memo import remembered
-from tuner.fitting.families.heater.kernels import KELVIN, innovations, kalman_gains, radiated, warmed
+from tuner.fitting.families.heater.kernels import (
+    KELVIN,
+    innovations,
+    kalman_gains,
+    radiated,
+    warmed,
+)
 from tuner.fitting.families.heater.snapshots import Snapshots, snapshots_of
 from tuner.fitting.family import Family
 from tuner.fitting.fitted import Fit

@@ -15,7 +15,12 @@ def radiated(temperature: float, ambient: float) -> float:
 
 @njit(cache=True)
 def warmed(
-    drives: np.ndarray, step: float, resting: float, ambient: float, first: float, heater: np.ndarray
+    drives: np.ndarray,
+    step: float,
+    resting: float,
+    ambient: float,
+    first: float,
+    heater: np.ndarray,
 ) -> np.ndarray:
     """The temperature before each step of the drive, and after the last.
 

@@ -135,7 +135,11 @@ def _faults(fit: Fit, family: HeaterFamily) -> Iterator[str]:
 
 def _calibrated(record: Record, machine: Machine) -> tuple[float, float, float] | None:
     """Ziegler and Nichols's gains, from the relay's median cycle, as Klipper measures it."""
-    if machine.target != "klipper" or record.setpoint is not None or len(record.moves) < _RELAY_SWITCHES:
+    if (
+        machine.target != "klipper"
+        or record.setpoint is not None
+        or len(record.moves) < _RELAY_SWITCHES
+    ):
         return None
     power, peaks = record.input.max(), []
     for begin, end in zip(record.moves[1:], [*record.moves[2:], len(record.time)], strict=True):

@@ -106,7 +106,11 @@ class Snapshots:
         assert machine and machine.target
         firmware = targets.load(machine.target)
         period = machine.period or firmware.period(self.record.step)
-        return (period, firmware.latency) if self.record.step > _SNAPSHOT_PERIODS * period else (0.0, 0)
+        return (
+            (period, firmware.latency)
+            if self.record.step > _SNAPSHOT_PERIODS * period
+            else (0.0, 0)
+        )
 
     @cached_property
     def _slopes(self) -> np.ndarray:
