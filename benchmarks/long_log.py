@@ -1,4 +1,4 @@
-"""Time and peak memory of the whole `tuner fit` command, against a log's length.
+"""Processor time and peak memory of the whole `tuner fit` command, against a log's length.
 
 The logs are simulated: a second-order plant with noise and jittered time stamps, under either a
 few steps or a random input that changes on every row.
@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -29,18 +28,22 @@ def write_log(path, rows, busy):
 
 
 def run(path):
-    start = time.perf_counter()
     command = [sys.executable, "-m", "tuner", "fit", path, "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}  # Idle threads spin, and count.
+    with subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as child:
         model = json.load(child.stdout)
         _, _, usage = os.wait4(child.pid, 0)
-    return time.perf_counter() - start, usage.ru_maxrss / 1e3, model
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3, model
 
 
 if __name__ == "__main__":
     print("input      rows  seconds  peak MB  structure  gain  delay (true: sopdt 0.5 0.3)")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "simulated.csv"
+        write_log(path, 10_000, busy=True)
+        run(path)  # Compiling is not timed.
         for busy in (False, True):
             for rows in (10_000, 100_000, 250_000, 500_000, 1_000_000):
                 write_log(path, rows, busy)

@@ -13,8 +13,7 @@ from tuner.fitting.families.linear.hints import hints
 from tuner.fitting.families.linear.projection import regress
 from tuner.fitting.feedback import feedback_in
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import EVIDENCE, UNDISTURBED_FIT
-from tuner.fitting.noise import is_white
+from tuner.fitting.limits import EVIDENCE
 from tuner.fitting.selection import advantage, best_of
 from tuner.fitting.starts import Start
 
@@ -38,9 +37,6 @@ _BETTER_SIMULATION = 1.2
 
 _VALVE_EVIDENCE = 2 * EVIDENCE
 """The chi-square that it must earn one row ahead. The best of hundreds of valves earns some."""
-
-_FEWEST_REVERSALS = 6
-"""Three cycles. Where nothing excites the loop, fewer moves of a valve may be a load's steps."""
 
 
 class Valve(NamedTuple):
@@ -66,36 +62,29 @@ class Valve(NamedTuple):
 
 
 def sticking_valve(simulated: list[Fit], predictors: list[Fit]) -> Valve | None:
-    """The valve, if any, that clearly improves both a simulation and the prediction of a row."""
+    """The valve, if any, that clearly improves both a simulation and the prediction of a row.
+
+    Under a standing setpoint the drive only answers the output, so that a valve's jumps and a
+    load's steps look alike. No valve is then blamed.
+    """
     plain, predictor = best_of(simulated), best_of(predictors)
     record, *more = predictor.records
     if more or len(record.time) > _MOST_ROWS or predictor.plant.growth:
         return None
-    guess, loop = hints(predictor, _BEHIND)[0], feedback_in(record)
+    if (loop := feedback_in(record)) and not loop.excited:
+        return None
+    guess = hints(predictor, _BEHIND)[0]
     span, found = np.ptp(record.input), []
     slipping = [Valve(band, True) for band in span * _SLIP_BANDS]
     sliding = [Valve(band, False, tension) for band in span * _SLIDE_BANDS for tension in _TENSIONS]
     for valves in (slipping, sliding):
         valve, simulation = _refined(valves, record, guess)
-        if not simulation or _BETTER_SIMULATION * simulation.error >= plain.error:
-            continue
-        if (loop and loop.excited) or _keeps_the_loop_cycling(simulation):
+        if simulation and _BETTER_SIMULATION * simulation.error < plain.error:
             family = replace(_BEHIND, predicts=True)
             fit = family.polished(simulation.records, hints(simulation, family))
             found.append((advantage(fit, predictor), valve))
     evidence, best = max(found, default=(0.0, None))
     return best if evidence > _VALVE_EVIDENCE else None
-
-
-def _keeps_the_loop_cycling(behind: Fit) -> bool:
-    """Whether the valve in front of this fit goes to and fro, and so accounts for the output.
-
-    Under a standing setpoint, only such a limit cycle tells a valve from a load.
-    """
-    changes = np.diff(behind.records[0].input)
-    reversals = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
-    accounts = is_white(behind) or behind.fit_percent >= UNDISTURBED_FIT
-    return reversals >= _FEWEST_REVERSALS and accounts
 
 
 def _refined(valves: list[Valve], record: Record, guess: np.ndarray) -> tuple[Valve, Fit | None]:
