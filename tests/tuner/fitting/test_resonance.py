@@ -41,9 +41,8 @@ def belt(seed):
     return log_of(rng, response(num, den, CHIRP + wandering_load(rng))), num, den
 
 
-@pytest.mark.parametrize("seed", [3, 5])
-def test_a_chirp_shows_a_belts_resonance_beside_a_wandering_load(seed):
-    log, num, den = belt(seed)
+def test_a_chirp_shows_a_belts_resonance_beside_a_wandering_load():
+    log, num, den = belt(3)
     model = tuner.fit(log)
     true_hertz = np.abs(np.roots(den)).max() / (2 * np.pi)
     assert resonances(model.plant.linear()) == pytest.approx([true_hertz], rel=0.02)

@@ -67,11 +67,6 @@ def _describe(estimate: Estimate) -> Description:
         text = "The gains to improve on are those that PID_CALIBRATE takes from this test."
         machine = msgspec.structs.replace(machine, gains=gains)
         notices.append(note("calibrated", text))
-    has_edges = any(other is not estimate.chosen for other in usual.plausible.values())
-    others = usual.plausible if has_edges else _one_at_a_time(fit)
-    if not family.radiates:  # The log has not ruled radiation out, so the gains must suit it too.
-        edges = plausible.edges(radiating, band(fit.plant, fit.step))
-        others = others | {f"radiating {name}": each for name, each in [(NAME, radiating), *edges]}
     return replace(
         usual,
         noise=family.log.sensor_noise,
@@ -80,7 +75,7 @@ def _describe(estimate: Estimate) -> Description:
         machine=machine,
         fixed={"ambient": family.log.ambient},
         held={} if family.radiates else {"radiation": 0.0},
-        plausible=others,
+        plausible=_plausible(radiating),
         faults=list(_faults(fit, family)),
         experiment=HEAT_UP,
         notices=[*notices, *_unsure_losses(fit, radiating)],
@@ -93,6 +88,12 @@ PROPOSAL = Proposal(
     stretches=_before_any_print,
     describe=_describe,
 )
+
+
+def _plausible(radiating: Fit) -> dict[str, Fit]:
+    """The confidence region with the losses free to split, which holds the linear heaters too."""
+    edges = dict(plausible.edges(radiating, band(radiating.plant, radiating.step)))
+    return {f"{NAME}, radiating": radiating} | (edges or _one_at_a_time(radiating))
 
 
 def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:

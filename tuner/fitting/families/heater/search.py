@@ -19,6 +19,9 @@ WANDERS = 0.0, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2
 SOAK_EVIDENCE = 25.0
 """The deviance that a second mass must save: more than radiation, as its time is searched too."""
 
+USUAL_RADIATION = 5e-4
+"""In 1/s: that of a light hot end, of 10 J/K, with 8 cm² of black surface. More needs evidence."""
+
 HOLDS = (4.0, 300.0), (2.0, 100.0), (1.4, 60.0)
 """How much of a log to use: so many times the rise, and at least so many seconds."""
 
@@ -52,10 +55,11 @@ def heat_up(record: Record, rises: float, seconds: float) -> Record:
 
 
 def likeliest(records: list[Record]) -> Fit:
-    """The heater with only those terms that pass a likelihood-ratio test.
+    """The best heater. A second mass, or unusual radiation, must pass a likelihood-ratio test.
 
-    One heat-up hardly shows how the losses split, so unearned radiation would fit the errors in
-    the logged drive, and move the gain by a quarter.
+    One heat-up hardly shows how the losses split, so free radiation may fit the errors in the
+    logged drive, and move the gain by a quarter. Yet every real heater radiates a little, and
+    leaving that out would bias its lags.
     """
     log = snapshots_of(max(records, key=rise_of))
     heating, loss, lag = log.first_guess
@@ -68,7 +72,9 @@ def likeliest(records: list[Record]) -> Fit:
     if _deviance(soaked) < _deviance(radiating) - SOAK_EVIDENCE:
         without = replace(heater_family(soaked), radiates=False)
         plain, radiating = _refined([_polished_as(without, soaked)]), soaked
-    return radiating if _deviance(radiating) < _deviance(plain) - EVIDENCE else plain
+    is_usual = radiating.parameters["radiation"] <= USUAL_RADIATION
+    is_shown = _deviance(radiating) < _deviance(plain) - EVIDENCE
+    return radiating if is_usual or is_shown else plain
 
 
 def with_radiation(fit: Fit) -> Fit:
