@@ -1,4 +1,4 @@
-"""A printer's heater radiates strongly only where its log shows it, and the doubt in its gain is given."""
+"""A printer's heater radiates strongly only where its log shows it, and says how sure it is."""
 
 import autotune
 import printers

@@ -194,7 +194,8 @@ class HeaterFamily(Family):
         pushes[:, 0] = (self.wander * self.log.span) ** 2 * gaps
         pushes[:, 1] = log.doubt_in_heat[record.kept] / quick**2
         moves = np.array([expm(slopes * gap) for gap in distinct])[which]
-        return moves, *kalman_gains(moves, pushes, log.doubt_in_reading[record.kept])
+        gains, variances = kalman_gains(moves, pushes, log.doubt_in_reading[record.kept])
+        return moves, gains, variances
 
 
 def heater_family(fit: Fit) -> HeaterFamily:
