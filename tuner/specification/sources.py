@@ -179,16 +179,18 @@ def _fitted(model: Model, asked: Plants) -> Source:
         if refused and not asked.force:
             raise _not_enough(refused[0].message)
         return _several(networks.from_model(model))
+    effects = {name: value for name, value in equation_values(model).items() if name in IDEAL}
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
         return _linear(
-            model.plant.name, own, lambda v: structure.plant(np.array([v[k] for k in own]))
+            model.plant.name,
+            effects | own,
+            lambda v: structure.plant(np.array([v[k] for k in own])),
         )
     wanted = asked.setpoints is not None or asked.equations is not None
     wanted |= asked.has_move and model.structure in catalog.FILES
     if model.structure in ("tf", "unstable", "printer") or not wanted:
         stored = model.plant.linear()
-        effects = {name: value for name, value in equation_values(model).items() if name in IDEAL}
         own = effects | {"delay": stored.delay}
         return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))
     if model.fixed is None:
