@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plants.dynamics import Dynamics
+from plants.friction import MotorDynamics
 from tuner.errors import InputError, finite
 from tuner.notices import Notice, note, warning
 from tuner.results.model import Model
@@ -52,8 +53,10 @@ class Levels(NamedTuple):
         return self.plant.under(self.input).input_after(output - self.output)
 
     def output_under(self, input: float) -> float:
-        drive, known = (self.plant.under(each).drive for each in (input, self.input))
-        return float(self.output + self.plant.plant.gain * (drive - known))
+        point, known = self.plant.under(input), self.plant.under(self.input)
+        if isinstance(self.plant, MotorDynamics):
+            return self.output + self.plant.level(point) - self.plant.level(known)
+        return float(self.output + self.plant.plant.gain * (point.drive - known.drive))
 
     def nearest(self, output: float, low: float, high: float) -> float:
         """To this output, among those that inputs within these hold."""
@@ -80,6 +83,8 @@ def linear_move(
         levels = Levels(
             plant, *model.rest or (model.records[0].input[0], model.records[0].model[0])
         )
+    if given_input is None and isinstance(plant, MotorDynamics) and low < levels.input < high:
+        input = levels.input  # A steady load decides on which side of a dead band it works.
     if given_input is not None and levels_off and ends.start is None and step is None:
         ends = ends._replace(start=levels.output_under(input) if ends.stated else None)
     if ends.stated:

@@ -18,6 +18,7 @@ from plants.equations.files import load_plant
 from plants.equations.system import System
 from plants.errors import PlantError
 from plants.expression import parameter_names, parse_plant
+from plants.friction import SMOOTH, MotorDynamics
 from plants.interop import from_control, has_several_signals, is_nonlinear
 from plants.linear import LinearPlant
 from plants.network import Network
@@ -179,13 +180,16 @@ def _fitted(model: Model, asked: Plants) -> Source:
         if refused and not asked.force:
             raise _not_enough(refused[0].message)
         return _several(networks.from_model(model))
-    effects = {name: value for name, value in equation_values(model).items() if name in IDEAL}
+    fitted = equation_values(model)
+    effects = {name: value for name, value in fitted.items() if name in IDEAL}
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
+        motor = {name: value for name, value in fitted.items() if name in SMOOTH}
         return _linear(
             model.plant.name,
-            effects | own,
+            effects | motor | own,
             lambda v: structure.plant(np.array([v[k] for k in own])),
+            MotorDynamics if motor else Dynamics,
         )
     wanted = asked.setpoints is not None or asked.equations is not None
     wanted |= asked.has_move and model.structure in catalog.FILES
@@ -205,7 +209,7 @@ def _fitted(model: Model, asked: Plants) -> Source:
     name = "nlsys"
     if isinstance(equations, str | os.PathLike):
         name, equations = Path(equations).name, load_plant(os.fspath(equations))[0]
-    return _nonlinear(name, equations, equation_values(model), asked, known)
+    return _nonlinear(name, equations, fitted, asked, known)
 
 
 def _not_enough(refusal: str) -> InputError:
@@ -231,8 +235,10 @@ def _ideal(network: Network, values: Values) -> Network:
     return network
 
 
-def _linear(name: str, own: Any, plant: Callable[[Values], LinearPlant]) -> Source:
-    return Source(name, own, lambda label, values: Dynamics(label, plant(values), values))
+def _linear(
+    name: str, own: Any, plant: Callable[[Values], LinearPlant], kind: type[Dynamics] = Dynamics
+) -> Source:
+    return Source(name, own, lambda label, values: kind(label, plant(values), values))
 
 
 def _nonlinear(

@@ -16,13 +16,19 @@ from tuner.fitting.families.mechanism.family import MechanismFamily
 from tuner.fitting.fitted import Fit
 from tuner.fitting.request import Bounds
 
+SLOWEST_MOTOR = 5.0
+"""In seconds. A plant with a longer lag is not taken for a motor, unless the user says so."""
+
+FEWEST_MOVING_ROWS = 10
+"""A regression on fewer says nothing."""
+
 _RADIANS = {"rad": 1.0, "rot|rev|turn": 2 * math.pi, "deg": math.pi / 180}
 _SMOOTHED_ROWS = 2.0
 _CLEARLY = 1.2
 """How much a fit with more to choose must lessen the error."""
 
 
-class _Motion:
+class Motion:
     """The rows of all tests in which the mechanism moves, smoothed enough to differentiate."""
 
     def __init__(self, records: list[Record], reads_speed: bool) -> None:
@@ -77,8 +83,8 @@ def free_motion(record: Record) -> Record:
 
 def candidates(records: list[Record], names: list[str], bounds: Bounds, start: str) -> list[Fit]:
     """A fit of each of these mechanisms, under the same weights. The likeliest comes first."""
-    moves = _Motion(records, names == ["flywheel"])
-    if len(moves.speed) < 10:
+    moves = Motion(records, names == ["flywheel"])
+    if len(moves.speed) < FEWEST_MOVING_ROWS:
         raise InputError(
             f"The mechanism moves in only {len(moves.speed)} rows. Run each test for longer, "
             "or log faster."
@@ -107,7 +113,7 @@ def _simplest(fits: list[Fit]) -> Fit:
     return next(fit for fit in order if fit.error <= _CLEARLY * least)
 
 
-def _as_started(resting: Fit, known_to_move: bool, moves: _Motion) -> Fit:
+def _as_started(resting: Fit, known_to_move: bool, moves: Motion) -> Fit:
     """Fit an initial speed only where the drive cannot explain it, or ka is unidentifiable."""
     family, speeds = _family(resting), {}
     for index, record in enumerate(resting.records):
@@ -125,7 +131,7 @@ def _as_started(resting: Fit, known_to_move: bool, moves: _Motion) -> Fit:
     return moving if known_to_move else _simplest([resting, moving])
 
 
-def _fits(records: list[Record], moves: _Motion, name: str, bounds: Bounds) -> Iterator[Fit]:
+def _fits(records: list[Record], moves: Motion, name: str, bounds: Bounds) -> Iterator[Fit]:
     """An arm's log may not say its unit. It is a usual one, or else a geared motor's own."""
     if name != "arm":
         yield _fit(records, moves, name, moves.guess(name, 0.0), {}, bounds)
@@ -141,7 +147,7 @@ def _fits(records: list[Record], moves: _Motion, name: str, bounds: Bounds) -> I
 
 def _fit(
     records: list[Record],
-    moves: _Motion,
+    moves: Motion,
     name: str,
     guess: dict[str, float],
     fixed: Mapping[str, float],

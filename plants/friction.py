@@ -1,0 +1,138 @@
+"""A motor with Coulomb friction that sticks, and play in its gears.
+
+In motion, with the gears in mesh, its speed is gain/(time_constant·s + 1) times the drive less
+`friction`. The load is `load_share` of the inertia. It coasts across the `play`, and meets the
+motor without a bounce. With a share of 0 it stays where it was pushed. A position is read on the
+motor, or with `reads_load` on the load.
+
+Friction and impacts are impulses over a step, so a fit and a loop's lanes share one branch-free
+function, and a motor at rest does not creep.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plants.dynamics import Dynamics, OperatingPoint
+from plants.equations.effects import dead_band
+from plants.equations.integration import Floats
+from plants.errors import PlantError
+from plants.sampling import split_delay
+
+SMOOTH = {"friction": 0.0, "play": 0.0, "load_share": 0.0, "reads_load": 0.0}
+"""The parameters, with the values at which they have no effect."""
+
+MOST_LOAD_SHARE = 0.8
+"""With more, the motor alone would be too quick for the steps that `steps_in` gives."""
+
+_STEPS_PER_LAG, _FEWEST_STEPS, _MOST_STEPS = 16, 2, 64
+
+
+def steps_in(period: float, time_constant: float) -> int:
+    """Enough steps to a period to place a halt or an impact."""
+    return min(max(math.ceil(_STEPS_PER_LAG * period / time_constant), _FEWEST_STEPS), _MOST_STEPS)
+
+
+class Motor(NamedTuple):
+    """The state is the motor's speed, the load's, the gap, and the centre of inertia's position.
+
+    `pull` is the share of the way to its final speed that the motor alone makes in a `step`.
+    """
+
+    step: float
+    gain: float
+    pull: float
+    friction: float
+    play: float
+    load_share: float
+    reads_load: float
+    reads_position: float
+
+    @classmethod
+    def of(cls, values: Mapping[str, float], reads_position: bool, step: float) -> "Motor":
+        friction, play, share, reads_load = (float(values.get(*each)) for each in SMOOTH.items())
+        pull = min(-math.expm1(-step / values["time_constant"]) / (1 - share), 1.0)
+        sensor = reads_load, float(reads_position)
+        return cls(float(step), float(values["gain"]), pull, friction, play, share, *sensor)
+
+    def moved(self, state: Floats, drive: Any) -> Floats:
+        """The state one step later."""
+        (motor, load, gap, centre), share = state, self.load_share
+        before = motor + share * (load - motor)
+        unchecked = motor + self.pull * (self.gain * drive - motor)
+        motor = dead_band(unchecked, self.pull * abs(self.gain) * self.friction)
+        load = np.where(share > 0, load, 0.0)
+        centre = centre + 0.5 * self.step * (before + motor + share * (load - motor))
+        gap = gap + self.step * (motor - load)
+        overlap = dead_band(gap, 0.5 * self.play)
+        impact = overlap * (1 / self.step)
+        return motor - share * impact, load + (1 - share) * impact, gap - overlap, centre
+
+    def output(self, state: Floats) -> Any:
+        speed, _, gap, centre = state
+        position = centre + (self.load_share - self.reads_load) * gap
+        return np.where(self.reads_position > 0, position, speed)
+
+
+class MotorStepper(NamedTuple):
+    """A stepper, as in `plants.stepping`. The state is two inputs, the motor's own, and the output.
+
+    `late` is the dead time's fraction of a period, counted in parts. The motor rests at `speed`
+    under `drive`, from which the output and the input are counted.
+    """
+
+    motor: Motor
+    rest: Floats
+    parts: int
+    late: float
+    drive: float
+    speed: float
+
+    def advance(self, state: Floats, drive: Any) -> Floats:
+        return self.resume((state[1], drive, *state[2:]), 0.0)
+
+    def resume(self, state: Floats, part: Any) -> Floats:
+        older, newer, *own, _ = state
+        drive = newer + np.clip(self.late - part, 0.0, 1.0) * (older - newer)
+        moved = self.motor.moved(tuple(own), self.drive + drive)
+        return older, newer, *moved, self.motor.output(moved) - self.speed
+
+    def read(self, state: Floats, noise: Any) -> Any:
+        return state[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class MotorDynamics(Dynamics):
+    """`plant` is the motor in motion. A position's operating input balances any steady load."""
+
+    def __post_init__(self) -> None:
+        if min(self.values.get(name, 0.0) for name in SMOOTH) < 0:
+            raise PlantError("friction, play and load_share cannot be negative. Give 0 for none.")
+        if self.values.get("load_share", 0.0) > MOST_LOAD_SHARE:
+            raise PlantError(f"load_share is a share of the inertia, at most {MOST_LOAD_SHARE:g}.")
+
+    @property
+    def is_ideal(self) -> bool:
+        return False
+
+    def level(self, point: OperatingPoint) -> float:
+        if self.plant.integrators:
+            return 0.0
+        return float(self.plant.gain * dead_band(point.drive, self.values["friction"]))
+
+    def input_after(self, point: OperatingPoint, step: float) -> float:
+        if self.plant.integrators:
+            return super().input_after(point, step)
+        net = (self.level(point) + step) / self.plant.gain
+        drive = net + self.values["friction"] * float(np.sign(round(net, 9)))
+        return super().input_after(point, self.plant.gain * (drive - point.drive))
+
+    def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:
+        delay, fraction = split_delay(self.plant.delay + added_delay, period)
+        parts, is_position = steps_in(period, self.values["time_constant"]), self.plant.integrators
+        motor, speed = Motor.of(self.values, is_position, period / parts), self.level(point)
+        rest, drive = (0.0, 0.0, speed, speed, 0.0, 0.0, 0.0), 0.0 if is_position else point.drive
+        return MotorStepper(motor, rest, parts, fraction * parts, drive, speed), delay

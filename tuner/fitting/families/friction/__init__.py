@@ -1,0 +1,1 @@
+"""A motor's speed or position, with friction that sticks and play in its gears."""

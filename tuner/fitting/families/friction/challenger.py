@@ -1,0 +1,127 @@
+"""A motor with friction in place of a linear model, where it follows the log clearly better."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from plants.linear import LinearPlant
+from plants.logs.record import Record
+from plants.logs.shorter import condensed
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.friction.search import (
+    completed,
+    family_of,
+    with_friction,
+    without_drift,
+)
+from tuner.fitting.families.linear import description
+from tuner.fitting.families.linear.family import LinearFamily
+from tuner.fitting.families.mechanism.search import SLOWEST_MOTOR
+from tuner.fitting.fitted import Fit
+from tuner.fitting.noise import is_white
+from tuner.fitting.selection import best_of, leading
+from tuner.fitting.summary.description import Description
+from tuner.notices import Notice, note
+
+_MOST_ROWS = 5000
+"""The search runs on this many of a record's rows."""
+
+_CLEARLY = 1.5
+"""The factor by which it must beat every linear model. Other flaws gain less from friction."""
+
+_STANDSTILL = 0.02
+"""A speed within this share of its span from 0 has stopped. Only there does friction show."""
+
+
+def by_friction(estimate: Estimate) -> Estimate | None:
+    if not _may_rub(estimate):
+        return None
+    records, leader = [condensed(record, _MOST_ROWS) for record in estimate.clean], estimate.chosen
+    stops = any(np.nanmin(np.abs(r.output)) < _STANDSTILL * r.output_span for r in records)
+    longest, at_rest = max(r.duration for r in estimate.clean), estimate.request.start == "rest"
+    for reads_position in (True, False) if stops and not leader.plant.integrators else (True,):
+        fit = with_friction(records, reads_position, leader.plant.direction, at_rest, longest)
+        if fit and _beats(fit, estimate.simulations) and (found := completed(fit)):
+            final = without_drift(estimate.on_every_row(found))
+            # A load that changes makes a simulation drift, and then a predictor serves better.
+            if final.rmse < leader.rmse:
+                return replace(
+                    estimate,
+                    predictors=[],
+                    baseline=leading(estimate.simulations),
+                    chosen=final if found.records == final.records else found,
+                    final=final,
+                    describe=_describe,
+                )
+    return None
+
+
+CHALLENGER = by_friction
+
+
+def _may_rub(estimate: Estimate) -> bool:
+    leader = estimate.chosen
+    return (
+        estimate.request.model == "auto"
+        and isinstance(leader.family, LinearFamily)
+        and not (estimate.faults or leader.plant.growth)
+        and all(record.is_one_pair and not record.input_assumed for record in estimate.records)
+        and leader.step < SLOWEST_MOTOR / 10
+        and not is_white(best_of(estimate.simulations))
+    )
+
+
+def _beats(fit: Fit, linear: list[Fit]) -> bool:
+    """By the fit's own measure, on the linear models' rows."""
+    best = best_of(linear)
+    own = fit if fit.records == best.records else fit.on(best.records)
+    return _CLEARLY * own.error < np.sqrt(np.mean(own.weighted(best.residuals) ** 2))
+
+
+def _describe(estimate: Estimate) -> Description:
+    fit, usual = estimate.final, description.describe(estimate)
+    family, found = family_of(fit), fit.parameters
+    return replace(
+        usual,
+        rest=(_holding_input(found), float(fit.curves[0][0]) if family.reads_position else 0.0),
+        fixed={"reads_load": 1.0} if family.reads_load else None,
+        unseen=usual.unseen | dict(_small_motions(fit)),
+        notices=[*usual.notices, *_notes(fit, estimate.records[0])],
+    )
+
+
+def _holding_input(found: dict[str, float]) -> float:
+    """No input is needed against a load that friction holds."""
+    load = found.get("load", 0.0)
+    if abs(load) <= found["friction"]:
+        return 0.0
+    return load + float(np.sign(load)) * found.get("dead_band", 0.0)
+
+
+def _small_motions(fit: Fit) -> Iterator[tuple[str, LinearPlant]]:
+    """What the loop meets near rest, which the plant in motion does not show."""
+    family, found = family_of(fit), fit.parameters
+    if "load_share" in found and not family.reads_load:
+        alone = fit.values.copy()
+        alone[family.names.index("time_constant")] *= 1 - found["load_share"]
+        yield f"{family.name}, within its play", fit.at(alone).plant
+
+
+def _notes(fit: Fit, record: Record) -> Iterator[Notice]:
+    (drive, output), found = record.labels, fit.parameters
+    friction, band = found["friction"], found.get("dead_band", 0.0)
+    text = f"Friction takes {friction:.3g} of {drive}"
+    if band:
+        text += f", beyond a dead band of {band:.3g}, so it sticks below {friction + band:.3g}."
+    else:
+        text += ", and below that it sticks."
+    text += " The gain is that in motion, and the gains are tuned with the friction."
+    yield note("friction", text, friction=friction)
+    if "play" in found:
+        side = "load" if family_of(fit).reads_load else "motor"
+        text = (
+            f"The gears have a play of {found['play']:.2g} in {output}, which is read on the "
+            f"{side}'s side. The gains are tuned with the play."
+        )
+        yield note("play", text, play=found["play"])

@@ -1,0 +1,114 @@
+"""Friction first, then each further effect that earns its place: a dead band, and play."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from plants.friction import steps_in
+from plants.logs.record import Record
+from tuner.fitting.descent import descend
+from tuner.fitting.families.friction.family import FrictionFamily
+from tuner.fitting.families.mechanism.search import FEWEST_MOVING_ROWS, SLOWEST_MOTOR, Motion
+from tuner.fitting.fitted import Fit
+from tuner.fitting.noise import sensor_step
+from tuner.fitting.selection import best_of, improves
+
+_HORIZON_ROWS, _HORIZON_LAGS = 10, 0.2
+"""A position is judged over the longer of these, which is about as long as a loop takes to act."""
+
+_MOST_STEPS_TO_A_ROW, _MOST_STEPS = 8, 2_000_000
+"""These bound the time that one simulation takes."""
+
+_EARNS = 1.1
+"""The factor by which a further effect must lessen an error that still holds a pattern."""
+
+_USUAL_LOAD_SHARE = 0.3
+
+
+def family_of(fit: Fit) -> FrictionFamily:
+    assert isinstance(fit.family, FrictionFamily)
+    return fit.family
+
+
+def with_friction(
+    records: list[Record], reads_position: bool, direction: float, at_rest: bool, longest: float
+) -> Fit | None:
+    """Friction alone, from a regression. None where that shows no motor with friction.
+
+    `longest` is the duration of the longest record that it will be run on.
+    """
+    forwards = [replace(record, input=direction * record.input) for record in records]
+    motion, row = Motion(forwards, not reads_position), records[0].step
+    if len(motion.speed) < FEWEST_MOVING_ROWS:
+        return None
+    # One that never turns back cannot tell a steady load from friction.
+    loaded = reads_position and motion.speed.min() < 0 < motion.speed.max()
+    guess = motion.guess("elevator" if loaded else "simple-motor", 0.0)
+    gain, lag, drive = 1 / guess["kv"], guess["ka"] / guess["kv"], motion.top_drive / 10
+    if lag > SLOWEST_MOTOR:
+        return None
+    scales = {"gain": gain, "time_constant": lag, "delay": row, "speed": motion.top_speed}
+    scales |= {"friction": drive, "dead_band": drive, "load": drive}
+    scales |= {"play": motion.top_speed * lag / 30, "load_share": _USUAL_LOAD_SHARE}
+    extras = {"friction": max(guess["ks"], drive / 10)}
+    if loaded:
+        extras["load"] = direction * guess["kg"]
+    step = max(row / min(steps_in(row, lag), _MOST_STEPS_TO_A_ROW), longest / _MOST_STEPS)
+    horizon = max(_HORIZON_ROWS * row, _HORIZON_LAGS * lag)
+    family = FrictionFamily(reads_position, scales, step, horizon, tuple(extras))
+    speeds = [0.0 if reads_position else record.output[record.kept][0] for record in records]
+    values = [direction * gain, lag, guess["delay"], *extras.values(), *([] if at_rest else speeds)]
+    return family.polish(records, np.array(values))
+
+
+def completed(rubbing: Fit) -> Fit | None:
+    """None where a dead band alone does as well, since then nothing shows that it is friction."""
+    size = rubbing.parameters["friction"]
+    banded = _changed(rubbing, {"friction": None, "dead_band": size})
+    best = _changed(rubbing, {"friction": size / 2, "dead_band": size / 2})
+    if all(record.setpoint is not None for record in best.records):
+        delay = best.parameters["delay"] + best.step / 2
+        best = _preferred(_changed(best, {"delay": delay}, outruns_log=True), best, by=1.02)
+    if family_of(best).reads_position and (loose := list(_with_play(best))):
+        best = _preferred(best_of(loose), best)
+    if not improves(best, banded, _EARNS):
+        return None
+    total = best.parameters["friction"] + best.parameters["dead_band"]
+    return _preferred(best, _changed(best, {"friction": total, "dead_band": None}))
+
+
+def without_drift(fit: Fit) -> Fit:
+    """With the steady load that best follows the whole log. It moves no other parameter."""
+    family = family_of(fit)
+    if "load" not in family.names:
+        return fit
+    change = family.scales["load"] * np.eye(len(fit.values))[family.names.index("load")]
+
+    def residuals(points: np.ndarray) -> np.ndarray:
+        return np.array([fit.at(fit.values + x * change).residuals for x in points]) / fit.spread
+
+    free = np.array([np.inf])
+    return fit.at(fit.values + change * descend(residuals, np.zeros(1), -free, free, 5, 1e-3)[1])
+
+
+def _preferred(richer: Fit, simpler: Fit, by: float = _EARNS) -> Fit:
+    return richer if improves(richer, simpler, by) else simpler
+
+
+def _with_play(tight: Fit) -> Iterator[Fit]:
+    """Read on a load that stays put, on one that coasts, and on the motor."""
+    play = {"play": family_of(tight).scales["play"]}
+    coasting = play | {"load_share": _USUAL_LOAD_SHARE}
+    for changes, reads_load in ((play, True), (coasting, True), (coasting, False)):
+        fit = _changed(tight, changes, reads_load=reads_load)
+        if fit.parameters["play"] > max(map(sensor_step, fit.records)):
+            yield fit
+
+
+def _changed(fit: Fit, changes: dict[str, float | None] | dict[str, float], **form: bool) -> Fit:
+    """Polished from these values. A parameter whose value is None is dropped."""
+    family = family_of(fit)
+    values = {name: v for name, v in {**fit.parameters, **changes}.items() if v is not None}
+    changed = replace(family, extras=tuple(values)[3:], **form)  # type: ignore[arg-type]
+    return changed.polish(fit.records, np.append([*values.values()], fit.values[family.shared :]))
