@@ -2,6 +2,7 @@
 
 They need `pip install ".[simulators]"`: tclab, gym-electric-motor and MuJoCo. Each machine has
 `reset()`, `advance(drive)` for one period, `read()` for its sensor, and `true()` without its flaws.
+One that `holds_still` at its setpoint can stick there, and has `free()`.
 """
 
 import contextlib
@@ -16,6 +17,7 @@ class TcLab:
     """One heater of tclab's TCLabModel, with that model's own noise and steps."""
 
     simulator, period, limits = "tclab", 1.0, (0, 100)
+    holds_still = False
 
     def __init__(self, number):
         self._heater, self._sensor = f"Q{number}", f"T{number}"
@@ -45,6 +47,7 @@ class DcDrive:
     """A DC motor of gym-electric-motor. The duty takes effect one period after it is set."""
 
     simulator = "gym-electric-motor"
+    holds_still = False
 
     def __init__(self, name, signal, period, limits, noise, **parts):
         self._name, self._signal, self._noise, self._parts = name, signal, noise, parts
@@ -73,12 +76,23 @@ class Joint:
     """A motor on the first hinge of a MuJoCo model, driven by PWM and read by an encoder.
 
     The output is in degrees, or with `speed` in degrees a second, from the counts in one period.
+    With `reads_load`, the encoder is on the last body.
     """
 
     simulator, limits = "MuJoCo", (-255, 255)
     _STEP = 0.0005
 
-    def __init__(self, bodies, torque, period, counts=4096, dead_band=0, speed=False, gravity=0):
+    def __init__(
+        self,
+        bodies,
+        torque,
+        period,
+        counts=4096,
+        dead_band=0,
+        speed=False,
+        gravity=0,
+        reads_load=False,
+    ):
         self._xml = f"""
         <mujoco>
           <option timestep="{self._STEP}" gravity="0 0 {-gravity}" integrator="implicitfast"/>
@@ -87,18 +101,20 @@ class Joint:
             <general joint="motor" dyntype="filterexact" dynprm="0.002" gear="{torque}"/>
           </actuator>
         </mujoco>"""
-        self.period, self._count = period, 360 / counts
+        self.period, self._count, self._reads_load = period, 360 / counts, reads_load
         self._dead_band, self._is_speed = dead_band, speed
+        self.holds_still = not speed
 
     def reset(self):
         import mujoco
 
         self._model = mujoco.MjModel.from_xml_string(self._xml)
         self._data, self._before, self._step = mujoco.MjData(self._model), 0.0, mujoco.mj_step
+        self._ignored = self._dead_band
 
     def advance(self, drive):
         self._before = self._encoder()
-        size = max(abs(drive) - self._dead_band, 0) / (255 - self._dead_band)
+        size = max(abs(drive) - self._ignored, 0) / (255 - self._dead_band)
         self._data.ctrl[0] = math.copysign(size, drive)
         self._step(self._model, self._data, round(self.period / self._STEP))
 
@@ -107,10 +123,17 @@ class Joint:
         return (now - self._before) / self.period if self._is_speed else now
 
     def true(self):
-        return math.degrees((self._data.qvel if self._is_speed else self._data.qpos)[0])
+        return self._sensed(self._data.qvel if self._is_speed else self._data.qpos)
+
+    def free(self):
+        """Until the next reset, it answers a small drive as it does in motion: nothing sticks."""
+        self._model.dof_frictionloss[:], self._ignored = 0, 0
+
+    def _sensed(self, by_joint):
+        return math.degrees(by_joint.sum() if self._reads_load else by_joint[0])
 
     def _encoder(self):
-        return self._count * round(math.degrees(self._data.qpos[0]) / self._count)
+        return self._count * round(self._sensed(self._data.qpos) / self._count)
 
 
 def body(joint, inertia, inner="", mass=0.1, reach=0.0):

@@ -5,7 +5,12 @@
 The tool is given the log and the drive's limits, and nothing else. The compiled header brings the
 machine to the start of the design's move, and then makes that move. Its overshoot and settling
 time are set beside the predicted ones. Ms is measured at the move's end, from the loop's answer to
-a sum of sines that is added to the drive; with friction it holds for that amplitude alone.
+a sum of sines that is added to the drive.
+
+Those sines do not break a joint with friction away, and then their answer says nothing of the
+margins: on the geared servo, loops with an Ms of 1.41, 1.79 and 2.37 read 2.14, 1.90 and 1.62. So a
+position's Ms is measured with its friction and dead band switched off, as they are in motion. The
+figure with them on is given as "At rest", and is not judged. Hunting shows in the settling time.
 """
 
 import sys
@@ -81,6 +86,59 @@ EXPERIMENTS = {
         [0, 80, 160, 110],
         1000,
     ),
+    "heavy joint, read beyond its play": Experiment(
+        Joint(
+            body(
+                'name="motor" armature="0.08" damping="0.6" frictionloss="0.7"',
+                1e-4,
+                body(
+                    'range="-0.4 0.4" solreflimit="0.002 1" damping="0.02" frictionloss="0.1"', 0.05
+                ),
+            ),
+            8,
+            0.01,
+            counts=16384,
+            reads_load=True,
+        ),
+        [0, 40, 10, -35, -25, 0],
+        200,
+        (6, 6, 0.4),
+    ),
+    "pulley with friction": Experiment(
+        Joint(body('name="motor" damping="0.01" frictionloss="0.06"', 2e-3), 0.4, 0.004, 2000),
+        [0, 90, 0, -130, 60, -70, 0],
+        120,
+    ),
+    "conveyor, both ways": Experiment(
+        Joint(
+            body('name="motor" damping="0.02" frictionloss="0.2"', 5e-3),
+            1.0,
+            0.01,
+            counts=8192,
+            dead_band=10,
+            speed=True,
+        ),
+        [0, 150, 0, -120, 200, 100],
+        120,
+    ),
+    "series motor with a fan": Experiment(
+        DcDrive(
+            "Cont-SC-SeriesDc-v0",
+            "omega",
+            0.005,
+            (0, 1),
+            0.5,
+            motor={"motor_parameter": {"r_a": 0.1, "l_e": 0.004, "l_e_prime": 0.002}},
+            load={"load_parameter": {"a": 0.3, "b": 0.01, "c": 3e-4, "j_load": 0.02}},
+        ),
+        [0, 0.3, 0.6, 0.45],
+        300,
+    ),
+    "shunt motor's speed": Experiment(
+        DcDrive("Cont-SC-ShuntDc-v0", "omega", 0.002, (0, 1), 0.3, load=_FAN),
+        [0, 0.15, 0.3, 0.2],
+        400,
+    ),
 }
 
 
@@ -112,7 +170,7 @@ def closed(machine, header, setpoint, loads):
 
 
 def measured(machine, design):
-    """The move's overshoot and settling time, and Ms."""
+    """The move's overshoot and settling time, Ms, and the sines' peak on the machine as it is."""
     move, step = design.requirements.move, design.requirements.step
     rows = 2 * max(round(2 * design.search.horizon / machine.period), 200)
     header, quiet = Header(tuner.export(design)), np.zeros(rows)
@@ -129,24 +187,31 @@ def measured(machine, design):
     spectrum[bins] = np.exp(2j * np.pi * np.random.default_rng(0).random(len(bins)))
     sines = np.fft.irfft(spectrum)
     sines *= PROBE_SHARE * np.ptp(machine.limits) / sines.std()
-    drives = closed(machine, header, move.end, np.tile(sines, 5))[1].reshape(5, rows)
-    sensitivity = np.fft.rfft(drives[1:].mean(axis=0))[bins] / np.fft.rfft(sines)[bins]
-    return max((errors * np.sign(step)).max(), 0.0), settling, np.abs(sensitivity).max()
+
+    def peak():
+        drives = closed(machine, header, move.end, np.tile(sines, 5))[1].reshape(5, rows)
+        return np.abs(np.fft.rfft(drives[1:].mean(axis=0))[bins] / np.fft.rfft(sines)[bins]).max()
+
+    ms = at_rest = peak()
+    if machine.holds_still:
+        machine.free()
+        ms = peak()
+    return max((errors * np.sign(step)).max(), 0.0), settling, ms, at_rest
 
 
 def main(names):
-    print("| Machine | Simulator | Model | Verdict | Overshoot | Settling, s | Ms | |")
-    print("|---|---|---|---|--:|--:|--:|---|")
+    print("| Machine | Simulator | Model | Verdict | Overshoot | Settling, s | Ms | At rest | |")
+    print("|---|---|---|---|--:|--:|--:|--:|---|")
     for name in names or EXPERIMENTS:
         machine = EXPERIMENTS[name].machine
         try:
             model = tuner.fit(logged(EXPERIMENTS[name]), limits=machine.limits)
             design = tuner.tune(model, limits=machine.limits)
         except (ValueError, tuner.InfeasibleError) as error:
-            print(f"| {name} | {machine.simulator} | | {str(error)[:60]}… | | | | no gains |")
+            print(f"| {name} | {machine.simulator} | | {str(error)[:60]}… | | | | | no gains |")
             continue
         asked, metrics = design.requirements, design.metrics
-        overshoot, settling, ms = measured(machine, design)
+        overshoot, settling, ms, at_rest = measured(machine, design)
         promised = (
             abs(asked.step) * metrics.overshoot_percent / 100,
             metrics.settling_time or np.inf,
@@ -156,7 +221,8 @@ def main(names):
         outcome = "harmful" if ms > HARMFUL * asked.ms else "as predicted" if agrees else "differs"
         pairs = zip((*promised, metrics.ms), (overshoot, settling, ms), strict=True)
         cells = [name, machine.simulator, model.structure, tuner.verdict(design).grade]
-        cells += [*(f"{ours:.3g} ({true:.3g})" for ours, true in pairs), outcome]
+        cells += [f"{ours:.3g} ({true:.3g})" for ours, true in pairs]
+        cells += [f"({at_rest:.3g})" if machine.holds_still else "", outcome]
         print(f"| {' | '.join(cells)} |", flush=True)
     print("\nEach figure is the predicted one, with the true one in brackets.")
 

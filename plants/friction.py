@@ -1,9 +1,9 @@
 """A motor with Coulomb friction that sticks, and play in its gears.
 
 In motion, with the gears in mesh, its speed is gain/(time_constant·s + 1) times the drive less
-`friction`. The load is `load_share` of the inertia. It coasts across the `play`, and meets the
-motor without a bounce. With a share of 0 it stays where it was pushed. A position is read on the
-motor, or with `reads_load` on the load.
+`friction` and any steady `load`. What it drives is `load_share` of the inertia. That coasts across
+the `play`, and meets the motor without a bounce. With a share of 0 it stays where it was pushed.
+A position is read on the motor, or with `reads_load` beyond the gears.
 
 Friction and impacts are impulses over a step, so a fit and a loop's lanes share one branch-free
 function, and a motor at rest does not creep.
@@ -22,8 +22,8 @@ from plants.equations.integration import Floats
 from plants.errors import PlantError
 from plants.sampling import split_delay
 
-SMOOTH = {"friction": 0.0, "play": 0.0, "load_share": 0.0, "reads_load": 0.0}
-"""The parameters, with the values at which they have no effect."""
+PARAMETERS = "friction", "play", "load_share", "reads_load", "load"
+"""Those beyond the linear plant's. Each is 0 unless it is given."""
 
 MOST_LOAD_SHARE = 0.8
 """With more, the motor alone would be too quick for the steps that `steps_in` gives."""
@@ -53,7 +53,7 @@ class Motor(NamedTuple):
 
     @classmethod
     def of(cls, values: Mapping[str, float], reads_position: bool, step: float) -> "Motor":
-        friction, play, share, reads_load = (float(values.get(*each)) for each in SMOOTH.items())
+        friction, play, share, reads_load, _ = (float(values.get(key, 0)) for key in PARAMETERS)
         pull = min(-math.expm1(-step / values["time_constant"]) / (1 - share), 1.0)
         sensor = reads_load, float(reads_position)
         return cls(float(step), float(values["gain"]), pull, friction, play, share, *sensor)
@@ -109,7 +109,7 @@ class MotorDynamics(Dynamics):
     """`plant` is the motor in motion. A position's operating input balances any steady load."""
 
     def __post_init__(self) -> None:
-        if min(self.values.get(name, 0.0) for name in SMOOTH) < 0:
+        if min(self.values.get(name, 0.0) for name in ("friction", "play", "load_share")) < 0:
             raise PlantError("friction, play and load_share cannot be negative. Give 0 for none.")
         if self.values.get("load_share", 0.0) > MOST_LOAD_SHARE:
             raise PlantError(f"load_share is a share of the inertia, at most {MOST_LOAD_SHARE:g}.")
@@ -118,21 +118,24 @@ class MotorDynamics(Dynamics):
     def is_ideal(self) -> bool:
         return False
 
-    def level(self, point: OperatingPoint) -> float:
-        if self.plant.integrators:
-            return 0.0
-        return float(self.plant.gain * dead_band(point.drive, self.values["friction"]))
+    def speed(self, point: OperatingPoint) -> float:
+        """The steady one under the point's input."""
+        return float(self.plant.gain * dead_band(self._push(point), self.values["friction"]))
 
     def input_after(self, point: OperatingPoint, step: float) -> float:
         if self.plant.integrators:
             return super().input_after(point, step)
-        net = (self.level(point) + step) / self.plant.gain
-        drive = net + self.values["friction"] * float(np.sign(round(net, 9)))
-        return super().input_after(point, self.plant.gain * (drive - point.drive))
+        net = (self.speed(point) + step) / self.plant.gain
+        push = net + self.values["friction"] * float(np.sign(round(net, 9)))
+        return super().input_after(point, self.plant.gain * (push - self._push(point)))
+
+    def _push(self, point: OperatingPoint) -> float:
+        """What a steady load leaves of the point's drive."""
+        return 0.0 if self.plant.integrators else point.drive - self.values.get("load", 0.0)
 
     def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:
         delay, fraction = split_delay(self.plant.delay + added_delay, period)
         parts, is_position = steps_in(period, self.values["time_constant"]), self.plant.integrators
-        motor, speed = Motor.of(self.values, is_position, period / parts), self.level(point)
-        rest, drive = (0.0, 0.0, speed, speed, 0.0, 0.0, 0.0), 0.0 if is_position else point.drive
-        return MotorStepper(motor, rest, parts, fraction * parts, drive, speed), delay
+        motor, speed = Motor.of(self.values, is_position, period / parts), self.speed(point)
+        rest = 0.0, 0.0, speed, speed, 0.0, 0.0, 0.0
+        return MotorStepper(motor, rest, parts, fraction * parts, self._push(point), speed), delay

@@ -9,3 +9,6 @@ from pathlib import Path
 FILES = {
     path.stem.replace("_", "-"): path for path in sorted(Path(__file__).parent.glob("[!_]*.py"))
 }
+
+NEVER_LINEAR = ("series-motor",)
+"""Their gain vanishes at rest, so a model of one is always tuned on its equations."""

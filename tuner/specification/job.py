@@ -4,12 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from plants import catalog
 from plants.dynamics import Dynamics, OperatingPoint
 from tuner.errors import InputError
 from tuner.results.model import Model
 from tuner.results.requirements import Move, Profile, check_limits
 from tuner.specification import defaults
-from tuner.specification.moves import Ends, check_ceiling, linear_move, move_on_equations
+from tuner.specification.moves import (
+    Ends,
+    check_ceiling,
+    linear_move,
+    move_on_equations,
+    usual_move_on_equations,
+)
 from tuner.specification.operating_points import is_nonlinear, operating_points, setpoints_of
 
 
@@ -70,6 +77,10 @@ def job_of(
             raise InputError("The equations say what holds --from. Leave --operating-input out.")
         move = move_on_equations(plants[0], ends, step, model)
         levels = [move.end]
+    elif model and model.structure in catalog.NEVER_LINEAR and not levels:
+        if (step, operating_input) == (None, None):
+            move = usual_move_on_equations(plants[0], model, limits)
+        levels = [move.end] if move else []
     input = move.holding if move else defaults.choose_operating_input(operating_input, limits)
     rows, between = operating_points(plants, levels, input)
     nominal, across = rows[0][len(rows[0]) // 2], len(levels) > 1 and step is None

@@ -39,6 +39,18 @@ def move_on_equations(plant: Any, ends: Ends, step: float | None, model: Model |
     return Move(start, end, plant.holding(end).input, True)
 
 
+def usual_move_on_equations(plant: Any, model: Model, limits: defaults.Limits) -> Move | None:
+    """The logged one, as far as forward inputs within the limits hold it with room to act."""
+    low, high = np.clip(check_limits(limits), 0.0, None).tolist()
+    if not model.move or low == high:
+        return None
+    start, end = (
+        float(np.clip(level, plant.under(low + room).output, plant.under(high - room).output))
+        for level, room in zip(model.move, (0.0, ROOM * (high - low)), strict=True)
+    )
+    return Move(start, end, plant.holding(end).input, False) if start != end else None
+
+
 class Levels(NamedTuple):
     """A linear plant, with one input and the output that it holds.
 
@@ -55,7 +67,7 @@ class Levels(NamedTuple):
     def output_under(self, input: float) -> float:
         point, known = self.plant.under(input), self.plant.under(self.input)
         if isinstance(self.plant, MotorDynamics):
-            return self.output + self.plant.level(point) - self.plant.level(known)
+            return self.output + self.plant.speed(point) - self.plant.speed(known)
         return float(self.output + self.plant.plant.gain * (point.drive - known.drive))
 
     def nearest(self, output: float, low: float, high: float) -> float:

@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants import catalog
+from plants import catalog, friction
 from plants.dynamics import Dynamics, NonlinearDynamics
 from plants.equations.effects import IDEAL
 from plants.equations.files import load_plant
 from plants.equations.system import System
 from plants.errors import PlantError
 from plants.expression import parameter_names, parse_plant
-from plants.friction import SMOOTH, MotorDynamics
 from plants.interop import from_control, has_several_signals, is_nonlinear
 from plants.linear import LinearPlant
 from plants.network import Network
@@ -184,15 +183,16 @@ def _fitted(model: Model, asked: Plants) -> Source:
     effects = {name: value for name, value in fitted.items() if name in IDEAL}
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
-        motor = {name: value for name, value in fitted.items() if name in SMOOTH}
+        motor = {name: value for name, value in fitted.items() if name in friction.PARAMETERS}
         return _linear(
             model.plant.name,
             effects | motor | own,
             lambda v: structure.plant(np.array([v[k] for k in own])),
-            MotorDynamics if motor else Dynamics,
+            friction.MotorDynamics if motor else Dynamics,
         )
     wanted = asked.setpoints is not None or asked.equations is not None
     wanted |= asked.has_move and model.structure in catalog.FILES
+    wanted |= model.structure in catalog.NEVER_LINEAR
     if model.structure in ("tf", "unstable", "printer") or not wanted:
         stored = model.plant.linear()
         own = effects | {"delay": stored.delay}

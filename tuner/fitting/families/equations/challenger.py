@@ -17,6 +17,7 @@ from tuner.fitting.families.linear.family import LinearFamily, linear
 from tuner.fitting.families.linear.hints import polished_from
 from tuner.fitting.families.linear.levels import gains_by_level
 from tuner.fitting.families.linear.terms import Drift, LoadStep
+from tuner.fitting.families.mechanism.search import SLOWEST_MOTOR
 from tuner.fitting.fitted import Fit
 from tuner.fitting.request import Request
 from tuner.fitting.selection import is_patterned, leading
@@ -25,7 +26,6 @@ from tuner.fitting.trust.model_flaws import parameter_flaws
 from tuner.notices import note, warning
 
 _MOST_ROWS = 5000
-_SLOWEST_MOTOR = 5.0
 
 
 def by_equations(estimate: Estimate) -> Estimate | None:
@@ -117,8 +117,9 @@ def _likely(fit: Fit) -> str | None:
     # Radiation shortens a heater's lag as it lowers its gain, which can hide the change.
     if not (levels := gains_by_level(fit)) and fit.fit_percent > 96.5:
         return None
-    if np.abs(plant.poles).min() > 1 / _SLOWEST_MOTOR:
-        return "motor"
+    if np.abs(plant.poles).min() > 1 / SLOWEST_MOTOR:
+        # Friction has a family of its own. A series motor turns one way, whatever the drive's sign.
+        return "series-motor" if fit.records[0].input.min() >= 0 else None
     if fit.records[0].input.min() < 0:
         return "peltier" if fit.records[0].input.max() > 0 else None
     return "tanks" if levels and levels[-1][0] > levels[0][0] else "heater"

@@ -19,8 +19,8 @@ from tuner.fitting.families.linear import description
 from tuner.fitting.families.linear.family import LinearFamily
 from tuner.fitting.families.mechanism.search import SLOWEST_MOTOR
 from tuner.fitting.fitted import Fit
-from tuner.fitting.noise import is_white
-from tuner.fitting.selection import best_of, leading
+from tuner.fitting.noise import is_white, sensor_step
+from tuner.fitting.selection import best_of, is_patterned, leading
 from tuner.fitting.summary.description import Description
 from tuner.notices import Notice, note
 
@@ -29,6 +29,9 @@ _MOST_ROWS = 5000
 
 _CLEARLY = 1.5
 """The factor by which it must beat every linear model. Other flaws gain less from friction."""
+
+_CLOSE_FIT, _PATTERN = 95.0, 3.0
+"""A speed must be followed to this percentage, or to within this many times its noise."""
 
 _STANDSTILL = 0.02
 """A speed within this share of its span from 0 has stopped. Only there does friction show."""
@@ -44,8 +47,7 @@ def by_friction(estimate: Estimate) -> Estimate | None:
         fit = with_friction(records, reads_position, leader.plant.direction, at_rest, longest)
         if fit and _beats(fit, estimate.simulations) and (found := completed(fit)):
             final = without_drift(estimate.on_every_row(found))
-            # A load that changes makes a simulation drift, and then a predictor serves better.
-            if final.rmse < leader.rmse:
+            if _explains(final, leader):
                 return replace(
                     estimate,
                     predictors=[],
@@ -79,13 +81,25 @@ def _beats(fit: Fit, linear: list[Fit]) -> bool:
     return _CLEARLY * own.error < np.sqrt(np.mean(own.weighted(best.residuals) ** 2))
 
 
+def _explains(fit: Fit, leader: Fit) -> bool:
+    """A load that changes makes a position's simulation drift, and then a predictor serves better.
+
+    A position that a spring or gravity holds back can pass for a speed, but not closely.
+    """
+    if family_of(fit).reads_position:
+        return fit.rmse < leader.rmse
+    return fit.fit_percent > _CLOSE_FIT or not is_patterned(fit, _PATTERN)
+
+
 def _describe(estimate: Estimate) -> Description:
     fit, usual = estimate.final, description.describe(estimate)
     family, found = family_of(fit), fit.parameters
+    # Whether a loop hunts depends on the sensor's steps, within which its integral stands still.
+    sensor = {"reads_load": float(family.reads_load), "quantisation": sensor_step(fit.records[0])}
     return replace(
         usual,
         rest=(_holding_input(found), float(fit.curves[0][0]) if family.reads_position else 0.0),
-        fixed={"reads_load": 1.0} if family.reads_load else None,
+        fixed={name: value for name, value in sensor.items() if value},
         unseen=usual.unseen | dict(_small_motions(fit)),
         notices=[*usual.notices, *_notes(fit, estimate.records[0])],
     )

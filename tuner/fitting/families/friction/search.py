@@ -43,7 +43,7 @@ def with_friction(
     if len(motion.speed) < FEWEST_MOVING_ROWS:
         return None
     # One that never turns back cannot tell a steady load from friction.
-    loaded = reads_position and motion.speed.min() < 0 < motion.speed.max()
+    loaded = motion.speed.min() < 0 < motion.speed.max()
     guess = motion.guess("elevator" if loaded else "simple-motor", 0.0)
     gain, lag, drive = 1 / guess["kv"], guess["ka"] / guess["kv"], motion.top_drive / 10
     if lag > SLOWEST_MOTOR:
