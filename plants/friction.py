@@ -1,12 +1,15 @@
 """A motor with Coulomb friction that sticks, and play in its gears.
 
 In motion, with the gears in mesh, its speed is gain/(time_constant·s + 1) times the drive less
-`friction` and any steady `load`. What it drives is `load_share` of the inertia. That coasts across
-the `play`, and meets the motor without a bounce. With a share of 0 it stays where it was pushed.
-A position is read on the motor, or with `reads_load` beyond the gears.
+`friction` and any steady `load`. While friction holds a position, that keeps the share `creep` of
+the speed that it would have without.
+
+What it drives is `load_share` of the inertia. That coasts across the `play` against the gears' own
+`mesh_friction`, and meets the motor without a bounce. With a share of 0 it stays where it was
+pushed. A position is read on the motor, or with `reads_load` beyond the gears.
 
 Friction and impacts are impulses over a step, so a fit and a loop's lanes share one branch-free
-function, and a motor at rest does not creep.
+function, and sticking needs no small steps.
 """
 
 import math
@@ -22,11 +25,16 @@ from plants.equations.integration import Floats
 from plants.errors import PlantError
 from plants.sampling import split_delay
 
-PARAMETERS = "friction", "play", "load_share", "reads_load", "load"
+LARGEST = {
+    "friction": math.inf,
+    "creep": 0.5,  # More is no sticking.
+    "play": math.inf,
+    "load_share": 0.8,  # With more, the motor alone would be too quick for the steps.
+    "mesh_friction": math.inf,
+    "reads_load": 1.0,
+}
+PARAMETERS = *LARGEST, "load"
 """Those beyond the linear plant's. Each is 0 unless it is given."""
-
-MOST_LOAD_SHARE = 0.8
-"""With more, the motor alone would be too quick for the steps that `steps_in` gives."""
 
 _STEPS_PER_LAG, _FEWEST_STEPS, _MOST_STEPS = 16, 2, 64
 
@@ -40,36 +48,43 @@ class Motor(NamedTuple):
     """The state is the motor's speed, the load's, the gap, and the centre of inertia's position.
 
     `pull` is the share of the way to its final speed that the motor alone makes in a `step`.
+    Here each friction is the change of speed that it makes in a step.
     """
 
     step: float
     gain: float
     pull: float
+    reads_position: float
     friction: float
+    creep: float
     play: float
     load_share: float
+    mesh_friction: float
     reads_load: float
-    reads_position: float
 
     @classmethod
     def of(cls, values: Mapping[str, float], reads_position: bool, step: float) -> "Motor":
-        friction, play, share, reads_load, _ = (float(values.get(key, 0)) for key in PARAMETERS)
-        pull = min(-math.expm1(-step / values["time_constant"]) / (1 - share), 1.0)
-        sensor = reads_load, float(reads_position)
-        return cls(float(step), float(values["gain"]), pull, friction, play, share, *sensor)
+        own = {name: float(values.get(name, 0.0)) for name in LARGEST}
+        pull = min(-math.expm1(-step / values["time_constant"]) / (1 - own["load_share"]), 1.0)
+        gain = float(values["gain"])
+        braking = pull * abs(gain)
+        own["friction"] *= braking
+        own["mesh_friction"] *= braking / (own["load_share"] or math.inf)
+        return cls(float(step), gain, pull, float(reads_position), **own)
 
     def moved(self, state: Floats, drive: Any) -> Floats:
         """The state one step later."""
         (motor, load, gap, centre), share = state, self.load_share
         before = motor + share * (load - motor)
         unchecked = motor + self.pull * (self.gain * drive - motor)
-        motor = dead_band(unchecked, self.pull * abs(self.gain) * self.friction)
+        stuck = self.creep * self.gain * drive
+        motor = stuck + dead_band(unchecked - stuck, self.friction)
         load = np.where(share > 0, load, 0.0)
         centre = centre + 0.5 * self.step * (before + motor + share * (load - motor))
-        gap = gap + self.step * (motor - load)
-        overlap = dead_band(gap, 0.5 * self.play)
-        impact = overlap * (1 / self.step)
-        return motor - share * impact, load + (1 - share) * impact, gap - overlap, centre
+        slip = dead_band(motor - load, self.mesh_friction)
+        opened = np.clip(gap + self.step * slip, -0.5 * self.play, 0.5 * self.play)
+        evened = motor - load - (opened - gap) * (1 / self.step)
+        return motor - share * evened, load + (1 - share) * evened, opened, centre
 
     def output(self, state: Floats) -> Any:
         speed, _, gap, centre = state
@@ -109,10 +124,9 @@ class MotorDynamics(Dynamics):
     """`plant` is the motor in motion. A position's operating input balances any steady load."""
 
     def __post_init__(self) -> None:
-        if min(self.values.get(name, 0.0) for name in ("friction", "play", "load_share")) < 0:
-            raise PlantError("friction, play and load_share cannot be negative. Give 0 for none.")
-        if self.values.get("load_share", 0.0) > MOST_LOAD_SHARE:
-            raise PlantError(f"load_share is a share of the inertia, at most {MOST_LOAD_SHARE:g}.")
+        for name, most in LARGEST.items():
+            if not 0 <= (value := self.values.get(name, 0.0)) <= most:
+                raise PlantError(f"{name} is {value:g}. Give a value from 0 to {most:g}.")
 
     @property
     def is_ideal(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from plants.logs.shorter import condensed
+from tuner.fitting.crossover import band
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.friction.search import (
     completed,
@@ -32,6 +33,9 @@ _CLEARLY = 1.5
 
 _CLOSE_FIT, _PATTERN = 95.0, 3.0
 """A speed must be followed to this percentage, or to within this many times its noise."""
+
+_PLAY_LAG = 0.12
+"""In radians: the lag of backlash's describing function, for a swing of ten times the play."""
 
 _STANDSTILL = 0.02
 """A speed within this share of its span from 0 has stopped. Only there does friction show."""
@@ -116,7 +120,10 @@ def _holding_input(found: dict[str, float]) -> float:
 def _small_motions(fit: Fit) -> Iterator[tuple[str, LinearPlant]]:
     """What the loop meets near rest, which the plant in motion does not show."""
     family, found = family_of(fit), fit.parameters
-    if "load_share" in found and not family.reads_load:
+    if family.reads_load:
+        lag = _PLAY_LAG / band(fit.plant, fit.step)[0]
+        yield f"{family.name}, late by its play", fit.plant.later(lag)
+    elif "load_share" in found:
         alone = fit.values.copy()
         alone[family.names.index("time_constant")] *= 1 - found["load_share"]
         yield f"{family.name}, within its play", fit.at(alone).plant
@@ -124,12 +131,14 @@ def _small_motions(fit: Fit) -> Iterator[tuple[str, LinearPlant]]:
 
 def _notes(fit: Fit, record: Record) -> Iterator[Notice]:
     (drive, output), found = record.labels, fit.parameters
-    friction, band = found["friction"], found.get("dead_band", 0.0)
+    friction, dead = found["friction"], found.get("dead_band", 0.0)
     text = f"Friction takes {friction:.3g} of {drive}"
-    if band:
-        text += f", beyond a dead band of {band:.3g}, so it sticks below {friction + band:.3g}."
+    if dead:
+        text += f", beyond a dead band of {dead:.3g}, so it sticks below {friction + dead:.3g}."
     else:
         text += ", and below that it sticks."
+    if "creep" in found:
+        text += f" There it still creeps, at {100 * found['creep']:.2g}% of its free speed."
     text += " The gain is that in motion, and the gains are tuned with the friction."
     yield note("friction", text, friction=friction)
     if "play" in found:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from plants.equations.effects import dead_band
-from plants.friction import MOST_LOAD_SHARE, Motor
+from plants.friction import LARGEST, Motor
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from plants.structures import STANDARD
@@ -68,9 +68,9 @@ class FrictionFamily(Family):
             "gain": (-np.inf, np.inf),
             "load": (-np.inf, np.inf),
             "time_constant": (self.step, np.inf),
-            "load_share": (0.01, MOST_LOAD_SHARE),
+            "load_share": (0.01, LARGEST["load_share"]),  # At 0 the load no longer coasts.
         }
-        ends = [special.get(name, (0.0, np.inf)) for name in self.names]
+        ends = [special.get(name, (0.0, LARGEST.get(name, np.inf))) for name in self.names]
         low, high = np.array(ends + [(-np.inf, np.inf)] * (size - self.shared)).T
         return low, high
 

@@ -1,4 +1,4 @@
-"""Friction first, then each further effect that earns its place: a dead band, and play."""
+"""Friction first, then each further effect that earns its place: a dead band, creep and play."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,7 +23,8 @@ _MOST_STEPS_TO_A_ROW, _MOST_STEPS = 8, 2_000_000
 _EARNS = 1.1
 """The factor by which a further effect must lessen an error that still holds a pattern."""
 
-_USUAL_LOAD_SHARE = 0.3
+_USUAL_LOAD_SHARE, _USUAL_MESH_SHARE, _USUAL_CREEP = 0.3, 0.05, 0.01
+"""Where the search for each starts. The mesh has that share of the motor's friction."""
 
 
 def family_of(fit: Fit) -> FrictionFamily:
@@ -49,8 +50,9 @@ def with_friction(
     if lag > SLOWEST_MOTOR:
         return None
     scales = {"gain": gain, "time_constant": lag, "delay": row, "speed": motion.top_speed}
-    scales |= {"friction": drive, "dead_band": drive, "load": drive}
+    scales |= {"friction": drive, "dead_band": drive, "load": drive, "mesh_friction": drive}
     scales |= {"play": motion.top_speed * lag / 30, "load_share": _USUAL_LOAD_SHARE}
+    scales |= {"creep": _USUAL_CREEP}
     extras = {"friction": max(guess["ks"], drive / 10)}
     if loaded:
         extras["load"] = direction * guess["kg"]
@@ -70,8 +72,11 @@ def completed(rubbing: Fit) -> Fit | None:
     if all(record.setpoint is not None for record in best.records):
         delay = best.parameters["delay"] + best.step / 2
         best = _preferred(_changed(best, {"delay": delay}, outruns_log=True), best, by=1.02)
-    if family_of(best).reads_position and (loose := list(_with_play(best))):
-        best = _preferred(best_of(loose), best)
+    if family_of(best).reads_position:
+        best = _changed(best, {"creep": _USUAL_CREEP})
+        if loose := list(_with_play(best)):
+            best = _preferred(best_of(loose), best)
+        best = _preferred(best, _changed(best, {"creep": None}))
     if not improves(best, banded, _EARNS):
         return None
     total = best.parameters["friction"] + best.parameters["dead_band"]
@@ -99,7 +104,8 @@ def _preferred(richer: Fit, simpler: Fit, by: float = _EARNS) -> Fit:
 def _with_play(tight: Fit) -> Iterator[Fit]:
     """Read on a load that stays put, on one that coasts, and on the motor."""
     play = {"play": family_of(tight).scales["play"]}
-    coasting = play | {"load_share": _USUAL_LOAD_SHARE}
+    gears = _USUAL_MESH_SHARE * tight.parameters["friction"]
+    coasting = play | {"load_share": _USUAL_LOAD_SHARE, "mesh_friction": gears}
     for changes, reads_load in ((play, True), (coasting, True), (coasting, False)):
         fit = _changed(tight, changes, reads_load=reads_load)
         if fit.parameters["play"] > max(map(sensor_step, fit.records)):
