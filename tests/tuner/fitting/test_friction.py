@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from grey_box import COULOMB, MASS, METRES_PER_UNIT, NEWTONS_PER_VOLT, VISCOUS
-from reference_data import CASES, LOGS
+from reference_data import LOGS, SHARED
 from scipy.integrate import solve_ivp
+from support import needs_shared
 
 import tuner
 from plants.friction import Motor
-from tests.shared import needs_shared
 from tuner.fitting.families.mechanism.kernel import motion
 
 GAIN, LAG, FRICTION, PERIOD = 3.0, 0.15, 20.0, 0.01
@@ -120,7 +120,7 @@ def test_friction_is_in_the_loop_that_is_tuned(signal, start, end):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["geared_servo.csv", "geared_servo_hunting.csv"])
 def test_the_geared_servo_gives_its_truth_by_name(name):
-    model = tuner.fit(CASES / name)
+    model = tuner.fit(SHARED / "cases" / name)
     per_count = 2.5 / 240
     truth = {"gain": np.degrees(per_count / 0.25), "time_constant": 0.015 / 0.25}
     truth |= {"friction": 0.1 / per_count, "dead_band": 15, "play": 0.5}
