@@ -11,6 +11,7 @@ from plants.logs.shorter import condensed
 from tuner.fitting.crossover import band
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.friction.search import (
+    CLEARLY,
     completed,
     family_of,
     with_friction,
@@ -27,9 +28,6 @@ from tuner.notices import Notice, note
 
 _MOST_ROWS = 5000
 """The search runs on this many of a record's rows."""
-
-_CLEARLY = 1.5
-"""The factor by which it must beat every linear model. Other flaws gain less from friction."""
 
 _CLOSE_FIT, _PATTERN = 95.0, 3.0
 """A speed must be followed to this percentage, or to within this many times its noise."""
@@ -82,7 +80,7 @@ def _beats(fit: Fit, linear: list[Fit]) -> bool:
     """By the fit's own measure, on the linear models' rows."""
     best = best_of(linear)
     own = fit if fit.records == best.records else fit.on(best.records)
-    return _CLEARLY * own.error < np.sqrt(np.mean(own.weighted(best.residuals) ** 2))
+    return CLEARLY * own.error < np.sqrt(np.mean(own.weighted(best.residuals) ** 2))
 
 
 def _explains(fit: Fit, leader: Fit) -> bool:

@@ -20,6 +20,12 @@ _HORIZON_ROWS, _HORIZON_LAGS = 10, 0.2
 _MOST_STEPS_TO_A_ROW, _MOST_STEPS = 8, 2_000_000
 """These bound the time that one simulation takes."""
 
+_ROUGH_STEPS = 8
+"""The first descent is short, since most logs have no friction to find."""
+
+CLEARLY = 1.5
+"""The factor by which friction must lessen the error. Other flaws gain less from it."""
+
 _EARNS = 1.1
 """The factor by which a further effect must lessen an error that still holds a pattern."""
 
@@ -35,7 +41,7 @@ def family_of(fit: Fit) -> FrictionFamily:
 def with_friction(
     records: list[Record], reads_position: bool, direction: float, at_rest: bool, longest: float
 ) -> Fit | None:
-    """Friction alone, from a regression. None where that shows no motor with friction.
+    """Friction alone, roughly, from a regression. None where that shows no motor with friction.
 
     `longest` is the duration of the longest record that it will be run on.
     """
@@ -61,12 +67,21 @@ def with_friction(
     family = FrictionFamily(reads_position, scales, step, horizon, tuple(extras))
     speeds = [0.0 if reads_position else record.output[record.kept][0] for record in records]
     values = [direction * gain, lag, guess["delay"], *extras.values(), *([] if at_rest else speeds)]
-    return family.polish(records, np.array(values))
+    rough = Fit(family, records, np.array(values))
+    sizes, (low, high) = family.sizes(rough), family.bounds(len(values))
+
+    def errors(points: np.ndarray) -> np.ndarray:
+        return np.array([rough.at(sizes * point).errors for point in points]) / rough.spread
+
+    box = low / sizes, high / sizes
+    return rough.at(sizes * descend(errors, rough.values / sizes, *box, _ROUGH_STEPS, 1e-2)[1])
 
 
 def completed(rubbing: Fit) -> Fit | None:
-    """None where a dead band alone does as well, since then nothing shows that it is friction."""
+    """None where nothing shows that it is friction: a steady load, or a dead band, does as well."""
     size = rubbing.parameters["friction"]
+    if _changed(rubbing, {"friction": None}).error < CLEARLY * rubbing.error:
+        return None
     banded = _changed(rubbing, {"friction": None, "dead_band": size})
     best = _changed(rubbing, {"friction": size / 2, "dead_band": size / 2})
     if all(record.setpoint is not None for record in best.records):
