@@ -44,6 +44,8 @@ class Experiment(NamedTuple):
 _GEARBOX = 'name="motor" armature="0.012" damping="0.25" frictionloss="0.1"'
 _ROTOR = 'name="motor" damping="0.002" frictionloss="0.01"'
 _PLAY = body('range="-0.25 0.25" solreflimit="0.002 1"', 0.003)
+_LOOSE = body('range="-0.15 0.15" solreflimit="0.002 1" frictionloss="0.02"', 0.01)
+_GREASED = body('range="-0.4 0.4" solreflimit="0.002 1" damping="0.02" frictionloss="0.1"', 0.05)
 _FAN = {"load_parameter": {"a": 0.5, "b": 0.02, "c": 1e-4, "j_load": 0.05}}
 
 EXPERIMENTS = {
@@ -91,9 +93,7 @@ EXPERIMENTS = {
             body(
                 'name="motor" armature="0.08" damping="0.6" frictionloss="0.7"',
                 1e-4,
-                body(
-                    'range="-0.4 0.4" solreflimit="0.002 1" damping="0.02" frictionloss="0.1"', 0.05
-                ),
+                _GREASED,
             ),
             8,
             0.01,
@@ -138,6 +138,19 @@ EXPERIMENTS = {
         DcDrive("Cont-SC-ShuntDc-v0", "omega", 0.002, (0, 1), 0.3, load=_FAN),
         [0, 0.15, 0.3, 0.2],
         400,
+    ),
+    "turntable, read beyond its play": Experiment(
+        Joint(
+            body('name="motor" armature="0.03" damping="0.3" frictionloss="0.15"', 1e-5, _LOOSE),
+            4,
+            0.005,
+            counts=8192,
+            dead_band=8,
+            reads_load=True,
+        ),
+        [0, 60, 20, -40, -30, 0],
+        300,
+        (5, 8, 0.2),
     ),
 }
 
