@@ -145,4 +145,6 @@ def _notes(fit: Fit, record: Record) -> Iterator[Notice]:
             f"The gears have a play of {found['play']:.2g} in {output}, which is read on the "
             f"{side}'s side. The gains are tuned with the play."
         )
+        if family_of(fit).reads_load:
+            text += " With an integral, the loop may hunt by about that much, whatever its gains."
         yield note("play", text, play=found["play"])
