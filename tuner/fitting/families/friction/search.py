@@ -1,6 +1,6 @@
 """Friction first, then each further effect that earns its place: a dead band, creep and play."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -127,7 +127,7 @@ def _with_play(tight: Fit) -> Iterator[Fit]:
             yield fit
 
 
-def _changed(fit: Fit, changes: dict[str, float | None] | dict[str, float], **form: bool) -> Fit:
+def _changed(fit: Fit, changes: Mapping[str, float | None], **form: bool) -> Fit:
     """Polished from these values. A parameter whose value is None is dropped."""
     family = family_of(fit)
     values = {name: v for name, v in {**fit.parameters, **changes}.items() if v is not None}
