@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants import catalog
+from plants import catalog, friction
 from plants.dynamics import Dynamics, NonlinearDynamics
 from plants.equations.effects import IDEAL
 from plants.equations.files import load_plant
@@ -179,16 +179,22 @@ def _fitted(model: Model, asked: Plants) -> Source:
         if refused and not asked.force:
             raise _not_enough(refused[0].message)
         return _several(networks.from_model(model))
+    fitted = equation_values(model)
+    effects = {name: value for name, value in fitted.items() if name in IDEAL}
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
+        motor = {name: value for name, value in fitted.items() if name in friction.PARAMETERS}
         return _linear(
-            model.plant.name, own, lambda v: structure.plant(np.array([v[k] for k in own]))
+            model.plant.name,
+            effects | motor | own,
+            lambda v: structure.plant(np.array([v[k] for k in own])),
+            friction.MotorDynamics if motor else Dynamics,
         )
     wanted = asked.setpoints is not None or asked.equations is not None
     wanted |= asked.has_move and model.structure in catalog.FILES
+    wanted |= model.structure in catalog.NEVER_LINEAR
     if model.structure in ("tf", "unstable", "printer") or not wanted:
         stored = model.plant.linear()
-        effects = {name: value for name, value in equation_values(model).items() if name in IDEAL}
         own = effects | {"delay": stored.delay}
         return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))
     if model.fixed is None:
@@ -203,7 +209,7 @@ def _fitted(model: Model, asked: Plants) -> Source:
     name = "nlsys"
     if isinstance(equations, str | os.PathLike):
         name, equations = Path(equations).name, load_plant(os.fspath(equations))[0]
-    return _nonlinear(name, equations, equation_values(model), asked, known)
+    return _nonlinear(name, equations, fitted, asked, known)
 
 
 def _not_enough(refusal: str) -> InputError:
@@ -229,8 +235,10 @@ def _ideal(network: Network, values: Values) -> Network:
     return network
 
 
-def _linear(name: str, own: Any, plant: Callable[[Values], LinearPlant]) -> Source:
-    return Source(name, own, lambda label, values: Dynamics(label, plant(values), values))
+def _linear(
+    name: str, own: Any, plant: Callable[[Values], LinearPlant], kind: type[Dynamics] = Dynamics
+) -> Source:
+    return Source(name, own, lambda label, values: kind(label, plant(values), values))
 
 
 def _nonlinear(
