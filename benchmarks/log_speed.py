@@ -116,7 +116,7 @@ def short_logs(rounds, only, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--commit", default="f566eb9", help="to compare a million rows with")
+    parser.add_argument("--commit", default="98ce342", help="to compare a million rows with")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", default="", help="just the short logs with this in their name")
     options = parser.parse_args()

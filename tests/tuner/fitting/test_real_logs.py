@@ -111,3 +111,8 @@ def test_the_friction_model_finds_the_published_ratios():
     assert model.rmse <= 0.025
     for ours, published in grey_box.emps_ratios(model).values():
         assert ours == pytest.approx(published, rel=0.03)
+
+
+def test_the_seed_does_not_change_a_fit():
+    name = "esp32_motor_speed.csv"
+    assert tuner.fit(LOGS / name, seed=1) == fitted(name)

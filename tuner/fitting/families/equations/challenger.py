@@ -103,7 +103,8 @@ def _unasked(fit: Fit, request: Request) -> Fit | None:
     plain = polished_from(bare, fit.records, [fit]) if family.terms else fit
     if name := _likely(plain):
         with suppress(InputError):  # They were only a guess.
-            found = _searched(fit, request, name, *load_plant(name))
+            # The user's seed must not decide which family is chosen.
+            found = _searched(fit, replace(request, seed=0), name, *load_plant(name))
             clearly = 4 if is_patterned(found, 3) else 2
             return found if found.error < min(plain.error / clearly, 1.1 * fit.error) else None
     return None

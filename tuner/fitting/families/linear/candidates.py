@@ -36,13 +36,12 @@ class Search:
     asked: Structure | None
     start: str
     method: str
-    seed: int
     done: Callable[[float], object]
 
     @classmethod
     def of(cls, request: Request) -> "Search":
         method, done = request.optimizer or "ga", request.stage("fitting")
-        return cls(request.structure, request.start, method, request.seed, done)
+        return cls(request.structure, request.start, method, done)
 
     def by_simulation(self, records: list[Record], closed: bool) -> list[Fit]:
         """All from rest, or all in motion."""
@@ -90,7 +89,7 @@ class Search:
             if not leader.family.predicts and not is_white(best_of([leader, *more])):
                 more += self._inverse(leader)
             fits = in_order([*fits, *more])
-            explained = causes.best_explained(leader, fits, self.seed) if with_causes else None
+            explained = causes.best_explained(leader, fits) if with_causes else None
             new_cause = bool(explained and causes.is_preferred(explained, best_of(fits)))
             if explained and new_cause:
                 fits = self._with_terms_of(explained, fits)
@@ -106,7 +105,7 @@ class Search:
     def find(self, family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:
         """By a global search, with the last of the `near` fits for hints."""
         starts = [hint for fit in near[-3:] for hint in hints(fit, family)]
-        return family.search(records, self.method, self.seed, starts)
+        return family.search(records, self.method, starts)
 
     def seen(self, fits: Iterable[Fit]) -> list[Fit]:
         return in_order(f for f in fits if growth.is_seen(f) or linear(f).structure == self.asked)

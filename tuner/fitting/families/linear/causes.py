@@ -73,7 +73,7 @@ def _gaps(index: int, record: Record) -> list[Gap]:
     ]
 
 
-def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
+def best_explained(leader: Fit, fits: list[Fit]) -> Fit | None:
     """The best fit with one more cause, if that clearly beats the leader."""
     family = linear(leader)
     # A missing cause can make the wrong structure lead.
@@ -86,7 +86,7 @@ def best_explained(leader: Fit, fits: list[Fit], seed: int) -> Fit | None:
         if terms := [term for term in found if isinstance(term, kind)]:
             term = min(terms, key=lambda term: best_of(found[term]).error)
             if _deserves_a_search(term, best_of(found[term]), leader, tried):
-                tried += _searched_afresh(plain, term, seed)
+                tried += _searched_afresh(plain, term)
     earned = [_anchored(fit) for fit in tried if _earns_its_place(fit, leader, fits)]
     return simplest(in_order(earned)) if earned else None
 
@@ -98,7 +98,7 @@ def _deserves_a_search(term: Term, best: Fit, leader: Fit, tried: list[Fit]) -> 
     return not is_white(leader) or advantage(best, leader) > EVIDENCE / 2
 
 
-def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
+def _searched_afresh(plain: list[Fit], term: Term) -> Iterator[Fit]:
     """Fits with this term from a global search, and for a signal one with a lag of its own too.
 
     A polish cannot part a cause that comes near a step from the response to that step.
@@ -109,7 +109,7 @@ def _searched_afresh(plain: list[Fit], term: Term, seed: int) -> Iterator[Fit]:
         starts = np.array([hint for fit in plain for hint in hints(fit, family)])
         if new != term:
             starts[:, family.dynamics_places[-2].start] = like(plain[0], lag)[0][0]
-        yield family.search(plain[0].records, "ga", seed, list(starts))
+        yield family.search(plain[0].records, hints=list(starts))
 
 
 def _earns_its_place(fit: Fit, leader: Fit, fits: list[Fit]) -> bool:

@@ -1,6 +1,6 @@
 """The choice among a log's simulations and its predictors."""
 
-from tuner.fitting.crossover import disagreement
+from tuner.fitting.crossover import disagreement, resonances
 from tuner.fitting.families.linear.family import linear, simulating
 from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
@@ -36,6 +36,9 @@ def likeliest(simulations: list[Fit], predictors: list[Fit], loop: Feedback | No
         [prediction, simulation] if loop and is_white(prediction) else [simulation, prediction]
     )
     others = [*simulations, *(fit for fit in predictors if fit.error < prediction.error)]
+    # A resonance has tests of its own. Here one would win by following any ripple.
+    modes = max(len(resonances(fit.plant)) for fit in leaders)
+    others = [fit for fit in others if len(resonances(fit.plant)) <= modes]
     ranked = [*leaders, *sorted(others, key=lambda fit: fit.family.shared)]
     possible = [fit for fit in ranked if fit is prediction or not _misleads(fit, predictors, loop)]
     return preferred(possible, horizon_of(prediction.plant, prediction.step))

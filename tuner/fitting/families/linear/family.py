@@ -86,13 +86,12 @@ class LinearFamily(Regression, Family):
         self,
         records: list[Record],
         method: str = "ga",
-        seed: int = 0,
         hints: Sequence[np.ndarray] = (),
     ) -> Fit:
         """`hints` are dynamics worth a polish, such as those of a simpler structure.
 
-        A search that answers a question about the log keeps the default method and seed, so that
-        the answer does not change with the user's.
+        The seed is fixed. Its result decides which rows are bad, and which structures and causes
+        are tried next, and none of that may change with the user's seed.
         """
         rough = self.rough(records)
         scale, delay = rough.scale, self.dynamics_places[0].stop - 1
@@ -103,7 +102,7 @@ class LinearFamily(Regression, Family):
             Space(np.column_stack([scale.low, scale.high])[:count]),
             method=method,
             budget=EVALUATIONS_PER_PARAMETER[self.predicts] * count,
-            seed=seed,
+            seed=0,
         )
         # A busy input makes the dead time's basin narrow, and a resonance its frequency's.
         leader = np.append(found.x, colour)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numba import njit
 
 from plants.logs.record import Record
 from plants.response import responses
@@ -19,6 +20,9 @@ from tuner.fitting.starts import Start
 
 _MOST_CELLS = 2**18
 """Candidates are taken so few at a time that their columns stay in the processor's cache."""
+
+_RIDGE = 1e-12
+"""It lets columns coincide, as a very quick transient does with the offset."""
 
 
 @dataclass(frozen=True)
@@ -111,12 +115,29 @@ def regress(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return solution, _left_over(columns, solution)
 
 
-def _solve(gram: np.ndarray) -> np.ndarray:
-    sizes = np.sqrt(np.einsum("kii->ki", gram))[:, :-1]
-    sizes[sizes == 0] = 1.0
-    # The small ridge lets columns coincide, as a very quick transient does with the offset.
-    scaled = gram[:, :-1, :-1] / sizes[:, :, None] / sizes[:, None] + 1e-12 * np.eye(sizes.shape[1])
-    return np.linalg.solve(scaled, (gram[:, -1, :-1] / sizes)[..., None])[..., 0] / sizes
+@njit(cache=True, nogil=True, error_model="numpy")
+def _solve(grams: np.ndarray) -> np.ndarray:
+    """The normal equations of each Gram matrix's last column, by Gaussian elimination.
+
+    They are positive definite, and so need no pivoting. NumPy's overhead would exceed the work.
+    """
+    size = grams.shape[1] - 1
+    solutions, work = np.empty((len(grams), size)), np.empty((size, size + 1))
+    for candidate, gram in enumerate(grams):
+        for i in range(size):
+            for j in range(size + 1):
+                work[i, j] = gram[i, j]
+            work[i, i] += _RIDGE * (gram[i, i] or 1.0)
+        for i in range(size):
+            for below in range(i + 1, size):
+                factor = work[below, i] / work[i, i]
+                for j in range(i + 1, size + 1):
+                    work[below, j] -= factor * work[i, j]
+        for i in range(size - 1, -1, -1):
+            for j in range(i + 1, size):
+                work[i, size] -= work[i, j] * solutions[candidate, j]
+            solutions[candidate, i] = work[i, size] / work[i, i]
+    return solutions
 
 
 def _left_over(columns: np.ndarray, solution: np.ndarray) -> np.ndarray:
