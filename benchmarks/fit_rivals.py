@@ -38,7 +38,7 @@ def contenders(record, structure):
         return np.sqrt(np.mean(errors(values) ** 2))
 
     return {
-        "ours": lambda: family.search([record], "ga", 0).rmse,
+        "ours": lambda: family.search([record]).rmse,
         "least_squares": lambda: rmse(
             least_squares(errors, guess, bounds=np.transpose(box), x_scale="jac").x
         ),

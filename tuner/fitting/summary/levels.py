@@ -6,10 +6,13 @@ from plants.linear import LinearPlant
 from plants.logs.record import Record
 
 _FIRST_ROWS = 3
-"""Their median is the start, which one spike then cannot set."""
+"""Their median is a start or an end, which one spike then cannot set."""
 
 _STILL, _LEAST_MOVE = 0.1, 0.05
 """As shares of the output's span. Within the first it rests; under the second it went nowhere."""
+
+_LEAST_ROWS = 100
+"""A mean over fewer is mostly noise."""
 
 _STRAY = 0.02
 """The share of rows at either extreme that may be noise or overshoot, and not where it was sent."""
@@ -38,13 +41,25 @@ def logged_move(record: Record) -> tuple[float, float] | None:
 def rest_of(record: Record, plant: LinearPlant, first: float | None) -> tuple[float, float]:
     """An input and the output that it holds. `first` is the model's, if it starts at rest.
 
-    Otherwise they are the means, with the output's caught up on what its lags still owe.
+    Otherwise they are the means while the output moves, less the input that went into its net
+    rise. Later the load may be another, and then the logged move would not follow from them.
     """
     if first is not None:
         return record.resting_input, first
-    outputs, (num, den) = record.output[record.kept], plant.polynomials
+    record, (num, den) = _while_it_moves(record), plant.polynomials
+    outputs = record.output[record.kept]
     input = float(record.input[:-1] @ np.diff(record.time)) / record.duration
-    lag = plant.delay
-    if num[-1] and den[-1]:
+    speed, lag = (outputs[-1] - outputs[0]) / record.duration, plant.delay
+    if plant.integrators == 1:
+        input -= speed / plant.gain
+    elif num[-1] and den[-1]:
         lag += sum(way * p[-2] / p[-1] for way, p in ((1, den), (-1, num)) if len(p) > 1)
-    return input, float(outputs.mean() + lag * (outputs[-1] - outputs[0]) / record.duration)
+    return float(input), float(outputs.mean() + lag * speed)
+
+
+def _while_it_moves(record: Record) -> Record:
+    """Up to twice the time at which the output was last far from its final level."""
+    time, output = record.time[record.kept], record.output[record.kept]
+    far = np.abs(output - np.median(output[-_FIRST_ROWS:])) > _STILL * record.output_span
+    end = record.time[0] + 2 * (time[far][-1] - record.time[0])
+    return record.rows(slice(max(int(np.searchsorted(record.time, end)), _LEAST_ROWS)))

@@ -47,10 +47,10 @@ def widened_intervals(intervals: Intervals, fit: Fit) -> Intervals:
         nudge = np.diag(fit.nudges)[index]
         moved = math.sqrt(np.mean((_errors(fit.at(fit.values + nudge)) - _errors(fit)) ** 2))
         margin = abs(nudge[index]) * miss / moved if moved > 0 else 0.0
-        ends = [
-            *intervals[name],
-            *np.clip([value - margin, value + margin], lows[index], highs[index]),
-        ]
+        ends = [value - margin, value + margin]
+        if name == "gain":  # A misfit scales it, and leaves its sign as sure as it was.
+            ends = [value * (1 + margin / abs(value)) ** way for way in (-1, 1)]
+        ends = [*intervals[name], *np.clip(ends, lows[index], highs[index])]
         widened[name] = float(min(ends)), float(max(ends))
     return widened
 
