@@ -66,6 +66,19 @@ class Sensor(NamedTuple):
         return max(self.noise, self.step)
 
 
+class Flaws(NamedTuple):
+    """Of the actuator, in the order that the drive meets them, and then of the sensor."""
+
+    clamp_low: float = -math.inf
+    clamp_high: float = math.inf
+    dead_band: float = 0.0
+    rate_limit: float = math.inf
+    current_limit: float = math.inf
+    """The drive is held this near the one that would hold the present output."""
+    averaged_rows: int = 1
+    held_rows: int = 1
+
+
 class Gains(NamedTuple):
     kp: float
     ki: float = 0.0
@@ -88,6 +101,7 @@ class Rig:
     sensor: Sensor
     period: float
     rows: int
+    flaws: Flaws = field(default_factory=Flaws)
 
     @property
     def time(self):
@@ -143,7 +157,9 @@ class Rig:
     ):
         signals = (np.zeros(self.rows) + signal for signal in (drive, setpoint, load, errors))
         settings = *self.rest, *self.limits, step, hysteresis, stiction, self.period, *gains
-        return _simulate(*sample(*self.plant, self.period), *signals, np.array(settings, float))
+        gain = self.plant.gain if self.plant.den[-1] else math.inf
+        numbers = np.array(settings, float), np.array([*self.flaws, gain], float)
+        return _simulate(*sample(*self.plant, self.period), *signals, *numbers)
 
 
 @dataclass(frozen=True)
@@ -159,6 +175,8 @@ class Log:
     ambiguous: bool = False
     """Whether the input and the output have to be named."""
     answerable: bool = True
+    gives_limits: bool = False
+    """Whether its owner gives the rig's limits to the fit too."""
     kept: np.ndarray | slice = field(default_factory=lambda: slice(None))
     """The rows that reached the file."""
 
@@ -176,15 +194,19 @@ class Log:
 
 
 @njit(cache=True)
-def _simulate(a, new, old, c, whole, feed, setpoint, load, errors, settings):
+def _simulate(a, new, old, c, whole, feed, setpoint, load, errors, settings, flaws):
     rest_drive, rest_output, low, high, step, hysteresis, stiction, h, kp, ki, kd, tf = settings
-    drive, reading = np.zeros(len(feed)), np.zeros(len(feed))
+    clamp_low, clamp_high, dead_band, rate_limit, current_limit, averaged, held, gain = flaws
+    drive, reading, sensed = np.zeros((3, len(feed)))
     inputs, x = np.zeros(len(feed) + whole + 1), np.zeros(len(a))
-    integral = u = position = rest_drive
+    integral = u = position = slewed = rest_drive
     derivative = 0.0
     for k in range(len(feed)):
-        y = rest_output + (c * x).sum() + errors[k]
-        reading[k] = y = step * np.rint(y / step) if step else y
+        output = (c * x).sum()
+        sensed[k] = rest_output + output + errors[k]
+        y = sensed[max(k + 1 - int(averaged), 0) : k + 1].mean()
+        y = step * np.rint(y / step) if step else y
+        reading[k] = y = reading[k - 1] if k % int(held) else y
         error = rest_output + setpoint[k] - y
         if hysteresis:
             u = high if error > hysteresis else low if error < -hysteresis else u
@@ -196,7 +218,15 @@ def _simulate(a, new, old, c, whole, feed, setpoint, load, errors, settings):
                 integral += ki * h * error
         if abs(u - position) > stiction:
             position = u
-        drive[k], inputs[k + whole + 1] = u, position - rest_drive + load[k]
+        passed = min(max(position, clamp_low), clamp_high)
+        passed -= min(max(passed, -dead_band), dead_band)
+        if rate_limit < math.inf:  # The plant gets the ramp's mean over the period.
+            travel = min(max(passed - slewed, -rate_limit * h), rate_limit * h)
+            slewed += travel
+            passed = slewed - travel * abs(travel) / (2 * rate_limit * h)
+        back_emf = rest_drive + output / gain
+        passed = min(max(passed, back_emf - current_limit), back_emf + current_limit)
+        drive[k], inputs[k + whole + 1] = u, passed - rest_drive + load[k]
         x = (a * x).sum(axis=1) + new * inputs[k + 1] + old * inputs[k]
     return drive, reading
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from plants.equations.effects import IDEAL, dead_band
+from plants.equations.effects import IDEAL_IN_A_LOOP, Lags, dead_band
 from plants.errors import PlantError
 from plants.linear import LinearPlant
 from plants.sampling import sample, split_delay
-from plants.stepping import Imperfect, NonlinearStepper, linear_stepper
+from plants.stepping import CurrentLimited, Imperfect, NonlinearStepper, linear_stepper
 
 if TYPE_CHECKING:
     from plants.equations.compiled import Equations
@@ -53,11 +53,12 @@ class Dynamics:
     values: Mapping[str, float]
 
     def effect(self, name: str) -> float:
-        return float(self.values.get(name, IDEAL[name]))
+        return float(self.values.get(name, IDEAL_IN_A_LOOP[name]))
 
     @property
     def is_ideal(self) -> bool:
-        return all(self.effect(name) == IDEAL[name] for name in IDEAL if name != "delay")
+        ideals = IDEAL_IN_A_LOOP.items()
+        return all(self.effect(name) == ideal for name, ideal in ideals if name != "delay")
 
     @property
     def channels(self) -> tuple[int, int]:
@@ -69,7 +70,7 @@ class Dynamics:
 
     def input_after(self, point: OperatingPoint, step: float) -> float:
         """The input that holds the output this far from the point's."""
-        return self._before_dead_band(point.drive + self.plant.steady_input(step))
+        return self.before_dead_band(point.drive + self.plant.steady_input(step))
 
     def before(self, point: OperatingPoint, step: float) -> OperatingPoint:
         """Where a step of this size starts, if it ends at the point."""
@@ -80,6 +81,12 @@ class Dynamics:
     ) -> tuple[Any, int]:
         """With the whole periods of its dead time."""
         inner, delay = self._inner(point, period, added_delay)
+        if (limit := self.effect("current_limit")) < math.inf:
+            lags = Lags.of(point.linear.poles, point.linear.delay)
+            if not lags.slowest:
+                raise PlantError(f"{self.name} has no lag, so no back EMF. Drop current_limit.")
+            share, limit = -math.expm1(-period / lags.slowest), limit * lags.slowest / lags.total
+            inner = CurrentLimited(inner, (0.0, *inner.rest), inner.parts, limit, share)
         sizes = self.effect("dead_band"), self.effect("rate_limit") * period
         sizes_after = self.effect("backlash"), self.effect("quantisation")
         rest = point.drive, point.drive, *inner.rest
@@ -92,7 +99,7 @@ class Dynamics:
     def _after_dead_band(self, input: float) -> float:
         return float(dead_band(input, self.effect("dead_band")))
 
-    def _before_dead_band(self, drive: float) -> float:
+    def before_dead_band(self, drive: float) -> float:
         return drive + float(np.sign(drive)) * self.effect("dead_band") * (abs(drive) > 1e-9)
 
 
@@ -103,6 +110,11 @@ class NonlinearDynamics(Dynamics):
     plant: "Equations"
     limits: tuple[float, float]
     _found: dict[float, OperatingPoint | None] = field(default_factory=dict, init=False)
+
+    def effect(self, name: str) -> float:
+        """Equations that have a `current_limit` of their own apply it themselves."""
+        is_own = name == "current_limit" and name in self.plant.names
+        return math.inf if is_own else super().effect(name)
 
     @property
     def is_ideal(self) -> bool:
@@ -161,7 +173,7 @@ class NonlinearDynamics(Dynamics):
         linear, kinked = linear_at(self.plant, smooth, rest, float(np.ptp(self.limits)))
         level = rest.output if output is None else output
         state = tuple(rest.state.tolist())
-        input = self._before_dead_band(rest.input)
+        input = self.before_dead_band(rest.input)
         return OperatingPoint(self, input, level, linear, rest.input, state, kinked)
 
     def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:

@@ -94,6 +94,26 @@ class Imperfect(NamedTuple):
         return effects.quantise(state[-1] + noise, self.quantisation)
 
 
+class CurrentLimited(NamedTuple):
+    """Another stepper behind a driver that holds its input within `limit` of the back EMF.
+
+    The state begins with that EMF, which covers this `share` of the way to the input in a period.
+    """
+
+    inner: Any
+    rest: Floats
+    parts: int
+    limit: float
+    share: float
+
+    def advance(self, state: Floats, drive: Any) -> Floats:
+        passed = effects.current_limited(drive, state[0], self.limit)
+        return state[0] + self.share * (passed - state[0]), *self.inner.advance(state[1:], passed)
+
+    def resume(self, state: Floats, part: Any) -> Floats:
+        return state[0], *self.inner.resume(state[1:], part)
+
+
 class NonlinearStepper(NamedTuple):
     """The state is the time, the last two inputs, the equations' own, and the output.
 

@@ -5,7 +5,7 @@ The output is quantised. To a fit that is noise: a staircase has no slope to fol
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ IDEAL = {
 }
 """The values at which each has no effect."""
 
+IDEAL_IN_A_LOOP = IDEAL | {"current_limit": math.inf}
+"""A tuned loop can also have a current limit, after the backlash. It needs the plant's lag."""
+
 
 def dead_band(signal: Any, half_width: Any) -> Any:
     return signal - _within(signal, -half_width, half_width)
@@ -29,6 +32,28 @@ def actuate(
     """The input after the rate limit, which lets it move by `most`, and after the backlash."""
     limited = _within(dead_band(wanted, half_width), limited - most, limited + most)
     return limited, _within(driven, limited - 0.5 * play, limited + 0.5 * play)
+
+
+def current_limited(drive: Any, back_emf: Any, limit: Any) -> Any:
+    """The current is in proportion to the drive less the back EMF. All are in the drive's units."""
+    return _within(drive, back_emf - limit, back_emf + limit)
+
+
+class Lags(NamedTuple):
+    """A motor's back EMF follows its drive with the `slowest`. The `total` includes the dead time.
+
+    A current limit is counted from the EMF as the reading shows it, which is how a log measures it.
+    So while the limit acts, the EMF moves at the limit over the total.
+    """
+
+    slowest: float
+    total: float
+
+    @classmethod
+    def of(cls, poles: np.ndarray, delay: float) -> "Lags":
+        """Integrators aside."""
+        lags = [1 / abs(pole) for pole in poles.tolist() if pole]
+        return cls(max(lags, default=0.0), sum(lags) + delay)
 
 
 def quantise(signal: Any, step: Any) -> Any:

@@ -26,17 +26,25 @@ class Actuator(NamedTuple):
     """`limits` are None for a plant that was written down without any.
 
     Limits that are `assumed` are the logged drive's range. The actuator reaches at least that far,
-    but they do not say what its full power is.
+    but they do not say what its full power is. Limits are `narrowed` where a fit has found that it
+    saturates sooner.
     """
 
     limits: Range | None
     assumed: bool = False
+    narrowed: bool = False
 
     @property
     def notices(self) -> list[Notice]:
-        if not (self.assumed and self.limits):
+        if not ((self.assumed or self.narrowed) and self.limits):
             return []
         low, high = self.limits
+        if self.narrowed:
+            text = (
+                f"The limits are narrowed to {low:g} to {high:g}, where the log shows the actuator "
+                "to saturate. Beyond them the integral would only wind up. --force keeps yours."
+            )
+            return [note("limits-narrowed", text, low=low, high=high)]
         text = (
             f"The limits of {low:g} to {high:g} come from the logged drive's range. If the "
             "actuator reaches further, give its --limits for a quicker loop."
@@ -49,7 +57,7 @@ class Actuator(NamedTuple):
         try:
             yield
         except InputError as error:
-            if self.assumed and "limits" in str(error):
+            if self.notices and "limits" in str(error):
                 error.args = (f"{error} {self.notices[0].message}",)
             raise
 
@@ -60,7 +68,7 @@ def actuator_of(given: Range | None, models: list[Model], force: bool) -> Actuat
         limits = check_limits(given)
         for model in () if force else models:
             _check_against(limits, model)
-        return Actuator(limits)
+        return Actuator(limits) if force else _within_clamps(limits, models)
     if stated := next((m.machine.limits for m in models if m.machine and m.machine.limits), None):
         return Actuator(stated)
     ends = [end for model in models if _shows_drive(model) for end in model.input_range]
@@ -69,6 +77,19 @@ def actuator_of(given: Range | None, models: list[Model], force: bool) -> Actuat
     if min(map(abs, ends)) <= NEARLY_OFF * (max(ends) - min(ends)):
         ends.append(0.0)
     return Actuator((min(ends), max(ends)), assumed=True)
+
+
+def _within_clamps(limits: Range, models: list[Model]) -> Actuator:
+    """A low clamp narrows nothing above 0, so that the controller can still switch off."""
+    low, high = limits
+    for model in models:
+        low = max(low, min(model.parameters.get("clamp_low", low), 0.0))
+        high = min(high, model.parameters.get("clamp_high", high))
+    return (
+        Actuator(limits)
+        if _is_within(limits, (low, high))
+        else Actuator((low, high), narrowed=True)
+    )
 
 
 def _shows_drive(model: Model) -> bool:

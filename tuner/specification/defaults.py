@@ -106,11 +106,20 @@ def choose_step(given: float | None, point: OperatingPoint, limits: Limits) -> f
     return next((s for s in steps if low < point.input_after(1.2 * s) < high), size)
 
 
-def choose_load(given: float | None, span: float, needed: bool) -> float | None:
+def choose_load(
+    given: float | None, span: float, needed: bool, point: OperatingPoint
+) -> float | None:
+    """A load adds to the drive. So from a rest inside a dead band, it must first cross that."""
+    band = 0.0 if point.drive else point.dynamics.effect("dead_band") + abs(point.input)
     if given is None:
-        return LOAD_SHARE * span if needed else None
+        return LOAD_SHARE * span + band if needed else None
     if finite("--load", given) == 0:
         raise InputError("--load is 0, which tests nothing. Give its size, in the input's units.")
+    if abs(given) <= band:
+        raise InputError(
+            f"--load {given:g} may not leave the dead band, and then tests nothing. Give more than "
+            f"{band:.3g}, or leave it out."
+        )
     return float(given)
 
 

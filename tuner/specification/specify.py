@@ -229,7 +229,8 @@ def specify(
         profile = trapezoid(
             motion, *job.ends, None if job.nominal.is_nonlinear else job.start_input
         )
-    sized = {"load": defaults.choose_load(load, span, not ideal), "shape": structure.shape}
+    usual_load = defaults.choose_load(load, span, not ideal, job.nominal)
+    sized = {"load": usual_load, "shape": structure.shape}
     spec = _with_scenarios(spec.requiring(goal=goal, profile=profile, **sized), job, structure)
     _check_load(load, spec.scenarios)
     task = Task(spec, structure, *search, pareto, executor, objectives=objectives, force=force)

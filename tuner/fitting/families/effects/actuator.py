@@ -1,0 +1,214 @@
+"""What an actuator does to the drive on its way to the plant. Each effect has one parameter."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from numba import njit
+
+from plants.equations.effects import Lags, dead_band
+from plants.logs.record import Record
+from tuner.fitting.families.linear.axes import Axis
+from tuner.fitting.families.linear.terms import Candidates
+
+_DISTINCT = 0.05
+"""Levels of the drive count as different if they are this share of its range apart."""
+
+_LEAST_LEVELS = 4
+"""Any bend at all can be drawn through three levels. A fourth tests its shape."""
+
+_NEARLY_OFF = 0.25
+"""A drive that stays further from 0 than this share of its reach is not tried for a dead band."""
+
+_UNEQUAL = 1.3
+"""On steps of one size a limit acts as a linear filter does. Sizes must differ by this factor."""
+
+
+@dataclass(frozen=True)
+class Effect(ABC):
+    """A term of a linear fit that adds no column, and changes the drive instead.
+
+    Its parameter is searched for along the `axis`.
+    """
+
+    axis: Axis
+    name: ClassVar[str]
+    wording: ClassVar[str]
+    """Its note, with the `drive`'s label and the parameter's `value` to fill in."""
+
+    width: ClassVar[int] = 0
+    size: ClassVar[int] = 1
+
+    def axes(self, records: list[Record]) -> list[Axis]:
+        return [self.axis]
+
+    def columns(self, at: Candidates, record: Record, index: int, times: np.ndarray) -> float:
+        return 0.0
+
+    @abstractmethod
+    def behind(self, record: Record, value: float, lags: Lags) -> Record:
+        """The record with the drive that passes. `lags` are the plant's."""
+
+    @abstractmethod
+    def is_shown(self, records: list[Record], value: float) -> bool:
+        """Whether this drive can tell the effect, at this size, from a gain or a lag."""
+
+
+class Static(Effect):
+    """What passes depends only on the drive's present level."""
+
+    @abstractmethod
+    def passed(self, drive: np.ndarray, value: float) -> np.ndarray: ...
+
+    def behind(self, record: Record, value: float, lags: Lags) -> Record:
+        levels = self.passed(np.append(record.resting_input, record.input), value)
+        return replace(record, input=levels[1:], input_before=float(levels[0]))
+
+
+class DeadBand(Static):
+    name = "dead_band"
+    wording = (
+        "The actuator has a dead band: nothing happens until {drive} is {value:.3g} from 0. "
+        "The gain is that beyond the band."
+    )
+
+    def passed(self, drive: np.ndarray, value: float) -> np.ndarray:
+        return dead_band(drive, value)
+
+    def is_shown(self, records: list[Record], value: float) -> bool:
+        levels = _levels(records)
+        return _differ(np.abs(levels[np.abs(levels) > value]), levels)
+
+
+class ClampHigh(Static):
+    name = "clamp_high"
+    wording = "The actuator saturates: above {value:.3g}, more {drive} has no more effect."
+
+    def passed(self, drive: np.ndarray, value: float) -> np.ndarray:
+        return np.minimum(drive, value)
+
+    def is_shown(self, records: list[Record], value: float) -> bool:
+        levels = _levels(records)
+        cut = self.passed(levels, value) != levels
+        return _differ(levels[cut], levels) and _differ(levels[~cut], levels)
+
+
+class ClampLow(ClampHigh):
+    name = "clamp_low"
+    wording = "The actuator saturates: below {value:.3g}, less {drive} has no more effect."
+
+    def passed(self, drive: np.ndarray, value: float) -> np.ndarray:
+        return np.maximum(drive, value)
+
+
+class PowerLaw(Static):
+    """A smooth bend, such as a pump's. It is only the rival that a kink must beat."""
+
+    name = "exponent"
+
+    def passed(self, drive: np.ndarray, value: float) -> np.ndarray:
+        return np.sign(drive) * np.abs(drive) ** value
+
+    def is_shown(self, records: list[Record], value: float) -> bool:
+        return True
+
+
+class RateLimit(Effect):
+    name = "rate_limit"
+    wording = (
+        "The actuator has a rate limit: it follows {drive} by at most {value:.3g} a second. "
+        "The lags are those of moves too small to meet it."
+    )
+
+    def behind(self, record: Record, value: float, lags: Lags) -> Record:
+        return _slewed(record, value, 0.0)
+
+    def is_shown(self, records: list[Record], value: float) -> bool:
+        return _moves_unequally(records)
+
+
+class CurrentLimit(Effect):
+    name = "current_limit"
+    wording = (
+        "The driver has a current limit: it holds {drive} within {value:.3g} of the back EMF. "
+        "The lags are those of moves too small to meet it."
+    )
+
+    def behind(self, record: Record, value: float, lags: Lags) -> Record:
+        return _slewed(record, value / lags.total, lags.slowest) if lags.slowest else record
+
+    def is_shown(self, records: list[Record], value: float) -> bool:
+        return _moves_unequally(records)
+
+
+IN_ORDER = ClampLow, ClampHigh, PowerLaw, DeadBand, RateLimit, CurrentLimit
+"""As the drive meets them."""
+
+
+def possible_effects(records: list[Record]) -> list[Effect]:
+    """Those that these records' drive could show, each with the range that it could show."""
+    levels, step = _levels(records), min(record.step for record in records)
+    low, high, span = float(levels[0]), float(levels[-1]), float(np.ptp(levels))
+    effects: list[Effect] = []
+    if len(np.unique(np.round((levels - low) / (_DISTINCT * span)))) >= _LEAST_LEVELS:
+        within = Axis("plain", span / 10, low, high)
+        effects.append(PowerLaw(Axis("log", 1.0, 0.2, 5.0)))
+        nearest, furthest = max(low, -high, 0.0), max(high, -low)
+        nears_zero = nearest < _NEARLY_OFF * furthest
+        if nears_zero:
+            effects.append(DeadBand(Axis("plain", furthest / 10, nearest, furthest)))
+        # On a drive of one sign, a clamp at the end nearer 0 is that dead band by another name.
+        if low < 0 or not nears_zero:
+            effects.append(ClampLow(within))
+        if high > 0 or not nears_zero:
+            effects.append(ClampHigh(within))
+    if _moves_unequally(records):
+        slowest = span / max(record.duration for record in records)
+        effects.append(RateLimit(Axis("log", slowest, 2 * slowest, span / step)))
+        effects.append(CurrentLimit(Axis("log", span, span / 50, span)))
+    return effects
+
+
+def _levels(records: list[Record]) -> np.ndarray:
+    return np.unique(np.concatenate([[r.resting_input, *r.input[r.moves]] for r in records]))
+
+
+def _differ(some: np.ndarray, levels: np.ndarray) -> bool:
+    return bool(len(some) and np.ptp(some) > _DISTINCT * np.ptp(levels))
+
+
+def _moves_unequally(records: list[Record]) -> bool:
+    sizes = np.concatenate([np.diff(r.input, prepend=r.resting_input)[r.moves] for r in records])
+    return bool(np.abs(sizes).max() > _UNEQUAL * np.abs(sizes).min())
+
+
+def _slewed(record: Record, rate: float, lag: float) -> Record:
+    start, durations = record.resting_input, np.diff(record.time, append=np.inf)
+    durations[-1] = record.step
+    passed = _mean_drives(record.input, durations, start, rate, lag)
+    return replace(record, input=passed, input_before=start)
+
+
+@njit(cache=True, nogil=True)
+def _mean_drives(
+    drive: np.ndarray, durations: np.ndarray, state: float, rate: float, lag: float
+) -> np.ndarray:
+    """The exact mean of what passes in each row, however long the row is.
+
+    A state follows the drive with this lag, but no faster than this rate. What passes leads the
+    state by the lag, so it jumps by up to rate·lag, and then ramps until it meets the drive.
+    """
+    means = drive.copy()
+    for row in range(len(drive)):
+        left, way = durations[row], np.sign(drive[row] - state)
+        excess = abs(drive[row] - state) - rate * lag
+        if excess > 0 and left > 0:
+            ramp = min(excess / rate, left)
+            means[row] -= way * (excess - rate * ramp / 2) * ramp / left
+            state += way * rate * ramp
+            left -= ramp
+        if lag > 0:
+            state = drive[row] + (state - drive[row]) * math.exp(-left / lag)
+    return means

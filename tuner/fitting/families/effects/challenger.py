@@ -1,0 +1,116 @@
+"""The leading estimate, fitted again with what its actuator and its sensor are seen to do."""
+
+from dataclasses import replace
+from functools import partial
+
+from tuner.fitting.cleaning import working
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.effects.description import with_actuator, with_sensor
+from tuner.fitting.families.effects.family import effects_of
+from tuner.fitting.families.effects.screening import is_shown, screened
+from tuner.fitting.families.effects.sensor import (
+    averaging_window,
+    reading_period,
+    repeated_rows,
+)
+from tuner.fitting.families.linear.candidates import Search
+from tuner.fitting.families.linear.family import LinearFamily, linear
+from tuner.fitting.families.linear.hints import polished_from
+from tuner.fitting.families.linear.proposal import GENERAL
+from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import EVIDENCE
+from tuner.fitting.noise import is_white
+from tuner.fitting.selection import advantage, best_of, in_order, leading, starts_in_motion
+from tuner.fitting.starts import rest_of
+
+_CLEARLY = {False: 2.0, True: 1.05}
+"""The factor by which effects must lessen errors that stay patterned, by whether those are a
+predictor's. Any freedom mops up some of a pattern."""
+
+_STRONG_EVIDENCE = 4 * EVIDENCE
+"""Several effects are each tried at many sizes, so chance gives the best of them more than most."""
+
+
+def by_effects(estimate: Estimate) -> Estimate | None:
+    """Named equations have effects of their own, and other families a drive logged as it acts."""
+    if estimate.request.equations or estimate.faults or not estimate.chosen.family.in_time:
+        return None
+    found, is_linear = estimate, isinstance(estimate.baseline.family, LinearFamily)
+    periods = [reading_period(record) for record in estimate.clean]
+    period = max(filter(None, periods), default=None)
+    if period and is_linear:
+        found = _on_new_readings(found, periods)
+    if is_linear:
+        found = _behind_an_actuator(found) or found
+    window = None if period else averaging_window(found.final)
+    if period or window:
+        found = replace(found, describe=partial(with_sensor, found.describe, period, window))
+    return None if found is estimate else found
+
+
+CHALLENGER = by_effects
+
+
+def _on_new_readings(estimate: Estimate, periods: list[float | None]) -> Estimate:
+    """A hold's stairs are a pattern in the errors, and its repeats pass for further evidence."""
+    reasons = [
+        own | {"repeats of a held reading": repeated_rows(record, period)} if period else own
+        for own, record, period in zip(estimate.reasons, estimate.clean, periods, strict=True)
+    ]
+    leader = leading(estimate.simulations)
+    return _searched_again(replace(estimate, reasons=reasons), linear(leader), leader)
+
+
+def _behind_an_actuator(estimate: Estimate) -> Estimate | None:
+    simulation = best_of(estimate.simulations)
+    if is_white(simulation) or any(record.relay_period for record in estimate.records):
+        return None
+    # Under feedback, a load can hide from a simulation what a predictor still sees.
+    leader = estimate.baseline if estimate.feedback else leading(estimate.simulations)
+    if not (rough := screened(leader)):
+        return None
+    own = linear(leader)
+    family = replace(linear(rough), free=own.free)
+    first = polished_from(family, leader.records, [rough])
+    rivals = estimate.predictors if own.predicts else estimate.simulations
+    if not first.error < best_of(rivals).error:
+        return None
+    family = replace(family, free=linear(simulation).free, predicts=False, hums=())
+    found = _searched_again(estimate, family, first)
+    if not (effects_of(found.chosen) and is_shown(found.chosen, leader)):
+        return None
+    return (
+        replace(found, describe=partial(with_actuator, found.describe))
+        if _wins(found, estimate)
+        else None
+    )
+
+
+def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Estimate:
+    """The linear search from its standard structures on, since the best of them often changes."""
+    search, records = Search.of(estimate.request), working(estimate.clean)
+    closed = bool(estimate.feedback)
+
+    def standard(start: LinearFamily) -> list[Fit]:
+        families = (replace(start, structure=s) for s in search.structures([family.structure]))
+        return in_order(polished_from(each, records, [near]) for each in families)
+
+    fits, at_rest = standard(family), tuple(rest_of(record, closed) for record in records)
+    if family.free != at_rest and estimate.request.start != "free":
+        resting = standard(replace(family, free=at_rest))
+        fits = fits if starts_in_motion(resting, fits) else resting
+    if not closed or is_white(best_of(fits)):
+        fits = search.grown(fits, with_causes=True)
+    return GENERAL.choose(replace(estimate, simulations=fits, predictors=[]))
+
+
+def _wins(found: Estimate, plain: Estimate) -> bool:
+    """Against the best linear fit of the same kind, with whatever causes that has guessed."""
+    if plain.feedback and found.predictors and plain.predictors:
+        fit, rival = best_of(found.predictors), best_of(plain.predictors)
+    else:
+        fit, rival = best_of(found.simulations), best_of(plain.simulations)
+    if rival.error > _CLEARLY[False] * fit.error:
+        return True
+    is_clear = is_white(fit) or rival.error > _CLEARLY[fit.family.predicts] * fit.error
+    return is_clear and advantage(fit, rival) > _STRONG_EVIDENCE

@@ -1,0 +1,65 @@
+"""What a model says of its actuator and its sensor, added to what its family says."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from plants.dynamics import Dynamics
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.effects.family import ActuatedFamily, effects_of
+from tuner.fitting.summary.description import Description
+from tuner.fitting.summary.levels import rest_of
+from tuner.notices import note
+
+Describe = Callable[[Estimate], Description]
+
+
+def with_actuator(describe: Describe, estimate: Estimate) -> Description:
+    usual, fit = describe(estimate), estimate.final
+    family, record = fit.family, fit.records[0]
+    assert isinstance(family, ActuatedFamily) and usual.rest
+    notes = [
+        note(
+            effect.name.replace("_", "-"),
+            effect.wording.format(drive=record.labels[0], value=value),
+            value=value,
+        )
+        for effect, value in effects_of(fit).items()
+    ]
+    clamp = fit.parameters.get("clamp_low", -np.inf), fit.parameters.get("clamp_high", np.inf)
+    input, output = usual.rest
+    if input != record.resting_input:  # It is a mean, and only that of what passes holds a level.
+        passed, output = rest_of(family.behind(fit, record), fit.plant, None)
+        input = Dynamics(family.name, fit.plant, fit.parameters).before_dead_band(passed)
+    low, high, input = np.clip([*usual.input_range, input], *clamp).tolist()
+    return replace(
+        usual, input_range=(low, high), rest=(input, output), notices=[*usual.notices, *notes]
+    )
+
+
+def with_sensor(
+    describe: Describe, period: float | None, window: float | None, estimate: Estimate
+) -> Description:
+    """Of a reading that is renewed every `period`, or else averaged over a `window`."""
+    usual, record = describe(estimate), estimate.records[0]
+    seconds = period or window
+    assert seconds
+    span = f"{seconds:.3g} s, or {seconds / record.logged_step:.2g} rows"
+    if period:
+        name, code, text = (
+            "reading_period",
+            "held-reading",
+            f"is held: a new one comes every {span}",
+        )
+    else:
+        name, code, text = "averaging_window", "averaged-reading", f"is an average over {span}"
+    text = (
+        f"The reading of {record.labels[1]} {text}. That makes it about {seconds / 2:.2g} s late, "
+        "which is part of the model, and so of the loop that is tuned."
+    )
+    return replace(
+        usual,
+        derived=usual.derived | {name: seconds},
+        notices=[*usual.notices, note(code, text, seconds=seconds)],
+    )

@@ -1,0 +1,99 @@
+"""A linear plant behind an actuator that is not ideal (a Hammerstein model, with memory)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from plants.equations.effects import Lags
+from plants.logs.record import Record
+from tuner.fitting.families.effects.actuator import IN_ORDER, Effect
+from tuner.fitting.families.linear.family import LinearFamily
+from tuner.fitting.families.linear.terms import Term, forced
+from tuner.fitting.fitted import Fit
+
+
+@dataclass(frozen=True)
+class ActuatedFamily(LinearFamily):
+    """Its effects lead its terms, and their values follow the plant's.
+
+    As a linear family it keeps every structure, cause, start and predictor that those have. Its
+    plant is the small-signal one: beyond any dead band, and within every limit.
+    """
+
+    @property
+    def effects(self) -> list[Effect]:
+        return [term for term in self.terms if isinstance(term, Effect)]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.structure.names, *(effect.name for effect in self.effects), "offset"]
+
+    def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        low, high = super().bounds(size)
+        for place, effect in enumerate(self.effects, self.shared):
+            low[place], high[place] = effect.axis.low, effect.axis.high
+        return low, high
+
+    def columns(
+        self, dynamics: np.ndarray, record: Record, index: int, times: np.ndarray, spare: int = 0
+    ) -> np.ndarray:
+        columns = super().columns(dynamics, record, index, times, spare)
+        powers, plants = self.structure.zeros + 1, dynamics[:, self.dynamics_places[0]]
+        poles = self.structure.poles(plants[:, :-1])
+        for at, candidate in enumerate(dynamics):
+            driven = self._behind(candidate, Lags.of(poles[at], plants[at, -1]), record)
+            columns[at, :powers] = forced(poles[at, None], plants[at, -1:], powers, driven, times)
+        return columns
+
+    def behind(self, fit: Fit, record: Record) -> Record:
+        """The record with the drive that reaches the plant."""
+        lags = Lags.of(fit.plant.poles, fit.plant.delay)
+        return self._behind(self.dynamics(fit.values), lags, record)
+
+    def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
+        count = len(self.effects)
+        inner = _recast(self, LinearFamily, self.terms[count:])
+        values = np.delete(fit.values, np.s_[self.shared : self.shared + count])
+        driven = Fit(inner, [self.behind(fit, each) for each in fit.records], values)
+        return inner.predict(driven, self.behind(fit, record), rows)
+
+    def parts(self, values: np.ndarray) -> Iterator[tuple[Term, np.ndarray, np.ndarray]]:
+        """An effect has no column, so its one coefficient is 0."""
+        for term, coefficients, own in super().parts(values):
+            yield term, coefficients if term.width else np.zeros(1), own
+
+    def _behind(self, dynamics: np.ndarray, lags: Lags, record: Record) -> Record:
+        for effect, value in zip(
+            self.effects, dynamics[self.dynamics_places[0].stop :], strict=False
+        ):
+            record = effect.behind(record, value, lags)
+        return record
+
+    @property
+    def _searched(self) -> np.ndarray:
+        searched, count = super()._searched, len(self.effects)
+        first = self.size - self.dynamics_places[-1].stop + self.dynamics_places[0].stop
+        searched[first : first + count] = False
+        searched[self.shared : self.shared + count] = True
+        return searched
+
+
+def actuated(family: LinearFamily, effects: list[Effect]) -> LinearFamily:
+    """The same family behind just these effects."""
+    ordered = sorted(effects, key=lambda effect: IN_ORDER.index(type(effect)))
+    others = (term for term in family.terms if not isinstance(term, Effect))
+    return _recast(family, ActuatedFamily, (*ordered, *others))
+
+
+def effects_of(fit: Fit) -> dict[Effect, float]:
+    """Each effect of a fit of any family, with its size."""
+    effects = fit.family.effects if isinstance(fit.family, ActuatedFamily) else []
+    return {effect: fit.parameters[effect.name] for effect in effects}
+
+
+def _recast(
+    family: LinearFamily, kind: type[LinearFamily], terms: tuple[Term, ...]
+) -> LinearFamily:
+    same = kind(**{field.name: getattr(family, field.name) for field in fields(family)})
+    return replace(same, terms=terms)

@@ -1,0 +1,100 @@
+"""A quick look, on few rows, at which effects of an actuator would explain a fit's errors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plants.logs.record import Record
+from plants.logs.shorter import condensed, thinned
+from plants.structures import STANDARD
+from tuner.fitting.descent import descend
+from tuner.fitting.families.effects.actuator import Effect, PowerLaw, possible_effects
+from tuner.fitting.families.effects.family import actuated, effects_of
+from tuner.fitting.families.linear.family import PREDICTED_ROWS, SEARCH_ROWS, LinearFamily, linear
+from tuner.fitting.families.linear.hints import hints
+from tuner.fitting.families.linear.projection import Projection
+from tuner.fitting.families.linear.terms import Drift, LoadStep
+from tuner.fitting.fitted import Fit
+
+_WORTH = {False: 1.15, True: 1.02}
+"""The factor by which each effect must lessen the errors, by whether they are a predictor's."""
+
+_SIZES, _STEPS = 9, 8
+"""So many sizes of an effect are tried, and the best then gets so many steps downhill."""
+
+_MOST_EFFECTS = 3
+
+
+def screened(leader: Fit) -> Fit | None:
+    """A rough fit with the effects that help, by stepwise selection. None if none does."""
+    possible = possible_effects(leader.records)
+    if not possible:
+        return None
+    best, worth = _without_guesses(leader), _WORTH[leader.family.predicts]
+    for _ in range(_MOST_EFFECTS):
+        taken = [*effects_of(best)]
+        tried = [_with_effect(best, effect) for effect in possible if effect not in taken]
+        shown = [fit for fit in tried if is_shown(fit, leader)]
+        better = min(shown, key=lambda fit: fit.error, default=best)
+        if not worth * better.error < best.error:
+            break
+        best = _pruned(better, worth)
+    effects = effects_of(best)
+    return best if effects and not any(isinstance(each, PowerLaw) for each in effects) else None
+
+
+def is_shown(fit: Fit, leader: Fit) -> bool:
+    """Whether the drive in the leader's records determines each of the fit's effects."""
+    return all(effect.is_shown(leader.records, size) for effect, size in effects_of(fit).items())
+
+
+def _without_guesses(leader: Fit) -> Fit:
+    """A guessed load or drift, or a further lag, may have stood in for an effect."""
+    own = linear(leader)
+    terms = tuple(term for term in own.terms if not isinstance(term, Drift | LoadStep))
+    structure = own.structure
+    if structure.integrating < 2 and not structure.unstable:
+        structure = STANDARD["ipdt-lag" if structure.integrating else "sopdt"]
+    family, records = replace(own, structure=structure, terms=terms), leader.records
+    if family.predicts:
+        short = [condensed(record, PREDICTED_ROWS) for record in records]
+        family = family.moved(records, short)
+    else:
+        short = [thinned(record, SEARCH_ROWS) for record in records]
+    return _descended(family, short, np.array(hints(leader, family)))
+
+
+def _with_effect(fit: Fit, effect: Effect) -> Fit:
+    """A limit passes for lag and dead time, so each size is tried on a quicker plant too."""
+    family = actuated(linear(fit), [*effects_of(fit), effect])
+    own, axis = hints(fit, family)[0], effect.axis
+    quicker = own.copy()
+    quicker[family.dynamics_places[0]] /= 3
+    if family.structure.order > 1:
+        quicker[1] = max(own[1], 1.5)
+    spaced = np.geomspace if axis.kind == "log" else np.linspace
+    sizes = spaced(axis.low, axis.high, _SIZES + 2)[1:-1]
+    starts = np.repeat([own, quicker], len(sizes), axis=0)
+    starts[:, family.dynamics_places[1 + family.terms.index(effect)].start] = np.tile(sizes, 2)
+    return _descended(family, fit.records, starts)
+
+
+def _pruned(fit: Fit, worth: float) -> Fit:
+    """An effect that was taken early may only have mimicked those that came after it."""
+    effects = [*effects_of(fit)]
+    for effect in effects if len(effects) > 1 else ():
+        family = actuated(linear(fit), [other for other in effects if other != effect])
+        leaner = _descended(family, fit.records, np.array(hints(fit, family)))
+        if leaner.error < worth * fit.error:
+            return _pruned(leaner, worth)
+    return fit
+
+
+def _descended(family: LinearFamily, records: list[Record], starts: np.ndarray) -> Fit:
+    """A few steps downhill from the best of these dynamics."""
+    projection = Projection(family, records)
+    scale = projection.scale
+    points = scale.encode(starts)
+    start = points[projection.costs(points).argmin()]
+    point = descend(projection.residuals, start, scale.low, scale.high, _STEPS, 3e-3)[1]
+    return family.solved(records, scale.decode(point))

@@ -1,0 +1,74 @@
+"""A reading that is held for some rows, or averaged over some. The log itself shows either."""
+
+import numpy as np
+
+from plants.logs.record import Record
+from tuner.fitting.fitted import Fit
+
+_LEAST_SURPRISES = 20
+"""So many changes must differ from the last. A coarse sensor on a ramp repeats one change."""
+
+_EARLY_SHARE = 0.02
+"""The share of a held reading's changes that may come early, as after a lost row."""
+
+_PUNCTUAL_SHARE = 0.25
+"""The share of its changes that must come one period apart. A quiet sensor skips many."""
+
+_MOST_ROWS, _WIDEST_WINDOW = 20_000, 100
+
+_ECHO, _BESIDE_THE_ECHO = 0.3, 0.12
+"""Autocorrelations. An ideal window gives an echo of 0.5, and nothing at any other lag."""
+
+
+def reading_period(record: Record) -> float | None:
+    """The seconds between new readings, if that is two rows or more.
+
+    A signal that can change unexpectedly within a few rows would often do so in successive ones,
+    unless it is held.
+    """
+    time, output = record.time[record.kept], record.output[record.kept]
+    changes = np.flatnonzero(np.diff(output)) + 1
+    if len(changes) <= _LEAST_SURPRISES:
+        return None
+    gaps, sizes = np.diff(changes), output[changes] - output[changes - 1]
+    shortest = np.quantile(gaps, _EARLY_SHARE, method="lower")
+    punctual = (gaps >= shortest) & (gaps <= max(shortest + 1, 1.4 * shortest))
+    surprises = punctual & (np.abs(np.diff(sizes)) > np.abs(sizes).min() / 2)
+    if shortest < 2 or punctual.mean() < _PUNCTUAL_SHARE or surprises.sum() < _LEAST_SURPRISES:
+        return None
+    return float(np.diff(time[changes])[punctual].mean())
+
+
+def repeated_rows(record: Record, period: float) -> np.ndarray:
+    """All but the middle row of each hold, so that a fit's dead time has the hold's lag."""
+    rows = np.flatnonzero(record.kept)
+    time = record.time[rows]
+    starts = time[np.flatnonzero(np.diff(record.output[rows], prepend=np.inf))]
+    lengths = np.diff(starts, append=time[-1] + record.step)
+    # A new reading may equal the last, so a run of equal rows can hold several.
+    counts = np.append(0, np.cumsum(np.maximum(np.round(lengths / period), 1)))
+    middles = np.interp(
+        np.arange(0.5, counts[-1]), counts, np.append(starts, starts[-1] + lengths[-1])
+    )
+    stale = record.kept.copy()
+    stale[rows[np.searchsorted(time, middles + record.step / 4) - 1]] = False
+    return stale
+
+
+def averaging_window(fit: Fit) -> float | None:
+    """The seconds over which the reading is a moving average, if its noise shows that.
+
+    Each sample of noise enters such an average, and leaves it a window later. So the changes of
+    the residuals have one negative echo. So have those of a speed from counts a window apart.
+    """
+    record = fit.records[0]
+    changes = np.diff(fit.by_record(fit.residuals)[0][:_MOST_ROWS])
+    lags = np.arange(2, min(_WIDEST_WINDOW, len(changes) // 10))
+    if len(lags) < 10 or not changes.any():
+        return None
+    echoes = np.array([changes[lag:] @ changes[:-lag] for lag in lags]) / (changes @ changes)
+    window, chance = lags[echoes.argmin()], 3 / np.sqrt(len(changes))
+    beside = np.abs(echoes[np.abs(lags - window) > 1]).max()
+    if -echoes.min() > max(_ECHO, 2 * chance) and beside < _BESIDE_THE_ECHO + chance:
+        return float(window * np.median(np.diff(record.time[record.kept])))
+    return None
