@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -48,33 +48,25 @@ class Effect(ABC):
         return 0.0
 
     @abstractmethod
-    def behind(self, record: Record, value: float, lags: Lags) -> Record:
-        """The record with the drive that passes. `lags` are the plant's."""
+    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
+        """What passes of a drive that rests at its first level, and takes each other at a `time`.
+
+        `lags` are the plant's.
+        """
 
     @abstractmethod
     def is_shown(self, records: list[Record], value: float) -> bool:
         """Whether this drive can tell the effect, at this size, from a gain or a lag."""
 
 
-class Static(Effect):
-    """What passes depends only on the drive's present level."""
-
-    @abstractmethod
-    def passed(self, drive: np.ndarray, value: float) -> np.ndarray: ...
-
-    def behind(self, record: Record, value: float, lags: Lags) -> Record:
-        levels = self.passed(np.append(record.resting_input, record.input), value)
-        return replace(record, input=levels[1:], input_before=float(levels[0]))
-
-
-class DeadBand(Static):
+class DeadBand(Effect):
     name = "dead_band"
     wording = (
         "The actuator has a dead band: nothing happens until {drive} is {value:.3g} from 0. "
         "The gain is that beyond the band."
     )
 
-    def passed(self, drive: np.ndarray, value: float) -> np.ndarray:
+    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
         return dead_band(drive, value)
 
     def is_shown(self, records: list[Record], value: float) -> bool:
@@ -82,33 +74,32 @@ class DeadBand(Static):
         return _differ(np.abs(levels[np.abs(levels) > value]), levels)
 
 
-class ClampHigh(Static):
+class ClampHigh(Effect):
     name = "clamp_high"
     wording = "The actuator saturates: above {value:.3g}, more {drive} has no more effect."
 
-    def passed(self, drive: np.ndarray, value: float) -> np.ndarray:
+    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
         return np.minimum(drive, value)
 
     def is_shown(self, records: list[Record], value: float) -> bool:
         levels = _levels(records)
-        cut = self.passed(levels, value) != levels
-        return _differ(levels[cut], levels) and _differ(levels[~cut], levels)
+        return _differ(levels[levels > value], levels) and _differ(levels[levels < value], levels)
 
 
 class ClampLow(ClampHigh):
     name = "clamp_low"
     wording = "The actuator saturates: below {value:.3g}, less {drive} has no more effect."
 
-    def passed(self, drive: np.ndarray, value: float) -> np.ndarray:
+    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
         return np.maximum(drive, value)
 
 
-class PowerLaw(Static):
+class PowerLaw(Effect):
     """A smooth bend, such as a pump's. It is only the rival that a kink must beat."""
 
     name = "exponent"
 
-    def passed(self, drive: np.ndarray, value: float) -> np.ndarray:
+    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
         return np.sign(drive) * np.abs(drive) ** value
 
     def is_shown(self, records: list[Record], value: float) -> bool:
@@ -122,8 +113,8 @@ class RateLimit(Effect):
         "The lags are those of moves too small to meet it."
     )
 
-    def behind(self, record: Record, value: float, lags: Lags) -> Record:
-        return _slewed(record, value, 0.0)
+    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
+        return _slewed(drive, time, value, 0.0)
 
     def is_shown(self, records: list[Record], value: float) -> bool:
         return _moves_unequally(records)
@@ -136,8 +127,8 @@ class CurrentLimit(Effect):
         "The lags are those of moves too small to meet it."
     )
 
-    def behind(self, record: Record, value: float, lags: Lags) -> Record:
-        return _slewed(record, value / lags.total, lags.slowest) if lags.slowest else record
+    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
+        return _slewed(drive, time, value / lags.total, lags.slowest) if lags.slowest else drive
 
     def is_shown(self, records: list[Record], value: float) -> bool:
         return _moves_unequally(records)
@@ -184,25 +175,17 @@ def _moves_unequally(records: list[Record]) -> bool:
     return bool(np.abs(sizes).max() > _UNEQUAL * np.abs(sizes).min())
 
 
-def _slewed(record: Record, rate: float, lag: float) -> Record:
-    start, durations = record.resting_input, np.diff(record.time, append=np.inf)
-    durations[-1] = record.step
-    passed = _mean_drives(record.input, durations, start, rate, lag)
-    return replace(record, input=passed, input_before=start)
-
-
 @njit(cache=True, nogil=True)
-def _mean_drives(
-    drive: np.ndarray, durations: np.ndarray, state: float, rate: float, lag: float
-) -> np.ndarray:
+def _slewed(drive: np.ndarray, time: np.ndarray, rate: float, lag: float) -> np.ndarray:
     """The exact mean of what passes in each row, however long the row is.
 
     A state follows the drive with this lag, but no faster than this rate. What passes leads the
     state by the lag, so it jumps by up to rate·lag, and then ramps until it meets the drive.
     """
-    means = drive.copy()
-    for row in range(len(drive)):
-        left, way = durations[row], np.sign(drive[row] - state)
+    means, state = drive.copy(), drive[0]
+    for row in range(1, len(drive)):
+        end = min(row, len(time) - 1)  # The last row is taken to be as long as the one before.
+        left, way = time[end] - time[end - 1], np.sign(drive[row] - state)
         excess = abs(drive[row] - state) - rate * lag
         if excess > 0 and left > 0:
             ramp = min(excess / rate, left)

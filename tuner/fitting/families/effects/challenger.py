@@ -65,8 +65,7 @@ def _behind_an_actuator(estimate: Estimate) -> Estimate | None:
     simulation = best_of(estimate.simulations)
     if is_white(simulation) or any(record.relay_period for record in estimate.records):
         return None
-    # Under feedback, a load can hide from a simulation what a predictor still sees.
-    leader = estimate.baseline if estimate.feedback else leading(estimate.simulations)
+    leader = estimate.baseline
     if not (rough := screened(leader)):
         return None
     own = linear(leader)
@@ -106,7 +105,7 @@ def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Esti
 
 def _wins(found: Estimate, plain: Estimate) -> bool:
     """Against the best linear fit of the same kind, with whatever causes that has guessed."""
-    if plain.feedback and found.predictors and plain.predictors:
+    if found.predictors and plain.predictors and (plain.feedback or plain.baseline.family.predicts):
         fit, rival = best_of(found.predictors), best_of(plain.predictors)
     else:
         fit, rival = best_of(found.simulations), best_of(plain.simulations)

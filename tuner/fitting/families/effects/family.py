@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from plants.equations.effects import Lags
 from plants.logs.record import Record
+from plants.response import responses
 from tuner.fitting.families.effects.actuator import IN_ORDER, Effect
 from tuner.fitting.families.linear.family import LinearFamily
-from tuner.fitting.families.linear.terms import Term, forced
+from tuner.fitting.families.linear.terms import Term
 from tuner.fitting.fitted import Fit
 
 
@@ -21,7 +23,7 @@ class ActuatedFamily(LinearFamily):
     plant is the small-signal one: beyond any dead band, and within every limit.
     """
 
-    @property
+    @cached_property
     def effects(self) -> list[Effect]:
         return [term for term in self.terms if isinstance(term, Effect)]
 
@@ -42,14 +44,18 @@ class ActuatedFamily(LinearFamily):
         powers, plants = self.structure.zeros + 1, dynamics[:, self.dynamics_places[0]]
         poles = self.structure.poles(plants[:, :-1])
         for at, candidate in enumerate(dynamics):
-            driven = self._behind(candidate, Lags.of(poles[at], plants[at, -1]), record)
-            columns[at, :powers] = forced(poles[at, None], plants[at, -1:], powers, driven, times)
+            drive = self._passed(candidate, Lags.of(poles[at], plants[at, -1]), record)
+            changes = record.time, drive[1:] - drive[0]
+            columns[at, :powers] = responses(
+                poles[at, None], plants[at, -1:], powers, *changes, times
+            )
         return columns
 
     def behind(self, fit: Fit, record: Record) -> Record:
         """The record with the drive that reaches the plant."""
         lags = Lags.of(fit.plant.poles, fit.plant.delay)
-        return self._behind(self.dynamics(fit.values), lags, record)
+        drive = self._passed(self.dynamics(fit.values), lags, record)
+        return replace(record, input=drive[1:], input_before=float(drive[0]))
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
         count = len(self.effects)
@@ -63,12 +69,13 @@ class ActuatedFamily(LinearFamily):
         for term, coefficients, own in super().parts(values):
             yield term, coefficients if term.width else np.zeros(1), own
 
-    def _behind(self, dynamics: np.ndarray, lags: Lags, record: Record) -> Record:
-        for effect, value in zip(
-            self.effects, dynamics[self.dynamics_places[0].stop :], strict=False
-        ):
-            record = effect.behind(record, value, lags)
-        return record
+    def _passed(self, dynamics: np.ndarray, lags: Lags, record: Record) -> np.ndarray:
+        """The drive that reaches the plant: at rest, and then in each row."""
+        drive = np.concatenate(([record.resting_input], record.input))
+        values = dynamics[self.dynamics_places[0].stop :]
+        for effect, value in zip(self.effects, values, strict=False):
+            drive = effect.passed(drive, value, record.time, lags)
+        return drive
 
     @property
     def _searched(self) -> np.ndarray:

@@ -6,11 +6,12 @@ import numpy as np
 
 from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
-from plants.structures import STANDARD
+from plants.structures import STANDARD, Structure
 from tuner.fitting.descent import descend
 from tuner.fitting.families.effects.actuator import Effect, PowerLaw, possible_effects
 from tuner.fitting.families.effects.family import actuated, effects_of
 from tuner.fitting.families.linear.family import PREDICTED_ROWS, SEARCH_ROWS, LinearFamily, linear
+from tuner.fitting.families.linear.growth import INVERSE
 from tuner.fitting.families.linear.hints import hints
 from tuner.fitting.families.linear.projection import Projection
 from tuner.fitting.families.linear.terms import Drift, LoadStep
@@ -27,20 +28,18 @@ _MOST_EFFECTS = 3
 
 def screened(leader: Fit) -> Fit | None:
     """A rough fit with the effects that help, by stepwise selection. None if none does."""
-    possible = possible_effects(leader.records)
-    if not possible:
+    if not (possible := possible_effects(leader.records)):
         return None
-    best, worth = _without_guesses(leader), _WORTH[leader.family.predicts]
-    for _ in range(_MOST_EFFECTS):
-        taken = [*effects_of(best)]
-        tried = [_with_effect(best, effect) for effect in possible if effect not in taken]
-        shown = [fit for fit in tried if is_shown(fit, leader)]
-        better = min(shown, key=lambda fit: fit.error, default=best)
-        if not worth * better.error < best.error:
-            break
-        best = _pruned(better, worth)
-    effects = effects_of(best)
-    return best if effects and not any(isinstance(each, PowerLaw) for each in effects) else None
+    structure = linear(leader).structure  # A further lag may have stood in for an effect.
+    if structure.integrating < 2 and not structure.unstable:
+        structure = STANDARD["ipdt-lag" if structure.integrating else "sopdt"]
+    best = _stepwise(leader, structure, possible)
+    if effects_of(best) and structure == STANDARD["sopdt"]:
+        # One limit can pass for another, if that also mimics an inverse response.
+        inverse = _stepwise(leader, INVERSE, possible)
+        if _WORTH[leader.family.predicts] * inverse.error < best.error:
+            best = inverse
+    return best if effects_of(best) else None
 
 
 def is_shown(fit: Fit, leader: Fit) -> bool:
@@ -48,13 +47,23 @@ def is_shown(fit: Fit, leader: Fit) -> bool:
     return all(effect.is_shown(leader.records, size) for effect, size in effects_of(fit).items())
 
 
-def _without_guesses(leader: Fit) -> Fit:
-    """A guessed load or drift, or a further lag, may have stood in for an effect."""
+def _stepwise(leader: Fit, structure: Structure, possible: list[Effect]) -> Fit:
+    best, worth = _without_guesses(leader, structure), _WORTH[leader.family.predicts]
+    for _ in range(_MOST_EFFECTS):
+        tried = [_with_effect(best, each) for each in possible if each not in effects_of(best)]
+        shown = [fit for fit in tried if is_shown(fit, leader)]
+        better = min(shown, key=lambda fit: fit.error, default=best)
+        is_smooth = any(isinstance(effect, PowerLaw) for effect in effects_of(better))
+        if is_smooth or not worth * better.error < best.error:
+            break
+        best = _pruned(better, worth)
+    return best
+
+
+def _without_guesses(leader: Fit, structure: Structure) -> Fit:
+    """On few rows. A guessed load or drift may have stood in for an effect."""
     own = linear(leader)
     terms = tuple(term for term in own.terms if not isinstance(term, Drift | LoadStep))
-    structure = own.structure
-    if structure.integrating < 2 and not structure.unstable:
-        structure = STANDARD["ipdt-lag" if structure.integrating else "sopdt"]
     family, records = replace(own, structure=structure, terms=terms), leader.records
     if family.predicts:
         short = [condensed(record, PREDICTED_ROWS) for record in records]
