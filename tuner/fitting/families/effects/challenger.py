@@ -1,5 +1,6 @@
 """The leading estimate, fitted again with what its actuator and its sensor are seen to do."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -72,7 +73,9 @@ def _behind_an_actuator(estimate: Estimate) -> Estimate | None:
     family = replace(linear(rough), free=own.free)
     first = polished_from(family, leader.records, [rough])
     rivals = estimate.predictors if own.predicts else estimate.simulations
-    if not first.error < best_of(rivals).error:
+    # The search that follows takes seconds, and seldom gains as much again as the effects do.
+    promise = 1.0 if is_white(first) else math.sqrt(_CLEARLY[own.predicts])
+    if not promise * first.error < best_of(rivals).error:
         return None
     family = replace(family, free=linear(simulation).free, predicts=False, hums=())
     found = _searched_again(estimate, family, first)

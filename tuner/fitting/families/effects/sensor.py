@@ -6,7 +6,8 @@ from plants.logs.record import Record
 from tuner.fitting.fitted import Fit
 
 _LEAST_SURPRISES = 20
-"""So many changes must differ from the last. A coarse sensor on a ramp repeats one change."""
+"""So many changes must differ in size from the last, or turn back for the second time running. A
+coarse sensor on a thermostat's ramps is punctual too, but does neither."""
 
 _EARLY_SHARE = 0.02
 """The share of a held reading's changes that may come early, as after a lost row."""
@@ -33,7 +34,9 @@ def reading_period(record: Record) -> float | None:
     gaps, sizes = np.diff(changes), output[changes] - output[changes - 1]
     shortest = np.quantile(gaps, _EARLY_SHARE, method="lower")
     punctual = (gaps >= shortest) & (gaps <= max(shortest + 1, 1.4 * shortest))
-    surprises = punctual & (np.abs(np.diff(sizes)) > np.abs(sizes).min() / 2)
+    resized = np.abs(np.diff(np.abs(sizes))) > np.abs(sizes).min() / 2
+    turned = sizes[1:] * sizes[:-1] < 0
+    surprises = punctual & (resized | (turned & np.roll(turned, 1)))
     if shortest < 2 or punctual.mean() < _PUNCTUAL_SHARE or surprises.sum() < _LEAST_SURPRISES:
         return None
     return float(np.diff(time[changes])[punctual].mean())
