@@ -6,7 +6,18 @@ The truth that gains are judged on is the small-signal plant, with the sensor's 
 from dataclasses import replace
 
 import numpy as np
-from bench_rig import Flaws, Plant, UnsuitableError, between, heater, machine, motor, pick, process
+from bench_rig import (
+    Flaws,
+    Plant,
+    UnsuitableError,
+    axis,
+    between,
+    heater,
+    machine,
+    motor,
+    pick,
+    process,
+)
 from log_habits import cautious_pi, habit, moves, pulses, warm
 
 
@@ -65,6 +76,26 @@ def slow_valve(rng):
     travel = 0.6 * (rig.limits[1] - rig.rest[0])
     rig = flawed(rig, rate_limit=travel / (rig.plant.response_time * between(rng, 1, 4)))
     return rig.record(rng, stairs(rng, rig, [0.15, 0.6, 0, -0.3, 0]))
+
+
+@habit
+def slow_valve_in_a_loop(rng):
+    """A PI asks for more than the valve can follow, while the load wanders a little."""
+    rig = process(rng, length=(40, 60), delays=(0.05, 0.3), noise=(0.002, 0.01))
+    lag = rig.plant.response_time
+    rig = flawed(rig, rate_limit=abs(rig.swing) / (lag * between(rng, 0.7, 2)))
+    setpoint = moves(rng, rig, rig.plant.gain * rig.swing, 4)
+    load = rig.wander(rng, abs(rig.swing) * between(rng, 0.005, 0.03), 5 * lag)
+    return rig.record(rng, setpoint=setpoint, load=load, gains=cautious_pi(rng, rig))
+
+
+@habit
+def dead_band_servo(rng):
+    """A position loop, whose motor stands still below some voltage."""
+    rig = flawed(axis(rng, length=(80, 140)), dead_band=rng.uniform(0.5, 2))
+    speed, lag = rig.plant.num[-1], rig.plant.response_time
+    gains = rig.working_gains(rng.uniform(0.25, 0.5) / (speed * lag), lag * rng.uniform(8, 16))
+    return rig.record(rng, setpoint=moves(rng, rig, speed * rig.swing * 6 * lag, 4), gains=gains)
 
 
 @habit

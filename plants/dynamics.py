@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from plants.equations.effects import IDEAL_IN_A_LOOP, Lags, dead_band
+from plants.equations.effects import IDEAL_IN_A_LOOP, dead_band
 from plants.errors import PlantError
 from plants.linear import LinearPlant
 from plants.sampling import sample, split_delay
@@ -81,16 +81,26 @@ class Dynamics:
     ) -> tuple[Any, int]:
         """With the whole periods of its dead time."""
         inner, delay = self._inner(point, period, added_delay)
-        if (limit := self.effect("current_limit")) < math.inf:
-            lags = Lags.of(point.linear.poles, point.linear.delay)
-            if not lags.slowest:
-                raise PlantError(f"{self.name} has no lag, so no back EMF. Drop current_limit.")
-            share, limit = -math.expm1(-period / lags.slowest), limit * lags.slowest / lags.total
-            inner = CurrentLimited(inner, (0.0, *inner.rest), inner.parts, limit, share)
+        if self.effect("current_limit") < math.inf:
+            inner = self._current_limited(inner, point.linear, period)
         sizes = self.effect("dead_band"), self.effect("rate_limit") * period
         sizes_after = self.effect("backlash"), self.effect("quantisation")
         rest = point.drive, point.drive, *inner.rest
         return Imperfect(inner, rest, inner.parts, point.input, gain, *sizes, *sizes_after), delay
+
+    def _current_limited(self, inner: Any, plant: LinearPlant, period: float) -> CurrentLimited:
+        """The limit counts from the back EMF as the reading shows it, after every lag and delay.
+
+        The stepper's EMF has only the slowest lag, so its limit is scaled to give the same ramp.
+        """
+        lags = 1 / np.abs(plant.poles[plant.poles.real < 0])
+        if not len(lags):
+            raise PlantError(
+                f"{self.name} has no lag, and so no back EMF. Leave current_limit out."
+            )
+        limit = self.effect("current_limit") * lags.max() / (lags.sum() + plant.delay)
+        share = -math.expm1(-period / lags.max())
+        return CurrentLimited(inner, (0.0, *inner.rest), inner.parts, float(limit), share)
 
     def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:
         sampled = sample(self.plant.later(added_delay), period)

@@ -5,7 +5,7 @@ The output is quantised. To a fit that is noise: a staircase has no slope to fol
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -37,23 +37,6 @@ def actuate(
 def current_limited(drive: Any, back_emf: Any, limit: Any) -> Any:
     """The current is in proportion to the drive less the back EMF. All are in the drive's units."""
     return _within(drive, back_emf - limit, back_emf + limit)
-
-
-class Lags(NamedTuple):
-    """A motor's back EMF follows its drive with the `slowest`. The `total` includes the dead time.
-
-    A current limit is counted from the EMF as the reading shows it, which is how a log measures it.
-    So while the limit acts, the EMF moves at the limit over the total.
-    """
-
-    slowest: float
-    total: float
-
-    @classmethod
-    def of(cls, poles: np.ndarray, delay: float) -> "Lags":
-        """Integrators aside."""
-        lags = [1 / abs(pole) for pole in poles.tolist() if pole]
-        return cls(max(lags, default=0.0), sum(lags) + delay)
 
 
 def quantise(signal: Any, step: Any) -> Any:

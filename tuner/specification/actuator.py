@@ -80,11 +80,11 @@ def actuator_of(given: Range | None, models: list[Model], force: bool) -> Actuat
 
 
 def _within_clamps(limits: Range, models: list[Model]) -> Actuator:
-    """A low clamp narrows nothing above 0, so that the controller can still switch off."""
+    """No clamp puts 0 out of reach, so that the controller can still switch off."""
     low, high = limits
     for model in models:
         low = max(low, min(model.parameters.get("clamp_low", low), 0.0))
-        high = min(high, model.parameters.get("clamp_high", high))
+        high = min(high, max(model.parameters.get("clamp_high", high), 0.0))
     return (
         Actuator(limits)
         if _is_within(limits, (low, high))

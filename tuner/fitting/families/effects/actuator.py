@@ -1,15 +1,14 @@
 """What an actuator does to the drive on its way to the plant. Each effect has one parameter."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numba import njit
 
-from plants.equations.effects import Lags, dead_band
+from plants.equations.effects import dead_band
 from plants.logs.record import Record
+from tuner.fitting.families.effects.kernels import current_limited, rate_limited
 from tuner.fitting.families.linear.axes import Axis
 from tuner.fitting.families.linear.terms import Candidates
 
@@ -24,6 +23,13 @@ _NEARLY_OFF = 0.25
 
 _UNEQUAL = 1.3
 """On steps of one size a limit acts as a linear filter does. Sizes must differ by this factor."""
+
+
+class Load(NamedTuple):
+    """The plant that the actuator drives."""
+
+    poles: np.ndarray
+    delay: float
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,8 @@ class Effect(ABC):
         return 0.0
 
     @abstractmethod
-    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
-        """What passes of a drive that rests at its first level, and takes each other at a `time`.
-
-        `lags` are the plant's.
-        """
+    def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
+        """What passes of a drive, given as its level at rest and then in each of these rows."""
 
     @abstractmethod
     def is_shown(self, records: list[Record], value: float) -> bool:
@@ -66,7 +69,7 @@ class DeadBand(Effect):
         "The gain is that beyond the band."
     )
 
-    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
+    def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
         return dead_band(drive, value)
 
     def is_shown(self, records: list[Record], value: float) -> bool:
@@ -78,7 +81,7 @@ class ClampHigh(Effect):
     name = "clamp_high"
     wording = "The actuator saturates: above {value:.3g}, more {drive} has no more effect."
 
-    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
+    def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
         return np.minimum(drive, value)
 
     def is_shown(self, records: list[Record], value: float) -> bool:
@@ -90,7 +93,7 @@ class ClampLow(ClampHigh):
     name = "clamp_low"
     wording = "The actuator saturates: below {value:.3g}, less {drive} has no more effect."
 
-    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
+    def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
         return np.maximum(drive, value)
 
 
@@ -99,7 +102,7 @@ class PowerLaw(Effect):
 
     name = "exponent"
 
-    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
+    def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
         return np.sign(drive) * np.abs(drive) ** value
 
     def is_shown(self, records: list[Record], value: float) -> bool:
@@ -113,8 +116,8 @@ class RateLimit(Effect):
         "The lags are those of moves too small to meet it."
     )
 
-    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
-        return _slewed(drive, time, value, 0.0)
+    def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
+        return rate_limited(drive, record.time, value)
 
     def is_shown(self, records: list[Record], value: float) -> bool:
         return _moves_unequally(records)
@@ -127,8 +130,8 @@ class CurrentLimit(Effect):
         "The lags are those of moves too small to meet it."
     )
 
-    def passed(self, drive: np.ndarray, value: float, time: np.ndarray, lags: Lags) -> np.ndarray:
-        return _slewed(drive, time, value / lags.total, lags.slowest) if lags.slowest else drive
+    def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
+        return current_limited(drive, record.time, record.step, value, *load)
 
     def is_shown(self, records: list[Record], value: float) -> bool:
         return _moves_unequally(records)
@@ -173,25 +176,3 @@ def _differ(some: np.ndarray, levels: np.ndarray) -> bool:
 def _moves_unequally(records: list[Record]) -> bool:
     sizes = np.concatenate([np.diff(r.input, prepend=r.resting_input)[r.moves] for r in records])
     return bool(np.abs(sizes).max() > _UNEQUAL * np.abs(sizes).min())
-
-
-@njit(cache=True, nogil=True)
-def _slewed(drive: np.ndarray, time: np.ndarray, rate: float, lag: float) -> np.ndarray:
-    """The exact mean of what passes in each row, however long the row is.
-
-    A state follows the drive with this lag, but no faster than this rate. What passes leads the
-    state by the lag, so it jumps by up to rate·lag, and then ramps until it meets the drive.
-    """
-    means, state = drive.copy(), drive[0]
-    for row in range(1, len(drive)):
-        end = min(row, len(time) - 1)  # The last row is taken to be as long as the one before.
-        left, way = time[end] - time[end - 1], np.sign(drive[row] - state)
-        excess = abs(drive[row] - state) - rate * lag
-        if excess > 0 and left > 0:
-            ramp = min(excess / rate, left)
-            means[row] -= way * (excess - rate * ramp / 2) * ramp / left
-            state += way * rate * ramp
-            left -= ramp
-        if lag > 0:
-            state = drive[row] + (state - drive[row]) * math.exp(-left / lag)
-    return means

@@ -18,6 +18,7 @@ from tuner.fitting.families.linear.candidates import Search
 from tuner.fitting.families.linear.family import LinearFamily, linear
 from tuner.fitting.families.linear.hints import polished_from
 from tuner.fitting.families.linear.proposal import GENERAL
+from tuner.fitting.feedback import feedback_of
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import EVIDENCE
 from tuner.fitting.noise import is_white
@@ -34,12 +35,12 @@ _STRONG_EVIDENCE = 4 * EVIDENCE
 
 def by_effects(estimate: Estimate) -> Estimate | None:
     """Named equations have effects of their own, and other families a drive logged as it acts."""
-    if estimate.request.equations or estimate.faults or not estimate.chosen.family.in_time:
+    if estimate.request.equations or not estimate.chosen.family.in_time:
         return None
     found, is_linear = estimate, isinstance(estimate.baseline.family, LinearFamily)
     periods = [reading_period(record) for record in estimate.clean]
     period = max(filter(None, periods), default=None)
-    if period and is_linear:
+    if period and is_linear and not estimate.faults:
         found = _on_new_readings(found, periods)
     if is_linear:
         found = _behind_an_actuator(found) or found
@@ -63,29 +64,39 @@ def _on_new_readings(estimate: Estimate, periods: list[float | None]) -> Estimat
 
 
 def _behind_an_actuator(estimate: Estimate) -> Estimate | None:
-    simulation = best_of(estimate.simulations)
-    if is_white(simulation) or any(record.relay_period for record in estimate.records):
+    simulation = leading(estimate.simulations)
+    if is_white(best_of(estimate.simulations)) or estimate.records[0].relay_period:
         return None
-    leader = estimate.baseline
+    if estimate.faults:
+        # A dead band or a rate limit can pass for a valve that sticks. The fits behind that valve
+        # stay as the ones to beat.
+        loop = feedback_of(estimate.logs, estimate.request.is_unstable)
+        estimate = replace(estimate, feedback=loop, faults=[])
+        simulation = simulation.on(working(estimate.clean))
+    first = _promising(simulation, estimate.simulations)
+    if not first and estimate.baseline.family.predicts:  # A load can hide it from a simulation.
+        first = _promising(estimate.baseline, estimate.predictors)
+    if not first:
+        return None
+    family = replace(linear(first), free=linear(simulation).free, predicts=False, hums=())
+    found = _searched_again(estimate, family, first)
+    if (
+        effects_of(found.chosen)
+        and is_shown(found.chosen, estimate.clean)
+        and _wins(found, estimate)
+    ):
+        return replace(found, describe=partial(with_actuator, found.describe))
+    return None
+
+
+def _promising(leader: Fit, rivals: list[Fit]) -> Fit | None:
+    """A fit with effects that is worth a search, which may take seconds and gain as much again."""
     if not (rough := screened(leader)):
         return None
-    own = linear(leader)
-    family = replace(linear(rough), free=own.free)
-    first = polished_from(family, leader.records, [rough])
-    rivals = estimate.predictors if own.predicts else estimate.simulations
-    # The search that follows takes seconds, and seldom gains as much again as the effects do.
-    promise = 1.0 if is_white(first) else math.sqrt(_CLEARLY[own.predicts])
-    if not promise * first.error < best_of(rivals).error:
-        return None
-    family = replace(family, free=linear(simulation).free, predicts=False, hums=())
-    found = _searched_again(estimate, family, first)
-    if not (effects_of(found.chosen) and is_shown(found.chosen, leader)):
-        return None
-    return (
-        replace(found, describe=partial(with_actuator, found.describe))
-        if _wins(found, estimate)
-        else None
-    )
+    family = replace(linear(rough), free=linear(leader).free)
+    fit = polished_from(family, leader.records, [rough])
+    factor = 1.0 if is_white(fit) else math.sqrt(_CLEARLY[family.predicts])
+    return fit if factor * fit.error < best_of(rivals).error else None
 
 
 def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Estimate:
@@ -103,6 +114,7 @@ def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Esti
         fits = fits if starts_in_motion(resting, fits) else resting
     if not closed or is_white(best_of(fits)):
         fits = search.grown(fits, with_causes=True)
+    fits = [fit for fit in fits if is_shown(fit, records)] or fits
     return GENERAL.choose(replace(estimate, simulations=fits, predictors=[]))
 
 

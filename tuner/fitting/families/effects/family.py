@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from plants.equations.effects import Lags
 from plants.logs.record import Record
 from plants.response import responses
-from tuner.fitting.families.effects.actuator import IN_ORDER, Effect
+from tuner.fitting.families.effects.actuator import IN_ORDER, Effect, Load
 from tuner.fitting.families.linear.family import LinearFamily
 from tuner.fitting.families.linear.terms import Term
 from tuner.fitting.fitted import Fit
@@ -44,7 +43,7 @@ class ActuatedFamily(LinearFamily):
         powers, plants = self.structure.zeros + 1, dynamics[:, self.dynamics_places[0]]
         poles = self.structure.poles(plants[:, :-1])
         for at, candidate in enumerate(dynamics):
-            drive = self._passed(candidate, Lags.of(poles[at], plants[at, -1]), record)
+            drive = self._passed(candidate, Load(poles[at], plants[at, -1]), record)
             changes = record.time, drive[1:] - drive[0]
             columns[at, :powers] = responses(
                 poles[at, None], plants[at, -1:], powers, *changes, times
@@ -53,8 +52,8 @@ class ActuatedFamily(LinearFamily):
 
     def behind(self, fit: Fit, record: Record) -> Record:
         """The record with the drive that reaches the plant."""
-        lags = Lags.of(fit.plant.poles, fit.plant.delay)
-        drive = self._passed(self.dynamics(fit.values), lags, record)
+        load = Load(fit.plant.poles.astype(complex), fit.plant.delay)
+        drive = self._passed(self.dynamics(fit.values), load, record)
         return replace(record, input=drive[1:], input_before=float(drive[0]))
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
@@ -69,12 +68,12 @@ class ActuatedFamily(LinearFamily):
         for term, coefficients, own in super().parts(values):
             yield term, coefficients if term.width else np.zeros(1), own
 
-    def _passed(self, dynamics: np.ndarray, lags: Lags, record: Record) -> np.ndarray:
+    def _passed(self, dynamics: np.ndarray, load: Load, record: Record) -> np.ndarray:
         """The drive that reaches the plant: at rest, and then in each row."""
         drive = np.concatenate(([record.resting_input], record.input))
         values = dynamics[self.dynamics_places[0].stop :]
         for effect, value in zip(self.effects, values, strict=False):
-            drive = effect.passed(drive, value, record.time, lags)
+            drive = effect.passed(drive, value, record, load)
         return drive
 
     @property

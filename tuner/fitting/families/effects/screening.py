@@ -8,7 +8,7 @@ from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
 from plants.structures import STANDARD, Structure
 from tuner.fitting.descent import descend
-from tuner.fitting.families.effects.actuator import Effect, PowerLaw, possible_effects
+from tuner.fitting.families.effects.actuator import CurrentLimit, Effect, PowerLaw, possible_effects
 from tuner.fitting.families.effects.family import actuated, effects_of
 from tuner.fitting.families.linear.family import PREDICTED_ROWS, SEARCH_ROWS, LinearFamily, linear
 from tuner.fitting.families.linear.growth import INVERSE
@@ -42,16 +42,20 @@ def screened(leader: Fit) -> Fit | None:
     return best if effects_of(best) else None
 
 
-def is_shown(fit: Fit, leader: Fit) -> bool:
-    """Whether the drive in the leader's records determines each of the fit's effects."""
-    return all(effect.is_shown(leader.records, size) for effect, size in effects_of(fit).items())
+def is_shown(fit: Fit, records: list[Record]) -> bool:
+    """Whether the drive in these records determines each of the fit's effects."""
+    effects = effects_of(fit)
+    # The back EMF follows the poles alone, so a zero would leave a current limit's size open.
+    if linear(fit).structure.zeros and any(isinstance(each, CurrentLimit) for each in effects):
+        return False
+    return all(effect.is_shown(records, size) for effect, size in effects.items())
 
 
 def _stepwise(leader: Fit, structure: Structure, possible: list[Effect]) -> Fit:
     best, worth = _without_guesses(leader, structure), _WORTH[leader.family.predicts]
     for _ in range(_MOST_EFFECTS):
         tried = [_with_effect(best, each) for each in possible if each not in effects_of(best)]
-        shown = [fit for fit in tried if is_shown(fit, leader)]
+        shown = [fit for fit in tried if is_shown(fit, leader.records)]
         better = min(shown, key=lambda fit: fit.error, default=best)
         is_smooth = any(isinstance(effect, PowerLaw) for effect in effects_of(better))
         if is_smooth or not worth * better.error < best.error:
