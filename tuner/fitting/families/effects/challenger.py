@@ -44,9 +44,9 @@ def by_effects(estimate: Estimate) -> Estimate | None:
         found = _on_new_readings(found, periods)
     if is_linear:
         found = _behind_an_actuator(found) or found
-    window = None if period else averaging_window(found.final)
-    if period or window:
-        found = replace(found, describe=partial(with_sensor, found.describe, period, window))
+    name = "reading_period" if period else "averaging_window"
+    if seconds := period or averaging_window(found.final):
+        found = replace(found, describe=partial(with_sensor, found.describe, name, seconds))
     return None if found is estimate else found
 
 

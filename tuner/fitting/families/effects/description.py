@@ -14,17 +14,19 @@ from tuner.notices import note
 
 Describe = Callable[[Estimate], Description]
 
+_SENSORS = {
+    "reading_period": "is held: a new one comes only every",
+    "averaging_window": "is a moving average over",
+}
+
 
 def with_actuator(describe: Describe, estimate: Estimate) -> Description:
     usual, fit = describe(estimate), estimate.final
     family, record = fit.family, fit.records[0]
     assert isinstance(family, ActuatedFamily) and usual.rest
+    drive = record.labels[0]
     notes = [
-        note(
-            effect.name.replace("_", "-"),
-            effect.wording.format(drive=record.labels[0], value=value),
-            value=value,
-        )
+        note("actuator", effect.wording.format(drive=drive, value=value), **{effect.name: value})
         for effect, value in effects_of(fit).items()
     ]
     clamp = fit.parameters.get("clamp_low", -np.inf), fit.parameters.get("clamp_high", np.inf)
@@ -38,28 +40,13 @@ def with_actuator(describe: Describe, estimate: Estimate) -> Description:
     )
 
 
-def with_sensor(
-    describe: Describe, period: float | None, window: float | None, estimate: Estimate
-) -> Description:
-    """Of a reading that is renewed every `period`, or else averaged over a `window`."""
+def with_sensor(describe: Describe, name: str, seconds: float, estimate: Estimate) -> Description:
+    """`name` is that of the parameter, which is so many `seconds`."""
     usual, record = describe(estimate), estimate.records[0]
-    seconds = period or window
-    assert seconds
-    span = f"{seconds:.3g} s, or {seconds / record.logged_step:.2g} rows"
-    if period:
-        name, code, text = (
-            "reading_period",
-            "held-reading",
-            f"is held: a new one comes every {span}",
-        )
-    else:
-        name, code, text = "averaging_window", "averaged-reading", f"is an average over {span}"
     text = (
-        f"The reading of {record.labels[1]} {text}. That makes it about {seconds / 2:.2g} s late, "
-        "which is part of the model, and so of the loop that is tuned."
+        f"The sensor's reading {_SENSORS[name]} {seconds:.3g} s, or "
+        f"{seconds / record.logged_step:.3g} rows. The lag that this adds is part of the model, "
+        "and so of the loop that is tuned."
     )
-    return replace(
-        usual,
-        derived=usual.derived | {name: seconds},
-        notices=[*usual.notices, note(code, text, seconds=seconds)],
-    )
+    notices = [*usual.notices, note("sensor", text, **{name: seconds})]
+    return replace(usual, derived=usual.derived | {name: seconds}, notices=notices)

@@ -25,6 +25,8 @@ _SIZES, _STEPS = 9, 8
 
 _MOST_EFFECTS = 3
 
+_USUAL = STANDARD["ipdt-lag"], STANDARD["sopdt"], INVERSE
+
 
 def screened(leader: Fit) -> Fit | None:
     """A rough fit with the effects that help, by stepwise selection. None if none does."""
@@ -34,11 +36,11 @@ def screened(leader: Fit) -> Fit | None:
     if structure.integrating < 2 and not structure.unstable:
         structure = STANDARD["ipdt-lag" if structure.integrating else "sopdt"]
     best = _stepwise(leader, structure, possible)
-    if effects_of(best) and structure == STANDARD["sopdt"]:
-        # One limit can pass for another, if that also mimics an inverse response.
-        inverse = _stepwise(leader, INVERSE, possible)
-        if _WORTH[leader.family.predicts] * inverse.error < best.error:
-            best = inverse
+    if effects_of(best) and structure in _USUAL:
+        # On the wrong structure, one effect can pass for another, or mimic what that lacks.
+        others = (_stepwise(leader, other, possible) for other in _USUAL if other != structure)
+        worth = _WORTH[leader.family.predicts]
+        best = min([best, *others], key=lambda fit: fit.error * worth ** len(fit.family.names))
     return best if effects_of(best) else None
 
 
