@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import scipy.special
 
 from plants.equations.effects import dead_band
 from plants.logs.record import Record
@@ -97,16 +98,32 @@ class ClampLow(ClampHigh):
         return np.maximum(drive, value)
 
 
-class PowerLaw(Effect):
-    """A smooth bend, such as a pump's. It is only the rival that a kink must beat."""
+class Bend(Effect):
+    """A smooth change of gain with level. It is never reported, but a kink must fit better."""
+
+    def is_shown(self, records: list[Record], value: float) -> bool:
+        return True
+
+
+class PowerLaw(Bend):
+    """As a pump's, or a heater's under a voltage."""
 
     name = "exponent"
 
     def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
         return np.sign(drive) * np.abs(drive) ** value
 
-    def is_shown(self, records: list[Record], value: float) -> bool:
-        return True
+
+@dataclass(frozen=True)
+class Exponential(Bend):
+    """As a valve's. The value is the logarithm of the gain's change over the `span` from `low`."""
+
+    low: float
+    span: float
+    name = "curvature"
+
+    def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
+        return (drive - self.low) * scipy.special.exprel(value * (drive - self.low) / self.span)
 
 
 class RateLimit(Effect):
@@ -137,7 +154,7 @@ class CurrentLimit(Effect):
         return _moves_unequally(records)
 
 
-IN_ORDER = ClampLow, ClampHigh, PowerLaw, DeadBand, RateLimit, CurrentLimit
+IN_ORDER = ClampLow, ClampHigh, PowerLaw, Exponential, DeadBand, RateLimit, CurrentLimit
 """As the drive meets them."""
 
 
@@ -149,6 +166,7 @@ def possible_effects(records: list[Record]) -> list[Effect]:
     if len(np.unique(np.round((levels - low) / (_DISTINCT * span)))) >= _LEAST_LEVELS:
         within = Axis("plain", span / 10, low, high)
         effects.append(PowerLaw(Axis("log", 1.0, 0.2, 5.0)))
+        effects.append(Exponential(Axis("plain", 1.0, -6.0, 6.0), low, span))
         nearest, furthest = max(low, -high, 0.0), max(high, -low)
         nears_zero = nearest < _NEARLY_OFF * furthest
         if nears_zero:

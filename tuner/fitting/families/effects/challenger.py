@@ -8,7 +8,7 @@ from tuner.fitting.cleaning import working
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.effects.description import with_actuator, with_sensor
 from tuner.fitting.families.effects.family import effects_of
-from tuner.fitting.families.effects.screening import is_shown, screened
+from tuner.fitting.families.effects.screening import is_shown, pruned, screened
 from tuner.fitting.families.effects.sensor import (
     averaging_window,
     reading_period,
@@ -74,6 +74,8 @@ def _behind_an_actuator(estimate: Estimate) -> Estimate | None:
         estimate = replace(estimate, feedback=loop, faults=[])
         simulation = simulation.on(working(estimate.clean))
     first = _promising(simulation, estimate.simulations)
+    if first and _is_judged_by_prediction(estimate) and not _predicts_better(first, estimate):
+        first = None
     if not first and estimate.baseline.family.predicts:  # A load can hide it from a simulation.
         first = _promising(estimate.baseline, estimate.predictors)
     if not first:
@@ -99,6 +101,21 @@ def _promising(leader: Fit, rivals: list[Fit]) -> Fit | None:
     return fit if factor * fit.error < best_of(rivals).error else None
 
 
+def _is_judged_by_prediction(estimate: Estimate) -> bool:
+    """Under feedback or a drift, an effect can mop up a load's share of a simulation's errors."""
+    return bool(estimate.predictors and (estimate.feedback or estimate.baseline.family.predicts))
+
+
+def _predicts_better(simulation: Fit, estimate: Estimate) -> bool:
+    if is_white(simulation):
+        return True
+    rival = best_of(estimate.predictors)
+    family = replace(
+        linear(simulation), predicts=True, free=linear(rival).free, hums=linear(rival).hums
+    )
+    return advantage(polished_from(family, rival.records, [simulation]), rival) > EVIDENCE
+
+
 def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Estimate:
     """The linear search from its standard structures on, since the best of them often changes."""
     search, records = Search.of(estimate.request), working(estimate.clean)
@@ -112,6 +129,8 @@ def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Esti
     if family.free != at_rest and estimate.request.start != "free":
         resting = standard(replace(family, free=at_rest))
         fits = fits if starts_in_motion(resting, fits) else resting
+    if (leaner := pruned(best := best_of(fits))) is not best:
+        fits = standard(linear(leaner))
     if not closed or is_white(best_of(fits)):
         fits = search.grown(fits, with_causes=True)
     fits = [fit for fit in fits if is_shown(fit, records)] or fits
@@ -120,7 +139,7 @@ def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Esti
 
 def _wins(found: Estimate, plain: Estimate) -> bool:
     """Against the best linear fit of the same kind, with whatever causes that has guessed."""
-    if found.predictors and plain.predictors and (plain.feedback or plain.baseline.family.predicts):
+    if found.predictors and _is_judged_by_prediction(plain):
         fit, rival = best_of(found.predictors), best_of(plain.predictors)
     else:
         fit, rival = best_of(found.simulations), best_of(plain.simulations)

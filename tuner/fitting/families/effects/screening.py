@@ -8,11 +8,11 @@ from plants.logs.record import Record
 from plants.logs.shorter import condensed, thinned
 from plants.structures import STANDARD, Structure
 from tuner.fitting.descent import descend
-from tuner.fitting.families.effects.actuator import CurrentLimit, Effect, PowerLaw, possible_effects
+from tuner.fitting.families.effects.actuator import Bend, CurrentLimit, Effect, possible_effects
 from tuner.fitting.families.effects.family import actuated, effects_of
 from tuner.fitting.families.linear.family import PREDICTED_ROWS, SEARCH_ROWS, LinearFamily, linear
 from tuner.fitting.families.linear.growth import INVERSE
-from tuner.fitting.families.linear.hints import hints
+from tuner.fitting.families.linear.hints import hints, polished_from
 from tuner.fitting.families.linear.projection import Projection
 from tuner.fitting.families.linear.terms import Drift, LoadStep
 from tuner.fitting.fitted import Fit
@@ -59,10 +59,10 @@ def _stepwise(leader: Fit, structure: Structure, possible: list[Effect]) -> Fit:
         tried = [_with_effect(best, each) for each in possible if each not in effects_of(best)]
         shown = [fit for fit in tried if is_shown(fit, leader.records)]
         better = min(shown, key=lambda fit: fit.error, default=best)
-        is_smooth = any(isinstance(effect, PowerLaw) for effect in effects_of(better))
+        is_smooth = any(isinstance(effect, Bend) for effect in effects_of(better))
         if is_smooth or not worth * better.error < best.error:
             break
-        best = _pruned(better, worth)
+        best = pruned(better)
     return best
 
 
@@ -94,14 +94,14 @@ def _with_effect(fit: Fit, effect: Effect) -> Fit:
     return _descended(family, fit.records, starts)
 
 
-def _pruned(fit: Fit, worth: float) -> Fit:
-    """An effect that was taken early may only have mimicked those that came after it."""
+def pruned(fit: Fit) -> Fit:
+    """An effect that was taken early may only have mimicked later ones, or a better structure."""
     effects = [*effects_of(fit)]
     for effect in effects if len(effects) > 1 else ():
         family = actuated(linear(fit), [other for other in effects if other != effect])
-        leaner = _descended(family, fit.records, np.array(hints(fit, family)))
-        if leaner.error < worth * fit.error:
-            return _pruned(leaner, worth)
+        leaner = polished_from(family, fit.records, [fit])
+        if leaner.error < _WORTH[family.predicts] * fit.error:
+            return pruned(leaner)
     return fit
 
 
