@@ -85,11 +85,9 @@ def _within_clamps(limits: Range, models: list[Model]) -> Actuator:
     for model in models:
         low = max(low, min(model.parameters.get("clamp_low", low), 0.0))
         high = min(high, max(model.parameters.get("clamp_high", high), 0.0))
-    return (
-        Actuator(limits)
-        if _is_within(limits, (low, high))
-        else Actuator((low, high), narrowed=True)
-    )
+    if _is_within(limits, (low, high)):
+        return Actuator(limits)
+    return Actuator((low, high), narrowed=True)
 
 
 def _shows_drive(model: Model) -> bool:

@@ -110,7 +110,8 @@ def choose_load(
     given: float | None, span: float, needed: bool, point: OperatingPoint
 ) -> float | None:
     """A load adds to the drive. So from a rest inside a dead band, it must first cross that."""
-    band = 0.0 if point.drive else point.dynamics.effect("dead_band") + abs(point.input)
+    width = point.dynamics.effect("dead_band")
+    band = width + abs(point.input) if abs(point.input) <= width else 0.0
     if given is None:
         return LOAD_SHARE * span + band if needed else None
     if finite("--load", given) == 0:

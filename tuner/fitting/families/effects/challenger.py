@@ -9,11 +9,7 @@ from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.effects.description import with_actuator, with_sensor
 from tuner.fitting.families.effects.family import effects_of
 from tuner.fitting.families.effects.screening import is_shown, pruned, screened
-from tuner.fitting.families.effects.sensor import (
-    averaging_window,
-    reading_period,
-    repeated_rows,
-)
+from tuner.fitting.families.effects.sensor import averaging_window, reading_period, repeated_rows
 from tuner.fitting.families.linear.candidates import Search
 from tuner.fitting.families.linear.family import LinearFamily, linear
 from tuner.fitting.families.linear.hints import polished_from
