@@ -106,6 +106,7 @@ def case(habit, seed):
             continue
         rig = log.rig
         columns = {"input": rig.names[1], "output": rig.names[2]} if log.ambiguous else {}
+        columns |= {"limits": rig.limits} if log.gives_limits else {}
         unstable = np.roots(rig.plant.den).real.max() > 0
         for ms in [{"ms": ms} for ms in UNSTABLE_MS_LIMITS] if unstable else [{}]:
             drawn = Case(habit, seed, log, columns, {"limits": rig.limits, **ms})

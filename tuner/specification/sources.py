@@ -13,7 +13,7 @@ import numpy as np
 
 from plants import catalog, friction
 from plants.dynamics import Dynamics, NonlinearDynamics
-from plants.equations.effects import IDEAL
+from plants.equations.effects import IDEAL, IDEAL_IN_A_LOOP
 from plants.equations.files import load_plant
 from plants.equations.system import System
 from plants.errors import PlantError
@@ -68,7 +68,8 @@ def variants(asked: Plants) -> list[Dynamics]:
     if asked.equations is not None and not isinstance(asked.plant, Model):
         raise InputError("--equations belongs to one fitted model. Give them as the plant instead.")
     sources = [_source(plant, asked) for plant in asked.each]
-    known = {name: None for source in sources for name in (*source.own, *IDEAL) if name != "delay"}
+    names = (name for source in sources for name in (*source.own, *IDEAL_IN_A_LOOP))
+    known = {name: None for name in names if name != "delay"}
     known |= {name: None for source in sources for name in source.own}
     ranges = _ranges(asked.parameters or {}, known)
     varied = [name for name, (low, high) in ranges.items() if low < high]
@@ -114,7 +115,7 @@ def _ranges(parameters: Parameters, known: Collection[str]) -> dict[str, tuple[f
         ]
         if len(ends) != 2 or ends[0] > ends[1]:
             raise InputError(f"The range of {name} is {given}. Give two values, low first.")
-        if name in IDEAL and (ends[0] < 0 or (name == "rate_limit" and ends[0] == 0)):
+        if name in IDEAL_IN_A_LOOP and (ends[0] < 0 or (name.endswith("_limit") and ends[0] == 0)):
             raise InputError(f"{name} is {ends[0]:g}. Give a positive size, or leave it out.")
         ranges[name] = ends[0], ends[1]
     return ranges
@@ -180,7 +181,9 @@ def _fitted(model: Model, asked: Plants) -> Source:
             raise _not_enough(refused[0].message)
         return _several(networks.from_model(model))
     fitted = equation_values(model)
-    effects = {name: value for name, value in fitted.items() if name in IDEAL}
+    # Equations may have a `current_limit` of their own, in other units.
+    usual = IDEAL_IN_A_LOOP if model.fixed is None else IDEAL
+    effects = {name: value for name, value in fitted.items() if name in usual}
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
         motor = {name: value for name, value in fitted.items() if name in friction.PARAMETERS}
@@ -230,7 +233,7 @@ def _several(network: Network) -> Source:
 
 
 def _ideal(network: Network, values: Values) -> Network:
-    if flaws := sorted(values.keys() & IDEAL.keys() - {"delay"}):
+    if flaws := sorted(values.keys() & IDEAL_IN_A_LOOP.keys() - {"delay"}):
         raise InputError(f"A plant with several signals is linear. Leave {flaws[0]} out.")
     return network
 

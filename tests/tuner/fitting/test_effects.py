@@ -179,3 +179,12 @@ def test_the_shared_cases_give_their_truth_by_name_and_are_served(name, truth, n
     best = tuner.tune(truth.text(), period=found.period, **asked).controller
     ms, cost = true_plants.measure(truth, found)
     assert ms <= 1.68 and cost < 2 * true_plants.measure(truth, best)[1]
+
+
+@pytest.mark.slow
+def test_a_fitted_current_limit_slows_the_tuned_loops_step():
+    model, asked = tuner.fit(logged(current_limit=30)), {"from_": 0, "to": 2000}
+    limited = tuner.tune(model, **asked)
+    free = tuner.tune(model, parameters={"current_limit": 1000}, **asked)
+    quickest = 2000 / (12 * 30 / 0.28)
+    assert free.metrics.settling_time < 0.9 * quickest < limited.metrics.settling_time
