@@ -7,3 +7,7 @@ class PlantError(ValueError):
 
 class LogError(ValueError):
     """A log cannot be read, or does not say what is needed."""
+
+
+class NoDriveError(LogError):
+    """A log shows a setpoint and no drive. The gains that ran would make up for it."""

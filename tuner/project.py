@@ -5,13 +5,16 @@ import re
 import tomllib
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 
 from plants import catalog
 from plants.logs.text import decode
 from tuner.errors import InputError
+
+if TYPE_CHECKING:
+    from tuner.results.model import Model
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
@@ -107,6 +110,10 @@ KEYS: dict[str, dict[str, Any]] = {
     },
     "search": {"optimizer": str, "seed": int},
 }
+GAINS_KEYS = "current", "current_band"
+LAW_KEYS = *GAINS_KEYS, "limits", "target", "period", "firmware_settings"
+"""They describe the loop that was logged as well as the one to tune, so `fit` takes them too."""
+
 _ARGUMENTS = {"type": "controller", "from": "from_"}
 _PROFILE_KEYS = "time", "setpoint", "load", "start_input", "acceleration"
 
@@ -158,6 +165,15 @@ def read_project(path: Path) -> Job:
     if "validate" in fitting:
         fitting["validate"] = beside(fitting["validate"])
     return Job([*map(beside, logs)], [*map(beside, models)], plants, fitting, tuning)
+
+
+def for_tuning(arguments: dict[str, Any], model: "Model") -> dict[str, Any]:
+    """Less the gains in use, if they rebuilt the model's drive. It then brings them itself."""
+    from plants.logs.read import REBUILT
+
+    if model.records[0].input_label != REBUILT:
+        return arguments
+    return {key: value for key, value in arguments.items() if key not in GAINS_KEYS}
 
 
 def template(log: str | None, limits: _Pair | None) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from firmware_bridge.errors import ExportError
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
-from firmware_bridge.laws.pid import Gains
+from firmware_bridge.laws.pid import Gains, parallel_gains
 
 
 class Handover(NamedTuple):
@@ -110,6 +110,11 @@ class Target:
 
     cautions: Callable[[Handover], list[str]] = lambda handover: []
     """Where the firmware will depart from its twin, with these gains. ExportError if too far."""
+
+    def from_own_gains(self, own: Floats, law: ControlLaw) -> Gains:
+        """From its own numbers for kp, ki and kd, with the native PID's usual filter."""
+        kp, ki, kd = (gain / unit for gain, unit in zip(own, self.units(law), strict=True))
+        return parallel_gains((kp, kp / ki if ki else math.inf, kd / kp, 1.0), law.period)
 
     def as_run(self, gains: Gains, period: float) -> Gains:
         """With the firmware's own filter and setpoint weight, if it has them."""

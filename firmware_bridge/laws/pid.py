@@ -1,5 +1,6 @@
 """The native PID, twin of library/src/tuner_pid.h from its last start."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.parameters import Gain, Number, Time
+
+MAX_DERIVATIVE_GAIN = 10.0
+"""The usual filter lets the derivative's gain rise to this many times kp."""
 
 
 class Gains(NamedTuple):
@@ -22,6 +26,13 @@ class Gains(NamedTuple):
     @property
     def terms(self) -> tuple[float, float, float]:
         return self.kp, self.ki, self.kd
+
+
+def parallel_gains(standard: tuple[float, float, float, float], period: float) -> Gains:
+    """From K, Ti, Td and the setpoint's weight, with the usual filter and anti-windup."""
+    gain, reset, rate, weight = standard
+    tracking = period if math.isinf(reset) else math.sqrt(reset * rate) if rate else reset
+    return Gains(gain, gain / reset, gain * rate, rate / MAX_DERIVATIVE_GAIN, weight, tracking)
 
 
 class Pid(ControlLaw):

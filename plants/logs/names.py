@@ -10,7 +10,7 @@ _WORDS = {
     "time": r"time.*|tiempo|zeit.*|temps|tempo|.*stamp|millis|micros|[mu]s|secs?|seconds?|elapsed",
     "index": r"index|idx|samples?|row|scan|record|unnamed",
     "setpoint": r"sp\d?|sv|set|setpoint|setpt|settemp|ref|reference|target|soll.*|"
-    r"consigna|desired|r",
+    r"consigna|desired|goal|r",
     "input": r"u\d?|in|input|pwm|duty|heater|power|op|mv|co|control|cmd|command|drive|throttle|"
     r"actuator|valve|pump|entrada|eingang|stell.*|leistung",
     "surroundings": r"amb|ambient|room|env|outside",

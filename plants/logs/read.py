@@ -1,6 +1,7 @@
 """From any log to a record of each output."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,9 @@ from plants.logs.tags import loop_in
 
 MIN_SAMPLES = 10
 MAX_MAGNITUDE = 1e30
+
+REBUILT = "rebuilt drive"
+"""The label of a drive that is not logged, but follows from the controller."""
 
 
 def read_records(log: Any, reading: Reading) -> list[Record]:
@@ -77,6 +81,7 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
         disturbance=reading.disturbance,
         reference=reading.reference,
         timed=not reading.sample_time,
+        may_lack_drive=reading.rebuild is not None,
     )
     if roles.time:
         times = timeline(table, roles.time, roles.outputs, reading.time_unit, reading.run)
@@ -112,7 +117,11 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
         warnings=list(table.warnings),
         machine=table.machine,
     )
-    shared = _driven(shared, drive, times.rows) if drive else _assumed_step(shared, reading)
+    rebuild = reading.rebuild if not drive and roles.setpoints[0] else None
+    if drive:
+        shared = _driven(shared, drive, times.rows)
+    elif not rebuild:
+        shared = _assumed_step(shared, reading)
     records = []
     for output, setpoint in zip(roles.outputs, roles.setpoints, strict=True):
         targets = _held(setpoint, times.rows) if setpoint else None
@@ -125,7 +134,28 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
             warnings=list(shared.warnings),
         )
         records.append(_unwrapped(record.rows(np.isfinite(record.input)), reading.wrap))
+    if rebuild:
+        records = [_rebuilt(records[0], reading, rebuild)]
     return _with_relay_period(records, reading.relay_period)
+
+
+def _rebuilt(record: Record, reading: Reading, rebuild: Callable[[Record], Record]) -> Record:
+    """Only within any window, since other gains may have run outside it."""
+    if reading.input_step is not None:
+        raise LogError(f"{record.source} is of a closed loop, so --input-step does not apply.")
+    if reading.window is not None:
+        record = _windowed(record, *reading.window)
+    _require_response(record)
+    if record.setpoint is None:
+        raise LogError(f"{record.source} has no setpoint values. Check --reference.")
+    record = rebuild(replace(record, labels=(REBUILT, record.labels[1])))
+    if len(record.moves) == 0:
+        raise LogError(
+            f"Under these gains the drive of {record.source} would stay at {record.input[0]:g} "
+            "throughout. Check the --limits, and the sign of the --current gains: they are "
+            "negative where more drive lowers the reading."
+        )
+    return record
 
 
 def _chosen(source: str, roles: Roles, reading: Reading) -> str:
@@ -205,14 +235,18 @@ def _windowed(record: Record, start: float, end: float) -> Record:
     return replace(record.rows(inside), input_before=before)
 
 
-def _checked(record: Record) -> Record:
-    """The record with only the spares that move in it."""
+def _require_response(record: Record) -> None:
     _require_samples(record.source, record.kept.sum())
     if record.output_span == 0:
         raise LogError(
             f"In {record.source} the output never moves ({record.labels[1]}). Check the sensor "
             "and --output, or make a larger step."
         )
+
+
+def _checked(record: Record) -> Record:
+    """The record with only the spares that move in it."""
+    _require_response(record)
     if len(record.moves) == 0:
         raise LogError(
             f"In {record.source} the input stays at {record.input[0]:g}, which shows nothing of "

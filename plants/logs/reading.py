@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,11 +10,15 @@ import numpy as np
 
 from plants.errors import LogError
 from plants.logs.choices import Choice, Choices
+from plants.logs.record import Record
 
 
 @dataclass(frozen=True)
 class Reading:
-    """None leaves it to the file. `measures` is "position" or "speed", if the model says."""
+    """None leaves it to the file. `measures` is "position" or "speed", if the model says.
+
+    `rebuild` gives its drive to a record that has only a setpoint and a reading.
+    """
 
     time: Choice = None
     input: Choices = None
@@ -32,6 +36,7 @@ class Reading:
     relay_period: float | None = None
     heater: str | None = None
     measures: str | None = None
+    rebuild: Callable[[Record], Record] | None = None
 
     def __post_init__(self) -> None:
         for name in ("sample_time", "input_before", "input_step", "wrap", "relay_period"):

@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from plants.errors import LogError
+from plants.errors import LogError, NoDriveError
 from plants.logs.behaviour import (
     changes_of,
     filled,
@@ -24,6 +24,9 @@ from plants.logs.table import Column, Table
 
 MAX_SIGNALS = 4
 MAX_SPARES = 8
+
+NO_DRIVE = "none"
+"""As --input, it says that no column is the drive, whatever the names suggest."""
 
 _MOST_COMPARED = 32  # Columns that are compared in pairs, which takes the square of their number.
 
@@ -49,10 +52,15 @@ def find_roles(
     disturbance: Choices,
     reference: Choices,
     timed: bool,
+    may_lack_drive: bool = False,
 ) -> Roles:
-    """`timed` is False when the samples are evenly spaced and no time column is wanted."""
+    """`timed` is False when the samples are evenly spaced and no time column is wanted.
+
+    A log `may_lack_drive` if its controller is known. It then needs a setpoint instead.
+    """
+    lacks_drive = np.ravel(np.array(input, object)).tolist() == [NO_DRIVE]
     clocks = pick_all(table, time, "--time")
-    inputs = pick_all(table, input, "--input")
+    inputs = [] if lacks_drive else pick_all(table, input, "--input")
     outputs = pick_all(table, output, "--output")
     disturbances = pick_all(table, disturbance, "--disturbance")
     references = pick_all(table, reference, "--reference")
@@ -66,9 +74,12 @@ def find_roles(
     setpoints = [c for c in signals if named(c, "setpoint") and not named(c, "input")]
     signals, notes = _distinct(_without(signals, setpoints), used)
 
-    if not (inputs and outputs):
+    has_setpoint = bool(setpoints or references)
+    if lacks_drive:
+        outputs = outputs or [_find_output(table, signals, None)]
+    elif not (inputs and outputs):
         inputs, outputs = _numbered_pairs(signals, inputs, outputs) or _find_pair(
-            table, signals, inputs, outputs, bool(setpoints or references)
+            table, signals, inputs, outputs, has_setpoint
         )
     for kind, columns in (("input", inputs), ("output", outputs), ("disturbance", disturbances)):
         if len(columns) > MAX_SIGNALS:
@@ -79,7 +90,28 @@ def find_roles(
     targets = _setpoints(outputs, references, setpoints)
     known = [*outputs, *references, *setpoints[:_MOST_COMPARED]]
     spares = _spares(_without(signals, inputs + outputs), inputs, known)
+    if not inputs and (has_setpoint or lacks_drive):
+        _require_one_loop(table, targets, may_lack_drive)
+        # Any other column may be the drive by another name, and would then hide the plant.
+        spares = [c for c in spares if named(c, "influence", "surroundings")]
     return Roles(clock, inputs, outputs, targets, disturbances, spares, notes)
+
+
+def _require_one_loop(table: Table, setpoints: list[Column | None], may_lack_drive: bool) -> None:
+    """For a log with no drive, which only a known controller can make up for."""
+    if not may_lack_drive:
+        raise NoDriveError(
+            f"{table.source} does not show what drove the plant: a setpoint is not its input. If "
+            "the drive is not logged, give the gains that ran during the log, as --current KP KI "
+            "KD, with the loop's --limits, --period and --target. If it is, set --input to "
+            f"{menu(table)}."
+        )
+    if len(setpoints) > 1:
+        raise LogError(
+            f"{table.source} has no drive, and only one loop's is rebuilt. Give one --output."
+        )
+    if not setpoints[0]:
+        _ambiguous(table, "which column is the setpoint", "--reference")
 
 
 def _spares(
@@ -137,25 +169,15 @@ def _find_pair(
     drive, reading = next(iter(inputs), None), next(iter(outputs), None)
     varying = [c for c in signals if varies(c)]
     if not drive and len(signals) > (0 if reading else 1):
-        drive = _find_input(table, signals, varying, reading)
-    if not reading:
-        options = [c for c in varying or signals if c is not drive and filled(c)]
-        measured = [c for c in options if not named(c, "surroundings")]
-        reading = _only(options) or _only(
-            [c for c in measured if named(c, "output")]
-            or [c for c in measured if named(c, "response")]
-        )
-        if reading and not drive and named(reading, "input") and not named(reading, "output"):
-            reading = None  # The measured column is empty.
-        reading = reading or _ambiguous(table, "which column is the output", "--output")
-    if not drive and has_setpoint:
-        _ambiguous(table, "what drove the plant: a setpoint is not its input", "--input")
+        drive = _find_input(table, signals, varying, reading, has_setpoint)
+    reading = reading or _find_output(table, signals, drive)
     if drive and not inputs and not outputs:
         if not drive.name and is_tracked(drive, reading):
             raise LogError(
                 f"In {table.source}, {reading} settles at the very values of {drive}, so that may "
-                "be a setpoint, which is not the plant's input. Log the drive too. If it is the "
-                f"drive, add --input {drive.number}."
+                "be a setpoint, which is not the plant's input. If so, add --reference "
+                f"{drive.number}, and the gains that ran as --current. If it is the drive, add "
+                f"--input {drive.number}."
             )
         # Arduino's PID library calls the measurement Input and the drive Output.
         names = words(drive.name), words(reading.name)
@@ -163,6 +185,18 @@ def _find_pair(
         if (reversed_names and not steps_more(drive, reading)) or steps_more(reading, drive):
             _ambiguous(table, "which column drives and which is measured", "--input and --output")
     return inputs or ([drive] if drive else []), outputs or [reading]
+
+
+def _find_output(table: Table, signals: list[Column], drive: Column | None) -> Column:
+    varying = [c for c in signals if varies(c)]
+    options = [c for c in varying or signals if c is not drive and filled(c)]
+    measured = [c for c in options if not named(c, "surroundings")]
+    reading = _only(options) or _only(
+        [c for c in measured if named(c, "output")] or [c for c in measured if named(c, "response")]
+    )
+    if reading and not drive and named(reading, "input") and not named(reading, "output"):
+        reading = None  # The measured column is empty.
+    return reading or _ambiguous(table, "which column is the output", "--output")
 
 
 def _setpoints(
@@ -233,7 +267,11 @@ def _find_time(table: Table, columns: list[Column]) -> Column:
 
 
 def _find_input(
-    table: Table, signals: list[Column], varying: list[Column], reading: Column | None
+    table: Table,
+    signals: list[Column],
+    varying: list[Column],
+    reading: Column | None,
+    has_setpoint: bool,
 ) -> Column | None:
     by_name = [c for c in signals if named(c, "input")]
     if reading or any(named(c, "output") for c in varying):  # Otherwise it may be what is measured.
@@ -257,6 +295,8 @@ def _find_input(
         answered = reading or any(named(c, "output", "response") for c in varying)
         if answered and (found := _only(efforts)):
             return found
+        if has_setpoint and not efforts:
+            return None
     flags = "--input" if reading else "--input and --output"
     return _ambiguous(table, "which column is the input", flags)
 

@@ -12,7 +12,7 @@ from tuner.cli import job, options, terminal
 @click.command()
 @click.argument("logs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="LOG...")
 @options.fitting
-@options.limits
+@options.law
 @options.searching
 @terminal.plain_errors()
 def fit(logs: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -> None:

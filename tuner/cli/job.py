@@ -36,7 +36,7 @@ class Prepared(NamedTuple):
 def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     """Read the files, and fit the logs among them. Flags override a project's keys."""
     from firmware_bridge.export.names import check_name
-    from tuner.project import KEYS
+    from tuner.project import KEYS, LAW_KEYS, for_tuning
 
     flags = options.given(flags)
     job = job_in(paths, list(flags.pop("plants", ())))
@@ -45,6 +45,7 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     if both := sorted(settings.keys() & ranges.keys()):
         raise InputError(f"{both[0]} has both --set and --vary. Give one of them.")
     parameters = job.tuning.get("parameters", {}) | settings | ranges
+    shared = {k: v for k, v in (job.tuning | flags).items() if k in ("seed", *LAW_KEYS)}
     asked, own = flags.get("controller"), job.tuning.get("controller", "pid")
     # A controller of another family has no use for the options of the project's own.
     if flags.keys() & {"kp", "design"} or FAMILIES.get(asked or own, asked or own) != FAMILIES.get(
@@ -65,9 +66,9 @@ def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     models = [_model(path) for path in job.models]
     if job.logs:
         with terminal.progress_bar() as progress:
-            shared = {key: tuning[key] for key in ("seed", "limits") if key in tuning}
             models.insert(0, tuner.fit(*job.logs, progress=progress, **shared, **fitting))
         terminal.remark(models[0].notes)
+        tuning = for_tuning(tuning, models[0])
         if "setpoints" in tuning and str(fitting.get("model")).endswith(".py"):
             tuning.setdefault("equations", fitting["model"])
     plants = [*models, *job.plants]

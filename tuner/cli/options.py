@@ -43,7 +43,7 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
 
 fitting = together(
     click.option("--time", metavar="C", help="The time column: a name, or a number from 1."),
-    columns("--input", 'The column that drives the plant, or a sum such as "P+I+D".'),
+    columns("--input", 'The column that drives the plant, a sum such as "P+I+D", or none.'),
     columns("--output", "The measured column."),
     columns("--disturbance", "A measured input that the controller does not drive."),
     columns("--reference", "The setpoint's column, for each output in turn."),
@@ -117,7 +117,7 @@ plant = together(
 
 limits = number("--limits", "LO HI", "The actuator's range, in the units of the plant's input.")
 
-loop = together(
+law = together(
     limits,
     number("--period", "S", "The controller's period in seconds."),
     click.option(
@@ -134,8 +134,15 @@ loop = together(
         callback=lambda _, __, rows: dict(rows) or None,
         help="One of the target's own, such as Klipper's smooth_time or Marlin's functional_range.",
     ),
-    number("--safe-output", "U", "The output when a reading is not finite."),
+    number(
+        "--current",
+        "KP KI KD",
+        "The gains in use, as your firmware has them. With them, a log needs no drive.",
+    ),
+    number("--current-band", "BAND TI TD", "The same, as a proportional band and seconds."),
 )
+
+loop = together(law, number("--safe-output", "U", "The output when a reading is not finite."))
 
 scenarios = together(
     click.option(

@@ -24,8 +24,6 @@ from tuner.errors import InfeasibleError, InputError
     "--notch", multiple=True, metavar="HZ", help="Add one here, or auto for each resonance."
 )
 @options.number("--outer-period", "S", "A cascade's outermost loop runs only this often.")
-@options.number("--current", "KP KI KD", "The gains in use, as your firmware has them.")
-@options.number("--current-band", "BAND TI TD", "The same, as a proportional band and seconds.")
 @options.plant
 @options.scenarios
 @options.requirements

@@ -17,6 +17,48 @@ _FILTER_POLES = np.array([0.0, 0.4, 0.7, 0.88, 0.96, 0.99])
 """A sum of derivatives through these filters stands for one through any."""
 
 _MOST_ROWS = 30_000
+"""A controller shows in this many rows as well as in more."""
+
+_LEAST_READINGS, _LEAST_CHANGES = 40, 30
+"""Of readings, and of usable changes from row to row: a few for each of the law's nine gains."""
+
+_LEAST_MOVING, _LEAST_LEVELS = 0.1, 4
+"""A controller's drive moves in this share of the rows, among more levels than a switch has."""
+
+_GAP = 1.7
+"""A wait of this many rows is a lost row, and not the clock's jitter."""
+
+_STRAIGHT = 0.999
+"""A drive that is so well correlated with time is a ramp."""
+
+_LEFT_WITH_SETPOINT, _LEFT_WITHOUT = 0.8, 0.5
+"""A law shows feedback if it leaves less than this share of the drive's noise unexplained. With no
+setpoint logged, there is no other sign of a controller, so it must explain more."""
+
+_LEFT_BY_THE_LAW = 0.1
+"""Gains that leave more of the drive's noise than this are not those of its controller."""
+
+_EXACT = 0.03
+"""With no setpoint, gains count only if they miss the drive's changes by less than this share."""
+
+_OUTSIDE_DRIVE = 0.05
+"""What the law misses excites the plant, if it makes up this share of the drive's spread."""
+
+_ROUNDING = 0.7
+"""Rounding a drive to whole steps adds 6/12 of a step squared to its bends. This has a margin."""
+
+_CALM_AT_LIMITS, _EXCITED_AT_LIMITS = 0.05, 0.1
+"""A calm loop is at its limits for under the first share of its later half. Over the second share
+of a log, the limits open the loop for long enough to show the plant."""
+
+_UNSEEN_GROWTH = 3.0
+"""A mode that grows by fewer e-folds than this over the whole log may not show in it."""
+
+_GAIN_ERRORS = 0.8, 1.0, 1.25
+"""A plant is ruled out only if its loop is unstable under each of these errors in gain."""
+
+_TRIMS, _OUTLYING = 3, 4.0
+"""A regression is made so often, each time without misses of over this many 90th percentiles."""
 
 _HAND_MADE_MOVES = 20
 """A person who steps a drive by hand makes no more moves than this."""
@@ -43,6 +85,17 @@ class Feedback:
     unexplained: float
     calm: bool
     excited: bool
+    setpoint_gain: float = 0.0
+    """The weight of the setpoint, beside that of the reading in `gains[1]`."""
+
+    @property
+    def pid(self) -> tuple[float, float, float, float, float]:
+        """kp, ki, kd, tf and b. One filter matches the derivative's gain at both ends of the band."""
+        assert self.gains is not None
+        (summed, kp), changes = self.gains[:2], self.gains[2:]
+        kd, kick = self.period * changes @ (1 / (1 - _FILTER_POLES)), changes.sum()
+        tf = max(kd / kick - self.period, 0.0) if kick else 0.0
+        return kp, summed / self.period, kd if kd * kp > 0 else 0.0, tf, self.setpoint_gain / kp
 
     def rules_out(self, plant: LinearPlant) -> bool:
         """Whether this loop would have run away on that plant, so that the plant is wrong."""
@@ -51,7 +104,7 @@ class Feedback:
         if plant.direction * self.gains[1] < 0:
             return True
         # Nyquist's criterion, along a line to the right of growth too slow to show in the log.
-        rate = 3 / self.duration
+        rate = _UNSEEN_GROWTH / self.duration
         s = rate + 1j * np.append(0, np.geomspace(rate / 10, np.pi / self.period, 3000))
         back = np.exp(-s * self.period)
         filters = (1 - back) / (1 - _FILTER_POLES[:, None] * back)
@@ -60,7 +113,7 @@ class Feedback:
         loop = controller * num / den * np.exp(-s * plant.delay)
         # A controller may run faster than its log, and so lose less to its hold.
         holds = np.exp(-np.outer([0.5, -0.5], s) * self.period)
-        phases = np.unwrap(np.angle(1 + np.vstack([k * holds * loop for k in (0.8, 1.0, 1.25)])))
+        phases = np.unwrap(np.angle(1 + np.vstack([k * holds * loop for k in _GAIN_ERRORS])))
         half_turns = np.round((phases[:, -1] - phases[:, 0]) / np.pi)
         return not (half_turns == np.count_nonzero(plant.poles.real > rate)).any()
 
@@ -72,7 +125,7 @@ def may_be_closed_loop(record: Record) -> bool:
     moves = record.moves
     if len(moves) <= _HAND_MADE_MOVES:
         return False
-    return bool(abs(np.corrcoef(record.time[moves], record.input[moves])[0, 1]) < 0.999)
+    return bool(abs(np.corrcoef(record.time[moves], record.input[moves])[0, 1]) < _STRAIGHT)
 
 
 def _steers(output: np.ndarray, drive: np.ndarray) -> bool:
@@ -113,17 +166,19 @@ def _unknown_feedback(record: Record) -> Feedback:
 def feedback_in(record: Record) -> Feedback | None:
     """None for an open loop, and for a plain on/off switch, which biases a fit little."""
     whole, record = record, record.rows(slice(_MOST_ROWS))
-    if len(record.moves) < 0.1 * len(record.time) or len(np.unique(record.input)) < 4:
+    levels = np.unique(record.input)
+    if len(record.moves) < _LEAST_MOVING * len(record.time) or len(levels) < _LEAST_LEVELS:
         return None
-    record = record.without(np.logical_or(*suspects(record))) if record.kept.sum() > 40 else record
+    if record.kept.sum() > _LEAST_READINGS:
+        record = record.without(np.logical_or(*suspects(record)))
     drive, setpoint, known = record.input, record.setpoint, np.flatnonzero(record.kept)
-    if len(known) < 40:
+    if len(known) < _LEAST_READINGS:
         return None
     output = np.interp(np.arange(len(drive)), known, record.output[known])
     free = (drive > drive.min()) & (drive < drive.max())
-    usable = free & record.kept & (np.diff(record.time, prepend=-np.inf) < 1.7 * record.step)
+    usable = free & record.kept & (np.diff(record.time, prepend=-np.inf) < _GAP * record.step)
     usable = usable[1:] & usable[:-1]
-    if usable.sum() < 30:
+    if usable.sum() < _LEAST_CHANGES:
         return None
     error = (output[0] if setpoint is None else setpoint) - output
     changes = np.diff(output, prepend=output[0])
@@ -141,27 +196,29 @@ def feedback_in(record: Record) -> Feedback | None:
     second = np.diff(moves)
     noisy = bends > 0 and np.median(np.sign(second[1:] * second[:-1])[usable[2:]]) < 1
     steered = whole.setpoint is not None and np.ptp(whole.setpoint) > 0
-    if not (steered or (noisy and left < (0.5 if setpoint is None else 0.8) * bends)):
+    most_left = _LEFT_WITHOUT if setpoint is None else _LEFT_WITH_SETPOINT
+    if not (steered or (noisy and left < most_left * bends)):
         # Noise that is added to the drive, to excite the plant, drowns the sensor's.
         is_rough = noisy and roughness(drive) > _DITHER * drive.std()
         return _unknown_feedback(record) if is_rough and _steers(output, drive) else None
     if setpoint is None or gains[0] * gains[1] < 0:
         gains[0] = 0.0
     if setpoint is None:
-        excited = np.cumsum(missed).std() > 0.05 * drive.std()
+        excited = np.cumsum(missed).std() > _OUTSIDE_DRIVE * drive.std()
     else:
         excited = steered or is_switched_on(record)
-    rounding = 0.7 * len(pairs) * np.diff(np.unique(drive)).min() ** 2
+    rounding = _ROUNDING * len(pairs) * np.diff(levels).min() ** 2
     unexplained = float(max(left - rounding, 0) / bends) if noisy else 1.0
-    exact = missed[rows].std() < 0.03 * moves[rows].std()
+    exact = missed[rows].std() < _EXACT * moves[rows].std()
     held_back = ~free[len(free) // 2 :]
     return Feedback(
-        gains[:-1] if unexplained < 0.1 and (exact or setpoint is not None) else None,
+        gains[:-1] if unexplained < _LEFT_BY_THE_LAW and (exact or setpoint is not None) else None,
         record.step,
         record.duration,
         unexplained,
-        calm=bool(held_back.mean() < 0.05),
-        excited=bool(excited or record.moves[0] == 0 or free.mean() < 0.9),
+        calm=bool(held_back.mean() < _CALM_AT_LIMITS),
+        excited=bool(excited or record.moves[0] == 0 or free.mean() < 1 - _EXCITED_AT_LIMITS),
+        setpoint_gain=0.0 if setpoint is None else float(gains[-1]),
     )
 
 
@@ -169,8 +226,8 @@ def _trimmed_fit(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, n
     """With the rows that it rests on. A step of the setpoint or a spike is none of them."""
     sizes = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
     misses = np.abs(target)
-    for _ in range(3):
-        typical = misses <= 4 * np.quantile(misses, 0.9)
+    for _ in range(_TRIMS):
+        typical = misses <= _OUTLYING * np.quantile(misses, 0.9)
         gains = lstsq(columns[typical] / sizes, target[typical], cond=1e-6)[0] / sizes
         misses = np.abs(target - columns @ gains)
     return gains, typical

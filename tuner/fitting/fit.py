@@ -2,8 +2,9 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,9 @@ from tuner.fitting.clamping import clamp_notes, clamped
 from tuner.fitting.engine import estimate
 from tuner.fitting.families.sweep.table import table_estimate
 from tuner.fitting.quick import FALLING
+from tuner.fitting.replay.character import replay_notes
+from tuner.fitting.replay.controller import StatedLaw
+from tuner.fitting.replay.drive import with_rebuilt_drive
 from tuner.fitting.request import Progress, Request
 from tuner.fitting.summary.model import summarise
 from tuner.fitting.summary.signals import each_driving, joined
@@ -60,6 +64,11 @@ def fit(
     heater: str | None = None,
     window: tuple[float, float] | None = None,
     limits: tuple[float, float] | None = None,
+    current: Sequence[float] | None = None,
+    current_band: Sequence[float] | None = None,
+    target: str | None = None,
+    period: float | None = None,
+    firmware_settings: Mapping[str, float] | None = None,
     model: Any = "auto",
     order: int | None = None,
     zeros: int | None = None,
@@ -83,6 +92,10 @@ def fit(
     `model` is "auto", a structure's name, "tf" with `order` and `zeros`, a catalog plant, the path
     of a plant file, or a python-control `nlsys` with `bounds` for the parameters to fit. `limits`
     are the least and the most that the actuator really got: a logged drive beyond them is clamped.
+
+    `current` holds kp, ki and kd as the `target` firmware has them, at this `period`. With them a
+    log needs only its setpoint and its reading: the drive is rebuilt by running that law.
+
     The other arguments are the flags of `tuner fit`. Bad input raises a ValueError.
     """
     if not logs:
@@ -96,6 +109,7 @@ def fit(
     seed, limits = whole("--seed", seed, 0), None if limits is None else check_limits(limits)
     bounds = {name: _as_floats(ends) for name, ends in (bounds or {}).items()}
     structure, equations = _model(model, order, zeros, bounds)
+    law = StatedLaw(current, current_band, target, period, limits, firmware_settings)
     request = Request(model, structure, equations, bounds, start, optimizer, seed, progress)
 
     reading = Reading(
@@ -115,6 +129,7 @@ def fit(
         _as_floats(relay_period),
         heater,
         MECHANISMS.get(model) if isinstance(model, str) else None,
+        partial(with_rebuilt_drive, law) if law.has_gains else None,
     )
     logs = tuple(open_log(Path(log)) if isinstance(log, str | os.PathLike) else log for log in logs)
     found = [read_experiments(log, reading) for log in logs]
@@ -127,6 +142,8 @@ def fit(
         return summarise(table_estimate(sweeps, request))
     firsts = [experiments[0][0] for experiments in timed]
     require_one_machine(firsts)
+    if law.has_gains:
+        request = replace(request, controller=law.controller(firsts[0]))
     outputs = _by_output([each for experiments in timed for each in experiments])
     check = None
     if any(
@@ -158,6 +175,7 @@ def fit(
     estimates = [estimate(each_driving(each, at), request) for at, each in enumerate(outputs)]
     models = [summarise(estimates[0], check, watched), *map(summarise, estimates[1:])]
     fitted = joined(outputs[0][0], estimates, models)
+    notices += [each for found in estimates for each in replay_notes(found)]
     return msgspec.structs.replace(fitted, **told(*fitted.notices, *notices))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from plants.structures import Structure
+from tuner.fitting.replay.controller import Controller
 
 Bounds = Mapping[str, tuple[float, float]]
 Progress = Callable[[str, float], object]
@@ -25,6 +26,8 @@ class Request:
     optimizer: str | None = None
     seed: int = 0
     progress: Progress | None = None
+    controller: Controller | None = None
+    """The gains in use, which may or may not have run during a log that has its drive."""
 
     @property
     def is_unstable(self) -> bool:

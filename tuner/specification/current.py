@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from firmware_bridge.export.target import Target
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError, above, finite
 from tuner.notices import Notice, warning
 from tuner.results.requirements import FRAGILE_MS
+from tuner.specification.defaults import Limits
 from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Tuned
 from tuner.structures.task import InUse
+
+Three = tuple[float, float, float]
 
 USUAL_MS, BOLDEST_MS = 1.4, 2.5
 LOUDER = 1.5
@@ -24,12 +28,33 @@ _UNSTABLE = (
 )
 
 
-def in_use(spec: Spec, gains: Any, as_band: Any) -> tuple[InUse, list[Notice]]:
-    """The gains in use, with notices of what had to be assumed and of what they refute."""
-    asked = spec.requirements
-    own = _from_band(spec, as_band) if gains is None else _three("--current", gains)
+def own_gains(
+    gains: Any,
+    as_band: Any,
+    firmware: Target,
+    period: float,
+    limits: Limits,
+    direction: float = 1.0,
+) -> Three:
+    """The gains in use, in the firmware's own numbers. A band takes the plant's `direction`."""
+    if gains is not None and as_band is not None:
+        raise InputError("Give the gains in use once: as --current, or as --current-band.")
+    if gains is None:
+        return _from_band(as_band, firmware, period, limits, direction)
+    own = _three("--current", gains)
     if own[0] == 0:
         raise InputError("The current kp is 0, which no PID here can have. Give a small one.")
+    if min(own) < 0 < max(own):
+        raise InputError(
+            f"The gains are {', '.join(f'{g:g}' for g in own)}. Give gains of one sign."
+        )
+    return own
+
+
+def in_use(spec: Spec, gains: Any, as_band: Any) -> tuple[InUse, list[Notice]]:
+    """The gains in use, with notices of what had to be assumed and of what they refute."""
+    asked, direction = spec.requirements, spec.nominal.linear.direction
+    own = own_gains(gains, as_band, asked.firmware, spec.period, asked.known_limits, direction)
     terms = "p" + "i" * bool(own[1]) + "d" * bool(own[2])
     pid: Any = structure_for(terms, asked.target, **asked.settings)
     gains, notices = pid.from_own_gains(problem := pid.problem(spec), own, None, None)
@@ -58,20 +83,22 @@ def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[s
     return found
 
 
-def _from_band(spec: Spec, given: Any) -> tuple[float, float, float]:
+def _from_band(
+    given: Any, firmware: Target, period: float, limits: Limits, direction: float
+) -> Three:
     """The band is the error that takes the drive across its limits. A Ti of 0 is no integral."""
-    asked, (band, ti, td) = spec.requirements, _three("--current-band", given)
-    if asked.known_limits is None:
+    band, ti, td = _three("--current-band", given)
+    if limits is None:
         raise InputError("A band spans the drive's whole range. Give --limits too.")
     if min(ti, td) < 0:
         raise InputError("Ti and Td are times. Give seconds, or 0 for none.")
-    firmware, kp = asked.firmware, spec.span / above("The band", band, 0)
-    kp *= spec.nominal.linear.direction if firmware.signed else 1
-    units = firmware.units(firmware.law.at(spec.period, *asked.known_limits))
+    kp = (limits[1] - limits[0]) / above("The band", band, 0)
+    kp *= direction if firmware.signed else 1
+    units = firmware.units(firmware.law.at(period, *limits))
     return kp * units[0], kp / ti * units[1] if ti else 0.0, kp * td * units[2]
 
 
-def _three(flag: str, given: Any) -> tuple[float, float, float]:
+def _three(flag: str, given: Any) -> Three:
     if np.shape(given) != (3,):
         raise InputError(f"{flag} is {given!r}. Give three numbers.")
     first, second, third = (finite(f"A value of {flag}", value) for value in given)

@@ -14,7 +14,7 @@ from firmware_bridge import targets
 from plants import catalog
 from tuner import choices
 from tuner.errors import InputError, one_of
-from tuner.project import FORMAT, KEYS
+from tuner.project import FORMAT, GAINS_KEYS, KEYS, LAW_KEYS
 from tuner.search import methods
 
 CHOICES: dict[str, Collection[str]] = {
@@ -78,7 +78,9 @@ class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     @property
     def fitting(self) -> dict[str, Any]:
-        return {k: v for k, v in self.options.items() if _TABLES[k] == "fit" or k == "seed"}
+        """The loop bears on a fit only with gains in use, so that without them none is redone."""
+        shared = "seed", *(LAW_KEYS if self.options.keys() & GAINS_KEYS else ())
+        return {k: v for k, v in self.options.items() if _TABLES[k] == "fit" or k in shared}
 
     @property
     def tuning(self) -> dict[str, Any]:

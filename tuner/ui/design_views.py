@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from tuner.errors import InfeasibleError
 from tuner.files import to_json
 from tuner.judging.verdict import cleared, judge
+from tuner.project import GAINS_KEYS, for_tuning
 from tuner.report import comparison, wording
 from tuner.report.comparison import Column
 from tuner.report.curves import open_loops, responses_of
@@ -24,7 +25,7 @@ from tuner.tuning.edit import Edited, edit
 from tuner.ui.asked import Asked
 from tuner.ui.desk import Desk
 
-_NOT_FOR_CHECK = dict.fromkeys(["type", "current", "current_band", "name"])
+_NOT_FOR_CHECK = dict.fromkeys(["type", "name"])
 
 
 def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
@@ -47,7 +48,7 @@ def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     return found | {
         "table": comparison.plain_table(tuned, [Column("edited", asked.gains, metrics)]),
         "panels": [each | {"responses": _as_edited(each["responses"])} for each in found["panels"]],
-        "command": _check_command(asked, files, tuned),
+        "command": _check_command(asked, files, tuned, model),
     }
 
 
@@ -143,17 +144,19 @@ def chosen(desk: Desk, asked: Asked, progress: Progress) -> Design:
 
 def _edited(desk: Desk, asked: Asked, progress: Progress) -> Edited:
     model, tuned = desk.model(asked, progress), desk.design(asked, progress)
-    task = desk.tasks.get((asked.logs, asked.options), lambda: specify(model, **asked.tuning))
+    tuning = for_tuning(asked.tuning, model)
+    task = desk.tasks.get((asked.logs, asked.options), lambda: specify(model, **tuning))
     return edit(task, tuned, asked.gains or [])
 
 
-def _check_command(asked: Asked, files: list[str], tuned: Design) -> str:
+def _check_command(asked: Asked, files: list[str], tuned: Design, model: Model) -> str:
     """No flag takes the parameters of another law."""
     if tuned.law:
         return "tuner export design.json --out out"
     typed: dict[str, Any] = dict(zip(("kp", "ki", "kd"), asked.gains or [], strict=True))
-    if "current" in asked.options or "current_band" in asked.options:
-        # The gains in use have set these, and check takes only the typed ones.
+    if gains_in_use := for_tuning(asked.tuning, model).keys() & GAINS_KEYS:
+        # They have set these, and check takes only the typed ones.
+        typed |= dict.fromkeys(gains_in_use)
         typed |= {key: getattr(tuned.requirements, key) for key in ("goal", "ms", "max_noise_gain")}
     if not tuned.requirements.firmware.filter_time:
         typed |= {"tf": tuned.controller.tf or None, "b": tuned.controller.b}

@@ -12,7 +12,7 @@ import tuner
 from plants.logs.file import MAX_BYTES, LogFile, open_log
 from tuner.errors import InputError
 from tuner.files import to_json
-from tuner.project import Job
+from tuner.project import Job, for_tuning
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.structures.task import Progress
@@ -99,14 +99,15 @@ class Desk:
         # Limits change a fit only where they cut the logged drive, so most need no new one.
         model, limits = fitted(**asked.fitting), asked.options.get("limits")
         if limits and not limits[0] <= model.input_range[0] <= model.input_range[1] <= limits[1]:
-            return fitted(limits=limits, **asked.fitting)
+            return fitted(**asked.fitting | {"limits": limits})
         return model
 
     def design(self, asked: Asked, progress: Progress, pareto: bool = False) -> Design:
         model = self.model(asked, progress)
+        tuning = for_tuning(asked.tuning, model)
         return self._designs.get(
             (asked.logs, asked.options, pareto),
-            lambda: tuner.tune(model, progress=progress, pareto=pareto, **asked.tuning),
+            lambda: tuner.tune(model, progress=progress, pareto=pareto, **tuning),
         )
 
     def _keep(self, source: Source) -> dict[str, str]:

@@ -2,18 +2,22 @@
 
 import re
 from dataclasses import fields
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError
+from plants.errors import LogError, NoDriveError
 from plants.logs import formats
 from plants.logs.file import LogFile
-from plants.logs.read import read_experiments
+from plants.logs.read import REBUILT, read_experiments
 from plants.logs.reading import Reading
 from plants.logs.record import Record
 from plants.logs.sweep import Sweep
 from plants.logs.table import Table
+from tuner.errors import InputError
+from tuner.fitting.replay.controller import StatedLaw
+from tuner.fitting.replay.drive import with_rebuilt_drive
 from tuner.report import wording
 from tuner.results.model import Model
 from tuner.structures.task import Progress
@@ -44,6 +48,7 @@ class Understood(NamedTuple):
     notes: list[str]
     error: str | None
     across: str = "time (s)"
+    lacks_drive: bool = False
 
 
 def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
@@ -51,7 +56,9 @@ def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
     files = [each.content for each in desk.sources(asked) if isinstance(each.content, LogFile)]
     known = {field.name for field in fields(Reading)} - {"window"}
     given = {key: value for key, value in asked.fitting.items() if key in known}
-    found = desk.readings.get((asked.logs, given), lambda: _understood(files, Reading(**given)))
+    law = StatedLaw(*map(asked.fitting.get, StatedLaw._fields))
+    reading = Reading(**given, rebuild=partial(with_rebuilt_drive, law) if law.has_gains else None)
+    found = desk.readings.get((asked.logs, given, law), lambda: _understood(files, reading))
     view = asked.view if len({each.source for each in found.curves}) == 1 else None
     curves = [each._asdict() | thinned(each.time, each.values, view) for each in found.curves]
     is_thinned = any(len(each.time) > 2 * BUCKETS for each in found.curves)
@@ -126,10 +133,11 @@ def _understood(files: list[LogFile], reading: Reading) -> Understood:
     labels = [column.label for column in columns]
     try:
         found = [read_experiments(file, reading) for file in files]
-    except LogError as error:
+    except (LogError, InputError) as error:
+        lacks_drive = isinstance(error, NoDriveError) or reading.rebuild is not None
         moving = [c for c in columns if len(np.unique(c.values[np.isfinite(c.values)])) > 1]
         raw = [Curve("", c.label, "column", np.arange(len(c.values)), c.values) for c in moving]
-        return Understood(labels, {}, raw[:MAX_RAW_COLUMNS], [], str(error), "row")
+        return Understood(labels, {}, raw[:MAX_RAW_COLUMNS], [], str(error), "row", lacks_drive)
     if sweeps := [each for each in found if isinstance(each, Sweep)]:
         curves = [
             Curve("", label, "output", sweep.frequency / 2 / np.pi, values)
@@ -143,7 +151,7 @@ def _understood(files: list[LogFile], reading: Reading) -> Understood:
     clock = re.search(r"time is column (\d+)", " ".join(first.notes))
     roles = {"time": {c.number: c.label for c in columns}.get(int(clock[1]), "")} if clock else {}
     roles |= dict(zip(("input", "output"), first.labels, strict=True))
-    return Understood(labels, roles, curves, first.notes, None)
+    return Understood(labels, roles, curves, first.notes, None, lacks_drive=REBUILT in first.labels)
 
 
 def _curves(records: list[Record]) -> list[Curve]:

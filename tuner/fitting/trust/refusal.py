@@ -6,6 +6,7 @@ from typing import NamedTuple
 from plants.linear import LinearPlant
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.noise import is_white
+from tuner.fitting.replay.character import comparisons
 from tuner.fitting.summary.description import Description
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.falling import Watched, risks_of_falling
@@ -55,12 +56,18 @@ def _causes(findings: Findings) -> Iterator[str]:
             f"{max(fit.fit_percent, 0):.0f}%, and {standard.least_fit:.0f}% is the least to tune "
             f"on. Check the columns, and that nothing else disturbs the plant. {blind}"
         )
+    remedy = blind if fit is estimate.baseline else f"Leave --model out. {blind}"
     if loop and loop.rules_out(fit.plant):
-        remedy = blind if fit is estimate.baseline else f"Leave --model out. {blind}"
         yield (
             "The model cannot explain its own log: the loop was calm, but its controller would be "
             f"unstable on this model. {remedy}"
         )
+    for replayed in comparisons(estimate):
+        if replayed.contradiction:
+            yield (
+                f"The model cannot explain its own log: under the controller that ran in "
+                f"{replayed.source}, its loop {replayed.contradiction}. {remedy}"
+            )
     least, most = findings.intervals.get("gain", (0.0, 0.0))
     directions = {plant.direction for plant in (fit.plant, *findings.plausible.values())}
     if least < 0 < most or len(directions) > 1:

@@ -4,7 +4,7 @@ import {Channel, post} from "./api.js";
 import {$, button, failure, pairs, show, verdict, waiting, worded} from "./dom.js";
 import {canSelect, logFigure} from "./log-figure.js";
 import {draw, on} from "./plots.js";
-import {aboutLog, begin, brief, parsed, reading, state} from "./state.js";
+import {LAW, aboutLog, begin, brief, parsed, reading, state, tuning} from "./state.js";
 import {title} from "./titles.js";
 
 const ROLES = ["time", "input", "output", "reference", "disturbance"];
@@ -17,6 +17,7 @@ export function start(offered) {
   limit = offered.limit;
   reading.offer("model", offered.choices.model.map(name => [name === "auto" ? "" : name, title(name)]));
   reading.offer("start", offered.choices.start.map(name => (name === "auto" ? ["", "as found"] : [name, title(name)])));
+  reading.offer("target", offered.choices.target.map(name => [name === "native" ? "" : name, title(name)]));
   for (const [name, words] of Object.entries(offered.examples)) {
     $("examples").append(button(words, () => open(() => post(`example/${name}`), true)));
   }
@@ -41,7 +42,15 @@ export function start(offered) {
     if (pasted.files.length && !text) upload([...pasted.files]);
     else if (text.trim().includes("\n")) upload([new File([text], "pasted.csv")], true);
   };
-  reading.onChange(refresh);
+  reading.onChange(name => {
+    if (LAW.includes(name)) tuning.restore([name]);
+    refresh();
+  });
+  tuning.onChange(name => {
+    if (!LAW.includes(name)) return;
+    reading.restore([name]);
+    if (log?.lacks_drive) refresh();
+  });
   $("whole").onclick = () => usePart(null);
   document.querySelector(".choice").onchange = plot;
   on($("log-plot"), "plotly_selected", chosen => chosen?.range && usePart(chosen.range.x));
@@ -113,13 +122,15 @@ export async function refresh() {
 
 function showLog() {
   $("log-card").hidden = !log.curves.length;
-  reading.names.forEach(name => reading.applies(name, !log.is_model));
+  reading.names.forEach(name => reading.applies(name, LAW.includes(name) ? log.lacks_drive : !log.is_model));
+  $("no-drive").hidden = !log.lacks_drive;
   $("more-reading").hidden = log.is_model;
   document.querySelectorAll(".of-table").forEach(part => (part.hidden = !log.columns.length));
   document.querySelector(".choice").hidden = !canSelect(log);
   for (const role of ROLES) {
     const found = log.roles[role];
-    reading.offer(role, [["", found ? `${found} (as found)` : "as found"], ...log.columns.map((label, index) => [index + 1, label])]);
+    const columns = log.columns.map((label, index) => [index + 1, label]), absent = role === "input" ? [["none", "not logged"]] : [];
+    reading.offer(role, [["", found ? `${found} (as found)` : "as found"], ...columns, ...absent]);
     const [first, ...further] = reading.named(role);
     first.placeholder = String(log.columns.indexOf(found) + 1 || "");
     further.forEach(field => (field.options[0].text = "none"));

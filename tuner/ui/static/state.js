@@ -3,6 +3,8 @@
 import {$, make} from "./dom.js";
 
 const KEY = location.pathname;
+/** These describe the logged loop as well as the one to tune, so both forms show the same values. */
+export const LAW = ["current", "limits", "period", "target"];
 const fresh = () => ({logs: [], fields: {}, unlisted: {}, gains: null, pins: [], closeUp: null});
 
 export const state = {step: "log", rig: {}, ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
@@ -37,12 +39,16 @@ export class Fields {
     return [...new Set([...this.form.querySelectorAll("[name]")].map(field => field.name))];
   }
 
+  #key(name) {
+    return `${this === reading && LAW.includes(name) ? tuning.form.id : this.form.id} ${name}`;
+  }
+
   #texts(name) {
-    return state.fields[`${this.form.id} ${name}`] ?? [];
+    return state.fields[this.#key(name)] ?? [];
   }
 
   set(name, value) {
-    state.fields[`${this.form.id} ${name}`] = [value ?? []].flat().map(String);
+    state.fields[this.#key(name)] = [value ?? []].flat().map(String);
     this.restore([name]);
     save();
   }
@@ -70,7 +76,7 @@ export class Fields {
 
   onChange(changed) {
     const keep = (name, text) => {
-      state.fields[`${this.form.id} ${name}`] = this.named(name).map(text);
+      state.fields[this.#key(name)] = this.named(name).map(text);
       save();
     };
     const typed = field => (field.type === "checkbox" ? (field.checked ? "true" : "") : field.value);
@@ -121,7 +127,7 @@ export function begin(logs, options = {}) {
   const rig = Object.entries(state.fields).filter(([key]) => key.startsWith("rig"));
   Object.assign(state, fresh(), {logs, fields: Object.fromEntries(rig)});
   for (const [name, given] of Object.entries(options)) {
-    const form = [reading, tuning].find(each => each.named(name).length >= [given].flat().length);
+    const form = [tuning, reading].find(each => each.named(name).length >= [given].flat().length);
     if (form) form.set(name, given);
     else state.unlisted[name] = given;
   }
