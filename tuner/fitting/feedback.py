@@ -90,7 +90,7 @@ class Feedback:
 
     @property
     def pid(self) -> tuple[float, float, float, float, float]:
-        """kp, ki, kd, tf and b. One filter matches the derivative's gain at both ends of the band."""
+        """kp, ki, kd, tf and b. The one filter has the same gain at low and high frequencies."""
         assert self.gains is not None
         (summed, kp), changes = self.gains[:2], self.gains[2:]
         kd, kick = self.period * changes @ (1 / (1 - _FILTER_POLES)), changes.sum()
@@ -210,6 +210,8 @@ def feedback_in(record: Record) -> Feedback | None:
     rounding = _ROUNDING * len(pairs) * np.diff(levels).min() ** 2
     unexplained = float(max(left - rounding, 0) / bends) if noisy else 1.0
     exact = missed[rows].std() < _EXACT * moves[rows].std()
+    steps = columns[:, -1] * usable  # They were trimmed, but only they show the setpoint's gain.
+    setpoint_gain = gains[-1] + missed @ steps / (steps @ steps) if steps.any() else gains[1]
     held_back = ~free[len(free) // 2 :]
     return Feedback(
         gains[:-1] if unexplained < _LEFT_BY_THE_LAW and (exact or setpoint is not None) else None,
@@ -218,7 +220,7 @@ def feedback_in(record: Record) -> Feedback | None:
         unexplained,
         calm=bool(held_back.mean() < _CALM_AT_LIMITS),
         excited=bool(excited or record.moves[0] == 0 or free.mean() < 1 - _EXCITED_AT_LIMITS),
-        setpoint_gain=0.0 if setpoint is None else float(gains[-1]),
+        setpoint_gain=float(setpoint_gain),
     )
 
 

@@ -45,9 +45,7 @@ def own_gains(
     if own[0] == 0:
         raise InputError("The current kp is 0, which no PID here can have. Give a small one.")
     if min(own) < 0 < max(own):
-        raise InputError(
-            f"The gains are {', '.join(f'{g:g}' for g in own)}. Give gains of one sign."
-        )
+        raise InputError("The gains are {:g}, {:g}, {:g}. Give gains of one sign.".format(*own))
     return own
 
 

@@ -25,7 +25,7 @@ _SWING = 0.15
 """An error of this share of the step is a swing. Hunting and mild loads stay under it."""
 
 _RINGING, _CALM = 4, 1
-"""A loop rings if it swings across its setpoint this often after a step, and is calm if so seldom."""
+"""The swings across the setpoint after a step: the least of a ringing loop, the most of a calm."""
 
 _GROSS_OVERSHOOT, _GROSS_RATIO = 25.0, 3.0
 """Overshoots contradict each other if they differ by these percentage points and by this factor."""
@@ -35,7 +35,7 @@ _GROSS_ERROR = 3.0
 
 
 class Response(NamedTuple):
-    """A reading's IAE over the rows, and after each step its overshoot in percent and its swings."""
+    """A reading's IAE over the rows, and each step's overshoot in percent and swings."""
 
     iae: float
     overshoots: np.ndarray

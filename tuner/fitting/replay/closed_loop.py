@@ -126,7 +126,8 @@ def _controllers(estimate: Estimate, log: Record) -> Iterator[Controller]:
         found.append(Controller(*stated))
     if (loop := feedback_in(log)) and loop.gains is not None:
         kp, ki, kd, tf, b = loop.pid
-        found.append(Controller((kp, ki, kd), tf=tf, b=b))
+        # A derivative's kick or a clamp at a step falsifies b, and most laws have none.
+        found += [Controller((kp, ki, kd), tf=tf, b=weight) for weight in (1.0, b)]
     for controller in filter(None, found):
         if not controller.firmware.signed:
             kp, ki, kd = estimate.final.plant.direction * np.abs(controller.gains)

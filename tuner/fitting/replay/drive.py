@@ -28,7 +28,7 @@ _CUTS = np.geomspace(0.8, 0.15, 8)
 """The shares of an unlimited drive's peak at which a clamp is looked for."""
 
 _HINT_OF_A_CLAMP = EVIDENCE / 2
-"""Less than the usual evidence: a missed clamp gives harmful gains, and a false one costs a flag."""
+"""Less than usual, since a missed clamp gives harmful gains and a false one costs a flag."""
 
 _SINGULAR = 1e-9
 """Directions of a regression that are weaker than this share of the strongest are rounding."""
