@@ -20,7 +20,8 @@ export function worded(text, step) {
   return text.split(/(?<![^\s(])(--[a-z][a-z-]*(?: [a-z\d][\w-]*)?)/).flatMap((part, index) => {
     if (index % 2 === 0) return part;
     const [flag, word] = part.split(" "), rest = part.slice(flag.length);
-    const selector = `form [name=${flag === "--controller" ? "type" : flag.slice(2).replaceAll("-", "_")}]`;
+    const option = flag === "--controller" ? "type" : flag.slice(2).replaceAll("-", "_");
+    const selector = `form [name=${option}], #no-drive:not([hidden]) [name=logged_${option}]`;
     const field = (step && $(step).querySelector(selector)) ?? document.querySelector(selector);
     if (!field) return [make("code", {}, flag), rest];
     const label = field.closest("fieldset")?.querySelector("legend") ?? field.closest("label");

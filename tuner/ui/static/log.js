@@ -4,7 +4,7 @@ import {Channel, post} from "./api.js";
 import {$, button, failure, pairs, show, verdict, waiting, worded} from "./dom.js";
 import {canSelect, logFigure} from "./log-figure.js";
 import {draw, on} from "./plots.js";
-import {LAW, aboutLog, begin, brief, parsed, reading, state, tuning} from "./state.js";
+import {aboutLog, begin, brief, parsed, reading, state, tuning, twinOf} from "./state.js";
 import {title} from "./titles.js";
 
 const ROLES = ["time", "input", "output", "reference", "disturbance"];
@@ -17,7 +17,7 @@ export function start(offered) {
   limit = offered.limit;
   reading.offer("model", offered.choices.model.map(name => [name === "auto" ? "" : name, title(name)]));
   reading.offer("start", offered.choices.start.map(name => (name === "auto" ? ["", "as found"] : [name, title(name)])));
-  reading.offer("target", offered.choices.target.map(name => [name === "native" ? "" : name, title(name)]));
+  reading.offer("logged_target", offered.choices.target.map(name => [name === "native" ? "" : name, title(name)]));
   for (const [name, words] of Object.entries(offered.examples)) {
     $("examples").append(button(words, () => open(() => post(`example/${name}`), true)));
   }
@@ -43,13 +43,12 @@ export function start(offered) {
     else if (text.trim().includes("\n")) upload([new File([text], "pasted.csv")], true);
   };
   reading.onChange(name => {
-    if (LAW.includes(name)) tuning.restore([name]);
+    if (twinOf(name)) tuning.restore([twinOf(name)]);
     refresh();
   });
   tuning.onChange(name => {
-    if (!LAW.includes(name)) return;
-    reading.restore([name]);
-    if (log?.lacks_drive) refresh();
+    reading.restore([`logged_${name}`]);
+    if (log?.lacks_drive && reading.named(`logged_${name}`).length) refresh();
   });
   $("whole").onclick = () => usePart(null);
   document.querySelector(".choice").onchange = plot;
@@ -122,7 +121,7 @@ export async function refresh() {
 
 function showLog() {
   $("log-card").hidden = !log.curves.length;
-  reading.names.forEach(name => reading.applies(name, LAW.includes(name) ? log.lacks_drive : !log.is_model));
+  reading.names.forEach(name => reading.applies(name, twinOf(name) ? log.lacks_drive : !log.is_model));
   $("no-drive").hidden = !log.lacks_drive;
   $("more-reading").hidden = log.is_model;
   document.querySelectorAll(".of-table").forEach(part => (part.hidden = !log.columns.length));

@@ -3,8 +3,8 @@
 import {$, make} from "./dom.js";
 
 const KEY = location.pathname;
-/** These describe the logged loop as well as the one to tune, so both forms show the same values. */
-export const LAW = ["current", "limits", "period", "target"];
+/** A log with no drive needs some fields of the tuning form. Their twins are named logged_…, and show the same values. */
+export const twinOf = name => name.match(/^logged_(.*)/)?.[1];
 const fresh = () => ({logs: [], fields: {}, unlisted: {}, gains: null, pins: [], closeUp: null});
 
 export const state = {step: "log", rig: {}, ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
@@ -40,7 +40,7 @@ export class Fields {
   }
 
   #key(name) {
-    return `${this === reading && LAW.includes(name) ? tuning.form.id : this.form.id} ${name}`;
+    return twinOf(name) ? `tuning ${twinOf(name)}` : `${this.form.id} ${name}`;
   }
 
   #texts(name) {
@@ -101,9 +101,9 @@ export class Fields {
       fields.forEach((field, index) => {
         const isWrong = given && typeof values[index] === "number" && !Number.isFinite(values[index]);
         field.ariaInvalid = isWrong ? "true" : null;
-        if (isWrong) wrong.push([name, fields.length, !texts[index]]);
+        if (isWrong) wrong.push([twinOf(name) ?? name, fields.length, !texts[index]]);
       });
-      if (given) found[name] = values.length > 1 ? values : values[0];
+      if (given) found[twinOf(name) ?? name] = values.length > 1 ? values : values[0];
     }
     for (const [name, count, unfinished] of wrong) {
       const message = `--${name.replaceAll("_", "-")} needs ${count > 1 ? `${count} numbers` : "a number"}.`;
@@ -127,7 +127,7 @@ export function begin(logs, options = {}) {
   const rig = Object.entries(state.fields).filter(([key]) => key.startsWith("rig"));
   Object.assign(state, fresh(), {logs, fields: Object.fromEntries(rig)});
   for (const [name, given] of Object.entries(options)) {
-    const form = [tuning, reading].find(each => each.named(name).length >= [given].flat().length);
+    const form = [reading, tuning].find(each => each.named(name).length >= [given].flat().length);
     if (form) form.set(name, given);
     else state.unlisted[name] = given;
   }
