@@ -1,6 +1,7 @@
 """The controller that ran during a log, as far as the log shows it."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lstsq
@@ -70,6 +71,14 @@ _CLEAR_FEEDBACK = 10.0
 """The F statistic that shows a signal to steer the drive. Chance gives about 1."""
 
 
+class NearestPid(NamedTuple):
+    """kp, ki and kd, the derivative's filter in seconds, and the setpoint's weight."""
+
+    gains: tuple[float, float, float]
+    tf: float
+    b: float
+
+
 @dataclass(frozen=True)
 class Feedback:
     """`gains` weigh the error's sum, the error, and its filtered changes.
@@ -85,17 +94,8 @@ class Feedback:
     unexplained: float
     calm: bool
     excited: bool
-    setpoint_gain: float = 0.0
-    """The weight of the setpoint, beside that of the reading in `gains[1]`."""
-
-    @property
-    def pid(self) -> tuple[float, float, float, float, float]:
-        """kp, ki, kd, tf and b. The one filter has the same gain at low and high frequencies."""
-        assert self.gains is not None
-        (summed, kp), changes = self.gains[:2], self.gains[2:]
-        kd, kick = self.period * changes @ (1 / (1 - _FILTER_POLES)), changes.sum()
-        tf = max(kd / kick - self.period, 0.0) if kick else 0.0
-        return kp, summed / self.period, kd if kd * kp > 0 else 0.0, tf, self.setpoint_gain / kp
+    pid: NearestPid | None = None
+    """However poorly it explains the drive, where there is a setpoint."""
 
     def rules_out(self, plant: LinearPlant) -> bool:
         """Whether this loop would have run away on that plant, so that the plant is wrong."""
@@ -210,8 +210,7 @@ def feedback_in(record: Record) -> Feedback | None:
     rounding = _ROUNDING * len(pairs) * np.diff(levels).min() ** 2
     unexplained = float(max(left - rounding, 0) / bends) if noisy else 1.0
     exact = missed[rows].std() < _EXACT * moves[rows].std()
-    steps = columns[:, -1] * usable  # They were trimmed, but only they show the setpoint's gain.
-    setpoint_gain = gains[-1] + missed @ steps / (steps @ steps) if steps.any() else gains[1]
+    steps = columns[:, -1] * usable
     held_back = ~free[len(free) // 2 :]
     return Feedback(
         gains[:-1] if unexplained < _LEFT_BY_THE_LAW and (exact or setpoint is not None) else None,
@@ -220,8 +219,25 @@ def feedback_in(record: Record) -> Feedback | None:
         unexplained,
         calm=bool(held_back.mean() < _CALM_AT_LIMITS),
         excited=bool(excited or record.moves[0] == 0 or free.mean() < 1 - _EXCITED_AT_LIMITS),
-        setpoint_gain=float(setpoint_gain),
+        pid=None if setpoint is None else _nearest_pid(gains, steps, missed, record.step),
     )
+
+
+def _nearest_pid(
+    gains: np.ndarray, steps: np.ndarray, missed: np.ndarray, period: float
+) -> NearestPid | None:
+    """Its one filter has the same gain as the regression's several, at low and high frequencies.
+
+    The setpoint's `steps` are trimmed from the regression, so their weight is in what it `missed`.
+    """
+    summed, changes = gains[0], gains[2:-1]
+    kp, weight = gains[[1, -1]] + summed  # The regression's sum includes the present error.
+    if kp == 0:
+        return None
+    weight = weight + missed @ steps / (steps @ steps) if steps.any() else kp
+    ki, kd, kick = summed / period, period * changes @ (1 / (1 - _FILTER_POLES)), changes.sum()
+    ki, kd = (gain if gain * kp > 0 else 0.0 for gain in (ki, kd))
+    return NearestPid((kp, ki, kd), max(kd / kick - period, 0.0) if kick else 0.0, weight / kp)
 
 
 def _trimmed_fit(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

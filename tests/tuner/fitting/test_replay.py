@@ -18,16 +18,17 @@ from plants.errors import LogError, NoDriveError
 from plants.logs.read import Reading, read_records
 from plants.structures import STANDARD
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.families.linear.description import describe
 from tuner.fitting.families.linear.family import LinearFamily
 from tuner.fitting.feedback import feedback_in
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import BLACK_BOX
 from tuner.fitting.replay.character import comparisons
 from tuner.fitting.replay.closed_loop import logged_loops, replay
 from tuner.fitting.replay.controller import StatedLaw
 from tuner.fitting.replay.drive import with_rebuilt_drive
 from tuner.fitting.request import Request
 from tuner.fitting.starts import Start
+from tuner.fitting.summary.description import described
 from tuner.fitting.summary.model import summarise
 
 pytestmark = pytest.mark.slow
@@ -158,15 +159,17 @@ def estimate_with(log, gain=2.0, delay=4.0, current=None):
     fit = Fit(family, records, np.array([gain, 30.0, delay, 20.0]))
     law = StatedLaw(current, None, None, log.rig.period, None, None)
     request = Request(controller=law.controller(records[0]) if current else None)
-    found = Estimate.of([fit], request, records, describe)
+    found = Estimate.of(
+        [fit], request, records, lambda each: replace(described(each), standard=BLACK_BOX)
+    )
     return replace(found, feedback=feedback_in(records[0]))
 
 
 def test_the_replay_is_python_controls_closed_loop():
     log = logged()
     wrong = estimate_with(log, gain=3.0, delay=6.0)
-    z = control.tf("z", dt=1)
-    loop = (CALM.kp + CALM.ki / (z - 1)) * control.c2d(control.tf(3, [30, 1]), 1) / z**6
+    z = control.tf([1, 0], 1, 1.0)
+    loop = (CALM.kp + CALM.ki / (z - 1)) * control.c2d(control.tf(3, [30, 1]), 1.0) / z**6
     expected = control.forced_response(control.feedback(loop), U=log.setpoint - 20).outputs + 20
     (found,) = logged_loops(wrong)
     assert replay(wrong.final, found).replayed == pytest.approx(expected, abs=0.05)
@@ -177,7 +180,7 @@ def test_the_replay_is_python_controls_closed_loop():
     [
         (CALM, 4.0, None),
         (RINGING, 4.0, None),
-        (CALM, 22.0, "its loop"),
+        (CALM, 22.0, "its loop rings"),
         (RINGING, 1.0, "its loop is calm, where the log rings"),
     ],
 )

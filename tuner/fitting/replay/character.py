@@ -18,8 +18,8 @@ _LEAST_HOLD = 20
 _LEAST_STEP, _LEAST_STEP_IN_NOISE = 0.2, 10.0
 """A step counts from this share of the reading's span, and from this many times its noise."""
 
-_SMOOTHED = 0.01
-"""Both readings are averaged over this share of a hold, so that noise is no overshoot."""
+_NOISE_LEFT = 0.02
+"""Both readings are averaged until the log's noise is this share of the step, and no overshoot."""
 
 _SWING = 0.15
 """An error of this share of the step is a swing. Hunting and mild loads stay under it."""
@@ -43,10 +43,10 @@ class Response(NamedTuple):
 
     @classmethod
     def of(cls, reading: np.ndarray, found: Replay) -> "Response":
-        errors = reading - found.setpoint
+        errors, noise = reading - found.setpoint, roughness(found.logged)
         holds = [
-            uniform_filter1d(errors[rows], 1 + int(_SMOOTHED * len(errors[rows]))) / size
-            for rows, size in _steps(found)
+            uniform_filter1d(errors[rows], 1 + int((noise / size / _NOISE_LEFT) ** 2)) / size
+            for rows, size in _steps(found, noise)
         ]
         overshoots = [100 * max(hold.max(), 0.0) for hold in holds]
         swings = [np.count_nonzero(np.diff(hold[np.abs(hold) > _SWING] > 0)) for hold in holds]
@@ -121,12 +121,12 @@ def replay_notes(estimate: Estimate) -> Iterator[Notice]:
         yield note("replay", text, **fields)
 
 
-def _steps(found: Replay) -> Iterator[tuple[slice, float]]:
+def _steps(found: Replay, noise: float) -> Iterator[tuple[slice, float]]:
     """The rows of each hold that begins with a clear step, and the signed size of that step."""
     setpoint, logged = found.setpoint, found.logged
     starts = np.flatnonzero(np.diff(setpoint, prepend=np.nan))
     ends = np.append(starts[1:], len(setpoint))
-    least = max(_LEAST_STEP * np.ptp(logged), _LEAST_STEP_IN_NOISE * roughness(logged))
+    least = max(_LEAST_STEP * np.ptp(logged), _LEAST_STEP_IN_NOISE * noise)
     sizes = setpoint[starts] - logged[starts]
     is_clear = (ends - starts >= _LEAST_HOLD) & (np.abs(sizes) > least)
     for start, end, size in zip(starts[is_clear], ends[is_clear], sizes[is_clear], strict=True):

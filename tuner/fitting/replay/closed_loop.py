@@ -38,7 +38,7 @@ _RUNAWAY = 100.0
 
 
 class LoggedLoop(NamedTuple):
-    """The `index`-th record of a fit, and a law that gives its drive from its `reading`.
+    """A record of a fit, and a law that gives its drive from its `reading`.
 
     `sent` is the law's output at each tick, with its integral beginning at `start`.
     """
@@ -104,7 +104,7 @@ def replay(fit: Fit, loop: LoggedLoop) -> Replay | None:
 @remembered
 def logged_loops(estimate: Estimate) -> list[LoggedLoop]:
     """Of those records that have a setpoint, and whose controller is known or can be found."""
-    if not (estimate.feedback and estimate.final.family.in_time):
+    if not estimate.final.family.in_time:
         return []
     loops = []
     for index, (log, record) in enumerate(zip(estimate.logs, estimate.clean, strict=True)):
@@ -124,10 +124,9 @@ def _controllers(estimate: Estimate, log: Record) -> Iterator[Controller]:
     if machine and machine.target and machine.gains and machine.gains[0]:
         stated = machine.gains, machine.target, machine.period, machine.limits, machine.settings
         found.append(Controller(*stated))
-    if (loop := feedback_in(log)) and loop.gains is not None:
-        kp, ki, kd, tf, b = loop.pid
+    if (loop := feedback_in(log)) and (pid := loop.pid):
         # A derivative's kick or a clamp at a step falsifies b, and most laws have none.
-        found += [Controller((kp, ki, kd), tf=tf, b=weight) for weight in (1.0, b)]
+        found += [Controller(pid.gains, tf=pid.tf, b=weight) for weight in (1.0, pid.b)]
     for controller in filter(None, found):
         if not controller.firmware.signed:
             kp, ki, kd = estimate.final.plant.direction * np.abs(controller.gains)
