@@ -181,7 +181,7 @@ def test_the_replay_is_python_controls_closed_loop():
         (CALM, 4.0, None),
         (RINGING, 4.0, None),
         (CALM, 22.0, "its loop rings"),
-        (RINGING, 1.0, "its loop is calm, where the log rings"),
+        (RINGING, 2.0, "its loop is calm, where the log rings"),
     ],
 )
 def test_a_model_must_have_its_logs_overshoot_and_calm(gains, delay, cause):

@@ -24,14 +24,14 @@ _NOISE_LEFT = 0.02
 _SWING = 0.15
 """An error of this share of the step is a swing. Hunting and mild loads stay under it."""
 
-_RINGING, _CALM = 4, 1
-"""The swings across the setpoint after a step: the least of a ringing loop, the most of a calm."""
+_RINGING = 4
+"""A loop rings if it swings across its setpoint this often after a step."""
 
-_GROSS_OVERSHOOT, _GROSS_RATIO = 25.0, 3.0
-"""Overshoots contradict each other if they differ by these percentage points and by this factor."""
+_GROSS_RATIO = 3.0
+"""A figure contradicts another that is this many times smaller."""
 
-_GROSS_ERROR = 3.0
-"""The factor by which a replay's IAE may exceed its log's. Loads only add to the log's."""
+_GROSS_OVERSHOOT = 25.0
+"""Overshoots must also differ by these percentage points, since friction and loads add some."""
 
 
 class Response(NamedTuple):
@@ -54,7 +54,8 @@ class Response(NamedTuple):
 
     def rings_beside(self, other: "Response") -> bool:
         """After every step. A load or friction may explain away one, but not all."""
-        return _always((self.swings >= _RINGING) & (other.swings <= _CALM))
+        least = np.maximum(_RINGING, _GROSS_RATIO * other.swings)
+        return _always((other.swings < _RINGING) & (self.swings >= least))
 
     def overshoots_beside(self, other: "Response") -> bool:
         least = np.maximum(other.overshoots + _GROSS_OVERSHOOT, _GROSS_RATIO * other.overshoots)
@@ -81,7 +82,7 @@ class Comparison(NamedTuple):
             is_repeated and logged.overshoots_beside(replayed)
         ):
             return self.overshoots
-        if replayed.iae > _GROSS_ERROR * logged.iae:
+        if replayed.iae > _GROSS_RATIO * logged.iae:  # Not the reverse: loads add to the log's.
             return "strays from a setpoint that the log follows"
         return None
 
