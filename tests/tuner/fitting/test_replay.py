@@ -112,11 +112,11 @@ def test_what_is_missing_is_named():
     heat_up = undriven(logged(Gains(3.0, 0.1, 0.0, 0.0), (45,), limits=(0, 30)))
     with pytest.raises(NoDriveError, match="give the gains that ran during the log, as current"):
         tuner.fit(heat_up)
-    with pytest.raises(LogError, match="cut off. Give the drive's limits"):
+    with pytest.raises(LogError, match="as if it had been cut off"):
         tuner.fit(heat_up, current=(3, 0.1, 0))
     with pytest.raises(LogError, match="would stay at 0 throughout"):
         tuner.fit(heat_up | {"setpoint": np.full(900, 99.0)}, current=(-3, 0, 0), limits=(0, 30))
-    with pytest.raises(ValueError, match="shares of full power. Give limits"):
+    with pytest.raises(ValueError, match="shares of full power"):
         tuner.fit(heat_up, current=(3, 0.1, 0), target="esphome")
 
 
