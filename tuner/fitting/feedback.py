@@ -97,6 +97,13 @@ class Feedback:
     pid: NearestPid | None = None
     """However poorly it explains the drive, where there is a setpoint."""
 
+    def response(self, s: np.ndarray) -> np.ndarray:
+        """The controller's, at these complex frequencies. It needs the `gains`."""
+        assert self.gains is not None
+        back = np.exp(-s * self.period)
+        filters = (1 - back) / (1 - _FILTER_POLES[:, None] * back)
+        return self.gains @ np.vstack([1 / (1 - back), np.ones(len(s)), filters])
+
     def rules_out(self, plant: LinearPlant) -> bool:
         """Whether this loop would have run away on that plant, so that the plant is wrong."""
         if self.gains is None or not self.calm:
@@ -106,11 +113,8 @@ class Feedback:
         # Nyquist's criterion, along a line to the right of growth too slow to show in the log.
         rate = _UNSEEN_GROWTH / self.duration
         s = rate + 1j * np.append(0, np.geomspace(rate / 10, np.pi / self.period, 3000))
-        back = np.exp(-s * self.period)
-        filters = (1 - back) / (1 - _FILTER_POLES[:, None] * back)
-        controller = self.gains @ np.vstack([1 / (1 - back), np.ones(len(s)), filters])
         num, den = (np.polyval(part, s) for part in plant.polynomials)
-        loop = controller * num / den * np.exp(-s * plant.delay)
+        loop = self.response(s) * num / den * np.exp(-s * plant.delay)
         # A controller may run faster than its log, and so lose less to its hold.
         holds = np.exp(-np.outer([0.5, -0.5], s) * self.period)
         phases = np.unwrap(np.angle(1 + np.vstack([k * holds * loop for k in _GAIN_ERRORS])))

@@ -12,7 +12,7 @@ import scipy.fft
 
 from plants.linear import MAX_ORDER, LinearPlant
 from tuner.fitting.crossover import band
-from tuner.fitting.feedback import _FILTER_POLES, Feedback
+from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import EVIDENCE
 
@@ -88,15 +88,9 @@ def hidden_mode(fit: Fit, loop: Feedback | None) -> HiddenMode | None:
     shortfall = np.sqrt(stepped[hidden[0]] / _SHOWN)
     peak = float(np.clip(TESTED_PEAK * shortfall, TESTED_PEAK, UNTESTED_PEAK))
     if loop and loop.calm and loop.gains is not None:
-        logged_gain = _controller_gain(loop.gains, frequency * loop.period)
+        (logged_gain,) = loop.response(np.array([1j * frequency]))
         peak = min(peak, _CALM_LOOP_GAIN / abs(logged_gain * plant.response(frequency)))
     return HiddenMode(frequency, peak) if peak >= _LEAST_PEAK else None
-
-
-def _controller_gain(gains: np.ndarray, angle: float) -> float:
-    """Of a `Feedback`'s gains, at a frequency in radians a row."""
-    back = np.exp(-1j * angle)
-    return float(abs(gains @ [1 / (1 - back), 1, *((1 - back) / (1 - _FILTER_POLES * back))]))
 
 
 def evidence_of_modes(fit: Fit, frequencies: np.ndarray) -> np.ndarray:

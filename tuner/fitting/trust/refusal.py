@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from plants.linear import LinearPlant
 from tuner.fitting.estimate import Estimate
+from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import OVERWHELMING
 from tuner.fitting.noise import is_white
 from tuner.fitting.replay.character import comparisons
+from tuner.fitting.selection import is_patterned
 from tuner.fitting.summary.description import Description
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.falling import Watched, risks_of_falling
@@ -34,6 +37,11 @@ def why_refused(findings: Findings) -> str | None:
     return next(_causes(findings), None)
 
 
+def _leaves_noise(fit: Fit) -> bool:
+    """A noise model can whiten any miss, so the residuals themselves must be small too."""
+    return is_white(fit) and not is_patterned(fit, OVERWHELMING)
+
+
 def _causes(findings: Findings) -> Iterator[str]:
     """The gravest first: the machine, then the log, then the model."""
     estimate, about, doubt = findings.estimate, findings.description, findings.doubt
@@ -50,7 +58,7 @@ def _causes(findings: Findings) -> Iterator[str]:
             f"and not the plant. {blind}"
         )
     yield from about.faults
-    if fit.fit_percent < standard.least_fit and not (fit.family.predicts or is_white(fit)):
+    if fit.fit_percent < standard.least_fit and not (fit.family.predicts or _leaves_noise(fit)):
         yield (
             f"The model explains too little of the log: the fit of {fit.family.name} is "
             f"{max(fit.fit_percent, 0):.0f}%, and {standard.least_fit:.0f}% is the least to tune "
