@@ -18,6 +18,9 @@ IDEAL = {
 }
 """The values at which each has no effect."""
 
+IDEAL_IN_A_LOOP = IDEAL | {"current_limit": math.inf}
+"""A tuned loop can also have a current limit, after the backlash. It needs the plant's lag."""
+
 
 def dead_band(signal: Any, half_width: Any) -> Any:
     return signal - _within(signal, -half_width, half_width)
@@ -29,6 +32,11 @@ def actuate(
     """The input after the rate limit, which lets it move by `most`, and after the backlash."""
     limited = _within(dead_band(wanted, half_width), limited - most, limited + most)
     return limited, _within(driven, limited - 0.5 * play, limited + 0.5 * play)
+
+
+def current_limited(drive: Any, back_emf: Any, limit: Any) -> Any:
+    """The current is in proportion to the drive less the back EMF. All are in the drive's units."""
+    return _within(drive, back_emf - limit, back_emf + limit)
 
 
 def quantise(signal: Any, step: Any) -> Any:

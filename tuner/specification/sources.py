@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants import catalog
+from plants import catalog, friction
 from plants.dynamics import Dynamics, NonlinearDynamics
-from plants.equations.effects import IDEAL
+from plants.equations.effects import IDEAL, IDEAL_IN_A_LOOP
 from plants.equations.files import load_plant
 from plants.equations.system import System
 from plants.errors import PlantError
@@ -68,7 +68,8 @@ def variants(asked: Plants) -> list[Dynamics]:
     if asked.equations is not None and not isinstance(asked.plant, Model):
         raise InputError("--equations belongs to one fitted model. Give them as the plant instead.")
     sources = [_source(plant, asked) for plant in asked.each]
-    known = {name: None for source in sources for name in (*source.own, *IDEAL) if name != "delay"}
+    names = (name for source in sources for name in (*source.own, *IDEAL_IN_A_LOOP))
+    known = {name: None for name in names if name != "delay"}
     known |= {name: None for source in sources for name in source.own}
     ranges = _ranges(asked.parameters or {}, known)
     varied = [name for name, (low, high) in ranges.items() if low < high]
@@ -114,7 +115,7 @@ def _ranges(parameters: Parameters, known: Collection[str]) -> dict[str, tuple[f
         ]
         if len(ends) != 2 or ends[0] > ends[1]:
             raise InputError(f"The range of {name} is {given}. Give two values, low first.")
-        if name in IDEAL and (ends[0] < 0 or (name == "rate_limit" and ends[0] == 0)):
+        if name in IDEAL_IN_A_LOOP and (ends[0] < 0 or (name.endswith("_limit") and ends[0] == 0)):
             raise InputError(f"{name} is {ends[0]:g}. Give a positive size, or leave it out.")
         ranges[name] = ends[0], ends[1]
     return ranges
@@ -179,16 +180,24 @@ def _fitted(model: Model, asked: Plants) -> Source:
         if refused and not asked.force:
             raise _not_enough(refused[0].message)
         return _several(networks.from_model(model))
+    fitted = equation_values(model)
+    # Equations may have a `current_limit` of their own, in other units.
+    usual = IDEAL_IN_A_LOOP if model.fixed is None else IDEAL
+    effects = {name: value for name, value in fitted.items() if name in usual}
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
+        motor = {name: value for name, value in fitted.items() if name in friction.PARAMETERS}
         return _linear(
-            model.plant.name, own, lambda v: structure.plant(np.array([v[k] for k in own]))
+            model.plant.name,
+            effects | motor | own,
+            lambda v: structure.plant(np.array([v[k] for k in own])),
+            friction.MotorDynamics if motor else Dynamics,
         )
     wanted = asked.setpoints is not None or asked.equations is not None
     wanted |= asked.has_move and model.structure in catalog.FILES
+    wanted |= model.structure in catalog.NEVER_LINEAR
     if model.structure in ("tf", "unstable", "printer") or not wanted:
         stored = model.plant.linear()
-        effects = {name: value for name, value in equation_values(model).items() if name in IDEAL}
         own = effects | {"delay": stored.delay}
         return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))
     if model.fixed is None:
@@ -203,7 +212,7 @@ def _fitted(model: Model, asked: Plants) -> Source:
     name = "nlsys"
     if isinstance(equations, str | os.PathLike):
         name, equations = Path(equations).name, load_plant(os.fspath(equations))[0]
-    return _nonlinear(name, equations, equation_values(model), asked, known)
+    return _nonlinear(name, equations, fitted, asked, known)
 
 
 def _not_enough(refusal: str) -> InputError:
@@ -224,13 +233,15 @@ def _several(network: Network) -> Source:
 
 
 def _ideal(network: Network, values: Values) -> Network:
-    if flaws := sorted(values.keys() & IDEAL.keys() - {"delay"}):
+    if flaws := sorted(values.keys() & IDEAL_IN_A_LOOP.keys() - {"delay"}):
         raise InputError(f"A plant with several signals is linear. Leave {flaws[0]} out.")
     return network
 
 
-def _linear(name: str, own: Any, plant: Callable[[Values], LinearPlant]) -> Source:
-    return Source(name, own, lambda label, values: Dynamics(label, plant(values), values))
+def _linear(
+    name: str, own: Any, plant: Callable[[Values], LinearPlant], kind: type[Dynamics] = Dynamics
+) -> Source:
+    return Source(name, own, lambda label, values: kind(label, plant(values), values))
 
 
 def _nonlinear(

@@ -3,6 +3,8 @@
 import {$, make} from "./dom.js";
 
 const KEY = location.pathname;
+/** A log with no drive needs some fields of the tuning form. Their twins are named logged_…, and show the same values. */
+export const twinOf = name => name.match(/^logged_(.*)/)?.[1];
 const fresh = () => ({logs: [], fields: {}, unlisted: {}, gains: null, pins: [], closeUp: null});
 
 export const state = {step: "log", rig: {}, ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
@@ -37,12 +39,16 @@ export class Fields {
     return [...new Set([...this.form.querySelectorAll("[name]")].map(field => field.name))];
   }
 
+  #key(name) {
+    return twinOf(name) ? `tuning ${twinOf(name)}` : `${this.form.id} ${name}`;
+  }
+
   #texts(name) {
-    return state.fields[`${this.form.id} ${name}`] ?? [];
+    return state.fields[this.#key(name)] ?? [];
   }
 
   set(name, value) {
-    state.fields[`${this.form.id} ${name}`] = [value ?? []].flat().map(String);
+    state.fields[this.#key(name)] = [value ?? []].flat().map(String);
     this.restore([name]);
     save();
   }
@@ -70,7 +76,7 @@ export class Fields {
 
   onChange(changed) {
     const keep = (name, text) => {
-      state.fields[`${this.form.id} ${name}`] = this.named(name).map(text);
+      state.fields[this.#key(name)] = this.named(name).map(text);
       save();
     };
     const typed = field => (field.type === "checkbox" ? (field.checked ? "true" : "") : field.value);
@@ -95,9 +101,9 @@ export class Fields {
       fields.forEach((field, index) => {
         const isWrong = given && typeof values[index] === "number" && !Number.isFinite(values[index]);
         field.ariaInvalid = isWrong ? "true" : null;
-        if (isWrong) wrong.push([name, fields.length, !texts[index]]);
+        if (isWrong) wrong.push([twinOf(name) ?? name, fields.length, !texts[index]]);
       });
-      if (given) found[name] = values.length > 1 ? values : values[0];
+      if (given) found[twinOf(name) ?? name] = values.length > 1 ? values : values[0];
     }
     for (const [name, count, unfinished] of wrong) {
       const message = `--${name.replaceAll("_", "-")} needs ${count > 1 ? `${count} numbers` : "a number"}.`;

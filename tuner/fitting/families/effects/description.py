@@ -1,0 +1,52 @@
+"""What a model says of its actuator and its sensor, added to what its family says."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from plants.dynamics import Dynamics
+from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.effects.family import ActuatedFamily, effects_of
+from tuner.fitting.summary.description import Description
+from tuner.fitting.summary.levels import rest_of
+from tuner.notices import note
+
+Describe = Callable[[Estimate], Description]
+
+_SENSORS = {
+    "reading_period": "is held: a new one comes only every",
+    "averaging_window": "is a moving average over",
+}
+
+
+def with_actuator(describe: Describe, estimate: Estimate) -> Description:
+    usual, fit = describe(estimate), estimate.final
+    family, record = fit.family, fit.records[0]
+    assert isinstance(family, ActuatedFamily) and usual.rest
+    drive = record.labels[0]
+    notes = [
+        note("actuator", effect.wording.format(drive=drive, value=value), **{effect.name: value})
+        for effect, value in effects_of(fit).items()
+    ]
+    clamp = fit.parameters.get("clamp_low", -np.inf), fit.parameters.get("clamp_high", np.inf)
+    input, output = usual.rest
+    if input != record.resting_input:  # It is a mean, and only that of what passes holds a level.
+        passed, output = rest_of(family.behind(fit, record), fit.plant, None)
+        input = Dynamics(family.name, fit.plant, fit.parameters).before_dead_band(passed)
+    low, high, input = np.clip([*usual.input_range, input], *clamp).tolist()
+    return replace(
+        usual, input_range=(low, high), rest=(input, output), notices=[*usual.notices, *notes]
+    )
+
+
+def with_sensor(describe: Describe, name: str, seconds: float, estimate: Estimate) -> Description:
+    """`name` is that of the parameter, which is so many `seconds`."""
+    usual, record = describe(estimate), estimate.records[0]
+    text = (
+        f"The sensor's reading {_SENSORS[name]} {seconds:.3g} s, or "
+        f"{seconds / record.logged_step:.3g} rows. The lag that this adds is part of the model, "
+        "and so of the loop that is tuned."
+    )
+    notices = [*usual.notices, note("sensor", text, **{name: seconds})]
+    return replace(usual, derived=usual.derived | {name: seconds}, notices=notices)
