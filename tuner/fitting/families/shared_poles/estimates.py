@@ -13,6 +13,7 @@ from tuner.fitting.families.linear.axes import Scale
 from tuner.fitting.families.linear.criterion import as_simulation
 from tuner.fitting.families.linear.family import LinearFamily, linear, paths_of
 from tuner.fitting.families.linear.hints import hints
+from tuner.fitting.families.linear.proposal import GENERAL
 from tuner.fitting.families.linear.whitening import NOISE_NAMES
 from tuner.fitting.families.shared_poles.joint import Joint, Readings
 from tuner.fitting.families.shared_poles.poles import shape_of, structure_of
@@ -41,16 +42,20 @@ from a wrong model, as the drive tells it what the other sensors saw."""
 
 def sharing_poles(estimates: list[Estimate]) -> list[Estimate]:
     """With one set of poles, unless the outputs have other causes too or are clearly worse so."""
-    if len(estimates) == 1 or not (logs := readings_of(estimates, SEARCH_ROWS)):
+    if len(estimates) == 1:
         return estimates
     growth = max(map(shown_growth, estimates))
-    joint = searched(pooled(logs, [each.chosen for each in estimates], growth))
+    # By itself, a falling machine's position may pass for that of a stable one with friction.
+    separate = list(map(_unchallenged, estimates)) if growth else estimates
+    if not (logs := readings_of(separate, SEARCH_ROWS)):
+        return estimates
+    joint = searched(pooled(logs, [each.chosen for each in separate], growth))
     if sum(len(log.time) for log in estimates[0].logs) > SEARCH_ROWS:
-        longer = readings_of(estimates, PREDICTOR_ROWS) or logs
+        longer = readings_of(separate, PREDICTOR_ROWS) or logs
         joint = replace(joint, logs=longer).with_own_noise().polished(steps=3)
-    shared = [estimate_of(each, joint, output) for output, each in enumerate(estimates)]
+    shared = [estimate_of(each, joint, output) for output, each in enumerate(separate)]
     names = [each.records[0].labels[1] for each in estimates]
-    for name, together, apart in zip(names, shared, estimates, strict=True):
+    for name, together, apart in zip(names, shared, separate, strict=True):
         if is_clearly_worse(together.chosen, apart):
             text = f"Each output has poles of its own, since shared ones fit {name} clearly worse."
             return _telling(estimates, note("separate-poles", text))
@@ -104,6 +109,14 @@ def estimate_of(separate: Estimate, joint: Joint, output: int) -> Estimate:
     # Fits that miss an unstable pole are no longer plausible.
     peers = [fit] if family.structure.unstable else [*separate.predictors, fit]
     return replace(separate, predictors=peers, baseline=fit, chosen=fit, final=as_simulation(fit))
+
+
+def _unchallenged(estimate: Estimate) -> Estimate:
+    """The linear family's own choice, if another family has displaced it."""
+    is_linear = [isinstance(fit.family, LinearFamily) for fit in estimate.simulations]
+    if isinstance(estimate.chosen.family, LinearFamily) or not all(is_linear):
+        return estimate
+    return GENERAL.choose(replace(estimate, describe=GENERAL.describe))
 
 
 def _is_free_and_linear(estimate: Estimate) -> bool:
@@ -167,8 +180,8 @@ def is_clearly_worse(shared: Fit, estimate: Estimate) -> bool:
 def _telling(estimates: list[Estimate], notice: Notice) -> list[Estimate]:
     first, *rest = estimates
 
-    def describe(estimate: Estimate) -> Description:
+    def with_notice(estimate: Estimate) -> Description:
         about = first.describe(estimate)
         return replace(about, notices=[*about.notices, notice])
 
-    return [replace(first, describe=describe), *rest]
+    return [replace(first, describe=with_notice), *rest]
