@@ -17,10 +17,10 @@ from judge import Judge
 from rigs import CASES, emulated
 
 from firmware_bridge.errors import RigError
+from firmware_bridge.laws.pid import parallel_gains
 from firmware_bridge.link.protocol import FOREVER, Kind, Segment
 from hil import signals
 from hil.settling import gentler
-from tuner.controllers.pid.rules import parallel_gains
 from tuner.refining import direct, guided
 from tuner.refining.scores import operating_input
 from tuner.refining.session import Session, with_gains

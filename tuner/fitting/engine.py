@@ -18,7 +18,7 @@ from tuner.fitting.feedback import Feedback, feedback_of
 from tuner.fitting.limits import UNDISTURBED_FIT
 from tuner.fitting.proposal import Proposal
 from tuner.fitting.request import Request
-from tuner.fitting.score import horizon_of, preferred
+from tuner.fitting.score import has_score, horizon_of, preferred
 
 
 def estimate(logs: list[Record], request: Request, proposal: Proposal | None = None) -> Estimate:
@@ -34,13 +34,11 @@ def estimate(logs: list[Record], request: Request, proposal: Proposal | None = N
 def _best(estimates: list[Estimate]) -> Estimate:
     """By the score, with any doubt going to the fewest parameters.
 
-    A fit to a frequency response has no score. It answers only where the rows mislead, so it wins.
+    A fit that has no score answers only where simulations mislead, so it wins.
     """
-    ranked = sorted(
-        estimates, key=lambda each: (each.final.family.in_time, each.final.family.shared)
-    )
+    ranked = sorted(estimates, key=lambda each: (has_score(each.final), each.final.family.shared))
     first = ranked[0].final
-    if len(ranked) == 1 or not first.family.in_time:
+    if len(ranked) == 1 or not has_score(first):
         return ranked[0]
     best = preferred([each.final for each in ranked], horizon_of(first.plant, first.step))
     return next(each for each in ranked if each.final is best)

@@ -26,6 +26,7 @@ from tuner.choices import MODELS, STARTS
 from tuner.errors import InputError, one_of, whole
 from tuner.fitting.clamping import clamp_notes, clamped
 from tuner.fitting.engine import estimate
+from tuner.fitting.families.shared_poles.estimates import sharing_poles
 from tuner.fitting.families.sweep.table import table_estimate
 from tuner.fitting.quick import FALLING
 from tuner.fitting.replay.character import replay_notes
@@ -173,6 +174,7 @@ def fit(
     ]
 
     estimates = [estimate(each_driving(each, at), request) for at, each in enumerate(outputs)]
+    estimates = sharing_poles(estimates)
     models = [summarise(estimates[0], check, watched), *map(summarise, estimates[1:])]
     fitted = joined(outputs[0][0], estimates, models)
     notices += [each for found in estimates for each in replay_notes(found)]

@@ -16,6 +16,9 @@ _ONE_STEP, _FEW_STEPS, _ON_GRID = 1.6, 3.5, 0.15
 _MOSTLY = 0.9
 """The share of gaps or changes that speaks for all. The rest may be moves or spikes."""
 
+_BRIEFEST = 0.05
+"""The share of readings that count as the briefest. The rest may repeat since nothing moves."""
+
 _BURSTY = 4.5
 """The kurtosis from which errors come in bursts. Normal noise has 3."""
 
@@ -38,6 +41,14 @@ def sensor_step(record: Record) -> float:
     multiples = gaps[gaps < _FEW_STEPS * step] / step
     on_grid = np.abs(multiples - np.maximum(np.round(multiples), 1)) < _ON_GRID
     return step if on_grid.mean() > _MOSTLY else 0.0
+
+
+def briefest_reading(record: Record) -> float:
+    """How long the briefest readings last. A sensor that is slower than its log repeats each."""
+    lasted = np.diff(np.flatnonzero(np.diff(record.output[record.kept])))
+    if not len(lasted):
+        return record.step
+    return record.step * float(np.quantile(lasted, _BRIEFEST, method="lower"))
 
 
 def jitter(series: np.ndarray) -> float:

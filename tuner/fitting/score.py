@@ -18,12 +18,14 @@ def horizon_of(plant: LinearPlant, step: float) -> float:
     return float(HORIZON_RADIANS / band(plant, step)[0])
 
 
-def horizon_error(fit: Fit, horizon: float) -> float:
-    """The RMS of the simulation's residuals, less a straight line for each `horizon` seconds.
+def has_score(fit: Fit) -> bool:
+    """False for a fit to a frequency response, and for an unstable model that only predicts."""
+    return fit.family.in_time and not (fit.plant.growth and fit.family.predicts)
 
-    It is infinite for an unstable model, whose simulation says nothing.
-    """
-    if fit.plant.growth and fit.family.predicts:
+
+def horizon_error(fit: Fit, horizon: float) -> float:
+    """The RMS of the simulation's residuals, less a straight line for each `horizon` seconds."""
+    if not has_score(fit):
         return np.inf
     parts = zip(fit.records, fit.by_record(fit.residuals), strict=True)
     left = [_detrended(record.time[record.kept], part, horizon) for record, part in parts]

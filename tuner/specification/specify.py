@@ -147,8 +147,6 @@ def specify(
         notices.append(chosen)
     period = above("--period", period, 0)
 
-    if current is not None and current_band is not None:
-        raise InputError("Give the gains in use once: as --current, or as --current-band.")
     has_gains = current is not None or current_band is not None
     if has_gains and not is_pid:
         raise InputError("--current is compared with a PID. For others, use tuner check.")

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.pid import MAX_DERIVATIVE_GAIN
 from tuner.analysis.problem import Problem
 from tuner.loop.tabulation import Tabulation
 from tuner.search.space import Space
 from tuner.structures.coordinates import Coordinates
-
-MAX_DERIVATIVE_GAIN = 10.0
-"""tf is at least kd / (this · kp)."""
 
 SLOWEST_FILTER = 10.0
 """tf is at most this many times Ti. Optima reach about 2, where dead time dominates. Far beyond,

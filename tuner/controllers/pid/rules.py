@@ -6,11 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_bridge.laws.pid import Gains
 from plants.linear import LinearPlant
 from plants.sampling import sample
 from tuner.analysis.problem import Problem
-from tuner.controllers.pid.coordinates import MAX_DERIVATIVE_GAIN
 
 Standard = tuple[float, float, float, float]
 """K, Ti, Td and the setpoint weight."""
@@ -102,12 +100,6 @@ RULES: dict[str, Callable[[Problem, str], Standard | None]] = {
     "SIMC": simc,
     "AMIGO": amigo,
 }
-
-
-def parallel_gains(standard: Standard, period: float) -> Gains:
-    gain, reset, rate, weight = standard
-    tracking = period if math.isinf(reset) else math.sqrt(reset * rate) if rate else reset
-    return Gains(gain, gain / reset, gain * rate, rate / MAX_DERIVATIVE_GAIN, weight, tracking)
 
 
 def _is_process(plant: LinearPlant) -> bool:

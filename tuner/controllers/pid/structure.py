@@ -11,12 +11,12 @@ import numpy as np
 from firmware_bridge import targets
 from firmware_bridge.export.fixed_point import Converters, Scaled, scale
 from firmware_bridge.export.target import Handover
-from firmware_bridge.laws.pid import Gains
+from firmware_bridge.laws.pid import Gains, parallel_gains
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
 from tuner.controllers.pid.advice import better_structure
 from tuner.controllers.pid.coordinates import PidCoordinates
-from tuner.controllers.pid.rules import RULES, parallel_gains
+from tuner.controllers.pid.rules import RULES
 from tuner.errors import InputError, finite
 from tuner.notices import Notice, note
 from tuner.results.design import Controller, Design, StandardForm
@@ -108,8 +108,7 @@ class PidStructure(Structure):
                 f"The gains are {', '.join(f'{g:g}' for g in own)}. Give gains {kind}."
             )
         sign = 1.0 if firmware.signed else problem.plant.direction
-        kp, ki, kd = sign * np.array(own) / firmware.units(problem.law)
-        gains = parallel_gains((kp, kp / ki if ki else np.inf, kd / kp, 1.0), problem.spec.period)
+        gains = firmware.from_own_gains(tuple(sign * np.array(own)), problem.law)
         if firmware.filter_time:
             if (tf, b) != (None, None):
                 raise InputError(
@@ -123,7 +122,7 @@ class PidStructure(Structure):
         gains = gains._replace(
             tf=gains.tf if tf is None else tf, b=1.0 if b is None else finite("--b", b)
         )
-        return gains, [note("filter-assumed", text, tf=gains.tf)] * bool(tf is None and kd)
+        return gains, [note("filter-assumed", text, tf=gains.tf)] * bool(tf is None and gains.kd)
 
     def rules_of_thumb(self, problem: Problem) -> dict[str, np.ndarray | None]:
         period, forms = (

@@ -14,7 +14,7 @@ from plants.logs.formats.marlin import eases_early
 from plants.logs.machine import Machine
 from tuner.errors import InputError
 from tuner.fitting.engine import estimate
-from tuner.fitting.families.heater.proposal import UNSURE_LOSSES, is_heat_up
+from tuner.fitting.families.heater.proposal import is_heat_up
 from tuner.fitting.request import Request
 from tuner.fitting.summary.model import summarise
 from tuner.refining.identification import MOST_ROUNDS, knows_enough
@@ -59,7 +59,7 @@ class HeaterJob(Job):
             if model.uncertainty and not knows_enough(model) and next(rounds, None) is not None:
                 half = float(np.clip(0.25 / model.uncertainty.frequency, 5.0, 120.0))
                 return [(setpoint - swing, half), (setpoint, half)]
-            is_unsure = any(notice.code == UNSURE_LOSSES for notice in model.notices)
+            is_unsure = any(notice.code == "unsure-losses" for notice in model.notices)
             if is_unsure and next(drops, None) is not None:
                 drop = min(DROP, round((setpoint - ROOM) / 4))
                 losing = model.parameters["heating"] * (model.rest or (1.0,))[0]

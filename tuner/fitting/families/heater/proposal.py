@@ -27,11 +27,8 @@ LEAST_RISE = 10.0
 _FULL_POWER = 0.9
 """As a share of the most that the log holds."""
 
-UNSURE_LOSSES = "unsure-losses"
-"""The code of the note that the steady gain is in doubt."""
-
 _STEADY_DOUBT = 1.1
-"""The ratio between the most and the least steady gain, from which that note is given."""
+"""The ratio between the most and the least steady gain, from which a note gives both."""
 
 _RELAY_SWITCHES = 7
 """The fewest switches that hold a full cycle of the relay after the first overshoot."""
@@ -107,7 +104,7 @@ def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:
             "The log hardly tells radiation from convection, so the steady gain at the target may "
             f"be from {least:.3g} to {most:.3g}. A hold at a second temperature narrows that."
         )
-        yield note(UNSURE_LOSSES, text, least_gain=least, most_gain=most)
+        yield note("unsure-losses", text, least_gain=least, most_gain=most)
 
 
 def _one_at_a_time(fit: Fit) -> dict[str, Fit]:

@@ -11,7 +11,7 @@ from tuner.fitting.families.linear.family import LinearFamily, linear
 from tuner.fitting.families.linear.hints import hints
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import OVERWHELMING, RIVAL_PREDICTION, WORTH_GROWING
-from tuner.fitting.noise import is_white
+from tuner.fitting.noise import briefest_reading, is_white
 
 MOST_STATES = 4
 """Enough for a lag, an integrator and a resonance. A log in time rarely shows more."""
@@ -20,7 +20,7 @@ FEWEST_CYCLES = 15
 """A resonance that rings fewer times in the log may only be following a drift."""
 
 FASTEST_RINGING = 2.5
-"""In radians a row. Any faster, it only colours the noise."""
+"""In radians a reading. Any faster, it only colours the noise, or follows a held reading."""
 
 _TOO_SLOW, _TOO_QUICK = 10.0, 3.0
 """A pole with fewer time constants in the log may be an integrator. One with more in a row is over
@@ -100,7 +100,7 @@ def _with_zero(fit: Fit, structure: Structure, goal: float) -> Fit:
 def is_credible(found: Fit, simpler: Fit) -> bool:
     """More freedom always mops up some of a pattern, above all by ringing slowly."""
     ringing, record, better = resonances(found.plant), found.records[0], simpler.error / found.error
-    if any(ringing * record.step > FASTEST_RINGING) or not is_seen(found):
+    if any(ringing * briefest_reading(record) > FASTEST_RINGING) or not is_seen(found):
         return False
     if linear(found).predicts and _mimics_a_hum(found):
         return False
