@@ -61,8 +61,8 @@ def _sign_shows(fit: Fit) -> bool:
 def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
     """Other structures that fit as well, and the edges of their 99% regions."""
     chosen = estimate.chosen
-    least = min(chosen.error, best_of(estimate.fits).error)
-    near = [fit for fit in _near_best(estimate.fits) if fit.error <= RIVAL_RMSE * least]
+    least = min(chosen.error, estimate.baseline.error)
+    near = [fit for fit in _near_best(estimate) if fit.error <= RIVAL_RMSE * least]
     if chosen.rmse < _ONLY_ROUNDING * max(map(sensor_step, chosen.records)):
         # Only the sensor's rounding is left. A thermostat's repeats, and a resonance can follow it.
         near = [fit for fit in near if len(resonances(fit.plant)) <= len(resonances(chosen.plant))]
@@ -87,13 +87,16 @@ def _name(fit: Fit) -> str:
     return f"{name} of order {fit.plant.order}" if name in ("tf", "unstable") else name
 
 
-def _near_best(fits: list[Fit]) -> list[Fit]:
-    """Where the errors hold a pattern, statistics say little, and a wider margin counts."""
-    best = best_of(fits)
+def _near_best(estimate: Estimate) -> list[Fit]:
+    """Where the errors hold a pattern, statistics say little, and a wider margin counts.
+
+    It counts from the baseline, lest a richer fit that was not believed rule the others out.
+    """
+    fits, best = estimate.fits, best_of(estimate.fits)
     if is_white(best):
         return [fit for fit in fits if advantage(best, fit) < EVIDENCE / 2]
     margin = RIVAL_PREDICTION if best.family.predicts else RIVAL_RMSE
-    return [fit for fit in fits if fit.error <= margin * best.error]
+    return [fit for fit in fits if fit.error <= margin * estimate.baseline.error]
 
 
 def _sensitivities(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
