@@ -27,7 +27,7 @@ class StoredPlant(Struct, frozen=True):
     @classmethod
     def of(cls, name: str, plant: LinearPlant) -> Self:
         matrices = plant.a.tolist(), plant.b.tolist(), plant.c.tolist()
-        return cls(name, *matrices, float(plant.d), float(float(plant.delay)), plant.period)
+        return cls(name, *matrices, float(plant.d), float(plant.delay), plant.period)
 
     def linear(self) -> LinearPlant:
         a = np.reshape(self.a, (len(self.b), len(self.c)))

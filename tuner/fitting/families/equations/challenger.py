@@ -19,6 +19,7 @@ from tuner.fitting.families.linear.levels import gains_by_level
 from tuner.fitting.families.linear.terms import Drift, LoadStep
 from tuner.fitting.families.mechanism.search import SLOWEST_MOTOR
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import BLACK_BOX
 from tuner.fitting.request import Request
 from tuner.fitting.selection import is_patterned, leading
 from tuner.fitting.summary.description import Description
@@ -26,6 +27,19 @@ from tuner.fitting.trust.model_flaws import parameter_flaws
 from tuner.notices import note, warning
 
 _MOST_ROWS = 5000
+"""On more, a search of equations takes too long to make unasked."""
+
+_PATTERN = 3.0
+"""In noise levels. Smaller residuals call for no equations."""
+
+_CLOSE_FIT = 96.5
+"""In percent. A closer linear fit calls for none either, unless its gain changes with level."""
+
+_BETTER, _BETTER_IF_PATTERNED = 2.0, 4.0
+"""By how much equations that were guessed must beat a plain linear model, by what they leave."""
+
+_AS_GOOD = 1.1
+"""They may be worse by this factor than a linear model that guesses at a load or a drift."""
 
 
 def by_equations(estimate: Estimate) -> Estimate | None:
@@ -105,18 +119,20 @@ def _unasked(fit: Fit, request: Request) -> Fit | None:
         with suppress(InputError):  # They were only a guess.
             # The user's seed must not decide which family is chosen.
             found = _searched(fit, replace(request, seed=0), name, *load_plant(name))
-            clearly = 4 if is_patterned(found, 3) else 2
-            return found if found.error < min(plain.error / clearly, 1.1 * fit.error) else None
+            clearly = _BETTER_IF_PATTERNED if is_patterned(found, _PATTERN) else _BETTER
+            return found if found.error < min(plain.error / clearly, _AS_GOOD * fit.error) else None
     return None
 
 
 def _likely(fit: Fit) -> str | None:
     """The one plant of the catalog that behaves as this log does. Each takes seconds to try."""
     plant = fit.plant
-    if plant.integrators or plant.direction < 0 or fit.fit_percent < 50 or not is_patterned(fit, 3):
+    if plant.integrators or plant.direction < 0:
+        return None
+    if fit.fit_percent < BLACK_BOX.least_fit or not is_patterned(fit, _PATTERN):
         return None
     # Radiation shortens a heater's lag as it lowers its gain, which can hide the change.
-    if not (levels := gains_by_level(fit)) and fit.fit_percent > 96.5:
+    if not (levels := gains_by_level(fit)) and fit.fit_percent > _CLOSE_FIT:
         return None
     if np.abs(plant.poles).min() > 1 / SLOWEST_MOTOR:
         # Friction has a family of its own. A series motor turns one way, whatever the drive's sign.

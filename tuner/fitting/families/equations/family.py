@@ -29,6 +29,12 @@ SEARCHES, MOST_SEARCHES = 3, 8
 MAX_SUBSTEPS = 64
 _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 32}, "ga": {"population": 32}}
 
+_RUNAWAY = 1e3
+"""In spreads of the output. A fit with larger errors has run away."""
+
+_SAME_END, _AS_GOOD = 1.01, 1.1
+"""Searches agree within the first factor, and must come within the second of a linear model."""
+
 
 class GreyFamily(Family):
     """Values are the parameters being fitted, then each record's initial state."""
@@ -111,7 +117,7 @@ class GreyFamily(Family):
                 best = fit
             states = np.concatenate([self._resting_state(best.values[:count], r) for r in records])
             done(min((attempt + 1) / SEARCHES, 1.0))
-        if best is None or not best.rmse < 1e3 * best.spread:
+        if best is None or not best.rmse < _RUNAWAY * best.spread:
             raise InputError(
                 f"The {self.name} model runs away or gives NaN for every parameter tried. Check "
                 "its equations and --parameter ranges."
@@ -236,4 +242,6 @@ class GreyFamily(Family):
 
 def _agreed(errors: list[float], linear_error: float) -> bool:
     """With no linear error to beat, the equations are only a guess, and worth no more time."""
-    return linear_error == math.inf or max(errors) < min(1.01 * min(errors), 1.1 * linear_error)
+    return linear_error == math.inf or max(errors) < min(
+        _SAME_END * min(errors), _AS_GOOD * linear_error
+    )

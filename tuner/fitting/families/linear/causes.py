@@ -12,7 +12,7 @@ from tuner.fitting.families.linear.hints import hints, like
 from tuner.fitting.families.linear.projection import regress
 from tuner.fitting.families.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term, forced
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import EVIDENCE
+from tuner.fitting.limits import CLEARLY_BETTER, EVIDENCE
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import advantage, best_of, improves, in_order, simplest
 
@@ -31,9 +31,6 @@ _BETTER_BY_PREDICTION, _BETTER_IF_NAMED, _BETTER_IF_GUESSED = 1.02, 1.4, 2.0
 One row ahead most of the error is noise, which no cause lessens. In a simulation any free term
 mops up some of a pattern, so a cause that the log does not name must do more.
 """
-
-_BETTER_THAN_RICHER = 1.2
-"""By what factor the errors must differ, to overturn the choice between a cause and a structure."""
 
 _CAUSE_EVIDENCE = 2 * EVIDENCE
 """The chi-square that a cause must earn. Its time or its delay is searched, which finds some."""
@@ -213,8 +210,8 @@ def is_preferred(explained: Fit, rival: Fit) -> bool:
     The cause has the benefit of the doubt, unless it is a load, which can mimic a zero.
     """
     if isinstance(linear(explained).terms[-1], LoadStep):
-        return improves(explained, rival, _BETTER_THAN_RICHER)
-    return not improves(rival, explained, _BETTER_THAN_RICHER)
+        return improves(explained, rival, CLEARLY_BETTER)
+    return not improves(rival, explained, CLEARLY_BETTER)
 
 
 def _is_apart(fit: Fit) -> bool:

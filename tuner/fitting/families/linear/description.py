@@ -20,6 +20,9 @@ _CLOSE_FIT, _FAIR_FIT = 90.0, 80.0
 """In percent. A wandering sensor can mimic a slow response, but neither closely nor in its bends.
 So a close fit shows a cause by itself, and a fair one needs only the usual evidence of bends."""
 
+_HIDDEN_SHARE = 0.2
+"""A gap that is longer than this share of the dead time leaves it too much in doubt."""
+
 
 def describe(estimate: Estimate) -> Description:
     """Also for an estimate in which a challenger has displaced the linear baseline."""
@@ -91,12 +94,12 @@ def _shows_a_cause(estimate: Estimate) -> bool:
 def _hidden_steps(estimate: Estimate) -> Iterator[str]:
     """The dead time shows only where a response is seen to begin."""
     gaps = [term for term in linear(estimate.baseline).terms if isinstance(term, Gap)]
-    causes = []
+    causes, longest = [], _HIDDEN_SHARE * estimate.baseline.plant.delay
     for index, (record, reasons) in enumerate(zip(estimate.records, estimate.reasons, strict=True)):
         clipped = reasons[RANGE_END]
         for row in record.steps:
             own = (gap for gap in gaps if gap.record == index and gap.end == record.time[row])
-            if (gap := next(own, None)) and gap.end - gap.start > estimate.baseline.plant.delay / 5:
+            if (gap := next(own, None)) and gap.end - gap.start > longest:
                 causes.append(
                     f"The log has a gap from {gap.start:g} to {gap.end:g} s, in which the input "
                     f"stepped, so it hides the dead time. {experiment(estimate)}"

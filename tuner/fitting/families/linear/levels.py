@@ -9,14 +9,22 @@ from plants.memo import remembered
 from tuner.fitting.fitted import Fit
 from tuner.fitting.spectrum import Spectrum
 
+_NARROWEST = 0.1
+"""As a share of the input's range. A narrower band shows only noise."""
+
+_MARGINS, _MATTERS = 1.5, 0.2
+"""Gains differ if they are so many margins of error apart, and this share of the largest."""
+
+_REVERSED = 0.1
+"""A band whose gain is reversed by this share of the largest stands in for something else."""
+
 
 @remembered
 def gains_by_level(fit: Fit) -> list[tuple[float, float, float]]:
     """Each band's share of the model's gain, with its ends. Empty unless they clearly differ."""
     levels = np.unique(np.concatenate([[*r.input[r.moves], r.resting_input] for r in fit.records]))
     knots = np.unique(np.quantile(levels, [0, 1 / 3, 2 / 3, 1], method="nearest"))
-    # A band far narrower than the rest shows only noise.
-    knots = knots[np.append(True, np.diff(knots) > 0.1 * np.ptp(knots))]
+    knots = knots[np.append(True, np.diff(knots) > _NARROWEST * np.ptp(knots))]
     knots[-1] = levels[-1]
     if len(knots) < 3:
         return []
@@ -38,7 +46,7 @@ def gains_by_level(fit: Fit) -> list[tuple[float, float, float]]:
     margin = Spectrum(fit.errors - columns @ changes, columns).margin(
         unit[gains.argmax()] - unit[gains.argmin()]
     )
-    # A band whose gain comes out reversed is standing in for something else.
-    if np.ptp(gains) > max(1.5 * margin, 0.2 * gains.max()) and gains.min() > -0.1 * gains.max():
+    differ = np.ptp(gains) > max(_MARGINS * margin, _MATTERS * gains.max())
+    if differ and gains.min() > -_REVERSED * gains.max():
         return [(gain, *ends) for gain, ends in zip(gains.tolist(), pairwise(knots), strict=True)]
     return []

@@ -13,7 +13,7 @@ from tuner.fitting.families.linear.hints import hints
 from tuner.fitting.families.linear.projection import regress
 from tuner.fitting.feedback import feedback_in
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import EVIDENCE
+from tuner.fitting.limits import CLEARLY_BETTER, EVIDENCE
 from tuner.fitting.selection import advantage, best_of
 from tuner.fitting.starts import Start
 
@@ -31,9 +31,6 @@ _SLIDE_BANDS, _TENSIONS = np.geomspace(0.03, 0.5, 14), (-1.0, -0.5, 0.0, 0.5, 1.
 
 _NEAR_BANDS = np.linspace(0.85, 1.2, 71)
 """Multiples of the best band, which are tried once the plant behind it is known."""
-
-_BETTER_SIMULATION = 1.2
-"""By what factor a valve must lessen a simulation's errors."""
 
 _VALVE_EVIDENCE = 2 * EVIDENCE
 """The chi-square that it must earn one row ahead. The best of hundreds of valves earns some."""
@@ -79,7 +76,7 @@ def sticking_valve(simulated: list[Fit], predictors: list[Fit]) -> Valve | None:
     sliding = [Valve(band, False, tension) for band in span * _SLIDE_BANDS for tension in _TENSIONS]
     for valves in (slipping, sliding):
         valve, simulation = _refined(valves, record, guess)
-        if simulation and _BETTER_SIMULATION * simulation.error < plain.error:
+        if simulation and CLEARLY_BETTER * simulation.error < plain.error:
             family = replace(_BEHIND, predicts=True)
             fit = family.polished(simulation.records, hints(simulation, family))
             found.append((advantage(fit, predictor), valve))

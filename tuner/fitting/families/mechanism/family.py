@@ -16,6 +16,9 @@ from tuner.fitting.fitted import Fit
 CONSTANTS = "ks", "kv", "ka", "delay", "kg", "horizontal", "radians"
 _MEMORIES = 0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0
 
+_FIRST_MOTION = 0.002
+"""As a share of the whole travel. Less may be the encoder's noise."""
+
 
 @dataclass(frozen=True, eq=False)
 class MechanismFamily(Family):
@@ -97,4 +100,4 @@ class MechanismFamily(Family):
 def _stop(positions: np.ndarray) -> float:
     """A test may begin on a hard stop, which lies the other way from its first motion."""
     travel = positions - positions[0]
-    return -float(np.sign(travel[np.argmax(np.abs(travel) > 0.002 * np.ptp(travel))]))
+    return -float(np.sign(travel[np.argmax(np.abs(travel) > _FIRST_MOTION * np.ptp(travel))]))

@@ -14,6 +14,7 @@ from tuner.errors import InputError
 from tuner.fitting.families.equations.ranges import check_ranges
 from tuner.fitting.families.mechanism.family import MechanismFamily
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import CLEARLY_BETTER
 from tuner.fitting.request import Bounds
 
 SLOWEST_MOTOR = 5.0
@@ -24,8 +25,19 @@ FEWEST_MOVING_ROWS = 10
 
 _RADIANS = {"rad": 1.0, "rot|rev|turn": 2 * math.pi, "deg": math.pi / 180}
 _SMOOTHED_ROWS = 2.0
-_CLEARLY = 1.2
-"""How much a fit with more to choose must lessen the error."""
+
+_MOVING, _STIRRING = 0.05, 0.02
+"""As shares of the top speed: clear of the friction at rest, and a first speed worth fitting."""
+
+_DRIVEN = 0.1
+"""As a share of the top drive. Less cannot have given a mechanism its first speed."""
+
+_AT_THE_END, _STILL_PUSHING, _STALLED_SHARE = 0.01, 0.9, 0.03
+"""A mechanism is at a stop if it stays within this share of its travel, mostly under this share of
+the drive with which it arrived, for this share of the time that it took."""
+
+_ARM_TRAVEL = 0.2, 7.0
+"""In radians. A unit that gives an arm's tests less, or over a turn, is the wrong one."""
 
 
 class Motion:
@@ -34,7 +46,7 @@ class Motion:
     def __init__(self, records: list[Record], reads_speed: bool) -> None:
         rows = np.hstack([self._smoothed(record, reads_speed) for record in records])
         self.top_speed = float(np.quantile(np.abs(rows[2]), 0.99)) or np.abs(rows[2]).max()
-        moving = np.abs(rows[2]) > 0.05 * self.top_speed
+        moving = np.abs(rows[2]) > _MOVING * self.top_speed
         self.drive, self.position, self.speed, self.acceleration = rows[:, moving]
         self.step, self.top_drive = records[0].step, float(np.abs(rows[0]).max())
 
@@ -71,12 +83,14 @@ class Motion:
 def free_motion(record: Record) -> Record:
     """Without an ending in which the drive only pushes the mechanism against a stop."""
     known = np.flatnonzero(record.kept)
-    away = np.abs(record.output[known] - record.output[known[-1]]) > 0.01 * record.output_span
+    away = (
+        np.abs(record.output[known] - record.output[known[-1]]) > _AT_THE_END * record.output_span
+    )
     arrival = known[np.flatnonzero(away)[-1]]
-    pushes = np.abs(record.input[arrival:]) >= 0.9 * np.abs(record.input[arrival])
+    pushes = np.abs(record.input[arrival:]) >= _STILL_PUSHING * np.abs(record.input[arrival])
     lead = record.time[arrival] - record.time[0]
-    stalled = record.time[-1] - record.time[arrival] > max(3 * record.step, 0.03 * lead)
-    if stalled and pushes.mean() > 0.5 and record.input[arrival] and arrival >= 10:
+    stalled = record.time[-1] - record.time[arrival] > max(3 * record.step, _STALLED_SHARE * lead)
+    if stalled and pushes.mean() > 0.5 and record.input[arrival] and arrival >= FEWEST_MOVING_ROWS:
         return record.rows(slice(arrival))
     return record
 
@@ -110,7 +124,7 @@ def _family(fit: Fit) -> MechanismFamily:
 def _simplest(fits: list[Fit]) -> Fit:
     least = min(fit.error for fit in fits)
     order = sorted(fits, key=lambda fit: (len(fit.values), fit.error))
-    return next(fit for fit in order if fit.error <= _CLEARLY * least)
+    return next(fit for fit in order if fit.error <= CLEARLY_BETTER * least)
 
 
 def _as_started(resting: Fit, known_to_move: bool, moves: Motion) -> Fit:
@@ -120,9 +134,9 @@ def _as_started(resting: Fit, known_to_move: bool, moves: Motion) -> Fit:
         time, output = record.time[record.kept][:3], record.output[record.kept][:3]
         speed = output[0] if family.reads_speed else np.ptp(output) / (np.ptp(time) or np.inf)
         speed *= 1 if family.reads_speed else np.sign(output[-1] - output[0])
-        driven = np.sign(speed) * record.input[:3].mean() > 0.1 * moves.top_drive
+        driven = np.sign(speed) * record.input[:3].mean() > _DRIVEN * moves.top_drive
         unexplained = family.reads_speed or not driven
-        if known_to_move or (unexplained and abs(speed) > 0.02 * moves.top_speed):
+        if known_to_move or (unexplained and abs(speed) > _STIRRING * moves.top_speed):
             speeds[index] = speed
     if not speeds:
         return resting
@@ -139,7 +153,7 @@ def _fits(records: list[Record], moves: Motion, name: str, bounds: Bounds) -> It
     travel, label = float(np.ptp(moves.position)), " ".join(words(records[0].labels[1]))
     stated = [size for unit, size in _RADIANS.items() if re.search(rf"\b({unit})", label)]
     for size in stated or _RADIANS.values():
-        if 0.2 < size * travel < 7:
+        if _ARM_TRAVEL[0] < size * travel < _ARM_TRAVEL[1]:
             yield _fit(records, moves, name, moves.guess(name, size), {"radians": size}, bounds)
     size = 2 / travel
     yield _fit(records, moves, name, moves.guess(name, size) | {"radians": size}, {}, bounds)
