@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from plants.equations.effects import IDEAL_IN_A_LOOP, dead_band
+from plants.equations.effects import IDEAL, IDEAL_IN_A_LOOP, dead_band
 from plants.errors import PlantError
 from plants.linear import LinearPlant
 from plants.sampling import sample, split_delay
@@ -22,7 +22,7 @@ MAX_PARTS = 256
 
 
 class OperatingPoint(NamedTuple):
-    """`input` is the controller's, and `drive` what is left of it after the dead band."""
+    """`input` is the controller's, and `drive` what is left of it after the clamp and dead band."""
 
     dynamics: "Dynamics"
     input: float
@@ -61,6 +61,11 @@ class Dynamics:
         return all(self.effect(name) == ideal for name, ideal in ideals if name != "delay")
 
     @property
+    def clamp(self) -> tuple[float, float]:
+        """The inputs beyond which the actuator does no more."""
+        return self.effect("clamp_low"), self.effect("clamp_high")
+
+    @property
     def channels(self) -> tuple[int, int]:
         """How many actuators it has, and how many inputs with its measured disturbances."""
         return 1, 1
@@ -83,7 +88,7 @@ class Dynamics:
         inner, delay = self._inner(point, period, added_delay)
         if self.effect("current_limit") < math.inf:
             inner = self._current_limited(inner, point.linear, period)
-        sizes = self.effect("dead_band"), self.effect("rate_limit") * period
+        sizes = *self.clamp, self.effect("dead_band"), self.effect("rate_limit") * period
         sizes_after = self.effect("backlash"), self.effect("quantisation")
         rest = point.drive, point.drive, *inner.rest
         return Imperfect(inner, rest, inner.parts, point.input, gain, *sizes, *sizes_after), delay
@@ -107,7 +112,7 @@ class Dynamics:
         return linear_stepper(sampled), sampled.delay
 
     def _after_dead_band(self, input: float) -> float:
-        return float(dead_band(input, self.effect("dead_band")))
+        return float(dead_band(np.clip(input, *self.clamp), self.effect("dead_band")))
 
     def before_dead_band(self, drive: float) -> float:
         return drive + float(np.sign(drive)) * self.effect("dead_band") * (abs(drive) > 1e-9)
@@ -122,9 +127,9 @@ class NonlinearDynamics(Dynamics):
     _found: dict[float, OperatingPoint | None] = field(default_factory=dict, init=False)
 
     def effect(self, name: str) -> float:
-        """Equations that have a `current_limit` of their own apply it themselves."""
-        is_own = name == "current_limit" and name in self.plant.names
-        return math.inf if is_own else super().effect(name)
+        """Equations that have a clamp or a `current_limit` of their own apply it themselves."""
+        is_own = name not in IDEAL and name in self.plant.names
+        return IDEAL_IN_A_LOOP[name] if is_own else super().effect(name)
 
     @property
     def is_ideal(self) -> bool:

@@ -75,13 +75,15 @@ class Imperfect(NamedTuple):
     parts: int
     operating_input: float
     gain: float
+    clamp_low: float
+    clamp_high: float
     dead_band: float
     most: float
     backlash: float
     quantisation: float
 
     def advance(self, state: Floats, drive: Any) -> Floats:
-        wanted = self.operating_input + self.gain * drive
+        wanted = np.clip(self.operating_input + self.gain * drive, self.clamp_low, self.clamp_high)
         actuator = effects.actuate(
             state[0], state[1], wanted, self.dead_band, self.most, self.backlash
         )

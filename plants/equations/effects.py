@@ -18,8 +18,12 @@ IDEAL = {
 }
 """The values at which each has no effect."""
 
-IDEAL_IN_A_LOOP = IDEAL | {"current_limit": math.inf}
-"""A tuned loop can also have a current limit, after the backlash. It needs the plant's lag."""
+IDEAL_IN_A_LOOP = IDEAL | {
+    "clamp_low": -math.inf,
+    "clamp_high": math.inf,
+    "current_limit": math.inf,
+}
+"""A tuned loop can also have a clamp, before the dead band, and a current limit, last of all."""
 
 
 def dead_band(signal: Any, half_width: Any) -> Any:

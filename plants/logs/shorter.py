@@ -8,6 +8,9 @@ import numpy as np
 from plants.logs.record import Record
 from plants.memo import remembered
 
+_SPARSE = 0.6
+"""With outputs in a smaller share of the rows, skipping rows evenly could miss them all."""
+
 
 @remembered
 def thinned(record: Record, samples: int) -> Record:
@@ -40,6 +43,8 @@ def condensed(record: Record, rows: int) -> Record:
 
     Rows are skipped as far as that loses no bend. Of the rest, the liveliest part stays.
     """
+    if len(record.time) > rows and record.kept.mean() < _SPARSE:
+        record = _only_readings(record)
     stride = 1
     while len(record.time) > rows * stride and _is_smooth(record, 2 * stride):
         stride *= 2
@@ -57,6 +62,25 @@ def condensed(record: Record, rows: int) -> Record:
     if first > 0:
         part = replace(part, input_before=None)
     return part if len(part.moves) and part.kept.sum() > rows // 4 else record
+
+
+def _only_readings(record: Record) -> Record:
+    """The rows that have an output, each with the inputs' means up to the next."""
+    known = np.flatnonzero(record.kept)
+    lengths, short = np.diff(known, append=len(record.time)), record.rows(known)
+    stride = int(np.median(lengths))
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, known) / lengths
+
+    return replace(
+        short,
+        input=means(record.input),
+        step=stride * record.step,
+        stride=stride * record.stride,
+        input_before=record.resting_input if record.moves[0] < known[1] else record.input_before,
+        others=tuple(other._replace(values=means(other.values)) for other in record.others),
+    )
 
 
 def _second_difference(lag: int) -> np.ndarray:

@@ -40,10 +40,11 @@ def check(
     from tuner.folder import write_files
 
     plant, arguments, model, _, inputs = job.prepare(sources, flags)
-    if arguments.pop("current_band", None):
+    has_gains = bool(arguments.keys() & {"kp", "design"})
+    if arguments.pop("current_band", None) and not has_gains:
         raise InputError("To check a band, give its gains as --kp, --ki and --kd.")
     # The gains in use ran during the log, and are the ones to judge unless others are given.
-    if (current := arguments.pop("current", None)) and not arguments.keys() & {"kp", "design"}:
+    if (current := arguments.pop("current", None)) and not has_gains:
         arguments = dict(zip(("kp", "ki", "kd"), current, strict=True)) | arguments
     if path := arguments.get("design"):
         arguments["design"], inputs = load_design(path), [*inputs, path]

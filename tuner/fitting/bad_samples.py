@@ -40,6 +40,7 @@ _SAME_INPUT_ROWS, _AT_REST = 5, 0.7
 _MOST_BAD = 0.5
 """If a greater share of the rows is stuck, that is the signal and no fault."""
 
+REPEATED = "repeats of a held reading"
 RANGE_END = "end of the sensor's range"
 
 
@@ -120,6 +121,7 @@ def pinned_levels(fit: Fit) -> list[float]:
             pinned = output == limit
             held = pinned[2:] & pinned[1:-1] & pinned[:-2]
             least = max(_MOVES_ON * record.output_span, 4 * sensor_step(record))
+            held &= record.input[record.kept][1:-1] != 0  # With no drive, a motor just stops.
             if held.sum() >= _HELD_ROWS and np.ptp(model[1:-1][held]) > least:
                 levels.append(float(limit))
     return levels

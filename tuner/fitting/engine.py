@@ -36,7 +36,7 @@ def _best(estimates: list[Estimate]) -> Estimate:
 
     A fit that has no score answers only where simulations mislead, so it wins.
     """
-    ranked = sorted(estimates, key=lambda each: (has_score(each.final), each.final.family.shared))
+    ranked = sorted(estimates, key=lambda each: (has_score(each.final), len(each.final.parameters)))
     first = ranked[0].final
     if len(ranked) == 1 or not has_score(first):
         return ranked[0]

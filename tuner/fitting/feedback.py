@@ -61,7 +61,7 @@ _GAIN_ERRORS = 0.8, 1.0, 1.25
 _TRIMS, _OUTLYING = 3, 4.0
 """A regression is made so often, each time without misses of over this many 90th percentiles."""
 
-_HAND_MADE_MOVES = 20
+HAND_MADE_MOVES = 20
 """A person who steps a drive by hand makes no more moves than this."""
 
 _DITHER = 0.15
@@ -127,7 +127,7 @@ def may_be_closed_loop(record: Record) -> bool:
     if record.setpoint is not None or swings_often(record):
         return True
     moves = record.moves
-    if len(moves) <= _HAND_MADE_MOVES:
+    if len(moves) <= HAND_MADE_MOVES:
         return False
     return bool(abs(np.corrcoef(record.time[moves], record.input[moves])[0, 1]) < _STRAIGHT)
 

@@ -45,10 +45,11 @@ def sensor_step(record: Record) -> float:
 
 def briefest_reading(record: Record) -> float:
     """How long the briefest readings last. A sensor that is slower than its log repeats each."""
-    lasted = np.diff(np.flatnonzero(np.diff(record.output[record.kept])))
-    if not len(lasted):
+    changes = np.flatnonzero(np.diff(record.output[record.kept])) + 1
+    if len(changes) < 2:
         return record.step
-    return record.step * float(np.quantile(lasted, _BRIEFEST, method="lower"))
+    lasted = np.diff(record.time[record.kept][changes])
+    return max(float(np.quantile(lasted, _BRIEFEST, method="lower")), record.step)
 
 
 def jitter(series: np.ndarray) -> float:

@@ -1,8 +1,11 @@
 """The actuator's limits: as the user or a machine's file states them, or else as a log shows."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
+
+import numpy as np
 
 from tuner.errors import InputError
 from tuner.notices import Notice, note
@@ -26,25 +29,40 @@ class Actuator(NamedTuple):
     """`limits` are None for a plant that was written down without any.
 
     Limits that are `assumed` are the logged drive's range. The actuator reaches at least that far,
-    but they do not say what its full power is. Limits are `narrowed` where a fit has found that it
-    saturates sooner.
+    but they do not say what its full power is. Its `reach` is narrower than the limits where it
+    saturates sooner. The controller keeps the limits, since firmware scales its gains by them.
     """
 
     limits: Range | None
     assumed: bool = False
-    narrowed: bool = False
+    clamp: Range = (-math.inf, math.inf)
+
+    @property
+    def reach(self) -> Range | None:
+        """The inputs that have an effect, and so can hold a level."""
+        if not self.limits:
+            return None
+        low, high = np.clip(self.limits, *self.clamp).tolist()
+        if low == high:
+            raise InputError(
+                "The actuator saturates outside {:g} to {:g}, so nothing within the limits moves "
+                "it. Check --limits.".format(*self.clamp)
+            )
+        return low, high
 
     @property
     def notices(self) -> list[Notice]:
-        if not ((self.assumed or self.narrowed) and self.limits):
+        if not (self.limits and self.reach):
             return []
-        low, high = self.limits
-        if self.narrowed:
+        low, high = self.reach
+        if not _is_within(self.limits, self.reach):
             text = (
-                f"The limits are narrowed to {low:g} to {high:g}, where the log shows the actuator "
-                "to saturate. Beyond them the integral would only wind up. --force keeps yours."
+                f"The actuator does no more beyond {low:.3g} to {high:.3g}, though the limits go "
+                "further. The integral winds up there, and the gains allow for that."
             )
-            return [note("limits-narrowed", text, low=low, high=high)]
+            return [note("saturates-sooner", text, low=low, high=high)]
+        if not self.assumed:
+            return []
         text = (
             f"The limits of {low:g} to {high:g} come from the logged drive's range. If the "
             "actuator reaches further, give its --limits for a quicker loop."
@@ -68,7 +86,7 @@ def actuator_of(given: Range | None, models: list[Model], force: bool) -> Actuat
         limits = check_limits(given)
         for model in () if force else models:
             _check_against(limits, model)
-        return Actuator(limits) if force else _within_clamps(limits, models)
+        return Actuator(limits)
     if stated := next((m.machine.limits for m in models if m.machine and m.machine.limits), None):
         return Actuator(stated)
     ends = [end for model in models if _shows_drive(model) for end in model.input_range]
@@ -77,17 +95,6 @@ def actuator_of(given: Range | None, models: list[Model], force: bool) -> Actuat
     if min(map(abs, ends)) <= NEARLY_OFF * (max(ends) - min(ends)):
         ends.append(0.0)
     return Actuator((min(ends), max(ends)), assumed=True)
-
-
-def _within_clamps(limits: Range, models: list[Model]) -> Actuator:
-    """No clamp puts 0 out of reach, so that the controller can still switch off."""
-    low, high = limits
-    for model in models:
-        low = max(low, min(model.parameters.get("clamp_low", low), 0.0))
-        high = min(high, max(model.parameters.get("clamp_high", high), 0.0))
-    if _is_within(limits, (low, high)):
-        return Actuator(limits)
-    return Actuator((low, high), narrowed=True)
 
 
 def _shows_drive(model: Model) -> bool:

@@ -57,11 +57,24 @@ def from_model(model: Model) -> Network:
 
         return links(furthest)
 
+    rivals = [by(*ways) for ways in ((1, 1), (1j, 1j), (1, -1), (-1, 1))]
+    # A resonance that may hide in the log does not show at the frequency that picks those.
+    if any(_adds_a_mode(link) for row in model.links for link in row):
+        rivals.append(links(lambda own, plants, frequency: max(plants, key=_ringing_poles)))
     return Network.of(
         model.plant.name,
         by(0, 0),
         outputs=tuple(Signal(row[0].output, row[0].noise) for row in model.links),
         inputs=tuple(Signal(link.input, link.span) for link in model.links[0]),
         actuators=sum(not link.disturbance for link in model.links[0]),
-        rivals=tuple(by(*ways) for ways in ((1, 1), (1j, 1j), (1, -1), (-1, 1))),
+        rivals=tuple(rivals),
     )
+
+
+def _ringing_poles(plant: LinearPlant) -> int:
+    return int(np.sum(np.abs(plant.poles.imag) > np.abs(plant.poles.real)))
+
+
+def _adds_a_mode(link: Link) -> bool:
+    counts = [_ringing_poles(each.linear()) for each in (link.plant, *link.rivals) if each]
+    return bool(counts) and max(counts) > counts[0]

@@ -4,7 +4,7 @@ import difflib
 import itertools
 import os
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ from plants.linear import LinearPlant
 from plants.network import Network
 from plants.structures import STANDARD
 from tuner.errors import InputError, finite
+from tuner.notices import Notice, warning
 from tuner.results.model import Model, equation_values
 from tuner.specification import networks
 
@@ -115,7 +116,9 @@ def _ranges(parameters: Parameters, known: Collection[str]) -> dict[str, tuple[f
         ]
         if len(ends) != 2 or ends[0] > ends[1]:
             raise InputError(f"The range of {name} is {given}. Give two values, low first.")
-        if name in IDEAL_IN_A_LOOP and (ends[0] < 0 or (name.endswith("_limit") and ends[0] == 0)):
+        ideal = IDEAL_IN_A_LOOP.get(name)
+        is_size = ideal is not None and not name.startswith("clamp")
+        if is_size and (ends[0] < 0 or (ends[0] == 0 and ideal != 0)):
             raise InputError(f"{name} is {ends[0]:g}. Give a positive size, or leave it out.")
         ranges[name] = ends[0], ends[1]
     return ranges
@@ -213,6 +216,19 @@ def _fitted(model: Model, asked: Plants) -> Source:
     if isinstance(equations, str | os.PathLike):
         name, equations = Path(equations).name, load_plant(os.fspath(equations))[0]
     return _nonlinear(name, equations, fitted, asked, known)
+
+
+def left_out(model: Model | None, plant: Dynamics) -> Iterator[Notice]:
+    """A warning of the model's effects, where it is tuned on as a linear network."""
+    if not (model and isinstance(plant, Network)):
+        return
+    effects = {*IDEAL_IN_A_LOOP, "friction", "play"} - {"delay"}
+    if names := [name for name in model.parameters if name in effects]:
+        yield warning(
+            "effects-left-out",
+            "A controller for several signals is tuned on the small-signal plants, so its figures "
+            f"leave out the fitted {', '.join(names)}. Ms holds, but moves may overshoot or hunt.",
+        )
 
 
 def _not_enough(refusal: str) -> InputError:

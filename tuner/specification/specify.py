@@ -31,7 +31,7 @@ from tuner.specification.job import Job, job_of
 from tuner.specification.moves import Ends, about_move
 from tuner.specification.profiles import doubts_about, read_profile, start_of, trapezoid
 from tuner.specification.shapes import asked_shape, crossover_limits, usual_levels
-from tuner.specification.sources import Parameters, Plants, variants
+from tuner.specification.sources import Parameters, Plants, left_out, variants
 from tuner.specification.uncertainty import alternatives_to
 from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Structure
@@ -137,8 +137,9 @@ def specify(
     ends, setpoints = usual_levels(structure, model, ends, setpoints)
     given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated)
     plants = [*map(structure.adapted, variants(given._replace(several=structure.takes_several)))]
+    actuator = actuator._replace(clamp=plants[0].clamp)
     with actuator.explaining():
-        job = job_of(plants, model, limits, ends, setpoints, step, operating_input, profile)
+        job = job_of(plants, model, actuator.reach, ends, setpoints, step, operating_input, profile)
     notices = [notice for each in models for notice in only("warning", each.notices)]
     notices += [warning("refused", each.refusal) for each in models if each.refusal]
     notices += [*actuator.notices, *about_move(job.move, job.start_input, model)]
@@ -194,7 +195,8 @@ def specify(
     )
     check_against_firmware(asked, period, safe_output is not None)
 
-    at_setpoints = job.nominal.is_nonlinear and (setpoints, job.move) != (None, None)
+    is_placed = setpoints is not None or bool(job.move and job.move.stated)
+    at_setpoints = job.nominal.is_nonlinear and is_placed
     firsts = job.rows[:: len(job.rows) // len(given.each)]
     alternatives = [
         point
@@ -212,7 +214,7 @@ def specify(
         cost=_OWN_COSTS.get(goal, cost),
         span=span,
         model=model,
-        notices=(*notices, *_about_the_loop(model, job.points)),
+        notices=(*notices, *_about_the_loop(model, job.points), *left_out(model, plants[0])),
     )
     structure = structure.suited(spec)
     if goal == "setpoint" and structure.last_goal == "profile":

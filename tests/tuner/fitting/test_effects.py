@@ -8,7 +8,7 @@ import scipy.integrate
 import true_plants
 from bench_rig import Flaws, Gains, Plant, Rig, Sensor
 from reference_data import SHARED
-from support import needs_shared
+from support import needs_shared, simulate
 
 import tuner
 from plants.dynamics import Dynamics
@@ -137,12 +137,18 @@ def test_a_dead_band_holds_over_two_logs_a_disturbance_and_a_validation():
 
 
 @pytest.mark.slow
-def test_a_fitted_clamp_narrows_the_controllers_limits():
-    model = tuner.fit(logged(clamp_high=135))
-    design = tuner.tune(model, limits=(0, 255))
-    assert design.requirements.limits == pytest.approx((0, 135), rel=0.01)
-    assert "limits-narrowed" in {notice.code for notice in design.notices}
-    assert tuner.tune(model, limits=(0, 255), force=True).requirements.limits == (0, 255)
+def test_a_fitted_clamp_is_in_the_loop_and_leaves_the_limits_as_given():
+    """A firmware such as ESPHome scales its gains by the limits."""
+    model, move = tuner.fit(logged(clamp_high=135)), {"from_": 0, "to": 1500, "limits": (0, 255)}
+    design = tuner.tune(model, **move)
+    assert design.requirements.limits == (0, 255)
+    assert "saturates-sooner" in {notice.code for notice in design.notices}
+    response = design.response()
+    assert response.output.max() > 200
+    quickest = 12 * 135 * (1 - np.exp(-response.time / 0.25))
+    assert (response.measured < quickest + 40).all()
+    with pytest.raises(ValueError, match="limits"):
+        tuner.tune(model, **move | {"to": 1800})
 
 
 @pytest.mark.slow
@@ -188,3 +194,32 @@ def test_a_fitted_current_limit_slows_the_tuned_loops_step():
     free = tuner.tune(model, parameters={"current_limit": 1000}, **asked)
     quickest = 2000 / (12 * 30 / 0.28)
     assert free.metrics.settling_time < 0.9 * quickest < limited.metrics.settling_time
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("levels", [[15, 30, 60, 90, 20, 0], [10, 25, 50, 75, 100, 0]], ids=str)
+def test_a_clamp_does_not_reverse_the_sign_of_an_even_staircase(levels):
+    drive = np.repeat([0.0, *levels], 150)
+    time, _, output = simulate([2], [150, 35, 1], drive.clip(max=35), delay_rows=4, noise=0.1)
+    found = tuner.fit(time, drive, output).parameters
+    assert (found["gain"], found["clamp_high"]) == pytest.approx((2, 35), rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_long_log_of_a_held_reading_gets_no_mode_at_the_sensors_rate():
+    time, drive, reading = logged(rows=9000, held_rows=4, plant=Plant.of(12, [2.5], 0.3))
+    wander = np.repeat(np.random.default_rng(1).normal(0, 1, 2250).cumsum(), 4)
+    model = tuner.fit(time, drive, reading + wander)
+    assert model.parameters["reading_period"] == pytest.approx(0.04)
+    assert (model.refusal, model.plant.linear().gain) == (None, pytest.approx(12, rel=0.05))
+    assert np.abs(model.plant.linear().poles.imag).max() < 10
+
+
+@pytest.mark.slow
+def test_a_design_for_several_signals_says_that_it_leaves_a_dead_band_out():
+    time, drive, speed = logged(dead_band=25)
+    log = {"time": time, "pwm": drive, "speed": speed, "position": 0.01 * speed.cumsum()}
+    model = tuner.fit(log, input="pwm", output=["position", "speed"])
+    design = tuner.tune(model, controller="cascade", limits=(-255, 255), force=True)
+    (notice,) = (each for each in design.notices if each.code == "effects-left-out")
+    assert "dead_band" in notice.message or "friction" in notice.message

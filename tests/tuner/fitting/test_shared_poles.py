@@ -81,3 +81,15 @@ def test_a_balancer_on_steppers_shows_its_pole_and_is_refused_for_its_runaway_wh
     # It falls once the loop's steady gain, ki times the numerator's slope, is under 1.
     assert 1 / abs(model.parameters["numerator_1"]) == pytest.approx(171, rel=0.03)
     assert "output runs away" in model.refusal
+
+
+def test_a_log_that_is_too_long_for_a_predictor_keeps_its_rows():
+    rng, rows = np.random.default_rng(0), 45_000
+    drive = np.repeat(np.append(0, rng.choice([10, 30, 50], 29)), rows // 30)
+    log, signal = {"time": 0.1 * np.arange(rows), "drive": drive}, drive
+    for name, kept in (("inner", 0.98), ("outer", 0.99)):
+        signal = scipy.signal.lfilter([0, 1 - kept], [1, -kept], signal)
+        wander = scipy.signal.lfilter([0.02], [1, -0.9997], rng.normal(size=rows))
+        log[name] = rng.normal(signal + wander, 0.05)
+    model = tuner.fit(log, input="drive", output=["inner", "outer"])
+    assert model.to_control().dcgain().ravel() == pytest.approx([1, 1], rel=0.05)

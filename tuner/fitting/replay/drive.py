@@ -120,6 +120,15 @@ def _likeliest(loop: _Loop, stated: Controller, start: float | None) -> tuple[Co
     misfits = np.array([misfit(controller, each) for each in starts])
     if least < misfits.min() + EVIDENCE:
         return usual, empty
+    kp, ki, kd = stated.gains
+    mirrored = replace(stated, gains=(-kp, -ki, -kd)).variants
+    if min(misfit(each, empty) for each in mirrored) < misfits.min() + EVIDENCE:
+        raise LogError(
+            f"{loop.record.source} is explained as well by a loop that acts the other way, with an "
+            "empty integral at the start. If more drive lowers the reading, as in a cooler, the "
+            "--current gains are negative, and else positive. If their sign is right, give the "
+            f"drive before the first row, such as --input-before {starts[misfits.argmin()]:.3g}."
+        )
     return controller, float(np.quantile(starts[misfits < misfits.min() + 1], 0.5, method="lower"))
 
 
@@ -165,10 +174,10 @@ def _assumptions(controller: Controller) -> Iterator[str]:
             "The drive is taken never to have met its limits. If it did, the plant is stronger "
             "than the model, and new gains would be too high. Give the drive's --limits."
         )
-    if not controller.firmware.signed and controller.gains[0] > 0:
+    pushes_one_way = controller.limits is None or controller.limits[0] >= 0
+    if controller.gains[0] > 0 and (pushes_one_way or not controller.firmware.signed):
         yield (
-            f"The gains of {controller.target} do not say which way it acts, and a log with no "
-            "drive cannot show it. More drive is taken to raise the reading. If it lowers it, as "
-            "a cooler's does, give the --current gains as negative numbers, or the new "
-            "controller will run away."
+            "A log with no drive may not show which way its loop acts. More drive is taken to "
+            "raise the reading. If it lowers it, as a cooler's does, give the --current gains as "
+            "negative numbers, or the new controller will run away."
         )

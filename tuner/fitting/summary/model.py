@@ -6,7 +6,9 @@ import numpy as np
 
 from plants.logs.record import Record
 from plants.logs.table import some
+from tuner.fitting.bad_samples import REPEATED
 from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.effects.sensor import sensor_of
 from tuner.fitting.families.linear.family import LinearFamily, simulating
 from tuner.fitting.fitted import Fit
 from tuner.fitting.summary.bode import frequency_response, measured_response
@@ -48,11 +50,20 @@ def summarise(
         notices += [*little_excitation(estimate, doubt, about.experiment), *about.advice]
         notices += unseen.notes
     notices += [note("reading", text) for record in records for text in record.notes]
-    notices += [*saturated_sensor(estimate), *about.notices, *_left_out(estimate), *remarks]
+    sensor, about_sensor = sensor_of(estimate)
+    notices += [
+        *saturated_sensor(estimate),
+        *about.notices,
+        *about_sensor,
+        *_left_out(estimate),
+        *remarks,
+    ]
 
     shown = [about.plausible[label] for label in rivals if label in about.plausible]
     sweep = about.sweep
-    derived = {key: value for key, value in about.derived.items() if key not in final.parameters}
+    derived = {
+        key: value for key, value in (about.derived | sensor).items() if key not in final.parameters
+    }
     rmse, window = _error(final, final), records[0].relay_period
     return Model(
         structure=name,
@@ -135,6 +146,6 @@ def _curves(final: Fit, rivals: list[Fit], index: int) -> np.ndarray:
 def _left_out(estimate: Estimate) -> Iterator[Notice]:
     for record, reasons in zip(estimate.records, estimate.reasons, strict=True):
         for reason, rows in reasons.items():
-            if rows.any():
+            if rows.any() and reason != REPEATED:  # The sensor's own note covers those.
                 text = f"Left out of {record.source} ({reason}): {some(record.lines[rows])}."
                 yield note("rows-left-out", text, rows=rows.sum())

@@ -64,7 +64,7 @@ def _causes(findings: Findings) -> Iterator[str]:
             f"{max(fit.fit_percent, 0):.0f}%, and {standard.least_fit:.0f}% is the least to tune "
             f"on. Check the columns, and that nothing else disturbs the plant. {blind}"
         )
-    remedy = blind if fit is estimate.baseline else f"Leave --model out. {blind}"
+    remedy = blind if estimate.request.model == "auto" else f"Leave --model out. {blind}"
     if loop and loop.rules_out(fit.plant):
         yield (
             "The model cannot explain its own log: the loop was calm, but its controller would be "

@@ -4,12 +4,13 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from tuner.fitting.bad_samples import REPEATED
 from tuner.fitting.cleaning import working
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.families.effects.description import with_actuator, with_sensor
+from tuner.fitting.families.effects.description import with_actuator
 from tuner.fitting.families.effects.family import effects_of
 from tuner.fitting.families.effects.screening import is_shown, pruned, screened
-from tuner.fitting.families.effects.sensor import averaging_window, reading_period, repeated_rows
+from tuner.fitting.families.effects.sensor import reading_period, repeated_rows
 from tuner.fitting.families.linear.candidates import Search
 from tuner.fitting.families.linear.family import LinearFamily, linear
 from tuner.fitting.families.linear.hints import polished_from
@@ -31,18 +32,12 @@ _STRONG_EVIDENCE = 4 * EVIDENCE
 
 def by_effects(estimate: Estimate) -> Estimate | None:
     """Named equations have effects of their own, and other families a drive logged as it acts."""
-    if estimate.request.equations or not estimate.chosen.family.in_time:
+    if estimate.request.equations or not isinstance(estimate.baseline.family, LinearFamily):
         return None
-    found, is_linear = estimate, isinstance(estimate.baseline.family, LinearFamily)
-    periods = [reading_period(record) for record in estimate.clean]
-    period = max(filter(None, periods), default=None)
-    if period and is_linear and not estimate.faults:
+    found, periods = estimate, [reading_period(record) for record in estimate.clean]
+    if any(periods) and not estimate.faults:
         found = _on_new_readings(found, periods)
-    if is_linear:
-        found = _behind_an_actuator(found) or found
-    name = "reading_period" if period else "averaging_window"
-    if seconds := period or averaging_window(found.final):
-        found = replace(found, describe=partial(with_sensor, found.describe, name, seconds))
+    found = _behind_an_actuator(found) or found
     return None if found is estimate else found
 
 
@@ -52,7 +47,7 @@ CHALLENGER = by_effects
 def _on_new_readings(estimate: Estimate, periods: list[float | None]) -> Estimate:
     """A hold's stairs are a pattern in the errors, and its repeats pass for further evidence."""
     reasons = [
-        own | {"repeats of a held reading": repeated_rows(record, period)} if period else own
+        own | {REPEATED: repeated_rows(record, period)} if period else own
         for own, record, period in zip(estimate.reasons, estimate.clean, periods, strict=True)
     ]
     leader = leading(estimate.simulations)

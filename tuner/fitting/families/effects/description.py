@@ -14,11 +14,6 @@ from tuner.notices import note
 
 Describe = Callable[[Estimate], Description]
 
-_SENSORS = {
-    "reading_period": "is held: a new one comes only every",
-    "averaging_window": "is a moving average over",
-}
-
 
 def with_actuator(describe: Describe, estimate: Estimate) -> Description:
     usual, fit = describe(estimate), estimate.final
@@ -38,15 +33,3 @@ def with_actuator(describe: Describe, estimate: Estimate) -> Description:
     return replace(
         usual, input_range=(low, high), rest=(input, output), notices=[*usual.notices, *notes]
     )
-
-
-def with_sensor(describe: Describe, name: str, seconds: float, estimate: Estimate) -> Description:
-    """`name` is that of the parameter, which is so many `seconds`."""
-    usual, record = describe(estimate), estimate.records[0]
-    text = (
-        f"The sensor's reading {_SENSORS[name]} {seconds:.3g} s, or "
-        f"{seconds / record.logged_step:.3g} rows. The lag that this adds is part of the model, "
-        "and so of the loop that is tuned."
-    )
-    notices = [*usual.notices, note("sensor", text, **{name: seconds})]
-    return replace(usual, derived=usual.derived | {name: seconds}, notices=notices)

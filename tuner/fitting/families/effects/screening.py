@@ -16,6 +16,7 @@ from tuner.fitting.families.linear.hints import hints, polished_from
 from tuner.fitting.families.linear.projection import Projection
 from tuner.fitting.families.linear.terms import Drift, LoadStep
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import UNDISTURBED_FIT
 
 _WORTH = {False: 1.15, True: 1.02}
 """The factor by which each effect must lessen the errors, by whether they are a predictor's."""
@@ -36,8 +37,9 @@ def screened(leader: Fit) -> Fit | None:
     if structure.integrating < 2 and not structure.unstable:
         structure = STANDARD["ipdt-lag" if structure.integrating else "sopdt"]
     best = _stepwise(leader, structure, possible)
-    if effects_of(best) and structure in _USUAL:
-        # On the wrong structure, one effect can pass for another, or mimic what that lacks.
+    is_poor = not best.family.predicts and best.fit_percent < UNDISTURBED_FIT
+    if (effects_of(best) or is_poor) and structure in _USUAL:
+        # On the wrong structure an effect can hide, pass for another, or mimic what that lacks.
         others = (_stepwise(leader, other, possible) for other in _USUAL if other != structure)
         worth = _WORTH[leader.family.predicts]
         best = min([best, *others], key=lambda fit: fit.error * worth ** len(fit.family.names))

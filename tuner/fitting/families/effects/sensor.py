@@ -3,7 +3,10 @@
 import numpy as np
 
 from plants.logs.record import Record
+from tuner.fitting.bad_samples import REPEATED
+from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
+from tuner.notices import Notice, note
 
 _LEAST_SURPRISES = 20
 """So many changes must differ in size from the last, or turn back for the second time running. A
@@ -19,6 +22,30 @@ _MOST_ROWS, _WIDEST_WINDOW = 20_000, 100
 
 _ECHO, _BESIDE_THE_ECHO = 0.3, 0.12
 """Autocorrelations. An ideal window gives an echo of 0.5, and nothing at any other lag."""
+
+
+def sensor_of(estimate: Estimate) -> tuple[dict[str, float], list[Notice]]:
+    """The parameter of a held or averaged reading, and its note. Empty for an ideal sensor."""
+    if estimate.request.equations or not estimate.final.family.in_time:
+        return {}, []
+    pairs = zip(estimate.records, estimate.reasons, strict=True)
+    periods = (reading_period(_with_repeats(*pair)) for pair in pairs)
+    if seconds := max(filter(None, periods), default=None):
+        found, how = {"reading_period": seconds}, "is held: a new one comes only every"
+    elif seconds := averaging_window(estimate.final):
+        found, how = {"averaging_window": seconds}, "is a moving average over"
+    else:
+        return {}, []
+    text = (
+        f"The sensor's reading {how} {seconds:.3g} s, or "
+        f"{seconds / estimate.records[0].logged_step:.3g} rows. The lag that this adds is part of "
+        "the model, and so of the loop that is tuned."
+    )
+    return found, [note("sensor", text, **found)]
+
+
+def _with_repeats(record: Record, reasons: dict[str, np.ndarray]) -> Record:
+    return record.without(np.any([rows for why, rows in reasons.items() if why != REPEATED], 0))
 
 
 def reading_period(record: Record) -> float | None:

@@ -27,7 +27,7 @@ from tuner.fitting.trust.model_flaws import parameter_flaws
 from tuner.notices import note, warning
 
 _MOST_ROWS = 5000
-"""On more, a search of equations takes too long to make unasked."""
+"""If every log has more, a search of equations takes too long to make unasked."""
 
 _PATTERN = 3.0
 """In noise levels. Smaller residuals call for no equations."""
@@ -107,8 +107,8 @@ def _describe(estimate: Estimate) -> Description:
 
 def _unasked(fit: Fit, request: Request) -> Fit | None:
     """A plant of the catalog, if it clearly beats a plain linear model."""
-    (record, *more), family = fit.records, linear(fit)
-    if more or len(record.time) > _MOST_ROWS or len(np.unique(record.input)) < 3:
+    family, levels = linear(fit), np.unique(np.concatenate([r.input for r in fit.records]))
+    if min(len(record.time) for record in fit.records) > _MOST_ROWS or len(levels) < 3:
         return None
     if not all(isinstance(term, Drift | LoadStep) for term in family.terms):
         return None

@@ -137,13 +137,13 @@ def _notes(fit: Fit, record: Record) -> Iterator[Notice]:
         text += ", and below that it sticks."
     if "creep" in found:
         text += f" There it still creeps, at {100 * found['creep']:.2g}% of its free speed."
-    text += " The gain is that in motion, and the gains are tuned with the friction."
+    text += " The gain is that in motion, and one loop is tuned with the friction."
     yield note("friction", text, friction=friction)
     if "play" in found:
         side = "load" if family_of(fit).reads_load else "motor"
         text = (
             f"The gears have a play of {found['play']:.2g} in {output}, which is read on the "
-            f"{side}'s side. The gains are tuned with the play."
+            f"{side}'s side. One loop is tuned with the play."
         )
         if family_of(fit).reads_load:
             text += " With an integral, the loop may hunt by about that much, whatever its gains."

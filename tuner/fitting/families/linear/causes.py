@@ -11,6 +11,7 @@ from tuner.fitting.families.linear.family import best_along, linear
 from tuner.fitting.families.linear.hints import hints, like
 from tuner.fitting.families.linear.projection import regress
 from tuner.fitting.families.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term, forced
+from tuner.fitting.feedback import HAND_MADE_MOVES
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import CLEARLY_BETTER, EVIDENCE
 from tuner.fitting.noise import is_white
@@ -220,7 +221,8 @@ def _is_apart(fit: Fit) -> bool:
     for term, _, own in linear(fit).parts(fit.values):
         if isinstance(term, LoadStep):
             record = fit.records[term.record]
-            since = own[0] - record.time[record.steps]
+            by_hand = len(record.moves) <= HAND_MADE_MOVES
+            since = own[0] - record.time[record.moves if by_hand else record.steps]
             if ((since > -reach) & (since < _ONSETS_AFTER * reach)).any():
                 return False
     return True

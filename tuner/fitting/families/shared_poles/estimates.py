@@ -9,6 +9,7 @@ from plants.logs.record import Record
 from plants.logs.shorter import condensed
 from tuner.fitting.descent import descend
 from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.effects.family import effects_of
 from tuner.fitting.families.linear.axes import Scale
 from tuner.fitting.families.linear.criterion import as_simulation
 from tuner.fitting.families.linear.family import LinearFamily, linear, paths_of
@@ -45,6 +46,8 @@ def sharing_poles(estimates: list[Estimate]) -> list[Estimate]:
     if len(estimates) == 1:
         return estimates
     growth = max(map(shown_growth, estimates))
+    if not growth and any(effects_of(each.chosen) for each in estimates):
+        return estimates  # The joint model knows only the drive as it is logged.
     # By itself, a falling machine's position may pass for that of a stable one with friction.
     separate = list(map(_unchallenged, estimates)) if growth else estimates
     if not (logs := readings_of(separate, SEARCH_ROWS)):
@@ -165,7 +168,9 @@ def _yardstick(separate: Estimate) -> Fit:
     if separate.chosen.family.predicts or is_white(separate.chosen) or not separate.predictors:
         return separate.chosen
     prediction = leading(separate.predictors)
-    return prediction if is_white(prediction) else separate.chosen
+    pairs = zip(prediction.records, separate.records, strict=True)
+    is_whole = all(len(fitted.time) == len(record.time) for fitted, record in pairs)
+    return prediction if is_whole and is_white(prediction) else separate.chosen
 
 
 def is_clearly_worse(shared: Fit, estimate: Estimate) -> bool:
