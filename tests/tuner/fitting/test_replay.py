@@ -203,3 +203,14 @@ def test_a_fit_notes_its_replay():
     assert fields["overshoot_percent"] == pytest.approx(overshoot, abs=2)
     assert fields["logged_overshoot_percent"] == pytest.approx(overshoot, abs=2)
     assert fields["miss"] == pytest.approx(0.02, rel=0.3)
+
+
+def test_a_coolers_positive_gains_are_not_taken_for_a_heaters():
+    """Its sketch acts in reverse, and its owner types the gains as the sketch has them."""
+    cooler, gains = Plant.of(-0.5, [30], 4), Gains(-12.0, -0.2, 0.0, 0.0)
+    log = undriven(logged(gains, (-30, -10, -25), cooler, limits=(0, 100)))
+    with pytest.raises(LogError, match="acts the other way"):
+        rebuilt(log, np.abs(gains), limits=(0, 100))
+    assert rebuilt(log, gains, limits=(0, 100)).warnings == []
+    unsaturated = undriven(logged(Gains(-1.0, -0.03, 0.0, 0.0), (-8, -2), cooler, 50, (0, 100)))
+    assert "as a cooler's does" in rebuilt(unsaturated, (1.0, 0.03, 0.0)).warnings[-1]

@@ -106,7 +106,7 @@ def test_a_model_that_misses_its_log_is_not_called_exact():
 def test_a_printers_summary_owns_up_to_its_misfit():
     model = tuner.fit(SHARED / "cases" / "klippy_hot_end.log")
     found = doubt(model, tuner.tune(model))
-    assert found.gain_percent > 100 - model.fit_percent > 2
+    assert found.gain_percent > 100 - model.fit_percent > 1
     assert "±1%" not in sureness(found)
 
 

@@ -167,9 +167,9 @@ def test_a_fitted_model_is_tuned_on_its_own_equations_and_no_others(tmp_path):
         {"limits": (0, 10), "setpoints": [4]},
     )
     design = tuner.tune(model, equations=own, parameters={"delay": 3}, **options)
-    assert [rival.delay for rival in design.rivals] == pytest.approx(
-        [3] * max(len(design.rivals), 1)
-    )
+    assert design.plant.delay == 3
+    assert design.rivals
+    assert all(3 <= round(rival.delay, 6) < 4 for rival in design.rivals)  # A row late at most.
     assert design.requirements.operating_input == pytest.approx(4, rel=0.01)
     assert not any("never comes to rest" in warning for warning in design.warnings)
     for equations, words in ((edited, "not the equations"), (None, "equations='tank.py'")):

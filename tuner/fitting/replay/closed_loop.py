@@ -124,7 +124,9 @@ def _controllers(estimate: Estimate, log: Record) -> Iterator[Controller]:
     if machine and machine.target and machine.gains and machine.gains[0]:
         stated = machine.gains, machine.target, machine.period, machine.limits, machine.settings
         found.append(Controller(*stated))
-    if (loop := feedback_in(log)) and (pid := loop.pid):
+    # A PID that is only near the true law, such as state feedback, may not hold an unstable plant.
+    loop = feedback_in(log)
+    if loop and (pid := loop.pid) and (loop.gains is not None or not estimate.final.plant.growth):
         # A derivative's kick or a clamp at a step falsifies b, and most laws have none.
         found += [Controller(pid.gains, tf=pid.tf, b=weight) for weight in (1.0, pid.b)]
     for controller in filter(None, found):

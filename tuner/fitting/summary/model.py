@@ -71,7 +71,7 @@ def summarise(
         derived=list(derived),
         fixed=about.fixed,
         fingerprint=about.fingerprint,
-        intervals=widened_intervals(intervals, final),
+        intervals=widened_intervals(intervals, estimate),
         rmse=rmse,
         fit_percent=100 * (1 - rmse / final.spread),
         one_step=final.family.predicts,

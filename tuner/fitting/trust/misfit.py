@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from plants.memo import remembered
+from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import RIVAL_RMSE
 from tuner.fitting.noise import is_white, jitter, sensor_step
@@ -37,9 +38,13 @@ def widened_doubt(doubt: Uncertainty, fit: Fit) -> Uncertainty:
     return Uncertainty(doubt.frequency, gain, phase)
 
 
-def widened_intervals(intervals: Intervals, fit: Fit) -> Intervals:
-    """Each parameter may be off by as much as moves the model's output by what it misses."""
-    if not (miss := _miss(fit)):
+def widened_intervals(intervals: Intervals, estimate: Estimate) -> Intervals:
+    """Each parameter may be off by as much as moves the model's output by what it misses.
+
+    Where a predictor leaves nothing, the pattern is coloured noise, which the intervals allow for.
+    """
+    fit = estimate.final
+    if not (miss := _miss(fit)) or any(map(is_white, estimate.predictors)):
         return intervals
     lows, highs = fit.family.bounds(len(fit.values))
     widened = {}
