@@ -31,6 +31,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Read once, as NumPy loads.
 
 import actuator_habits  # noqa: F401
+import further_habits  # noqa: F401
 import motion_habits  # noqa: F401
 import numpy as np
 import unseen_habits  # noqa: F401

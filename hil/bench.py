@@ -31,6 +31,10 @@ class Bench:
         self.good = Gains(*[0.0] * 6)
         self._finished: list[Candidate] = []
 
+    def identifies_again(self, is_in_doubt: bool) -> bool:
+        """A run that resumes follows its journal, even if the logs are now fitted otherwise."""
+        return self._earlier[0].gains is None if self._earlier else is_in_doubt
+
     def identify(
         self,
         signal: str,

@@ -19,10 +19,17 @@ GAIN_DOUBT, PHASE_DOUBT = 8.0, 4.0
 
 MOST_ROUNDS = 3
 
+SECOND_LEVEL = 0.7
+"""As a share of the first step: far enough from it to show a dead band, and still beyond one."""
+
+
+def may_hide_dead_band(model: Model) -> bool:
+    return any(notice.code == "one-step" for notice in model.notices)
+
 
 def knows_enough(model: Model) -> bool:
     doubt = model.uncertainty
-    if model.refusal or doubt is None:
+    if model.refusal or doubt is None or may_hide_dead_band(model):
         return False
     return doubt.gain_percent <= GAIN_DOUBT and doubt.phase_degrees <= PHASE_DOUBT
 
@@ -39,7 +46,8 @@ def identify(
     """The fitted model, and the logs as CSV by file name.
 
     With "auto", each experiment after the first switches about as quickly as the loop will cross
-    over, and is run only while the model is in doubt there.
+    over, and is run only while the model is in doubt there. After a step from standstill it goes to
+    another level.
     """
     rig, outcomes, hold = bench.rig, list[Outcome](), None
     if current and signal not in ("auto", "step"):
@@ -53,8 +61,11 @@ def identify(
         with rig.board.attended():
             columns = {name: name for name in logs[0]}
             model = fit(*logs, **columns, time_unit="s", seed=seed, progress=rig.progress)  # type: ignore[arg-type]
-        if knows_enough(model) or not (doubt := model.uncertainty):
+        doubt = model.uncertainty
+        if not (doubt and bench.identifies_again(not knows_enough(model))):
             break
+        if may_hide_dead_band(model) and not gains:
+            amplitude = SECOND_LEVEL * max(outcomes[0].outputs, key=abs)
         hold = min(rig.rows(0.25 / doubt.frequency), 65535)
     kinds = ["closed-loop"] * len(names) if gains else names
     pairs = zip(model.records, kinds, strict=True)

@@ -84,7 +84,7 @@ def test_only_one_level_from_standstill_allows_for_a_dead_band(
     model = tuner.fit(time, drive + drive_at_rest, output + output_at_rest)
     most = max(rival.linear().gain for rival in model.rivals)
     assert most == pytest.approx(6 if is_allowed_for else 3, rel=0.05)
-    assert ("one-level" in codes(model)) == is_allowed_for
+    assert ("one-step" in codes(model)) == is_allowed_for
     assert not model.warnings
 
 

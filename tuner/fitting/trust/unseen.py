@@ -88,7 +88,7 @@ def unseen_in(estimate: Estimate) -> Unseen:
             "A step from standstill cannot show a dead band, so the gains allow for one of "
             f"{_DEAD_BAND:.0%} of the step. For a quicker loop, log {drive} at a second level too."
         )
-        notes.append(note("one-level", text))
+        notes.append(note("one-step", text))
     elif not is_white(fit) and misfit(fit) > _SMALL_MISFIT:  # A dead band covers any misfit.
         assumed[f"{name}, with its misfit as gain"] = _scaled(plant, 1 + misfit(fit))
     if mode := hidden_mode(fit if fit.family.predicts else estimate.final, loop):

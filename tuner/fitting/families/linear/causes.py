@@ -216,13 +216,19 @@ def is_preferred(explained: Fit, rival: Fit) -> bool:
 
 
 def _is_apart(fit: Fit) -> bool:
-    """Whether each load comes well apart from the input's steps, whose response it could mimic."""
+    """Whether each load comes well apart from the logged steps, whose response it could mimic."""
     reach = fit.plant.delay + _ONSET_ROWS * fit.step
+    signals = [term.signal for term in linear(fit).terms if isinstance(term, Path)]
     for term, _, own in linear(fit).parts(fit.values):
         if isinstance(term, LoadStep):
             record = fit.records[term.record]
-            by_hand = len(record.moves) <= HAND_MADE_MOVES
-            since = own[0] - record.time[record.moves if by_hand else record.steps]
+            others = [record.others[signal].values for signal in signals]
+            drives = [record, *(replace(record, input=u, input_before=None) for u in others)]
+            since = own[0] - record.time[np.concatenate([_step_rows(each) for each in drives])]
             if ((since > -reach) & (since < _ONSETS_AFTER * reach)).any():
                 return False
     return True
+
+
+def _step_rows(record: Record) -> np.ndarray:
+    return record.moves if len(record.moves) <= HAND_MADE_MOVES else record.steps
