@@ -14,6 +14,9 @@ STABLE = STANDARD["ipdt-lag"], STANDARD["sopdt"]
 FALLING = UNSTABLE[-1]
 """Between them, these three come near most plants. Each holds a simpler one as its limit."""
 
+ANY_STABLE = *STABLE, Structure("tf", 2, zeros=1)
+"""Without the last, an inverse response passes for dead time, and hides how late the input is."""
+
 _ROWS = 4000
 """Enough to tell models apart, and few enough for a fit to take a fraction of a second."""
 

@@ -137,12 +137,26 @@ def test_logs_that_hide_a_mode_or_a_dead_band_get_safe_gains(name, truth, most_m
         ("drive_a_row_late", 1),
         ("loop_faster_than_its_log", 0),
         ("curved_valve", 6),
+        ("curved_valve", 31001),  # The equations of two tanks fit it too.
+        ("curved_valve", 31002),  # Its bend leaves errors as large as a drift would.
+        ("current_limit", 31000),  # A rate limit and a zero fit it nearly as well.
         ("error_codes", 0),
     ],
 )
 def test_a_log_that_hides_something_is_served(habit, seed):
     result = true_plants.run(habit, seed)
     assert result.outcome == "served", str(result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("habit", "seed"),
+    [("wandering_sensor", 31002), ("thermistor_counts", 31001)],
+    ids=["noise that mimics the onset", "a warm-up over a curved sensor"],
+)
+def test_a_log_that_misleads_the_fit_still_gets_safe_gains(habit, seed):
+    result = true_plants.run(habit, seed)
+    assert result.outcome in ("served", "dull"), str(result)
 
 
 @pytest.mark.slow

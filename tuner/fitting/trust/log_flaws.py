@@ -12,10 +12,11 @@ from tuner.fitting.families.linear.family import linear
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import BLACK_BOX, LEAST_RESPONSE, LITTLE_EXCITATION
 from tuner.fitting.noise import jitter
+from tuner.fitting.quick import ANY_STABLE
 from tuner.fitting.selection import in_order, simplest
 from tuner.fitting.starts import swings_often
 from tuner.fitting.trust.experiment import experiment
-from tuner.fitting.trust.unseen import ANY_STABLE, masking_signals
+from tuner.fitting.trust.unseen import masking_signals
 from tuner.notices import Notice, warning
 from tuner.results.model import Uncertainty
 

@@ -32,6 +32,9 @@ _RETREAT, _RETREATS = 1.6, 20
 _NONLINEAR = 3.0
 """An edge that strays this many times as far as its slopes promise has left the region."""
 
+_DEAD_TIMES = 10
+"""So many longer dead times are tried, from the plant's own lag down to one row."""
+
 _SAME_RESONANCE = 0.03
 """Frequencies within this share of each other lie on one peak."""
 
@@ -75,7 +78,28 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
             fits[f"{_name(prediction)}, by prediction"] = prediction
     for fit in dict.fromkeys([chosen, *filter(is_white, near)]):
         fits |= edges(fit, np.append(band(chosen.plant, chosen.step), resonances(fit.plant)))
+    if is_white(chosen) and (latest := _most_dead_time(chosen)):
+        fits[f"{_name(chosen)}, most dead time"] = latest
     return fits
+
+
+def _most_dead_time(fit: Fit) -> Fit | None:
+    """The longest dead time that the log allows, if that is longer by a row or more.
+
+    Noise can mimic the onset of a response. The errors then have a sharp dip at too short a dead
+    time, and an edge, which follows their curvature in that dip, misses what lies beyond it.
+    """
+    if "delay" not in fit.family.names or fit.plant.lateness <= fit.step:
+        return None
+    index = fit.family.names.index("delay")
+    longest = fit.family.bounds(len(fit.values))[1][index]
+    for extra in np.geomspace(fit.plant.lateness, fit.step, _DEAD_TIMES):
+        values = fit.values.copy()
+        values[index] = min(values[index] + extra, longest)
+        later = fit.family.settled(fit, values)
+        if later.plant.direction == fit.plant.direction and advantage(fit, later) < EVIDENCE / 2:
+            return later
+    return None
 
 
 def plants_of(fits: dict[str, Fit], loop: Feedback | None) -> Plants:

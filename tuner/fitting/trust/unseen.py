@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from plants.linear import LinearPlant
-from plants.structures import Structure
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.linear.causes import GAP_ROWS
 from tuner.fitting.families.linear.family import LinearFamily, linear
@@ -16,14 +15,11 @@ from tuner.fitting.feedback import Feedback
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import RIVAL_RMSE
 from tuner.fitting.noise import is_white, jitter
-from tuner.fitting.quick import STABLE, quick_fit
+from tuner.fitting.trust.curvature import near_the_last_level, straightened
 from tuner.fitting.trust.hidden_mode import TESTED_PEAK, hidden_mode
 from tuner.fitting.trust.misfit import misfit
 from tuner.fitting.trust.plausible import Plants
 from tuner.notices import Notice, note
-
-ANY_STABLE = *STABLE, Structure("tf", 2, zeros=1)
-"""Without the last, an inverse response passes for dead time, and hides how late the input is."""
 
 _MASKED = 1.45
 """The gain, had a signal that switched with the input taken three tenths off the response."""
@@ -99,7 +95,17 @@ def unseen_in(estimate: Estimate) -> Unseen:
                 "gains allow for one. For a quicker loop, log some sharp steps too."
             )
             notes.append(note("smooth-drive", text, frequency=mode.hertz))
-    return Unseen(dict(_mistimed(fit, loop)) | _linear_doubts(fit), assumed, notes)
+    plants = dict(_mistimed(fit, loop)) | _linear_doubts(fit) | dict(_at_other_levels(estimate))
+    return Unseen(plants, assumed, notes)
+
+
+def _at_other_levels(estimate: Estimate) -> Iterator[tuple[str, LinearPlant]]:
+    """A gain that changes with level bends any model's lags, also one of nonlinear equations."""
+    straight = straightened(estimate.baseline)
+    if straight and straight.error < RIVAL_RMSE * estimate.chosen.error:
+        yield f"{straight.family.name}, refitted where its gain is most", straight.plant
+    if near := near_the_last_level(estimate.chosen):
+        yield f"{near.family.name}, refitted after the approach", near.plant
 
 
 def _scaled(plant: LinearPlant, factor: float) -> LinearPlant:
@@ -130,8 +136,6 @@ def _linear_doubts(fit: Fit) -> Plants:
     if levels := gains_by_level(fit):
         most = max(gain for gain, _, _ in levels)
         found[f"{name}, where its gain is most"] = _scaled(plant, most)
-        if not fit.family.predicts and (straight := _without_curvature(fit, levels)):
-            found[f"{straight.family.name}, refitted where its gain is most"] = straight.plant
     if late := _unseen_delay(fit):
         found[f"{name}, stepped in a lost row"] = plant.later(late)
     for signal, (share, since) in masking_signals(fit).items():
@@ -157,28 +161,6 @@ def may_hide_dead_band(fit: Fit) -> bool:
     if plant.integrators and plant.delay + plant.lateness < _QUICKER_THAN_HEAT:
         return True
     return bool(abs(fit.predicted[0]) < _NEAR_ZERO * record.output_span)
-
-
-def _without_curvature(fit: Fit, levels: list[tuple[float, float, float]]) -> Fit | None:
-    """A fit to the input as the bands' gains bend it, if that is clearly better.
-
-    A changing gain leaves errors so large that they hide a second lag, or ringing.
-    """
-    gains, lows, highs = np.transpose(levels)
-    knots = np.append(lows, highs[-1])
-    effects = np.append(0, np.cumsum(gains / gains.max() * (highs - lows)))
-    bent = []
-    for record in fit.records:
-        before = record.input_before
-        before = None if before is None else float(np.interp(before, knots, effects))
-        bent.append(
-            replace(record, input=np.interp(record.input, knots, effects), input_before=before)
-        )
-    if not all(len(record.moves) for record in bent):  # One lies in a band with no gain.
-        return None
-    found = quick_fit(bent, predicts=False, structures=ANY_STABLE)
-    is_alike = found.plant.direction == fit.plant.direction
-    return found if is_alike and RIVAL_RMSE * found.error < fit.error else None
 
 
 def masking_signals(fit: Fit) -> dict[str, tuple[float, float]]:

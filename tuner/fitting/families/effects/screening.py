@@ -26,6 +26,9 @@ _SIZES, _STEPS = 9, 8
 
 _MOST_EFFECTS = 3
 
+_QUICKER = 3.0, 6.0, 12.0
+"""Factors by which the plant behind a limit may be quicker than it seems through that limit."""
+
 _USUAL = STANDARD["ipdt-lag"], STANDARD["sopdt"], INVERSE
 
 
@@ -82,17 +85,18 @@ def _without_guesses(leader: Fit, structure: Structure) -> Fit:
 
 
 def _with_effect(fit: Fit, effect: Effect) -> Fit:
-    """A limit passes for lag and dead time, so each size is tried on a quicker plant too."""
+    """A limit passes for lag and dead time, so each size is tried on quicker plants too."""
     family = actuated(linear(fit), [*effects_of(fit), effect])
     own, axis = hints(fit, family)[0], effect.axis
-    quicker = own.copy()
-    quicker[family.dynamics_places[0]] /= 3
+    quicker = np.tile(own, (len(_QUICKER), 1))
+    quicker[:, family.dynamics_places[0]] /= np.array(_QUICKER)[:, None]
     if family.structure.order > 1:
-        quicker[1] = max(own[1], 1.5)
+        quicker[:, 1] = max(own[1], 1.5)
     spaced = np.geomspace if axis.kind == "log" else np.linspace
     sizes = spaced(axis.low, axis.high, _SIZES + 2)[1:-1]
-    starts = np.repeat([own, quicker], len(sizes), axis=0)
-    starts[:, family.dynamics_places[1 + family.terms.index(effect)].start] = np.tile(sizes, 2)
+    starts = np.repeat([own, *quicker], len(sizes), axis=0)
+    place = family.dynamics_places[1 + family.terms.index(effect)].start
+    starts[:, place] = np.resize(sizes, len(starts))
     return _descended(family, fit.records, starts)
 
 

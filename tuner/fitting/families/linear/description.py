@@ -11,6 +11,7 @@ from tuner.fitting.limits import BLACK_BOX, EVIDENCE
 from tuner.fitting.noise import is_white
 from tuner.fitting.selection import input_matters, leading
 from tuner.fitting.summary.description import Description, described
+from tuner.fitting.trust.curvature import straightened
 from tuner.fitting.trust.experiment import experiment
 from tuner.fitting.trust.log_flaws import early_output, log_flaws, never_settled
 from tuner.fitting.trust.model_flaws import model_flaws
@@ -88,6 +89,7 @@ def _shows_a_cause(estimate: Estimate) -> bool:
         percent > _CLOSE_FIT
         or input_matters(judge)
         or (percent > _FAIR_FIT and input_matters(judge, EVIDENCE))
+        or bool((straight := straightened(fit)) and straight.fit_percent > _CLOSE_FIT)
     )
 
 
