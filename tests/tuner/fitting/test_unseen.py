@@ -160,6 +160,8 @@ def test_a_log_that_misleads_the_fit_still_gets_safe_gains(habit, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [6, 7], ids=["a second lag", "an inverse response"])
+@pytest.mark.parametrize(
+    "seed", [6, 7, 32004], ids=["a second lag", "an inverse response", "zeros"]
+)
 def test_a_late_drive_is_refused_though_the_plant_leaves_it_a_dead_time(seed):
     assert "The dead time is unknown" in true_plants.run("late_drive_column", seed).detail

@@ -15,7 +15,7 @@ def identified(folder, plant, where, noise, **how):
     with tuner.emulate(plant, noise=noise, limits=where["limits"], seed=1) as machine:
         rig = tuner.connect(machine, **where, out=folder)
         model = rig.identify(**how)
-        assert machine.device.process.input == 0
+        assert machine.device.process.input == np.clip(0, *where["limits"])
     return model, sorted(path.name for path in rig.written if path.suffix == ".csv")
 
 
@@ -50,9 +50,18 @@ def test_a_chirp_finds_a_resonance_that_a_step_hardly_rings(tmp_path):
 @pytest.mark.parametrize(("noise", "more"), [(0.02, False), (1.2, True)])
 def test_experiments_go_on_only_while_the_crossover_is_in_doubt(noise, more, tmp_path):
     plant = "0.4*exp(-0.4*s)/((6*s+1)*(s+1))"
-    where = {"period": 0.1, "limits": (0, 255), "safe_range": (-10, 95)}
+    where = {"period": 0.1, "limits": (20, 275), "safe_range": (-10, 110)}
     model, logs = identified(tmp_path, plant, where, noise)
     assert (len(logs) > 1) == more and error_at(model, plant, 1.0) < 0.08
+
+
+@pytest.mark.slow
+def test_a_machine_that_stood_still_is_driven_at_a_second_level(tmp_path):
+    where = {"period": 0.1, "limits": (0, 200), "safe_range": (-10, 95)}
+    model, logs = identified(tmp_path, "0.4*exp(-0.4*s)/(3*s+1)", where, 0.02)
+    drives = [np.loadtxt(tmp_path / log, delimiter=",", skiprows=1)[:, 1] for log in logs]
+    assert sorted(drive.max() for drive in drives) == pytest.approx([35, 50])
+    assert not any("dead band" in rival.name for rival in model.rivals)
 
 
 @pytest.mark.slow

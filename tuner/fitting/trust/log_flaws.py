@@ -9,6 +9,7 @@ from plants.memo import remembered
 from tuner.fitting.bad_samples import RANGE_END
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.linear.family import linear
+from tuner.fitting.families.linear.hints import polished_from
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import BLACK_BOX, LEAST_RESPONSE, LITTLE_EXCITATION
 from tuner.fitting.noise import jitter
@@ -33,7 +34,8 @@ _CLEAR_LEAD = 1.5
 """In rows. The gains allow for a drive that is logged a row late, so that is not refused."""
 
 _CLEARLY_BETTER = 0.8
-"""The share of the error that the earlier input may leave. A richer fit alone does not reach it."""
+"""The share of the error that the earlier input may leave. A richer fit alone does not reach it, and
+a simpler one need only fit as well."""
 
 _ROWS_BEFORE = 8
 """A response that leads its step shows within this many rows, and slow misfit hardly does."""
@@ -142,9 +144,15 @@ def early_output(estimate: Estimate) -> Notice | None:
     # The lead can cancel a second lag, which the fit then lacks.
     structures = dict.fromkeys([linear(fit).structure, *ANY_STABLE])
     families = (replace(linear(fit), structure=structure) for structure in structures)
-    early = simplest(in_order(each.search(advanced) for each in families))
+    fits = [each.search(advanced) for each in families]
+    if (own := linear(fit).structure).zeros:  # It can also pass for zeros.
+        plain = replace(linear(fit), structure=replace(own, zeros=0))
+        fits.append(polished_from(plain, advanced, fits[:1]))
+    early = simplest(in_order(fits))
     lead = np.median(fit.records[0].time[rows:] - fit.records[0].time[:-rows]) - early.plant.delay
-    if lead <= _CLEAR_LEAD * step or early.error >= _CLEARLY_BETTER * fit.error:
+    is_simpler = len(early.parameters) < len(fit.parameters)
+    to_beat = fit.error if is_simpler else _CLEARLY_BETTER * fit.error
+    if lead <= _CLEAR_LEAD * step or early.error >= to_beat:
         return None
     return warning(
         "early-output",

@@ -9,6 +9,7 @@ from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import RIVAL_RMSE
 from tuner.fitting.noise import is_white, jitter, sensor_step
+from tuner.fitting.selection import best_of
 from tuner.results.model import Uncertainty
 
 Intervals = dict[str, tuple[float, float]]
@@ -41,10 +42,11 @@ def widened_doubt(doubt: Uncertainty, fit: Fit) -> Uncertainty:
 def widened_intervals(intervals: Intervals, estimate: Estimate) -> Intervals:
     """Each parameter may be off by as much as moves the model's output by what it misses.
 
-    Where a predictor leaves nothing, the pattern is coloured noise, which the intervals allow for.
+    Where the best predictor leaves nothing, the pattern is coloured noise, which they allow for.
     """
     fit = estimate.final
-    if not (miss := _miss(fit)) or any(map(is_white, estimate.predictors)):
+    is_noise = estimate.predictors and is_white(best_of(estimate.predictors))
+    if not (miss := _miss(fit)) or is_noise:
         return intervals
     lows, highs = fit.family.bounds(len(fit.values))
     widened = {}
