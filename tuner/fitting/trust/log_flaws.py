@@ -34,8 +34,8 @@ _CLEAR_LEAD = 1.5
 """In rows. The gains allow for a drive that is logged a row late, so that is not refused."""
 
 _CLEARLY_BETTER = 0.8
-"""The share of the error that the earlier input may leave. A richer fit alone does not reach it, and
-a simpler one need only fit as well."""
+"""The share of the error that the earlier input may leave. A richer fit alone does not reach it,
+and a simpler one need only fit as well."""
 
 _ROWS_BEFORE = 8
 """A response that leads its step shows within this many rows, and slow misfit hardly does."""
