@@ -89,7 +89,9 @@ def test_the_ovens_equations_are_found_unasked_and_tuned_on():
     ],
 )
 def test_two_heaters_give_a_model_of_two_by_two(log, gains, within):
-    assert tuner.fit(log).to_control().dcgain() == pytest.approx(np.array(gains), abs=within)
+    model = tuner.fit(log)
+    assert model.to_control().dcgain() == pytest.approx(np.array(gains), abs=within)
+    assert "refused" not in [notice.code for notice in model.notices]
 
 
 def test_a_short_step_after_a_wild_reading_keeps_its_sign():

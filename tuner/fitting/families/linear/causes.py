@@ -216,17 +216,21 @@ def is_preferred(explained: Fit, rival: Fit) -> bool:
 
 
 def _is_apart(fit: Fit) -> bool:
-    """Whether each load comes well apart from the logged steps, whose response it could mimic."""
+    """Whether each load comes well apart from the logged steps, whose response it could mimic.
+
+    One just before a step of the input would also distort the dead time that the gains rest on.
+    """
     reach = fit.plant.delay + _ONSET_ROWS * fit.step
     signals = [term.signal for term in linear(fit).terms if isinstance(term, Path)]
     for term, _, own in linear(fit).parts(fit.values):
         if isinstance(term, LoadStep):
             record = fit.records[term.record]
-            others = [record.others[signal].values for signal in signals]
-            drives = [record, *(replace(record, input=u, input_before=None) for u in others)]
-            since = own[0] - record.time[np.concatenate([_step_rows(each) for each in drives])]
-            if ((since > -reach) & (since < _ONSETS_AFTER * reach)).any():
-                return False
+            others = (record.others[signal].values for signal in signals)
+            drives = [replace(record, input=values, input_before=None) for values in others]
+            for drive, before in [(record, reach), *((each, fit.step) for each in drives)]:
+                since = own[0] - record.time[_step_rows(drive)]
+                if ((since > -before) & (since < _ONSETS_AFTER * reach)).any():
+                    return False
     return True
 
 
