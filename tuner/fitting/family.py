@@ -26,6 +26,9 @@ class Family(ABC):
     in_time = True
     """False where it is fitted to a frequency response, and so has no curve for a log's rows."""
 
+    rebuilds_drive = False
+    """Whether it allows by itself for a drive that changes between the rows."""
+
     @property
     @abstractmethod
     def name(self) -> str: ...

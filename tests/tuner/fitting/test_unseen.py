@@ -1,6 +1,8 @@
 """Gains and stated uncertainty cover what a log cannot show."""
 
+import autotune
 import numpy as np
+import printers
 import pytest
 import scipy.signal
 import true_plants
@@ -165,3 +167,11 @@ def test_a_log_that_misleads_the_fit_still_gets_safe_gains(habit, seed):
 )
 def test_a_late_drive_is_refused_though_the_plant_leaves_it_a_dead_time(seed):
     assert "The dead time is unknown" in true_plants.run("late_drive_column", seed).detail
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(9000, 9003))
+def test_a_printers_rebuilt_drive_is_not_doubted_a_second_time(seed, tmp_path):
+    text = autotune.logged("klippy.log", printers.random_heater(seed), seed)[1]
+    (log := tmp_path / "klippy.log").write_text(text)
+    assert not [rival for rival in tuner.fit(log).rivals if "between the rows" in rival.name]

@@ -115,11 +115,11 @@ def _scaled(plant: LinearPlant, factor: float) -> LinearPlant:
 def _mistimed(fit: Fit, loop: Feedback | None) -> Iterator[tuple[str, LinearPlant]]:
     """A log shows too little dead time if the drive acted before the row that holds it.
 
-    A controller that is seen to run on these very rows rules that out. A firmware's own file is
-    known to stamp the drive in time.
+    A controller that is seen to run on these very rows rules that out, and so does a family that
+    rebuilds the drive between them. A firmware's own file is known to stamp the drive in time.
     """
     name, record = fit.family.name, fit.records[0]
-    if loop and loop.unexplained <= _EXACT_LAW:
+    if fit.family.rebuilds_drive or (loop and loop.unexplained <= _EXACT_LAW):
         return
     if loop:
         yield f"{name}, driven between the rows", _between_rows(fit, loop)

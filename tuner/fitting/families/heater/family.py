@@ -67,6 +67,7 @@ class HeaterFamily(Family):
     wander: float = 0.0
 
     name = NAME
+    rebuilds_drive = True
 
     @cached_property
     def names(self) -> list[str]:
