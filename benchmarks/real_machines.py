@@ -106,6 +106,14 @@ def fitted(run, **options):
     return tuner.fit(log, time="time", time_unit="s", **columns, **options)
 
 
+def report_fit(machine, run, model, errors):
+    """Print a fit's row of the table, and return its median error in the other runs' IAE."""
+    median, worst = np.median(np.abs(errors)), np.abs(errors).max()
+    figures = f"{model.fit_percent:.1f}% | {median:.0%} | {worst:.0%}"
+    print(f"| {machine} | {run} | {model.structure} | {figures} |", flush=True)
+    return median
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--half", choices=["choose", "report"])
@@ -122,10 +130,8 @@ def main():
             if (model := fitted(run, **options)).refusal:
                 print(f"| {machine} | {run.name} | refused | | | |", flush=True)
                 continue
-            errors = np.abs([iae_error(model, other) for other in runs if other is not run])
-            medians.append(np.median(errors))
-            figures = f"{model.fit_percent:.1f}% | {medians[-1]:.0%} | {errors.max():.0%}"
-            print(f"| {machine} | {run.name} | {model.structure} | {figures} |", flush=True)
+            errors = [iae_error(model, other) for other in runs if other is not run]
+            medians.append(report_fit(machine, run.name, model, errors))
         good = sum(median <= GOOD for median in medians)
         print(f"| {machine} | all | | | {good} of {len(medians)} within {GOOD:.0%} | |")
 

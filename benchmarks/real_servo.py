@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from real_machines import GOOD
+from real_machines import GOOD, report_fit
 from scipy.ndimage import median_filter
 
 import tuner
@@ -91,10 +91,8 @@ def main():
             if (model := fitted(run)).refusal:
                 print(f"| {name} | {run.kp} | refused: {model.refusal[:60]}… | | | |", flush=True)
                 continue
-            errors = np.abs([iae_error(model, other) for other in runs if other is not run])
-            medians.append(np.median(errors))
-            figures = f"{model.fit_percent:.1f}% | {medians[-1]:.0%} | {errors.max():.0%}"
-            print(f"| {name} | {run.kp} | {model.structure} | {figures} |", flush=True)
+            errors = [iae_error(model, other) for other in runs if other is not run]
+            medians.append(report_fit(name, run.kp, model, errors))
     good, count = sum(median <= GOOD for median in medians), sum(map(len, trajectories.values()))
     summary = f"{np.median(medians):.0%}; {good} of {count} within {GOOD:.0%}"
     print(f"| all | | {count - len(medians)} refused | | {summary} | |")

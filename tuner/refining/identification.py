@@ -23,13 +23,13 @@ SECOND_LEVEL = 0.7
 """As a share of the first step: far enough from it to show a dead band, and still beyond one."""
 
 
-def may_hide_dead_band(model: Model) -> bool:
+def needs_second_level(model: Model) -> bool:
     return any(notice.code == "one-step" for notice in model.notices)
 
 
 def knows_enough(model: Model) -> bool:
     doubt = model.uncertainty
-    if model.refusal or doubt is None or may_hide_dead_band(model):
+    if model.refusal or doubt is None or needs_second_level(model):
         return False
     return doubt.gain_percent <= GAIN_DOUBT and doubt.phase_degrees <= PHASE_DOUBT
 
@@ -64,7 +64,7 @@ def identify(
         doubt = model.uncertainty
         if not (doubt and bench.identifies_again(not knows_enough(model))):
             break
-        if may_hide_dead_band(model) and not gains:
+        if needs_second_level(model) and not gains:
             amplitude = SECOND_LEVEL * max(outcomes[0].outputs, key=abs)
         hold = min(rig.rows(0.25 / doubt.frequency), 65535)
     kinds = ["closed-loop"] * len(names) if gains else names
