@@ -20,7 +20,8 @@ class Machine(Struct, frozen=True):
     `mechanisms` are those that a robot's tests may be of. The move that matters is from `start`,
     if not from the first reading. One that `vibrates` is fitted through its setpoint alone.
     The firmware shuts down at `max_output`. A drive that is only on or off is time-proportioned
-    over `relay_period`, unless the log or the user gives another window.
+    over `relay_period`, unless the log or the user gives another window. A heater under model
+    predictive control has no `gains`, but the `constants` of the firmware's model of it.
     """
 
     target: str | None = None
@@ -37,3 +38,4 @@ class Machine(Struct, frozen=True):
     vibrates: bool = False
     max_output: float | None = None
     relay_period: float | None = None
+    constants: dict[str, float] = {}
