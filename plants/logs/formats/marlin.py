@@ -6,6 +6,7 @@ See print_heater_states and PID_autotune in Marlin's src/module/temperature.cpp.
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ _SIGNS = re.compile(
 )
 _TEMPERATURE = re.compile(rf"(?<![\w@])(T\d?|[BC]): ?({_NUMBER})(?: ?/ ?({_NUMBER}))?")
 _DRIVE = re.compile(r"(?<!\w)([BC]@|@\d?): ?(\d+)")
-_COMMAND = re.compile(r"(?i)(?<![a-z])M(301|304|309|303|155)(?!\d)([^;*]*)")
+_COMMAND = re.compile(r"(?i)(?<![a-z])M(301|304|309|303|306|155)(?!\d)([^;*]*)")
 _WORD = re.compile(rf"(?<![A-Z])([A-Z]) ?({_NUMBER})")
 _REPLY = re.compile(rf"\bp:({_NUMBER}) i:({_NUMBER}) d:({_NUMBER})")
 _RESULT = re.compile(rf"(?:\b|_|bed|chamber)K([pidPID]):? +({_NUMBER})")
@@ -32,6 +33,14 @@ _AUTOTUNE_ENDS = re.compile(r"Autotune (finished|failed)|(^|: )start\s*$")
 _AUTOTUNE_REPORT_S = 2.0
 _FULL = 255.0
 _GAINS_OF = {"304": "heater_bed", "309": "chamber"}
+_MPC_WORDS = {
+    "P": "heater_power",
+    "C": "block_heat_capacity",
+    "R": "sensor_responsiveness",
+    "A": "ambient_transfer",
+    "F": "fan_ambient_transfer",
+    "H": "filament_heat_capacity",
+}
 _REPORTED_AS = {"B": "heater_bed", "C": "chamber"}
 
 
@@ -48,6 +57,7 @@ class _Session:
         self.rows: dict[str, list[float]] = defaultdict(list)
         self.gains: list[_Gains] = []
         self.results: list[_Gains] = []
+        self.models: list[_Gains] = []
         self.sample_time = sample_time
         self.interval: float | None = None
         self.autotune: tuple[str, float] | None = None
@@ -79,20 +89,26 @@ class _Session:
             self.results.append(_Gains(number, part, {}))
         else:
             self.asked = part
-            if terms := {key: words[key] for key in "PID" if key in words}:
-                known = next((each.terms for each in reversed(self.gains) if each.part == part), {})
-                self.gains.append(_Gains(number, part, known | terms))
+            history, keys = self._kept_by(code)
+            if terms := {key: words[key] for key in keys if key in words}:
+                known = next((each.terms for each in reversed(history) if each.part == part), {})
+                history.append(_Gains(number, part, known | terms))
+
+    def _kept_by(self, code: str) -> tuple[list[_Gains], set[str]]:
+        """What a command has set so far, and the words that set it."""
+        return (self.models, set(_MPC_WORDS)) if code == "306" else (self.gains, set("PID"))
 
     def _refused(self, number: int, code: str, words: dict[str, float]) -> None:
         """The build lacks the command, or takes none in lower case. So it had no effect."""
+        history, keys = self._kept_by(code)
         if code == "155":
             self.interval = None
         elif code == "303":
             self.autotune = None
-        elif self.gains and words.keys() & set("PID"):
-            last = self.gains[-1]
+        elif history and words.keys() & keys:
+            last = history[-1]
             if last.part == _addressed(code, words) and last.line > number - 10:
-                self.gains.pop()
+                history.pop()
 
     def _report(self, number: int, line: str, stamp: float | None) -> None:
         drives = dict(reversed(_DRIVE.findall(line)))  # A second C@ is a laser's cooler's.
@@ -144,13 +160,20 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
             "them with --sample-time: 1 after M155 S1, and 2 from M303 or OctoPrint's terminal."
         )
     run, notes = printer.choose(file.source, runs, list(session.rows), reading)
-    machine = Machine(
-        target="marlin",
-        limits=(0.0, _FULL),
-        gains=_gains(session, run),
-        settings={"functional_range": 20.0} if eases_early(run) else {},
-    )
-    return [printer.record_of(file.source, run, machine, notes)]
+    return [printer.record_of(file.source, run, _machine(session, run), notes)]
+
+
+def _machine(session: _Session, run: printer.Reports) -> Machine:
+    """A hot end is under MPC where the log shows its M306 settings, and no M301."""
+    gains = _gains(session, run)
+    model = next(_in_force(session.models, run), None)
+    if model and not any(_in_force(session.gains, run)):
+        constants = {_MPC_WORDS[word]: value for word, value in model.items()}
+        power = constants.pop("heater_power", None)
+        settings = {"heater_power": power} if power else {}
+        return Machine("marlin-mpc", limits=(0.0, _FULL), settings=settings, constants=constants)
+    settings = {"functional_range": 20.0} if eases_early(run) else {}
+    return Machine("marlin", limits=(0.0, _FULL), gains=gains, settings=settings)
 
 
 def _stamps(lines: list[str]) -> list[float | None]:
@@ -190,15 +213,19 @@ def _reports(part: str, rows: list[float]) -> printer.Reports:
     return printer.Reports(part, time, temperature, target, drive, autotuned > 0, lines.astype(int))
 
 
+def _in_force(history: list[_Gains], run: printer.Reports) -> Iterator[dict[str, float]]:
+    """The heater's settings as the run began, then the earlier ones, then the later ones."""
+    began = run.lines[run.first_on]
+    before = [each for each in reversed(history) if each.line <= began]
+    after = [each for each in history if each.line > began]
+    return (each.terms for each in before + after if each.part == run.part)
+
+
 def _gains(session: _Session, run: printer.Reports) -> tuple[float, float, float] | None:
     """Those in force as the run began, else the first seen after that, else M303's result."""
-    began = run.lines[run.first_on]
-    known = [
-        *(each for each in reversed(session.gains) if each.line <= began),
-        *(each for each in session.gains if each.line > began),
-        *(each for each in reversed(session.results) if each.line <= run.lines[-1]),
-    ]
-    whole = (each.terms for each in known if each.part == run.part and len(each.terms) == 3)
+    results = [each for each in session.results if each.line <= run.lines[-1]]
+    tuned = [each.terms for each in reversed(results) if each.part == run.part]
+    whole = (terms for terms in (*_in_force(session.gains, run), *tuned) if len(terms) == 3)
     return next(((terms["P"], terms["I"], terms["D"]) for terms in whole), None)
 
 
