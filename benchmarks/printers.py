@@ -169,7 +169,8 @@ def _snapshots(heater, firmware, gains, seed):
 
 def klippy_log(heater, gains, seed):
     name = "heater_bed" if heater.is_bed else "extruder"
-    lines = ["Start printer at Tue Mar  3 19:02:11 2026 (1772564531.4 731.9)"]
+    lines = ["Git version: 'v0.13.0-730-g84104bbb'"]
+    lines += ["Start printer at Tue Mar  3 19:02:11 2026 (1772564531.4 731.9)"]
     lines += ["===== Config file =====", f"[{name}]", "control = pid"]
     lines += [f"pid_k{term} = {gain}" for term, gain in zip("pid", gains, strict=True)] + ["=" * 23]
     for time, (_, _, reading, drive, target) in zip(

@@ -9,8 +9,8 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Pid
 
-SMALL_CHANGE = 0.05
-"""As a share of the upper limit."""
+SMALL_CHANGE, HOLD_TIME = 0.05, 4.05
+"""As up to Klipper 0.13.0, with a thermistor. Later versions hold back less, and for less long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,18 @@ class KlipperPid(ControlLaw):
         return output, (np.where(output == wanted, integral, kept), derivative, measured)
 
 
+@dataclass(frozen=True, eq=False)
 class KlipperHeater(KlipperPid):
-    """It holds back a small change until the heater's pin needs refreshing, and from 0 for good."""
+    """It holds back a small change for `hold_time` seconds after the last, and from 0 for good.
+
+    `small_change` is a share of `full_power`, or of the upper limit where that is 0.
+    """
+
+    hold_time: float = HOLD_TIME
+    small_change: float = SMALL_CHANGE
+    full_power: float = 0.0
+
+    shared = (*KlipperPid.shared, "hold_time", "small_change", "full_power")
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         return *super().start(p, measured, output), self.clamp(output), 0.0
@@ -42,6 +52,7 @@ class KlipperHeater(KlipperPid):
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
         (*own, sent, wait), h = state, self.period
         wanted, own_next = super().step(p, tuple(own), setpoint, measured)
-        held = ((wait > 0) | (sent == 0)) & (abs(wanted - sent) < SMALL_CHANGE * self.high)
-        sent, wait = np.where(held, sent, wanted), np.where(held, wait, 2.999 - 2 * h) - h
+        least = self.small_change * np.where(self.full_power > 0, self.full_power, self.high)
+        held = ((wait > 0) | (sent == 0)) & (abs(wanted - sent) < least)
+        sent, wait = np.where(held, sent, wanted), np.where(held, wait, self.hold_time) - h
         return sent, (*own_next, sent, wait)

@@ -12,7 +12,7 @@ from firmware_bridge.export.heaters import (
 )
 from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import decimal, script
-from firmware_bridge.laws.klipper import KlipperHeater, KlipperPid
+from firmware_bridge.laws.klipper import HOLD_TIME, SMALL_CHANGE, KlipperHeater, KlipperPid
 
 _TEMPLATE = """\
 # Gains from loop-tuner for Klipper. Put them in your heater's section of printer.cfg, in place of
@@ -56,10 +56,20 @@ def _export(full_power: float | None, handover: Handover) -> str:
     )
 
 
-def _target(smooth_time: float = 1.0, full_power: float | None = None) -> Target:
+def _target(
+    smooth_time: float = 1.0,
+    full_power: float | None = None,
+    hold_time: float = HOLD_TIME,
+    small_change: float = SMALL_CHANGE,
+) -> Target:
     return Target(
         law=KlipperPid(smooth_time=smooth_time),
-        whole=KlipperHeater(smooth_time=smooth_time),
+        whole=KlipperHeater(
+            smooth_time=smooth_time,
+            hold_time=hold_time,
+            small_change=small_change,
+            full_power=full_power or 0.0,
+        ),
         file_name="controller.cfg",
         export=partial(_export, full_power),
         check=partial(check_heater, "Klipper"),

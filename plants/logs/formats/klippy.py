@@ -14,6 +14,7 @@ from msgspec import structs
 from plants.errors import LogError
 from plants.logs import printer
 from plants.logs.file import LogFile
+from plants.logs.klipper_version import hold_settings
 from plants.logs.machine import Machine
 from plants.logs.reading import Reading
 from plants.logs.record import Record
@@ -35,6 +36,8 @@ class _Start:
     """From one start of Klipper to the next. A heater's rows are kept as one flat list."""
 
     line: int
+    version: str = ""
+    is_kalico: bool = False
     sections: dict[str, dict[str, str]] = field(default_factory=dict)
     rows: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
 
@@ -55,7 +58,7 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     parts = list(dict.fromkeys(heater.part for heater in heaters))
     run, notes = printer.choose(file.source, runs, parts, reading)
     start = next(start for start in reversed(starts) if start.line <= run.lines[0])
-    machine = _machine(start.sections.get(run.part, {}))
+    machine = _machine(start.sections.get(run.part, {}), start.version, start.is_kalico)
     if machine.gains is None:
         notes.append(f"The log does not give PID gains for {run.part}.")
     latest = next((s.sections[run.part] for s in reversed(starts) if run.part in s.sections), {})
@@ -70,15 +73,21 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
 def _starts(lines: list[str]) -> list[_Start]:
     starts = [_Start(0)]
     section: dict[str, str] | None = None
-    is_running = True
+    is_running, version, is_kalico = True, "", False
     for number, line in enumerate(lines, 1):
         if stats := _STATS.search(line, 0, 120):
             section = None
             for found in _HEATER.finditer(line) if is_running else ():
                 part = line[line.rfind(" ", 0, found.start()) + 1 : found.start()]
                 starts[-1].rows[part] += number, float(stats[1]), *map(float, found.groups())
+        elif line.startswith("Args: "):
+            is_kalico = False
+        elif line.startswith("App Name: "):  # Klipper writes no such line.
+            is_kalico = True
+        elif line.startswith("Git version: "):
+            version = line
         elif "===== Config file =====" in line:
-            starts.append(_Start(number))
+            starts.append(_Start(number, version, is_kalico))
             section, is_running = {}, True
         elif section is None:
             # After a shutdown the heaters are off, but the last drive is still reported.
@@ -112,7 +121,7 @@ def _without_relay(logged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return target, autotuned
 
 
-def _machine(options: dict[str, str]) -> Machine:
+def _machine(options: dict[str, str], version: str = "", is_kalico: bool = False) -> Machine:
     def number(key: str, default: float) -> float:
         try:
             return float(options.get(key, default))
@@ -122,11 +131,13 @@ def _machine(options: dict[str, str]) -> Machine:
     kp, ki, kd = (number(f"pid_k{term}", np.nan) for term in "pid")
     has_gains = options.get("control", "").lower() == "pid" and np.isfinite([kp, ki, kd]).all()
     sensor = options.get("sensor_type", "").lower()
+    period = number(f"{sensor.removesuffix('b20')}_report_time", _REPORT_S.get(sensor, 0.3))
+    hold = hold_settings(version, is_kalico, period, number("max_power", 1.0))
     return Machine(
         target="klipper",
-        period=number(f"{sensor.removesuffix('b20')}_report_time", _REPORT_S.get(sensor, 0.3)),
+        period=period,
         limits=(0.0, number("max_power", 1.0)),
         gains=(kp, ki, kd) if has_gains else None,
-        settings={"smooth_time": number("smooth_time", 1.0), "full_power": 1.0},
+        settings={"smooth_time": number("smooth_time", 1.0), "full_power": 1.0} | hold,
         max_output=max_temp if np.isfinite(max_temp := number("max_temp", np.nan)) else None,
     )

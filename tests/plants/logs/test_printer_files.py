@@ -50,6 +50,25 @@ def test_klippys_rows_and_settings():
     assert machine.settings["smooth_time"] == 2.5
 
 
+@pytest.mark.parametrize(
+    ("header", "hold_time", "small_change"),
+    [
+        ("", 4.05, 0.05),
+        ("Git version: '?'", 4.05, 0.05),
+        ("Git version: 'v0.13.0-0-g61c0c8d2e'", 4.05, 0.05),
+        ("Git version: 'v0.13.0-60-g0f94f6c8e-dirty'", 2.55, 0.05),
+        ("Git version: 'v0.13.0-216-g2ddfa32dd'", 2.399, 0.05),
+        ("Git version: 'v0.13.0-577-g01f089e71'", 2.399, 0.025),
+        ("App Name: Kalico\nGit version: 'v0.12.0-600-g1234567'", 4.05, 0.05),
+        ("App Name: Kalico\nGit version: 'v2026.07.00-30-gf2532ee34'", 2.399, 0.05),
+    ],
+)
+def test_the_hold_on_small_changes_is_that_of_the_logs_version(header, hold_time, small_change):
+    text = f"{header}\n" + config(more="max_power = 0.5") + stats(900, 60, extruder=210)
+    settings = read(text).machine.settings
+    assert (settings["hold_time"], settings["small_change"]) == (hold_time, small_change)
+
+
 @pytest.mark.parametrize("name", ["heater_bed", "bed", "Heater_Bed"])
 def test_the_hot_end_is_evident_and_the_bed_can_be_named(name):
     text = config() + stats(0, 60, extruder=210, bed=60)
@@ -136,7 +155,7 @@ def test_each_of_marlins_hot_ends_has_its_own_drive():
     text = "".join(
         f"23:59:{k:02} T:25.0 /0.0 B:25.0 /0.0 T0:25.0 /0.0 T1:{25 + k}.0 /200.0 @:0 B@:0 @0:0 "
         f"@1:{127 - k}\n"
-        for k in range(40)
+        for celsius in [25, *range(25, 65)]
     )
     record = read(text)
     assert (record.machine.part, record.input[-1], record.output[-1]) == ("extruder1", 176, 64)
@@ -243,3 +262,32 @@ def test_the_lines_of_marlins_releases(before, report, part):
     machine = record.machine
     assert (machine.part, machine.setpoint, machine.gains) == (part, 60, GAINS)
     assert (record.input[-1], record.output[-1]) == (176, 64)
+
+
+def reports(hot_end=200, bed=60, drive=127):
+    """Both heaters climb a degree a second."""
+    return "Send: M155 S1\n" + "".join(
+        f"Recv:  T:{celsius} /{hot_end} B:{celsius} /{bed} @:{drive} B@:{drive}\n"
+        for celsius in [25, *range(25, 65)]
+    )
+
+
+@pytest.mark.parametrize("tried", ["", 'M301 P20 I1 D99\nUnknown command: "M301 P20 I1 D99"\n'])
+def test_a_hot_end_with_m306_settings_is_under_mpc_and_its_bed_is_not(tried):
+    shown = "echo:  M306 E0 P40.00 C16.70 R0.2200 A0.0680 F0.0970 H0.0056\nM304 P10 I0.02 D305\n"
+    hot_end, bed = (read(shown + tried + reports(), heater=h).machine for h in ("hotend", "bed"))
+    assert (hot_end.target, hot_end.gains) == ("marlin-mpc", None)
+    assert hot_end.settings == {"heater_power": 40}
+    assert hot_end.constants == {
+        "block_heat_capacity": 16.7,
+        "sensor_responsiveness": 0.22,
+        "ambient_transfer": 0.068,
+        "fan_ambient_transfer": 0.097,
+        "filament_heat_capacity": 0.0056,
+    }
+    assert (bed.target, bed.gains, bed.constants) == ("marlin", (10, 0.02, 305), {})
+
+
+def test_an_m306_that_the_build_refuses_leaves_the_hot_end_under_its_pid():
+    text = 'Send: M306 E0 P40\nRecv: echo:Unknown command: "M306 E0 P40"\n' + reports()
+    assert read(text).machine.target == "marlin"

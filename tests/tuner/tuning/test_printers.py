@@ -20,7 +20,8 @@ def test_the_whole_law_gives_the_firmwares_own_drive(firmware, seed):
     heater, period = printers.random_heater(seed), printers.PERIODS[firmware]
     gains = [50.0, 0.7, 800.0] if heater.is_bed else [22.0, 1.1, 110.0]
     _, _, readings, drives, _ = printers.run(heater, firmware, gains, 400, seed, fan_at=300).T
-    law = targets.load(firmware).whole.at(period, 0.0, 1.0)
+    settings = {"hold_time": 2.399} if firmware == "klipper" else {}
+    law = targets.load(firmware, **settings).whole.at(period, 0.0, 1.0)
     fixed = law.settings, (*np.divide(gains, 255), 0.0, 1.0, 1.0)
     state, ours = law.recording.start(fixed, printers.ROOM, 0.0), []
     for reading in readings:
