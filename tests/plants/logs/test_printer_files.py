@@ -155,7 +155,7 @@ def test_each_of_marlins_hot_ends_has_its_own_drive():
     text = "".join(
         f"23:59:{k:02} T:25.0 /0.0 B:25.0 /0.0 T0:25.0 /0.0 T1:{25 + k}.0 /200.0 @:0 B@:0 @0:0 "
         f"@1:{127 - k}\n"
-        for celsius in [25, *range(25, 65)]
+        for k in range(40)
     )
     record = read(text)
     assert (record.machine.part, record.input[-1], record.output[-1]) == ("extruder1", 176, 64)
