@@ -11,6 +11,7 @@ import numpy as np
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.linear import linearised
 from plants.dynamics import OperatingPoint
+from plants.heater import HeaterDynamics
 from plants.linear import LinearPlant
 from plants.network import Network
 from plants.sampling import sample
@@ -264,7 +265,7 @@ class Problem:
 
 
 def _is_cached(point: OperatingPoint) -> bool:
-    if not point.is_nonlinear:
+    if not point.is_nonlinear or isinstance(point.dynamics, HeaterDynamics):
         return True
     from tuner.loop.equations import recorded
 

@@ -23,6 +23,8 @@ _INLINED_FILES = (
     "firmware_bridge/graph/*.py",
     "firmware_bridge/laws/law.py",
     "plants/equations/*.py",
+    "plants/friction.py",
+    "plants/heater.py",
     "plants/network.py",
     "plants/stepping.py",
     "tuner/loop/*.py",

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants import catalog
+from plants import catalog, heater
 from plants.dynamics import Dynamics, OperatingPoint
 from tuner.errors import InputError
 from tuner.results.model import Model
@@ -61,14 +61,14 @@ def job_of(
     if setpoints is not None and ends.stated:
         raise InputError("Give either --setpoint, or a move with --from and --to.")
     check_ceiling([*ends, *levels, *(profile.setpoint if profile else ())], model)
+    if model and model.machine and not (ends.stated or levels) and operating_input is None:
+        ends = Ends(None, model.machine.setpoint)
     if plants[0].channels[0] > 1:
         if ends.stated or levels or profile:
             raise InputError("Several loops each make a --step in turn. Give that, and no move.")
     elif not is_nonlinear(plants):
         if levels:  # It is the same at every setpoint, so they can only mark a move.
             ends, levels = Ends(levels[0] if len(levels) > 1 else None, levels[-1]), []
-        elif model and model.machine and {*ends, step, operating_input} == {None}:
-            ends = Ends(None, model.machine.setpoint)
         operating_points(plants, [], 0.0)  # Only a plant with a gain has levels.
         if ends.stated or not profile:
             move = linear_move(plants[0], ends, step, operating_input, model, limits)
@@ -77,7 +77,7 @@ def job_of(
             raise InputError("The equations say what holds --from. Leave --operating-input out.")
         move = move_on_equations(plants[0], ends, step, model)
         levels = [move.end]
-    elif model and model.structure in catalog.NEVER_LINEAR and not levels:
+    elif model and model.structure in (*catalog.NEVER_LINEAR, heater.NAME) and not levels:
         if (step, operating_input) == (None, None):
             move = usual_move_on_equations(plants[0], model, limits)
         levels = [move.end] if move else []

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants import catalog, friction
+from plants import catalog, friction, heater
 from plants.dynamics import Dynamics, NonlinearDynamics
 from plants.equations.effects import IDEAL, IDEAL_IN_A_LOOP
 from plants.equations.files import load_plant
@@ -25,6 +25,7 @@ from plants.structures import STANDARD
 from tuner.errors import InputError, finite
 from tuner.notices import Notice, warning
 from tuner.results.model import Model, equation_values
+from tuner.results.requirements import check_limits
 from tuner.specification import networks
 
 MAX_VARIANTS = 33
@@ -196,10 +197,17 @@ def _fitted(model: Model, asked: Plants) -> Source:
             lambda v: structure.plant(np.array([v[k] for k in own])),
             friction.MotorDynamics if motor else Dynamics,
         )
+    if model.structure == heater.NAME:
+        limits = check_limits(asked.limits)
+        return Source(
+            model.structure,
+            {**heater.Heater._field_defaults, **fitted},
+            lambda label, values: heater.HeaterDynamics.of(label, values, limits),
+        )
     wanted = asked.setpoints is not None or asked.equations is not None
     wanted |= asked.has_move and model.structure in catalog.FILES
     wanted |= model.structure in catalog.NEVER_LINEAR
-    if model.structure in ("tf", "unstable", "printer") or not wanted:
+    if model.structure in ("tf", "unstable") or not wanted:
         stored = model.plant.linear()
         own = effects | {"delay": stored.delay}
         return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))

@@ -80,7 +80,6 @@ def test_marlins_export_is_one_command_among_comments(heater, line, define, tmp_
         {"setpoints": [290]},
         {"setpoints": [200, 290]},
         {"from_": 200, "step": 90},
-        {"step": 270},
         {"operating_input": 0.9},
         {"profile": {"time": [0, 60, 300], "setpoint": [200, 290, 290]}},
     ],
