@@ -24,7 +24,7 @@ def main():
     print("| Target | Gains | Setpoint IAE | Overshoot | Load IAE | Ms | Noise gain |")
     print("|---|---|---|---|---|---|---|")
     print(f"| `native` | tuned | {figures(native)} |")
-    for name in sorted(set(targets.NAMES) - {"native"}):
+    for name in sorted(set(targets.PID_NAMES) - {"native"}):
         pasted = converted(native, name)
         tuned = tuner.tune(PLANT, target=name, period=pasted.controller.period, **JOB)
         print(f"| `{name}` | pasted | {figures(pasted)} |\n| | tuned | {figures(tuned)} |")

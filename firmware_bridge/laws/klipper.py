@@ -34,17 +34,16 @@ class KlipperPid(ControlLaw):
 
 
 @dataclass(frozen=True, eq=False)
-class KlipperHeater(KlipperPid):
-    """It holds back a small change for `hold_time` seconds after the last, and from 0 for good.
+class HoldingBack(ControlLaw):
+    """Klipper's heater around the law that follows it among a class's bases.
 
+    It holds back a small change for `hold_time` seconds after the last, and from 0 for good.
     `small_change` is a share of `full_power`, or of the upper limit where that is 0.
     """
 
     hold_time: float = HOLD_TIME
     small_change: float = SMALL_CHANGE
     full_power: float = 0.0
-
-    shared = (*KlipperPid.shared, "hold_time", "small_change", "full_power")
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         return *super().start(p, measured, output), self.clamp(output), 0.0
@@ -56,3 +55,8 @@ class KlipperHeater(KlipperPid):
         held = ((wait > 0) | (sent == 0)) & (abs(wanted - sent) < least)
         sent, wait = np.where(held, sent, wanted), np.where(held, wait, self.hold_time) - h
         return sent, (*own_next, sent, wait)
+
+
+@dataclass(frozen=True, eq=False)
+class KlipperHeater(HoldingBack, KlipperPid):
+    shared = (*KlipperPid.shared, "hold_time", "small_change", "full_power")

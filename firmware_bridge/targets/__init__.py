@@ -1,4 +1,4 @@
-"""The PIDs that firmware really runs, one file each. A file defines `TARGET`."""
+"""The laws that firmware really runs, one file each. A file defines `TARGET`."""
 
 import functools
 import importlib
@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from firmware_bridge.export.target import Target
 
 NAMES = tuple(sorted(p.stem.replace("_", "-") for p in Path(__file__).parent.glob("[!_]*.py")))
+MPC_NAMES = tuple(name for name in NAMES if name.endswith("-mpc"))
+PID_NAMES = tuple(name for name in NAMES if name not in MPC_NAMES)
 
 
 @functools.cache

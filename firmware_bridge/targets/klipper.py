@@ -29,7 +29,7 @@ smooth_time: $smooth_time
 """
 
 
-def _section(part: str) -> str:
+def section_of(part: str) -> str:
     if heater := standard_heater(part):
         return heater
     if found := re.fullmatch(r"(?:heater_generic +)?([\w.-]+)", part.strip()):
@@ -41,7 +41,7 @@ def _section(part: str) -> str:
 
 
 def _check_part(part: str) -> None:
-    _section(part)
+    section_of(part)
 
 
 def _export(full_power: float | None, handover: Handover) -> str:
@@ -49,7 +49,7 @@ def _export(full_power: float | None, handover: Handover) -> str:
     return script(
         _TEMPLATE,
         handover,
-        section=f"[{_section(part)}]\n" if part else "",
+        section=f"[{section_of(part)}]\n" if part else "",
         high=f"{full_power or law.high:g}",
         smooth_time=decimal(law.smooth_time),
         **heater_gains("Klipper", handover, full_power or law.high),

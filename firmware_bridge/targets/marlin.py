@@ -58,7 +58,7 @@ _HEATERS = {
     "chamber": _Heater("chamber", "M309", "chamber"),
 }
 _CHOICES = "extruder, extruder1 to extruder7, bed or chamber"
-_COOLEST_HOT_END = 140.0
+COOLEST_HOT_END = 140.0
 """In °C. No filament prints below this, and no bed runs above it."""
 
 
@@ -77,7 +77,7 @@ def _chosen_heater(handover: Handover) -> _Heater:
         _check_part(handover.part)
     if heater := _heater(handover.named_part or ""):
         return heater
-    if handover.setpoint is not None and handover.setpoint < _COOLEST_HOT_END:
+    if handover.setpoint is not None and handover.setpoint < COOLEST_HOT_END:
         raise ExportError(
             f"Marlin has a command for each heater, and at {handover.setpoint:.3g} °C this may "
             f"be a bed or a chamber. Set --name to {_CHOICES}."
@@ -100,7 +100,12 @@ def _export(band: float, full_power: float | None, handover: Handover) -> str:
         band=f"{band:g}",
         **heater_gains("Marlin", handover, full_power),
     )
-    return re.sub(r"(?m)^#", ";", text)  # G-code's comments, so that the whole file can be sent.
+    return as_gcode(text)
+
+
+def as_gcode(text: str) -> str:
+    """With G-code's comments, so that the whole file can be sent."""
+    return re.sub(r"(?m)^#", ";", text)
 
 
 def _target(functional_range: float = 10.0, full_power: float | None = None) -> Target:

@@ -75,7 +75,7 @@ def test_a_name_stands_in_only_for_a_missing_part():
 
 
 def test_which_targets_name_a_part_and_take_a_safe_output():
-    loaded = {name: targets.load(name) for name in targets.NAMES}
+    loaded = {name: targets.load(name) for name in targets.PID_NAMES}
     assert {name for name, each in loaded.items() if not each.takes_safe_output} == set(PASTED)
     assert {name for name, each in loaded.items() if each.check_part} == {*PASTED} - {"esphome"}
 

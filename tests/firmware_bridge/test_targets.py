@@ -20,7 +20,7 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.linear import linearised
 from firmware_bridge.laws.pid import Gains
 
-FOREIGN = [name for name in targets.NAMES if name != "native"]
+FOREIGN = [name for name in targets.PID_NAMES if name != "native"]
 CXX = ["c++", "-x", "c++", "-I.", "-Wall", "-Wextra", "-Werror", "-pedantic"]
 NOTES = ["*/ #error /* \\u000a ??/", "a\nb: [\r#*# °C \x07\u2028coding: x\\", "long " * 40]
 both_signs = pytest.mark.parametrize("sign", [1, -1])
@@ -298,7 +298,7 @@ def test_windup_depends_on_the_target(target, high, final):
     assert twin(target, (20, 1, 0), pairs, period=1.0, limits=(0, high))[-1] == final
 
 
-@pytest.mark.parametrize("target", targets.NAMES)
+@pytest.mark.parametrize("target", targets.PID_NAMES)
 @pytest.mark.parametrize("ki", [0.4, 0])
 def test_feedback_is_the_transform_of_the_steps(target, ki):
     unlimited = {"limits": (-math.inf, math.inf)}
@@ -342,7 +342,7 @@ def test_what_a_firmware_cannot_have_is_refused(target, period, limits, remedy):
         targets.load(target).check(period, *limits)
 
 
-@pytest.mark.parametrize("target", targets.NAMES)
+@pytest.mark.parametrize("target", targets.PID_NAMES)
 @pytest.mark.parametrize("suggested", [1e-5, 0.01234, 500])
 def test_a_firmware_accepts_its_own_default_period(target, suggested):
     firmware = targets.load(target)

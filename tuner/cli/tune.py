@@ -17,7 +17,7 @@ from tuner.errors import InfeasibleError, InputError
 @click.option(
     "--controller",
     metavar="NAME",
-    help=f"{', '.join(CONTROLLERS)}, or your own law's .py file. [default: pid]",
+    help=f"{', '.join(CONTROLLERS)}, or your own law's .py file. [default: the target's]",
 )
 @options.flag("--feedforward", "Add it: from the setpoint's motion, or from each --disturbance.")
 @click.option(

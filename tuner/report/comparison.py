@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_bridge import targets
+from firmware_bridge.laws.mpc import CONSTANTS
 from tuner.analysis.limits import arrival_time
 from tuner.report.units import Units, duration
 from tuner.results.check import Check
@@ -30,11 +32,15 @@ _THEORY: dict[str, Callable[[Metrics], str]] = {
 
 
 class Column(NamedTuple):
-    """`gains` are as the firmware writes them. `metrics` is None for an unstable loop."""
+    """`gains` are as the firmware writes them. `metrics` is None for an unstable loop.
+
+    It has a `target` where that is not the result's own.
+    """
 
     name: str
     gains: Sequence[float]
     metrics: Metrics | None
+    target: str | None = None
 
 
 def columns_of(result: Design | Check) -> list[Column]:
@@ -45,24 +51,30 @@ def columns_of(result: Design | Check) -> list[Column]:
             [Column("tuned", result.tuned_gains or (), tuned.metrics)] if tuned else []
         )
     new, now = structure_of(result).own_gains(result), result.current
-    before = [Column("now", now.gains, now.metrics)] if now else []
+    before = [Column("now", now.gains, now.metrics, now.target)] if now else []
     return before if now and now.kept else [*before, Column("new", new, result.metrics)]
 
 
-def gain_names(result: Design | Check) -> list[str]:
+def gain_names(result: Design | Check, target: str | None = None) -> list[str]:
+    """Those of its own controller, or of the gains in use under another `target`."""
+    if (target or result.requirements.target) in targets.MPC_NAMES:
+        return list(CONSTANTS)
     design = result.design if isinstance(result, Check) else result
-    return [p.name for p in design.law.parameters] if design and design.law else ["Kp", "Ki", "Kd"]
+    if design and design.law and not target:
+        return [parameter.name for parameter in design.law.parameters]
+    return ["Kp", "Ki", "Kd"]
 
 
 def gain_table(result: Design | Check, columns: list[Column]) -> Table:
     """A PID is also given as band, Ti and Td."""
-    names, asked = gain_names(result), result.requirements
-    values = [dict(zip(names, each.gains, strict=False)) for each in columns]
+    asked = result.requirements
+    values = [dict(zip(gain_names(result, c.target), c.gains, strict=False)) for c in columns]
+    names = [name for own in values for name in own]
     units = dict.fromkeys(names, "")
     if hasattr(result.controller, "gains"):
         low, high = check_limits(asked.limits)
         scales = asked.firmware.units(asked.firmware.law.at(result.controller.period, low, high))
-        for own in filter(None, values):
+        for own in (each for each in values if "Kp" in each):
             kp, ki, kd = np.abs(np.divide([*own.values()], scales))
             own |= {"Band": (high - low) / kp if asked.known_limits else 0}
             own |= {"Ti": kp / ki if ki else 0, "Td": kd / kp}

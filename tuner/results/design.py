@@ -155,15 +155,17 @@ class Response(Struct, frozen=True):
             raise InputError("A response's series differ in length")
 
 
-class Current(Struct, frozen=True):
+class Current(Struct, frozen=True, omit_defaults=True):
     """The gains in use, in the target's own units. `metrics` is None if they are unstable.
 
-    If they are `kept`, nothing was clearly better, and the design's controller is theirs.
+    If they are `kept`, nothing was clearly better, and the design's controller is theirs. They have
+    a `target` of their own where they belong to the firmware's other law, as a PID's do beside MPC.
     """
 
     gains: tuple[float, float, float]
     metrics: Metrics | None
     kept: bool
+    target: str | None = None
 
 
 class Design(Shown, Generic[Held], frozen=True, kw_only=True):

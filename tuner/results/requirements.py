@@ -182,9 +182,13 @@ class Requirements(Struct, frozen=True):
         return self.tolerance or SETTLING_BAND * abs(step)
 
 
-def check_settings(target: str, settings: dict[str, float]) -> dict[str, float]:
+def setting_names(target: str) -> list[str]:
     configured = targets.load(target).configured
-    known = list(inspect.signature(configured).parameters) if configured else []
+    return list(inspect.signature(configured).parameters) if configured else []
+
+
+def check_settings(target: str, settings: dict[str, float]) -> dict[str, float]:
+    known = setting_names(target)
     for name in settings.keys() - known:
         remedy = f"Use {' or '.join(known)}." if known else "It has none."
         raise InputError(f"{target} has no setting {name!r}. {remedy}")

@@ -1,18 +1,23 @@
 """The gains in use, and the limits that they set for better ones."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from firmware_bridge.export.target import Target
+from firmware_bridge.laws.mpc import CONSTANTS
+from plants.logs.machine import Machine
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError, above, finite
 from tuner.notices import Notice, warning
 from tuner.results.requirements import FRAGILE_MS
 from tuner.specification.defaults import Limits
+from tuner.specification.firmware import pid_target, settings_for
 from tuner.structures.lookup import structure_for
-from tuner.structures.structure import Tuned
+from tuner.structures.structure import Structure, Tuned
 from tuner.structures.task import InUse
 
 Three = tuple[float, float, float]
@@ -49,18 +54,46 @@ def own_gains(
     return own
 
 
-def in_use(spec: Spec, gains: Any, as_band: Any) -> tuple[InUse, list[Notice]]:
-    """The gains in use, with notices of what had to be assumed and of what they refute."""
-    asked, direction = spec.requirements, spec.nominal.linear.direction
+def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
+    """The gains in use, under the PID of the spec's firmware."""
+    target = pid_target(spec.requirements.target)
+    settings = settings_for(target, machine, spec.requirements.settings)
+    there = spec.requiring(target=target, settings=settings)
+    asked, direction = there.requirements, spec.nominal.linear.direction
     own = own_gains(gains, as_band, asked.firmware, spec.period, asked.known_limits, direction)
     terms = "p" + "i" * bool(own[1]) + "d" * bool(own[2])
-    pid: Any = structure_for(terms, asked.target, **asked.settings)
-    gains, notices = pid.from_own_gains(problem := pid.problem(spec), own, None, None)
-    if math.isinf(problem.own_ms(values := np.array(gains))):
-        notices.append(warning("current-unstable", _UNSTABLE))
-    machine = spec.model.machine if spec.model else None
-    is_logged = bool(machine and (machine.target, machine.gains) == (asked.target, own))
-    return InUse(own, Tuned(problem, values), is_logged), notices
+    pid: Any = structure_for(terms, target, **settings)
+    gains, notices = pid.from_own_gains(problem := pid.problem(there), own, None, None)
+    tuned = Tuned(problem, np.array(gains))
+    is_logged = (machine.target, machine.gains) == (target, own)
+    return InUse(own, tuned, terms, is_logged, (*notices, *_if_unstable(tuned)))
+
+
+def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
+    """The constants of the firmware's MPC, if the log shows them all."""
+    target, power = machine.target, machine.settings.get("heater_power")
+    capacity, responsiveness, transfer = (machine.constants.get(name, 0.0) for name in CONSTANTS)
+    if not (target and power and min(own := (capacity, responsiveness, transfer)) > 0):
+        return None
+    settings = settings_for(target, machine, {**spec.requirements.settings, "heater_power": power})
+    problem = structure_for("mpc", target).problem(spec.requiring(target=target, settings=settings))
+    tuned = Tuned(problem, np.array(own))
+    return InUse(own, tuned, "mpc", True, tuple(_if_unstable(tuned)))
+
+
+def _if_unstable(now: Tuned) -> Iterator[Notice]:
+    if math.isinf(now.problem.own_ms(now.values)):
+        yield warning("current-unstable", _UNSTABLE)
+
+
+def with_room_for_derived_values(spec: Spec, structure: Structure) -> Spec:
+    """With an Ms limit that admits the values which the plant itself gives, if there are any."""
+    if (values := structure.derived_values(spec)) is None:
+        return spec
+    problem = structure.problem(spec)
+    needed = min(problem.needed_ms(problem.feedback(values[None]), exact=True)[0], BOLDEST_MS)
+    limit = min(math.ceil(100 * needed + 0.5) / 100, BOLDEST_MS)
+    return replace(spec.requiring(ms=max(limit, spec.requirements.ms)), ms_is_current=True)
 
 
 def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[str, float]:

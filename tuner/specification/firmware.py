@@ -1,10 +1,46 @@
-"""What a firmware target cannot take is refused before the search, and not ignored after it."""
+"""Which firmware target is meant, and under which settings.
+
+What it cannot take is refused before the search, and not ignored after it.
+"""
+
+from collections.abc import Iterator, Mapping
 
 from firmware_bridge import targets
+from firmware_bridge.export.mpc import MpcTarget
 from plants.logs.machine import Machine
 from plants.logs.printer import part_named
-from tuner.errors import InputError
-from tuner.results.requirements import Requirements, check_limits
+from tuner.errors import InputError, one_of
+from tuner.notices import Notice, warning
+from tuner.results.requirements import Requirements, check_limits, setting_names
+
+
+def pid_target(target: str) -> str:
+    """The target of the same firmware's PID. That is the target itself, unless it runs MPC."""
+    firmware = targets.load(one_of("target", target, targets.NAMES))
+    return firmware.pid_target if isinstance(firmware, MpcTarget) else target
+
+
+def usual_controller(target: str) -> str:
+    return "pid" if pid_target(target) == target else "mpc"
+
+
+def runs_firmware_of(machine: Machine, target: str) -> bool:
+    """Whether the target is one of the laws of the machine's own firmware."""
+    return bool(machine.target) and pid_target(machine.target or "") == pid_target(target)
+
+
+def settings_for(target: str, machine: Machine, given: Mapping[str, float]) -> dict[str, float]:
+    """Those that the target has, of the ones `given` and of its own firmware's in the log."""
+    known = (machine.settings if runs_firmware_of(machine, target) else {}) | dict(given)
+    return {name: value for name, value in known.items() if name in setting_names(target)}
+
+
+def about_leaving_mpc(machine: Machine, target: str) -> Iterator[Notice]:
+    """A warning, where a heater that is under MPC gets the gains of its firmware's PID."""
+    firmware = targets.load(machine.target or target)
+    if isinstance(firmware, MpcTarget) and firmware.pid_target == target:
+        text = f"The log's heater is under MPC, and these are a PID's gains. {firmware.back_to_pid}"
+        yield warning("leaves-mpc", text)
 
 
 def check_against_firmware(asked: Requirements, period: float, has_safe_output: bool) -> None:

@@ -21,11 +21,23 @@ from tuner.search import methods
 from tuner.search.evaluation import check_executor
 from tuner.specification import defaults
 from tuner.specification.actuator import actuator_of
-from tuner.specification.current import BOLDEST_MS, USUAL_MS, in_use, limits_set_by
+from tuner.specification.current import (
+    BOLDEST_MS,
+    USUAL_MS,
+    limits_set_by,
+    mpc_in_use,
+    pid_in_use,
+    with_room_for_derived_values,
+)
 from tuner.specification.firmware import (
+    about_leaving_mpc,
     check_against_firmware,
     chosen_part,
+    pid_target,
     require_noise_reference,
+    runs_firmware_of,
+    settings_for,
+    usual_controller,
 )
 from tuner.specification.job import Job, job_of
 from tuner.specification.moves import Ends, about_move
@@ -52,7 +64,7 @@ def specify(
     parameters: Parameters | None = None,
     equations: Any = None,
     force: bool = False,
-    controller: Any = "pid",
+    controller: Any = None,
     feedforward: bool = False,
     notch: Any = None,
     outer_period: float | None = None,
@@ -101,7 +113,8 @@ def specify(
     python-control system with its dead time in `delay`, by output and input if it has several. For
     a list of them, and for `parameters`
     given as (low, high), the worst case is tuned. `controller` is a name, a `ControlLaw`, or a file
-    that holds one. The other arguments are the flags of `tuner tune`; times are in seconds. Bad
+    that holds one. By default it is "pid", or "mpc" where the target or the log has that. The other
+    arguments are the flags of `tuner tune`; times are in seconds. Bad
     input raises a ValueError. Requirements that no controller meets raise InfeasibleError, and so
     does a result whose `verdict` is "unsafe". With `force`, the design is returned all the same.
 
@@ -119,14 +132,18 @@ def specify(
     given = Plants(plant, delay, parameters, equations, force, limits, setpoints)
     shape = asked_shape(feedforward, notch, outer_period)
     models = [each for each in given.each if isinstance(each, Model)]
-    model, is_pid = next(iter(models), None), controller in ("p", "pi", "pd", "pid") and not shape
+    model = next(iter(models), None)
     machine = model.machine if model and model.machine else Machine()
+    if controller is None:
+        controller = "pid" if shape else usual_controller(target or machine.target or "native")
+    is_pid = controller in ("p", "pi", "pd", "pid") and not shape
+    is_mpc = getattr(controller, "name", controller) == "mpc"
     has_law = is_pid or (list(shape), machine.target) == (["feedforward"], "wpilib")
-    target = target or (machine.target if has_law else None) or "native"
-    is_own = one_of("target", target, targets.NAMES) == machine.target
-    settings = check_settings(
-        target, (machine.settings if is_own else {}) | dict(firmware_settings or {})
-    )
+    logged = machine.target or "native"
+    target = target or (logged if is_mpc else pid_target(logged) if has_law else "native")
+    is_own = runs_firmware_of(machine, one_of("target", target, targets.NAMES))
+    is_own &= is_pid or is_mpc
+    settings = settings_for(target, machine, check_settings(target, dict(firmware_settings or {})))
     structure = structure_for(controller, target, shape, **settings)
     structure.check_target(target)
     if (inference, sets, schedule) != ("sugeno", 5, True):
@@ -147,15 +164,16 @@ def specify(
         period, chosen = defaults.usual_period(target, job.points, models)
         notices.append(chosen)
     period = above("--period", period, 0)
+    notices += about_leaving_mpc(machine, target)
 
     has_gains = current is not None or current_band is not None
-    if has_gains and not is_pid:
+    if has_gains and not (is_pid or is_mpc):
         raise InputError("--current is compared with a PID. For others, use tuner check.")
-    if is_own and is_pid and not has_gains and machine.gains and machine.gains[0]:
+    if is_own and not has_gains and machine.gains and machine.gains[0]:
         current, has_gains = machine.gains, True
-    if is_own and is_pid and not has_gains and max_noise_gain is None:
+    if is_own and not has_gains and max_noise_gain is None:
         require_noise_reference(target)
-    improves = (has_gains or (is_own and is_pid)) and cost == "iae"
+    improves = (has_gains or is_own or is_mpc) and cost == "iae"
     follows = profile or motion is not None
     usual = "profile" if follows else "improve" if improves else "load" if crossover else "balanced"
     goal = goal or structure.usual_goal or usual
@@ -234,11 +252,14 @@ def specify(
     spec = _with_scenarios(spec.requiring(goal=goal, profile=profile, **sized), job, structure)
     _check_load(load, spec.scenarios)
     task = Task(spec, structure, *search, pareto, executor, objectives=objectives, force=force)
-    if not has_gains:
-        return task._replace(bolder=(2.0, BOLDEST_MS) if goal == "improve" and ms is None else ())
-    now, assumed = in_use(spec, current, current_band)
-    spec = replace(spec, notices=(*spec.notices, *assumed), ms_is_current=ms is None)
-    spec = spec.requiring(**limits_set_by(now, ms, max_noise_gain is not None))
+    now = pid_in_use(spec, machine, current, current_band) if has_gains else None
+    if now := now or (mpc_in_use(spec, machine) if is_own else None):
+        spec = replace(spec, notices=(*spec.notices, *now.notices), ms_is_current=ms is None)
+        spec = spec.requiring(**limits_set_by(now, ms, max_noise_gain is not None))
+    elif goal == "improve" and ms is None:
+        task = task._replace(bolder=(2.0, BOLDEST_MS))
+    if ms is None:
+        spec = with_room_for_derived_values(spec, structure)
     return task._replace(spec=spec, current=now)
 
 

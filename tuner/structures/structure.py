@@ -101,6 +101,10 @@ class Structure:
         law = self.law.at(spec.period, *check_limits(spec.requirements.limits))
         return (Problem if law.recording.is_single else CoupledProblem)(spec, law, self.integrates)
 
+    def derived_values(self, spec: Spec) -> np.ndarray | None:
+        """The law's values as they follow from the plant, where a search only refines those."""
+        return None
+
     def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
         """The fields in which a design holds these values."""
         controller = Parameters(dict(zip(self.law.names, values.tolist(), strict=True)), period)

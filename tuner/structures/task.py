@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from itertools import compress
 from typing import NamedTuple
 
 from tuner.analysis.spec import Spec
+from tuner.notices import Notice
+from tuner.results.requirements import Requirements
 from tuner.structures.structure import Structure, Tuned
 
 Progress = Callable[[str, float], object]
@@ -15,17 +16,25 @@ Progress = Callable[[str, float], object]
 class InUse(NamedTuple):
     """The user's current gains: as their firmware has them, and as a candidate.
 
-    Gains that are `logged` ran the machine during the log that the model was fitted to.
+    `controller` names their structure: "mpc", or which of p, i and d they have. Gains that are
+    `logged` ran the machine during the log that the model was fitted to. The `notices` say what
+    had to be assumed, and what the gains refute.
     """
 
     own: tuple[float, float, float]
     tuned: Tuned
-    logged: bool = False
+    controller: str
+    logged: bool
+    notices: tuple[Notice, ...]
 
     @property
-    def terms(self) -> str:
-        """Which of p, i and d they have."""
-        return "".join(compress("pid", self.own))
+    def target(self) -> str:
+        return self.tuned.problem.spec.requirements.target
+
+    def run_under(self, asked: Requirements) -> bool:
+        """Whether they are values of the very law that is tuned, and so could be kept."""
+        own = self.tuned.problem.spec.requirements
+        return (own.target, own.settings) == (asked.target, asked.settings)
 
 
 class Task(NamedTuple):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from firmware_bridge import targets
 from plants.logs.machine import Machine
 from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.evidence import responses
@@ -67,8 +68,9 @@ def check(
         loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.settings}
         loop |= {name: getattr(asked, name) for name in _REQUIREMENTS_OF_DESIGN}
         if design.current:  # They have set its goal and its limit on noise.
-            loop |= {"current": design.current.gains, "goal": asked.goal}
-        controller = structure.terms if design.current else structure
+            is_pid = (design.current.target or asked.target) in targets.PID_NAMES
+            loop |= {"current": design.current.gains if is_pid else None, "goal": asked.goal}
+        controller = structure.terms if design.current and structure.terms else structure
         task = specify(plant, controller=controller, **loop | options)
         was, now = (each.law.recording for each in (structure, task.structure))
         if (was.measurements, was.outputs) != (now.measurements, now.outputs):
@@ -85,6 +87,8 @@ def check(
         return _compare(task, structure.running(design, task.spec), given)
     machine = (isinstance(plant, Model) and plant.machine) or Machine()
     is_own = machine.target and options.get("target") in (None, machine.target)
+    if is_own and machine.constants and (kp, ki, kd, design) == (None, 0, 0, None):
+        return _check_constants(specify(plant, **options))
     logged = machine.gains if is_own else None
     if logged and (kp, ki, kd, design) == (None, 0, 0, None):
         kp, ki, kd = logged
@@ -100,6 +104,18 @@ def check(
     gains, assumed = pid.from_own_gains(problem := pid.problem(task.spec), own, tf, b)
     given = {"own_gains": own, "controller": pid.stored(gains, task.spec.period)["controller"]}
     return _compare(task, Tuned(problem, np.array(gains)), given, *assumed)
+
+
+def _check_constants(task: Task) -> Check:
+    """Those of the firmware's MPC, as the log gives them."""
+    if not (now := task.current):
+        raise InputError(
+            "The log does not give all of MPC's constants, so there are none to judge. For new "
+            "ones, use tuner tune."
+        )
+    stored = task.structure.stored(now.tuned.values, task.spec.period)
+    given = {"own_gains": now.own, "format": stored["format"], "controller": stored["controller"]}
+    return _compare(task, now.tuned, given)
 
 
 def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) -> Check:

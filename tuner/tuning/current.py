@@ -25,8 +25,13 @@ NOTABLY_WORSE = 1.15
 
 
 def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
-    """Gains that break the Ms limit may reject a load as no others can, and so set no standard."""
-    if not task.current:
+    """The values whose answer to a load the new ones must match.
+
+    Gains that break the Ms limit may reject a load as no others can, and so set no standard.
+    """
+    if (derived := task.structure.derived_values(task.spec)) is not None:
+        return derived[None]
+    if not (task.current and task.current.run_under(task.spec.requirements)):
         return best_for_loads
     problem, values = task.current.tuned
     ms = problem.own_ms(values)
@@ -38,7 +43,7 @@ def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
 def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | None:
     """The gains in use, if they are sound and the tuned `values` are not clearly better."""
     asked = task.spec.requirements
-    if not task.current:
+    if not (task.current and task.current.run_under(asked)):
         return None
     now = _current_on(solved, task.current)
     theirs, ours = measure(*now), measure(solved, values)
@@ -59,7 +64,7 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
 
 def has_other_terms(task: Task) -> bool:
     """Whether the gains in use have a term that the controller which was asked for lacks."""
-    return bool(task.current and set(task.current.terms) - set(task.structure.terms))
+    return bool(task.current and set(task.current.controller) - set(task.structure.name))
 
 
 def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> Design:
@@ -71,7 +76,9 @@ def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> D
         if metrics and not kept:
             both = problem.on(now.problem.spec.scenarios)
             shown = [*responses(both, ours, "tuned"), *responses(*now, "now", others=0)]
-        current = Current(task.current.own, metrics, kept)
+        target = task.current.target
+        other = None if target == design.requirements.target else target
+        current = Current(task.current.own, metrics, kept, other)
         design = msgspec.structs.replace(design, current=current, responses=shown)
         design = design.adding(*_about_the_change(design.requirements, design.metrics, current))
     return design.adding(*_about_the_arrival(design)) if task.spec.cost == "time" else design
@@ -107,6 +114,13 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
     if now.kept:
         yield note("keep-gains", NONE_BETTER)
     elif now.metrics and now.metrics.load_peak and new.load_peak:
+        if now.target and not (breaches(asked, now.metrics) or is_better(asked, new, now.metrics)):
+            text = (
+                f"On these figures, {asked.target} is not clearly better than {now.target} with "
+                "your present settings. They leave out MPC's feedforward for the fan and the "
+                "filament."
+            )
+            yield note("law-no-better", text)
         if (ratio := new.load_peak / now.metrics.load_peak) > NOTABLY_WORSE:
             text = f"A load moves the output {ratio:.2g} times as far as it does now."
             yield warning("load-worse", text + _gained(asked, new, now.metrics), ratio=ratio)

@@ -60,12 +60,13 @@ def solve(task: Task) -> Design:
 def _kept_design(task: Task, current: Optimum) -> Design:
     """The gains in use as a design, with their own terms."""
     assert task.current
-    asked, terms, notes = task.spec.requirements, task.current.terms, []
+    asked, terms, notes = task.spec.requirements, task.current.controller, []
     if has_other_terms(task):
         text = f"The best {task.structure.title} is no better than your {terms.upper()}."
         notes.append(note("keep-terms", f"{text} To have it all the same, add --force."))
     spec = current.problem.spec.requiring(controller=terms)
-    task = task._replace(spec=spec, structure=structure_for(terms, asked.target, **asked.settings))
+    structure = structure_for(terms, asked.target, asked.shape, **asked.settings)
+    task = task._replace(spec=spec, structure=structure)
     return beside_current(design_of(task, current), task, current.problem, kept=True).adding(*notes)
 
 

@@ -14,6 +14,7 @@ from msgspec import structs
 from plants.errors import LogError
 from plants.logs import printer
 from plants.logs.file import LogFile
+from plants.logs.kalico_mpc import with_mpc
 from plants.logs.klipper_version import hold_settings
 from plants.logs.machine import Machine
 from plants.logs.reading import Reading
@@ -59,7 +60,7 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     run, notes = printer.choose(file.source, runs, parts, reading)
     start = next(start for start in reversed(starts) if start.line <= run.lines[0])
     machine = _machine(start.sections.get(run.part, {}), start.version, start.is_kalico)
-    if machine.gains is None:
+    if machine.gains is None and not machine.constants:
         notes.append(f"The log does not give PID gains for {run.part}.")
     latest = next((s.sections[run.part] for s in reversed(starts) if run.part in s.sections), {})
     if _machine(latest).gains != machine.gains:
@@ -133,7 +134,7 @@ def _machine(options: dict[str, str], version: str = "", is_kalico: bool = False
     sensor = options.get("sensor_type", "").lower()
     period = number(f"{sensor.removesuffix('b20')}_report_time", _REPORT_S.get(sensor, 0.3))
     hold = hold_settings(version, is_kalico, period, number("max_power", 1.0))
-    return Machine(
+    machine = Machine(
         target="klipper",
         period=period,
         limits=(0.0, number("max_power", 1.0)),
@@ -141,3 +142,4 @@ def _machine(options: dict[str, str], version: str = "", is_kalico: bool = False
         settings={"smooth_time": number("smooth_time", 1.0), "full_power": 1.0} | hold,
         max_output=max_temp if np.isfinite(max_temp := number("max_temp", np.nan)) else None,
     )
+    return with_mpc(machine, options)

@@ -39,7 +39,7 @@ def stored(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", sorted({*targets.NAMES} - {"native", "betaflight"}))
+@pytest.mark.parametrize("target", sorted({*targets.PID_NAMES} - {"native", "betaflight"}))
 def test_another_target_gets_its_own_file_and_a_warning_with_figures(stored, target):
     """A heater's gains are beyond Betaflight's range."""
     result = run("export", stored, "--target", target, "--name", "vat", "--out", stored.parent)

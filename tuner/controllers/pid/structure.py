@@ -25,7 +25,7 @@ from tuner.structures.structure import Rows, Structure
 
 
 class PidStructure(Structure):
-    is_linear, targets = True, targets.NAMES
+    is_linear, targets = True, targets.PID_NAMES
 
     def __init__(self, terms: str, target: str, **settings: float) -> None:
         self.name, self.terms, self.title = terms, terms, terms.upper()
@@ -35,6 +35,11 @@ class PidStructure(Structure):
         self.coordinates = partial(PidCoordinates, terms)
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:
+        if target not in self.targets:
+            raise InputError(
+                f"{target} takes the constants of a heater's model, and no PID's gains. Tune with "
+                f"--target {target} and no --controller."
+            )
         if target != "native" and fixed_point:
             raise InputError(f"--fixed-point is for the native PID. Leave out --target {target}.")
 

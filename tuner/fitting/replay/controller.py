@@ -14,10 +14,11 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains
 from plants.logs.machine import Machine
 from plants.logs.record import Record
-from tuner.errors import InputError, above, one_of
+from tuner.errors import InputError, above
 from tuner.fitting.replay.windup import ANTI_WINDUP, OwnPid
 from tuner.results.requirements import check_limits, check_settings
 from tuner.specification.current import own_gains
+from tuner.specification.firmware import pid_target, settings_for
 
 MOST_TICKS = 2_000_000
 """The most steps of a law in one replay, which takes about 100 bytes for each."""
@@ -168,9 +169,9 @@ class StatedLaw(NamedTuple):
     def controller(self, record: Record) -> Controller:
         """What is not stated comes from the record's own file, or else is the firmware's usual."""
         machine = record.machine or Machine()
-        target = one_of("target", self.target or machine.target or "native", targets.NAMES)
-        own = machine.settings if target == machine.target else {}
-        settings = check_settings(target, own | dict(self.firmware_settings or {}))
+        target = pid_target(asked := self.target or machine.target or "native")
+        given = check_settings(asked, dict(self.firmware_settings or {}))
+        settings = settings_for(target, machine, given)
         firmware, limits = targets.load(target, **settings), self.limits or machine.limits
         period = machine.period if self.period is None else above("--period", self.period, 0)
         usual = firmware.period(record.step)
