@@ -9,6 +9,7 @@ import re
 import sys
 import tempfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,14 +17,14 @@ import autotune
 import numpy as np
 import printers
 from numba import njit
-from printers import ROOM, Score, _read, _warm
+from printers import ROOM, _read, _warm
 from scipy.optimize import approx_fprime, fsolve
 
 import tuner
 
 PERIOD = 0.164
 SMOOTHING, LEAST_ROOM_RATE, STEADY_RATE, REACH_TIME = 0.5, 1.0, 0.5, 2.0
-COLD = ROOM, ROOM, ROOM
+COLD = printers.cold()
 
 
 class Constants(NamedTuple):
@@ -166,14 +167,8 @@ def serial_log(heater, constants, seed):
 
 
 def score(heater, constants, seed):
-    """A heat-up from cold, and later the fan. Each figure is the median of five noises."""
-    settled, figures = 600, []
-    for noise in range(seed, seed + 5):
-        time, temperature = run(heater, constants, 1.5 * settled, noise, 0, settled).T[:2]
-        before, error = time < settled, temperature - heater.target
-        last = time[before & (np.abs(error) > 1)].max()
-        figures.append((last, max(error[before].max(), 0), -error[~before].min()))
-    return Score(*np.median(figures, axis=0), sensitivity_peak(heater, constants))
+    ms = sensitivity_peak(heater, constants)
+    return printers.score_of(partial(run, heater, constants), heater, seed, ms)
 
 
 def sensitivity_peak(heater, c):

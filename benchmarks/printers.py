@@ -4,17 +4,84 @@ It shares no code with the product. The laws and the autotunes follow the firmwa
 methods.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 ROOM, SIGMA = 25.0, 5.670e-8
-PERIODS = {"klipper": 0.3, "marlin": 0.164}
+KLIPPER, MARLIN_2, KICKING_MARLIN, MARLIN_1, PRUSA = range(5)
+
+
+class Build(NamedTuple):
+    """A firmware on its board. It holds back Klipper's small changes for `hold` seconds.
+
+    If it is `reheated`, the heater has been at its target once since the printer started.
+    """
+
+    name: str
+    version: str
+    period: float
+    hold: float = 0.0
+    band: float = 10.0
+    reheated: bool = False
+    states_version: bool = False
+
+    @property
+    def number(self):
+        return tuple(map(int, self.version.split("-")[0].split(".")))
+
+    @property
+    def has_mpc(self):
+        return self.name == "marlin" and self.number >= (2, 1)
+
+    def law(self, heater):
+        if self.name != "marlin":
+            return KLIPPER if self.name == "klipper" else PRUSA
+        if self.number < (2,):
+            return MARLIN_1
+        return KICKING_MARLIN if heater.is_bed or self.number >= (2, 0, 9, 7) else MARLIN_2
+
+
+USUAL = {
+    "klipper": Build("klipper", "0.13.0-730", 0.3, hold=2.399, states_version=True),
+    "marlin": Build("marlin", "2.0.8", 0.164),
+    "prusa": Build("prusa", "3.13.3", 0.27, states_version=True),
+}
+_MARLINS = {
+    "1.1.9": (0.164,),
+    "2.0.8": (0.164, 0.08, 0.01),
+    "2.0.9.7": (0.164, 0.164, 0.01),
+    "2.1.2.1": (0.164, 0.164, 0.01),
+    "2.1.2.7": (0.164, 0.164, 0.01),
+}
+"""Each version's periods: on an AVR, an STM32 and an LPC176x."""
+
+
+def random_build(name, seed):
+    """Half of Marlin's logs state the version, and none the board."""
+    rng = np.random.default_rng([seed, 1])
+    if name == "klipper":
+        is_old = rng.random() < 0.5
+        return USUAL[name]._replace(version="0.12.0-458", hold=4.05) if is_old else USUAL[name]
+    version = str(rng.choice(list(_MARLINS)))
+    reheated, states_version = (rng.random(2) < 0.5).tolist()
+    period = float(rng.choice(_MARLINS[version]))
+    return Build(name, version, period, reheated=reheated, states_version=states_version)
+
+
+def _build(firmware):
+    return USUAL[firmware] if isinstance(firmware, str) else firmware
 
 
 class Heater(NamedTuple):
-    """In watts, joules, kelvin and seconds. `fan` is the convection that the fan adds."""
+    """In watts, joules, kelvin and seconds. `fan` is the convection that the fan adds.
+
+    A PTC heater's resistance rises by `droop` of its cold value for each degree. A second mass,
+    such as a heat sink or the far side of a thick bed, takes `soak` watts for each degree that it
+    is colder than the block, and follows it with `soak_lag`.
+    """
 
     power: float
     cartridge: float
@@ -27,10 +94,13 @@ class Heater(NamedTuple):
     target: float
     noise: float
     quantum: float
+    droop: float = 0.0
+    soak: float = 0.0
+    soak_lag: float = 100.0
 
     @property
     def is_bed(self):
-        return self.power > 100
+        return self.target < 140
 
 
 _HOT_ENDS = (
@@ -56,16 +126,25 @@ def random_heater(seed):
 
 
 @njit(cache=True)
+def cold():
+    """The temperatures that `_warm` takes and gives. The sensor's is the third."""
+    return ROOM, ROOM, ROOM, ROOM
+
+
+@njit(cache=True)
 def _warm(h, state, drive, fan, seconds):
-    cartridge, block, sensor = state
+    cartridge, block, sensor, soaked = state
     for _ in range(6):
         flow = (cartridge - block) / h.resistance
         loss = (h.convection + fan * h.fan) * (block - ROOM)
         loss += h.area * SIGMA * ((block + 273.15) ** 4 - (ROOM + 273.15) ** 4)
-        cartridge += seconds / 6 * (h.power * drive - flow) / h.cartridge
+        loss += h.soak * (block - soaked)
+        watts = drive * h.power / (1 + h.droop * (block - ROOM))
+        cartridge += seconds / 6 * (watts - flow) / h.cartridge
+        soaked += seconds / 6 * (block - soaked) / h.soak_lag
         block += seconds / 6 * (flow - loss) / h.block
         sensor += seconds / 6 * (block - sensor) / h.sensor_lag
-    return cartridge, block, sensor
+    return cartridge, block, sensor, soaked
 
 
 @njit(cache=True)
@@ -74,43 +153,64 @@ def _read(h, sensor, noise):
 
 
 @njit(cache=True)
-def _run(h, klipper, period, gains, noises, on_at, fan_at):
+def _run(h, law, period, hold, band, previous, gains, noises, on_at, fan_at):
+    """Marlin and Prusa sum errors and filter differences by the step, so `gains` are per step."""
     kp, ki, kd = gains
-    state, rows = (ROOM, ROOM, ROOM), np.empty((len(noises), 5))
-    previous, summed, slope, sent, due = ROOM, 0.0, 0.0, 0.0, 0.0
+    state, rows = cold(), np.empty((len(noises), 5))
+    summed, slope, sent, due = 0.0, 0.0, 0.0, 0.0
     for k, noise in enumerate(noises):
         now, reading, before = k * period, _read(h, state[2], noise), sent
         target = h.target if now >= on_at else 0.0
-        error = target - reading
-        total = min(max(summed + error * period, 0.0), 255 / ki)
-        if klipper:
-            slope = slope * (1 - period) + reading - previous
-            wanted = (kp * error + ki * total - kd * slope) / 255
-            drive = min(max(wanted, 0.0), 1.0)
+        error, rise = target - reading, reading - previous
+        within = abs(error) <= band
+        total = summed + error if law == MARLIN_1 else min(max(summed + error, 0.0), 255 / ki)
+        kept = 1 - period if law == KLIPPER else 0.95
+        slope = kept * slope + (1 - kept) * rise
+        wanted = kp * error + ki * total - kd * slope
+        drive = min(max(wanted, 0.0), 255.0)
+        if law == KLIPPER:
             summed = total if drive == wanted else summed
-            if abs(drive - sent) >= 0.05 or (now >= due and sent):
-                sent, due = drive, now + 2.399
-        elif abs(error) > 10:
-            summed, slope, sent = 0.0, 0.0, 254 / 255 * (error > 0)
+            if abs(drive / 255 - sent) >= 0.05 or (now >= due and sent):
+                sent, due = drive / 255, now + hold
+        elif within:
+            pushes_on = law in (MARLIN_1, PRUSA) and (wanted - drive) * error > 0
+            summed, sent = total - error if pushes_on else total, 2 * (int(drive) // 2) / 255
         else:
-            summed, slope = total, 0.95 * slope + 0.05 * (reading - previous) / period
-            sent = 2 * (int(min(max(kp * error + ki * total - kd * slope, 0), 255)) // 2) / 255
-        previous, rows[k] = reading, (now, state[2], reading, sent, target)
-        state = _warm(h, state, before if klipper else sent, now >= fan_at, period)
+            summed, sent = 0.0, 254 / 255 * (error > 0)
+            slope = slope if law == MARLIN_1 else 0.0
+        if within or law != KICKING_MARLIN:
+            previous = reading
+        rows[k] = now, state[2], reading, sent, target
+        state = _warm(h, state, before if law == KLIPPER else sent, now >= fan_at, period)
     return rows
 
 
+def _per_step(build, gains):
+    """Prusa scales its gains by Marlin's period, whatever its own."""
+    (kp, ki, kd), period = map(float, gains), 0.164 if build.name == "prusa" else build.period
+    return kp, ki * period, kd / period
+
+
 def run(heater, firmware, gains, seconds, seed, on_at=0.0, fan_at=np.inf):
-    """Rows of time, true temperature, reading, drive from 0 to 1, and target."""
-    period = PERIODS[firmware]
-    noises = np.random.default_rng(seed).normal(size=int(seconds / period))
-    gains = tuple(map(float, gains))
-    return _run(heater, firmware == "klipper", period, gains, noises, float(on_at), float(fan_at))
+    """Rows of time, true temperature, reading, drive from 0 to 1, and target.
+
+    Here and below, `firmware` is a `Build`, or the name of a usual one.
+    """
+    build = _build(firmware)
+    law, noises = (
+        build.law(heater),
+        np.random.default_rng(seed).normal(size=int(seconds / build.period)),
+    )
+    has_band = build.name == "marlin" and not (law == MARLIN_1 and heater.is_bed)
+    previous = (heater.target if build.reheated else 0.0) if law == KICKING_MARLIN else ROOM
+    settings = build.period, build.hold, float(build.band) if has_band else np.inf, float(previous)
+    times = float(on_at), float(fan_at)
+    return _run(heater, law, *settings, _per_step(build, gains), noises, *times)
 
 
 def pid_calibrate(heater, seed):
     """Klipper's gains and heattest.txt: a relay of 5 degrees, for twelve peaks."""
-    rng, state, heating, applied = np.random.default_rng(seed), (ROOM,) * 3, False, 0.0
+    rng, state, heating, applied = np.random.default_rng(seed), cold(), False, 0.0
     peaks, peak, switches, readings, now = [], (0.0, 0.0), [], [], 4000.0
     while heating or len(peaks) < 12:
         reading = _read(heater, state[2], rng.normal())
@@ -128,13 +228,14 @@ def pid_calibrate(heater, seed):
     return np.round([kp, 2 * kp / cycle, kp * cycle / 8], 3), "\n".join(switches + readings)
 
 
-def m303(heater, seed, cycles=8):
-    return timed_m303(heater, seed, cycles)[0]
+def m303(heater, seed, cycles=8, firmware="marlin"):
+    return timed_m303(heater, seed, cycles, firmware)[0]
 
 
-def timed_m303(heater, seed, cycles):
+def timed_m303(heater, seed, cycles, firmware="marlin"):
     """Marlin's gains, and the seconds: a relay whose bias adapts until its halves are equal."""
-    rng, state, period = np.random.default_rng(seed), (ROOM,) * 3, PERIODS["marlin"]
+    rng, state, period = np.random.default_rng(seed), cold(), _build(firmware).period
+    is_gentle = heater.is_bed and _build(firmware).law(heater) == KICKING_MARLIN
     bias = swing = 127
     heating, now, fell, rose, done, hottest, coldest = True, 0.0, 0.0, 0.0, 0, 0.0, 1e4
     while True:
@@ -149,8 +250,8 @@ def timed_m303(heater, seed, cycles):
                 swing = 254 - bias if bias > 127 else bias
             if done == cycles:
                 ultimate, cycle = 4 * swing / (np.pi * (hottest - coldest) / 2), high + low
-                kp = (0.2 if heater.is_bed else 0.6) * ultimate
-                gains = kp, 2 * kp / cycle, kp * cycle / (3 if heater.is_bed else 8)
+                kp = (0.2 if is_gentle else 0.6) * ultimate
+                gains = kp, 2 * kp / cycle, kp * cycle / (3 if is_gentle else 8)
                 return np.round(gains, 2), now
             done, coldest = done + 1, heater.target
         drive = (bias + (swing if heating else -swing)) / 255
@@ -167,14 +268,14 @@ def _snapshots(heater, firmware, gains, seed):
     return times, rows[np.searchsorted(rows[:, 0], times, "right") - 1]
 
 
-def klippy_log(heater, gains, seed):
+def klippy_log(heater, gains, seed, firmware="klipper"):
     name = "heater_bed" if heater.is_bed else "extruder"
-    lines = ["Git version: 'v0.13.0-730-g84104bbb'"]
+    lines = [f"Git version: 'v{_build(firmware).version}-g0000000'"]
     lines += ["Start printer at Tue Mar  3 19:02:11 2026 (1772564531.4 731.9)"]
     lines += ["===== Config file =====", f"[{name}]", "control = pid"]
     lines += [f"pid_k{term} = {gain}" for term, gain in zip("pid", gains, strict=True)] + ["=" * 23]
     for time, (_, _, reading, drive, target) in zip(
-        *_snapshots(heater, "klipper", gains, seed), strict=True
+        *_snapshots(heater, firmware, gains, seed), strict=True
     ):
         if target:  # Klipper writes nothing while it is idle.
             state = f"target={target:.0f} temp={reading:.1f} pwm={drive:.3f}"
@@ -182,10 +283,13 @@ def klippy_log(heater, gains, seed):
     return "\n".join(lines) + "\n"
 
 
-def marlin_log(heater, gains, seed):
+def marlin_log(heater, gains, seed, firmware="marlin"):
     """OctoPrint's serial.log, after M503 and M155 S1."""
     lines = ["echo:  {} P{} I{} D{}".format("M304" if heater.is_bed else "M301", *gains), "ok"]
-    for _, _, reading, drive, target in _snapshots(heater, "marlin", gains, seed)[1]:
+    if (build := _build(firmware)).states_version:
+        name = "Marlin" if build.name == "marlin" else "Prusa-Firmware"
+        lines.insert(0, f"FIRMWARE_NAME:{name} {build.version} PROTOCOL_VERSION:1.0")
+    for _, _, reading, drive, target in _snapshots(heater, firmware, gains, seed)[1]:
         own = f"{reading:.2f} /{target:.2f}", round(255 * drive / 2)
         (hot, at), (bed, bed_at) = (own, ("25.00 /0.00", 0))[:: -1 if heater.is_bed else 1]
         lines.append(f" T:{hot} B:{bed} @:{at} B@:{bed_at}")
@@ -200,28 +304,47 @@ class Score(NamedTuple):
     overshoot: float
     dip: float
     ms: float
+    recovery: float
 
 
 def score(heater, firmware, gains, seed):
-    """A heat-up from cold, and later the fan. Each figure is the median of five noises."""
+    ms = sensitivity_peak(heater, firmware, gains)
+    return score_of(partial(run, heater, firmware, gains), heater, seed, ms)
+
+
+def score_of(running, heater, seed, ms):
+    """A heat-up from cold, and later the fan. Each figure is the median of five noises.
+
+    The recovery lasts from the fan's start until four fifths of its dip have been made good.
+    """
     settled, figures = (2500 if heater.is_bed else 600), []
     for noise in range(seed, seed + 5):
-        time, temperature = run(heater, firmware, gains, 1.5 * settled, noise, 0, settled).T[:2]
+        time, temperature = running(1.5 * settled, noise, 0, settled).T[:2]
         before, error = time < settled, temperature - heater.target
-        last = time[before & (np.abs(error) > 1)].max()
-        figures.append((last, max(error[before].max(), 0), -error[~before].min()))
-    return Score(*np.median(figures, axis=0), sensitivity_peak(heater, firmware, gains))
+        last, blown = time[before & (np.abs(error) > 1)].max(), error[~before]
+        back = np.append(blown[blown.argmin() :] > 0.2 * blown.min(), True).argmax()
+        recovery = (blown.argmin() + back) * time[1]
+        figures.append((last, max(error[before].max(), 0), -blown.min(), ms, recovery))
+    return Score(*np.median(figures, axis=0))
 
 
 def sensitivity_peak(h, firmware, gains):
     """At the target. Infinite if the loop is unstable."""
-    period, (kp, ki, kd) = PERIODS[firmware], gains
+    build = _build(firmware)
+    period, (kp, ki, kd), is_klipper = (
+        build.period,
+        _per_step(build, gains),
+        build.name == "klipper",
+    )
     s = 1j * np.geomspace(1e-5, np.pi / period, 6000)
     loss = h.convection + 4 * h.area * SIGMA * (h.target + 273.15) ** 3
-    block = h.block * s + loss
-    plant = h.power / (block * (1 + h.resistance * h.cartridge * s) + h.cartridge * s)
-    back, kept = np.exp(-s * period), 1 - period if firmware == "klipper" else 0.95
-    slope = (1 - kept) * (1 - back) / (1 - kept * back) / period
-    law = (kp + ki * period / (1 - back) + kd * slope) / 255 * back ** (firmware == "klipper")
+    block = h.block * s + loss + h.soak * h.soak_lag * s / (1 + h.soak_lag * s)
+    hot, rise = 1 + h.droop * (h.target - ROOM), h.target - ROOM
+    held = h.convection * rise + h.area * SIGMA * ((h.target + 273.15) ** 4 - (ROOM + 273.15) ** 4)
+    lost = block * (1 + h.resistance * h.cartridge * s) + h.cartridge * s + held * h.droop / hot
+    plant = h.power / hot / lost
+    back, kept = np.exp(-s * period), 1 - period if is_klipper else 0.95
+    slope = (1 - kept) * (1 - back) / (1 - kept * back)
+    law = (kp + ki / (1 - back) + kd * slope) / 255 * back**is_klipper
     distance = 1 + law * (1 - back) / (s * period) * plant / (1 + h.sensor_lag * s)
     return 1 / np.abs(distance).min() if abs(np.unwrap(np.angle(distance))[-1]) < np.pi else np.inf

@@ -25,7 +25,7 @@ from tuner.rigs.emulation import Emulated, stand_in
 class TrueHeater(Process):
     def __init__(self, heater):
         super().__init__(0.0)
-        self.heater, self.state = heater, (printers.ROOM,) * 3
+        self.heater, self.state = heater, printers.cold()
 
     def _advance(self, duration_us, drive):
         self.state = printers._warm(self.heater, self.state, drive, False, duration_us / 1e6)

@@ -2,13 +2,19 @@
 
 import math
 import re
+from collections.abc import Container
 
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover
-from firmware_bridge.export.text import decimal
+from firmware_bridge.export.text import decimal, script
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw
 
 _FULL_SCALES = 1, 100, *(2**bits - 1 for bits in range(7, 17))
 """Full power as a share, in percent, and in the counts of a PWM."""
+
+COOLEST_HOT_END = 140.0
+"""In °C. No filament prints below this, and no bed runs above it."""
 
 
 def standard_heater(name: str) -> str | None:
@@ -19,6 +25,24 @@ def standard_heater(name: str) -> str | None:
     if found := re.fullmatch(r"(?:extruder|hotend|nozzle)([0-9]{0,2})", spelt):
         return f"extruder{int(found[1] or 0) or ''}"
     return None
+
+
+def heater_to_set(firmware: str, handover: Handover, heaters: Container[str], choices: str) -> str:
+    """The one of `heaters` that is named. Otherwise the hot end, unless the move is too cool."""
+    name = handover.named_part or ""
+    if (heater := standard_heater(name) or name.strip().casefold()) in heaters:
+        return heater
+    if handover.setpoint is not None and handover.setpoint < COOLEST_HOT_END:
+        raise ExportError(
+            f"{firmware} has a command for each heater, and at {handover.setpoint:.3g} °C this "
+            f"may be a bed. Set --name to {choices}."
+        )
+    return "extruder"
+
+
+def gcode(template: str, handover: Handover, **fields: str) -> str:
+    """A script with G-code's comments, so that the whole file can be sent."""
+    return re.sub(r"(?m)^#", ";", script(template, handover, **fields))
 
 
 def full_power_cautions(full_power: float | None, handover: Handover) -> list[str]:
@@ -46,11 +70,20 @@ def check_heater(firmware: str, period: float, low: float, high: float) -> None:
         )
 
 
-def heater_gains(firmware: str, handover: Handover, full_power: float) -> dict[str, str]:
+def heater_units(full_power: float | None, law: ControlLaw) -> Floats:
+    """For gains in 255ths of full power, for which the upper limit stands unless it is given."""
+    return (255 / (full_power or law.high),) * 3
+
+
+def heater_gains(firmware: str, handover: Handover, units: Floats) -> dict[str, str]:
+    """`units` turn kp, ki and kd into the firmware's own numbers."""
     if handover.reverse:
         raise ExportError(
             f"{firmware}'s heaters need a temperature that rises with the power, and this plant's "
             "falls. Check the log's columns, or choose another --target."
         )
-    own = (decimal(float(f"{gain * 255 / full_power:.6g}")) for gain in handover.terms)
+    own = (
+        decimal(float(f"{gain * unit:.6g}"))
+        for gain, unit in zip(handover.terms, units, strict=True)
+    )
     return dict(zip(("kp", "ki", "kd"), own, strict=True))

@@ -1,7 +1,7 @@
 """What tuning and exporting need to know of a firmware's PID."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -49,6 +49,13 @@ class Handover(NamedTuple):
         return bool(min(self.terms) < 0)
 
 
+class OtherLaw(NamedTuple):
+    """A law that a firmware may have in place of its target's, as values of shared attributes."""
+
+    name: str
+    changes: Mapping[str, float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Target:
     """Every target's law has the PID's parameters, in the units of the plant's input."""
@@ -86,6 +93,12 @@ class Target:
 
     whole: ControlLaw | None = None
     """The law with all that margins cannot describe, such as a hold. Responses are its."""
+
+    other_laws: Callable[[float], Sequence[OtherLaw]] = lambda period: ()
+    """What else the law may be, at this period, where the settings leave the version or the board
+    open. The gains must hold under each. `narrowing` tells the user how to rule them out."""
+
+    narrowing: str = ""
 
     configured: "Callable[..., Target] | None" = None
     """The same firmware under other settings, which it takes by name."""

@@ -8,6 +8,7 @@ from firmware_bridge.export.heaters import (
     check_heater,
     full_power_cautions,
     heater_gains,
+    heater_units,
     standard_heater,
 )
 from firmware_bridge.export.target import Handover, Target
@@ -52,7 +53,7 @@ def _export(full_power: float | None, handover: Handover) -> str:
         section=f"[{section_of(part)}]\n" if part else "",
         high=f"{full_power or law.high:g}",
         smooth_time=decimal(law.smooth_time),
-        **heater_gains("Klipper", handover, full_power or law.high),
+        **heater_gains("Klipper", handover, heater_units(full_power, law)),
     )
 
 
@@ -77,7 +78,7 @@ def _target(
         takes_safe_output=False,
         in_celsius=True,
         period=lambda suggested: 0.3,
-        units=lambda law: (255 / (full_power or law.high),) * 3,
+        units=partial(heater_units, full_power),
         filter_time=lambda period: max(smooth_time - period, 0.0),  # Its own includes the period.
         latency=1,
         bias="Klipper cannot add the steady input of {output:g}, so its error will be larger.",

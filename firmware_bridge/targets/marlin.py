@@ -1,6 +1,5 @@
 """Marlin's hot ends, bed and chamber. The upper limit stands for full power, unless that is set."""
 
-import re
 from functools import partial
 from typing import NamedTuple
 
@@ -8,12 +7,21 @@ from firmware_bridge.errors import ExportError
 from firmware_bridge.export.heaters import (
     check_heater,
     full_power_cautions,
+    gcode,
     heater_gains,
+    heater_to_set,
+    heater_units,
     standard_heater,
 )
-from firmware_bridge.export.target import Handover, Target
-from firmware_bridge.export.text import script
-from firmware_bridge.laws.marlin import K1, MarlinHeater, MarlinPid
+from firmware_bridge.export.target import Handover, OtherLaw, Target
+from firmware_bridge.laws.marlin import (
+    AVR_PERIOD,
+    K1,
+    Marlin1Heater,
+    MarlinHeater,
+    MarlinPid,
+    filter_time,
+)
 
 _TEMPLATE = """\
 # Gains from loop-tuner for Marlin's $heater. Send this line to the printer, and once you are
@@ -21,9 +29,8 @@ _TEMPLATE = """\
 ${notes}#
 $command P$kp I$ki D$kd
 #
-# Or put these in Configuration.h. The gains hold for these settings, and a period of $period s.
-# An input of $high in the log or plant is taken as full power. In Marlin 2.1.2 the derivative
-# kicks on entering the functional range, so a heat-up may overshoot more than was simulated.
+# Or put these in Configuration.h. The gains hold for these settings, and were simulated at a
+# period of $period s. An input of $high in the log or plant is taken as full power.
 #
 #   #define $feature
 #   #define PID_K1 $k1
@@ -58,36 +65,31 @@ _HEATERS = {
     "chamber": _Heater("chamber", "M309", "chamber"),
 }
 _CHOICES = "extruder, extruder1 to extruder7, bed or chamber"
-COOLEST_HOT_END = 140.0
-"""In °C. No filament prints below this, and no bed runs above it."""
 
+_BOARD_PERIODS = AVR_PERIOD, 0.08, 0.01
+"""In seconds: of most boards, of a 12-bit STM32 under Marlin 2.0, and of a board that filters its
+own ADC, such as an LPC176x."""
 
-def _heater(part: str) -> _Heater | None:
-    return _HEATERS.get(standard_heater(part) or part.strip().casefold())
+_KICKS = {
+    "no derivative kick": {"kicks": 0.0},
+    "the derivative kick of a first heat-up": {"kicks": 1.0},
+    "the derivative kick of a later heat-up": {"kicks": 1.0, "reheats": 1.0},
+}
+
+_WIDEST_BAND = 300.0
+"""In °C. A functional range beyond this is as good as none, so raising it cures nothing."""
 
 
 def _check_part(part: str) -> None:
-    if not _heater(part):
+    if (standard_heater(part) or part.strip().casefold()) not in _HEATERS:
         raise ExportError(f"Marlin has no heater {part!r}. Its heaters are {_CHOICES}.")
 
 
-def _chosen_heater(handover: Handover) -> _Heater:
-    """The one that is named. Otherwise the hot end, unless the move is too cool for one."""
+def _export(band: float, full_power: float | None, handover: Handover) -> str:
     if handover.part:
         _check_part(handover.part)
-    if heater := _heater(handover.named_part or ""):
-        return heater
-    if handover.setpoint is not None and handover.setpoint < COOLEST_HOT_END:
-        raise ExportError(
-            f"Marlin has a command for each heater, and at {handover.setpoint:.3g} °C this may "
-            f"be a bed or a chamber. Set --name to {_CHOICES}."
-        )
-    return _HEATERS["extruder"]
-
-
-def _export(band: float, full_power: float | None, handover: Handover) -> str:
-    heater, full_power = _chosen_heater(handover), full_power or handover.law.high
-    text = script(
+    heater = _HEATERS[heater_to_set("Marlin", handover, _HEATERS, _CHOICES)]
+    return gcode(
         _TEMPLATE,
         handover,
         heater=heater.title,
@@ -95,36 +97,70 @@ def _export(band: float, full_power: float | None, handover: Handover) -> str:
         feature=f"PIDTEMP{heater.word.upper()}",
         older=heater.word,
         newer=f"{heater.word.upper()}_" if heater.word else "",
-        high=f"{full_power:g}",
+        high=f"{full_power or handover.law.high:g}",
         k1=f"{K1:g}",
         band=f"{band:g}",
-        **heater_gains("Marlin", handover, full_power),
+        **heater_gains("Marlin", handover, heater_units(full_power, handover.law)),
     )
-    return as_gcode(text)
 
 
-def as_gcode(text: str) -> str:
-    """With G-code's comments, so that the whole file can be sent."""
-    return re.sub(r"(?m)^#", ";", text)
+def _other_laws(kicks: bool | None, board_period: float | None, period: float) -> list[OtherLaw]:
+    """Any period but the usual one is the user's own word on the board."""
+    stated = board_period or (None if period == AVR_PERIOD else period)
+    laws = [
+        OtherLaw(f"{name} and a period of {board:g} s", changes | {"board_period": board})
+        for name, changes in _KICKS.items()
+        if kicks in (None, changes["kicks"])
+        for board in ((stated,) if stated else _BOARD_PERIODS)
+    ]
+    return laws[1:]  # The first is the target's own.
 
 
-def _target(functional_range: float = 10.0, full_power: float | None = None) -> Target:
+def _target(
+    functional_range: float = 10.0,
+    full_power: float | None = None,
+    board_period: float | None = None,
+    derivative_kick: bool | None = None,
+    marlin_1: bool = False,
+) -> Target:
+    """A setting that is None is not known. Marlin 1 has no kick, and runs only on an AVR."""
+    shared = {
+        "board_period": board_period or 0.0,
+        "band": functional_range,
+        "full_power": full_power or 0.0,
+    }
+    whole: MarlinPid = MarlinHeater(**shared, kicks=float(derivative_kick or 0))
+    other_laws = partial(_other_laws, derivative_kick, board_period)
+    if marlin_1:
+        whole, other_laws = Marlin1Heater(**shared), partial(_other_laws, False, AVR_PERIOD)
+    remedies = {
+        "A log with the reply to M115 tells the version.": derivative_kick,
+        "If you know the board's period, give --firmware-setting board_period.": board_period,
+    }
+    assumes, arrival = f"PID_K1 is taken as {K1:g}.", ""
+    if functional_range < _WIDEST_BAND:
+        assumes = f"PID_K1 is taken as {K1:g}, and PID_FUNCTIONAL_RANGE as {functional_range:g}."
+        arrival = (
+            f"Marlin is on or off beyond {functional_range:g} degrees of the target. Raise "
+            "PID_FUNCTIONAL_RANGE, and tune with --firmware-setting functional_range 30."
+        )
     return Target(
-        law=MarlinPid(),
-        whole=MarlinHeater(band=functional_range),
+        law=MarlinPid(board_period=board_period or 0.0),
+        whole=whole,
+        other_laws=other_laws,
+        narrowing=" ".join(text for text, setting in remedies.items() if setting is None),
         file_name="controller.gcode",
         export=partial(_export, functional_range, full_power),
         check=partial(check_heater, "Marlin"),
         check_part=_check_part,
         takes_safe_output=False,
         in_celsius=True,
-        period=lambda suggested: 0.164,
-        units=lambda law: (255 / (full_power or law.high),) * 3,
-        filter_time=lambda period: period * K1 / (1 - K1),
-        assumes=f"PID_K1 is taken as {K1:g}, and PID_FUNCTIONAL_RANGE as {functional_range:g}.",
+        period=lambda suggested: AVR_PERIOD,
+        units=partial(heater_units, full_power),
+        filter_time=lambda period: filter_time(board_period or period),
+        assumes=assumes,
         bias="Marlin cannot add the steady input of {output:g}, so its error will be larger.",
-        arrival=f"Marlin is on or off beyond {functional_range:g} degrees of the target. Raise "
-        "PID_FUNCTIONAL_RANGE, and tune with --firmware-setting functional_range 30.",
+        arrival=arrival,
         cautions=partial(full_power_cautions, full_power),
         configured=_target,
         pasted=True,

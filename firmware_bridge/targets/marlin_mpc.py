@@ -4,7 +4,12 @@ import re
 from functools import partial
 
 from firmware_bridge.errors import ExportError
-from firmware_bridge.export.heaters import full_power_cautions, standard_heater
+from firmware_bridge.export.heaters import (
+    COOLEST_HOT_END,
+    full_power_cautions,
+    gcode,
+    standard_heater,
+)
 from firmware_bridge.export.mpc import (
     MpcTarget,
     check_power,
@@ -13,7 +18,6 @@ from firmware_bridge.export.mpc import (
     written_constants,
 )
 from firmware_bridge.export.target import Handover
-from firmware_bridge.export.text import script
 from firmware_bridge.laws.mpc import LinearMpc, MarlinMpc
 from firmware_bridge.targets import marlin
 
@@ -57,7 +61,7 @@ def _hot_end(part: str | None, setpoint: float | None = None) -> int:
                 "Tune its PID, with --target marlin."
             )
         return int(found[1] or 0)
-    if setpoint is not None and setpoint < marlin.COOLEST_HOT_END:
+    if setpoint is not None and setpoint < COOLEST_HOT_END:
         raise ExportError(
             f"Marlin has MPC only for its hot ends, and at {setpoint:.3g} °C this may be a bed or "
             "a chamber. For those use --target marlin. If it is a hot end, add --heater extruder."
@@ -72,7 +76,7 @@ def _check_heater(part: str | None, setpoint: float | None = None) -> None:
 def _export(handover: Handover) -> str:
     law, with_fan = handover.law, transfers_with_fan(handover)
     settings = "smoothing", "min_ambient_change", "steady_state_rate"
-    text = script(
+    return gcode(
         _TEMPLATE,
         handover,
         index=str(_hot_end(handover.named_part, handover.setpoint)),
@@ -82,7 +86,6 @@ def _export(handover: Handover) -> str:
         **{name: rounded(getattr(law, name)) for name in settings},
         **written_constants(handover),
     )
-    return marlin.as_gcode(text)
 
 
 def _target(

@@ -13,7 +13,7 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.pid import Gains
 
 SCALES = np.array([0.032029, 0.244381, 0.000529])
-PASTED = "klipper", "marlin", "esphome", "betaflight"
+PASTED = "klipper", "marlin", "prusa", "esphome", "betaflight"
 
 
 def handover(firmware, gains=(1.0, 10.0, 0.02), high=100.0, name="controller", **fields):
@@ -76,7 +76,10 @@ def test_a_name_stands_in_only_for_a_missing_part():
 
 def test_which_targets_name_a_part_and_take_a_safe_output():
     loaded = {name: targets.load(name) for name in targets.PID_NAMES}
-    assert {name for name, each in loaded.items() if not each.takes_safe_output} == set(PASTED)
+    assert {name for name, each in loaded.items() if not each.takes_safe_output} == {
+        *PASTED,
+        "prusa",
+    }
     assert {name for name, each in loaded.items() if each.check_part} == {*PASTED} - {"esphome"}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from plants.network import Network
 from tuner.analysis.advice import advise
 from tuner.analysis.metrics import measure_cases, settled
+from tuner.analysis.other_laws import about_other_laws
 from tuner.analysis.problem import Problem
 from tuner.analysis.recovery import about_recovery
 from tuner.analysis.spec import Scenario
@@ -24,7 +25,8 @@ def evidence(problem: Problem, values: np.ndarray, label: str = "tuned") -> dict
     metrics, cases = measure_cases(problem, values)
     if metrics is None:
         return None
-    advice = *advise(problem, values, metrics), *about_recovery(problem, values)
+    advice = [*advise(problem, values, metrics), *about_recovery(problem, values)]
+    advice += about_other_laws(problem, values, metrics)
     plain = problem.spec.is_plain and problem.law.recording.is_single
     shown = [] if plain else list(responses(problem, values, label))
     return {

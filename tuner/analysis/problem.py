@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from firmware_bridge.export.target import OtherLaw
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.linear import linearised
 from plants.dynamics import OperatingPoint
@@ -28,7 +29,8 @@ from tuner.loop.simulation import Loop, Stimulus
 
 Feedback = list[np.ndarray]
 """For each of the spec's models, rows of `loop.feedback` by probe and by candidate. A linear law
-has one probe. Another has several sizes of error, the smallest first."""
+has one probe, and one more for each other law that the firmware may have. A nonlinear law has
+several sizes of error, the smallest first."""
 
 PROBED_ERRORS = 0.0, 0.03, -0.03, 0.3, -0.3, 1.0, -1.0
 """Shares of the step at which a nonlinear law's slopes are taken."""
@@ -46,6 +48,7 @@ class Problem:
 
     `equivalents` may stand in for the law's slopes, as a describing function does. `whole` is the
     law as sized responses show it. The cost "time" holds loads to the worst of the `yardsticks`.
+    Ms and the main steps also hold under the `other_laws` that the firmware may have.
     """
 
     spec: Spec
@@ -55,6 +58,7 @@ class Problem:
     equivalents: Callable[[np.ndarray], Feedback] | None = None
     whole: ControlLaw | None = None
     yardsticks: np.ndarray | None = None
+    other_laws: Sequence[OtherLaw] = ()
     _missed: list[tuple[complex, ...]] = field(default_factory=list)
 
     def on(self, scenarios: Sequence[Scenario]) -> "Problem":
@@ -62,6 +66,20 @@ class Problem:
 
     def requiring(self, **changes: Any) -> "Problem":
         return replace(self, spec=self.spec.requiring(**changes))
+
+    def under(self, other: OtherLaw) -> "Problem":
+        """With that law alone. It shares this law's recording, and so its kernels."""
+        law, whole = (
+            each.having(recording=each.recording, **other.changes)
+            for each in (self.law, self.whole or self.law)
+        )
+        return replace(self, law=law, whole=whole, other_laws=())
+
+    @functools.cached_property
+    def _linear_laws(self) -> list[ControlLaw]:
+        """Its own first. Other laws that differ only in what margins cannot see are left out."""
+        laws = [self.law, *(self.under(other).law for other in self.other_laws)]
+        return list({law.settings: law for law in laws}.values())
 
     @property
     def horizon(self) -> int:
@@ -95,7 +113,8 @@ class Problem:
         return sharp_roots(found[0][0, 0], self.spec.period)
 
     def noise_gain(self, rows: np.ndarray) -> np.ndarray:
-        return noise_gain(rows)
+        """Noise is limited under the likeliest law alone, as its level was measured under one."""
+        return noise_gain(rows[..., :1, :, :] if self.other_laws else rows)
 
     def steady_gain(self, rows: np.ndarray) -> np.ndarray:
         return steady_gain(rows, self.integrates)
@@ -110,7 +129,8 @@ class Problem:
         if self.equivalents:
             return self.equivalents(values)
         if self.is_linear:
-            return [feedback(self.law, values)] * len(models)
+            own, *others = (feedback(law, values) for law in self._linear_laws)
+            return [np.vstack([own, *others]) if others else own] * len(models)
         points = np.array([(m.output, m.input, e * step) for m in models for e in PROBED_ERRORS])
         rows = np.array(np.split(feedback(self.law, values, points), len(models)))
         # Within a dead band there is no loop to judge, so the liveliest probe stands in.
@@ -120,9 +140,11 @@ class Problem:
     def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
         """The least Ms limit that each candidate meets. Infinite if it is unstable or too noisy."""
         asked, allowances = self.spec.requirements, self.spec.allowances
-        peaks: list[np.ndarray] = []
+        loudest, peaks = asked.max_noise_gain or np.inf, list[np.ndarray]()
+        if self.other_laws:
+            peaks.append(np.where(self.noise_gain(found[0])[0] <= loudest, 0.0, np.inf))
         for at, grid in enumerate(self.grids(found) if exact else self._search_grids):
-            by_probe = grid.ms(found[at], asked.max_noise_gain or np.inf)
+            by_probe = grid.ms(found[at], np.inf if self.other_laws else loudest)
             peak = by_probe[0] if len(by_probe) == 1 else by_probe.max(axis=0)
             peaks.append(peak if allowances[at] == 1 else peak / allowances[at])
         slack = 0.0 if exact else _GRID_SLACK * min(asked.ms - 1, 1)
@@ -178,17 +200,23 @@ class Problem:
         return figures
 
     def simulate(self, values: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Each goal's mean cost, on the worst plant; and the worst overshoot and settling time."""
+        """Each goal's mean cost, on the worst plant; and the worst overshoot and settling time.
+
+        A main step costs what it does under the worst of the laws that the firmware may have.
+        """
         by_plant: dict[int, Any] = {}
         figures: dict[str, Any] = {}
         with np.errstate(all="ignore"):  # A candidate may run away.
-            for scenario, loop, meter, weight in self._runs:
-                costs, totals = self._run(scenario, loop, meter, values)
+            for scenario, loops, meter, weight in self._runs:
+                costs: Any = 0.0
+                for loop in loops:
+                    own, totals = self._run(scenario, loop, meter, values)
+                    costs = np.maximum(costs, own)
+                    for name, figure in _step_figures(scenario, totals, self.spec).items():
+                        figures[name] = np.fmax(figures.get(name, 0.0), figure)
                 if weight:
                     plant = id(scenario.point.dynamics)
                     by_plant[plant] = by_plant.get(plant, 0.0) + weight * costs
-                for name, figure in _step_figures(scenario, totals, self.spec).items():
-                    figures[name] = np.fmax(figures.get(name, 0.0), figure)
         return np.fmin(functools.reduce(np.maximum, by_plant.values()), np.inf), figures
 
     def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:
@@ -209,7 +237,7 @@ class Problem:
         return Scenario("small step", point, stimulus, 1.0, steps=steps)
 
     @functools.cached_property
-    def _runs(self) -> list[tuple[Scenario, Loop, FullMeter | None, float]]:
+    def _runs(self) -> list[tuple[Scenario, list[Loop], FullMeter | None, float]]:
         """A scenario of no weight is run only if a limit on time needs it."""
         spec, asked = self.spec, self.spec.requirements
         timed, runs = limits_time(asked), []
@@ -223,7 +251,9 @@ class Problem:
             meter = arrival.aimed(meter, each) if spec.cost == "time" else meter
             weight = self.weights.get(each.goal, 0.0) / counts[id(each.point.dynamics), each.goal]
             full = timed or spec.sized or spec.cost != "iae"
-            runs.append((each, self.loop(each), meter if full else None, weight))
+            others = self.other_laws if spec.sized and each.goal == "setpoint" and each.main else ()
+            loops = [problem.loop(each) for problem in (self, *map(self.under, others))]
+            runs.append((each, loops, meter if full else None, weight))
         return runs
 
     @functools.cached_property

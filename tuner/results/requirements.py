@@ -182,17 +182,30 @@ class Requirements(Struct, frozen=True):
         return self.tolerance or SETTLING_BAND * abs(step)
 
 
-def setting_names(target: str) -> list[str]:
+def _declared_settings(target: str) -> dict[str, inspect.Parameter]:
     configured = targets.load(target).configured
-    return list(inspect.signature(configured).parameters) if configured else []
+    return dict(inspect.signature(configured).parameters) if configured else {}
+
+
+def setting_names(target: str) -> list[str]:
+    return list(_declared_settings(target))
 
 
 def check_settings(target: str, settings: dict[str, float]) -> dict[str, float]:
-    known = setting_names(target)
+    known = _declared_settings(target)
     for name in settings.keys() - known:
         remedy = f"Use {' or '.join(known)}." if known else "It has none."
         raise InputError(f"{target} has no setting {name!r}. {remedy}")
-    return {name: above(name, value, 0) for name, value in settings.items()}
+    return {name: _setting(known[name], value) for name, value in settings.items()}
+
+
+def _setting(declared: inspect.Parameter, value: float) -> float:
+    """A switch is 0 or 1, and any other setting is above 0."""
+    if declared.annotation not in (bool, bool | None):
+        return above(declared.name, value, 0)
+    if value not in (0, 1):
+        raise InputError(f"{declared.name} is {value!r}. Give 1 for yes, or 0 for no.")
+    return float(value)
 
 
 def check_limits(limits: tuple[float, float] | None) -> tuple[float, float]:

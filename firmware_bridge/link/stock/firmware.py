@@ -92,12 +92,14 @@ class Printer(Firmware):
     """The drive runs from 0 to `full`, and takes effect `latency` rows after it is reported.
 
     `law` holds its law's settings. If it `keeps_integral`, new gains inherit the old ones' sum.
+    `about` is what it says of its own name and version, where its law depends on that.
     """
 
     settings = "timeout", "gains"
     full: float
     period: float
     law: dict[str, float]
+    about = ""
     latency = 0
     keeps_integral = False
 

@@ -6,6 +6,7 @@ import re
 from functools import reduce
 
 from firmware_bridge.errors import LinkLost, PortError, RigError
+from firmware_bridge.laws.marlin import AVR_PERIOD
 from firmware_bridge.link.lines import Lines
 from firmware_bridge.link.ports import Port
 from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, TIMEOUT_S, Printer, Row, Value
@@ -40,9 +41,10 @@ class Marlin(Printer):
         self._clock: float | None = None
         self._due = self._alive_due = -math.inf
         self._armed = self._in_step = False
-        self.law, self.part, self.period = {}, heater, period or 0.164
+        self.part, self.period = heater, period or AVR_PERIOD
+        self.law = {"full_power": self.full} | ({"board_period": period} if period else {})
         self._refuse_if_in_use()
-        about = self._greet()
+        self.about = self._greet()
         if heater not in (heaters := self._heaters()):
             raise PortError(
                 f"The printer has no heater {heater!r}. Set --heater to one of: "
@@ -52,7 +54,7 @@ class Marlin(Printer):
         self._several = "extruder1" in heaters
         self.get("gains")
         # Before, only a move restarts M85's timer, so arming it would halt the printer.
-        version = _VERSION.search(about)
+        version = _VERSION.search(self.about)
         restarts = version and tuple(int(part or 0) for part in version.groups()[1:]) >= (2, 0, 9)
         if not restarts or self._unknown("M85"):
             self.unguarded = "this build is not known to have a timer that the host can restart"
@@ -164,8 +166,8 @@ class Marlin(Printer):
                     if "Prusa-Firmware" in line:  # The MK3's also says "based on Marlin".
                         raise PortError(
                             f"The printer on {self.port.name} runs Prusa's firmware, which is not "
-                            "supported: its heaters' control and its commands differ from "
-                            "Marlin's. Nothing was changed. Use the printer's own calibration."
+                            "supported live: its commands differ from Marlin's. Nothing was "
+                            "changed. For an MK2.5 or MK3, give tuner tune a log of a heat-up."
                         )
                     if "Marlin" not in line:
                         raise PortError(

@@ -15,8 +15,9 @@ class MarlinStandIn(Printer):
     """`unknown` commands are left out. `name` replaces its own in the reply to M115.
 
     Before `version` 2.0.6, M85 does not restart its own timer. Up to 2.0.8, M301 and M304 answer
-    in lower case, and M27 does not count a `paused` print. With an `idle_s`, it switches a hot end
-    off that has been hot for so long. If it `tells_time`, each reply has its clock, which no
+    in lower case, and M27 does not count a `paused` print. From 2.1.1 every heater's derivative
+    kicks on entering the band, and before that only the bed's. With an `idle_s`, it switches a hot
+    end off that has been hot for so long. If it `tells_time`, each reply has its clock, which no
     real Marlin reports.
     """
 
@@ -31,6 +32,7 @@ class MarlinStandIn(Printer):
         self.timeout, self._active = 0.0, self.now_us / 1e6
         self._line, self._unread, self._cold_at = 0, b"", self._active
         self._said: list[str] = []
+        self._last_within: dict[int, float] = {}
         self._boots_at: int | None = self.now_us + BOOT_US
 
     def run(self, received: bytes, duration_us: int) -> bytes:
@@ -131,6 +133,9 @@ class MarlinStandIn(Printer):
         else:
             kp, ki, kd = zone.gains
             zone.summed = min(max(zone.summed + error * h, 0.0), 255 / ki if ki else 0.0)
+            if self.version >= (2, 1, 1) or zone is self.zones["heater_bed"]:
+                before = self._last_within.get(id(zone), 0.0)
+            self._last_within[id(zone)] = zone.reading
             zone.slope += 0.05 * ((zone.reading - before) / h - zone.slope)
             level = min(max(kp * error + ki * zone.summed - kd * zone.slope, 0.0), 255.0)
         zone.power = level // 2 / 127.5

@@ -15,12 +15,14 @@ from plants.errors import LogError
 from plants.logs import cells, printer
 from plants.logs.file import LogFile
 from plants.logs.machine import Machine
+from plants.logs.marlin_signs import FULL, upper_limit, with_what_it_shows
+from plants.logs.marlin_version import Law, law_of
 from plants.logs.reading import Reading
 from plants.logs.record import Record
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _SIGNS = re.compile(
-    rf"\b[TB]0?: ?{_NUMBER} [^\n]{{0,200}}@: ?\d|FIRMWARE_NAME: ?Marlin|Recv: +(ok )?T:\d"
+    rf"\b[TB]0?: ?{_NUMBER} [^\n]{{0,200}}@: ?\d|FIRMWARE_NAME: ?(Marlin|Prusa)|Recv: +(ok )?T:\d"
 )
 _TEMPERATURE = re.compile(rf"(?<![\w@])(T\d?|[BC]): ?({_NUMBER})(?: ?/ ?({_NUMBER}))?")
 _DRIVE = re.compile(r"(?<!\w)([BC]@|@\d?): ?(\d+)")
@@ -31,7 +33,6 @@ _RESULT = re.compile(rf"(?:\b|_|bed|chamber)K([pidPID]):? +({_NUMBER})")
 _STAMP = re.compile(r"\W{0,2}(\d{4}-\d\d-\d\d[ T])?(\d\d?:\d\d:\d\d(?:[.,]\d+)?)")
 _AUTOTUNE_ENDS = re.compile(r"Autotune (finished|failed)|(^|: )start\s*$")
 _AUTOTUNE_REPORT_S = 2.0
-_FULL = 255.0
 _GAINS_OF = {"304": "heater_bed", "309": "chamber"}
 _MPC_WORDS = {
     "P": "heater_power",
@@ -160,20 +161,23 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
             "them with --sample-time: 1 after M155 S1, and 2 from M303 or OctoPrint's terminal."
         )
     run, notes = printer.choose(file.source, runs, list(session.rows), reading)
-    return [printer.record_of(file.source, run, _machine(session, run), notes)]
+    law = law_of(file.source, lines, run.lines[run.first_on], run.part)
+    return [printer.record_of(file.source, run, _machine(session, run, law), notes)]
 
 
-def _machine(session: _Session, run: printer.Reports) -> Machine:
+def _machine(session: _Session, run: printer.Reports, law: Law) -> Machine:
     """A hot end is under MPC where the log shows its M306 settings, and no M301."""
-    gains = _gains(session, run)
+    gains, limits = _gains(session, run), (0.0, upper_limit(run))
     model = next(_in_force(session.models, run), None)
     if model and not any(_in_force(session.gains, run)):
         constants = {_MPC_WORDS[word]: value for word, value in model.items()}
         power = constants.pop("heater_power", None)
-        settings = {"heater_power": power} if power else {}
-        return Machine("marlin-mpc", limits=(0.0, _FULL), settings=settings, constants=constants)
-    settings = {"functional_range": 20.0} if eases_early(run) else {}
-    return Machine("marlin", limits=(0.0, _FULL), gains=gains, settings=settings)
+        settings = {"full_power": FULL} | ({"heater_power": power} if power else {})
+        return Machine("marlin-mpc", limits=limits, settings=settings, constants=constants)
+    settings = {"full_power": FULL} | law.settings
+    if law.target == "marlin":
+        settings = with_what_it_shows(settings, run, gains)
+    return Machine(law.target, limits=limits, gains=gains, settings=settings)
 
 
 def _stamps(lines: list[str]) -> list[float | None]:
@@ -209,7 +213,7 @@ def _part(index: int) -> str:
 def _reports(part: str, rows: list[float]) -> printer.Reports:
     lines, time, temperature, target, drive, autotuned = np.reshape(rows, (-1, 6)).T
     drive = drive * (2 if np.mean(drive > 128) < 0.01 else 1)  # A few forks do not halve it.
-    drive = np.minimum(drive, _FULL)
+    drive = np.minimum(drive, FULL)
     return printer.Reports(part, time, temperature, target, drive, autotuned > 0, lines.astype(int))
 
 
@@ -227,10 +231,3 @@ def _gains(session: _Session, run: printer.Reports) -> tuple[float, float, float
     tuned = [each.terms for each in reversed(results) if each.part == run.part]
     whole = (terms for terms in (*_in_force(session.gains, run), *tuned) if len(terms) == 3)
     return next(((terms["P"], terms["I"], terms["D"]) for terms in whole), None)
-
-
-def eases_early(run: printer.Reports) -> bool:
-    """Whether the drive left full power outside the band of 10 °C that older builds have."""
-    eases = (run.drive[:-1] == run.drive.max()) & (run.drive[1:] < run.drive.max())
-    far_below = (run.target - run.temperature > 10.5) & ~run.autotuned
-    return bool((eases & far_below[1:] & (np.diff(run.target) == 0)).any())

@@ -10,19 +10,41 @@ from support import needs_shared, run
 
 import tuner
 from firmware_bridge import targets
+from plants.logs.file import LogFile
+from plants.logs.read import Reading, read_records
 from tuner.specification.specify import specify
 from tuner.structures.lookup import structure_of
 
 
+def marlin(version, period=0.164, **more):
+    return printers.Build("marlin", version, period, states_version=True, **more)
+
+
+BUILDS = {
+    "Klipper 0.13": printers.USUAL["klipper"],
+    "Klipper 0.12": printers.USUAL["klipper"]._replace(version="0.12.0-458", hold=4.05),
+    "Marlin 1.1.9": marlin("1.1.9"),
+    "Marlin 2.0.8": marlin("2.0.8", 0.08),
+    "Marlin 2.0.9.7": marlin("2.0.9.7", reheated=True),
+    "Marlin 2.1.2.1": marlin("2.1.2.1"),
+    "Prusa 3.11": printers.USUAL["prusa"]._replace(version="3.11.0", period=0.164),
+    "Prusa 3.13": printers.USUAL["prusa"],
+}
+
+
 @pytest.mark.parametrize("seed", [0, 2], ids=["hot end", "bed"])
-@pytest.mark.parametrize("firmware", ["klipper", "marlin"])
-def test_the_whole_law_gives_the_firmwares_own_drive(firmware, seed):
-    heater, period = printers.random_heater(seed), printers.PERIODS[firmware]
+@pytest.mark.parametrize("build", BUILDS.values(), ids=BUILDS)
+def test_the_law_that_a_log_names_gives_the_firmwares_own_drive(build, seed):
+    heater = printers.random_heater(seed)
     gains = [50.0, 0.7, 800.0] if heater.is_bed else [22.0, 1.1, 110.0]
-    _, _, readings, drives, _ = printers.run(heater, firmware, gains, 400, seed, fan_at=300).T
-    settings = {"hold_time": 2.399} if firmware == "klipper" else {}
-    law = targets.load(firmware, **settings).whole.at(period, 0.0, 1.0)
-    fixed = law.settings, (*np.divide(gains, 255), 0.0, 1.0, 1.0)
+    write = printers.klippy_log if build.name == "klipper" else printers.marlin_log
+    file = LogFile("log", write(heater, gains, seed, build).encode())
+    machine = read_records(file, Reading())[0].machine
+    _, _, readings, drives, _ = printers.run(heater, build, gains, 400, seed, fan_at=300).T
+    drives *= machine.limits[1]
+    target = targets.load(machine.target, **machine.settings)
+    law = target.whole.at(build.period, *machine.limits).having(reheats=float(build.reheated))
+    fixed = law.settings, (*np.divide(gains, target.units(law)), 0.0, 1.0, 1.0)
     state, ours = law.recording.start(fixed, printers.ROOM, 0.0), []
     for reading in readings:
         drive, *state = law.recording.step(fixed, state, heater.target, reading)
@@ -101,3 +123,57 @@ def test_the_shared_logs_keep_their_max_temp_and_their_heater():
     bed = tuner.fit(SHARED / "cases/klippy_bed.log")
     assert "\n[heater_bed]\n" in tuner.export(tuner.tune(bed), name="ender3")
     assert "\nM304 P" in tuner.export(tuner.tune(bed, target="marlin"), name="ender3")
+
+
+@pytest.mark.parametrize(
+    ("build", "target", "settings", "changes"),
+    [
+        (marlin("2.1.2.1", 0.01), "marlin", {"derivative_kick": 1}, {"board_period": 0.01}),
+        (BUILDS["Prusa 3.11"], "prusa", {}, {"board_period": 0.164}),
+    ],
+    ids=["Marlin", "Prusa"],
+)
+def test_a_quicker_board_is_simulated_at_the_usual_period(build, target, settings, changes):
+    heater, gains = printers.random_heater(0)._replace(noise=0.0, quantum=1e-6), (22.0, 1.1, 110.0)
+    firmware = targets.load(target, **settings)
+    law = firmware.whole.at(firmware.period(1.0), 0.0, 1.0).having(**changes)
+    assert any(changes.items() <= each.changes.items() for each in firmware.other_laws(law.period))
+    fixed = law.settings, (*np.divide(gains, firmware.units(law)), 0.0, 1.0, 1.0)
+    time, truth = printers.run(heater, build, gains, 250, 0).T[:2]
+    state, heat, ours = law.recording.start(fixed, printers.ROOM, 0.0), printers.cold(), []
+    for _ in (ticks := np.arange(0, 249, law.period)):
+        ours.append(heat[2])
+        drive, *state = law.recording.step(fixed, state, heater.target, heat[2])
+        heat = printers._warm(heater, heat, drive, False, law.period)
+    assert ours == pytest.approx(np.interp(ticks, time, truth), abs=0.5)
+
+
+def test_gains_for_an_unknown_marlin_hold_under_each_law_and_the_notice_says_how(tmp_path):
+    heater, gains = printers.random_heater(4), (22.2, 1.08, 114.0)
+    (path := tmp_path / "serial.log").write_text(printers.marlin_log(heater, gains, 1))
+    design = tuner.tune(tuner.fit(path))
+    own = structure_of(design).own_gains(design)
+    scores = [
+        printers.score(heater, marlin(version, period, reheated=reheated), own, 5)
+        for version, reheated in (("2.0.8", False), ("2.1.2.1", False), ("2.1.2.1", True))
+        for period in (0.164, 0.01)
+    ]
+    time, overshoot, _, ms = np.max([score[:4] for score in scores], axis=0)
+    (told,) = (each.fields for each in design.notices if each.code == "other-laws")
+    assert design.metrics.ms == pytest.approx(ms, rel=0.15)
+    assert max(told["settling_time"], design.metrics.settling_time) == pytest.approx(time, rel=0.15)
+    assert told["overshoot"] == pytest.approx(overshoot, abs=0.7)
+
+
+@needs_shared
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "target", "seconds"),
+    [("marlin_capped.log", "marlin", 149), ("prusa_mk3.log", "prusa", 142)],
+)
+def test_the_logged_gains_take_their_true_time(name, target, seconds):
+    design = tuner.tune(tuner.fit(SHARED / "cases" / name))
+    assert design.requirements.target == target
+    assert design.current.metrics.settling_time == pytest.approx(seconds, rel=0.04)
+    said = " ".join([*map(str, design.notices), tuner.export(design)])
+    assert ("PID_FUNCTIONAL_RANGE" in said) == (target == "marlin")

@@ -49,7 +49,8 @@ class PidStructure(Structure):
 
     def problem(self, spec: Spec) -> Problem:
         problem, whole = super().problem(spec), self.firmware.whole
-        return replace(problem, whole=whole and whole.at(*problem.law.settings[:3]))
+        whole = whole and whole.at(*problem.law.settings[:3])
+        return replace(problem, whole=whole, other_laws=self.firmware.other_laws(spec.period))
 
     def stored(self, values: Any, period: float) -> dict[str, Any]:
         controller = Controller(*map(float, values), period)  # type: ignore[call-arg]

@@ -9,9 +9,9 @@ from firmware_bridge.link.stock.firmware import Printer, Row, Value
 from hil.journal import Ran
 from hil.stock.custody import Custody
 from hil.stock.heating import LEAST_RISE, ROOM, UNSCORED_S, Heating, Stages
-from plants.logs import printer
-from plants.logs.formats.marlin import eases_early
+from plants.logs import marlin_signs, printer
 from plants.logs.machine import Machine
+from plants.logs.marlin_version import law_of
 from tuner.errors import InputError
 from tuner.fitting.engine import estimate
 from tuner.fitting.families.heater.proposal import is_heat_up
@@ -143,14 +143,18 @@ class HeaterJob(Job):
         return printer.Reports(self.part, time, readings, targets, applied, lines < 0, lines + 2)
 
     def _model(self, run: printer.Reports) -> Model:
-        firmware = self.firmware
-        wider = firmware.target == "marlin" and eases_early(run)
+        firmware, gains = self.firmware, (self.current[0], self.current[1], self.current[2])
+        settings, high = firmware.law, firmware.full
+        if firmware.target == "marlin":
+            named = law_of(firmware.name, [firmware.about], 0, self.part).settings
+            settings = marlin_signs.with_what_it_shows(settings | named, run, gains)
+            high = marlin_signs.upper_limit(run)
         machine = Machine(
             target=firmware.target,
             period=firmware.period,
-            limits=(0.0, firmware.full),
-            gains=(self.current[0], self.current[1], self.current[2]),
-            settings=firmware.law | ({"functional_range": 20.0} if wider else {}),
+            limits=(0.0, high),
+            gains=gains,
+            settings=settings,
         )
         record = printer.record_of(f"a heat-up of {self.part}", run, machine, [])
         if not is_heat_up(record):

@@ -1,0 +1,88 @@
+"""The hot end and the bed of Prusa's MK2.5 and MK3. The MINI, MK4 and XL have another firmware."""
+
+from functools import partial
+
+from firmware_bridge.errors import ExportError
+from firmware_bridge.export.heaters import (
+    check_heater,
+    full_power_cautions,
+    gcode,
+    heater_gains,
+    heater_to_set,
+    heater_units,
+    standard_heater,
+)
+from firmware_bridge.export.target import Handover, OtherLaw, Target
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.laws.marlin import AVR_PERIOD, filter_time
+from firmware_bridge.laws.prusa import PERIOD, PrusaHeater, PrusaPid
+
+_TEMPLATE = """\
+# Gains from loop-tuner for the $heater of a Prusa MK2.5 or MK3. Send this line to the printer, and
+# once you are content with it, M500 to keep it.
+${notes}#
+$command P$kp I$ki D$kd
+#
+# The gains hold for a period of $period s. The firmware's is 0.27 s from version 3.12, and 0.164 s
+# before that. An input of $high in the log or plant is taken as full power.
+"""
+
+_HEATERS = {"extruder": ("hot end", "M301"), "heater_bed": ("bed", "M304")}
+_CHOICES = "extruder or bed"
+
+
+def _check_part(part: str) -> None:
+    if standard_heater(part) not in _HEATERS:
+        raise ExportError(f"Prusa's firmware has no heater {part!r}. Name the {_CHOICES}.")
+
+
+def _units(full_power: float | None, law: ControlLaw) -> Floats:
+    """The firmware scales I and D by Marlin's period, even where it runs at another."""
+    (kp, ki, kd), slower = heater_units(full_power, law), law.period / AVR_PERIOD
+    return kp, ki * slower, kd / slower
+
+
+def _export(full_power: float | None, handover: Handover) -> str:
+    if handover.part:
+        _check_part(handover.part)
+    heater, command = _HEATERS[heater_to_set("Prusa's firmware", handover, _HEATERS, _CHOICES)]
+    return gcode(
+        _TEMPLATE,
+        handover,
+        heater=heater,
+        command=command,
+        high=f"{full_power or handover.law.high:g}",
+        **heater_gains("Prusa", handover, _units(full_power, handover.law)),
+    )
+
+
+def _other_laws(board_period: float | None, period: float) -> list[OtherLaw]:
+    """Any period but the usual one is the user's own word on the version."""
+    is_open = board_period is None and period == PERIOD
+    return [OtherLaw("a version before 3.12", {"board_period": AVR_PERIOD})] if is_open else []
+
+
+def _target(full_power: float | None = None, board_period: float | None = None) -> Target:
+    return Target(
+        law=PrusaPid(board_period=board_period or 0.0),
+        whole=PrusaHeater(board_period=board_period or 0.0, full_power=full_power or 0.0),
+        other_laws=partial(_other_laws, board_period),
+        narrowing="A log with the reply to M115 tells the version.",
+        file_name="controller.gcode",
+        export=partial(_export, full_power),
+        check=partial(check_heater, "Prusa"),
+        check_part=_check_part,
+        takes_safe_output=False,
+        in_celsius=True,
+        period=lambda suggested: board_period or PERIOD,
+        units=partial(_units, full_power),
+        filter_time=lambda period: filter_time(board_period or period),
+        bias="The firmware cannot add the steady input of {output:g}, so its error will be larger.",
+        cautions=partial(full_power_cautions, full_power),
+        configured=_target,
+        pasted=True,
+    )
+
+
+TARGET = _target()
