@@ -15,7 +15,8 @@ class Handover(NamedTuple):
     """What an export states. `name` prefixes its symbols, and `notes` become comments.
 
     `part` is the heater or axis that a log or the user has named, and `setpoint` the target that
-    the gains were tuned to reach, by a move of the size `step`.
+    the gains were tuned to reach, by a move of the size `step`. `options` are those that a log
+    shows in that part's section of the firmware's configuration.
     """
 
     law: Any
@@ -27,6 +28,7 @@ class Handover(NamedTuple):
     relay_period: float | None = None
     setpoint: float | None = None
     step: float = 0.0
+    options: Sequence[str] = ()
 
     @property
     def named_part(self) -> str | None:

@@ -72,10 +72,15 @@ def script(template: str, handover: Handover, **fields: str) -> str:
     return Template(template).substitute(
         name=handover.name,
         NAME=handover.name.upper(),
-        notes="".join(f"#\n{_wrapped(_plain(note), '# ')}\n" for note in handover.notes),
+        notes="".join(f"#\n{commented(note)}" for note in handover.notes),
         period=decimal(handover.law.period),
         **fields,
     )
+
+
+def commented(text: str) -> str:
+    """As whole lines of a script's comments."""
+    return f"{_wrapped(_plain(text), '# ')}\n"
 
 
 def decimal(value: float) -> str:

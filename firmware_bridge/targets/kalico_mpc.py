@@ -110,8 +110,7 @@ def _target(
         cautions=partial(full_power_cautions, full_power),
         configured=_target,
         pid_target="klipper",
-        back_to_pid="Remove heater_power and MPC's other options from its section of printer.cfg, "
-        "or Kalico will not start. Those in the SAVE_CONFIG block may stay.",
+        back_to_pid="Delete MPC's options from its section of printer.cfg, as the export says.",
     )
 
 

@@ -1,6 +1,7 @@
 """Klipper's heaters. The upper limit stands for full power, unless a log tells them apart."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 
 from firmware_bridge.errors import ExportError
@@ -12,14 +13,14 @@ from firmware_bridge.export.heaters import (
     standard_heater,
 )
 from firmware_bridge.export.target import Handover, Target
-from firmware_bridge.export.text import decimal, script
+from firmware_bridge.export.text import commented, decimal, script
 from firmware_bridge.laws.klipper import HOLD_TIME, SMALL_CHANGE, KlipperHeater, KlipperPid
 
 _TEMPLATE = """\
 # Gains from loop-tuner for Klipper. Put them in your heater's section of printer.cfg, in place of
-# its control, max_delta and pid_ lines. Paste above the SAVE_CONFIG block and leave that block
-# alone: these lines overrule it, and an edit there can make Klipper drop all of it.
-#
+# any lines of the same names. Paste above the SAVE_CONFIG block and leave that block alone: these
+# lines overrule it, and an edit there can make Klipper drop all of it.
+${removal}#
 # They hold for a sensor that reports every $period s. Check yours: a thermistor's period is 0.3 s.
 # An input of $high in the log or plant is taken as a power of 1.0, whatever your max_power.
 ${notes}${section}control: pid
@@ -28,6 +29,42 @@ pid_Ki: $ki
 pid_Kd: $kd
 smooth_time: $smooth_time
 """
+
+
+_OF_OTHER_CONTROLS = (
+    "max_delta",
+    "heater_power",
+    "block_heat_capacity",
+    "sensor_responsiveness",
+    "ambient_transfer",
+    "fan_ambient_transfer",
+    "cooling_fan",
+    "ambient_temp_sensor",
+    "filament_density",
+    "filament_heat_capacity",
+    "filament_temperature_source",
+    "maximum_retract",
+    "smoothing",
+    "target_reach_time",
+    "min_ambient_change",
+    "steady_state_rate",
+)
+"""The options that only `watermark` or Kalico's `mpc` reads. One that nothing reads is an error.
+MPC also reads filament_diameter, but an extruder needs that under any control."""
+
+
+def _removal(options: Sequence[str]) -> str:
+    """What to delete: just this heater's options where a log lists them, and otherwise any."""
+    if not options:
+        what = "max_delta, and any options of Kalico's MPC such as heater_power,"
+    elif left_over := [name for name in options if name in _OF_OTHER_CONTROLS]:
+        what = ", ".join(left_over)
+    else:
+        return ""
+    return commented(
+        f"Also delete {what} from that section, or the printer may not start. What stands in the "
+        "SAVE_CONFIG block may stay."
+    )
 
 
 def section_of(part: str) -> str:
@@ -51,6 +88,7 @@ def _export(full_power: float | None, handover: Handover) -> str:
         _TEMPLATE,
         handover,
         section=f"[{section_of(part)}]\n" if part else "",
+        removal=_removal(handover.options),
         high=f"{full_power or law.high:g}",
         smooth_time=decimal(law.smooth_time),
         **heater_gains("Klipper", handover, heater_units(full_power, law)),

@@ -22,6 +22,7 @@ class Machine(Struct, frozen=True):
     The firmware shuts down at `max_output`. A drive that is only on or off is time-proportioned
     over `relay_period`, unless the log or the user gives another window. A heater under model
     predictive control has no `gains`, but the `constants` of the firmware's model of it.
+    `options` are the names in the heater's section of the firmware's configuration.
     """
 
     target: str | None = None
@@ -39,3 +40,4 @@ class Machine(Struct, frozen=True):
     max_output: float | None = None
     relay_period: float | None = None
     constants: dict[str, float] = {}
+    options: tuple[str, ...] = ()

@@ -158,3 +158,18 @@ def test_yaws_law_gives_the_pid_sum_of_a_second_writing():
         drive, *state = law.recording.step(fixed, state, aim, gyro)
         ours.append(drive)
     assert ours == pytest.approx(np.sum(terms, axis=0).clip(-500, 500))
+
+
+@pytest.mark.parametrize(
+    ("options", "deleted"),
+    [
+        (("control", "pid_kp", "filament_diameter"), None),
+        (("control", "max_delta"), "max_delta"),
+        (("heater_power", "filament_diameter", "cooling_fan"), "heater_power, cooling_fan"),
+        ((), "max_delta, and any options of Kalico's MPC such as heater_power,"),
+    ],
+)
+def test_klippers_export_names_the_options_that_would_stop_the_start(options, deleted):
+    text = (klipper := targets.load("klipper")).export(handover(klipper, options=options))
+    found = re.search(r"Also delete (.*) from that section", text.replace("\n# ", " "))
+    assert (found and found[1]) == deleted

@@ -92,6 +92,7 @@ def exported(
     asked.firmware.check(problem.law.period, problem.law.low, problem.law.high)
     handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
     handover = handover._replace(part=asked.part, relay_period=asked.relay_period, step=asked.step)
+    handover = handover._replace(options=asked.options)
     if asked.move and asked.is_absolute:
         handover = handover._replace(setpoint=asked.move.end)
     notices = [*only("warning", design.notices), *about_firmware(asked, handover)]

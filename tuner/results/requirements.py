@@ -85,7 +85,8 @@ class Requirements(Struct, frozen=True):
     The step starts under `operating_input`. `settings` are the target's own, `part` is the heater
     or axis, and `labels` are the log's names for the input and the output. A relay makes the drive
     `relay_delay` later than the plant says. With `limits_assumed`, the limits are only the range
-    of the logged drive, and say nothing of what full power is.
+    of the logged drive, and say nothing of what full power is. `options` are those that the log
+    shows in the part's section of the firmware's configuration.
     """
 
     controller: str
@@ -117,6 +118,7 @@ class Requirements(Struct, frozen=True):
     min_bandwidth: float | None = None
     shape: dict[str, float | list[float]] = {}
     limits_assumed: bool = False
+    options: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if finite("--step", self.step) == 0:

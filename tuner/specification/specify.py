@@ -207,6 +207,7 @@ def specify(
         move=job.move,
         tolerance=machine.tolerance if tolerance is None else finite("--tolerance", tolerance),
         settings=settings,
+        options=machine.options,
         part=chosen_part(heater, machine, target),
         labels=(model.records[0].input_label, model.records[0].output_label) if model else None,
         **defaults.choose_relay(relay_period, model),

@@ -140,6 +140,7 @@ def _machine(options: dict[str, str], version: str = "", is_kalico: bool = False
         limits=(0.0, number("max_power", 1.0)),
         gains=(kp, ki, kd) if has_gains else None,
         settings={"smooth_time": number("smooth_time", 1.0), "full_power": 1.0} | hold,
+        options=tuple(options),
         max_output=max_temp if np.isfinite(max_temp := number("max_temp", np.nan)) else None,
     )
     return with_mpc(machine, options)

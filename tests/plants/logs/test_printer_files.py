@@ -48,6 +48,7 @@ def test_klippys_rows_and_settings():
     assert (machine.target, machine.part, machine.gains) == ("klipper", "extruder", GAINS)
     assert (machine.limits, machine.period, machine.setpoint) == ((0, 0.8), 3, 210)
     assert machine.settings["smooth_time"] == 2.5
+    assert {"control", "max_power"} <= set(machine.options)
 
 
 @pytest.mark.parametrize(

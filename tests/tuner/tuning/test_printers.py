@@ -74,6 +74,7 @@ def test_one_heat_up_beats_the_autotune_on_the_true_heater(heat_up):
     assert design.metrics.settling_time == pytest.approx(ours.time, rel=0.15)
     assert design.current.metrics.settling_time == pytest.approx(theirs.time, rel=0.15)
     assert f"[extruder]\ncontrol: pid\npid_Kp: {own[0]:.6g}" in tuner.export(design)
+    assert "delete" not in tuner.export(design)  # The log shows no option of another control.
 
 
 @pytest.mark.slow
