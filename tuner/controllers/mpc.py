@@ -24,6 +24,7 @@ from tuner.results.metrics import number
 from tuner.results.requirements import Shape, check_limits
 from tuner.structures.blocks import Block, Knob, Knobs
 from tuner.structures.composite import Composite
+from tuner.structures.structure import Tuned
 
 _MATCHED_LAGS = np.radians([90, 120])
 """Between these lags in phase, the block's heat capacity and the sum of the lags shape a heater's
@@ -31,6 +32,10 @@ response. Its losses rule below them, and how the lags are split rules above."""
 
 _LEAST_ROOM = 0.02
 """The share by which the constants may always move. No fit gives them more exactly."""
+
+_CLEARLY_WRONG = 0.1
+"""The share by which a constant must miss the heater's own to count as wrong. The fit itself, and
+the firmware's calibration, miss by up to about this."""
 
 _NOT_A_HEATER = (
     "MPC's model is a heater: a block that warms with the power, loses heat to the room, and is "
@@ -136,6 +141,10 @@ class Mpc(Composite):
     def derived_values(self, spec: Spec) -> np.ndarray:
         return _model_of(self.problem(spec)).constants
 
+    def is_refuted(self, candidate: Tuned) -> bool:
+        own, misfit = _model_of(candidate.problem)
+        return bool(np.abs(candidate.values / own - 1).max() > max(misfit, _CLEARLY_WRONG))
+
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         """The ambient transfer stays: the firmware's feedforward needs the true room from it."""
         (capacity, responsiveness, transfer), misfit = _model_of(problem)
@@ -151,7 +160,7 @@ class Mpc(Composite):
         text = (
             f"The fitted heater has a heat capacity of {number(own[0])} J/K, and a sensor "
             f"responsiveness of {number(own[1])} a second. The firmware's simpler model misses its "
-            f"response by {misfit:.0%}, so the search could move those constants by as much."
+            f"response by {misfit:.0%}, which is about as far as the search may move them."
         )
         yield note("heater-constants", text, **dict(zip(CONSTANTS, own.tolist(), strict=True)))
 

@@ -105,6 +105,10 @@ class Structure:
         """The law's values as they follow from the plant, where a search only refines those."""
         return None
 
+    def is_refuted(self, candidate: Tuned) -> bool:
+        """Whether its values state facts of the plant, and the plant contradicts them."""
+        return False
+
     def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
         """The fields in which a design holds these values."""
         controller = Parameters(dict(zip(self.law.names, values.tolist(), strict=True)), period)

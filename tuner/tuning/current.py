@@ -6,6 +6,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
+from firmware_bridge import targets
 from tuner.analysis.evidence import responses
 from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import frequency_figures, measure
@@ -22,6 +23,11 @@ from tuner.structures.task import InUse, Task
 
 NOTABLY_WORSE = 1.15
 """The factor from which a load's effect under the new gains is pointed out."""
+
+_FEEDFORWARD_UNSEEN = (
+    "These figures are not clearly better than now. They leave out MPC's feedforward for the fan "
+    "and the filament, which needs constants that are true to the heater."
+)
 
 
 def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
@@ -41,7 +47,11 @@ def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
 
 
 def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | None:
-    """The gains in use, if they are sound and the tuned `values` are not clearly better."""
+    """The gains in use, if they are sound and the tuned `values` are not clearly better.
+
+    Constants that the plant refutes also spoil the firmware's feedforward, which no figure shows.
+    So they are kept only if they are themselves clearly better.
+    """
     asked = task.spec.requirements
     if not (task.current and task.current.run_under(asked)):
         return None
@@ -52,8 +62,11 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
     if breaches(asked, msgspec.structs.replace(theirs, rival_ms=[])):
         return None
     if ours and not is_better(asked, ours, theirs):
-        return now
+        is_refuted = task.structure.is_refuted(now) and not is_better(asked, theirs, ours)
+        return None if is_refuted else now
     if asked.goal != "improve" or not theirs.settling_time or has_other_terms(task):
+        return None
+    if task.structure.is_refuted(now):
         return None
     if ours and excess_overshoot(asked, theirs) and not excess_overshoot(asked, ours):
         return None
@@ -114,13 +127,9 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
     if now.kept:
         yield note("keep-gains", NONE_BETTER)
     elif now.metrics and now.metrics.load_peak and new.load_peak:
-        if now.target and not (breaches(asked, now.metrics) or is_better(asked, new, now.metrics)):
-            text = (
-                f"On these figures, {asked.target} is not clearly better than {now.target} with "
-                "your present settings. They leave out MPC's feedforward for the fan and the "
-                "filament."
-            )
-            yield note("law-no-better", text)
+        has_mpc = {asked.target, now.target} & {*targets.MPC_NAMES}
+        if has_mpc and not (breaches(asked, now.metrics) or is_better(asked, new, now.metrics)):
+            yield note("feedforward-unseen", _FEEDFORWARD_UNSEEN)
         if (ratio := new.load_peak / now.metrics.load_peak) > NOTABLY_WORSE:
             text = f"A load moves the output {ratio:.2g} times as far as it does now."
             yield warning("load-worse", text + _gained(asked, new, now.metrics), ratio=ratio)
