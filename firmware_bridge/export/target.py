@@ -58,9 +58,20 @@ class OtherLaw(NamedTuple):
     changes: Mapping[str, float]
 
 
+class Cure(NamedTuple):
+    """A change to the firmware, which makes it this target with these further settings.
+
+    `advice` is a template. It gets the gains that are then best, and the predicted `result`.
+    """
+
+    advice: str
+    target: str
+    settings: dict[str, float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """Every target's law has the PID's parameters, in the units of the plant's input."""
+    """A PID's law has the native PID's parameters, in the units of the plant's input."""
 
     law: ControlLaw
     file_name: str
@@ -117,8 +128,8 @@ class Target:
     assumes: str = ""
     """A setting that the export makes, and that a user's own firmware may lack."""
 
-    arrival: str = ""
-    """What to change in the firmware, where no gains make the move arrive well."""
+    cures: Callable[[float], Sequence[Cure]] = lambda overshoot: ()
+    """What may help where no gains make the move arrive well, and the best overshoot so far."""
 
     bias: str = "Start it with {name}_start(&pid, {output:g})."
     """How a controller without an integral gets its steady output."""

@@ -28,13 +28,15 @@ class LinearMpc(ControlLaw):
     """As margins describe it: the room moves by each correction, and the power is not rounded.
 
     The heater gives `heater_power` watts at an input of `full_power`, which is by default the
-    upper limit. `fan_increments` are what the fan adds to the ambient transfer, in W/K at evenly
-    spaced speeds up to its highest. They are only passed on to the export.
+    upper limit. The share `smoothing` of the model's error is removed in each `smoothing_time`,
+    which is by default one period. `fan_increments` are what the fan adds to the ambient transfer,
+    in W/K at evenly spaced speeds up to its highest. They are only passed on to the export.
     """
 
     heater_power: float = 1.0
     full_power: float = 0.0
     smoothing: float = 0.5
+    smoothing_time: float = 0.0
     target_reach_time: float = 2.0
     min_ambient_change: float = 1.0
     steady_state_rate: float = 0.5
@@ -43,7 +45,7 @@ class LinearMpc(ControlLaw):
     parameters = tuple(Parameter(name, False, 0, None, None) for name in CONSTANTS)
     shared = (
         *ControlLaw.shared,
-        *("heater_power", "full_power", "smoothing", "target_reach_time"),
+        *("heater_power", "full_power", "smoothing", "smoothing_time", "target_reach_time"),
         *("min_ambient_change", "steady_state_rate"),
     )
 
@@ -69,7 +71,8 @@ class LinearMpc(ControlLaw):
     @property
     def share_corrected(self) -> Any:
         """The share of the model's error that one step removes."""
-        return self.smoothing
+        times = self.period / np.where(self.smoothing_time > 0, self.smoothing_time, self.period)
+        return 1 - np.exp(times * np.log(np.maximum(1 - self.smoothing, 1e-300)))
 
     def room_change(self, correction: Any, rise: Any, watts: Any) -> Any:
         """From this step's correction, the block's whole rise, and the power that caused it."""
@@ -101,16 +104,8 @@ class MarlinMpc(LinearMpc):
         return 2 * level * self.full_power / 255, level * self.heater_power / _MARLIN_LEVELS
 
 
-class LinearKalicoMpc(LinearMpc):
-    """Its `smoothing` is the share of the error that is removed in a second, and not in a step."""
-
-    @property
-    def share_corrected(self) -> Any:
-        return 1 - np.exp(self.period * np.log(np.maximum(1 - self.smoothing, 1e-300)))
-
-
 @dataclass(frozen=True, eq=False)
-class KalicoMpc(HoldingBack, LinearKalicoMpc):
+class KalicoMpc(HoldingBack, LinearMpc):
     """The model is not told of a change of power that the heater holds back."""
 
     shared = (*LinearMpc.shared, "hold_time", "small_change")

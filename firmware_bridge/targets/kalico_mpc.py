@@ -13,8 +13,7 @@ from firmware_bridge.export.mpc import (
 )
 from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import script
-from firmware_bridge.laws.klipper import SMALL_CHANGE
-from firmware_bridge.laws.mpc import KalicoMpc, LinearKalicoMpc
+from firmware_bridge.laws.mpc import KalicoMpc, LinearMpc
 from firmware_bridge.targets import klipper
 
 _TEMPLATE = """\
@@ -94,13 +93,14 @@ def _target(
         "heater_power": heater_power or 1.0,
         "full_power": full_power or 0.0,
         "smoothing": smoothing,
+        "smoothing_time": 1.0,
         "target_reach_time": target_reach_time,
         "min_ambient_change": min_ambient_change,
         "steady_state_rate": steady_state_rate,
     }
     return MpcTarget(
-        law=LinearKalicoMpc().having(**settings),
-        whole=KalicoMpc(hold_time=hold_time, small_change=SMALL_CHANGE).having(**settings),
+        law=LinearMpc().having(**settings),
+        whole=KalicoMpc(hold_time=hold_time).having(**settings),
         file_name=klipper.TARGET.file_name,
         export=_export,
         check=partial(_check, heater_power),

@@ -1,5 +1,6 @@
 """Marlin's hot ends, bed and chamber. The upper limit stands for full power, unless that is set."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from firmware_bridge.export.heaters import (
     heater_units,
     standard_heater,
 )
-from firmware_bridge.export.target import Handover, OtherLaw, Target
+from firmware_bridge.export.target import Cure, Handover, OtherLaw, Target
 from firmware_bridge.laws.marlin import (
     AVR_PERIOD,
     K1,
@@ -79,6 +80,16 @@ _KICKS = {
 _WIDEST_BAND = 300.0
 """In °C. A functional range beyond this is as good as none, so raising it cures nothing."""
 
+_BAND_STEP = 5.0
+"""In °C. Functional ranges that lie closer together than this behave much alike."""
+
+_MPC = Cure(
+    "With MPCTEMP in place of PIDTEMP, which needs Marlin 2.1, {result}. For its constants, add "
+    "--target marlin-mpc --firmware-setting heater_power W.",
+    "marlin-mpc",
+    {"heater_power": 40.0},  # Any watts give the same loop, since the constants scale with them.
+)
+
 
 def _check_part(part: str) -> None:
     if (standard_heater(part) or part.strip().casefold()) not in _HEATERS:
@@ -116,6 +127,22 @@ def _other_laws(kicks: bool | None, board_period: float | None, period: float) -
     return laws[1:]  # The first is the target's own.
 
 
+def _cures(band: float, overshoot: float) -> list[Cure]:
+    """The band must be as wide as the heater coasts. Much wider, the integral winds up in it."""
+    least = _BAND_STEP * math.ceil((band + overshoot) / _BAND_STEP + 1e-9)
+    widths = (least, least + _BAND_STEP) if band < _WIDEST_BAND else ()
+    return [*(_widened(band, width) for width in widths), _MPC]
+
+
+def _widened(band: float, width: float) -> Cure:
+    advice = (
+        f"Marlin is on or off beyond {band:g} °C of the target. With a PID_FUNCTIONAL_RANGE of "
+        f"{width:g}, and then the gains P{{}} I{{}} D{{}}, {{result}}. For those lines, add "
+        f"--firmware-setting functional_range {width:g}."
+    )
+    return Cure(advice, "marlin", {"functional_range": width})
+
+
 def _target(
     functional_range: float = 10.0,
     full_power: float | None = None,
@@ -137,13 +164,9 @@ def _target(
         "A log with the reply to M115 tells the version.": derivative_kick,
         "If you know the board's period, give --firmware-setting board_period.": board_period,
     }
-    assumes, arrival = f"PID_K1 is taken as {K1:g}.", ""
+    assumes = f"PID_K1 is taken as {K1:g}."
     if functional_range < _WIDEST_BAND:
         assumes = f"PID_K1 is taken as {K1:g}, and PID_FUNCTIONAL_RANGE as {functional_range:g}."
-        arrival = (
-            f"Marlin is on or off beyond {functional_range:g} degrees of the target. Raise "
-            "PID_FUNCTIONAL_RANGE, and tune with --firmware-setting functional_range 30."
-        )
     return Target(
         law=MarlinPid(board_period=board_period or 0.0),
         whole=whole,
@@ -160,7 +183,7 @@ def _target(
         filter_time=lambda period: filter_time(board_period or period),
         assumes=assumes,
         bias="Marlin cannot add the steady input of {output:g}, so its error will be larger.",
-        arrival=arrival,
+        cures=partial(_cures, functional_range),
         cautions=partial(full_power_cautions, full_power),
         configured=_target,
         pasted=True,

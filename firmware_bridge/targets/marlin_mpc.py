@@ -91,6 +91,7 @@ def _export(handover: Handover) -> str:
 def _target(
     heater_power: float | None = None,
     full_power: float | None = None,
+    board_period: float | None = None,
     smoothing_factor: float = 0.5,
     min_ambient_change: float = 1.0,
     steady_state_rate: float = 0.5,
@@ -99,6 +100,7 @@ def _target(
         "heater_power": heater_power or 1.0,
         "full_power": full_power or 0.0,
         "smoothing": smoothing_factor,
+        "smoothing_time": board_period or 0.0,
         "min_ambient_change": min_ambient_change,
         "steady_state_rate": steady_state_rate,
     }

@@ -17,6 +17,10 @@ from tuner.results.requirements import SETTLING_BAND, Profile, Requirements, che
 NOISE_ROWS = 8192
 MAX_REPEATS = 4
 
+TRANSIENTS_IN_RIPPLE = 6
+"""A response that ends in a ripple about its setpoint runs for at most this many times as long as
+it stands out of that ripple. Its tail is hidden there, and more would only add up the ripple."""
+
 
 class ScenarioMaker:
     """The same seed gives the same noise, so that every candidate meets the same."""
@@ -151,12 +155,15 @@ def _busy_steps(problem: Problem, scenario: Scenario, values: np.ndarray, hint: 
         if not np.abs(error).max() < 1e100:
             break
         late, peak = error[-len(error) // 4 :], np.abs(error).max()
+        # What friction or a sensor's steps leave for good is no reason to wait longer.
+        band = min(SETTLING_BAND * peak, problem.spec.requirements.tolerance or peak)
+        outside = np.abs(error - late.mean()) > band + np.ptp(late)
+        quiet = sketch.stride * int(np.flatnonzero(outside).max(initial=0))
         if np.ptp(late) <= 0.2 * peak:
-            # What friction or a sensor's steps leave for good is no reason to wait longer.
-            band = min(SETTLING_BAND * peak, problem.spec.requirements.tolerance or peak)
-            outside = np.abs(error - late.mean()) > band + np.ptp(late)
-            quiet = sketch.stride * int(np.flatnonzero(outside).max(initial=0))
             if abs(late.mean()) <= 0.01 * peak or not problem.integrates:
                 return quiet
             busy = min(max(3 * quiet, busy), MAX_HORIZON // 2)  # Stuck short: others go further.
+    else:
+        if quiet and late.min() < 0 < late.max():
+            return min(busy, TRANSIENTS_IN_RIPPLE * quiet)
     return busy

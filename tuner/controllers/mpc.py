@@ -34,8 +34,8 @@ _LEAST_ROOM = 0.02
 """The share by which the constants may always move. No fit gives them more exactly."""
 
 _CLEARLY_WRONG = 0.1
-"""The share by which a constant must miss the heater's own to count as wrong. The fit itself, and
-the firmware's calibration, miss by up to about this."""
+"""The share by which a constant must lie beyond the search's reach to count as wrong. The fit
+itself, and the firmware's calibration, miss by up to about this."""
 
 _NOT_A_HEATER = (
     "MPC's model is a heater: a block that warms with the power, loses heat to the room, and is "
@@ -143,7 +143,7 @@ class Mpc(Composite):
 
     def is_refuted(self, candidate: Tuned) -> bool:
         own, misfit = _model_of(candidate.problem)
-        return bool(np.abs(candidate.values / own - 1).max() > max(misfit, _CLEARLY_WRONG))
+        return bool(np.abs(candidate.values / own - 1).max() > misfit + _CLEARLY_WRONG)
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         """The ambient transfer stays: the firmware's feedforward needs the true room from it."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from tuner.structures.task import InUse
 
 Three = tuple[float, float, float]
 
-USUAL_MS, BOLDEST_MS = 1.4, 2.5
+USUAL_MS, BOLD_MS, BOLDEST_MS = 1.4, 2.0, 2.5
 LOUDER = 1.5
 """New gains may pass on this many times the noise that the current ones do."""
 
@@ -87,13 +86,16 @@ def _if_unstable(now: Tuned) -> Iterator[Notice]:
 
 
 def with_room_for_derived_values(spec: Spec, structure: Structure) -> Spec:
-    """With an Ms limit that admits the values which the plant itself gives, if there are any."""
+    """With an Ms limit that admits the values which the plant itself gives, if there are any.
+
+    A search can hardly leave those. But where they are too bold, it must.
+    """
     if (values := structure.derived_values(spec)) is None:
         return spec
     problem = structure.problem(spec)
-    needed = min(problem.needed_ms(problem.feedback(values[None]), exact=True)[0], BOLDEST_MS)
-    limit = min(math.ceil(100 * needed + 0.5) / 100, BOLDEST_MS)
-    return replace(spec.requiring(ms=max(limit, spec.requirements.ms)), ms_is_current=True)
+    needed = float(problem.needed_ms(problem.feedback(values[None]))[0])
+    limit = math.ceil(100 * min(needed, BOLD_MS)) / 100
+    return spec.requiring(ms=max(limit, spec.requirements.ms))
 
 
 def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[str, float]:

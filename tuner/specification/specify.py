@@ -22,6 +22,7 @@ from tuner.search.evaluation import check_executor
 from tuner.specification import defaults
 from tuner.specification.actuator import actuator_of
 from tuner.specification.current import (
+    BOLD_MS,
     BOLDEST_MS,
     USUAL_MS,
     limits_set_by,
@@ -258,7 +259,7 @@ def specify(
         spec = replace(spec, notices=(*spec.notices, *now.notices), ms_is_current=ms is None)
         spec = spec.requiring(**limits_set_by(now, ms, max_noise_gain is not None))
     elif goal == "improve" and ms is None:
-        task = task._replace(bolder=(2.0, BOLDEST_MS))
+        task = task._replace(bolder=(BOLD_MS, BOLDEST_MS))
     if ms is None:
         spec = with_room_for_derived_values(spec, structure)
     return task._replace(spec=spec, current=now)

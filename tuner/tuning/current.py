@@ -94,7 +94,7 @@ def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> D
         current = Current(task.current.own, metrics, kept, other)
         design = msgspec.structs.replace(design, current=current, responses=shown)
         design = design.adding(*_about_the_change(design.requirements, design.metrics, current))
-    return design.adding(*_about_the_arrival(design)) if task.spec.cost == "time" else design
+    return design.adding(*_about_the_overshoot(design)) if task.spec.cost == "time" else design
 
 
 def without_disproved_rivals(logged: Tuned) -> Tuned:
@@ -134,7 +134,10 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
             text = f"A load moves the output {ratio:.2g} times as far as it does now."
             yield warning("load-worse", text + _gained(asked, new, now.metrics), ratio=ratio)
         slower = (new.load_iae or 0) / (now.metrics.load_iae or np.inf)
-        if slower > NOTABLY_WORSE and asked.goal != "load" and now.metrics.recovers_from_load:
+        # A ripple adds up too, so the error is said to fade slowly only if the recovery shows it.
+        is_slower = (new.load_recovery or np.inf) > (now.metrics.load_recovery or np.inf)
+        is_slower &= slower > NOTABLY_WORSE
+        if is_slower and asked.goal != "load" and now.metrics.recovers_from_load:
             text = (
                 f"The error from a load adds up to {slower:.2g} times what it does now, as it "
                 "fades more slowly. Where loads matter most, tune with --goal load."
@@ -154,7 +157,7 @@ def _gained(asked: Requirements, new: Metrics, now: Metrics) -> str:
     return f" That is the price of {gains[0]}." if gains else ""
 
 
-def _about_the_arrival(design: Design) -> Iterator[Notice]:
+def _about_the_overshoot(design: Design) -> Iterator[Notice]:
     asked, new = design.requirements, design.metrics
     if overshoot := excess_overshoot(asked, new):
         band, amount = asked.band(asked.step), asked.output.amount
@@ -166,5 +169,3 @@ def _about_the_arrival(design: Design) -> Iterator[Notice]:
                 " Less would weaken the answer to a load; to insist, give --max-overshoot, in %."
             )
         yield warning("overshoots", text, overshoot=overshoot)
-    if asked.firmware.arrival and (overshoot or new.settling_time is None):
-        yield warning("firmware", asked.firmware.arrival)

@@ -1,8 +1,8 @@
 """The tuning stage."""
 
-import functools
 import inspect
 from collections.abc import Callable
+from functools import partial, wraps
 from typing import ParamSpec
 
 from msgspec.structs import replace
@@ -12,6 +12,7 @@ from tuner.notices import worded_errors
 from tuner.results.design import Design
 from tuner.specification.specify import specify
 from tuner.structures.task import Task
+from tuner.tuning.cures import about_cures
 from tuner.tuning.front import trace_front
 from tuner.tuning.solve import solve
 
@@ -27,11 +28,12 @@ def _remedies(design: Design) -> list[str]:
 def _tuning(make_task: Callable[Keywords, Task]) -> Callable[Keywords, Design]:
     """`tune` takes the keywords of `specify`, so that they are spelt out once."""
 
-    @functools.wraps(make_task, assigned=["__doc__"])
+    @wraps(make_task, assigned=["__doc__"])
     def tune(*plant: Keywords.args, **keywords: Keywords.kwargs) -> Design:
         with worded_errors():
             design = solve(task := make_task(*plant, **keywords))
             insist_on(verdict_on_figures(design), task.force, *_remedies(design))
+            design = design.adding(*about_cures(design, partial(make_task, *plant, **keywords)))
             return replace(design, front=trace_front(task, design)) if task.pareto else design
 
     tune.__qualname__ = "tune"
