@@ -12,7 +12,7 @@ from tuner.cli import main
 
 SAMPLES = Path(__file__).parent / "samples"
 PLANT = "--plant", "exp(-s)/(s+1)", "--period", 0.2, "--limits", -2, 2
-LEFT_TO_THE_LOG = {"*target='native'", "*ms=1.4"}
+LEFT_TO_THE_LOG = {"*target='native'", "*ms=1.4", "*controller='pid'"}
 
 
 def flags(command, name):

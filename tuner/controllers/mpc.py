@@ -94,17 +94,15 @@ class Mpc(Composite):
 
     def __init__(self, name: str, target: str, shape: Shape) -> None:
         super().__init__(name, target, shape)
-        self.check_target(target)
+        if target not in self.targets:
+            choices = " or ".join(f"--target {each}" for each in self.targets)
+            raise InputError(f"MPC is a printer firmware's own law. Use {choices}.")
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:
-        if target not in self.targets:
-            raise InputError(
-                f"MPC is a printer firmware's own law. Use --target {' or '.join(self.targets)}."
-            )
         if target != self.target or fixed_point:
             raise InputError(
                 f"These constants were tuned for {self.target}, and are exported only as its "
-                "settings. For another firmware, tune again with its --target."
+                "settings. For another law, tune again with its --target."
             )
 
     def build(self, whole: bool) -> ControlLaw:

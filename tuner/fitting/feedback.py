@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lstsq
 
+from firmware_bridge import targets
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from plants.memo import remembered
@@ -216,14 +217,17 @@ def feedback_in(record: Record) -> Feedback | None:
     exact = missed[rows].std() < _EXACT * moves[rows].std()
     steps = columns[:, -1] * usable
     held_back = ~free[len(free) // 2 :]
+    # A PID can mimic the rows of a firmware's MPC, and yet be unstable where that is not.
+    is_mpc = bool(record.machine and record.machine.target in targets.MPC_NAMES)
+    is_explained = unexplained < _LEFT_BY_THE_LAW and (exact or setpoint is not None)
     return Feedback(
-        gains[:-1] if unexplained < _LEFT_BY_THE_LAW and (exact or setpoint is not None) else None,
+        gains[:-1] if is_explained and not is_mpc else None,
         record.step,
         record.duration,
         unexplained,
         calm=bool(held_back.mean() < _CALM_AT_LIMITS),
         excited=bool(excited or record.moves[0] == 0 or free.mean() < 1 - _EXCITED_AT_LIMITS),
-        pid=None if setpoint is None else _nearest_pid(gains, steps, missed, record.step),
+        pid=None if setpoint is None or is_mpc else _nearest_pid(gains, steps, missed, record.step),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
+from firmware_bridge import targets
 from firmware_bridge.laws.law import Recording
 from firmware_bridge.laws.pid import Gains
 from tuner.choices import FAMILIES, OBJECTIVES
@@ -211,6 +212,13 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         c, limits = self.controller, self.requirements.limits or ()
         values = [c.parameters[p.name] for p in self.law.parameters] if self.law else c.gains  # type: ignore[attr-defined]
         return checksum([*values, c.period, *limits])
+
+    @property
+    def pid_in_use(self) -> tuple[float, float, float] | None:
+        """The `current` gains, unless they are the constants of a firmware's MPC."""
+        now = self.current
+        is_pid = now and (now.target or self.requirements.target) in targets.PID_NAMES
+        return now.gains if now and is_pid else None
 
     def to_control(self) -> Any:
         """The controller for small signals, as a discrete python-control state space.

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
+from firmware_bridge import targets
 from firmware_bridge.link.board import Board
 from hil.bench import Bench
 from hil.consent import require_consent
@@ -191,6 +192,11 @@ def _refuse_unused(how: Refinement, asked: dict[str, Any]) -> None:
 
 def _procedure(asked: dict[str, Any], design: Design | None) -> Procedure:
     named = asked.get("controller")
+    if design and design.requirements.target in targets.MPC_NAMES:
+        raise InputError(
+            "These are constants for a printer firmware's own MPC, which this board does not run. "
+            "Paste them there, log a heat-up, and give that log to tuner check."
+        )
     if design and design.law and not named:
         return LawOnRig(design)
     return (

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge import targets
 from plants.logs.machine import Machine
 from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.evidence import responses
@@ -68,8 +67,7 @@ def check(
         loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.settings}
         loop |= {name: getattr(asked, name) for name in _REQUIREMENTS_OF_DESIGN}
         if design.current:  # They have set its goal and its limit on noise.
-            is_pid = (design.current.target or asked.target) in targets.PID_NAMES
-            loop |= {"current": design.current.gains if is_pid else None, "goal": asked.goal}
+            loop |= {"current": design.pid_in_use, "goal": asked.goal}
         controller = structure.terms if design.current and structure.terms else structure
         task = specify(plant, controller=controller, **loop | options)
         was, now = (each.law.recording for each in (structure, task.structure))

@@ -25,8 +25,8 @@ NOTABLY_WORSE = 1.15
 """The factor from which a load's effect under the new gains is pointed out."""
 
 _FEEDFORWARD_UNSEEN = (
-    "These figures are not clearly better than now. They leave out MPC's feedforward for the fan "
-    "and the filament, which needs constants that are true to the heater."
+    "The figures leave out MPC's feedforward, which meets the fan and the filament before they "
+    "cool the heater. It needs constants that are true to the heater."
 )
 
 
@@ -128,7 +128,7 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
         yield note("keep-gains", NONE_BETTER)
     elif now.metrics and now.metrics.load_peak and new.load_peak:
         has_mpc = {asked.target, now.target} & {*targets.MPC_NAMES}
-        if has_mpc and not (breaches(asked, now.metrics) or is_better(asked, new, now.metrics)):
+        if has_mpc and (now.target or not is_better(asked, new, now.metrics)):
             yield note("feedforward-unseen", _FEEDFORWARD_UNSEEN)
         if (ratio := new.load_peak / now.metrics.load_peak) > NOTABLY_WORSE:
             text = f"A load moves the output {ratio:.2g} times as far as it does now."
@@ -136,8 +136,9 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
         slower = (new.load_iae or 0) / (now.metrics.load_iae or np.inf)
         # A ripple adds up too, so the error is said to fade slowly only if the recovery shows it.
         is_slower = (new.load_recovery or np.inf) > (now.metrics.load_recovery or np.inf)
-        is_slower &= slower > NOTABLY_WORSE
-        if is_slower and asked.goal != "load" and now.metrics.recovers_from_load:
+        is_slower &= slower > NOTABLY_WORSE and now.metrics.recovers_from_load
+        # MPC's constants are the heater's own, so no other goal would move them far.
+        if is_slower and asked.goal != "load" and asked.target in targets.PID_NAMES:
             text = (
                 f"The error from a load adds up to {slower:.2g} times what it does now, as it "
                 "fades more slowly. Where loads matter most, tune with --goal load."

@@ -78,7 +78,8 @@ def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[st
             "to": move and move.end,
             "tolerance": asked.band(asked.step),
             "max_noise_gain": asked.max_noise_gain,
-            "current": found.current and found.current.gains,
+            "current": found.pid_in_use,
+            "heater_power": asked.settings.get("heater_power"),
         },
     }
 

@@ -288,3 +288,16 @@ def test_every_step_fits_a_phone_and_has_contrast(new_tab, address, log, scheme)
         tab.verdict(step)
         assert tab.page.evaluate("document.documentElement.scrollWidth") == 360, step
         assert tab.page.evaluate(FAINTEST) >= 4.5, step  # WCAG's level AA.
+
+
+@slow
+def test_mpc_asks_for_the_heaters_power(tab):
+    tab.page.click("text=A printer's hot end")
+    tab.page.click("text=Tune →")
+    expect(tab.page.locator("[name=heater_power]")).to_be_hidden()
+    tab.page.select_option("[name=target]", "kalico-mpc")
+    tab.type("heater_power", 50)
+    expect(tab.page.locator("#gains")).to_contain_text("block_heat_capacity", timeout=120_000)
+    tab.go("take")
+    assert "heater_power: 50" in tab.copied("Copy these lines")
+    assert "--firmware-setting heater_power 50" in tab.copied("Copy the command")

@@ -139,5 +139,9 @@ export function begin(logs, options = {}) {
 
 const ids = () => state.logs.map(log => log.id);
 export const aboutLog = () => ({logs: ids(), options: {...state.unlisted, ...reading.options}});
-export const aboutTuning = () => ({logs: ids(), options: {...aboutLog().options, ...tuning.options}});
+export function aboutTuning() {
+  const {heater_power, ...options} = {...aboutLog().options, ...tuning.options};
+  if (heater_power !== undefined) options.firmware_settings = {...options.firmware_settings, heater_power};
+  return {logs: ids(), options};
+}
 export const aboutGains = () => ({...aboutTuning(), gains: state.gains});

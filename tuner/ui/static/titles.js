@@ -3,6 +3,7 @@
 const TITLES = {
   native: "Your own C or C++", "arduino-pid": "Arduino PID library", "cmsis-f32": "CMSIS-DSP", esphome: "ESPHome",
   "simple-pid": "Python simple-pid", simplefoc: "SimpleFOC", wpilib: "WPILib", tclab: "TCLab", "loop-tuner": "loop-tuner board",
+  "marlin-mpc": "Marlin, with MPC", "kalico-mpc": "Kalico, with MPC",
   load: "Hold steady under loads", setpoint: "Follow the setpoint", balanced: "Both, in balance", improve: "Get there soonest",
   auto: "Whatever fits best", fopdt: "One lag and a delay", sopdt: "Two lags and a delay", ipdt: "An integrator and a delay",
   "ipdt-lag": "An integrator, a lag and a delay", tf: "Any transfer function", rest: "At rest", free: "In motion",
@@ -11,4 +12,4 @@ const TITLES = {
 };
 
 export const title = name =>
-  TITLES[name] ?? name.replace(/\bp(id?|d)?\b|\dp\dz|mimo/g, word => word.toUpperCase()).replace(/^./, sign => sign.toUpperCase());
+  TITLES[name] ?? name.replace(/\bp(id?|d)?\b|\dp\dz|mimo|mpc/g, word => word.toUpperCase()).replace(/^./, sign => sign.toUpperCase());

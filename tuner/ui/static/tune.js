@@ -24,6 +24,7 @@ export function start(offered) {
     tuning.offer(name, [["", name === "type" ? "PID" : "automatic"], ...names.map(each => [each, title(each)])]);
   }
   tuning.onChange(name => {
+    askForPower();
     retune();
     if (name !== "ms") release();
   });
@@ -49,6 +50,7 @@ export function start(offered) {
     tuned = null;
     release();
     showFilled({});
+    askForPower();
     // The edit outlasts a reload, but not a change of model.
     retune(!known.size);
   });
@@ -133,12 +135,19 @@ async function tuneAhead({logs, options}, mine) {
   if (mine === turn) $("slider").dataset.ready = "";
 }
 
+/** Only MPC needs the heater's watts. A log that chooses MPC by itself also gives them. */
+function askForPower() {
+  tuning.applies("heater_power", tuning.named("target")[0].value.endsWith("-mpc"));
+}
+
 /** An empty field shows the value that is used for it. */
 function showFilled(filled) {
   for (const name of ["target", "goal"]) {
     const [field] = tuning.named(name);
     field.options[0].text = !field.value && filled[name] ? title(filled[name]) : "automatic";
   }
+  const [type] = tuning.named("type");
+  type.options[0].text = !type.value && filled.target?.endsWith("-mpc") ? "MPC" : "PID";
   for (const name of tuning.names) {
     tuning.named(name).filter(field => field.type === "text").forEach((field, index) => {
       const own = [filled[name]].flat()[index];
