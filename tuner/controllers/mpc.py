@@ -144,7 +144,8 @@ class Mpc(Composite):
         return bool(np.abs(candidate.values / own - 1).max() > misfit + _CLEARLY_WRONG)
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        """The ambient transfer stays: the firmware's feedforward needs the true room from it."""
+        """The ambient transfer stays. A higher one would arrive sooner, but it warms the model's
+        room, and so weakens the feedforward for the fan and the filament by as much."""
         (capacity, responsiveness, transfer), misfit = _model_of(problem)
         room = 1 + max(misfit, _LEAST_ROOM)
         free = [

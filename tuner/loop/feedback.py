@@ -15,6 +15,9 @@ from tuner.loop.tabulation import Tabulation
 
 _AT_REST = np.zeros((1, 3))
 
+_VANISHING = 1e-200
+"""A coefficient this much smaller than the largest is left out. Dividing by it may overflow."""
+
 
 def feedback(law: ControlLaw, values: np.ndarray, points: np.ndarray = _AT_REST) -> np.ndarray:
     """By point and by candidate. A point holds a reading and an output at rest, then an error."""
@@ -56,5 +59,6 @@ def _roots(rising: np.ndarray) -> Iterable[complex]:
     """A PID's are those of a quadratic, and NumPy would take a hundred times as long."""
     c, b, a, *higher = rising.tolist() + [0.0] * 2
     if any(higher) or not a:
-        return np.roots(rising[::-1])
+        counts = np.abs(rising) > _VANISHING * np.abs(rising).max()
+        return np.roots((counts * rising)[::-1])
     return [np.complex128(-b + way * cmath.sqrt(b * b - 4 * a * c)) / (2 * a) for way in (1, -1)]

@@ -127,9 +127,8 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
     if now.kept:
         yield note("keep-gains", NONE_BETTER)
     elif now.metrics and now.metrics.load_peak and new.load_peak:
-        has_mpc = {asked.target, now.target} & {*targets.MPC_NAMES}
-        if has_mpc and (now.target or not is_better(asked, new, now.metrics)):
-            yield note("feedforward-unseen", _FEEDFORWARD_UNSEEN)
+        if {asked.target, now.target} & {*targets.MPC_NAMES}:
+            yield from _about_mpc(asked, new, now.metrics, is_other_law=bool(now.target))
         if (ratio := new.load_peak / now.metrics.load_peak) > NOTABLY_WORSE:
             text = f"A load moves the output {ratio:.2g} times as far as it does now."
             yield warning("load-worse", text + _gained(asked, new, now.metrics), ratio=ratio)
@@ -144,6 +143,18 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
                 "fades more slowly. Where loads matter most, tune with --goal load."
             )
             yield note("load-slower", text, ratio=slower)
+
+
+def _about_mpc(
+    asked: Requirements, new: Metrics, now: Metrics, is_other_law: bool
+) -> Iterator[Notice]:
+    """The user has chosen the law, so its best is handed over even if the other does better."""
+    improves = is_better(asked, new, now)
+    if is_other_law and not improves and is_better(asked, now, new):
+        text = "On these figures, the law that you run now does clearly better than this one."
+        yield warning("law-worse", text)
+    if is_other_law or not improves:
+        yield note("feedforward-unseen", _FEEDFORWARD_UNSEEN)
 
 
 def _gained(asked: Requirements, new: Metrics, now: Metrics) -> str:

@@ -165,7 +165,8 @@ def test_a_much_better_structure_is_named(plant, options, flag):
 def test_a_stored_structure_still_has_the_law_that_it_was_tuned_with(path):
     design = tuner.load(path)
     then, now = design.law, structure_of(design).whole.recording
-    fixed = 0.25, -3.0, 3.0, [design.controller.parameters[each.name] for each in then.parameters]
+    values = [design.controller.parameters[each.name] for each in then.parameters]
+    fixed = 0.25, -3.0, 3.0, [0.5] * (then.settings - 3), values
     signals = np.random.default_rng(0).normal(size=then.states + then.setpoints + then.measurements)
     assert now.step(fixed, signals.tolist()) == pytest.approx(then.step(fixed, signals.tolist()))
     assert "edited" not in export_codes(design)
