@@ -241,6 +241,8 @@ def timed_m303(heater, seed, cycles, firmware="marlin"):
     while True:
         reading = _read(heater, state[2], rng.normal())
         hottest, coldest = max(hottest, reading), min(coldest, reading)
+        if now > min(rose, fell) + 1200:  # Marlin gives up, and its stock gains stay in force.
+            return np.array((10.0, 0.023, 305.4) if heater.is_bed else (22.2, 1.08, 114.0)), now
         if heating and reading > heater.target and now > fell + 5:
             heating, rose, high, hottest = False, now, now - fell, heater.target
         elif not heating and reading < heater.target and now > rose + 5:
