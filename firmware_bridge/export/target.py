@@ -1,7 +1,7 @@
 """What tuning and exporting need to know of a firmware's PID."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +9,8 @@ from firmware_bridge.errors import ExportError
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains, parallel_gains
+
+Settings = dict[str, float]
 
 
 class Handover(NamedTuple):
@@ -51,13 +53,6 @@ class Handover(NamedTuple):
         return bool(min(self.terms) < 0)
 
 
-class OtherLaw(NamedTuple):
-    """A law that a firmware may have in place of its target's, as values of shared attributes."""
-
-    name: str
-    changes: Mapping[str, float]
-
-
 class Cure(NamedTuple):
     """A change to the firmware, which makes it this target with these further settings.
 
@@ -66,7 +61,7 @@ class Cure(NamedTuple):
 
     advice: str
     target: str
-    settings: dict[str, float]
+    settings: Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,11 +102,18 @@ class Target:
     whole: ControlLaw | None = None
     """The law with all that margins cannot describe, such as a hold. Responses are its."""
 
-    other_laws: Callable[[float], Sequence[OtherLaw]] = lambda period: ()
-    """What else the law may be, at this period, where the settings leave the version or the board
-    open. The gains must hold under each. `narrowing` tells the user how to rule them out."""
+    possible_laws: Callable[[float | None, str | None], list[Settings]] = lambda period, part: []
+    """Where its settings leave the version or the board open: the further settings of each law
+    that it may then have, the usual one first. The period is None unless it was stated."""
+
+    circumstances: tuple[str, ...] = ()
+    """Those settings of a possible law that differ from one run of the same machine to the next."""
+
+    variant: str = ""
+    """What tells this law from the firmware's others, as a phrase."""
 
     narrowing: str = ""
+    """How the user can rule out some of the possible laws."""
 
     configured: "Callable[..., Target] | None" = None
     """The same firmware under other settings, which it takes by name."""

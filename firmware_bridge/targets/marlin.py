@@ -14,7 +14,7 @@ from firmware_bridge.export.heaters import (
     heater_units,
     standard_heater,
 )
-from firmware_bridge.export.target import Cure, Handover, OtherLaw, Target
+from firmware_bridge.export.target import Cure, Handover, Settings, Target
 from firmware_bridge.laws.marlin import (
     AVR_PERIOD,
     K1,
@@ -71,14 +71,9 @@ _BOARD_PERIODS = AVR_PERIOD, 0.08, 0.01
 """In seconds: of most boards, of a 12-bit STM32 under Marlin 2.0, and of a board that filters its
 own ADC, such as an LPC176x."""
 
-_KICKS = {
-    "no derivative kick": {"kicks": 0.0},
-    "the derivative kick of a first heat-up": {"kicks": 1.0},
-    "the derivative kick of a later heat-up": {"kicks": 1.0, "reheats": 1.0},
-}
+_BAND, _NO_BAND = 10.0, 1000.0
+"""In °C: the usual functional range, and one beyond any error, since Marlin 1's bed has none."""
 
-_WIDEST_BAND = 300.0
-"""In °C. A functional range beyond this is as good as none, so raising it cures nothing."""
 
 _BAND_STEP = 5.0
 """In °C. Functional ranges that lie closer together than this behave much alike."""
@@ -110,27 +105,41 @@ def _export(band: float, full_power: float | None, handover: Handover) -> str:
         newer=f"{heater.word.upper()}_" if heater.word else "",
         high=f"{full_power or handover.law.high:g}",
         k1=f"{K1:g}",
-        band=f"{band:g}",
+        band=f"{band if band < _NO_BAND else _BAND:g}",
         **heater_gains("Marlin", handover, heater_units(full_power, handover.law)),
     )
 
 
-def _other_laws(kicks: bool | None, board_period: float | None, period: float) -> list[OtherLaw]:
-    """Any period but the usual one is the user's own word on the board."""
-    stated = board_period or (None if period == AVR_PERIOD else period)
-    laws = [
-        OtherLaw(f"{name} and a period of {board:g} s", changes | {"board_period": board})
-        for name, changes in _KICKS.items()
-        if kicks in (None, changes["kicks"])
-        for board in ((stated,) if stated else _BOARD_PERIODS)
+def _possible_laws(known: Settings, period: float | None, part: str | None) -> list[Settings]:
+    """Marlin 1 has no kick, and runs only on an AVR. An unusual period is the user's own word."""
+    if period not in (None, AVR_PERIOD):
+        known = {"board_period": period} | known
+    boards = (known["board_period"],) if "board_period" in known else _BOARD_PERIODS
+    laws: list[Settings] = [
+        {"marlin_1": 0, "derivative_kick": kick, "reheated": reheated, "board_period": board}
+        for kick, reheated in ((0, 0), (1, 0), (1, 1))
+        for board in boards
     ]
-    return laws[1:]  # The first is the target's own.
+    band = {"functional_range": _NO_BAND} if standard_heater(part or "") == "heater_bed" else {}
+    oldest = known.get("board_period", AVR_PERIOD) if known.get("marlin_1") else AVR_PERIOD
+    laws.append({"marlin_1": 1, "derivative_kick": 0, "board_period": oldest} | band)
+    return [
+        law for law in laws if all(law.get(key, value) == value for key, value in known.items())
+    ]
+
+
+def _variant(whole: Marlin1Heater | MarlinHeater) -> str:
+    if isinstance(whole, Marlin1Heater):
+        return "Marlin 1"
+    heat_up = "a later heat-up" if whole.reheats else "a first heat-up"
+    kick = f"the derivative kick of {heat_up}" if whole.kicks else "no derivative kick"
+    return f"{kick} and a period of {whole.board_period or AVR_PERIOD:g} s"
 
 
 def _cures(band: float, overshoot: float) -> list[Cure]:
     """The band must be as wide as the heater coasts. Much wider, the integral winds up in it."""
     least = _BAND_STEP * math.ceil((band + overshoot) / _BAND_STEP + 1e-9)
-    widths = (least, least + _BAND_STEP) if band < _WIDEST_BAND else ()
+    widths = (least, least + _BAND_STEP) if band < _NO_BAND else ()
     return [*(_widened(band, width) for width in widths), _MPC]
 
 
@@ -144,34 +153,39 @@ def _widened(band: float, width: float) -> Cure:
 
 
 def _target(
-    functional_range: float = 10.0,
+    functional_range: float = _BAND,
     full_power: float | None = None,
     board_period: float | None = None,
+    marlin_1: bool | None = None,
     derivative_kick: bool | None = None,
-    marlin_1: bool = False,
+    reheated: bool | None = None,
 ) -> Target:
-    """A setting that is None is not known. Marlin 1 has no kick, and runs only on an AVR."""
+    """A setting that is None is not known."""
+    stated = {
+        "board_period": board_period,
+        "marlin_1": marlin_1,
+        "derivative_kick": derivative_kick,
+        "reheated": reheated,
+    }
+    known = {name: float(value) for name, value in stated.items() if value is not None}
     shared = {
         "board_period": board_period or 0.0,
         "band": functional_range,
         "full_power": full_power or 0.0,
     }
-    whole: MarlinPid = MarlinHeater(**shared, kicks=float(derivative_kick or 0))
-    other_laws = partial(_other_laws, derivative_kick, board_period)
-    if marlin_1:
-        whole, other_laws = Marlin1Heater(**shared), partial(_other_laws, False, AVR_PERIOD)
-    remedies = {
-        "A log with the reply to M115 tells the version.": derivative_kick,
-        "If you know the board's period, give --firmware-setting board_period.": board_period,
-    }
+    kick = {"kicks": float(derivative_kick or 0), "reheats": float(reheated or 0)}
+    whole = Marlin1Heater(**shared) if marlin_1 else MarlinHeater(**shared, **kick)
     assumes = f"PID_K1 is taken as {K1:g}."
-    if functional_range < _WIDEST_BAND:
+    if functional_range < _NO_BAND:
         assumes = f"PID_K1 is taken as {K1:g}, and PID_FUNCTIONAL_RANGE as {functional_range:g}."
     return Target(
         law=MarlinPid(board_period=board_period or 0.0),
         whole=whole,
-        other_laws=other_laws,
-        narrowing=" ".join(text for text, setting in remedies.items() if setting is None),
+        possible_laws=partial(_possible_laws, known),
+        circumstances=("reheated",),
+        variant=_variant(whole),
+        narrowing="The reply to M115 in the log tells the version, and --firmware-setting "
+        "board_period the board's period.",
         file_name="controller.gcode",
         export=partial(_export, functional_range, full_power),
         check=partial(check_heater, "Marlin"),

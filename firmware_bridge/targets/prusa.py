@@ -12,7 +12,7 @@ from firmware_bridge.export.heaters import (
     heater_units,
     standard_heater,
 )
-from firmware_bridge.export.target import Handover, OtherLaw, Target
+from firmware_bridge.export.target import Handover, Settings, Target
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.marlin import AVR_PERIOD, filter_time
@@ -24,7 +24,7 @@ _TEMPLATE = """\
 ${notes}#
 $command P$kp I$ki D$kd
 #
-# The gains hold for a period of $period s. The firmware's is 0.27 s from version 3.12, and 0.164 s
+# The gains hold for a period of $board s. The firmware's is 0.27 s from version 3.12, and 0.164 s
 # before that. An input of $high in the log or plant is taken as full power.
 """
 
@@ -51,31 +51,36 @@ def _export(full_power: float | None, handover: Handover) -> str:
         _TEMPLATE,
         handover,
         heater=heater,
+        board=f"{handover.law.board_period or handover.law.period:g}",
         command=command,
         high=f"{full_power or handover.law.high:g}",
         **heater_gains("Prusa", handover, _units(full_power, handover.law)),
     )
 
 
-def _other_laws(board_period: float | None, period: float) -> list[OtherLaw]:
-    """Any period but the usual one is the user's own word on the version."""
-    is_open = board_period is None and period == PERIOD
-    return [OtherLaw("a version before 3.12", {"board_period": AVR_PERIOD})] if is_open else []
+def _possible_laws(
+    board_period: float | None, period: float | None, _: str | None
+) -> list[Settings]:
+    """A stated period is the user's own word on the version."""
+    return (
+        [] if board_period or period else [{"board_period": each} for each in (PERIOD, AVR_PERIOD)]
+    )
 
 
 def _target(full_power: float | None = None, board_period: float | None = None) -> Target:
     return Target(
         law=PrusaPid(board_period=board_period or 0.0),
         whole=PrusaHeater(board_period=board_period or 0.0, full_power=full_power or 0.0),
-        other_laws=partial(_other_laws, board_period),
-        narrowing="A log with the reply to M115 tells the version.",
+        possible_laws=partial(_possible_laws, board_period),
+        variant=f"a period of {board_period or PERIOD:g} s",
+        narrowing="The reply to M115 in the log tells the version.",
         file_name="controller.gcode",
         export=partial(_export, full_power),
         check=partial(check_heater, "Prusa"),
         check_part=_check_part,
         takes_safe_output=False,
         in_celsius=True,
-        period=lambda suggested: board_period or PERIOD,
+        period=lambda suggested: PERIOD,
         units=partial(_units, full_power),
         filter_time=lambda period: filter_time(board_period or period),
         bias="The firmware cannot add the steady input of {output:g}, so its error will be larger.",

@@ -22,7 +22,9 @@ class Machine(Struct, frozen=True):
     The firmware shuts down at `max_output`. A drive that is only on or off is time-proportioned
     over `relay_period`, unless the log or the user gives another window. A heater under model
     predictive control has no `gains`, but the `constants` of the firmware's model of it.
-    `options` are the names in the heater's section of the firmware's configuration.
+    `options` are the names in the heater's section of the firmware's configuration. Where the
+    `settings` leave its law open, `laws` complete them in each way that the logged drive allows,
+    the likeliest first.
     """
 
     target: str | None = None
@@ -41,3 +43,4 @@ class Machine(Struct, frozen=True):
     relay_period: float | None = None
     constants: dict[str, float] = {}
     options: tuple[str, ...] = ()
+    laws: tuple[dict[str, float], ...] = ()

@@ -1,4 +1,4 @@
-"""What a heat-up under Marlin shows of the build: its cap on power, its band, and its kick."""
+"""What a heat-up under Marlin shows of the build: its cap on power, and its band."""
 
 import numpy as np
 
@@ -15,16 +15,6 @@ _BAND_SLACK = 0.5
 _FAR_BELOW = 25.0
 """In °C. This is beyond either band, and far enough for any usual gains to ask for full power."""
 
-_KICKED_REPORTS = 2
-"""A kick switches the heater off for several seconds. Noise might do so for one report."""
-
-_CLEARLY_ON = 1.25
-"""By what factor the P term must outweigh the D term for the heater to be surely on."""
-
-_FILTER_TIME = 1.5
-"""In seconds, at a period of 0.08 s. Without a kick, the D term builds up no sooner than this. On
-the boards where it does, the kick is too short to matter."""
-
 
 def upper_limit(run: Reports) -> float:
     """The cap of PID_MAX, BANG_MAX or MAX_BED_POWER, where the drive stays at it far below."""
@@ -33,36 +23,9 @@ def upper_limit(run: Reports) -> float:
     return most if is_capped and most < FULL - 1 else FULL  # Reports count in steps of two.
 
 
-def with_what_it_shows(
-    settings: dict[str, float], run: Reports, gains: tuple[float, float, float] | None
-) -> dict[str, float]:
-    """The settings of the target `marlin`, with any more that the run shows."""
-    if _eases_early(run):
-        settings = {"functional_range": _WIDER_BAND} | settings
-    if gains and _kicks(run, gains, settings.get("functional_range", _BAND)):
-        settings = {"derivative_kick": 1.0} | settings
-    return settings
-
-
-def _eases_early(run: Reports) -> bool:
-    """Whether the drive left full power outside the usual band."""
+def band_settings(run: Reports) -> dict[str, float]:
+    """The wider functional range, where the drive left full power outside the usual one."""
     eases = (run.drive[:-1] == run.drive.max()) & (run.drive[1:] < run.drive.max())
     far_below = (run.target - run.temperature > _BAND + _BAND_SLACK) & ~run.autotuned
-    return bool((eases & far_below[1:] & (np.diff(run.target) == 0)).any())
-
-
-def _kicks(run: Reports, gains: tuple[float, float, float], band: float) -> bool:
-    """Whether the heater went off on entering the band, where its gains would have kept it on.
-
-    Its staying on shows nothing, since only the first heat-up after a start kicks this way.
-    """
-    error, (kp, _, kd) = run.target - run.temperature, gains
-    for entry in 1 + np.flatnonzero((error[:-1] > band) & (error[1:] <= band)):
-        after = run.rows(slice(entry, entry + _KICKED_REPORTS))
-        before = max(int(entry) - 3, 0)
-        rise, seconds = (each[entry] - each[before] for each in (run.temperature, run.time))
-        built_up = -np.expm1((run.time[entry - 1] - run.time[entry]) / _FILTER_TIME)
-        is_due = kp * error[entry] * seconds > _CLEARLY_ON * built_up * kd * rise > 0
-        if is_due and not (after.drive.any() or after.autotuned.any()) and after.target.all():
-            return True
-    return False
+    eases_early = (eases & far_below[1:] & (np.diff(run.target) == 0)).any()
+    return {"functional_range": _WIDER_BAND} if eases_early else {}

@@ -19,17 +19,16 @@ _MK3_REPORT = re.compile(r"B@:\d+ P:-?\d")
 """Only the MK2.5 and the MK3 report their probe's temperature after the drives."""
 
 _AVR_PERIOD, _SLOWER_PRUSA_PERIOD = 0.164, 0.27
-_NO_BAND = 1000.0
-"""In °C. It is beyond any heater's error."""
 
 _PRUSA_WITHOUT_BAND, _SLOWER_PRUSA = (3, 5, 2), (3, 12)
 
 
 class Law(NamedTuple):
-    """A target, and those of its settings that the version decides."""
+    """A target, and those of its settings that the version decides, with the period if known."""
 
     target: str
     settings: dict[str, float]
+    period: float | None = None
 
 
 def law_of(source: str, lines: list[str], began: int, part: str) -> Law:
@@ -54,16 +53,16 @@ def _prusa(version: Version, part: str) -> Law:
     if version < _PRUSA_WITHOUT_BAND:
         return Law("marlin", _marlin_settings((1, 1), part))
     is_slower = version >= _SLOWER_PRUSA
-    return Law("prusa", {"board_period": _SLOWER_PRUSA_PERIOD if is_slower else _AVR_PERIOD})
+    return Law("prusa", {}, _SLOWER_PRUSA_PERIOD if is_slower else _AVR_PERIOD)
 
 
 def _marlin_settings(version: Version, part: str) -> dict[str, float]:
     """Makers number their builds of Marlin 2 from 1.0.0, so only a 1.1 is taken for Marlin 1."""
-    is_hot_end = part.startswith("extruder")
     if version[:2] == (1, 1):
-        return {"marlin_1": 1.0} if is_hot_end else {"marlin_1": 1.0, "functional_range": _NO_BAND}
-    if not (2,) <= version < (2, 1, 3):
+        return {"marlin_1": 1.0}
+    if version < (2,):
         return {}
-    if not is_hot_end or version >= (2, 1, 1) or version == (2, 0, 9, 7):
-        return {"derivative_kick": 1.0}
-    return {"derivative_kick": 0.0} if version <= (2, 0, 9, 4) else {}
+    kicks = not part.startswith("extruder") or version == (2, 0, 9, 7) or version >= (2, 1, 1)
+    if kicks and version < (2, 1, 3):
+        return {"marlin_1": 0.0, "derivative_kick": 1.0}
+    return {"marlin_1": 0.0} | ({"derivative_kick": 0.0} if version <= (2, 0, 9, 4) else {})

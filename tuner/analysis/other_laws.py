@@ -18,9 +18,9 @@ def about_other_laws(problem: Problem, values: np.ndarray, shown: Metrics) -> It
     asked, times, overshoots = problem.spec.requirements, {}, {}
     for other in problem.other_laws:
         figures = worst(time_figures(problem.under(other), values))
-        times[other.name] = figures["settling_time"] or math.inf
+        times[other.variant] = figures["settling_time"] or math.inf
         percent = figures["overshoot_percent"]
-        overshoots[other.name] = math.inf if percent is None else abs(asked.step) * percent / 100
+        overshoots[other.variant] = math.inf if percent is None else abs(asked.step) * percent / 100
     slowest, highest = (
         max(times, key=times.__getitem__),
         max(overshoots, key=overshoots.__getitem__),
@@ -37,9 +37,10 @@ def about_other_laws(problem: Problem, values: np.ndarray, shown: Metrics) -> It
         text += f". It overshoots by up to {asked.output.amount(overshoot, digits=2)}{cause}"
     expected = abs(asked.step) * (shown.overshoot_percent or 0.0) / 100
     is_worse = overshoot > expected + asked.band(asked.step) or math.isinf(time)
+    unknown = asked.settings.keys() - asked.known_settings.keys() - {*asked.firmware.circumstances}
     facts = {"settling_time": time, "overshoot": overshoot}
     yield (warning if is_worse else note)(
         "other-laws",
-        f"{text}. {asked.firmware.narrowing}".strip(),
+        f"{text}. {asked.firmware.narrowing}" if unknown else f"{text}.",
         **{name: value for name, value in facts.items() if math.isfinite(value)},
     )

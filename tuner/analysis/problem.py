@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.export.target import OtherLaw
+from firmware_bridge.export.target import Target
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.linear import linearised
 from plants.dynamics import OperatingPoint
@@ -58,7 +58,7 @@ class Problem:
     equivalents: Callable[[np.ndarray], Feedback] | None = None
     whole: ControlLaw | None = None
     yardsticks: np.ndarray | None = None
-    other_laws: Sequence[OtherLaw] = ()
+    other_laws: Sequence[Target] = ()
     _missed: list[tuple[complex, ...]] = field(default_factory=list)
 
     def on(self, scenarios: Sequence[Scenario]) -> "Problem":
@@ -67,11 +67,11 @@ class Problem:
     def requiring(self, **changes: Any) -> "Problem":
         return replace(self, spec=self.spec.requiring(**changes))
 
-    def under(self, other: OtherLaw) -> "Problem":
-        """With that law alone. It shares this law's recording, and so its kernels."""
+    def under(self, other: Target) -> "Problem":
+        """With that law alone. Copies share its recording, so that it is made only once."""
         law, whole = (
-            each.having(recording=each.recording, **other.changes)
-            for each in (self.law, self.whole or self.law)
+            each.having(recording=each.recording).at(*self.law.settings[:3])
+            for each in (other.law, other.whole or other.law)
         )
         return replace(self, law=law, whole=whole, other_laws=())
 

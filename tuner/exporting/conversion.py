@@ -30,7 +30,7 @@ def converted(design: Design, target: str) -> Design:
     period = firmware.period(design.controller.period)
     firmware.check(period, *check_limits(asked.known_limits))
     fields = structure_of(design).moved(design, target, period)
-    there_asked = replace(asked, target=target, settings={})
+    there_asked = replace(asked, target=target, settings={}, other_laws=())
     moved = replace(design, **fields, requirements=there_asked, current=None)
 
     there = f"under {target} at a period of {period:g} s"

@@ -86,7 +86,8 @@ class Requirements(Struct, frozen=True):
     or axis, and `labels` are the log's names for the input and the output. A relay makes the drive
     `relay_delay` later than the plant says. With `limits_assumed`, the limits are only the range
     of the logged drive, and say nothing of what full power is. `options` are those that the log
-    shows in the part's section of the firmware's configuration.
+    shows in the part's section of the firmware's configuration. `other_laws` are the settings of
+    each further law that the firmware may have, under which the gains must hold too.
     """
 
     controller: str
@@ -119,13 +120,15 @@ class Requirements(Struct, frozen=True):
     shape: dict[str, float | list[float]] = {}
     limits_assumed: bool = False
     options: tuple[str, ...] = ()
+    other_laws: tuple[dict[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         if finite("--step", self.step) == 0:
             raise InputError("The step is 0, which tests nothing. Give a change of setpoint.")
         one_of("goal", self.goal, GOALS + ("profile",) * bool(self.profile))
         one_of("target", self.target, targets.NAMES)
-        check_settings(self.target, self.settings)
+        for settings in (self.settings, *self.other_laws):
+            check_settings(self.target, settings)
         above("--ms", self.ms, 1)
         low, high = check_limits(self.limits)
         if not low <= finite("--safe-output", self.safe_output) <= high:
@@ -153,6 +156,12 @@ class Requirements(Struct, frozen=True):
     @property
     def firmware(self) -> "Target":
         return targets.load(self.target, **self.settings)
+
+    @property
+    def known_settings(self) -> dict[str, float]:
+        """Those on which all the laws that the firmware may have agree."""
+        laws, settings = self.other_laws, self.settings.items()
+        return {name: value for name, value in settings if all(o.get(name) == value for o in laws)}
 
     @property
     def output(self) -> Signal:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from tuner.errors import InputError, above, finite
 from tuner.notices import Notice, warning
 from tuner.results.requirements import FRAGILE_MS
 from tuner.specification.defaults import Limits
-from tuner.specification.firmware import pid_target, settings_for
+from tuner.specification.firmware import pid_target, possible_settings, settings_for
 from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Structure, Tuned
 from tuner.structures.task import InUse
@@ -56,8 +58,11 @@ def own_gains(
 def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
     """The gains in use, under the PID of the spec's firmware."""
     target = pid_target(spec.requirements.target)
-    settings = settings_for(target, machine, spec.requirements.settings)
-    there = spec.requiring(target=target, settings=settings)
+    settings, others = spec.requirements.settings, spec.requirements.other_laws
+    if target != spec.requirements.target:
+        settings, part = settings_for(target, machine, settings), spec.requirements.part
+        settings, others = possible_settings(target, machine, settings, spec.period, part)
+    there = spec.requiring(target=target, settings=settings, other_laws=others)
     asked, direction = there.requirements, spec.nominal.linear.direction
     own = own_gains(gains, as_band, asked.firmware, spec.period, asked.known_limits, direction)
     terms = "p" + "i" * bool(own[1]) + "d" * bool(own[2])
@@ -65,7 +70,19 @@ def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
     gains, notices = pid.from_own_gains(problem := pid.problem(there), own, None, None)
     tuned = Tuned(problem, np.array(gains))
     is_logged = (machine.target, machine.gains) == (target, own)
+    tuned = _without_disproved_laws(tuned) if is_logged else tuned
     return InUse(own, tuned, terms, is_logged, (*notices, *_if_unstable(tuned)))
+
+
+def _without_disproved_laws(logged: Tuned) -> Tuned:
+    """Gains that ran, and are stable under the likeliest law, rule out any where they are not."""
+    (problem, values), asked = logged, logged.problem.spec.requirements
+    if not problem.other_laws or math.isinf(problem.under(asked.firmware).own_ms(values)):
+        return logged
+    holds = [math.isfinite(problem.under(other).own_ms(values)) for other in problem.other_laws]
+    settings = tuple(compress(asked.other_laws, holds))
+    laws = list(compress(problem.other_laws, holds))
+    return Tuned(replace(problem.requiring(other_laws=settings), other_laws=laws), values)
 
 
 def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
@@ -75,7 +92,9 @@ def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
     if not (target and power and min(own := (capacity, responsiveness, transfer)) > 0):
         return None
     settings = settings_for(target, machine, {**spec.requirements.settings, "heater_power": power})
-    problem = structure_for("mpc", target).problem(spec.requiring(target=target, settings=settings))
+    problem = structure_for("mpc", target).problem(
+        spec.requiring(target=target, settings=settings, other_laws=())
+    )
     tuned = Tuned(problem, np.array(own))
     return InUse(own, tuned, "mpc", True, tuple(_if_unstable(tuned)))
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from firmware_bridge import targets
 from firmware_bridge.export.mpc import MpcTarget
+from firmware_bridge.export.target import Settings
 from plants.logs.machine import Machine
 from plants.logs.printer import part_named
 from tuner.errors import InputError, one_of
@@ -33,6 +34,16 @@ def settings_for(target: str, machine: Machine, given: Mapping[str, float]) -> d
     """Those that the target has, of the ones `given` and of its own firmware's in the log."""
     known = (machine.settings if runs_firmware_of(machine, target) else {}) | dict(given)
     return {name: value for name, value in known.items() if name in setting_names(target)}
+
+
+def possible_settings(
+    target: str, machine: Machine, settings: Settings, period: float | None, part: str | None
+) -> tuple[Settings, tuple[Settings, ...]]:
+    """The settings of the likeliest law that these leave open, and those of each other one."""
+    possible = targets.load(target, **settings).possible_laws(period, part)
+    logged = [law for law in machine.laws if law in possible]
+    likeliest, *others = (settings | law for law in logged or possible or [{}])
+    return likeliest, tuple(others)
 
 
 def about_leaving_mpc(machine: Machine, target: str) -> Iterator[Notice]:

@@ -35,6 +35,7 @@ from tuner.specification.firmware import (
     check_against_firmware,
     chosen_part,
     pid_target,
+    possible_settings,
     require_noise_reference,
     runs_firmware_of,
     settings_for,
@@ -145,6 +146,12 @@ def specify(
     is_own = runs_firmware_of(machine, one_of("target", target, targets.NAMES))
     is_own &= is_pid or is_mpc
     settings = settings_for(target, machine, check_settings(target, dict(firmware_settings or {})))
+    period, part = (
+        machine.period if period is None else period,
+        chosen_part(heater, machine, target),
+    )
+    period = None if period is None else above("--period", period, 0)
+    settings, other_laws = possible_settings(target, machine, settings, period, part)
     structure = structure_for(controller, target, shape, **settings)
     structure.check_target(target)
     if (inference, sets, schedule) != ("sugeno", 5, True):
@@ -161,10 +168,9 @@ def specify(
     notices = [notice for each in models for notice in only("warning", each.notices)]
     notices += [warning("refused", each.refusal) for each in models if each.refusal]
     notices += [*actuator.notices, *about_move(job.move, job.start_input, model)]
-    if (period := machine.period if period is None else period) is None:
+    if period is None:
         period, chosen = defaults.usual_period(target, job.points, models)
         notices.append(chosen)
-    period = above("--period", period, 0)
     notices += about_leaving_mpc(machine, target)
 
     has_gains = current is not None or current_band is not None
@@ -209,7 +215,8 @@ def specify(
         tolerance=machine.tolerance if tolerance is None else finite("--tolerance", tolerance),
         settings=settings,
         options=machine.options,
-        part=chosen_part(heater, machine, target),
+        other_laws=other_laws,
+        part=part,
         labels=(model.records[0].input_label, model.records[0].output_label) if model else None,
         **defaults.choose_relay(relay_period, model),
     )
@@ -257,6 +264,8 @@ def specify(
     now = pid_in_use(spec, machine, current, current_band) if has_gains else None
     if now := now or (mpc_in_use(spec, machine) if is_own else None):
         spec = replace(spec, notices=(*spec.notices, *now.notices), ms_is_current=ms is None)
+        if now.run_under(asked):
+            spec = spec.requiring(other_laws=now.tuned.problem.spec.requirements.other_laws)
         spec = spec.requiring(**limits_set_by(now, ms, max_noise_gain is not None))
     elif goal == "improve" and ms is None:
         task = task._replace(bolder=(BOLD_MS, BOLDEST_MS))

@@ -64,7 +64,7 @@ def check(
     if isinstance(design, Design) and (kp, ki, kd, tf, b) == (None, 0, 0, None, None):
         asked, structure = design.requirements, structure_of(design)
         loop = {"period": design.controller.period, "limits": asked.limits, "target": asked.target}
-        loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.settings}
+        loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.known_settings}
         loop |= {name: getattr(asked, name) for name in _REQUIREMENTS_OF_DESIGN}
         if design.current:  # They have set its goal and its limit on noise.
             loop |= {"current": design.pid_in_use, "goal": asked.goal}

@@ -12,7 +12,7 @@ from firmware_bridge.export.target import Cure
 from tuner.errors import InfeasibleError
 from tuner.judging.betterment import excess_overshoot
 from tuner.judging.verdict import verdict_on_figures
-from tuner.notices import Notice, warning
+from tuner.notices import Notice, only, warning
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import setting_names
@@ -39,14 +39,16 @@ def about_cures(design: Design, task_with: Callable[..., Task]) -> Iterator[Noti
 
 
 def _arrives(design: Design) -> bool:
+    """Under its own law, and about as well under any other that the firmware may have."""
     overshoots = excess_overshoot(design.requirements, design.metrics)
-    return design.metrics.settling_time is not None and not overshoots
+    elsewhere = any(notice.code == "other-laws" for notice in only("warning", design.notices))
+    return design.metrics.settling_time is not None and not (overshoots or elsewhere)
 
 
 def _under(cure: Cure, design: Design, task_with: Callable[..., Task]) -> Design | None:
     """None where the cure does not apply, as MPC does not to a bed."""
     asked, known = design.requirements, setting_names(cure.target)
-    settings = {name: value for name, value in asked.settings.items() if name in known}
+    settings = {name: value for name, value in asked.known_settings.items() if name in known}
     changes: dict[str, Any] = {} if cure.target == asked.target else {"controller": None}
     try:
         return solve(

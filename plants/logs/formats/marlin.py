@@ -15,7 +15,7 @@ from plants.errors import LogError
 from plants.logs import cells, printer
 from plants.logs.file import LogFile
 from plants.logs.machine import Machine
-from plants.logs.marlin_signs import FULL, upper_limit, with_what_it_shows
+from plants.logs.marlin_signs import FULL, band_settings, upper_limit
 from plants.logs.marlin_version import Law, law_of
 from plants.logs.reading import Reading
 from plants.logs.record import Record
@@ -176,8 +176,8 @@ def _machine(session: _Session, run: printer.Reports, law: Law) -> Machine:
         return Machine("marlin-mpc", limits=limits, settings=settings, constants=constants)
     settings = {"full_power": FULL} | law.settings
     if law.target == "marlin":
-        settings = with_what_it_shows(settings, run, gains)
-    return Machine(law.target, limits=limits, gains=gains, settings=settings)
+        settings |= band_settings(run)
+    return Machine(law.target, period=law.period, limits=limits, gains=gains, settings=settings)
 
 
 def _stamps(lines: list[str]) -> list[float | None]:

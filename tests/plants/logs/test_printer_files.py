@@ -301,22 +301,23 @@ def test_an_m306_that_the_build_refuses_leaves_the_hot_end_under_its_pid():
         ("FIRMWARE_NAME:Marlin bugfix-2.1.x (Oct 15 2024)", "hotend", "marlin", {}),
         ("FIRMWARE_NAME:Marlin 1.0.2 MACHINE_TYPE:Ender-3 V2", "hotend", "marlin", {}),
         ("Recv: echo:Marlin 1.1.9", "hotend", "marlin", {"marlin_1": 1}),
-        ("Recv: echo:Marlin 2.0.8", "hotend", "marlin", {"derivative_kick": 0}),
-        ("Recv: echo:Marlin 2.0.8", "bed", "marlin", {"derivative_kick": 1}),
-        ("Marlin 2.0.8\nMarlin 2.1.2.7", "hotend", "marlin", {"derivative_kick": 1}),
+        ("Recv: echo:Marlin 2.0.8", "hotend", "marlin", {"marlin_1": 0, "derivative_kick": 0}),
+        ("Recv: echo:Marlin 2.0.8", "bed", "marlin", {"marlin_1": 0, "derivative_kick": 1}),
+        ("Marlin 2.0.8\nMarlin 2.1.2.7", "hotend", "marlin", {"marlin_1": 0, "derivative_kick": 1}),
         (
             "FIRMWARE_NAME:Prusa-Firmware 3.11.0 based on Marlin",
             "bed",
             "prusa",
-            {"board_period": 0.164},
+            {"period": 0.164},
         ),
-        ("FIRMWARE_NAME:Prusa-Firmware 3.14.1+8237_74a5", "bed", "prusa", {"board_period": 0.27}),
+        ("FIRMWARE_NAME:Prusa-Firmware 3.14.1+8237_74a5", "bed", "prusa", {"period": 0.27}),
         ("ok T:25.0 /0.0 B:25.0 /0.0 T0:25.0 /0.0 @:0 B@:0 P:24.1 A:29.2", "hotend", "prusa", {}),
     ],
 )
 def test_the_law_is_that_of_the_version_in_the_log(said, heater, target, settings):
     machine = read(f"{said}\n{reports()}", heater=heater).machine
-    assert (machine.target, machine.settings) == (target, {"full_power": 255} | settings)
+    stated = machine.settings | ({"period": machine.period} if machine.period else {})
+    assert (machine.target, stated) == (target, {"full_power": 255} | settings)
 
 
 def test_prusas_newer_firmware_is_not_taken_for_the_mk3s():
@@ -327,11 +328,3 @@ def test_prusas_newer_firmware_is_not_taken_for_the_mk3s():
 @pytest.mark.parametrize(("reported", "limit"), [(127, 255), (90, 180)])
 def test_the_drive_far_below_the_target_is_the_cap(reported, limit):
     assert read(reports(drive=reported)).machine.limits == (0, limit)
-
-
-@pytest.mark.parametrize(("version", "kick"), [("2.1.2.1", 1), ("2.0.8", None)])
-def test_a_log_without_a_version_may_still_show_the_kick(version, kick):
-    text = printers.marlin_log(
-        HOT_END, (22.2, 1.08, 70.0), 0, printers.Build("marlin", version, 0.164)
-    )
-    assert read(text).machine.settings.get("derivative_kick") == kick

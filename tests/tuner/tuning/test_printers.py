@@ -12,6 +12,7 @@ import tuner
 from firmware_bridge import targets
 from plants.logs.file import LogFile
 from plants.logs.read import Reading, read_records
+from tuner.specification.firmware import possible_settings
 from tuner.specification.specify import specify
 from tuner.structures.lookup import structure_of
 
@@ -42,8 +43,11 @@ def test_the_law_that_a_log_names_gives_the_firmwares_own_drive(build, seed):
     machine = read_records(file, Reading())[0].machine
     _, _, readings, drives, _ = printers.run(heater, build, gains, 400, seed, fan_at=300).T
     drives *= machine.limits[1]
-    target = targets.load(machine.target, **machine.settings)
-    law = target.whole.at(build.period, *machine.limits).having(reheats=float(build.reheated))
+    settings, _ = possible_settings(
+        machine.target, machine, machine.settings, build.period, machine.part
+    )
+    target = targets.load(machine.target, **settings | ({"reheated": 1} if build.reheated else {}))
+    law = target.whole.at(build.period, *machine.limits)
     fixed = law.settings, (*np.divide(gains, target.units(law)), 0.0, 1.0, 1.0)
     state, ours = law.recording.start(fixed, printers.ROOM, 0.0), []
     for reading in readings:
@@ -127,18 +131,14 @@ def test_the_shared_logs_keep_their_max_temp_and_their_heater():
 
 
 @pytest.mark.parametrize(
-    ("build", "target", "settings", "changes"),
-    [
-        (marlin("2.1.2.1", 0.01), "marlin", {"derivative_kick": 1}, {"board_period": 0.01}),
-        (BUILDS["Prusa 3.11"], "prusa", {}, {"board_period": 0.164}),
-    ],
+    ("build", "settings"),
+    [(marlin("2.1.2.1", 0.01), {"derivative_kick": 1}), (BUILDS["Prusa 3.11"], {})],
     ids=["Marlin", "Prusa"],
 )
-def test_a_quicker_board_is_simulated_at_the_usual_period(build, target, settings, changes):
+def test_a_quicker_board_is_simulated_at_the_usual_period(build, settings):
     heater, gains = printers.random_heater(0)._replace(noise=0.0, quantum=1e-6), (22.0, 1.1, 110.0)
-    firmware = targets.load(target, **settings)
-    law = firmware.whole.at(firmware.period(1.0), 0.0, 1.0).having(**changes)
-    assert any(changes.items() <= each.changes.items() for each in firmware.other_laws(law.period))
+    firmware = targets.load(build.name, board_period=build.period, **settings)
+    law = firmware.whole.at(firmware.period(1.0), 0.0, 1.0)
     fixed = law.settings, (*np.divide(gains, firmware.units(law)), 0.0, 1.0, 1.0)
     time, truth = printers.run(heater, build, gains, 250, 0).T[:2]
     state, heat, ours = law.recording.start(fixed, printers.ROOM, 0.0), printers.cold(), []
@@ -149,16 +149,34 @@ def test_a_quicker_board_is_simulated_at_the_usual_period(build, target, setting
     assert ours == pytest.approx(np.interp(ticks, time, truth), abs=0.5)
 
 
+@pytest.mark.parametrize(
+    ("version", "reheated", "seed", "kicks"),
+    [("1.1.9", False, 2, 0), ("2.0.8", False, 0, 0), ("2.1.2", False, 0, 1), ("2.1.2", True, 0, 1)],
+)
+def test_the_drive_tells_the_law_of_a_log_with_no_version(version, reheated, seed, kicks, tmp_path):
+    heater, build = printers.random_heater(seed), printers.Build("marlin", version, 0.164)
+    gains = (50.0, 0.7, 800.0) if heater.is_bed else (22.2, 1.08, 114.0)
+    text = printers.marlin_log(heater, gains, 1, build._replace(reheated=reheated))
+    (path := tmp_path / "serial.log").write_text(text)
+    asked = specify(tuner.fit(path)).spec.requirements
+    known = asked.known_settings
+    assert (known["marlin_1"], known["derivative_kick"]) == (version == "1.1.9", kicks)
+    assert (asked.settings.get("reheated", 0), asked.settings["board_period"]) == (reheated, 0.164)
+    # A build that kicks does so in one way on its first heat-up, and in another on later ones.
+    assert any(law["reheated"] != reheated for law in asked.other_laws) == kicks
+
+
 def test_gains_for_an_unknown_marlin_hold_under_each_law_and_the_notice_says_how(tmp_path):
     heater, gains = printers.random_heater(4), (22.2, 1.08, 114.0)
-    (path := tmp_path / "serial.log").write_text(printers.marlin_log(heater, gains, 1))
-    design = tuner.tune(tuner.fit(path))
+    without_gains = printers.marlin_log(heater, gains, 1).partition("\n")[2]
+    (path := tmp_path / "serial.log").write_text(without_gains)
+    design = tuner.tune(tuner.fit(path), current=gains)
     own = structure_of(design).own_gains(design)
     scores = [
         printers.score(heater, marlin(version, period, reheated=reheated), own, 5)
         for version, reheated in (("2.0.8", False), ("2.1.2.1", False), ("2.1.2.1", True))
         for period in (0.164, 0.01)
-    ]
+    ] + [printers.score(heater, marlin("1.1.9"), own, 5)]
     time, overshoot, _, ms = np.max([score[:4] for score in scores], axis=0)
     (told,) = (each.fields for each in design.notices if each.code == "other-laws")
     assert design.metrics.ms == pytest.approx(ms, rel=0.15)

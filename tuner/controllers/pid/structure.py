@@ -49,8 +49,9 @@ class PidStructure(Structure):
 
     def problem(self, spec: Spec) -> Problem:
         problem, whole = super().problem(spec), self.firmware.whole
+        others = [targets.load(self.target, **each) for each in spec.requirements.other_laws]
         whole = whole and whole.at(*problem.law.settings[:3])
-        return replace(problem, whole=whole, other_laws=self.firmware.other_laws(spec.period))
+        return replace(problem, whole=whole, other_laws=others)
 
     def stored(self, values: Any, period: float) -> dict[str, Any]:
         controller = Controller(*map(float, values), period)  # type: ignore[call-arg]

@@ -11,6 +11,7 @@ from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.effects.sensor import sensor_of
 from tuner.fitting.families.linear.family import LinearFamily, simulating
 from tuner.fitting.fitted import Fit
+from tuner.fitting.replay.firmware_laws import with_logged_laws
 from tuner.fitting.summary.bode import frequency_response, measured_response
 from tuner.fitting.summary.preview import nothing_in_time, preview
 from tuner.fitting.trust import plausible
@@ -89,7 +90,7 @@ def summarise(
         if sweep
         else frequency_response(final.records[0]),
         calm_loop=bool(estimate.feedback and estimate.feedback.calm),
-        machine=about.machine,
+        machine=with_logged_laws(about.machine, estimate.logs[0]),
         rest=about.rest,
         move=about.move,
         relay_period=window,

@@ -147,7 +147,7 @@ class HeaterJob(Job):
         settings, high = firmware.law, firmware.full
         if firmware.target == "marlin":
             named = law_of(firmware.name, [firmware.about], 0, self.part).settings
-            settings = marlin_signs.with_what_it_shows(settings | named, run, gains)
+            settings = settings | named | marlin_signs.band_settings(run)
             high = marlin_signs.upper_limit(run)
         machine = Machine(
             target=firmware.target,
