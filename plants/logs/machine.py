@@ -25,6 +25,8 @@ class Machine(Struct, frozen=True):
     `options` are the names in the heater's section of the firmware's configuration. Where the
     `settings` leave its law open, `laws` complete them in each way that the logged drive allows,
     the likeliest first.
+    `options` are the names in the heater's section of the firmware's configuration.
+    `gains_ran` is False for gains that were set only after the logged rows.
     """
 
     target: str | None = None
@@ -44,3 +46,4 @@ class Machine(Struct, frozen=True):
     constants: dict[str, float] = {}
     options: tuple[str, ...] = ()
     laws: tuple[dict[str, float], ...] = ()
+    gains_ran: bool = True

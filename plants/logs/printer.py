@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,15 @@ _LEAST_ROWS = 10
 _COLD = 50.0  # °C. Klipper logs nothing of an idle heater below this.
 _LEAST_RISE = 10.0
 _REST_S = 120.0
+_THERE, _HELD_ROWS = 3.0, 60
+"""A heater is at its target within so many °C, and has held it after so many reports there."""
+
+_HOTTEST_STANDBY = 180.0
+"""In °C. Start macros wait at 140 to 180, where nothing oozes. PLA prints from about 185."""
+
+_MOST_RUNS = 8
+"""Of one heater, that are fitted together. More would show nothing new."""
+
 _ALIASES = {
     "bed": "heater_bed",
     "hotend": "extruder",
@@ -53,13 +63,36 @@ class Reports:
 
     @property
     def rise(self) -> float:
-        return float(self.temperature.max() - self.temperature[self.first_on])
+        """How far it got above an earlier reading."""
+        return float((self.temperature - np.minimum.accumulate(self.temperature)).max())
+
+    @cached_property
+    def setpoint(self) -> float | None:
+        """The target at which it prints: the one held longest, of those that are no standby."""
+        targets, counts = np.unique(self.target[self.target > 0], return_counts=True)
+        ranks = [
+            (not self._is_standby(target), self._rows_at(target), count, target)
+            for target, count in zip(targets.tolist(), counts.tolist(), strict=True)
+        ]
+        return max(ranks)[-1] if ranks else None
 
     @property
-    def setpoint(self) -> float | None:
-        """The target that was held longest, since a print may preheat to another."""
-        targets, counts = np.unique(self.target[self.target > 0], return_counts=True)
-        return float(targets[counts.argmax()]) if len(targets) else None
+    def only_stands_by(self) -> bool:
+        """Whether it is a hot end that is never sent to a temperature at which filament prints."""
+        return self.setpoint is not None and self._is_standby(self.setpoint)
+
+    @property
+    def merit(self) -> tuple[bool, ...]:
+        """How well it shows a heat-up for a print. More is better."""
+        held, is_cold = self._rows_at(self.setpoint or 0.0), self.temperature[self.first_on] < _COLD
+        rises, prints = self.rise >= _LEAST_RISE, not self.only_stands_by
+        return rises, held > 0, prints, held >= _HELD_ROWS, is_cold
+
+    def _rows_at(self, target: float) -> int:
+        return int((np.abs(self.temperature - target)[self.target == target] < _THERE).sum())
+
+    def _is_standby(self, target: float) -> bool:
+        return self.part.startswith("extruder") and target <= _HOTTEST_STANDBY
 
     def __str__(self) -> str:
         start, end = self.temperature[self.first_on], self.setpoint or self.temperature.max()
@@ -89,8 +122,12 @@ def runs_in(reports: Reports) -> Iterator[Reports]:
 
 def choose(
     source: str, runs: list[Reports], parts: list[str], reading: Reading
-) -> tuple[Reports, list[str]]:
-    """The run that is asked for or evident, and notes that say which. `parts` are all heaters."""
+) -> tuple[list[Reports], list[str]]:
+    """The runs to fit, and notes that say which. `parts` are all the log's heaters.
+
+    The first is the one that is asked for or evident. Unless one was asked for, the heater's other
+    heat-ups follow it, from the latest back.
+    """
     reading.refuse_columns(source, "--heater and --run choose what to fit.")
     driven = list(dict.fromkeys(run.part for run in runs))
     if reading.heater is not None:
@@ -106,7 +143,7 @@ def choose(
         )
     own = [run for run in runs if run.part == part]
     if reading.run is None:
-        index = max(range(len(own)), key=lambda index: (_merit(own[index]), index))
+        index = max(range(len(own)), key=lambda index: (own[index].merit, index))
     elif reading.run in range(1, len(own) + 1):
         index = reading.run - 1
     else:
@@ -119,7 +156,23 @@ def choose(
         notes.append(f"The log also drives {' and '.join(rest)}; --heater chooses.")
     if reading.run is None and len(own) > 1:
         notes.append(f"This is run {index + 1}; --run chooses one of: {_menu(own)}.")
-    return run, notes
+    if run.only_stands_by:
+        notes.append(
+            f"{run.setpoint:g} °C is a standby. Give the temperature that you print at with --to."
+        )
+    if reading.run is not None or reading.window is not None:
+        return [run], notes
+    others = [each for each in reversed(own) if each is not run and each.rise >= _LEAST_RISE]
+    return [run, *(each for each in others if np.ptp(each.drive))][:_MOST_RUNS], notes
+
+
+def records_of(
+    source: str, runs: list[Reports], machine: Machine, notes: list[str]
+) -> list[Record]:
+    """A record of each run. The first has the notes, and gives them all its target."""
+    first = record_of(source, runs[0], machine, notes)
+    others = (record_of(source, run, machine, []) for run in runs[1:])
+    return [first, *(replace(record, machine=first.machine) for record in others)]
 
 
 def record_of(source: str, run: Reports, machine: Machine, notes: list[str]) -> Record:
@@ -162,14 +215,7 @@ def _named(source: str, name: str, parts: list[str]) -> str:
 
 
 def _heater_merit(run: Reports) -> tuple[bool, ...]:
-    return run.rise >= _LEAST_RISE, run.part.startswith("extruder"), *_merit(run)
-
-
-def _merit(run: Reports) -> tuple[bool, ...]:
-    there = np.abs(run.temperature - run.target) < 3
-    is_cold = run.temperature[run.first_on] < _COLD
-    held = there[run.target == run.setpoint].sum()
-    return run.rise >= _LEAST_RISE, held > 0, is_cold, held >= 60
+    return run.rise >= _LEAST_RISE, run.part.startswith("extruder"), *run.merit
 
 
 def _menu(runs: list[Reports]) -> str:

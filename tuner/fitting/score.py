@@ -24,13 +24,17 @@ def has_score(fit: Fit) -> bool:
 
 
 def horizon_error(fit: Fit, horizon: float) -> float:
-    """The RMS of the simulation's residuals, less a straight line for each `horizon` seconds."""
+    """The RMS of the residuals `without_drift`."""
     if not has_score(fit):
         return np.inf
-    parts = zip(fit.records, fit.by_record(fit.residuals), strict=True)
-    left = [_detrended(record.time[record.kept], part, horizon) for record, part in parts]
-    error = np.hypot(np.sqrt(np.mean(np.concatenate(left) ** 2)), fit.rounding)
+    error = np.hypot(np.sqrt(np.mean(without_drift(fit, horizon) ** 2)), fit.rounding)
     return float(np.nan_to_num(error, nan=np.inf))
+
+
+def without_drift(fit: Fit, horizon: float) -> np.ndarray:
+    """The simulation's residuals, less a straight line for each `horizon` seconds."""
+    parts = zip(fit.records, fit.by_record(fit.residuals), strict=True)
+    return np.concatenate([_detrended(r.time[r.kept], part, horizon) for r, part in parts])
 
 
 def preferred(fits: list[Fit], horizon: float) -> Fit:

@@ -13,7 +13,7 @@ from firmware_bridge.laws.mpc import CONSTANTS
 from plants.logs.machine import Machine
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError, above, finite
-from tuner.notices import Notice, warning
+from tuner.notices import Notice, note, warning
 from tuner.results.requirements import FRAGILE_MS
 from tuner.specification.defaults import Limits
 from tuner.specification.firmware import pid_target, possible_settings, settings_for
@@ -69,7 +69,7 @@ def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
     pid: Any = structure_for(terms, target, **settings)
     gains, notices = pid.from_own_gains(problem := pid.problem(there), own, None, None)
     tuned = Tuned(problem, np.array(gains))
-    is_logged = (machine.target, machine.gains) == (target, own)
+    is_logged = machine.gains_ran and (machine.target, machine.gains) == (target, own)
     tuned = _without_disproved_laws(tuned) if is_logged else tuned
     return InUse(own, tuned, terms, is_logged, (*notices, *_if_unstable(tuned)))
 
@@ -100,8 +100,13 @@ def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
 
 
 def _if_unstable(now: Tuned) -> Iterator[Notice]:
+    """Gains that are unstable on the model refute it, unless the log shows them oscillating."""
     if math.isinf(now.problem.own_ms(now.values)):
-        yield warning("current-unstable", _UNSTABLE)
+        model = now.problem.spec.model
+        if model and any(notice.code == "measured-hunting" for notice in model.notices):
+            yield note("current-hunts", "Your gains are unstable on the model, as in the log.")
+        else:
+            yield warning("current-unstable", _UNSTABLE)
 
 
 def with_room_for_derived_values(spec: Spec, structure: Structure) -> Spec:

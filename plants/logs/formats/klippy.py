@@ -42,6 +42,10 @@ class _Start:
     sections: dict[str, dict[str, str]] = field(default_factory=dict)
     rows: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
 
+    def machine(self, part: str) -> Machine:
+        """The heater as this start has configured it."""
+        return _machine(self.sections.get(part, {}), self.version, self.is_kalico)
+
 
 def recognises(file: LogFile) -> bool:
     return bool(_SIGNS.search(file.head))
@@ -57,18 +61,22 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
         )
     runs = [run for heater in heaters for run in printer.runs_in(heater)]
     parts = list(dict.fromkeys(heater.part for heater in heaters))
-    run, notes = printer.choose(file.source, runs, parts, reading)
-    start = next(start for start in reversed(starts) if start.line <= run.lines[0])
-    machine = _machine(start.sections.get(run.part, {}), start.version, start.is_kalico)
+    runs, notes = printer.choose(file.source, runs, parts, reading)
+    part = runs[0].part
+    # What is to be improved on is what the printer has now.
+    machine = next((s for s in reversed(starts) if part in s.sections), starts[-1]).machine(part)
     if machine.gains is None and not machine.constants:
-        notes.append(f"The log does not give PID gains for {run.part}.")
-    latest = next((s.sections[run.part] for s in reversed(starts) if run.part in s.sections), {})
-    if _machine(latest).gains != machine.gains:
-        notes.append("A later start has other gains. Those of this run count as the current ones.")
-    machine = structs.replace(machine, max_output=_machine(latest).max_output)
-    if printer.part_named(run.part) != run.part:  # Such as a heater_generic that is called "bed".
-        run = replace(run, part=f"heater_generic {run.part}")
-    return [printer.record_of(file.source, run, machine, notes)]
+        notes.append(f"The log does not give PID gains for {part}.")
+    elif all(_start_of(run, starts).machine(part).gains != machine.gains for run in runs):
+        notes.append("Your current gains are those of the log's last start, after this heat-up.")
+        machine = structs.replace(machine, gains_ran=False)
+    if printer.part_named(part) != part:  # Such as a heater_generic that is called "bed".
+        runs = [replace(run, part=f"heater_generic {part}") for run in runs]
+    return printer.records_of(file.source, runs, machine, notes)
+
+
+def _start_of(run: printer.Reports, starts: list[_Start]) -> _Start:
+    return next(start for start in reversed(starts) if start.line <= run.lines[0])
 
 
 def _starts(lines: list[str]) -> list[_Start]:
@@ -106,7 +114,8 @@ def _starts(lines: list[str]) -> list[_Start]:
 def _reports(part: str, rows: list[float]) -> printer.Reports:
     lines, time, target, temperature, drive = np.reshape(rows, (-1, 5)).T
     target, autotuned = _without_relay(target)
-    return printer.Reports(part, time, temperature, target, drive, autotuned, lines.astype(int))
+    all_rows = printer.Reports(part, time, temperature, target, drive, autotuned, lines.astype(int))
+    return all_rows.rows(temperature != 0)  # Klipper writes temp=0.0 until it has a reading.
 
 
 def _without_relay(logged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,7 +131,7 @@ def _without_relay(logged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return target, autotuned
 
 
-def _machine(options: dict[str, str], version: str = "", is_kalico: bool = False) -> Machine:
+def _machine(options: dict[str, str], version: str, is_kalico: bool) -> Machine:
     def number(key: str, default: float) -> float:
         try:
             return float(options.get(key, default))

@@ -160,9 +160,10 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
             f"{file.source} holds Marlin's reports, but not their times. Give the seconds between "
             "them with --sample-time: 1 after M155 S1, and 2 from M303 or OctoPrint's terminal."
         )
-    run, notes = printer.choose(file.source, runs, list(session.rows), reading)
+    runs, notes = printer.choose(file.source, runs, list(session.rows), reading)
+    run = runs[0]
     law = law_of(file.source, lines, run.lines[run.first_on], run.part)
-    return [printer.record_of(file.source, run, _machine(session, run, law), notes)]
+    return printer.records_of(file.source, runs, _machine(session, run, law), notes)
 
 
 def _machine(session: _Session, run: printer.Reports, law: Law) -> Machine:

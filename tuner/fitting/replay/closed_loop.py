@@ -104,18 +104,22 @@ def replay(fit: Fit, loop: LoggedLoop) -> Replay | None:
 @remembered
 def logged_loops(estimate: Estimate) -> list[LoggedLoop]:
     """Of those records that have a setpoint, and whose controller is known or can be found."""
-    if not estimate.final.family.in_time:
+    # A printer logs too few of its controller's steps to run that again on them.
+    if not estimate.final.family.in_time or any(map(_is_printers, estimate.logs)):
         return []
     loops = []
     for index, (log, record) in enumerate(zip(estimate.logs, estimate.clean, strict=True)):
-        # A printer's firmware leaves its PID for a heat-up, and logs too few of its steps.
-        if record.setpoint is None or (record.machine and record.machine.is_heater):
+        if record.setpoint is None:
             continue
         runs = (_run(each, record, index) for each in _controllers(estimate, log))
         fitting = [run for run in runs if run and run.drive_missed < _MOST_DRIVE_MISSED]
         if fitting:
             loops.append(min(fitting, key=lambda run: run.drive_missed))
     return loops
+
+
+def _is_printers(log: Record) -> bool:
+    return bool(log.machine and log.machine.is_heater)
 
 
 def _controllers(estimate: Estimate, log: Record) -> Iterator[Controller]:

@@ -9,6 +9,7 @@ from tuner.fitting.estimate import Estimate
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import RIVAL_RMSE
 from tuner.fitting.noise import is_white, jitter, sensor_step
+from tuner.fitting.score import horizon_of, without_drift
 from tuner.fitting.selection import best_of
 from tuner.results.model import Uncertainty
 
@@ -73,6 +74,8 @@ def _miss(fit: Fit) -> float:
     if not fit.family.in_time or (fit.family.predicts and is_white(fit)):
         return 0.0
     errors, rounding = _errors(fit), max(map(sensor_step, fit.records)) / math.sqrt(12)
+    if fit.family.rebuilds_drive:  # The drift comes of what the log misses, and not the model.
+        errors = without_drift(fit, horizon_of(fit.plant, fit.step))
     size, noise = math.sqrt(np.mean(errors**2)), max(jitter(errors), rounding, fit.rounding)
     if size <= RIVAL_RMSE * noise:
         return 0.0

@@ -1,33 +1,25 @@
-"""A heater with two lags, that loses heat to the room and perhaps soaks a second mass."""
+"""The heater of `plants.heater`, fitted to a printer's records by the prediction-error method."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
+from plants.heater import NAME, Heater, HeaterStep
 from plants.linear import LinearPlant
 from plants.logs.record import Record
 from plants.memo import remembered
-from tuner.fitting.families.heater.kernels import (
-    KELVIN,
-    innovations,
-    kalman_gains,
-    radiated,
-    warmed,
-)
+from tuner.fitting.families.heater.circumstances import MOST_CHANGES, Circumstances, ErrorFilter
+from tuner.fitting.families.heater.kernels import warm
 from tuner.fitting.families.heater.snapshots import Snapshots, snapshots_of
 from tuner.fitting.family import Family
 from tuner.fitting.fitted import Fit
 
-NAME = "printer"
+TERMS = {"radiation": ["radiation"], "droop": ["droop"], "soak": ["soak", "soak_time"]}
+"""What a heater may have or lack, with the parameters of each."""
 
-_SUBSTEPS = 4
-"""Simulation steps for each row, since a lag may be shorter than a row."""
-
-_DEGREES = 10.0
-"""How far a first temperature may be from its guess."""
+_REQUIRED = [name for name in Heater._fields if name not in Heater._field_defaults]
 
 _GUESS_FACTOR = 1e3
 """How far the heating and the losses may be from their first guess, which is rough."""
@@ -35,53 +27,42 @@ _GUESS_FACTOR = 1e3
 _SHORTEST_LAG, _SHORTEST_SOAK = 0.05, 2.0
 """In seconds. A shorter lag does not show in a printer's log, and a quicker soak is only a lag."""
 
-
-class Heater(NamedTuple):
-    """The parameters. `heating` is in °C/s for a unit of drive, and the other rates in 1/s."""
-
-    heating: float
-    convection: float
-    quick_lag: float
-    slow_lag: float
-    delay: float
-    radiation: float = 0.0
-    soak: float = 0.0
-    soak_time: float = 1.0
-
-
-_REQUIRED = [name for name in Heater._fields if name not in Heater._field_defaults]
+_USUAL_DROOP, _MOST_DROOP = 0.002, 0.01
+"""For each °C. Copper's resistance grows by 0.004, and no metal's by more than 0.007."""
 
 
 @dataclass(frozen=True, eq=False)
 class HeaterFamily(Family):
-    """Values are the parameters in `names`, and then each record's first temperature.
+    """Values are the parameters in `names`: the required ones, and those of its `terms`.
 
-    `log` is the heat-up that sets the scales and the target. The errors are a Kalman filter's, for
-    the heater that was `assumed`, under a load that wanders by `wander` of the drive in a second.
+    `log` is the first record's, which sets the scales and the target. Each record is simulated
+    under its own `circumstances`. The errors are a Kalman filter's, for the heater that was
+    `assumed`. In that, a load wanders by the share `wander` of full power in a second, and the
+    share `noise_share` of the readings' roughness is the sensor's noise.
     """
 
     log: Snapshots
     assumed: Heater
-    radiates: bool = False
-    soaks: bool = False
+    circumstances: Mapping[Hashable, Circumstances]
+    terms: frozenset[str] = frozenset()
     wander: float = 0.0
+    noise_share: float = 1.0
 
     name = NAME
     rebuilds_drive = True
 
     @cached_property
     def names(self) -> list[str]:
-        radiation = ["radiation"] if self.radiates else []
-        soak = ["soak", "soak_time"] if self.soaks else []
-        return [*_REQUIRED, *radiation, *soak]
+        return _REQUIRED + [name for term in TERMS if term in self.terms for name in TERMS[term]]
 
     def heater(self, values: np.ndarray) -> Heater:
         """The parameters by name. A term that this family lacks is zero."""
-        return Heater(**dict(zip(self.names, values.tolist(), strict=False)))
+        named = dict(zip(self.names, values.tolist(), strict=True))
+        return Heater(**named, ambient=self.assumed.ambient)
 
-    def values_of(self, heater: Heater, per_record: np.ndarray) -> np.ndarray:
-        """This family's parameters of the heater, followed by a value for each record."""
-        return np.append([getattr(heater, name) for name in self.names], per_record)
+    def values_of(self, heater: Heater) -> np.ndarray:
+        """This family's parameters of the heater."""
+        return np.array([getattr(heater, name) for name in self.names])
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         usual, duration = self.usual, self.log.record.duration
@@ -100,105 +81,113 @@ class HeaterFamily(Family):
             slow_lag=duration / 3,
             delay=duration / 5,
             radiation=1.0,
+            droop=_MOST_DROOP,
             soak=1.0,
             soak_time=3 * duration,
         )
-        free = np.full(size - self.shared, np.inf)
-        return self.values_of(low, -free), self.values_of(high, free)
+        return self.values_of(low), self.values_of(high)
 
     def sizes(self, fit: Fit) -> np.ndarray:
-        return self.values_of(self.usual, np.full(len(fit.records), _DEGREES))
-
-    def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
-        heater, log, first = self.heater(values), snapshots_of(record), values[self.shared + index]
-        grid = np.linspace(record.time[0], record.time[-1], _SUBSTEPS * len(record.time))
-        step = grid[1] - grid[0]
-        drives = np.diff(log.heat_until(grid - heater.delay)) / step
-        path = warmed(drives, step, record.resting_input, log.ambient, first, np.array(heater))
-        return np.interp(record.time, grid, path)
-
-    def weighted(self, values: np.ndarray, series: np.ndarray, record: Record) -> np.ndarray:
-        moves, gains, variances = self._filter(record)
-        return self.log.noise * innovations(series, moves, gains) / np.sqrt(variances)
-
-    def deviance(self, fit: Fit) -> float:
-        """Minus twice the log-likelihood of a fit of this family. Those of any wander compare."""
-        variances = np.concatenate([self._filter(record)[2] for record in fit.records])
-        squares = (fit.errors / self.log.noise) ** 2
-        return float(len(squares) * np.log(squares.mean()) + np.log(variances).sum())
-
-    def polish(self, records: list[Record], values: np.ndarray) -> Fit:
-        """The Kalman filter is then made again, for the heater that was found."""
-        found = super().polish(records, values).values
-        heater = self.heater(found)
-        quick, slow = sorted([heater.quick_lag, heater.slow_lag])
-        heater = heater._replace(quick_lag=quick, slow_lag=slow)
-        found = self.values_of(heater, found[self.shared :])
-        return Fit(replace(self, assumed=heater), records, found)
-
-    def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        first = record.output[record.kept][0]
-        return self.curve(np.append(fit.values[: self.shared], first), record, 0)
-
-    def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
-        """For small changes at the logged target."""
-        heater = self.heater(values)
-        num, den = np.array([heater.heating]), np.array([1.0, self._loss_slope(heater)])
-        if self.soaks:
-            second = [heater.soak_time, 1.0]
-            num = np.polymul(num, second)
-            den = np.polyadd(np.polymul(den, second), [heater.soak * heater.soak_time, 0])
-        den = np.polymul(den, np.polymul([heater.quick_lag, 1.0], [heater.slow_lag, 1.0]))
-        return {NAME: LinearPlant.from_polynomials(num, den, heater.delay)}
-
-    def holding(self, values: np.ndarray) -> float:
-        """The drive that keeps the logged target."""
-        heater = self.heater(values)
-        return self._loss(heater) / heater.heating
-
-    def gain_with(self, values: np.ndarray, radiation: float) -> float:
-        """The steady gain at the target, if so much of the same losses were radiation."""
-        heater, hot, cold = self.heater(values), self.log.target, self.log.ambient
-        radiation = min(radiation, self._loss(heater) / radiated(hot, cold))
-        convection = (self._loss(heater) - radiation * radiated(hot, cold)) / (hot - cold)
-        split = heater._replace(convection=convection, radiation=radiation)
-        return heater.heating / self._loss_slope(split)
+        return self.values_of(self.usual)
 
     @cached_property
     def usual(self) -> Heater:
         """The order of magnitude of each parameter."""
         heating, loss, lag = self.log.first_guess
-        return Heater(heating, loss, lag, lag, lag, loss, soak=3 * loss, soak_time=10 * lag)
+        return Heater(heating, loss, lag, lag, lag, loss, _USUAL_DROOP, 3 * loss, 10 * lag)
 
-    def _loss(self, heater: Heater) -> float:
-        """How quickly it would cool from the target, in °C/s."""
-        hot, cold = self.log.target, self.log.ambient
-        return float(heater.convection * (hot - cold) + heater.radiation * radiated(hot, cold))
+    def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
+        heater, log = self.heater(values), snapshots_of(record)
+        start, path = self.known(record).start, np.empty(len(log.grid))
+        step, drives = HeaterStep.of(heater, log.grid_step), log.drives(heater.delay)
+        warm(step, start, drives, self._coolings(record), path)
+        return np.interp(record.time, log.grid, path)
 
-    def _loss_slope(self, heater: Heater) -> float:
-        """The derivative of that loss by the temperature."""
-        warmth = (self.log.target + KELVIN) / (self.log.ambient + KELVIN)
-        return heater.convection + heater.radiation * warmth**3
+    def weighted(self, values: np.ndarray, series: np.ndarray, record: Record) -> np.ndarray:
+        return self.log.noise * self.filter(record).whitened(series)
+
+    def deviance(self, fit: Fit) -> float:
+        """Minus twice the log-likelihood of a fit of this family. Those of any wander compare."""
+        determinant = sum(self.filter(record).log_determinant for record in fit.records)
+        squares = (fit.errors / self.log.noise) ** 2
+        changes = sum(len(self.known(record).times) - 1 for record in fit.records)
+        timing = 2 * changes * np.log(len(squares))  # Each was placed on the best of all rows.
+        return float(len(squares) * np.log(squares.mean()) + determinant + timing)
+
+    def polish(self, records: list[Record], values: np.ndarray) -> Fit:
+        """The filter and the circumstances then follow the heater that was found."""
+        heater = self.heater(super().polish(records, values).values)
+        quick, slow = sorted([heater.quick_lag, heater.slow_lag])
+        heater = heater._replace(quick_lag=quick, slow_lag=slow)
+        family = replace(self, assumed=heater)
+        return in_best_circumstances(Fit(family, records, self.values_of(heater)))
+
+    def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
+        """The other log's fan is as unknown as this one's was, and is found in the same way."""
+        alone = replace(self, circumstances={})
+        return with_changes_of_cooling(Fit(alone, [record], fit.values)).curves[0]
+
+    def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
+        """For small changes at the logged target."""
+        return {NAME: self.heater(values).linear_at(self.log.target)}
+
+    def known(self, record: Record) -> Circumstances:
+        """The record's circumstances, as far as they have been found."""
+        return self.circumstances.get(snapshots_of(record).rows_key) or Circumstances.at_rest(
+            record
+        )
+
+    def knowing(self, record: Record, found: Circumstances) -> "HeaterFamily":
+        """The same family, with these as the record's circumstances."""
+        return replace(
+            self, circumstances={**self.circumstances, snapshots_of(record).rows_key: found}
+        )
 
     @remembered
-    def _filter(self, record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The Kalman filter's transitions, gains and innovation variances, for each kept row.
+    def filter(self, record: Record) -> ErrorFilter:
+        """The first record's first cooling is not free, since `convection` stands for it."""
+        is_first = snapshots_of(record).rows_key == self.log.rows_key
+        changes = self.known(record).times[int(is_first) :]
+        log = snapshots_of(record)
+        noise = max(self.noise_share * log.noise, log.rounding)
+        return ErrorFilter(record, self.assumed, self.wander * self.log.span, noise, changes)
 
-        Its states are the errors in the load, in both lags and in the temperature.
-        """
-        log, (heating, convection, quick, slow, *_) = snapshots_of(record), self.assumed
-        slopes = np.diag([0, -1 / quick, -1 / slow, -convection])
-        slopes[2, 1], slopes[3, 2], slopes[3, 0] = 1 / slow, heating, heating
-        gaps = np.diff(record.time[record.kept], append=record.time[-1]).round(2)
-        distinct, which = np.unique(gaps, return_inverse=True)
-        pushes = np.zeros((len(gaps), 4))
-        pushes[:, 0] = (self.wander * self.log.span) ** 2 * gaps
-        pushes[:, 1] = log.doubt_in_heat[record.kept] / quick**2
-        moves = np.array([expm(slopes * gap) for gap in distinct])[which]
-        gains, variances = kalman_gains(moves, pushes, log.doubt_in_reading[record.kept])
-        return moves, gains, variances
+    @remembered
+    def _coolings(self, record: Record) -> np.ndarray:
+        log = snapshots_of(record)
+        return log.grid_step * self.known(record).cooling_at(log.grid[:-1] + log.grid_step / 2)
 
 
 def heater_family(fit: Fit) -> HeaterFamily:
+    """The fit's family, for a fit that is known to be a heater's."""
     assert isinstance(fit.family, HeaterFamily)
     return fit.family
+
+
+def in_best_circumstances(fit: Fit) -> Fit:
+    """The fit with each record's start and coolings corrected by the smoother."""
+    family = corrected = heater_family(fit)
+    for record, errors in zip(fit.records, fit.by_record(fit.residuals), strict=True):
+        found = family.filter(record).corrected(family.known(record), errors)
+        corrected = corrected.knowing(record, found)
+    return replace(fit, family=corrected)
+
+
+def with_changes_of_cooling(fit: Fit) -> Fit:
+    """The fit with each change of cooling that its records show, and with no other."""
+    family = heater_family(fit)
+    for record in fit.records:
+        known, least = family.known(record), family.filter(record).least_change
+        real = known.times[1:][np.abs(np.diff(known.coolings)) >= least]
+        alone = Fit(family.knowing(record, known.changing_at(real)), [record], fit.values)
+        while True:
+            family = heater_family(alone := in_best_circumstances(alone))
+            known, time = (
+                family.known(record),
+                family.filter(record).further_change(alone.residuals),
+            )
+            if time is None or time in known.times or len(known.times) > MOST_CHANGES:
+                break
+            further = known.changing_at(np.append(known.times, time))
+            alone = replace(alone, family=family.knowing(record, further))
+    return replace(fit, family=family)

@@ -1,74 +1,73 @@
-"""The heater's response to a logged drive, and the filter that whitens its errors."""
+"""The heater's response to a logged drive, and the Kalman filter and smoother of its errors.
+
+In all three of those, the states first gain the variances in `pushes` at each row. Then the last
+state is measured, and all are multiplied by `moves`. See Durbin and Koopman, "Time Series Analysis
+by State Space Methods", sections 4.3 and 4.5.
+"""
 
 import numpy as np
 from numba import njit
 
-KELVIN = 273.15
+from plants.heater import HeaterStep
+from tuner.loop.lanes import cached_kernel
+from tuner.loop.tracing import traced
+
+_moved = traced(lambda step, state, drive, cooling: step.moved(state, drive, cooling))
+
+
+@cached_kernel
+def warm(
+    step: HeaterStep, start: np.ndarray, drives: np.ndarray, coolings: np.ndarray, path: np.ndarray
+) -> None:
+    """Fill `path` with the temperature before each step of the drive, and after the last."""
+    state = start[0], start[1], start[2], start[3]
+    path[0] = state[3]
+    for k in range(len(drives)):
+        state = _moved(step, state, drives[k], coolings[k])
+        path[k + 1] = state[3]
 
 
 @njit(cache=True)
-def radiated(temperature: float, ambient: float) -> float:
-    """The Stefan–Boltzmann loss, scaled to equal the rise above ambient while that is small."""
-    hot, cold = temperature + KELVIN, ambient + KELVIN
-    return (hot**4 - cold**4) / (4 * cold**3)
-
-
-@njit(cache=True)
-def warmed(
-    drives: np.ndarray,
-    step: float,
-    resting: float,
-    ambient: float,
-    first: float,
-    heater: np.ndarray,
-) -> np.ndarray:
-    """The temperature before each step of the drive, and after the last.
-
-    `heater` holds a `Heater`'s fields. The drive passes both lags first. In a real heater the
-    sensor's comes last, which changes only the small part of the losses that is not linear.
-    """
-    heating, convection, quick, slow, _, radiation, soak, soak_time = heater
-    temperatures = np.empty(len(drives) + 1)
-    early = late = resting
-    body = soaked = temperatures[0] = first
-    kept_quick, kept_slow = np.exp(-step / quick), np.exp(-step / slow)
-    for k, drive in enumerate(drives):
-        # Each lag hands on its mean over the step, so that no heat is lost or made.
-        mean = drive + (early - drive) * (1 - kept_quick) * quick / step
-        power = mean + (late - mean) * (1 - kept_slow) * slow / step
-        early, late = drive + (early - drive) * kept_quick, mean + (late - mean) * kept_slow
-        loss = convection * (body - ambient) + radiation * radiated(body, ambient)
-        change = step * (heating * power - loss - soak * (body - soaked))
-        change /= 1 + step * (convection + soak) / 2
-        soaked += (body + change / 2 - soaked) * step / (soak_time + step / 2)
-        body += change
-        temperatures[k + 1] = body
-    return temperatures
+def _sandwich(outer: np.ndarray, inner: np.ndarray, scratch: np.ndarray) -> None:
+    """Replace `inner` with outer @ inner @ outer.T. For so few states, BLAS would be slower."""
+    size = len(inner)
+    for i in range(size):
+        for j in range(size):
+            scratch[i, j] = 0.0
+            for k in range(size):
+                scratch[i, j] += outer[i, k] * inner[k, j]
+    for i in range(size):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(size):
+                total += scratch[i, k] * outer[j, k]
+            inner[i, j] = inner[j, i] = total
 
 
 @njit(cache=True)
 def kalman_gains(
-    moves: np.ndarray, pushes: np.ndarray, variances: np.ndarray
+    moves: np.ndarray, pushes: np.ndarray, noises: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A Kalman filter's gain at each row, and the variance of its innovation there.
-
-    Between rows the states are multiplied by `moves`, and each gains the variance in `pushes`.
-    The last state is the one measured, with these `variances`.
-    """
+    """The gain at each row, and the variance of its innovation. `noises` are the readings'."""
     rows, size = pushes.shape
-    spread = np.zeros((size, size))
-    gains, expected = np.empty((rows, size)), np.empty(rows)
+    spread, scratch = np.zeros((size, size)), np.empty((size, size))
+    gains, variances = np.empty((rows, size)), np.empty(rows)
     for k in range(rows):
-        expected[k] = spread[-1, -1] + variances[k]
-        gains[k] = spread[-1] / expected[k]
-        spread -= np.outer(gains[k], spread[-1]) - np.diag(pushes[k])
-        spread = moves[k] @ spread @ moves[k].T
-    return gains, expected
+        for i in range(size):
+            spread[i, i] += pushes[k, i]
+        variances[k] = spread[-1, -1] + noises[k]
+        for i in range(size):
+            gains[k, i] = spread[-1, i] / variances[k]
+        for i in range(size):
+            for j in range(size):
+                spread[i, j] -= gains[k, i] * gains[k, j] * variances[k]
+        _sandwich(moves[k], spread, scratch)
+    return gains, variances
 
 
 @njit(cache=True)
 def innovations(errors: np.ndarray, moves: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """What that filter cannot predict of each error from those before it."""
+    """What the filter cannot predict of each error from those before it."""
     size = gains.shape[1]
     state, corrected, surprises = np.zeros(size), np.empty(size), np.empty(len(errors))
     for k, error in enumerate(errors):
@@ -76,7 +75,40 @@ def innovations(errors: np.ndarray, moves: np.ndarray, gains: np.ndarray) -> np.
         for i in range(size):
             corrected[i] = state[i] + gains[k, i] * surprises[k]
         for i in range(size):
-            state[i] = 0.0
+            total = 0.0
             for j in range(size):
-                state[i] += moves[k, i, j] * corrected[j]
+                total += moves[k, i, j] * corrected[j]
+            state[i] = total
     return surprises
+
+
+@njit(cache=True)
+def shock_scores(
+    surprises: np.ndarray, moves: np.ndarray, gains: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By row and state: the log-likelihood's slope for a shock there, and that slope's variance.
+
+    The slope times the state's push is the smoothed shock. The slope squared over its variance is
+    the chi-square of a shock that the filter does not allow for (de Jong and Penzer, 1998).
+    """
+    rows, size = gains.shape
+    slopes, spreads = np.zeros((rows + 1, size)), np.empty((rows, size))
+    information, back, scratch = (
+        np.zeros((size, size)),
+        np.empty((size, size)),
+        np.empty((size, size)),
+    )
+    for k in range(rows - 1, -1, -1):
+        for i in range(size):
+            for j in range(size):
+                back[j, i] = moves[k, i, j]
+            for j in range(size):
+                back[-1, i] -= moves[k, i, j] * gains[k, j]
+        _sandwich(back, information, scratch)
+        information[-1, -1] += 1 / variances[k]
+        slopes[k, -1] = surprises[k] / variances[k]
+        for i in range(size):
+            spreads[k, i] = information[i, i]
+            for j in range(size):
+                slopes[k, i] += back[i, j] * slopes[k + 1, j]
+    return slopes[:rows], spreads

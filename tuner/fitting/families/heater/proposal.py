@@ -6,26 +6,29 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
+from plants.heater import NAME, Heater
 from plants.logs.machine import Machine
 from plants.logs.record import Record
 from tuner.fitting.crossover import band
 from tuner.fitting.estimate import Estimate
-from tuner.fitting.families.heater.family import NAME, HeaterFamily, heater_family
-from tuner.fitting.families.heater.search import HOLDS, heat_up, likeliest, rise_of, with_radiation
+from tuner.fitting.families.heater.episodes import LEAST_RISE, episodes, rise_of
+from tuner.fitting.families.heater.family import HeaterFamily, heater_family
+from tuner.fitting.families.heater.search import likeliest, with_terms
+from tuner.fitting.families.heater.snapshots import snapshots_of
 from tuner.fitting.fitted import Fit
+from tuner.fitting.limits import SNAPSHOTS
 from tuner.fitting.proposal import Proposal
 from tuner.fitting.request import Request
 from tuner.fitting.summary.description import Description, described
-from tuner.fitting.summary.levels import logged_move
 from tuner.fitting.trust import plausible
 from tuner.fitting.trust.experiment import HEAT_UP
 from tuner.notices import Notice, note
 
-LEAST_RISE = 10.0
-"""In °C. A smaller rise does not show the heater's losses."""
-
 _FULL_POWER = 0.9
 """As a share of the most that the log holds."""
+
+_LEVELLED = 0.9
+"""A heater at full power has levelled off, and so shown its losses, at this share of its rise."""
 
 _STEADY_DOUBT = 1.1
 """The ratio between the most and the least steady gain, from which a note gives both."""
@@ -44,20 +47,19 @@ def _suits(record: Record, request: Request) -> bool:
     return request.model == "auto" and record.is_one_pair and is_heat_up(record)
 
 
-def _before_any_print(logs: list[Record], request: Request, closed: bool) -> Iterable[list[Record]]:
-    """Each distinct way to cut the logs, from the longest on."""
-    cuts = ([heat_up(log, *hold) for log in logs] for hold in HOLDS)
-    return {sum(len(record.time) for record in cut): cut for cut in cuts}.values()
+def _episodes(logs: list[Record], request: Request, closed: bool) -> Iterable[list[Record]]:
+    """All of them; or, should the heater have been changed between them, the first alone."""
+    found = episodes(sorted(logs, key=is_heat_up, reverse=True))
+    return [found, found[:1]] if len(found) > 1 else [found]
 
 
 def _describe(estimate: Estimate) -> Description:
     fit, usual = estimate.final, described(estimate)
-    family, radiating = heater_family(fit), with_radiation(fit)
-    record, notices = family.log.record, []
-    for log, part in zip(estimate.logs, estimate.records, strict=True):
-        if len(part.time) < len(log.time):
-            text = f"The fit uses the heat-up: the first {part.duration:.0f} s."
-            notices.append(note("heat-up", text, duration=part.duration))
+    family = heater_family(fit)
+    heater, record, notices = family.heater(fit.values), family.log.record, []
+    radiating = (
+        fit if "radiation" in family.terms else with_terms(fit, family.terms | {"radiation"})
+    )
     machine = record.machine
     assert machine
     if not machine.gains and (gains := _calibrated(record, machine)):
@@ -66,14 +68,15 @@ def _describe(estimate: Estimate) -> Description:
         notices.append(note("calibrated", text))
     return replace(
         usual,
-        noise=family.log.sensor_noise,
-        rest=(family.holding(fit.values), family.log.target),
-        move=logged_move(record),
+        noise=family.filter(fit.records[0]).noise,
+        rest=(heater.holding(family.log.target), family.log.target),
+        move=(heater.ambient, machine.setpoint or round(family.log.target)),
         machine=machine,
-        fixed={"ambient": family.log.ambient},
-        held={} if family.radiates else {"radiation": 0.0},
+        fixed={"ambient": heater.ambient},
+        held={} if "radiation" in family.terms else {"radiation": 0.0},
         plausible=_plausible(radiating),
         faults=list(_faults(fit, family)),
+        standard=SNAPSHOTS,
         experiment=HEAT_UP,
         notices=[*notices, *_unsure_losses(fit, radiating)],
     )
@@ -82,7 +85,7 @@ def _describe(estimate: Estimate) -> Description:
 PROPOSAL = Proposal(
     suits=_suits,
     search=lambda records, request, closed: [likeliest(records)],
-    stretches=_before_any_print,
+    stretches=_episodes,
     describe=_describe,
 )
 
@@ -97,7 +100,8 @@ def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:
     """One temperature shows only the sum of the losses, and the steady gain is their slope."""
     family, gain = heater_family(radiating), fit.plant.gain
     ends = plausible.intervals(radiating)["radiation"]
-    gains = [gain, *(family.gain_with(radiating.values, radiation) for radiation in ends)]
+    heater, target = family.heater(radiating.values), family.log.target
+    gains = [gain, *(_split(heater, target, each).linear_at(target).gain for each in ends)]
     least, most = min(gains), max(gains)
     if most > _STEADY_DOUBT * least:
         text = (
@@ -105,6 +109,14 @@ def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:
             f"be from {least:.3g} to {most:.3g}. A hold at a second temperature narrows that."
         )
         yield note("unsure-losses", text, least_gain=least, most_gain=most)
+
+
+def _split(heater: Heater, target: float, radiation: float) -> Heater:
+    """The heater with the same losses at the target, of which so much is radiation."""
+    loss, radiated = heater.loss_at(target), heater.radiated(target)
+    radiation = min(radiation, loss / radiated)
+    convection = (loss - radiation * radiated) / (target - heater.ambient)
+    return heater._replace(convection=convection, radiation=radiation)
 
 
 def _one_at_a_time(fit: Fit) -> dict[str, Fit]:
@@ -121,14 +133,13 @@ def _one_at_a_time(fit: Fit) -> dict[str, Fit]:
 
 
 def _faults(fit: Fit, family: HeaterFamily) -> Iterator[str]:
-    record, span = family.log.record, family.log.span
-    if record.input[record.moves[0] :].min() > _FULL_POWER * span:
+    """A heat-up that neither eases off nor levels off shows too little of the heater."""
+    span = max(snapshots_of(record).span for record in fit.records)
+    heater, hottest = family.heater(fit.values), family.log.target
+    eases = any(r.input[np.argmax(r.input > 0) :].min() < _FULL_POWER * span for r in fit.records)
+    levels = hottest - heater.ambient > _LEVELLED * (heater.level_under(span) - heater.ambient)
+    if not (eases or levels):
         yield f"The log ends while the heater is still at full power. {HEAT_UP}"
-    if family.holding(fit.values) >= span:
-        yield (
-            "The temperature does not follow the drive as a heater's does: on the model, full "
-            f"power cannot hold the temperature that the log reached. {HEAT_UP}"
-        )
 
 
 def _calibrated(record: Record, machine: Machine) -> tuple[float, float, float] | None:

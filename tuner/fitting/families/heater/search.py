@@ -1,32 +1,37 @@
-"""From a printer's record to the likeliest heater."""
+"""From a printer's records to the likeliest heater."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from plants.heater import Heater
 from plants.logs.record import Record
-from tuner.fitting.families.heater.family import Heater, HeaterFamily, heater_family
+from tuner.fitting.families.heater.episodes import arrival_in
+from tuner.fitting.families.heater.family import (
+    TERMS,
+    HeaterFamily,
+    heater_family,
+    with_changes_of_cooling,
+)
 from tuner.fitting.families.heater.snapshots import snapshots_of
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import EVIDENCE
 
-MOST_ROWS = 3000
-"""Enough for a bed's whole autotune. What follows in a longer log is a print."""
+ROOM, WARM = 25.0, 35.0
+"""In °C. A heater that never starts below WARM is taken to stand in a room at ROOM."""
 
-WANDERS = 0.0, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2
-"""The loads that are tried, from none to a strong draught. The search begins with the fourth."""
+WANDERS = 0.0, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2
+"""The loads that are tried, from none to a strong draught. The search begins with the
+strongest, under which a fan that is not yet found misleads it least."""
 
-SOAK_EVIDENCE = 25.0
-"""The deviance that a second mass must save: more than radiation, as its time is searched too."""
+NOISE_SHARES = 1.0, 0.6, 0.3, 0.1, 0.03
+"""The shares of the readings' roughness that are tried as the sensor's noise."""
+
+EVIDENCE_FOR = {"soak": 25.0, "droop": EVIDENCE, "radiation": EVIDENCE}
+"""The deviance that each term must save. A second mass needs more, as its time is searched too."""
 
 USUAL_RADIATION = 5e-4
 """In 1/s: that of a light hot end, of 10 J/K, with 8 cm² of black surface. More needs evidence."""
-
-HOLDS = (4.0, 300.0), (2.0, 100.0), (1.4, 60.0)
-"""How much of a log to use: so many times the rise, and at least so many seconds."""
-
-_ARRIVED = 2.0
-"""In °C. The rise ends this near the target, which a slow loop may take long to reach."""
 
 _LAG_SHARES = (0.3, 1.5, 0.05), (0.1, 0.5, 1.0)
 """Starts for the two lags and the dead time, in first guesses: mostly lag, or mostly dead time."""
@@ -34,78 +39,88 @@ _LAG_SHARES = (0.3, 1.5, 0.05), (0.1, 0.5, 1.0)
 _SOAK_TIMES = 3, 20
 """Starts for a second mass's time, in first guesses of the lag."""
 
-
-def rise_of(record: Record) -> float:
-    """How far the temperature got above its first reading."""
-    return float(np.nanmax(record.output) - record.output[record.kept][0])
-
-
-def heat_up(record: Record, rises: float, seconds: float) -> Record:
-    """The rows of the rise and of a hold after it.
-
-    Later on the printer prints, and its fan and filament draw heat that no row shows.
-    """
-    rows, began = slice(MOST_ROWS), record.time[record.moves[0]]
-    if record.setpoint is not None:
-        near = np.flatnonzero(record.output > snapshots_of(record).target - _ARRIVED)
-        rise = record.time[near[0]] - began if len(near) else np.inf
-        end = np.searchsorted(record.time, began + max(rises * rise, seconds))
-        rows = slice(min(end, MOST_ROWS))
-    return record.rows(rows)
+_ROUNDS = 2
+"""How often the loads and the heater are fitted in turn, each for the other."""
 
 
 def likeliest(records: list[Record]) -> Fit:
-    """The best heater. A second mass, or unusual radiation, must pass a likelihood-ratio test.
+    """The best heater, by backward elimination: each term must pass a likelihood-ratio test.
 
-    One heat-up hardly shows how the losses split, so free radiation may fit the errors in the
-    logged drive, and move the gain by a quarter. Yet every real heater radiates a little, and
-    leaving that out would bias its lags.
+    The fan's changes are sought with every term in, lest they stand in for one.
     """
-    log = snapshots_of(max(records, key=rise_of))
+    coldest = min(snapshots_of(record).first_reading for record in records)
+    fit = _richest(records[:1], coldest if coldest < WARM else ROOM).on(records)
+    for _ in range(_ROUNDS):
+        fit = _polished(_with_best_loads(fit))
+    for term, evidence in EVIDENCE_FOR.items():
+        # One heat-up hardly shows how the losses split, so free radiation may fit the errors in
+        # the logged drive. Yet every heater radiates a little, and to omit that biases its lags.
+        if term == "radiation" and fit.parameters[term] <= USUAL_RADIATION:
+            continue
+        simpler = with_terms(fit, heater_family(fit).terms - {term})
+        if _deviance(simpler) < _deviance(fit) + evidence:
+            fit = simpler
+    return _cooled_as_on_arrival(_with_best_lags(_with_best_noise(fit)))
+
+
+def with_terms(fit: Fit, terms: frozenset[str], **changes: float) -> Fit:
+    """The best heater with these terms, from a start at this one with these changes."""
+    family = replace(heater_family(fit), terms=terms)
+    start = family.values_of(heater_family(fit).heater(fit.values)._replace(**changes))
+    return family.polish(fit.records, start)
+
+
+def _richest(records: list[Record], ambient: float) -> Fit:
+    log = snapshots_of(records[0])
     heating, loss, lag = log.first_guess
-    firsts = np.array([record.output[record.kept][0] for record in records])
-    starts = [Heater(heating, loss, *lag * np.array(shares)) for shares in _LAG_SHARES]
-    families = [HeaterFamily(log, start, wander=WANDERS[3]) for start in starts]
-    plain = _refined([f.polish(records, f.values_of(f.assumed, firsts)) for f in families])
-    radiating = with_radiation(plain)
-    soaked = _with_soak(radiating)
-    if _deviance(soaked) < _deviance(radiating) - SOAK_EVIDENCE:
-        without = replace(heater_family(soaked), radiates=False)
-        plain, radiating = _refined([_polished_as(without, soaked)]), soaked
-    is_usual = radiating.parameters["radiation"] <= USUAL_RADIATION
-    is_shown = _deviance(radiating) < _deviance(plain) - EVIDENCE
-    return radiating if is_usual or is_shown else plain
+    starts = [Heater(heating, loss, *lag * np.array(s), ambient=ambient) for s in _LAG_SHARES]
+    families = [HeaterFamily(log, start, {}, wander=WANDERS[-1]) for start in starts]
+    plain = min((f.polish(records, f.values_of(f.assumed)) for f in families), key=_deviance)
+    soak, every = heater_family(plain).usual.soak, frozenset(TERMS)
+    rich = [with_terms(plain, every, soak=soak, soak_time=times * lag) for times in _SOAK_TIMES]
+    return min(rich, key=_deviance)
 
 
-def with_radiation(fit: Fit) -> Fit:
-    """The best heater near this one, with its losses free to split."""
+def _polished(fit: Fit) -> Fit:
+    return fit.family.polish(fit.records, fit.values)
+
+
+def _with_best_lags(fit: Fit) -> Fit:
+    """A short lag and a dead time mimic each other, so a polish may stall with all in either."""
     family = heater_family(fit)
-    if family.radiates:
-        return fit
-    return _refined([_polished_as(replace(family, radiates=True), fit)])
+    heater = family.heater(fit.values)
+    half = (heater.quick_lag + heater.delay) / 2
+    shared = with_terms(fit, family.terms, quick_lag=half, delay=half)
+    return min(_polished(fit), shared, key=_deviance)
 
 
-def _with_soak(fit: Fit) -> Fit:
-    family = replace(heater_family(fit), soaks=True)
-    soak, lag = family.usual.soak, family.usual.slow_lag
-    return _refined(
-        [_polished_as(family, fit, soak=soak, soak_time=times * lag) for times in _SOAK_TIMES]
-    )
+def _with_best_loads(fit: Fit) -> Fit:
+    """A strong draught hides a fan's steps, so they are also sought under the next weaker one."""
+    family = heater_family(fit := _with_best_noise(fit))
+    weaker = replace(family, wander=WANDERS[max(WANDERS.index(family.wander) - 1, 0)])
+    found = (with_changes_of_cooling(replace(fit, family=each)) for each in (family, weaker))
+    return min(map(_with_best_noise, found), key=_deviance)
 
 
-def _polished_as(family: HeaterFamily, fit: Fit, **changes: float) -> Fit:
-    """A fit of another family, which starts from this one's heater with these changes."""
-    start = heater_family(fit).heater(fit.values)._replace(**changes)
-    return family.polish(fit.records, family.values_of(start, fit.values[fit.family.shared :]))
-
-
-def _refined(fits: list[Fit]) -> Fit:
-    """The likeliest of these, with the load's wander that suits it best."""
-    fit = min(fits, key=_deviance)
-    for _ in range(2):
-        each = (replace(fit, family=replace(heater_family(fit), wander=w)) for w in WANDERS)
-        fit = min(each, key=_deviance).family.polish(fit.records, fit.values)
+def _with_best_noise(fit: Fit) -> Fit:
+    """The fit with the load's wander, and then the sensor's noise, that are likeliest."""
+    for name, values in (("wander", WANDERS), ("noise_share", NOISE_SHARES)):
+        each = (replace(heater_family(fit), **{name: value}) for value in values)
+        fit = min((replace(fit, family=family) for family in each), key=_deviance)
     return fit
+
+
+def _cooled_as_on_arrival(fit: Fit) -> Fit:
+    """The same fit, with `convection` as it was when the heat-up that matters arrived."""
+    family, first = heater_family(fit), fit.records[0]
+    heater, least = family.heater(fit.values), family.bounds(len(fit.values))[0][1]
+    added = family.known(first).cooling_at(np.array([arrival_in(first)]))[0]
+    added = max(added, least - heater.convection)
+    for record in fit.records:
+        known = family.known(record)
+        family = family.knowing(record, known._replace(coolings=known.coolings - added))
+    heater = heater._replace(convection=heater.convection + added)
+    return Fit(replace(family, assumed=heater), fit.records, family.values_of(heater))
 
 
 def _deviance(fit: Fit) -> float:

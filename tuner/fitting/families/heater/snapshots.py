@@ -1,5 +1,7 @@
 """What a printer's rows say of a drive that changed several times between them."""
 
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +12,8 @@ from plants.logs.record import Record
 from plants.memo import remembered
 from tuner.fitting.noise import roughness, sensor_step
 
-ROOM, WARM = 25.0, 35.0
-"""A heater that starts above WARM is taken to stand in a room at ROOM, in °C."""
+_LONGEST_STEP = 0.4
+"""In seconds, of a simulation. A lag may be shorter than a row."""
 
 _CALM_SHARE = 0.6
 """The share of rows, those of least slope, on which the noise is measured."""
@@ -21,9 +23,6 @@ _LEAST_NOISE = 0.005
 
 _ROUGHNESS = np.sqrt(1.5)
 """The `roughness` of white noise, in standard deviations."""
-
-_NEAR_TARGET = 10.0
-"""In °C. From here on a controller may ease off, or a relay switch."""
 
 _SLOPE_REACH = 2.0
 """In seconds, to each side: long enough to smooth the noise, and short beside a heater's lags."""
@@ -37,9 +36,13 @@ class Snapshots:
     record: Record
 
     @cached_property
-    def ambient(self) -> float:
-        first = float(np.median(self.record.output[self.record.kept][:3]))
-        return first if first < WARM else ROOM
+    def rows_key(self) -> Hashable:
+        """It tells this record from others, and stays the same when bad readings are left out."""
+        return self.record.time.tobytes(), self.record.input.tobytes()
+
+    @cached_property
+    def first_reading(self) -> float:
+        return float(np.median(self.record.output[self.record.kept][:3]))
 
     @cached_property
     def target(self) -> float:
@@ -52,19 +55,19 @@ class Snapshots:
         return float(self.record.input.max())
 
     @cached_property
+    def rounding(self) -> float:
+        """The least noise that its readings can have."""
+        return float(max(sensor_step(self.record) / np.sqrt(12), _LEAST_NOISE))
+
+    @cached_property
     def noise(self) -> float:
-        """A reading's standard deviation, where the temperature is too calm for its age to add."""
+        """The most noise that they can have: how rough they are where the temperature is calm.
+
+        A quick hot end ripples between the rows, and so looks rougher than its sensor is.
+        """
         kept = self.record.kept
         calm = self._slopes[kept] <= np.quantile(self._slopes[kept], _CALM_SHARE)
-        floor = max(sensor_step(self.record) / np.sqrt(12), _LEAST_NOISE)
-        return float(max(roughness(self.record.output[kept][calm]) / _ROUGHNESS, floor))
-
-    @property
-    def sensor_noise(self) -> float:
-        """The noise on the way up. Under a relay the temperature is nowhere else as smooth."""
-        output = self.record.output[self.record.kept]
-        rising = output[: max(np.argmax(output > self.target - _NEAR_TARGET), 10)]
-        return float(np.clip(roughness(rising) / _ROUGHNESS, self.noise / 20, self.noise))
+        return float(max(roughness(self.record.output[kept][calm]) / _ROUGHNESS, self.rounding))
 
     @cached_property
     def first_guess(self) -> tuple[float, float, float]:
@@ -73,13 +76,30 @@ class Snapshots:
         lag = record.time[np.argmax(self._slopes > 0.6 * rise)] - record.time[record.moves[0]]
         return rise / self.span, 0.3 * rise / record.output_span, max(lag / 2, 1.0)
 
-    def heat_until(self, times: np.ndarray) -> np.ndarray:
-        """The drive's integral. A snapshot stands for the time around its taking effect."""
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """The times of a simulation's steps."""
+        first, last = self.record.time[[0, -1]]
+        return np.linspace(first, last, math.ceil((last - first) / _LONGEST_STEP) + 1)
+
+    @property
+    def grid_step(self) -> float:
+        return float(self.grid[1] - self.grid[0])
+
+    def drives(self, delay: float) -> np.ndarray:
+        """The mean drive over each of those steps, as it is felt this many seconds late."""
+        (edges, heat), times = self._heat, self.grid - delay
+        return np.diff(np.interp(times, edges, heat)) / self.grid_step
+
+    @cached_property
+    def _heat(self) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the drive's integral. A snapshot stands for the time around its effect."""
         record, (period, latency) = self.record, self._firmware
         ahead = record.step / 2 - (latency + 0.5) * period if period else 0.0
-        edges = np.append(record.time, record.time[-1] + record.step) - ahead
-        heat = np.append(0, np.cumsum(record.input * np.diff(edges)))
-        return np.interp(times, edges, heat) + record.resting_input * (times - edges[0]).clip(max=0)
+        before, after = record.time[0] - record.duration, record.time[-1] + record.step
+        edges = np.concatenate([[before], record.time, [after]]) - ahead
+        drives = np.append(record.resting_input, record.input)
+        return edges, np.append(0, np.cumsum(drives * np.diff(edges)))
 
     @cached_property
     def doubt_in_heat(self) -> np.ndarray:
@@ -95,9 +115,9 @@ class Snapshots:
         return (changes / 12 + jitter / 3) * gaps**2
 
     @cached_property
-    def doubt_in_reading(self) -> np.ndarray:
-        """The variance of each reading: its noise, and that it is up to a period old."""
-        return self.noise**2 + (self._slopes * self._firmware[0]) ** 2 / 12
+    def doubt_in_age(self) -> np.ndarray:
+        """The variance that each reading has by being up to a period old."""
+        return (self._slopes * self._firmware[0]) ** 2 / 12
 
     @cached_property
     def _firmware(self) -> tuple[float, int]:
