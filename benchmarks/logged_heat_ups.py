@@ -75,14 +75,14 @@ class HeatUp(NamedTuple):
 
 
 def figures(times, errors):
-    """Each is read from a mean of three rows, so that noise is no overshoot."""
-    errors = uniform_filter1d(errors, 3, mode="nearest")
-    if errors.max() < -THERE:
+    """Overshoot and time are read from a mean of three rows, lest noise decide them."""
+    smooth = uniform_filter1d(errors, 3, mode="nearest")
+    if smooth.max() < -THERE:
         return Figures(0.0, np.inf, float(errors[-LEAST_HOLD // 2 :].std()))
-    there = int(np.argmax(errors >= -THERE))
-    time = np.interp(-THERE, errors[there - 1 : there + 1], times[there - 1 : there + 1])
+    there = int(np.argmax(smooth >= -THERE))
+    time = np.interp(-THERE, smooth[there - 1 : there + 1], times[there - 1 : there + 1])
     late = errors[(there + len(errors)) // 2 :]
-    return Figures(max(float(errors.max()), 0.0), float(time), float(late.std()))
+    return Figures(max(float(smooth.max()), 0.0), float(time), float(late.std()))
 
 
 def heat_ups(path):
@@ -124,9 +124,9 @@ def _climbs(rows):
     breaks = (np.diff(target) != 0) | (np.abs(np.diff(time)) > LONGEST_GAP)
     for first, end in pairwise([0, *np.flatnonzero(breaks) + 1, len(rows)]):
         there = first + np.flatnonzero(reading[first:end] >= target[first] - THERE)
-        if target[first] - reading[first] >= LEAST_CLIMB and len(there):
-            if end - there[0] >= LEAST_HOLD:
-                yield first, min(end, there[0] + max(there[0] - first, 2 * LEAST_HOLD))
+        is_held = len(there) and end - there[0] >= LEAST_HOLD
+        if is_held and target[first] - reading[first] >= LEAST_CLIMB:
+            yield first, min(end, there[0] + max(there[0] - first, 2 * LEAST_HOLD))
 
 
 def replayed(heat_up, model, seeds=5):

@@ -136,8 +136,8 @@ def main():
         kept = sum(each.answer == "keep your gains" for each in results)
         unstable = sum(each.is_falsely_unstable for each in results)
         print(
-            f"Of {len(results)} heaters in {len(paths)} logs, {served} are answered, {kept} of them "
-            f'with "keep your gains". {unstable} that hold calmly are called unstable.'
+            f"Of {len(results)} heaters in {len(paths)} logs, {served} are answered, {kept} "
+            f'of them with "keep your gains". {unstable} that hold calmly are called unstable.'
         )
         replays = [each.replay for each in results if each.replay]
         is_met = served >= SERVED * len(results) and not unstable

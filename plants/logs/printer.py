@@ -158,12 +158,13 @@ def choose(
         notes.append(f"This is run {index + 1}; --run chooses one of: {_menu(own)}.")
     if run.only_stands_by:
         notes.append(
-            f"{run.setpoint:g} °C is a standby. Give the temperature that you print at with --to."
+            f"Few filaments print as cool as {run.setpoint:g} °C. If that is only a standby, give "
+            "the temperature that you print at with --to."
         )
     if reading.run is not None or reading.window is not None:
         return [run], notes
-    others = [each for each in reversed(own) if each is not run and each.rise >= _LEAST_RISE]
-    return [run, *(each for each in others if np.ptp(each.drive))][:_MOST_RUNS], notes
+    more = [each for each in reversed(own) if each is not run and each.rise >= _LEAST_RISE]
+    return [run, *(each for each in more if np.ptp(each.drive))][:_MOST_RUNS], notes
 
 
 def records_of(
@@ -180,7 +181,8 @@ def record_of(source: str, run: Reports, machine: Machine, notes: list[str]) -> 
     time = np.round(run.time - run.time[0], 3)
     steps = np.diff(time)
     # A heater that was switched on just before the first row has yet to warm its sensor.
-    unwarmed = run.temperature[0] < _COLD and np.ptp(run.temperature[:2]) < 1
+    rises = np.diff(run.temperature[:_LEAST_ROWS])
+    unwarmed = run.temperature[0] < _COLD and abs(rises[0]) < max(1.0, rises.max() / 2)
     return Record(
         time=time,
         input=run.drive,

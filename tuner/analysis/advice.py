@@ -88,7 +88,9 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
         bias = asked.firmware.bias.format(name="controller", output=asked.working_input)
         text = f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}."
         yield warning("no-integral", text + f" {bias}" * bool(asked.working_input), error=lasting)
-    elif left := max(metrics.setpoint_steady_error or 0, lasting * abs(asked.load or 1)):
+        return
+    left = max(metrics.setpoint_steady_error or 0, lasting * abs(asked.load or 1))
+    if left > (asked.tolerance or 0):
         yield warning(
             "hunting",
             f"The loop does not come fully to rest: it goes on straying by up to {left:.2g}. "

@@ -78,7 +78,8 @@ def _fitted(
         records,
         lambda clean: proposal.search(clean, request, closed),
         closed,
-        may_saturate=not request.equations,  # A user's equations may have a brim of their own.
+        # A user's equations may have a brim of their own.
+        may_saturate=proposal.may_saturate and not request.equations,
     )
     first = Estimate.of(fits, request, records, proposal.describe)
     found = proposal.choose(replace(first, logs=logs, reasons=reasons, feedback=feedback))

@@ -97,7 +97,7 @@ PHYSICAL = Standard(80.0, 100.0, 45.0)
 """Its constants are handed over, or carry it beyond the log, so it must fit as its kind does."""
 
 SNAPSHOTS = Standard(50.0, 100.0, 45.0)
-"""A printer's. Its log holds one drive in three, so that even a true model drifts in a long hold."""
+"""A printer's. Its log holds one drive in three, so even a true model drifts in a long hold."""
 
 MEAN_STEP = Standard(0.0, 60.0, 45.0)
 """A rig's small steps are each lost in noise. Their mean is judged instead of the fit."""

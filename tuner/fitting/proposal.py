@@ -41,6 +41,9 @@ class Proposal:
 
     describe: Callable[[Estimate], Description] = described
 
+    may_saturate: bool = True
+    """Whether a reading that stands still may be at the end of its sensor's range."""
+
 
 def polished(starts: Iterable[Fit]) -> list[Fit]:
     """The usual search: each start is polished, and the best comes first."""

@@ -9,6 +9,9 @@ from tuner.results.requirements import Requirements
 CLEARLY = 0.95
 """A figure is clearly better at this share of the other or less. A model is seldom more exact."""
 
+NOISE_PEAK = 3.0
+"""In noise levels. Overshoots that differ by less may do so by the luck of one noise."""
+
 _FIGURES_OF_GOAL = {
     "improve": ("time", "overshoot"),
     "setpoint": ("time", "overshoot"),
@@ -30,6 +33,8 @@ def is_better(asked: Requirements, new: Metrics, now: Metrics) -> bool:
         for name in _FIGURES_OF_GOAL[asked.goal]
         if ours[name] < theirs[name] and ours[name] <= CLEARLY * theirs[name]
     }
+    if theirs["overshoot"] - ours["overshoot"] < NOISE_PEAK * (asked.noise or 0.0):
+        improved.discard("overshoot")
     if CLEARLY * ours["overshoot"] > theirs["overshoot"]:
         improved.discard("time")
     return bool(improved)

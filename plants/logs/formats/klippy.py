@@ -52,7 +52,7 @@ def recognises(file: LogFile) -> bool:
 
 
 def read(file: LogFile, reading: Reading) -> list[Record]:
-    starts = _starts(file.lines())
+    starts = _starts(lines := file.lines())
     heaters = [_reports(part, rows) for start in starts for part, rows in start.rows.items()]
     if not heaters:
         raise LogError(
@@ -72,7 +72,20 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
         machine = structs.replace(machine, gains_ran=False)
     if printer.part_named(part) != part:  # Such as a heater_generic that is called "bed".
         runs = [replace(run, part=f"heater_generic {part}") for run in runs]
-    return printer.records_of(file.source, runs, machine, notes)
+    first, *others = printer.records_of(file.source, runs, machine, notes)
+    return [replace(first, warnings=_faults(lines, part)), *others]
+
+
+def _faults(lines: list[str], part: str) -> list[str]:
+    """A warning if Klipper's own check of this heater has failed."""
+    sign = f"Heater {part} not heating at expected rate"
+    if number := next((at for at, line in enumerate(lines, 1) if sign in line), None):
+        return [
+            f"At line {number}, Klipper shut down because {part} was not heating at the expected "
+            "rate. No gains cure that. Check that the heater and its sensor are firmly seated and "
+            "wired, and that no fan blows on them."
+        ]
+    return []
 
 
 def _start_of(run: printer.Reports, starts: list[_Start]) -> _Start:

@@ -69,7 +69,7 @@ def _episodes_in(log: Record) -> Iterator[Record]:
     for move in _moves(log):
         used[move] = True
     edges = np.flatnonzero(np.diff(used, prepend=False)).reshape(-1, 2)
-    for first, end in edges.tolist() or [(0, len(log.time))]:
+    for first, end in edges.tolist() or [[0, len(log.time)]]:
         episode = log.rows(slice(first, min(end, first + _LONGEST_EPISODE)))
         if first > 0:
             before = log.input[max(first - _LEAD_ROWS, 0) : first + 1]

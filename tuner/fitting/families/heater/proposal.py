@@ -15,6 +15,7 @@ from tuner.fitting.families.heater.episodes import LEAST_RISE, episodes, rise_of
 from tuner.fitting.families.heater.family import HeaterFamily, heater_family
 from tuner.fitting.families.heater.search import likeliest, with_terms
 from tuner.fitting.families.heater.snapshots import snapshots_of
+from tuner.fitting.families.heater.symptoms import symptoms
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import SNAPSHOTS
 from tuner.fitting.proposal import Proposal
@@ -66,9 +67,10 @@ def _describe(estimate: Estimate) -> Description:
         text = "The gains to improve on are those that PID_CALIBRATE takes from this test."
         machine = msgspec.structs.replace(machine, gains=gains)
         notices.append(note("calibrated", text))
+    noise = min(family.filter(fit.records[0]).noise, family.log.noise_at_steady_power or np.inf)
     return replace(
         usual,
-        noise=family.filter(fit.records[0]).noise,
+        noise=noise,
         rest=(heater.holding(family.log.target), family.log.target),
         move=(heater.ambient, machine.setpoint or round(family.log.target)),
         machine=machine,
@@ -78,7 +80,12 @@ def _describe(estimate: Estimate) -> Description:
         faults=list(_faults(fit, family)),
         standard=SNAPSHOTS,
         experiment=HEAT_UP,
-        notices=[*notices, *_unsure_losses(fit, radiating)],
+        notices=[
+            *_rows_used(estimate),
+            *notices,
+            *symptoms(fit.records, noise),
+            *_unsure_losses(fit, radiating),
+        ],
     )
 
 
@@ -87,7 +94,23 @@ PROPOSAL = Proposal(
     search=lambda records, request, closed: [likeliest(records)],
     stretches=_episodes,
     describe=_describe,
+    may_saturate=False,  # The firmware would shut down first.
 )
+
+
+def _rows_used(estimate: Estimate) -> Iterator[Notice]:
+    records, family = estimate.final.records, heater_family(estimate.final)
+    duration = sum(record.duration for record in records)
+    if len(records) > 1 or len(records[0].time) < len(estimate.logs[0].time):
+        parts = f"{len(records)} stretches" if len(records) > 1 else "one stretch"
+        text = f"The fit uses the heat-ups and a hold after each: {duration:.0f} s, in {parts}."
+        yield note("heat-up", text, duration=duration)
+    if any(len(family.known(record).times) > 1 for record in records):
+        text = (
+            "The cooling changes during the log, as it does with the fan or the filament. The "
+            "figures are for the cooling with which the heat-up arrived."
+        )
+        yield note("cooling-changes", text)
 
 
 def _plausible(radiating: Fit) -> dict[str, Fit]:

@@ -1,5 +1,6 @@
 """From a printer's records to the likeliest heater."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -73,7 +74,10 @@ def with_terms(fit: Fit, terms: frozenset[str], **changes: float) -> Fit:
 def _richest(records: list[Record], ambient: float) -> Fit:
     log = snapshots_of(records[0])
     heating, loss, lag = log.first_guess
-    starts = [Heater(heating, loss, *lag * np.array(s), ambient=ambient) for s in _LAG_SHARES]
+    starts = [
+        Heater(heating, loss, quick * lag, slow * lag, delay * lag, ambient=ambient)
+        for quick, slow, delay in _LAG_SHARES
+    ]
     families = [HeaterFamily(log, start, {}, wander=WANDERS[-1]) for start in starts]
     plain = min((f.polish(records, f.values_of(f.assumed)) for f in families), key=_deviance)
     soak, every = heater_family(plain).usual.soak, frozenset(TERMS)
@@ -104,10 +108,12 @@ def _with_best_loads(fit: Fit) -> Fit:
 
 def _with_best_noise(fit: Fit) -> Fit:
     """The fit with the load's wander, and then the sensor's noise, that are likeliest."""
-    for name, values in (("wander", WANDERS), ("noise_share", NOISE_SHARES)):
-        each = (replace(heater_family(fit), **{name: value}) for value in values)
-        fit = min((replace(fit, family=family) for family in each), key=_deviance)
-    return fit
+    fit = _best_of(fit, (replace(heater_family(fit), wander=each) for each in WANDERS))
+    return _best_of(fit, (replace(heater_family(fit), noise_share=each) for each in NOISE_SHARES))
+
+
+def _best_of(fit: Fit, families: Iterable[HeaterFamily]) -> Fit:
+    return min((replace(fit, family=family) for family in families), key=_deviance)
 
 
 def _cooled_as_on_arrival(fit: Fit) -> Fit:

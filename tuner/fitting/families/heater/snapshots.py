@@ -24,6 +24,15 @@ _LEAST_NOISE = 0.005
 _ROUGHNESS = np.sqrt(1.5)
 """The `roughness` of white noise, in standard deviations."""
 
+_LEAST_STEADY_ROWS = 12
+"""Fewer show the noise too roughly."""
+
+_NORMAL_OVER_MEDIAN = 1.4826
+"""A normal distribution's standard deviation, over the median of its size."""
+
+_AGE_MARGIN = 4.0
+"""The variance from a reading's age is taken off so many times, since it comes in a pattern."""
+
 _SLOPE_REACH = 2.0
 """In seconds, to each side: long enough to smooth the noise, and short beside a heater's lags."""
 
@@ -42,7 +51,7 @@ class Snapshots:
 
     @cached_property
     def first_reading(self) -> float:
-        return float(np.median(self.record.output[self.record.kept][:3]))
+        return float(self.record.output[self.record.kept][0])
 
     @cached_property
     def target(self) -> float:
@@ -68,6 +77,26 @@ class Snapshots:
         kept = self.record.kept
         calm = self._slopes[kept] <= np.quantile(self._slopes[kept], _CALM_SHARE)
         return float(max(roughness(self.record.output[kept][calm]) / _ROUGHNESS, self.rounding))
+
+    @cached_property
+    def noise_at_steady_power(self) -> float | None:
+        """The sensor's noise where no controller can add to it. None if too few rows show that.
+
+        On a quick rise a reading's age outweighs its noise, and is then taken off.
+        """
+        record = self.record
+        is_steady = (record.input[2:] == record.input[1:-1]) & (
+            record.input[1:-1] == record.input[:-2]
+        )
+        is_steady &= np.isin(record.input[2:], (0, self.span))  # A PID's may stand still by chance.
+        bends = np.diff(record.output, 2)
+        rows = np.flatnonzero(is_steady & np.isfinite(bends))
+        if len(rows) < _LEAST_STEADY_ROWS:
+            return None
+        ages = self.doubt_in_age[rows + 1]
+        calmest = np.argsort(ages)[: max(len(rows) // 3, _LEAST_STEADY_ROWS)]
+        spread = _NORMAL_OVER_MEDIAN * np.median(np.abs(bends[rows[calmest]])) / np.sqrt(6)
+        return float(np.sqrt(max(spread**2 - _AGE_MARGIN * ages[calmest].mean(), self.rounding**2)))
 
     @cached_property
     def first_guess(self) -> tuple[float, float, float]:

@@ -1,0 +1,57 @@
+"""What a printer's log shows to be wrong, with no model: interference, and a loop that oscillates.
+
+Both make the reading swing. Only interference goes on while the power is steady.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from plants.logs.record import Record
+from tuner.fitting.families.heater.episodes import ARRIVED
+from tuner.fitting.families.heater.snapshots import snapshots_of
+from tuner.notices import Notice, warning
+
+_MOST_NOISE = 0.5
+"""In °C, as a standard deviation. A healthy thermistor's noise is a fifth of this or less."""
+
+_LEAST_SWING, _SWING_OVER_NOISE = 0.5, 3.0
+"""A hold oscillates from this amplitude in °C, if that is also so many times the sensor's noise."""
+
+_LEAST_HOLD_ROWS, _LEAST_CROSSINGS = 60, 10
+"""A draught or a fan pushes the temperature to one side. An oscillation keeps crossing over."""
+
+
+def symptoms(records: list[Record], noise: float) -> Iterator[Notice]:
+    """`noise` is the sensor's, as both the fit and any rows at steady power show it."""
+    if noise > _MOST_NOISE and snapshots_of(records[0]).noise_at_steady_power:
+        text = (
+            f"The reading jumps by about {noise:.2g} °C even while the power is steady, which no "
+            "heater can do and no gains can cure. Check the sensor's wiring, and keep it away from "
+            "lamps, motors and their cables."
+        )
+        yield warning("interference", text, noise=noise)
+        return
+    machine = records[0].machine
+    if not (machine and machine.gains_ran and (machine.gains or machine.constants)):
+        return  # On/off control swings by design, and gains that were replaced no longer matter.
+    swing, level = max((each for record in records for each in _swings(record)), default=(0, 0))
+    if swing > max(_LEAST_SWING, _SWING_OVER_NOISE * noise):
+        text = f"In the log the temperature keeps swinging by ±{swing:.2g} °C about {level:g} °C."
+        yield warning("measured-hunting", text, swing=swing)
+
+
+def _swings(record: Record) -> Iterator[tuple[float, float]]:
+    """The amplitude and the target of each hold that oscillates, over its later half."""
+    if record.setpoint is None:
+        return
+    targets, output = record.setpoint[record.kept], record.output[record.kept]
+    for first, end in pairwise([0, *np.flatnonzero(np.diff(targets)) + 1, len(targets)]):
+        there = first + np.flatnonzero(np.abs(output[first:end] - targets[first]) < ARRIVED)
+        if len(there) and end - there[0] >= _LEAST_HOLD_ROWS:
+            late = output[(there[0] + end) // 2 : end]
+            errors = late - np.median(late)
+            usual = float(np.median(np.abs(errors)))
+            if np.count_nonzero(np.diff(errors[np.abs(errors) >= usual] > 0)) >= _LEAST_CROSSINGS:
+                yield np.sqrt(2) * usual, float(targets[first])
