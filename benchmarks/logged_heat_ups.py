@@ -143,7 +143,8 @@ def _heater_before(heat_up, heater):
     rows = heat_up.rows[: heat_up.first + 1]
     gaps = np.flatnonzero(np.abs(np.diff(rows[:, 0])) > LONGEST_GAP)
     rows, step = rows[gaps.max(initial=-1) + 1 :], HeaterStep.of(heater, 1.0)
-    state = 0.0, 0.0, rows[0, 2], rows[0, 2]
+    before = rows[0, 3] if heat_up.is_rolled_over and not len(gaps) else 0.0
+    state = before, before, rows[0, 2], rows[0, 2]
     for _, _, reading, drive in rows[:-1].tolist():
         state = step.moved((*state[:3], reading), drive, 0.0)
     return *state[:3], rows[-1, 2]

@@ -78,11 +78,11 @@ def test_the_hot_end_is_evident_and_the_bed_can_be_named(name):
     assert (machine.part, machine.setpoint, machine.gains) == ("heater_bed", 60, None)
 
 
-def test_each_run_has_the_gains_of_its_own_start():
+def test_the_current_gains_are_those_of_the_last_start_whichever_run_is_fitted():
     text = config(20) + stats(0, 60, extruder=200) + config(30) + stats(5, 60, extruder=240)
-    for run, expected in ((None, (30, 240)), (1, (20, 200))):
+    for run, expected in ((None, (30, 240, True)), (1, (30, 200, False))):
         machine = read(text, run=run).machine
-        assert (machine.gains[0], machine.setpoint) == expected
+        assert (machine.gains[0], machine.setpoint, machine.gains_ran) == expected
     with pytest.raises(LogError, match=r"1 \(from 25 to 200.* 2 \(from 25 to 240"):
         read(text, run=3)
 

@@ -135,11 +135,16 @@ class ErrorFilter:
     def _hottest(self) -> float:
         return float(self._rises.max() + self.heater.ambient)
 
+    @property
+    def _first_lag(self) -> float:
+        """The dead time counts as lag. Else the filter would favour one share of the two."""
+        return self.heater.quick_lag + self.heater.delay
+
     @cached_property
     def _moves(self) -> np.ndarray:
         heater, slopes = self.heater, np.zeros((6, 6))
         slopes[_LOAD, _LOAD] = -1 / _DRAUGHT_TIME
-        slopes[_EARLY, _EARLY] = -1 / heater.quick_lag
+        slopes[_EARLY, _EARLY] = -1 / self._first_lag
         slopes[_LATE, [_EARLY, _LATE]] = 1 / heater.slow_lag, -1 / heater.slow_lag
         slopes[_SOAKED, [_SOAKED, _BODY]] = -1 / heater.soak_time, 1 / heater.soak_time
         slopes[_BODY, [_LOAD, _LATE]] = heater.heating_at(self._hottest)
@@ -154,10 +159,10 @@ class ErrorFilter:
 
     @cached_property
     def _pushes(self) -> np.ndarray:
-        log, heater = snapshots_of(self.record), self.heater
+        log = snapshots_of(self.record)
         pushes = np.zeros((len(self._times), 6))
         pushes[:, _LOAD] = self.wander**2 * self._gaps
-        pushes[:, _EARLY] = log.doubt_in_heat[self.record.kept] / heater.quick_lag**2
+        pushes[:, _EARLY] = log.doubt_in_heat[self.record.kept] / self._first_lag**2
         pushes[self._rows_at(self.changes), _COOLING] = (self.least_change / LEAST_CHANGE) ** 2
         pushes[0, _BODY] = _FIRST_READING_DOUBT**2
         pushes[0, _SOAKED] = (_START_DOUBT * self._rises[0]) ** 2

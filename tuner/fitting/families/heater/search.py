@@ -16,26 +16,32 @@ from tuner.fitting.families.heater.family import (
 )
 from tuner.fitting.families.heater.snapshots import snapshots_of
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import EVIDENCE
+from tuner.fitting.limits import DECISIVE_EVIDENCE, EVIDENCE
 
 ROOM, WARM = 25.0, 35.0
 """In °C. A heater that never starts below WARM is taken to stand in a room at ROOM."""
 
 WANDERS = 0.0, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2
-"""The loads that are tried, from none to a strong draught. The search begins with the
-strongest, under which a fan that is not yet found misleads it least."""
+"""The loads that are tried, from none to a strong draught."""
+
+_FIRST_WANDERS = 1e-3, 3e-2
+"""The search begins from each. Under a weak draught a fan that is not yet found misleads it. Under
+a strong one it may take the controller's answer to noise for a heater with too little lag."""
 
 NOISE_SHARES = 1.0, 0.6, 0.3, 0.1, 0.03
 """The shares of the readings' roughness that are tried as the sensor's noise."""
 
-EVIDENCE_FOR = {"soak": 25.0, "droop": EVIDENCE, "radiation": EVIDENCE}
-"""The deviance that each term must save. A second mass needs more, as its time is searched too."""
+EVIDENCE_FOR = {"soak": DECISIVE_EVIDENCE, "droop": DECISIVE_EVIDENCE, "radiation": EVIDENCE}
+"""The deviance that each term must save. A false soak or droop would bend the lags, so needs more."""
 
 USUAL_RADIATION = 5e-4
 """In 1/s: that of a light hot end, of 10 J/K, with 8 cm² of black surface. More needs evidence."""
 
 _LAG_SHARES = (0.3, 1.5, 0.05), (0.1, 0.5, 1.0)
 """Starts for the two lags and the dead time, in first guesses: mostly lag, or mostly dead time."""
+
+_EVEN_LAGS = 0.35, 0.55, 0.1
+"""A later start for them, as shares of their sum."""
 
 _SOAK_TIMES = 3, 20
 """Starts for a second mass's time, in first guesses of the lag."""
@@ -50,18 +56,17 @@ def likeliest(records: list[Record]) -> Fit:
     The fan's changes are sought with every term in, lest they stand in for one.
     """
     coldest = min(snapshots_of(record).first_reading for record in records)
-    fit = _richest(records[:1], coldest if coldest < WARM else ROOM).on(records)
-    for _ in range(_ROUNDS):
-        fit = _polished(_with_best_loads(fit))
+    ambient = coldest if coldest < WARM else ROOM
+    fit = min((_richest(records, ambient, wander) for wander in _FIRST_WANDERS), key=_deviance)
     for term, evidence in EVIDENCE_FOR.items():
         # One heat-up hardly shows how the losses split, so free radiation may fit the errors in
         # the logged drive. Yet every heater radiates a little, and to omit that biases its lags.
         if term == "radiation" and fit.parameters[term] <= USUAL_RADIATION:
             continue
-        simpler = with_terms(fit, heater_family(fit).terms - {term})
+        simpler = _with_best_lags(with_terms(fit, heater_family(fit).terms - {term}))
         if _deviance(simpler) < _deviance(fit) + evidence:
             fit = simpler
-    return _cooled_as_on_arrival(_with_best_lags(_with_best_noise(fit)))
+    return _cooled_as_on_arrival(_with_best_lags(_polished(_with_best_noise(fit))))
 
 
 def with_terms(fit: Fit, terms: frozenset[str], **changes: float) -> Fit:
@@ -71,18 +76,22 @@ def with_terms(fit: Fit, terms: frozenset[str], **changes: float) -> Fit:
     return family.polish(fit.records, start)
 
 
-def _richest(records: list[Record], ambient: float) -> Fit:
-    log = snapshots_of(records[0])
+def _richest(records: list[Record], ambient: float, wander: float) -> Fit:
+    """The best heater with every term. It is first found on the first record, under this wander."""
+    log, first = snapshots_of(records[0]), records[:1]
     heating, loss, lag = log.first_guess
     starts = [
         Heater(heating, loss, quick * lag, slow * lag, delay * lag, ambient=ambient)
         for quick, slow, delay in _LAG_SHARES
     ]
-    families = [HeaterFamily(log, start, {}, wander=WANDERS[-1]) for start in starts]
-    plain = min((f.polish(records, f.values_of(f.assumed)) for f in families), key=_deviance)
+    families = [HeaterFamily(log, start, {}, wander=wander) for start in starts]
+    plain = min((f.polish(first, f.values_of(f.assumed)) for f in families), key=_deviance)
     soak, every = heater_family(plain).usual.soak, frozenset(TERMS)
     rich = [with_terms(plain, every, soak=soak, soak_time=times * lag) for times in _SOAK_TIMES]
-    return min(rich, key=_deviance)
+    fit = min(rich, key=_deviance).on(records)
+    for _ in range(_ROUNDS):
+        fit = _polished(_with_best_loads(fit))
+    return fit
 
 
 def _polished(fit: Fit) -> Fit:
@@ -90,12 +99,14 @@ def _polished(fit: Fit) -> Fit:
 
 
 def _with_best_lags(fit: Fit) -> Fit:
-    """A short lag and a dead time mimic each other, so a polish may stall with all in either."""
+    """The lags and the dead time mimic each other, so a polish may stall with none in one."""
     family = heater_family(fit)
     heater = family.heater(fit.values)
-    half = (heater.quick_lag + heater.delay) / 2
-    shared = with_terms(fit, family.terms, quick_lag=half, delay=half)
-    return min(_polished(fit), shared, key=_deviance)
+    total = heater.quick_lag + heater.slow_lag + heater.delay
+    shares = dict(
+        zip(("quick_lag", "slow_lag", "delay"), total * np.array(_EVEN_LAGS), strict=True)
+    )
+    return min(fit, with_terms(fit, family.terms, **shares), key=_deviance)
 
 
 def _with_best_loads(fit: Fit) -> Fit:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from firmware_bridge import targets
 from plants.logs.record import Record
@@ -32,6 +33,9 @@ _NORMAL_OVER_MEDIAN = 1.4826
 
 _AGE_MARGIN = 4.0
 """The variance from a reading's age is taken off so many times, since it comes in a pattern."""
+
+_JITTER_ROWS, _CALMING_ROWS = 15, 9
+"""The drive's noise is measured over the first, and averaged away over the second."""
 
 _SLOPE_REACH = 2.0
 """In seconds, to each side: long enough to smooth the noise, and short beside a heater's lags."""
@@ -127,8 +131,23 @@ class Snapshots:
         ahead = record.step / 2 - (latency + 0.5) * period if period else 0.0
         before, after = record.time[0] - record.duration, record.time[-1] + record.step
         edges = np.concatenate([[before], record.time, [after]]) - ahead
-        drives = np.append(record.resting_input, record.input)
+        drives = np.append(record.resting_input, self._calmed if period else record.input)
         return edges, np.append(0, np.cumsum(drives * np.diff(edges)))
+
+    @cached_property
+    def _calmed(self) -> np.ndarray:
+        """The drive without its answer to the sensor's noise, by Lee's adaptive Wiener filter.
+
+        That part of a snapshot says little of the heat, but much of the noise in the same row's
+        reading. A fit would use it to predict the next reading, by a heater with too little lag.
+        """
+        drive = self.record.input
+        bends = np.abs(np.diff(np.pad(drive, 1, "edge"), 2))
+        noise = (_NORMAL_OVER_MEDIAN * median_filter(bends, _JITTER_ROWS)) ** 2 / 6
+        mean = uniform_filter1d(drive, _CALMING_ROWS, mode="nearest")
+        spread = uniform_filter1d(drive**2, _CALMING_ROWS, mode="nearest") - mean**2
+        real = np.clip(1 - noise / np.maximum(spread, 1e-12), 0.0, 1.0)
+        return mean + real * (drive - mean)
 
     @cached_property
     def doubt_in_heat(self) -> np.ndarray:
