@@ -94,6 +94,8 @@ class ErrorFilter:
         shocks = self._pushes * self._scores(errors)[0]
         coolings = known.coolings + np.cumsum(shocks[:, _COOLING])[self._rows_at(known.times)]
         losses = self.heater.loss_at(self._hottest) / max(self._rises.max(), 1.0)
+        if not self.record.resting_input:  # The doubt in its first heat is none in its rest.
+            shocks[0, _EARLY] = 0.0
         start = known.start + shocks[0, _EARLY:]
         return Circumstances(start, known.times, np.maximum(coolings, -losses))
 

@@ -31,6 +31,10 @@ _FULL_POWER = 0.9
 _LEVELLED = 0.9
 """A heater at full power has levelled off, and so shown its losses, at this share of its rise."""
 
+_NOISE_DOUBT = 2.0
+"""The few rows at steady power show the noise to this factor. The fit may take more for noise,
+where a loop oscillates too quickly for the rows."""
+
 _STEADY_DOUBT = 1.1
 """The ratio between the most and the least steady gain, from which a note gives both."""
 
@@ -67,7 +71,8 @@ def _describe(estimate: Estimate) -> Description:
         text = "The gains to improve on are those that PID_CALIBRATE takes from this test."
         machine = msgspec.structs.replace(machine, gains=gains)
         notices.append(note("calibrated", text))
-    noise = min(family.filter(fit.records[0]).noise, family.log.noise_at_steady_power or np.inf)
+    most_noise = _NOISE_DOUBT * (family.log.noise_at_steady_power or np.inf)
+    noise = min(family.filter(fit.records[0]).noise, most_noise)
     return replace(
         usual,
         noise=noise,

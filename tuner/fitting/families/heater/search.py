@@ -32,7 +32,7 @@ NOISE_SHARES = 1.0, 0.6, 0.3, 0.1, 0.03
 """The shares of the readings' roughness that are tried as the sensor's noise."""
 
 EVIDENCE_FOR = {"soak": DECISIVE_EVIDENCE, "droop": DECISIVE_EVIDENCE, "radiation": EVIDENCE}
-"""The deviance that each term must save. A false soak or droop would bend the lags, so needs more."""
+"""The deviance that each term must save. A false soak or droop bends the lags, and needs more."""
 
 USUAL_RADIATION = 5e-4
 """In 1/s: that of a light hot end, of 10 J/K, with 8 cm² of black surface. More needs evidence."""
@@ -58,15 +58,16 @@ def likeliest(records: list[Record]) -> Fit:
     coldest = min(snapshots_of(record).first_reading for record in records)
     ambient = coldest if coldest < WARM else ROOM
     fit = min((_richest(records, ambient, wander) for wander in _FIRST_WANDERS), key=_deviance)
+    fit = _settled(fit)
     for term, evidence in EVIDENCE_FOR.items():
         # One heat-up hardly shows how the losses split, so free radiation may fit the errors in
         # the logged drive. Yet every heater radiates a little, and to omit that biases its lags.
         if term == "radiation" and fit.parameters[term] <= USUAL_RADIATION:
             continue
-        simpler = _with_best_lags(with_terms(fit, heater_family(fit).terms - {term}))
+        simpler = _settled(with_terms(fit, heater_family(fit).terms - {term}))
         if _deviance(simpler) < _deviance(fit) + evidence:
             fit = simpler
-    return _cooled_as_on_arrival(_with_best_lags(_polished(_with_best_noise(fit))))
+    return _cooled_as_on_arrival(fit)
 
 
 def with_terms(fit: Fit, terms: frozenset[str], **changes: float) -> Fit:
@@ -96,6 +97,11 @@ def _richest(records: list[Record], ambient: float, wander: float) -> Fit:
 
 def _polished(fit: Fit) -> Fit:
     return fit.family.polish(fit.records, fit.values)
+
+
+def _settled(fit: Fit) -> Fit:
+    """The best fit near this one, with the same terms and changes of cooling."""
+    return _with_best_lags(_polished(_with_best_noise(fit)))
 
 
 def _with_best_lags(fit: Fit) -> Fit:

@@ -31,9 +31,6 @@ _LEAST_STEADY_ROWS = 12
 _NORMAL_OVER_MEDIAN = 1.4826
 """A normal distribution's standard deviation, over the median of its size."""
 
-_AGE_MARGIN = 4.0
-"""The variance from a reading's age is taken off so many times, since it comes in a pattern."""
-
 _JITTER_ROWS, _CALMING_ROWS = 15, 9
 """The drive's noise is measured over the first, and averaged away over the second."""
 
@@ -100,7 +97,7 @@ class Snapshots:
         ages = self.doubt_in_age[rows + 1]
         calmest = np.argsort(ages)[: max(len(rows) // 3, _LEAST_STEADY_ROWS)]
         spread = _NORMAL_OVER_MEDIAN * np.median(np.abs(bends[rows[calmest]])) / np.sqrt(6)
-        return float(np.sqrt(max(spread**2 - _AGE_MARGIN * ages[calmest].mean(), self.rounding**2)))
+        return float(np.sqrt(max(spread**2 - ages[calmest].mean(), self.rounding**2)))
 
     @cached_property
     def first_guess(self) -> tuple[float, float, float]:
