@@ -195,7 +195,7 @@ def test_what_mpc_cannot_do_is_refused(target, more, remedy):
 
 @pytest.mark.slow
 def test_the_cures_for_marlins_band_do_what_they_promise():
-    heater = HOT_END._replace(power=58.0, block=11.0, sensor_lag=3.5, target=210.0)
+    heater = HOT_END._replace(power=58.0, block=11.0, sensor_lag=5.0, target=210.0)
     log = "serial.log", printers.marlin_log(heater, printers.m303(heater, 0), 1)
     wider, mpc = (each for each in printer_mpc.tuned(*log).notices if each.code == "firmware")
     assert "functional_range" in wider.message and "marlin-mpc" in mpc.message
