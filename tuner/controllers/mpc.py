@@ -1,7 +1,7 @@
 """A printer firmware's model predictive control, whose parameters are constants of the heater.
 
 They are first derived from the fitted heater. The firmware's model has one lag and linear losses,
-so the search may then move them, but only by as much as that model misses the fitted one.
+so the search may then move them, and the further the more that model misses the fitted one.
 """
 
 from collections.abc import Iterator
@@ -33,9 +33,13 @@ response. Its losses rule below them, and how the lags are split rules above."""
 _LEAST_ROOM = 0.02
 """The share by which the constants may always move. No fit gives them more exactly."""
 
-_CLEARLY_WRONG = 0.1
-"""The share by which a constant must lie beyond the search's reach to count as wrong. The fit
-itself, and the firmware's calibration, miss by up to about this."""
+_CLEARLY_OFF = 0.1
+"""The share by which a response or a constant must miss the heater's own to count as different.
+The fit itself, and the firmware's calibration, miss by up to about this."""
+
+_ROOM_OF_FREE_CONSTANTS = 2.0
+"""As a multiple of the misfit. Of two equal lags, the best constants may stand for both or for
+little more than one, and so lie about twice as far away as the response does."""
 
 _NOT_A_HEATER = (
     "MPC's model is a heater: a block that warms with the power, loses heat to the room, and is "
@@ -51,6 +55,18 @@ class HeaterModel(NamedTuple):
 
     constants: np.ndarray
     misfit: float
+
+    @property
+    def is_obeyed(self) -> bool:
+        """If not, the heater has no true capacity and responsiveness, only ones that serve."""
+        return self.misfit < _CLEARLY_OFF
+
+    @property
+    def room(self) -> float:
+        """The share by which a search may move those two."""
+        if self.is_obeyed:
+            return max(self.misfit, _LEAST_ROOM)
+        return _ROOM_OF_FREE_CONSTANTS * self.misfit
 
 
 def nearest_model(point: OperatingPoint, watts: float, period: float) -> HeaterModel:
@@ -140,14 +156,15 @@ class Mpc(Composite):
         return _model_of(self.problem(spec)).constants
 
     def is_refuted(self, candidate: Tuned) -> bool:
-        own, misfit = _model_of(candidate.problem)
-        return bool(np.abs(candidate.values / own - 1).max() > misfit + _CLEARLY_WRONG)
+        model = _model_of(candidate.problem)
+        *others, transfer = np.abs(candidate.values / model.constants - 1) > _CLEARLY_OFF
+        return bool(transfer or (model.is_obeyed and any(others)))
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         """The ambient transfer stays. A higher one would arrive sooner, but it warms the model's
         room, and so weakens the feedforward for the fan and the filament by as much."""
-        (capacity, responsiveness, transfer), misfit = _model_of(problem)
-        room = 1 + max(misfit, _LEAST_ROOM)
+        model = _model_of(problem)
+        (capacity, responsiveness, transfer), room = model.constants, 1 + model.room
         free = [
             Knob(name, value, np.log(room), value / room, value * room, geometric=True, spread=0.5)
             for name, value in zip(CONSTANTS, (capacity, responsiveness), strict=False)
@@ -155,11 +172,11 @@ class Mpc(Composite):
         return [Knobs(*free, Knob(CONSTANTS[-1], transfer))]
 
     def advice(self, problem: Problem, values: np.ndarray) -> Iterator[Notice]:
-        own, misfit = _model_of(problem)
+        own, misfit = model = _model_of(problem)
         text = (
             f"The fitted heater has a heat capacity of {number(own[0])} J/K, and a sensor "
             f"responsiveness of {number(own[1])} a second. The firmware's simpler model misses its "
-            f"response by {misfit:.0%}, which is about as far as the search may move them."
+            f"response by {misfit:.0%}, so the search could move them by {model.room:.0%}."
         )
         yield note("heater-constants", text, **dict(zip(CONSTANTS, own.tolist(), strict=True)))
 
