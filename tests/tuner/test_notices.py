@@ -81,7 +81,8 @@ def test_the_manual_lists_every_code():
         node.args[0].value
         for _, tree in sources()
         for node in ast.walk(tree)
-        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("note", "warning")
+        if isinstance(node, ast.Call)
+        if ast.unparse(node.func).split()[-1] in ("note", "warning")
         if isinstance(node.args[0], ast.Constant)
     }
     rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / "notices.md").read_text(), re.M)
