@@ -1,12 +1,13 @@
-"""Our gains against Klipper's PID_CALIBRATE and Marlin's M303, on simulated heaters.
+"""Our gains against Klipper's PID_CALIBRATE and Marlin's M303 and M306 T, on simulated heaters.
 
 The autotune runs on the true heater. We see only a log, and get no flags: one heat-up under the
-autotune's gains, or the autotune's own heattest.txt. Both are then scored on the true heater.
+autotune's result, or the autotune's own heattest.txt. Both are then scored on the true heater.
 """
 
 import argparse
 import sys
 import tempfile
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -20,13 +21,16 @@ from tuner.structures.lookup import structure_of
 LOGS = {"klippy.log": "klipper", "heattest.txt": "klipper", "serial.log": "marlin"}
 
 
-def logged(name, heater, seed):
-    """The autotune's gains, and the log's text."""
+def logged(name, heater, seed, build=None):
+    """The autotune's gains, and the log's text. With no `build`, the firmware is the usual one."""
+    build = build or LOGS[name]
     if LOGS[name] == "marlin":
-        gains = printers.m303(heater, seed)
-        return gains, printers.marlin_log(heater, gains, seed + 1)
+        gains = printers.m303(heater, seed, firmware=build)
+        return gains, printers.marlin_log(heater, gains, seed + 1, build)
     gains, test = printers.pid_calibrate(heater, seed)
-    return gains, test if name == "heattest.txt" else printers.klippy_log(heater, gains, seed + 1)
+    if name == "heattest.txt":
+        return gains, test
+    return gains, printers.klippy_log(heater, gains, seed + 1, build)
 
 
 def losses(theirs, ours, ms_limit):
@@ -42,9 +46,9 @@ def losses(theirs, ours, ms_limit):
 
 def contest(name, seed):
     """Their score, ours, and what we lost on. A refusal is a loss, and leaves their gains."""
-    heater = printers.random_heater(seed)
-    gains, text = logged(name, heater, 1000 * seed)
-    theirs = printers.score(heater, LOGS[name], gains, 1000 * seed + 2)
+    heater, build = printers.real_heater(seed), printers.random_build(LOGS[name], seed)
+    gains, text = logged(name, heater, 1000 * seed, build)
+    theirs = printers.score(heater, build, gains, 1000 * seed + 2)
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, name)).write_text(text)
         try:
@@ -52,8 +56,33 @@ def contest(name, seed):
         except (ValueError, tuner.InfeasibleError):
             return theirs, theirs, ["refused"]
     own = np.round(structure_of(design).own_gains(design), 6)
-    ours = printers.score(heater, LOGS[name], own, 1000 * seed + 2)
+    ours = printers.score(heater, build, own, 1000 * seed + 2)
     return theirs, ours, losses(theirs, ours, design.requirements.ms)
+
+
+def mpc_contest(seed):
+    """The same for MPC against M306 T. None for a bed, or for a version that has no MPC."""
+    import printer_mpc  # It takes the conditions of a win from here.
+
+    heater, build = printers.real_heater(seed), printers.random_build("marlin", seed)
+    return printer_mpc.contest(heater, seed) if build.has_mpc and not heater.is_bed else None
+
+
+def print_row(label, results, verbose):
+    """Returns the share of wins. `results` are by seed."""
+    for seed, (*scores, lost) in results.items() if verbose else ():
+        print(seed, *np.round(scores, 2), lost, file=sys.stderr)
+    theirs, ours, lost = zip(*results.values(), strict=True)
+    ratios = printers.Score(*np.median(np.divide(ours, np.maximum(theirs, 1e-9)), 0))
+    our, their = (printers.Score(*np.median(each, 0)) for each in (ours, theirs))
+    causes = Counter(cause for each in lost for cause in each).most_common()
+    print(
+        f"| {label} | {lost.count([])} of {len(lost)} | {ratios.time:.2f} | {our.overshoot:.1f} | "
+        f"{their.overshoot:.1f} | {ratios.dip:.2f} | {ratios.recovery:.2f} | {our.ms:.2f} | "
+        f"{their.ms:.2f} | {', '.join(f'{cause} {count}' for cause, count in causes)} |",
+        flush=True,
+    )
+    return lost.count([]) / len(lost)
 
 
 def main():
@@ -64,29 +93,20 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()
-    seeds, missed = range(given.seed, given.seed + given.heaters), False
-    print("| Log | Wins | Time | Overshoot, °C | Theirs | Fan dip | Ms | Theirs | Lost on |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    seeds, shares = range(given.seed, given.seed + given.heaters), []
+    print("| Log | Wins | Time | Overshoot, °C | Theirs | Dip | Recovery | Ms | Theirs | Lost on |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|--:|---|")
     with ProcessPoolExecutor(given.jobs) as pool:
         for name in given.log or LOGS:
-            theirs, ours, lost = zip(*pool.map(partial(contest, name), seeds), strict=True)
-            for row in zip(seeds, np.round(theirs, 2), np.round(ours, 2), lost, strict=True):
-                if given.verbose:
-                    print(*row, file=sys.stderr)
-            wins, ratios = lost.count([]), np.median(np.divide(ours, np.maximum(theirs, 1e-9)), 0)
-            causes, counts = np.unique(
-                [cause for each in lost for cause in each], return_counts=True
-            )
-            our, their = np.median(ours, 0), np.median(theirs, 0)
-            print(
-                f"| `{name}` | {wins} of {len(seeds)} | {ratios[0]:.2f} | {our[1]:.1f} | "
-                f"{their[1]:.1f} | {ratios[2]:.2f} | {our[3]:.2f} | {their[3]:.2f} | "
-                + ", ".join(f"{cause} {count}" for cause, count in zip(causes, counts, strict=True))
-                + " |",
-                flush=True,
-            )
-            missed |= name == "klippy.log" and (wins < 0.9 * len(seeds) or ratios[0] > 0.85)
-    sys.exit(int(missed))
+            results = dict(zip(seeds, pool.map(partial(contest, name), seeds), strict=True))
+            label = f"{LOGS[name].title()}'s `{name}`"
+            if LOGS[name] == "marlin":
+                print_row(f"{label}, PID only", results, given.verbose)
+                under_mpc = zip(seeds, pool.map(mpc_contest, seeds), strict=True)
+                results = {seed: found or results[seed] for seed, found in under_mpc}
+                label += ", MPC where the build has it"
+            shares.append(print_row(label, results, given.verbose))
+    sys.exit(int(min(shares) < 0.9))
 
 
 if __name__ == "__main__":

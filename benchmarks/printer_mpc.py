@@ -18,7 +18,6 @@ import numpy as np
 import printers
 from numba import njit
 from printers import ROOM, _read, _warm
-from scipy.optimize import approx_fprime, fsolve
 
 import tuner
 
@@ -173,16 +172,7 @@ def score(heater, constants, seed):
 
 def sensitivity_peak(heater, c):
     """At the target, with the model's room moving by each correction. Infinite if unstable."""
-
-    def stepped(x):
-        return np.array(_warm(heater, tuple(x[:-1]), x[-1], False, PERIOD))
-
-    guess = [heater.target] * len(COLD) + [0.5]
-    rest = fsolve(lambda x: [*(stepped(x) - x[:-1]), x[2] - heater.target], guess)
-    slopes = approx_fprime(rest, stepped, 1e-4)
-    z = np.exp(1j * np.geomspace(1e-5, np.pi / PERIOD, 3000) * PERIOD)
-    shifted = z[:, None, None] * np.eye(len(COLD)) - slopes[:, :-1]
-    plant = np.linalg.solve(shifted, slopes[None, :, -1:])[:, 2, 0] * 254 / 255 / c.power
+    z, plant = printers.response(heater, PERIOD)
 
     # Each signal of the model, for a correction of 1.
     back, warming, following = 1 / z, PERIOD / c.capacity, c.responsiveness * PERIOD
@@ -190,8 +180,7 @@ def sensitivity_peak(heater, c):
     block = 1 / (1 - back + back * warming * pull)
     sensor = (1 + following * (block - 1)) / (1 - back * (1 - following))
     reading, watts = sensor - 1 + 1 / SMOOTHING, c.transfer * (block - room) - pull * block
-    distance = 1 - plant * watts / reading
-    return 1 / np.abs(distance).min() if abs(np.unwrap(np.angle(distance))[-1]) < np.pi else np.inf
+    return printers.peak_of(-plant * 254 / 255 / c.power * watts / reading)
 
 
 def tuned(name, text, **options):

@@ -4,11 +4,12 @@ It shares no code with the product. The laws and the autotunes follow the firmwa
 methods.
 """
 
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy.optimize import approx_fprime, fsolve
 
 ROOM, SIGMA = 25.0, 5.670e-8
 KLIPPER, MARLIN_2, KICKING_MARLIN, MARLIN_1, PRUSA = range(5)
@@ -80,7 +81,8 @@ class Heater(NamedTuple):
 
     A PTC heater's resistance rises by `droop` of its cold value for each degree. A second mass,
     such as a heat sink or the far side of a thick bed, takes `soak` watts for each degree that it
-    is colder than the block, and follows it with `soak_lag`.
+    is colder than the block, and follows it with `soak_lag`. The heat reaches the
+    cartridge through three equal lags, which add up to `delay`.
     """
 
     power: float
@@ -97,6 +99,7 @@ class Heater(NamedTuple):
     droop: float = 0.0
     soak: float = 0.0
     soak_lag: float = 100.0
+    delay: float = 0.0
 
     @property
     def is_bed(self):
@@ -118,33 +121,97 @@ _BEDS = (200, 450), (40, 90), (0.05, 0.15), (300, 800), (1.0, 1.6), 0.5, 0.05, (
 
 
 def random_heater(seed):
-    """Every third is a bed."""
+    """A usual one with no droop, soak or delay, for tests. Every third is a bed."""
     rng = np.random.default_rng(seed)
     ranges = *(_BEDS if seed % 3 == 2 else _HOT_ENDS), (0.03, 0.1), (0.04, 0.1)
     heater = Heater(*(rng.uniform(*r) if isinstance(r, tuple) else r for r in ranges))
     return heater._replace(target=float(round(heater.target)))
 
 
+class Kind(NamedTuple):
+    """Ranges of a kind of heater. `rise` is in °C/s at full power and at the target, `holding` is
+    the share of the power that holds the target, and `soak` is a rate in 1/s."""
+
+    target: tuple
+    rise: tuple
+    holding: tuple
+    quick_lag: tuple
+    slow_lag: tuple
+    delay: tuple
+    droop: tuple
+    soak: tuple
+    soak_lag: tuple
+
+
+# fmt: off
+CARTRIDGE = Kind((197, 250), (2.5, 4.3), (0.21, 0.57), (0.58, 2.9), (2.2, 6.1), (0.19, 1.5),
+                 (0, 0.0011), (0, 0.0025), (10, 26))
+PTC = Kind((200, 260), (3.2, 6.3), (0.17, 0.31), (0.1, 1.6), (0.1, 3.0), (0.13, 0.62),
+           (0.0015, 0.0039), (0, 0.0042), (10, 86))
+THIN_BED = Kind((60, 70), (0.2, 0.42), (0.16, 0.36), (0.1, 0.71), (2.1, 9.5), (0, 0.47),
+                (0, 0.01), (0, 0.0031), (10, 108))
+THICK_BED = Kind((60, 110), (0.48, 1.2), (0.14, 0.41), (0.1, 1.5), (1.3, 7.4), (0, 1.4),
+                 (0, 0.005), (0.0085, 0.024), (71, 240))
+# fmt: on
+"""The 10th and 90th percentiles of 107 fits to real klippy.log files: 44, 19, 22 and 22 of these
+kinds. The ranges leave out standby targets, lags under 0.1 s and soaks under 10 s."""
+
+
+def real_heater(seed):
+    """One from the range of the real fits. Every third is a bed, and half of those are thick.
+
+    Three in ten of the hot ends have a PTC element. A log shows only rates, so the heat capacity is
+    a usual one. So are the fan, and the share of the loss that is radiated.
+    """
+    rng, is_bed = np.random.default_rng(seed), seed % 3 == 2
+    kinds, share = ((THIN_BED, THICK_BED), 0.5) if is_bed else ((CARTRIDGE, PTC), 0.3)
+    drawn = Kind(*(rng.uniform(*each) for each in kinds[rng.random() < share]))
+    target, capacity = float(round(drawn.target)), 600.0 if is_bed else 15.0
+    rise, loss = target - ROOM, drawn.holding * drawn.rise * capacity
+    cartridge, block, radiated = 0.15 * capacity, 0.85 * capacity, rng.uniform(0, 0.25) * loss
+    return Heater(
+        power=drawn.rise * capacity * (1 + drawn.droop * rise),
+        cartridge=cartridge,
+        resistance=drawn.quick_lag * capacity / (cartridge * block),
+        block=block,
+        convection=(loss - radiated) / rise,
+        fan=0.4 * loss / rise,
+        area=radiated / SIGMA / ((target + 273.15) ** 4 - (ROOM + 273.15) ** 4),
+        sensor_lag=drawn.slow_lag,
+        target=target,
+        noise=rng.uniform(0.03, 0.1),
+        quantum=rng.uniform(0.04, 0.1),
+        droop=drawn.droop,
+        soak=drawn.soak * capacity,
+        soak_lag=drawn.soak_lag,
+        delay=drawn.delay,
+    )
+
+
 @njit(cache=True)
 def cold():
-    """The temperatures that `_warm` takes and gives. The sensor's is the third."""
-    return ROOM, ROOM, ROOM, ROOM
+    """The state that `_warm` takes and gives. The sensor's temperature is the third value."""
+    return ROOM, ROOM, ROOM, ROOM, 0.0, 0.0, 0.0
 
 
 @njit(cache=True)
 def _warm(h, state, drive, fan, seconds):
-    cartridge, block, sensor, soaked = state
+    cartridge, block, sensor, soaked, first, second, third = state
+    passed = 1 - np.exp(-seconds / 2 / h.delay) if h.delay else 1.0
     for _ in range(6):
+        first += passed * (drive - first)
+        second += passed * (first - second)
+        third += passed * (second - third)
         flow = (cartridge - block) / h.resistance
         loss = (h.convection + fan * h.fan) * (block - ROOM)
         loss += h.area * SIGMA * ((block + 273.15) ** 4 - (ROOM + 273.15) ** 4)
         loss += h.soak * (block - soaked)
-        watts = drive * h.power / (1 + h.droop * (block - ROOM))
+        watts = third * h.power / (1 + h.droop * (block - ROOM))
         cartridge += seconds / 6 * (watts - flow) / h.cartridge
         soaked += seconds / 6 * (block - soaked) / h.soak_lag
         block += seconds / 6 * (flow - loss) / h.block
         sensor += seconds / 6 * (block - sensor) / h.sensor_lag
-    return cartridge, block, sensor, soaked
+    return cartridge, block, sensor, soaked, first, second, third
 
 
 @njit(cache=True)
@@ -330,23 +397,30 @@ def score_of(running, heater, seed, ms):
     return Score(*np.median(figures, axis=0))
 
 
-def sensitivity_peak(h, firmware, gains):
-    """At the target. Infinite if the loop is unstable."""
+@cache
+def response(heater, period):
+    """Points z on the unit circle, and there the sampled heater's response at its target."""
+
+    def stepped(x):
+        return np.array(_warm(heater, tuple(x[:-1]), x[-1], False, period))
+
+    guess = [heater.target] * 4 + [0.5] * 4
+    rest = fsolve(lambda x: [*(stepped(x) - x[:-1]), x[2] - heater.target], guess)
+    slopes = approx_fprime(rest, stepped, 1e-3)
+    z = np.exp(1j * np.geomspace(1e-5, np.pi / period, 3000) * period)
+    shifted = z[:, None, None] * np.eye(len(slopes)) - slopes[:, :-1]
+    return z, np.linalg.solve(shifted, slopes[None, :, -1:])[:, 2, 0]
+
+
+def peak_of(open_loop):
+    """Ms, from a response that rises in frequency. Infinite if the loop is unstable."""
+    is_stable = abs(np.unwrap(np.angle(1 + open_loop))[-1]) < np.pi
+    return 1 / np.abs(1 + open_loop).min() if is_stable else np.inf
+
+
+def sensitivity_peak(heater, firmware, gains):
     build = _build(firmware)
-    period, (kp, ki, kd), is_klipper = (
-        build.period,
-        _per_step(build, gains),
-        build.name == "klipper",
-    )
-    s = 1j * np.geomspace(1e-5, np.pi / period, 6000)
-    loss = h.convection + 4 * h.area * SIGMA * (h.target + 273.15) ** 3
-    block = h.block * s + loss + h.soak * h.soak_lag * s / (1 + h.soak_lag * s)
-    hot, rise = 1 + h.droop * (h.target - ROOM), h.target - ROOM
-    held = h.convection * rise + h.area * SIGMA * ((h.target + 273.15) ** 4 - (ROOM + 273.15) ** 4)
-    lost = block * (1 + h.resistance * h.cartridge * s) + h.cartridge * s + held * h.droop / hot
-    plant = h.power / hot / lost
-    back, kept = np.exp(-s * period), 1 - period if is_klipper else 0.95
-    slope = (1 - kept) * (1 - back) / (1 - kept * back)
-    law = (kp + ki / (1 - back) + kd * slope) / 255 * back**is_klipper
-    distance = 1 + law * (1 - back) / (s * period) * plant / (1 + h.sensor_lag * s)
-    return 1 / np.abs(distance).min() if abs(np.unwrap(np.angle(distance))[-1]) < np.pi else np.inf
+    (z, plant), (kp, ki, kd) = response(heater, build.period), _per_step(build, gains)
+    kept, late = (1 - build.period, 1 / z) if build.name == "klipper" else (0.95, 1.0)
+    slope = (1 - kept) * (1 - 1 / z) / (1 - kept / z)
+    return peak_of((kp + ki / (1 - 1 / z) + kd * slope) / 255 * late * plant)

@@ -47,8 +47,9 @@ def tuned(rig, **where):
 
 def printer_contest(board, seed):
     """Shares of the autotune's time, the gain's error, and the heat-up's time; and the losses."""
-    heater, law = printers.random_heater(seed), "marlin" if board == "marlin" else "klipper"
-    if law == "marlin":  # Five cycles are its default, and eight what guides advise.
+    heater, law = printers.random_heater(seed), "klipper"
+    if board == "marlin":  # Five cycles are its default, and eight what guides advise.
+        law = printers.Build("marlin", "2.1.2", 0.164, reheated=True)  # As its trials are.
         gains, seconds = printers.m303(heater, seed), printers.timed_m303(heater, seed, 5)[1]
     else:
         gains, text = printers.pid_calibrate(heater, seed)
