@@ -220,8 +220,10 @@ def feedback_in(record: Record) -> Feedback | None:
     # A PID can mimic the rows of a firmware's MPC, and yet be unstable where that is not.
     is_mpc = bool(record.machine and record.machine.target in targets.MPC_NAMES)
     is_explained = unexplained < _LEFT_BY_THE_LAW and (exact or setpoint is not None)
+    # A printer's rows skip most of its steps, so a quick derivative looks like a far higher kp.
+    is_printer = bool(record.machine and record.machine.is_heater)
     return Feedback(
-        gains[:-1] if is_explained and not is_mpc else None,
+        gains[:-1] if is_explained and not is_printer else None,
         record.step,
         record.duration,
         unexplained,

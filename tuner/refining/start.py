@@ -134,6 +134,7 @@ def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
     changes = {
         "target": "native",
         "settings": {},
+        "other_laws": (),
         "limits_assumed": before.limits_assumed and before.limits == settings.limits,
         "goal": "balanced" if before.goal == "profile" else before.goal,
         "operating_input": operating,
