@@ -10,7 +10,7 @@ from tuner.analysis.problem import Problem
 from tuner.notices import Notice, warning
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
-from tuner.results.requirements import RIVAL_ALLOWANCE, Requirements
+from tuner.results.requirements import Requirements
 
 EDITED = "The design was edited after tuning"
 SPOILT = 2.0
@@ -94,7 +94,7 @@ def changes(before: Metrics, after: Metrics, asked: Requirements) -> str:
     small, small_now = (side.small_step_overshoot_percent for side in (before, after))
     rows = (
         ("Ms", before.ms, after.ms, "", asked.ms),
-        ("Ms on plausible models", rival, now, "", RIVAL_ALLOWANCE * asked.ms),
+        ("Ms on plausible models", rival, now, "", asked.rival_allowance * asked.ms),
         ("overshoot", before.overshoot_percent, after.overshoot_percent, "%", asked.max_overshoot),
         ("overshoot on small steps", small, small_now, "%", asked.max_overshoot),
         ("settling", before.settling_time, after.settling_time, " s", asked.max_settling_time),

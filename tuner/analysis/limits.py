@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tuner.results.metrics import Metrics
-from tuner.results.requirements import RIVAL_ALLOWANCE, STRAIN_ALLOWANCE, Requirements
+from tuner.results.requirements import STRAIN_ALLOWANCE, Requirements
 
 
 class Limit(NamedTuple):
@@ -107,7 +107,7 @@ def breaches(asked: Requirements, metrics: Metrics, slack: float = 0.0) -> list[
                 f"{limit.label} is {value:.4g}{unit}, which is {by} the limit of {bound:.4g}{unit}"
             )
     for where, peaks, allowance in (
-        ("on another plausible model", metrics.rival_ms, RIVAL_ALLOWANCE),
+        ("on another plausible model", metrics.rival_ms, asked.rival_allowance),
         ("if the resonance or the dead time moves,", metrics.strained_ms, STRAIN_ALLOWANCE),
     ):
         worst = max((peak or math.inf for peak in peaks), default=0.0)

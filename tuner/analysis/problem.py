@@ -47,7 +47,7 @@ class Problem:
     """A candidate is a row of the law's parameter values. `weights` are by goal.
 
     `equivalents` may stand in for the law's slopes, as a describing function does. `whole` is the
-    law as sized responses show it. The cost "time" holds loads to the worst of the `yardsticks`.
+    law as sized responses show it. The cost "time" measures against the `yardsticks`.
     Ms and the main steps also hold under the `other_laws` that the firmware may have.
     """
 
@@ -257,9 +257,17 @@ class Problem:
         return runs
 
     @functools.cached_property
-    def _allowed(self) -> dict[int, np.ndarray]:
-        """The yardsticks' totals in each load scenario."""
+    def _yardstick_totals(self) -> dict[Loop, np.ndarray]:
         return {}
+
+    def _of_yardsticks(self, scenario: Scenario, loop: Loop, meter: FullMeter | None) -> np.ndarray:
+        """Their totals in one run. Unlike a candidate, they may use the whole tolerance."""
+        if loop not in self._yardstick_totals:
+            assert self.yardsticks is not None and meter
+            meter = meter._replace(band=self.spec.requirements.band(scenario.size))
+            found = loop.totals(self.yardsticks, scenario.stimulus, scenario.steps, meter)
+            self._yardstick_totals[loop] = found
+        return self._yardstick_totals[loop]
 
     def _run(
         self, scenario: Scenario, loop: Loop, meter: FullMeter | None, values: np.ndarray
@@ -270,13 +278,11 @@ class Problem:
             return own_costs(spec.cost, traces, h), totals
         totals = loop.totals(values, scenario.stimulus, steps, meter)
         if spec.cost == "time":
-            if scenario.goal != "load":
-                return h * arrival.steps_taken(totals, spec.requirements.band(size), size), totals
-            if id(scenario) not in self._allowed:
-                assert self.yardsticks is not None
-                usual = loop.totals(self.yardsticks, scenario.stimulus, steps, meter)
-                self._allowed[id(scenario)] = usual.max(axis=1)
-            return arrival.load_penalty(totals, self._allowed[id(scenario)]), totals
+            theirs = self._of_yardsticks(scenario, loop, meter)
+            if scenario.goal == "load":
+                return arrival.load_penalty(totals, theirs), totals
+            taken = arrival.steps_taken(totals, spec.requirements.band(size), size)
+            return h * taken * arrival.slowness_factor(totals, theirs), totals
         goes_on = self.integrates and scenario.goal != "profile"
         if spec.cost in ("iae", "bandwidth") and not spec.sized:
             # The tail cost is exact once the error keeps its sign. So a short horizon does not

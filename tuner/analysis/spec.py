@@ -16,7 +16,7 @@ from tuner.notices import Notice
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
-from tuner.results.requirements import RIVAL_ALLOWANCE, STRAIN_ALLOWANCE, Requirements
+from tuner.results.requirements import STRAIN_ALLOWANCE, Requirements
 
 UNIT_LOAD = Stimulus(0.0, 1.0, -1.0)
 
@@ -141,7 +141,7 @@ class Spec:
         rivals, strained = len(self.alternatives), len(self.strained)
         return [
             1,
-            *[RIVAL_ALLOWANCE] * rivals,
+            *[self.requirements.rival_allowance] * rivals,
             *[1] * len(self.peers),
             *[STRAIN_ALLOWANCE] * strained,
         ]

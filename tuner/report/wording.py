@@ -10,7 +10,6 @@ from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics, number
 from tuner.results.model import Link, Model, Uncertainty
-from tuner.results.requirements import RIVAL_ALLOWANCE
 from tuner.structures.lookup import baseline, structure_of
 from tuner.structures.structure import Rows
 
@@ -208,7 +207,7 @@ def tuning_rows(design: Design) -> Rows:
     if design.rivals:
         robustness += (
             f"; at most {metrics.worst_rival_ms:.2f} on {len(design.rivals)} "
-            f"other plausible models (limit {RIVAL_ALLOWANCE * asked.ms:.3g})"
+            f"other plausible models (limit {asked.rival_allowance * asked.ms:.3g})"
         )
     if metrics.strained_ms:
         strained = max(peak or math.inf for peak in metrics.strained_ms)

@@ -87,7 +87,8 @@ class Requirements(Struct, frozen=True):
     `relay_delay` later than the plant says. With `limits_assumed`, the limits are only the range
     of the logged drive, and say nothing of what full power is. `options` are those that the log
     shows in the part's section of the firmware's configuration. `other_laws` are the settings of
-    each further law that the firmware may have, under which the gains must hold too.
+    each further law that the firmware may have, under which the gains must hold too. On the
+    log's other plausible models, Ms may exceed its limit by the factor `rival_allowance`.
     """
 
     controller: str
@@ -121,6 +122,7 @@ class Requirements(Struct, frozen=True):
     limits_assumed: bool = False
     options: tuple[str, ...] = ()
     other_laws: tuple[dict[str, float], ...] = ()
+    rival_allowance: float = RIVAL_ALLOWANCE
 
     def __post_init__(self) -> None:
         if finite("--step", self.step) == 0:
@@ -176,7 +178,7 @@ class Requirements(Struct, frozen=True):
     @property
     def fragile_rival_ms(self) -> float:
         """Beyond this Ms on another plausible model, the loop is unsafe."""
-        return max(FRAGILE_MS, RIVAL_ALLOWANCE * self.ms)
+        return max(FRAGILE_MS, self.rival_allowance * self.ms)
 
     @property
     def known_limits(self) -> tuple[float, float] | None:

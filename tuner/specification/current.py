@@ -11,10 +11,11 @@ import numpy as np
 from firmware_bridge.export.target import Target
 from firmware_bridge.laws.mpc import CONSTANTS
 from plants.logs.machine import Machine
+from tuner.analysis.metrics import frequency_figures
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError, above, finite
 from tuner.notices import Notice, note, warning
-from tuner.results.requirements import FRAGILE_MS
+from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE
 from tuner.specification.defaults import Limits
 from tuner.specification.firmware import pid_target, possible_settings, settings_for
 from tuner.structures.lookup import structure_for
@@ -26,6 +27,12 @@ Three = tuple[float, float, float]
 USUAL_MS, BOLD_MS, BOLDEST_MS = 1.4, 2.0, 2.5
 LOUDER = 1.5
 """New gains may pass on this many times the noise that the current ones do."""
+
+_WIDEST_ALLOWANCE = 1.3
+"""Even if the worst plausible model is the true one, Ms is then not harmfully over its limit."""
+
+_SHORT_OF_FRAGILE = 0.95
+"""Tuned gains lie on their limit, so one at the edge of the unsafe would leave no room to round."""
 
 _UNSTABLE = (
     "Your current gains are unstable on the model. If they work on the machine, then the model or "
@@ -133,11 +140,23 @@ def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[s
         return found
     if ms is None and (now.logged or theirs <= FRAGILE_MS):
         found["ms"] = min(max(math.ceil(1000 * theirs) / 1000, USUAL_MS), BOLDEST_MS)
+    if ms is None and now.logged:
+        needed = _rival_ms(now.tuned) / found["ms"]
+        found["rival_allowance"] = min(max(needed, RIVAL_ALLOWANCE), _WIDEST_ALLOWANCE)
     if most and not own_noise_limit:
         loudness = float(problem.noise_gain(problem.feedback(values[None])[0]).max())
         usual = 0.0 if problem.spec.requirements.firmware.heats_with_noise else most
         found["max_noise_gain"] = max(usual, LOUDER * loudness)
     return found
+
+
+def _rival_ms(now: Tuned) -> float:
+    """Their worst Ms on the log's other plausible models, but short of what would be unsafe.
+
+    New gains that had to do better there would have to answer a load more weakly than these.
+    """
+    peaks = frequency_figures(*now)[0][1 : 1 + len(now.problem.spec.alternatives)]
+    return min(max(peaks, default=0.0), _SHORT_OF_FRAGILE * FRAGILE_MS)
 
 
 def _from_band(

@@ -70,6 +70,8 @@ def check(
             loop |= {"current": design.pid_in_use, "goal": asked.goal}
         controller = structure.terms if design.current and structure.terms else structure
         task = specify(plant, controller=controller, **loop | options)
+        if "ms" not in options:  # The design's limit holds as it did on the plausible models too.
+            task = task._replace(spec=task.spec.requiring(rival_allowance=asked.rival_allowance))
         was, now = (each.law.recording for each in (structure, task.structure))
         if (was.measurements, was.outputs) != (now.measurements, now.outputs):
             raise InputError(

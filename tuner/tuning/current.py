@@ -31,9 +31,10 @@ _FEEDFORWARD_UNSEEN = (
 
 
 def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
-    """The values whose answer to a load the new ones must match.
+    """The values whose move and answer to a load the new ones must match.
 
-    Gains that break the Ms limit may reject a load as no others can, and so set no standard.
+    Gains that break the Ms limit may reject a load as no others can, so the best gains for
+    loads stand beside them.
     """
     if (derived := task.structure.derived_values(task.spec)) is not None:
         return derived[None]

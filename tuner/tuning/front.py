@@ -45,7 +45,8 @@ def trace_front(task: Task, design: Design) -> Front:
     usual = design.requirements.ms
     boldest = max(usual, FRAGILE_MS)
     limits = sorted({round(min(1 + (usual - 1) * step, boldest), 3) for step in MS_STEPS})
-    task = task._replace(spec=task.spec.requiring(ms=usual), bolder=(), force=False)
+    spec = task.spec.requiring(ms=usual, rival_allowance=RIVAL_ALLOWANCE)  # At every limit alike.
+    task = task._replace(spec=spec, bolder=(), force=False)
     each = task.executor.map if task.executor else map
     quiet, structure = task._replace(progress=None, executor=None), task.structure
     if task.objectives:

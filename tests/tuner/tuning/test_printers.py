@@ -166,6 +166,19 @@ def test_the_drive_tells_the_law_of_a_log_with_no_version(version, reheated, see
     assert any(law["reheated"] != reheated for law in asked.other_laws) == kicks
 
 
+@needs_shared
+@pytest.mark.slow
+def test_a_quicker_heat_up_hardly_slows_the_recovery_from_the_fan():
+    heater = printers.Heater(
+        52.01, 2.04, 0.7369, 9.182, 0.0644, 0.035, 6e-4, 5.607, 235.0, 0.05, 0.05
+    )
+    design = tuner.tune(tuner.fit(SHARED / "cases" / "klippy_hot_end.log"))
+    both = design.current.gains, structure_of(design).own_gains(design)
+    theirs, ours = (printers.score(heater, "klipper", each, 5) for each in both)
+    assert autotune.losses(theirs, ours, design.requirements.ms) == []
+    assert ours.recovery < 1.3 * theirs.recovery
+
+
 def test_gains_for_an_unknown_marlin_hold_under_each_law_and_the_notice_says_how(tmp_path):
     heater, gains = printers.random_heater(4), (22.2, 1.08, 114.0)
     without_gains = printers.marlin_log(heater, gains, 1).partition("\n")[2]
