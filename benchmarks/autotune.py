@@ -73,7 +73,7 @@ def print_row(label, results, verbose):
     for seed, (*scores, lost) in results.items() if verbose else ():
         print(seed, *np.round(scores, 2), lost, file=sys.stderr)
     theirs, ours, lost = zip(*results.values(), strict=True)
-    ratios = printers.Score(*np.median(np.divide(ours, np.maximum(theirs, 1e-9)), 0))
+    ratios = printers.Score(*np.median(np.divide(ours, np.clip(theirs, 1e-9, 1e9)), 0))
     our, their = (printers.Score(*np.median(each, 0)) for each in (ours, theirs))
     causes = Counter(cause for each in lost for cause in each).most_common()
     print(
