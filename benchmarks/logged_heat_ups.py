@@ -25,6 +25,9 @@ LONGEST_GAP = 20.0
 _SHOWING_ROWS = 30
 """The integral is read from so many rows, which averages out the derivative's noise."""
 
+_SAMPLE_KP = 22.2, 21.527, 54.027
+"""Those of Klipper's sample configurations, which owners copy without calibrating."""
+
 _ROW = re.compile(r" (extruder\d*|heater_bed): target=([\d.]+) temp=(-?[\d.]+) pwm=([\d.]+)")
 
 
@@ -129,10 +132,40 @@ def _climbs(rows):
             yield first, min(end, there[0] + max(there[0] - first, 2 * LEAST_HOLD))
 
 
+def heater_of(model):
+    values = model.fixed | model.parameters
+    return Heater(**{key: values[key] for key in Heater._fields if key in values})
+
+
+def calibration_miss(heat_up, model):
+    """The Kp that PID_CALIBRATE would find on the model, over the logged one, less 1.
+
+    None unless the logged gains come of that test: Ti is then 4 times Td. The test ran on the real
+    heater, on another day, and no fit has seen its rows. Kp shows the gain at the highest frequency
+    that matters.
+    """
+    kp, ki, kd = heat_up.gains
+    if kp in _SAMPLE_KP or not ki * kd or abs(kp**2 / (4 * ki * kd) - 1) > 0.01:
+        return None
+    heater, most = heater_of(model), float(heat_up.options.get("max_power", 1))
+    step, (whole, part) = HeaterStep.of(heater, PERIOD), divmod(1 + heater.delay / PERIOD, 1)
+    state, sent = (0.0, 0.0, heater.ambient, heater.ambient), [0.0] * (int(whole) + 2)
+    is_on, extremes = True, [heater.ambient]
+    while len(extremes) < 9 and len(sent) < 50_000:
+        extremes[-1] = (min if is_on else max)(extremes[-1], state[3])
+        if state[3] >= heat_up.target if is_on else state[3] <= heat_up.target - 5:
+            is_on = not is_on
+            extremes.append(state[3])
+        sent.append(most * is_on)
+        newer, older = sent[-1 - int(whole)], sent[-2 - int(whole)]
+        state = step.moved(state, newer + part * (older - newer), 0.0)
+    swing = abs(extremes[7] - extremes[6]) / 2 if len(extremes) == 9 else np.inf
+    return 0.6 * 255 * 4 * most / (np.pi * swing) / kp - 1
+
+
 def replayed(heat_up, model, seeds=5):
     """The figures of the logged gains on the model: each is the median over so many noises."""
-    values = model.fixed | model.parameters
-    heater = Heater(**{key: values[key] for key in Heater._fields if key in values})
+    heater = heater_of(model)
     state, integral = _heater_before(heat_up, heater), _integral_before(heat_up)
     runs = [_run(heat_up, model, heater, state, integral, seed) for seed in range(seeds)]
     return Figures(*np.median(runs, axis=0))
@@ -171,8 +204,9 @@ def _integral_before(heat_up):
 
 def _run(heat_up, model, heater, state, integral, seed):
     (kp, ki, kd), options = np.array(heat_up.gains) / 255, heat_up.options
-    most, smoothing = float(options.get("max_power", 1)), float(options.get("smooth_time", 1))
-    hold, smoothing = model.machine.settings["hold_time"], max(smoothing, PERIOD)
+    most, smoothing = float(options.get("max_power", 1)), options.get("smooth_time")
+    hold = model.machine.settings["hold_time"]
+    smoothing = max(float(smoothing or model.machine.settings["smooth_time"]), PERIOD)
     step, (whole, part) = HeaterStep.of(heater, PERIOD), divmod(1 + heater.delay / PERIOD, 1)
     count, target = int(heat_up.times[-1] / PERIOD) + 2, float(heat_up.target)
     noises = model.noise * np.random.default_rng(seed).normal(size=count)

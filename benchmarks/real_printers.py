@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from logged_heat_ups import Figures, heat_ups, replayed
+from logged_heat_ups import Figures, calibration_miss, heat_ups, replayed
 
 import tuner
 
@@ -57,6 +57,7 @@ class Result(NamedTuple):
     is_served: bool
     is_falsely_unstable: bool
     replay: Replay | None
+    calibration_miss: float | None
 
 
 def fitted(path, heater):
@@ -75,16 +76,16 @@ def judged(path, heater, climbs):
         answer, is_served = tuner.verdict(design).grade, True
     except (ValueError, tuner.InfeasibleError) as error:
         answer = str(error)
-    under_pid, replay = [each for each in climbs if each.gains], None
+    under_pid, replay, miss = [each for each in climbs if each.gains], None, None
     if under_pid and model and model.structure == "printer":
         chosen = max(under_pid, key=lambda each: (each.target == model.move[1], each.climb))
         replay = Replay(chosen.logged, replayed(chosen, model))
+        miss = calibration_miss(chosen, model)
     elif under_pid:
         replay = Replay(under_pid[0].logged, Figures(np.inf, np.inf, np.inf))
     is_calm = any(each.logged.ripple < CALM_RIPPLE for each in under_pid)
-    return Result(
-        f"{path.name} {heater}", answer, is_served, is_calm and "unstable" in answer, replay
-    )
+    is_falsely_unstable = is_calm and "unstable" in answer
+    return Result(f"{path.name} {heater}", answer, is_served, is_falsely_unstable, replay, miss)
 
 
 def of_log(path):
@@ -139,6 +140,12 @@ def main():
             f"Of {len(results)} heaters in {len(paths)} logs, {served} are answered, {kept} "
             f'of them with "keep your gains". {unstable} that hold calmly are called unstable.'
         )
+        if misses := [each.calibration_miss for each in results if each.calibration_miss]:
+            print(
+                f"On the models of {len(misses)} calibrated heaters, PID_CALIBRATE finds a Kp that "
+                f"misses the owner's by {np.median(np.abs(misses)):.0%} in the median, and by "
+                f"{np.quantile(np.abs(misses), 0.9):.0%} or less for nine in ten."
+            )
         replays = [each.replay for each in results if each.replay]
         is_met = served >= SERVED * len(results) and not unstable
     if not replays:

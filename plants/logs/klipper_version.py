@@ -1,6 +1,6 @@
-"""How each version of Klipper and Kalico holds back small changes of a heater's power.
+"""How each version of Klipper and Kalico smooths a reading, and holds back small changes of power.
 
-The versions are those of the commits that changed `set_pwm` in klippy/extras/heaters.py.
+The versions are those of the commits that changed klippy/extras/heaters.py.
 """
 
 import re
@@ -8,6 +8,7 @@ import re
 _DESCRIBED = re.compile(r"\bv(\d+)\.(\d+)\.(\d+)(?:-(\d+))?")
 """A version as `git describe` writes it: the last tag, and the number of commits since."""
 
+_SHORTER_SMOOTHING = 0, 9, 1, 773
 _SHORTER_TIMEOUT = 0, 13, 0, 60
 _WAITS_FOR_REPORTS = 0, 13, 0, 216
 _SCALED_BY_MAX_POWER = 0, 13, 0, 577
@@ -18,6 +19,16 @@ _NO_HOLD = 0.001
 """In seconds. It is shorter than any period, so that every report is passed on."""
 
 
+def usual_smooth_time(version: str) -> float:
+    """The `smooth_time` of a heater that states none. A fork's own numbering counts as recent."""
+    return 2.0 if (0, 5) < _number(version) < _SHORTER_SMOOTHING else 1.0
+
+
+def _number(version: str) -> tuple[int, ...]:
+    found = _DESCRIBED.search(version)
+    return tuple(int(part or 0) for part in found.groups()) if found else ()
+
+
 def hold_settings(
     version: str, is_kalico: bool, period: float, max_power: float
 ) -> dict[str, float]:
@@ -26,8 +37,7 @@ def hold_settings(
     `version` is any text that holds one, such as the log's line `Git version:`. One that cannot be
     read counts as the oldest, which has the longest hold and the largest threshold.
     """
-    found = _DESCRIBED.search(version)
-    number = tuple(int(part or 0) for part in found.groups()) if found else ()
+    number = _number(version)
     if number >= (_KALICO_WAITS_FOR_REPORTS if is_kalico else _WAITS_FOR_REPORTS):
         # The pin times out after 3 s, and is refreshed early enough to survive two lost reports.
         hold_time = max(2.999 - 2 * period, _NO_HOLD)

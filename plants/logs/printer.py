@@ -1,5 +1,6 @@
 """A printer's reports of its heaters, cut into runs, and the run to fit."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -82,9 +83,14 @@ class Reports:
         return self.setpoint is not None and self._is_standby(self.setpoint)
 
     @property
+    def rows_held(self) -> int:
+        """How many reports find it at its `setpoint`."""
+        return self._rows_at(self.setpoint) if self.setpoint else 0
+
+    @property
     def merit(self) -> tuple[bool, ...]:
         """How well it shows a heat-up for a print. More is better."""
-        held, is_cold = self._rows_at(self.setpoint or 0.0), self.temperature[self.first_on] < _COLD
+        held, is_cold = self.rows_held, self.temperature[self.first_on] < _COLD
         rises, prints = self.rise >= _LEAST_RISE, not self.only_stands_by
         return rises, held > 0, prints, held >= _HELD_ROWS, is_cold
 
@@ -143,7 +149,7 @@ def choose(
         )
     own = [run for run in runs if run.part == part]
     if reading.run is None:
-        index = max(range(len(own)), key=lambda index: (own[index].merit, index))
+        index = _most_telling(own)
     elif reading.run in range(1, len(own) + 1):
         index = reading.run - 1
     else:
@@ -214,6 +220,19 @@ def _named(source: str, name: str, parts: list[str]) -> str:
         if found := [part for part in parts if part.casefold() == each.casefold().strip()]:
             return found[0]
     raise LogError(f"{source} has no heater {name!r}. Set --heater to one of: {', '.join(parts)}.")
+
+
+def _most_telling(runs: list[Reports]) -> int:
+    """The place of the best heat-up, to the target that is held longest if that has one as good."""
+    held: Counter[float | None] = Counter()
+    for run in runs:
+        held[run.setpoint] += run.rows_held
+
+    def rank(index: int) -> tuple[int, ...]:
+        *essentials, is_cold = runs[index].merit
+        return *essentials, held[runs[index].setpoint], is_cold, index
+
+    return max(range(len(runs)), key=rank)
 
 
 def _heater_merit(run: Reports) -> tuple[bool, ...]:

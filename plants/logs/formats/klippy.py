@@ -15,7 +15,7 @@ from plants.errors import LogError
 from plants.logs import printer
 from plants.logs.file import LogFile
 from plants.logs.kalico_mpc import with_mpc
-from plants.logs.klipper_version import hold_settings
+from plants.logs.klipper_version import hold_settings, usual_smooth_time
 from plants.logs.machine import Machine
 from plants.logs.reading import Reading
 from plants.logs.record import Record
@@ -156,12 +156,13 @@ def _machine(options: dict[str, str], version: str, is_kalico: bool) -> Machine:
     sensor = options.get("sensor_type", "").lower()
     period = number(f"{sensor.removesuffix('b20')}_report_time", _REPORT_S.get(sensor, 0.3))
     hold = hold_settings(version, is_kalico, period, number("max_power", 1.0))
+    smooth_time = number("smooth_time", usual_smooth_time(version))
     machine = Machine(
         target="klipper",
         period=period,
         limits=(0.0, number("max_power", 1.0)),
         gains=(kp, ki, kd) if has_gains else None,
-        settings={"smooth_time": number("smooth_time", 1.0), "full_power": 1.0} | hold,
+        settings={"smooth_time": smooth_time, "full_power": 1.0} | hold,
         options=tuple(options),
         max_output=max_temp if np.isfinite(max_temp := number("max_temp", np.nan)) else None,
     )

@@ -149,7 +149,8 @@ class ErrorFilter:
         slopes[_EARLY, _EARLY] = -1 / self._first_lag
         slopes[_LATE, [_EARLY, _LATE]] = 1 / heater.slow_lag, -1 / heater.slow_lag
         slopes[_SOAKED, [_SOAKED, _BODY]] = -1 / heater.soak_time, 1 / heater.soak_time
-        slopes[_BODY, [_LOAD, _LATE]] = heater.heating_at(self._hottest)
+        # As when cold. With the droop in it, the likelihood would favour one that hides the doubt.
+        slopes[_BODY, [_LOAD, _LATE]] = heater.heating
         slopes[_BODY, [_COOLING, _SOAKED]] = -1.0, heater.soak
         slopes[_BODY, _BODY] = -heater.settling_rate(self._hottest) - heater.soak
         distinct, which = np.unique(self._gaps, return_inverse=True)

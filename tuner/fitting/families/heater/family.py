@@ -27,7 +27,7 @@ _GUESS_FACTOR = 1e3
 _SHORTEST_LAG, _SHORTEST_SOAK = 0.05, 2.0
 """In seconds. A shorter lag does not show in a printer's log, and a quicker soak is only a lag."""
 
-_USUAL_DROOP, _MOST_DROOP = 0.002, 0.01
+_USUAL_DROOP, _MOST_DROOP = 0.002, 0.007
 """For each °C. Copper's resistance grows by 0.004, and no metal's by more than 0.007."""
 
 
