@@ -157,7 +157,7 @@ class Snapshots:
         jitter = np.sort(nearby)[:, :-2].mean(axis=1)  # The two largest may be real steps.
         changes[0] += (record.input[0] - record.resting_input) ** 2
         gaps = np.diff(record.time, append=record.time[-1])
-        return (changes / 12 + jitter) * gaps**2
+        return (changes / 12 + jitter / 2) * gaps**2
 
     @cached_property
     def doubt_in_age(self) -> np.ndarray:
