@@ -34,6 +34,10 @@ NOISE_SHARES = 1.0, 0.6, 0.3, 0.1, 0.03
 EVIDENCE_FOR = {"soak": DECISIVE_EVIDENCE, "droop": DECISIVE_EVIDENCE, "radiation": EVIDENCE}
 """The deviance that each term must save. A false soak or droop bends the lags, and needs more."""
 
+_DROOP_BIAS = 0.1
+"""The deviance that a false droop saves on each noisy snapshot: with less gain at the target, the
+model follows less of that noise. Gains that were tuned on it would be too high."""
+
 USUAL_RADIATION = 5e-4
 """In 1/s: that of a light hot end, of 10 J/K, with 8 cm² of black surface. More needs evidence."""
 
@@ -59,7 +63,8 @@ def likeliest(records: list[Record]) -> Fit:
     ambient = coldest if coldest < WARM else ROOM
     fit = min((_richest(records, ambient, wander) for wander in _FIRST_WANDERS), key=_deviance)
     fit = _settled(fit)
-    for term, evidence in EVIDENCE_FOR.items():
+    bias = _DROOP_BIAS * sum(snapshots_of(record).noisy_rows for record in records)
+    for term, evidence in (EVIDENCE_FOR | {"droop": EVIDENCE_FOR["droop"] + bias}).items():
         # One heat-up hardly shows how the losses split, so free radiation may fit the errors in
         # the logged drive. Yet every heater radiates a little, and to omit that biases its lags.
         if term == "radiation" and fit.parameters[term] <= USUAL_RADIATION:

@@ -34,6 +34,9 @@ _NORMAL_OVER_MEDIAN = 1.4826
 _JITTER_ROWS, _CALMING_ROWS = 15, 9
 """The drive's noise is measured over the first, and averaged away over the second."""
 
+_NOISY_DRIVE = 0.05
+"""As a share of full power. A bed's large derivative gain gives it more noise than this."""
+
 _SLOPE_REACH = 2.0
 """In seconds, to each side: long enough to smooth the noise, and short beside a heater's lags."""
 
@@ -139,12 +142,21 @@ class Snapshots:
         reading. A fit would use it to predict the next reading, by a heater with too little lag.
         """
         drive = self.record.input
-        bends = np.abs(np.diff(np.pad(drive, 1, "edge"), 2))
-        noise = (_NORMAL_OVER_MEDIAN * median_filter(bends, _JITTER_ROWS)) ** 2 / 6
         mean = uniform_filter1d(drive, _CALMING_ROWS, mode="nearest")
         spread = uniform_filter1d(drive**2, _CALMING_ROWS, mode="nearest") - mean**2
-        real = np.clip(1 - noise / np.maximum(spread, 1e-12), 0.0, 1.0)
+        real = np.clip(1 - self._drive_noise**2 / np.maximum(spread, 1e-12), 0.0, 1.0)
         return mean + real * (drive - mean)
+
+    @cached_property
+    def _drive_noise(self) -> np.ndarray:
+        """Its standard deviation around each row. A step or a ramp does not count."""
+        bends = np.abs(np.diff(np.pad(self.record.input, 1, "edge"), 2))
+        return _NORMAL_OVER_MEDIAN * median_filter(bends, _JITTER_ROWS) / np.sqrt(6)
+
+    @property
+    def noisy_rows(self) -> int:
+        """How many snapshots are mostly the controller's answer to noise."""
+        return int(np.count_nonzero(self._drive_noise > _NOISY_DRIVE * self.span))
 
     @cached_property
     def doubt_in_heat(self) -> np.ndarray:
