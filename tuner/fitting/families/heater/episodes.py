@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from plants.logs.record import Record
-from tuner.fitting.families.heater.snapshots import snapshots_of
 
 LEAST_RISE = 10.0
 """In °C. A smaller rise does not show the heater's losses."""
@@ -47,15 +46,6 @@ def episodes(logs: list[Record]) -> list[Record]:
             used.append(episode)
             rows += len(episode.time)
     return used
-
-
-def arrival_in(record: Record) -> float:
-    """The time at which it first climbs to the target that is tuned for, or else is hottest."""
-    target, output = snapshots_of(record).target, record.output
-    is_aimed = True if record.setpoint is None else np.abs(record.setpoint - target) < ARRIVED
-    there = np.flatnonzero((np.abs(output - target) < ARRIVED) & is_aimed)
-    later = there[there > np.argmax(output < target - LEAST_RISE)]
-    return float(record.time[later[0] if len(later) else np.nanargmax(output)])
 
 
 def _climb_to_target(episode: Record) -> tuple[bool, bool, float]:

@@ -17,7 +17,7 @@ from tuner.fitting.families.heater.search import likeliest, with_terms
 from tuner.fitting.families.heater.snapshots import snapshots_of
 from tuner.fitting.families.heater.symptoms import symptoms
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import SNAPSHOTS
+from tuner.fitting.limits import RIVAL_RMSE, SNAPSHOTS
 from tuner.fitting.proposal import Proposal
 from tuner.fitting.request import Request
 from tuner.fitting.summary.description import Description, described
@@ -25,15 +25,15 @@ from tuner.fitting.trust import plausible
 from tuner.fitting.trust.experiment import HEAT_UP
 from tuner.notices import Notice, note
 
-_FULL_POWER = 0.9
-"""As a share of the most that the log holds."""
-
 _LEVELLED = 0.9
 """A heater at full power has levelled off, and so shown its losses, at this share of its rise."""
 
 _NOISE_DOUBT = 2.0
 """The few rows at steady power show the noise to this factor. The fit may take more for noise,
 where a loop oscillates too quickly for the rows."""
+
+_HALVINGS = 8
+"""How often the step to the end of an interval is halved, before it counts as nothing."""
 
 _STEADY_DOUBT = 1.1
 """The ratio between the most and the least steady gain, from which a note gives both."""
@@ -113,7 +113,7 @@ def _rows_used(estimate: Estimate) -> Iterator[Notice]:
     if any(len(family.known(record).times) > 1 for record in records):
         text = (
             "The cooling changes during the log, as it does with the fan or the filament. The "
-            "figures are for the cooling with which the heat-up arrived."
+            "figures are for the cooling during the heat-up."
         )
         yield note("cooling-changes", text)
 
@@ -148,26 +148,34 @@ def _split(heater: Heater, target: float, radiation: float) -> Heater:
 
 
 def _one_at_a_time(fit: Fit) -> dict[str, Fit]:
-    """The fit with its heating, and with its dead time, at the top of their intervals.
+    """The fit with its heating, and with its dead time, as high as the log allows.
 
     Two equal lags trade freely with each other, and leave no confidence ellipse to take edges from.
+    A short lag trades with the dead time too, so each is raised only while the fit stays good.
     """
-    ends, at = plausible.intervals(fit), fit.family.names.index
-    own = np.arange(len(fit.values))
-    return {
-        f"{NAME}, most {name}": fit.at(np.where(own == at(name), ends[name][1], fit.values))
-        for name in ("heating", "delay")
-    }
+    ends, found = plausible.intervals(fit), {}
+    for name in ("heating", "delay"):
+        index = fit.family.names.index(name)
+        step = np.eye(len(fit.values))[index] * (ends[name][1] - fit.values[index])
+        raised = (fit.at(fit.values + step / 2**halvings) for halvings in range(_HALVINGS))
+        if edge := next((each for each in raised if each.error <= RIVAL_RMSE * fit.error), None):
+            found[f"{NAME}, most {name}"] = edge
+    return found
 
 
 def _faults(fit: Fit, family: HeaterFamily) -> Iterator[str]:
-    """A heat-up that neither eases off nor levels off shows too little of the heater."""
-    span = max(snapshots_of(record).span for record in fit.records)
-    heater, hottest = family.heater(fit.values), family.log.target
-    eases = any(r.input[np.argmax(r.input > 0) :].min() < _FULL_POWER * span for r in fit.records)
-    levels = hottest - heater.ambient > _LEVELLED * (heater.level_under(span) - heater.ambient)
-    if not (eases or levels):
-        yield f"The log ends while the heater is still at full power. {HEAT_UP}"
+    """A heat-up shows the heater once it eases off, or else levels off at full power."""
+    heater, logs = family.heater(fit.values), [snapshots_of(record) for record in fit.records]
+    level = heater.level_under(max(log.span for log in logs))
+    hottest = float(np.nanmax(family.log.record.output))
+    if all(log.at_full_power[np.argmax(log.record.input > 0) :].all() for log in logs):
+        if hottest - heater.ambient < _LEVELLED * (level - heater.ambient):
+            yield f"The log ends while the heater is still at full power. {HEAT_UP}"
+    elif level < family.log.target <= hottest:
+        yield (
+            "The model cannot explain its own log: on it, full power cannot hold the temperature "
+            f"that the log reached. {HEAT_UP}"
+        )
 
 
 def _calibrated(record: Record, machine: Machine) -> tuple[float, float, float] | None:

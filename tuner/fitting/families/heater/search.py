@@ -7,7 +7,6 @@ import numpy as np
 
 from plants.heater import Heater
 from plants.logs.record import Record
-from tuner.fitting.families.heater.episodes import arrival_in
 from tuner.fitting.families.heater.family import (
     TERMS,
     HeaterFamily,
@@ -72,7 +71,7 @@ def likeliest(records: list[Record]) -> Fit:
         simpler = _settled(with_terms(fit, heater_family(fit).terms - {term}))
         if _deviance(simpler) < _deviance(fit) + evidence:
             fit = simpler
-    return _cooled_as_on_arrival(fit)
+    return _cooled_as_in_the_heat_ups(fit)
 
 
 def with_terms(fit: Fit, terms: frozenset[str], **changes: float) -> Fit:
@@ -138,11 +137,17 @@ def _best_of(fit: Fit, families: Iterable[HeaterFamily]) -> Fit:
     return min((replace(fit, family=family) for family in families), key=_deviance)
 
 
-def _cooled_as_on_arrival(fit: Fit) -> Fit:
-    """The same fit, with `convection` as it was when the heat-up that matters arrived."""
-    family, first = heater_family(fit), fit.records[0]
+def _cooled_as_in_the_heat_ups(fit: Fit) -> Fit:
+    """The same fit, with `convection` as it mostly was while the heater climbed at full power.
+
+    Cooling counts by the rise above the room, and so does each row here.
+    """
+    family = heater_family(fit)
     heater, least = family.heater(fit.values), family.bounds(len(fit.values))[0][1]
-    added = family.known(first).cooling_at(np.array([arrival_in(first)]))[0]
+    climbs = fit.at_kept([snapshots_of(record).at_full_power for record in fit.records])
+    coolings = fit.at_kept([family.known(record).cooling_at(record.time) for record in fit.records])
+    rises = np.maximum(fit.measured - heater.ambient, 1.0)
+    added = float(np.quantile(coolings, 0.5, weights=climbs * rises, method="inverted_cdf"))
     added = max(added, least - heater.convection)
     for record in fit.records:
         known = family.known(record)

@@ -37,6 +37,9 @@ _JITTER_ROWS, _CALMING_ROWS = 15, 9
 _NOISY_DRIVE = 0.05
 """As a share of full power. A bed's large derivative gain gives it more noise than this."""
 
+_FULL_POWER = 0.9
+"""As a share of the most that the record holds."""
+
 _SLOPE_REACH = 2.0
 """In seconds, to each side: long enough to smooth the noise, and short beside a heater's lags."""
 
@@ -66,6 +69,11 @@ class Snapshots:
     @cached_property
     def span(self) -> float:
         return float(self.record.input.max())
+
+    @cached_property
+    def at_full_power(self) -> np.ndarray:
+        """A mask of the rows."""
+        return self.record.input >= _FULL_POWER * self.span
 
     @cached_property
     def rounding(self) -> float:
@@ -144,7 +152,8 @@ class Snapshots:
         drive = self.record.input
         mean = uniform_filter1d(drive, _CALMING_ROWS, mode="nearest")
         spread = uniform_filter1d(drive**2, _CALMING_ROWS, mode="nearest") - mean**2
-        real = np.clip(1 - self._drive_noise**2 / np.maximum(spread, 1e-12), 0.0, 1.0)
+        share = self._drive_noise**2 / np.maximum(spread, np.finfo(float).eps)
+        real = np.clip(1 - share**3, 0.0, 1.0)  # Cubed, so that a true oscillation passes whole.
         return mean + real * (drive - mean)
 
     @cached_property
