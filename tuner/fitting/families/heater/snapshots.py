@@ -34,6 +34,12 @@ _NORMAL_OVER_MEDIAN = 1.4826
 _JITTER_ROWS, _CALMING_ROWS = 15, 9
 """The drive's noise is measured over the first, and averaged away over the second."""
 
+_CALMING_MARGIN = 3.0
+"""Pure noise often spreads this much more over a few rows than its variance says."""
+
+_RIPPLE_OVER_NOISE = 2.5
+"""A reading that strays by so many times its noise shows a real ripple."""
+
 _NOISY_DRIVE = 0.05
 """As a share of full power. A bed's large derivative gain gives it more noise than this."""
 
@@ -153,8 +159,18 @@ class Snapshots:
         mean = uniform_filter1d(drive, _CALMING_ROWS, mode="nearest")
         spread = uniform_filter1d(drive**2, _CALMING_ROWS, mode="nearest") - mean**2
         share = self._drive_noise**2 / np.maximum(spread, np.finfo(float).eps)
-        real = np.clip(1 - share**3, 0.0, 1.0)  # Cubed, so that a true oscillation passes whole.
+        share *= np.where(self._ripples, 1.0, _CALMING_MARGIN)
+        real = np.clip(1 - share**3, 0.0, 1.0)  # Cubed, so that a true change passes whole.
         return mean + real * (drive - mean)
+
+    @property
+    def _ripples(self) -> np.ndarray:
+        """The rows around which the reading itself ripples, so that the drive's ripple is real."""
+        record = self.record
+        output = np.interp(record.time, record.time[record.kept], record.output[record.kept])
+        ripple = output - uniform_filter1d(output, _CALMING_ROWS, mode="nearest")
+        noise = min(self.noise, self.noise_at_steady_power or np.inf)
+        return uniform_filter1d(ripple**2, _JITTER_ROWS) > (_RIPPLE_OVER_NOISE * noise) ** 2
 
     @cached_property
     def _drive_noise(self) -> np.ndarray:
