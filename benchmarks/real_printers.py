@@ -74,6 +74,8 @@ def judged(path, heater, climbs):
     try:
         design = tuner.tune(model := tuner.fit(path, heater=heater))
         answer, is_served = tuner.verdict(design).grade, True
+        if design.current and not design.current.metrics:
+            answer += ", and the gains in use are unstable"
     except (ValueError, tuner.InfeasibleError) as error:
         answer = str(error)
     under_pid, replay, miss = [each for each in climbs if each.gains], None, None
@@ -134,7 +136,7 @@ def main():
             results = [result for each in pool.map(of_log, paths) for result in each]
         print(*(f"{each.name}: {each.answer}; {each.replay}" for each in results), sep="\n")
         served = sum(each.is_served for each in results)
-        kept = sum(each.answer == "keep your gains" for each in results)
+        kept = sum(each.answer.startswith("keep your gains") for each in results)
         unstable = sum(each.is_falsely_unstable for each in results)
         print(
             f"Of {len(results)} heaters in {len(paths)} logs, {served} are answered, {kept} "

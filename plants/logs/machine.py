@@ -47,3 +47,7 @@ class Machine(Struct, frozen=True):
     options: tuple[str, ...] = ()
     laws: tuple[dict[str, float], ...] = ()
     gains_ran: bool = True
+
+    def has_gains_of(self, other: "Machine") -> bool:
+        """Whether the two run the same gains, or the same constants."""
+        return (self.gains, self.constants) == (other.gains, other.constants)

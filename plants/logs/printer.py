@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -174,15 +174,15 @@ def choose(
 
 
 def records_of(
-    source: str, runs: list[Reports], machine: Machine, notes: list[str]
+    source: str, runs: list[Reports], now: Machine, then: list[Machine], notes: list[str]
 ) -> list[Record]:
-    """A record of each run. The first has the notes, and gives them all its target."""
-    first = record_of(source, runs[0], machine, notes)
-    others = (record_of(source, run, machine, []) for run in runs[1:])
-    return [first, *(replace(record, machine=first.machine) for record in others)]
+    """A record of each run, of which the first has the notes. `then` is the machine of each."""
+    machines = (structs.replace(now, gains_ran=now.has_gains_of(each)) for each in then)
+    first, *others = map(partial(record_of, source), runs, machines)
+    return [replace(first, notes=notes), *others]
 
 
-def record_of(source: str, run: Reports, machine: Machine, notes: list[str]) -> Record:
+def record_of(source: str, run: Reports, machine: Machine) -> Record:
     """`machine` holds what only the firmware's own format knows."""
     time = np.round(run.time - run.time[0], 3)
     steps = np.diff(time)
@@ -200,7 +200,6 @@ def record_of(source: str, run: Reports, machine: Machine, notes: list[str]) -> 
         machine=_completed(machine, run),
         source=source,
         labels=(f"{run.part} pwm", f"{run.part} temp °C"),
-        notes=notes,
     )
 
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
-from msgspec import structs
 
 from plants.errors import LogError
 from plants.logs import printer
@@ -65,14 +64,14 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     part = runs[0].part
     # What is to be improved on is what the printer has now.
     machine = next((s for s in reversed(starts) if part in s.sections), starts[-1]).machine(part)
+    then = [_start_of(run, starts).machine(part) for run in runs]
     if machine.gains is None and not machine.constants:
         notes.append(f"The log does not give PID gains for {part}.")
-    elif all(_start_of(run, starts).machine(part).gains != machine.gains for run in runs):
+    elif not machine.has_gains_of(then[0]):
         notes.append("Your current gains are those of the log's last start, after this heat-up.")
-        machine = structs.replace(machine, gains_ran=False)
     if printer.part_named(part) != part:  # Such as a heater_generic that is called "bed".
         runs = [replace(run, part=f"heater_generic {part}") for run in runs]
-    first, *others = printer.records_of(file.source, runs, machine, notes)
+    first, *others = printer.records_of(file.source, runs, machine, then, notes)
     return [replace(first, warnings=_faults(lines, part)), *others]
 
 

@@ -161,9 +161,9 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
             "them with --sample-time: 1 after M155 S1, and 2 from M303 or OctoPrint's terminal."
         )
     runs, notes = printer.choose(file.source, runs, list(session.rows), reading)
-    run = runs[0]
-    law = law_of(file.source, lines, run.lines[run.first_on], run.part)
-    return printer.records_of(file.source, runs, _machine(session, run, law), notes)
+    law = law_of(file.source, lines, runs[0].lines[runs[0].first_on], runs[0].part)
+    machines = [_machine(session, run, law) for run in runs]
+    return printer.records_of(file.source, runs, machines[0], machines, notes)
 
 
 def _machine(session: _Session, run: printer.Reports, law: Law) -> Machine:

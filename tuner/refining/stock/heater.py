@@ -156,7 +156,7 @@ class HeaterJob(Job):
             gains=gains,
             settings=settings,
         )
-        record = printer.record_of(f"a heat-up of {self.part}", run, machine, [])
+        record = printer.record_of(f"a heat-up of {self.part}", run, machine)
         if not is_heat_up(record):
             raise DeadEnd(f"{self.part} hardly warmed under its own gains. Check them.")
         return summarise(estimate([record], Request()))

@@ -1,5 +1,6 @@
 """The heater of `plants.heater`, fitted to a printer's records by the prediction-error method."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -47,6 +48,7 @@ class HeaterFamily(Family):
     terms: frozenset[str] = frozenset()
     wander: float = 0.0
     noise_share: float = 1.0
+    longest_delay: float = math.inf
 
     name = NAME
     rebuilds_drive = True
@@ -79,7 +81,7 @@ class HeaterFamily(Family):
             convection=1.0,
             quick_lag=duration / 3,
             slow_lag=duration / 3,
-            delay=duration / 5,
+            delay=min(duration / 5, self.longest_delay),
             radiation=1.0,
             droop=_MOST_DROOP,
             soak=1.0,

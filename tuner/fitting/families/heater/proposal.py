@@ -11,6 +11,7 @@ from plants.logs.machine import Machine
 from plants.logs.record import Record
 from tuner.fitting.crossover import band
 from tuner.fitting.estimate import Estimate
+from tuner.fitting.families.heater.calm_hold import agreeing_with_calm_holds
 from tuner.fitting.families.heater.episodes import LEAST_RISE, episodes, rise_of
 from tuner.fitting.families.heater.family import HeaterFamily, heater_family
 from tuner.fitting.families.heater.search import likeliest, with_terms
@@ -96,7 +97,7 @@ def _describe(estimate: Estimate) -> Description:
 
 PROPOSAL = Proposal(
     suits=_suits,
-    search=lambda records, request, closed: [likeliest(records)],
+    search=lambda records, request, closed: [agreeing_with_calm_holds(likeliest(records))],
     stretches=_episodes,
     describe=_describe,
     may_saturate=False,  # The firmware would shut down first.

@@ -33,25 +33,37 @@ def symptoms(records: list[Record], noise: float) -> Iterator[Notice]:
         )
         yield warning("interference", text, noise=noise)
         return
-    machine = records[0].machine
-    if not (machine and machine.gains_ran and (machine.gains or machine.constants)):
-        return  # On/off control swings by design, and gains that were replaced no longer matter.
-    swing, level = max((each for record in records for each in _swings(record)), default=(0, 0))
+    swing, level = max(_swings(records), default=(0.0, 0.0))
     if swing > max(_LEAST_SWING, _SWING_OVER_NOISE * noise):
         text = f"In the log the temperature keeps swinging by ±{swing:.2g} °C about {level:g} °C."
         yield warning("measured-hunting", text, swing=swing)
 
 
-def _swings(record: Record) -> Iterator[tuple[float, float]]:
-    """The amplitude and the target of each hold that oscillates, over its later half."""
-    if record.setpoint is None:
-        return
-    targets, output = record.setpoint[record.kept], record.output[record.kept]
+def holds_calmly(records: list[Record]) -> bool:
+    """Whether the current gains hold a target in the log, and nowhere oscillate about one."""
+    return max(_swings(records), default=(np.inf,))[0] <= _LEAST_SWING
+
+
+def _swings(records: list[Record]) -> Iterator[tuple[float, float]]:
+    """The amplitude and the target of each hold under the current gains, or MPC's constants.
+
+    On/off control swings by design, and gains that have been replaced no longer matter.
+    """
+    for record in records:
+        machine = record.machine
+        is_current = machine and machine.gains_ran and (machine.gains or machine.constants)
+        if is_current and record.setpoint is not None:
+            yield from _swings_in(record.setpoint[record.kept], record.output[record.kept])
+
+
+def _swings_in(targets: np.ndarray, output: np.ndarray) -> Iterator[tuple[float, float]]:
+    """Over the later half of each hold. The amplitude is 0 where it does not oscillate."""
     for first, end in pairwise([0, *np.flatnonzero(np.diff(targets)) + 1, len(targets)]):
         there = first + np.flatnonzero(np.abs(output[first:end] - targets[first]) < ARRIVED)
         if len(there) and end - there[0] >= _LEAST_HOLD_ROWS:
             late = output[(there[0] + end) // 2 : end]
             errors = late - np.median(late)
             usual = float(np.median(np.abs(errors)))
-            if np.count_nonzero(np.diff(errors[np.abs(errors) >= usual] > 0)) >= _LEAST_CROSSINGS:
-                yield np.sqrt(2) * usual, float(targets[first])
+            crossings = np.count_nonzero(np.diff(errors[np.abs(errors) >= usual] > 0))
+            amplitude = np.sqrt(2) * usual if crossings >= _LEAST_CROSSINGS else 0.0
+            yield amplitude, float(targets[first])
