@@ -21,6 +21,10 @@ _LEAST_ROWS = 10
 _COLD = 50.0  # °C. Klipper logs nothing of an idle heater below this.
 _LEAST_RISE = 10.0
 _REST_S = 120.0
+_SLOW_START, _SUDDEN_RISE = 0.7, 8.0
+"""Over its first two reports, a heater that was off rises by under this share of its steepest. Or
+it rises by over so many °C, and so cannot have been on for long while still cold."""
+
 _THERE, _HELD_ROWS = 3.0, 60
 """A heater is at its target within so many °C, and has held it after so many reports there."""
 
@@ -81,6 +85,18 @@ class Reports:
     def only_stands_by(self) -> bool:
         """Whether it is a hot end that is never sent to a temperature at which filament prints."""
         return self.setpoint is not None and self._is_standby(self.setpoint)
+
+    @property
+    def is_just_switched_on(self) -> bool:
+        """Whether it is on at the first row, but was off a row before.
+
+        Then it is cold, and its sensor has yet to reach full speed, unless that takes under a row.
+        """
+        first = self.temperature[:_LEAD_ROWS]
+        rises = first[2:] - first[:-2]
+        speeds_up = rises[0] < _SLOW_START * rises.max()
+        is_sudden = rises[0] > _SUDDEN_RISE
+        return bool(self.drive[0] > 0 and self.temperature[0] < _COLD and (speeds_up or is_sudden))
 
     @property
     def rows_held(self) -> int:
@@ -186,16 +202,13 @@ def record_of(source: str, run: Reports, machine: Machine) -> Record:
     """`machine` holds what only the firmware's own format knows."""
     time = np.round(run.time - run.time[0], 3)
     steps = np.diff(time)
-    # A heater that was switched on just before the first row has yet to warm its sensor.
-    rises = np.diff(run.temperature[:_LEAST_ROWS])
-    unwarmed = run.temperature[0] < _COLD and abs(rises[0]) < max(1.0, rises.max() / 2)
     return Record(
         time=time,
         input=run.drive,
         output=run.temperature,
         lines=run.lines,
         step=float(f"{np.median(steps[steps > 0]):.2g}"),
-        input_before=0.0 if run.drive[0] > 0 and unwarmed else None,
+        input_before=0.0 if run.is_just_switched_on else None,
         setpoint=None if run.autotuned.any() or not run.target.any() else run.target,
         machine=_completed(machine, run),
         source=source,

@@ -43,6 +43,9 @@ class Description:
     unseen: Plants = field(default_factory=dict)
     """Plants that the log leaves open for reasons that its errors cannot show."""
 
+    assumed: Plants = field(default_factory=dict)
+    """Those of them that the gains must suit, even if others have more gain and more lag."""
+
     standard: Standard = PHYSICAL
     faults: list[str] = field(default_factory=list)
     """The family's own causes for a refusal."""

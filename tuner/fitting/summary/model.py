@@ -84,7 +84,9 @@ def summarise(
         input_assumed=any(record.input_assumed for record in records),
         candidates=_candidates(estimate),
         plant=StoredPlant.of(name, plant),
-        rivals=[StoredPlant.of(*pair) for pair in (rivals | unseen.assumed).items()],
+        rivals=[
+            StoredPlant.of(*pair) for pair in (rivals | about.assumed | unseen.assumed).items()
+        ],
         uncertainty=widened_doubt(doubt, final),
         frequency_response=measured_response(sweep)
         if sweep

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from plants.heater import NAME, Heater
+from plants.linear import LinearPlant
 from plants.logs.machine import Machine
 from plants.logs.record import Record
 from tuner.fitting.crossover import band
@@ -16,7 +17,7 @@ from tuner.fitting.families.heater.episodes import LEAST_RISE, episodes, rise_of
 from tuner.fitting.families.heater.family import HeaterFamily, heater_family
 from tuner.fitting.families.heater.search import likeliest, with_terms
 from tuner.fitting.families.heater.snapshots import snapshots_of
-from tuner.fitting.families.heater.symptoms import symptoms
+from tuner.fitting.families.heater.symptoms import sensor_noise, symptoms
 from tuner.fitting.fitted import Fit
 from tuner.fitting.limits import RIVAL_RMSE, SNAPSHOTS
 from tuner.fitting.proposal import Proposal
@@ -29,15 +30,14 @@ from tuner.notices import Notice, note
 _LEVELLED = 0.9
 """A heater at full power has levelled off, and so shown its losses, at this share of its rise."""
 
-_NOISE_DOUBT = 2.0
-"""The few rows at steady power show the noise to this factor. The fit may take more for noise,
-where a loop oscillates too quickly for the rows."""
+_UNSEEN_DELAY = 0.4
+"""In rows. On simulated heaters, one fit in ten has this much too little dead time."""
 
 _HALVINGS = 8
 """How often the step to the end of an interval is halved, before it counts as nothing."""
 
 _STEADY_DOUBT = 1.1
-"""The ratio between the most and the least steady gain, from which a note gives both."""
+"""The ratio between two gains that the log allows, from which the doubt is worth heeding."""
 
 _RELAY_SWITCHES = 7
 """The fewest switches that hold a full cycle of the relay after the first overshoot."""
@@ -72,11 +72,9 @@ def _describe(estimate: Estimate) -> Description:
         text = "The gains to improve on are those that PID_CALIBRATE takes from this test."
         machine = msgspec.structs.replace(machine, gains=gains)
         notices.append(note("calibrated", text))
-    most_noise = _NOISE_DOUBT * (family.log.noise_at_steady_power or np.inf)
-    noise = min(family.filter(fit.records[0]).noise, most_noise)
     return replace(
         usual,
-        noise=noise,
+        noise=sensor_noise(fit.records, family.filter(fit.records[0]).noise),
         rest=(heater.holding(family.log.target), family.log.target),
         move=(heater.ambient, machine.setpoint or round(family.log.target)),
         machine=machine,
@@ -84,12 +82,14 @@ def _describe(estimate: Estimate) -> Description:
         held={} if "radiation" in family.terms else {"radiation": 0.0},
         plausible=_plausible(radiating),
         faults=list(_faults(fit, family)),
+        unseen=_later(fit),
+        assumed=_drooping(fit),
         standard=SNAPSHOTS,
         experiment=HEAT_UP,
         notices=[
             *_rows_used(estimate),
             *notices,
-            *symptoms(fit.records, noise),
+            *symptoms(fit.records),
             *_unsure_losses(fit, radiating),
         ],
     )
@@ -123,6 +123,24 @@ def _plausible(radiating: Fit) -> dict[str, Fit]:
     """The confidence region with the losses free to split, which holds the linear heaters too."""
     edges = dict(plausible.edges(radiating, band(radiating.plant, radiating.step)))
     return {f"{NAME}, radiating": radiating} | (edges or _one_at_a_time(radiating))
+
+
+def _later(fit: Fit) -> dict[str, LinearPlant]:
+    """Snapshots do not show when in its row the drive changed, which the lags then absorb."""
+    if not heater_family(fit).log.is_of_snapshots:
+        return {}
+    return {f"{NAME}, later": fit.plant.later(_UNSEEN_DELAY * fit.step)}
+
+
+def _drooping(fit: Fit) -> dict[str, LinearPlant]:
+    """A droop that the log could not prove. Less gain makes a loop with much integral ring too."""
+    terms = heater_family(fit).terms
+    if "droop" in terms:
+        return {}
+    drooping = with_terms(fit, terms | {"droop"})
+    heater, target = heater_family(drooping).heater(drooping.values), heater_family(fit).log.target
+    is_weaker = heater.heating > _STEADY_DOUBT * heater.heating_at(target)
+    return {f"{NAME}, drooping": drooping.plant} if is_weaker else {}
 
 
 def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:

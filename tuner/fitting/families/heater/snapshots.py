@@ -31,6 +31,10 @@ _LEAST_STEADY_ROWS = 12
 _NORMAL_OVER_MEDIAN = 1.4826
 """A normal distribution's standard deviation, over the median of its size."""
 
+_AGE_PATTERN = 5.0
+"""Ages repeat every three rows, and so roughen the readings this many times as much as their
+variance would as noise."""
+
 _JITTER_ROWS, _CALMING_ROWS = 15, 9
 """The drive's noise is measured over the first, and averaged away over the second."""
 
@@ -97,24 +101,23 @@ class Snapshots:
         return float(max(roughness(self.record.output[kept][calm]) / _ROUGHNESS, self.rounding))
 
     @cached_property
-    def noise_at_steady_power(self) -> float | None:
-        """The sensor's noise where no controller can add to it. None if too few rows show that.
+    def steady_noise(self) -> tuple[float, float]:
+        """The least and the most noise that the sensor has where no controller can add to it.
 
-        On a quick rise a reading's age outweighs its noise, and is then taken off.
+        On a quick rise a reading's age outweighs its noise, and leaves the range wide.
         """
         record = self.record
-        is_steady = (record.input[2:] == record.input[1:-1]) & (
-            record.input[1:-1] == record.input[:-2]
-        )
-        is_steady &= np.isin(record.input[2:], (0, self.span))  # A PID's may stand still by chance.
+        at_limit = np.isin(record.input, (0, self.span))  # A PID's may stand still by chance.
+        is_steady = at_limit[2:] & (np.diff(record.input, 2) == 0)
         bends = np.diff(record.output, 2)
-        rows = np.flatnonzero(is_steady & np.isfinite(bends))
+        rows = np.flatnonzero(is_steady & at_limit[1:-1] & np.isfinite(bends))
         if len(rows) < _LEAST_STEADY_ROWS:
-            return None
+            return self.rounding, math.inf
         ages = self.doubt_in_age[rows + 1]
         calmest = np.argsort(ages)[: max(len(rows) // 3, _LEAST_STEADY_ROWS)]
-        spread = _NORMAL_OVER_MEDIAN * np.median(np.abs(bends[rows[calmest]])) / np.sqrt(6)
-        return float(np.sqrt(max(spread**2 - ages[calmest].mean(), self.rounding**2)))
+        most = _NORMAL_OVER_MEDIAN * np.median(np.abs(bends[rows[calmest]])) / np.sqrt(6)
+        least = np.sqrt(max(most**2 - _AGE_PATTERN * ages[calmest].mean(), 0.0))
+        return max(float(least), self.rounding), max(float(most), self.rounding)
 
     @cached_property
     def first_guess(self) -> tuple[float, float, float]:
@@ -169,7 +172,7 @@ class Snapshots:
         record = self.record
         output = np.interp(record.time, record.time[record.kept], record.output[record.kept])
         ripple = output - uniform_filter1d(output, _CALMING_ROWS, mode="nearest")
-        noise = min(self.noise, self.noise_at_steady_power or np.inf)
+        noise = min(self.noise, self.steady_noise[1])
         return uniform_filter1d(ripple**2, _JITTER_ROWS) > (_RIPPLE_OVER_NOISE * noise) ** 2
 
     @cached_property
@@ -187,7 +190,7 @@ class Snapshots:
     def doubt_in_heat(self) -> np.ndarray:
         """The variance of that integral over each row: from a step's time, and from noise."""
         record = self.record
-        if not self._firmware[0]:
+        if not self.is_of_snapshots:
             return np.zeros(len(record.time))
         changes = np.diff(record.input, append=record.input[-1]) ** 2
         nearby = np.lib.stride_tricks.sliding_window_view(np.pad(changes, 5, "edge"), 11)
@@ -200,6 +203,11 @@ class Snapshots:
     def doubt_in_age(self) -> np.ndarray:
         """The variance that each reading has by being up to a period old."""
         return (self._slopes * self._firmware[0]) ** 2 / 12
+
+    @property
+    def is_of_snapshots(self) -> bool:
+        """False where the log has every change of the drive."""
+        return bool(self._firmware[0])
 
     @cached_property
     def _firmware(self) -> tuple[float, int]:

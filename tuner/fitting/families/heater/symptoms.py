@@ -16,6 +16,9 @@ from tuner.notices import Notice, warning
 _MOST_NOISE = 0.5
 """In °C, as a standard deviation. A healthy thermistor's noise is a fifth of this or less."""
 
+_NOISE_DOUBT = 2.0
+"""The few rows at steady power show the noise only to within this factor."""
+
 _LEAST_SWING, _SWING_OVER_NOISE = 0.5, 3.0
 """A hold oscillates from this amplitude in °C, if that is also so many times the sensor's noise."""
 
@@ -23,20 +26,33 @@ _LEAST_HOLD_ROWS, _LEAST_CROSSINGS = 60, 10
 """A draught or a fan pushes the temperature to one side. An oscillation keeps crossing over."""
 
 
-def symptoms(records: list[Record], noise: float) -> Iterator[Notice]:
-    """`noise` is the sensor's, as both the fit and any rows at steady power show it."""
-    if noise > _MOST_NOISE and snapshots_of(records[0]).noise_at_steady_power:
+def sensor_noise(records: list[Record], fitted: float) -> float:
+    """The `fitted` noise, unless the fit has taken an oscillation that outruns the rows for it."""
+    least, most = snapshots_of(records[0]).steady_noise
+    return min(fitted, least if _oscillation(records) else _NOISE_DOUBT * most)
+
+
+def symptoms(records: list[Record]) -> Iterator[Notice]:
+    """A warning of interference, or else of an oscillation, if the log shows one."""
+    noise = snapshots_of(records[0]).steady_noise[0]
+    if noise > _MOST_NOISE:
         text = (
             f"The reading jumps by about {noise:.2g} °C even while the power is steady, which no "
             "heater can do and no gains can cure. Check the sensor's wiring, and keep it away from "
             "lamps, motors and their cables."
         )
         yield warning("interference", text, noise=noise)
-        return
-    swing, level = max(_swings(records), default=(0.0, 0.0))
-    if swing > max(_LEAST_SWING, _SWING_OVER_NOISE * noise):
+    elif found := _oscillation(records):
+        swing, level = found
         text = f"In the log the temperature keeps swinging by ±{swing:.2g} °C about {level:g} °C."
         yield warning("measured-hunting", text, swing=swing)
+
+
+def _oscillation(records: list[Record]) -> tuple[float, float] | None:
+    """The amplitude and the target of the widest, unless the sensor's noise may explain it."""
+    widest = max(_swings(records), default=(0.0, 0.0))
+    noise = snapshots_of(records[0]).steady_noise[0]
+    return widest if widest[0] > max(_LEAST_SWING, _SWING_OVER_NOISE * noise) else None
 
 
 def holds_calmly(records: list[Record]) -> bool:
