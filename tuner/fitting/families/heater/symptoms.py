@@ -19,7 +19,7 @@ _MOST_NOISE = 0.5
 _NOISE_DOUBT = 2.0
 """The few rows at steady power show the noise only to within this factor."""
 
-_LEAST_SWING, _SWING_OVER_NOISE = 0.5, 3.0
+_LEAST_SWING, _SWING_OVER_NOISE = 0.5, 2.0
 """A hold oscillates from this amplitude in °C, if that is also so many times the sensor's noise."""
 
 _LEAST_HOLD_ROWS, _LEAST_CROSSINGS = 60, 10
