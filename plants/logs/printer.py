@@ -28,6 +28,9 @@ it rises by over so many °C, and so cannot have been on for long while still co
 _THERE, _HELD_ROWS = 3.0, 60
 """A heater is at its target within so many °C, and has held it after so many reports there."""
 
+_LONG_CLIMB = 0.25
+"""As a share of the target. A climb from a standby is this long, and one between layers is not."""
+
 _HOTTEST_STANDBY = 180.0
 """In °C. Start macros wait at 140 to 180, where nothing oozes. PLA prints from about 185."""
 
@@ -108,7 +111,8 @@ class Reports:
         """How well it shows a heat-up for a print. More is better."""
         held, is_cold = self.rows_held, self.temperature[self.first_on] < _COLD
         rises, prints = self.rise >= _LEAST_RISE, not self.only_stands_by
-        return rises, held > 0, prints, held >= _HELD_ROWS, is_cold
+        climbs = self.rise >= _LONG_CLIMB * (self.setpoint or 0.0)
+        return rises, held > 0, prints, held >= _HELD_ROWS, is_cold or climbs, is_cold
 
     def _rows_at(self, target: float) -> int:
         return int((np.abs(self.temperature - target)[self.target == target] < _THERE).sum())

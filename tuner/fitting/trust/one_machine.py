@@ -93,8 +93,11 @@ def why_not_one_machine(fit: Fit, own: dict[int, LinearPlant]) -> Iterator[str]:
     plants = [(record, own.get(place, fit.plant)) for place, record in enumerate(fit.records)]
     for (one, first), (other, second) in combinations(plants, 2):
         if are_apart(first, second, max(one.step, other.step)):
+            both = f"{one.source} and {other.source}"
+            if one.source == other.source:
+                both = f"the runs from lines {one.lines[0]} and {other.lines[0]} of {one.source}"
             yield (
-                f"No one model explains both {one.source} and {other.source}, though each has a "
+                f"No one model explains both {both}, though each has a "
                 "model of its own. They are of different machines, or in different units, or the "
                 "machine changed between them. Fit each by itself. For gains that suit them all, "
                 "tune on those models together."

@@ -54,9 +54,17 @@ def _suits(record: Record, request: Request) -> bool:
 
 
 def _episodes(logs: list[Record], request: Request, closed: bool) -> Iterable[list[Record]]:
-    """All of them; or, should the heater have been changed between them, the first alone."""
+    """All of them. Should the heater have been changed between them, which also means new gains:
+    those under the same gains as the first; and then the first alone."""
     found = episodes(sorted(logs, key=is_heat_up, reverse=True))
-    return [found, found[:1]] if len(found) > 1 else [found]
+    gains_ran = [bool(each.machine and each.machine.gains_ran) for each in found]
+    alike = [each for each, ran in zip(found, gains_ran, strict=True) if ran == gains_ran[0]]
+    return {len(some): some for some in (found, alike, found[:1])}.values()
+
+
+def _chosen(estimate: Estimate) -> Estimate:
+    fit = agreeing_with_calm_holds(estimate.chosen)
+    return replace(estimate, chosen=fit, final=fit)
 
 
 def _describe(estimate: Estimate) -> Description:
@@ -97,8 +105,9 @@ def _describe(estimate: Estimate) -> Description:
 
 PROPOSAL = Proposal(
     suits=_suits,
-    search=lambda records, request, closed: [agreeing_with_calm_holds(likeliest(records))],
+    search=lambda records, request, closed: [likeliest(records)],
     stretches=_episodes,
+    choose=_chosen,
     describe=_describe,
     may_saturate=False,  # The firmware would shut down first.
 )

@@ -15,7 +15,7 @@ from tuner.fitting.families.heater.family import (
 )
 from tuner.fitting.families.heater.snapshots import snapshots_of
 from tuner.fitting.fitted import Fit
-from tuner.fitting.limits import DECISIVE_EVIDENCE, EVIDENCE
+from tuner.fitting.limits import DECISIVE_EVIDENCE, EVIDENCE, RIVAL_RMSE
 
 ROOM, WARM = 25.0, 35.0
 """In °C. A heater that never starts below WARM is taken to stand in a room at ROOM."""
@@ -69,7 +69,9 @@ def likeliest(records: list[Record]) -> Fit:
         if term == "radiation" and fit.parameters[term] <= USUAL_RADIATION:
             continue
         simpler = _settled(with_terms(fit, heater_family(fit).terms - {term}))
-        if _deviance(simpler) < _deviance(fit) + evidence:
+        # A strong draught can stand in for a soak from row to row, but not through a heat-up.
+        is_missed = term == "soak" and simpler.rmse > RIVAL_RMSE * fit.rmse
+        if _deviance(simpler) < _deviance(fit) + evidence and not is_missed:
             fit = simpler
     return _cooled_as_in_the_heat_ups(fit)
 
