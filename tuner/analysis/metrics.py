@@ -27,10 +27,16 @@ _OWN_FIGURES = {
 }
 _MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin", "crossover", "bandwidth"
 
+_UNNOTICED_SWING = 0.5
+"""As a share of a stated tolerance. A loop whose swing stays within this has come to rest."""
+
 
 def measure(problem: Problem, values: np.ndarray) -> Metrics | None:
     """None if the loop is unstable."""
     return measure_cases(problem, values)[0]
+
+_UNNOTICED_SWING = 0.5
+"""As a share of a stated tolerance. A loop whose swing stays within this has come to rest."""
 
 
 def measure_cases(problem: Problem, values: np.ndarray) -> tuple[Metrics | None, list[Case]]:
@@ -123,7 +129,8 @@ def run_long(problem: Problem, scenario: Scenario, values: np.ndarray, *worse: f
     left = float(np.abs(late - lasting).max())
     iae = stride * spec.period * float(np.abs(counted).sum())
     hunting = left * (left > 0.05 * peak + 2 * grain)
-    bounded = bool(left <= 0.25 * peak + 2 * grain)
+    unnoticed = _UNNOTICED_SWING * (spec.requirements.tolerance or 0.0)
+    bounded = bool(left <= max(0.25 * peak + 2 * grain, unnoticed))
     return Settled(trace, error, iae, bounded, lasting, hunting, stride, sketch.sizes)
 
 

@@ -137,7 +137,7 @@ def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[s
     (problem, values), found = now.tuned, dict[str, float]()
     theirs, most = problem.own_ms(values), problem.spec.requirements.max_noise_gain
     if math.isinf(theirs):
-        return found
+        return {"ms": BOLD_MS} if ms is None and now.logged else found
     if ms is None and (now.logged or theirs <= FRAGILE_MS):
         found["ms"] = min(max(math.ceil(1000 * theirs) / 1000, USUAL_MS), BOLDEST_MS)
     if ms is None and now.logged:
