@@ -213,11 +213,12 @@ class HeaterDynamics(NonlinearDynamics):
     def holding(self, output: float) -> OperatingPoint:
         hottest = self.plant.level_under(self.limits[1])
         if output > hottest:
+            within_reach = self.plant.level_under(_ROOM_TO_ACT * self.limits[1])
             raise PlantError(
-                f"At its most power the heater levels off at {hottest:.1f} °C, so no gains can "
-                f"reach {output:g} °C. Tune for a lower temperature, such as --to "
-                f"{self.plant.level_under(_ROOM_TO_ACT * self.limits[1]):.0f}. To get hotter, it "
-                "needs more power or less loss: check any cap on its power, and insulate it."
+                f"At its most power, a drive of {self.limits[1]:g}, the heater levels off at "
+                f"{hottest:.1f} °C, so no gains can reach {output:g} °C. Tune for a lower "
+                f"temperature, such as --to {within_reach:.0f}. To get hotter, it needs more power "
+                "or less loss: check any cap on its power, and insulate it."
             )
         if output < self.plant.ambient - _ROUNDING:
             raise PlantError(

@@ -58,8 +58,9 @@ def test_released_arguments_keep_their_places_and_defaults():
 
 
 def test_what_a_firmwares_log_may_set_keeps_its_default_for_any_other():
-    asked = tuner.tune(tuner.fit(ordinary_log()), controller="pi").requirements
-    assert {f"*target={asked.target!r}", f"*ms={asked.ms}"} == LEFT_TO_THE_LOG
+    asked = tuner.tune(tuner.fit(ordinary_log())).requirements
+    names = "controller", "target", "ms"
+    assert {f"*{name}={getattr(asked, name)!r}" for name in names} == LEFT_TO_THE_LOG
 
 
 def keys(value, path=""):

@@ -25,8 +25,8 @@ class Machine(Struct, frozen=True):
     `options` are the names in the heater's section of the firmware's configuration. Where the
     `settings` leave its law open, `laws` complete them in each way that the logged drive allows,
     the likeliest first.
-    `options` are the names in the heater's section of the firmware's configuration.
-    `gains_ran` is False for gains that were set only after the logged rows.
+    `gains_ran` is False for gains that were set only after the logged rows. `fault` tells of a
+    failure that the firmware found, and after which the log shows no recovery.
     """
 
     target: str | None = None
@@ -47,6 +47,7 @@ class Machine(Struct, frozen=True):
     options: tuple[str, ...] = ()
     laws: tuple[dict[str, float], ...] = ()
     gains_ran: bool = True
+    fault: str | None = None
 
     def has_gains_of(self, other: "Machine") -> bool:
         """Whether the two run the same gains, or the same constants."""

@@ -16,10 +16,14 @@ from plants.logs.record import Record
 
 TOLERANCE = 1.0
 
-_LEAD_ROWS = 20
+LEAD_ROWS = 20
+"""The rows before a change of target, which show the state that the heater was in."""
+
 _LEAST_ROWS = 10
 _COLD = 50.0  # °C. Klipper logs nothing of an idle heater below this.
-_LEAST_RISE = 10.0
+LEAST_RISE = 10.0
+"""In °C. A smaller rise does not show the heater's losses."""
+
 _REST_S = 120.0
 _SLOW_START, _SUDDEN_RISE = 0.7, 8.0
 """Over its first two reports, a heater that was off rises by under this share of its steepest. Or
@@ -27,6 +31,9 @@ it rises by over so many °C, and so cannot have been on for long while still co
 
 _THERE, _HELD_ROWS = 3.0, 60
 """A heater is at its target within so many °C, and has held it after so many reports there."""
+
+_DEAD_RISE, _DEAD_ROWS = 2.0, 30
+"""The slowest bed gains more than so many °C in so many reports at full power."""
 
 _LONG_CLIMB = 0.25
 """As a share of the target. A climb from a standby is this long, and one between layers is not."""
@@ -72,7 +79,7 @@ class Reports:
     @property
     def rise(self) -> float:
         """How far it got above an earlier reading."""
-        return float((self.temperature - np.minimum.accumulate(self.temperature)).max())
+        return rise_in(self.temperature)
 
     @cached_property
     def setpoint(self) -> float | None:
@@ -95,11 +102,18 @@ class Reports:
 
         Then it is cold, and its sensor has yet to reach full speed, unless that takes under a row.
         """
-        first = self.temperature[:_LEAD_ROWS]
+        first = self.temperature[:LEAD_ROWS]
         rises = first[2:] - first[:-2]
         speeds_up = rises[0] < _SLOW_START * rises.max()
         is_sudden = rises[0] > _SUDDEN_RISE
         return bool(self.drive[0] > 0 and self.temperature[0] < _COLD and (speeds_up or is_sudden))
+
+    @property
+    def is_dead(self) -> bool:
+        """Whether it stays cold for long, though it is driven as hard as it can be."""
+        strains = (self.target > self.temperature + LEAST_RISE) & (self.drive > 0)
+        is_cold = self.temperature.max() < _COLD
+        return bool(is_cold and self.rise < _DEAD_RISE and strains.sum() >= _DEAD_ROWS)
 
     @property
     def rows_held(self) -> int:
@@ -110,7 +124,7 @@ class Reports:
     def merit(self) -> tuple[bool, ...]:
         """How well it shows a heat-up for a print. More is better."""
         held, is_cold = self.rows_held, self.temperature[self.first_on] < _COLD
-        rises, prints = self.rise >= _LEAST_RISE, not self.only_stands_by
+        rises, prints = self.rise >= LEAST_RISE, not self.only_stands_by
         climbs = self.rise >= _LONG_CLIMB * (self.setpoint or 0.0)
         return rises, held > 0, prints, held >= _HELD_ROWS, is_cold or climbs, is_cold
 
@@ -123,6 +137,11 @@ class Reports:
     def __str__(self) -> str:
         start, end = self.temperature[self.first_on], self.setpoint or self.temperature.max()
         return f"from {start:.0f} to {end:.0f} °C at line {self.lines[self.first_on]}"
+
+
+def rise_in(temperatures: np.ndarray) -> float:
+    """How far they get above an earlier one."""
+    return float((temperatures - np.minimum.accumulate(temperatures)).max())
 
 
 def runs_in(reports: Reports) -> Iterator[Reports]:
@@ -139,7 +158,7 @@ def runs_in(reports: Reports) -> Iterator[Reports]:
         fresh = rested & (stretch.temperature[on] < _COLD)
         fresh[:1] = True
         idle_since = np.append(0, on[:-1] + 1)[: len(on)]
-        starts = np.maximum(on - _LEAD_ROWS, idle_since)[fresh]
+        starts = np.maximum(on - LEAD_ROWS, idle_since)[fresh]
         for first, last in pairwise([*starts, end - begin]):
             run = stretch.rows(slice(first, last))
             if len(run.time) >= _LEAST_ROWS and run.drive.any():
@@ -165,7 +184,7 @@ def choose(
         others = f" Or set --heater to {' or '.join(driven)}." * bool(driven)
         raise LogError(
             f"In {source}, {subject} driven for {_LEAST_ROWS} reports or more. Heat it from cold "
-            f"to its usual temperature, hold that for three minutes, and save the log.{others}"
+            f"to its usual temperature, hold that for two minutes, and save the log.{others}"
         )
     own = [run for run in runs if run.part == part]
     if reading.run is None:
@@ -177,6 +196,11 @@ def choose(
             f"{source} has no run {reading.run} of {part}. Set --run to one of: {_menu(own)}."
         )
     run = own[index]
+    if run.is_dead:
+        raise LogError(
+            f"In {source}, {part} stays near {run.temperature[-1]:.0f} °C at full power. No gains "
+            "cure that. Check the wiring of the heater and of its sensor."
+        )
     notes = [f"{source}: the heater is {part}, {run}."]
     if reading.heater is None and (rest := [name for name in driven if name != part]):
         notes.append(f"The log also drives {' and '.join(rest)}; --heater chooses.")
@@ -189,7 +213,7 @@ def choose(
         )
     if reading.run is not None or reading.window is not None:
         return [run], notes
-    more = [each for each in reversed(own) if each is not run and each.rise >= _LEAST_RISE]
+    more = [each for each in reversed(own) if each is not run and each.rise >= LEAST_RISE]
     return [run, *(each for each in more if np.ptp(each.drive))][:_MOST_RUNS], notes
 
 
@@ -252,7 +276,7 @@ def _most_telling(runs: list[Reports]) -> int:
 
 
 def _heater_merit(run: Reports) -> tuple[bool, ...]:
-    return run.rise >= _LEAST_RISE, run.part.startswith("extruder"), *run.merit
+    return run.rise >= LEAST_RISE, run.part.startswith("extruder"), *run.merit
 
 
 def _menu(runs: list[Reports]) -> str:

@@ -35,9 +35,6 @@ def measure(problem: Problem, values: np.ndarray) -> Metrics | None:
     """None if the loop is unstable."""
     return measure_cases(problem, values)[0]
 
-_UNNOTICED_SWING = 0.5
-"""As a share of a stated tolerance. A loop whose swing stays within this has come to rest."""
-
 
 def measure_cases(problem: Problem, values: np.ndarray) -> tuple[Metrics | None, list[Case]]:
     """With each operating point's own figures, unless there is only one linear plant."""

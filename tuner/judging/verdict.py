@@ -41,6 +41,7 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "trial-differs": "poor",
     "no-better": "keep your gains",
     "large-step": "poor",
+    "heater-fault": "poor",
     "relay-ripple": "poor",
     "stress": "poor",
     "rules-worse": "poor",

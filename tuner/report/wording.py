@@ -205,9 +205,10 @@ def tuning_rows(design: Design) -> Rows:
         return rows
     robustness = f"Ms {metrics.ms:.2f} (limit {asked.ms:g})"
     if design.rivals:
+        models = "model" if len(design.rivals) == 1 else "models"
         robustness += (
             f"; at most {metrics.worst_rival_ms:.2f} on {len(design.rivals)} "
-            f"other plausible models (limit {asked.rival_allowance * asked.ms:.3g})"
+            f"other plausible {models} (limit {asked.rival_allowance * asked.ms:.3g})"
         )
     if metrics.strained_ms:
         strained = max(peak or math.inf for peak in metrics.strained_ms)

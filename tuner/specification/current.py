@@ -76,9 +76,12 @@ def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
     pid: Any = structure_for(terms, target, **settings)
     gains, notices = pid.from_own_gains(problem := pid.problem(there), own, None, None)
     tuned = Tuned(problem, np.array(gains))
-    is_logged = machine.gains_ran and (machine.target, machine.gains) == (target, own)
+    is_set = (machine.target, machine.gains) == (target, own)
+    is_logged = is_set and machine.gains_ran
     tuned = _without_disproved_laws(tuned) if is_logged else tuned
-    return InUse(own, tuned, terms, is_logged, (*notices, *_if_unstable(tuned)))
+    return InUse(
+        own, tuned, terms, is_logged, (*notices, *_if_unstable(tuned, is_set and not is_logged))
+    )
 
 
 def _without_disproved_laws(logged: Tuned) -> Tuned:
@@ -103,14 +106,22 @@ def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
         spec.requiring(target=target, settings=settings, other_laws=())
     )
     tuned = Tuned(problem, np.array(own))
-    return InUse(own, tuned, "mpc", True, tuple(_if_unstable(tuned)))
+    return InUse(
+        own, tuned, "mpc", machine.gains_ran, tuple(_if_unstable(tuned, not machine.gains_ran))
+    )
 
 
-def _if_unstable(now: Tuned) -> Iterator[Notice]:
-    """Gains that are unstable on the model refute it, unless the log shows them oscillating."""
+def _if_unstable(now: Tuned, is_untried: bool) -> Iterator[Notice]:
+    """Gains that are unstable on the model refute it, unless the log shows them oscillating.
+
+    Nor do gains that are `untried`: set in the firmware, but only after the logged rows.
+    """
     if math.isinf(now.problem.own_ms(now.values)):
         model = now.problem.spec.model
-        if model and any(notice.code == "measured-hunting" for notice in model.notices):
+        if is_untried:
+            text = "The gains that you saved after this heat-up are unstable on the model."
+            yield warning("saved-unstable", f"{text} Replace them before you heat again.")
+        elif model and any(notice.code == "measured-hunting" for notice in model.notices):
             yield note("current-hunts", "Your gains are unstable on the model, as in the log.")
         else:
             yield warning("current-unstable", _UNSTABLE)

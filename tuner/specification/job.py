@@ -61,14 +61,22 @@ def job_of(
     if setpoints is not None and ends.stated:
         raise InputError("Give either --setpoint, or a move with --from and --to.")
     check_ceiling([*ends, *levels, *(profile.setpoint if profile else ())], model)
+    is_heater = isinstance(plants[0], heater.HeaterDynamics)
+    if (
+        levels
+        and plants[0].channels[0] == 1
+        and (not is_nonlinear(plants) or (is_heater and not profile))
+    ):
+        # One controller suits it at every setpoint, so they only mark a move.
+        ends, levels = Ends(levels[0] if len(levels) > 1 else None, levels[-1]), []
+    if is_heater and ends.start is not None:  # It gets no colder than its room.
+        ends = ends._replace(start=max(ends.start, plants[0].plant.ambient))
     if model and model.machine and not (ends.stated or levels) and operating_input is None:
         ends = Ends(None, model.machine.setpoint)
     if plants[0].channels[0] > 1:
         if ends.stated or levels or profile:
             raise InputError("Several loops each make a --step in turn. Give that, and no move.")
     elif not is_nonlinear(plants):
-        if levels:  # It is the same at every setpoint, so they can only mark a move.
-            ends, levels = Ends(levels[0] if len(levels) > 1 else None, levels[-1]), []
         operating_points(plants, [], 0.0)  # Only a plant with a gain has levels.
         if ends.stated or not profile:
             move = linear_move(plants[0], ends, step, operating_input, model, limits)

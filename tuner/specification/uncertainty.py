@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from plants import heater
 from plants.dynamics import NonlinearDynamics, OperatingPoint
 from plants.errors import PlantError
 from plants.linear import LinearPlant
@@ -22,7 +23,8 @@ def alternatives_to(
         return [each.under(point.input) for each in point.dynamics.plausible]
     # A model's own low and high levels give way to the setpoints.
     others = [r for r in model.rivals if not (at_setpoints and r.name.endswith(" level"))]
-    if changed:
+    # A heater's other models are of its logged target, and follow it to any other.
+    if changed or (model.structure == heater.NAME and model.rest and model.rest[1] != point.output):
         old = _as_fitted(model, point)
         others = [StoredPlant.of(r.name, moved(r.linear(), old, point.linear)) for r in others]
     return [stored_point(other, point.output, point.input) for other in others]
@@ -71,7 +73,7 @@ def _unshared(first: np.ndarray, second: np.ndarray) -> tuple[list[complex], lis
 
 def _as_fitted(model: Model, point: OperatingPoint) -> LinearPlant:
     """Equations are taken at the point's own output, lest its level count as a change."""
-    if isinstance(point.dynamics, NonlinearDynamics):
+    if isinstance(point.dynamics, NonlinearDynamics) and model.structure != heater.NAME:
         fitted = {"delay": model.delay, **equation_values(model)}
         original = replace(point.dynamics, values={**point.dynamics.values, **fitted})
         with suppress(PlantError):  # Only the changed plant may be able to hold that output.

@@ -78,7 +78,9 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
 
 def has_other_terms(task: Task) -> bool:
     """Whether the gains in use have a term that the controller which was asked for lacks."""
-    return bool(task.current and set(task.current.controller) - set(task.structure.name))
+    if not task.current or task.current.controller == task.structure.name:
+        return False
+    return not set(task.current.controller) <= set(task.structure.terms)
 
 
 def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> Design:
@@ -161,6 +163,8 @@ def _about_mpc(
 def _gained(asked: Requirements, new: Metrics, now: Metrics) -> str:
     """A sentence on what a weaker answer to a load has bought."""
     gains = []
+    if now.ms and now.ms > asked.ms:
+        gains.append("a wider margin of stability")
     if excess_overshoot(asked, new) < excess_overshoot(asked, now):
         gains.append("less overshoot")
     if (new.settling_time or np.inf) < (now.settling_time or np.inf):

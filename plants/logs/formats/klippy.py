@@ -9,10 +9,12 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
+from msgspec import structs
 
 from plants.errors import LogError
 from plants.logs import printer
 from plants.logs.file import LogFile
+from plants.logs.heater_faults import Fault, before_fault, fault_in
 from plants.logs.kalico_mpc import with_mpc
 from plants.logs.klipper_version import hold_settings, usual_smooth_time
 from plants.logs.machine import Machine
@@ -38,6 +40,7 @@ class _Start:
     line: int
     version: str = ""
     is_kalico: bool = False
+    fault: Fault | None = None
     sections: dict[str, dict[str, str]] = field(default_factory=dict)
     rows: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
 
@@ -51,8 +54,12 @@ def recognises(file: LogFile) -> bool:
 
 
 def read(file: LogFile, reading: Reading) -> list[Record]:
-    starts = _starts(lines := file.lines())
-    heaters = [_reports(part, rows) for start in starts for part, rows in start.rows.items()]
+    starts = _starts(file.lines())
+    heaters = [
+        before_fault(_reports(part, rows), start.fault)
+        for start in starts
+        for part, rows in start.rows.items()
+    ]
     if not heaters:
         raise LogError(
             f"{file.source} is Klipper's log, but has no Stats line with a heater. Klipper writes "
@@ -60,6 +67,7 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
         )
     runs = [run for heater in heaters for run in printer.runs_in(heater)]
     parts = list(dict.fromkeys(heater.part for heater in heaters))
+    _refuse_failed_heater(starts, runs, reading.heater)
     runs, notes = printer.choose(file.source, runs, parts, reading)
     part = runs[0].part
     # What is to be improved on is what the printer has now.
@@ -69,22 +77,31 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
         notes.append(f"The log does not give PID gains for {part}.")
     elif not machine.has_gains_of(then[0]):
         notes.append("Your current gains are those of the log's last start, after this heat-up.")
+    fault = _last_fault(starts, part)
+    is_mended = bool(fault and any(run.lines[0] > fault.line for run in runs))
+    if fault and is_mended:
+        notes.append(f"Klipper shut {part} down at line {fault.line}, but it has heated up since.")
+    elif fault:
+        machine = structs.replace(machine, fault=str(fault))
     if printer.part_named(part) != part:  # Such as a heater_generic that is called "bed".
         runs = [replace(run, part=f"heater_generic {part}") for run in runs]
-    first, *others = printer.records_of(file.source, runs, machine, then, notes)
-    return [replace(first, warnings=_faults(lines, part)), *others]
+    return printer.records_of(file.source, runs, machine, then, notes)
 
 
-def _faults(lines: list[str], part: str) -> list[str]:
-    """A warning if Klipper's own check of this heater has failed."""
-    sign = f"Heater {part} not heating at expected rate"
-    if number := next((at for at, line in enumerate(lines, 1) if sign in line), None):
-        return [
-            f"At line {number}, Klipper shut down because {part} was not heating at the expected "
-            "rate. No gains cure that. Check that the heater and its sensor are firmly seated and "
-            "wired, and that no fan blows on them."
-        ]
-    return []
+def _last_fault(starts: list[_Start], part: str | None) -> Fault | None:
+    """The last fault of this heater, or of any if `part` is None."""
+    faults = (start.fault for start in reversed(starts) if start.fault)
+    return next((fault for fault in faults if part in (None, fault.part)), None)
+
+
+def _refuse_failed_heater(
+    starts: list[_Start], runs: list[printer.Reports], heater: str | None
+) -> None:
+    """Where a heater has failed and there is no heat-up to fit, the failure is the answer."""
+    part = printer.part_named(heater) if heater else None
+    heats = any(run.rise >= printer.LEAST_RISE for run in runs if part in (None, run.part))
+    if not heats and (fault := _last_fault(starts, part)):
+        raise LogError(str(fault))
 
 
 def _start_of(run: printer.Reports, starts: list[_Start]) -> _Start:
@@ -111,6 +128,7 @@ def _starts(lines: list[str]) -> list[_Start]:
             starts.append(_Start(number, version, is_kalico))
             section, is_running = {}, True
         elif section is None:
+            starts[-1].fault = starts[-1].fault or fault_in(line, number)
             # After a shutdown the heaters are off, but the last drive is still reported.
             is_running = "Start printer at" in line or (is_running and not _SHUTDOWN.search(line))
         elif line.startswith("======="):

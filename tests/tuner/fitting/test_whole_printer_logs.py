@@ -7,10 +7,12 @@ import printers
 import pytest
 import real_printers
 from klipper_sessions import session, true_response
+from msgspec.structs import replace
 from reference_data import SHARED
 from support import needs_shared, run
 
 import tuner
+from tuner.structures.lookup import structure_of
 
 HOT_END = printers.Heater(50, 2.0, 1.0, 12, 0.055, 0.035, 6e-4, 3.0, 240, 0.05, 0.05)
 PTC = HOT_END._replace(power=110, droop=0.003, sensor_lag=1.5)
@@ -37,6 +39,10 @@ def fitted(folder, heater, stages, gains=None, **more):
     gains = gains or (BED_GAINS if heater.is_bed else GAINS)
     (path := folder / "klippy.log").write_text(session(heater, gains, stages, **more))
     return tuner.fit(path)
+
+
+def own_gains(design):
+    return structure_of(design).own_gains(design)
 
 
 def codes(result):
@@ -86,19 +92,70 @@ def test_gains_that_oscillate_in_the_log_are_replaced_and_refute_no_model(tmp_pa
     design = tuner.tune(model)
     assert {"measured-hunting", "current-hunts"} <= codes(design)
     assert "interference" not in codes(design)
-    own = [
-        float(line.split()[1]) for line in tuner.export(design).splitlines() if line[:5] == "pid_K"
-    ]
-    assert printers.sensitivity_peak(HOT_END, "klipper", own) < 1.7
+    own = own_gains(design)
+    assert printers.sensitivity_peak(HOT_END, "klipper", own) < 1.2 * design.requirements.ms
 
 
-def test_a_shutdown_by_klippers_own_check_is_passed_on(tmp_path):
-    text = session(HOT_END, GAINS, [(250, 240, 0)])
-    (path := tmp_path / "klippy.log").write_text(
-        f"{text}Heater extruder not heating at expected rate"
+SHUTDOWN = "Heater extruder not heating at expected rate\n"
+
+
+def with_failing_sensor(text, seconds=25):
+    """The reading falls at full power, as when the thermistor drops out."""
+    last = float(text.splitlines()[-1].split()[1].rstrip(":"))
+    rows = (
+        f"Stats {last + at:.1f}: gcodein=0 extruder: target=240 temp={240 - 3 * at:.1f} pwm=1.000\n"
+        for at in range(1, seconds)
     )
-    (warning,) = tuner.fit(path).warnings
-    assert "firmly seated" in warning
+    return text + "".join(rows) + SHUTDOWN
+
+
+def test_a_heater_that_failed_after_its_heat_up_is_fitted_without_that_and_is_not_good(tmp_path):
+    (path := tmp_path / "klippy.log").write_text(
+        with_failing_sensor(session(HOT_END, GAINS, [(300, 240, 0)]))
+    )
+    model = tuner.fit(path)
+    assert_is_the_heater(replace(model, warnings=[], notices=[], notes=[]), HOT_END)
+    found = tuner.verdict(tuner.tune(model))
+    assert found.grade == "poor" and "firmly seated" in str(found)
+
+
+def test_a_failure_that_a_good_heat_up_followed_is_no_warning(tmp_path):
+    good = session(HOT_END, GAINS, [(250, 240, 0)])
+    (path := tmp_path / "klippy.log").write_text(with_failing_sensor(good) + good)
+    model = tuner.fit(path)
+    assert not model.warnings and "has heated up since" in " ".join(model.notes)
+
+
+@pytest.mark.parametrize(("ending", "cause"), [(SHUTDOWN, "shut down"), ("", "stays near 25 °C")])
+def test_a_dead_heater_is_refused_as_such(ending, cause, tmp_path):
+    text = session(HOT_END._replace(power=0.0), GAINS, [(45, 240, 0)])
+    (path := tmp_path / "klippy.log").write_text(text + ending)
+    with pytest.raises(ValueError, match=cause):
+        tuner.fit(path)
+
+
+def test_unstable_gains_that_were_saved_after_the_heat_up_are_replaced(tmp_path):
+    text = session(HOT_END, GAINS, [(250, 240, 0)]) + session(HOT_END, (200, 20, 5), [])
+    (path := tmp_path / "klippy.log").write_text(text)
+    design = tuner.tune(tuner.fit(path))
+    assert "saved-unstable" in codes(design) and tuner.verdict(design).grade == "good"
+
+
+def test_the_move_is_from_the_room_at_least_to_any_setpoint_and_the_rivals_follow(tmp_path):
+    model = fitted(tmp_path, PTC, [(250, 240, 0)])
+    for asked in ({"from_": 10, "to": 120}, {"setpoints": [120]}):
+        design = tuner.tune(model, **asked)
+        move, gain = design.requirements.move, abs(design.plant.linear().response(0.3))
+        assert (move.start, move.end) == pytest.approx((25, 120), abs=0.3)
+        assert gain > 1.15 * abs(model.plant.linear().response(0.3))
+        rivals = [abs(rival.linear().response(0.3)) for rival in design.rivals]
+        assert rivals == pytest.approx([gain] * len(rivals), rel=0.1)
+
+
+def test_a_slow_beds_gains_allow_for_a_lag_that_its_log_cannot_show(tmp_path):
+    thin = BED._replace(cartridge=30, resistance=0.01, sensor_lag=1.5, noise=0.03, target=60)
+    own = own_gains(tuner.tune(fitted(tmp_path, thin, [(500, 60, 0)])))
+    assert printers.sensitivity_peak(thin._replace(sensor_lag=3.0), "klipper", own) < 3
 
 
 def test_a_printer_model_of_an_earlier_release_is_tuned_as_it_was():
@@ -143,6 +200,7 @@ def test_a_weak_bed_is_told_where_it_levels_off_and_is_tuned_below_that():
 @needs_shared
 def test_only_a_reading_that_jumps_at_steady_power_is_blamed_on_the_wiring():
     assert "interference" in codes(tuner.fit(SHARED / "cases/lamp_noise.log"))
+    assert not tuner.fit(SHARED / "cases/marlin_serial.log").warnings
 
 
 @needs_shared

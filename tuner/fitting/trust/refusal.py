@@ -59,10 +59,11 @@ def _causes(findings: Findings) -> Iterator[str]:
         )
     yield from about.faults
     if fit.fit_percent < standard.least_fit and not (fit.family.predicts or _leaves_noise(fit)):
+        columns = "" if fit.records[0].machine else " the columns, and"
         yield (
             f"The model explains too little of the log: the fit of {fit.family.name} is "
             f"{max(fit.fit_percent, 0):.0f}%, and {standard.least_fit:.0f}% is the least to tune "
-            f"on. Check the columns, and that nothing else disturbs the plant. {blind}"
+            f"on. Check{columns} that nothing else disturbs the plant. {blind}"
         )
     remedy = blind if estimate.request.model == "auto" else f"Leave --model out. {blind}"
     if loop and loop.rules_out(fit.plant):

@@ -8,10 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from plants.logs.printer import LEAD_ROWS, LEAST_RISE, rise_in
 from plants.logs.record import Record
-
-LEAST_RISE = 10.0
-"""In °C. A smaller rise does not show the heater's losses."""
 
 ARRIVED = 2.0
 """In °C. A move ends this near its target, which a slow loop may take long to reach."""
@@ -25,14 +23,10 @@ _MOST_ROWS = 8000
 _HOLD_RISES, _LEAST_HOLD = 3.0, 240.0
 """The hold that is used lasts so many times as long as its move, and at least so many seconds."""
 
-_LEAD_ROWS = 20
-"""The rows before a change of target, which show the state that the heater was in."""
-
 
 def rise_of(record: Record) -> float:
     """How far the temperature got above an earlier reading."""
-    output = record.output[record.kept]
-    return float((output - np.minimum.accumulate(output)).max())
+    return rise_in(record.output[record.kept])
 
 
 def episodes(logs: list[Record]) -> list[Record]:
@@ -62,7 +56,7 @@ def _episodes_in(log: Record) -> Iterator[Record]:
     for first, end in edges.tolist() or [[0, len(log.time)]]:
         episode = log.rows(slice(first, min(end, first + _LONGEST_EPISODE)))
         if first > 0:
-            before = log.input[max(first - _LEAD_ROWS, 0) : first + 1]
+            before = log.input[max(first - LEAD_ROWS, 0) : first + 1]
             episode = replace(episode, input_before=float(before.mean()))
         yield episode
 
@@ -77,4 +71,4 @@ def _moves(log: Record) -> Iterator[slice]:
             there = np.flatnonzero(np.abs(log.output[first:end] - target) < ARRIVED)
             arrival = log.time[first + there[0] if len(there) else end - 1]
             hold = max(_HOLD_RISES * (arrival - log.time[first]), _LEAST_HOLD)
-            yield slice(max(first - _LEAD_ROWS, 0), int(np.searchsorted(log.time, arrival + hold)))
+            yield slice(max(first - LEAD_ROWS, 0), int(np.searchsorted(log.time, arrival + hold)))

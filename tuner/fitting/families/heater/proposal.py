@@ -9,11 +9,12 @@ import numpy as np
 from plants.heater import NAME, Heater
 from plants.linear import LinearPlant
 from plants.logs.machine import Machine
+from plants.logs.printer import LEAST_RISE
 from plants.logs.record import Record
 from tuner.fitting.crossover import band
 from tuner.fitting.estimate import Estimate
 from tuner.fitting.families.heater.calm_hold import agreeing_with_calm_holds
-from tuner.fitting.families.heater.episodes import LEAST_RISE, episodes, rise_of
+from tuner.fitting.families.heater.episodes import episodes, rise_of
 from tuner.fitting.families.heater.family import HeaterFamily, heater_family
 from tuner.fitting.families.heater.search import likeliest, with_terms
 from tuner.fitting.families.heater.snapshots import snapshots_of
@@ -30,8 +31,11 @@ from tuner.notices import Notice, note
 _LEVELLED = 0.9
 """A heater at full power has levelled off, and so shown its losses, at this share of its rise."""
 
-_UNSEEN_DELAY = 0.4
-"""In rows. On simulated heaters, one fit in ten has this much too little dead time."""
+_UNSEEN_ROWS = 0.4
+"""On simulated heaters, one fit in ten has too little dead time by this share of a row."""
+
+_UNSEEN_DEGREES = 0.6
+"""In °C. Two logs of one real bed differ in their lags by the time that it takes to gain this."""
 
 _HALVINGS = 8
 """How often the step to the end of an interval is halved, before it counts as nothing."""
@@ -89,11 +93,11 @@ def _describe(estimate: Estimate) -> Description:
         fixed={"ambient": heater.ambient},
         held={} if "radiation" in family.terms else {"radiation": 0.0},
         plausible=_plausible(radiating),
-        faults=list(_faults(fit, family)),
+        faults=[f"{cause} {machine.fault or HEAT_UP}" for cause in _faults(fit, family)],
         unseen=_later(fit),
         assumed=_drooping(fit),
         standard=SNAPSHOTS,
-        experiment=HEAT_UP,
+        experiment=machine.fault or HEAT_UP,
         notices=[
             *_rows_used(estimate),
             *notices,
@@ -135,10 +139,17 @@ def _plausible(radiating: Fit) -> dict[str, Fit]:
 
 
 def _later(fit: Fit) -> dict[str, LinearPlant]:
-    """Snapshots do not show when in its row the drive changed, which the lags then absorb."""
-    if not heater_family(fit).log.is_of_snapshots:
+    """Dead time that the log cannot show, and that its lags may have absorbed.
+
+    Snapshots do not show when in its row the drive changed. And a slow heater takes a while to move
+    its reading at all.
+    """
+    family = heater_family(fit)
+    if not family.log.is_of_snapshots:
         return {}
-    return {f"{NAME}, later": fit.plant.later(_UNSEEN_DELAY * fit.step)}
+    steepest = family.log.first_guess[0] * family.log.span
+    unseen = np.hypot(_UNSEEN_ROWS * fit.step, _UNSEEN_DEGREES / steepest)
+    return {f"{NAME}, later": fit.plant.later(float(unseen))}
 
 
 def _drooping(fit: Fit) -> dict[str, LinearPlant]:
@@ -198,11 +209,11 @@ def _faults(fit: Fit, family: HeaterFamily) -> Iterator[str]:
     hottest = float(np.nanmax(family.log.record.output))
     if all(log.at_full_power[np.argmax(log.record.input > 0) :].all() for log in logs):
         if hottest - heater.ambient < _LEVELLED * (level - heater.ambient):
-            yield f"The log ends while the heater is still at full power. {HEAT_UP}"
+            yield "The log ends while the heater is still at full power."
     elif level < family.log.target <= hottest:
         yield (
             "The model cannot explain its own log: on it, full power cannot hold the temperature "
-            f"that the log reached. {HEAT_UP}"
+            "that the log reached."
         )
 
 

@@ -25,6 +25,16 @@ _LEAST_NOISE = 0.005
 _ROUGHNESS = np.sqrt(1.5)
 """The `roughness` of white noise, in standard deviations."""
 
+_STEADY_S = 10.0
+"""For so many seconds after the power changes, the temperature's own curve bends."""
+
+_LAGGING_SLOPE, _FIRST_LOSS = 0.6, 0.3
+"""For first guesses: the lags end at this share of the steepest rise, and at the hottest the losses
+take this share of it."""
+
+_NEARBY_ROWS = 11
+"""The drive's jitter at a row is measured over so many around it."""
+
 _LEAST_STEADY_ROWS = 12
 """Fewer show the noise too roughly."""
 
@@ -108,9 +118,12 @@ class Snapshots:
         """
         record = self.record
         at_limit = np.isin(record.input, (0, self.span))  # A PID's may stand still by chance.
-        is_steady = at_limit[2:] & (np.diff(record.input, 2) == 0)
+        switched = np.where(
+            np.diff(record.input, prepend=record.resting_input), record.time, -np.inf
+        )
+        is_steady = at_limit & (record.time - np.maximum.accumulate(switched) > _STEADY_S)
         bends = np.diff(record.output, 2)
-        rows = np.flatnonzero(is_steady & at_limit[1:-1] & np.isfinite(bends))
+        rows = np.flatnonzero(is_steady[2:] & np.isfinite(bends))
         if len(rows) < _LEAST_STEADY_ROWS:
             return self.rounding, math.inf
         ages = self.doubt_in_age[rows + 1]
@@ -123,8 +136,11 @@ class Snapshots:
     def first_guess(self) -> tuple[float, float, float]:
         """The heating, the rate of loss and a lag, roughly, from the steepest rise."""
         record, rise = self.record, self._slopes.max()
-        lag = record.time[np.argmax(self._slopes > 0.6 * rise)] - record.time[record.moves[0]]
-        return rise / self.span, 0.3 * rise / record.output_span, max(lag / 2, 1.0)
+        lag = (
+            record.time[np.argmax(self._slopes > _LAGGING_SLOPE * rise)]
+            - record.time[record.moves[0]]
+        )
+        return rise / self.span, _FIRST_LOSS * rise / record.output_span, max(lag / 2, 1.0)
 
     @cached_property
     def grid(self) -> np.ndarray:
@@ -193,7 +209,8 @@ class Snapshots:
         if not self.is_of_snapshots:
             return np.zeros(len(record.time))
         changes = np.diff(record.input, append=record.input[-1]) ** 2
-        nearby = np.lib.stride_tricks.sliding_window_view(np.pad(changes, 5, "edge"), 11)
+        padded = np.pad(changes, _NEARBY_ROWS // 2, "edge")
+        nearby = np.lib.stride_tricks.sliding_window_view(padded, _NEARBY_ROWS)
         jitter = np.sort(nearby)[:, :-2].mean(axis=1)  # The two largest may be real steps.
         changes[0] += (record.input[0] - record.resting_input) ** 2
         gaps = np.diff(record.time, append=record.time[-1])

@@ -33,7 +33,9 @@ def sensor_noise(records: list[Record], fitted: float) -> float:
 
 
 def symptoms(records: list[Record]) -> Iterator[Notice]:
-    """A warning of interference, or else of an oscillation, if the log shows one."""
+    """Warnings of a fault that the firmware found, and of interference or an oscillation."""
+    if (machine := records[0].machine) and machine.fault:
+        yield warning("heater-fault", machine.fault)
     noise = snapshots_of(records[0]).steady_noise[0]
     if noise > _MOST_NOISE:
         text = (
