@@ -1,4 +1,4 @@
-"""Whoever follows a run: what they are told, and their way to stop it."""
+"""Progress, messages and live samples for whoever follows a run, and their request to stop it."""
 
 import threading
 from collections.abc import Callable
@@ -22,7 +22,11 @@ def _nobody(*_: object) -> None:
 
 
 class Audience:
-    """Its callbacks may stall without holding up the rig."""
+    """Passes a run's progress, messages and samples to the user's callbacks, and holds the stop
+    flag.
+
+    The callbacks may stall without holding up the rig.
+    """
 
     def __init__(
         self,
@@ -40,7 +44,10 @@ class Audience:
             raise Stopped("The run was stopped. Connect again to go on.")
 
     def progress(self, stage: str, share: float) -> None:
-        """Long computations report here too, so this is also where they stop."""
+        """Report the completed share of a stage, or raise `Stopped` if a stop was requested.
+
+        Long computations report here too, so this is also where they stop.
+        """
         self.check()
         self._messenger.offer(self._progress or _nobody, stage, share)
 
@@ -55,12 +62,14 @@ class Audience:
         return self._on_samples is not None
 
     def show(self, period: float, rows: list[tuple[float, float, float | None]]) -> None:
-        """Each row has a reading, an output and a setpoint."""
+        """Send samples, `period` seconds apart, to the live view. A row is (reading, output,
+        setpoint).
+        """
         if self._on_samples and rows:
             points = [Point(self._time + k * period, *row) for k, row in enumerate(rows)]
             self._time += len(rows) * period
             self._messenger.send(self._on_samples, points)
 
     def wait(self) -> None:
-        """Until all has been told."""
+        """Block until every pending callback has run."""
         self._messenger.wait()

@@ -1,4 +1,4 @@
-"""Experiments with a journal: each is recorded, tried again if broken, and never done twice."""
+"""Journaled experiments: each is recorded, retried if interrupted, and replayed on resuming."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,7 +23,10 @@ BACK_OFFS = 3
 
 
 class Bench:
-    """`good` holds the gains under which the loop settles between trials."""
+    """Runs identifications and trials on a rig, and records each in the journal.
+
+    `good` holds the gains under which the loop settles between trials.
+    """
 
     def __init__(self, rig: Rig, journal: Journal) -> None:
         self.rig, self.journal, self.say = rig, journal, rig.audience.say
@@ -32,7 +35,10 @@ class Bench:
         self._finished: list[Candidate] = []
 
     def identifies_again(self, is_in_doubt: bool) -> bool:
-        """A run that resumes follows its journal, even if the logs are now fitted otherwise."""
+        """Whether to run another identification experiment: normally, if the model is in doubt.
+
+        A run that resumes follows its journal instead, even if the logs now give a different fit.
+        """
         return self._earlier[0].gains is None if self._earlier else is_in_doubt
 
     def identify(
@@ -43,7 +49,9 @@ class Bench:
         hold: int | None = None,
         gains: Gains | None = None,
     ) -> Outcome:
-        """With `gains`, in closed loop."""
+        """Run and journal one identification experiment: in open loop, or with `gains` in closed
+        loop.
+        """
 
         def run(number: int) -> Outcome:
             if gains:
@@ -60,7 +68,11 @@ class Bench:
     def trial(
         self, candidate: Candidate, expected: Expectation, plan: Callable[[float], Plan]
     ) -> Outcome:
-        """`plan` is given the output that holds the setpoint."""
+        """Settle the loop, then run and journal one trial of a candidate.
+
+        `plan` sizes the trial, given the controller output that holds the setpoint. If the loop
+        oscillates while settling, the settling gains are reduced and it is tried again.
+        """
         gains = candidate.gains
 
         def run(number: int) -> Outcome:

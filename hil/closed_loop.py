@@ -16,7 +16,10 @@ _BAD_GAINS = "Check --current: its sign, and that it is in the units of the driv
 def identify(
     rig: Rig, gains: Gains, amplitude: float | None, duration: float | None, hold: int | None
 ) -> tuple[Series, np.ndarray]:
-    """The samples, and their setpoints. With a `hold`, steps of so many rows follow the first."""
+    """Step the setpoint under `gains`, and return the samples and the setpoint of each.
+
+    With a `hold`, further steps of that many samples follow the first round.
+    """
     setpoint, (low, high) = rig.settings.setpoint, rig.settings.safe_range
     assert setpoint is not None
     drive = abs(amplitude or np.ptp(rig.settings.limits) / 8)
@@ -34,7 +37,11 @@ def identify(
     guard, setpoints = rig.guard(setpoint, GUARD_SHARE), {}
 
     def begin(*steps: tuple[float, int]) -> None:
-        """A new run takes over the error, so it opens where the last one ended."""
+        """Start a run of setpoint steps, each an (offset in step sizes, number of samples) pair.
+
+        A new run takes over the control error, so it must open at the setpoint where the last
+        ended.
+        """
         segments = [
             at_rest._replace(setpoint=setpoint + at * size, steps=rows) for at, rows in steps
         ]
@@ -60,7 +67,11 @@ def identify(
 def _wait_for_rest(
     rig: Rig, stage: str, segment: int, size: float, least: int, most: int, patient: bool = True
 ) -> int:
-    """The rows that it took. Unless it is `patient`, a loop that is still creeping will do."""
+    """Wait for the reading to settle in a segment, and return the number of samples that it took.
+
+    Raises `RigError` if the loop oscillates. After `most` samples, a loop that is still creeping is
+    an error if `patient`, and is accepted otherwise.
+    """
     for series in rig.watch(stage, most):
         readings = series.readings[series.first :][series.segments == segment]
         late = readings[len(readings) // 2 :]

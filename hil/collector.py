@@ -9,7 +9,7 @@ _NEVER = 2**31 - 1
 
 @contextmanager
 def no_full_collections() -> Iterator[None]:
-    """Young objects are still collected, and the rest afterwards.
+    """Suspend full garbage collections within the block. Young objects are still collected.
 
     A full collection stops every thread, the one that minds the rig too. Once Numba has compiled,
     that can outlast a board's timeout of 2 s on a busy computer.

@@ -1,4 +1,4 @@
-"""Asking before a machine is driven that nothing would stop if this computer failed."""
+"""Asking for consent to drive a machine that nothing would stop if this computer failed."""
 
 from collections.abc import Callable
 
@@ -6,11 +6,14 @@ from firmware_bridge.errors import PortError
 from hil.audience import Audience
 
 Consent = Callable[[str], bool]
-"""It is told the hazard, and answers whether to go on."""
+"""A callback that is given a description of the hazard, and returns whether to go on."""
 
 
 def require_consent(consent: Consent, audience: Audience, name: str, why: str, hazard: str) -> None:
-    """`why` says why the machine has no switch, and `hazard` what then happens, as a sentence."""
+    """Ask for consent to drive a machine with no dead man's switch. Raise `PortError` if refused.
+
+    `why` says why it has none, and `hazard` is a sentence on what happens if the host fails.
+    """
     text = (
         f"{name} has no dead man's switch here: {why}. If this computer or the cable fails, "
         f"{hazard} Stay with it, ready to cut its power."

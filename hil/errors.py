@@ -1,4 +1,4 @@
-"""Bad input. Each message names the cause and the remedy."""
+"""The errors of this package for bad input. Each message names the cause and the remedy."""
 
 
 class JournalError(ValueError):

@@ -1,4 +1,4 @@
-"""What an experiment is told of the model."""
+"""The model's predictions, which size an experiment's waits and its sensor checks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,12 +8,18 @@ import numpy as np
 from hil.rig import Rig
 
 Response = Callable[[np.ndarray], np.ndarray]
-"""The model's change in the reading, for these changes in the output."""
+"""A function from a series of changes in the controller output to the predicted change in
+reading.
+"""
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """What the model says: lag plus dead time, dead time, the loop's settling time, the step."""
+    """What the model predicts of the plant and the loop.
+
+    `lag` is the sum of the time constants and the dead time, `delay` the dead time, and `settling`
+    the closed loop's settling time, all in seconds. `step` is a trial's setpoint step.
+    """
 
     lag: float
     delay: float
@@ -23,5 +29,9 @@ class Expectation:
     self_regulating: bool
 
     def memory(self, rig: Rig) -> int:
-        """The rows over which `response` holds. An integrator adds up any error in its start."""
+        """The number of past samples over which `response` can be trusted.
+
+        It is short unless the plant is self-regulating: an integrator adds up any error in its
+        start.
+        """
         return rig.longest_rows if self.self_regulating else rig.rows(3 * self.lag)

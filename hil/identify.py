@@ -12,21 +12,23 @@ from hil.rig import Rig, Series
 
 QUIET_ROWS = 20
 FIRST_ANSWER_S = 120
-"""A step that has moved nothing by then, and by 100 rows, is ended."""
+"""Seconds after which a step that has not moved the reading is ended, given 100 samples or more."""
 
 DEFAULT_ROWS = 20_000
-"""A step that has not settled by then is ended, unless the user gives a duration."""
+"""Samples after which a step that has not settled is ended, unless the user gives a duration."""
 
 QUICKEST = 0.25
-"""Where a chirp ends, in cycles a row."""
+"""The final frequency of a chirp, in cycles per sample."""
 
 
 def identify(
     rig: Rig, signal: str, amplitude: float | None, duration: float | None, hold: int | None = None
 ) -> Series:
-    """A step up and back from the safe output, with any other signal in between.
+    """Run an open-loop experiment: a step from the safe output, any other `signal`, and a step
+    back.
 
-    The step shows the plant's pace and sign, which the others need. `hold` is a PRBS's own pace.
+    The step shows the plant's time scale and sign, which a PRBS, a chirp or a relay test needs.
+    `hold` is the number of samples for each bit of a PRBS.
     """
     if signal == "chirp" and not rig.board.has_chirp():
         rig.audience.say("This sketch has no chirp, so a quick PRBS stands in for it.")
@@ -98,7 +100,9 @@ def identify(
 
 
 def _settled(response: np.ndarray, noise: float) -> bool:
-    """It has clearly moved, and the last third of the time has added next to nothing."""
+    """Whether a step response has clearly moved, and has been level for the last third of
+    its time.
+    """
     if len(response) < 30:
         return False
     late = response[-len(response) // 3 :]

@@ -16,7 +16,9 @@ FORMAT = 1
 
 
 class Plan(Struct, frozen=True):
-    """A trial steps the setpoint for `step_rows`, then adds the load for `load_rows`."""
+    """The size and length of a trial: a setpoint step for `step_rows`, then a load for
+    `load_rows`.
+    """
 
     step: float
     load: float
@@ -34,7 +36,7 @@ class Opened(Struct, frozen=True, tag_field="event", tag="opened"):
 
 
 class Started(Struct, frozen=True, tag_field="event", tag="started"):
-    """An identification has no gains."""
+    """The journal's record that an experiment has begun. An identification has no gains."""
 
     number: int
     gains: Gains | None
@@ -42,7 +44,9 @@ class Started(Struct, frozen=True, tag_field="event", tag="started"):
 
 
 class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
-    """`status` is "finished", "stopped" by a guard, or "broken": only the first has a score.
+    """The journal's record of how an experiment ended, with its samples.
+
+    `status` is "finished", "stopped" by a guard, or "broken": only the first has a score.
 
     The samples begin before the trial, whose first row is `first`, and go on after it. If there are
     `rules`, or another law's values in their place, they were on trial, and `gains` are the PID
@@ -74,13 +78,15 @@ class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
 
 
 class Closed(Struct, frozen=True, tag_field="event", tag="closed"):
-    """The run reached its conclusion. The rig may have changed since, so it is never resumed."""
+    """The journal's record that a run concluded. It is never resumed: the rig may have changed."""
 
 
 class Ran(Struct, frozen=True, tag_field="event", tag="ran"):
-    """An experiment under a firmware's own loop, with its `gains` in its own units.
+    """The record of an experiment under a firmware's own loop, with `gains` in the firmware's
+    units.
 
-    `status` is as an outcome's. `drives` is empty where the firmware reports none.
+    `status` is "finished", "stopped" by a guard, or "broken". `drives` is empty where the firmware
+    reports no controller output.
     """
 
     number: int
@@ -107,7 +113,9 @@ class Ran(Struct, frozen=True, tag_field="event", tag="ran"):
 
 
 class Loan(Struct, frozen=True):
-    """A setting of a machine, as it `was` before the values that we have given it."""
+    """A firmware setting that a run has changed: what it `was`, and the values `given` to
+    it since.
+    """
 
     name: str
     was: tuple[float, ...]
@@ -115,7 +123,10 @@ class Loan(Struct, frozen=True):
 
 
 class Owed(Struct, frozen=True, tag_field="event", tag="owed"):
-    """The machines whose drive may be on, with what to put back on each. The last one counts."""
+    """The journal's record of machines whose drive may be on, with the settings to restore on each.
+
+    Only the latest such record counts.
+    """
 
     machines: dict[str, list[Loan]]
 
@@ -125,9 +136,11 @@ Done = TypeVar("Done", Outcome, Ran)
 
 
 class Journal:
-    """`earlier` holds the trials that an unfinished run with the same settings completed.
+    """An append-only file of a run's experiments, from which an interrupted run resumes.
 
-    What is `owed` passes from each run in a folder to the next, whatever their settings.
+    `earlier` holds the experiments that an unfinished run with the same settings completed. `owed`
+    holds the firmware settings still to be restored. It passes from each run in a folder to the
+    next, whatever their settings.
     """
 
     def __init__(self, path: Path, settings: dict[str, Any], resume: bool = True) -> None:
@@ -188,7 +201,9 @@ class Journal:
         return self._count
 
     def owe(self, machine: str, loans: list[Loan] | None) -> None:
-        """None once its drive is off, and all is put back."""
+        """Record the settings to restore on a machine, or None once it is off and all are
+        restored.
+        """
         others = {name: each for name, each in self.owed.items() if name != machine}
         self.owed = others if loans is None else others | {machine: loans}
         self._append(Owed(self.owed))
@@ -215,7 +230,7 @@ def _owed(events: list[Event]) -> dict[str, list[Loan]]:
 
 
 def _read(path: Path) -> tuple[list[Event], int]:
-    """The events, and how many bytes hold them."""
+    """Read a journal's complete lines. Returns their events, and their length in bytes."""
     whole = path.read_bytes().rpartition(b"\n")[0]
     decoder = msgspec.json.Decoder(Event)
     events = []

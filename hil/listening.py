@@ -8,7 +8,11 @@ from hil.rig import Rig
 
 
 def listen(rig: Rig, rows: int, patience: int, until_level: bool = False) -> np.ndarray:
-    """The latest readings, once they are within the safe range. It learns the rig's noise."""
+    """Watch the rig at rest, and return the latest `rows` readings once they are in the safe range.
+
+    It also estimates `rig.noise`. With `until_level`, it waits up to `patience` samples for the
+    reading to stop drifting.
+    """
     low, high = rig.settings.safe_range
     for series in rig.watch("listening", rows):
         heard = series.readings[series.first :]

@@ -1,4 +1,4 @@
-"""Calls to a terminal, which may stall, made out of the way of the thread that minds the rig."""
+"""Callbacks on a worker thread, so that a stalled terminal cannot hold up the rig's thread."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -6,7 +6,10 @@ from typing import Any
 
 
 class Messenger:
-    """It keeps their order. Unless in `real_time`, nothing can be late, so it calls at once."""
+    """Runs callbacks in order on a worker thread.
+
+    Unless the rig runs in `real_time`, nothing can be late, so it calls them directly.
+    """
 
     def __init__(self, real_time: bool) -> None:
         self._worker = ThreadPoolExecutor(1) if real_time else None
@@ -19,7 +22,9 @@ class Messenger:
             call(*arguments)
 
     def offer(self, call: Callable[..., object], *arguments: Any) -> None:
-        """For news that the next will replace: it is dropped while earlier calls are waiting."""
+        """Send a call, or drop it if earlier ones are waiting. For news that the next
+        will replace.
+        """
         if not self._last or self._last.done():
             self.send(call, *arguments)
 

@@ -25,7 +25,10 @@ class Settings:
 
 
 class Series(NamedTuple):
-    """Samples so far. The run being watched begins at `first`, and `segments` count within it."""
+    """The samples so far. The current run begins at index `first`.
+
+    `segments` holds the segment number of each sample of that run.
+    """
 
     readings: np.ndarray
     outputs: np.ndarray
@@ -51,7 +54,11 @@ class Rig:
         self.arm()
 
     def arm(self, answer_change: float = 0.0, answer_time: float = math.inf) -> None:
-        """Stop, clear any fault, and set how soon and how far the sensor must answer."""
+        """Stop the board, clear any fault, and send it the limits.
+
+        The reading must respond to a large change of output by `answer_change` within `answer_time`
+        seconds. Neither can be looser than the sketch's own.
+        """
         most = self._most
         low, high, bottom, top = *self.settings.limits, *self.settings.safe_range
         answer = (
@@ -67,7 +74,7 @@ class Rig:
 
     @property
     def longest_rows(self) -> int:
-        """The most that one run may have."""
+        """The most samples that one run may have."""
         return min(1000 * self._most.longest_ms // self._period_us - 2, FOREVER, 10_000_000)
 
     def guard(self, centre: float, share: float) -> Range:
@@ -78,7 +85,10 @@ class Rig:
     def start(
         self, segments: Sequence[Segment], gains: Sequence[Floats] = (), guard: Range = UNGUARDED
     ) -> None:
-        """The last segment goes on for as long as the sketch allows, unless it says less."""
+        """Start a run of segments on the board, with these sets of gains and this guard band.
+
+        The last segment is cut to the longest run that the sketch allows.
+        """
         self.audience.check()
         room = self.longest_rows - sum(segment.steps for segment in segments[:-1])
         if room < 1:
@@ -96,7 +106,7 @@ class Rig:
         self.start([Segment(Kind.LISTEN, FOREVER)])
 
     def watch(self, stage: str, expected_rows: int) -> Iterator[Series]:
-        """The samples, each time that there are enough new ones to look again."""
+        """Poll the board, and yield all the samples so far whenever enough new ones have come."""
         seen = 0
         while True:
             self.audience.check()
@@ -121,7 +131,7 @@ class Rig:
         return Series(readings, outputs, first, segments[first:])
 
     def close(self) -> RigError | None:
-        """Apply the safe output. Returns what kept the board from confirming it."""
+        """Apply the safe output. Returns the error if the board did not confirm it, else None."""
         try:
             self.board.stop()
         except RigError as error:

@@ -9,11 +9,16 @@ from hil.expectation import Expectation
 from hil.rig import Rig, Series
 
 UNSEEN_SHARE = 0.15
-"""How much of the safe range the plant may be expected to cross while the reading stands still."""
+"""The share of the safe range that the model may predict the plant to cross with the
+reading still.
+"""
 
 
 def check_follows(rig: Rig, series: Series, expected: Expectation) -> None:
-    """A stuck reading hides the plant from the safe range, so the model keeps watch instead."""
+    """Raise `Tripped` if the reading does not respond to the output as the model says it must.
+
+    A stuck or loose sensor hides the plant from the safe range, so the model keeps watch instead.
+    """
     rows, response = expected.memory(rig), expected.response
     readings, outputs = series.readings[-rows:], series.outputs[-rows:]
     allowed = UNSEEN_SHARE * float(np.ptp(rig.settings.safe_range))
@@ -35,7 +40,10 @@ def check_follows(rig: Rig, series: Series, expected: Expectation) -> None:
 
 
 def _falls_away(rig: Rig, series: Series, expected: Expectation) -> bool:
-    """A sensor that has come off drifts to the room's level, and so seems to answer."""
+    """Whether the output is saturated while the reading goes on moving the opposite way.
+
+    A sensor that has come off drifts to the ambient level, and so does not look stuck.
+    """
     rows, settings = max(rig.rows(expected.lag + 4 * expected.delay), 12), rig.settings
     outputs, late = series.outputs[-rows:], series.readings[-rows // 4 :]
     at_limit = len(outputs) == rows and not np.ptp(outputs) and outputs[0] != rig.safe_output
@@ -48,9 +56,10 @@ def _falls_away(rig: Rig, series: Series, expected: Expectation) -> bool:
 def came_back(
     rig: Rig, series: Series, expected: Expectation, rows: int, step: float, noise: float
 ) -> bool:
-    """After a trial of `rows`: whether the reading has yet shown that the sensor followed it all.
+    """Whether the reading has moved back enough after a trial to show that the sensor still works.
 
-    It raises once the reading is overdue, or if it froze on the way.
+    The trial had `rows` samples. Raises if the return is overdue, or if the reading drifts away or
+    froze on the way.
     """
     readings, setpoint = series.readings[series.first :], rig.settings.setpoint
     assert setpoint is not None
@@ -92,7 +101,10 @@ def _ignored_a_push(rig: Rig, series: Series, delay: float) -> bool:
 
 
 def _check_never_froze(readings: np.ndarray, least_leap: float) -> None:
-    """A sensor that wakes leaps from a value that it has repeated, and then moves as before."""
+    """Raise `Interrupted` if the reading froze and recovered.
+
+    The sign is a repeated value, then a jump of over `least_leap`, and then ordinary movement.
+    """
     changes = np.abs(np.diff(readings))
     for row in np.flatnonzero(changes[4:-3] > least_leap) + 4:
         if not changes[row - 4 : row].any() and changes[row] > 3 * changes[row + 1 : row + 4].max():

@@ -12,7 +12,7 @@ from hil.rig import Rig, Series
 from hil.sensor_watch import check_follows
 
 GUARD_SHARE = 0.6
-"""A trial is stopped when the reading has gone this share of the way to the safe range's end."""
+"""A trial is stopped when the reading goes this share of the way from setpoint to safe limit."""
 
 
 class Oscillating(RigError):
@@ -20,7 +20,7 @@ class Oscillating(RigError):
 
 
 class Overshot(Oscillating):
-    """They went only a little too far, where there is little room. That is no fault of theirs."""
+    """The settling gains overshot a setpoint near the safe range's end. They may still be sound."""
 
 
 def settle(rig: Rig, gains: Gains, expected: Expectation) -> Series:
@@ -107,7 +107,9 @@ def gentler(gains: Gains) -> Gains:
 
 
 class _Drift:
-    """Where the reading was heading before the loop closed, which the loop should then bend."""
+    """The reading's level and trend before the loop closes, against which the loop's sign is
+    checked.
+    """
 
     def __init__(self, rig: Rig, expected: Expectation) -> None:
         self._rig = rig
@@ -120,7 +122,9 @@ class _Drift:
 
     @property
     def room(self) -> float:
-        """From the setpoint on to the safe range's end, as a share of the way to the setpoint."""
+        """The room for overshoot: from setpoint to safe limit, as a share of the move to the
+        setpoint.
+        """
         settings = self._rig.settings
         assert settings.setpoint is not None
         way = settings.setpoint - self.start

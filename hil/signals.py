@@ -1,21 +1,27 @@
-"""What a stretch of readings shows, judged while it is still coming in."""
+"""Tests for noise, oscillation and steadiness on readings that are still coming in."""
 
 import numpy as np
 
 
 def noise_level(readings: np.ndarray) -> float:
-    """The standard deviation of what a smooth curve leaves over."""
+    """Estimate the standard deviation of white noise on the readings from their second
+    differences.
+    """
     return float(np.sqrt(np.mean(np.diff(readings, 2) ** 2) / 6)) if len(readings) > 3 else 0.0
 
 
 def least_change(readings: np.ndarray) -> float:
-    """The sensor's step, where readings repeat and so show that it has one."""
+    """Estimate the sensor's quantisation step, or return 0 if too few readings repeat to
+    show one.
+    """
     gaps = np.diff(np.unique(readings))
     return float(gaps.min()) if 0 < len(gaps) < 0.5 * len(readings) else 0.0
 
 
 def swings(error: np.ndarray, dead_zone: float) -> np.ndarray:
-    """The peak of each completed half cycle."""
+    """The peak size of each completed half cycle of the error, ignoring values within
+    `dead_zone`.
+    """
     clear = error[np.abs(error) > dead_zone]
     starts = np.flatnonzero(np.diff(np.sign(clear), prepend=0))
     return np.maximum.reduceat(np.abs(clear), starts)[:-1] if len(starts) > 1 else np.empty(0)
@@ -27,7 +33,7 @@ def grows(error: np.ndarray, dead_zone: float) -> bool:
 
 
 def rings(error: np.ndarray, dead_zone: float) -> bool:
-    """It has swung for three cycles, and is hardly dying down."""
+    """Whether the error has oscillated for three cycles, and its peaks keep over 60% a cycle."""
     peaks = swings(error, dead_zone)
     return len(peaks) >= 6 and bool((peaks[-2:] > 0.6 * peaks[-4:-2]).all())
 

@@ -26,14 +26,16 @@ class Candidate:
 
     gains: Gains
     rules: Any = None
-    """What else the journal keeps of it."""
+    """What else the journal keeps to identify the controller: a fuzzy rule base, or a
+    law's values.
+    """
 
     noun: ClassVar = "gains"
     is_linear: ClassVar = True
 
     @property
     def key(self) -> Any:
-        """The same for repeats."""
+        """A value that is equal for trials of the same controller, by which repeats are grouped."""
         return self.gains
 
     @property
@@ -42,11 +44,15 @@ class Candidate:
         return math.inf
 
     def load(self, rig: Rig) -> int:
-        """Its slot on the board."""
+        """Send the board whatever it needs beyond the gains, and return the controller's slot
+        there.
+        """
         return 0
 
     def twin(self, pid: ControlLaw, setpoint: float) -> tuple[ControlLaw, Floats]:
-        """Its law and values for a simulation that counts from this setpoint."""
+        """The law and parameter values that simulate this candidate, with readings relative to
+        `setpoint`.
+        """
         return pid, self.gains
 
     def __str__(self) -> str:
@@ -62,7 +68,11 @@ def run_trial(
     plan: Plan,
     expected: Expectation,
 ) -> Outcome:
-    """From a settled loop. It ends on the way back, under the `good` gains if it needs any."""
+    """Run one trial from a settled loop: a setpoint step, then a load step, under the guards.
+
+    It returns while the reading is on its way back to the setpoint: under a held output if the
+    plant is self-regulating, and otherwise under the `good` gains.
+    """
     setpoint, gains = rig.settings.setpoint, candidate.gains
     assert setpoint is not None
     lead = Segment(Kind.PID, LEAD_ROWS, candidate.load(rig), setpoint=setpoint)

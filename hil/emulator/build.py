@@ -20,7 +20,7 @@ AVR_BOARDS = {
     "mega": ("mega", "-mmcu=atmega2560", "-DARDUINO_AVR_MEGA2560"),
     "leonardo": ("leonardo", "-mmcu=atmega32u4", "-DUSB_VID=0x2341", "-DUSB_PID=0x8036"),
 }
-"""Each one's variant, then its flags."""
+"""For each AVR board: its pin variant in the Arduino core, then its compiler flags."""
 
 _ARDUINO = Path(os.environ.get("ARDUINO_AVR", "/usr/share/arduino/hardware/arduino/avr"))
 _UNO_PACKAGES = "gcc-avr avr-libc arduino-core-avr libsimavr-dev libelf-dev"

@@ -19,7 +19,10 @@ _QEMU = "qemu-system-arm", "-M", "mps2-an386", "-display", "none", "-nodefaults"
 
 
 class CortexRig(Device):
-    """Its arithmetic is the processor's own. Its clock is not, so its code takes no time."""
+    """An emulated rig that runs the board library on a Cortex-M4F under QEMU.
+
+    The arithmetic is the processor's own, but the clock is simulated, so the code takes no time.
+    """
 
     def __init__(self, process: Process, sensor: Callable[[float], float], identity: Identity):
         super().__init__(process, sensor)

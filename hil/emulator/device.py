@@ -13,7 +13,10 @@ from plants.process import Process
 
 @dataclass
 class Sensor:
-    """`noise` is a standard deviation, and `step` the quantisation. It clips at its `range`."""
+    """A simulated sensor: it adds Gaussian noise, quantises, and clips to its `range`.
+
+    `noise` is the standard deviation and `step` the quantisation step, in the reading's units.
+    """
 
     range: Range | None = None
     noise: float = 0.0
@@ -31,7 +34,11 @@ class Sensor:
 
 
 class Device(ABC):
-    """`on_row` is told the true time, input and output whenever the firmware acts."""
+    """An emulated machine: firmware wired to a simulated plant and sensor, with its own clock.
+
+    `on_row` is called with the true time in seconds, plant input and plant output whenever the
+    firmware acts.
+    """
 
     def __init__(self, process: Process, sensor: Callable[[float], float]) -> None:
         self.process, self.sensor = process, sensor
@@ -40,14 +47,14 @@ class Device(ABC):
 
     @abstractmethod
     def run(self, received: bytes, duration_us: int) -> bytes:
-        """Give it bytes from the host, and let time pass. Returns what it has sent."""
+        """Deliver bytes from the host, advance by `duration_us`, and return the bytes sent back."""
 
     @abstractmethod
     def reset(self) -> None:
-        """As a loss of power does."""
+        """Restart the firmware, as a loss of power would."""
 
     def close(self) -> None:  # noqa: B027
-        """Release what it holds. A second call does nothing."""
+        """Release the emulator's resources. A second call does nothing."""
 
     def _sense(self, now_us: int) -> float:
         return self.sensor(self.process.output_at(now_us))

@@ -77,7 +77,7 @@ def host_rig(process: Process, sensor: Callable[[float], float], identity: Ident
 
 
 def packed_sketch(identity: Identity) -> bytes:
-    """As host.c takes it."""
+    """Pack a sketch's safe output, limits and other identity fields into the struct of host.c."""
     return struct.pack("=6f4I", identity.safe_output, *identity.limits, *identity[2:])
 
 
@@ -88,7 +88,10 @@ def uno_rig(
     sensor_range: Range,
     sketch: Path = build.HERE / "uno.ino",
 ) -> EmulatedRig:
-    """8-bit PWM spans `limits`, and the 10-bit converter `sensor_range`."""
+    """Build an Arduino Uno, emulated by simavr, that is wired to a simulated plant.
+
+    Its 8-bit PWM spans `limits`, and its 10-bit ADC spans `sensor_range`.
+    """
     (low, high), (bottom, top) = limits, sensor_range
     safe, step = min(max(0.0, low), high), (high - low) / 255
     safe_duty = round((safe - low) / step)

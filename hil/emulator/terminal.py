@@ -20,7 +20,10 @@ _BACKLOG = 1 << 16
 def serve(
     rig: Device, speed: float, trace: TextIO | None, announce: Callable[[str], object]
 ) -> None:
-    """Run until interrupted. `announce` is given the port's name."""
+    """Serve an emulated rig on a pseudo-terminal, at `speed` times real time, until interrupted.
+
+    `announce` is given the port's name. The true signals are written to `trace` as CSV.
+    """
     ours, theirs = os.openpty()  # Theirs stays open too, so that hosts may come and go.
     tty.setraw(theirs)
     os.set_blocking(ours, False)
@@ -56,7 +59,10 @@ def serve(
 
 
 def _exchange(port: int, backlog: bytes, wait: float) -> tuple[bytes, bytes]:
-    """Send what fits until bytes arrive or the wait is over. Returns those, and what is unsent."""
+    """Send what fits of `backlog` until bytes arrive or `wait` seconds pass.
+
+    Returns the bytes received, and those still unsent.
+    """
     until = time.monotonic() + wait
     while True:
         left = max(until - time.monotonic(), 0)

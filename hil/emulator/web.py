@@ -13,7 +13,7 @@ from hil.emulator.virtual import Pace
 
 
 class VirtualWeb:
-    """Time passes only as the host waits."""
+    """An in-process connection to the Klipper stand-in. Time passes only as the host waits."""
 
     name = "the emulated rig"
     real_time = False
@@ -36,7 +36,10 @@ class VirtualWeb:
 def serve(
     printer: KlipperStandIn, speed: float, trace: TextIO | None, announce: Callable[[str], object]
 ) -> None:
-    """Run until interrupted. `announce` is given the address."""
+    """Serve the Klipper stand-in over HTTP on a loopback port, until interrupted.
+
+    `announce` is given the address.
+    """
     web, lock, heard = VirtualWeb(printer, speed), threading.Lock(), [0.0]
     if trace:
         printer.on_row = lambda *row: print(

@@ -1,4 +1,4 @@
-"""A machine on loan: each setting is journaled before it changes, and put back however we end."""
+"""Temporary control of a machine: each setting is journaled before it changes, then restored."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -30,7 +30,10 @@ class Custody(Generic[Machine]):
 
     @contextmanager
     def taken(self) -> Iterator[None]:
-        """It refuses a machine that is in use, and first clears up after a run that was killed."""
+        """Take control of the machine for the block, then switch it off and restore its settings.
+
+        It refuses a machine that is in use, and first clears up after a run that was killed.
+        """
         firmware = self.firmware
         for other in self.journal.owed.keys() - {self._name}:
             self.audience.warn(f"A run on {other} was cut short. Run it again to restore it.")
@@ -49,14 +52,19 @@ class Custody(Generic[Machine]):
                 self.audience.wait()
 
     def ask(self, consent: Consent, hazard: str) -> None:
-        """Before anything is driven. `hazard` is what happens if nothing stops the machine."""
+        """Get consent, once, before driving a machine that has no dead man's switch.
+
+        `hazard` says what happens if nothing stops the machine.
+        """
         firmware = self.firmware
         if firmware.unguarded and not self._agreed:
             require_consent(consent, self.audience, firmware.name, firmware.unguarded, hazard)
         self._agreed = True
 
     def keep(self, name: str) -> None:
-        """For a setting that will change by other means than `change`."""
+        """Journal a setting's value for restoring, when it will change by other means than
+        `change`.
+        """
         if name not in self._loans:
             self._loans[name] = Loan(name, self.firmware.get(name))
             self._note()
@@ -70,7 +78,11 @@ class Custody(Generic[Machine]):
     def recorded(
         self, is_trial: bool, gains: Value, rows: list[Row], run: Callable[[], float]
     ) -> Ran:
-        """`run` fills `rows`, and returns the loop's period. The drive is off afterwards."""
+        """Run and journal one experiment, or replay it from the journal. The drive is off
+        afterwards.
+
+        `run` fills `rows`, and returns the loop's period in seconds.
+        """
         if self._earlier:
             ran = self.journal.replayed(self._earlier.pop(0), is_trial)
             if not isinstance(ran, Ran) or bool(ran.drives) != isinstance(self.firmware, Printer):
@@ -102,7 +114,10 @@ class Custody(Generic[Machine]):
         return ended("finished", period=period)
 
     def _arm(self) -> None:
-        """Someone may have taken the machine over since its last run."""
+        """Check that the machine is free, and arm its dead man's switch if it has one.
+
+        Someone may have taken the machine over since its last run.
+        """
         assert self._agreed
         firmware, was_ours, self._ours = self.firmware, self._ours, False
         firmware.refuse_if_working()
@@ -115,7 +130,10 @@ class Custody(Generic[Machine]):
             self.change("timeout", (min(self._loans["timeout"].was[0] or math.inf, TIMEOUT_S),))
 
     def _disarm(self) -> RigError | None:
-        """Between runs nothing keeps the switch alive, and it would halt an idle printer."""
+        """Restore the firmware's own timeout, and return any error.
+
+        Between runs nothing keeps the dead man's switch alive, and it would halt an idle printer.
+        """
         try:
             if "timeout" in self._loans and not self.firmware.halted:
                 self.firmware.put("timeout", self._loans["timeout"].was)
@@ -135,7 +153,10 @@ class Custody(Generic[Machine]):
         self.journal.owe(self._name, list(self._loans.values()))
 
     def _recover(self) -> None:
-        """A value that someone has set since is theirs, and stays."""
+        """Switch off and restore a machine after a run that was killed.
+
+        A value that someone else has set since is left as it is.
+        """
         firmware = self.firmware
         self.audience.say(f"A run on {self._name} was cut short. Restoring it from the journal.")
         if failure := self._switch_off():
@@ -167,7 +188,10 @@ class Custody(Generic[Machine]):
         )
 
     def _give_back(self) -> None:
-        """The dead man's switch stays armed unless the drive is known to be off."""
+        """Switch the drive off and restore every setting, with a warning if that fails.
+
+        The dead man's switch stays armed unless the drive is known to be off.
+        """
         firmware, warn = self.firmware, self.audience.warn
         later = "The next run with this --out restores its settings."
         if self._ours and (failure := self._switch_off()):

@@ -16,16 +16,18 @@ from hil.stock.custody import Custody, Halt
 ROOM, LEAST_RISE, COLD_SHARE = 25.0, 15.0, 0.3
 LEAD_S, LONGEST_GAP_S = 3.0, 5.0
 UNSCORED_S = 2.0
-"""A trial's end only shows that the sensor was still in place for the rest."""
+"""Seconds at a trial's end that are not scored. They only show that the sensor was still
+in place.
+"""
 
 ANSWER_S = {"hot end": 20.0, "other": 60.0}
-"""At full power, the reading must rise by a degree within this."""
+"""Seconds within which the reading must rise by 1 °C at full power, by kind of heater."""
 
 FALL = 8.0
-"""Nor may it fall by so many degrees."""
+"""The most that the reading may fall at full power, in °C."""
 
 Stages = list[tuple[float, float]]
-"""Targets, and the seconds to hold each."""
+"""Target temperatures, and the seconds to hold each."""
 
 Result = TypeVar("Result")
 
@@ -42,7 +44,7 @@ class Heating:
     def identify(
         self, gains: Value, more: Callable[[list[Row]], Stages], hold: float | None
     ) -> Ran:
-        """Heat up, then add what `more` asks for until it has seen enough."""
+        """Record a heat-up, then the further stages that `more` asks for, until it returns none."""
 
         def run() -> float:
             self._cool()
@@ -61,7 +63,10 @@ class Heating:
         return self._custody.recorded(False, gains, self._rows, run)
 
     def trial(self, gains: Value, tolerance: float, seconds: float, live: bool) -> Ran:
-        """Heat up, and hold until it has stayed within the tolerance for so many seconds."""
+        """Heat up, and hold until the reading has stayed within `tolerance` °C for `seconds`.
+
+        If `live`, the gains are first sent to the firmware.
+        """
 
         def run() -> float:
             drain = 0.0
@@ -88,7 +93,9 @@ class Heating:
         return self._custody.recorded(True, gains, self._rows, run)
 
     def _cool(self, least_s: float = 0.0) -> None:
-        """Until little of the rise is left in it, or it stops falling."""
+        """Wait, heater off, until most of the rise above the room has gone or the reading stops
+        falling.
+        """
         cold, first, mark = ROOM + COLD_SHARE * (self._setpoint - ROOM), None, None
         for row in self._follow():
             first, level = first or row, self._level()
@@ -107,7 +114,9 @@ class Heating:
         self._rows[:] = [each for each in self._rows if each.time >= row.time - LEAD_S]
 
     def _rise(self, stage: str) -> float:
-        """Until it is nearly there, or has come to rest short of that. Returns the seconds."""
+        """Heat until within 1 °C of the setpoint, or until the rise stalls. Returns the seconds
+        taken.
+        """
         first = mark = self._rows[-1]
         self._aim(self._setpoint)
         for row in self._follow():
@@ -126,7 +135,10 @@ class Heating:
             self._audience.progress(stage, (row.time - began) / seconds)
 
     def _come_back(self) -> float:
-        """A stuck sensor would pass for a perfect hold, so the reading must be seen to fall."""
+        """Switch the heater off and wait for the reading to fall. Returns the loop's period.
+
+        Without this check, a stuck sensor would pass for a perfect hold.
+        """
         self._aim(0.0)
         began, peak = self._rows[-1].time, self._level()
         for row in self._follow():

@@ -22,7 +22,9 @@ _SLOW_DOWNSAMPLE, _BITS_A_ROW, _MOST_ROWS_A_S = 100, 300, 1000
 
 
 class Stepping:
-    """`size` is the step, from the setpoint and back."""
+    """Step experiments on a SimpleFOC loop. The target moves by `size` from the setpoint,
+    and back.
+    """
 
     def __init__(
         self,
@@ -42,7 +44,10 @@ class Stepping:
         self._row_s = 0.0
 
     def run(self, is_trial: bool, gains: Value, dwell: float | None, seconds: float | None) -> Ran:
-        """With no `dwell`, each step lasts as long as the first takes to settle."""
+        """Run and journal a series of steps under `gains`, each `dwell` seconds long.
+
+        With no `dwell`, each step lasts as long as the first takes to settle.
+        """
 
         def steps() -> float:
             passes = self._start(gains)
@@ -59,7 +64,10 @@ class Stepping:
         return self._custody.recorded(is_trial, gains, self._rows, steps)
 
     def _start(self, gains: Value) -> float:
-        """Enable it where it stands. Returns the share of a row that its loop's period is."""
+        """Set up the loop and its monitor, and enable the motor with its present reading as target.
+
+        Returns the loop's period as a share of the time between monitor rows.
+        """
         custody, motor = self._custody, self._motor
         motor.off()
         for name in ("target", "monitor downsample", "limits"):
@@ -115,7 +123,7 @@ class Stepping:
         )
 
     def _first_step(self) -> int:
-        """The rows that it takes."""
+        """Make the first step, and return the number of samples that it takes to settle."""
         self._aim(self._setpoint + self._size)
         response = self._take(0.12)
         while len(response) * self._row_s < SETTLE_S / 2:
@@ -138,7 +146,7 @@ class Stepping:
             raise Halt("the loop swings")
 
     def _come_back(self, number: int) -> None:
-        """One more step, which only shows that the sensor has followed all the others."""
+        """Make one more step, which is not kept, to check that the sensor still follows."""
         kept, before = len(self._rows), self._aimed[-1]
         self._aim(target := self._setpoint + self._size * (1 - number % 2))
         for _ in range(round(SETTLE_S / 0.1)):
@@ -150,7 +158,9 @@ class Stepping:
         raise Tripped("The reading has stopped following. Check the sensor.", Fault.NO_ANSWER)
 
     def _time_rows(self) -> float:
-        """They are evenly spaced, however they arrived. Returns that spacing."""
+        """Replace the rows' arrival times with evenly spaced ones. Returns the spacing in
+        seconds.
+        """
         arrivals, counts = np.array([row.time for row in self._rows]), np.arange(len(self._rows))
         spacing, first = np.polyfit(counts, arrivals, 1)
         # Rows only ever come late, so the earliest in each stretch show the board's own pace.
@@ -187,7 +197,7 @@ class Stepping:
         return np.array([row.reading for row in self._rows[first:]])
 
     def _follow(self) -> Iterator[Row]:
-        """The latest row, whenever more have come."""
+        """Collect and check the monitor's rows, and yield the latest whenever more have come."""
         while True:
             self._audience.check()
             rows = self._motor.rows()

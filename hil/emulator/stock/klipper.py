@@ -23,11 +23,12 @@ class Refusal(Exception):
 
 
 class KlipperStandIn(Printer):
-    """`key` is the API key that it asks for, if any. `unknown` commands are left out.
+    """A simulated Klipper or Kalico printer that answers Moonraker's HTTP requests.
 
-    `macros` and `delayed` hold the G-code of such sections by name. Each delayed one first runs a
-    second after the start. `unsaved` is what SAVE_CONFIG would write. While it `is_held` by another
-    client's command, it runs no other G-code. It is never homed.
+    `key` is the API key that it asks for, if any. Commands in `unknown` are treated as unsupported.
+    `macros` and `delayed` hold the G-code of gcode_macro and delayed_gcode sections by name. Each
+    delayed one first runs a second after the start. `unsaved` is what SAVE_CONFIG would write.
+    While it `is_held` by another client's command, it runs no other G-code. It is never homed.
     """
 
     period_us = 300_000
@@ -52,7 +53,7 @@ class KlipperStandIn(Printer):
         return b""
 
     def wait_us(self, path: str) -> int:
-        """How long a request takes: a query is answered at the next refresh."""
+        """How long a request takes, in microseconds. A query waits for the next status refresh."""
         return REFRESH_US - self.now_us % REFRESH_US if "/objects/query" in path else 2000
 
     def answer(self, method: str, path: str, headers: Mapping[str, str]) -> tuple[int, bytes]:
@@ -115,7 +116,10 @@ class KlipperStandIn(Printer):
         self._line(script)
 
     def _template(self, text: str) -> None:
-        """It is rendered whole, and runs up to its first error. Only the stock condition holds."""
+        """Render a G-code template whole, then run its lines up to the first error.
+
+        Of the conditions in it, only the one in Klipper's default idle script counts as true.
+        """
         text = _CONDITION.sub(lambda found: found[2] * (found[1] == "'heaters' in printer"), text)
         if "{" in text:
             raise Refusal("Error evaluating a template")
@@ -164,7 +168,10 @@ class KlipperStandIn(Printer):
         return ""
 
     def _watch(self, now: float) -> None:
-        """A timeout of 0 is none. An idle script that fails is tried again."""
+        """Run any delayed G-code that is due, and the idle script once the idle timeout has passed.
+
+        A timeout of 0 disables it. An idle script that fails is tried again.
+        """
         if self.is_held:
             return
         for name in [name for name, due in self._timers.items() if due <= now]:
@@ -178,7 +185,10 @@ class KlipperStandIn(Printer):
                 self._active = None
 
     def _control(self, zone: Zone, before: float, now: float) -> float:
-        """The sum's clamp stays that of the saved ki, and a new power acts a period later."""
+        """Step Klipper's heater control, and return the power to apply, from 0 to 1.
+
+        The integral's clamp stays that of the saved ki, and a new power acts one period later.
+        """
         error, h, applied = zone.target - zone.reading, self.period_us / 1e6, zone.power
         zone.smoothed += h * (zone.reading - zone.smoothed)
         zone.slope += zone.reading - before - h * zone.slope

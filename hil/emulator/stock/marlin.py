@@ -1,4 +1,4 @@
-"""Marlin's serial dialogue and its heaters' law."""
+"""A stand-in for Marlin: its serial G-code dialogue and its heaters' control law."""
 
 import re
 from functools import reduce
@@ -12,13 +12,15 @@ _KILLED = "Error:Printer halted. kill() called!"
 
 
 class MarlinStandIn(Printer):
-    """`unknown` commands are left out. `name` replaces its own in the reply to M115.
+    """A simulated Marlin printer that answers G-code over a serial line.
 
-    Before `version` 2.0.6, M85 does not restart its own timer. Up to 2.0.8, M301 and M304 answer
-    in lower case, and M27 does not count a `paused` print. From 2.1.1 every heater's derivative
-    kicks on entering the band, and before that only the bed's. With an `idle_s`, it switches a hot
-    end off that has been hot for so long. If it `tells_time`, each reply has its clock, which no
-    real Marlin reports.
+    Commands in `unknown` are treated as unsupported. `name` replaces the firmware's name in the
+    reply to M115. With an `idle_s`, it switches off a hot end that has been hot for that many
+    seconds. If it `tells_time`, each reply has its clock, which no real Marlin reports.
+
+    Before `version` 2.0.6, M85 does not restart its own timer. Up to 2.0.8, M301 and M304 answer in
+    lower case, and M27 does not count a `paused` print. From 2.1.1 every heater has a derivative
+    kick on entering the PID's band, and before that only the bed.
     """
 
     period_us = 163_840

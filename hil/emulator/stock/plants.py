@@ -9,7 +9,9 @@ ROOM = 25.0
 
 
 class Block(NamedTuple):
-    """In watts, joules, kelvin and seconds."""
+    """The physical constants of a heater block, in watts, joules, kelvin, square metres and
+    seconds.
+    """
 
     power: float
     capacity: float
@@ -24,7 +26,10 @@ BED = Block(300.0, 550.0, 1.3, 0.05, 6.0, 9.0)
 
 
 class Heater(Process):
-    """From a power of 0 to 1, to the sensor's rise above the room."""
+    """A heater block with convective and radiative losses, and lags in its heater and sensor.
+
+    The input is the power, from 0 to 1. The output is the sensor's rise above the room, in kelvin.
+    """
 
     def __init__(self, block: Block) -> None:
         super().__init__(0.0)
@@ -47,7 +52,10 @@ class Heater(Process):
 
 
 class Rotor(NamedTuple):
-    """In volts, radians and seconds. `friction` is the voltage that it takes to keep turning."""
+    """The constants of a simulated motor, in volts, radians and seconds.
+
+    `friction` is the voltage that it takes to keep turning.
+    """
 
     gain: float = 14.0
     lag: float = 0.06
@@ -56,7 +64,7 @@ class Rotor(NamedTuple):
 
 
 class Motor(Process):
-    """From volts to velocity."""
+    """A motor with a winding lag, a mechanical lag and Coulomb friction, from volts to rad/s."""
 
     def __init__(self, rotor: Rotor) -> None:
         super().__init__(0.0)

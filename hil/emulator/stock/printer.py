@@ -13,7 +13,10 @@ Gains = tuple[float, ...]
 
 @dataclass
 class Zone:
-    """`saved` are the gains after a restart, and None stands for no PID. `power` is from 0 to 1."""
+    """One heater of a simulated printer, with its sensor and its controller's state.
+
+    `saved` are the gains after a restart, or None for on/off control. `power` is from 0 to 1.
+    """
 
     process: Process
     sensor: Callable[[float], float]
@@ -28,14 +31,21 @@ class Zone:
         self._mark = 0.0, 0.0
 
     def runs_away(self, now: float) -> bool:
-        """Well under its target, it must gain two degrees within its patience."""
+        """Whether the firmware's thermal runaway protection would trip.
+
+        It trips on a reading outside 0 to `max_temp`, or if a heater that is 5 °C or more under its
+        target does not gain 2 °C within `patience` seconds.
+        """
         if self.reading > min(self.target - 5, self._mark[1] + 2) or not self._mark[1]:
             self._mark = now, self.reading if self.reading <= self.target - 5 else 0.0
         return now - self._mark[0] > self.patience or not 0 <= self.reading <= self.max_temp
 
 
 class Printer(Device):
-    """Its `process` is the hot end's. `printing` stands for a job that is under way."""
+    """A simulated printer with a hot end and a bed.
+
+    Its `process` is the hot end's. `printing` stands for a print job that is under way.
+    """
 
     period_us: int
 
@@ -82,8 +92,8 @@ class Printer(Device):
 
     @abstractmethod
     def _watch(self, now: float) -> None:
-        """The dead man's switch."""
+        """Run the firmware's inactivity timeout, which is its dead man's switch."""
 
     @abstractmethod
     def _control(self, zone: Zone, before: float, now: float) -> float:
-        """The power from now on. `before` is the last reading."""
+        """Step the control law, and return the power to apply. `before` is the previous reading."""

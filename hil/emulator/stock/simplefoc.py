@@ -17,7 +17,7 @@ _WHOLE = "C", "CD", "E", "MD"
 
 
 class SimpleFocStandIn(Device):
-    """Its process runs from volts to velocity, and its sensor reads the angle.
+    """A simulated SimpleFOC board. Its plant runs from volts to velocity; its sensor reads angle.
 
     `sketch` holds the settings after a restart, by their commands. `unknown` ones answer err.
     Before `version` 2.4, every command that begins with C and a letter is a write, of whatever
@@ -54,7 +54,7 @@ class SimpleFocStandIn(Device):
         return said.encode("ascii", "replace")
 
     def _pass(self, now_us: int) -> None:
-        """What the last pass computed is applied in this one."""
+        """Run one pass of the firmware's main loop. It applies the voltage of the previous pass."""
         h, self._last_us, values = (now_us - self._last_us or 1000) / 1e6, now_us, self.values
         self._pass_at = now_us + self.pass_us
         before, self._speed = self._speed, self.process.output_at(now_us)
@@ -82,7 +82,10 @@ class SimpleFocStandIn(Device):
                 self._command = ""
 
     def _move(self, now_us: int, awake: bool) -> None:
-        """The monitor shows the velocity after its filter, and the angle before."""
+        """Read the sensor and step the motion loops, as SimpleFOC's `move` does.
+
+        The monitor shows the velocity after its filter, and the angle before its filter.
+        """
         h, values = (now_us - self._moved_us or 1000) / 1e6, self.values
         self._moved_us, self._skipped = now_us, 0
         last, self._read = self._read, self.sensor(self._angle)
@@ -105,7 +108,9 @@ class SimpleFocStandIn(Device):
         return output
 
     def _print(self, line: str) -> None:
-        """It takes time, and blocks while the port's buffer is full."""
+        """Send a line to the host. That delays the next pass, the more if the port's buffer is
+        full.
+        """
         self._said += line + "\r\n"
         self._sent_by = max(self._sent_by, self._pass_at) + _BYTE_US * (len(line) + 2)
         self._pass_at = max(self._pass_at + 2 * len(line), self._sent_by - _BYTE_US * _BUFFER)

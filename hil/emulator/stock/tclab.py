@@ -10,7 +10,10 @@ BOOT_US = 1_500_000
 
 
 class TclabStandIn(Device):
-    """Its process runs from percent to the rise above the room. `unknown` commands are echoed."""
+    """A simulated TCLab board. Its plant runs from percent of power to the rise above the room.
+
+    Commands in `unknown` are treated as unsupported, and echoed.
+    """
 
     version = 2, 0, 1
     unknown: tuple[str, ...] = ()
