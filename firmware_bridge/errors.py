@@ -1,4 +1,4 @@
-"""Bad input. Each message names the cause and the remedy."""
+"""The errors of exports, laws and rigs. Each message names the cause and the remedy."""
 
 
 class ExportError(ValueError):

@@ -14,11 +14,16 @@ from firmware_bridge.laws.parameters import Number
 
 _NAMES = "integration", "weight_0", "weight_1", "weight_2", "keep_1", "keep_2"
 _BITS = 22
-"""Of a factor. Then a double holds every product exactly, and the twin is the C bit for bit."""
+"""The bits in a factor. With these a double holds every product, so the twin is the C bit
+for bit.
+"""
 
 
 class FixedCompensator(FixedPid):
-    """`stretch` is one sensor count inside the sections, and `unit` one output count in the sum."""
+    """The fixed-point compensator, simulated exactly as its C runs.
+
+    `stretch` is one sensor count inside the sections, and `unit` one output count in the sum.
+    """
 
     parameters = tuple(Number(name, -1e18, 1e18) for name in _NAMES)
 

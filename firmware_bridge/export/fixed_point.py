@@ -18,8 +18,11 @@ _LONGEST_US = 2**31
 
 
 class Converters(NamedTuple):
-    """Readings run from 0 to `sensor_counts` over the sensor's range. `output_counts` stands for
-    the limit further from 0, and 0 for 0."""
+    """The scales of the sensor's ADC and of the output, for a fixed-point export.
+
+    Readings run from 0 to `sensor_counts` over the sensor's range. `output_counts` stands for the
+    limit further from 0, and 0 for 0.
+    """
 
     sensor_low: float
     sensor_high: float
@@ -47,7 +50,9 @@ class Scaled(NamedTuple):
 
 
 def counting(handover: Handover, converters: Converters) -> dict[str, Any]:
-    """A fixed-point law's converters."""
+    """The size of a count and the range in counts, for the sensor and the output of a fixed-point
+    law.
+    """
     law, (bottom, top, sensor_max, output_counts) = handover.law, converters
     if math.isinf(law.high - law.low):
         raise ExportError("Fixed point is scaled to the output's range. Tune again with --limits.")
@@ -64,7 +69,10 @@ def counting(handover: Handover, converters: Converters) -> dict[str, Any]:
 
 
 def scale(handover: Handover, converters: Converters) -> Scaled:
-    """As many bits below an output count as the largest possible terms leave free."""
+    """Scale the PID to 32-bit integers.
+
+    It keeps as many fractional bits below an output count as the largest possible terms leave free.
+    """
     law, counts = handover.law, counting(handover, converters)
     _, sensor_step, sensor_max, output_step, least, most = counts.values()
     kp, b, integration, decay, slope, tracking = map(float, law.coefficients(handover.values))
@@ -136,7 +144,11 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
 
 
 def _output_step(low: float, high: float, counts: int | None) -> float:
-    """By default the plant's own unit, or else a power of ten that gives 255 counts or more."""
+    """The size of one output count, in the units of the plant's input.
+
+    Unless `counts` is given, it is 1 if that gives 255 to 65535 counts, and otherwise a power of
+    ten that gives 255 or more.
+    """
     if counts is not None:
         return max(-low, high) / counts
     if 255 <= high - low <= MAX_COUNTS:
@@ -145,7 +157,10 @@ def _output_step(low: float, high: float, counts: int | None) -> float:
 
 
 def _factor(value: float, bits: int, longest: int) -> Factor:
-    """An 8-bit chip shifts whole bytes for free, and pays for each further bit."""
+    """Approximate a value as a mantissa of at most `bits` bits, shifted right by at most `longest`.
+
+    It prefers whole bytes: an 8-bit chip shifts those for free, and pays for each further bit.
+    """
     if not value:
         return Factor(0, 16)
     fitting = min(bits - math.frexp(value)[1], longest)

@@ -61,7 +61,9 @@ _SHORTHANDS = {
     (1, 1, 1): ("output = {}_step(&law, setpoint, measured);", _STEP),
     (3, 1, 1): ("output = {}_follow(&law, setpoint, velocity, acceleration, measured);", _FOLLOW),
 }
-"""By the counts of setpoints, measurements and outputs: the call to show, and the C behind it."""
+"""The example call and its C wrapper, by the law's counts of setpoints, measurements and
+outputs.
+"""
 
 _UPDATE = "{}_update(&law, setpoints, measured, outputs);", ""
 
@@ -101,7 +103,10 @@ def generated_header(handover: Handover) -> str:
 
 
 def _compensated(node: Any, state: Node, lost: Any) -> tuple[Any, Any] | None:
-    """If the node adds to `state`, perhaps within clamps: Kahan's form of it, and the new loss."""
+    """Rewrite a node that adds to `state`, perhaps within clamps, as Kahan's compensated sum.
+
+    Returns the new node and the new rounding loss, or None for any other node.
+    """
     operation = getattr(node, "operation", None)
     if node is state or operation not in ("add", "subtract", "minimum", "maximum", "where"):
         return (state, lost) if node is state else None
@@ -137,7 +142,10 @@ def _statements(graph: Graph, inputs: list[str], into: str) -> str:
 
 
 def _literal(value: float) -> str:
-    """A filter far quicker than the period may have a factor that is 0 to a float."""
+    """A constant as a C float literal, with 0 for one that is too small for a float.
+
+    A filter far quicker than the period may have such a factor.
+    """
     return c_literal(0.0 if abs(value) < 1e-37 else value if abs(value) < 1e308 else value * np.inf)
 
 

@@ -15,22 +15,35 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 
 READING_BANDS = 16
-"""In a loop that is stable at its period, the actuator moves a reading by far less in one step."""
+"""The largest jump in a reading that is believed at once, in bands.
+
+In a loop that is stable at its period, the actuator moves a reading by far less in one step.
+"""
 
 SETPOINT_BANDS = 128
-"""A move may be many bands long, where a high gain saturates the output for most of the way."""
+"""The largest jump in a setpoint that is believed at once, in bands.
+
+A move may be many bands long, where a high gain saturates the output for most of the way.
+"""
 
 TUNED_MOVES = 4
-"""Users make larger moves than the one that they tuned for, but seldom by more than this."""
+"""A setpoint jump of this many times the tuned step is always believed. Few moves are larger."""
 
 UNSCALED_REACH = 1e4
-"""The least reach where the law gives no band. A 16-bit word's extremes are still beyond it."""
+"""The least jump that is believed where the law gives no band.
+
+A 16-bit word's extremes are still beyond it.
+"""
 
 _PROBE_STEPS = 40
-"""Enough for a derivative's kick to pass, and too few for an integral to take over."""
+"""The steps for which a law is probed: enough for a derivative kick to pass, and too few for an
+integral to take over.
+"""
 
 _MOST_CURVE = 4
-"""By this factor a law's gain may fall off at large jumps, as a schedule's does."""
+"""The factor by which a law's gain may fall at large jumps, as a schedule's does, and still give a
+band.
+"""
 
 _JUMPS = np.geomspace(1e-9, 1e15, 24 * 8 + 1)
 
@@ -50,7 +63,7 @@ class Reaches(NamedTuple):
 
 
 def guarded_source(template: str, handover: Handover, wild_bands: float, **fields: str) -> str:
-    """As `c_source`, for a template with a $guard_comment and the $guarded declarations.
+    """Fill a C template as `c_source` does, and also its $guard_comment and $guarded declarations.
 
     The law starts afresh only for a first reading that is off by over `wild_bands`. Among the
     fields, `law` is the C that declares the `law_type`, which holds the law's state.
@@ -70,7 +83,10 @@ def guarded_source(template: str, handover: Handover, wild_bands: float, **field
 
 
 def reaches(law: ControlLaw, values: Floats, step: float = 0.0) -> Reaches:
-    """A few times the setpoint `step` that the law was tuned for is always within reach."""
+    """Find the largest jump in each setpoint and reading that the guard believes at once.
+
+    A few times the setpoint `step` that the law was tuned for is always allowed.
+    """
     count, move = law.recording.setpoints, TUNED_MOVES * abs(step)
     bands = [_band(pushes, law.high - law.low) for pushes in _pushes(law, values)]
     for loop in range(_loops(law)):
@@ -84,7 +100,9 @@ def reaches(law: ControlLaw, values: Floats, step: float = 0.0) -> Reaches:
 
 
 class _Band(NamedTuple):
-    """It `is_true` where the output has limits, and the law answers in proportion far beyond them.
+    """A signal's proportional band: the jump in it that swings the output over its whole range.
+
+    It `is_true` where the output has limits, and the law answers in proportion far beyond them.
 
     For fuzzy rules, a relay or a law without limits it is only a hint at the signal's units.
     """
@@ -105,13 +123,17 @@ def _band(pushes: np.ndarray, span: float) -> _Band:
 
 
 def _loops(law: ControlLaw) -> int:
-    """How many setpoints, from the first, each belong to the reading of the same number."""
+    """The number of loops: how many setpoints, from the first, pair with the reading of
+    that index.
+    """
     recording = law.recording
     return min(recording.setpoints, recording.measurements, recording.outputs)
 
 
 def _pushes(law: ControlLaw, values: Floats) -> np.ndarray:
-    """By signal and by jump in it: how far the law, without its limits, moves an output."""
+    """How far the law, without its limits, moves an output, indexed by signal and by size
+    of jump.
+    """
     recording, fixed = law.recording, (law.period, -math.inf, math.inf, law.settings[3:], values)
     count = recording.setpoints + recording.measurements
     # For each signal, an array by the jump's sign (0 first), the signal that jumps, and the jump.

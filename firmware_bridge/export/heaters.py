@@ -11,10 +11,10 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 
 _FULL_SCALES = 1, 100, *(2**bits - 1 for bits in range(7, 17))
-"""Full power as a share, in percent, and in the counts of a PWM."""
+"""The usual values of full power: as a share, in percent, and in the counts of a PWM."""
 
 COOLEST_HOT_END = 140.0
-"""In °C. No filament prints below this, and no bed runs above it."""
+"""The setpoint in °C that tells a hot end from a bed. No filament prints below it, no bed above."""
 
 
 def standard_heater(name: str) -> str | None:
@@ -28,7 +28,10 @@ def standard_heater(name: str) -> str | None:
 
 
 def heater_to_set(firmware: str, handover: Handover, heaters: Container[str], choices: str) -> str:
-    """The one of `heaters` that is named. Otherwise the hot end, unless the move is too cool."""
+    """Choose the heater that an export's command is for: the one of `heaters` that is named.
+
+    Otherwise it is the hot end, or an ExportError if the setpoint is too cool for one.
+    """
     name = handover.named_part or ""
     if (heater := standard_heater(name) or name.strip().casefold()) in heaters:
         return heater
@@ -41,12 +44,18 @@ def heater_to_set(firmware: str, handover: Handover, heaters: Container[str], ch
 
 
 def gcode(template: str, handover: Handover, **fields: str) -> str:
-    """A script with G-code's comments, so that the whole file can be sent."""
+    """Fill a template as `script` does, with G-code's comments, so that the whole file
+    can be sent.
+    """
     return re.sub(r"(?m)^#", ";", script(template, handover, **fields))
 
 
 def full_power_cautions(full_power: float | None, handover: Handover) -> list[str]:
-    """None, or a refusal: a cap that is mistaken for full power makes every gain too high."""
+    """Raise ExportError if full power is in doubt or is below the upper limit. It gives no
+    cautions.
+
+    A cap that is mistaken for full power makes every gain too high.
+    """
     high = handover.law.high
     if full_power is None and high not in _FULL_SCALES:
         raise ExportError(
@@ -71,12 +80,12 @@ def check_heater(firmware: str, period: float, low: float, high: float) -> None:
 
 
 def heater_units(full_power: float | None, law: ControlLaw) -> Floats:
-    """For gains in 255ths of full power, for which the upper limit stands unless it is given."""
+    """The factors that turn kp, ki and kd into 255ths of full power, by default the upper limit."""
     return (255 / (full_power or law.high),) * 3
 
 
 def heater_gains(firmware: str, handover: Handover, units: Floats) -> dict[str, str]:
-    """`units` turn kp, ki and kd into the firmware's own numbers."""
+    """Format kp, ki and kd as the firmware's own numbers, by multiplying them by `units`."""
     if handover.reverse:
         raise ExportError(
             f"{firmware}'s heaters need a temperature that rises with the power, and this plant's "

@@ -12,13 +12,13 @@ from firmware_bridge.laws.mpc import CONSTANTS
 
 @dataclass(frozen=True, kw_only=True)
 class MpcTarget(Target):
-    """Its law's parameters are the constants of the firmware's model of the heater."""
+    """A firmware's MPC as a target. Its law's parameters are the constants of its heater model."""
 
     pid_target: str
-    """The target of the same firmware's PID."""
+    """The name of the target for the same firmware's PID."""
 
     back_to_pid: str
-    """What its user must do before the gains of that PID take effect."""
+    """Advice on what the user must do before gains for that firmware's PID take effect."""
 
     check_heater: Callable[[str | None, float | None], None] = lambda part, setpoint: None
     """Raises ExportError if this heater, or an unnamed one at this setpoint, cannot have MPC."""
@@ -41,12 +41,12 @@ def check_power(
 
 
 def rounded(value: float) -> str:
-    """To six digits, which is as many as either firmware's own calibration gives."""
+    """Format a number to six digits, as many as Marlin's or Kalico's own calibration gives."""
     return decimal(float(f"{value:.6g}"))
 
 
 def written_constants(handover: Handover) -> dict[str, str]:
-    """The model's constants and the heater's power, by name."""
+    """The MPC model's constants and the heater's power, formatted for the export, by name."""
     constants = dict(zip(CONSTANTS, handover.values, strict=True))
     if min(constants.values()) <= 0:
         raise ExportError("The constants of a heater's model are all above 0. Tune again.")
@@ -55,6 +55,6 @@ def written_constants(handover: Handover) -> dict[str, str]:
 
 
 def transfers_with_fan(handover: Handover) -> list[str]:
-    """The ambient transfer at each of the fan's measured speeds, from the lowest above 0."""
+    """The heat transfer to the room in W/K, as text, at each measured fan speed above 0."""
     still = handover.values[CONSTANTS.index("ambient_transfer")]
     return [rounded(still + added) for added in handover.law.fan_increments]

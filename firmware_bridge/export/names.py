@@ -13,7 +13,7 @@ _TYPES = """
     ssize stack suseconds thrd time timer tss u_quad u_register ucontext uid useconds wchar wctrans
     wctype wint
 """
-"""With _t added, each is a type of the C library: in C, POSIX, glibc, newlib or avr-libc."""
+"""Names that with _t added are types of the C library: in C, POSIX, glibc, newlib or avr-libc."""
 
 _TAKEN = re.compile(
     "|".join(

@@ -85,13 +85,16 @@ static inline int ${name}_relay(${name}_relay_t *relay, int32_t output, uint32_t
 
 
 def relay_header(handover: Handover) -> str:
-    """To follow the controller's own."""
+    """The C for a time-proportioned relay, to append to the controller's header."""
     assert handover.relay_period
     return c_source(_TEMPLATE, handover, window=c_literal(handover.relay_period))
 
 
 def fixed_relay_header(handover: Handover) -> str:
-    """To follow a fixed-point controller's own, whose limits it uses."""
+    """The integer C for a time-proportioned relay, to append to a fixed-point controller's header.
+
+    It uses that header's output limits.
+    """
     assert handover.relay_period
     window_us = round(1e6 * handover.relay_period)
     if not 1 <= window_us < 2**32:

@@ -14,7 +14,9 @@ Settings = dict[str, float]
 
 
 class Handover(NamedTuple):
-    """What an export states. `name` prefixes its symbols, and `notes` become comments.
+    """A tuned controller with all that an export needs.
+
+    `name` prefixes its symbols, and `notes` become comments.
 
     `part` is the heater or axis that a log or the user has named, and `setpoint` the target that
     the gains were tuned to reach, by a move of the size `step`. `options` are those that a log
@@ -34,7 +36,9 @@ class Handover(NamedTuple):
 
     @property
     def named_part(self) -> str | None:
-        """The `part`. Only where there is none does a `name` of the user's stand in for it."""
+        """The heater or axis to export for: `part`, or failing that a `name` that the
+        user chose.
+        """
         return self.part or (None if self.name == "controller" else self.name)
 
     @property
@@ -44,7 +48,11 @@ class Handover(NamedTuple):
 
     @property
     def reverse(self) -> bool:
-        """Whether the gains are negative, for firmware that takes their direction apart."""
+        """Whether the controller is reverse-acting, with negative gains. Mixed signs raise
+        ExportError.
+
+        It is for firmware that takes the direction apart from the gains.
+        """
         if min(self.terms) < 0 < max(self.terms):
             raise ExportError(
                 "kp, ki and kd differ in sign, which this firmware cannot express. Tune again, or "
@@ -66,7 +74,10 @@ class Cure(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """A PID's law has the native PID's parameters, in the units of the plant's input."""
+    """A firmware that gains can be tuned for: its control law, its limits and its export.
+
+    A PID's law has the native PID's parameters, in the units of the plant's input.
+    """
 
     law: ControlLaw
     file_name: str
@@ -76,7 +87,9 @@ class Target:
     """Raises ExportError for a period or limits that this firmware cannot have."""
 
     check_part: Callable[[str], None] | None = None
-    """Raises ExportError for a heater or axis that it lacks. None if its export names no part."""
+    """Raises ExportError for a heater or axis that the firmware lacks. None if its export names
+    none.
+    """
 
     takes_safe_output: bool = True
     """False where the firmware decides for itself what a bad reading does to the output."""
@@ -85,26 +98,36 @@ class Target:
     """Whether its gains are per degree Celsius, whatever the log's unit."""
 
     period: Callable[[float], float] = lambda suggested: suggested
-    """The period to use when the user gives none, and the plant or the log suggests one."""
+    """Gives the period to use when the user states none, from the one that the plant or log
+    suggests.
+    """
 
     units: Callable[[Any], Floats] = lambda law: (1.0, 1.0, 1.0)
-    """What turns kp, ki and kd into the firmware's own numbers."""
+    """Gives the factors that turn a law's kp, ki and kd into the firmware's own numbers."""
 
     max_gain: float = math.inf
-    """The most that it takes of any gain, in its own numbers."""
+    """The largest gain that the firmware accepts, in its own numbers."""
 
     filter_time: Callable[[float], float] | None = lambda period: 0.0
-    """The tf that the firmware has at this period. None where tf, b and tt are ours to choose."""
+    """Gives the firmware's derivative filter time at a period. None where tf, b and tt can be
+    tuned.
+    """
 
     latency: int = 0
     """The periods between a reading and its output's taking effect."""
 
     whole: ControlLaw | None = None
-    """The law with all that margins cannot describe, such as a hold. Responses are its."""
+    """The full law, with the nonlinear parts that margins cannot describe, such as a hold.
+
+    Time responses are simulated with it.
+    """
 
     possible_laws: Callable[[float | None, str | None], list[Settings]] = lambda period, part: []
-    """Where its settings leave the version or the board open: the further settings of each law
-    that it may then have, the usual one first. The period is None unless it was stated."""
+    """Gives the settings of each law that the firmware may have, the usual one first.
+
+    It is for settings that leave the version or the board open. It takes the period, which is None
+    unless it was stated, and the heater or axis.
+    """
 
     circumstances: tuple[str, ...] = ()
     """Those settings of a possible law that differ from one run of the same machine to the next."""
@@ -116,13 +139,13 @@ class Target:
     """How the user can rule out some of the possible laws."""
 
     configured: "Callable[..., Target] | None" = None
-    """The same firmware under other settings, which it takes by name."""
+    """Builds the target for the same firmware under other settings, which it takes by name."""
 
     pasted: bool = False
     """Whether its export is a few settings, which the terminal shows too."""
 
     heats_with_noise: bool = False
-    """Whether noise burns its motors, so that only the gains in use vouch for a noise gain."""
+    """Whether noise overheats the motors, so that only the gains in use show a safe noise gain."""
 
     signed: bool = True
     """False where the firmware's own gains are never negative, and direction is set apart."""
@@ -131,21 +154,31 @@ class Target:
     """A setting that the export makes, and that a user's own firmware may lack."""
 
     cures: Callable[[float], Sequence[Cure]] = lambda overshoot: ()
-    """What may help where no gains make the move arrive well, and the best overshoot so far."""
+    """Gives firmware changes to suggest where no gains make the move arrive well.
+
+    It takes the least overshoot reached so far.
+    """
 
     bias: str = "Start it with {name}_start(&pid, {output:g})."
-    """How a controller without an integral gets its steady output."""
+    """A template for advice on giving a controller without an integral its steady output."""
 
     cautions: Callable[[Handover], list[str]] = lambda handover: []
-    """Where the firmware will depart from its twin, with these gains. ExportError if too far."""
+    """Gives warnings of where the firmware will depart from its simulated law, with these gains.
+
+    It raises ExportError if the departure is too large.
+    """
 
     def from_own_gains(self, own: Floats, law: ControlLaw) -> Gains:
-        """From its own numbers for kp, ki and kd, with the native PID's usual filter."""
+        """Convert the firmware's own kp, ki and kd to `Gains`, with the native PID's
+        usual filter.
+        """
         kp, ki, kd = (gain / unit for gain, unit in zip(own, self.units(law), strict=True))
         return parallel_gains((kp, kp / ki if ki else math.inf, kd / kp, 1.0), law.period)
 
     def as_run(self, gains: Gains, period: float) -> Gains:
-        """With the firmware's own filter and setpoint weight, if it has them."""
+        """The gains with the firmware's own derivative filter and setpoint weight, if it fixes
+        them.
+        """
         return gains._replace(tf=self.filter_time(period), b=1.0) if self.filter_time else gains
 
 

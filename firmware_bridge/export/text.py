@@ -53,7 +53,7 @@ def packaged(path: str) -> str:
 
 
 def c_source(template: str, handover: Handover, **fields: str) -> str:
-    """Fills in the names, the notes, the period, the limits and the safe output too."""
+    """Fill a C template with `fields`, and with the name, notes, period, limits and safe output."""
     law, _, safe_output, name, notes, *_ = handover
     check_name(name)
     shared = {"period": law.period, "low": law.low, "high": law.high, "safe_output": safe_output}
@@ -67,7 +67,9 @@ def c_source(template: str, handover: Handover, **fields: str) -> str:
 
 
 def script(template: str, handover: Handover, **fields: str) -> str:
-    """For the languages whose comments start with #."""
+    """Fill a template for a language whose comments start with #, adding the name, notes and
+    period.
+    """
     check_name(handover.name)
     return Template(template).substitute(
         name=handover.name,
@@ -79,12 +81,12 @@ def script(template: str, handover: Handover, **fields: str) -> str:
 
 
 def commented(text: str) -> str:
-    """As whole lines of a script's comments."""
+    """Wrap text into whole lines of # comments."""
     return f"{_wrapped(_plain(text), '# ')}\n"
 
 
 def decimal(value: float) -> str:
-    """With a point and no exponent: YAML would take 1e-05 for text."""
+    """Format a number with a point and no exponent, since YAML would take 1e-05 for text."""
     return np.format_float_positional(value + 0.0, 9, fractional=False, trim="0")
 
 
@@ -100,12 +102,17 @@ def c_literal(value: float) -> str:
 
 
 def c_comment(text: str) -> str:
-    """Text that can neither end the comment, nor open another, nor form a trigraph."""
+    """Wrap text into lines of a C comment. It cannot end the comment, open one, or form a
+    trigraph.
+    """
     return _wrapped(re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", _plain(text)), " * ")
 
 
 def _plain(text: str) -> str:
-    """One line of printable ASCII. A backslash could join lines, or in Java stand for any sign."""
+    """Reduce text to one line of printable ASCII, without backslashes.
+
+    A backslash could join lines, or in Java stand for any character.
+    """
     line = " ".join(text.translate(_SPELT).encode("ascii", "replace").decode().split())
     return re.sub(r"[\x00-\x1f\x7f\\]", " ", line)
 

@@ -1,4 +1,4 @@
-"""A last bound on windup, for a user's law that has none of its own."""
+"""Fallback anti-windup, by conditional integration, for a user's law that has none of its own."""
 
 import math
 from collections.abc import Iterator
@@ -15,14 +15,17 @@ winds up less than that, so its C still does what was simulated."""
 
 _ERROR = 1e3
 _FOR_EVER = 1e9
-"""In steps. A sum that still grows after so many has no bound."""
+"""A number of steps. A state that still grows after this many counts as an unbounded integral."""
 
 
 def step_without_windup(
     law: ControlLaw, values: Floats, state: Floats, setpoints: Floats, measured: Floats
 ) -> Floats:
-    """The law's outputs and next state. A sum that has no bound stops growing once the output,
-    were the error zero, would lie far beyond a limit."""
+    """Step the law with fallback anti-windup, and return its outputs and next state.
+
+    An unbounded integral stops growing once the output, were the error zero, would lie far beyond a
+    limit.
+    """
     recording, span = law.recording, law.high - law.low
     found = list(recording.step((law.settings, values), state, setpoints, measured))
     if recording.outputs > 1 or not recording.measurements or math.isinf(span):
@@ -40,7 +43,10 @@ def step_without_windup(
 
 
 def _unbounded_sums(law: ControlLaw, values: Floats) -> Iterator[tuple[int, float, float]]:
-    """Each one's place in the state, the way that it grows, and the limit that it then holds."""
+    """Find the states that wind up without bound.
+
+    Yields each one's index, the direction in which it grows, and the output limit that it holds.
+    """
     recording, fixed = law.recording, (law.settings, values)
     readings, still = [0.0] * recording.measurements, [0.0] * (recording.setpoints - 1)
 

@@ -13,7 +13,10 @@ from firmware_bridge.graph.graph import Floats
 
 
 def fll(rules: RuleBase, handover: Handover) -> str:
-    """The engine holds the rules and the schedule. Its comments give the law around them."""
+    """Write a fuzzy controller in FLL.
+
+    The engine holds the rules and the schedule. Its comments give the control law around them.
+    """
     law, _, _, name, notes, *_ = handover
     check_name(name)
     plain = (" ".join(note.encode("ascii", "replace").decode().split()) for note in notes)
@@ -59,7 +62,9 @@ def _law(rules: RuleBase, law: FuzzyLaw) -> Iterator[str]:
 
 
 def _input(name: str, sets: Sequence[str], peaks: Sequence[float]) -> list[str]:
-    """A value beyond the range counts as its end."""
+    """The FLL lines of an input with triangular sets. A value beyond the range counts as
+    its end.
+    """
     corners = peaks[0], *peaks, peaks[-1]
     return _block(
         f"InputVariable: {name}",
@@ -81,7 +86,9 @@ def _schedule(rules: RuleBase) -> list[str]:
 
 
 def _sugeno(rules: RuleBase, output: str) -> list[str]:
-    """Each rule has an output of its own, named after its two sets."""
+    """The FLL lines of a Sugeno output and its rules. Each has a constant named after its
+    two sets.
+    """
     cells = list(product(SET_NAMES[rules.sets], repeat=2))
     values = [value for row in getattr(rules, output) for value in row]
     terms = {f"{row}_{column}": value for (row, column), value in zip(cells, values, strict=True)}

@@ -21,7 +21,8 @@ FACTORS = ("error", "rate", "action", "trim", "kick")
 
 
 class Parts(NamedTuple):
-    """A row of gains, taken apart. Sets and rules are odd about the centre, so half are given.
+    """A fuzzy law's parameters in groups. Sets and rules are odd about the centre, so half are
+    given.
 
     `times` are tf and tt. `factors` hold FACTORS for each scheduling level. The peaks run from
     the first above 0 to the last, which is 1. `action` and `trim` hold the outputs of the rules
@@ -37,7 +38,9 @@ class Parts(NamedTuple):
 
 
 class Sugeno(NamedTuple):
-    """The product of two memberships weighs each rule's own output."""
+    """Zero-order Takagi–Sugeno inference: the product of two memberships weighs each
+    rule's output.
+    """
 
     def size(self, side: int) -> int:
         return 2 * side * (side + 1)
@@ -54,7 +57,7 @@ class Sugeno(NamedTuple):
 
 
 class Mamdani(NamedTuple):
-    """Min, max and the centroid. A rule's output set is the sum of its input sets' numbers.
+    """Mamdani inference by min, max and centroid. A rule's output set is its input sets' index sum.
 
     Unless `incremental`, the trim's set follows the error's alone.
     """
@@ -76,7 +79,10 @@ class Mamdani(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FuzzyLaw(ControlLaw):
-    """`levels` are the setpoints at which factors are given, and `side` counts the sets above 0."""
+    """A fuzzy PI, PD or PID law, whose scale factors may be scheduled on the setpoint.
+
+    `levels` are the setpoints at which factors are given, and `side` counts the sets above 0.
+    """
 
     inference: Sugeno | Mamdani
     levels: Floats
@@ -94,7 +100,7 @@ class FuzzyLaw(ControlLaw):
 
     @property
     def filter_at(self) -> int:
-        """The place of tf in a row of gains."""
+        """The index of the derivative filter's time, tf, in a row of gains."""
         return self.parts(range(len(self.parameters))).times[0]
 
     def parts(self, gains: Sequence[Any]) -> Parts:
@@ -102,7 +108,10 @@ class FuzzyLaw(ControlLaw):
         return Parts(*(tuple(islice(stream, size)) for size in vars(self)["_sizes"]))
 
     def coefficients(self, gains: Floats) -> Floats:
-        """Shaped like the gains. Times become shares a step, and peaks become stretches."""
+        """Precompute what a step needs, in the same layout as the gains.
+
+        tf and tt become shares per step, and the sets' peaks become ratios of successive gaps.
+        """
         h, parts = self.period, self.parts(gains)
         tf, tt = parts.times
         integrates = parts.factors[FACTORS.index("trim")] != 0
@@ -131,7 +140,11 @@ class FuzzyLaw(ControlLaw):
         return output, (integral + tracking * (output - wanted), rate, measured, setpoint)
 
     def respond(self, coefficients: Floats, setpoint: float, error: Any, rate: Any) -> Floats:
-        """The action, the trim and the kick, in the plant's units."""
+        """Evaluate the rules in the plant's units.
+
+        Returns the direct action, the rate at which the integral is trimmed, and the kick per unit
+        of setpoint change.
+        """
         of_error, of_rate, of_action, of_trim, kick = self.scheduled(coefficients, setpoint)
         action, trim = self.infer(coefficients, of_error * error, of_rate * rate)
         return of_action * action, of_trim * trim, kick
@@ -166,7 +179,7 @@ def _stretches(peaks: Floats) -> Floats:
 
 
 def _memberships(size: Any, stretches: Floats) -> Floats:
-    """In the centre set, and in each positive one."""
+    """The memberships of a non-negative input in the centre set, and in each positive one."""
     past, rest = [], size
     for stretch in stretches:
         rest = rest * stretch
@@ -176,7 +189,10 @@ def _memberships(size: Any, stretches: Floats) -> Floats:
 
 
 def _centroid(heights: Sequence[Any], positive_peaks: Floats) -> Any:
-    """Of the last output sets, cut off at these heights. The outermost is symmetrical."""
+    """Defuzzify by the exact centroid of the last output sets, each cut off at its height.
+
+    The outermost set is symmetrical.
+    """
     upper = (*positive_peaks, 2 * positive_peaks[-1] - positive_peaks[-2])
     peaks = (*(-peak for peak in reversed(upper)), 0.0, *upper)[-len(heights) - 2 :]
     area = moment = 0.0

@@ -13,7 +13,9 @@ class PackedRules(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The inference's number, the sets above zero, and the levels."""
+        """The code of the inference method, the number of sets above zero, and the number of
+        levels.
+        """
         inference = self.law.inference
         number = 0 if isinstance(inference, Sugeno) else 1 + bool(inference.incremental)
         return number, self.law.side, len(self.law.levels)
@@ -34,6 +36,8 @@ class PackedRules(NamedTuple):
         }
 
     def pieces(self, size: int) -> list[Floats]:
-        """The shape and then the numbers, with zeros to fill the last piece."""
+        """Split the shape and then the numbers into messages of `size` floats, padded
+        with zeros.
+        """
         numbers = *self.shape, *chain(*self.groups.values())
         return list(zip_longest(*[iter(numbers)] * size, fillvalue=0.0))

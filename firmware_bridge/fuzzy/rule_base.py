@@ -22,8 +22,11 @@ Inference = Literal["sugeno", "mamdani"]
 
 
 class Level(Struct, frozen=True):
-    """At this setpoint, `error` and `rate` multiply the rules' inputs, and `action` and `trim`
-    their outputs. `kick` is the output's jump per unit of a change of setpoint."""
+    """The scale factors at one setpoint of a fuzzy schedule.
+
+    `error` and `rate` multiply the rules' inputs, and `action` and `trim` their outputs. `kick` is
+    the output's jump per unit of a change of setpoint.
+    """
 
     setpoint: float
     error: float
@@ -34,7 +37,9 @@ class Level(Struct, frozen=True):
 
 
 class RuleBase(Struct, frozen=True, kw_only=True):
-    """The tables have a row for each set of the error, and a column for each set of its rate.
+    """A fuzzy controller's sets, rule tables and scale factors, in full.
+
+    The tables have a row for each set of the error, and a column for each set of its rate.
 
     An entry is a rule's output: for Mamdani, the peak of its output set.
     """
@@ -118,7 +123,7 @@ class RuleBase(Struct, frozen=True, kw_only=True):
 
     @property
     def outputs(self) -> list[str]:
-        """Which of the two tables are in use."""
+        """The names of the rule tables in use: "action", "trim" or both."""
         names = "action", "trim"
         return [name for name in names if any(getattr(level, name) for level in self.levels)]
 
@@ -169,7 +174,10 @@ def _mamdani_table(positive_peaks: list[float], diagonal: bool) -> list[list[flo
 
 
 def _output_peaks(table: list[list[float]], diagonal: bool) -> list[float]:
-    """The positive ones. Those that no rule names go on evenly, and only shape the last one."""
+    """The peaks of a Mamdani table's positive output sets.
+
+    Those that no rule names are spaced evenly, and only shape the last one that is named.
+    """
     side = len(table) // 2
     peaks = [row[side] for row in table[side:]]
     for column in range(side + 1, 2 * side + 1):

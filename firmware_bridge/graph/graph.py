@@ -14,14 +14,17 @@ Floats = tuple[Any, ...]
 
 
 def flat(values: Any) -> Floats:
-    """Nested tuples as one."""
+    """Flatten nested tuples and lists into one tuple."""
     if isinstance(values, tuple | list):
         return tuple(leaf for value in values for leaf in flat(value))
     return (values,)
 
 
 class Graph(Struct, frozen=True):
-    """Plain data. A place counts through the inputs, then the constants, then the nodes."""
+    """A recorded function as plain data. Each node is an operation and its operands' indices.
+
+    An index counts through the inputs, then the constants, then the nodes.
+    """
 
     inputs: int
     constants: tuple[float, ...]
@@ -39,7 +42,9 @@ class Graph(Struct, frozen=True):
     def __call__(
         self, *inputs: Any, apply: Callable[..., Any] = apply, constant: Any = float
     ) -> Floats:
-        """Runs it again. Another `apply` gives each operation another meaning."""
+        """Evaluate the graph on these inputs. Another `apply` gives each operation
+        another meaning.
+        """
         values = [*flat(inputs), *map(constant, self.constants)]
         for operation, places in self.nodes:
             values.append(apply(operation, *[values[at] for at in places]))
@@ -47,7 +52,10 @@ class Graph(Struct, frozen=True):
 
 
 class Node(Value):
-    """`rank` says how often it changes: it is the highest among the inputs that it comes from."""
+    """The result of one recorded operation.
+
+    `rank` says how often it changes: it is the highest among the inputs that it comes from.
+    """
 
     def __init__(self, tape: "Tape", operation: str, operands: Floats, rank: int) -> None:
         self.tape, self.operation, self.operands, self.rank = tape, operation, operands, rank
@@ -55,7 +63,9 @@ class Node(Value):
 
 
 class Tape:
-    """An operation that is repeated, or that changes nothing, leaves no node."""
+    """Records operations as nodes. One that is repeated, or that changes nothing, leaves
+    no node.
+    """
 
     def __init__(self) -> None:
         self.count = 0
@@ -75,7 +85,7 @@ class Tape:
 
 
 def record(function: Callable[..., Any], *counts: int) -> Graph:
-    """Of a function of tuples, each of so many values."""
+    """Record a function as a graph. Its arguments are tuples, of the lengths in `counts`."""
     tape = Tape()
     inputs = [tape.inputs(count) for count in counts]
     return graph_between(inputs, function(*inputs))
@@ -84,8 +94,11 @@ def record(function: Callable[..., Any], *counts: int) -> Graph:
 def hoist(
     function: Callable[..., Any], shared: int, fixed: int, *counts: int
 ) -> tuple[Graph, Graph]:
-    """As two graphs. The first works out what needs only the `shared` and the `fixed` values, and
-    the second takes those coefficients in place of the fixed values."""
+    """Record a function as two graphs, with the loop-invariant work hoisted into the first.
+
+    The first computes coefficients from the `shared` and the `fixed` values alone. The second takes
+    those coefficients in place of the fixed values.
+    """
     tape = Tape()
     common, own = tape.inputs(shared), tape.inputs(fixed, rank=1)
     signals = [tape.inputs(count, rank=2) for count in counts]
@@ -113,7 +126,9 @@ def graph_between(inputs: Any, outputs: Any) -> Graph:
 
 
 def _reached(ends: Iterable[Any], passes: Callable[[Node], bool]) -> list[Node]:
-    """Back from these, through the nodes that `passes` allows. In the order they were made."""
+    """The nodes that `ends` depend on, in the order made. Only nodes that `passes` are looked
+    through.
+    """
     found, waiting = {}, list(ends)
     while waiting:
         if isinstance(node := waiting.pop(), Node) and node.number not in found:
@@ -131,7 +146,10 @@ def _key(value: Any) -> Any:
 
 
 def _simplified(operation: str, a: Any, b: Any = None, c: Any = None) -> Any:
-    """Without limits, these rules turn clamps into nothing, and leave integrators exact."""
+    """Simplify an operation algebraically, or return None if no rule applies.
+
+    With infinite limits these rules remove clamps, and leave integrators exact.
+    """
     x, y = (value if isinstance(value, float) else math.nan for value in (a, b))
     if operation in COMPARISONS and (a is b or math.isinf(x) or math.isinf(y)):
         return float(apply(operation, *(0.0 if math.isnan(v) else v for v in (x, y))))
@@ -152,7 +170,7 @@ def _simplified(operation: str, a: Any, b: Any = None, c: Any = None) -> Any:
 
 
 def _is_clamped(floored: Any, high: Any) -> bool:
-    """Whether this is the maximum of a low end and a value that is already clamped so."""
+    """Whether `min(floored, high)` would clamp a value that is already clamped to the same ends."""
     match floored:
         case Node(operation="maximum", operands=(Node(operation="minimum") as clamped, low)):
             inner, end = clamped.operands

@@ -17,7 +17,9 @@ OPERATIONS = {
     **dict.fromkeys(COMPARISONS, 2),
     "where": 3,
 }
-"""By NumPy's names, with how many operands each takes. A comparison gives 0 or 1.
+"""The operations that a graph can hold, by NumPy's names, with their counts of operands.
+
+A comparison gives 0 or 1.
 
 "positive" marks a sum that a C compiler must not rearrange.
 """
@@ -45,7 +47,7 @@ _REWRITTEN: dict[str, Callable[..., Any]] = {
 
 
 def apply(operation: str, *operands: Any) -> Any:
-    """On numbers, arrays or stand-ins."""
+    """Apply a named operation: compute it on numbers or arrays, or record it on stand-ins."""
     for operand in operands:
         if isinstance(operand, Value):
             return operand.tape.apply(operation, operands)

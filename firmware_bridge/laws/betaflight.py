@@ -11,12 +11,12 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Pid
 
 RELAX_HZ, RELAX_RATE = 15.0, 40.0
-"""The firmware's iterm_relax_cutoff by default, and the lead in °/s that stops the integral."""
+"""I-term relax: the default iterm_relax_cutoff in Hz, and the setpoint lead in °/s that stops I."""
 
 
 @dataclass(frozen=True, eq=False)
 class BetaflightPid(ControlLaw):
-    """Without feedforward, TPA, anti-gravity or a dynamic D."""
+    """Betaflight's rate PID for one axis, without feedforward, TPA, anti-gravity or a dynamic D."""
 
     first_hz: float = 100.0
     second_hz: float = 150.0
@@ -41,13 +41,13 @@ class BetaflightPid(ControlLaw):
         return self.clamp(wanted), (integral, once, twice + change)
 
     def _share(self, cutoff_hz: Any) -> Any:
-        """Of the way to its input that a first-order low-pass filter goes in one step."""
+        """The share of the way to its input that a first-order low-pass filter goes in one step."""
         return self.period / (self.period + 1 / (2 * math.pi * cutoff_hz))
 
 
 @dataclass(frozen=True, eq=False)
 class BetaflightYaw(BetaflightPid):
-    """Yaw's P term passes a low-pass filter."""
+    """Betaflight's rate PID for yaw, whose P term passes through a low-pass filter."""
 
     lowpass_hz: float = 100.0
 
@@ -65,7 +65,10 @@ class BetaflightYaw(BetaflightPid):
 
 
 class BetaflightRelaxed(BetaflightPid):
-    """With I-term relax: the integral rests while the setpoint runs ahead of its own low-pass."""
+    """Betaflight's rate PID with I-term relax.
+
+    Integration fades out while the setpoint runs ahead of its own low-passed value.
+    """
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         return *super().start(p, measured, output), measured

@@ -1,4 +1,4 @@
-"""ki/s with two or three zeros and one or two poles, by Tustin's rule.
+"""A compensator: ki/s with two or three zeros and one or two poles, discretised by Tustin's rule.
 
 It runs as an integral, plus the error through a chain of high-pass sections. Unlike the direct
 form's, those stay accurate in a float or in integers, however fast the sampling.
@@ -22,7 +22,9 @@ _ROOTS = {
 
 
 class Sections(NamedTuple):
-    """Each section `keeps` a share of its last value, and adds the change in the one before it.
+    """A compensator's coefficients, as an integral and a chain of first-order high-pass sections.
+
+    Each section `keeps` a share of its last value, and adds the change in the one before it.
 
     The output is the integral, plus the error and the sections by their `weights`.
     """
@@ -75,7 +77,9 @@ class Compensator(ControlLaw):
         return output, (self.clamp(integral + np.where(winds_up, 0.0, increment)), *chain)
 
     def direct_form(self, values: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """From the error to the output, as numerator and denominator in rising powers of 1/z."""
+        """The transfer function from error to output: numerator and denominator in rising powers of
+        1/z.
+        """
         (integration, weights, keeps), change = self.sections(values), np.array([1.0, -1.0])
         top, bottom, rising = weights[0] * change + [0.0, integration], change, change
         for weight, keep in zip(weights[1:], keeps, strict=True):

@@ -31,8 +31,10 @@ class _Pair(ControlLaw):
 
 
 class Cascade(_Pair):
-    """The outer law's output is the inner one's setpoint, and has no limits. The outer law's
-    measurements come first. If it has none, it is a filter on the setpoint."""
+    """Cascade control: the outer law's output is the inner one's setpoint, and has no limits.
+
+    The outer law's measurements come first. If it has none, it is a filter on the setpoint.
+    """
 
     def __init__(self, outer: ControlLaw, inner: ControlLaw) -> None:
         super().__init__(outer, inner)
@@ -63,8 +65,11 @@ class Cascade(_Pair):
 
 
 class Series(Cascade):
-    """The second law filters the first one's output, which it gets as its setpoint. It measures
-    0. Both have the loop's limits, so give the second a steady gain of 1."""
+    """Two laws in series: the second filters the first one's output.
+
+    The second gets that output as its setpoint, and a measurement of 0. Both have the loop's
+    limits, so give the second a steady-state gain of 1.
+    """
 
     def __init__(self, first: ControlLaw, second: ControlLaw) -> None:
         super().__init__(first, second)
@@ -77,8 +82,11 @@ class Series(Cascade):
 
 
 class Parallel(_Pair):
-    """The sum of two laws on the same signals. The second gets the room that the first leaves
-    within the limits, and starts the bumpless way: put the integrator there."""
+    """Two laws in parallel: the sum of their outputs, on the same signals.
+
+    The second gets the room that the first leaves within the limits, and makes the start bumpless,
+    so put the integrator there.
+    """
 
     def __init__(self, first: ControlLaw, second: ControlLaw) -> None:
         super().__init__(first, second)

@@ -1,4 +1,4 @@
-"""A feedback law, plus a term that needs no error. The feedback gets the room that this leaves."""
+"""Feedforward added to a feedback law, which gets the room that is left within the limits."""
 
 from typing import Any
 
@@ -22,9 +22,11 @@ class _Assisted(ControlLaw):
 
 
 class Following(_Assisted):
-    """ks·sign(v) + kv·v + ka·a + gravity, as WPILib has it. Its setpoints are a value, its velocity
-    and its acceleration. Where the output `moves` on under a steady input, as a position does, v
-    and a are those two. Where it levels off, as a speed does, v is the value and a its velocity.
+    """Feedback plus motion feedforward: ks·sign(v) + kv·v + ka·a + gravity, as WPILib has it.
+
+    Its setpoints are a value, its velocity and its acceleration. Where the output `moves` on under
+    a steady input, as a position does, v and a are those two. Where it levels off, as a speed does,
+    v is the value and a its velocity.
 
     It `weighs` 1 with a steady gravity, and 2 with an arm's. A `linear` twin has neither that nor
     friction. The feedback sees its signals less the distance that the velocity accounts for, so
@@ -86,8 +88,11 @@ class Following(_Assisted):
 
 
 class Anticipating(_Assisted):
-    """kf·(lead·lag·s + 1)/(lag·s + 1) on the change in each disturbance, which is read after the
-    output. One that acts later than the actuator does `waits` for so many periods."""
+    """Feedback plus lead-lag feedforward from each measured disturbance.
+
+    It adds kf·(lead·lag·s + 1)/(lag·s + 1) on the change in each, which is read after the output.
+    For one that acts later than the actuator does, the feedforward `waits` that many periods.
+    """
 
     def __init__(self, feedback: ControlLaw, waits: list[int]) -> None:
         ends = range(1, len(waits) + 1)

@@ -13,12 +13,14 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.parameters import Number
 
 REACH = 2.0**29
-"""The bound on the integral, and on all the other terms together."""
+"""The bound on the integral, and on all other terms together, in the controller's integer units."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FixedPid(ControlLaw):
-    """Takes and gives the plant's own units, through the converters. See `fixed_point.scale`.
+    """The fixed-point PID, simulated in the plant's units through the sensor's and output's counts.
+
+    See `fixed_point.scale`.
 
     Its parameters are the C's factors, each a mantissa over a power of two.
     """
@@ -69,7 +71,10 @@ class FixedPid(ControlLaw):
         return (self.output_min + counts) * self.output_step, state
 
     def _read(self, value: Any) -> Any:
-        """A plant of negative gain has a negative `stretch`, which mirrors its readings."""
+        """Convert a value to sensor counts, times `stretch`.
+
+        A plant of negative gain has a negative `stretch`, which mirrors its readings.
+        """
         counts = np.clip(
             np.rint((value - self.sensor_low) / self.sensor_step), 0.0, self.sensor_max
         )

@@ -10,7 +10,10 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Pid
 
 SMALL_CHANGE, HOLD_TIME = 0.05, 4.05
-"""As up to Klipper 0.13.0, with a thermistor. Later versions hold back less, and for less long."""
+"""Klipper holds back a change of power under this share, for this many seconds.
+
+These are as up to 0.13.0, with a thermistor. Later versions hold back less, and for less long.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +38,11 @@ class KlipperPid(ControlLaw):
 
 @dataclass(frozen=True, eq=False)
 class HoldingBack(ControlLaw):
-    """Klipper's heater around the law that follows it among a class's bases.
+    """A mixin that suppresses small changes of a law's output, as Klipper's heater does.
 
-    It holds back a small change for `hold_time` seconds after the last, and from 0 for good.
-    `small_change` is a share of `full_power`, or of the upper limit where that is 0.
+    It wraps the law that follows it among a class's bases. It holds back a small change for
+    `hold_time` seconds after the last change, and indefinitely from an output of 0. `small_change`
+    is a share of `full_power`, or of the upper limit where that is 0.
     """
 
     hold_time: float = HOLD_TIME

@@ -51,13 +51,16 @@ class Recording(Struct, frozen=True, cache_hash=True):
 
     @property
     def is_single(self) -> bool:
-        """Whether its feedback is one ratio of polynomials."""
+        """Whether it has one measurement, one output and no delay line, and so one transfer
+        function.
+        """
         return (self.measurements, self.outputs, self.delay_lines) == (1, 1, ())
 
 
 @dataclass(frozen=True, eq=False)
 class ControlLaw:
-    """Subclass it: name the `parameters`, and write `start` and `step`.
+    """The base of every control law. A subclass names its `parameters`, and writes `start` and
+    `step`.
 
     Both are run on stand-ins for numbers, so they cannot branch on a value, and keep nothing but
     the state. `p` holds the parameters by name, and `self.period`, `self.low` and `self.high` are
@@ -73,23 +76,29 @@ class ControlLaw:
     shared = tuple[str, ...](("period", "low", "high"))
     """The attributes that may change without a new recording, and so without a new kernel."""
     delay_lines = tuple[tuple[int, int], ...]()
-    """Places in the state, each with how many steps later than usual its values come back.
-    Until then they are 0."""
+    """Dead times within the law, as pairs: an index in the state, and a number of steps.
+
+    That state's values come back so many steps later than usual. Until then they are 0.
+    """
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         """The state of a loop that is at rest with this reading and this output."""
         return ()
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
-        """The output, and the next state."""
+        """Run one control period, and return the output and the next state."""
         raise LawError("It has no step. Define step(self, p, state, setpoint, measured)")
 
     def guess(self, frequencies: np.ndarray, response: np.ndarray) -> Mapping[str, float]:
-        """Values to search near, from the plant's response at these frequencies in rad/s."""
+        """Starting values for the search, from the plant's response at these frequencies
+        in rad/s.
+        """
         return {}
 
     def clamp(self, wanted: Any) -> Any:
-        """To the limits. The output is clamped in any case, but anti-windup needs to know."""
+        """Clamp a value to the output limits. The output is clamped anyway, but anti-windup needs
+        this.
+        """
         return np.clip(wanted, self.low, self.high)
 
     def at(self, period: float, low: float = -math.inf, high: float = math.inf) -> Self:
@@ -137,7 +146,7 @@ def record_law(law: ControlLaw) -> Recording:
 
 
 def signal(values: Sequence[Any]) -> Any:
-    """As `start` and `step` get it."""
+    """A signal in the form that `start` and `step` take: one number, or a tuple of several."""
     return values[0] if len(values) == 1 else tuple(values)
 
 

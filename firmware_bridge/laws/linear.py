@@ -1,4 +1,4 @@
-"""A law's answer to small signals, from the slopes of its recorded step.
+"""A law's small-signal behaviour, by automatic differentiation of its recorded step.
 
 Polynomials are in rising powers of 1 − 1/z, which keeps their digits when sampling is fast.
 """
@@ -22,7 +22,10 @@ Polynomial = list[Any]
 MAX_ORDER = 20
 _MAX_MINORS = 2000
 _ROUNDING = 1e-13
-"""An integrator may be written as (1 − a) + a, which misses 1 by about this."""
+"""The size below which a coefficient counts as 0.
+
+An integrator may be written as (1 − a) + a, which misses 1 by about this.
+"""
 
 _SLOPES: dict[str, Callable[..., Any]] = {
     "add": lambda value, a, b, da, db: da + db,
@@ -54,7 +57,10 @@ class _Dual:
 
 
 class Linearised:
-    """The law without its limits. `fixed` holds its settings and its parameters' values."""
+    """The linearisation of a recorded law, with its output limits removed.
+
+    In each method, `fixed` holds the law's settings and its parameters' values.
+    """
 
     def __init__(self, law: Recording) -> None:
         self.law, self._fixed = law, law.settings + len(law.parameters)
@@ -68,7 +74,10 @@ class Linearised:
 
     @functools.cached_property
     def integrators(self) -> int:
-        """Counted with values that bear no relation to each other, at no error and a large one."""
+        """The number of integrators in the law.
+
+        They are counted with unrelated parameter values, at no error and at a large one.
+        """
         fixed, counts = tuple(np.sqrt(np.linspace(0.3, 0.8, self._fixed))), []
         for error in [0.0] if self.is_exact else [0.0, 1e3]:
             with np.errstate(all="ignore"):
@@ -79,7 +88,9 @@ class Linearised:
         return max(counts)
 
     def slopes(self, fixed: Floats, *signals: Any) -> list[Floats]:
-        """Of the outputs and the next state: a column for each state, setpoint and measurement."""
+        """The Jacobian of the outputs and next state: a column for each state, setpoint and
+        measurement.
+        """
 
         def column(by: int) -> Floats:
             duals = (_Dual(x, float(at == by)) for at, x in enumerate(flat((fixed, signals))))
@@ -89,7 +100,7 @@ class Linearised:
         return [column(by) for by in range(self._fixed, self._step.inputs)]
 
     def _single(self, fixed: Floats, state: Floats, setpoint: Any, measured: Any) -> Floats:
-        """The columns of the states, and that of the one measurement."""
+        """The Jacobian's columns for the states, and its column for the one measurement."""
         columns = self.slopes(fixed, state, self._standing(setpoint), measured)
         return columns[: self.law.states], columns[-1]
 
@@ -97,7 +108,11 @@ class Linearised:
         return setpoint, *[0.0] * (self.law.setpoints - 1)
 
     def feedback(self, fixed: Floats, level: Any, output: Any, error: Any) -> list[Polynomial]:
-        """From −measured to output, as numerator and denominator, with `error` from that rest."""
+        """The transfer function from the negated measurement to the output, as numerator and
+        denominator.
+
+        It is taken at a control error of `error`, from rest at this reading `level` and `output`.
+        """
         state = self.law.start(fixed, level, output)
         by_state, by_reading = self._single(fixed, state, level + error, level)
         fraction = _transfer(by_state, [-slope for slope in by_reading])
@@ -133,7 +148,7 @@ linearised = functools.cache(Linearised)
 
 
 def linked(by_state: Sequence[Floats], by_input: Sequence[Any], outputs: int) -> list[int]:
-    """The states on a way from an input to an output."""
+    """The indices of the states that lie on a path from an input to an output."""
     acts = np.array(
         [[not _is_zero(slope) for slope in column] for column in (*by_state, *by_input)]
     )
@@ -147,7 +162,7 @@ def linked(by_state: Sequence[Floats], by_input: Sequence[Any], outputs: int) ->
 def _transfer(
     by_state: Sequence[Floats], by_input: Sequence[Any], *others: Floats
 ) -> list[Polynomial]:
-    """To the one output: the determinants of [[I − A/z, −B/z], [C, D]] and of I − A/z.
+    """The transfer function to the one output, as det [[I − A/z, −B/z], [C, D]] and det(I − A/z).
 
     States that neither this input nor the `others` reach are left out.
     """
@@ -161,7 +176,10 @@ def _transfer(
 
 
 def _determinant(rows: list[list[Polynomial]]) -> Polynomial:
-    """By minors, which skips the many zeros and keeps an integrator's own exact."""
+    """The determinant of a matrix of polynomials, by Laplace expansion.
+
+    That skips the many zeros, and keeps an integrator's zero coefficient exact.
+    """
 
     @functools.cache
     def minor(columns: tuple[int, ...]) -> Polynomial:
@@ -194,7 +212,9 @@ def _differentiate(operation: str, *operands: _Dual) -> _Dual:
 
 
 def _degree(operation: str, *degrees: int) -> int:
-    """In the signals. 2 stands for anything beyond linear."""
+    """The polynomial degree of an operation's result in the signals. 2 stands for any
+    nonlinearity.
+    """
     if operation in ("add", "subtract", "negative") or (operation, degrees[0]) == ("where", 0):
         return max(degrees)
     scales = operation == "multiply" or (operation, degrees[-1]) == ("divide", 0)

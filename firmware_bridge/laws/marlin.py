@@ -11,10 +11,13 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Pid
 
 K1 = 0.95
-"""The share of the derivative that each of the board's steps keeps."""
+"""Marlin's PID_K1: the share of the filtered derivative that each of the board's steps keeps."""
 
 AVR_PERIOD = 0.164
-"""In seconds: ten interrupts for each of sixteen samples. Most 32-bit boards come close to it."""
+"""Marlin's control period on an AVR, in seconds: ten interrupts for each of sixteen samples.
+
+Most 32-bit boards come close to it.
+"""
 
 _UNUSED_BELOW = 50.0
 """In °C. A heater that starts below this is taken not to have run since the printer started."""
@@ -26,7 +29,7 @@ def filter_time(board_period: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class MarlinPid(ControlLaw):
-    """The board steps every `board_period`, or every `period` where that is 0.
+    """Marlin's PID within its band. The board steps every `board_period`, or `period` if that is 0.
 
     One step here stands for all of the board's in that time, so that a quick board costs no more to
     simulate than a slow one.
@@ -47,7 +50,7 @@ class MarlinPid(ControlLaw):
 
     @property
     def board_steps(self) -> Any:
-        """How many the board makes in one period."""
+        """The number of steps that the board makes in one period."""
         return self.period / np.where(self.board_period > 0, self.board_period, self.period)
 
     def integral_step(self, p: Any) -> Any:
@@ -60,7 +63,9 @@ class MarlinPid(ControlLaw):
 
 @dataclass(frozen=True, eq=False)
 class _Banded(MarlinPid):
-    """Beyond `band` it is on or off. Its PWM has half of the 255 levels of `full_power`.
+    """Marlin's PID with on/off control beyond `band`, and a PWM of every other level out of 255.
+
+    Level 255 is `full_power`.
 
     Where `full_power` is 0, the upper limit stands for it.
     """
@@ -79,7 +84,7 @@ class _Banded(MarlinPid):
 
 @dataclass(frozen=True, eq=False)
 class MarlinHeater(_Banded):
-    """Marlin 2 forgets its integral and its derivative while it is beyond the band.
+    """Marlin 2's heater control, which resets its integral and derivative while beyond the band.
 
     One that `kicks` takes no note of the reading there. On entering the band, its derivative then
     sees a jump from the last reading within it, which is 0 °C on the first heat-up after a start.
@@ -107,7 +112,8 @@ class MarlinHeater(_Banded):
 
 
 class Marlin1Heater(_Banded):
-    """Marlin 1 keeps its derivative up to date beyond the band, and has no clamp on its integral.
+    """Marlin 1's heater control: the derivative runs on beyond the band, and the integral is
+    unclamped.
 
     It takes back a step of the integral that drives the output further beyond a limit.
     """

@@ -17,7 +17,7 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.parameters import Parameter
 
 CONSTANTS = "block_heat_capacity", "sensor_responsiveness", "ambient_transfer"
-"""In J/K, 1/s and W/K."""
+"""The names of the heater model's constants. Their units are J/K, 1/s and W/K."""
 
 _MARLIN_LEVELS = 127
 """The highest count of Marlin's PWM. Its model takes that for the heater's whole power."""
@@ -25,7 +25,9 @@ _MARLIN_LEVELS = 127
 
 @dataclass(frozen=True, eq=False)
 class LinearMpc(ControlLaw):
-    """As margins describe it: the room moves by each correction, and the power is not rounded.
+    """The heater MPC in the linear form that margins are computed on.
+
+    The model's room temperature moves by each correction, and the power is not rounded.
 
     The heater gives `heater_power` watts at an input of `full_power`, which is by default the
     upper limit. The share `smoothing` of the model's error is removed in each `smoothing_time`,
@@ -50,7 +52,9 @@ class LinearMpc(ControlLaw):
     )
 
     def at(self, period: float, low: float = -np.inf, high: float = np.inf) -> Self:
-        """Full power stays what it was when the limits are lifted."""
+        """A copy at this period and these limits. Full power stays what it was if they
+        are lifted.
+        """
         return super().at(period, low, high).having(full_power=self.full_power or high)
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
@@ -75,7 +79,10 @@ class LinearMpc(ControlLaw):
         return 1 - np.exp(times * np.log(np.maximum(1 - self.smoothing, 1e-300)))
 
     def room_change(self, correction: Any, rise: Any, watts: Any) -> Any:
-        """From this step's correction, the block's whole rise, and the power that caused it."""
+        """The change in the model's room temperature in this step.
+
+        It is given the step's correction, the block's whole rise, and the power that caused it.
+        """
         return correction
 
     def sent(self, watts: Any) -> tuple[Any, Any]:
@@ -84,7 +91,10 @@ class LinearMpc(ControlLaw):
         return output, output * self.heater_power / self.full_power
 
     def _hurried(self, correction: Any, rise: Any, is_modulating: Any) -> Any:
-        """The room moves only near a steady state, and then at no less than its least rate."""
+        """The firmware's change in room temperature: 0 away from a steady state.
+
+        Near one it is the correction, but no slower than `min_ambient_change` a second.
+        """
         least = self.min_ambient_change * self.period
         change = np.where(correction > 0, 1.0, -1.0) * np.maximum(abs(correction), least)
         is_steady = is_modulating | (abs(rise) < self.steady_state_rate * self.period)
@@ -92,7 +102,7 @@ class LinearMpc(ControlLaw):
 
 
 class MarlinMpc(LinearMpc):
-    """Its power has 127 levels, and it takes any but the lowest and the highest as steady."""
+    """Marlin's MPC, whose power has 127 levels above 0. Any but off and full counts as steady."""
 
     def room_change(self, correction: Any, rise: Any, watts: Any) -> Any:
         level = watts / self.heater_power * _MARLIN_LEVELS
@@ -106,10 +116,13 @@ class MarlinMpc(LinearMpc):
 
 @dataclass(frozen=True, eq=False)
 class KalicoMpc(HoldingBack, LinearMpc):
-    """The model is not told of a change of power that the heater holds back."""
+    """Kalico's MPC. Its model is not told when the heater holds back a small change of power."""
 
     shared = (*LinearMpc.shared, "hold_time", "small_change")
 
     def room_change(self, correction: Any, rise: Any, watts: Any) -> Any:
-        """Kalico compares the watts with 1, as if they were a share of full power."""
+        """The change in the model's room temperature, by Kalico's test for an unsaturated heater.
+
+        Kalico compares the watts with 1, as if they were a share of full power.
+        """
         return self._hurried(correction, rise, (watts > 0) & (watts < 1))

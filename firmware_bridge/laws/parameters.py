@@ -1,4 +1,4 @@
-"""What a search may change in a law. The units tell it where to look."""
+"""The tunable parameters of a law. Their units tell the search where to look."""
 
 import keyword
 import math
@@ -10,9 +10,11 @@ from firmware_bridge.errors import LawError
 
 
 class Parameter(Struct, frozen=True):
-    """Its unit is the plant's input over its output if it is a `gain`, times seconds to a power.
+    """A tunable parameter of a law, with its unit and its range.
 
-    With neither it is searched evenly from `low` to `high`. Otherwise those bound its size.
+    Its unit is the plant's input over its output if it is a `gain`, times seconds to the power
+    `seconds`. With neither it is searched evenly from `low` to `high`. Otherwise those bound its
+    size.
     """
 
     name: str
@@ -39,20 +41,22 @@ class Parameter(Struct, frozen=True):
 def Gain(
     name: str, low: float | None = None, high: float | None = None, *, seconds: int = 0
 ) -> Parameter:
-    """From measurement to output, with the plant's sign. `seconds` is −1 for ki, and 1 for kd."""
+    """A gain from measurement to output, with the plant's sign. `seconds` is −1 for ki, 1
+    for kd.
+    """
     return Parameter(name, True, seconds, low, high)
 
 
 def Time(name: str, low: float | None = None, high: float | None = None) -> Parameter:
-    """In seconds."""
+    """A parameter that is a time, in seconds."""
     return Parameter(name, False, 1, low, high)
 
 
 def Frequency(name: str) -> Parameter:
-    """In Hz."""
+    """A parameter that is a frequency, in Hz."""
     return Parameter(name, False, -1, None, None)
 
 
 def Number(name: str, low: float, high: float) -> Parameter:
-    """Anything else, such as a weight or a damping ratio."""
+    """A plain number from `low` to `high`, such as a weight or a damping ratio."""
     return Parameter(name, False, 0, low, high)

@@ -14,7 +14,11 @@ MAX_DERIVATIVE_GAIN = 10.0
 
 
 class Gains(NamedTuple):
-    """Parallel form. tf filters the derivative, b weights the setpoint, tt unwinds the integral."""
+    """A PID's gains in parallel form, kp + ki/s + kd·s.
+
+    tf is the derivative filter's time constant, b the setpoint weight, and tt the tracking time of
+    the back-calculation anti-windup. Times are in seconds.
+    """
 
     kp: float
     ki: float
@@ -29,14 +33,20 @@ class Gains(NamedTuple):
 
 
 def parallel_gains(standard: tuple[float, float, float, float], period: float) -> Gains:
-    """From K, Ti, Td and the setpoint's weight, with the usual filter and anti-windup."""
+    """Convert the standard form (K, Ti, Td, setpoint weight) to parallel gains.
+
+    The derivative filter is Td/10. The tracking time is √(Ti·Td), or Ti without a derivative.
+    """
     gain, reset, rate, weight = standard
     tracking = period if math.isinf(reset) else math.sqrt(reset * rate) if rate else reset
     return Gains(gain, gain / reset, gain * rate, rate / MAX_DERIVATIVE_GAIN, weight, tracking)
 
 
 class Pid(ControlLaw):
-    """kp + ki/s + kd·s/(tf·s + 1), with the derivative on the measurement."""
+    """The native PID: kp + ki/s + kd·s/(tf·s + 1), with the derivative on the measurement.
+
+    It has a setpoint weight b, and back-calculation anti-windup with the tracking time tt.
+    """
 
     parameters = (
         *(Gain("kp"), Gain("ki", seconds=-1), Gain("kd", seconds=1)),
@@ -50,7 +60,9 @@ class Pid(ControlLaw):
         return self.update(self.coefficients(p), state, setpoint, measured)
 
     def coefficients(self, gains: Floats) -> Floats:
-        """As the C takes them, in a header or over the wire."""
+        """Turn the gains into the per-step coefficients that the C takes, in a header or over the
+        wire.
+        """
         kp, ki, kd, tf, b, tt = gains
         h = self.period
         tracking = np.minimum(h / tt, np.where(ki != 0, 1.0, 0.0))  # Without ki, I is a bias.

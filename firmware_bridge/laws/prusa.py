@@ -6,14 +6,14 @@ from typing import Any
 from firmware_bridge.laws.marlin import Marlin1Heater, MarlinPid
 
 PERIOD = 0.27
-"""In seconds, from version 3.12. Before that it is Marlin's."""
+"""The firmware's control period in seconds, from version 3.12. Before that it is Marlin's."""
 
 NO_BAND = 1e6
-"""In °C. No error is as large as this."""
+"""A functional range, in °C, that is wider than any error, and so stands for none."""
 
 
 class PrusaPid(MarlinPid):
-    """Its gains are per step, whatever the board's period.
+    """Prusa's PID, whose integral and derivative gains act per step, whatever the board's period.
 
     So on a quicker board the same numbers give more integral action and less derivative action.
     """
@@ -27,7 +27,7 @@ class PrusaPid(MarlinPid):
 
 @dataclass(frozen=True, eq=False)
 class PrusaHeater(PrusaPid, Marlin1Heater):
-    """It has no functional range, and it also clamps its integral."""
+    """Prusa's heater control: Marlin 1's, with no functional range and with a clamped integral."""
 
     band: float = NO_BAND
 

@@ -14,7 +14,7 @@ UNLIMITED = -math.inf, math.inf
 
 
 class Terms:
-    """Those of p, i and d that `terms` names, of any target's `pid`. Each name ends in `suffix`.
+    """A P, PI, PD or PID block of any target's `pid`. Each parameter's name ends in `suffix`.
 
     The larger law passes its own `p`, and the period and the limits that this part works with.
     """

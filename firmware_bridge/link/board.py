@@ -32,7 +32,10 @@ class Unguarded(NamedTuple):
 
 
 class Board(ABC):
-    """`samples` are in order, with none missing. `warnings` are for before the first trial."""
+    """A rig that runs experiments as segments, and streams back its samples.
+
+    `samples` are in order, with none missing. `warnings` are to be shown before the first trial.
+    """
 
     identity: Identity
     unguarded: Unguarded | None = None
@@ -53,14 +56,18 @@ class Board(ABC):
         """Raise if the firmware cannot run fuzzy rules. It drives nothing."""
 
     def check_laws(self) -> None:  # noqa: B027
-        """Likewise, if it cannot run a program."""
+        """Raise if the firmware cannot run an arbitrary law as a `Program`. It drives nothing."""
 
     def has_chirp(self) -> bool:
         return True
 
     @abstractmethod
     def load_rules(self, rules: PackedRules | Program) -> None:
-        """Fill RULES_SLOT, until the next `configure`. No run under way may still need it."""
+        """Load fuzzy rules or a program into RULES_SLOT, where they stay until the next
+        `configure`.
+
+        No run under way may still need what is there.
+        """
 
     @abstractmethod
     def start(
@@ -89,7 +96,9 @@ class Board(ABC):
         return self._attendance(self.port.real_time)
 
     def in_hand(self) -> AbstractContextManager[None]:
-        """The caller drives and polls the board itself, even within `attended`."""
+        """Pause background polling, even within `attended`, while the caller polls the board
+        itself.
+        """
         return self._attendance(False)
 
     @contextmanager

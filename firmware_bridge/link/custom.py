@@ -29,7 +29,7 @@ class CustomRig(ABC):
         """Apply this output, and hold it."""
 
     def now(self) -> float:
-        """In seconds."""
+        """The time on the rig's clock, in seconds."""
         return time.monotonic()
 
     def wait(self, seconds: float) -> None:

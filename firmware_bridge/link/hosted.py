@@ -25,7 +25,7 @@ class HostedBoard(Board):
 
     @abstractmethod
     def _drive(self, output: float) -> float:
-        """Returns the output as it was applied."""
+        """Apply an output, and return it as the rig really applied it."""
 
     @abstractmethod
     def _rest(self) -> None:
@@ -33,7 +33,7 @@ class HostedBoard(Board):
 
     @abstractmethod
     def _wait(self, seconds: float) -> None:
-        """For about this long, or less."""
+        """Wait for about this many seconds, or less."""
 
     def configure(self, limits: Limits, period_us: int) -> None:
         self.stop()

@@ -26,7 +26,10 @@ from firmware_bridge.link.protocol import (
 from firmware_bridge.link.reassembly import Reassembly
 
 GREETING_S = 6.0
-"""An Uno restarts when its port opens, and is deaf until its bootloader gives up."""
+"""Seconds to wait for a board's greeting.
+
+An Uno restarts when its port opens, and is deaf until its bootloader gives up.
+"""
 
 SILENCE_S = 3.0
 RETRY_S = 0.15
@@ -161,7 +164,9 @@ class NativeBoard(Board):
         self._heard = self._spoke = self.port.now()
 
     def _command(self, command: Message, payload: bytes, patience: float = SILENCE_S) -> bytes:
-        """It is sent until it is answered; the board obeys it once."""
+        """Send a command until it is answered, and return the reply's payload. The board obeys it
+        once.
+        """
         number = self._sequence = (self._sequence + 1) % 2**16
         self._replies.clear()
         began = self.port.now()

@@ -22,15 +22,20 @@ CODES = (
 
 
 class Program(NamedTuple):
-    """`start` takes the reading and the output. `step` takes the state, the setpoint and the
-    reading, and gives the output and the next state."""
+    """A law with fixed values, as two graphs that a board can run.
+
+    `start` takes the reading and the output. `step` takes the state, the setpoint and the reading,
+    and gives the output and the next state.
+    """
 
     start: Graph
     step: Graph
 
     @classmethod
     def of(cls, law: ControlLaw, values: Floats) -> Self:
-        """All that needs no signal is worked out here."""
+        """Record a law with these values as a program. All that needs no signal becomes a
+        constant.
+        """
         recording, fixed = law.recording, (law.settings, tuple(map(float, values)))
         return cls(
             record(lambda *signals: recording.start(fixed, signals), 1, 1),
@@ -60,7 +65,9 @@ class Program(NamedTuple):
 def _compiled(
     graph: Graph, inputs: list[int], outputs: list[int], constants: dict[float, int], free: int
 ) -> Iterator[tuple[int, ...]]:
-    """Instructions. A result's place is used again once nothing later reads it."""
+    """Compile a graph to instructions. A result's register is reused once nothing later
+    reads it.
+    """
     places, first = [*inputs, *(constants[value] for value in graph.constants)], graph.inputs
     first += len(graph.constants)
     # An input that is also an output is copied first, since another output may overwrite it.

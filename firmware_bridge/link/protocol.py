@@ -69,7 +69,9 @@ class Limits(NamedTuple):
 
 
 class Identity(NamedTuple):
-    """What is compiled into the sketch."""
+    """The limits, the safe output and the range of periods that are compiled into a
+    board's sketch.
+    """
 
     limits: Limits
     safe_output: float
@@ -78,14 +80,17 @@ class Identity(NamedTuple):
 
 
 def open_identity(limits: Range | None) -> Identity:
-    """A sketch that allows anything but outputs beyond `limits`."""
+    """The identity of a sketch that allows anything but outputs beyond `limits`."""
     low, high = limits or UNGUARDED
     allowed = Limits(low, high, *UNGUARDED, 0.0, FOREVER, FOREVER)
     return Identity(allowed, min(max(0.0, low), high), 1, 2**31 - 1)
 
 
 class Segment(NamedTuple):
-    """Part of a run. For a PID, `level` is the load, and `slot` picks gains or the rules."""
+    """One part of a run: a held output, a test signal or closed-loop control, for `steps` periods.
+
+    For a PID, `level` is the load, and `slot` picks the gains or the rules.
+    """
 
     kind: Kind
     steps: int
@@ -102,13 +107,16 @@ class Segment(NamedTuple):
 
 
 def chirp(steps: int, ends: Range, first: float, last: float) -> Segment:
-    """It swings between the ends. Frequencies are in cycles a step."""
+    """A segment that swings the output between `ends` with an exponential frequency sweep.
+
+    The `first` and `last` frequencies are in cycles per step.
+    """
     middle, factor = sum(ends) / 2, (last / first) ** (1 / steps)
     return Segment(Kind.CHIRP, steps, 0, 1, middle, 4 * (ends[0] - middle), 2 * first, factor)
 
 
 class Sample(NamedTuple):
-    """`output` is what was applied after `reading` was taken."""
+    """One control period's record. `output` is what was applied after `reading` was taken."""
 
     run: int
     segment: int
@@ -126,7 +134,10 @@ STATUS = Struct("<2B2H")
 SAMPLE = Struct("<BH2f")
 REPLY = Struct("<BH")
 RULES_SLOT = 2
-"""For a segment, the fuzzy rules. For GAINS, their first piece; the others follow on."""
+"""The slot that holds fuzzy rules or a program.
+
+A segment names it to run them. In GAINS it takes their first piece, and later slots the rest.
+"""
 RUN_NUMBERS = 64
 HISTORY = 16
 

@@ -8,7 +8,7 @@ _GIVE_UP_S = 0.2
 
 
 class Reassembly:
-    """It appends to `samples`, beginning with whichever sample comes first."""
+    """Appends samples to `samples` in the order of their counters, from whichever arrives first."""
 
     def __init__(self, samples: list[Sample]) -> None:
         self._samples = samples

@@ -11,7 +11,7 @@ from firmware_bridge.link.ports import Port
 from firmware_bridge.link.protocol import Identity, Limits
 
 OLD_BAUD = 9600
-"""Of firmware up to 1.2.1."""
+"""The baud rate of TCLab firmware up to 1.2.1."""
 
 _REPLY_S = 2.0
 _STOPPED = "Stop", "X"  # Firmware up to 1.4.1 echoes the command.

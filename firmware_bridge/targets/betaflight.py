@@ -79,7 +79,10 @@ def _target(
     yaw_lowpass_hz: float | None = None,
     max_gain: float = _MOST_UP_TO_4_2,
 ) -> Target:
-    """On yaw the firmware multiplies I by an `iterm_factor` of 2.5, and does not relax it."""
+    """Build the Betaflight target for these filter settings.
+
+    On yaw the firmware multiplies I by an `iterm_factor` of 2.5, and does not relax it.
+    """
     units = 1 / _SCALES[0], 1 / (_SCALES[1] * iterm_factor), 1 / _SCALES[2]
     filters = {"first_hz": dterm_lpf1_hz, "second_hz": dterm_lpf2_hz}
     is_yaw = iterm_factor != 1

@@ -105,7 +105,10 @@ def _export(handover: Handover) -> str:
 
 
 def _cautions(handover: Handover) -> list[str]:
-    """The library keeps only sums of the gains, in floats, and ki is what is left of them."""
+    """Warn where arm_pid_f32's rounding spoils the integral, or raise ExportError if it is severe.
+
+    The library keeps only sums of the gains, in floats, and ki is what is left of them.
+    """
     law, cautions = handover.law, []
     p, i, d = map(np.float32, _per_sample(handover))
     kept = float(p + i + d) + float(-p - 2 * d) + float(d)

@@ -45,10 +45,13 @@ _FAN_UNKNOWN = """\
 _UNSUPPORTED = "# Kalico runs MPC on any heater, but its makers support it only on a hot end.\n"
 
 _LONGEST_PERIOD = 1.0
-"""In seconds. Kalico's model takes any longer gap between readings for 0.1 s."""
+"""The limit on the sensor's period, in seconds. Kalico's model takes any longer gap for 0.1 s."""
 
 _HOLD_TIME = 2.399
-"""In seconds, as in today's Kalico with a thermistor. A log's version may tell of another."""
+"""Seconds for which Kalico, with a thermistor, holds back a small change of power.
+
+A log may show a version that has another.
+"""
 
 
 def _check(heater_power: float | None, period: float, low: float, high: float) -> None:

@@ -54,7 +54,10 @@ MPC also reads filament_diameter, but an extruder needs that under any control."
 
 
 def _removal(options: Sequence[str]) -> str:
-    """What to delete: just this heater's options where a log lists them, and otherwise any."""
+    """A comment that names the options to delete from the heater's section of printer.cfg.
+
+    They are just this heater's where a log lists them, and otherwise any of another control.
+    """
     if not options:
         what = "max_delta, and any options of Kalico's MPC such as heater_power,"
     elif left_over := [name for name in options if name in _OF_OTHER_CONTROLS]:

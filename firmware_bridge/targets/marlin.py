@@ -52,7 +52,10 @@ $command P$kp I$ki D$kd
 
 
 class _Heater(NamedTuple):
-    """`word` is what the heater's settings have in their names, and a hot end's have none."""
+    """One of Marlin's heaters, with the G-code `command` that sets its gains.
+
+    `word` is what the heater's settings have in their names, and a hot end's have none.
+    """
 
     title: str
     command: str
@@ -68,15 +71,18 @@ _HEATERS = {
 _CHOICES = "extruder, extruder1 to extruder7, bed or chamber"
 
 _BOARD_PERIODS = AVR_PERIOD, 0.08, 0.01
-"""In seconds: of most boards, of a 12-bit STM32 under Marlin 2.0, and of a board that filters its
-own ADC, such as an LPC176x."""
+"""Marlin's possible control periods, in seconds.
+
+They are those of most boards, of a 12-bit STM32 under Marlin 2.0, and of a board that filters its
+own ADC, such as an LPC176x.
+"""
 
 _BAND, _NO_BAND = 10.0, 1000.0
 """In °C: the usual functional range, and one beyond any error, since Marlin 1's bed has none."""
 
 
 _BAND_STEP = 5.0
-"""In °C. Functional ranges that lie closer together than this behave much alike."""
+"""The step in °C between the functional ranges to suggest. Closer ones behave much alike."""
 
 _MPC = Cure(
     "With MPCTEMP in place of PIDTEMP, which needs Marlin 2.1, {result}. For its constants, add "
@@ -111,7 +117,11 @@ def _export(band: float, full_power: float | None, handover: Handover) -> str:
 
 
 def _possible_laws(known: Settings, period: float | None, part: str | None) -> list[Settings]:
-    """Marlin 1 has no kick, and runs only on an AVR. An unusual period is the user's own word."""
+    """The settings of each variant of Marlin's law that agrees with what is `known`.
+
+    Marlin 1 has no derivative kick, and runs only on an AVR. An unusual period is taken as the
+    user's statement of the board's.
+    """
     if period not in (None, AVR_PERIOD):
         known = {"board_period": period} | known
     boards = (known["board_period"],) if "board_period" in known else _BOARD_PERIODS
@@ -137,7 +147,10 @@ def _variant(whole: Marlin1Heater | MarlinHeater) -> str:
 
 
 def _cures(band: float, overshoot: float) -> list[Cure]:
-    """The band must be as wide as the heater coasts. Much wider, the integral winds up in it."""
+    """Suggest firmware changes against overshoot: a wider functional range, or MPC.
+
+    The range must be as wide as the heater coasts. Much wider, the integral winds up in it.
+    """
     least = _BAND_STEP * math.ceil((band + overshoot) / _BAND_STEP + 1e-9)
     widths = (least, least + _BAND_STEP) if band < _NO_BAND else ()
     return [*(_widened(band, width) for width in widths), _MPC]
@@ -160,7 +173,7 @@ def _target(
     derivative_kick: bool | None = None,
     reheated: bool | None = None,
 ) -> Target:
-    """A setting that is None is not known."""
+    """Build the Marlin target for these firmware settings. A setting that is None is not known."""
     stated = {
         "board_period": board_period,
         "marlin_1": marlin_1,

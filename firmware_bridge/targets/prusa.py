@@ -38,7 +38,10 @@ def _check_part(part: str) -> None:
 
 
 def _units(full_power: float | None, law: ControlLaw) -> Floats:
-    """The firmware scales I and D by Marlin's period, even where it runs at another."""
+    """The factors that turn kp, ki and kd into the firmware's own numbers.
+
+    The firmware scales I and D by Marlin's period, even where it runs at another.
+    """
     (kp, ki, kd), slower = heater_units(full_power, law), law.period / AVR_PERIOD
     return kp, ki * slower, kd / slower
 
@@ -61,7 +64,7 @@ def _export(full_power: float | None, handover: Handover) -> str:
 def _possible_laws(
     board_period: float | None, period: float | None, _: str | None
 ) -> list[Settings]:
-    """A stated period is the user's own word on the version."""
+    """The settings for each period that the firmware may have, or none if a period was stated."""
     return (
         [] if board_period or period else [{"board_period": each} for each in (PERIOD, AVR_PERIOD)]
     )

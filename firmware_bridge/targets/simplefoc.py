@@ -79,7 +79,9 @@ static inline void ${name}_set_gains(PIDController &angle, PIDController &veloci
 
 
 def cascade_header(handover: Handover) -> str:
-    """Of the angle's kp, then the velocity's kp and ki."""
+    """The header for SimpleFOC's cascade. The values are the angle's kp, then the velocity's kp and
+    ki.
+    """
     outer, p, i = map(c_literal, handover.values)
     reach = f"{max(-handover.law.low, handover.law.high):g}"
     return c_source(_CASCADE, handover, outer=outer, p=p, i=i, reach=reach)

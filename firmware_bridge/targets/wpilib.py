@@ -85,7 +85,10 @@ def _export(handover: Handover) -> str:
 
 
 def feedforward_class(handover: Handover, moves: bool) -> str:
-    """Unless the output `moves`, it is a speed."""
+    """The Java class for a PID with WPILib's feedforward.
+
+    The output is a position if it `moves` on under a steady input, and otherwise a speed.
+    """
     p = dict.fromkeys(("ki", "kd", "ks"), 0.0) | dict(
         zip(handover.law.names, handover.values, strict=True)
     )

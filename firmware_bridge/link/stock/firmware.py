@@ -7,16 +7,16 @@ from firmware_bridge.errors import RigError
 from firmware_bridge.link.ports import Clock
 
 Value = tuple[float, ...]
-"""Of a setting. Gains are one setting, in the firmware's own units."""
+"""The value of a firmware setting. The three gains are one setting, in the firmware's own units."""
 
 TIMEOUT_S = 20.0
-"""What a dead man's switch is set to."""
+"""The timeout, in seconds, to which a firmware's dead man's switch is set."""
 
 KEEP_ALIVE_S = 4.0
 
 
 class Row(NamedTuple):
-    """`drive` is NaN where the firmware does not report it."""
+    """One report from a firmware's loop. `drive` is NaN where the firmware does not report it."""
 
     time: float
     reading: float
@@ -25,7 +25,9 @@ class Row(NamedTuple):
 
 
 class Firmware(ABC):
-    """Greeting it changes nothing. Every change goes through `put`, `aim` or `off`.
+    """A link to firmware that runs its own loop.
+
+    Greeting it changes nothing. Every change goes through `put`, `aim` or `off`.
 
     `unguarded` says why it has no dead man's switch, if it has none. Else that is the setting
     "timeout". `target` names its law, and `part` the heater or the motor. Once it has `halted`,
@@ -48,18 +50,18 @@ class Firmware(ABC):
         return {}
 
     def refuse_if_working(self) -> None:  # noqa: B027
-        """Raise if it is at work that even switching the drive off would spoil."""
+        """Raise if the machine is at work, such as a print, that even switching off would spoil."""
 
     def refuse_if_on(self) -> None:  # noqa: B027
         """Raise if someone else has switched a drive on."""
 
     @abstractmethod
     def get(self, name: str) -> Value:
-        """Where the firmware cannot tell, what it has after a restart."""
+        """Read a setting. Where the firmware cannot report it, give its value after a restart."""
 
     @abstractmethod
     def _set(self, name: str, value: Value) -> Value:
-        """Returns what the firmware then holds."""
+        """Write a setting, and return the value that the firmware then holds."""
 
     def put(self, name: str, value: Value) -> None:
         if not self.same(held := self._set(name, value), value):
@@ -69,16 +71,18 @@ class Firmware(ABC):
             )
 
     def same(self, one: Value, other: Value) -> bool:
-        """As far as its replies can show."""
+        """Whether two values of a setting are equal, to the precision of the firmware's replies."""
         return all(abs(a - b) <= 2e-6 * (abs(b) + 0.1) for a, b in zip(one, other, strict=True))
 
     @abstractmethod
     def aim(self, target: float) -> None:
-        """Have its loop go there. The rows show whether it took that."""
+        """Set the loop's target. Later rows show whether the firmware took it."""
 
     @abstractmethod
     def rows(self) -> list[Row]:
-        """What is new, after a short wait. It keeps the dead man's switch from firing."""
+        """Return the new reports, after a short wait. Calling it keeps the dead man's switch from
+        firing.
+        """
 
     @abstractmethod
     def off(self) -> str | None:
@@ -89,7 +93,9 @@ class Firmware(ABC):
 
 
 class Printer(Firmware):
-    """The drive runs from 0 to `full`, and takes effect `latency` rows after it is reported.
+    """A link to one heater of a 3D printer.
+
+    The drive runs from 0 to `full`, and takes effect `latency` rows after it is reported.
 
     `law` holds its law's settings. If it `keeps_integral`, new gains inherit the old ones' sum.
     `about` is what it says of its own name and version, where its law depends on that.
@@ -104,7 +110,7 @@ class Printer(Firmware):
     keeps_integral = False
 
     def check_target(self, target: float) -> None:
-        """Raise if it cannot aim there."""
+        """Raise if the firmware cannot take this target temperature."""
 
 
 def _text(value: Value) -> str:

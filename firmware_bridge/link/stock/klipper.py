@@ -11,7 +11,9 @@ from firmware_bridge.link.stock.klipper_config import repeating_gcodes, why_ungu
 from firmware_bridge.link.stock.moonraker import Moonraker, Web
 
 NEVER_S = 1e9
-"""Stands for an idle timeout of 0, which Kalico's configuration takes and its command does not."""
+"""Seconds that stand for an idle timeout of 0, which Kalico's configuration takes and its command
+does not.
+"""
 
 
 class Klipper(Printer):
@@ -48,7 +50,9 @@ class Klipper(Printer):
         self._alive_due = -math.inf
 
     def _refuse_unknown_gains(self, unsaved: dict[str, Any]) -> None:
-        """Kalico cannot report its gains, so only the configured ones are known."""
+        """Raise if the gains in force may not be the configured ones, since Kalico cannot report
+        them.
+        """
         section = self._heaters[self.part]
         profile = self._api.query(section)[1][section].get("pid_profile", "default")
         if profile != "default":
@@ -107,7 +111,10 @@ class Klipper(Printer):
         self._api.send(f"SET_HEATER_TEMPERATURE HEATER={self.part} TARGET={target:g}")
 
     def rows(self) -> list[Row]:
-        """Klipper answers a query at its next quarter of a second, which paces these."""
+        """Poll the heater, keep the idle timeout from firing, and return any new sensor readings.
+
+        Klipper answers a query at its next quarter of a second, which paces the polls.
+        """
         row = self._row()
         if row.time >= self._alive_due:
             self._api.send("G4 P1")  # Any use of the toolhead restarts the idle timeout.
@@ -115,9 +122,10 @@ class Klipper(Printer):
         return self._readings.after(row)
 
     def off(self) -> str | None:
-        """G-code waits behind another client's command, as the idle timeout does.
+        """Switch the heater off, and return a warning if that took an emergency stop.
 
-        An emergency stop does not, and is the last resort unless a print has begun.
+        G-code waits behind another client's command, as the idle timeout does. An emergency stop
+        does not, and is the last resort unless a print has begun.
         """
         for _ in range(3):
             with contextlib.suppress(RigError):
@@ -165,7 +173,7 @@ class Klipper(Printer):
 
 
 class _Unsmoothed:
-    """The sensor's own readings, and their times. Klipper reports them smoothed, and late."""
+    """Recovers the sensor's raw readings and their times from Klipper's smoothed, late reports."""
 
     def __init__(self, period: float, smooth_time: float) -> None:
         self._period, self._kept = period, 1 - min(period / smooth_time, 1.0)

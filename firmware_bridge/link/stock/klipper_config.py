@@ -9,16 +9,18 @@ Settings = dict[str, Any]
 _RELIED_ON = "turn_off_heaters", "set_idle_timeout", "set_heater_temperature", "g4"
 
 _CANNOT_FAIL = "m18", "m84", "m107", "m117", "m400", "g90", "g91"
-"""These commands succeed at once on a printer that is not homed."""
+"""G-code commands that succeed at once, even on a printer that is not homed."""
 
 _STOCK_CONDITION = re.compile(r"{% *if 'heaters' in printer *%}(.*?){% *endif *%}", re.DOTALL)
 _STARTS_A_TIMER = re.compile(r"update_delayed_gcode(?!.*\bduration=0(\.0*)?\s*$)", re.MULTILINE)
 _UNREADABLE_COMMAND = re.compile(r"^\s*(!|{(?![%#]|\s*action_))", re.MULTILINE)
-"""A line that a template computes, or one of Kalico's Python."""
+"""Matches a line whose command cannot be read: one that a template computes, or Kalico's Python."""
 
 
 def why_unguarded(settings: Settings) -> str | None:
-    """None only if the heaters are sure to go off when the host falls silent."""
+    """Why the idle timeout may leave the heaters on when the host falls silent. None if
+    it is safe.
+    """
     if replaced := [name for name in _RELIED_ON if f"gcode_macro {name}" in settings]:
         return f"a macro replaces {replaced[0].upper()}"
     if not _idle_script_turns_heaters_off(settings):
@@ -56,7 +58,10 @@ def repeating_gcodes(settings: Settings) -> list[str]:
 
 
 def _idle_script_turns_heaters_off(settings: Settings) -> bool:
-    """Klipper renders the whole template first, and then runs its lines up to the first error."""
+    """Whether the idle timeout's G-code is sure to reach TURN_OFF_HEATERS.
+
+    Klipper renders the whole template first, and then runs its lines up to the first error.
+    """
     template = settings.get("idle_timeout", {}).get("gcode", "TURN_OFF_HEATERS")
     script = _STOCK_CONDITION.sub(r"\1", template).lower()
     if "{" in script or _UNREADABLE_COMMAND.search(script):

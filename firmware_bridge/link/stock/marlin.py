@@ -12,13 +12,17 @@ from firmware_bridge.link.ports import Port
 from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, TIMEOUT_S, Printer, Row, Value
 
 GREETING_S = 15.0
-"""Opening the port restarts many boards, which then show a boot screen."""
+"""Seconds to wait for Marlin's greeting. Opening the port restarts many boards, into a
+boot screen.
+"""
 
 LISTENING_S = 1.5
-"""A host that is printing gets several replies in this time."""
+"""Seconds to listen for another host. One that is printing gets several replies in this time."""
 
 LATE_S = 0.3
-"""A report has no time of its own, so one that took longer to come is left out."""
+"""A report that takes over this many seconds to come is dropped, since it has no time of
+its own.
+"""
 
 ROW_S, REPLY_S = 0.3, 3.0
 _NUMBER = r"-?\d+(?:\.\d+)?"
@@ -26,7 +30,7 @@ _HEATER = re.compile(rf"(?<![\w@])(T\d?|B): ?({_NUMBER}) ?/ ?({_NUMBER})")
 _DRIVE = re.compile(r"(?<!\w)(B@|@\d?): ?(\d+)")
 _GAINS = re.compile(rf"M(301|304)(?: E(\d))? P({_NUMBER}) I({_NUMBER}) D({_NUMBER})")
 _OLD_GAINS = re.compile(rf" p:({_NUMBER}) i:({_NUMBER}) d:({_NUMBER})")
-"""How M301 and M304 answer up to 2.0.8."""
+"""Matches the gains in a reply to M301 or M304, up to Marlin 2.0.8."""
 
 _VERSION = re.compile(r"FIRMWARE_NAME: ?Marlin[ _](bugfix-)?(\d+)\.(\d+)(?:\.(\d+))?")
 _FATAL = re.compile(r"^Error:.*(halted|kill|stopped|MINTEMP|MAXTEMP|Runaway|Heating failed)", re.I)
@@ -148,7 +152,10 @@ class Marlin(Printer):
         return self.port.now() if self._clock is None else self._clock
 
     def _refuse_if_in_use(self) -> None:
-        """A port's lock binds only programs that ask for it, so listen before sending anything."""
+        """Listen before sending anything, and raise if another program is talking to the printer.
+
+        A port's lock binds only the programs that ask for it.
+        """
         self._lines.during(0.2)  # Replies to a command of ours that was cut short.
         if sum(line.startswith("ok") for line in self._lines.during(LISTENING_S)) > 1:
             raise PortError(
@@ -196,7 +203,11 @@ class Marlin(Printer):
         return any("Unknown command" in line for line in self._ask(command, optional=True))
 
     def _ask(self, command: str, optional: bool = False) -> list[str]:
-        """Lines carry a checksum: one wrong bit would turn M503 into M502, a factory reset."""
+        """Send a command, again if Marlin asks, and return its reply. A refusal raises unless
+        `optional`.
+
+        Lines carry a checksum: one wrong bit would turn M503 into M502, a factory reset.
+        """
         for _ in range(3):
             if not self._in_step:
                 self._fall_in_step()
@@ -211,7 +222,9 @@ class Marlin(Printer):
         return reply
 
     def _fall_in_step(self) -> None:
-        """A late reply must not pass for the next one."""
+        """Discard pending lines and reset the line number, so that a late reply cannot pass for the
+        next.
+        """
         until = self.port.now() + REPLY_S
         while self._lines.within(0.2) is not None and self.port.now() < until:
             pass

@@ -19,11 +19,16 @@ _SCHEMES = {"http": (http.client.HTTPConnection, 80), "https": (http.client.HTTP
 
 class Web(Clock, Protocol):
     def request(self, method: str, path: str, headers: dict[str, str]) -> tuple[int, bytes]:
-        """The status and the body. It raises LinkLost if there is no answer."""
+        """Make an HTTP request, and return its status and body. Raises LinkLost if there is no
+        answer.
+        """
 
 
 class HttpPort:
-    """It follows no redirect and uses no proxy, so the key goes nowhere else."""
+    """An HTTP connection to Moonraker.
+
+    It follows no redirect and uses no proxy, so the API key goes nowhere else.
+    """
 
     real_time = True
 
@@ -101,7 +106,9 @@ class Moonraker:
             )
 
     def query(self, *objects: str) -> tuple[float, dict[str, Any]]:
-        """Klipper's time, and the objects' fields. Those that it lacks are empty."""
+        """Query printer objects. Returns Klipper's time and each one's fields, empty if it has
+        none.
+        """
         asked = urlencode(dict.fromkeys(objects, "")).replace("=", "").replace("+", "%20")
         result = self._result("GET", f"/printer/objects/query?{asked}")
         try:
@@ -117,7 +124,10 @@ class Moonraker:
         self._result("POST", "/printer/emergency_stop")
 
     def ask(self, script: str) -> str:
-        """What Klipper said to it. An unknown command succeeds, with only such a message."""
+        """Send G-code, and return what Klipper said in reply.
+
+        Klipper lets an unknown command succeed with only a message, so that message raises here.
+        """
         self.send(script)
         said: list[str] = []
         store = self._result("GET", "/server/gcode_store?count=20")
@@ -130,7 +140,9 @@ class Moonraker:
         return text
 
     def quoted(self, text: object) -> str:
-        """The server's words, for a message."""
+        """Quote the first line of the server's text for an error message, with the API
+        key masked.
+        """
         first = str(text).strip().partition("\n")[0]
         return repr((first.replace(self._key, "***") if self._key else first)[:120])
 

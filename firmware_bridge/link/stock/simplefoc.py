@@ -10,12 +10,12 @@ from firmware_bridge.link.ports import Port
 from firmware_bridge.link.stock.firmware import Firmware, Row, Value
 
 GREETING_S = 15.0
-"""A sketch that restarts aligns its sensor before it listens."""
+"""Seconds to wait for a greeting. A sketch that restarts aligns its sensor before it listens."""
 
 REPLY_S = 1.0
 MODES = {"velocity": 1, "angle": 2}
 COLUMNS = {"velocity": (1, 0, 0, 0, 0, 1, 0), "angle": (1, 0, 0, 0, 0, 0, 1)}
-"""For the setting "monitored": the target, and the loop's reading."""
+"""For each loop, the "monitored" setting that selects the target and that loop's reading."""
 
 _MODE_NAMES = "torque", "vel", "angle", "vel open", "angle open", "angle nocascade", "custom"
 _MACHINE, _DECIMALS = 3, 7
@@ -35,7 +35,9 @@ _COMMANDS = {
 
 
 class SimpleFoc(Firmware):
-    """A row's time is that of its arrival: the monitor has no clock."""
+    """A link to one motor under SimpleFOC. A row's time is its arrival's: the monitor has
+    no clock.
+    """
 
     name, target = "SimpleFOC", "simplefoc"
     unguarded = "it has no timeout at all"
@@ -81,7 +83,7 @@ class SimpleFoc(Firmware):
         return self.get(name)
 
     def listen(self) -> None:
-        """From now on, every line of the monitor counts."""
+        """Discard the monitor's earlier lines, and collect every one from now on as a row."""
         self.get("enabled")
         self._rows, self._streaming = [], True
 
@@ -100,7 +102,11 @@ class SimpleFoc(Firmware):
         return rows
 
     def off(self) -> None:
-        """After a restart the sketch enables the motor again, and has forgotten our console."""
+        """Disable the motor, and raise unless the firmware confirms it.
+
+        The console's settings are sent again: after a restart the sketch has forgotten them, and
+        has enabled the motor.
+        """
         self._streaming, until = False, self.port.now() + GREETING_S
         while self.port.now() < until:
             began = self.port.now()
@@ -134,7 +140,9 @@ class SimpleFoc(Firmware):
             )
 
     def _check_version(self) -> None:
-        """Before 2.4, asking for the motion downsample overwrites it, so no period is known.
+        """Raise unless SimpleFOC is 2.4 or later.
+
+        Before 2.4, asking for the motion downsample overwrites it, so no period is known.
 
         No command reports the version. 2.4 answers CT with its loop's time. Earlier ones take it
         for a change of mode, ignore the 9 because there is no such mode, and name the one in force.
@@ -166,7 +174,10 @@ class SimpleFoc(Firmware):
         return None
 
     def _number(self, command: str, value: float | None = None) -> float:
-        """Eight digits keep a line within the 20 bytes that the Commander takes."""
+        """Read a numeric setting, or write `value` to it. Returns the number in the reply.
+
+        Eight digits keep a line within the 20 bytes that the Commander takes.
+        """
         return float(self._ask(command, "" if value is None else f"{value:.8g}", _NUMBER))
 
     def _ask(self, command: str, argument: str, reply: str, send: bool = True) -> str:
