@@ -1,4 +1,4 @@
-"""A plant of either kind, with its non-idealities: where it can rest, and how to step it."""
+"""A linear or nonlinear plant with its non-idealities: its operating points, and its stepper."""
 
 import functools
 import math
@@ -18,11 +18,15 @@ if TYPE_CHECKING:
     from plants.equations.compiled import Equations
 
 MAX_PARTS = 256
-"""The most Runge–Kutta steps to a period."""
+"""The most Runge–Kutta steps in one control period."""
 
 
 class OperatingPoint(NamedTuple):
-    """`input` is the controller's, and `drive` what is left of it after the clamp and dead band."""
+    """An equilibrium of a plant, with the linear model that holds there.
+
+    `input` is the controller's output, and `drive` what is left of it after the clamp and the dead
+    band. It is `kinked` if the linear model comes from secants, as the tangent would mislead.
+    """
 
     dynamics: "Dynamics"
     input: float
@@ -46,7 +50,10 @@ class OperatingPoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """A linear plant. Its output is counted from the operating point, wherever that is."""
+    """A linear plant with the non-idealities in `values`, such as a dead band or a rate limit.
+
+    Its output is counted from the operating point, wherever that is.
+    """
 
     name: str
     plant: Any
@@ -62,29 +69,31 @@ class Dynamics:
 
     @property
     def clamp(self) -> tuple[float, float]:
-        """The inputs beyond which the actuator does no more."""
+        """The actuator's saturation limits: the inputs beyond which it does no more."""
         return self.effect("clamp_low"), self.effect("clamp_high")
 
     @property
     def channels(self) -> tuple[int, int]:
-        """How many actuators it has, and how many inputs with its measured disturbances."""
+        """The number of actuators, and the number of inputs including measured disturbances."""
         return 1, 1
 
     def under(self, input: float) -> OperatingPoint:
         return OperatingPoint(self, input, 0.0, self.plant, self._after_dead_band(input))
 
     def input_after(self, point: OperatingPoint, step: float) -> float:
-        """The input that holds the output this far from the point's."""
+        """The steady input that holds the output at `step` from the operating point's."""
         return self.before_dead_band(point.drive + self.plant.steady_input(step))
 
     def before(self, point: OperatingPoint, step: float) -> OperatingPoint:
-        """Where a step of this size starts, if it ends at the point."""
+        """The operating point from which a setpoint step of this size ends at `point`."""
         return self.under(self.input_after(point, -step))
 
     def stepper(
         self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
     ) -> tuple[Any, int]:
-        """With the whole periods of its dead time."""
+        """Return the plant in the form that the kernel steps, and its dead time in whole
+        periods.
+        """
         inner, delay = self._inner(point, period, added_delay)
         if self.effect("current_limit") < math.inf:
             inner = self._current_limited(inner, point.linear, period)
@@ -94,7 +103,9 @@ class Dynamics:
         return Imperfect(inner, rest, inner.parts, point.input, gain, *sizes, *sizes_after), delay
 
     def _current_limited(self, inner: Any, plant: LinearPlant, period: float) -> CurrentLimited:
-        """The limit counts from the back EMF as the reading shows it, after every lag and delay.
+        """Put a stepper behind a motor driver's current limit.
+
+        The limit counts from the back EMF as the reading shows it, after every lag and delay.
 
         The stepper's EMF has only the slowest lag, so its limit is scaled to give the same ramp.
         """
@@ -120,14 +131,20 @@ class Dynamics:
 
 @dataclass(frozen=True, eq=False)
 class NonlinearDynamics(Dynamics):
-    """`plant` holds the equations. `limits` are where to look for the input that holds a rest."""
+    """A nonlinear plant with its non-idealities. `plant` holds the equations.
+
+    `limits` are the range of inputs in which to look for an equilibrium.
+    """
 
     plant: "Equations"
     limits: tuple[float, float]
     _found: dict[float, OperatingPoint | None] = field(default_factory=dict, init=False)
 
     def effect(self, name: str) -> float:
-        """Equations that have a clamp or a `current_limit` of their own apply it themselves."""
+        """The size of a non-ideality to add around the equations.
+
+        It is the ideal value for a clamp or a `current_limit` that the equations apply themselves.
+        """
         is_own = name not in IDEAL and name in self.plant.names
         return IDEAL_IN_A_LOOP[name] if is_own else super().effect(name)
 
@@ -200,7 +217,10 @@ class NonlinearDynamics(Dynamics):
         return NonlinearStepper(self.plant, rest, parts, parameters, *timing), delay
 
     def _parts(self, point: OperatingPoint, period: float) -> int:
-        """Enough for the fastest mode here, and where each state passes 0, as in friction."""
+        """The number of Runge–Kutta steps in a period that the fastest mode needs.
+
+        Modes are checked at the operating point, and where each state passes 0, as in friction.
+        """
         from plants.equations.rest import sizes_of
 
         state, fastest = np.array(point.state), 0.0

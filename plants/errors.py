@@ -1,4 +1,4 @@
-"""Bad input. Each message names the cause and the remedy."""
+"""The errors of this package for bad input. Each message names the cause and the remedy."""
 
 
 class PlantError(ValueError):
@@ -10,4 +10,4 @@ class LogError(ValueError):
 
 
 class NoDriveError(LogError):
-    """A log shows a setpoint and no drive. The gains that ran would make up for it."""
+    """A log has a setpoint but no controller output. The gains that ran would let it be rebuilt."""

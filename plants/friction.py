@@ -34,21 +34,22 @@ LARGEST = {
     "reads_load": 1.0,
 }
 PARAMETERS = *LARGEST, "load"
-"""Those beyond the linear plant's. Each is 0 unless it is given."""
+"""The motor's parameters beyond the linear plant's. Each is 0 unless it is given."""
 
 _STEPS_PER_LAG, _FEWEST_STEPS, _MOST_STEPS = 16, 2, 64
 
 
 def steps_in(period: float, time_constant: float) -> int:
-    """Enough steps to a period to place a halt or an impact."""
+    """The number of integration steps in a period that it takes to resolve a halt or an impact."""
     return min(max(math.ceil(_STEPS_PER_LAG * period / time_constant), _FEWEST_STEPS), _MOST_STEPS)
 
 
 class Motor(NamedTuple):
-    """The state is the motor's speed, the load's, the gap, and the centre of inertia's position.
+    """A motor with stiction and backlash, discretised for steps of `step` seconds.
 
-    `pull` is the share of the way to its final speed that the motor alone makes in a `step`.
-    Here each friction is the change of speed that it makes in a step.
+    The state is the motor's speed, the load's, the gap, and the centre of inertia's position.
+    `pull` is the share of the way to its final speed that the motor alone makes in a step. Here
+    each friction is the change of speed that it makes in a step.
     """
 
     step: float
@@ -93,7 +94,7 @@ class Motor(NamedTuple):
 
 
 class MotorStepper(NamedTuple):
-    """A stepper, as in `plants.stepping`. The state is two inputs, the motor's own, and the output.
+    """A `Motor` as a stepper of `plants.stepping`. Its state: two inputs, the motor's, the output.
 
     `late` is the dead time's fraction of a period, counted in parts. The motor rests at `speed`
     under `drive`, from which the output and the input are counted.
@@ -121,7 +122,10 @@ class MotorStepper(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MotorDynamics(Dynamics):
-    """`plant` is the motor in motion. A position's operating input balances any steady load."""
+    """The dynamics of a motor with friction. `plant` is its linear model while it moves.
+
+    For a position, the operating input is taken to balance any steady load.
+    """
 
     def __post_init__(self) -> None:
         for name, most in LARGEST.items():
@@ -133,7 +137,7 @@ class MotorDynamics(Dynamics):
         return False
 
     def speed(self, point: OperatingPoint) -> float:
-        """The steady one under the point's input."""
+        """The steady speed under the operating point's input."""
         return float(self.plant.gain * dead_band(self._push(point), self.values["friction"]))
 
     def input_after(self, point: OperatingPoint, step: float) -> float:
@@ -144,7 +148,7 @@ class MotorDynamics(Dynamics):
         return super().input_after(point, self.plant.gain * (push - self._push(point)))
 
     def _push(self, point: OperatingPoint) -> float:
-        """What a steady load leaves of the point's drive."""
+        """The operating point's drive less the steady load, or 0 for a position."""
         return 0.0 if self.plant.integrators else point.drive - self.values.get("load", 0.0)
 
     def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:

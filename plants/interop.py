@@ -1,4 +1,4 @@
-"""To and from python-control. It takes seconds to import, so that waits until it is needed."""
+"""Conversion to and from python-control, which takes seconds to import and so is loaded late."""
 
 from typing import Any
 
@@ -23,7 +23,10 @@ def has_several_signals(system: Any) -> bool:
 
 
 def links_of(system: Any, delays: list[list[float]]) -> list[list[LinearPlant | None]]:
-    """Each keeps only the modes that its own input moves and its own output sees."""
+    """Split a system with several signals into single transfer functions, by output and by input.
+
+    Each keeps only the modes that its own input moves and its own output sees.
+    """
     import control
 
     def link(output: int, input: int) -> LinearPlant | None:
@@ -58,7 +61,7 @@ def from_control(system: Any, delay: float = 0.0) -> LinearPlant:
 
 
 def to_control(plant: LinearPlant) -> Any:
-    """The plant without its dead time, for which python-control has no type."""
+    """Convert a plant to python-control, without its dead time, for which that has no type."""
     import control
 
     if plant.period is None:
@@ -117,7 +120,7 @@ def _check_delay_states(periods: int) -> None:
 
 
 def matrix(rows: list[list[Any]]) -> Any:
-    """One system from a row of them for each output. None stands for no effect."""
+    """Join single systems, with a row for each output, into one. None stands for no effect."""
     import control
 
     parts = [(i, j, part) for i, row in enumerate(rows) for j, part in enumerate(row) if part]

@@ -62,7 +62,7 @@ class LinearPlant:
         delay: float = 0.0,
         period: float | None = None,
     ) -> Self:
-        """Coefficients run from the highest power down."""
+        """Build a plant from a transfer function's coefficients, highest power first."""
         check_delay(delay)
         num, den = (np.trim_zeros(np.array(p, float), "f") for p in (numerator, denominator))
         if len(den) == 0:
@@ -86,7 +86,9 @@ class LinearPlant:
         return cls(a, b, c, float(num[0]), delay, period).balanced()
 
     def pruned(self) -> Self:
-        """Without the states that the output never sees, such as a motor's angle under speed."""
+        """The same plant without states that never reach the output, such as a speed
+        loop's angle.
+        """
         seen = self.c != 0
         for _ in range(self.order):
             seen = seen | self.a[seen].any(axis=0)
@@ -109,14 +111,16 @@ class LinearPlant:
 
     @cached_property
     def poles(self) -> np.ndarray:
-        """In rad/s, for a discrete plant too. Integrators are exactly 0."""
+        """The poles in the s-plane, in rad/s, for a discrete plant too. Integrators are
+        exactly 0.
+        """
         roots = np.linalg.eigvals(self._rates).astype(complex)
         roots[np.argsort(np.abs(roots))[: self.integrators]] = 0
         return self._in_s(roots)
 
     @property
     def growth(self) -> float:
-        """How fast it runs away by itself, in 1/s. 0 unless it is unstable."""
+        """The growth rate of the fastest unstable pole, in 1/s, or 0 if there is none."""
         beyond_rounding = self.poles.real > 1e-6 * np.abs(self.poles)
         return float(self.poles.real.max(initial=0, where=beyond_rounding))
 
@@ -127,7 +131,11 @@ class LinearPlant:
 
     @cached_property
     def integrators(self) -> int:
-        """Counted by rank, since rounding splits a repeated eigenvalue by far more than itself."""
+        """The number of integrators.
+
+        They are counted by rank, since rounding splits a repeated eigenvalue by far more than
+        itself.
+        """
         matrix = self._rates
         while len(matrix):
             _, sizes, axes = np.linalg.svd(matrix)
@@ -138,18 +146,20 @@ class LinearPlant:
 
     @cached_property
     def gain(self) -> float:
-        """The steady gain. For an integrating plant, that of the rest: K in K/s."""
+        """The steady-state gain. For an integrating plant, that of the rest: K in K/s."""
         num, den = self.polynomials
         return float(num[-1] / den[-1 - self.integrators])
 
     @property
     def direction(self) -> float:
-        """The sign of its controller's gains. With integral action no other sign is stable."""
+        """The sign that a controller's gains must have. With integral action no other sign is
+        stable.
+        """
         return float(np.sign(self.polynomials[0][-1]))
 
     @cached_property
     def critical_frequency(self) -> float:
-        """Near the fastest that feedback can act: where the plant's lags add up to 180°.
+        """The frequency in rad/s at which the phase lag reaches about 180°, which bounds feedback.
 
         A slower zero that does not ring gives back the lag of the pole that it is paired with.
         """
@@ -170,24 +180,33 @@ class LinearPlant:
         return half_turn(phase - phase_of(leads[np.abs(leads) < half_turn(phase)]))
 
     def response(self, frequency: float) -> complex:
-        """Of a continuous plant, at a frequency in rad/s."""
+        """The frequency response of a continuous plant, at a frequency in rad/s."""
         num, den = (np.polyval(part, 1j * frequency) for part in self.polynomials)
         return complex(num / den * np.exp(-1j * frequency * self.delay))
 
     def deviation(self, nominal: "LinearPlant", frequencies: np.ndarray) -> np.ndarray:
-        """The logarithm of their ratio: its real part is in gain, and the rest in phase."""
+        """The complex logarithm of this plant's frequency response over the nominal one's.
+
+        Its real part is the error in log gain, and its imaginary part the error in phase, in
+        radians.
+        """
         s = 1j * frequencies
         (a, b), (c, d) = ([np.polyval(part, s) for part in p.polynomials] for p in (self, nominal))
         return np.log(a * d / (b * c)) - s * (self.delay - nominal.delay)
 
     @property
     def reach(self) -> float:
-        """How far a unit of input moves the output: for an integrator, in the time a loop needs."""
+        """How far a unit of input moves the output: the steady-state gain.
+
+        For an integrating plant it is taken over a loop's response time, 4 / `critical_frequency`.
+        """
         return self.gain * (4 / self.critical_frequency) ** self.integrators
 
     @property
     def lateness(self) -> float:
-        """By how many seconds its lags put off its answer, on average."""
+        """The mean delay in seconds from the lags, less that from the zeros. Dead time is not
+        counted.
+        """
         poles, zeros = (roots[roots != 0] for roots in (self.poles, self.zeros))
         return max(float((1 / zeros).real.sum() - (1 / poles).real.sum()), 0.0)
 

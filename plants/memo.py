@@ -8,7 +8,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def remembered(function: _Function) -> _Function:
-    """For a function of an unchanging object. `lru_cache` would keep whole logs alive."""
+    """Cache a function's results on its first argument, which must not change.
+
+    `lru_cache` would keep whole logs alive.
+    """
 
     @wraps(function)
     def recall(subject: object, *arguments: object) -> Any:

@@ -1,4 +1,4 @@
-"""A linear plant with several signals: a link, with its own dead time, from each to each."""
+"""A linear plant with several signals: a matrix of transfer functions, each with its dead time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,16 +15,18 @@ from plants.sampling import sample
 from plants.stepping import linear_stepper
 
 MAX_SIGNALS = 4
-"""Of each kind: outputs, actuators and disturbances."""
+"""The most signals of each kind: outputs, actuators and disturbances."""
 
 Links = tuple[tuple[LinearPlant | None, ...], ...]
-"""By output and by input. None stands for no effect."""
+"""A matrix of transfer functions, by output and by input. None stands for no effect."""
 
 _SENSOR = LinearPlant.from_polynomials([1.0], [1.0])
 
 
 class Signal(NamedTuple):
-    """An output's `size` is its noise, and an input's is its range. 0 stands for unknown."""
+    """A named signal. An output's `size` is its noise, and an input's its range. 0 means
+    unknown.
+    """
 
     name: str
     size: float = 0.0
@@ -32,8 +34,11 @@ class Signal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network(Dynamics):
-    """`plant` is the first output's first link. The first inputs are the `actuators`, and the
-    rest are disturbances, which the controller reads after the outputs."""
+    """A linear plant with several inputs or outputs, as a matrix of `links`.
+
+    The first inputs are the `actuators`. The rest are measured disturbances, which the controller
+    reads after the outputs. `plant` is the first output's first link.
+    """
 
     links: Links
     outputs: tuple[Signal, ...]
@@ -56,7 +61,9 @@ class Network(Dynamics):
         return cls(name, next(filter(None, links[0])), {}, tuple(map(tuple, links)), **fields)
 
     def only(self, outputs: int, actuators: int, disturbances: Sequence[int] = ()) -> "Network":
-        """Its first outputs and actuators, and the disturbances in these places."""
+        """The plant cut down to its first outputs and actuators, and the disturbances at these
+        indices.
+        """
         columns = [*range(actuators), *disturbances]
         nominal, *rivals = (
             tuple(tuple(row[at] for at in columns) for row in links[:outputs])
@@ -84,13 +91,20 @@ class Network(Dynamics):
 
     @cached_property
     def gains(self) -> np.ndarray:
-        """From the actuators. An integrator's counts over the time that a loop needs."""
+        """The steady-state gain matrix from the actuators to the outputs.
+
+        An integrating link's gain is taken over the time that a loop needs to respond.
+        """
         return np.array(
             [[link.reach if link else 0.0 for link in row[: self.actuators]] for row in self.links]
         )
 
     def input_after(self, point: OperatingPoint, step: float) -> float:
-        """With several actuators, the one that goes furthest after any output's step."""
+        """The steady input after a setpoint step.
+
+        With several actuators, it is that of the one that moves furthest after a step in any
+        output.
+        """
         if self.actuators == 1:
             return super().input_after(point, step)
         needed = step * np.linalg.pinv(self.gains) * [not link.integrators for link in self._firsts]
@@ -123,13 +137,13 @@ class Network(Dynamics):
 
     @property
     def noises(self) -> Floats:
-        """Each output's, as a share of the first one's."""
+        """Each output's noise, as a share of the first output's."""
         first = self.outputs[0].size
         return tuple(each.size / first if first else 1.0 for each in self.outputs)
 
 
 class NetworkStepper(NamedTuple):
-    """A link is a stepper and its whole periods of dead time, or empty.
+    """A stepper for a `Network`. Each link is a stepper and its dead time in periods, or empty.
 
     The state holds each link's input in transit and its own state, then the outputs, last to first.
     """

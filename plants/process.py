@@ -53,7 +53,9 @@ class Process(ABC):
 
 
 class LinearProcess(Process):
-    """Exact. Its output starts at 0."""
+    """A linear plant that is advanced exactly, by the matrix exponential. Its output
+    starts at 0.
+    """
 
     def __init__(self, plant: LinearPlant) -> None:
         super().__init__(plant.delay)
@@ -70,7 +72,9 @@ class LinearProcess(Process):
 
 
 class NonlinearProcess(Process):
-    """A python-control `nlsys` with the usual effects, at rest under an input of 0."""
+    """A python-control `nlsys` with non-idealities, advanced by Runge–Kutta from rest at
+    input 0.
+    """
 
     def __init__(self, system: Any, parameters: Mapping[str, float]) -> None:
         from scipy.optimize import approx_fprime, least_squares

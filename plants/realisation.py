@@ -1,11 +1,13 @@
-"""One state for several plants that have the same input."""
+"""A shared state-space realisation for several plants that have the same input."""
 
 import numpy as np
 
 from plants.linear import LinearPlant
 
 _SAME_POLE = 1e-5
-"""Relative to its size. Rounding moves a repeated pole by nearly this much."""
+"""The relative distance within which two poles are one. Rounding moves a repeated pole nearly so
+far.
+"""
 
 
 def on_one_state(plants: list[LinearPlant]) -> list[LinearPlant]:
@@ -30,7 +32,7 @@ def on_one_state(plants: list[LinearPlant]) -> list[LinearPlant]:
 
 
 def _lacking(wanted: list[complex], present: list[complex]) -> list[complex]:
-    """The wanted poles that are not present. Each present one answers for only one."""
+    """The wanted poles that are not among the present ones, counting repeated poles separately."""
     left = list(wanted)
     for pole in present:
         gaps = np.abs(np.array(left) - pole)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 _APART = 1e-5
-"""Poles are kept this far apart, relative to their size, so that each is a mode of its own."""
+"""The least relative distance kept between poles, so that each is a mode of its own."""
 
 
 def responses(
@@ -84,7 +84,9 @@ def _follow(
     times: np.ndarray,
     mode: np.ndarray,
 ) -> None:
-    """x' = pole·x + u, advanced from each change of input or sample to the next."""
+    """Fill `mode` with the exact solution of x' = pole·x + u at `times`, for a held,
+    delayed input.
+    """
     state = intake = other_intake = 0 * pole  # Real, for a real pole.
     level, now, change, k = 0.0, change_times[0], 0, 0
     # Even sampling gives the same two intervals over and over.
@@ -123,7 +125,10 @@ def _follow_back(
     times: np.ndarray,
     mode: np.ndarray,
 ) -> None:
-    """In reversed time the mode is stable. It starts from its balance under the last level."""
+    """Fill `mode` with an unstable mode's bounded solution, by solving it in reversed time.
+
+    There the mode is stable. It starts from its equilibrium under the last level.
+    """
     last, count = levels[-1], len(levels)
     changes, before, samples = np.empty(count), np.empty(count), np.empty(len(times))
     for j in range(count):

@@ -12,12 +12,17 @@ from plants.linear import LinearPlant
 
 MAX_DELAY_PERIODS = 100_000
 _MOST_EXPANDED = 5
-"""Up to this order, polynomials are as exact as a determinant at each frequency, and quicker."""
+"""The highest order at which the frequency response is evaluated from expanded polynomials.
+
+Up to it, they are as exact as a determinant at each frequency, and quicker.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class SampledPlant:
-    """[x; y] at step k + 1 is `matrix` @ [x; u], with x at step k and u at step k − `delay`.
+    """A plant discretised with a zero-order hold, and with its dead time exact.
+
+    [x; y] at step k + 1 is `matrix` @ [x; u], with x at step k and u at step k − `delay`.
 
     The state x runs ahead of the true one by the fraction of a period in the dead time, so that
     fraction shows in the last row alone. A sample is taken before that step's output is applied.
@@ -60,7 +65,10 @@ class SampledPlant:
 
     @functools.cached_property
     def _expanded(self) -> list[np.ndarray]:
-        """Both determinants in falling powers of z − 1. A coefficient is a sum of minors."""
+        """The coefficients of `fraction`'s two determinants, in falling powers of z − 1.
+
+        Each coefficient is a sum of minors.
+        """
         order = len(self.matrix) - 1
         chosen = (np.arange(2**order)[:, None] >> np.arange(order + 1)) & 1
         minors = np.where(chosen[:, :, None], self._states, self._constant)
@@ -71,7 +79,7 @@ class SampledPlant:
 
 
 def split_delay(seconds: float, period: float) -> tuple[int, float]:
-    """Into whole periods, and the fraction of one that is left."""
+    """Split a dead time into whole periods, and the fraction of one that is left."""
     periods = seconds / period
     if periods > MAX_DELAY_PERIODS:
         raise PlantError(
@@ -98,7 +106,7 @@ def sample(plant: LinearPlant, period: float) -> SampledPlant:
 
 
 def hold(plant: LinearPlant, duration: float) -> np.ndarray:
-    """What holding the input for `duration` does to [x; u]."""
+    """The transition matrix of [x; u] over `duration` seconds, with the input held constant."""
     matrix = plant.system_matrix
     matrix[-1] = 0.0
     if plant.period is None:

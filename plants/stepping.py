@@ -19,7 +19,7 @@ from plants.sampling import SampledPlant
 
 
 class LinearStepper(NamedTuple):
-    """Each row weighs the state's last entries, then the input.
+    """A stepper for a linear plant. Each row weighs the state's last entries, then the input.
 
     The tuples' lengths are part of the type, so the kernel is unrolled for each order.
     """
@@ -42,7 +42,7 @@ class LinearStepper(NamedTuple):
 
 
 def linear_stepper(plant: SampledPlant) -> LinearStepper:
-    """Rotated so that the output is a state, and the matrix triangular but for one diagonal.
+    """Build a stepper in Hessenberg form, rotated so that the output is one of the states.
 
     That halves the arithmetic. Unlike a companion form it costs no digits, and unlike a diagonal
     one it exists for repeated poles.
@@ -64,7 +64,7 @@ def linear_stepper(plant: SampledPlant) -> LinearStepper:
 
 
 class Imperfect(NamedTuple):
-    """Another stepper between a real actuator and a noisy sensor.
+    """A stepper wrapped in an actuator's non-idealities, and a sensor's noise and quantisation.
 
     `gain` is 1 but in a stress test. `most` is the rate limit's travel in a period. The state
     begins with the input after that limit, and after the backlash.
@@ -117,7 +117,9 @@ class CurrentLimited(NamedTuple):
 
 
 class NonlinearStepper(NamedTuple):
-    """The state is the time, the last two inputs, the equations' own, and the output.
+    """A stepper that integrates a nonlinear plant's equations by fourth-order Runge–Kutta.
+
+    The state is the time, the last two inputs, the equations' own, and the output.
 
     `late` is the dead time's fraction of a period, counted in parts.
     """

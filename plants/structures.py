@@ -10,7 +10,10 @@ from plants.linear import LinearPlant
 
 @dataclass(frozen=True)
 class Structure:
-    """(gain + numerator_1·s + …)·exp(−delay·s) over `order` lags, and over s `integrating` times.
+    """A family of transfer functions with dead time, given by its counts of poles and zeros.
+
+    Each is (gain + numerator_1·s + …)·exp(−delay·s) over `order` lags, and over s `integrating`
+    times.
 
     Lags come in pairs, τ²s² + 2ζτs + 1, and an odd one out is τs + 1. An `unstable` one is also
     over 1 − growth_time·s. A *shape* lists each lag's τ and ζ in that order, then any growth time.
@@ -25,7 +28,9 @@ class Structure:
 
     @classmethod
     def of(cls, order: int, integrating: int, zeros: int, unstable: bool) -> "Structure":
-        """Under its standard name, if it has one."""
+        """The structure with these counts, under its standard name if it has one, such as
+        "fopdt".
+        """
         general = cls("unstable" if unstable else "tf", order, integrating, zeros, unstable)
         same = (known for known in STANDARD.values() if replace(known, name="tf") == general)
         return next(same, general)
@@ -79,10 +84,10 @@ STANDARD = {
         Structure("sopdt", 2),
     )
 }
-"""Simplest first."""
+"""The standard process models with dead time, by name, the simplest first."""
 
 UNSTABLE = [Structure("unstable", order, unstable=True) for order in (0, 1)]
-"""A process that runs away, and anything that falls over."""
+"""Structures with one unstable pole: a process that runs away, and anything that falls over."""
 
 DOUBLE = [Structure("tf", order, integrating=2) for order in (0, 1)]
-"""A mass with no friction, such as a ball on a beam."""
+"""Structures with a double integrator: a mass with no friction, such as a ball on a beam."""

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def run_file(path: Path, failure: type[ValueError]) -> dict[str, Any]:
-    """What it defines."""
+    """Run a Python file, and return the names that it defines. Any error is raised as `failure`."""
     if not path.is_file():
         raise failure(f"There is no file {path}. Check the path.")
     try:

@@ -11,4 +11,4 @@ FILES = {
 }
 
 NEVER_LINEAR = ("series-motor",)
-"""Their gain vanishes at rest, so a model of one is always tuned on its equations."""
+"""Plants whose gain vanishes at rest, so that a model of one is always tuned on its equations."""

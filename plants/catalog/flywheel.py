@@ -1,4 +1,4 @@
-"""The elevator's motor with no gravity, measured by its speed."""
+"""A flywheel, measured by its speed: u = ks·sign(speed) + kv·speed + ka·acceleration."""
 
 from typing import Any
 

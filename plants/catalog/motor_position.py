@@ -1,4 +1,4 @@
-"""The same motor with friction, measured by its position."""
+"""A DC motor's position, against viscous and Coulomb friction and a constant load."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The elevator's motor with no gravity, as in a turret or a drivetrain, measured by position."""
+"""A turret or drivetrain, measured by position: u = ks·sign(speed) + kv·speed + ka·acceleration."""
 
 from typing import Any
 

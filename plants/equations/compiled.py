@@ -22,11 +22,12 @@ Plain = Callable[[float, np.ndarray, float, np.ndarray], np.ndarray]
 
 
 class Equations:
-    """`rates` and `output` take (t, state, input, parameters), and return tuples.
+    """A nonlinear plant's state and output equations, compiled for speed.
 
-    Each is jitted when first used, in the fastest of three forms that agrees with the original:
-    tuples throughout, which vectorises; arrays, for functions that do array arithmetic; or calls
-    back into Python, when `slow` says why.
+    `rates` and `output` take (t, state, input, parameters), and return tuples. Each is jitted when
+    first used, in the fastest of three forms that agrees with the original: tuples throughout,
+    which vectorises; arrays, for functions that do array arithmetic; or calls back into Python,
+    when `slow` says why.
     """
 
     def __init__(
@@ -49,7 +50,10 @@ class Equations:
         return self._jitted[0][1] or self._jitted[1][1]
 
     def unbranched(self) -> list[Any]:
-        """Both functions for stand-ins, which take the input as a tuple of one. Unchecked."""
+        """The rate and output functions, rewritten so that they can be recorded as graphs.
+
+        They take the input as a tuple of one, and have not been checked against the originals.
+        """
         return [unbranched(function, self.names) for function in self._functions]
 
     def agrees(self, rates: Any, output: Any) -> bool:
@@ -116,7 +120,7 @@ class Equations:
 
 
 def own_parameters(system: Any) -> dict[str, float]:
-    """The numbers among a checked system's `params`."""
+    """Check a system, and return the numeric entries of its `params`."""
     check_system(system)
     own = {k: float(v) for k, v in system.params.items() if isinstance(v, numbers.Real)}
     if clash := sorted(own.keys() & IDEAL.keys()):
@@ -177,7 +181,7 @@ def _calling_back(plain: Plain, size: int) -> Any:
 
 
 def _tupled(result: Any, size: int) -> Any:
-    """A number, a tuple, a list or an array, as a tuple. It exists in jitted code only."""
+    """Convert a number, a tuple, a list or an array to a tuple. It exists in jitted code only."""
 
 
 @overload(_tupled, jit_options=OPTIONS, prefer_literal=True, strict=False)

@@ -16,14 +16,17 @@ IDEAL = {
     "backlash": 0.0,
     "quantisation": 0.0,
 }
-"""The values at which each has no effect."""
+"""For each non-ideality, the value at which it has no effect."""
 
 IDEAL_IN_A_LOOP = IDEAL | {
     "clamp_low": -math.inf,
     "clamp_high": math.inf,
     "current_limit": math.inf,
 }
-"""A tuned loop can also have a clamp, before the dead band, and a current limit, last of all."""
+"""The ideal values of a tuned loop's non-idealities.
+
+Such a loop can also have a clamp, before the dead band, and a current limit, last of all.
+"""
 
 
 def dead_band(signal: Any, half_width: Any) -> Any:
@@ -33,13 +36,20 @@ def dead_band(signal: Any, half_width: Any) -> Any:
 def actuate(
     limited: Any, driven: Any, wanted: Any, half_width: Any, most: Any, play: Any
 ) -> tuple[Any, Any]:
-    """The input after the rate limit, which lets it move by `most`, and after the backlash."""
+    """Pass the `wanted` input through the dead band, the rate limit and the backlash, for one step.
+
+    Returns the new `limited`, after a rate limit of `most` a step, and the new `driven`, after a
+    backlash of width `play`.
+    """
     limited = _within(dead_band(wanted, half_width), limited - most, limited + most)
     return limited, _within(driven, limited - 0.5 * play, limited + 0.5 * play)
 
 
 def current_limited(drive: Any, back_emf: Any, limit: Any) -> Any:
-    """The current is in proportion to the drive less the back EMF. All are in the drive's units."""
+    """Clamp a motor's drive to within `limit` of its back EMF. All are in the drive's units.
+
+    That limits the current, which is in proportion to the drive less the back EMF.
+    """
     return _within(drive, back_emf - limit, back_emf + limit)
 
 

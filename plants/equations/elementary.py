@@ -11,11 +11,14 @@ OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True
 _inlined = njit(cache=True, **OPTIONS)
 
 _WHOLE = 2.0**52
-"""Added to a whole number, it leaves that number in the low bits."""
+"""Adding this to a whole number leaves that number in the low bits of the double."""
 
 _LN2 = 0.693147180369123816490, 1.90821492927058770002e-10
 _PI = 3.14159265346825122834, 1.21542010130123844986e-10
-"""Each in two parts. The first is short enough for its whole multiples to be exact."""
+"""ln 2 and π, each as two parts for Cody–Waite range reduction.
+
+The first part is short enough for its whole multiples to be exact.
+"""
 
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
 _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))

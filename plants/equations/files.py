@@ -9,7 +9,7 @@ from plants.user_files import run_file
 
 
 def load_plant(name: str) -> tuple[Any, Any]:
-    """The file's `plant` and its `bounds`."""
+    """Run a catalog plant's file, or a user's, and return its `plant` and its `bounds`."""
     path = catalog.FILES.get(name) or Path(name)
     defined = run_file(path, PlantError)
     if name in catalog.FILES:

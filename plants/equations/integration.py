@@ -22,7 +22,7 @@ def runge_kutta(
 
 
 def on_lanes(jitted: Function) -> Function:
-    """A jitted function of the equations, made callable on the stand-ins for lanes too."""
+    """Wrap a jitted plant equation so that it can also be called on a kernel's traced values."""
 
     def call(time: Any, *rest: Any) -> Floats:
         return time.call(jitted, time, *rest) if hasattr(time, "call") else jitted(time, *rest)

@@ -10,7 +10,7 @@ from plants.logs.record import Record
 def linearise(
     equations: Equations, parameters: np.ndarray, states: np.ndarray, record: Record
 ) -> list[LinearPlant]:
-    """For the middle, the low and the high third of the output's levels."""
+    """Linearise the plant at the middle, the low and the high third of the output's range."""
     plants: list[LinearPlant] = []
     for matrix in slopes_by_level(equations, parameters, states, record):
         a, b, c, d = matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1], float(matrix[-1, -1])
@@ -24,7 +24,9 @@ def linearise(
 def slopes_by_level(
     equations: Equations, parameters: np.ndarray, states: np.ndarray, record: Record
 ) -> list[np.ndarray]:
-    """[[A, B], [C, D]] in the equations' own states, for the same thirds.
+    """The Jacobians [[A, B], [C, D]] for the middle, low and high third of the output's range.
+
+    They are in the equations' own states.
 
     Each takes the median slopes over its samples, so that a moment of sticking or of overflow
     does not speak for the rest.

@@ -1,4 +1,4 @@
-"""Where a nonlinear plant is at rest, and the linear plant that stands for it there."""
+"""A nonlinear plant's equilibria, and its linearisation at one."""
 
 import itertools
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from plants.errors import PlantError
 from plants.linear import LinearPlant
 
 SWING = 0.1
-"""A loop at work is taken to swing its output by this share of the range."""
+"""The share of the actuator's range by which a working loop is assumed to swing its output."""
 
 
 class Rest(NamedTuple):
@@ -26,7 +26,11 @@ def find_rest(
     inputs: tuple[float, float],
     output: float | None = None,
 ) -> Rest | None:
-    """With this `output` and an input in this range; without one, under the range's middle."""
+    """Solve for an equilibrium by least squares, or return None if none is found.
+
+    It has this `output`, and if possible an input in the range `inputs`. With no `output`, it is
+    the equilibrium under the middle of that range.
+    """
     count, (low, high) = equations.system.nstates, inputs
     middle, level = (low + high) / 2, output or 1.0
 
@@ -54,7 +58,9 @@ def find_rest(
 def linear_at(
     equations: Equations, parameters: np.ndarray, rest: Rest, span: float
 ) -> tuple[LinearPlant, bool]:
-    """The tangent; or, with True, secants over a working swing where those have far more gain.
+    """Linearise the plant at an equilibrium. Returns the model, and whether it is at a kink.
+
+    The model is the tangent, unless secants over a working swing have far more gain.
 
     At a kink, such as friction at standstill, the tangent says little about the loop in motion.
     """
@@ -90,7 +96,10 @@ def linear_at(
 
 
 def sizes_of(state: np.ndarray) -> np.ndarray:
-    """To scale nudges by. A state of 0 gives no hint of its unit, so it counts as small."""
+    """The size of each state, by which to scale finite differences.
+
+    A state of 0 gives no hint of its unit, so it counts as small.
+    """
     sizes = np.abs(state)
     return np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1e-2))
 

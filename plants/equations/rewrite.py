@@ -29,19 +29,24 @@ _FOR_STAND_INS: dict[Any, Any] = {
 
 
 def jitted(function: Callable[..., Any], names: list[str], scalar: bool) -> Any:
-    """The `scalar` form is for functions that do no array arithmetic, and it vectorises."""
+    """Rewrite a plant's function to take its parameters as a tuple, and compile it with Numba.
+
+    The `scalar` form is for functions that do no array arithmetic, and it vectorises.
+    """
     return _rewritten(function, names, _Elementary if scalar else None, njit(**OPTIONS))
 
 
 def unbranched(function: Callable[..., Any], names: list[str]) -> Any:
-    """In NumPy's terms, which stand-ins for numbers can follow."""
+    """Rewrite a plant's function in NumPy's branch-free terms, so that it can be recorded."""
     return _rewritten(function, names, _Unbranched, lambda plain: plain)
 
 
 def _rewritten(
     function: Callable[..., Any], names: list[str], calls: Any, finish: Any, top: bool = True
 ) -> Any:
-    """`params["name"]` becomes an entry of a tuple, here and in the helpers that it calls."""
+    """Rewrite a function, and the helpers that it calls, so that `params["name"]` indexes
+    a tuple.
+    """
     node = _definition(function)
     _Parameters(names).visit(node)
     found = inspect.getclosurevars(function)

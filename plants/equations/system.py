@@ -10,7 +10,10 @@ import numpy as np
 
 
 class System(NamedTuple):
-    """Margins are those of the plant without its `friction`, which would count as damping."""
+    """A nonlinear plant's update and output functions, with its states' names and its parameters.
+
+    `friction` names the parameter that is set to 0 for margins, where it would count as damping.
+    """
 
     updfcn: Callable[..., Any]
     outfcn: Callable[..., Any] | None
