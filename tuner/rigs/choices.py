@@ -18,4 +18,4 @@ FLAGS = (
     *("--controller", "--goal", "--ms", "--trials", "--optimizer", "--widen", "--name"),
     *("--gains", "--span"),
 )
-"""Of the commands that drive a rig."""
+"""Every flag of the commands that drive a rig."""

@@ -1,4 +1,4 @@
-"""From a port and a firmware's name to a connection."""
+"""Opening a connection to a rig, given its port and its firmware's name."""
 
 import os
 import re
@@ -31,7 +31,7 @@ from tuner.rigs.own_loop import OwnLoop
 from tuner.rigs.stock_loop import StockLoop
 
 PRINTER_PERIODS = 0.005, 30.0
-"""From under Marlin's quickest board to Klipper's slowest sensor, in seconds."""
+"""The range of a printer's control period, in seconds: below Marlin's least, to Klipper's most."""
 
 
 @worded_errors(on_a_rig=True)

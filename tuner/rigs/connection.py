@@ -31,7 +31,7 @@ USUAL_WIDEN = 2.0
 
 @dataclass(frozen=True)
 class Setup:
-    """What `connect` was given. None is left to the design, or to the firmware."""
+    """The checked arguments of `connect`. A None is left to the design, or to the firmware."""
 
     port: str
     safe_range: Range
@@ -63,9 +63,10 @@ class Refinement(NamedTuple):
 
 
 class Tried(NamedTuple):
-    """`status` is "finished", or "stopped" by a guard for `reason`, and then has no figures.
+    """The result of one trial of a design: its measured figures beside the predicted ones.
 
-    The `verdict` is on the design, in the light of this trial.
+    `status` is "finished", or "stopped" by a guard for `reason`, and then nothing is measured. The
+    `verdict` is on the design, in the light of this trial.
     """
 
     status: str
@@ -77,7 +78,8 @@ class Tried(NamedTuple):
 
 
 class Connection(ABC):
-    """What `tuner.connect` returns. Each command ends with the drive off, however it ends.
+    """An open rig, as `tuner.connect` returns it. Each command leaves the drive off, however it
+    ends.
 
     `model` is the last that was fitted, and `written` lists the last command's files.
     """
@@ -168,7 +170,9 @@ class Connection(ABC):
             return result
 
     def stop(self) -> None:
-        """From any thread: the command under way, and any later one, raises a RigError."""
+        """Make the command under way, and any later one, raise a RigError. Any thread may call
+        this.
+        """
         self.setup.audience.stop.set()
 
     @abstractmethod
@@ -183,23 +187,23 @@ class Connection(ABC):
 
     @abstractmethod
     def _identify(self, how: Excitation) -> tuple[Model, dict[str, str]]:
-        """With its files."""
+        """Identify the plant. Returns the model, and the text of each file to write by its name."""
 
     @abstractmethod
     def _try(
         self, design: Design, duration: float | None, asked: dict[str, Any]
     ) -> tuple[Tried, str]:
-        """With its report."""
+        """Run one trial of a design. Returns the result, and its HTML report."""
 
     @abstractmethod
     def _tune(
         self, design: Design | None, how: Refinement, asked: dict[str, Any]
     ) -> tuple[Design, Model | None, str]:
-        """With its report."""
+        """Refine a design by trials. Returns it, the refitted model if any, and the HTML report."""
 
     @contextmanager
     def _journaled(self, about: dict[str, Any], resume: bool) -> Iterator[Journal]:
-        """`about` tells this run's journal from another's."""
+        """Open the run's journal. Only a journal with the same `about` and seed can be resumed."""
         about = {**about, "seed": self.setup.seed}
         journal = self._journal = Journal(self.setup.out / "journal.jsonl", about, resume)
         for note in journal.notes:
@@ -212,7 +216,10 @@ class Connection(ABC):
 
     @contextmanager
     def _command(self, *designs: Design) -> Iterator[None]:
-        """Every command runs in this. `designs` are those that it would put on the machine."""
+        """Wrap a command: take the rig's lock, check the designs, and word any error for a rig.
+
+        `designs` are those that the command would put on the machine.
+        """
         if not self._busy.acquire(blocking=False):
             raise InputError("The rig is busy with another command. Wait for it, or call stop().")
         try:
@@ -230,7 +237,9 @@ class Connection(ABC):
         self.setup.audience.wait()
 
     def _holds(self, start: Design | None) -> bool:
-        """Whether the folder's design.json is this stage's input, which stays as it is."""
+        """Whether the folder's design.json is the starting design, which must not be
+        overwritten.
+        """
         try:
             return start is not None and load(self.setup.out / "design.json") == start
         except InputError:
@@ -239,7 +248,10 @@ class Connection(ABC):
 
 @contextmanager
 def _other_flags_placed() -> Iterator[None]:
-    """A rig calls `fit` and `tune`, whose errors may advise options that it does not take."""
+    """Where an error advises a flag that a rig does not take, add which command does take it.
+
+    Such errors come from `fit` and `tune`, which a rig calls.
+    """
     try:
         yield
     except (InputError, InfeasibleError, DeadEnd) as error:

@@ -24,7 +24,9 @@ _USUAL_SENSORS = {"heater": Sensor(None, 0.05, 0.05), "motor": Sensor(None, 2e-4
 
 
 class Emulated:
-    """What `tuner.emulate` returns. Its time passes only while a command waits for it."""
+    """An emulated rig, as `tuner.emulate` returns it. Its time passes only while a
+    command waits.
+    """
 
     real_time = False
 
@@ -39,7 +41,9 @@ class Emulated:
         self.name = self.link.name
 
     def serve(self, trace: TextIO | None, announce: Callable[[str], object]) -> None:
-        """To other processes, until interrupted. `announce` is given the port."""
+        """Serve the rig to other processes until interrupted. `announce` is given the
+        port's name.
+        """
         device, speed = self.device, self._speed
         if isinstance(device, klipper.KlipperStandIn):
             return web.serve(device, speed, trace, announce)
@@ -110,7 +114,9 @@ def emulate(
 
 
 def stand_in(board: str, process: Process | None, sensor: Sensor) -> Device:
-    """`process` replaces the motor, or the hot end."""
+    """Build the stand-in for a third-party firmware. A `process` replaces its motor or
+    its heater.
+    """
     if board == "simplefoc":
         return SimpleFocStandIn(process or Motor(Rotor()), sensor)
     if board == "tclab":

@@ -31,7 +31,10 @@ from tuner.tuning import explore as scouting
 
 
 class OwnLoop(Connection):
-    """The port is opened by the first command, once its arguments are known to be sound."""
+    """A connection to a rig that runs our own control laws.
+
+    The port is opened by the first command, once its arguments are known to be sound.
+    """
 
     def __init__(self, setup: Setup, open_board: Callable[[], Board], close: Callable[[], object]):
         super().__init__(setup)
@@ -57,7 +60,9 @@ class OwnLoop(Connection):
     def bench(
         self, settings: Settings, purpose: dict[str, Any], resume: bool = False
     ) -> Iterator[Bench]:
-        """The output is safe on every way out."""
+        """Set up the rig and its journal for experiments, and apply the safe output on every way
+        out.
+        """
         rig = Rig(self._board, settings, self.setup.audience)
         if unguarded := rig.board.unguarded:
             require_consent(self.setup.consent, rig.audience, *unguarded)
@@ -109,7 +114,10 @@ class OwnLoop(Connection):
     def _first_design(
         self, bench: Bench, source: Model | Design, is_direct: bool = False, **asked: Any
     ) -> Design:
-        """A search that `is_direct` uses no model, so it may start from a refused one."""
+        """Return the design that the trials start from, once its verdict on this rig allows it.
+
+        A search that `is_direct` uses no model, so it may start from a refused one.
+        """
         force = self.setup.force or (is_direct and isinstance(source, Model))
         first = start.first_design(bench.rig, source, self.setup.seed, force, **asked)
         with bench.rig.board.attended():
@@ -179,7 +187,7 @@ _PURPOSE = "optimizer", "widen", "amplitude", "duration"
 
 
 def _refuse_unused(how: Refinement, asked: dict[str, Any]) -> None:
-    """What a run from a design has no use for."""
+    """Raise `InputError` for options that have no effect on a run that starts from a design."""
     for flag, value in (("--amplitude", how.amplitude), ("--current", how.current)):
         if value is not None:
             raise InputError(

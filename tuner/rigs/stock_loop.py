@@ -22,7 +22,10 @@ from tuner.rigs.connection import Connection, Excitation, Refinement, Setup, Tri
 
 
 class StockLoop(Connection):
-    """Each command greets the firmware afresh, since the user may have restarted it."""
+    """A connection to firmware that runs its own loop: Klipper, Marlin or SimpleFOC.
+
+    Each command greets the firmware afresh, since the user may have restarted it.
+    """
 
     def __init__(
         self,
@@ -48,7 +51,10 @@ class StockLoop(Connection):
 
     @contextmanager
     def job(self, purpose: dict[str, Any], resume: bool = False, **wishes: Any) -> Iterator[Job]:
-        """The drive is off, and every setting as it was, on every way out."""
+        """Take control of the machine, and yield the job for its heater or its motor.
+
+        On every way out the drive is switched off, and every setting is restored.
+        """
         setup, firmware = self.setup, self._greet()
         about = {"firmware": firmware.target, "part": firmware.part, "loop": self._wishes.loop}
         where = {"setpoint": setup.setpoint, "safe_range": setup.safe_range}
