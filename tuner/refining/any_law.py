@@ -27,11 +27,11 @@ from tuner.tuning.solve import solve
 
 
 class Stepped(ControlLaw):
-    """A law as a trial runs it, with its readings counted from `origin`.
+    """A law adapted to a step trial, with its readings and setpoints relative to `origin`.
 
-    One that follows a motion gets each step smoothed by two lags of 1/`rate`, with the velocity and
-    the acceleration of that. `own_settings` follow the period and the limits, as a schedule's
-    levels do.
+    A law that follows a motion profile gets each step smoothed by two lags of 1/`rate` seconds,
+    with the velocity and acceleration of that path. `own_settings` are the law's settings after the
+    period and the limits, such as a schedule's levels.
     """
 
     shared = (*ControlLaw.shared, "origin", "rate")
@@ -60,7 +60,7 @@ class Stepped(ControlLaw):
 
 @dataclass(frozen=True, kw_only=True)
 class Values(Candidate):
-    """The journal keeps the law's values as `rules`."""
+    """A trial candidate that runs a law other than the PID. `rules` holds its parameter values."""
 
     law: Stepped
     title: str
@@ -126,7 +126,9 @@ class LawOnRig(Procedure):
         return Values(gains, list(rules), law=self._law, title=self._structure.title)
 
     def refine(self, session: Session, seed: int) -> Refined:
-        """The PID's trials refit the model. The law is tuned on that, and tried."""
+        """Refit the model from trials of a PID, tune the law on that model, and try the
+        law once.
+        """
         pid, model, *_ = guided.refine(session, seed, reserved=1)
         assert model
         session.rely_on(pid, pid.controller.gains)

@@ -21,13 +21,18 @@ from tuner.search.space import Space
 
 POPULATION = 4
 LEAST_TRIALS = 3 * POPULATION + 1
-"""Nearly three generations, the winner's repeat, and the trial of its margin."""
+"""The least budget: nearly three generations, the winner's repeat, and the test of its margin."""
 
 GAIN_MARGIN = 1.5
-"""New gains must also finish a trial at this multiple. An Ms of 3 guarantees that much."""
+"""The gain margin that new gains must show, by finishing a trial at this multiple of themselves.
+
+An Ms of 3 guarantees that much.
+"""
 
 MARGIN_LENGTH = 4
-"""That trial holds its load so many times as long, for a swing to show several cycles."""
+"""The margin's trial holds its load this many times as long, so that a swing shows
+several cycles.
+"""
 
 QUIET_SHARE = 0.02
 """A swing under this share of the step has died down."""
@@ -53,7 +58,7 @@ def check_direct(trials: int, widen: float) -> None:
 
 
 def around(start: Gains, widen: float) -> Space:
-    """The logarithms of the factors on each gain that is not zero."""
+    """The search space: the log of a factor from 1/`widen` to `widen` on each nonzero gain."""
     return Space([(-math.log(widen), math.log(widen))] * int(np.count_nonzero(start.terms)))
 
 
@@ -68,7 +73,10 @@ def scaled(start: Gains, point: np.ndarray) -> Gains:
 
 
 def _check_margin(session: Session, winner: Gains) -> None:
-    """The least cost lies near instability, which a trial of the usual length may not show."""
+    """Test the gain margin with a long trial at raised gains, and raise `DeadEnd` if it fails.
+
+    The least cost lies near instability, which a trial of the usual length may not show.
+    """
     session.lengthen(MARGIN_LENGTH)
     kp, ki, kd = (GAIN_MARGIN * gain for gain in winner.terms)
     outcome = session.run(winner._replace(kp=kp, ki=ki, kd=kd)).outcome
@@ -81,7 +89,7 @@ def _check_margin(session: Session, winner: Gains) -> None:
 
 
 def _keeps_swinging(outcome: Outcome) -> bool:
-    """Under the load, the last third still swings by over half as much as the middle one."""
+    """Whether the load response's last third still swings over half as much as its middle third."""
     plan, readings = outcome.plan, np.array(outcome.readings)
     assert plan
     loaded = readings[outcome.first + plan.step_rows :][: plan.load_rows]

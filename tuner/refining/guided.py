@@ -14,10 +14,14 @@ from tuner.results.design import Design
 from tuner.structures.lookup import baseline
 
 MS_SLACK = 1.02
-"""Gains that were tried may exceed the Ms limit by this much when the model moves a little."""
+"""The factor by which tried gains may exceed the Ms limit, since each refit moves the model a
+little.
+"""
 
 NOISE_SLACK, LIMIT_SLACK = 1.1, 0.05
-"""Likewise the noise gain, and the share by which the other limits may be missed in all."""
+"""The slack for tried gains: a factor on the noise gain's limit, and the total share by which the
+other limits may be missed.
+"""
 
 MAX_STOPS = 2
 """After this many of its candidates are stopped by a guard, the model is no longer followed."""
@@ -27,7 +31,10 @@ WORTH_A_TRIAL = 0.01
 
 
 def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
-    """The design's baseline PID. `reserved` trials are left unspent."""
+    """Refine the design's baseline PID: try it, refit the model to all trials, retune, and repeat.
+
+    `reserved` trials of the budget are left unspent.
+    """
     start = session.start.controller.gains
     gains = start
     while session.run(gains).outcome.plan is None:  # Too high even to settle.
@@ -79,7 +86,9 @@ def _stopped(session: Session) -> list[Trial]:
 
 
 def nearly_meets(design: Design) -> bool:
-    """Whether it meets its requirements, give or take what each refit moves the model by."""
+    """Whether a design meets its requirements, with slack for what each refit moves the
+    model by.
+    """
     asked = design.requirements
     noise_gain = asked.max_noise_gain and NOISE_SLACK * asked.max_noise_gain
     eased = replace(asked, ms=MS_SLACK * asked.ms, max_noise_gain=noise_gain, **UNLIMITED)
@@ -92,7 +101,7 @@ def _within_limits(design: Design) -> bool:
 
 
 def _breaches(design: Design) -> list[str]:
-    """Of the limits beyond Ms and noise gain."""
+    """Describe each requirement that the design misses, other than Ms and noise gain."""
     eased = replace(design.requirements, ms=1e9, max_noise_gain=None)
     return breaches(eased, replace(design.metrics, rival_ms=[]))
 
@@ -124,7 +133,10 @@ def _sound(session: Session, design: Design) -> dict[Gains, float]:
 
 
 def _winner(session: Session, sound: dict[Gains, float]) -> Gains | None:
-    """The model has seen every trial, so it ranks them. None may measure worse than the start."""
+    """Pick the tried gains with the least cost on the model, which has seen every trial.
+
+    If the starting gains are sound, any that measured worse than them are ruled out.
+    """
     start = session.trials[0].gains
     bar = session.mean_cost(start) if start in sound else np.inf
     allowed = [gains for gains in sound if session.mean_cost(gains) <= bar]

@@ -15,12 +15,17 @@ from tuner.refining.scores import log_of
 from tuner.results.model import Model
 
 GAIN_DOUBT, PHASE_DOUBT = 8.0, 4.0
-"""In percent and degrees at the crossover. Once the plausible models agree so far, it is enough."""
+"""The model uncertainty at crossover that ends identification: gain in percent, phase in
+degrees.
+"""
 
 MOST_ROUNDS = 3
 
 SECOND_LEVEL = 0.7
-"""As a share of the first step: far enough from it to show a dead band, and still beyond one."""
+"""The second experiment's amplitude, as a share of the first step.
+
+It is far enough from the first to reveal a dead band, and still lies beyond one.
+"""
 
 
 def needs_second_level(model: Model) -> bool:
@@ -43,11 +48,11 @@ def identify(
     *,
     seed: int = 0,
 ) -> tuple[Model, dict[str, str]]:
-    """The fitted model, and the logs as CSV by file name.
+    """Run identification experiments and fit a model. Returns it, and the CSV logs by file name.
 
-    With "auto", each experiment after the first switches about as quickly as the loop will cross
-    over, and is run only while the model is in doubt there. After a step from standstill it goes to
-    another level.
+    With "auto", the first is a step. Further ones switch at about the loop's crossover frequency,
+    and are run only while the model is uncertain there. After a step from standstill they use
+    another amplitude.
     """
     rig, outcomes, hold = bench.rig, list[Outcome](), None
     if current and signal not in ("auto", "step"):

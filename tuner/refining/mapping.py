@@ -1,4 +1,4 @@
-"""Scouting's candidates as guarded trials on the rig."""
+"""Evaluating the candidates of `explore`'s scouting search by guarded trials on the rig."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from tuner.structures.lookup import baseline
 from tuner.tuning.explore import Evaluator
 
 MAX_MS = 4.0
-"""A candidate with more than this on any plausible model is not run."""
+"""A candidate whose Ms exceeds this on any plausible model is not run."""
 
 
 def rig_evaluator(session: Session) -> Evaluator:

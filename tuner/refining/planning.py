@@ -67,7 +67,10 @@ class Planner:
         )
 
     def _response(self, changes: np.ndarray) -> np.ndarray:
-        """With twice the dead time, in case the model's is short."""
+        """Predict the final change in the reading for a series of changes in the output.
+
+        It assumes twice the dead time, in case the model's is short.
+        """
         plant, period = self._plant, self._rig.settings.period
         if plant.poles.real.max(initial=0) > 0 or plant.order == 0:
             return np.zeros(1)  # Only feedback keeps an unstable plant's response bounded.
@@ -80,7 +83,10 @@ class Planner:
         )
 
     def plan(self, operating: float, lag: float | None = None) -> Plan:
-        """The step goes the way that has more room, and the load pushes back towards the start."""
+        """Size a trial's setpoint step, load and length, given the output that holds the setpoint.
+
+        The step goes the way that has more room, and the load pushes back towards the start.
+        """
         settings, lag = self._rig.settings, lag or self.expected.lag
         assert settings.setpoint is not None
         plans = []
@@ -111,7 +117,10 @@ class Planner:
         return Plan(step, load, max(rows // 2, 5), max(rows - rows // 2, 5))
 
     def check(self, candidate: Candidate) -> None:
-        """A nonlinear law may have been edited, or tuned for another period or other limits."""
+        """Raise `RigError` unless the candidate settles in a simulation of its trial.
+
+        A nonlinear law may have been edited, or tuned for another period or other limits.
+        """
         operating = self._design.requirements.operating_input
         plan = self._lengthened(self.plan(operating))
         late = self._predicted(candidate, plan, operating)[-plan.load_rows // 5 :]
@@ -122,7 +131,9 @@ class Planner:
             )
 
     def tail_cost(self, candidate: Candidate, plan: Plan, operating: float) -> Score:
-        """What the model expects after a trial ends, since a short one flatters a slow law."""
+        """The further cost that the model predicts past a trial's end. A short trial flatters a
+        slow law.
+        """
         short, full = (
             score(self._predicted(candidate, each, operating), each, self._rig.settings.period)
             for each in (plan, self._lengthened(plan))
@@ -143,7 +154,10 @@ class Planner:
 def predict(
     design: Design, candidate: Candidate, plan: Plan, operating: float, setpoint: float
 ) -> Trace:
-    """The trial on the design's model, as changes from rest. The output is the plant's input."""
+    """Simulate the trial on the design's model, as changes from rest.
+
+    The trace's output is the plant's input, so it includes the load.
+    """
     problem = baseline(design).problem
     law, values = candidate.twin(problem.law, setpoint)
     loaded = np.array([[plan.step_rows, plan.step, plan.load, 0.0, 0.0]])

@@ -12,22 +12,24 @@ from tuner.results.design import Design
 
 class Procedure:
     remedy = "Use tuner rig tune, which refits the model."
-    """For a trial that is not as predicted."""
+    """The advice to give when a trial differs from its prediction."""
 
     def check_trial(self, design: Design) -> None:
         """Raise, before any port is opened, unless this design can be tried."""
 
     def check_search(self, trials: int, direct: bool) -> None:
-        """Likewise, unless so many trials can refine it."""
+        """Raise unless this many trials, in a `direct` search or a guided one, can refine the
+        design.
+        """
 
     def check_board(self, board: Board) -> None:
-        """Likewise, unless the board's sketch can run it."""
+        """Raise unless the board's sketch can run this kind of controller."""
 
     def candidate(self, design: Design) -> Candidate:
         return Candidate(design.controller.gains)
 
     def recalled(self, gains: Gains, rules: Any) -> Candidate:
-        """From what the journal keeps of one."""
+        """Rebuild a candidate from the gains and rules that the journal keeps of it."""
         return Candidate(gains)
 
     def refine(self, session: Session, seed: int) -> Refined:

@@ -20,11 +20,11 @@ from tuner.structures.task import Task
 from tuner.tuning.solve import solve
 
 _BY_DESIGN = ("never-settled", "drifting")
-"""Warnings about a log that any trial earns."""
+"""The codes of log warnings that every trial would earn, and that are therefore dropped."""
 
 
 def refit(session: Session, seed: int) -> tuple[Model, Design]:
-    """The design is the session's baseline PID."""
+    """Fit a model to the trials so far, and tune the session's baseline PID on it."""
     rig, outcomes = session.bench.rig, planned(session)
     with rig.board.attended():
         model = _fit_trials(session, [log_of(o, rig.settings.period) for o in outcomes], seed)
@@ -42,7 +42,10 @@ def planned(session: Session) -> list[Outcome]:
 
 
 def task_on(session: Session, model: Model, seed: int, **more: Any) -> Task:
-    """The scenario is the trial's own, as far as the new model finds it within the limits."""
+    """Specify the tuning task on a refitted model, at the latest trial's operating point and step.
+
+    The step is reduced if the new model finds that it needs over half the actuator's room.
+    """
     rig, asked, latest = session.bench.rig, session.start.requirements, planned(session)[-1]
     assert latest.plan
     low, high = rig.settings.limits

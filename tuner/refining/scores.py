@@ -10,14 +10,21 @@ from hil.rig import Settings
 
 
 class Score(NamedTuple):
-    """Over the trial's own length. Each IAE is per unit of its step, and overshoot in percent."""
+    """A trial's integrated absolute errors (IAE) and overshoot, over the trial's own length.
+
+    Each IAE is per unit of its step, and the overshoot is in percent.
+    """
 
     setpoint_iae: float
     load_iae: float
     overshoot_percent: float
 
     def in_full(self, gains: Gains) -> "Score":
-        """A short trial flatters slow gains. On any plant, their integral needs this much error."""
+        """Raise each IAE to the least that these gains can have over an unlimited time.
+
+        A short trial flatters slow gains. On any plant, integral action needs an integrated error
+        of 1/ki for a unit load, and the setpoint's bound is taken as kp(1 − b)/ki.
+        """
         if not gains.ki:
             return self
         return self._replace(
@@ -26,7 +33,9 @@ class Score(NamedTuple):
         )
 
     def cost(self, goal: str, reference: "Score") -> float:
-        """As a share of the reference's."""
+        """The goal's IAE as a share of the reference's. Any other goal takes the mean of both
+        shares.
+        """
         shares = {
             "setpoint": self.setpoint_iae / reference.setpoint_iae,
             "load": self.load_iae / reference.load_iae,
@@ -35,7 +44,7 @@ class Score(NamedTuple):
 
 
 def score(change: np.ndarray, plan: Plan, period: float) -> Score:
-    """`change` is the reading less the setpoint from before the step."""
+    """Score a trial's response. `change` is the reading less the setpoint from before the step."""
     stepped, loaded = np.split(
         change[: plan.step_rows + plan.load_rows] - plan.step, [plan.step_rows]
     )
@@ -47,7 +56,7 @@ def score(change: np.ndarray, plan: Plan, period: float) -> Score:
 
 
 def measured(outcome: Outcome, settings: Settings) -> Score | None:
-    """Only a finished trial has a score."""
+    """Score a trial from its recorded readings, or return None if it did not finish."""
     if outcome.status != "finished" or outcome.plan is None or settings.setpoint is None:
         return None
     change = np.array(outcome.readings[outcome.first :]) - settings.setpoint

@@ -19,7 +19,10 @@ from tuner.structures.lookup import baseline, structure_of
 
 
 class Trial(NamedTuple):
-    """`cost` is a share of the first finished trial's, and infinite without a score."""
+    """A candidate with the outcome and score of its trial.
+
+    `cost` is a share of the first finished trial's, and infinite without a score.
+    """
 
     candidate: Candidate
     outcome: Outcome
@@ -32,7 +35,7 @@ class Trial(NamedTuple):
 
 
 class Refined(NamedTuple):
-    """`model` is None where no model was fitted to the trials.
+    """The result of tuning on a rig. `model` is None where no model was fitted to the trials.
 
     For a law of another kind, `pid` is the design that its trials were planned on.
     """
@@ -65,7 +68,9 @@ class Session:
         return self.budget - len(self.trials)
 
     def rely_on(self, design: Design, gains: Gains) -> None:
-        """Settle under these gains from now on, and expect what this design's model does."""
+        """From now on, settle the loop under these gains, and plan trials on this
+        design's model.
+        """
         with self.bench.rig.board.attended():
             self._planner = Planner(self.bench.rig, design, gains, self._duration)
         if not gains.ki:  # Only an integral brings the loop to the setpoint.
@@ -74,7 +79,7 @@ class Session:
         self.bench.good = gains
 
     def run(self, gains: Gains, rules: Any = None) -> Trial:
-        """Takes a candidate as the journal keeps it."""
+        """Run, score and report one trial of the candidate with these gains and rules."""
         planner, settings = self._planner, self.bench.rig.settings
         recalled = self._recalled
         if not (candidate := recalled(Gains(*gains), rules)).is_linear:
@@ -98,7 +103,9 @@ class Session:
         return self.trials[-1]
 
     def lengthen(self, factor: int) -> None:
-        """Later trials hold their load for so many times as long. Their costs no longer compare."""
+        """Make later trials hold their load `factor` times as long. Their costs no longer
+        compare.
+        """
         assert self._plan
         self._plan = replace(self._plan, load_rows=factor * self._plan.load_rows)
 
@@ -112,7 +119,7 @@ class Session:
         return note("trials", self._compare(winner))
 
     def _compare(self, winner: Gains) -> str:
-        """The winner against the start, in words."""
+        """Describe in a sentence how the winning gains measured against the starting ones."""
         start, costs = self.trials[0], self.costs(winner)
         count = f"{len(self.trials)} trial{'s' if len(self.trials) > 1 else ''} on the rig"
         if winner == start.gains:
@@ -129,7 +136,7 @@ class Session:
 
 
 def with_gains(design: Design, gains: Gains) -> Design | None:
-    """Other gains on the same model. None if they make it unstable."""
+    """The design with other gains, measured afresh on its model. None if they make it unstable."""
     metrics = measure(baseline(design).problem, np.array(gains))
     return replace(with_controller(design, gains), metrics=metrics) if metrics else None
 

@@ -26,10 +26,11 @@ _TUNE_AGAIN = "identify the rig and run tuner tune on its model"
 def first_design(
     rig: Rig, source: Model | Design, seed: int, force: bool = False, **asked: Any
 ) -> Design:
-    """`asked` may change the controller, the goal and Ms. A design's gains stay where they can.
+    """Adapt a design to the rig, or tune one on a model, for the trials to start from.
 
-    If it asks for more than the source has, the design holds only the PID to start from. So it
-    does for a law of another kind.
+    `asked` may change the controller, the goal and Ms. A design keeps its gains where it can. If
+    more is asked for than the source has, or its law is not a PID, the result holds only the PID to
+    start from.
     """
     if isinstance(source, Design) and source.law:
         stored, operating = _nearest(rig, source)
@@ -69,7 +70,10 @@ def carried(asked: Requirements) -> dict[str, Any]:
 
 
 def check_trial(design: Design, asked: dict[str, Any]) -> None:
-    """A goal and an Ms matter to a trial only if it must first tune a PID."""
+    """Raise `InputError` if a goal or an Ms is given for a trial that would ignore it.
+
+    They matter only if the trial must first tune a PID.
+    """
     named = asked.get("controller")
     if design.law or (named and structure_for(named).terms != structure_of(design).terms):
         return
@@ -81,7 +85,9 @@ def check_trial(design: Design, asked: dict[str, Any]) -> None:
 
 
 def on_native_law(design: Design) -> list[Notice]:
-    """For a trial on our own board, which has no other firmware's law."""
+    """Warn if the design is for another firmware's law, since our board runs the native PID
+    instead.
+    """
     if (target := design.requirements.target) == "native":
         return []
     text = (
@@ -93,9 +99,10 @@ def on_native_law(design: Design) -> list[Notice]:
 
 
 def left_out(design: Design, asked: dict[str, Any], on_own_board: bool) -> list[Notice]:
-    """What refining a design on the rig would drop from its job.
+    """Return a warning for each part of the design's requirements that rig trials would drop.
 
-    That is refused, unless `asked` names the controller that is to take the design's place.
+    Dropping any raises `InputError`, unless `asked` names the controller that is to take the
+    design's place.
     """
     wanted, named = design.requirements, asked.get("controller")
     lost = on_native_law(design) if on_own_board else []
@@ -123,12 +130,14 @@ def left_out(design: Design, asked: dict[str, Any], on_own_board: bool) -> list[
 
 
 def _has_schedule(design: Design) -> bool:
-    """One that trials at a setpoint leave as it is at the others."""
+    """Whether the design has a gain schedule, which trials at one setpoint leave intact
+    at others.
+    """
     return not design.law and math.isfinite(structure_of(design).on_rig().candidate(design).reach)
 
 
 def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
-    """As the board will run it, on the model that is nearest to the setpoint."""
+    """Restate a design as the board will run it, on the model that is nearest to the setpoint."""
     before, settings = design.requirements, rig.settings
     (low, high), (plant, operating) = settings.limits, _nearest(rig, design)
     changes = {
@@ -149,7 +158,9 @@ def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
 
 
 def _nearest(rig: Rig, design: Design) -> tuple[StoredPlant, float]:
-    """The design's model at the setpoint, and an input to work from."""
+    """The design's model nearest to the rig's setpoint, and an operating input within the
+    limits.
+    """
     (low, high), setpoint = rig.settings.limits, rig.settings.setpoint or 0.0
     plant, operating = design.plant, design.requirements.operating_input
     if len({case.setpoint for case in design.cases}) > 1:
@@ -164,7 +175,7 @@ def _rigs_own(rig: Rig) -> dict[str, Any]:
 
 
 def _states_noise_gain(asked: Requirements) -> bool:
-    """Whether the limit is the user's own, and not one that follows from the noise."""
+    """Whether the noise gain's limit is the user's own, and not one derived from the noise."""
     if not (asked.max_noise_gain and asked.noise and asked.limits):
         return bool(asked.max_noise_gain and not asked.noise)
     derived = noise_gain_limit(asked.noise, float(np.ptp(asked.limits)))

@@ -1,4 +1,4 @@
-"""A printer's heater: its job is the heat-up."""
+"""Identifying and tuning a printer's heater, which is judged on its heat-up."""
 
 from typing import Any
 
@@ -24,7 +24,10 @@ from tuner.results.model import Model
 from tuner.tuning.tune import tune
 
 SWING, DROP = 3.0, 8.0
-"""In °C, downwards: within Marlin's band, and too little for either firmware's runaway check."""
+"""The sizes of the identifying steps down from the setpoint, in °C.
+
+They are within Marlin's PID band, and too small for either firmware's runaway check.
+"""
 
 
 class HeaterJob(Job):
@@ -54,7 +57,10 @@ class HeaterJob(Job):
         rounds, drops = iter(range(MOST_ROUNDS)), iter(range(1))
 
         def more(rows: list[Row]) -> Stages:
-            """Steps as quick as the loop will cross over; then a second level, for the gain."""
+            """Choose the next targets from the model so far, or none once it is certain enough.
+
+            First come steps at about the crossover frequency, then a second level, for the gain.
+            """
             model = self._model(self._reports(*np.transpose(rows)))
             if model.uncertainty and not knows_enough(model) and next(rounds, None) is not None:
                 half = float(np.clip(0.25 / model.uncertainty.frequency, 5.0, 120.0))
@@ -128,7 +134,7 @@ class HeaterJob(Job):
         )
 
     def _in_force(self, gains: Value) -> bool:
-        """As closely as people paste them."""
+        """Whether these are the gains in use, to within the rounding of pasted values."""
         return bool(np.allclose(gains, self.current, rtol=5e-3, atol=1e-3))
 
     def _heating(self) -> Heating:

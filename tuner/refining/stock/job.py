@@ -20,7 +20,9 @@ from tuner.structures.lookup import structure_of
 
 @dataclass(frozen=True)
 class Wishes:
-    """`consent` is asked before a machine with no dead man's switch is driven.
+    """The options for a run on stock firmware.
+
+    `consent` is asked before a machine with no dead man's switch is driven.
 
     With `force`, gains are tuned and tried even if their verdict is unsafe or refused.
     """
@@ -47,12 +49,17 @@ class Judged(NamedTuple):
 
 
 class Job(ABC):
-    """Making one drives nothing. `part` is the heater or the loop, and `current` its gains."""
+    """How to identify, tune and try one loop of a stock firmware. Creating a job drives nothing.
+
+    `part` names the heater or the loop, and `current` holds its gains.
+    """
 
     part: str
     current: Value
     pools_runs = False
-    """Whether every trial adds to the model, and not only one that surprised it."""
+    """Whether every trial is added to the model, and not only one that differs from its
+    prediction.
+    """
 
     def __init__(self, custody: Custody[Any], wishes: Wishes) -> None:
         self.custody, self.firmware, self.wishes = custody, custody.firmware, wishes
@@ -69,14 +76,18 @@ class Job(ABC):
 
     @abstractmethod
     def trial(self, design: Design, gains: Value | None = None) -> Judged:
-        """Of the design, or of other `gains` in its place."""
+        """Run a trial of the design, or of other `gains` in its place, and compare it with the
+        model.
+        """
 
     def why_not_live(self, design: Design) -> str | None:
-        """Why its gains must be pasted before they can be tried."""
+        """Why the design's gains cannot be sent to the running firmware, or None if they can."""
         return None
 
     def gains_of(self, design: Design) -> Value:
-        """In the firmware's own units. It refuses a design for anything else."""
+        """The design's gains in the firmware's units. A design for another law or part is
+        refused.
+        """
         asked, target = design.requirements, self.firmware.target
         if design.law:
             raise InputError(

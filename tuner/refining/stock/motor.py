@@ -1,4 +1,4 @@
-"""A motor under SimpleFOC: its job is to follow small steps, and to reject loads."""
+"""Identifying and tuning a motor under SimpleFOC, to follow small steps and to reject loads."""
 
 import math
 from typing import Any
@@ -26,7 +26,7 @@ from tuner.results.model import Model
 from tuner.tuning.tune import tune
 
 DRIVE_SHARE = 0.3
-"""How much of its limit a step may ask of the drive at once."""
+"""The share of the drive's limit by which a setpoint step may make the output jump."""
 
 
 class MotorJob(Job):
@@ -57,7 +57,10 @@ class MotorJob(Job):
             )
 
     def identify(self) -> tuple[Model, list[Ran]]:
-        """After the first, each run steps as quickly as the loop will cross over."""
+        """Run step experiments until the model is certain enough. Returns it, and the runs.
+
+        After the first, each run steps at about the loop's crossover frequency.
+        """
         runs, dwell = list[Ran](), None
         for _ in range(1 + MOST_ROUNDS):
             runs.append(ran := self._run(False, self.current, dwell))
@@ -80,7 +83,10 @@ class MotorJob(Job):
         return summarise(estimate(records, Request(), proposal))
 
     def tune(self, model: Model, asked: dict[str, Any]) -> Design:
-        """The terms stay those in use. The step is one that the drive can follow."""
+        """Tune on the model, for a step that the drive can follow.
+
+        By default the controller has the terms now in use, and a velocity loop always an integral.
+        """
         _, ki, kd = self.current
         terms = "p" + "i" * bool(ki or not self._is_angle) + "d" * bool(kd)
         usual = {"controller": terms, "goal": "balanced" if "i" in terms else "setpoint"}
@@ -117,7 +123,11 @@ class MotorJob(Job):
         return stepping.run(is_trial, gains, dwell, wishes.duration)
 
     def _size(self, gains: Value) -> float:
-        """Small enough that nothing saturates, and a velocity does not pass through rest."""
+        """The signed size of a setpoint step: the user's amplitude, if there is one.
+
+        Otherwise it is small enough that nothing saturates, and that a velocity does not cross
+        zero.
+        """
         setpoint, (low, high) = self.wishes.setpoint, self.wishes.safe_range
         if self.wishes.amplitude:
             if not low < setpoint + self.wishes.amplitude < high:
@@ -141,7 +151,10 @@ class MotorJob(Job):
         )
 
     def _record(self, ran: Ran) -> Record:
-        """Its output is what the law sees. The monitor shows the angle before its filter."""
+        """Turn a run into a record for fitting, from the target to the reading that the law sees.
+
+        The monitor shows the angle before its filter, so the filter is applied here.
+        """
         time, seen = np.array(ran.time), np.array(ran.readings)
         if self._is_angle and (lag := self._filters[1]) > 0:
             seen = seen[0] + lsim(([1.0], [lag, 1.0]), seen - seen[0], time)[1]

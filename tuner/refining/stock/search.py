@@ -1,4 +1,4 @@
-"""From the gains in use to better ones, in few trials."""
+"""Refining a stock firmware's gains in a few trials, starting from those in use."""
 
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ SAME_GAINS = 0.05
 """New gains within this share of the tried ones are not worth a trial."""
 
 MS_STEP = 0.6
-"""After a trial is stopped, the next has this share of its Ms beyond 1."""
+"""After a guard stops a trial, the next design's Ms − 1 is this share of the last one's."""
 
 
 class Found(NamedTuple):
@@ -40,7 +40,10 @@ def try_once(job: Job, design: Design) -> Found:
 
 
 def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> Found:
-    """The result's gains are the last that finished a trial, unless none could be run."""
+    """Tune, try and refit in turn, for at most `most` trials.
+
+    The result's gains are the last that finished a trial, unless none could be run.
+    """
     model, runs, trials, most = None, list[Ran](), list[Judged](), min(most, MOST_TRIALS)
     if start:
         wanted = start.requirements
@@ -93,7 +96,9 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
 
 
 def _stamped(design: Design, trials: int, *verdict: Notice) -> Design:
-    """This verdict replaces any earlier one."""
+    """The design with its count of trials and these notices, which replace those of
+    earlier trials.
+    """
     earlier = "untried", "trials", "trial-differs", "trial-stopped"
     kept = [notice for notice in design.notices if notice.code not in earlier]
     return replace(design, **told(*verdict, *kept), rig_trials=trials)
@@ -112,7 +117,10 @@ def _figures(measured: dict[str, float]) -> str:
 
 
 def _check_no_worse(ours: Judged, theirs: Judged) -> None:
-    """Where the model is wrong, only the machine can say. The first figure decides."""
+    """Raise `DeadEnd` if the new gains measured worse than the user's, by the first figure.
+
+    Where the model is wrong, only the machine can say which are better.
+    """
     if ours.measured and theirs.measured:
         name = next(iter(ours.measured))
         if ours.measured[name] > theirs.measured[name]:
