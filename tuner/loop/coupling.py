@@ -25,7 +25,11 @@ _UNBOUNDED = 2.0**40
 
 
 class CoupledRobustness:
-    """Like `Robustness`, but a row holds a candidate's own values. `links` lead from actuators."""
+    """Stability and Ms of many candidates in a loop with several signals or a law with dead time.
+
+    It is like `Robustness`, but a row holds a candidate's parameter values. `links` holds the
+    transfer function from each actuator to each sensor.
+    """
 
     def __init__(self, law: ControlLaw, links: Links, noises: Floats, fine: bool) -> None:
         self._law, self._links, self._settings = law, links, (*law.settings, *noises)
@@ -41,7 +45,9 @@ class CoupledRobustness:
     def open_loops(
         self, rows: np.ndarray, frequencies: np.ndarray | None = None, at: int = 0
     ) -> np.ndarray:
-        """Each candidate's, broken at one actuator while the others are closed."""
+        """Each candidate's open-loop frequency response, broken at actuator `at` with the others
+        closed.
+        """
         table = self._table if frequencies is None else self._table_at(frequencies)
         real, imaginary = self._found(rows, table)[2 + 2 * at :][:2]
         with np.errstate(all="ignore"):
@@ -51,7 +57,9 @@ class CoupledRobustness:
         return self._found(rows, self._table[:1])[1, ..., 0]
 
     def steady_gain(self, rows: np.ndarray) -> np.ndarray:
-        """In proportion to how firmly the slowest loads are removed."""
+        """The reciprocal of a load's effect at the lowest frequency: how firmly slow loads are
+        removed.
+        """
         return 1 / np.sqrt(self._found(rows, self._table[:1])[0, ..., 0])
 
     def ms(self, rows: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
@@ -63,7 +71,9 @@ class CoupledRobustness:
         return np.where(meets, np.sqrt(peak), np.inf).reshape(rows.shape[:-1])
 
     def _found(self, rows: np.ndarray, table: np.ndarray) -> np.ndarray:
-        """The last of `_figures`, each by candidate and by frequency."""
+        """Evaluate `_figures` from the load's effect on, indexed by figure, candidate and
+        frequency.
+        """
         found = self._tabulation(self._settings, rows.reshape(-1, rows.shape[-1]), table).T
         return found.reshape(len(found), *rows.shape[:-1], len(table))
 
@@ -82,7 +92,7 @@ class CoupledRobustness:
 
 
 def _integrators(links: Links) -> int:
-    """Of the whole plant. Links may share theirs, as a motor's speed and angle do."""
+    """Count the whole plant's integrators. Links may share one, as a motor's speed and angle do."""
 
     def residue(link: LinearPlant | None, count: int) -> float:
         return link.gain if link and link.integrators >= count else 0.0
@@ -96,7 +106,7 @@ def _integrators(links: Links) -> int:
 
 @functools.cache
 def _tabulations(law: Recording, sensors: int) -> tuple[Tabulation, Tabulation]:
-    """Of the figures at each frequency, and of a scan through them all."""
+    """Build two kernels: the figures at each frequency, and a scan for winding number and peak."""
     entry = 2 * (2 + len(law.delay_lines) + sensors * law.outputs)
     sizes = law.settings + sensors, len(law.parameters), entry
     figures = record(functools.partial(_figures, law, sensors), *sizes)
@@ -120,8 +130,11 @@ def _scanned(figures: Floats, so_far: Floats) -> Floats:
 
 
 def _figures(law: Recording, sensors: int, settings: Floats, row: Floats, entry: Floats) -> Floats:
-    """At one frequency: the characteristic's two parts, Ms², the square of a load's effect, the
-    noise gain, and the two parts of the sensitivity at each actuator."""
+    """Evaluate the closed loop at one frequency.
+
+    Returns the characteristic function's real and imaginary parts, Ms², the square of a load's
+    effect, the noise gain, and both parts of the sensitivity at each actuator.
+    """
     poles, *rest = map(Complex, entry[::2], entry[1::2])
     changes, flat = rest[: 1 + len(law.delay_lines)], rest[1 + len(law.delay_lines) :]
     plant = [flat[at : at + law.outputs] for at in range(0, len(flat), law.outputs)]
@@ -152,7 +165,7 @@ def _figures(law: Recording, sensors: int, settings: Floats, row: Floats, entry:
 
 
 def _response(law: Recording, fixed: Floats, sensors: int, changes: list[Complex]) -> Any:
-    """The law's own characteristic, its answer to each sensor, and how much of that is at once.
+    """The linearised law's characteristic function, frequency response and direct feedthrough.
 
     `changes` are 1 − 1/z, and the same for each delay line.
     """

@@ -24,7 +24,10 @@ class _Functions(NamedTuple):
 
 @functools.lru_cache(32)
 def recorded(equations: Equations) -> tuple[Graph, ...] | None:
-    """None for equations that branch, index by a value or call what a graph cannot hold."""
+    """Record a plant's rate and output equations as graphs.
+
+    Returns None for equations that branch, index by a value or call what a graph cannot hold.
+    """
     counts = 1, equations.system.nstates, 1, len(equations.names)
     try:
         graphs = tuple(

@@ -1,4 +1,4 @@
-"""Candidates' small-signal feedback, from −measured to output.
+"""Each candidate's linearised transfer function, from the negated measurement to the output.
 
 A row holds the numerator and then the denominator, each in rising powers of 1 − 1/z.
 """
@@ -20,7 +20,10 @@ _VANISHING = 1e-200
 
 
 def feedback(law: ControlLaw, values: np.ndarray, points: np.ndarray = _AT_REST) -> np.ndarray:
-    """By point and by candidate. A point holds a reading and an output at rest, then an error."""
+    """Linearise the law to transfer function coefficients, indexed by point and by candidate.
+
+    A point holds a reading and an output at rest, then a control error.
+    """
     return _tabulation(law.recording)(law.settings, values, points[:, None])
 
 
@@ -37,18 +40,20 @@ def halves(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def noise_gain(rows: np.ndarray) -> np.ndarray:
-    """How far the output jumps when the reading jumps by one."""
+    """The high-frequency gain: how far the output jumps when the reading jumps by one."""
     numerator, denominator = halves(rows)
     return np.abs(numerator.sum(axis=-1) / denominator.sum(axis=-1))
 
 
 def steady_gain(rows: np.ndarray, integrates: bool) -> np.ndarray:
-    """What removes a load: ki times the period, or without an integrator kp."""
+    """The low-frequency gain, which removes a load: ki times the period, or with no
+    integrator kp.
+    """
     return np.abs(rows[..., 0] / rows[..., rows.shape[-1] // 2 + integrates])
 
 
 def sharp_roots(row: np.ndarray, period: float) -> tuple[complex, ...]:
-    """In rad/s: the poles and zeros of resonators and notches, which a grid could step over."""
+    """The controller's lightly damped poles and zeros, in rad/s, which a grid could step over."""
     polynomials = halves(row) if np.isfinite(row).all() else ()
     with np.errstate(all="ignore"):
         roots = [-np.log(1 + 0j - r) / period for p in polynomials for r in _roots(p)]
@@ -56,7 +61,10 @@ def sharp_roots(row: np.ndarray, period: float) -> tuple[complex, ...]:
 
 
 def _roots(rising: np.ndarray) -> Iterable[complex]:
-    """A PID's are those of a quadratic, and NumPy would take a hundred times as long."""
+    """The roots of a polynomial, given in rising powers.
+
+    A PID's is a quadratic, which is solved by formula: NumPy would take a hundred times as long.
+    """
     c, b, a, *higher = rising.tolist() + [0.0] * 2
     if any(higher) or not a:
         counts = np.abs(rising) > _VANISHING * np.abs(rising).max()

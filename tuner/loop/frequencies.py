@@ -1,4 +1,4 @@
-"""Where to look at a loop: frequency grids that follow the plant's own features."""
+"""Frequency grids for analysing a loop, which follow the plant's poles, zeros and dead time."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,9 @@ from plants.linear import LinearPlant
 
 
 def frequency_span(plant: LinearPlant, period: float) -> tuple[float, float]:
-    """From far below anything that the loop could do, up to the Nyquist frequency, in rad/s."""
+    """The range to analyse, in rad/s: from far below the slowest corner to the Nyquist
+    frequency.
+    """
     corners = np.abs(np.append(plant.poles, plant.zeros))
     slowest = corners[corners > 0].min(initial=1 / (plant.delay + period))
     return 1e-5 * slowest, math.pi / period
@@ -24,7 +26,8 @@ def frequency_grid(
     others: Sequence[LinearPlant] = (),
     more_delays: Sequence[float] = (),
 ) -> tuple[np.ndarray, int]:
-    """Frequencies, and how many of them follow the dead time's phase: its first `turns` turns.
+    """Return a grid in rad/s, and how many of its points resolve the dead time's first `turns`
+    turns.
 
     Spacing is logarithmic, closer wherever the phase moves, and closest round sharp resonances:
     the plant's, and `more`. It varies smoothly, so that a parabola through three neighbours

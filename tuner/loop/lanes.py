@@ -31,11 +31,11 @@ _INLINED_FILES = (
 )
 _SOURCES = sorted(path for name in _INLINED_FILES for path in Path(__file__).parents[2].glob(name))
 SOURCE_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
-"""It changes with any source that a kernel inlines, or whose classes a kernel takes."""
+"""A checksum of every source file that a kernel inlines, or whose classes a kernel takes."""
 
 
 def cached_kernel(function: Callable[..., None]) -> Any:
-    """Compiled once for each `SOURCE_STAMP`, which goes into the names of its cache's files.
+    """Jit a kernel with Numba, cached on disk under file names that include `SOURCE_STAMP`.
 
     Numba's cache misses edits in other files. And it cannot even read an index that names a class
     which an upgrade has since removed.
@@ -46,13 +46,19 @@ def cached_kernel(function: Callable[..., None]) -> Any:
 
 @register_jitable(**_INLINED)
 def lanes_for(candidates: int) -> int:
-    """Whole vectors. The mask tells LLVM how few they are; without it, it will not vectorise."""
+    """The number of lanes to run: the candidates, at most `LANES`, rounded up to a multiple of 8.
+
+    The mask tells LLVM how few they are; without it, it will not vectorise.
+    """
     return (min(candidates, LANES) + 7) & 56
 
 
 @register_jitable(**_INLINED)
 def scratch_space(slots: int) -> np.ndarray:
-    """It starts on a cache line. Numba's own arrays may not, and a vector across two is slower."""
+    """Allocate `slots` values for each lane, aligned to a cache line.
+
+    Numba's own arrays may not be, and a vector that spans two lines is slower.
+    """
     space = np.empty(slots * LANES + 8)
     skip = -np.int64(space.ctypes.data) % 64 // 8
     return space[skip : skip + slots * LANES]
@@ -83,12 +89,14 @@ load = _loader(LANES)
 """load(scratch, index, like): a lane's next slots from `index` on, as a tuple shaped `like`."""
 
 load_row = _loader(1)
-"""load_row(array, index, like): the next entries of a contiguous array, likewise."""
+"""load_row(array, index, like): a contiguous array's entries from `index`, shaped `like`
+a tuple.
+"""
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
-    """The inverse of `load`."""
+    """Write a tuple to a lane's slots from `index` on. It is the inverse of `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for slot, at in enumerate(_pointers(context, builder, signature, arguments, LANES)):

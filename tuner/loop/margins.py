@@ -10,7 +10,10 @@ Response = Callable[[np.ndarray], np.ndarray]
 
 
 class Margins(NamedTuple):
-    """Each is None where no such change makes the loop unstable."""
+    """Stability margins: the gain's as factors, the phase's in degrees, and the delay's in seconds.
+
+    Each is None where no such change makes the loop unstable.
+    """
 
     gain_margin: float | None
     lower_gain_margin: float | None
@@ -19,7 +22,9 @@ class Margins(NamedTuple):
 
 
 def margins(response: Response, frequencies: np.ndarray, values: np.ndarray) -> Margins:
-    """`frequencies` run from next to 0 up to the Nyquist frequency, and bracket each crossing.
+    """Find the gain, phase and delay margins from the open-loop frequency response.
+
+    `frequencies` are in rad/s, run from next to 0 up to Nyquist, and bracket each crossing.
 
     `values` are the response at them.
     """
@@ -58,8 +63,10 @@ def rough_margins(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def speeds(frequencies: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
-    """Of rows of responses, in Hz: how far up the loop's gain stays over 1, and the closed loop's
-    within 3 dB of it."""
+    """The gain crossover frequency and the closed loop's −3 dB bandwidth, both in Hz.
+
+    `values` has a row of open-loop responses for each candidate, at `frequencies` in rad/s.
+    """
 
     def edge(gains: np.ndarray) -> np.ndarray:
         at = (gains < 1).argmax(axis=-1, keepdims=True)

@@ -64,10 +64,10 @@ def eliminated(matrix: Matrix, count: int) -> tuple[Complex, Matrix]:
 
 
 def largest_gain(matrix: Matrix) -> Any:
-    """The square of the largest singular value, of up to 4 by 4.
+    """The square of the largest singular value of a matrix of up to 4 by 4.
 
-    It is the greatest root of a polynomial whose roots are all real, so Laguerre's method comes
-    down to it from above, and for a quadratic in one step.
+    It is the greatest root of the Gram matrix's characteristic polynomial. All its roots are real,
+    so Laguerre's method converges to it from above, and for a quadratic in one step.
     """
     size = len(matrix)
     if size == 1:

@@ -1,6 +1,7 @@
-"""What a simulation adds up as it runs. Each meter is a named tuple, as a stepper is.
+"""Meters: the figures, such as IAE, that a simulation accumulates as it runs.
 
-It adds a step's `error`, and its `size`, which for several loops is the sum of theirs.
+Each is a named tuple, as a stepper is. It is given each step's `error` and its absolute `size`,
+which for several loops is the sum of theirs.
 """
 
 from typing import Any, NamedTuple
@@ -18,10 +19,11 @@ class IaeMeter(NamedTuple):
 
 
 class FullMeter(NamedTuple):
-    """`way` is the sign of the setpoint step, and `band` the error that counts as settled.
+    """Accumulates the sums for IAE, ISE and ITAE, and the step response's other figures.
 
-    It adds up the errors, their squares and their products with time. It also keeps the overshoot,
-    the steps until settled, the largest error from step `deadline` on, and the last error.
+    Those are the overshoot, the steps until settled, the largest error from step `deadline` on, and
+    the last error. `way` is the sign of the setpoint step, and `band` the error that counts as
+    settled.
     """
 
     way: float

@@ -1,4 +1,4 @@
-"""A law that reads a recorded signal, to which a linear plant may add its own output."""
+"""Simulating a law on a recorded measurement, to which a linear plant may add its own output."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,9 @@ from plants.stepping import LinearStepper, linear_stepper
 from tuner.loop.simulation import Loop, Stimulus, Trace
 
 _STATES = 8
-"""A plant with fewer is padded to this many, so that one compiled kernel serves a law on all."""
+"""A plant with fewer states is padded to this many, so that a law needs only one compiled
+kernel.
+"""
 
 
 class Playback(NamedTuple):
@@ -40,9 +42,10 @@ def play(
     plant: SampledPlant | None = None,
     load: np.ndarray | float = 0.0,
 ) -> Trace:
-    """Each series has an entry for every period. The plant starts at rest, under no input.
+    """Simulate a law that reads the `recorded` signal plus the output of `plant`, if there is one.
 
-    Its input is the law's output plus the `load`. The trace's `measured` is what the law read.
+    Each series has an entry for every period. The plant starts at rest, under no input. Its input
+    is the law's output plus the `load`. The trace's `measured` is what the law read.
     """
     steps, level = len(recorded), recorded[0]
     knots = np.zeros((steps, 5))
@@ -55,7 +58,9 @@ def play(
 
 
 def _padded(rows: tuple[Floats, ...]) -> LinearStepper:
-    """With idle states in front. Each row is as long as `linear_stepper` would make it."""
+    """A stepper with idle states in front, up to `_STATES`, and rows as `linear_stepper` shapes
+    them.
+    """
     size = max(len(rows), _STATES)
     rows = ((),) * (size - len(rows)) + rows
     widths = (size - max(place - 1, 0) + 1 for place in range(size))

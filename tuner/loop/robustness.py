@@ -1,8 +1,8 @@
 """Stability and the sensitivity peak Ms, for many candidates at once.
 
-Stability comes from the closed loop's characteristic polynomial in 1/z. It has no poles, and
-all its roots are stable exactly when it is positive at z = ±1 and does not wind round 0 in
-between. Integrating, undamped and unstable plants therefore need no special case.
+Stability is by Nyquist's criterion, applied to the closed loop's characteristic polynomial in 1/z.
+That has no poles, and all its roots are stable exactly when it is positive at z = ±1 and does not
+wind round 0 in between. Integrating, undamped and unstable plants therefore need no special case.
 """
 
 import math
@@ -22,13 +22,14 @@ from tuner.loop.tracing import traced
 
 
 class Robustness:
-    """Of a plant under rows of `feedback`. The `fine` grid has six times the frequencies.
+    """Stability and Ms of one plant under many controllers, each a row from `feedback`.
 
-    Once the dead time's phase has turned 5 times, or on the fine grid 50, the worst is assumed.
+    The `fine` grid has six times the frequencies. Once the dead time's phase has turned 5 times, or
+    on the fine grid 50, the worst phase is assumed.
     """
 
     breaks = 1
-    """The actuators, at each of which the loop can be opened."""
+    """The number of actuators, at each of which the loop can be opened."""
 
     def __init__(
         self, plant: LinearPlant, period: float, fine: bool, roots: tuple[complex, ...] = ()
@@ -43,7 +44,9 @@ class Robustness:
     def open_loops(
         self, rows: np.ndarray, frequencies: np.ndarray | None = None, at: int = 0
     ) -> np.ndarray:
-        """Each candidate's response, by default at the grid's own frequencies."""
+        """Each candidate's open-loop frequency response, by default on the grid. Frequencies are in
+        rad/s.
+        """
         difference, numerator, denominator = self._table.T
         if frequencies is not None:
             difference = -np.expm1(-1j * frequencies * self.sampled.period)
@@ -62,7 +65,9 @@ class Robustness:
 
 @traced
 def _polynomials(row: Floats, real: Any, imaginary: Any) -> Floats:
-    """The real and imaginary parts of the numerator, then of the denominator."""
+    """Evaluate a row at a complex point: real and imaginary parts of numerator, then of
+    denominator.
+    """
     half, powers = len(row) // 2, [(real, imaginary)]
     for _ in range(half - 2):
         r, i = powers[-1]

@@ -11,11 +11,12 @@ MAX_HORIZON = MAX_STEPS // 4
 
 
 class Settled(NamedTuple):
-    """`bounded` is False for a response that runs away or keeps swinging.
+    """One candidate's response, simulated until it settles or the limit of steps is reached.
 
-    `lasting` is the error that it ends with, and `hunting` how far it goes on straying from that.
-    The series hold every `stride`-th step. Where no tail cost stands for what a horizon leaves out,
-    `sizes` are the errors of all the loops, added up.
+    `bounded` is False for a response that runs away or keeps oscillating. `lasting` is the
+    steady-state error, and `hunting` how far it goes on straying from that. The series hold every
+    `stride`-th step. Where no tail cost stands for what a horizon leaves out, `sizes` are the
+    absolute errors of all the loops, added up.
     """
 
     trace: Trace
@@ -37,7 +38,7 @@ class Settled(NamedTuple):
         return self.stride * int(outside[-1]) + 1 if len(outside) else 0
 
     def horizon(self) -> int:
-        """Steps enough to judge this candidate and others like it.
+        """The number of steps to simulate in order to judge this candidate and others like it.
 
         Where only a creep of one sign is left, the tail cost accounts for it.
         """

@@ -27,13 +27,13 @@ from tuner.loop.tracing import Program, traced
 from tuner.loop.wiring import Wiring, wiring_for
 
 MAX_ROWS = 2**16
-"""The most that a sketch holds, so that memory does not grow with the horizon."""
+"""The most samples that a `Sketch` holds, so that memory does not grow with the horizon."""
 
 _NO_TRACE = np.empty((0, 0, 0))
 
 
 class Stimulus(NamedTuple):
-    """From rest under `operating_input`, the setpoint and the load jump to these values.
+    """A simulation's inputs. From rest under `operating_input`, the setpoint and the load jump.
 
     The load adds to the controller's output, which is `settled_output` once the error has gone.
     Each row of `later` holds a step's number, then the setpoint, the load and their slopes from
@@ -51,7 +51,9 @@ class Stimulus(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """`measured` is the plant's true output, without the sensor's flaws."""
+    """A loop's signals over time. `measured` is the plant's true output, without the sensor's
+    flaws.
+    """
 
     setpoint: np.ndarray
     measured: np.ndarray
@@ -76,12 +78,15 @@ class Sketch(NamedTuple):
 
     @property
     def sizes(self) -> np.ndarray:
-        """The errors of all the loops, added up."""
+        """The absolute errors of all the loops, added up at each sample."""
         return np.sum([np.abs(each.setpoint - each.measured) for each in self.loops], axis=0)
 
 
 class Loop:
-    """A law, and a stepper behind `delay` periods. A candidate is a row of parameter values.
+    """A closed loop to simulate: a control law, a dead time of `delay` periods, and a plant
+    stepper.
+
+    A candidate is a row of the law's parameter values.
 
     A stimulus acts on one `channel` among the plant's `inputs`.
     """
@@ -122,7 +127,10 @@ class Loop:
         traces: np.ndarray = _NO_TRACE,
         stride: int = 1,
     ) -> np.ndarray:
-        """A row for the tail's sum of errors, then one for each of the meter's totals."""
+        """Simulate each candidate, and return their totals with a column for each.
+
+        Row 0 is the estimated sum of errors beyond the horizon. The meter's totals follow.
+        """
         meter = meter or self._meter
         totals = np.empty((1 + len(meter.empty), len(values)))
         values = np.ascontiguousarray(values, float)
@@ -141,7 +149,7 @@ class Loop:
         return [self._loops(series)[self._own] for series in samples], totals
 
     def sketch(self, values: np.ndarray, stimulus: Stimulus, steps: int) -> Sketch:
-        """One candidate's response, however long."""
+        """Simulate one candidate for any number of steps, keeping at most `MAX_ROWS` samples."""
         stride = -(-steps // MAX_ROWS)
         samples = np.empty((1, self._series, -(-steps // stride)))
         tail, counted = (
@@ -155,7 +163,9 @@ class Loop:
         return self.traces(values[None], stimulus, steps)[0][0]
 
     def _loops(self, series: np.ndarray) -> list[Trace]:
-        """From the setpoint, each measurement and each input."""
+        """Split the kernel's series (setpoint, measurements, plant inputs) into a trace for each
+        loop.
+        """
         drives = series[-len(self._wiring.driven) :]
         return [
             Trace(counted * series[0], series[1 + at], drives[at])
@@ -199,7 +209,7 @@ def _start(law: Program, settings: Floats, row: Floats, rest: Floats, input: Any
 def _control(
     law: Program, inputs: Floats, plant: Any, x: Floats, noise: Any, offsets: Floats
 ) -> tuple[Floats, Floats]:
-    """The plant's inputs, and the law's next state."""
+    """Step the law once. Returns the plant's inputs, and the law's next state."""
     found = law["step"](inputs, plant.read(x, noise))
     count = len(found) - len(law["start"].outputs)
     drives = (output + offset for output, offset in zip(found[:count], offsets, strict=False))
@@ -321,4 +331,6 @@ def _simulate(
 
 kernel = cached_kernel(_simulate)
 _passing_kernel = njit(nogil=True, **OPTIONS)(_simulate)
-"""For equations that cannot be recorded, whose kernel no later run could find in the cache."""
+"""The uncached kernel, for equations that cannot be recorded: no later run could find it
+on disk.
+"""

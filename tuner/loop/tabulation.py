@@ -1,4 +1,4 @@
-"""Any branch-free function of a candidate, worked out for many of them as lanes."""
+"""Evaluating any branch-free function for many candidates at once, as SIMD lanes."""
 
 from collections.abc import Callable
 from operator import add
@@ -15,9 +15,10 @@ _ONE_ENTRY = np.empty((1, 1, 0))
 
 
 class Tabulation:
-    """Of `function(settings, row, entry)`, whose arguments are tuples of these sizes.
+    """A vectorised `function(settings, row, entry)`, whose arguments are tuples of the given sizes.
 
-    A fourth is `carried` from entry to entry: zeros, then what the function last gave.
+    With `carried`, a fourth argument of that size passes from entry to entry: zeros at first, then
+    what the function last returned.
     """
 
     def __init__(
@@ -35,8 +36,10 @@ class Tabulation:
     def __call__(
         self, settings: Floats, rows: np.ndarray, table: np.ndarray = _ONE_ENTRY
     ) -> np.ndarray:
-        """By group and by row. `table` holds groups of entries, and each group's are added up
-        or carried through."""
+        """Evaluate the function for every row, and return the results indexed by group and by row.
+
+        `table` holds groups of entries. A group's results are added up, or carried through.
+        """
         found = np.empty((len(table), len(rows), len(self._program["terms"].outputs)))
         _tabulate(self._program, settings, np.ascontiguousarray(rows, float), table, found)
         return found

@@ -36,7 +36,7 @@ class Program:
         return self.graphs[name]
 
     def zeros(self, name: str) -> tuple[float, ...]:
-        """Shaped like that graph's outputs."""
+        """A tuple of zeros, one for each output of the named graph."""
         return (0.0,) * len(self[name].outputs)
 
 
@@ -56,7 +56,10 @@ unbox(_ProgramType)(lambda _, __, call: NativeValue(call.context.get_dummy_value
 
 
 def traced(function: Callable[..., Any]) -> Any:
-    """For jitted code to call. It takes and gives floats, and tuples or named tuples of them."""
+    """Wrap a plain function so that jitted code can call it, inlined as straight-line code.
+
+    It takes and returns floats, and tuples or named tuples of them.
+    """
 
     @intrinsic
     def inlined(_: Any, *kinds: Any) -> Any:
@@ -112,7 +115,7 @@ class _Emitter:
         return _unpack(kind, leaf)
 
     def pack(self, value: Any) -> tuple[Any, Any]:
-        """Its Numba type, and its LLVM value."""
+        """Convert a traced value, or a tuple of them, to its Numba type and its LLVM value."""
         if not isinstance(value, tuple):
             return types.float64, value.code if isinstance(value, _Lane) else _DOUBLE(float(value))
         parts = [self.pack(part) for part in value]

@@ -9,7 +9,8 @@ from firmware_bridge.graph.graph import Floats
 
 
 class Wiring(NamedTuple):
-    """Weights, whose counts are part of a kernel's type.
+    """Weights that connect a scenario to a loop's signals. Their counts are part of a kernel's
+    type.
 
     `asked` makes each of the law's setpoints from the stimulus's own, its slope and its bend. Of
     the plant's inputs, the `driven` ones are the law's outputs, and the `loaded` one takes the
@@ -25,12 +26,16 @@ class Wiring(NamedTuple):
         return tuple(_weighed(weights, motion) for weights in self.asked)
 
     def offsets(self, load: Any, operating_input: Any) -> Floats:
-        """From the law's outputs to the plant's inputs, which count from the operating point."""
+        """What to add to the law's outputs to get the plant's inputs: the load, less the operating
+        input.
+        """
         pairs = zip(self.loaded, self.driven, strict=True)
         return tuple(loaded * load - driven * operating_input for loaded, driven in pairs)
 
     def errors(self, setpoint: Any, plant_state: Floats) -> tuple[Any, Any]:
-        """The scenario's own, and the sizes of them all added up."""
+        """The error of the scenario's own loop, and the sum of the absolute errors of all the
+        loops.
+        """
         if len(self.counted) == 1:
             return setpoint - plant_state[-1], abs(setpoint - plant_state[-1])
         each = [own * setpoint - y for own, y in zip(self.counted, plant_state[::-1], strict=False)]
@@ -39,9 +44,10 @@ class Wiring(NamedTuple):
 
 @functools.lru_cache(256)
 def wiring_for(setpoints: int, outputs: int, period: float, inputs: int, channel: int) -> Wiring:
-    """A law with more setpoints than outputs follows a motion: it gets velocity and acceleration.
+    """Build the wiring for a scenario that acts on `channel`.
 
-    Channels beyond its outputs are the plant's disturbances.
+    A law with more setpoints than outputs follows a motion profile, and also gets its velocity and
+    acceleration. Channels beyond the law's outputs are the plant's disturbances.
     """
     counted, driven = np.eye(outputs)[min(channel, outputs - 1)], np.arange(inputs) < outputs
     asked = (
