@@ -27,7 +27,10 @@ class Archive:
 
 @njit(cache=True)
 def _insert(rows: np.ndarray, branches: np.ndarray, start: int, end: int) -> np.ndarray:
-    """Row 0 is the root, so a branch of 0 is an empty one."""
+    """Insert rows `start` to `end` into the k-d tree, and predict each from its nearest neighbours.
+
+    Row 0 is the root, so a branch of 0 is an empty one.
+    """
     n = rows.shape[1] - 1
     predictions = np.empty(end - start)
     pending, floors = np.empty((end + 1, 2), np.int64), np.empty(end + 1)

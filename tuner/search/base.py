@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Setup:
-    """Searches work in the unit box, so `start` lies there too."""
+    """What a search method is given. It works in the unit box, so `start` lies there too."""
 
     dimensions: int
     budget: int
@@ -16,7 +16,9 @@ class Setup:
     start: np.ndarray | None = None
 
     def population(self, size: int) -> np.ndarray:
-        """Uniform points, the first of them the start points if there are any."""
+        """Draw `size` points uniformly from the unit box. Any start points replace the first of
+        them.
+        """
         points = self.rng.random((size, self.dimensions))
         if self.start is not None:
             starts = np.atleast_2d(self.start)[:size]
@@ -29,7 +31,7 @@ class Search(Protocol):
         """One or more points to evaluate, a row each."""
 
     def tell(self, costs: np.ndarray) -> None:
-        """The costs of the points last asked for. They may be infinite, never NaN.
+        """Take the costs of the points last asked for. They may be infinite, never NaN.
 
         A method that takes several objectives gets a row for each point.
         """

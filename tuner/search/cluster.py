@@ -12,7 +12,10 @@ CONNECT_SECONDS = 10
 
 @contextmanager
 def cluster(address: str | None) -> Iterator[Executor | None]:
-    """`address` is a scheduler's, "local" for a cluster on this machine, or None for none."""
+    """Yield an executor on a Dask cluster, or None if `address` is None.
+
+    `address` is a scheduler's, or "local" for a cluster on this machine.
+    """
     if address is None:
         yield None
         return

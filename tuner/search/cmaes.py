@@ -10,7 +10,7 @@ from numba import njit
 
 PATIENCE = 5
 HOPELESS = 0.05
-"""A run is given up once its recent costs vary by this share of its lag behind the best known."""
+"""A run is given up once its recent costs vary by under this share of its gap to the best known."""
 
 
 class Rates(NamedTuple):
@@ -24,7 +24,9 @@ class Rates(NamedTuple):
 
 @functools.lru_cache(64)
 def learning_rates(n: int, population: int) -> tuple[Rates, np.ndarray]:
-    """The rates, and the weight of each rank. The worse half's weights are negative."""
+    """CMA-ES's default learning rates, and each rank's weight. The worse half's weights are
+    negative.
+    """
     weights = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
     good, bad = weights[: population // 2], weights[population // 2 :]
     mass, bad_mass = (float(part.sum() ** 2 / (part**2).sum()) for part in (good, bad))
@@ -43,7 +45,10 @@ def learning_rates(n: int, population: int) -> tuple[Rates, np.ndarray]:
 
 
 class Cmaes:
-    """Samples come from the covariance's Cholesky factor, which costs far less than its axes."""
+    """One run of CMA-ES, the covariance matrix adaptation evolution strategy, by ask and tell.
+
+    Samples come from the covariance's Cholesky factor, which costs far less than its eigenvectors.
+    """
 
     def __init__(
         self,
@@ -90,7 +95,9 @@ class Cmaes:
         return points
 
     def tell(self, costs: np.ndarray) -> np.ndarray:
-        """Returns the points' order, the best first."""
+        """Adapt the distribution to the costs of the last points. Returns their order, the best
+        first.
+        """
         order = costs.argsort(kind="stable")
         self._generation += 1
         self._sigma *= _adapt(
@@ -113,7 +120,9 @@ class Cmaes:
         return order
 
     def finished(self, incumbent: float) -> bool:
-        """Converged, degenerate, or with no hope of passing the best cost known."""
+        """Whether the run has converged, is degenerate, or has no hope of beating the `incumbent`
+        cost.
+        """
         if self._flat or self.degenerate:
             return True
         best = min(self._bests)
@@ -147,7 +156,10 @@ def _sample(
 
 @_kernel
 def _factorise(covariance: np.ndarray, factor: np.ndarray) -> tuple[float, float]:
-    """Cholesky. Returns the least pivot, or 0 if it fails, and the largest deviation."""
+    """Write the Cholesky factor into `factor`.
+
+    Returns the least pivot, or 0 if it fails, and the largest standard deviation along an axis.
+    """
     narrowest, widest = math.inf, 0.0
     for i in range(len(factor)):
         for j in range(i + 1):
@@ -175,9 +187,9 @@ def _adapt(
     rates: np.ndarray,
     generation: int,
 ) -> float:
-    """Move mean, paths and the covariance's lower triangle towards the steps first in `order`.
+    """The CMA-ES update of the mean, the evolution paths and the covariance's lower triangle.
 
-    Returns sigma's factor.
+    `order` ranks the steps, the best first. Returns the factor by which to multiply sigma.
     """
     mass, step_rate, damping, shape_rate, rank_one, rank_mu = rates
     population, n = steps.shape

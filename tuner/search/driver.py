@@ -18,7 +18,10 @@ def drive(
     evaluate: Callable[[np.ndarray], tuple[Any, Any]],
     progress: Progress | None = None,
 ) -> None:
-    """`evaluate` maps rows of points to their costs, and their violations or None."""
+    """Ask, evaluate and tell until the optimizer is done.
+
+    `evaluate` maps rows of points to their costs, and their constraint violations or None.
+    """
     while not optimizer.done:
         points = optimizer.ask()
         optimizer.tell(*evaluate(points))
@@ -50,7 +53,9 @@ def run_search(
 
 
 class Refined(NamedTuple):
-    """`spread` is the covariance with which the search ended, if it has one."""
+    """The result of a local search. `spread` is the covariance with which it ended, if it
+    has one.
+    """
 
     x: np.ndarray
     fun: float
@@ -70,9 +75,10 @@ def refine(
     rng: np.random.Generator,
     progress: Progress | None = None,
 ) -> Refined:
-    """From a start that is already good, so that "auto" skips its first stage and its restarts.
+    """Minimise `evaluate` from a start that is already good.
 
-    The other methods gain in bursts. They have no use for an `aim`, and spend their budget.
+    "auto" is then one CMA-ES run, with no first stage and no restarts. The other methods improve in
+    bursts, so they ignore `aim` and spend their whole budget.
     """
     if method == "auto":
         run = Local(space, start, spread, aim=aim, budget=budget, rng=rng)

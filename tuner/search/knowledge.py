@@ -11,11 +11,16 @@ Rng = np.random.Generator
 
 DISTRIBUTION_INDEX = 20
 RESET_SHARE = 0.3
-"""Of the genetic source's mutations. Without resets, fronts such as DTLZ4's collapse."""
+"""The share of the genetic source's mutations that redraw a gene uniformly.
+
+Without such resets, fronts such as DTLZ4's collapse.
+"""
 
 
 class Beliefs(NamedTuple):
-    """What a generation knows. `records` are recent bests of single objectives."""
+    """The cultural algorithm's belief space. `records` are recent best points of single
+    objectives.
+    """
 
     points: np.ndarray
     costs: np.ndarray
@@ -31,7 +36,10 @@ def situational(parents: np.ndarray, beliefs: Beliefs, rng: Rng) -> np.ndarray:
 
 
 def normative(parents: np.ndarray, beliefs: Beliefs, rng: Rng) -> np.ndarray:
-    """The form that needs no probes. `NormativeProbes` is the other."""
+    """Normative knowledge: jitter genes within the elite's range, and redraw the others inside it.
+
+    This form needs no extra evaluations. `NormativeProbes` is the form that does.
+    """
     low, high = beliefs.elite.min(axis=0), beliefs.elite.max(axis=0)
     nudged = parents + beliefs.spread * (high - low) * rng.standard_normal(parents.shape)
     redrawn = low + (high - low) * rng.random(parents.shape)
@@ -44,7 +52,10 @@ def historical(parents: np.ndarray, beliefs: Beliefs, rng: Rng) -> np.ndarray:
 
 
 def topographical(parents: np.ndarray, beliefs: Beliefs, rng: Rng, by: str) -> np.ndarray:
-    """Near the best of a region that holds only the better half, `by` "objective" or "rank"."""
+    """Topographical knowledge: sample near the best point of a region that holds only good points.
+
+    The good points are the better half, `by` "objective" or "rank".
+    """
     objective = rng.integers(beliefs.costs.shape[1])
     values = beliefs.costs[:, objective] if by == "objective" else beliefs.ranks
     order = values.argsort(kind="stable")
@@ -84,7 +95,10 @@ class NormativeProbes:
 
 
 class DomainProbes:
-    """Step both ways along every axis, try the sum of the steps that dominate, and go further."""
+    """Domain knowledge: a local search from each parent.
+
+    It steps both ways along every axis, tries the sum of the steps that dominate, and goes further.
+    """
 
     def __init__(self, parents: np.ndarray, costs: np.ndarray, rng: Rng) -> None:
         self._parents, self._costs = parents, costs
@@ -94,7 +108,9 @@ class DomainProbes:
         self.probes = (parents[:, None] + self._sizes[:, None] * self._axes).reshape(-1, n)
 
     def sums(self, costs: np.ndarray) -> np.ndarray:
-        """From the costs of `probes`, the second round of probes."""
+        """Given the costs of `probes`, return the second round: each parent plus its
+        helpful steps.
+        """
         shape = len(self._parents), len(self._axes), costs.shape[1]
         self._helps = dominates(costs.reshape(shape), self._costs[:, None])
         self._hopeful = self._helps.sum(axis=1) > 0

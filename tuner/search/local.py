@@ -10,18 +10,19 @@ from tuner.search.cmaes import Cmaes
 from tuner.search.space import Space
 
 POPULATION = 32
-"""As many as a kernel has lanes."""
+"""The population of a local run, which fills the simulation kernel's SIMD lanes."""
 
 _PENALISED = 1e9
 
 _MANY = 20
-"""In more dimensions, wide steps only lose a good start."""
+"""The most dimensions in which a run may start with wide steps. In more, they lose a good start."""
 
 
 class Aim(NamedTuple):
-    """A run ends once its good costs differ by this share, or by too little to catch a `rival`.
+    """The stopping rule of a local run.
 
-    One that `explores` starts with wider steps, and gives up later.
+    It ends once its good costs differ by the share `tolerance`, or by too little to catch up with
+    the cost `rival`. One that `explores` starts with wider steps, and gives up later.
     """
 
     tolerance: float
@@ -30,7 +31,10 @@ class Aim(NamedTuple):
 
 
 class Local:
-    """Ask and tell in a linear `space`. `spread` is the covariance with which to begin."""
+    """One CMA-ES run from `start` in a linear `space`, by ask and tell.
+
+    `spread` is the covariance with which to begin.
+    """
 
     def __init__(
         self,

@@ -10,11 +10,11 @@ MUTATIONS = ("reset", "normal", "nonuniform")
 _POINT, _TWO_POINT, _UNIFORM, _BLEND, _HEURISTIC, _BLX, _CACM, _LINEAR = range(len(CROSSOVERS))
 
 JITTER_SCALE = 1 / 10.24
-"""CACM's published steps are absolute, on a box of ±5.12. This makes them relative."""
+"""The factor that scales CACM's published steps, absolute on a box of ±5.12, to the unit box."""
 
 
 class Crossover:
-    """`alpha` widens BLX-α; `sigma` is the jitter of the CACM crossover.
+    """A crossover operator, by name. `alpha` widens BLX-α; `sigma` is the CACM crossover's jitter.
 
     One that is `linear` chooses children by their costs, so a search goes through a `Line`.
     """
@@ -48,7 +48,9 @@ class Line:
         self.trials = self._points[self._inside]
 
     def children(self, trial_costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Two for each pair, the better first, and their costs."""
+        """Given the costs of `trials`, return each pair's best two points, the better first, with
+        costs.
+        """
         costs = np.full(self._inside.shape, np.nan)  # NaN sorts after infinity.
         costs[self._inside] = trial_costs
         pairs, best = np.arange(len(costs))[:, None], costs.argsort(kind="stable")[:, :2]
@@ -62,7 +64,9 @@ class Mutation:
         self._sigma = above("mutation_sigma", sigma, 0)
 
     def __call__(self, genes: np.ndarray, spent: float, rng: np.random.Generator) -> np.ndarray:
-        """`spent` is the share of the budget that has gone."""
+        """Return mutated genes. `spent`, the share of the budget used, narrows a nonuniform
+        mutation.
+        """
         if self._name == "reset":
             return rng.random(len(genes))
         if self._name == "nonuniform":  # Part of the way to either bound, less as time goes by.
@@ -122,7 +126,9 @@ def _scatter(
     rng: np.random.Generator,
     child: np.ndarray,
 ) -> None:
-    """The crossovers whose child may lie beyond its parents."""
+    """Fill `child` by heuristic, BLX-α or CACM crossover, whose child may lie beyond its
+    parents.
+    """
     centre = own if rng.random() < 0.5 else other
     for j in range(len(own)):
         gap = own[j] - other[j]

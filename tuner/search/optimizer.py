@@ -15,7 +15,7 @@ from tuner.search.dominance import pareto_ranks
 from tuner.search.space import Space
 
 INFEASIBLE = 1e150
-"""Points that break a constraint cost at least this, and the more the further they break it."""
+"""The least cost of a point that breaks a constraint. It grows with the size of the violation."""
 
 Options = Mapping[str, object] | None
 
@@ -39,7 +39,7 @@ class SearchResult:
 
 @dataclass(frozen=True)
 class ParetoResult:
-    """A row of `x` and of `fun` for each point of the front, in order of the first objective."""
+    """A Pareto front: a row of `x` and of `fun` for each point, in order of the first objective."""
 
     x: np.ndarray
     fun: np.ndarray
@@ -83,7 +83,7 @@ class AskTell:
         return self._space.decode(self._asked[: self._budget - self._spent])
 
     def tell(self, costs: ArrayLike, violations: ArrayLike | None = None) -> None:
-        """The cost of each point asked for, and by how much it breaks any constraints."""
+        """Report the cost of each point asked for, and by how much it breaks any constraints."""
         if self._asked is None:
             raise InputError("No points are waiting for their costs. Call ask before each tell.")
         self._take(min(len(self._asked), self._budget - self._spent), costs, violations)
@@ -116,7 +116,9 @@ class AskTell:
         raise NotImplementedError
 
     def _note(self, points: np.ndarray, costs: np.ndarray) -> None:
-        """A chance to remember points, for a result that the method does not hold."""
+        """A hook that sees each evaluated batch, for a result that the method itself does
+        not keep.
+        """
 
     def _outcome(self, success: bool) -> dict[str, Any]:
         failure = "" if success else " No point has met the constraints at a finite cost."
@@ -209,7 +211,7 @@ class ParetoOptimizer(AskTell):
 
 
 def _numbers(name: str, given: ArrayLike, shape: tuple[int | None, ...]) -> np.ndarray:
-    """None in `shape` stands for any length."""
+    """Convert to a float array of this shape, or raise `InputError`. None stands for any length."""
     try:
         values = np.asarray(given)
     except ValueError:

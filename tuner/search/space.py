@@ -9,7 +9,10 @@ from tuner.errors import InputError
 
 
 class Space:
-    """`log` marks the variables, or all of them, that are searched by their logarithm."""
+    """The bounds of a search, with the mapping to and from the unit box.
+
+    `log` marks the variables, or all of them, that are searched by their logarithm.
+    """
 
     def __init__(self, bounds: Any, log: ArrayLike = False) -> None:
         self.low, self.high = _pairs(bounds).T.copy()
@@ -40,7 +43,9 @@ class Space:
         return np.clip(offset / np.where(self._width > 0, self._width, 1.0), 0.0, 1.0)
 
     def check(self, x0: ArrayLike) -> np.ndarray:
-        """A user's start point, or rows of them."""
+        """Return a start point, or rows of them, as an array. Raise `InputError` unless within
+        bounds.
+        """
         remedy = f"Give {self.dimensions} numbers, each within its bounds."
         try:
             x = np.atleast_1d(np.array(x0, dtype=float))

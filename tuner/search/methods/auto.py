@@ -14,8 +14,10 @@ CACM_SHARE = 0.1
 
 
 class Auto:
-    """`population` is that of the first CMA-ES run. Whoever sets it evaluates in batches, so CACM
-    then works in lockstep, and asks a fifth as often.
+    """The default search: CACM for a tenth of the budget, then CMA-ES with restarts.
+
+    `population` is that of the first CMA-ES run. Whoever sets it evaluates in batches, so CACM then
+    works in lockstep, and asks a fifth as often.
 
     Restarts take turns: one anywhere with three times the population, which sees through ripples,
     then one close to the best point, which finds a better basin next door.

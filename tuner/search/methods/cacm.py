@@ -27,7 +27,9 @@ class Sweep(NamedTuple):
 
 
 class Cacm:
-    """`sigma` is the imitation jitter: "linear" (1 down to 0), "random" (0.5U) or a constant.
+    """The continuous adaptive culture model (CACM), on a torus of `grid` by `grid` cells.
+
+    `sigma` is the imitation jitter: "linear" (1 down to 0), "random" (0.5U) or a constant.
 
     `leader_moves` is the chance that a cell which leads its neighbourhood may still be replaced.
     With `lockstep`, a departure from the method, all cells imitate at once: two batches a sweep.

@@ -9,7 +9,7 @@ from tuner.search.operators import Crossover, Line, Mutation
 
 
 class Cellular:
-    """Cells on a torus mate with their neighbours, and all are updated together.
+    """A cellular genetic algorithm: cells on a torus mate with neighbours, and update together.
 
     `grid` is 6, or the published 12 from 100,000 evaluations on. `mutation_rate` is per gene,
     by default 1/(2n).

@@ -21,9 +21,10 @@ QUOTA = 1 / 20
 
 
 class Cultural:
-    """`form` is "improved" or "published".
+    """The cultural algorithm, for one objective or several.
 
-    `topographical` is "off", or what that source's threshold is set on: "objective" or "rank".
+    `form` is "improved" or "published". `topographical` is "off", or what that knowledge source's
+    threshold is set on: "objective" or "rank".
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Cultural:
 
     @property
     def generations(self) -> int:
-        """Those begun so far."""
+        """The number of generations begun so far."""
         return len(self._counts)
 
     @property
@@ -149,7 +150,10 @@ class Cultural:
 
 
 def source_odds(ranks: np.ndarray, labels: np.ndarray, favour: np.ndarray) -> np.ndarray:
-    """In proportion to the mean of 1/rank over the individuals that each source made."""
+    """The probability of drawing each knowledge source.
+
+    It is in proportion to its `favour` times the mean of 1/rank over the individuals that it made.
+    """
     made = np.bincount(labels, minlength=len(favour))
     scores = favour * np.bincount(labels, 1 / ranks, len(favour)) / np.maximum(made, 1)
     return scores / scores.sum()

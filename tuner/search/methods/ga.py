@@ -11,7 +11,11 @@ from tuner.search.operators import Crossover, Line, Mutation
 
 
 class Ga:
-    """`selection_rate` is the share that survives a generation: two at least, and never all."""
+    """A continuous genetic algorithm with rank-weighted pairing, which never mutates its best
+    point.
+
+    `selection_rate` is the share that survives a generation: two at least, and never all.
+    """
 
     def __init__(
         self,
@@ -69,7 +73,7 @@ class Ga:
         self.costs[self._kept :] = np.nan
 
     def set_genes(self, genes: np.ndarray, values: np.ndarray) -> None:
-        """`genes` count through the population row by row."""
+        """Set genes by their flat index in the population, and mark their rows for evaluation."""
         self.points.flat[genes] = values
         self.costs[genes // self.points.shape[1]] = np.nan
 
@@ -85,7 +89,10 @@ class Ga:
 
 @njit(cache=True)
 def pair_by_rank(kept: int, draws: np.ndarray) -> np.ndarray:
-    """A rank per uniform draw, rank r with weight kept − r. A pair's two ranks differ."""
+    """Rank-weighted selection of parents: one for each uniform draw, rank r with weight kept − r.
+
+    The two ranks of a pair differ.
+    """
     ranks = np.empty(len(draws), np.int64)
     for i in range(len(draws)):
         taken = ranks[i - 1] if i % 2 else kept

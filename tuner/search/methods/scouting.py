@@ -11,11 +11,11 @@ from tuner.search.archive import Archive
 from tuner.search.base import Setup
 
 _CEILING = 1e290
-"""Stands for an infinite cost, and leaves room for the archive's weights."""
+"""A finite stand-in for an infinite cost, which leaves room for the archive's weights."""
 
 
 class Scouting:
-    """`select` says what makes a parent.
+    """The scouting-inspired evolutionary algorithm (SEA). `select` says how parents are chosen.
 
     "cost" takes any costs. "fitness" is the published form, for costs that are 1 − fitness, in
     [0, 1]. "surprise" is scouting proper: it seeks no minimum, but where values in [0, 1] change.
