@@ -1,4 +1,4 @@
-"""tuner check"""
+"""The `tuner check` command, which judges existing gains."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""From the rig commands' shared flags to a connection, and from any signal to a safe end."""
+"""The rig commands' shared flags, and a connection that ends safely on any signal."""
 
 import sys
 from collections.abc import Iterator

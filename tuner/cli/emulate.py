@@ -1,4 +1,4 @@
-"""tuner rig emulate"""
+"""The `tuner rig emulate` command, which serves a simulated rig."""
 
 import contextlib
 import os

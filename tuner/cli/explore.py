@@ -1,4 +1,4 @@
-"""tuner explore"""
+"""The `tuner explore` command, which maps the loop's behaviour around a design."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""tuner export"""
+"""The `tuner export` command, which writes a design for firmware."""
 
 from pathlib import Path
 from typing import Any

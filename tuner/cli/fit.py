@@ -1,4 +1,4 @@
-"""tuner fit"""
+"""The `tuner fit` command, which fits a model to logs."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""tuner init"""
+"""The `tuner init` command, which writes a project file."""
 
 import os
 from pathlib import Path

@@ -24,7 +24,10 @@ sources = click.argument(
 
 
 class Prepared(NamedTuple):
-    """`model` is the one to report on, and `inputs` the files that must not be overwritten."""
+    """The plant and the arguments for `tune` or `check`, as read from files and flags.
+
+    `model` is the one to report on, and `inputs` the files that must not be overwritten.
+    """
 
     plant: Any
     arguments: dict[str, Any]
@@ -97,7 +100,7 @@ def job_in(paths: tuple[Path, ...], plants: list[str]) -> "Job":
 
 
 def _kind(path: Path) -> str:
-    """ ".json" for a stored result, ".toml" for a project, and "" for a log."""
+    """Classify a file: ".json" for a stored result, ".toml" for a project, and "" for a log."""
     from plants.logs.file import peek
 
     head, suffix = peek(path).lstrip(), path.suffix.lower()

@@ -24,7 +24,7 @@ def together(*options: Decorator) -> Decorator:
 
 
 def number(flag: str, metavar: str, help: str) -> Decorator:
-    """As many numbers as the metavar has words."""
+    """An option that takes as many numbers as its metavar has words."""
     return click.option(flag, type=float, nargs=len(metavar.split()), metavar=metavar, help=help)
 
 
@@ -37,7 +37,9 @@ def flag(name: str, help: str) -> Decorator:
 
 
 def given(values: dict[str, Any]) -> dict[str, Any]:
-    """Defaults belong to the functions, so flags left out are not passed on."""
+    """Keep only the flags that the user gave, so that the functions' own defaults apply to the
+    rest.
+    """
     return {name: value for name, value in values.items() if value is not None and value != ()}
 
 

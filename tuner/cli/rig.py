@@ -1,4 +1,4 @@
-"""tuner rig"""
+"""The `tuner rig` commands, which identify, try and tune on a real or emulated machine."""
 
 import json
 from pathlib import Path

@@ -30,7 +30,10 @@ _COLOURS = {"good": "green", "caution": "yellow", "bad": "red"}
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Bad input exits 2, and unmet requirements or a stopped rig 1, each with one message."""
+    """Print an expected error as one message, and exit.
+
+    The status is 2 for bad input, and 1 for unmet requirements or a stopped rig.
+    """
     from tuner.notices import on_command_line
 
     before = on_command_line.set(True)
@@ -45,7 +48,10 @@ def plain_errors() -> Iterator[None]:
 
 @contextmanager
 def signals_as_interrupts() -> Iterator[None]:
-    """Not every rig can stop by itself, so whatever would end or suspend us acts as Ctrl-C does."""
+    """Within the block, treat each signal that would end or suspend the process as Ctrl-C.
+
+    Not every rig can stop by itself, so the host must get the chance to switch it off.
+    """
     with ExitStack() as stack:
         for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK"):
             number = getattr(signal, name, None)
@@ -57,7 +63,10 @@ def signals_as_interrupts() -> Iterator[None]:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """It shows on a terminal only, and only once the work has taken a moment."""
+    """Yield a callback, taking a stage and its completed share, that draws a progress bar.
+
+    The bar shows on a terminal only, and only once the work has taken half a second.
+    """
     from numba.core import event
 
     told, due, bar = click.get_current_context().meta, time.monotonic() + 0.5, None
@@ -98,14 +107,16 @@ def remark(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
 
 
 def tell(notices: Iterable["Notice"], verdict: "Verdict | None" = None) -> None:
-    """Notes, and then warnings, but for those that the `verdict` gives as its reasons."""
+    """Print the notes and then the warnings, except those that the `verdict` gives as its
+    reasons.
+    """
     for notice in sorted(notices, key=lambda notice: notice.severity):
         if not (verdict and str(notice) in verdict.reasons):
             remark(**{f"{notice.severity}s": [str(notice)]})
 
 
 def say_verdict(verdict: "Verdict") -> None:
-    """On standard error, where standard output holds an export or JSON."""
+    """Print the verdict on standard error, since standard output may hold an export or JSON."""
     from tuner.report.headline import Headline
 
     _say(str(verdict), err=True, colour=_COLOURS[Headline.of(verdict, []).mood], indent=0)
@@ -127,7 +138,7 @@ def show_model(model: "Model", as_json: bool) -> None:
 def show_design(
     model: "Model | None", design: "Design", as_json: bool, name: str, force: bool
 ) -> None:
-    """In the report's order. `name` is the export's."""
+    """Print a design as JSON, or as a summary in the report's order. `name` prefixes the export."""
     from tuner.files import to_json
     from tuner.judging.verdict import verdict_on_figures
     from tuner.report.summary import summarise

@@ -1,4 +1,4 @@
-"""tuner tune"""
+"""The `tuner tune` command, which designs a controller and exports it."""
 
 from pathlib import Path
 from typing import Any

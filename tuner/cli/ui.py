@@ -1,4 +1,4 @@
-"""tuner ui"""
+"""The `tuner ui` command, which serves the tuning page on this computer."""
 
 import contextlib
 from pathlib import Path
