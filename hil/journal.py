@@ -155,7 +155,9 @@ class Journal:
         except OSError as error:
             raise self._unwritable(error) from None
         news: list[Event] = [] if events else [opening]
-        self._append(*news, *[Owed(self.owed)] * (self.owed != _owed(events)))
+        if self.owed != _owed(events):
+            news.append(Owed(self.owed))
+        self._append(*news)
         done = [e for e in events if isinstance(e, Outcome | Ran)]
         self.earlier: list[Any] = [each for each in done if each.status != "broken"]
         if self.earlier:

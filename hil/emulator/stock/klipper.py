@@ -120,7 +120,9 @@ class KlipperStandIn(Printer):
 
         Of the conditions in it, only the one in Klipper's default idle script counts as true.
         """
-        text = _CONDITION.sub(lambda found: found[2] * (found[1] == "'heaters' in printer"), text)
+        text = _CONDITION.sub(
+            lambda found: found[2] if found[1] == "'heaters' in printer" else "", text
+        )
         if "{" in text:
             raise Refusal("Error evaluating a template")
         for line in filter(str.strip, text.splitlines()):

@@ -62,7 +62,7 @@ class MarlinStandIn(Printer):
         code, *rest = text.split() or [""]
         words = {key: float(v) for key, v in re.findall(r"([A-Z])(-?\d+\.?\d*)", " ".join(rest))}
         words |= dict.fromkeys(filter(str.isalpha, rest), 0.0)
-        said = [f"echo:emulated time {self.now_us / 1e6:.3f}"] * self.tells_time
+        said = [f"echo:emulated time {self.now_us / 1e6:.3f}"] if self.tells_time else []
         if code == "M105" and code not in self.unknown:
             return [*said, f"ok {self._report()}"]
         reply = None if code in self.unknown else self._obey(code, words)
@@ -106,7 +106,7 @@ class MarlinStandIn(Printer):
         return ["echo:  {} P{:.2f} I{:.2f} D{:.2f}".format(code, *gains) for code, gains in held]
 
     def _mpc(self) -> list[str]:
-        return ["echo:  M306 E0 P40.00 C16.70 R0.2200 A0.0680"] * self.has_mpc
+        return ["echo:  M306 E0 P40.00 C16.70 R0.2200 A0.0680"] if self.has_mpc else []
 
     def _report(self) -> str:
         hot_end, bed = (f"{z.reading:.2f} /{z.target:.2f}" for z in self.zones.values())

@@ -47,7 +47,8 @@ class SimpleFocStandIn(Device):
 
     def run(self, received: bytes, duration_us: int) -> bytes:
         self.now_us += duration_us
-        self._unread += received * (self.now_us > self._boots_at)
+        if self.now_us > self._boots_at:
+            self._unread += received
         while self._pass_at <= self.now_us:
             self._pass(self._pass_at)
         said, self._said = self._said, ""
@@ -123,7 +124,7 @@ class SimpleFocStandIn(Device):
 
     def _obey(self, line: str) -> None:
         if line == "?":
-            self._reply("?" * (self.verbosity == 3), "M:motor", "\r")
+            self._reply("?" if self.verbosity == 3 else "", "M:motor", "\r")
         elif found := re.fullmatch(r"@([0-3]?)", line):
             self.verbosity = int(found[1] or self.verbosity)
             self._reply("@", "machine" if self.verbosity == 3 else "on!", "Verb:")
