@@ -134,7 +134,7 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
         packaged(scaled.template).replace("$counts", packaged("export/counts.h.in")),
         handover,
         gains=describe(handover),
-        mirror=f"{handover.name.upper()}_SENSOR_MAX - " * (law.stretch < 0),
+        mirror=f"{handover.name.upper()}_SENSOR_MAX - " if law.stretch < 0 else "",
         sensor_low=decimal(law.sensor_low),
         sensor_high=decimal(law.sensor_low + law.sensor_max * law.sensor_step),
         sensor_step=decimal(law.sensor_step),

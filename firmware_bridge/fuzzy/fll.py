@@ -52,9 +52,9 @@ def _law(rules: RuleBase, law: FuzzyLaw) -> Iterator[str]:
     yield "  rate = rate_factor * slope"
     yield "  process the engine"
     yield "  integral += kick_factor * (setpoint - last_setpoint)" + (
-        f"{trim} * {period!r}" * ("trim" in rules.outputs)
+        f"{trim} * {period!r}" if "trim" in rules.outputs else ""
     )
-    yield "  wanted = integral" + action * ("action" in rules.outputs)
+    yield "  wanted = integral" + (action if "action" in rules.outputs else "")
     yield f"  output = wanted, clamped from {low:g} to {high:g}"
     yield f"  integral += {tracking!r} * (output - wanted)"
     yield "At the first step, slope is 0, and last_y and last_setpoint are y. The integral starts"

@@ -129,10 +129,10 @@ class RuleBase(Struct, frozen=True, kw_only=True):
 
     @property
     def summary(self) -> str:
-        count = len(self.levels)
+        schedule = f", scheduled at {len(self.levels)} setpoints" if self.scheduled else ""
         return (
             f"{self.kind.upper()}-type {self.inference.title()} rules, {self.sets} by {self.sets}"
-            f"{f', scheduled at {count} setpoints' * self.scheduled}."
+            f"{schedule}."
         )
 
     def output_sets(self, output: str) -> dict[float, str]:

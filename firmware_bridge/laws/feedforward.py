@@ -49,7 +49,8 @@ class Following(_Assisted):
         rests: Floats = (),
     ) -> None:
         gravity = [[], ["kg"], ["kg", "horizontal", "radians"]][weighs]
-        super().__init__(feedback, [*map(_constant, ["ks"] * rubs + ["kv", "ka", *gravity])])
+        friction = ["ks"] if rubs else []
+        super().__init__(feedback, [*map(_constant, [*friction, "kv", "ka", *gravity])])
         self._moves, self._rubs, self._weighs, self._linear = moves, rubs, weighs, linear
         self.rests = rests
 

@@ -72,7 +72,11 @@ def _export(handover: Handover) -> str:
     full = -law.high if handover.reverse else law.high  # ESPHome cools with negative outputs.
     kp, ki, kd = (decimal(gain / full) for gain in handover.terms)
     least, most = sorted((law.low / full, law.high / full))
-    kinds = ["heat"] * (most > 0) + ["cool"] * (least < 0)
+    kinds = []
+    if most > 0:
+        kinds.append("heat")
+    if least < 0:
+        kinds.append("cool")
     window = round(1000 * (handover.relay_period or 0))
     relays = [_RELAY.format(f"{handover.name}_{k}", 4 + at, window) for at, k in enumerate(kinds)]
     return script(

@@ -58,7 +58,9 @@ _FEEDFORWARD = """\
 
 
 def _double(value: float) -> str:
-    return decimal(value) if math.isfinite(value) else "-" * (value < 0) + "Double.MAX_VALUE"
+    if math.isfinite(value):
+        return decimal(value)
+    return "-Double.MAX_VALUE" if value < 0 else "Double.MAX_VALUE"
 
 
 def _java(body: str, handover: Handover, terms: Floats, reverse: bool, **fields: str) -> str:
@@ -69,13 +71,13 @@ def _java(body: str, handover: Handover, terms: Floats, reverse: bool, **fields:
         handover,
         Name=f"{handover.name[:1].upper()}{handover.name[1:]}Pid",
         # A public class must have its file's name.
-        public="public " * (handover.name == "controller"),
+        public="public " if handover.name == "controller" else "",
         seconds=decimal(law.period),
         gains=", ".join(decimal(abs(gain)) for gain in terms),
         least=least,
         most=most,
         safe=decimal(handover.safe_output),
-        sign="-" * reverse,
+        sign="-" if reverse else "",
         **fields,
     )
 

@@ -94,7 +94,7 @@ class Moonraker:
             raise PortError(f"Moonraker at {name} {wrong} {KEY_VARIABLE}.")
         result = body.get("result")
         if not isinstance(result, dict) or "klippy_state" not in result:
-            moved = " It redirects, which is not followed." * (300 <= status < 400)
+            moved = " It redirects, which is not followed." if 300 <= status < 400 else ""
             raise PortError(
                 f"The server at {name} is not Moonraker: it answers /server/info with status "
                 f"{status}.{moved} Check --port: Moonraker listens on 7125."
