@@ -42,7 +42,9 @@ class OperatingPoint(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.dynamics.name + f" at {self.output:.4g}" * self.is_nonlinear
+        if self.is_nonlinear:
+            return f"{self.dynamics.name} at {self.output:.4g}"
+        return self.dynamics.name
 
     def input_after(self, step: float) -> float:
         return self.dynamics.input_after(self, step)

@@ -44,7 +44,7 @@ class Structure:
         kinds = ("time_constant", "damping")
         numbered = self.order > 2
         lags = [kinds[i % 2] + (f"_{i // 2 + 1}" if numbered else "") for i in range(self.order)]
-        return lags + ["growth_time"] * self.unstable
+        return [*lags, "growth_time"] if self.unstable else lags
 
     @property
     def names(self) -> list[str]:
