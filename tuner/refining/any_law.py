@@ -43,7 +43,7 @@ class Stepped(ControlLaw):
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         fixed = self.period, self.low, self.high, self._own_settings, p
         own = self._law.start(fixed, measured + self.origin, output)
-        return (measured, 0.0) * (self._law.setpoints == 3) + own
+        return (measured, 0.0, *own) if self._law.setpoints == 3 else own
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
         wanted: Floats = (setpoint + self.origin,)

@@ -54,19 +54,22 @@ class HeaterJob(Job):
 
     def identify(self) -> tuple[Model, list[Ran]]:
         setpoint, swing = self.wishes.setpoint, round(abs(self.wishes.amplitude or SWING))
-        rounds, drops = iter(range(MOST_ROUNDS)), iter(range(1))
+        rounds, has_dropped = 0, False
 
         def more(rows: list[Row]) -> Stages:
             """Choose the next targets from the model so far, or none once it is certain enough.
 
             First come steps at about the crossover frequency, then a second level, for the gain.
             """
+            nonlocal rounds, has_dropped
             model = self._model(self._reports(*np.transpose(rows)))
-            if model.uncertainty and not knows_enough(model) and next(rounds, None) is not None:
+            if model.uncertainty and not knows_enough(model) and rounds < MOST_ROUNDS:
+                rounds += 1
                 half = float(np.clip(0.25 / model.uncertainty.frequency, 5.0, 120.0))
                 return [(setpoint - swing, half), (setpoint, half)]
             is_unsure = any(notice.code == "unsure-losses" for notice in model.notices)
-            if is_unsure and next(drops, None) is not None:
+            if is_unsure and not has_dropped:
+                has_dropped = True
                 drop = min(DROP, round((setpoint - ROOM) / 4))
                 losing = model.parameters["heating"] * (model.rest or (1.0,))[0]
                 return [

@@ -88,7 +88,9 @@ class MotorJob(Job):
         By default the controller has the terms now in use, and a velocity loop always an integral.
         """
         _, ki, kd = self.current
-        terms = "p" + "i" * bool(ki or not self._is_angle) + "d" * bool(kd)
+        terms = "pi" if ki or not self._is_angle else "p"
+        if kd:
+            terms += "d"
         usual = {"controller": terms, "goal": "balanced" if "i" in terms else "setpoint"}
         step = abs(self._size(self.current)) / 10
         more = {"step": step, "seed": self.wishes.seed, "progress": self.audience.progress}

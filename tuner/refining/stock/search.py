@@ -107,7 +107,8 @@ def _stamped(design: Design, trials: int, *verdict: Notice) -> Design:
 def _announce(job: Job, trials: list[Judged], most: int) -> None:
     ran, measured, predicted, agrees, _ = trials[-1]
     result = _figures(measured) if measured else f"stopped, as {ran.reason}"
-    result += f", {'as' if agrees else 'not as'} predicted" * bool(predicted)
+    if predicted:
+        result += ", as predicted" if agrees else ", not as predicted"
     gains = "kp {:.4g}, ki {:.4g}, kd {:.4g}".format(*ran.gains)
     job.audience.say(f"Trial {len(trials)} of at most {most}: {gains}; {result}.")
 
@@ -133,7 +134,8 @@ def _check_no_worse(ours: Judged, theirs: Judged) -> None:
 
 def _measured(judged: Judged, count: int) -> str:
     how = "as the model predicted" if judged.agrees else "to its end"
-    return f"After {count} trial{'s' * (count > 1)} on the machine, these gains ran one {how}."
+    noun = "trials" if count > 1 else "trial"
+    return f"After {count} {noun} on the machine, these gains ran one {how}."
 
 
 def _doubts(judged: Judged) -> list[Notice]:
