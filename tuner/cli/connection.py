@@ -74,7 +74,8 @@ def connected(given: dict[str, Any], resume: bool = False) -> Iterator["Connecti
             )
         except KeyboardInterrupt:
             stack.close()
-            terminal.remark(["Interrupted." + " Run the same command to resume." * resume])
+            advice = " Run the same command to resume." if resume else ""
+            terminal.remark([f"Interrupted.{advice}"])
             sys.exit(130)
 
 

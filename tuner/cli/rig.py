@@ -151,6 +151,7 @@ def _asked(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show_scores(measured: dict[str, float], predicted: dict[str, float]) -> None:
-    click.echo(f"{'Per unit step' * ('load_iae' in measured):14}{'measured':>10}{'predicted':>11}")
+    title = "Per unit step" if "load_iae" in measured else ""
+    click.echo(f"{title:14}{'measured':>10}{'predicted':>11}")
     for name, value in measured.items():
         click.echo(f"{FIGURES[name]:14}{value:10.4g}{predicted[name]:11.4g}")
