@@ -22,8 +22,7 @@ def _nobody(*_: object) -> None:
 
 
 class Audience:
-    """Passes a run's progress, messages and samples to the user's callbacks, and holds the stop
-    flag.
+    """Passes a run's progress, messages and samples to callbacks, and holds the stop flag.
 
     The callbacks may stall without holding up the rig.
     """
@@ -62,8 +61,9 @@ class Audience:
         return self._on_samples is not None
 
     def show(self, period: float, rows: list[tuple[float, float, float | None]]) -> None:
-        """Send samples, `period` seconds apart, to the live view. A row is (reading, output,
-        setpoint).
+        """Send samples, `period` seconds apart, to the live view.
+
+        A row is (reading, output, setpoint).
         """
         if self._on_samples and rows:
             points = [Point(self._time + k * period, *row) for k, row in enumerate(rows)]

@@ -49,9 +49,7 @@ class Bench:
         hold: int | None = None,
         gains: Gains | None = None,
     ) -> Outcome:
-        """Run and journal one identification experiment: in open loop, or with `gains` in closed
-        loop.
-        """
+        """Run and journal one identification: in open loop, or with `gains` in closed loop."""
 
         def run(number: int) -> Outcome:
             if gains:

@@ -8,9 +8,7 @@ import numpy as np
 from hil.rig import Rig
 
 Response = Callable[[np.ndarray], np.ndarray]
-"""A function from a series of changes in the controller output to the predicted change in
-reading.
-"""
+"""A function from changes in the controller's output to the predicted change in the reading."""
 
 
 @dataclass(frozen=True)

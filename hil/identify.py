@@ -24,8 +24,7 @@ QUICKEST = 0.25
 def identify(
     rig: Rig, signal: str, amplitude: float | None, duration: float | None, hold: int | None = None
 ) -> Series:
-    """Run an open-loop experiment: a step from the safe output, any other `signal`, and a step
-    back.
+    """Run an open-loop experiment: a step from the safe output, any other `signal`, a step back.
 
     The step shows the plant's time scale and sign, which a PRBS, a chirp or a relay test needs.
     `hold` is the number of samples for each bit of a PRBS.
@@ -100,9 +99,7 @@ def identify(
 
 
 def _settled(response: np.ndarray, noise: float) -> bool:
-    """Whether a step response has clearly moved, and has been level for the last third of
-    its time.
-    """
+    """Whether a step response has clearly moved, and has been level for its last third."""
     if len(response) < 30:
         return False
     late = response[-len(response) // 3 :]

@@ -16,9 +16,7 @@ FORMAT = 1
 
 
 class Plan(Struct, frozen=True):
-    """The size and length of a trial: a setpoint step for `step_rows`, then a load for
-    `load_rows`.
-    """
+    """A trial's steps: a setpoint `step` for `step_rows` samples, then a `load` for `load_rows`."""
 
     step: float
     load: float
@@ -203,9 +201,7 @@ class Journal:
         return self._count
 
     def owe(self, machine: str, loans: list[Loan] | None) -> None:
-        """Record the settings to restore on a machine, or None once it is off and all are
-        restored.
-        """
+        """Record the settings to restore on a machine, or None once it is off and restored."""
         others = {name: each for name, each in self.owed.items() if name != machine}
         self.owed = others if loans is None else others | {machine: loans}
         self._append(Owed(self.owed))

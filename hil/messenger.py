@@ -22,8 +22,9 @@ class Messenger:
             call(*arguments)
 
     def offer(self, call: Callable[..., object], *arguments: Any) -> None:
-        """Send a call, or drop it if earlier ones are waiting. For news that the next
-        will replace.
+        """Send a call, or drop it if earlier ones are waiting.
+
+        For news that the next will replace.
         """
         if not self._last or self._last.done():
             self.send(call, *arguments)

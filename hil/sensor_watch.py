@@ -9,9 +9,7 @@ from hil.expectation import Expectation
 from hil.rig import Rig, Series
 
 UNSEEN_SHARE = 0.15
-"""The share of the safe range that the model may predict the plant to cross with the
-reading still.
-"""
+"""The share of the safe range that the predicted reading may cross while the real one is still."""
 
 
 def check_follows(rig: Rig, series: Series, expected: Expectation) -> None:

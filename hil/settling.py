@@ -107,9 +107,7 @@ def gentler(gains: Gains) -> Gains:
 
 
 class _Drift:
-    """The reading's level and trend before the loop closes, against which the loop's sign is
-    checked.
-    """
+    """The reading's level and trend before the loop closes, for checking the loop's sign."""
 
     def __init__(self, rig: Rig, expected: Expectation) -> None:
         self._rig = rig
@@ -122,9 +120,7 @@ class _Drift:
 
     @property
     def room(self) -> float:
-        """The room for overshoot: from setpoint to safe limit, as a share of the move to the
-        setpoint.
-        """
+        """The room from setpoint to safe limit, as a share of the move to the setpoint."""
         settings = self._rig.settings
         assert settings.setpoint is not None
         way = settings.setpoint - self.start

@@ -4,24 +4,18 @@ import numpy as np
 
 
 def noise_level(readings: np.ndarray) -> float:
-    """Estimate the standard deviation of white noise on the readings from their second
-    differences.
-    """
+    """Estimate the noise's standard deviation from the readings' second differences."""
     return float(np.sqrt(np.mean(np.diff(readings, 2) ** 2) / 6)) if len(readings) > 3 else 0.0
 
 
 def least_change(readings: np.ndarray) -> float:
-    """Estimate the sensor's quantisation step, or return 0 if too few readings repeat to
-    show one.
-    """
+    """Estimate the sensor's quantisation step, or 0 if too few readings repeat to show one."""
     gaps = np.diff(np.unique(readings))
     return float(gaps.min()) if 0 < len(gaps) < 0.5 * len(readings) else 0.0
 
 
 def swings(error: np.ndarray, dead_zone: float) -> np.ndarray:
-    """The peak size of each completed half cycle of the error, ignoring values within
-    `dead_zone`.
-    """
+    """The peak of each completed half cycle of the error, ignoring values within `dead_zone`."""
     clear = error[np.abs(error) > dead_zone]
     starts = np.flatnonzero(np.diff(np.sign(clear), prepend=0))
     return np.maximum.reduceat(np.abs(clear), starts)[:-1] if len(starts) > 1 else np.empty(0)

@@ -26,9 +26,7 @@ class Candidate:
 
     gains: Gains
     rules: Any = None
-    """What else the journal keeps to identify the controller: a fuzzy rule base, or a
-    law's values.
-    """
+    """What else the journal keeps of the controller: a fuzzy rule base, or a law's values."""
 
     noun: ClassVar = "gains"
     is_linear: ClassVar = True
@@ -44,13 +42,11 @@ class Candidate:
         return math.inf
 
     def load(self, rig: Rig) -> int:
-        """Send the board whatever it needs beyond the gains, and return the controller's slot
-        there.
-        """
+        """Send the board what it needs beyond the gains, and return the controller's slot."""
         return 0
 
     def twin(self, pid: ControlLaw, setpoint: float) -> tuple[ControlLaw, Floats]:
-        """The law and parameter values that simulate this candidate, with readings relative to
+        """The law and values that simulate this candidate, with readings counted from
         `setpoint`.
         """
         return pid, self.gains

@@ -62,9 +62,7 @@ class Custody(Generic[Machine]):
         self._agreed = True
 
     def keep(self, name: str) -> None:
-        """Journal a setting's value for restoring, when it will change by other means than
-        `change`.
-        """
+        """Journal the value to restore for a setting that will change without `change`."""
         if name not in self._loans:
             self._loans[name] = Loan(name, self.firmware.get(name))
             self._note()
@@ -78,10 +76,9 @@ class Custody(Generic[Machine]):
     def recorded(
         self, is_trial: bool, gains: Value, rows: list[Row], run: Callable[[], float]
     ) -> Ran:
-        """Run and journal one experiment, or replay it from the journal. The drive is off
-        afterwards.
+        """Run and journal one experiment, or replay it from the journal.
 
-        `run` fills `rows`, and returns the loop's period in seconds.
+        The drive is off afterwards. `run` fills `rows`, and returns the loop's period in seconds.
         """
         if self._earlier:
             ran = self.journal.replayed(self._earlier.pop(0), is_trial)

@@ -16,8 +16,9 @@ from hil.stock.custody import Custody, Halt
 ROOM, LEAST_RISE, COLD_SHARE = 25.0, 15.0, 0.3
 LEAD_S, LONGEST_GAP_S = 3.0, 5.0
 UNSCORED_S = 2.0
-"""Seconds at a trial's end that are not scored. They only show that the sensor was still
-in place.
+"""Seconds at a trial's end that are not scored.
+
+They only show that the sensor was still in place.
 """
 
 ANSWER_S = {"hot end": 20.0, "other": 60.0}
@@ -93,9 +94,7 @@ class Heating:
         return self._custody.recorded(True, gains, self._rows, run)
 
     def _cool(self, least_s: float = 0.0) -> None:
-        """Wait, heater off, until most of the rise above the room has gone or the reading stops
-        falling.
-        """
+        """Wait until most of the rise above the room has gone, or the reading stops falling."""
         cold, first, mark = ROOM + COLD_SHARE * (self._setpoint - ROOM), None, None
         for row in self._follow():
             first, level = first or row, self._level()
@@ -114,8 +113,9 @@ class Heating:
         self._rows[:] = [each for each in self._rows if each.time >= row.time - LEAD_S]
 
     def _rise(self, stage: str) -> float:
-        """Heat until within 1 °C of the setpoint, or until the rise stalls. Returns the seconds
-        taken.
+        """Heat until within 1 °C of the setpoint, or until the rise stalls.
+
+        Returns the seconds taken.
         """
         first = mark = self._rows[-1]
         self._aim(self._setpoint)

@@ -22,8 +22,9 @@ _SLOW_DOWNSAMPLE, _BITS_A_ROW, _MOST_ROWS_A_S = 100, 300, 1000
 
 
 class Stepping:
-    """Step experiments on a SimpleFOC loop. The target moves by `size` from the setpoint,
-    and back.
+    """Step experiments on a SimpleFOC loop.
+
+    The target moves by `size` from the setpoint, and back.
     """
 
     def __init__(
@@ -158,8 +159,9 @@ class Stepping:
         raise Tripped("The reading has stopped following. Check the sensor.", Fault.NO_ANSWER)
 
     def _time_rows(self) -> float:
-        """Replace the rows' arrival times with evenly spaced ones. Returns the spacing in
-        seconds.
+        """Replace the rows' arrival times with evenly spaced ones.
+
+        Returns the spacing in seconds.
         """
         arrivals, counts = np.array([row.time for row in self._rows]), np.arange(len(self._rows))
         spacing, first = np.polyfit(counts, arrivals, 1)

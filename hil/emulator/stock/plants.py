@@ -9,9 +9,7 @@ ROOM = 25.0
 
 
 class Block(NamedTuple):
-    """The physical constants of a heater block, in watts, joules, kelvin, square metres and
-    seconds.
-    """
+    """A heater block's constants, in watts, joules, kelvin, square metres and seconds."""
 
     power: float
     capacity: float

@@ -109,8 +109,9 @@ class SimpleFocStandIn(Device):
         return output
 
     def _print(self, line: str) -> None:
-        """Send a line to the host. That delays the next pass, the more if the port's buffer is
-        full.
+        """Send a line to the host.
+
+        That delays the next pass, the more if the port's buffer is full.
         """
         self._said += line + "\r\n"
         self._sent_by = max(self._sent_by, self._pass_at) + _BYTE_US * (len(line) + 2)
