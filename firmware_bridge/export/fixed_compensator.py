@@ -14,8 +14,9 @@ from firmware_bridge.laws.parameters import Number
 
 _NAMES = "integration", "weight_0", "weight_1", "weight_2", "keep_1", "keep_2"
 _BITS = 22
-"""The bits in a factor. With these a double holds every product, so the twin is the C bit
-for bit.
+"""The bits in a factor.
+
+With these a double holds every product, so the twin is the C bit for bit.
 """
 
 

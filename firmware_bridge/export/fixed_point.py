@@ -50,9 +50,7 @@ class Scaled(NamedTuple):
 
 
 def counting(handover: Handover, converters: Converters) -> dict[str, Any]:
-    """The size of a count and the range in counts, for the sensor and the output of a fixed-point
-    law.
-    """
+    """The size of a count, and the range in counts, of a fixed-point law's sensor and output."""
     law, (bottom, top, sensor_max, output_counts) = handover.law, converters
     if math.isinf(law.high - law.low):
         raise ExportError("Fixed point is scaled to the output's range. Tune again with --limits.")

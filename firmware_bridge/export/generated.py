@@ -61,9 +61,7 @@ _SHORTHANDS = {
     (1, 1, 1): ("output = {}_step(&law, setpoint, measured);", _STEP),
     (3, 1, 1): ("output = {}_follow(&law, setpoint, velocity, acceleration, measured);", _FOLLOW),
 }
-"""The example call and its C wrapper, by the law's counts of setpoints, measurements and
-outputs.
-"""
+"""The example call and its C wrapper, by the counts of setpoints, measurements and outputs."""
 
 _UPDATE = "{}_update(&law, setpoints, measured, outputs);", ""
 

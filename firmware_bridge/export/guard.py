@@ -36,13 +36,15 @@ A 16-bit word's extremes are still beyond it.
 """
 
 _PROBE_STEPS = 40
-"""The steps for which a law is probed: enough for a derivative kick to pass, and too few for an
-integral to take over.
+"""The number of steps for which a law is probed.
+
+It is enough for a derivative kick to pass, and too few for an integral to take over.
 """
 
 _MOST_CURVE = 4
-"""The factor by which a law's gain may fall at large jumps, as a schedule's does, and still give a
-band.
+"""The factor by which a law's gain may fall at large jumps and still give a true band.
+
+A schedule's gain falls off so.
 """
 
 _JUMPS = np.geomspace(1e-9, 1e15, 24 * 8 + 1)
@@ -123,17 +125,13 @@ def _band(pushes: np.ndarray, span: float) -> _Band:
 
 
 def _loops(law: ControlLaw) -> int:
-    """The number of loops: how many setpoints, from the first, pair with the reading of
-    that index.
-    """
+    """The number of loops: the leading setpoints that pair with the reading of the same index."""
     recording = law.recording
     return min(recording.setpoints, recording.measurements, recording.outputs)
 
 
 def _pushes(law: ControlLaw, values: Floats) -> np.ndarray:
-    """How far the law, without its limits, moves an output, indexed by signal and by size
-    of jump.
-    """
+    """How far the law, without its limits, moves an output, by signal and by size of jump."""
     recording, fixed = law.recording, (law.period, -math.inf, math.inf, law.settings[3:], values)
     count = recording.setpoints + recording.measurements
     # For each signal, an array by the jump's sign (0 first), the signal that jumps, and the jump.

@@ -44,17 +44,14 @@ def heater_to_set(firmware: str, handover: Handover, heaters: Container[str], ch
 
 
 def gcode(template: str, handover: Handover, **fields: str) -> str:
-    """Fill a template as `script` does, with G-code's comments, so that the whole file
-    can be sent.
-    """
+    """Fill a template as `script` does, with G-code's comments, so that it can be sent whole."""
     return re.sub(r"(?m)^#", ";", script(template, handover, **fields))
 
 
 def full_power_cautions(full_power: float | None, handover: Handover) -> list[str]:
-    """Raise ExportError if full power is in doubt or is below the upper limit. It gives no
-    cautions.
+    """Raise ExportError if full power is in doubt or is below the upper limit.
 
-    A cap that is mistaken for full power makes every gain too high.
+    It gives no cautions. A cap that is mistaken for full power makes every gain too high.
     """
     high = handover.law.high
     if full_power is None and high not in _FULL_SCALES:

@@ -36,9 +36,7 @@ class Handover(NamedTuple):
 
     @property
     def named_part(self) -> str | None:
-        """The heater or axis to export for: `part`, or failing that a `name` that the
-        user chose.
-        """
+        """The heater or axis to export for: `part`, or else a `name` that the user chose."""
         return self.part or (None if self.name == "controller" else self.name)
 
     @property
@@ -48,10 +46,10 @@ class Handover(NamedTuple):
 
     @property
     def reverse(self) -> bool:
-        """Whether the controller is reverse-acting, with negative gains. Mixed signs raise
-        ExportError.
+        """Whether the controller is reverse-acting, with negative gains.
 
-        It is for firmware that takes the direction apart from the gains.
+        Mixed signs raise ExportError. It is for firmware that takes the direction apart from the
+        gains.
         """
         if min(self.terms) < 0 < max(self.terms):
             raise ExportError(
@@ -87,8 +85,9 @@ class Target:
     """Raises ExportError for a period or limits that this firmware cannot have."""
 
     check_part: Callable[[str], None] | None = None
-    """Raises ExportError for a heater or axis that the firmware lacks. None if its export names
-    none.
+    """Raises ExportError for a heater or axis that the firmware lacks.
+
+    None if its export names none.
     """
 
     takes_safe_output: bool = True
@@ -98,9 +97,7 @@ class Target:
     """Whether its gains are per degree Celsius, whatever the log's unit."""
 
     period: Callable[[float], float] = lambda suggested: suggested
-    """Gives the period to use when the user states none, from the one that the plant or log
-    suggests.
-    """
+    """Gives the period to use if the user states none, from the one the plant or log suggests."""
 
     units: Callable[[Any], Floats] = lambda law: (1.0, 1.0, 1.0)
     """Gives the factors that turn a law's kp, ki and kd into the firmware's own numbers."""
@@ -109,8 +106,9 @@ class Target:
     """The largest gain that the firmware accepts, in its own numbers."""
 
     filter_time: Callable[[float], float] | None = lambda period: 0.0
-    """Gives the firmware's derivative filter time at a period. None where tf, b and tt can be
-    tuned.
+    """Gives the firmware's derivative filter time at a period.
+
+    None where tf, b and tt can be tuned.
     """
 
     latency: int = 0
@@ -169,16 +167,12 @@ class Target:
     """
 
     def from_own_gains(self, own: Floats, law: ControlLaw) -> Gains:
-        """Convert the firmware's own kp, ki and kd to `Gains`, with the native PID's
-        usual filter.
-        """
+        """Convert the firmware's own kp, ki and kd to `Gains`, with the usual native filter."""
         kp, ki, kd = (gain / unit for gain, unit in zip(own, self.units(law), strict=True))
         return parallel_gains((kp, kp / ki if ki else math.inf, kd / kp, 1.0), law.period)
 
     def as_run(self, gains: Gains, period: float) -> Gains:
-        """The gains with the firmware's own derivative filter and setpoint weight, if it fixes
-        them.
-        """
+        """The gains with the firmware's derivative filter and setpoint weight, if it fixes them."""
         return gains._replace(tf=self.filter_time(period), b=1.0) if self.filter_time else gains
 
 

@@ -67,9 +67,7 @@ def c_source(template: str, handover: Handover, **fields: str) -> str:
 
 
 def script(template: str, handover: Handover, **fields: str) -> str:
-    """Fill a template for a language whose comments start with #, adding the name, notes and
-    period.
-    """
+    """Fill a template whose comments start with #, adding the name, the notes and the period."""
     check_name(handover.name)
     return Template(template).substitute(
         name=handover.name,
@@ -102,8 +100,9 @@ def c_literal(value: float) -> str:
 
 
 def c_comment(text: str) -> str:
-    """Wrap text into lines of a C comment. It cannot end the comment, open one, or form a
-    trigraph.
+    """Wrap text into lines of a C comment.
+
+    It cannot end the comment, open one, or form a trigraph.
     """
     return _wrapped(re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", _plain(text)), " * ")
 

@@ -62,8 +62,9 @@ def _law(rules: RuleBase, law: FuzzyLaw) -> Iterator[str]:
 
 
 def _input(name: str, sets: Sequence[str], peaks: Sequence[float]) -> list[str]:
-    """The FLL lines of an input with triangular sets. A value beyond the range counts as
-    its end.
+    """The FLL lines of an input with triangular sets.
+
+    A value beyond the range counts as its end.
     """
     corners = peaks[0], *peaks, peaks[-1]
     return _block(
@@ -86,8 +87,9 @@ def _schedule(rules: RuleBase) -> list[str]:
 
 
 def _sugeno(rules: RuleBase, output: str) -> list[str]:
-    """The FLL lines of a Sugeno output and its rules. Each has a constant named after its
-    two sets.
+    """The FLL lines of a Sugeno output and its rules.
+
+    Each has a constant named after its two sets.
     """
     cells = list(product(SET_NAMES[rules.sets], repeat=2))
     values = [value for row in getattr(rules, output) for value in row]

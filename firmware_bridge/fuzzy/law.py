@@ -21,12 +21,12 @@ FACTORS = ("error", "rate", "action", "trim", "kick")
 
 
 class Parts(NamedTuple):
-    """A fuzzy law's parameters in groups. Sets and rules are odd about the centre, so half are
-    given.
+    """A fuzzy law's parameters in groups.
 
-    `times` are tf and tt. `factors` hold FACTORS for each scheduling level. The peaks run from
-    the first above 0 to the last, which is 1. `action` and `trim` hold the outputs of the rules
-    after the table's centre, row by row; for Mamdani, the positive output sets' peaks instead.
+    Sets and rules are odd about the centre, so half are given. `times` are tf and tt. `factors`
+    hold FACTORS for each scheduling level. The peaks run from the first above 0 to the last, which
+    is 1. `action` and `trim` hold the outputs of the rules after the table's centre, row by row;
+    for Mamdani, the positive output sets' peaks instead.
     """
 
     times: Floats
@@ -38,9 +38,7 @@ class Parts(NamedTuple):
 
 
 class Sugeno(NamedTuple):
-    """Zero-order Takagi–Sugeno inference: the product of two memberships weighs each
-    rule's output.
-    """
+    """Zero-order Takagi–Sugeno inference: the product of two memberships weighs each rule."""
 
     def size(self, side: int) -> int:
         return 2 * side * (side + 1)

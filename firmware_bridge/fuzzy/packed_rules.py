@@ -13,9 +13,7 @@ class PackedRules(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The code of the inference method, the number of sets above zero, and the number of
-        levels.
-        """
+        """The inference method's code, the number of sets above zero, and the number of levels."""
         inference = self.law.inference
         number = 0 if isinstance(inference, Sugeno) else 1 + bool(inference.incremental)
         return number, self.law.side, len(self.law.levels)
@@ -36,8 +34,6 @@ class PackedRules(NamedTuple):
         }
 
     def pieces(self, size: int) -> list[Floats]:
-        """Split the shape and then the numbers into messages of `size` floats, padded
-        with zeros.
-        """
+        """Split the shape and the numbers into messages of `size` floats, padded with zeros."""
         numbers = *self.shape, *chain(*self.groups.values())
         return list(zip_longest(*[iter(numbers)] * size, fillvalue=0.0))

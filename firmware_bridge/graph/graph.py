@@ -42,8 +42,9 @@ class Graph(Struct, frozen=True):
     def __call__(
         self, *inputs: Any, apply: Callable[..., Any] = apply, constant: Any = float
     ) -> Floats:
-        """Evaluate the graph on these inputs. Another `apply` gives each operation
-        another meaning.
+        """Evaluate the graph on these inputs.
+
+        Another `apply` gives each operation another meaning.
         """
         values = [*flat(inputs), *map(constant, self.constants)]
         for operation, places in self.nodes:
@@ -63,8 +64,9 @@ class Node(Value):
 
 
 class Tape:
-    """Records operations as nodes. One that is repeated, or that changes nothing, leaves
-    no node.
+    """Records operations as nodes.
+
+    One that is repeated, or that changes nothing, leaves no node.
     """
 
     def __init__(self) -> None:
@@ -126,8 +128,9 @@ def graph_between(inputs: Any, outputs: Any) -> Graph:
 
 
 def _reached(ends: Iterable[Any], passes: Callable[[Node], bool]) -> list[Node]:
-    """The nodes that `ends` depend on, in the order made. Only nodes that `passes` are looked
-    through.
+    """The nodes that `ends` depend on, in the order made.
+
+    Only nodes that `passes` are looked through.
     """
     found, waiting = {}, list(ends)
     while waiting:

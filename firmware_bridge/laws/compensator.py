@@ -77,8 +77,8 @@ class Compensator(ControlLaw):
         return output, (self.clamp(integral + np.where(winds_up, 0.0, increment)), *chain)
 
     def direct_form(self, values: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """The transfer function from error to output: numerator and denominator in rising powers of
-        1/z.
+        """The transfer function from error to output, as two polynomials in rising powers
+        of 1/z.
         """
         (integration, weights, keeps), change = self.sections(values), np.array([1.0, -1.0])
         top, bottom, rising = weights[0] * change + [0.0, integration], change, change

@@ -51,20 +51,18 @@ class Recording(Struct, frozen=True, cache_hash=True):
 
     @property
     def is_single(self) -> bool:
-        """Whether it has one measurement, one output and no delay line, and so one transfer
-        function.
-        """
+        """Whether it is one transfer function: one measurement, one output and no delay line."""
         return (self.measurements, self.outputs, self.delay_lines) == (1, 1, ())
 
 
 @dataclass(frozen=True, eq=False)
 class ControlLaw:
-    """The base of every control law. A subclass names its `parameters`, and writes `start` and
-    `step`.
+    """The base of every control law.
 
-    Both are run on stand-ins for numbers, so they cannot branch on a value, and keep nothing but
-    the state. `p` holds the parameters by name, and `self.period`, `self.low` and `self.high` are
-    the loop's. A signal is one number, or a tuple where the law has several.
+    A subclass names its `parameters`, and writes `start` and `step`. Both are run on stand-ins for
+    numbers, so they cannot branch on a value, and keep nothing but the state. `p` holds the
+    parameters by name, and `self.period`, `self.low` and `self.high` are the loop's. A signal is
+    one number, or a tuple where the law has several.
     """
 
     period: float = 1.0
@@ -90,14 +88,13 @@ class ControlLaw:
         raise LawError("It has no step. Define step(self, p, state, setpoint, measured)")
 
     def guess(self, frequencies: np.ndarray, response: np.ndarray) -> Mapping[str, float]:
-        """Starting values for the search, from the plant's response at these frequencies
-        in rad/s.
-        """
+        """Starting values for the search, from the plant's response at `frequencies` in rad/s."""
         return {}
 
     def clamp(self, wanted: Any) -> Any:
-        """Clamp a value to the output limits. The output is clamped anyway, but anti-windup needs
-        this.
+        """Clamp a value to the output limits.
+
+        The output is clamped anyway, but anti-windup needs this.
         """
         return np.clip(wanted, self.low, self.high)
 

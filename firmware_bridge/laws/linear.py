@@ -88,9 +88,7 @@ class Linearised:
         return max(counts)
 
     def slopes(self, fixed: Floats, *signals: Any) -> list[Floats]:
-        """The Jacobian of the outputs and next state: a column for each state, setpoint and
-        measurement.
-        """
+        """The Jacobian of outputs and next state: a column per state, setpoint and measurement."""
 
         def column(by: int) -> Floats:
             duals = (_Dual(x, float(at == by)) for at, x in enumerate(flat((fixed, signals))))
@@ -108,8 +106,7 @@ class Linearised:
         return setpoint, *[0.0] * (self.law.setpoints - 1)
 
     def feedback(self, fixed: Floats, level: Any, output: Any, error: Any) -> list[Polynomial]:
-        """The transfer function from the negated measurement to the output, as numerator and
-        denominator.
+        """The transfer function from −measured to output, as numerator and denominator.
 
         It is taken at a control error of `error`, from rest at this reading `level` and `output`.
         """
@@ -212,8 +209,9 @@ def _differentiate(operation: str, *operands: _Dual) -> _Dual:
 
 
 def _degree(operation: str, *degrees: int) -> int:
-    """The polynomial degree of an operation's result in the signals. 2 stands for any
-    nonlinearity.
+    """The polynomial degree of an operation's result in the signals.
+
+    2 stands for any nonlinearity.
     """
     if operation in ("add", "subtract", "negative") or (operation, degrees[0]) == ("where", 0):
         return max(degrees)

@@ -112,8 +112,7 @@ class MarlinHeater(_Banded):
 
 
 class Marlin1Heater(_Banded):
-    """Marlin 1's heater control: the derivative runs on beyond the band, and the integral is
-    unclamped.
+    """Marlin 1's heater control: its derivative runs on beyond the band, and I has no clamp.
 
     It takes back a step of the integral that drives the output further beyond a limit.
     """

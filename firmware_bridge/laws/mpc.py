@@ -52,8 +52,9 @@ class LinearMpc(ControlLaw):
     )
 
     def at(self, period: float, low: float = -np.inf, high: float = np.inf) -> Self:
-        """A copy at this period and these limits. Full power stays what it was if they
-        are lifted.
+        """A copy at this period and these limits.
+
+        Full power stays what it was if they are lifted.
         """
         return super().at(period, low, high).having(full_power=self.full_power or high)
 

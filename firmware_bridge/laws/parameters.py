@@ -41,8 +41,9 @@ class Parameter(Struct, frozen=True):
 def Gain(
     name: str, low: float | None = None, high: float | None = None, *, seconds: int = 0
 ) -> Parameter:
-    """A gain from measurement to output, with the plant's sign. `seconds` is −1 for ki, 1
-    for kd.
+    """A gain from measurement to output, with the plant's sign.
+
+    `seconds` is −1 for ki, 1 for kd.
     """
     return Parameter(name, True, seconds, low, high)
 

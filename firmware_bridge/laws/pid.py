@@ -60,9 +60,7 @@ class Pid(ControlLaw):
         return self.update(self.coefficients(p), state, setpoint, measured)
 
     def coefficients(self, gains: Floats) -> Floats:
-        """Turn the gains into the per-step coefficients that the C takes, in a header or over the
-        wire.
-        """
+        """The gains as the per-step coefficients that the C takes, in a header or over the wire."""
         kp, ki, kd, tf, b, tt = gains
         h = self.period
         tracking = np.minimum(h / tt, np.where(ki != 0, 1.0, 0.0))  # Without ki, I is a bias.

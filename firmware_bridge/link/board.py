@@ -63,8 +63,7 @@ class Board(ABC):
 
     @abstractmethod
     def load_rules(self, rules: PackedRules | Program) -> None:
-        """Load fuzzy rules or a program into RULES_SLOT, where they stay until the next
-        `configure`.
+        """Load fuzzy rules or a program into RULES_SLOT, until the next `configure`.
 
         No run under way may still need what is there.
         """
@@ -96,9 +95,7 @@ class Board(ABC):
         return self._attendance(self.port.real_time)
 
     def in_hand(self) -> AbstractContextManager[None]:
-        """Pause background polling, even within `attended`, while the caller polls the board
-        itself.
-        """
+        """Pause background polling, even within `attended`, while the caller polls the board."""
         return self._attendance(False)
 
     @contextmanager

@@ -13,9 +13,7 @@ class Lines:
         self.port.write(line.encode("ascii") + b"\n")
 
     def next(self, until: float) -> str | None:
-        """The next line, or None if no whole line has come by the time `until` on the
-        port's clock.
-        """
+        """The next line, or None if no whole line has come by `until` on the port's clock."""
         while b"\n" not in self._unread:
             if self.port.now() > until:
                 return None
@@ -32,8 +30,9 @@ class Lines:
         return list(iter(lambda: self.next(until), None))
 
     def quoted(self, last: str) -> str:
-        """Describe what an unknown device has sent, for an error message. `last` is its last whole
-        line.
+        """Describe what an unknown device has sent, for an error message.
+
+        `last` is its last whole line.
         """
         text = last or self._unread.decode("ascii", "replace").strip()
         if not text:

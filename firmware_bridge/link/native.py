@@ -164,8 +164,9 @@ class NativeBoard(Board):
         self._heard = self._spoke = self.port.now()
 
     def _command(self, command: Message, payload: bytes, patience: float = SILENCE_S) -> bytes:
-        """Send a command until it is answered, and return the reply's payload. The board obeys it
-        once.
+        """Send a command until it is answered, and return the reply's payload.
+
+        The board obeys it once.
         """
         number = self._sequence = (self._sequence + 1) % 2**16
         self._replies.clear()

@@ -13,8 +13,9 @@ _WAIT_S = 0.02
 
 
 class Clock(Protocol):
-    """A link's name and clock. Each has its own, so that an emulated one need not wait in real
-    time.
+    """A link's name and clock.
+
+    Each has its own, so that an emulated one need not wait in real time.
     """
 
     name: str

@@ -33,8 +33,9 @@ class Program(NamedTuple):
 
     @classmethod
     def of(cls, law: ControlLaw, values: Floats) -> Self:
-        """Record a law with these values as a program. All that needs no signal becomes a
-        constant.
+        """Record a law with these values as a program.
+
+        All that needs no signal becomes a constant.
         """
         recording, fixed = law.recording, (law.settings, tuple(map(float, values)))
         return cls(
@@ -65,8 +66,9 @@ class Program(NamedTuple):
 def _compiled(
     graph: Graph, inputs: list[int], outputs: list[int], constants: dict[float, int], free: int
 ) -> Iterator[tuple[int, ...]]:
-    """Compile a graph to instructions. A result's register is reused once nothing later
-    reads it.
+    """Compile a graph to instructions.
+
+    A result's register is reused once nothing later reads it.
     """
     places, first = [*inputs, *(constants[value] for value in graph.constants)], graph.inputs
     first += len(graph.constants)

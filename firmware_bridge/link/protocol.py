@@ -69,9 +69,7 @@ class Limits(NamedTuple):
 
 
 class Identity(NamedTuple):
-    """The limits, the safe output and the range of periods that are compiled into a
-    board's sketch.
-    """
+    """The limits, the safe output and the range of periods compiled into a board's sketch."""
 
     limits: Limits
     safe_output: float

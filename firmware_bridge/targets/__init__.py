@@ -15,8 +15,9 @@ PID_NAMES = tuple(name for name in NAMES if name not in MPC_NAMES)
 
 @functools.cache
 def load(name: str, **settings: float) -> "Target":
-    """Load a target by name, with the firmware's own `settings`. An unknown one raises
-    TypeError.
+    """Load a target by name, with the firmware's own `settings`.
+
+    An unknown one raises TypeError.
     """
     target = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").TARGET
     return target.configured(**settings) if settings else target

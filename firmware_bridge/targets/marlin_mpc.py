@@ -52,8 +52,9 @@ _FAN_UNKNOWN = """\
 
 
 def _hot_end(part: str | None, setpoint: float | None = None) -> int:
-    """The index of the named hot end. An unnamed heater is the first, unless it is too cool for
-    one.
+    """The index of the named hot end.
+
+    An unnamed heater is the first, unless it is too cool for one.
     """
     if part:
         found = re.fullmatch(r"extruder([1-7]?)", standard_heater(part) or "")

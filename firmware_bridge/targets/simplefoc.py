@@ -79,8 +79,9 @@ static inline void ${name}_set_gains(PIDController &angle, PIDController &veloci
 
 
 def cascade_header(handover: Handover) -> str:
-    """The header for SimpleFOC's cascade. The values are the angle's kp, then the velocity's kp and
-    ki.
+    """The header for SimpleFOC's cascade.
+
+    The values are the angle's kp, then the velocity's kp and ki.
     """
     outer, p, i = map(c_literal, handover.values)
     reach = f"{max(-handover.law.low, handover.law.high):g}"

@@ -80,8 +80,9 @@ class Firmware(ABC):
 
     @abstractmethod
     def rows(self) -> list[Row]:
-        """Return the new reports, after a short wait. Calling it keeps the dead man's switch from
-        firing.
+        """Return the new reports, after a short wait.
+
+        Calling it keeps the dead man's switch from firing.
         """
 
     @abstractmethod

@@ -11,8 +11,9 @@ from firmware_bridge.link.stock.klipper_config import repeating_gcodes, why_ungu
 from firmware_bridge.link.stock.moonraker import Moonraker, Web
 
 NEVER_S = 1e9
-"""Seconds that stand for an idle timeout of 0, which Kalico's configuration takes and its command
-does not.
+"""Seconds that stand for an idle timeout of 0.
+
+Kalico's configuration takes a 0, and its command does not.
 """
 
 
@@ -50,9 +51,7 @@ class Klipper(Printer):
         self._alive_due = -math.inf
 
     def _refuse_unknown_gains(self, unsaved: dict[str, Any]) -> None:
-        """Raise if the gains in force may not be the configured ones, since Kalico cannot report
-        them.
-        """
+        """Raise if the gains in force may not be the configured ones. Kalico cannot report them."""
         section = self._heaters[self.part]
         profile = self._api.query(section)[1][section].get("pid_profile", "default")
         if profile != "default":

@@ -18,8 +18,9 @@ _UNREADABLE_COMMAND = re.compile(r"^\s*(!|{(?![%#]|\s*action_))", re.MULTILINE)
 
 
 def why_unguarded(settings: Settings) -> str | None:
-    """Why the idle timeout may leave the heaters on when the host falls silent. None if
-    it is safe.
+    """Why the idle timeout may leave the heaters on when the host falls silent.
+
+    None if it is safe.
     """
     if replaced := [name for name in _RELIED_ON if f"gcode_macro {name}" in settings]:
         return f"a macro replaces {replaced[0].upper()}"

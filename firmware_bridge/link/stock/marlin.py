@@ -12,17 +12,16 @@ from firmware_bridge.link.ports import Port
 from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, TIMEOUT_S, Printer, Row, Value
 
 GREETING_S = 15.0
-"""Seconds to wait for Marlin's greeting. Opening the port restarts many boards, into a
-boot screen.
+"""Seconds to wait for Marlin's greeting.
+
+Opening the port restarts many boards, into a boot screen.
 """
 
 LISTENING_S = 1.5
 """Seconds to listen for another host. One that is printing gets several replies in this time."""
 
 LATE_S = 0.3
-"""A report that takes over this many seconds to come is dropped, since it has no time of
-its own.
-"""
+"""A report that takes over this many seconds is dropped, since it has no time of its own."""
 
 ROW_S, REPLY_S = 0.3, 3.0
 _NUMBER = r"-?\d+(?:\.\d+)?"
@@ -203,10 +202,10 @@ class Marlin(Printer):
         return any("Unknown command" in line for line in self._ask(command, optional=True))
 
     def _ask(self, command: str, optional: bool = False) -> list[str]:
-        """Send a command, again if Marlin asks, and return its reply. A refusal raises unless
-        `optional`.
+        """Send a command, again if Marlin asks, and return its reply.
 
-        Lines carry a checksum: one wrong bit would turn M503 into M502, a factory reset.
+        A refusal raises unless `optional`. Lines carry a checksum: one wrong bit would turn M503
+        into M502, a factory reset.
         """
         for _ in range(3):
             if not self._in_step:
@@ -222,9 +221,7 @@ class Marlin(Printer):
         return reply
 
     def _fall_in_step(self) -> None:
-        """Discard pending lines and reset the line number, so that a late reply cannot pass for the
-        next.
-        """
+        """Discard pending lines and reset the line number, so that no late reply is misread."""
         until = self.port.now() + REPLY_S
         while self._lines.within(0.2) is not None and self.port.now() < until:
             pass

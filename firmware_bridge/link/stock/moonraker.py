@@ -19,8 +19,9 @@ _SCHEMES = {"http": (http.client.HTTPConnection, 80), "https": (http.client.HTTP
 
 class Web(Clock, Protocol):
     def request(self, method: str, path: str, headers: dict[str, str]) -> tuple[int, bytes]:
-        """Make an HTTP request, and return its status and body. Raises LinkLost if there is no
-        answer.
+        """Make an HTTP request, and return its status and body.
+
+        Raises LinkLost if there is no answer.
         """
 
 
@@ -106,8 +107,9 @@ class Moonraker:
             )
 
     def query(self, *objects: str) -> tuple[float, dict[str, Any]]:
-        """Query printer objects. Returns Klipper's time and each one's fields, empty if it has
-        none.
+        """Query printer objects.
+
+        Returns Klipper's time and each one's fields, empty if it has none.
         """
         asked = urlencode(dict.fromkeys(objects, "")).replace("=", "").replace("+", "%20")
         result = self._result("GET", f"/printer/objects/query?{asked}")
@@ -140,9 +142,7 @@ class Moonraker:
         return text
 
     def quoted(self, text: object) -> str:
-        """Quote the first line of the server's text for an error message, with the API
-        key masked.
-        """
+        """Quote the first line of the server's text for a message, with the API key masked."""
         first = str(text).strip().partition("\n")[0]
         return repr((first.replace(self._key, "***") if self._key else first)[:120])
 

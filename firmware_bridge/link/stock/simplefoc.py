@@ -35,8 +35,9 @@ _COMMANDS = {
 
 
 class SimpleFoc(Firmware):
-    """A link to one motor under SimpleFOC. A row's time is its arrival's: the monitor has
-    no clock.
+    """A link to one motor under SimpleFOC.
+
+    A row's time is its arrival's: the monitor has no clock.
     """
 
     name, target = "SimpleFOC", "simplefoc"
