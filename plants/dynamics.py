@@ -93,9 +93,7 @@ class Dynamics:
     def stepper(
         self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
     ) -> tuple[Any, int]:
-        """Return the plant in the form that the kernel steps, and its dead time in whole
-        periods.
-        """
+        """Return the plant as the kernel steps it, and its dead time in whole periods."""
         inner, delay = self._inner(point, period, added_delay)
         if self.effect("current_limit") < math.inf:
             inner = self._current_limited(inner, point.linear, period)

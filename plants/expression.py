@@ -36,8 +36,9 @@ def parameter_names(text: str) -> list[str]:
 
 
 def parse_plant(text: str, values: Mapping[str, float] | None = None) -> LinearPlant:
-    """Parse a transfer function in s into a plant. `values` gives the named parameters in
-    the text.
+    """Parse a transfer function in s into a plant.
+
+    `values` gives the named parameters in the text.
     """
     if len(text) > MAX_LENGTH:
         raise PlantError(f"The plant is over {MAX_LENGTH} characters long. Simplify it.")

@@ -86,9 +86,7 @@ class LinearPlant:
         return cls(a, b, c, float(num[0]), delay, period).balanced()
 
     def pruned(self) -> Self:
-        """The same plant without states that never reach the output, such as a speed
-        loop's angle.
-        """
+        """The same plant without states that never reach the output, as an angle under speed."""
         seen = self.c != 0
         for _ in range(self.order):
             seen = seen | self.a[seen].any(axis=0)
@@ -111,8 +109,9 @@ class LinearPlant:
 
     @cached_property
     def poles(self) -> np.ndarray:
-        """The poles in the s-plane, in rad/s, for a discrete plant too. Integrators are
-        exactly 0.
+        """The poles in the s-plane, in rad/s, for a discrete plant too.
+
+        Integrators are exactly 0.
         """
         roots = np.linalg.eigvals(self._rates).astype(complex)
         roots[np.argsort(np.abs(roots))[: self.integrators]] = 0
@@ -152,8 +151,9 @@ class LinearPlant:
 
     @property
     def direction(self) -> float:
-        """The sign that a controller's gains must have. With integral action no other sign is
-        stable.
+        """The sign that a controller's gains must have.
+
+        With integral action no other sign is stable.
         """
         return float(np.sign(self.polynomials[0][-1]))
 
@@ -204,8 +204,9 @@ class LinearPlant:
 
     @property
     def lateness(self) -> float:
-        """The mean delay in seconds from the lags, less that from the zeros. Dead time is not
-        counted.
+        """The mean delay in seconds from the lags, less that from the zeros.
+
+        Dead time is not counted.
         """
         poles, zeros = (roots[roots != 0] for roots in (self.poles, self.zeros))
         return max(float((1 / zeros).real.sum() - (1 / poles).real.sum()), 0.0)

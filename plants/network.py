@@ -24,8 +24,9 @@ _SENSOR = LinearPlant.from_polynomials([1.0], [1.0])
 
 
 class Signal(NamedTuple):
-    """A named signal. An output's `size` is its noise, and an input's its range. 0 means
-    unknown.
+    """A named signal.
+
+    An output's `size` is its noise, and an input's its range. 0 means unknown.
     """
 
     name: str
@@ -61,9 +62,7 @@ class Network(Dynamics):
         return cls(name, next(filter(None, links[0])), {}, tuple(map(tuple, links)), **fields)
 
     def only(self, outputs: int, actuators: int, disturbances: Sequence[int] = ()) -> "Network":
-        """The plant cut down to its first outputs and actuators, and the disturbances at these
-        indices.
-        """
+        """The plant with only its first outputs and actuators, and the disturbances listed."""
         columns = [*range(actuators), *disturbances]
         nominal, *rivals = (
             tuple(tuple(row[at] for at in columns) for row in links[:outputs])

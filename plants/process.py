@@ -53,8 +53,9 @@ class Process(ABC):
 
 
 class LinearProcess(Process):
-    """A linear plant that is advanced exactly, by the matrix exponential. Its output
-    starts at 0.
+    """A linear plant that is advanced exactly, by the matrix exponential.
+
+    Its output starts at 0.
     """
 
     def __init__(self, plant: LinearPlant) -> None:
@@ -72,9 +73,7 @@ class LinearProcess(Process):
 
 
 class NonlinearProcess(Process):
-    """A python-control `nlsys` with non-idealities, advanced by Runge–Kutta from rest at
-    input 0.
-    """
+    """A python-control `nlsys` with non-idealities, stepped by Runge–Kutta from rest at input 0."""
 
     def __init__(self, system: Any, parameters: Mapping[str, float]) -> None:
         from scipy.optimize import approx_fprime, least_squares

@@ -5,8 +5,9 @@ import numpy as np
 from plants.linear import LinearPlant
 
 _SAME_POLE = 1e-5
-"""The relative distance within which two poles are one. Rounding moves a repeated pole nearly so
-far.
+"""The relative distance within which two poles are one.
+
+Rounding moves a repeated pole nearly so far.
 """
 
 

@@ -84,9 +84,7 @@ def _follow(
     times: np.ndarray,
     mode: np.ndarray,
 ) -> None:
-    """Fill `mode` with the exact solution of x' = pole·x + u at `times`, for a held,
-    delayed input.
-    """
+    """Fill `mode` with the exact solution of x' = pole·x + u, for a held and delayed input."""
     state = intake = other_intake = 0 * pole  # Real, for a real pole.
     level, now, change, k = 0.0, change_times[0], 0, 0
     # Even sampling gives the same two intervals over and over.

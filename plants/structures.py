@@ -28,9 +28,7 @@ class Structure:
 
     @classmethod
     def of(cls, order: int, integrating: int, zeros: int, unstable: bool) -> "Structure":
-        """The structure with these counts, under its standard name if it has one, such as
-        "fopdt".
-        """
+        """The structure with these counts, under its standard name (as "fopdt") if it has one."""
         general = cls("unstable" if unstable else "tf", order, integrating, zeros, unstable)
         same = (known for known in STANDARD.values() if replace(known, name="tf") == general)
         return next(same, general)

@@ -44,9 +44,7 @@ def unbranched(function: Callable[..., Any], names: list[str]) -> Any:
 def _rewritten(
     function: Callable[..., Any], names: list[str], calls: Any, finish: Any, top: bool = True
 ) -> Any:
-    """Rewrite a function, and the helpers that it calls, so that `params["name"]` indexes
-    a tuple.
-    """
+    """Rewrite a function, and its helpers, so that `params["name"]` indexes a tuple."""
     node = _definition(function)
     _Parameters(names).visit(node)
     found = inspect.getclosurevars(function)
