@@ -78,10 +78,10 @@ class Tried(NamedTuple):
 
 
 class Connection(ABC):
-    """An open rig, as `tuner.connect` returns it. Each command leaves the drive off, however it
-    ends.
+    """An open rig, as `tuner.connect` returns it.
 
-    `model` is the last that was fitted, and `written` lists the last command's files.
+    Each command leaves the drive off, however it ends. `model` is the last that was fitted, and
+    `written` lists the last command's files.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -170,8 +170,9 @@ class Connection(ABC):
             return result
 
     def stop(self) -> None:
-        """Make the command under way, and any later one, raise a RigError. Any thread may call
-        this.
+        """Make the command under way, and any later one, raise a RigError.
+
+        Any thread may call this.
         """
         self.setup.audience.stop.set()
 
@@ -237,9 +238,7 @@ class Connection(ABC):
         self.setup.audience.wait()
 
     def _holds(self, start: Design | None) -> bool:
-        """Whether the folder's design.json is the starting design, which must not be
-        overwritten.
-        """
+        """Whether the folder's design.json is the starting design, which must be kept."""
         try:
             return start is not None and load(self.setup.out / "design.json") == start
         except InputError:

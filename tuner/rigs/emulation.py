@@ -24,8 +24,9 @@ _USUAL_SENSORS = {"heater": Sensor(None, 0.05, 0.05), "motor": Sensor(None, 2e-4
 
 
 class Emulated:
-    """An emulated rig, as `tuner.emulate` returns it. Its time passes only while a
-    command waits.
+    """An emulated rig, as `tuner.emulate` returns it.
+
+    Its time passes only while a command waits.
     """
 
     real_time = False
@@ -41,8 +42,9 @@ class Emulated:
         self.name = self.link.name
 
     def serve(self, trace: TextIO | None, announce: Callable[[str], object]) -> None:
-        """Serve the rig to other processes until interrupted. `announce` is given the
-        port's name.
+        """Serve the rig to other processes until interrupted.
+
+        `announce` is given the port's name.
         """
         device, speed = self.device, self._speed
         if isinstance(device, klipper.KlipperStandIn):
@@ -114,8 +116,9 @@ def emulate(
 
 
 def stand_in(board: str, process: Process | None, sensor: Sensor) -> Device:
-    """Build the stand-in for a third-party firmware. A `process` replaces its motor or
-    its heater.
+    """Build the stand-in for a third-party firmware.
+
+    A `process` replaces its motor or its heater.
     """
     if board == "simplefoc":
         return SimpleFocStandIn(process or Motor(Rotor()), sensor)

@@ -60,9 +60,7 @@ class OwnLoop(Connection):
     def bench(
         self, settings: Settings, purpose: dict[str, Any], resume: bool = False
     ) -> Iterator[Bench]:
-        """Set up the rig and its journal for experiments, and apply the safe output on every way
-        out.
-        """
+        """Set up the rig and its journal, and apply the safe output on every way out."""
         rig = Rig(self._board, settings, self.setup.audience)
         if unguarded := rig.board.unguarded:
             require_consent(self.setup.consent, rig.audience, *unguarded)
