@@ -126,9 +126,7 @@ class LawOnRig(Procedure):
         return Values(gains, list(rules), law=self._law, title=self._structure.title)
 
     def refine(self, session: Session, seed: int) -> Refined:
-        """Refit the model from trials of a PID, tune the law on that model, and try the
-        law once.
-        """
+        """Refit the model from trials of a PID, tune the law on it, and try the law once."""
         pid, model, *_ = guided.refine(session, seed, reserved=1)
         assert model
         session.rely_on(pid, pid.controller.gains)

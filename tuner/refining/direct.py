@@ -30,9 +30,7 @@ An Ms of 3 guarantees that much.
 """
 
 MARGIN_LENGTH = 4
-"""The margin's trial holds its load this many times as long, so that a swing shows
-several cycles.
-"""
+"""The margin's trial holds its load this many times as long, so a swing shows several cycles."""
 
 QUIET_SHARE = 0.02
 """A swing under this share of the step has died down."""

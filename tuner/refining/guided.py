@@ -14,13 +14,13 @@ from tuner.results.design import Design
 from tuner.structures.lookup import baseline
 
 MS_SLACK = 1.02
-"""The factor by which tried gains may exceed the Ms limit, since each refit moves the model a
-little.
-"""
+"""The factor by which tried gains may exceed the Ms limit, as each refit moves the model."""
 
 NOISE_SLACK, LIMIT_SLACK = 1.1, 0.05
-"""The slack for tried gains: a factor on the noise gain's limit, and the total share by which the
-other limits may be missed.
+"""The slack on the other limits, for gains that were tried.
+
+The first is a factor on the noise gain's limit. The second is the total share by which the
+remaining limits may be missed.
 """
 
 MAX_STOPS = 2
@@ -86,9 +86,7 @@ def _stopped(session: Session) -> list[Trial]:
 
 
 def nearly_meets(design: Design) -> bool:
-    """Whether a design meets its requirements, with slack for what each refit moves the
-    model by.
-    """
+    """Whether a design meets its requirements, with slack for each refit's change of model."""
     asked = design.requirements
     noise_gain = asked.max_noise_gain and NOISE_SLACK * asked.max_noise_gain
     eased = replace(asked, ms=MS_SLACK * asked.ms, max_noise_gain=noise_gain, **UNLIMITED)

@@ -15,9 +15,7 @@ from tuner.refining.scores import log_of
 from tuner.results.model import Model
 
 GAIN_DOUBT, PHASE_DOUBT = 8.0, 4.0
-"""The model uncertainty at crossover that ends identification: gain in percent, phase in
-degrees.
-"""
+"""The uncertainty at crossover that ends identification: gain in percent, phase in degrees."""
 
 MOST_ROUNDS = 3
 

@@ -131,8 +131,9 @@ class Planner:
             )
 
     def tail_cost(self, candidate: Candidate, plan: Plan, operating: float) -> Score:
-        """The further cost that the model predicts past a trial's end. A short trial flatters a
-        slow law.
+        """The further cost that the model predicts past a trial's end.
+
+        A short trial flatters a slow law.
         """
         short, full = (
             score(self._predicted(candidate, each, operating), each, self._rig.settings.period)

@@ -18,9 +18,7 @@ class Procedure:
         """Raise, before any port is opened, unless this design can be tried."""
 
     def check_search(self, trials: int, direct: bool) -> None:
-        """Raise unless this many trials, in a `direct` search or a guided one, can refine the
-        design.
-        """
+        """Raise unless this many trials can refine the design, in a `direct` or guided search."""
 
     def check_board(self, board: Board) -> None:
         """Raise unless the board's sketch can run this kind of controller."""

@@ -33,8 +33,9 @@ class Score(NamedTuple):
         )
 
     def cost(self, goal: str, reference: "Score") -> float:
-        """The goal's IAE as a share of the reference's. Any other goal takes the mean of both
-        shares.
+        """The goal's IAE as a share of the reference's.
+
+        Any other goal takes the mean of both shares.
         """
         shares = {
             "setpoint": self.setpoint_iae / reference.setpoint_iae,

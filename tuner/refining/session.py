@@ -68,9 +68,7 @@ class Session:
         return self.budget - len(self.trials)
 
     def rely_on(self, design: Design, gains: Gains) -> None:
-        """From now on, settle the loop under these gains, and plan trials on this
-        design's model.
-        """
+        """From now on, settle the loop under these gains, and plan on this design's model."""
         with self.bench.rig.board.attended():
             self._planner = Planner(self.bench.rig, design, gains, self._duration)
         if not gains.ki:  # Only an integral brings the loop to the setpoint.
@@ -103,8 +101,9 @@ class Session:
         return self.trials[-1]
 
     def lengthen(self, factor: int) -> None:
-        """Make later trials hold their load `factor` times as long. Their costs no longer
-        compare.
+        """Make later trials hold their load `factor` times as long.
+
+        Their costs no longer compare.
         """
         assert self._plan
         self._plan = replace(self._plan, load_rows=factor * self._plan.load_rows)

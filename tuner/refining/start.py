@@ -85,9 +85,7 @@ def check_trial(design: Design, asked: dict[str, Any]) -> None:
 
 
 def on_native_law(design: Design) -> list[Notice]:
-    """Warn if the design is for another firmware's law, since our board runs the native PID
-    instead.
-    """
+    """Warn if the design is for another firmware's law, since our board runs the native PID."""
     if (target := design.requirements.target) == "native":
         return []
     text = (
@@ -130,9 +128,7 @@ def left_out(design: Design, asked: dict[str, Any], on_own_board: bool) -> list[
 
 
 def _has_schedule(design: Design) -> bool:
-    """Whether the design has a gain schedule, which trials at one setpoint leave intact
-    at others.
-    """
+    """Whether the design has a gain schedule, which trials leave intact at other setpoints."""
     return not design.law and math.isfinite(structure_of(design).on_rig().candidate(design).reach)
 
 
@@ -158,9 +154,7 @@ def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
 
 
 def _nearest(rig: Rig, design: Design) -> tuple[StoredPlant, float]:
-    """The design's model nearest to the rig's setpoint, and an operating input within the
-    limits.
-    """
+    """The design's model nearest the rig's setpoint, and an operating input within the limits."""
     (low, high), setpoint = rig.settings.limits, rig.settings.setpoint or 0.0
     plant, operating = design.plant, design.requirements.operating_input
     if len({case.setpoint for case in design.cases}) > 1:

@@ -57,9 +57,7 @@ class Job(ABC):
     part: str
     current: Value
     pools_runs = False
-    """Whether every trial is added to the model, and not only one that differs from its
-    prediction.
-    """
+    """Whether every trial is added to the model, and not only one that it mispredicted."""
 
     def __init__(self, custody: Custody[Any], wishes: Wishes) -> None:
         self.custody, self.firmware, self.wishes = custody, custody.firmware, wishes
@@ -76,17 +74,16 @@ class Job(ABC):
 
     @abstractmethod
     def trial(self, design: Design, gains: Value | None = None) -> Judged:
-        """Run a trial of the design, or of other `gains` in its place, and compare it with the
-        model.
-        """
+        """Try the design, or other `gains` in its place, and compare the run with the model."""
 
     def why_not_live(self, design: Design) -> str | None:
         """Why the design's gains cannot be sent to the running firmware, or None if they can."""
         return None
 
     def gains_of(self, design: Design) -> Value:
-        """The design's gains in the firmware's units. A design for another law or part is
-        refused.
+        """The design's gains in the firmware's units.
+
+        A design for another law or part is refused.
         """
         asked, target = design.requirements, self.firmware.target
         if design.law:

@@ -96,9 +96,7 @@ def refine(job: Job, start: Design | None, most: int, asked: dict[str, Any]) -> 
 
 
 def _stamped(design: Design, trials: int, *verdict: Notice) -> Design:
-    """The design with its count of trials and these notices, which replace those of
-    earlier trials.
-    """
+    """The design with its count of trials, and these notices in place of earlier trials' own."""
     earlier = "untried", "trials", "trial-differs", "trial-stopped"
     kept = [notice for notice in design.notices if notice.code not in earlier]
     return replace(design, **told(*verdict, *kept), rig_trials=trials)
