@@ -45,9 +45,7 @@ class CoupledRobustness:
     def open_loops(
         self, rows: np.ndarray, frequencies: np.ndarray | None = None, at: int = 0
     ) -> np.ndarray:
-        """Each candidate's open-loop frequency response, broken at actuator `at` with the others
-        closed.
-        """
+        """Each candidate's open-loop response, broken at actuator `at` with the others closed."""
         table = self._table if frequencies is None else self._table_at(frequencies)
         real, imaginary = self._found(rows, table)[2 + 2 * at :][:2]
         with np.errstate(all="ignore"):
@@ -57,9 +55,7 @@ class CoupledRobustness:
         return self._found(rows, self._table[:1])[1, ..., 0]
 
     def steady_gain(self, rows: np.ndarray) -> np.ndarray:
-        """The reciprocal of a load's effect at the lowest frequency: how firmly slow loads are
-        removed.
-        """
+        """How firmly slow loads are removed: 1 over a load's effect at the lowest frequency."""
         return 1 / np.sqrt(self._found(rows, self._table[:1])[0, ..., 0])
 
     def ms(self, rows: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
@@ -71,9 +67,7 @@ class CoupledRobustness:
         return np.where(meets, np.sqrt(peak), np.inf).reshape(rows.shape[:-1])
 
     def _found(self, rows: np.ndarray, table: np.ndarray) -> np.ndarray:
-        """Evaluate `_figures` from the load's effect on, indexed by figure, candidate and
-        frequency.
-        """
+        """`_figures` from the load's effect on, indexed by figure, candidate and frequency."""
         found = self._tabulation(self._settings, rows.reshape(-1, rows.shape[-1]), table).T
         return found.reshape(len(found), *rows.shape[:-1], len(table))
 

@@ -46,9 +46,7 @@ def noise_gain(rows: np.ndarray) -> np.ndarray:
 
 
 def steady_gain(rows: np.ndarray, integrates: bool) -> np.ndarray:
-    """The low-frequency gain, which removes a load: ki times the period, or with no
-    integrator kp.
-    """
+    """The low-frequency gain, which removes a load: ki times the period, or without ki, kp."""
     return np.abs(rows[..., 0] / rows[..., rows.shape[-1] // 2 + integrates])
 
 

@@ -9,9 +9,7 @@ from plants.linear import LinearPlant
 
 
 def frequency_span(plant: LinearPlant, period: float) -> tuple[float, float]:
-    """The range to analyse, in rad/s: from far below the slowest corner to the Nyquist
-    frequency.
-    """
+    """The range to analyse, in rad/s: from far below the slowest corner up to Nyquist."""
     corners = np.abs(np.append(plant.poles, plant.zeros))
     slowest = corners[corners > 0].min(initial=1 / (plant.delay + period))
     return 1e-5 * slowest, math.pi / period
@@ -26,8 +24,7 @@ def frequency_grid(
     others: Sequence[LinearPlant] = (),
     more_delays: Sequence[float] = (),
 ) -> tuple[np.ndarray, int]:
-    """Return a grid in rad/s, and how many of its points resolve the dead time's first `turns`
-    turns.
+    """Return a grid in rad/s, and how many points resolve the dead time's first `turns` turns.
 
     Spacing is logarithmic, closer wherever the phase moves, and closest round sharp resonances:
     the plant's, and `more`. It varies smoothly, so that a parabola through three neighbours

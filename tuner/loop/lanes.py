@@ -89,9 +89,7 @@ load = _loader(LANES)
 """load(scratch, index, like): a lane's next slots from `index` on, as a tuple shaped `like`."""
 
 load_row = _loader(1)
-"""load_row(array, index, like): a contiguous array's entries from `index`, shaped `like`
-a tuple.
-"""
+"""load_row(array, index, like): a contiguous array's entries from `index`, as a tuple `like`."""
 
 
 @intrinsic

@@ -11,9 +11,7 @@ from plants.stepping import LinearStepper, linear_stepper
 from tuner.loop.simulation import Loop, Stimulus, Trace
 
 _STATES = 8
-"""A plant with fewer states is padded to this many, so that a law needs only one compiled
-kernel.
-"""
+"""A plant with fewer states is padded to this many, so that a law needs only one kernel."""
 
 
 class Playback(NamedTuple):
@@ -58,9 +56,7 @@ def play(
 
 
 def _padded(rows: tuple[Floats, ...]) -> LinearStepper:
-    """A stepper with idle states in front, up to `_STATES`, and rows as `linear_stepper` shapes
-    them.
-    """
+    """A stepper with idle states in front, up to `_STATES`, shaped as by `linear_stepper`."""
     size = max(len(rows), _STATES)
     rows = ((),) * (size - len(rows)) + rows
     widths = (size - max(place - 1, 0) + 1 for place in range(size))

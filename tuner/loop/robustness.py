@@ -44,8 +44,9 @@ class Robustness:
     def open_loops(
         self, rows: np.ndarray, frequencies: np.ndarray | None = None, at: int = 0
     ) -> np.ndarray:
-        """Each candidate's open-loop frequency response, by default on the grid. Frequencies are in
-        rad/s.
+        """Each candidate's open-loop frequency response, by default on the grid.
+
+        Frequencies are in rad/s.
         """
         difference, numerator, denominator = self._table.T
         if frequencies is not None:
@@ -65,9 +66,7 @@ class Robustness:
 
 @traced
 def _polynomials(row: Floats, real: Any, imaginary: Any) -> Floats:
-    """Evaluate a row at a complex point: real and imaginary parts of numerator, then of
-    denominator.
-    """
+    """A row's numerator and denominator at a complex point, as real and imaginary parts."""
     half, powers = len(row) // 2, [(real, imaginary)]
     for _ in range(half - 2):
         r, i = powers[-1]

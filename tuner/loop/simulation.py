@@ -51,8 +51,9 @@ class Stimulus(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """A loop's signals over time. `measured` is the plant's true output, without the sensor's
-    flaws.
+    """A loop's signals over time.
+
+    `measured` is the plant's true output, without the sensor's flaws.
     """
 
     setpoint: np.ndarray
@@ -83,12 +84,10 @@ class Sketch(NamedTuple):
 
 
 class Loop:
-    """A closed loop to simulate: a control law, a dead time of `delay` periods, and a plant
-    stepper.
+    """A closed loop to simulate: a law, a dead time of `delay` periods, and a plant stepper.
 
-    A candidate is a row of the law's parameter values.
-
-    A stimulus acts on one `channel` among the plant's `inputs`.
+    A candidate is a row of the law's parameter values. A stimulus acts on one `channel` among the
+    plant's `inputs`.
     """
 
     def __init__(
@@ -163,9 +162,7 @@ class Loop:
         return self.traces(values[None], stimulus, steps)[0][0]
 
     def _loops(self, series: np.ndarray) -> list[Trace]:
-        """Split the kernel's series (setpoint, measurements, plant inputs) into a trace for each
-        loop.
-        """
+        """Split the kernel's series (setpoint, measurements, inputs) into each loop's trace."""
         drives = series[-len(self._wiring.driven) :]
         return [
             Trace(counted * series[0], series[1 + at], drives[at])
@@ -331,6 +328,4 @@ def _simulate(
 
 kernel = cached_kernel(_simulate)
 _passing_kernel = njit(nogil=True, **OPTIONS)(_simulate)
-"""The uncached kernel, for equations that cannot be recorded: no later run could find it
-on disk.
-"""
+"""The uncached kernel, for equations that cannot be recorded, which no later run could look up."""

@@ -9,12 +9,12 @@ from firmware_bridge.graph.graph import Floats
 
 
 class Wiring(NamedTuple):
-    """Weights that connect a scenario to a loop's signals. Their counts are part of a kernel's
-    type.
+    """Weights that connect a scenario to a loop's signals.
 
-    `asked` makes each of the law's setpoints from the stimulus's own, its slope and its bend. Of
-    the plant's inputs, the `driven` ones are the law's outputs, and the `loaded` one takes the
-    load. `counted` marks the scenario's own output among those that have a setpoint.
+    Their counts are part of a kernel's type. `asked` makes each of the law's setpoints from the
+    stimulus's own, its slope and its bend. Of the plant's inputs, the `driven` ones are the law's
+    outputs, and the `loaded` one takes the load. `counted` marks the scenario's own output among
+    those that have a setpoint.
     """
 
     asked: tuple[Floats, ...]
@@ -26,16 +26,12 @@ class Wiring(NamedTuple):
         return tuple(_weighed(weights, motion) for weights in self.asked)
 
     def offsets(self, load: Any, operating_input: Any) -> Floats:
-        """What to add to the law's outputs to get the plant's inputs: the load, less the operating
-        input.
-        """
+        """The plant's inputs less the law's outputs: the load, less the operating input."""
         pairs = zip(self.loaded, self.driven, strict=True)
         return tuple(loaded * load - driven * operating_input for loaded, driven in pairs)
 
     def errors(self, setpoint: Any, plant_state: Floats) -> tuple[Any, Any]:
-        """The error of the scenario's own loop, and the sum of the absolute errors of all the
-        loops.
-        """
+        """The error of the scenario's own loop, and the sum of all the loops' absolute errors."""
         if len(self.counted) == 1:
             return setpoint - plant_state[-1], abs(setpoint - plant_state[-1])
         each = [own * setpoint - y for own, y in zip(self.counted, plant_state[::-1], strict=False)]
