@@ -16,8 +16,9 @@ class Setup:
     start: np.ndarray | None = None
 
     def population(self, size: int) -> np.ndarray:
-        """Draw `size` points uniformly from the unit box. Any start points replace the first of
-        them.
+        """Draw `size` points uniformly from the unit box.
+
+        Any start points replace the first of them.
         """
         points = self.rng.random((size, self.dimensions))
         if self.start is not None:

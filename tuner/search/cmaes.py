@@ -24,8 +24,9 @@ class Rates(NamedTuple):
 
 @functools.lru_cache(64)
 def learning_rates(n: int, population: int) -> tuple[Rates, np.ndarray]:
-    """CMA-ES's default learning rates, and each rank's weight. The worse half's weights are
-    negative.
+    """CMA-ES's default learning rates, and each rank's weight.
+
+    The worse half's weights are negative.
     """
     weights = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
     good, bad = weights[: population // 2], weights[population // 2 :]
@@ -95,8 +96,9 @@ class Cmaes:
         return points
 
     def tell(self, costs: np.ndarray) -> np.ndarray:
-        """Adapt the distribution to the costs of the last points. Returns their order, the best
-        first.
+        """Adapt the distribution to the costs of the last points.
+
+        Returns their order, the best first.
         """
         order = costs.argsort(kind="stable")
         self._generation += 1
@@ -120,9 +122,7 @@ class Cmaes:
         return order
 
     def finished(self, incumbent: float) -> bool:
-        """Whether the run has converged, is degenerate, or has no hope of beating the `incumbent`
-        cost.
-        """
+        """Whether the run has converged, is degenerate, or has no hope of beating `incumbent`."""
         if self._flat or self.degenerate:
             return True
         best = min(self._bests)

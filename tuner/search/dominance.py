@@ -9,9 +9,7 @@ def dominates(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def pareto_ranks(costs: np.ndarray) -> np.ndarray:
-    """Non-dominated sorting: 1 for rows that none dominates, 2 for those only they
-    dominate, etc.
-    """
+    """Non-dominated sorting: 1 for rows that none dominates, 2 for the next front, and so on."""
     order = np.lexsort(costs.T)
     ranks = np.empty(len(costs), np.int64)
     ranks[order] = _sorted_ranks(costs[order])
@@ -31,9 +29,7 @@ def thin(costs: np.ndarray, count: int) -> np.ndarray:
 
 @njit(cache=True)
 def _sorted_ranks(costs: np.ndarray) -> np.ndarray:
-    """The Pareto ranks of rows in lexical order, where only an earlier row can dominate a later
-    one.
-    """
+    """The Pareto ranks of rows in lexical order, where only an earlier row can dominate."""
     ranks = np.ones(len(costs), np.int64)
     for i in range(len(costs)):
         for j in range(i - 1, -1, -1):

@@ -53,8 +53,9 @@ def run_search(
 
 
 class Refined(NamedTuple):
-    """The result of a local search. `spread` is the covariance with which it ended, if it
-    has one.
+    """The result of a local search.
+
+    `spread` is the covariance with which it ended, if it has one.
     """
 
     x: np.ndarray

@@ -18,8 +18,9 @@ Without such resets, fronts such as DTLZ4's collapse.
 
 
 class Beliefs(NamedTuple):
-    """The cultural algorithm's belief space. `records` are recent best points of single
-    objectives.
+    """The cultural algorithm's belief space.
+
+    `records` are recent best points of single objectives.
     """
 
     points: np.ndarray
@@ -108,9 +109,7 @@ class DomainProbes:
         self.probes = (parents[:, None] + self._sizes[:, None] * self._axes).reshape(-1, n)
 
     def sums(self, costs: np.ndarray) -> np.ndarray:
-        """Given the costs of `probes`, return the second round: each parent plus its
-        helpful steps.
-        """
+        """From the costs of `probes`, the second round: each parent plus its helpful steps."""
         shape = len(self._parents), len(self._axes), costs.shape[1]
         self._helps = dominates(costs.reshape(shape), self._costs[:, None])
         self._hopeful = self._helps.sum(axis=1) > 0

@@ -48,9 +48,7 @@ class Line:
         self.trials = self._points[self._inside]
 
     def children(self, trial_costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Given the costs of `trials`, return each pair's best two points, the better first, with
-        costs.
-        """
+        """From the costs of `trials`, each pair's best two points, the better first, with costs."""
         costs = np.full(self._inside.shape, np.nan)  # NaN sorts after infinity.
         costs[self._inside] = trial_costs
         pairs, best = np.arange(len(costs))[:, None], costs.argsort(kind="stable")[:, :2]
@@ -64,8 +62,9 @@ class Mutation:
         self._sigma = above("mutation_sigma", sigma, 0)
 
     def __call__(self, genes: np.ndarray, spent: float, rng: np.random.Generator) -> np.ndarray:
-        """Return mutated genes. `spent`, the share of the budget used, narrows a nonuniform
-        mutation.
+        """Return mutated genes.
+
+        `spent`, the share of the budget used, narrows a nonuniform mutation.
         """
         if self._name == "reset":
             return rng.random(len(genes))
@@ -126,9 +125,7 @@ def _scatter(
     rng: np.random.Generator,
     child: np.ndarray,
 ) -> None:
-    """Fill `child` by heuristic, BLX-α or CACM crossover, whose child may lie beyond its
-    parents.
-    """
+    """Fill `child` by heuristic, BLX-α or CACM crossover. It may lie beyond its parents."""
     centre = own if rng.random() < 0.5 else other
     for j in range(len(own)):
         gap = own[j] - other[j]

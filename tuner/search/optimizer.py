@@ -116,9 +116,7 @@ class AskTell:
         raise NotImplementedError
 
     def _note(self, points: np.ndarray, costs: np.ndarray) -> None:
-        """A hook that sees each evaluated batch, for a result that the method itself does
-        not keep.
-        """
+        """A hook that sees each evaluated batch, for a result that the method does not keep."""
 
     def _outcome(self, success: bool) -> dict[str, Any]:
         failure = "" if success else " No point has met the constraints at a finite cost."

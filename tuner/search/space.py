@@ -43,8 +43,9 @@ class Space:
         return np.clip(offset / np.where(self._width > 0, self._width, 1.0), 0.0, 1.0)
 
     def check(self, x0: ArrayLike) -> np.ndarray:
-        """Return a start point, or rows of them, as an array. Raise `InputError` unless within
-        bounds.
+        """Return a start point, or rows of them, as an array.
+
+        Raise `InputError` unless within bounds.
         """
         remedy = f"Give {self.dimensions} numbers, each within its bounds."
         try:

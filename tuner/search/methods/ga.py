@@ -11,8 +11,7 @@ from tuner.search.operators import Crossover, Line, Mutation
 
 
 class Ga:
-    """A continuous genetic algorithm with rank-weighted pairing, which never mutates its best
-    point.
+    """A continuous genetic algorithm with rank-weighted pairing. Its best point never mutates.
 
     `selection_rate` is the share that survives a generation: two at least, and never all.
     """
