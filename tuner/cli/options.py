@@ -37,9 +37,7 @@ def flag(name: str, help: str) -> Decorator:
 
 
 def given(values: dict[str, Any]) -> dict[str, Any]:
-    """Keep only the flags that the user gave, so that the functions' own defaults apply to the
-    rest.
-    """
+    """Keep only the flags that the user gave, so that the functions' own defaults apply."""
     return {name: value for name, value in values.items() if value is not None and value != ()}
 
 

@@ -107,9 +107,7 @@ def remark(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
 
 
 def tell(notices: Iterable["Notice"], verdict: "Verdict | None" = None) -> None:
-    """Print the notes and then the warnings, except those that the `verdict` gives as its
-    reasons.
-    """
+    """Print the notes and then the warnings, except those among the `verdict`'s reasons."""
     for notice in sorted(notices, key=lambda notice: notice.severity):
         if not (verdict and str(notice) in verdict.reasons):
             remark(**{f"{notice.severity}s": [str(notice)]})
