@@ -13,7 +13,10 @@ from firmware_bridge.graph.graph import Floats
 
 
 def fll(rules: RuleBase, handover: Handover) -> str:
-    """The engine holds the rules and the schedule. Its comments give the law around them."""
+    """Write a fuzzy controller in FLL.
+
+    The engine holds the rules and the schedule. Its comments give the control law around them.
+    """
     law, _, _, name, notes, *_ = handover
     check_name(name)
     plain = (" ".join(note.encode("ascii", "replace").decode().split()) for note in notes)
@@ -49,9 +52,9 @@ def _law(rules: RuleBase, law: FuzzyLaw) -> Iterator[str]:
     yield "  rate = rate_factor * slope"
     yield "  process the engine"
     yield "  integral += kick_factor * (setpoint - last_setpoint)" + (
-        f"{trim} * {period!r}" * ("trim" in rules.outputs)
+        f"{trim} * {period!r}" if "trim" in rules.outputs else ""
     )
-    yield "  wanted = integral" + action * ("action" in rules.outputs)
+    yield "  wanted = integral" + (action if "action" in rules.outputs else "")
     yield f"  output = wanted, clamped from {low:g} to {high:g}"
     yield f"  integral += {tracking!r} * (output - wanted)"
     yield "At the first step, slope is 0, and last_y and last_setpoint are y. The integral starts"
@@ -59,7 +62,10 @@ def _law(rules: RuleBase, law: FuzzyLaw) -> Iterator[str]:
 
 
 def _input(name: str, sets: Sequence[str], peaks: Sequence[float]) -> list[str]:
-    """A value beyond the range counts as its end."""
+    """The FLL lines of an input with triangular sets.
+
+    A value beyond the range counts as its end.
+    """
     corners = peaks[0], *peaks, peaks[-1]
     return _block(
         f"InputVariable: {name}",
@@ -81,7 +87,10 @@ def _schedule(rules: RuleBase) -> list[str]:
 
 
 def _sugeno(rules: RuleBase, output: str) -> list[str]:
-    """Each rule has an output of its own, named after its two sets."""
+    """The FLL lines of a Sugeno output and its rules.
+
+    Each has a constant named after its two sets.
+    """
     cells = list(product(SET_NAMES[rules.sets], repeat=2))
     values = [value for row in getattr(rules, output) for value in row]
     terms = {f"{row}_{column}": value for (row, column), value in zip(cells, values, strict=True)}

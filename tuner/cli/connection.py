@@ -1,4 +1,4 @@
-"""From the rig commands' shared flags to a connection, and from any signal to a safe end."""
+"""The rig commands' shared flags, and a connection that ends safely on any signal."""
 
 import sys
 from collections.abc import Iterator
@@ -74,7 +74,8 @@ def connected(given: dict[str, Any], resume: bool = False) -> Iterator["Connecti
             )
         except KeyboardInterrupt:
             stack.close()
-            terminal.remark(["Interrupted." + " Run the same command to resume." * resume])
+            advice = " Run the same command to resume." if resume else ""
+            terminal.remark([f"Interrupted.{advice}"])
             sys.exit(130)
 
 

@@ -1,4 +1,4 @@
-"""Marlin's serial dialogue and its heaters' law."""
+"""A stand-in for Marlin: its serial G-code dialogue and its heaters' control law."""
 
 import re
 from functools import reduce
@@ -12,13 +12,15 @@ _KILLED = "Error:Printer halted. kill() called!"
 
 
 class MarlinStandIn(Printer):
-    """`unknown` commands are left out. `name` replaces its own in the reply to M115.
+    """A simulated Marlin printer that answers G-code over a serial line.
 
-    Before `version` 2.0.6, M85 does not restart its own timer. Up to 2.0.8, M301 and M304 answer
-    in lower case, and M27 does not count a `paused` print. From 2.1.1 every heater's derivative
-    kicks on entering the band, and before that only the bed's. With an `idle_s`, it switches a hot
-    end off that has been hot for so long. If it `tells_time`, each reply has its clock, which no
-    real Marlin reports.
+    Commands in `unknown` are treated as unsupported. `name` replaces the firmware's name in the
+    reply to M115. With an `idle_s`, it switches off a hot end that has been hot for that many
+    seconds. If it `tells_time`, each reply has its clock, which no real Marlin reports.
+
+    Before `version` 2.0.6, M85 does not restart its own timer. Up to 2.0.8, M301 and M304 answer in
+    lower case, and M27 does not count a `paused` print. From 2.1.1 every heater has a derivative
+    kick on entering the PID's band, and before that only the bed.
     """
 
     period_us = 163_840
@@ -60,7 +62,7 @@ class MarlinStandIn(Printer):
         code, *rest = text.split() or [""]
         words = {key: float(v) for key, v in re.findall(r"([A-Z])(-?\d+\.?\d*)", " ".join(rest))}
         words |= dict.fromkeys(filter(str.isalpha, rest), 0.0)
-        said = [f"echo:emulated time {self.now_us / 1e6:.3f}"] * self.tells_time
+        said = [f"echo:emulated time {self.now_us / 1e6:.3f}"] if self.tells_time else []
         if code == "M105" and code not in self.unknown:
             return [*said, f"ok {self._report()}"]
         reply = None if code in self.unknown else self._obey(code, words)
@@ -104,7 +106,7 @@ class MarlinStandIn(Printer):
         return ["echo:  {} P{:.2f} I{:.2f} D{:.2f}".format(code, *gains) for code, gains in held]
 
     def _mpc(self) -> list[str]:
-        return ["echo:  M306 E0 P40.00 C16.70 R0.2200 A0.0680"] * self.has_mpc
+        return ["echo:  M306 E0 P40.00 C16.70 R0.2200 A0.0680"] if self.has_mpc else []
 
     def _report(self) -> str:
         hot_end, bed = (f"{z.reading:.2f} /{z.target:.2f}" for z in self.zones.values())
