@@ -51,7 +51,7 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
 
 
 def about_firmware(asked: Requirements, handover: Handover) -> Iterator[Notice]:
-    """Where a target's real firmware will depart from the twin that was simulated."""
+    """Yield a warning for each way in which the real firmware departs from its simulated twin."""
     return (warning("firmware", text) for text in asked.firmware.cautions(handover))
 
 

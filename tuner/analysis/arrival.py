@@ -11,50 +11,74 @@ from tuner.analysis.spec import Scenario
 from tuner.loop.meters import FullMeter
 
 AIM = 0.7
-"""The share of the tolerance that the search uses. Its optimum lies on the edge, beyond which a
-slightly different plant would take a whole swing longer."""
+"""The share of the tolerance that the search aims to stay within.
+
+The optimum lies on the band's edge, beyond which a slightly different plant would take a whole
+swing longer to settle.
+"""
 
 OVERSHOOT, PEAK, IAE = 2.0, 3.0, 1.0
-"""What each miss costs, as a share of the time. Where all cannot hold, recovery gives way first."""
+"""Penalty weights, as shares of the settling time, for excess overshoot, load peak and load IAE.
+
+Where all cannot hold, recovery from a load gives way first.
+"""
 
 BARRIER = 10.0
-"""What it costs to be slower than now, or beyond the two bounds below: a last resort."""
+"""The steep penalty weight for settling later than now, or passing `DEEPEST` or `WEAKEST`."""
 
 DEEPEST = 1.15
-"""By what factor a load's peak may grow cheaply. Holding it exactly takes so much derivative
-action that the integral must weaken, and the recovery may then take twice as long."""
+"""The factor by which a load's peak error may grow before the steep penalty applies.
+
+Holding the peak exactly takes so much derivative action that the integral must weaken, and the
+recovery may then take twice as long.
+"""
 
 WEAKEST = 3.0
-"""By what factor the integral may weaken."""
+"""The factor by which the integral gain may fall before the steep penalty applies."""
 
 
 def aimed(meter: FullMeter, scenario: Scenario) -> FullMeter:
-    """With a deadline of 0, its late error is the peak."""
+    """Return the meter set to measure a load's peak error, or a step's settling to a tighter band.
+
+    With a deadline of 0, the largest error after the deadline is the peak.
+    """
     if scenario.goal == "load":
         return meter._replace(deadline=0.0)
     return meter._replace(band=AIM * meter.band)
 
 
 def steps_taken(totals: np.ndarray, tolerance: float, size: float) -> np.ndarray:
-    """The time moves in jumps. Between them, the IAE shows the way."""
+    """Return each candidate's settling time in samples, penalised for overshoot and final error.
+
+    Settling time changes in jumps, so a little IAE is added to guide the search between them.
+    """
     _, absolute, _, _, overshoot, unsettled, _, last = totals
     misses = np.maximum(overshoot / tolerance - AIM, 0) + np.maximum(last / tolerance - AIM, 0)
     return (unsettled + 0.1 * absolute / size) * (1 + OVERSHOOT * misses)
 
 
 def slowness_factor(totals: np.ndarray, yardsticks: np.ndarray) -> np.ndarray:
-    """On the move's cost, lest it buy a calmer arrival or a smaller dip with time."""
+    """Return the factor on a move's cost for settling later than the quickest reference gains.
+
+    It stops the search from giving up time for a calmer arrival or a smaller dip under load.
+    """
     (*_, unsettled, _, _), (*_, theirs, _, _) = totals, yardsticks
     return 1 + BARRIER * np.maximum(unsettled / max(theirs.min(), 1) - 1, 0)
 
 
 def weakness_penalty(integrals: np.ndarray, usual: float) -> np.ndarray:
-    """A load's IAE is counted over one horizon, which would let the integral dwindle to nothing."""
+    """Return the penalty for integral gains over `WEAKEST` times weaker than the `usual` one.
+
+    A load's IAE is counted over a finite horizon, which alone would let the integral dwindle.
+    """
     return BARRIER * np.maximum(usual / (WEAKEST * integrals) - 1, 0)
 
 
 def load_penalty(totals: np.ndarray, yardsticks: np.ndarray) -> np.ndarray:
-    """The yardsticks' least peak is the aim, but one that another of them has is never barred."""
+    """Return the penalty for a larger load peak or IAE than the reference `yardsticks` give.
+
+    Their least peak is the aim, but a peak that one of them has never meets the steep penalty.
+    """
     (_, iae, *_, peak, _), (_, their_iaes, *_, their_peaks, _) = totals, yardsticks
     deepest = max(DEEPEST * their_peaks.min(), their_peaks.max())
     return (

@@ -12,14 +12,15 @@ from tuner.analysis.problem import Feedback, Problem
 from tuner.loop.coupling import CoupledRobustness
 
 _USUAL_ERROR, _SMALL_ERROR = 3e-4, 0.02
-"""By how much Ms on the coarse grid falls short."""
+"""The usual and the largest tolerated amount by which the coarse grid underestimates Ms."""
 
 
 @dataclass(eq=False)
 class CoupledProblem(Problem):
-    """Its feedback is no one ratio of polynomials, so the candidates stand for themselves.
+    """A tuning problem whose controller is not a single ratio of polynomials.
 
-    For Ms, the first reading is later by its `staleness`.
+    Its `Feedback` therefore holds the candidates' parameter values, in place of coefficients. For
+    Ms, the first measurement is delayed by a further `staleness` seconds.
     """
 
     staleness: float = 0.0
@@ -38,7 +39,10 @@ class CoupledProblem(Problem):
         return super().needed_ms(found, exact) + (0.0 if exact else max(self._errors))
 
     def confirm_ms(self, values: np.ndarray) -> bool:
-        """The fine grid is too slow to search on, so a small miss only widens the margin."""
+        """Return whether a candidate meets the Ms limit on the fine frequency grid.
+
+        That grid is too slow to search on, so a small miss only widens the coarse grid's margin.
+        """
         fine, coarse = (
             super(CoupledProblem, self).needed_ms(self.feedback(values[None]), exact)[0]
             for exact in (True, False)

@@ -1,4 +1,4 @@
-"""A stored design's controller on its own linear models, and how its figures have moved."""
+"""Detect edits to a stored design, by measuring it again on its own linear models."""
 
 import math
 
@@ -14,7 +14,10 @@ from tuner.results.requirements import Requirements
 
 EDITED = "The design was edited after tuning"
 SPOILT = 2.0
-"""By this factor, and some slack, an error must grow before the linear model cannot explain it."""
+"""The factor by which an error must grow, beyond some slack, to count as a wrong feedforward.
+
+The linear model's own inaccuracy could explain less.
+"""
 
 _REMEDY = "Undo the edit, or tune again."
 _LINEAR = ["ms", "noise_gain", "small_step_overshoot_percent"]
@@ -33,9 +36,9 @@ def ruined(design: Design, how: str) -> Design:
 
 
 def spoilt_feedforward(asked: Requirements, tuned: Metrics, now: Metrics | None) -> list[Notice]:
-    """A notice, which makes it unsafe, if a loop with feedforward strays far more than when tuned.
+    """Return a notice that marks the design unsafe, if its feedforward errs far more than before.
 
-    No margin shows a wrong feedforward, since that lies outside the feedback loop.
+    No stability margin shows a wrong feedforward, since that lies outside the feedback loop.
     """
     for name, what, slack in (
         ("tracking_error", "The largest error along the motion", asked.band(asked.step)),

@@ -21,7 +21,7 @@ ROWS = 300
 
 
 def evidence(problem: Problem, values: np.ndarray, label: str = "tuned") -> dict[str, Any] | None:
-    """Those fields of a design. None if the loop is unstable."""
+    """Return a design's metrics, cases, responses and notices by field name; None if unstable."""
     metrics, cases = measure_cases(problem, values)
     if metrics is None:
         return None
@@ -40,7 +40,7 @@ def evidence(problem: Problem, values: np.ndarray, label: str = "tuned") -> dict
 def responses(
     problem: Problem, values: np.ndarray, label: str, others: int = MAX_OTHERS
 ) -> Iterator[Response]:
-    """Of the nominal plant, and of some `others`."""
+    """Yield the main scenarios' responses, on the nominal plant and on up to `others` more."""
     plants = list(dict.fromkeys(point.dynamics for point in problem.spec.points))[: 1 + others]
     for scenario in problem.spec.scenarios:
         if scenario.main and scenario.point.dynamics in plants:
@@ -63,7 +63,11 @@ def until_quiet(problem: Problem, values: np.ndarray) -> dict[str, Scenario]:
 def response(
     problem: Problem, scenario: Scenario, values: np.ndarray, label: str, other: int | None = None
 ) -> Response:
-    """Of the scenario's own loop, or of an `other` one, which its output then names."""
+    """Simulate one scenario, and return its response thinned for plotting.
+
+    It shows the scenario's own loop, or else loop number `other`, whose output's name is added to
+    the label.
+    """
     spec, point, goal = problem.spec, scenario.origin, scenario.goal
     sketch = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps)
     trace, rows = (
@@ -83,6 +87,6 @@ def response(
 
 
 def few(count: int, rows: int) -> np.ndarray:
-    """About this many indices, enough to draw a long series, and close together at its start."""
+    """Return about `rows` indices into a series of `count`, for plotting, denser at its start."""
     early = np.geomspace(1, count, rows // 5).astype(int) - 1
     return np.union1d(np.linspace(0, count - 1, min(count, rows)).astype(int), early)

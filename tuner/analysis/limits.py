@@ -11,7 +11,10 @@ from tuner.results.requirements import STRAIN_ALLOWANCE, Requirements
 
 
 class Limit(NamedTuple):
-    """A miss is counted as a share of the limit, or of `floor` if that is more."""
+    """A requirement that bounds one figure of the metrics, with its label and unit.
+
+    A miss is counted as a share of the bound, or of `floor` if that is more.
+    """
 
     requirement: str
     figure: str
@@ -24,7 +27,10 @@ class Limit(NamedTuple):
         return -1 if self.requirement.startswith("min") else 1
 
     def miss(self, bound: float, value: Any) -> Any:
-        """Positive beyond the bound. A bound of 0 allows a trace, as any simulation has one."""
+        """Return how far `value` lies beyond the bound: positive if it breaks it.
+
+        A bound of 0 allows a trace, as any simulation has one.
+        """
         return self.way * (value - max(bound, 1e-3 * self.floor)) - 1e-9 * bound
 
 
@@ -79,7 +85,10 @@ def shortfall(asked: Requirements, figures: Mapping[str, Any]) -> Any:
 
 
 def judged(asked: Requirements, figures: Mapping[str, Any]) -> dict[str, Any]:
-    """A loop with a lasting error comes to rest, but has not settled at its setpoint."""
+    """Return the figures with no settling time, if the steady-state error exceeds the tolerance.
+
+    Such a loop comes to rest, but has not settled at its setpoint.
+    """
     lasts = (figures.get("setpoint_steady_error") or 0.0) > asked.band(asked.step)
     return {**figures, "settling_time": None} if lasts else dict(figures)
 
@@ -91,7 +100,7 @@ def arrival_time(asked: Requirements, metrics: Metrics) -> float | None:
 
 
 def breaches(asked: Requirements, metrics: Metrics, slack: float = 0.0) -> list[str]:
-    """Each requirement that these metrics fail by over the share `slack`, and by how much."""
+    """List each requirement that the metrics miss by over a share `slack`, and by how much."""
     figures = judged(asked, {name: getattr(metrics, name) for name in metrics.__struct_fields__})
     found, lasting = [], metrics.setpoint_steady_error
     for limit in (*_ALWAYS, *_in_force(asked, figures)):

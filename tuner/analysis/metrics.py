@@ -19,7 +19,10 @@ Figures = dict[str, Any]
 """Some of the fields of Metrics."""
 
 OPENING_STEPS = 4096
-"""Beyond these, the steps that a long response keeps are close enough together for its figures."""
+"""How many samples at the start of a long, decimated response are simulated again in full.
+
+Beyond these, the decimated samples are close enough together for its figures.
+"""
 
 _OWN_FIGURES = {
     "setpoint": ("overshoot_percent", "settling_time"),
@@ -28,19 +31,23 @@ _OWN_FIGURES = {
 _MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin", "crossover", "bandwidth"
 
 _UNNOTICED_SWING = 0.5
-"""As a share of a stated tolerance. A loop whose swing stays within this has come to rest."""
+"""The share of a stated tolerance within which a lasting oscillation counts as rest."""
 
 
 def measure(problem: Problem, values: np.ndarray) -> Metrics | None:
-    """None if the loop is unstable."""
+    """Return one candidate's worst-case metrics, or None if the loop is unstable."""
     return measure_cases(problem, values)[0]
 
+
 _UNNOTICED_SWING = 0.5
-"""As a share of a stated tolerance. A loop whose swing stays within this has come to rest."""
+"""The share of a stated tolerance within which a lasting oscillation counts as rest."""
 
 
 def measure_cases(problem: Problem, values: np.ndarray) -> tuple[Metrics | None, list[Case]]:
-    """With each operating point's own figures, unless there is only one linear plant."""
+    """Return one candidate's worst-case metrics, and those of each operating point.
+
+    The list is empty for a single linear plant. The metrics are None if the loop is unstable.
+    """
     spec, (peaks, by_model) = problem.spec, frequency_figures(problem, values)
     if len(by_model) < len(spec.own_models):
         return None, []
@@ -101,7 +108,7 @@ def _tracking(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figur
 
 
 def time_figures(problem: Problem, values: np.ndarray) -> list[Figures]:
-    """For each operating point, the worst over its steps and loads."""
+    """Return each operating point's time-domain figures: the worst over its steps and loads."""
     steps = [each for each in problem.spec.scenarios if each.main and each.goal != "profile"]
     return [
         worst(_figures(problem, each, values) for each in steps if each.point is point)
@@ -114,9 +121,11 @@ def settled(problem: Problem, scenario: Scenario, values: np.ndarray) -> Settled
 
 
 def run_long(problem: Problem, scenario: Scenario, values: np.ndarray, *worse: float) -> Settled:
-    """Noise never lets a response settle, so this runs for three times the scenario's steps.
+    """Simulate a scenario for three times its length, and judge whether the loop comes to rest.
 
-    The IAE is that of the first two thirds. The rest tells whether the loop still swings.
+    Noise never lets a response settle exactly. The IAE is that of the first two thirds, and the
+    rest tells whether the loop still oscillates. `worse` holds a factor on the plant's gain and an
+    added delay in seconds.
     """
     sketch = problem.loop(scenario, *worse).sketch(values, scenario.stimulus, 3 * scenario.steps)
     spec, trace, stride, error = problem.spec, sketch.trace, sketch.stride, sketch.error
@@ -135,7 +144,10 @@ def run_long(problem: Problem, scenario: Scenario, values: np.ndarray, *worse: f
 
 
 def worst(many: Iterable[Figures]) -> Figures:
-    """Of each figure. For a margin, None is the best there is; for the others, the worst."""
+    """Return the worst value of each figure over several sets of figures.
+
+    None counts as the best value of a margin, and as the worst of any other figure.
+    """
     columns: dict[str, list[float | None]] = {}
     for figures in many:
         for name, value in figures.items():
@@ -153,7 +165,10 @@ def worst(many: Iterable[Figures]) -> Figures:
 
 
 def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figures:
-    """IAE is per unit of load, or as for a step of the size in the requirements."""
+    """Simulate one scenario, and return its time-domain figures.
+
+    Errors are scaled to a unit load, or to a step of the size in the requirements.
+    """
     spec, goal, step = problem.spec, scenario.goal, scenario.size
     response = (run_long if spec.sized else settled)(problem, scenario, values)
     if not spec.sized and problem.integrates:
@@ -196,9 +211,9 @@ def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figure
 def _opening(
     problem: Problem, scenario: Scenario, values: np.ndarray, response: Settled
 ) -> list[Settled]:
-    """The start of a response at every step, if it is so long that only some steps were kept.
+    """Return the start of a decimated response at every sample; nothing if it is not decimated.
 
-    Behind a very slow tail, the whole transient can lie between two of those.
+    With a very slow tail, the whole transient can lie between two of the samples that were kept.
     """
     if response.stride == 1:
         return []

@@ -1,4 +1,4 @@
-"""What to expect where the firmware's law is not known, if it is another than the likeliest."""
+"""How the design would do under the other control laws that the firmware may be running."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,10 @@ from tuner.results.metrics import Metrics, number
 
 
 def about_other_laws(problem: Problem, values: np.ndarray, shown: Metrics) -> Iterator[Notice]:
-    """It warns where another law overshoots by over one tolerance more than the figures show."""
+    """Yield a notice of the worst settling time and overshoot under the firmware's other laws.
+
+    It is a warning if one never settles, or overshoots by over one tolerance more than `shown`.
+    """
     if not (problem.other_laws and problem.spec.sized):
         return
     asked, times, overshoots = problem.spec.requirements, {}, {}

@@ -17,7 +17,7 @@ _REMEDY = "Define cost(time, setpoint, measured, output), and return a number of
 
 
 def named_cost(given: Cost) -> tuple[str, Cost]:
-    """The name to store, and the cost itself."""
+    """Resolve a cost's name, .py file or function to the name to store and the cost itself."""
     if callable(given):
         return f"{getattr(given, '__name__', 'cost')}()", given
     name = os.fspath(given) if isinstance(given, os.PathLike) else given

@@ -28,27 +28,31 @@ from tuner.loop.robustness import Robustness
 from tuner.loop.simulation import Loop, Stimulus
 
 Feedback = list[np.ndarray]
-"""For each of the spec's models, rows of `loop.feedback` by probe and by candidate. A linear law
-has one probe, and one more for each other law that the firmware may have. A nonlinear law has
-several sizes of error, the smallest first."""
+"""The linearised controller on each model: rows of `loop.feedback`, by probe and by candidate.
+
+A probe is one linearisation. A linear law has one, and one more for each other law that the
+firmware may have. A nonlinear law has one for each of several sizes of error, the smallest first.
+"""
 
 PROBED_ERRORS = 0.0, 0.03, -0.03, 0.3, -0.3, 1.0, -1.0
-"""Shares of the step at which a nonlinear law's slopes are taken."""
+"""The errors at which a nonlinear law is linearised, as shares of the setpoint step."""
 
 _GRID_SLACK, _MARGIN_SLACK = 2e-4, 3e-3
-"""The search keeps this far inside the limits, to cover the error of its coarse grid."""
+"""How far inside the limits on Ms and margins the search keeps, for its coarse grid's error."""
 
 _TIE_BREAK = 0.05
-"""The goal "bandwidth" counts a load's cost to this power, lest the integral dwindle for it."""
+"""The exponent on the IAE in the cost "bandwidth", which keeps the integral from dwindling."""
 
 
 @dataclass(eq=False)
 class Problem:
-    """A candidate is a row of the law's parameter values. `weights` are by goal.
+    """A spec and a control law, which together give candidates their cost and constraints.
 
-    `equivalents` may stand in for the law's slopes, as a describing function does. `whole` is the
-    law as sized responses show it. The cost "time" measures against the `yardsticks`.
-    Ms and the main steps also hold under the `other_laws` that the firmware may have.
+    A candidate is a row of the law's parameter values. `weights` holds each goal's weight in the
+    cost. `equivalents` may replace the law's linearisation, as a describing function does. `whole`
+    is the full nonlinear law, for responses that depend on their size. The cost "time" measures
+    against the `yardsticks`, which are reference candidates. Ms and the main steps are also judged
+    under the `other_laws` that the firmware may have.
     """
 
     spec: Spec
@@ -68,7 +72,10 @@ class Problem:
         return replace(self, spec=self.spec.requiring(**changes))
 
     def under(self, other: Target) -> "Problem":
-        """With that law alone. Copies share its recording, so that it is made only once."""
+        """Return this problem under one other firmware law alone.
+
+        Copies share the law's recording, so that it is made only once.
+        """
         law, whole = (
             each.having(recording=each.recording).at(*self.law.settings[:3])
             for each in (other.law, other.whole or other.law)
@@ -77,7 +84,10 @@ class Problem:
 
     @functools.cached_property
     def _linear_laws(self) -> list[ControlLaw]:
-        """Its own first. Other laws that differ only in what margins cannot see are left out."""
+        """The laws on which Ms is checked: the problem's own, then the firmware's other ones.
+
+        Laws that differ only in what margins cannot see are left out.
+        """
         laws = [self.law, *(self.under(other).law for other in self.other_laws)]
         return list({law.settings: law for law in laws}.values())
 
@@ -87,17 +97,17 @@ class Problem:
 
     @property
     def plant(self) -> LinearPlant:
-        """The nominal one, with the firmware's latency."""
+        """The nominal linear plant, with the firmware's latency added to its dead time."""
         return _delayed(self.spec.nominal.linear, self.spec.latency)
 
     @property
     def has_tail(self) -> bool:
-        """Whether one integral tells the error that is still to come."""
+        """Whether the law is one loop with an integrator, whose state tells the error to come."""
         return self.integrates and self.law.recording.is_single
 
     @functools.cached_property
     def is_linear(self) -> bool:
-        """Whether the law is, within its limits."""
+        """Whether the control law is linear while its output is within the limits."""
         return linearised(self.law.recording).is_exact
 
     def grid(self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()) -> Robustness:
@@ -105,7 +115,10 @@ class Problem:
         return _robustness(plant, self.spec.period, fine, roots)
 
     def grids(self, found: Feedback) -> list[Robustness]:
-        """Fine ones, which also follow the first candidate's own resonances."""
+        """Return each model's fine frequency grid.
+
+        It also resolves the first candidate's resonances.
+        """
         roots = self._sharp_roots(found)
         return [self.grid(model, roots=roots) for model in range(len(found))]
 
@@ -113,7 +126,10 @@ class Problem:
         return sharp_roots(found[0][0, 0], self.spec.period)
 
     def noise_gain(self, rows: np.ndarray) -> np.ndarray:
-        """Noise is limited under the likeliest law alone, as its level was measured under one."""
+        """Return the controller's gain from sensor noise to its output, by probe and candidate.
+
+        Of several firmware laws only the likeliest counts, as the limit was measured under one.
+        """
         return noise_gain(rows[..., :1, :, :] if self.other_laws else rows)
 
     def steady_gain(self, rows: np.ndarray) -> np.ndarray:
@@ -151,12 +167,16 @@ class Problem:
         return functools.reduce(np.maximum, peaks) + slack
 
     def own_ms(self, values: np.ndarray) -> float:
-        """One candidate's, on the spec's own models. Infinite if it is unstable."""
+        """Return one candidate's worst Ms on the models with no allowance; infinite if unstable."""
         grids = self.grids(found := self.feedback(values[None]))
         return max(float(grids[at].ms(found[at]).max()) for at in self.spec.own_models)
 
     def confirm_ms(self, values: np.ndarray) -> bool:
-        """On the fine grid. If the coarse one has missed a peak, the search uses the fine one."""
+        """Return whether a candidate meets the Ms limit on the fine frequency grid.
+
+        If it does not, the coarse grid has missed a peak, and the search uses the fine one from
+        then on.
+        """
         found = self.feedback(values[None])
         if missed := self.needed_ms(found, exact=True)[0] > self.spec.requirements.ms:
             self._missed.append(self._sharp_roots(found))
@@ -179,14 +199,17 @@ class Problem:
 
     @functools.cached_property
     def _usual_integral(self) -> float:
-        """The yardsticks' weakest, which is 0 if one has none."""
+        """The least integral gain among the reference candidates, or 0 if one has no integrator."""
         assert self.yardsticks is not None
         rows = self.feedback(self.yardsticks)[0][0]
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(np.where(halves(rows)[1][:, 0] == 0, self.steady_gain(rows), 0.0).min())
 
     def _rough_figures(self, found: Feedback) -> dict[str, np.ndarray]:
-        """The least at any actuator, and a little less."""
+        """Estimate each candidate's margins, crossover and bandwidth on the search's grid.
+
+        Each is the least over the models and the actuators, less a little for the grid's error.
+        """
         names, each = ("gain_margin", "phase_margin", "crossover", "bandwidth"), []
         for model in self.spec.own_models:
             grid = self._search_grids[model]
@@ -230,7 +253,10 @@ class Problem:
         return Loop(law, *_stepper(plant, spec.period, spec.latency), True, *signals)
 
     def small_step(self, model: int) -> Scenario:
-        """One too small to saturate. It can overshoot more than a large one."""
+        """Return a setpoint step too small to saturate the actuator, on one of the spec's models.
+
+        It can overshoot more than a large one.
+        """
         point = self.spec.models[model]
         stimulus = Stimulus(1.0, 0.0, point.linear.steady_input(1.0))
         steps = max(each.steps for each in self.spec.scenarios if each.goal == "setpoint")
@@ -238,7 +264,10 @@ class Problem:
 
     @functools.cached_property
     def _runs(self) -> list[tuple[Scenario, list[Loop], FullMeter | None, float]]:
-        """A scenario of no weight is run only if a limit on time needs it."""
+        """The scenarios to simulate, each with its closed loops, its meter and its weight.
+
+        A scenario of no weight is run only if a limit on overshoot or settling time needs it.
+        """
         spec, asked = self.spec, self.spec.requirements
         timed, runs = limits_time(asked), []
         scenarios = [s for s in spec.scenarios if s.goal in self.weights or (timed and _is_step(s))]
@@ -261,7 +290,10 @@ class Problem:
         return {}
 
     def _of_yardsticks(self, scenario: Scenario, loop: Loop, meter: FullMeter | None) -> np.ndarray:
-        """Their totals in one run. Unlike a candidate, they may use the whole tolerance."""
+        """Return the reference candidates' totals in one scenario, which are computed once.
+
+        Unlike a searched candidate, they may use the whole tolerance.
+        """
         if loop not in self._yardstick_totals:
             assert self.yardsticks is not None and meter
             meter = meter._replace(band=self.spec.requirements.band(scenario.size))

@@ -14,7 +14,10 @@ from tuner.notices import Notice, note
 
 
 def about_recovery(problem: Problem, values: np.ndarray) -> list[Notice]:
-    """The least over the unstable operating points and both directions."""
+    """Return a note of the largest step and load from which an unstable plant recovers.
+
+    Each is the least over the unstable operating points and both directions.
+    """
     unstable = [point for point in problem.spec.points if point.linear.growth]
     if not (unstable and problem.spec.requirements.limits):
         return []
@@ -37,7 +40,7 @@ def _largest(problem: Problem, point: OperatingPoint, values: np.ndarray) -> tup
     steps = min(math.ceil(seconds / spec.period) + 256, MAX_HORIZON // 4)
 
     def recovers(step: float, load: float) -> bool:
-        """A lost plant holds the output at a limit, and a caught one lets it go."""
+        """Return whether the drive ends clear of its limits, as a runaway's does not."""
         stimulus = at_rest._replace(setpoint=at_rest.setpoint + step, load=load)
         outputs = loop.sketch(values, stimulus, steps).trace.output
         late, edge = outputs[-len(outputs) // 4 :], 1e-6 * spec.span
@@ -51,7 +54,10 @@ def _largest(problem: Problem, point: OperatingPoint, values: np.ndarray) -> tup
 
 
 def _edge(holds: Callable[[float], bool], most: float) -> float:
-    """Where it first fails, to 1%. A nonlinear plant may hold again further out."""
+    """Return the size, up to `most`, at which `holds` first fails, by bisection to 1%.
+
+    The search starts from small sizes, since a nonlinear plant may hold again further out.
+    """
     good = 0.0
     for bad in most / 2.0 ** np.array([20, 16, 13, 10, 8, 6, 5, 4, 3, 2, 1, 0]):
         if not holds(bad):
@@ -64,6 +70,6 @@ def _edge(holds: Callable[[float], bool], most: float) -> float:
 
 
 def _rounded_down(size: float) -> float:
-    """To two digits."""
+    """Round down to two significant digits."""
     unit = 10.0 ** (math.floor(math.log10(size or 1)) - 1)
     return math.floor(size / unit) * unit

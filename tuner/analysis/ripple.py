@@ -10,7 +10,10 @@ from tuner.notices import Notice, note, warning
 
 
 def ripple(plant: LinearPlant, window: float, duty: float) -> float:
-    """From peak to peak, under pulses of height 1: the sum of their harmonics' responses."""
+    """Return the plant's peak-to-peak ripple under pulses of height 1, by their Fourier series.
+
+    The pulses repeat every `window` seconds, and are on for the share `duty` of that.
+    """
     harmonics, phases = np.arange(1, 201), np.linspace(0, 2 * np.pi, 400)
     sizes = 2 * duty * np.sinc(harmonics * duty)
     answers = [plant.response(2 * np.pi * n / window) for n in harmonics]

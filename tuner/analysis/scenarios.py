@@ -23,16 +23,20 @@ it stands out of that ripple. Its tail is hidden there, and more would only add 
 
 
 class ScenarioMaker:
-    """The same seed gives the same noise, so that every candidate meets the same."""
+    """A maker of setpoint steps, loads and profiles that fit within the actuator's limits.
+
+    The same seed gives the same noise, so that every candidate meets the same.
+    """
 
     def __init__(self, asked: Requirements, period: float, seed: int = 0) -> None:
         self._asked, self._period, self._rng = asked, period, np.random.default_rng(seed)
         self._low, self._high = check_limits(asked.limits)
 
     def usual(self, points: list[OperatingPoint], across: bool, varied: bool) -> Iterator[Scenario]:
-        """For one plant. The steps may go `across`, from point to point.
+        """Yield the standard setpoint steps and loads at one plant's operating points.
 
-        `varied` adds smaller ones the other way, lest a nonlinear law neglect them.
+        With `across`, the steps go from point to point. `varied` adds smaller steps and loads the
+        other way, so that a nonlinear law cannot neglect them.
         """
         for scenario in self._usual(points, across, varied):
             yield from scenario.on_every_channel()
@@ -59,13 +63,19 @@ class ScenarioMaker:
                 yield self.load(point, -0.4 * way * asked.load)._replace(main=False)
 
     def repeats(self, nominal: OperatingPoint, others: list[OperatingPoint]) -> list[Scenario]:
-        """The same job with other noise and on other models, lest gains suit one run by luck."""
+        """Return the standard scenarios again, with other noise and on other models.
+
+        They keep gains from suiting one run by luck.
+        """
         noisy = bool(self._asked.noise and self._asked.load)
         points = [nominal] * 2 * noisy + ([] if nominal.is_nonlinear else others[:MAX_REPEATS])
         return [s._replace(main=False) for p in points for s in self.usual([p], False, False)]
 
     def step(self, point: OperatingPoint, size: float, room: float = 1.0) -> Scenario:
-        """Unless the limits would hold `room` times as much, it goes the other way or less far."""
+        """Return a setpoint step from an operating point.
+
+        Unless the actuator could hold a step `room` times as large, it is reversed or shortened.
+        """
         # At a limit, equations with a clamp seem to hold any output at all.
         edge = 0.01 * min(point.input - self._low, self._high - point.input, 1e300) * (room > 1)
         for step in (way * size / 2**halved for halved in range(12) for way in (1, -1)):
@@ -83,7 +93,10 @@ class ScenarioMaker:
         return Scenario("setpoint", point, stimulus, end - start.output, start=start)
 
     def load(self, point: OperatingPoint, size: float) -> Scenario:
-        """It goes the way that has room, and takes at most four fifths of that to oppose."""
+        """Return a load step at the plant's input, in a direction that the actuator can oppose.
+
+        It is cut so that opposing it takes at most four fifths of the actuator's headroom.
+        """
         if self._asked.load is None:
             return Scenario("load", point, UNIT_LOAD, 1.0)
         room = {1: point.input - self._low, -1: self._high - point.input}
@@ -122,7 +135,7 @@ class ScenarioMaker:
 
 
 def widest_steps(problem: Problem, values: np.ndarray) -> list[Scenario]:
-    """Up and down the setpoints' whole range, or as far as the limits leave room for."""
+    """Return steps up and down the setpoints' whole range, or as far as the limits allow."""
     spec = problem.spec
     lowest, highest = spec.nominal_points[0], spec.nominal_points[-1]
     spread = highest.output - lowest.output
@@ -135,7 +148,7 @@ def widest_steps(problem: Problem, values: np.ndarray) -> list[Scenario]:
 def timed(
     problem: Problem, scenarios: list[Scenario], values: np.ndarray, hint: int
 ) -> list[Scenario]:
-    """Each with steps enough for this candidate, and others like it, to come to rest."""
+    """Return the scenarios, each long enough for this candidate and its like to come to rest."""
     wait = math.ceil(1.5 * (problem.spec.requirements.max_settling_time or 0) / problem.spec.period)
 
     def steps(scenario: Scenario) -> int:
@@ -146,7 +159,10 @@ def timed(
 
 
 def _busy_steps(problem: Problem, scenario: Scenario, values: np.ndarray, hint: int) -> int:
-    """Until the response is quiet. If it runs away or swings, a guess that suits others."""
+    """Return how many samples the noise-free response takes to die down.
+
+    If it runs away or keeps oscillating, return a guess that suits other candidates.
+    """
     loop, calm = problem.loop(scenario), scenario.stimulus._replace(noise=np.zeros(1))
     busy = min(2 * hint, MAX_HORIZON // 2)
     for factor in (4, 16, 64):

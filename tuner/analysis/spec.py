@@ -42,7 +42,10 @@ class Scenario(NamedTuple):
         return self.start or self.point
 
     def on_every_channel(self) -> list["Scenario"]:
-        """With a load go the measured disturbances, each of one unit."""
+        """Return a copy of this scenario for each loop of the plant.
+
+        A load also gets a unit step in each measured disturbance.
+        """
         actuators, inputs = self.point.dynamics.channels
         unit = {"goal": "disturbance", "stimulus": self.stimulus._replace(load=1.0), "size": 1.0}
         return [
@@ -53,12 +56,15 @@ class Scenario(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """The scenarios run at the `points`. Ms also holds `between` them, and with an allowance on
-    the `alternatives`, which are other models that a log allows, and the `strained` ones.
+    """The plants, scenarios and requirements against which a controller is tuned.
 
-    `sized` says that a response depends on its size: then noise, limits and flaws are all in
-    force. `span` is the input's range, or a stand-in where it has no limits. With `ms_is_current`,
-    the limit on Ms is that of the gains in use, and not the user's choice.
+    The scenarios run at the operating `points`. The Ms limit also holds at those `between` them,
+    and with an allowance on the `alternatives`, which are other models that a log allows, and on
+    the `strained` ones, whose resonance or dead time is shifted.
+
+    `sized` says that a response depends on its size: then noise, limits and flaws are all in force.
+    `span` is the input's range, or a stand-in where it has no limits. With `ms_is_current`, the
+    limit on Ms is that of the gains in use, and not the user's choice.
     """
 
     requirements: Requirements
@@ -78,7 +84,7 @@ class Spec:
 
     @classmethod
     def of(cls, design: Design) -> "Spec":
-        """As far as a design stores it, which is `linearised`."""
+        """Rebuild a design's spec from what the design stores, which is its `linearised` form."""
         level = next((case.setpoint for case in design.cases if case.plant.a == design.plant.a), 0)
         spec = cls.on(design.plant, design.requirements, design.controller.period, level)
         between = [stored_point(c.plant, c.setpoint, c.operating_input) for c in design.cases]
@@ -98,7 +104,10 @@ class Spec:
         return cls(requirements=asked, period=period, nominal=nominal, points=[nominal])
 
     def linearised(self, steps: int = 0) -> "Spec":
-        """The IAE of one load and one step on the nominal linear plant, with Ms on every model."""
+        """Return the spec reduced to the IAE of one load and one step on the nominal linear plant.
+
+        Ms is still limited on every model.
+        """
         point, step, rest = self.nominal, self.requirements.step, self.nominal.input
         change = point.linear.steady_input(step)
         start = point._replace(input=rest - change) if self.requirements.move else point
@@ -117,13 +126,13 @@ class Spec:
 
     @property
     def is_linear(self) -> bool:
-        """Whether `linearised` has the same cost."""
+        """Whether the cost is an IAE on one linear plant, which `linearised` leaves unchanged."""
         simple = self.cost == "iae" and all(each.goal != "profile" for each in self.scenarios)
         return simple and len(self.points) == 1 and not self.sized
 
     @property
     def is_plain(self) -> bool:
-        """Whether it asks for nothing else either."""
+        """Whether the spec is linear, and limits nothing but Ms and noise gain."""
         return self.is_linear and not is_limited(self.requirements)
 
     @property
@@ -132,7 +141,7 @@ class Spec:
 
     @cached_property
     def models(self) -> list[OperatingPoint]:
-        """Wherever Ms is limited."""
+        """The models on which Ms is limited: nominal, alternatives, other points, then strained."""
         return [self.nominal, *self.alternatives, *self.peers, *self.strained]
 
     @cached_property
@@ -148,7 +157,7 @@ class Spec:
 
     @cached_property
     def own_models(self) -> list[int]:
-        """The places in `models` of those with no allowance."""
+        """The indices in `models` of those that must meet the Ms limit with no allowance."""
         return [at for at, allowance in enumerate(self.allowances) if allowance == 1]
 
     @property
@@ -161,7 +170,7 @@ class Spec:
 
     @property
     def latency(self) -> float:
-        """The firmware's own and a relay's, in seconds."""
+        """The delay that the firmware and a time-proportioned relay add to the loop, in seconds."""
         return self.requirements.firmware.latency * self.period + self.requirements.relay_delay
 
 
@@ -170,7 +179,10 @@ def stored_point(plant: StoredPlant, output: float, input: float) -> OperatingPo
 
 
 def changed(point: OperatingPoint, name: str, plant: LinearPlant) -> OperatingPoint:
-    """The same rest, of another linear plant."""
+    """Return an operating point with the same steady input, on another linear plant.
+
+    In a network, `plant` replaces the first link.
+    """
     if isinstance(own := point.dynamics, Network):
         links = ((plant, *own.links[0][1:]), *own.links[1:])
         return replace(own, name=name, plant=plant, links=links).under(point.input)
