@@ -1,4 +1,4 @@
-"""Coordinates in blocks, each of which sets some of a law's parameters by name."""
+"""Search coordinates in blocks, each of which sets some of a law's parameters by name."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,10 +14,11 @@ Named = dict[str, Any]
 
 
 class Knob(NamedTuple):
-    """A value whose likely `centre` is known. One `unit` is a large change: of the value, or if it
-    is `geometric` of its logarithm. A knob with no unit stays at its centre.
+    """One search coordinate, for a parameter whose likely value, its `centre`, is known.
 
-    A scatter `spreads` it by so many units. A `late` one moves only in the structure's last stage.
+    One `unit` is a large change: of the value, or if it is `geometric` of its logarithm. A knob
+    with no unit stays at its centre. Random starts have a standard deviation of `spread` units. A
+    `late` knob moves only in the structure's last stage.
     """
 
     name: str
@@ -71,9 +72,10 @@ class Knobs(Block):
 
 
 class Stacked(Coordinates):
-    """`complete` turns what the blocks give into the law's own values, in their order.
+    """Several blocks of search coordinates, joined into one.
 
-    Blocks that are `alike` are scattered alike, as loops of one pace should be.
+    `complete` turns what the blocks give into the law's own values, in their order. With `alike`,
+    all blocks draw their random starts from one seed, which suits loops of similar speed.
     """
 
     def __init__(

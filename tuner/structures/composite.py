@@ -1,4 +1,4 @@
-"""What our own structures share: a law that is built to suit the plant, from its `shape`."""
+"""The base of the built-in controller structures whose law is built to suit the plant."""
 
 from dataclasses import replace
 from functools import cached_property, partial
@@ -22,10 +22,11 @@ from tuner.structures.structure import Structure
 
 
 class Composite(Structure):
-    """The shape holds the user's options, and once it is `suited` what the plant has decided.
+    """A controller structure that builds its law from a `shape`, such as a number of loops.
 
-    `law` is linear. Where the real one is not, `whole` is that, and `law` is its twin at the
-    nominal point. If it `varies` with the operating point, Ms comes from its slopes at each.
+    The shape holds the user's options, and once it is `suited` what the plant has decided. `law` is
+    linear. Where the real law is not, `whole` is that, and `law` is its linear twin at the nominal
+    point. If it `varies` with the operating point, Ms comes from its linearisation at each.
     """
 
     varies = alike = False
@@ -35,7 +36,7 @@ class Composite(Structure):
         self.coordinates = self._coordinates
 
     def shape_for(self, spec: Spec) -> Shape:
-        """InputError if the structure does not fit this plant."""
+        """Return the shape's entries that the plant decides, or raise InputError."""
         return {}
 
     def build(self, whole: bool) -> ControlLaw:
@@ -45,11 +46,14 @@ class Composite(Structure):
         raise NotImplementedError
 
     def derived(self, named: Named, problem: Problem) -> Named:
-        """Those of the law's values that the blocks do not give as they stand."""
+        """Return those of the law's parameters that are computed from the blocks' values."""
         return {}
 
     def strains(self, spec: Spec) -> list[Any]:
-        """Operating points of plants that have changed as this structure fears most."""
+        """Return perturbed plants on which Ms is also limited.
+
+        They hold the changes that this structure is most sensitive to.
+        """
         return []
 
     @cached_property
@@ -104,7 +108,7 @@ class Composite(Structure):
         return {"controller.h": generated_header(handover._replace(law=whole, notes=notes))}
 
     def signal_count(self, key: str) -> int:
-        """A number of loops or signals in the shape, which an edited file may have wrong."""
+        """Return a number of loops or signals from the shape, checked as the file may be edited."""
         if not 1 <= (count := int(self.shape[key])) <= MAX_SIGNALS:
             raise InputError(f"The shape's {key!r} must be from 1 to {MAX_SIGNALS}.")
         return count
@@ -124,7 +128,10 @@ class Composite(Structure):
 
 
 def _order_of_signals(law: ControlLaw, network: StoredNetwork) -> str:
-    """What each entry of `controller_update`'s arrays holds. Disturbances follow the outputs."""
+    """Describe which signal each entry of `controller_update`'s arrays holds.
+
+    Among the measurements, disturbances follow the outputs.
+    """
     arrays = {
         "setpoints": network.outputs[: law.setpoints],
         "measured": network.outputs + network.inputs[law.outputs :],

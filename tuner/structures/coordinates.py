@@ -11,15 +11,16 @@ from tuner.search.space import Space
 
 
 class Coordinates:
-    """A point holds the logarithm of each `scaled` parameter's size, and for each other its share
-    of its range. A search moves only the `free` ones, and tells optima apart by the `basins`.
+    """The mapping from a search's points to a control law's parameter values.
 
-    They are clamped as they are decoded, so that an optimum on a bound is a plateau, which every
-    optimizer can hit. `for_steps` says whether setpoint steps count at this stage.
+    A point holds the logarithm of each `scaled` parameter's size, and for each other its share of
+    its range. A search moves only the `free` coordinates, and tells optima apart by those in
+    `basins`. Values are clamped as they are decoded, so that an optimum on a bound is a plateau,
+    which every optimizer can hit. `for_steps` says whether setpoint steps count at this stage.
     """
 
     late: Any = False
-    """Those that are free in a structure's last stage, and only there."""
+    """A mask of the coordinates that are searched in a structure's last stage, and only there."""
 
     def __init__(self, problem: Problem, for_steps: bool) -> None:
         self.problem, each = problem, problem.law.parameters
@@ -35,20 +36,23 @@ class Coordinates:
         return False
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        """Rows of points to rows of the law's values."""
+        """Decode rows of search points into rows of the law's parameter values."""
         spans = np.where(self.scaled, 0.0, self._high - self._low)
         sizes = np.where(self.scaled, np.exp(points), self._low + spans * points)
         return self.problem.plant.direction**self._gains * sizes.clip(self._low, self._high)
 
     def box(self, centre: np.ndarray, radius: float) -> Space:
-        """Within a factor of exp(`radius`) of a point, and only a little beyond any bound."""
+        """Return the search box within a factor of exp(`radius`) of a point.
+
+        It reaches only a little beyond any bound.
+        """
         (low, high), reach = self._bounds(), radius * np.where(self.scaled, 1.0, 0.5)
         centre, beyond = centre.clip(low, high), radius * np.where(self.scaled, 1 / 3, 1 / 20)
         ends = np.maximum(centre - reach, low - beyond), np.minimum(centre + reach, high + beyond)
         return Space(np.column_stack(ends)[self.free])
 
     def other_basin(self, centre: np.ndarray, radius: float) -> Space | None:
-        """Like `box`, where a second optimum is known to hide."""
+        """Return a search box where a second local optimum is known to lie, if there is one."""
         return None
 
     def islands(self, centre: np.ndarray) -> np.ndarray:
@@ -56,7 +60,7 @@ class Coordinates:
         return np.empty((0, len(centre)))
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Points of every shape, each with a loop gain near 1 at some frequency."""
+        """Draw random starting points, each with a loop gain near 1 at some frequency."""
         frequencies, response = self._plant_response()
         pick, shape = rng.integers(len(frequencies), size=(count, 1)), (count, len(self.free))
         sizes = -self._gains * np.log(np.abs(response[pick]) + 1e-300)
@@ -75,7 +79,7 @@ class Coordinates:
         return points.clip(*self._bounds())
 
     def gentler(self, point: np.ndarray) -> np.ndarray:
-        """Ever weaker versions of a point: as a slower loop, and with all gains cut alike."""
+        """Return ever more detuned copies of a point: as a slower loop, and with all gains cut."""
         return np.array(
             [point - 0.5 * steps * way for steps in range(1, 11) for way in self._ways()]
         )

@@ -20,7 +20,10 @@ from tuner.structures.structure import Structure, Tuned
 def structure_for(
     controller: Any, target: str = "native", shape: Shape | None = None, /, **settings: float
 ) -> Structure:
-    """Of a name, a law or its class, or a file that holds one. `settings` are the target's."""
+    """Return the structure for a controller's name, a law or its class, or a file with a law.
+
+    `settings` are those of the `target` firmware.
+    """
     if isinstance(controller, Structure):
         return controller
     named, shape = controller if isinstance(controller, str) else "", shape or {}
@@ -50,7 +53,10 @@ def structure_for(
 
 
 def structure_of(design: Design) -> Structure:
-    """It runs no code of the user's: a design holds their law as a recording."""
+    """Return a stored design's structure.
+
+    It runs no code of the user's: a design holds their law as a recording.
+    """
     asked = design.requirements
     if design.format == 3:
         return _built(asked.controller, asked.target, msgspec.json.encode(asked.shape))
@@ -61,7 +67,10 @@ def structure_of(design: Design) -> Structure:
 
 @functools.lru_cache(32)
 def _built(name: str, target: str, shape: bytes) -> Structure:
-    """Recording its law takes a while, and a report asks for it often."""
+    """Build a structure from its shape in JSON.
+
+    It is cached, as recording its law takes a while and a report asks for it often.
+    """
     one_of("controller", name, CONTROLLERS)
     return structure_for(name, target, msgspec.json.decode(shape))
 

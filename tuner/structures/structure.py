@@ -35,19 +35,20 @@ Rows = list[tuple[str, str]]
 
 
 class Tuned(NamedTuple):
-    """One candidate of a problem."""
+    """A tuning problem, with one candidate's parameter values."""
 
     problem: Problem
     values: np.ndarray
 
 
 class Structure:
-    """`name` is stored as the requirements' controller, and `title` is shown.
+    """A kind of controller: a control law, with how to search, store, export and report it.
 
-    `terms` says which of p, i and d its baseline has, if that is a PID. A structure that
-    `takes_several` signals gets a plant with them all. One that `follows` a motion, or spans
-    some `levels`, gets a model's equations, where it has them. Its `last_goal` is for a last stage
-    of the search, which moves only the `late` coordinates.
+    `name` is stored as the requirements' controller, and `title` is shown. `terms` says which of p,
+    i and d its baseline has, if that is a PID. A structure that `takes_several` signals gets a
+    plant with them all. One that `follows` a motion, or spans some `levels`, gets a model's
+    equations, where it has them. Its `last_goal` is for a last stage of the search, which moves
+    only the `late` coordinates.
     """
 
     terms = usual_goal = last_goal = ""
@@ -64,7 +65,7 @@ class Structure:
         raise InputError("--inference, --sets and --no-schedule need --controller fuzzy.")
 
     def adapted(self, plant: Dynamics) -> Dynamics:
-        """With only the signals that it uses."""
+        """Return the plant with only the signals that this structure uses, or raise InputError."""
         if isinstance(plant, Network):
             raise InputError(
                 f"The plant has {len(plant.inputs)} inputs and {len(plant.outputs)} outputs, and "
@@ -74,7 +75,7 @@ class Structure:
         return plant
 
     def suited(self, spec: Spec) -> Self:
-        """To this plant. The spec has no scenarios yet."""
+        """Return this structure configured for the spec's plant. The spec has no scenarios yet."""
         return self
 
     def usual_motion(self, spec: Spec) -> tuple[float, float] | None:
@@ -90,7 +91,7 @@ class Structure:
 
     @property
     def is_linear(self) -> bool:
-        """Whether it answers signals of every size alike, within its limits."""
+        """Whether the control law is linear while its output is within the limits."""
         return linearised(self.law.recording).is_exact
 
     @property
@@ -102,11 +103,11 @@ class Structure:
         return (Problem if law.recording.is_single else CoupledProblem)(spec, law, self.integrates)
 
     def derived_values(self, spec: Spec) -> np.ndarray | None:
-        """The law's values as they follow from the plant, where a search only refines those."""
+        """Return parameter values computed from the plant, for a search to refine, or None."""
         return None
 
     def is_refuted(self, candidate: Tuned) -> bool:
-        """Whether its values state facts of the plant, and the plant contradicts them."""
+        """Return whether a candidate's values are plant constants that the model contradicts."""
         return False
 
     def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
@@ -120,28 +121,37 @@ class Structure:
         }
 
     def improved(self, design: Design, problem: Problem, task: "Task") -> Design:
-        """A further search, which starts from the best that `law` can do on this problem."""
+        """Return the design after any second search, as for fuzzy rules, from `law`'s optimum."""
         return design
 
     def variations(self, design: Design, problem: Problem, task: "Task") -> Variations | None:
-        """Of a design that was `improved`, for its front. Any other moves in its `coordinates`."""
+        """Return the controllers around an `improved` design, from which its Pareto front is taken.
+
+        None means that the front is searched in the structure's `coordinates`.
+        """
         return None
 
     def advice(self, problem: Problem, values: np.ndarray) -> Iterable[Notice]:
-        """What its user should know, beyond what any design says."""
+        """Return the notices that are particular to this structure, for these parameter values."""
         return ()
 
     def reduced(self, design: Design) -> Design:
-        """As it was before it was `improved`."""
+        """Return the design without what `improved` added, such as fuzzy rules."""
         return design
 
     def baseline(self, design: Design, spec: Spec | None = None) -> Tuned:
-        """What `design.controller` holds. The spec is by default what the design stores of one."""
+        """Return the problem and the parameter values of `design.controller`.
+
+        The spec is by default the one that is rebuilt from the design.
+        """
         values = [getattr(design.controller, name) for name in self.law.names]
         return Tuned(self.problem(spec or Spec.of(design)), np.array(values))
 
     def running(self, design: Design, spec: Spec | None = None) -> Tuned:
-        """What its export runs: the baseline, unless that was `improved`."""
+        """Return the problem and values of the exported controller.
+
+        That is the baseline, unless it was `improved`.
+        """
         return self.baseline(design, spec)
 
     def reviewed(self, design: Design) -> Design:
@@ -149,19 +159,19 @@ class Structure:
         return remeasured(design, *self.baseline(design))
 
     def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
-        """Like `stored`: the design's values under another of its targets."""
+        """Return the design's controller fields, as `stored` does, converted to another target."""
         raise NotImplementedError
 
     def fixed(self, handover: Handover, converters: Converters) -> Scaled:
-        """In integers, if `check_target` allows that."""
+        """Return the controller scaled to fixed-point integers, if `check_target` allows that."""
         raise NotImplementedError
 
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
-        """The controller's text by file name, the main one first."""
+        """Return the exported source code by file name, the main file first."""
         return {"controller.h": generated_header(handover)}
 
     def rows(self, design: Design) -> Rows:
-        """For the summary."""
+        """Return the rows, each a label and a text, that show the controller in the summary."""
         return [(self.title, self.described(design, self.law.names))]
 
     def described(self, design: Design, names: Collection[str]) -> str:
@@ -174,11 +184,11 @@ class Structure:
         )
 
     def own_gains(self, design: Design) -> tuple[float, ...]:
-        """As they are written in the firmware."""
+        """Return the design's gains in the firmware's own form and units."""
         return tuple(self.baseline(design).values.tolist())
 
     def claim(self, design: Design) -> str:
-        """What the model shows."""
+        """Return a phrase on what the model shows of the design's stability, with its Ms."""
         if self.is_linear:
             return f"Stable, with Ms {design.metrics.ms:.2f}, on the model"
         return f"Settles on the model, with an equivalent Ms of {design.metrics.ms:.2f}"

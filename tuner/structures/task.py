@@ -32,7 +32,10 @@ class InUse(NamedTuple):
         return self.tuned.problem.spec.requirements.target
 
     def run_under(self, asked: Requirements) -> bool:
-        """Whether they are values of the very law that is tuned, and so could be kept."""
+        """Return whether the gains in use belong to the firmware law being tuned.
+
+        Only then could they be kept.
+        """
         own = self.tuned.problem.spec.requirements
         return (own.target, own.settings) == (asked.target, asked.settings)
 
@@ -49,6 +52,6 @@ class Task(NamedTuple):
     bolder: tuple[float, ...] = ()
     """Limits on Ms to fall back on, if the move never arrives within the spec's own."""
     objectives: tuple[str, ...] = ()
-    """Those of a front, if the user has picked them."""
+    """The objectives of a Pareto front, if the user has picked them."""
     force: bool = False
     """Whether to hand over a design that would otherwise be withheld."""

@@ -11,10 +11,11 @@ from tuner.search.space import Space
 
 
 class Variations(NamedTuple):
-    """`values` turns rows of points of `space` into the `problem`'s candidates.
+    """The search space around a design, in which its Pareto front is sought.
 
-    The first of `starts` is the design itself. `design` measures one candidate under the
-    requirements of the problem that it is given, and is None if the candidate fails.
+    `values` turns rows of points of `space` into the `problem`'s candidates. The first of `starts`
+    is the design itself. `design` measures one candidate under the requirements of the problem that
+    it is given, and returns None if the candidate fails.
     """
 
     problem: Problem
