@@ -27,14 +27,14 @@ from tuner.structures.structure import Rows
 
 MAX_LOOPS = 3
 LONGEST_RESET = 20.0
-"""An outer loop's Ti, times the frequency at which its link lags by 180°."""
+"""The bound on an outer loop's Ti, times the frequency in rad/s at which its link lags by 180°."""
 
 
 class Nested(ControlLaw):
-    """The outermost loop comes first, and runs at `every` such step.
+    """A cascade of PID loops, the outermost first, which runs only once in `every` samples.
 
-    Where a loop's output is cut short, the next one out takes as its limit the setpoint that would
-    just have fitted, and so unwinds.
+    For anti-windup, where a loop's output saturates, the next one out takes as its limit the
+    setpoint that would just have fitted.
     """
 
     def __init__(self, loops: list[Terms], every: int) -> None:
@@ -104,7 +104,10 @@ class Cascaded(Composite):
 
     @property
     def _terms(self) -> list[str]:
-        """SimpleFOC's angle loop has nothing to unwind it, and an angle needs no integral."""
+        """The terms of each loop, such as "pi", from the outermost.
+
+        SimpleFOC's angle loop is P only: it has no anti-windup, and an angle needs no integral.
+        """
         if self.target != "simplefoc":
             return ["pid", *["pi"] * (self.signal_count("loops") - 1)]
         if (self.shape["loops"], self.shape["angle"], self.shape["every"]) != (2, 1, 1):
@@ -120,12 +123,19 @@ class Cascaded(Composite):
         return Nested(loops, every if whole else 1)
 
     def problem(self, spec: Spec) -> Problem:
-        """For Ms, a slower outer loop counts as a quick one with the stalest reading."""
+        """Return the tuning problem, in which a slower outer loop counts as a delayed one for Ms.
+
+        The delay is the greatest age of its reading.
+        """
         problem: Any = super().problem(spec)
         return replace(problem, staleness=(self.shape["every"] - 1) * spec.period)
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        """With the loop inside it closed, each drives its own link over that one's."""
+        """Return a block of PID coordinates for each loop.
+
+        With the loop inside it closed, an outer loop's plant is about its own link divided by the
+        inner one.
+        """
         links, period, blocks = _links(problem.spec), problem.spec.period, list[Block]()
         for at, (terms, own) in enumerate(zip(self._terms, links, strict=True), 1):
             inner = links[at] if at < len(links) else None
@@ -166,7 +176,7 @@ def _links(spec: Spec) -> list[Any]:
 
 
 def _lag(link: Any, frequency: float) -> float:
-    """In radians."""
+    """Return a link's phase lag in radians, less a quarter turn, at a frequency in rad/s."""
     answers = [
         link.direction * link.response(each) for each in np.geomspace(1e-3, 1, 60) * frequency
     ]

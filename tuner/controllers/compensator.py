@@ -18,14 +18,20 @@ from tuner.structures.composite import Composite
 from tuner.structures.structure import Rows
 
 FASTEST_POLE = 3.0
-"""In Hz, times the period. Tustin's rule puts it at z = −0.8; any faster, it would ring."""
+"""The highest pole frequency in Hz, times the period.
+
+Tustin's rule puts it at z = −0.8; any faster, it would ring.
+"""
 
 MAX_LEAD = 20.0
-"""A lead's pole over its zero."""
+"""The largest ratio of a lead's pole frequency to its zero's."""
 
 
 class Compensating(Composite):
-    """Two zeros over an integrator are an ideal PID, so its gains make good coordinates."""
+    """The structure of a lead-lag, 2P2Z or 3P3Z compensator.
+
+    Two zeros over an integrator are an ideal PID, so the search moves that PID's gains.
+    """
 
     @property
     def title(self) -> str:  # type: ignore[override]

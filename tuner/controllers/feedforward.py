@@ -29,11 +29,13 @@ from tuner.structures.stored_motion import with_motion
 from tuner.structures.structure import Rows, Tuned
 
 MAX_LEAD = 5.0
-"""A disturbance's jump is passed on at most this many times as strongly as its level."""
+"""The largest ratio of a disturbance feedforward's high-frequency gain to its steady gain."""
 
 MOST_FRICTION = 1 / 8
-"""As a share of the output's range. In a design that does not store the plant's friction, ks is
-taken to match it up to this."""
+"""The most friction that is assumed, as a share of the controller's output range.
+
+In a design that does not store the plant's friction, ks is taken to match it up to this.
+"""
 
 
 class Feedforward(Notched):
@@ -48,7 +50,10 @@ class Feedforward(Notched):
         return "disturbance" if "waits" in self.shape else "profile"
 
     def adapted(self, plant: Dynamics) -> Dynamics:
-        """Of a plant that was written down, every input but the first is a disturbance."""
+        """Return the plant with one output, one actuator and its measured disturbances.
+
+        If it marks no input as a disturbance, every input but the first is one.
+        """
         if not isinstance(plant, Network):
             return plant
         first = plant.actuators if plant.actuators < len(plant.inputs) else 1
@@ -96,7 +101,10 @@ class Feedforward(Notched):
 
     @cached_property
     def _switched_on(self) -> list[ControlLaw]:
-        """The linear and the whole law as they are simulated, with room for two rests."""
+        """The linear and the whole law as simulated, with settings for two resting points.
+
+        Those are the output and the input at the start of a move, and at the working point.
+        """
         laws = [self._following(whole, (0.0,) * 4) for whole in (False, True)]
         return [law.having(recording=law.recording) for law in laws]
 
@@ -113,7 +121,10 @@ class Feedforward(Notched):
         return replace(problem, law=law, whole=whole)
 
     def baseline(self, design: Design, spec: Spec | None = None) -> Tuned:
-        """A design's own spec keeps its motion, since only that shows ks, kv and ka."""
+        """Return the design's problem and values, with its motion profile among the scenarios.
+
+        Only that motion shows the effect of ks, kv and ka.
+        """
         if spec or "waits" in self.shape or not design.requirements.profile:
             return super().baseline(design, spec)
         spec, (low, high) = Spec.of(design), check_limits(design.requirements.limits)
@@ -153,7 +164,11 @@ class Feedforward(Notched):
         ]
 
     def _disturbances(self, spec: Spec) -> list[Knob]:
-        """Each starts as the ratio of the two links, as far as one lead and one lag can be."""
+        """Return the coordinates of each measured disturbance's feedforward: gain, lead and lag.
+
+        They start as the lead-lag approximation of minus the disturbance's link over the
+        actuator's.
+        """
         network: Any = spec.nominal.dynamics
         (main, *others), knobs = network.links[0], []
         for at, link in enumerate(others, 1):
@@ -169,7 +184,10 @@ class Feedforward(Notched):
         return knobs
 
     def usual_motion(self, spec: Spec) -> tuple[float, float] | None:
-        """Brisk, but well within the limits."""
+        """Return the speed and acceleration of a default motion: brisk, but well within the limits.
+
+        Disturbance feedforward needs no motion, and gets None.
+        """
         if "waits" in self.shape:
             return None
         (low, high), held = check_limits(spec.requirements.limits), spec.nominal.input
@@ -195,7 +213,10 @@ class Feedforward(Notched):
 
 
 def _inverse(spec: Spec) -> np.ndarray:
-    """The inputs that a unit of output, of its rate and of its acceleration need."""
+    """Return the input needed per unit of output, of its rate and of its acceleration.
+
+    These are the first three terms of the inverse plant's series in s, with its delay.
+    """
     plant = spec.nominal.linear
     late = plant.delay + spec.latency + spec.period / 2
     top, bottom = (np.pad(part[::-1], (0, 3))[:3] for part in plant.polynomials)

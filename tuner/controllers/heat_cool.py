@@ -21,7 +21,10 @@ from tuner.structures.structure import Rows
 
 
 class SplitRange(ControlLaw):
-    """A negative demand is multiplied by `cooling`. A twin keeps to one `side`, whatever it is."""
+    """A split-range PID, whose negative demand is multiplied by the factor `cooling`.
+
+    Given a `side`, it is the linear twin that uses that side's factor whatever the demand's sign.
+    """
 
     _pid = Terms("pid")
     parameters = *_pid.parameters, Parameter("cooling", False, 0, None, None)

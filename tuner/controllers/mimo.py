@@ -24,8 +24,11 @@ _GAINS = "kp", "ki", "kd"
 
 
 class MatrixPid(ControlLaw):
-    """kp_12 leads from output 2 to actuator 1. Each output has its own filter and setpoint weight,
-    and each actuator its own integral, which its own saturation unwinds."""
+    """A multivariable PID with matrices of gains, in which kp_12 leads from output 2 to actuator 1.
+
+    Each output has its own filter and setpoint weight, and each actuator its own integral, with
+    back-calculation anti-windup.
+    """
 
     def __init__(self, size: int) -> None:
         self.setpoints = self.measurements = self.outputs = size
@@ -67,8 +70,11 @@ class MatrixPid(ControlLaw):
 
 
 class Mimo(Square):
-    """Each matrix is the inverse of the steady gains, times a PID for each output that leaks into
-    the others by shares of its own. With no leaks, that is static decoupling."""
+    """The structure of a multivariable PID, which is searched around static decoupling.
+
+    Each gain matrix is the inverse of the plant's steady gains, times a PID for each output with
+    cross terms to the others. With no cross terms, that is static decoupling.
+    """
 
     title = "MIMO PID"
 

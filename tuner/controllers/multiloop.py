@@ -24,7 +24,7 @@ from tuner.structures.structure import Rows
 
 
 class Paired(ControlLaw):
-    """`pairing` holds each output's actuator."""
+    """Decentralised control: one PID for each output, on the actuator that `pairing` gives it."""
 
     def __init__(self, pairing: list[int]) -> None:
         self._pairing = pairing
@@ -47,7 +47,7 @@ class Paired(ControlLaw):
 
 
 class Square(Composite):
-    """For as many actuators as outputs."""
+    """The base of structures for square plants, which have as many actuators as outputs."""
 
     takes_several = alike = True
 
@@ -72,7 +72,10 @@ class Multiloop(Square):
     title = "Multiloop PID"
 
     def shape_for(self, spec: Spec) -> Shape:
-        """Nearest to no interaction, among pairings in which no loop turns another's sign."""
+        """Choose the pairing whose relative gain array is nearest to the identity.
+
+        Only pairings with positive relative gains and a positive Niederlinski index qualify.
+        """
         network: Any = spec.nominal.dynamics
         relative, size = relative_gains(network), network.actuators
         sound = [
@@ -131,7 +134,10 @@ class Multiloop(Square):
 
 
 def relative_gains(network: Network) -> np.ndarray:
-    """Bristol's array: each link's gain with the other loops open, over that with them closed."""
+    """Return Bristol's relative gain array; infinite if the steady gains are singular.
+
+    Each entry is a link's gain with the other loops open, over that with them closed.
+    """
     try:
         return network.gains * np.linalg.inv(network.gains).T
     except np.linalg.LinAlgError:

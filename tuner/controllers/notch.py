@@ -22,19 +22,23 @@ from tuner.structures.blocks import Block, Knob, Knobs
 from tuner.structures.composite import Composite
 
 MAX_NOTCHES, SHIFT, SHARP = 3, 0.1, 0.3
-"""Resonances move by `SHIFT` in a strain. `SHARP` is the most damping that counts as one."""
+"""The most notches, the shift of a resonance, and the damping below which there is one.
+
+Resonances are moved by the share `SHIFT` to check robustness.
+"""
 
 OWN_REACH, GIVEN_REACH = 2.0, 1.3
 """By what factor the search may move a notch. Above the resonance, a wide one may serve better."""
 
 _HIGHEST = 0.45
-"""A notch's frequency times the period."""
+"""The highest notch frequency in Hz, times the period."""
 
 
 class Filtered(ControlLaw):
-    """Each notch is a state-variable filter, which stays accurate in a float at any frequency.
+    """A PID followed by notch filters and, if there are any, a first-order low-pass.
 
-    Its depth is its gain at the centre, and its width the damping of its poles.
+    Each notch is a state-variable filter, which stays accurate in a float at any frequency. Its
+    depth is its gain at the centre, and its width the damping of its poles.
     """
 
     def __init__(self, pid: Terms, notches: int) -> None:
@@ -73,7 +77,10 @@ class Filtered(ControlLaw):
 
 
 class Notched(Composite):
-    """`shape["notch"]` holds the frequencies that the user gave, and "centres" those in use."""
+    """The structure of a PID with notch filters.
+
+    `shape["notch"]` holds the frequencies that the user gave, and "centres" those in use, in Hz.
+    """
 
     @property
     def title(self) -> str:  # type: ignore[override]
@@ -115,7 +122,10 @@ class Notched(Composite):
         return [PidBlock(self.name, problem, for_steps), Knobs(*knobs)]
 
     def strains(self, spec: Spec) -> list[OperatingPoint]:
-        """A softer or stiffer spring moves poles and zeros, and another load the poles alone."""
+        """Return the plant with its resonances shifted down and up by `SHIFT`.
+
+        A softer or stiffer spring moves poles and zeros, and another load the poles alone.
+        """
         plant = spec.nominal.linear
         if "centres" not in self.shape or not resonances(plant):
             return []
@@ -127,7 +137,7 @@ class Notched(Composite):
 
 
 def resonances(plant: LinearPlant) -> list[float]:
-    """In Hz, from the lowest."""
+    """Return the frequencies of the plant's lightly damped poles, in Hz, from the lowest."""
     poles = plant.poles[_is_sharp(plant.poles) & (plant.poles.imag > 0)]
     return sorted((np.abs(poles) / (2 * math.pi)).tolist())
 
@@ -137,7 +147,10 @@ def _is_sharp(roots: np.ndarray) -> np.ndarray:
 
 
 def _shifted(plant: LinearPlant, poles: float, zeros: float) -> LinearPlant:
-    """With its sharp roots at these multiples of their frequencies, and the same steady gain."""
+    """Return the plant with its lightly damped poles and zeros moved by these factors.
+
+    Its steady gain stays the same.
+    """
     top, bottom = (
         np.atleast_1d(np.poly(moved if plant.period is None else np.exp(moved * plant.period))).real
         for roots, share in ((plant.zeros, zeros), (plant.poles, poles))

@@ -24,9 +24,10 @@ _GAINS = "kp", "ki", "kd"
 
 
 class ScheduledPid(ControlLaw):
-    """It adds up the changes in its terms, so a change of gain alone never moves the output.
+    """A gain-scheduled PID in velocity form, so that a change of gain alone never moves the output.
 
-    Beyond the first and the last level the gains stay theirs. A twin is `held` at one level.
+    The gains are interpolated linearly between the levels, and stay constant beyond the first and
+    the last. Its linear twin is `held` at one level.
     """
 
     shared = *ControlLaw.shared, "levels"
@@ -84,7 +85,10 @@ class Scheduled(Composite):
         return ScheduledPid(self.shape["levels"], None if whole else int(self.shape["nominal"]))
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        """Each level's gains are the nominal ones, times factors that even out the plant."""
+        """Return the coordinates: a nominal PID, and factors on its gains for each level.
+
+        The factors start at those that even out the plant's gain.
+        """
         spec, knobs, frequency = problem.spec, [], problem.plant.critical_frequency / 3
         for at, level in enumerate(self.shape["levels"]):
             point = min((spec.nominal, *spec.peers), key=lambda each: abs(each.output - level))

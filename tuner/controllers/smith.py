@@ -27,7 +27,10 @@ MAX_PERIODS = 10_000
 
 
 class SmithPredictor(ControlLaw):
-    """Its model has a gain and two lags, and counts from the output that it started with."""
+    """A PID with a Smith predictor, whose model has a gain, two lags and a delay of `periods`.
+
+    The model's input is the change in the controller's output since the start.
+    """
 
     _pid = Terms("pid")
     parameters = *_pid.parameters, Number("model_gain", -1e30, 1e30), Time("lag"), Time("lag_2")
@@ -95,7 +98,7 @@ class Smith(Composite):
 
 
 def _reduced(plant: LinearPlant, period: float) -> tuple[float, float, float]:
-    """The two slowest lags, and a dead time that makes up the plant's mean lateness."""
+    """Return the plant's two slowest lags, and a dead time that takes in the rest, in seconds."""
     lags = sorted(-(1 / plant.poles).real, reverse=True)
     lag, lag_2 = (max(each, period / 20) for each in [*lags, 0.0, 0.0][:2])
     return lag, lag_2, plant.delay + max(sum(lags[2:]) + (1 / plant.zeros).real.sum(), 0.0)

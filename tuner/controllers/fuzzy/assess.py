@@ -1,4 +1,4 @@
-"""Given rules on a problem, beside its best PID."""
+"""Assess fuzzy rules against the requirements, and against the best PID for the same problem."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,11 +22,14 @@ from tuner.results.fuzzy import Fuzzy, digest
 from tuner.structures.structure import Tuned
 
 SMALLEST = 0.004
-"""The least amplitude, as a share of the error's range, unless the noise is smaller still."""
+"""The least amplitude at which the describing function is taken, as a share of the error's range.
+
+The noise's amplitude is added if it is smaller still.
+"""
 
 
 class Assessor:
-    """`design` holds the best PID of `problem`."""
+    """A judge of fuzzy rules against the best PID for `problem`, which `design` holds."""
 
     def __init__(self, problem: Problem, design: Design) -> None:
         self.pid, self.design = Tuned(problem, np.array(design.controller.gains)), design
@@ -87,7 +90,7 @@ class Assessor:
         return msgspec.structs.replace(self.design, **found, fuzzy=fuzzy)
 
     def _share(self, usual: Problem, law: FuzzyLaw, values: np.ndarray) -> float:
-        """Of the PID's cost."""
+        """Return the rules' cost on a problem, as a share of the PID's."""
         ours, theirs = (
             replace(usual, law=law).simulate(values[None]),
             usual.simulate(self.pid.values[None]),

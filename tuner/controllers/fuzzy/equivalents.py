@@ -19,10 +19,10 @@ from tuner.results.fuzzy import Equivalent
 def equivalent_gains(
     law: FuzzyLaw, values: np.ndarray, swings: np.ndarray, phases: int
 ) -> np.ndarray:
-    """The native PID's gains, by swing and by candidate.
+    """Return the PID gains that match the rules' describing function, by swing and candidate.
 
-    A row of `swings` holds the setpoint, the error's amplitude and its rate's. The rules are odd,
-    so `phases` points of half a cycle will do.
+    They are the native PID's. A swing is a sinusoid: a row of `swings` holds the setpoint, the
+    error's amplitude and its rate's. The rules are odd, so `phases` points of half a cycle will do.
     """
     return _as_pid(law, values, _first_harmonics(law, values, _cycles(swings, phases)))
 
@@ -35,7 +35,10 @@ def _cycles(swings: np.ndarray, phases: int) -> np.ndarray:
 
 
 def _first_harmonics(law: FuzzyLaw, values: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-    """Of the action and of the trim, with the error and with its rate. They do not depend on tf."""
+    """Return the first harmonics of the rules' direct action and of their integrated trim.
+
+    Each has a part in phase with the error, and one with its rate. They do not depend on tf.
+    """
     sums = _harmonics(law.inference, law.side, len(law.levels))(law.settings, values, cycles)
     return sums.transpose(2, 0, 1)
 
@@ -66,7 +69,11 @@ def _harmonics(inference: Sugeno | Mamdani, side: int, levels: int) -> Tabulatio
 
 
 class Equivalents:
-    """For swings of each amplitude, at each frequency, on each of the `pid` problem's models."""
+    """The describing function of fuzzy rules, as equivalent PID gains.
+
+    It is taken for sinusoids of each amplitude, at each frequency, on each of the `pid` problem's
+    models.
+    """
 
     def __init__(
         self,
@@ -90,11 +97,14 @@ class Equivalents:
         return self._feedback(self.gains(values))
 
     def gains(self, values: np.ndarray) -> np.ndarray:
-        """By setpoint, probe and candidate."""
+        """Return the equivalent PID gains, by setpoint, probing sinusoid and candidate."""
         return self._gains(values, _first_harmonics(self._law, values, self._cycles))
 
     def filtered(self, values: np.ndarray) -> tuple[np.ndarray, Feedback]:
-        """With tf raised to the least that a PID may have for the gains of any swing."""
+        """Return the candidates with a long enough derivative filter, and their feedback.
+
+        Its tf is raised to the least that a PID may have, for the equivalent gains of any sinusoid.
+        """
         harmonics, values = _first_harmonics(self._law, values, self._cycles), values.copy()
         direct, braking, ki, integrated_rate = harmonics
         kp = direct + integrated_rate + ki * self._law.period + 1e-300
@@ -113,7 +123,7 @@ class Equivalents:
         return list(rows.reshape(*gains.shape[:-1], -1)[self._groups])
 
     def table(self, values: np.ndarray) -> list[Equivalent]:
-        """For one stable candidate: at each setpoint and amplitude, the gains of highest Ms."""
+        """List a stable candidate's equivalent gains of highest Ms, by setpoint and amplitude."""
         spec, gains, found = self._pid.spec, self.gains(values[None]), self(values[None])
         rows: dict[tuple[float, float], Equivalent] = {}
         for at in spec.own_models:

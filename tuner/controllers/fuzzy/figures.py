@@ -26,7 +26,7 @@ _CROWDED = 0.1
 
 
 class Table(NamedTuple):
-    """Each row is an error set's name and peak, then its rules' outputs."""
+    """A rule table for the report. Each row is an error set's name and peak, then its outputs."""
 
     title: str
     columns: list[tuple[str, float]]
@@ -78,7 +78,10 @@ def _table(rules: RuleBase, level: Level, output: str) -> Table:
 
 
 def _sets_figure(rules: RuleBase, level: Level) -> Figure:
-    """Inputs' outer sets go on for ever, and outputs' come down again."""
+    """Draw the membership functions.
+
+    The inputs' outermost sets are open-ended; outputs' are not.
+    """
     families = {
         name: (SET_NAMES[rules.sets], _input_peaks(rules, level, name))
         for name in ("error", "rate")
@@ -124,7 +127,10 @@ def _draw_sets(
 
 
 def _surface_figure(rules: RuleBase, level: Level, period: float) -> Figure:
-    """The axes give each pair of neighbouring sets the same room, however close they are."""
+    """Draw the control surfaces as contours over the error and its rate.
+
+    The axes give each pair of neighbouring sets the same room, however close they are.
+    """
     law, numbers = rules.law(period, -np.inf, np.inf), np.arange(rules.sets)
     errors, rates = (_input_peaks(rules, level, name) for name in ("error", "rate"))
     fine = np.linspace(0, numbers[-1], 12 * numbers[-1] + 1)
@@ -149,7 +155,7 @@ def _surface_figure(rules: RuleBase, level: Level, period: float) -> Figure:
 
 
 def _contour_heights(surface: np.ndarray) -> np.ndarray:
-    """Round numbers, of which each band covers a like share of the picture."""
+    """Return round contour levels, chosen so that each band covers a like share of the picture."""
     sizes = np.abs(surface[np.abs(surface) > 1e-9 * np.abs(surface).max()])
     found = np.quantile(sizes, np.linspace(0.04, 0.93, 7)) if len(sizes) else [1.0]
     upper = np.unique([float(f"{height:.2g}") for height in found])

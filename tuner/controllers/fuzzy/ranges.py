@@ -10,7 +10,10 @@ from tuner.specification.defaults import STEP_SHARE
 
 
 class Ranges(NamedTuple):
-    """`frequencies` are the PID's crossover, its peak of sensitivity and one above, in rad/s."""
+    """The largest error and error rate to expect, and the frequencies at which to probe the rules.
+
+    `frequencies` are the PID's crossover, its peak of sensitivity and one above, in rad/s.
+    """
 
     error: float
     rate: float

@@ -33,7 +33,7 @@ from tuner.tuning.optimum import find_optimum
 from tuner.tuning.solve import design_of
 
 RESERVED = 2
-"""Trials that the PID must leave: one of the rules, and its repeat."""
+"""The number of rig trials kept back from the PID: one for the rules, and one to repeat it."""
 
 TOLERATED = 1.03
 """Rules that measure more than this share of the PID's cost give way to others, or to the PID."""
@@ -149,7 +149,11 @@ def _assessor_on(session: Session, model: Model, seed: int) -> Assessor:
 def _contest(
     session: Session, pid: Gains, candidates: Iterator[Design]
 ) -> tuple[Design | None, float]:
-    """Try each until one matches the PID, and repeat the best. Its cost is a share of the PID's."""
+    """Try sets of rules on the rig until one matches the PID, then repeat the best.
+
+    Return that design, and its measured cost as a share of the PID's; None and infinity if none was
+    tried.
+    """
     tried: list[Design] = []
 
     def share(design: Design) -> float:
@@ -172,7 +176,7 @@ def _contest(
 
 
 def _unscheduled(session: Session, assessor: Assessor) -> Iterator[Design]:
-    """The design's own rules if they are sound, then rules tuned on the refitted model."""
+    """Yield the design's own rules if they are sound, then rules tuned on the refitted model."""
     given = session.start.fuzzy
     if own := given and _if_sound(assessor.with_rules(given.rules)):
         yield own
@@ -188,7 +192,10 @@ def _unscheduled(session: Session, assessor: Assessor) -> Iterator[Design]:
 
 
 def _within_schedule(session: Session, assessor: Assessor) -> Iterator[Design]:
-    """Trials at one setpoint can vouch for no bolder schedule, so it is only ever weakened."""
+    """Yield the scheduled design with the mildest gain cut at this setpoint that makes it sound.
+
+    Trials at one setpoint cannot vouch for a bolder schedule, so it is only ever weakened.
+    """
     start, setpoint = session.start, session.bench.rig.settings.setpoint
     assert start.fuzzy and setpoint is not None
     given = start.fuzzy.rules

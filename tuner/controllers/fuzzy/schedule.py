@@ -17,14 +17,20 @@ _SHARES = 1.0, 0.9, 0.8, 0.65, 0.5, 0.35, 0.25
 
 
 class Cut(NamedTuple):
-    """What is left of a level's whole output, and beyond that of its integral action."""
+    """A gain cut at one level of a schedule, as the shares that are kept.
+
+    `whole` scales all of its output, and `integral` scales its integral action further.
+    """
 
     whole: float = 1.0
     integral: float = 1.0
 
 
 def cuts(rules: RuleBase) -> list[Cut]:
-    """The mildest first. On a lag-dominated plant, less gain alone can raise Ms."""
+    """Return the gain cuts to try, the mildest first.
+
+    They cut the integral separately, since on a lag-dominated plant less gain alone can raise Ms.
+    """
     pairs = product(_SHARES, _SHARES if "trim" in rules.outputs else [1.0])
     return sorted((Cut(*pair) for pair in pairs), key=lambda cut: -(cut.whole**2) * cut.integral)
 
@@ -46,7 +52,10 @@ def visited_level(rules: RuleBase, setpoint: float) -> float | None:
 
 
 def weakened(rules: RuleBase, setpoint: float, cut: Cut) -> RuleBase:
-    """Only the visited level is cut. Where there is no such level, one is added."""
+    """Return the rules with the cut applied to the schedule's level at this setpoint alone.
+
+    Where there is no such level, one is added.
+    """
     if cut == Cut():
         return rules
     levels = {level.setpoint: level for level in rules.levels}

@@ -29,7 +29,11 @@ class Shape(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """Whether the rules move, how far as a share of their reach, and how closely Ms is probed."""
+    """One stage of the search for rules.
+
+    It says whether the `rules` move or only the PID-like gains, how far as a share of their full
+    `reach`, and whether Ms is probed on a `dense` set of amplitudes.
+    """
 
     rules: bool
     reach: float
@@ -45,7 +49,7 @@ _SLACK = 0.005
 
 
 def tune_rules(assessor: Assessor, shape: Shape, progress: Progress | None) -> Design:
-    """The best design that meets the requirements, or else the nearest."""
+    """Search for rules; return the best design that meets the requirements, or the nearest."""
     search = _Search(assessor, shape)
     record, point = assessor.design.search, search.shapes.start
     rng = np.random.default_rng(record.seed)
@@ -101,7 +105,11 @@ class _Search:
         self.history: list[tuple[int, float]] = []
 
     def probe(self, dense: bool) -> None:
-        """A search finds the gaps between probes, so its records may not stand with more."""
+        """Choose the sinusoids at which Ms is checked: the usual set, or the `dense` one.
+
+        A search exploits the gaps between them, so the best cost so far is forgotten for the dense
+        set.
+        """
         self._probes = self._assessor.probes(self._law, dense)
         problem, pid = self._assessor.pid
         # A hair's error may have put the PID's search on the fine grid. Ours has slack for that.
@@ -112,7 +120,11 @@ class _Search:
         self._least = np.inf if dense else self._least
 
     def costs(self, points: np.ndarray) -> np.ndarray:
-        """A miss costs a steep slope and not a cliff: the optimum lies on hundreds of edges."""
+        """Return each point's cost, with a penalty in proportion to its missed requirements.
+
+        The penalty is a steep slope and not a cliff, since the optimum lies on hundreds of
+        constraints.
+        """
         asked, (gains, found) = self._asked, self._gains(points)
         excess = (self._problem.needed_ms(found) - 1) / (asked.ms - 1) - (1 - _SLACK)
         result, near = FAILS * (1 + excess), np.flatnonzero(excess < 0.5)
@@ -131,11 +143,19 @@ class _Search:
         return result
 
     def _gains(self, points: np.ndarray) -> tuple[np.ndarray, Feedback]:
-        """The rules must not win by filtering their rate less than a PID has to."""
+        """Decode points into the law's values and their linearised feedback.
+
+        The rate's filter is held to a PID's minimum, so that the rules cannot win by filtering
+        less.
+        """
         return self._probes.filtered(self.shapes.gains(points))
 
     def confirmed(self, last: np.ndarray) -> Design:
-        """The latest record that stands up to every check, unless the PID's own rules do better."""
+        """Return the design of the latest best point that passes every check.
+
+        The starting rules, which copy the PID, win if they do better. If none passes, return the
+        nearest.
+        """
         count, nearest, found = len(self._records), None, []
         back = dict.fromkeys(count - round(1.6**n) for n in range(16))
         records = [self._records[index] for index in back if index >= 0]

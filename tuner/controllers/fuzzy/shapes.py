@@ -11,15 +11,21 @@ from tuner.controllers.fuzzy.ranges import Ranges
 from tuner.search.space import Space
 
 LEAST_GAP = 0.01
-"""Between two peaks, as a share of the range."""
+"""The least gap between two membership functions' peaks, as a share of the range."""
 
 _CLIPPED = 0.62
-"""Near the centre, Mamdani's centroid is steeper than its table by about the inverse of this."""
+"""The factor on Mamdani outputs that matches their slope near zero error to the PID's.
+
+There the centroid is steeper than its table by about the inverse of this.
+"""
 
 
 class Shapes:
-    """A point holds, as changes from the start: ln tf and ln tt; for each level, ln kp, ln ki,
-    ln kd and b; ln of the two inputs' ranges; ln of the gaps between their peaks; the rules."""
+    """The search coordinates of a fuzzy controller, with the PID at their origin.
+
+    A point holds changes to: ln tf and ln tt; for each level, ln kp, ln ki, ln kd and b; ln of the
+    two inputs' ranges; ln of the gaps between their peaks; and the rules.
+    """
 
     def __init__(self, law: FuzzyLaw, terms: str, pid: np.ndarray, ranges: Ranges) -> None:
         self._law, self._terms, self._pid, self._ranges = law, terms, pid, ranges
@@ -49,7 +55,7 @@ class Shapes:
         )
 
     def gains(self, points: np.ndarray) -> np.ndarray:
-        """Rows of whole points to rows of the law's gains."""
+        """Decode rows of search points, with all their coordinates, into the law's values."""
         times, levels, ranges, error_gaps, rate_gaps, action, trim = (
             points[:, s] for s in self._slices
         )
@@ -88,7 +94,10 @@ class Shapes:
         return np.hstack([times, np.stack(factors, axis=2).reshape(count, -1), *peaks, *tables])
 
     def _peaks(self, gaps: np.ndarray) -> np.ndarray:
-        """Sugeno's sets start out crowded near 0, where a loop spends its time."""
+        """Decode log gaps into the peaks of an input's positive sets, as shares of its range.
+
+        Sugeno's sets start out crowded near 0, where a loop spends its time.
+        """
         side = gaps.shape[1]
         growth = np.log(12.0) / max(side - 1, 1) * self._sugeno
         widths = np.exp(gaps + growth * np.arange(side))
@@ -104,7 +113,10 @@ class Shapes:
         action: np.ndarray,
         trim: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each rule departs from the plane by a multiple of the size that is natural there."""
+        """Return the Sugeno rule tables of the action and of the trim.
+
+        Each rule departs from the PID's plane by a multiple of the terms' size at that rule.
+        """
         error, rate = (np.hstack([-p[:, ::-1], np.zeros((len(p), 1)), p]) for p in peaks)
         sets, after = error.shape[1], slice(-action.shape[1], None)
         error, rate = np.repeat(error, sets, axis=1)[:, after], np.tile(rate, sets)[:, after]
@@ -112,7 +124,10 @@ class Shapes:
         size = shares[:, :1] * np.abs(error) + shares[:, 1:] * np.abs(rate)
 
         def moved(plane: np.ndarray, by: np.ndarray, size: np.ndarray) -> np.ndarray:
-            """A steady error is always opposed, so the loop cannot stall short of its setpoint."""
+            """Shift the rules off the plane, but only scale those at zero rate.
+
+            A steady error is thus always opposed, and the loop cannot stall short of its setpoint.
+            """
             return np.where(rate == 0, plane * np.exp(by), plane + by * size)
 
         if self._terms == "pi":

@@ -15,11 +15,14 @@ from tuner.analysis.scenarios import ScenarioMaker, timed
 from tuner.notices import Notice, note
 
 SHARES = 0.8, -0.6, 0.42, -0.28, 0.18, -0.1, 0.05, -0.01
-"""Of the usual step."""
+"""The sizes of the smaller steps, as signed shares of the usual setpoint step."""
 
 
 class SmallSteps:
-    """Where the PID itself misses a limit, as from friction, its own figure is the limit."""
+    """A check of fuzzy rules' overshoot and settling time on steps smaller than the usual one.
+
+    Where the PID itself misses a limit, as from friction, its own figure is the limit.
+    """
 
     def __init__(self, problem: Problem, pid: np.ndarray, law: ControlLaw) -> None:
         spec, asked = problem.spec, problem.spec.requirements

@@ -18,11 +18,11 @@ DELAY_SHARE = 0.5
 """The added delay, as a share of the best PID's delay margin."""
 
 UNSEEN = 8
-"""The steps, and as many loads, for each plant."""
+"""The number of validation steps, and of validation loads, for each plant."""
 
 
 class Stress:
-    """Each scenario as it is, with more gain, and with more delay."""
+    """Robustness runs: each scenario on the model, with more plant gain, and with more delay."""
 
     def __init__(self, problem: Problem, pid: np.ndarray, delay_margin: float | None) -> None:
         spec = problem.spec
@@ -37,7 +37,10 @@ class Stress:
         self._usual = list(self._runs(problem, pid))
 
     def outcomes(self, problem: Problem, values: np.ndarray) -> dict[str, bool] | None:
-        """Whether all runs of each kind come to rest. None if any does worse than the PID's."""
+        """Return, for each change to the plant, whether all its runs come to rest.
+
+        Return None if any run ends with clearly more oscillation than under the PID.
+        """
         rests = dict.fromkeys(self._changes, True)
         for (change, ours), (_, usual) in zip(
             self._runs(problem, values), self._usual, strict=True

@@ -20,7 +20,10 @@ _TIMES, _OF_RATE, _OF_ACTION, _OF_TRIM = [0, 1], 2, 3, 4
 
 
 def scaled_rules(design: Design, pid: Problem, task: Task) -> Variations:
-    """A point holds logarithms of changes: to tf, tt, and the factors of rate, action and trim."""
+    """Return the search space of a fuzzy design's Pareto front, which only rescales its rules.
+
+    A point holds logarithms of changes: to tf, tt, and the factors of rate, action and trim.
+    """
     assert design.fuzzy
     rules, law = design.fuzzy.rules, design.fuzzy.rules.law(*pid.law.settings)
     probes, places = (
@@ -41,7 +44,7 @@ def scaled_rules(design: Design, pid: Problem, task: Task) -> Variations:
         return probes.filtered(np.array(rules.gains) * np.exp(points @ moves))[0]
 
     def measured(problem: Problem, values: np.ndarray) -> Design | None:
-        """Beside the best PID that is as robust and as quiet."""
+        """Return a candidate's design, compared with the best PID of the same Ms and noise gain."""
         noise = float(problem.noise_gain(np.array(probes(values[None]))).max())
         spec = task.spec.requiring(ms=problem.spec.requirements.ms, max_noise_gain=1.02 * noise)
         try:

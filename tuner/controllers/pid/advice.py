@@ -24,7 +24,7 @@ UNCANCELLED = 0.1
 """The share of a known push that feedforward is taken to miss."""
 
 Promise = tuple[float, str, str]
-"""By what factor a flag would cut which error."""
+"""A predicted improvement: the factor, the flag that would give it, and the error that it cuts."""
 
 _LOAD = "the error from a load"
 
@@ -78,7 +78,10 @@ def _filters(pid: Structure, spec: Spec) -> Iterator[Promise]:
 
 
 def _by_level(problem: Problem, values: np.ndarray) -> Iterator[Promise]:
-    """One PID is held back by the liveliest level, as far as the limit on noise allows more."""
+    """Yield what gain scheduling or split range would gain at the plant's lowest-gain level.
+
+    One PID is held back by the level of highest gain. The limit on noise gain caps the benefit.
+    """
     spec, model = problem.spec, problem.spec.model
     at = problem.plant.critical_frequency / 3
     gains = [abs(point.linear.response(at)) for point in spec.nominal_points]

@@ -15,10 +15,17 @@ Response = Callable[[np.ndarray], np.ndarray]
 
 
 class PidBlock(PidCoordinates, Block):
-    """`seen` is what it drives, roughly, and `sign` that of its gains. By default: the plant's."""
+    """The search coordinates of one PID within a larger law.
+
+    `seen` is the rough frequency response of what it drives, and `sign` that of its gains. Both are
+    by default the plant's.
+    """
 
     longest_reset = 0.0
-    """A bound on Ti, if there is one. It bounds Td too, lest a slow derivative stand in for kp."""
+    """An upper bound on Ti in seconds, or 0 for none.
+
+    It bounds Td too, so that a slow derivative cannot stand in for kp.
+    """
 
     def __init__(
         self,

@@ -13,23 +13,32 @@ from tuner.search.space import Space
 from tuner.structures.coordinates import Coordinates
 
 SLOWEST_FILTER = 10.0
-"""tf is at most this many times Ti. Optima reach about 2, where dead time dominates. Far beyond,
-the derivative is only a second proportional gain, kd/tf, and both would grow to no purpose."""
+"""The largest ratio of the derivative filter's tf to Ti.
+
+Optima reach about 2, where dead time dominates. Far beyond, the derivative is only a second
+proportional gain, kd/tf, and both would grow to no purpose.
+"""
 
 HEAVY_FILTER = 1.0
-"""Where dead time dominates, there is often one optimum on each side of this fourth coordinate."""
+"""The value of ln(tf over its least value) that divides light derivative filters from heavy ones.
+
+Where dead time dominates, there is often one optimum on each side.
+"""
 
 _ISLAND_GRID = np.mgrid[-0.2:0.1:16j, 0.4:1.8:24j, -0.7:0.7:5j].reshape(3, -1).T
-"""Changes in ln kp, ln ki and ln kd. An island may be only a few percent wide in kp."""
+"""The changes in ln kp, ln ki and ln kd that are tried for isolated regions within the Ms limit.
+
+Such an island may be only a few percent wide in kp.
+"""
 
 _NEARLY = 1.02
-"""A point of that grid within this factor of the Ms limit is worth a search."""
+"""A point of `_ISLAND_GRID` is worth a search if its Ms is within this factor of the limit."""
 
 _KP, _KI, _KD, _FILTER, _WEIGHT = range(5)
 
 
 class PidCoordinates(Coordinates):
-    """A point is (ln|kp|, ln|ki|, ln|kd|, ln of tf over its least value, b)."""
+    """A PID's search coordinates: (ln|kp|, ln|ki|, ln|kd|, ln of tf over its least value, b)."""
 
     def __init__(self, terms: str, problem: Problem, for_steps: bool) -> None:
         self.problem, asked, period = problem, problem.spec.requirements, problem.spec.period
@@ -45,7 +54,10 @@ class PidCoordinates(Coordinates):
 
     @property
     def charted(self) -> bool:
-        """Not where dead time gives most of the lag: there the optima are several, and close."""
+        """Whether the usual starts find every good optimum.
+
+        They do not where dead time gives most of the lag: there the optima are several, and close.
+        """
         plant = self.problem.plant
         return bool(plant.critical_frequency * plant.delay < 2)
 
@@ -53,7 +65,10 @@ class PidCoordinates(Coordinates):
         return _decoder()(self._settings, points)[0]
 
     def other_basin(self, centre: np.ndarray, radius: float) -> Space | None:
-        """With a heavy derivative filter if `centre` has a light one, or back."""
+        """Return a search box with the other kind of derivative filter than `centre` has.
+
+        The kinds are light and heavy. It is None where the filter is not tuned.
+        """
         if not self.free[_FILTER]:
             return None
         space = self.box(centre, radius)
@@ -63,8 +78,11 @@ class PidCoordinates(Coordinates):
         return Space(bounds)
 
     def islands(self, centre: np.ndarray) -> np.ndarray:
-        """A resonance's loop in the Nyquist plot can break the Ms limit as ki rises, and then clear
-        it again. A grid at higher ki finds such an island, or its shore."""
+        """Return a start near an isolated region of higher ki that may meet the Ms limit, if any.
+
+        A resonance's loop in the Nyquist plot can break the limit as ki rises, and then clear it
+        again. A grid at higher ki finds such an island, or its edge.
+        """
         poles = self.problem.plant.poles
         if not (self.free[_KI] and (poles.imag > 2 * np.abs(poles.real)).any()):
             return super().islands(centre)

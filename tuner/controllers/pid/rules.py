@@ -11,11 +11,11 @@ from plants.sampling import sample
 from tuner.analysis.problem import Problem
 
 Standard = tuple[float, float, float, float]
-"""K, Ti, Td and the setpoint weight."""
+"""A PID in standard form: K, Ti, Td and the setpoint weight."""
 
 
 def ziegler_nichols(problem: Problem, terms: str) -> Standard | None:
-    """The ultimate-cycle rule, on the sampled plant."""
+    """Return the Ziegler–Nichols tuning, from the sampled plant's ultimate gain and period."""
     plant, frequencies = problem.plant, problem.grid(0).frequencies
     if not _is_process(plant) or terms == "pd":
         return None
@@ -38,7 +38,10 @@ def ziegler_nichols(problem: Problem, terms: str) -> Standard | None:
 
 
 def simc(problem: Problem, terms: str) -> Standard | None:
-    """Skogestad's rule with τc = θ, after his half rule. Its PID is converted from series form."""
+    """Return Skogestad's SIMC tuning with τc = θ, after model reduction by his half rule.
+
+    Its PID is converted from series form (Skogestad 2003).
+    """
     plant = problem.plant
     poles, zeros = plant.poles[plant.poles != 0], plant.zeros
     oscillates = (np.abs(poles.imag) > 0.2 * np.abs(poles)).any()  # Rounding splits equal lags.
@@ -60,7 +63,7 @@ def simc(problem: Problem, terms: str) -> Standard | None:
 
 
 def amigo(problem: Problem, terms: str) -> Standard | None:
-    """Åström and Hägglund's rule, from the step response's steepest tangent and its 63% point."""
+    """Return Åström and Hägglund's AMIGO tuning, from the step response's tangent and 63% point."""
     plant = problem.plant
     poles = plant.poles[plant.poles != 0]
     rings = (-poles.real < 0.5 * np.abs(poles)).any()
@@ -103,13 +106,13 @@ RULES: dict[str, Callable[[Problem, str], Standard | None]] = {
 
 
 def _is_process(plant: LinearPlant) -> bool:
-    """Stable, but for at most one integrator."""
+    """Return whether the plant is stable, apart from at most one integrator."""
     lags = plant.poles[plant.poles != 0]
     return plant.integrators <= 1 and bool((lags.real < -1e-9 * np.abs(lags)).all())
 
 
 def _tangent(plant: LinearPlant) -> tuple[float, float]:
-    """The apparent dead time and lag."""
+    """Return the apparent dead time and lag, from the step response's tangent and 63% point."""
     interval = -(1 / plant.poles).real.sum() / 1000
     matrix = sample(replace(plant, delay=0.0), interval).matrix
     state, step = np.append(np.zeros(plant.order), 1.0), np.zeros(5000)

@@ -70,7 +70,7 @@ class PidStructure(Structure):
         return found if found is design else msgspec.structs.replace(found, standard_form=form)
 
     def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
-        """The same kp, ki and kd, with that firmware's own filter."""
+        """Return the stored fields for another target: the same gains, with its own filter."""
         return self.stored(targets.load(target).as_run(design.controller.gains, period), period)
 
     def fixed(self, handover: Handover, converters: Converters) -> Scaled:
@@ -107,7 +107,7 @@ class PidStructure(Structure):
     def from_own_gains(
         self, problem: Problem, own: tuple[float, ...], tf: float | None, b: float | None
     ) -> tuple[Gains, list[Notice]]:
-        """With what had to be assumed."""
+        """Convert gains from the firmware's units to ours, with notices of what was assumed."""
         firmware, target = self.firmware, self.target
         if min(own) < 0 and (max(own) > 0 or not firmware.signed):
             kind = "of one sign" if firmware.signed else f"of 0 or more, as {target} takes them"
@@ -150,7 +150,10 @@ class PidStructure(Structure):
 
 
 def _same_form(stored: StandardForm | None, form: StandardForm) -> bool:
-    """To within 1%, which is more than any edit of the gains that their figures do not show."""
+    """Return whether a stored standard form, if there is one, matches this one to within 1%.
+
+    That is more than any edit of the gains that their figures do not show.
+    """
     pairs = zip(*map(msgspec.structs.astuple, (stored or form, form)), strict=True)
     return all(np.isclose(old or 0.0, new or 0.0, rtol=0.01, atol=0) for old, new in pairs)
 
