@@ -107,7 +107,7 @@ def check(
 
 
 def _check_constants(task: Task) -> Check:
-    """Those of the firmware's MPC, as the log gives them."""
+    """Judge the constants of the firmware's MPC that the log gives, beside tuned ones."""
     if not (now := task.current):
         raise InputError(
             "The log does not give all of MPC's constants, so there are none to judge. For new "
@@ -159,5 +159,8 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
 
 
 def _with_times_of(design: Design, metrics: Metrics) -> Design:
-    """Its rivals stay its own, which are fewer where it holds the logged gains."""
+    """Return the design with these metrics, but with its own Ms on the rival models.
+
+    It has fewer of those where it holds the logged gains.
+    """
     return replace(design, metrics=replace(metrics, rival_ms=design.metrics.rival_ms))

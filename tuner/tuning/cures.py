@@ -22,7 +22,7 @@ from tuner.tuning.solve import solve
 
 
 def about_cures(design: Design, task_with: Callable[..., Task]) -> Iterator[Notice]:
-    """A warning for the first cure of each target that works.
+    """Yield a warning for each target's first firmware change that would make the move settle well.
 
     `task_with` gives the design's task again, under other keywords of `tune`.
     """
@@ -39,14 +39,17 @@ def about_cures(design: Design, task_with: Callable[..., Task]) -> Iterator[Noti
 
 
 def _arrives(design: Design) -> bool:
-    """Under its own law, and about as well under any other that the firmware may have."""
+    """Return whether the move settles without excess overshoot.
+
+    It must do about as well under any other law that the firmware may have.
+    """
     overshoots = excess_overshoot(design.requirements, design.metrics)
     elsewhere = any(notice.code == "other-laws" for notice in only("warning", design.notices))
     return design.metrics.settling_time is not None and not (overshoots or elsewhere)
 
 
 def _under(cure: Cure, design: Design, task_with: Callable[..., Task]) -> Design | None:
-    """None where the cure does not apply, as MPC does not to a bed."""
+    """Tune again with a change to the firmware; None where it does not apply, as MPC to a bed."""
     asked, known = design.requirements, setting_names(cure.target)
     settings = {name: value for name, value in asked.known_settings.items() if name in known}
     changes: dict[str, Any] = {} if cure.target == asked.target else {"controller": None}

@@ -22,7 +22,7 @@ from tuner.structures.structure import Tuned
 from tuner.structures.task import InUse, Task
 
 NOTABLY_WORSE = 1.15
-"""The factor from which a load's effect under the new gains is pointed out."""
+"""The ratio of the new load peak or IAE to the present one, above which the user is told."""
 
 _FEEDFORWARD_UNSEEN = (
     "The figures leave out MPC's feedforward, which meets the fan and the filament before they "
@@ -77,7 +77,7 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
 
 
 def has_other_terms(task: Task) -> bool:
-    """Whether the gains in use have a term that the controller which was asked for lacks."""
+    """Return whether the gains in use have a term, of p, i and d, that the new controller lacks."""
     return bool(task.current and set(task.current.controller) - set(task.structure.name))
 
 
@@ -99,7 +99,10 @@ def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> D
 
 
 def without_disproved_rivals(logged: Tuned) -> Tuned:
-    """Gains that ran during the log rule out the rival models on which they would be unsafe."""
+    """Return the logged gains' problem, without the rival models on which they would be unsafe.
+
+    Those gains ran during the log, which rules such models out.
+    """
     problem, values = logged
     spec, (peaks, _) = problem.spec, frequency_figures(problem, values)
     rivals = zip(spec.alternatives, peaks[1:], strict=False)
@@ -113,7 +116,7 @@ def _current_on(solved: Problem, current: InUse) -> Tuned:
 
 
 def _on_scenarios_of(solved: Problem, now: Tuned) -> Tuned:
-    """For longer, where these gains need it."""
+    """Put the gains in use on the solved problem's scenarios, lengthened where they need longer."""
     own = replace(now.problem, spec=solved.spec)
     if np.isinf(own.own_ms(now.values)):
         return Tuned(own, now.values)
@@ -149,7 +152,10 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
 def _about_mpc(
     asked: Requirements, new: Metrics, now: Metrics, is_other_law: bool
 ) -> Iterator[Notice]:
-    """The user has chosen the law, so its best is handed over even if the other does better."""
+    """Yield notices for a comparison that involves MPC: a worse law, and unseen feedforward.
+
+    The user has chosen the law, so its best is handed over even if the other does better.
+    """
     improves = is_better(asked, new, now)
     if is_other_law and not improves and is_better(asked, now, new):
         text = "On these figures, the law that you run now does clearly better than this one."

@@ -20,7 +20,10 @@ from tuner.tuning.objective import HOPELESS, Costs
 
 
 class Found(NamedTuple):
-    """`spread` is the covariance with which the search for this point ended, if it has one."""
+    """A search's best point and its cost.
+
+    `spread` is the covariance with which that search ended, if it has one.
+    """
 
     point: np.ndarray
     cost: float
@@ -32,13 +35,17 @@ STARTS = 3
 WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
 EVALUATIONS_PER_PARAMETER = 600
 ROUGH, CLOSE = 5e-3, 4e-5
-"""The share by which good costs still differ when a round ends: a wide one, and a last one."""
+"""The relative spread of good costs at which a round ends: a wide round, and a final one."""
 MAX_ROUNDS = 12
 _COST = attrgetter("cost")
 
 
 class Descent:
-    """`history` is that of the present stage, and `evaluations` counts them all."""
+    """A multi-start search, in boxes that follow the best point and shrink around it.
+
+    `history` holds the best costs of the present stage, and `evaluations` counts those of all
+    stages.
+    """
 
     def __init__(self, task: Task) -> None:
         self.task, self.rng, self.evaluations = task, np.random.default_rng(task.seed), 0
@@ -96,7 +103,7 @@ class Descent:
         return float(self._confirm(self.values(point)[0]))
 
     def _survey(self, start: np.ndarray, space: Space, best: Found, rivals: bool = True) -> Found:
-        """The better of `best` and this round's winner, once that is confirmed."""
+        """Search one box roughly; return the better of `best` and its winner, once confirmed."""
         aim = Aim(ROUGH, best.cost if rivals else math.inf, self._explores)
         found = self._round(Found(start, math.inf), space, aim)
         if found.cost > best.cost:
@@ -109,7 +116,7 @@ class Descent:
         return min(found._replace(cost=cost), best, key=_COST)
 
     def _round(self, start: Found, space: Space, aim: Aim) -> Found:
-        """Its winner, with an estimated cost."""
+        """Run the optimizer once in a box; return its best point, with an estimated cost."""
         coordinates, centre, free = self.coordinates, start.point, self.coordinates.free
         budget = EVALUATIONS_PER_PARAMETER * space.dimensions
         before = self.evaluations - self._began
@@ -140,7 +147,7 @@ class Descent:
 
 
 def completed(rows: np.ndarray, centre: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Whole points, from rows of their `free` coordinates."""
+    """Return whole points: copies of `centre` whose `free` coordinates are taken from `rows`."""
     if rows.shape[1] == len(centre):
         return rows
     points = centre[None].repeat(len(rows), 0)

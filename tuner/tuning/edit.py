@@ -19,14 +19,14 @@ from tuner.structures.task import Task
 
 
 class Edited(NamedTuple):
-    """An unstable loop has no `design`, only the `runaway` responses that show it."""
+    """The result of typing gains: a `design`, or an unstable loop's `runaway` responses."""
 
     design: Design | None
     runaway: list[Response]
 
 
 def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
-    """`design` is the task's own, and `gains` are as its firmware writes them."""
+    """Measure the task's `design` again under typed `gains`, which are in its firmware's units."""
     if len(gains) != (count := len(task.structure.own_gains(design))) or not count:
         raise InputError(f"{task.structure.title} has {count} gains to edit, not {len(gains)}.")
     structure, (problem, values) = _candidate(task, design, [finite("A gain", g) for g in gains])

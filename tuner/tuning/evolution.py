@@ -22,20 +22,26 @@ from tuner.tuning.optimum import Optimum, find_optimum, steps_count
 from tuner.tuning.solve import design_of
 
 Figures = dict[str, np.ndarray]
-"""By objective. "misses" says by how much each candidate fails the requirements."""
+"""The candidates' values of each objective. "misses" holds how far they fail the requirements."""
 
 RADIUS = np.log(30)
 POPULATION = 96
 EVALUATIONS_PER_PARAMETER, MOST_EVALUATIONS, POLISH_PER_PARAMETER = 2500, 20_000, 160
 
 _WORST_COST, _LEAST_NOISE = 10.0, 0.03
-"""Times the design's. No one wants a slower loop, or gains from a quieter one."""
+"""The highest cost, and the lowest noise gain, that count on a front, as multiples of the design's.
+
+No one wants a slower loop, or gains from a quieter one.
+"""
 
 _STEP_FIGURES = {"overshoot": "overshoot_percent", "settling": "settling_time"}
 
 
 class Evolution:
-    """Ms is traded within `ms_range`: above it a candidate fails, and below it gains nothing."""
+    """A multi-objective search around a design, and the Pareto front that it finds.
+
+    Ms is traded within `ms_range`: above it a candidate fails, and below it gains nothing.
+    """
 
     def __init__(
         self, task: Task, design: Design, names: Sequence[str], ms_range: tuple[float, float]
@@ -66,7 +72,10 @@ class Evolution:
         return list(zip(points, self._figures(points)["ms"].tolist(), strict=True))
 
     def best_within(self, ms: float, noise_gain: float) -> Design | None:
-        """The best that was seen within these limits, polished up to them."""
+        """Return the design of least cost within these limits, or None if none meets them.
+
+        The best candidate that was seen is refined by a local search.
+        """
         points = np.concatenate([points for points, _ in self._seen])
         figures = {name: np.concatenate([f[name] for _, f in self._seen]) for name in self._usual}
         for margin in (0.0, 0.01, 0.05):  # The search's Ms is rough.
@@ -79,7 +88,7 @@ class Evolution:
         return None
 
     def design(self, point: np.ndarray, ms: float) -> Design | None:
-        """Measured in full, unless it then misses this limit on Ms or any other."""
+        """Return a point's measured design, or None if it misses this Ms or any other limit."""
         (values,) = self._around.values(point[None])
         found = self._around.design(self._problem.requiring(ms=ms), values)
         return found if found and not breaches(found.requirements, found.metrics) else None
@@ -123,7 +132,7 @@ class Evolution:
         return min((start, costs(start[None])[0]), found[:2], key=lambda pair: pair[1])
 
     def _aims(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As logarithms, since ratios matter and not differences."""
+        """Return the points' objectives as logarithms, since ratios matter, and their misses."""
         figures, usual = self._figures(points), self._usual
         self._seen.append((points, dict(figures)))
         misses = figures["misses"] + np.maximum(figures["iae"] - _WORST_COST * usual["iae"], 0.0)
@@ -134,7 +143,10 @@ class Evolution:
         return np.log(np.column_stack(aims)), misses
 
     def _figures(self, points: np.ndarray) -> Figures:
-        """Candidates beyond the range of Ms are not simulated."""
+        """Return the points' objectives and misses.
+
+        Those above the range of Ms are not simulated.
+        """
         problem, values = self._problem, self._around.values(points)
         figures = {name: np.ones(len(values)) for name in ("iae", "noise", *self._names)}
         figures["ms"] = problem.needed_ms(found := problem.feedback(values))
@@ -160,7 +172,7 @@ def _limited(figures: Figures, ms: float, noise_gain: float) -> np.ndarray:
 
 
 def _in_coordinates(task: Task, optimum: Optimum, for_steps: bool) -> Variations:
-    """The structure's own coordinates, around its optimum."""
+    """Return a front's search space in the structure's own coordinates, around its optimum."""
     problem, centre = optimum.problem, optimum.point
     coordinates = task.structure.coordinates(problem, for_steps or steps_count(problem))
     starts = np.vstack([centre, coordinates.gentler(centre)[:6]])[:, coordinates.free]

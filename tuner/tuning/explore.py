@@ -17,11 +17,15 @@ from tuner.structures.structure import Tuned
 from tuner.structures.task import Progress
 
 Evaluator = Callable[[np.ndarray], Outcome]
-"""Tries one candidate: a row of the law's values. What it raises ends the map."""
+"""A function that tries one candidate, a row of the law's values. What it raises ends the map."""
 
 _FAILURES = {"refused": 0.8, "stopped": 1.0, "unstable": 1.0}
 _WORKING = 0.5
-"""Behaviour is one number. Loops that work lie below this, well apart from those that fail."""
+"""The upper end of working loops' scores.
+
+The search sees each outcome as one number, in which loops that work lie well apart from those that
+fail.
+"""
 
 
 def explore(
@@ -80,9 +84,10 @@ def check_scope(
 
 
 def model_evaluator(design: Design) -> Evaluator:
-    """Simulates a load, or for a design tuned for setpoints alone, its setpoint step.
+    """Return an evaluator that gives a candidate's IAE and Ms on the design's linear model.
 
-    With several loops, the IAE is the mean over that scenario in each.
+    It simulates a load, or for a design tuned for setpoints alone, its setpoint step. With several
+    loops, the IAE is the mean over that scenario in each.
     """
     problem = baseline(design).problem
     goal = "setpoint" if design.requirements.goal == "setpoint" else "load"
@@ -99,14 +104,14 @@ def model_evaluator(design: Design) -> Evaluator:
 
 
 def scaled(centre: Tuned, plane: tuple[str, str], factors: np.ndarray) -> np.ndarray:
-    """Its values, with the two of the plane multiplied by each row of `factors`."""
+    """Return the centre's values, with the plane's two gains times each row of `factors`."""
     values = np.tile(centre.values, (len(factors), 1))
     values[:, [centre.problem.law.names.index(name) for name in plane]] *= factors
     return values
 
 
 def _storable(outcome: Outcome) -> Outcome:
-    """JSON takes neither NumPy's numbers nor infinity."""
+    """Return the outcome with plain floats, and None for infinity, so that JSON can hold it."""
     iae, ms = (
         float(value) if value is not None and math.isfinite(value) else None
         for value in (outcome.iae, outcome.ms)
@@ -115,7 +120,10 @@ def _storable(outcome: Outcome) -> Outcome:
 
 
 def _plane(centre: Tuned, wanted: tuple[str, str] | None) -> tuple[str, str]:
-    """Feedforward and a PID's b and tt leave the open loop as it is, so they make no edges."""
+    """Return the two gains to vary: those `wanted`, or the first two that change the open loop.
+
+    Feedforward and a PID's b and tt leave it as it is, so they have no stability boundary.
+    """
     (problem, values), nudges = centre, 1 + 0.1 * np.eye(len(centre.values))
     rows, grid = problem.feedback(np.vstack([values, values * nudges]))[0], problem.grid(0)
     # By the place where the loop is broken, the probe, the candidate and the frequency.

@@ -25,17 +25,20 @@ from tuner.tuning.evolution import Evolution
 from tuner.tuning.solve import solve
 
 MS_STEPS = (0.5, 0.625, 0.75, 0.875, 1.0, 1.25, 1.5, 2.0, 2.5)
-"""Multiples of the design's Ms − 1. From 1.4 they give 1.2 to 2."""
+"""The front's Ms limits, as multiples of the design's Ms − 1. From 1.4 they give 1.2 to 2."""
 
 USUAL_OBJECTIVES = "iae", "ms", "noise"
 CHOSEN_POINTS = 16
-"""The most on a front of the user's own objectives."""
+"""The most points on a front of the user's own objectives."""
 
 _HAIR = 1e-3
-"""The fastest point keeps this far inside its Ms limit, so no quieter one passes it on Ms."""
+"""The share of Ms − 1 by which the fastest point keeps inside its limit.
+
+It keeps a quieter point from passing it on Ms.
+"""
 
 _SAME = 0.005
-"""A point must be this much better than each other one in some respect."""
+"""The share by which a point must beat each earlier one in some objective, to be kept."""
 
 Within = Callable[[float, float | None], Design | None]
 """The best design within limits on Ms and, unless that is None, on noise gain."""
@@ -63,13 +66,16 @@ def trace_front(task: Task, design: Design) -> Front:
 
 
 def knee(curve: list[FrontPoint]) -> int:
-    """The number of the point furthest below the chord of IAE against Ms."""
+    """Return the number, from 1, of the point furthest below the chord of IAE against Ms."""
     ms, cost = np.array([(point.ms_limit, point.relative_iae) for point in curve]).T
     return int(np.argmax(np.interp(ms, ms[[0, -1]], cost[[0, -1]]) - cost)) + 1
 
 
 def _chosen(task: Task, design: Design, limits: list[float]) -> Front:
-    """Its knee is the point nearest to the best of every objective at once."""
+    """Return the Pareto front of the user's own objectives.
+
+    Its knee is the point nearest to the best of every objective at once.
+    """
     names, usual = task.objectives, design.requirements.ms
     span = (limits[0], limits[-1]) if "ms" in names else (usual, usual)
     evolution = Evolution(task, design, names, span)
@@ -90,7 +96,7 @@ def _chosen(task: Task, design: Design, limits: list[float]) -> Front:
 def _distinct(
     task: Task, groups: Iterator[list[FrontPoint]], count: int, names: tuple[str, ...]
 ) -> list[FrontPoint]:
-    """Without points that another beats, or that an earlier one all but equals."""
+    """Collect the points, less those that another dominates or an earlier one all but equals."""
     points: list[FrontPoint] = []
     for done, group in enumerate(groups, 1):
         for point in group:
@@ -111,7 +117,7 @@ def _aims(point: FrontPoint, names: tuple[str, ...]) -> np.ndarray:
 
 
 def _column(within: Within, design: Design, integrates: bool, ms: float) -> list[FrontPoint]:
-    """The fastest point within one Ms limit, and quieter ones."""
+    """Return the front's points at one Ms limit: the fastest, and some with less noise gain."""
     column = list(_as_point(within(ms - _HAIR * (ms - 1), None), design, integrates, ms, 1.0))
     for fastest in column[:1]:
         spare = 0.05 * (ms - 1)
@@ -144,7 +150,7 @@ def _evolved(evolution: Evolution, ms: float, noise_gain: float | None) -> Desig
 def _as_point(
     found: Design | None, design: Design, integrates: bool, limit: float, share: float
 ) -> Iterator[FrontPoint]:
-    """One point, or none where the loop would be unsafe."""
+    """Yield `found` as a point of the front, unless it is unsafe or has no IAE to compare."""
     if found is None or judge(found.requirements, found.metrics).withholds:
         return
     ratios = []

@@ -13,10 +13,13 @@ FAILS = 1e100
 """A candidate that breaks a requirement costs this times its Ms, which leads the search back."""
 
 UNMET = 1e50
-"""Likewise for one that meets Ms, but misses a limit on overshoot, settling time or margins."""
+"""The scale of the cost of a candidate that meets Ms, but misses another limit.
+
+Those are the limits on overshoot, settling time and margins.
+"""
 
 HOPELESS = 1e25
-"""Likewise for one that meets them all, but plainly cannot beat the leader."""
+"""The scale of the cost of a candidate that meets every limit, but plainly cannot be the best."""
 
 Costs = Callable[[np.ndarray], np.ndarray]
 
@@ -24,7 +27,10 @@ Costs = Callable[[np.ndarray], np.ndarray]
 def within_limit(
     problem: Problem, costs: Callable[[np.ndarray, Feedback], np.ndarray], values: np.ndarray
 ) -> np.ndarray:
-    """`costs` for the candidates that meet Ms and noise gain. The others are not simulated."""
+    """Return `costs` for the candidates that meet Ms and noise gain, and a penalty for the others.
+
+    Those are not simulated.
+    """
     needed = problem.needed_ms(found := problem.feedback(values))
     (passing,) = (needed <= problem.spec.requirements.ms).nonzero()
     needed *= FAILS
@@ -34,9 +40,9 @@ def within_limit(
 
 
 class Objective:
-    """Quick estimates for the search, and one candidate's true cost.
+    """The search's cost function: quick estimates for a batch, and one candidate's true cost.
 
-    Later estimates learn from what `confirm` finds: the problem's horizons follow it.
+    `confirm` also adjusts the simulations' lengths, which improves the later estimates.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -68,7 +74,10 @@ class Objective:
         return estimate
 
     def _rejected(self, lengthen: bool) -> float:
-        """The scenarios grow to eight times their length at most."""
+        """Return an infinite cost.
+
+        With `lengthen`, also double the scenarios' length, up to three times in all.
+        """
         if lengthen and self._doublings < 3:
             self._doublings += 1
             each = self.problem.spec.scenarios
@@ -101,7 +110,10 @@ class Objective:
         return cost
 
     def _unless_hopeless(self, values: np.ndarray, found: Feedback) -> np.ndarray:
-        """A unit load costs at least 1/ki on any plant. Where that is too much, none is run."""
+        """Return the estimated costs, without simulating candidates whose integral gain is too low.
+
+        A unit load's IAE is at least 1/ki on any plant, which bounds the cost from below.
+        """
         problem, weights = self.problem, self.problem.weights
         if not (self._follows and problem.has_tail and "load" in weights):
             return self._estimate(values, found)

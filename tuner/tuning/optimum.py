@@ -26,7 +26,10 @@ _WEIGHED = {"balanced": ["load", "setpoint"], "improve": ["setpoint"], "bandwidt
 
 
 class Optimum(NamedTuple):
-    """`problem` has the horizons and the weights that the search ended with."""
+    """A search's best values, with its point, its count of evaluations and its history.
+
+    `problem` has the horizons and the weights that the search ended with.
+    """
 
     problem: Problem
     values: np.ndarray
@@ -62,7 +65,7 @@ def find_optimum(task: Task) -> Optimum:
 
 
 def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
-    """The best IAE on the linear plant, under the limit on noise gain only if that binds."""
+    """Minimise the IAE on the linear plant, under the limit on noise gain only if that binds."""
     if most := problem.spec.requirements.max_noise_gain:
         with contextlib.suppress(InfeasibleError, InputError):
             found = _quiet_enough(problem.requiring(max_noise_gain=None), task)
@@ -74,7 +77,10 @@ def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.nd
 
 
 def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndarray]:
-    """The winner of each stage, of which the goal's own is last, on the longest horizon."""
+    """Minimise the goal's IAE on the linear plant; return the problem and each stage's best point.
+
+    The goal's own stage is last. The problem has the longest horizon that this needed.
+    """
     shortlist, horizon = screen(descent, problem)
     problem, goal = (
         replace(problem, spec=problem.spec.linearised(horizon)),
@@ -93,7 +99,10 @@ def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndar
 def _solve_in_full(
     descent: Descent, problem: Problem, winners: np.ndarray, hint: int
 ) -> tuple[Problem, np.ndarray]:
-    """From the winners so far. The new one goes last."""
+    """Minimise the problem's full cost, starting from the best points so far.
+
+    Return the weighted problem, and the starting points with the new best one last.
+    """
     goal, weights = problem.spec.requirements.goal, {}
     problem, starts = _at_rest(descent, problem, winners, hint)
     if goal == "improve":  # The load's cost is a penalty, in shares of the time.
@@ -108,10 +117,10 @@ def _solve_in_full(
 def _at_rest(
     descent: Descent, problem: Problem, winners: np.ndarray, hint: int
 ) -> tuple[Problem, np.ndarray]:
-    """The problem with its scenarios timed, and points to start from.
+    """Return the problem with its scenarios' lengths set, and points to start from.
 
-    Under a rate limit or on a steep spot, the linear winners may swing for good. Then the first
-    gentler point that comes to rest takes their place.
+    Under a rate limit or where the plant's gain is high, the linear optima may oscillate for good.
+    Then the first detuned point that comes to rest takes their place.
     """
     asked, first = problem.spec.requirements, None
     goals = {asked.goal.replace("bandwidth", "load")} & {"setpoint", "load"} or {"setpoint", "load"}

@@ -13,11 +13,11 @@ from tuner.tuning.descent import SHORTLIST, Descent
 from tuner.tuning.objective import within_limit
 
 SCATTERS = 2**11, 2**13, 2**17
-"""Each is tried if the one before has found too little."""
+"""The sizes of the random samples of candidates. Each is tried if the one before finds too few."""
 
 
 def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
-    """The most promising points that meet the requirements, and a horizon to judge them."""
+    """Return the most promising points that meet Ms and noise gain, and a horizon in samples."""
     descent.begin("screening", problem, for_steps=False)
     limit = problem.spec.requirements.ms
 
@@ -45,9 +45,9 @@ def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
 
 
 def first_horizon(problem: Problem, values: np.ndarray, rough: bool = False) -> int:
-    """The steps that a candidate's load response takes: the time scale of the whole problem.
+    """Return how many samples a candidate's load response takes: the whole problem's time scale.
 
-    A `rough` one leaves out the last faint swings, which decide nothing among starting points.
+    A `rough` count leaves out the last faint swings, which decide nothing among starting points.
     """
     spec = problem.spec.linearised()
     response = settled(replace(problem, spec=spec), spec.scenarios[0], values)

@@ -71,7 +71,10 @@ def _kept_design(task: Task, current: Optimum) -> Design:
 
 
 def _with_measurable_overshoot(spec: Spec) -> Spec | None:
-    """With a limit on overshoot that is no finer than the sensor. None if it already is so."""
+    """Return the spec with its overshoot limit raised to what the sensor can resolve.
+
+    Return None if the limit needs no raising.
+    """
     asked, grain = spec.requirements, max(map(spec.sensor_grain, spec.points))
     least = 100 * grain / abs(asked.step)
     if not spec.sized or asked.max_overshoot is None or asked.max_overshoot >= least:

@@ -26,7 +26,7 @@ def _remedies(design: Design) -> list[str]:
 
 
 def _tuning(make_task: Callable[Keywords, Task]) -> Callable[Keywords, Design]:
-    """`tune` takes the keywords of `specify`, so that they are spelt out once."""
+    """Build `tune` around `specify`, whose keywords it shares so that they are spelt out once."""
 
     @wraps(make_task, assigned=["__doc__"])
     def tune(*plant: Keywords.args, **keywords: Keywords.kwargs) -> Design:
