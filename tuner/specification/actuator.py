@@ -16,17 +16,23 @@ SLACK = 0.05
 """The share of their span by which two ranges may differ, as a measured supply voltage does."""
 
 NEARLY_OFF = 0.5
-"""A drive that comes within this share of its span of 0 is taken to reach 0, so that the controller
-can switch it off. One that keeps further away may be off elsewhere, as a servo's pulse is."""
+"""A logged drive that comes within this share of its span of 0 is taken to reach 0.
+
+The controller can then switch it off. One that keeps further away may be off elsewhere, as a
+servo's pulse is.
+"""
 
 LEAST_COUNTS = 100
-"""Limits this wide are in percent or counts, and nobody tests such a drive with a step of 1."""
+"""The size from which limits are taken to be in percent or counts, and not in shares of 1.
+
+Nobody tests such a drive with a step of 1.
+"""
 
 Range = tuple[float, float]
 
 
 class Actuator(NamedTuple):
-    """`limits` are None for a plant that was written down without any.
+    """The actuator's limits, which are None for a plant that was written down without any.
 
     Limits that are `assumed` are the logged drive's range. The actuator reaches at least that far,
     but they do not say what its full power is. Its `reach` is narrower than the limits where it
@@ -39,7 +45,7 @@ class Actuator(NamedTuple):
 
     @property
     def reach(self) -> Range | None:
-        """The inputs that have an effect, and so can hold a level."""
+        """The inputs that have an effect: the limits, cut to where the actuator saturates."""
         if not self.limits:
             return None
         low, high = np.clip(self.limits, *self.clamp).tolist()
@@ -81,7 +87,10 @@ class Actuator(NamedTuple):
 
 
 def actuator_of(given: Range | None, models: list[Model], force: bool) -> Actuator:
-    """InputError where the `given` limits contradict a log, unless they are forced."""
+    """Return the actuator with the `given` limits, or else a machine's, or else the logged range.
+
+    Raise InputError where the `given` limits contradict a log, unless they are forced.
+    """
     if given is not None:
         limits = check_limits(given)
         for model in () if force else models:
@@ -98,7 +107,7 @@ def actuator_of(given: Range | None, models: list[Model], force: bool) -> Actuat
 
 
 def _shows_drive(model: Model) -> bool:
-    """A table of a frequency response has no drive in time."""
+    """Return whether the model's log has a drive that moves in time, as a sweep's has not."""
     low, high = model.input_range
     return low < high and len(model.records[0].time) > 1
 

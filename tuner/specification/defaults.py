@@ -14,7 +14,7 @@ from tuner.results.model import Model
 from tuner.results.requirements import check_limits
 
 NOISE_SHARE = 0.1
-"""The share of the output range that one noise level may move."""
+"""The share of the controller's output range that noise of one standard deviation may move."""
 
 STEP_SHARE, LOAD_SHARE = 0.25, 0.1
 """The shares of the input range that the usual step and load take."""
@@ -23,7 +23,7 @@ Limits = tuple[float, float] | None
 
 
 def choose_period(plant: LinearPlant) -> float:
-    """Short enough to cost little phase, and a round number."""
+    """Return a round sample period in seconds that costs little phase, or a sampled plant's own."""
     if plant.period:
         return plant.period
     rates = np.abs(plant.poles[plant.poles != 0])
@@ -50,7 +50,10 @@ def usual_period(
 
 
 def choose_operating_input(given: float | None, limits: Limits, at_limit: bool = False) -> float:
-    """A move may start `at_limit`, as a heater's does from cold."""
+    """Return the steady input to work at: the `given` one, checked, or else 0 or mid-range.
+
+    It may lie on a limit only with `at_limit`, as where a heater's move starts from cold.
+    """
     low, high = check_limits(limits)
     if given is None:
         return 0.0 if low < 0 < high else (low + high) / 2
@@ -65,10 +68,10 @@ def choose_operating_input(given: float | None, limits: Limits, at_limit: bool =
 def choose_safe_output(
     given: float | None, limits: Limits, point: OperatingPoint, model: Model | None
 ) -> float:
-    """By default 0, or the nearest limit.
+    """Return the output to apply on a fault: the `given` one, or else 0 or the nearest limit.
 
-    An integrating plant would run on under that limit, as a servo does under its shortest pulse.
-    It gets the input that holds it still.
+    An integrating plant would run on under that limit, as a servo does under its shortest pulse. It
+    gets the input that holds it still.
     """
     low, high = check_limits(limits)
     if given is not None:
@@ -79,7 +82,10 @@ def choose_safe_output(
 
 
 def choose_step(given: float | None, point: OperatingPoint, limits: Limits) -> float:
-    """By default, a setpoint step that takes a quarter of the input range."""
+    """Return the setpoint step: the `given` one, or one that takes a quarter of the input range.
+
+    The default is smaller for an unstable plant or near a limit, and 1 where there are no limits.
+    """
     low, high = check_limits(limits)
     if given is not None:
         if finite("--step", given) == 0:
@@ -109,7 +115,10 @@ def choose_step(given: float | None, point: OperatingPoint, limits: Limits) -> f
 def choose_load(
     given: float | None, span: float, needed: bool, point: OperatingPoint
 ) -> float | None:
-    """A load adds to the drive. So from a rest inside a dead band, it must first cross that."""
+    """Return the load's size: the `given` one, or if one is `needed` a tenth of the input range.
+
+    A load adds to the drive, so from a rest inside a dead band it must first cross that.
+    """
     width = point.dynamics.effect("dead_band")
     band = width + abs(point.input) if abs(point.input) <= width else 0.0
     if given is None:
@@ -125,7 +134,10 @@ def choose_load(
 
 
 def choose_relay(given: float | None, model: Model | None) -> dict[str, Any]:
-    """A relay answers a new duty half a window late. A log of the duty has that in it already."""
+    """Return a time-proportioned relay's window, and the delay that it adds to the model's.
+
+    A relay answers a new duty half a window late. A log of the duty has that in it already.
+    """
     logged = model.relay_period if model else None
     window = logged if given is None else finite("--relay-period", given) or None
     fitted = logged / 2 - model.relay_delay if model and logged else 0.0
@@ -140,7 +152,11 @@ def span_and_noise(
     step: float,
     given: float | None,
 ) -> tuple[float, float | None, list[float | None]]:
-    """The input's range, or else the logs' or a stand-in; the noise; and limits on noise gain."""
+    """Return the input's span, the noise level, and two limits on noise gain.
+
+    The limits come from the noise and from quantisation. The span is that of the limits, or else of
+    the logs, or else a stand-in from the step.
+    """
     ranges = [limits] if limits else [model.input_range for model in models]
     known = max((high - low for low, high in ranges), default=None)
     span = known or abs(step) / STEP_SHARE / abs(nominal.linear.reach)

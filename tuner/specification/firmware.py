@@ -31,7 +31,7 @@ def runs_firmware_of(machine: Machine, target: str) -> bool:
 
 
 def settings_for(target: str, machine: Machine, given: Mapping[str, float]) -> dict[str, float]:
-    """Those that the target has, of the ones `given` and of its own firmware's in the log."""
+    """Return the target's firmware settings: those `given`, over any that its firmware logged."""
     known = (machine.settings if runs_firmware_of(machine, target) else {}) | dict(given)
     return {name: value for name, value in known.items() if name in setting_names(target)}
 
@@ -39,7 +39,7 @@ def settings_for(target: str, machine: Machine, given: Mapping[str, float]) -> d
 def possible_settings(
     target: str, machine: Machine, settings: Settings, period: float | None, part: str | None
 ) -> tuple[Settings, tuple[Settings, ...]]:
-    """The settings of the likeliest law that these leave open, and those of each other one."""
+    """Return the settings of the likeliest firmware law, and those of each other possible one."""
     possible = targets.load(target, **settings).possible_laws(period, part)
     logged = [law for law in machine.laws if law in possible]
     likeliest, *others = (settings | law for law in logged or possible or [{}])
@@ -55,7 +55,10 @@ def about_leaving_mpc(machine: Machine, target: str) -> Iterator[Notice]:
 
 
 def check_against_firmware(asked: Requirements, period: float, has_safe_output: bool) -> None:
-    """`has_safe_output` says whether the user gave one."""
+    """Raise an error for requirements that the target firmware cannot take.
+
+    `has_safe_output` says whether the user gave a safe output.
+    """
     firmware, target = asked.firmware, asked.target
     firmware.check(period, *check_limits(asked.known_limits))
     if has_safe_output and not firmware.takes_safe_output:
@@ -94,7 +97,10 @@ def chosen_part(heater: str | None, machine: Machine, target: str) -> str | None
 
 
 def require_noise_reference(target: str) -> None:
-    """For a firmware's own log that shows no gains, where the user has set no limit on noise."""
+    """Raise InputError if the target's motors heat with noise, and so need a limit on noise gain.
+
+    It is for a firmware's own log that shows no gains, where the user has set no such limit.
+    """
     if targets.load(target).heats_with_noise:
         raise InputError(
             "The log does not show the gains that flew, and only they tell how much noise the "

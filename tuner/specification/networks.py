@@ -14,7 +14,7 @@ from tuner.results.model import Link, Model
 
 
 def cells(text: str) -> list[list[str]]:
-    """Semicolons part the outputs' rows, and commas their links from each input."""
+    """Split a transfer matrix's text into rows, one for each output, at ";", and links at ","."""
     return [row.split(",") for row in text.split(";")]
 
 
@@ -37,8 +37,11 @@ def from_system(system: Any, delay: Any) -> Network:
 
 
 def from_model(model: Model) -> Network:
-    """A plausible plant errs the same way in all its links, or one way in those on the diagonal and
-    the other way in the rest: that is the worst for a controller that inverts the gains."""
+    """Return a fitted model's transfer matrix, with plausible rivals built from its links' own.
+
+    A rival errs the same way in all its links, or one way in those on the diagonal and the other
+    way in the rest: that is the worst for a controller that inverts the gains.
+    """
 
     def links(choose: Callable[[bool, list[LinearPlant], float], LinearPlant]) -> Links:
         def chosen(link: Link, own: bool) -> LinearPlant | None:

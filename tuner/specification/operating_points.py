@@ -12,7 +12,7 @@ from tuner.results.requirements import Profile
 
 MAX_SETPOINTS = 5
 SCANNED = 24
-"""The outputs across the setpoints' range at which the plant's gain is looked at."""
+"""The intervals in which the setpoints' range is scanned for the plant's extreme gains."""
 
 
 def is_nonlinear(plants: list[Dynamics]) -> bool:
@@ -25,7 +25,10 @@ def is_nonlinear(plants: list[Dynamics]) -> bool:
 def setpoints_of(
     given: Any, operating_input: float | None, plants: list[Dynamics], profile: Profile | None
 ) -> list[float]:
-    """The outputs at which the plant works. There are none where its input says."""
+    """Return the sorted setpoints to tune at: those `given`, or three along a profile.
+
+    The list is empty where the operating input sets the operating point instead.
+    """
     if given is None:
         if profile and is_nonlinear(plants) and operating_input is None:
             least, most = min(profile.setpoint), max(profile.setpoint)
@@ -42,7 +45,7 @@ def setpoints_of(
 def operating_points(
     plants: list[Any], setpoints: list[float], input: float
 ) -> tuple[list[list[OperatingPoint]], list[OperatingPoint]]:
-    """A row for each plant, and those between."""
+    """Return each plant's row of operating points, and those between them at which Ms holds."""
     rows = [
         [*map(plant.holding, setpoints)] if setpoints else [plant.under(input)] for plant in plants
     ]
@@ -53,7 +56,10 @@ def operating_points(
 
 
 def _levels_between(row: list[OperatingPoint]) -> list[float]:
-    """Halfway between one plant's points, and wherever its gain is beyond that at those."""
+    """Return further outputs at which to limit Ms, for one nonlinear plant.
+
+    They lie halfway between its points, and where its gain is higher or lower than at all of those.
+    """
     plant, known = row[0].dynamics, [point.output for point in row]
     if len(row) == 1 or not isinstance(plant, NonlinearDynamics):
         return []

@@ -29,7 +29,10 @@ def _listed(values: Any) -> Any:
 
 
 def trapezoid(motion: Any, start: float, end: float, start_input: float | None) -> Profile:
-    """There and back at this speed and acceleration, with a pause after each way."""
+    """Return a trapezoidal-velocity profile from `start` to `end` and back, pausing after each way.
+
+    `motion` holds its top speed and its acceleration.
+    """
     if np.shape(motion) != (2,):
         raise InputError(f"--motion is {motion!r}. Give a speed and an acceleration.")
     speed, acceleration = (above("A value of --motion", value, 0) for value in motion)

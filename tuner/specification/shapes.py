@@ -41,7 +41,11 @@ def crossover_limits(hertz: float | None) -> dict[str, Any]:
 def usual_levels(
     structure: Structure, model: Model | None, ends: Ends, setpoints: Any
 ) -> tuple[Ends, Any]:
-    """A model with equations is tuned on them once it has a move or setpoints."""
+    """Return the move's ends and the setpoints, with the defaults that the structure needs.
+
+    These come from the log. A model with equations is tuned on them once it has a move or
+    setpoints.
+    """
     has_equations = model is not None and model.structure in catalog.FILES
     if setpoints is not None:
         return ends, setpoints

@@ -17,7 +17,11 @@ from tuner.results.plant import StoredPlant
 def alternatives_to(
     model: Model, point: OperatingPoint, changed: bool, at_setpoints: bool
 ) -> list[OperatingPoint]:
-    """`point` is the model with the user's parameters, in the middle of any ranges."""
+    """Return the model's plausible rivals at an operating point.
+
+    `point` is the model with the user's parameters, in the middle of any ranges. If those `changed`
+    it, the rivals change likewise.
+    """
     if isinstance(point.dynamics, Network):
         return [each.under(point.input) for each in point.dynamics.plausible]
     # A model's own low and high levels give way to the setpoints.
@@ -29,7 +33,7 @@ def alternatives_to(
 
 
 def moved(other: LinearPlant, old: LinearPlant, new: LinearPlant) -> LinearPlant:
-    """The other times new/old, whatever its structure."""
+    """Return the transfer function `other` times `new`/`old`, whatever its structure."""
     delay = max(other.delay + new.delay - old.delay, 0.0)
     if np.array_equal(old.system_matrix, new.system_matrix):
         return replace(other, delay=delay)
@@ -44,7 +48,7 @@ def moved(other: LinearPlant, old: LinearPlant, new: LinearPlant) -> LinearPlant
 def _moved_roots(
     own: np.ndarray, old: np.ndarray, new: np.ndarray
 ) -> tuple[list[complex], list[complex]]:
-    """The roots of own·new, and those of old that are left to divide by."""
+    """Return the roots of own·new/old: those of its numerator, and those of its denominator."""
     added, removed = _unshared(new, old)
     kept = list(own)
     if any(root.real > 0 for root in removed):
@@ -70,7 +74,11 @@ def _unshared(first: np.ndarray, second: np.ndarray) -> tuple[list[complex], lis
 
 
 def _as_fitted(model: Model, point: OperatingPoint) -> LinearPlant:
-    """Equations are taken at the point's own output, lest its level count as a change."""
+    """Return the linear plant as it was fitted, before the user changed its parameters.
+
+    Equations are linearised at the point's own output, so that its level does not count as a
+    change.
+    """
     if isinstance(point.dynamics, NonlinearDynamics):
         fitted = {"delay": model.delay, **equation_values(model)}
         original = replace(point.dynamics, values={**point.dynamics.values, **fitted})
