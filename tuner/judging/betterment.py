@@ -10,7 +10,10 @@ CLEARLY = 0.95
 """A figure is clearly better at this share of the other or less. A model is seldom more exact."""
 
 NOISE_PEAK = 3.0
-"""In noise levels. Overshoots that differ by less may do so by the luck of one noise."""
+"""The peak of the noise, in standard deviations.
+
+Overshoots that differ by less may do so by chance.
+"""
 
 _FIGURES_OF_GOAL = {
     "improve": ("time", "overshoot"),
@@ -47,7 +50,7 @@ def excess_overshoot(asked: Requirements, metrics: Metrics) -> float:
 
 
 def _figures(asked: Requirements, metrics: Metrics) -> dict[str, float]:
-    """Less is better in each, and what never happens is infinite."""
+    """Return the figures that gains are compared on: less is better, and "never" is infinite."""
     figures = {
         "time": arrival_time(asked, metrics),
         "overshoot": excess_overshoot(asked, metrics),

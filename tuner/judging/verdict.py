@@ -20,13 +20,22 @@ from tuner.structures.lookup import reviewed
 Grade = Literal["good", "keep your gains", "poor", "unsafe", "refused"]
 
 GROSS_OVERSHOOT_PERCENT = 25.0
-"""Quarter-amplitude damping, the liveliest of the classic tunings, overshoots by about this."""
+"""The overshoot above which a design is poor, in percent of the step.
+
+Quarter-amplitude damping, the liveliest of the classic tunings, overshoots by about this.
+"""
 
 GROSS_OVERSHOOT_TOLERANCES = 5.0
-"""Where a tolerance is stated, it tells better than the move's length how much overshoot hurts."""
+"""The overshoot above which a design is poor, in multiples of a stated tolerance.
+
+The tolerance tells better than the move's length how much overshoot hurts.
+"""
 
 NEGLIGIBLE_MISS = 0.02
-"""As a share of the limit. Tuned gains lie on their limits, so rounding them may cross one."""
+"""The share of a limit by which it may be missed and still count as met.
+
+Tuned gains lie on their limits, so rounding them may cross one.
+"""
 
 NONE_BETTER = "No others are clearly better."
 
@@ -45,7 +54,10 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "stress": "poor",
     "rules-worse": "poor",
 }
-"""What the stages find that no figure shows. Such a notice's text is the verdict's reason."""
+"""The grade that each notice forces, for faults that no figure shows.
+
+Such a notice's text is the verdict's reason.
+"""
 
 
 class Verdict(NamedTuple):
@@ -86,7 +98,7 @@ def verdict(result: Design | Check) -> Verdict:
 
 
 def verdict_on_figures(result: Design | Check) -> Verdict:
-    """The verdict on a result whose figures are known to be its controller's."""
+    """Return the verdict on a result from its stored figures, without checking it for edits."""
     is_kept = isinstance(result, Design) and bool(result.current and result.current.kept)
     return judge(result.requirements, result.metrics, result.notices, is_kept)
 
@@ -97,7 +109,11 @@ def judge(
     notices: Sequence[Notice] = (),
     is_kept: bool = False,
 ) -> Verdict:
-    """The rules themselves. `metrics` is None for a loop that is unstable on its model."""
+    """Grade a controller from its requirements, metrics and notices.
+
+    `metrics` is None for a loop that is unstable on its model. `is_kept` says that the gains are
+    those in use.
+    """
 
     def noticed(grade: Grade) -> list[str]:
         return [str(each) for each in notices if _GRADE_OF_NOTICE.get(each.code) == grade]
@@ -121,7 +137,7 @@ def unmet(asked: Requirements, metrics: Metrics) -> list[str]:
 
 
 def cleared(design: Design, force: bool) -> Design:
-    """The design with up-to-date figures, if it may leave the tool or run on a rig."""
+    """Return the design with up-to-date figures; unless forced, raise if it is withheld."""
     insist_on(verdict_on_figures(design := reviewed(design)), force)
     return design
 
