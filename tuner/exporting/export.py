@@ -26,7 +26,11 @@ _UNBOUNDED = (
 
 
 class Exported(NamedTuple):
-    """`files` maps names to text, the controller first. Its comments repeat the rest."""
+    """An export's files, notices and verdict.
+
+    `files` maps names to text, the controller first. Its comments repeat the notices and any
+    adverse verdict.
+    """
 
     files: dict[str, str]
     notices: list[Notice]
@@ -72,7 +76,7 @@ def exported(
     converters: Converters | None = None,
     force: bool = False,
 ) -> Exported:
-    """In fixed point, if there are `converters`."""
+    """Judge a design and generate all its files, in fixed point if there are `converters`."""
     if not isinstance(design, Design):
         raise InputError(
             f"A {type(design).__name__} has no gains to export. Give a design from tune or load."
@@ -129,7 +133,10 @@ def exported(
 
 
 def _check_sight(design: Design, converters: Converters) -> None:
-    """A setpoint beyond the sensor's range would be held to it, and so be another setpoint."""
+    """Raise InputError if one of the design's setpoints lies outside the sensor's range.
+
+    The fixed-point controller would clamp it, and so hold another setpoint.
+    """
     asked = design.requirements
     levels = [case.setpoint for case in design.cases if case.setpoint]
     levels += [asked.move.end] if asked.move and asked.is_absolute else []

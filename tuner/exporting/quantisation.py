@@ -13,13 +13,16 @@ from tuner.results.design import Design
 from tuner.structures.lookup import baseline
 
 TOLERATED, REFUSED = 0.01, 0.5
-"""Shares of float's IAE by which fixed point may differ."""
+"""The shares by which the fixed-point IAE may differ from float's: unwarned, and at all."""
 
 _BAND = 0.02
 
 
 def judge(design: Design, scaled: Scaled) -> list[Notice]:
-    """InfeasibleError if the counts are too coarse to control with."""
+    """Return notices on the fixed-point scaling, and on how its IAE compares with floating point.
+
+    Raise InfeasibleError if the counts are too coarse to control with.
+    """
     law = scaled.law
     top = law.sensor_low + law.sensor_max * law.sensor_step
     counts = (
@@ -59,7 +62,10 @@ def judge(design: Design, scaled: Scaled) -> list[Notice]:
 
 
 def compare(design: Design, scaled: Scaled) -> dict[str, tuple[float, float]]:
-    """Each event's IAE in fixed point and in float, over twice the time that float takes."""
+    """Return the IAE in fixed point and in floating point, for a setpoint step and for a load.
+
+    Each runs for twice the time that the floating-point loop takes to settle.
+    """
     asked, period, law = design.requirements, design.controller.period, scaled.law
     problem, gains = baseline(design)
     # The model's output counts from the operating point, taken as the middle of the range.
