@@ -32,9 +32,9 @@ _THEORY: dict[str, Callable[[Metrics], str]] = {
 
 
 class Column(NamedTuple):
-    """`gains` are as the firmware writes them. `metrics` is None for an unstable loop.
+    """One set of gains in a comparison, in the firmware's own units.
 
-    It has a `target` where that is not the result's own.
+    `metrics` is None for an unstable loop. It has a `target` where that is not the result's own.
     """
 
     name: str
@@ -56,7 +56,7 @@ def columns_of(result: Design | Check) -> list[Column]:
 
 
 def gain_names(result: Design | Check, target: str | None = None) -> list[str]:
-    """Those of its own controller, or of the gains in use under another `target`."""
+    """Return the names of the result's gains, or of the gains in use under another `target`."""
     if (target or result.requirements.target) in targets.MPC_NAMES:
         return list(CONSTANTS)
     design = result.design if isinstance(result, Check) else result
@@ -66,7 +66,7 @@ def gain_names(result: Design | Check, target: str | None = None) -> list[str]:
 
 
 def gain_table(result: Design | Check, columns: list[Column]) -> Table:
-    """A PID is also given as band, Ti and Td."""
+    """Return a row for each gain. A PID is also given as proportional band, Ti and Td."""
     asked = result.requirements
     values = [dict(zip(gain_names(result, c.target), c.gains, strict=False)) for c in columns]
     names = [name for own in values for name in own]
@@ -93,7 +93,7 @@ def gain_table(result: Design | Check, columns: list[Column]) -> Table:
 
 
 def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
-    """Empty for gains that no model has judged."""
+    """Return the rows on settling, overshoot, loads and robustness; none without a model."""
     if all(each.metrics and each.metrics.ms is None for each in columns):
         return []
     units, asked = Units.of(result), result.requirements

@@ -14,7 +14,7 @@ from tuner.structures.structure import Tuned
 
 
 def responses_of(design: Design) -> list[Response]:
-    """Named as the columns of its table are."""
+    """Return a design's stored responses, or simulate them, labelled as its table's columns."""
     name = "now" if design.current and design.current.kept else "new"
     if design.responses:
         return [replace(r, label=re.sub("^tuned", name, r.label)) for r in design.responses]
@@ -30,7 +30,7 @@ def responses_of(design: Design) -> list[Response]:
 def linear_responses(
     problem: Problem, candidates: dict[str, np.ndarray], goals: Collection[str]
 ) -> list[Response]:
-    """On the nominal plant, for as long as the first candidate needs."""
+    """Simulate each candidate on the nominal plant, for as long as the first one needs."""
     scenarios = until_quiet(problem, next(iter(candidates.values())))
     return [
         response(problem, scenarios[goal], values, label)

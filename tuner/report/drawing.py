@@ -14,7 +14,10 @@ from matplotlib.figure import Figure
 OURS, MUTED, DATA, BAD = "#1459b3", "#9db8dc", "#4a4f57", "#c62828"
 RULE_COLOURS = ("#e08a00", "#2e8b57", "#9152b0")
 HALF = 4.7, 4.3
-"""In inches. Two lie side by side on a screen or on paper, and one can be read on a phone."""
+"""The size of a half-width figure, in inches.
+
+Two lie side by side on a screen or on paper, and one can be read on a phone.
+"""
 
 _STYLE = {
     "axes.formatter.useoffset": False,
@@ -44,7 +47,10 @@ def style() -> Iterator[None]:
 
 
 def embedded(figure: Figure) -> str:
-    """The figure as a data URL. As an image, it can neither run nor clash with another."""
+    """Return the figure as an SVG data URL.
+
+    As an image, it can neither run scripts nor clash with another figure's ids.
+    """
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()

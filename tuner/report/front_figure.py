@@ -16,7 +16,10 @@ from tuner.structures.lookup import running
 
 
 def front_svg(design: Design, front: Front) -> str:
-    """Markup for the page itself, where a script finds "point-N" and "response-N-…" by id."""
+    """Draw the Pareto front and its responses as inline SVG.
+
+    The page's script finds "point-N" and "response-N-…" in it by id.
+    """
     figure = Figure(figsize=(9.4, 5.2))
     axes = figure.subplot_mosaic([["front", "setpoint"], ["front", "output"], ["noise", "load"]])
     draw = _draw_objectives if front.objectives else _draw_points
@@ -51,7 +54,10 @@ def _draw_points(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
 
 
 def _draw_objectives(top: Axes, bottom: Axes, design: Design, front: Front) -> None:
-    """The first and the third against the second. Of only two, noise gain or Ms is the third."""
+    """Plot a front's first and third objectives against its second.
+
+    If it has only two, noise gain, Ms or IAE is the third.
+    """
     first, across, third, *_ = dict.fromkeys([*front.objectives, "noise", "ms", "iae"])
     for axis, mark, name in ((top, "point", first), (bottom, "noise", third)):
         for number, point in enumerate(front.points, 1):

@@ -20,7 +20,10 @@ _MOODS: dict[Grade, str] = {
 
 
 class Headline(NamedTuple):
-    """The `text` opens with the verdict. `warnings` are those that it does not already give."""
+    """A verdict worded for display.
+
+    `text` opens with it, and `warnings` are those it leaves out.
+    """
 
     verdict: Verdict
     mood: str
@@ -34,7 +37,7 @@ class Headline(NamedTuple):
 
 
 def design_headline(design: Design) -> Headline:
-    """Of a design whose figures are up to date."""
+    """Return the headline of a design, whose figures must be up to date."""
     plain = Headline.of(found := verdict_on_figures(design), design.warnings)
     if found.grade not in ("good", "poor"):
         return plain

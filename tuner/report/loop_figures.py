@@ -11,7 +11,10 @@ from tuner.structures.structure import Tuned
 
 
 def nyquist_figure(candidates: dict[str, Tuned], limit: float) -> Figure:
-    """The first is drawn on every model, and the others on the nominal one."""
+    """Draw the Nyquist plot with the Ms limit's circle.
+
+    The first candidate is drawn on every model, and the others on the nominal one.
+    """
     figure = Figure(figsize=HALF)
     axis = figure.subplots()
     for (name, tuned), colour in zip(candidates.items(), (OURS, *RULE_COLOURS), strict=False):

@@ -9,7 +9,7 @@ from tuner.report.page import render
 
 
 def render_runs(found: Found, port: str, name: str = "controller", force: bool = False) -> str:
-    """It draws the last trial that finished."""
+    """Return the HTML report on trials under stock firmware, plotting the last finished one."""
     last, picture = next((each for each in reversed(found.trials) if each.curves), None), None
     if last and last.curves:
         with style():

@@ -36,9 +36,10 @@ def render(
     force: bool = False,
     **more: Any,
 ) -> str:
-    """Another `template` extends page.html, and gets `more` to show.
+    """Return the HTML report on a model, a design or both.
 
-    `name` is the export's, and `force` shows that export even where the verdict withholds it.
+    Another `template` extends page.html, and gets `more` to show. `name` is the export's, and
+    `force` shows that export even where the verdict withholds it.
     """
     design = design and reviewed(design)
     templates = jinja2.Environment(
@@ -91,7 +92,10 @@ def render_exploration(design: Design, exploration: Exploration) -> str:
 
 
 def _subject(model: Model | None, result: Model | Design | Check) -> str:
-    """A log's name without its folder, by either kind of slash, and without its first test's."""
+    """Return what a report is about: the log's file name, or without a model the plant's name.
+
+    The folder is dropped, by either kind of slash, and so is the name of the log's first test.
+    """
     if not model:
         return result.plant.name
     return re.sub(r"(\.\w+), .*", r"\1", PureWindowsPath(model.records[0].source).name)

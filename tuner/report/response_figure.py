@@ -15,7 +15,10 @@ _DASHES = (5, 2), (6, 2, 1, 2), (2, 1.5)
 
 
 def response_figure(panel: Panel, limits: tuple[float, float] | None) -> Figure:
-    """The first label leads, and sets the frames."""
+    """Draw a panel's measurements above its drives.
+
+    The first label's responses are drawn boldest, and set the axes' ranges.
+    """
     figure = Figure(figsize=HALF)
     top, bottom = axes = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     leader, *others = dict.fromkeys(r.label for r in panel.responses if r.label != OTHERS)

@@ -16,7 +16,10 @@ from tuner.structures.lookup import structure_of
 def render_trials(
     refined: Refined, settings: Settings, port: str, name: str = "controller", force: bool = False
 ) -> str:
-    """It draws the last trial of the design's own candidate, and the first trial of all."""
+    """Return the HTML report on a rig's trials.
+
+    It plots the last trial of the design's own candidate, and the first trial of all.
+    """
     design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
     last = refined.trials[-1].candidate
     chosen = (last if refined.pid else structure_of(design).on_rig().candidate(design)).key

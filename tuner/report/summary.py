@@ -23,9 +23,9 @@ _COMMENT = re.compile(r"[#;]( |$)")
 
 
 class Paste(NamedTuple):
-    """The export's `file` and its `text`. Where that is a few settings, `lines` has them alone.
+    """What to put into the firmware: the export's main `file` and its `text`, with `advice`.
 
-    `files` has every file of the export.
+    Where that is a few settings, `lines` has them alone. `files` has every file of the export.
     """
 
     advice: str
@@ -36,7 +36,10 @@ class Paste(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """`paste` is None where the gains in use are to be kept, or nothing is handed over."""
+    """A design in plain words: its verdict, what to paste, what to expect, and how sure that is.
+
+    `paste` is None where the gains in use are to be kept, or nothing is handed over.
+    """
 
     verdict: Grade
     mood: str
@@ -52,7 +55,7 @@ class Summary(NamedTuple):
 def summarise(
     model: Model | None, design: Design, name: str = "controller", force: bool = False
 ) -> Summary:
-    """Of a design whose figures are up to date."""
+    """Return the plain-words summary of a design, whose figures must be up to date."""
     headline, offer = design_headline(design), None
     kept, table = bool(design.current and design.current.kept), plain_table(design)
     if not kept and (force or not headline.verdict.withholds):
@@ -105,7 +108,10 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
 
 
 def _beyond_the_table(design: Design) -> Rows:
-    """A PID's other forms would be further sets of gains. Ours has a filter and weights too."""
+    """Return the detailed rows, without a PID's other forms, which would look like further gains.
+
+    The native PID keeps its first row, which also has its filter and weights.
+    """
     rows, own = wording.tuning_rows(design), len(structure_of(design).rows(design))
     if not design.standard_form or not structure_of(design).own_gains(design):
         return rows

@@ -13,7 +13,7 @@ def label_plainly(*axes: Axis) -> None:
 
 
 def label_time(axis: Axis) -> None:
-    """In seconds, unless so many zeros would run the ticks together."""
+    """Label a time axis in seconds, or in ms or µs where zeros would run the ticks together."""
     span = axis.get_data_interval()[1]
     scale, unit = (1e6, "µs") if span < 1e-3 else (1e3, "ms") if span < 0.1 else (1, "s")
     axis.set_label_text(f"time ({unit})")

@@ -23,7 +23,10 @@ def duration(seconds: float | None, otherwise: str = "–", digits: int = 3) -> 
 
 
 class Units(NamedTuple):
-    """`load` is the size that figures and curves are given for, with its sign."""
+    """A result's signal names and units, for showing figures and curves as the user knows them.
+
+    `load` is the size that figures and curves are given for, with its sign.
+    """
 
     result: Design | Check
     drive: Signal
@@ -51,7 +54,11 @@ class Units(NamedTuple):
         return f"from {number(start, digits=digits)} to {self.output.amount(end, digits=digits)}"
 
     def panels(self, responses: Iterable[Response], unit_load: bool = False) -> list["Panel"]:
-        """One for each kind of scenario. A linearised problem's load is always a `unit_load`."""
+        """Group responses into a panel for each kind of scenario, in the user's units and levels.
+
+        With `unit_load`, as on any linear problem, load responses are to a load of 1 and get
+        scaled.
+        """
         by_goal: dict[str, list[Response]] = {"setpoint": [], "load": [], "profile": []}
         for each in responses:
             by_goal.setdefault(each.goal, []).append(each)
@@ -81,7 +88,10 @@ class Units(NamedTuple):
         return panels
 
     def _signals(self, goal: str) -> tuple[Signal, Signal, Signal]:
-        """What is measured, driven and moved. A further loop or a disturbance is in the goal."""
+        """Return the signals that a scenario measures, drives and steps.
+
+        A goal such as "load in NAME" names a further loop or a disturbance.
+        """
         kind, _, name = goal.partition(" in ")
         design = self.result.design if isinstance(self.result, Check) else self.result
         if not (design and (network := design.network) and kind in ("setpoint", "load") and name):
@@ -92,7 +102,7 @@ class Units(NamedTuple):
         return measured, drive, Signal.of(name)
 
     def _within_limits(self, responses: list[Response]) -> float:
-        """A linear loop's answer to a unit load scales to any that does not saturate it."""
+        """Return the load to show, cut so that unit-load responses scale to it unsaturated."""
         asked, load = self.result.requirements, self.load
         if not responses:
             return load
@@ -101,7 +111,10 @@ class Units(NamedTuple):
         return load / max(1.0, swings.min() / (low or -np.inf), swings.max() / (high or np.inf))
 
     def _placed(self, response: Response, scale: float) -> Response:
-        """A linear plant's output is simulated from 0."""
+        """Return the response with a load scaled by `scale`, and shifted to the absolute setpoint.
+
+        A linear plant's output is simulated from 0.
+        """
         asked, goal = self.result.requirements, response.goal
         setpoint, measured, output = map(
             np.array, (response.setpoint, response.measured, response.output)

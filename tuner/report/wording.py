@@ -14,8 +14,11 @@ from tuner.structures.lookup import baseline, structure_of
 from tuner.structures.structure import Rows
 
 _WELL_SHOWN, _FAIRLY_SHOWN = 10, 60
-"""In percent and in degrees. Within the first in each, the doubt hardly slows the loop. Beyond the
-second in their sum, it takes about half of the loop's speed."""
+"""The model uncertainties, in percent of gain and degrees of phase, that grade a log.
+
+Within the first in each, the doubt hardly slows the loop. Beyond the second in their sum, it takes
+about half of the loop's speed.
+"""
 
 
 def model_headline(model: Model) -> tuple[str, str]:
@@ -54,7 +57,10 @@ def _count(warnings: list[str]) -> str:
 
 
 def doubt(model: Model, design: Design | None) -> Uncertainty | None:
-    """At the design's own crossover, but never less than the model's, which covers its misfit."""
+    """Return the model's uncertainty in gain and phase, at the design's crossover if it has one.
+
+    It is never less than the model's own, which covers its misfit.
+    """
     found, own = model.uncertainty, design and _at_crossover(design)
     if not (found and own):
         return found
@@ -66,7 +72,10 @@ def doubt(model: Model, design: Design | None) -> Uncertainty | None:
 
 
 def _at_crossover(design: Design) -> Uncertainty | None:
-    """The delay margin is the phase margin, as a time at the loop's own crossover."""
+    """Return how far the plausible models differ at the design's crossover, if that is known.
+
+    The crossover frequency is the phase margin divided by the delay margin.
+    """
     phase, delay = design.metrics.phase_margin, design.metrics.delay_margin
     if not (phase and delay and design.rivals):
         return None
@@ -144,7 +153,7 @@ def front_lines(design: Design) -> Rows:
 
 
 def front_rows(design: Design) -> list[Rows]:
-    """Each point in full, but for what all of them share."""
+    """Return the detailed rows of each point of the front, but for those that all of them share."""
     count = len(design.front.points) if design.front else 0
     return [
         [row for row in tuning_rows(design.pick(index + 1)) if row[0] not in ("Loop", "Tuned for")]
