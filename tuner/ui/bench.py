@@ -24,7 +24,7 @@ from tuner.ui.streaming import Watch
 
 
 class Emulation(NamedTuple):
-    """`machine` has the arguments of `emulate`, and `suggested` fills the page's fields."""
+    """An emulated rig: the arguments of `emulate`, and `suggested` values for the page's fields."""
 
     machine: dict[str, Any]
     suggested: dict[str, Any]
@@ -51,7 +51,10 @@ class _Hazard(Exception):
 
 
 class Bench:
-    """`ports` were named on the command line. A real machine's journal and files go to `out`."""
+    """The page's access to rigs, one run at a time.
+
+    `ports` were named on the command line. A real machine's journal and files go to `out`.
+    """
 
     def __init__(self, ports: tuple[str, ...] = (), out: Path = Path("rig-out")) -> None:
         self._ports, self._out = ports, out
@@ -77,7 +80,7 @@ class Bench:
             rig.stop()
 
     def close(self) -> None:
-        """Returns once the drive is off. No run starts after this."""
+        """Stop any run, and return once the drive is off. No run starts after this."""
         while not self._busy.acquire(timeout=0.05):
             self.stop()
 
@@ -103,7 +106,10 @@ class Bench:
             self._busy.release()
 
     def _connected(self, how: RigAsked, force: bool, watch: Watch, stack: ExitStack) -> Connection:
-        """A port is a path, so a request may only choose among those that are on offer."""
+        """Connect to the emulated, networked or serial rig that the page asks for.
+
+        A port is a path, so a request may only choose among those that are on offer.
+        """
         port: Any = how.port
         board, out = how.board, self._out
         if emulated := _EMULATED_PORTS.get(how.port):

@@ -29,7 +29,7 @@ _NOT_FOR_CHECK = dict.fromkeys(["type", "name"])
 
 
 def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
-    """The optimum, or with `gains` what becomes of it under those."""
+    """Return the page's view of the tuned design, or of the typed `gains` if there are any."""
     model, tuned = desk.model(asked, progress), desk.design(asked, progress)
     sources = desk.sources(asked)
     files = [source.name for source in sources]
@@ -135,7 +135,7 @@ def stored_model(desk: Desk, asked: Asked, progress: Progress) -> str:
 
 
 def chosen(desk: Desk, asked: Asked, progress: Progress) -> Design:
-    """With the user's edit, if there is one."""
+    """Return the request's design, with the user's typed gains if there are any."""
     if asked.gains is None:
         return desk.design(asked, progress)
     if found := _edited(desk, asked, progress).design:
@@ -151,7 +151,11 @@ def _edited(desk: Desk, asked: Asked, progress: Progress) -> Edited:
 
 
 def _check_command(asked: Asked, files: list[str], tuned: Design, model: Model) -> str:
-    """No flag takes the parameters of another law."""
+    """Return the command line that checks the typed gains.
+
+    No flag takes the parameters of a law other than a PID, so that gets the command to export its
+    design.
+    """
     if tuned.law:
         return "tuner export design.json --out out"
     typed: dict[str, Any] = dict(zip(("kp", "ki", "kd"), asked.gains or [], strict=True))

@@ -31,7 +31,7 @@ class Source(NamedTuple):
 
 
 class Memo:
-    """The latest results. A second caller for the same one waits for the first."""
+    """A thread-safe cache of the latest results. A second caller for one waits for the first."""
 
     def __init__(self, size: int) -> None:
         self._size, self._lock = size, threading.Lock()
@@ -51,7 +51,10 @@ class Memo:
 
 
 class Desk:
-    """Each tab keeps its own request, so tabs share nothing but these results."""
+    """The server's store of logs, and its cache of the models and designs made from them.
+
+    Each tab keeps its own request, so tabs share nothing but these results.
+    """
 
     def __init__(self) -> None:
         self._sources: OrderedDict[str, Source] = OrderedDict()
@@ -68,7 +71,7 @@ class Desk:
         return self._keep(Source(name, model, to_json(model).encode()))
 
     def open(self, job: Job) -> None:
-        """The files of the command line, with which a new tab starts."""
+        """Load the files and options of the command line, with which each new tab starts."""
         if job.plants or len(job.models) > (not job.logs):
             raise InputError("The page starts from logs, or from one model. Use tuner tune.")
         logs = [self.add(str(path), open_log(path).data) for path in job.logs]

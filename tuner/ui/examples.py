@@ -39,7 +39,7 @@ def _hot_end() -> str:
 
 
 def _elevator() -> str:
-    """SysId's four tests, in rows of time, voltage, position and velocity."""
+    """Return a SysId log of an elevator's four tests: time, voltage, position and velocity."""
     (ks, kv, ka, kg), period, rng = (0.3, 5.0, 0.4, 0.6), 0.02, np.random.default_rng(0)
     tests: dict[str, list[list[float]]] = {}
     for name, volts in (("slow", lambda time: time), ("fast", lambda _: 5.0)):
@@ -63,7 +63,10 @@ def _elevator() -> str:
 def _steps(
     header: str, period: float, drive: np.ndarray, gain: float, lags: list[float], rest: float
 ) -> str:
-    """Three rows late, and with noise of a thousandth of the response."""
+    """Return a CSV log of a plant with this gain and these lags, under `drive`.
+
+    It has three rows of dead time, and noise of a thousandth of the response's range.
+    """
     output = gain * np.pad(drive, (3, 0))[: len(drive)]
     for lag in lags:
         decay = np.exp(-period / lag) ** np.arange(len(drive))

@@ -30,7 +30,10 @@ _POLAR = "gain (dB)", "phase (°)"
 
 
 class Curve(NamedTuple):
-    """`role` is "output", "setpoint" or "input", or "column" where none could be told."""
+    """One plotted column of a log.
+
+    `role` is "output", "setpoint" or "input", or "column" where none could be told.
+    """
 
     source: str
     label: str
@@ -40,7 +43,10 @@ class Curve(NamedTuple):
 
 
 class Understood(NamedTuple):
-    """`roles` has the labels of the columns that were taken as time, input and output."""
+    """How a log was read: its columns, curves and notes, or the error that stopped that.
+
+    `roles` has the labels of the columns that were taken as time, input and output.
+    """
 
     columns: list[str]
     roles: dict[str, str]
@@ -52,7 +58,10 @@ class Understood(NamedTuple):
 
 
 def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
-    """The whole log, whatever part of it is used. Only what is in view is sent in detail."""
+    """Return the page's view of the whole log, whatever part of it is fitted.
+
+    Only what is in view is sent in detail.
+    """
     files = [each.content for each in desk.sources(asked) if isinstance(each.content, LogFile)]
     known = {field.name for field in fields(Reading)} - {"window"}
     given = {key: value for key, value in asked.fitting.items() if key in known}
@@ -89,7 +98,7 @@ def _polar(response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _by_frequency(found: Model) -> list[dict[str, Any]]:
-    """In the form of a model's records."""
+    """Return a model's Bode gain and phase, with its rivals' spread, laid out as records."""
     assert found.frequency_response
     hertz = np.array(found.frequency_response.frequency)
     plants = [stored.linear() for stored in (found.plant, *found.rivals)]
@@ -102,7 +111,10 @@ def _by_frequency(found: Model) -> list[dict[str, Any]]:
 
 
 def thinned(time: np.ndarray, values: np.ndarray, view: tuple[float, float] | None) -> dict:
-    """The lowest and highest row of each stretch, so that no spike is lost."""
+    """Decimate a curve to each stretch's lowest and highest row, so that no spike is lost.
+
+    The times in `view` get finer stretches.
+    """
     rows = _extremes(values, 0, len(time))
     if view:
         first, last = np.searchsorted(time, view)
@@ -122,7 +134,10 @@ def _extremes(values: np.ndarray, first: int, last: int) -> np.ndarray:
 
 
 def _understood(files: list[LogFile], reading: Reading) -> Understood:
-    """Where the roles cannot be told, the columns are shown by row, for the user to choose."""
+    """Read the logs for display.
+
+    Where the columns' roles cannot be told, they are shown by row, for the user to choose.
+    """
     if not files:
         return Understood([], {}, [], [], None)
     try:
@@ -155,7 +170,7 @@ def _understood(files: list[LogFile], reading: Reading) -> Understood:
 
 
 def _curves(records: list[Record]) -> list[Curve]:
-    """Of one experiment, whose records share their inputs."""
+    """Return the curves to plot of one experiment, whose records share inputs."""
     first = records[0]
     series = [
         *((each.labels[1], "output", each.output) for each in records),

@@ -45,7 +45,7 @@ _HEADERS = {
 
 @contextlib.contextmanager
 def serving(desk: Desk, bench: Bench, port: int = 0) -> Iterator[str]:
-    """On the loopback address alone. It gives the page's address, which holds the token."""
+    """Serve the page on the loopback address alone, and yield its URL, which holds the token."""
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
@@ -68,7 +68,10 @@ def serving(desk: Desk, bench: Bench, port: int = 0) -> Iterator[str]:
 
 
 def application(desk: Desk, bench: Bench, port: int, token: str) -> flask.Flask:
-    """The token starts every path. A cookie would also go to every other local server."""
+    """Return the Flask application of the page and its requests.
+
+    The secret `token` starts every path, since a cookie would also go to every other local server.
+    """
     app, request = flask.Flask(__name__, static_folder=None), flask.request
     app.json.sort_keys = False  # type: ignore[attr-defined]
     hosts, static = {f"127.0.0.1:{port}", f"localhost:{port}"}, Path(__file__).parent / "static"

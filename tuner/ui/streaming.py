@@ -23,11 +23,14 @@ _TOLD = InputError, LogError, PlantError, ExportError, LawError, PortError, Jour
 
 
 class Cancelled(BaseException):
-    """Like Ctrl-C, it passes through whatever catches errors."""
+    """Raised to end work that nobody waits for. Like Ctrl-C, it passes through error handlers."""
 
 
 class Watch:
-    """The work's side. Called as a stage's `progress`, it ends the work once nobody waits."""
+    """The link from a request's work to its reader, which carries progress and lines of output.
+
+    Called as a stage's `progress`, it ends the work once nobody waits.
+    """
 
     def __init__(self, is_gone: Callable[[], bool]) -> None:
         self.unwanted, self._is_gone = threading.Event(), is_gone
@@ -40,7 +43,7 @@ class Watch:
         self.progress = stage, float(share)
 
     def when_unwanted(self, stop: Callable[[], object]) -> None:
-        """For work that must end sooner than its next report."""
+        """Call `stop` once the reader leaves, for work that cannot wait for its next report."""
 
         def wait() -> None:
             self.unwanted.wait()
