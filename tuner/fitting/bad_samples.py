@@ -12,30 +12,47 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.noise import roughness, sensor_step
 
 _WINDOW = 7
-"""A running median this wide sees through up to three bad samples in a row."""
+"""The running median's width in rows, which sees through up to three bad samples in a row."""
 
 _SIGMAS = 6
-"""Normal noise strays this far less than once in a hundred million rows."""
+"""The threshold for a spike, in standard deviations of the noise.
+
+Normal noise strays this far less than once in a hundred million rows.
+"""
 
 _PINNED_ROWS, _FREE_ROWS = 10, 20
-"""An end of the sensor's range holds for more rows than the first, and leaves the second free."""
+"""Sensor saturation must last over `_PINNED_ROWS` in a row, and leave over `_FREE_ROWS` free."""
 
 _NOISE_STEPS, _NOISE_SPAN, _NOISY_SHARE = 2.5, 5e-4, 0.04
-"""Readings are noisy if this share of them zigzag by more than so many steps, and such a share of
-the span. A coarse sensor's flicker and the response's own bend stay below that."""
+"""The test for noise.
+
+Readings are noisy if over `_NOISY_SHARE` of them zigzag by more than both `_NOISE_STEPS` sensor
+steps and `_NOISE_SPAN` of the span. A coarse sensor's flicker and the response's own bend stay
+below that.
+"""
 
 _HELD_ROWS, _MOVES_ON = 3, 0.05
-"""A reading is pinned if it holds for so many rows while the model moves this share of its span."""
+"""The test for a saturated sensor.
+
+A reading is pinned if it holds for `_HELD_ROWS` while the model moves `_MOVES_ON` of the span.
+"""
 
 _LEAP = 10
-"""In usual changes, or usual lengths of a level: what counts as a leap, or as frozen."""
+"""The multiple of the usual change that is a leap, and of a level's usual length that is frozen."""
 
 _FAR_SHARE, _FAR_STEPS, _OTHER_LEVELS = 0.25, 20, 10
-"""A frequent code lies this share of the others' range from them, and so many of their steps. It
-takes so many other levels to tell."""
+"""The test for a frequent error code.
+
+It lies over `_FAR_SHARE` of the other readings' range from them, and over `_FAR_STEPS` of their
+steps. It takes more than `_OTHER_LEVELS` other levels to tell.
+"""
 
 _SAME_INPUT_ROWS, _AT_REST = 5, 0.7
-"""A value is the plant's rest if it shows in this share of at least so many rows of one input."""
+"""The test for a plant at rest.
+
+A stuck value is the plant at rest, and no error code, if it shows in `_AT_REST` of the rows that
+have the same input, and those number at least `_SAME_INPUT_ROWS`.
+"""
 
 _MOST_BAD = 0.5
 """If a greater share of the rows is stuck, that is the signal and no fault."""
@@ -72,7 +89,10 @@ def cleaned_output(record: Record) -> np.ndarray:
 def unexplained(
     record: Record, curve: np.ndarray, suspected: np.ndarray, error: float
 ) -> np.ndarray:
-    """The suspects that are far from a model with this usual `error`, unlike the rows around."""
+    """Return a mask of the suspect samples that a model's `curve` does not explain.
+
+    They lie far from it, given its usual `error`, and unlike the rows around them.
+    """
     good = record.kept & ~suspected
     residuals, rows = record.output - curve, np.arange(len(curve))
     around = np.interp(rows, rows[good], _running_median(residuals[good]))
@@ -81,7 +101,7 @@ def unexplained(
 
 
 def reasons(record: Record, bad: np.ndarray, stuck: np.ndarray) -> dict[str, np.ndarray]:
-    """The rows that are left out, by why."""
+    """Return masks of the rows that are left out, by reason: missing, error code or spike."""
     return {"missing": ~record.kept, "error code": bad & stuck, "spike": bad & ~stuck}
 
 
@@ -111,7 +131,7 @@ def clipped(record: Record) -> np.ndarray:
 
 
 def pinned_levels(fit: Fit) -> list[float]:
-    """The extremes at which the output sits still while the model moves on."""
+    """Return where the sensor saturates: extremes that the output holds while the model moves."""
     if fit.plant.integrators:  # An axis that friction holds sits still too.
         return []
     levels = []
@@ -137,7 +157,10 @@ def _threshold(record: Record, output: np.ndarray) -> float:
 
 
 def _stuck(output: np.ndarray, drive: np.ndarray, threshold: float) -> np.ndarray:
-    """Runs of one value, reached and left by a leap, that the input does not account for."""
+    """Return a mask of error codes and frozen readings.
+
+    These are runs of one value, reached or left by a leap, that the input does not account for.
+    """
     starts = np.flatnonzero(np.diff(output, prepend=np.nan))
     values, lengths = output[starts], np.diff(starts, append=len(output))
     stuck = np.zeros(len(output), bool)

@@ -20,17 +20,20 @@ _SAME_UNITS = 2 / 3
 """A clamp that keeps less of the range may be a change of units, such as 255 to 100."""
 
 _LEAST_WITHIN = 0.05
-"""A drive that is between the limits in a smaller share of the rows does not work in that range."""
+"""The least share of rows in which a drive must lie between the limits, to work in that range."""
 
 _DWELLING = 0.02
-"""An unclamped sum touches its extreme in a smaller share of the rows than this."""
+"""A drive that sits at its extreme in over this share of the rows was clamped there already."""
 
 _CLEARLY_PREDICTS = 1.03
-"""The factor by which errors one row ahead must differ. They differ far less than simulations."""
+"""The factor by which one-step prediction errors must differ to tell two fits apart.
+
+They differ far less than simulation errors do.
+"""
 
 
 def clamped(record: Record, limits: Limits | None) -> Record:
-    """The record with each actuator's drive as the plant got it."""
+    """Return the record with each actuator's drive clamped to the limits, as the plant got it."""
     if limits is None or not _rows_beyond(record, limits):
         return record
     others = tuple(
@@ -42,7 +45,10 @@ def clamped(record: Record, limits: Limits | None) -> Record:
 
 
 def clamp_notes(records: list[Record], limits: Limits | None) -> list[Notice]:
-    """A note for each record that the limits change. An InputError if they do not explain one."""
+    """Return a note for each record whose drive the limits clamp.
+
+    Raise InputError if its response does not show that clamp.
+    """
     notes = []
     for record in records:
         if limits is None or not (rows := _rows_beyond(record, limits)):
@@ -65,7 +71,7 @@ def clamp_notes(records: list[Record], limits: Limits | None) -> list[Notice]:
 
 
 def _drives(record: Record) -> np.ndarray:
-    """A row for each actuator."""
+    """Return the record's drives as an array, with a row for each actuator."""
     more = [other.values for other in record.others if other.role == "input"]
     return np.array([record.input, *more])
 

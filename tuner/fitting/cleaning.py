@@ -17,7 +17,7 @@ Search = Callable[[list[Record]], list[Fit]]
 
 
 class Cleaned(NamedTuple):
-    """The fits without the bad samples, and for each record those rows by why they are out."""
+    """The fits made without the bad samples, and each record's left-out rows by reason."""
 
     fits: list[Fit]
     reasons: list[dict[str, np.ndarray]]
@@ -30,10 +30,11 @@ def cleaned(
     may_saturate: bool,
     range_ends: Sequence[float] = (),
 ) -> Cleaned:
-    """If the sensor `may_saturate`, readings at the ends of its range are left out too.
+    """Find the bad samples, and fit the records without them.
 
-    Ends at which the noise stops show by themselves. Others show only beside a fit, which is then
-    made again without those `range_ends`.
+    If the sensor `may_saturate`, readings at the ends of its range are left out too. Ends at which
+    the noise stops show by themselves. Others show only beside a fit, which is then made again
+    without those `range_ends`.
     """
     suspects = [bad_samples.suspects(record) for record in records]
     clipped = [
@@ -56,7 +57,7 @@ def cleaned(
 
 
 def working(records: list[Record]) -> list[Record]:
-    """As few rows as a search by simulation needs."""
+    """Return the records thinned to the number of rows that a search by simulation needs."""
     return [thinned(record, WORKING_ROWS) for record in records]
 
 
@@ -67,7 +68,10 @@ def _without_bad_samples(
     search: Search,
     closed: bool,
 ) -> tuple[list[Fit], list[np.ndarray]]:
-    """The fits, and the rows that they leave out."""
+    """Fit without the suspects, and restore those that the fit explains.
+
+    Return the fits, and a mask of each record's rows that stay out.
+    """
     suspected = list(map(np.logical_or, stuck, spikes))
     judge = best_of(fits := search(_without(records, suspected)))
     if not (judge.family.in_time and any(map(np.any, suspected))):

@@ -8,23 +8,32 @@ from plants.linear import LinearPlant
 from tuner.fitting.fitted import Fit
 
 _GAIN_MARGIN = 3.0
-"""That of a robust loop, which so crosses over near a third of the critical frequency."""
+"""The gain margin of a robust loop, which crosses over near a third of the critical frequency."""
 
 _PAST_SECOND_LAG = 0.15
-"""In radians of the dead time and the further lags. A derivative reaches at least this far."""
+"""The phase lag in radians, from dead time and lags beyond the second, that a PID can reach.
+
+Its derivative carries a loop at least to the frequency of that lag.
+"""
 
 _FASTEST = 2.0
-"""In radians a row. A loop at the log's own period cannot act beyond it."""
+"""The highest frequency at which a loop at the log's own period can act, in radians a row."""
 
 _DISTINCT = 1.5
 """A frequency within this factor of the critical one tells nothing new."""
 
 _RINGING = 2.0
-"""Poles that turn this many times as fast as they decay have under 45% of damping, and a peak."""
+"""The ratio of a pole's frequency to its decay rate above which it is a resonance.
+
+Such poles have under 45% of damping, and a peak.
+"""
 
 
 def band(plant: LinearPlant, step: float) -> np.ndarray:
-    """In rad/s: where a loop would cross over, then where its gain margin would be set."""
+    """Return the frequencies in rad/s at which a model matters, for a sample period of `step`.
+
+    They are where a loop would cross over, then one or two where its gain margin would be set.
+    """
     late = plant.delay + step / 2
     critical = replace(plant, delay=late).critical_frequency
     # A derivative cancels a second slow lag, and so carries a loop past that.

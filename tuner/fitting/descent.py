@@ -16,11 +16,13 @@ def descend(
     steps: int = 60,
     tolerance: float = 1e-7,
 ) -> tuple[float, np.ndarray]:
-    """The cost and the point of a local optimum. `residuals` maps rows of points to rows.
+    """Minimise a sum of squares within bounds by Levenberg–Marquardt; return the cost and point.
 
-    Coordinates should be of order one. It ends once a step gains less than the share `tolerance`.
-    This is Levenberg–Marquardt, with a point's neighbours in one batch to fill lanes. A fit runs
-    it hundreds of times, and SciPy's would spend longer between the batches than in them.
+    `residuals` maps rows of points to rows of residuals. Coordinates should be of order one. It
+    ends once a step gains less than the share `tolerance`.
+
+    A point's finite differences are taken in one batch, to fill SIMD lanes. A fit runs this
+    hundreds of times, and SciPy's would spend longer between the batches than in them.
     """
 
     def bounded(points: np.ndarray) -> np.ndarray:

@@ -22,7 +22,10 @@ from tuner.fitting.score import has_score, horizon_of, preferred
 
 
 def estimate(logs: list[Record], request: Request, proposal: Proposal | None = None) -> Estimate:
-    """Fit the logs of one output. Unless a family is proposed for them, the linear one is."""
+    """Fit a model to the logs of one output.
+
+    It is linear, unless another family is proposed for them or a challenger fits better.
+    """
     feedback = feedback_of(logs, request.is_unstable)
     proposals = [proposal] if proposal else _proposed(logs, request)
     found = (_best_stretch(logs, request, feedback, each) for each in proposals)
@@ -32,9 +35,9 @@ def estimate(logs: list[Record], request: Request, proposal: Proposal | None = N
 
 
 def _best(estimates: list[Estimate]) -> Estimate:
-    """By the score, with any doubt going to the fewest parameters.
+    """Return the estimate with the best score, with any doubt going to the fewest parameters.
 
-    A fit that has no score answers only where simulations mislead, so it wins.
+    A fit that has no score is offered only where simulations mislead, so it wins.
     """
     ranked = sorted(estimates, key=lambda each: (has_score(each.final), len(each.final.parameters)))
     first = ranked[0].final

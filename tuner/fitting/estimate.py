@@ -20,26 +20,26 @@ if TYPE_CHECKING:
 class Estimate:
     request: Request
     logs: list[Record]
-    """As they were read."""
+    """The logs as they were read."""
 
     records: list[Record]
     """The stretch of each log that is fitted, with its bad samples still in."""
 
     reasons: list[dict[str, np.ndarray]]
-    """For each record, the rows that are left out, by why."""
+    """For each record, masks of the rows that are left out, by reason."""
 
     feedback: Feedback | None
     simulations: list[Fit]
     """The fits that the family's search found, all on the same rows."""
 
     predictors: list[Fit] = field(default_factory=list)
-    """Fits by their errors one row ahead, where no simulation leaves mere noise."""
+    """Fits by one-step prediction error, where no simulation leaves mere noise."""
 
     baseline: Fit
-    """The one of all those that the search prefers."""
+    """The simulation or predictor that the search prefers."""
 
     chosen: Fit
-    """The baseline, unless the user named another structure or a challenger beat it."""
+    """The fit that is used: the baseline, unless the user named another or a challenger beat it."""
 
     final: Fit
     """The chosen fit on every row, where the search used fewer."""
@@ -56,7 +56,7 @@ class Estimate:
         records: list[Record],
         describe: Callable[["Estimate"], "Description"],
     ) -> "Estimate":
-        """The first fit chosen, on whole logs of an open loop that have no bad samples."""
+        """Return an estimate that chooses the first fit, for an open loop with no bad samples."""
         return cls(
             request=request,
             logs=records,
@@ -72,7 +72,7 @@ class Estimate:
 
     @property
     def fits(self) -> list[Fit]:
-        """The baseline's peers, whose errors are of its own kind."""
+        """The fits of the baseline's kind, predictors or simulations, which compare with it."""
         return self.predictors if self.baseline.family.predicts else self.simulations
 
     @cached_property

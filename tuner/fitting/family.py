@@ -21,7 +21,7 @@ class Family(ABC):
     """
 
     predicts = False
-    """Whether its errors are those of one row ahead, and not those of a simulation."""
+    """Whether its errors are one-step prediction errors, and not those of a simulation."""
 
     in_time = True
     """False where it is fitted to a frequency response, and so has no curve for a log's rows."""
@@ -36,15 +36,15 @@ class Family(ABC):
     @property
     @abstractmethod
     def names(self) -> list[str]:
-        """The parameters worth reporting, which lead the vector."""
+        """The names of the parameters worth reporting, which come first in the vector of values."""
 
     @abstractmethod
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """The least and greatest of each value."""
+        """Return the lower and the upper bounds on a vector of `size` values."""
 
     @abstractmethod
     def curve(self, values: np.ndarray, record: Record, index: int) -> np.ndarray:
-        """The output at every row of the record, which is the `index`-th of those fitted."""
+        """Return the model's output at every row of the record, the `index`-th of those fitted."""
 
     @abstractmethod
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
@@ -64,7 +64,7 @@ class Family(ABC):
         return series
 
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
-        """The nearest least-squares optimum."""
+        """Return the fit at the local least-squares optimum that is nearest to `values`."""
         fit = Fit(self, records, values)
         sizes, (low, high), unit = self.sizes(fit), self.bounds(len(values)), fit.spread
 
@@ -80,9 +80,9 @@ class Family(ABC):
         return self.polish(records, fit.values)
 
     def settled(self, fit: Fit, values: np.ndarray) -> Fit:
-        """Another plant on the fit's records, with whatever else is quick to solve for it."""
+        """Return the fit with other plant `values`, and whatever is quick to solve for them."""
         return fit.at(values)
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """The output on another record, whose first `rows` outputs may show how it starts."""
+        """Return the model's output on another record, whose first `rows` may show its start."""
         return self.curve(fit.values, record, 0)

@@ -16,29 +16,35 @@ from tuner.fitting.regressors import Past, lagged
 from tuner.fitting.starts import is_switched_on, swings_often
 
 _FILTER_POLES = np.array([0.0, 0.4, 0.7, 0.88, 0.96, 0.99])
-"""A sum of derivatives through these filters stands for one through any."""
+"""The poles of the derivative filters in the controller's regression.
+
+A weighted sum of derivatives through these stands for one through any filter.
+"""
 
 _MOST_ROWS = 30_000
-"""A controller shows in this many rows as well as in more."""
+"""The most rows from which a controller is identified. More would show it no better."""
 
 _LEAST_READINGS, _LEAST_CHANGES = 40, 30
-"""Of readings, and of usable changes from row to row: a few for each of the law's nine gains."""
+"""The fewest readings, and usable changes from row to row, from which to identify a controller.
+
+That is a few for each of the regression's nine gains.
+"""
 
 _LEAST_MOVING, _LEAST_LEVELS = 0.1, 4
-"""A controller's drive moves in this share of the rows, among more levels than a switch has."""
+"""A controller's drive moves in at least this share of the rows, among at least so many levels."""
 
 _GAP = 1.7
-"""A wait of this many rows is a lost row, and not the clock's jitter."""
+"""The interval, in rows, from which a wait is a lost row and not the clock's jitter."""
 
 _STRAIGHT = 0.999
-"""A drive that is so well correlated with time is a ramp."""
+"""The correlation with time from which a drive counts as a ramp."""
 
 _LEFT_WITH_SETPOINT, _LEFT_WITHOUT = 0.8, 0.5
 """A law shows feedback if it leaves less than this share of the drive's noise unexplained. With no
 setpoint logged, there is no other sign of a controller, so it must explain more."""
 
 _LEFT_BY_THE_LAW = 0.1
-"""Gains that leave more of the drive's noise than this are not those of its controller."""
+"""The most of the drive's noise, as a share, that the true controller's gains leave unexplained."""
 
 _EXACT = 0.03
 """With no setpoint, gains count only if they miss the drive's changes by less than this share."""
@@ -47,20 +53,26 @@ _OUTSIDE_DRIVE = 0.05
 """What the law misses excites the plant, if it makes up this share of the drive's spread."""
 
 _ROUNDING = 0.7
-"""Rounding a drive to whole steps adds 6/12 of a step squared to its bends. This has a margin."""
+"""The power that rounding adds to a drive's second differences, in steps squared.
+
+It is 6/12 in theory, and this has a margin.
+"""
 
 _CALM_AT_LIMITS, _EXCITED_AT_LIMITS = 0.05, 0.1
-"""A calm loop is at its limits for under the first share of its later half. Over the second share
-of a log, the limits open the loop for long enough to show the plant."""
+"""Shares of the rows with the drive at its limits.
+
+A calm loop has under the first in its later half. Over the second, the limits open the loop for
+long enough to show the plant.
+"""
 
 _UNSEEN_GROWTH = 3.0
 """A mode that grows by fewer e-folds than this over the whole log may not show in it."""
 
 _GAIN_ERRORS = 0.8, 1.0, 1.25
-"""A plant is ruled out only if its loop is unstable under each of these errors in gain."""
+"""Factors on the loop gain. A plant is ruled out only if its loop is unstable under each."""
 
 _TRIMS, _OUTLYING = 3, 4.0
-"""A regression is made so often, each time without misses of over this many 90th percentiles."""
+"""A trimmed regression's passes, and the multiple of the 90th percentile that is an outlier."""
 
 HAND_MADE_MOVES = 20
 """A person who steps a drive by hand makes no more moves than this."""
@@ -73,7 +85,10 @@ _CLEAR_FEEDBACK = 10.0
 
 
 class NearestPid(NamedTuple):
-    """kp, ki and kd, the derivative's filter in seconds, and the setpoint's weight."""
+    """The PID nearest to a logged controller: kp, ki and kd, then `tf` and `b`.
+
+    Those are the derivative's filter in seconds, and the setpoint's weight.
+    """
 
     gains: tuple[float, float, float]
     tf: float
@@ -82,11 +97,12 @@ class NearestPid(NamedTuple):
 
 @dataclass(frozen=True)
 class Feedback:
-    """`gains` weigh the error's sum, the error, and its filtered changes.
+    """The controller of a closed-loop log, as a regression of the drive on the error finds it.
 
-    They are None where no linear law explains the drive. Some of its noise is `unexplained`, as
-    a share, if the controller ran between the rows too. A `calm` loop keeps off its limits. It is
-    `excited` if anything but its own output moved the drive, as a setpoint does.
+    `gains` weigh the error's sum, the error, and its filtered changes. They are None where no
+    linear law explains the drive. A share of the drive's noise is `unexplained` if the controller
+    ran between the rows too. A `calm` loop keeps off its limits. It is `excited` if anything but
+    its own output moved the drive, as a setpoint does.
     """
 
     gains: np.ndarray | None
@@ -96,10 +112,10 @@ class Feedback:
     calm: bool
     excited: bool
     pid: NearestPid | None = None
-    """However poorly it explains the drive, where there is a setpoint."""
+    """The nearest PID, however poorly it explains the drive. It needs a logged setpoint."""
 
     def response(self, s: np.ndarray) -> np.ndarray:
-        """The controller's, at these complex frequencies. It needs the `gains`."""
+        """Return the controller's frequency response at these values of s. It needs the `gains`."""
         assert self.gains is not None
         back = np.exp(-s * self.period)
         filters = (1 - back) / (1 - _FILTER_POLES[:, None] * back)
@@ -124,7 +140,10 @@ class Feedback:
 
 
 def may_be_closed_loop(record: Record) -> bool:
-    """False only where the drive is plainly a person's doing: a few steps, or one ramp."""
+    """Return whether a controller may have made the drive.
+
+    It is False only where the drive is plainly a person's doing: a few steps, or one ramp.
+    """
     if record.setpoint is not None or swings_often(record):
         return True
     moves = record.moves
@@ -154,7 +173,10 @@ def _steers(output: np.ndarray, drive: np.ndarray) -> bool:
 
 
 def feedback_of(records: list[Record], is_unstable: bool) -> Feedback | None:
-    """The loop of the best excited of these logs. An open loop among them excites the plant too."""
+    """Return the feedback of the best excited of these logs, or None if all are open loop.
+
+    An open loop among closed ones excites the plant too.
+    """
     loops = [loop for loop in map(feedback_in, records) if loop]
     if not loops:  # Only feedback can have held an unstable plant.
         return _unknown_feedback(records[0]) if is_unstable else None
@@ -169,7 +191,10 @@ def _unknown_feedback(record: Record) -> Feedback:
 
 @remembered
 def feedback_in(record: Record) -> Feedback | None:
-    """None for an open loop, and for a plain on/off switch, which biases a fit little."""
+    """Detect feedback in a record, and identify its controller by regression.
+
+    Return None for an open loop, and for a plain on/off switch, which biases a fit little.
+    """
     whole, record = record, record.rows(slice(_MOST_ROWS))
     levels = np.unique(record.input)
     if len(record.moves) < _LEAST_MOVING * len(record.time) or len(levels) < _LEAST_LEVELS:
@@ -236,9 +261,10 @@ def feedback_in(record: Record) -> Feedback | None:
 def _nearest_pid(
     gains: np.ndarray, steps: np.ndarray, missed: np.ndarray, period: float
 ) -> NearestPid | None:
-    """Its one filter has the same gain as the regression's several, at low and high frequencies.
+    """Reduce the regression's `gains` to a PID with one derivative filter; None if kp is 0.
 
-    The setpoint's `steps` are trimmed from the regression, so their weight is in what it `missed`.
+    That filter has the same gain as the regression's several, at low and high frequencies. The
+    setpoint's `steps` are trimmed from the regression, so their weight is in what it `missed`.
     """
     summed, changes = gains[0], gains[2:-1]
     kp, weight = gains[[1, -1]] + summed  # The regression's sum includes the present error.
@@ -251,7 +277,10 @@ def _nearest_pid(
 
 
 def _trimmed_fit(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With the rows that it rests on. A step of the setpoint or a spike is none of them."""
+    """Fit by least squares with outliers trimmed; return the gains and a mask of the rows used.
+
+    A step of the setpoint or a spike is such an outlier.
+    """
     sizes = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
     misses = np.abs(target)
     for _ in range(_TRIMS):

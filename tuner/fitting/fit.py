@@ -194,7 +194,10 @@ def _as_floats(value: Any) -> Any:
 
 
 def _by_output(logs: list[list[Record]]) -> list[list[Record]]:
-    """For each output, its record in every log. A spare column counts only if all have it."""
+    """Regroup the records by output, each with its record from every log.
+
+    A spare column is kept only if all the logs have it.
+    """
     named = [[(other.name, other.role) for other in records[0].others] for records in logs]
     counts = {sum(role != "spare" for _, role in names) for names in named}
     if len(counts) > 1 or len({len(records) for records in logs}) > 1:
@@ -216,7 +219,10 @@ def _is_series(data: Any) -> bool:
 def _model(
     model: Any, order: int | None, zeros: int | None, bounds: object
 ) -> tuple[Structure | None, tuple[str, Any, Any] | None]:
-    """A linear structure, or a nonlinear plant's name, system and own bounds. Or neither."""
+    """Resolve `model` to a pair: a linear structure, and a plant's name, system and own bounds.
+
+    At most one of the two is set. Neither is for "auto" or a mechanism.
+    """
     name = os.fspath(model) if isinstance(model, str | os.PathLike) else None
     if name != "tf" and (order, zeros) != (None, None):
         raise InputError("--order and --zeros belong to a transfer function. Add --model tf.")

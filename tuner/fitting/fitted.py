@@ -64,21 +64,21 @@ class Fit:
 
     @cached_property
     def nudges(self) -> np.ndarray:
-        """A small, allowed change in each value."""
+        """The finite-difference step for each value, signed to stay within its upper bound."""
         _, high = self.family.bounds(len(self.values))
         nudges = 1e-5 * np.maximum(np.abs(self.values), self.family.sizes(self))
         return np.where(self.values + nudges > high, -nudges, nudges)
 
     @cached_property
     def slopes(self) -> np.ndarray:
-        """How far each value lessens the errors, a column each."""
+        """Minus the Jacobian of the whitened residuals, with a column for each value."""
         columns = np.empty((len(self.values), len(self.errors)))
         for index, change in enumerate(np.diag(self.nudges)):
             columns[index] = self.errors - self.at(self.values + change).errors
         return np.nan_to_num(columns.T / self.nudges)
 
     def weighted(self, series: np.ndarray) -> np.ndarray:
-        """A series over the kept rows, or rows of them, as the fit weighs it."""
+        """Whiten a series over the kept rows, or several such, with the fit's noise model."""
         weigh = partial(self.family.weighted, self.values)
         return np.concatenate(list(map(weigh, self.by_record(series), self.records)), axis=-1)
 
@@ -94,12 +94,15 @@ class Fit:
 
     @property
     def rounding(self) -> float:
-        """Errors under this are not told apart. One step ahead, all errors are far smaller."""
+        """The error below which fits are not told apart.
+
+        It is far smaller for one-step predictors.
+        """
         return self.spread * (1e-6 if self.family.predicts else 1e-4)
 
     @cached_property
     def error(self) -> float:
-        """Their RMS, with a floor below which a log's rounding would decide."""
+        """The RMS of the whitened residuals, with a floor for the log's rounding."""
         with np.errstate(over="ignore"):  # An unstable model's simulation may run away.
             least = np.sqrt(np.mean(self.errors**2))
         return float(np.nan_to_num(np.hypot(least, self.rounding), nan=np.inf))
@@ -116,5 +119,5 @@ class Fit:
         return Fit(self.family, records, self.values)
 
     def at_kept(self, series: list[np.ndarray]) -> np.ndarray:
-        """One array per record, to one array over the rows that count."""
+        """Join one array per record into one array of the kept rows."""
         return np.concatenate([part[r.kept] for part, r in zip(series, self.records, strict=True)])

@@ -13,17 +13,26 @@ from tuner.fitting.regressors import Past
 _MOST_ROWS = 10_000
 
 LEAST_GROWTH = 10.0
-"""In growth times per log. A log cannot tell any slower growth from an integrator."""
+"""The least growth that counts as instability, in e-folds over the log.
+
+A log cannot tell any slower growth from an integrator.
+"""
 
 _FASTEST_GROWTH = 0.5
-"""Per row. No loop could hold a faster one."""
+"""The fastest growth that is looked for, in e-folds a row. No loop could hold a faster one."""
 
 _NOISE_FLOOR = 1e-3
-"""As a share of the readings' spread. In a log with less noise, the controller's own law fits as
-exactly as the plant does, and a mixture of the two can have any roots."""
+"""The noise that is added to the readings before the test, as a share of their spread.
+
+In a log with less, the controller's own law fits as exactly as the plant does, and a mixture of the
+two can have any roots.
+"""
 
 _STANDARD_ERRORS = 4.5
-"""Logs of stable machines reach about 2, and those of falling ones 5 to 25."""
+"""How many standard errors below 0 the polynomial A must reach to show an unstable pole.
+
+Logs of stable machines reach about 2, and those of falling ones 5 to 25.
+"""
 
 
 def growth_rate(drive: np.ndarray, readings: np.ndarray, step: float) -> float:

@@ -8,16 +8,23 @@ from plants.memo import remembered
 from tuner.fitting.fitted import Fit
 
 _ALL_DISTINCT = 0.8
-"""With more distinct levels than this share of its rows, a log shows no steps."""
+"""A log with more distinct readings than this share of its rows shows no quantisation."""
 
 _ONE_STEP, _FEW_STEPS, _ON_GRID = 1.6, 3.5, 0.15
-"""In steps: the widest gap that is one, the widest that is tested, and how far off it may lie."""
+"""Tolerances for finding a sensor's quantisation, in its steps.
+
+They are the widest gap between levels that is one step, the widest that is tested, and how far off
+the grid it may lie.
+"""
 
 _MOSTLY = 0.9
 """The share of gaps or changes that speaks for all. The rest may be moves or spikes."""
 
 _BRIEFEST = 0.05
-"""The share of readings that count as the briefest. The rest may repeat since nothing moves."""
+"""The quantile of the readings' durations that counts as the briefest.
+
+Longer ones may repeat only since nothing moves.
+"""
 
 _BURSTY = 4.5
 """The kurtosis from which errors come in bursts. Normal noise has 3."""
@@ -44,7 +51,10 @@ def sensor_step(record: Record) -> float:
 
 
 def briefest_reading(record: Record) -> float:
-    """How long the briefest readings last. A sensor that is slower than its log repeats each."""
+    """Return how long the briefest readings last, in seconds, and at least one row.
+
+    A sensor that is slower than its log repeats each reading.
+    """
     changes = np.flatnonzero(np.diff(record.output[record.kept])) + 1
     if len(changes) < 2:
         return record.step
@@ -61,7 +71,7 @@ def jitter(series: np.ndarray) -> float:
 
 
 def roughness(series: np.ndarray) -> float:
-    """`jitter` from second differences, which leave a ramp out."""
+    """Return the noise's level like `jitter`, but from second differences, which ignore a ramp."""
     return float(jitter(np.diff(series)) / np.sqrt(2))
 
 

@@ -10,7 +10,7 @@ from tuner.fitting.request import Request
 from tuner.fitting.summary.description import Description, described
 
 Challenger = Callable[[Estimate], Estimate | None]
-"""From the leading estimate, to one that a richer family makes by starting from it."""
+"""A function that refits the leading estimate with a richer family, or returns None."""
 
 
 def _whole(logs: list[Record], request: Request, closed: bool) -> list[list[Record]]:
@@ -31,13 +31,16 @@ class Proposal:
     """Whether this log's file, or the user, proposes the family."""
 
     search: Callable[[list[Record], Request, bool], list[Fit]]
-    """From clean records, and whether their loop was closed, to fits with the likeliest first."""
+    """The search, which returns fits with the likeliest first.
+
+    It takes clean records, the request, and whether their loop was closed.
+    """
 
     stretches: Callable[[list[Record], Request, bool], Iterable[list[Record]]] = _whole
     """The parts of the logs that the family holds for. A later one is tried if a fit is poor."""
 
     choose: Callable[[Estimate], Estimate] = _likeliest
-    """Settles on a fit, once the bad samples are known. It may search further."""
+    """The final choice of a fit, once the bad samples are known. It may search further."""
 
     describe: Callable[[Estimate], Description] = described
 

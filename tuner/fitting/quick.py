@@ -12,13 +12,19 @@ from tuner.fitting.starts import Start, start_of
 
 STABLE = STANDARD["ipdt-lag"], STANDARD["sopdt"]
 FALLING = UNSTABLE[-1]
-"""Between them, these three come near most plants. Each holds a simpler one as its limit."""
+"""An unstable structure that, with the two in `STABLE`, comes near most plants.
+
+Each of the three holds a simpler one as its limit.
+"""
 
 ANY_STABLE = *STABLE, Structure("tf", 2, zeros=1)
-"""Without the last, an inverse response passes for dead time, and hides how late the input is."""
+"""The stable structures for a quick fit, with one that has a zero.
+
+Without that, an inverse response passes for dead time, and hides how late the input is.
+"""
 
 _ROWS = 4000
-"""Enough to tell models apart, and few enough for a fit to take a fraction of a second."""
+"""The rows of a quick fit: enough to tell models apart, in a fraction of a second."""
 
 
 def shortened(record: Record, predicts: bool) -> Record:
@@ -29,9 +35,10 @@ def shortened(record: Record, predicts: bool) -> Record:
 def quick_fit(
     records: list[Record], predicts: bool, structures: Iterable[Structure] | None = None
 ) -> Fit:
-    """The best of a few structures, by its errors one row ahead if it `predicts`.
+    """Fit a few linear structures, and return the best.
 
-    Only a predictor can follow an unstable plant.
+    If it `predicts`, they are fitted by one-step prediction error. Only a predictor can follow an
+    unstable plant.
     """
     if structures is None:
         structures = (*STABLE, FALLING) if predicts else STABLE

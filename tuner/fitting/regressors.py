@@ -11,14 +11,18 @@ _ROWS_PER_COLUMN = 5
 
 
 def lagged(series: np.ndarray, pole: float) -> np.ndarray:
-    """y[k] = pole·y[k−1] + x[k]. Importing SciPy's filters takes longer than a fit."""
+    """Return the series x through the first-order filter y[k] = pole·y[k−1] + x[k].
+
+    It is solved by hand, as importing SciPy's filters takes longer than a fit.
+    """
     return solve_banded((1, 0), np.outer([1.0, -pole], np.ones(len(series))), series)
 
 
 class Past:
-    """The last few rows, and averages over ever longer times, of a series with this many rows.
+    """Regressors for a long ARX model: a series' last few rows, and ever longer averages.
 
-    Each series is scaled to unit spread, and its first rows, which have no past, are left out.
+    Each series has this many `rows`, and is scaled to unit spread. Its first rows, which have no
+    past, are left out.
     """
 
     def __init__(self, rows: int) -> None:
@@ -26,7 +30,7 @@ class Past:
         self._poles = np.exp(-1 / 2 ** np.arange(1, np.log2(rows / _ROWS_PER_LAG)))
 
     def is_too_short(self, signals: int) -> bool:
-        """For a regression on the past of so many signals."""
+        """Return whether there are too few rows for a regression on the past of so many signals."""
         return self._rows < _ROWS_PER_COLUMN * (signals + 1) * (_RECENT_ROWS + len(self._poles))
 
     def present(self, series: np.ndarray) -> np.ndarray:

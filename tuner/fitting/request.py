@@ -13,8 +13,9 @@ Progress = Callable[[str, float], object]
 
 @dataclass(frozen=True)
 class Request:
-    """`model` is as it was given. If it names a linear `structure` or `equations`, those are set.
+    """The user's options for a fit.
 
+    `model` is as it was given. If it names a linear `structure` or `equations`, those are set.
     `equations` are a name, a python-control system, and its own bounds for its parameters.
     """
 
@@ -31,7 +32,7 @@ class Request:
 
     @property
     def is_unstable(self) -> bool:
-        """Whether the user has said that the plant is."""
+        """Whether the user has said that the plant is unstable."""
         return bool(self.structure and self.structure.unstable)
 
     def stage(self, name: str) -> Callable[[float], object]:

@@ -14,17 +14,23 @@ from tuner.fitting.limits import ABOUT_AS_GOOD, HORIZON_RADIANS
 
 
 def horizon_of(plant: LinearPlant, step: float) -> float:
-    """In seconds, for a loop that is tuned on this plant."""
+    """Return the horizon in seconds over which fits are scored, for a loop tuned on this plant."""
     return float(HORIZON_RADIANS / band(plant, step)[0])
 
 
 def has_score(fit: Fit) -> bool:
-    """False for a fit to a frequency response, and for an unstable model that only predicts."""
+    """Return whether a fit can be simulated in time, and so scored.
+
+    One to a frequency response cannot, nor can an unstable model that only predicts.
+    """
     return fit.family.in_time and not (fit.plant.growth and fit.family.predicts)
 
 
 def horizon_error(fit: Fit, horizon: float) -> float:
-    """The RMS of the residuals `without_drift`."""
+    """Return a fit's score: the RMS of its residuals, detrended over each `horizon` seconds.
+
+    It is infinite for a fit that has no score.
+    """
     if not has_score(fit):
         return np.inf
     error = np.hypot(np.sqrt(np.mean(without_drift(fit, horizon) ** 2)), fit.rounding)

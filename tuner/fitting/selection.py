@@ -22,17 +22,23 @@ from tuner.fitting.starts import is_busy, may_be_moving
 PLAIN = [*STANDARD.values(), *UNSTABLE, *DOUBLE]
 
 _TELLING_ROWS = 300
-"""With fewer, the test for whiteness passes too much to be trusted."""
+"""The fewest rows on which to trust the test for whiteness, which passes too much on fewer."""
 
 _NEGLIGIBLE_FIT = 99.0
-"""In percent. Above it, no pattern in the residuals matters to a loop."""
+"""The fit, in percent, above which no pattern in the residuals matters to a loop."""
 
 _FAIR_FIT = 80.0
-"""In percent. A model that starts at rest and fits worse is wrong, whatever the other mimics."""
+"""The fit, in percent, below which a model that starts at rest is taken to be wrong.
+
+One that starts in motion is then believed, even if that motion mimics the response.
+"""
 
 _SEEN_MOTION, _SPEEDS_UP, _MATTERS = 4.0, 1.5, 0.05
-"""A first motion is seen if it spans so many RMSEs. It mimics the response if it later speeds up
-by this factor, and covers this share of the output's span."""
+"""An initial motion is seen if it spans `_SEEN_MOTION` RMSEs.
+
+It mimics the response if it later speeds up by the factor `_SPEEDS_UP`, and covers the share
+`_MATTERS` of the output's span.
+"""
 
 _TINY = 1e-200
 
@@ -68,7 +74,7 @@ def best_of(fits: list[Fit]) -> Fit:
 
 
 def in_order(fits: Iterable[Fit]) -> list[Fit]:
-    """Each structure once, at its best, from simple to rich."""
+    """Return the best fit of each linear structure, from the simplest to the richest."""
     best: dict[Structure, Fit] = {}
     for fit in fits:
         structure = linear(fit).structure
@@ -91,7 +97,7 @@ def plainest(fits: list[Fit]) -> Fit:
 
 
 def leading(fits: list[Fit]) -> Fit:
-    """The simplest, with the benefit of any doubt going to the standard structures."""
+    """Return the simplest fit that the data supports; any doubt goes to standard structures."""
     free, standard = simplest(fits), [fit for fit in fits if linear(fit).structure in PLAIN]
     kind = "predictor" if free.family.predicts else "simulation"
     left = "white" if is_white(free) and len(free.errors) >= _TELLING_ROWS else "patterned"
@@ -107,7 +113,7 @@ def is_patterned(fit: Fit, by: float) -> bool:
 
 
 def starts_in_motion(resting: list[Fit], moving: list[Fit]) -> bool:
-    """Of models fitted both ways, whether to believe those with a start of their own."""
+    """Return whether to believe the fits with a free initial state over those from rest."""
     at_rest, in_motion = best_of(resting), simplest(moving)
     records = at_rest.records
     if not any(map(may_be_moving, records)):

@@ -19,7 +19,7 @@ def _transform(series: np.ndarray) -> np.ndarray:
 
 
 class Spectrum:
-    """The noise behind `residuals`, which least squares left after fitting `columns`."""
+    """The power spectrum of the noise behind `residuals`, left by least squares on `columns`."""
 
     def __init__(self, residuals: np.ndarray, columns: np.ndarray) -> None:
         sizes = np.linalg.norm(columns, axis=0)
@@ -46,7 +46,7 @@ class Spectrum:
         return self._inverse @ (self._basis.T @ weighted) @ self._inverse.T
 
     def margin(self, weights: np.ndarray, confidence: float = 0.95) -> float:
-        """Half the interval of a weighted sum of the fitted coefficients."""
+        """Return half the confidence interval of a weighted sum of the coefficients."""
         exposure = self._basis @ (weights @ self._inverse)
         parts = np.add.reduceat(exposure**2, self._starts) * self._power
         if not parts.any():

@@ -25,7 +25,7 @@ _SURE = 0.9995
 
 
 class Start(IntFlag):
-    """What is left open: the input that came before the first row, the plant's state, or both."""
+    """Which initial conditions are fitted: the input before the first row, the state, or both."""
 
     REST = 0
     ANY_INPUT = 1
@@ -34,7 +34,10 @@ class Start(IntFlag):
 
 
 def rest_of(record: Record, closed: bool) -> Start:
-    """A loop that is switched on at the first row was at rest under some other input."""
+    """Return the start of a record that begins at rest.
+
+    A loop that is switched on at the first row rested under some other input, which is then fitted.
+    """
     return Start.ANY_INPUT if closed and is_switched_on(record) else Start.REST
 
 
@@ -51,7 +54,7 @@ def is_switched_on(record: Record) -> bool:
 
 
 def start_of(record: Record, asked: str, closed: bool) -> Start:
-    """The most freedom to try, given --start."""
+    """Return the most initial conditions that a fit of this record may free, given --start."""
     if asked == "rest" or record.input_before is not None:
         return rest_of(record, closed)
     if asked == "auto" and not may_be_moving(record):
@@ -77,7 +80,7 @@ def may_be_moving(record: Record) -> bool:
 
 
 def is_busy(record: Record) -> bool:
-    """Its input moves so often that no transient could pass for the response."""
+    """Return whether the input moves so often that no transient could pass for a response."""
     both_ways = np.ptp(np.sign(np.diff(record.input))) == 2
     return swings_often(record) or bool(both_ways and len(record.moves) > _BUSY * len(record.time))
 

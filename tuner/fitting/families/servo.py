@@ -32,7 +32,7 @@ NAME = "servo"
 _MEMORY_S = 4.0
 
 _MOST_MISS = 0.2
-"""Of the mean step, as a share of its size."""
+"""The most by which a model may miss the mean step response, as a share of the step."""
 
 _EXPERIMENT = (
     "Against noise or friction, raise --amplitude. If the drive saturates, lower it or --setpoint."
@@ -40,7 +40,10 @@ _EXPERIMENT = (
 
 
 def stepped_response(plant: LinearPlant, record: Record) -> np.ndarray:
-    """To the record's targets, which are its input, under its machine's gains."""
+    """Simulate SimpleFOC's closed loop on a plant, under the record's gains.
+
+    The record's input holds the loop's targets.
+    """
     assert record.machine and record.machine.gains and record.machine.period
     period, firmware = record.machine.period, targets.load("simplefoc")
     loop = Loop.linear(firmware.law.at(period), sample(plant, period))
@@ -77,7 +80,10 @@ class ServoFamily(Family):
         return ["acceleration", "damping", "lag", "delay"]
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """The delay is positive, because the firmware applies its output a pass late."""
+        """Return the parameters' bounds.
+
+        The delay is positive, because the firmware applies its output a pass late.
+        """
         h = self.period
         return np.array([1e-3, 1e-2, h / 20, h / 4]), np.array([1e8, 2 / h, 0.2, 0.02 + 4 * h])
 
@@ -123,7 +129,10 @@ def _times(*factors: object) -> np.ndarray:
 
 
 def servo_proposal(family: ServoFamily, machine: Machine) -> Proposal:
-    """A rig proposes it, since only the rig knows the firmware's filters. No file does."""
+    """Return the proposal that fits a SimpleFOC motor to a rig's steps.
+
+    A rig proposes it, since only the rig knows the firmware's filters. No file does.
+    """
 
     def search(records: list[Record], request: Request, closed: bool) -> list[Fit]:
         h = family.period
@@ -155,7 +164,7 @@ def servo_proposal(family: ServoFamily, machine: Machine) -> Proposal:
 
 
 def mean_step(record: Record, series: np.ndarray) -> np.ndarray:
-    """Of a series over the record's rows, per unit of step. Noise averages out of it."""
+    """Return a series averaged over the record's steps, per unit of step, which removes noise."""
     starts = record.moves
     rows = int(np.diff(starts, append=len(series)).min())
     sizes = record.input[starts] - record.input[starts - 1]

@@ -19,7 +19,10 @@ _LEAST_STEP, _LEAST_STEP_IN_NOISE = 0.2, 10.0
 """A step counts from this share of the reading's span, and from this many times its noise."""
 
 _NOISE_LEFT = 0.02
-"""Both readings are averaged until the log's noise is this share of the step, and no overshoot."""
+"""The share of a step down to which the log's noise is averaged, so that it is no overshoot.
+
+The replayed reading is averaged alike.
+"""
 
 _SWING = 0.15
 """An error of this share of the step is a swing. Hunting and mild loads stay under it."""
@@ -28,10 +31,10 @@ _RINGING = 4
 """A loop rings if it swings across its setpoint this often after a step."""
 
 _GROSS_RATIO = 3.0
-"""A figure contradicts another that is this many times smaller."""
+"""The factor by which a figure of the replay and that of the log must differ to contradict."""
 
 _GROSS_OVERSHOOT = 25.0
-"""Overshoots must also differ by these percentage points, since friction and loads add some."""
+"""The percentage points by which overshoots must also differ, as friction and loads add some."""
 
 
 class Response(NamedTuple):
@@ -53,7 +56,10 @@ class Response(NamedTuple):
         return cls(float(np.abs(errors).sum()), np.array(overshoots), np.array(swings))
 
     def rings_beside(self, other: "Response") -> bool:
-        """After every step. A load or friction may explain away one, but not all."""
+        """Return whether this response rings after every step, where the other does not.
+
+        A load or friction may explain away one step, but not all.
+        """
         least = np.maximum(_RINGING, _GROSS_RATIO * other.swings)
         return _always((other.swings < _RINGING) & (self.swings >= least))
 
@@ -94,7 +100,7 @@ class Comparison(NamedTuple):
 
 @remembered
 def comparisons(estimate: Estimate) -> list[Comparison]:
-    """Of the final fit with each log whose controller is known."""
+    """Compare the final fit's closed loop with each log whose controller is known."""
     return [
         Comparison(
             loop.record.source,

@@ -28,7 +28,10 @@ from tuner.fitting.summary.levels import rest_of
 from tuner.loop.playback import play
 
 _MOST_ROWS, _MOST_TICKS = 30_000, 200_000
-"""A longer log is replayed from its start for this long, which takes hundredths of a second."""
+"""The most rows, and controller steps, of a log that are replayed from its start.
+
+That takes hundredths of a second.
+"""
 
 _MOST_DRIVE_MISSED = 0.25
 """A controller ran during a log if it gives the logged drive to within this share of its spread."""
@@ -38,7 +41,7 @@ _RUNAWAY = 100.0
 
 
 class LoggedLoop(NamedTuple):
-    """A record of a fit, and a law that gives its drive from its `reading`.
+    """A fitted record, with a control law that reproduces its drive from its `reading`.
 
     `sent` is the law's output at each tick, with its integral beginning at `start`.
     """
@@ -81,7 +84,10 @@ class Replay(NamedTuple):
 
 
 def replay(fit: Fit, loop: LoggedLoop) -> Replay | None:
-    """None if the model cannot be sampled at the controller's period."""
+    """Simulate the model in closed loop, under the logged controller and along its setpoint.
+
+    Return None if the model cannot be sampled at the controller's period.
+    """
     record, ticks, plant = loop.record, loop.ticks, fit.plant
     assert record.setpoint is not None
     try:
@@ -103,7 +109,7 @@ def replay(fit: Fit, loop: LoggedLoop) -> Replay | None:
 
 @remembered
 def logged_loops(estimate: Estimate) -> list[LoggedLoop]:
-    """Of those records that have a setpoint, and whose controller is known or can be found."""
+    """Return the loop of each record that has a setpoint, and a controller that gives its drive."""
     # A printer logs too few of its controller's steps to run that again on them.
     if not estimate.final.family.in_time or any(map(_is_printers, estimate.logs)):
         return []
@@ -123,7 +129,7 @@ def _is_printers(log: Record) -> bool:
 
 
 def _controllers(estimate: Estimate, log: Record) -> Iterator[Controller]:
-    """As the user, the log's file or a regression of its drive has them."""
+    """Yield the controllers that may have run: the user's, the file's, and a regression's."""
     found, machine = [estimate.request.controller], log.machine
     if machine and machine.target and machine.gains and machine.gains[0]:
         stated = machine.gains, machine.target, machine.period, machine.limits, machine.settings
@@ -141,7 +147,10 @@ def _controllers(estimate: Estimate, log: Record) -> Iterator[Controller]:
 
 
 def _limits_shown(log: Record) -> tuple[float, float]:
-    """The drive's extremes, where it stays at them. A law that never does may go on beyond."""
+    """Return the actuator limits that a log shows: the drive's extremes, where it stays at them.
+
+    A side at which it never stays gets a limit far beyond.
+    """
     drive, far = log.input, _RUNAWAY * np.ptp(log.input)
     low, high = (
         end if np.any((drive[1:] == end) & (drive[:-1] == end)) else end + beyond
@@ -151,7 +160,10 @@ def _limits_shown(log: Record) -> tuple[float, float]:
 
 
 def _run(controller: Controller, record: Record, index: int) -> LoggedLoop | None:
-    """The controller on the logged reading, from the integral that gives the first drive."""
+    """Run the controller on the logged reading, from the integral that gives the first drive.
+
+    Return None if the record has no setpoint, too few readings or a drive that never moves.
+    """
     record = record.rows(slice(_MOST_ROWS))
     ticks = Ticks.of(record, controller.period)
     if (rows := np.searchsorted(ticks.rows, _MOST_TICKS)) < len(record.time):

@@ -24,26 +24,32 @@ MOST_TICKS = 2_000_000
 """The most steps of a law in one replay, which takes about 100 bytes for each."""
 
 _MOST_TICKS_PER_ROW = 20
-"""A law that is faster still is all but continuous, and answers alike at this rate."""
+"""The most controller steps for each logged row.
+
+A law that is faster still is all but continuous, and answers alike at this rate.
+"""
 
 _IN_STEP = 0.02
 """A log whose rows come within this share of a whole number of periods was written by the loop."""
 
 _JITTER = 0.5
-"""The share of a row's usual time by which the stamps of such a log may be off."""
+"""The share of a row's interval by which the time stamps of a loop's own log may be off."""
 
 _OWN_PID = OwnPid()
 
 
 class Ticks(NamedTuple):
-    """A law's steps, every `period` seconds. `rows` holds each row's place among them."""
+    """The instants at which a controller ran, every `period` seconds.
+
+    `rows` holds each logged row's time, counted in those ticks.
+    """
 
     period: float
     rows: np.ndarray
 
     @classmethod
     def of(cls, record: Record, period: float | None) -> "Ticks":
-        """With no `period`, the law ran once a row."""
+        """Return a controller's ticks during a record. With no `period`, it ran once a row."""
         period = max(period or record.step, record.step / _MOST_TICKS_PER_ROW)
         if record.duration > MOST_TICKS * period:
             period = max(period, record.step / max(MOST_TICKS * record.step // record.duration, 1))
@@ -63,14 +69,17 @@ class Ticks(NamedTuple):
         return float(np.median(np.diff(self.rows)))
 
     def joined(self, series: np.ndarray) -> np.ndarray:
-        """A series over the rows, at each tick. Straight lines join the rows."""
+        """Interpolate a series linearly from the log's rows to the controller's ticks."""
         return np.interp(np.arange(self.steps), self.rows, series)
 
     def held(self, series: np.ndarray) -> np.ndarray:
         return series[self.latest_rows()]
 
     def changing(self, setpoint: np.ndarray) -> np.ndarray:
-        """A setpoint at each tick. A change came at some time within a row before it shows."""
+        """Return the setpoint at each tick.
+
+        A change came at some time within the row before it shows, so it is ramped over that.
+        """
         begins = np.maximum(self.rows[:-1], self.rows[1:] - self.per_row)
         places, levels = (
             np.column_stack(pair).ravel()
@@ -83,11 +92,11 @@ class Ticks(NamedTuple):
         return np.searchsorted(self.rows, np.arange(self.steps), side="right") - 1
 
     def at_rows(self, series: np.ndarray) -> np.ndarray:
-        """A series over the ticks, at each row."""
+        """Interpolate a series linearly from the controller's ticks to the log's rows."""
         return np.interp(self.rows, np.arange(self.steps), series)
 
     def means(self, drive: np.ndarray) -> np.ndarray:
-        """Of a drive that is held from tick to tick, over the time from each row to the next."""
+        """Return the mean from each row to the next of a drive that is held from tick to tick."""
         first = np.floor(self.rows).astype(int)
         # Summing changes, and not the drive, leaves a drive that stands still exactly as it is.
         rows, jumps = self.latest_rows()[1:], np.diff(drive)
@@ -113,7 +122,7 @@ class Controller:
     tf: float | None = None
     b: float = 1.0
     anti_windup: str = next(iter(ANTI_WINDUP))
-    """For the native target, which also stands for a PID of the user's own."""
+    """The kind of anti-windup, for the native target, which also stands for a user's own PID."""
 
     @property
     def firmware(self) -> Target:
@@ -132,7 +141,7 @@ class Controller:
 
     @property
     def variants(self) -> list["Controller"]:
-        """Itself first, then with any other anti-windup that it may have."""
+        """This controller with each kind of anti-windup that it may have, the usual one first."""
         if self.target != "native" or not (self.limits and self.gains[1]):
             return [self]
         return [replace(self, anti_windup=kind) for kind in ANTI_WINDUP]
@@ -167,7 +176,7 @@ class StatedLaw(NamedTuple):
         return self.current is not None or self.current_band is not None
 
     def controller(self, record: Record) -> Controller:
-        """What is not stated comes from the record's own file, or else is the firmware's usual."""
+        """Return the stated controller, completed from the record's file or the defaults."""
         machine = record.machine or Machine()
         target = pid_target(asked := self.target or machine.target or "native")
         given = check_settings(asked, dict(self.firmware_settings or {}))
@@ -182,5 +191,5 @@ class StatedLaw(NamedTuple):
 
 
 def _recorded(law: ControlLaw) -> ControlLaw:
-    """So that its copies share one recording."""
+    """Return the law with its recording made, so that its copies share that."""
     return law.having(recording=law.recording)

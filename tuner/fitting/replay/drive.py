@@ -22,13 +22,16 @@ _SEARCH_ROWS = 6000
 """How the integral began, and whether the drive was clamped, is judged on this many rows."""
 
 _STARTS = 17
-"""So many first values of the integral are tried across the limits, then as many near the best."""
+"""How many initial values of the integral are tried across the limits, and then near the best."""
 
 _CUTS = np.geomspace(0.8, 0.15, 8)
 """The shares of an unlimited drive's peak at which a clamp is looked for."""
 
 _HINT_OF_A_CLAMP = EVIDENCE / 2
-"""Less than usual, since a missed clamp gives harmful gains and a false one costs a flag."""
+"""The chi-square from which a rebuilt drive counts as clamped.
+
+It is less than usual, since a missed clamp gives harmful gains and a false one costs a flag.
+"""
 
 _SINGULAR = 1e-9
 """Directions of a regression that are weaker than this share of the strongest are rounding."""
@@ -91,7 +94,7 @@ class _Loop:
         return len(left) * float(np.log(np.mean(left**2) + _SINGULAR**2))
 
     def _unexplained(self, series: np.ndarray) -> np.ndarray:
-        """By the reading's own past."""
+        """Return the part of a series that regression on the reading's own past leaves."""
         return series - self._own_past @ (self._own_past.T @ series)
 
     @cached_property
@@ -133,7 +136,10 @@ def _likeliest(loop: _Loop, stated: Controller, start: float | None) -> tuple[Co
 
 
 def _require_no_clamp(loop: _Loop, controller: Controller, start: float) -> None:
-    """A drive that was clamped did less than the law asked, so the plant would seem too weak."""
+    """Raise LogError if a clamped drive explains the reading better than the unlimited one.
+
+    A drive that was clamped did less than the law asked, so the plant would seem too weak.
+    """
     drive = loop.drive(controller, start)
     cut = (replace(controller, limits=limits) for limits in _clamps(drive, start))
     misfits = (loop.misfit(loop.drive(each, start)) for one in cut for each in one.variants)
@@ -146,7 +152,7 @@ def _require_no_clamp(loop: _Loop, controller: Controller, start: float) -> None
 
 
 def _clamps(drive: np.ndarray, start: float) -> Iterator[tuple[float, float]]:
-    """Short of the drive's peak: as far on both sides of its start, or on one side only."""
+    """Yield trial limits short of the drive's peak: on both sides of its start, or on one only."""
     changes = drive - start
     for reach in _CUTS * changes[np.abs(changes).argmax()]:
         if reach:

@@ -11,14 +11,17 @@ from tuner.fitting.replay.controller import Controller, Ticks
 from tuner.loop.playback import play
 
 _TELLING_S = 40.0
-"""Laws differ most for so many seconds after the drive leaves its limit. Later, noise prevails."""
+"""The seconds after the drive leaves its limit over which laws are compared.
+
+They differ most then. Later, noise prevails.
+"""
 
 _WORSE, _ROUNDING = 2.0, 0.01
 """A law is ruled out if it misses the drive by so many times the best law's miss, and this share
 of the drive's range more. So where noise or an unknown law makes all miss, few are ruled out."""
 
 _IDLE_TICKS = 1000
-"""The replay starts from a reading of 0, as the firmware does, and idles for this long."""
+"""The ticks for which the replay idles first, after a reading of 0 as in the firmware."""
 
 
 def with_logged_laws(machine: Machine | None, record: Record) -> Machine | None:
@@ -60,7 +63,7 @@ def _approach(record: Record, high: float) -> np.ndarray:
 
 
 def _drive(controller: Controller, record: Record) -> np.ndarray:
-    """What it would have reported at each row, from the logged readings."""
+    """Return the drive that the controller would have logged at each row, given the readings."""
     assert record.setpoint is not None
     ticks = Ticks.of(record, controller.period)
     readings = ticks.joined(cleaned_output(record))

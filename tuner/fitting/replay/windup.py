@@ -15,13 +15,13 @@ class OwnPid(Pid):
     """The native PID, with a choice of what its integral does while the drive is at a limit."""
 
     tracks: float = 0.0
-    """1 to unwind it by back-calculation, as the native PID does."""
+    """1 to unwind the integral by back-calculation, as the native PID does."""
 
     stops: float = 0.0
-    """1 to stop integrating."""
+    """1 to stop integrating while the drive is at a limit: conditional integration."""
 
     slack: float = math.inf
-    """How far beyond the drive's limits it may go."""
+    """How far beyond the drive's limits the integral may go."""
 
     shared = (*Pid.shared, "tracks", "stops", "slack")
 
@@ -40,4 +40,4 @@ ANTI_WINDUP: dict[str, dict[str, float]] = {
     "a clamped integral": {"slack": 0.0},
     "no anti-windup": {},
 }
-"""The usual kinds, as settings of `OwnPid`. The first is the native PID's own."""
+"""The usual kinds of anti-windup, as settings of `OwnPid`. The first is the native PID's own."""

@@ -11,9 +11,10 @@ _BANDS_PER_DECADE, _LEAST_LINES, _MOST_ROWS = 14, 3, 2**18
 
 
 def frequency_response(record: Record) -> FrequencyResponse | None:
-    """Changes are transformed, and not levels, so that a step needs no window.
+    """Estimate a record's frequency response and coherence from cross-spectra, band by band.
 
-    Spectra are taken against a setpoint that moves, which feedback cannot bias.
+    Changes are transformed, and not levels, so that a step needs no window. Spectra are taken
+    against a setpoint that moves, which feedback cannot bias. It is None for under three bands.
     """
     rows = min(round(record.duration / record.step) + 1, _MOST_ROWS)
     times = record.time[0] + record.step * np.arange(rows)
@@ -47,7 +48,7 @@ def frequency_response(record: Record) -> FrequencyResponse | None:
 
 
 def measured_response(sweep: Sweep) -> FrequencyResponse:
-    """With the coherence of one line that would give the sweep's errors."""
+    """Return a sweep as a frequency response, with the one-line coherence that its errors imply."""
     response, errors = sweep.response, sweep.errors
     coherence = np.ones(len(response)) if errors is None else 1 / (1 + 2 * errors**2)
     shown = sweep.frequency / 2 / np.pi, np.abs(response), np.angle(response, deg=True), coherence

@@ -20,7 +20,10 @@ from tuner.notices import Notice
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """A field with no docstring becomes the `Model`'s field of that name."""
+    """What a family reports of its fit, from which the `Model` is built.
+
+    A field with no docstring becomes the `Model`'s field of that name.
+    """
 
     period: float
     noise: float
@@ -44,7 +47,7 @@ class Description:
     """Plants that the log leaves open for reasons that its errors cannot show."""
 
     assumed: Plants = field(default_factory=dict)
-    """Those of them that the gains must suit, even if others have more gain and more lag."""
+    """Unseen plants that the gains must suit, even if others have more gain and more lag."""
 
     standard: Standard = PHYSICAL
     faults: list[str] = field(default_factory=list)

@@ -6,20 +6,23 @@ from plants.linear import LinearPlant
 from plants.logs.record import Record
 
 _FIRST_ROWS = 3
-"""Their median is a start or an end, which one spike then cannot set."""
+"""The rows whose median is taken as a log's first or last output, so that no spike sets it."""
 
 _STILL, _LEAST_MOVE = 0.1, 0.05
-"""As shares of the output's span. Within the first it rests; under the second it went nowhere."""
+"""Shares of the output's span: it rests within the first, and a move under the second is none."""
 
 _LEAST_ROWS = 100
-"""A mean over fewer is mostly noise."""
+"""The fewest rows over which to average a rest. A mean over fewer is mostly noise."""
 
 _STRAY = 0.02
 """The share of rows at either extreme that may be noise or overshoot, and not where it was sent."""
 
 
 def logged_move(record: Record) -> tuple[float, float] | None:
-    """From the first output to the setpoint, or the output, that is furthest from it."""
+    """Return the move that a log made, as its start and end, or None if it went nowhere.
+
+    It runs from the first output to the setpoint, or the output, that is furthest from that.
+    """
     outputs = record.output[record.kept]
     start, still = float(np.median(outputs[:_FIRST_ROWS])), record.moves[0]
     if still > _FIRST_ROWS and np.ptp(outputs[:still]) < _STILL * record.output_span:
@@ -39,10 +42,11 @@ def logged_move(record: Record) -> tuple[float, float] | None:
 
 
 def rest_of(record: Record, plant: LinearPlant, first: float | None) -> tuple[float, float]:
-    """An input and the output that it holds. `first` is the model's, if it starts at rest.
+    """Return a steady state: an input, and the output that it holds.
 
-    Otherwise they are the means while the output moves, less the input that went into its net
-    rise. Later the load may be another, and then the logged move would not follow from them.
+    `first` is the model's first output, if it starts at rest. Otherwise they are the means while
+    the output moves, less the input that went into its net rise. Later the load may be another, and
+    then the logged move would not follow from them.
     """
     if first is not None:
         return record.resting_input, first
@@ -58,7 +62,7 @@ def rest_of(record: Record, plant: LinearPlant, first: float | None) -> tuple[fl
 
 
 def _while_it_moves(record: Record) -> Record:
-    """Up to twice the time at which the output was last far from its final level."""
+    """Cut a record at twice the time at which its output was last far from its final level."""
     time, output = record.time[record.kept], record.output[record.kept]
     far = np.abs(output - np.median(output[-_FIRST_ROWS:])) > _STILL * record.output_span
     end = record.time[0] + 2 * (time[far][-1] - record.time[0])

@@ -30,7 +30,10 @@ from tuner.results.plant import StoredPlant
 def summarise(
     estimate: Estimate, check: Record | None = None, watched: Sequence[Watched] = ()
 ) -> Model:
-    """`check` is a record to validate on. `watched` are the logs' other readings."""
+    """Build the `Model` of an estimate, with its intervals, rivals, notices and any refusal.
+
+    `check` is a record to validate on. `watched` are the logs' other readings.
+    """
     records, final, about = estimate.records, estimate.final, estimate.describe(estimate)
     (name, plant), *implied = final.family.plants(final.values, final.records).items()
     plants = plausible.plants_of(about.plausible, estimate.feedback)
@@ -104,7 +107,7 @@ def summarise(
 
 
 def _error(fit: Fit, final: Fit) -> float:
-    """By the measure that the final fit is reported in: one row ahead, or as a simulation."""
+    """Return a fit's RMS error by the final fit's measure: one step ahead, or as a simulation."""
     return fit.error if final.family.predicts else _simulating(fit).rmse
 
 
@@ -113,7 +116,7 @@ def _simulating(fit: Fit) -> Fit:
 
 
 def _candidates(estimate: Estimate) -> list[Candidate]:
-    """The best of each name, by the same measure as the model."""
+    """Rank the best fit of each structure, by the same measure of error as the model."""
     final = estimate.final
     best = {fit.family.name: fit for fit in sorted(estimate.fits, key=lambda fit: -fit.error)}
     errors = {name: _error(fit, final) for name, fit in (best | {final.family.name: final}).items()}
@@ -134,7 +137,10 @@ def _previews(estimate: Estimate, rivals: list[Fit]) -> list[Preview]:
 
 
 def _curves(final: Fit, rivals: list[Fit], index: int) -> np.ndarray:
-    """A row for the fit, and one for each rival that starts where it does."""
+    """Return one record's curves to draw: the fit's, then those of rivals that start where it does.
+
+    A predictor gives only its own one-step predictions.
+    """
     record = final.records[index]
     if final.family.predicts:
         curve, kept = record.output.copy(), record.kept

@@ -11,7 +11,7 @@ LISTED_BAD_SAMPLES = 500
 
 
 def preview(record: Record, curves: np.ndarray, reasons: dict[str, np.ndarray]) -> Preview:
-    """Enough rows to draw. The first of `curves` is the model's."""
+    """Return a record thinned for drawing, with its bad samples. `curves` has the model's first."""
     good = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
     picks = np.linspace(0, len(good) - 1, min(len(good), PREVIEW_ROWS)).round().astype(int)
     steps = np.searchsorted(good, record.moves[:20])[:, None] + np.arange(-1, 4)
@@ -46,11 +46,11 @@ def preview(record: Record, curves: np.ndarray, reasons: dict[str, np.ndarray]) 
 
 
 def nothing_in_time(sweep: Sweep) -> Preview:
-    """It holds only the source's name, its labels and its size."""
+    """Return a sweep's preview, which holds only the source's name, its labels and its size."""
     return Preview(sweep.source, *sweep.labels, len(sweep.frequency), 0, [], *[[0.0]] * 6)
 
 
 def _rounded(series: np.ndarray) -> list[float]:
-    """To a hundred-thousandth of its span, which no plot can show."""
+    """Round a series to a hundred-thousandth of its span, which is finer than any plot shows."""
     digits = 5 - int(np.floor(np.log10(np.ptp(series) or 1.0)))
     return [round(value, digits) for value in series.tolist()]

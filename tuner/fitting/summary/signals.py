@@ -86,7 +86,10 @@ def _link(
 
 
 def _rivals(fit: Fit, signal: int) -> dict[str, LinearPlant]:
-    """The path from this signal, at the edges of the fit's 99% region."""
+    """Return the transfer functions from one further signal at the edges of the fit's 99% region.
+
+    They are those of most gain, least gain and most lag near the crossover.
+    """
     if (plant := paths_of(fit).get(signal)) is None:
         return {}
     at, (low, high) = band(plant, fit.step)[:1], fit.family.bounds(len(fit.values))

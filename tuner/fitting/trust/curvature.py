@@ -17,14 +17,18 @@ _LONG_APPROACH = 3.0
 """An approach that covers this many times the range of the later moves outweighs them in a fit."""
 
 _LEAST_LATER_MOVES = 2
-"""A single later move is often the switch to off, which shows no working level."""
+"""The fewest moves after an approach that are refitted.
+
+A single one is often the switch to off, which shows no working level.
+"""
 
 
 @remembered
 def straightened(fit: Fit) -> Fit | None:
-    """A linear simulation, refitted to the input as its bands' gains bend it, if clearly better.
+    """Refit a linear simulation behind a static input nonlinearity, as a Hammerstein model.
 
-    A changing gain leaves errors so large that they hide a second lag, or ringing.
+    The nonlinearity comes from the gains in bands of the input. Return None unless the fit is
+    clearly better. A changing gain leaves errors so large that they hide a second lag, or ringing.
     """
     if not isinstance(fit.family, LinearFamily) or fit.family.predicts:
         return None
@@ -65,7 +69,10 @@ def _refitted(fit: Fit, records: list[Record], predicts: bool) -> Fit | None:
 
 
 def _after_the_approach(record: Record) -> Record | None:
-    """From halfway through the hold that ends the setpoint's first move, if that one is long."""
+    """Return the part of a record after the setpoint's first move, or None unless that is long.
+
+    It begins halfway through the hold that ends that move.
+    """
     if record.setpoint is None:
         return None
     start = record.output[record.kept][0]

@@ -12,28 +12,32 @@ HEAT_UP = (
     "Let the heater cool, turn the fan off, set your usual temperature, and log until it has held "
     "that for two minutes."
 )
-"""A printer's owner cannot set the drive, and has no need to."""
+"""The experiment for a printer's heater, whose owner cannot set the drive and has no need to."""
 
 _SETTLING = 4.0
-"""In response times. A step has then come within 2% of its end."""
+"""How long to hold a step, in response times. It has then come within 2% of its end."""
 
 _LEAST_HOLD = 20
-"""In rows. Fewer do not show the shape of a response."""
+"""The shortest hold, in rows. Fewer do not show the shape of a response."""
 
 _UPPER_SHARE = 0.3
-"""Of the logged step. A sensor that is blind to the start of a response reads this last part."""
+"""The top share of the logged step to which an `upper` experiment keeps.
+
+A sensor that is blind to the start of a response reads this last part.
+"""
 
 _BEYOND_THE_LOG = 1.1
 """A step may aim this far, as a share of the logged span. It is ended when it leaves that span."""
 
 _CLEAR_MOVE = 20.0
-"""In noise levels. A move of this size shows its lags."""
+"""The size of move that shows a plant's lags, in noise levels."""
 
 
 def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> str:
-    """Unless the model is `known` to be about right, only the log sets the size and the length.
+    """Describe in words the experiment that would give a better log.
 
-    With `upper`, it keeps to the top of the logged input's range.
+    Unless the model is `known` to be about right, only the log sets the size and the length. With
+    `upper`, it keeps to the top of the logged input's range.
     """
     record, plant = estimate.final.records[0], estimate.baseline.plant
     if record.machine and record.machine.is_heater:

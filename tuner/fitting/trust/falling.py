@@ -14,13 +14,16 @@ from tuner.fitting.regressors import lagged
 from tuner.fitting.trust.experiment import setpoint_moves
 
 _SAME_MODE = 2.0
-"""A model holds an unstable mode if its own grows at least that fast, within this factor."""
+"""The factor by which a model's growth rate may be below the log's, and still be the same mode."""
 
 _STILL_ZERO = 3.0
-"""In time constants per log. A log cannot tell any slower zero from one at the origin."""
+"""A zero counts as at the origin if the log spans fewer of its time constants than this."""
 
 _NEAR_ZERO = 2.0
-"""A real unstable zero z and pole p force Ms up to (z + p)/(z − p). Below this z/p, over 3."""
+"""The ratio of a real unstable zero z to an unstable pole p below which no loop is robust.
+
+They force Ms up to (z + p)/(z − p), which is then over 3.
+"""
 
 _MOSTLY_EXPLAINED = 0.5
 """The most that a relation between two signals may leave of one, as a share of its RMS."""
@@ -34,7 +37,10 @@ class Watched(NamedTuple):
 
 
 def may_fall(record: Record) -> bool:
-    """False for an open loop, and where a firmware's file says what kind of machine it is."""
+    """Return whether a log could be of an unstable machine that feedback held up.
+
+    It is False for an open loop, and where a firmware's file says what kind of machine it is.
+    """
     machine = record.machine
     if machine and (machine.is_heater or machine.vibrates or machine.mechanisms):
         return False
@@ -109,7 +115,7 @@ def _accumulates(output: np.ndarray, other: np.ndarray, growth_per_row: float) -
     pole = np.exp(-growth_per_row / 3)
 
     def smoothed(series: np.ndarray) -> list[np.ndarray]:
-        """After each of four equal lags. Differences between them are smoothed derivatives."""
+        """Return the series after each of four equal lags, whose differences are derivatives."""
         stages = [series - series[0]]
         for _ in range(4):
             stages.append((1 - pole) * lagged(stages[-1], pole))

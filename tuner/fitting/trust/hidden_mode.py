@@ -21,14 +21,20 @@ UNTESTED_PEAK = 15.0
 a link. It is assumed where a step would have shown the mode, and the drive was too smooth to."""
 
 TESTED_PEAK = 3.5
-"""Assumed where even a step would not show the mode. From 5 on, a peak there halves many a rigid
-motor's load rejection. At an Ms limit of 1.4, a loop stays stable on 2.5 times this peak."""
+"""The peak factor that is assumed where even a step would not show the mode.
+
+From 5 on, a peak there halves many a rigid motor's load rejection. At an Ms limit of 1.4, a loop
+stays stable on 2.5 times this peak.
+"""
 
 _LEAST_PEAK = 2.0
-"""A lower peak is within any loop's gain margin."""
+"""The least peak factor to allow for. A lower one is within any loop's gain margin."""
 
 _SLOWEST_MECHANISM = 2 * np.pi
-"""In rad/s. A plant that lags by 180° below this is taken for heat or flow, which do not ring."""
+"""The least phase crossover of a mechanism, in rad/s.
+
+A plant that lags by 180° below this is taken for heat or flow, which do not ring.
+"""
 
 _SHOWN = 2.5 * EVIDENCE
 """The chi-square from which the search for resonances finds a mode of any shape."""
@@ -38,19 +44,22 @@ _CALM_LOOP_GAIN = 0.4
 limit of 1.4, a new loop may then always have as much gain there as the logged one had."""
 
 _SPACING = 0.05
-"""Of the frequencies that are tried, as a share. It is less than the width of a peak."""
+"""The relative spacing of the frequencies that are tried, which is less than a peak's width."""
 
 _BANDS = 2000
 """A spectrum is summed into this many bands, which bounds the cost on a long log."""
 
 _ALL_PASS_WIDTH = 0.25
-"""As a share of the peak's. The phase then turns full circle within the top fifth of the peak."""
+"""The width of the all-pass filter, as a share of the peak's.
+
+The phase then turns full circle within the top fifth of the peak.
+"""
 
 _ADDED_STATES = 4
 
 
 class HiddenMode(NamedTuple):
-    """`frequency` is in rad/s, and `peak` is the factor by which it raises the plant's gain."""
+    """A resonance that a log may hide: its `frequency` in rad/s, and `peak` factor on the gain."""
 
     frequency: float
     peak: float
@@ -72,7 +81,10 @@ class HiddenMode(NamedTuple):
 
 
 def hidden_mode(fit: Fit, loop: Feedback | None) -> HiddenMode | None:
-    """The slowest that could hide below the Nyquist frequency. A loop's gain is most there."""
+    """Return the slowest resonance that the log could hide below the Nyquist frequency, if any.
+
+    A loop's gain is highest at the slowest.
+    """
     plant, machine = fit.plant, fit.records[0].machine
     crossover, critical, *_ = band(plant, fit.step)
     is_mechanism = critical > _SLOWEST_MECHANISM and not (machine and machine.is_heater)

@@ -25,27 +25,30 @@ _SETTLING_LAGS = 2.0
 """A log that ends sooner than this many time constants shows under 86% of the response."""
 
 _ROWS_IN_A_LAG, _VISIBLE_LAG = 2.0, 0.25
-"""In rows. A lag under the first trades with the dead time. Under the second it ends in one row."""
+"""Lags in rows: one under the first trades with the dead time, and under the second is unseen."""
 
 _LEAST_ADVANCE, _MOST_ADVANCE = 0.02, 500
-"""The input is tried this much earlier: at least a share of the log, and at most so many rows."""
+"""How much earlier the input is tried: at least this share of the log, and at most so many rows."""
 
 _CLEAR_LEAD = 1.5
-"""In rows. The gains allow for a drive that is logged a row late, so that is not refused."""
+"""The lead of the output over its input, in rows, from which it is reported.
+
+The gains allow for a drive that is logged a row late, so that is not refused.
+"""
 
 _CLEARLY_BETTER = 0.8
 """The share of the error that the earlier input may leave. A richer fit alone does not reach it,
 and a simpler one need only fit as well."""
 
 _ROWS_BEFORE = 8
-"""A response that leads its step shows within this many rows, and slow misfit hardly does."""
+"""The rows before a step in which an early response is sought. Slow misfit hardly shows there."""
 
 _NOISE_LEVELS = 4.0
-"""Noise makes two readings differ by more than this 1 time in 200."""
+"""The change, in noise levels, that is more than noise. Two readings exceed it 1 time in 200."""
 
 
 def log_flaws(estimate: Estimate) -> list[Notice]:
-    """Those that a linear fit shows."""
+    """Return warnings of a masking signal, slow sampling, and an output that leads its input."""
     flaws = [*_masked(estimate), *_slow_sampling(estimate)]
     return [*flaws, early] if (early := early_output(estimate)) else flaws
 
@@ -123,7 +126,10 @@ def saturated_sensor(estimate: Estimate) -> Iterator[Notice]:
 
 @remembered
 def early_output(estimate: Estimate) -> Notice | None:
-    """Refit with the input moved earlier. Only a log whose output leads gains by that."""
+    """Return a warning if the output moves before its input.
+
+    The test is a refit with the input moved earlier, by which only such a log gains.
+    """
     fit = estimate.baseline
     step = fit.step
     if estimate.feedback:

@@ -31,7 +31,7 @@ def misfit(fit: Fit) -> float:
 
 
 def widened_doubt(doubt: Uncertainty, fit: Fit) -> Uncertainty:
-    """An error of that share of the response may lie in its gain, or in its phase."""
+    """Return the uncertainty, raised to the model's misfit, which may lie in gain or in phase."""
     share = misfit(fit)
     gain, phase = (
         max(doubt.gain_percent, 100 * share),
@@ -41,9 +41,10 @@ def widened_doubt(doubt: Uncertainty, fit: Fit) -> Uncertainty:
 
 
 def widened_intervals(intervals: Intervals, estimate: Estimate) -> Intervals:
-    """Each parameter may be off by as much as moves the model's output by what it misses.
+    """Widen each parameter's interval to the change that moves the output by the model's misfit.
 
-    Where the best predictor leaves nothing, the pattern is coloured noise, which they allow for.
+    Where the best predictor leaves white errors, the pattern is coloured noise, which the intervals
+    allow for already.
     """
     fit = estimate.final
     is_noise = estimate.predictors and is_white(best_of(estimate.predictors))
@@ -64,7 +65,7 @@ def widened_intervals(intervals: Intervals, estimate: Estimate) -> Intervals:
 
 
 def _errors(fit: Fit) -> np.ndarray:
-    """Those that are reported: one row ahead, or of a simulation with no allowance for wander."""
+    """Return the errors that are reported: one step ahead, or a simulation's unwhitened ones."""
     return fit.errors if fit.family.predicts else fit.residuals
 
 

@@ -17,13 +17,16 @@ _FAR_BETTER = 1.5
 """The factor in error from which a model that the search passed over is still pointed out."""
 
 _POOR_FIT, _FAR_ABOVE_NOISE = 85.0, 5.0
-"""In percent, and in noise levels. Residuals beyond both are plain to see in the report."""
+"""A fit under this percentage, with residuals over so many noise levels, is plainly poor."""
 
 _AT_BOUND = 1e-3
-"""As a share of the bound. A polish that a bound has stopped ends nearer to it than this."""
+"""The share of a bound within which a parameter counts as stopped by it."""
 
 _UNDETERMINED = 3.0
-"""A margin of this many times a parameter's whole range is more than the linearisation's error."""
+"""A parameter is undetermined if its interval's half-width is this many times its whole range.
+
+That is more than the linearisation's error.
+"""
 
 
 def model_flaws(estimate: Estimate) -> list[Notice]:
@@ -31,7 +34,10 @@ def model_flaws(estimate: Estimate) -> list[Notice]:
 
 
 def parameter_flaws(estimate: Estimate) -> list[Notice]:
-    """For equations whose ranges the user can change."""
+    """Return warnings of parameters that end at a bound, or that the log does not determine.
+
+    They are for equations whose ranges the user can change.
+    """
     return [*_at_bounds(estimate), *_undetermined(estimate)]
 
 

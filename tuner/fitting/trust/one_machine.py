@@ -69,7 +69,7 @@ def own_plant(record: Record, error: float, predicts: bool) -> LinearPlant | Non
 
 
 def own_plants(fit: Fit) -> dict[int, LinearPlant]:
-    """By the record's place, the plants of those that their shared model does not explain."""
+    """Return the own plant of each record that the shared model does not explain, by index."""
     if len(fit.records) < 2 or is_white(fit):
         return {}
     found = {}
@@ -82,14 +82,17 @@ def own_plants(fit: Fit) -> dict[int, LinearPlant]:
 
 
 def are_apart(one: LinearPlant, other: LinearPlant, step: float) -> bool:
-    """Whether they differ grossly where a loop that suits both would cross over, or below that."""
+    """Return whether two plants differ grossly at or below the lower of their crossovers."""
     crossover = min(band(plant, step)[0] for plant in (one, other))
     gaps = one.deviation(other, crossover * np.array([1 / 3, 1]))
     return bool(np.abs(gaps).max() > _ANOTHER_MACHINE)
 
 
 def why_not_one_machine(fit: Fit, own: dict[int, LinearPlant]) -> Iterator[str]:
-    """`own` is from `own_plants`. The shared model stands for each record that it explains."""
+    """Yield a refusal for each pair of records whose plants differ grossly.
+
+    `own` is from `own_plants`. The shared model stands for each record that it explains.
+    """
     plants = [(record, own.get(place, fit.plant)) for place, record in enumerate(fit.records)]
     for (one, first), (other, second) in combinations(plants, 2):
         if are_apart(first, second, max(one.step, other.step)):

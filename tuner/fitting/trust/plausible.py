@@ -17,20 +17,23 @@ from tuner.results.model import Uncertainty
 Plants = dict[str, LinearPlant]
 
 _WIDEST_FACTOR = 100.0
-"""Of a gain's interval. Any wider says no more than that the gain is unknown."""
+"""The widest factor in a gain's interval. Any wider says no more than that the gain is unknown."""
 
 _ONLY_ROUNDING = 0.3
-"""In steps of the sensor. Rounding alone leaves an RMS error of 0.29."""
+"""The RMSE, in sensor steps, below which only quantisation is left. That alone gives 0.29."""
 
 _MOST_SCALING, _MOST_SHRINKING = 3.0, 20.0
-"""An edge moves a gain or a lag by at most the first in its logarithm, which is about the second as
-a factor. A value that vanished would change the model's form."""
+"""How far a model at the edge of the confidence region may move a gain or a lag.
+
+The first is in its logarithm, and is about the second as a factor. A value that vanished would
+change the model's form.
+"""
 
 _RETREAT, _RETREATS = 1.6, 20
-"""An edge that fits too badly comes back by this factor, at most so many times."""
+"""The factor by which a step to the region's edge shrinks if it fits too badly, and how often."""
 
 _NONLINEAR = 3.0
-"""An edge that strays this many times as far as its slopes promise has left the region."""
+"""A model that moves this many times as far as its linearisation predicts has left the region."""
 
 _DEAD_TIMES = 10
 """So many longer dead times are tried, from the plant's own lag down to one row."""
@@ -39,11 +42,11 @@ _SAME_RESONANCE = 0.03
 """Frequencies within this share of each other lie on one peak."""
 
 _NEGLIGIBLE = 0.01
-"""In gain, or in radians. A model that is worse by less is not worth the time of tuning on it."""
+"""The difference in log gain, or in radians, below which a rival is not worth tuning on."""
 
 
 def intervals(fit: Fit) -> dict[str, tuple[float, float]]:
-    """At 95%, given the model's structure."""
+    """Return each parameter's 95% confidence interval, given the model's structure."""
     margins = [fit.spectrum.margin(weights) for weights in np.eye(len(fit.values))]
     ends = np.clip([fit.values - margins, fit.values + margins], *fit.family.bounds(len(margins)))
     found = dict(zip(fit.family.names, map(tuple, ends.T.tolist()), strict=False))
@@ -84,10 +87,11 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
 
 
 def _most_dead_time(fit: Fit) -> Fit | None:
-    """The longest dead time that the log allows, if that is longer by a row or more.
+    """Return the fit with the longest dead time that the log allows, if longer by a row or more.
 
     Noise can mimic the onset of a response. The errors then have a sharp dip at too short a dead
-    time, and an edge, which follows their curvature in that dip, misses what lies beyond it.
+    time, and the confidence region, which follows their curvature in that dip, misses what lies
+    beyond it.
     """
     if "delay" not in fit.family.names or fit.plant.lateness <= fit.step:
         return None
@@ -112,9 +116,10 @@ def _name(fit: Fit) -> str:
 
 
 def _near_best(estimate: Estimate) -> list[Fit]:
-    """Where the errors hold a pattern, statistics say little, and a wider margin counts.
+    """Return the fits that are about as good as the best.
 
-    It counts from the baseline, lest a richer fit that was not believed rule the others out.
+    Where the errors hold a pattern, statistics say little, and a wider margin counts. It counts
+    from the baseline, so that a richer fit that was not believed cannot rule the others out.
     """
     fits, best = estimate.fits, best_of(estimate.fits)
     if is_white(best):
@@ -124,7 +129,7 @@ def _near_best(estimate: Estimate) -> list[Fit]:
 
 
 def _sensitivities(fit: Fit, frequencies: np.ndarray) -> np.ndarray:
-    """[frequency, value]: how each value moves the logarithm of the response."""
+    """Return the derivatives of the log frequency response, by frequency and by fitted value."""
     slopes = np.zeros((len(frequencies), len(fit.values)), complex)
     for index, change in enumerate(np.diag(fit.nudges)[: fit.family.shared]):
         moved = fit.at(fit.values + change).plant
@@ -169,7 +174,7 @@ def edges(fit: Fit, frequencies: np.ndarray) -> Iterator[tuple[str, Fit]]:
 
 
 def worst(plants: Plants, fit: Fit) -> Plants:
-    """Those that bound the rest: at each frequency that matters, in gain and in lag."""
+    """Return the plants with the most gain or the most lag at each frequency that matters."""
     names, frequencies = list(plants), band(fit.plant, fit.step)
     for plant in (fit.plant, *plants.values()):
         new = [
@@ -190,6 +195,9 @@ def worst(plants: Plants, fit: Fit) -> Plants:
 
 
 def uncertainty(plants: Plants, fit: Fit) -> Uncertainty:
-    """The loop must suit them all, so it crosses over where the slowest of them allows."""
+    """Return how far the plants differ from the fit in gain and phase, at the lowest crossover.
+
+    The loop must suit them all, so it crosses over where the slowest of them allows.
+    """
     crossover = min(band(plant, fit.step)[0] for plant in (fit.plant, *plants.values()))
     return Uncertainty.of(fit.plant, plants.values(), crossover)

@@ -19,7 +19,10 @@ from tuner.results.model import Uncertainty
 
 
 class Findings(NamedTuple):
-    """`rivals` bound the `plausible` plants. `own_plants` are those of logs that do not agree."""
+    """The evidence on which a model may be refused.
+
+    `rivals` bound the `plausible` plants. `own_plants` are those of logs that do not agree.
+    """
 
     estimate: Estimate
     description: Description
@@ -38,12 +41,15 @@ def why_refused(findings: Findings) -> str | None:
 
 
 def _leaves_noise(fit: Fit) -> bool:
-    """A noise model can whiten any miss, so the residuals themselves must be small too."""
+    """Return whether the errors are white and the raw residuals small.
+
+    A noise model can whiten any miss, so whiteness alone is not enough.
+    """
     return is_white(fit) and not is_patterned(fit, OVERWHELMING)
 
 
 def _causes(findings: Findings) -> Iterator[str]:
-    """The gravest first: the machine, then the log, then the model."""
+    """Yield each reason to refuse the model, the gravest first: the machine, the log, the model."""
     estimate, about, doubt = findings.estimate, findings.description, findings.doubt
     fit, loop = estimate.chosen, estimate.feedback
     standard = about.standard.under_feedback() if loop else about.standard

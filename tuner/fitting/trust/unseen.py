@@ -22,13 +22,16 @@ from tuner.fitting.trust.plausible import Plants
 from tuner.notices import Notice, note
 
 _MASKED = 1.45
-"""The gain, had a signal that switched with the input taken three tenths off the response."""
+"""The factor on the gain, had a signal that switched with the input taken 30% off the response."""
 
 _MASKED_DELAY = 0.2
-"""The share of that signal's time after the step by which the response then seems to come early."""
+"""The dead time that a masking signal may hide, as a share of its own delay after the step."""
 
 _EARLY = 0.6
-"""In lags after the dead time. Nearly half of a response has come by then, and shows its gain."""
+"""How long after the dead time a switching signal can mask a response, in lags.
+
+Nearly half of the response has come by then, and shows its gain.
+"""
 
 _FEW_STEPS = 4
 """A signal that follows more steps than this follows the drive always, and is part of the plant."""
@@ -37,34 +40,46 @@ _MOST_NOISE = 1 / 3
 """The most of a drive's variance that is taken for noise, lest a dither pass for it."""
 
 _LOST_ROW = 1.7
-"""In rows. A longer interval is more than a clock's jitter."""
+"""The interval, in rows, above which a row was lost. It is more than a clock's jitter."""
 
 _EXACT_LAW = 1e-4
-"""A controller that ran on the logged rows alone leaves less of its drive's noise unexplained."""
+"""The most of its drive's noise that a controller running on the logged rows leaves unexplained."""
 
 _LATE_ROWS = 0.85
-"""A drive may change just after a row, or be printed before it is set, and so show a row late.
-The limit on Ms leaves room for the rest of that row."""
+"""The dead time, in rows, that is added in case the drive was logged late.
+
+A drive may change just after a row, or be printed before it is set, and so show a row late. The
+limit on Ms leaves room for the rest of that row.
+"""
 
 _DEAD_BAND = 0.5
-"""As a share of the step. The slope beyond it is twice the one that the step shows."""
+"""The dead band that one step may hide, as a share of that step.
+
+The slope beyond it is twice the one that the step shows.
+"""
 
 _SMALL_MISFIT = 0.1
-"""So little extra gain is within the allowance on Ms that every rival has."""
+"""The misfit that needs no rival, as so little extra gain is within every rival's Ms allowance."""
 
 _NEAR_ZERO = 0.03
-"""As a share of a signal's range. It leaves room for the noise of a measured one."""
+"""The share of a signal's range that counts as zero, with room for a measured one's noise."""
 
 _ONE_LEVEL = 0.8
 """Drives above this share of the largest lie too close to it to show the slope between them."""
 
 _QUICKER_THAN_HEAT = 2.0
-"""In seconds. An integrator whose lags add up to less is an axis, wherever its position starts."""
+"""The dead time and lags, in seconds, below which an integrator is a moving axis and not heat.
+
+That holds wherever its position starts.
+"""
 
 
 class Unseen(NamedTuple):
-    """Only the worst of the `plants` and the plausible ones become rivals. The `assumed` ones are
-    added to those, since they have the model's own shape and so cannot stand for another."""
+    """Plants that a log leaves open though its errors do not show it, with notes on them.
+
+    Only the worst of the `plants` and the plausible ones become rivals. The `assumed` ones are
+    added to those, since they have the model's own shape and so cannot stand for another.
+    """
 
     plants: Plants
     assumed: Plants
@@ -72,7 +87,10 @@ class Unseen(NamedTuple):
 
 
 def unseen_in(estimate: Estimate) -> Unseen:
-    """For any family. One that was fitted to a frequency response says what lies beyond that."""
+    """Return the plants that allow for a hidden dead band, resonance, mistiming or change of gain.
+
+    A fit to a frequency response gets none: its own family says what lies beyond the sweep.
+    """
     fit, loop = estimate.chosen, estimate.feedback
     if not fit.family.in_time:
         return Unseen({}, {}, [])
@@ -100,7 +118,10 @@ def unseen_in(estimate: Estimate) -> Unseen:
 
 
 def _at_other_levels(estimate: Estimate) -> Iterator[tuple[str, LinearPlant]]:
-    """A gain that changes with level bends any model's lags, also one of nonlinear equations."""
+    """Yield linear refits that allow for a gain that changes with level.
+
+    Such a gain distorts any model's lags, even one of nonlinear equations.
+    """
     straight = straightened(estimate.baseline)
     if straight and straight.error < RIVAL_RMSE * estimate.chosen.error:
         yield f"{straight.family.name}, refitted where its gain is most", straight.plant
@@ -113,7 +134,7 @@ def _scaled(plant: LinearPlant, factor: float) -> LinearPlant:
 
 
 def _mistimed(fit: Fit, loop: Feedback | None) -> Iterator[tuple[str, LinearPlant]]:
-    """A log shows too little dead time if the drive acted before the row that holds it.
+    """Yield plants with more dead time, in case the drive acted before the row that logs it.
 
     A controller that is seen to run on these very rows rules that out, and so does a family that
     rebuilds the drive between them. A firmware's own file is known to stamp the drive in time.
@@ -128,7 +149,7 @@ def _mistimed(fit: Fit, loop: Feedback | None) -> Iterator[tuple[str, LinearPlan
 
 
 def _linear_doubts(fit: Fit) -> Plants:
-    """Those that only a linear model has: of its gain by level, and of other causes."""
+    """Return a linear fit's rivals for its highest local gain, lost rows and masking signals."""
     plant, name = fit.plant, fit.family.name
     found: Plants = {}
     if not isinstance(fit.family, LinearFamily):
@@ -187,7 +208,10 @@ def masking_signals(fit: Fit) -> dict[str, tuple[float, float]]:
 
 
 def _between_rows(fit: Fit, loop: Feedback) -> LinearPlant:
-    """A controller that outruns its log holds no output for a row, and its noise averages out."""
+    """Return the plant with half a row more delay and more gain, for a loop faster than its log.
+
+    Such a controller holds no output for a whole row, and its noise averages out.
+    """
     plant, record = fit.plant, fit.records[0]
     noise = min(jitter(record.input) ** 2 / record.input.var(), loop.unexplained, _MOST_NOISE)
     return _scaled(plant, 1 / (1 - noise)).later(record.logged_step / 2)

@@ -21,7 +21,11 @@ STARTING_ROWS = 50
 """At most this many rows of a validation record show how it starts."""
 
 _PASSING_FIT, _ALLOWED_DROP = 70.0, 20.0
-"""In percent. A simulation fails if it is below the first, and the second below its own fit."""
+"""The limits of validation.
+
+A simulation fails if its fit is under the first percentage, and also more than the second below its
+fit to its own log.
+"""
 
 _MERE_NOISE = 1.5
 """Errors within this many times a record's noise are no failure, however small its response."""

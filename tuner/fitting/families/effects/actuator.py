@@ -17,13 +17,19 @@ _DISTINCT = 0.05
 """Levels of the drive count as different if they are this share of its range apart."""
 
 _LEAST_LEVELS = 4
-"""Any bend at all can be drawn through three levels. A fourth tests its shape."""
+"""The fewest levels of the drive that can show a static nonlinearity.
+
+Any bend at all can be drawn through three. A fourth tests its shape.
+"""
 
 _NEARLY_OFF = 0.25
 """A drive that stays further from 0 than this share of its reach is not tried for a dead band."""
 
 _UNEQUAL = 1.3
-"""On steps of one size a limit acts as a linear filter does. Sizes must differ by this factor."""
+"""The factor by which steps must differ in size to show a rate or current limit.
+
+On steps of one size, a limit acts as a linear filter does.
+"""
 
 
 class Load(NamedTuple):
@@ -35,9 +41,9 @@ class Load(NamedTuple):
 
 @dataclass(frozen=True)
 class Effect(ABC):
-    """A term of a linear fit that adds no column, and changes the drive instead.
+    """An actuator's nonlinearity: a linear fit's term that changes the drive and adds no column.
 
-    Its parameter is searched for along the `axis`.
+    Its one parameter is searched for along the `axis`.
     """
 
     axis: Axis
@@ -56,7 +62,10 @@ class Effect(ABC):
 
     @abstractmethod
     def passed(self, drive: np.ndarray, value: float, record: Record, load: Load) -> np.ndarray:
-        """What passes of a drive, given as its level at rest and then in each of these rows."""
+        """Return the drive that reaches the plant.
+
+        Both hold their level at rest, and then one for each row.
+        """
 
     @abstractmethod
     def is_shown(self, records: list[Record], value: float) -> bool:
@@ -106,7 +115,7 @@ class Bend(Effect):
 
 
 class PowerLaw(Bend):
-    """As a pump's, or a heater's under a voltage."""
+    """A drive raised to a power, as a pump's is, or a heater's under a voltage."""
 
     name = "exponent"
 
@@ -116,7 +125,10 @@ class PowerLaw(Bend):
 
 @dataclass(frozen=True)
 class Exponential(Bend):
-    """As a valve's. The value is the logarithm of the gain's change over the `span` from `low`."""
+    """A gain that changes exponentially with the drive, as an equal-percentage valve's does.
+
+    The value is the logarithm of the gain's change over the `span` from `low`.
+    """
 
     low: float
     span: float
@@ -155,11 +167,11 @@ class CurrentLimit(Effect):
 
 
 IN_ORDER = ClampLow, ClampHigh, PowerLaw, Exponential, DeadBand, RateLimit, CurrentLimit
-"""As the drive meets them."""
+"""The actuator's effects, in the order in which the drive passes through them."""
 
 
 def possible_effects(records: list[Record]) -> list[Effect]:
-    """Those that these records' drive could show, each with the range that it could show."""
+    """Return the effects that these records' drive could show, each with its range of sizes."""
     levels, step = _levels(records), min(record.step for record in records)
     low, high, span = float(levels[0]), float(levels[-1]), float(np.ptp(levels))
     effects: list[Effect] = []

@@ -27,11 +27,18 @@ _CLEARLY = {False: 2.0, True: 1.05}
 predictor's. Any freedom mops up some of a pattern."""
 
 _STRONG_EVIDENCE = 4 * EVIDENCE
-"""Several effects are each tried at many sizes, so chance gives the best of them more than most."""
+"""The chi-square that actuator effects must earn.
+
+Several are each tried at many sizes, so chance gives the best of them more than usual.
+"""
 
 
 def by_effects(estimate: Estimate) -> Estimate | None:
-    """Named equations have effects of their own, and other families a drive logged as it acts."""
+    """Refit a linear estimate for a held reading and actuator nonlinearities, or return None.
+
+    Named equations have effects of their own, and other families a drive that is logged as it acts,
+    so those are not refitted.
+    """
     if estimate.request.equations or not isinstance(estimate.baseline.family, LinearFamily):
         return None
     found, periods = estimate, [reading_period(record) for record in estimate.clean]
@@ -45,7 +52,10 @@ CHALLENGER = by_effects
 
 
 def _on_new_readings(estimate: Estimate, periods: list[float | None]) -> Estimate:
-    """A hold's stairs are a pattern in the errors, and its repeats pass for further evidence."""
+    """Fit again on one row for each new reading of a sample-and-hold sensor.
+
+    A hold's stairs are a pattern in the errors, and its repeats pass for further evidence.
+    """
     reasons = [
         own | {REPEATED: repeated_rows(record, period)} if period else own
         for own, record, period in zip(estimate.reasons, estimate.clean, periods, strict=True)
@@ -83,7 +93,10 @@ def _behind_an_actuator(estimate: Estimate) -> Estimate | None:
 
 
 def _promising(leader: Fit, rivals: list[Fit]) -> Fit | None:
-    """A fit with effects that is worth a search, which may take seconds and gain as much again."""
+    """Return a first fit with actuator effects, if it beats the rivals enough for a full search.
+
+    That search may take seconds, and gain as much again.
+    """
     if not (rough := screened(leader)):
         return None
     family = replace(linear(rough), free=linear(leader).free)
@@ -93,7 +106,10 @@ def _promising(leader: Fit, rivals: list[Fit]) -> Fit | None:
 
 
 def _is_judged_by_prediction(estimate: Estimate) -> bool:
-    """Under feedback or a drift, an effect can mop up a load's share of a simulation's errors."""
+    """Return whether effects must be judged by prediction error, as under feedback or a drift.
+
+    There an effect can mop up a load's share of a simulation's errors.
+    """
     return bool(estimate.predictors and (estimate.feedback or estimate.baseline.family.predicts))
 
 
@@ -108,7 +124,7 @@ def _predicts_better(simulation: Fit, estimate: Estimate) -> bool:
 
 
 def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Estimate:
-    """The linear search from its standard structures on, since the best of them often changes."""
+    """Repeat the linear search from its standard structures, as the best one often changes."""
     search, records = Search.of(estimate.request), working(estimate.clean)
     closed = bool(estimate.feedback)
 
@@ -129,7 +145,10 @@ def _searched_again(estimate: Estimate, family: LinearFamily, near: Fit) -> Esti
 
 
 def _wins(found: Estimate, plain: Estimate) -> bool:
-    """Against the best linear fit of the same kind, with whatever causes that has guessed."""
+    """Return whether the estimate with effects clearly beats the plain one.
+
+    The best fits of the same kind are compared, with whatever causes the plain one has guessed.
+    """
     if found.predictors and _is_judged_by_prediction(plain):
         fit, rival = best_of(found.predictors), best_of(plain.predictors)
     else:

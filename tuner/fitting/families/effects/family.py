@@ -16,10 +16,11 @@ from tuner.fitting.fitted import Fit
 
 @dataclass(frozen=True)
 class ActuatedFamily(LinearFamily):
-    """Its effects lead its terms, and their values follow the plant's.
+    """The linear family behind actuator effects, which come first among its terms.
 
-    As a linear family it keeps every structure, cause, start and predictor that those have. Its
-    plant is the small-signal one: beyond any dead band, and within every limit.
+    The effects' values follow the plant's. It keeps every structure, cause, start and predictor of
+    the linear family. Its plant is the small-signal one: beyond any dead band, and within every
+    limit.
     """
 
     @cached_property
@@ -64,7 +65,7 @@ class ActuatedFamily(LinearFamily):
         return inner.predict(driven, self.behind(fit, record), rows)
 
     def parts(self, values: np.ndarray) -> Iterator[tuple[Term, np.ndarray, np.ndarray]]:
-        """An effect has no column, so its one coefficient is 0."""
+        """Yield each term with its coefficients and dynamics. An effect's one coefficient is 0."""
         for term, coefficients, own in super().parts(values):
             yield term, coefficients if term.width else np.zeros(1), own
 

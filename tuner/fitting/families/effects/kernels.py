@@ -1,6 +1,7 @@
-"""Limits with memory. Each gives the mean of what passes in each row, however long the row is.
+"""Simulation of rate and current limits, giving the mean drive that passes in each row.
 
-A drive is given as its level at rest, and then its level in each row.
+That holds however long a row is. A drive is given as its level at rest, and then its level in each
+row.
 """
 
 import cmath
@@ -9,7 +10,7 @@ import numpy as np
 from numba import njit
 
 _MOST_PARTS = 8
-"""A row of a thinned log stands for many. It is simulated in at most this many steps."""
+"""The most steps in which one row is simulated. A row of a thinned log stands for many."""
 
 _APART = 1e-4
 """Poles are spread by this share of their size, so that each is a mode of its own."""
@@ -17,14 +18,14 @@ _APART = 1e-4
 
 @njit(cache=True, nogil=True)
 def _duration(time: np.ndarray, row: int) -> float:
-    """The last row is taken to be as long as the one before."""
+    """Return the seconds from a row to the next. The last is as long as the one before."""
     end = min(row + 1, len(time) - 1)
     return time[end] - time[end - 1]
 
 
 @njit(cache=True, nogil=True)
 def rate_limited(drive: np.ndarray, time: np.ndarray, rate: float) -> np.ndarray:
-    """The actuator ramps towards the drive at this rate."""
+    """Return each row's mean position of an actuator that follows the drive at `rate` a second."""
     means, position = drive.copy(), drive[0]
     for row in range(len(time)):
         duration, gap = _duration(time, row), drive[row + 1] - position
@@ -39,10 +40,10 @@ def rate_limited(drive: np.ndarray, time: np.ndarray, rate: float) -> np.ndarray
 def current_limited(
     drive: np.ndarray, time: np.ndarray, step: float, limit: float, poles: np.ndarray, delay: float
 ) -> np.ndarray:
-    """Every `step`, the drive is brought within `limit` of the back EMF.
+    """Return each row's mean drive, when every `step` it is held within `limit` of the back EMF.
 
-    That is the speed over the gain, as the reading shows it: what has passed, through the plant's
-    lags and its dead time. A position's integrator is no part of it.
+    The back EMF is the speed over the gain, as the reading shows it: what has passed, through the
+    plant's lags and its dead time. A position's integrator is no part of it.
     """
     poles = poles[poles.real < 0]
     poles = poles * (1 + _APART * np.arange(len(poles)))

@@ -72,7 +72,10 @@ def _stepwise(leader: Fit, structure: Structure, possible: list[Effect]) -> Fit:
 
 
 def _without_guesses(leader: Fit, structure: Structure) -> Fit:
-    """On few rows. A guessed load or drift may have stood in for an effect."""
+    """Refit on few rows, with this structure and without any guessed load or drift.
+
+    Those may have stood in for an actuator's effect.
+    """
     own = linear(leader)
     terms = tuple(term for term in own.terms if not isinstance(term, Drift | LoadStep))
     family, records = replace(own, structure=structure, terms=terms), leader.records
@@ -85,7 +88,10 @@ def _without_guesses(leader: Fit, structure: Structure) -> Fit:
 
 
 def _with_effect(fit: Fit, effect: Effect) -> Fit:
-    """A limit passes for lag and dead time, so each size is tried on quicker plants too."""
+    """Refit with one more actuator effect, starting from several sizes of it.
+
+    A limit passes for lag and dead time, so each size is tried on quicker plants too.
+    """
     family = actuated(linear(fit), [*effects_of(fit), effect])
     own, axis = hints(fit, family)[0], effect.axis
     quicker = np.tile(own, (len(_QUICKER), 1))
@@ -101,7 +107,10 @@ def _with_effect(fit: Fit, effect: Effect) -> Fit:
 
 
 def pruned(fit: Fit) -> Fit:
-    """An effect that was taken early may only have mimicked later ones, or a better structure."""
+    """Drop each actuator effect without which the fit is about as good, but keep at least one.
+
+    An effect that was taken early may only have mimicked later ones, or a better structure.
+    """
     effects = [*effects_of(fit)]
     for effect in effects if len(effects) > 1 else ():
         family = actuated(linear(fit), [other for other in effects if other != effect])
@@ -112,7 +121,7 @@ def pruned(fit: Fit) -> Fit:
 
 
 def _descended(family: LinearFamily, records: list[Record], starts: np.ndarray) -> Fit:
-    """A few steps downhill from the best of these dynamics."""
+    """Return the fit after a few least-squares steps from the best of these starting dynamics."""
     projection = Projection(family, records)
     scale = projection.scale
     points = scale.encode(starts)

@@ -9,19 +9,28 @@ from tuner.fitting.fitted import Fit
 from tuner.notices import Notice, note
 
 _LEAST_SURPRISES = 20
-"""So many changes must differ in size from the last, or turn back for the second time running. A
-coarse sensor on a thermostat's ramps is punctual too, but does neither."""
+"""The fewest unexpected changes that show a held reading.
+
+Those differ in size from the last, or turn back for the second time running. A coarse sensor on a
+thermostat's ramps changes regularly too, but does neither.
+"""
 
 _EARLY_SHARE = 0.02
 """The share of a held reading's changes that may come early, as after a lost row."""
 
 _PUNCTUAL_SHARE = 0.25
-"""The share of its changes that must come one period apart. A quiet sensor skips many."""
+"""The share of a held reading's changes that must come one period apart.
+
+A quiet sensor skips many.
+"""
 
 _MOST_ROWS, _WIDEST_WINDOW = 20_000, 100
 
 _ECHO, _BESIDE_THE_ECHO = 0.3, 0.12
-"""Autocorrelations. An ideal window gives an echo of 0.5, and nothing at any other lag."""
+"""The least autocorrelation at a moving average's window, and the most at other lags, in size.
+
+An ideal window gives 0.5 at the first, and nothing at the others.
+"""
 
 
 def sensor_of(estimate: Estimate) -> tuple[dict[str, float], list[Notice]]:
@@ -70,7 +79,10 @@ def reading_period(record: Record) -> float | None:
 
 
 def repeated_rows(record: Record, period: float) -> np.ndarray:
-    """All but the middle row of each hold, so that a fit's dead time has the hold's lag."""
+    """Return a mask of a held reading's repeats: all but the middle row of each hold.
+
+    Keeping the middle one puts the hold's lag into a fit's dead time.
+    """
     rows = np.flatnonzero(record.kept)
     time = record.time[rows]
     starts = time[np.flatnonzero(np.diff(record.output[rows], prepend=np.inf))]

@@ -27,19 +27,22 @@ from tuner.fitting.trust.model_flaws import parameter_flaws
 from tuner.notices import note, warning
 
 _MOST_ROWS = 5000
-"""If every log has more, a search of equations takes too long to make unasked."""
+"""The most rows of the shortest log for which equations are tried unasked, as that is slow."""
 
 _PATTERN = 3.0
-"""In noise levels. Smaller residuals call for no equations."""
+"""The size of residuals, in noise levels, below which no equations are tried."""
 
 _CLOSE_FIT = 96.5
-"""In percent. A closer linear fit calls for none either, unless its gain changes with level."""
+"""The linear fit, in percent, above which equations are tried only if its gain changes."""
 
 _BETTER, _BETTER_IF_PATTERNED = 2.0, 4.0
-"""By how much equations that were guessed must beat a plain linear model, by what they leave."""
+"""The factor by which guessed equations must beat a plain linear model.
+
+The second holds if they leave a pattern.
+"""
 
 _AS_GOOD = 1.1
-"""They may be worse by this factor than a linear model that guesses at a load or a drift."""
+"""The factor by which guessed equations may be worse than a linear model with a load or drift."""
 
 
 def by_equations(estimate: Estimate) -> Estimate | None:
@@ -62,7 +65,10 @@ CHALLENGER = by_equations
 def _searched(
     plain: Fit, request: Request, name: str, system: Any, own: Any, to_beat: float = np.inf
 ) -> Fit:
-    """`own` are the equations' bounds for their parameters, or a function of a record for them."""
+    """Fit a plant's equations by a global search, on the linear fit's records.
+
+    `own` are the equations' bounds for their parameters, or a function of a record for them.
+    """
     record = plain.records[0]
     ranges = {**(own(record) if callable(own) else own), **request.bounds}
     method, done = request.optimizer or "auto", request.stage(name)
@@ -79,7 +85,7 @@ def _named(estimate: Estimate, found: Fit) -> Estimate:
 
 
 def _describe(estimate: Estimate) -> Description:
-    """With what a later tuning needs, to simulate the equations again."""
+    """Describe a fit of equations, with what a later tuning needs to simulate them again."""
     fit, usual = estimate.final, description.describe(estimate)
     family = fit.family
     assert isinstance(family, GreyFamily)

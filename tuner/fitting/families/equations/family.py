@@ -30,14 +30,17 @@ MAX_SUBSTEPS = 64
 _OPTIONS: dict[str, dict[str, object]] = {"auto": {"population": 32}, "ga": {"population": 32}}
 
 _RUNAWAY = 1e3
-"""In spreads of the output. A fit with larger errors has run away."""
+"""The RMSE, in spreads of the output, above which a fit has run away."""
 
 _SAME_END, _AS_GOOD = 1.01, 1.1
 """Searches agree within the first factor, and must come within the second of a linear model."""
 
 
 class GreyFamily(Family):
-    """Values are the parameters being fitted, then each record's initial state."""
+    """A grey-box model: a nonlinear plant's own equations, with parameters to fit.
+
+    Its values are those parameters, then each record's initial state.
+    """
 
     def __init__(self, name: str, system: Any, bounds: Bounds, record: Record) -> None:
         self._name = name
@@ -83,9 +86,10 @@ class GreyFamily(Family):
         done: Callable[[float], object],
         linear_error: float,
     ) -> Fit:
-        """Each search starts the records as the best fit so far does.
+        """Fit the parameters by several global searches, each with a least-squares polish.
 
-        Searches that disagree, or end worse than a linear model, call for more.
+        Each search starts the records at rest under the best parameters so far. Searches that
+        disagree, or end worse than a linear model, call for more.
         """
         count = self.shared
         budget = EVALUATIONS_PER_PARAMETER * count // (10 if self.slow else 1)
@@ -138,7 +142,10 @@ class GreyFamily(Family):
         return family
 
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
-        """Integration steps are halved until that no longer changes the answer."""
+        """Refine the parameters and initial states by least squares.
+
+        Integration steps are halved until that no longer changes the answer.
+        """
         count = self.shared
         sizes = np.maximum(np.abs(values[count:]), 0.1 * records[0].output_span)
 
@@ -169,9 +176,9 @@ class GreyFamily(Family):
                 return fit
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """Only the initial state is fitted, to the first rows. The rest is a free simulation.
+        """Simulate another record, with only the initial state fitted, to its first `rows`.
 
-        With an observer, it goes one row ahead instead.
+        With an observer, it predicts one row ahead instead.
         """
         values = fit.values[: self.shared]
         head = record.rows(slice(0, np.flatnonzero(record.kept)[rows - 1] + 1))
@@ -241,7 +248,11 @@ class GreyFamily(Family):
 
 
 def _agreed(errors: list[float], linear_error: float) -> bool:
-    """With no linear error to beat, the equations are only a guess, and worth no more time."""
+    """Return whether the searches agree, and do about as well as the linear model.
+
+    With no linear error to beat, the equations are only a guess and worth no more time, so it is
+    True.
+    """
     return linear_error == math.inf or max(errors) < min(
         _SAME_END * min(errors), _AS_GOOD * linear_error
     )

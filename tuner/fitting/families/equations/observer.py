@@ -19,7 +19,10 @@ _ROUNDS = 3
 
 
 def by_observer(simulation: Fit) -> Fit | None:
-    """For a closed loop's log. None where the simulation is not known to mislead."""
+    """Refit a closed loop's equations by prediction error, with a steady-state Kalman observer.
+
+    Return None where the simulation is not known to mislead.
+    """
     family, records, fit = simulation.family, simulation.records, simulation
     if not isinstance(family, GreyFamily) or is_white(simulation):
         return None
@@ -44,7 +47,7 @@ def by_observer(simulation: Fit) -> Fit | None:
 
 
 def _kalman_gains(slopes: np.ndarray, step: float, duration: float) -> Iterator[np.ndarray]:
-    """Steady gains for an unknown load at the input, from slow to quick.
+    """Yield steady-state Kalman gains for an unknown load at the input, from slow to quick.
 
     `slopes` is [[A, B], [C, D]]. At each frequency in turn, the load shows as much as the noise.
     """

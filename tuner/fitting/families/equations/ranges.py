@@ -33,7 +33,7 @@ class Ranges(Space):
         super().__init__(box, logarithmic)
 
     def completed(self, values: np.ndarray) -> np.ndarray:
-        """Every parameter, for each row of `values` that starts with the fitted ones."""
+        """Return rows of all the parameters: the fixed ones, with the fitted ones from `values`."""
         parameters = np.tile(list(self.fixed.values()), (len(values), 1))
         parameters[:, self._slots] = values[:, : len(self.names)]
         return parameters

@@ -26,9 +26,10 @@ NO_GAIN, _NO_TRACE = np.empty(0), np.empty((0, 0))
 
 
 class Simulator:
-    """Parameters begin with the effects. `substeps` counts integration steps to a log's step.
+    """A Runge–Kutta simulator of a plant's equations under a logged input.
 
-    `slow` says why the equations run as plain Python, if they do.
+    Its parameters begin with the actuator's and sensor's effects. `substeps` counts integration
+    steps to a log's step. `slow` says why the equations run as plain Python, if they do.
     """
 
     def __init__(self, equations: Equations) -> None:
@@ -44,9 +45,10 @@ class Simulator:
         gain: np.ndarray = NO_GAIN,
         trace: np.ndarray = _NO_TRACE,
     ) -> np.ndarray:
-        """Rows of parameters and of initial states, to rows of outputs at the record's times.
+        """Simulate each row of parameters and initial states; return outputs at the record's times.
 
-        With an observer's `gain`, each row's error corrects the state, so they look one row ahead.
+        With an observer's `gain`, each row's error corrects the state, so they are one-step
+        predictions.
         """
         time = record.time - record.time[0]
         moves = np.append(0, record.moves)
@@ -153,4 +155,4 @@ def _integrate(
 
 _kernel = cached_kernel(_integrate)
 _passing_kernel = njit(**OPTIONS)(_integrate)
-"""For equations that cannot be recorded, whose kernel no later run could find in the cache."""
+"""The uncached kernel, for equations that cannot be recorded and so found again in the cache."""

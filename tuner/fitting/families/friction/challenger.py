@@ -77,16 +77,20 @@ def _may_rub(estimate: Estimate) -> bool:
 
 
 def _beats(fit: Fit, linear: list[Fit]) -> bool:
-    """By the fit's own measure, on the linear models' rows."""
+    """Return whether a friction fit clearly beats the best linear one.
+
+    They are compared under the friction fit's own weighting, on the linear models' rows.
+    """
     best = best_of(linear)
     own = fit if fit.records == best.records else fit.on(best.records)
     return CLEARLY * own.error < np.sqrt(np.mean(own.weighted(best.residuals) ** 2))
 
 
 def _explains(fit: Fit, leader: Fit) -> bool:
-    """A load that changes makes a position's simulation drift, and then a predictor serves better.
+    """Return whether a friction fit follows the whole log well enough to replace the leader.
 
-    A position that a spring or gravity holds back can pass for a speed, but not closely.
+    A load that changes makes a position's simulation drift, and then a predictor serves better. A
+    position that a spring or gravity holds back can pass for a speed, but not closely.
     """
     if family_of(fit).reads_position:
         return fit.rmse < leader.rmse
@@ -108,7 +112,7 @@ def _describe(estimate: Estimate) -> Description:
 
 
 def _holding_input(found: dict[str, float]) -> float:
-    """No input is needed against a load that friction holds."""
+    """Return the input that holds the motor against its steady load: 0 if friction holds that."""
     load = found.get("load", 0.0)
     if abs(load) <= found["friction"]:
         return 0.0
@@ -116,7 +120,7 @@ def _holding_input(found: dict[str, float]) -> float:
 
 
 def _small_motions(fit: Fit) -> Iterator[tuple[str, LinearPlant]]:
-    """What the loop meets near rest, which the plant in motion does not show."""
+    """Yield the linear plant that the loop meets within the gears' backlash, near rest."""
     family, found = family_of(fit), fit.parameters
     if family.reads_load:
         lag = _PLAY_LAG / band(fit.plant, fit.step)[0]

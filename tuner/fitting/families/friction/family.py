@@ -40,11 +40,12 @@ _kernel = cached_kernel(_respond)
 
 @dataclass(frozen=True, eq=False)
 class FrictionFamily(Family):
-    """Values are gain, time constant, delay and the `extras`, then each record's first speed.
+    """A motor with friction, and perhaps a dead band, creep and backlash, fitted by simulation.
 
-    `scales` holds the usual size of each. An error in speed adds up in a position, so a position's
-    errors are its residuals' changes, remembered over the `horizon`. That and the simulation's
-    `step` are in seconds. A controller that `outruns_log` moves its drive between the rows too.
+    Values are gain, time constant, delay and the `extras`, then each record's first speed. `scales`
+    holds the usual size of each. An error in speed adds up in a position, so a position's errors
+    are its residuals' changes, remembered over the `horizon`. That and the simulation's `step` are
+    in seconds. A controller that `outruns_log` moves its drive between the rows too.
     """
 
     reads_position: bool
@@ -100,7 +101,7 @@ class FrictionFamily(Family):
         return curve + np.mean((record.output - curve)[record.kept][:_STARTING_ROWS])
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """A position starts at rest, and a speed as it is read."""
+        """Simulate another record: a position from rest, or a speed from its first reading."""
         speed = 0.0 if self.reads_position else record.output[record.kept][0]
         return self.curve(np.append(fit.values[: self.shared], speed), record, 0)
 
@@ -110,7 +111,7 @@ class FrictionFamily(Family):
         return lfilter([1.0, -1.0], [1.0, -math.exp(-record.step / self.horizon)], series)
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
-        """In motion, with the gears in mesh."""
+        """Return the linear plant in motion, with the gears in mesh."""
         return {self.name: STANDARD[self.name].plant(values[:3])}
 
 

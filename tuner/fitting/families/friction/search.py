@@ -15,13 +15,16 @@ from tuner.fitting.noise import sensor_step
 from tuner.fitting.selection import best_of, improves
 
 _HORIZON_ROWS, _HORIZON_LAGS = 10, 0.2
-"""A position is judged over the longer of these, which is about as long as a loop takes to act."""
+"""The horizon of a position's errors, in rows and in time constants, of which the longer holds.
+
+That is about as long as a loop takes to act.
+"""
 
 _MOST_STEPS_TO_A_ROW, _MOST_STEPS = 8, 2_000_000
-"""These bound the time that one simulation takes."""
+"""The most simulation steps in a row and in a record, which bound a simulation's time."""
 
 _ROUGH_STEPS = 8
-"""The first descent is short, since most logs have no friction to find."""
+"""The steps of the first descent, which is short since most logs have no friction to find."""
 
 CLEARLY = 1.5
 """The factor by which friction must lessen the error. Other flaws gain less from it."""
@@ -30,7 +33,7 @@ _EARNS = 1.1
 """The factor by which a further effect must lessen an error that still holds a pattern."""
 
 _USUAL_LOAD_SHARE, _USUAL_MESH_SHARE, _USUAL_CREEP = 0.3, 0.05, 0.01
-"""Where the search for each starts. The mesh has that share of the motor's friction."""
+"""Starting values for the load's share, the mesh's share of the motor's friction, and creep."""
 
 
 def family_of(fit: Fit) -> FrictionFamily:
@@ -41,9 +44,10 @@ def family_of(fit: Fit) -> FrictionFamily:
 def with_friction(
     records: list[Record], reads_position: bool, direction: float, at_rest: bool, longest: float
 ) -> Fit | None:
-    """Friction alone, roughly, from a regression. None where that shows no motor with friction.
+    """Fit a motor with friction alone, roughly, starting from a regression.
 
-    `longest` is the duration of the longest record that it will be run on.
+    Return None where that shows no such motor. `longest` is the duration of the longest record that
+    it will be run on.
     """
     forwards = [replace(record, input=direction * record.input) for record in records]
     motion, row = Motion(forwards, not reads_position), records[0].step
@@ -78,7 +82,11 @@ def with_friction(
 
 
 def completed(rubbing: Fit) -> Fit | None:
-    """None where nothing shows that it is friction: a steady load, or a dead band, does as well."""
+    """Polish a friction fit, and add the dead band, creep and backlash that earn their place.
+
+    Return None where nothing shows that it is friction: a steady load, or a dead band, does as
+    well.
+    """
     size = rubbing.parameters["friction"]
     if _changed(rubbing, {"friction": None}).error < CLEARLY * rubbing.error:
         return None
@@ -99,7 +107,7 @@ def completed(rubbing: Fit) -> Fit | None:
 
 
 def without_drift(fit: Fit) -> Fit:
-    """With the steady load that best follows the whole log. It moves no other parameter."""
+    """Return the fit with only its steady load refitted, to follow the whole log without drift."""
     family = family_of(fit)
     if "load" not in family.names:
         return fit
@@ -117,7 +125,7 @@ def _preferred(richer: Fit, simpler: Fit, by: float = _EARNS) -> Fit:
 
 
 def _with_play(tight: Fit) -> Iterator[Fit]:
-    """Read on a load that stays put, on one that coasts, and on the motor."""
+    """Yield fits with backlash, read on a load that stays put or coasts, or on the motor."""
     play = {"play": family_of(tight).scales["play"]}
     gears = _USUAL_MESH_SHARE * tight.parameters["friction"]
     coasting = play | {"load_share": _USUAL_LOAD_SHARE, "mesh_friction": gears}
@@ -128,7 +136,7 @@ def _with_play(tight: Fit) -> Iterator[Fit]:
 
 
 def _changed(fit: Fit, changes: Mapping[str, float | None], **form: bool) -> Fit:
-    """Polished from these values. A parameter whose value is None is dropped."""
+    """Refit from the fit's values with these changes. A parameter set to None is dropped."""
     family = family_of(fit)
     values = {name: v for name, v in {**fit.parameters, **changes}.items() if v is not None}
     changed = replace(family, extras=tuple(values)[3:], **form)  # type: ignore[arg-type]

@@ -12,7 +12,11 @@ _BENDS = {"log": (np.exp, np.log), "delay": (np.sinh, np.arcsinh), "root": (np.t
 
 
 class Axis(NamedTuple):
-    """A "delay" is logarithmic far above its `unit`, and yet reaches 0. A "root" nears 1."""
+    """The scale and bounds on which one parameter is searched.
+
+    A "delay" is logarithmic far above its `unit`, and yet reaches 0. A "root" is a tanh, which
+    nears ±1.
+    """
 
     kind: Literal["log", "delay", "root", "plain"]
     unit: float
@@ -21,7 +25,7 @@ class Axis(NamedTuple):
 
 
 def plant_axes(structure: Structure, records: list[Record]) -> list[Axis]:
-    """For its shape and its dead time."""
+    """Return the search axes of a structure's time constants and dampings, then dead time."""
     step = min(record.step for record in records)
     longest = 100 * max(record.duration for record in records)
     # A pair that rang faster than the rows follow would stand for one that it aliases.
@@ -38,7 +42,7 @@ def delay_axis(records: list[Record]) -> Axis:
 
 
 class Scale:
-    """Rows of parameters to rows of points and back. `low` and `high` bound the points."""
+    """The mapping between rows of parameters and search points, which `low` and `high` bound."""
 
     def __init__(self, axes: Sequence[Axis]) -> None:
         kinds, *rest = zip(*axes, strict=True)

@@ -26,12 +26,16 @@ from tuner.fitting.selection import (
 from tuner.fitting.starts import Start, is_busy, rest_of, start_of
 
 _ROUNDS = 6
-"""Enough for every state and cause that a model may gain."""
+"""The most rounds of growth, which are enough for every state and cause that a model may gain."""
 
 
 @dataclass(frozen=True)
 class Search:
-    """Each list of fits runs from simple to rich, shares its terms, and has any `asked` one."""
+    """The search among linear structures and further causes.
+
+    Each list of fits that it returns runs from simple to rich, shares its terms, and has any
+    `asked` structure.
+    """
 
     asked: Structure | None
     start: str
@@ -44,7 +48,7 @@ class Search:
         return cls(request.structure, request.start, method, done)
 
     def by_simulation(self, records: list[Record], closed: bool) -> list[Fit]:
-        """All from rest, or all in motion."""
+        """Fit linear structures by simulation (output error), all from rest or all from motion."""
         at_rest = tuple(rest_of(record, closed) for record in records)
         in_motion = tuple(start_of(record, self.start, closed) for record in records)
         structures, terms = self.structures([]), causes.known_terms(records)
@@ -80,7 +84,7 @@ class Search:
         return grown(in_motion if starts_in_motion(grown(at_rest), grown(in_motion)) else at_rest)
 
     def grown(self, fits: list[Fit], with_causes: bool) -> list[Fit]:
-        """Each round takes the one richer structure or further cause that helps most."""
+        """Extend the fits in rounds, each by the richer structure or cause that helps most."""
         fits, new_cause = in_order([*fits, *growth.doubly_integrating(best_of(fits))]), True
         for _ in range(_ROUNDS):
             leader = simplest(fits)
@@ -103,7 +107,7 @@ class Search:
         return list(dict.fromkeys([*STANDARD.values(), *more, *filter(None, [self.asked])]))
 
     def find(self, family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:
-        """By a global search, with the last of the `near` fits for hints."""
+        """Fit one family by a global search, with hints from the last three `near` fits."""
         starts = [hint for fit in near[-3:] for hint in hints(fit, family)]
         return family.search(records, self.method, starts)
 
@@ -118,7 +122,10 @@ class Search:
         return [found] * growth.is_credible(found, leader)
 
     def _with_terms_of(self, explained: Fit, fits: list[Fit]) -> list[Fit]:
-        """A structure that grew only to mimic the new cause is dropped."""
+        """Refit each structure with the terms of `explained`, which has a new cause.
+
+        A structure that grew only to mimic that cause is dropped.
+        """
         near = {linear(fit).structure: [fit] for fit in fits}
         family, records = linear(explained), explained.records
         found = self.seen(

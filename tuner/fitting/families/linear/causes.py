@@ -18,7 +18,7 @@ from tuner.fitting.noise import is_white
 from tuner.fitting.selection import advantage, best_of, improves, in_order, simplest
 
 MOST_GAPS, MOST_LOADS = 4, 2
-"""With more free terms than these, a fit could follow any log."""
+"""The most gaps in a record, and unlogged loads, that are fitted. More could follow any log."""
 
 GAP_ROWS = 8
 """From this many missing rows on, the input may have done anything in between."""
@@ -46,7 +46,7 @@ _LEFT_IF_FOLLOWING = 0.4
 """A signal follows the plant if the drive and the output leave less than this share of it."""
 
 _OWN_LAGS = 0.1, 1.0, 3.0
-"""Starts for a signal's own lag, in lags of the plant."""
+"""Starting values for a further signal's own lag, as multiples of the plant's."""
 
 _ONSET_ROWS, _ONSETS_AFTER = 5, 3
 """A response sets in within the dead time and so many rows. A load must come at least that long
@@ -137,7 +137,10 @@ def _anchored(fit: Fit) -> Fit:
 
 
 def _suspects(fit: Fit) -> Iterator[Term]:
-    """Terms worth a try. Logged signals always are, and the rest where a pattern is left."""
+    """Yield the further causes worth trying.
+
+    Logged signals are, unless they follow the plant, and the rest only where a pattern is left.
+    """
     terms, records = linear(fit).terms, fit.records
     taken = {term.signal for term in terms if isinstance(term, Path)}
     for index in set(range(len(records[0].others))) - taken:
@@ -186,7 +189,7 @@ def _with_term(fit: Fit, term: Term) -> Fit:
 
 
 def _with_own_lags(fit: Fit) -> Iterator[Fit]:
-    """The same fit, but for one signal that gets lags of its own, or one more."""
+    """Yield refits in which one further signal gets lags of its own, or one more lag."""
     family = linear(fit)
     for index, term in enumerate(family.terms):
         if not isinstance(term, Path) or (term.structure and term.structure.order > 1):

@@ -47,7 +47,7 @@ def likeliest(simulations: list[Fit], predictors: list[Fit], loop: Feedback | No
 def unrefuted(
     chosen: Fit, simulations: list[Fit], predictors: list[Fit], loop: Feedback | None
 ) -> tuple[list[Fit], list[Fit]]:
-    """The simulations and the predictors that remain rivals of the chosen fit.
+    """Return the simulations and the predictors that remain rivals of the chosen fit.
 
     Where a predictor bears a simulation out, two kinds go: biased simulations, however small their
     errors, and predictors that are both far from it and clearly worse over the horizon.
@@ -97,7 +97,10 @@ def as_simulation(fit: Fit) -> Fit:
 
 
 def leading_possible(fits: list[Fit], feedback: Feedback | None) -> Fit:
-    """A model must explain its own log: a calm loop rules out any on which it is unstable."""
+    """Return the leading fit, among those on which the logged loop would have been stable.
+
+    If the controller outran its log, a richer structure must also be clearly better.
+    """
     if feedback and feedback.unexplained > OUTRUN_LOG:
         plain = [fit for fit in fits if linear(fit).structure in PLAIN]
         fits = (

@@ -18,15 +18,21 @@ from tuner.fitting.trust.model_flaws import model_flaws
 from tuner.notices import Notice, note
 
 _CLOSE_FIT, _FAIR_FIT = 90.0, 80.0
-"""In percent. A wandering sensor can mimic a slow response, but neither closely nor in its bends.
-So a close fit shows a cause by itself, and a fair one needs only the usual evidence of bends."""
+"""Fits, in percent, that show the input to move the output.
+
+A wandering sensor can mimic a slow response, but neither closely nor in its bends. So a close fit
+shows a cause by itself, and a fair one needs only the usual evidence of bends.
+"""
 
 _HIDDEN_SHARE = 0.2
 """A gap that is longer than this share of the dead time leaves it too much in doubt."""
 
 
 def describe(estimate: Estimate) -> Description:
-    """Also for an estimate in which a challenger has displaced the linear baseline."""
+    """Return a linear estimate's description, with its faults, warnings and notes.
+
+    It also serves one in which a challenger has displaced the linear baseline.
+    """
     family = estimate.final.family
     in_motion = isinstance(family, LinearFamily) and family.free[0]
     return replace(
@@ -94,7 +100,10 @@ def _shows_a_cause(estimate: Estimate) -> bool:
 
 
 def _hidden_steps(estimate: Estimate) -> Iterator[str]:
-    """The dead time shows only where a response is seen to begin."""
+    """Yield reasons to refuse a log whose every step is hidden by a gap or a saturated sensor.
+
+    The dead time shows only where a response is seen to begin.
+    """
     gaps = [term for term in linear(estimate.baseline).terms if isinstance(term, Gap)]
     causes, longest = [], _HIDDEN_SHARE * estimate.baseline.plant.delay
     for index, (record, reasons) in enumerate(zip(estimate.records, estimate.reasons, strict=True)):

@@ -21,7 +21,10 @@ from tuner.search.space import Space
 
 SEARCH_ROWS, PREDICTED_ROWS = 300, 1000
 EVALUATIONS_PER_PARAMETER = {False: 250, True: 60}
-"""Prediction errors cost more, but have far fewer false minima."""
+"""The global search's budget, by whether the fit predicts.
+
+Prediction errors cost more, but have far fewer false minima.
+"""
 
 _DISTINCT = 0.2
 """Starts that are closer than this in every coordinate lie in one basin."""
@@ -32,7 +35,10 @@ _AS_PROMISED = 8.0
 
 @dataclass(frozen=True)
 class LinearFamily(Regression, Family):
-    """Values are the plant's parameters, the other columns' coefficients, the other dynamics."""
+    """A linear structure with dead time, fitted by variable projection.
+
+    Its values are the plant's parameters, the other columns' coefficients, then the other dynamics.
+    """
 
     @property
     def name(self) -> str:
@@ -88,10 +94,11 @@ class LinearFamily(Regression, Family):
         method: str = "ga",
         hints: Sequence[np.ndarray] = (),
     ) -> Fit:
-        """`hints` are dynamics worth a polish, such as those of a simpler structure.
+        """Fit by a global search over the dynamics on few rows, then a polish on all of them.
 
-        The seed is fixed. Its result decides which rows are bad, and which structures and causes
-        are tried next, and none of that may change with the user's seed.
+        `hints` are dynamics worth a polish, such as those of a simpler structure. The seed is
+        fixed. Its result decides which rows are bad, and which structures and causes are tried
+        next, and none of that may change with the user's seed.
         """
         rough = self.rough(records)
         scale, delay = rough.scale, self.dynamics_places[0].stop - 1
@@ -116,7 +123,7 @@ class LinearFamily(Regression, Family):
         return self.polished(records, [*self.either_side(best, records), *hints])
 
     def roughly(self, rough: Projection, starts: Sequence[np.ndarray]) -> np.ndarray:
-        """The best dynamics near any of these."""
+        """Return the best dynamics that short descents on few rows reach from these starts."""
         points = [rough.scale.encode(start) for start in starts]
         distinct = [
             s
@@ -127,9 +134,10 @@ class LinearFamily(Regression, Family):
         return rough.scale.decode(min((_descend(rough, s, 15) for _, s in promising), key=_cost)[1])
 
     def either_side(self, dynamics: np.ndarray, records: list[Record]) -> np.ndarray:
-        """The error has a kink wherever the dead time is a whole number of rows.
+        """Return the dynamics, and copies with the dead time shifted either way, as starts.
 
-        Behind a relay, it also has a false minimum for each window.
+        The error has a kink wherever the dead time is a whole number of rows. Behind a relay, it
+        also has a false minimum for each window.
         """
         step, window = records[0].step, records[0].relay_period
         shifts = [0.0, -0.6 * step, 0.6 * step, *([-window, window] if window else [])]
@@ -151,9 +159,10 @@ class LinearFamily(Regression, Family):
         starts: Sequence[np.ndarray] | np.ndarray,
         goal: float = np.inf,
     ) -> Fit:
-        """Each start gets two steps on every row, and the best of them as many as it needs.
+        """Return the least-squares fit on every row, from the best of these starting dynamics.
 
-        It gives up early if its error levels off above the `goal`.
+        Each start gets two steps, and the best of them as many as it needs. It gives up early if
+        its error levels off above the `goal`.
         """
         exact = Projection(self, records)
         points = [exact.scale.encode(start) for start in starts]
@@ -165,7 +174,7 @@ class LinearFamily(Regression, Family):
         return self.solved(records, exact.scale.decode(best))
 
     def solved(self, records: list[Record], dynamics: np.ndarray) -> Fit:
-        """The best fit with just these dynamics."""
+        """Return the fit with these dynamics, and its linear coefficients by least squares."""
         values = np.empty(self.size)
         values[self._searched] = dynamics
         values[~self._searched] = Projection(self, records).coefficients(dynamics)
@@ -173,29 +182,33 @@ class LinearFamily(Regression, Family):
         return Fit(self, records, values)
 
     def settled(self, fit: Fit, values: np.ndarray) -> Fit:
-        """Where the values as given fit far worse than the first-order terms promise, solve."""
+        """Return the fit at these values, with its linear coefficients solved again if it is poor.
+
+        That is where it fits far worse than the first-order terms promise.
+        """
         given = fit.at(values)
         if len(given.errors) * (given.error**2 / fit.error**2 - 1) < _AS_PROMISED:
             return given
         return self.solved(fit.records, self.dynamics(values))
 
     def rough(self, records: list[Record]) -> Projection:
-        """On few rows, for a search."""
+        """Return the variable projection on a few of the records' rows, for a quick search."""
         if not self.predicts:
             return Projection(self, [thinned(record, SEARCH_ROWS) for record in records])
         short = [condensed(record, max(PREDICTED_ROWS // len(records), 300)) for record in records]
         return Projection(self.moved(records, short), short)
 
     def moved(self, records: list[Record], parts: list[Record]) -> "LinearFamily":
-        """For parts of the records, which start in motion unless they start with them."""
+        """Return the family for parts of the records, with a free start for any later one."""
         triples = zip(self.free, records, parts, strict=True)
         free = (start if r.lines[0] == p.lines[0] else Start.ANY_PAST for start, r, p in triples)
         return replace(self, free=tuple(free))
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """It starts at rest or, if its first rows say so, in motion about the fitted level.
+        """Return the model's output on another record.
 
-        A predictor needs no start, and goes one step ahead.
+        It starts at rest or, if its first rows say so, in motion about the fitted level. A
+        predictor needs no start, and goes one step ahead.
         """
         values, head = fit.values, np.flatnonzero(record.kept)[:rows]
         response = self.curve(values, record, -1)
@@ -238,7 +251,7 @@ class LinearFamily(Regression, Family):
             yield term, coefficients[columns], dynamics[own]
 
     def paths(self, values: np.ndarray) -> dict[int, LinearPlant]:
-        """From each other signal that counts, by its place among the record's."""
+        """Return the transfer function from each further signal that counts, by its index."""
         shape = self.dynamics(values)[: len(self.structure.shape_names)]
         return {
             term.signal: term.plant(gain, own, self.structure, shape)
@@ -248,7 +261,7 @@ class LinearFamily(Regression, Family):
 
     @property
     def _searched(self) -> np.ndarray:
-        """Which values are the dynamics."""
+        """A mask of the values that are searched for, the dynamics, and not solved linearly."""
         searched, others = np.zeros(self.size, bool), self.dynamics_places[-1].stop
         searched[self.structure.zeros + 1 : self.shared] = True
         searched[self.size - others + self.dynamics_places[0].stop :] = True
@@ -267,7 +280,10 @@ def best_along(
 def _descend(
     projection: Projection, start: np.ndarray, steps: int, tolerance: float = 0.0
 ) -> tuple[float, np.ndarray]:
-    """By default, until a step gains a hundredth of what one row's noise costs."""
+    """Run Levenberg–Marquardt on a projection, and return the cost and the point.
+
+    By default it ends once a step gains under a hundredth of what one row's noise costs.
+    """
     box = projection.scale.low, projection.scale.high
     return descend(projection.residuals, start, *box, steps, tolerance or 0.01 / projection.rows)
 
@@ -282,7 +298,7 @@ def linear(fit: Fit) -> LinearFamily:
 
 
 def paths_of(fit: Fit) -> dict[int, LinearPlant]:
-    """From each other signal that a fit of any family uses, by its place among the record's."""
+    """Return the transfer function from each further signal, by index; none unless it is linear."""
     return fit.family.paths(fit.values) if isinstance(fit.family, LinearFamily) else {}
 
 

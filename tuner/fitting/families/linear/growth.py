@@ -14,20 +14,32 @@ from tuner.fitting.limits import OVERWHELMING, RIVAL_PREDICTION, WORTH_GROWING
 from tuner.fitting.noise import briefest_reading, is_white
 
 MOST_STATES = 4
-"""Enough for a lag, an integrator and a resonance. A log in time rarely shows more."""
+"""The most states of a grown model: a lag, an integrator and a resonance.
+
+A log in time rarely shows more.
+"""
 
 FEWEST_CYCLES = 15
 """A resonance that rings fewer times in the log may only be following a drift."""
 
 FASTEST_RINGING = 2.5
-"""In radians a reading. Any faster, it only colours the noise, or follows a held reading."""
+"""The fastest credible resonance, in radians a reading.
+
+Any faster only colours the noise, or follows a held reading.
+"""
 
 _TOO_SLOW, _TOO_QUICK = 10.0, 3.0
-"""A pole with fewer time constants in the log may be an integrator. One with more in a row is over
-before the next."""
+"""A pole may be an integrator if the log spans fewer than `_TOO_SLOW` of its time constants.
+
+It is over within a row if that spans more than `_TOO_QUICK`.
+"""
 
 _TONE_DAMPING, _ON_A_TONE = 0.008, 0.1
-"""A pole is taken for a tone if it is damped less, or lies within this share of a notched one."""
+"""The test for a hum.
+
+A pole is taken for one if its damping is under the first, or its frequency is within the second
+share of a notched hum's.
+"""
 
 _LEAST_GAIN_AHEAD = 1.002
 """A predictor's polish gives up on a richer structure that gains less than this factor."""
@@ -36,7 +48,10 @@ _STORE_LAGS = 10
 """How many lags are tried for a second store. They lie about a factor of two apart."""
 
 INVERSE = Structure.of(2, False, 1, False)
-"""An inverse response can make any structure lead, and so gets a search of its own."""
+"""The structure of an inverse response: two lags and a zero.
+
+Such a response can make any structure lead, and so gets a search of its own.
+"""
 
 
 def richer(fit: Fit) -> list[Fit]:
@@ -44,7 +59,7 @@ def richer(fit: Fit) -> list[Fit]:
 
 
 def leaner(fit: Fit) -> Iterator[Fit]:
-    """Growth may have passed over a simpler structure, for want of a good start."""
+    """Yield fits with fewer lags or zeros, which growth may miss for want of a good start."""
     own = linear(fit).structure
     for lags, zeros in ((0, 1), (1, 1), (2, 2), (1, 0)):
         if own.order >= lags and own.zeros >= zeros and own.zeros - zeros < own.states - lags:
@@ -53,7 +68,7 @@ def leaner(fit: Fit) -> Iterator[Fit]:
 
 
 def doubly_integrating(fit: Fit) -> Iterator[Fit]:
-    """Where two poles are too slow for the log to tell them from integrators."""
+    """Yield fits with two integrators, where two poles are too slow to tell from those."""
     if np.count_nonzero(np.abs(fit.plant.poles) * fit.records[0].duration < _TOO_SLOW) > 1:
         for structure in DOUBLE:
             family = replace(linear(fit), structure=structure)
@@ -72,7 +87,7 @@ def _richer(fit: Fit) -> Iterator[Fit]:
 
 
 def with_second_store(fit: Fit) -> Iterator[Fit]:
-    """A mass that soaks up heat, or any other store beside the main one, adds a lag and a zero.
+    """Yield a fit with one more lag and a zero, as a second store such as a thermal mass adds.
 
     Neither helps without the other, and the pair may lie anywhere. It may also be what made the
     plant look like an integrator. Only a simulation's errors lead a search to it.
@@ -98,7 +113,10 @@ def _with_zero(fit: Fit, structure: Structure, goal: float) -> Fit:
 
 
 def is_credible(found: Fit, simpler: Fit) -> bool:
-    """More freedom always mops up some of a pattern, above all by ringing slowly."""
+    """Return whether a richer fit is believable beside the simpler one.
+
+    More freedom always mops up some of a pattern, above all by ringing slowly.
+    """
     ringing, record, better = resonances(found.plant), found.records[0], simpler.error / found.error
     if any(ringing * briefest_reading(record) > FASTEST_RINGING) or not is_seen(found):
         return False
@@ -120,7 +138,10 @@ def is_seen(fit: Fit) -> bool:
 
 
 def _mimics_a_hum(fit: Fit) -> bool:
-    """A predictor gains by any pole that lies on a tone, whether or not the input drives it."""
+    """Return whether a fit has a pole on a hum, or one so lightly damped as to be a tone.
+
+    A predictor gains by any such pole, whether or not the input drives it.
+    """
     poles = fit.plant.poles[fit.plant.poles.imag > 0]
     notched = [np.abs(poles.imag / hum.pole.imag - 1) < _ON_A_TONE for hum in linear(fit).hums]
     return bool(np.any([-poles.real < _TONE_DAMPING * poles.imag, *notched]))

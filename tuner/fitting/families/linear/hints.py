@@ -21,9 +21,10 @@ def delayed(fit: Fit, delay: float) -> Fit:
 def hints(
     fit: Fit, family: LinearFamily, ringing: float | None = None, lag: float | None = None
 ) -> list[np.ndarray]:
-    """Terms that the fit lacks start at no delay.
+    """Return starting dynamics for `family`, from another fit's.
 
-    `ringing` adds a resonance, in rad/s, and `lag` a lag of so many seconds.
+    Terms that the fit lacks start at no delay. `ringing` adds a resonance, in rad/s, and `lag` a
+    lag of so many seconds.
     """
     own, step = linear(fit), fit.step
     dynamics = own.dynamics(fit.values)
@@ -39,7 +40,10 @@ def hints(
 def like(
     fit: Fit, structure: Structure, ringing: float | None = None, lag: float | None = None
 ) -> list[np.ndarray]:
-    """Shapes with dead times. Missing lags are taken from the dead time, and others added to it."""
+    """Return time constants and dead times with which `structure` approximates the fit's plant.
+
+    Missing lags are taken from the dead time, and surplus ones added to it.
+    """
     own, record = linear(fit), fit.records[0]
     *shape, delay = own.dynamics(fit.values)[own.dynamics_places[0]]
     if own.structure.zeros and not structure.zeros:  # An inverse response becomes dead time.

@@ -10,7 +10,7 @@ from tuner.fitting.fitted import Fit
 from tuner.fitting.spectrum import Spectrum
 
 _NARROWEST = 0.1
-"""As a share of the input's range. A narrower band shows only noise."""
+"""The narrowest band of the input, as a share of its range. A narrower one shows only noise."""
 
 _MARGINS, _MATTERS = 1.5, 0.2
 """Gains differ if they are so many margins of error apart, and this share of the largest."""
@@ -21,7 +21,10 @@ _REVERSED = 0.1
 
 @remembered
 def gains_by_level(fit: Fit) -> list[tuple[float, float, float]]:
-    """Each band's share of the model's gain, with its ends. Empty unless they clearly differ."""
+    """Return the gain in each band of the input, over the model's, with the band's two ends.
+
+    The list is empty unless the gains clearly differ.
+    """
     levels = np.unique(np.concatenate([[*r.input[r.moves], r.resting_input] for r in fit.records]))
     knots = np.unique(np.quantile(levels, [0, 1 / 3, 2 / 3, 1], method="nearest"))
     knots = knots[np.append(True, np.diff(knots) > _NARROWEST * np.ptp(knots))]

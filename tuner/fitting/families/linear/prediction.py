@@ -54,7 +54,10 @@ def by_prediction(
 def _ladder(
     search: Search, family: LinearFamily, records: list[Record], simulated: list[Fit], closed: bool
 ) -> list[Fit]:
-    """Under feedback the `simulated` fits may be far off, so the search begins afresh."""
+    """Fit each usual structure as a predictor, with any hums notched out.
+
+    Under feedback the `simulated` fits may be far off, so the search begins afresh.
+    """
     best, find = leading(simulated), search.find if closed else _prompt_too
     family = replace(family, structure=STANDARD["ipdt-lag"])
     fits, ringing = [find(family, records, [best])], resonances(best.plant)
@@ -75,7 +78,10 @@ def _ladder(
 
 
 def _inverse(plain: Fit) -> Iterator[Fit]:
-    """Too few rows may show an inverse response for a search to tell it from dead time."""
+    """Yield predictors with a zero, started with a shorter dead time than the plain fit's.
+
+    Too few rows may show an inverse response for a search to tell it from dead time.
+    """
     family = replace(linear(plain), structure=INVERSE)
     start, delay = hints(plain, family)[0], max(plain.plant.delay, plain.step)
     slowest = 1 / np.abs(plain.plant.poles).min().clip(0.1 / delay)
@@ -85,12 +91,18 @@ def _inverse(plain: Fit) -> Iterator[Fit]:
 
 
 def _prompt_too(family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:
-    """A simulation that follows a drift may have taken it for a long dead time."""
+    """Polish from the `near` fits, and also from the last with a dead time of one row.
+
+    A simulation that follows a drift may have taken it for a long dead time.
+    """
     return polished_from(family, records, [*near, delayed(near[-1], records[0].step)])
 
 
 def _recoloured(fits: list[Fit], simulation: Fit) -> list[Fit]:
-    """A load that fades, or a slow sensor's noise, lies in another basin than a wandering load."""
+    """Refit the predictors from other noise models, and keep whichever fits better.
+
+    A load that fades, or a slow sensor's noise, lies in another basin than a wandering load.
+    """
     best = simplest(fits)
     fading = linear(best).dynamics(best.values)
     fading[-2:] = np.exp(-best.step / fading[-3] / np.array([1, 30]))
@@ -105,7 +117,10 @@ def _recoloured(fits: list[Fit], simulation: Fit) -> list[Fit]:
 
 
 def _without_hums(fits: list[Fit]) -> list[Fit]:
-    """A resonance that the loop keeps ringing looks like an unsteady hum, and is notched."""
+    """Return refits with a resonance in place of the hums' notches, if that is better.
+
+    A resonance that the loop keeps ringing looks like an unsteady hum, and so was notched.
+    """
 
     def bare(fit: Fit) -> Fit:
         return replace(linear(fit), hums=()).polish(fit.records, fit.values)
@@ -121,10 +136,10 @@ def _without_hums(fits: list[Fit]) -> list[Fit]:
 
 
 def over_the_horizon(predictors: list[Fit], records: list[Record]) -> tuple[list[Fit], list[Fit]]:
-    """Further simulations of the `records`, and predictors, each started from the other kind.
+    """Return simulations of the `records`, and predictors, that add a slow lag and zero.
 
-    One row ahead, a slow mode passes for a wandering load. A simulation shows it, but under
-    feedback its own search may end at the controller's inverse.
+    Each is started from the other kind. One row ahead, a slow mode passes for a wandering load. A
+    simulation shows it, but under feedback its own search may end at the controller's inverse.
     """
     plain = plainest(predictors)
     if plain.plant.growth:

@@ -1,7 +1,7 @@
-"""A linear model's errors, with every parameter that enters linearly solved exactly.
+"""Variable projection: a model's errors, with each parameter that enters linearly solved exactly.
 
 That leaves only the *dynamics* to search for: the shape and the dead time, then each term's own
-parameters, then any of the noise.
+parameters, then any of the noise (Golub and Pereyra 1973).
 """
 
 from dataclasses import dataclass
@@ -19,18 +19,22 @@ from tuner.fitting.families.linear.whitening import NOISE_NAMES, Beat, Hum, Whit
 from tuner.fitting.starts import Start
 
 _MOST_CELLS = 2**18
-"""Candidates are taken so few at a time that their columns stay in the processor's cache."""
+"""The most numbers in a batch of candidates' columns, so that it fits the processor's cache."""
 
 _RIDGE = 1e-12
-"""It lets columns coincide, as a very quick transient does with the offset."""
+"""The relative ridge on the normal equations.
+
+It lets columns coincide, as a very quick transient does with the offset.
+"""
 
 
 @dataclass(frozen=True)
 class Regression:
-    """`free` says of each record whether it starts in motion rather than at rest.
+    """The linear regression that a model becomes once its dynamics are fixed.
 
-    Its columns are the numerator's, each record's offset and transient, and the terms'. If it
-    `predicts`, the errors are those of one step ahead, and else those of a simulation.
+    Its columns are the numerator's, each record's offset and transient, and the terms'. `free` says
+    which of each record's initial conditions are fitted. If it `predicts`, the errors are those of
+    one step ahead, and else those of a simulation.
     """
 
     structure: Structure
@@ -41,14 +45,14 @@ class Regression:
 
     @cached_property
     def column_places(self) -> list[slice]:
-        """Of the numerator, then each record, then each term."""
+        """The slices of the columns that belong to the numerator, each record, then each term."""
         states = self.structure.states
         own = [1 + (Start.ANY_INPUT in s) + states * (Start.ANY_STATE in s) for s in self.free]
         return _places([self.structure.zeros + 1, *own, *(term.width for term in self.terms)])
 
     @cached_property
     def dynamics_places(self) -> list[slice]:
-        """Of the plant, then each term, then the noise."""
+        """The slices of the dynamics that belong to the plant, each term, then the noise model."""
         plant, noise = len(self.structure.shape_names) + 1, len(NOISE_NAMES) * self.predicts
         return _places([plant, *(term.size for term in self.terms), noise])
 
@@ -63,7 +67,10 @@ class Regression:
         return axes + [Axis("log", step, step / 3, 30 * longest), *colour] * self.predicts
 
     def used(self, index: int) -> np.ndarray:
-        """The columns in which the `index`-th record has a part. At -1, none that is its alone."""
+        """Return the indices of the columns that the `index`-th record uses.
+
+        At -1, they are only the shared ones.
+        """
         numerator, *places = self.column_places
         own, terms = places[: len(self.free)], places[len(self.free) :]
         return np.r_[(numerator, *own[index : index + 1], *terms)]
@@ -71,7 +78,7 @@ class Regression:
     def columns(
         self, dynamics: np.ndarray, record: Record, index: int, times: np.ndarray, spare: int = 0
     ) -> np.ndarray:
-        """[candidate, column, time], for the `used` columns and `spare` empty ones more."""
+        """Return a record's regressors as [candidate, column, time], and `spare` empty ones."""
         plant, *own, _ = (dynamics[:, place] for place in self.dynamics_places)
         poles, delays = self.structure.poles(plant[:, :-1]), plant[:, -1]
         parts = [forced(poles, delays, self.structure.zeros + 1, record, times)]
@@ -145,7 +152,7 @@ def _left_over(columns: np.ndarray, solution: np.ndarray) -> np.ndarray:
 
 
 class Projection:
-    """A regression on records. Candidates are rows of points on its `scale`."""
+    """The variable-projection cost of a regression on records, at rows of points on its `scale`."""
 
     def __init__(self, regression: Regression, records: list[Record]) -> None:
         self._regression, self._records = regression, records
@@ -160,7 +167,7 @@ class Projection:
         self._batch = max(_MOST_CELLS // (self.rows * len(self._used[0])), 1)
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
-        """A row per candidate, in units of the output's own size."""
+        """Return each candidate's residuals as a row, divided by the norm of the centred output."""
         dynamics, residuals = self.scale.decode(points), np.empty((len(points), self.rows))
         for first in range(0, len(points), self._batch):
             some = slice(first, first + self._batch)
@@ -172,14 +179,17 @@ class Projection:
         return np.nan_to_num(np.einsum("ij,ij->i", residuals, residuals), nan=np.inf)
 
     def coefficients(self, dynamics: np.ndarray) -> np.ndarray:
-        """Of one candidate's columns."""
+        """Return the least-squares coefficients of the columns, for one candidate's dynamics."""
         solution = self._regress(dynamics[None])[0][0]
         for place, mean in zip(self._regression.column_places[1:], self._means, strict=False):
             solution[place.start] += mean
         return solution
 
     def _regress(self, dynamics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Record by record, since most columns belong to just one."""
+        """Return each candidate's linear coefficients and residuals.
+
+        The normal equations are summed record by record, since most columns belong to just one.
+        """
         regression, parts = self._regression, []
         whiten = regression.whitener(dynamics) if regression.predicts else None
         for index, (record, times) in enumerate(zip(self._records, self._times, strict=True)):

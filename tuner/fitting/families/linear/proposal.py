@@ -60,7 +60,7 @@ def _with_predictors(estimate: Estimate) -> Estimate:
 
 
 def _behind_any_valve(estimate: Estimate) -> Estimate:
-    """Where a valve sticks, the plant is what lies behind it.
+    """Test a closed loop for valve stiction; if it sticks, fit the plant behind it and add a fault.
 
     Equations that the user names may hold a friction of their own, so then there is no test.
     """

@@ -24,7 +24,7 @@ from tuner.fitting.noise import is_white
 from tuner.fitting.selection import advantage, plainest
 
 _DAMPING = 0.04
-"""Of the modes that are tried, which also lie this far apart."""
+"""The damping ratio of the modes that are tried, and also their relative spacing."""
 
 _DELAY_SHARES = 1, 0.6, 0.3, 0.1
 """Starts for the dead time, as shares of the plain fit's: the mode's lag may have passed for it."""
@@ -39,7 +39,10 @@ _BAND = 0.1
 """The band of a resonance reaches this share of its frequency to each side."""
 
 _LEFT_IF_DRIVEN = 0.25
-"""The most of that band's power that a simulation may miss. Of a hum it misses nearly all."""
+"""The most of the power near a resonance that a simulation may miss.
+
+Of a hum it misses nearly all.
+"""
 
 _MOST_CELLS = 200_000
 """Modes times rows that are simulated at once, which bounds the memory."""
@@ -83,7 +86,7 @@ def is_driven(fit: Fit) -> bool:
 
 
 def _is_real(found: Fit, plain: Fit) -> bool:
-    """A mode on a hum's frequency is real if the input drives it.
+    """Return whether a fitted resonance is credible, or lies on a hum that the input drives.
 
     The ringing that a plain fit misses, as where a chirp passes the mode, looks just like a hum.
     """
@@ -95,7 +98,7 @@ def _is_real(found: Fit, plain: Fit) -> bool:
 
 
 def _peaks(fit: Fit) -> list[float]:
-    """In rad/s, where a mode that the input drives would explain the most of the errors.
+    """Return the frequencies, in rad/s, at which a driven mode would explain most of the errors.
 
     This is a score test at each frequency, so no mode has to be fitted.
     """

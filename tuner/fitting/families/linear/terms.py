@@ -13,7 +13,7 @@ from tuner.fitting.families.linear.axes import Axis, delay_axis, plant_axes
 
 
 class Candidates(NamedTuple):
-    """A row for each: the plant's poles and dead time, and the term's own parameters."""
+    """Candidates, a row each: the plant's poles and dead time, and a term's parameters."""
 
     poles: np.ndarray
     delays: np.ndarray
@@ -34,7 +34,7 @@ class Term(Protocol):
     def columns(
         self, at: Candidates, record: Record, index: int, times: np.ndarray
     ) -> np.ndarray | float:
-        """[candidate, column, time] for the `index`-th record, or 0 if it has no part in it."""
+        """Return its regressors as [candidate, column, time], or 0 if it is not this record's."""
 
 
 def forced(
@@ -69,7 +69,10 @@ class Path:
     def plant(
         self, gain: float, own: np.ndarray, lags: Structure, shape: np.ndarray
     ) -> LinearPlant:
-        """`lags` and `shape` are the plant's."""
+        """Return the transfer function from this signal.
+
+        `lags` and `shape` are the main plant's.
+        """
         if self.structure:
             return self.structure.plant(np.append(gain, own))
         return replace(lags, zeros=0).plant(np.concatenate([[gain], shape, own]))
@@ -128,7 +131,7 @@ class LoadStep:
 
 @dataclass(frozen=True)
 class Gap:
-    """Whatever the input did between two times with no rows: a level of its own for each part."""
+    """The unknown input during a gap in the log, fitted as `width` levels of equal duration."""
 
     record: int
     start: float

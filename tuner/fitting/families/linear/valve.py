@@ -18,22 +18,34 @@ from tuner.fitting.selection import advantage, best_of
 from tuner.fitting.starts import Start
 
 _MOST_ROWS, _OUTPUTS = 8000, 300
-"""Hundreds of valves are simulated, so the log must be short. Each is scored on so many rows."""
+"""The most rows of a log that is tested for stiction, and the rows on which a valve is scored.
+
+Hundreds of valves are simulated, so the log must be short.
+"""
 
 _BEHIND = LinearFamily(INVERSE, (Start.ANY_STATE,))
 """The plant behind a valve: two lags and a zero cover any usual process."""
 
 _SLIP_BANDS = np.geomspace(0.05, 0.6, 400)
-"""As shares of the drive's range. Slips fall on the right rows only very near the right band."""
+"""The stick-slip bands that are tried, as shares of the drive's range.
+
+Slips fall on the right rows only very near the right band.
+"""
 
 _SLIDE_BANDS, _TENSIONS = np.geomspace(0.03, 0.5, 14), (-1.0, -0.5, 0.0, 0.5, 1.0)
-"""A sliding valve's errors change smoothly with its band, but depend on where it starts."""
+"""The backlash bands that are tried, as shares of the drive's range, and their starting offsets.
+
+Such a valve's errors change smoothly with its band, but depend on where it starts.
+"""
 
 _NEAR_BANDS = np.linspace(0.85, 1.2, 71)
 """Multiples of the best band, which are tried once the plant behind it is known."""
 
 _VALVE_EVIDENCE = 2 * EVIDENCE
-"""The chi-square that it must earn one row ahead. The best of hundreds of valves earns some."""
+"""The chi-square that a valve must earn in prediction.
+
+The best of hundreds earns some by chance.
+"""
 
 
 class Valve(NamedTuple):

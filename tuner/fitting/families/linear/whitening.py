@@ -14,16 +14,22 @@ from numba import njit
 from scipy.ndimage import median_filter
 
 NOISE_NAMES = ("load_time", "colour_zero", "colour_pole")
-"""Over times longer than `load_time`, the load moves the output more than the noise does."""
+"""The noise model's parameters.
+
+Over times longer than `load_time`, the load moves the output more than the noise does.
+"""
 
 _LONGEST_GAP = 50
 """The most missing rows that are predicted through."""
 
 _LEAST_SEGMENT = 64
-"""In rows. A shorter spectrum has too few lines to show a peak beside its surroundings."""
+"""The shortest segment for a spectrum, in rows.
+
+A shorter one has too few lines to show a peak beside its surroundings.
+"""
 
 _HUM_HEIGHT, _HUM_FOOT = 10.0, 3.0
-"""Times the power around it: where a peak counts as a hum, and where its width is measured."""
+"""Multiples of the surrounding power: from which a peak is a hum, and where its width is taken."""
 
 
 class Hum(NamedTuple):
@@ -48,7 +54,7 @@ class Beat(NamedTuple):
 
 
 class Whitener:
-    """A filter for each candidate, which has a row of `poles` and one of `noise`."""
+    """The steady Kalman predictor's error filter, for each row of `poles` and `noise`."""
 
     def __init__(self, poles: np.ndarray, noise: np.ndarray, hums: tuple[Hum, ...] = ()) -> None:
         count, order = poles.shape
@@ -61,7 +67,7 @@ class Whitener:
         self._colour = noise.T[1:, :, None]
 
     def __call__(self, series: np.ndarray, beat: Beat) -> np.ndarray:
-        """`series` is [candidate, column, row]."""
+        """Filter simulation errors, as [candidate, column, row], into prediction errors."""
         top, bottom = np.concatenate([np.exp(beat.period * self._roots), self._colour], axis=2)
         white = np.empty(series.shape)
         _filter(np.ascontiguousarray(series), beat.missing, top, bottom, white)
@@ -69,7 +75,7 @@ class Whitener:
 
 
 def find_hums(errors: np.ndarray, period: float) -> tuple[Hum, ...]:
-    """The sharpest peaks that stand far above their surroundings."""
+    """Return up to two narrow peaks that stand far above their surroundings in a Welch spectrum."""
     size = min(len(errors) // 8, 512)
     if size < _LEAST_SEGMENT:
         return ()
@@ -94,7 +100,10 @@ def find_hums(errors: np.ndarray, period: float) -> tuple[Hum, ...]:
 
 
 def _observer_poles(poles: np.ndarray, load_times: np.ndarray) -> np.ndarray:
-    """The stable roots of the spectrum, s·den(s)·(−s)·den(−s) + load, as a polynomial in −s²."""
+    """Return the Kalman predictor's poles, by spectral factorisation.
+
+    They are the stable roots of s·den(s)·(−s)·den(−s) + load, solved as a polynomial in −s².
+    """
     count, order = poles.shape
     squares = (poles * load_times) ** 2
     polynomial = np.zeros((count, order + 2), complex)

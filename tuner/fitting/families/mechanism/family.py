@@ -17,15 +17,16 @@ CONSTANTS = "ks", "kv", "ka", "delay", "kg", "horizontal", "radians"
 _MEMORIES = 0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0
 
 _FIRST_MOTION = 0.002
-"""As a share of the whole travel. Less may be the encoder's noise."""
+"""The share of the whole travel that counts as a first motion. Less may be the encoder's noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class MechanismFamily(Family):
-    """Values are the constants in `ranges`, then the first speed of each record that is `moving`.
+    """A mechanism in WPILib's constants, fitted by simulation.
 
-    An error in speed adds up in the position. So the errors are the residuals' changes, smoothed
-    with as much `memory` as the encoder's own noise calls for.
+    Values are the constants in `ranges`, then the first speed of each record that is `moving`. An
+    error in speed adds up in the position. So the errors are the residuals' changes, smoothed with
+    as much `memory` as the encoder's own noise calls for.
     """
 
     kind: str
@@ -74,7 +75,7 @@ class MechanismFamily(Family):
         return lfilter([1.0, -1.0], [1.0, -self.memory], series)
 
     def whitened(self, fit: Fit) -> Fit:
-        """Polished again, with the memory that leaves the least error."""
+        """Return the fit polished again, with the filter `memory` that leaves the least error."""
         tried = (Fit(replace(self, memory=each), fit.records, fit.values) for each in _MEMORIES)
         return min(tried, key=lambda each: each.error).family.polish(fit.records, fit.values)
 
@@ -82,7 +83,11 @@ class MechanismFamily(Family):
         return self.curve(fit.values[: self.shared], record, 0)
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
-        """In motion, where friction is a constant load. An arm is level, then at each end."""
+        """Return the linear plant in motion, where friction is a constant load.
+
+        An arm's is that when level, followed by those with the most and the least stiffness from
+        gravity.
+        """
         _, kv, ka, delay, kg, horizontal, radians = self.constants(values).values()
         if self.reads_speed:
             return {self.name: LinearPlant.from_polynomials([1.0], [ka, kv], delay)}
@@ -98,6 +103,6 @@ class MechanismFamily(Family):
 
 
 def _stop(positions: np.ndarray) -> float:
-    """A test may begin on a hard stop, which lies the other way from its first motion."""
+    """Return the side, ±1, on which a test may begin at a hard stop: opposite its first motion."""
     travel = positions - positions[0]
     return -float(np.sign(travel[np.argmax(np.abs(travel) > _FIRST_MOTION * np.ptp(travel))]))

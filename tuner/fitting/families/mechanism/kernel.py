@@ -10,9 +10,10 @@ from numba import njit
 def motion(
     time: np.ndarray, drive: np.ndarray, constants: np.ndarray, x: float, v: float, stop: float
 ) -> np.ndarray:
-    """Rows of position and of speed, from `x` and `v`. It is exact but for the turn of gravity.
+    """Simulate a mechanism from position `x` and speed `v`; return a row of each over time.
 
-    Until it first moves, the mechanism leans on a stop on the side that `stop` gives the sign of.
+    It is exact but for gravity's change with the angle. Until it first moves, the mechanism leans
+    on a stop on the side that `stop` gives the sign of.
     """
     ks, kv, ka, delay, kg, horizontal, radians = constants
     path, lag = np.empty((2, len(time))), ka / kv

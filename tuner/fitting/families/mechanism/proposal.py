@@ -24,14 +24,14 @@ _EXPERIMENT = (
     "reaches a stop."
 )
 _BUS_LATENCY = 0.01
-"""In seconds. A voltage that is read back from the motor hides it."""
+"""The bus's delay to allow for, in seconds. A voltage that is read back from the motor hides it."""
 
 _BOTH_WAYS = 0.05
 """The least share of its travel that a mechanism must make in each direction."""
 
 
 def _mechanisms(record: Record, request: Request) -> list[str]:
-    """The one that the user has named, or else those that the file leaves open."""
+    """Return the mechanisms to fit: the one that the user names, or those that the file allows."""
     if request.model == "auto" and record.machine:
         return list(record.machine.mechanisms)
     return [name for name in MECHANISMS if name == request.model]
@@ -42,7 +42,10 @@ def _left_open(records: list[Record], request: Request) -> list[str]:
 
 
 def _stretches(logs: list[Record], request: Request, closed: bool) -> list[list[Record]]:
-    """A flywheel has no stop."""
+    """Return the logs without any ending against a hard stop.
+
+    A flywheel has none, and stays whole.
+    """
     return [logs if _left_open(logs, request) == ["flywheel"] else list(map(free_motion, logs))]
 
 

@@ -21,7 +21,7 @@ SLOWEST_MOTOR = 5.0
 """In seconds. A plant with a longer lag is not taken for a motor, unless the user says so."""
 
 FEWEST_MOVING_ROWS = 10
-"""A regression on fewer says nothing."""
+"""The fewest rows in motion on which a regression says anything."""
 
 _RADIANS = {"rad": 1.0, "rot|rev|turn": 2 * math.pi, "deg": math.pi / 180}
 _SMOOTHED_ROWS = 2.0
@@ -30,14 +30,17 @@ _MOVING, _STIRRING = 0.05, 0.02
 """As shares of the top speed: clear of the friction at rest, and a first speed worth fitting."""
 
 _DRIVEN = 0.1
-"""As a share of the top drive. Less cannot have given a mechanism its first speed."""
+"""The least share of the top drive that can have given a mechanism its first speed."""
 
 _AT_THE_END, _STILL_PUSHING, _STALLED_SHARE = 0.01, 0.9, 0.03
 """A mechanism is at a stop if it stays within this share of its travel, mostly under this share of
 the drive with which it arrived, for this share of the time that it took."""
 
 _ARM_TRAVEL = 0.2, 7.0
-"""In radians. A unit that gives an arm's tests less, or over a turn, is the wrong one."""
+"""The range of an arm's travel in its tests, in radians.
+
+A unit that gives less, or over a turn, is the wrong one.
+"""
 
 
 class Motion:
@@ -81,7 +84,7 @@ class Motion:
 
 
 def free_motion(record: Record) -> Record:
-    """Without an ending in which the drive only pushes the mechanism against a stop."""
+    """Return the record without an ending in which the drive only pushes against a hard stop."""
     known = np.flatnonzero(record.kept)
     away = (
         np.abs(record.output[known] - record.output[known[-1]]) > _AT_THE_END * record.output_span
@@ -146,7 +149,10 @@ def _as_started(resting: Fit, known_to_move: bool, moves: Motion) -> Fit:
 
 
 def _fits(records: list[Record], moves: Motion, name: str, bounds: Bounds) -> Iterator[Fit]:
-    """An arm's log may not say its unit. It is a usual one, or else a geared motor's own."""
+    """Yield fits of one mechanism: for an arm, one for each unit that its angle may have.
+
+    That is a usual unit, or else a geared motor's own, which is fitted.
+    """
     if name != "arm":
         yield _fit(records, moves, name, moves.guess(name, 0.0), {}, bounds)
         return

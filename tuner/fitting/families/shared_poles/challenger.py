@@ -19,7 +19,10 @@ from tuner.fitting.families.shared_poles.poles import too_slow
 from tuner.fitting.families.shared_poles.search import pooled, searched, with_pole
 
 _MISSED_GROWTH = 1.4
-"""The log's own growth rate is good to about 20%. So many times the model's, it is another."""
+"""The factor by which the log's growth rate must exceed the model's, to show a missed pole.
+
+The log's own is good to about 20%.
+"""
 
 _MISSED_INTEGRATOR = 100.0
 """The chi-square that a second integrator must gain, for a search to be worth its time."""

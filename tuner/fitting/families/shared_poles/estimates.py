@@ -31,7 +31,7 @@ from tuner.fitting.summary.description import Description
 from tuner.notices import Notice, note
 
 SEARCH_ROWS = 4000
-"""Of all the logs together. Poles are chosen on so many, and then polished on more."""
+"""The rows of all the logs together on which poles are chosen. They are then polished on more."""
 
 _FEWEST_ROWS = 600
 """Each log keeps so many, however many logs there are."""
@@ -42,7 +42,10 @@ from a wrong model, as the drive tells it what the other sensors saw."""
 
 
 def sharing_poles(estimates: list[Estimate]) -> list[Estimate]:
-    """With one set of poles, unless the outputs have other causes too or are clearly worse so."""
+    """Refit the outputs' estimates with one set of poles.
+
+    They stay separate if the outputs have other causes too, or fit clearly worse so.
+    """
     if len(estimates) == 1:
         return estimates
     growth = max(map(shown_growth, estimates))
@@ -94,7 +97,7 @@ def readings_of(estimates: Sequence[Estimate], rows: int) -> list[Readings]:
 
 
 def estimate_of(separate: Estimate, joint: Joint, output: int) -> Estimate:
-    """That output's part of the joint model, as a fit of the linear family."""
+    """Return one output's estimate, with its part of the joint model as a linear fit."""
     chosen, poles = _yardstick(separate), joint.poles[joint.seen[output]]
     numerator = joint.solution.numerators[output]
     family = replace(linear(chosen), structure=structure_of(poles, len(numerator) - 1))
@@ -164,7 +167,11 @@ def _with_best_noise(fit: Fit) -> Fit:
 
 
 def _yardstick(separate: Estimate) -> Fit:
-    """Its chosen fit, unless that is a simulation which has partly followed a wandering load."""
+    """Return the separate fit that a joint one must match.
+
+    That is the chosen fit, or a predictor if the chosen simulation has partly followed a wandering
+    load.
+    """
     if separate.chosen.family.predicts or is_white(separate.chosen) or not separate.predictors:
         return separate.chosen
     prediction = leading(separate.predictors)

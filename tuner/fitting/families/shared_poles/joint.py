@@ -17,7 +17,7 @@ from tuner.fitting.families.shared_poles.whitening import JointWhitener
 from tuner.fitting.starts import Start
 
 _NOISE_FLOOR = 1e-4
-"""As a share of an output's spread. Below it, a log's rounding would decide."""
+"""The least noise assumed, as a share of an output's spread. Below it, rounding would decide."""
 
 _SETTLED = 0.5
 """A polish ends once a step gains less than this chi-square."""
@@ -37,7 +37,7 @@ class Readings:
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> Self:
-        """`records` differ only in their outputs."""
+        """Gather the outputs of records that differ in nothing else."""
         first, places = records[0], np.arange(len(records[0].time))
         rows = [np.maximum.accumulate(np.where(r.kept, places, r.kept.argmax())) for r in records]
         values = np.array([record.output[at] for record, at in zip(records, rows, strict=True)])
@@ -62,7 +62,11 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """`seen` is [output, pole]. Each output has up to so many `zeros`, and one of the `delays`."""
+    """A model of several outputs with shared `poles`, on some logs.
+
+    `seen` marks the poles that each output has, as [output, pole]. Each output has up to so many
+    `zeros`, and one of the `delays`.
+    """
 
     logs: Sequence[Readings]
     poles: np.ndarray
@@ -83,7 +87,10 @@ class Joint:
 
     @cached_property
     def solution(self) -> Solution:
-        """Numerators enter linearly, and are solved exactly, as is how each log starts."""
+        """The numerators and errors, by variable projection.
+
+        Numerators enter linearly, and are solved exactly, as is how each log starts.
+        """
         parts = []
         for log in self.logs:
             driven, starts = self._whitened_columns(log)
@@ -100,7 +107,10 @@ class Joint:
         return np.roots(self.solution.numerators[output][::-1])
 
     def polished(self, steps: int) -> "Joint":
-        """The likeliest poles and dead times nearby. Poles that the same outputs see may pair."""
+        """Return the model with the likeliest poles and dead times nearby, by least squares.
+
+        Real poles that the same outputs see may become a complex pair.
+        """
         views, group = np.unique(self.seen, axis=1, return_inverse=True)
         groups = [np.flatnonzero(group == at) for at in range(views.shape[1])]
         structures = [structure_of(self.poles[places]) for places in groups]
@@ -124,7 +134,7 @@ class Joint:
         return moved(descend(residuals, start, scale.low, scale.high, steps, tolerance)[1])
 
     def with_own_noise(self) -> Self:
-        """With filters that are fitted to its own residuals, and so know the noise better."""
+        """Return the model with its noise filters refitted to its own residuals."""
         logs = []
         for log in self.logs:
             driven, starts = self._whitened_columns(log)
@@ -138,7 +148,7 @@ class Joint:
         return replace(self, logs=logs)
 
     def _columns(self, log: Readings, output: int) -> tuple[np.ndarray, np.ndarray]:
-        """The response to the drive for each power of s, and those to any start."""
+        """Return an output's regressors: one for each power of s, and those of its start."""
         poles, delay = self.poles[None, self.seen[output]], self.delays[output, None]
         record, times = log.record, log.times[output]
         driven = forced(poles, delay, int(self.powers[output]), record, times)[0]

@@ -9,19 +9,22 @@ from tuner.fitting.instability import LEAST_GROWTH
 
 
 def too_slow(poles: np.ndarray, duration: float) -> np.ndarray:
-    """Which of them a log of this duration cannot tell from an integrator."""
+    """Return a mask of the poles that a log of this duration cannot tell from an integrator."""
     return np.abs(poles) * duration < LEAST_GROWTH
 
 
 def structure_of(poles: np.ndarray, zeros: int = 0) -> Structure:
-    """With no more zeros than leave it strictly proper."""
+    """Return the linear structure of these poles, with `zeros` cut to keep it strictly proper."""
     order, integrating = int(np.sum(poles.real < 0)), int(np.sum(poles == 0))
     unstable = bool(np.any(poles.real > 0))
     return Structure.of(order, integrating, min(int(zeros), len(poles) - 1), unstable)
 
 
 def shape_of(poles: np.ndarray) -> np.ndarray:
-    """The inverse of `Structure.poles`. Of the real lags, neighbours make a pair."""
+    """Return the time constants and dampings of these poles: the inverse of `Structure.poles`.
+
+    Of the real lags, neighbours make a pair.
+    """
     real = np.sort(poles[poles.imag == 0].real)
     lags = real[real < 0][::-1]
     pairs = [(pole, pole.conjugate()) for pole in poles[poles.imag > 0]]

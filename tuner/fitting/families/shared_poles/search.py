@@ -21,7 +21,7 @@ _SAME_POLE = 0.3
 """Separate fits have found one pole twice if the two differ by less than this share."""
 
 _TELLING_ROWS = 2000
-"""No machine is quite linear, so more rows than these earn no further parameters."""
+"""The rows beyond which a parameter's price grows with the log, as no machine is quite linear."""
 
 _CANCELLED_INTEGRATOR = 4
 """In parameters, the further price of an integrator that a zero all but cancels. Such a pair
@@ -29,15 +29,16 @@ follows any wandering load a little, and leaves the sign of the steady gain to c
 
 _STEPS = 10
 _TRIES = 2
-"""Of the changes that look best before a polish, so many get one."""
+"""How many of the changes that look best before a polish get one."""
 
 Changes = Callable[[Joint], Iterator[Joint]]
 
 
 def pooled(logs: Sequence[Readings], separate: Sequence[Fit], growth: float) -> Joint:
-    """Each pole of the separate fits once. `growth` is a known unstable pole's rate, or 0.
+    """Return a first joint model, which has each pole of the separate fits once.
 
-    What falls over has a stable twin of its unstable pole.
+    `growth` is a known unstable pole's rate, or 0. Such a pole gets a stable twin, as a machine
+    that falls over has.
     """
     found = [poles_of(fit) for fit in separate]
     growth = growth or max(poles.real.max() for poles in found)
@@ -71,7 +72,7 @@ def with_pole(joint: Joint, pole: float) -> Joint:
 
 
 def _score(joint: Joint) -> float:
-    """Its cost, and a price for each pole, for each output that sees one, and for each zero."""
+    """Return the cost plus a price for each pole, each output that sees one, and each zero."""
     duration = joint.logs[0].record.duration
     slow = too_slow(joint.poles, duration)
     if not np.isfinite(joint.cost) or slow.sum() > _MOST_INTEGRATORS:
@@ -119,7 +120,7 @@ def _modes(joint: Joint) -> Iterator[np.ndarray]:
 
 
 def _fewer_poles(joint: Joint) -> Iterator[Joint]:
-    """Or with integrators in place of a mode that is too slow for the log to show."""
+    """Yield the model without each mode in turn, or with integrators for one too slow to show."""
     slow = too_slow(joint.poles, joint.logs[0].record.duration) & (joint.poles != 0)
     for mode in _modes(joint):
         if joint.seen[:, ~mode].any(axis=1).all():
@@ -129,7 +130,7 @@ def _fewer_poles(joint: Joint) -> Iterator[Joint]:
 
 
 def _less_seen(joint: Joint) -> Iterator[Joint]:
-    """One output with a zero less, or without a mode and the zeros that cancelled it."""
+    """Yield models in which one output has a zero less, or lacks a mode and its zeros."""
     zeros = joint.powers - 1
     for output, own in enumerate(np.eye(len(zeros), dtype=int)):
         if zeros[output]:
@@ -150,6 +151,9 @@ def _without_quick_zeros(joint: Joint) -> Iterator[Joint]:
 
 
 def _quick_zeros(joint: Joint, output: int) -> np.ndarray:
-    """Those beyond every pole. Dead time can stand in for them, as 1 − s/z is near exp(−s/z)."""
+    """Return an output's zeros that are faster than every pole.
+
+    Dead time can stand in for them, as 1 − s/z is near exp(−s/z).
+    """
     zeros = joint.zeros_of(output)
     return zeros[np.abs(zeros) > np.abs(joint.poles).max()]

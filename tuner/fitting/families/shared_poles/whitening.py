@@ -14,10 +14,11 @@ from tuner.fitting.regressors import Past
 
 
 class JointWhitener:
-    """`series` is [output, row]. Noise below an output's `floors` is not told apart.
+    """A whitening filter for several outputs, from a long vector autoregression.
 
-    It works on spectra, in which a record's end wraps round to its start. What that adds to the
-    errors is a transient of the filter's, which is taken out.
+    `series` is [output, row]. Noise below an output's `floors` is not told apart. It works on
+    spectra, in which a record's end wraps round to its start. What that adds to the errors is a
+    transient of the filter's, which is taken out.
     """
 
     def __init__(
@@ -53,5 +54,5 @@ class JointWhitener:
 
 
 def _spectra(series: np.ndarray) -> np.ndarray:
-    """Without the mean, which any offset explains."""
+    """Return each row's Fourier transform without the mean, which any offset explains."""
     return np.ascontiguousarray(rfft(series)[:, 1:])

@@ -16,7 +16,10 @@ from tuner.fitting.fitted import Fit
 
 @dataclass(frozen=True, eq=False)
 class SweepFamily(Family):
-    """Its one record's output is the logarithm of the gain at each frequency, then each phase."""
+    """A linear structure fitted to a frequency response.
+
+    Its one record's output is the logarithm of the gain at each frequency, then each phase.
+    """
 
     structure: Structure
     sweep: Sweep
@@ -63,7 +66,10 @@ class SweepFamily(Family):
         return series if errors is None else series * np.tile(errors.min() / errors, 2)
 
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
-        """Lags and dampings move by factors, so that they stay positive."""
+        """Refine the values by least squares.
+
+        Lags and dampings move by factors, so that they stay positive.
+        """
         fit, shape = Fit(self, records, values), slice(self.structure.zeros + 1, -1)
         sizes, (low, high) = self.sizes(fit), self.bounds(len(values))
         start = values / sizes

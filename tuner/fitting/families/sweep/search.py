@@ -48,7 +48,10 @@ def fits_to(sweep: Sweep, asked: Structure | None, plain: bool = False) -> list[
 
 
 def _is_inverse(fit: Fit) -> bool:
-    """Such a zero stands in for dead time, and raises the gain where nothing was measured."""
+    """Return whether the numerator's first-order term makes the response start the wrong way.
+
+    Such a zero stands in for dead time, and raises the gain where nothing was measured.
+    """
     return fit.parameters.get("numerator_1", 0.0) * fit.values[0] < 0
 
 
@@ -67,7 +70,10 @@ def _fit(family: SweepFamily) -> Fit:
 
 
 def _start(family: SweepFamily, delay: float) -> np.ndarray:
-    """By Sanathanan and Koerner's iteration. Unstable poles are mirrored."""
+    """Return starting values at this dead time, by Sanathanan and Koerner's iteration (1963).
+
+    Unstable poles are mirrored.
+    """
     structure, rows = (
         family.structure,
         slice(None, None, len(family.sweep.frequency) // _STARTING_POINTS + 1),
@@ -92,7 +98,7 @@ def _start(family: SweepFamily, delay: float) -> np.ndarray:
 
 
 def _solved(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Real coefficients."""
+    """Solve a complex least-squares problem for real coefficients."""
     stacked = np.nan_to_num(np.vstack([columns.real, columns.imag]))
     sizes = np.linalg.norm(stacked, axis=0) + 1e-300
     wanted = np.nan_to_num(np.append(target.real, target.imag))

@@ -35,32 +35,42 @@ from tuner.results.model import Validation
 
 _BANDS_PER_DECADE, _LEAST_LINES, _LEAST_BANDS = 14, 8, 10
 _LEAST_ERROR, _MOST_ERROR = 0.02, 0.25
-"""As shares of the response. No real plant is more linear than the first."""
+"""The floor on a band's standard error, and the most with which the band is kept.
+
+Both are shares of the response. No real plant is more linear than the first.
+"""
 
 _MOST_CHANCE = 0.4
-"""The share of the drive's answer in a band that noise alone could have made."""
+"""The most of the drive's answer in a band, as a share, that noise alone could have made."""
 
 _GAP = 1.5
-"""The ratio of frequencies over which no band passes, where the sweep ends."""
+"""The sweep ends at a gap, in which no band is usable, of this ratio of frequencies."""
 
 _BUSY = 0.1
 """A controller's drive changes in at least this share of the rows."""
 
 _WIDEST = 40.0
-"""From the lowest band to the highest. Far below the loop, a pilot's sticks answer the gusts."""
+"""The largest ratio of the highest band's frequency to the lowest's.
+
+Far below the loop, a pilot's sticks answer the gusts.
+"""
 
 _MOST_MISS = 0.2
-"""As a share of the response. A model that misses by more says little of its margins."""
+"""The most that a model may miss by, as a share of the response, and still tell its margins."""
 
 _EXPERIMENT = "Keep the controller running, and log for longer, with sharper moves of the setpoint."
 
 _CONTRADICTED = 3.0
-"""A model's misses, in standard errors and beside those of the model that is fitted here."""
+"""The factor by which a model's misses must exceed the standard errors, and the sweep fit's."""
 
 
 @remembered
 def _own_sweep(record: Record) -> Sweep | None:
-    """Up to where the setpoint stops showing the plant. None if that leaves too little."""
+    """Estimate the plant's frequency response, with the setpoint as instrumental variable.
+
+    It reaches up to where the setpoint stops showing the plant. Return None if that leaves too
+    little.
+    """
     if (
         record.setpoint is None
         or record.relay_period
@@ -106,7 +116,7 @@ def _own_sweep(record: Record) -> Sweep | None:
 
 
 def _pooled_sweep(logs: list[Record]) -> Sweep | None:
-    """The bands of all the logs that show any."""
+    """Return one frequency response with the bands of all the logs, or None if none shows any."""
     if not (sweeps := list(filter(None, map(_own_sweep, logs)))):
         return None
     parts = np.hstack([np.array([each.frequency, each.response, each.errors]) for each in sweeps])
@@ -129,7 +139,10 @@ def _search(logs: list[Record], request: Request, closed: bool = True) -> list[F
 
 
 def _contradiction(estimate: Estimate) -> Estimate | None:
-    """A predictor's model stays, unless the answer to the setpoint contradicts it."""
+    """Replace a predictor's model, if the instrumental-variable frequency response contradicts it.
+
+    Return the estimate that is fitted to that response, or else None.
+    """
     doubted, logs, request = estimate.final, estimate.logs, estimate.request
     if not (doubted.family.predicts and _may_steer(logs[0], request)) or paths_of(doubted):
         return None
@@ -193,7 +206,7 @@ def _faults(fit: Fit, plants: plausible.Plants) -> Iterator[str]:
 
 
 def _validated(fit: Fit, check: Record) -> Validated:
-    """Against the other record's own answer to its setpoint."""
+    """Validate a fit against the frequency response that another record's setpoint reveals."""
     if not (sweep := _own_sweep(check)):
         raise LogError(
             "The setpoint moves too little in the validation record to show the plant. "

@@ -19,10 +19,13 @@ from tuner.notices import note
 _MOST_POINTS = 1000
 
 _MOST_MISS = 0.3
-"""In nepers or radians. A model that misses the table by more says little of its margins."""
+"""The most, in nepers or radians, that a model may miss the table by and still tell margins."""
 
 _LEAST_LAG, _LEAST_DELAY = np.pi / 4, 0.02
-"""In radians at the end of the sweep. With less of both, the plant has not begun to lag."""
+"""The least phase lag, in all and from dead time, in radians at the end of the sweep.
+
+With less of both, the plant has not begun to lag.
+"""
 
 _EXPERIMENT = "Sweep from a tenth of the loop's crossover to ten times it, with more averaging."
 
