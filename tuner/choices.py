@@ -6,10 +6,13 @@ FAMILIES = {
     **dict.fromkeys(("p", "pi", "pd", "pid"), "pid"),
     **dict.fromkeys(("fuzzy", "fuzzy-pi", "fuzzy-pd"), "fuzzy"),
 }
-"""The folder in tuner/controllers that holds each of these."""
+"""The folder in tuner/controllers that holds each of these controllers."""
 
 ADDITIONS = "feedforward", "notch"
-"""Files there that add to a PID, each for the flag of its name. The first includes the second."""
+"""The files in tuner/controllers that add to a PID, each for the flag of its name.
+
+Feedforward can include a notch.
+"""
 
 FILES = dict.fromkeys(("lead-lag", "2p2z", "3p3z"), "compensator")
 FILES |= {
@@ -17,7 +20,7 @@ FILES |= {
     for path in sorted(Path(__file__).parent.glob("controllers/[!_]*.py"))
     if path.stem not in (*ADDITIONS, *FILES.values())
 }
-"""Each other file there is a controller: a structure, or just a law."""
+"""The file in tuner/controllers of each other controller: a structure, or just a law."""
 
 CONTROLLERS = *FAMILIES, *FILES
 OWN_OPTIONS = (
@@ -30,7 +33,7 @@ OWN_OPTIONS = (
     "current",
     "current_band",
 )
-"""Those of `tune` that belong to its controller."""
+"""The keywords of `tune` that belong to its controller."""
 
 INFERENCES = ("sugeno", "mamdani")
 COSTS = ("iae", "ise", "itae")

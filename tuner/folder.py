@@ -55,7 +55,10 @@ def write_files(
 
 
 def copy_library(directory: Path) -> Path:
-    """An earlier copy may hold the user's own sketch, so it is never replaced."""
+    """Copy the LoopTuner firmware library into a folder, and return the copy's path.
+
+    An earlier copy may hold the user's own sketch, so it is never replaced.
+    """
     if (target := directory / "LoopTuner").exists():
         raise InputError(
             f"{target} exists, and is left as it is. Move it, or choose another --out."
@@ -75,7 +78,7 @@ def copy_library(directory: Path) -> Path:
 
 
 def _sparing(inputs: Collection[Path], directory: Path, files: dict[str, str]) -> dict[str, str]:
-    """Without a model.json that is the input itself. Any other clash with an input is refused."""
+    """Return the files less a model.json that is itself an input; refuse any other such clash."""
     clashes = [name for name in files if _is_among(directory / name, inputs)]
     for name in clashes:
         if name != _MODEL:
@@ -91,8 +94,11 @@ def _is_among(path: Path, others: Collection[Path]) -> bool:
 
 
 def _outdated(directory: Path, files: Collection[str]) -> list[Path]:
-    """A new design outdates the exports that it does not replace. A new model outdates the design
-    that rests on the old one, and a rig's new log the old log with all that came of it."""
+    """Return the earlier files in the folder that the new ones would contradict.
+
+    A new design outdates the exports that it does not replace. A new model outdates the design that
+    rests on the old one, and a rig's new log the old log with all that came of it.
+    """
     has_design, names = (directory / _DESIGN).is_file(), _export_names()
     exports = [directory / name for name in names if has_design and _is_ours(directory / name)]
     if _DESIGN in files:
@@ -111,7 +117,7 @@ def _export_names() -> list[str]:
 
 
 def _is_ours(path: Path) -> bool:
-    """Every export names the tool in its first line."""
+    """Return whether a file is one of our exports, which name the tool in their first line."""
     if not path.is_file():
         return False
     with path.open("rb") as file:

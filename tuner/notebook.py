@@ -16,7 +16,10 @@ from tuner.structures.lookup import reviewed, running
 
 
 class Arrays(NamedTuple):
-    """A linear plant's `setpoint` and `measured` count from rest, unless a move was stated."""
+    """A simulated response as NumPy arrays, with `time` in seconds and the controller's `output`.
+
+    A linear plant's `setpoint` and `measured` count from rest, unless a move was stated.
+    """
 
     time: np.ndarray
     setpoint: np.ndarray

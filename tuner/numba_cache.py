@@ -13,7 +13,10 @@ from pathlib import Path
 
 
 def provide_cache_folder() -> None:
-    """Call before any kernel is defined. It changes nothing where Numba can manage alone."""
+    """Give Numba a private cache folder, if none of its usual ones is writable.
+
+    Call it before any kernel is defined.
+    """
     # Windows gives every account a cache folder.
     if sys.platform == "win32" or any(map(_is_writable, _numbas_choices())):
         return
@@ -48,7 +51,7 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _private_folder() -> str:
-    """Numba runs what it finds in its cache, so nobody else may be able to write there."""
+    """Return a temporary folder that only this user can write to, as Numba runs what it caches."""
     import shutil
     import tempfile
 
