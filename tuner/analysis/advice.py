@@ -87,7 +87,9 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
     if not problem.integrates:
         bias = asked.firmware.bias.format(name="controller", output=asked.working_input)
         text = f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}."
-        yield warning("no-integral", text + f" {bias}" * bool(asked.working_input), error=lasting)
+        if asked.working_input:
+            text += f" {bias}"
+        yield warning("no-integral", text, error=lasting)
         return
     left = max(metrics.setpoint_steady_error or 0, lasting * abs(asked.load or 1))
     if left > (asked.tolerance or 0):

@@ -75,7 +75,11 @@ def remeasured(design: Design, problem: Problem, values: np.ndarray) -> Design:
     # With cases, the design's own figures also cover points between them, which are not stored.
     _, *by_case = frequency_figures(problem, values)[1].values() if design.cases else [{}]
     pairs = [(case.metrics, new) for case, new in zip(design.cases, by_case, strict=True)]
-    names = _LINEAR + ["overshoot_percent", *["setpoint_iae"] * problem.integrates] * (not pairs)
+    names = list(_LINEAR)
+    if not pairs:
+        names.append("overshoot_percent")
+        if problem.integrates:
+            names.append("setpoint_iae")
     if not suspect and all(
         _agree(name, getattr(old, name), new.get(name))
         for old, new in pairs or [(stored, asdict(now))]

@@ -77,7 +77,8 @@ def response(
     if isinstance(plant := point.dynamics, Network):
         label = label if other is None else f"{label}: {plant.outputs[other].name}"
         signals = plant.outputs if goal == "setpoint" else plant.inputs
-        goal += f" in {signals[scenario.channel].name}" * bool(scenario.channel)
+        if scenario.channel:
+            goal += f" in {signals[scenario.channel].name}"
     trace.output[:] += point.input - scenario.stimulus.operating_input
     series = np.nan_to_num([spec.period * sketch.stride * rows, *np.array(trace)[:, rows]]).clip(
         -1e30, 1e30

@@ -68,7 +68,9 @@ class ScenarioMaker:
         They keep gains from suiting one run by luck.
         """
         noisy = bool(self._asked.noise and self._asked.load)
-        points = [nominal] * 2 * noisy + ([] if nominal.is_nonlinear else others[:MAX_REPEATS])
+        points = [nominal, nominal] if noisy else []
+        if not nominal.is_nonlinear:
+            points += others[:MAX_REPEATS]
         return [s._replace(main=False) for p in points for s in self.usual([p], False, False)]
 
     def step(self, point: OperatingPoint, size: float, room: float = 1.0) -> Scenario:
