@@ -86,7 +86,9 @@ class Stacked(Coordinates):
             np.concatenate([getattr(block, name) for block in blocks])
             for name in ("free", "scaled", "basins")
         )
-        self.late = np.concatenate([block.free & False | block.late for block in blocks])
+        self.late = np.concatenate(
+            [np.broadcast_to(block.late, block.free.shape) for block in blocks]
+        )
         self._edges = [*pairwise(accumulate([0, *(len(block.free) for block in blocks)]))]
 
     def values(self, points: np.ndarray) -> np.ndarray:
