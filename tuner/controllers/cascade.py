@@ -159,12 +159,12 @@ class Cascaded(Composite):
 
     def rows(self, design: Design) -> Rows:
         assert design.network
-        slower = f", every {self.shape['every']:g} periods" * (self.shape["every"] > 1)
+        slower = f", every {self.shape['every']:g} periods" if self.shape["every"] > 1 else ""
         return [
             (
                 f"Loop {at}",
                 f"{output.name}: {self.described(design, self.ending(f'_{at}'))}"
-                + slower * (at == 1),
+                + (slower if at == 1 else ""),
             )
             for at, output in enumerate(design.network.outputs, 1)
         ]

@@ -120,8 +120,9 @@ class Multiloop(Square):
             f"{output.name} with {network.inputs[at].name} ({gain:.3g})"
             for output, at, gain in zip(network.outputs, self._pairing, own, strict=True)
         )
-        strong = " Far from 1, they interact strongly: --controller mimo may do much better."
-        text = f"The relative gains pair {pairs}.{strong * bool(np.abs(np.log(own)).max() > 0.4)}"
+        text = f"The relative gains pair {pairs}."
+        if np.abs(np.log(own)).max() > 0.4:
+            text += " Far from 1, they interact strongly: --controller mimo may do much better."
         yield note("pairing", text)
 
     def rows(self, design: Design) -> Rows:

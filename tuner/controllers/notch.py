@@ -42,15 +42,18 @@ class Filtered(ControlLaw):
     """
 
     def __init__(self, pid: Terms, notches: int) -> None:
-        self._pid, self._ends = pid, [f"_{at}" * (at > 1) for at in range(1, notches + 1)]
+        self._pid, self._ends = pid, [f"_{at}" if at > 1 else "" for at in range(1, notches + 1)]
         self.parameters = pid.parameters
         for end in self._ends:
             shape = Number(f"notch_depth{end}", 0, 1), Number(f"notch_width{end}", 0.02, 3)
             self.parameters += Frequency(f"notch{end}"), *shape
-        self.parameters += (Frequency("low_pass"),) * bool(notches)
+        if notches:
+            self.parameters += (Frequency("low_pass"),)
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
-        filters = [0.0, output] * len(self._ends) + [output] * bool(self._ends)
+        filters = [0.0, output] * len(self._ends)
+        if self._ends:
+            filters.append(output)
         return *self._pid.start(p, self.period, measured, output), *filters
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
@@ -110,7 +113,8 @@ class Notched(Composite):
         knobs, period, centres = [], problem.spec.period, self.shape.get("centres", ())
         reach = GIVEN_REACH if self.shape.get("notch") else OWN_REACH
         for at, hertz in enumerate(centres, 1):
-            end, highest = f"_{at}" * (at > 1), min(reach * hertz, _HIGHEST / period)
+            end = f"_{at}" if at > 1 else ""
+            highest = min(reach * hertz, _HIGHEST / period)
             knobs += [
                 Knob(f"notch{end}", hertz, 0.15, hertz / reach, highest, True, 0.5),
                 Knob(f"notch_depth{end}", 0.1, 0.1, 0.0, 1.0, False, 1.0),

@@ -128,5 +128,6 @@ class Assessor:
     def _checks(self, rests: dict[str, bool]) -> Iterator[Notice]:
         passed = [change for change, rested in rests.items() if rested]
         text = f"Ms is that of the equivalent gains, for swings of up to {self.ranges.error:.3g}."
-        text += f" The loop came to rest {', '.join(passed)}." * bool(passed)
+        if passed:
+            text += f" The loop came to rest {', '.join(passed)}."
         yield note("not-a-proof", f"{text} This is evidence, not a proof, of stability.")

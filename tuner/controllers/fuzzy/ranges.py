@@ -36,7 +36,8 @@ def ranges_of(problem: Problem, gains: np.ndarray) -> Ranges:
         scale = max(wholes[scenario.goal] / abs(scenario.size), 1.5)
         change = np.abs(measured[window:] - measured[:-window]).max()
         rate = max(rate, scale * change / (window * spec.period))
-        spreads += [2 * np.abs(setpoint - measured).max()] * (scenario.goal == "load")
+        if scenario.goal == "load":
+            spreads.append(2 * np.abs(setpoint - measured).max())
     error = float(max(spreads))
     grain = 5 * (asked.noise or 0.0) + 2 * spec.nominal.dynamics.effect("quantisation")
     rate += grain / (spec.period + tf)

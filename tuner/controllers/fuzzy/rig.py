@@ -127,7 +127,8 @@ def refine(session: Session, seed: int) -> Refined:
     if best and (scheduled or share <= TOLERATED):
         advice = f"The {name} did as well or better" if share >= 1 else "The rules gain little"
         advice += " at this setpoint" if scheduled else f", so keep the {name}"
-        design = best.adding(*[warning("keep-pid", f"{advice}: {finding}.")] * (share > WORTHWHILE))
+        doubts = [warning("keep-pid", f"{advice}: {finding}.")] if share > WORTHWHILE else []
+        design = best.adding(*doubts)
         design = replace(design, **told(*design.notices, _measured(session, best, finding)))
     else:
         design = pid.adding(
@@ -188,7 +189,8 @@ def _unscheduled(session: Session, assessor: Assessor) -> Iterator[Design]:
         return
     if design:
         unsound = "The starting rules break the requirements on the refitted model. These are new."
-        yield design.adding(*[warning("rules-replaced", unsound)] * bool(given and not own))
+        replaced = [warning("rules-replaced", unsound)] if given and not own else []
+        yield design.adding(*replaced)
 
 
 def _within_schedule(session: Session, assessor: Assessor) -> Iterator[Design]:

@@ -90,7 +90,8 @@ def account(rules: RuleBase, setpoint: float, cut: Cut) -> list[Notice]:
         f"A run on the rig checked the schedule at {setpoint:g}, and left its levels at {others} "
         "as they were. Run rig tune on this design at each that no run has checked."
     )
-    return [warning("level-cut", change)] * (cut != Cut()) + [warning("one-level", scope)]
+    notices = [warning("level-cut", change)] if cut != Cut() else []
+    return [*notices, warning("one-level", scope)]
 
 
 def _listed(setpoints: list[float]) -> str:

@@ -87,17 +87,23 @@ class PidStructure(Structure):
         )
         terms = zip(Gains._fields, c.gains.terms, strict=False)
         parallel = [f"{name} {number(gain, digits=4)}" for name, gain in terms if gain]
-        parallel += [f"tf {number(c.tf, ' s')}"] * bool(c.kd and ours)
-        parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"] * bool(c.ki and ours)
+        if c.kd and ours:
+            parallel.append(f"tf {number(c.tf, ' s')}")
+        if c.ki and ours:
+            parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"]
         standard = [f"K {number(form.K, digits=4)}"]
-        standard += [f"Ti {number(form.Ti, ' s', digits=4)}"] * bool(c.ki)
-        standard += [f"Td {number(form.Td, ' s', digits=4)}"] * bool(c.kd)
+        if c.ki:
+            standard.append(f"Ti {number(form.Ti, ' s', digits=4)}")
+        if c.kd:
+            standard.append(f"Td {number(form.Td, ' s', digits=4)}")
         if limits := design.requirements.known_limits:
             standard.append(f"band {number((limits[1] - limits[0]) / abs(c.kp), digits=4)}")
         own = zip(("Kp", "Ki", "Kd"), self.own_gains(design), strict=True)
         in_firmware = ", ".join(f"{name} {number(gain, digits=4)}" for name, gain in own)
         rows = [(self.title, ", ".join(parallel)), ("Standard", ", ".join(standard))]
-        return rows + [(self.target, f"{in_firmware}, in its own units")] * (not ours)
+        if not ours:
+            rows.append((self.target, f"{in_firmware}, in its own units"))
+        return rows
 
     def own_gains(self, design: Design) -> tuple[float, ...]:
         units = self.firmware.units(self.baseline(design).problem.law)
@@ -121,7 +127,7 @@ class PidStructure(Structure):
                 raise InputError(
                     f"--tf and --b belong to the native PID, and {target} has its own."
                 )
-            assumed = [note("firmware-setting", firmware.assumes)] * bool(firmware.assumes)
+            assumed = [note("firmware-setting", firmware.assumes)] if firmware.assumes else []
             return firmware.as_run(gains, problem.spec.period), assumed
         if tf is not None and finite("--tf", tf) < 0:
             raise InputError(f"--tf is {tf:g}. Give 0 seconds or more.")
@@ -129,7 +135,9 @@ class PidStructure(Structure):
         gains = gains._replace(
             tf=gains.tf if tf is None else tf, b=1.0 if b is None else finite("--b", b)
         )
-        return gains, [note("filter-assumed", text, tf=gains.tf)] * bool(tf is None and gains.kd)
+        if tf is None and gains.kd:
+            return gains, [note("filter-assumed", text, tf=gains.tf)]
+        return gains, []
 
     def rules_of_thumb(self, problem: Problem) -> dict[str, np.ndarray | None]:
         period, forms = (
