@@ -99,7 +99,8 @@ def check(
         raise InputError("--kp is 0, which no PID here can have. Give a small one instead.")
     if not logged and (is_own or options.get("goal") == "improve"):
         options["current"] = own
-    task = specify(plant, controller="p" + "i" * bool(ki) + "d" * bool(kd), **options)
+    terms = "p" + ("i" if ki else "") + ("d" if kd else "")
+    task = specify(plant, controller=terms, **options)
     pid: Any = task.structure
     gains, assumed = pid.from_own_gains(problem := pid.problem(task.spec), own, tf, b)
     given = {"own_gains": own, "controller": pid.stored(gains, task.spec.period)["controller"]}

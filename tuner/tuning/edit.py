@@ -53,7 +53,7 @@ def _candidate(task: Task, design: Design, gains: list[float]) -> tuple[Structur
         return task.structure, Tuned(task.structure.problem(task.spec), np.array(gains))
     if gains[0] == 0:
         raise InputError("Kp is 0, which no PID here can have. Give a small one instead.")
-    terms = "p" + "i" * bool(gains[1]) + "d" * bool(gains[2])
+    terms = "p" + ("i" if gains[1] else "") + ("d" if gains[2] else "")
     pid: Any = structure_for(terms, asked.target, **asked.settings)
     problem = pid.problem(task.spec.requiring(controller=terms))
     shaping = (None, None) if asked.firmware.filter_time else (tuned.tf or None, tuned.b)
