@@ -82,7 +82,7 @@ def _levels_between(row: list[OperatingPoint]) -> list[float]:
 
 def _check_controllable(points: list[OperatingPoint]) -> None:
     for point in points:
-        plant, which = point.linear, f" ({point.name})" * (len(points) > 1)
+        plant, which = point.linear, (f" ({point.name})" if len(points) > 1 else "")
         if (plant.zeros == 0).any() or plant.gain == 0:
             raise PlantError(
                 f"The plant's steady gain is zero{which}, so no input can hold a setpoint. Remove "
