@@ -38,8 +38,10 @@ def converted(design: Design, target: str) -> Design:
         return moved.adding(warning("unstable", f"{tuned}, and are unstable {there}. {remedy}"))
     # The stored figures may be the worst of several plants.
     figures = changes(measure(*baseline(design)) or design.metrics, after, asked)
-    there += ", on the first of its plants" * bool(design.cases)
-    there += ", and in its linear form alone" * (asked.load is not None)
+    if design.cases:
+        there += ", on the first of its plants"
+    if asked.load is not None:
+        there += ", and in its linear form alone"
     text = f"{tuned}. They change {there}: {figures}. {remedy}"
     notices = [warning("other-target", text)]
     now = design.current.metrics if design.current and not design.current.kept else None

@@ -39,7 +39,7 @@ def judge(design: Design, scaled: Scaled) -> list[Notice]:
                 "No model comes to rest under these gains, so fixed point is unsimulated.",
             ),
         ]
-    linear = ", on the linear form of the plant" * (design.requirements.load is not None)
+    linear = ", on the linear form of the plant" if design.requirements.load is not None else ""
     notes += [
         note(
             "fixed-point",
@@ -58,7 +58,9 @@ def judge(design: Design, scaled: Scaled) -> list[Notice]:
     )
     if not shares[worst] <= REFUSED:
         raise InfeasibleError(doubt)
-    return notes + [warning("coarse-counts", doubt)] * (shares[worst] > TOLERATED)
+    if shares[worst] > TOLERATED:
+        notes.append(warning("coarse-counts", doubt))
+    return notes
 
 
 def compare(design: Design, scaled: Scaled) -> dict[str, tuple[float, float]]:
