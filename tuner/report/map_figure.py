@@ -55,7 +55,7 @@ def map_figure(design: Design, exploration: Exploration) -> Figure:
     axis.plot(*np.abs(centre), "*", color=RULE_COLOURS[0], mec="black", ms=16, label="the design")
     label_plainly(axis.xaxis, axis.yaxis)
     labels = [
-        f"{'−' * bool(g < 0)}{name}" for name, g in zip(exploration.plane, centre, strict=True)
+        f"−{name}" if g < 0 else name for name, g in zip(exploration.plane, centre, strict=True)
     ]
     axis.set(xlabel=labels[0], ylabel=labels[1])
     regions = [

@@ -151,7 +151,7 @@ def _beside_the_rules(design: Design) -> dict[str, Any]:
     rules = {} if design.responses else structure_of(design).rules_of_thumb(problem)
     scores = {name: (row, measure(problem, row)) for name, row in rules.items() if row is not None}
     stable = {
-        name + " (breaks a limit)" * bool(_broken(design, score)): row
+        (f"{name} (breaks a limit)" if _broken(design, score) else name): row
         for name, (row, score) in scores.items()
         if score
     }

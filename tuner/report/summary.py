@@ -100,10 +100,12 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
     found.append(f"{structure_of(design).claim(design)}.")
     gains = [g for g in (metrics.gain_margin, metrics.lower_gain_margin) if g and g > 0.01]
     room = [f"{number(gain, digits=2)} times as strongly" for gain in gains]
-    room += [f"{duration(metrics.delay_margin, digits=2)} later"] * bool(metrics.delay_margin)
+    if metrics.delay_margin:
+        room.append(f"{duration(metrics.delay_margin, digits=2)} later")
     if room:
         found.append(f"To become unstable, the machine would have to answer {', or '.join(room)}.")
-    tried = f"; the gains rest on {trials} trial{'s' * (trials > 1)} on the rig" * bool(trials)
+    noun = "trials" if trials > 1 else "trial"
+    tried = f"; the gains rest on {trials} {noun} on the rig" if trials else ""
     return [*found, f"These figures are simulated on the model, not measured{tried}."]
 
 
@@ -115,4 +117,6 @@ def _beyond_the_table(design: Design) -> Rows:
     rows, own = wording.tuning_rows(design), len(structure_of(design).rows(design))
     if not design.standard_form or not structure_of(design).own_gains(design):
         return rows
-    return rows[: design.requirements.target == "native"] + rows[own:]
+    if design.requirements.target == "native":
+        return rows[:1] + rows[own:]
+    return rows[own:]

@@ -82,7 +82,7 @@ class Units(NamedTuple):
             # Beside the distance between setpoints, a load's effect would not show.
             if apart := goal == "load" and len({each.setpoint[0] for each in placed}) > 1:
                 placed = list(map(_about_setpoint, placed))
-            change = "change in " * (apart or (not is_absolute and goal != "profile"))
+            change = "change in " if apart or (not is_absolute and goal != "profile") else ""
             title = titles[goal.split()[0]]
             panels.append(Panel(goal, title, change + measured.label, drive.label, placed))
         return panels

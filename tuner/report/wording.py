@@ -48,12 +48,15 @@ def advice(design: Design, warnings: list[str]) -> str:
     if count := _count(warnings):
         return f"Read the {count} before you use the gains."
     if trials := design.rig_trials:
-        return f"It rests on {trials} trial{'s' * (trials > 1)} on the rig."
+        noun = "trials" if trials > 1 else "trial"
+        return f"It rests on {trials} {noun} on the rig."
     return "Watch the machine when you first try them."
 
 
 def _count(warnings: list[str]) -> str:
-    return f"{len(warnings)} warnings" if len(warnings) > 1 else "warning" * len(warnings)
+    if len(warnings) > 1:
+        return f"{len(warnings)} warnings"
+    return "warning" if warnings else ""
 
 
 def doubt(model: Model, design: Design | None) -> Uncertainty | None:
@@ -116,7 +119,7 @@ def model_rows(model: Model) -> Rows:
 
 
 def _effect(link: Link) -> str:
-    route = f"{link.input}{' (a disturbance)' * link.disturbance} on {link.output}"
+    route = f"{link.input}{' (a disturbance)' if link.disturbance else ''} on {link.output}"
     if not link.plant:
         return f"{route}: none shows"
     plant = link.plant.linear()
@@ -146,9 +149,12 @@ def front_lines(design: Design) -> Rows:
             )
             text = (
                 f"Ms {metrics.ms:.2f}  IAE {point.relative_iae:<5.2f}  "
-                f"noise gain {number(metrics.noise_gain):<6}  {picked}{gains * (not point.fuzzy)}"
+                f"noise gain {number(metrics.noise_gain):<6}  {picked}"
             )
-            rows.append((f"{index:>3}{' knee' * (index == front.knee)}", text.rstrip()))
+            if not point.fuzzy:
+                text += gains
+            label = f"{index:>3} knee" if index == front.knee else f"{index:>3}"
+            rows.append((label, text.rstrip()))
     return rows
 
 
@@ -164,7 +170,7 @@ def front_rows(design: Design) -> list[Rows]:
 def exploration_rows(design: Design, exploration: Exploration) -> Rows:
     visits, (first, second) = exploration.visits, exploration.plane
     counts = Counter(visit.outcome.status for visit in visits)
-    cut = f"; interrupted before {exploration.trials}" * (len(visits) < exploration.trials)
+    cut = f"; interrupted before {exploration.trials}" if len(visits) < exploration.trials else ""
     outcomes = "".join(f", {count} {status}" for status, count in counts.items())
     rows = [
         ("Plane", f"{first} and {second}, up to {exploration.span:g}× either way from the design"),
@@ -190,17 +196,22 @@ def kind(design: Design) -> str:
 
 def _tuned_for(design: Design) -> str:
     asked, levels = design.requirements, sorted({case.setpoint for case in design.cases})
-    parts = [f"goal {asked.goal}"] + [f"cost {asked.cost}"] * (asked.cost != "iae")
+    parts = [f"goal {asked.goal}"]
+    if asked.cost != "iae":
+        parts.append(f"cost {asked.cost}")
     if asked.move:
         parts.append(f"a move {Units.of(design).move}")
     elif len(levels) > 1 or any(levels):
         parts.append(f"setpoints {' '.join(number(level, digits=4) for level in levels)}")
     else:
         parts.append(f"operating input {number(asked.operating_input, digits=4)}")
-    parts += [f"step {number(asked.step)}"] * (not asked.move)
-    parts += [f"load {number(asked.load)}"] * bool(asked.load)
+    if not asked.move:
+        parts.append(f"step {number(asked.step)}")
+    if asked.load:
+        parts.append(f"load {number(asked.load)}")
     count = len(design.cases)
-    return ", ".join(parts) + f"; the figures are the worst of {count} cases" * (count > 1)
+    worst = f"; the figures are the worst of {count} cases" if count > 1 else ""
+    return ", ".join(parts) + worst
 
 
 def tuning_rows(design: Design) -> Rows:
@@ -233,7 +244,7 @@ def tuning_rows(design: Design) -> Rows:
     return [
         *rows,
         ("Tuned for", _tuned_for(design)),
-        *[("Required", ", ".join(met))] * bool(met),
+        *([("Required", ", ".join(met))] if met else []),
         ("Robustness", robustness),
         ("Margins", _margins(metrics)),
         ("Setpoint", _setpoint(metrics, asked.tolerance)),
@@ -262,15 +273,17 @@ def _margins(metrics: Metrics) -> str:
     phase = number(metrics.phase_margin, "°", "unlimited")
     delay = number(metrics.delay_margin, " s", "unlimited")
     crossover, bandwidth = (number(each, " Hz") for each in (metrics.crossover, metrics.bandwidth))
-    speeds = f"; crossover {crossover}, bandwidth {bandwidth}"
-    return f"gain {gain}, phase {phase}, delay {delay}{speeds * bool(metrics.crossover)}"
+    speeds = f"; crossover {crossover}, bandwidth {bandwidth}" if metrics.crossover else ""
+    return f"gain {gain}, phase {phase}, delay {delay}{speeds}"
 
 
 def _setpoint(metrics: Metrics, tolerance: float | None) -> str:
     if metrics.setpoint_iae is None:
         return "never comes to rest"
     time, linear = metrics.settling_time, metrics.small_step_overshoot_percent or 0.0
-    small = f" ({linear:.1f}% on small steps)" * (linear > (metrics.overshoot_percent or 0) + 0.5)
+    small = ""
+    if linear > (metrics.overshoot_percent or 0) + 0.5:
+        small = f" ({linear:.1f}% on small steps)"
     verb = "levels off" if metrics.setpoint_steady_error else "settles"
     band = number(tolerance, otherwise="2%")
     settles = (
