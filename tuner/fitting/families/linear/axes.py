@@ -32,7 +32,9 @@ def plant_axes(structure: Structure, records: list[Record]) -> list[Axis]:
     pair = [Axis("log", step, step / 3, longest), Axis("log", 1.0, 0.003, 100.0)]
     lag, growth = Axis("log", step, step / 100, longest), Axis("log", step, 2 * step, longest)
     shape = pair * (structure.order // 2) + [lag] * (structure.order % 2)
-    return [*shape, *[growth] * structure.unstable, delay_axis(records)]
+    if structure.unstable:
+        shape.append(growth)
+    return [*shape, delay_axis(records)]
 
 
 def delay_axis(records: list[Record]) -> Axis:

@@ -119,7 +119,7 @@ class Search:
         found = self.find(family, records, [leader])
         if not growth.is_seen(found):  # Its zero has gone to mimic a drift.
             found = polished_from(family, records, [delayed(leader, leader.plant.delay / 2)])
-        return [found] * growth.is_credible(found, leader)
+        return [found] if growth.is_credible(found, leader) else []
 
     def _with_terms_of(self, explained: Fit, fits: list[Fit]) -> list[Fit]:
         """Refit each structure with the terms of `explained`, which has a new cause.

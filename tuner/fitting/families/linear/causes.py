@@ -195,7 +195,8 @@ def _with_own_lags(fit: Fit) -> Iterator[Fit]:
         if not isinstance(term, Path) or (term.structure and term.structure.order > 1):
             continue
         place, dynamics = family.dynamics_places[index + 1], family.dynamics(fit.values)
-        for structure in [STANDARD["fopdt"], STANDARD["sopdt"]][bool(term.structure) :]:
+        names = ["sopdt"] if term.structure else ["fopdt", "sopdt"]
+        for structure in (STANDARD[name] for name in names):
             terms = list(family.terms)
             terms[index] = replace(term, structure=structure)
             grown, starts = replace(family, terms=tuple(terms)), []

@@ -67,7 +67,8 @@ def like(
     if missing < 0:
         # A lag may be too quick to matter, or so slow that a zero only cancels it.
         options = [(lags[:missing], delay + sum(lags[missing:])), (lags[-missing:], delay)]
-        options = options[: 1 + bool(own.structure.zeros)]
+        if not own.structure.zeros:
+            options = options[:1]
     else:
         options = [
             (
@@ -82,5 +83,6 @@ def like(
         for slow, fast in zip(every[::2], every[1::2], strict=False):
             grown += [np.sqrt(slow * fast), (slow + fast) / (2 * np.sqrt(slow * fast))]
         odd = every[len(every) // 2 * 2 :]
-        found.append(np.array([*grown, *odd, *slowest * structure.unstable, dead_time]))
+        unstable = slowest if structure.unstable else []
+        found.append(np.array([*grown, *odd, *unstable, dead_time]))
     return found

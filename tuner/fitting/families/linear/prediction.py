@@ -66,7 +66,8 @@ def _ladder(
         family = replace(family, hums=hums)
         fits = [find(family, records, fits)]
     known = {linear(fit).structure: fit for fit in simulated}
-    structures = search.structures([linear(best).structure, *[*UNSTABLE, INVERSE] * closed])
+    under_feedback = [*UNSTABLE, INVERSE] if closed else []
+    structures = search.structures([linear(best).structure, *under_feedback])
     structures.remove(family.structure)
     for count, structure in enumerate(structures, 1):
         near = [best_of(fits), known.get(structure, best)]

@@ -64,7 +64,9 @@ class Regression:
             delay = self.dynamics_places[0].stop - 1
             axes[delay] = axes[delay]._replace(high=max(axes[delay].high / 3, step))
         colour = [Axis("root", 1.0, -0.9, 0.9999)] * 2
-        return axes + [Axis("log", step, step / 3, 30 * longest), *colour] * self.predicts
+        if self.predicts:
+            axes += [Axis("log", step, step / 3, 30 * longest), *colour]
+        return axes
 
     def used(self, index: int) -> np.ndarray:
         """Return the indices of the columns that the `index`-th record uses.
