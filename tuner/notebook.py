@@ -49,7 +49,7 @@ def controller_system(design: Design) -> Any:
     kept = linked(columns[:count], columns[count:], law.outputs)
     a, b = np.split(matrix[law.outputs :][kept], [count], axis=1)
     c, d = np.split(matrix[: law.outputs], [count], axis=1)
-    follows = ["velocity", "acceleration"] * (law.setpoints > law.outputs)
+    follows = ["velocity", "acceleration"] if law.setpoints > law.outputs else []
     inputs = [*_named("setpoint", law.outputs), *follows, *_named("measured", law.measurements)]
     names = {"inputs": inputs, "outputs": _named("output", law.outputs)}
     return control.ss(a[:, kept], b, c[:, kept], d, problem.law.period, **names)
@@ -66,7 +66,10 @@ def response_arrays(design: Design, goal: str) -> Arrays:
 
 
 def _simulated(design: Design, goal: str) -> Arrays:
-    one_of("goal", goal, ("setpoint", "load", *["profile"] * bool(design.requirements.profile)))
+    goals = ["setpoint", "load"]
+    if design.requirements.profile:
+        goals.append("profile")
+    one_of("goal", goal, goals)
     if goal == "profile" or design.cases or design.requirements.load is not None:
         for stored in (each for each in design.responses if each.goal == goal):
             return Arrays(*(np.array(getattr(stored, name)) for name in Arrays._fields))
