@@ -51,7 +51,7 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
 
 
 def about_firmware(asked: Requirements, handover: Handover) -> Iterator[Notice]:
-    """Where a target's real firmware will depart from the twin that was simulated."""
+    """Yield a warning for each way in which the real firmware departs from its simulated twin."""
     return (warning("firmware", text) for text in asked.firmware.cautions(handover))
 
 
@@ -87,7 +87,9 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
     if not problem.integrates:
         bias = asked.firmware.bias.format(name="controller", output=asked.working_input)
         text = f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}."
-        yield warning("no-integral", text + f" {bias}" * bool(asked.working_input), error=lasting)
+        if asked.working_input:
+            text += f" {bias}"
+        yield warning("no-integral", text, error=lasting)
         return
     left = max(metrics.setpoint_steady_error or 0, lasting * abs(asked.load or 1))
     if left > (asked.tolerance or 0):

@@ -36,9 +36,10 @@ def render(
     force: bool = False,
     **more: Any,
 ) -> str:
-    """Another `template` extends page.html, and gets `more` to show.
+    """Return the HTML report on a model, a design or both.
 
-    `name` is the export's, and `force` shows that export even where the verdict withholds it.
+    Another `template` extends page.html, and gets `more` to show. `name` is the export's, and
+    `force` shows that export even where the verdict withholds it.
     """
     design = design and reviewed(design)
     templates = jinja2.Environment(
@@ -91,7 +92,10 @@ def render_exploration(design: Design, exploration: Exploration) -> str:
 
 
 def _subject(model: Model | None, result: Model | Design | Check) -> str:
-    """A log's name without its folder, by either kind of slash, and without its first test's."""
+    """Return what a report is about: the log's file name, or without a model the plant's name.
+
+    The folder is dropped, by either kind of slash, and so is the name of the log's first test.
+    """
     if not model:
         return result.plant.name
     return re.sub(r"(\.\w+), .*", r"\1", PureWindowsPath(model.records[0].source).name)
@@ -147,7 +151,7 @@ def _beside_the_rules(design: Design) -> dict[str, Any]:
     rules = {} if design.responses else structure_of(design).rules_of_thumb(problem)
     scores = {name: (row, measure(problem, row)) for name, row in rules.items() if row is not None}
     stable = {
-        name + " (breaks a limit)" * bool(_broken(design, score)): row
+        (f"{name} (breaks a limit)" if _broken(design, score) else name): row
         for name, (row, score) in scores.items()
         if score
     }

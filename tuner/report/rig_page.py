@@ -16,7 +16,10 @@ from tuner.structures.lookup import structure_of
 def render_trials(
     refined: Refined, settings: Settings, port: str, name: str = "controller", force: bool = False
 ) -> str:
-    """It draws the last trial of the design's own candidate, and the first trial of all."""
+    """Return the HTML report on a rig's trials.
+
+    It plots the last trial of the design's own candidate, and the first trial of all.
+    """
     design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
     last = refined.trials[-1].candidate
     chosen = (last if refined.pid else structure_of(design).on_rig().candidate(design)).key
@@ -50,7 +53,7 @@ def _trial_figure(design: Design, settings: Settings, shown: Trial, first: Trial
         top.plot(period * rows[inside], readings[inside], **look)
         bottom.step(period * rows[inside], outputs[inside], where="post", **look)
 
-    earlier = [(first, RULE_COLOURS[0])] * (first.candidate.key != shown.candidate)
+    earlier = [(first, RULE_COLOURS[0])] if first.candidate.key != shown.candidate else []
     for trial, colour in [*earlier, (shown, DATA)]:
         outcome = trial.outcome
         label = f"measured, trial {outcome.number}"

@@ -19,14 +19,14 @@ from tuner.structures.task import Task
 
 
 class Edited(NamedTuple):
-    """An unstable loop has no `design`, only the `runaway` responses that show it."""
+    """The result of typing gains: a `design`, or an unstable loop's `runaway` responses."""
 
     design: Design | None
     runaway: list[Response]
 
 
 def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
-    """`design` is the task's own, and `gains` are as its firmware writes them."""
+    """Measure the task's `design` again under typed `gains`, which are in its firmware's units."""
     if len(gains) != (count := len(task.structure.own_gains(design))) or not count:
         raise InputError(f"{task.structure.title} has {count} gains to edit, not {len(gains)}.")
     structure, (problem, values) = _candidate(task, design, [finite("A gain", g) for g in gains])
@@ -53,7 +53,7 @@ def _candidate(task: Task, design: Design, gains: list[float]) -> tuple[Structur
         return task.structure, Tuned(task.structure.problem(task.spec), np.array(gains))
     if gains[0] == 0:
         raise InputError("Kp is 0, which no PID here can have. Give a small one instead.")
-    terms = "p" + "i" * bool(gains[1]) + "d" * bool(gains[2])
+    terms = "p" + ("i" if gains[1] else "") + ("d" if gains[2] else "")
     pid: Any = structure_for(terms, asked.target, **asked.settings)
     problem = pid.problem(task.spec.requiring(controller=terms))
     shaping = (None, None) if asked.firmware.filter_time else (tuned.tf or None, tuned.b)

@@ -70,7 +70,7 @@ class PidStructure(Structure):
         return found if found is design else msgspec.structs.replace(found, standard_form=form)
 
     def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
-        """The same kp, ki and kd, with that firmware's own filter."""
+        """Return the stored fields for another target: the same gains, with its own filter."""
         return self.stored(targets.load(target).as_run(design.controller.gains, period), period)
 
     def fixed(self, handover: Handover, converters: Converters) -> Scaled:
@@ -87,17 +87,23 @@ class PidStructure(Structure):
         )
         terms = zip(Gains._fields, c.gains.terms, strict=False)
         parallel = [f"{name} {number(gain, digits=4)}" for name, gain in terms if gain]
-        parallel += [f"tf {number(c.tf, ' s')}"] * bool(c.kd and ours)
-        parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"] * bool(c.ki and ours)
+        if c.kd and ours:
+            parallel.append(f"tf {number(c.tf, ' s')}")
+        if c.ki and ours:
+            parallel += [f"b {c.b:.2f}", f"tt {number(c.tt, ' s')}"]
         standard = [f"K {number(form.K, digits=4)}"]
-        standard += [f"Ti {number(form.Ti, ' s', digits=4)}"] * bool(c.ki)
-        standard += [f"Td {number(form.Td, ' s', digits=4)}"] * bool(c.kd)
+        if c.ki:
+            standard.append(f"Ti {number(form.Ti, ' s', digits=4)}")
+        if c.kd:
+            standard.append(f"Td {number(form.Td, ' s', digits=4)}")
         if limits := design.requirements.known_limits:
             standard.append(f"band {number((limits[1] - limits[0]) / abs(c.kp), digits=4)}")
         own = zip(("Kp", "Ki", "Kd"), self.own_gains(design), strict=True)
         in_firmware = ", ".join(f"{name} {number(gain, digits=4)}" for name, gain in own)
         rows = [(self.title, ", ".join(parallel)), ("Standard", ", ".join(standard))]
-        return rows + [(self.target, f"{in_firmware}, in its own units")] * (not ours)
+        if not ours:
+            rows.append((self.target, f"{in_firmware}, in its own units"))
+        return rows
 
     def own_gains(self, design: Design) -> tuple[float, ...]:
         units = self.firmware.units(self.baseline(design).problem.law)
@@ -107,7 +113,7 @@ class PidStructure(Structure):
     def from_own_gains(
         self, problem: Problem, own: tuple[float, ...], tf: float | None, b: float | None
     ) -> tuple[Gains, list[Notice]]:
-        """With what had to be assumed."""
+        """Convert gains from the firmware's units to ours, with notices of what was assumed."""
         firmware, target = self.firmware, self.target
         if min(own) < 0 and (max(own) > 0 or not firmware.signed):
             kind = "of one sign" if firmware.signed else f"of 0 or more, as {target} takes them"
@@ -121,7 +127,7 @@ class PidStructure(Structure):
                 raise InputError(
                     f"--tf and --b belong to the native PID, and {target} has its own."
                 )
-            assumed = [note("firmware-setting", firmware.assumes)] * bool(firmware.assumes)
+            assumed = [note("firmware-setting", firmware.assumes)] if firmware.assumes else []
             return firmware.as_run(gains, problem.spec.period), assumed
         if tf is not None and finite("--tf", tf) < 0:
             raise InputError(f"--tf is {tf:g}. Give 0 seconds or more.")
@@ -129,7 +135,9 @@ class PidStructure(Structure):
         gains = gains._replace(
             tf=gains.tf if tf is None else tf, b=1.0 if b is None else finite("--b", b)
         )
-        return gains, [note("filter-assumed", text, tf=gains.tf)] * bool(tf is None and gains.kd)
+        if tf is None and gains.kd:
+            return gains, [note("filter-assumed", text, tf=gains.tf)]
+        return gains, []
 
     def rules_of_thumb(self, problem: Problem) -> dict[str, np.ndarray | None]:
         period, forms = (
@@ -150,7 +158,10 @@ class PidStructure(Structure):
 
 
 def _same_form(stored: StandardForm | None, form: StandardForm) -> bool:
-    """To within 1%, which is more than any edit of the gains that their figures do not show."""
+    """Return whether a stored standard form, if there is one, matches this one to within 1%.
+
+    That is more than any edit of the gains that their figures do not show.
+    """
     pairs = zip(*map(msgspec.structs.astuple, (stored or form, form)), strict=True)
     return all(np.isclose(old or 0.0, new or 0.0, rtol=0.01, atol=0) for old, new in pairs)
 

@@ -21,9 +21,10 @@ def delayed(fit: Fit, delay: float) -> Fit:
 def hints(
     fit: Fit, family: LinearFamily, ringing: float | None = None, lag: float | None = None
 ) -> list[np.ndarray]:
-    """Terms that the fit lacks start at no delay.
+    """Return starting dynamics for `family`, from another fit's.
 
-    `ringing` adds a resonance, in rad/s, and `lag` a lag of so many seconds.
+    Terms that the fit lacks start at no delay. `ringing` adds a resonance, in rad/s, and `lag` a
+    lag of so many seconds.
     """
     own, step = linear(fit), fit.step
     dynamics = own.dynamics(fit.values)
@@ -39,7 +40,10 @@ def hints(
 def like(
     fit: Fit, structure: Structure, ringing: float | None = None, lag: float | None = None
 ) -> list[np.ndarray]:
-    """Shapes with dead times. Missing lags are taken from the dead time, and others added to it."""
+    """Return time constants and dead times with which `structure` approximates the fit's plant.
+
+    Missing lags are taken from the dead time, and surplus ones added to it.
+    """
     own, record = linear(fit), fit.records[0]
     *shape, delay = own.dynamics(fit.values)[own.dynamics_places[0]]
     if own.structure.zeros and not structure.zeros:  # An inverse response becomes dead time.
@@ -63,7 +67,8 @@ def like(
     if missing < 0:
         # A lag may be too quick to matter, or so slow that a zero only cancels it.
         options = [(lags[:missing], delay + sum(lags[missing:])), (lags[-missing:], delay)]
-        options = options[: 1 + bool(own.structure.zeros)]
+        if not own.structure.zeros:
+            options = options[:1]
     else:
         options = [
             (
@@ -78,5 +83,6 @@ def like(
         for slow, fast in zip(every[::2], every[1::2], strict=False):
             grown += [np.sqrt(slow * fast), (slow + fast) / (2 * np.sqrt(slow * fast))]
         odd = every[len(every) // 2 * 2 :]
-        found.append(np.array([*grown, *odd, *slowest * structure.unstable, dead_time]))
+        unstable = slowest if structure.unstable else []
+        found.append(np.array([*grown, *odd, *unstable, dead_time]))
     return found
