@@ -53,7 +53,7 @@ def _trial_figure(design: Design, settings: Settings, shown: Trial, first: Trial
         top.plot(period * rows[inside], readings[inside], **look)
         bottom.step(period * rows[inside], outputs[inside], where="post", **look)
 
-    earlier = [(first, RULE_COLOURS[0])] if first.candidate.key != shown.candidate else []
+    earlier = [(first, RULE_COLOURS[0])] if first.candidate.key != shown.candidate.key else []
     for trial, colour in [*earlier, (shown, DATA)]:
         outcome = trial.outcome
         label = f"measured, trial {outcome.number}"
