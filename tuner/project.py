@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
+import tomli_w
 
 from plants import catalog
 from plants.logs.text import decode
@@ -180,8 +181,7 @@ def template(log: str | None, limits: _Pair | None) -> str:
     """A commented project. Without a log, it tunes an example plant as it stands."""
     text = files("tuner").joinpath("project.toml").read_text("utf-8")
     if log:
-        quoted = msgspec.json.encode(log).decode().replace("\x7f", "\\u007f")
-        text = text.replace('# log = "log.csv"', f"log = {quoted}", 1)
+        text = text.replace('# log = "log.csv"', tomli_w.dumps({"log": log}).rstrip(), 1)
         text = text.replace("\nexpression =", "\n# expression =", 1)
     if limits:
         text = text.replace("# limits = [0, 255]", "limits = [{!r}, {!r}]".format(*limits), 1)

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
 import msgspec
+import tomli_w
 
 from firmware_bridge import targets
 from plants import catalog
@@ -109,11 +110,8 @@ class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         tables: dict[str, dict[str, Any]] = {"plant": {kind: files}}
         for key, value in self.options.items():
             tables.setdefault(_TABLES[key], {})[key] = value
-        lines = ["# To rerun, beside the files named: tuner tune project.toml --out out"]
-        lines.append(f"format = {FORMAT}")
-        for table, values in tables.items():
-            lines += ["", f"[{table}]", *(f"{k} = {_toml(v)}" for k, v in values.items())]
-        return "\n".join(lines) + "\n"
+        rerun = "# To rerun, beside the files named: tuner tune project.toml --out out\n"
+        return rerun + tomli_w.dumps({"format": FORMAT, **tables})
 
 
 def options_of(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -143,7 +141,10 @@ def _checked(key: str, value: Any) -> Any:
 def _flag(key: str, value: Any) -> Iterator[str]:
     name = _FLAGS.get(key, key).replace("_", "-")
     if isinstance(value, bool):
-        yield from [f"--{name}"] if value else ["--no-schedule"] * (key == "schedule")
+        if value:
+            yield f"--{name}"
+        elif key == "schedule":
+            yield "--no-schedule"
         return
     if isinstance(value, dict):
         value = [(k, *v) if isinstance(v, tuple) else (k, v) for k, v in value.items()]
@@ -151,14 +152,3 @@ def _flag(key: str, value: Any) -> Iterator[str]:
         yield f"--{name}"
         for part in each if isinstance(each, tuple) else [each]:
             yield repr(part).removesuffix(".0") if isinstance(part, float) else str(part)
-
-
-def _toml(value: Any) -> str:
-    """JSON is TOML, for these values, once the one sign that only TOML forbids is escaped."""
-    if isinstance(value, dict):
-        return f"{{{', '.join(f'{_toml(k)} = {_toml(v)}' for k, v in value.items())}}}"
-    return (
-        msgspec.json.format(msgspec.json.encode(value), indent=0)
-        .decode()
-        .replace("\x7f", "\\u007f")
-    )
