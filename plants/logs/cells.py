@@ -5,7 +5,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from functools import lru_cache
 
 from plants.errors import LogError
 
@@ -24,6 +26,7 @@ _TYPESET = str.maketrans("−–", "--")
 _CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
 _TIME_OF_DAY = re.compile(_CLOCK)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE_ORDERS = "%d %m %y", "%m %d %y", "%y %m %d"
 _DATE = re.compile(
     rf"(\d{{1,4}})([-/.]| (?=[A-Za-z]))(\d\d?|(?i:{'|'.join(_MONTHS)})[a-z]*)\2(\d{{1,4}})"
     rf"(?:(?:T|_|,? +){_CLOCK} ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?)?"
@@ -95,9 +98,10 @@ def parse_clock(cell: str) -> float:
 
 
 def date_parser(cells: Sequence[str]) -> Parser:
-    """Seconds since 1970. Year, month and day are read in the order that makes the log shortest.
+    """Return a parser from dates like these, with any time of day, to seconds since 1970.
 
-    In any other order, each midnight would be a jump of a month or a year.
+    Year, month and day are read in the order that makes the log shortest. In any other order,
+    each midnight would be a jump of a month or a year.
     """
 
     def parser(order: str) -> Parser:
@@ -106,21 +110,9 @@ def date_parser(cells: Sequence[str]) -> Parser:
             if not match:
                 return math.nan
             first, _, second, third, *clock, sign, hours, minutes = match.groups()
-            if len(first) == 4 or (order == "ymd" and len(third) <= 2):
-                year, month, day = first, second, third
-            elif order == "mdy" and not second.isalpha():
-                month, day, year = first, second, third
-            else:
-                day, month, year = first, second, third
-            number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
-            try:
-                midnight = datetime(
-                    int(year) + 2000 * (len(year) < 3), number, int(day), tzinfo=UTC
-                )
-            except ValueError:
-                return math.nan
+            midnight = _midnight(first, second, third, order)
             zone = int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0)) if sign else 0
-            return midnight.timestamp() + (_seconds(*clock) if clock[0] else 0) - zone
+            return midnight + (_seconds(*clock) if clock[0] else 0) - zone
 
         return parse
 
@@ -128,7 +120,7 @@ def date_parser(cells: Sequence[str]) -> Parser:
         stamps = [stamp for stamp in map(parse, cells) if not math.isnan(stamp)]
         return -len(stamps), max(stamps, default=0) - min(stamps, default=0)
 
-    return min(map(parser, ("dmy", "mdy", "ymd")), key=implausibility)
+    return min(map(parser, _DATE_ORDERS), key=implausibility)
 
 
 def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) -> str:
@@ -149,6 +141,21 @@ def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) 
 def has_two_fields(cells: Sequence[str]) -> bool:
     """12:30 may be hours and minutes, or minutes and seconds."""
     return 2 * sum(bool(re.fullmatch(r"\d+:\d\d", _tidy(cell))) for cell in cells) > len(cells)
+
+
+@lru_cache
+def _midnight(first: str, second: str, third: str, order: str) -> float:
+    """Return the start of a day in seconds since 1970, or NaN if it is no date in this order.
+
+    A date that begins with a four-digit year is read as ISO 8601, whatever the order.
+    """
+    if second.isalpha():  # strptime's %b would take the names of the user's locale instead.
+        second = str(_MONTHS.index(second[:3].lower()) + 1)
+    for form in ("%Y %m %d", order, order.replace("%y", "%Y")):
+        with suppress(ValueError):
+            day = datetime.strptime(f"{first:0>2} {second} {third:0>2}", form)
+            return day.replace(tzinfo=UTC).timestamp()
+    return math.nan
 
 
 def _seconds(first: str, second: str, third: str | None, fraction: str | None, half: str) -> float:
