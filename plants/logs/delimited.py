@@ -1,6 +1,6 @@
 """A text file to a table."""
 
-import re
+import string
 from collections import Counter
 from collections.abc import Sequence
 from statistics import median_low
@@ -12,11 +12,13 @@ from plants.errors import LogError
 from plants.logs import cells, monitor
 from plants.logs.layout import MAX_COLUMNS, Layout, find_layout, split, too_wide
 from plants.logs.table import TWO_FIELDS, Column, Table, some
+from plants.logs.text import drop_cut_line
 
 _CHUNK_CELLS = 500_000  # Split at a time, which bounds memory.
 _SAMPLED_CELLS, _LEAST_SAMPLED_LINES = 20_000, 30  # Wide lines show their form in fewer.
 _SPARE_CELLS = 1_000_000  # That short rows may leave empty, beyond one for each character.
 _LONGEST_LINE = 1000 * MAX_COLUMNS
+_LINES_OF_ONE_FORM = 30  # So many lines that end in as many digits show a fixed format.
 _MARKS = {"comma": ",", "point": ".", None: None}
 
 
@@ -46,7 +48,7 @@ def read_table(lines: list[str], source: str, decimal: str | None = None) -> Tab
     if max(map(len, lines)) > _LONGEST_LINE:
         raise too_wide(source)
     stamps = monitor.split_stamps(lines, _sample(lines, 200))
-    cut = _drop_cut_line(lines)
+    cut = drop_cut_line(lines, _last_digits, _LINES_OF_ONE_FORM)
     pair_names = monitor.tabulate_pairs(lines, _sample(lines, 200), source)
     layout = find_layout(_sample(lines, 200), source)
     first = layout.first_row(lines)
@@ -105,18 +107,9 @@ def _sample(lines: list[str], count: int) -> list[str]:
     return [line for line in picked if line.strip(" \t,;")]
 
 
-def _drop_cut_line(lines: list[str]) -> bool:
-    """A last line without a line break may have lost digits: it has fewer than those before it."""
-
-    def digits(line: str) -> int:
-        ending = re.search(r"\d*$", line[-40:])
-        return len(ending[0]) if ending else 0
-
-    before = {digits(line) for line in lines[-31:-1] if line}
-    cut = bool(lines[-1]) and len(before) == 1 and digits(lines[-1]) < min(before)
-    if cut:
-        lines[-1] = ""
-    return cut
+def _last_digits(line: str) -> int:
+    """Count the digits in which a line ends."""
+    return len(line) - len(line.rstrip(string.digits))
 
 
 def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:

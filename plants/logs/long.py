@@ -15,6 +15,7 @@ from plants.logs.layout import split
 from plants.logs.names import bare, words
 from plants.logs.reading import Reading
 from plants.logs.table import Table
+from plants.logs.text import drop_cut_line
 from plants.logs.time_unit import decoded, seconds_per_tick
 
 _MOST_LINES_ABOVE = 30
@@ -50,10 +51,9 @@ class Rows:
 
     def __init__(self, file: LogFile, header: Header, reading: Reading) -> None:
         lines, width = file.lines(), max(header.places.values()) + 1
+        drop_cut_line(lines, lambda line: _extent(split(line, header.delimiter)))
         rows = ((n, split(line, header.delimiter)) for n, line in enumerate(lines, 1))
         found = [(n, row) for n, row in rows if n > header.line and len(row) >= width]
-        if len(found) > 1 and lines[-1] and _is_cut(found[-1][1], found[-2][1]):
-            found.pop()
         if not found:
             raise LogError(f"{file.source} has a header, but no rows. Export a longer time.")
         self.header, self.decimal = header, reading.decimal
@@ -98,5 +98,6 @@ class Rows:
         return column.values * scale
 
 
-def _is_cut(last: list[str], before: list[str]) -> bool:
-    return len(last) < len(before) or len(last[-1]) < len(before[-1])
+def _extent(row: list[str]) -> tuple[int, int]:
+    """Return a row's number of cells and the length of its last, by which a cut row shows."""
+    return len(row), len(row[-1])

@@ -1,6 +1,9 @@
-"""A log file's text, whatever its encoding."""
+"""Turns a log file's bytes into text, and finds a last line that was cut short."""
 
 import codecs
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,7 +21,31 @@ def plain_text(data: bytes) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def drop_cut_line(
+    lines: list[str], size: Callable[[str], Any] | None = None, compared: int = 1
+) -> bool:
+    """Blank the last line, in place, if the logger may have stopped within it. Return whether so.
+
+    Only a line with no line break after it is in doubt. It counts as cut if the `compared` lines
+    before it all have one `size`, and its own is smaller. Without a `size` it always counts as
+    cut, which suits logs whose lines are too unlike to compare.
+    """
+    if not lines[-1]:
+        return False
+    if size:
+        before = {size(line) for line in islice(filter(None, reversed(lines)), 1, compared + 1)}
+        if len(before) != 1 or size(lines[-1]) >= min(before):
+            return False
+    lines[-1] = ""
+    return True
+
+
 def decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or cp1252, and replace only the bytes that are damaged.
+
+    Serial captures hold boot noise, and may end within a character. Detectors such as
+    charset-normalizer rule UTF-8 out for one such byte, which would spoil every ° in the log.
+    """
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")

@@ -17,6 +17,7 @@ from plants.logs.file import LogFile
 from plants.logs.heating import ACTIONS, heating_table
 from plants.logs.reading import Reading
 from plants.logs.table import Table
+from plants.logs.text import drop_cut_line
 
 _COLOUR = re.compile(r"(\x1b|\\033)\[[\d;]*m")
 _SIGNS = re.compile(r"\[[DCIVS]\]\s*\[(sensor|climate|switch|app|logger)(:\d+)?\]")
@@ -63,7 +64,9 @@ def _series(file: LogFile) -> list[Series]:
     heard: list[tuple[str, str, float, int]] = []
     units: dict[str, str] = {}
     climate = None
-    for number, line in enumerate(file.lines()[:-1], 1):  # The last may be cut short.
+    lines = file.lines()
+    drop_cut_line(lines)
+    for number, line in enumerate(lines, 1):
         if not (found := _LINE.search(_COLOUR.sub("", line[:500]))):
             continue
         stamp, tag, text = found.groups()

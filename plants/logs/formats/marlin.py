@@ -19,6 +19,7 @@ from plants.logs.marlin_signs import FULL, band_settings, upper_limit
 from plants.logs.marlin_version import Law, law_of
 from plants.logs.reading import Reading
 from plants.logs.record import Record
+from plants.logs.text import drop_cut_line
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _SIGNS = re.compile(
@@ -142,8 +143,7 @@ def recognises(file: LogFile) -> bool:
 
 def read(file: LogFile, reading: Reading) -> list[Record]:
     lines = file.lines()
-    if len(lines) > 1 and len(lines[-1]) < len(lines[-2]):
-        lines.pop()  # Cut short, perhaps within a number.
+    drop_cut_line(lines, len)
     session = _Session(reading.sample_time)
     for number, (line, stamp) in enumerate(zip(lines, _stamps(lines), strict=True), 1):
         session.hear(number, line, stamp)

@@ -14,6 +14,7 @@ from plants.logs.events import Series, tabulated
 from plants.logs.file import LogFile
 from plants.logs.reading import Reading
 from plants.logs.table import Table
+from plants.logs.text import drop_cut_line
 
 _NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
 _POINT = rf"(?:{_NUMBER}:)?(?:{_NUMBER}|nan)"
@@ -60,7 +61,9 @@ def _exported(file: LogFile, reading: Reading) -> list[Series]:
 def _printed(file: LogFile) -> list[Series]:
     """A value with no time of its own has that of the line before."""
     rows, units, now = defaultdict(list), {}, np.nan
-    for number, line in enumerate(file.lines()[:-1], 1):  # The last may be cut short.
+    lines = file.lines()
+    drop_cut_line(lines)
+    for number, line in enumerate(lines, 1):
         found = _LINE.fullmatch(line.strip()) if len(line) < 10_000 else None
         if found and not {"xy", "t"} & set((found[4] or "").split(",")):
             units[found[1]] = found[3] or ""
