@@ -10,8 +10,9 @@ from plants.logs.setbacks import setbacks
 from plants.logs.table import TWO_FIELDS, Column, Table, some
 from plants.logs.time_unit import decoded, seconds_per_tick
 
+_DAY_S = 86400
 _COUNTER_SPANS = (2**16, 2**24, 2**30, 2**31, 2**32, 2**32 / 1e3, 2**32 / 1e6)
-_CLOCK_SPANS = (3600, 43200, 86400, 60 * 3600)
+_CLOCK_SPANS = (3600, _DAY_S // 2, _DAY_S, 60 * 3600)
 
 
 class Timeline(NamedTuple):
@@ -53,7 +54,7 @@ def timeline(
     for index in np.flatnonzero(changes < -20 * pace)[:1000]:
         if span := next((s for s in spans if 0 <= changes[index] + s <= 20 * pace), None):
             ticks[index + 1 :] += span
-            if span != 86400:  # Midnight is no news.
+            if span != _DAY_S:  # Midnight is no news.
                 notes.append(f"The clock wraps round at line {table.lines[rows[index + 1]]}.")
     if column.kind in ("clock", "date") and pace < 300 and column.unit != TWO_FIELDS:
         changes = np.diff(ticks)
@@ -85,6 +86,14 @@ def timeline(
     if len(gaps):
         notes.append(f"The log has a gap before {some(table.lines[rows[gaps + 1]])}.")
     return Timeline(rows, ticks * scale, notes)
+
+
+def midnights(clock: np.ndarray) -> np.ndarray:
+    """Return the seconds to add to each time of day for the midnights that came before it.
+
+    The times are in the order of their lines. A step back of over half a day is a midnight.
+    """
+    return _DAY_S * np.cumsum(np.diff(clock, prepend=clock[:1]) < -_DAY_S / 2)
 
 
 def _main_run(

@@ -167,8 +167,3 @@ def picked(source: str, series: list[Series], choices: Choices, flag: str) -> li
     if any(column.number < 2 for column in columns):
         raise LogError(f"In {source}, {flag} takes the name of one signal.")
     return [series[column.number - 2] for column in columns]
-
-
-def past_midnight(clock: np.ndarray) -> np.ndarray:
-    """Times of day, in the order of their lines, as seconds from the first midnight."""
-    return clock + 86400 * np.cumsum(np.diff(clock, prepend=clock[:1]) < -43200)

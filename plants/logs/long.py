@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plants.errors import LogError
+from plants.logs.clock import midnights
 from plants.logs.delimited import column_of
-from plants.logs.events import MAX_SERIES, Series, past_midnight, too_many_series
+from plants.logs.events import MAX_SERIES, Series, too_many_series
 from plants.logs.file import LogFile
 from plants.logs.layout import split
 from plants.logs.names import bare, words
@@ -94,7 +95,7 @@ class Rows:
         if column.kind == "clock":
             for rows in self._rows_of.values():
                 own = np.array(rows)[known[rows]]
-                column.values[own] = past_midnight(column.values[own])
+                column.values[own] += midnights(column.values[own])
         return column.values * scale
 
 

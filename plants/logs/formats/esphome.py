@@ -12,7 +12,8 @@ from msgspec import structs
 
 from plants.errors import LogError
 from plants.logs import cells
-from plants.logs.events import Series, past_midnight
+from plants.logs.clock import midnights
+from plants.logs.events import Series
 from plants.logs.file import LogFile
 from plants.logs.heating import ACTIONS, heating_table
 from plants.logs.reading import Reading
@@ -90,7 +91,8 @@ def _series(file: LogFile) -> list[Series]:
             "with the logger's level at DEBUG, and with `api:` in the device's configuration."
         )
     rows, parse = defaultdict(list), cells.number_parser(".")
-    times = past_midnight(np.array([clock for _, _, clock, _ in stamped]))
+    times = np.array([clock for _, _, clock, _ in stamped])
+    times += midnights(times)
     for (name, value, _, number), time in zip(stamped, times, strict=True):
         rows[name].append((time, parse(value), number))
     return [Series.of(name, own, units.get(name, "")) for name, own in rows.items()]

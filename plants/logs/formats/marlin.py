@@ -13,6 +13,8 @@ import numpy as np
 
 from plants.errors import LogError
 from plants.logs import cells, printer
+from plants.logs.behaviour import held
+from plants.logs.clock import midnights
 from plants.logs.file import LogFile
 from plants.logs.machine import Machine
 from plants.logs.marlin_signs import FULL, band_settings, upper_limit
@@ -182,20 +184,16 @@ def _machine(session: _Session, run: printer.Reports, law: Law) -> Machine:
 
 
 def _stamps(lines: list[str]) -> list[float | None]:
-    """The seconds at which the host got each line, if it stamps them."""
-    found = list(map(_STAMP.match, lines))
-    dates = {match[1] for match in found if match and match[1]}
+    """Return the time in seconds at which the host received each line, or None if unstamped."""
+    found = {at: match for at, match in enumerate(map(_STAMP.match, lines)) if match}
+    clock = np.array([cells.parse_clock(match[2]) for match in found.values()])
     parse = cells.date_parser([])
-    days = {date: parse(date[:-1]) for date in dates}
-    stamps: list[float | None] = []
-    midnight = last = 0.0
-    for match in found:
-        if match:
-            clock = cells.parse_clock(match[2])
-            midnight = days.get(match[1], midnight + 86400 * (clock < last - 43200))
-            last = clock
-        stamps.append(midnight + last if match else None)
-    return stamps
+    days = np.array([parse(match[1][:-1]) if match[1] else math.nan for match in found.values()])
+    # A line with no date counts its midnights from the last line that has one.
+    passed = midnights(clock)
+    first_day = held(np.append(0.0, days - passed))[1:]
+    stamps = dict(zip(found, (first_day + passed + clock).tolist(), strict=True))
+    return [stamps.get(at) for at in range(len(lines))]
 
 
 def _words(text: str) -> dict[str, float]:
