@@ -6,6 +6,9 @@ from functools import cache
 
 from plants.logs.table import Column
 
+POSITION_WORDS = r"pos\w*|angle|height|distance|rotations"
+SPEED_WORDS = r"speed|rpm|vel\w*"
+
 _WORDS = {
     "time": r"time.*|tiempo|zeit.*|temps|tempo|.*stamp|millis|micros|[mu]s|secs?|seconds?|elapsed",
     "index": r"index|idx|samples?|row|scan|record|unnamed",
@@ -20,8 +23,8 @@ _WORDS = {
     # These count only where the names above leave the question open.
     "effort": r"torque|force|thrust|effort|relay|ssr|(axis|pid)?sum",
     "response": r"gyro.*|pitch|roll|yaw|heading|tilt|theta|omega|height|distance|[vi]out",
-    "position": r"pos.*|angle|height|distance|theta|rotations",
-    "speed": r"speed|rpm|vel.*|omega",
+    "position": rf"{POSITION_WORDS}|theta",
+    "speed": rf"{SPEED_WORDS}|omega",
     "temperature": r"temp\d?|temperat.*|t\d",
     "influence": r"fan|door|load|wind|inlet|feed|supply|batt.*|vbat.*|outdoor|disturb.*",
     "controller": r"err.*|[pidf]?term|k[pid]|pid.*|prop|proportional|integ.*|deriv.*|ff|"

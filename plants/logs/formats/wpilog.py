@@ -17,7 +17,7 @@ from plants.logs import events, robot
 from plants.logs.events import MAX_SERIES, Series
 from plants.logs.file import WPILOG, LogFile
 from plants.logs.machine import Machine
-from plants.logs.names import words
+from plants.logs.names import POSITION_WORDS, SPEED_WORDS, words
 from plants.logs.reading import Reading
 from plants.logs.record import Record
 from plants.logs.table import Table
@@ -25,7 +25,7 @@ from plants.logs.table import Table
 _NUMBERS = {"double": "<d", "float": "<f", "int64": "<q", "int": "<q", "boolean": "<?"}
 _STATE = re.compile(r"k?(quasistatic|dynamic)[-_]?(forward|reverse)", re.IGNORECASE)
 _VOLTAGE, _NOT_MOTORS = r"\bvolt", r"\b(bus|supply|battery|analog|rail|brownout|system|power)"
-_POSITION, _SPEED = r"\b(pos|angle|height|distance|rotations)", r"\b(vel|speed|rpm)"
+_POSITION, _SPEED = rf"\b({POSITION_WORDS})", rf"\b({SPEED_WORDS})"
 _MOST_MOTORS, _LEAD_S = 4, 0.1
 _MOST_LISTED = 12
 _MOST_TESTS = 100  # A routine has four, and a team may repeat them a few times.
