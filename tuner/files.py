@@ -12,6 +12,7 @@ from tuner.errors import InputError
 from tuner.exporting.export import exported
 from tuner.folder import write_files
 from tuner.judging.verdict import verdict
+from tuner.migration import migrated
 from tuner.notices import worded_errors
 from tuner.results.check import Check
 from tuner.results.design import Controller, Design, Parameters
@@ -75,12 +76,12 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
             baseline(result)  # Its parts must also fit together into a loop.
             if fields.get("digest", result.digest) != result.digest:
                 result = msgspec.structs.replace(result, unjudged_edit=True)
+        return migrated(result)
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"{path} is damaged: {str(error).rstrip('.')}. {remedy}") from None
     except (ArithmeticError, AttributeError, LookupError, TypeError):
         cause = "its plant, law and requirements do not fit together"
         raise InputError(f"{path} is damaged: {cause}. {remedy}") from None
-    return result
 
 
 def load_design(path: Path) -> Design:

@@ -78,7 +78,10 @@ def told(*notices: Notice) -> dict[str, Any]:
 
 
 def match_notices(result: Any) -> None:
-    """To its texts. One from an earlier release, or from an edit, gets the code "other"."""
+    """Rebuild a result's `notices` from its `warnings` and `notes`, which may have been replaced.
+
+    A text that matches none of its notices gets the code "other".
+    """
     known = {notice.message: notice for notice in result.notices}
     for arguments in (_ARGUMENTS, _RIG_ARGUMENTS):
         known |= {_for_python(notice.message, arguments): notice for notice in result.notices}
@@ -129,4 +132,5 @@ def _argument(found: re.Match[str], arguments: dict[str, str]) -> str:
     values = [word if re.fullmatch(_NUMBER, word) else repr(word) for word in found[4].split()]
     value = f"({', '.join(values)})" if len(values) > 1 else "".join(values)
     value = f"{{{key!r}: {value}}}" if key else value
-    return arguments.get(flag, flag.replace("-", "_")) + f"={value}" * bool(value)
+    name = arguments.get(flag, flag.replace("-", "_"))
+    return f"{name}={value}" if value else name

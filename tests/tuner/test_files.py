@@ -66,6 +66,22 @@ def test_a_model_whose_period_is_0_is_refused(tmp_path):
         tuner.load(tmp_path / "model.json")
 
 
+def test_a_stored_gain_that_may_have_either_sign_is_refused(tmp_path):
+    stored = json.loads((SAMPLES / "model-format-1.json").read_text())
+    (tmp_path / "model.json").write_text(json.dumps(stored | {"intervals": {"gain": [-1, 3]}}))
+    with pytest.raises(ValueError, match="either sign"):
+        tuner.tune(tuner.load(tmp_path / "model.json"))
+
+
+@pytest.mark.parametrize(("factor", "is_edited"), [(1, False), (1.01, False), (2, True)])
+def test_rules_stored_with_no_digest_count_as_edited_only_if_harmed(tmp_path, factor, is_edited):
+    stored = json.loads((SAMPLES / "design-fuzzy-format-1.json").read_text())
+    for level in stored["fuzzy"]["rules"]["levels"]:
+        level["action"] *= factor
+    (tmp_path / "design.json").write_text(json.dumps(stored))
+    assert ("edited" in export_codes(tuner.load(tmp_path / "design.json"))) == is_edited
+
+
 @pytest.mark.slow
 def test_a_full_disk_leaves_every_earlier_file_whole(tmp_path, monkeypatch):
     (tmp_path / "design.json").write_text("earlier")

@@ -249,7 +249,7 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
             )
         point, limit = self.front.points[number - 1], self.requirements.ms
         text = f"Point {number} has an Ms limit of {point.ms_limit:g}, above your {limit:g}."
-        bolder = [warning("bolder-point", text)] * (point.ms_limit > limit)
+        bolder = [warning("bolder-point", text)] if point.ms_limit > limit else []
         return replace(
             self,
             **{name: getattr(point, name) for name in ("controller", "metrics", "cases", "fuzzy")},

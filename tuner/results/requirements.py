@@ -127,7 +127,7 @@ class Requirements(Struct, frozen=True):
     def __post_init__(self) -> None:
         if finite("--step", self.step) == 0:
             raise InputError("The step is 0, which tests nothing. Give a change of setpoint.")
-        one_of("goal", self.goal, GOALS + ("profile",) * bool(self.profile))
+        one_of("goal", self.goal, (*GOALS, "profile") if self.profile else GOALS)
         one_of("target", self.target, targets.NAMES)
         for settings in (self.settings, *self.other_laws):
             check_settings(self.target, settings)

@@ -91,7 +91,7 @@ def linear_move(
     input = defaults.choose_operating_input(given_input, limits, at_limit=True)
     levels_off = not (plant.plant.integrators or plant.plant.growth)
     levels = Levels(plant, 0.0, 0.0)
-    if model:  # One from an earlier release has only its first row.
+    if model:  # Without a `rest`, as from a frequency response, its first row stands in.
         levels = Levels(
             plant, *model.rest or (model.records[0].input[0], model.records[0].model[0])
         )

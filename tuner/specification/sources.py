@@ -171,13 +171,8 @@ def _fitted(model: Model, asked: Plants) -> Source:
             "The log has no input column, so the plant's gain is unknown. Give the log again, "
             "with the size of its step as --input-step."
         )
-    # A model from an earlier release was not refused for its interval.
-    low, high = model.intervals.get("gain", (0.0, 0.0))
-    unsigned = (
-        "Its gain may have either sign. Fit the log again, for an experiment that would tell."
-    )
-    if (refusal := model.refusal or unsigned * bool(low < 0 < high)) and not asked.force:
-        raise _not_enough(refusal)
+    if model.refusal and not asked.force:
+        raise _not_enough(model.refusal)
     if asked.several and _has_several(model):
         # The model's own refusal is that of its first output.
         refused = [notice for notice in model.notices if notice.code == "refused"]

@@ -16,7 +16,6 @@ from tuner.exporting.conversion import converted
 from tuner.exporting.export import exported
 from tuner.exporting.quantisation import compare
 from tuner.files import to_json
-from tuner.results.fuzzy import digest
 from tuner.structures.lookup import baseline
 
 HEATER = "1.2*exp(-3*s)/(90*s+1)"
@@ -163,20 +162,16 @@ def test_only_an_edited_design_is_said_to_be(options):
         assert "edited after tuning" in warned(edited(design, **change), "c")[0]
 
 
-@pytest.mark.parametrize("has_digest", [True, False])
-def test_edited_rules_are_judged_again(has_digest):
+def test_edited_rules_are_judged_again():
     design = tuner.load(Path(__file__).parents[2] / "samples" / "design-fuzzy-format-1.json")
     rules, period = design.fuzzy.rules, design.controller.period
-    if has_digest:
-        checked = digest(rules, period, design.requirements.limits)
-        design = replace(design, fuzzy=replace(design.fuzzy, digest=checked))
 
     def bolder(factor):
         levels = [replace(level, action=factor * level.action) for level in rules.levels]
         return replace(design, fuzzy=replace(design.fuzzy, rules=replace(rules, levels=levels)))
 
     assert warned(design, "c") == design.warnings
-    assert len(warned(bolder(1.01), "c")) == len(design.warnings) + has_digest
+    assert len(warned(bolder(1.01), "c")) == len(design.warnings) + 1
     assert "over a limit" in warned(bolder(2), "c")[0]
     for ruined in (bolder(50), edited(design, period=200 * period)):
         with pytest.raises(tuner.InfeasibleError, match="unstable"):

@@ -6,7 +6,6 @@ import control
 import numpy as np
 import pytest
 from judge import Judge
-from msgspec.structs import replace
 from support import simulate, steps
 
 import tuner
@@ -107,12 +106,6 @@ def test_a_design_says_how_sure_it_is_at_its_own_crossover():
     (hertz,) = re.findall(r"near ([\d.]+) Hz", " ".join(how_sure(model, design)))
     s, gains = 2j * np.pi * float(hertz), design.controller
     assert abs((gains.kp + gains.ki / s) / (20 * s + 1)) == pytest.approx(1, rel=0.1)
-
-
-def test_a_stored_gain_that_may_have_either_sign_is_refused():
-    model = replace(tuner.fit(TIME, DRIVE, response(1, 20, DRIVE, 4)), intervals={"gain": (-1, 3)})
-    with pytest.raises(ValueError, match="either sign"):
-        tuner.tune(model)
 
 
 def test_a_short_step_leaves_the_gain_open_by_a_factor_and_is_stored(tmp_path):

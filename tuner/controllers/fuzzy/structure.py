@@ -24,12 +24,10 @@ from tuner.controllers.pid.structure import PidStructure
 from tuner.errors import InputError, one_of
 from tuner.results.design import Design
 from tuner.results.fuzzy import digest
+from tuner.structures.lookup import structure_of
 from tuner.structures.structure import Rows, Tuned
 from tuner.structures.task import Task
 from tuner.structures.variations import Variations
-
-_PROBE_SLACK = 1.2
-"""The tuning's swings are not stored, and others may find this much more Ms in the same rules."""
 
 
 class FuzzyStructure(PidStructure):
@@ -96,13 +94,9 @@ class FuzzyStructure(PidStructure):
             return super().reviewed(design)
         if fuzzy.digest == (now := digest(fuzzy.rules, design.controller.period, asked.limits)):
             return design
-        problem, values = self.running(design, Spec.of(design).requiring(max_noise_gain=None))
-        ms = float(problem.needed_ms(problem.feedback(values[None]), exact=True)[0])
+        ms = equivalent_ms(design)
         if math.isinf(ms):
             return ruined(design, "for some swings its rules are unstable on its model")
-        # Where no digest is stored, only harm shows an edit.
-        if not (fuzzy.digest or ms > _PROBE_SLACK * asked.ms):
-            return design
         measured = msgspec.structs.replace(
             design,
             metrics=msgspec.structs.replace(design.metrics, ms=ms),
@@ -151,6 +145,16 @@ class FuzzyStructure(PidStructure):
         from tuner.controllers.fuzzy.rig import RulesOnRig
 
         return RulesOnRig(self.name)
+
+
+def equivalent_ms(design: Design) -> float:
+    """Return the worst peak sensitivity of a design's fuzzy rules, over swings of several sizes.
+
+    It is infinite if the loop is unstable for any of them.
+    """
+    spec = Spec.of(design).requiring(max_noise_gain=None)
+    problem, values = structure_of(design).running(design, spec)
+    return float(problem.needed_ms(problem.feedback(values[None]), exact=True)[0])
 
 
 STRUCTURE = FuzzyStructure

@@ -1,0 +1,43 @@
+"""Brings a result that an earlier release stored up to date, as it is loaded.
+
+A field that was added with a harmless default needs nothing here.
+"""
+
+from msgspec.structs import replace
+
+from tuner.results.design import Design
+from tuner.results.fuzzy import digest
+from tuner.results.model import Model
+
+_PROBE_SLACK = 1.2
+"""The tuning's swings are not stored, and others may find this much more Ms in the same rules."""
+
+
+def migrated(result: Model | Design) -> Model | Design:
+    """Return the result with what this release would have stored in it."""
+    return _with_sign_refusal(result) if isinstance(result, Model) else _with_rules_digest(result)
+
+
+def _with_sign_refusal(model: Model) -> Model:
+    """Refuse a model whose gain's confidence interval spans zero, as a fit now does."""
+    low, high = model.intervals.get("gain", (0.0, 0.0))
+    if model.refusal or not low < 0 < high:
+        return model
+    refusal = "Its gain may have either sign. Fit the log again, for an experiment that would tell."
+    return replace(model, refusal=refusal)
+
+
+def _with_rules_digest(design: Design) -> Design:
+    """Give fuzzy rules the checksum that marks them as unedited, if they still keep their Ms.
+
+    Rules that break the limit get none, and so count as edited.
+    """
+    fuzzy, asked = design.fuzzy, design.requirements
+    if not fuzzy or fuzzy.digest:
+        return design
+    from tuner.controllers.fuzzy.structure import equivalent_ms
+
+    if equivalent_ms(design) > _PROBE_SLACK * asked.ms:
+        return design
+    checked = digest(fuzzy.rules, design.controller.period, asked.limits)
+    return replace(design, fuzzy=replace(fuzzy, digest=checked))
