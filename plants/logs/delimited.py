@@ -122,7 +122,8 @@ def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
         kind = max(("number", "clock", "date"), key=lambda name: kinds[name])
         if kind != "number":
             parse = cells.date_parser(texts) if kind == "date" else cells.parse_clock
-            readers.append(_Reader(kind, TWO_FIELDS * cells.has_two_fields(texts), ".", parse))
+            unit = TWO_FIELDS if cells.has_two_fields(texts) else ""
+            readers.append(_Reader(kind, unit, ".", parse))
             continue
         mark = cells.choose_mark(texts, elsewhere, decimal)
         readers.append(

@@ -151,7 +151,7 @@ def tabulated(
     for number, each in sorted((held | read).items()):
         values = as_read(each, rows) if each is output else as_driven(each, rows)
         columns.append(Column(number, each.name, values, each.unit))
-    targets = [column for column in roles.setpoints if column] * all(roles.setpoints)
+    targets = list(filter(None, roles.setpoints)) if all(roles.setpoints) else []
     found = {"input": roles.inputs, "output": roles.outputs, "reference": targets}
     chosen = {
         role: [column.number for column in each]

@@ -125,7 +125,7 @@ def find_layout(sample: list[str], source: str) -> Layout:
         dense = sorted(i for i, count in counts.items() if 2 * count > sum(map(bool, found)))
         texts = sum(row.count("text") for row in kinds)
         # A stamp that is split into its date and its time is still one value.
-        halves = sum(("date", "clock") in pairwise(row) for row in kinds) * (delimiter == " ")
+        halves = sum(("date", "clock") in pairwise(row) for row in kinds) if delimiter == " " else 0
         score = counts.total() - halves - texts / 2
         if dense and counts.total() >= 3 and score > most:
             pairs = list(pairwise(kinds[len(kinds) // 2]))

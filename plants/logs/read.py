@@ -170,8 +170,10 @@ def _chosen(source: str, roles: Roles, reading: Reading) -> str:
         if columns:
             verb = "s are" if len(columns) > 1 else " is"
             parts.append(f"the {role}{verb} {' and '.join(map(str, columns))}")
-    spares = " and ".join(map(str, roles.spares))
-    return f"{source}: {', '.join(parts)}." + f" The fit may also use {spares}." * bool(spares)
+    note = f"{source}: {', '.join(parts)}."
+    if roles.spares:
+        note += f" The fit may also use {' and '.join(map(str, roles.spares))}."
+    return note
 
 
 def _held(column: Column, rows: np.ndarray) -> np.ndarray:
@@ -197,10 +199,10 @@ def _unwrapped(record: Record, given: float | None) -> Record:
         return record
     output = wraps.unwrapped(record.output, span)
     if not np.array_equal(output, record.output, equal_nan=True):
-        record.notes.append(
-            f"The output ({record.labels[1]}) wraps round every {span:.10g}; that is undone."
-            + " --wrap 0 leaves it as logged." * (given is None)
-        )
+        note = f"The output ({record.labels[1]}) wraps round every {span:.10g}; that is undone."
+        if given is None:
+            note += " --wrap 0 leaves it as logged."
+        record.notes.append(note)
     setpoint = None if record.setpoint is None else wraps.matched(record.setpoint, output, span)
     return replace(record, output=output, setpoint=setpoint)
 
@@ -210,7 +212,8 @@ def _with_relay_period(records: list[Record], given: float | None) -> list[Recor
     if not period:
         return records
     note = f"The input is time-proportioned, over a window of {period:g} s."
-    note += " --relay-period changes that." * (given is None)
+    if given is None:
+        note += " --relay-period changes that."
     return [replace(r, relay_period=float(period), notes=[*r.notes, note]) for r in records]
 
 

@@ -154,7 +154,7 @@ def _flight(
 ) -> np.ndarray:
     """The rows from take-off to landing. On the ground, the craft does not answer its motors."""
     up = np.flatnonzero(whole & (throttle is None or throttle > _FLYING))
-    margin = _MARGIN_S * (throttle is not None)
+    margin = 0.0 if throttle is None else _MARGIN_S
     # A dive is part of the flight, but a long idle is a landing.
     flights = np.split(up, np.flatnonzero(np.abs(np.diff(time[up])) > _LEAST_S) + 1)
     longest = max(flights, key=len)

@@ -78,7 +78,7 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
             else:
                 drive = rows[:, motor.volts]
             measured = scale * rows[:, motor.velocity if by_speed else motor.position]
-            pair = ("voltage", drive, "V"), (what, measured, unit + per * bool(unit))
+            pair = ("voltage", drive, "V"), (what, measured, unit + per if unit else "")
             voltage, encoder = (_series(rows[:, 0], *each) for each in pair)
             tests.append(robot.Test(f"{name} {side}".strip(), voltage, encoder, side))
     notes = []

@@ -52,7 +52,7 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
     if sum(entry.type in _NUMBERS and bool(rows) for entry, rows in entries.items()) > MAX_SERIES:
         raise events.too_many_series(file.source)
     series = [
-        Series.of(entry.name, rows, f"({entry.metadata})" * entry.metadata.isalpha())
+        Series.of(entry.name, rows, f"({entry.metadata})" if entry.metadata.isalpha() else "")
         for entry, rows in entries.items()
         if entry.type in _NUMBERS and rows
     ]
@@ -63,8 +63,9 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
             moving = sorted((s for s in series if s.varies), key=lambda s: -len(s.changes))
             moving.sort(key=lambda s: not _has(s, f"{_POSITION}|{_SPEED}|{_VOLTAGE}"))
             names = [s.name for s in moving[:_MOST_LISTED]]
+            cut = ", and is cut short" if notes else ""
             raise LogError(
-                f"{file.source} holds no SysId test{', and is cut short' * bool(notes)}. Run a "
+                f"{file.source} holds no SysId test{cut}. Run a "
                 "SysIdRoutine, or name two entries with --input and --output. Those that move "
                 f"include: {', '.join(names) or 'none'}."
             )
@@ -126,7 +127,7 @@ def _entries(file: LogFile) -> tuple[dict[_Entry, list[Any]], list[str]]:
             if key and (entry.type in _NUMBERS or entry.type == "string"):
                 form = _NUMBERS.get(entry.type)
                 active[key] = entries[entry], struct.Struct(form) if form else None
-    return entries, ["The file is cut short, and is read up to there."] * (at > len(data))
+    return entries, ["The file is cut short, and is read up to there."] if at > len(data) else []
 
 
 def _started(payload: bytes) -> _Entry:
