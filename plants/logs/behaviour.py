@@ -1,4 +1,4 @@
-"""What a column's values suggest that it holds."""
+"""Tests on a column's values that suggest what it holds: a clock, a drive or a copy."""
 
 import numpy as np
 
@@ -6,13 +6,14 @@ from plants.logs.table import Column
 
 
 def same_signal(one: Column, other: Column) -> bool:
+    """Return whether two columns are one signal in different units, by their correlation."""
     both = np.isfinite(one.values) & np.isfinite(other.values)
     x, y = one.values[both], other.values[both]
     return both.sum() > 2 and np.ptp(x) > 0 < np.ptp(y) and np.corrcoef(x, y)[0, 1] ** 2 > 1 - 1e-6
 
 
 def follows_from(column: Column, sources: list[Column]) -> bool:
-    """It is all but a weighted sum of these, as an error or a smoothed copy is."""
+    """Return whether a column is nearly a weighted sum of the sources, as a control error is."""
     stride = len(column.values) // 5000 + 1
     rows = np.column_stack([c.values[::stride] for c in (column, *sources)])
     rows = rows[np.isfinite(rows).all(axis=1)]
@@ -29,7 +30,7 @@ def varies(column: Column) -> bool:
 
 
 def held(values: np.ndarray) -> np.ndarray:
-    """Each value lasts until the next, and the first reaches back to the start."""
+    """Fill each NaN with the last known value (a zero-order hold). Leading NaNs take the first."""
     known = np.isfinite(values)
     if known.all():
         return values
@@ -41,17 +42,18 @@ def changes_of(column: Column) -> np.ndarray:
 
 
 def moves(column: Column) -> float:
+    """Return the share of the rows in which the column's value changes."""
     return np.count_nonzero(changes_of(column)) / len(column.values)
 
 
 def rises(column: Column) -> bool:
-    """Or falls throughout, for a log with its newest row first."""
+    """Return whether a column mostly moves one way, as time does with either end first."""
     signs = np.sign(changes_of(column))
     return filled(column) and abs(signs.sum()) > 0.8 * max(np.abs(signs).sum(), 3)
 
 
 def ticks(column: Column, tolerance: float = 0.4) -> bool:
-    """It moves on nearly every row, and at one pace from start to end."""
+    """Return whether a column advances like a clock: on nearly every row, and at a steady pace."""
     changes = changes_of(column)
     if len(changes) < 4 or moves(column) < 0.8:
         return False
@@ -60,11 +62,12 @@ def ticks(column: Column, tolerance: float = 0.4) -> bool:
 
 
 def filled(column: Column) -> bool:
+    """Return whether a column has a number in more than a few of its rows."""
     return np.isfinite(column.values).mean() > 0.05
 
 
 def is_tracked(levels: Column, output: Column) -> bool:
-    """The output ends each long stay at a level on that very level, as it does on a setpoint."""
+    """Return whether the output settles at each long-held level, as it would at a setpoint."""
     wanted, reached = held(levels.values), held(output.values)
     ends = np.append(np.flatnonzero(np.diff(wanted)) + 1, len(wanted))
     stays = [
@@ -78,7 +81,10 @@ def is_tracked(levels: Column, output: Column) -> bool:
 
 
 def steps_more(one: Column, other: Column) -> bool:
-    """An input jumps between levels; a plant's output moves there by degrees."""
+    """Return whether `one` moves in larger and rarer jumps than `other`.
+
+    A plant's input jumps between levels, whereas its output moves gradually.
+    """
 
     def jump(column: Column) -> float:
         changes = np.abs(changes_of(column))

@@ -34,7 +34,7 @@ _DATE = re.compile(
 
 
 def kind(cell: str) -> str:
-    """One of "missing", "number", "clock", "date" and "text"."""
+    """Classify a cell as "missing", "number", "clock", "date" or "text"."""
     cell = _tidy(cell)
     if _MISSING.fullmatch(cell):
         return "missing"
@@ -47,7 +47,7 @@ def kind(cell: str) -> str:
 
 
 def unit(cells: Sequence[str]) -> str:
-    """The unit that most cells carry, as in 21.5°C."""
+    """Return the unit that most cells carry, such as the °C of 21.5°C. Mixed units are an error."""
     found = Counter(match[2] or "" for match in _numbers(cells))
     if len(units := [name for name, count in found.items() if name and count > 1]) > 1:
         raise LogError(f"A column mixes the units {' and '.join(units)}. Save it in one unit.")
@@ -55,7 +55,7 @@ def unit(cells: Sequence[str]) -> str:
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:
-    """The mark that these numbers prove to be decimal. 1,234 alone proves nothing."""
+    """Return the decimal mark that these numbers show, or None if they are all like 1,234."""
     votes: Counter[str] = Counter()
     for match in _numbers(cells):
         marks = re.findall("[.,]", match[1])
@@ -67,11 +67,15 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
 
 
 def brackets_negatives(cells: Sequence[str]) -> bool:
-    """As a spreadsheet's accounting format does. Brackets round every number are only layout."""
+    """Return whether brackets mark negative numbers, as in a spreadsheet's accounting format.
+
+    Brackets round every number are taken as mere layout.
+    """
     return {bool(_BRACKETED.fullmatch(c)) for c in cells if kind(c) == "number"} == {True, False}
 
 
 def number_parser(mark: str, accounting: bool = False) -> Parser:
+    """Return a parser for numbers with this decimal mark. With `accounting`, (5) means -5."""
     grouping = "," if mark == "." else "."
     misplaced = re.compile(rf"(^[-+]?0?|\d{{4}})[{grouping}]|[{grouping}](?!\d{{3}}(\D|$))")
     plain = str.maketrans(mark, ".", f" '’{grouping}")
@@ -92,7 +96,7 @@ def number_parser(mark: str, accounting: bool = False) -> Parser:
 
 
 def parse_clock(cell: str) -> float:
-    """Seconds into the day. With two fields and a fraction, as in 59:07.5, they are minutes."""
+    """Convert a time of day to seconds since midnight, or NaN. 59:07.5 is minutes and seconds."""
     match = _TIME_OF_DAY.fullmatch(_tidy(cell))
     return _seconds(*match.groups()) if match else math.nan
 
@@ -124,7 +128,7 @@ def date_parser(cells: Sequence[str]) -> Parser:
 
 
 def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) -> str:
-    """A column's decimal mark: from the user, its own numbers, or the rest of the file."""
+    """Choose a column's decimal mark: the user's, else its numbers', else the whole file's."""
     if mark := given or decimal_mark(cells) or elsewhere:
         return mark
     numbers = [match[1] for match in _numbers(cells)]
@@ -139,7 +143,7 @@ def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) 
 
 
 def has_two_fields(cells: Sequence[str]) -> bool:
-    """12:30 may be hours and minutes, or minutes and seconds."""
+    """Return whether most cells are like 12:30, which may be either hh:mm or mm:ss."""
     return 2 * sum(bool(re.fullmatch(r"\d+:\d\d", _tidy(cell))) for cell in cells) > len(cells)
 
 

@@ -1,4 +1,4 @@
-"""The columns that the user names."""
+"""Finds the columns that the user has chosen by name or by number."""
 
 from collections.abc import Sequence
 
@@ -15,6 +15,7 @@ Choices = Choice | Sequence[str | int]
 
 
 def pick_all(table: Table, choices: Choices, flag: str) -> list[Column]:
+    """Return the columns that the user has chosen. `flag` names the option in any error."""
     if choices is None:
         return []
     listed = choices if isinstance(choices, list | tuple) else [choices]
@@ -22,6 +23,7 @@ def pick_all(table: Table, choices: Choices, flag: str) -> list[Column]:
 
 
 def menu(table: Table) -> str:
+    """List the table's usable columns, for an error message that asks the user to choose."""
     usable = [c for c in table.columns if np.isfinite(c.values).any()]
     listed = ", ".join(f"{c.number} ({c.name})" if c.name else str(c.number) for c in usable[:30])
     return f"one of: {listed}. {table.unnamed}".removesuffix(". ").removesuffix(".")

@@ -1,4 +1,4 @@
-"""A time column to seconds that never run backwards."""
+"""Converts a log's time column to seconds that never run backwards."""
 
 import math
 from typing import NamedTuple
@@ -16,14 +16,14 @@ _CLOCK_SPANS = (3600, _DAY_S // 2, _DAY_S, 60 * 3600)
 
 
 class Timeline(NamedTuple):
-    """The table's `rows` to use, in order, and their `seconds` from the first."""
+    """A table's usable `rows`, as indices in order of time, and their `seconds` from the first."""
 
     rows: np.ndarray
     seconds: np.ndarray
     notes: list[str]
 
     def step(self) -> float:
-        """The usual time between rows, as the roundest number that their jitter allows."""
+        """Return the sample period, as the roundest number that the rows' jitter allows."""
         steps = np.diff(self.seconds)
         middle = np.quantile(steps[steps > 0], 0.5, method="lower")
         usual = steps[np.abs(steps / middle - 1) < 0.6]
@@ -35,7 +35,11 @@ class Timeline(NamedTuple):
 def timeline(
     table: Table, column: Column, outputs: list[Column], unit: str | float | None, run: int | None
 ) -> Timeline:
-    """The `outputs` show whether the experiment runs on where the clock jumps back."""
+    """Order a table's rows by time, undoing counter overflows and changes of the clock.
+
+    Where the clock jumps back, the `outputs` show whether the experiment ran on or started again.
+    `run` chooses among restarts, counting from 1.
+    """
     notes: list[str] = []
     column = decoded(table, column, unit)
     rows = np.flatnonzero(np.isfinite(column.values))
@@ -104,7 +108,7 @@ def _main_run(
     run: int | None,
     notes: list[str],
 ) -> np.ndarray:
-    """The rows of one unbroken run. A board that restarts begins another."""
+    """Return the rows of the chosen or the longest run. Each restart of the clock begins a run."""
     before, here, after = ticks[:-2], ticks[1:-1], ticks[2:]
     astray = (after >= before) & ((here < before - 3 * pace) | (here > after + 3 * pace))
     garbled = np.flatnonzero(astray) + 1
@@ -128,7 +132,7 @@ def _main_run(
 
 
 def _spread(ticks: np.ndarray) -> np.ndarray:
-    """Times for rows that a coarse clock has stamped in bunches."""
+    """Space out evenly the rows to which a coarse clock has given the same time stamp."""
     stamps, firsts = np.unique(ticks, return_index=True)
     # The first bunch may have begun before the log did.
     stamps, firsts = (stamps[1:], firsts[1:]) if len(stamps) > 2 else (stamps, firsts)

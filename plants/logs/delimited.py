@@ -1,4 +1,4 @@
-"""A text file to a table."""
+"""Parses delimited text, such as CSV or a serial capture, into a table."""
 
 import string
 from collections import Counter
@@ -43,7 +43,10 @@ class _Reader(NamedTuple):
 
 
 def read_table(lines: list[str], source: str, decimal: str | None = None) -> Table:
-    """`decimal` is "point" or "comma", for the rare file that does not show which."""
+    """Parse lines of text into a table, finding the delimiter, header and number format.
+
+    `decimal` is "point" or "comma", for the rare file that does not show which.
+    """
     decimal = _MARKS[decimal]
     if max(map(len, lines)) > _LONGEST_LINE:
         raise too_wide(source)
@@ -92,13 +95,16 @@ def read_table(lines: list[str], source: str, decimal: str | None = None) -> Tab
 
 
 def column_of(texts: list[str], decimal: str | None, number: int = 0, name: str = "") -> Column:
-    """From cells that are already split."""
+    """Parse the texts of one column's cells into a column of numbers or times."""
     (reader,) = _readers([_sample(texts, 1000)], _MARKS[decimal])
     return Column(number, name, reader.read(texts), reader.unit, reader.kind)
 
 
 def _sample(lines: list[str], count: int) -> list[str]:
-    """Lines from all over the file, in short runs, since rows may alternate in kind."""
+    """Pick about `count` lines from all over the file, in short runs.
+
+    Rows may alternate in kind, so evenly spaced lines could miss one kind.
+    """
     spread = lines[:: len(lines) // 20 + 1]
     separators = median_low([max(map(line.count, ",;\t| ")) for line in spread] or [0])
     count = min(count, max(_SAMPLED_CELLS // (separators + 1), _LEAST_SAMPLED_LINES))
@@ -135,7 +141,10 @@ def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
 def _read_rows(
     lines: list[str], first: int, layout: Layout, readers: list[_Reader]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The values, a row per column, and the line that each sample came from."""
+    """Parse the data lines.
+
+    Return an array with a row per column, and each sample's line number.
+    """
     blocks, numbers = [np.empty((len(readers), 0))], []
     chunk = _CHUNK_CELLS // len(readers)
     for start in range(first, len(lines), chunk):
@@ -153,7 +162,7 @@ def _read_rows(
 
 
 def _split_rows(lines: list[str], layout: Layout, width: int) -> tuple[list[str], list[int]]:
-    """The cells of all rows in one list, and which of the lines are rows."""
+    """Split lines into one flat list of cells, and return it with the indices of the lines used."""
     texts, found = [], []
     for index, line in enumerate(lines):
         row = split(line.partition(" #")[0], layout.delimiter)

@@ -1,4 +1,4 @@
-"""Signals that are each logged at times of their own, brought onto one set of rows."""
+"""Resamples signals that are each logged at their own times onto one set of rows."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -21,7 +21,10 @@ _ROUND_STEPS = 0.1, 1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 120.0, 300.0, 600.0
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Times are seconds, in order. With `on_change`, a value is logged only when it is new."""
+    """One signal's values, with their times in rising seconds and their line numbers.
+
+    With `on_change`, a value was logged only when it differed from the last.
+    """
 
     name: str
     time: np.ndarray
@@ -32,7 +35,10 @@ class Series:
 
     @classmethod
     def of(cls, name: str, rows: object, unit: str = "", on_change: bool = False) -> Self:
-        """From rows of time, value and line, in any order. The last at each time counts."""
+        """Build a series from rows of time, value and line, in any order.
+
+        The last at each time counts.
+        """
         table = np.reshape(np.asarray(rows, float), (-1, 3))[::-1]
         table = table[np.isfinite(table[:, 0])]
         time, values, lines = table[np.unique(table[:, 0], return_index=True)[1]].T
@@ -52,7 +58,10 @@ class Series:
         return self.time[1:][np.abs(np.diff(self.values)) > 0]
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        """Each value lasts until the next. There is none before the first."""
+        """Sample the signal at these times by a zero-order hold.
+
+        It is NaN before its first value.
+        """
         return np.append(np.nan, self.values)[np.searchsorted(self.time, times, "right")]
 
     def between(self, start: float, end: float) -> Self:
@@ -62,9 +71,9 @@ class Series:
 
 
 def rows_for(output: Series, drives: list[Series], end: float) -> np.ndarray:
-    """The output's own times, and those at which a drive changes far from any of them.
+    """Choose the rows' times: the output's own, and those of drive changes far from any of them.
 
-    A drive that changes at most readings is a controller's, and belongs on their rows.
+    A drive that changes at most readings is a controller's, and shares the readings' rows.
     """
     times = _even_times(output, end) if output.on_change else output.time
     changes = np.concatenate([[], *(drive.changes for drive in drives)])
@@ -76,7 +85,10 @@ def rows_for(output: Series, drives: list[Series], end: float) -> np.ndarray:
 
 
 def _even_times(output: Series, end: float) -> np.ndarray:
-    """A round step, short beside the time from one change to the next."""
+    """Return evenly spaced times for an output that is logged only when it changes.
+
+    The step is a round number, and short beside the time from one change to the next.
+    """
     wanted = np.quantile(np.diff(output.time), 0.1) / 3
     step = _ROUND_STEPS[max(np.searchsorted(_ROUND_STEPS, 1.001 * wanted) - 1, 0)]
     step *= np.ceil((end - output.time[0]) / step / _MOST_HELD_ROWS)
@@ -84,12 +96,13 @@ def _even_times(output: Series, end: float) -> np.ndarray:
 
 
 def as_read(output: Series, rows: np.ndarray) -> np.ndarray:
+    """Return the output at these times, with NaN where it was not measured."""
     is_known = output.on_change or np.isin(rows, output.time)
     return np.where(is_known, output.at(rows), np.nan)
 
 
 def as_driven(drive: Series, rows: np.ndarray) -> np.ndarray:
-    """What is in force from each row to the next: its mean, if it changes faster than the rows."""
+    """Return the drive from each row to the next, averaged if it changes faster than the rows."""
     ends = np.append(rows[1:], 2 * rows[-1] - rows[-2])
     middle = drive.at(rows + np.minimum(ends - rows, np.median(ends - rows)) / 2)
     counts = np.diff(np.searchsorted(drive.changes, np.append(rows, ends[-1])))
@@ -111,7 +124,7 @@ def too_many_series(source: str) -> LogError:
 
 
 def survey(source: str, series: list[Series]) -> Table:
-    """A coarse table of them all, from which to choose. The first column is time."""
+    """Return a coarse table of all the signals, from which to choose. Its first column is time."""
     if len(series) > MAX_SERIES:
         raise too_many_series(source)
     if not any(each.varies for each in series):
@@ -128,7 +141,11 @@ def survey(source: str, series: list[Series]) -> Table:
 def tabulated(
     source: str, series: list[Series], reading: Reading, known: dict[str, Choices] | None = None
 ) -> Table:
-    """The signals that the user names, or that are `known` or evident, at the output's rows."""
+    """Build a table of the loop's signals, resampled at the output's times.
+
+    The signals are those that the user names, else those `known` to the format, else those that
+    their names and values suggest.
+    """
     if reading.time is not None or reading.sample_time is not None:
         raise LogError(f"{source} has times of its own. Leave --time and --sample-time out.")
     coarse = survey(source, series)
@@ -162,7 +179,7 @@ def tabulated(
 
 
 def picked(source: str, series: list[Series], choices: Choices, flag: str) -> list[Series]:
-    """By name or by number, as in `survey`."""
+    """Return the signals that the user has chosen, by name or by column number in `survey`."""
     columns = pick_all(survey(source, series), choices, flag)
     if any(column.number < 2 for column in columns):
         raise LogError(f"In {source}, {flag} takes the name of one signal.")

@@ -1,4 +1,4 @@
-"""A log's file, whatever it is called."""
+"""Opens a log file within the size limits, and rejects kinds of file that hold no readable log."""
 
 import re
 from dataclasses import dataclass, field
@@ -51,9 +51,10 @@ _NO_LOGS = {
 
 @dataclass(frozen=True)
 class LogFile:
-    """`source` names it in messages.
+    """A log file's bytes, with the name by which messages call it, its `source`.
 
-    One from inside another has `notes` on how it was chosen, and the flags that this `settled`.
+    A file taken from an archive or a workbook has `notes` on how it was chosen, and in `settled`
+    the reading options that its container has decided.
     """
 
     source: str
@@ -63,7 +64,10 @@ class LogFile:
 
     @cached_property
     def head(self) -> str:
-        """The start of its text, by which most formats are known. Empty if it is binary."""
+        """Return the start of the text, by which most formats are recognised.
+
+        Empty for a binary file.
+        """
         is_binary = self.data.startswith((ZIP, OLE, GZIP, WPILOG)) or self.is_matlab or self.is_tar
         return "" if is_binary else plain_text(self.data[:_HEAD_BYTES])
 
@@ -80,7 +84,7 @@ class LogFile:
         return plain_text(self.data)
 
     def lines(self) -> list[str]:
-        """The last line is empty if the file ends in a line break."""
+        """Split the text into lines. The last is empty if the file ends in a line break."""
         for signature, what in _NO_LOGS.items():
             if re.match(signature, self.data):
                 raise LogError(f"{self.source} is {what}.")
@@ -103,7 +107,7 @@ def open_log(path: Path) -> LogFile:
 
 
 def peek(path: Path) -> str:
-    """The start of a file's text. Empty for a pipe, which can be read only once."""
+    """Return the start of a file's text, or nothing for a pipe, which can be read only once."""
     try:
         if not path.is_file():
             return ""

@@ -31,24 +31,31 @@ class Slope(NamedTuple):
 
 
 class Filtered(NamedTuple):
+    """A term's fitted gain, and the cutoffs of the first-order low-pass filters that it passed."""
+
     slope: Slope
     cutoffs_hz: tuple[float, ...]
 
 
 def slope(cause: np.ndarray, effect: np.ndarray) -> Slope:
+    """Fit effect = gain × cause by least squares."""
     shared = float(np.vdot(cause, effect).real)
     caused, total = (float(np.vdot(each, each).real) or 1.0 for each in (cause, effect))
     return Slope(shared / caused, shared**2 / (caused * total))
 
 
 def proportional(error: np.ndarray, term: np.ndarray, step: float, is_yaw: bool) -> Filtered:
-    """Yaw's P term may have passed a low-pass filter."""
+    """Estimate the P gain from the logged P term, and on yaw any low-pass filter on that term."""
     filters = [(hertz,) for hertz in (*_CUTOFFS_HZ, 100)] if is_yaw else []
     return _through_filters(P_SCALE * error, term, step, [(), *filters])
 
 
 def integral(error: np.ndarray, aim: np.ndarray, term: np.ndarray, step: float) -> Slope:
-    """From the times when the sticks are calmer, since I is held back while they move fast."""
+    """Estimate the I gain from the growth of the logged I term.
+
+    Only the calmer stretches count, since I-term relax holds the term back while the sticks move
+    fast.
+    """
     span = max(round(_INTEGRAL_SPAN_S / step), 1)
     areas, grown, travel = (x[span:] - x[:-span] for x in (step * error.cumsum(), term, aim))
     calm = np.abs(travel) <= np.quantile(np.abs(travel), _CALM_SHARE)
@@ -56,6 +63,7 @@ def integral(error: np.ndarray, aim: np.ndarray, term: np.ndarray, step: float) 
 
 
 def derivative(rate: np.ndarray, term: np.ndarray, step: float) -> Filtered:
+    """Estimate the D gain and its two low-pass filters, from the gyro and the logged D term."""
     change = -np.diff(rate, prepend=rate[0]) / step
     filters = combinations_with_replacement(_CUTOFFS_HZ, 2)
     return _through_filters(D_SCALE * change, term, step, filters)
@@ -64,7 +72,7 @@ def derivative(rate: np.ndarray, term: np.ndarray, step: float) -> Filtered:
 def _through_filters(
     cause: np.ndarray, term: np.ndarray, step: float, choices: Iterable[tuple[float, ...]]
 ) -> Filtered:
-    """The gain and the first-order filters that best explain the term, below 100 Hz."""
+    """Fit a gain under each choice of first-order filters, below 100 Hz, and return the best."""
     middle = len(term) // 2
     rows = slice(max(middle - _MOST_ROWS // 2, 0), middle + _MOST_ROWS // 2)
     window = np.hanning(len(term[rows]))

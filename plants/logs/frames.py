@@ -1,4 +1,4 @@
-"""Data already in memory to a table: arrays, mappings, data frames, python-control responses."""
+"""Converts arrays, mappings, data frames and python-control responses to a table."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,10 @@ from plants.logs.table import Column, Table
 
 
 def table_of(data: Any) -> Table:
-    """A tuple is (time, input, output). A two-dimensional array has a row per sample."""
+    """Convert data in memory to a table.
+
+    A tuple is (time, input, output). A two-dimensional array has a row per sample.
+    """
     if all(hasattr(data, part) for part in ("time", "inputs", "outputs")):
         data = (data.time, np.squeeze(data.inputs), np.squeeze(data.outputs))
     if isinstance(data, tuple) and len(data) == 3:

@@ -1,4 +1,4 @@
-"""Which of a home's signals are the heating and the temperature, and the firmware to tune for."""
+"""Finds the heater and the room's temperature among a home's signals, and what to tune for."""
 
 import re
 
@@ -39,9 +39,10 @@ _DRIVES = (
 def heating_table(
     source: str, series: list[Series], reading: Reading, has_units: bool = True
 ) -> Table:
-    """With a machine for ESPHome's PID, where the drive has a full power that is evident.
+    """Build the table of a home's heating loop from its logged signals.
 
-    Temperatures that come without units are given in °C, as ESPHome takes them.
+    The table's machine is ESPHome's PID, if the drive's full power is evident. Temperatures that
+    come without units are converted to °C, which ESPHome uses.
     """
     reading, unit = (reading, None) if has_units else home_units.stated_unit(reading)
     table = tabulated(source, series, reading, _roles(source, series, reading))
@@ -84,7 +85,7 @@ def _levels(drive: Series) -> set[float]:
 
 
 def _is_switch(drive: Series) -> bool:
-    """A share that is only ever 0 or 100% can still be anything in between."""
+    """Return whether the drive can only be on or off. A percentage never counts as a switch."""
     levels = _levels(drive)
     if drive.unit == "%":
         return False
@@ -92,7 +93,7 @@ def _is_switch(drive: Series) -> bool:
 
 
 def _full_power(drive: Series) -> float | None:
-    """None for a drive that is no share of it, such as one in watts or kilowatts."""
+    """Return the drive's value at full power, 1 or 100. None if it is in a unit such as watts."""
     most = max(map(abs, _levels(drive)))
     if drive.unit != "%" and _levels(drive) <= {-1, 0, 1}:
         return 1.0
@@ -102,7 +103,10 @@ def _full_power(drive: Series) -> float | None:
 
 
 def _machine(temperature: np.ndarray, drive: Series) -> Machine | None:
-    """The move is across the logged range, the way that the drive pushes."""
+    """Describe the loop for ESPHome's PID, or return None if the drive's full power is unknown.
+
+    The setpoint move starts from the coldest logged temperature, or the warmest for a cooler.
+    """
     if not (full := _full_power(drive)):
         return None
     limits = -full if np.nanmin(drive.values) < 0 else 0.0, full
@@ -113,14 +117,20 @@ def _machine(temperature: np.ndarray, drive: Series) -> Machine | None:
 
 
 def _relay_window(switch: Series) -> float:
-    """A switch that already cycles faster than the usual window keeps its own pace."""
+    """Choose a time-proportioning window in seconds.
+
+    It is the usual one, or the switch's cycle if shorter.
+    """
     cycles = switch.changes[2:] - switch.changes[:-2]
     own = float(f"{np.median(cycles):.2g}") if len(cycles) else np.inf
     return min(own, _USUAL_WINDOW_S)
 
 
 def _stretch_without_outage(seconds: np.ndarray, drive: np.ndarray) -> tuple[float, float] | None:
-    """The start and end of the longest. None if the drive is never unknown for long."""
+    """Return the start and end of the longest stretch in which the drive is known.
+
+    Return None if the drive is never unknown for long.
+    """
     known = seconds[np.isfinite(drive)]
     longest = max(_LONGEST_OUTAGE_S, 2 * float(np.diff(seconds).max()))
     stretches = np.split(known, np.flatnonzero(np.diff(known) > longest) + 1)
@@ -131,6 +141,7 @@ def _stretch_without_outage(seconds: np.ndarray, drive: np.ndarray) -> tuple[flo
 
 
 def _roles(source: str, series: list[Series], reading: Reading) -> dict[str, Choices]:
+    """Guess the input, output and setpoint from the signals' names, as column numbers."""
     moving = [each for each in series if each.varies]
     warm = [each for each in series if _has(each, _TEMPERATURE)]
     targets = [each for each in warm if _has(each, _TARGET)]
@@ -157,4 +168,5 @@ def _roles(source: str, series: list[Series], reading: Reading) -> dict[str, Cho
 
 
 def _has(series: Series, pattern: str) -> bool:
+    """Return whether the words of a signal's name, or its unit, match the pattern."""
     return bool(re.search(pattern, f"{' '.join(words(series.name))} {series.unit}".strip()))

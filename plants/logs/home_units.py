@@ -1,4 +1,4 @@
-"""The unit of a temperature in Home Assistant's history, which is the user's own and not stated."""
+"""Finds the unit of a temperature in Home Assistant's history, which does not state it."""
 
 import re
 from dataclasses import replace
@@ -16,7 +16,10 @@ _WITH_UNIT = re.compile(r"(?i)(.*\S)\s+°?([CF])")
 
 
 def stated_unit(reading: Reading) -> tuple[Reading, str | None]:
-    """The "C" or "F" in which --output ends, and the reading without it."""
+    """Split a trailing "C" or "F" off the output's name.
+
+    Return the options without it, and the unit.
+    """
     listed = reading.output if isinstance(reading.output, list | tuple) else [reading.output]
     if len(listed) != 1 or not (found := _WITH_UNIT.fullmatch(str(listed[0]).strip())):
         return reading, None
@@ -24,6 +27,10 @@ def stated_unit(reading: Reading) -> tuple[Reading, str | None]:
 
 
 def evident_unit(source: str, temperature: Column) -> str:
+    """Return "C" if the readings can only be Celsius.
+
+    Otherwise raise an error that asks for the unit.
+    """
     usual = float(np.nanmedian(temperature.values))
     if not _SURELY_CELSIUS[0] <= usual <= _SURELY_CELSIUS[1]:
         raise LogError(
@@ -35,7 +42,7 @@ def evident_unit(source: str, temperature: Column) -> str:
 
 
 def to_celsius(temperature: Column, unit: str) -> None:
-    """Its label still answers to the --output that stated the unit."""
+    """Convert a column to °C in place. The user's name for the output still matches its label."""
     if unit == "F":
         temperature.name += " F-to-C"
         temperature.values = (temperature.values - 32) / 1.8

@@ -38,7 +38,7 @@ def with_mpc(machine: Machine, options: dict[str, str]) -> Machine:
 
 
 def _numbers(text: str) -> list[float]:
-    """Those of a list with commas. There are none unless all are finite and above 0."""
+    """Parse a comma-separated list. Return no numbers unless all are finite and above 0."""
     try:
         numbers = [float(each) for each in text.split(",")]
     except ValueError:

@@ -33,9 +33,9 @@ def split(line: str, delimiter: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Layout:
-    """`dense` lists the columns that hold a value in most rows.
+    """A text file's delimiter, and which of its columns are `dense`, with a value in most rows.
 
-    `date` is the column of a date whose time of day has fallen into the next.
+    `date` is the index of a date column whose time of day has been split off into the next column.
     """
 
     delimiter: str
@@ -51,7 +51,10 @@ class Layout:
         return kinds[0] != "text" and values > 0 and values >= kinds.count("text")
 
     def first_row(self, lines: list[str]) -> int:
-        """Where three rows of data follow one another: a preamble may hold numbers too."""
+        """Return the index at which the data begins.
+
+        That takes three consecutive rows of data, since a preamble may hold numbers too.
+        """
         streak: list[int] = []
         for index, line in enumerate(lines):
             if self.holds_data(line):
@@ -63,7 +66,10 @@ class Layout:
         return streak[0] if streak else len(lines)
 
     def header(self, above: list[str]) -> tuple[list[str], list[str]]:
-        """Names and units from the lines above the data. Either may be empty."""
+        """Return the columns' names and units from the lines above the data.
+
+        Either may be empty.
+        """
         nearby = [line for line in above if line.strip(f"{self.delimiter} \t")][-6:]
         rows = [names for line in nearby if (names := self._names(line))]
         # Historians describe each tag below its name, in a row that is labelled as such.
@@ -75,7 +81,10 @@ class Layout:
         return rows[-1] if rows else [], []
 
     def too_few_names(self, above: list[str]) -> int:
-        """The number of names just above the data, if they are too few to tell whose each is."""
+        """Count the header's names if they are too few to match to the columns.
+
+        Otherwise return 0.
+        """
         last = next((line for line in reversed(above) if line.strip()), "")
         kinds = [cells.kind(name) for name in split(last, self.delimiter)]
         width = self.dense[-1] + 1
@@ -111,7 +120,10 @@ class Layout:
 
 
 def find_layout(sample: list[str], source: str) -> Layout:
-    """The delimiter is the one that leaves the most values and the least text."""
+    """Find a file's layout from sample lines.
+
+    The delimiter is the one that gives the most values and the least text.
+    """
     sample = [line for line in sample if not _COMMENT.match(line)]
     best, most = None, -float("inf")
     for delimiter in _DELIMITERS:

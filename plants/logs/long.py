@@ -1,4 +1,4 @@
-"""Tables with a row for each value: which signal, when, and what."""
+"""Reads tables in long format, where each row holds one signal's name, a time and a value."""
 
 import re
 from collections import defaultdict
@@ -24,7 +24,10 @@ _MOST_LINES_ABOVE = 30
 
 @dataclass(frozen=True)
 class Header:
-    """`places` give the column of each field that was looked for, and `names` are all of them."""
+    """A long table's header: its line number, delimiter and column `names`.
+
+    `places` gives the column index of each field that was looked for.
+    """
 
     line: int
     delimiter: str
@@ -33,7 +36,10 @@ class Header:
 
 
 def header_in(file: LogFile, fields: dict[str, str]) -> Header | None:
-    """`fields` hold a pattern for each column that it must have: its words, run together."""
+    """Find a header line that has all these fields, or return None.
+
+    Each field's pattern must match a column's name, in lower case with its words run together.
+    """
     for number, line in enumerate(file.head.split("\n")[:_MOST_LINES_ABOVE], 1):
         for delimiter in (each for each in ",;\t|" if each in line):
             names = [name.strip() for name in split(line, delimiter)]
@@ -72,7 +78,7 @@ class Rows:
         return [row[place].strip() if place < len(row) else "" for row in self._rows]
 
     def series(self, texts: list[str], on_change: bool = False) -> Iterator[Series]:
-        """Of each signal that has a number among these cells."""
+        """Yield a series for each signal that has a number among `texts`, a cell for each row."""
         values = column_of(texts, self.decimal).values
         table = np.column_stack([self.seconds, values, self.lines])
         for name, own in self._rows_of.items():

@@ -1,4 +1,4 @@
-"""What a heat-up under Marlin shows of the build: its cap on power, and its band."""
+"""Infers a Marlin build's power cap and PID functional range from a logged heat-up."""
 
 import numpy as np
 
@@ -17,14 +17,18 @@ _FAR_BELOW = 25.0
 
 
 def upper_limit(run: Reports) -> float:
-    """The cap of PID_MAX, BANG_MAX or MAX_BED_POWER, where the drive stays at it far below."""
+    """Return the drive's upper limit: full power, or a cap.
+
+    The drive shows a cap by staying at it while the heater is far below its target. Such a cap is
+    PID_MAX, BANG_MAX or MAX_BED_POWER.
+    """
     far_below, most = run.drive[run.target - run.temperature > _FAR_BELOW], float(run.drive.max())
     is_capped = len(far_below) and np.median(far_below) == most
     return most if is_capped and most < FULL - 1 else FULL  # Reports count in steps of two.
 
 
 def band_settings(run: Reports) -> dict[str, float]:
-    """The wider functional range, where the drive left full power outside the usual one."""
+    """Return the wider PID_FUNCTIONAL_RANGE, if the drive eased off outside the usual one."""
     eases = (run.drive[:-1] == run.drive.max()) & (run.drive[1:] < run.drive.max())
     far_below = (run.target - run.temperature > _BAND + _BAND_SLACK) & ~run.autotuned
     eases_early = (eases & far_below[1:] & (np.diff(run.target) == 0)).any()

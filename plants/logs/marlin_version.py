@@ -32,7 +32,10 @@ class Law(NamedTuple):
 
 
 def law_of(source: str, lines: list[str], began: int, part: str) -> Law:
-    """For a run of that heater which `began` at that line. The last word before it counts."""
+    """Identify the control law of the heater `part`, for a run that `began` at that line number.
+
+    The firmware's last statement of its version before the run counts, else the first after it.
+    """
     if any(map(_BUDDY.search, lines)):
         raise LogError(
             f"{source} is from Prusa's firmware for the MINI, MK3.5, MK4, XL or Core One, which is "
@@ -57,7 +60,10 @@ def _prusa(version: Version, part: str) -> Law:
 
 
 def _marlin_settings(version: Version, part: str) -> dict[str, float]:
-    """Makers number their builds of Marlin 2 from 1.0.0, so only a 1.1 is taken for Marlin 1."""
+    """Return the settings of Marlin's PID that this version decides.
+
+    Makers number their builds of Marlin 2 from 1.0.0, so only a 1.1 is taken for Marlin 1.
+    """
     if version[:2] == (1, 1):
         return {"marlin_1": 1.0}
     if version < (2,):

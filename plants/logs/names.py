@@ -40,17 +40,17 @@ def words(text: str) -> list[str]:
 
 
 def bare(name: str) -> str:
-    """Without its unit in brackets, which says nothing of its role."""
+    """Strip a bracketed unit from a column's name."""
     return re.sub(r"[(\[].*", "", name) or name
 
 
 def key(name: str) -> str:
-    """The same for a field's name however a spreadsheet or a person has respelt it."""
+    """Normalise a field's name, so that its case, spacing, punctuation and unit do not matter."""
     return "".join(words(re.sub(r"\(.*", "", unicodedata.normalize("NFKC", name))))
 
 
 def stem_and_number(column: Column) -> tuple[set[str], int | None]:
-    """The words of a name such as Heater 2, T2 or gyro[2], and its last number."""
+    """Split a name such as Heater 2, T2 or gyro[2] into its words and its last number."""
     name = bare(re.sub(r"\[(\d+)\]", r" \1", column.name))
     numbers = re.findall(r"\d+", name)
     return set(words(re.sub(r"\d", " ", name))), int(numbers[-1][-9:]) if numbers else None
@@ -67,6 +67,6 @@ def named(column: Column, *roles: str, numbered: bool = False) -> bool:
 
 @cache
 def _patterns(roles: tuple[str, ...]) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """For a whole name and for one word of it, that suggest any of these roles."""
+    """Compile two patterns for these roles: one for a whole name, one for a word."""
     whole_names = "|".join(_WHOLE_NAMES.get(role, "-") for role in roles)
     return re.compile(whole_names), re.compile("|".join(_WORDS[role] for role in roles))

@@ -1,4 +1,4 @@
-"""Compressed files, unpacked within a limit."""
+"""Unpacks compressed files and archives, within a limit on their size."""
 
 import gzip
 import io
@@ -14,7 +14,10 @@ _MOST_MEMBERS = 2000
 
 
 def members(file: LogFile) -> dict[str, bytes]:
-    """The files in a ZIP archive. One that is larger than it says fails its checksum."""
+    """Unpack a ZIP archive's files, by name.
+
+    One that is larger than it claims fails its checksum.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
             listed = [each for each in archive.infolist() if not each.is_dir()]
@@ -38,7 +41,7 @@ def members(file: LogFile) -> dict[str, bytes]:
 
 
 def tar_members(file: LogFile) -> dict[str, bytes]:
-    """The files in a tar archive."""
+    """Unpack a tar archive's files, by name."""
     try:
         with tarfile.open(fileobj=io.BytesIO(file.data), mode="r:", ignore_zeros=True) as archive:
             listed = [each for each in islice(archive, _MOST_MEMBERS + 1) if each.isfile()]
@@ -52,7 +55,7 @@ def tar_members(file: LogFile) -> dict[str, bytes]:
 
 
 def gunzipped(file: LogFile) -> bytes:
-    """All members of a gzip file, one after another. A logger that appends writes several."""
+    """Decompress and join all members of a gzip file. A logger that appends writes several."""
     try:
         found = gzip.GzipFile(fileobj=io.BytesIO(file.data)).read(MAX_BYTES + 1)
     except (OSError, EOFError, zlib.error):
@@ -63,7 +66,10 @@ def gunzipped(file: LogFile) -> bytes:
 
 
 def inflated(file: LogFile, data: bytes, kind: str, used: int) -> bytes:
-    """A zlib stream. Earlier ones in the file have `used` some of the limit."""
+    """Decompress a zlib stream.
+
+    `used` is how many bytes of the limit earlier streams have taken.
+    """
     stream, room = zlib.decompressobj(), MAX_BYTES - used
     try:
         found = stream.decompress(data, room + 1)

@@ -1,4 +1,4 @@
-"""From any log to a record of each output."""
+"""Reads any log into records that are ready to fit, one for each output."""
 
 import os
 from collections.abc import Callable
@@ -30,7 +30,10 @@ REBUILT = "rebuilt drive"
 
 
 def read_records(log: Any, reading: Reading) -> list[Record]:
-    """A record of each output, in the order named. All have the same rows and inputs."""
+    """Read a log's first experiment, as a record for each output in the order named.
+
+    All the records have the same rows and inputs.
+    """
     found = read_experiments(log, reading)
     if isinstance(found, Sweep):
         raise LogError(f"{found.source} is a frequency response. Give a log in time here.")
@@ -38,7 +41,7 @@ def read_records(log: Any, reading: Reading) -> list[Record]:
 
 
 def read_experiments(log: Any, reading: Reading) -> list[list[Record]] | Sweep:
-    """The records of each experiment in the log. Most logs hold one."""
+    """Read a log as a list of records for each experiment in it, or as a frequency response."""
     if isinstance(log, str | os.PathLike):
         log = open_log(Path(log))
     if isinstance(log, LogFile):
@@ -140,7 +143,10 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
 
 
 def _rebuilt(record: Record, reading: Reading, rebuild: Callable[[Record], Record]) -> Record:
-    """Only within any window, since other gains may have run outside it."""
+    """Reconstruct a closed loop's unlogged drive, by replaying its known controller.
+
+    The record is cut to the user's window first, since other gains may have run outside it.
+    """
     if reading.input_step is not None:
         raise LogError(f"{record.source} is of a closed loop, so --input-step does not apply.")
     if reading.window is not None:
@@ -159,6 +165,7 @@ def _rebuilt(record: Record, reading: Reading, rebuild: Callable[[Record], Recor
 
 
 def _chosen(source: str, roles: Roles, reading: Reading) -> str:
+    """Write the note that tells the user which column has which role."""
     parts = [f"time is {roles.time or f'{reading.sample_time:g} s a row'}"]
     parts += [] if roles.inputs else ["the input is not logged"]
     for role, columns in (
@@ -177,12 +184,15 @@ def _chosen(source: str, roles: Roles, reading: Reading) -> str:
 
 
 def _held(column: Column, rows: np.ndarray) -> np.ndarray:
-    """An empty cell means no change."""
+    """Return a column's values at these rows, where an empty cell keeps the value before it."""
     return np.sum([held(term.values[rows]) for term in column.terms], axis=0)
 
 
 def _driven(record: Record, drive: Column, rows: np.ndarray) -> Record:
-    """Until the input is first logged, it is `input_before`, or else NaN."""
+    """Give the record this column as its input.
+
+    Until first logged, it is `input_before`, or NaN.
+    """
     known = np.array([np.isfinite(term.values[rows]) for term in drive.terms])
     if not known.any(axis=1).all():
         raise LogError(f"{record.source} has no input values. Check --input.")
@@ -248,7 +258,7 @@ def _require_response(record: Record) -> None:
 
 
 def _checked(record: Record) -> Record:
-    """The record with only the spares that move in it."""
+    """Reject a record whose output or inputs never move, and drop constant spare signals."""
     _require_response(record)
     if len(record.moves) == 0:
         raise LogError(

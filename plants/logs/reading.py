@@ -1,4 +1,4 @@
-"""What the user says about a log."""
+"""The user's options for reading a log."""
 
 import math
 import numbers
@@ -15,9 +15,10 @@ from plants.logs.record import Record
 
 @dataclass(frozen=True)
 class Reading:
-    """None leaves it to the file. `measures` is "position" or "speed", if the model says.
+    """The user's options for reading a log. An option that is None is worked out from the file.
 
-    `rebuild` gives its drive to a record that has only a setpoint and a reading.
+    `measures` is "position" or "speed", if the model says which. `rebuild` reconstructs the drive
+    of a record that has only a setpoint and a measurement.
     """
 
     time: Choice = None
@@ -62,11 +63,14 @@ class Reading:
             )
 
     def completed(self, known: Mapping[str, Any]) -> Self:
-        """With these wherever the user has said nothing."""
+        """Return these options, with the `known` values for any that the user has left unset."""
         return replace(self, **{k: v for k, v in known.items() if getattr(self, k) is None})
 
     def refuse_columns(self, source: str, instead: str, but: str = "") -> None:
-        """For a format that says itself what each of its numbers is."""
+        """Raise an error if the user has chosen columns in a format that names its own signals.
+
+        `instead` is advice for the message, and `but` lists the options that are allowed.
+        """
         for name in ("time", "input", "output", "disturbance", "reference", "input_step"):
             if getattr(self, name) is not None and name not in but.split():
                 raise LogError(

@@ -22,12 +22,13 @@ class Signal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Time is in seconds. The input is held between rows, and the output is NaN where unknown.
+    """One experiment's time, input and output, ready to fit.
 
-    `step` is the usual time between the log's rows. `input_before` is None where the log does
-    not say what came before its first row. `input_assumed` marks a unit step that stands in for
-    an input that nobody logged. With a `relay_period`, the drive is time-proportioned over that
-    many seconds. Each row stands for `stride` rows of the log.
+    Time is in seconds. The input is held between rows, and the output is NaN where unknown. `step`
+    is the usual time between the log's rows. `input_before` is None where the log does not say what
+    came before its first row. `input_assumed` marks a unit step that stands in for an input that
+    nobody logged. With a `relay_period`, the drive is time-proportioned over that many seconds.
+    Each row stands for `stride` rows of the log.
     """
 
     time: np.ndarray
@@ -99,5 +100,5 @@ class Record:
         return replace(self, output=np.where(rows, np.nan, self.output))
 
     def undriven(self) -> "Record":
-        """The same record, had the input stayed as it was."""
+        """Return the same record with the input held at its resting value throughout."""
         return replace(self, input=np.full(len(self.time), self.resting_input))

@@ -1,4 +1,4 @@
-"""A drive that is time-proportioned: a relay that closes once in each window."""
+"""Detects a time-proportioned drive: a relay that closes once in each window of fixed length."""
 
 from typing import NamedTuple
 
@@ -17,12 +17,15 @@ class _Rhythm(NamedTuple):
 
 
 def evident_window(record: Record) -> float | None:
-    """The window that the log shows, or else the one that its machine's switch calls for."""
+    """Return the relay's window in seconds, from the log or else from its machine.
+
+    None if it has none.
+    """
     return _logged_window(record) or (record.machine.relay_period if record.machine else None)
 
 
 def _logged_window(record: Record) -> float | None:
-    """The window in seconds, where a clock and not the output times the relay."""
+    """Return the relay's window in seconds, if the log shows that a clock times its switching."""
     on = record.input == record.input.max()
     if not (on | (record.input == record.input.min())).all() or not record.kept.any():
         return None
@@ -39,7 +42,10 @@ def _logged_window(record: Record) -> float | None:
 
 
 def _rhythm(times: np.ndarray, step: float) -> _Rhythm | None:
-    """The beat on which these times fall. At no or full duty, beats are skipped."""
+    """Find the period on whose multiples these switching times fall, or return None.
+
+    Some multiples may be missing, since a relay does not switch at zero or full duty.
+    """
     if len(times) < _MIN_CYCLES:
         return None
     times, intervals = times - times[0], np.diff(times)
@@ -64,7 +70,7 @@ def _rhythm(times: np.ndarray, step: float) -> _Rhythm | None:
 
 
 def _proportions(record: Record, starts: np.ndarray, ends: np.ndarray, period: float) -> bool:
-    """Whether the pulses are neither a square wave nor a thermostat's, which are steady too."""
+    """Return whether pulses are time-proportioned, and not a square wave or a thermostat's."""
     widths = record.time[ends] - record.time[starts]
     widths = widths[widths < period]
     if 2 * len(widths) < len(starts):

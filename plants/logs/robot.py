@@ -1,4 +1,4 @@
-"""A robot's SysId tests, as records of one mechanism."""
+"""Converts a robot's SysId tests to records of one mechanism."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -60,7 +60,10 @@ def records_of(
 def _refuse_inverted_encoder(
     source: str, tests: list[tuple[str, Record]], mechanisms: tuple[str, ...]
 ) -> None:
-    """Over all its tests a motor moves the way that it is driven, even against gravity."""
+    """Raise an error if an encoder counts against its motor's voltage.
+
+    Summed over all its tests, a motor moves the way that it is driven, even against gravity.
+    """
     agreement: dict[str, float] = defaultdict(float)
     for motor, record in tests:
         drive, output = record.input[record.kept], record.output[record.kept]

@@ -1,4 +1,4 @@
-"""Which column is time, which are the inputs and which the outputs."""
+"""Decides which of a log's columns is time, which are the inputs and which the outputs."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, NoReturn
@@ -32,7 +32,11 @@ _MOST_COMPARED = 32  # Columns that are compared in pairs, which takes the squar
 
 
 class Roles(NamedTuple):
-    """`setpoints` has an entry for each output. `spares` may move the outputs, likeliest first."""
+    """The columns of a log, by their role in the loop.
+
+    `setpoints` has an entry for each output. `spares` are other columns that may affect the
+    outputs, likeliest first.
+    """
 
     time: Column | None
     inputs: list[Column]
@@ -54,9 +58,10 @@ def find_roles(
     timed: bool,
     may_lack_drive: bool = False,
 ) -> Roles:
-    """`timed` is False when the samples are evenly spaced and no time column is wanted.
+    """Give the columns their roles: as the user has chosen, or else by their names and values.
 
-    A log `may_lack_drive` if its controller is known. It then needs a setpoint instead.
+    `timed` is False when the samples are evenly spaced and no time column is wanted. A log
+    `may_lack_drive` if its controller is known. It then needs a setpoint instead.
     """
     lacks_drive = np.ravel(np.array(input, object)).tolist() == [NO_DRIVE]
     clocks = pick_all(table, time, "--time")
@@ -98,7 +103,7 @@ def find_roles(
 
 
 def _require_one_loop(table: Table, setpoints: list[Column | None], may_lack_drive: bool) -> None:
-    """For a log with no drive, which only a known controller can make up for."""
+    """Raise an error unless a missing drive can be rebuilt, from one setpoint and known gains."""
     if not may_lack_drive:
         raise NoDriveError(
             f"{table.source} does not show what drove the plant: a setpoint is not its input. If "
@@ -133,7 +138,7 @@ def _spares(
 def _numbered_pairs(
     signals: list[Column], inputs: list[Column], outputs: list[Column]
 ) -> tuple[list[Column], list[Column]] | None:
-    """Inputs and outputs numbered alike, as Q1, Q2, T1 and T2 are, less pairs that were idle."""
+    """Pair inputs and outputs that are numbered alike, as Q1, Q2, T1 and T2, less idle pairs."""
     drives = _siblings(inputs or [c for c in signals if named(c, "input", numbered=True)])
     measured = [
         c for c in signals if named(c, "output", numbered=True) and not named(c, "surroundings")
@@ -148,7 +153,10 @@ def _numbered_pairs(
 
 
 def _siblings(columns: list[Column]) -> dict[int, Column]:
-    """The columns by number, if their names differ in that alone."""
+    """Index the columns by the number in their names.
+
+    Empty unless the names differ in that alone.
+    """
     names = [stem_and_number(column) for column in columns]
     found = {
         number: column
@@ -165,7 +173,7 @@ def _find_pair(
     outputs: list[Column],
     has_setpoint: bool,
 ) -> tuple[list[Column], list[Column]]:
-    """One input, one output or both, where the user has named none."""
+    """Find a single input, a single output or both, whichever the user has not named."""
     drive, reading = next(iter(inputs), None), next(iter(outputs), None)
     varying = [c for c in signals if varies(c)]
     if not drive and len(signals) > (0 if reading else 1):
@@ -202,7 +210,10 @@ def _find_output(table: Table, signals: list[Column], drive: Column | None) -> C
 def _setpoints(
     outputs: list[Column], references: list[Column], by_name: list[Column]
 ) -> list[Column | None]:
-    """A lone setpoint belongs to the first output, the outermost of a cascade."""
+    """Match a setpoint column, or None, to each output.
+
+    A lone setpoint belongs to the first output, which is the outermost of a cascade.
+    """
     if len(references) not in (0, 1, len(outputs)):
         raise LogError(
             f"--reference is given {len(references)} times. Give it once, or once for each "
@@ -226,7 +237,10 @@ def _setpoints(
 
 
 def _may_disturb(column: Column, outputs_and_setpoints: list[Column]) -> bool:
-    """What follows from the output would explain it perfectly, and hide the plant."""
+    """Return whether a column may be a disturbance, and is not derived from an output or setpoint.
+
+    A derived column would explain the output perfectly, and hide the plant.
+    """
     outside = named(column, "influence", "surroundings", numbered=True)
     follows = named(column, "output", "response", "consequence", "effort", numbered=True)
     return (
@@ -302,7 +316,7 @@ def _find_input(
 
 
 def _distinct(columns: list[Column], given: list[Column]) -> tuple[list[Column], list[str]]:
-    """Of columns that hold one signal in different units, the first stands for all.
+    """Drop columns that repeat another's signal in different units. Return the rest, and notes.
 
     In a wide table, only those likeliest to be taken for an input or an output are compared.
     """
@@ -321,7 +335,7 @@ def _distinct(columns: list[Column], given: list[Column]) -> tuple[list[Column],
 
 
 def _keeps_time(column: Column) -> bool:
-    """A second clock, or a row number: no signal."""
+    """Return whether a column is a clock or a row number, and so no signal."""
     if column.kind in ("clock", "date"):
         return True
     if named(column, "time"):
@@ -330,7 +344,7 @@ def _keeps_time(column: Column) -> bool:
 
 
 def _is_signal(column: Column) -> bool:
-    """By its name, so that a ramp in it is no clock."""
+    """Return whether a column is named like a signal, so that its ramp is not taken for time."""
     roles = "input", "output", "supply", "effort", "setpoint", "surroundings", "influence"
     return named(column, *roles)
 

@@ -20,7 +20,10 @@ MAX_SENSORS = 100
 
 
 def other_sensors(log: Any, reading: Reading, record: Record) -> dict[str, np.ndarray]:
-    """Each one's readings at the record's rows, by label. `record` was read from this log."""
+    """Return the readings of the log's other sensors at the record's rows, by label.
+
+    `record` must have been read from this log.
+    """
     table = formats.unpacked(log, reading)[0] if isinstance(log, LogFile) else table_of(log)
     if not isinstance(table, Table):
         return {}

@@ -1,4 +1,4 @@
-"""A clock that is set back in mid-log, while the experiment runs on."""
+"""Detects a clock that is set back in the middle of a log, while the experiment runs on."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ _MAX_TRIED = 200
 
 
 def setbacks(ticks: np.ndarray, pace: float, outputs: list[np.ndarray]) -> dict[int, float]:
-    """The first row after each setback, and the ticks that were lost there."""
+    """Find where the clock was set back.
+
+    Map the first row after each place to the ticks lost there.
+    """
     changes = np.diff(ticks)
     back = np.flatnonzero(changes < 0)
     if len(back) == 0 or len(ticks) < 10:
@@ -26,7 +29,7 @@ def setbacks(ticks: np.ndarray, pace: float, outputs: list[np.ndarray]) -> dict[
 
 
 def _lasts(ticks: np.ndarray, row: int, rate: float) -> bool:
-    """After a few rows out of order, the clock is soon where it would have been."""
+    """Return whether the clock stays behind after this row, unlike after rows out of order."""
     near = np.arange(max(row - _NEARBY, 0), min(row + _NEARBY, len(ticks)))
     before, after = np.split(ticks[near] - rate * near, [row - near[0]])
     jump, shift = before[-1] - after[0], np.median(before) - np.median(after)
@@ -35,19 +38,20 @@ def _lasts(ticks: np.ndarray, row: int, rate: float) -> bool:
 
 
 def _restarts(ticks: np.ndarray, row: int, pace: float) -> bool:
-    """The clock is back near zero, or near where the log began."""
+    """Return whether the clock jumps back to near zero, or to near where the log began."""
     first, old, new = ticks[0], ticks[row - 1], ticks[row]
     return bool(-pace < new < old / 4 or abs(new - first) <= 0.1 * (old - first))
 
 
 def _fills_a_hole(ticks: np.ndarray, row: int, pace: float) -> bool:
-    """Rows that arrive late belong to a time that the log has skipped."""
+    """Return whether this row arrived late, and belongs in an earlier gap of the log."""
     past = ticks[:row]
     earlier, later = past[past <= ticks[row]], past[past > ticks[row]]
     return len(earlier) > 0 and later.min() - earlier.max() > 5 * pace
 
 
 def _runs_on(output: np.ndarray, row: int) -> bool:
+    """Return whether the output is continuous across this row."""
     known = np.flatnonzero(np.isfinite(output))
     at = int(np.searchsorted(known, row))
     if at in (0, len(known)):
@@ -59,7 +63,7 @@ def _runs_on(output: np.ndarray, row: int) -> bool:
 
 
 def _repeats(output: np.ndarray, ticks: np.ndarray, row: int) -> bool:
-    """Rows that were sent twice."""
+    """Return whether the rows from this one on are copies of earlier rows that were sent twice."""
     same = np.flatnonzero(ticks[:row] == ticks[row])
     if len(same) == 0:
         return False

@@ -25,7 +25,7 @@ _SPARE_EMPTY_CELLS, _EMPTY_PER_FILLED = 500_000, 50
 
 
 def _texts(data: bytes) -> Iterator[tuple[str, tuple[int, str]]]:
-    """Each sheet's name, with its count of rows that hold a number and its text."""
+    """Yield each sheet's name, with its count of rows that hold a number, and its text."""
     book, filled, empty = CalamineWorkbook.from_filelike(io.BytesIO(data)), 0, 0
     for name in book.sheet_names:
         sheet = book.get_sheet_by_name(name, load_merged_cells=False)

@@ -1,4 +1,4 @@
-"""Shorter stand-ins for a long record, on which a fit is quick."""
+"""Shortens a long record, so that a fit on it is quick."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,7 @@ _SPARSE = 0.6
 
 @remembered
 def thinned(record: Record, samples: int) -> Record:
-    """About this many outputs and a few times as many inputs. A simulation needs no others."""
+    """Thin a record to about `samples` outputs, keeping the input's changes."""
     count = len(record.time)
     if count <= 2 * samples:
         return record
@@ -39,9 +39,10 @@ def thinned(record: Record, samples: int) -> Record:
 
 @remembered
 def condensed(record: Record, rows: int) -> Record:
-    """At most this many evenly spaced rows, as a predictor needs them.
+    """Shorten a record to about `rows` evenly spaced rows, as a one-step predictor needs them.
 
-    Rows are skipped as far as that loses no bend. Of the rest, the liveliest part stays.
+    It is decimated for as long as the output stays smooth. If it is still too long, the stretch in
+    which the output bends most is kept.
     """
     if len(record.time) > rows and record.kept.mean() < _SPARSE:
         record = _only_readings(record)
@@ -65,7 +66,7 @@ def condensed(record: Record, rows: int) -> Record:
 
 
 def _only_readings(record: Record) -> Record:
-    """The rows that have an output, each with the inputs' means up to the next."""
+    """Keep only the rows that have an output, each with the inputs averaged up to the next."""
     known = np.flatnonzero(record.kept)
     lengths, short = np.diff(known, append=len(record.time)), record.rows(known)
     stride = int(np.median(lengths))
@@ -90,7 +91,7 @@ def _second_difference(lag: int) -> np.ndarray:
 
 
 def _is_smooth(record: Record, stride: int) -> bool:
-    """Whether blocks of this many rows bend no more from one to the next than noise makes them."""
+    """Return whether the output's means over `stride` rows bend no more than its noise."""
     output = record.output[record.kept]
     bends = np.diff(_means(output, stride), 3)
     if len(bends) < 20:
@@ -100,7 +101,10 @@ def _is_smooth(record: Record, stride: int) -> bool:
 
 
 def _decimated(record: Record, stride: int) -> Record:
-    """Inputs are averaged, but not outputs: under feedback, the two means would share noise."""
+    """Keep one row in every `stride`, with the inputs averaged over each block.
+
+    Outputs are not averaged: under feedback, the two means would share noise.
+    """
     short = record.rows(slice(0, len(record.time) // stride * stride, stride))
     return replace(
         short,

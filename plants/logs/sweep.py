@@ -1,4 +1,4 @@
-"""A table of frequency, magnitude and phase, which is a log too."""
+"""Reads a measured frequency response, from a table of frequency, magnitude and phase."""
 
 import re
 from dataclasses import dataclass
@@ -21,7 +21,10 @@ _MAGNITUDES = r"\bdb\b", r"gain|\bratio\b", r"mag|\b(abs|mod)|ampl"
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """`frequency` rises, in rad/s, and `response` is complex. `errors` are shares of it."""
+    """A measured frequency response: the complex `response` at each rising `frequency`, in rad/s.
+
+    `errors` are relative to the response.
+    """
 
     source: str
     frequency: np.ndarray
@@ -32,7 +35,10 @@ class Sweep:
 
 
 def sweep_in(table: Table, reading: Reading) -> Sweep | None:
-    """None for a log in time. `--output` may name the magnitude's column."""
+    """Read a table as a frequency response, or return None if it is a log in time.
+
+    The user's choice of output names the magnitude's column.
+    """
     columns = [column for column in table.columns if np.isfinite(column.values).any()]
 
     def like(pattern: str) -> list[Column]:
@@ -80,7 +86,10 @@ def _polar_columns(table: Table, sizes: list[Column], phases: list[Column]) -> l
 
 
 def _gains(table: Table, column: Column, notes: list[str]) -> np.ndarray:
-    """A ratio is never negative, and decibels pass quickly through the values from 0 to 1."""
+    """Convert a magnitude column to plain ratios, inferring whether an unlabelled one is in dB.
+
+    A ratio is never negative, and decibels pass quickly through the values from 0 to 1.
+    """
     found = words(column.label)
     in_decibels = "db" in found
     if not in_decibels:
@@ -94,7 +103,10 @@ def _gains(table: Table, column: Column, notes: list[str]) -> np.ndarray:
 
 
 def _radians(table: Table, column: Column, notes: list[str]) -> np.ndarray:
-    """A sweep that is of use passes 45 degrees. Radians pass one turn only if unwrapped."""
+    """Convert a phase column to radians, inferring its unit from its size if unlabelled.
+
+    A useful sweep passes 45 degrees. Radians pass one turn only if they are unwrapped.
+    """
     if re.search("deg|°", column.label.lower()):
         return np.radians(column.values)
     if "rad" in column.label.lower():
@@ -108,6 +120,7 @@ def _radians(table: Table, column: Column, notes: list[str]) -> np.ndarray:
 
 
 def _per_second(table: Table, column: Column) -> np.ndarray:
+    """Convert a frequency column to rad/s, from the unit in its heading."""
     found = words(column.label)
     if {"rad", "w", "omega"} & set(found) and "hz" not in found:
         return column.values

@@ -1,4 +1,4 @@
-"""A log's columns of numbers, before anyone has said which is which."""
+"""A log's columns of numbers, before their roles are decided."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +13,7 @@ TWO_FIELDS = "0:00"
 
 @dataclass(eq=False)
 class Column:
-    """`number` counts from 1. Missing values are NaN.
+    """One column of a log. Its `number` counts from 1, and missing values are NaN.
 
     `kind` is "number", or, with values in seconds, "clock" or "date".
     """
@@ -58,11 +58,11 @@ class Sum(Column):
 
 @dataclass(eq=False)
 class Table:
-    """`lines` gives each row's line in the file, and `notes` say what was passed over.
+    """A log's columns, with each row's line number in `lines`, and `notes` on what was skipped.
 
     `known` gives the numbers of the columns for "time", "input" and so on, where the format says.
-    `unnamed` says why the columns have no names, if the file has some. The table is
-    `of_arrays` if it holds a program's own arrays, whose time is in seconds by convention.
+    `unnamed` says why the columns have no names, if the file has some. The table is `of_arrays` if
+    it holds a program's own arrays, whose time is in seconds by convention.
     """
 
     source: str
@@ -76,14 +76,14 @@ class Table:
     of_arrays: bool = False
 
     def label_of(self, column: Column) -> str:
-        """The column's label, with its number if another has the same. A fit tells them by it."""
+        """Return a label that is unique in the table, with the column's number if needed."""
         if any(other.label == column.label for other in self.columns if other is not column):
             return f"column {column.number}: {column.label}"
         return column.label
 
 
 def some(lines: np.ndarray | list[int]) -> str:
-    """Line numbers for a message."""
+    """Word a list of line numbers for a message, showing only the first few."""
     shown = ", ".join(str(line) for line in lines[:6])
     more = f" and {len(lines) - 6:,} more" if len(lines) > 6 else ""
     return f"line{'s' if len(lines) > 1 else ''} {shown}{more}"

@@ -1,4 +1,4 @@
-"""A historian's tags, such as TIC101.PV, TIC101.OP and TIC101.SP, which make up a loop."""
+"""Groups a process historian's tags, such as TIC101.PV, TIC101.OP and TIC101.SP, into loops."""
 
 import re
 from collections import defaultdict
@@ -19,7 +19,10 @@ _TAG = re.compile(
 
 
 def loop_in(table: Table, reading: Reading) -> dict[str, Choices]:
-    """The columns of the loop that the user has named a part of, or of the only one that moves."""
+    """Return one tagged loop's column numbers by role, or nothing if the table has no such loop.
+
+    It is the loop of which the user has named a column, or else the only one whose drive moves.
+    """
     loops: dict[str, dict[str, Column]] = defaultdict(dict)
     for column in table.columns:
         if (tag := _TAG.fullmatch(bare(column.name).strip())) and np.isfinite(column.values).any():

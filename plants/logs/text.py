@@ -15,7 +15,7 @@ _MARKS = (
 
 
 def plain_text(data: bytes) -> str:
-    """With one kind of line break, and without the marks that editors and terminals leave."""
+    """Decode a file, unify its line breaks, and remove stray marks of editors and terminals."""
     text = decode(data).replace("\ufeff", "").replace("\x00", "").replace("\x1a", "")
     text = text.replace("\xa0", " ")  # As text that is copied from a web page has.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

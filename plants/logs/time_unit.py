@@ -1,4 +1,4 @@
-"""How many seconds one tick of a time column is."""
+"""Finds the unit of a log's time column."""
 
 import math
 import re
@@ -35,7 +35,10 @@ _USUAL_SECONDS = np.array([0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60, 120, 300,
 
 
 def decoded(table: Table, column: Column, given: str | float | None) -> Column:
-    """The column as a clock, if its digits are hours, minutes and seconds run together."""
+    """Convert a column of hhmmss or hhmm numbers to a clock, if the unit `given` says so.
+
+    A column that looks like one, with no unit given, is an error.
+    """
     if column.kind in ("clock", "date"):
         return column
     if factor := _RUN_TOGETHER.get(str(given).lower()):
@@ -66,7 +69,7 @@ def seconds_per_tick(
     notes: list[str],
     outputs: Sequence[Column] = (),
 ) -> float:
-    """The unit of a time column. `pace` is the usual number of ticks between rows.
+    """Return the seconds in one unit of a time column. `pace` is the usual ticks between rows.
 
     Seconds are assumed only where no other unit is likely, given what the `outputs` measure.
     """
@@ -141,7 +144,7 @@ def _like_a_larger_unit(column: Column, pace: float) -> bool:
 
 
 def _time_of_day(hhmmss: np.ndarray) -> np.ndarray:
-    """Seconds into the day. NaN where the digits are no time of day."""
+    """Convert hhmmss numbers to seconds since midnight, or to NaN where they are no time of day."""
     hours, minutes, seconds = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
     valid = (hours >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)
     return np.where(valid, 3600 * hours + 60 * minutes + seconds, np.nan)
@@ -177,7 +180,7 @@ def _given_unit(given: str | float) -> float:
 
 
 def _unit_by_wall_clock(table: Table, column: Column, pace: float) -> float | None:
-    """A terminal's own stamps show what a board's bare counter counts."""
+    """Find the seconds per tick of a board's counter, from a column of clock times beside it."""
     for wall in (c for c in table.columns if c.kind in ("clock", "date")):
         lag = max(len(wall.values) // 4, 1)
         elapsed = wall.values[lag:] - wall.values[:-lag]

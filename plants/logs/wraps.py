@@ -1,4 +1,4 @@
-"""Outputs that wrap round, as angles and counters do."""
+"""Detects and unwraps outputs that wrap round, as angles and counters do."""
 
 import math
 
@@ -13,7 +13,10 @@ _SPIKE_ROWS = 8
 
 
 def evident_span(output: np.ndarray) -> float | None:
-    """The span at which the output wraps, where that turns its jumps into ordinary motion."""
+    """Return the span at which the output wraps round, such as 360, or None if it does not.
+
+    A span is accepted if unwrapping by it turns the output's jumps into ordinary motion.
+    """
     values = output[np.isfinite(output)]
     if len(values) < 10:
         return None
@@ -31,7 +34,7 @@ def evident_span(output: np.ndarray) -> float | None:
 
 
 def unwrapped(output: np.ndarray, span: float) -> np.ndarray:
-    """The output made continuous, on the turn at which it starts. Spikes stay spikes."""
+    """Make a wrapping output continuous, from the turn on which it starts. Spikes add no turns."""
     known = np.isfinite(output)
     if not known.any():
         return output
@@ -49,7 +52,7 @@ def unwrapped(output: np.ndarray, span: float) -> np.ndarray:
 
 
 def matched(setpoint: np.ndarray, output: np.ndarray, span: float) -> np.ndarray:
-    """The setpoint on the same turns as the unwrapped output."""
+    """Shift the setpoint by whole turns, to lie on the same turns as the unwrapped output."""
     turns = np.round((held(output) - setpoint) / span)
     inside = _in_range(setpoint, span)
     if inside is None or not inside.all():  # It counts whole turns itself.
@@ -60,7 +63,10 @@ def matched(setpoint: np.ndarray, output: np.ndarray, span: float) -> np.ndarray
 
 
 def _misfit(values: np.ndarray, span: float) -> float:
-    """How far the steps across the seam are from those beside them; infinite if it is no seam."""
+    """Score a span by how much the steps at its wraps differ from the steps beside them.
+
+    The score is infinite if the output does not wrap at this span.
+    """
     inside = _in_range(values, span)
     if inside is None:
         return math.inf
@@ -81,14 +87,17 @@ def _misfit(values: np.ndarray, span: float) -> float:
 
 
 def _in_range(values: np.ndarray, span: float) -> np.ndarray | None:
-    """The values within the unsigned or the signed range. None if over a few lie outside."""
+    """Mark the values within the span's unsigned or signed range.
+
+    None if over a few lie outside.
+    """
     ranges = [np.abs(values - middle) <= span * (0.5 + _SLACK) for middle in (span / 2, 0)]
     inside = max(ranges, key=np.count_nonzero)
     return inside if inside.mean() > 0.95 else None
 
 
 def _spikes(values: np.ndarray, span: float) -> np.ndarray:
-    """Rows that leap off the path and back, which could otherwise add a turn."""
+    """Mark the rows that leap off the path and back, which unwrapping could take for a turn."""
     steps = _shortest(np.diff(values), span)
     noise = _noise(steps)
     leaps = np.flatnonzero(np.abs(steps) > min(noise, span / 8))

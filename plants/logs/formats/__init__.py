@@ -25,7 +25,10 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
 
 
 def unpacked(file: LogFile, reading: Reading) -> tuple[Table | list[Record], Reading]:
-    """With what is left to be done of the reading."""
+    """Read a file by its format, opening any archives or workbooks on the way.
+
+    Return its table or records, and the options less those that the containers have settled.
+    """
     for _ in range(_DEEPEST):
         if module := _format_of(file):
             found = module.read(file, reading)

@@ -37,14 +37,17 @@ _UNKNOWN = (
 
 
 class _Settings:
-    """What stands above the rows: the Explorer's header, or blackbox_decode's saved headers."""
+    """The firmware's settings above the rows, as the Explorer or blackbox_decode lists them."""
 
     def __init__(self, lines: list[str]) -> None:
         found = re.findall(r'(?m)^"?(\w[\w ]*)"?[,;\t]"?([^"\n]*)', "\n".join(lines))
         self._texts = {key(name): text for name, text in found}
 
     def numbers(self, *names: str) -> list[float]:
-        """Under any of a setting's names. The Explorer leaves one that it lacks empty."""
+        """Return a setting's numbers, under any of its names.
+
+        The Explorer leaves a missing one empty.
+        """
         texts = " ".join(self._texts.get(key(name), "") for name in names)
         return [float(number) for number in re.findall(r"(?<![\w-])\d{1,6}(?!\w)", texts)]
 
@@ -57,7 +60,10 @@ def recognises(file: LogFile) -> bool:
 
 
 def read(file: LogFile, reading: Reading) -> Table:
-    """One axis in flight. If the user names other columns, the file is a table like any other."""
+    """Read one axis's rate loop during the flight.
+
+    If the user names other columns, the file is read as a plain table.
+    """
     lines = file.lines()
     first = next(index for index, line in enumerate(lines) if _is_header(line))
     stated = _Settings(lines[:first])
@@ -122,12 +128,12 @@ def _has_fields(text: str) -> bool:
 
 
 def _is_header(line: str) -> bool:
-    """Saved headers list the same names, in one cell of a line that starts "Field I name"."""
+    """Return whether a line is the table's header, and not the similar "Field I name" list."""
     return _has_fields(line) and not line.startswith("Field ")
 
 
 def _counts_per_unit(source: str, stated: _Settings, columns: dict[str, Column], axis: int) -> int:
-    """blackbox_high_resolution logs the gyro, the setpoint and the sticks in tenths."""
+    """Return 10 if blackbox_high_resolution logged the rates and sticks in tenths, else 1."""
     if (is_high := stated.number("blackbox_high_resolution")) is not None:
         return 10 if is_high else 1
     if throttle := columns.get("rccommand3"):
@@ -152,7 +158,10 @@ def _pid_sum_limit(stated: _Settings, part: str) -> float:
 def _flight(
     source: str, time: np.ndarray, throttle: np.ndarray | None, whole: np.ndarray
 ) -> np.ndarray:
-    """The rows from take-off to landing. On the ground, the craft does not answer its motors."""
+    """Return the rows from take-off to landing.
+
+    On the ground, the craft does not respond to its motors.
+    """
     up = np.flatnonzero(whole & (throttle is None or throttle > _FLYING))
     margin = 0.0 if throttle is None else _MARGIN_S
     # A dive is part of the flight, but a long idle is a landing.
@@ -176,7 +185,10 @@ def _machine(
     part: str,
     stated: _Settings,
 ) -> tuple[Machine, list[str]]:
-    """The law as it flew, with a note if the log does not state its gains."""
+    """Describe the controller that flew, from the stated settings or else from the logged terms.
+
+    The notes say if its gains were inferred, or are unknown.
+    """
     step = float(f"{np.median(np.diff(time)):.2g}")
     is_yaw = part == "yaw"
     p = None if aim is None else flight_terms.proportional(aim - rate, terms["P"], step, is_yaw)
@@ -205,7 +217,10 @@ def _machine(
 
 
 def _yaw_lowpass_hz(stated: _Settings, flown: flight_terms.Filtered | None) -> float:
-    """As stated, else as the P term shows, else the firmware's default. It is 0 for no filter."""
+    """Return the cutoff of yaw's P-term filter, or 0 for none.
+
+    It is as stated, else as the P term shows, else the firmware's default.
+    """
     if (cutoff := stated.number("yaw_lowpass_hz", "yaw_lpf_hz")) is not None:
         return cutoff
     return float(next(iter(flown.cutoffs_hz), 0)) if flown else 100.0

@@ -52,6 +52,7 @@ def read(file: LogFile, reading: Reading) -> Table:
 
 
 def _why_not_current(text: str, gains: set[tuple[float, ...]]) -> str | None:
+    """Say why the logged gains cannot be taken as those in use, or return None if they can."""
     if len(gains) > 1:
         return "It has several sets. Give this loop's with --current."
     if _DEADBAND.search(text) or _AVERAGING.search(text):

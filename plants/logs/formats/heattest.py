@@ -56,7 +56,7 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
 
 
 def _klipper(file: LogFile) -> Record:
-    """The times at which the relay switched, then the temperatures."""
+    """Read Klipper's heattest.txt, which lists the relay's switches and then the temperatures."""
     switched, drives = _ordered(np.array(_SWITCH.findall(file.text), float))
     matches = enumerate(map(_READING.fullmatch, file.lines()), 1)
     rows = [(float(found[1]), float(found[2]), number) for number, found in matches if found]
@@ -83,12 +83,12 @@ def _klipper(file: LogFile) -> Record:
 
 
 def _is_kalicos(file: LogFile) -> bool:
-    """Anyone's log may have its four columns, but none has the table of peaks below them."""
+    """Recognise Kalico's heattest.csv, by its four columns and the table of peaks below them."""
     return bool(header_in(file, _KALICO_FIELDS) and _KALICO_PEAKS.search(file.text))
 
 
 def _kalico(file: LogFile, reading: Reading) -> Record:
-    """A row for each reading, with the drive that is in force from then. Then the relay's peaks."""
+    """Read Kalico's heattest.csv: a row for each reading, then the relay test's peaks."""
     lines = file.lines()
     end = next(index for index, line in enumerate(lines) if _KALICO_PEAKS.search(line))
     rows = _named_columns(lines[:end], [*_KALICO_FIELDS], file.source, reading)
@@ -113,7 +113,7 @@ def _kalico(file: LogFile, reading: Reading) -> Record:
 
 
 def _named_columns(lines: list[str], names: list[str], source: str, reading: Reading) -> np.ndarray:
-    """The rows that have all of these, each followed by its line's number."""
+    """Return the named columns, and a last one of line numbers, for the rows that have them all."""
     table = read_table(lines, source, reading.decimal)
     columns = {key(column.name): column.values for column in table.columns}
     if lacking := [name for name in names if name not in columns]:
@@ -123,7 +123,7 @@ def _named_columns(lines: list[str], names: list[str], source: str, reading: Rea
 
 
 def _kalicos_gains(cycles: np.ndarray) -> tuple[float, float, float] | None:
-    """Ziegler and Nichols's, from the last cycles and their power, as Kalico takes them."""
+    """Compute Ziegler–Nichols gains from the relay test's last cycles, as Kalico does."""
     if len(cycles) <= _KALICO_CYCLES:
         return None
     lows, high_times, highs, powers, _ = cycles[-_KALICO_CYCLES - 1 :].T
@@ -147,12 +147,16 @@ def _evident_part(hottest: float) -> str | None:
 
 
 def _ordered(rows: np.ndarray) -> np.ndarray:
-    """The columns, with each time once."""
+    """Sort rows by time, drop repeated times, and return the columns."""
     return rows[np.unique(rows[:, 0], return_index=True)[1]].T
 
 
 def _target(decided: np.ndarray, read_at: np.ndarray, temperatures: np.ndarray) -> float | None:
-    """The heater first goes off at the reading that reaches the target, which lies just below."""
+    """Infer the calibration's target temperature from the times at which the heater went off.
+
+    It goes off at the first reading that reaches the target, so the target lies just below that
+    reading.
+    """
     decided = decided[decided <= read_at[-1]]
     if not len(decided):
         return None

@@ -47,7 +47,7 @@ def read(file: LogFile, reading: Reading) -> Table:
 
 
 def _without_statistics(series: Series) -> Series:
-    """Where the states have been purged, the download begins with a mean for each hour."""
+    """Drop the hourly means with which a download begins if its older states were purged."""
     hourly = np.argmin(np.append(series.time % 3600 == 0, True))
     if hourly < 3 or len(series.time) - hourly < 10:
         return series

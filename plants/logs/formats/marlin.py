@@ -55,7 +55,10 @@ class _Gains(NamedTuple):
 
 
 class _Session:
-    """What the lines so far have shown. A heater's rows are kept as one flat list."""
+    """Collects a log's temperature reports, gains and settings, line by line.
+
+    Each heater's rows are kept as one flat list.
+    """
 
     def __init__(self, sample_time: float | None) -> None:
         self.rows: dict[str, list[float]] = defaultdict(list)
@@ -99,11 +102,11 @@ class _Session:
                 history.append(_Gains(number, part, known | terms))
 
     def _kept_by(self, code: str) -> tuple[list[_Gains], set[str]]:
-        """What a command has set so far, and the words that set it."""
+        """Return the history of what this M-code sets, and the letters of its parameters."""
         return (self.models, set(_MPC_WORDS)) if code == "306" else (self.gains, set("PID"))
 
     def _refused(self, number: int, code: str, words: dict[str, float]) -> None:
-        """The build lacks the command, or takes none in lower case. So it had no effect."""
+        """Undo a command that Marlin answered with "Unknown command", and so did not carry out."""
         history, keys = self._kept_by(code)
         if code == "155":
             self.interval = None
@@ -169,7 +172,10 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
 
 
 def _machine(session: _Session, run: printer.Reports, law: Law) -> Machine:
-    """A hot end is under MPC where the log shows its M306 settings, and no M301."""
+    """Describe the heater's controller.
+
+    It is MPC if the log shows M306 settings and no PID gains.
+    """
     gains, limits = _gains(session, run), (0.0, upper_limit(run))
     model = next(_in_force(session.models, run), None)
     if model and not any(_in_force(session.gains, run)):
@@ -197,7 +203,7 @@ def _stamps(lines: list[str]) -> list[float | None]:
 
 
 def _words(text: str) -> dict[str, float]:
-    """G-code needs no spaces between its words, and a host or the build may take lower case."""
+    """Parse a G-code command's parameters by letter, in either case and with or without spaces."""
     return {key: float(value) for key, value in _WORD.findall(text.upper())}
 
 
@@ -217,7 +223,7 @@ def _reports(part: str, rows: list[float]) -> printer.Reports:
 
 
 def _in_force(history: list[_Gains], run: printer.Reports) -> Iterator[dict[str, float]]:
-    """The heater's settings as the run began, then the earlier ones, then the later ones."""
+    """Yield the heater's settings as the run began, then the earlier ones, then the later ones."""
     began = run.lines[run.first_on]
     before = [each for each in reversed(history) if each.line <= began]
     after = [each for each in history if each.line > began]
@@ -225,7 +231,7 @@ def _in_force(history: list[_Gains], run: printer.Reports) -> Iterator[dict[str,
 
 
 def _gains(session: _Session, run: printer.Reports) -> tuple[float, float, float] | None:
-    """Those in force as the run began, else the first seen after that, else M303's result."""
+    """Return the PID gains in force as the run began, else the next seen, else M303's."""
     results = [each for each in session.results if each.line <= run.lines[-1]]
     tuned = [each.terms for each in reversed(results) if each.part == run.part]
     whole = (terms for terms in (*_in_force(session.gains, run), *tuned) if len(terms) == 3)

@@ -95,12 +95,15 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
 
 
 def _is_old(rows: np.ndarray, kind: str) -> bool:
-    """Whether frc-characterization wrote these. Its rows of nine, from 2019, name no `kind`."""
+    """Return whether frc-characterization wrote these rows.
+
+    Its nine-column files name no `kind`.
+    """
     return rows.shape[1] not in _SYSID or (rows.shape[1] == 9 and not kind)
 
 
 def _motors(rows: np.ndarray, kind: str) -> dict[str, _Motor]:
-    """By side. In 2021 a single motor was logged as both sides of a drivetrain."""
+    """Return each motor's columns, by side. In 2021 a lone motor was logged as both sides."""
     if not _is_old(rows, kind):
         return _SYSID_GYRO if "Angular" in kind and rows.shape[1] == 9 else _SYSID[rows.shape[1]]
     sides = _OLD[rows.shape[1]]
@@ -119,7 +122,7 @@ def _turns_on_the_spot(rows: np.ndarray) -> bool:
 
 
 def _spins(kind: str, unit: str, scale: float, runs: dict[str, np.ndarray]) -> bool:
-    """Further than any turret would turn, even by the count of its motor."""
+    """Return whether the mechanism is a flywheel: it turns further than a turret's motor."""
     travel = max((np.ptp(rows[:, 2]) for rows in runs.values() if rows.shape[1] == 4), default=0)
     return kind == "Simple" and bool(scale * travel > _MOST_TURNS * _TURN.get(unit, math.inf))
 

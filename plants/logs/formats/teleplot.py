@@ -59,7 +59,10 @@ def _exported(file: LogFile, reading: Reading) -> list[Series]:
 
 
 def _printed(file: LogFile) -> list[Series]:
-    """A value with no time of its own has that of the line before."""
+    """Parse Teleplot's serial lines into signals.
+
+    A value with no time takes that of the line before.
+    """
     rows, units, now = defaultdict(list), {}, np.nan
     lines = file.lines()
     drop_cut_line(lines)

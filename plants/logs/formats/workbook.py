@@ -81,7 +81,7 @@ def _too_wide(file: LogFile) -> LogError:
 
 
 def _xlsx_cells(xml: bytes) -> int:
-    """The library keeps every cell of the rectangle from A1 to the last one that is filled."""
+    """Count the cells from A1 to a sheet's last filled one, as the library allocates them all."""
     found = _CELL.findall(xml)
     letters = max((each.upper() for each, _ in found), key=lambda s: (len(s), s), default=b"")
     rows = max((int(number[:12]) for _, number in found), default=0)
@@ -89,7 +89,10 @@ def _xlsx_cells(xml: bytes) -> int:
 
 
 def _ods_cells(xml: bytes) -> int:
-    """Likewise, summed over the sheets. Rows and cells may each stand for many."""
+    """Count the cells that the library would allocate for all sheets.
+
+    One stored row or cell may stand for many.
+    """
     total = row = column = height = width = 0
     for kind, attributes in _ELEMENT.findall(xml):
         count = int(repeated[1][:12]) if (repeated := _REPEATED.search(attributes)) else 1

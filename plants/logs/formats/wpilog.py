@@ -100,7 +100,10 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
 
 
 def _entries(file: LogFile) -> tuple[dict[_Entry, list[Any]], list[str]]:
-    """Each entry's time, value and record number, in one flat list. With a note if cut short."""
+    """Parse the file into a flat list of time, value and record number for each entry.
+
+    The notes say if the file is cut short.
+    """
     data = file.data
     if len(data) < 12 or data[7] != 1:
         raise LogError(f"{file.source} is a WPILOG file, but is cut short or not of version 1.")
@@ -140,7 +143,10 @@ def _started(payload: bytes) -> _Entry:
 
 
 def _spans(rows: list[Any]) -> list[_Span]:
-    """A test lasts until the state changes, or until it stops being logged in each cycle."""
+    """Find each SysId test's start and end, from the logged state of its routine.
+
+    A test lasts until the state changes, or until the state stops being logged in each cycle.
+    """
     states = sorted(zip(rows[::3], rows[1::3], strict=True), key=lambda pair: pair[0])
     spans: list[_Span] = []
     for (time, state), (until, following) in zip(
@@ -156,7 +162,10 @@ def _spans(rows: list[Any]) -> list[_Span]:
 
 
 def _during(series: Series, span: _Span) -> Series:
-    """From just before the test. An encoder that was still may not have been logged by then."""
+    """Cut an encoder's signal to one test, starting just before it.
+
+    A still encoder may not have been logged at the start, so its earlier value is then added.
+    """
     part, (before,) = (
         series.between(span.start - _LEAD_S, span.end),
         series.at(np.array([span.start])),
@@ -172,7 +181,7 @@ def _during(series: Series, span: _Span) -> Series:
 def _motors(
     source: str, series: list[Series], spans: list[_Span], reading: Reading, notes: list[str]
 ) -> tuple[list[tuple[Series, Series]], bool]:
-    """The voltage and the encoder of each motor to fit, and whether the encoder gives a speed."""
+    """Find the voltage and encoder of each motor, and whether the encoder gives a speed."""
     reading.refuse_columns(source, "", but="input output")
     asked = str(reading.output).lower().strip("(',)[]")
     by_speed = reading.measures == "speed" or bool(re.search(_SPEED, " ".join(words(asked))))
@@ -204,7 +213,7 @@ def _moves(series: Series, spans: list[_Span]) -> bool:
 
 
 def _follows(series: Series, spans: list[_Span]) -> bool:
-    """A motor's voltage takes one sign in the forward tests, and the other in reverse."""
+    """Return whether a signal has one sign in forward tests and the other in reverse."""
     signs = []
     for span in spans:
         end = min(span.end, max(series.time[-1], span.start))
@@ -214,6 +223,8 @@ def _follows(series: Series, spans: list[_Span]) -> bool:
 
 
 def _likest(one: Series, others: list[Series]) -> Series:
+    """Return the signal likeliest to belong to the same motor as `one`, by its folder and name."""
+
     def owner(series: Series) -> str:
         return re.sub(rf"({_VOLTAGE}|{_POSITION}|{_SPEED})\w*", "", " ".join(words(series.name)))
 
