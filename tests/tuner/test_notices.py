@@ -95,6 +95,7 @@ def test_only_fuzzy_controls_own_files_branch_on_it():
         for path, tree in sources()
         for node in ast.walk(tree)
         if "fuzzy" not in path.as_posix()
+        and path.name != "migration.py"  # It knows old files.
         and (test := getattr(node, "test", node if isinstance(node, ast.BoolOp) else None))
         and re.search(r"fuzzy|\.rules\b", re.sub(r"'.*?'", "", ast.unparse(test)), re.I)
     ]
