@@ -5,7 +5,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from functools import lru_cache
 
 from plants.errors import LogError
 
@@ -24,6 +26,7 @@ _TYPESET = str.maketrans("−–", "--")
 _CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
 _TIME_OF_DAY = re.compile(_CLOCK)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE_ORDERS = "%d %m %y", "%m %d %y", "%y %m %d"
 _DATE = re.compile(
     rf"(\d{{1,4}})([-/.]| (?=[A-Za-z]))(\d\d?|(?i:{'|'.join(_MONTHS)})[a-z]*)\2(\d{{1,4}})"
     rf"(?:(?:T|_|,? +){_CLOCK} ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?)?"
@@ -31,7 +34,7 @@ _DATE = re.compile(
 
 
 def kind(cell: str) -> str:
-    """One of "missing", "number", "clock", "date" and "text"."""
+    """Classify a cell as "missing", "number", "clock", "date" or "text"."""
     cell = _tidy(cell)
     if _MISSING.fullmatch(cell):
         return "missing"
@@ -44,7 +47,7 @@ def kind(cell: str) -> str:
 
 
 def unit(cells: Sequence[str]) -> str:
-    """The unit that most cells carry, as in 21.5°C."""
+    """Return the unit that most cells carry, such as the °C of 21.5°C. Mixed units are an error."""
     found = Counter(match[2] or "" for match in _numbers(cells))
     if len(units := [name for name, count in found.items() if name and count > 1]) > 1:
         raise LogError(f"A column mixes the units {' and '.join(units)}. Save it in one unit.")
@@ -52,7 +55,7 @@ def unit(cells: Sequence[str]) -> str:
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:
-    """The mark that these numbers prove to be decimal. 1,234 alone proves nothing."""
+    """Return the decimal mark that these numbers show, or None if they are all like 1,234."""
     votes: Counter[str] = Counter()
     for match in _numbers(cells):
         marks = re.findall("[.,]", match[1])
@@ -64,11 +67,15 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
 
 
 def brackets_negatives(cells: Sequence[str]) -> bool:
-    """As a spreadsheet's accounting format does. Brackets round every number are only layout."""
+    """Return whether brackets mark negative numbers, as in a spreadsheet's accounting format.
+
+    Brackets round every number are taken as mere layout.
+    """
     return {bool(_BRACKETED.fullmatch(c)) for c in cells if kind(c) == "number"} == {True, False}
 
 
 def number_parser(mark: str, accounting: bool = False) -> Parser:
+    """Return a parser for numbers with this decimal mark. With `accounting`, (5) means -5."""
     grouping = "," if mark == "." else "."
     misplaced = re.compile(rf"(^[-+]?0?|\d{{4}})[{grouping}]|[{grouping}](?!\d{{3}}(\D|$))")
     plain = str.maketrans(mark, ".", f" '’{grouping}")
@@ -89,15 +96,16 @@ def number_parser(mark: str, accounting: bool = False) -> Parser:
 
 
 def parse_clock(cell: str) -> float:
-    """Seconds into the day. With two fields and a fraction, as in 59:07.5, they are minutes."""
+    """Convert a time of day to seconds since midnight, or NaN. 59:07.5 is minutes and seconds."""
     match = _TIME_OF_DAY.fullmatch(_tidy(cell))
     return _seconds(*match.groups()) if match else math.nan
 
 
 def date_parser(cells: Sequence[str]) -> Parser:
-    """Seconds since 1970. Year, month and day are read in the order that makes the log shortest.
+    """Return a parser from dates like these, with any time of day, to seconds since 1970.
 
-    In any other order, each midnight would be a jump of a month or a year.
+    Year, month and day are read in the order that makes the log shortest. In any other order,
+    each midnight would be a jump of a month or a year.
     """
 
     def parser(order: str) -> Parser:
@@ -106,21 +114,9 @@ def date_parser(cells: Sequence[str]) -> Parser:
             if not match:
                 return math.nan
             first, _, second, third, *clock, sign, hours, minutes = match.groups()
-            if len(first) == 4 or (order == "ymd" and len(third) <= 2):
-                year, month, day = first, second, third
-            elif order == "mdy" and not second.isalpha():
-                month, day, year = first, second, third
-            else:
-                day, month, year = first, second, third
-            number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
-            try:
-                midnight = datetime(
-                    int(year) + 2000 * (len(year) < 3), number, int(day), tzinfo=UTC
-                )
-            except ValueError:
-                return math.nan
+            midnight = _midnight(first, second, third, order)
             zone = int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0)) if sign else 0
-            return midnight.timestamp() + (_seconds(*clock) if clock[0] else 0) - zone
+            return midnight + (_seconds(*clock) if clock[0] else 0) - zone
 
         return parse
 
@@ -128,11 +124,11 @@ def date_parser(cells: Sequence[str]) -> Parser:
         stamps = [stamp for stamp in map(parse, cells) if not math.isnan(stamp)]
         return -len(stamps), max(stamps, default=0) - min(stamps, default=0)
 
-    return min(map(parser, ("dmy", "mdy", "ymd")), key=implausibility)
+    return min(map(parser, _DATE_ORDERS), key=implausibility)
 
 
 def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) -> str:
-    """A column's decimal mark: from the user, its own numbers, or the rest of the file."""
+    """Choose a column's decimal mark: the user's, else its numbers', else the whole file's."""
     if mark := given or decimal_mark(cells) or elsewhere:
         return mark
     numbers = [match[1] for match in _numbers(cells)]
@@ -147,8 +143,23 @@ def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) 
 
 
 def has_two_fields(cells: Sequence[str]) -> bool:
-    """12:30 may be hours and minutes, or minutes and seconds."""
+    """Return whether most cells are like 12:30, which may be either hh:mm or mm:ss."""
     return 2 * sum(bool(re.fullmatch(r"\d+:\d\d", _tidy(cell))) for cell in cells) > len(cells)
+
+
+@lru_cache
+def _midnight(first: str, second: str, third: str, order: str) -> float:
+    """Return the start of a day in seconds since 1970, or NaN if it is no date in this order.
+
+    A date that begins with a four-digit year is read as ISO 8601, whatever the order.
+    """
+    if second.isalpha():  # strptime's %b would take the names of the user's locale instead.
+        second = str(_MONTHS.index(second[:3].lower()) + 1)
+    for form in ("%Y %m %d", order, order.replace("%y", "%Y")):
+        with suppress(ValueError):
+            day = datetime.strptime(f"{first:0>2} {second} {third:0>2}", form)
+            return day.replace(tzinfo=UTC).timestamp()
+    return math.nan
 
 
 def _seconds(first: str, second: str, third: str | None, fraction: str | None, half: str) -> float:

@@ -1,4 +1,4 @@
-"""A time column to seconds that never run backwards."""
+"""Converts a log's time column to seconds that never run backwards."""
 
 import math
 from typing import NamedTuple
@@ -10,19 +10,20 @@ from plants.logs.setbacks import setbacks
 from plants.logs.table import TWO_FIELDS, Column, Table, some
 from plants.logs.time_unit import decoded, seconds_per_tick
 
+_DAY_S = 86400
 _COUNTER_SPANS = (2**16, 2**24, 2**30, 2**31, 2**32, 2**32 / 1e3, 2**32 / 1e6)
-_CLOCK_SPANS = (3600, 43200, 86400, 60 * 3600)
+_CLOCK_SPANS = (3600, _DAY_S // 2, _DAY_S, 60 * 3600)
 
 
 class Timeline(NamedTuple):
-    """The table's `rows` to use, in order, and their `seconds` from the first."""
+    """A table's usable `rows`, as indices in order of time, and their `seconds` from the first."""
 
     rows: np.ndarray
     seconds: np.ndarray
     notes: list[str]
 
     def step(self) -> float:
-        """The usual time between rows, as the roundest number that their jitter allows."""
+        """Return the sample period, as the roundest number that the rows' jitter allows."""
         steps = np.diff(self.seconds)
         middle = np.quantile(steps[steps > 0], 0.5, method="lower")
         usual = steps[np.abs(steps / middle - 1) < 0.6]
@@ -34,7 +35,11 @@ class Timeline(NamedTuple):
 def timeline(
     table: Table, column: Column, outputs: list[Column], unit: str | float | None, run: int | None
 ) -> Timeline:
-    """The `outputs` show whether the experiment runs on where the clock jumps back."""
+    """Order a table's rows by time, undoing counter overflows and changes of the clock.
+
+    Where the clock jumps back, the `outputs` show whether the experiment ran on or started again.
+    `run` chooses among restarts, counting from 1.
+    """
     notes: list[str] = []
     column = decoded(table, column, unit)
     rows = np.flatnonzero(np.isfinite(column.values))
@@ -53,7 +58,7 @@ def timeline(
     for index in np.flatnonzero(changes < -20 * pace)[:1000]:
         if span := next((s for s in spans if 0 <= changes[index] + s <= 20 * pace), None):
             ticks[index + 1 :] += span
-            if span != 86400:  # Midnight is no news.
+            if span != _DAY_S:  # Midnight is no news.
                 notes.append(f"The clock wraps round at line {table.lines[rows[index + 1]]}.")
     if column.kind in ("clock", "date") and pace < 300 and column.unit != TWO_FIELDS:
         changes = np.diff(ticks)
@@ -87,6 +92,14 @@ def timeline(
     return Timeline(rows, ticks * scale, notes)
 
 
+def midnights(clock: np.ndarray) -> np.ndarray:
+    """Return the seconds to add to each time of day for the midnights that came before it.
+
+    The times are in the order of their lines. A step back of over half a day is a midnight.
+    """
+    return _DAY_S * np.cumsum(np.diff(clock, prepend=clock[:1]) < -_DAY_S / 2)
+
+
 def _main_run(
     table: Table,
     lines: np.ndarray,
@@ -95,7 +108,7 @@ def _main_run(
     run: int | None,
     notes: list[str],
 ) -> np.ndarray:
-    """The rows of one unbroken run. A board that restarts begins another."""
+    """Return the rows of the chosen or the longest run. Each restart of the clock begins a run."""
     before, here, after = ticks[:-2], ticks[1:-1], ticks[2:]
     astray = (after >= before) & ((here < before - 3 * pace) | (here > after + 3 * pace))
     garbled = np.flatnonzero(astray) + 1
@@ -119,7 +132,7 @@ def _main_run(
 
 
 def _spread(ticks: np.ndarray) -> np.ndarray:
-    """Times for rows that a coarse clock has stamped in bunches."""
+    """Space out evenly the rows to which a coarse clock has given the same time stamp."""
     stamps, firsts = np.unique(ticks, return_index=True)
     # The first bunch may have begun before the log did.
     stamps, firsts = (stamps[1:], firsts[1:]) if len(stamps) > 2 else (stamps, firsts)

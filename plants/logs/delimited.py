@@ -1,6 +1,6 @@
-"""A text file to a table."""
+"""Parses delimited text, such as CSV or a serial capture, into a table."""
 
-import re
+import string
 from collections import Counter
 from collections.abc import Sequence
 from statistics import median_low
@@ -12,11 +12,13 @@ from plants.errors import LogError
 from plants.logs import cells, monitor
 from plants.logs.layout import MAX_COLUMNS, Layout, find_layout, split, too_wide
 from plants.logs.table import TWO_FIELDS, Column, Table, some
+from plants.logs.text import drop_cut_line
 
 _CHUNK_CELLS = 500_000  # Split at a time, which bounds memory.
 _SAMPLED_CELLS, _LEAST_SAMPLED_LINES = 20_000, 30  # Wide lines show their form in fewer.
 _SPARE_CELLS = 1_000_000  # That short rows may leave empty, beyond one for each character.
 _LONGEST_LINE = 1000 * MAX_COLUMNS
+_LINES_OF_ONE_FORM = 30  # So many lines that end in as many digits show a fixed format.
 _MARKS = {"comma": ",", "point": ".", None: None}
 
 
@@ -41,12 +43,15 @@ class _Reader(NamedTuple):
 
 
 def read_table(lines: list[str], source: str, decimal: str | None = None) -> Table:
-    """`decimal` is "point" or "comma", for the rare file that does not show which."""
+    """Parse lines of text into a table, finding the delimiter, header and number format.
+
+    `decimal` is "point" or "comma", for the rare file that does not show which.
+    """
     decimal = _MARKS[decimal]
     if max(map(len, lines)) > _LONGEST_LINE:
         raise too_wide(source)
     stamps = monitor.split_stamps(lines, _sample(lines, 200))
-    cut = _drop_cut_line(lines)
+    cut = drop_cut_line(lines, _last_digits, _LINES_OF_ONE_FORM)
     pair_names = monitor.tabulate_pairs(lines, _sample(lines, 200), source)
     layout = find_layout(_sample(lines, 200), source)
     first = layout.first_row(lines)
@@ -90,13 +95,16 @@ def read_table(lines: list[str], source: str, decimal: str | None = None) -> Tab
 
 
 def column_of(texts: list[str], decimal: str | None, number: int = 0, name: str = "") -> Column:
-    """From cells that are already split."""
+    """Parse the texts of one column's cells into a column of numbers or times."""
     (reader,) = _readers([_sample(texts, 1000)], _MARKS[decimal])
     return Column(number, name, reader.read(texts), reader.unit, reader.kind)
 
 
 def _sample(lines: list[str], count: int) -> list[str]:
-    """Lines from all over the file, in short runs, since rows may alternate in kind."""
+    """Pick about `count` lines from all over the file, in short runs.
+
+    Rows may alternate in kind, so evenly spaced lines could miss one kind.
+    """
     spread = lines[:: len(lines) // 20 + 1]
     separators = median_low([max(map(line.count, ",;\t| ")) for line in spread] or [0])
     count = min(count, max(_SAMPLED_CELLS // (separators + 1), _LEAST_SAMPLED_LINES))
@@ -105,18 +113,9 @@ def _sample(lines: list[str], count: int) -> list[str]:
     return [line for line in picked if line.strip(" \t,;")]
 
 
-def _drop_cut_line(lines: list[str]) -> bool:
-    """A last line without a line break may have lost digits: it has fewer than those before it."""
-
-    def digits(line: str) -> int:
-        ending = re.search(r"\d*$", line[-40:])
-        return len(ending[0]) if ending else 0
-
-    before = {digits(line) for line in lines[-31:-1] if line}
-    cut = bool(lines[-1]) and len(before) == 1 and digits(lines[-1]) < min(before)
-    if cut:
-        lines[-1] = ""
-    return cut
+def _last_digits(line: str) -> int:
+    """Count the digits in which a line ends."""
+    return len(line) - len(line.rstrip(string.digits))
 
 
 def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
@@ -129,7 +128,8 @@ def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
         kind = max(("number", "clock", "date"), key=lambda name: kinds[name])
         if kind != "number":
             parse = cells.date_parser(texts) if kind == "date" else cells.parse_clock
-            readers.append(_Reader(kind, TWO_FIELDS * cells.has_two_fields(texts), ".", parse))
+            unit = TWO_FIELDS if cells.has_two_fields(texts) else ""
+            readers.append(_Reader(kind, unit, ".", parse))
             continue
         mark = cells.choose_mark(texts, elsewhere, decimal)
         readers.append(
@@ -141,7 +141,10 @@ def _readers(columns: list[list[str]], decimal: str | None) -> list[_Reader]:
 def _read_rows(
     lines: list[str], first: int, layout: Layout, readers: list[_Reader]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The values, a row per column, and the line that each sample came from."""
+    """Parse the data lines.
+
+    Return an array with a row per column, and each sample's line number.
+    """
     blocks, numbers = [np.empty((len(readers), 0))], []
     chunk = _CHUNK_CELLS // len(readers)
     for start in range(first, len(lines), chunk):
@@ -159,7 +162,7 @@ def _read_rows(
 
 
 def _split_rows(lines: list[str], layout: Layout, width: int) -> tuple[list[str], list[int]]:
-    """The cells of all rows in one list, and which of the lines are rows."""
+    """Split lines into one flat list of cells, and return it with the indices of the lines used."""
     texts, found = [], []
     for index, line in enumerate(lines):
         row = split(line.partition(" #")[0], layout.delimiter)

@@ -1,4 +1,4 @@
-"""Tables with a row for each value: which signal, when, and what."""
+"""Reads tables in long format, where each row holds one signal's name, a time and a value."""
 
 import re
 from collections import defaultdict
@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plants.errors import LogError
+from plants.logs.clock import midnights
 from plants.logs.delimited import column_of
-from plants.logs.events import MAX_SERIES, Series, past_midnight, too_many_series
+from plants.logs.events import MAX_SERIES, Series, too_many_series
 from plants.logs.file import LogFile
 from plants.logs.layout import split
 from plants.logs.names import bare, words
 from plants.logs.reading import Reading
 from plants.logs.table import Table
+from plants.logs.text import drop_cut_line
 from plants.logs.time_unit import decoded, seconds_per_tick
 
 _MOST_LINES_ABOVE = 30
@@ -22,7 +24,10 @@ _MOST_LINES_ABOVE = 30
 
 @dataclass(frozen=True)
 class Header:
-    """`places` give the column of each field that was looked for, and `names` are all of them."""
+    """A long table's header: its line number, delimiter and column `names`.
+
+    `places` gives the column index of each field that was looked for.
+    """
 
     line: int
     delimiter: str
@@ -31,7 +36,10 @@ class Header:
 
 
 def header_in(file: LogFile, fields: dict[str, str]) -> Header | None:
-    """`fields` hold a pattern for each column that it must have: its words, run together."""
+    """Find a header line that has all these fields, or return None.
+
+    Each field's pattern must match a column's name, in lower case with its words run together.
+    """
     for number, line in enumerate(file.head.split("\n")[:_MOST_LINES_ABOVE], 1):
         for delimiter in (each for each in ",;\t|" if each in line):
             names = [name.strip() for name in split(line, delimiter)]
@@ -50,10 +58,9 @@ class Rows:
 
     def __init__(self, file: LogFile, header: Header, reading: Reading) -> None:
         lines, width = file.lines(), max(header.places.values()) + 1
+        drop_cut_line(lines, lambda line: _extent(split(line, header.delimiter)))
         rows = ((n, split(line, header.delimiter)) for n, line in enumerate(lines, 1))
         found = [(n, row) for n, row in rows if n > header.line and len(row) >= width]
-        if len(found) > 1 and lines[-1] and _is_cut(found[-1][1], found[-2][1]):
-            found.pop()
         if not found:
             raise LogError(f"{file.source} has a header, but no rows. Export a longer time.")
         self.header, self.decimal = header, reading.decimal
@@ -71,7 +78,7 @@ class Rows:
         return [row[place].strip() if place < len(row) else "" for row in self._rows]
 
     def series(self, texts: list[str], on_change: bool = False) -> Iterator[Series]:
-        """Of each signal that has a number among these cells."""
+        """Yield a series for each signal that has a number among `texts`, a cell for each row."""
         values = column_of(texts, self.decimal).values
         table = np.column_stack([self.seconds, values, self.lines])
         for name, own in self._rows_of.items():
@@ -94,9 +101,10 @@ class Rows:
         if column.kind == "clock":
             for rows in self._rows_of.values():
                 own = np.array(rows)[known[rows]]
-                column.values[own] = past_midnight(column.values[own])
+                column.values[own] += midnights(column.values[own])
         return column.values * scale
 
 
-def _is_cut(last: list[str], before: list[str]) -> bool:
-    return len(last) < len(before) or len(last[-1]) < len(before[-1])
+def _extent(row: list[str]) -> tuple[int, int]:
+    """Return a row's number of cells and the length of its last, by which a cut row shows."""
+    return len(row), len(row[-1])

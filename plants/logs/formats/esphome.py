@@ -12,11 +12,13 @@ from msgspec import structs
 
 from plants.errors import LogError
 from plants.logs import cells
-from plants.logs.events import Series, past_midnight
+from plants.logs.clock import midnights
+from plants.logs.events import Series
 from plants.logs.file import LogFile
 from plants.logs.heating import ACTIONS, heating_table
 from plants.logs.reading import Reading
 from plants.logs.table import Table
+from plants.logs.text import drop_cut_line
 
 _COLOUR = re.compile(r"(\x1b|\\033)\[[\d;]*m")
 _SIGNS = re.compile(r"\[[DCIVS]\]\s*\[(sensor|climate|switch|app|logger)(:\d+)?\]")
@@ -50,6 +52,7 @@ def read(file: LogFile, reading: Reading) -> Table:
 
 
 def _why_not_current(text: str, gains: set[tuple[float, ...]]) -> str | None:
+    """Say why the logged gains cannot be taken as those in use, or return None if they can."""
     if len(gains) > 1:
         return "It has several sets. Give this loop's with --current."
     if _DEADBAND.search(text) or _AVERAGING.search(text):
@@ -63,7 +66,9 @@ def _series(file: LogFile) -> list[Series]:
     heard: list[tuple[str, str, float, int]] = []
     units: dict[str, str] = {}
     climate = None
-    for number, line in enumerate(file.lines()[:-1], 1):  # The last may be cut short.
+    lines = file.lines()
+    drop_cut_line(lines)
+    for number, line in enumerate(lines, 1):
         if not (found := _LINE.search(_COLOUR.sub("", line[:500]))):
             continue
         stamp, tag, text = found.groups()
@@ -87,7 +92,8 @@ def _series(file: LogFile) -> list[Series]:
             "with the logger's level at DEBUG, and with `api:` in the device's configuration."
         )
     rows, parse = defaultdict(list), cells.number_parser(".")
-    times = past_midnight(np.array([clock for _, _, clock, _ in stamped]))
+    times = np.array([clock for _, _, clock, _ in stamped])
+    times += midnights(times)
     for (name, value, _, number), time in zip(stamped, times, strict=True):
         rows[name].append((time, parse(value), number))
     return [Series.of(name, own, units.get(name, "")) for name, own in rows.items()]

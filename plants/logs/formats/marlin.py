@@ -13,12 +13,15 @@ import numpy as np
 
 from plants.errors import LogError
 from plants.logs import cells, printer
+from plants.logs.behaviour import held
+from plants.logs.clock import midnights
 from plants.logs.file import LogFile
 from plants.logs.machine import Machine
 from plants.logs.marlin_signs import FULL, band_settings, upper_limit
 from plants.logs.marlin_version import Law, law_of
 from plants.logs.reading import Reading
 from plants.logs.record import Record
+from plants.logs.text import drop_cut_line
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _SIGNS = re.compile(
@@ -52,7 +55,10 @@ class _Gains(NamedTuple):
 
 
 class _Session:
-    """What the lines so far have shown. A heater's rows are kept as one flat list."""
+    """Collects a log's temperature reports, gains and settings, line by line.
+
+    Each heater's rows are kept as one flat list.
+    """
 
     def __init__(self, sample_time: float | None) -> None:
         self.rows: dict[str, list[float]] = defaultdict(list)
@@ -96,11 +102,11 @@ class _Session:
                 history.append(_Gains(number, part, known | terms))
 
     def _kept_by(self, code: str) -> tuple[list[_Gains], set[str]]:
-        """What a command has set so far, and the words that set it."""
+        """Return the history of what this M-code sets, and the letters of its parameters."""
         return (self.models, set(_MPC_WORDS)) if code == "306" else (self.gains, set("PID"))
 
     def _refused(self, number: int, code: str, words: dict[str, float]) -> None:
-        """The build lacks the command, or takes none in lower case. So it had no effect."""
+        """Undo a command that Marlin answered with "Unknown command", and so did not carry out."""
         history, keys = self._kept_by(code)
         if code == "155":
             self.interval = None
@@ -142,8 +148,7 @@ def recognises(file: LogFile) -> bool:
 
 def read(file: LogFile, reading: Reading) -> list[Record]:
     lines = file.lines()
-    if len(lines) > 1 and len(lines[-1]) < len(lines[-2]):
-        lines.pop()  # Cut short, perhaps within a number.
+    drop_cut_line(lines, len)
     session = _Session(reading.sample_time)
     for number, (line, stamp) in enumerate(zip(lines, _stamps(lines), strict=True), 1):
         session.hear(number, line, stamp)
@@ -167,7 +172,10 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
 
 
 def _machine(session: _Session, run: printer.Reports, law: Law) -> Machine:
-    """A hot end is under MPC where the log shows its M306 settings, and no M301."""
+    """Describe the heater's controller.
+
+    It is MPC if the log shows M306 settings and no PID gains.
+    """
     gains, limits = _gains(session, run), (0.0, upper_limit(run))
     model = next(_in_force(session.models, run), None)
     if model and not any(_in_force(session.gains, run)):
@@ -182,24 +190,20 @@ def _machine(session: _Session, run: printer.Reports, law: Law) -> Machine:
 
 
 def _stamps(lines: list[str]) -> list[float | None]:
-    """The seconds at which the host got each line, if it stamps them."""
-    found = list(map(_STAMP.match, lines))
-    dates = {match[1] for match in found if match and match[1]}
+    """Return the time in seconds at which the host received each line, or None if unstamped."""
+    found = {at: match for at, match in enumerate(map(_STAMP.match, lines)) if match}
+    clock = np.array([cells.parse_clock(match[2]) for match in found.values()])
     parse = cells.date_parser([])
-    days = {date: parse(date[:-1]) for date in dates}
-    stamps: list[float | None] = []
-    midnight = last = 0.0
-    for match in found:
-        if match:
-            clock = cells.parse_clock(match[2])
-            midnight = days.get(match[1], midnight + 86400 * (clock < last - 43200))
-            last = clock
-        stamps.append(midnight + last if match else None)
-    return stamps
+    days = np.array([parse(match[1][:-1]) if match[1] else math.nan for match in found.values()])
+    # A line with no date counts its midnights from the last line that has one.
+    passed = midnights(clock)
+    first_day = held(np.append(0.0, days - passed))[1:]
+    stamps = dict(zip(found, (first_day + passed + clock).tolist(), strict=True))
+    return [stamps.get(at) for at in range(len(lines))]
 
 
 def _words(text: str) -> dict[str, float]:
-    """G-code needs no spaces between its words, and a host or the build may take lower case."""
+    """Parse a G-code command's parameters by letter, in either case and with or without spaces."""
     return {key: float(value) for key, value in _WORD.findall(text.upper())}
 
 
@@ -219,7 +223,7 @@ def _reports(part: str, rows: list[float]) -> printer.Reports:
 
 
 def _in_force(history: list[_Gains], run: printer.Reports) -> Iterator[dict[str, float]]:
-    """The heater's settings as the run began, then the earlier ones, then the later ones."""
+    """Yield the heater's settings as the run began, then the earlier ones, then the later ones."""
     began = run.lines[run.first_on]
     before = [each for each in reversed(history) if each.line <= began]
     after = [each for each in history if each.line > began]
@@ -227,7 +231,7 @@ def _in_force(history: list[_Gains], run: printer.Reports) -> Iterator[dict[str,
 
 
 def _gains(session: _Session, run: printer.Reports) -> tuple[float, float, float] | None:
-    """Those in force as the run began, else the first seen after that, else M303's result."""
+    """Return the PID gains in force as the run began, else the next seen, else M303's."""
     results = [each for each in session.results if each.line <= run.lines[-1]]
     tuned = [each.terms for each in reversed(results) if each.part == run.part]
     whole = (terms for terms in (*_in_force(session.gains, run), *tuned) if len(terms) == 3)

@@ -17,7 +17,7 @@ from plants.logs import events, robot
 from plants.logs.events import MAX_SERIES, Series
 from plants.logs.file import WPILOG, LogFile
 from plants.logs.machine import Machine
-from plants.logs.names import words
+from plants.logs.names import POSITION_WORDS, SPEED_WORDS, words
 from plants.logs.reading import Reading
 from plants.logs.record import Record
 from plants.logs.table import Table
@@ -25,7 +25,7 @@ from plants.logs.table import Table
 _NUMBERS = {"double": "<d", "float": "<f", "int64": "<q", "int": "<q", "boolean": "<?"}
 _STATE = re.compile(r"k?(quasistatic|dynamic)[-_]?(forward|reverse)", re.IGNORECASE)
 _VOLTAGE, _NOT_MOTORS = r"\bvolt", r"\b(bus|supply|battery|analog|rail|brownout|system|power)"
-_POSITION, _SPEED = r"\b(pos|angle|height|distance|rotations)", r"\b(vel|speed|rpm)"
+_POSITION, _SPEED = rf"\b({POSITION_WORDS})", rf"\b({SPEED_WORDS})"
 _MOST_MOTORS, _LEAD_S = 4, 0.1
 _MOST_LISTED = 12
 _MOST_TESTS = 100  # A routine has four, and a team may repeat them a few times.
@@ -52,7 +52,7 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
     if sum(entry.type in _NUMBERS and bool(rows) for entry, rows in entries.items()) > MAX_SERIES:
         raise events.too_many_series(file.source)
     series = [
-        Series.of(entry.name, rows, f"({entry.metadata})" * entry.metadata.isalpha())
+        Series.of(entry.name, rows, f"({entry.metadata})" if entry.metadata.isalpha() else "")
         for entry, rows in entries.items()
         if entry.type in _NUMBERS and rows
     ]
@@ -63,8 +63,9 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
             moving = sorted((s for s in series if s.varies), key=lambda s: -len(s.changes))
             moving.sort(key=lambda s: not _has(s, f"{_POSITION}|{_SPEED}|{_VOLTAGE}"))
             names = [s.name for s in moving[:_MOST_LISTED]]
+            cut = ", and is cut short" if notes else ""
             raise LogError(
-                f"{file.source} holds no SysId test{', and is cut short' * bool(notes)}. Run a "
+                f"{file.source} holds no SysId test{cut}. Run a "
                 "SysIdRoutine, or name two entries with --input and --output. Those that move "
                 f"include: {', '.join(names) or 'none'}."
             )
@@ -99,7 +100,10 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
 
 
 def _entries(file: LogFile) -> tuple[dict[_Entry, list[Any]], list[str]]:
-    """Each entry's time, value and record number, in one flat list. With a note if cut short."""
+    """Parse the file into a flat list of time, value and record number for each entry.
+
+    The notes say if the file is cut short.
+    """
     data = file.data
     if len(data) < 12 or data[7] != 1:
         raise LogError(f"{file.source} is a WPILOG file, but is cut short or not of version 1.")
@@ -126,7 +130,7 @@ def _entries(file: LogFile) -> tuple[dict[_Entry, list[Any]], list[str]]:
             if key and (entry.type in _NUMBERS or entry.type == "string"):
                 form = _NUMBERS.get(entry.type)
                 active[key] = entries[entry], struct.Struct(form) if form else None
-    return entries, ["The file is cut short, and is read up to there."] * (at > len(data))
+    return entries, ["The file is cut short, and is read up to there."] if at > len(data) else []
 
 
 def _started(payload: bytes) -> _Entry:
@@ -139,7 +143,10 @@ def _started(payload: bytes) -> _Entry:
 
 
 def _spans(rows: list[Any]) -> list[_Span]:
-    """A test lasts until the state changes, or until it stops being logged in each cycle."""
+    """Find each SysId test's start and end, from the logged state of its routine.
+
+    A test lasts until the state changes, or until the state stops being logged in each cycle.
+    """
     states = sorted(zip(rows[::3], rows[1::3], strict=True), key=lambda pair: pair[0])
     spans: list[_Span] = []
     for (time, state), (until, following) in zip(
@@ -155,7 +162,10 @@ def _spans(rows: list[Any]) -> list[_Span]:
 
 
 def _during(series: Series, span: _Span) -> Series:
-    """From just before the test. An encoder that was still may not have been logged by then."""
+    """Cut an encoder's signal to one test, starting just before it.
+
+    A still encoder may not have been logged at the start, so its earlier value is then added.
+    """
     part, (before,) = (
         series.between(span.start - _LEAD_S, span.end),
         series.at(np.array([span.start])),
@@ -171,7 +181,7 @@ def _during(series: Series, span: _Span) -> Series:
 def _motors(
     source: str, series: list[Series], spans: list[_Span], reading: Reading, notes: list[str]
 ) -> tuple[list[tuple[Series, Series]], bool]:
-    """The voltage and the encoder of each motor to fit, and whether the encoder gives a speed."""
+    """Find the voltage and encoder of each motor, and whether the encoder gives a speed."""
     reading.refuse_columns(source, "", but="input output")
     asked = str(reading.output).lower().strip("(',)[]")
     by_speed = reading.measures == "speed" or bool(re.search(_SPEED, " ".join(words(asked))))
@@ -203,7 +213,7 @@ def _moves(series: Series, spans: list[_Span]) -> bool:
 
 
 def _follows(series: Series, spans: list[_Span]) -> bool:
-    """A motor's voltage takes one sign in the forward tests, and the other in reverse."""
+    """Return whether a signal has one sign in forward tests and the other in reverse."""
     signs = []
     for span in spans:
         end = min(span.end, max(series.time[-1], span.start))
@@ -213,6 +223,8 @@ def _follows(series: Series, spans: list[_Span]) -> bool:
 
 
 def _likest(one: Series, others: list[Series]) -> Series:
+    """Return the signal likeliest to belong to the same motor as `one`, by its folder and name."""
+
     def owner(series: Series) -> str:
         return re.sub(rf"({_VOLTAGE}|{_POSITION}|{_SPEED})\w*", "", " ".join(words(series.name)))
 
