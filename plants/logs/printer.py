@@ -181,7 +181,7 @@ def choose(
         part = max(runs, key=_heater_merit).part
     if not runs or part not in driven:
         subject = f"{part} is never" if runs else "no heater is"
-        others = f" Or set --heater to {' or '.join(driven)}." * bool(driven)
+        others = f" Or set --heater to {' or '.join(driven)}." if driven else ""
         raise LogError(
             f"In {source}, {subject} driven for {_LEAST_ROWS} reports or more. Heat it from cold "
             f"to its usual temperature, hold that for two minutes, and save the log.{others}"
