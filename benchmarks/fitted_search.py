@@ -19,6 +19,7 @@ from loop_habits import HABITS
 from scipy.optimize import differential_evolution
 
 import tuner
+from tuner.analysis.kinds import Kind
 from tuner.specification.specify import specify
 
 ASKED = {"goal": "load", "ms": 1.4, "noise": 0}
@@ -54,7 +55,7 @@ def long_search(model, design):
     """kp, ki, kd and tf. The design gives only the middle of the ranges, and the horizon."""
     task, ours = specify(model, **ASKED), design.controller
     spec = task.spec.linearised(round(2 * design.search.horizon / ours.period))
-    problem = replace(task.structure.problem(spec), weights={"load": 1.0})
+    problem = replace(task.structure.problem(spec), weights={Kind.LOAD: 1.0})
 
     def values(points):
         kp, ki, rate, filtering = np.exp(points)

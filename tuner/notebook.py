@@ -7,6 +7,7 @@ import numpy as np
 
 from firmware_bridge.laws.linear import linearised, linked
 from tuner.analysis.evidence import until_quiet
+from tuner.analysis.kinds import Kind
 from tuner.errors import one_of
 from tuner.report import wording
 from tuner.report.headline import design_headline
@@ -74,7 +75,7 @@ def _simulated(design: Design, goal: str) -> Arrays:
         for stored in (each for each in design.responses if each.goal == goal):
             return Arrays(*(np.array(getattr(stored, name)) for name in Arrays._fields))
     problem, values = running(design)
-    scenario = until_quiet(problem, values)[one_of("goal", goal, ("setpoint", "load"))]
+    scenario = until_quiet(problem, values)[Kind(one_of("goal", goal, ("setpoint", "load")))]
     setpoint, measured, output = problem.loop(scenario).trace(
         values, scenario.stimulus, scenario.steps
     )

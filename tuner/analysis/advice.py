@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmware_bridge.export.target import Handover
+from tuner.analysis.goals import goal_of
 from tuner.analysis.metrics import run_long
 from tuner.analysis.problem import Problem
 from tuner.analysis.ripple import about_relay
@@ -29,7 +30,7 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
         )
     if spec.model:
         yield from _about_the_log(spec, spec.model)
-    if asked.ms > 2 and asked.goal != "improve" and not spec.ms_is_current:
+    if asked.ms > 2 and not goal_of(asked).improves_move and not spec.ms_is_current:
         text = f"An Ms limit of {asked.ms:g} leaves little room for model error. 1.2 to 2 is usual."
         yield warning("high-ms", text)
     yield from _about_rest(problem, values, metrics)
@@ -73,7 +74,7 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
     if metrics.load_iae is None:
         text = "The response to a load does not come to rest. Tune with --goal balanced."
         yield warning("restless-load", text)
-    elif asked.goal == "setpoint" and problem.has_tail and metrics.settling_time:
+    elif goal_of(asked).ignores_loads and problem.has_tail and metrics.settling_time:
         integral, proportional = problem.feedback(values[None])[0][0, 0, :2]
         if abs(problem.spec.period * proportional) > 10 * metrics.settling_time * abs(integral) > 0:
             seconds = abs(problem.spec.period * proportional / integral)

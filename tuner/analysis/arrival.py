@@ -5,9 +5,16 @@ now, and a load that does more harm than now, are penalties and not limits: wher
 user still gets the nearest gains.
 """
 
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 
+from tuner.analysis.costs import Adjuster, Cost, Run, Scorer
+from tuner.analysis.kinds import Kind
+from tuner.analysis.problem import Feedback, Problem
 from tuner.analysis.spec import Scenario
+from tuner.loop.feedback import halves
 from tuner.loop.meters import FullMeter
 
 AIM = 0.7
@@ -37,14 +44,56 @@ WEAKEST = 3.0
 """The factor by which the integral gain may fall before the steep penalty applies."""
 
 
-def aimed(meter: FullMeter, scenario: Scenario) -> FullMeter:
-    """Return the meter set to measure a load's peak error, or a step's settling to a tighter band.
+@dataclass(frozen=True, eq=False)
+class Arrival(Cost):
+    """The time that a move takes, measured against the `yardsticks`, which are reference gains.
 
-    With a deadline of 0, the largest error after the deadline is the peak.
+    The search supplies those once its first stage has found the best gains for loads.
     """
-    if scenario.goal == "load":
-        return meter._replace(deadline=0.0)
-    return meter._replace(band=AIM * meter.band)
+
+    yardsticks: np.ndarray | None = None
+    is_smooth = False
+
+    def meter(self, usual: FullMeter, scenario: Scenario) -> FullMeter:
+        """Return a meter for a load's peak error, or for a step's settling to a tighter band.
+
+        With a deadline of 0, the largest error after the deadline is the peak.
+        """
+        if scenario.kind is Kind.LOAD:
+            return usual._replace(deadline=0.0)
+        return usual._replace(band=AIM * usual.band)
+
+    def scorer(self, problem: Problem, run: Run) -> Scorer:
+        assert self.yardsticks is not None and run.meter
+        # Unlike a searched candidate, the yardsticks may use the whole tolerance.
+        tolerance = problem.spec.requirements.band(run.scenario.size)
+        theirs = run._replace(meter=run.meter._replace(band=tolerance)).totals(self.yardsticks)
+        return partial(_score, run, theirs, tolerance, problem.spec.period)
+
+    def adjuster(self, problem: Problem) -> Adjuster | None:
+        if not problem.has_tail:
+            return None
+        assert self.yardsticks is not None
+        rows = problem.feedback(self.yardsticks)[0][0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            integrals = np.where(halves(rows)[1][:, 0] == 0, problem.steady_gain(rows), 0.0)
+        return partial(_with_weakness, problem, float(integrals.min()))
+
+
+def _score(
+    run: Run, theirs: np.ndarray, tolerance: float, period: float, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    totals = run.totals(values)
+    if run.scenario.kind is Kind.LOAD:
+        return load_penalty(totals, theirs), totals
+    taken = steps_taken(totals, tolerance, abs(run.scenario.size))
+    return period * taken * slowness_factor(totals, theirs), totals
+
+
+def _with_weakness(
+    problem: Problem, usual: float, costs: np.ndarray, found: Feedback, _: dict[str, np.ndarray]
+) -> np.ndarray:
+    return costs + weakness_penalty(problem.steady_gain(found[0][0]), usual)
 
 
 def steps_taken(totals: np.ndarray, tolerance: float, size: float) -> np.ndarray:

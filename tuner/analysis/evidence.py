@@ -7,6 +7,7 @@ import numpy as np
 
 from plants.network import Network
 from tuner.analysis.advice import advise
+from tuner.analysis.kinds import Kind
 from tuner.analysis.metrics import measure_cases, settled
 from tuner.analysis.other_laws import about_other_laws
 from tuner.analysis.problem import Problem
@@ -50,13 +51,13 @@ def responses(
                 yield response(problem, scenario, values, label, other)
 
 
-def until_quiet(problem: Problem, values: np.ndarray) -> dict[str, Scenario]:
-    """A linearised problem's scenarios by goal, each as long as is worth drawing."""
+def until_quiet(problem: Problem, values: np.ndarray) -> dict[Kind, Scenario]:
+    """A linearised problem's scenarios by kind, each as long as is worth drawing."""
     found = {}
     for scenario in (each for each in problem.spec.scenarios if not each.channel):
         ours = settled(problem, scenario, values)
         quiet = ours.steps_to_within(0.02 * np.abs(ours.error).max()) if ours.bounded else 0
-        found[scenario.goal] = scenario._replace(steps=3 * quiet // 2 + 10) if quiet else scenario
+        found[scenario.kind] = scenario._replace(steps=3 * quiet // 2 + 10) if quiet else scenario
     return found
 
 
@@ -68,7 +69,7 @@ def response(
     It shows the scenario's own loop, or else loop number `other`, whose output's name is added to
     the label.
     """
-    spec, point, goal = problem.spec, scenario.origin, scenario.goal
+    spec, point, name = problem.spec, scenario.origin, scenario.kind.value
     sketch = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps)
     trace, rows = (
         sketch.trace if other is None else sketch.loops[other],
@@ -76,15 +77,15 @@ def response(
     )
     if isinstance(plant := point.dynamics, Network):
         label = label if other is None else f"{label}: {plant.outputs[other].name}"
-        signals = plant.outputs if goal == "setpoint" else plant.inputs
+        signals = plant.outputs if scenario.kind is Kind.SETPOINT else plant.inputs
         if scenario.channel:
-            goal += f" in {signals[scenario.channel].name}"
+            name += f" in {signals[scenario.channel].name}"
     trace.output[:] += point.input - scenario.stimulus.operating_input
     series = np.nan_to_num([spec.period * sketch.stride * rows, *np.array(trace)[:, rows]]).clip(
         -1e30, 1e30
     )
     label = label if point.dynamics is spec.nominal.dynamics else OTHERS
-    return Response(goal, label, *([float(f"{v:.7g}") for v in each] for each in series))
+    return Response(name, label, *([float(f"{v:.7g}") for v in each] for each in series))
 
 
 def few(count: int, rows: int) -> np.ndarray:

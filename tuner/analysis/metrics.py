@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tuner.analysis.kinds import Kind
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Scenario
 from tuner.loop.margins import margins, speeds
@@ -25,8 +26,8 @@ Beyond these, the decimated samples are close enough together for its figures.
 """
 
 _OWN_FIGURES = {
-    "setpoint": ("overshoot_percent", "settling_time"),
-    "load": ("load_peak", "load_recovery"),
+    Kind.SETPOINT: ("overshoot_percent", "settling_time"),
+    Kind.LOAD: ("load_peak", "load_recovery"),
 }
 _MORE_IS_BETTER = "gain_margin", "phase_margin", "delay_margin", "crossover", "bandwidth"
 
@@ -53,7 +54,7 @@ def measure_cases(problem: Problem, values: np.ndarray) -> tuple[Metrics | None,
         **worst(by_model.values()),
         **worst(in_time),
         **worst(
-            _tracking(problem, each, values) for each in spec.scenarios if each.goal == "profile"
+            _tracking(problem, each, values) for each in spec.scenarios if each.kind is Kind.PROFILE
         ),
         rival_ms=known[1 : 1 + len(spec.alternatives)],
         strained_ms=known[len(known) - len(spec.strained) :],
@@ -105,7 +106,7 @@ def _tracking(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figur
 
 def time_figures(problem: Problem, values: np.ndarray) -> list[Figures]:
     """Return each operating point's time-domain figures: the worst over its steps and loads."""
-    steps = [each for each in problem.spec.scenarios if each.main and each.goal != "profile"]
+    steps = [each for each in problem.spec.scenarios if each.main and each.kind is not Kind.PROFILE]
     return [
         worst(_figures(problem, each, values) for each in steps if each.point is point)
         for point in problem.spec.points
@@ -165,30 +166,30 @@ def _figures(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figure
 
     Errors are scaled to a unit load, or to a step of the size in the requirements.
     """
-    spec, goal, step = problem.spec, scenario.goal, scenario.size
+    spec, kind, step = problem.spec, scenario.kind, scenario.size
     response = (run_long if spec.sized else settled)(problem, scenario, values)
     if not spec.sized and problem.integrates:
         response = response._replace(lasting=0.0)
     elif not spec.sized:  # The error lasts, so the scenario's own length ends its IAE.
         counted = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps).counted
         response = response._replace(iae=counted)
-    scale = abs((spec.requirements.step if goal == "setpoint" else 1.0) / step)
-    if goal == "disturbance":
+    scale = abs((spec.requirements.step if kind is Kind.SETPOINT else 1.0) / step)
+    if kind is Kind.DISTURBANCE:
         return {"disturbance_iae": scale * response.iae if response.bounded else None}
     if not response.bounded:
-        return dict.fromkeys([f"{goal}_iae", f"{goal}_steady_error", *_OWN_FIGURES[goal]])
+        return dict.fromkeys([f"{kind}_iae", f"{kind}_steady_error", *_OWN_FIGURES[kind]])
     lasting = abs(response.lasting) * (abs(response.lasting) > 1e-5 * np.abs(response.error).max())
     figures = {
-        f"{goal}_iae": scale * response.iae,
-        f"{goal}_steady_error": scale * float(lasting + response.hunting),
+        f"{kind}_iae": scale * response.iae,
+        f"{kind}_steady_error": scale * float(lasting + response.hunting),
     }
     # A load may move another loop's output most.
-    by_size = goal == "load" and problem.law.outputs > 1
+    by_size = kind is Kind.LOAD and problem.law.outputs > 1
     views = [
         each._replace(error=each.sizes) if by_size and each.sizes is not None else each
         for each in (response, *_opening(problem, scenario, values, response))
     ]
-    if goal == "setpoint":
+    if kind is Kind.SETPOINT:
         unsettled = _steps_to_within(views, spec.requirements.band(step))
         overshoot = max(float((-each.error / step).max()) for each in views)
         figures["overshoot_percent"] = 100 * max(0.0, overshoot)

@@ -17,9 +17,9 @@ from plants.linear import LinearPlant
 from plants.network import Network
 from plants.sampling import sample
 from plants.stepping import linear_stepper
-from tuner.analysis import arrival
+from tuner.analysis.costs import Adjuster, Run, Scorer
+from tuner.analysis.kinds import Kind
 from tuner.analysis.limits import limits_margins, limits_small_steps, limits_time, shortfall
-from tuner.analysis.own_cost import own_costs
 from tuner.analysis.spec import Scenario, Spec
 from tuner.loop.feedback import feedback, halves, noise_gain, sharp_roots, steady_gain
 from tuner.loop.margins import rough_margins, speeds
@@ -40,28 +40,23 @@ PROBED_ERRORS = 0.0, 0.03, -0.03, 0.3, -0.3, 1.0, -1.0
 _GRID_SLACK, _MARGIN_SLACK = 2e-4, 3e-3
 """How far inside the limits on Ms and margins the search keeps, for its coarse grid's error."""
 
-_TIE_BREAK = 0.05
-"""The exponent on the IAE in the cost "bandwidth", which keeps the integral from dwindling."""
-
 
 @dataclass(eq=False)
 class Problem:
     """A spec and a control law, which together give candidates their cost and constraints.
 
-    A candidate is a row of the law's parameter values. `weights` holds each goal's weight in the
-    cost. `equivalents` may replace the law's linearisation, as a describing function does. `whole`
-    is the full nonlinear law, for responses that depend on their size. The cost "time" measures
-    against the `yardsticks`, which are reference candidates. Ms and the main steps are also judged
-    under the `other_laws` that the firmware may have.
+    A candidate is a row of the law's parameter values. `weights` holds the weight in the cost of
+    each kind of scenario. `equivalents` may replace the law's linearisation, as a describing
+    function does. `whole` is the full nonlinear law, for responses that depend on their size. Ms
+    and the main steps are also judged under the `other_laws` that the firmware may have.
     """
 
     spec: Spec
     law: ControlLaw
     integrates: bool
-    weights: Mapping[str, float] = field(default_factory=dict)
+    weights: Mapping[Kind, float] = field(default_factory=dict)
     equivalents: Callable[[np.ndarray], Feedback] | None = None
     whole: ControlLaw | None = None
-    yardsticks: np.ndarray | None = None
     other_laws: Sequence[Target] = ()
     _missed: list[tuple[complex, ...]] = field(default_factory=list)
 
@@ -186,24 +181,15 @@ class Problem:
     def evaluate(self, values: np.ndarray, found: Feedback) -> tuple[np.ndarray, Any]:
         """The costs, and how far the limits beyond Ms and noise gain are missed."""
         costs, figures = self.simulate(values)
-        if limits_margins(self.spec.requirements) or self.spec.cost == "bandwidth":
+        if limits_margins(self.spec.requirements) or self.spec.cost.needs_margins:
             figures |= self._rough_figures(found)
-        if self.yardsticks is not None and self.has_tail:
-            costs = costs + arrival.weakness_penalty(
-                self.steady_gain(found[0][0]), self._usual_integral
-            )
-        if self.spec.cost == "bandwidth":
-            with np.errstate(divide="ignore"):
-                costs = costs**_TIE_BREAK / figures["crossover"]
+        if self._adjuster:
+            costs = self._adjuster(costs, found, figures)
         return costs, shortfall(self.spec.requirements, figures)
 
     @functools.cached_property
-    def _usual_integral(self) -> float:
-        """The least integral gain among the reference candidates, or 0 if one has no integrator."""
-        assert self.yardsticks is not None
-        rows = self.feedback(self.yardsticks)[0][0]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return float(np.where(halves(rows)[1][:, 0] == 0, self.steady_gain(rows), 0.0).min())
+    def _adjuster(self) -> Adjuster | None:
+        return self.spec.cost.adjuster(self)
 
     def _rough_figures(self, found: Feedback) -> dict[str, np.ndarray]:
         """Estimate each candidate's margins, crossover and bandwidth on the search's grid.
@@ -223,17 +209,17 @@ class Problem:
         return figures
 
     def simulate(self, values: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Each goal's mean cost, on the worst plant; and the worst overshoot and settling time.
+        """Return the weighted cost on the worst plant, and the worst overshoot and settling time.
 
         A main step costs what it does under the worst of the laws that the firmware may have.
         """
         by_plant: dict[int, Any] = {}
         figures: dict[str, Any] = {}
         with np.errstate(all="ignore"):  # A candidate may run away.
-            for scenario, loops, meter, weight in self._runs:
+            for scenario, scorers, weight in self._runs:
                 costs: Any = 0.0
-                for loop in loops:
-                    own, totals = self._run(scenario, loop, meter, values)
+                for score in scorers:
+                    own, totals = score(values)
                     costs = np.maximum(costs, own)
                     for name, figure in _step_figures(scenario, totals, self.spec).items():
                         figures[name] = np.fmax(figures.get(name, 0.0), figure)
@@ -245,10 +231,12 @@ class Problem:
     def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:
         spec, point = self.spec, scenario.origin
         signals = point.dynamics.channels[1], scenario.channel
-        if spec.sized and scenario.goal != "small step":
+        if spec.sized and scenario.kind is not Kind.SMALL_STEP:
             stepper = point.dynamics.stepper(point, spec.period, added_delay + spec.latency, gain)
             return Loop(self.whole or self.law, *stepper, _is_cached(point), *signals)
-        law = self.law if scenario.goal in ("setpoint", "profile") else self.law.at(spec.period)
+        law = (
+            self.law if scenario.kind in (Kind.SETPOINT, Kind.PROFILE) else self.law.at(spec.period)
+        )
         plant = point.dynamics if isinstance(point.dynamics, Network) else point.linear
         return Loop(law, *_stepper(plant, spec.period, spec.latency), True, *signals)
 
@@ -259,77 +247,36 @@ class Problem:
         """
         point = self.spec.models[model]
         stimulus = Stimulus(1.0, 0.0, point.linear.steady_input(1.0))
-        steps = max(each.steps for each in self.spec.scenarios if each.goal == "setpoint")
-        return Scenario("small step", point, stimulus, 1.0, steps=steps)
+        steps = max(each.steps for each in self.spec.scenarios if each.kind is Kind.SETPOINT)
+        return Scenario(Kind.SMALL_STEP, point, stimulus, 1.0, steps=steps)
 
     @functools.cached_property
-    def _runs(self) -> list[tuple[Scenario, list[Loop], FullMeter | None, float]]:
-        """The scenarios to simulate, each with its closed loops, its meter and its weight.
+    def _runs(self) -> list[tuple[Scenario, list[Scorer], float]]:
+        """The scenarios to simulate, each with a scorer for each closed loop, and its weight.
 
         A scenario of no weight is run only if a limit on overshoot or settling time needs it.
         """
         spec, asked = self.spec, self.spec.requirements
         timed, runs = limits_time(asked), []
-        scenarios = [s for s in spec.scenarios if s.goal in self.weights or (timed and _is_step(s))]
+        scenarios = [s for s in spec.scenarios if s.kind in self.weights or (timed and _is_step(s))]
         if limits_small_steps(asked) and self.is_linear:
             scenarios += map(self.small_step, spec.own_models)
-        counts = Counter((id(each.point.dynamics), each.goal) for each in scenarios)
+        counts = Counter((id(each.point.dynamics), each.kind) for each in scenarios)
         deadline = float(np.floor((asked.max_settling_time or np.inf) / spec.period + 1e-9))
         for each in scenarios:
             meter = FullMeter(float(np.sign(each.size)), asked.band(each.size), deadline)
-            meter = arrival.aimed(meter, each) if spec.cost == "time" else meter
-            weight = self.weights.get(each.goal, 0.0) / counts[id(each.point.dynamics), each.goal]
-            full = timed or spec.sized or spec.cost != "iae"
-            others = self.other_laws if spec.sized and each.goal == "setpoint" and each.main else ()
+            weight = self.weights.get(each.kind, 0.0) / counts[id(each.point.dynamics), each.kind]
+            full = (
+                spec.cost.meter(meter, each)
+                if timed or spec.sized or not spec.cost.is_iae
+                else None
+            )
+            is_main_step = each.kind is Kind.SETPOINT and each.main
+            others = self.other_laws if spec.sized and is_main_step else ()
             loops = [problem.loop(each) for problem in (self, *map(self.under, others))]
-            runs.append((each, loops, meter if full else None, weight))
+            scorers = [spec.cost.scorer(self, Run(each, loop, full)) for loop in loops]
+            runs.append((each, scorers, weight))
         return runs
-
-    @functools.cached_property
-    def _yardstick_totals(self) -> dict[Loop, np.ndarray]:
-        return {}
-
-    def _of_yardsticks(self, scenario: Scenario, loop: Loop, meter: FullMeter | None) -> np.ndarray:
-        """Return the reference candidates' totals in one scenario, which are computed once.
-
-        Unlike a searched candidate, they may use the whole tolerance.
-        """
-        if loop not in self._yardstick_totals:
-            assert self.yardsticks is not None and meter
-            meter = meter._replace(band=self.spec.requirements.band(scenario.size))
-            found = loop.totals(self.yardsticks, scenario.stimulus, scenario.steps, meter)
-            self._yardstick_totals[loop] = found
-        return self._yardstick_totals[loop]
-
-    def _run(
-        self, scenario: Scenario, loop: Loop, meter: FullMeter | None, values: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        spec, steps, size, h = self.spec, scenario.steps, abs(scenario.size), self.spec.period
-        if callable(spec.cost):
-            traces, totals = loop.traces(values, scenario.stimulus, steps, meter)
-            return own_costs(spec.cost, traces, h), totals
-        totals = loop.totals(values, scenario.stimulus, steps, meter)
-        if spec.cost == "time":
-            theirs = self._of_yardsticks(scenario, loop, meter)
-            if scenario.goal == "load":
-                return arrival.load_penalty(totals, theirs), totals
-            taken = arrival.steps_taken(totals, spec.requirements.band(size), size)
-            return h * taken * arrival.slowness_factor(totals, theirs), totals
-        goes_on = self.integrates and scenario.goal != "profile"
-        if spec.cost in ("iae", "bandwidth") and not spec.sized:
-            # The tail cost is exact once the error keeps its sign. So a short horizon does not
-            # flatter a slow candidate, and need not wait for one.
-            return h / size * (totals[1] + totals[0] if goes_on else totals[1]), totals
-        # Otherwise the error that is left counts as lasting half the scenario again.
-        (_, absolute, squared, timed, *_, last), tail = totals, 0.5 * steps * goes_on
-        if spec.cost == "ise":
-            return h * (squared + tail * last**2) / size**2, totals
-        summed = (
-            h * (timed + 1.25 * steps * tail * last)
-            if spec.cost == "itae"
-            else absolute + tail * last
-        )
-        return h * summed / size, totals
 
 
 def _is_cached(point: OperatingPoint) -> bool:
@@ -341,14 +288,14 @@ def _is_cached(point: OperatingPoint) -> bool:
 
 
 def _is_step(scenario: Scenario) -> bool:
-    return scenario.goal in ("setpoint", "small step") and scenario.main
+    return scenario.kind in (Kind.SETPOINT, Kind.SMALL_STEP) and scenario.main
 
 
 def _step_figures(scenario: Scenario, totals: np.ndarray, spec: Spec) -> dict[str, np.ndarray]:
     if len(totals) == 2 or not _is_step(scenario):
         return {}
     (beyond, unsettled, late), size = totals[4:7], abs(scenario.size)
-    if scenario.goal == "small step":
+    if scenario.kind is Kind.SMALL_STEP:
         return {"small_step_overshoot_percent": 100 * beyond}
     # Settling time moves in jumps. Between them, the late error shows the way.
     nearness = np.maximum(1 - spec.requirements.band(size) / late, 0.0)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from plants.dynamics import OperatingPoint
+from tuner.analysis.kinds import Kind
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Scenario
 from tuner.loop.settling import MAX_HORIZON
@@ -35,7 +36,7 @@ def about_recovery(problem: Problem, values: np.ndarray) -> list[Notice]:
 def _largest(problem: Problem, point: OperatingPoint, values: np.ndarray) -> tuple[float, float]:
     spec, law, plant = problem.spec, problem.law, point.linear
     at_rest = Stimulus(point.output, 0.0, point.input, point.input)
-    loop = problem.loop(Scenario("setpoint", point, at_rest, 1.0))
+    loop = problem.loop(Scenario(Kind.SETPOINT, point, at_rest, 1.0))
     seconds = 40 / plant.growth + 100 * plant.delay
     steps = min(math.ceil(seconds / spec.period) + 256, MAX_HORIZON // 4)
 

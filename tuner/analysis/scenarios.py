@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from plants.dynamics import OperatingPoint
+from tuner.analysis.kinds import Kind
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import UNIT_LOAD, Scenario
 from tuner.errors import InputError
@@ -84,7 +85,7 @@ class ScenarioMaker:
             if self._low + edge <= point.input_after(room * step) <= self._high - edge:
                 needed = point.input_after(step)
                 stimulus = Stimulus(point.output + step, 0.0, needed, point.input)
-                return Scenario("setpoint", point, self._noisy(stimulus), step)
+                return Scenario(Kind.SETPOINT, point, self._noisy(stimulus), step)
         raise InputError(f"{point.name} has no room for a setpoint step. Widen --limits.")
 
     def move(self, point: OperatingPoint) -> Scenario:
@@ -92,7 +93,7 @@ class ScenarioMaker:
         start = point.dynamics.before(point, step)
         end = point.output if point.is_nonlinear else step
         stimulus = self._noisy(Stimulus(end, 0.0, point.input, start.input))
-        return Scenario("setpoint", point, stimulus, end - start.output, start=start)
+        return Scenario(Kind.SETPOINT, point, stimulus, end - start.output, start=start)
 
     def load(self, point: OperatingPoint, size: float) -> Scenario:
         """Return a load step at the plant's input, in a direction that the actuator can oppose.
@@ -100,13 +101,13 @@ class ScenarioMaker:
         It is cut so that opposing it takes at most four fifths of the actuator's headroom.
         """
         if self._asked.load is None:
-            return Scenario("load", point, UNIT_LOAD, 1.0)
+            return Scenario(Kind.LOAD, point, UNIT_LOAD, 1.0)
         room = {1: point.input - self._low, -1: self._high - point.input}
         way = int(math.copysign(1, size))
         way = way if room[way] >= min(1.25 * abs(size), room[-way]) else -way
         load = way * min(abs(size), 0.8 * room[way])
         stimulus = Stimulus(point.output, load, point.input - load, point.input)
-        return Scenario("load", point, self._noisy(stimulus), load)
+        return Scenario(Kind.LOAD, point, self._noisy(stimulus), load)
 
     def profile(self, point: OperatingPoint, profile: Profile) -> Scenario:
         times = (np.array(profile.time) - profile.time[0]) / self._period
@@ -128,7 +129,7 @@ class ScenarioMaker:
         slopes[:, 0] += bends * (into - length / 2)
         later = np.column_stack([firsts[at], starts, slopes])
         stimulus = Stimulus(point.output, 0.0, point.input, point.input, later, bends=bends)
-        return Scenario("profile", point, self._noisy(stimulus), 1.0, steps=int(firsts[-1]))
+        return Scenario(Kind.PROFILE, point, self._noisy(stimulus), 1.0, steps=int(firsts[-1]))
 
     def _noisy(self, stimulus: Stimulus) -> Stimulus:
         if not (self._asked.noise and self._asked.load):
@@ -154,7 +155,7 @@ def timed(
     wait = math.ceil(1.5 * (problem.spec.requirements.max_settling_time or 0) / problem.spec.period)
 
     def steps(scenario: Scenario) -> int:
-        least = max(32, min(wait, MAX_HORIZON, 64 * hint) * (scenario.goal == "setpoint"))
+        least = max(32, min(wait, MAX_HORIZON, 64 * hint) * (scenario.kind is Kind.SETPOINT))
         return max(3 * _busy_steps(problem, scenario, values, hint) // 2, least)
 
     return [each if each.steps else each._replace(steps=steps(each)) for each in scenarios]

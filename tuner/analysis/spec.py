@@ -9,8 +9,9 @@ import msgspec
 from plants.dynamics import Dynamics, OperatingPoint
 from plants.linear import LinearPlant
 from plants.network import Network
+from tuner.analysis.costs import IAE, Cost
+from tuner.analysis.kinds import Kind
 from tuner.analysis.limits import is_limited
-from tuner.analysis.own_cost import Cost
 from tuner.loop.simulation import Stimulus
 from tuner.notices import Notice
 from tuner.results.design import Design
@@ -28,7 +29,7 @@ class Scenario(NamedTuple):
     plant with several signals, it moves the setpoint or the input of one `channel`.
     """
 
-    goal: str
+    kind: Kind
     point: OperatingPoint
     stimulus: Stimulus
     size: float
@@ -47,10 +48,10 @@ class Scenario(NamedTuple):
         A load also gets a unit step in each measured disturbance.
         """
         actuators, inputs = self.point.dynamics.channels
-        unit = {"goal": "disturbance", "stimulus": self.stimulus._replace(load=1.0), "size": 1.0}
+        unit = {"kind": Kind.DISTURBANCE, "stimulus": self.stimulus._replace(load=1.0), "size": 1.0}
         return [
             self._replace(channel=at, **unit if at >= actuators else {})  # type: ignore[arg-type]
-            for at in range(inputs if self.goal == "load" else actuators)
+            for at in range(inputs if self.kind is Kind.LOAD else actuators)
         ]
 
 
@@ -75,7 +76,7 @@ class Spec:
     alternatives: list[OperatingPoint] = field(default_factory=list)
     strained: list[OperatingPoint] = field(default_factory=list)
     scenarios: list[Scenario] = field(default_factory=list)
-    cost: Cost = "iae"
+    cost: Cost = IAE
     sized: bool = False
     span: float = 1.0
     model: Model | None = None
@@ -113,12 +114,12 @@ class Spec:
         start = point._replace(input=rest - change) if self.requirements.move else point
         stepped = Stimulus(step, 0.0, start.input + change, start.input)
         scenarios = [
-            *Scenario("load", point, UNIT_LOAD, 1.0, steps=steps).on_every_channel(),
+            *Scenario(Kind.LOAD, point, UNIT_LOAD, 1.0, steps=steps).on_every_channel(),
             *Scenario(
-                "setpoint", point, stepped, step, steps=steps, start=start
+                Kind.SETPOINT, point, stepped, step, steps=steps, start=start
             ).on_every_channel(),
         ]
-        simple: dict[str, Any] = {"points": [point], "cost": "iae", "sized": False}
+        simple: dict[str, Any] = {"points": [point], "cost": IAE, "sized": False}
         return replace(self, between=self.peers, scenarios=scenarios, **simple)
 
     def requiring(self, **changes: Any) -> "Spec":
@@ -127,7 +128,7 @@ class Spec:
     @property
     def is_linear(self) -> bool:
         """Whether the cost is an IAE on one linear plant, which `linearised` leaves unchanged."""
-        simple = self.cost == "iae" and all(each.goal != "profile" for each in self.scenarios)
+        simple = self.cost.is_iae and all(each.kind is not Kind.PROFILE for each in self.scenarios)
         return simple and len(self.points) == 1 and not self.sized
 
     @property

@@ -16,7 +16,9 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.targets.wpilib import TARGET, feedforward_class
 from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
+from tuner.analysis import goals
 from tuner.analysis.edits import spoilt_feedforward
+from tuner.analysis.kinds import Kind
 from tuner.analysis.metrics import measure
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
@@ -39,15 +41,15 @@ In a design that does not store the plant's friction, ks is taken to match it up
 
 
 class Feedforward(Notched):
-    targets, takes_several, follows, usual_goal = ("native", "wpilib"), True, True, "load"
+    targets, takes_several, follows, usual_goal = ("native", "wpilib"), True, True, goals.LOAD
 
     @property
     def title(self) -> str:  # type: ignore[override]
         return f"{self.name.upper()} with feedforward"
 
     @property
-    def last_goal(self) -> str:  # type: ignore[override]
-        return "disturbance" if "waits" in self.shape else "profile"
+    def late_kind(self) -> Kind:  # type: ignore[override]
+        return Kind.DISTURBANCE if "waits" in self.shape else Kind.PROFILE
 
     def adapted(self, plant: Dynamics) -> Dynamics:
         """Return the plant with one output, one actuator and its measured disturbances.

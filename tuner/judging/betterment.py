@@ -2,6 +2,7 @@
 
 import math
 
+from tuner.analysis.goals import Figure, goal_of
 from tuner.analysis.limits import arrival_time
 from tuner.results.metrics import Metrics
 from tuner.results.requirements import Requirements
@@ -15,15 +16,6 @@ NOISE_PEAK = 3.0
 Overshoots that differ by less may do so by chance.
 """
 
-_FIGURES_OF_GOAL = {
-    "improve": ("time", "overshoot"),
-    "setpoint": ("time", "overshoot"),
-    "load": ("load peak", "load recovery"),
-    "balanced": ("time", "overshoot", "load peak", "load recovery"),
-    "bandwidth": ("crossover period",),
-    "profile": ("tracking error",),
-}
-
 
 def is_better(asked: Requirements, new: Metrics, now: Metrics) -> bool:
     """Whether a figure that the goal is about improves clearly.
@@ -33,13 +25,13 @@ def is_better(asked: Requirements, new: Metrics, now: Metrics) -> bool:
     ours, theirs = _figures(asked, new), _figures(asked, now)
     improved = {
         name
-        for name in _FIGURES_OF_GOAL[asked.goal]
+        for name in goal_of(asked).figures
         if ours[name] < theirs[name] and ours[name] <= CLEARLY * theirs[name]
     }
-    if theirs["overshoot"] - ours["overshoot"] < NOISE_PEAK * (asked.noise or 0.0):
-        improved.discard("overshoot")
-    if CLEARLY * ours["overshoot"] > theirs["overshoot"]:
-        improved.discard("time")
+    if theirs[Figure.OVERSHOOT] - ours[Figure.OVERSHOOT] < NOISE_PEAK * (asked.noise or 0.0):
+        improved.discard(Figure.OVERSHOOT)
+    if CLEARLY * ours[Figure.OVERSHOOT] > theirs[Figure.OVERSHOOT]:
+        improved.discard(Figure.TIME)
     return bool(improved)
 
 
@@ -49,14 +41,14 @@ def excess_overshoot(asked: Requirements, metrics: Metrics) -> float:
     return overshoot if overshoot > asked.band(asked.step) else 0.0
 
 
-def _figures(asked: Requirements, metrics: Metrics) -> dict[str, float]:
+def _figures(asked: Requirements, metrics: Metrics) -> dict[Figure, float]:
     """Return the figures that gains are compared on: less is better, and "never" is infinite."""
     figures = {
-        "time": arrival_time(asked, metrics),
-        "overshoot": excess_overshoot(asked, metrics),
-        "load peak": metrics.load_peak,
-        "load recovery": metrics.load_recovery if metrics.recovers_from_load else None,
-        "crossover period": 1 / metrics.crossover if metrics.crossover else None,
-        "tracking error": metrics.tracking_error,
+        Figure.TIME: arrival_time(asked, metrics),
+        Figure.OVERSHOOT: excess_overshoot(asked, metrics),
+        Figure.LOAD_PEAK: metrics.load_peak,
+        Figure.LOAD_RECOVERY: metrics.load_recovery if metrics.recovers_from_load else None,
+        Figure.CROSSOVER_PERIOD: 1 / metrics.crossover if metrics.crossover else None,
+        Figure.TRACKING_ERROR: metrics.tracking_error,
     }
     return {name: math.inf if value is None else value for name, value in figures.items()}

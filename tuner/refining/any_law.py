@@ -14,6 +14,7 @@ from firmware_bridge.link.program import Program
 from firmware_bridge.link.protocol import PIECE, RULES_SLOT
 from hil.rig import Rig
 from hil.trial import Candidate
+from tuner.analysis.goals import PROFILE, goal_of
 from tuner.errors import InputError
 from tuner.notices import note
 from tuner.refining import guided
@@ -133,7 +134,7 @@ class LawOnRig(Procedure):
         with session.bench.rig.board.attended():
             asked = self._design.requirements
             more = carried(asked) | {"cost": asked.cost, "profile": asked.profile}
-            more["goal"] = None if asked.goal == "profile" else asked.goal
+            more["goal"] = None if goal_of(asked) is PROFILE else asked.goal
             more["controller"] = asked.controller if self._design.format == 3 else self._structure
             more["notch"] = "auto" if "notch" in asked.shape else None
             more["feedforward"] = "feedforward" in asked.shape

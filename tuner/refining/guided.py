@@ -6,6 +6,8 @@ from msgspec.structs import asdict, replace
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws.pid import Gains
 from hil.settling import gentler
+from tuner.analysis.goals import goal_of
+from tuner.analysis.kinds import Kind
 from tuner.analysis.limits import UNLIMITED, breaches, judged, shortfall
 from tuner.notices import only, told, warning
 from tuner.refining.refit import refit
@@ -123,10 +125,11 @@ def _sound(session: Session, design: Design) -> dict[Gains, float]:
                 and _within_limits(other)
             ):
                 shares = {
-                    "load": (other.metrics.load_iae or np.inf) / (best.load_iae or 1),
-                    "setpoint": (other.metrics.setpoint_iae or np.inf) / (best.setpoint_iae or 1),
+                    Kind.LOAD: (other.metrics.load_iae or np.inf) / (best.load_iae or 1),
+                    Kind.SETPOINT: (other.metrics.setpoint_iae or np.inf)
+                    / (best.setpoint_iae or 1),
                 }
-                found[gains] = shares.get(design.requirements.goal, sum(shares.values()) / 2)
+                found[gains] = goal_of(design.requirements).mean_share(shares)
     return found
 
 

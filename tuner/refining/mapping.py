@@ -3,6 +3,7 @@
 import numpy as np
 
 from firmware_bridge.laws.pid import Gains
+from tuner.analysis.goals import goal_of
 from tuner.analysis.metrics import frequency_figures
 from tuner.refining.session import Session
 from tuner.results.exploration import Outcome
@@ -23,7 +24,7 @@ def rig_evaluator(session: Session) -> Evaluator:
         if not trial.score:
             return Outcome("stopped", reason=trial.outcome.reason)
         score = trial.score.in_full(trial.gains)
-        for_setpoints = session.start.requirements.goal == "setpoint"
+        for_setpoints = goal_of(session.start.requirements).ignores_loads
         return Outcome("ok", score.setpoint_iae if for_setpoints else score.load_iae)
 
     return evaluate

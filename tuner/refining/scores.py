@@ -7,6 +7,8 @@ import numpy as np
 from firmware_bridge.laws.pid import Gains
 from hil.journal import Outcome, Plan
 from hil.rig import Settings
+from tuner.analysis.goals import Goal
+from tuner.analysis.kinds import Kind
 
 
 class Score(NamedTuple):
@@ -32,16 +34,13 @@ class Score(NamedTuple):
             load_iae=max(self.load_iae, 1 / abs(gains.ki)),
         )
 
-    def cost(self, goal: str, reference: "Score") -> float:
-        """The goal's IAE as a share of the reference's.
-
-        Any other goal takes the mean of both shares.
-        """
+    def cost(self, goal: Goal, reference: "Score") -> float:
+        """Return the goal's IAE as a share of the reference's."""
         shares = {
-            "setpoint": self.setpoint_iae / reference.setpoint_iae,
-            "load": self.load_iae / reference.load_iae,
+            Kind.SETPOINT: self.setpoint_iae / reference.setpoint_iae,
+            Kind.LOAD: self.load_iae / reference.load_iae,
         }
-        return shares.get(goal, sum(shares.values()) / 2)
+        return goal.mean_share(shares)
 
 
 def score(change: np.ndarray, plan: Plan, period: float) -> Score:

@@ -9,6 +9,7 @@ from firmware_bridge.laws.pid import Gains
 from hil.bench import Bench
 from hil.journal import Outcome, Plan
 from hil.trial import Candidate
+from tuner.analysis.goals import goal_of
 from tuner.analysis.metrics import measure
 from tuner.notices import Notice, note
 from tuner.refining.planning import Planner
@@ -94,7 +95,7 @@ class Session:
                 tail = planner.tail_cost(candidate, outcome.plan, operating_input(outcome))
                 in_full = Score(*np.add(score, tail).tolist())
             self._reference = self._reference or in_full
-            cost = in_full.cost(self.start.requirements.goal, self._reference)
+            cost = in_full.cost(goal_of(self.start.requirements), self._reference)
         self.trials.append(Trial(candidate, outcome, score, cost))
         result = f"cost {cost:.3f}" if score else f"stopped, as {outcome.reason}"
         self.bench.say(f"Trial {len(self.trials)} of at most {self.budget}: {candidate}; {result}.")

@@ -8,6 +8,8 @@ from msgspec.structs import replace
 
 from hil.rig import Rig
 from plants.interop import to_control
+from tuner.analysis.costs import USUAL_COST
+from tuner.analysis.goals import BALANCED, PROFILE, goal_of
 from tuner.analysis.limits import LIMIT_ARGUMENTS
 from tuner.choices import COSTS
 from tuner.errors import InputError
@@ -105,7 +107,7 @@ def left_out(design: Design, asked: dict[str, Any], on_own_board: bool) -> list[
     wanted, named = design.requirements, asked.get("controller")
     lost = on_native_law(design) if on_own_board else []
     tuned_for_its_cost = design.law and not named and wanted.cost in COSTS
-    if (wanted.cost != "iae" or wanted.profile) and not tuned_for_its_cost:
+    if (wanted.cost != USUAL_COST or wanted.profile) and not tuned_for_its_cost:
         text = (
             "Trials do not measure the design's own cost or profile, so their result is not tuned "
             f"for it. To have that, {_TUNE_AGAIN}."
@@ -141,7 +143,7 @@ def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
         "settings": {},
         "other_laws": (),
         "limits_assumed": before.limits_assumed and before.limits == settings.limits,
-        "goal": "balanced" if before.goal == "profile" else before.goal,
+        "goal": BALANCED.name if goal_of(before) is PROFILE else before.goal,
         "operating_input": operating,
     }
     if not _states_noise_gain(before):

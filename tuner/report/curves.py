@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tuner.analysis.evidence import response, until_quiet
+from tuner.analysis.kinds import Kind
 from tuner.analysis.problem import Problem
 from tuner.results.design import Design, Response
 from tuner.structures.lookup import running
@@ -28,13 +29,13 @@ def responses_of(design: Design) -> list[Response]:
 
 
 def linear_responses(
-    problem: Problem, candidates: dict[str, np.ndarray], goals: Collection[str]
+    problem: Problem, candidates: dict[str, np.ndarray], kinds: Collection[Kind]
 ) -> list[Response]:
     """Simulate each candidate on the nominal plant, for as long as the first one needs."""
     scenarios = until_quiet(problem, next(iter(candidates.values())))
     return [
-        response(problem, scenarios[goal], values, label)
-        for goal in goals
+        response(problem, scenarios[kind], values, label)
+        for kind in kinds
         for label, values in candidates.items()
     ]
 

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import jinja2
 
+from tuner.analysis.goals import goal_of
 from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import measure
 from tuner.analysis.spec import Spec
@@ -155,8 +156,8 @@ def _beside_the_rules(design: Design) -> dict[str, Any]:
         for name, (row, score) in scores.items()
         if score
     }
-    goal = "setpoint" if design.requirements.goal == "setpoint" else "load"
-    curves = linear_responses(problem, {"tuned": values, **stable}, [goal]) if stable else []
+    kind = goal_of(design.requirements).shown_kind
+    curves = linear_responses(problem, {"tuned": values, **stable}, [kind]) if stable else []
     rows = [(name, row, score) for name, (row, score) in scores.items()]
     return {
         "comparison": [("Tuned", values, design.metrics), *rows] if rows else [],

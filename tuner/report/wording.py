@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from tuner.analysis.costs import USUAL_COST
 from tuner.analysis.limits import LIMITS
 from tuner.choices import OBJECTIVES
 from tuner.report.units import Units
@@ -197,7 +198,7 @@ def kind(design: Design) -> str:
 def _tuned_for(design: Design) -> str:
     asked, levels = design.requirements, sorted({case.setpoint for case in design.cases})
     parts = [f"goal {asked.goal}"]
-    if asked.cost != "iae":
+    if asked.cost != USUAL_COST:
         parts.append(f"cost {asked.cost}")
     if asked.move:
         parts.append(f"a move {Units.of(design).move}")

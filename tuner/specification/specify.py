@@ -9,7 +9,9 @@ from firmware_bridge import targets
 from plants.dynamics import OperatingPoint
 from plants.logs.machine import Machine
 from plants.network import Network
-from tuner.analysis.own_cost import Cost, named_cost
+from tuner.analysis import goals
+from tuner.analysis.kinds import Kind
+from tuner.analysis.own_cost import GivenCost, named_cost
 from tuner.analysis.scenarios import ScenarioMaker
 from tuner.analysis.spec import Scenario, Spec
 from tuner.choices import OBJECTIVES
@@ -51,7 +53,6 @@ from tuner.structures.lookup import structure_for
 from tuner.structures.structure import Structure
 from tuner.structures.task import Progress, Task
 
-_OWN_COSTS = {"improve": "time", "bandwidth": "bandwidth"}
 _FEEDBACK_FOR_LOADS = note(
     "goal-widened",
     "The feedforward holds each setpoint by itself, so --goal setpoint would leave next to no "
@@ -81,7 +82,7 @@ def specify(
     limits: tuple[float, float] | None = None,
     safe_output: float | None = None,
     goal: str | None = None,
-    cost: Cost = "iae",
+    cost: GivenCost = "iae",
     from_: float | None = None,
     to: float | None = None,
     tolerance: float | None = None,
@@ -180,21 +181,27 @@ def specify(
         current, has_gains = machine.gains, True
     if is_own and not has_gains and max_noise_gain is None:
         require_noise_reference(target)
-    improves = (has_gains or is_own or is_mpc) and cost == "iae"
-    follows = profile or motion is not None
-    usual = "profile" if follows else "improve" if improves else "load" if crossover else "balanced"
-    goal = goal or structure.usual_goal or usual
-    if goal in _OWN_COSTS and cost != "iae":
-        raise InputError(f"--goal {goal} has a cost of its own. Leave --cost out.")
+    cost_name, chosen_cost = named_cost(cost)
+    if goal:
+        aim = goals.goal_named(goal)
+    elif structure.usual_goal:
+        aim = structure.usual_goal
+    elif profile or motion is not None:
+        aim = goals.PROFILE
+    elif (has_gains or is_own or is_mpc) and chosen_cost.is_iae:
+        aim = goals.IMPROVE
+    else:
+        aim = goals.LOAD if crossover else goals.BALANCED
+    if aim.own_cost and not chosen_cost.is_iae:
+        raise InputError(f"--goal {aim.name} has a cost of its own. Leave --cost out.")
 
     span, noise, loudest = defaults.span_and_noise(
         limits, models, plants, job.nominal, job.step, noise
     )
     loudest.append(_number("--max-noise-gain", max_noise_gain))
-    cost_name, cost = named_cost(cost)
     asked = Requirements(
         controller=structure.name,
-        goal="balanced",
+        goal=goals.BALANCED.name,
         ms=USUAL_MS if ms is None else above("--ms", ms, 1),
         limits=limits,
         limits_assumed=actuator.assumed,
@@ -238,14 +245,14 @@ def specify(
         points=job.points,
         between=job.between,
         alternatives=alternatives,
-        cost=_OWN_COSTS.get(goal, cost),
+        cost=aim.own_cost or chosen_cost,
         span=span,
         model=model,
         notices=(*notices, *_about_the_loop(model, job.points), *left_out(model, plants[0])),
     )
     structure = structure.suited(spec)
-    if goal == "setpoint" and structure.last_goal == "profile":
-        goal, spec = "balanced", replace(spec, notices=(*spec.notices, _FEEDBACK_FOR_LOADS))
+    if aim.ignores_loads and structure.late_kind is Kind.PROFILE:
+        aim, spec = goals.BALANCED, replace(spec, notices=(*spec.notices, _FEEDBACK_FOR_LOADS))
     ideal = (
         structure.is_linear and all(plant.is_ideal for plant in plants) and not asked.firmware.whole
     )
@@ -258,7 +265,7 @@ def specify(
         )
     usual_load = defaults.choose_load(load, span, not ideal, job.nominal)
     sized = {"load": usual_load, "shape": structure.shape}
-    spec = _with_scenarios(spec.requiring(goal=goal, profile=profile, **sized), job, structure)
+    spec = _with_scenarios(spec.requiring(goal=aim.name, profile=profile, **sized), job, structure)
     _check_load(load, spec.scenarios)
     task = Task(spec, structure, *search, pareto, executor, objectives=objectives, force=force)
     now = pid_in_use(spec, machine, current, current_band) if has_gains else None
@@ -267,7 +274,7 @@ def specify(
         if now.run_under(asked):
             spec = spec.requiring(other_laws=now.tuned.problem.spec.requirements.other_laws)
         spec = spec.requiring(**limits_set_by(now, ms, max_noise_gain is not None))
-    elif goal == "improve" and ms is None:
+    elif aim.improves_move and ms is None:
         task = task._replace(bolder=(BOLD_MS, BOLDEST_MS))
     if ms is None:
         spec = with_room_for_derived_values(spec, structure)
@@ -285,15 +292,15 @@ def _checked_objectives(given: Sequence[str], pareto: bool) -> tuple[str, ...]:
 
 
 def _with_scenarios(spec: Spec, job: Job, structure: Structure) -> Spec:
-    asked, notices = spec.requirements, spec.notices
+    asked, notices, goal = spec.requirements, spec.notices, goals.goal_of(spec.requirements)
     maker, varied = ScenarioMaker(asked, spec.period), not (structure.is_linear or structure.shape)
     scenarios = [each for row in job.rows for each in maker.usual(row, job.across, varied)]
     if profile := asked.profile:
         starts = [start_of(row[0], profile, asked) for row in job.rows]
         scenarios += [maker.profile(start, profile) for start in starts]
-        is_used = "profile" in (asked.goal, structure.last_goal)
+        is_used = Kind.PROFILE in (*goal.weighed, structure.late_kind)
         notices += tuple(doubts_about(profile, starts[0], asked, is_used))
-    if asked.goal == "improve":
+    if goal.improves_move:
         scenarios += maker.repeats(job.nominal, spec.alternatives)
     return replace(spec, scenarios=scenarios, sized=asked.load is not None, notices=notices)
 
@@ -314,7 +321,7 @@ def _about_the_loop(model: Model | None, points: list[OperatingPoint]) -> Iterat
 
 def _check_load(given: float | None, scenarios: list[Scenario]) -> None:
     for each in scenarios:
-        if given and each.goal == "load" and each.main and abs(each.size) < abs(given):
+        if given and each.kind is Kind.LOAD and each.main and abs(each.size) < abs(given):
             raise InputError(
                 f"--load {given:g} leaves the controller too little room to oppose it, for "
                 f"{each.point.name}. Give at most {abs(each.size):.3g}."

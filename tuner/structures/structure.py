@@ -17,6 +17,8 @@ from plants.dynamics import Dynamics
 from plants.network import Network
 from tuner.analysis.coupled import CoupledProblem
 from tuner.analysis.edits import remeasured
+from tuner.analysis.goals import Goal
+from tuner.analysis.kinds import Kind
 from tuner.analysis.problem import Problem
 from tuner.analysis.spec import Spec
 from tuner.errors import InputError
@@ -47,11 +49,13 @@ class Structure:
     `name` is stored as the requirements' controller, and `title` is shown. `terms` says which of p,
     i and d its baseline has, if that is a PID. A structure that `takes_several` signals gets a
     plant with them all. One that `follows` a motion, or spans some `levels`, gets a model's
-    equations, where it has them. Its `last_goal` is for a last stage of the search, which moves
-    only the `late` coordinates.
+    equations, where it has them. Its `late_kind` is the scenario of a last stage of the search,
+    which moves only the `late` coordinates.
     """
 
-    terms = usual_goal = last_goal = ""
+    terms = ""
+    usual_goal: Goal | None = None
+    late_kind: Kind | None = None
     takes_several, follows, levels = False, False, 0
     targets: tuple[str, ...] = ("native",)
     shape: Shape = {}  # noqa: RUF012

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from plants.logs.machine import Machine
 from tuner.analysis.edits import spoilt_feedforward
 from tuner.analysis.evidence import responses
+from tuner.analysis.goals import goal_named
 from tuner.analysis.limits import LIMIT_ARGUMENTS
 from tuner.analysis.metrics import measure
 from tuner.analysis.recovery import about_recovery
@@ -97,7 +98,8 @@ def check(
     own = finite("--kp", kp), finite("--ki", ki), finite("--kd", kd)
     if kp == 0:
         raise InputError("--kp is 0, which no PID here can have. Give a small one instead.")
-    if not logged and (is_own or options.get("goal") == "improve"):
+    goal = options.get("goal")
+    if not logged and (is_own or (goal and goal_named(goal).improves_move)):
         options["current"] = own
     terms = "p" + ("i" if ki else "") + ("d" if kd else "")
     task = specify(plant, controller=terms, **options)

@@ -9,6 +9,7 @@ from operator import attrgetter
 from typing import Any
 
 from firmware_bridge.export.target import Cure
+from tuner.analysis.goals import goal_of
 from tuner.errors import InfeasibleError
 from tuner.judging.betterment import excess_overshoot
 from tuner.judging.verdict import verdict_on_figures
@@ -27,7 +28,7 @@ def about_cures(design: Design, task_with: Callable[..., Task]) -> Iterator[Noti
     `task_with` gives the design's task again, under other keywords of `tune`.
     """
     asked = design.requirements
-    if asked.goal != "improve" or _arrives(design):
+    if not goal_of(asked).improves_move or _arrives(design):
         return
     cures = asked.firmware.cures(excess_overshoot(asked, design.metrics))
     for _, alternatives in groupby(cures, attrgetter("target")):

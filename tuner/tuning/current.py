@@ -8,6 +8,8 @@ import numpy as np
 
 from firmware_bridge import targets
 from tuner.analysis.evidence import responses
+from tuner.analysis.goals import LOAD, goal_of
+from tuner.analysis.kinds import Kind
 from tuner.analysis.limits import breaches
 from tuner.analysis.metrics import frequency_figures, measure
 from tuner.analysis.problem import Problem
@@ -65,7 +67,7 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
     if ours and not is_better(asked, ours, theirs):
         is_refuted = task.structure.is_refuted(now) and not is_better(asked, theirs, ours)
         return None if is_refuted else now
-    if asked.goal != "improve" or not theirs.settling_time or has_other_terms(task):
+    if not goal_of(asked).improves_move or not theirs.settling_time or has_other_terms(task):
         return None
     if task.structure.is_refuted(now):
         return None
@@ -97,7 +99,9 @@ def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> D
         current = Current(task.current.own, metrics, kept, other)
         design = msgspec.structs.replace(design, current=current, responses=shown)
         design = design.adding(*_about_the_change(design.requirements, design.metrics, current))
-    return design.adding(*_about_the_overshoot(design)) if task.spec.cost == "time" else design
+    if goal_of(task.spec.requirements).improves_move:
+        return design.adding(*_about_the_overshoot(design))
+    return design
 
 
 def without_disproved_rivals(logged: Tuned) -> Tuned:
@@ -123,7 +127,7 @@ def _on_scenarios_of(solved: Problem, now: Tuned) -> Tuned:
     if np.isinf(own.own_ms(now.values)):
         return Tuned(own, now.values)
     fresh = [
-        each._replace(steps=each.steps * (each.goal == "profile")) for each in own.spec.scenarios
+        each._replace(steps=each.steps * (each.kind is Kind.PROFILE)) for each in own.spec.scenarios
     ]
     pairs = zip(own.spec.scenarios, timed(own, fresh, now.values, solved.horizon), strict=True)
     return Tuned(own.on([max(pair, key=lambda each: each.steps) for pair in pairs]), now.values)
@@ -143,7 +147,7 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
         is_slower = (new.load_recovery or np.inf) > (now.metrics.load_recovery or np.inf)
         is_slower &= slower > NOTABLY_WORSE and now.metrics.recovers_from_load
         # MPC's constants are the heater's own, so no other goal would move them far.
-        if is_slower and asked.goal != "load" and asked.target in targets.PID_NAMES:
+        if is_slower and goal_of(asked) is not LOAD and asked.target in targets.PID_NAMES:
             text = (
                 f"The error from a load adds up to {slower:.2g} times what it does now, as it "
                 "fades more slowly. Where loads matter most, tune with --goal load."

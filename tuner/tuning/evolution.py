@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tuner.analysis.kinds import Kind
 from tuner.analysis.limits import breaches, limits_time
 from tuner.analysis.problem import Problem
 from tuner.errors import InfeasibleError
@@ -54,10 +55,10 @@ class Evolution:
         # A gentler loop takes longer to come to rest.
         scenarios = self._around.problem.spec.scenarios
         self._problem = problem = self._around.problem.on(
-            [s if s.goal == "profile" else s._replace(steps=2 * s.steps) for s in scenarios]
+            [s if s.kind is Kind.PROFILE else s._replace(steps=2 * s.steps) for s in scenarios]
         )
-        goals = {"load", "setpoint"}.intersection(names)
-        self._by_goal = {goal: replace(problem, weights={goal: 1.0}) for goal in goals}
+        kinds = [kind for kind in (Kind.LOAD, Kind.SETPOINT) if kind in names]
+        self._by_kind = {kind.value: replace(problem, weights={kind: 1.0}) for kind in kinds}
         # Steps are measured only under a limit on them.
         unmeasured = of_steps and not limits_time(problem.spec.requirements)
         self._timed = problem.requiring(max_overshoot=1e9) if unmeasured else problem
@@ -153,7 +154,7 @@ class Evolution:
         figures["misses"] = np.maximum(figures["ms"] - self._ms_range[1], 0.0)
         if (passing := figures["misses"] == 0).any():
             values, found = values[passing], [rows[:, passing] for rows in found]
-            measured = {goal: each.simulate(values)[0] for goal, each in self._by_goal.items()}
+            measured = {name: each.simulate(values)[0] for name, each in self._by_kind.items()}
             measured["iae"], measured["misses"] = problem.evaluate(values, found)
             measured["noise"] = np.max([problem.noise_gain(rows) for rows in found], axis=(0, 1))
             if steps := _STEP_FIGURES.keys() & figures.keys():

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tuner.analysis.goals import goal_of
 from tuner.errors import InputError, above, whole
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration, Outcome, Visit
@@ -90,9 +91,9 @@ def model_evaluator(design: Design) -> Evaluator:
     loops, the IAE is the mean over that scenario in each.
     """
     problem = baseline(design).problem
-    goal = "setpoint" if design.requirements.goal == "setpoint" else "load"
-    scenarios = [each for each in problem.spec.scenarios if each.goal == goal]
-    problem = replace(problem, weights={goal: abs(scenarios[0].size)})
+    kind = goal_of(design.requirements).shown_kind
+    scenarios = [each for each in problem.spec.scenarios if each.kind is kind]
+    problem = replace(problem, weights={kind: abs(scenarios[0].size)})
     problem = problem.on([each._replace(steps=4 * each.steps) for each in scenarios])
 
     def evaluate(values: np.ndarray) -> Outcome:

@@ -13,6 +13,7 @@ from itertools import starmap
 import numpy as np
 from msgspec.structs import replace
 
+from tuner.analysis.goals import goal_of
 from tuner.errors import InfeasibleError, InputError
 from tuner.judging.verdict import judge
 from tuner.notices import only
@@ -154,12 +155,12 @@ def _as_point(
     if found is None or judge(found.requirements, found.metrics).withholds:
         return
     ratios = []
-    for goal in {design.requirements.goal} & {"load", "setpoint"} or ("load", "setpoint"):
-        own, usual = (getattr(each.metrics, f"{goal}_iae") for each in (found, design))
+    for kind in goal_of(design.requirements).iae_kinds:
+        own, usual = (getattr(each.metrics, f"{kind}_iae") for each in (found, design))
         if not (own and usual):
             return
         # An error that lasts must count for as long as the design's does.
-        lasting = getattr(found.metrics, f"{goal}_steady_error") * (not integrates)
+        lasting = getattr(found.metrics, f"{kind}_steady_error") * (not integrates)
         ratios.append((own + lasting * (design.search.horizon - found.search.horizon)) / usual)
     yield FrontPoint(
         ms_limit=limit,

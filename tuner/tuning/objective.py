@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tuner.analysis.kinds import Kind
 from tuner.analysis.limits import is_limited, judged, shortfall
 from tuner.analysis.metrics import frequency_figures, settled, time_figures, worst
 from tuner.analysis.problem import Feedback, Problem
@@ -50,7 +51,7 @@ class Objective:
         # Then the tail cost is exact, and horizons may be as short as the leader allows.
         self._follows = problem.integrates and problem.spec.is_plain
         self._floors = [0] * len(problem.spec.scenarios)
-        self.smooth = not is_limited(problem.spec.requirements) and problem.spec.cost != "time"
+        self.smooth = not is_limited(problem.spec.requirements) and problem.spec.cost.is_smooth
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return within_limit(self.problem, self._unless_hopeless, values)
@@ -63,7 +64,7 @@ class Objective:
         if self._follows:
             return self._settled_cost(values, estimate)
         figures = worst(time_figures(problem, values))
-        if any(figures.get(f"{goal}_iae", 0) is None for goal in problem.weights):
+        if any(figures.get(f"{kind}_iae", 0) is None for kind in problem.weights):
             # Only the scenarios' early end can make it look the best.
             return self._rejected(lengthen=estimate < self._least and not problem.spec.is_plain)
         if is_limited(asked) and estimate < UNMET:
@@ -81,15 +82,15 @@ class Objective:
         if lengthen and self._doublings < 3:
             self._doublings += 1
             each = self.problem.spec.scenarios
-            longer = [s if s.goal == "profile" else s._replace(steps=2 * s.steps) for s in each]
+            longer = [s if s.kind is Kind.PROFILE else s._replace(steps=2 * s.steps) for s in each]
             self.problem = self.problem.on(longer)
         return np.inf
 
     def _settled_cost(self, values: np.ndarray, estimate: float) -> float:
         problem, scenarios = self.problem, list(self.problem.spec.scenarios)
-        goals, cost, responses = [each.goal for each in scenarios], 0.0, {}
+        kinds, cost, responses = [each.kind for each in scenarios], 0.0, {}
         for at, each in enumerate(scenarios):
-            if weight := problem.weights.get(each.goal, 0.0) / goals.count(each.goal):
+            if weight := problem.weights.get(each.kind, 0.0) / kinds.count(each.kind):
                 found = responses[at] = settled(problem, each, values)
                 cost += weight * found.iae / abs(each.size) if found.bounded else np.inf
         leads, flattered = cost < self._least, estimate < min(self._least, cost * (1 - 2e-4))
@@ -115,11 +116,11 @@ class Objective:
         A unit load's IAE is at least 1/ki on any plant, which bounds the cost from below.
         """
         problem, weights = self.problem, self.problem.weights
-        if not (self._follows and problem.has_tail and "load" in weights):
+        if not (self._follows and problem.has_tail and Kind.LOAD in weights):
             return self._estimate(values, found)
         # In a balanced cost, the setpoint's part is about 1 at its very best.
-        bound = weights["load"] * problem.spec.period / problem.steady_gain(found[0][0])
-        bound += float("setpoint" in weights)
+        bound = weights[Kind.LOAD] * problem.spec.period / problem.steady_gain(found[0][0])
+        bound += float(Kind.SETPOINT in weights)
         (hopeful,), costs = (bound < 1.1 * self._least).nonzero(), HOPELESS / self._least * bound
         if len(hopeful):
             costs[hopeful] = problem.simulate(values.take(hopeful, 0))[0]

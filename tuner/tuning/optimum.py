@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuner.analysis.arrival import Arrival
+from tuner.analysis.goals import Goal, goal_named, goal_of
 from tuner.analysis.limits import UNLIMITED, breaches, limits_time
 from tuner.analysis.metrics import measure, time_figures, worst
 from tuner.analysis.problem import Problem
@@ -21,8 +23,6 @@ from tuner.tuning.current import yardsticks
 from tuner.tuning.descent import SHORTLIST, Descent
 from tuner.tuning.objective import Objective
 from tuner.tuning.screening import screen
-
-_WEIGHED = {"balanced": ["load", "setpoint"], "improve": ["setpoint"], "bandwidth": ["load"]}
 
 
 class Optimum(NamedTuple):
@@ -40,13 +40,14 @@ class Optimum(NamedTuple):
 
 def find_optimum(task: Task) -> Optimum:
     problem, asked = task.structure.problem(task.spec), task.spec.requirements
-    first_goal = {"improve": "balanced", "bandwidth": "load"}.get(asked.goal, asked.goal)
+    goal = goal_of(asked)
     descent, screened, winners = _quiet_enough(
-        problem.requiring(goal=first_goal, **UNLIMITED), task
+        problem.requiring(goal=goal.first_stage.name, **UNLIMITED), task
     )
     solved, relaxed = screened, screened.spec.requiring(goal=asked.goal).requirements
-    if asked.goal == "improve":
-        problem = replace(problem, yardsticks=yardsticks(task, descent.values(winners[0])))
+    if goal.improves_move:
+        cost = Arrival(yardsticks(task, descent.values(winners[0])))
+        problem = replace(problem, spec=replace(problem.spec, cost=cost))
         relaxed = problem.spec.requiring(**UNLIMITED).requirements
     if not problem.spec.is_linear:
         starts = replace(problem, spec=replace(problem.spec, requirements=relaxed)), winners
@@ -57,10 +58,12 @@ def find_optimum(task: Task) -> Optimum:
             solved, winners = _solve_in_full(descent, problem, winners, screened.horizon)
     solved = replace(solved, spec=replace(problem.spec, scenarios=solved.spec.scenarios))
     point, history = winners[-1], descent.history
-    if (last := task.structure.last_goal) and descent.coordinates.late.any():
+    if (last := task.structure.late_kind) and descent.coordinates.late.any():
         late = replace(solved, weights={last: 1.0})
         changes = descent.coordinates.late * descent.rng.normal(0, 1.5, (SHORTLIST, len(point)))
-        point = _solve(descent, last, late, np.vstack([point, point + changes]), is_last=True)[1]
+        descent.begin(last.value, late, steps_count(late))
+        descent.coordinates.free = descent.coordinates.late
+        point = _descend(descent, late, np.vstack([point, point + changes]))[1]
     return Optimum(solved, descent.values(point)[0], descent.evaluations, history, point)
 
 
@@ -82,17 +85,17 @@ def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndar
     The goal's own stage is last. The problem has the longest horizon that this needed.
     """
     shortlist, horizon = screen(descent, problem)
-    problem, goal = (
-        replace(problem, spec=problem.spec.linearised(horizon)),
-        problem.spec.requirements.goal,
-    )
-    weights, winners = {goal: 1.0} if goal in ("load", "setpoint") else {}, []
-    for name in () if weights else ("load", "setpoint"):
-        _, point, cost = _solve(descent, name, replace(problem, weights={name: 1.0}), shortlist)
-        weights[name], shortlist = 1 / cost, np.vstack([shortlist, point])
-        winners.append(point)
+    problem = replace(problem, spec=problem.spec.linearised(horizon))
+    goal, winners = goal_of(problem.spec.requirements), []
+    weights = dict.fromkeys(goal.iae_kinds, 1.0)
+    if len(weights) > 1:  # Each IAE counts as a share of the least that it can be.
+        for kind in goal.iae_kinds:
+            alone = replace(problem, weights={kind: 1.0})
+            _, point, cost = _solve(descent, goal_named(kind), alone, shortlist)
+            weights[kind], shortlist = 1 / cost, np.vstack([shortlist, point])
+            winners.append(point)
     solved, point, _ = _solve(descent, goal, replace(problem, weights=weights), shortlist)
-    longest = max(each.steps for each in solved.spec.scenarios if each.goal in weights)
+    longest = max(each.steps for each in solved.spec.scenarios if each.kind in weights)
     return replace(solved, spec=solved.spec.linearised(longest)), np.array([*winners, point])
 
 
@@ -103,13 +106,12 @@ def _solve_in_full(
 
     Return the weighted problem, and the starting points with the new best one last.
     """
-    goal, weights = problem.spec.requirements.goal, {}
+    goal = goal_of(problem.spec.requirements)
     problem, starts = _at_rest(descent, problem, winners, hint)
-    if goal == "improve":  # The load's cost is a penalty, in shares of the time.
-        weights["load"] = 1.0
-    for name in _WEIGHED.get(goal, [goal]):
-        least = replace(problem, weights={name: 1.0}).simulate(descent.values(starts))[0].min()
-        weights[name] = 1 / least if 0 < least < math.inf else 1.0
+    weights = dict.fromkeys(goal.penalties, 1.0)
+    for kind in goal.weighed:
+        least = replace(problem, weights={kind: 1.0}).simulate(descent.values(starts))[0].min()
+        weights[kind] = 1 / least if 0 < least < math.inf else 1.0
     problem = replace(problem, weights=weights)
     return problem, np.vstack([starts, _solve(descent, goal, problem, starts)[1]])
 
@@ -123,31 +125,36 @@ def _at_rest(
     Then the first detuned point that comes to rest takes their place.
     """
     asked, first = problem.spec.requirements, None
-    goals = {asked.goal.replace("bandwidth", "load")} & {"setpoint", "load"} or {"setpoint", "load"}
+    kinds = goal_of(asked).first_stage.iae_kinds
     for point in (winners[-1], *descent.coordinates.gentler(winners[-1])):
         (values,) = rows = descent.values(point)
         if first is None or problem.needed_ms(problem.feedback(rows))[0] <= asked.ms:
             found = problem.on(timed(problem, problem.spec.scenarios, values, hint))
             figures = worst(time_figures(found, values))
-            if all(figures[f"{goal}_iae"] is not None for goal in goals):
+            if all(figures[f"{kind}_iae"] is not None for kind in kinds):
                 return found, point[None] if first else winners
             first = first or found
     assert first
     return first, winners
 
 
-def steps_count(problem: Problem, goal: str | None = None) -> bool:
+def steps_count(problem: Problem, goal: Goal | None = None) -> bool:
     """Whether setpoint steps matter to this goal, which is by default the problem's own."""
     asked = problem.spec.requirements
-    return (goal or asked.goal) not in ("load", "bandwidth") or limits_time(asked)
+    return not (goal or goal_of(asked)).ignores_steps or limits_time(asked)
 
 
 def _solve(
-    descent: Descent, goal: str, problem: Problem, points: np.ndarray, is_last: bool = False
+    descent: Descent, goal: Goal, problem: Problem, points: np.ndarray
 ) -> tuple[Problem, np.ndarray, float]:
-    descent.begin(goal, problem, steps_count(problem, None if is_last else goal))
-    if is_last:
-        descent.coordinates.free = descent.coordinates.late
+    """Run a stage of the search for one goal; return its problem, best point and cost."""
+    descent.begin(goal.name, problem, steps_count(problem, goal))
+    return _descend(descent, problem, points)
+
+
+def _descend(
+    descent: Descent, problem: Problem, points: np.ndarray
+) -> tuple[Problem, np.ndarray, float]:
     objective = Objective(problem)
     point, cost = descent.descend(objective, points, objective.confirm, objective.smooth)
     if not math.isfinite(cost):

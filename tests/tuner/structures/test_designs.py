@@ -90,12 +90,12 @@ def test_a_linear_structure_holds_in_python_control_and_in_c(name, tmp_path):
     header, true = strict_header(tuner.export(design), count), Linear(links, h)
     problem, values = structure_of(design).running(design)
     for scenario in problem.spec.scenarios:
-        own, is_step = min(scenario.channel, count - 1), scenario.goal == "setpoint"
+        own, is_step = min(scenario.channel, count - 1), scenario.kind == "setpoint"
         setpoints = np.tile(is_step * np.eye(count)[own], (200, 1))
         found, _ = close(
             header, true, setpoints, (not is_step) * np.eye(true.inputs)[scenario.channel]
         )
-        late = int(scenario.goal == "disturbance")  # The simulator reads it a step after it is set.
+        late = int(scenario.kind == "disturbance")  # The simulator reads it a step after it is set.
         expected = problem.loop(scenario).trace(values, scenario.stimulus, 200 + late).measured
         assert found[:, own] == pytest.approx(expected[late:], abs=2e-4)
 

@@ -10,6 +10,7 @@ import numpy as np
 from firmware_bridge.fuzzy.law import FuzzyLaw
 from firmware_bridge.fuzzy.rule_base import RuleBase
 from tuner.analysis.evidence import evidence, responses
+from tuner.analysis.kinds import Kind
 from tuner.analysis.problem import Problem
 from tuner.controllers.fuzzy.equivalents import Equivalents
 from tuner.controllers.fuzzy.ranges import ranges_of
@@ -66,10 +67,14 @@ class Assessor:
         rests, small = self.stress.outcomes(problem, values), SmallSteps(*self.pid, law)
         if not rests or np.any(small.shortfall(values[None]) > 1e-6):
             return None
-        goals = (
-            [{"setpoint": 1.0}, {"load": 1.0}] if "profile" in usual.weights else [usual.weights]
+        weightings = (
+            [{Kind.SETPOINT: 1.0}, {Kind.LOAD: 1.0}]
+            if Kind.PROFILE in usual.weights
+            else [usual.weights]
         )
-        unseen = [self._share(replace(self.unseen, weights=each), law, values) for each in goals]
+        unseen = [
+            self._share(replace(self.unseen, weights=each), law, values) for each in weightings
+        ]
         fuzzy = Fuzzy(
             rules=rules,
             share=self._share(usual, law, values),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_bridge.laws.pid import Gains
+from tuner.analysis.kinds import Kind
 from tuner.analysis.problem import Problem
 from tuner.specification.defaults import STEP_SHARE
 
@@ -23,20 +24,20 @@ class Ranges(NamedTuple):
 def ranges_of(problem: Problem, gains: np.ndarray) -> Ranges:
     spec, asked, tf = problem.spec, problem.spec.requirements, Gains(*gains).tf
     # A nonlinear plant's slope at one point says little of its whole range.
-    steps = [abs(scenario.size) for scenario in spec.scenarios if scenario.goal == "setpoint"]
+    steps = [abs(scenario.size) for scenario in spec.scenarios if scenario.kind is Kind.SETPOINT]
     spreads = [np.ptp([point.output for point in spec.points]), 0.5 * max(steps) / STEP_SHARE]
     spreads += [np.ptp(asked.profile.setpoint)] if asked.profile else []
     spreads += [] if spec.nominal.is_nonlinear else [spec.span * abs(problem.plant.reach)]
     # What the PID sees, were each of its scenarios of the whole range.
     window, rate = 1 + int(tf / spec.period), 0.0
-    wholes = {"setpoint": max(spreads), "load": 0.5 * spec.span, "profile": 1.0}
+    wholes = {Kind.SETPOINT: max(spreads), Kind.LOAD: 0.5 * spec.span, Kind.PROFILE: 1.0}
     for scenario in spec.scenarios:
         closed = problem.loop(scenario)
         setpoint, measured, _ = closed.trace(gains, scenario.stimulus, scenario.steps + window)
-        scale = max(wholes[scenario.goal] / abs(scenario.size), 1.5)
+        scale = max(wholes[scenario.kind] / abs(scenario.size), 1.5)
         change = np.abs(measured[window:] - measured[:-window]).max()
         rate = max(rate, scale * change / (window * spec.period))
-        if scenario.goal == "load":
+        if scenario.kind is Kind.LOAD:
             spreads.append(2 * np.abs(setpoint - measured).max())
     error = float(max(spreads))
     grain = 5 * (asked.noise or 0.0) + 2 * spec.nominal.dynamics.effect("quantisation")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.laws.law import ControlLaw
+from tuner.analysis.kinds import Kind
 from tuner.analysis.limits import LIMITS, shortfall
 from tuner.analysis.problem import Problem
 from tuner.analysis.scenarios import ScenarioMaker, timed
@@ -32,7 +33,7 @@ class SmallSteps:
         steps = [maker.step(p, share * asked.step) for p in spec.nominal_points for share in SHARES]
         # Rules may creep past the setpoint long after the PID has settled.
         steps = [s._replace(steps=2 * s.steps) for s in timed(problem, steps, pid, problem.horizon)]
-        problem = replace(problem.on(steps), weights={"setpoint": 1.0})
+        problem = replace(problem.on(steps), weights={Kind.SETPOINT: 1.0})
         self._usual = {name: float(row[0]) for name, row in problem.simulate(pid[None])[1].items()}
         eased = {
             limit.requirement: max(bound, self._usual[limit.figure])

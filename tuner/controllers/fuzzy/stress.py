@@ -7,6 +7,7 @@ from itertools import groupby, product
 import numpy as np
 
 from plants.dynamics import NonlinearDynamics
+from tuner.analysis.kinds import Kind
 from tuner.analysis.metrics import run_long
 from tuner.analysis.problem import Problem
 from tuner.analysis.scenarios import ScenarioMaker, timed, widest_steps
@@ -32,7 +33,9 @@ class Stress:
             f"with {GAIN:g} times the plant's gain": (GAIN, 0.0),
             f"with {periods * spec.period:.3g} s more delay": (1.0, periods * spec.period),
         }
-        self._scenarios = [each for each in spec.scenarios if each.main and each.goal != "profile"]
+        self._scenarios = [
+            each for each in spec.scenarios if each.main and each.kind is not Kind.PROFILE
+        ]
         self._scenarios += widest_steps(problem, pid)
         self._usual = list(self._runs(problem, pid))
 
