@@ -105,7 +105,7 @@ def _input_per_degree(point: OperatingPoint) -> float:
 class Mpc(Composite):
     """The shape holds the `fan_increments` that the firmware has measured, if the log has them."""
 
-    title, is_linear, integrates = "MPC", False, True
+    title, is_linear = "MPC", False
     targets = targets.MPC_NAMES
 
     def __init__(self, name: str, target: str, shape: Shape) -> None:

@@ -89,6 +89,10 @@ class Notched(Composite):
     def title(self) -> str:  # type: ignore[override]
         return f"{self.name.upper()} with a notch"
 
+    @property
+    def integrates(self) -> bool:
+        return "i" in self.name
+
     def shape_for(self, spec: Spec) -> Shape:
         if "notch" not in self.shape:
             return {}

@@ -70,7 +70,8 @@ class Composite(Structure):
 
     @property
     def integrates(self) -> bool:
-        return any(name.startswith("ki") for name in self.law.names)
+        """Whether the law has integral action. A structure that may lack it overrides this."""
+        return True
 
     def suited(self, spec: Spec) -> Self:
         return type(self)(self.name, self.target, self.shape | self.shape_for(spec))
