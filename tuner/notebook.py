@@ -62,7 +62,7 @@ def _named(signal: str, count: int) -> list[str]:
 
 def response_arrays(design: Design, goal: str) -> Arrays:
     found, move = _simulated(design, goal), design.requirements.move
-    level = move.end - found.setpoint[-1] if move and move.stated and goal != "profile" else 0.0
+    level = move.end - found.setpoint[-1] if move and move.stated and goal != Kind.PROFILE else 0.0
     return found._replace(setpoint=found.setpoint + level, measured=found.measured + level)
 
 
@@ -71,7 +71,7 @@ def _simulated(design: Design, goal: str) -> Arrays:
     if design.requirements.profile:
         goals.append("profile")
     one_of("goal", goal, goals)
-    if goal == "profile" or design.cases or design.requirements.load is not None:
+    if goal == Kind.PROFILE or design.cases or design.requirements.load is not None:
         for stored in (each for each in design.responses if each.goal == goal):
             return Arrays(*(np.array(getattr(stored, name)) for name in Arrays._fields))
     problem, values = running(design)

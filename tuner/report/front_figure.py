@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tuner.analysis.evidence import response, until_quiet
+from tuner.analysis.kinds import Kind
 from tuner.choices import OBJECTIVES
 from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS
 from tuner.report.ticks import label_plainly
@@ -89,7 +90,7 @@ def _draw_responses(axes: dict[str, Axes], design: Design, front: Front) -> None
     for panel in Units.of(design).panels(responses, unit_load=True):
         axes[panel.goal].set(title=panel.title, ylabel=panel.measured[:24])
         for number, (shown, look) in enumerate(zip(panel.responses, looks, strict=True)):
-            drive = {"output": shown.output} if panel.goal == "setpoint" else {}
+            drive = {"output": shown.output} if panel.goal == Kind.SETPOINT else {}
             for name, curve in {panel.goal: shown.measured, **drive}.items():
                 gid = f"response-{number}-{name}" if number else None
                 axes[name].plot(shown.time, curve, gid=gid, **look)

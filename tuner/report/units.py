@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from tuner.analysis.kinds import Kind
 from tuner.analysis.scenarios import ScenarioMaker
 from tuner.analysis.spec import Spec
 from tuner.results.check import Check
@@ -80,9 +81,9 @@ class Units(NamedTuple):
             titles |= {"setpoint": f"A step in {cause.name}'s setpoint"} if " in " in goal else {}
             placed = [self._placed(each, load if scales else 1.0) for each in found]
             # Beside the distance between setpoints, a load's effect would not show.
-            if apart := goal == "load" and len({each.setpoint[0] for each in placed}) > 1:
+            if apart := goal == Kind.LOAD and len({each.setpoint[0] for each in placed}) > 1:
                 placed = list(map(_about_setpoint, placed))
-            change = "change in " if apart or (not is_absolute and goal != "profile") else ""
+            change = "change in " if apart or (not is_absolute and goal != Kind.PROFILE) else ""
             title = titles[goal.split()[0]]
             panels.append(Panel(goal, title, change + measured.label, drive.label, placed))
         return panels
@@ -119,12 +120,12 @@ class Units(NamedTuple):
         setpoint, measured, output = map(
             np.array, (response.setpoint, response.measured, response.output)
         )
-        if goal.startswith("load") and scale != 1:
+        if goal.startswith(Kind.LOAD) and scale != 1:
             measured, output = scale * measured, output[0] + scale * (output - output[0])
         level = 0.0
-        if goal == "profile" and asked.profile and not self._is_on_equations:
+        if goal == Kind.PROFILE and asked.profile and not self._is_on_equations:
             level = asked.profile.setpoint[0]
-        elif goal != "profile" and asked.move:
+        elif goal != Kind.PROFILE and asked.move:
             level = asked.move.end - setpoint[-1]
         setpoint, measured = setpoint + level, measured + level
         return Response(
@@ -133,7 +134,7 @@ class Units(NamedTuple):
 
     @property
     def _is_on_equations(self) -> bool:
-        return any(each.setpoint[0] for each in self.result.responses if each.goal == "load")
+        return any(each.setpoint[0] for each in self.result.responses if each.goal == Kind.LOAD)
 
 
 def _about_setpoint(response: Response) -> Response:

@@ -13,6 +13,7 @@ from hil.stock.custody import Custody
 from hil.stock.stepping import Stepping
 from plants.logs.machine import Machine
 from plants.logs.record import Record
+from tuner.analysis.goals import BALANCED, SETPOINT
 from tuner.errors import InputError
 from tuner.fitting.engine import estimate
 from tuner.fitting.families.servo import ServoFamily, mean_step, servo_proposal, stepped_response
@@ -91,7 +92,7 @@ class MotorJob(Job):
         terms = "pi" if ki or not self._is_angle else "p"
         if kd:
             terms += "d"
-        usual = {"controller": terms, "goal": "balanced" if "i" in terms else "setpoint"}
+        usual = {"controller": terms, "goal": (BALANCED if "i" in terms else SETPOINT).name}
         step = abs(self._size(self.current)) / 10
         more = {"step": step, "seed": self.wishes.seed, "progress": self.audience.progress}
         return tune(model, force=self.wishes.force, **usual | asked | more)  # type: ignore[arg-type]
