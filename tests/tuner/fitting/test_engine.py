@@ -71,7 +71,7 @@ def test_validation_and_a_second_log_change_neither_the_cleaning_nor_the_family(
     alone, validated, both = tuner.fit(log), tuner.fit(log, validate=other), tuner.fit(log, other)
     for model in (alone, validated, both):
         assert (model.structure, model.refusal) == ("printer", None)
-        assert [bad.value for bad in model.records[0].left_out] == [0.0] * 4
+        assert min(model.records[0].output) > 20 and model.fit_percent > 95
     assert validated.parameters == alone.parameters
     assert validated.validation.fit_percent > 95
     assert both.parameters["heating"] == pytest.approx(alone.parameters["heating"], rel=0.03)

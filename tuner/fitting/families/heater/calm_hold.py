@@ -5,6 +5,7 @@ hot end may be nearer than that to instability.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -29,27 +30,36 @@ _DELAY_SHARES = 0.8, 0.6, 0.4, 0.2, 0.0
 def agreeing_with_calm_holds(fit: Fit) -> Fit:
     """The fit, or the nearest with less dead time on which the logged gains are calm.
 
-    If none fits about as well, the fit stays, and tuning reports the contradiction.
+    Failing that, it is the one on which they ring least. If they are unstable on all that fit about
+    as well, the fit stays, and tuning reports the contradiction.
     """
-    family, machine = heater_family(fit), fit.records[0].machine
+    machine = fit.records[0].machine
     if not (machine and machine.gains and machine.gains[0] and holds_calmly(fit.records)):
         return fit
-    if _ms(fit, machine) <= _RINGING_MS:
-        return fit
+    calmest, least_ms = fit, math.inf
+    for found in _with_less_dead_time(fit):
+        if (ms := _ms(found, machine)) < least_ms:
+            calmest, least_ms = found, ms
+        if ms <= _RINGING_MS:
+            break
+    return calmest
+
+
+def _with_less_dead_time(fit: Fit) -> Iterator[Fit]:
+    """Yield the fit, and then ones with ever less dead time, while they fit about as well."""
+    yield fit
+    family = heater_family(fit)
     heater = family.heater(fit.values)
     for share in _DELAY_SHARES:
         delay = share * heater.delay
         shorter = replace(fit, family=replace(family, longest_delay=delay))
         lag = heater.quick_lag + heater.delay - delay
         found = with_terms(shorter, family.terms, delay=delay, quick_lag=lag)
-        if (
-            replace(found, family=replace(heater_family(found), assumed=heater)).error
-            > RIVAL_RMSE * fit.error
-        ):
-            break
-        if _ms(found, machine) <= _RINGING_MS:
-            return replace(found, family=replace(heater_family(found), longest_delay=math.inf))
-    return fit
+        freed = replace(heater_family(found), longest_delay=math.inf)
+        under_first_filter = replace(found, family=replace(freed, assumed=heater))
+        if under_first_filter.error > RIVAL_RMSE * fit.error:
+            return
+        yield replace(found, family=freed)
 
 
 def _ms(fit: Fit, machine: Machine) -> float:

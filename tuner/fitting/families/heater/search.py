@@ -40,6 +40,9 @@ model follows less of that noise. Gains that were tuned on it would be too high.
 USUAL_RADIATION = 5e-4
 """In 1/s: that of a light hot end, of 10 J/K, with 8 cm² of black surface. More needs evidence."""
 
+_SLIGHT_EVIDENCE = 1.0
+"""The deviance that any parameter saves by chance, on average. Usual radiation needs no more."""
+
 _LAG_SHARES = (0.3, 1.5, 0.05), (0.1, 0.5, 1.0)
 """Starts for the two lags and the dead time, in first guesses: mostly lag, or mostly dead time."""
 
@@ -67,7 +70,7 @@ def likeliest(records: list[Record]) -> Fit:
         # One heat-up hardly shows how the losses split, so free radiation may fit the errors in
         # the logged drive. Yet every heater radiates a little, and to omit that biases its lags.
         if term == "radiation" and fit.parameters[term] <= USUAL_RADIATION:
-            continue
+            evidence = _SLIGHT_EVIDENCE
         simpler = _settled(with_terms(fit, heater_family(fit).terms - {term}))
         # A strong draught can stand in for a soak from row to row, but not through a heat-up.
         is_missed = term == "soak" and simpler.rmse > RIVAL_RMSE * fit.rmse

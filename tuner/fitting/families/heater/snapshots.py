@@ -193,9 +193,14 @@ class Snapshots:
 
     @cached_property
     def _drive_noise(self) -> np.ndarray:
-        """Its standard deviation around each row. A step or a ramp does not count."""
-        bends = np.abs(np.diff(np.pad(self.record.input, 1, "edge"), 2))
-        return _NORMAL_OVER_MEDIAN * median_filter(bends, _JITTER_ROWS) / np.sqrt(6)
+        """The standard deviation of the drive's noise around each row.
+
+        A ramp has no second differences, and a relay mostly no first ones. So neither counts.
+        """
+        padded = np.pad(self.record.input, 1, "edge")
+        bends, changes = np.diff(padded, 2) / np.sqrt(6), np.diff(padded[1:]) / np.sqrt(2)
+        usual = [median_filter(np.abs(each), _JITTER_ROWS) for each in (bends, changes)]
+        return _NORMAL_OVER_MEDIAN * np.minimum(*usual)
 
     @property
     def noisy_rows(self) -> int:
