@@ -152,7 +152,7 @@ def front_lines(design: Design) -> Rows:
                 f"Ms {metrics.ms:.2f}  IAE {point.relative_iae:<5.2f}  "
                 f"noise gain {number(metrics.noise_gain):<6}  {picked}"
             )
-            if not point.fuzzy:
+            if point.is_its_gains:
                 text += gains
             label = f"{index:>3} knee" if index == front.knee else f"{index:>3}"
             rows.append((label, text.rstrip()))

@@ -116,6 +116,11 @@ class FrontPoint(Struct, Generic[Held], frozen=True, kw_only=True):
     def ms(self) -> float:
         return self.metrics.ms or math.inf
 
+    @property
+    def is_its_gains(self) -> bool:
+        """Whether `controller` is all of it, and not only the PID that rules are compared with."""
+        return self.fuzzy is None
+
     def score(self, objective: str) -> float:
         name = OBJECTIVES[objective][0]
         figure = getattr(self if objective == "iae" else self.metrics, name)

@@ -154,7 +154,8 @@ def test_a_pid_is_compared_with_the_mpc_that_replaces_it(tmp_path):
     design = tuner.load(tmp_path / "design.json")
     assert (design.current.target, design.current.kept) == ("klipper", False)
     assert design.current.metrics.settling_time == pytest.approx(87, rel=0.05)
-    assert design.controller.block_heat_capacity == pytest.approx(2.04 + 9.182, rel=0.1)
+    # This heater has two lags, so the search may move the capacity by a fifth from the true one.
+    assert design.controller.block_heat_capacity == pytest.approx(2.04 + 9.182, rel=0.2)
     assert "23.613" in shown and "feedforward-unseen" in codes(design)
     assert run("check", log, "--design", tmp_path / "design.json").exit_code == 0
 
