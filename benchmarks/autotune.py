@@ -16,7 +16,7 @@ import numpy as np
 import printers
 
 import tuner
-from tuner.structures.lookup import structure_of
+from tuner.designs.base.lookup import structure_of
 
 LOGS = {"klippy.log": "klipper", "heattest.txt": "klipper", "serial.log": "marlin"}
 

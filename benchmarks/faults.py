@@ -23,7 +23,7 @@ from firmware_bridge.link import wire
 from firmware_bridge.link.protocol import Message
 from hil.emulator.virtual import VirtualPort
 from hil.rig import Settings
-from tuner.refining.session import Session
+from tuner.rigs.procedures.session import Session
 
 RIG = Case(0.4, [2.0], 0.3, Settings(0.1, (0, 255), (-5, 80), 40))
 TRIALS = 3

@@ -13,10 +13,10 @@ from reference_data import FLAGS, LOGS
 from scipy.optimize import differential_evolution, least_squares
 
 import tuner
-from plants.logs.read import Reading, read_records
-from plants.structures import STANDARD
-from tuner.fitting.families.linear.family import LinearFamily
-from tuner.fitting.starts import Start
+from plants.forms import STANDARD
+from tuner.logs.read import Reading, read_records
+from tuner.models.families.linear.family import LinearFamily
+from tuner.models.starts import Start
 
 INTEGRATING = ("arduino_servo_position.csv", "emps_positioning.csv")
 

@@ -19,8 +19,8 @@ from loop_habits import HABITS
 from scipy.optimize import differential_evolution
 
 import tuner
-from tuner.analysis.kinds import Kind
-from tuner.specification.specify import specify
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.request.specify import specify
 
 ASKED = {"goal": "load", "ms": 1.4, "noise": 0}
 ALLOWED_RATIO = 1.05

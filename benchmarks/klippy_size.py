@@ -17,7 +17,7 @@ MCU = (
     "retransmit_seq=2 srtt=0.000 rttvar=0.000 rto=0.025 ready_bytes=40 upcoming_bytes=0 "
     "freq=63999418 "
 )
-READ = "import sys; from plants.logs.read import *; read_records(sys.argv[1], Reading())"
+READ = "import sys; from tuner.logs.read import *; read_records(sys.argv[1], Reading())"
 
 
 def write_log(path, megabytes, padding):

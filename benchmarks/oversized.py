@@ -230,9 +230,9 @@ def read_here(path):
     """The outcome and the seconds, with any process that the reader starts."""
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
     from plants.errors import LogError
-    from plants.logs.read import Reading, read_records
     from tuner.errors import InputError
-    from tuner.project import read_project
+    from tuner.logs.read import Reading, read_records
+    from tuner.storage.project import read_project
 
     def usages():
         return [*map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))]

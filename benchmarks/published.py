@@ -18,7 +18,7 @@ import search_problems as problems
 from search_rivals import solve, targets_reached
 
 import tuner
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.dominance import pareto_ranks
 from tuner.search.methods.cultural import Cultural, source_odds
 from tuner.search.methods.ga import Ga
@@ -145,7 +145,7 @@ def jcell(runs=10):
 
 def ga(runs=1000):
     def generations(seed):
-        search = Ga(Setup(2, 10_000, np.random.default_rng(seed)), population=8)
+        search = Ga(SearchSetup(2, 10_000, np.random.default_rng(seed)), population=8)
         for generation in range(301):
             search.tell(problems.haupt(10 * search.ask()))
             if search.costs.min() <= -18.5:
@@ -226,7 +226,7 @@ def fronts():
 
 def published_moca(number, seed, **options):
     """The front after 300 generations, whatever their probes cost."""
-    setup = Setup(len(problems.dtlz_box(number)), 10**6, np.random.default_rng(seed))
+    setup = SearchSetup(len(problems.dtlz_box(number)), 10**6, np.random.default_rng(seed))
     search = Cultural(setup, population=100, form="published", **options)
     while search.generations <= 300:
         search.tell(problems.dtlz(number, search.ask()))

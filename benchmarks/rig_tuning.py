@@ -18,12 +18,12 @@ from rigs import CASES, emulated
 
 from firmware_bridge.errors import RigError
 from firmware_bridge.laws.pid import parallel_gains
-from firmware_bridge.link.protocol import FOREVER, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, RunKind, Segment
 from hil import signals
 from hil.settling import gentler
-from tuner.refining import direct, guided
-from tuner.refining.scores import operating_input
-from tuner.refining.session import Session, with_gains
+from tuner.rigs.procedures import direct, guided
+from tuner.rigs.procedures.scores import operating_input
+from tuner.rigs.procedures.session import Session, with_gains
 
 TRIALS = 15
 
@@ -38,7 +38,9 @@ def relay(session, seed):
     rows = 8 * len(outcome.readings) + 500
     levels = {"level": centre + swing, "other_level": centre - swing}
     rig.board.forget()
-    rig.start([Segment(Kind.RELAY, FOREVER, setpoint=settings.setpoint, hysteresis=band, **levels)])
+    rig.start(
+        [Segment(RunKind.RELAY, FOREVER, setpoint=settings.setpoint, hysteresis=band, **levels)]
+    )
     series = next(s for s in rig.watch("relay", rows) if len(s.segments) > rows)
     readings, switches = (
         series.readings[-rows // 2 :],

@@ -26,9 +26,9 @@ from hil.emulator.stock.plants import Block, Heater
 from hil.emulator.virtual import VirtualPort
 from hil.rig import Settings
 from hil.stock.heating import UNSCORED_S
-from tuner.refining.session import Session
-from tuner.refining.stock import search
 from tuner.rigs.emulation import Emulated, stand_in
+from tuner.rigs.procedures.session import Session
+from tuner.rigs.procedures.stock import search
 
 BOARDS = "marlin", "old marlin", "klipper", "kalico", "simplefoc", "tclab"
 KINDS = "killed", "unplugged", "reset", "refused", "stalled", "detached", "stuck"

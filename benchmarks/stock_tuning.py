@@ -18,8 +18,8 @@ import tuner
 from hil.emulator.device import Sensor
 from hil.emulator.stock.plants import Motor, Rotor
 from plants.process import Process
-from tuner.refining.stock import search
 from tuner.rigs.emulation import Emulated, stand_in
+from tuner.rigs.procedures.stock import search
 
 
 class TrueHeater(Process):

@@ -12,10 +12,10 @@ import sys
 import cma
 import numpy as np
 
-from tuner.specification.specify import specify
-from tuner.tuning.descent import completed
-from tuner.tuning.objective import Objective
-from tuner.tuning.optimum import find_optimum
+from tuner.designs.request.specify import specify
+from tuner.designs.solving.descent import completed
+from tuner.designs.solving.objective import Objective
+from tuner.designs.solving.optimum import find_optimum
 
 COLUMN = "12.8*exp(-s)/(16.7*s+1), -18.9*exp(-3*s)/(21*s+1); "
 COLUMN += "6.6*exp(-7*s)/(10.9*s+1), -19.4*exp(-3*s)/(14.2*s+1)"

@@ -5,7 +5,7 @@ The heater warms by 200 degrees from a tenth of its power, which saturates it.
 
 import tuner
 from firmware_bridge import targets
-from tuner.exporting.conversion import converted
+from tuner.exports.conversion import converted
 
 PLANT = "1.2*exp(-3*s)/((90*s+1)*(6*s+1))"
 JOB = {"limits": (0, 255), "operating_input": 25, "step": 200}

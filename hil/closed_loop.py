@@ -4,7 +4,7 @@ import numpy as np
 
 from firmware_bridge.errors import RigError
 from firmware_bridge.laws.pid import Gains
-from firmware_bridge.link.protocol import FOREVER, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, RunKind, Segment
 from hil import signals
 from hil.rig import Rig, Series
 from hil.settling import GUARD_SHARE
@@ -25,13 +25,13 @@ def identify(
     drive = abs(amplitude or np.ptp(rig.settings.limits) / 8)
     size = min(drive / abs(gains.kp), 0.15 * min(high - setpoint, setpoint - low))
     most = min(rig.rows(duration) if duration else MOST_ROWS, rig.longest_rows // 8)
-    at_rest = Segment(Kind.PID, FOREVER, setpoint=setpoint)
+    at_rest = Segment(RunKind.PID, FOREVER, setpoint=setpoint)
     pace = max(abs(gains.kp / gains.ki) if gains.ki else 0.0, 4 * abs(gains.kd / gains.kp))
     ramp = min(max(rig.rows(pace), 20), most)
 
     # The loop closes at once, since at the safe output this plant may fall.
     rig.board.forget()
-    rig.start([Segment(Kind.RAMP, ramp, setpoint=setpoint), at_rest], [gains])
+    rig.start([Segment(RunKind.RAMP, ramp, setpoint=setpoint), at_rest], [gains])
     _wait_for_rest(rig, "settling", 1, size, ramp, 4 * most)
     del rig.board.samples[: -max(ramp // 4, 10)]
     guard, setpoints = rig.guard(setpoint, GUARD_SHARE), {}

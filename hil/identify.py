@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from firmware_bridge.errors import PortError, RigError
-from firmware_bridge.link.protocol import FOREVER, Kind, Segment, chirp
+from firmware_bridge.link.protocol import FOREVER, RunKind, Segment, chirp
 from hil import signals
 from hil.listening import listen
 from hil.rig import Rig, Series
@@ -42,19 +42,19 @@ def identify(
             f"--amplitude {amplitude:g} from {base:g} leads beyond --limits. Give one from "
             f"{low - base:g} to {high - base:g}."
         )
-    rest = Segment(Kind.HOLD, FOREVER, level=base)
+    rest = Segment(RunKind.HOLD, FOREVER, level=base)
     most = min(rig.rows(duration) if duration else DEFAULT_ROWS, rig.longest_rows // 2)
     patience = most if duration else max(rig.rows(FIRST_ANSWER_S), 100)
 
     rig.board.forget()
-    rig.start([rest._replace(kind=Kind.LISTEN) if base == rig.safe_output else rest])
+    rig.start([rest._replace(kind=RunKind.LISTEN) if base == rig.safe_output else rest])
     quiet = listen(rig, QUIET_ROWS, min(DEFAULT_ROWS // 4, rig.longest_rows // 2), until_level=True)
     del rig.board.samples[:-QUIET_ROWS]
     origin, noise = float(quiet.mean()), rig.noise
     # A reading at rest may sit right at one end of the safe range, which noise must not trip.
     bottom, top = rig.guard(origin, 0.5)
     guard = min(bottom, origin - 6 * noise), max(top, origin + 6 * noise)
-    rig.start([Segment(Kind.HOLD, most, level=raised), rest], guard=guard)
+    rig.start([Segment(RunKind.HOLD, most, level=raised), rest], guard=guard)
     for series in rig.watch("step", most):
         response = series.readings[series.first :][series.segments == 0] - origin
         settled = _settled(response, noise)
@@ -75,7 +75,7 @@ def identify(
         if signal == "prbs":
             hold = hold or min(max(pace // 3, 1), 65535)
             steps = max(63 * hold, 4 * pace)
-            more = Segment(Kind.PRBS, steps, hold=hold, level=raised, other_level=lower)
+            more = Segment(RunKind.PRBS, steps, hold=hold, level=raised, other_level=lower)
         elif signal == "chirp":
             steps, slowest = min(max(20 * pace, 1000), rig.longest_rows // 2), min(0.2 / pace, 0.02)
             more = chirp(steps, (raised, lower), slowest, QUICKEST)
@@ -83,7 +83,7 @@ def identify(
             below, above = (raised, lower) if change > 0 else (lower, raised)
             band = max(3 * noise, abs(change) / 20)
             more = Segment(
-                Kind.RELAY,
+                RunKind.RELAY,
                 12 * pace,
                 level=below,
                 other_level=above,

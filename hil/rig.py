@@ -12,7 +12,15 @@ from firmware_bridge.errors import Interrupted, PortError, RigError
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.pid import Pid
 from firmware_bridge.link.board import Board
-from firmware_bridge.link.protocol import FOREVER, UNGUARDED, Kind, Limits, Range, Sample, Segment
+from firmware_bridge.link.protocol import (
+    FOREVER,
+    UNGUARDED,
+    Limits,
+    Range,
+    RunKind,
+    Sample,
+    Segment,
+)
 from hil.audience import Audience
 
 
@@ -103,7 +111,7 @@ class Rig:
         self._runs[self.run] = segments
 
     def listen(self) -> None:
-        self.start([Segment(Kind.LISTEN, FOREVER)])
+        self.start([Segment(RunKind.LISTEN, FOREVER)])
 
     def watch(self, stage: str, expected_rows: int) -> Iterator[Series]:
         """Poll the board, and yield all the samples so far whenever enough new ones have come."""

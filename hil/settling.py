@@ -4,7 +4,7 @@ import numpy as np
 
 from firmware_bridge.errors import RigError, Tripped
 from firmware_bridge.laws.pid import Gains
-from firmware_bridge.link.protocol import FOREVER, Fault, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, Fault, RunKind, Segment
 from hil import signals
 from hil.expectation import Expectation
 from hil.listening import listen
@@ -31,7 +31,7 @@ def settle(rig: Rig, gains: Gains, expected: Expectation) -> Series:
     timeout = min(
         rig.rows(20 * expected.settling + 5 * expected.lag) + 3 * window, rig.longest_rows - 10
     )
-    hold = Segment(Kind.PID, FOREVER, setpoint=setpoint)
+    hold = Segment(RunKind.PID, FOREVER, setpoint=setpoint)
     rig.board.forget()
     drift = None
     if rig.board.running:
@@ -51,7 +51,7 @@ def settle(rig: Rig, gains: Gains, expected: Expectation) -> Series:
         guard = (bottom, ends[1]) if drift.start > setpoint else (ends[0], top)
         rig.start(
             [
-                Segment(Kind.RAMP, ramp, setpoint=setpoint),
+                Segment(RunKind.RAMP, ramp, setpoint=setpoint),
                 hold._replace(steps=timeout - ramp),
                 hold._replace(slot=1),
             ],

@@ -8,7 +8,7 @@ from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains
-from firmware_bridge.link.protocol import FOREVER, Fault, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, Fault, RunKind, Segment
 from hil import signals
 from hil.expectation import Expectation
 from hil.journal import Outcome, Plan
@@ -71,12 +71,14 @@ def run_trial(
     """
     setpoint, gains = rig.settings.setpoint, candidate.gains
     assert setpoint is not None
-    lead = Segment(Kind.PID, LEAD_ROWS, candidate.load(rig), setpoint=setpoint)
+    lead = Segment(RunKind.PID, LEAD_ROWS, candidate.load(rig), setpoint=setpoint)
     stepped = lead._replace(steps=plan.step_rows, setpoint=setpoint + plan.step)
     loaded = stepped._replace(steps=plan.load_rows, level=plan.load)
     # An output that is simply held cannot feed a swing, so it is the safer way back where it works.
     kind, level = (
-        (Kind.HOLD, float(rest.outputs.mean())) if expected.self_regulating else (Kind.PID, 0.0)
+        (RunKind.HOLD, float(rest.outputs.mean()))
+        if expected.self_regulating
+        else (RunKind.PID, 0.0)
     )
     back = Segment(kind, FOREVER, slot=1, level=level, setpoint=setpoint)
     rig.start([lead, stepped, loaded, back], [gains, good], rig.guard(setpoint, GUARD_SHARE))

@@ -1,7 +1,7 @@
 import json
 
-from tuner.ui.bench import Bench
 from tuner.ui.desk import Desk
+from tuner.ui.rig_panel import RigPanel
 from tuner.ui.server import application
 
 
@@ -11,7 +11,7 @@ class Client:
     ROOT = "http://127.0.0.1:8000"
 
     def __init__(self, out):
-        self.flask = application(Desk(), Bench(out=out), 8000, "token").test_client()
+        self.flask = application(Desk(), RigPanel(out=out), 8000, "token").test_client()
 
     def send(self, path, method="POST", **more):
         return self.flask.open(path, method=method, **{"base_url": self.ROOT} | more)

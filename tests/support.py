@@ -13,7 +13,7 @@ from reference_data import SHARED
 from firmware_bridge.fuzzy.rule_base import Level, RuleBase, fuzzy_law
 from firmware_bridge.link.custom import CustomRig
 from tuner.cli import main
-from tuner.exporting.export import exported
+from tuner.exports.export import exported
 
 needs_shared = pytest.mark.skipif(
     not SHARED.exists(), reason="../shared is not beside the checkout"

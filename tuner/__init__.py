@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from firmware_bridge.laws.parameters import Gain, Number, Time
     from firmware_bridge.laws.pid import Pid
     from firmware_bridge.link.custom import CustomRig
+    from tuner.designs.check import check
+    from tuner.designs.judging.verdict import Verdict, verdict
+    from tuner.designs.tune import tune
     from tuner.errors import InfeasibleError
-    from tuner.exporting.export import export
-    from tuner.files import load, save
-    from tuner.fitting.fit import fit
-    from tuner.judging.verdict import Verdict, verdict
+    from tuner.exports.export import export
+    from tuner.models.fit import fit
     from tuner.results.check import Check
     from tuner.results.design import Design
     from tuner.results.model import Model
@@ -30,8 +31,7 @@ if TYPE_CHECKING:
     from tuner.rigs.emulation import emulate
     from tuner.search.library import minimize, pareto
     from tuner.search.optimizer import Optimizer, ParetoOptimizer, ParetoResult, SearchResult
-    from tuner.tuning.check import check
-    from tuner.tuning.tune import tune
+    from tuner.storage.files import load, save
 
 _NAMES = {
     "firmware_bridge.errors": "RigError",
@@ -41,10 +41,10 @@ _NAMES = {
     "firmware_bridge.laws.pid": "Pid",
     "firmware_bridge.link.custom": "CustomRig",
     "tuner.errors": "InfeasibleError",
-    "tuner.exporting.export": "export",
-    "tuner.files": "load save",
-    "tuner.fitting.fit": "fit",
-    "tuner.judging.verdict": "Verdict verdict",
+    "tuner.exports.export": "export",
+    "tuner.storage.files": "load save",
+    "tuner.models.fit": "fit",
+    "tuner.designs.judging.verdict": "Verdict verdict",
     "tuner.results.check": "Check",
     "tuner.results.design": "Design",
     "tuner.results.model": "Model",
@@ -52,8 +52,8 @@ _NAMES = {
     "tuner.rigs.emulation": "emulate",
     "tuner.search.library": "minimize pareto",
     "tuner.search.optimizer": "Optimizer ParetoOptimizer ParetoResult SearchResult",
-    "tuner.tuning.check": "check",
-    "tuner.tuning.tune": "tune",
+    "tuner.designs.check": "check",
+    "tuner.designs.tune": "tune",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 __all__ = list(_HOMES)

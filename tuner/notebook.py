@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmware_bridge.laws.linear import linearised, linked
-from tuner.analysis.evidence import until_quiet
-from tuner.analysis.kinds import Kind
+from tuner.designs.base.lookup import reviewed, running
+from tuner.designs.evaluation.evidence import until_quiet
+from tuner.designs.evaluation.kinds import Kind
 from tuner.errors import one_of
 from tuner.report import wording
 from tuner.report.headline import design_headline
 from tuner.results.design import Design
 from tuner.results.model import Model
-from tuner.structures.lookup import reviewed, running
 
 
 class Arrays(NamedTuple):

@@ -15,10 +15,10 @@ from firmware_bridge.link.protocol import (
     RULES_SLOT,
     UNGUARDED,
     Identity,
-    Kind,
     Limits,
     Message,
     Range,
+    RunKind,
     Sample,
     Segment,
     State,
@@ -55,7 +55,7 @@ class NativeBoard(Board):
 
     def check_fuzzy(self) -> None:
         # Any sketch with room for rules takes this, and every other refuses it.
-        probe = Segment(Kind.LISTEN, 1, slot=RULES_SLOT).pack(0)
+        probe = Segment(RunKind.LISTEN, 1, slot=RULES_SLOT).pack(0)
         try:
             self._command(Message.SEGMENT, probe)
         except PortError:
@@ -77,7 +77,7 @@ class NativeBoard(Board):
 
     def has_chirp(self) -> bool:
         try:
-            self._command(Message.SEGMENT, Segment(Kind.CHIRP, 1).pack(0))
+            self._command(Message.SEGMENT, Segment(RunKind.CHIRP, 1).pack(0))
         except PortError:
             return False
         return True

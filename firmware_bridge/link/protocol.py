@@ -44,7 +44,7 @@ class Fault(IntEnum):
     OVERRUN = 6
 
 
-class Kind(IntEnum):
+class RunKind(IntEnum):
     LISTEN = 0
     HOLD = 1
     PRBS = 2
@@ -55,7 +55,7 @@ class Kind(IntEnum):
 
     @property
     def is_closed(self) -> bool:
-        return self in (Kind.PID, Kind.RAMP)
+        return self in (RunKind.PID, RunKind.RAMP)
 
 
 class Limits(NamedTuple):
@@ -90,7 +90,7 @@ class Segment(NamedTuple):
     For a PID, `level` is the load, and `slot` picks the gains or the rules.
     """
 
-    kind: Kind
+    kind: RunKind
     steps: int
     slot: int = 0
     hold: int = 1
@@ -110,7 +110,7 @@ def chirp(steps: int, ends: Range, first: float, last: float) -> Segment:
     The `first` and `last` frequencies are in cycles per step.
     """
     middle, factor = sum(ends) / 2, (last / first) ** (1 / steps)
-    return Segment(Kind.CHIRP, steps, 0, 1, middle, 4 * (ends[0] - middle), 2 * first, factor)
+    return Segment(RunKind.CHIRP, steps, 0, 1, middle, 4 * (ends[0] - middle), 2 * first, factor)
 
 
 class Sample(NamedTuple):

@@ -7,7 +7,7 @@ from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.pid import Pid
 from firmware_bridge.link.program import Program
-from firmware_bridge.link.protocol import RULES_SLOT, Fault, Kind, Limits, Range, Segment
+from firmware_bridge.link.protocol import RULES_SLOT, Fault, Limits, Range, RunKind, Segment
 
 LARGE_CHANGE = 0.2
 
@@ -48,7 +48,7 @@ class Runner:
         closed, limits = segment.kind.is_closed, self._limits
         wanted = self._control(segment, reading) if closed else self._excite(segment, reading)
         self._step += 1
-        if segment.kind == Kind.LISTEN:
+        if segment.kind == RunKind.LISTEN:
             self.output, self._anchor = self._safe_output, None
             return Fault.NONE
         if not limits.reading_low <= reading <= limits.reading_high:
@@ -64,7 +64,7 @@ class Runner:
 
     def _control(self, segment: Segment, reading: float) -> float:
         setpoint = segment.setpoint
-        if segment.kind == Kind.RAMP:
+        if segment.kind == RunKind.RAMP:
             self._origin = reading if self._step == 0 else self._origin
             setpoint = self._origin + (self._step + 1) / segment.steps * (setpoint - self._origin)
         if segment.slot == RULES_SLOT:
@@ -109,14 +109,14 @@ class Runner:
         if self._step == 0:
             self._register, self._other = 0x4B, False
             self._phase, self._frequency = 0.0, segment.setpoint
-        if segment.kind == Kind.CHIRP:
+        if segment.kind == RunKind.CHIRP:
             x, self._phase = self._phase, (self._phase + self._frequency + 1) % 2 - 1
             self._frequency *= segment.hysteresis
             return segment.level + segment.other_level * x * (1 - abs(x))
-        if segment.kind == Kind.PRBS and self._step % segment.hold == 0:
+        if segment.kind == RunKind.PRBS and self._step % segment.hold == 0:
             self._other = bool(self._register & 1)
             self._register = self._register >> 1 ^ 0x60 * self._other
-        elif segment.kind == Kind.RELAY and abs(reading - segment.setpoint) > segment.hysteresis:
+        elif segment.kind == RunKind.RELAY and abs(reading - segment.setpoint) > segment.hysteresis:
             self._other = reading > segment.setpoint
         return segment.other_level if self._other else segment.level
 

@@ -1,6 +1,6 @@
 """A lift, as WPILib writes it: u = ks·sign(speed) + kv·speed + ka·acceleration + kg.
 
-The output is its height. `tuner/fitting/families/mechanism` fits it, and the others of its kind.
+The output is its height. `tuner/models/families/mechanism` fits it, and the others of its kind.
 """
 
 import math

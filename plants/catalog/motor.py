@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from plants.equations.system import System
-from plants.logs.record import Record
+from plants.record import Record
 
 
 def acceleration(speed: float, drive: float, params: Any) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from plants.catalog.motor import PARAMETERS, acceleration, bounds_for
 from plants.equations.system import System
-from plants.logs.record import Record
+from plants.record import Record
 
 
 def update(t: float, x: Any, u: Any, params: Any) -> Any:

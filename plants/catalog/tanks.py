@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from plants.equations.system import System
-from plants.logs.record import Record
+from plants.record import Record
 
 
 def update(t: float, x: Any, u: Any, params: Any) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 
 from plants.equations.compiled import Equations
 from plants.linear import LinearPlant
-from plants.logs.record import Record
+from plants.record import Record
 
 
 def linearise(

@@ -17,9 +17,9 @@ from firmware_bridge.link.protocol import (
     RULES_SLOT,
     Fault,
     Identity,
-    Kind,
     Limits,
     Message,
+    RunKind,
     Segment,
 )
 from firmware_bridge.link.runner import Runner
@@ -29,8 +29,8 @@ from hil.rig import Settings
 CASE = Case(0.5, [2.0], 0.2, Settings(0.1, (0, 100), (-1, 45), 20))
 SKETCH = Identity(Limits(0, 100, -5, 50, 0.5, 3000, 60_000), 0.0, 10_000, 1_000_000)
 GAINS = (4.0, 3.0, 0.4, 0.05, 0.7, 0.5)
-HEAT = Segment(Kind.HOLD, FOREVER, level=80)
-FUZZY = Segment(Kind.PID, FOREVER, RULES_SLOT, setpoint=30)
+HEAT = Segment(RunKind.HOLD, FOREVER, level=80)
+FUZZY = Segment(RunKind.PID, FOREVER, RULES_SLOT, setpoint=30)
 RULE_BASE = random_rules("pid", "sugeno", 7, (5, 12, 20, 28, 33))
 RULES = PackedRules(RULE_BASE.law(0.1, 0, 100), RULE_BASE.gains)
 
@@ -78,7 +78,7 @@ def test_the_host_cannot_widen_a_limit(bench, change):
         (Fault.NOT_FINITE, HEAT, lambda y: y if y < 10 else math.nan, 0.8),
         (Fault.NO_ANSWER, HEAT, lambda y: 3.0, 3.1),
         # The reading clips after 1.2 s, and the output reaches its limit soon after.
-        (Fault.NO_ANSWER, Segment(Kind.PID, FOREVER, setpoint=44), lambda y: min(y, 20), 4.5),
+        (Fault.NO_ANSWER, Segment(RunKind.PID, FOREVER, setpoint=44), lambda y: min(y, 20), 4.5),
         (Fault.TOO_LONG, HEAT, float, 60),
     ],
 )
@@ -164,25 +164,29 @@ def test_a_board_that_restarts_as_its_port_opens_is_waited_for():
     "segments",
     [
         [
-            Segment(Kind.RAMP, 30, setpoint=20),
-            Segment(Kind.PID, 40, setpoint=35),
-            Segment(Kind.PID, 40, setpoint=35, level=-20),
-            Segment(Kind.PID, 40, slot=1, setpoint=20),
+            Segment(RunKind.RAMP, 30, setpoint=20),
+            Segment(RunKind.PID, 40, setpoint=35),
+            Segment(RunKind.PID, 40, setpoint=35, level=-20),
+            Segment(RunKind.PID, 40, slot=1, setpoint=20),
         ],
         [
-            Segment(Kind.LISTEN, 5),
-            Segment(Kind.PRBS, 90, hold=3, level=60, other_level=10),
-            Segment(Kind.RELAY, 60, level=70, other_level=5, setpoint=20, hysteresis=1),
-            Segment(Kind.HOLD, 5, level=30),
+            Segment(RunKind.LISTEN, 5),
+            Segment(RunKind.PRBS, 90, hold=3, level=60, other_level=10),
+            Segment(RunKind.RELAY, 60, level=70, other_level=5, setpoint=20, hysteresis=1),
+            Segment(RunKind.HOLD, 5, level=30),
         ],
-        [HEAT._replace(steps=99), HEAT, Segment(Kind.PID, 30, setpoint=10)],
+        [HEAT._replace(steps=99), HEAT, Segment(RunKind.PID, 30, setpoint=10)],
         [
-            Segment(Kind.PID, 8, setpoint=20),
-            FUZZY._replace(kind=Kind.RAMP, steps=50, setpoint=15),
+            Segment(RunKind.PID, 8, setpoint=20),
+            FUZZY._replace(kind=RunKind.RAMP, steps=50, setpoint=15),
             FUZZY._replace(steps=70, level=-20),
-            Segment(Kind.PID, 40, slot=1, setpoint=20),
+            Segment(RunKind.PID, 40, slot=1, setpoint=20),
         ],
-        [HEAT._replace(steps=5), FUZZY._replace(setpoint=44), Segment(Kind.PID, 30, setpoint=10)],
+        [
+            HEAT._replace(steps=5),
+            FUZZY._replace(setpoint=44),
+            Segment(RunKind.PID, 30, setpoint=10),
+        ],
     ],
 )
 def test_the_python_twin_follows_the_c(bench, segments):

@@ -12,7 +12,7 @@ from support import run
 import tuner
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.native import NativeBoard
-from firmware_bridge.link.protocol import FOREVER, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, RunKind, Segment
 from hil.rig import Rig, Settings
 
 PLANT = "0.4*exp(-0.4*s)/(3*s+1)"
@@ -26,8 +26,8 @@ pytestmark = pytest.mark.skipif(
 def samples(mcu):
     with tuner.emulate(PLANT, mcu=mcu, limits=(0, 255), noise=0.2, seed=3) as machine:
         rig = Rig(NativeBoard(machine.link), Settings(0.02, (0, 255), (-5, 95), 40))
-        steps = [Segment(Kind.PID, 250, setpoint=at, level=at / 9) for at in (60, 10, 40)]
-        rig.start([*steps, Segment(Kind.HOLD, FOREVER)], [Gains(9.1, 4.3, 0.7, 0.07, 0.8, 1.1)])
+        steps = [Segment(RunKind.PID, 250, setpoint=at, level=at / 9) for at in (60, 10, 40)]
+        rig.start([*steps, Segment(RunKind.HOLD, FOREVER)], [Gains(9.1, 4.3, 0.7, 0.07, 0.8, 1.1)])
         next(series for series in rig.watch("", 1) if series.segments[-1] == 3)
         return rig.board.samples[:750]
 

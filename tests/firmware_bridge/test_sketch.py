@@ -7,7 +7,7 @@ import pytest
 from support import compile_and_run, needs_uno
 
 from firmware_bridge.link import protocol, wire
-from firmware_bridge.link.protocol import UNGUARDED, Kind, Message, Segment
+from firmware_bridge.link.protocol import UNGUARDED, Message, RunKind, Segment
 from hil.emulator import build
 
 CORE = """
@@ -52,7 +52,7 @@ int main() {
 def test_a_host_that_stops_reading_cannot_hold_up_the_guards(tmp_path, tells_room):
     commands = {
         Message.CONFIGURE: protocol.CONFIGURE.pack(0, 255, 0, 80, 1, 60_000, 3_600_000, 10_000),
-        Message.SEGMENT: Segment(Kind.HOLD, 10_000, level=100).pack(0),
+        Message.SEGMENT: Segment(RunKind.HOLD, 10_000, level=100).pack(0),
         Message.START: protocol.START.pack(1, 1, *UNGUARDED),
     }
     sent = b"".join(

@@ -8,15 +8,15 @@ from support import pi_rules
 
 import tuner
 from firmware_bridge.errors import PortError, Tripped
-from firmware_bridge.link.protocol import FOREVER, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, RunKind, Segment
 from firmware_bridge.link.tclab import TclabBoard
 from hil.audience import Audience
 from hil.bench import Bench
 from hil.journal import Journal
 from hil.rig import Rig, Settings
-from tuner.refining import guided, start
-from tuner.refining.identification import identify
-from tuner.refining.session import Session
+from tuner.rigs.procedures import guided, start
+from tuner.rigs.procedures.identification import identify
+from tuner.rigs.procedures.session import Session
 
 CASE = Case(0.7, [100.0], 12.0, Settings(2.0, (0, 100), (10, 70), 40))
 
@@ -123,7 +123,7 @@ def test_the_loop_goes_on_while_the_terminal_or_the_disk_stalls(tmp_path, monkey
     monkeypatch.setattr("hil.bench.identify", experiment)
     if stalls == "disk":
         monkeypatch.setattr("os.fsync", stall)
-    rig.start([Segment(Kind.HOLD, FOREVER, level=10)])
+    rig.start([Segment(RunKind.HOLD, FOREVER, level=10)])
     bench.identify("step", None, None)
     assert went_on == [True] * (2 if stalls == "disk" else 1)
 
@@ -135,6 +135,6 @@ def test_older_firmware_is_driven_and_stopped(version, applied):
     lab = tuner.emulate(board="tclab")
     lab.device.version = version
     rig = Rig(TclabBoard(lab.link), CASE.settings)
-    rig.start([Segment(Kind.HOLD, FOREVER, level=12.5)])
+    rig.start([Segment(RunKind.HOLD, FOREVER, level=12.5)])
     assert next(rig.watch("", 1)).outputs[0] == lab.device.process.input == applied
     assert (rig.close(), lab.device.process.input) == (None, 0)

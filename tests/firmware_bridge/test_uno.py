@@ -8,7 +8,7 @@ from support import needs_uno, random_rules
 
 from firmware_bridge.errors import PortError
 from firmware_bridge.link.native import NativeBoard
-from firmware_bridge.link.protocol import RULES_SLOT, Kind, Segment
+from firmware_bridge.link.protocol import RULES_SLOT, RunKind, Segment
 from hil.emulator import build
 from hil.emulator.device import Sensor
 from hil.emulator.mcu import host_rig, uno_rig
@@ -23,10 +23,10 @@ pytestmark = needs_uno
 HEATER = build.LIBRARY / "examples" / "Heater" / "Heater.ino"
 GAINS = [(12.0, 40.0, 0.1, 0.004, 0.9, 0.05), (3.0, 20.0, 0.0, 0.0, 1.0, 0.15)]
 SEGMENTS = [
-    Segment(Kind.RAMP, 500, setpoint=30),
-    Segment(Kind.PID, 1500, setpoint=60),
-    Segment(Kind.PID, 1500, setpoint=60, level=-30),
-    Segment(Kind.PID, 1500, slot=1, setpoint=20),
+    Segment(RunKind.RAMP, 500, setpoint=30),
+    Segment(RunKind.PID, 1500, setpoint=60),
+    Segment(RunKind.PID, 1500, setpoint=60, level=-30),
+    Segment(RunKind.PID, 1500, slot=1, setpoint=20),
 ]
 
 
@@ -116,7 +116,7 @@ def test_the_uno_times_out_by_itself_and_restarts_safe():
     rig = Rig(NativeBoard(VirtualPort(uno)), Settings(0.01, (0, 255), (0, 80), 30))
     for seconds, action in ((2.05, lambda: None), (0.01, uno.reset)):
         rig.arm()
-        rig.start([Segment(Kind.HOLD, 10_000, level=100)])
+        rig.start([Segment(RunKind.HOLD, 10_000, level=100)])
         uno.run(b"", 20_000)
         assert uno.process.input == 100
         action()

@@ -5,11 +5,11 @@ import scipy.signal
 
 from plants.errors import PlantError
 from plants.expression import parse_plant
+from plants.forms import Form
 from plants.interop import from_control, sampled_to_control, to_control
 from plants.response import responses
 from plants.sampling import sample
 from plants.stepping import linear_stepper
-from plants.structures import Structure
 
 
 def step_response(sampled, count):
@@ -82,11 +82,11 @@ def test_unusable_systems_are_refused(system, delay, cause):
 @pytest.mark.parametrize(
     ("structure", "parameters"),
     [
-        (Structure("fopdt", 1), [2, 0.7, 0.33]),
-        (Structure("critical", 2), [2, 0.7, 1.0, 0.33]),
-        (Structure("ringing", 2), [-1, 0.2, 0.05, 0.0]),
-        (Structure("ipdt-lag", 1, integrating=True), [2, 0.7, 0.33]),
-        (Structure("tf", 3, zeros=1), [2, -1.5, 0.7, 0.4, 0.1, 0.07]),
+        (Form("fopdt", 1), [2, 0.7, 0.33]),
+        (Form("critical", 2), [2, 0.7, 1.0, 0.33]),
+        (Form("ringing", 2), [-1, 0.2, 0.05, 0.0]),
+        (Form("ipdt-lag", 1, integrating=True), [2, 0.7, 0.33]),
+        (Form("tf", 3, zeros=1), [2, -1.5, 0.7, 0.4, 0.1, 0.07]),
     ],
 )
 def test_response_at_uneven_times_equals_scipy_on_a_fine_grid(structure, parameters):

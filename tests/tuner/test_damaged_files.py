@@ -9,9 +9,9 @@ import pytest
 
 import tuner
 from tuner.cli.terminal import BAD_INPUT
+from tuner.designs.base.lookup import reviewed
 from tuner.errors import InputError
 from tuner.report.summary import summarise
-from tuner.structures.lookup import reviewed
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 STORED = sorted(path.name for kind in ("model", "design") for path in SAMPLES.glob(f"{kind}*.json"))

@@ -7,8 +7,8 @@ import pytest
 from support import export_codes, without_new_keys
 
 import tuner
-from tuner.files import to_json
 from tuner.results.exploration import Exploration
+from tuner.storage.files import to_json
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 DESIGN = SAMPLES / "design-format-1.json"

@@ -8,7 +8,7 @@ import pytest
 from support import ordinary_log, run, write_log
 
 import tuner
-from tuner.folder import write_files
+from tuner.storage.folder import write_files
 
 PLANT = "--plant", "exp(-s)/(4*s+1)", "--period", 0.25, "--limits", 0, 100, "--controller", "pi"
 COST = "def cost(time, setpoint, measured, output):\n    return abs(setpoint - measured).sum()\n"
@@ -16,7 +16,7 @@ NAMES = "design.json", "controller.h", "report.html"
 
 KILLED = """
 import os, pathlib, sys
-from tuner.folder import write_files
+from tuner.storage.folder import write_files
 renames, replace = iter(range(int(sys.argv[2]))), pathlib.Path.replace
 def counted(source, destination):
     return os._exit(9) if next(renames, None) is None else replace(source, destination)

@@ -7,7 +7,7 @@ import pytest
 from support import ordinary_log, run, write_log
 
 import tuner
-from tuner.project import KEYS, read_project, template
+from tuner.storage.project import KEYS, read_project, template
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "project-format-1.toml"
 

@@ -36,8 +36,8 @@ def check(
     sources: tuple[Path, ...], strict: bool | None, out: Path | None, as_json: bool, **flags: Any
 ) -> None:
     """Judge the gains that you have, beside tuned ones. Exits 1 if they are unsafe."""
-    from tuner.files import check_files, load_design
-    from tuner.folder import write_files
+    from tuner.storage.files import check_files, load_design
+    from tuner.storage.folder import write_files
 
     plant, arguments, model, _, inputs = job.prepare(sources, flags)
     has_gains = bool(arguments.keys() & {"kp", "design"})

@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 @terminal.plain_errors()
 def explore(source: Path, out: Path | None, as_json: bool, **flags: Any) -> None:
     """Map where the loop's behaviour changes around a design: on its model, or with --port."""
-    from tuner.files import exploration_files, load_design, to_json
-    from tuner.folder import write_files
+    from tuner.designs import explore as scouting
+    from tuner.designs.base.lookup import structure_of
     from tuner.report.wording import exploration_rows
-    from tuner.structures.lookup import structure_of
-    from tuner.tuning import explore as scouting
+    from tuner.storage.files import exploration_files, load_design, to_json
+    from tuner.storage.folder import write_files
 
     design = load_design(source)
     if structure_of(design).reduced(design) is not design:

@@ -33,9 +33,9 @@ def export(
     **fixed: Any,
 ) -> None:
     """Write a design as controller.h or for another firmware, or without --out print it."""
-    from tuner.exporting.export import check_converters, exported
-    from tuner.files import load_design
-    from tuner.folder import write_files
+    from tuner.exports.export import check_converters, exported
+    from tuner.storage.files import load_design
+    from tuner.storage.folder import write_files
 
     converters = check_converters(**fixed)
     design = load_design(source)

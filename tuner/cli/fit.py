@@ -17,8 +17,8 @@ from tuner.cli import job, options, terminal
 @terminal.plain_errors()
 def fit(logs: tuple[Path, ...], out: Path | None, as_json: bool, **flags: Any) -> None:
     """Fit a model to one or more logs of a plant, and say how far to trust it."""
-    from tuner.files import render_files
-    from tuner.folder import write_files
+    from tuner.storage.files import render_files
+    from tuner.storage.folder import write_files
 
     with terminal.progress_bar() as progress:
         model = tuner.fit(*logs, progress=progress, **options.given(flags))

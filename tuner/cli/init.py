@@ -16,9 +16,9 @@ from tuner.errors import InputError
 @terminal.plain_errors()
 def init(log: Path | None, limits: tuple[float, float] | None, out: Path) -> None:
     """Write a commented project.toml, for a LOG or for an example plant."""
-    from tuner.folder import write_files
-    from tuner.project import template
     from tuner.results.requirements import check_limits
+    from tuner.storage.folder import write_files
+    from tuner.storage.project import template
 
     if (path := out / "project.toml").exists():
         raise InputError(f"{path} exists, and is left as it is. Move it, or choose another --out.")

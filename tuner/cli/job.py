@@ -13,7 +13,7 @@ from tuner.cli import options, terminal
 from tuner.errors import InputError
 
 if TYPE_CHECKING:
-    from tuner.project import Job
+    from tuner.storage.project import Project
 
 sources = click.argument(
     "sources",
@@ -39,7 +39,7 @@ class Prepared(NamedTuple):
 def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
     """Read the files, and fit the logs among them. Flags override a project's keys."""
     from firmware_bridge.export.names import check_name
-    from tuner.project import KEYS, LAW_KEYS, for_tuning
+    from tuner.storage.project import KEYS, LAW_KEYS, for_tuning
 
     flags = options.given(flags)
     job = job_in(paths, list(flags.pop("plants", ())))
@@ -87,8 +87,8 @@ def files_named(arguments: dict[str, Any], *plants: str) -> list[Path]:
     return [Path(name) for name in named if os.path.isfile(name)]  # noqa: PTH113  Text may be long.
 
 
-def job_in(paths: tuple[Path, ...], plants: list[str]) -> "Job":
-    from tuner.project import Job, read_project
+def job_in(paths: tuple[Path, ...], plants: list[str]) -> "Project":
+    from tuner.storage.project import Project, read_project
 
     kinds = set(map(_kind, paths))
     if len(kinds) + bool(plants) != 1 or (kinds == {".toml"} and len(paths) > 1):
@@ -96,18 +96,18 @@ def job_in(paths: tuple[Path, ...], plants: list[str]) -> "Job":
     if kinds == {".toml"}:
         return read_project(paths[0])
     stored = list(paths) if kinds == {".json"} else []
-    return Job([] if stored else list(paths), stored, plants, {}, {})
+    return Project([] if stored else list(paths), stored, plants, {}, {})
 
 
 def _kind(path: Path) -> str:
     """Classify a file: ".json" for a stored result, ".toml" for a project, and "" for a log."""
-    from plants.logs.file import peek
+    from tuner.logs.file import peek
 
     head, suffix = peek(path).lstrip(), path.suffix.lower()
     if head.startswith("{") and re.search(r'"format"\s*:\s*\d', head):
         return ".json"
     if suffix == ".json" and head:
-        from plants.logs import formats
+        from tuner.logs import formats
 
         return ".json" if head.startswith("{") and not formats.is_known(path) else ""
     return suffix if suffix in (".json", ".toml") else ""

@@ -39,7 +39,7 @@ rig.add_command(emulate)
 @terminal.plain_errors()
 def sketch(out: Path) -> None:
     """Write the board's library and its example sketches, as DIR/LoopTuner."""
-    from tuner.folder import copy_library
+    from tuner.storage.folder import copy_library
 
     folder = copy_library(out)
     terminal.remark([f"Wrote {folder}. It belongs in your Arduino libraries folder."])
@@ -84,7 +84,7 @@ def identify(signal: str, amplitude: float | None, **given: Any) -> None:
 @terminal.plain_errors()
 def try_(source: Path, **given: Any) -> None:
     """Run one guarded trial of a design, and show it beside the prediction."""
-    from tuner.files import load_design
+    from tuner.storage.files import load_design
 
     design = load_design(source)
     with connection.connected(given) as machine:
@@ -134,7 +134,7 @@ def try_(source: Path, **given: Any) -> None:
 @terminal.plain_errors()
 def tune(source: Path | None, **given: Any) -> None:
     """Refine a design on the rig in few trials. Without one, identify the plant first."""
-    from tuner.files import load_design
+    from tuner.storage.files import load_design
 
     start = load_design(source) if source else None
     names = "trials", "optimizer", "widen", "amplitude", "current", "name"

@@ -18,7 +18,7 @@ from plants.errors import LogError, PlantError
 from tuner.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from tuner.judging.verdict import Verdict
+    from tuner.designs.judging.verdict import Verdict
     from tuner.notices import Notice
     from tuner.results.check import Check
     from tuner.results.design import Design
@@ -121,8 +121,8 @@ def say_verdict(verdict: "Verdict") -> None:
 
 
 def show_model(model: "Model", as_json: bool) -> None:
-    from tuner.files import to_json
     from tuner.report import wording
+    from tuner.storage.files import to_json
 
     remark(warnings=model.warnings)
     if as_json:
@@ -137,10 +137,10 @@ def show_design(
     model: "Model | None", design: "Design", as_json: bool, name: str, force: bool
 ) -> None:
     """Print a design as JSON, or as a summary in the report's order. `name` prefixes the export."""
-    from tuner.files import to_json
-    from tuner.judging.verdict import verdict_on_figures
+    from tuner.designs.judging.verdict import verdict_on_figures
     from tuner.report.summary import summarise
     from tuner.report.wording import front_lines
+    from tuner.storage.files import to_json
 
     tell(design.notices, found := verdict_on_figures(design))
     if as_json:
@@ -164,9 +164,9 @@ def show_design(
 
 
 def show_check(check: "Check", as_json: bool) -> None:
-    from tuner.files import to_json
     from tuner.report.comparison import check_table
     from tuner.report.headline import check_headline
+    from tuner.storage.files import to_json
 
     headline = check_headline(check)
     tell(check.notices, headline.verdict)

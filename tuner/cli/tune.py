@@ -49,7 +49,7 @@ def tune(
     sources: tuple[Path, ...], scheduler: str | None, out: Path | None, as_json: bool, **flags: Any
 ) -> None:
     """Tune a controller for a log, a model, a project or a --plant, and export it."""
-    from tuner.exporting.export import exported
+    from tuner.exports.export import exported
     from tuner.search.cluster import cluster
 
     if scheduler is not None and not flags["pareto"]:
@@ -65,8 +65,8 @@ def tune(
     about_export = exported(design, name, force=force).notices  # It may still refuse.
     terminal.tell(each for each in about_export if each.code in ("name-unused", "no-limits"))
     if out:
-        from tuner.files import render_files
-        from tuner.folder import write_files
+        from tuner.storage.files import render_files
+        from tuner.storage.folder import write_files
 
         written = write_files(
             out, render_files(model, design, name, force), inputs, terminal.say_line

@@ -38,8 +38,8 @@ def ui(
     import webbrowser
 
     from tuner.cli.job import job_in
-    from tuner.ui.bench import Bench
     from tuner.ui.desk import Desk
+    from tuner.ui.rig_panel import RigPanel
     from tuner.ui.server import serving
 
     desk = Desk()
@@ -47,7 +47,7 @@ def ui(
         desk.open(job_in(sources, []))
     with (
         terminal.signals_as_interrupts(),
-        serving(desk, Bench(ports, out), listen) as address,
+        serving(desk, RigPanel(ports, out), listen) as address,
         contextlib.suppress(KeyboardInterrupt),
     ):
         click.echo(f"The page is at {address}")

@@ -15,15 +15,15 @@ from firmware_bridge.laws.terms import UNLIMITED, Terms
 from firmware_bridge.targets.simplefoc import cascade_header
 from plants.dynamics import Dynamics
 from plants.network import Network
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec
 from tuner.controllers.pid.block import PidBlock, response_of
+from tuner.designs.base.blocks import Block
+from tuner.designs.base.composite import Composite
+from tuner.designs.base.structure import Rows
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.results.design import Design
 from tuner.results.requirements import Shape
-from tuner.structures.blocks import Block
-from tuner.structures.composite import Composite
-from tuner.structures.structure import Rows
 
 MAX_LOOPS = 3
 LONGEST_RESET = 20.0

@@ -10,12 +10,12 @@ from firmware_bridge.export.fixed_point import Converters
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.compensator import Compensator
 from firmware_bridge.laws.law import ControlLaw
-from tuner.analysis.problem import Problem
 from tuner.controllers.pid.block import PidBlock
+from tuner.designs.base.blocks import Block, Knob, Knobs, Named
+from tuner.designs.base.composite import Composite
+from tuner.designs.base.structure import Rows
+from tuner.designs.evaluation.problem import Problem
 from tuner.results.design import Design
-from tuner.structures.blocks import Block, Knob, Knobs, Named
-from tuner.structures.composite import Composite
-from tuner.structures.structure import Rows
 
 FASTEST_POLE = 3.0
 """The highest pole frequency in Hz, times the period.

@@ -16,19 +16,19 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.targets.wpilib import TARGET, feedforward_class
 from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
-from tuner.analysis import goals
-from tuner.analysis.edits import spoilt_feedforward
-from tuner.analysis.kinds import Kind
-from tuner.analysis.metrics import measure
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec
 from tuner.controllers.notch import Notched
+from tuner.designs.base.blocks import Block, Knob, Knobs
+from tuner.designs.base.stored_motion import with_motion
+from tuner.designs.base.structure import Rows, Tuned
+from tuner.designs.evaluation import goals
+from tuner.designs.evaluation.edits import spoilt_feedforward
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.metrics import measure
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.results.design import Design
 from tuner.results.requirements import Shape, check_limits
-from tuner.structures.blocks import Block, Knob, Knobs
-from tuner.structures.stored_motion import with_motion
-from tuner.structures.structure import Rows, Tuned
 
 MAX_LEAD = 5.0
 """The largest ratio of a disturbance feedforward's high-frequency gain to its steady gain."""

@@ -8,16 +8,16 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.parameters import Parameter
 from firmware_bridge.laws.terms import Terms
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec
 from tuner.controllers.pid.block import PidBlock
+from tuner.designs.base.blocks import Block, Knob, Knobs
+from tuner.designs.base.composite import Composite
+from tuner.designs.base.structure import Rows
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape, check_limits
-from tuner.structures.blocks import Block, Knob, Knobs
-from tuner.structures.composite import Composite
-from tuner.structures.structure import Rows
 
 
 class SplitRange(ControlLaw):

@@ -10,15 +10,15 @@ from msgspec.structs import replace
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Pid
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec
 from tuner.controllers.multiloop import Square
 from tuner.controllers.pid.block import PidBlock, response_of
+from tuner.designs.base.blocks import Block, Knob, Knobs, Named
+from tuner.designs.base.structure import Rows
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape
-from tuner.structures.blocks import Block, Knob, Knobs, Named
-from tuner.structures.structure import Rows
 
 _GAINS = "kp", "ki", "kd"
 

@@ -15,16 +15,16 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.mpc import CONSTANTS
 from plants.dynamics import OperatingPoint
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec
+from tuner.designs.base.blocks import Block, Knob, Knobs
+from tuner.designs.base.composite import Composite
+from tuner.designs.base.structure import Tuned
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.notices import Notice, note
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape, check_limits
-from tuner.structures.blocks import Block, Knob, Knobs
-from tuner.structures.composite import Composite
-from tuner.structures.structure import Tuned
 
 _MATCHED_LAGS = np.radians([90, 120])
 """Between these lags in phase, the block's heat capacity and the sum of the lags shape a heater's

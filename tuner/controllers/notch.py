@@ -13,13 +13,13 @@ from firmware_bridge.laws.parameters import Frequency, Number
 from firmware_bridge.laws.terms import Terms
 from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec, changed
 from tuner.controllers.pid.block import PidBlock
+from tuner.designs.base.blocks import Block, Knob, Knobs
+from tuner.designs.base.composite import Composite
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec, changed
 from tuner.errors import InputError
 from tuner.results.requirements import Shape
-from tuner.structures.blocks import Block, Knob, Knobs
-from tuner.structures.composite import Composite
 
 MAX_NOTCHES, SHIFT, SHARP = 3, 0.1, 0.3
 """The most notches, the shift of a resonance, and the damping below which there is one.
@@ -34,7 +34,7 @@ _HIGHEST = 0.45
 """The highest notch frequency in Hz, times the period."""
 
 
-class Filtered(ControlLaw):
+class NotchedPid(ControlLaw):
     """A PID followed by notch filters and, if there are any, a first-order low-pass.
 
     Each notch is a state-variable filter, which stays accurate in a float at any frequency. Its
@@ -111,7 +111,7 @@ class Notched(Composite):
 
     def build(self, whole: bool) -> ControlLaw:
         pid = Terms(self.name, pid=targets.load(self.target).law)
-        return Filtered(pid, len(self.shape.get("centres", ())))
+        return NotchedPid(pid, len(self.shape.get("centres", ())))
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         knobs, period, centres = [], problem.spec.period, self.shape.get("centres", ())

@@ -11,16 +11,16 @@ from firmware_bridge.laws.parameters import Number, Time
 from firmware_bridge.laws.terms import Terms
 from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec, changed
 from tuner.controllers.pid.block import PidBlock
+from tuner.designs.base.blocks import Block, Knob, Knobs
+from tuner.designs.base.composite import Composite
+from tuner.designs.base.structure import Rows
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec, changed
 from tuner.errors import InputError
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape
-from tuner.structures.blocks import Block, Knob, Knobs
-from tuner.structures.composite import Composite
-from tuner.structures.structure import Rows
 
 DELAY_ERROR = 0.2
 MAX_PERIODS = 10_000

@@ -23,7 +23,7 @@ from tuner.loop.lanes import (
 )
 from tuner.loop.meters import FullMeter, IaeMeter
 from tuner.loop.tabulation import coefficients_of
-from tuner.loop.tracing import Program, traced
+from tuner.loop.tracing import TracedGraphs, traced
 from tuner.loop.wiring import Wiring, wiring_for
 
 MAX_ROWS = 2**16
@@ -171,14 +171,14 @@ class Loop:
 
 
 @functools.cache
-def _program(law: Recording) -> Program:
+def _program(law: Recording) -> TracedGraphs:
     fixed = law.settings, len(law.parameters)
     coefficients, step = hoist(law.step, *fixed, law.states, law.setpoints, law.measurements)
     tail = record(
         lambda *given: abs(linearised(law).tail(given[:2], given[2], *given[3])),
         *(*fixed, law.states, 2),
     )
-    return Program(coefficients=coefficients, start=law.start, step=step, tail=tail)
+    return TracedGraphs(coefficients=coefficients, start=law.start, step=step, tail=tail)
 
 
 _tail = traced(lambda law, *inputs: law["tail"](inputs)[0])
@@ -190,13 +190,13 @@ _offsets = traced(lambda wiring, load, operating_input: wiring.offsets(load, ope
 
 
 @traced
-def _shapes(law: Program, settings: Floats) -> Floats:
+def _shapes(law: TracedGraphs, settings: Floats) -> Floats:
     row = (0.0,) * (law["coefficients"].inputs - len(settings))
     return row, law.zeros("coefficients"), law.zeros("start")
 
 
 @traced
-def _start(law: Program, settings: Floats, row: Floats, rest: Floats, input: Any) -> Floats:
+def _start(law: TracedGraphs, settings: Floats, row: Floats, rest: Floats, input: Any) -> Floats:
     outputs = [input] * (len(law["step"].outputs) - len(law["start"].outputs))
     sensors = law["start"].inputs - len(settings) - len(row) - len(outputs)
     return law["start"](settings, row, rest[::-1][:sensors], outputs)
@@ -204,7 +204,7 @@ def _start(law: Program, settings: Floats, row: Floats, rest: Floats, input: Any
 
 @traced
 def _control(
-    law: Program, inputs: Floats, plant: Any, x: Floats, noise: Any, offsets: Floats
+    law: TracedGraphs, inputs: Floats, plant: Any, x: Floats, noise: Any, offsets: Floats
 ) -> tuple[Floats, Floats]:
     """Step the law once. Returns the plant's inputs, and the law's next state."""
     found = law["step"](inputs, plant.read(x, noise))

@@ -9,7 +9,7 @@ import numpy as np
 from firmware_bridge.graph.graph import Floats, hoist, record
 from tuner.loop import lanes
 from tuner.loop.lanes import LANES, load, load_row, store
-from tuner.loop.tracing import Program, traced
+from tuner.loop.tracing import TracedGraphs, traced
 
 _ONE_ENTRY = np.empty((1, 1, 0))
 
@@ -31,7 +31,7 @@ class Tabulation:
                 len(each.outputs),
             )
         coefficients, terms = hoist(function, settings, row, entry, carried)
-        self._program = Program(coefficients=coefficients, terms=terms)
+        self._program = TracedGraphs(coefficients=coefficients, terms=terms)
 
     def __call__(
         self, settings: Floats, rows: np.ndarray, table: np.ndarray = _ONE_ENTRY
@@ -49,7 +49,7 @@ coefficients_of = traced(lambda program, settings, row: program["coefficients"](
 
 
 @traced
-def _shapes(program: Program, settings: Floats) -> Floats:
+def _shapes(program: TracedGraphs, settings: Floats) -> Floats:
     held = program.zeros("coefficients")
     row = (0.0,) * (program["coefficients"].inputs - len(settings))
     sums = program.zeros("terms")

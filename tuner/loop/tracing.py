@@ -23,7 +23,7 @@ _BUILT_IN = {"absolute": "fabs", "floor": "floor", "rint": "rint", "sqrt": "sqrt
 _PROGRAMS: dict[str, Any] = {}
 
 
-class Program:
+class TracedGraphs:
     """Graphs, for a kernel to pass on to `traced` functions.
 
     Its Numba type is their digest. So a cached kernel serves these very graphs, and no others.

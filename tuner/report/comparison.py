@@ -7,13 +7,13 @@ import numpy as np
 
 from firmware_bridge import targets
 from firmware_bridge.laws.mpc import CONSTANTS
-from tuner.analysis.limits import arrival_time
+from tuner.designs.base.lookup import structure_of
+from tuner.designs.evaluation.limits import arrival_time
 from tuner.report.units import Units, duration
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
 from tuner.results.requirements import FRAGILE_MS, check_limits
-from tuner.structures.lookup import structure_of
 
 _ROBUSTNESS = (1.6, "high"), (2.5, "fair"), (FRAGILE_MS, "low"), (np.inf, "very low")
 
@@ -31,7 +31,7 @@ _THEORY: dict[str, Callable[[Metrics], str]] = {
 }
 
 
-class Column(NamedTuple):
+class ComparedGains(NamedTuple):
     """One set of gains in a comparison, in the firmware's own units.
 
     `metrics` is None for an unstable loop. It has a `target` where that is not the result's own.
@@ -43,16 +43,16 @@ class Column(NamedTuple):
     target: str | None = None
 
 
-def columns_of(result: Design | Check) -> list[Column]:
+def columns_of(result: Design | Check) -> list[ComparedGains]:
     """The gains in use, if they are known, and then the tuned ones."""
     if isinstance(result, Check):
-        yours, tuned = Column("yours", result.own_gains, result.metrics), result.tuned
+        yours, tuned = ComparedGains("yours", result.own_gains, result.metrics), result.tuned
         return [yours] + (
-            [Column("tuned", result.tuned_gains or (), tuned.metrics)] if tuned else []
+            [ComparedGains("tuned", result.tuned_gains or (), tuned.metrics)] if tuned else []
         )
     new, now = structure_of(result).own_gains(result), result.current
-    before = [Column("now", now.gains, now.metrics, now.target)] if now else []
-    return before if now and now.kept else [*before, Column("new", new, result.metrics)]
+    before = [ComparedGains("now", now.gains, now.metrics, now.target)] if now else []
+    return before if now and now.kept else [*before, ComparedGains("new", new, result.metrics)]
 
 
 def gain_names(result: Design | Check, target: str | None = None) -> list[str]:
@@ -65,7 +65,7 @@ def gain_names(result: Design | Check, target: str | None = None) -> list[str]:
     return ["Kp", "Ki", "Kd"]
 
 
-def gain_table(result: Design | Check, columns: list[Column]) -> Table:
+def gain_table(result: Design | Check, columns: list[ComparedGains]) -> Table:
     """Return a row for each gain. A PID is also given as proportional band, Ti and Td."""
     asked = result.requirements
     values = [dict(zip(gain_names(result, c.target), c.gains, strict=False)) for c in columns]
@@ -92,7 +92,7 @@ def gain_table(result: Design | Check, columns: list[Column]) -> Table:
     ]
 
 
-def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
+def behaviour_table(result: Design | Check, columns: list[ComparedGains]) -> Table:
     """Return the rows on settling, overshoot, loads and robustness; none without a model."""
     if all(each.metrics and each.metrics.ms is None for each in columns):
         return []
@@ -129,7 +129,7 @@ def behaviour_table(result: Design | Check, columns: list[Column]) -> Table:
     return _rows(figures, columns)
 
 
-def theory_table(columns: list[Column]) -> Table:
+def theory_table(columns: list[ComparedGains]) -> Table:
     return _rows(_THEORY, columns)
 
 
@@ -138,7 +138,7 @@ def robustness(ms: float) -> str:
     return "unstable" if np.isinf(ms) else f"{word} (Ms {ms:.2f})"
 
 
-def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[Column]) -> Table:
+def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[ComparedGains]) -> Table:
     rows = [
         [label, *(show(each.metrics) if each.metrics else "unstable" for each in columns)]
         for label, show in figures.items()
@@ -146,7 +146,7 @@ def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[Column]) -
     return [row for row in rows if set(row[1:]) != {"–"}]
 
 
-def plain_table(result: Design | Check, columns: list[Column] | None = None) -> Table:
+def plain_table(result: Design | Check, columns: list[ComparedGains] | None = None) -> Table:
     columns = columns or columns_of(result)
     rows = behaviour_table(result, columns) + gain_table(result, columns)
     return [["", *(each.name for each in columns)], *rows]

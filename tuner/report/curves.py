@@ -6,12 +6,12 @@ from collections.abc import Collection
 import numpy as np
 from msgspec.structs import replace
 
-from tuner.analysis.evidence import response, until_quiet
-from tuner.analysis.kinds import Kind
-from tuner.analysis.problem import Problem
+from tuner.designs.base.lookup import running
+from tuner.designs.base.structure import Tuned
+from tuner.designs.evaluation.evidence import response, until_quiet
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.problem import Problem
 from tuner.results.design import Design, Response
-from tuner.structures.lookup import running
-from tuner.structures.structure import Tuned
 
 
 def responses_of(design: Design) -> list[Response]:

@@ -6,14 +6,14 @@ import itertools
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tuner.analysis.evidence import response, until_quiet
-from tuner.analysis.kinds import Kind
 from tuner.choices import OBJECTIVES
+from tuner.designs.base.lookup import running
+from tuner.designs.evaluation.evidence import response, until_quiet
+from tuner.designs.evaluation.kinds import Kind
 from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS
 from tuner.report.ticks import label_plainly
 from tuner.report.units import Units
 from tuner.results.design import Design, Front
-from tuner.structures.lookup import running
 
 
 def front_svg(design: Design, front: Front) -> str:

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from tuner.analysis.limits import arrival_time
-from tuner.judging.verdict import Grade, Verdict, verdict_on_figures
+from tuner.designs.base.lookup import structure_of
+from tuner.designs.evaluation.limits import arrival_time
+from tuner.designs.judging.verdict import Grade, Verdict, verdict_on_figures
 from tuner.report.units import Units, duration
 from tuner.report.wording import advice
 from tuner.results.check import Check
 from tuner.results.design import Design
-from tuner.structures.lookup import structure_of
 
 _MOODS: dict[Grade, str] = {
     "good": "good",

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from tuner.designs.base.structure import Tuned
 from tuner.report.curves import open_loops
 from tuner.report.drawing import BAD, HALF, MUTED, OURS, RULE_COLOURS
 from tuner.results.design import Design
-from tuner.structures.structure import Tuned
 
 
 def nyquist_figure(candidates: dict[str, Tuned], limit: float) -> Figure:

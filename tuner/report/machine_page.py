@@ -3,9 +3,9 @@
 from matplotlib.figure import Figure
 
 from tuner.choices import FIGURES
-from tuner.refining.stock.search import Found
 from tuner.report.drawing import DATA, OURS, embedded, style
 from tuner.report.page import render
+from tuner.rigs.procedures.stock.search import Found
 
 
 def render_runs(found: Found, port: str, name: str = "controller", force: bool = False) -> str:

@@ -5,12 +5,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from tuner.designs.base.lookup import baseline
+from tuner.designs.explore import scaled
 from tuner.report.drawing import BAD, DATA, RULE_COLOURS
 from tuner.report.ticks import label_plainly
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
-from tuner.structures.lookup import baseline
-from tuner.tuning.explore import scaled
 
 GRID = 160
 _STABLE, _ROBUST = "#e8f0fa", "#bfe3c9"

@@ -6,10 +6,11 @@ from typing import Any, cast
 
 import jinja2
 
-from tuner.analysis.goals import goal_of
-from tuner.analysis.limits import breaches
-from tuner.analysis.metrics import measure
-from tuner.analysis.spec import Spec
+from tuner.designs.base.lookup import reviewed, structure_of
+from tuner.designs.evaluation.goals import goal_of
+from tuner.designs.evaluation.limits import breaches
+from tuner.designs.evaluation.metrics import measure
+from tuner.designs.evaluation.spec import Spec
 from tuner.report import comparison, wording
 from tuner.report.curves import linear_responses, responses_of
 from tuner.report.drawing import embedded, style
@@ -26,7 +27,6 @@ from tuner.results.design import Design, Response
 from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics, number
 from tuner.results.model import Model
-from tuner.structures.lookup import reviewed, structure_of
 
 
 def render(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tuner.analysis.evidence import OTHERS
+from tuner.designs.evaluation.evidence import OTHERS
 from tuner.report.drawing import BAD, DATA, HALF, MUTED, OURS, RULE_COLOURS
 from tuner.report.ticks import label_time
 from tuner.report.units import Panel

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hil.rig import Settings
-from tuner.refining.planning import predict
-from tuner.refining.scores import operating_input
-from tuner.refining.session import Refined, Trial
+from tuner.designs.base.lookup import structure_of
 from tuner.report.drawing import BAD, DATA, OURS, RULE_COLOURS, embedded, style
 from tuner.report.page import render
 from tuner.results.design import Design
-from tuner.structures.lookup import structure_of
+from tuner.rigs.procedures.planning import predict
+from tuner.rigs.procedures.scores import operating_input
+from tuner.rigs.procedures.session import Refined, Trial
 
 
 def render_trials(

@@ -6,8 +6,10 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from firmware_bridge.errors import ExportError
-from tuner.exporting.export import exported
-from tuner.judging.verdict import Grade, Verdict
+from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.structure import Rows
+from tuner.designs.judging.verdict import Grade, Verdict
+from tuner.exports.export import exported
 from tuner.notices import worded
 from tuner.report import wording
 from tuner.report.comparison import Table, plain_table
@@ -16,8 +18,6 @@ from tuner.report.units import duration
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.model import Model
-from tuner.structures.lookup import structure_of
-from tuner.structures.structure import Rows
 
 _COMMENT = re.compile(r"[#;]( |$)")
 

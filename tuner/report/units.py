@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tuner.analysis.kinds import Kind
-from tuner.analysis.scenarios import ScenarioMaker
-from tuner.analysis.spec import Spec
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.scenarios import ScenarioMaker
+from tuner.designs.evaluation.spec import Spec
+from tuner.designs.request.defaults import LOAD_SHARE
 from tuner.results.check import Check
 from tuner.results.design import Design, Response
 from tuner.results.metrics import number
 from tuner.results.requirements import check_limits
-from tuner.results.signal import Signal
-from tuner.specification.defaults import LOAD_SHARE
+from tuner.results.signal import SignalLabel
 
 
 def duration(seconds: float | None, otherwise: str = "–", digits: int = 3) -> str:
@@ -30,14 +30,14 @@ class Units(NamedTuple):
     """
 
     result: Design | Check
-    drive: Signal
-    output: Signal
+    drive: SignalLabel
+    output: SignalLabel
     load: float
 
     @classmethod
     def of(cls, result: Design | Check) -> "Units":
         asked, period = result.requirements, result.controller.period
-        drive, output = map(Signal.of, asked.labels or ("drive", "output"))
+        drive, output = map(SignalLabel.of, asked.labels or ("drive", "output"))
         usual = LOAD_SHARE * (asked.limits[1] - asked.limits[0]) if asked.limits else 1.0
         point, load = Spec.on(result.plant, asked, period).nominal, asked.load or usual
         way = -np.sign(asked.step) * point.linear.direction if asked.move else 1
@@ -88,7 +88,7 @@ class Units(NamedTuple):
             panels.append(Panel(goal, title, change + measured.label, drive.label, placed))
         return panels
 
-    def _signals(self, goal: str) -> tuple[Signal, Signal, Signal]:
+    def _signals(self, goal: str) -> tuple[SignalLabel, SignalLabel, SignalLabel]:
         """Return the signals that a scenario measures, drives and steps.
 
         A goal such as "load in NAME" names a further loop or a disturbance.
@@ -96,11 +96,13 @@ class Units(NamedTuple):
         kind, _, name = goal.partition(" in ")
         design = self.result.design if isinstance(self.result, Check) else self.result
         if not (design and (network := design.network) and kind in ("setpoint", "load") and name):
-            return self.output, self.drive, Signal.of(name)
+            return self.output, self.drive, SignalLabel.of(name)
         signals = network.outputs if kind == "setpoint" else network.inputs
         at = [each.name for each in signals].index(name)
-        measured, drive = (Signal.of(each[at].name) for each in (network.outputs, network.inputs))
-        return measured, drive, Signal.of(name)
+        measured, drive = (
+            SignalLabel.of(each[at].name) for each in (network.outputs, network.inputs)
+        )
+        return measured, drive, SignalLabel.of(name)
 
     def _within_limits(self, responses: list[Response]) -> float:
         """Return the load to show, cut so that unit-load responses scale to it unsaturated."""

@@ -3,16 +3,16 @@
 import math
 from collections import Counter
 
-from tuner.analysis.costs import USUAL_COST
-from tuner.analysis.limits import LIMITS
 from tuner.choices import OBJECTIVES
+from tuner.designs.base.lookup import baseline, structure_of
+from tuner.designs.base.structure import Rows
+from tuner.designs.evaluation.costs import USUAL_COST
+from tuner.designs.evaluation.limits import LIMITS
 from tuner.report.units import Units
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics, number
 from tuner.results.model import Link, Model, Uncertainty
-from tuner.structures.lookup import baseline, structure_of
-from tuner.structures.structure import Rows
 
 _WELL_SHOWN, _FAIRLY_SHOWN = 10, 60
 """The model uncertainties, in percent of gain and degrees of phase, that grade a log.

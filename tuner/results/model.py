@@ -8,17 +8,17 @@ import numpy as np
 from msgspec import Struct
 
 from plants import interop
+from plants.forms import STANDARD
 from plants.linear import LinearPlant
-from plants.logs.machine import Machine
+from plants.machine import Machine
 from plants.sampling import sample
-from plants.structures import STANDARD
 from tuner.errors import InputError, above
 from tuner.notices import Notice, match_notices, worded_errors
 from tuner.results.plant import StoredPlant
 from tuner.results.shown import Shown
 
 
-class Candidate(Struct, frozen=True):
+class CandidateModel(Struct, frozen=True):
     structure: str
     rmse: float
     fit_percent: float
@@ -134,7 +134,7 @@ class Model(Shown, frozen=True, kw_only=True):
     noise: float
     input_range: tuple[float, float]
     input_assumed: bool
-    candidates: list[Candidate]
+    candidates: list[CandidateModel]
     plant: StoredPlant
     rivals: list[StoredPlant]
     validation: Validation | None

@@ -10,7 +10,7 @@ from msgspec import Struct
 from firmware_bridge import targets
 from tuner.choices import GOALS
 from tuner.errors import InputError, above, finite, one_of
-from tuner.results.signal import Signal
+from tuner.results.signal import SignalLabel
 
 if TYPE_CHECKING:
     from firmware_bridge.export.target import Target
@@ -166,9 +166,9 @@ class Requirements(Struct, frozen=True):
         return {name: value for name, value in settings if all(o.get(name) == value for o in laws)}
 
     @property
-    def output(self) -> Signal:
+    def output(self) -> SignalLabel:
         """The controlled signal, with the name and the unit that the log gives it."""
-        return Signal.of(self.labels[1] if self.labels else "output")
+        return SignalLabel.of(self.labels[1] if self.labels else "output")
 
     @property
     def is_absolute(self) -> bool:

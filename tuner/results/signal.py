@@ -9,7 +9,7 @@ _WORDS = r"°[CF]?|%|V|(?:meters|feet|inches|radians|rotations|degrees)(?:/s| pe
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](?!\d+[)\]])([^()\[\]]{1,12})[)\]]|\s(" + _WORDS + "))")
 
 
-class Signal(NamedTuple):
+class SignalLabel(NamedTuple):
     """A column's `label`, and its two parts."""
 
     label: str
@@ -17,7 +17,7 @@ class Signal(NamedTuple):
     unit: str
 
     @classmethod
-    def of(cls, label: str) -> "Signal":
+    def of(cls, label: str) -> "SignalLabel":
         found = _UNIT.fullmatch(label := label[:60])
         return cls(label, found[1], found[2] or found[3]) if found else cls(label, label, "")
 

@@ -20,8 +20,8 @@ from firmware_bridge.link.stock.moonraker import KEY_VARIABLE, HttpPort
 from firmware_bridge.link.stock.simplefoc import SimpleFoc
 from firmware_bridge.link.tclab import TclabBoard
 from hil.audience import Audience, Point
-from plants.logs.printer import part_named
 from tuner.errors import InputError, above, finite, one_of, whole
+from tuner.logs.printer import part_named
 from tuner.notices import worded_errors, wording
 from tuner.results.requirements import check_limits
 from tuner.rigs.choices import BOARDS, LOOPS, STOCK, USUAL_BAUD

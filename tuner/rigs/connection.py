@@ -16,15 +16,15 @@ from hil.collector import no_full_collections
 from hil.consent import Consent
 from hil.journal import Journal
 from tuner.choices import GOALS
+from tuner.designs.judging.verdict import Verdict, cleared
 from tuner.errors import InfeasibleError, InputError, above, finite, one_of, whole
-from tuner.exporting.export import exported
-from tuner.files import load, to_json
-from tuner.folder import write_files
-from tuner.judging.verdict import Verdict, cleared
+from tuner.exports.export import exported
 from tuner.notices import flags_in, worded_errors
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.rigs.choices import FLAGS, OPTIMIZERS, SIGNALS
+from tuner.storage.files import load, to_json
+from tuner.storage.folder import write_files
 
 USUAL_WIDEN = 2.0
 

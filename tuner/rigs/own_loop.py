@@ -11,23 +11,23 @@ from firmware_bridge.link.board import Board
 from hil.bench import Bench
 from hil.consent import require_consent
 from hil.rig import Rig, Settings
+from tuner.designs import explore as scouting
+from tuner.designs.base.lookup import structure_for, structure_of
+from tuner.designs.judging.verdict import insist_on, verdict
 from tuner.errors import InputError, above
-from tuner.files import exploration_files, render_files
-from tuner.judging.verdict import insist_on, verdict
-from tuner.refining import direct, identification, start
-from tuner.refining.any_law import LawOnRig
-from tuner.refining.mapping import rig_evaluator
-from tuner.refining.procedure import Procedure
-from tuner.refining.session import Session
-from tuner.refining.single import try_once
 from tuner.report.rig_page import render_trials
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 from tuner.results.requirements import check_limits
 from tuner.rigs.connection import Connection, Excitation, Refinement, Setup, Tried
-from tuner.structures.lookup import structure_for, structure_of
-from tuner.tuning import explore as scouting
+from tuner.rigs.procedures import direct, identification, start
+from tuner.rigs.procedures.any_law import LawOnRig
+from tuner.rigs.procedures.mapping import rig_evaluator
+from tuner.rigs.procedures.procedure import Procedure
+from tuner.rigs.procedures.session import Session
+from tuner.rigs.procedures.single import try_once
+from tuner.storage.files import exploration_files, render_files
 
 
 class OwnLoop(Connection):

@@ -7,18 +7,18 @@ from typing import Any
 
 from firmware_bridge.link.stock.firmware import Firmware, Printer
 from hil.stock.custody import Custody
+from tuner.designs.judging.verdict import verdict
 from tuner.errors import InputError
-from tuner.files import render_files
-from tuner.judging.verdict import verdict
-from tuner.refining import start
-from tuner.refining.stock import search
-from tuner.refining.stock.heater import HeaterJob
-from tuner.refining.stock.job import Job, Wishes, as_csv
-from tuner.refining.stock.motor import MotorJob
 from tuner.report.machine_page import render_runs
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.rigs.connection import Connection, Excitation, Refinement, Setup, Tried
+from tuner.rigs.procedures import start
+from tuner.rigs.procedures.stock import search
+from tuner.rigs.procedures.stock.heater import HeaterJob
+from tuner.rigs.procedures.stock.job import Job, Wishes, as_csv
+from tuner.rigs.procedures.stock.motor import MotorJob
+from tuner.storage.files import render_files
 
 
 class StockLoop(Connection):

@@ -7,7 +7,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Setup:
+class SearchSetup:
     """What a search method is given. It works in the unit box, so `start` lies there too."""
 
     dimensions: int

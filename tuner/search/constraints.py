@@ -8,7 +8,7 @@ import numpy as np
 from tuner.errors import InputError
 
 
-class _Band(NamedTuple):
+class _Bounded(NamedTuple):
     function: Callable[..., Any]
     args: tuple[Any, ...]
     low: Any
@@ -34,14 +34,14 @@ class Constraints:
         return total
 
 
-def _band(given: Any) -> _Band:
+def _band(given: Any) -> _Bounded:
     if isinstance(given, Mapping) and given.get("type") in ("ineq", "eq") and "fun" in given:
         high = np.inf if given["type"] == "ineq" else 0.0
-        band = _Band(given["fun"], tuple(given.get("args", ())), 0.0, high)
+        band = _Bounded(given["fun"], tuple(given.get("args", ())), 0.0, high)
     elif hasattr(given, "lb") and hasattr(given, "fun"):
-        band = _Band(given.fun, (), given.lb, given.ub)
+        band = _Bounded(given.fun, (), given.lb, given.ub)
     elif hasattr(given, "lb") and hasattr(given, "A"):
-        band = _Band(given.A.dot, (), given.lb, given.ub)
+        band = _Bounded(given.A.dot, (), given.lb, given.ub)
     else:
         raise InputError(
             f"{given!r} is not a constraint. Give SciPy's NonlinearConstraint or LinearConstraint, "

@@ -52,7 +52,7 @@ def run_search(
     return optimizer.result
 
 
-class Refined(NamedTuple):
+class LocalOptimum(NamedTuple):
     """The result of a local search.
 
     `spread` is the covariance with which it ended, if it has one.
@@ -75,7 +75,7 @@ def refine(
     budget: int,
     rng: np.random.Generator,
     progress: Progress | None = None,
-) -> Refined:
+) -> LocalOptimum:
     """Minimise `evaluate` from a start that is already good.
 
     "auto" is then one CMA-ES run, with no first stage and no restarts. The other methods improve in
@@ -84,9 +84,9 @@ def refine(
     if method == "auto":
         run = Local(space, start, spread, aim=aim, budget=budget, rng=rng)
         drive(run, lambda points: (evaluate(points), None), progress)
-        return Refined(run.x, run.fun, run.history, run.spread)
+        return LocalOptimum(run.x, run.fun, run.history, run.spread)
     seed = int(rng.integers(2**32))
     found = run_search(
         evaluate, space, method=method, budget=budget, seed=seed, start=start, progress=progress
     )
-    return Refined(found.x, found.fun, found.history)
+    return LocalOptimum(found.x, found.fun, found.history)

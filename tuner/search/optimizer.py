@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from tuner.errors import InputError, whole
 from tuner.search import methods
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.dominance import pareto_ranks
 from tuner.search.space import Space
 
@@ -64,7 +64,7 @@ class AskTell:
         self._space, self._budget = space, whole("max_evaluations", budget, 1)
         rng = np.random.default_rng(whole("The seed", seed, 0))
         start = None if x0 is None else space.encode(space.check(x0))
-        setup = Setup(space.dimensions, self._budget, rng, start)
+        setup = SearchSetup(space.dimensions, self._budget, rng, start)
         self._search = methods.create(method, setup, {} if options is None else options)
         self._asked: np.ndarray | None = None
         self._spent = 0

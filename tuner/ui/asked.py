@@ -15,8 +15,8 @@ from firmware_bridge import targets
 from plants import catalog
 from tuner import choices
 from tuner.errors import InputError, one_of
-from tuner.project import FORMAT, GAINS_KEYS, KEYS, LAW_KEYS
 from tuner.search import methods
+from tuner.storage.project import FORMAT, GAINS_KEYS, KEYS, LAW_KEYS
 
 CHOICES: dict[str, Collection[str]] = {
     "model": (*choices.MODELS, *catalog.FILES),

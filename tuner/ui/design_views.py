@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.task import Progress
+from tuner.designs.judging.verdict import cleared, judge
+from tuner.designs.request.specify import specify
+from tuner.designs.solving.edit import Edited, edit
 from tuner.errors import InfeasibleError
-from tuner.files import to_json
-from tuner.judging.verdict import cleared, judge
-from tuner.project import GAINS_KEYS, for_tuning
 from tuner.report import comparison, wording
-from tuner.report.comparison import Column
+from tuner.report.comparison import ComparedGains
 from tuner.report.curves import open_loops, responses_of
 from tuner.report.headline import Headline
 from tuner.report.page import render
@@ -18,10 +20,8 @@ from tuner.report.summary import summarise
 from tuner.report.units import Units
 from tuner.results.design import Design, Response
 from tuner.results.model import Model
-from tuner.specification.specify import specify
-from tuner.structures.lookup import structure_of
-from tuner.structures.task import Progress
-from tuner.tuning.edit import Edited, edit
+from tuner.storage.files import to_json
+from tuner.storage.project import GAINS_KEYS, for_tuning
 from tuner.ui.asked import Asked
 from tuner.ui.desk import Desk
 
@@ -46,7 +46,7 @@ def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
         found |= {"warnings": [], "paste": None, "panels": _panels(tuned, edited.runaway)}
     metrics = edited.design.metrics if edited.design else None
     return found | {
-        "table": comparison.plain_table(tuned, [Column("edited", asked.gains, metrics)]),
+        "table": comparison.plain_table(tuned, [ComparedGains("edited", asked.gains, metrics)]),
         "panels": [each | {"responses": _as_edited(each["responses"])} for each in found["panels"]],
         "command": _check_command(asked, files, tuned, model),
     }

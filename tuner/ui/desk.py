@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 import tuner
-from plants.logs.file import MAX_BYTES, LogFile, open_log
+from tuner.designs.base.task import Progress
 from tuner.errors import InputError
-from tuner.files import to_json
-from tuner.project import Job, for_tuning
+from tuner.logs.file import MAX_BYTES, LogFile, open_log
 from tuner.results.design import Design
 from tuner.results.model import Model
-from tuner.structures.task import Progress
+from tuner.storage.files import to_json
+from tuner.storage.project import Project, for_tuning
 from tuner.ui.asked import Asked, options_of
 
 MAX_SOURCES, MAX_HELD = 100, 2 * MAX_BYTES
@@ -70,7 +70,7 @@ class Desk:
     def add_model(self, name: str, model: Model) -> dict[str, str]:
         return self._keep(Source(name, model, to_json(model).encode()))
 
-    def open(self, job: Job) -> None:
+    def open(self, job: Project) -> None:
         """Load the files and options of the command line, with which each new tab starts."""
         if job.plants or len(job.models) > (not job.logs):
             raise InputError("The page starts from logs, or from one model. Use tuner tune.")

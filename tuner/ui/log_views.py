@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plants.errors import LogError, NoDriveError
-from plants.logs import formats
-from plants.logs.file import LogFile
-from plants.logs.read import REBUILT, read_experiments
-from plants.logs.reading import Reading
-from plants.logs.record import Record
-from plants.logs.sweep import Sweep
-from plants.logs.table import Table
+from plants.record import Record
+from tuner.designs.base.task import Progress
 from tuner.errors import InputError
-from tuner.fitting.replay.controller import StatedLaw
-from tuner.fitting.replay.drive import with_rebuilt_drive
+from tuner.logs import formats
+from tuner.logs.file import LogFile
+from tuner.logs.read import REBUILT, read_experiments
+from tuner.logs.reading import Reading
+from tuner.logs.sweep import Sweep
+from tuner.logs.table import Table
+from tuner.models.replay.controller import StatedLaw
+from tuner.models.replay.drive import with_rebuilt_drive
 from tuner.report import wording
 from tuner.results.model import Model
-from tuner.structures.task import Progress
 from tuner.ui.asked import Asked
 from tuner.ui.desk import Desk
 

@@ -14,12 +14,12 @@ import flask
 import msgspec
 import waitress
 
-from plants.logs.file import MAX_BYTES, too_large
 from tuner.errors import InputError
+from tuner.logs.file import MAX_BYTES, too_large
 from tuner.ui import design_views, examples, log_views
 from tuner.ui.asked import CHOICES, Asked
-from tuner.ui.bench import Bench
 from tuner.ui.desk import Desk
+from tuner.ui.rig_panel import RigPanel
 from tuner.ui.streaming import Watch, streamed
 
 MAX_REQUEST_BYTES = 100_000
@@ -44,7 +44,7 @@ _HEADERS = {
 
 
 @contextlib.contextmanager
-def serving(desk: Desk, bench: Bench, port: int = 0) -> Iterator[str]:
+def serving(desk: Desk, bench: RigPanel, port: int = 0) -> Iterator[str]:
     """Serve the page on the loopback address alone, and yield its URL, which holds the token."""
     try:
         listener = socket.create_server(("127.0.0.1", port))
@@ -67,7 +67,7 @@ def serving(desk: Desk, bench: Bench, port: int = 0) -> Iterator[str]:
         bench.close()
 
 
-def application(desk: Desk, bench: Bench, port: int, token: str) -> flask.Flask:
+def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Flask:
     """Return the Flask application of the page and its requests.
 
     The secret `token` starts every path, since a cookie would also go to every other local server.

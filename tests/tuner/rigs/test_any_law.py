@@ -11,7 +11,7 @@ from firmware_bridge.errors import PortError
 from firmware_bridge.graph.value import OPERATIONS
 from firmware_bridge.link.native import NativeBoard
 from firmware_bridge.link.program import CODES, Program
-from firmware_bridge.link.protocol import FOREVER, RULES_SLOT, Kind, Segment
+from firmware_bridge.link.protocol import FOREVER, RULES_SLOT, RunKind, Segment
 from hil.rig import Rig, Settings
 
 DESIGN = Path(__file__).parents[2] / "samples" / "design-format-2.json"
@@ -54,8 +54,8 @@ def test_the_board_runs_a_law_as_python_does(seed):
     with tuner.emulate("1/(s+1)", noise=0.1) as machine:
         rig = armed(machine)
         rig.board.load_rules(Program.of(law, (0.7,)))
-        steps = [Segment(Kind.PID, 15, RULES_SLOT, setpoint=at) for at in (1, -3, 0.3)]
-        rig.start([*steps, Segment(Kind.HOLD, FOREVER)])
+        steps = [Segment(RunKind.PID, 15, RULES_SLOT, setpoint=at) for at in (1, -3, 0.3)]
+        rig.start([*steps, Segment(RunKind.HOLD, FOREVER)])
         next(series for series in rig.watch("", 1) if series.segments[-1] == 3)
     fixed, samples = (law.settings, 0.7), rig.board.samples[:45]
     state = law.recording.start(fixed, samples[0].reading, 0.0)

@@ -9,11 +9,11 @@ import pytest
 from support import Oven
 
 from firmware_bridge.errors import RigError
-from tuner.refining import direct, planning
+from tuner.designs import explore
+from tuner.designs.tune import tune
 from tuner.rigs.connect import connect
 from tuner.rigs.emulation import emulate
-from tuner.tuning import explore
-from tuner.tuning.tune import tune
+from tuner.rigs.procedures import direct, planning
 
 RIG = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
 

@@ -208,7 +208,7 @@ def test_each_flag_in_a_rigs_messages_exists_and_so_does_its_argument():
     arguments = arguments_of(
         tuner.connect, tuner.emulate, Connection.identify, Connection.try_, Connection.tune
     )
-    folders = "hil", "firmware_bridge/link", "tuner/rigs", "tuner/refining"
+    folders = "hil", "firmware_bridge/link", "tuner/rigs", "tuner/rigs/procedures"
     named = {
         flag
         for folder in folders
@@ -242,7 +242,7 @@ def test_advice_to_use_another_commands_option_says_so(tmp_path, monkeypatch):
     def refused(*arguments, **more):
         return replace(tuner.fit(*arguments, **more), refusal="Leave the knock out with --window.")
 
-    monkeypatch.setattr("tuner.refining.identification.fit", refused)
+    monkeypatch.setattr("tuner.rigs.procedures.identification.fit", refused)
     where = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
     with pytest.raises(ValueError, match="A rig takes no window: identify it"):
         tuner.connect(Oven(), **where, out=tmp_path).tune()

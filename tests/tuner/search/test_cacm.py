@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tuner
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.driver import run_search
 from tuner.search.methods.cacm import Cacm
 from tuner.search.space import Space
@@ -63,7 +63,7 @@ def test_batches_equal_visiting_the_cells_one_by_one(side):
             sweeps.append((self.points.copy(), super()._draw_sweep()))
             return sweeps[-1][1]
 
-    search = Watched(Setup(3, 2000, np.random.default_rng(0)), grid=side, leader_moves=0.5)
+    search = Watched(SearchSetup(3, 2000, np.random.default_rng(0)), grid=side, leader_moves=0.5)
     while len(sweeps) < 20:
         search.tell(cost(search.ask()))
     for (before, sweep), (after, _) in itertools.pairwise(sweeps):
@@ -81,7 +81,7 @@ def test_batches_equal_visiting_the_cells_one_by_one(side):
 
 
 def test_in_lockstep_every_cell_imitates_what_it_saw_before_any_moved():
-    search = Cacm(Setup(3, 2000, np.random.default_rng(0)), lockstep=True)
+    search = Cacm(SearchSetup(3, 2000, np.random.default_rng(0)), lockstep=True)
     search.tell(sphere(search.ask()))
     for _ in range(20):
         before = search.points.copy()

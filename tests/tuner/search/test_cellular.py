@@ -3,14 +3,14 @@ import pytest
 import search_problems as problems
 from published import bests
 
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.methods.cellular import Cellular, choose_parents
 from tuner.search.operators import CROSSOVERS, MUTATIONS, Mutation
 
 
 def test_parents_are_two_neighbours_on_a_torus_chosen_by_tournament():
     rng = np.random.default_rng(0)
-    cells = Cellular(Setup(2, 100, rng), grid=4).neighbourhoods
+    cells = Cellular(SearchSetup(2, 100, rng), grid=4).neighbourhoods
     pairs = np.array([choose_parents(cells, np.arange(16.0), rng)[:2] for _ in range(4000)])
     assert (pairs[:, 0] != pairs[:, 1]).all()
     # Of the ten pairs among cells 0, 1, 3, 4 and 12, the best wins four and the worst none.
@@ -19,7 +19,7 @@ def test_parents_are_two_neighbours_on_a_torus_chosen_by_tournament():
 
 
 def test_a_child_takes_its_cell_only_if_strictly_better():
-    search = Cellular(Setup(2, 100, np.random.default_rng(0)), grid=3)
+    search = Cellular(SearchSetup(2, 100, np.random.default_rng(0)), grid=3)
     first = search.ask().copy()
     search.tell(np.ones(9))
     children = search.ask()

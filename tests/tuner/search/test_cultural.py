@@ -8,7 +8,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.problems import get_problem
 
 import tuner
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.dominance import pareto_ranks, thin
 from tuner.search.knowledge import Beliefs, DomainProbes, NormativeProbes, good_regions
 from tuner.search.methods.cultural import Cultural
@@ -80,7 +80,7 @@ def test_all_five_published_sources_share_every_generation(topographical):
 @pytest.mark.parametrize("population", [20, 60, 200])
 def test_a_source_is_sure_of_a_twentieth_of_the_population(population):
     search = Cultural(
-        Setup(2, 10**6, np.random.default_rng(0)), population=population, form="published"
+        SearchSetup(2, 10**6, np.random.default_rng(0)), population=population, form="published"
     )
     drawn = search._draw_sources(np.array([1.0, 0, 0, 0]))
     assert np.bincount(drawn)[1:].tolist() == [population // 20] * 3

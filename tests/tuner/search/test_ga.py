@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 
 import tuner
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.methods.ga import Ga, pair_by_rank
 from tuner.search.operators import CROSSOVERS, MUTATIONS, Crossover, Line, mate_at
 
@@ -29,7 +29,7 @@ def cost(points):
 
 
 def example(seed=0):
-    return Ga(Setup(2, 10_000, np.random.default_rng(seed)), population=8)
+    return Ga(SearchSetup(2, 10_000, np.random.default_rng(seed)), population=8)
 
 
 def test_the_worked_example_replays():
@@ -122,7 +122,7 @@ def test_linear_crossover_keeps_the_best_two_in_bounds():
 
 
 def test_linear_children_are_not_evaluated_twice():
-    ga = Ga(Setup(2, 1000, np.random.default_rng(0)), crossover="linear", mutation_rate=0)
+    ga = Ga(SearchSetup(2, 1000, np.random.default_rng(0)), crossover="linear", mutation_rate=0)
     for _ in range(4):
         ga.tell(cost(ga.ask()))
         assert ga.costs == pytest.approx(cost(ga.points))
@@ -130,7 +130,7 @@ def test_linear_children_are_not_evaluated_twice():
 
 @pytest.mark.parametrize(("rate", "kept"), [(0, 2), (0.29, 29), (0.5, 50), (1, 99)])
 def test_the_selection_rate_is_the_share_that_survives(rate, kept):
-    setup = Setup(2, 1000, np.random.default_rng(0))
+    setup = SearchSetup(2, 1000, np.random.default_rng(0))
     ga = Ga(setup, population=100, selection_rate=rate, mutation_rate=0)
     first = cost(ga.ask())
     ga.tell(first)

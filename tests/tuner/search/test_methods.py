@@ -7,7 +7,7 @@ import pytest
 
 import tuner
 from tuner.search import methods
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 
 BOUNDS = [(-3, 5), (100, 300), (-1e-3, 0)]
 
@@ -60,7 +60,7 @@ def test_a_pickled_search_carries_on_alike(method):
             search.tell(((points - 0.3) ** 2).sum(axis=1))
         return points.tolist()
 
-    search = methods.create(method, Setup(3, 2000, np.random.default_rng(0)), {})
+    search = methods.create(method, SearchSetup(3, 2000, np.random.default_rng(0)), {})
     advance(search)
     assert advance(pickle.loads(pickle.dumps(search))) == advance(search)
 

@@ -4,7 +4,7 @@ import search_problems as problems
 from scipy.spatial import KDTree
 
 from tuner.search.archive import Archive
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.methods.scouting import Scouting
 
 
@@ -38,7 +38,7 @@ def test_the_constrained_landscape_is_as_the_paper_describes(layout):
 
 
 def test_scouting_proper_gathers_at_an_edge():
-    search = Scouting(Setup(2, 600, np.random.default_rng(0)), select="surprise")
+    search = Scouting(SearchSetup(2, 600, np.random.default_rng(0)), select="surprise")
     radii = []
     for _ in range(30):
         radii.append(np.linalg.norm(search.ask(), axis=1))

@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 import pytest
 from support import run
 
-from plants.logs.file import MAX_BYTES
-from tuner.ui.bench import Bench
+from tuner.logs.file import MAX_BYTES
 from tuner.ui.desk import Desk
+from tuner.ui.rig_panel import RigPanel
 from tuner.ui.server import serving
 
 REQUESTS = [("GET", "/token/"), ("GET", "/token/api/start"), ("POST", "/token/api/stop")]
@@ -74,7 +74,7 @@ def test_a_malformed_request_is_refused(client, body):
 def test_it_listens_on_loopback_and_refuses_a_large_upload_unread(monkeypatch):
     made, create = [], socket.create_server
     monkeypatch.setattr(socket, "create_server", lambda at: made.append(create(at)) or made[0])
-    with serving(Desk(), Bench()) as address:
+    with serving(Desk(), RigPanel()) as address:
         parts = urlsplit(address)
         assert made[0].getsockname() == ("127.0.0.1", parts.port)
         connection = http.client.HTTPConnection(parts.netloc, timeout=30)

@@ -10,8 +10,8 @@ import pytest
 from support import run, simulate
 
 from tuner.cli import main
-from tuner.project import read_project
 from tuner.rigs.choices import EMULATED
+from tuner.storage.project import read_project
 from tuner.ui.asked import Asked, options_of
 from tuner.ui.log_views import BUCKETS, thinned
 from tuner.ui.streaming import streamed

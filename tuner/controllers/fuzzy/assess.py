@@ -9,18 +9,18 @@ import numpy as np
 
 from firmware_bridge.fuzzy.law import FuzzyLaw
 from firmware_bridge.fuzzy.rule_base import RuleBase
-from tuner.analysis.evidence import evidence, responses
-from tuner.analysis.kinds import Kind
-from tuner.analysis.problem import Problem
 from tuner.controllers.fuzzy.equivalents import Equivalents
 from tuner.controllers.fuzzy.ranges import ranges_of
 from tuner.controllers.fuzzy.small_steps import SmallSteps
 from tuner.controllers.fuzzy.stress import Stress, unseen_scenarios
-from tuner.judging.betterment import CLEARLY
+from tuner.designs.base.structure import Tuned
+from tuner.designs.evaluation.evidence import evidence, responses
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.judging.betterment import CLEARLY
 from tuner.notices import Notice, note, told, warning
 from tuner.results.design import Design
 from tuner.results.fuzzy import Fuzzy, digest
-from tuner.structures.structure import Tuned
 
 SMALLEST = 0.004
 """The least amplitude at which the describing function is taken, as a share of the error's range.

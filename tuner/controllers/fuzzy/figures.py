@@ -25,7 +25,7 @@ _CROWDED = 0.1
 """Sets are also shown magnified if the innermost is narrower than this share of the range."""
 
 
-class Table(NamedTuple):
+class RuleTable(NamedTuple):
     """A rule table for the report. Each row is an error set's name and peak, then its outputs."""
 
     title: str
@@ -61,7 +61,7 @@ def _input_peaks(rules: RuleBase, level: Level, name: str) -> np.ndarray:
     return np.array(getattr(rules, f"{name}_peaks")) / (getattr(level, name) or 1)
 
 
-def _table(rules: RuleBase, level: Level, output: str) -> Table:
+def _table(rules: RuleBase, level: Level, output: str) -> RuleTable:
     def cell(value: float) -> str:
         if rules.inference == "mamdani":
             return rules.output_sets(output)[value]
@@ -70,7 +70,7 @@ def _table(rules: RuleBase, level: Level, output: str) -> Table:
     errors, rates = (_input_peaks(rules, level, name).tolist() for name in ("error", "rate"))
     cells = [[cell(value) for value in row] for row in getattr(rules, output)]
     names = SET_NAMES[rules.sets]
-    return Table(
+    return RuleTable(
         _TITLES[output].capitalize(),
         list(zip(names, rates, strict=True)),
         list(zip(names, errors, cells, strict=True)),

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_bridge.laws.pid import Gains
-from tuner.analysis.kinds import Kind
-from tuner.analysis.problem import Problem
-from tuner.specification.defaults import STEP_SHARE
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.request.defaults import STEP_SHARE
 
 
-class Ranges(NamedTuple):
+class InputRanges(NamedTuple):
     """The largest error and error rate to expect, and the frequencies at which to probe the rules.
 
     `frequencies` are the PID's crossover, its peak of sensitivity and one above, in rad/s.
@@ -21,7 +21,7 @@ class Ranges(NamedTuple):
     frequencies: np.ndarray
 
 
-def ranges_of(problem: Problem, gains: np.ndarray) -> Ranges:
+def ranges_of(problem: Problem, gains: np.ndarray) -> InputRanges:
     spec, asked, tf = problem.spec, problem.spec.requirements, Gains(*gains).tf
     # A nonlinear plant's slope at one point says little of its whole range.
     steps = [abs(scenario.size) for scenario in spec.scenarios if scenario.kind is Kind.SETPOINT]
@@ -44,7 +44,7 @@ def ranges_of(problem: Problem, gains: np.ndarray) -> Ranges:
     rate += grain / (spec.period + tf)
 
     low, peak, high = telling_frequencies(problem, gains)
-    return Ranges(error, rate, np.array([low, peak, max(high, rate / error)]))
+    return InputRanges(error, rate, np.array([low, peak, max(high, rate / error)]))
 
 
 def telling_frequencies(problem: Problem, pid: np.ndarray) -> tuple[float, float, float]:

@@ -19,18 +19,18 @@ from hil.trial import Candidate
 from tuner.controllers.fuzzy import schedule
 from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.search import Shape, tune_rules
+from tuner.designs.base.lookup import structure_of
+from tuner.designs.solving.optimum import find_optimum
+from tuner.designs.solving.solve import design_of
 from tuner.errors import InfeasibleError, InputError
 from tuner.notices import Notice, note, told, warning
-from tuner.refining import guided
-from tuner.refining.procedure import Procedure
-from tuner.refining.refit import planned, task_on
-from tuner.refining.session import Refined, Session
 from tuner.results.design import Design
 from tuner.results.fuzzy import WORTHWHILE, digest
 from tuner.results.model import Model
-from tuner.structures.lookup import structure_of
-from tuner.tuning.optimum import find_optimum
-from tuner.tuning.solve import design_of
+from tuner.rigs.procedures import guided
+from tuner.rigs.procedures.procedure import Procedure
+from tuner.rigs.procedures.refit import planned, task_on
+from tuner.rigs.procedures.session import Refined, Session
 
 RESERVED = 2
 """The number of rig trials kept back from the PID: one for the rules, and one to repeat it."""

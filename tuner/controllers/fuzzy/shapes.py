@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_bridge.fuzzy.law import FuzzyLaw, Sugeno
 from firmware_bridge.laws.pid import Gains
-from tuner.controllers.fuzzy.ranges import Ranges
+from tuner.controllers.fuzzy.ranges import InputRanges
 from tuner.search.space import Space
 
 LEAST_GAP = 0.01
@@ -27,7 +27,7 @@ class Shapes:
     two inputs' ranges; ln of the gaps between their peaks; and the rules.
     """
 
-    def __init__(self, law: FuzzyLaw, terms: str, pid: np.ndarray, ranges: Ranges) -> None:
+    def __init__(self, law: FuzzyLaw, terms: str, pid: np.ndarray, ranges: InputRanges) -> None:
         self._law, self._terms, self._pid, self._ranges = law, terms, pid, ranges
         self._sugeno, side = isinstance(law.inference, Sugeno), law.side
         i, d, rules = "i" in terms, "d" in terms, law.inference.size(side)

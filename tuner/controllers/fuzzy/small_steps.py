@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.laws.law import ControlLaw
-from tuner.analysis.kinds import Kind
-from tuner.analysis.limits import LIMITS, shortfall
-from tuner.analysis.problem import Problem
-from tuner.analysis.scenarios import ScenarioMaker, timed
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.limits import LIMITS, shortfall
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.scenarios import ScenarioMaker, timed
 from tuner.notices import Notice, note
 
 SHARES = 0.8, -0.6, 0.42, -0.28, 0.18, -0.1, 0.05, -0.01

@@ -7,11 +7,11 @@ from itertools import groupby, product
 import numpy as np
 
 from plants.dynamics import NonlinearDynamics
-from tuner.analysis.kinds import Kind
-from tuner.analysis.metrics import run_long
-from tuner.analysis.problem import Problem
-from tuner.analysis.scenarios import ScenarioMaker, timed, widest_steps
-from tuner.analysis.spec import Scenario
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.metrics import run_long
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.scenarios import ScenarioMaker, timed, widest_steps
+from tuner.designs.evaluation.spec import Scenario
 from tuner.loop.settling import Settled
 
 GAIN = 1.4

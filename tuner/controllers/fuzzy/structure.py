@@ -10,10 +10,6 @@ import numpy as np
 from firmware_bridge.export.target import Handover
 from firmware_bridge.fuzzy.fll import fll
 from firmware_bridge.fuzzy.header import fuzzy_header
-from tuner.analysis.edits import edited, ruined
-from tuner.analysis.limits import UNLIMITED, breaches, is_limited
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec
 from tuner.choices import INFERENCES
 from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.equivalents import Equivalents
@@ -21,13 +17,17 @@ from tuner.controllers.fuzzy.ranges import telling_frequencies
 from tuner.controllers.fuzzy.search import Shape, tune_rules
 from tuner.controllers.fuzzy.variations import scaled_rules
 from tuner.controllers.pid.structure import PidStructure
+from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.structure import Rows, Tuned
+from tuner.designs.base.task import Task
+from tuner.designs.base.variations import Variations
+from tuner.designs.evaluation.edits import edited, ruined
+from tuner.designs.evaluation.limits import UNLIMITED, breaches, is_limited
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError, one_of
 from tuner.results.design import Design
 from tuner.results.fuzzy import digest
-from tuner.structures.lookup import structure_of
-from tuner.structures.structure import Rows, Tuned
-from tuner.structures.task import Task
-from tuner.structures.variations import Variations
 
 
 class FuzzyStructure(PidStructure):

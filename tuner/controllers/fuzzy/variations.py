@@ -6,15 +6,15 @@ import numpy as np
 
 from firmware_bridge.fuzzy.law import FACTORS
 from firmware_bridge.fuzzy.rule_base import RuleBase
-from tuner.analysis.problem import Problem
 from tuner.controllers.fuzzy.assess import Assessor
+from tuner.designs.base.task import Task
+from tuner.designs.base.variations import Variations
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.solving.optimum import find_optimum
+from tuner.designs.solving.solve import design_of
 from tuner.errors import InfeasibleError, InputError
 from tuner.results.design import Design
 from tuner.search.space import Space
-from tuner.structures.task import Task
-from tuner.structures.variations import Variations
-from tuner.tuning.optimum import find_optimum
-from tuner.tuning.solve import design_of
 
 _TIMES, _OF_RATE, _OF_ACTION, _OF_TRIM = [0, 1], 2, 3, 4
 

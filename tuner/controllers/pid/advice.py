@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from plants.linear import LinearPlant
-from plants.logs.machine import MECHANISMS
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec, changed
+from plants.machine import MECHANISMS
+from tuner.designs.base.lookup import structure_for
+from tuner.designs.base.structure import Structure
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec, changed
 from tuner.errors import InputError
 from tuner.notices import Notice, note
-from tuner.structures.lookup import structure_for
-from tuner.structures.structure import Structure
 
 MUCH = 1.8
 UNCANCELLED = 0.1

@@ -7,9 +7,9 @@ import numpy as np
 from firmware_bridge.laws.pid import Gains
 from plants.linear import LinearPlant
 from plants.sampling import sample
-from tuner.analysis.problem import Problem
 from tuner.controllers.pid.coordinates import PidCoordinates
-from tuner.structures.blocks import Block, Named
+from tuner.designs.base.blocks import Block, Named
+from tuner.designs.evaluation.problem import Problem
 
 Response = Callable[[np.ndarray], np.ndarray]
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.pid import MAX_DERIVATIVE_GAIN
-from tuner.analysis.problem import Problem
+from tuner.designs.base.coordinates import Coordinates
+from tuner.designs.evaluation.problem import Problem
 from tuner.loop.tabulation import Tabulation
 from tuner.search.space import Space
-from tuner.structures.coordinates import Coordinates
 
 SLOWEST_FILTER = 10.0
 """The largest ratio of the derivative filter's tf to Ti.

@@ -8,7 +8,7 @@ import numpy as np
 
 from plants.linear import LinearPlant
 from plants.sampling import sample
-from tuner.analysis.problem import Problem
+from tuner.designs.evaluation.problem import Problem
 
 Standard = tuple[float, float, float, float]
 """A PID in standard form: K, Ti, Td and the setpoint weight."""

@@ -12,16 +12,16 @@ from firmware_bridge import targets
 from firmware_bridge.export.fixed_point import Converters, Scaled, scale
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.pid import Gains, parallel_gains
-from tuner.analysis.problem import Problem
-from tuner.analysis.spec import Spec
 from tuner.controllers.pid.advice import better_structure
 from tuner.controllers.pid.coordinates import PidCoordinates
 from tuner.controllers.pid.rules import RULES
+from tuner.designs.base.structure import Rows, Structure
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError, finite
 from tuner.notices import Notice, note
 from tuner.results.design import Controller, Design, StandardForm
 from tuner.results.metrics import number
-from tuner.structures.structure import Rows, Structure
 
 
 class PidStructure(Structure):
@@ -152,7 +152,7 @@ class PidStructure(Structure):
         }
 
     def on_rig(self) -> Any:
-        from tuner.refining.procedure import Procedure
+        from tuner.rigs.procedures.procedure import Procedure
 
         return Procedure()
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 from tuner.errors import InputError, one_of
 
 if TYPE_CHECKING:
-    from tuner.search.base import Search, Setup
+    from tuner.search.base import Search, SearchSetup
 
 NAMES = tuple(module.name for module in pkgutil.iter_modules(__path__))
 
 
-def create(name: str, setup: "Setup", options: Mapping[str, object]) -> "Search":
+def create(name: str, setup: "SearchSetup", options: Mapping[str, object]) -> "Search":
     one_of("optimizer", name, NAMES)
     method = getattr(importlib.import_module(f"{__name__}.{name}"), name.capitalize())
     known = _options_of(method)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tuner.errors import whole
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.cmaes import Cmaes
 from tuner.search.methods.cacm import Cacm
 
@@ -23,7 +23,7 @@ class Auto:
     then one close to the best point, which finds a better basin next door.
     """
 
-    def __init__(self, setup: Setup, *, population: int | None = None) -> None:
+    def __init__(self, setup: SearchSetup, *, population: int | None = None) -> None:
         self._setup = setup
         self._population = (
             4 + int(3 * math.log(setup.dimensions))

@@ -11,11 +11,11 @@ import numpy as np
 from numba import njit
 
 from tuner.errors import InputError, above, one_of, probability, whole
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.operators import JITTER_SCALE
 
 
-class Sweep(NamedTuple):
+class SweepDraws(NamedTuple):
     """Every random decision of one sweep, a row per cell."""
 
     mutates: np.ndarray
@@ -37,7 +37,7 @@ class Cacm:
 
     def __init__(
         self,
-        setup: Setup,
+        setup: SearchSetup,
         *,
         grid: int = 5,
         sigma: str | float = "linear",
@@ -101,7 +101,7 @@ class Cacm:
         self._spent += len(costs)
         self._cells = self._cells[:0]
 
-    def _draw_sweep(self) -> Sweep:
+    def _draw_sweep(self) -> SweepDraws:
         rng, cells = self._setup.rng, len(self.costs)
         if self._sigma == "linear":
             imitation = max(1 - self._spent / self._setup.budget, 0.0)
@@ -111,7 +111,7 @@ class Cacm:
         mutates, imitates, leader_moves = rng.random((3, cells)) < self._chances
         jitter = JITTER_SCALE * (rng.random((2, *self.points.shape)) - 0.5)
         mutants = np.minimum(np.maximum(self.points + mutation * jitter[0], 0.0), 1.0)
-        return Sweep(
+        return SweepDraws(
             mutates, mutants, np.empty(cells), imitates, leader_moves, imitation * jitter[1]
         )
 

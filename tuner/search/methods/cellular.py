@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from tuner.errors import probability, whole
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.operators import Crossover, Line, Mutation
 
 
@@ -17,7 +17,7 @@ class Cellular:
 
     def __init__(
         self,
-        setup: Setup,
+        setup: SearchSetup,
         *,
         grid: int | None = None,
         crossover: str = "blx",

@@ -11,7 +11,7 @@ import numpy as np
 
 from tuner.errors import one_of, whole
 from tuner.search import knowledge
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.dominance import pareto_ranks, thin
 from tuner.search.knowledge import Beliefs, DomainProbes, NormativeProbes
 
@@ -29,7 +29,7 @@ class Cultural:
 
     def __init__(
         self,
-        setup: Setup,
+        setup: SearchSetup,
         *,
         population: int | None = None,
         form: str = "improved",

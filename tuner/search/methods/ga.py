@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from tuner.errors import probability, whole
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 from tuner.search.operators import Crossover, Line, Mutation
 
 
@@ -18,7 +18,7 @@ class Ga:
 
     def __init__(
         self,
-        setup: Setup,
+        setup: SearchSetup,
         *,
         population: int = 16,
         selection_rate: float = 0.5,

@@ -8,7 +8,7 @@ from numba import njit
 
 from tuner.errors import InputError, above, one_of, whole
 from tuner.search.archive import Archive
-from tuner.search.base import Setup
+from tuner.search.base import SearchSetup
 
 _CEILING = 1e290
 """A finite stand-in for an infinite cost, which leaves room for the archive's weights."""
@@ -23,7 +23,7 @@ class Scouting:
 
     def __init__(
         self,
-        setup: Setup,
+        setup: SearchSetup,
         *,
         population: int = 20,
         select: str = "cost",

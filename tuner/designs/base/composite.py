@@ -1,0 +1,148 @@
+"""The base of the built-in controller structures whose law is built to suit the plant."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from firmware_bridge.export.generated import generated_header
+from firmware_bridge.export.target import Handover
+from firmware_bridge.laws.law import ControlLaw
+from plants.network import MAX_SIGNALS
+from tuner.designs.base.blocks import Block, Named, Stacked
+from tuner.designs.base.structure import Structure
+from tuner.designs.evaluation.problem import Feedback, Problem
+from tuner.designs.evaluation.spec import Spec
+from tuner.errors import InputError
+from tuner.loop.feedback import feedback
+from tuner.results.design import Design
+from tuner.results.plant import StoredNetwork
+from tuner.results.requirements import Shape
+
+
+class Composite(Structure):
+    """A controller structure that builds its law from a `shape`, such as a number of loops.
+
+    The shape holds the user's options, and once it is `suited` what the plant has decided. `law` is
+    linear. Where the real law is not, `whole` is that, and `law` is its linear twin at the nominal
+    point. If it `varies` with the operating point, Ms comes from its linearisation at each.
+    """
+
+    varies = alike = False
+
+    def __init__(self, name: str, target: str, shape: Shape) -> None:
+        self.name, self.target, self.shape = name, target, shape
+        self.coordinates = self._coordinates
+
+    def shape_for(self, spec: Spec) -> Shape:
+        """Return the shape's entries that the plant decides, or raise InputError."""
+        return {}
+
+    def build(self, whole: bool) -> ControlLaw:
+        raise NotImplementedError
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        raise NotImplementedError
+
+    def derived(self, named: Named, problem: Problem) -> Named:
+        """Return those of the law's parameters that are computed from the blocks' values."""
+        return {}
+
+    def strains(self, spec: Spec) -> list[Any]:
+        """Return perturbed plants on which Ms is also limited.
+
+        They hold the changes that this structure is most sensitive to.
+        """
+        return []
+
+    @cached_property
+    def law(self) -> ControlLaw:  # type: ignore[override]
+        return self.build(whole=False)
+
+    @cached_property
+    def whole(self) -> ControlLaw:
+        return self.build(whole=True)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.whole.recording == self.law.recording
+
+    @property
+    def integrates(self) -> bool:
+        """Whether the law has integral action. A structure that may lack it overrides this."""
+        return True
+
+    def suited(self, spec: Spec) -> Self:
+        return type(self)(self.name, self.target, self.shape | self.shape_for(spec))
+
+    def check_target(self, target: str, fixed_point: bool = False) -> None:
+        if fixed_point or target not in self.targets:
+            raise InputError(
+                f"{self.title} is exported in floating point, for --target "
+                f"{' or '.join(self.targets)}. For any other, tune a plain PID."
+            )
+
+    def problem(self, spec: Spec) -> Problem:
+        problem = super().problem(spec := replace(spec, strained=self.strains(spec)))
+        whole = self.whole.at(*problem.law.settings[:3])
+        rests = np.array([(point.output, point.input, 0.0) for point in spec.models])
+        slopes = partial(_slopes, whole, rests) if self.varies else None
+        return replace(problem, whole=whole, equivalents=slopes)
+
+    def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
+        return super().stored(values, period) | {"format": 3, "law": self.whole.recording}
+
+    def moved(self, design: Design, target: str, period: float) -> Any:
+        there = type(self)(self.name, target, self.shape)
+        own = design.controller.parameters
+        if lacking := [name for name in there.law.names if name not in own]:
+            raise InputError(f"The design has no {lacking[0]}. Tune with --target {target}.")
+        return there.stored(np.array([own[name] for name in there.law.names]), period)
+
+    def files(self, design: Design, handover: Handover) -> dict[str, str]:
+        whole = self.whole.at(*handover.law.settings[:3])
+        notes = list(handover.notes)
+        if whole.measurements > 1:
+            assert design.network
+            notes.insert(0, _order_of_signals(whole, design.network))
+        return {"controller.h": generated_header(handover._replace(law=whole, notes=notes))}
+
+    def signal_count(self, key: str) -> int:
+        """Return a number of loops or signals from the shape, checked as the file may be edited."""
+        if not 1 <= (count := int(self.shape[key])) <= MAX_SIGNALS:
+            raise InputError(f"The shape's {key!r} must be from 1 to {MAX_SIGNALS}.")
+        return count
+
+    def ending(self, suffix: str) -> list[str]:
+        return [name for name in self.law.names if name.endswith(suffix)]
+
+    def claim(self, design: Design) -> str:
+        return f"Stable, with Ms {design.metrics.ms:.2f}, on the model"
+
+    def _coordinates(self, problem: Problem, for_steps: bool) -> Stacked:
+        def complete(named: Named) -> list[Any]:
+            named |= self.derived(named, problem)
+            return [named[name] for name in self.law.names]
+
+        return Stacked(self.blocks(problem, for_steps), complete, self.alike)
+
+
+def _order_of_signals(law: ControlLaw, network: StoredNetwork) -> str:
+    """Describe which signal each entry of `controller_update`'s arrays holds.
+
+    Among the measurements, disturbances follow the outputs.
+    """
+    arrays = {
+        "setpoints": network.outputs[: law.setpoints],
+        "measured": network.outputs + network.inputs[law.outputs :],
+        "outputs": network.inputs[: law.outputs],
+    }
+    return " ".join(
+        ", ".join(f"{array}[{at}] is {signal.name}" for at, signal in enumerate(signals)) + "."
+        for array, signals in arrays.items()
+    )
+
+
+def _slopes(whole: ControlLaw, rests: np.ndarray, values: np.ndarray) -> Feedback:
+    return list(feedback(whole, values, rests)[:, None])

@@ -1,0 +1,112 @@
+"""From what --controller gives, or from a stored design, to its structure."""
+
+import functools
+import importlib
+import os
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from firmware_bridge.laws.law import ControlLaw, Recording, record_law
+from plants.user_files import run_file
+from tuner.choices import ADDITIONS, CONTROLLERS, FAMILIES, FILES
+from tuner.designs.base.structure import Structure, Tuned
+from tuner.errors import InputError, one_of
+from tuner.results.design import Design
+from tuner.results.requirements import Shape
+
+
+def structure_for(
+    controller: Any, target: str = "native", shape: Shape | None = None, /, **settings: float
+) -> Structure:
+    """Return the structure for a controller's name, a law or its class, or a file with a law.
+
+    `settings` are those of the `target` firmware.
+    """
+    if isinstance(controller, Structure):
+        return controller
+    named, shape = controller if isinstance(controller, str) else "", shape or {}
+    added = next((flag for flag in ADDITIONS if flag in shape), None)
+    if added and FAMILIES.get(named) != "pid":
+        raise InputError(f"--{added} adds to a PID. Use --controller pid, pi, pd or p.")
+    if "outer_period" in shape and named != "cascade":
+        raise InputError("Only a cascade has an outer loop. Add --controller cascade.")
+    if file := added or FILES.get(named):
+        home = importlib.import_module(f"tuner.controllers.{file}")
+        if hasattr(home, "STRUCTURE"):
+            return home.STRUCTURE(named, target, shape)
+        controller = home.__file__
+    if isinstance(controller, str) and controller in FAMILIES:
+        home = importlib.import_module(f"tuner.controllers.{FAMILIES[controller]}.structure")
+        return home.STRUCTURE(controller, target, **settings)
+    name, law = None, controller
+    if isinstance(controller, str | os.PathLike):
+        if not str(controller).endswith(".py"):
+            one_of("controller", str(controller), [*CONTROLLERS, "a .py file"])
+        name, law = named if file else Path(controller).name, _law_in(Path(controller))
+    if isinstance(law, type) and issubclass(law, ControlLaw):
+        law = law()
+    if not isinstance(law, ControlLaw):
+        raise InputError(f"The controller is {law!r}. Give a name, a .py file or a ControlLaw.")
+    return _own(name or type(law).__name__, law, record_law(law))
+
+
+def structure_of(design: Design) -> Structure:
+    """Return a stored design's structure.
+
+    It runs no code of the user's: a design holds their law as a recording.
+    """
+    asked = design.requirements
+    if design.format == 3:
+        return _built(asked.controller, asked.target, msgspec.json.encode(asked.shape))
+    if recording := getattr(design, "law", None):
+        return _own(asked.controller, ControlLaw(), recording)
+    return structure_for(asked.controller, asked.target, **asked.settings)
+
+
+@functools.lru_cache(32)
+def _built(name: str, target: str, shape: bytes) -> Structure:
+    """Build a structure from its shape in JSON.
+
+    It is cached, as recording its law takes a while and a report asks for it often.
+    """
+    one_of("controller", name, CONTROLLERS)
+    return structure_for(name, target, msgspec.json.decode(shape))
+
+
+def baseline(design: Design) -> Tuned:
+    return structure_of(design).baseline(design)
+
+
+def reviewed(design: Design) -> Design:
+    return structure_of(design).reviewed(design)
+
+
+def running(design: Design) -> Tuned:
+    return structure_of(design).running(design)
+
+
+def _own(name: str, law: ControlLaw, recording: Recording) -> Structure:
+    if (signals := (recording.setpoints, recording.measurements, recording.outputs)) != (1, 1, 1):
+        raise InputError(
+            "{} has {} setpoints, {} measurements and {} outputs, and the plant is tuned as one "
+            "loop. Give a law with one of each.".format(recording.name, *signals)
+        )
+    if not recording.parameters or recording.settings != len(ControlLaw.shared):
+        raise InputError(
+            f"{recording.name} has nothing to tune. Give it parameters = (Gain('k'),)."
+        )
+    return Structure(name, law.having(recording=recording, parameters=recording.parameters))
+
+
+def _law_in(path: Path) -> Any:
+    defined = run_file(path, InputError)
+    classes = [c for c in defined.values() if isinstance(c, type) and issubclass(c, ControlLaw)]
+    own = [each for each in classes if each.__module__ == defined["__name__"]]
+    if "law" not in defined and len(own) != 1:
+        raise InputError(
+            f"{path} defines {len(own)} subclasses of tuner.ControlLaw. Define one, or say which "
+            "to tune with: law = MyLaw()."
+        )
+    return defined["law"] if "law" in defined else own[0]

@@ -1,0 +1,57 @@
+"""One tuning: what is asked, of which controller, and how to search."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+from tuner.designs.base.structure import Structure, Tuned
+from tuner.designs.evaluation.spec import Spec
+from tuner.notices import Notice
+from tuner.results.requirements import Requirements
+
+Progress = Callable[[str, float], object]
+"""Called with the name of a stage and the share of it that is done."""
+
+
+class InUse(NamedTuple):
+    """The user's current gains: as their firmware has them, and as a candidate.
+
+    `controller` names their structure: "mpc", or which of p, i and d they have. Gains that are
+    `logged` ran the machine during the log that the model was fitted to. The `notices` say what
+    had to be assumed, and what the gains refute.
+    """
+
+    own: tuple[float, float, float]
+    tuned: Tuned
+    controller: str
+    logged: bool
+    notices: tuple[Notice, ...]
+
+    @property
+    def target(self) -> str:
+        return self.tuned.problem.spec.requirements.target
+
+    def run_under(self, asked: Requirements) -> bool:
+        """Return whether the gains in use belong to the firmware law being tuned.
+
+        Only then could they be kept.
+        """
+        own = self.tuned.problem.spec.requirements
+        return (own.target, own.settings) == (asked.target, asked.settings)
+
+
+class Task(NamedTuple):
+    spec: Spec
+    structure: Structure
+    optimizer: str = "auto"
+    seed: int = 0
+    progress: Progress | None = None
+    pareto: bool = False
+    executor: Executor | None = None
+    current: InUse | None = None
+    bolder: tuple[float, ...] = ()
+    """Limits on Ms to fall back on, if the move never arrives within the spec's own."""
+    objectives: tuple[str, ...] = ()
+    """The objectives of a Pareto front, if the user has picked them."""
+    force: bool = False
+    """Whether to hand over a design that would otherwise be withheld."""

@@ -1,0 +1,77 @@
+"""The problem of a loop with several signals, or of a law with a dead time of its own."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from firmware_bridge.laws.law import ControlLaw
+from plants.dynamics import OperatingPoint
+from plants.network import Network
+from tuner.designs.evaluation.problem import Feedback, Problem
+from tuner.loop.coupling import CoupledRobustness
+
+_USUAL_ERROR, _SMALL_ERROR = 3e-4, 0.02
+"""The usual and the largest tolerated amount by which the coarse grid underestimates Ms."""
+
+
+@dataclass(eq=False)
+class CoupledProblem(Problem):
+    """A tuning problem whose controller is not a single ratio of polynomials.
+
+    Its `Feedback` therefore holds the candidates' parameter values, in place of coefficients. For
+    Ms, the first measurement is delayed by a further `staleness` seconds.
+    """
+
+    staleness: float = 0.0
+    _errors: list[float] = field(default_factory=lambda: [_USUAL_ERROR])
+
+    def feedback(self, values: np.ndarray) -> Feedback:
+        return [values[None]] * len(self.spec.models)
+
+    def grid(  # type: ignore[override]
+        self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()
+    ) -> CoupledRobustness:
+        late = self.spec.latency + self.staleness, self.spec.latency
+        return _robustness(self.law, self.spec.models[model], late, fine)
+
+    def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
+        return super().needed_ms(found, exact) + (0.0 if exact else max(self._errors))
+
+    def confirm_ms(self, values: np.ndarray) -> bool:
+        """Return whether a candidate meets the Ms limit on the fine frequency grid.
+
+        That grid is too slow to search on, so a small miss only widens the coarse grid's margin.
+        """
+        fine, coarse = (
+            super(CoupledProblem, self).needed_ms(self.feedback(values[None]), exact)[0]
+            for exact in (True, False)
+        )
+        if self.spec.requirements.ms < fine < coarse + _SMALL_ERROR:
+            self._errors.append(1.2 * (fine - coarse))
+            return False
+        return fine <= self.spec.requirements.ms or super().confirm_ms(values)
+
+    def noise_gain(self, rows: np.ndarray) -> np.ndarray:
+        return self.grid(0, fine=False).noise_gain(rows)
+
+    def steady_gain(self, rows: np.ndarray) -> np.ndarray:
+        return self.grid(0, fine=False).steady_gain(rows)
+
+    def _sharp_roots(self, found: Feedback) -> tuple[complex, ...]:
+        return ()
+
+
+@functools.lru_cache(64)
+def _robustness(
+    law: ControlLaw, point: OperatingPoint, late: tuple[float, float], fine: bool
+) -> CoupledRobustness:
+    plant = point.dynamics
+    rows, noises = (
+        (plant.links, plant.noises) if isinstance(plant, Network) else ([[point.linear]], (1.0,))
+    )
+    links = tuple(
+        tuple(link and link.later(late[at > 0]) for link in row[: law.outputs])
+        for at, row in enumerate(rows)
+    )
+    return CoupledRobustness(law, links, noises, fine)

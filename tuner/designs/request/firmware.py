@@ -1,0 +1,108 @@
+"""Which firmware target is meant, and under which settings.
+
+What it cannot take is refused before the search, and not ignored after it.
+"""
+
+from collections.abc import Iterator, Mapping
+
+from firmware_bridge import targets
+from firmware_bridge.export.mpc import MpcTarget
+from firmware_bridge.export.target import Settings
+from plants.machine import Machine
+from tuner.errors import InputError, one_of
+from tuner.logs.printer import part_named
+from tuner.notices import Notice, warning
+from tuner.results.requirements import Requirements, check_limits, setting_names
+
+
+def pid_target(target: str) -> str:
+    """The target of the same firmware's PID. That is the target itself, unless it runs MPC."""
+    firmware = targets.load(one_of("target", target, targets.NAMES))
+    return firmware.pid_target if isinstance(firmware, MpcTarget) else target
+
+
+def usual_controller(target: str) -> str:
+    return "pid" if pid_target(target) == target else "mpc"
+
+
+def runs_firmware_of(machine: Machine, target: str) -> bool:
+    """Whether the target is one of the laws of the machine's own firmware."""
+    return bool(machine.target) and pid_target(machine.target or "") == pid_target(target)
+
+
+def settings_for(target: str, machine: Machine, given: Mapping[str, float]) -> dict[str, float]:
+    """Return the target's firmware settings: those `given`, over any that its firmware logged."""
+    known = (machine.settings if runs_firmware_of(machine, target) else {}) | dict(given)
+    return {name: value for name, value in known.items() if name in setting_names(target)}
+
+
+def possible_settings(
+    target: str, machine: Machine, settings: Settings, period: float | None, part: str | None
+) -> tuple[Settings, tuple[Settings, ...]]:
+    """Return the settings of the likeliest firmware law, and those of each other possible one."""
+    possible = targets.load(target, **settings).possible_laws(period, part)
+    logged = [law for law in machine.laws if law in possible]
+    likeliest, *others = (settings | law for law in logged or possible or [{}])
+    return likeliest, tuple(others)
+
+
+def about_leaving_mpc(machine: Machine, target: str) -> Iterator[Notice]:
+    """A warning, where a heater that is under MPC gets the gains of its firmware's PID."""
+    firmware = targets.load(machine.target or target)
+    if isinstance(firmware, MpcTarget) and firmware.pid_target == target:
+        text = f"The log's heater is under MPC, and these are a PID's gains. {firmware.back_to_pid}"
+        yield warning("leaves-mpc", text)
+
+
+def check_against_firmware(asked: Requirements, period: float, has_safe_output: bool) -> None:
+    """Raise an error for requirements that the target firmware cannot take.
+
+    `has_safe_output` says whether the user gave a safe output.
+    """
+    firmware, target = asked.firmware, asked.target
+    firmware.check(period, *check_limits(asked.known_limits))
+    if has_safe_output and not firmware.takes_safe_output:
+        raise InputError(
+            f"{target} decides for itself what a bad reading does to the output. Leave "
+            "--safe-output out."
+        )
+    if firmware.in_celsius and asked.output.unit in ("°F", "F"):
+        raise InputError(
+            f"The log is in °F, and {target}'s gains are per °C, so they would be 1.8 times too "
+            "low. Convert the log to °C."
+        )
+    if asked.relay_period and asked.limits_assumed:
+        raise InputError(
+            "A relay's duty is the drive's share of its whole range, which the log may not show. "
+            "Give the --limits, for the relay off and on."
+        )
+
+
+def chosen_part(heater: str | None, machine: Machine, target: str) -> str | None:
+    """The heater or axis to set: the log's own, or else the `heater` that the user names."""
+    if heater is None:
+        return machine.part
+    if machine.part and part_named(heater).casefold() != part_named(machine.part).casefold():
+        raise InputError(
+            f"The model is of {machine.part}, and not of {heater}. Give the log itself, with "
+            "--heater, to fit the other."
+        )
+    if not (check_part := targets.load(target).check_part):
+        raise InputError(
+            f"--heater says which heater a printer's export sets, and the {target} export names "
+            "none. Leave it out, or add --target klipper or marlin."
+        )
+    check_part(heater)
+    return machine.part or heater
+
+
+def require_noise_reference(target: str) -> None:
+    """Raise InputError if the target's motors heat with noise, and so need a limit on noise gain.
+
+    It is for a firmware's own log that shows no gains, where the user has set no such limit.
+    """
+    if targets.load(target).heats_with_noise:
+        raise InputError(
+            "The log does not show the gains that flew, and only they tell how much noise the "
+            "motors can take. Give them with --current, or a limit with --max-noise-gain."
+        )

@@ -1,0 +1,104 @@
+"""Where the plants work, and which step they make there."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plants import catalog, heater
+from plants.dynamics import Dynamics, OperatingPoint
+from tuner.designs.request import defaults
+from tuner.designs.request.moves import (
+    Ends,
+    check_ceiling,
+    linear_move,
+    move_on_equations,
+    usual_move_on_equations,
+)
+from tuner.designs.request.operating_points import is_nonlinear, operating_points, setpoints_of
+from tuner.errors import InputError
+from tuner.results.model import Model
+from tuner.results.requirements import Move, Profile, check_limits
+
+
+class Operation(NamedTuple):
+    """`rows` hold each plant's points. Its steps may go `across` from one to the next."""
+
+    rows: list[list[OperatingPoint]]
+    between: list[OperatingPoint]
+    step: float
+    move: Move | None
+    start_input: float
+    across: bool
+
+    @property
+    def nominal(self) -> OperatingPoint:
+        return self.rows[0][len(self.rows[0]) // 2]
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Of its move, or across its points, or of its step."""
+        first, last = self.rows[0][0].output, self.rows[0][-1].output
+        if self.move:
+            return self.move.start, self.move.end
+        return first, last if last != first else first + self.step
+
+    @property
+    def points(self) -> list[OperatingPoint]:
+        return [point for row in self.rows for point in row]
+
+
+def operation_of(
+    plants: list[Dynamics],
+    model: Model | None,
+    limits: defaults.Limits,
+    ends: Ends,
+    setpoints: Any,
+    step: float | None,
+    operating_input: float | None,
+    profile: Profile | None,
+) -> Operation:
+    levels, move = setpoints_of(setpoints, operating_input, plants, profile), None
+    if setpoints is not None and ends.stated:
+        raise InputError("Give either --setpoint, or a move with --from and --to.")
+    check_ceiling([*ends, *levels, *(profile.setpoint if profile else ())], model)
+    is_heater = isinstance(plants[0], heater.HeaterDynamics)
+    if (
+        levels
+        and plants[0].channels[0] == 1
+        and (not is_nonlinear(plants) or (is_heater and not profile))
+    ):
+        # One controller suits it at every setpoint, so they only mark a move.
+        ends, levels = Ends(levels[0] if len(levels) > 1 else None, levels[-1]), []
+    if is_heater and ends.start is not None:  # It gets no colder than its room.
+        ends = ends._replace(start=max(ends.start, plants[0].plant.ambient))
+    if model and model.machine and not (ends.stated or levels) and operating_input is None:
+        ends = Ends(None, model.machine.setpoint)
+    if plants[0].channels[0] > 1:
+        if ends.stated or levels or profile:
+            raise InputError("Several loops each make a --step in turn. Give that, and no move.")
+    elif not is_nonlinear(plants):
+        operating_points(plants, [], 0.0)  # Only a plant with a gain has levels.
+        if ends.stated or not profile:
+            move = linear_move(plants[0], ends, step, operating_input, model, limits)
+    elif ends.stated:
+        if operating_input is not None:
+            raise InputError("The equations say what holds --from. Leave --operating-input out.")
+        move = move_on_equations(plants[0], ends, step, model)
+        levels = [move.end]
+    elif model and model.structure in (*catalog.NEVER_LINEAR, heater.NAME) and not levels:
+        if (step, operating_input) == (None, None):
+            move = usual_move_on_equations(plants[0], model, limits)
+        levels = [move.end] if move else []
+    input = move.holding if move else defaults.choose_operating_input(operating_input, limits)
+    rows, between = operating_points(plants, levels, input)
+    nominal, across = rows[0][len(rows[0]) // 2], len(levels) > 1 and step is None
+    if not move:
+        size = levels[1] - levels[0] if across else defaults.choose_step(step, nominal, limits)
+        check_ceiling([point.output + (step or 0.0) for point in rows[0]], model)
+        return Operation(rows, between, size, None, nominal.input, across)
+    check_ceiling([move.start, move.end], model)
+    size = move.end - move.start if step is None else float(step)
+    start = np.clip(plants[0].before(nominal, size).input, *check_limits(limits))
+    if operating_input is not None:
+        start = operating_input
+    return Operation(rows, between, size, move, float(start), False)

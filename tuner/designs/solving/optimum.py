@@ -1,0 +1,165 @@
+"""The best values of a law: screen, descend on each goal's IAE, then on the problem's own cost.
+
+A requirement beyond Ms joins in only once the optimum without it breaks one. So a requirement that
+does not bind changes nothing.
+"""
+
+import contextlib
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner.designs.base.task import Task
+from tuner.designs.evaluation.arrival import Arrival
+from tuner.designs.evaluation.goals import Goal, goal_named, goal_of
+from tuner.designs.evaluation.limits import UNLIMITED, breaches, limits_time
+from tuner.designs.evaluation.metrics import measure, time_figures, worst
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.scenarios import timed
+from tuner.designs.solving.current import yardsticks
+from tuner.designs.solving.descent import SHORTLIST, Descent
+from tuner.designs.solving.objective import Objective
+from tuner.designs.solving.screening import screen
+from tuner.errors import InfeasibleError, InputError
+
+
+class Optimum(NamedTuple):
+    """A search's best values, with its point, its count of evaluations and its history.
+
+    `problem` has the horizons and the weights that the search ended with.
+    """
+
+    problem: Problem
+    values: np.ndarray
+    evaluations: int
+    history: list[tuple[int, float]]
+    point: np.ndarray
+
+
+def find_optimum(task: Task) -> Optimum:
+    problem, asked = task.structure.problem(task.spec), task.spec.requirements
+    goal = goal_of(asked)
+    descent, screened, winners = _quiet_enough(
+        problem.requiring(goal=goal.first_stage.name, **UNLIMITED), task
+    )
+    solved, relaxed = screened, screened.spec.requiring(goal=asked.goal).requirements
+    if goal.improves_move:
+        cost = Arrival(yardsticks(task, descent.values(winners[0])))
+        problem = replace(problem, spec=replace(problem.spec, cost=cost))
+        relaxed = problem.spec.requiring(**UNLIMITED).requirements
+    if not problem.spec.is_linear:
+        starts = replace(problem, spec=replace(problem.spec, requirements=relaxed)), winners
+        solved, winners = _solve_in_full(descent, *starts, screened.horizon)
+    if relaxed != asked:
+        metrics = measure(solved, descent.values(winners[-1])[0])
+        if not metrics or breaches(asked, metrics):
+            solved, winners = _solve_in_full(descent, problem, winners, screened.horizon)
+    solved = replace(solved, spec=replace(problem.spec, scenarios=solved.spec.scenarios))
+    point, history = winners[-1], descent.history
+    if (last := task.structure.late_kind) and descent.coordinates.late.any():
+        late = replace(solved, weights={last: 1.0})
+        changes = descent.coordinates.late * descent.rng.normal(0, 1.5, (SHORTLIST, len(point)))
+        descent.begin(last.value, late, steps_count(late))
+        descent.coordinates.free = descent.coordinates.late
+        point = _descend(descent, late, np.vstack([point, point + changes]))[1]
+    return Optimum(solved, descent.values(point)[0], descent.evaluations, history, point)
+
+
+def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
+    """Minimise the IAE on the linear plant, under the limit on noise gain only if that binds."""
+    if most := problem.spec.requirements.max_noise_gain:
+        with contextlib.suppress(InfeasibleError, InputError):
+            found = _quiet_enough(problem.requiring(max_noise_gain=None), task)
+            rows = problem.feedback(found[0].values(found[2][-1]))
+            if problem.noise_gain(np.array(rows)).max() <= most:
+                return found
+    descent = Descent(task)
+    return descent, *_solve_for_iae(descent, replace(problem, spec=problem.spec.linearised()))
+
+
+def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndarray]:
+    """Minimise the goal's IAE on the linear plant; return the problem and each stage's best point.
+
+    The goal's own stage is last. The problem has the longest horizon that this needed.
+    """
+    shortlist, horizon = screen(descent, problem)
+    problem = replace(problem, spec=problem.spec.linearised(horizon))
+    goal, winners = goal_of(problem.spec.requirements), []
+    weights = dict.fromkeys(goal.iae_kinds, 1.0)
+    if len(weights) > 1:  # Each IAE counts as a share of the least that it can be.
+        for kind in goal.iae_kinds:
+            alone = replace(problem, weights={kind: 1.0})
+            _, point, cost = _solve(descent, goal_named(kind), alone, shortlist)
+            weights[kind], shortlist = 1 / cost, np.vstack([shortlist, point])
+            winners.append(point)
+    solved, point, _ = _solve(descent, goal, replace(problem, weights=weights), shortlist)
+    longest = max(each.steps for each in solved.spec.scenarios if each.kind in weights)
+    return replace(solved, spec=solved.spec.linearised(longest)), np.array([*winners, point])
+
+
+def _solve_in_full(
+    descent: Descent, problem: Problem, winners: np.ndarray, hint: int
+) -> tuple[Problem, np.ndarray]:
+    """Minimise the problem's full cost, starting from the best points so far.
+
+    Return the weighted problem, and the starting points with the new best one last.
+    """
+    goal = goal_of(problem.spec.requirements)
+    problem, starts = _at_rest(descent, problem, winners, hint)
+    weights = dict.fromkeys(goal.penalties, 1.0)
+    for kind in goal.weighed:
+        least = replace(problem, weights={kind: 1.0}).simulate(descent.values(starts))[0].min()
+        weights[kind] = 1 / least if 0 < least < math.inf else 1.0
+    problem = replace(problem, weights=weights)
+    return problem, np.vstack([starts, _solve(descent, goal, problem, starts)[1]])
+
+
+def _at_rest(
+    descent: Descent, problem: Problem, winners: np.ndarray, hint: int
+) -> tuple[Problem, np.ndarray]:
+    """Return the problem with its scenarios' lengths set, and points to start from.
+
+    Under a rate limit or where the plant's gain is high, the linear optima may oscillate for good.
+    Then the first detuned point that comes to rest takes their place.
+    """
+    asked, first = problem.spec.requirements, None
+    kinds = goal_of(asked).first_stage.iae_kinds
+    for point in (winners[-1], *descent.coordinates.gentler(winners[-1])):
+        (values,) = rows = descent.values(point)
+        if first is None or problem.needed_ms(problem.feedback(rows))[0] <= asked.ms:
+            found = problem.on(timed(problem, problem.spec.scenarios, values, hint))
+            figures = worst(time_figures(found, values))
+            if all(figures[f"{kind}_iae"] is not None for kind in kinds):
+                return found, point[None] if first else winners
+            first = first or found
+    assert first
+    return first, winners
+
+
+def steps_count(problem: Problem, goal: Goal | None = None) -> bool:
+    """Whether setpoint steps matter to this goal, which is by default the problem's own."""
+    asked = problem.spec.requirements
+    return not (goal or goal_of(asked)).ignores_steps or limits_time(asked)
+
+
+def _solve(
+    descent: Descent, goal: Goal, problem: Problem, points: np.ndarray
+) -> tuple[Problem, np.ndarray, float]:
+    """Run a stage of the search for one goal; return its problem, best point and cost."""
+    descent.begin(goal.name, problem, steps_count(problem, goal))
+    return _descend(descent, problem, points)
+
+
+def _descend(
+    descent: Descent, problem: Problem, points: np.ndarray
+) -> tuple[Problem, np.ndarray, float]:
+    objective = Objective(problem)
+    point, cost = descent.descend(objective, points, objective.confirm, objective.smooth)
+    if not math.isfinite(cost):
+        raise InfeasibleError(
+            "No gains that meet the Ms limit bring the loop to rest within the output limits. "
+            "Choose a smaller --step or --load, or wider --limits."
+        )
+    return objective.problem, point, cost

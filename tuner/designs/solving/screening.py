@@ -1,0 +1,87 @@
+"""Thousands of scattered candidates, screened for stability and Ms in some milliseconds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tuner.designs.evaluation.metrics import settled
+from tuner.designs.evaluation.problem import Feedback, Problem
+from tuner.designs.solving.descent import SHORTLIST, Descent
+from tuner.designs.solving.objective import within_limit
+from tuner.errors import InfeasibleError, InputError
+from tuner.loop.settling import MAX_HORIZON
+
+SCATTERS = 2**11, 2**13, 2**17
+"""The sizes of the random samples of candidates. Each is tried if the one before finds too few."""
+
+
+def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
+    """Return the most promising points that meet Ms and noise gain, and a horizon in samples."""
+    descent.begin("screening", problem, for_steps=False)
+    limit = problem.spec.requirements.ms
+
+    def weakness(_: np.ndarray, found: Feedback) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return 1 / problem.steady_gain(found[0][0])
+
+    for count in SCATTERS:
+        points = descent.coordinates.scatter(count, descent.rng)
+        needed = problem.needed_ms(problem.feedback(descent.values(points)))
+        descent.evaluations += count
+        if (needed <= limit if count == SCATTERS[0] else np.isfinite(needed)).sum() >= SHORTLIST:
+            break
+    passing = points[needed <= limit]
+    if len(passing) < SHORTLIST:
+        # So narrow a region may hide from the scatter, or show only a feeble corner.
+        starts = np.vstack([passing, _safest(descent, problem, points, needed)])
+        strongest, _ = descent.descend(lambda rows: within_limit(problem, weakness, rows), starts)
+        passing = np.vstack([passing, strongest])
+    values = descent.values(passing)
+    by_strength = np.argsort(weakness(values, problem.feedback(values)))[:SHORTLIST]
+    by_first = np.argsort(-passing[:, 0])[:SHORTLIST]
+    horizon = first_horizon(problem, values[by_strength[0]], rough=problem.has_tail)
+    return passing[np.union1d(by_strength, by_first)], horizon
+
+
+def first_horizon(problem: Problem, values: np.ndarray, rough: bool = False) -> int:
+    """Return how many samples a candidate's load response takes: the whole problem's time scale.
+
+    A `rough` count leaves out the last faint swings, which decide nothing among starting points.
+    """
+    spec = problem.spec.linearised()
+    response = settled(replace(problem, spec=spec), spec.scenarios[0], values)
+    steps = response.steps_to_within(0.02 * np.abs(response.error).max())
+    if steps > MAX_HORIZON:
+        raise InputError(
+            f"At a period of {spec.period:g} s the loop needs over {MAX_HORIZON:,} periods to "
+            f"settle, which is the limit. Try --period {20 * spec.period:g}, or a higher --ms."
+        )
+    if rough:
+        return max(steps, 32)
+    return response.horizon() if problem.integrates else max(2 * steps, 32)
+
+
+def _safest(
+    descent: Descent, problem: Problem, points: np.ndarray, needed: np.ndarray
+) -> np.ndarray:
+    asked, name = problem.spec.requirements, descent.task.structure.title
+    if not np.isfinite(needed).any():
+        causes = ["--controller pid"] if descent.task.structure.terms != "pid" else []
+        causes += ["a shorter --period"]
+        causes += ["less sensor noise (--noise)"] if asked.max_noise_gain else []
+        raise InfeasibleError(
+            f"Stability fails: no {name} gains were found that make this loop stable"
+            f"{' within the noise limit' if asked.max_noise_gain else ''}, "
+            f"so no --ms would work. Try {', or '.join(causes)}."
+        )
+    point, least = descent.descend(lambda rows: problem.needed_ms(problem.feedback(rows)), points)
+    if least > asked.ms:
+        # Right at the least Ms there is next to no integral action left.
+        workable = math.ceil(103 * least) / 100
+        raise InfeasibleError(
+            f"The Ms limit of {asked.ms:g} fails: the least that any {name} gains "
+            f"reach is {least:.3f}. Run again with --ms {workable:g}.",
+            ms=workable,
+        )
+    return point

@@ -1,0 +1,119 @@
+"""From a task to a design."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from plants.network import Network
+from tuner.designs.base.lookup import structure_for
+from tuner.designs.base.task import Task
+from tuner.designs.evaluation.evidence import evidence
+from tuner.designs.evaluation.limits import breaches
+from tuner.designs.evaluation.scenarios import widest_steps
+from tuner.designs.evaluation.spec import Spec
+from tuner.designs.solving.current import beside_current, has_other_terms, worth_keeping
+from tuner.designs.solving.optimum import Optimum, find_optimum
+from tuner.errors import InfeasibleError
+from tuner.notices import note, warning
+from tuner.results.design import Design, SearchRecord
+from tuner.results.plant import StoredNetwork, StoredPlant
+
+
+def solve(task: Task) -> Design:
+    """The best design, or the gains in use where none is better.
+
+    Unless the task is forced, InfeasibleError is raised if the design misses a requirement.
+    """
+    optimum, asked = find_optimum(task), task.spec.requirements
+    kept = worth_keeping(task, optimum.problem, optimum.values)
+    if kept and not (task.force and has_other_terms(task)):
+        return _kept_design(task, optimum._replace(problem=kept.problem, values=kept.values))
+    design = design_of(task, optimum)
+    if kept:
+        text = f"The best {task.structure.title} is no better than the gains in use."
+        design = design.adding(warning("no-better", text))
+    if _swings_on_large_steps(design):
+        optimum, design = _for_large_steps(task, optimum, design)
+    design = task.structure.improved(design, optimum.problem, task)
+    if design.metrics.settling_time is None:
+        for ms in task.bolder:
+            bolder = solve(task._replace(spec=task.spec.requiring(ms=ms), bolder=()))
+            if bolder.metrics.settling_time:
+                text = (
+                    f"Within an Ms of {asked.ms:g} the output never arrives, so these gains have a "
+                    f"limit of {ms:g}. That leaves less room for model error; --ms insists."
+                )
+                return bolder.adding(warning("ms-raised", text, ms=ms))
+    missed = breaches(asked, design.metrics)
+    if missed and (relaxed := _with_measurable_overshoot(task.spec)):
+        return solve(task._replace(spec=relaxed))
+    if missed and not task.force:
+        noise = f" and noise gain within {asked.max_noise_gain:.3g}" if asked.max_noise_gain else ""
+        raise InfeasibleError(
+            f"The requirements conflict. With Ms within {asked.ms:g}{noise}, the nearest "
+            f"controller found misses: {'; '.join(missed)}. Relax one of these limits, or take "
+            "that controller with --force."
+        )
+    design = design.adding(*task.structure.advice(optimum.problem, optimum.values))
+    return beside_current(design, task, optimum.problem, kept=False)
+
+
+def _kept_design(task: Task, current: Optimum) -> Design:
+    """The gains in use as a design, with their own terms."""
+    assert task.current
+    asked, terms, notes = task.spec.requirements, task.current.controller, []
+    if has_other_terms(task):
+        text = f"The best {task.structure.title} is no better than your {terms.upper()}."
+        notes.append(note("keep-terms", f"{text} To have it all the same, add --force."))
+    spec = current.problem.spec.requiring(controller=terms)
+    structure = structure_for(terms, asked.target, asked.shape, **asked.settings)
+    task = task._replace(spec=spec, structure=structure)
+    return beside_current(design_of(task, current), task, current.problem, kept=True).adding(*notes)
+
+
+def _with_measurable_overshoot(spec: Spec) -> Spec | None:
+    """Return the spec with its overshoot limit raised to what the sensor can resolve.
+
+    Return None if the limit needs no raising.
+    """
+    asked, grain = spec.requirements, max(map(spec.sensor_grain, spec.points))
+    least = 100 * grain / abs(asked.step)
+    if not spec.sized or asked.max_overshoot is None or asked.max_overshoot >= least:
+        return None
+    text = (
+        f"The sensor's steps and noise alone can make the output stray by {grain:.2g}, so the "
+        f"limit on overshoot is raised to that: {least:.2g}%."
+    )
+    notices = *spec.notices, note("overshoot-limit", text, percent=least)
+    return replace(spec.requiring(max_overshoot=least), notices=notices)
+
+
+def _swings_on_large_steps(design: Design) -> bool:
+    return any(notice.code == "large-step" for notice in design.notices)
+
+
+def _for_large_steps(task: Task, optimum: Optimum, design: Design) -> tuple[Optimum, Design]:
+    """Tune again with the widest steps in the cost. The first result stands if that is no cure."""
+    wide = widest_steps(optimum.problem, optimum.values)
+    scenarios = [*task.spec.scenarios, *(each._replace(main=False, steps=0) for each in wide)]
+    with suppress(InfeasibleError):
+        calmer = find_optimum(task._replace(spec=replace(task.spec, scenarios=scenarios)))
+        found = design_of(task, calmer)
+        if not (_swings_on_large_steps(found) or breaches(found.requirements, found.metrics)):
+            return calmer, found
+    return optimum, design
+
+
+def design_of(task: Task, optimum: Optimum) -> Design:
+    spec, (problem, values, evaluations, history, _) = task.spec, optimum
+    found = evidence(problem, values)
+    assert found, "The search confirms that its winner is stable."
+    plant, horizon = spec.nominal.dynamics, problem.horizon * spec.period
+    return Design(
+        **task.structure.stored(values, spec.period),
+        **found,
+        requirements=spec.requirements,
+        plant=StoredPlant.of(plant.name, spec.nominal.linear),
+        rivals=[StoredPlant.of(point.name, point.linear) for point in spec.alternatives],
+        search=SearchRecord(task.optimizer, task.seed, evaluations, horizon, history),
+        network=StoredNetwork.of(plant) if isinstance(plant, Network) else None,
+    )

@@ -1,0 +1,51 @@
+"""Gains that were tuned for one firmware's PID, judged under another's."""
+
+from msgspec.structs import replace
+
+from firmware_bridge import targets
+from tuner.designs.base.lookup import baseline, structure_of
+from tuner.designs.evaluation.edits import changes
+from tuner.designs.evaluation.limits import breaches
+from tuner.designs.evaluation.metrics import measure
+from tuner.designs.judging.betterment import is_better
+from tuner.errors import InfeasibleError
+from tuner.notices import warning
+from tuner.results.design import Design
+from tuner.results.requirements import check_limits
+
+_RESTLESS = {"large-step", "restless-step", "restless-load", "hunting"}
+
+
+def converted(design: Design, target: str) -> Design:
+    """The same gains under that firmware's own law and period, with the figures that they get."""
+    firmware, asked = targets.load(target), design.requirements
+    tuned, remedy = f"These gains were tuned for {asked.target}", f"Tune with --target {target}."
+    if design.metrics.ms is None:
+        raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
+    if asked.load is not None and _RESTLESS & {notice.code for notice in design.notices}:
+        raise InfeasibleError(
+            f"{tuned} on a plant that can swing for good, in ways that the design does not hold. "
+            f"So nothing here can judge them under {target}. {remedy}"
+        )
+    period = firmware.period(design.controller.period)
+    firmware.check(period, *check_limits(asked.known_limits))
+    fields = structure_of(design).moved(design, target, period)
+    there_asked = replace(asked, target=target, settings={}, other_laws=())
+    moved = replace(design, **fields, requirements=there_asked, current=None)
+
+    there = f"under {target} at a period of {period:g} s"
+    if not (after := measure(*baseline(moved))):
+        return moved.adding(warning("unstable", f"{tuned}, and are unstable {there}. {remedy}"))
+    # The stored figures may be the worst of several plants.
+    figures = changes(measure(*baseline(design)) or design.metrics, after, asked)
+    if design.cases:
+        there += ", on the first of its plants"
+    if asked.load is not None:
+        there += ", and in its linear form alone"
+    text = f"{tuned}. They change {there}: {figures}. {remedy}"
+    notices = [warning("other-target", text)]
+    now = design.current.metrics if design.current and not design.current.kept else None
+    if now and not (breaches(asked, replace(now, rival_ms=[])) or is_better(asked, after, now)):
+        text = f"{tuned}, and under {target} they are no better than those in use. {remedy}"
+        notices.append(warning("no-better", text))
+    return replace(moved, metrics=after).adding(*notices)

@@ -1,0 +1,183 @@
+"""The one way from a design to its exported files."""
+
+import re
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from firmware_bridge import targets
+from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_header
+from firmware_bridge.export.relay import relay_header
+from firmware_bridge.export.target import Handover
+from tuner.designs.base.lookup import structure_of
+from tuner.designs.evaluation.advice import about_firmware
+from tuner.designs.judging.verdict import Verdict, cleared, insist_on, verdict_on_figures
+from tuner.errors import InputError, finite, one_of, whole
+from tuner.exports.conversion import converted
+from tuner.exports.quantisation import judge
+from tuner.notices import Notice, note, only, warning, worded_errors
+from tuner.results.design import Design
+
+_NATIVE_BIAS = re.compile(r"Start it with controller_start\(&pid, \S+\)\.")
+_UNBOUNDED = (
+    "No --limits were given, so the output is unbounded, and the integral winds up if the actuator "
+    "saturates. Tune with the actuator's limits before you run this on a machine."
+)
+
+
+class Exported(NamedTuple):
+    """An export's files, notices and verdict.
+
+    `files` maps names to text, the controller first. Its comments repeat the notices and any
+    adverse verdict.
+    """
+
+    files: dict[str, str]
+    notices: list[Notice]
+    verdict: Verdict
+
+
+@worded_errors()
+def export(
+    design: Design,
+    *,
+    name: str = "controller",
+    target: str | None = None,
+    fixed_point: bool = False,
+    sensor_range: tuple[float, float] | None = None,
+    sensor_counts: int | None = None,
+    output_counts: int | None = None,
+    force: bool = False,
+) -> str:
+    """The text to put into your firmware. Its opening comment holds any warnings.
+
+    The design is judged first, as by `verdict`. An unsafe one raises InfeasibleError, and one that
+    rests on a refused log raises a ValueError.
+
+    Parameters
+    ----------
+    name : The prefix of its symbols.
+    target : The firmware's PID; by default the design's own. For another, the gains are judged
+        again under that firmware's law.
+    fixed_point : Give the native PID in integers only. It needs the next two.
+    sensor_range : The measurements that read as 0 and as `sensor_counts`.
+    sensor_counts : The highest reading, such as 1023 for 10 bits.
+    output_counts : The integer output at the limit further from 0.
+    force : Export a design whose verdict is "unsafe" or "refused".
+    """
+    converters = check_converters(fixed_point, sensor_range, sensor_counts, output_counts)
+    return next(iter(exported(design, name, target, converters, force).files.values()))
+
+
+def exported(
+    design: Design,
+    name: str,
+    target: str | None = None,
+    converters: Converters | None = None,
+    force: bool = False,
+) -> Exported:
+    """Judge a design and generate all its files, in fixed point if there are `converters`."""
+    if not isinstance(design, Design):
+        raise InputError(
+            f"A {type(design).__name__} has no gains to export. Give a design from tune or load."
+        )
+    if target is None:
+        target = "native" if converters else design.requirements.target
+    structure_of(design).check_target(one_of("target", target, targets.NAMES), bool(converters))
+    design = cleared(design, force)
+    if target != design.requirements.target:
+        design = converted(design, target)
+    insist_on(found := verdict_on_figures(design), force)
+    if converters:
+        _check_sight(design, converters)
+
+    structure, asked = structure_of(design), design.requirements
+    problem, values = structure.running(design)
+    asked.firmware.check(problem.law.period, problem.law.low, problem.law.high)
+    handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
+    handover = handover._replace(part=asked.part, relay_period=asked.relay_period, step=asked.step)
+    handover = handover._replace(options=asked.options)
+    if asked.move and asked.is_absolute:
+        handover = handover._replace(setpoint=asked.move.end)
+    notices = [*only("warning", design.notices), *about_firmware(asked, handover)]
+    if asked.firmware.check_part and asked.part and name != "controller":
+        text = f"These lines set {asked.part}. They have no symbols, so --name {name} is not used."
+        notices.append(note("name-unused", text))
+    if asked.limits is None:
+        notices.append(warning("no-limits", _UNBOUNDED))
+    bias, scaled = asked.working_input, converters and structure.fixed(handover, converters)
+    if scaled:
+        notices, bias = notices + judge(design, scaled), round(bias / scaled.law.output_step)
+    advice = asked.firmware.bias.format(name=name, output=bias)
+    reworded = {_NATIVE_BIAS.sub(lambda _: advice, notice.message): notice for notice in notices}
+    notices = [replace(notice, message=message) for message, notice in reworded.items()]
+    comments = [notice.message for notice in only("note", notices)]
+    if asked.relay_period:
+        comments.append(f"Time-proportion the output over a window of {asked.relay_period:g} s.")
+    if found.withholds or found.grade == "poor":
+        comments.insert(0, f"Verdict: {found}")
+    comments += [
+        f"Warning: {notice.message}"
+        for notice in only("warning", notices)
+        if str(notice) not in found.reasons
+    ]
+    handover = handover._replace(notes=comments)
+    files = (
+        {"controller.h": fixed_header(handover, scaled)}
+        if scaled
+        else structure.files(design, handover)
+    )
+    if asked.relay_period and asked.limits and not scaled and "controller.h" in files:
+        files["controller.h"] += relay_header(handover)
+    return Exported(files, notices, found)
+
+
+def _check_sight(design: Design, converters: Converters) -> None:
+    """Raise InputError if one of the design's setpoints lies outside the sensor's range.
+
+    The fixed-point controller would clamp it, and so hold another setpoint.
+    """
+    asked = design.requirements
+    levels = [case.setpoint for case in design.cases if case.setpoint]
+    levels += [asked.move.end] if asked.move and asked.is_absolute else []
+    levels += asked.profile.setpoint if asked.profile else []
+    for level in levels:
+        if not converters.sensor_low <= level <= converters.sensor_high:
+            raise InputError(
+                f"The design is for a setpoint of {level:g}, which lies outside --sensor-range "
+                f"{converters.sensor_low:g} {converters.sensor_high:g}. Give the range in the "
+                "units of the log, or tune for a setpoint that the sensor can read."
+            )
+
+
+def check_converters(
+    fixed_point: bool,
+    sensor_range: tuple[float, float] | None,
+    sensor_counts: int | None,
+    output_counts: int | None,
+) -> Converters | None:
+    if not fixed_point:
+        if any(given is not None for given in (sensor_range, sensor_counts, output_counts)):
+            raise InputError("Only fixed point has a sensor range and counts. Add --fixed-point.")
+        return None
+    if sensor_range is None or not hasattr(sensor_range, "__len__") or len(sensor_range) != 2:
+        raise InputError(
+            "--fixed-point is scaled to the sensor. Give --sensor-range LO HI, the measurements "
+            "at its lowest and highest reading."
+        )
+    low, high = (finite("A value of --sensor-range", end) for end in sensor_range)
+    if low >= high:
+        raise InputError(f"--sensor-range {low:g} {high:g} is empty. Give the lower end first.")
+    if sensor_counts is None:
+        raise InputError(
+            "--fixed-point needs --sensor-counts, the highest reading: 1023 for 10 bits, 4095 for "
+            f"12, or {MAX_COUNTS} for 16. A wrong one would scale every gain."
+        )
+    if (counts := whole("--sensor-counts", sensor_counts, 1)) > MAX_COUNTS:
+        raise InputError(
+            f"--sensor-counts is {counts}, and readings have 16 bits. Shift yours right, and give "
+            f"at most {MAX_COUNTS}."
+        )
+    if output_counts is not None:
+        output_counts = whole("--output-counts", output_counts, 1)
+    return Converters(low, high, counts, output_counts)

@@ -1,0 +1,154 @@
+"""Any single-loop law on the rig. A PID settles the loop, and the law takes over for the trial."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from msgspec.structs import replace
+
+from firmware_bridge.errors import DeadEnd
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.law import ControlLaw, Recording
+from firmware_bridge.laws.pid import Gains
+from firmware_bridge.link.board import Board
+from firmware_bridge.link.program import Program
+from firmware_bridge.link.protocol import PIECE, RULES_SLOT
+from hil.rig import Rig
+from hil.trial import Candidate
+from tuner.designs.base.lookup import baseline, structure_of
+from tuner.designs.evaluation.goals import PROFILE, goal_of
+from tuner.designs.solving.solve import solve
+from tuner.errors import InputError
+from tuner.notices import note
+from tuner.results.design import Design
+from tuner.rigs.procedures import guided
+from tuner.rigs.procedures.procedure import Procedure
+from tuner.rigs.procedures.refit import task_on
+from tuner.rigs.procedures.session import Refined, Session
+from tuner.rigs.procedures.start import carried
+
+
+class Stepped(ControlLaw):
+    """A law adapted to a step trial, with its readings and setpoints relative to `origin`.
+
+    A law that follows a motion profile gets each step smoothed by two lags of 1/`rate` seconds,
+    with the velocity and acceleration of that path. `own_settings` are the law's settings after the
+    period and the limits, such as a schedule's levels.
+    """
+
+    shared = (*ControlLaw.shared, "origin", "rate")
+
+    def __init__(self, law: Recording, rate: float, own_settings: Floats = ()) -> None:
+        self._own_settings = own_settings
+        self._law, self.parameters, self.origin, self.rate = law, law.parameters, 0.0, rate
+
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
+        fixed = self.period, self.low, self.high, self._own_settings, p
+        own = self._law.start(fixed, measured + self.origin, output)
+        return (measured, 0.0, *own) if self._law.setpoints == 3 else own
+
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        wanted: Floats = (setpoint + self.origin,)
+        moved: Floats = ()
+        if self._law.setpoints == 3:
+            (value, velocity), state, h = state[:2], state[2:], self.period
+            acceleration = self.rate * (self.rate * (setpoint - value) - 2 * velocity)
+            moved = value + h * (velocity + h / 2 * acceleration), velocity + h * acceleration
+            wanted = moved[0] + self.origin, moved[1], acceleration
+        fixed = self.period, self.low, self.high, self._own_settings, p
+        output, *own = self._law.step(fixed, state, wanted, measured + self.origin)
+        return output, (moved, own)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Values(Candidate):
+    """A trial candidate that runs a law other than the PID. `rules` holds its parameter values."""
+
+    law: Stepped
+    title: str
+
+    noun: ClassVar = "values"
+    is_linear: ClassVar = False
+
+    @property
+    def key(self) -> Floats:
+        return tuple(self.rules)
+
+    def load(self, rig: Rig) -> int:
+        rig.board.load_rules(Program.of(*self.twin(rig.law, 0.0)))
+        return RULES_SLOT
+
+    def twin(self, pid: ControlLaw, setpoint: float) -> tuple[ControlLaw, Floats]:
+        rate = min(self.law.rate, 0.2 / pid.period)
+        return self.law.at(pid.period, pid.low, pid.high).having(
+            origin=setpoint, rate=rate
+        ), self.key
+
+    def __str__(self) -> str:
+        return self.title
+
+
+class LawOnRig(Procedure):
+    def __init__(self, design: Design) -> None:
+        self._design, self._structure = design, structure_of(design)
+        law, title = design.law, self._structure.title
+        assert law
+        signals = law.measurements, law.outputs, law.delay_lines
+        if signals != (1, 1, ()) or law.setpoints not in (1, 3):
+            raise InputError(
+                f"A board's trials have one sensor, one drive and no room for a dead time, and "
+                f"{title} needs more. Flash the exported controller.h, or add --controller pid."
+            )
+        if not self._structure.is_linear:
+            self.remedy = "The prediction is on one linear model, which this plant may leave."
+        own_settings = self._structure.law.settings[len(ControlLaw.shared) :]
+        self._law = Stepped(law, design.plant.linear().critical_frequency / 10, own_settings)
+        self._law.recording  # noqa: B018  Once, for all its copies.
+        self._values = baseline(design).values.tolist()
+        Program.of(self._law.at(design.controller.period, -1.0, 1.0), self._values).pieces(PIECE)
+
+    def check_search(self, trials: int, direct: bool) -> None:
+        if direct or not self._structure.is_linear:
+            raise InputError(
+                f"Trials refit a linear model, which cannot retune {self._structure.title}, and a "
+                "direct search moves only a PID. Check it with tuner rig try."
+            )
+        if trials < 2:
+            raise InputError("A law needs a trial of a PID, and its own. Give --trials 2 or more.")
+
+    def check_board(self, board: Board) -> None:
+        board.check_laws()
+
+    def candidate(self, design: Design) -> Candidate:
+        return self.recalled(design.controller.gains, self._values)
+
+    def recalled(self, gains: Gains, rules: Any) -> Candidate:
+        if rules is None:
+            return Candidate(gains)
+        return Values(gains, list(rules), law=self._law, title=self._structure.title)
+
+    def refine(self, session: Session, seed: int) -> Refined:
+        """Refit the model from trials of a PID, tune the law on it, and try the law once."""
+        pid, model, *_ = guided.refine(session, seed, reserved=1)
+        assert model
+        session.rely_on(pid, pid.controller.gains)
+        with session.bench.rig.board.attended():
+            asked = self._design.requirements
+            more = carried(asked) | {"cost": asked.cost, "profile": asked.profile}
+            more["goal"] = None if goal_of(asked) is PROFILE else asked.goal
+            more["controller"] = asked.controller if self._design.format == 3 else self._structure
+            more["notch"] = "auto" if "notch" in asked.shape else None
+            more["feedforward"] = "feedforward" in asked.shape
+            design = solve(task_on(session, model, seed, **more))
+            own = LawOnRig(design)
+        self._law = own._law
+        trial = session.run(pid.controller.gains, own._values)
+        if not trial.score:
+            raise DeadEnd(
+                f"The trial of {trial.candidate} was stopped, as {trial.outcome.reason}. Try a "
+                "lower --ms, or --controller pid."
+            )
+        scores = [each.score.load_iae for each in session.trials[:-1] if each.score]
+        share = f", {trial.score.load_iae / min(scores):.0%} of the best PID's" if scores else ""
+        text = f"On the rig its load IAE measured {trial.score.load_iae:.3g}{share}."
+        design = replace(design.adding(note("trials", text)), rig_trials=len(session.trials))
+        return Refined(design, model, session.trials, pid)

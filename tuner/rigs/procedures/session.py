@@ -1,0 +1,148 @@
+"""The trials of one run on one rig. They share their steps, so that their scores compare."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from firmware_bridge.laws.pid import Gains
+from hil.bench import Bench
+from hil.journal import Outcome, Plan
+from hil.trial import Candidate
+from tuner.designs.base.lookup import baseline, structure_of
+from tuner.designs.evaluation.goals import goal_of
+from tuner.designs.evaluation.metrics import measure
+from tuner.notices import Notice, note
+from tuner.results.design import Design
+from tuner.results.model import Model
+from tuner.rigs.procedures.planning import Planner
+from tuner.rigs.procedures.scores import Score, measured, operating_input
+
+
+class Trial(NamedTuple):
+    """A candidate with the outcome and score of its trial.
+
+    `cost` is a share of the first finished trial's, and infinite without a score.
+    """
+
+    candidate: Candidate
+    outcome: Outcome
+    score: Score | None
+    cost: float
+
+    @property
+    def gains(self) -> Gains:
+        return self.candidate.gains
+
+
+class Refined(NamedTuple):
+    """The result of tuning on a rig. `model` is None where no model was fitted to the trials.
+
+    For a law of another kind, `pid` is the design that its trials were planned on.
+    """
+
+    design: Design
+    model: Model | None
+    trials: list[Trial]
+    pid: Design | None = None
+
+
+class Session:
+    def __init__(
+        self,
+        bench: Bench,
+        start: Design,
+        budget: int,
+        duration: float | None,
+        procedure: Any = None,
+    ) -> None:
+        self._recalled = (procedure or structure_of(start).on_rig()).recalled
+        self.bench, self.start, self.budget = bench, start, budget
+        self.trials: list[Trial] = []
+        self._duration = duration
+        self._plan: Plan | None = None
+        self._reference: Score | None = None
+        self.rely_on(start, start.controller.gains)
+
+    @property
+    def left(self) -> int:
+        return self.budget - len(self.trials)
+
+    def rely_on(self, design: Design, gains: Gains) -> None:
+        """From now on, settle the loop under these gains, and plan on this design's model."""
+        with self.bench.rig.board.attended():
+            self._planner = Planner(self.bench.rig, design, gains, self._duration)
+        if not gains.ki:  # Only an integral brings the loop to the setpoint.
+            tt = 2 * self._planner.expected.settling
+            gains = gains._replace(ki=gains.kp / tt, tt=tt)
+        self.bench.good = gains
+
+    def run(self, gains: Gains, rules: Any = None) -> Trial:
+        """Run, score and report one trial of the candidate with these gains and rules."""
+        planner, settings = self._planner, self.bench.rig.settings
+        recalled = self._recalled
+        if not (candidate := recalled(Gains(*gains), rules)).is_linear:
+            planner.check(candidate)
+        outcome = self.bench.trial(
+            candidate, planner.expected, lambda at: self._plan or planner.plan(at)
+        )
+        # A run that resumes may replay another candidate's trial.
+        candidate = recalled(outcome.gains or gains, outcome.rules)
+        score, cost = measured(outcome, settings), np.inf
+        if score and outcome.plan:
+            self._plan, in_full = outcome.plan, score.in_full(candidate.gains)
+            if not candidate.is_linear:
+                tail = planner.tail_cost(candidate, outcome.plan, operating_input(outcome))
+                in_full = Score(*np.add(score, tail).tolist())
+            self._reference = self._reference or in_full
+            cost = in_full.cost(goal_of(self.start.requirements), self._reference)
+        self.trials.append(Trial(candidate, outcome, score, cost))
+        result = f"cost {cost:.3f}" if score else f"stopped, as {outcome.reason}"
+        self.bench.say(f"Trial {len(self.trials)} of at most {self.budget}: {candidate}; {result}.")
+        return self.trials[-1]
+
+    def lengthen(self, factor: int) -> None:
+        """Make later trials hold their load `factor` times as long.
+
+        Their costs no longer compare.
+        """
+        assert self._plan
+        self._plan = replace(self._plan, load_rows=factor * self._plan.load_rows)
+
+    def costs(self, key: Any) -> list[float]:
+        return [trial.cost for trial in self.trials if trial.candidate.key == key]
+
+    def mean_cost(self, key: Any) -> float:
+        return float(np.mean(self.costs(key)))
+
+    def verdict(self, winner: Gains) -> Notice:
+        return note("trials", self._compare(winner))
+
+    def _compare(self, winner: Gains) -> str:
+        """Describe in a sentence how the winning gains measured against the starting ones."""
+        start, costs = self.trials[0], self.costs(winner)
+        count = f"{len(self.trials)} trial{'s' if len(self.trials) > 1 else ''} on the rig"
+        if winner == start.gains:
+            return f"After {count}, the starting gains are kept: none measured better."
+        if not costs or not start.score:
+            return f"These gains come from {count}."
+        share = self.mean_cost(winner) / self.mean_cost(start.gains)
+        text = f"In {count}, these gains measured {share:.0%} of the start's cost"
+        if len(costs) < 2:
+            return f"{text}, but were not repeated."
+        spread = float(np.ptp(costs)) / self.mean_cost(start.gains)
+        doubt = ", so that may be noise" if abs(1 - share) < 2 * spread else ""
+        return f"{text}. Their repeats differ by {spread:.1%}{doubt}."
+
+
+def with_gains(design: Design, gains: Gains) -> Design | None:
+    """The design with other gains, measured afresh on its model. None if they make it unstable."""
+    metrics = measure(baseline(design).problem, np.array(gains))
+    return replace(with_controller(design, gains), metrics=metrics) if metrics else None
+
+
+def with_controller(design: Design, gains: Gains) -> Design:
+    if gains == design.controller.gains:
+        return design
+    stored = structure_of(design).stored(np.array(gains), design.controller.period)
+    return replace(design, **stored, cases=[], responses=[])
