@@ -10,7 +10,7 @@ import tuner
 from tuner.report.comparison import plain_table
 from tuner.report.curves import responses_of
 from tuner.report.page import render
-from tuner.report.units import Signal, Units
+from tuner.report.units import SignalLabel, Units
 
 HOT_END = "480*exp(-1.5*s)/((110*s+1)*(5*s+1))"
 JOB = {"target": "klipper", "limits": (0, 1), "from_": 25, "to": 235, "tolerance": 1}
@@ -83,4 +83,4 @@ def test_a_rule_that_breaks_a_limit_is_marked_in_words():
     ],
 )
 def test_a_label_gives_its_unit(label, name, unit):
-    assert Signal.of(label)[1:] == (name, unit)
+    assert SignalLabel.of(label)[1:] == (name, unit)
