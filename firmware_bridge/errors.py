@@ -1,23 +1,22 @@
 """The errors of exports, laws and rigs. Each message names the cause and the remedy."""
 
+from firmware_bridge.messages import ExplainedError
 
-class ExportError(ValueError):
+
+class ExportError(ExplainedError, ValueError):
     """The controller cannot be written as asked."""
 
 
-class LawError(ValueError):
+class LawError(ExplainedError, ValueError):
     """A control law cannot be recorded, or its recording is damaged."""
 
 
-class PortError(ValueError):
+class PortError(ExplainedError, ValueError):
     """The port cannot be used, or the board behind it cannot do what is asked."""
 
 
-class RigError(Exception):
+class RigError(ExplainedError):
     """An experiment had to stop. The board's output is safe, or will be by its own timeout."""
-
-    def __init__(self, message: str) -> None:
-        super().__init__(message)
 
 
 class LinkLost(RigError):

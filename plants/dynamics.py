@@ -157,8 +157,8 @@ class NonlinearDynamics(Dynamics):
         if point := self._rest((drive, drive), None):
             return point
         raise PlantError(
-            f"{self.name} has no rest under an input of {input:g}. Give the outputs to hold, "
-            "with --setpoint."
+            f"{self.name} has no rest under an input of {input:g}. Give the setpoints that it "
+            "should hold instead."
         )
 
     def holding(self, output: float) -> OperatingPoint:
@@ -244,6 +244,6 @@ class NonlinearDynamics(Dynamics):
         if parts > MAX_PARTS:
             raise PlantError(
                 f"{self.name} has a mode of {1 / fastest:.3g} s, far quicker than the period. "
-                "Drop it from the equations, or shorten --period."
+                "Drop it from the equations, or shorten the period."
             )
         return max(parts, 1)

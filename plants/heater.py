@@ -217,7 +217,7 @@ class HeaterDynamics(NonlinearDynamics):
             raise PlantError(
                 f"At its most power, a drive of {self.limits[1]:g}, the heater levels off at "
                 f"{hottest:.1f} °C, so no gains can reach {output:g} °C. Tune for a lower "
-                f"temperature, such as --to {within_reach:.0f}. To get hotter, it needs more power "
+                f"temperature, such as {within_reach:.0f} °C. To get hotter, it needs more power "
                 "or less loss: check any cap on its power, and insulate it."
             )
         if output < self.plant.ambient - _ROUNDING:

@@ -84,7 +84,7 @@ def split_delay(seconds: float, period: float) -> tuple[int, float]:
     if periods > MAX_DELAY_PERIODS:
         raise PlantError(
             f"The dead time is {periods:.3g} periods, and the limit is {MAX_DELAY_PERIODS:,}. "
-            f"Use a --period of at least {1.01 * seconds / MAX_DELAY_PERIODS:.3g} s."
+            f"Use a period of at least {1.01 * seconds / MAX_DELAY_PERIODS:.3g} s."
         )
     delay = math.floor(periods + 1e-9)
     return delay, periods - delay if periods - delay > 1e-9 else 0.0
@@ -100,7 +100,7 @@ def sample(plant: LinearPlant, period: float) -> SampledPlant:
         matrix[-1] = np.append(plant.c, plant.d)
     if not np.isfinite(matrix).all():
         raise PlantError(
-            f"The plant runs away within one period of {period:g} s. Shorten --period."
+            f"The plant runs away within one period of {period:g} s. Shorten the period."
         )
     return SampledPlant(matrix, delay, period, None if fraction or plant.d else plant.c)
 

@@ -4,12 +4,22 @@ import math
 import numbers
 from collections.abc import Collection
 
+from firmware_bridge.messages import ExplainedError
 
-class InputError(ValueError):
+
+class InputError(ExplainedError, ValueError):
     """An option or a file cannot be used. The message names the cause and the remedy."""
 
 
-class InfeasibleError(Exception):
+class LogError(InputError):
+    """A log cannot be read, or does not say what is needed."""
+
+
+class NoDriveError(LogError):
+    """A log has a setpoint but no controller output. The gains that ran would let it be rebuilt."""
+
+
+class InfeasibleError(ExplainedError):
     """The input is sound, but no controller that can be trusted meets the requirements.
 
     `ms` is an Ms limit that would work, or None where relaxing Ms is not the cure.

@@ -1,80 +1,90 @@
-"""Notes, warnings and errors, worded for where they are shown.
+"""Notes and warnings, each with a code for programs and a message for people."""
 
-A message names an option by its flag. Outside the command line, that is shown as the argument.
-"""
-
-import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import partial
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
-from firmware_bridge import targets
-from firmware_bridge.errors import RigError
-from plants import catalog
-from tuner import choices
-from tuner.errors import InfeasibleError
+from firmware_bridge.messages import mentions, option, pieces, spelt, worded
+from tuner.options.wording import as_any_flag
 
-on_command_line = ContextVar("on_command_line", default=False)
-_on_a_rig = ContextVar("on_a_rig", default=False)
+Severity = Literal["note", "warning"]
 
-_WORDS = *choices.CONTROLLERS, *choices.GOALS, *choices.MODELS, *choices.STARTS, *choices.INFERENCES
-_WORDS += *targets.NAMES, *catalog.FILES, "cacm", "tclab", "comma", "point", "s", "min", r"\S+\.py"
-_NUMBER = r"-?(?:\d+(?:\.\d+)?(?:e[-+]\d+)?|[A-Z]{2,})"
-_FLAG = re.compile(
-    r"(?<![^\s(])--(?:(set|vary|parameter) (\w+)(?= [A-Z\d-])|([a-z][a-z-]*+)(?!\.\w))"
-    rf"((?: (?:{_NUMBER}|{'|'.join(_WORDS)})(?![\w-]))*)"
-)
-_ARGUMENTS = {
-    **dict.fromkeys(("set", "vary"), "parameters"),
-    "objective": "objectives",
-    **{flag: f"{flag.replace('-', '_')}=True" for flag in ("force", "pareto", "fixed-point")},
-    **{"no-schedule": "schedule=False", "parameter": "bounds", "setpoint": "setpoints"},
-    **{"from": "from_", "firmware-setting": "firmware_settings"},
-    **{"out": "directory", "pick": "The point's number"},
-}
-_RIG_ARGUMENTS = _ARGUMENTS | {
-    "setpoint": "setpoint",
-    "out": "out",
-    "parameter": "parameters",
-    "accept-no-timeout": "accept_no_timeout=True",
-}
-"""`connect` and `emulate` spell some flags otherwise than `fit`, `tune` and `save` do."""
+
+class NamedOption(Struct, frozen=True):
+    """An option that a notice names: its keyword, any value advised, and its `flag` as written."""
+
+    name: str
+    value: Any
+    flag: str
 
 
 class Notice(Struct, frozen=True):
-    """Act on the `code` and the `fields`, which stay. The `message` may be reworded."""
+    """A note or a warning. Act on the `code` and the `fields`, which stay in later releases.
+
+    The `message` may be reworded, and names its `options` by their flags. `str(notice)` names them
+    as the caller would give them.
+    """
 
     code: str
-    severity: Literal["note", "warning"]
+    severity: Severity
     message: str
     fields: dict[str, float] = {}
+    options: list[NamedOption] = []
+
+    @classmethod
+    def of(cls, code: str, severity: Severity, text: str, fields: dict[str, float]) -> "Notice":
+        named = [NamedOption(*each, as_any_flag(each)) for each in mentions(text)]
+        figures = {name: float(value) for name, value in fields.items()}
+        return cls(code, severity, spelt(text, as_any_flag), figures, named)
+
+    @property
+    def text(self) -> str:
+        """The message with its options as fields again, for use within another message."""
+        text, rest = "", self.message
+        for name, value, flag in ((each.name, each.value, each.flag) for each in self.options):
+            if flag and flag in rest:  # Its file may have been edited.
+                before, _, rest = rest.partition(flag)
+                text += before + option(name, value)
+        return text + rest
+
+    def saying(self, text: str) -> "Notice":
+        """Return the same notice in other words."""
+        return self.of(self.code, self.severity, text, self.fields)
+
+    def is_worded_as(self, text: str) -> bool:
+        """Return whether a text is this notice, as some surface has worded it."""
+        if not self.options:
+            return text == self.message
+        return all(piece in text for piece in pieces(self.text) if isinstance(piece, str))
 
     def __str__(self) -> str:
-        return worded(self.message)
+        return worded(self.text)
 
 
 def note(code: str, message: str, **fields: float) -> Notice:
-    return Notice(code, "note", message, {name: float(value) for name, value in fields.items()})
+    return Notice.of(code, "note", message, fields)
 
 
 def warning(code: str, message: str, **fields: float) -> Notice:
-    return Notice(code, "warning", message, note(code, message, **fields).fields)
+    return Notice.of(code, "warning", message, fields)
 
 
-def only(severity: str, notices: Iterable[Notice]) -> list[Notice]:
+def only(severity: Severity, notices: Iterable[Notice]) -> list[Notice]:
     return [notice for notice in notices if notice.severity == severity]
 
 
+def texts(severity: Severity, notices: Iterable[Notice]) -> list[str]:
+    """Return the notices of one severity, worded for whoever is asking now."""
+    return [str(notice) for notice in only(severity, notices)]
+
+
 def told(*notices: Notice) -> dict[str, Any]:
-    """The fields in which a result holds them, without repeats."""
+    """Return the `notices`, `warnings` and `notes` that a result holds, without repeats."""
     distinct = list({notice.message: notice for notice in notices}.values())
-    texts = {f"{kind}s": list(map(str, only(kind, distinct))) for kind in ("warning", "note")}
-    return {"notices": distinct, **texts}
+    worded_now = {"warnings": texts("warning", distinct), "notes": texts("note", distinct)}
+    return {"notices": distinct, **worded_now}
 
 
 def match_notices(result: Any) -> None:
@@ -82,55 +92,14 @@ def match_notices(result: Any) -> None:
 
     A text that matches none of its notices gets the code "other".
     """
-    known = {notice.message: notice for notice in result.notices}
-    for arguments in (_ARGUMENTS, _RIG_ARGUMENTS):
-        known |= {_for_python(notice.message, arguments): notice for notice in result.notices}
-    texts = [(warning, text) for text in result.warnings] + [(note, text) for text in result.notes]
-    force_setattr(
-        result, "notices", [known.get(text) or kind("other", text) for kind, text in texts]
-    )
+    unmatched = list(result.notices)
 
+    def notice_for(text: str, severity: Severity) -> Notice:
+        for at, notice in enumerate(unmatched):
+            if notice.is_worded_as(text):
+                return unmatched.pop(at)
+        return Notice("other", severity, text)
 
-def worded(message: str) -> str:
-    return wording(_on_a_rig.get())(message)
-
-
-def wording(on_a_rig: bool) -> Callable[[str], str]:
-    """How messages are worded here and now, for use on any thread."""
-    if on_command_line.get():
-        return str
-    return partial(_for_python, arguments=_RIG_ARGUMENTS if on_a_rig else _ARGUMENTS)
-
-
-def flags_in(message: str) -> list[str]:
-    return [f"--{found[1] or found[3]}" for found in _FLAG.finditer(message)]
-
-
-@contextmanager
-def worded_errors(on_a_rig: bool = False) -> Iterator[None]:
-    """For the public functions. Those that a rig calls leave the wording to it."""
-    if _on_a_rig.get():
-        yield
-        return
-    before = _on_a_rig.set(on_a_rig)
-    try:
-        yield
-    except (ValueError, InfeasibleError, RigError) as error:
-        if (text := worded(str(error))) != str(error):
-            error.args = (text,)
-        raise
-    finally:
-        _on_a_rig.reset(before)
-
-
-def _for_python(message: str, arguments: dict[str, str]) -> str:
-    return _FLAG.sub(lambda found: _argument(found, arguments), message)
-
-
-def _argument(found: re.Match[str], arguments: dict[str, str]) -> str:
-    flag, key = found[1] or found[3], found[2]
-    values = [word if re.fullmatch(_NUMBER, word) else repr(word) for word in found[4].split()]
-    value = f"({', '.join(values)})" if len(values) > 1 else "".join(values)
-    value = f"{{{key!r}: {value}}}" if key else value
-    name = arguments.get(flag, flag.replace("-", "_"))
-    return f"{name}={value}" if value else name
+    matched = [notice_for(text, "warning") for text in result.warnings]
+    matched += [notice_for(text, "note") for text in result.notes]
+    force_setattr(result, "notices", matched)

@@ -5,21 +5,19 @@ from pathlib import Path
 
 import click
 
-from tuner.cli import options, terminal
+from tuner.cli import flags, terminal
 from tuner.errors import InputError
+from tuner.options.command_line import InitCommand
 
 
-@click.command()
+@flags.command("init")
 @click.argument("log", required=False, type=click.Path(path_type=Path))
-@options.limits
-@options.out_or_here
-@terminal.plain_errors()
-def init(log: Path | None, limits: tuple[float, float] | None, out: Path) -> None:
+def init(log: Path | None, options: InitCommand) -> None:
     """Write a commented project.toml, for a LOG or for an example plant."""
-    from tuner.results.requirements import check_limits
     from tuner.storage.folder import write_files
-    from tuner.storage.project import template
+    from tuner.storage.template import template
 
+    out = Path(options.out)
     if (path := out / "project.toml").exists():
         raise InputError(f"{path} exists, and is left as it is. Move it, or choose another --out.")
     if log and not log.is_file():
@@ -30,6 +28,6 @@ def init(log: Path | None, limits: tuple[float, float] | None, out: Path) -> Non
         named = log and str(log.resolve())
     if named and named != named.encode(errors="replace").decode():
         raise InputError("The log's path is not valid Unicode, which TOML needs. Rename it.")
-    text = template(Path(named).as_posix() if named else None, limits and check_limits(limits))
+    text = template(Path(named).as_posix() if named else None, options.limits)
     write_files(out, {path.name: text})
     terminal.remark([f"Wrote {path}. Edit it, then run: tuner tune {path} --out out"])

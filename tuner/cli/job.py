@@ -8,8 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 import tuner
-from tuner.choices import FAMILIES, OWN_OPTIONS
-from tuner.cli import options, terminal
+from firmware_bridge.messages import option
+from tuner.cli import terminal
+from tuner.options.command_line import CheckCommand, PlantFlags, TuneCommand
+from tuner.options.controllers import FAMILIES
+from tuner.options.fitting import FitOptions, FittingOptions
+from tuner.options.loop import GainsInUse
+from tuner.options.option import OptionGroup
+from tuner.options.tuning import ControllerOptions, JudgedOptions
 from tuner.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,48 +42,56 @@ class Prepared(NamedTuple):
     inputs: list[Path]
 
 
-def prepare(paths: tuple[Path, ...], flags: dict[str, Any]) -> Prepared:
-    """Read the files, and fit the logs among them. Flags override a project's keys."""
+def prepare(
+    paths: tuple[Path, ...], options: TuneCommand | CheckCommand, taken: type[OptionGroup]
+) -> Prepared:
+    """Read the files, and fit the logs among them. Flags override a project's keys.
+
+    `taken` are the options of the function that the arguments are for.
+    """
     from firmware_bridge.export.names import check_name
-    from tuner.storage.project import KEYS, LAW_KEYS, for_tuning
+    from tuner.storage.project import for_tuning
 
-    flags = options.given(flags)
-    job = job_in(paths, list(flags.pop("plants", ())))
-    settings = dict(flags.pop("settings", ()))
-    ranges = {name: (low, high) for name, low, high in flags.pop("ranges", ())}
-    if both := sorted(settings.keys() & ranges.keys()):
-        raise InputError(f"{both[0]} has both --set and --vary. Give one of them.")
-    parameters = job.tuning.get("parameters", {}) | settings | ranges
-    shared = {k: v for k, v in (job.tuning | flags).items() if k in ("seed", *LAW_KEYS)}
-    asked, own = flags.get("controller"), job.tuning.get("controller", "pid")
-    # A controller of another family has no use for the options of the project's own.
-    if flags.keys() & {"kp", "design"} or FAMILIES.get(asked or own, asked or own) != FAMILIES.get(
-        own, own
-    ):
-        for key in OWN_OPTIONS:
-            job.tuning.pop(key, None)
-    fitting = job.fitting | {k: v for k, v in flags.items() if k in KEYS["fit"]}
-    tuning = job.tuning | {k: v for k, v in flags.items() if k not in fitting}
-    for key in fitting.keys() & {"heater", "relay_period"} if not job.logs else ():
-        tuning[key] = fitting.pop(key)  # They describe the loop too.
-    tuning["parameters"] = parameters
-    check_name(name := tuning.pop("name", "controller"))
-    if fitting and not job.logs:
-        flag = next(iter(fitting)).replace("bounds", "parameter").replace("_", "-")
-        raise InputError(f"--{flag} is for fitting a log. Leave it out, or give the log itself.")
+    project = project_in(paths, options.plant or [])
+    given = project.options | options.given
+    given["parameters"] = _parameters(given.get("parameters", {}), options)
+    check_name(name := given.get("name", "controller"))
+    fitting, tuning = FitOptions.among(given), taken.among(given)
+    if _chooses_another_controller(options.given, project.options.get("controller", "pid")):
+        for unused in (ControllerOptions.declared() | GainsInUse.declared()).keys():
+            if unused not in options.given:
+                tuning.pop(unused, None)
+    if not project.logs and (for_logs := FittingOptions.among(given).keys() - tuning.keys()):
+        raise InputError(
+            f"{option(min(for_logs))} is for fitting a log. Leave it out, or give the log itself."
+        )
 
-    models = [_model(path) for path in job.models]
-    if job.logs:
+    models = [_model(path) for path in project.models]
+    if project.logs:
+        fitting.pop("optimizer", None)  # It is the tuning's.
         with terminal.progress_bar() as progress:
-            models.insert(0, tuner.fit(*job.logs, progress=progress, **shared, **fitting))
+            models.insert(0, tuner.fit(*project.logs, progress=progress, **fitting))
         terminal.remark(models[0].notes)
         tuning = for_tuning(tuning, models[0])
         if "setpoints" in tuning and str(fitting.get("model")).endswith(".py"):
             tuning.setdefault("equations", fitting["model"])
-    plants = [*models, *job.plants]
+    plants = [*models, *project.plants]
     plant = plants[0] if len(plants) == 1 else plants
-    inputs = [*paths, *job.logs, *job.models, *files_named(fitting | tuning, *job.plants)]
+    inputs = [*paths, *project.logs, *project.models, *files_named(given, *project.plants)]
     return Prepared(plant, tuning, next(iter(models), None), name, inputs)
+
+
+def _chooses_another_controller(flags: dict[str, Any], own: str) -> bool:
+    """Whether the flags ask for a kind of controller that has no use for a project's own options."""
+    asked = flags.get("controller", own)
+    return FAMILIES.get(asked, asked) != FAMILIES.get(own, own) or bool(JudgedOptions.among(flags))
+
+
+def _parameters(stored: dict[str, Any], flags: PlantFlags) -> dict[str, Any]:
+    settings, ranges = flags.set or {}, flags.vary or {}
+    if both := sorted(settings.keys() & ranges.keys()):
+        raise InputError(f"{both[0]} has both --set and --vary. Give one of them.")
+    return stored | settings | ranges
 
 
 def files_named(arguments: dict[str, Any], *plants: str) -> list[Path]:
@@ -87,7 +101,7 @@ def files_named(arguments: dict[str, Any], *plants: str) -> list[Path]:
     return [Path(name) for name in named if os.path.isfile(name)]  # noqa: PTH113  Text may be long.
 
 
-def job_in(paths: tuple[Path, ...], plants: list[str]) -> "Project":
+def project_in(paths: tuple[Path, ...], plants: list[str]) -> "Project":
     from tuner.storage.project import Project, read_project
 
     kinds = set(map(_kind, paths))
@@ -96,7 +110,7 @@ def job_in(paths: tuple[Path, ...], plants: list[str]) -> "Project":
     if kinds == {".toml"}:
         return read_project(paths[0])
     stored = list(paths) if kinds == {".json"} else []
-    return Project([] if stored else list(paths), stored, plants, {}, {})
+    return Project([] if stored else list(paths), stored, plants, {})
 
 
 def _kind(path: Path) -> str:

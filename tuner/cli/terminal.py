@@ -14,7 +14,7 @@ import click
 
 from firmware_bridge.errors import ExportError, LawError, PortError, RigError
 from hil.errors import JournalError
-from plants.errors import LogError, PlantError
+from plants.errors import PlantError
 from tuner.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from tuner.results.design import Design
     from tuner.results.model import Model
 
-BAD_INPUT = InputError, LogError, PlantError, ExportError, LawError, PortError, JournalError
+BAD_INPUT = InputError, PlantError, ExportError, LawError, PortError, JournalError
 _COLOURS = {"good": "green", "caution": "yellow", "bad": "red"}
 
 
@@ -34,16 +34,11 @@ def plain_errors() -> Iterator[None]:
 
     The status is 2 for bad input, and 1 for unmet requirements or a stopped rig.
     """
-    from tuner.notices import on_command_line
-
-    before = on_command_line.set(True)
     try:
         yield
     except (*BAD_INPUT, InfeasibleError, RigError) as error:
         _say(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, BAD_INPUT) else 1)
-    finally:
-        on_command_line.reset(before)
 
 
 @contextmanager

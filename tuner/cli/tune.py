@@ -1,62 +1,27 @@
 """The `tuner tune` command, which designs a controller and exports it."""
 
 from pathlib import Path
-from typing import Any
-
-import click
 
 import tuner
-from tuner.choices import CONTROLLERS, INFERENCES, OBJECTIVES
-from tuner.cli import job, options, terminal
+from tuner.cli import flags, job, terminal
 from tuner.errors import InfeasibleError, InputError
+from tuner.options.command_line import TuneCommand
+from tuner.options.tuning import TuneOptions
 
 
-@click.command()
+@flags.command("tune")
 @job.sources
-@options.loop
-@click.option(
-    "--controller",
-    metavar="NAME",
-    help=f"{', '.join(CONTROLLERS)}, or your own law's .py file. [default: the target's]",
-)
-@options.flag("--feedforward", "Add it: from the setpoint's motion, or from each --disturbance.")
-@click.option(
-    "--notch", multiple=True, metavar="HZ", help="Add one here, or auto for each resonance."
-)
-@options.number("--outer-period", "S", "A cascade's outermost loop runs only this often.")
-@options.plant
-@options.scenarios
-@options.requirements
-@click.option("--inference", type=click.Choice(INFERENCES), help="Fuzzy. [default: sugeno]")
-@click.option("--sets", type=int, metavar="N", help="Fuzzy: 3, 5 or 7 to an input. [default: 5]")
-@click.option(
-    "--schedule/--no-schedule", default=None, help="Fuzzy: with several setpoints, follow them."
-)
-@options.flag("--pareto", "Also trade IAE against Ms and noise gain.")
-@click.option(
-    "--objective",
-    "objectives",
-    multiple=True,
-    type=click.Choice(OBJECTIVES),
-    help="For --pareto to trade instead. Give two or more.",
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run --pareto on a Dask cluster, or on local.")
-@click.option("--name", metavar="PREFIX", help="The prefix of the C names.")
-@options.searching
-@options.fitting
-@terminal.plain_errors()
-def tune(
-    sources: tuple[Path, ...], scheduler: str | None, out: Path | None, as_json: bool, **flags: Any
-) -> None:
+def tune(sources: tuple[Path, ...], options: TuneCommand) -> None:
     """Tune a controller for a log, a model, a project or a --plant, and export it."""
     from tuner.exports.export import exported
     from tuner.search.cluster import cluster
 
-    if scheduler is not None and not flags["pareto"]:
+    out, as_json = options.out, options.as_json
+    if options.scheduler is not None and not options.pareto:
         raise InputError("--scheduler shares out the tunings of a front. Add --pareto.")
-    plant, arguments, model, name, inputs = job.prepare(sources, flags)
+    plant, arguments, model, name, inputs = job.prepare(sources, options, TuneOptions)
     try:
-        with cluster(scheduler) as executor, terminal.progress_bar() as progress:
+        with cluster(options.scheduler) as executor, terminal.progress_bar() as progress:
             design = tuner.tune(plant, executor=executor, progress=progress, **arguments)
     except InfeasibleError:
         terminal.remark(warnings=model.warnings if model else ())

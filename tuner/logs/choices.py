@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.errors import LogError
 from tuner.logs.names import bare, words
 from tuner.logs.table import Column, Sum, Table
@@ -14,12 +15,12 @@ Choice = str | int | None
 Choices = Choice | Sequence[str | int]
 
 
-def pick_all(table: Table, choices: Choices, flag: str) -> list[Column]:
-    """Return the columns that the user has chosen. `flag` names the option in any error."""
+def pick_all(table: Table, choices: Choices, name: str) -> list[Column]:
+    """Return the columns that the user has chosen. `name` is the option's keyword."""
     if choices is None:
         return []
     listed = choices if isinstance(choices, list | tuple) else [choices]
-    return [_pick(table, choice, flag) for choice in listed]
+    return [_pick(table, choice, name) for choice in listed]
 
 
 def menu(table: Table) -> str:
@@ -29,25 +30,25 @@ def menu(table: Table) -> str:
     return f"one of: {listed}. {table.unnamed}".removesuffix(". ").removesuffix(".")
 
 
-def _pick(table: Table, choice: object, flag: str) -> Column:
+def _pick(table: Table, choice: object, name: str) -> Column:
     if not isinstance(choice, str | int | np.integer):
-        raise LogError(f"With a log, {flag} names one of its columns. Give a name or a number.")
+        raise LogError(f"With a log, {option(name)} names one of its columns. Give a name or a number.")
     text = str(choice)
     matches = _matches(table, text)
     terms = [term.strip() for term in text.split("+")]
-    if len(terms) > 1 and all(terms) and flag in ("--input", "--disturbance"):
+    if len(terms) > 1 and all(terms) and name in ("input", "disturbance"):
         if named_so := [c for c in matches if "+" in bare(c.name)]:
             matches = named_so
         elif not matches or all(_matches(table, term) for term in terms):
-            return Sum.of([_pick(table, term, flag) for term in terms])
+            return Sum.of([_pick(table, term, name) for term in terms])
     if len(matches) != 1:
         problem = "several columns" if matches else "no column"
-        raise LogError(f"{table.source} has {problem} {choice!r}. Set {flag} to {menu(table)}.")
+        raise LogError(f"{table.source} has {problem} {choice!r}. Set {option(name)} to {menu(table)}.")
     (column,) = matches
     if not np.isfinite(column.values).any():
-        raise LogError(f"{table.source} has no numbers in {column}. Set {flag} to {menu(table)}.")
-    if flag != "--time" and column.kind in ("clock", "date"):
-        raise LogError(f"In {table.source}, {column} holds times. Set {flag} to {menu(table)}.")
+        raise LogError(f"{table.source} has no numbers in {column}. Set {option(name)} to {menu(table)}.")
+    if name != "time" and column.kind in ("clock", "date"):
+        raise LogError(f"In {table.source}, {column} holds times. Set {option(name)} to {menu(table)}.")
     return column
 
 

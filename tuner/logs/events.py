@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.errors import LogError
 from tuner.logs.choices import Choices, pick_all
 from tuner.logs.reading import Reading
@@ -178,9 +179,9 @@ def tabulated(
     return Table(source, columns, lines_at(output, rows), known={"time": 1, **chosen})
 
 
-def picked(source: str, series: list[Readings], choices: Choices, flag: str) -> list[Readings]:
+def picked(source: str, series: list[Readings], choices: Choices, name: str) -> list[Readings]:
     """Return the signals that the user has chosen, by name or by column number in `survey`."""
-    columns = pick_all(survey(source, series), choices, flag)
+    columns = pick_all(survey(source, series), choices, name)
     if any(column.number < 2 for column in columns):
-        raise LogError(f"In {source}, {flag} takes the name of one signal.")
+        raise LogError(f"In {source}, {option(name)} takes the name of one signal.")
     return [series[column.number - 2] for column in columns]

@@ -23,7 +23,7 @@ def stated_unit(reading: Reading) -> tuple[Reading, str | None]:
     listed = reading.output if isinstance(reading.output, list | tuple) else [reading.output]
     if len(listed) != 1 or not (found := _WITH_UNIT.fullmatch(str(listed[0]).strip())):
         return reading, None
-    return replace(reading, output=found[1]), found[2].upper()
+    return reading.replace(output=found[1]), found[2].upper()
 
 
 def evident_unit(source: str, temperature: Column) -> str:

@@ -49,7 +49,7 @@ def read_experiments(log: Any, reading: Reading) -> list[list[Record]] | Sweep:
     else:
         found = table_of(log)
         if hasattr(log, "inputs") and reading.input_before is None and not np.ptp(log.inputs):
-            reading = replace(reading, input_before=0.0)  # A step response starts from 0.
+            reading = reading.replace(input_before=0.0)  # A step response starts from 0.
     if isinstance(found, Table):
         if reading.heater is not None:
             raise LogError(
@@ -75,7 +75,7 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
     measured = [c for c in table.columns if reading.measures and named(c, reading.measures)]
     measured = [c for c in measured if not named(c, "setpoint", "controller")]
     if reading.output is None and len(measured) == 1:
-        reading = replace(reading, output=measured[0].number)
+        reading = reading.replace(output=measured[0].number)
     roles = find_roles(
         table,
         time=reading.time,

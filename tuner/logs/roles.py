@@ -64,11 +64,11 @@ def find_roles(
     `may_lack_drive` if its controller is known. It then needs a setpoint instead.
     """
     lacks_drive = np.ravel(np.array(input, object)).tolist() == [NO_DRIVE]
-    clocks = pick_all(table, time, "--time")
-    inputs = [] if lacks_drive else pick_all(table, input, "--input")
-    outputs = pick_all(table, output, "--output")
-    disturbances = pick_all(table, disturbance, "--disturbance")
-    references = pick_all(table, reference, "--reference")
+    clocks = pick_all(table, time, "time")
+    inputs = [] if lacks_drive else pick_all(table, input, "input")
+    outputs = pick_all(table, output, "output")
+    disturbances = pick_all(table, disturbance, "disturbance")
+    references = pick_all(table, reference, "reference")
     used = [*inputs, *outputs, *disturbances]
     given = [term for column in (*clocks, *used, *set(references)) for term in column.terms]
     if twice := next((column for column in given if given.count(column) > 1), None):

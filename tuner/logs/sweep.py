@@ -55,7 +55,7 @@ def sweep_in(table: Table, reading: Reading) -> Sweep | None:
         used, response = parts, parts[0].values + 1j * parts[1].values
         notes: list[str] = []
     else:
-        sizes = pick_all(table, reading.output, "--output") or sizes
+        sizes = pick_all(table, reading.output, "output") or sizes
         used, notes = _polar_columns(table, sizes, phases), []
         response = _gains(table, used[0], notes) * np.exp(1j * _radians(table, used[1], notes))
     frequency = _per_second(table, frequencies[0])

@@ -31,7 +31,7 @@ def loop_in(table: Table, reading: Reading) -> dict[str, Choices]:
     whole = [loop for loop in loops.values() if {"input", "output"} <= loop.keys()]
     if not whole or (reading.input is not None and reading.output is not None and len(whole) < 2):
         return {}
-    given = pick_all(table, reading.output, "--output") + pick_all(table, reading.input, "--input")
+    given = pick_all(table, reading.output, "output") + pick_all(table, reading.input, "input")
     if given:
         whole = [loop for loop in whole if all(column in loop.values() for column in given)]
     else:
@@ -39,5 +39,5 @@ def loop_in(table: Table, reading: Reading) -> dict[str, Choices]:
     if len(whole) > 1:
         names = ", ".join(loop["output"].name for loop in whole[:30])
         raise LogError(f"{table.source} holds {len(whole)} loops. Set --output to one of: {names}.")
-    taken = given + pick_all(table, reading.disturbance, "--disturbance")
+    taken = given + pick_all(table, reading.disturbance, "disturbance")
     return {role: c.number for loop in whole for role, c in loop.items() if c not in taken}

@@ -17,7 +17,6 @@ from plants.errors import LogError
 from plants.forms import STANDARD, Form
 from plants.machine import MECHANISMS
 from plants.record import Record
-from tuner.choices import MODELS, STARTS
 from tuner.errors import InputError, one_of, whole
 from tuner.logs.file import open_log
 from tuner.logs.read import read_experiments, read_records
@@ -37,7 +36,10 @@ from tuner.models.summary.model import summarise
 from tuner.models.summary.signals import each_driving, joined
 from tuner.models.trust.falling import Watched, may_fall
 from tuner.models.trust.one_machine import require_one_machine
-from tuner.notices import told, worded_errors
+from tuner.notices import told
+from tuner.options.fitting import FitOptions, LogOptions, ModelOptions, ValidationOptions
+from tuner.options.keywords import takes
+from tuner.options.loop import LoopOptions
 from tuner.results.model import Model
 from tuner.results.requirements import check_limits
 from tuner.search import methods
@@ -46,91 +48,44 @@ MAX_LOGS = 20
 MAX_FITTED_ORDER = 6
 
 
-@worded_errors()
-def fit(
-    *logs: Any,
-    time: Any = None,
-    input: Any = None,
-    output: Any = None,
-    disturbance: Any = None,
-    reference: Any = None,
-    wrap: float | None = None,
-    relay_period: float | None = None,
-    time_unit: str | float | None = None,
-    sample_time: float | None = None,
-    input_before: float | None = None,
-    input_step: float | None = None,
-    decimal: str | None = None,
-    run: int | None = None,
-    heater: str | None = None,
-    window: tuple[float, float] | None = None,
-    limits: tuple[float, float] | None = None,
-    current: Sequence[float] | None = None,
-    current_band: Sequence[float] | None = None,
-    target: str | None = None,
-    period: float | None = None,
-    firmware_settings: Mapping[str, float] | None = None,
-    model: Any = "auto",
-    order: int | None = None,
-    zeros: int | None = None,
-    bounds: Mapping[str, tuple[float, float]] | None = None,
-    start: str = "auto",
-    validate: Any = None,
-    validate_input: str | int | None = None,
-    validate_output: str | int | None = None,
-    validate_window: tuple[float, float] | None = None,
-    optimizer: str | None = None,
-    seed: int = 0,
-    progress: Progress | None = None,
-) -> Model:
+@takes(FitOptions)
+def fit(*logs: Any, options: FitOptions) -> Model:
     """Fit a model to one or more logs of a plant, and say how far to trust it.
 
-    A log is a path, a tuple of arrays (time, input, output), a data frame, a mapping of columns
-    or a python-control response. `fit(t, u, y)` and `fit(time=t, input=u, output=y)` work too.
-    With a log, `time`, `input` and `output` name its columns, or number them from 1. `input`,
-    `output`, `disturbance` and `reference` may be lists.
+    Parameters
+    ----------
+    *logs : path, tuple of arrays, data frame, mapping of columns or python-control response
+        Logs of the same plant, in open or in closed loop. A tuple holds the time, the drive and
+        the reading. `fit(t, u, y)` and `fit(time=t, input=u, output=y)` work too.
+    (The declared options follow.)
 
-    `model` is "auto", a structure's name, "tf" with `order` and `zeros`, a catalog plant, the path
-    of a plant file, or a python-control `nlsys` with `bounds` for the parameters to fit. `limits`
-    are the least and the most that the actuator really got: a logged drive beyond them is clamped.
+    Returns
+    -------
+    Model
+        The model, to give to `tune`. If the log is not enough to tune from, `refusal` says why.
 
-    `current` holds kp, ki and kd as the `target` firmware has them, at this `period`. With them a
-    log needs only its setpoint and its reading: the drive is rebuilt by running that law.
-
-    The other arguments are the flags of `tuner fit`. Bad input raises a ValueError.
+    Raises
+    ------
+    ValueError
+        If a log or an option cannot be used. The message names the cause and the remedy.
     """
     if not logs:
-        logs, time, input, output = ((time, input, output),), None, None, None
+        logs = ((options.time, options.input, options.output),)
+        options = options.replace(time=None, input=None, output=None)
     elif len(logs) == 3 and all(_is_series(part) for part in logs):
         logs = (logs,)
     if len(logs) > MAX_LOGS:
         raise InputError(f"There are {len(logs)} logs, and the limit is {MAX_LOGS}. Give fewer.")
-    one_of("--start", start, STARTS)
-    one_of("optimizer", optimizer or "ga", methods.NAMES)
-    seed, limits = whole("--seed", seed, 0), None if limits is None else check_limits(limits)
-    bounds = {name: _as_floats(ends) for name, ends in (bounds or {}).items()}
-    structure, equations = _model(model, order, zeros, bounds)
-    law = StatedLaw(current, current_band, target, period, limits, firmware_settings)
-    request = Request(model, structure, equations, bounds, start, optimizer, seed, progress)
+    model, limits, validate = options.model, options.limits, options.validate
+    structure, equations = _model(options)
+    law = StatedLaw(**options.of(LoopOptions))
+    search = options.start, options.optimizer, options.seed, options.progress
+    request = Request(model, structure, equations, options.bounds or {}, *search)
 
     reading = Reading(
-        time,
-        input,
-        output,
-        _as_floats(time_unit),
-        _as_floats(sample_time),
-        _as_floats(input_before),
-        _as_floats(input_step),
-        decimal,
-        run,
-        _as_floats(window),
-        disturbance,
-        reference,
-        _as_floats(wrap),
-        _as_floats(relay_period),
-        heater,
-        MECHANISMS.get(model) if isinstance(model, str) else None,
-        partial(with_rebuilt_drive, law) if law.has_gains else None,
+        **options.of(LogOptions),
+        measures=MECHANISMS.get(model) if isinstance(model, str) else None,
+        rebuild=partial(with_rebuilt_drive, law) if law.has_gains else None,
     )
     logs = tuple(open_log(Path(log)) if isinstance(log, str | os.PathLike) else log for log in logs)
     found = [read_experiments(log, reading) for log in logs]
@@ -147,14 +102,11 @@ def fit(
         request = replace(request, controller=law.controller(firsts[0]))
     outputs = _by_output([each for experiments in timed for each in experiments])
     check = None
-    if any(
-        part is not None for part in (validate, validate_input, validate_output, validate_window)
-    ):
-        other = replace(
-            reading,
-            input=validate_input or input,
-            output=validate_output or output,
-            window=_as_floats(validate_window),
+    if any(part is not None for part in options.of(ValidationOptions).values()):
+        other = reading.replace(
+            input=options.validate_input or options.input,
+            output=options.validate_output or options.output,
+            window=options.validate_window,
         )
         try:
             check = read_records(logs[0] if validate is None else validate, other)[0]
@@ -181,18 +133,6 @@ def fit(
     return msgspec.structs.replace(fitted, **told(*fitted.notices, *notices))
 
 
-def _as_floats(value: Any) -> Any:
-    """A number of any type as a float, and a series of them as a tuple. Kernels take no others.
-
-    Anything else is left as it is, for its own check.
-    """
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return tuple(map(_as_floats, value))
-    return float(value) if isinstance(value, numbers.Real) else value
-
-
 def _by_output(logs: list[list[Record]]) -> list[list[Record]]:
     """Regroup the records by output, each with its record from every log.
 
@@ -216,13 +156,12 @@ def _is_series(data: Any) -> bool:
     )
 
 
-def _model(
-    model: Any, order: int | None, zeros: int | None, bounds: object
-) -> tuple[Form | None, tuple[str, Any, Any] | None]:
+def _model(options: ModelOptions) -> tuple[Form | None, tuple[str, Any, Any] | None]:
     """Resolve `model` to a pair: a linear structure, and a plant's name, system and own bounds.
 
     At most one of the two is set. Neither is for "auto" or a mechanism.
     """
+    model, order, zeros = options.model, options.order, options.zeros
     name = os.fspath(model) if isinstance(model, str | os.PathLike) else None
     if name != "tf" and (order, zeros) != (None, None):
         raise InputError("--order and --zeros belong to a transfer function. Add --model tf.")
@@ -232,17 +171,13 @@ def _model(
         return None, None
     if name in catalog.FILES or name.endswith(".py"):
         return None, (name if name in catalog.FILES else Path(name).name, *load_plant(name))
-    one_of("model", name, [*MODELS, *catalog.FILES, "a .py file"])
-    if bounds:
+    if options.bounds:
         raise InputError("--parameter belongs to a nonlinear plant. Name one with --model.")
     if name != "tf":
         return {**STANDARD, "unstable": FALLING}.get(name), None
-    if (
-        order is None
-        or not whole("--zeros", zeros or 0, 0) < whole("--order", order, 1) <= MAX_FITTED_ORDER
-    ):
+    if order is None or not (zeros or 0) < order <= MAX_FITTED_ORDER:
         raise InputError(
             f"--model tf needs an --order from 1 to {MAX_FITTED_ORDER}, "
             "and fewer --zeros than that."
         )
-    return Form("tf", int(order), zeros=int(zeros or 0)), None
+    return Form("tf", order, zeros=zeros or 0), None

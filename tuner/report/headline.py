@@ -8,6 +8,7 @@ from tuner.designs.judging.verdict import Grade, Verdict, verdict_on_figures
 from tuner.report.units import Units, duration
 from tuner.report.wording import advice
 from tuner.results.check import Check
+from tuner.notices import texts
 from tuner.results.design import Design
 
 _MOODS: dict[Grade, str] = {
@@ -38,10 +39,10 @@ class Headline(NamedTuple):
 
 def design_headline(design: Design) -> Headline:
     """Return the headline of a design, whose figures must be up to date."""
-    plain = Headline.of(found := verdict_on_figures(design), design.warnings)
+    plain = Headline.of(found := verdict_on_figures(design), texts("warning", design.notices))
     if found.grade not in ("good", "poor"):
         return plain
-    return Headline.of(found, design.warnings, *_promise(design), advice(design, plain.warnings))
+    return Headline.of(found, texts("warning", design.notices), *_promise(design), advice(design, plain.warnings))
 
 
 def check_headline(check: Check) -> Headline:
@@ -51,7 +52,7 @@ def check_headline(check: Check) -> Headline:
         "poor": ["Your gains are stable on the model."],
         "unsafe": ["Do not run these gains."],
     }
-    return Headline.of(found, check.warnings, *meaning.get(found.grade, []))
+    return Headline.of(found, texts("warning", check.notices), *meaning.get(found.grade, []))
 
 
 def _promise(design: Design) -> list[str]:

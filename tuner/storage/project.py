@@ -3,15 +3,16 @@
 import difflib
 import re
 import tomllib
-from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
-import tomli_w
 
 from plants import catalog
 from tuner.errors import InputError
+from tuner.options.command_line import TuneCommand
+from tuner.options.fitting import MachineOptions
+from tuner.options.loop import GainsInUse
 from tuner.logs.text import decode
 
 if TYPE_CHECKING:
@@ -27,165 +28,75 @@ _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_KEY_PARTS}}}", re.MULTILINE)
 _LONGEST_SHOWN = 60
 
-_Pair = tuple[float, float]
-_Three = tuple[float, float, float]
 _Texts = str | list[str]
-_Column = str | int
-_Columns = _Column | list[_Column]
+_SOURCES = {"log": _Texts, "model": _Texts, "expression": _Texts}
+"""The keys under [plant] that say what to tune, as a command's own arguments do."""
 
+OPTIONS = [option for option in TuneCommand.declared().values() if option.key]
+TABLES = "plant", "fit", "controller", "scenarios", "requirements", "search"
 KEYS: dict[str, dict[str, Any]] = {
-    "plant": {
-        "log": _Texts,
-        "model": _Texts,
-        "expression": _Texts,
-        "equations": str,
-        "parameters": dict[str, float | _Pair],
-        "force": bool,
-    },
-    "fit": {
-        "time": _Column,
-        "input": _Columns,
-        "output": _Columns,
-        "disturbance": _Columns,
-        "reference": _Columns,
-        "wrap": float,
-        "relay_period": float,
-        "time_unit": str | float,
-        "sample_time": float,
-        "input_before": float,
-        "input_step": float,
-        "decimal": str,
-        "run": int,
-        "heater": str,
-        "window": _Pair,
-        "model": str,
-        "order": int,
-        "zeros": int,
-        "bounds": dict[str, _Pair],
-        "start": str,
-        "validate": str,
-        "validate_input": _Column,
-        "validate_output": _Column,
-        "validate_window": _Pair,
-    },
-    "controller": {
-        "type": str,
-        "target": str,
-        "period": float,
-        "limits": _Pair,
-        "safe_output": float,
-        "feedforward": bool,
-        "notch": str | float | list[float],
-        "outer_period": float,
-        "inference": str,
-        "sets": int,
-        "schedule": bool,
-        "name": str,
-        "firmware_settings": dict[str, float],
-        "current": _Three,
-        "current_band": _Three,
-    },
-    "scenarios": {
-        "goal": str,
-        "cost": str,
-        "from": float,
-        "to": float,
-        "tolerance": float,
-        "motion": _Pair,
-        "step": float,
-        "load": float,
-        "setpoints": list[float],
-        "operating_input": float,
-        "noise": float,
-        "profile": dict[str, list[float] | float],
-    },
-    "requirements": {
-        "ms": float,
-        "max_overshoot": float,
-        "max_settling_time": float,
-        "max_noise_gain": float,
-        "min_gain_margin": float,
-        "min_phase_margin": float,
-        "crossover": float,
-        "min_bandwidth": float,
-    },
-    "search": {"optimizer": str, "seed": int},
+    table: {str(option.key): option.type.stored for option in OPTIONS if option.table == table}
+    for table in TABLES
 }
-GAINS_KEYS = "current", "current_band"
-LAW_KEYS = *GAINS_KEYS, "limits", "target", "period", "firmware_settings"
-"""They describe the loop that was logged as well as the one to tune, so `fit` takes them too."""
+KEYS["plant"] = _SOURCES | KEYS["plant"]
 
-_ARGUMENTS = {"type": "controller", "from": "from_"}
 _PROFILE_KEYS = "time", "setpoint", "load", "start_input", "acceleration"
 
 
 class Project(NamedTuple):
-    """Logs to fit, stored models, or other plants; and the arguments of `fit` and of `tune`."""
+    """Logs to fit, stored models, or other plants; and `options` by their Python keywords."""
 
     logs: list[Path]
     models: list[Path]
     plants: list[str]
-    fitting: dict[str, Any]
-    tuning: dict[str, Any]
+    options: dict[str, Any]
 
 
 def read_project(path: Path) -> Project:
-    """Its paths count from its own folder."""
+    """Read a project file. The paths in it count from its own folder."""
     tables = _checked(path, _parse(path))
-    plant, fitting = tables.pop("plant"), tables.pop("fit")
 
     def beside(name: str) -> Path:
         if "\0" in name:
             raise InputError(f"{path}: the path {name!r} holds a NUL. Write paths with /.")
         return path.parent / name.replace("\\", "/")
 
-    def if_file(name: str) -> str:
-        return str(beside(name)) if name.endswith(".py") else name
-
-    logs, models, plants = (_listed(plant.pop(key, [])) for key in ("log", "model", "expression"))
-    if "equations" in plant:
-        plant["equations"] = if_file(plant["equations"])
-        if not (plant["equations"] in catalog.FILES or plant["equations"].endswith(".py")):
+    options: dict[str, Any] = {}
+    for option in OPTIONS:
+        if (value := tables[str(option.table)].get(str(option.key))) is not None:
+            is_code = option.type.takes_file and value.endswith(".py")
+            options[option.name] = str(beside(value)) if is_code else value
+    if "validate" in options:
+        options["validate"] = beside(options["validate"])
+    logs, models, plants = (_listed(tables["plant"].get(key, [])) for key in _SOURCES)
+    if equations := options.get("equations"):
+        if not (equations in catalog.FILES or equations.endswith(".py")):
             raise InputError(
-                f"{path}: there are no equations {plant['equations']!r}. Name a .py file, or one "
-                f"of: {', '.join(catalog.FILES)}."
+                f"{path}: there are no equations {equations!r}. Name a .py file, or one of: "
+                f"{', '.join(catalog.FILES)}."
             )
         if logs:
-            fitting.setdefault("model", plant.pop("equations"))
+            options.setdefault("model", options.pop("equations"))
         elif not models:
-            plants.append(plant.pop("equations"))
+            plants.append(options.pop("equations"))
     if not (logs or models or plants):
         raise InputError(
             f"{path} names no plant. Under [plant], set log, model, expression or equations."
         )
-    tuning = plant | {key: value for table in tables.values() for key, value in table.items()}
-    tuning = {_ARGUMENTS.get(key, key): value for key, value in tuning.items()}
-    for arguments, key in ((tuning, "cost"), (tuning, "controller"), (fitting, "model")):
-        if key in arguments:
-            arguments[key] = if_file(arguments[key])
-    if "validate" in fitting:
-        fitting["validate"] = beside(fitting["validate"])
-    return Project([*map(beside, logs)], [*map(beside, models)], plants, fitting, tuning)
+    return Project([*map(beside, logs)], [*map(beside, models)], plants, options)
 
 
 def for_tuning(arguments: dict[str, Any], model: "Model") -> dict[str, Any]:
-    """Less the gains in use, if they rebuilt the model's drive. It then brings them itself."""
+    """Return the arguments of `tune`, less those that a model which was just fitted brings itself.
+
+    Those are its heater and its relay, and the gains in use if they rebuilt its drive.
+    """
     from tuner.logs.read import REBUILT
 
-    if model.records[0].input_label != REBUILT:
-        return arguments
-    return {key: value for key, value in arguments.items() if key not in GAINS_KEYS}
-
-
-def template(log: str | None, limits: _Pair | None) -> str:
-    """A commented project. Without a log, it tunes an example plant as it stands."""
-    text = files("tuner.storage").joinpath("project.toml").read_text("utf-8")
-    if log:
-        text = text.replace('# log = "log.csv"', tomli_w.dumps({"log": log}).rstrip(), 1)
-        text = text.replace("\nexpression =", "\n# expression =", 1)
-    if limits:
-        text = text.replace("# limits = [0, 255]", "limits = [{!r}, {!r}]".format(*limits), 1)
-    return text
+    brought = MachineOptions.declared()
+    if model.records[0].input_label == REBUILT:
+        brought = brought | GainsInUse.declared()
+    return {name: value for name, value in arguments.items() if name not in brought}
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -250,7 +161,7 @@ def _unknown(path: Path, key: str, table: str | None, is_table: bool = False) ->
     homes = {known: name for name in (*KEYS, table) if name for known in KEYS[name]}
     (nearest,) = difflib.get_close_matches(key.lower(), homes, 1, 0)
     place = f"under [{table}]" if table else "outside a table"
-    elsewhere = f", under [{homes[nearest]}]" * (homes[nearest] != table)
+    elsewhere = "" if homes[nearest] == table else f", under [{homes[nearest]}]"
     return InputError(
         f"{path}: there is no key {key!r} {place}. Did you mean {nearest}{elsewhere}?"
     )

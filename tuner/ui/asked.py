@@ -5,35 +5,27 @@ file is code.
 """
 
 import shlex
-from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
 import msgspec
 import tomli_w
 
-from firmware_bridge import targets
-from plants import catalog
-from tuner import choices
+from firmware_bridge.messages import option
 from tuner.errors import InputError, one_of
-from tuner.search import methods
-from tuner.storage.project import FORMAT, GAINS_KEYS, KEYS, LAW_KEYS
+from tuner.options.commands import COMMANDS
+from tuner.options.fitting import FitOptions
+from tuner.options.loop import GainsInUse, LoopOptions
+from tuner.options.tuning import TuneOptions
+from tuner.options.wording import flag_words
+from tuner.storage import project
 
-CHOICES: dict[str, Collection[str]] = {
-    "model": (*choices.MODELS, *catalog.FILES),
-    "start": choices.STARTS,
-    "type": choices.CONTROLLERS,
-    "target": targets.NAMES,
-    "inference": choices.INFERENCES,
-    "goal": choices.GOALS,
-    "cost": choices.COSTS,
-    "optimizer": methods.NAMES,
+_NAMING_FILES = "equations", "validate"
+OPTIONS = {
+    str(each.key): each
+    for each in project.OPTIONS
+    if each.flag and each.name not in _NAMING_FILES
 }
-_COLUMNS = "time", "input", "output", "disturbance", "reference"
-_FREE_TEXT = *_COLUMNS, "time_unit", "decimal", "heater", "name"
-_TABLES = {key: table for table in KEYS for key in KEYS[table]}  # "model" is the fit's.
-_ARGUMENTS = {"type": "controller", "from": "from_"}
-_FLAGS = {"type": "controller", "setpoints": "setpoint"}
-_FLAGS |= {"bounds": "parameter", "firmware_settings": "firmware-setting"}
+"""Those that the page takes, by their keys. Each has a flag, so that a command can repeat it."""
 
 
 class RigAsked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -60,7 +52,7 @@ class RigAsked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     @property
     def settings(self) -> dict[str, Any]:
         if self.safe_range is None:
-            raise InputError("Give --safe-range: a reading beyond it stops everything.")
+            raise InputError(f"Give {option('safe_range')}: a reading beyond it stops everything.")
         names = self.__struct_fields__[self.__struct_fields__.index("trials") + 1 :]
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
@@ -78,15 +70,23 @@ class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         self.options.update({key: _checked(key, value) for key, value in self.options.items()})
 
     @property
+    def arguments(self) -> dict[str, Any]:
+        """The options, by their Python keywords."""
+        return {OPTIONS[key].name: value for key, value in self.options.items()}
+
+    @property
     def fitting(self) -> dict[str, Any]:
-        """The loop bears on a fit only with gains in use, so that without them none is redone."""
-        shared = "seed", *(LAW_KEYS if self.options.keys() & GAINS_KEYS else ())
-        return {k: v for k, v in self.options.items() if _TABLES[k] == "fit" or k in shared}
+        """The arguments of `fit`.
+
+        The loop bears on a fit only with gains in use, so without them a change to it redoes none.
+        """
+        given = FitOptions.among(self.arguments)
+        unused = ["optimizer", *([] if GainsInUse.among(given) else LoopOptions.declared())]
+        return {name: value for name, value in given.items() if name not in unused}
 
     @property
     def tuning(self) -> dict[str, Any]:
-        own = {k: v for k, v in self.options.items() if _TABLES[k] != "fit" and k != "name"}
-        return {_ARGUMENTS.get(key, key): value for key, value in own.items()}
+        return TuneOptions.among(self.arguments)
 
     @property
     def name(self) -> str:
@@ -97,58 +97,39 @@ class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return self.options.get("force", False)
 
     def command(self, files: list[str], verb: str = "tune", **changes: Any) -> str:
-        """A change to None leaves that option out."""
-        given = [
-            (key, value) for key, value in (self.options | changes).items() if value is not None
-        ]
+        """Return the command that does the same, with `changes` by keyword. None leaves one out."""
+        declared = COMMANDS[verb].declared()
         paths = [f"./{name}" if name.startswith("-") else name for name in files]
-        flags = (word for key, value in given for word in _flag(key, value))
-        return shlex.join(["tuner", verb, *paths, *flags, "--out", "out"])
+        flags = [
+            word
+            for name, value in (self.arguments | changes | {"out": "out"}).items()
+            if value is not None and name in declared
+            for word in flag_words(declared[name], value)
+        ]
+        return shlex.join(["tuner", verb, *paths, *flags])
 
     def project(self, files: list[str], kind: str) -> str:
-        """`kind` is the key for the files: "log" or "model"."""
+        """Return the same request as a project. `kind` is the files' key: "log" or "model"."""
         tables: dict[str, dict[str, Any]] = {"plant": {kind: files}}
         for key, value in self.options.items():
-            tables.setdefault(_TABLES[key], {})[key] = value
+            tables.setdefault(str(OPTIONS[key].table), {})[key] = value
         rerun = "# To rerun, beside the files named: tuner tune project.toml --out out\n"
-        return rerun + tomli_w.dumps({"format": FORMAT, **tables})
+        return rerun + tomli_w.dumps({"format": project.FORMAT, **tables})
 
 
 def options_of(arguments: dict[str, Any]) -> dict[str, Any]:
-    """From the arguments of `fit` and `tune`, as a project gives them."""
-    keys = {argument: key for key, argument in _ARGUMENTS.items()}
+    """Return a project's options, which are given by keyword, as the page holds them."""
+    keys = {each.name: key for key, each in OPTIONS.items()}
     return Asked(options={keys.get(k, k): v for k, v in arguments.items() if v != {}}).options
 
 
 def _checked(key: str, value: Any) -> Any:
+    """Return a value in its option's type. The stage that uses it checks its size."""
     refusal = InputError(f"The page cannot take this {key[:40]}. Use tuner tune for it.")
-    if key not in _TABLES or (_TABLES[key] == "plant" and key != "force"):
+    if not (declared := OPTIONS.get(key)):
         raise refusal
     try:
-        value = msgspec.convert(value, KEYS[_TABLES[key]][key])
+        value = msgspec.convert(value, declared.type.stored)
     except (msgspec.ValidationError, TypeError):
         raise refusal from None
-    if isinstance(value, dict) and key in _FLAGS:  # Numbers, by name.
-        return value
-    for part in value if isinstance(value, list | tuple) else [value]:
-        if key in CHOICES:
-            one_of(_FLAGS.get(key, key), part, CHOICES[key])
-        elif not (isinstance(part, int | float) or part == "auto" or key in _FREE_TEXT):
-            raise refusal
-    return value
-
-
-def _flag(key: str, value: Any) -> Iterator[str]:
-    name = _FLAGS.get(key, key).replace("_", "-")
-    if isinstance(value, bool):
-        if value:
-            yield f"--{name}"
-        elif key == "schedule":
-            yield "--no-schedule"
-        return
-    if isinstance(value, dict):
-        value = [(k, *v) if isinstance(v, tuple) else (k, v) for k, v in value.items()]
-    for each in value if isinstance(value, list) else [value]:
-        yield f"--{name}"
-        for part in each if isinstance(each, tuple) else [each]:
-            yield repr(part).removesuffix(".0") if isinstance(part, float) else str(part)
+    return one_of(declared.name, value, declared.type.choices) if declared.type.choices else value

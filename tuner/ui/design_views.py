@@ -19,13 +19,14 @@ from tuner.report.page import render
 from tuner.report.summary import summarise
 from tuner.report.units import Units
 from tuner.results.design import Design, Response
+from tuner.notices import texts
 from tuner.results.model import Model
 from tuner.storage.files import to_json
-from tuner.storage.project import GAINS_KEYS, for_tuning
+from tuner.storage.project import for_tuning
+from tuner.options.loop import GainsInUse
 from tuner.ui.asked import Asked
 from tuner.ui.desk import Desk
 
-_NOT_FOR_CHECK = dict.fromkeys(["type", "name"])
 
 
 def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
@@ -56,10 +57,10 @@ def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[st
     summary = summarise(model, found, name, force)
     asked, units = found.requirements, Units.of(found)
     move, own = asked.move, structure_of(found).own_gains(found)
-    tips = [each.message for each in found.notices if each.code == "better-structure"]
+    tips = [str(each) for each in found.notices if each.code == "better-structure"]
     return summary._asdict() | {
         "paste": summary.paste and summary.paste._asdict(),
-        "notes": [each for each in found.notes if each not in tips],
+        "notes": [each for each in texts("note", found.notices) if each not in tips],
         "tips": tips,
         "panels": _panels(found, responses_of(found)) if found.metrics.ms else [],
         "gains": dict(zip(comparison.gain_names(found), own, strict=False)),
@@ -159,13 +160,13 @@ def _check_command(asked: Asked, files: list[str], tuned: Design, model: Model) 
     if tuned.law:
         return "tuner export design.json --out out"
     typed: dict[str, Any] = dict(zip(("kp", "ki", "kd"), asked.gains or [], strict=True))
-    if gains_in_use := for_tuning(asked.tuning, model).keys() & GAINS_KEYS:
+    if gains_in_use := GainsInUse.among(for_tuning(asked.tuning, model)):
         # They have set these, and check takes only the typed ones.
         typed |= dict.fromkeys(gains_in_use)
         typed |= {key: getattr(tuned.requirements, key) for key in ("goal", "ms", "max_noise_gain")}
     if not tuned.requirements.firmware.filter_time:
         typed |= {"tf": tuned.controller.tf or None, "b": tuned.controller.b}
-    return asked.command(files, "check", **_NOT_FOR_CHECK | typed)
+    return asked.command(files, "check", **typed)
 
 
 def _as_edited(responses: list[Response]) -> list[Response]:

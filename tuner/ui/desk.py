@@ -79,7 +79,7 @@ class Desk:
             if not isinstance(model := tuner.load(path), Model):
                 raise InputError(f"{path} is a design. Give its model.json, or its log.")
             logs.append(self.add_model(str(path), model))
-        self.opening = {"logs": logs, "options": options_of(job.fitting | job.tuning)}
+        self.opening = {"logs": logs, "options": options_of(job.options)}
 
     def sources(self, asked: Asked) -> list[Source]:
         with self._lock:

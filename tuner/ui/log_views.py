@@ -63,9 +63,8 @@ def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
     Only what is in view is sent in detail.
     """
     files = [each.content for each in desk.sources(asked) if isinstance(each.content, LogFile)]
-    known = {field.name for field in fields(Reading)} - {"window"}
-    given = {key: value for key, value in asked.fitting.items() if key in known}
-    law = StatedLaw(*map(asked.fitting.get, StatedLaw._fields))
+    given = Reading.among(asked.fitting) | {"window": None}
+    law = StatedLaw(**StatedLaw.among(asked.fitting))
     reading = Reading(**given, rebuild=partial(with_rebuilt_drive, law) if law.has_gains else None)
     found = desk.readings.get((asked.logs, given, law), lambda: _understood(files, reading))
     view = asked.view if len({each.source for each in found.curves}) == 1 else None

@@ -17,7 +17,8 @@ import waitress
 from tuner.errors import InputError
 from tuner.logs.file import MAX_BYTES, too_large
 from tuner.ui import design_views, examples, log_views
-from tuner.ui.asked import CHOICES, Asked
+from tuner.ui.asked import OPTIONS, Asked
+from tuner.ui.forms import RIG_SURFACE, TUNING_SURFACE, index_page
 from tuner.ui.desk import Desk
 from tuner.ui.rig_panel import RigPanel
 from tuner.ui.streaming import Watch, streamed
@@ -96,8 +97,11 @@ def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Fla
         return response
 
     @app.get(f"/{token}/")
+    def index() -> str:
+        return index_page()
+
     @app.get(f"/{token}/<name>")
-    def file(name: str = "index.html") -> Any:
+    def file(name: str) -> Any:
         if name not in files:
             return _refusal("There is no such file.", 404)
         # Windows' registry may call a script plain text, which no browser runs.
@@ -106,7 +110,7 @@ def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Fla
     @app.get(f"/{token}/api/start")
     def start() -> Any:
         return {
-            "choices": {key: list(names) for key, names in CHOICES.items()},
+            "choices": {key: each.type.choices for key, each in OPTIONS.items()},
             "examples": {name: example.title for name, example in examples.EXAMPLES.items()},
             "opening": desk.opening,
             "limit": {"bytes": MAX_BYTES, "message": str(too_large("This file"))},
@@ -159,7 +163,8 @@ def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Fla
         except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
             return _refusal(str(error), 400)
         is_gone = request.environ.get("waitress.client_disconnected", lambda: False)
-        lines = streamed(lambda watch: views[name](desk, asked, watch), is_gone)
+        surface = RIG_SURFACE if name == "rig" else TUNING_SURFACE
+        lines = streamed(lambda watch: views[name](desk, asked, watch), surface, is_gone)
         return flask.Response(lines, mimetype="application/x-ndjson")
 
     return app

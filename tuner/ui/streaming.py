@@ -14,12 +14,12 @@ import msgspec
 
 from firmware_bridge.errors import ExportError, LawError, PortError, RigError, Stopped
 from hil.errors import JournalError
-from plants.errors import LogError, PlantError
+from plants.errors import PlantError
 from tuner.errors import InfeasibleError, InputError
-from tuner.notices import on_command_line
+from tuner.options.wording import Surface
 
 BEAT_S = 0.05
-_TOLD = InputError, LogError, PlantError, ExportError, LawError, PortError, JournalError, RigError
+_TOLD = InputError, PlantError, ExportError, LawError, PortError, JournalError, RigError
 
 
 class Cancelled(BaseException):
@@ -68,10 +68,10 @@ def streamed(work: Callable[[Watch], Any], is_gone: Callable[[], bool]) -> Itera
         watch.unwanted.set()
 
 
-def _run(work: Callable[[Watch], Any], watch: Watch) -> None:
-    on_command_line.set(True)  # The page turns each flag in a message into a link to its field.
+def _run(work: Callable[[Watch], Any], surface: Surface, watch: Watch) -> None:
     try:
-        watch.lines.put({"result": work(watch)})
+        with surface.in_force():
+            watch.lines.put({"result": work(watch)})
     except Cancelled:
         pass
     except InfeasibleError as error:

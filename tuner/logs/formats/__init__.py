@@ -37,7 +37,7 @@ def unpacked(file: LogFile, reading: Reading) -> tuple[Table | list[Record], Rea
         if not isinstance(found, LogFile):
             (found if isinstance(found, Table) else found[0]).notes.extend(file.notes)
             return found, reading
-        file, reading = found, replace(reading, **found.settled)
+        file, reading = found, reading.replace(**found.settled)
     raise LogError(f"{file.source} is an archive within archives. Unpack it.")
 
 

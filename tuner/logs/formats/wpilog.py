@@ -96,7 +96,7 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
         for part in [_during(measured, span)]
     ]
     mechanisms = ("flywheel",) if by_speed else robot.BY_POSITION
-    return robot.records_of(file.source, tests, mechanisms, notes, replace(reading, run=None))
+    return robot.records_of(file.source, tests, mechanisms, notes, reading.replace(run=None))
 
 
 def _entries(file: LogFile) -> tuple[dict[_Entry, list[Any]], list[str]]:
@@ -185,13 +185,13 @@ def _motors(
     reading.refuse_columns(source, "", but="input output")
     asked = str(reading.output).lower().strip("(',)[]")
     by_speed = reading.measures == "speed" or bool(re.search(_SPEED, " ".join(words(asked))))
-    drives = events.picked(source, series, reading.input, "--input") or [
+    drives = events.picked(source, series, reading.input, "input") or [
         s for s in series if _has(s, _VOLTAGE) and not _has(s, _NOT_MOTORS) and _follows(s, spans)
     ]
     encoders = [s for s in series if _has(s, _SPEED if by_speed else _POSITION)]
     encoders = [s for s in encoders if (by_speed or not _has(s, _SPEED)) and _moves(s, spans)]
     if asked not in ("none", "position", "velocity", "speed"):
-        encoders = events.picked(source, series, reading.output, "--output")
+        encoders = events.picked(source, series, reading.output, "output")
         by_speed = by_speed or _has(encoders[0], _SPEED)
         drives = [_likest(each, drives) for each in encoders if drives]
     if not (drives and encoders):

@@ -16,6 +16,7 @@ from plants.machine import Machine
 from plants.record import Record
 from tuner.designs.request.current import own_gains
 from tuner.designs.request.firmware import pid_target, settings_for
+from tuner.options.loop import LoopOptions
 from tuner.errors import InputError, above
 from tuner.models.replay.windup import ANTI_WINDUP, OwnPid
 from tuner.results.requirements import check_limits, check_settings
@@ -161,15 +162,8 @@ class LoggedController:
         return law.having(period=ticks.period), gains
 
 
-class StatedLaw(NamedTuple):
+class StatedLaw(LoopOptions):
     """The gains in use and their loop, as the arguments of `fit` give them."""
-
-    current: Any
-    current_band: Any
-    target: str | None
-    period: float | None
-    limits: tuple[float, float] | None
-    firmware_settings: Mapping[str, float] | None
 
     @property
     def has_gains(self) -> bool:
@@ -182,7 +176,7 @@ class StatedLaw(NamedTuple):
         given = check_settings(asked, dict(self.firmware_settings or {}))
         settings = settings_for(target, machine, given)
         firmware, limits = targets.load(target, **settings), self.limits or machine.limits
-        period = machine.period if self.period is None else above("--period", self.period, 0)
+        period = machine.period if self.period is None else self.period
         usual = firmware.period(record.step)
         if period is None and not math.isclose(usual, record.step, rel_tol=_IN_STEP):
             period = usual

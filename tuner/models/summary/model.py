@@ -22,7 +22,8 @@ from tuner.models.trust.one_machine import own_plants
 from tuner.models.trust.refusal import Findings, why_refused
 from tuner.models.trust.unseen import unseen_in
 from tuner.models.trust.validation import Validated
-from tuner.notices import Notice, note, told, warning, worded
+from tuner.notices import Notice, note, told, warning
+from firmware_bridge.messages import worded
 from tuner.results.model import CandidateModel, Model, Preview
 from tuner.results.plant import StoredPlant
 

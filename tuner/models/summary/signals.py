@@ -57,7 +57,7 @@ def joined(first: Record, estimates: list[Estimate], models: list[Model]) -> Mod
     for (output, _), model in zip(found[1:], rest, strict=True):
         notices += only("note", model.notices)
         for flaw in only("warning", model.notices):
-            notices.append(msgspec.structs.replace(flaw, message=f"{output}: {flaw.message}"))
+            notices.append(flaw.saying(f"{output}: {flaw.text}"))
     spans = {other.name: float(np.ptp(other.values)) for other in first.others}
     spans[first.labels[0]] = main.input_range[1] - main.input_range[0]
     return msgspec.structs.replace(

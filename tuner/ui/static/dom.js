@@ -15,21 +15,18 @@ export function show(step) {
   document.dispatchEvent(new CustomEvent("step", {detail: step}));
 }
 
-/** A message names an option by its flag. Here that becomes a link to its field. */
+/** A message quotes an option's label, and perhaps a choice. Here that becomes a link to its field. */
 export function worded(text, step) {
-  return text.split(/(?<![^\s(])(--[a-z][a-z-]*(?: [a-z\d][\w-]*)?)/).flatMap((part, index) => {
+  return text.split(/“([^”]+)”/).map((part, index) => {
     if (index % 2 === 0) return part;
-    const [flag, word] = part.split(" "), rest = part.slice(flag.length);
-    const option = flag === "--controller" ? "type" : flag.slice(2).replaceAll("-", "_");
-    const selector = `form [name=${option}], #no-drive:not([hidden]) [name=logged_${option}]`;
-    const field = (step && $(step).querySelector(selector)) ?? document.querySelector(selector);
-    if (!field) return [make("code", {}, flag), rest];
-    const label = field.closest("fieldset")?.querySelector("legend") ?? field.closest("label");
-    const name = [...label.childNodes].find(node => node.nodeValue?.trim()).nodeValue.split(",")[0].trim();
+    const [label, word] = part.split(": ");
+    const fields = [...document.querySelectorAll("[data-link]")].filter(each => each.dataset.link === label && !each.closest("#no-drive[hidden]"));
+    const field = fields.find(each => each.closest("section").id === step) ?? fields[0];
+    if (!field) return `“${part}”`;
     const choice = word && [...field.options ?? []].find(option => option.value === word);
-    if (choice) return button(`“${name}: ${choice.text}”`, () => reveal(field, choice), "link");
+    if (choice) return button(`“${label}: ${choice.text}”`, () => reveal(field, choice), "link");
     const isTick = field.type === "checkbox" && field.name !== "force";
-    return [button(`“${name}”`, () => reveal(field, isTick && field), "link"), isTick && word === field.value ? "" : rest];
+    return button(`“${part}”`, () => reveal(field, isTick && field), "link");
   });
 }
 

@@ -101,12 +101,12 @@ export class Fields {
       fields.forEach((field, index) => {
         const isWrong = given && typeof values[index] === "number" && !Number.isFinite(values[index]);
         field.ariaInvalid = isWrong ? "true" : null;
-        if (isWrong) wrong.push([twinOf(name) ?? name, fields.length, !texts[index]]);
+        if (isWrong) wrong.push([field.dataset.link ?? name, fields.length, !texts[index]]);
       });
       if (given) found[twinOf(name) ?? name] = values.length > 1 ? values : values[0];
     }
-    for (const [name, count, unfinished] of wrong) {
-      const message = `--${name.replaceAll("_", "-")} needs ${count > 1 ? `${count} numbers` : "a number"}.`;
+    for (const [label, count, unfinished] of wrong) {
+      const message = `“${label}” needs ${count > 1 ? `${count} numbers` : "a number"}.`;
       throw Object.assign(new Error(message), {unfinished});
     }
     return found;
