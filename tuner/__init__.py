@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tuner.numba_cache import provide_cache_folder
+from tuner.results.presenter import Presenter, bind_presenter
 
 if TYPE_CHECKING:
     from firmware_bridge.errors import RigError
@@ -69,6 +70,12 @@ def __dir__() -> list[str]:
     return __all__
 
 
+def _notebook() -> Presenter:
+    import tuner.notebook
+
+    return tuner.notebook
+
+
 def _refuse_shadows() -> None:
     for package in ("hil", "plants", "firmware_bridge"):
         found = importlib.util.find_spec(package)
@@ -82,3 +89,4 @@ def _refuse_shadows() -> None:
 
 _refuse_shadows()
 provide_cache_folder()
+bind_presenter(_notebook)

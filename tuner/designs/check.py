@@ -9,7 +9,7 @@ from plants.machine import Machine
 from tuner.choices import OWN_OPTIONS
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.base.structure import Tuned
-from tuner.designs.base.task import Progress, Task
+from tuner.designs.base.task import Task
 from tuner.designs.evaluation.edits import spoilt_feedforward
 from tuner.designs.evaluation.evidence import responses
 from tuner.designs.evaluation.goals import goal_named
@@ -24,6 +24,7 @@ from tuner.designs.solving.screening import first_horizon
 from tuner.designs.solving.solve import solve
 from tuner.errors import InfeasibleError, InputError, finite
 from tuner.notices import Notice, told, warning, worded_errors
+from tuner.progress import Progress
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics

@@ -9,9 +9,9 @@ import numpy as np
 
 from tuner.designs.base.lookup import baseline
 from tuner.designs.base.structure import Tuned
-from tuner.designs.base.task import Progress
 from tuner.designs.evaluation.goals import goal_of
 from tuner.errors import InputError, above, whole
+from tuner.progress import Progress
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration, Outcome, Visit
 from tuner.search.driver import run_search

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from plants.memo import remembered
 from plants.record import Record
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.noise import roughness, sensor_step
 
 _WINDOW = 7

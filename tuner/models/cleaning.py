@@ -9,7 +9,7 @@ from plants.record import Record
 from tuner.logs.read import MIN_SAMPLES
 from tuner.logs.shorter import thinned
 from tuner.models import bad_samples
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import RIVAL_RMSE, WORKING_ROWS
 from tuner.models.selection import best_of
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from plants.linear import LinearPlant
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 
 _GAIN_MARGIN = 3.0
 """The gain margin of a robust loop, which crosses over near a third of the critical frequency."""

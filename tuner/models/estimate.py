@@ -3,17 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from plants.record import Record
+from tuner.models.description import Description
+from tuner.models.family import Fit
 from tuner.models.feedback import Feedback
-from tuner.models.fitted import Fit
 from tuner.models.request import Request
-
-if TYPE_CHECKING:
-    from tuner.models.summary.description import Description
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +41,7 @@ class Estimate:
     final: Fit
     """The chosen fit on every row, where the search used fewer."""
 
-    describe: Callable[["Estimate"], "Description"]
+    describe: Callable[["Estimate"], Description]
     faults: list[str] = field(default_factory=list)
     """Faults of the machine that the search found, and that no gains can cure."""
 
@@ -54,7 +51,7 @@ class Estimate:
         fits: list[Fit],
         request: Request,
         records: list[Record],
-        describe: Callable[["Estimate"], "Description"],
+        describe: Callable[["Estimate"], Description],
     ) -> "Estimate":
         """Return an estimate that chooses the first fit, for an open loop with no bad samples."""
         return cls(

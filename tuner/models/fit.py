@@ -32,12 +32,13 @@ from tuner.models.quick import FALLING
 from tuner.models.replay.character import replay_notes
 from tuner.models.replay.controller import StatedLaw
 from tuner.models.replay.drive import with_rebuilt_drive
-from tuner.models.request import Progress, Request
+from tuner.models.request import Request
 from tuner.models.summary.model import summarise
 from tuner.models.summary.signals import each_driving, joined
 from tuner.models.trust.falling import Watched, may_fall
 from tuner.models.trust.one_machine import require_one_machine
 from tuner.notices import told, worded_errors
+from tuner.progress import Progress
 from tuner.results.model import Model
 from tuner.results.requirements import check_limits
 from tuner.search import methods

@@ -5,7 +5,7 @@ import scipy.special
 
 from plants.memo import remembered
 from plants.record import Record
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 
 _ALL_DISTINCT = 0.8
 """A log with more distinct readings than this share of its rows shows no quantisation."""

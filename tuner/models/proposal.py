@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from plants.record import Record
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.request import Request
-from tuner.models.summary.description import Description, described
+from tuner.models.summary.described import described
 
 Challenger = Callable[[Estimate], Estimate | None]
 """A function that refits the leading estimate with a richer family, or returns None."""

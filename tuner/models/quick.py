@@ -6,7 +6,7 @@ from plants.forms import STANDARD, UNSTABLE, Form
 from plants.record import Record
 from tuner.logs.shorter import condensed, thinned
 from tuner.models.families.linear.family import LinearFamily
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.selection import best_of
 from tuner.models.starts import Start, start_of
 

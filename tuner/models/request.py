@@ -6,9 +6,9 @@ from typing import Any
 
 from plants.forms import Form
 from tuner.models.replay.controller import LoggedController
+from tuner.progress import Progress
 
 Bounds = Mapping[str, tuple[float, float]]
-Progress = Callable[[str, float], object]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from plants.linear import LinearPlant
 from tuner.models.crossover import band
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import ABOUT_AS_GOOD, HORIZON_RADIANS
 
 

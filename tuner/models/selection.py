@@ -7,7 +7,7 @@ import numpy as np
 from plants.forms import DOUBLE, STANDARD, UNSTABLE, Form
 from tuner.models.families.linear.family import linear
 from tuner.models.families.linear.projection import regress
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import (
     DECISIVE_EVIDENCE,
     EVIDENCE,

@@ -16,6 +16,7 @@ from tuner.results.checksum import checksum
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredNetwork, StoredPlant
+from tuner.results.presenter import presenter
 from tuner.results.requirements import Requirements
 from tuner.results.shown import Shown
 
@@ -230,13 +231,13 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
 
         Its inputs are the setpoints and then the measurements, and its outputs are the drives.
         """
-        return self._shown().controller_system(self)
+        return presenter().controller_system(self)
 
     @worded_errors()
     def response(self, goal: str = "setpoint") -> Any:
         """To a "setpoint" step, a "load" or the "profile", as the arrays `time`, `setpoint`,
         `measured` and `output`. On a nonlinear plant or several, it is the first one stored."""
-        return self._shown().response_arrays(self, goal)
+        return presenter().response_arrays(self, goal)
 
     def adding(self, *notices: Notice) -> "Design":
         """With these before its own."""

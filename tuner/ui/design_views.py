@@ -6,11 +6,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from tuner.designs.base.lookup import structure_of
-from tuner.designs.base.task import Progress
 from tuner.designs.judging.verdict import cleared, judge
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.edit import Edited, edit
 from tuner.errors import InfeasibleError
+from tuner.progress import Progress
 from tuner.report import comparison, wording
 from tuner.report.comparison import ComparedGains
 from tuner.report.curves import open_loops, responses_of

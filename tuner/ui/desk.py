@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 import tuner
-from tuner.designs.base.task import Progress
 from tuner.errors import InputError
 from tuner.logs.file import MAX_BYTES, LogFile, open_log
+from tuner.progress import Progress
 from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.storage.files import to_json

@@ -9,7 +9,6 @@ import numpy as np
 
 from plants.errors import LogError, NoDriveError
 from plants.record import Record
-from tuner.designs.base.task import Progress
 from tuner.errors import InputError
 from tuner.logs import formats
 from tuner.logs.file import LogFile
@@ -19,6 +18,7 @@ from tuner.logs.sweep import Sweep
 from tuner.logs.table import Table
 from tuner.models.replay.controller import StatedLaw
 from tuner.models.replay.drive import with_rebuilt_drive
+from tuner.progress import Progress
 from tuner.report import wording
 from tuner.results.model import Model
 from tuner.ui.asked import Asked

@@ -19,8 +19,8 @@ from plants.forms import STANDARD
 from tuner.logs.read import Reading, read_records
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import LinearFamily
+from tuner.models.family import Fit
 from tuner.models.feedback import feedback_in
-from tuner.models.fitted import Fit
 from tuner.models.limits import BLACK_BOX
 from tuner.models.replay.character import comparisons
 from tuner.models.replay.closed_loop import logged_loops, replay
@@ -28,7 +28,7 @@ from tuner.models.replay.controller import StatedLaw
 from tuner.models.replay.drive import with_rebuilt_drive
 from tuner.models.request import Request
 from tuner.models.starts import Start
-from tuner.models.summary.description import described
+from tuner.models.summary.described import described
 from tuner.models.summary.model import summarise
 
 pytestmark = pytest.mark.slow

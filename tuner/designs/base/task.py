@@ -1,16 +1,13 @@
 """One tuning: what is asked, of which controller, and how to search."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import NamedTuple
 
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.evaluation.spec import Spec
 from tuner.notices import Notice
+from tuner.progress import Progress
 from tuner.results.requirements import Requirements
-
-Progress = Callable[[str, float], object]
-"""Called with the name of a stage and the share of it that is done."""
 
 
 class InUse(NamedTuple):

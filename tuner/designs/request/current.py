@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.export.target import Target
 from firmware_bridge.laws.mpc import CONSTANTS
 from plants.machine import Machine
 from tuner.designs.base.lookup import structure_for
@@ -16,13 +15,10 @@ from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.base.task import InUse
 from tuner.designs.evaluation.metrics import frequency_figures
 from tuner.designs.evaluation.spec import Spec
-from tuner.designs.request.defaults import Limits
-from tuner.designs.request.firmware import pid_target, possible_settings, settings_for
-from tuner.errors import InputError, above, finite
+from tuner.designs.request.firmware import possible_settings
+from tuner.firmware import own_gains, pid_target, settings_for
 from tuner.notices import Notice, note, warning
 from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE
-
-Three = tuple[float, float, float]
 
 USUAL_MS, BOLD_MS, BOLDEST_MS = 1.4, 2.0, 2.5
 LOUDER = 1.5
@@ -39,27 +35,6 @@ _UNSTABLE = (
     "the period is wrong, or the gains are not in the firmware's own units, and any new gains "
     "would be wrong too."
 )
-
-
-def own_gains(
-    gains: Any,
-    as_band: Any,
-    firmware: Target,
-    period: float,
-    limits: Limits,
-    direction: float = 1.0,
-) -> Three:
-    """The gains in use, in the firmware's own numbers. A band takes the plant's `direction`."""
-    if gains is not None and as_band is not None:
-        raise InputError("Give the gains in use once: as --current, or as --current-band.")
-    if gains is None:
-        return _from_band(as_band, firmware, period, limits, direction)
-    own = _three("--current", gains)
-    if own[0] == 0:
-        raise InputError("The current kp is 0, which no PID here can have. Give a small one.")
-    if min(own) < 0 < max(own):
-        raise InputError("The gains are {:g}, {:g}, {:g}. Give gains of one sign.".format(*own))
-    return own
 
 
 def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
@@ -168,25 +143,3 @@ def _rival_ms(now: Tuned) -> float:
     """
     peaks = frequency_figures(*now)[0][1 : 1 + len(now.problem.spec.alternatives)]
     return min(max(peaks, default=0.0), _SHORT_OF_FRAGILE * FRAGILE_MS)
-
-
-def _from_band(
-    given: Any, firmware: Target, period: float, limits: Limits, direction: float
-) -> Three:
-    """The band is the error that takes the drive across its limits. A Ti of 0 is no integral."""
-    band, ti, td = _three("--current-band", given)
-    if limits is None:
-        raise InputError("A band spans the drive's whole range. Give --limits too.")
-    if min(ti, td) < 0:
-        raise InputError("Ti and Td are times. Give seconds, or 0 for none.")
-    kp = (limits[1] - limits[0]) / above("The band", band, 0)
-    kp *= direction if firmware.signed else 1
-    units = firmware.units(firmware.law.at(period, *limits))
-    return kp * units[0], kp / ti * units[1] if ti else 0.0, kp * td * units[2]
-
-
-def _three(flag: str, given: Any) -> Three:
-    if np.shape(given) != (3,):
-        raise InputError(f"{flag} is {given!r}. Give three numbers.")
-    first, second, third = (finite(f"A value of {flag}", value) for value in given)
-    return first, second, third

@@ -3,37 +3,21 @@
 What it cannot take is refused before the search, and not ignored after it.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from firmware_bridge import targets
 from firmware_bridge.export.mpc import MpcTarget
 from firmware_bridge.export.target import Settings
 from plants.machine import Machine
-from tuner.errors import InputError, one_of
+from tuner.errors import InputError
+from tuner.firmware import pid_target
 from tuner.logs.printer import part_named
 from tuner.notices import Notice, warning
-from tuner.results.requirements import Requirements, check_limits, setting_names
-
-
-def pid_target(target: str) -> str:
-    """The target of the same firmware's PID. That is the target itself, unless it runs MPC."""
-    firmware = targets.load(one_of("target", target, targets.NAMES))
-    return firmware.pid_target if isinstance(firmware, MpcTarget) else target
+from tuner.results.requirements import Requirements, check_limits
 
 
 def usual_controller(target: str) -> str:
     return "pid" if pid_target(target) == target else "mpc"
-
-
-def runs_firmware_of(machine: Machine, target: str) -> bool:
-    """Whether the target is one of the laws of the machine's own firmware."""
-    return bool(machine.target) and pid_target(machine.target or "") == pid_target(target)
-
-
-def settings_for(target: str, machine: Machine, given: Mapping[str, float]) -> dict[str, float]:
-    """Return the target's firmware settings: those `given`, over any that its firmware logged."""
-    known = (machine.settings if runs_firmware_of(machine, target) else {}) | dict(given)
-    return {name: value for name, value in known.items() if name in setting_names(target)}
 
 
 def possible_settings(

@@ -12,7 +12,7 @@ from plants.network import Network
 from tuner.choices import OBJECTIVES
 from tuner.designs.base.lookup import structure_for
 from tuner.designs.base.structure import Structure
-from tuner.designs.base.task import Progress, Task
+from tuner.designs.base.task import Task
 from tuner.designs.evaluation import goals
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.own_cost import GivenCost, named_cost
@@ -33,11 +33,8 @@ from tuner.designs.request.firmware import (
     about_leaving_mpc,
     check_against_firmware,
     chosen_part,
-    pid_target,
     possible_settings,
     require_noise_reference,
-    runs_firmware_of,
-    settings_for,
     usual_controller,
 )
 from tuner.designs.request.moves import Ends, about_move
@@ -47,7 +44,9 @@ from tuner.designs.request.shapes import asked_shape, crossover_limits, usual_le
 from tuner.designs.request.sources import Parameters, Plants, left_out, variants
 from tuner.designs.request.uncertainty import alternatives_to
 from tuner.errors import InputError, above, finite, one_of, whole
+from tuner.firmware import pid_target, runs_firmware_of, settings_for
 from tuner.notices import Notice, note, only, warning
+from tuner.progress import Progress
 from tuner.results.model import Model
 from tuner.results.requirements import Requirements, check_settings
 from tuner.search import methods

@@ -19,14 +19,14 @@ from plants.machine import Machine
 from plants.record import Record
 from plants.sampling import sample
 from tuner.loop.simulation import Loop, Stimulus
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
-from tuner.models.family import Family
-from tuner.models.fitted import Fit
+from tuner.models.family import Family, Fit
 from tuner.models.limits import MEAN_STEP
 from tuner.models.noise import roughness
 from tuner.models.proposal import Proposal, polished
 from tuner.models.request import Request
-from tuner.models.summary.description import Description, described
+from tuner.models.summary.described import described
 
 NAME = "servo"
 _MEMORY_S = 4.0

@@ -22,8 +22,8 @@ from tuner.logs.read import MIN_SAMPLES
 from tuner.loop.playback import play
 from tuner.models.bad_samples import cleaned_output
 from tuner.models.estimate import Estimate
+from tuner.models.family import Fit
 from tuner.models.feedback import feedback_in
-from tuner.models.fitted import Fit
 from tuner.models.replay.controller import LoggedController, Ticks
 from tuner.models.summary.levels import rest_of
 

@@ -14,9 +14,8 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains
 from plants.machine import Machine
 from plants.record import Record
-from tuner.designs.request.current import own_gains
-from tuner.designs.request.firmware import pid_target, settings_for
 from tuner.errors import InputError, above
+from tuner.firmware import own_gains, pid_target, settings_for
 from tuner.models.replay.windup import ANTI_WINDUP, OwnPid
 from tuner.results.requirements import check_limits, check_settings
 

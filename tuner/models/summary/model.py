@@ -10,7 +10,7 @@ from tuner.models.bad_samples import REPEATED
 from tuner.models.estimate import Estimate
 from tuner.models.families.effects.sensor import sensor_of
 from tuner.models.families.linear.family import LinearFamily, simulating
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.replay.firmware_laws import with_logged_laws
 from tuner.models.summary.bode import frequency_response, measured_response
 from tuner.models.summary.preview import nothing_in_time, preview

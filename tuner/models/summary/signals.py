@@ -10,7 +10,7 @@ from plants.record import OtherColumn, Record
 from tuner.models.crossover import band
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import paths_of
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import CONFIDENCE
 from tuner.notices import only, told
 from tuner.results.model import Link, Model

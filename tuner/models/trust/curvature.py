@@ -8,7 +8,7 @@ from plants.memo import remembered
 from plants.record import Record
 from tuner.models.families.linear.family import LinearFamily
 from tuner.models.families.linear.levels import gains_by_level
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import RIVAL_RMSE
 from tuner.models.quick import ANY_STABLE, quick_fit, shortened
 from tuner.models.selection import best_of, input_matters

@@ -12,8 +12,8 @@ import scipy.fft
 
 from plants.linear import MAX_ORDER, LinearPlant
 from tuner.models.crossover import band
+from tuner.models.family import Fit
 from tuner.models.feedback import Feedback
-from tuner.models.fitted import Fit
 from tuner.models.limits import EVIDENCE
 
 UNTESTED_PEAK = 15.0

@@ -10,7 +10,7 @@ from tuner.models.bad_samples import RANGE_END
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import linear
 from tuner.models.families.linear.hints import polished_from
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import BLACK_BOX, LEAST_RESPONSE, LITTLE_EXCITATION
 from tuner.models.noise import jitter
 from tuner.models.quick import ANY_STABLE

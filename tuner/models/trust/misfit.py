@@ -6,7 +6,7 @@ import numpy as np
 
 from plants.memo import remembered
 from tuner.models.estimate import Estimate
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import RIVAL_RMSE
 from tuner.models.noise import is_white, jitter, sensor_step
 from tuner.models.score import horizon_of, without_drift

@@ -10,7 +10,7 @@ from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.logs.names import words
 from tuner.models.crossover import band
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.noise import is_white
 from tuner.models.quick import quick_fit
 from tuner.models.selection import input_matters

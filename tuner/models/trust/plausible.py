@@ -4,17 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plants.linear import LinearPlant
 from tuner.models.crossover import band, resonances
 from tuner.models.estimate import Estimate
+from tuner.models.family import Fit, Plants
 from tuner.models.feedback import Feedback
-from tuner.models.fitted import Fit
 from tuner.models.limits import CONFIDENCE, EVIDENCE, RIVAL_PREDICTION, RIVAL_RMSE
 from tuner.models.noise import is_white, sensor_step
 from tuner.models.selection import advantage, best_of, input_matters, leading
 from tuner.results.model import Uncertainty
-
-Plants = dict[str, LinearPlant]
 
 _WIDEST_FACTOR = 100.0
 """The widest factor in a gain's interval. Any wider says no more than that the gain is unknown."""

@@ -4,17 +4,16 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from plants.linear import LinearPlant
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit, Plants
 from tuner.models.limits import OVERWHELMING
 from tuner.models.noise import is_white
 from tuner.models.replay.character import comparisons
 from tuner.models.selection import is_patterned
-from tuner.models.summary.description import Description
 from tuner.models.trust.experiment import experiment
 from tuner.models.trust.falling import Watched, risks_of_falling
 from tuner.models.trust.one_machine import why_not_one_machine
-from tuner.models.trust.plausible import Plants
 from tuner.results.model import Uncertainty
 
 

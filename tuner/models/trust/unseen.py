@@ -11,14 +11,13 @@ from tuner.models.estimate import Estimate
 from tuner.models.families.linear.causes import GAP_ROWS
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.levels import gains_by_level
+from tuner.models.family import Fit, Plants
 from tuner.models.feedback import Feedback
-from tuner.models.fitted import Fit
 from tuner.models.limits import RIVAL_RMSE
 from tuner.models.noise import is_white, jitter
 from tuner.models.trust.curvature import near_the_last_level, straightened
 from tuner.models.trust.hidden_mode import TESTED_PEAK, hidden_mode
 from tuner.models.trust.misfit import misfit
-from tuner.models.trust.plausible import Plants
 from tuner.notices import Notice, note
 
 _MASKED = 1.45

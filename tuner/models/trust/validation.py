@@ -10,7 +10,7 @@ from plants.errors import LogError
 from plants.record import Record
 from tuner.models import bad_samples
 from tuner.models.families.linear.family import paths_of
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.noise import jitter
 from tuner.models.summary.preview import preview
 from tuner.models.trust.one_machine import are_apart, own_plant

@@ -15,8 +15,8 @@ from tuner.models.families.linear.candidates import FormSearch
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.hints import polished_from
 from tuner.models.families.linear.proposal import GENERAL
+from tuner.models.family import Fit
 from tuner.models.feedback import feedback_of
-from tuner.models.fitted import Fit
 from tuner.models.limits import EVIDENCE
 from tuner.models.noise import is_white
 from tuner.models.selection import advantage, best_of, in_order, leading, starts_in_motion

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from plants.dynamics import Dynamics
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.effects.family import ActuatedFamily, effects_of
-from tuner.models.summary.description import Description
 from tuner.models.summary.levels import rest_of
 from tuner.notices import note
 

@@ -11,7 +11,7 @@ from plants.response import responses
 from tuner.models.families.effects.actuator import IN_ORDER, Effect, Load
 from tuner.models.families.linear.family import LinearFamily
 from tuner.models.families.linear.terms import Term
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 
 
 @dataclass(frozen=True)

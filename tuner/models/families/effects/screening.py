@@ -15,7 +15,7 @@ from tuner.models.families.linear.growth import INVERSE
 from tuner.models.families.linear.hints import hints, polished_from
 from tuner.models.families.linear.projection import Projection
 from tuner.models.families.linear.terms import Drift, LoadStep
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import UNDISTURBED_FIT
 
 _WORTH = {False: 1.15, True: 1.02}

@@ -5,7 +5,7 @@ import numpy as np
 from plants.record import Record
 from tuner.models.bad_samples import REPEATED
 from tuner.models.estimate import Estimate
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.notices import Notice, note
 
 _LEAST_SURPRISES = 20

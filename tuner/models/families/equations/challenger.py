@@ -9,6 +9,7 @@ import numpy as np
 from plants.equations.effects import IDEAL
 from plants.equations.files import load_plant
 from tuner.errors import InputError
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.equations.family import GreyFamily
 from tuner.models.families.equations.observer import by_observer
@@ -18,11 +19,10 @@ from tuner.models.families.linear.hints import polished_from
 from tuner.models.families.linear.levels import gains_by_level
 from tuner.models.families.linear.terms import Drift, LoadStep
 from tuner.models.families.mechanism.search import SLOWEST_MOTOR
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import BLACK_BOX
 from tuner.models.request import Request
 from tuner.models.selection import is_patterned, leading
-from tuner.models.summary.description import Description
 from tuner.models.trust.model_flaws import parameter_flaws
 from tuner.notices import note, warning
 

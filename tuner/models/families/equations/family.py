@@ -17,8 +17,7 @@ from tuner.errors import InputError
 from tuner.models.descent import descend
 from tuner.models.families.equations.ranges import ParameterRanges
 from tuner.models.families.equations.trajectories import NO_GAIN, Simulator
-from tuner.models.family import Family
-from tuner.models.fitted import Fit
+from tuner.models.family import Family, Fit
 from tuner.models.request import Bounds
 from tuner.models.selection import starts_in_motion
 from tuner.search.driver import run_search

@@ -12,7 +12,7 @@ import scipy.linalg
 
 from plants.equations.linearise import slopes_by_level
 from tuner.models.families.equations.family import GreyFamily
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.noise import is_white
 
 _ROUNDS = 3

@@ -9,6 +9,7 @@ from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.logs.shorter import condensed
 from tuner.models.crossover import band
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.friction.search import (
     CLEARLY,
@@ -20,10 +21,9 @@ from tuner.models.families.friction.search import (
 from tuner.models.families.linear import description
 from tuner.models.families.linear.family import LinearFamily
 from tuner.models.families.mechanism.search import SLOWEST_MOTOR
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.noise import is_white, sensor_step
 from tuner.models.selection import best_of, is_patterned, leading
-from tuner.models.summary.description import Description
 from tuner.notices import Notice, note
 
 _MOST_ROWS = 5000

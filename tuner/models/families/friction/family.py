@@ -15,8 +15,7 @@ from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.loop.lanes import cached_kernel
 from tuner.loop.tracing import traced
-from tuner.models.family import Family
-from tuner.models.fitted import Fit
+from tuner.models.family import Family, Fit
 
 _STARTING_ROWS = 10
 """A position's origin is its mean over this many rows, which averages its noise."""

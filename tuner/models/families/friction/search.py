@@ -10,7 +10,7 @@ from plants.record import Record
 from tuner.models.descent import descend
 from tuner.models.families.friction.family import FrictionFamily
 from tuner.models.families.mechanism.search import FEWEST_MOVING_ROWS, SLOWEST_MOTOR, Motion
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.noise import sensor_step
 from tuner.models.selection import best_of, improves
 

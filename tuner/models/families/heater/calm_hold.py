@@ -17,7 +17,7 @@ from tuner.loop.robustness import Robustness
 from tuner.models.families.heater.family import heater_family
 from tuner.models.families.heater.search import with_terms
 from tuner.models.families.heater.symptoms import holds_calmly
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import RIVAL_RMSE
 
 _RINGING_MS = 8.0

@@ -14,8 +14,7 @@ from plants.record import Record
 from tuner.models.families.heater.circumstances import MOST_CHANGES, Circumstances, ErrorFilter
 from tuner.models.families.heater.kernels import warm
 from tuner.models.families.heater.snapshots import Snapshots, snapshots_of
-from tuner.models.family import Family
-from tuner.models.fitted import Fit
+from tuner.models.family import Family, Fit
 
 TERMS = {"radiation": ["radiation"], "droop": ["droop"], "soak": ["soak", "soak_time"]}
 """What a heater may have or lack, with the parameters of each."""

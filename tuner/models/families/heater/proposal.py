@@ -12,6 +12,7 @@ from plants.machine import Machine
 from plants.record import Record
 from tuner.logs.printer import LEAST_RISE
 from tuner.models.crossover import band
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.heater.calm_hold import agreeing_with_calm_holds
 from tuner.models.families.heater.episodes import episodes, rise_of
@@ -19,11 +20,11 @@ from tuner.models.families.heater.family import HeaterFamily, heater_family
 from tuner.models.families.heater.search import likeliest, with_terms
 from tuner.models.families.heater.snapshots import snapshots_of
 from tuner.models.families.heater.symptoms import sensor_noise, symptoms
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import RIVAL_RMSE, SNAPSHOTS
 from tuner.models.proposal import Proposal
 from tuner.models.request import Request
-from tuner.models.summary.description import Description, described
+from tuner.models.summary.described import described
 from tuner.models.trust import plausible
 from tuner.models.trust.experiment import HEAT_UP
 from tuner.notices import Notice, note

@@ -14,7 +14,7 @@ from tuner.models.families.heater.family import (
     with_changes_of_cooling,
 )
 from tuner.models.families.heater.snapshots import snapshots_of
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import DECISIVE_EVIDENCE, EVIDENCE, RIVAL_RMSE
 
 ROOM, WARM = 25.0, 35.0

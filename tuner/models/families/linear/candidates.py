@@ -10,7 +10,7 @@ from tuner.models.families.linear import causes, growth
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.hints import delayed, hints, polished_from
 from tuner.models.families.linear.resonance import resonant
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import OVER_STANDARD, UNDISTURBED_FIT
 from tuner.models.noise import is_white
 from tuner.models.request import Request

@@ -11,8 +11,8 @@ from tuner.models.families.linear.family import best_along, linear
 from tuner.models.families.linear.hints import hints, like
 from tuner.models.families.linear.projection import regress
 from tuner.models.families.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term, forced
+from tuner.models.family import Fit
 from tuner.models.feedback import HAND_MADE_MOVES
-from tuner.models.fitted import Fit
 from tuner.models.limits import CLEARLY_BETTER, EVIDENCE
 from tuner.models.noise import is_white
 from tuner.models.selection import advantage, best_of, improves, in_order, simplest

@@ -2,8 +2,8 @@
 
 from tuner.models.crossover import disagreement, resonances
 from tuner.models.families.linear.family import linear, simulating
+from tuner.models.family import Fit
 from tuner.models.feedback import Feedback
-from tuner.models.fitted import Fit
 from tuner.models.limits import (
     ADRIFT_FIT,
     BIAS_FROM_EXACT,

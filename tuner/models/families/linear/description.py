@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tuner.models.bad_samples import RANGE_END
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.terms import Drift, Gap, LoadStep, Path
 from tuner.models.limits import BLACK_BOX, EVIDENCE
 from tuner.models.noise import is_white
 from tuner.models.selection import input_matters, leading
-from tuner.models.summary.description import Description, described
+from tuner.models.summary.described import described
 from tuner.models.trust.curvature import straightened
 from tuner.models.trust.experiment import experiment
 from tuner.models.trust.log_flaws import early_output, log_flaws, never_settled

@@ -12,8 +12,7 @@ from tuner.models.descent import descend
 from tuner.models.families.linear.projection import Projection, Regression, regress, unforced
 from tuner.models.families.linear.terms import Path, Term
 from tuner.models.families.linear.whitening import NOISE_NAMES, Beat
-from tuner.models.family import Family
-from tuner.models.fitted import Fit
+from tuner.models.family import Family, Fit
 from tuner.models.limits import LONG_LOG
 from tuner.models.starts import Start
 from tuner.search.driver import run_search

@@ -9,7 +9,7 @@ from plants.forms import DOUBLE, Form
 from tuner.models.crossover import resonances
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.hints import hints
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import OVERWHELMING, RIVAL_PREDICTION, WORTH_GROWING
 from tuner.models.noise import briefest_reading, is_white
 

@@ -5,7 +5,7 @@ import numpy as np
 from plants.forms import Form
 from plants.record import Record
 from tuner.models.families.linear.family import LinearFamily, linear
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 
 
 def polished_from(family: LinearFamily, records: list[Record], near: list[Fit]) -> Fit:

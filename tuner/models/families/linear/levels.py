@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from plants.memo import remembered
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.spectrum import Spectrum
 
 _NARROWEST = 0.1

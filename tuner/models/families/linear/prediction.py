@@ -15,7 +15,7 @@ from tuner.models.families.linear.growth import INVERSE, is_credible, with_secon
 from tuner.models.families.linear.hints import delayed, hints, polished_from
 from tuner.models.families.linear.resonance import resonant
 from tuner.models.families.linear.whitening import find_hums
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import OVER_STANDARD, RIVAL_PREDICTION
 from tuner.models.selection import best_of, improves, in_order, leading, plainest, simplest
 from tuner.models.starts import Start

@@ -17,7 +17,7 @@ from tuner.models.families.linear.description import describe
 from tuner.models.families.linear.family import linear
 from tuner.models.families.linear.prediction import by_prediction, over_the_horizon
 from tuner.models.families.linear.valve import sticking_valve
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import PREDICTOR_ROWS
 from tuner.models.noise import is_white
 from tuner.models.proposal import Proposal

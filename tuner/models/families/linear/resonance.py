@@ -18,7 +18,7 @@ from tuner.models.families.linear.growth import (
 from tuner.models.families.linear.hints import hints
 from tuner.models.families.linear.projection import Projection
 from tuner.models.families.linear.terms import forced
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import EVIDENCE
 from tuner.models.noise import is_white
 from tuner.models.selection import advantage, plainest

@@ -11,8 +11,8 @@ from tuner.models.families.linear.family import LinearFamily
 from tuner.models.families.linear.growth import INVERSE
 from tuner.models.families.linear.hints import hints
 from tuner.models.families.linear.projection import regress
+from tuner.models.family import Fit
 from tuner.models.feedback import feedback_in
-from tuner.models.fitted import Fit
 from tuner.models.limits import CLEARLY_BETTER, EVIDENCE
 from tuner.models.selection import advantage, best_of
 from tuner.models.starts import Start

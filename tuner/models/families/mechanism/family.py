@@ -10,8 +10,7 @@ from scipy.signal import lfilter
 from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.models.families.mechanism.kernel import motion
-from tuner.models.family import Family
-from tuner.models.fitted import Fit
+from tuner.models.family import Family, Fit
 
 CONSTANTS = "ks", "kv", "ka", "delay", "kg", "horizontal", "radians"
 _MEMORIES = 0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0

@@ -8,13 +8,14 @@ import numpy as np
 from plants.machine import MECHANISMS
 from plants.record import Record
 from tuner.models.cleaning import working
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.mechanism.family import MechanismFamily
 from tuner.models.families.mechanism.search import candidates, free_motion
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.proposal import Proposal
 from tuner.models.request import Request
-from tuner.models.summary.description import Description, described
+from tuner.models.summary.described import described
 from tuner.models.summary.levels import logged_move
 from tuner.models.trust.experiment import setpoint_moves
 from tuner.notices import Notice, note

@@ -13,7 +13,7 @@ from tuner.errors import InputError
 from tuner.logs.names import words
 from tuner.models.families.equations.ranges import check_ranges
 from tuner.models.families.mechanism.family import MechanismFamily
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import CLEARLY_BETTER
 from tuner.models.request import Bounds
 

@@ -8,6 +8,7 @@ import numpy as np
 from plants.record import Record
 from tuner.logs.shorter import condensed
 from tuner.models.descent import descend
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.effects.family import effects_of
 from tuner.models.families.linear.axes import Scale
@@ -19,7 +20,7 @@ from tuner.models.families.linear.whitening import NOISE_NAMES
 from tuner.models.families.shared_poles.joint import Joint, Readings
 from tuner.models.families.shared_poles.poles import shape_of, structure_of
 from tuner.models.families.shared_poles.search import pooled, searched
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.instability import growth_rate
 from tuner.models.limits import PREDICTOR_ROWS
 from tuner.models.noise import is_white
@@ -27,7 +28,6 @@ from tuner.models.regressors import Past
 from tuner.models.score import horizon_of, preferred
 from tuner.models.selection import leading
 from tuner.models.starts import Start
-from tuner.models.summary.description import Description
 from tuner.notices import Notice, note
 
 SEARCH_ROWS = 4000

@@ -4,7 +4,7 @@ import numpy as np
 
 from plants.forms import Form
 from tuner.models.families.linear.family import linear
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.instability import LEAST_GROWTH
 
 

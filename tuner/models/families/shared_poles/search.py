@@ -11,7 +11,7 @@ import numpy as np
 
 from tuner.models.families.shared_poles.joint import Joint, Readings
 from tuner.models.families.shared_poles.poles import poles_of, too_slow
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.instability import LEAST_GROWTH
 from tuner.models.limits import EVIDENCE
 

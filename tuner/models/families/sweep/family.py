@@ -10,8 +10,7 @@ from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.logs.sweep import Sweep
 from tuner.models.descent import descend
-from tuner.models.family import Family
-from tuner.models.fitted import Fit
+from tuner.models.family import Family, Fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from plants.linear import LinearPlant
 from tuner.logs.sweep import Sweep
 from tuner.models.crossover import resonances
 from tuner.models.families.sweep.family import SweepFamily, sweep_of
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 
 _DELAYS, _ROUNDS, _STARTING_POINTS = 12, 6, 200
 _UNSEEN_LAG = 0.2

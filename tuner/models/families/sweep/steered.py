@@ -16,16 +16,16 @@ from plants.memo import remembered
 from plants.record import Record
 from tuner.logs.sweep import Sweep
 from tuner.models.bad_samples import suspects
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import paths_of
 from tuner.models.families.sweep.family import SweepFamily, sweep_of
 from tuner.models.families.sweep.search import beyond_the_sweep, fits_to
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.limits import BLACK_BOX
 from tuner.models.noise import roughness, sensor_step
 from tuner.models.proposal import Proposal
 from tuner.models.request import Request
-from tuner.models.summary.description import Description
 from tuner.models.summary.levels import logged_move
 from tuner.models.summary.preview import nothing_in_time
 from tuner.models.trust import plausible

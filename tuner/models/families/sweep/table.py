@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from tuner.logs.sweep import Sweep
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.sweep.family import sweep_of
 from tuner.models.families.sweep.search import beyond_the_sweep, fits_to
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.request import Request
-from tuner.models.summary.description import Description
 from tuner.models.trust.plausible import plausible_fits
 from tuner.notices import note
 

@@ -1,19 +1,13 @@
-"""What a model says of its machine beyond the fitted values. A family amends the usual answers."""
+"""What a model says of its machine beyond the fitted values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from plants.machine import Machine
 from plants.record import Record
 from tuner.logs.sweep import Sweep
-from tuner.models.estimate import Estimate
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit, Plants
 from tuner.models.limits import PHYSICAL, Standard
-from tuner.models.noise import jitter, sensor_step
-from tuner.models.summary.levels import logged_move, rest_of
-from tuner.models.trust.plausible import Plants, plausible_fits
 from tuner.models.trust.validation import Validated, validated
 from tuner.notices import Notice
 
@@ -63,20 +57,3 @@ class Description:
     validate: Callable[[Fit, Record], Validated] = validated
     sweep: Sweep | None = None
     """The frequency response that was fitted, where there is nothing to draw in time."""
-
-
-def described(estimate: Estimate, starts_at_rest: bool = True) -> Description:
-    """The usual description of a fit to logs in time."""
-    final, records = estimate.final, estimate.records
-    inputs = np.concatenate([np.append(record.input, record.resting_input) for record in records])
-    first = float(final.curves[0][0]) if starts_at_rest and not final.family.predicts else None
-    return Description(
-        period=min(record.logged_step for record in records),
-        noise=max(jitter(final.residuals), *map(sensor_step, final.records)),
-        input_range=(float(inputs.min()), float(inputs.max())),
-        rest=rest_of(final.records[0], final.plant, first),
-        move=logged_move(final.records[0]),
-        machine=records[0].machine,
-        derived={"gain": final.plant.gain, "delay": final.plant.delay},
-        plausible=plausible_fits(estimate),
-    )
