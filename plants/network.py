@@ -70,8 +70,9 @@ class Network(Dynamics):
         )
         if sum(bool(link and link.growth) for row in nominal for link in row) > 1:
             raise PlantError(
-                "Several links of the plant are unstable, and apart they cannot share that mode. "
-                "Close one loop first, and log the plant that it leaves."
+                "This controller structure cannot handle an unstable pole that is shared by "
+                "several of the plant's paths from input to output. Stabilise the plant with one "
+                "loop first, then log it with that loop closed."
             )
         signals = {"outputs": self.outputs[:outputs], "actuators": actuators}
         inputs = tuple(self.inputs[at] for at in columns)

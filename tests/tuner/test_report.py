@@ -33,7 +33,7 @@ def test_what_to_paste_comes_first_and_is_the_only_new_set_of_gains(tmp_path):
         assert re.search(rf"Kp\D+8\D+{kp}\D", text)
         assert f"{parallel:.4g}" not in text
     # 255 / 8 is the error that takes Klipper from off to full power.
-    assert re.search(r"Band +31.9 .*\nTi +80 s .*\nTd +2.5 s", printed.stdout)
+    assert re.search(r"Proportional band.* 31.9 .*\nTi +80 s .*\nTd +2.5 s", printed.stdout)
 
 
 def test_gains_that_cannot_be_bettered_are_kept_with_nothing_to_paste():

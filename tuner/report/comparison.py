@@ -14,6 +14,7 @@ from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
 from tuner.results.requirements import FRAGILE_MS, check_limits
+from tuner.results.signal import SignalLabel
 
 _ROBUSTNESS = (1.6, "high"), (2.5, "fair"), (FRAGILE_MS, "low"), (np.inf, "very low")
 
@@ -74,11 +75,13 @@ def gain_table(result: Design | Check, columns: list[ComparedGains]) -> Table:
     if hasattr(result.controller, "gains"):
         low, high = check_limits(asked.limits)
         scales = asked.firmware.units(asked.firmware.law.at(result.controller.period, low, high))
+        output = asked.output
+        band = _of_output("Proportional band", output)
         for own in (each for each in values if "Kp" in each):
             kp, ki, kd = np.abs(np.divide([*own.values()], scales))
-            own |= {"Band": (high - low) / kp if asked.known_limits else 0}
+            own |= {band: (high - low) / kp if asked.known_limits else 0}
             own |= {"Ti": kp / ki if ki else 0, "Td": kd / kp}
-        units |= {"Band": f" {Units.of(result).output.unit}".rstrip(), "Ti": " s", "Td": " s"}
+        units |= {band: f" {output.unit}".rstrip(), "Ti": " s", "Td": " s"}
     return [
         [
             name,
@@ -98,6 +101,7 @@ def behaviour_table(result: Design | Check, columns: list[ComparedGains]) -> Tab
         return []
     units, asked = Units.of(result), result.requirements
     amount, load = units.output.amount, abs(units.load)
+    peak = _of_output("Peak error", units.output)
 
     def overshoot(m: Metrics) -> str:
         if m.overshoot_percent is None:
@@ -110,7 +114,7 @@ def behaviour_table(result: Design | Check, columns: list[ComparedGains]) -> Tab
             arrival_time(asked, m), "never"
         ),
         "Overshoot": overshoot,
-        f"Pushed off by a load of {number(load)}": lambda m: amount(
+        f"{peak} after a load of {units.drive.quantity(load)}": lambda m: amount(
             m.load_peak and load * m.load_peak, digits=2
         ),
         "Recovery from that load": lambda m: (
@@ -127,6 +131,11 @@ def behaviour_table(result: Design | Check, columns: list[ComparedGains]) -> Tab
             max(m.worst_rival_ms, m.ms or np.inf)
         )
     return _rows(figures, columns)
+
+
+def _of_output(label: str, output: SignalLabel) -> str:
+    """Name the output in a row's label, if the figures in that row have no unit to show it."""
+    return label if output.unit else f"{label} in {output.name}"
 
 
 def theory_table(columns: list[ComparedGains]) -> Table:

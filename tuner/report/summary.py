@@ -16,10 +16,13 @@ from tuner.report.comparison import Table, plain_table
 from tuner.report.headline import Headline, design_headline
 from tuner.report.units import duration
 from tuner.results.design import Design
-from tuner.results.metrics import number
+from tuner.results.metrics import Metrics, number
 from tuner.results.model import Model
 
 _COMMENT = re.compile(r"[#;]( |$)")
+
+_NEGLIGIBLE_GAIN = 0.01
+"""A lower gain margin under this factor is not worth a mention: no machine weakens so far."""
 
 
 class Paste(NamedTuple):
@@ -98,15 +101,25 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
     if model and (doubt := wording.doubt(model, design)):
         found.append(wording.sureness(doubt))
     found.append(f"{structure_of(design).claim(design)}.")
-    gains = [g for g in (metrics.gain_margin, metrics.lower_gain_margin) if g and g > 0.01]
-    room = [f"{number(gain, digits=2)} times as strongly" for gain in gains]
-    if metrics.delay_margin:
-        room.append(f"{duration(metrics.delay_margin, digits=2)} later")
-    if room:
-        found.append(f"To become unstable, the machine would have to answer {', or '.join(room)}.")
+    if changes := _destabilising(metrics):
+        found.append(f"The loop turns unstable if {', or if '.join(changes)}.")
     noun = "trials" if trials > 1 else "trial"
     tried = f"; the gains rest on {trials} {noun} on the rig" if trials else ""
     return [*found, f"These figures are simulated on the model, not measured{tried}."]
+
+
+def _destabilising(metrics: Metrics) -> list[str]:
+    """Return the gain and delay margins, each as the change in the machine that uses it up."""
+    upper, lower, delay = metrics.gain_margin, metrics.lower_gain_margin, metrics.delay_margin
+    changes = []
+    if upper:
+        changes.append(f"the machine's gain rises {number(upper, digits=2)}-fold (gain margin)")
+    if lower and lower > _NEGLIGIBLE_GAIN:
+        share = number(100 * lower, "%", digits=2)
+        changes.append(f"the machine's gain falls to {share} of the model's (lower gain margin)")
+    if delay:
+        changes.append(f"the dead time grows by {duration(delay, digits=2)} (delay margin)")
+    return changes
 
 
 def _beyond_the_table(design: Design) -> Rows:

@@ -37,12 +37,11 @@ class Units(NamedTuple):
     @classmethod
     def of(cls, result: Design | Check) -> "Units":
         asked, period = result.requirements, result.controller.period
-        drive, output = map(SignalLabel.of, asked.labels or ("drive", "output"))
         usual = LOAD_SHARE * (asked.limits[1] - asked.limits[0]) if asked.limits else 1.0
         point, load = Spec.on(result.plant, asked, period).nominal, asked.load or usual
         way = -np.sign(asked.step) * point.linear.direction if asked.move else 1
         maker = ScenarioMaker(replace(asked, load=load), period)
-        return cls(result, drive, output, float(maker.load(point, way * load).size))
+        return cls(result, asked.drive, asked.output, float(maker.load(point, way * load).size))
 
     @property
     def move(self) -> str:
@@ -74,7 +73,7 @@ class Units(NamedTuple):
             measured, drive, cause = self._signals(goal)
             titles = {
                 "setpoint": "Setpoint steps" if several else f"The move {self.move}",
-                "load": f"A sudden load, worth {number(abs(load))} of {drive.name}",
+                "load": f"A load step of {drive.quantity(abs(load))}",
                 "profile": "Following the profile",
                 "disturbance": f"A step of 1 in {cause.name}",
             }

@@ -13,6 +13,7 @@ from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.metrics import Metrics, number
 from tuner.results.model import Link, Model, Uncertainty
+from tuner.results.signal import SignalLabel
 
 _WELL_SHOWN, _FAIRLY_SHOWN = 10, 60
 """The model uncertainties, in percent of gain and degrees of phase, that grade a log.
@@ -41,8 +42,17 @@ def is_of_sweep(model: Model) -> bool:
 
 
 def agreement(model: Model) -> str:
-    does = "predicts each next row of" if model.one_step else "fits"
-    return f"The model {does} the log to {model.fit_percent:.1f}%"
+    """Say how well the model matches its log.
+
+    One row ahead, even a wrong model fits to nearly 100%, so a predictor gets no percentage.
+    """
+    if not model.one_step:
+        return f"The model fits the log to {model.fit_percent:.1f}%"
+    error = SignalLabel.of(model.records[0].output_label).quantity(model.rmse, digits=2)
+    return (
+        f"The model predicts one row ahead with an RMS error of {error}. A wrong model may do as "
+        "well, so judge it by its uncertainty"
+    )
 
 
 def advice(design: Design, warnings: list[str]) -> str:
@@ -95,15 +105,15 @@ def sureness(found: Uncertainty) -> str:
         how = "fairly well" if gain + phase <= _FAIRLY_SHOWN else "poorly"
     within = f"±{gain}% in gain and ±{phase}° in phase" if gain <= 100 else found.in_words
     return (
-        f"The log shows the machine {how}: to {within}, near "
-        f"{number(found.frequency, ' Hz', digits=2)}, where that matters most."
+        f"The log shows the machine {how}: the model's uncertainty is {within} near "
+        f"{number(found.frequency, ' Hz', digits=2)}, where the loop would cross over."
     )
 
 
 def model_rows(model: Model) -> Rows:
     others = [c for c in model.candidates if c.structure != model.structure][:2]
     rows = [
-        ("Model", f"{model.structure}: RMSE {number(model.rmse)}, fit {model.fit_percent:.1f}%"),
+        ("Model", f"{model.structure}: {_accuracy(model, model.rmse, model.fit_percent)}"),
         (
             "Parameters",
             ", ".join(f"{k} {number(v, digits=4)}" for k, v in model.parameters.items()),
@@ -115,8 +125,14 @@ def model_rows(model: Model) -> Rows:
         rows.insert(2, ("Lags", f"{number(slow, ' s')} and {number(fast, ' s')}"))
     rows += [("Effect", _effect(link)) for row in model.links for link in row]
     if check := model.validation:
-        rows.append(("Validation", f"RMSE {number(check.rmse)}, fit {check.fit_percent:.1f}%"))
+        rows.append(("Validation", _accuracy(model, check.rmse, check.fit_percent)))
     return [row for row in rows if row[1]]
+
+
+def _accuracy(model: Model, rmse: float, fit_percent: float) -> str:
+    if model.one_step:
+        return f"RMSE {number(rmse)}, predicting one row ahead"
+    return f"RMSE {number(rmse)}, fit {fit_percent:.1f}%"
 
 
 def _effect(link: Link) -> str:
@@ -124,10 +140,21 @@ def _effect(link: Link) -> str:
     if not link.plant:
         return f"{route}: none shows"
     plant = link.plant.linear()
-    lags = sorted(1 / abs(plant.poles[plant.poles != 0]), reverse=True)
+    poles = sorted((pole for pole in plant.poles if pole and pole.imag >= 0), key=abs)
     parts = [f"gain {number(plant.gain)}{' per second' * plant.integrators}"]
-    parts += [f"lag {number(lag, ' s')}" for lag in lags]
+    parts += map(_pole, poles)
     return f"{route}: {', '.join(parts)}, delay {number(plant.delay, ' s')}"
+
+
+def _pole(pole: complex) -> str:
+    """Name a real pole, or a complex pair by its upper member."""
+    if pole.real > 0:
+        doubling = number(math.log(2) / pole.real, " s")
+        return f"unstable pole at {number(abs(pole), ' rad/s')} (doubles every {doubling})"
+    if pole.imag:
+        hertz, damping = abs(pole) / (2 * math.pi), -pole.real / abs(pole)
+        return f"complex poles at {number(hertz, ' Hz')} (damping ratio {number(damping)})"
+    return f"lag {number(1 / abs(pole), ' s')}"
 
 
 def design_rows(design: Design) -> Rows:

@@ -171,6 +171,11 @@ class Requirements(Struct, frozen=True):
         return SignalLabel.of(self.labels[1] if self.labels else "output")
 
     @property
+    def drive(self) -> SignalLabel:
+        """The plant's input, with the name and the unit that the log gives it."""
+        return SignalLabel.of(self.labels[0] if self.labels else "drive")
+
+    @property
     def is_absolute(self) -> bool:
         """Whether the move is in the sensor's own units, and not counted from a rest at 0."""
         return bool(self.move and (self.move.stated or self.labels))

@@ -22,4 +22,11 @@ class SignalLabel(NamedTuple):
         return cls(label, found[1], found[2] or found[3]) if found else cls(label, label, "")
 
     def amount(self, value: float | None, otherwise: str = "–", digits: int = 3) -> str:
+        """Format a value with the unit, if the label has one. None gives `otherwise`."""
         return number(value, f" {self.unit}".rstrip(), otherwise, digits)
+
+    def quantity(self, value: float, digits: int = 3) -> str:
+        """Format a value that stands alone: "3 V", or "51 units of pwm" if no unit is known."""
+        figure = number(value, digits=digits)
+        unnamed = f"{'unit' if figure == '1' else 'units'} of {self.name}"
+        return f"{figure} {self.unit or unnamed}"

@@ -174,4 +174,4 @@ def test_a_late_drive_is_refused_though_the_plant_leaves_it_a_dead_time(seed):
 def test_a_printers_rebuilt_drive_is_not_doubted_a_second_time(seed, tmp_path):
     text = autotune.logged("klippy.log", printers.random_heater(seed), seed)[1]
     (log := tmp_path / "klippy.log").write_text(text)
-    assert not [rival for rival in tuner.fit(log).rivals if "between the rows" in rival.name]
+    assert not [rival for rival in tuner.fit(log).rivals if "faster than the log" in rival.name]

@@ -138,7 +138,7 @@ def test_each_of_several_loops_is_plotted_under_its_own_names(client):
     held = client.upload("\n".join(["time,Q1,Q2,T1,T2", *rows]).encode())
     options = {"type": "multiloop", "limits": [0, 100]}
     panels = client.ask("design", held, options=options)["result"]["panels"]
-    (load,) = [each for each in panels if each["title"] == "A sudden load, worth 10 of Q2"]
+    (load,) = [each for each in panels if each["title"] == "A load step of 10 units of Q2"]
     assert (len(panels), load["measured"], load["drive"]) == (4, "change in T2", "Q2")
     drive = load["responses"][0]["output"]
     assert abs(drive[-1] - drive[0]) == pytest.approx(10, rel=0.05)

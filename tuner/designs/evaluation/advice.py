@@ -65,7 +65,7 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
             "or tune with --goal balanced.",
         )
     elif metrics.settling_time is None:
-        band = f"{asked.tolerance:g}" if asked.tolerance else "2% of it"
+        band = asked.output.quantity(asked.tolerance) if asked.tolerance else "2% of the step"
         yield warning(
             "leaves-band",
             f"After a setpoint step the output keeps straying by over {band}, from noise, "
@@ -87,7 +87,10 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
     lasting = metrics.load_steady_error or 0.0
     if not problem.integrates:
         bias = asked.firmware.bias.format(name="controller", output=asked.working_input)
-        text = f"With no integral, a unit of load leaves a lasting error of {lasting:.3g}."
+        text = (
+            f"With no integral, a load of {asked.drive.quantity(1)} leaves a steady-state error of "
+            f"{asked.output.quantity(lasting)}."
+        )
         if asked.working_input:
             text += f" {bias}"
         yield warning("no-integral", text, error=lasting)
@@ -96,8 +99,9 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
     if left > (asked.tolerance or 0):
         yield warning(
             "hunting",
-            f"The loop does not come fully to rest: it goes on straying by up to {left:.2g}. "
-            "Friction, play or a steep spot in the plant can do that. See the report's responses.",
+            "The loop does not come fully to rest: it hunts about the setpoint by up to "
+            f"{asked.output.quantity(left, digits=2)}. Friction, backlash or a high local gain in "
+            "the plant can do that. See the report's responses.",
             error=left,
         )
 

@@ -108,7 +108,7 @@ def breaches(asked: Requirements, metrics: Metrics, slack: float = 0.0) -> list[
         if bound is None or (value is None and limit.way < 0):
             continue
         if value is None:
-            cause = f", with a lasting error of {lasting:.3g}" if lasting else ""
+            cause = f", with a lasting error of {asked.output.quantity(lasting)}" if lasting else ""
             found.append(f"{limit.label} is unbounded{cause}, against a limit of {bound:.4g}{unit}")
         elif (miss := limit.miss(bound, value)) > slack * bound:
             by = f"{miss:.3g}{unit.replace('%', ' points')} {'over' if limit.way > 0 else 'under'}"

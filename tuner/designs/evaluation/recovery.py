@@ -25,10 +25,12 @@ def about_recovery(problem: Problem, values: np.ndarray) -> list[Notice]:
     step, load = map(
         _rounded_down, np.min([_largest(problem, p, values) for p in unstable], axis=0)
     )
+    asked = problem.spec.requirements
     message = (
         "The plant is unstable. From rest, the limits let the loop recover from a setpoint step "
-        f"of up to {step:g}, or a sudden load of up to {load:g}. Beyond that it may run away: "
-        "have your firmware cut the drive."
+        f"of up to {asked.output.quantity(step)}, or a sudden load of up to "
+        f"{asked.drive.quantity(load)}. Beyond that it may run away: have your firmware cut the "
+        "drive."
     )
     return [note("unstable-plant", message, step=step, load=load)]
 

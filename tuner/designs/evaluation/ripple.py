@@ -28,11 +28,13 @@ def about_relay(spec: Spec) -> Iterator[Notice]:
     if asked.limits:
         duty = (asked.working_input - asked.limits[0]) / spec.span
         size = spec.span * ripple(spec.nominal.linear, window, duty)
-        text += f" Its pulses add a ripple of {size:.2g} from peak to peak to the responses shown."
+        swing = asked.output.quantity(size, digits=2)
+        text += f" Its pulses add a ripple of {swing}, peak to peak, to the responses shown."
     yield note("relay", text, window=window, ripple=size)
     if size > 2 * (band := asked.band(asked.step)):
         yield warning(
             "relay-ripple",
-            f"The relay's ripple alone strays beyond ±{band:.3g}. Shorten --relay-period.",
+            f"The relay's ripple alone strays beyond ±{asked.output.quantity(band)}. "
+            "Shorten --relay-period.",
             ripple=size,
         )

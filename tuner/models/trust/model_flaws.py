@@ -12,6 +12,7 @@ from tuner.models.noise import is_white
 from tuner.models.quick import FALLING
 from tuner.models.selection import is_patterned, simplest
 from tuner.notices import Notice, warning
+from tuner.results.signal import SignalLabel
 
 _FAR_BETTER = 1.5
 """The factor in error from which a model that the search passed over is still pointed out."""
@@ -44,14 +45,23 @@ def parameter_flaws(estimate: Estimate) -> list[Notice]:
 def _changing_gain(estimate: Estimate) -> Iterator[Notice]:
     fit = estimate.chosen
     if isinstance(fit.family, LinearFamily) and (levels := gains_by_level(fit)):
+        drive, output = map(SignalLabel.of, fit.records[0].labels)
         parts = [
-            f"{gain * fit.values[0]:.3g} for inputs from {low:.3g} to {high:.3g}"
+            f"{gain * fit.values[0]:.3g} for {drive.name} from {low:.3g} to {drive.amount(high)}"
             for gain, low, high in levels
         ]
+        rate = " per second" if fit.plant.integrators else ""
+        text = (
+            f"The plant is nonlinear: its gain changes with level. In {output.unit or output.name}"
+            f"{rate} per unit of {drive.name}, it is {', and '.join(parts)}."
+        )
+        _, low, high = min(levels)
+        if low < 0 < high:
+            text += " The low gain around 0 suggests a dead band: small drives have little effect."
         yield warning(
             "changing-gain",
-            f"The gain changes with level: it is {', and '.join(parts)}. Log small moves around "
-            "the level at which you will run, or fit a nonlinear --model.",
+            f"{text} Log small moves around the level at which you will run, or fit a nonlinear "
+            "--model.",
         )
 
 
@@ -79,7 +89,7 @@ def _outdone(estimate: Estimate) -> Iterator[Notice]:
         if flags != "auto" or fit is not estimate.baseline:
             yield warning(
                 "better-model",
-                f"Another model fits this log better, with an error of {best.error:.3g} against "
+                f"Another model fits this log better, with an RMSE of {best.error:.3g} against "
                 f"{fit.error:.3g}. Try --model {flags}.",
             )
     elif (

@@ -103,9 +103,9 @@ def unseen_in(estimate: Estimate) -> Unseen:
         )
         notes.append(note("one-step", text))
     elif not is_white(fit) and misfit(fit) > _SMALL_MISFIT:  # A dead band covers any misfit.
-        assumed[f"{name}, with its misfit as gain"] = _scaled(plant, 1 + misfit(fit))
+        assumed[f"{name}, with its fit error as extra gain"] = _scaled(plant, 1 + misfit(fit))
     if mode := hidden_mode(fit if fit.family.predicts else estimate.final, loop):
-        assumed[f"{name}, with a mode hidden at {mode.hertz:.2g} Hz"] = mode.on(plant)
+        assumed[f"{name}, with an unseen resonance at {mode.hertz:.2g} Hz"] = mode.on(plant)
         if mode.peak > 2 * TESTED_PEAK:  # A lower one costs too little to ask for another log.
             text = (
                 f"{drive} moves too smoothly to show a resonance above {mode.hertz:.2g} Hz, so the "
@@ -123,9 +123,9 @@ def _at_other_levels(estimate: Estimate) -> Iterator[tuple[str, LinearPlant]]:
     """
     straight = straightened(estimate.baseline)
     if straight and straight.error < RIVAL_RMSE * estimate.chosen.error:
-        yield f"{straight.family.name}, refitted where its gain is most", straight.plant
+        yield f"{straight.family.name}, refitted at its highest local gain", straight.plant
     if near := near_the_last_level(estimate.chosen):
-        yield f"{near.family.name}, refitted after the approach", near.plant
+        yield f"{near.family.name}, refitted near the log's final output", near.plant
 
 
 def _scaled(plant: LinearPlant, factor: float) -> LinearPlant:
@@ -142,9 +142,12 @@ def _mistimed(fit: Fit, loop: Feedback | None) -> Iterator[tuple[str, LinearPlan
     if fit.family.rebuilds_drive or (loop and loop.unexplained <= _EXACT_LAW):
         return
     if loop:
-        yield f"{name}, driven between the rows", _between_rows(fit, loop)
+        yield f"{name}, if its loop ran faster than the log", _between_rows(fit, loop)
     if not record.machine:
-        yield f"{name}, logged late", fit.plant.later(_LATE_ROWS * record.logged_step)
+        yield (
+            f"{name}, if the drive was logged late",
+            fit.plant.later(_LATE_ROWS * record.logged_step),
+        )
 
 
 def _linear_doubts(fit: Fit) -> Plants:
@@ -155,13 +158,13 @@ def _linear_doubts(fit: Fit) -> Plants:
         return found
     if levels := gains_by_level(fit):
         most = max(gain for gain, _, _ in levels)
-        found[f"{name}, where its gain is most"] = _scaled(plant, most)
+        found[f"{name}, at its highest local gain"] = _scaled(plant, most)
     if late := _unseen_delay(fit):
-        found[f"{name}, stepped in a lost row"] = plant.later(late)
+        found[f"{name}, if the drive stepped in a missing row"] = plant.later(late)
     for signal, (share, since) in masking_signals(fit).items():
         # Taking from the late response, it also makes the early one seem to come sooner.
         masked = _scaled(plant, _MASKED * (1 + share)).later(_MASKED_DELAY * since)
-        found[f"{name}, masked by {signal}"] = masked
+        found[f"{name}, if {signal} masked the response"] = masked
     return found
 
 

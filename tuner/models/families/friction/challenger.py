@@ -124,7 +124,7 @@ def _small_motions(fit: Fit) -> Iterator[tuple[str, LinearPlant]]:
     family, found = family_of(fit), fit.parameters
     if family.reads_load:
         lag = _PLAY_LAG / band(fit.plant, fit.step)[0]
-        yield f"{family.name}, late by its play", fit.plant.later(lag)
+        yield f"{family.name}, with its backlash as dead time", fit.plant.later(lag)
     elif "load_share" in found:
         alone = fit.values.copy()
         alone[family.names.index("time_constant")] *= 1 - found["load_share"]
@@ -146,7 +146,8 @@ def _notes(fit: Fit, record: Record) -> Iterator[Notice]:
     if "play" in found:
         side = "load" if family_of(fit).reads_load else "motor"
         text = (
-            f"The gears have a play of {found['play']:.2g} in {output}, which is read on the "
+            f"The gears have a play (backlash) of {found['play']:.2g} in {output}, which is "
+            "read on the "
             f"{side}'s side. One loop is tuned with the play."
         )
         if family_of(fit).reads_load:

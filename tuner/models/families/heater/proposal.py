@@ -150,7 +150,7 @@ def _later(fit: Fit) -> dict[str, LinearPlant]:
         return {}
     steepest = family.log.first_guess[0] * family.log.span
     unseen = np.hypot(_UNSEEN_ROWS * fit.step, _UNSEEN_DEGREES / steepest)
-    return {f"{NAME}, later": fit.plant.later(float(unseen))}
+    return {f"{NAME}, with more dead time": fit.plant.later(float(unseen))}
 
 
 def _drooping(fit: Fit) -> dict[str, LinearPlant]:
@@ -161,7 +161,7 @@ def _drooping(fit: Fit) -> dict[str, LinearPlant]:
     drooping = with_terms(fit, terms | {"droop"})
     heater, target = heater_family(drooping).heater(drooping.values), heater_family(fit).log.target
     is_weaker = heater.heating > _STEADY_DOUBT * heater.heating_at(target)
-    return {f"{NAME}, drooping": drooping.plant} if is_weaker else {}
+    return {f"{NAME}, with less power when hot": drooping.plant} if is_weaker else {}
 
 
 def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:
@@ -174,7 +174,8 @@ def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:
     if most > _STEADY_DOUBT * least:
         text = (
             "The log hardly tells radiation from convection, so the steady gain at the target may "
-            f"be from {least:.3g} to {most:.3g}. A hold at a second temperature narrows that."
+            f"be from {least:.3g} to {most:.3g} °C per unit of drive. A hold at a second "
+            "temperature narrows that."
         )
         yield note("unsure-losses", text, least_gain=least, most_gain=most)
 

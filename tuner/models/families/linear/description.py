@@ -17,6 +17,7 @@ from tuner.models.trust.experiment import experiment
 from tuner.models.trust.log_flaws import early_output, log_flaws, never_settled
 from tuner.models.trust.model_flaws import model_flaws
 from tuner.notices import Notice, note
+from tuner.results.signal import SignalLabel
 
 _CLOSE_FIT, _FAIR_FIT = 90.0, 80.0
 """Fits, in percent, that show the input to move the output.
@@ -58,7 +59,8 @@ def _notes(estimate: Estimate) -> Iterator[Notice]:
         if isinstance(term, Path) and (other := record.others[term.signal]).role == "spare":
             yield note("disturbance", f"{other.name} moves the output, and is a disturbance.")
         elif isinstance(term, Drift):
-            text = f"The output drifts by {size:.3g} a second, which the fit allows for."
+            rate = SignalLabel.of(record.labels[1]).quantity(size)
+            text = f"The output drifts by {rate} a second, which the fit allows for."
             yield note("drift", text, rate=size)
         elif isinstance(term, LoadStep):
             text = f"A load that is not logged seems to come near {own[0]:.4g} s."
