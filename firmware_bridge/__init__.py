@@ -1,1 +1,1 @@
-"""What runs on the board: control laws, their C source, and its export."""
+"""What runs on the board: control laws, their export for each firmware, and the link to it."""

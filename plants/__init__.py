@@ -1,1 +1,1 @@
-"""What is controlled: linear models, their sampled form, and the logs they are fitted to."""
+"""What is controlled: linear and nonlinear plants, their sampled form, and a log's `Record`."""

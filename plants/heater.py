@@ -42,7 +42,7 @@ _ROUNDING = 1e-6
 
 
 class Heater(NamedTuple):
-    """The parameters.
+    """The physical parameters of a heater, with its steady states and its linearisation.
 
     `heating` is in °C/s for a unit of drive while the heater is cold. `droop` is the share by which
     its resistance grows for each °C. `convection`, `radiation` and `soak` are rates in 1/s, and
@@ -71,7 +71,7 @@ class Heater(NamedTuple):
         return (hot**4 - cold**4) / (4 * cold**3)
 
     def loss_at(self, temperature: float) -> float:
-        """How quickly it would cool from a long hold at this temperature, in °C/s."""
+        """The rate of cooling by convection and radiation at this temperature, in °C/s."""
         convected = self.convection * (temperature - self.ambient)
         return convected + self.radiation * self.radiated(temperature)
 
@@ -80,7 +80,7 @@ class Heater(NamedTuple):
         return self.loss_at(temperature) / self.heating_at(temperature)
 
     def level_under(self, drive: float) -> float:
-        """The temperature at which a steady drive of 0 or more leaves it."""
+        """The steady-state temperature under a constant drive of 0 or more."""
         if drive >= self.holding(_HOTTEST):
             return _HOTTEST
         return float(brentq(lambda level: self.holding(level) - drive, self.ambient, _HOTTEST))
@@ -92,7 +92,7 @@ class Heater(NamedTuple):
         return self.convection + self.radiation * warmth**3 + fading / self.heating
 
     def linear_at(self, temperature: float) -> LinearPlant:
-        """The plant for small changes about this temperature."""
+        """The heater linearised about the steady state at this temperature."""
         num = np.array([self.heating_at(temperature)])
         den = np.array([1.0, self.settling_rate(temperature)])
         if self.soak:
@@ -125,7 +125,7 @@ class HeaterStep(NamedTuple):
 
     @classmethod
     def of(cls, heater: Heater, step: float) -> "HeaterStep":
-        """For a step of this many seconds."""
+        """Discretise the heater's equations for a step of this many seconds."""
         quick, slow = step / heater.quick_lag, step / heater.slow_lag
         span = step / (1 + step * (heater.convection + heater.soak) / 2)
         return cls(
@@ -163,10 +163,10 @@ class HeaterStep(NamedTuple):
 
 
 class HeaterStepper(NamedTuple):
-    """A stepper, as in `plants.stepping`. The state is the last two inputs, then the heater's own.
+    """The heater sampled at a control period, with the interface of `plants.stepping`.
 
-    `late` is the dead time's fraction of a period, counted in parts. The input is counted from
-    `drive`.
+    The state is the last two inputs, then the heater's own. `late` is the fraction of a period in
+    the dead time, counted in sub-steps. The input is counted from `drive`.
     """
 
     step: HeaterStep
@@ -189,7 +189,7 @@ class HeaterStepper(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class HeaterDynamics(NonlinearDynamics):
-    """`plant` is the `Heater`, whose rests and small-signal plants have closed forms."""
+    """A `Heater` as a plant to tune on. Its steady states and linearisations have closed forms."""
 
     plant: Any
 
@@ -197,7 +197,7 @@ class HeaterDynamics(NonlinearDynamics):
     def of(
         cls, name: str, values: Mapping[str, float], limits: tuple[float, float]
     ) -> "HeaterDynamics":
-        """From the heater's parameters and any effects of its sensor, by name."""
+        """Build the plant from named values: the heater's parameters, and any sensor effects."""
         heater = Heater(**{key: values[key] for key in Heater._fields})
         for key in ("heating", "convection", "quick_lag", "slow_lag", "soak_time"):
             if not values[key] > 0:

@@ -12,21 +12,48 @@ MECHANISMS = {
 
 
 class Machine(Struct, frozen=True):
-    """None where the file does not say. `limits` are in the units of the logged input.
+    """What a firmware's own log says of its controller. A field is None or empty if it does not.
 
-    `target` names the firmware's law, and `gains` are kp, ki and kd as it writes them. `settings`
-    are that law's others, such as Klipper's smooth_time. `part` is the heater or the axis.
-    `setpoint` is where the output was sent, and `tolerance` how close counts as there.
-    `mechanisms` are those that a robot's tests may be of. The move that matters is from `start`,
-    if not from the first reading. One that `vibrates` is fitted through its setpoint alone.
-    The firmware shuts down at `max_output`. A drive that is only on or off is time-proportioned
-    over `relay_period`, unless the log or the user gives another window. A heater under model
-    predictive control has no `gains`, but the `constants` of the firmware's model of it.
-    `options` are the names in the heater's section of the firmware's configuration. Where the
-    `settings` leave its law open, `laws` complete them in each way that the logged drive allows,
-    the likeliest first.
-    `gains_ran` is False for gains that were set only after the logged rows. `fault` tells of a
-    failure that the firmware found, and after which the log shows no recovery.
+    Attributes
+    ----------
+    target : str
+        The name of the firmware's control law, as an export target.
+    part : str
+        The heater or the axis.
+    period : float
+        The control period, in seconds.
+    limits : (float, float)
+        The drive's range, in the units of the logged input.
+    gains : (float, float, float)
+        kp, ki and kd, as the firmware writes them.
+    settings : dict
+        The law's other settings, such as Klipper's smooth_time.
+    setpoint, tolerance : float
+        Where the output was sent, and how close to that counts as there.
+    is_heater : bool
+        Whether the plant is a heater.
+    mechanisms : tuple of str
+        The keys of `MECHANISMS` that a robot's tests may be of.
+    start : float
+        Where the move to tune for starts, if not at the first reading.
+    vibrates : bool
+        Whether vibration would bias a direct fit, so that the setpoint serves as the instrument.
+    max_output : float
+        The reading at which the firmware shuts down.
+    relay_period : float
+        The window in seconds over which an on/off drive is time-proportioned, unless the log or the
+        user gives another.
+    constants : dict
+        Under model predictive control, the firmware's model of the heater, in place of `gains`.
+    options : tuple of str
+        The names in the heater's section of the firmware's configuration.
+    laws : tuple of dict
+        Where `settings` leave the law open, each way to complete them that the logged drive allows,
+        the likeliest first.
+    gains_ran : bool
+        False for gains that were set only after the logged rows.
+    fault : str
+        A failure that the firmware reported, and after which the log shows no recovery.
     """
 
     target: str | None = None

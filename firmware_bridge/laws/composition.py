@@ -31,9 +31,18 @@ class _Pair(ControlLaw):
 
 
 class Cascade(_Pair):
-    """Cascade control: the outer law's output is the inner one's setpoint, and has no limits.
+    """Cascade control: the outer law's output is the inner law's setpoint.
 
-    The outer law's measurements come first. If it has none, it is a filter on the setpoint.
+    The parameters of both are tuned together. If a name is taken, the later one gets a 2 after it.
+
+    Parameters
+    ----------
+    outer : ControlLaw
+        The law that gets the loop's setpoint and the first measurements. Its output has no limits.
+        If it takes no measurement, it is a filter on the setpoint.
+    inner : ControlLaw
+        The law that gets the remaining measurements, and drives the plant. It must take a setpoint
+        for each output of `outer`.
     """
 
     def __init__(self, outer: ControlLaw, inner: ControlLaw) -> None:
@@ -67,8 +76,15 @@ class Cascade(_Pair):
 class Series(Cascade):
     """Two laws in series: the second filters the first one's output.
 
-    The second gets that output as its setpoint, and a measurement of 0. Both have the loop's
-    limits, so give the second a steady-state gain of 1.
+    The parameters of both are tuned together. If a name is taken, the later one gets a 2 after it.
+
+    Parameters
+    ----------
+    first : ControlLaw
+        The law that gets the loop's setpoint and measurement.
+    second : ControlLaw
+        The filter. It gets the output of `first` as its setpoint, and a measurement of 0. Both laws
+        have the loop's limits, so give it a steady-state gain of 1.
     """
 
     def __init__(self, first: ControlLaw, second: ControlLaw) -> None:
@@ -82,10 +98,17 @@ class Series(Cascade):
 
 
 class Parallel(_Pair):
-    """Two laws in parallel: the sum of their outputs, on the same signals.
+    """Two laws in parallel: both get the same signals, and their outputs are added.
 
-    The second gets the room that the first leaves within the limits, and makes the start bumpless,
-    so put the integrator there.
+    The parameters of both are tuned together. If a name is taken, the later one gets a 2 after it.
+
+    Parameters
+    ----------
+    first : ControlLaw
+        A law with one output, which is not limited by itself.
+    second : ControlLaw
+        A law with the same signals. Its limits are the room that `first` leaves, and it makes the
+        start bumpless, so put the integrator here.
     """
 
     def __init__(self, first: ControlLaw, second: ControlLaw) -> None:

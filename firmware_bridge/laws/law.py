@@ -57,12 +57,27 @@ class Recording(Struct, frozen=True, cache_hash=True):
 
 @dataclass(frozen=True, eq=False)
 class ControlLaw:
-    """The base of every control law.
+    """The base class of every control law. Subclass it to tune and export a law of your own.
 
-    A subclass names its `parameters`, and writes `start` and `step`. Both are run on stand-ins for
-    numbers, so they cannot branch on a value, and keep nothing but the state. `p` holds the
-    parameters by name, and `self.period`, `self.low` and `self.high` are the loop's. A signal is
-    one number, or a tuple where the law has several.
+    A subclass names its `parameters`, and writes `start` and `step`. Both are traced: they run on
+    symbolic stand-ins for numbers, so they cannot branch on a value (use `numpy.where`), and must
+    keep all that changes in the state. A signal is one number, or a tuple where the law has
+    several. See docs/your-own-law.md.
+
+    Parameters
+    ----------
+    period : float, default 1.0
+        The control period, in seconds.
+    low, high : float, optional
+        The limits of the output, which by default has none. `tune` sets these and the period to the
+        loop's own.
+
+    Attributes
+    ----------
+    parameters : tuple
+        What is tuned, each made by `Gain`, `Time` or `Number`.
+    setpoints, measurements, outputs : int
+        How many of each signal the law has. The default is 1.
     """
 
     period: float = 1.0
@@ -80,21 +95,76 @@ class ControlLaw:
     """
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
-        """The state of a loop that is at rest with this reading and this output."""
+        """Return the state for a bumpless start: that of a loop which is already at rest.
+
+        Parameters
+        ----------
+        p : namedtuple
+            The parameters' values, by name.
+        measured : float or tuple
+            The first reading.
+        output : float or tuple
+            The output that holds the plant at that reading.
+
+        Returns
+        -------
+        tuple of float
+            The state for the first `step`. By default it is empty.
+        """
         return ()
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
-        """Run one control period, and return the output and the next state."""
+        """Run one control period.
+
+        Parameters
+        ----------
+        p : namedtuple
+            The parameters' values, by name.
+        state : tuple of float
+            From `start`, or from the step before.
+        setpoint, measured : float or tuple
+            This period's setpoint and reading.
+
+        Returns
+        -------
+        output : float or tuple
+            The drive, which is then clamped to the limits.
+        state : tuple of float
+            The next state, as long as that from `start`.
+        """
         raise LawError("It has no step. Define step(self, p, state, setpoint, measured)")
 
     def guess(self, frequencies: np.ndarray, response: np.ndarray) -> Mapping[str, float]:
-        """Starting values for the search, from the plant's response at `frequencies` in rad/s."""
+        """Suggest starting values for the search. Overriding this is optional.
+
+        Parameters
+        ----------
+        frequencies : ndarray
+            Angular frequencies, in rad/s.
+        response : ndarray
+            The plant's complex frequency response at each.
+
+        Returns
+        -------
+        mapping of str to float
+            Values for any of the parameters, by name.
+        """
         return {}
 
     def clamp(self, wanted: Any) -> Any:
         """Clamp a value to the output limits.
 
-        The output is clamped anyway, but anti-windup needs this.
+        The output is clamped anyway, but anti-windup needs to know by how much.
+
+        Parameters
+        ----------
+        wanted : float
+            The output before the limits.
+
+        Returns
+        -------
+        float
+            The nearest value from `low` to `high`.
         """
         return np.clip(wanted, self.low, self.high)
 

@@ -41,15 +41,40 @@ class Parameter(Struct, frozen=True):
 def Gain(
     name: str, low: float | None = None, high: float | None = None, *, seconds: int = 0
 ) -> Parameter:
-    """A gain from measurement to output, with the plant's sign.
+    """Declare a tunable gain from measurement to output. It takes the sign of the plant's gain.
 
-    `seconds` is −1 for ki, 1 for kd.
+    Parameters
+    ----------
+    name : str
+        An identifier, such as "kp". The law reads the value as ``p.<name>``.
+    low, high : float, optional
+        Bounds on its magnitude, above 0. By default the range follows from the plant.
+    seconds : int, default 0
+        The power of seconds in its unit: −1 for an integral gain, and 1 for a derivative gain.
+
+    Returns
+    -------
+    Parameter
+        An entry for a `ControlLaw`'s `parameters`.
     """
     return Parameter(name, True, seconds, low, high)
 
 
 def Time(name: str, low: float | None = None, high: float | None = None) -> Parameter:
-    """A parameter that is a time, in seconds."""
+    """Declare a tunable time in seconds, such as a filter's time constant.
+
+    Parameters
+    ----------
+    name : str
+        An identifier, such as "lag". The law reads the value as ``p.<name>``.
+    low, high : float, optional
+        Its bounds in seconds, above 0. By default the range follows from the plant.
+
+    Returns
+    -------
+    Parameter
+        An entry for a `ControlLaw`'s `parameters`.
+    """
     return Parameter(name, False, 1, low, high)
 
 
@@ -59,5 +84,18 @@ def Frequency(name: str) -> Parameter:
 
 
 def Number(name: str, low: float, high: float) -> Parameter:
-    """A plain number from `low` to `high`, such as a weight or a damping ratio."""
+    """Declare a tunable number with no unit, such as a weight or a damping ratio.
+
+    Parameters
+    ----------
+    name : str
+        An identifier, such as "weight". The law reads the value as ``p.<name>``.
+    low, high : float
+        Its bounds, between which it is searched evenly.
+
+    Returns
+    -------
+    Parameter
+        An entry for a `ControlLaw`'s `parameters`.
+    """
     return Parameter(name, False, 0, low, high)

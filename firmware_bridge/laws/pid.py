@@ -45,7 +45,22 @@ def parallel_gains(standard: tuple[float, float, float, float], period: float) -
 class Pid(ControlLaw):
     """The native PID: kp + ki/s + kd·s/(tf·s + 1), with the derivative on the measurement.
 
-    It has a setpoint weight b, and back-calculation anti-windup with the tracking time tt.
+    The proportional term weights the setpoint by b, and anti-windup is by back-calculation with the
+    tracking time tt (Åström and Hägglund, Advanced PID Control, 2006, ch. 3).
+
+    Parameters
+    ----------
+    period : float, default 1.0
+        The control period, in seconds.
+    low, high : float, optional
+        The limits of the output, which by default has none. `tune` sets these and the period to the
+        loop's own.
+
+    Attributes
+    ----------
+    parameters : tuple
+        What is tuned: the gains kp, ki and kd in parallel form, the derivative filter's time
+        constant tf in seconds, b from 0 to 1, and tt in seconds.
     """
 
     parameters = (

@@ -1,1 +1,1 @@
-"""The controllers that --controller names. A file here is a law, as a user writes one."""
+"""The built-in controllers that --controller names: a file or a folder for each."""

@@ -1,4 +1,4 @@
-"""A printer's reports of its heaters, cut into runs, and the run to fit."""
+"""Cut a printer's temperature reports into runs, and choose the runs to fit."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -54,7 +54,10 @@ _ALIASES = {
 
 @dataclass(frozen=True)
 class Reports:
-    """One heater's rows. Where it is `autotuned`, a relay drives it about the `target`."""
+    """One heater's logged rows, as arrays. `lines` are their line numbers in the file.
+
+    `autotuned` marks the rows in which the firmware's relay test drives it about the `target`.
+    """
 
     part: str
     time: np.ndarray
@@ -78,12 +81,12 @@ class Reports:
 
     @property
     def rise(self) -> float:
-        """How far it got above an earlier reading."""
+        """The largest rise in temperature above any earlier reading, in °C."""
         return rise_in(self.temperature)
 
     @cached_property
     def setpoint(self) -> float | None:
-        """The target at which it prints: the one held longest, of those that are no standby."""
+        """The printing temperature: the target held longest. A standby is the last resort."""
         targets, counts = np.unique(self.target[self.target > 0], return_counts=True)
         ranks = [
             (not self._is_standby(target), self._rows_at(target), count, target)
@@ -98,9 +101,9 @@ class Reports:
 
     @property
     def is_just_switched_on(self) -> bool:
-        """Whether it is on at the first row, but was off a row before.
+        """Whether the heater was switched on just before the first row, which shows it driven.
 
-        Then it is cold, and its sensor has yet to reach full speed, unless that takes under a row.
+        It is then cold, and its rise is either still speeding up, or too steep to have lasted long.
         """
         first = self.temperature[:LEAD_ROWS]
         rises = first[2:] - first[:-2]
@@ -110,19 +113,19 @@ class Reports:
 
     @property
     def is_dead(self) -> bool:
-        """Whether it stays cold for long, though it is driven as hard as it can be."""
+        """Whether the heater stays cold for long, though it is driven towards a higher target."""
         strains = (self.target > self.temperature + LEAST_RISE) & (self.drive > 0)
         is_cold = self.temperature.max() < _COLD
         return bool(is_cold and self.rise < _DEAD_RISE and strains.sum() >= _DEAD_ROWS)
 
     @property
     def rows_held(self) -> int:
-        """How many reports find it at its `setpoint`."""
+        """The number of rows in which the temperature is at the `setpoint`."""
         return self._rows_at(self.setpoint) if self.setpoint else 0
 
     @property
     def merit(self) -> tuple[bool, ...]:
-        """How well it shows a heat-up for a print. More is better."""
+        """A sort key for how well the run shows a heat-up for a print. Higher is better."""
         held, is_cold = self.rows_held, self.temperature[self.first_on] < _COLD
         rises, prints = self.rise >= LEAST_RISE, not self.only_stands_by
         climbs = self.rise >= _LONG_CLIMB * (self.setpoint or 0.0)
@@ -140,12 +143,15 @@ class Reports:
 
 
 def rise_in(temperatures: np.ndarray) -> float:
-    """How far they get above an earlier one."""
+    """Return the largest rise of a temperature above any earlier one."""
     return float((temperatures - np.minimum.accumulate(temperatures)).max())
 
 
 def runs_in(reports: Reports) -> Iterator[Reports]:
-    """A run ends at a gap, or where the heater has rested and is switched on again from cold."""
+    """Split a heater's reports into runs, and yield those that are driven and long enough.
+
+    A run ends at a gap in time, or where the heater has rested and is switched on again from cold.
+    """
     steps = np.diff(reports.time)
     if not (steps > 0).any():
         return
@@ -168,10 +174,10 @@ def runs_in(reports: Reports) -> Iterator[Reports]:
 def choose(
     source: str, runs: list[Reports], parts: list[str], reading: Reading
 ) -> tuple[list[Reports], list[str]]:
-    """The runs to fit, and notes that say which. `parts` are all the log's heaters.
+    """Return the runs to fit, and notes that say which. `parts` names all the log's heaters.
 
-    The first is the one that is asked for or evident. Unless one was asked for, the heater's other
-    heat-ups follow it, from the latest back.
+    The first is the run that the user asked for, or else the best heat-up. Unless one was asked
+    for, the heater's other heat-ups follow it, from the latest back.
     """
     reading.refuse_columns(source, "--heater and --run choose what to fit.")
     driven = list(dict.fromkeys(run.part for run in runs))
@@ -220,14 +226,17 @@ def choose(
 def records_of(
     source: str, runs: list[Reports], now: Machine, then: list[Machine], notes: list[str]
 ) -> list[Record]:
-    """A record of each run, of which the first has the notes. `then` is the machine of each."""
+    """Convert runs to records, with the notes on the first.
+
+    `now` is the firmware's latest configuration, and `then` holds the one under which each run ran.
+    """
     machines = (structs.replace(now, gains_ran=now.has_gains_of(each)) for each in then)
     first, *others = map(partial(record_of, source), runs, machines)
     return [replace(first, notes=notes), *others]
 
 
 def record_of(source: str, run: Reports, machine: Machine) -> Record:
-    """`machine` holds what only the firmware's own format knows."""
+    """Convert a run to a record. `machine` holds the settings that the firmware's log states."""
     time = np.round(run.time - run.time[0], 3)
     steps = np.diff(time)
     return Record(
@@ -251,7 +260,7 @@ def _completed(machine: Machine, run: Reports) -> Machine:
 
 
 def part_named(name: str) -> str:
-    """Klipper's name for what the user calls a heater."""
+    """Return Klipper's name for a heater, such as "heater_bed" for "bed"."""
     return _ALIASES.get(name.casefold().replace(" ", ""), name.removeprefix("heater_generic "))
 
 
@@ -263,7 +272,7 @@ def _named(source: str, name: str, parts: list[str]) -> str:
 
 
 def _most_telling(runs: list[Reports]) -> int:
-    """The place of the best heat-up, to the target that is held longest if that has one as good."""
+    """Return the index of the best heat-up. Ties go to the target that is held longest."""
     held: Counter[float | None] = Counter()
     for run in runs:
         held[run.setpoint] += run.rows_held

@@ -1,1 +1,1 @@
-"""How good a controller is: the closed loop in time and in frequency, many candidates at once."""
+"""The closed loop in time and in frequency, computed for many candidate controllers at once."""

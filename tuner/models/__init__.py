@@ -1,1 +1,1 @@
-"""From records to a model, and how far that model can be trusted."""
+"""System identification: `fit` a model to records, and judge how far it can be trusted."""

@@ -12,10 +12,38 @@ from tuner.results.requirements import Requirements
 
 
 class Check(Struct, Generic[Held], frozen=True, kw_only=True):
-    """What `tuner.check` returns. `own_gains` and `tuned_gains` are in the firmware's own units.
+    """Existing gains judged beside tuned ones, as `tuner.check` returns them.
 
-    `metrics` is None for an unstable loop, and `tuned` where no gains meet the requirements.
-    `design` is the one that was judged, if gains were not.
+    Its attributes are the keys of check.json.
+
+    Attributes
+    ----------
+    format : int
+        The version of the file's format.
+    own_gains : tuple of float
+        The gains that were checked, in the firmware's own units.
+    controller : Controller or Parameters
+        The same gains in parallel form and the plant's units, or another law's parameters.
+    metrics : Metrics or None
+        Their simulated figures. None if the loop is unstable.
+    unmet : list of str
+        The requirements that they miss, and by how much.
+    warnings, notes : list of str
+        What to know before relying on it, and what was chosen or assumed.
+    notices : list of Notice
+        The same warnings and notes, each with a code and its figures.
+    requirements : Requirements
+        What was asked for, with every default filled in.
+    plant : StoredPlant
+        The nominal linear plant that they were checked on.
+    responses : list of Response
+        Simulations of both sets of gains, to draw.
+    tuned_gains : tuple of float, or None
+        The gains of `tuned`, in the firmware's own units.
+    tuned : Design or None
+        A design for the same requirements. None if no gains meet them.
+    design : Design or None
+        The design that was checked, if one was given in place of gains.
     """
 
     format: int = 1
@@ -38,5 +66,6 @@ class Check(Struct, Generic[Held], frozen=True, kw_only=True):
 
     @property
     def comes_to_rest(self) -> bool:
+        """Whether the checked loop is stable, and settles after both a setpoint step and a load."""
         metrics = self.metrics
         return metrics is not None and None not in (metrics.setpoint_iae, metrics.load_iae)

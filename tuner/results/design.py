@@ -44,7 +44,7 @@ class Controller(Struct, frozen=True):
 
 
 class Parameters(Struct, frozen=True):
-    """Any other law's values. Each is also an attribute."""
+    """The tuned values of a law other than the PID, by name. Each is also an attribute."""
 
     parameters: dict[str, float]
     period: float
@@ -63,7 +63,7 @@ Held = TypeVar("Held", bound=Controller)
 
 
 class StandardForm(Struct, frozen=True):
-    """K·(1 + 1/(Ti·s) + Td·s). Ti is None without integral action."""
+    """A PID in standard form, K·(1 + 1/(Ti·s) + Td·s). Ti is None without integral action."""
 
     K: float
     Ti: float | None
@@ -75,7 +75,10 @@ class StandardForm(Struct, frozen=True):
 
 
 class SearchRecord(Struct, frozen=True):
-    """`history` holds (evaluations, cost) at improvements in the search for the goal itself."""
+    """How the search ran, with its simulation's `horizon` in seconds.
+
+    `history` holds (evaluations, cost) at each improvement, in the search for the goal's own cost.
+    """
 
     optimizer: str
     seed: int
@@ -119,7 +122,7 @@ class FrontPoint(Struct, Generic[Held], frozen=True, kw_only=True):
 
     @property
     def is_its_gains(self) -> bool:
-        """Whether `controller` is all of it, and not only the PID that rules are compared with."""
+        """Whether `controller` is the point's controller, and not the PID beside fuzzy rules."""
         return self.fuzzy is None
 
     def score(self, objective: str) -> float:
@@ -129,7 +132,7 @@ class FrontPoint(Struct, Generic[Held], frozen=True, kw_only=True):
 
 
 class Front(Struct, Generic[Held], frozen=True):
-    """Points are numbered from 1, and `knee` is such a number.
+    """A Pareto front of tunings. `knee` is the best compromise, as a point's number from 1.
 
     `objectives` are those that the user has picked, if any.
     """
@@ -176,11 +179,52 @@ class Current(Struct, frozen=True, omit_defaults=True):
 
 
 class Design(Shown, Generic[Held], frozen=True, kw_only=True):
-    """What `tuner.tune` returns. Its fields are the keys of design.json.
+    """A tuned controller with the evidence for it, as `tuner.tune` returns it.
 
-    With `fuzzy`, the `metrics` are the fuzzy controller's, and `controller` is the best PID. With
-    `law`, `controller` holds that law's parameters. `responses` are kept where `plant` alone could
-    not give them again. `unjudged_edit` says that its file was edited, so its figures are stale.
+    Its attributes are the keys of design.json. Times are in seconds.
+
+    Attributes
+    ----------
+    format : int
+        The version of the file's format.
+    controller : Controller or Parameters
+        A PID's kp, ki, kd, tf, b, tt and period, in parallel form and the plant's units. With
+        `law`, that law's parameters. With `fuzzy`, the best PID, to which the rules are compared.
+    standard_form : StandardForm or None
+        The same PID as K, Ti and Td. None for another law.
+    metrics : Metrics
+        The simulated figures, such as the maximum sensitivity Ms, the margins and the overshoot.
+        With `fuzzy`, they are those of the rules.
+    warnings, notes : list of str
+        What to know before relying on it, and what was chosen or assumed.
+    notices : list of Notice
+        The same warnings and notes, each with a code and its figures.
+    requirements : Requirements
+        What was asked for, with every default filled in.
+    plant : StoredPlant
+        The nominal linear plant that it was tuned on.
+    rivals : list of StoredPlant
+        The other plausible plants on which Ms was limited.
+    search : SearchRecord
+        The optimizer, its seed and its progress.
+    front : Front or None
+        The Pareto front of trade-offs, if one was asked for. See `pick`.
+    rig_trials : int
+        How many trials on a rig the gains rest on.
+    cases : list of Case
+        With several models or setpoints, each one's plant and figures. `metrics` has the worst.
+    responses : list of Response
+        Simulations to draw, kept only where `plant` alone could not give them again.
+    fuzzy : Fuzzy or None
+        A fuzzy controller's rules, and how they compare with the best PID.
+    law : Recording or None
+        The control law as data, unless it is a PID or fuzzy rules.
+    current : Current or None
+        The gains that were in use, if they are known, with their figures.
+    network : StoredNetwork or None
+        The whole plant, if it has several inputs or outputs.
+    unjudged_edit : bool
+        Whether its file was edited by hand after tuning, so that `metrics` are out of date.
     """
 
     format: int = 1
@@ -227,25 +271,70 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         return now.gains if now and is_pid else None
 
     def to_control(self) -> Any:
-        """The controller for small signals, as a discrete python-control state space.
+        """Convert the controller, linearised about its operating point, to python-control.
 
-        Its inputs are the setpoints and then the measurements, and its outputs are the drives.
+        Returns
+        -------
+        control.StateSpace
+            A discrete system at the control period. Its inputs are the setpoints and then the
+            measurements, and its outputs are the drives.
         """
         return presenter().controller_system(self)
 
     @worded_errors()
     def response(self, goal: str = "setpoint") -> Any:
-        """To a "setpoint" step, a "load" or the "profile", as the arrays `time`, `setpoint`,
-        `measured` and `output`. On a nonlinear plant or several, it is the first one stored."""
+        """Return a simulated response of the closed loop.
+
+        On a nonlinear plant, or on several plants, it is the first one in `responses`.
+
+        Parameters
+        ----------
+        goal : {"setpoint", "load", "profile"}, default "setpoint"
+            What the loop responds to: a setpoint step, a load step at the plant's input, or the
+            profile that it was tuned on.
+
+        Returns
+        -------
+        Arrays
+            A named tuple of the arrays `time` in seconds, `setpoint`, `measured`, and the
+            controller's `output`.
+        """
         return presenter().response_arrays(self, goal)
 
     def adding(self, *notices: Notice) -> "Design":
-        """With these before its own."""
+        """Return a copy of the design with further warnings or notes, listed before its own.
+
+        Parameters
+        ----------
+        *notices : Notice
+            The warnings and notes to add.
+
+        Returns
+        -------
+        Design
+            The copy.
+        """
         return replace(self, **told(*notices, *self.notices))
 
     @worded_errors()
     def pick(self, number: int) -> "Design":
-        """One point of the front, counted from 1, as a design of its own."""
+        """Return one point of the Pareto front as a design of its own.
+
+        Parameters
+        ----------
+        number : int
+            The point, counted from 1. ``front.knee`` is the number of the best compromise.
+
+        Returns
+        -------
+        Design
+            That point's controller and figures, under its own Ms limit, and with no front.
+
+        Raises
+        ------
+        ValueError
+            If the design has no front, or the front has no such point.
+        """
         if self.front is None:
             raise InputError("This design has no front to pick from. Tune again with --pareto.")
         if whole("--pick", number, 1) > len(self.front.points):

@@ -15,14 +15,18 @@ class Outcome(Struct, frozen=True):
 
 
 class Visit(Struct, frozen=True):
-    """`gains` are the law's values: for a PID kp, ki, kd, tf, b and tt."""
+    """One candidate that was tried. `gains` are the law's values: a PID's kp, ki, kd, tf, b, tt."""
 
     gains: list[float]
     outcome: Outcome
 
 
 class Exploration(Struct, frozen=True, kw_only=True):
-    """`plane` names the two gains that vary. There are fewer visits than `trials` after Ctrl-C."""
+    """Trials around a design, in which the two gains named in `plane` vary.
+
+    Each varies by up to the factor `span` either way. After Ctrl-C there are fewer `visits` than
+    the `trials` that were asked for.
+    """
 
     format: int = 1
     plane: tuple[str, str]

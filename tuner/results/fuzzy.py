@@ -11,7 +11,10 @@ WORTHWHILE = 0.9
 
 
 class Equivalent(Struct, frozen=True):
-    """The PID that a swing of this amplitude sees, where that is worst, and its Ms."""
+    """The PID that the rules act as, for an oscillation of this amplitude, with its Ms.
+
+    It is a describing-function approximation, taken where that is worst.
+    """
 
     setpoint: float
     amplitude: float
@@ -22,9 +25,11 @@ class Equivalent(Struct, frozen=True):
 
 
 class Fuzzy(Struct, frozen=True, kw_only=True):
-    """Shares are of the best PID's cost: in the search's scenarios, and in others.
+    """A fuzzy controller's rules, and how they compare with the best PID.
 
-    `digest` is that of what was checked. The checks need the whole study, which is not stored.
+    `share` is their cost over the PID's in the search's scenarios, and `unseen_share` in scenarios
+    that the search did not see. `digest` is a checksum of the rules that were checked: an edit
+    cannot be checked again, since the study is not stored.
     """
 
     rules: RuleBase
@@ -40,5 +45,6 @@ class Fuzzy(Struct, frozen=True, kw_only=True):
 
 
 def digest(rules: RuleBase, period: float, limits: tuple[float, float] | None) -> str:
+    """Return a checksum of the rules, the period and the limits, by which an edit shows."""
     numbers = *rules.gains, *(level.setpoint for level in rules.levels), period, *(limits or ())
     return checksum(numbers, rules.kind + rules.inference)

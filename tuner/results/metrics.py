@@ -9,7 +9,11 @@ RECOVERED = 0.2
 
 
 class Metrics(Struct, frozen=True):
-    """Simulated on the model. None stands for infinite, or for a response that never settles.
+    """A controller's figures, simulated on the model.
+
+    `ms` is the maximum sensitivity, and an IAE the integral of the absolute error. Times are in
+    seconds, frequencies in Hz, the phase margin in degrees, and gain margins are factors. None
+    stands for infinite, or for a response that never settles.
 
     With several cases, each figure is the worst among them. Gains from a direct search on a rig
     have no model behind them, and only a noise gain.
@@ -39,16 +43,17 @@ class Metrics(Struct, frozen=True):
 
     @property
     def worst_rival_ms(self) -> float:
-        """Infinite if the loop is unstable on a rival model, and 0 where there are none."""
+        """The highest Ms on the other plausible models: infinite if unstable, and 0 with none."""
         return max((peak or math.inf for peak in self.rival_ms), default=0.0)
 
     @property
     def recovers_from_load(self) -> bool:
-        """False where a load leaves a lasting error, as it does without an integral."""
+        """Whether the error from a load dies away. Without integral action it may not."""
         return not self.load_peak or (self.load_steady_error or 0.0) <= RECOVERED * self.load_peak
 
 
 def number(value: float | None, unit: str = "", otherwise: str = "none", digits: int = 3) -> str:
+    """Format a value to `digits` significant digits, with its unit. None gives `otherwise`."""
     if value is None:
         return otherwise
     rounded = float(f"{value:.{digits}g}")

@@ -63,9 +63,9 @@ class Validation(Struct, frozen=True):
 
 
 class Link(Struct, frozen=True):
-    """How one output answers one signal. With no `plant`, the log shows no effect.
+    """The plant from one input or disturbance to one output. It is None if no effect shows.
 
-    `rivals` are its other plausible plants, `noise` is the output's, and `span` the signal's range.
+    `rivals` are its other plausible plants, `noise` is the output's, and `span` the input's range.
     """
 
     output: str
@@ -78,7 +78,7 @@ class Link(Struct, frozen=True):
 
 
 class Uncertainty(Struct, frozen=True):
-    """How far the plausible models stray where a loop would cross over: at `frequency`, in Hz."""
+    """How far the plausible models differ in gain and phase, at a crossover `frequency` in Hz."""
 
     frequency: float
     gain_percent: float
@@ -86,14 +86,17 @@ class Uncertainty(Struct, frozen=True):
 
     @classmethod
     def of(cls, nominal: LinearPlant, others: Iterable[LinearPlant], crossover: float) -> Self:
-        """`crossover` is in rad/s."""
+        """Measure the largest deviation of `others` from `nominal`, at `crossover` in rad/s."""
         gaps = np.array([0, *(plant.deviation(nominal, np.array(crossover)) for plant in others)])
         gain, phase = np.expm1(np.abs(gaps.real).max()), np.degrees(np.abs(gaps.imag).max())
         return cls(float(crossover / 2 / np.pi), float(100 * gain), float(phase))
 
     @property
     def in_words(self) -> str:
-        """Such as "40% in gain and 12° in phase". Far out, the exact figures mean nothing."""
+        """The uncertainty as a phrase, such as "40% in gain and 12° in phase".
+
+        Very large figures mean little, and are given only as a bound.
+        """
         factor = 1 + self.gain_percent / 100
         if factor <= 2:
             gain = f"{self.gain_percent:.0f}%"
@@ -106,7 +109,7 @@ class Uncertainty(Struct, frozen=True):
 
 
 class FrequencyResponse(Struct, frozen=True):
-    """Taken from the log's spectra, with no model. Frequencies are in Hz, and phases in degrees."""
+    """A frequency response estimated from the log's spectra, in Hz and degrees, with no model."""
 
     frequency: list[float]
     gain: list[float]
@@ -119,7 +122,76 @@ class FrequencyResponse(Struct, frozen=True):
 
 
 class Model(Shown, frozen=True, kw_only=True):
-    """What `tuner.fit` returns. Its fields are the keys of model.json."""
+    """A plant's model with the evidence for it, as `tuner.fit` returns it.
+
+    Its attributes are the keys of model.json. Times are in seconds, and signals in the log's units.
+
+    Attributes
+    ----------
+    format : int
+        The version of the file's format.
+    structure : str
+        The model's form, such as "fopdt" for a first-order lag plus dead time.
+    parameters : dict of str to float
+        The values of that form's parameters.
+    intervals : dict of str to (float, float)
+        A 95% confidence interval for each fitted parameter.
+    rmse : float
+        The root-mean-square error over the rows that were kept.
+    fit_percent : float
+        100·(1 − rmse / the output's standard deviation).
+    warnings, notes : list of str
+        What to know before relying on it, and what was chosen or assumed.
+    notices : list of Notice
+        The same warnings and notes, each with a code and its figures.
+    refusal : str or None
+        Why the log is not enough to tune on, if it is not.
+    period : float
+        The log's sample period, which is the default control period.
+    noise : float
+        The size of the sensor's noise, or of one step of its resolution if that is more.
+    input_range : (float, float)
+        The lowest and the highest logged input.
+    input_assumed : bool
+        Whether the log had no input, so that a unit step was assumed and the gain is unknown.
+    candidates : list of CandidateModel
+        Every structure that was tried, with its error, the best first.
+    plant : StoredPlant
+        The linear plant to tune on, in state space with a dead time.
+    rivals : list of StoredPlant
+        Other plants that the log cannot rule out. Tuned gains must suit these too.
+    validation : Validation or None
+        The model's error on a second log, if one was given for that.
+    records : list of Preview
+        Some hundreds of each log's rows, with the model's output, to draw.
+    fixed : dict of str to float, or None
+        For nonlinear equations, the parameters that were not fitted.
+    fingerprint : list of float, or None
+        For nonlinear equations, probe values by which to recognise them again.
+    derived : list of str
+        The names in `parameters` that were worked out from the others, and not fitted.
+    links : list of list of Link
+        With several signals, the plant from each input or disturbance, in a row for each output.
+    uncertainty : Uncertainty or None
+        How far the plausible plants differ in gain and phase, at the likely crossover frequency.
+    frequency_response : FrequencyResponse or None
+        The gain, phase and coherence estimated from the log's spectra, with no model.
+    one_step : bool
+        Whether `rmse` and `fit_percent` are those of predicting one row ahead, and not of a
+        simulation. They then look good for almost any model.
+    calm_loop : bool
+        Whether the log is of a closed loop that kept off its limits.
+    relay_period : float or None
+        The window of a time-proportioned relay, if one made the drive.
+    relay_delay : float
+        The dead time that tuning adds for that relay.
+    machine : Machine or None
+        What a firmware's own log says of its controller, such as its gains and limits.
+    rest : (float, float) or None
+        A steady state: an input, and the output that it holds.
+    move : (float, float) or None
+        The output at the start and at the end of the logged move.
+    """
 
     format: int = 1
     structure: str
@@ -177,11 +249,21 @@ class Model(Shown, frozen=True, kw_only=True):
 
     @worded_errors()
     def to_control(self, *, period: float | None = None) -> Any:
-        """A python-control transfer function, which leaves out the dead time: see `delay`.
+        """Convert the linear plant to a python-control system.
 
-        With a `period`, a discrete state space behind a zero-order hold, dead time included.
-        Several signals give outputs × inputs, disturbances last. `links` holds their dead times.
-        One input with several outputs gives one state space, which holds a shared pole once.
+        Parameters
+        ----------
+        period : float, optional
+            A sample period in seconds, to discretise with a zero-order hold. The result then
+            includes the dead time. Without it, the result is continuous and leaves the dead time
+            out: read that from `delay`, or for several signals from `links`.
+
+        Returns
+        -------
+        control.TransferFunction or control.StateSpace
+            A transfer function, or with a `period` a state space. Several signals give outputs ×
+            inputs, with the disturbances last. One input with several outputs always gives one
+            state space, which holds a shared pole once.
         """
         stored = [[link.plant for link in row] for row in self.links] or [[self.plant]]
         plants = [[plant and plant.linear() for plant in row] for row in stored]
@@ -196,6 +278,6 @@ class Model(Shown, frozen=True, kw_only=True):
 
 
 def equation_values(model: Model) -> dict[str, float]:
-    """What a nonlinear model's equations take: all but what is `derived` from them."""
+    """Return the values that a nonlinear model's equations take: fitted and fixed, not derived."""
     values = (model.fixed or {}) | model.parameters
     return {name: value for name, value in values.items() if name not in model.derived}

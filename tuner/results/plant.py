@@ -11,7 +11,7 @@ from tuner.errors import InputError
 
 
 class StoredPlant(Struct, frozen=True):
-    """State space. `period` is None in continuous time."""
+    """A linear plant in state space, with a dead time. `period` is None in continuous time."""
 
     name: str
     a: list[list[float]]

@@ -80,15 +80,17 @@ class Move(Struct, frozen=True):
 
 
 class Requirements(Struct, frozen=True):
-    """With every default filled in. `load` is None where a load of any size will do.
+    """What a tuning was asked for, with every default filled in.
 
-    The step starts under `operating_input`. `settings` are the target's own, `part` is the heater
-    or axis, and `labels` are the log's names for the input and the output. A relay makes the drive
-    `relay_delay` later than the plant says. With `limits_assumed`, the limits are only the range
-    of the logged drive, and say nothing of what full power is. `options` are those that the log
-    shows in the part's section of the firmware's configuration. `other_laws` are the settings of
-    each further law that the firmware may have, under which the gains must hold too. On the
-    log's other plausible models, Ms may exceed its limit by the factor `rival_allowance`.
+    `load` is None where a load of any size will do. The step starts under `operating_input`.
+    `settings` are the target firmware's own, `part` is the heater or axis, and `labels` are the
+    log's names for the input and the output. A relay adds the dead time `relay_delay` to the plant.
+
+    With `limits_assumed`, the limits are only the range of the logged drive, and say nothing of
+    what full power is. `options` are the names in the part's section of the firmware's
+    configuration. `other_laws` are the settings of each further law that the firmware may have,
+    under which the gains must hold too. On the log's other plausible models, Ms may exceed its
+    limit by the factor `rival_allowance`.
     """
 
     controller: str
@@ -161,7 +163,7 @@ class Requirements(Struct, frozen=True):
 
     @property
     def known_settings(self) -> dict[str, float]:
-        """Those on which all the laws that the firmware may have agree."""
+        """The firmware's settings that are the same in every law that it may have."""
         laws, settings = self.other_laws, self.settings.items()
         return {name: value for name, value in settings if all(o.get(name) == value for o in laws)}
 
@@ -192,7 +194,7 @@ class Requirements(Struct, frozen=True):
 
     @property
     def working_input(self) -> float:
-        """Where loads come, and margins count."""
+        """The steady input at which loads are applied and margins are measured."""
         return self.move.holding if self.move else self.operating_input
 
     def band(self, step: float) -> float:
@@ -218,7 +220,7 @@ def check_settings(target: str, settings: dict[str, float]) -> dict[str, float]:
 
 
 def _setting(declared: inspect.Parameter, value: float) -> float:
-    """A switch is 0 or 1, and any other setting is above 0."""
+    """Validate a firmware setting: a switch must be 0 or 1, and any other above 0."""
     if declared.annotation not in (bool, bool | None):
         return above(declared.name, value, 0)
     if value not in (0, 1):

@@ -8,10 +8,21 @@ from tuner.results.presenter import presenter
 
 
 class Shown(Struct, frozen=True):
-    def plot(self, ax: Any = None) -> Any:
-        """A model over its log, or a controller's setpoint step. Returns the Matplotlib axes.
+    """A base for results that plot themselves, and print as a summary at a prompt or in Jupyter."""
 
-        Given two axes, it draws the plant's input on the second.
+    def plot(self, ax: Any = None) -> Any:
+        """Plot a model's output over its first log, or a design's response to a setpoint step.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, or a pair of them, optional
+            Where to draw. The default is the current axes. Given a pair, it draws the plant's input
+            on the second.
+
+        Returns
+        -------
+        matplotlib.axes.Axes, or a pair of them
+            The axes that were drawn on.
         """
         return presenter().plot(self, ax)
 

@@ -10,7 +10,7 @@ _UNIT = re.compile(r"(.+?)\s*(?:[(\[](?!\d+[)\]])([^()\[\]]{1,12})[)\]]|\s(" + _
 
 
 class SignalLabel(NamedTuple):
-    """A column's `label`, and its two parts."""
+    """A column's `label`, such as "temp (°C)", split into its `name` and its `unit`, if any."""
 
     label: str
     name: str

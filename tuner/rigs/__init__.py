@@ -1,1 +1,1 @@
-"""Rigs from Python. The command line and the page are thin layers over this."""
+"""Tuning on hardware: `connect` and `emulate`, and the procedures that run on a rig."""

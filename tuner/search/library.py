@@ -29,15 +29,54 @@ def minimize(
     executor: Executor | None = None,
     options: Options = None,
 ) -> SearchResult:
-    """Find the least value of `function(x, *args)` within `bounds`, a (low, high) pair each.
+    """Find the global minimum of a function within bounds, without derivatives.
 
-    The budget defaults to 1000 evaluations per variable. NaN and infinite costs rank last.
-    `log` marks variables to search by their logarithm, and `constraints` are SciPy's inequalities.
-    A `vectorized` function gets a column per point. `options` go to the method.
+    The best so far is also returned if the callback, the time limit or Ctrl-C ends the search.
 
-    `callback` gets the result so far after each batch, and ends the search by returning True or
-    raising StopIteration. So do `time_limit`, in seconds, and Ctrl-C: the best so far comes back.
+    Parameters
+    ----------
+    function : callable
+        ``function(x, *args)`` returns the cost of the point `x`. NaN and infinite costs rank last.
+    bounds : sequence of (float, float), or scipy.optimize.Bounds
+        The lowest and the highest value of each variable.
+    args : tuple, optional
+        Further arguments of `function`, passed after `x`.
+    method : str, default "auto"
+        "auto" runs the continuous adaptive culture model for a tenth of the budget, then active
+        CMA-ES with restarts. The others are "cacm", "cellular", "cultural", "ga" and "scouting".
+        See docs/optimizers.md.
+    max_evaluations : int, optional
+        The most points to evaluate. The default is 1000 for each variable.
+    seed : int, default 0
+        The seed of the random numbers. The same seed gives the same result.
+    x0 : array_like, optional
+        A point within the bounds, or rows of such points, to lead the first population.
+    log : bool or sequence of bool, default False
+        Whether to search by the logarithm, for all variables or for each. Their bounds must then be
+        above 0.
+    constraints : constraint or sequence of them, optional
+        Inequalities, as SciPy's `NonlinearConstraint`, `LinearConstraint` or ``{"type": "ineq",
+        "fun": f}``. A point that breaks one ranks below all that do not.
+    callback : callable, optional
+        Called with the result so far after each batch of points. It ends the search by returning
+        True or raising StopIteration.
+    time_limit : float, optional
+        The seconds after which the search ends. It is checked after each call of `function`.
+    vectorized : bool, default False
+        Whether `function` takes a whole batch, with a column for each point, and returns a cost for
+        each.
+    executor : concurrent.futures.Executor, optional
+        Evaluates the points of a batch in parallel. It cannot be combined with `vectorized`.
+    options : mapping, optional
+        The method's own settings, such as ``{"population": 50}``. See docs/optimizers.md.
 
+    Returns
+    -------
+    SearchResult
+        The best point `x`, its cost `fun`, and how the search went.
+
+    Examples
+    --------
     >>> minimize(lambda x: (x[0] - 2) ** 2, [(0, 5)]).x.round(6)
     array([2.])
     """
@@ -71,10 +110,48 @@ def pareto(
     executor: Executor | None = None,
     options: Options = None,
 ) -> ParetoResult:
-    """Find the points where none of the objectives `function(x)` can fall unless another rises.
+    """Find the Pareto front of several objectives: where none can fall unless another rises.
 
-    The arguments are those of `minimize`, and the method is the cultural one. A `vectorized`
-    function returns a row per objective.
+    The method is the multi-objective cultural algorithm, MOCA. The best so far is also returned if
+    the callback, the time limit or Ctrl-C ends the search.
+
+    Parameters
+    ----------
+    function : callable
+        ``function(x, *args)`` returns the objectives of the point `x`, all to be minimised.
+    bounds : sequence of (float, float), or scipy.optimize.Bounds
+        The lowest and the highest value of each variable.
+    args : tuple, optional
+        Further arguments of `function`, passed after `x`.
+    max_evaluations : int, default 30000
+        The most points to evaluate.
+    seed : int, default 0
+        The seed of the random numbers. The same seed gives the same result.
+    x0 : array_like, optional
+        A point within the bounds, or rows of such points, to lead the first population.
+    log : bool or sequence of bool, default False
+        Whether to search by the logarithm, for all variables or for each. Their bounds must then be
+        above 0.
+    constraints : constraint or sequence of them, optional
+        Inequalities, as SciPy's `NonlinearConstraint`, `LinearConstraint` or ``{"type": "ineq",
+        "fun": f}``. A point that breaks one ranks below all that do not.
+    callback : callable, optional
+        Called with the result so far after each batch of points. It ends the search by returning
+        True or raising StopIteration.
+    time_limit : float, optional
+        The seconds after which the search ends. It is checked after each call of `function`.
+    vectorized : bool, default False
+        Whether `function` takes a whole batch, with a column for each point, and returns a row for
+        each objective.
+    executor : concurrent.futures.Executor, optional
+        Evaluates the points of a batch in parallel. It cannot be combined with `vectorized`.
+    options : mapping, optional
+        The method's own settings, such as ``{"population": 50}``. See docs/optimizers.md.
+
+    Returns
+    -------
+    ParetoResult
+        The front's points `x` and their objectives `fun`, a row each.
     """
     optimizer = ParetoOptimizer(
         bounds, max_evaluations=max_evaluations, seed=seed, x0=x0, log=log, options=options

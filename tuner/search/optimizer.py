@@ -22,10 +22,24 @@ Options = Mapping[str, object] | None
 
 @dataclass(frozen=True)
 class SearchResult:
-    """The best point evaluated. `history` holds (evaluations, cost) at each improvement.
+    """The best point that `minimize` or an `Optimizer` has evaluated.
 
-    `success` says that `x` meets the constraints at a finite cost, and `message` why the search
-    ended. `sources` holds, for the cultural method, each source's share in each generation.
+    Attributes
+    ----------
+    x : ndarray
+        The best point.
+    fun : float
+        Its cost, which is infinite without `success`.
+    nfev : int
+        How many points were evaluated.
+    history : tuple of (int, float)
+        The count of evaluations and the cost, at each improvement.
+    success : bool
+        Whether `x` meets the constraints at a finite cost.
+    message : str
+        Why the search ended.
+    sources : mapping of str to ndarray
+        For the cultural method, each knowledge source's share of each generation. Else empty.
     """
 
     x: np.ndarray
@@ -39,7 +53,23 @@ class SearchResult:
 
 @dataclass(frozen=True)
 class ParetoResult:
-    """A Pareto front: a row of `x` and of `fun` for each point, in order of the first objective."""
+    """The Pareto front that `pareto` or a `ParetoOptimizer` has found.
+
+    Attributes
+    ----------
+    x : ndarray
+        The non-dominated points, a row each, in rising order of the first objective.
+    fun : ndarray
+        Their objectives, a row for each point.
+    nfev : int
+        How many points were evaluated.
+    success : bool
+        Whether any point meets the constraints with finite objectives.
+    message : str
+        Why the search ended.
+    sources : mapping of str to ndarray
+        For the cultural method, each knowledge source's share of each generation. Else empty.
+    """
 
     x: np.ndarray
     fun: np.ndarray
@@ -75,7 +105,13 @@ class AskTell:
         return bool(self._ending)
 
     def ask(self) -> np.ndarray:
-        """The points to evaluate next, a row each. They stay the same until `tell`."""
+        """Return the points to evaluate next. They stay the same until `tell` is called.
+
+        Returns
+        -------
+        ndarray
+            A row for each point, within the bounds.
+        """
         if self._ending:
             raise InputError(f"{self._ending} Check `done` before asking, and read `result`.")
         if self._asked is None:
@@ -83,7 +119,16 @@ class AskTell:
         return self._space.decode(self._asked[: self._budget - self._spent])
 
     def tell(self, costs: ArrayLike, violations: ArrayLike | None = None) -> None:
-        """Report the cost of each point asked for, and by how much it breaks any constraints."""
+        """Report the outcome of the points from the last `ask`, in their order.
+
+        Parameters
+        ----------
+        costs : array_like
+            A cost for each point, or for a `ParetoOptimizer` a row of objectives. Values that are
+            not finite rank last.
+        violations : array_like, optional
+            By how much each point breaks its constraints. It is 0 or less for a feasible point.
+        """
         if self._asked is None:
             raise InputError("No points are waiting for their costs. Call ask before each tell.")
         self._take(min(len(self._asked), self._budget - self._spent), costs, violations)
@@ -129,8 +174,39 @@ class AskTell:
 
 
 class Optimizer(AskTell):
-    """`minimize` with the loop in your hands. It can be pickled at any moment.
+    """The search of `minimize` behind an ask/tell interface: you evaluate the points.
 
+    It can be pickled at any moment, and resumed.
+
+    Parameters
+    ----------
+    bounds : sequence of (float, float), or scipy.optimize.Bounds
+        The lowest and the highest value of each variable.
+    method : str, default "auto"
+        "auto" runs the continuous adaptive culture model for a tenth of the budget, then active
+        CMA-ES with restarts. The others are "cacm", "cellular", "cultural", "ga" and "scouting".
+        See docs/optimizers.md.
+    max_evaluations : int, optional
+        The most points to evaluate. The default is 1000 for each variable.
+    seed : int, default 0
+        The seed of the random numbers. The same seed gives the same result.
+    x0 : array_like, optional
+        A point within the bounds, or rows of such points, to lead the first population.
+    log : bool or sequence of bool, default False
+        Whether to search by the logarithm, for all variables or for each. Their bounds must then be
+        above 0.
+    options : mapping, optional
+        The method's own settings, such as ``{"population": 50}``. See docs/optimizers.md.
+
+    Attributes
+    ----------
+    done : bool
+        Whether the search has ended.
+    result : SearchResult
+        The best point so far.
+
+    Examples
+    --------
     >>> optimizer = Optimizer([(-5, 5), (-5, 5)])
     >>> while not optimizer.done:
     ...     optimizer.tell([x @ x for x in optimizer.ask()])
@@ -178,7 +254,33 @@ class Optimizer(AskTell):
 
 
 class ParetoOptimizer(AskTell):
-    """`pareto` with the loop in your hands: tell it a row of objectives for each point."""
+    """The search of `pareto` behind an ask/tell interface: you evaluate the points.
+
+    Use it as an `Optimizer`, but `tell` it a row of objectives for each point.
+
+    Parameters
+    ----------
+    bounds : sequence of (float, float), or scipy.optimize.Bounds
+        The lowest and the highest value of each variable.
+    max_evaluations : int, default 30000
+        The most points to evaluate.
+    seed : int, default 0
+        The seed of the random numbers. The same seed gives the same result.
+    x0 : array_like, optional
+        A point within the bounds, or rows of such points, to lead the first population.
+    log : bool or sequence of bool, default False
+        Whether to search by the logarithm, for all variables or for each. Their bounds must then be
+        above 0.
+    options : mapping, optional
+        The method's own settings, such as ``{"population": 50}``. See docs/optimizers.md.
+
+    Attributes
+    ----------
+    done : bool
+        Whether the search has ended.
+    result : ParetoResult
+        The front so far.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Results as the text of their files, and back."""
+"""Save results as JSON files with their exports and reports, and load them again."""
 
 import json
 import os
@@ -31,7 +31,10 @@ _NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
 
 
 def to_json(result: Model | Design | Exploration | Check) -> str:
-    """The verdict is written for other programs to read. It is never read back, but judged anew."""
+    """Return a result as the text of its JSON file.
+
+    A design or a check also gets its verdict, for other programs. `load` does not read that back.
+    """
     fields = msgspec.to_builtins(result)
     if isinstance(result, Design | Check):
         grade, reasons, _ = verdict(result)
@@ -44,7 +47,24 @@ def to_json(result: Model | Design | Exploration | Check) -> str:
 
 @worded_errors()
 def load(path: str | os.PathLike[str]) -> Model | Design:
-    """Read a model.json or a design.json."""
+    """Read a model or a design from its JSON file, as any release has written it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A model.json or a design.json, of up to 50 MB.
+
+    Returns
+    -------
+    Model or Design
+        Whichever the file holds. A design whose gains or limits were edited by hand has
+        `unjudged_edit` set, and is measured again before it is judged or exported.
+
+    Raises
+    ------
+    ValueError
+        If the file cannot be read, is damaged, or holds another kind of result.
+    """
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -99,9 +119,28 @@ def save(
     design: Design | None = None,
     force: bool = False,
 ) -> list[Path]:
-    """Write model.json, design.json with its export, or both, and report.html on them.
+    """Write a model, a design or both into a folder, with the export and a report.
 
-    As in `export`, a design that is unsafe or refused raises an error, unless `force` is given.
+    The files are model.json, design.json with the firmware's export, and report.html. Files of
+    those names are replaced. Other earlier results that they would contradict move to a subfolder,
+    such as earlier-1.
+
+    Parameters
+    ----------
+    directory : str or path-like
+        The folder, which is created if it does not exist.
+    model : Model, optional
+        From `fit` or `load`.
+    design : Design, optional
+        From `tune`, `load` or a rig.
+    force : bool, default False
+        Whether to export a design that its verdict withholds, such as an unsafe one. Without it,
+        such a design raises an error and nothing is written.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
     """
     files, folder = render_files(model, design, force=force), Path(directory)
     sources = (design.requirements.cost, design.requirements.controller) if design else ()
@@ -111,6 +150,7 @@ def save(
 def render_files(
     model: Model | None, design: Design | None, name: str = "controller", force: bool = False
 ) -> dict[str, str]:
+    """Return the text of each file for a model and a design, by file name."""
     from tuner.report.page import render
 
     if not (
@@ -132,7 +172,10 @@ def check_files(model: Model | None, check: Check) -> dict[str, str]:
 
 
 def exploration_files(design: Design, exploration: Exploration) -> dict[str, str]:
-    """The page has a name of its own, so that it can lie beside the design's report."""
+    """Return the text of an exploration's JSON and of its page, by file name.
+
+    The page is not named report.html, so that it can lie beside the design's report.
+    """
     from tuner.report.page import render_exploration
 
     page = render_exploration(design, exploration)

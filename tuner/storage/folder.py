@@ -24,10 +24,11 @@ def write_files(
     inputs: Collection[Path] = (),
     say: Callable[[str], object] | None = None,
 ) -> list[Path]:
-    """Write every file in full, and only then put them in place of the earlier ones.
+    """Write files into a folder, all or none, and return their paths.
 
-    The command's own `inputs` are never written to. Earlier results that these would contradict,
-    and a user's file that has an export's name, move to a folder of their own, and `say` is told.
+    The command's own `inputs` are never overwritten. Earlier results that the new files would
+    contradict, and a user's file that has an export's name, move to a subfolder. `say` is then
+    called with a message about that.
     """
     files = _sparing(inputs, directory, files)
     paths = [directory / name for name in files]
@@ -78,7 +79,10 @@ def copy_library(directory: Path) -> Path:
 
 
 def _sparing(inputs: Collection[Path], directory: Path, files: dict[str, str]) -> dict[str, str]:
-    """Return the files less a model.json that is itself an input; refuse any other such clash."""
+    """Return the files to write, without a model.json that is itself one of the inputs.
+
+    Raise InputError if any other file would overwrite an input.
+    """
     clashes = [name for name in files if _is_among(directory / name, inputs)]
     for name in clashes:
         if name != _MODEL:
@@ -152,9 +156,9 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 @contextmanager
 def _staging(directory: Path) -> Iterator[Path]:
-    """A folder to write in first. Any that a killed command left behind are cleared away.
+    """Provide a temporary subfolder to write in, and remove any that a killed command left.
 
-    It is not one of `tempfile`'s: on Windows, what is moved out of those stays its owner's alone.
+    It is not one of `tempfile`'s: on Windows, files moved out of those stay private to their owner.
     """
     for abandoned in directory.glob(_STAGING + "[0-9a-f]" * 12):
         shutil.rmtree(abandoned, ignore_errors=True)

@@ -62,12 +62,18 @@ Such a notice's text is the verdict's reason.
 
 
 class Verdict(NamedTuple):
-    """A grade, and the reasons for it in full sentences. A good controller has none.
+    """The judgement on a controller, as `verdict` returns it: a grade, and the reasons for it.
 
-    "good" meets its requirements. "keep your gains" means that no others are better than those in
-    use. "poor" is safe, but misses a requirement, overshoots grossly or never settles. "unsafe" may
-    harm the machine, and "refused" rests on a log that cannot answer. If it `withholds`, nothing is
-    handed over unless the user forces it.
+    Attributes
+    ----------
+    grade : str
+        "good" meets its requirements. "keep your gains" means that no others are better than those
+        in use. "poor" is safe, but misses a requirement, overshoots grossly or never settles.
+        "unsafe" may harm the machine. "refused" rests on a log that is not enough to tune on.
+    reasons : tuple of str
+        Full sentences that explain the grade. A good controller has none.
+    withholds : bool
+        Whether the controller is neither exported nor run on a rig, unless the user forces it.
     """
 
     grade: Grade

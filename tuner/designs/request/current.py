@@ -1,4 +1,4 @@
-"""The gains in use, and the limits that they set for better ones."""
+"""The user's current gains, and the default limits on Ms and noise that follow from them."""
 
 import math
 from collections.abc import Iterator
@@ -38,7 +38,7 @@ _UNSTABLE = (
 
 
 def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
-    """The gains in use, under the PID of the spec's firmware."""
+    """Build the loop of the user's current gains, under the PID law of the spec's firmware."""
     target = pid_target(spec.requirements.target)
     settings, others = spec.requirements.settings, spec.requirements.other_laws
     if target != spec.requirements.target:
@@ -47,7 +47,7 @@ def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
     there = spec.requiring(target=target, settings=settings, other_laws=others)
     asked, direction = there.requirements, spec.nominal.linear.direction
     own = own_gains(gains, as_band, asked.firmware, spec.period, asked.known_limits, direction)
-    terms = "p" + "i" * bool(own[1]) + "d" * bool(own[2])
+    terms = "p" + "".join(compress("id", own[1:]))
     pid: Any = structure_for(terms, target, **settings)
     gains, notices = pid.from_own_gains(problem := pid.problem(there), own, None, None)
     tuned = Tuned(problem, np.array(gains))
@@ -60,7 +60,11 @@ def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
 
 
 def _without_disproved_laws(logged: Tuned) -> Tuned:
-    """Gains that ran, and are stable under the likeliest law, rule out any where they are not."""
+    """Drop each possible firmware law under which the logged gains would be unstable.
+
+    The gains did run, so such a law is not the real one. None is dropped if they are also unstable
+    under the likeliest law, since the model is then in doubt.
+    """
     (problem, values), asked = logged, logged.problem.spec.requirements
     if not problem.other_laws or math.isinf(problem.under(asked.firmware).own_ms(values)):
         return logged
@@ -71,7 +75,7 @@ def _without_disproved_laws(logged: Tuned) -> Tuned:
 
 
 def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
-    """The constants of the firmware's MPC, if the log shows them all."""
+    """Build the loop of the firmware's current MPC, or return None if the log lacks a constant."""
     target, power = machine.target, machine.settings.get("heater_power")
     capacity, responsiveness, transfer = (machine.constants.get(name, 0.0) for name in CONSTANTS)
     if not (target and power and min(own := (capacity, responsiveness, transfer)) > 0):
@@ -87,9 +91,10 @@ def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
 
 
 def _if_unstable(now: Tuned, is_untried: bool) -> Iterator[Notice]:
-    """Gains that are unstable on the model refute it, unless the log shows them oscillating.
+    """Yield a notice if the current gains are unstable on the model.
 
-    Nor do gains that are `untried`: set in the firmware, but only after the logged rows.
+    That casts doubt on the model, unless the log shows them oscillating, or they are untried: set
+    in the firmware only after the logged rows.
     """
     if math.isinf(now.problem.own_ms(now.values)):
         model = now.problem.spec.model
@@ -103,9 +108,9 @@ def _if_unstable(now: Tuned, is_untried: bool) -> Iterator[Notice]:
 
 
 def with_room_for_derived_values(spec: Spec, structure: Structure) -> Spec:
-    """With an Ms limit that admits the values which the plant itself gives, if there are any.
+    """Raise the spec's Ms limit, up to BOLD_MS, to admit values that follow from the plant.
 
-    A search can hardly leave those. But where they are too bold, it must.
+    An MPC's constants are such values, and a search should leave them only if they are too bold.
     """
     if (values := structure.derived_values(spec)) is None:
         return spec
@@ -116,9 +121,10 @@ def with_room_for_derived_values(spec: Spec, structure: Structure) -> Spec:
 
 
 def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[str, float]:
-    """New gains may be as bold and as noisy as those in use, where the user has set no limit.
+    """Return the limits on Ms and noise gain that let new gains be as bold as those in use.
 
-    Gains that are close to instability vouch for no boldness, unless the log shows them at work.
+    They apply only where the user has set no limit. Gains that are close to instability do not
+    raise the Ms limit, unless the log shows them at work.
     """
     (problem, values), found = now.tuned, dict[str, float]()
     theirs, most = problem.own_ms(values), problem.spec.requirements.max_noise_gain
@@ -137,9 +143,9 @@ def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[s
 
 
 def _rival_ms(now: Tuned) -> float:
-    """Their worst Ms on the log's other plausible models, but short of what would be unsafe.
+    """Return the current gains' worst Ms on the other plausible models, capped short of unsafe.
 
-    New gains that had to do better there would have to answer a load more weakly than these.
+    New gains that had to do better there would have to reject a load more weakly than these.
     """
     peaks = frequency_figures(*now)[0][1 : 1 + len(now.problem.spec.alternatives)]
     return min(max(peaks, default=0.0), _SHORT_OF_FRAGILE * FRAGILE_MS)

@@ -1,4 +1,4 @@
-"""The move that matters, in the output's own units, and the inputs that hold its ends."""
+"""The setpoint move to tune for, in the output's own units, and the inputs that hold its ends."""
 
 import math
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ ROOM = 0.1
 
 
 class Ends(NamedTuple):
-    """As far as the user or their firmware has named them."""
+    """The start and the end of a move. Each is None unless the user or their firmware gave it."""
 
     start: float | None = None
     end: float | None = None
@@ -35,12 +35,16 @@ class Ends(NamedTuple):
 
 
 def move_on_equations(plant: Any, ends: Ends, step: float | None, model: Model | None) -> Move:
+    """Return the stated move on a nonlinear plant, with any missing end taken from the log."""
     start, end = _completed(ends, step, (model and model.move) or (None, None))
     return Move(start, end, plant.holding(end).input, True)
 
 
 def usual_move_on_equations(plant: Any, model: Model, limits: defaults.Limits) -> Move | None:
-    """The logged one, as far as forward inputs within the limits hold it with room to act."""
+    """Return the logged move on a nonlinear plant, clipped to what the drive can hold, or None.
+
+    Only inputs of 0 or more count, and the end keeps the share ROOM of their range in reserve.
+    """
     low, high = np.clip(check_limits(limits), 0.0, None).tolist()
     if not model.move or low == high:
         return None
@@ -52,9 +56,9 @@ def usual_move_on_equations(plant: Any, model: Model, limits: defaults.Limits) -
 
 
 class Levels(NamedTuple):
-    """A linear plant, with one input and the output that it holds.
+    """A linear plant with one known steady state, which ties it to absolute inputs and outputs.
 
-    Only a plant that levels off by itself needs another input for another output.
+    Only a self-regulating plant needs another input to hold another output.
     """
 
     plant: Dynamics
@@ -71,7 +75,7 @@ class Levels(NamedTuple):
         return float(self.output + self.plant.plant.gain * (point.drive - known.drive))
 
     def nearest(self, output: float, low: float, high: float) -> float:
-        """To this output, among those that inputs within these hold."""
+        """Return the output nearest to this one that an input from `low` to `high` can hold."""
         input = self.input_for(output)
         return output if low <= input <= high else self.output_under(min(max(input, low), high))
 
@@ -84,7 +88,10 @@ def linear_move(
     model: Model | None,
     limits: defaults.Limits,
 ) -> Move | None:
-    """None where nothing ties the plant to the output's own units, or asks for them."""
+    """Return the move to tune for on a linear plant: the stated one, or else one from the log.
+
+    It is None where nothing ties the plant to the output's absolute values, or asks for them.
+    """
     logged, (low, high) = model.move if model else None, check_limits(limits)
     if not (ends.stated or logged or given_input in (low, high)):
         return None
@@ -122,7 +129,7 @@ def linear_move(
 
 
 def check_ceiling(levels: Iterable[float | None], model: Model | None) -> None:
-    """No setpoint may reach the output at which the firmware shuts the machine down."""
+    """Raise InputError if a setpoint reaches the output at which the firmware shuts down."""
     ceiling = model.machine.max_output if model and model.machine else None
     highest = max((level for level in levels if level is not None), default=-math.inf)
     if ceiling is not None and highest >= ceiling:
@@ -133,6 +140,7 @@ def check_ceiling(levels: Iterable[float | None], model: Model | None) -> None:
 
 
 def about_move(move: Move | None, start_input: float, model: Model | None) -> list[Notice]:
+    """Return a note of the steady state assumed for a stated move, or a warning if unlogged."""
     if not (move and move.stated):
         return []
     if not model:
@@ -168,7 +176,10 @@ def _completed(ends: Ends, step: float | None, usual: tuple[Any, Any]) -> tuple[
 
 
 def _check_reach(move: Move, start_input: float, limits: defaults.Limits) -> None:
-    """A start may lie a little beyond the limits: a cold heater's does, on a model of it hot."""
+    """Raise InputError unless inputs within the limits can hold both ends of the move.
+
+    The start may lie a little beyond them: a cold heater's does, on a model fitted when hot.
+    """
     low, high = check_limits(limits)
     slack = 0.25 * (high - low)
     for flag, level, input, held in (

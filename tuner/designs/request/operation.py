@@ -1,4 +1,4 @@
-"""Where the plants work, and which step they make there."""
+"""The operating points to tune at, and the setpoint step to make there."""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +21,12 @@ from tuner.results.requirements import Move, Profile, check_limits
 
 
 class Operation(NamedTuple):
-    """`rows` hold each plant's points. Its steps may go `across` from one to the next."""
+    """The operating points and the setpoint step of a tuning.
+
+    `rows` holds a row of points for each plant, and `between` further points at which only Ms is
+    limited. The step starts under `start_input`. With `across`, steps go from each point to the
+    next.
+    """
 
     rows: list[list[OperatingPoint]]
     between: list[OperatingPoint]
@@ -36,7 +41,7 @@ class Operation(NamedTuple):
 
     @property
     def ends(self) -> tuple[float, float]:
-        """Of its move, or across its points, or of its step."""
+        """The first and last setpoint: those of the move, or the outermost points, or one step."""
         first, last = self.rows[0][0].output, self.rows[0][-1].output
         if self.move:
             return self.move.start, self.move.end
@@ -57,6 +62,7 @@ def operation_of(
     operating_input: float | None,
     profile: Profile | None,
 ) -> Operation:
+    """Choose the operating points and the step, from the user's options and else from the log."""
     levels, move = setpoints_of(setpoints, operating_input, plants, profile), None
     if setpoints is not None and ends.stated:
         raise InputError("Give either --setpoint, or a move with --from and --to.")

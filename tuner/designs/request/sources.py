@@ -36,7 +36,11 @@ Parameters = Mapping[str, float | tuple[float, float]]
 
 
 class PlantSource(NamedTuple):
-    """`own` holds its parameters' usual values, and `build` makes a variant from a name and all."""
+    """A plant as a function of its parameters.
+
+    `own` holds their default values, with None for one that the user must give. `build` makes a
+    variant from its label and a value for every parameter.
+    """
 
     name: str
     own: dict[str, float | None]
@@ -44,7 +48,7 @@ class PlantSource(NamedTuple):
 
 
 class Plants(NamedTuple):
-    """Those of `tune`'s arguments that say what the plant is."""
+    """The arguments of `tune` that define the plant."""
 
     plant: Any
     delay: Any
@@ -66,7 +70,10 @@ class Plants(NamedTuple):
 
 
 def variants(asked: Plants) -> list[Dynamics]:
-    """The first is the nominal one: the first plant, in the middle of every range."""
+    """Build each plant at the middle of its parameters' ranges, and at every corner of them.
+
+    The first in the list is the nominal plant.
+    """
     if asked.equations is not None and not isinstance(asked.plant, Model):
         raise InputError("--equations belongs to one fitted model. Give them as the plant instead.")
     sources = [_source(plant, asked) for plant in asked.each]
@@ -222,7 +229,7 @@ def _fitted(model: Model, asked: Plants) -> PlantSource:
 
 
 def left_out(model: Model | None, plant: Dynamics) -> Iterator[Notice]:
-    """A warning of the model's effects, where it is tuned on as a linear network."""
+    """Yield a warning if tuning on a linear network ignores the model's nonlinear effects."""
     if not (model and isinstance(plant, Network)):
         return
     effects = {*IDEAL_IN_A_LOOP, "friction", "play"} - {"delay"}
@@ -239,7 +246,7 @@ def _not_enough(refusal: str) -> InputError:
 
 
 def _is_matrix(text: str) -> bool:
-    """Unless a comma stands between digits, as a decimal mark would."""
+    """Whether text with a comma or a semicolon is a transfer matrix, and has no decimal comma."""
     return not re.search(r"\d,\d", text) or ";" in text
 
 

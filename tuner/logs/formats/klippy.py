@@ -35,7 +35,7 @@ _REPORT_S = {"ds18b20": 3.0, "lm75": 0.8, "bme280": 0.8, "temperature_host": 1.0
 
 @dataclass
 class _Start:
-    """From one start of Klipper to the next. A heater's rows are kept as one flat list."""
+    """One session of Klipper, from a start to the next. Each heater's rows are one flat list."""
 
     line: int
     version: str = ""
@@ -45,7 +45,7 @@ class _Start:
     rows: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
 
     def machine(self, part: str) -> Machine:
-        """The heater as this start has configured it."""
+        """Return the heater's controller and limits, as configured in this session."""
         return _machine(self.sections.get(part, {}), self.version, self.is_kalico)
 
 
@@ -97,7 +97,7 @@ def _last_fault(starts: list[_Start], part: str | None) -> HeaterFault | None:
 def _refuse_failed_heater(
     starts: list[_Start], runs: list[printer.Reports], heater: str | None
 ) -> None:
-    """Where a heater has failed and there is no heat-up to fit, the failure is the answer."""
+    """Raise LogError with the heater's fault, if it failed and the log has no heat-up to fit."""
     part = printer.part_named(heater) if heater else None
     heats = any(run.rise >= printer.LEAST_RISE for run in runs if part in (None, run.part))
     if not heats and (fault := _last_fault(starts, part)):
@@ -149,7 +149,10 @@ def _reports(part: str, rows: list[float]) -> printer.Reports:
 
 
 def _without_relay(logged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The targets with PID_CALIBRATE's own in place of its relay's two, and the rows it drove."""
+    """Undo the alternating targets that PID_CALIBRATE logs during its relay test.
+
+    Returns the targets with the calibration temperature in their place, and a mask of those rows.
+    """
     target, autotuned = logged.copy(), np.zeros(len(logged), bool)
     starts = np.flatnonzero(np.diff(logged, prepend=np.nan))
     levels, edges = logged[starts].tolist(), [*starts, len(logged)]

@@ -147,8 +147,7 @@ def _notes(fit: Fit, record: Record) -> Iterator[Notice]:
         side = "load" if family_of(fit).reads_load else "motor"
         text = (
             f"The gears have a play (backlash) of {found['play']:.2g} in {output}, which is "
-            "read on the "
-            f"{side}'s side. One loop is tuned with the play."
+            f"read on the {side}'s side. One loop is tuned with the play."
         )
         if family_of(fit).reads_load:
             text += " With an integral, the loop may hunt by about that much, whatever its gains."

@@ -1,4 +1,4 @@
-"""A calm hold is evidence too: the gains that held it are stable on the true heater.
+"""Limit a heater's fitted dead time, so that gains which held it calmly are stable on the fit.
 
 One row a second leaves the dead time open by some tenths of a second. Calibrated gains on a quick
 hot end may be nearer than that to instability.
@@ -28,10 +28,10 @@ _DELAY_SHARES = 0.8, 0.6, 0.4, 0.2, 0.0
 
 
 def agreeing_with_calm_holds(fit: Fit) -> Fit:
-    """The fit, or the nearest with less dead time on which the logged gains are calm.
+    """Shorten the fit's dead time until gains that held calmly in the log do not ring on it.
 
-    Failing that, it is the one on which they ring least. If they are unstable on all that fit about
-    as well, the fit stays, and tuning reports the contradiction.
+    If none is short enough, return the fit on which they ring least. If they are unstable on all
+    that fit about as well, the fit stays, and tuning reports the contradiction.
     """
     machine = fit.records[0].machine
     if not (machine and machine.gains and machine.gains[0] and holds_calmly(fit.records)):
@@ -63,7 +63,7 @@ def _with_less_dead_time(fit: Fit) -> Iterator[Fit]:
 
 
 def _ms(fit: Fit, machine: Machine) -> float:
-    """Of the logged gains on the fit. It is infinite if they are unstable."""
+    """Return the maximum sensitivity of the logged gains on the fit, or infinity if unstable."""
     assert machine.target and machine.limits and machine.gains
     firmware = targets.load(machine.target, **machine.settings)
     period = machine.period or firmware.period(fit.step)

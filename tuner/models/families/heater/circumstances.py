@@ -42,8 +42,11 @@ MOST_CHANGES = 8
 
 
 class Circumstances(NamedTuple):
-    """`start` is the heater's state at the first row. From each of the `times` on, the matching one
-    of the `coolings` adds to its convection."""
+    """A record's unlogged conditions: the heater's initial state, and steps in its cooling.
+
+    `start` is the state at the first row. From each of the `times` on, the matching one of the
+    `coolings` adds to the heater's convection.
+    """
 
     start: np.ndarray
     times: np.ndarray
@@ -51,16 +54,16 @@ class Circumstances(NamedTuple):
 
     @classmethod
     def at_rest(cls, record: Record) -> "Circumstances":
-        """The first guess: at rest at the first reading, with no fan."""
+        """Return the first guess for a record: at rest at its first reading, with no fan."""
         drive, first = record.resting_input, record.output[record.kept][0]
         return cls(np.array([drive, drive, first, first]), record.time[:1], np.zeros(1))
 
     def cooling_at(self, times: np.ndarray) -> np.ndarray:
-        """The added convection, in 1/s."""
+        """Return the added convection at each of these times, in 1/s."""
         return self.coolings[np.searchsorted(self.times[1:], times, "right")]
 
     def changing_at(self, times: np.ndarray) -> "Circumstances":
-        """The same, but free to change at these times and at no others."""
+        """Return a copy whose cooling may step at these times, and at no others."""
         times = np.union1d(self.times[:1], times)
         return self._replace(times=times, coolings=self.cooling_at(times))
 
@@ -69,9 +72,9 @@ class Circumstances(NamedTuple):
 class ErrorFilter:
     """The Kalman filter of a simulation's errors, on a record's kept rows.
 
-    A load wanders by `wander` in a second, in units of the drive, and a reading has this `noise`.
-    The cooling may jump at the
-    `changes`, which are times. `heater` is linearised at the record's target.
+    An unlogged load drifts at random by `wander` in a second, in units of the drive. A reading's
+    standard deviation is `noise`. The cooling may step at the times in `changes`. `heater` is
+    linearised at the record's hottest reading.
     """
 
     record: Record
@@ -81,16 +84,16 @@ class ErrorFilter:
     changes: np.ndarray
 
     def whitened(self, errors: np.ndarray) -> np.ndarray:
-        """The innovations, each in its own standard deviations."""
+        """Return the filter's innovations for these errors, each over its standard deviation."""
         return innovations(errors, self._moves, self._gains[0]) / self._deviations
 
     @property
     def log_determinant(self) -> float:
-        """That of the errors' covariance, which a likelihood needs."""
+        """The log-determinant of the errors' covariance matrix, for the Gaussian likelihood."""
         return float(np.log(self._gains[1]).sum())
 
     def corrected(self, known: Circumstances, errors: np.ndarray) -> Circumstances:
-        """The circumstances that best explain the errors of a simulation under the `known` ones."""
+        """Correct the `known` start and coolings by disturbance smoothing of their `errors`."""
         shocks = self._pushes * self._scores(errors)[0]
         coolings = known.coolings + np.cumsum(shocks[:, _COOLING])[self._rows_at(known.times)]
         losses = self.heater.loss_at(self._hottest) / max(self._rises.max(), 1.0)
@@ -100,7 +103,10 @@ class ErrorFilter:
         return Circumstances(start, known.times, np.maximum(coolings, -losses))
 
     def further_change(self, errors: np.ndarray) -> float | None:
-        """The time of the likeliest change of cooling that is not yet allowed for, if it shows."""
+        """Return the time of the likeliest further step in cooling, or None if none shows.
+
+        Each row gets a chi-square test for a shock (de Jong and Penzer, 1998).
+        """
         slopes, spreads = (each[1:, _COOLING] for each in self._scores(errors))
         spreads = np.maximum(spreads, np.finfo(float).tiny)
         evidence = slopes**2 / spreads / np.mean(self.whitened(errors) ** 2)
@@ -110,7 +116,7 @@ class ErrorFilter:
 
     @property
     def least_change(self) -> float:
-        """The cooling that takes LEAST_CHANGE of the power, at the record's hottest."""
+        """The smallest step in cooling that counts, in 1/s: it takes LEAST_CHANGE of the power."""
         power = snapshots_of(self.record).span * self.heater.heating_at(self._hottest)
         return LEAST_CHANGE * power / max(self._hottest - self.heater.ambient, 1.0)
 
@@ -139,7 +145,7 @@ class ErrorFilter:
 
     @property
     def _first_lag(self) -> float:
-        """The dead time counts as lag. Else the filter would favour one share of the two."""
+        """The quick lag plus the dead time, lumped so that the filter favours no split of them."""
         return self.heater.quick_lag + self.heater.delay
 
     @cached_property

@@ -25,12 +25,15 @@ _HOLD_RISES, _LEAST_HOLD = 3.0, 240.0
 
 
 def rise_of(record: Record) -> float:
-    """How far the temperature got above an earlier reading."""
+    """Return the record's largest rise in temperature above any earlier reading, in °C."""
     return rise_in(record.output[record.kept])
 
 
 def episodes(logs: list[Record]) -> list[Record]:
-    """The first holds the first log's longest climb to the target that is tuned for."""
+    """Cut the logs into the stretches to fit: each is a heat-up with the hold after it.
+
+    The first log's longest climb to the target that is tuned for comes first.
+    """
     first, *others = logs
     own = sorted(_episodes_in(first), key=_climb_to_target, reverse=True)
     more = [*own[1:], *(each for log in others for each in _episodes_in(log))]
@@ -62,7 +65,7 @@ def _episodes_in(log: Record) -> Iterator[Record]:
 
 
 def _moves(log: Record) -> Iterator[slice]:
-    """The rows of each move to a new target, with its lead and its hold."""
+    """Yield the rows of each move to a new target, with some rows before it and its hold."""
     if log.setpoint is None:
         return
     changes = np.flatnonzero(np.diff(log.setpoint, prepend=0.0))

@@ -33,12 +33,13 @@ _USUAL_DROOP, _MOST_DROOP = 0.002, 0.007
 
 @dataclass(frozen=True, eq=False)
 class HeaterFamily(Family):
-    """Values are the parameters in `names`: the required ones, and those of its `terms`.
+    """The heater's equations as a model family, with a Kalman filter as its noise model.
 
+    The values are the parameters in `names`: the required ones, and those of the optional `terms`.
     `log` is the first record's, which sets the scales and the target. Each record is simulated
-    under its own `circumstances`. The errors are a Kalman filter's, for the heater that was
-    `assumed`. In that, a load wanders by the share `wander` of full power in a second, and the
-    share `noise_share` of the readings' roughness is the sensor's noise.
+    under its own `circumstances`. The filter is built for the `assumed` heater. In it, a load
+    drifts by the share `wander` of full power in a second, and the share `noise_share` of the
+    readings' roughness is the sensor's noise.
     """
 
     log: Snapshots
@@ -57,12 +58,12 @@ class HeaterFamily(Family):
         return _REQUIRED + [name for term in TERMS if term in self.terms for name in TERMS[term]]
 
     def heater(self, values: np.ndarray) -> Heater:
-        """The parameters by name. A term that this family lacks is zero."""
+        """Return the `Heater` with these values. A term that this family lacks is zero."""
         named = dict(zip(self.names, values.tolist(), strict=True))
         return Heater(**named, ambient=self.assumed.ambient)
 
     def values_of(self, heater: Heater) -> np.ndarray:
-        """This family's parameters of the heater."""
+        """Return the heater's parameters as this family's vector of values."""
         return np.array([getattr(heater, name) for name in self.names])
 
     def bounds(self, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +109,10 @@ class HeaterFamily(Family):
         return self.log.noise * self.filter(record).whitened(series)
 
     def deviance(self, fit: Fit) -> float:
-        """Minus twice the log-likelihood of a fit of this family. Those of any wander compare."""
+        """Return minus twice the fit's log-likelihood, with a penalty for each step in cooling.
+
+        It is comparable between fits with different noise models.
+        """
         determinant = sum(self.filter(record).log_determinant for record in fit.records)
         squares = (fit.errors / self.log.noise) ** 2
         changes = sum(len(self.known(record).times) - 1 for record in fit.records)
@@ -116,7 +120,7 @@ class HeaterFamily(Family):
         return float(len(squares) * np.log(squares.mean()) + determinant + timing)
 
     def polish(self, records: list[Record], values: np.ndarray) -> Fit:
-        """The filter and the circumstances then follow the heater that was found."""
+        """Fit by local least squares, then update the filter and the circumstances to match."""
         heater = self.heater(super().polish(records, values).values)
         quick, slow = sorted([heater.quick_lag, heater.slow_lag])
         heater = heater._replace(quick_lag=quick, slow_lag=slow)
@@ -124,29 +128,32 @@ class HeaterFamily(Family):
         return in_best_circumstances(Fit(family, records, self.values_of(heater)))
 
     def predict(self, fit: Fit, record: Record, rows: int) -> np.ndarray:
-        """The other log's fan is as unknown as this one's was, and is found in the same way."""
+        """Simulate the fitted heater on another record, whose steps in cooling are estimated."""
         alone = replace(self, circumstances={})
         return with_changes_of_cooling(Fit(alone, [record], fit.values)).curves[0]
 
     def plants(self, values: np.ndarray, records: list[Record]) -> dict[str, LinearPlant]:
-        """For small changes at the logged target."""
+        """Return the heater linearised at the logged target temperature."""
         return {NAME: self.heater(values).linear_at(self.log.target)}
 
     def known(self, record: Record) -> Circumstances:
-        """The record's circumstances, as far as they have been found."""
+        """Return the record's circumstances as estimated so far, or else a start from rest."""
         return self.circumstances.get(snapshots_of(record).rows_key) or Circumstances.at_rest(
             record
         )
 
     def knowing(self, record: Record, found: Circumstances) -> "HeaterFamily":
-        """The same family, with these as the record's circumstances."""
+        """Return a copy of the family, with `found` as this record's circumstances."""
         return replace(
             self, circumstances={**self.circumstances, snapshots_of(record).rows_key: found}
         )
 
     @remembered
     def filter(self, record: Record) -> ErrorFilter:
-        """The first record's first cooling is not free, since `convection` stands for it."""
+        """Return the Kalman filter of the errors on this record.
+
+        The first record's initial cooling is fixed, since `convection` already stands for it.
+        """
         is_first = snapshots_of(record).rows_key == self.log.rows_key
         changes = self.known(record).times[int(is_first) :]
         log = snapshots_of(record)
@@ -166,7 +173,7 @@ def heater_family(fit: Fit) -> HeaterFamily:
 
 
 def in_best_circumstances(fit: Fit) -> Fit:
-    """The fit with each record's start and coolings corrected by the smoother."""
+    """Return the fit with each record's start and coolings corrected by the Kalman smoother."""
     family = corrected = heater_family(fit)
     for record, errors in zip(fit.records, fit.by_record(fit.residuals), strict=True):
         found = family.filter(record).corrected(family.known(record), errors)
@@ -175,7 +182,7 @@ def in_best_circumstances(fit: Fit) -> Fit:
 
 
 def with_changes_of_cooling(fit: Fit) -> Fit:
-    """The fit with each change of cooling that its records show, and with no other."""
+    """Drop the fit's negligible steps in cooling, then add significant ones, one at a time."""
     family = heater_family(fit)
     for record in fit.records:
         known, least = family.known(record), family.filter(record).least_change

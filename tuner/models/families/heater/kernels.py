@@ -1,8 +1,9 @@
-"""The heater's response to a logged drive, and the Kalman filter and smoother of its errors.
+"""Kernels for the heater's response to a logged drive, and the Kalman filter of its errors.
 
-In all three of those, the states first gain the variances in `pushes` at each row. Then the last
-state is measured, and all are multiplied by `moves`. See Durbin and Koopman, "Time Series Analysis
-by State Space Methods", sections 4.3 and 4.5.
+The filter and its smoother share one state-space model. At each row, the states gain process noise
+with the variances in `pushes`. Then the last state is measured, and the transition matrix in
+`moves` is applied. See Durbin and Koopman, "Time Series Analysis by State Space Methods", sections
+4.3 and 4.5.
 """
 
 import numpy as np
@@ -48,7 +49,10 @@ def _sandwich(outer: np.ndarray, inner: np.ndarray, scratch: np.ndarray) -> None
 def kalman_gains(
     moves: np.ndarray, pushes: np.ndarray, noises: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The gain at each row, and the variance of its innovation. `noises` are the readings'."""
+    """Return the Kalman gain and the innovation's variance at each row.
+
+    `noises` are the variances of the readings.
+    """
     rows, size = pushes.shape
     spread, scratch = np.zeros((size, size)), np.empty((size, size))
     gains, variances = np.empty((rows, size)), np.empty(rows)
@@ -67,7 +71,7 @@ def kalman_gains(
 
 @njit(cache=True)
 def innovations(errors: np.ndarray, moves: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """What the filter cannot predict of each error from those before it."""
+    """Return the Kalman filter's innovations: each error less its one-step prediction."""
     size = gains.shape[1]
     state, corrected, surprises = np.zeros(size), np.empty(size), np.empty(len(errors))
     for k, error in enumerate(errors):

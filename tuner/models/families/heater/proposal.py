@@ -1,4 +1,4 @@
-"""A printer's log proposes the heater's own equations."""
+"""The heater family's entry to the engine: which logs it suits, and what it reports of a fit."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -49,7 +49,7 @@ _RELAY_SWITCHES = 7
 
 
 def is_heat_up(record: Record) -> bool:
-    """Whether it is a printer's log of a heater that warms. Any other is fitted as any log is."""
+    """Whether a record is a printer's log of a heater that warms by over LEAST_RISE."""
     machine = record.machine
     return bool(machine and machine.is_heater and machine.target and rise_of(record) > LEAST_RISE)
 
@@ -59,8 +59,11 @@ def _suits(record: Record, request: Request) -> bool:
 
 
 def _episodes(logs: list[Record], request: Request, closed: bool) -> Iterable[list[Record]]:
-    """All of them. Should the heater have been changed between them, which also means new gains:
-    those under the same gains as the first; and then the first alone."""
+    """Return the sets of episodes to try in turn, until one set fits well.
+
+    All episodes come first. In case the heater was replaced between them, which also means new
+    gains, those under the first one's gains come next, and then the first alone.
+    """
     found = episodes(sorted(logs, key=is_heat_up, reverse=True))
     gains_ran = [bool(each.machine and each.machine.gains_ran) for each in found]
     alike = [each for each, ran in zip(found, gains_ran, strict=True) if ran == gains_ran[0]]
@@ -134,15 +137,18 @@ def _rows_used(estimate: Estimate) -> Iterator[Notice]:
 
 
 def _plausible(radiating: Fit) -> dict[str, Fit]:
-    """The confidence region with the losses free to split, which holds the linear heaters too."""
+    """Return fits at the edges of the confidence region, with radiation as a free parameter.
+
+    That region also holds the heaters that do not radiate.
+    """
     edges = dict(plausible.edges(radiating, band(radiating.plant, radiating.step)))
     return {f"{NAME}, radiating": radiating} | (edges or _one_at_a_time(radiating))
 
 
 def _later(fit: Fit) -> dict[str, LinearPlant]:
-    """Dead time that the log cannot show, and that its lags may have absorbed.
+    """Return a rival plant with the extra dead time that the fitted lags may have absorbed.
 
-    Snapshots do not show when in its row the drive changed. And a slow heater takes a while to move
+    Snapshots do not show when in its row the drive changed, and a slow heater takes a while to move
     its reading at all.
     """
     family = heater_family(fit)
@@ -154,7 +160,10 @@ def _later(fit: Fit) -> dict[str, LinearPlant]:
 
 
 def _drooping(fit: Fit) -> dict[str, LinearPlant]:
-    """A droop that the log could not prove. Less gain makes a loop with much integral ring too."""
+    """Return a rival plant whose power falls as it warms, if the log allows but cannot prove that.
+
+    It matters because less gain makes a loop with much integral action ring too.
+    """
     terms = heater_family(fit).terms
     if "droop" in terms:
         return {}
@@ -165,7 +174,10 @@ def _drooping(fit: Fit) -> dict[str, LinearPlant]:
 
 
 def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:
-    """One temperature shows only the sum of the losses, and the steady gain is their slope."""
+    """Yield a note if the split between radiation and convection leaves the steady gain in doubt.
+
+    One temperature shows only the sum of the losses, and the steady gain depends on their slope.
+    """
     family, gain = heater_family(radiating), fit.plant.gain
     ends = plausible.intervals(radiating)["radiation"]
     heater, target = family.heater(radiating.values), family.log.target
@@ -181,7 +193,7 @@ def _unsure_losses(fit: Fit, radiating: Fit) -> Iterator[Notice]:
 
 
 def _split(heater: Heater, target: float, radiation: float) -> Heater:
-    """The heater with the same losses at the target, of which so much is radiation."""
+    """Return the heater with this radiation, and the same total loss at the target."""
     loss, radiated = heater.loss_at(target), heater.radiated(target)
     radiation = min(radiation, loss / radiated)
     convection = (loss - radiation * radiated) / (target - heater.ambient)
@@ -205,7 +217,11 @@ def _one_at_a_time(fit: Fit) -> dict[str, Fit]:
 
 
 def _faults(fit: Fit, family: HeaterFamily) -> Iterator[str]:
-    """A heat-up shows the heater once it eases off, or else levels off at full power."""
+    """Yield the reasons why a heat-up is not enough to tune on.
+
+    The power must ease off, or else the temperature must level off at full power. The model must
+    also be able to hold the temperature that the log reached.
+    """
     heater, logs = family.heater(fit.values), [snapshots_of(record) for record in fit.records]
     level = heater.level_under(max(log.span for log in logs))
     hottest = float(np.nanmax(family.log.record.output))
@@ -220,7 +236,11 @@ def _faults(fit: Fit, family: HeaterFamily) -> Iterator[str]:
 
 
 def _calibrated(record: Record, machine: Machine) -> tuple[float, float, float] | None:
-    """Ziegler and Nichols's gains, from the relay's median cycle, as Klipper measures it."""
+    """Return the gains that Klipper's PID_CALIBRATE would take from a relay test, or None.
+
+    They are the Ziegler–Nichols gains for the ultimate gain and period of the median cycle. See
+    Klipper's klippy/extras/pid_calibrate.py.
+    """
     if (
         machine.target != "klipper"
         or record.setpoint is not None

@@ -80,14 +80,14 @@ def likeliest(records: list[Record]) -> Fit:
 
 
 def with_terms(fit: Fit, terms: frozenset[str], **changes: float) -> Fit:
-    """The best heater with these terms, from a start at this one with these changes."""
+    """Refit the heater with these optional terms, starting from the fit with these `changes`."""
     family = replace(heater_family(fit), terms=terms)
     start = family.values_of(heater_family(fit).heater(fit.values)._replace(**changes))
     return family.polish(fit.records, start)
 
 
 def _richest(records: list[Record], ambient: float, wander: float) -> Fit:
-    """The best heater with every term. It is first found on the first record, under this wander."""
+    """Fit the heater with every optional term: to the first record under `wander`, then to all."""
     log, first = snapshots_of(records[0]), records[:1]
     heating, loss, lag = log.first_guess
     starts = [
@@ -109,12 +109,15 @@ def _polished(fit: Fit) -> Fit:
 
 
 def _settled(fit: Fit) -> Fit:
-    """The best fit near this one, with the same terms and changes of cooling."""
+    """Refit the noise model and the parameters, keeping the terms and the steps in cooling."""
     return _with_best_lags(_polished(_with_best_noise(fit)))
 
 
 def _with_best_lags(fit: Fit) -> Fit:
-    """The lags and the dead time mimic each other, so a polish may stall with none in one."""
+    """Refit from an even split of the two lags and the dead time, and keep the likelier fit.
+
+    The three mimic each other, so a local fit may stall with one of them at zero.
+    """
     family = heater_family(fit)
     heater = family.heater(fit.values)
     total = heater.quick_lag + heater.slow_lag + heater.delay
@@ -125,7 +128,10 @@ def _with_best_lags(fit: Fit) -> Fit:
 
 
 def _with_best_loads(fit: Fit) -> Fit:
-    """A strong draught hides a fan's steps, so they are also sought under the next weaker one."""
+    """Estimate the drifting load and the fan's steps in cooling.
+
+    A strong drift hides those steps, so they are also sought under the next weaker one.
+    """
     family = heater_family(fit := _with_best_noise(fit))
     weaker = replace(family, wander=WANDERS[max(WANDERS.index(family.wander) - 1, 0)])
     found = (with_changes_of_cooling(replace(fit, family=each)) for each in (family, weaker))
@@ -133,7 +139,7 @@ def _with_best_loads(fit: Fit) -> Fit:
 
 
 def _with_best_noise(fit: Fit) -> Fit:
-    """The fit with the load's wander, and then the sensor's noise, that are likeliest."""
+    """Choose the load's drift, and then the sensor's noise, by maximum likelihood on a grid."""
     fit = _best_of(fit, (replace(heater_family(fit), wander=each) for each in WANDERS))
     return _best_of(fit, (replace(heater_family(fit), noise_share=each) for each in NOISE_SHARES))
 
@@ -143,9 +149,9 @@ def _best_of(fit: Fit, families: Iterable[HeaterFamily]) -> Fit:
 
 
 def _cooled_as_in_the_heat_ups(fit: Fit) -> Fit:
-    """The same fit, with `convection` as it mostly was while the heater climbed at full power.
+    """Move the median added cooling during the climbs at full power into `convection`.
 
-    Cooling counts by the rise above the room, and so does each row here.
+    The curves stay the same. Each row is weighted by its rise above the room, as cooling is.
     """
     family = heater_family(fit)
     heater, least = family.heater(fit.values), family.bounds(len(fit.values))[0][1]

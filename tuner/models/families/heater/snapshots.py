@@ -69,11 +69,16 @@ _SNAPSHOT_PERIODS = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Snapshots:
+    """A printer's record, whose rows sample a drive that changes faster than they are logged.
+
+    It estimates the heat that was delivered between the rows, the sensor's noise, and their errors.
+    """
+
     record: Record
 
     @cached_property
     def rows_key(self) -> Hashable:
-        """It tells this record from others, and stays the same when bad readings are left out."""
+        """A key for this record, which stays the same when bad readings are left out."""
         return self.record.time.tobytes(), self.record.input.tobytes()
 
     @cached_property
@@ -92,17 +97,17 @@ class Snapshots:
 
     @cached_property
     def at_full_power(self) -> np.ndarray:
-        """A mask of the rows."""
+        """A mask of the rows at which the drive is near its highest logged value."""
         return self.record.input >= _FULL_POWER * self.span
 
     @cached_property
     def rounding(self) -> float:
-        """The least noise that its readings can have."""
+        """A lower bound on the sensor's noise in °C: the standard deviation of its quantisation."""
         return float(max(sensor_step(self.record) / np.sqrt(12), _LEAST_NOISE))
 
     @cached_property
     def noise(self) -> float:
-        """The most noise that they can have: how rough they are where the temperature is calm.
+        """An upper bound on the sensor's noise in °C: the roughness where the slope is least.
 
         A quick hot end ripples between the rows, and so looks rougher than its sensor is.
         """
@@ -112,9 +117,10 @@ class Snapshots:
 
     @cached_property
     def steady_noise(self) -> tuple[float, float]:
-        """The least and the most noise that the sensor has where no controller can add to it.
+        """Bounds on the sensor's noise in °C, from rows where the drive stays off or at full.
 
-        On a quick rise a reading's age outweighs its noise, and leaves the range wide.
+        No controller adds ripple there. On a quick rise, the jitter in a reading's age outweighs
+        its noise, and leaves the bounds wide.
         """
         record = self.record
         at_limit = np.isin(record.input, (0, self.span))  # A PID's may stand still by chance.
@@ -134,7 +140,7 @@ class Snapshots:
 
     @cached_property
     def first_guess(self) -> tuple[float, float, float]:
-        """The heating, the rate of loss and a lag, roughly, from the steepest rise."""
+        """Rough values of the heating rate, the loss rate and a lag, from the steepest rise."""
         record, rise = self.record, self._slopes.max()
         lag = (
             record.time[np.argmax(self._slopes > _LAGGING_SLOPE * rise)]
@@ -153,13 +159,16 @@ class Snapshots:
         return float(self.grid[1] - self.grid[0])
 
     def drives(self, delay: float) -> np.ndarray:
-        """The mean drive over each of those steps, as it is felt this many seconds late."""
+        """Return the mean drive over each step of `grid`, delayed by `delay` seconds."""
         (edges, heat), times = self._heat, self.grid - delay
         return np.diff(np.interp(times, edges, heat)) / self.grid_step
 
     @cached_property
     def _heat(self) -> tuple[np.ndarray, np.ndarray]:
-        """Times, and the drive's integral. A snapshot stands for the time around its effect."""
+        """The drive's running integral, as times and values.
+
+        Each snapshot of the drive is taken to hold for a row, centred on when it took effect.
+        """
         record, (period, latency) = self.record, self._firmware
         ahead = record.step / 2 - (latency + 0.5) * period if period else 0.0
         before, after = record.time[0] - record.duration, record.time[-1] + record.step
@@ -184,7 +193,7 @@ class Snapshots:
 
     @property
     def _ripples(self) -> np.ndarray:
-        """The rows around which the reading itself ripples, so that the drive's ripple is real."""
+        """A mask of the rows where the reading ripples beyond its noise, so the drive's is real."""
         record = self.record
         output = np.interp(record.time, record.time[record.kept], record.output[record.kept])
         ripple = output - uniform_filter1d(output, _CALMING_ROWS, mode="nearest")
@@ -204,12 +213,12 @@ class Snapshots:
 
     @property
     def noisy_rows(self) -> int:
-        """How many snapshots are mostly the controller's answer to noise."""
+        """The number of rows in which the drive is mostly the controller's response to noise."""
         return int(np.count_nonzero(self._drive_noise > _NOISY_DRIVE * self.span))
 
     @cached_property
     def doubt_in_heat(self) -> np.ndarray:
-        """The variance of that integral over each row: from a step's time, and from noise."""
+        """The variance of the drive's integral over each row, from unseen step times and noise."""
         record = self.record
         if not self.is_of_snapshots:
             return np.zeros(len(record.time))
@@ -223,12 +232,12 @@ class Snapshots:
 
     @cached_property
     def doubt_in_age(self) -> np.ndarray:
-        """The variance that each reading has by being up to a period old."""
+        """The variance of each reading that comes from its being up to one control period old."""
         return (self._slopes * self._firmware[0]) ** 2 / 12
 
     @property
     def is_of_snapshots(self) -> bool:
-        """False where the log has every change of the drive."""
+        """Whether the drive changes between the rows, so that the log misses some changes."""
         return bool(self._firmware[0])
 
     @cached_property

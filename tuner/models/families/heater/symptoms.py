@@ -27,7 +27,10 @@ _LEAST_HOLD_ROWS, _LEAST_CROSSINGS = 60, 10
 
 
 def sensor_noise(records: list[Record], fitted: float) -> float:
-    """The `fitted` noise, unless the fit has taken an oscillation that outruns the rows for it."""
+    """Return the sensor's noise in °C: the `fitted` one, capped by that seen at steady power.
+
+    The cap matters where the fit has mistaken an oscillation faster than the rows for noise.
+    """
     least, most = snapshots_of(records[0]).steady_noise
     return min(fitted, least if _oscillation(records) else _NOISE_DOUBT * most)
 
@@ -51,7 +54,7 @@ def symptoms(records: list[Record]) -> Iterator[Notice]:
 
 
 def _oscillation(records: list[Record]) -> tuple[float, float] | None:
-    """The amplitude and the target of the widest, unless the sensor's noise may explain it."""
+    """Return the widest oscillation's amplitude and target, or None if noise may explain it."""
     widest = max(_swings(records), default=(0.0, 0.0))
     noise = snapshots_of(records[0]).steady_noise[0]
     return widest if widest[0] > max(_LEAST_SWING, _SWING_OVER_NOISE * noise) else None
@@ -75,7 +78,10 @@ def _swings(records: list[Record]) -> Iterator[tuple[float, float]]:
 
 
 def _swings_in(targets: np.ndarray, output: np.ndarray) -> Iterator[tuple[float, float]]:
-    """Over the later half of each hold. The amplitude is 0 where it does not oscillate."""
+    """Yield the amplitude over the later half of each hold, with its target.
+
+    The amplitude is 0 where the temperature does not oscillate.
+    """
     for first, end in pairwise([0, *np.flatnonzero(np.diff(targets)) + 1, len(targets)]):
         there = first + np.flatnonzero(np.abs(output[first:end] - targets[first]) < ARRIVED)
         if len(there) and end - there[0] >= _LEAST_HOLD_ROWS:
