@@ -56,10 +56,10 @@ def test_curves_are_absolute_within_the_limits_and_agree_with_the_table(target, 
     assert [move.measured[0], move.measured[-1]] == pytest.approx([25, end], abs=1)
     assert load.measured[0] == pytest.approx(end)
     assert 0 <= min(load.output + move.output) < max(load.output + move.output) <= 1
-    ((label, pushed),) = [row for row in plain_table(design) if row[0].startswith("Pushed")]
+    ((label, pushed),) = [row for row in plain_table(design) if row[0].startswith("Peak error")]
     assert np.abs(np.subtract(load.measured, end)).max() == pytest.approx(float(pushed), rel=0.06)
     size = abs(load.output[-1] - load.output[0])
-    assert size == pytest.approx(float(label.split()[-1]), rel=0.06)
+    assert size == pytest.approx(float(re.search(r"load of (\S+)", label)[1]), rel=0.06)
 
 
 def test_a_rule_that_breaks_a_limit_is_marked_in_words():
@@ -84,3 +84,11 @@ def test_a_rule_that_breaks_a_limit_is_marked_in_words():
 )
 def test_a_label_gives_its_unit(label, name, unit):
     assert SignalLabel.of(label)[1:] == (name, unit)
+
+
+def test_margins_are_named_and_figures_say_what_they_measure():
+    plant = "--plant", "exp(-0.02*s)/(0.2*s-1)", "--period", 0.01, "--limits", -5, 5, "--ms", 2
+    printed = " ".join(run("tune", *plant).stdout.split())
+    for term in ("(gain margin)", "(lower gain margin)", "(delay margin)"):
+        assert term in printed
+    assert re.search(r"Peak error in output after a load of \S+ units? of drive", printed)

@@ -170,7 +170,7 @@ def test_a_motion_keeps_to_its_speed_and_acceleration(distance, speed):
         ("1/(s+1)^3; 1/(s+1)", "--controller cascade --target simplefoc", "angle round a velocity"),
         ("1/(s+1)^3; 1/(s+1)", "--controller mimo", "as many inputs as outputs"),
         ("1/(s+1), 2/(s+1); 1/(s+2), 2/(s+2)", "--controller mimo", "singular"),
-        ("1/(s-1), 1/(s-1); 0, 1/(s+2)", "--controller mimo", "Close one loop first"),
+        ("1/(s-1), 1/(s-1); 0, 1/(s+2)", "--controller mimo", "cannot handle an unstable pole"),
         ("1/(s+1), 1/(s+1); 1/(s+2)", "--controller multiloop", "from every input"),
         (COLUMN, "--controller multiloop --from 0 --to 1", "Give that, and no move"),
         (COLUMN, "--controller multiloop --set backlash 1", "Leave backlash out"),
