@@ -9,6 +9,7 @@ from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.logs.shorter import condensed
 from tuner.models.crossover import band
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.friction.search import (
     CLEARLY,
@@ -20,10 +21,9 @@ from tuner.models.families.friction.search import (
 from tuner.models.families.linear import description
 from tuner.models.families.linear.family import LinearFamily
 from tuner.models.families.mechanism.search import SLOWEST_MOTOR
-from tuner.models.fitted import Fit
+from tuner.models.family import Fit
 from tuner.models.noise import is_white, sensor_step
 from tuner.models.selection import best_of, is_patterned, leading
-from tuner.models.summary.description import Description
 from tuner.notices import Notice, note
 
 _MOST_ROWS = 5000
@@ -124,7 +124,7 @@ def _small_motions(fit: Fit) -> Iterator[tuple[str, LinearPlant]]:
     family, found = family_of(fit), fit.parameters
     if family.reads_load:
         lag = _PLAY_LAG / band(fit.plant, fit.step)[0]
-        yield f"{family.name}, late by its play", fit.plant.later(lag)
+        yield f"{family.name}, with its backlash as dead time", fit.plant.later(lag)
     elif "load_share" in found:
         alone = fit.values.copy()
         alone[family.names.index("time_constant")] *= 1 - found["load_share"]
@@ -146,8 +146,8 @@ def _notes(fit: Fit, record: Record) -> Iterator[Notice]:
     if "play" in found:
         side = "load" if family_of(fit).reads_load else "motor"
         text = (
-            f"The gears have a play of {found['play']:.2g} in {output}, which is read on the "
-            f"{side}'s side. One loop is tuned with the play."
+            f"The gears have a play (backlash) of {found['play']:.2g} in {output}, which is "
+            f"read on the {side}'s side. One loop is tuned with the play."
         )
         if family_of(fit).reads_load:
             text += " With an integral, the loop may hunt by about that much, whatever its gains."

@@ -4,18 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tuner.models.bad_samples import RANGE_END
+from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.terms import Drift, Gap, LoadStep, Path
 from tuner.models.limits import BLACK_BOX, EVIDENCE
 from tuner.models.noise import is_white
 from tuner.models.selection import input_matters, leading
-from tuner.models.summary.description import Description, described
+from tuner.models.summary.described import described
 from tuner.models.trust.curvature import straightened
 from tuner.models.trust.experiment import experiment
 from tuner.models.trust.log_flaws import early_output, log_flaws, never_settled
 from tuner.models.trust.model_flaws import model_flaws
 from tuner.notices import Notice, note
+from tuner.results.signal import SignalLabel
 
 _CLOSE_FIT, _FAIR_FIT = 90.0, 80.0
 """Fits, in percent, that show the input to move the output.
@@ -57,7 +59,8 @@ def _notes(estimate: Estimate) -> Iterator[Notice]:
         if isinstance(term, Path) and (other := record.others[term.signal]).role == "spare":
             yield note("disturbance", f"{other.name} moves the output, and is a disturbance.")
         elif isinstance(term, Drift):
-            text = f"The output drifts by {size:.3g} a second, which the fit allows for."
+            rate = SignalLabel.of(record.labels[1]).quantity(size)
+            text = f"The output drifts by {rate} a second, which the fit allows for."
             yield note("drift", text, rate=size)
         elif isinstance(term, LoadStep):
             text = f"A load that is not logged seems to come near {own[0]:.4g} s."
