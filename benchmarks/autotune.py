@@ -16,7 +16,7 @@ import numpy as np
 import printers
 
 import tuner
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import own_gains
 
 LOGS = {"klippy.log": "klipper", "heattest.txt": "klipper", "serial.log": "marlin"}
 
@@ -55,7 +55,7 @@ def contest(name, seed):
             design = tuner.tune(tuner.fit(path))
         except (ValueError, tuner.InfeasibleError):
             return theirs, theirs, ["refused"]
-    own = np.round(structure_of(design).own_gains(design), 6)
+    own = np.round(own_gains(design), 6)
     ours = printers.score(heater, build, own, 1000 * seed + 2)
     return theirs, ours, losses(theirs, ours, design.requirements.ms)
 

@@ -12,6 +12,7 @@ import sys
 import cma
 import numpy as np
 
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.descent import completed
 from tuner.designs.solving.objective import Objective
@@ -49,7 +50,7 @@ CASES = {
 def longest_search(task, optimum, evaluations):
     """The winner of each run, which starts narrower than the last and from its result."""
     objective, rng = Objective(optimum.problem), np.random.default_rng(1)
-    coordinates = task.structure.coordinates(optimum.problem, False)
+    coordinates = SearchPlan.of(task.structure).coordinates(optimum.problem, False)
     points = coordinates.scatter(2**14, rng)
     centre, free = points[objective(coordinates.values(points)).argmin()], coordinates.free
     for spread in (1.0, 0.3, 0.05):
@@ -74,7 +75,7 @@ def costs(plant, options, methods):
     optima = [*map(find_optimum, tasks)]
     problem, count = (
         optima[0].problem,
-        tasks[0].structure.coordinates(optima[0].problem, False).free.sum(),
+        SearchPlan.of(tasks[0].structure).coordinates(optima[0].problem, False).free.sum(),
     )
     longer = problem.on([each._replace(steps=2 * each.steps) for each in problem.spec.scenarios])
     others = longest_search(tasks[0], optima[0]._replace(problem=longer), 6000 * count)

@@ -28,6 +28,7 @@ class Terms:
             for parameter, name, kept in zip(pid.parameters, self._names, self._kept, strict=True)
             if kept
         )
+        self.names = tuple(parameter.name for parameter in self.parameters)
         self.states = pid.recording.states
 
     def gains(self, p: Any) -> Floats:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tuner.cli import connection, options, terminal
+from tuner.designs.base.lookup import reduced
 from tuner.errors import InputError
 from tuner.rigs.choices import STOCK
 
@@ -27,13 +28,12 @@ if TYPE_CHECKING:
 def explore(source: Path, out: Path | None, as_json: bool, **flags: Any) -> None:
     """Map where the loop's behaviour changes around a design: on its model, or with --port."""
     from tuner.designs import explore as scouting
-    from tuner.designs.base.lookup import structure_of
     from tuner.report.wording import exploration_rows
     from tuner.storage.files import exploration_files, load_design, to_json
     from tuner.storage.folder import write_files
 
     design = load_design(source)
-    if structure_of(design).reduced(design) is not design:
+    if reduced(design) is not design:
         terminal.remark(["The map is of the PID that this design started from."])
     scope = options.given({name: flags.pop(name) for name in ("gains", "span", "trials", "seed")})
     if flags["port"] is not None:

@@ -17,11 +17,12 @@ from plants.dynamics import Dynamics
 from plants.network import Network
 from tuner.controllers.pid.block import PidBlock, response_of
 from tuner.designs.base.blocks import Block
-from tuner.designs.base.composite import Composite
-from tuner.designs.base.structure import Rows
+from tuner.designs.base.composite import BlockSearch, Composite
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
+from tuner.exports.exporter import CompositeExporter
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.requirements import Shape
 
@@ -103,7 +104,7 @@ class Cascaded(Composite):
         return {"loops": len(links), "every": round(every), "angle": int(links[0].integrators > 0)}
 
     @property
-    def _terms(self) -> list[str]:
+    def loop_terms(self) -> list[str]:
         """The terms of each loop, such as "pi", from the outermost.
 
         SimpleFOC's angle loop is P only: it has no anti-windup, and an angle needs no integral.
@@ -117,10 +118,14 @@ class Cascaded(Composite):
             )
         return ["p", "pi"]
 
+    @property
+    def loops(self) -> list[Terms]:
+        """The PID of each loop, from the outermost."""
+        pid = targets.load(self.target).law
+        return [Terms(terms, f"_{at}", pid) for at, terms in enumerate(self.loop_terms, 1)]
+
     def build(self, whole: bool) -> ControlLaw:
-        pid, every = targets.load(self.target).law, int(self.shape["every"])
-        loops = [Terms(terms, f"_{at}", pid) for at, terms in enumerate(self._terms, 1)]
-        return Nested(loops, every if whole else 1)
+        return Nested(self.loops, int(self.shape["every"]) if whole else 1)
 
     def problem(self, spec: Spec) -> Problem:
         """Return the tuning problem, in which a slower outer loop counts as a delayed one for Ms.
@@ -130,6 +135,12 @@ class Cascaded(Composite):
         problem: Any = super().problem(spec)
         return replace(problem, staleness=(self.shape["every"] - 1) * spec.period)
 
+
+class CascadeSearch(BlockSearch, of=Cascaded):
+    """Searches the gains of all the loops together."""
+
+    structure: Cascaded
+
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         """Return a block of PID coordinates for each loop.
 
@@ -137,7 +148,7 @@ class Cascaded(Composite):
         inner one.
         """
         links, period, blocks = _links(problem.spec), problem.spec.period, list[Block]()
-        for at, (terms, own) in enumerate(zip(self._terms, links, strict=True), 1):
+        for at, (terms, own) in enumerate(zip(self.structure.loop_terms, links, strict=True), 1):
             inner = links[at] if at < len(links) else None
             top, bottom = (
                 response_of(own, period),
@@ -152,22 +163,30 @@ class Cascaded(Composite):
             blocks.append(block)
         return blocks
 
+
+class CascadeExporter(CompositeExporter, of=Cascaded):
+    """Exports settings for SimpleFOC's own cascade, and generated C otherwise."""
+
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
-        if self.target == "simplefoc":
+        if self.structure.target == "simplefoc":
             return {"controller_simplefoc.h": cascade_header(handover)}
         return super().files(design, handover)
 
+
+class CascadeWording(ControllerWording, of=Cascaded):
+    """Shows a row for each loop, from the outermost."""
+
+    structure: Cascaded
+
     def rows(self, design: Design) -> Rows:
         assert design.network
-        slower = f", every {self.shape['every']:g} periods" if self.shape["every"] > 1 else ""
-        return [
-            (
-                f"Loop {at}",
-                f"{output.name}: {self.described(design, self.ending(f'_{at}'))}"
-                + (slower if at == 1 else ""),
-            )
-            for at, output in enumerate(design.network.outputs, 1)
-        ]
+        every, rows = self.structure.shape["every"], []
+        each = zip(design.network.outputs, self.structure.loops, strict=True)
+        for at, (output, loop) in enumerate(each, 1):
+            slower = f", every {every:g} periods" if at == 1 and every > 1 else ""
+            gains = self.described(design, loop.names)
+            rows.append((f"Loop {at}", f"{output.name}: {gains}{slower}"))
+        return rows
 
 
 def _links(spec: Spec) -> list[Any]:

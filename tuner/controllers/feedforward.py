@@ -16,10 +16,11 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.targets.wpilib import TARGET, feedforward_class
 from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
-from tuner.controllers.notch import Notched
+from tuner.controllers.notch import Notched, NotchSearch
 from tuner.designs.base.blocks import Block, Knob, Knobs
+from tuner.designs.base.composite import CompositeForm
 from tuner.designs.base.stored_motion import with_motion
-from tuner.designs.base.structure import Rows, Tuned
+from tuner.designs.base.structure import Tuned
 from tuner.designs.evaluation import goals
 from tuner.designs.evaluation.edits import spoilt_feedforward
 from tuner.designs.evaluation.kinds import Kind
@@ -27,6 +28,8 @@ from tuner.designs.evaluation.metrics import measure
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
+from tuner.exports.exporter import CompositeExporter
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.requirements import Shape, check_limits
 
@@ -41,15 +44,11 @@ In a design that does not store the plant's friction, ks is taken to match it up
 
 
 class Feedforward(Notched):
-    targets, takes_several, follows, usual_goal = ("native", "wpilib"), True, True, goals.LOAD
+    targets, takes_several, follows = ("native", "wpilib"), True, True
 
     @property
     def title(self) -> str:  # type: ignore[override]
         return f"{self.name.upper()} with feedforward"
-
-    @property
-    def late_kind(self) -> Kind:  # type: ignore[override]
-        return Kind.DISTURBANCE if "waits" in self.shape else Kind.PROFILE
 
     def adapted(self, plant: Dynamics) -> Dynamics:
         """Return the plant with one output, one actuator and its measured disturbances.
@@ -88,18 +87,23 @@ class Feedforward(Notched):
             "friction": own.get("ks", 0.0),
         }
 
+    @property
+    def feedback_law(self) -> ControlLaw:
+        """The PID and any notches, without the feedforward."""
+        return super().build(whole=False)
+
     def build(self, whole: bool) -> ControlLaw:
         if self.target != "native" and self.shape.keys() & {"waits", "notch"}:
             raise InputError(
                 "WPILib has no class for a notch or a disturbance. Add --target native."
             )
         if "waits" in self.shape:
-            return Anticipating(super().build(whole), list(map(int, self.shape["waits"])))
+            return Anticipating(self.feedback_law, list(map(int, self.shape["waits"])))
         return self._following(whole)
 
     def _following(self, whole: bool, rests: tuple[float, ...] = ()) -> ControlLaw:
         moves, rubs, weighs = (int(self.shape[key]) for key in ("moves", "rubs", "weighs"))
-        return Following(super().build(whole), bool(moves), bool(rubs), weighs, not whole, rests)
+        return Following(self.feedback_law, bool(moves), bool(rubs), weighs, not whole, rests)
 
     @cached_property
     def _switched_on(self) -> list[ControlLaw]:
@@ -122,36 +126,27 @@ class Feedforward(Notched):
         )
         return replace(problem, law=law, whole=whole)
 
-    def baseline(self, design: Design, spec: Spec | None = None) -> Tuned:
-        """Return the design's problem and values, with its motion profile among the scenarios.
 
-        Only that motion shows the effect of ks, kv and ka.
-        """
-        if spec or "waits" in self.shape or not design.requirements.profile:
-            return super().baseline(design, spec)
-        spec, (low, high) = Spec.of(design), check_limits(design.requirements.limits)
-        ks = design.controller.parameters.get("ks", 0.0)
-        friction = self.shape.get("friction", np.clip(ks, 0.0, MOST_FRICTION * (high - low)))
-        stiffness = _inverse(spec)[0] if self.shape["weighs"] == 2 else 0.0
-        moves = bool(self.shape["moves"])
-        return super().baseline(design, with_motion(spec, ks - friction, stiffness, moves))
+class FeedforwardSearch(NotchSearch, of=Feedforward):
+    """Searches the feedback first, and the feedforward's gains in a last stage."""
 
-    def reviewed(self, design: Design) -> Design:
-        now = measure(*self.baseline(design))
-        spoilt = spoilt_feedforward(design.requirements, design.metrics, now)
-        return super().reviewed(design).adding(*spoilt)
+    usual_goal = goals.LOAD
+
+    @property
+    def late_kind(self) -> Kind:
+        return Kind.DISTURBANCE if "waits" in self.structure.shape else Kind.PROFILE
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         knobs = (
             self._disturbances(problem.spec)
-            if "waits" in self.shape
+            if "waits" in self.structure.shape
             else self._motion(problem.spec)
         )
         return [*super().blocks(problem, for_steps), Knobs(*knobs)]
 
     def _motion(self, spec: Spec) -> list[Knob]:
         own, frequency = spec.nominal.dynamics.values, spec.nominal.linear.critical_frequency
-        kv, ka = _inverse(spec)[int(self.shape["moves"]) :][:2]
+        kv, ka = _inverse(spec)[int(self.structure.shape["moves"]) :][:2]
         friction = abs(own.get("ks", 0.0))
         return [
             Knob("kv", kv, 0.1 * max(abs(kv), 0.01 * frequency * abs(ka)), late=True),
@@ -159,7 +154,7 @@ class Feedforward(Notched):
             Knob(
                 "ks",
                 own.get("ks", 0.0),
-                self.shape["rubs"] * (0.3 * friction or 0.03 * spec.span),
+                self.structure.shape["rubs"] * (0.3 * friction or 0.03 * spec.span),
                 late=True,
             ),
             *(Knob(name, own.get(name, 0.0)) for name in ("kg", "horizontal", "radians")),
@@ -190,7 +185,7 @@ class Feedforward(Notched):
 
         Disturbance feedforward needs no motion, and gets None.
         """
-        if "waits" in self.shape:
+        if "waits" in self.structure.shape:
             return None
         (low, high), held = check_limits(spec.requirements.limits), spec.nominal.input
         room = min(max(min(high - held, held - low), 0.1 * spec.span), spec.span)
@@ -199,17 +194,52 @@ class Feedforward(Notched):
         speed = min(0.6 * room / by_speed, quickest * abs(spec.requirements.step))
         return float(speed), float(min(0.3 * room / by_acceleration, quickest * speed))
 
+
+class FeedforwardForm(CompositeForm, of=Feedforward):
+    """Judges a stored design along its motion too, where an edit to the feedforward shows."""
+
+    def baseline(self, design: Design, spec: Spec | None = None) -> Tuned:
+        """Return the design's problem and values, with its motion profile among the scenarios.
+
+        Only that motion shows the effect of ks, kv and ka.
+        """
+        if spec or "waits" in self.structure.shape or not design.requirements.profile:
+            return super().baseline(design, spec)
+        spec, (low, high) = Spec.of(design), check_limits(design.requirements.limits)
+        ks = design.controller.parameters.get("ks", 0.0)
+        friction = self.structure.shape.get(
+            "friction", np.clip(ks, 0.0, MOST_FRICTION * (high - low))
+        )
+        stiffness = _inverse(spec)[0] if self.structure.shape["weighs"] == 2 else 0.0
+        moves = bool(self.structure.shape["moves"])
+        return super().baseline(design, with_motion(spec, ks - friction, stiffness, moves))
+
+    def reviewed(self, design: Design) -> Design:
+        now = measure(*self.baseline(design))
+        spoilt = spoilt_feedforward(design.requirements, design.metrics, now)
+        return super().reviewed(design).adding(*spoilt)
+
+
+class FeedforwardExporter(CompositeExporter, of=Feedforward):
+    """Adds a Java class for WPILib to the generated C."""
+
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
         files = super().files(design, handover)
-        if self.target == "wpilib":
-            java = feedforward_class(handover, bool(self.shape["moves"]))
+        if self.structure.target == "wpilib":
+            java = feedforward_class(handover, bool(self.structure.shape["moves"]))
             return {TARGET.file_name: java} | files
         return files
 
+
+class FeedforwardWording(ControllerWording, of=Feedforward):
+    """Shows the feedback and the feedforward in separate rows."""
+
+    structure: Feedforward
+
     def rows(self, design: Design) -> Rows:
-        names, count = self.law.names, len(super().build(False).names)
+        names, count = self.structure.law.names, len(self.structure.feedback_law.names)
         return [
-            (self.name.upper(), self.described(design, names[:count])),
+            (self.structure.name.upper(), self.described(design, names[:count])),
             ("Feedforward", self.described(design, names[count:])),
         ]
 

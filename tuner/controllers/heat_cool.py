@@ -10,11 +10,11 @@ from firmware_bridge.laws.parameters import Parameter
 from firmware_bridge.laws.terms import Terms
 from tuner.controllers.pid.block import PidBlock
 from tuner.designs.base.blocks import Block, Knob, Knobs
-from tuner.designs.base.composite import Composite
-from tuner.designs.base.structure import Rows
+from tuner.designs.base.composite import BlockSearch, Composite
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape, check_limits
@@ -66,6 +66,10 @@ class HeatCool(Composite):
     def build(self, whole: bool) -> ControlLaw:
         return SplitRange(None if whole else self.shape["side"])
 
+
+class HeatCoolSearch(BlockSearch, of=HeatCool):
+    """Searches the PID's gains, and the cooling factor from one that evens out the plant's gain."""
+
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         spec, at = problem.spec, problem.plant.critical_frequency / 3
         points = sorted((spec.nominal, *spec.peers), key=lambda point: point.input)
@@ -73,6 +77,10 @@ class HeatCool(Composite):
         # Only a response of a real size shows both sides.
         cooling = Knob("cooling", even, float(spec.sized), geometric=True)
         return [PidBlock("pid", problem, for_steps), Knobs(cooling)]
+
+
+class HeatCoolWording(ControllerWording, of=HeatCool):
+    """Adds a row with the gains that apply while cooling."""
 
     def rows(self, design: Design) -> Rows:
         c = design.controller

@@ -13,9 +13,11 @@ from firmware_bridge.laws.pid import Pid
 from tuner.controllers.multiloop import Square
 from tuner.controllers.pid.block import PidBlock, response_of
 from tuner.designs.base.blocks import Block, Knob, Knobs, Named
-from tuner.designs.base.structure import Rows
+from tuner.designs.base.composite import BlockSearch
+from tuner.designs.base.lookup import baseline
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape
@@ -70,11 +72,7 @@ class MatrixPid(ControlLaw):
 
 
 class Mimo(Square):
-    """The structure of a multivariable PID, which is searched around static decoupling.
-
-    Each gain matrix is the inverse of the plant's steady gains, times a PID for each output with
-    cross terms to the others. With no cross terms, that is static decoupling.
-    """
+    """The structure of a multivariable PID."""
 
     title = "MIMO PID"
 
@@ -83,6 +81,16 @@ class Mimo(Square):
 
     def build(self, whole: bool) -> ControlLaw:
         return MatrixPid(self.signal_count("size"))
+
+
+class MimoSearch(BlockSearch, of=Mimo):
+    """Searches the gain matrices around static decoupling.
+
+    Each gain matrix is the inverse of the plant's steady gains, times a PID for each output with
+    cross terms to the others. With no cross terms, that is static decoupling.
+    """
+
+    alike = True
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         network: Any = problem.spec.nominal.dynamics
@@ -119,10 +127,16 @@ class Mimo(Square):
             )
         return found | {"tt": np.min([named[f"tt_{j}"] for j in ends], axis=0)}
 
+
+class MimoWording(ControllerWording, of=Mimo):
+    """Shows each gain as a matrix, with its rows separated by semicolons."""
+
     def rows(self, design: Design) -> Rows:
-        values, count = self.baseline(design).values, 3 * self.law.outputs**2
-        matrices = values[:count].reshape(3, self.law.outputs, -1)
-        return [(self.title, self.described(design, self.law.names[count:]))] + [
+        values, count = baseline(design).values, 3 * self.structure.law.outputs**2
+        matrices = values[:count].reshape(3, self.structure.law.outputs, -1)
+        return [
+            (self.structure.title, self.described(design, self.structure.law.names[count:]))
+        ] + [
             (gain, "; ".join(", ".join(number(x, digits=4) for x in row) for row in matrix))
             for gain, matrix in zip(_GAINS, matrices, strict=True)
         ]

@@ -16,11 +16,12 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.mpc import CONSTANTS
 from plants.dynamics import OperatingPoint
 from tuner.designs.base.blocks import Block, Knob, Knobs
-from tuner.designs.base.composite import Composite
+from tuner.designs.base.composite import BlockSearch, Composite
 from tuner.designs.base.structure import Tuned
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
+from tuner.exports.exporter import CompositeExporter
 from tuner.notices import Notice, note
 from tuner.results.design import Design
 from tuner.results.metrics import number
@@ -103,9 +104,12 @@ def _input_per_degree(point: OperatingPoint) -> float:
 
 
 class Mpc(Composite):
-    """The shape holds the `fan_increments` that the firmware has measured, if the log has them."""
+    """The structure of a printer firmware's MPC.
 
-    title, is_linear = "MPC", False
+    The shape holds the `fan_increments` that the firmware has measured, if the log has them.
+    """
+
+    title, is_linear, is_plant_model = "MPC", False, True
     targets = targets.MPC_NAMES
 
     def __init__(self, name: str, target: str, shape: Shape) -> None:
@@ -152,8 +156,12 @@ class Mpc(Composite):
         )
         return Problem(spec, law, integrates=True, whole=whole)
 
+
+class MpcSearch(BlockSearch, of=Mpc):
+    """Searches near the constants that are derived from the fitted heater."""
+
     def derived_values(self, spec: Spec) -> np.ndarray:
-        return _model_of(self.problem(spec)).constants
+        return _model_of(self.structure.problem(spec)).constants
 
     def is_refuted(self, candidate: Tuned) -> bool:
         model = _model_of(candidate.problem)
@@ -161,8 +169,11 @@ class Mpc(Composite):
         return bool(transfer or (model.is_obeyed and any(others)))
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        """The ambient transfer stays. A higher one would arrive sooner, but it warms the model's
-        room, and so weakens the feedforward for the fan and the filament by as much."""
+        """Return coordinates for the heat capacity and the sensor's responsiveness.
+
+        The ambient transfer stays. A higher one would arrive sooner, but it warms the model's
+        room, and so weakens the feedforward for the fan and the filament by as much.
+        """
         model = _model_of(problem)
         (capacity, responsiveness, transfer), room = model.constants, 1 + model.room
         free = [
@@ -180,9 +191,15 @@ class Mpc(Composite):
         )
         yield note("heater-constants", text, **dict(zip(CONSTANTS, own.tolist(), strict=True)))
 
+
+class MpcExporter(CompositeExporter, of=Mpc):
+    """Exports the constants as the firmware's own settings."""
+
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
         firmware = design.requirements.firmware
-        law = handover.law.having(fan_increments=tuple(self.shape.get("fan_increments", ())))
+        law = handover.law.having(
+            fan_increments=tuple(self.structure.shape.get("fan_increments", ()))
+        )
         return {firmware.file_name: firmware.export(handover._replace(law=law))}
 
 

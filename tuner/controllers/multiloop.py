@@ -13,12 +13,12 @@ from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
 from tuner.controllers.pid.block import PidBlock, response_of
 from tuner.designs.base.blocks import Block
-from tuner.designs.base.composite import Composite
-from tuner.designs.base.structure import Rows
+from tuner.designs.base.composite import BlockSearch, Composite
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.notices import Notice, note
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.requirements import Shape
 
@@ -28,7 +28,7 @@ class Paired(ControlLaw):
 
     def __init__(self, pairing: list[int]) -> None:
         self._pairing = pairing
-        self._loops = [Terms("pid", f"_{at + 1}") for at in range(len(pairing))]
+        self._loops = _loops(len(pairing))
         self.setpoints = self.measurements = self.outputs = len(pairing)
         self.parameters = flat([loop.parameters for loop in self._loops])
 
@@ -49,7 +49,7 @@ class Paired(ControlLaw):
 class Square(Composite):
     """The base of structures for square plants, which have as many actuators as outputs."""
 
-    takes_several = alike = True
+    takes_several = True
 
     def adapted(self, plant: Dynamics) -> Dynamics:
         outputs, actuators = len(getattr(plant, "links", [()])), plant.channels[0]
@@ -92,15 +92,23 @@ class Multiloop(Square):
         }
 
     @property
-    def _pairing(self) -> list[int]:
+    def pairing(self) -> list[int]:
+        """For each output, the index of the actuator that controls it."""
         return list(map(int, self.shape["pairing"]))
 
     def build(self, whole: bool) -> ControlLaw:
-        return Paired(self._pairing)
+        return Paired(self.pairing)
+
+
+class MultiloopSearch(BlockSearch, of=Multiloop):
+    """Searches one PID for each output, on the link from its paired actuator."""
+
+    structure: Multiloop
+    alike = True
 
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         network: Any = problem.spec.nominal.dynamics
-        links = [row[own] for row, own in zip(network.links, self._pairing, strict=True)]
+        links = [row[own] for row, own in zip(network.links, self.structure.pairing, strict=True)]
         return [
             PidBlock(
                 "pid",
@@ -115,23 +123,34 @@ class Multiloop(Square):
 
     def advice(self, problem: Problem, values: np.ndarray) -> Iterator[Notice]:
         network: Any = problem.spec.nominal.dynamics
-        own = relative_gains(network)[range(network.actuators), self._pairing]
+        own = relative_gains(network)[range(network.actuators), self.structure.pairing]
         pairs = ", ".join(
             f"{output.name} with {network.inputs[at].name} ({gain:.3g})"
-            for output, at, gain in zip(network.outputs, self._pairing, own, strict=True)
+            for output, at, gain in zip(network.outputs, self.structure.pairing, own, strict=True)
         )
         text = f"The relative gains pair {pairs}."
         if np.abs(np.log(own)).max() > 0.4:
             text += " Far from 1, they interact strongly: --controller mimo may do much better."
         yield note("pairing", text)
 
+
+class MultiloopWording(ControllerWording, of=Multiloop):
+    """Shows a row for each loop, with its output and actuator."""
+
+    structure: Multiloop
+
     def rows(self, design: Design) -> Rows:
         assert design.network
         inputs, outputs, rows = design.network.inputs, design.network.outputs, []
-        for at, (output, own) in enumerate(zip(outputs, self._pairing, strict=True), 1):
-            gains = self.described(design, self.ending(f"_{at}"))
+        each = zip(outputs, self.structure.pairing, _loops(len(outputs)), strict=True)
+        for at, (output, own, loop) in enumerate(each, 1):
+            gains = self.described(design, loop.names)
             rows.append((f"Loop {at}", f"{output.name} by {inputs[own].name}: {gains}"))
         return rows
+
+
+def _loops(count: int) -> list[Terms]:
+    return [Terms("pid", f"_{at + 1}") for at in range(count)]
 
 
 def relative_gains(network: Network) -> np.ndarray:

@@ -15,7 +15,7 @@ from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
 from tuner.controllers.pid.block import PidBlock
 from tuner.designs.base.blocks import Block, Knob, Knobs
-from tuner.designs.base.composite import Composite
+from tuner.designs.base.composite import BlockSearch, Composite
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec, changed
 from tuner.errors import InputError
@@ -113,22 +113,6 @@ class Notched(Composite):
         pid = Terms(self.name, pid=targets.load(self.target).law)
         return NotchedPid(pid, len(self.shape.get("centres", ())))
 
-    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        knobs, period, centres = [], problem.spec.period, self.shape.get("centres", ())
-        reach = GIVEN_REACH if self.shape.get("notch") else OWN_REACH
-        for at, hertz in enumerate(centres, 1):
-            end = f"_{at}" if at > 1 else ""
-            highest = min(reach * hertz, _HIGHEST / period)
-            knobs += [
-                Knob(f"notch{end}", hertz, 0.15, hertz / reach, highest, True, 0.5),
-                Knob(f"notch_depth{end}", 0.1, 0.1, 0.0, 1.0, False, 1.0),
-                Knob(f"notch_width{end}", 0.6, 1.0, 0.02, 3.0, True, 0.7),
-            ]
-        if centres:  # At the top of its range it passes everything.
-            middle = math.sqrt(max(centres) / period)
-            knobs.append(Knob("low_pass", middle, 1.0, min(centres) / 10, 2 / period, True, 1.5))
-        return [PidBlock(self.name, problem, for_steps), Knobs(*knobs)]
-
     def strains(self, spec: Spec) -> list[OperatingPoint]:
         """Return the plant with its resonances shifted down and up by `SHIFT`.
 
@@ -142,6 +126,26 @@ class Notched(Composite):
             for share in (1 - SHIFT, 1 + SHIFT)
             for zeros in {1.0, share if _is_sharp(plant.zeros).any() else 1.0}
         ]
+
+
+class NotchSearch(BlockSearch, of=Notched):
+    """Searches the PID's gains, each notch's frequency, depth and width, and the low-pass."""
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        knobs, period, centres = [], problem.spec.period, self.structure.shape.get("centres", ())
+        reach = GIVEN_REACH if self.structure.shape.get("notch") else OWN_REACH
+        for at, hertz in enumerate(centres, 1):
+            end = f"_{at}" if at > 1 else ""
+            highest = min(reach * hertz, _HIGHEST / period)
+            knobs += [
+                Knob(f"notch{end}", hertz, 0.15, hertz / reach, highest, True, 0.5),
+                Knob(f"notch_depth{end}", 0.1, 0.1, 0.0, 1.0, False, 1.0),
+                Knob(f"notch_width{end}", 0.6, 1.0, 0.02, 3.0, True, 0.7),
+            ]
+        if centres:  # At the top of its range it passes everything.
+            middle = math.sqrt(max(centres) / period)
+            knobs.append(Knob("low_pass", middle, 1.0, min(centres) / 10, 2 / period, True, 1.5))
+        return [PidBlock(self.structure.name, problem, for_steps), Knobs(*knobs)]
 
 
 def resonances(plant: LinearPlant) -> list[float]:

@@ -11,11 +11,11 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Pid
 from tuner.controllers.pid.block import PidBlock
 from tuner.designs.base.blocks import Block, Knob, Knobs, Named
-from tuner.designs.base.composite import Composite
-from tuner.designs.base.structure import Rows
+from tuner.designs.base.composite import BlockSearch, Composite
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape
@@ -84,27 +84,36 @@ class Scheduled(Composite):
     def build(self, whole: bool) -> ControlLaw:
         return ScheduledPid(self.shape["levels"], None if whole else int(self.shape["nominal"]))
 
+
+class ScheduledSearch(BlockSearch, of=Scheduled):
+    """Searches one PID, and how its gains differ at each level."""
+
     def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
         """Return the coordinates: a nominal PID, and factors on its gains for each level.
 
         The factors start at those that even out the plant's gain.
         """
         spec, knobs, frequency = problem.spec, [], problem.plant.critical_frequency / 3
-        for at, level in enumerate(self.shape["levels"]):
+        for at, level in enumerate(self.structure.shape["levels"]):
             point = min((spec.nominal, *spec.peers), key=lambda each: abs(each.output - level))
             even = abs(spec.nominal.linear.response(frequency) / point.linear.response(frequency))
-            unit = 0.5 * (spec.sized and at != self.shape["nominal"])
+            unit = 0.5 * (spec.sized and at != self.structure.shape["nominal"])
             knobs += [Knob(f"{name}_{at + 1}", even, unit, geometric=True) for name in _GAINS]
         return [PidBlock("pid", problem, for_steps), Knobs(*knobs)]
 
     def derived(self, named: Named, problem: Problem) -> Named:
-        return {name: named[name] * named[name[:2]] for name in self.law.names[:-3]}
+        levels = range(1, len(self.structure.shape["levels"]) + 1)
+        return {f"{g}_{at}": named[f"{g}_{at}"] * named[g] for at in levels for g in _GAINS}
+
+
+class ScheduledWording(ControllerWording, of=Scheduled):
+    """Shows the shared parameters, then a row of gains for each level."""
 
     def rows(self, design: Design) -> Rows:
         shared = self.described(design, ["tf", "b", "tt"])
-        return [(self.title, shared)] + [
+        return [(self.structure.title, shared)] + [
             (f"At {number(level, digits=4)}", self.described(design, [f"{g}_{at}" for g in _GAINS]))
-            for at, level in enumerate(self.shape["levels"], 1)
+            for at, level in enumerate(self.structure.shape["levels"], 1)
         ]
 
 

@@ -13,11 +13,11 @@ from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
 from tuner.controllers.pid.block import PidBlock
 from tuner.designs.base.blocks import Block, Knob, Knobs
-from tuner.designs.base.composite import Composite
-from tuner.designs.base.structure import Rows
+from tuner.designs.base.composite import BlockSearch, Composite
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec, changed
 from tuner.errors import InputError
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.metrics import number
 from tuner.results.requirements import Shape
@@ -51,6 +51,8 @@ class SmithPredictor(ControlLaw):
 
 
 class Smith(Composite):
+    """The structure of a Smith predictor, whose shape holds the dead time in `periods`."""
+
     title = "Smith predictor"
 
     def shape_for(self, spec: Spec) -> Shape:
@@ -72,11 +74,6 @@ class Smith(Composite):
     def build(self, whole: bool) -> ControlLaw:
         return SmithPredictor(int(self.shape["periods"]))
 
-    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        lag, lag_2, _ = _reduced(problem.plant, problem.spec.period)
-        model = Knob("model_gain", problem.plant.gain), Knob("lag", lag), Knob("lag_2", lag_2)
-        return [PidBlock("pid", problem, for_steps), Knobs(*model)]
-
     def strains(self, spec: Spec) -> list[OperatingPoint]:
         plant = spec.nominal.linear
         return [
@@ -86,13 +83,26 @@ class Smith(Composite):
             for share in (1 - DELAY_ERROR, 1 + DELAY_ERROR)
         ]
 
+
+class SmithSearch(BlockSearch, of=Smith):
+    """Searches the PID's gains, and keeps the predictor's model at the plant's values."""
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        lag, lag_2, _ = _reduced(problem.plant, problem.spec.period)
+        model = Knob("model_gain", problem.plant.gain), Knob("lag", lag), Knob("lag_2", lag_2)
+        return [PidBlock("pid", problem, for_steps), Knobs(*model)]
+
+
+class SmithWording(ControllerWording, of=Smith):
+    """Shows the PID and the predictor's model in separate rows."""
+
     def rows(self, design: Design) -> Rows:
-        names, periods = self.law.names, int(self.shape["periods"])
+        names, periods = self.structure.law.names, int(self.structure.shape["periods"])
         delay = (
             f"dead time {number(periods * design.controller.period, ' s')}, or {periods} periods"
         )
         return [
-            (self.title, self.described(design, names[:-3])),
+            (self.structure.title, self.described(design, names[:-3])),
             ("Its model", f"{self.described(design, names[-3:])}, {delay}"),
         ]
 

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from plants.machine import Machine
 from tuner.choices import OWN_OPTIONS
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import own_gains, running, structure_of
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import Progress, Task
 from tuner.designs.evaluation.edits import spoilt_feedforward
@@ -81,11 +82,11 @@ def check(
             )
         given = {
             "format": design.format,
-            "own_gains": structure.own_gains(design),
+            "own_gains": own_gains(design),
             "design": design,
         }
         given["controller"] = replace(design.controller, period=task.spec.period)
-        return _compare(task, structure.running(design, task.spec), given)
+        return _compare(task, running(design, task.spec), given)
     machine = (isinstance(plant, Model) and plant.machine) or Machine()
     is_own = machine.target and options.get("target") in (None, machine.target)
     if is_own and machine.constants and (kp, ki, kd, design) == (None, 0, 0, None):
@@ -105,7 +106,8 @@ def check(
     task = specify(plant, controller=terms, **options)
     pid: Any = task.structure
     gains, assumed = pid.from_own_gains(problem := pid.problem(task.spec), own, tf, b)
-    given = {"own_gains": own, "controller": pid.stored(gains, task.spec.period)["controller"]}
+    stored = StoredForm.of(pid).fields(gains, task.spec.period)
+    given = {"own_gains": own, "controller": stored["controller"]}
     return _compare(task, Tuned(problem, np.array(gains)), given, *assumed)
 
 
@@ -116,7 +118,7 @@ def _check_constants(task: Task) -> Check:
             "The log does not give all of MPC's constants, so there are none to judge. For new "
             "ones, use tuner tune."
         )
-    stored = task.structure.stored(now.tuned.values, task.spec.period)
+    stored = StoredForm.of(task.structure).fields(now.tuned.values, task.spec.period)
     given = {"own_gains": now.own, "format": stored["format"], "controller": stored["controller"]}
     return _compare(task, now.tuned, given)
 
@@ -131,7 +133,7 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
         found = solve(task)
         if (judged := verdict_on_figures(found)).withholds and not task.force:
             raise InfeasibleError(f'The best that were found have the verdict "{judged.grade}".')
-        rows["tuned"] = structure_of(found).running(tuned := found, spec)
+        rows["tuned"] = running(tuned := found, spec)
     except InfeasibleError as error:
         notices.append(warning("none-tuned", f"There are no tuned gains to compare with. {error}"))
     if "yours" in rows:
@@ -156,7 +158,7 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
         requirements=spec.requirements,
         plant=StoredPlant.of(spec.nominal.dynamics.name, spec.nominal.linear),
         responses=[each for name, row in rows.items() for each in responses(*row, name)],
-        tuned_gains=structure.own_gains(tuned) if tuned else None,
+        tuned_gains=StoredForm.of(structure).own_gains(tuned) if tuned else None,
         tuned=tuned and _with_times_of(tuned, metrics["tuned"] or tuned.metrics),
     )
 

@@ -9,6 +9,7 @@ from tuner.designs.evaluation.limits import breaches
 from tuner.designs.evaluation.metrics import measure
 from tuner.designs.judging.betterment import is_better
 from tuner.errors import InfeasibleError
+from tuner.exports.exporter import Exporter
 from tuner.notices import warning
 from tuner.results.design import Design
 from tuner.results.requirements import check_limits
@@ -29,7 +30,7 @@ def converted(design: Design, target: str) -> Design:
         )
     period = firmware.period(design.controller.period)
     firmware.check(period, *check_limits(asked.known_limits))
-    fields = structure_of(design).moved(design, target, period)
+    fields = Exporter.of(structure_of(design)).moved(design, target, period)
     there_asked = replace(asked, target=target, settings={}, other_laws=())
     moved = replace(design, **fields, requirements=there_asked, current=None)
 

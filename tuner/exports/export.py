@@ -10,10 +10,12 @@ from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_hea
 from firmware_bridge.export.relay import relay_header
 from firmware_bridge.export.target import Handover
 from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.evaluation.advice import about_firmware
 from tuner.designs.judging.verdict import Verdict, cleared, insist_on, verdict_on_figures
 from tuner.errors import InputError, finite, one_of, whole
 from tuner.exports.conversion import converted
+from tuner.exports.exporter import Exporter
 from tuner.exports.quantisation import judge
 from tuner.notices import Notice, note, only, warning, worded_errors
 from tuner.results.design import Design
@@ -92,7 +94,8 @@ def exported(
         _check_sight(design, converters)
 
     structure, asked = structure_of(design), design.requirements
-    problem, values = structure.running(design)
+    exporter = Exporter.of(structure)
+    problem, values = StoredForm.of(structure).running(design)
     asked.firmware.check(problem.law.period, problem.law.low, problem.law.high)
     handover = Handover(problem.law, tuple(values.tolist()), asked.safe_output, name, ())
     handover = handover._replace(part=asked.part, relay_period=asked.relay_period, step=asked.step)
@@ -105,7 +108,7 @@ def exported(
         notices.append(note("name-unused", text))
     if asked.limits is None:
         notices.append(warning("no-limits", _UNBOUNDED))
-    bias, scaled = asked.working_input, converters and structure.fixed(handover, converters)
+    bias, scaled = asked.working_input, converters and exporter.fixed(handover, converters)
     if scaled:
         notices, bias = notices + judge(design, scaled), round(bias / scaled.law.output_step)
     advice = asked.firmware.bias.format(name=name, output=bias)
@@ -125,7 +128,7 @@ def exported(
     files = (
         {"controller.h": fixed_header(handover, scaled)}
         if scaled
-        else structure.files(design, handover)
+        else exporter.files(design, handover)
     )
     if asked.relay_period and asked.limits and not scaled and "controller.h" in files:
         files["controller.h"] += relay_header(handover)

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_bridge import targets
 from firmware_bridge.laws.mpc import CONSTANTS
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import own_gains
 from tuner.designs.evaluation.limits import arrival_time
 from tuner.report.units import Units, duration
 from tuner.results.check import Check
@@ -50,7 +50,7 @@ def columns_of(result: Design | Check) -> list[ComparedGains]:
         return [yours] + (
             [ComparedGains("tuned", result.tuned_gains or (), tuned.metrics)] if tuned else []
         )
-    new, now = structure_of(result).own_gains(result), result.current
+    new, now = own_gains(result), result.current
     before = [ComparedGains("now", now.gains, now.metrics, now.target)] if now else []
     return before if now and now.kept else [*before, ComparedGains("new", new, result.metrics)]
 

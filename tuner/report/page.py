@@ -6,12 +6,14 @@ from typing import Any, cast
 
 import jinja2
 
-from tuner.designs.base.lookup import reviewed, structure_of
+from tuner.designs.base.lookup import baseline, reviewed, running, structure_of
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.evaluation.goals import goal_of
 from tuner.designs.evaluation.limits import breaches
 from tuner.designs.evaluation.metrics import measure
 from tuner.designs.evaluation.spec import Spec
 from tuner.report import comparison, wording
+from tuner.report.controller_wording import ControllerWording
 from tuner.report.curves import linear_responses, responses_of
 from tuner.report.drawing import embedded, style
 from tuner.report.fit_figure import record_figure, spectra_figure
@@ -62,9 +64,10 @@ def render(
 
 def render_check(model: Model | None, check: Check) -> str:
     asked, yours = check.requirements, check.design or cast(Design, check)
-    spec, structure = Spec.on(check.plant, asked, check.controller.period), structure_of(yours)
+    spec = Spec.on(check.plant, asked, check.controller.period)
+    form = StoredForm.of(structure_of(yours))
     both = {"yours": yours, "tuned": check.tuned}
-    candidates = {name: structure.running(each, spec) for name, each in both.items() if each}
+    candidates = {name: form.running(each, spec) for name, each in both.items() if each}
     with style():
         responses = _pictures(check, check.responses)
         nyquist = embedded(nyquist_figure(candidates, asked.ms))
@@ -133,12 +136,12 @@ def _about_model(model: Model) -> dict[str, Any]:
 def _about_design(design: Design) -> dict[str, Any]:
     structure, asked = structure_of(design), design.requirements
     found = {"section": None, "beside": "classic rules", "nyquist_note": ""}
-    found |= _beside_the_rules(design) | structure.report(design)
+    found |= _beside_the_rules(design) | ControllerWording.of(structure).page_variables(design)
     rivals: Any = found.pop("comparison")
     return {
         "rivals": [(name, score, _broken(design, score)) for name, _, score in rivals],
         "responses": _pictures(design, responses_of(design)),
-        "nyquist": embedded(nyquist_figure({"tuned": structure.baseline(design)}, asked.ms)),
+        "nyquist": embedded(nyquist_figure({"tuned": baseline(design)}, asked.ms)),
         "convergence": design.search.history and embedded(convergence_figure(design)),
         "front_svg": design.front and front_svg(design, design.front),
         "front_rows": wording.front_rows(design),
@@ -147,9 +150,9 @@ def _about_design(design: Design) -> dict[str, Any]:
 
 
 def _beside_the_rules(design: Design) -> dict[str, Any]:
-    problem, values = structure_of(design).running(design)
+    (problem, values), words = running(design), ControllerWording.of(structure_of(design))
     # A design with responses of its own was judged on more than the linear plant that rules know.
-    rules = {} if design.responses else structure_of(design).rules_of_thumb(problem)
+    rules = {} if design.responses else words.rules_of_thumb(problem)
     scores = {name: (row, measure(problem, row)) for name, row in rules.items() if row is not None}
     stable = {
         (f"{name} (breaks a limit)" if _broken(design, score) else name): row

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hil.rig import Settings
-from tuner.designs.base.lookup import structure_of
 from tuner.report.drawing import BAD, DATA, OURS, RULE_COLOURS, embedded, style
 from tuner.report.page import render
 from tuner.results.design import Design
+from tuner.rigs.procedures.on_rig import candidate_of
 from tuner.rigs.procedures.planning import predict
 from tuner.rigs.procedures.scores import operating_input
 from tuner.rigs.procedures.session import Refined, Trial
@@ -22,7 +22,7 @@ def render_trials(
     """
     design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
     last = refined.trials[-1].candidate
-    chosen = (last if refined.pid else structure_of(design).on_rig().candidate(design)).key
+    chosen = (last if refined.pid else candidate_of(design)).key
     own = [trial for trial in trials if trial.candidate.key == chosen]
     with style():
         figure = trials and embedded(

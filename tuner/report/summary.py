@@ -6,13 +6,13 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from firmware_bridge.errors import ExportError
-from tuner.designs.base.lookup import structure_of
-from tuner.designs.base.structure import Rows
+from tuner.designs.base.lookup import own_gains, structure_of
 from tuner.designs.judging.verdict import Grade, Verdict
 from tuner.exports.export import exported
 from tuner.notices import worded
 from tuner.report import wording
 from tuner.report.comparison import Table, plain_table
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.report.headline import Headline, design_headline
 from tuner.report.units import duration
 from tuner.results.design import Design
@@ -97,7 +97,7 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
     found = [f"{wording.agreement(model)}."] if model else []
     if model and (doubt := wording.doubt(model, design)):
         found.append(wording.sureness(doubt))
-    found.append(f"{structure_of(design).claim(design)}.")
+    found.append(f"{ControllerWording.of(structure_of(design)).claim(design)}.")
     gains = [g for g in (metrics.gain_margin, metrics.lower_gain_margin) if g and g > 0.01]
     room = [f"{number(gain, digits=2)} times as strongly" for gain in gains]
     if metrics.delay_margin:
@@ -114,8 +114,9 @@ def _beyond_the_table(design: Design) -> Rows:
 
     The native PID keeps its first row, which also has its filter and weights.
     """
-    rows, own = wording.tuning_rows(design), len(structure_of(design).rows(design))
-    if not design.standard_form or not structure_of(design).own_gains(design):
+    rows = wording.tuning_rows(design)
+    own = len(ControllerWording.of(structure_of(design)).rows(design))
+    if not design.standard_form or not own_gains(design):
         return rows
     if design.requirements.target == "native":
         return rows[:1] + rows[own:]

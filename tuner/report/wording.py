@@ -5,9 +5,9 @@ from collections import Counter
 
 from tuner.choices import OBJECTIVES
 from tuner.designs.base.lookup import baseline, structure_of
-from tuner.designs.base.structure import Rows
 from tuner.designs.evaluation.costs import USUAL_COST
 from tuner.designs.evaluation.limits import LIMITS
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.report.units import Units
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
@@ -219,7 +219,7 @@ def tuning_rows(design: Design) -> Rows:
     c, asked, metrics = design.controller, design.requirements, design.metrics
     limits = "{:g} to {:g}".format(*asked.limits) if asked.limits else "none"
     rows = [
-        *structure_of(design).rows(design),
+        *ControllerWording.of(structure_of(design)).rows(design),
         ("Loop", f"period {c.period:g} s, limits {limits}, safe output {asked.safe_output:g}"),
     ]
     if metrics.ms is None:

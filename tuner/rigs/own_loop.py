@@ -24,6 +24,7 @@ from tuner.rigs.connection import Connection, Excitation, Refinement, Setup, Tri
 from tuner.rigs.procedures import direct, identification, start
 from tuner.rigs.procedures.any_law import LawOnRig
 from tuner.rigs.procedures.mapping import rig_evaluator
+from tuner.rigs.procedures.on_rig import candidate_of
 from tuner.rigs.procedures.procedure import Procedure
 from tuner.rigs.procedures.session import Session
 from tuner.rigs.procedures.single import try_once
@@ -205,10 +206,10 @@ def _procedure(asked: dict[str, Any], design: Design | None) -> Procedure:
         )
     if design and design.law and not named:
         return LawOnRig(design)
-    return (
+    return Procedure.of(
         structure_of(design) if design and not named else structure_for(named or "pid")
-    ).on_rig()
+    )
 
 
 def _rules_of(design: Design) -> Any:
-    return None if design.law else structure_of(design).on_rig().candidate(design).rules
+    return None if design.law else candidate_of(design).rules

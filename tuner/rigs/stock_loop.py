@@ -7,6 +7,7 @@ from typing import Any
 
 from firmware_bridge.link.stock.firmware import Firmware, Printer
 from hil.stock.custody import Custody
+from tuner.designs.base.lookup import names_plain_pid
 from tuner.designs.judging.verdict import verdict
 from tuner.errors import InputError
 from tuner.report.machine_page import render_runs
@@ -89,7 +90,7 @@ class StockLoop(Connection):
     ) -> tuple[Design, Model | None, str]:
         if how.optimizer != "auto":
             raise InputError("A search with no model needs our own board. Leave --optimizer out.")
-        if asked.get("controller", "pid") not in ("p", "pi", "pd", "pid"):
+        if not names_plain_pid(asked.get("controller", "pid")):
             raise InputError("The firmware runs its own PID. Give --controller p, pi, pd or pid.")
         purpose = {"command": "tune", "start": design and design.controller, **asked}
         wishes = {"amplitude": how.amplitude, "duration": how.duration, "current": how.current}

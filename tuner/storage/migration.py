@@ -5,6 +5,8 @@ A field that was added with a harmless default needs nothing here.
 
 from msgspec.structs import replace
 
+from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.stored_form import StoredForm
 from tuner.results.design import Design
 from tuner.results.fuzzy import digest
 from tuner.results.model import Model
@@ -35,9 +37,7 @@ def _with_rules_digest(design: Design) -> Design:
     fuzzy, asked = design.fuzzy, design.requirements
     if not fuzzy or fuzzy.digest:
         return design
-    from tuner.controllers.fuzzy.structure import equivalent_ms
-
-    if equivalent_ms(design) > _PROBE_SLACK * asked.ms:
+    if StoredForm.of(structure_of(design)).equivalent_ms(design) > _PROBE_SLACK * asked.ms:
         return design
     checked = digest(fuzzy.rules, design.controller.period, asked.limits)
     return replace(design, fuzzy=replace(fuzzy, digest=checked))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import baseline, own_gains, structure_of
 from tuner.designs.base.task import Progress
 from tuner.designs.judging.verdict import cleared, judge
 from tuner.designs.request.specify import specify
@@ -13,6 +13,7 @@ from tuner.designs.solving.edit import Edited, edit
 from tuner.errors import InfeasibleError
 from tuner.report import comparison, wording
 from tuner.report.comparison import ComparedGains
+from tuner.report.controller_wording import ControllerWording
 from tuner.report.curves import open_loops, responses_of
 from tuner.report.headline import Headline
 from tuner.report.page import render
@@ -55,7 +56,7 @@ def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
 def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[str, Any]:
     summary = summarise(model, found, name, force)
     asked, units = found.requirements, Units.of(found)
-    move, own = asked.move, structure_of(found).own_gains(found)
+    move, own = asked.move, own_gains(found)
     tips = [each.message for each in found.notices if each.code == "better-structure"]
     return summary._asdict() | {
         "paste": summary.paste and summary.paste._asdict(),
@@ -87,7 +88,7 @@ def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[st
 def theory(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     found = chosen(desk, asked, progress)
     structure, loops = structure_of(found), []
-    for frequencies, loop in open_loops(structure.baseline(found)):
+    for frequencies, loop in open_loops(baseline(found)):
         rows = np.flatnonzero(np.isfinite(loop) & (frequencies > 0) & (np.abs(loop) > 1e-3))
         rows = rows[np.abs(loop[rows]) < 1e3]
         rows = rows[:: 1 + len(rows) // 600]
@@ -95,7 +96,8 @@ def theory(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
         phase -= 360 * np.ceil(phase[:1] / 360 - 0.25)
         parts = {"real": loop[rows].real, "imaginary": loop[rows].imag, "phase": phase}
         loops.append(parts | {"hertz": frequencies[rows] / 2 / np.pi, "gain": np.abs(loop[rows])})
-    columns, own = comparison.columns_of(found), structure.report(found)
+    columns = comparison.columns_of(found)
+    own = ControllerWording.of(structure).page_variables(found)
     return {
         "table": [["", *(each.name for each in columns)], *comparison.theory_table(columns)],
         "loops": loops,

@@ -16,8 +16,9 @@ from wpimath.controller import ElevatorFeedforward, PIDController
 
 import tuner
 from firmware_bridge.export.target import Handover
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import running, structure_of
 from tuner.designs.request.specify import specify
+from tuner.exports.exporter import Exporter
 
 LOOP = {"period": 0.25, "limits": (-3, 3), "step": 1.0}
 SLOW, QUICK = machines.lags(1, 8, 2, delay=1), machines.lags(1, 2, delay=0.25)
@@ -88,7 +89,7 @@ def test_a_linear_structure_holds_in_python_control_and_in_c(name, tmp_path):
         assert 0.03 <= control.stability_margins(loops[0])[4] / (2 * np.pi) <= 0.031
 
     header, true = strict_header(tuner.export(design), count), Linear(links, h)
-    problem, values = structure_of(design).running(design)
+    problem, values = running(design)
     for scenario in problem.spec.scenarios:
         own, is_step = min(scenario.channel, count - 1), scenario.kind == "setpoint"
         setpoints = np.tile(is_step * np.eye(count)[own], (200, 1))
@@ -186,7 +187,7 @@ def test_wpilibs_own_classes_with_the_exported_numbers_run_the_law(tmp_path):
     job = {"limits": (-12, 12), "from_": 0, "to": 1, "feedforward": True, "target": "wpilib"}
     structure, values = specify("elevator", **job).structure, (40, 90, 2, 0.25, 6, 0.35, 0.55)
     handover = Handover(structure.law.at(0.02, -12, 12), values, 0.0, "controller", ())
-    files = structure.files(None, handover)
+    files = Exporter.of(structure).files(None, handover)
     (tmp_path / "ControllerPid.java").write_text(java := files["ControllerPid.java"])
     for name, body in _STAND_INS.items():
         text = f"package edu.wpi.first.math.controller; public class {name} {{ {body} }}"

@@ -16,6 +16,7 @@ from tuner.designs.evaluation.metrics import measure
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.edit import edit
 from tuner.errors import InfeasibleError
+from tuner.exports.exporter import Exporter
 
 pytestmark = pytest.mark.slow
 
@@ -74,7 +75,7 @@ def test_a_wrong_weight_strays_in_the_figures_as_its_header_does_on_the_true_lif
     design, lift = edited("elevator", kg=11.0), machines.Mechanism("elevator", 0)
     problem, values = baseline(design)
     handover = Handover(problem.law, tuple(values.tolist()), 0.0, "controller", ())
-    header = Header(structure_of(design).files(design, handover)["controller.h"])
+    header = Header(Exporter.of(structure_of(design)).files(design, handover)["controller.h"])
     header.start(0.0)
     lift.rest(0.0)
     heights = [lift.advance(header([0, 0, 0], lift.read())) or lift.position for _ in range(100)]

@@ -10,7 +10,7 @@ from support import needs_shared, run
 
 import tuner
 from firmware_bridge import targets
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import own_gains
 from tuner.designs.request.firmware import possible_settings
 from tuner.designs.request.specify import specify
 from tuner.logs.file import LogFile
@@ -68,7 +68,7 @@ def heat_up(tmp_path_factory):
 def test_one_heat_up_beats_the_autotune_on_the_true_heater(heat_up):
     heater, gains, model = heat_up
     design = tuner.tune(model)
-    asked, own = design.requirements, structure_of(design).own_gains(design)
+    asked, own = design.requirements, own_gains(design)
     assert (asked.target, asked.goal, asked.move.end) == ("klipper", "improve", heater.target)
     assert design.current.gains == tuple(gains)
     theirs, ours = (printers.score(heater, "klipper", each, 5) for each in (gains, own))
@@ -173,7 +173,7 @@ def test_a_quicker_heat_up_hardly_slows_the_recovery_from_the_fan():
         52.01, 2.04, 0.7369, 9.182, 0.0644, 0.035, 6e-4, 5.607, 235.0, 0.05, 0.05
     )
     design = tuner.tune(tuner.fit(SHARED / "cases" / "klippy_hot_end.log"))
-    both = design.current.gains, structure_of(design).own_gains(design)
+    both = design.current.gains, own_gains(design)
     theirs, ours = (printers.score(heater, "klipper", each, 5) for each in both)
     assert autotune.losses(theirs, ours, design.requirements.ms) == []
     assert ours.recovery < 1.3 * theirs.recovery
@@ -184,7 +184,7 @@ def test_gains_for_an_unknown_marlin_hold_under_each_law_and_the_notice_says_how
     without_gains = printers.marlin_log(heater, gains, 1).partition("\n")[2]
     (path := tmp_path / "serial.log").write_text(without_gains)
     design = tuner.tune(tuner.fit(path), current=gains)
-    own = structure_of(design).own_gains(design)
+    own = own_gains(design)
     scores = [
         printers.score(heater, marlin(version, period, reheated=reheated), own, 5)
         for version, reheated in (("2.0.8", False), ("2.1.2.1", False), ("2.1.2.1", True))

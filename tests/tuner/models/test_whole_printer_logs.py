@@ -12,7 +12,7 @@ from reference_data import SHARED
 from support import needs_shared, run
 
 import tuner
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import own_gains
 
 HOT_END = printers.Heater(50, 2.0, 1.0, 12, 0.055, 0.035, 6e-4, 3.0, 240, 0.05, 0.05)
 PTC = HOT_END._replace(power=110, droop=0.003, sensor_lag=1.5)
@@ -39,10 +39,6 @@ def fitted(folder, heater, stages, gains=None, **more):
     gains = gains or (BED_GAINS if heater.is_bed else GAINS)
     (path := folder / "klippy.log").write_text(session(heater, gains, stages, **more))
     return tuner.fit(path)
-
-
-def own_gains(design):
-    return structure_of(design).own_gains(design)
 
 
 def codes(result):

@@ -19,6 +19,7 @@ from hil.trial import Candidate
 from tuner.controllers.fuzzy import schedule
 from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.search import Shape, tune_rules
+from tuner.controllers.fuzzy.structure import FuzzyStructure
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.solving.optimum import find_optimum
 from tuner.designs.solving.solve import design_of
@@ -63,15 +64,15 @@ class Rules(Candidate):
         return "fuzzy rules"
 
 
-class RulesOnRig(Procedure):
-    def __init__(self, name: str) -> None:
-        self._name = name
+class RulesOnRig(Procedure, of=FuzzyStructure):
+    """Tries and refines fuzzy rules on a rig, after trials of their PID."""
 
     def check_trial(self, design: Design) -> None:
-        if not (design.fuzzy and design.requirements.controller == self._name):
+        name = self.structure.name
+        if not (design.fuzzy and design.requirements.controller == name):
             raise InputError(
-                f"The design has no {self._name} rules to try. Make them with tuner tune or tuner "
-                f"rig tune, and --controller {self._name}."
+                f"The design has no {name} rules to try. Make them with tuner tune or tuner "
+                f"rig tune, and --controller {name}."
             )
 
     def check_search(self, trials: int, direct: bool) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from plants.linear import LinearPlant
 from plants.machine import MECHANISMS
 from tuner.designs.base.lookup import structure_for
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec, changed
@@ -104,7 +105,7 @@ def _on(spec: Spec, plant: LinearPlant) -> Spec:
 
 def _firmness(structure: Structure, spec: Spec) -> float:
     problem, rng = structure.problem(spec), np.random.default_rng(0)
-    coordinates = structure.coordinates(problem, False)
+    coordinates = SearchPlan.of(structure).coordinates(problem, False)
     points = coordinates.scatter(2048, rng)
     for spread in np.geomspace(0.7, 0.05, 12):
         found = problem.feedback(coordinates.values(points))

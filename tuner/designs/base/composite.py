@@ -6,18 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from firmware_bridge.export.generated import generated_header
-from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.law import ControlLaw
 from plants.network import MAX_SIGNALS
 from tuner.designs.base.blocks import Block, Named, Stacked
+from tuner.designs.base.search_plan import SearchPlan
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Structure
 from tuner.designs.evaluation.problem import Feedback, Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.loop.feedback import feedback
-from tuner.results.design import Design
-from tuner.results.plant import StoredNetwork
 from tuner.results.requirements import Shape
 
 
@@ -29,25 +27,18 @@ class Composite(Structure):
     point. If it `varies` with the operating point, Ms comes from its linearisation at each.
     """
 
-    varies = alike = False
+    varies, has_exact_ms = False, True
 
     def __init__(self, name: str, target: str, shape: Shape) -> None:
         self.name, self.target, self.shape = name, target, shape
-        self.coordinates = self._coordinates
 
     def shape_for(self, spec: Spec) -> Shape:
         """Return the shape's entries that the plant decides, or raise InputError."""
         return {}
 
     def build(self, whole: bool) -> ControlLaw:
+        """Return the control law for this shape: the `whole` one, or else its linear twin."""
         raise NotImplementedError
-
-    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        raise NotImplementedError
-
-    def derived(self, named: Named, problem: Problem) -> Named:
-        """Return those of the law's parameters that are computed from the blocks' values."""
-        return {}
 
     def strains(self, spec: Spec) -> list[Any]:
         """Return perturbed plants on which Ms is also limited.
@@ -90,58 +81,46 @@ class Composite(Structure):
         slopes = partial(_slopes, whole, rests) if self.varies else None
         return replace(problem, whole=whole, equivalents=slopes)
 
-    def stored(self, values: np.ndarray, period: float) -> dict[str, Any]:
-        return super().stored(values, period) | {"format": 3, "law": self.whole.recording}
-
-    def moved(self, design: Design, target: str, period: float) -> Any:
-        there = type(self)(self.name, target, self.shape)
-        own = design.controller.parameters
-        if lacking := [name for name in there.law.names if name not in own]:
-            raise InputError(f"The design has no {lacking[0]}. Tune with --target {target}.")
-        return there.stored(np.array([own[name] for name in there.law.names]), period)
-
-    def files(self, design: Design, handover: Handover) -> dict[str, str]:
-        whole = self.whole.at(*handover.law.settings[:3])
-        notes = list(handover.notes)
-        if whole.measurements > 1:
-            assert design.network
-            notes.insert(0, _order_of_signals(whole, design.network))
-        return {"controller.h": generated_header(handover._replace(law=whole, notes=notes))}
-
     def signal_count(self, key: str) -> int:
         """Return a number of loops or signals from the shape, checked as the file may be edited."""
         if not 1 <= (count := int(self.shape[key])) <= MAX_SIGNALS:
             raise InputError(f"The shape's {key!r} must be from 1 to {MAX_SIGNALS}.")
         return count
 
-    def ending(self, suffix: str) -> list[str]:
-        return [name for name in self.law.names if name.endswith(suffix)]
 
-    def claim(self, design: Design) -> str:
-        return f"Stable, with Ms {design.metrics.ms:.2f}, on the model"
+class BlockSearch(SearchPlan, of=Composite):
+    """The search of a composite, in blocks of coordinates that each set some of its parameters.
 
-    def _coordinates(self, problem: Problem, for_steps: bool) -> Stacked:
+    With `alike`, all blocks draw their random starts from one seed, which suits similar loops.
+    """
+
+    structure: Composite
+    alike = False
+
+    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
+        """Return the blocks: a `PidBlock` for each PID in the law, and `Knobs` for the rest."""
+        raise NotImplementedError
+
+    def derived(self, named: Named, problem: Problem) -> Named:
+        """Return those of the law's parameters that are computed from the blocks' values."""
+        return {}
+
+    def coordinates(self, problem: Problem, for_steps: bool) -> Stacked:
         def complete(named: Named) -> list[Any]:
             named |= self.derived(named, problem)
-            return [named[name] for name in self.law.names]
+            return [named[name] for name in self.structure.law.names]
 
         return Stacked(self.blocks(problem, for_steps), complete, self.alike)
 
 
-def _order_of_signals(law: ControlLaw, network: StoredNetwork) -> str:
-    """Describe which signal each entry of `controller_update`'s arrays holds.
+class CompositeForm(StoredForm, of=Composite):
+    """Stores a composite in format 3, from whose shape its law is built again."""
 
-    Among the measurements, disturbances follow the outputs.
-    """
-    arrays = {
-        "setpoints": network.outputs[: law.setpoints],
-        "measured": network.outputs + network.inputs[law.outputs :],
-        "outputs": network.inputs[: law.outputs],
-    }
-    return " ".join(
-        ", ".join(f"{array}[{at}] is {signal.name}" for at, signal in enumerate(signals)) + "."
-        for array, signals in arrays.items()
-    )
+    structure: Composite
+
+    def fields(self, values: np.ndarray, period: float) -> dict[str, Any]:
+        whole = self.structure.whole.recording
+        return super().fields(values, period) | {"format": 3, "law": whole}
 
 
 def _slopes(whole: ControlLaw, rests: np.ndarray, values: np.ndarray) -> Feedback:

@@ -11,7 +11,9 @@ import msgspec
 from firmware_bridge.laws.law import ControlLaw, Recording, record_law
 from plants.user_files import run_file
 from tuner.choices import ADDITIONS, CONTROLLERS, FAMILIES, FILES
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Structure, Tuned
+from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError, one_of
 from tuner.results.design import Design
 from tuner.results.requirements import Shape
@@ -52,6 +54,21 @@ def structure_for(
     return _own(name or type(law).__name__, law, record_law(law))
 
 
+def structure_class(controller: Any) -> type[Structure]:
+    """Return the class of a controller's structure, for use before its firmware is chosen."""
+    if isinstance(controller, Structure):
+        return type(controller)
+    if not isinstance(controller, str) or controller not in CONTROLLERS:
+        return Structure
+    home = FILES.get(controller) or f"{FAMILIES[controller]}.structure"
+    return getattr(importlib.import_module(f"tuner.controllers.{home}"), "STRUCTURE", Structure)
+
+
+def names_plain_pid(controller: Any) -> bool:
+    """Return whether this is the name of a P, PI, PD or PID controller."""
+    return isinstance(controller, str) and structure_class(controller).is_plain_pid
+
+
 def structure_of(design: Design) -> Structure:
     """Return a stored design's structure.
 
@@ -76,15 +93,32 @@ def _built(name: str, target: str, shape: bytes) -> Structure:
 
 
 def baseline(design: Design) -> Tuned:
-    return structure_of(design).baseline(design)
+    """Return the problem and the parameter values of `design.controller`."""
+    return _form_of(design).baseline(design)
+
+
+def running(design: Design, spec: Spec | None = None) -> Tuned:
+    """Return the problem and values of the exported controller, on a spec or the design's own."""
+    return _form_of(design).running(design, spec)
+
+
+def reduced(design: Design) -> Design:
+    """Return the design without what a second search added, such as fuzzy rules."""
+    return _form_of(design).reduced(design)
 
 
 def reviewed(design: Design) -> Design:
-    return structure_of(design).reviewed(design)
+    """Return the design, with new figures and a notice if its controller was edited."""
+    return _form_of(design).reviewed(design)
 
 
-def running(design: Design) -> Tuned:
-    return structure_of(design).running(design)
+def own_gains(design: Design) -> tuple[float, ...]:
+    """Return the design's gains in the firmware's own form and units."""
+    return _form_of(design).own_gains(design)
+
+
+def _form_of(design: Design) -> StoredForm:
+    return StoredForm.of(structure_of(design))
 
 
 def _own(name: str, law: ControlLaw, recording: Recording) -> Structure:

@@ -12,6 +12,7 @@ from firmware_bridge.export.target import Target
 from firmware_bridge.laws.mpc import CONSTANTS
 from plants.machine import Machine
 from tuner.designs.base.lookup import structure_for
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.base.task import InUse
 from tuner.designs.evaluation.metrics import frequency_figures
@@ -132,7 +133,7 @@ def with_room_for_derived_values(spec: Spec, structure: Structure) -> Spec:
 
     A search can hardly leave those. But where they are too bold, it must.
     """
-    if (values := structure.derived_values(spec)) is None:
+    if (values := SearchPlan.of(structure).derived_values(spec)) is None:
         return spec
     problem = structure.problem(spec)
     needed = float(problem.needed_ms(problem.feedback(values[None]))[0])

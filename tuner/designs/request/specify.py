@@ -10,7 +10,8 @@ from plants.dynamics import OperatingPoint
 from plants.machine import Machine
 from plants.network import Network
 from tuner.choices import OBJECTIVES
-from tuner.designs.base.lookup import structure_for
+from tuner.designs.base.lookup import names_plain_pid, structure_class, structure_for
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure
 from tuner.designs.base.task import Progress, Task
 from tuner.designs.evaluation import goals
@@ -139,8 +140,8 @@ def specify(
     machine = model.machine if model and model.machine else Machine()
     if controller is None:
         controller = "pid" if shape else usual_controller(target or machine.target or "native")
-    is_pid = controller in ("p", "pi", "pd", "pid") and not shape
-    is_mpc = getattr(controller, "name", controller) == "mpc"
+    is_pid = names_plain_pid(controller) and not shape
+    is_mpc = structure_class(controller).is_plant_model
     has_law = is_pid or (list(shape), machine.target) == (["feedforward"], "wpilib")
     logged = machine.target or "native"
     target = target or (logged if is_mpc else pid_target(logged) if has_law else "native")
@@ -186,8 +187,8 @@ def specify(
     cost_name, chosen_cost = named_cost(cost)
     if goal:
         aim = goals.goal_named(goal)
-    elif structure.usual_goal:
-        aim = structure.usual_goal
+    elif usual_goal := SearchPlan.of(structure).usual_goal:
+        aim = usual_goal
     elif profile or motion is not None:
         aim = goals.PROFILE
     elif (has_gains or is_own or is_mpc) and chosen_cost.is_iae:
@@ -253,14 +254,15 @@ def specify(
         notices=(*notices, *_about_the_loop(model, job.points), *left_out(model, plants[0])),
     )
     structure = structure.suited(spec)
-    if aim.ignores_loads and structure.late_kind is Kind.PROFILE:
+    plan = SearchPlan.of(structure)
+    if aim.ignores_loads and plan.late_kind is Kind.PROFILE:
         aim, spec = goals.BALANCED, replace(spec, notices=(*spec.notices, _FEEDBACK_FOR_LOADS))
     ideal = (
         structure.is_linear and all(plant.is_ideal for plant in plants) and not asked.firmware.whole
     )
     if (
         not profile
-        and (motion := structure.usual_motion(spec) if motion is None else motion) is not None
+        and (motion := plan.usual_motion(spec) if motion is None else motion) is not None
     ):
         profile = trapezoid(
             motion, *job.ends, None if job.nominal.is_nonlinear else job.start_input
@@ -300,7 +302,7 @@ def _with_scenarios(spec: Spec, job: Operation, structure: Structure) -> Spec:
     if profile := asked.profile:
         starts = [start_of(row[0], profile, asked) for row in job.rows]
         scenarios += [maker.profile(start, profile) for start in starts]
-        is_used = Kind.PROFILE in (*goal.weighed, structure.late_kind)
+        is_used = Kind.PROFILE in (*goal.weighed, SearchPlan.of(structure).late_kind)
         notices += tuple(doubts_about(profile, starts[0], asked, is_used))
     if goal.improves_move:
         scenarios += maker.repeats(job.nominal, spec.alternatives)

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import Any
 
 from firmware_bridge.export.target import Cure
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import own_gains
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.goals import goal_of
 from tuner.designs.judging.betterment import excess_overshoot
@@ -70,6 +70,6 @@ def _promise(cure: Cure, cured: Design) -> Notice:
         f"the move would take {number(metrics.settling_time, ' s')} and overshoot by "
         f"{asked.output.amount(overshoot, digits=2)}"
     )
-    gains = (number(gain, digits=4) for gain in structure_of(cured).own_gains(cured))
+    gains = (number(gain, digits=4) for gain in own_gains(cured))
     text = cure.advice.format(*gains, result=result)
     return warning("firmware", text, settling_time=metrics.settling_time, overshoot=overshoot)

@@ -7,6 +7,8 @@ import msgspec
 import numpy as np
 
 from firmware_bridge import targets
+from tuner.designs.base.search_plan import SearchPlan
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import InUse, Task
 from tuner.designs.evaluation.evidence import responses
@@ -38,7 +40,7 @@ def yardsticks(task: Task, best_for_loads: np.ndarray) -> np.ndarray:
     Gains that break the Ms limit may reject a load as no others can, so the best gains for
     loads stand beside them.
     """
-    if (derived := task.structure.derived_values(task.spec)) is not None:
+    if (derived := SearchPlan.of(task.structure).derived_values(task.spec)) is not None:
         return derived[None]
     if not (task.current and task.current.run_under(task.spec.requirements)):
         return best_for_loads
@@ -55,7 +57,7 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
     Constants that the plant refutes also spoil the firmware's feedforward, which no figure shows.
     So they are kept only if they are themselves clearly better.
     """
-    asked = task.spec.requirements
+    asked, is_refuted = task.spec.requirements, SearchPlan.of(task.structure).is_refuted
     if not (task.current and task.current.run_under(asked)):
         return None
     now = _current_on(solved, task.current)
@@ -65,11 +67,10 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
     if breaches(asked, msgspec.structs.replace(theirs, rival_ms=[])):
         return None
     if ours and not is_better(asked, ours, theirs):
-        is_refuted = task.structure.is_refuted(now) and not is_better(asked, theirs, ours)
-        return None if is_refuted else now
+        return None if is_refuted(now) and not is_better(asked, theirs, ours) else now
     if not goal_of(asked).improves_move or not theirs.settling_time or has_other_terms(task):
         return None
-    if task.structure.is_refuted(now):
+    if is_refuted(now):
         return None
     if ours and excess_overshoot(asked, theirs) and not excess_overshoot(asked, ours):
         return None
@@ -87,7 +88,7 @@ def has_other_terms(task: Task) -> bool:
 
 def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> Design:
     if task.current:
-        problem, ours = task.structure.running(design, solved.spec)
+        problem, ours = StoredForm.of(task.structure).running(design, solved.spec)
         now = _current_on(solved, task.current)
         metrics = design.metrics if kept else measure(*now)
         shown = design.responses

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.solving.objective import HOPELESS, Costs
@@ -52,7 +53,7 @@ class Descent:
 
     def begin(self, stage: str, problem: Problem, for_steps: bool) -> None:
         self._stage, self._began = stage, self.evaluations
-        self.coordinates = self.task.structure.coordinates(problem, for_steps)
+        self.coordinates = SearchPlan.of(self.task.structure).coordinates(problem, for_steps)
         self.history: list[tuple[int, float]] = []
 
     def values(self, points: np.ndarray) -> np.ndarray:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from tuner.designs.base.lookup import structure_for
+from tuner.designs.base.lookup import own_gains, structure_for
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.edits import spoilt_feedforward
@@ -27,7 +28,7 @@ class Edited(NamedTuple):
 
 def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
     """Measure the task's `design` again under typed `gains`, which are in its firmware's units."""
-    if len(gains) != (count := len(task.structure.own_gains(design))) or not count:
+    if len(gains) != (count := len(own_gains(design))) or not count:
         raise InputError(f"{task.structure.title} has {count} gains to edit, not {len(gains)}.")
     structure, (problem, values) = _candidate(task, design, [finite("A gain", g) for g in gains])
     spec = problem.spec
@@ -38,7 +39,8 @@ def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
     if not found:
         running = problem.on([each._replace(steps=each.steps or steps) for each in main])
         return Edited(None, list(responses(running, values, "", 0)))
-    fields = structure.stored(values, spec.period) | found | {"requirements": spec.requirements}
+    fields = StoredForm.of(structure).fields(values, spec.period) | found
+    fields["requirements"] = spec.requirements
     fields["rivals"] = [StoredPlant.of(each.name, each.linear) for each in spec.alternatives]
     edited = msgspec.structs.replace(design, **fields, current=None, front=None)
     notices = [note("typed", "These gains were typed, and not tuned.")]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.task import Task
 from tuner.designs.base.variations import Variations
 from tuner.designs.evaluation.kinds import Kind
@@ -50,7 +51,7 @@ class Evolution:
         self._names, self._ms_range, self._rng = names, ms_range, np.random.default_rng(task.seed)
         of_steps = not _STEP_FIGURES.keys().isdisjoint(names)
         optimum = find_optimum(task._replace(progress=None))
-        own = task.structure.variations(design, optimum.problem, task)
+        own = SearchPlan.of(task.structure).variations(design, optimum.problem, task)
         self._around = own or _in_coordinates(task, optimum, of_steps or "setpoint" in names)
         # A gentler loop takes longer to come to rest.
         scenarios = self._around.problem.spec.scenarios
@@ -175,7 +176,8 @@ def _limited(figures: Figures, ms: float, noise_gain: float) -> np.ndarray:
 def _in_coordinates(task: Task, optimum: Optimum, for_steps: bool) -> Variations:
     """Return a front's search space in the structure's own coordinates, around its optimum."""
     problem, centre = optimum.problem, optimum.point
-    coordinates = task.structure.coordinates(problem, for_steps or steps_count(problem))
+    plan = SearchPlan.of(task.structure)
+    coordinates = plan.coordinates(problem, for_steps or steps_count(problem))
     starts = np.vstack([centre, coordinates.gentler(centre)[:6]])[:, coordinates.free]
 
     def values(rows: np.ndarray) -> np.ndarray:

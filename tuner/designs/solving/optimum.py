@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.arrival import Arrival
 from tuner.designs.evaluation.goals import Goal, goal_named, goal_of
@@ -58,7 +59,7 @@ def find_optimum(task: Task) -> Optimum:
             solved, winners = _solve_in_full(descent, problem, winners, screened.horizon)
     solved = replace(solved, spec=replace(problem.spec, scenarios=solved.spec.scenarios))
     point, history = winners[-1], descent.history
-    if (last := task.structure.late_kind) and descent.coordinates.late.any():
+    if (last := SearchPlan.of(task.structure).late_kind) and descent.coordinates.late.any():
         late = replace(solved, weights={last: 1.0})
         changes = descent.coordinates.late * descent.rng.normal(0, 1.5, (SHORTLIST, len(point)))
         descent.begin(last.value, late, steps_count(late))

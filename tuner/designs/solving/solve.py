@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from plants.network import Network
 from tuner.designs.base.lookup import structure_for
+from tuner.designs.base.search_plan import SearchPlan
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.evidence import evidence
 from tuner.designs.evaluation.limits import breaches
@@ -33,7 +35,7 @@ def solve(task: Task) -> Design:
         design = design.adding(warning("no-better", text))
     if _swings_on_large_steps(design):
         optimum, design = _for_large_steps(task, optimum, design)
-    design = task.structure.improved(design, optimum.problem, task)
+    design = SearchPlan.of(task.structure).improved(design, optimum.problem, task)
     if design.metrics.settling_time is None:
         for ms in task.bolder:
             bolder = solve(task._replace(spec=task.spec.requiring(ms=ms), bolder=()))
@@ -53,7 +55,7 @@ def solve(task: Task) -> Design:
             f"controller found misses: {'; '.join(missed)}. Relax one of these limits, or take "
             "that controller with --force."
         )
-    design = design.adding(*task.structure.advice(optimum.problem, optimum.values))
+    design = design.adding(*SearchPlan.of(task.structure).advice(optimum.problem, optimum.values))
     return beside_current(design, task, optimum.problem, kept=False)
 
 
@@ -109,7 +111,7 @@ def design_of(task: Task, optimum: Optimum) -> Design:
     assert found, "The search confirms that its winner is stable."
     plant, horizon = spec.nominal.dynamics, problem.horizon * spec.period
     return Design(
-        **task.structure.stored(values, spec.period),
+        **StoredForm.of(task.structure).fields(values, spec.period),
         **found,
         requirements=spec.requirements,
         plant=StoredPlant.of(plant.name, spec.nominal.linear),

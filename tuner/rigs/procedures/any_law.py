@@ -89,8 +89,9 @@ class Values(Candidate):
 
 class LawOnRig(Procedure):
     def __init__(self, design: Design) -> None:
-        self._design, self._structure = design, structure_of(design)
-        law, title = design.law, self._structure.title
+        super().__init__(structure_of(design))
+        self._design = design
+        law, title = design.law, self.structure.title
         assert law
         signals = law.measurements, law.outputs, law.delay_lines
         if signals != (1, 1, ()) or law.setpoints not in (1, 3):
@@ -98,18 +99,18 @@ class LawOnRig(Procedure):
                 f"A board's trials have one sensor, one drive and no room for a dead time, and "
                 f"{title} needs more. Flash the exported controller.h, or add --controller pid."
             )
-        if not self._structure.is_linear:
+        if not self.structure.is_linear:
             self.remedy = "The prediction is on one linear model, which this plant may leave."
-        own_settings = self._structure.law.settings[len(ControlLaw.shared) :]
+        own_settings = self.structure.law.settings[len(ControlLaw.shared) :]
         self._law = Stepped(law, design.plant.linear().critical_frequency / 10, own_settings)
         self._law.recording  # noqa: B018  Once, for all its copies.
         self._values = baseline(design).values.tolist()
         Program.of(self._law.at(design.controller.period, -1.0, 1.0), self._values).pieces(PIECE)
 
     def check_search(self, trials: int, direct: bool) -> None:
-        if direct or not self._structure.is_linear:
+        if direct or not self.structure.is_linear:
             raise InputError(
-                f"Trials refit a linear model, which cannot retune {self._structure.title}, and a "
+                f"Trials refit a linear model, which cannot retune {self.structure.title}, and a "
                 "direct search moves only a PID. Check it with tuner rig try."
             )
         if trials < 2:
@@ -124,7 +125,7 @@ class LawOnRig(Procedure):
     def recalled(self, gains: Gains, rules: Any) -> Candidate:
         if rules is None:
             return Candidate(gains)
-        return Values(gains, list(rules), law=self._law, title=self._structure.title)
+        return Values(gains, list(rules), law=self._law, title=self.structure.title)
 
     def refine(self, session: Session, seed: int) -> Refined:
         """Refit the model from trials of a PID, tune the law on it, and try the law once."""
@@ -135,7 +136,7 @@ class LawOnRig(Procedure):
             asked = self._design.requirements
             more = carried(asked) | {"cost": asked.cost, "profile": asked.profile}
             more["goal"] = None if goal_of(asked) is PROFILE else asked.goal
-            more["controller"] = asked.controller if self._design.format == 3 else self._structure
+            more["controller"] = asked.controller if self._design.format == 3 else self.structure
             more["notch"] = "auto" if "notch" in asked.shape else None
             more["feedforward"] = "feedforward" in asked.shape
             design = solve(task_on(session, model, seed, **more))

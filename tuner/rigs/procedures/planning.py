@@ -14,10 +14,11 @@ from hil.rig import Rig
 from hil.trial import Candidate
 from plants.linear import LinearPlant
 from plants.response import responses
-from tuner.designs.base.lookup import baseline, structure_of
+from tuner.designs.base.lookup import baseline
 from tuner.designs.evaluation.metrics import settled
 from tuner.loop.simulation import Stimulus, Trace
 from tuner.results.design import Design
+from tuner.rigs.procedures.on_rig import candidate_of
 from tuner.rigs.procedures.scores import Score, score
 
 ROOM_SHARE = 0.3
@@ -49,7 +50,7 @@ class Planner:
             for response, peak in ((to_step, 1.0), (to_load, self._load_peak))
         ]
         self._sign = math.copysign(1, gains.kp)
-        reach = structure_of(design).on_rig().candidate(design).reach
+        reach = candidate_of(design).reach
         self._usual_step = min(
             abs(design.requirements.step), reach / 4
         )  # One linear model holds there.

@@ -1,16 +1,15 @@
-"""How a kind of controller is tried and refined on a rig. This is the PID's way."""
+"""How a kind of controller is tried and refined on a rig. The default suits a PID."""
 
-from typing import Any
-
-from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.board import Board
-from hil.trial import Candidate
 from tuner.results.design import Design
 from tuner.rigs.procedures import guided
+from tuner.rigs.procedures.on_rig import OnRig
 from tuner.rigs.procedures.session import Refined, Session
 
 
-class Procedure:
+class Procedure(OnRig):
+    """Checks what a rig is asked to do with a structure, and refines its design by trials."""
+
     remedy = "Use tuner rig tune, which refits the model."
     """The advice to give when a trial differs from its prediction."""
 
@@ -23,12 +22,6 @@ class Procedure:
     def check_board(self, board: Board) -> None:
         """Raise unless the board's sketch can run this kind of controller."""
 
-    def candidate(self, design: Design) -> Candidate:
-        return Candidate(design.controller.gains)
-
-    def recalled(self, gains: Gains, rules: Any) -> Candidate:
-        """Rebuild a candidate from the gains and rules that the journal keeps of it."""
-        return Candidate(gains)
-
     def refine(self, session: Session, seed: int) -> Refined:
+        """Run the session's trials, and return the design that they lead to."""
         return guided.refine(session, seed)

@@ -10,11 +10,13 @@ from hil.bench import Bench
 from hil.journal import Outcome, Plan
 from hil.trial import Candidate
 from tuner.designs.base.lookup import baseline, structure_of
+from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.evaluation.goals import goal_of
 from tuner.designs.evaluation.metrics import measure
 from tuner.notices import Notice, note
 from tuner.results.design import Design
 from tuner.results.model import Model
+from tuner.rigs.procedures.on_rig import OnRig
 from tuner.rigs.procedures.planning import Planner
 from tuner.rigs.procedures.scores import Score, measured, operating_input
 
@@ -54,9 +56,9 @@ class Session:
         start: Design,
         budget: int,
         duration: float | None,
-        procedure: Any = None,
+        procedure: OnRig | None = None,
     ) -> None:
-        self._recalled = (procedure or structure_of(start).on_rig()).recalled
+        self._recalled = (procedure or OnRig.of(structure_of(start))).recalled
         self.bench, self.start, self.budget = bench, start, budget
         self.trials: list[Trial] = []
         self._duration = duration
@@ -144,5 +146,5 @@ def with_gains(design: Design, gains: Gains) -> Design | None:
 def with_controller(design: Design, gains: Gains) -> Design:
     if gains == design.controller.gains:
         return design
-    stored = structure_of(design).stored(np.array(gains), design.controller.period)
+    stored = StoredForm.of(structure_of(design)).fields(np.array(gains), design.controller.period)
     return replace(design, **stored, cases=[], responses=[])

@@ -17,7 +17,7 @@ _MISMATCH = 1.3
 def try_once(
     bench: Bench, design: Design, duration: float | None, procedure: Procedure | None = None
 ) -> tuple[Refined, Score | None]:
-    procedure = procedure or structure_of(design).on_rig()
+    procedure = procedure or Procedure.of(structure_of(design))
     candidate = procedure.candidate(design)
     if candidate.is_linear and not design.cases:
         with bench.rig.board.attended():  # The period or the limits may not be the design's own.

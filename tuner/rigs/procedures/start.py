@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from hil.rig import Rig
 from plants.interop import to_control
 from tuner.choices import COSTS
-from tuner.designs.base.lookup import structure_for, structure_of
+from tuner.designs.base.lookup import reduced, structure_for, structure_of
 from tuner.designs.evaluation.costs import USUAL_COST
 from tuner.designs.evaluation.goals import BALANCED, PROFILE, goal_of
 from tuner.designs.evaluation.limits import LIMIT_ARGUMENTS
@@ -21,6 +21,7 @@ from tuner.results.design import Design
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
 from tuner.results.requirements import Requirements
+from tuner.rigs.procedures.on_rig import candidate_of
 
 _TUNE_AGAIN = "identify the rig and run tuner tune on its model"
 
@@ -131,7 +132,7 @@ def left_out(design: Design, asked: dict[str, Any], on_own_board: bool) -> list[
 
 def _has_schedule(design: Design) -> bool:
     """Whether the design has a gain schedule, which trials leave intact at other setpoints."""
-    return not design.law and math.isfinite(structure_of(design).on_rig().candidate(design).reach)
+    return not design.law and math.isfinite(candidate_of(design).reach)
 
 
 def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
@@ -150,7 +151,7 @@ def _on_rig(rig: Rig, design: Design, asked: dict[str, Any]) -> Design:
         changes["max_noise_gain"] = noise_gain_limit(before.noise, high - low)
     wanted = replace(before, **changes | _rigs_own(rig) | asked)
     if wanted.controller != before.controller:
-        design = structure_of(design).reduced(design)
+        design = reduced(design)
     controller = replace(design.controller, period=settings.period)
     return replace(design, requirements=wanted, controller=controller, plant=plant, front=None)
 

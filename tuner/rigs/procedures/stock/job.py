@@ -12,7 +12,7 @@ from firmware_bridge.link.stock.firmware import Value
 from hil.consent import Consent
 from hil.journal import Ran
 from hil.stock.custody import Custody
-from tuner.designs.base.lookup import structure_of
+from tuner.designs.base.lookup import own_gains
 from tuner.errors import InputError
 from tuner.results.design import Design
 from tuner.results.model import Model
@@ -101,7 +101,7 @@ class Job(ABC):
                 f"The design is for {asked.part}, and this run for {self.part}. Name the same "
                 "--heater or --loop."
             )
-        gains = structure_of(design).own_gains(design)
+        gains = own_gains(design)
         if min(gains) < 0:
             raise InputError("The design's gains are negative. Check the sign of its plant.")
         return tuple(float(f"{gain:.6g}") for gain in gains)
