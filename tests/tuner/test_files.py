@@ -7,6 +7,7 @@ import pytest
 from support import export_codes, without_new_keys
 
 import tuner
+from tuner.notices import note
 from tuner.results.exploration import Exploration
 from tuner.storage.files import to_json
 
@@ -115,3 +116,22 @@ def test_edits_do_not_pass_for_checked_results(tmp_path):
 def test_the_frozen_exploration_opens_whole():
     text = (SAMPLES / "exploration-format-1.json").read_text()
     assert to_json(msgspec.json.decode(text, type=Exploration)) == text
+
+
+def test_keys_that_an_old_model_lacks_are_filled_in(tmp_path):
+    stored = json.loads((SAMPLES / "model-format-1.json").read_text())
+    stored["rivals"].append(stored["plant"] | {"name": "tank, low level"})
+    stored["notes"] = [text := "It was fitted to a sweep."]
+    stored["warnings"], stored["notices"] = [], [msgspec.to_builtins(note("sweep", text))]
+    (tmp_path / "model.json").write_text(json.dumps(stored))
+    model = tuner.load(tmp_path / "model.json")
+    assert (model.from_sweep, model.level_rivals) == (True, ["tank, low level"])
+
+
+def test_an_old_responses_kind_and_signal_come_from_its_goal(tmp_path):
+    series = {name: [0.0] for name in ("time", "setpoint", "measured", "output")}
+    old = {"goal": "load in steam", "label": "tuned: level", **series}
+    stored = json.loads(DESIGN.read_text()) | {"responses": [old]}
+    (tmp_path / "design.json").write_text(json.dumps(stored))
+    (response,) = tuner.load(tmp_path / "design.json").responses
+    assert (response.kind, response.signal, response.is_cross) == ("load", "steam", True)

@@ -13,6 +13,13 @@ from firmware_bridge.laws.law import ControlLaw, Recording
 from firmware_bridge.laws.linear import linearised
 from tuner.loop.tabulation import Tabulation
 
+Feedback = list[np.ndarray]
+"""The linearised controller on each model: rows of `feedback`, by probe and by candidate.
+
+A probe is one linearisation. A linear law has one, and one more for each other law that the
+firmware may have. A nonlinear law has one for each of several sizes of error, the smallest first.
+"""
+
 _AT_REST = np.zeros((1, 3))
 
 _VANISHING = 1e-200

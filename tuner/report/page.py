@@ -125,7 +125,7 @@ def _opening(
 
 def _about_model(model: Model) -> dict[str, Any]:
     check = model.validation
-    in_time = [] if wording.is_of_sweep(model) else model.records
+    in_time = [] if model.from_sweep else model.records
     return {
         "records": [(record, embedded(record_figure(record))) for record in in_time],
         "validation": embedded(record_figure(check.record)) if check else None,

@@ -60,49 +60,48 @@ class Units(NamedTuple):
         With `unit_load`, as on any linear problem, load responses are to a load of 1 and get
         scaled.
         """
-        by_goal: dict[str, list[Response]] = {"setpoint": [], "load": [], "profile": []}
+        groups: dict[tuple[Kind, str], list[Response]] = {
+            (kind, ""): [] for kind in (Kind.SETPOINT, Kind.LOAD, Kind.PROFILE)
+        }
         for each in responses:
-            by_goal.setdefault(each.goal, []).append(each)
-        asked = self.result.requirements
-        is_absolute = bool(asked.move) or any(each.setpoint[0] for each in by_goal["load"])
+            groups.setdefault((Kind(each.kind), each.signal), []).append(each)
+        asked, loads = self.result.requirements, groups[Kind.LOAD, ""]
+        is_absolute = bool(asked.move) or any(each.setpoint[0] for each in loads)
         scales = unit_load or asked.load is None
-        load = self._within_limits(by_goal["load"]) if scales else self.load
-        steps = [each for each in by_goal["setpoint"] if ": " not in each.label]
+        load = self._within_limits(loads) if scales else self.load
+        steps = [each for each in groups[Kind.SETPOINT, ""] if not each.is_cross]
         several = len({each.setpoint[-1] for each in steps}) > 1
         panels = []
-        for goal, found in ((goal, found) for goal, found in by_goal.items() if found):
-            measured, drive, cause = self._signals(goal)
+        for (kind, signal), found in groups.items():
+            if not found:
+                continue
+            (measured, drive), cause = self._signals(kind, signal), SignalLabel.of(signal)
             titles = {
-                "setpoint": "Setpoint steps" if several else f"The move {self.move}",
-                "load": f"A sudden load, worth {number(abs(load))} of {drive.name}",
-                "profile": "Following the profile",
-                "disturbance": f"A step of 1 in {cause.name}",
+                Kind.SETPOINT: "Setpoint steps" if several else f"The move {self.move}",
+                Kind.LOAD: f"A sudden load, worth {number(abs(load))} of {drive.name}",
+                Kind.PROFILE: "Following the profile",
+                Kind.DISTURBANCE: f"A step of 1 in {cause.name}",
             }
-            titles |= {"setpoint": f"A step in {cause.name}'s setpoint"} if " in " in goal else {}
+            if signal:
+                titles[Kind.SETPOINT] = f"A step in {cause.name}'s setpoint"
             placed = [self._placed(each, load if scales else 1.0) for each in found]
             # Beside the distance between setpoints, a load's effect would not show.
-            if apart := goal == Kind.LOAD and len({each.setpoint[0] for each in placed}) > 1:
+            if apart := found is loads and len({each.setpoint[0] for each in placed}) > 1:
                 placed = list(map(_about_setpoint, placed))
-            change = "change in " if apart or (not is_absolute and goal != Kind.PROFILE) else ""
-            title = titles[goal.split()[0]]
-            panels.append(Panel(goal, title, change + measured.label, drive.label, placed))
+            change = "change in " if apart or (not is_absolute and kind != Kind.PROFILE) else ""
+            axes = change + measured.label, drive.label
+            panels.append(Panel(found[0].goal, titles[kind], *axes, placed))
         return panels
 
-    def _signals(self, goal: str) -> tuple[SignalLabel, SignalLabel, SignalLabel]:
-        """Return the signals that a scenario measures, drives and steps.
-
-        A goal such as "load in NAME" names a further loop or a disturbance.
-        """
-        kind, _, name = goal.partition(" in ")
+    def _signals(self, kind: Kind, signal: str) -> tuple[SignalLabel, SignalLabel]:
+        """Return the measurement and the drive of the loop in which a scenario steps `signal`."""
         design = self.result.design if isinstance(self.result, Check) else self.result
-        if not (design and (network := design.network) and kind in ("setpoint", "load") and name):
-            return self.output, self.drive, SignalLabel.of(name)
-        signals = network.outputs if kind == "setpoint" else network.inputs
-        at = [each.name for each in signals].index(name)
-        measured, drive = (
-            SignalLabel.of(each[at].name) for each in (network.outputs, network.inputs)
-        )
-        return measured, drive, SignalLabel.of(name)
+        network = design.network if design else None
+        if not (network and signal and kind in (Kind.SETPOINT, Kind.LOAD)):
+            return self.output, self.drive
+        signals = network.outputs if kind is Kind.SETPOINT else network.inputs
+        at = [each.name for each in signals].index(signal)
+        return SignalLabel.of(network.outputs[at].name), SignalLabel.of(network.inputs[at].name)
 
     def _within_limits(self, responses: list[Response]) -> float:
         """Return the load to show, cut so that unit-load responses scale to it unsaturated."""
@@ -118,25 +117,27 @@ class Units(NamedTuple):
 
         A linear plant's output is simulated from 0.
         """
-        asked, goal = self.result.requirements, response.goal
+        asked, kind = self.result.requirements, response.kind
         setpoint, measured, output = map(
             np.array, (response.setpoint, response.measured, response.output)
         )
-        if goal.startswith(Kind.LOAD) and scale != 1:
+        if kind == Kind.LOAD and scale != 1:
             measured, output = scale * measured, output[0] + scale * (output - output[0])
         level = 0.0
-        if goal == Kind.PROFILE and asked.profile and not self._is_on_equations:
+        if kind == Kind.PROFILE and asked.profile and not self._is_on_equations:
             level = asked.profile.setpoint[0]
-        elif goal != Kind.PROFILE and asked.move:
+        elif kind != Kind.PROFILE and asked.move:
             level = asked.move.end - setpoint[-1]
-        setpoint, measured = setpoint + level, measured + level
-        return Response(
-            goal, response.label, response.time, *(s.tolist() for s in (setpoint, measured, output))
+        return replace(
+            response,
+            setpoint=(setpoint + level).tolist(),
+            measured=(measured + level).tolist(),
+            output=output.tolist(),
         )
 
     @property
     def _is_on_equations(self) -> bool:
-        return any(each.setpoint[0] for each in self.result.responses if each.goal == Kind.LOAD)
+        return any(each.setpoint[0] for each in self.result.responses if each.kind == Kind.LOAD)
 
 
 def _about_setpoint(response: Response) -> Response:

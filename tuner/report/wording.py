@@ -5,7 +5,7 @@ from collections import Counter
 
 from tuner.choices import OBJECTIVES
 from tuner.designs.base.lookup import baseline, structure_of
-from tuner.designs.evaluation.costs import USUAL_COST
+from tuner.designs.evaluation.costs import IAE, cost_of
 from tuner.designs.evaluation.limits import LIMITS
 from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.report.units import Units
@@ -33,11 +33,6 @@ def model_headline(model: Model) -> tuple[str, str]:
     if count:
         return "caution", " ".join([*sentences, f"Read the {count} before you tune on it."])
     return "good", " ".join([*sentences, "It is fit to tune on."])
-
-
-def is_of_sweep(model: Model) -> bool:
-    """Whether it was fitted to a frequency response, and so has nothing to draw in time."""
-    return any(notice.code == "sweep" for notice in model.notices)
 
 
 def agreement(model: Model) -> str:
@@ -198,7 +193,7 @@ def kind(design: Design) -> str:
 def _tuned_for(design: Design) -> str:
     asked, levels = design.requirements, sorted({case.setpoint for case in design.cases})
     parts = [f"goal {asked.goal}"]
-    if asked.cost != USUAL_COST:
+    if cost_of(asked) is not IAE:
         parts.append(f"cost {asked.cost}")
     if asked.move:
         parts.append(f"a move {Units.of(design).move}")

@@ -147,7 +147,12 @@ class Front(Struct, Generic[Held], frozen=True):
 
 
 class Response(Struct, frozen=True):
-    """Some hundreds of a simulation's rows, to draw. `label` names the controller or the model."""
+    """Some hundreds of a simulation's rows, to draw. `label` names the controller or the model.
+
+    Responses of one `goal` are drawn together. `kind` is the scenario's. Of a plant with several
+    signals, `signal` names the setpoint or input that is stepped, unless that is the first, and a
+    response that `is_cross` shows another loop than the one that is stepped.
+    """
 
     goal: str
     label: str
@@ -155,6 +160,9 @@ class Response(Struct, frozen=True):
     setpoint: list[float]
     measured: list[float]
     output: list[float]
+    kind: str = ""
+    signal: str = ""
+    is_cross: bool = False
 
     def __post_init__(self) -> None:
         if {len(self.setpoint), len(self.measured), len(self.output)} != {len(self.time)}:

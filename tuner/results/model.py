@@ -152,6 +152,8 @@ class Model(Shown, frozen=True, kw_only=True):
     machine: Machine | None = None
     rest: tuple[float, float] | None = None
     move: tuple[float, float] | None = None
+    from_sweep: bool = False
+    level_rivals: list[str] = []
     notices: list[Notice] = []
 
     def __post_init__(self) -> None:

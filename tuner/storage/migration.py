@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.base.stored_form import StoredForm
-from tuner.results.design import Design
+from tuner.results.design import Design, Response
 from tuner.results.fuzzy import digest
 from tuner.results.model import Model
 
@@ -17,7 +17,24 @@ _PROBE_SLACK = 1.2
 
 def migrated(result: Model | Design) -> Model | Design:
     """Return the result with what this release would have stored in it."""
-    return _with_sign_refusal(result) if isinstance(result, Model) else _with_rules_digest(result)
+    if isinstance(result, Model):
+        return _with_sign_refusal(_with_sweep_and_levels(result))
+    return _with_rules_digest(replace(result, responses=[*map(_with_kind, result.responses)]))
+
+
+def _with_sweep_and_levels(model: Model) -> Model:
+    """Fill in `from_sweep` from the model's notices, and `level_rivals` from its rivals' names."""
+    from_sweep = model.from_sweep or any(notice.code == "sweep" for notice in model.notices)
+    levels = model.level_rivals or [r.name for r in model.rivals if r.name.endswith(" level")]
+    return replace(model, from_sweep=from_sweep, level_rivals=levels)
+
+
+def _with_kind(response: Response) -> Response:
+    """Fill in a response's `kind`, `signal` and `is_cross` from its goal and its label."""
+    if response.kind:
+        return response
+    kind, _, signal = response.goal.partition(" in ")
+    return replace(response, kind=kind, signal=signal, is_cross=": " in response.label)
 
 
 def _with_sign_refusal(model: Model) -> Model:

@@ -88,7 +88,7 @@ def model(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
         "warnings": [each for each in found.warnings if each != found.refusal],
         "notes": found.notes,
         "rows": wording.model_rows(found),
-        "records": _by_frequency(found) if wording.is_of_sweep(found) else found.records,
+        "records": _by_frequency(found) if found.from_sweep else found.records,
         "input_range": found.input_range,
     }
 

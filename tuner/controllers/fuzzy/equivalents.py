@@ -10,8 +10,8 @@ import numpy as np
 from firmware_bridge.fuzzy.law import FuzzyLaw, Mamdani, Sugeno
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.pid import MAX_DERIVATIVE_GAIN, Gains
-from tuner.designs.evaluation.problem import Feedback, Problem
-from tuner.loop.feedback import feedback
+from tuner.designs.evaluation.problem import Problem
+from tuner.loop.feedback import Feedback, feedback
 from tuner.loop.tabulation import Tabulation
 from tuner.results.fuzzy import Equivalent
 

@@ -12,10 +12,10 @@ from tuner.controllers.fuzzy.shapes import Shapes
 from tuner.controllers.fuzzy.small_steps import SmallSteps
 from tuner.designs.base.task import Progress
 from tuner.designs.evaluation.limits import breaches, limits_time
-from tuner.designs.evaluation.problem import Feedback
 from tuner.designs.solving.descent import completed
 from tuner.designs.solving.objective import FAILS
 from tuner.errors import InfeasibleError
+from tuner.loop.feedback import Feedback
 from tuner.results.design import Design
 from tuner.search.driver import refine
 from tuner.search.local import Aim

@@ -10,8 +10,8 @@ from plants.dynamics import NonlinearDynamics
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.metrics import run_long
 from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.runs import Scenario
 from tuner.designs.evaluation.scenarios import ScenarioMaker, timed, widest_steps
-from tuner.designs.evaluation.spec import Scenario
 from tuner.loop.settling import Settled
 
 GAIN = 1.4

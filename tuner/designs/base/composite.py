@@ -12,10 +12,10 @@ from tuner.designs.base.blocks import Block, Named, Stacked
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Structure
-from tuner.designs.evaluation.problem import Feedback, Problem
+from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
-from tuner.loop.feedback import feedback
+from tuner.loop.feedback import Feedback, feedback
 from tuner.results.requirements import Shape
 
 

@@ -10,11 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from tuner.designs.evaluation.costs import Adjuster, Cost, Run, Scorer
+from tuner.designs.evaluation.costs import Adjuster, Cost, Linearisable, Scorer
 from tuner.designs.evaluation.kinds import Kind
-from tuner.designs.evaluation.problem import Feedback, Problem
-from tuner.designs.evaluation.spec import Scenario
-from tuner.loop.feedback import halves
+from tuner.designs.evaluation.runs import Run, Scenario
+from tuner.loop.feedback import Feedback, halves
 from tuner.loop.meters import FullMeter
 
 AIM = 0.7
@@ -63,14 +62,13 @@ class Arrival(Cost):
             return usual._replace(deadline=0.0)
         return usual._replace(band=AIM * usual.band)
 
-    def scorer(self, problem: Problem, run: Run) -> Scorer:
+    def scorer(self, run: Run) -> Scorer:
         assert self.yardsticks is not None and run.meter
         # Unlike a searched candidate, the yardsticks may use the whole tolerance.
-        tolerance = problem.spec.requirements.band(run.scenario.size)
-        theirs = run._replace(meter=run.meter._replace(band=tolerance)).totals(self.yardsticks)
-        return partial(_score, run, theirs, tolerance, problem.spec.period)
+        theirs = run._replace(meter=run.meter._replace(band=run.tolerance)).totals(self.yardsticks)
+        return partial(_score, run, theirs)
 
-    def adjuster(self, problem: Problem) -> Adjuster | None:
+    def adjuster(self, problem: Linearisable) -> Adjuster | None:
         if not problem.has_tail:
             return None
         assert self.yardsticks is not None
@@ -80,18 +78,20 @@ class Arrival(Cost):
         return partial(_with_weakness, problem, float(integrals.min()))
 
 
-def _score(
-    run: Run, theirs: np.ndarray, tolerance: float, period: float, values: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _score(run: Run, theirs: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     totals = run.totals(values)
     if run.scenario.kind is Kind.LOAD:
         return load_penalty(totals, theirs), totals
-    taken = steps_taken(totals, tolerance, abs(run.scenario.size))
-    return period * taken * slowness_factor(totals, theirs), totals
+    taken = steps_taken(totals, run.tolerance, abs(run.scenario.size))
+    return run.period * taken * slowness_factor(totals, theirs), totals
 
 
 def _with_weakness(
-    problem: Problem, usual: float, costs: np.ndarray, found: Feedback, _: dict[str, np.ndarray]
+    problem: Linearisable,
+    usual: float,
+    costs: np.ndarray,
+    found: Feedback,
+    _: dict[str, np.ndarray],
 ) -> np.ndarray:
     return costs + weakness_penalty(problem.steady_gain(found[0][0]), usual)
 

@@ -2,37 +2,35 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Protocol
 
 import numpy as np
 
 from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.runs import Run, Scenario
+from tuner.loop.feedback import Feedback
 from tuner.loop.meters import FullMeter
-from tuner.loop.simulation import Loop
-
-if TYPE_CHECKING:
-    from tuner.designs.evaluation.problem import Feedback, Problem
-    from tuner.designs.evaluation.spec import Scenario
+from tuner.results.requirements import Requirements
 
 Scorer = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """A function that simulates a batch of candidates, and returns their costs and a meter's totals."""
 
-Adjuster = Callable[[np.ndarray, "Feedback", dict[str, np.ndarray]], np.ndarray]
+Adjuster = Callable[[np.ndarray, Feedback, dict[str, np.ndarray]], np.ndarray]
 """A function from candidates' simulated costs, feedback and figures to their final costs."""
 
 _TIE_BREAK = 0.05
 """The exponent on the IAE in the cost `Bandwidth`, which keeps the integral from dwindling."""
 
 
-class Run(NamedTuple):
-    """One scenario on one closed loop. Without a `meter`, only the IAE is accumulated."""
+class Linearisable(Protocol):
+    """What a cost may ask of a `Problem` about its candidates' linearised controllers."""
 
-    scenario: "Scenario"
-    loop: Loop
-    meter: FullMeter | None
+    @property
+    def has_tail(self) -> bool: ...
 
-    def totals(self, values: np.ndarray) -> np.ndarray:
-        return self.loop.totals(values, self.scenario.stimulus, self.scenario.steps, self.meter)
+    def feedback(self, values: np.ndarray) -> Feedback: ...
+
+    def steady_gain(self, rows: np.ndarray) -> np.ndarray: ...
 
 
 class Cost:
@@ -45,15 +43,15 @@ class Cost:
 
     is_iae, is_smooth, needs_margins = False, True, False
 
-    def meter(self, usual: FullMeter, scenario: "Scenario") -> FullMeter:
+    def meter(self, usual: FullMeter, scenario: Scenario) -> FullMeter:
         """Return the meter that this cost needs in a scenario."""
         return usual
 
-    def scorer(self, problem: "Problem", run: Run) -> Scorer:
-        """Return the function that scores candidates in one of a problem's runs."""
+    def scorer(self, run: Run) -> Scorer:
+        """Return the function that scores candidates in one run."""
         raise NotImplementedError
 
-    def adjuster(self, problem: "Problem") -> Adjuster | None:
+    def adjuster(self, problem: Linearisable) -> Adjuster | None:
         """Return the function that adds what no simulation shows, if this cost has such a part."""
         return None
 
@@ -65,21 +63,17 @@ class ErrorIntegral(Cost):
     half the scenario again.
     """
 
-    def integral(
-        self, problem: "Problem", scenario: "Scenario", totals: np.ndarray, tail: float
-    ) -> np.ndarray:
+    def integral(self, run: Run, totals: np.ndarray, tail: float) -> np.ndarray:
         """Return each candidate's integral, from the meter's totals and the tail in samples."""
         raise NotImplementedError
 
-    def scorer(self, problem: "Problem", run: Run) -> Scorer:
-        goes_on = problem.integrates and run.scenario.kind is not Kind.PROFILE
-        return partial(self._score, problem, run, 0.5 * run.scenario.steps if goes_on else 0.0)
+    def scorer(self, run: Run) -> Scorer:
+        goes_on = run.integrates and run.scenario.kind is not Kind.PROFILE
+        return partial(self._score, run, 0.5 * run.scenario.steps if goes_on else 0.0)
 
-    def _score(
-        self, problem: "Problem", run: Run, tail: float, values: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _score(self, run: Run, tail: float, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         totals = run.totals(values)
-        return self.integral(problem, run.scenario, totals, tail), totals
+        return self.integral(run, totals, tail), totals
 
 
 class Iae(ErrorIntegral):
@@ -87,11 +81,9 @@ class Iae(ErrorIntegral):
 
     is_iae = True
 
-    def integral(
-        self, problem: "Problem", scenario: "Scenario", totals: np.ndarray, tail: float
-    ) -> np.ndarray:
-        h, size = problem.spec.period, abs(scenario.size)
-        if problem.spec.sized:
+    def integral(self, run: Run, totals: np.ndarray, tail: float) -> np.ndarray:
+        h, size = run.period, abs(run.scenario.size)
+        if run.sized:
             _, absolute, *_, last = totals
             return h * (absolute + tail * last) / size
         # A linear loop's tail cost is exact once the error keeps its sign. So a short horizon does
@@ -102,21 +94,17 @@ class Iae(ErrorIntegral):
 class Ise(ErrorIntegral):
     """The integral of the squared error."""
 
-    def integral(
-        self, problem: "Problem", scenario: "Scenario", totals: np.ndarray, tail: float
-    ) -> np.ndarray:
+    def integral(self, run: Run, totals: np.ndarray, tail: float) -> np.ndarray:
         _, _, squared, *_, last = totals
-        return problem.spec.period * (squared + tail * last**2) / abs(scenario.size) ** 2
+        return run.period * (squared + tail * last**2) / abs(run.scenario.size) ** 2
 
 
 class Itae(ErrorIntegral):
     """The integral of time times the absolute error."""
 
-    def integral(
-        self, problem: "Problem", scenario: "Scenario", totals: np.ndarray, tail: float
-    ) -> np.ndarray:
-        (_, _, _, timed, *_, last), h = totals, problem.spec.period
-        return h * (h * (timed + 1.25 * scenario.steps * tail * last)) / abs(scenario.size)
+    def integral(self, run: Run, totals: np.ndarray, tail: float) -> np.ndarray:
+        (_, _, _, timed, *_, last), h = totals, run.period
+        return h * (h * (timed + 1.25 * run.scenario.steps * tail * last)) / abs(run.scenario.size)
 
 
 class Bandwidth(Iae):
@@ -124,19 +112,24 @@ class Bandwidth(Iae):
 
     is_iae, needs_margins = False, True
 
-    def adjuster(self, problem: "Problem") -> Adjuster:
+    def adjuster(self, problem: Linearisable) -> Adjuster:
         return _per_crossover
 
 
 def _per_crossover(
-    costs: np.ndarray, found: "Feedback", figures: dict[str, np.ndarray]
+    costs: np.ndarray, found: Feedback, figures: dict[str, np.ndarray]
 ) -> np.ndarray:
     with np.errstate(divide="ignore"):
         return costs**_TIE_BREAK / figures["crossover"]
 
 
-IAE, USUAL_COST = Iae(), "iae"
-"""The cost that applies unless another is asked for, and the name under which it is stored."""
+IAE = Iae()
+"""The cost that applies unless another is asked for."""
 
-NAMED_COSTS: dict[str, Cost] = {USUAL_COST: IAE, "ise": Ise(), "itae": Itae()}
+NAMED_COSTS: dict[str, Cost] = {"iae": IAE, "ise": Ise(), "itae": Itae()}
 """The costs that a user can ask for by name."""
+
+
+def cost_of(asked: Requirements) -> Cost | None:
+    """Return the cost that was asked for, or None for the user's own, which is not stored."""
+    return NAMED_COSTS.get(asked.cost)

@@ -8,8 +8,9 @@ import numpy as np
 from firmware_bridge.laws.law import ControlLaw
 from plants.dynamics import OperatingPoint
 from plants.network import Network
-from tuner.designs.evaluation.problem import Feedback, Problem
+from tuner.designs.evaluation.problem import Problem
 from tuner.loop.coupling import CoupledRobustness
+from tuner.loop.feedback import Feedback
 
 _USUAL_ERROR, _SMALL_ERROR = 3e-4, 0.02
 """The usual and the largest tolerated amount by which the coarse grid underestimates Ms."""

@@ -12,7 +12,7 @@ from tuner.designs.evaluation.metrics import measure_cases, settled
 from tuner.designs.evaluation.other_laws import about_other_laws
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.recovery import about_recovery
-from tuner.designs.evaluation.spec import Scenario
+from tuner.designs.evaluation.runs import Scenario
 from tuner.notices import told
 from tuner.results.design import Response
 
@@ -69,7 +69,7 @@ def response(
     It shows the scenario's own loop, or else loop number `other`, whose output's name is added to
     the label.
     """
-    spec, point, name = problem.spec, scenario.origin, scenario.kind.value
+    spec, point, kind, signal = problem.spec, scenario.origin, scenario.kind.value, ""
     sketch = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps)
     trace, rows = (
         sketch.trace if other is None else sketch.loops[other],
@@ -79,13 +79,15 @@ def response(
         label = label if other is None else f"{label}: {plant.outputs[other].name}"
         signals = plant.outputs if scenario.kind is Kind.SETPOINT else plant.inputs
         if scenario.channel:
-            name += f" in {signals[scenario.channel].name}"
+            signal = signals[scenario.channel].name
     trace.output[:] += point.input - scenario.stimulus.operating_input
     series = np.nan_to_num([spec.period * sketch.stride * rows, *np.array(trace)[:, rows]]).clip(
         -1e30, 1e30
     )
     label = label if point.dynamics is spec.nominal.dynamics else OTHERS
-    return Response(name, label, *([float(f"{v:.7g}") for v in each] for each in series))
+    time, setpoint, measured, output = ([float(f"{v:.7g}") for v in each] for each in series)
+    goal, is_cross = f"{kind} in {signal}" if signal else kind, other is not None
+    return Response(goal, label, time, setpoint, measured, output, kind, signal, is_cross)
 
 
 def few(count: int, rows: int) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.problem import Problem
-from tuner.designs.evaluation.spec import Scenario
+from tuner.designs.evaluation.runs import Scenario
 from tuner.loop.margins import margins, speeds
 from tuner.loop.settling import Settled, settle
 from tuner.results.design import Case

@@ -10,8 +10,8 @@ import numpy as np
 
 from plants.user_files import run_file
 from tuner.choices import COSTS
-from tuner.designs.evaluation.costs import NAMED_COSTS, Cost, Run, Scorer
-from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.costs import NAMED_COSTS, Cost, Scorer
+from tuner.designs.evaluation.runs import Run
 from tuner.errors import InputError, one_of
 from tuner.loop.simulation import Trace
 
@@ -27,13 +27,13 @@ class OwnCost(Cost):
 
     function: Callable[..., float]
 
-    def scorer(self, problem: Problem, run: Run) -> Scorer:
-        return partial(self._score, run, problem.spec.period)
+    def scorer(self, run: Run) -> Scorer:
+        return partial(self._score, run)
 
-    def _score(self, run: Run, period: float, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        scenario, loop, meter = run
-        traces, totals = loop.traces(values, scenario.stimulus, scenario.steps, meter)
-        return _costs(self.function, traces, period), totals
+    def _score(self, run: Run, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scenario = run.scenario
+        traces, totals = run.loop.traces(values, scenario.stimulus, scenario.steps, run.meter)
+        return _costs(self.function, traces, run.period), totals
 
 
 def named_cost(given: GivenCost) -> tuple[str, Cost]:

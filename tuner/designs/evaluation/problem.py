@@ -17,7 +17,7 @@ from plants.linear import LinearPlant
 from plants.network import Network
 from plants.sampling import sample
 from plants.stepping import linear_stepper
-from tuner.designs.evaluation.costs import Adjuster, Run, Scorer
+from tuner.designs.evaluation.costs import Adjuster, Scorer
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import (
     limits_margins,
@@ -25,19 +25,13 @@ from tuner.designs.evaluation.limits import (
     limits_time,
     shortfall,
 )
-from tuner.designs.evaluation.spec import Scenario, Spec
-from tuner.loop.feedback import feedback, halves, noise_gain, sharp_roots, steady_gain
+from tuner.designs.evaluation.runs import Run, Scenario
+from tuner.designs.evaluation.spec import Spec
+from tuner.loop.feedback import Feedback, feedback, halves, noise_gain, sharp_roots, steady_gain
 from tuner.loop.margins import rough_margins, speeds
 from tuner.loop.meters import FullMeter
 from tuner.loop.robustness import Robustness
 from tuner.loop.simulation import Loop, Stimulus
-
-Feedback = list[np.ndarray]
-"""The linearised controller on each model: rows of `loop.feedback`, by probe and by candidate.
-
-A probe is one linearisation. A linear law has one, and one more for each other law that the
-firmware may have. A nonlinear law has one for each of several sizes of error, the smallest first.
-"""
 
 PROBED_ERRORS = 0.0, 0.03, -0.03, 0.3, -0.3, 1.0, -1.0
 """The errors at which a nonlinear law is linearised, as shares of the setpoint step."""
@@ -279,7 +273,8 @@ class Problem:
             is_main_step = each.kind is Kind.SETPOINT and each.main
             others = self.other_laws if spec.sized and is_main_step else ()
             loops = [problem.loop(each) for problem in (self, *map(self.under, others))]
-            scorers = [spec.cost.scorer(self, Run(each, loop, full)) for loop in loops]
+            shared = full, spec.period, meter.band, spec.sized, self.integrates
+            scorers = [spec.cost.scorer(Run(each, loop, *shared)) for loop in loops]
             runs.append((each, scorers, weight))
         return runs
 

@@ -9,7 +9,8 @@ import numpy as np
 from plants.dynamics import OperatingPoint
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.problem import Problem
-from tuner.designs.evaluation.spec import UNIT_LOAD, Scenario
+from tuner.designs.evaluation.runs import Scenario
+from tuner.designs.evaluation.spec import UNIT_LOAD
 from tuner.errors import InputError
 from tuner.loop.settling import MAX_HORIZON
 from tuner.loop.simulation import Stimulus

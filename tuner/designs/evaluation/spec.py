@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 
@@ -12,6 +12,7 @@ from plants.network import Network
 from tuner.designs.evaluation.costs import IAE, Cost
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import is_limited
+from tuner.designs.evaluation.runs import Scenario
 from tuner.loop.simulation import Stimulus
 from tuner.notices import Notice
 from tuner.results.design import Design
@@ -20,39 +21,6 @@ from tuner.results.plant import StoredPlant
 from tuner.results.requirements import STRAIN_ALLOWANCE, Requirements
 
 UNIT_LOAD = Stimulus(0.0, 1.0, -1.0)
-
-
-class Scenario(NamedTuple):
-    """One simulation. `size` is its step or load. The metrics come from the `main` ones.
-
-    It begins at its point, unless it is a move, which comes to that from its `start`. Of a
-    plant with several signals, it moves the setpoint or the input of one `channel`.
-    """
-
-    kind: Kind
-    point: OperatingPoint
-    stimulus: Stimulus
-    size: float
-    main: bool = True
-    steps: int = 0
-    start: OperatingPoint | None = None
-    channel: int = 0
-
-    @property
-    def origin(self) -> OperatingPoint:
-        return self.start or self.point
-
-    def on_every_channel(self) -> list["Scenario"]:
-        """Return a copy of this scenario for each loop of the plant.
-
-        A load also gets a unit step in each measured disturbance.
-        """
-        actuators, inputs = self.point.dynamics.channels
-        unit = {"kind": Kind.DISTURBANCE, "stimulus": self.stimulus._replace(load=1.0), "size": 1.0}
-        return [
-            self._replace(channel=at, **unit if at >= actuators else {})  # type: ignore[arg-type]
-            for at in range(inputs if self.kind is Kind.LOAD else actuators)
-        ]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,8 +17,9 @@ from tuner.designs.base.task import Progress, Task
 from tuner.designs.evaluation import goals
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.own_cost import GivenCost, named_cost
+from tuner.designs.evaluation.runs import Scenario
 from tuner.designs.evaluation.scenarios import ScenarioMaker
-from tuner.designs.evaluation.spec import Scenario, Spec
+from tuner.designs.evaluation.spec import Spec
 from tuner.designs.request import defaults
 from tuner.designs.request.actuator import actuator_of
 from tuner.designs.request.current import (

@@ -26,7 +26,7 @@ def alternatives_to(
     if isinstance(point.dynamics, Network):
         return [each.under(point.input) for each in point.dynamics.plausible]
     # A model's own low and high levels give way to the setpoints.
-    others = [r for r in model.rivals if not (at_setpoints and r.name.endswith(" level"))]
+    others = [r for r in model.rivals if not (at_setpoints and r.name in model.level_rivals)]
     # A heater's other models are of its logged target, and follow it to any other.
     if changed or (model.structure == heater.NAME and model.rest and model.rest[1] != point.output):
         old = _as_fitted(model, point)

@@ -7,7 +7,8 @@ import numpy as np
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import is_limited, judged, shortfall
 from tuner.designs.evaluation.metrics import frequency_figures, settled, time_figures, worst
-from tuner.designs.evaluation.problem import Feedback, Problem
+from tuner.designs.evaluation.problem import Problem
+from tuner.loop.feedback import Feedback
 from tuner.loop.settling import MAX_HORIZON, MAX_STEPS
 
 FAILS = 1e100

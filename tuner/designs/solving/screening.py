@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from tuner.designs.evaluation.metrics import settled
-from tuner.designs.evaluation.problem import Feedback, Problem
+from tuner.designs.evaluation.problem import Problem
 from tuner.designs.solving.descent import SHORTLIST, Descent
 from tuner.designs.solving.objective import within_limit
 from tuner.errors import InfeasibleError, InputError
+from tuner.loop.feedback import Feedback
 from tuner.loop.settling import MAX_HORIZON
 
 SCATTERS = 2**11, 2**13, 2**17

@@ -94,6 +94,8 @@ def summarise(
         frequency_response=measured_response(sweep)
         if sweep
         else frequency_response(final.records[0]),
+        from_sweep=bool(sweep),
+        level_rivals=list(dict(implied)),
         calm_loop=bool(estimate.feedback and estimate.feedback.calm),
         machine=with_logged_laws(about.machine, estimate.logs[0]),
         rest=about.rest,

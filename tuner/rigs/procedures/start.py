@@ -8,9 +8,8 @@ from msgspec.structs import replace
 
 from hil.rig import Rig
 from plants.interop import to_control
-from tuner.choices import COSTS
 from tuner.designs.base.lookup import reduced, structure_for, structure_of
-from tuner.designs.evaluation.costs import USUAL_COST
+from tuner.designs.evaluation.costs import IAE, cost_of
 from tuner.designs.evaluation.goals import BALANCED, PROFILE, goal_of
 from tuner.designs.evaluation.limits import LIMIT_ARGUMENTS
 from tuner.designs.request.defaults import noise_gain_limit
@@ -107,8 +106,9 @@ def left_out(design: Design, asked: dict[str, Any], on_own_board: bool) -> list[
     """
     wanted, named = design.requirements, asked.get("controller")
     lost = on_native_law(design) if on_own_board else []
-    tuned_for_its_cost = design.law and not named and wanted.cost in COSTS
-    if (wanted.cost != USUAL_COST or wanted.profile) and not tuned_for_its_cost:
+    cost = cost_of(wanted)
+    tuned_for_its_cost = design.law and not named and cost
+    if (cost is not IAE or wanted.profile) and not tuned_for_its_cost:
         text = (
             "Trials do not measure the design's own cost or profile, so their result is not tuned "
             f"for it. To have that, {_TUNE_AGAIN}."
