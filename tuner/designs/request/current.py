@@ -11,6 +11,7 @@ import numpy as np
 from firmware_bridge.laws.mpc import CONSTANTS
 from plants.machine import Machine
 from tuner.designs.base.lookup import structure_for
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.base.task import InUse
 from tuner.designs.evaluation.metrics import frequency_figures
@@ -112,7 +113,7 @@ def with_room_for_derived_values(spec: Spec, structure: Structure) -> Spec:
 
     An MPC's constants are such values, and a search should leave them only if they are too bold.
     """
-    if (values := structure.derived_values(spec)) is None:
+    if (values := SearchPlan.of(structure).derived_values(spec)) is None:
         return spec
     problem = structure.problem(spec)
     needed = float(problem.needed_ms(problem.feedback(values[None]))[0])
