@@ -18,7 +18,7 @@ from typing import NamedTuple
 from click.testing import CliRunner
 
 from firmware_bridge import targets
-from tuner.choices import GOALS
+from tuner.options.names import GOALS
 from tuner.cli import main
 
 LAGS = "exp(-0.5*s)/((4*s+1)*(s+1))"

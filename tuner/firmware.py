@@ -49,7 +49,7 @@ def own_gains(
         raise InputError("Give the gains in use once: as --current, or as --current-band.")
     if gains is None:
         return _from_band(as_band, firmware, period, limits, direction)
-    own = _three("--current", gains)
+    own = gains
     if own[0] == 0:
         raise InputError("The current kp is 0, which no PID here can have. Give a small one.")
     if min(own) < 0 < max(own):
@@ -69,7 +69,7 @@ def _from_band(
     The band is the error that takes the drive across its limits. A Ti of 0 means no integral
     action.
     """
-    band, ti, td = _three("--current-band", given)
+    band, ti, td = given
     if limits is None:
         raise InputError("A band spans the drive's whole range. Give --limits too.")
     if min(ti, td) < 0:
@@ -78,10 +78,3 @@ def _from_band(
     kp *= direction if firmware.signed else 1
     units = firmware.units(firmware.law.at(period, *limits))
     return kp * units[0], kp / ti * units[1] if ti else 0.0, kp * td * units[2]
-
-
-def _three(flag: str, given: Any) -> Three:
-    if np.shape(given) != (3,):
-        raise InputError(f"{flag} is {given!r}. Give three numbers.")
-    first, second, third = (finite(f"A value of {flag}", value) for value in given)
-    return first, second, third

@@ -6,7 +6,7 @@ import option_sweep
 import pytest
 
 from firmware_bridge import targets
-from tuner.choices import GOALS
+from tuner.options.names import GOALS
 
 QUICK = ("pid",)
 

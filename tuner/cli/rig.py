@@ -7,7 +7,9 @@ from typing import Any
 import click
 
 from firmware_bridge.errors import RigError
-from tuner.choices import FAMILIES, FIGURES, GOALS
+from tuner.options.controllers import FAMILIES
+from tuner.options.names import FIGURES
+from tuner.options.names import GOALS
 from tuner.cli import connection, options, terminal
 from tuner.cli.emulate import emulate
 from tuner.errors import InputError

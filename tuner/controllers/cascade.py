@@ -23,12 +23,24 @@ from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.exports.exporter import CompositeExporter
 from tuner.report.controller_wording import ControllerWording, Rows
+from tuner.options import values
+from tuner.options.option import OptionGroup, declare
 from tuner.results.design import Design
 from tuner.results.requirements import Shape
 
 MAX_LOOPS = 3
 LONGEST_RESET = 20.0
 """The bound on an outer loop's Ti, times the frequency in rad/s at which its link lags by 180°."""
+
+
+class Options(OptionGroup):
+    outer_period = declare(
+        values.number("S", above=0),
+        "A cascade's outermost loop runs only this often. It is a whole multiple of the period.",
+        unit="seconds",
+        label="Period of a cascade's outer loop, in s",
+        example="2",
+    )
 
 
 class Nested(ControlLaw):

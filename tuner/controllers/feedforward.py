@@ -30,6 +30,8 @@ from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.exports.exporter import CompositeExporter
 from tuner.report.controller_wording import ControllerWording, Rows
+from tuner.options import values
+from tuner.options.option import OptionGroup, declare
 from tuner.results.design import Design
 from tuner.results.requirements import Shape, check_limits
 
@@ -41,6 +43,15 @@ MOST_FRICTION = 1 / 8
 
 In a design that does not store the plant's friction, ks is taken to match it up to this.
 """
+
+
+class Options(OptionGroup):
+    feedforward = declare(
+        values.switch(),
+        "Add feedforward to the PID: from the setpoint's motion, or from each measured disturbance.",
+        default=False,
+        label="Feedforward",
+    )
 
 
 class Feedforward(Notched):

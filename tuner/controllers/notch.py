@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from tuner.designs.base.composite import BlockSearch, Composite
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec, changed
 from tuner.errors import InputError
+from tuner.options import values
+from tuner.options.option import OptionGroup, declare
 from tuner.results.requirements import Shape
 
 MAX_NOTCHES, SHIFT, SHARP = 3, 0.1, 0.3
@@ -32,6 +34,17 @@ OWN_REACH, GIVEN_REACH = 2.0, 1.3
 
 _HIGHEST = 0.45
 """The highest notch frequency in Hz, times the period."""
+
+
+class Options(OptionGroup):
+    notch = declare(
+        values.list_of(values.number("HZ", above=0), or_automatic=True),
+        "Add a notch filter to the PID at each of these frequencies, or with auto at each of the "
+        "model's resonances.",
+        unit="Hz",
+        label="Notch out resonances",
+        example='"auto"',
+    )
 
 
 class NotchedPid(ControlLaw):
@@ -92,6 +105,11 @@ class Notched(Composite):
     @property
     def integrates(self) -> bool:
         return "i" in self.name
+
+    def configured(self, options: dict[str, Any]) -> Self:
+        if given := options.get("notch"):
+            options = options | {"notch": [] if given == [values.AUTOMATIC] else sorted(given)}
+        return super().configured(options)
 
     def shape_for(self, spec: Spec) -> Shape:
         if "notch" not in self.shape:

@@ -6,7 +6,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from plants.machine import Machine
-from tuner.choices import OWN_OPTIONS
+from tuner.options.keywords import takes
+from tuner.options.tuning import CheckOptions, JudgedOptions, ProblemOptions
 from tuner.designs.base.lookup import own_gains, running, structure_of
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
@@ -24,7 +25,7 @@ from tuner.designs.solving.current import without_disproved_rivals
 from tuner.designs.solving.screening import first_horizon
 from tuner.designs.solving.solve import solve
 from tuner.errors import InfeasibleError, InputError, finite
-from tuner.notices import Notice, told, warning, worded_errors
+from tuner.notices import Notice, told, warning
 from tuner.progress import Progress
 from tuner.results.check import Check
 from tuner.results.design import Design
@@ -32,7 +33,6 @@ from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
 
-_NOT_FOR_CHECK = *OWN_OPTIONS, "pareto", "objectives", "executor"
 _REQUIREMENTS_OF_DESIGN = "ms", "tolerance", *LIMIT_ARGUMENTS
 _CALM_LOOP = (
     "The log is of a calm loop. So if these gains ran during it, the model is wrong and they are "
@@ -40,76 +40,85 @@ _CALM_LOOP = (
 )
 
 
-@worded_errors()
-def check(
-    plant: Any,
-    *,
-    kp: float | None = None,
-    ki: float = 0.0,
-    kd: float = 0.0,
-    tf: float | None = None,
-    b: float | None = None,
-    design: Design | None = None,
-    optimizer: str = "auto",
-    seed: int = 0,
-    progress: Progress | None = None,
-    **options: Any,
-) -> Check:
-    """Judge gains in the `target` firmware's units, or a `design`, beside the best of their kind.
+@takes(CheckOptions)
+def check(plant: Any, options: CheckOptions) -> Check:
+    """Judge a controller that you already have, beside the best of its kind.
 
-    `tf` and `b` belong to the native PID. `plant` and the `options` are those of `tune`. A design
-    brings its own period, limits, target and requirements. With neither, the gains are those that
-    the log holds.
+    Give either its gains, in the `target` firmware's own units, or a `design`.
+
+    Parameters
+    ----------
+    plant : Model, str, python-control system, or a list of them
+        As for `tune`.
+    (The declared options follow.)
+
+    Returns
+    -------
+    Check
+        The figures of your controller and of a tuned one. `verdict` grades it.
+
+    Raises
+    ------
+    ValueError
+        If the plant or an option cannot be used, or there is nothing to judge.
     """
-    if strangers := [name for name in _NOT_FOR_CHECK if name in options]:
-        raise InputError(f"check takes no {strangers[0]}: it tunes the kind that you give.")
-    options |= {"optimizer": optimizer, "seed": seed, "progress": progress}
-    if isinstance(design, Design) and (kp, ki, kd, tf, b) == (None, 0, 0, None, None):
-        asked, structure = design.requirements, structure_of(design)
-        loop = {"period": design.controller.period, "limits": asked.limits, "target": asked.target}
-        loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.known_settings}
-        loop |= {name: getattr(asked, name) for name in _REQUIREMENTS_OF_DESIGN}
-        if design.current:  # They have set its goal and its limit on noise.
-            loop |= {"current": design.pid_in_use, "goal": asked.goal}
-        controller = structure.terms if design.current and structure.terms else structure
-        task = specify(plant, controller=controller, **loop | options)
-        if "ms" not in options:  # The design's limit holds as it did on the plausible models too.
-            task = task._replace(spec=task.spec.requiring(rival_allowance=asked.rival_allowance))
-        was, now = (each.law.recording for each in (structure, task.structure))
-        if (was.measurements, was.outputs) != (now.measurements, now.outputs):
-            raise InputError(
-                f"The design reads {was.measurements} signals and drives {was.outputs}, and this "
-                f"plant has {now.measurements} and {now.outputs}. Give it the same signals."
-            )
-        given = {
-            "format": design.format,
-            "own_gains": own_gains(design),
-            "design": design,
-        }
-        given["controller"] = replace(design.controller, period=task.spec.period)
-        return _compare(task, running(design, task.spec), given)
+    judged = options.changed(JudgedOptions)
+    # The gains in use ran during the log. They are judged only if no others are given.
+    asked = options.replace(current=None, current_band=None).of(ProblemOptions)
+    asked = {name: value for name, value in asked.items() if value is not None}
+    if isinstance(options.design, Design) and len(judged) == 1:
+        return _check_design(plant, options.design, asked)
     machine = (isinstance(plant, Model) and plant.machine) or Machine()
-    is_own = machine.target and options.get("target") in (None, machine.target)
-    if is_own and machine.constants and (kp, ki, kd, design) == (None, 0, 0, None):
-        return _check_constants(specify(plant, **options))
+    is_own = machine.target and options.target in (None, machine.target)
     logged = machine.gains if is_own else None
-    if logged and (kp, ki, kd, design) == (None, 0, 0, None):
-        kp, ki, kd = logged
-    if kp is None or design is not None:
+    if options.kp is not None and options.design is None:
+        own = options.kp, options.ki, options.kd
+    elif options.current_band and options.design is None:
+        raise InputError("To check a band, give its gains as --kp, --ki and --kd.")
+    elif options.current and options.design is None:
+        kp, ki, kd = options.current
+        own = kp, judged.get("ki", ki), judged.get("kd", kd)
+    elif is_own and machine.constants and judged.keys() <= {"tf", "b"}:
+        return _check_constants(specify(plant, **asked))
+    elif logged and judged.keys() <= {"tf", "b"}:
+        own = logged
+    else:
         raise InputError("Give either your gains, from --kp on, or a --design from tune.")
-    own = finite("--kp", kp), finite("--ki", ki), finite("--kd", kd)
-    if kp == 0:
+    if own[0] == 0:
         raise InputError("--kp is 0, which no PID here can have. Give a small one instead.")
-    goal = options.get("goal")
-    if not logged and (is_own or (goal and goal_named(goal).improves_move)):
-        options["current"] = own
-    terms = "p" + ("i" if ki else "") + ("d" if kd else "")
-    task = specify(plant, controller=terms, **options)
+    if not logged and (is_own or (options.goal and goal_named(options.goal).improves_move)):
+        asked["current"] = own
+    terms = "p" + ("i" if own[1] else "") + ("d" if own[2] else "")
+    task = specify(plant, controller=terms, **asked)
     pid: Any = task.structure
-    gains, assumed = pid.from_own_gains(problem := pid.problem(task.spec), own, tf, b)
+    problem = pid.problem(task.spec)
+    gains, assumed = pid.from_own_gains(problem, own, options.tf, options.b)
     stored = StoredForm.of(pid).fields(gains, task.spec.period)
     given = {"own_gains": own, "controller": stored["controller"]}
     return _compare(task, Tuned(problem, np.array(gains)), given, *assumed)
+
+
+def _check_design(plant: Any, design: Design, options: dict[str, Any]) -> Check:
+    """Judge a design on a plant, in its own loop and to its own requirements but for `options`."""
+    asked, structure = design.requirements, structure_of(design)
+    loop = {"period": design.controller.period, "limits": asked.limits, "target": asked.target}
+    loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.known_settings}
+    loop |= {name: getattr(asked, name) for name in _REQUIREMENTS_OF_DESIGN}
+    if design.current:  # They have set its goal and its limit on noise.
+        loop |= {"current": design.pid_in_use, "goal": asked.goal}
+    controller = structure.terms if design.current and structure.terms else structure
+    task = specify(plant, controller=controller, **loop | options)
+    if "ms" not in options:  # The design's limit holds as it did on the plausible models too.
+        task = task._replace(spec=task.spec.requiring(rival_allowance=asked.rival_allowance))
+    was, now = (each.law.recording for each in (structure, task.structure))
+    if (was.measurements, was.outputs) != (now.measurements, now.outputs):
+        raise InputError(
+            f"The design reads {was.measurements} signals and drives {was.outputs}, and this "
+            f"plant has {now.measurements} and {now.outputs}. Give it the same signals."
+        )
+    given = {"format": design.format, "own_gains": own_gains(design), "design": design}
+    given["controller"] = replace(design.controller, period=task.spec.period)
+    return _compare(task, running(design, task.spec), given)
 
 
 def _check_constants(task: Task) -> Check:

@@ -1,44 +1,63 @@
 """The tuning stage."""
 
-import inspect
-from collections.abc import Callable
-from functools import partial, wraps
-from typing import ParamSpec
+from functools import partial
+from typing import Any
 
 from msgspec.structs import replace
 
-from tuner.designs.base.task import Task
 from tuner.designs.judging.verdict import insist_on, verdict_on_figures
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.cures import about_cures
 from tuner.designs.solving.front import trace_front
 from tuner.designs.solving.solve import solve
-from tuner.notices import worded_errors
+from tuner.options.keywords import takes
+from tuner.options.tuning import TuneOptions
 from tuner.results.design import Design
 
-Keywords = ParamSpec("Keywords")
+
+@takes(TuneOptions)
+def tune(plant: Any, options: TuneOptions) -> Design:
+    """Find the controller of least cost among the stable loops that meet every requirement.
+
+    Only the plant is needed. A model of a firmware's own log also brings its target, limits,
+    period, move and gains in use.
+
+    Parameters
+    ----------
+    plant : Model, str, python-control system, or a list of them
+        A model from `fit`, a transfer function such as "exp(-0.5*s)/(s+1)^3", the name of a catalog
+        plant, or the path of a .py file that defines one. For a list, the worst case is tuned.
+    (The declared options follow.)
+
+    Returns
+    -------
+    Design
+        Its `controller` holds the gains and the period, and its `metrics` the simulated figures.
+        Give it to `export` for the firmware's code, or to `save` for that with a report.
+
+    Raises
+    ------
+    ValueError
+        If the plant or an option cannot be used, or the model's log was refused.
+    InfeasibleError
+        If no controller meets the requirements, or the best is unsafe. `force` returns it anyway.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> design = tuner.tune("exp(-0.5*s)/(s+1)^3", period=0.02, limits=(-2, 2))
+    >>> print(tuner.verdict(design).grade)
+    good
+    >>> header = tuner.export(design)
+    """
+    task_with = partial(specify, plant, **options.given)
+    design = solve(task := task_with())
+    insist_on(verdict_on_figures(design), task.force, *_remedies(design))
+    design = design.adding(*about_cures(design, task_with))
+    return replace(design, front=trace_front(task, design)) if task.pareto else design
 
 
 def _remedies(design: Design) -> list[str]:
     if None in (design.metrics.setpoint_iae, design.metrics.load_iae):
         return ["Tune with --goal balanced, or for a smaller --step or --load."]
     return []
-
-
-def _tuning(make_task: Callable[Keywords, Task]) -> Callable[Keywords, Design]:
-    """Build `tune` around `specify`, whose keywords it shares so that they are spelt out once."""
-
-    @wraps(make_task, assigned=["__doc__"])
-    def tune(*plant: Keywords.args, **keywords: Keywords.kwargs) -> Design:
-        with worded_errors():
-            design = solve(task := make_task(*plant, **keywords))
-            insist_on(verdict_on_figures(design), task.force, *_remedies(design))
-            design = design.adding(*about_cures(design, partial(make_task, *plant, **keywords)))
-            return replace(design, front=trace_front(task, design)) if task.pareto else design
-
-    tune.__qualname__ = "tune"
-    vars(tune)["__signature__"] = inspect.signature(make_task).replace(return_annotation=Design)
-    return tune
-
-
-tune = _tuning(specify)

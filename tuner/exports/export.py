@@ -17,7 +17,9 @@ from tuner.errors import InputError, finite, one_of, whole
 from tuner.exports.conversion import converted
 from tuner.exports.exporter import Exporter
 from tuner.exports.quantisation import judge
-from tuner.notices import Notice, note, only, warning, worded_errors
+from tuner.notices import Notice, note, only, warning
+from tuner.options.exporting import ExportOptions
+from tuner.options.keywords import takes
 from tuner.results.design import Design
 
 _NATIVE_BIAS = re.compile(r"Start it with controller_start\(&pid, \S+\)\.")
@@ -39,36 +41,30 @@ class Exported(NamedTuple):
     verdict: Verdict
 
 
-@worded_errors()
-def export(
-    design: Design,
-    *,
-    name: str = "controller",
-    target: str | None = None,
-    fixed_point: bool = False,
-    sensor_range: tuple[float, float] | None = None,
-    sensor_counts: int | None = None,
-    output_counts: int | None = None,
-    force: bool = False,
-) -> str:
-    """The text to put into your firmware. Its opening comment holds any warnings.
-
-    The design is judged first, as by `verdict`. An unsafe one raises InfeasibleError, and one that
-    rests on a refused log raises a ValueError.
+@takes(ExportOptions)
+def export(design: Design, options: ExportOptions) -> str:
+    """Return the text to put into your firmware. Its opening comment holds any warnings.
 
     Parameters
     ----------
-    name : The prefix of its symbols.
-    target : The firmware's PID; by default the design's own. For another, the gains are judged
-        again under that firmware's law.
-    fixed_point : Give the native PID in integers only. It needs the next two.
-    sensor_range : The measurements that read as 0 and as `sensor_counts`.
-    sensor_counts : The highest reading, such as 1023 for 10 bits.
-    output_counts : The integer output at the limit further from 0.
-    force : Export a design whose verdict is "unsafe" or "refused".
+    design : Design
+        From `tune` or `load`. It is judged first, as by `verdict`.
+    (The declared options follow.)
+
+    Returns
+    -------
+    str
+        A C header, or the firmware's own settings.
+
+    Raises
+    ------
+    InfeasibleError
+        If the design is unsafe.
+    ValueError
+        If it rests on a refused log, or cannot be exported as asked.
     """
-    converters = check_converters(fixed_point, sensor_range, sensor_counts, output_counts)
-    return next(iter(exported(design, name, target, converters, force).files.values()))
+    found = exported(design, options.name, options.target, check_converters(options), options.force)
+    return next(iter(found.files.values()))
 
 
 def exported(
@@ -112,8 +108,8 @@ def exported(
     if scaled:
         notices, bias = notices + judge(design, scaled), round(bias / scaled.law.output_step)
     advice = asked.firmware.bias.format(name=name, output=bias)
-    reworded = {_NATIVE_BIAS.sub(lambda _: advice, notice.message): notice for notice in notices}
-    notices = [replace(notice, message=message) for message, notice in reworded.items()]
+    reworded = {_NATIVE_BIAS.sub(lambda _: advice, notice.text): notice for notice in notices}
+    notices = [notice.saying(text) for text, notice in reworded.items()]
     comments = [notice.message for notice in only("note", notices)]
     if asked.relay_period:
         comments.append(f"Time-proportion the output over a window of {asked.relay_period:g} s.")
@@ -153,34 +149,26 @@ def _check_sight(design: Design, converters: Converters) -> None:
             )
 
 
-def check_converters(
-    fixed_point: bool,
-    sensor_range: tuple[float, float] | None,
-    sensor_counts: int | None,
-    output_counts: int | None,
-) -> Converters | None:
-    if not fixed_point:
-        if any(given is not None for given in (sensor_range, sensor_counts, output_counts)):
+def check_converters(options: ExportOptions) -> Converters | None:
+    """Return the scales of the sensor and the output for fixed point, or None for floats."""
+    ends, counts = options.sensor_range, options.sensor_counts
+    if not options.fixed_point:
+        if ends or counts or options.output_counts:
             raise InputError("Only fixed point has a sensor range and counts. Add --fixed-point.")
         return None
-    if sensor_range is None or not hasattr(sensor_range, "__len__") or len(sensor_range) != 2:
+    if ends is None:
         raise InputError(
             "--fixed-point is scaled to the sensor. Give --sensor-range LO HI, the measurements "
             "at its lowest and highest reading."
         )
-    low, high = (finite("A value of --sensor-range", end) for end in sensor_range)
-    if low >= high:
-        raise InputError(f"--sensor-range {low:g} {high:g} is empty. Give the lower end first.")
-    if sensor_counts is None:
+    if counts is None:
         raise InputError(
             "--fixed-point needs --sensor-counts, the highest reading: 1023 for 10 bits, 4095 for "
             f"12, or {MAX_COUNTS} for 16. A wrong one would scale every gain."
         )
-    if (counts := whole("--sensor-counts", sensor_counts, 1)) > MAX_COUNTS:
+    if counts > MAX_COUNTS:
         raise InputError(
             f"--sensor-counts is {counts}, and readings have 16 bits. Shift yours right, and give "
             f"at most {MAX_COUNTS}."
         )
-    if output_counts is not None:
-        output_counts = whole("--output-counts", output_counts, 1)
-    return Converters(low, high, counts, output_counts)
+    return Converters(*ends, counts, options.output_counts)

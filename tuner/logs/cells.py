@@ -9,7 +9,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from plants.errors import LogError
+from tuner.errors import LogError
 
 Parser = Callable[[str], float]
 """A cell's value, or NaN."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from firmware_bridge.messages import option
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.names import bare, words
 from tuner.logs.table import Column, Sum, Table
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.setbacks import setbacks
 from tuner.logs.table import TWO_FIELDS, Column, Table, some
 from tuner.logs.time_unit import decoded, seconds_per_tick

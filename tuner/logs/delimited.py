@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs import cells, monitor
 from tuner.logs.layout import MAX_COLUMNS, Layout, find_layout, split, too_wide
 from tuner.logs.table import TWO_FIELDS, Column, Table, some

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from firmware_bridge.messages import option
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.choices import Choices, pick_all
 from tuner.logs.reading import Reading
 from tuner.logs.roles import find_roles

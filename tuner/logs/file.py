@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.text import plain_text
 
 MAX_BYTES = 200_000_000

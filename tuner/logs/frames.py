@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.file import MAX_LINES
 from tuner.logs.table import Column, Table
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from msgspec import structs
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.machine import Machine
 from tuner.logs import home_units
 from tuner.logs.choices import Choices

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.reading import Reading
 from tuner.logs.table import Column
 

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs import cells
 
 MAX_COLUMNS = 1000

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.clock import midnights
 from tuner.logs.delimited import column_of
 from tuner.logs.events import MAX_SERIES, Readings, too_many_series

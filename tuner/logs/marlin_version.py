@@ -6,7 +6,7 @@ The versions are those whose source was read. Any between them leaves the law op
 import re
 from typing import NamedTuple
 
-from plants.errors import LogError
+from tuner.errors import LogError
 
 Version = tuple[int, ...]
 

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from itertools import islice
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.file import MAX_BYTES, LogFile
 
 _MOST_MEMBERS = 2000

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from msgspec import structs
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.machine import Machine
 from plants.record import Record
 from tuner.logs.reading import Reading

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.record import OtherColumn, Record
 from tuner.logs import formats, relay, wraps
 from tuner.logs.behaviour import held, varies

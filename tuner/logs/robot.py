@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.machine import MECHANISMS, Machine
 from plants.record import Record
 from tuner.logs.events import Readings, as_driven, as_read, lines_at, rows_for

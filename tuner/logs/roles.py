@@ -5,7 +5,8 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from plants.errors import LogError, NoDriveError
+from tuner.errors import LogError
+from tuner.errors import NoDriveError
 from tuner.logs.behaviour import (
     changes_of,
     filled,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.choices import menu, pick_all
 from tuner.logs.names import named, words
 from tuner.logs.reading import Reading

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.behaviour import varies
 from tuner.logs.choices import Choices, pick_all
 from tuner.logs.names import bare

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.names import key, named, words
 from tuner.logs.table import TWO_FIELDS, Column, Table
 

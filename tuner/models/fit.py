@@ -13,7 +13,7 @@ import numpy as np
 
 from plants import catalog
 from plants.equations.files import load_plant
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.forms import STANDARD, Form
 from plants.machine import MECHANISMS
 from plants.record import Record

@@ -107,6 +107,11 @@ class OptionGroup:
         """Return the values that were given for one of the groups that this one inherits."""
         return group.among(self.given)
 
+    def changed(self, group: "type[OptionGroup]") -> dict[str, Any]:
+        """Return the checked values of an inherited group that differ from their defaults."""
+        found = ((name, getattr(self, name), own) for name, own in group.declared().items())
+        return {name: value for name, value, own in found if value != own.default}
+
     @classmethod
     def among(cls, values: dict[str, Any]) -> dict[str, Any]:
         """Return those of some values, by keyword, that are this group's."""

@@ -52,10 +52,10 @@ class ScenarioOptions(OptionGroup):
     table = "scenarios"
 
     goal: str | None = declare(
-        values.choice(GOALS),
+        values.choice((*GOALS, "profile")),
         "What the tuning is for. load rejects disturbances, setpoint follows steps, balanced does "
-        "both, improve arrives soonest, and bandwidth is the widest. The default is balanced, or "
-        "improve where the gains in use are known.",
+        "both, improve arrives soonest, bandwidth is the widest, and profile follows a profile. The "
+        "default is balanced, or improve where the gains in use are known.",
         label="Goal",
         example='"balanced"',
     )

@@ -6,7 +6,7 @@ import itertools
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tuner.choices import OBJECTIVES
+from tuner.options.names import OBJECTIVES
 from tuner.designs.base.lookup import running
 from tuner.designs.evaluation.evidence import response, until_quiet
 from tuner.designs.evaluation.kinds import Kind

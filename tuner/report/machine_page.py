@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from tuner.choices import FIGURES
+from tuner.options.names import FIGURES
 from tuner.report.drawing import DATA, OURS, embedded, style
 from tuner.report.page import render
 from tuner.rigs.procedures.stock.search import Found

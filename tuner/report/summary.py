@@ -9,7 +9,7 @@ from firmware_bridge.errors import ExportError
 from tuner.designs.base.lookup import own_gains, structure_of
 from tuner.designs.judging.verdict import Grade, Verdict
 from tuner.exports.export import exported
-from tuner.notices import worded
+from tuner.notices import texts
 from tuner.report import wording
 from tuner.report.comparison import Table, plain_table
 from tuner.report.controller_wording import ControllerWording, Rows
@@ -66,7 +66,7 @@ def summarise(
             offer = paste(design, name, force)
         except ExportError as error:
             headline = Headline.of(
-                Verdict("refused", (worded(str(error)),), withholds=True), design.warnings
+                Verdict("refused", (str(error),), withholds=True), texts("warning", design.notices)
             )
     return Summary(
         headline.verdict.grade,

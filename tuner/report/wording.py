@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from tuner.choices import OBJECTIVES
+from tuner.options.names import OBJECTIVES
 from tuner.designs.base.lookup import baseline, structure_of
 from tuner.designs.evaluation.costs import IAE, cost_of
 from tuner.designs.evaluation.limits import LIMITS

@@ -9,9 +9,10 @@ from msgspec.structs import replace
 from firmware_bridge import targets
 from firmware_bridge.laws.law import Recording
 from firmware_bridge.laws.pid import Gains
-from tuner.choices import FAMILIES, OBJECTIVES
+from tuner.options.controllers import FAMILIES
+from tuner.options.names import OBJECTIVES
 from tuner.errors import InputError, above, one_of, whole
-from tuner.notices import Notice, match_notices, only, told, warning, worded_errors
+from tuner.notices import Notice, match_notices, only, told, warning
 from tuner.results.checksum import checksum
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
@@ -289,7 +290,6 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         """
         return presenter().controller_system(self)
 
-    @worded_errors()
     def response(self, goal: str = "setpoint") -> Any:
         """Return a simulated response of the closed loop.
 
@@ -324,7 +324,6 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         """
         return replace(self, **told(*notices, *self.notices))
 
-    @worded_errors()
     def pick(self, number: int) -> "Design":
         """Return one point of the Pareto front as a design of its own.
 
@@ -345,7 +344,7 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         """
         if self.front is None:
             raise InputError("This design has no front to pick from. Tune again with --pareto.")
-        if whole("--pick", number, 1) > len(self.front.points):
+        if whole("The point's number", number, 1) > len(self.front.points):
             raise InputError(
                 f"There is no point {number}. Pick one from 1 to {len(self.front.points)}; "
                 f"the knee is {self.front.knee}."

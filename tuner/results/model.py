@@ -13,7 +13,7 @@ from plants.linear import LinearPlant
 from plants.machine import Machine
 from plants.sampling import sample
 from tuner.errors import InputError, above
-from tuner.notices import Notice, match_notices, worded_errors
+from tuner.notices import Notice, match_notices
 from tuner.results.plant import StoredPlant
 from tuner.results.shown import Shown
 
@@ -249,7 +249,6 @@ class Model(Shown, frozen=True, kw_only=True):
         """The dead time in seconds."""
         return self.plant.delay
 
-    @worded_errors()
     def to_control(self, *, period: float | None = None) -> Any:
         """Convert the linear plant to a python-control system.
 

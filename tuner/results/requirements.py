@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 from msgspec import Struct
 
 from firmware_bridge import targets
-from tuner.choices import GOALS
+from firmware_bridge.messages import option
+from tuner.options.loop import LoopOptions
+from tuner.options.tuning import ProblemOptions, RequirementOptions
 from tuner.errors import InputError, above, finite, one_of
 from tuner.results.signal import SignalLabel
 
@@ -30,6 +32,10 @@ Shape = dict[str, Any]
 
 SETTLING_BAND = 0.02
 MAX_PROFILE_POINTS = 100_000
+
+_AS_GIVEN = {"goal", "target", "step", "noise", "tolerance", "safe_output"}
+_AS_GIVEN |= RequirementOptions.declared().keys() - {"crossover"}
+"""The requirements that are stored just as the options of the same names give them."""
 
 
 class Profile(Struct, frozen=True, forbid_unknown_fields=True):
@@ -127,35 +133,23 @@ class Requirements(Struct, frozen=True):
     rival_allowance: float = RIVAL_ALLOWANCE
 
     def __post_init__(self) -> None:
-        if finite("--step", self.step) == 0:
-            raise InputError("The step is 0, which tests nothing. Give a change of setpoint.")
-        one_of("goal", self.goal, (*GOALS, "profile") if self.profile else GOALS)
-        one_of("target", self.target, targets.NAMES)
+        """Check the values as their options are checked, since a file may have been edited."""
+        for name, declared in ProblemOptions.declared().items():
+            if name in _AS_GIVEN:
+                declared.checked(getattr(self, name))
+        if self.goal == "profile" and not self.profile:
+            raise InputError("The goal is to follow a profile, and there is none. Give --motion.")
         for settings in (self.settings, *self.other_laws):
             check_settings(self.target, settings)
-        above("--ms", self.ms, 1)
+        for name, value in (("crossover", self.min_crossover), ("relay_period", self.relay_period)):
+            if value is not None:
+                above(option(name), value, 0)
         low, high = check_limits(self.limits)
-        if not low <= finite("--safe-output", self.safe_output) <= high:
+        if not low <= self.safe_output <= high:
             raise InputError(
                 f"--safe-output {self.safe_output:g} is outside the limits. "
                 f"Choose a value from {low:g} to {high:g}."
             )
-        for flag, value, floor in (
-            ("--max-noise-gain", self.max_noise_gain, 0),
-            ("--max-settling-time", self.max_settling_time, 0),
-            ("--tolerance", self.tolerance, 0),
-            ("--relay-period", self.relay_period, 0),
-            ("--min-gain-margin", self.min_gain_margin, 1),
-            ("--min-phase-margin", self.min_phase_margin, 0),
-            ("--crossover", self.min_crossover, 0),
-            ("--min-bandwidth", self.min_bandwidth, 0),
-        ):
-            if value is not None:
-                above(flag, value, floor)
-        if self.noise is not None and finite("--noise", self.noise) < 0:
-            raise InputError("--noise is negative. Give one sensor step or standard deviation.")
-        if self.max_overshoot is not None and finite("--max-overshoot", self.max_overshoot) < 0:
-            raise InputError("--max-overshoot is negative. Give a percentage of the step.")
 
     @property
     def firmware(self) -> "Target":
@@ -229,14 +223,5 @@ def _setting(declared: inspect.Parameter, value: float) -> float:
 
 
 def check_limits(limits: tuple[float, float] | None) -> tuple[float, float]:
-    if limits is None:
-        return -math.inf, math.inf
-    if not hasattr(limits, "__len__") or len(limits) != 2:
-        raise InputError(f"The limits are {limits!r}. Give a pair, such as (0, 255).")
-    low, high = (finite("A value of --limits", limit) for limit in limits)
-    if low >= high:
-        raise InputError(
-            f"--limits {low:g} {high:g} leaves no range. Give the lower limit first, then a "
-            "higher one."
-        )
-    return low, high
+    """Return the actuator's least and most, which are infinite if it has no limits."""
+    return LoopOptions.declared()["limits"].checked(limits) or (-math.inf, math.inf)

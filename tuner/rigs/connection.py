@@ -15,7 +15,7 @@ from hil.audience import Audience
 from hil.collector import no_full_collections
 from hil.consent import Consent
 from hil.journal import Journal
-from tuner.choices import GOALS
+from tuner.options.names import GOALS
 from tuner.designs.judging.verdict import Verdict, cleared
 from tuner.errors import InfeasibleError, InputError, above, finite, one_of, whole
 from tuner.exports.export import exported

@@ -12,13 +12,12 @@ from tuner.designs.base.lookup import baseline
 from tuner.designs.judging.verdict import verdict
 from tuner.errors import InputError
 from tuner.exports.export import exported
-from tuner.notices import worded_errors
 from tuner.results.check import Check
 from tuner.results.design import Controller, Design, Parameters
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 from tuner.storage.folder import write_files
-from tuner.storage.migration import migrated
+from tuner.storage.migration import migrated, with_matching_notices
 
 MAX_BYTES = 50_000_000
 MAX_MAGNITUDE = 1e150
@@ -45,7 +44,6 @@ def to_json(result: Model | Design | Exploration | Check) -> str:
     return _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[0][1:-1].split())}]", text) + "\n"
 
 
-@worded_errors()
 def load(path: str | os.PathLike[str]) -> Model | Design:
     """Read a model or a design from its JSON file, as any release has written it.
 
@@ -91,6 +89,7 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
     held: Any = Parameters if fields["format"] > 1 else Controller
     shape: Any = Design[held] if "controller" in fields else Model
     try:
+        with_matching_notices(fields)
         result = msgspec.convert(fields, shape)
         if isinstance(result, Design):
             baseline(result)  # Its parts must also fit together into a loop.
@@ -111,7 +110,6 @@ def load_design(path: Path) -> Design:
     return design
 
 
-@worded_errors()
 def save(
     directory: str | os.PathLike[str],
     *,

@@ -35,7 +35,7 @@ def write_files(
     try:
         directory.mkdir(parents=True, exist_ok=True)
         if blocked := next((path for path in paths if path.is_dir()), None):
-            raise InputError(f"{blocked} is a folder. Move it, or choose another --out.")
+            raise InputError(f"{blocked} is a folder. Move it, or choose another folder.")
         outdated = [path for path in _outdated(directory, files) if not _is_among(path, inputs)]
         exports = (path for path in paths if path.name in _export_names() and path.exists())
         outdated += [path for path in exports if not _is_ours(path)]
@@ -62,7 +62,7 @@ def copy_library(directory: Path) -> Path:
     """
     if (target := directory / "LoopTuner").exists():
         raise InputError(
-            f"{target} exists, and is left as it is. Move it, or choose another --out."
+            f"{target} exists, and is left as it is. Move it, or choose another folder."
         )
     library = Path(firmware_bridge.__file__).parent / "library"
     try:
@@ -88,7 +88,7 @@ def _sparing(inputs: Collection[Path], directory: Path, files: dict[str, str]) -
         if name != _MODEL:
             raise InputError(
                 f"{directory / name} is a file of your own, and the result has the same name. "
-                "Rename yours, or choose another --out."
+                "Rename yours, or choose another folder."
             )
     return {name: text for name, text in files.items() if name not in clashes}
 
@@ -170,4 +170,4 @@ def _staging(directory: Path) -> Iterator[Path]:
 
 
 def _unwritable(directory: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot write to {directory}: {error.strerror}. Choose another --out.")
+    return InputError(f"Cannot write to {directory}: {error.strerror}. Choose another folder.")

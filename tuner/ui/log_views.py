@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError, NoDriveError
+from tuner.errors import LogError
+from tuner.errors import NoDriveError
 from plants.record import Record
 from tuner.errors import InputError
 from tuner.logs import formats

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from firmware_bridge.link.ports import list_ports
 from hil.audience import Point
-from tuner.choices import FIGURES
+from tuner.options.names import FIGURES
 from tuner.errors import InputError
 from tuner.report.headline import Headline
 from tuner.results.design import Design
@@ -118,7 +118,7 @@ class RigPanel:
             out = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         elif how.port == _NETWORK:
             if not how.address:
-                raise InputError("Give the --address of Moonraker.")
+                raise InputError("Give the address of Moonraker.")
             port, board = how.address, "klipper"  # For which a port is never a path.
         elif how.port not in self.offers()["ports"]:
             raise InputError(

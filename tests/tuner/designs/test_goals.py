@@ -3,7 +3,8 @@
 import pytest
 
 import tuner
-from tuner.choices import COSTS, GOALS
+from tuner.options.names import COSTS
+from tuner.options.names import GOALS
 from tuner.designs.evaluation import goals
 from tuner.designs.evaluation.costs import NAMED_COSTS
 

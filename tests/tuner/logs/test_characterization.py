@@ -9,7 +9,7 @@ from reference_data import SHARED
 from support import needs_shared
 
 import tuner
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.file import LogFile
 from tuner.logs.read import Reading, read_experiments
 

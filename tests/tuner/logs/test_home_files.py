@@ -8,7 +8,7 @@ import pytest
 from reference_data import SHARED
 from support import needs_shared
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.file import LogFile
 from tuner.logs.read import Reading, read_records
 

@@ -12,7 +12,7 @@ import printers
 import pytest
 import scipy.io
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs import packed
 from tuner.logs.file import LogFile
 from tuner.logs.read import Reading, read_experiments

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.read import Reading, read_records
 
 ROWS = np.arange(600.0)

@@ -4,7 +4,7 @@ import numpy as np
 import printers
 import pytest
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.file import LogFile
 from tuner.logs.read import Reading, read_records
 

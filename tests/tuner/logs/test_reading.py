@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.file import MAX_BYTES
 from tuner.logs.read import Reading, read_records
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.read import Reading, read_records
 
 TIME = np.arange(200) * 0.5

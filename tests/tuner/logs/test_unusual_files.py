@@ -11,7 +11,7 @@ import oversized
 import pytest
 import scipy.io
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs.file import LogFile
 from tuner.logs.read import Reading, read_experiments
 

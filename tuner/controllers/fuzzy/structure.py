@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any, Self
 
 import msgspec
 import numpy as np
 
-from tuner.choices import INFERENCES
 from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.equivalents import Equivalents
 from tuner.controllers.fuzzy.ranges import telling_frequencies
@@ -23,8 +23,30 @@ from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError, one_of
 from tuner.notices import Notice
+from tuner.options import values
+from tuner.options.option import OptionGroup, declare
 from tuner.results.design import Design
 from tuner.results.fuzzy import digest
+
+
+class Options(OptionGroup):
+    inference = declare(
+        values.choice(("sugeno", "mamdani")),
+        "How fuzzy rules are combined. Sugeno's conclusions are numbers, and Mamdani's are sets.",
+        default="sugeno",
+        label="Fuzzy inference",
+    )
+    sets = declare(
+        values.integer(among=(3, 5, 7)),
+        "How many fuzzy sets each input has: 3, 5 or 7.",
+        default=5,
+        label="Fuzzy sets to an input",
+    )
+    schedule = declare(
+        values.switch(),
+        "With several setpoints, give the fuzzy rules the setpoint as a further input.",
+        default=True,
+    )
 
 
 class FuzzyStructure(PidStructure):
@@ -36,12 +58,10 @@ class FuzzyStructure(PidStructure):
         super().__init__(name.partition("-")[2] or "pid", target, **settings)
         self.name, self.title, self.rules_shape = name, f"Fuzzy {self.title}", Shape(self.terms)
 
-    def configure(self, inference: str, sets: int, schedule: bool) -> None:
-        if sets not in (3, 5, 7):
-            raise InputError(f"--sets is {sets!r}. Give 3, 5 or 7.")
-        self.rules_shape = Shape(
-            self.terms, one_of("inference", inference, INFERENCES), sets, schedule
-        )
+    def configured(self, options: dict[str, Any]) -> Self:
+        own = Options(**options)
+        self.rules_shape = Shape(self.terms, own.inference, own.sets, own.schedule)
+        return self
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:
         if target != "native" or fixed_point:

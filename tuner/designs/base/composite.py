@@ -64,6 +64,11 @@ class Composite(Structure):
         """Whether the law has integral action. A structure that may lack it overrides this."""
         return True
 
+    def configured(self, options: dict[str, Any]) -> Self:
+        """Return this structure with the options in its shape, which is stored as numbers."""
+        as_numbers = {name: 1 if value is True else value for name, value in options.items()}
+        return type(self)(self.name, self.target, self.shape | as_numbers)
+
     def suited(self, spec: Spec) -> Self:
         return type(self)(self.name, self.target, self.shape | self.shape_for(spec))
 

@@ -1,4 +1,4 @@
-"""From what --controller gives, or from a stored design, to its structure."""
+"""From the controller that the user names, or from a stored design, to its structure."""
 
 import functools
 import importlib
@@ -10,7 +10,8 @@ import msgspec
 
 from firmware_bridge.laws.law import ControlLaw, Recording, record_law
 from plants.user_files import run_file
-from tuner.choices import ADDITIONS, CONTROLLERS, FAMILIES, FILES
+from firmware_bridge.messages import option
+from tuner.options.controllers import ADDITIONS, CONTROLLERS, FAMILIES, FILES, OWN_OPTIONS
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.evaluation.spec import Spec
@@ -29,11 +30,7 @@ def structure_for(
     if isinstance(controller, Structure):
         return controller
     named, shape = controller if isinstance(controller, str) else "", shape or {}
-    added = next((flag for flag in ADDITIONS if flag in shape), None)
-    if added and FAMILIES.get(named) != "pid":
-        raise InputError(f"--{added} adds to a PID. Use --controller pid, pi, pd or p.")
-    if "outer_period" in shape and named != "cascade":
-        raise InputError("Only a cascade has an outer loop. Add --controller cascade.")
+    added = next((name for name in ADDITIONS if name in shape), None)
     if file := added or FILES.get(named):
         home = importlib.import_module(f"tuner.controllers.{file}")
         if hasattr(home, "STRUCTURE"):
@@ -52,6 +49,27 @@ def structure_for(
     if not isinstance(law, ControlLaw):
         raise InputError(f"The controller is {law!r}. Give a name, a .py file or a ControlLaw.")
     return _own(name or type(law).__name__, law, record_law(law))
+
+
+def configured_structure(
+    controller: Any, target: str, options: dict[str, Any], settings: dict[str, float]
+) -> Structure:
+    """Return a controller's structure with the user's values for its own `options`.
+
+    An option of another controller raises InputError.
+    """
+    named = controller if isinstance(controller, str) else ""
+    homes = FAMILIES | FILES
+    for home, own in OWN_OPTIONS.items():
+        for name in own.keys() & options.keys():
+            if home in ADDITIONS and homes.get(named) != "pid":
+                plain = option("controller", "pid")
+                raise InputError(f"{option(name)} adds to a PID. Use {plain}, pi, pd or p.")
+            if home not in (*ADDITIONS, homes.get(named)):
+                owner = option("controller", next(n for n in homes if homes[n] == home))
+                raise InputError(f"{option(name)} is for another controller. Add {owner}.")
+    added = {name: 1 for name in ADDITIONS if name in options}
+    return structure_for(controller, target, added, **settings).configured(options)
 
 
 def structure_class(controller: Any) -> type[Structure]:

@@ -1,6 +1,6 @@
 """A kind of controller: its law, the plants that it suits, and its tuning problem."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -43,9 +43,9 @@ class Structure:
     def __init__(self, name: str, law: ControlLaw) -> None:
         self.name, self.law, self.title = name, law, law.recording.name
 
-    def configure(self, inference: str, sets: int, schedule: bool) -> None:
-        """Take those of `tune`'s options that only some controllers have."""
-        raise InputError("--inference, --sets and --no-schedule need --controller fuzzy.")
+    def configured(self, options: dict[str, Any]) -> Self:
+        """Return this structure with the user's values for the `Options` of its own file."""
+        return self
 
     def adapted(self, plant: Dynamics) -> Dynamics:
         """Return the plant with only the signals that this structure uses, or raise InputError."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from tuner.choices import GOALS
+from tuner.options.names import GOALS
 from tuner.designs.evaluation.arrival import Arrival
 from tuner.designs.evaluation.costs import Bandwidth, Cost
 from tuner.designs.evaluation.kinds import Kind

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from plants.user_files import run_file
-from tuner.choices import COSTS
+from tuner.options.names import COSTS
 from tuner.designs.evaluation.costs import NAMED_COSTS, Cost, Scorer
 from tuner.designs.evaluation.runs import Run
 from tuner.errors import InputError, one_of

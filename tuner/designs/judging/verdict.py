@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from tuner.designs.base.lookup import reviewed
 from tuner.designs.evaluation.limits import arrival_time, breaches
 from tuner.errors import InfeasibleError, InputError
-from tuner.notices import Notice, worded
+from tuner.notices import Notice
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics
@@ -153,7 +153,7 @@ def insist_on(found: Verdict, force: bool, *remedies: str) -> None:
     """Raise an error if the verdict withholds: InputError if refused, else InfeasibleError."""
     if found.withholds and not force:
         error = InputError if found.grade == "refused" else InfeasibleError
-        ending = worded("Nothing is handed over; --force overrides that.")
+        ending = "Nothing is handed over; --force overrides that."
         raise error(" ".join([str(found), *remedies, ending]))
 
 

@@ -82,7 +82,7 @@ class Actuator(NamedTuple):
             yield
         except InputError as error:
             if self.notices and "limits" in str(error):
-                error.args = (f"{error} {self.notices[0].message}",)
+                error.args = (f"{error} {self.notices[0]}",)
             raise
 
 

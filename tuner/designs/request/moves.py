@@ -24,11 +24,6 @@ class Ends(NamedTuple):
     start: float | None = None
     end: float | None = None
 
-    @classmethod
-    def checked(cls, start: float | None, end: float | None) -> "Ends":
-        pairs = ("--from", start), ("--to", end)
-        return cls(*(None if value is None else finite(flag, value) for flag, value in pairs))
-
     @property
     def stated(self) -> bool:
         return self != (None, None)

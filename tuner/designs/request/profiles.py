@@ -33,9 +33,7 @@ def trapezoid(motion: Any, start: float, end: float, start_input: float | None) 
 
     `motion` holds its top speed and its acceleration.
     """
-    if np.shape(motion) != (2,):
-        raise InputError(f"--motion is {motion!r}. Give a speed and an acceleration.")
-    speed, acceleration = (above("A value of --motion", value, 0) for value in motion)
+    speed, acceleration = motion
     distance = abs(end - start)
     ramp = min(speed / acceleration, (distance / acceleration) ** 0.5)
     arrival, share = distance / (acceleration * ramp) + ramp, acceleration * ramp**2 / 2 / distance

@@ -1,4 +1,4 @@
-"""What a structure is asked to include, and where it is to work if the user does not say."""
+"""The limits on the crossover, and where a structure is to work if the user does not say."""
 
 from typing import Any
 
@@ -14,28 +14,10 @@ from tuner.results.requirements import Shape
 CROSSOVER_SLACK = 0.03
 
 
-def asked_shape(feedforward: bool, notch: Any, outer_period: float | None) -> Shape:
-    shape: Shape = {"feedforward": 1} if feedforward else {}
-    if given := [] if notch is None else np.ravel(np.array(notch, object)).tolist():
-        shape["notch"] = [] if given == ["auto"] else sorted(map(_hertz, given))
-    if outer_period is not None:
-        shape["outer_period"] = above("--outer-period", outer_period, 0)
-    return shape
-
-
-def _hertz(given: Any) -> float:
-    try:
-        hertz = float(given)
-    except (TypeError, ValueError):
-        raise InputError(f"--notch is {given!r}. Give auto alone, or frequencies in Hz.") from None
-    return above("--notch", hertz, 0)
-
-
 def crossover_limits(hertz: float | None) -> dict[str, Any]:
     if hertz is None:
         return {}
-    least = above("--crossover", hertz, 0)
-    return {"min_crossover": least, "max_crossover": (1 + CROSSOVER_SLACK) * least}
+    return {"min_crossover": hertz, "max_crossover": (1 + CROSSOVER_SLACK) * hertz}
 
 
 def usual_levels(

@@ -184,7 +184,7 @@ def _fitted(model: Model, asked: Plants) -> PlantSource:
         # The model's own refusal is that of its first output.
         refused = [notice for notice in model.notices if notice.code == "refused"]
         if refused and not asked.force:
-            raise _not_enough(refused[0].message)
+            raise _not_enough(refused[0].text)
         return _several(networks.from_model(model))
     fitted = equation_values(model)
     # Equations may have a `current_limit` of their own, in other units.

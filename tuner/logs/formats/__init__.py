@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.record import Record
 from tuner.logs.delimited import read_table
 from tuner.logs.file import LogFile, open_log

@@ -2,7 +2,7 @@
 
 import re
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs import packed
 from tuner.logs.file import GZIP, ZIP, LogFile
 from tuner.logs.formats import workbook

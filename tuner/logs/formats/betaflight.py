@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.machine import Machine
 from tuner.logs import flight_terms
 from tuner.logs.delimited import read_table

@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 from msgspec import structs
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs import cells
 from tuner.logs.clock import midnights
 from tuner.logs.events import Readings

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.machine import Machine
 from plants.record import Record
 from tuner.logs import cells, printer

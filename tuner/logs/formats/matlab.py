@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs import packed
 from tuner.logs.file import MAX_LINES, LogFile
 from tuner.logs.frames import table_of

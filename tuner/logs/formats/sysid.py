@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.record import Record
 from tuner.logs import robot
 from tuner.logs.events import Readings

@@ -8,7 +8,7 @@ from functools import reduce
 
 import msgspec
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from tuner.logs import packed, sheets
 from tuner.logs.file import OLE, ZIP, LogFile
 from tuner.logs.reading import Reading

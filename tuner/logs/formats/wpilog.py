@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.machine import Machine
 from plants.record import Record
 from tuner.logs import events, robot

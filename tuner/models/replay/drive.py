@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 from scipy.linalg import lstsq, orth
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.record import Record
 from tuner.loop.playback import play
 from tuner.models.bad_samples import cleaned_output

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.logs.names import words

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.record import Record
 from tuner.models import bad_samples
 from tuner.models.families.linear.family import paths_of

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plants.errors import LogError
+from tuner.errors import LogError
 from plants.linear import LinearPlant
 from plants.memo import remembered
 from plants.record import Record
