@@ -30,7 +30,7 @@ TRIALS = 15
 
 def relay(session, seed):
     rig, gains = session.bench.rig, session.start.controller.gains
-    while (outcome := session.run(gains).outcome).plan is None:  # It needs the operating input.
+    while (outcome := session.run(gains).run).plan is None:  # It needs the operating input.
         gains = gentler(gains)
     settings, centre = rig.settings, operating_input(outcome)
     swing = np.ptp(settings.limits) / 20
@@ -102,7 +102,7 @@ def run(name, method, seed):
         case.settings.safe_range[0] <= outputs.min()
         and outputs.max() <= case.settings.safe_range[1]
     )
-    steps = [trial.outcome.plan.step for trial in session.trials if trial.outcome.plan]
+    steps = [trial.run.plan.step for trial in session.trials if trial.run.plan]
     best, cost = true_optimum(name, float(f"{steps[-1] if steps else 1:.1g}"))
     on_truth = gains and with_gains(best, gains)
     if not on_truth:

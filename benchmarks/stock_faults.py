@@ -22,13 +22,14 @@ from rigs import Case
 import tuner
 from firmware_bridge.errors import LinkLost
 from hil.emulator.device import Sensor
-from hil.emulator.stock.plants import Block, Heater
+from hil.emulator.stock.plants import HeaterBlock, SimulatedHeater
 from hil.emulator.virtual import VirtualPort
 from hil.rig import Settings
 from hil.stock.heating import UNSCORED_S
-from tuner.rigs.emulation import Emulated, stand_in
+from tuner.rigs.emulation import Emulated
 from tuner.rigs.procedures.session import Session
-from tuner.rigs.procedures.stock import search
+from tuner.rigs.request import RigRequest
+from tuner.rigs.stand_in import Hardware
 
 BOARDS = "marlin", "old marlin", "klipper", "kalico", "simplefoc", "tclab"
 KINDS = "killed", "unplugged", "reset", "refused", "stalled", "detached", "stuck"
@@ -45,7 +46,7 @@ COMMANDS = {
     "simplefoc": ("", "E", "VP", "VI", "VL", "MD", "MS", "C"),
     "tclab": ("T1", "Q1", "X"),
 }
-QUICK = Block(60.0, 10.0, 0.25, 6e-4, 1.0, 1.5)
+QUICK = HeaterBlock(60.0, 10.0, 0.25, 6e-4, 1.0, 1.5)
 LAB = Case(0.6, [12.0], 1.0, Settings(0.5, (0, 100), (10, 80), 45))
 WHERE = {
     "simplefoc": {"setpoint": 20, "safe_range": (-20, 60)},
@@ -60,8 +61,15 @@ def machine(board, seed=0):
         if name == "simplefoc"
         else Sensor(None, 0.04, 0.04, seed)
     )
-    process = None if name == "simplefoc" else LAB.process() if name == "tclab" else Heater(QUICK)
-    device = stand_in(name, process, sensor)
+    process = (
+        None
+        if name == "simplefoc"
+        else LAB.process()
+        if name == "tclab"
+        else SimulatedHeater(QUICK)
+    )
+    rig = Emulated(name, Hardware(process, sensor))
+    device = rig.device
     if board == "old marlin":
         device.version = 1, 1, 9
     if name == "simplefoc":
@@ -69,7 +77,6 @@ def machine(board, seed=0):
     elif name != "tclab":
         device.zones["extruder"].saved = 16.0, 1.5, 30.0
     device.reset()
-    rig = Emulated(name, device, None)
     if rig.board in ("marlin", "tclab"):
         rig.link = VirtualPort(device, 0.1)
     return rig
@@ -80,23 +87,27 @@ def connected(rig, out):
     return tuner.connect(rig, out=out, accept_no_timeout=True, **where)
 
 
+def job_on(rig, out, **request):
+    return connected(rig, out).driver.job(RigRequest(**request))
+
+
 @functools.cache
 def design(board):
     """For stock Klipper, the gains are pasted before the trial."""
     if board == "tclab":
         return LAB.tune(controller="pi", goal="load"), None
-    with TemporaryDirectory() as out, connected(machine(board), out).job({}) as job:
+    with TemporaryDirectory() as out, job_on(machine(board), out) as job:
         found = job.tune(job.identify()[0], {})
         return found, job.gains_of(found)
 
 
 def trial(board, rig, out):
     found = design(board)[0]
-    connection = connected(rig, out)
     if board != "tclab":
-        with connection.job({}, duration=1 if board == "simplefoc" else 10) as job:
-            return search.try_once(job, found).trials[0].measured
-    with connection.bench(connection.settings(found), {}) as bench:
+        with job_on(rig, out, duration=1 if board == "simplefoc" else 10) as job:
+            return job.trial(found).trials[0].measured
+    driver = connected(rig, out).driver
+    with driver.bench(driver.settings(found), {}) as bench:
         score = Session(bench, found, 1, None).run(found.controller.gains).score
         return score and score._asdict()
 
@@ -280,7 +291,7 @@ def run(seed):
             for _ in range(2):  # The dead man's switch may fire just as the next run begins.
                 if getattr(device, "halted", ""):
                     device.reset()
-                with contextlib.suppress(tuner.RigError, ValueError), connected(rig, out).job({}):
+                with contextlib.suppress(tuner.RigError, ValueError), job_on(rig, out):
                     device.run(b"", 700_000)
                 if not getattr(device, "halted", ""):
                     break

@@ -16,10 +16,11 @@ from scipy.signal import cont2discrete, lfilter
 
 import tuner
 from hil.emulator.device import Sensor
-from hil.emulator.stock.plants import Motor, Rotor
+from hil.emulator.stock.plants import Rotor, SimulatedMotor
 from plants.process import Process
-from tuner.rigs.emulation import Emulated, stand_in
-from tuner.rigs.procedures.stock import search
+from tuner.rigs.emulation import Emulated
+from tuner.rigs.request import RigRequest
+from tuner.rigs.stand_in import Hardware
 
 
 class TrueHeater(Process):
@@ -38,10 +39,10 @@ def tuned(rig, **where):
     """What was found, its own gains, and the machine's seconds and model after identifying."""
     with TemporaryDirectory() as out:
         connection = tuner.connect(rig, out=out, accept_no_timeout=True, **where)
-        with connection.job({}) as job:
+        with connection.driver.job(RigRequest()) as job:
             identify, seen = job.identify, []
             job.identify = lambda: (seen.append((found := identify(), rig.link.now())), found)[1]
-            found = search.refine(job, None, 5, {})
+            found = job.refine(None)
             return found, job.gains_of(found.design), seen[0][1], seen[0][0][0]
 
 
@@ -54,12 +55,13 @@ def printer_contest(board, seed):
     else:
         gains, text = printers.pid_calibrate(heater, seed)
         seconds = float(text.split()[-2]) - 4000
-    device = stand_in(board, None, Sensor(None, heater.noise, heater.quantum, seed))
+    rig = Emulated(board, Hardware(None, Sensor(None, heater.noise, heater.quantum, seed)))
+    device = rig.device
     zone = device.zones[part := "heater_bed" if heater.is_bed else "extruder"]
     zone.process, zone.saved = TrueHeater(heater), tuple(gains.tolist())
     device.reset()
     where = {"heater": part, "setpoint": heater.target, "safe_range": (0, heater.target + 25)}
-    found, own, spent, model = tuned(Emulated(board, device, None), **where)
+    found, own, spent, model = tuned(rig, **where)
     loss = heater.convection + 4 * heater.area * printers.SIGMA * (heater.target + 273.15) ** 3
     gain = model.parameters["gain"] * model.machine.limits[1] * loss / heater.power
     theirs, ours = (printers.score(heater, law, each, 1000 * seed) for each in (gains, own))
@@ -116,13 +118,15 @@ def motor_contest(loop, seed):
     rotor, pass_us, sketch = random_motor(seed)
     if loop == "angle":
         sketch |= {"VP": 2.5 * sketch["VP"], "VI": 2.5 * sketch["VI"], "AP": 3.0}
-    device = stand_in("simplefoc", Motor(rotor), Sensor(None, 2e-4, 3.835e-4, seed))
+    sensor = Sensor(None, 2e-4, 3.835e-4, seed)
+    rig = Emulated("simplefoc", Hardware(SimulatedMotor(rotor), sensor))
+    device = rig.device
     device.pass_us, device.sketch = pass_us, device.sketch | sketch
     device.reset()
     speed = 4 * rotor.gain
     where = {"setpoint": speed, "safe_range": (-speed, 2.5 * speed)}
     where = where if loop == "velocity" else {"setpoint": 1.0, "safe_range": (-10, 10)}
-    found, own, *_ = tuned(Emulated("simplefoc", device, None), loop=loop, **where)
+    found, own, *_ = tuned(rig, loop=loop, **where)
     own, loudest = (
         np.array(own[: 1 + (loop == "velocity")]),
         found.design.requirements.max_noise_gain,

@@ -6,7 +6,7 @@ from firmware_bridge.errors import RigError
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.protocol import FOREVER, RunKind, Segment
 from hil import signals
-from hil.rig import Rig, Series
+from hil.rig import Rig, SampleSeries
 from hil.settling import GUARD_SHARE
 
 MOST_ROWS = 5000
@@ -15,7 +15,7 @@ _BAD_GAINS = "Check --current: its sign, and that it is in the units of the driv
 
 def identify(
     rig: Rig, gains: Gains, amplitude: float | None, duration: float | None, hold: int | None
-) -> tuple[Series, np.ndarray]:
+) -> tuple[SampleSeries, np.ndarray]:
     """Step the setpoint under `gains`, and return the samples and the setpoint of each.
 
     With a `hold`, further steps of that many samples follow the first round.

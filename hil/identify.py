@@ -8,7 +8,7 @@ from firmware_bridge.errors import PortError, RigError
 from firmware_bridge.link.protocol import FOREVER, RunKind, Segment, chirp
 from hil import signals
 from hil.listening import listen
-from hil.rig import Rig, Series
+from hil.rig import Rig, SampleSeries
 
 QUIET_ROWS = 20
 FIRST_ANSWER_S = 120
@@ -23,7 +23,7 @@ QUICKEST = 0.25
 
 def identify(
     rig: Rig, signal: str, amplitude: float | None, duration: float | None, hold: int | None = None
-) -> Series:
+) -> SampleSeries:
     """Run an open-loop experiment: a step from the safe output, any other `signal`, a step back.
 
     The step shows the plant's time scale and sign, which a PRBS, a chirp or a relay test needs.

@@ -3,29 +3,16 @@
 import itertools
 import os
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any
 
 import msgspec
 from msgspec import Struct
 
-from firmware_bridge.fuzzy.rule_base import RuleBase
 from firmware_bridge.laws.pid import Gains
 from hil.errors import JournalError
+from hil.runs import BoardRun, LawData, RigRun, StockRun
 
 FORMAT = 1
-
-
-class Plan(Struct, frozen=True):
-    """A trial's steps: a setpoint `step` for `step_rows` samples, then a `load` for `load_rows`."""
-
-    step: float
-    load: float
-    step_rows: int
-    load_rows: int
-
-    def __post_init__(self) -> None:
-        if not (self.step and self.load and min(self.step_rows, self.load_rows) > 0):
-            raise ValueError("A plan needs a step, a load, and rows for both")
 
 
 class Opened(Struct, frozen=True, tag_field="event", tag="opened"):
@@ -38,76 +25,11 @@ class Started(Struct, frozen=True, tag_field="event", tag="started"):
 
     number: int
     gains: Gains | None
-    rules: RuleBase | list[float] | None = None
-
-
-class Outcome(Struct, frozen=True, tag_field="event", tag="ended"):
-    """The journal's record of how an experiment ended, with its samples.
-
-    `status` is "finished", "stopped" by a guard, or "broken": only the first has a score.
-
-    The samples begin before the trial, whose first row is `first`, and go on after it. If there are
-    `rules`, or another law's values in their place, they were on trial, and `gains` are the PID
-    that stands for them. An identification in closed loop has `setpoints`.
-    """
-
-    number: int
-    gains: Gains | None
-    status: Literal["finished", "stopped", "broken"]
-    reason: str = ""
-    plan: Plan | None = None
-    first: int = 0
-    readings: list[float] = []
-    outputs: list[float] = []
-    rules: RuleBase | list[float] | None = None
-    setpoints: list[float] = []
-
-    def __post_init__(self) -> None:
-        plan, finished = self.plan, self.status == "finished"
-        least = self.first + plan.step_rows + plan.load_rows if plan and finished else finished
-        if not least <= len(self.readings) == len(self.outputs) or (plan and self.first < 1):
-            raise ValueError("Samples are missing")
-        if len(self.setpoints) not in (0, len(self.readings)):
-            raise ValueError("Setpoints are missing")
-        if self.gains and not (self.gains.kp and (plan or not finished)):
-            raise ValueError("A trial needs a kp, and a plan")
-        if self.gains and (self.gains.tf < 0 or self.gains.tt <= 0):
-            raise ValueError("A trial's tf or tt is out of range")
+    law_data: LawData | None = msgspec.field(default=None, name="rules")
 
 
 class Closed(Struct, frozen=True, tag_field="event", tag="closed"):
     """The journal's record that a run concluded. It is never resumed: the rig may have changed."""
-
-
-class Ran(Struct, frozen=True, tag_field="event", tag="ran"):
-    """The record of an experiment under a firmware's own loop, with `gains` in the firmware's
-    units.
-
-    `status` is "finished", "stopped" by a guard, or "broken". `drives` is empty where the firmware
-    reports no controller output.
-    """
-
-    number: int
-    is_trial: bool
-    gains: tuple[float, ...]
-    status: Literal["finished", "stopped", "broken"]
-    reason: str = ""
-    time: list[float] = []
-    readings: list[float] = []
-    drives: list[float] = []
-    targets: list[float] = []
-    period: float = 0.0
-
-    def __post_init__(self) -> None:
-        rows = len(self.time)
-        if {len(self.readings), len(self.targets), len(self.drives) or rows} != {rows}:
-            raise ValueError("Samples are missing")
-        if self.status == "finished" and not (len(set(self.targets)) > 1 and self.period > 0):
-            raise ValueError("A finished run needs a step and a period")
-        if self.status == "finished" and any(b < a for a, b in itertools.pairwise(self.time)):
-            raise ValueError("A run's time goes backwards")
-        if len(self.gains) != 3:
-            raise ValueError("A run needs three gains")
 
 
 class Loan(Struct, frozen=True):
@@ -129,8 +51,7 @@ class Owed(Struct, frozen=True, tag_field="event", tag="owed"):
     machines: dict[str, list[Loan]]
 
 
-Event = Opened | Started | Outcome | Closed | Ran | Owed
-Done = TypeVar("Done", Outcome, Ran)
+Event = Opened | Started | BoardRun | Closed | StockRun | Owed
 
 
 class Journal:
@@ -156,8 +77,8 @@ class Journal:
         if self.owed != _owed(events):
             news.append(Owed(self.owed))
         self._append(*news)
-        done = [e for e in events if isinstance(e, Outcome | Ran)]
-        self.earlier: list[Any] = [each for each in done if each.status != "broken"]
+        done = [e for e in events if isinstance(e, RigRun)]
+        self.earlier = [each for each in done if each.status != "broken"]
         if self.earlier:
             self.notes.append(f"Resuming after {len(self.earlier)} experiments in {path}.")
         self._count = sum(isinstance(event, Started) for event in events)
@@ -183,21 +104,13 @@ class Journal:
             self.notes.append(f"The journal of an earlier run is now {path.rename(spare)}.")
         return [], 0
 
-    def replayed(self, outcome: Done, is_trial: bool) -> Done:
-        was_trial = outcome.is_trial if isinstance(outcome, Ran) else outcome.gains is not None
-        if was_trial != is_trial:
-            raise JournalError(
-                f"Experiment {outcome.number} in {self.path} is not the one that comes next. Move "
-                "the journal away, or choose another --out."
-            )
-        return outcome
-
     def close(self) -> None:
         self._append(Closed())
 
-    def started(self, gains: Gains | None, rules: RuleBase | None = None) -> int:
+    def started(self, gains: Gains | None, law_data: LawData | None = None) -> int:
+        """Record that a run has begun, and return its number."""
         self._count += 1
-        self._append(Started(self._count, gains, rules))
+        self._append(Started(self._count, gains, law_data))
         return self._count
 
     def owe(self, machine: str, loans: list[Loan] | None) -> None:
@@ -206,9 +119,9 @@ class Journal:
         self.owed = others if loans is None else others | {machine: loans}
         self._append(Owed(self.owed))
 
-    def ended(self, outcome: Done) -> Done:
-        self._append(outcome)
-        return outcome
+    def ended(self, run: RigRun) -> None:
+        """Record how a run ended."""
+        self._append(run)
 
     def _append(self, *events: Struct) -> None:
         try:

@@ -32,7 +32,7 @@ class Settings:
     setpoint: float | None
 
 
-class Series(NamedTuple):
+class SampleSeries(NamedTuple):
     """The samples so far. The current run begins at index `first`.
 
     `segments` holds the segment number of each sample of that run.
@@ -113,7 +113,7 @@ class Rig:
     def listen(self) -> None:
         self.start([Segment(RunKind.LISTEN, FOREVER)])
 
-    def watch(self, stage: str, expected_rows: int) -> Iterator[Series]:
+    def watch(self, stage: str, expected_rows: int) -> Iterator[SampleSeries]:
         """Poll the board, and yield all the samples so far whenever enough new ones have come."""
         seen = 0
         while True:
@@ -133,10 +133,10 @@ class Rig:
                     self.progress(stage, min(len(series.segments) / expected_rows, 0.99))
                     yield series
 
-    def series(self) -> Series:
+    def series(self) -> SampleSeries:
         runs, segments, readings, outputs = np.array(self.board.samples, float).reshape(-1, 4).T
         first = int(np.flatnonzero(np.append(True, runs != self.run))[-1])
-        return Series(readings, outputs, first, segments[first:])
+        return SampleSeries(readings, outputs, first, segments[first:])
 
     def close(self) -> RigError | None:
         """Apply the safe output. Returns the error if the board did not confirm it, else None."""

@@ -6,13 +6,13 @@ from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.link.protocol import Fault
 from firmware_bridge.link.runner import LARGE_CHANGE
 from hil.expectation import Expectation
-from hil.rig import Rig, Series
+from hil.rig import Rig, SampleSeries
 
 UNSEEN_SHARE = 0.15
 """The share of the safe range that the predicted reading may cross while the real one is still."""
 
 
-def check_follows(rig: Rig, series: Series, expected: Expectation) -> None:
+def check_follows(rig: Rig, series: SampleSeries, expected: Expectation) -> None:
     """Raise `Tripped` if the reading does not respond to the output as the model says it must.
 
     A stuck or loose sensor hides the plant from the safe range, so the model keeps watch instead.
@@ -37,7 +37,7 @@ def check_follows(rig: Rig, series: Series, expected: Expectation) -> None:
         )
 
 
-def _falls_away(rig: Rig, series: Series, expected: Expectation) -> bool:
+def _falls_away(rig: Rig, series: SampleSeries, expected: Expectation) -> bool:
     """Whether the output is saturated while the reading goes on moving the opposite way.
 
     A sensor that has come off drifts to the ambient level, and so does not look stuck.
@@ -52,7 +52,7 @@ def _falls_away(rig: Rig, series: Series, expected: Expectation) -> bool:
 
 
 def came_back(
-    rig: Rig, series: Series, expected: Expectation, rows: int, step: float, noise: float
+    rig: Rig, series: SampleSeries, expected: Expectation, rows: int, step: float, noise: float
 ) -> bool:
     """Whether the reading has moved back enough after a trial to show that the sensor still works.
 
@@ -88,7 +88,7 @@ def came_back(
     return False
 
 
-def _ignored_a_push(rig: Rig, series: Series, delay: float) -> bool:
+def _ignored_a_push(rig: Rig, series: SampleSeries, delay: float) -> bool:
     """Whether the reading has not changed at all since well before a large change of output.
 
     The board forgets a push that ends before its answer is due, as a trial's last one may.

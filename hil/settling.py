@@ -8,7 +8,7 @@ from firmware_bridge.link.protocol import FOREVER, Fault, RunKind, Segment
 from hil import signals
 from hil.expectation import Expectation
 from hil.listening import listen
-from hil.rig import Rig, Series
+from hil.rig import Rig, SampleSeries
 from hil.sensor_watch import check_follows
 
 GUARD_SHARE = 0.6
@@ -23,7 +23,7 @@ class Overshot(Oscillating):
     """The settling gains overshot a setpoint near the safe range's end. They may still be sound."""
 
 
-def settle(rig: Rig, gains: Gains, expected: Expectation) -> Series:
+def settle(rig: Rig, gains: Gains, expected: Expectation) -> SampleSeries:
     """Bring the loop to rest at the setpoint. Returns the samples that show it at rest."""
     setpoint = rig.settings.setpoint
     assert setpoint is not None
@@ -87,7 +87,7 @@ def settle(rig: Rig, gains: Gains, expected: Expectation) -> Series:
             ):
                 rig.sign_confirmed = True
                 del rig.board.samples[: len(series.readings) - window]
-                return Series(recent, series.outputs[-window:], 0, series.segments[-window:])
+                return SampleSeries(recent, series.outputs[-window:], 0, series.segments[-window:])
     except Tripped as trip:
         if drift and trip.fault == Fault.OUT_OF_RANGE:
             series = rig.series()

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from firmware_bridge.errors import Interrupted, Tripped
 from firmware_bridge.graph.graph import Floats
@@ -11,8 +11,8 @@ from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.protocol import FOREVER, Fault, RunKind, Segment
 from hil import signals
 from hil.expectation import Expectation
-from hil.journal import Outcome, Plan
-from hil.rig import Rig, Series
+from hil.rig import Rig, SampleSeries
+from hil.runs import BoardRun, LawData, Plan, Status
 from hil.sensor_watch import came_back, check_follows
 from hil.settling import GUARD_SHARE
 
@@ -21,15 +21,18 @@ LEAD_ROWS = 2
 
 
 @dataclass(frozen=True)
-class Candidate:
+class TrialCandidate:
     """What a trial runs: the PID, or in a subclass another law that these `gains` stand for."""
 
     gains: Gains
-    rules: Any = None
-    """What else the journal keeps of the controller: a fuzzy rule base, or a law's values."""
 
     noun: ClassVar = "gains"
     is_linear: ClassVar = True
+
+    @property
+    def law_data(self) -> LawData | None:
+        """What the journal keeps of the controller beside its gains. A PID has nothing more."""
+        return None
 
     @property
     def key(self) -> Any:
@@ -58,12 +61,12 @@ class Candidate:
 def run_trial(
     rig: Rig,
     number: int,
-    candidate: Candidate,
+    candidate: TrialCandidate,
     good: Gains,
-    rest: Series,
+    rest: SampleSeries,
     plan: Plan,
     expected: Expectation,
-) -> Outcome:
+) -> BoardRun:
     """Run one trial from a settled loop: a setpoint step, then a load step, under the guards.
 
     It returns while the reading is on its way back to the setpoint: under a held output if the
@@ -87,9 +90,9 @@ def run_trial(
     noise = max(signals.noise_level(rest.readings), signals.least_change(rest.readings) / 2)
     dead_zone = 5 * noise + 0.05 * abs(plan.step)
 
-    def ended(series: Series, status: Literal["finished", "stopped"], reason: str = "") -> Outcome:
+    def ended(series: SampleSeries, status: Status, reason: str = "") -> BoardRun:
         samples = series.readings.tolist(), series.outputs.tolist()
-        return Outcome(number, gains, status, reason, plan, series.first + LEAD_ROWS, *samples)
+        return BoardRun(number, gains, status, reason, *samples, [], plan, series.first + LEAD_ROWS)
 
     try:
         for series in rig.watch(f"trial {number}", rows):

@@ -11,10 +11,23 @@ from firmware_bridge.link.protocol import open_identity
 
 
 class CustomRig(ABC):
-    """Subclass it with `read` and `drive`, and give an instance to `tuner.connect`.
+    """Your own rig: subclass it with `read` and `drive`, and give an instance to `tuner.connect`.
 
     The loop and its guards then run in this process, perhaps on another thread. A simulation
     also defines `now` and `wait`, and so runs as fast as it can.
+
+    Attributes
+    ----------
+    name : str
+        What messages and reports call the rig.
+    safe_output : float
+        The output that leaves the rig safe, in the units of `drive`. It is applied whenever a run
+        ends, even by an error.
+
+    Notes
+    -----
+    An exception in `read`, `drive` or `wait` ends the run with a `tuner.RigError`. If the process
+    is killed, nothing applies the safe output: give a real rig a timeout of its own.
     """
 
     name = "your rig"
@@ -22,21 +35,47 @@ class CustomRig(ABC):
 
     @abstractmethod
     def read(self) -> float:
-        """The sensor's reading now."""
+        """Read the sensor. It is called once in each period of the loop.
+
+        Returns
+        -------
+        float
+            The reading now, in the units of the setpoint and the safe range.
+        """
 
     @abstractmethod
     def drive(self, output: float) -> None:
-        """Apply this output, and hold it."""
+        """Apply an output, and hold it until the next call.
+
+        Parameters
+        ----------
+        output : float
+            The controller's output, in the units of the connection's `limits`, or `safe_output`.
+        """
 
     def now(self) -> float:
-        """The time on the rig's clock, in seconds."""
+        """Read the rig's clock. Only a simulation overrides this.
+
+        Returns
+        -------
+        float
+            The time in seconds, from any origin. It must never go backwards.
+        """
         return time.monotonic()
 
     def wait(self, seconds: float) -> None:
+        """Let time pass. A simulation overrides this to advance its plant and its clock.
+
+        Parameters
+        ----------
+        seconds : float
+            The time until the next sample is due. It may return sooner, and is then called again.
+        """
         time.sleep(min(seconds, 0.02))
 
     @property
     def real_time(self) -> bool:
+        """Whether the rig runs by the real clock, as it does unless `wait` is overridden."""
         return type(self).wait is CustomRig.wait
 
 

@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from typing import Generic, TypeVar
 
 from firmware_bridge.errors import RigError
-from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, Printer, Row, Value
+from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, PrinterFirmware, Row, Value
 from hil.audience import Audience
 from hil.consent import Consent, require_consent
 from hil.errors import JournalError
-from hil.journal import Journal, Loan, Ran
+from hil.journal import Journal, Loan
+from hil.recorder import Recorder
+from hil.runs import Status, StockRun
 
 Machine = TypeVar("Machine", bound=Firmware)
 
@@ -20,12 +22,14 @@ class Halt(Exception):
 
 
 class Custody(Generic[Machine]):
+    """Holds a machine for one command: it journals each change to it, and each run on it."""
+
     def __init__(self, firmware: Machine, journal: Journal, audience: Audience) -> None:
         self.firmware, self.journal, self.audience = firmware, journal, audience
         self._name = f"{firmware.target}'s {firmware.part} on {firmware.port.name}"
         self._inherited = self._name in journal.owed
         self._loans = {loan.name: loan for loan in journal.owed.get(self._name, [])}
-        self._earlier = list(journal.earlier)
+        self._recorder = Recorder(journal, StockRun)
         self._ours = self._agreed = False
 
     @contextmanager
@@ -75,40 +79,47 @@ class Custody(Generic[Machine]):
 
     def recorded(
         self, is_trial: bool, gains: Value, rows: list[Row], run: Callable[[], float]
-    ) -> Ran:
+    ) -> StockRun:
         """Run and journal one experiment, or replay it from the journal.
 
         The drive is off afterwards. `run` fills `rows`, and returns the loop's period in seconds.
         """
-        if self._earlier:
-            ran = self.journal.replayed(self._earlier.pop(0), is_trial)
-            if not isinstance(ran, Ran) or bool(ran.drives) != isinstance(self.firmware, Printer):
+        if replayed := self._recorder.replay(is_trial):
+            if bool(replayed.outputs) != isinstance(self.firmware, PrinterFirmware):
                 raise self._damaged()
-            return ran
-        self._arm()
-        number = self.journal.started(None)
+            return replayed
 
-        def ended(status: str, reason: str = "", period: float = 0.0) -> Ran:
+        def ended(number: int, status: Status, reason: str = "", period: float = 0.0) -> StockRun:
             time, readings, drives, targets = ([row[at] for row in rows] for at in range(4))
-            series = time, readings, [each for each in drives if not math.isnan(each)], targets
-            kind = is_trial, gains, status, reason
-            return self.journal.ended(Ran(number, *kind, *series, period))  # type: ignore[arg-type]
+            return StockRun(
+                number=number,
+                is_trial=is_trial,
+                gains=gains,
+                status=status,
+                reason=reason,
+                time=time,
+                readings=readings,
+                outputs=[each for each in drives if not math.isnan(each)],
+                setpoints=targets,
+                period=period,
+            )
 
-        try:
+        def experiment(number: int) -> StockRun:
             try:
-                period = run()
-            finally:
-                unconfirmed = self._switch_off() or self._disarm()
-            if unconfirmed:
-                raise unconfirmed
-        except Halt as halt:
-            if unconfirmed:
-                raise unconfirmed from None
-            return ended("stopped", str(halt))
-        except BaseException as error:
-            ended("broken", str(error) or "It was interrupted.")
-            raise
-        return ended("finished", period=period)
+                try:
+                    period = run()
+                finally:
+                    unconfirmed = self._switch_off() or self._disarm()
+                if unconfirmed:
+                    raise unconfirmed
+            except Halt as halt:
+                if unconfirmed:
+                    raise unconfirmed from None
+                return ended(number, "stopped", str(halt))
+            return ended(number, "finished", period=period)
+
+        self._arm()
+        return self._recorder.record(experiment, lambda number, why: ended(number, "broken", why))
 
     def _arm(self) -> None:
         """Check that the machine is free, and arm its dead man's switch if it has one.

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from firmware_bridge.errors import Interrupted, PortError, RigError, Tripped
 from firmware_bridge.link.protocol import Fault, Range
-from firmware_bridge.link.stock.firmware import Printer, Row, Value
-from hil.journal import Ran
+from firmware_bridge.link.stock.firmware import PrinterFirmware, Row, Value
+from hil.runs import StockRun
 from hil.settling import GUARD_SHARE
 from hil.stock.custody import Custody, Halt
 
@@ -34,7 +34,9 @@ Result = TypeVar("Result")
 
 
 class Heating:
-    def __init__(self, custody: Custody[Printer], safe_range: Range, setpoint: float) -> None:
+    def __init__(
+        self, custody: Custody[PrinterFirmware], safe_range: Range, setpoint: float
+    ) -> None:
         self._custody, self._printer, self._audience = custody, custody.firmware, custody.audience
         self._safe_range, self._setpoint = safe_range, setpoint
         self._answer_s = ANSWER_S["hot end" if "extruder" in self._printer.part else "other"]
@@ -44,7 +46,7 @@ class Heating:
 
     def identify(
         self, gains: Value, more: Callable[[list[Row]], Stages], hold: float | None
-    ) -> Ran:
+    ) -> StockRun:
         """Record a heat-up, then the further stages that `more` asks for, until it returns none."""
 
         def run() -> float:
@@ -63,7 +65,7 @@ class Heating:
 
         return self._custody.recorded(False, gains, self._rows, run)
 
-    def trial(self, gains: Value, tolerance: float, seconds: float, live: bool) -> Ran:
+    def trial(self, gains: Value, tolerance: float, seconds: float, live: bool) -> StockRun:
         """Heat up, and hold until the reading has stayed within `tolerance` °C for `seconds`.
 
         If `live`, the gains are first sent to the firmware.

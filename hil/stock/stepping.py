@@ -12,7 +12,7 @@ from firmware_bridge.link.protocol import Fault, Range
 from firmware_bridge.link.stock.firmware import Row, Value
 from firmware_bridge.link.stock.simplefoc import COLUMNS, MODES, SimpleFoc
 from hil import signals
-from hil.journal import Ran
+from hil.runs import StockRun
 from hil.settling import GUARD_SHARE
 from hil.stock.custody import Custody, Halt
 
@@ -44,7 +44,9 @@ class Stepping:
         self._wanted = max(_BITS_A_ROW / self._motor.baud, 1 / _MOST_ROWS_A_S)
         self._row_s = 0.0
 
-    def run(self, is_trial: bool, gains: Value, dwell: float | None, seconds: float | None) -> Ran:
+    def run(
+        self, is_trial: bool, gains: Value, dwell: float | None, seconds: float | None
+    ) -> StockRun:
         """Run and journal a series of steps under `gains`, each `dwell` seconds long.
 
         With no `dwell`, each step lasts as long as the first takes to settle.

@@ -14,9 +14,10 @@ from hil.audience import Audience
 from hil.bench import Bench
 from hil.journal import Journal
 from hil.rig import Rig, Settings
+from tuner.rigs.jobs.own import OwnLawJob
 from tuner.rigs.procedures import guided, start
-from tuner.rigs.procedures.identification import identify
 from tuner.rigs.procedures.session import Session
+from tuner.rigs.request import RigRequest
 
 CASE = Case(0.7, [100.0], 12.0, Settings(2.0, (0, 100), (10, 70), 40))
 
@@ -65,7 +66,7 @@ def bench_on(port, folder):
 def test_it_is_identified_and_tuned_with_the_loop_on_the_host(tmp_path):
     port = StandIn()
     bench = bench_on(port, tmp_path)
-    model, _ = identify(bench, "step", None)
+    model, _ = OwnLawJob(bench, RigRequest(signal="step")).identify()
     assert (model.parameters["gain"], port.process.input) == (pytest.approx(0.7, rel=0.05), 0)
     design = start.first_design(bench.rig, model, 0, controller="pi", goal="load")
     result = guided.refine(Session(bench, design, 4, None), 0)

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from hil.errors import JournalError
-from hil.journal import Journal, Plan
+from hil.journal import Journal
+from hil.runs import Plan
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "journal-format-1.jsonl"
 SETTINGS = {"command": "tune", "period": 0.5, "limits": (0.0, 255.0)}

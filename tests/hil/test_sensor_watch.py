@@ -4,7 +4,7 @@ from rigs import CASES, emulated
 
 from firmware_bridge.errors import Tripped
 from hil.expectation import Expectation
-from hil.rig import Series
+from hil.rig import SampleSeries
 from hil.sensor_watch import came_back
 
 
@@ -13,7 +13,7 @@ from hil.sensor_watch import came_back
 )
 def test_a_reading_with_nowhere_to_come_back_to_need_only_move(offset, creep, sound):
     readings = 45 + np.append(np.linspace(0, offset, 50), np.linspace(offset, offset + creep, 99))
-    series = Series(readings, np.full(149, 100.0), 0, np.zeros(149))
+    series = SampleSeries(readings, np.full(149, 100.0), 0, np.zeros(149))
     expected = Expectation(10, 1, 10, 14, np.zeros_like, True)
     with emulated(CASES["heater"]) as (bench, _):
         try:

@@ -51,8 +51,9 @@ def emulate(
 ) -> None:
     """Run our board or a stand-in for other firmware on a simulated plant. Print its port."""
     from tuner.rigs import emulation
+    from tuner.rigs.stand_in import stand_in_named
 
-    if wiring["board"] not in ("klipper", "kalico") and not hasattr(os, "openpty"):
+    if not hasattr(os, "openpty") and not stand_in_named(wiring["board"]).on_network:
         raise InputError("The emulator needs a pseudo-terminal. Run it on Linux, macOS or WSL.")
     rig = emulation.emulate(plant, parameters=dict(parameters), speed=speed, **wiring)
     with rig, contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):

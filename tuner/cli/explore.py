@@ -1,17 +1,12 @@
 """The `tuner explore` command, which maps the loop's behaviour around a design."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from tuner.cli import connection, options, terminal
 from tuner.errors import InputError
-from tuner.rigs.choices import STOCK
-
-if TYPE_CHECKING:
-    from tuner.results.design import Design
-    from tuner.results.exploration import Exploration
 
 
 @click.command()
@@ -38,7 +33,8 @@ def explore(source: Path, out: Path | None, as_json: bool, **flags: Any) -> None
     scope = options.given({name: flags.pop(name) for name in ("gains", "span", "trials", "seed")})
     if flags["port"] is not None:
         given = flags | {"out": out or connection.DEFAULT_OUT, "seed": scope.pop("seed", None)}
-        found, written = _explore_rig(design, scope, given)
+        with connection.connected(given, resume=True) as rig:
+            found, written = rig.explore(design, flags["duration"], **scope), rig.written
     elif stray := options.given(flags):
         raise InputError(f"--{min(stray).replace('_', '-')} is for a rig. Add --port.")
     else:
@@ -52,18 +48,3 @@ def explore(source: Path, out: Path | None, as_json: bool, **flags: Any) -> None
         for label, text in exploration_rows(design, found):
             click.echo(f"{label:<11} {text}")
     terminal.say_written(written, as_json)
-
-
-def _explore_rig(
-    design: "Design", scope: dict[str, Any], given: dict[str, Any]
-) -> tuple["Exploration", list[Path]]:
-    from tuner.rigs.own_loop import OwnLoop
-
-    if given["board"] in STOCK:
-        raise InputError(
-            "That --board takes only rig identify, try and tune. Explore the design on its model, "
-            "without --port."
-        )
-    with connection.connected(given, resume=True) as rig:
-        assert isinstance(rig, OwnLoop)
-        return rig.explore(design, given["duration"], **scope), rig.written

@@ -11,7 +11,7 @@ from tuner.choices import FAMILIES, FIGURES, GOALS
 from tuner.cli import connection, options, terminal
 from tuner.cli.emulate import emulate
 from tuner.errors import InputError
-from tuner.rigs.choices import OPTIMIZERS, SIGNALS, STOCK
+from tuner.rigs.choices import OPTIMIZERS, OWN_BOARD, SIGNALS
 
 _requirements = options.together(
     click.option("--controller", type=click.Choice(FAMILIES), help="[default: the design's]"),
@@ -65,7 +65,10 @@ def ports() -> None:
 @terminal.plain_errors()
 def identify(signal: str, amplitude: float | None, **given: Any) -> None:
     """Excite the plant, log it, and fit a model."""
-    if given["board"] not in STOCK and given["setpoint"] is not None and not given["current"]:
+    from tuner.rigs.drivers.driver import board_named
+
+    has_own_loop = board_named(given["board"] or OWN_BOARD).has_own_loop
+    if not has_own_loop and given["setpoint"] is not None and not given["current"]:
         raise InputError(
             "In open loop the output is stepped, and nothing holds --setpoint. Leave it out, or "
             "close the loop with --current."

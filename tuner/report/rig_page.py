@@ -1,86 +1,60 @@
 """The report on trials: what the rig measured, beside what a model predicted."""
 
-import numpy as np
+from typing import Any
+
 from matplotlib.figure import Figure
 
-from hil.rig import Settings
-from tuner.designs.base.lookup import structure_of
+from tuner.choices import FIGURES
 from tuner.report.drawing import BAD, DATA, OURS, RULE_COLOURS, embedded, style
 from tuner.report.page import render
-from tuner.results.design import Design
-from tuner.rigs.procedures.planning import predict
-from tuner.rigs.procedures.scores import operating_input
-from tuner.rigs.procedures.session import Refined, Trial
+from tuner.results.trials import Exhibit, RigResult, TrialChart
+
+_LOOKS: dict[str, dict[str, Any]] = {
+    "measured": {"color": DATA},
+    "earlier": {"color": RULE_COLOURS[0]},
+    "predicted": {"color": OURS, "linestyle": "--"},
+}
 
 
 def render_trials(
-    refined: Refined, settings: Settings, port: str, name: str = "controller", force: bool = False
+    result: RigResult, exhibit: Exhibit, port: str, name: str = "controller", force: bool = False
 ) -> str:
-    """Return the HTML report on a rig's trials.
-
-    It plots the last trial of the design's own candidate, and the first trial of all.
-    """
-    design, trials = refined.design, [trial for trial in refined.trials if trial.outcome.plan]
-    last = refined.trials[-1].candidate
-    chosen = (last if refined.pid else structure_of(design).on_rig().candidate(design)).key
-    own = [trial for trial in trials if trial.candidate.key == chosen]
+    """Return the HTML report on the trials of the rig at `port`, and on their design and model."""
     with style():
-        figure = trials and embedded(
-            _trial_figure(refined.pid or design, settings, (own or trials)[-1], trials[0])
-        )
+        figure = exhibit.chart and embedded(_trial_figure(exhibit.chart))
     return render(
-        refined.model,
-        design,
+        result.model,
+        result.design,
         "rig.html",
         name,
         force,
-        trials=refined.trials,
-        chosen=chosen,
-        trial_figure=figure,
         port=port,
+        trials=result.trials,
+        exhibit=exhibit,
+        headings={key: FIGURES[key] for trial in result.trials for key in trial.measured or ()},
+        has_costs=any(trial.cost is not None for trial in result.trials),
+        trial_figure=figure,
     )
 
 
-def _trial_figure(design: Design, settings: Settings, shown: Trial, first: Trial) -> Figure:
-    figure = Figure(figsize=(9.4, 4.8))
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    plan, setpoint, period = shown.outcome.plan, settings.setpoint, settings.period
-    assert plan and setpoint is not None
-
-    def draw(first_row: int, readings: np.ndarray, outputs: np.ndarray, **look: object) -> None:
-        rows = np.arange(len(readings)) - first_row
-        inside = (rows > -0.2 * plan.step_rows) & (rows < plan.step_rows + plan.load_rows)
-        top.plot(period * rows[inside], readings[inside], **look)
-        bottom.step(period * rows[inside], outputs[inside], where="post", **look)
-
-    earlier = [(first, RULE_COLOURS[0])] if first.candidate.key != shown.candidate.key else []
-    for trial, colour in [*earlier, (shown, DATA)]:
-        outcome = trial.outcome
-        label = f"measured, trial {outcome.number}"
-        draw(
-            outcome.first,
-            np.array(outcome.readings),
-            np.array(outcome.outputs),
-            color=colour,
-            label=label,
-        )
-    if design.metrics.ms is not None:
-        operating = operating_input(shown.outcome)
-        trace = predict(design, shown.candidate, plan, operating, setpoint)
-        draw(
-            0,
-            setpoint + trace.measured,
-            operating + trace.output,
-            color=OURS,
-            linestyle="--",
-            label="predicted",
-        )
-    top.axhline(setpoint + plan.step, color=DATA, linewidth=0.6)
-    for axis in (top, bottom):
-        axis.axvline(
-            period * plan.step_rows, color=BAD, linewidth=0.8, linestyle=":", label="load added"
-        )
-    top.set_ylabel("reading")
-    bottom.set(xlabel="time from the setpoint step (s)", ylabel="plant input")
+def _trial_figure(chart: TrialChart) -> Figure:
+    """Plot the readings, and below them the plant's inputs if the chart has any."""
+    heights = [3, 2] if any(line.inputs is not None for line in chart.lines) else [3]
+    figure = Figure(figsize=(9.4, 1.8 + 0.6 * sum(heights)))
+    axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    top, bottom = axes[0], axes[-1]
+    for line in chart.lines:
+        top.plot(line.time, line.readings, label=line.label, **_LOOKS[line.role])
+        if line.inputs is not None:
+            bottom.step(line.time, line.inputs, where="post", **_LOOKS[line.role])
+    if chart.setpoint is not None:
+        top.axhline(chart.setpoint, color=DATA, linewidth=0.6)
+    for axis, label in zip(axes, (chart.reading_label, "plant input"), strict=False):
+        axis.set_ylabel(label)
+        if chart.load_time is not None:
+            axis.axvline(
+                chart.load_time, color=BAD, linewidth=0.8, linestyle=":", label="load added"
+            )
+    bottom.set_xlabel(chart.time_label)
     figure.legend(*top.get_legend_handles_labels(), loc="outside upper right", ncols=4)
     return figure

@@ -147,6 +147,7 @@ class Model(Shown, frozen=True, kw_only=True):
     frequency_response: FrequencyResponse | None = None
     one_step: bool = False
     calm_loop: bool = False
+    may_hide_dead_band: bool = False
     relay_period: float | None = None
     relay_delay: float = 0.0
     machine: Machine | None = None

@@ -1,10 +1,21 @@
-"""The names that the rig's options take. `--help` loads nothing else of this package."""
+"""The names that the rig's options take. `--help` loads no board and no stand-in."""
 
-STOCK = "klipper", "marlin", "simplefoc"
-"""Firmware that runs a loop of its own. Kalico counts as Klipper."""
+import pkgutil
+from types import ModuleType
 
-BOARDS = "loop-tuner", "tclab", *STOCK
-EMULATED = *BOARDS, "kalico"
+from tuner.rigs import boards, stand_ins
+
+OWN_BOARD = "loop-tuner"
+
+
+def _names_in(package: ModuleType) -> tuple[str, ...]:
+    """List a package's modules without importing them, with our own board's first."""
+    names = (module.name.replace("_", "-") for module in pkgutil.iter_modules(package.__path__))
+    return tuple(sorted(names, key=lambda name: name != OWN_BOARD))
+
+
+BOARDS = _names_in(boards)
+EMULATED = _names_in(stand_ins)
 MCUS = "host", "uno", "cortex-m4"
 LOOPS = "velocity", "angle"
 SIGNALS = "auto", "step", "prbs", "relay", "chirp"

@@ -1,37 +1,33 @@
 """Opening a connection to a rig, given its port and its firmware's name."""
 
 import os
-import re
 from collections.abc import Callable
-from contextlib import ExitStack, closing
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from firmware_bridge.link.board import Board
 from firmware_bridge.link.custom import CustomBoard, CustomRig
-from firmware_bridge.link.native import NativeBoard
-from firmware_bridge.link.ports import SerialPort
 from firmware_bridge.link.protocol import Range
-from firmware_bridge.link.stock.firmware import Firmware
-from firmware_bridge.link.stock.klipper import Klipper
-from firmware_bridge.link.stock.marlin import Marlin
-from firmware_bridge.link.stock.moonraker import KEY_VARIABLE, HttpPort
-from firmware_bridge.link.stock.simplefoc import SimpleFoc
-from firmware_bridge.link.tclab import TclabBoard
 from hil.audience import Audience, Point
 from tuner.errors import InputError, above, finite, one_of, whole
-from tuner.logs.printer import part_named
 from tuner.notices import worded_errors, wording
 from tuner.results.requirements import check_limits
-from tuner.rigs.choices import BOARDS, LOOPS, STOCK, USUAL_BAUD
-from tuner.rigs.connection import Connection, Setup
+from tuner.rigs.choices import BOARDS, OWN_BOARD, USUAL_BAUD
+from tuner.rigs.connection import Connection
+from tuner.rigs.drivers.driver import board_named
+from tuner.rigs.drivers.own import OwnLawDriver
+from tuner.rigs.drivers.port import RigPort
 from tuner.rigs.emulation import Emulated
-from tuner.rigs.own_loop import OwnLoop
-from tuner.rigs.stock_loop import StockLoop
+from tuner.rigs.request import Setup
 
-PRINTER_PERIODS = 0.005, 30.0
-"""The range of a printer's control period, in seconds: below Marlin's least, to Klipper's most."""
+_NOT_TAKEN = {
+    "heater": "--heater names a printer's. Add {boards}.",
+    "motor": "--motor names a motor driver's. Add {boards}.",
+    "loop": "--loop names a motor driver's. Add {boards}.",
+    "baud": "This rig is not reached through a serial port. Leave --baud out.",
+    "api_key": "An API key is Moonraker's. Leave api_key out, or add {boards}.",
+}
+"""The refusal of each option that only some boards take, with a place for those that do."""
 
 
 @worded_errors(on_a_rig=True)
@@ -70,17 +66,13 @@ def connect(
     """
     if not isinstance(port, str | os.PathLike | Emulated | CustomRig):
         raise InputError(f"--port is {port!r}. Give its name, or an instance of tuner.CustomRig.")
-    own = port.board if isinstance(port, Emulated) else "loop-tuner"
+    own = port.board if isinstance(port, Emulated) else OWN_BOARD
     board = one_of("board", board or own, BOARDS)
     if board != own and not isinstance(port, str | os.PathLike):
         raise InputError(f"This rig runs {own}, and not {board}. Leave --board out.")
-    _check_parts(board, heater, motor, loop)
-    if baud is not None and (board == "klipper" or isinstance(port, CustomRig)):
-        raise InputError("This rig is not reached through a serial port. Leave --baud out.")
-    if api_key is not None and board != "klipper":
-        raise InputError("An API key is Moonraker's. Leave api_key out, or add --board klipper.")
-    if period is not None:
-        _check_period(board, period)
+    kind = board_named(board)
+    taken = () if isinstance(port, CustomRig) else kind.options
+    _refuse_others(taken, heater=heater, motor=motor, loop=loop, baud=baud, api_key=api_key)
     rate = USUAL_BAUD if baud is None else whole("--baud", baud, 1)
     address = os.fspath(port) if isinstance(port, str | os.PathLike) else None
     in_words = wording(on_a_rig=True)
@@ -104,58 +96,23 @@ def connect(
         audience,
         consent,
         bool(force),
+        heater,
+        motor,
+        loop,
+        api_key,
     )
-    opened = ExitStack()
-
-    def link() -> Any:
-        if isinstance(port, Emulated):
-            return port.link
-        return opened.enter_context(closing(SerialPort(setup.port, rate)))
-
-    def open_board() -> Board:
-        if isinstance(port, CustomRig):
-            return CustomBoard(port)
-        opened.close()  # After a greeting that failed.
-        return (TclabBoard if board == "tclab" else NativeBoard)(link())
-
-    if board not in STOCK:
-        return OwnLoop(setup, open_board, opened.close)
-    # Opening a serial port again would restart the machine.
-    kept = cache(link)
-    if board == "klipper" and address is not None:
-        web = opened.enter_context(closing(HttpPort(address)))
-        kept = cache(lambda: web)
-
-    def greet() -> Firmware:
-        if board == "simplefoc":
-            return SimpleFoc(kept(), motor or "M", rate)
-        part = part_named(heater or "extruder")
-        if board == "marlin":
-            return Marlin(kept(), part, period)
-        return Klipper(kept(), part, api_key or os.environ.get(KEY_VARIABLE), period)
-
-    return StockLoop(setup, greet, opened.close, loop)
+    line = RigPort(port if isinstance(port, Emulated) else setup.port, rate)
+    if isinstance(port, CustomRig):
+        return Connection(OwnLawDriver(setup, line, partial(CustomBoard, port)))
+    return Connection(kind.driver(setup, line))
 
 
-def _check_parts(board: str, heater: str | None, motor: str | None, loop: str | None) -> None:
-    if heater is not None and board not in ("klipper", "marlin"):
-        raise InputError("--heater names a printer's. Add --board klipper or --board marlin.")
-    if (motor, loop) != (None, None) and board != "simplefoc":
-        raise InputError("--motor and --loop are SimpleFOC's. Add --board simplefoc.")
-    if motor is not None and not re.fullmatch("[A-Za-z]", str(motor)):
-        raise InputError(f"--motor is {motor!r}. Give its one letter in the Commander.")
-    one_of("loop", loop or LOOPS[0], LOOPS)
-
-
-def _check_period(board: str, period: float) -> None:
-    if board == "simplefoc":
-        raise InputError("SimpleFOC's period is measured in each run. Leave --period out.")
-    least, most = PRINTER_PERIODS
-    if board in STOCK and not least <= finite("--period", period) <= most:
-        raise InputError(
-            f"--period is {period:g} s, and a printer's is from {least:g} to {most:g} s. Give its "
-            "own, or leave it out."
-        )
+def _refuse_others(taken: tuple[str, ...], **given: object) -> None:
+    """Raise `InputError` if an option is given that is not among those that the board takes."""
+    for option, value in given.items():
+        if value is not None and option not in taken:
+            takers = [f"--board {name}" for name in BOARDS if option in board_named(name).options]
+            raise InputError(_NOT_TAKEN[option].format(boards=" or ".join(takers)))
 
 
 def _checked_range(safe_range: Any, setpoint: float | None) -> tuple[Range, float | None]:

@@ -1,65 +1,28 @@
 """What every rig offers, whichever firmware it runs."""
 
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.export.names import check_name
-from firmware_bridge.link.protocol import Range
-from hil.audience import Audience
 from hil.collector import no_full_collections
-from hil.consent import Consent
-from hil.journal import Journal
 from tuner.choices import GOALS
-from tuner.designs.judging.verdict import Verdict, cleared
+from tuner.designs.judging.verdict import Verdict, cleared, verdict
 from tuner.errors import InfeasibleError, InputError, above, finite, one_of, whole
 from tuner.exports.export import exported
 from tuner.notices import flags_in, worded_errors
+from tuner.report.rig_page import render_trials
 from tuner.results.design import Design
+from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 from tuner.rigs.choices import FLAGS, OPTIMIZERS, SIGNALS
-from tuner.storage.files import load, to_json
+from tuner.rigs.drivers.driver import Driver
+from tuner.rigs.request import USUAL_TRIALS, USUAL_WIDEN, RigRequest
+from tuner.storage.files import exploration_files, load, render_files, to_json
 from tuner.storage.folder import write_files
-
-USUAL_WIDEN = 2.0
-
-
-@dataclass(frozen=True)
-class Setup:
-    """The checked arguments of `connect`. A None is left to the design, or to the firmware."""
-
-    port: str
-    safe_range: Range
-    setpoint: float | None
-    period: float | None
-    limits: Range | None
-    out: Path
-    seed: int
-    audience: Audience = field(repr=False)
-    consent: Consent = field(repr=False)
-    force: bool = False
-
-
-class Excitation(NamedTuple):
-    signal: str = "auto"
-    amplitude: float | None = None
-    duration: float | None = None
-    current: Sequence[float] | None = None
-
-
-class Refinement(NamedTuple):
-    trials: int
-    optimizer: str
-    widen: float
-    amplitude: float | None
-    duration: float | None
-    current: Sequence[float] | None
-    name: str
 
 
 class Tried(NamedTuple):
@@ -77,19 +40,24 @@ class Tried(NamedTuple):
     verdict: Verdict
 
 
-class Connection(ABC):
+class Connection:
     """An open rig, as `tuner.connect` returns it.
 
-    Each command leaves the drive off, however it ends. `model` is the last that was fitted, and
-    `written` lists the last command's files.
+    Each command leaves the drive off, however it ends, and writes its files to the folder `out`.
+
+    Attributes
+    ----------
+    model : Model or None
+        The model that the last `identify` or `tune` fitted.
+    written : list of Path
+        The last command's files.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+    def __init__(self, driver: Driver) -> None:
+        self.driver, self.setup = driver, driver.setup
         self.model: Model | None = None
         self.written: list[Path] = []
         self._busy = threading.Lock()
-        self._journal: Journal | None = None
 
     def identify(
         self,
@@ -99,13 +67,44 @@ class Connection(ABC):
         duration: float | None = None,
         current: Sequence[float] | None = None,
     ) -> Model:
-        """Excite the plant, and fit a model. With the `current` gains, in closed loop."""
+        """Excite the plant, log its response, and fit a model.
+
+        Parameters
+        ----------
+        signal : {"auto", "step", "prbs", "relay", "chirp"}
+            The excitation. "auto" is a step, then further experiments while the model is uncertain
+            at crossover. A closed loop, and so any stock firmware, takes only steps.
+        amplitude : float, optional
+            The size of the step. In open loop it is in the drive's units, and by default a quarter
+            of the limits. In closed loop it is in the reading's units.
+        duration : float, optional
+            The length of the step in seconds. By default it is found from the response.
+        current : sequence of float, optional
+            A kp, ki and kd that are known to work. The plant is then identified in closed loop
+            under them, at the connection's setpoint. A printer reports its own, and takes none.
+
+        Returns
+        -------
+        Model
+            The fitted model. It is written as model.json, with the logs and a report.
+
+        Raises
+        ------
+        ValueError
+            If an argument is bad, or does not suit this rig.
+        RigError
+            If the run had to end, as on a fault or after `stop`.
+        """
         with self._command():
             one_of("signal", signal, SIGNALS)
-            _check_sizes(amplitude, duration, current)
-            self.model, files = self._identify(Excitation(signal, amplitude, duration, current))
-            self._write(files)
-            return self.model
+            request = self._request(
+                signal=signal, amplitude=amplitude, duration=duration, current=current
+            )
+            with self.driver.job(request) as job:
+                model, runs = job.identify()
+            self.model = model
+            self._write(job.logs(runs) | render_files(model, None))
+            return model
 
     def try_(
         self,
@@ -116,20 +115,55 @@ class Connection(ABC):
         goal: str | None = None,
         ms: float | None = None,
     ) -> Tried:
-        """Run one guarded trial of a design, and return it beside the prediction."""
+        """Run one guarded trial of a design, and return it beside the prediction.
+
+        Parameters
+        ----------
+        design : Design
+            The controller to try, as `tuner.tune` or `tune` returns it.
+        duration : float, optional
+            The length of the trial in seconds; on a printer, of the hold after the heat-up. By
+            default it suits the predicted response.
+        controller : str, optional
+            Another kind of controller to try in the design's place, such as "pi". It is first tuned
+            on the design's model. Stock firmware takes neither this nor the next two.
+        goal : str, optional
+            The goal for such a controller, as in `tuner.tune`.
+        ms : float, optional
+            The limit on such a controller's sensitivity peak, Ms. It must be above 1.
+
+        Returns
+        -------
+        Tried
+            The trial's `status` and `reason`, its `measured` and `predicted` figures, and the
+            `warnings` and `verdict` on the design. A trial that a guard stops is not an error. The
+            report is written as report.html, or as trial.html beside an earlier result.
+
+        Raises
+        ------
+        ValueError
+            If an argument is bad, or does not suit this rig.
+        RigError
+            If the run had to end, as on a fault or after `stop`.
+        """
         with self._command(design):
-            _check_sizes(None, duration, None)
-            tried, report = self._try(design, duration, _asked(controller, goal, ms))
-            out = self.setup.out
-            taken = any((out / name).exists() for name in ("design.json", "model.json"))
+            asked = _asked(controller, goal, ms)
+            request = self._request(command="try", design=design, asked=asked, duration=duration)
+            with self.driver.job(request) as job:
+                result = job.trial(design)
+            setup, (trial,) = self.setup, result.trials
+            report = render_trials(result, job.exhibit(result), setup.port, force=setup.force)
+            taken = any((setup.out / name).exists() for name in ("design.json", "model.json"))
             self._write({"trial.html" if taken else "report.html": report})
-            return tried
+            judged = result.design.warnings, verdict(result.design)
+            run = trial.run
+            return Tried(run.status, run.reason, trial.measured, trial.predicted, *judged)
 
     def tune(
         self,
         design: Design | None = None,
         *,
-        trials: int = 15,
+        trials: int = USUAL_TRIALS,
         controller: str | None = None,
         goal: str | None = None,
         ms: float | None = None,
@@ -143,42 +177,138 @@ class Connection(ABC):
         """Refine a design in few trials. Without one, identify the plant first.
 
         If it is cut short, the same call resumes it from the journal.
+
+        Parameters
+        ----------
+        design : Design, optional
+            The design to start from.
+        trials : int
+            The most trials to spend. Stock firmware spends no more than five.
+        controller : str, optional
+            The kind of controller, such as "pi" or "pid". By default it is the design's.
+        goal : str, optional
+            What to optimise, as in `tuner.tune`. By default it is the design's.
+        ms : float, optional
+            The limit on the sensitivity peak, Ms, above 1. By default it is the design's.
+        optimizer : {"auto", "cacm", "ga"}
+            "auto" refits a model to the trials, and tunes on that. The others search directly on
+            the rig, with no model. They need 13 trials or more, and a board that runs our own laws.
+        widen : float, optional
+            The factor by which a direct search may raise or lower each gain. By default it is 2.
+        amplitude : float, optional
+            The size of the identifying step, as in `identify`.
+        duration : float, optional
+            The length of each trial in seconds, as in `try_`.
+        current : sequence of float, optional
+            A kp, ki and kd under which to identify in closed loop, as in `identify`.
+        name : str
+            The name of the exported controller and of its files.
+
+        Returns
+        -------
+        Design
+            The refined design. It is written with its export, a report and any model, as
+            design.json, or as design-refined.json if that file holds the starting design.
+
+        Raises
+        ------
+        ValueError
+            If an argument is bad, or does not suit this rig.
+        RigError
+            If the run had to end, as on a fault or after `stop`.
+        InfeasibleError
+            If no controller meets the requirements on the rig's model.
         """
         with self._command(*([] if design is None else [design])):
             check_name(name)
-            _check_sizes(amplitude, duration, current)
             if one_of("optimizer", optimizer, OPTIMIZERS) == "auto" and widen is not None:
                 raise InputError(
                     "--widen bounds a direct search. Add --optimizer, or leave it out."
                 )
-            search = (
-                whole("--trials", trials, 1),
-                optimizer,
-                USUAL_WIDEN if widen is None else widen,
+            request = self._request(
+                command="tune",
+                design=design,
+                asked=_asked(controller, goal, ms),
+                amplitude=amplitude,
+                duration=duration,
+                current=current,
+                trials=whole("--trials", trials, 1),
+                optimizer=optimizer,
+                widen=USUAL_WIDEN if widen is None else widen,
             )
-            how = Refinement(*search, amplitude, duration, current, name)
-            result, self.model, report = self._tune(design, how, _asked(controller, goal, ms))
+            with self.driver.job(request) as job:
+                result = job.refine(design)
+            setup, refined, self.model = self.setup, result.design, result.model
+            report = render_trials(result, job.exhibit(result), setup.port, name, setup.force)
             files = {
-                "design-refined.json" if self._holds(design) else "design.json": to_json(result),
+                "design-refined.json" if self._holds(design) else "design.json": to_json(refined),
                 **({"model.json": to_json(self.model)} if self.model else {}),
-                **exported(result, name, force=self.setup.force).files,
+                **exported(refined, name, force=setup.force).files,
                 "report.html": report,
             }
             self._write(files)
-            assert self._journal
-            self._journal.close()
-            return result
+            self.driver.journal.close()
+            return refined
+
+    def explore(
+        self,
+        design: Design,
+        duration: float | None = None,
+        *,
+        gains: tuple[str, str] | None = None,
+        span: float = 3.0,
+        trials: int = 20,
+    ) -> Exploration:
+        """Map where the loop's behaviour changes around a PID's gains, by guarded trials.
+
+        It needs a board that runs our own laws. If it is cut short, the same call resumes it.
+
+        Parameters
+        ----------
+        design : Design
+            The design at the centre of the map.
+        duration : float, optional
+            The length of each trial in seconds, as in `try_`.
+        gains : pair of str, optional
+            The two of "kp", "ki", "kd" and "tf" to vary. By default they are kp and ki.
+        span : float
+            The factor by which each may be raised or lowered.
+        trials : int
+            How many candidates to visit. Those that the model finds unsafe are not run.
+
+        Returns
+        -------
+        Exploration
+            Each candidate with its outcome. It is written with a report.
+
+        Raises
+        ------
+        ValueError
+            If an argument is bad, or does not suit this rig.
+        RigError
+            If the run had to end, as on a fault or after `stop`.
+        """
+        with self._command(design):
+            _check_sizes(None, duration, None)
+            scope: dict[str, Any] = {"span": span, "trials": trials, "seed": self.setup.seed}
+            if gains is not None:
+                scope["gains"] = gains
+            first, found = self.driver.explore(design, duration, scope)
+            self._write(exploration_files(first, found))
+            if len(found.visits) == found.trials:
+                self.driver.journal.close()
+            return found
 
     def stop(self) -> None:
-        """Make the command under way, and any later one, raise a RigError.
+        """Switch the drive off: the command under way, and any later one, raises a RigError.
 
-        Any thread may call this.
+        Any thread may call this. It does not wait for the command to end.
         """
         self.setup.audience.stop.set()
 
-    @abstractmethod
     def close(self) -> None:
-        """Release the port."""
+        """Release the port. Leaving a `with` block does this too."""
+        self.driver.port.close()
 
     def __enter__(self) -> Self:
         return self
@@ -186,34 +316,11 @@ class Connection(ABC):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @abstractmethod
-    def _identify(self, how: Excitation) -> tuple[Model, dict[str, str]]:
-        """Identify the plant. Returns the model, and the text of each file to write by its name."""
-
-    @abstractmethod
-    def _try(
-        self, design: Design, duration: float | None, asked: dict[str, Any]
-    ) -> tuple[Tried, str]:
-        """Run one trial of a design. Returns the result, and its HTML report."""
-
-    @abstractmethod
-    def _tune(
-        self, design: Design | None, how: Refinement, asked: dict[str, Any]
-    ) -> tuple[Design, Model | None, str]:
-        """Refine a design by trials. Returns it, the refitted model if any, and the HTML report."""
-
-    @contextmanager
-    def _journaled(self, about: dict[str, Any], resume: bool) -> Iterator[Journal]:
-        """Open the run's journal. Only a journal with the same `about` and seed can be resumed."""
-        about = {**about, "seed": self.setup.seed}
-        journal = self._journal = Journal(self.setup.out / "journal.jsonl", about, resume)
-        for note in journal.notes:
-            self.setup.audience.say(note)
-        try:
-            yield journal
-        except (DeadEnd, InfeasibleError, InputError):
-            journal.close()  # Its trials would only lead here again.
-            raise
+    def _request(self, **arguments: Any) -> RigRequest:
+        """Make a command's request, with its sizes checked and the connection's seed and force."""
+        request = RigRequest(seed=self.setup.seed, force=self.setup.force, **arguments)
+        _check_sizes(request.amplitude, request.duration, request.current)
+        return request
 
     @contextmanager
     def _command(self, *designs: Design) -> Iterator[None]:

@@ -1,42 +1,36 @@
 """A rig with no machine: firmware, or its stand-in, wired to a simulated plant."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, Self, TextIO
 
-from firmware_bridge.link.protocol import Range, open_identity
+from firmware_bridge.link.protocol import Range
 from hil.emulator import web
-from hil.emulator.cortex_m4 import CortexRig
-from hil.emulator.device import Device, Sensor
-from hil.emulator.mcu import host_rig, uno_rig
-from hil.emulator.stock import klipper, marlin
-from hil.emulator.stock.plants import BED, HOT_END, Heater, Motor, Rotor
-from hil.emulator.stock.simplefoc import SimpleFocStandIn
-from hil.emulator.stock.tclab import TclabStandIn
+from hil.emulator.device import Sensor
 from hil.emulator.virtual import VirtualPort
 from plants import catalog
 from plants.process import LinearProcess, NonlinearProcess, Process
 from tuner.errors import InputError, above, finite, one_of, whole
 from tuner.notices import worded_errors
 from tuner.rigs.choices import EMULATED, MCUS
-
-_USUAL_SENSORS = {"heater": Sensor(None, 0.05, 0.05), "motor": Sensor(None, 2e-4, 3.835e-4)}
+from tuner.rigs.stand_in import Hardware, stand_in_named
 
 
 class Emulated:
-    """An emulated rig, as `tuner.emulate` returns it.
+    """An emulated rig, as `tuner.emulate` returns it: the stand-in called `name`, on `hardware`.
 
     Its time passes only while a command waits.
     """
 
     real_time = False
 
-    def __init__(self, board: str, device: Device, speed: float | None) -> None:
-        self.board, self.device = "klipper" if board == "kalico" else board, device
-        self._speed = speed or 1.0
+    def __init__(self, name: str, hardware: Hardware, speed: float | None = None) -> None:
+        self._stand_in, self._speed = stand_in_named(name), speed or 1.0
+        self.board = self._stand_in.board
+        device: Any = self._stand_in.build(hardware)
+        self.device = device
         self.link: Any = (
             web.VirtualWeb(device, speed)
-            if isinstance(device, klipper.KlipperStandIn)
+            if self._stand_in.on_network
             else VirtualPort(device, speed=speed)
         )
         self.name = self.link.name
@@ -46,13 +40,13 @@ class Emulated:
 
         `announce` is given the port's name.
         """
-        device, speed = self.device, self._speed
-        if isinstance(device, klipper.KlipperStandIn):
+        stand_in, device, speed = self._stand_in, self.device, self._speed
+        if speed != 1:
+            if stand_in.tell_time is None:
+                raise InputError(f"{self.board} is timed by the host's clock. Leave --speed out.")
+            stand_in.tell_time(device)
+        if stand_in.on_network:
             return web.serve(device, speed, trace, announce)
-        if isinstance(device, marlin.MarlinStandIn):
-            device.tells_time = speed != 1
-        if isinstance(device, SimpleFocStandIn | TclabStandIn) and speed != 1:
-            raise InputError(f"{self.board} is timed by the host's clock. Leave --speed out.")
         from hil.emulator.terminal import serve
 
         return serve(device, speed, trace, announce)
@@ -98,53 +92,21 @@ def emulate(
     for flag, size in (("--noise", noise), ("--quantisation", quantisation)):
         if size is not None and finite(flag, size) < 0:
             raise InputError(f"{flag} is {size:g}. Give 0 or more.")
-    sensor = Sensor(sensor_range, noise or 0.0, quantisation or 0.0, whole("--seed", seed, 0))
-    if board != "loop-tuner":
-        if mcu != "host" or limits:
-            raise InputError(f"--mcu and --limits are for our own board, and {board} has its own.")
-        usual = _USUAL_SENSORS["motor" if board == "simplefoc" else "heater"]
-        sensor = replace(
-            sensor,
-            noise=usual.noise if noise is None else sensor.noise,
-            step=usual.step if quantisation is None else sensor.step,
-        )
-        process = _process(plant, values) if plant or values else None
-        return Emulated(board, stand_in(board, process, sensor), speed)
-    if plant is None:
-        raise InputError("Our own board has no plant of its own. Give --plant.")
-    return Emulated(board, _own_board(mcu, _process(plant, values), sensor, limits), speed)
-
-
-def stand_in(board: str, process: Process | None, sensor: Sensor) -> Device:
-    """Build the stand-in for a third-party firmware.
-
-    A `process` replaces its motor or its heater.
-    """
-    if board == "simplefoc":
-        return SimpleFocStandIn(process or Motor(Rotor()), sensor)
-    if board == "tclab":
-        return TclabStandIn(process or _process("0.6*exp(-12*s)/(140*s+1)", {}), sensor)
-    heaters = process or Heater(HOT_END), Heater(BED)
-    if board == "marlin":
-        return marlin.MarlinStandIn(*heaters, sensor, marlin.GAINS)
-    printer = klipper.KlipperStandIn(*heaters, sensor, klipper.GAINS)
-    printer.is_kalico = board == "kalico"
-    return printer
-
-
-def _own_board(mcu: str, process: Process, sensor: Sensor, limits: Range | None) -> Device:
-    if mcu == "host":
-        return host_rig(process, sensor, open_identity(limits))
-    if mcu == "cortex-m4":
-        return CortexRig(process, sensor, open_identity(limits))
-    if not (limits and sensor.range):
-        raise InputError(
-            "An Uno needs --limits for its PWM, and --sensor-range for its ADC. Give both."
-        )
-    return uno_rig(process, sensor, limits, sensor.range)
+    stand_in = stand_in_named(board)
+    sensor = Sensor(
+        sensor_range,
+        stand_in.noise if noise is None else noise,
+        stand_in.quantisation if quantisation is None else quantisation,
+        whole("--seed", seed, 0),
+    )
+    if (mcu != "host" or limits) and not stand_in.takes_mcu:
+        raise InputError(f"--mcu and --limits are for our own board, and {board} has its own.")
+    process = _process(plant, values) if plant or values else None
+    return Emulated(board, Hardware(process, sensor, mcu, limits), speed)
 
 
 def _process(plant: str | None, parameters: dict[str, float]) -> Process:
+    """Build the simulated plant from an expression, a catalog name or a Python file."""
     from plants.expression import parse_plant
 
     if plant and (plant in catalog.FILES or plant.endswith(".py")):

@@ -4,7 +4,7 @@ import tempfile
 import threading
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from firmware_bridge.link.ports import list_ports
 from hil.audience import Point
@@ -13,35 +13,17 @@ from tuner.errors import InputError
 from tuner.report.headline import Headline
 from tuner.results.design import Design
 from tuner.results.metrics import number
-from tuner.rigs.choices import BOARDS, EMULATED, LOOPS, STOCK
+from tuner.rigs.choices import BOARDS, EMULATED, LOOPS
 from tuner.rigs.connect import connect
 from tuner.rigs.connection import Connection
+from tuner.rigs.drivers.driver import board_named
 from tuner.rigs.emulation import emulate
+from tuner.rigs.stand_in import stand_in_named
 from tuner.ui.asked import Asked, RigAsked
 from tuner.ui.design_views import chosen, shown
 from tuner.ui.desk import Desk
 from tuner.ui.streaming import Watch
 
-
-class Emulation(NamedTuple):
-    """An emulated rig: the arguments of `emulate`, and `suggested` values for the page's fields."""
-
-    machine: dict[str, Any]
-    suggested: dict[str, Any]
-
-
-_HOT_END = Emulation({"speed": 30}, {"safe_range": [0, 250], "setpoint": 200})
-_EMULATIONS = {
-    **dict.fromkeys(("klipper", "kalico", "marlin"), _HOT_END),
-    "loop-tuner": Emulation(
-        {"plant": "0.4*exp(-0.4*s)/((3*s+1)*(0.5*s+1))", "noise": 0.03, "speed": 15},
-        {"safe_range": [-5, 80], "setpoint": 40, "period": 0.05, "limits": [0, 255]},
-    ),
-    "tclab": Emulation(
-        {"speed": 150}, {"safe_range": [10, 70], "setpoint": 40, "period": 1, "limits": [0, 100]}
-    ),
-    "simplefoc": Emulation({"speed": 1}, {"safe_range": [-20, 100], "setpoint": 40}),
-}
 _EMULATED_PORTS = {f"emulated {board}": board for board in EMULATED}
 _NETWORK = "network"
 
@@ -68,12 +50,9 @@ class RigPanel:
     def offers(self) -> dict[str, Any]:
         ports = {port: port for port in self._ports}
         ports |= {device: f"{device}: {about}" for device, about in list_ports()}
-        emulated = {
-            port: {"board": board, "suggested": _EMULATIONS.get(board, Emulation({}, {})).suggested}
-            for port, board in _EMULATED_PORTS.items()
-        }
-        lists = {"boards": BOARDS, "stock": STOCK, "loops": LOOPS}
-        return {"ports": ports, "emulated": emulated, **lists}
+        boards = {name: _board_offer(name) for name in BOARDS}
+        emulated = {port: _stand_in_offer(name) for port, name in _EMULATED_PORTS.items()}
+        return {"ports": ports, "emulated": emulated, "boards": boards, "loops": LOOPS}
 
     def stop(self) -> None:
         if rig := self._rig:
@@ -113,7 +92,7 @@ class RigPanel:
         port: Any = how.port
         board, out = how.board, self._out
         if emulated := _EMULATED_PORTS.get(how.port):
-            machine = _EMULATIONS.get(emulated, Emulation({}, {})).machine
+            machine = stand_in_named(emulated).demo
             port, board = stack.enter_context(emulate(board=emulated, **machine)), None
             out = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         elif how.port == _NETWORK:
@@ -143,6 +122,19 @@ class RigPanel:
             on_samples=show,
             **how.settings,
         )
+
+
+def _board_offer(name: str) -> dict[str, Any]:
+    """Describe a board to the page: its title, and the optional fields that apply to it."""
+    board = board_named(name)
+    fields = board.options if board.has_own_loop else (*board.options, "limits", "period")
+    return {"title": board.title, "fields": fields}
+
+
+def _stand_in_offer(name: str) -> dict[str, Any]:
+    """Describe an emulated rig to the page, with the values to suggest for its fields."""
+    stand_in = stand_in_named(name)
+    return {"title": stand_in.title, "board": stand_in.board, "suggested": dict(stand_in.suggested)}
 
 
 def _done(rig: Connection, desk: Desk, how: RigAsked, start: Design | None) -> dict[str, Any]:

@@ -40,6 +40,8 @@ class Firmware(ABC):
     settings: tuple[str, ...]
     unguarded: str | None = None
     takes_gains = True
+    how_to_paste = "Paste the export into its configuration, restart it"
+    """How the user installs gains that cannot be sent to the running firmware."""
     halted = False
 
     def __init__(self, port: Clock) -> None:
@@ -93,7 +95,7 @@ class Firmware(ABC):
         """
 
 
-class Printer(Firmware):
+class PrinterFirmware(Firmware):
     """A link to one heater of a 3D printer.
 
     The drive runs from 0 to `full`, and takes effect `latency` rows after it is reported.

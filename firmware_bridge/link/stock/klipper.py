@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from firmware_bridge.errors import LinkLost, PortError, RigError
-from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, Printer, Row, Value
+from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, PrinterFirmware, Row, Value
 from firmware_bridge.link.stock.klipper_config import repeating_gcodes, why_unguarded
 from firmware_bridge.link.stock.moonraker import Moonraker, Web
 
@@ -17,8 +17,9 @@ Kalico's configuration takes a 0, and its command does not.
 """
 
 
-class Klipper(Printer):
+class Klipper(PrinterFirmware):
     name, target, full, latency = "Klipper", "klipper", 1.0, 1
+    how_to_paste = "Paste the export into printer.cfg, send RESTART"
 
     def __init__(self, web: Web, heater: str, key: str | None, period: float | None) -> None:
         super().__init__(web)

@@ -9,7 +9,7 @@ from firmware_bridge.errors import LinkLost, PortError, RigError
 from firmware_bridge.laws.marlin import AVR_PERIOD
 from firmware_bridge.link.lines import Lines
 from firmware_bridge.link.ports import Port
-from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, TIMEOUT_S, Printer, Row, Value
+from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, TIMEOUT_S, PrinterFirmware, Row, Value
 
 GREETING_S = 15.0
 """Seconds to wait for Marlin's greeting.
@@ -35,7 +35,7 @@ _VERSION = re.compile(r"FIRMWARE_NAME: ?Marlin[ _](bugfix-)?(\d+)\.(\d+)(?:\.(\d
 _FATAL = re.compile(r"^Error:.*(halted|kill|stopped|MINTEMP|MAXTEMP|Runaway|Heating failed)", re.I)
 
 
-class Marlin(Printer):
+class Marlin(PrinterFirmware):
     name, target, full = "Marlin", "marlin", 255.0
 
     def __init__(self, port: Port, heater: str, period: float | None) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
-from hil.emulator.stock.printer import Printer, Zone
+from hil.emulator.stock.printer import PrinterStandIn, Zone
 
 GAINS = (22.2, 1.08, 114.0), (54.027, 0.77, 948.182)
 IDLE_GCODE = "\n{% if 'heaters' in printer %}\n   TURN_OFF_HEATERS\n{% endif %}\nM84\n"
@@ -22,7 +22,7 @@ class Refusal(Exception):
     pass
 
 
-class KlipperStandIn(Printer):
+class KlipperStandIn(PrinterStandIn):
     """A simulated Klipper or Kalico printer that answers Moonraker's HTTP requests.
 
     `key` is the API key that it asks for, if any. Commands in `unknown` are treated as unsupported.

@@ -3,7 +3,7 @@
 import re
 from functools import reduce
 
-from hil.emulator.stock.printer import Printer, Zone
+from hil.emulator.stock.printer import PrinterStandIn, Zone
 
 GAINS = (22.2, 1.08, 114.0), (70.0, 1.5, 812.0)
 BOOT_US = 1_500_000
@@ -11,7 +11,7 @@ _IDLE_TRIGGER = 180.0
 _KILLED = "Error:Printer halted. kill() called!"
 
 
-class MarlinStandIn(Printer):
+class MarlinStandIn(PrinterStandIn):
     """A simulated Marlin printer that answers G-code over a serial line.
 
     Commands in `unknown` are treated as unsupported. `name` replaces the firmware's name in the

@@ -8,7 +8,7 @@ from plants.process import Process
 ROOM = 25.0
 
 
-class Block(NamedTuple):
+class HeaterBlock(NamedTuple):
     """A heater block's constants, in watts, joules, kelvin, square metres and seconds."""
 
     power: float
@@ -19,17 +19,17 @@ class Block(NamedTuple):
     sensor_lag: float
 
 
-HOT_END = Block(45.0, 15.0, 0.055, 6e-4, 2.5, 3.0)
-BED = Block(300.0, 550.0, 1.3, 0.05, 6.0, 9.0)
+HOT_END = HeaterBlock(45.0, 15.0, 0.055, 6e-4, 2.5, 3.0)
+BED = HeaterBlock(300.0, 550.0, 1.3, 0.05, 6.0, 9.0)
 
 
-class Heater(Process):
+class SimulatedHeater(Process):
     """A heater block with convective and radiative losses, and lags in its heater and sensor.
 
     The input is the power, from 0 to 1. The output is the sensor's rise above the room, in kelvin.
     """
 
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: HeaterBlock) -> None:
         super().__init__(0.0)
         self._block, self._flow, self._body, self._sensor = block, 0.0, 0.0, 0.0
 
@@ -61,7 +61,7 @@ class Rotor(NamedTuple):
     friction: float = 0.05
 
 
-class Motor(Process):
+class SimulatedMotor(Process):
     """A motor with a winding lag, a mechanical lag and Coulomb friction, from volts to rad/s."""
 
     def __init__(self, rotor: Rotor) -> None:

@@ -41,7 +41,7 @@ class Zone:
         return now - self._mark[0] > self.patience or not 0 <= self.reading <= self.max_temp
 
 
-class Printer(Device):
+class PrinterStandIn(Device):
     """A simulated printer with a hot end and a bed.
 
     Its `process` is the hot end's. `printing` stands for a print job that is under way.

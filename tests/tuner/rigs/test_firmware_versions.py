@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from stock_faults import connected, machine, settings
+from stock_faults import connected, job_on, machine, settings
 
 import tuner
 from firmware_bridge.link.stock.klipper import Klipper
@@ -20,7 +20,7 @@ def changed(board, **attributes):
 
 
 def heats_up(rig, folder):
-    with connected(rig, folder).job({}) as job:
+    with job_on(rig, folder) as job:
         return job._heating().trial(GAINS, 3, 5, live=True).status == "finished"
 
 

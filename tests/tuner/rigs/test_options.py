@@ -13,7 +13,6 @@ from support import Oven, run
 import tuner
 from tuner.cli import main
 from tuner.notices import flags_in, wording
-from tuner.rigs import connect as connecting
 from tuner.rigs.choices import FLAGS
 from tuner.rigs.connection import Connection
 
@@ -61,8 +60,8 @@ def on_rig(tmp_path, monkeypatch):
 
             setattr(rig.link, method, until_driven)
             rig.link.close = lambda: None
-            for port in ("SerialPort", "HttpPort"):
-                monkeypatch.setattr(connecting, port, lambda *_: rig.link)
+            for port in ("drivers.port.SerialPort", "boards.klipper.HttpPort"):
+                monkeypatch.setattr(f"tuner.rigs.{port}", lambda *_: rig.link)
             where = WHERE[board].replace(without or "", "").split()
             words = ["rig"] * (command != "explore") + [command, "--board", board, "--port", "P"]
             return run(*words, *where, "--out", tmp_path, *flags)
@@ -208,7 +207,7 @@ def test_each_flag_in_a_rigs_messages_exists_and_so_does_its_argument():
     arguments = arguments_of(
         tuner.connect, tuner.emulate, Connection.identify, Connection.try_, Connection.tune
     )
-    folders = "hil", "firmware_bridge/link", "tuner/rigs", "tuner/rigs/procedures"
+    folders = "hil", "firmware_bridge/link", "tuner/rigs"
     named = {
         flag
         for folder in folders
@@ -242,7 +241,7 @@ def test_advice_to_use_another_commands_option_says_so(tmp_path, monkeypatch):
     def refused(*arguments, **more):
         return replace(tuner.fit(*arguments, **more), refusal="Leave the knock out with --window.")
 
-    monkeypatch.setattr("tuner.rigs.procedures.identification.fit", refused)
+    monkeypatch.setattr("tuner.rigs.jobs.own.fit", refused)
     where = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
     with pytest.raises(ValueError, match="A rig takes no window: identify it"):
         tuner.connect(Oven(), **where, out=tmp_path).tune()

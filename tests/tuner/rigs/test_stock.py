@@ -13,12 +13,12 @@ import pytest
 import stock_faults
 import stock_tuning
 from faults import Killed
-from stock_faults import Faulty, connected, machine, settings
+from stock_faults import Faulty, connected, job_on, machine, settings
 from support import run
 
 import tuner
 from firmware_bridge.link.stock.klipper import Klipper
-from hil.emulator.stock.plants import Block, Heater
+from hil.emulator.stock.plants import HeaterBlock, SimulatedHeater
 from hil.journal import Journal
 
 HOT_END = {"setpoint": 200, "safe_range": (0, 250)}
@@ -76,7 +76,7 @@ def test_stock_klipper_gets_lines_to_paste_and_confirms_them_after_a_restart(tmp
         tried.predicted["settling_time"], rel=0.3
     )
     assert not any("untried" in text for text in tried.warnings)
-    assert "What did the machine do?" in (tmp_path / "trial.html").read_text()
+    assert "What did the rig do?" in (tmp_path / "trial.html").read_text()
 
 
 def test_klippers_smoothing_is_undone():
@@ -169,7 +169,7 @@ def killed(board, folder, when):
     rig.link = link = Faulty(
         rig, "killed", np.random.default_rng(0), journal=folder / "journal.jsonl"
     )
-    with pytest.raises(Killed), connected(rig, folder).job({}) as job:
+    with pytest.raises(Killed), job_on(rig, folder) as job:
         link.due = link.now() + when, np.inf
         job._heating().trial((9.0, 0.9, 20.0), 1, 60, live=True)
     rig.link = link.inner
@@ -185,7 +185,7 @@ def test_after_a_kill_the_timeout_or_the_next_run_switches_off_and_that_restores
     assert bool(zone.process.input) == (board == "old marlin")
     if rig.device.halted:
         rig.device.reset()
-    with connected(rig, tmp_path).job({"command": "another"}):
+    with job_on(rig, tmp_path, command="try"):
         assert zone.target == 0
     assert settings(rig.device) == before
     assert Journal(tmp_path / "journal.jsonl", {}).owed == {}
@@ -194,7 +194,7 @@ def test_after_a_kill_the_timeout_or_the_next_run_switches_off_and_that_restores
 def test_gains_that_the_user_has_set_since_a_kill_stay(tmp_path):
     rig = killed("old marlin", tmp_path, 25)
     rig.device.run(b"M301 P30 I2 D80\n", 1000)
-    with connected(rig, tmp_path).job({}) as job:
+    with job_on(rig, tmp_path) as job:
         assert job.current == rig.device.zones["extruder"].gains == (30, 2, 80)
 
 
@@ -208,7 +208,7 @@ def test_a_flipped_bit_never_reaches_marlin_as_another_command(tmp_path):
 
     rig.link.write = noisy
     rig.device.zones["extruder"].gains = 30.0, 2.0, 80.0
-    with connected(rig, tmp_path).job({}) as job:
+    with job_on(rig, tmp_path) as job:
         assert any(flipped) and job.current == (30, 2, 80)
     assert rig.device.zones["extruder"].saved == (16, 1.5, 30)
 
@@ -218,7 +218,7 @@ def test_a_journal_of_this_release_keeps_what_it_owes(tmp_path):
     (path := tmp_path / "journal.jsonl").write_bytes(sample.read_bytes())
     journal = Journal(path, json.loads(sample.read_text().partition("\n")[0])["settings"])
     ((timeout, gains),) = journal.owed.values()
-    assert (timeout.was, gains.was, journal.earlier[0].targets) == (
+    assert (timeout.was, gains.was, journal.earlier[0].setpoints) == (
         (0,),
         (22.2, 1.08, 114),
         [0, 200],
@@ -308,7 +308,7 @@ def test_an_edited_journal_is_named_and_the_heater_still_goes_off(edit, tmp_path
 def test_a_printer_may_idle_between_runs_and_a_print_begun_then_is_left_alone(board, tmp_path):
     rig = machine(board)
     device, before = rig.device, settings(rig.device)
-    with pytest.raises(ValueError, match="is printing"), connected(rig, tmp_path).job({}) as job:
+    with pytest.raises(ValueError, match="is printing"), job_on(rig, tmp_path) as job:
         assert job._heating().trial((9.0, 0.9, 20.0), 3, 5, live=True).status == "finished"
         device.run(b"", 60_000_000)
         assert (device.halted, device.timeout) == ("", before[0][0])
@@ -320,7 +320,9 @@ def test_a_printer_may_idle_between_runs_and_a_print_begun_then_is_left_alone(bo
 @pytest.mark.slow
 def test_gains_that_the_model_did_not_foresee_need_a_trial_of_the_users_own(tmp_path):
     found, rig = stock_faults.design("marlin")[0], machine("marlin")
-    rig.device.zones["extruder"].process = Heater(Block(30.0, 10.0, 0.25, 6e-4, 1.0, 1.5))
+    rig.device.zones["extruder"].process = SimulatedHeater(
+        HeaterBlock(30.0, 10.0, 0.25, 6e-4, 1.0, 1.5)
+    )
     with pytest.raises(tuner.RigError, match="none is left to compare"):
         connected(rig, tmp_path).tune(found, trials=1)
     assert not (tmp_path / "design.json").exists()

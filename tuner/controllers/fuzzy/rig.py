@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from msgspec.structs import replace
@@ -15,7 +16,8 @@ from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.board import Board
 from firmware_bridge.link.protocol import RULES_SLOT
 from hil.rig import Rig
-from hil.trial import Candidate
+from hil.runs import LawData
+from hil.trial import TrialCandidate
 from tuner.controllers.fuzzy import schedule
 from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.search import Shape, tune_rules
@@ -27,10 +29,11 @@ from tuner.notices import Notice, note, told, warning
 from tuner.results.design import Design
 from tuner.results.fuzzy import WORTHWHILE, digest
 from tuner.results.model import Model
+from tuner.results.trials import RigResult
 from tuner.rigs.procedures import guided
 from tuner.rigs.procedures.procedure import Procedure
 from tuner.rigs.procedures.refit import planned, task_on
-from tuner.rigs.procedures.session import Refined, Session
+from tuner.rigs.procedures.session import Session
 
 RESERVED = 2
 """The number of rig trials kept back from the PID: one for the rules, and one to repeat it."""
@@ -39,9 +42,18 @@ TOLERATED = 1.03
 """Rules that measure more than this share of the PID's cost give way to others, or to the PID."""
 
 
-class Rules(Candidate):
+@dataclass(frozen=True)
+class Rules(TrialCandidate):
+    """A trial candidate that runs a fuzzy rule base."""
+
+    rules: RuleBase
+
     noun: ClassVar = "rules"
     is_linear: ClassVar = False
+
+    @property
+    def law_data(self) -> RuleBase:
+        return self.rules
 
     @property
     def key(self) -> RuleBase:
@@ -89,17 +101,17 @@ class RulesOnRig(Procedure):
     def check_board(self, board: Board) -> None:
         board.check_fuzzy()
 
-    def candidate(self, design: Design) -> Candidate:
-        return self.recalled(design.controller.gains, design.fuzzy and design.fuzzy.rules)
+    def candidate(self, design: Design) -> TrialCandidate:
+        return self.recalled(design.controller.gains, design.fuzzy.rules if design.fuzzy else None)
 
-    def recalled(self, gains: Gains, rules: Any) -> Candidate:
-        return Rules(gains, rules) if rules else Candidate(gains)
+    def recalled(self, gains: Gains, law_data: LawData | None) -> TrialCandidate:
+        return Rules(gains, law_data) if isinstance(law_data, RuleBase) else TrialCandidate(gains)
 
-    def refine(self, session: Session, seed: int) -> Refined:
+    def refine(self, session: Session, seed: int) -> RigResult:
         return refine(session, seed)
 
 
-def refine(session: Session, seed: int) -> Refined:
+def refine(session: Session, seed: int) -> RigResult:
     pid, model, *_ = guided.refine(session, seed, RESERVED)
     assert model
     gains, given = pid.controller.gains, session.start.fuzzy
@@ -134,7 +146,7 @@ def refine(session: Session, seed: int) -> Refined:
         design = pid.adding(
             warning("no-rules", f"This design is the {name}, and has no rules: {finding}.")
         )
-    return Refined(replace(design, rig_trials=len(session.trials)), model, session.trials)
+    return RigResult(replace(design, rig_trials=len(session.trials)), model, session.trials)
 
 
 def _assessor_on(session: Session, model: Model, seed: int) -> Assessor:
@@ -166,7 +178,7 @@ def _contest(
         if candidate is None:
             break
         # A run that resumes with other --trials may replay some other trial in this one's place.
-        if session.run(pid, _rules(candidate)).candidate.rules == _rules(candidate):
+        if session.run(pid, _rules(candidate)).candidate.law_data == _rules(candidate):
             tried.append(candidate)
     if not tried:
         return None, math.inf

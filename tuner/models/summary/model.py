@@ -95,6 +95,7 @@ def summarise(
         if sweep
         else frequency_response(final.records[0]),
         calm_loop=bool(estimate.feedback and estimate.feedback.calm),
+        may_hide_dead_band=unseen.dead_band and not refusal,
         machine=with_logged_laws(about.machine, estimate.logs[0]),
         rest=about.rest,
         move=about.move,

@@ -79,11 +79,13 @@ class Unseen(NamedTuple):
 
     Only the worst of the `plants` and the plausible ones become rivals. The `assumed` ones are
     added to those, since they have the model's own shape and so cannot stand for another.
+    `dead_band` is whether one of them allows for a hidden dead band.
     """
 
     plants: Plants
     assumed: Plants
     notes: list[Notice]
+    dead_band: bool = False
 
 
 def unseen_in(estimate: Estimate) -> Unseen:
@@ -96,7 +98,7 @@ def unseen_in(estimate: Estimate) -> Unseen:
         return Unseen({}, {}, [])
     plant, name, (drive, _) = fit.plant, fit.family.name, fit.records[0].labels
     assumed, notes = {}, []
-    if may_hide_dead_band(fit):
+    if dead_band := may_hide_dead_band(fit):
         assumed[f"{name}, beyond a dead band"] = _scaled(plant, 1 / (1 - _DEAD_BAND))
         text = (
             "A step from standstill cannot show a dead band, so the gains allow for one of "
@@ -114,7 +116,7 @@ def unseen_in(estimate: Estimate) -> Unseen:
             )
             notes.append(note("smooth-drive", text, frequency=mode.hertz))
     plants = dict(_mistimed(fit, loop)) | _linear_doubts(fit) | dict(_at_other_levels(estimate))
-    return Unseen(plants, assumed, notes)
+    return Unseen(plants, assumed, notes, dead_band)
 
 
 def _at_other_levels(estimate: Estimate) -> Iterator[tuple[str, LinearPlant]]:

@@ -1,1 +1,1 @@
-"""Tuning on the rig itself: what to try next there, and what the trials have shown."""
+"""Trials of our own laws: what to try next on the rig, and what the trials have shown."""

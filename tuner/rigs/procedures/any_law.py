@@ -13,17 +13,19 @@ from firmware_bridge.link.board import Board
 from firmware_bridge.link.program import Program
 from firmware_bridge.link.protocol import PIECE, RULES_SLOT
 from hil.rig import Rig
-from hil.trial import Candidate
+from hil.runs import LawData
+from hil.trial import TrialCandidate
 from tuner.designs.base.lookup import baseline, structure_of
 from tuner.designs.evaluation.goals import PROFILE, goal_of
 from tuner.designs.solving.solve import solve
 from tuner.errors import InputError
 from tuner.notices import note
 from tuner.results.design import Design
+from tuner.results.trials import RigResult
 from tuner.rigs.procedures import guided
 from tuner.rigs.procedures.procedure import Procedure
 from tuner.rigs.procedures.refit import task_on
-from tuner.rigs.procedures.session import Refined, Session
+from tuner.rigs.procedures.session import Session
 from tuner.rigs.procedures.start import carried
 
 
@@ -60,9 +62,10 @@ class Stepped(ControlLaw):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Values(Candidate):
-    """A trial candidate that runs a law other than the PID. `rules` holds its parameter values."""
+class Values(TrialCandidate):
+    """A trial candidate that runs a law other than the PID, with its parameters' `values`."""
 
+    values: list[float]
     law: Stepped
     title: str
 
@@ -70,8 +73,12 @@ class Values(Candidate):
     is_linear: ClassVar = False
 
     @property
+    def law_data(self) -> list[float]:
+        return self.values
+
+    @property
     def key(self) -> Floats:
-        return tuple(self.rules)
+        return tuple(self.values)
 
     def load(self, rig: Rig) -> int:
         rig.board.load_rules(Program.of(*self.twin(rig.law, 0.0)))
@@ -118,15 +125,15 @@ class LawOnRig(Procedure):
     def check_board(self, board: Board) -> None:
         board.check_laws()
 
-    def candidate(self, design: Design) -> Candidate:
+    def candidate(self, design: Design) -> TrialCandidate:
         return self.recalled(design.controller.gains, self._values)
 
-    def recalled(self, gains: Gains, rules: Any) -> Candidate:
-        if rules is None:
-            return Candidate(gains)
-        return Values(gains, list(rules), law=self._law, title=self._structure.title)
+    def recalled(self, gains: Gains, law_data: LawData | None) -> TrialCandidate:
+        if not isinstance(law_data, list):
+            return TrialCandidate(gains)
+        return Values(gains, values=law_data, law=self._law, title=self._structure.title)
 
-    def refine(self, session: Session, seed: int) -> Refined:
+    def refine(self, session: Session, seed: int) -> RigResult:
         """Refit the model from trials of a PID, tune the law on it, and try the law once."""
         pid, model, *_ = guided.refine(session, seed, reserved=1)
         assert model
@@ -144,11 +151,11 @@ class LawOnRig(Procedure):
         trial = session.run(pid.controller.gains, own._values)
         if not trial.score:
             raise DeadEnd(
-                f"The trial of {trial.candidate} was stopped, as {trial.outcome.reason}. Try a "
+                f"The trial of {trial.candidate} was stopped, as {trial.run.reason}. Try a "
                 "lower --ms, or --controller pid."
             )
         scores = [each.score.load_iae for each in session.trials[:-1] if each.score]
         share = f", {trial.score.load_iae / min(scores):.0%} of the best PID's" if scores else ""
         text = f"On the rig its load IAE measured {trial.score.load_iae:.3g}{share}."
         design = replace(design.adding(note("trials", text)), rig_trials=len(session.trials))
-        return Refined(design, model, session.trials, pid)
+        return RigResult(design, model, session.trials, pid)

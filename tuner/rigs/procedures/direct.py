@@ -10,12 +10,13 @@ from scipy.signal import detrend
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws.pid import Gains
 from hil import signals
-from hil.journal import Outcome
+from hil.runs import BoardRun
 from tuner.errors import InputError, above
 from tuner.notices import told, warning
 from tuner.results.design import SearchRecord
 from tuner.results.metrics import Metrics
-from tuner.rigs.procedures.session import Refined, Session, with_controller
+from tuner.results.trials import RigResult
+from tuner.rigs.procedures.session import Session, with_controller
 from tuner.search.driver import run_search
 from tuner.search.space import Space
 
@@ -77,26 +78,26 @@ def _check_margin(session: Session, winner: Gains) -> None:
     """
     session.lengthen(MARGIN_LENGTH)
     kp, ki, kd = (GAIN_MARGIN * gain for gain in winner.terms)
-    outcome = session.run(winner._replace(kp=kp, ki=ki, kd=kd)).outcome
-    if outcome.status != "finished" or _keeps_swinging(outcome):
+    run = session.run(winner._replace(kp=kp, ki=ki, kd=kd)).run
+    if run.status != "finished" or _keeps_swinging(run):
         raise DeadEnd(
             f"The best gains have too little margin: at {GAIN_MARGIN:g} times them, "
-            f"{outcome.reason or 'the loop keeps swinging'}. Start from gentler gains, or use a "
+            f"{run.reason or 'the loop keeps swinging'}. Start from gentler gains, or use a "
             "smaller --widen."
         )
 
 
-def _keeps_swinging(outcome: Outcome) -> bool:
+def _keeps_swinging(run: BoardRun) -> bool:
     """Whether the load response's last third still swings over half as much as its middle third."""
-    plan, readings = outcome.plan, np.array(outcome.readings)
+    plan, readings = run.plan, np.array(run.readings)
     assert plan
-    loaded = readings[outcome.first + plan.step_rows :][: plan.load_rows]
+    loaded = readings[run.first + plan.step_rows :][: plan.load_rows]
     _, middle, last = (np.std(detrend(third)) for third in np.array_split(loaded, 3))
-    floor = 2 * np.std(readings[: outcome.first]) + signals.least_change(loaded)
+    floor = 2 * np.std(readings[: run.first]) + signals.least_change(loaded)
     return bool(last > max(middle / 2, floor + QUIET_SHARE * abs(plan.step)))
 
 
-def search_directly(session: Session, method: str, widen: float, seed: int) -> Refined:
+def search_directly(session: Session, method: str, widen: float, seed: int) -> RigResult:
     start = session.start.controller.gains
     space = around(start, widen)
     found = run_search(
@@ -132,4 +133,4 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
             method, seed, found.nfev, session.start.search.horizon, list(found.history)
         ),
     )
-    return Refined(design, None, session.trials)
+    return RigResult(design, None, session.trials)

@@ -12,8 +12,9 @@ from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import UNLIMITED, breaches, judged, shortfall
 from tuner.notices import only, told, warning
 from tuner.results.design import Design
+from tuner.results.trials import RigResult
 from tuner.rigs.procedures.refit import refit
-from tuner.rigs.procedures.session import Refined, Session, Trial, with_gains
+from tuner.rigs.procedures.session import ScoredTrial, Session, with_gains
 
 MS_SLACK = 1.02
 """The factor by which tried gains may exceed the Ms limit, as each refit moves the model."""
@@ -32,14 +33,14 @@ WORTH_A_TRIAL = 0.01
 """The least share of its cost by which the model must expect a candidate to do better."""
 
 
-def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
+def refine(session: Session, seed: int, reserved: int = 0) -> RigResult:
     """Refine the design's baseline PID: try it, refit the model to all trials, retune, and repeat.
 
     `reserved` trials of the budget are left unspent.
     """
     start = session.start.controller.gains
     gains = start
-    while session.run(gains).outcome.plan is None:  # Too high even to settle.
+    while session.run(gains).run.plan is None:  # Too high even to settle.
         gains = gentler(gains)
         if session.left <= reserved:
             raise DeadEnd("No trial was left that the rig would settle for. Allow more --trials.")
@@ -64,7 +65,7 @@ def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
     stopped = _stopped(session)
     if not sound and stopped and (len(stopped) >= MAX_STOPS or not session.trials[-1].score):
         raise DeadEnd(
-            f"The model's own best gains were stopped, as {stopped[-1].outcome.reason}. "
+            f"The model's own best gains were stopped, as {stopped[-1].run.reason}. "
             "Try a lower --ms, or --optimizer cacm."
         )
     result = with_gains(design, winner)
@@ -79,10 +80,10 @@ def refine(session: Session, seed: int, reserved: int = 0) -> Refined:
     result = replace(
         result, **told(*notices, session.verdict(winner)), rig_trials=len(session.trials)
     )
-    return Refined(result, model, session.trials)
+    return RigResult(result, model, session.trials)
 
 
-def _stopped(session: Session) -> list[Trial]:
+def _stopped(session: Session) -> list[ScoredTrial]:
     """The trials after the start's that a guard ended."""
     return [trial for trial in session.trials[1:] if not trial.score]
 
@@ -153,7 +154,7 @@ def _why_backed_off(session: Session, design: Design) -> str:
     first, limit = session.trials[0], design.requirements.ms
     start = with_gains(design, first.gains)
     if not first.score:
-        cause = f"their trial was stopped, as {first.outcome.reason}"
+        cause = f"their trial was stopped, as {first.run.reason}"
     elif start is None:
         cause = "they are unstable on the refitted model"
     elif (start.metrics.ms or 0) > limit:

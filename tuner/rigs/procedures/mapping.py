@@ -22,7 +22,7 @@ def rig_evaluator(session: Session) -> Evaluator:
             return Outcome("refused", reason=f"on the model it is unstable, or over Ms {MAX_MS:g}")
         trial = session.run(Gains(*gains.tolist()))
         if not trial.score:
-            return Outcome("stopped", reason=trial.outcome.reason)
+            return Outcome("stopped", reason=trial.run.reason)
         score = trial.score.in_full(trial.gains)
         for_setpoints = goal_of(session.start.requirements).ignores_loads
         return Outcome("ok", score.setpoint_iae if for_setpoints else score.load_iae)

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from firmware_bridge.errors import RigError
 from firmware_bridge.laws.pid import Gains
 from hil.expectation import Expectation
-from hil.journal import Plan
 from hil.rig import Rig
-from hil.trial import Candidate
+from hil.runs import Plan
+from hil.trial import TrialCandidate
 from plants.linear import LinearPlant
 from plants.response import responses
 from tuner.designs.base.lookup import baseline, structure_of
@@ -116,7 +116,7 @@ class Planner:
         rows = self._rig.rows(self._duration or min(max(wanted, 3 * lag), 10 * lag))
         return Plan(step, load, max(rows // 2, 5), max(rows - rows // 2, 5))
 
-    def check(self, candidate: Candidate) -> None:
+    def check(self, candidate: TrialCandidate) -> None:
         """Raise `RigError` unless the candidate settles in a simulation of its trial.
 
         A nonlinear law may have been edited, or tuned for another period or other limits.
@@ -130,7 +130,7 @@ class Planner:
                 "period and within these limits. Tune them again."
             )
 
-    def tail_cost(self, candidate: Candidate, plan: Plan, operating: float) -> Score:
+    def tail_cost(self, candidate: TrialCandidate, plan: Plan, operating: float) -> Score:
         """The further cost that the model predicts past a trial's end.
 
         A short trial flatters a slow law.
@@ -145,7 +145,7 @@ class Planner:
         more = self._rig.rows(4 * self.expected.settling)
         return replace(plan, step_rows=plan.step_rows + more, load_rows=plan.load_rows + more)
 
-    def _predicted(self, candidate: Candidate, plan: Plan, operating: float) -> np.ndarray:
+    def _predicted(self, candidate: TrialCandidate, plan: Plan, operating: float) -> np.ndarray:
         setpoint = self._rig.settings.setpoint
         assert setpoint is not None
         with self._rig.board.attended():
@@ -153,7 +153,7 @@ class Planner:
 
 
 def predict(
-    design: Design, candidate: Candidate, plan: Plan, operating: float, setpoint: float
+    design: Design, candidate: TrialCandidate, plan: Plan, operating: float, setpoint: float
 ) -> Trace:
     """Simulate the trial on the design's model, as changes from rest.
 

@@ -1,13 +1,13 @@
 """How a kind of controller is tried and refined on a rig. This is the PID's way."""
 
-from typing import Any
-
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.board import Board
-from hil.trial import Candidate
+from hil.runs import LawData
+from hil.trial import TrialCandidate
 from tuner.results.design import Design
+from tuner.results.trials import RigResult
 from tuner.rigs.procedures import guided
-from tuner.rigs.procedures.session import Refined, Session
+from tuner.rigs.procedures.session import Session
 
 
 class Procedure:
@@ -23,12 +23,12 @@ class Procedure:
     def check_board(self, board: Board) -> None:
         """Raise unless the board's sketch can run this kind of controller."""
 
-    def candidate(self, design: Design) -> Candidate:
-        return Candidate(design.controller.gains)
+    def candidate(self, design: Design) -> TrialCandidate:
+        return TrialCandidate(design.controller.gains)
 
-    def recalled(self, gains: Gains, rules: Any) -> Candidate:
-        """Rebuild a candidate from the gains and rules that the journal keeps of it."""
-        return Candidate(gains)
+    def recalled(self, gains: Gains, law_data: LawData | None) -> TrialCandidate:
+        """Rebuild a candidate from the gains and law data that the journal keeps of it."""
+        return TrialCandidate(gains)
 
-    def refine(self, session: Session, seed: int) -> Refined:
+    def refine(self, session: Session, seed: int) -> RigResult:
         return guided.refine(session, seed)

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
-from hil.journal import Outcome
+from hil.runs import BoardRun
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.base.task import Task
 from tuner.designs.request.specify import specify
@@ -25,11 +25,11 @@ _BY_DESIGN = ("never-settled", "drifting")
 
 def refit(session: Session, seed: int) -> tuple[Model, Design]:
     """Fit a model to the trials so far, and tune the session's baseline PID on it."""
-    rig, outcomes = session.bench.rig, planned(session)
+    rig, runs = session.bench.rig, planned(session)
     with rig.board.attended():
-        model = _fit_trials(session, [log_of(o, rig.settings.period) for o in outcomes], seed)
-        pairs = zip(model.records, outcomes, strict=True)
-        records = [replace(record, source=f"trial {outcome.number}") for record, outcome in pairs]
+        model = _fit_trials(session, [log_of(o, rig.settings.period) for o in runs], seed)
+        pairs = zip(model.records, runs, strict=True)
+        records = [replace(record, source=f"trial {run.number}") for record, run in pairs]
         telling = [each for each in only("warning", model.notices) if each.code not in _BY_DESIGN]
         model = replace(model, records=records, **told(*telling))
         return model, solve(
@@ -37,8 +37,8 @@ def refit(session: Session, seed: int) -> tuple[Model, Design]:
         )
 
 
-def planned(session: Session) -> list[Outcome]:
-    return [trial.outcome for trial in session.trials if trial.outcome.plan][-MAX_LOGS:]
+def planned(session: Session) -> list[BoardRun]:
+    return [trial.run for trial in session.trials if trial.run.plan][-MAX_LOGS:]
 
 
 def task_on(session: Session, model: Model, seed: int, **more: Any) -> Task:

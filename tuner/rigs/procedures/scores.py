@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_bridge.laws.pid import Gains
-from hil.journal import Outcome, Plan
 from hil.rig import Settings
+from hil.runs import BoardRun, Plan
 from tuner.designs.evaluation.goals import Goal
 from tuner.designs.evaluation.kinds import Kind
 
@@ -55,21 +55,21 @@ def score(change: np.ndarray, plan: Plan, period: float) -> Score:
     )
 
 
-def measured(outcome: Outcome, settings: Settings) -> Score | None:
+def measured(run: BoardRun, settings: Settings) -> Score | None:
     """Score a trial from its recorded readings, or return None if it did not finish."""
-    if outcome.status != "finished" or outcome.plan is None or settings.setpoint is None:
+    if run.status != "finished" or run.plan is None or settings.setpoint is None:
         return None
-    change = np.array(outcome.readings[outcome.first :]) - settings.setpoint
-    return score(change, outcome.plan, settings.period)
+    change = np.array(run.readings[run.first :]) - settings.setpoint
+    return score(change, run.plan, settings.period)
 
 
-def operating_input(outcome: Outcome) -> float:
-    return float(np.mean(outcome.outputs[: outcome.first]))
+def operating_input(run: BoardRun) -> float:
+    return float(np.mean(run.outputs[: run.first]))
 
 
-def log_of(outcome: Outcome, period: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def log_of(run: BoardRun, period: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (
-        period * np.arange(len(outcome.readings)),
-        np.array(outcome.outputs),
-        np.array(outcome.readings),
+        period * np.arange(len(run.readings)),
+        np.array(run.outputs),
+        np.array(run.readings),
     )

@@ -1,53 +1,48 @@
 """The trials of one run on one rig. They share their steps, so that their scores compare."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.laws.pid import Gains
 from hil.bench import Bench
-from hil.journal import Outcome, Plan
-from hil.trial import Candidate
+from hil.runs import BoardRun, LawData, Plan
+from hil.trial import TrialCandidate
 from tuner.designs.base.lookup import baseline, structure_of
 from tuner.designs.evaluation.goals import goal_of
 from tuner.designs.evaluation.metrics import measure
 from tuner.notices import Notice, note
 from tuner.results.design import Design
-from tuner.results.model import Model
+from tuner.results.trials import Trial
 from tuner.rigs.procedures.planning import Planner
 from tuner.rigs.procedures.scores import Score, measured, operating_input
 
 
-class Trial(NamedTuple):
-    """A candidate with the outcome and score of its trial.
+@dataclass(frozen=True, kw_only=True)
+class ScoredTrial(Trial):
+    """A trial of our own laws, with the candidate that it ran.
 
-    `cost` is a share of the first finished trial's, and infinite without a score.
+    Its `cost` is infinite if it did not finish.
     """
 
-    candidate: Candidate
-    outcome: Outcome
-    score: Score | None
-    cost: float
+    run: BoardRun
+    cost: float = np.inf
+    candidate: TrialCandidate
 
     @property
     def gains(self) -> Gains:
         return self.candidate.gains
 
-
-class Refined(NamedTuple):
-    """The result of tuning on a rig. `model` is None where no model was fitted to the trials.
-
-    For a law of another kind, `pid` is the design that its trials were planned on.
-    """
-
-    design: Design
-    model: Model | None
-    trials: list[Trial]
-    pid: Design | None = None
+    @property
+    def score(self) -> Score | None:
+        return Score(**self.measured) if self.measured else None
 
 
 class Session:
+    """Runs and scores up to `budget` trials on a bench, beginning from the design `start`."""
+
     def __init__(
         self,
         bench: Bench,
@@ -58,7 +53,7 @@ class Session:
     ) -> None:
         self._recalled = (procedure or structure_of(start).on_rig()).recalled
         self.bench, self.start, self.budget = bench, start, budget
-        self.trials: list[Trial] = []
+        self.trials: list[ScoredTrial] = []
         self._duration = duration
         self._plan: Plan | None = None
         self._reference: Score | None = None
@@ -77,27 +72,31 @@ class Session:
             gains = gains._replace(ki=gains.kp / tt, tt=tt)
         self.bench.good = gains
 
-    def run(self, gains: Gains, rules: Any = None) -> Trial:
-        """Run, score and report one trial of the candidate with these gains and rules."""
+    def run(self, gains: Gains, law_data: LawData | None = None) -> ScoredTrial:
+        """Run, score and report one trial of the candidate with these gains and law data."""
         planner, settings = self._planner, self.bench.rig.settings
         recalled = self._recalled
-        if not (candidate := recalled(Gains(*gains), rules)).is_linear:
+        if not (candidate := recalled(Gains(*gains), law_data)).is_linear:
             planner.check(candidate)
-        outcome = self.bench.trial(
+        run = self.bench.trial(
             candidate, planner.expected, lambda at: self._plan or planner.plan(at)
         )
         # A run that resumes may replay another candidate's trial.
-        candidate = recalled(outcome.gains or gains, outcome.rules)
-        score, cost = measured(outcome, settings), np.inf
-        if score and outcome.plan:
-            self._plan, in_full = outcome.plan, score.in_full(candidate.gains)
+        candidate = recalled(run.gains or gains, run.law_data)
+        score, cost = measured(run, settings), np.inf
+        if score and run.plan:
+            self._plan, in_full = run.plan, score.in_full(candidate.gains)
             if not candidate.is_linear:
-                tail = planner.tail_cost(candidate, outcome.plan, operating_input(outcome))
+                tail = planner.tail_cost(candidate, run.plan, operating_input(run))
                 in_full = Score(*np.add(score, tail).tolist())
             self._reference = self._reference or in_full
             cost = in_full.cost(goal_of(self.start.requirements), self._reference)
-        self.trials.append(Trial(candidate, outcome, score, cost))
-        result = f"cost {cost:.3f}" if score else f"stopped, as {outcome.reason}"
+        figures = score._asdict() if score else None
+        title = None if candidate.is_linear else str(candidate)
+        self.trials.append(
+            ScoredTrial(run=run, measured=figures, cost=cost, title=title, candidate=candidate)
+        )
+        result = f"cost {cost:.3f}" if score else f"stopped, as {run.reason}"
         self.bench.say(f"Trial {len(self.trials)} of at most {self.budget}: {candidate}; {result}.")
         return self.trials[-1]
 

@@ -1,6 +1,7 @@
 """The design that a run on the rig starts from."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ def carried(asked: Requirements) -> dict[str, Any]:
     return {name: getattr(asked, name) for name in names} | renamed
 
 
-def check_trial(design: Design, asked: dict[str, Any]) -> None:
+def check_trial(design: Design, asked: Mapping[str, Any]) -> None:
     """Raise `InputError` if a goal or an Ms is given for a trial that would ignore it.
 
     They matter only if the trial must first tune a PID.
@@ -98,7 +99,7 @@ def on_native_law(design: Design) -> list[Notice]:
     return [warning("native-on-rig", text)]
 
 
-def left_out(design: Design, asked: dict[str, Any], on_own_board: bool) -> list[Notice]:
+def left_out(design: Design, asked: Mapping[str, Any], on_own_board: bool) -> list[Notice]:
     """Return a warning for each part of the design's requirements that rig trials would drop.
 
     Dropping any raises `InputError`, unless `asked` names the controller that is to take the

@@ -36,8 +36,8 @@ export function runsElsewhere(isRunning) {
 
 async function listPorts() {
   offers = await get("rigs");
-  const emulated = Object.entries(offers.emulated).map(([name, {board}]) => [name, `Emulated ${title(board)}`]);
-  fields.offer("board", offers.boards.map((name, index) => [index ? name : "", title(name)]));
+  const emulated = Object.entries(offers.emulated).map(([name, each]) => [name, `Emulated ${each.title}`]);
+  fields.offer("board", Object.entries(offers.boards).map(([name, each], index) => [index ? name : "", each.title]));
   fields.offer("loop", [["", "as in the sketch"], ...offers.loops.map(name => [name, title(name)])]);
   const first = !state.fields["rig-form port"];
   if (first) fields.set("port", emulated[0][0]);
@@ -56,10 +56,10 @@ function suggest() {
 function showFields() {
   const [port, chosen] = ["port", "board"].map(name => fields.named(name)[0].value);
   const isListed = port in offers.ports, board = isListed ? chosen : offers.emulated[port]?.board ?? "klipper";
-  const isMotor = board === "simplefoc", isStock = offers.stock.includes(board) || board === "kalico";
+  const takes = name => (offers.boards[board] ?? Object.values(offers.boards)[0]).fields.includes(name);
   Object.entries({
-    address: port === "network", board: isListed, baud: isListed && board !== "klipper", heater: isStock && !isMotor,
-    motor: isMotor && isListed, loop: isMotor, limits: !isStock, period: !isStock,
+    address: port === "network", board: isListed, baud: isListed && takes("baud"), heater: takes("heater"),
+    motor: isListed && takes("motor"), loop: takes("loop"), limits: takes("limits"), period: takes("period"),
   }).forEach(([name, does]) => fields.applies(name, does));
 }
 

@@ -2,7 +2,7 @@
 
 const TITLES = {
   native: "Your own C or C++", "arduino-pid": "Arduino PID library", "cmsis-f32": "CMSIS-DSP", esphome: "ESPHome",
-  "simple-pid": "Python simple-pid", simplefoc: "SimpleFOC", wpilib: "WPILib", tclab: "TCLab", "loop-tuner": "loop-tuner board",
+  "simple-pid": "Python simple-pid", simplefoc: "SimpleFOC", wpilib: "WPILib",
   "marlin-mpc": "Marlin, with MPC", "kalico-mpc": "Kalico, with MPC",
   load: "Hold steady under loads", setpoint: "Follow the setpoint", balanced: "Both, in balance", improve: "Get there soonest",
   auto: "Whatever fits best", fopdt: "One lag and a delay", sopdt: "Two lags and a delay", ipdt: "An integrator and a delay",

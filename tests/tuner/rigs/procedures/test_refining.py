@@ -9,11 +9,12 @@ from rigs import CASES, Case, emulated
 
 from firmware_bridge.errors import RigError
 from hil.rig import Settings
+from tuner.rigs.jobs.own import OwnLawJob
 from tuner.rigs.procedures import direct, guided, start
-from tuner.rigs.procedures.identification import identify
 from tuner.rigs.procedures.planning import lag_plus_delay
 from tuner.rigs.procedures.session import Session, with_controller
 from tuner.rigs.procedures.single import try_once
+from tuner.rigs.request import RigRequest
 
 pytestmark = pytest.mark.slow
 
@@ -47,11 +48,12 @@ def test_a_sample_of_the_benchmark(name, seed):
 )
 def test_identification_needs_no_knowledge_of_the_plant(case, signal):
     with emulated(case) as (bench, trace):
-        model, log = identify(bench, signal, None)
+        job = OwnLawJob(bench, RigRequest(signal=signal))
+        model, runs = job.identify()
     _, drive, output = np.transpose(trace)
     assert model.plant.linear().gain == pytest.approx(case.gain, rel=0.03)
     assert model.delay == pytest.approx(case.delay, rel=0.1)
-    assert log["log.csv"].count("\n") == model.records[0].rows_kept + 1
+    assert job.logs(runs)["log.csv"].count("\n") == model.records[0].rows_kept + 1
     assert case.settings.safe_range[0] < output.min() < output.max() < case.settings.safe_range[1]
     assert (drive[-1], np.count_nonzero(np.diff(drive)) > 6) == (0, signal != "step")
 
@@ -60,10 +62,10 @@ def test_identification_needs_no_knowledge_of_the_plant(case, signal):
 def test_a_trial_of_a_true_model_is_bumpless_sized_well_and_as_predicted(controller):
     design = HEATER.tune(controller=controller)
     with emulated(HEATER) as (bench, trace):
-        result, predicted = try_once(bench, design, None)
+        result = try_once(bench, design, None)
     (trial,) = result.trials
-    outcome, plan = trial.outcome, trial.outcome.plan
-    assert trial.score[:2] == pytest.approx(predicted[:2], rel=0.05)
+    outcome, plan = trial.run, trial.run.plan
+    assert trial.score[:2] == pytest.approx(list(trial.predicted.values())[:2], rel=0.05)
     assert np.ptp(outcome.outputs[outcome.first - 3 : outcome.first]) < 0.2
     assert (
         3 <= (plan.step_rows + plan.load_rows) * 0.5 / lag_plus_delay(design.plant.linear()) <= 10
@@ -110,7 +112,7 @@ def test_a_setpoint_near_the_safe_ranges_end_is_not_blamed_on_the_gains():
         HEATER._replace(settings=replace(HEATER.settings, setpoint=r)) for r in (78, 79.9)
     )
     with emulated(near) as (bench, trace):
-        result, _ = try_once(bench, design, None)
+        result = try_once(bench, design, None)
     assert result.trials[0].score
     assert np.transpose(trace)[2].max() < 80
     with emulated(too_near) as (bench, trace), pytest.raises(RigError, match="too near"):
@@ -160,8 +162,8 @@ def test_a_growing_oscillation_is_stopped_and_has_no_score():
             session.run((27.0, 1.0, 0, 0, 1, 27)),
             session.run(design.controller.gains),
         )
-    assert (unstable.score, unstable.outcome.reason) == (None, "its oscillation was growing")
-    assert sound.outcome.status == "finished"
+    assert (unstable.score, unstable.run.reason) == (None, "its oscillation was growing")
+    assert sound.run.status == "finished"
 
 
 @pytest.mark.parametrize("safe_range", [(-5, 80), (-80, 80)])
@@ -220,21 +222,22 @@ def test_a_trial_in_which_the_reading_froze_is_tried_again():
     design = HEATER.tune(**PI)
     with emulated(HEATER) as (bench, trace):
         clean = Session(bench, design, 1, None).run(design.controller.gains)
-    stepped = trace[clean.outcome.first - len(clean.outcome.readings)][0]
+    stepped = trace[clean.run.first - len(clean.run.readings)][0]
     with emulated(HEATER) as (bench, _):
         stick(bench.rig.board.port.rig, stepped + 8, stepped + 12)
         trial = Session(bench, design, 1, None).run(design.controller.gains)
-    assert (trial.outcome.number, trial.score[:2]) == (2, pytest.approx(clean.score[:2], rel=0.05))
+    assert (trial.run.number, trial.score[:2]) == (2, pytest.approx(clean.score[:2], rel=0.05))
 
 
 def test_identification_waits_for_a_warm_plant_and_gives_up_on_a_dead_one():
     with emulated(HEATER._replace(noise=0.05)) as (bench, trace):
         device = bench.rig.board.port.rig
         device.process._state[0] = 90 / device.process._row[0]
-        assert identify(bench, "step", None)[0].parameters["gain"] == pytest.approx(0.4, rel=0.03)
+        model, _ = OwnLawJob(bench, RigRequest(signal="step")).identify()
+        assert model.parameters["gain"] == pytest.approx(0.4, rel=0.03)
         device.sensor, trace[:] = lambda _: 21.0, []
         with pytest.raises(RigError, match="did not answer"):
-            identify(bench, "step", 40)
+            OwnLawJob(bench, RigRequest(signal="step", amplitude=40)).identify()
     assert np.count_nonzero(np.transpose(trace)[1]) * 0.5 < 130
 
 

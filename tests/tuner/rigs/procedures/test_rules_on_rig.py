@@ -51,10 +51,10 @@ def refined(case, design, stage=fuzzy, session=Session, folder=None, trials=3):
 def test_a_trial_runs_the_schedule_without_a_bump_and_as_predicted(design):
     weak_here = scheduled(design, _0=1, _20=0.4, _60=0.4)
     with emulated(HEATER) as (bench, trace):
-        result, predicted = try_once(bench, weak_here, None)
+        result = try_once(bench, weak_here, None)
     (trial,) = result.trials
-    outputs, first = trial.outcome.outputs, trial.outcome.first
-    assert trial.score[:2] == pytest.approx(predicted[:2], rel=0.05)
+    outputs, first = trial.run.outputs, trial.run.first
+    assert trial.score[:2] == pytest.approx(list(trial.predicted.values())[:2], rel=0.05)
     assert trial.score.load_iae > 1.5 * design.metrics.load_iae
     assert (np.ptp(outputs[first - 3 : first]) < 0.2, trace[-1][1]) == (True, 0)
 
@@ -67,22 +67,22 @@ def test_rules_that_swing_on_their_own_model_never_reach_the_rig(design):
 
 def test_rules_that_swing_on_the_rig_are_stopped(design):
     with emulated(HEATER._replace(delay=7.0)) as (bench, trace):
-        result, _ = try_once(bench, with_rules(design, pi_rules(19, 2)), 300)
+        result = try_once(bench, with_rules(design, pi_rules(19, 2)), 300)
     assert "did not die down. Do not use these rules" in result.design.warnings[0]
     assert np.max(trace, axis=0)[2] < 80
 
 
 def test_sound_rules_are_kept_and_repeated_and_a_resumed_run_ends_alike(design, tmp_path):
     (first, _), (again, (_, drive, _)) = (refined(HEATER, design, folder=tmp_path) for _ in "12")
-    assert [trial.candidate.rules for trial in first.trials[-2:]] == [design.fuzzy.rules] * 2
+    assert [trial.candidate.law_data for trial in first.trials[-2:]] == [design.fuzzy.rules] * 2
     assert first.design.fuzzy.rules == design.fuzzy.rules
     assert (again.design, drive.any()) == (first.design, False)
 
 
 def test_rules_that_are_too_strong_for_the_rig_are_replaced_untried(design):
     result, _ = refined(STRONGER, design)
-    assert design.fuzzy.rules not in [trial.candidate.rules for trial in result.trials]
-    assert result.trials[-1].candidate.rules == result.design.fuzzy.rules
+    assert design.fuzzy.rules not in [trial.candidate.law_data for trial in result.trials]
+    assert result.trials[-1].candidate.law_data == result.design.fuzzy.rules
     assert any("These are new" in warning for warning in result.design.warnings)
     assert max(row.kp for row in result.design.fuzzy.equivalents) < 0.8 * max(
         row.kp for row in design.fuzzy.equivalents
@@ -111,7 +111,7 @@ def test_a_schedule_is_weakened_only_where_the_trials_were(design, strengths):
     before, (low, here, high) = given.fuzzy.rules.levels, result.design.fuzzy.rules.levels
     assert (low, here.setpoint, high) == (before[0], 40, before[-1])
     assert here.trim == pytest.approx(before[0].trim / 1.5, rel=0.25)
-    assert result.trials[-1].candidate.rules == result.design.fuzzy.rules
+    assert result.trials[-1].candidate.law_data == result.design.fuzzy.rules
     assert "levels at 10, 70 as they were" in " ".join(result.design.warnings)
 
 

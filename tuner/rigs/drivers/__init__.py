@@ -1,0 +1,1 @@
+"""How a rig is opened, guarded and released, around the job that runs on it."""
