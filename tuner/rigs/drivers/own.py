@@ -103,6 +103,8 @@ def _purpose(request: RigRequest) -> dict[str, Any]:
     """Return what the journal keeps of a request to this kind of rig."""
     if request.command == "identify":
         return request.purpose | {"signal": request.signal, "current": request.current}
+    if request.command == "try":
+        return request.purpose
     design, law_data = request.design, None
     if design and not design.law:
         law_data = structure_of(design).on_rig().candidate(design).law_data
