@@ -1,47 +1,38 @@
 """The `tuner explore` command, which maps the loop's behaviour around a design."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import click
 
-from tuner.cli import connection, options, terminal
-from tuner.designs.base.lookup import reduced
+from firmware_bridge.messages import option
+from tuner.cli import connection, flags, terminal
 from tuner.errors import InputError
-from tuner.rigs.choices import STOCK
+from tuner.options.command_line import ExploreCommand
+from tuner.options.rigs import ExploreOptions
 
-if TYPE_CHECKING:
-    from tuner.results.design import Design
-    from tuner.results.exploration import Exploration
+_ON_A_MODEL = "gains", "span", "trials", "seed"
 
 
-@click.command()
+@flags.command("explore")
 @click.argument("source", type=click.Path(path_type=Path), metavar="design.json")
-@click.option("--gains", nargs=2, metavar="X Y", help="Two of kp, ki, kd and tf. [default: kp ki]")
-@options.number("--span", "F", "Vary each by up to this factor. [default: 20; on a rig, 3]")
-@click.option("--trials", type=int, metavar="N", help="How many. [default: 600; on a rig, 20]")
-@options.seed
-@options.out
-@options.as_json
-@connection.rig_flags
-@terminal.plain_errors()
-def explore(source: Path, out: Path | None, as_json: bool, **flags: Any) -> None:
+def explore(source: Path, options: ExploreCommand) -> None:
     """Map where the loop's behaviour changes around a design: on its model, or with --port."""
     from tuner.designs import explore as scouting
+    from tuner.designs.base.lookup import reduced
     from tuner.report.wording import exploration_rows
     from tuner.storage.files import exploration_files, load_design, to_json
     from tuner.storage.folder import write_files
 
-    design = load_design(source)
+    design, out, as_json = load_design(source), options.out, options.as_json
     if reduced(design) is not design:
         terminal.remark(["The map is of the PID that this design started from."])
-    scope = options.given({name: flags.pop(name) for name in ("gains", "span", "trials", "seed")})
-    if flags["port"] is not None:
-        given = flags | {"out": out or connection.DEFAULT_OUT, "seed": scope.pop("seed", None)}
-        found, written = _explore_rig(design, scope, given)
-    elif stray := options.given(flags):
-        raise InputError(f"--{min(stray).replace('_', '-')} is for a rig. Add --port.")
+    if options.port is not None:
+        with connection.connected(options, resume=True) as rig:
+            found, written = rig.explore(design, **options.of(ExploreOptions)), rig.written
+    elif stray := options.given.keys() - {*_ON_A_MODEL, "out", "as_json"}:
+        raise InputError(f"{option(min(stray))} is for a rig. Add --port.")
     else:
+        scope = {name: value for name, value in options.given.items() if name in _ON_A_MODEL}
         with terminal.progress_bar() as progress:
             evaluate = scouting.model_evaluator(design)
             found = scouting.explore(design, evaluate, progress=progress, **scope)
@@ -52,18 +43,3 @@ def explore(source: Path, out: Path | None, as_json: bool, **flags: Any) -> None
         for label, text in exploration_rows(design, found):
             click.echo(f"{label:<11} {text}")
     terminal.say_written(written, as_json)
-
-
-def _explore_rig(
-    design: "Design", scope: dict[str, Any], given: dict[str, Any]
-) -> tuple["Exploration", list[Path]]:
-    from tuner.rigs.own_loop import OwnLoop
-
-    if given["board"] in STOCK:
-        raise InputError(
-            "That --board takes only rig identify, try and tune. Explore the design on its model, "
-            "without --port."
-        )
-    with connection.connected(given, resume=True) as rig:
-        assert isinstance(rig, OwnLoop)
-        return rig.explore(design, given["duration"], **scope), rig.written

@@ -2,30 +2,16 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import click
 
 from firmware_bridge.errors import RigError
-from tuner.options.controllers import FAMILIES
-from tuner.options.names import FIGURES
-from tuner.options.names import GOALS
-from tuner.cli import connection, options, terminal
+from tuner.cli import connection, flags, terminal
 from tuner.cli.emulate import emulate
 from tuner.errors import InputError
-from tuner.rigs.choices import OPTIMIZERS, SIGNALS, STOCK
-
-_requirements = options.together(
-    click.option("--controller", type=click.Choice(FAMILIES), help="[default: the design's]"),
-    click.option("--goal", type=click.Choice(GOALS), help="[default: the design's]"),
-    options.number("--ms", "X", "The limit on the sensitivity peak. [default: the design's]"),
-)
-_amplitude = options.number(
-    "--amplitude", "U", "The identifying step. [default: a quarter of the limits]"
-)
-_current = options.number(
-    "--current", "KP KI KD", "Identify in closed loop, under these gains that work."
-)
+from tuner.options import command_line
+from tuner.options.names import FIGURES
+from tuner.options.rigs import OWN_BOARD, IdentifyOptions, RefineOptions, TryOptions
 
 
 @click.group()
@@ -33,21 +19,16 @@ def rig() -> None:
     """Measure a plant and try gains on it, through a board, a printer or a motor driver."""
 
 
-rig.add_command(emulate)
-
-
-@rig.command()
-@options.out_or_here
-@terminal.plain_errors()
-def sketch(out: Path) -> None:
+@flags.command("rig sketch")
+def sketch(options: command_line.RigSketchCommand) -> None:
     """Write the board's library and its example sketches, as DIR/LoopTuner."""
     from tuner.storage.folder import copy_library
 
-    folder = copy_library(out)
+    folder = copy_library(Path(options.out))
     terminal.remark([f"Wrote {folder}. It belongs in your Arduino libraries folder."])
 
 
-@rig.command()
+@click.command()
 def ports() -> None:
     """List the serial ports."""
     from firmware_bridge.link.ports import list_ports
@@ -59,40 +40,34 @@ def ports() -> None:
         terminal.remark(["No serial port was found. Plug the board in, or try tuner rig emulate."])
 
 
-@rig.command()
-@connection.flags
-@click.option("--signal", type=click.Choice(SIGNALS), default="auto", help="[default: auto]")
-@_amplitude
-@_current
-@terminal.plain_errors()
-def identify(signal: str, amplitude: float | None, **given: Any) -> None:
+@flags.command("rig identify")
+def identify(options: command_line.RigIdentifyCommand) -> None:
     """Excite the plant, log it, and fit a model."""
-    if given["board"] not in STOCK and given["setpoint"] is not None and not given["current"]:
+    from tuner.rigs.drivers.driver import board_named
+
+    has_own_loop = board_named(options.board or OWN_BOARD).has_own_loop
+    if not has_own_loop and options.setpoint is not None and not options.current:
         raise InputError(
             "In open loop the output is stepped, and nothing holds --setpoint. Leave it out, or "
             "close the loop with --current."
         )
-    with connection.connected(given) as machine:
-        more = {name: given[name] for name in ("duration", "current")}
-        model = machine.identify(signal=signal, amplitude=amplitude, **more)
-    terminal.show_model(model, given["as_json"])
+    with connection.connected(options) as machine:
+        model = machine.identify(**options.of(IdentifyOptions))
+    terminal.show_model(model, options.as_json)
     terminal.say_written(machine.written)
 
 
-@rig.command("try")
+@flags.command("rig try")
 @click.argument("source", type=click.Path(path_type=Path), metavar="design.json")
-@connection.flags
-@_requirements
-@terminal.plain_errors()
-def try_(source: Path, **given: Any) -> None:
+def try_(source: Path, options: command_line.RigTryCommand) -> None:
     """Run one guarded trial of a design, and show it beside the prediction."""
     from tuner.storage.files import load_design
 
     design = load_design(source)
-    with connection.connected(given) as machine:
-        tried = machine.try_(design, **_asked(given))
+    with connection.connected(options) as machine:
+        tried = machine.try_(design, **options.of(TryOptions))
     terminal.remark(warnings=[each for each in tried.warnings if each not in tried.verdict.reasons])
-    if given["as_json"]:
+    if options.as_json:
         fields = {"format": 1, "status": tried.status, "warnings": tried.warnings}
         fields |= {"verdict": tried.verdict.grade, "verdict_reasons": tried.verdict.reasons}
         scores = {"measured": tried.measured, "predicted": tried.predicted}
@@ -107,49 +82,17 @@ def try_(source: Path, **given: Any) -> None:
         raise RigError(f"The trial was stopped, as {tried.reason}. Use tuner rig tune.")
 
 
-@rig.command()
+@flags.command("rig tune")
 @click.argument("source", required=False, type=click.Path(path_type=Path), metavar="[design.json]")
-@connection.flags
-@_requirements
-@click.option(
-    "--trials",
-    type=click.IntRange(1),
-    default=15,
-    metavar="N",
-    help="The most to spend. [default: 15]",
-)
-@click.option(
-    "--optimizer",
-    type=click.Choice(OPTIMIZERS),
-    default="auto",
-    help="cacm and ga search directly on the rig, with no model.",
-)
-@click.option(
-    "--widen",
-    type=float,
-    metavar="X",
-    help="A direct search's factor round the starting gains. [default: 2]",
-)
-@_amplitude
-@_current
-@options.name
-@terminal.plain_errors()
-def tune(source: Path | None, **given: Any) -> None:
+def tune(source: Path | None, options: command_line.RigTuneCommand) -> None:
     """Refine a design on the rig in few trials. Without one, identify the plant first."""
     from tuner.storage.files import load_design
 
     start = load_design(source) if source else None
-    names = "trials", "optimizer", "widen", "amplitude", "current", "name"
-    own = {name: given[name] for name in names}
-    with connection.connected(given, resume=True) as machine:
-        design = machine.tune(start, **own, **_asked(given))
-    force = machine.setup.force
-    terminal.show_design(machine.model, design, given["as_json"], given["name"], force)
+    with connection.connected(options, resume=True) as machine:
+        design = machine.tune(start, **options.of(RefineOptions))
+    terminal.show_design(machine.model, design, options.as_json, options.name, options.force)
     terminal.say_written(machine.written)
-
-
-def _asked(given: dict[str, Any]) -> dict[str, Any]:
-    return {name: given[name] for name in ("controller", "goal", "ms", "duration")}
 
 
 def _show_scores(measured: dict[str, float], predicted: dict[str, float]) -> None:
@@ -157,3 +100,7 @@ def _show_scores(measured: dict[str, float], predicted: dict[str, float]) -> Non
     click.echo(f"{title:14}{'measured':>10}{'predicted':>11}")
     for name, value in measured.items():
         click.echo(f"{FIGURES[name]:14}{value:10.4g}{predicted[name]:11.4g}")
+
+
+for command in (emulate, sketch, ports, identify, try_, tune):
+    rig.add_command(command)

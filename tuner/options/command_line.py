@@ -95,7 +95,7 @@ class RigTuneCommand(RigCommand, rigs.RefineOptions):
     pass
 
 
-class ExploreCommand(rigs.ExploreOptions, RigCommand, rigs.DurationOption):
+class ExploreCommand(rigs.ExploreOptions, RigCommand):
     out = declare(values.path("DIR"), "Write the files into this folder; on a rig, rig-out.")
 
 

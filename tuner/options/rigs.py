@@ -1,6 +1,7 @@
 """The options of `connect`, of a connection's commands, and of `emulate`."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from plants import catalog
@@ -10,9 +11,22 @@ from tuner.options.exporting import NameOption
 from tuner.options.loop import ForceOption, SearchOptions
 from tuner.options.names import GOALS
 from tuner.options.option import OptionGroup, declare
-from tuner.rigs.choices import BOARDS, EMULATED, LOOPS, MCUS, OPTIMIZERS, SIGNALS, USUAL_BAUD
+
+OWN_BOARD = "loop-tuner"
+USUAL_BAUD, USUAL_TRIALS, USUAL_WIDEN = 115200, 15, 2.0
 
 _Pair = tuple[float, float]
+
+
+def _modules_in(folder: str) -> tuple[str, ...]:
+    """List the modules of a folder of tuner/rigs without importing them, our own board's first."""
+    paths = sorted((Path(__file__).parents[1] / "rigs" / folder).glob("[!_]*.py"))
+    names = (path.stem.replace("_", "-") for path in paths)
+    return tuple(sorted(names, key=lambda name: name != OWN_BOARD))
+
+
+BOARDS, EMULATED = _modules_in("boards"), _modules_in("stand_ins")
+LOOPS = "velocity", "angle"
 
 
 class ConnectOptions(ForceOption):
@@ -91,7 +105,8 @@ class ConnectOptions(ForceOption):
 class DurationOption(OptionGroup):
     duration: float | None = declare(
         values.number("S", above=0),
-        "The length of a trial, or of the identifying step. By default, it suits the plant.",
+        "The length of a trial, or of the identifying step; on a printer, of the hold after the "
+        "heat-up. By default, it suits the plant.",
         unit="seconds",
     )
 
@@ -104,21 +119,23 @@ class ExcitationOptions(DurationOption):
     )
     current: tuple[float, float, float] | None = declare(
         values.several_numbers("KP KI KD"),
-        "Gains that work. The plant is then identified in closed loop, under them.",
+        "Gains that work. The plant is then identified in closed loop under them, at the setpoint. "
+        "A printer reports its own, and takes none.",
     )
 
 
 class IdentifyOptions(ExcitationOptions):
     signal: str = declare(
-        values.choice(SIGNALS),
-        "What excites the plant: a step, a pseudo-random binary sequence, a relay or a chirp.",
+        values.choice(("auto", "step", "prbs", "relay", "chirp")),
+        "What excites the plant: a step, a pseudo-random binary sequence, a relay or a chirp. auto "
+        "is a step, then more while the model is uncertain. A closed loop takes only steps.",
         default="auto",
     )
 
 
 class TryOptions(DurationOption):
     controller: str | None = declare(
-        values.choice(FAMILIES), "The controller to run. By default, it is the design's."
+        values.choice(FAMILIES), "The kind of controller, if not the design's own. It is first tuned on the design's model."
     )
     goal: str | None = declare(
         values.choice(GOALS), "What the trials are scored on. By default, it is the design's."
@@ -131,20 +148,21 @@ class TryOptions(DurationOption):
 
 class RefineOptions(TryOptions, ExcitationOptions, NameOption):
     trials: int = declare(
-        values.integer(least=1), "The most trials to spend.", default=15, label="Trials"
+        values.integer(least=1), "The most trials to spend. Stock firmware spends no more than five.", default=USUAL_TRIALS, label="Trials"
     )
     optimizer: str = declare(
-        values.choice(OPTIMIZERS),
-        "auto refits a model after each trial. cacm and ga search directly, with no model.",
+        values.choice(("auto", "cacm", "ga")),
+        "auto refits a model to the trials, and tunes on that. cacm and ga search directly on the "
+        "rig, with no model. They need 13 trials or more, and a board that runs our own laws.",
         default="auto",
     )
     widen: float | None = declare(
         values.number("X", above=1),
-        "A direct search keeps within this factor of the starting gains. The default is 2.",
+        f"A direct search keeps within this factor of the starting gains. The default is {USUAL_WIDEN:g}.",
     )
 
 
-class ExploreOptions(OptionGroup):
+class ExploreOptions(DurationOption):
     gains: tuple[str, str] | None = declare(
         values.together(values.text("X"), values.text("Y")),
         "The two gains to vary, of kp, ki, kd and tf. The default is kp and ki.",
@@ -160,10 +178,10 @@ class ExploreOptions(OptionGroup):
 
 class EmulateOptions(OptionGroup):
     board: str = declare(
-        values.choice(EMULATED), "The firmware to stand in for.", default="loop-tuner"
+        values.choice(EMULATED), "The firmware to stand in for.", default=OWN_BOARD
     )
     mcu: str = declare(
-        values.choice(MCUS),
+        values.choice(("host", "uno", "cortex-m4")),
         "Where our own board's C runs: on this computer, or on an emulated microcontroller.",
         default="host",
     )
@@ -187,6 +205,9 @@ class EmulateOptions(OptionGroup):
     )
     seed: int = declare(values.integer(), "Seeds the sensor's noise.", default=0)
 
+
+ON_A_CONNECTION = ConnectOptions, IdentifyOptions, RefineOptions, ExploreOptions
+"""The options that a connection's user can give somewhere, and so that its messages may name."""
 
 EMULATED_PLANT = (
     'A transfer function such as "1/(20*s+1)", your own plant\'s .py file, or one of '

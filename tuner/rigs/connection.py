@@ -1,65 +1,31 @@
 """What every rig offers, whichever firmware it runs."""
 
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.export.names import check_name
-from firmware_bridge.link.protocol import Range
-from hil.audience import Audience
 from hil.collector import no_full_collections
-from hil.consent import Consent
-from hil.journal import Journal
 from tuner.options.names import GOALS
-from tuner.designs.judging.verdict import Verdict, cleared
+from tuner.designs.judging.verdict import Verdict, cleared, verdict
 from tuner.errors import InfeasibleError, InputError, above, finite, one_of, whole
 from tuner.exports.export import exported
-from tuner.notices import flags_in, worded_errors
+from tuner.options.keywords import takes
+from tuner.options.rigs import ON_A_CONNECTION, USUAL_WIDEN, ExcitationOptions, ExploreOptions, IdentifyOptions, RefineOptions, TryOptions
+from tuner.report.rig_page import render_trials
 from tuner.results.design import Design
+from tuner.results.exploration import Exploration
 from tuner.results.model import Model
-from tuner.rigs.choices import FLAGS, OPTIMIZERS, SIGNALS
-from tuner.storage.files import load, to_json
+from tuner.rigs.drivers.driver import Driver
+from tuner.rigs.request import RigRequest
+from tuner.storage.files import exploration_files, load, render_files, to_json
 from tuner.storage.folder import write_files
 
-USUAL_WIDEN = 2.0
-
-
-@dataclass(frozen=True)
-class Setup:
-    """The checked arguments of `connect`. A None is left to the design, or to the firmware."""
-
-    port: str
-    safe_range: Range
-    setpoint: float | None
-    period: float | None
-    limits: Range | None
-    out: Path
-    seed: int
-    audience: Audience = field(repr=False)
-    consent: Consent = field(repr=False)
-    force: bool = False
-
-
-class Excitation(NamedTuple):
-    signal: str = "auto"
-    amplitude: float | None = None
-    duration: float | None = None
-    current: Sequence[float] | None = None
-
-
-class Refinement(NamedTuple):
-    trials: int
-    optimizer: str
-    widen: float
-    amplitude: float | None
-    duration: float | None
-    current: Sequence[float] | None
-    name: str
+_USUAL_MAP: dict[str, Any] = {"span": 3.0, "trials": 20}
+"""A map on a rig is far smaller than one on a model, as each point is a trial."""
 
 
 class Tried(NamedTuple):
@@ -77,108 +43,189 @@ class Tried(NamedTuple):
     verdict: Verdict
 
 
-class Connection(ABC):
+class Connection:
     """An open rig, as `tuner.connect` returns it.
 
-    Each command leaves the drive off, however it ends. `model` is the last that was fitted, and
-    `written` lists the last command's files.
+    Each command leaves the drive off, however it ends, and writes its files to the folder `out`.
+
+    Attributes
+    ----------
+    model : Model or None
+        The model that the last `identify` or `tune` fitted.
+    written : list of Path
+        The last command's files.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+    def __init__(self, driver: Driver) -> None:
+        self.driver, self.setup = driver, driver.setup
         self.model: Model | None = None
         self.written: list[Path] = []
         self._busy = threading.Lock()
-        self._journal: Journal | None = None
 
-    def identify(
-        self,
-        *,
-        signal: str = "auto",
-        amplitude: float | None = None,
-        duration: float | None = None,
-        current: Sequence[float] | None = None,
-    ) -> Model:
-        """Excite the plant, and fit a model. With the `current` gains, in closed loop."""
+    @takes(IdentifyOptions, *ON_A_CONNECTION)
+    def identify(self, options: IdentifyOptions) -> Model:
+        """Excite the plant, log its response, and fit a model.
+
+        Parameters
+        ----------
+        (The declared options follow.)
+
+        Returns
+        -------
+        Model
+            The fitted model. It is written as model.json, with the logs and a report.
+
+        Raises
+        ------
+        ValueError
+            If an argument is bad, or does not suit this rig.
+        RigError
+            If the run had to end, as on a fault or after `stop`.
+        """
         with self._command():
-            one_of("signal", signal, SIGNALS)
-            _check_sizes(amplitude, duration, current)
-            self.model, files = self._identify(Excitation(signal, amplitude, duration, current))
-            self._write(files)
-            return self.model
+            request = self._request(**options.changed(IdentifyOptions))
+            with self.driver.job(request) as job:
+                model, runs = job.identify()
+            self.model = model
+            self._write(job.logs(runs) | render_files(model, None))
+            return model
 
-    def try_(
-        self,
-        design: Design,
-        *,
-        duration: float | None = None,
-        controller: str | None = None,
-        goal: str | None = None,
-        ms: float | None = None,
-    ) -> Tried:
-        """Run one guarded trial of a design, and return it beside the prediction."""
+    @takes(TryOptions, *ON_A_CONNECTION)
+    def try_(self, design: Design, options: TryOptions) -> Tried:
+        """Run one guarded trial of a design, and return it beside the prediction.
+
+        Parameters
+        ----------
+        design : Design
+            The controller to try, as `tuner.tune` or `tune` returns it.
+        (The declared options follow.)
+
+        Returns
+        -------
+        Tried
+            The trial's `status` and `reason`, its `measured` and `predicted` figures, and the
+            `warnings` and `verdict` on the design. A trial that a guard stops is not an error. The
+            report is written as report.html, or as trial.html beside an earlier result.
+
+        Raises
+        ------
+        ValueError
+            If an argument is bad, or does not suit this rig.
+        RigError
+            If the run had to end, as on a fault or after `stop`.
+        """
         with self._command(design):
-            _check_sizes(None, duration, None)
-            tried, report = self._try(design, duration, _asked(controller, goal, ms))
-            out = self.setup.out
-            taken = any((out / name).exists() for name in ("design.json", "model.json"))
+            request = self._request(
+                command="try", design=design, asked=_asked(options), duration=options.duration
+            )
+            with self.driver.job(request) as job:
+                result = job.trial(design)
+            setup, (trial,) = self.setup, result.trials
+            report = render_trials(result, job.exhibit(result), setup.port, force=setup.force)
+            taken = any((setup.out / name).exists() for name in ("design.json", "model.json"))
             self._write({"trial.html" if taken else "report.html": report})
-            return tried
+            judged = result.design.warnings, verdict(result.design)
+            run = trial.run
+            return Tried(run.status, run.reason, trial.measured, trial.predicted, *judged)
 
-    def tune(
-        self,
-        design: Design | None = None,
-        *,
-        trials: int = 15,
-        controller: str | None = None,
-        goal: str | None = None,
-        ms: float | None = None,
-        optimizer: str = "auto",
-        widen: float | None = None,
-        amplitude: float | None = None,
-        duration: float | None = None,
-        current: Sequence[float] | None = None,
-        name: str = "controller",
-    ) -> Design:
+    @takes(RefineOptions, *ON_A_CONNECTION)
+    def tune(self, design: Design | None = None, *, options: RefineOptions) -> Design:
         """Refine a design in few trials. Without one, identify the plant first.
 
         If it is cut short, the same call resumes it from the journal.
+
+        Parameters
+        ----------
+        design : Design, optional
+            The design to start from.
+        (The declared options follow.)
+
+        Returns
+        -------
+        Design
+            The refined design. It is written with its export, a report and any model, as
+            design.json, or as design-refined.json if that file holds the starting design.
+
+        Raises
+        ------
+        ValueError
+            If an argument is bad, or does not suit this rig.
+        RigError
+            If the run had to end, as on a fault or after `stop`.
+        InfeasibleError
+            If no controller meets the requirements on the rig's model.
         """
         with self._command(*([] if design is None else [design])):
-            check_name(name)
-            _check_sizes(amplitude, duration, current)
-            if one_of("optimizer", optimizer, OPTIMIZERS) == "auto" and widen is not None:
+            check_name(name := options.name)
+            if options.optimizer == "auto" and options.widen is not None:
                 raise InputError(
                     "--widen bounds a direct search. Add --optimizer, or leave it out."
                 )
-            search = (
-                whole("--trials", trials, 1),
-                optimizer,
-                USUAL_WIDEN if widen is None else widen,
+            request = self._request(
+                command="tune",
+                design=design,
+                asked=_asked(options),
+                trials=options.trials,
+                optimizer=options.optimizer,
+                widen=options.widen or USUAL_WIDEN,
+                **options.changed(ExcitationOptions),
             )
-            how = Refinement(*search, amplitude, duration, current, name)
-            result, self.model, report = self._tune(design, how, _asked(controller, goal, ms))
+            with self.driver.job(request) as job:
+                result = job.refine(design)
+            setup, refined, self.model = self.setup, result.design, result.model
+            report = render_trials(result, job.exhibit(result), setup.port, name, setup.force)
             files = {
-                "design-refined.json" if self._holds(design) else "design.json": to_json(result),
+                "design-refined.json" if self._holds(design) else "design.json": to_json(refined),
                 **({"model.json": to_json(self.model)} if self.model else {}),
-                **exported(result, name, force=self.setup.force).files,
+                **exported(refined, name, force=setup.force).files,
                 "report.html": report,
             }
             self._write(files)
-            assert self._journal
-            self._journal.close()
-            return result
+            self.driver.journal.close()
+            return refined
+
+    @takes(ExploreOptions, *ON_A_CONNECTION)
+    def explore(self, design: Design, options: ExploreOptions) -> Exploration:
+        """Map where the loop's behaviour changes around a PID's gains, by guarded trials.
+
+        It needs a board that runs our own laws. If it is cut short, the same call resumes it.
+
+        Parameters
+        ----------
+        design : Design
+            The design at the centre of the map.
+        (The declared options follow.)
+
+        Returns
+        -------
+        Exploration
+            Each candidate with its outcome. It is written with a report.
+
+        Raises
+        ------
+        ValueError
+            If an argument is bad, or does not suit this rig.
+        RigError
+            If the run had to end, as on a fault or after `stop`.
+        """
+        with self._command(design):
+            scope = _USUAL_MAP | {"seed": self.setup.seed} | options.changed(ExploreOptions)
+            first, found = self.driver.explore(design, scope.pop("duration", None), scope)
+            self._write(exploration_files(first, found))
+            if len(found.visits) == found.trials:
+                self.driver.journal.close()
+            return found
 
     def stop(self) -> None:
-        """Make the command under way, and any later one, raise a RigError.
+        """Switch the drive off: the command under way, and any later one, raises a RigError.
 
-        Any thread may call this.
+        Any thread may call this. It does not wait for the command to end.
         """
         self.setup.audience.stop.set()
 
-    @abstractmethod
     def close(self) -> None:
-        """Release the port."""
+        """Release the port. Leaving a `with` block does this too."""
+        self.driver.port.close()
 
     def __enter__(self) -> Self:
         return self
@@ -186,45 +233,23 @@ class Connection(ABC):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @abstractmethod
-    def _identify(self, how: Excitation) -> tuple[Model, dict[str, str]]:
-        """Identify the plant. Returns the model, and the text of each file to write by its name."""
-
-    @abstractmethod
-    def _try(
-        self, design: Design, duration: float | None, asked: dict[str, Any]
-    ) -> tuple[Tried, str]:
-        """Run one trial of a design. Returns the result, and its HTML report."""
-
-    @abstractmethod
-    def _tune(
-        self, design: Design | None, how: Refinement, asked: dict[str, Any]
-    ) -> tuple[Design, Model | None, str]:
-        """Refine a design by trials. Returns it, the refitted model if any, and the HTML report."""
-
-    @contextmanager
-    def _journaled(self, about: dict[str, Any], resume: bool) -> Iterator[Journal]:
-        """Open the run's journal. Only a journal with the same `about` and seed can be resumed."""
-        about = {**about, "seed": self.setup.seed}
-        journal = self._journal = Journal(self.setup.out / "journal.jsonl", about, resume)
-        for note in journal.notes:
-            self.setup.audience.say(note)
-        try:
-            yield journal
-        except (DeadEnd, InfeasibleError, InputError):
-            journal.close()  # Its trials would only lead here again.
-            raise
+    def _request(self, **arguments: Any) -> RigRequest:
+        """Make a command's request, with the connection's seed and force."""
+        request = RigRequest(seed=self.setup.seed, force=self.setup.force, **arguments)
+        if (gains := request.current) and (not gains[0] or min(gains) < 0 < max(gains)):
+            raise InputError("--current needs a kp that is not 0, and gains of one sign.")
+        return request
 
     @contextmanager
     def _command(self, *designs: Design) -> Iterator[None]:
-        """Wrap a command: take the rig's lock, check the designs, and word any error for a rig.
+        """Wrap a command: take the rig's lock, and check the designs.
 
         `designs` are those that the command would put on the machine.
         """
         if not self._busy.acquire(blocking=False):
             raise InputError("The rig is busy with another command. Wait for it, or call stop().")
         try:
-            with worded_errors(on_a_rig=True), _other_flags_placed(), no_full_collections():
+            with no_full_collections():
                 self.setup.audience.check()
                 for design in designs:
                     _check_design(design)
@@ -245,44 +270,11 @@ class Connection(ABC):
             return False
 
 
-@contextmanager
-def _other_flags_placed() -> Iterator[None]:
-    """Where an error advises a flag that a rig does not take, add which command does take it.
-
-    Such errors come from `fit` and `tune`, which a rig calls.
-    """
-    try:
-        yield
-    except (InputError, InfeasibleError, DeadEnd) as error:
-        others = [flag for flag in dict.fromkeys(flags_in(str(error))) if flag not in FLAGS]
-        if others and "tuner tune" not in str(error):
-            error.args = (
-                f"{error} A rig takes no {' or '.join(others)}: identify it, and give that to "
-                "tuner fit with its log, or to tuner tune with its model.",
-            )
-        raise
-
-
-def _asked(controller: str | None, goal: str | None, ms: float | None) -> dict[str, Any]:
-    asked = {"controller": controller, "goal": goal and one_of("goal", goal, GOALS), "ms": ms}
-    if ms is not None:
-        above("--ms", ms, 1)
-    return {name: value for name, value in asked.items() if value is not None}
+def _asked(options: TryOptions) -> dict[str, Any]:
+    """Return the controller, the goal and the limit on Ms that were given, as keywords of `tune`."""
+    return {name: value for name, value in options.changed(TryOptions).items() if name != "duration"}
 
 
 def _check_design(design: object) -> None:
     if not isinstance(design, Design):
         raise InputError(f"A {type(design).__name__} has no gains. Give a design from tuner.tune.")
-
-
-def _check_sizes(amplitude: float | None, duration: float | None, current: Any) -> None:
-    if amplitude is not None and not finite("--amplitude", amplitude):
-        raise InputError("--amplitude is 0, which is no step. Give its size, or leave it out.")
-    if duration is not None:
-        above("--duration", duration, 0)
-    if current is not None:
-        if not hasattr(current, "__len__") or len(current) != 3:
-            raise InputError(f"--current is {current!r}. Give kp, ki and kd.")
-        kp, _, _ = (finite("A value of --current", gain) for gain in current)
-        if not kp or min(gain * kp for gain in current) < 0:
-            raise InputError("--current needs a kp that is not 0, and gains of one sign.")

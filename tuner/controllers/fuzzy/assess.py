@@ -107,8 +107,9 @@ class Assessor:
         if not fuzzy.worthwhile:
             yield warning(
                 "keep-pid",
-                f"Keep the {kind.upper()}: on steps and loads that the search did not see, these "
-                f"rules cost {share:.0%} of what it does, and it is simpler and better understood. "
+                f"Keep the {kind.upper()}: on steps and loads that the search did not see, the "
+                f"rules are not clearly better. Their cost is {share:.0%} of its cost, and it is "
+                "simpler and better understood. "
                 f"Tune with --controller {kind}.",
             )
         if CLEARLY * share > 1:

@@ -98,6 +98,7 @@ def summarise(
         from_sweep=bool(sweep),
         level_rivals=list(dict(implied)),
         calm_loop=bool(estimate.feedback and estimate.feedback.calm),
+        may_hide_dead_band=unseen.dead_band and not refusal,
         machine=with_logged_laws(about.machine, estimate.logs[0]),
         rest=about.rest,
         move=about.move,

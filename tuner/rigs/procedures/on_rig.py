@@ -3,7 +3,8 @@
 from typing import Any, Self
 
 from firmware_bridge.laws.pid import Gains
-from hil.trial import Candidate
+from hil.runs import LawData
+from hil.trial import TrialCandidate
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.base.role import Role
 from tuner.designs.base.structure import Structure
@@ -29,15 +30,15 @@ class OnRig(Role):
             )
         return super().of(structure)
 
-    def candidate(self, design: Design) -> Candidate:
+    def candidate(self, design: Design) -> TrialCandidate:
         """Return the candidate that runs a design's controller."""
-        return Candidate(design.controller.gains)
+        return TrialCandidate(design.controller.gains)
 
-    def recalled(self, gains: Gains, rules: Any) -> Candidate:
-        """Rebuild a candidate from the gains and rules that the journal keeps of it."""
-        return Candidate(gains)
+    def recalled(self, gains: Gains, law_data: LawData | None) -> TrialCandidate:
+        """Rebuild a candidate from the gains and law data that the journal keeps of it."""
+        return TrialCandidate(gains)
 
 
-def candidate_of(design: Design) -> Candidate:
+def candidate_of(design: Design) -> TrialCandidate:
     """Return the candidate that runs the controller of a design that is built on a PID."""
     return OnRig.of(structure_of(design)).candidate(design)

@@ -1,10 +1,14 @@
 """How a kind of controller is tried and refined on a rig. The default suits a PID."""
 
+from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.board import Board
+from hil.runs import LawData
+from hil.trial import TrialCandidate
 from tuner.results.design import Design
+from tuner.results.trials import RigResult
 from tuner.rigs.procedures import guided
 from tuner.rigs.procedures.on_rig import OnRig
-from tuner.rigs.procedures.session import Refined, Session
+from tuner.rigs.procedures.session import Session
 
 
 class Procedure(OnRig):
@@ -22,6 +26,5 @@ class Procedure(OnRig):
     def check_board(self, board: Board) -> None:
         """Raise unless the board's sketch can run this kind of controller."""
 
-    def refine(self, session: Session, seed: int) -> Refined:
-        """Run the session's trials, and return the design that they lead to."""
+    def refine(self, session: Session, seed: int) -> RigResult:
         return guided.refine(session, seed)
