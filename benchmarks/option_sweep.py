@@ -18,8 +18,8 @@ from typing import NamedTuple
 from click.testing import CliRunner
 
 from firmware_bridge import targets
-from tuner.options.names import GOALS
 from tuner.cli import main
+from tuner.options.names import GOALS
 
 LAGS = "exp(-0.5*s)/((4*s+1)*(s+1))"
 OTHER = "0.4*exp(-s)/(3*s+1)"

@@ -229,8 +229,7 @@ WIDE = {
 def read_here(path):
     """The outcome and the seconds, with any process that the reader starts."""
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
-    from tuner.errors import LogError
-    from tuner.errors import InputError
+    from tuner.errors import InputError, LogError
     from tuner.logs.read import Reading, read_records
     from tuner.storage.project import read_project
 

@@ -1,14 +1,15 @@
 """Messages that name an option, without knowing where they will be shown.
 
-The same remedy is `--limits 0 255` in a terminal, `limits=(0, 255)` in Python, and a field's label
-on the page. So a message holds each option as a field, which `option` makes, and whoever shows the
-message words it. This is in the lowest package that has such messages.
+The same remedy is a flag in a terminal, a keyword in Python, and a field's label on the page. So a
+message holds each option as a field, which `option` makes, and whoever shows the message words it.
+This module is in the lowest package that has such messages.
 """
 
 import json
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
 
 # Unicode keeps these two "noncharacters" for a program's own use, so no real text holds them.
 _OPENS, _CLOSES = "\ufdd0", "\ufdd1"
@@ -27,7 +28,7 @@ class Mention(NamedTuple):
 def option(name: str, value: Any = None) -> str:
     """Return a field for a message, as in `f"Tune with {option('period', 0.1)}."`."""
     field = json.dumps([name, value], default=lambda number: number.item())
-    return f"{_OPENS}{field}{_CLOSES}"
+    return f"{_OPENS}{quote(field)}{_CLOSES}"  # Quoted, it can pass through `str.format`.
 
 
 def pieces(message: str) -> Iterator[str | Mention]:
@@ -37,7 +38,7 @@ def pieces(message: str) -> Iterator[str | Mention]:
     for piece in rest:
         field, _, text = piece.partition(_CLOSES)
         try:
-            name, value = json.loads(field)
+            name, value = json.loads(unquote(field))
         except (ValueError, TypeError):
             yield piece  # It is the user's own text.
         else:

@@ -5,12 +5,16 @@ import numpy as np
 from firmware_bridge.errors import RigError
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.protocol import FOREVER, RunKind, Segment
+from firmware_bridge.messages import option
 from hil import signals
 from hil.rig import Rig, SampleSeries
 from hil.settling import GUARD_SHARE
 
 MOST_ROWS = 5000
-_BAD_GAINS = "Check --current: its sign, and that it is in the units of the drive and the reading."
+_BAD_GAINS = (
+    f"Check {option('current')}: its sign, and that it is in the units of the drive and the "
+    "reading."
+)
 
 
 def identify(
@@ -83,4 +87,4 @@ def _wait_for_rest(
             return len(readings)
         if len(readings) >= most:
             break
-    raise RigError(f"The loop did not settle. Give a longer --duration. {_BAD_GAINS}")
+    raise RigError(f"The loop did not settle. Give a longer {option('duration')}. {_BAD_GAINS}")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from firmware_bridge.errors import PortError
+from firmware_bridge.messages import option
 from hil.audience import Audience
 
 Consent = Callable[[str], bool]
@@ -20,4 +21,4 @@ def require_consent(consent: Consent, audience: Audience, name: str, why: str, h
     )
     audience.wait()
     if not consent(text):
-        raise PortError(f"{text} To go on, add --accept-no-timeout.")
+        raise PortError(f"{text} To go on, add {option('accept_no_timeout', True)}.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from firmware_bridge.errors import PortError, RigError
 from firmware_bridge.link.protocol import FOREVER, RunKind, Segment, chirp
+from firmware_bridge.messages import option
 from hil import signals
 from hil.listening import listen
 from hil.rig import Rig, SampleSeries
@@ -39,8 +40,8 @@ def identify(
     raised = min(max(base + amplitude, low), high)
     if not math.isclose(raised - base, amplitude):
         raise PortError(
-            f"--amplitude {amplitude:g} from {base:g} leads beyond --limits. Give one from "
-            f"{low - base:g} to {high - base:g}."
+            f"{option('amplitude', amplitude)} from {base:g} leads beyond {option('limits')}. "
+            f"Give one from {low - base:g} to {high - base:g}."
         )
     rest = Segment(RunKind.HOLD, FOREVER, level=base)
     most = min(rig.rows(duration) if duration else DEFAULT_ROWS, rig.longest_rows // 2)
@@ -65,7 +66,8 @@ def identify(
     if abs(change) <= 4 * noise:
         raise RigError(
             f"The reading did not answer a step from {base:g} to {raised:g}. Check the wiring and "
-            "the power. If both are sound, try a larger --amplitude or a --duration."
+            f"the power. If both are sound, try a larger {option('amplitude')} or a "
+            f"{option('duration')}."
         )
 
     rows = len(response)

@@ -9,6 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from hil.errors import JournalError
 from hil.runs import BoardRun, LawData, RigRun, StockRun
 
@@ -133,7 +134,9 @@ class Journal:
             raise self._unwritable(error) from None
 
     def _unwritable(self, error: OSError) -> JournalError:
-        return JournalError(f"Cannot write {self.path}: {error.strerror}. Choose another --out.")
+        return JournalError(
+            f"Cannot write {self.path}: {error.strerror}. Choose another {option('out')}."
+        )
 
 
 def _owed(events: list[Event]) -> dict[str, list[Loan]]:
@@ -150,8 +153,8 @@ def _read(path: Path) -> tuple[list[Event], int]:
             events += [decoder.decode(line)] if line.strip() else []
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             raise JournalError(
-                f"Line {number} of {path} is damaged: {error}. Move it away, "
-                "or choose another --out."
+                f"Line {number} of {path} is damaged: {error}. Move it away, or choose another "
+                f"{option('out')}."
             ) from None
         if events and getattr(events[0], "format", None) != FORMAT:
             raise JournalError(f"{path} is not a journal of format {FORMAT}. Upgrade loop-tuner.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from firmware_bridge.errors import PortError, RigError
+from firmware_bridge.messages import option
 from hil import signals
 from hil.rig import Rig
 
@@ -29,11 +30,12 @@ def listen(rig: Rig, rows: int, patience: int, until_level: bool = False) -> np.
         if level and abs(gap) < 4 * rig.noise:
             raise PortError(
                 f"At rest the reading is {recent.mean():.3g}, so its noise crosses the end of "
-                f"--safe-range {low:g} {high:g}. Widen the range by {8 * rig.noise:.2g} or more."
+                f"{option('safe_range', (low, high))}. Widen the range by {8 * rig.noise:.2g} or "
+                "more."
             )
         if tired or not np.ptp(recent):
             break
     raise RigError(
-        f"At the safe output the reading is {recent[-1]:.4g}, outside --safe-range {low:g} "
-        f"{high:g}. Check the sensor, or widen the range to include it."
+        f"At the safe output the reading is {recent[-1]:.4g}, outside "
+        f"{option('safe_range', (low, high))}. Check the sensor, or widen the range to include it."
     )

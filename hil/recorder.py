@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Generic, TypeVar
 
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from hil.errors import JournalError
 from hil.journal import Journal
 from hil.runs import BoardRun, LawData, StockRun
@@ -37,7 +38,7 @@ class Recorder(Generic[Recorded]):
         if not isinstance(run, self._kind) or run.is_trial != is_trial:
             raise JournalError(
                 f"Experiment {run.number} in {self._journal.path} is not the one that comes next. "
-                "Move the journal away, or choose another --out."
+                f"Move the journal away, or choose another {option('out')}."
             )
         return run
 

@@ -21,6 +21,7 @@ from firmware_bridge.link.protocol import (
     Sample,
     Segment,
 )
+from firmware_bridge.messages import option
 from hil.audience import Audience
 
 
@@ -102,7 +103,7 @@ class Rig:
         if room < 1:
             raise PortError(
                 f"The run is longer than the {self._most.longest_ms / 1000:g} s that the sketch "
-                "allows. Use a shorter --duration, or raise that limit in the sketch."
+                f"allows. Use a shorter {option('duration')}, or raise that limit in the sketch."
             )
         last = segments[-1]._replace(steps=min(segments[-1].steps, room))
         self.run = self.board.start(
@@ -161,9 +162,9 @@ class Rig:
         most = identity.limits
         periods = identity.shortest_period_us / 1e6, identity.longest_period_us / 1e6
         for flag, asked, allowed in (
-            ("--period", (settings.period,), periods),
-            ("--limits", settings.limits, most[:2]),
-            ("--safe-range", settings.safe_range, most[2:4]),
+            (option("period"), (settings.period,), periods),
+            (option("limits"), settings.limits, most[:2]),
+            (option("safe_range"), settings.safe_range, most[2:4]),
         ):
             slack = 1e-7 * max(map(abs, asked))
             if min(asked) < allowed[0] - slack or max(asked) > allowed[1] + slack:
@@ -173,4 +174,6 @@ class Rig:
                     "or change the sketch."
                 )
         if not math.isclose(self._period_us / 1e6, settings.period, rel_tol=1e-3):
-            raise PortError("The board counts whole microseconds. Round --period to those.")
+            raise PortError(
+                f"The board counts whole microseconds. Round {option('period')} to those."
+            )

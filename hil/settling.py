@@ -5,6 +5,7 @@ import numpy as np
 from firmware_bridge.errors import RigError, Tripped
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.protocol import FOREVER, Fault, RunKind, Segment
+from firmware_bridge.messages import option
 from hil import signals
 from hil.expectation import Expectation
 from hil.listening import listen
@@ -41,7 +42,7 @@ def settle(rig: Rig, gains: Gains, expected: Expectation) -> SampleSeries:
         if drift.room < 0.01:
             raise RigError(
                 f"From a start at {drift.start:.3g}, the setpoint is too near the end of "
-                "--safe-range for any overshoot. Choose one further inside it."
+                f"{option('safe_range')} for any overshoot. Choose one further inside it."
             )
         # A ramp overshoots by its slope, so with little room it must be slower.
         ramp = min(rig.rows(expected.settling * max(0.25 / drift.room, 1)), timeout // 2)
@@ -74,7 +75,9 @@ def settle(rig: Rig, gains: Gains, expected: Expectation) -> SampleSeries:
             if len(readings) >= timeout:
                 break
             if series.segments[-1] == 2 and drift and drift.room < 0.15:
-                raise Overshot("The setpoint is near the end of --safe-range, for such overshoot.")
+                raise Overshot(
+                    f"The setpoint is near the end of {option('safe_range')}, for such overshoot."
+                )
             if series.segments[-1] == 2 or signals.rings(
                 late - late.mean(), 5 * noise + 2 * tolerance
             ):

@@ -1,6 +1,7 @@
 """Simulated logs and small helpers that several tests share."""
 
 import math
+import re
 import shutil
 import subprocess
 
@@ -31,8 +32,14 @@ COMPILERS = {
 }
 
 
+UNWORDED = re.compile(r"\ufdd0|\\ufdd0|%5B%22")
+"""What is left of an option's field, in a message that no surface has worded."""
+
+
 def run(*arguments):
-    return CliRunner().invoke(main, [str(part) for part in arguments], catch_exceptions=False)
+    result = CliRunner().invoke(main, [str(part) for part in arguments], catch_exceptions=False)
+    assert not UNWORDED.search(result.output)
+    return result
 
 
 def export_codes(design):

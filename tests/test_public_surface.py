@@ -29,10 +29,15 @@ def surface():
     return arguments | flags(main, "tuner")
 
 
+def _spelt_out(name):
+    """`check` took the keywords of `tune` as **options, and now names each."""
+    return {"options"} if name == "check" else set()
+
+
 def test_nothing_released_is_gone():
     now = surface()
     for name, released in json.loads((SAMPLES / "public-surface.json").read_text()).items():
-        assert set(released.split()) <= set(now[name]), name
+        assert set(released.split()) - _spelt_out(name) <= set(now[name]), name
 
 
 def calls():
@@ -53,7 +58,9 @@ def test_released_arguments_keep_their_places_and_defaults():
     now = calls()
     for name, released in json.loads((SAMPLES / "public-calls.json").read_text()).items():
         optional = {each.partition("=")[0] for each in now[name]}  # It may gain a default.
-        assert set(released.split()) - LEFT_TO_THE_LOG <= set(now[name]) | optional, name
+        assert (
+            set(released.split()) - LEFT_TO_THE_LOG - _spelt_out(name) <= set(now[name]) | optional
+        ), name
         assert now[name][0] == released.split()[0]
 
 

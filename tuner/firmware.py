@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from firmware_bridge import targets
 from firmware_bridge.export.mpc import MpcTarget
 from firmware_bridge.export.target import Target
+from firmware_bridge.messages import option
 from plants.machine import Machine
-from tuner.errors import InputError, above, finite, one_of
+from tuner.errors import InputError, above, one_of
 from tuner.results.requirements import setting_names
 
 Three = tuple[float, float, float]
@@ -46,7 +45,9 @@ def own_gains(
     sign, so its gains take that of the plant's `direction`.
     """
     if gains is not None and as_band is not None:
-        raise InputError("Give the gains in use once: as --current, or as --current-band.")
+        raise InputError(
+            f"Give the gains in use once: as {option('current')}, or as {option('current_band')}."
+        )
     if gains is None:
         return _from_band(as_band, firmware, period, limits, direction)
     own = gains
@@ -71,7 +72,7 @@ def _from_band(
     """
     band, ti, td = given
     if limits is None:
-        raise InputError("A band spans the drive's whole range. Give --limits too.")
+        raise InputError(f"A band spans the drive's whole range. Give {option('limits')} too.")
     if min(ti, td) < 0:
         raise InputError("Ti and Td are times. Give seconds, or 0 for none.")
     kp = (limits[1] - limits[0]) / above("The band", band, 0)

@@ -11,6 +11,7 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.fixed import REACH, FixedPid
 from firmware_bridge.laws.parameters import Number
+from firmware_bridge.messages import option
 
 _NAMES = "integration", "weight_0", "weight_1", "weight_2", "keep_1", "keep_2"
 _BITS = 22
@@ -60,8 +61,8 @@ def scale_compensator(handover: Handover, converters: Converters) -> Scaled:
     exact = [per_count * unit * integration, *(per_count * unit * w / stretch for w in weights)]
     if unit < 2 or any(abs(round(each) - each) > 0.01 * abs(each) for each in exact[:2]):
         raise ExportError(
-            "The compensator's factors are too far apart for 32 bits. Narrow --sensor-range, or "
-            "tune with a longer --period."
+            "The compensator's factors are too far apart for 32 bits. Narrow "
+            f"{option('sensor_range')}, or tune with a longer {option('period')}."
         )
     exact += [keep * 2**_BITS for keep in keeps]
     law = FixedCompensator(*handover.law.settings, **counts, stretch=stretch, unit=unit)

@@ -9,6 +9,7 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import c_source, decimal, describe, packaged
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.fixed import REACH, FixedPid
+from firmware_bridge.messages import option
 
 MAX_COUNTS = 65535
 
@@ -53,14 +54,16 @@ def counting(handover: Handover, converters: Converters) -> dict[str, Any]:
     """The size of a count, and the range in counts, of a fixed-point law's sensor and output."""
     law, (bottom, top, sensor_max, output_counts) = handover.law, converters
     if math.isinf(law.high - law.low):
-        raise ExportError("Fixed point is scaled to the output's range. Tune again with --limits.")
+        raise ExportError(
+            f"Fixed point is scaled to the output's range. Tune again with {option('limits')}."
+        )
     sensor_step = (top - bottom) / sensor_max
     output_step = _output_step(law.low, law.high, output_counts)
     least, most = math.ceil(law.low / output_step - 1e-9), math.floor(law.high / output_step + 1e-9)
     if least >= most or max(-least, most) >= 2**31:
         raise ExportError(
             f"The limits are {least} to {most} output counts, which leaves no range or does not "
-            "fit 32 bits. Choose another --output-counts."
+            f"fit 32 bits. Choose another {option('output_counts')}."
         )
     sensor = {"sensor_low": bottom, "sensor_step": sensor_step, "sensor_max": sensor_max}
     return sensor | {"output_step": output_step, "output_min": least, "output_max": most}
@@ -87,7 +90,8 @@ def scale(handover: Handover, converters: Converters) -> Scaled:
     if not terms <= room:
         raise ExportError(
             f"Over the sensor's range, the PID's terms reach {terms:.2g} output counts, too many "
-            "for 32 bits. Narrow --sensor-range, or give fewer --output-counts."
+            f"for 32 bits. Narrow {option('sensor_range')}, or give fewer "
+            f"{option('output_counts')}."
         )
     unit = 2 ** min(int(math.log2(room / terms)), _FRACTION_BITS)
     factors = {
@@ -102,7 +106,7 @@ def scale(handover: Handover, converters: Converters) -> Scaled:
         if abs(factors[name].value - wanted * unit) > 0.01 * wanted * unit:
             raise ExportError(
                 f"{gain} is too small to be held within 1% at this scale. Give more "
-                "--output-counts, or tune with a longer --period."
+                f"{option('output_counts')}, or tune with a longer {option('period')}."
             )
     return Scaled(FixedPid(*law.settings, **counts, stretch=stretch, unit=unit), factors)
 
@@ -112,8 +116,8 @@ def fixed_header(handover: Handover, scaled: Scaled) -> str:
     period_us = round(1e6 * law.period)
     if not 1 <= period_us <= _LONGEST_US:
         raise ExportError(
-            f"The header counts its period in microseconds, in 32 bits, and cannot hold "
-            f"{law.period:g} s. Tune with another --period."
+            "The header counts its period in microseconds, in 32 bits, and cannot hold "
+            f"{law.period:g} s. Tune with another {option('period')}."
         )
     safe = min(max(round(handover.safe_output / law.output_step), law.output_min), law.output_max)
     integers = {

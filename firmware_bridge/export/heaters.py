@@ -9,6 +9,7 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import decimal, script
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.messages import option
 
 _FULL_SCALES = 1, 100, *(2**bits - 1 for bits in range(7, 17))
 """The usual values of full power: as a share, in percent, and in the counts of a PWM."""
@@ -38,7 +39,7 @@ def heater_to_set(firmware: str, handover: Handover, heaters: Container[str], ch
     if handover.setpoint is not None and handover.setpoint < COOLEST_HOT_END:
         raise ExportError(
             f"{firmware} has a command for each heater, and at {handover.setpoint:.3g} °C this "
-            f"may be a bed. Set --name to {choices}."
+            f"may be a bed. Set {option('name')} to {choices}."
         )
     return "extruder"
 
@@ -57,13 +58,13 @@ def full_power_cautions(full_power: float | None, handover: Handover) -> list[st
     if full_power is None and high not in _FULL_SCALES:
         raise ExportError(
             f"These gains are relative to full power, and the upper limit of {high:g} may be only "
-            "a share of that. Tune with --firmware-setting full_power P, where P is full power in "
-            "the units of the log or plant."
+            f"a share of that. Tune with {option('firmware_settings', {'full_power': 'P'})}, "
+            "where P is full power in the units of the log or plant."
         )
     if full_power is not None and high > full_power:
         raise ExportError(
             f"The upper limit of {high:g} is more than full power, which is {full_power:g}. Tune "
-            f"with --limits 0 {full_power:g}, or less if the heater is capped."
+            f"with {option('limits', (0, full_power))}, or less if the heater is capped."
         )
     return []
 
@@ -71,8 +72,9 @@ def full_power_cautions(full_power: float | None, handover: Handover) -> list[st
 def check_heater(firmware: str, period: float, low: float, high: float) -> None:
     if low != 0 or math.isinf(high):
         raise ExportError(
-            f"{firmware}'s gains are relative to full power, and its output starts at 0. Tune with "
-            "--limits 0 HI, where HI is full power in the units of the log or plant."
+            f"{firmware}'s gains are relative to full power, and its output starts at 0. Tune "
+            f"with {option('limits', (0, 'HI'))}, where HI is full power in the units of the log "
+            "or plant."
         )
 
 
@@ -86,7 +88,7 @@ def heater_gains(firmware: str, handover: Handover, units: Floats) -> dict[str, 
     if handover.reverse:
         raise ExportError(
             f"{firmware}'s heaters need a temperature that rises with the power, and this plant's "
-            "falls. Check the log's columns, or choose another --target."
+            f"falls. Check the log's columns, or choose another {option('target')}."
         )
     own = (
         decimal(float(f"{gain * unit:.6g}"))

@@ -8,6 +8,7 @@ from firmware_bridge.export.heaters import check_heater
 from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import decimal
 from firmware_bridge.laws.mpc import CONSTANTS
+from firmware_bridge.messages import option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +34,10 @@ def check_power(
 ) -> None:
     if heater_power is None:
         raise ExportError(
-            f"{firmware}'s MPC needs the heater's power in watts, which the log does not give. Add "
-            "--firmware-setting heater_power W. The watts are on the heater or in its data sheet. "
-            "They are also the supply's volts squared, divided by the heater's ohms."
+            f"{firmware}'s MPC needs the heater's power in watts, which the log does not give. "
+            f"Add {option('firmware_settings', {'heater_power': 'W'})}. The watts are on the "
+            "heater or in its data sheet. They are also the supply's volts squared, divided by "
+            "the heater's ohms."
         )
     check_heater(firmware, period, low, high)
 

@@ -3,6 +3,7 @@
 from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import c_literal, c_source
+from firmware_bridge.messages import option
 
 _TEMPLATE = """
 /* A time-proportioned relay. Call this as often as you can, with the seconds since the last call:
@@ -99,7 +100,8 @@ def fixed_relay_header(handover: Handover) -> str:
     window_us = round(1e6 * handover.relay_period)
     if not 1 <= window_us < 2**32:
         raise ExportError(
-            "In fixed point the relay counts microseconds in 32 bits, and cannot hold a window of "
-            f"{handover.relay_period:g} s. Tune with a --relay-period of at most an hour."
+            "In fixed point the relay counts microseconds in 32 bits, and cannot hold a window "
+            f"of {handover.relay_period:g} s. Tune with a {option('relay_period')} of at most an "
+            "hour."
         )
     return c_source(_FIXED_TEMPLATE, handover, window_us=str(window_us))

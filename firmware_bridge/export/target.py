@@ -9,6 +9,7 @@ from firmware_bridge.errors import ExportError
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains, parallel_gains
+from firmware_bridge.messages import option
 
 Settings = dict[str, float]
 
@@ -53,8 +54,8 @@ class Handover(NamedTuple):
         """
         if min(self.terms) < 0 < max(self.terms):
             raise ExportError(
-                "kp, ki and kd differ in sign, which this firmware cannot express. Tune again, or "
-                "choose another --target."
+                "kp, ki and kd differ in sign, which this firmware cannot express. Tune again, "
+                f"or choose another {option('target')}."
             )
         return bool(min(self.terms) < 0)
 
@@ -184,5 +185,5 @@ def check_milliseconds(firmware: str, period: float) -> None:
     if not math.isclose(period, nearest := whole_milliseconds(period), rel_tol=1e-6):
         raise ExportError(
             f"{firmware} counts whole milliseconds, so it cannot have a period of {period:g} s. "
-            f"Tune with --period {nearest:g}."
+            f"Tune with {option('period', nearest)}."
         )

@@ -11,6 +11,7 @@ from firmware_bridge.link.ports import Clock
 from firmware_bridge.link.program import Program
 from firmware_bridge.link.protocol import UNGUARDED, Fault, Limits, Range, Sample, Segment
 from firmware_bridge.link.runner import Runner
+from firmware_bridge.messages import option
 
 
 class HostedBoard(Board):
@@ -76,7 +77,7 @@ class HostedBoard(Board):
             return self.stop()
         if now - self._due >= self._period:
             raise Interrupted(
-                "The host missed a tick. Use a longer --period, or a quieter computer."
+                f"The host missed a tick. Use a longer {option('period')}, or a quieter computer."
             )
         if 1000 * (now - self._began) > self._limits.longest_ms:
             raise fault_error(Fault.TOO_LONG)

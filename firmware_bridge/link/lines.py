@@ -1,6 +1,7 @@
 """Lines of text over a port."""
 
 from firmware_bridge.link.ports import Port
+from firmware_bridge.messages import option
 
 _LONGEST = 4096
 
@@ -38,5 +39,5 @@ class Lines:
         if not text:
             return "says nothing"
         if sum(sign.isascii() and sign.isprintable() for sign in text) < 0.7 * len(text):
-            return "sends only noise, as it does at the wrong --baud"
+            return f"sends only noise, as it does at the wrong {option('baud')}"
         return f"says {text[:60]!r}"

@@ -24,6 +24,7 @@ from firmware_bridge.link.protocol import (
     State,
 )
 from firmware_bridge.link.reassembly import Reassembly
+from firmware_bridge.messages import option
 
 GREETING_S = 6.0
 """Seconds to wait for a board's greeting.
@@ -62,7 +63,7 @@ class NativeBoard(Board):
             raise PortError(
                 f"The sketch on {self.port.name} cannot run fuzzy rules. Flash it again with this "
                 "release's library, and FuzzyLoopTuner in place of LoopTuner, as in the "
-                "FuzzyHeater example. Or use --controller pid."
+                f"FuzzyHeater example. Or use {option('controller', 'pid')}."
             ) from None
 
     def check_laws(self) -> None:
@@ -72,7 +73,7 @@ class NativeBoard(Board):
             raise PortError(
                 f"The sketch on {self.port.name} cannot run this law. Flash it again with this "
                 "release's library, and LawLoopTuner in place of LoopTuner, on a board with more "
-                "RAM than an Uno. Or use --controller pid."
+                f"RAM than an Uno. Or use {option('controller', 'pid')}."
             ) from None
 
     def has_chirp(self) -> bool:
@@ -234,18 +235,19 @@ def _stranger(name: str, heard: bytes) -> str:
     if not heard:
         return (
             f"Nothing answers on {name}. Check that it is the board's port, that the LoopTuner "
-            "sketch is flashed, and that --baud is the sketch's."
+            f"sketch is flashed, and that {option('baud')} is the sketch's."
         )
     if (
         sum(sign.isascii() and sign.isprintable() for sign in text) > 0.6 * len(text)
         or b"LT" in heard
     ):
         return (
-            f"The device on {name} is not a LoopTuner board: it says {text[-40:]!r}. "
-            "It was sent no output command. Flash the LoopTuner sketch, or for a TCLab add "
-            "--board tclab."
+            f"The device on {name} is not a LoopTuner board: it says {text[-40:]!r}. It was sent "
+            "no output command. Flash the LoopTuner sketch, or for a TCLab add "
+            f"{option('board', 'tclab')}."
         )
     return (
-        f"Only noise arrives from {name}, as it does at the wrong baud rate. Set --baud to the "
-        "sketch's (115200 in the examples), and check that the LoopTuner sketch is flashed."
+        f"Only noise arrives from {name}, as it does at the wrong baud rate. Set {option('baud')} "
+        "to the sketch's (115200 in the examples), and check that the LoopTuner sketch is "
+        "flashed."
     )

@@ -8,6 +8,7 @@ import serial
 import serial.tools.list_ports
 
 from firmware_bridge.errors import LinkLost, PortError
+from firmware_bridge.messages import option
 
 _WAIT_S = 0.02
 
@@ -87,4 +88,6 @@ def _why(error: Exception) -> str:
         return "permission denied. On Linux, join the group dialout (or uucp), and log in again."
     if code == errno.ENOENT or "FileNotFoundError" in text:
         return "there is no such port. `tuner rig ports` lists them."
-    return f"{text}. Check --port and --baud; `tuner rig ports` lists the ports."
+    return (
+        f"{text}. Check {option('port')} and {option('baud')}; `tuner rig ports` lists the ports."
+    )

@@ -4,6 +4,8 @@ from enum import IntEnum
 from struct import Struct
 from typing import NamedTuple
 
+from firmware_bridge.messages import option
+
 VERSION = 1
 FLOAT_MAX = 3.4028234663852886e38
 FOREVER = 2**32 - 1
@@ -141,13 +143,18 @@ HISTORY = 16
 
 FAULT_MESSAGES = {
     Fault.HOST_SILENT: "The board heard nothing from the host for 2 s. Check the cable.",
-    Fault.OUT_OF_RANGE: "The reading left the safe range. Check the sensor, or use gentler gains "
-    "or a setpoint further inside --safe-range.",
+    Fault.OUT_OF_RANGE: (
+        "The reading left the safe range. Check the sensor, or use gentler gains or a setpoint "
+        f"further inside {option('safe_range')}."
+    ),
     Fault.NOT_FINITE: "The reading was not a finite number. Check the sensor and its wiring.",
-    Fault.TOO_LONG: "The run reached the longest that the sketch allows. Use a shorter --duration, "
-    "or raise that limit in the sketch.",
+    Fault.TOO_LONG: (
+        f"The run reached the longest that the sketch allows. Use a shorter {option('duration')}, "
+        "or raise that limit in the sketch."
+    ),
     Fault.NO_ANSWER: "The sensor does not answer the actuator. Check that both are connected and "
     "powered, and that the setpoint is within reach. For a very slow plant, lengthen the answer "
     "time in the sketch.",
-    Fault.OVERRUN: "The board missed a tick. Use a longer --period, or a quicker sensor reading.",
+    Fault.OVERRUN: f"The board missed a tick. Use a longer {option('period')}, or a quicker "
+    "sensor reading.",
 }

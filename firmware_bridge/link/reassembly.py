@@ -2,6 +2,7 @@
 
 from firmware_bridge.errors import Interrupted
 from firmware_bridge.link.protocol import HISTORY, Sample
+from firmware_bridge.messages import option
 
 _ASK_EVERY_S = 0.03
 _GIVE_UP_S = 0.2
@@ -38,7 +39,9 @@ class Reassembly:
             return []
         if self._made - self._due > HISTORY:
             if now - self._asked.get(self._due, now - 1) > _GIVE_UP_S:
-                raise Interrupted("Samples were lost. Check the cable, or use a longer --period.")
+                raise Interrupted(
+                    f"Samples were lost. Check the cable, or use a longer {option('period')}."
+                )
             return []
         missing = [
             counter

@@ -9,6 +9,7 @@ from firmware_bridge.link.lines import Lines
 from firmware_bridge.link.native import GREETING_S
 from firmware_bridge.link.ports import Port
 from firmware_bridge.link.protocol import Identity, Limits
+from firmware_bridge.messages import option
 
 OLD_BAUD = 9600
 """The baud rate of TCLab firmware up to 1.2.1."""
@@ -29,8 +30,8 @@ class TclabBoard(HostedBoard):
             if port.now() - began > GREETING_S:
                 raise PortError(
                     f"The device on {port.name} is not a TCLab: to VER it {lines.quoted(answer)}. "
-                    f"Check --port, and flash the TCLab sketch. Before 1.2.2 it needs --baud "
-                    f"{OLD_BAUD}."
+                    f"Check {option('port')}, and flash the TCLab sketch. Before 1.2.2 it needs "
+                    f"{option('baud', OLD_BAUD)}."
                 )
             lines.send("VER")
             answer = lines.within(0.5) or answer

@@ -4,6 +4,7 @@ from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover, Target, check_milliseconds, whole_milliseconds
 from firmware_bridge.export.text import c_literal, c_source
 from firmware_bridge.laws.clamped import ClampedPid
+from firmware_bridge.messages import option
 
 _LONGEST = 32.767  # SetSampleTime takes an int, which has 16 bits on an AVR.
 
@@ -63,8 +64,8 @@ def _check(period: float, low: float, high: float) -> None:
     check_milliseconds("Arduino's PID library", period)
     if period > _LONGEST:
         raise ExportError(
-            f"Arduino's PID library cannot count a period of {period:g} s on every board. "
-            f"Tune with a --period of at most {_LONGEST:g}."
+            f"Arduino's PID library cannot count a period of {period:g} s on every board. Tune "
+            f"with a {option('period')} of at most {_LONGEST:g}."
         )
 
 

@@ -7,6 +7,7 @@ from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import script
 from firmware_bridge.laws.betaflight import BetaflightPid, BetaflightRelaxed, BetaflightYaw
+from firmware_bridge.messages import option
 
 _SCALES = 0.032029, 0.244381, 0.000529
 _AXES = "roll", "pitch", "yaw"
@@ -38,12 +39,14 @@ def _axis(handover: Handover, tuned_for_yaw: bool) -> str:
         _check_part(handover.part)
     if (axis := (handover.named_part or "").casefold()) not in _AXES:
         raise ExportError(
-            "Nothing says which axis these gains are for. Set --name to roll, pitch or yaw."
+            f"Nothing says which axis these gains are for. Set {option('name')} to roll, pitch or "
+            "yaw."
         )
     if axis == "yaw" and not tuned_for_yaw:
         raise ExportError(
-            "Betaflight multiplies yaw's I by 2.5, and these gains do not allow for that. Tune on "
-            "a blackbox log with --output yaw, or with --firmware-setting iterm_factor 2.5."
+            "Betaflight multiplies yaw's I by 2.5, and these gains do not allow for that. Tune "
+            f"on a blackbox log with {option('output', 'yaw')}, or with "
+            f"{option('firmware_settings', {'iterm_factor': 2.5})}."
         )
     if axis != "yaw" and tuned_for_yaw:
         raise ExportError(f"These gains were tuned under yaw's law. Tune again for {axis}.")
@@ -55,12 +58,14 @@ def _export(units: tuple[float, ...], most: float, is_yaw: bool, handover: Hando
     if handover.reverse or max(own) > _MOST or not own[0]:
         raise ExportError(
             f"Betaflight takes whole gains up to {_MOST:g}, and these are {own}. The plant must "
-            "run from the PID sum to degrees a second. If it does, tune with a lower --ms."
+            "run from the PID sum to degrees a second. If it does, tune with a lower "
+            f"{option('ms')}."
         )
     if max(own) > most:
         raise ExportError(
-            f"These gains are {own}, and the most is taken to be {most:g}. Tune with a lower --ms, "
-            f"or for Betaflight 4.3 and later with --firmware-setting max_gain {_MOST:g}."
+            f"These gains are {own}, and the most is taken to be {most:g}. Tune with a lower "
+            f"{option('ms')}, or for Betaflight 4.3 and later with "
+            f"{option('firmware_settings', {'max_gain': _MOST})}."
         )
     return script(
         _TEMPLATE,

@@ -11,6 +11,7 @@ from firmware_bridge.export.text import c_literal, c_source
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Pid
+from firmware_bridge.messages import option
 
 _TEMPLATE = """\
 /* Gains from loop-tuner for CMSIS-DSP's arm_pid_f32.
@@ -115,7 +116,7 @@ def _cautions(handover: Handover) -> list[str]:
     if i and (loss := abs(kept / i - 1)) > 0.01:
         cause = (
             f"At this period, arm_pid_f32's rounding changes the integral gain by {loss:.0%}. "
-            "Tune with a longer --period, or for the native target."
+            f"Tune with a longer {option('period')}, or for the native target."
         )
         if loss > 0.2:
             raise ExportError(cause)
@@ -124,8 +125,8 @@ def _cautions(handover: Handover) -> list[str]:
         unseen = abs(np.spacing(np.float32(reach)) / 2 / i)
         if unseen > 1e-3 * reach / abs(p):
             cautions.append(
-                f"Near full output, arm_pid_f32 does not integrate errors under {unseen:.2g}. "
-                "If that matters, tune with a longer --period."
+                f"Near full output, arm_pid_f32 does not integrate errors under {unseen:.2g}. If "
+                f"that matters, tune with a longer {option('period')}."
             )
     return cautions
 

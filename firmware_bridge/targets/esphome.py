@@ -11,6 +11,7 @@ from firmware_bridge.export.target import (
 )
 from firmware_bridge.export.text import decimal, script
 from firmware_bridge.laws.clamped import ClampedPid
+from firmware_bridge.messages import option
 
 _TEMPLATE = """\
 # Gains from loop-tuner for ESPHome. They replace your whole PID climate, with any deadband that it
@@ -62,8 +63,9 @@ def _check(period: float, low: float, high: float) -> None:
     check_milliseconds("ESPHome", period)
     if low not in (0, -high) or math.isinf(high):
         raise ExportError(
-            "ESPHome's gains are relative to full power. Tune with --limits 0 HI, or -HI HI to "
-            "both heat and cool, where HI is full power in the units of the log or plant."
+            "ESPHome's gains are relative to full power. Tune with "
+            f"{option('limits', (0, 'HI'))}, or -HI HI to both heat and cool, where HI is full "
+            "power in the units of the log or plant."
         )
 
 

@@ -14,6 +14,7 @@ from firmware_bridge.export.mpc import (
 from firmware_bridge.export.target import Handover
 from firmware_bridge.export.text import script
 from firmware_bridge.laws.mpc import KalicoMpc, LinearMpc
+from firmware_bridge.messages import option
 from firmware_bridge.targets import klipper
 
 _TEMPLATE = """\
@@ -58,8 +59,9 @@ def _check(heater_power: float | None, period: float, low: float, high: float) -
     check_power("Kalico", heater_power, period, low, high)
     if period >= _LONGEST_PERIOD:
         raise ExportError(
-            f"Kalico's MPC loses track of time unless the sensor reports more often than every "
-            f"{_LONGEST_PERIOD:g} s, and this one's period is {period:g} s. Use --target klipper."
+            "Kalico's MPC loses track of time unless the sensor reports more often than every "
+            f"{_LONGEST_PERIOD:g} s, and this one's period is {period:g} s. Use "
+            f"{option('target', 'klipper')}."
         )
 
 

@@ -23,6 +23,7 @@ from firmware_bridge.laws.marlin import (
     MarlinPid,
     filter_time,
 )
+from firmware_bridge.messages import option
 
 _TEMPLATE = """\
 # Gains from loop-tuner for Marlin's $heater. Send this line to the printer, and once you are
@@ -86,7 +87,7 @@ _BAND_STEP = 5.0
 
 _MPC = Cure(
     "With MPCTEMP in place of PIDTEMP, which needs Marlin 2.1, {result}. For its constants, add "
-    "--target marlin-mpc --firmware-setting heater_power W.",
+    f"{option('target', 'marlin-mpc')} and {option('firmware_settings', {'heater_power': 'W'})}.",
     "marlin-mpc",
     {"heater_power": 40.0},  # Any watts give the same loop, since the constants scale with them.
 )
@@ -160,7 +161,7 @@ def _widened(band: float, width: float) -> Cure:
     advice = (
         f"Marlin is on or off beyond {band:g} °C of the target. With a PID_FUNCTIONAL_RANGE of "
         f"{width:g}, and then the gains P{{}} I{{}} D{{}}, {{result}}. For those lines, add "
-        f"--firmware-setting functional_range {width:g}."
+        f"{option('firmware_settings', {'functional_range': width})}."
     )
     return Cure(advice, "marlin", {"functional_range": width})
 
@@ -197,8 +198,10 @@ def _target(
         possible_laws=partial(_possible_laws, known),
         circumstances=("reheated",),
         variant=_variant(whole),
-        narrowing="The reply to M115 in the log tells the version, and --firmware-setting "
-        "board_period the board's period.",
+        narrowing=(
+            f"The reply to M115 in the log tells the version, and {option('firmware_settings')} "
+            "board_period the board's period."
+        ),
         file_name="controller.gcode",
         export=partial(_export, functional_range, full_power),
         check=partial(check_heater, "Marlin"),

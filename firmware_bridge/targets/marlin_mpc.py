@@ -19,6 +19,7 @@ from firmware_bridge.export.mpc import (
 )
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.mpc import LinearMpc, MarlinMpc
+from firmware_bridge.messages import option
 from firmware_bridge.targets import marlin
 
 _TEMPLATE = """\
@@ -60,14 +61,15 @@ def _hot_end(part: str | None, setpoint: float | None = None) -> int:
         found = re.fullmatch(r"extruder([1-7]?)", standard_heater(part) or "")
         if not found:
             raise ExportError(
-                f"Marlin has MPC only for its hot ends, extruder to extruder7, and not for {part}. "
-                "Tune its PID, with --target marlin."
+                "Marlin has MPC only for its hot ends, extruder to extruder7, and not for "
+                f"{part}. Tune its PID, with {option('target', 'marlin')}."
             )
         return int(found[1] or 0)
     if setpoint is not None and setpoint < COOLEST_HOT_END:
         raise ExportError(
             f"Marlin has MPC only for its hot ends, and at {setpoint:.3g} °C this may be a bed or "
-            "a chamber. For those use --target marlin. If it is a hot end, add --heater extruder."
+            f"a chamber. For those use {option('target', 'marlin')}. If it is a hot end, add "
+            f"{option('heater', 'extruder')}."
         )
     return 0
 

@@ -4,6 +4,7 @@ from firmware_bridge.errors import ExportError
 from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import c_literal, c_source
 from firmware_bridge.laws.clamped import ClampedPid
+from firmware_bridge.messages import option
 
 _LONGEST = 0.5
 
@@ -91,8 +92,8 @@ def cascade_header(handover: Handover) -> str:
 def _check(period: float, low: float, high: float) -> None:
     if period >= _LONGEST:
         raise ExportError(
-            f"SimpleFOC takes any period over {_LONGEST:g} s for 1 ms, and this one is "
-            f"{period:g} s. Tune with a --period under {_LONGEST:g}."
+            f"SimpleFOC takes any period over {_LONGEST:g} s for 1 ms, and this one is {period:g} "
+            f"s. Tune with a {option('period')} under {_LONGEST:g}."
         )
 
 

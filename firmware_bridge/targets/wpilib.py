@@ -7,6 +7,7 @@ from firmware_bridge.export.target import Handover, Target
 from firmware_bridge.export.text import c_source, decimal
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.clamped import ClampedPid
+from firmware_bridge.messages import option
 
 _CLASS = """\
 /* Gains from loop-tuner for WPILib. Put this beside Robot.java, and call $call
@@ -96,8 +97,8 @@ def feedforward_class(handover: Handover, moves: bool) -> str:
     )
     if min(p["kp"], p["kv"], p["ka"]) < 0:
         raise ExportError(
-            "WPILib's feedforward needs an output that rises with the voltage. Invert the motor or "
-            "the encoder and log again, or add --target native."
+            "WPILib's feedforward needs an output that rises with the voltage. Invert the motor "
+            f"or the encoder and log again, or add {option('target', 'native')}."
         )
     kind = "Arm" if "horizontal" in p else "Elevator" if "kg" in p else "SimpleMotor"
     arguments = "velocity" if moves else "setpoint"

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import firmware_bridge
 from firmware_bridge.errors import PortError
+from firmware_bridge.messages import option
 
 HERE = Path(__file__).parent
 LIBRARY = Path(firmware_bridge.__file__).parent / "library"
@@ -47,7 +48,8 @@ def host_library() -> Path:
 def cortex_firmware() -> Path:
     if not (shutil.which("arm-none-eabi-gcc") and shutil.which("qemu-system-arm")):
         raise PortError(
-            f"--mcu cortex-m4 needs QEMU and ARM's gcc. On Debian: apt-get install {_ARM_PACKAGES}"
+            f"{option('mcu', 'cortex-m4')} needs QEMU and ARM's gcc. On Debian: apt-get install "
+            f"{_ARM_PACKAGES}"
         )
     flags: list[str | Path] = [
         *(
@@ -71,7 +73,8 @@ def uno_library() -> Path:
     include = next((folder for folder in headers if folder.is_dir()), None)
     if not (include and shutil.which("cc") and shutil.which("avr-g++") and _ARDUINO.is_dir()):
         raise PortError(
-            f"--mcu uno needs the AVR tools. On Debian: apt-get install gcc {_UNO_PACKAGES}"
+            f"{option('mcu', 'uno')} needs the AVR tools. On Debian: apt-get install gcc "
+            f"{_UNO_PACKAGES}"
         )
     flags: list[str | Path] = ["cc", *_SHARED, f"-I{include}", HERE / "uno.c", "-lsimavr", "-lelf"]
     return _built("uno.so", "", lambda out: _run(*flags, "-o", out))
@@ -132,6 +135,7 @@ def _built(name: str, more: str, build: Callable[[Path], None]) -> Path:
 def _run(*command: str | Path, folder: Path | None = None) -> None:
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if done.returncode:
-        mcu = ("cortex-m4", _ARM_PACKAGES) if "arm" in str(command[0]) else ("uno", _UNO_PACKAGES)
-        remedy = "For --mcu {}, install {}.".format(*mcu)
+        is_arm = "arm" in str(command[0])
+        mcu, packages = ("cortex-m4", _ARM_PACKAGES) if is_arm else ("uno", _UNO_PACKAGES)
+        remedy = f"For {option('mcu', mcu)}, install {packages}."
         raise PortError(f"{command[0]} failed: {done.stderr[-600:]} {remedy}")

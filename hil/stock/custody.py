@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 from firmware_bridge.errors import RigError
 from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, PrinterFirmware, Row, Value
+from firmware_bridge.messages import option
 from hil.audience import Audience
 from hil.consent import Consent, require_consent
 from hil.errors import JournalError
@@ -201,7 +202,7 @@ class Custody(Generic[Machine]):
         The dead man's switch stays armed unless the drive is known to be off.
         """
         firmware, warn = self.firmware, self.audience.warn
-        later = "The next run with this --out restores its settings."
+        later = f"The next run with this {option('out')} restores its settings."
         if self._ours and (failure := self._switch_off()):
             alone = (
                 f"Its own timeout switches it off once no host has used it for {TIMEOUT_S:g} s: "

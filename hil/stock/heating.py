@@ -9,6 +9,7 @@ from typing import TypeVar
 from firmware_bridge.errors import Interrupted, PortError, RigError, Tripped
 from firmware_bridge.link.protocol import Fault, Range
 from firmware_bridge.link.stock.firmware import PrinterFirmware, Row, Value
+from firmware_bridge.messages import option
 from hil.runs import StockRun
 from hil.settling import GUARD_SHARE
 from hil.stock.custody import Custody, Halt
@@ -110,7 +111,7 @@ class Heating:
         if level > self._setpoint - LEAST_RISE:
             raise PortError(
                 f"With the heater off the reading stays at {level:.0f} °C. Check the sensor, or "
-                f"give a --setpoint at least {LEAST_RISE:g} °C above that."
+                f"give a {option('setpoint')} at least {LEAST_RISE:g} °C above that."
             )
         self._rows[:] = [each for each in self._rows if each.time >= row.time - LEAD_S]
 
@@ -199,8 +200,8 @@ class Heating:
             )
         if not low <= row.reading <= high:
             raise Tripped(
-                f"The reading is {row.reading:.0f} °C, outside --safe-range {low:g} {high:g}. "
-                "Check the sensor, or widen the range.",
+                f"The reading is {row.reading:.0f} °C, outside "
+                f"{option('safe_range', (low, high))}. Check the sensor, or widen the range.",
                 Fault.OUT_OF_RANGE,
             )
         self._most_drive = max(self._most_drive, row.drive)
@@ -213,7 +214,8 @@ class Heating:
             or row.reading < self._anchor.reading - FALL
         ):
             raise Tripped(
-                "The heater is at full power, and the reading does not rise. Check that the sensor "
-                "sits in the block, and that the heater has power and can reach --setpoint.",
+                "The heater is at full power, and the reading does not rise. Check that the "
+                "sensor sits in the block, and that the heater has power and can reach "
+                f"{option('setpoint')}.",
                 Fault.NO_ANSWER,
             )

@@ -11,6 +11,7 @@ from firmware_bridge.errors import Interrupted, PortError, RigError, Tripped
 from firmware_bridge.link.protocol import Fault, Range
 from firmware_bridge.link.stock.firmware import Row, Value
 from firmware_bridge.link.stock.simplefoc import COLUMNS, MODES, SimpleFoc
+from firmware_bridge.messages import option
 from hil import signals
 from hil.runs import StockRun
 from hil.settling import GUARD_SHARE
@@ -86,8 +87,8 @@ class Stepping:
         low, high = self._safe_range
         if not low <= (reading := motor.rows()[-1].reading) <= high:
             raise PortError(
-                f"At rest the {self._loop} is {reading:.4g}, outside --safe-range {low:g} "
-                f"{high:g}. Widen the range to include it."
+                f"At rest the {self._loop} is {reading:.4g}, outside "
+                f"{option('safe_range', (low, high))}. Widen the range to include it."
             )
         motor.aim(round(reading, 3))
         motor.listen()
@@ -221,8 +222,8 @@ class Stepping:
             )
         if not low <= row.reading <= high:
             raise Tripped(
-                f"The {self._loop} is {row.reading:.4g}, outside --safe-range {low:g} {high:g}. "
-                "Check the sensor and the gains.",
+                f"The {self._loop} is {row.reading:.4g}, outside "
+                f"{option('safe_range', (low, high))}. Check the sensor and the gains.",
                 Fault.OUT_OF_RANGE,
             )
         near = abs(row.reading - row.target) < abs(self._size) / 4

@@ -7,31 +7,8 @@ import pytest
 from support import run
 
 import tuner
-from tuner.notices import worded
 
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.mark.parametrize(
-    ("message", "in_python"),
-    [
-        ("--max-overshoot is nan. Run with --ms 1.58.", "max_overshoot is nan. Run with ms=1.58."),
-        ("--limits 0 -1e-05 or --limits -HI HI,", "limits=(0, -1e-05) or limits=(-HI, HI),"),
-        ("Use --controller fuzzy-pi (--noise).", "Use controller='fuzzy-pi' (noise)."),
-        (
-            "a --target or --fixed-point; add --force.",
-            "a target or fixed_point=True; add force=True.",
-        ),
-        (
-            "--parameter drain LOW HIGH, or --parameter ranges",
-            "bounds={'drain': (LOW, HIGH)}, or bounds ranges",
-        ),
-        ("--time-unit s. --start rest says so", "time_unit='s'. start='rest' says so"),
-        ("a--b.csv, my --old.csv, '--x' and 1--2", "a--b.csv, my --old.csv, '--x' and 1--2"),
-    ],
-)
-def test_python_is_shown_arguments_and_the_users_own_text_stays(message, in_python):
-    assert worded(message) == in_python
 
 
 def test_one_error_names_the_argument_or_the_flag():

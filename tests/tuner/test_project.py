@@ -7,7 +7,9 @@ import pytest
 from support import ordinary_log, run, write_log
 
 import tuner
-from tuner.storage.project import KEYS, read_project, template
+from tuner.options.command_line import TuneCommand
+from tuner.storage.project import KEYS, OPTIONS, read_project
+from tuner.storage.template import template
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "project-format-1.toml"
 
@@ -55,9 +57,9 @@ def test_a_flag_turns_a_fuzzy_project_into_a_pid(tmp_path):
 def test_every_key_in_the_template_can_be_used(tmp_path):
     text = re.sub(r"^# (?=\w+ += |\[\w+\.)", "", template(None, None), flags=re.MULTILINE)
     (tmp_path / "all.toml").write_text(text)
-    job = read_project(tmp_path / "all.toml")
-    assert len(job.tuning) > 20
-    assert job.tuning.keys() - {"name"} <= inspect.signature(tuner.tune).parameters.keys()
+    given = read_project(tmp_path / "all.toml").options
+    assert given.keys() | {"equations"} == {option.name for option in OPTIONS}  # It is the model.
+    TuneCommand(**given)  # Every example passes its option's check.
     assert KEYS["fit"].keys() <= inspect.signature(tuner.fit).parameters.keys()
 
 

@@ -52,7 +52,9 @@ def _flag(option: Option) -> click.Option:
     help += " Repeatable." if kind.repeats else ""
     help += f" [default: {option.default}]" if option.default not in (None, ()) else ""
     if kind.choices and not kind.takes_file:
-        return click.Option(names, type=click.Choice(kind.choices), multiple=kind.repeats, help=help)
+        return click.Option(
+            names, type=click.Choice(kind.choices), multiple=kind.repeats, help=help
+        )
     types = [click.Path(path_type=Path) if each is Path else each for _, each in kind.words]
     parsed: Any = tuple(types) if len(types) > 1 else types[0]
     return click.Option(

@@ -10,13 +10,13 @@ import click
 import tuner
 from firmware_bridge.messages import option
 from tuner.cli import terminal
+from tuner.errors import InputError
 from tuner.options.command_line import CheckCommand, PlantFlags, TuneCommand
 from tuner.options.controllers import FAMILIES
 from tuner.options.fitting import FitOptions, FittingOptions
 from tuner.options.loop import GainsInUse
 from tuner.options.option import OptionGroup
 from tuner.options.tuning import ControllerOptions, JudgedOptions
-from tuner.errors import InputError
 
 if TYPE_CHECKING:
     from tuner.storage.project import Project
@@ -58,7 +58,7 @@ def prepare(
     check_name(name := given.get("name", "controller"))
     fitting, tuning = FitOptions.among(given), taken.among(given)
     if _chooses_another_controller(options.given, project.options.get("controller", "pid")):
-        for unused in (ControllerOptions.declared() | GainsInUse.declared()).keys():
+        for unused in ControllerOptions.declared() | GainsInUse.declared():
             if unused not in options.given:
                 tuning.pop(unused, None)
     if not project.logs and (for_logs := FittingOptions.among(given).keys() - tuning.keys()):
@@ -82,7 +82,7 @@ def prepare(
 
 
 def _chooses_another_controller(flags: dict[str, Any], own: str) -> bool:
-    """Whether the flags ask for a kind of controller that has no use for a project's own options."""
+    """Whether the flags ask for a kind of controller with no use for a project's own options."""
     asked = flags.get("controller", own)
     return FAMILIES.get(asked, asked) != FAMILIES.get(own, own) or bool(JudgedOptions.among(flags))
 

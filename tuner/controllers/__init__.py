@@ -1,1 +1,1 @@
-"""The built-in controllers that --controller names: a file or a folder for each."""
+"""The built-in controllers that a user can name: a file or a folder for each."""

@@ -12,6 +12,7 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.graph.graph import Floats, flat
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.terms import UNLIMITED, Terms
+from firmware_bridge.messages import option
 from firmware_bridge.targets.simplefoc import cascade_header
 from plants.dynamics import Dynamics
 from plants.network import Network
@@ -22,9 +23,9 @@ from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.exports.exporter import CompositeExporter
-from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.options import values
 from tuner.options.option import OptionGroup, declare
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.requirements import Shape
 
@@ -94,7 +95,8 @@ class Cascaded(Composite):
         if not (isinstance(plant, Network) and 2 <= count <= MAX_LOOPS):
             raise InputError(
                 f"A cascade has 2 to {MAX_LOOPS} measurements, and the plant has {count}. Give an "
-                "--output for each, the outermost first, or use --controller pid."
+                f"{option('output')} for each, the outermost first, or use "
+                f"{option('controller', 'pid')}."
             )
         return plant.only(count, 1)
 
@@ -103,8 +105,8 @@ class Cascaded(Composite):
         every = self.shape.get("outer_period", spec.period) / spec.period
         if not (1 <= round(every) <= 1000 and abs(every - round(every)) < 1e-6 * every):
             raise InputError(
-                f"--outer-period must be a whole multiple of the period, {spec.period:g} s, and at "
-                "most 1000 times that."
+                f"{option('outer_period')} must be a whole multiple of the period, "
+                f"{spec.period:g} s, and at most 1000 times that."
             )
         for outer, inner in pairwise(links):
             at = outer.critical_frequency / 2
@@ -126,7 +128,8 @@ class Cascaded(Composite):
         if (self.shape["loops"], self.shape["angle"], self.shape["every"]) != (2, 1, 1):
             raise InputError(
                 "SimpleFOC's cascade is an angle round a velocity, at one period. Give those two "
-                "as --output, in that order and with no --outer-period, or leave --target out."
+                f"as {option('output')}, in that order and with no {option('outer_period')}, or "
+                f"leave {option('target')} out."
             )
         return ["p", "pi"]
 

@@ -13,6 +13,7 @@ import numpy as np
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.feedforward import Anticipating, Following
 from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.messages import option
 from firmware_bridge.targets.wpilib import TARGET, feedforward_class
 from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
@@ -29,9 +30,9 @@ from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.exports.exporter import CompositeExporter
-from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.options import values
 from tuner.options.option import OptionGroup, declare
+from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
 from tuner.results.requirements import Shape, check_limits
 
@@ -48,7 +49,7 @@ In a design that does not store the plant's friction, ks is taken to match it up
 class Options(OptionGroup):
     feedforward = declare(
         values.switch(),
-        "Add feedforward to the PID: from the setpoint's motion, or from each measured disturbance.",
+        "Add feedforward to the PID: from the setpoint's motion, or from measured disturbances.",
         default=False,
         label="Feedforward",
     )
@@ -71,8 +72,8 @@ class Feedforward(Notched):
         first = plant.actuators if plant.actuators < len(plant.inputs) else 1
         if not 1 <= len(columns := range(first, len(plant.inputs))) <= MAX_SIGNALS:
             raise InputError(
-                f"--feedforward takes one output, one input and up to {MAX_SIGNALS} disturbances. "
-                "Name those alone."
+                f"{option('feedforward', True)} takes one output, one input and up to "
+                f"{MAX_SIGNALS} disturbances. Name those alone."
             )
         return plant.only(1, 1, columns)
 
@@ -106,7 +107,8 @@ class Feedforward(Notched):
     def build(self, whole: bool) -> ControlLaw:
         if self.target != "native" and self.shape.keys() & {"waits", "notch"}:
             raise InputError(
-                "WPILib has no class for a notch or a disturbance. Add --target native."
+                "WPILib has no class for a notch or a disturbance. Add "
+                f"{option('target', 'native')}."
             )
         if "waits" in self.shape:
             return Anticipating(self.feedback_law, list(map(int, self.shape["waits"])))

@@ -8,6 +8,7 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.parameters import Parameter
 from firmware_bridge.laws.terms import Terms
+from firmware_bridge.messages import option
 from tuner.controllers.pid.block import PidBlock
 from tuner.designs.base.blocks import Block, Knob, Knobs
 from tuner.designs.base.composite import BlockSearch, Composite
@@ -54,13 +55,18 @@ class HeatCool(Composite):
         if not spec.nominal.is_nonlinear:
             raise InputError(
                 "The model has one gain, and heat-cool needs one for each way. Log steps to both "
-                "sides of 0 and add --model peltier, or use --controller pid."
+                f"sides of 0 and add {option('model', 'peltier')}, or use "
+                f"{option('controller', 'pid')}."
             )
         if not low < 0 < high:
-            raise InputError("Heat-cool cools below 0. Give --limits on both sides of it.")
+            raise InputError(
+                f"Heat-cool cools below 0. Give {option('limits')} on both sides of it."
+            )
         inputs = [point.input for point in spec.nominal_points]
         if not min(inputs) < 0 < max(inputs):
-            raise InputError("Give a --setpoint that needs heating, and one that needs cooling.")
+            raise InputError(
+                f"Give a {option('setpoints')} that needs heating, and one that needs cooling."
+            )
         return {"side": float(np.sign(spec.nominal.input))}
 
     def build(self, whole: bool) -> ControlLaw:

@@ -14,6 +14,7 @@ from firmware_bridge.export.mpc import MpcTarget
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.mpc import CONSTANTS
+from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from tuner.designs.base.blocks import Block, Knob, Knobs
 from tuner.designs.base.composite import BlockSearch, Composite
@@ -115,14 +116,14 @@ class Mpc(Composite):
     def __init__(self, name: str, target: str, shape: Shape) -> None:
         super().__init__(name, target, shape)
         if target not in self.targets:
-            choices = " or ".join(f"--target {each}" for each in self.targets)
+            choices = " or ".join(option("target", each) for each in self.targets)
             raise InputError(f"MPC is a printer firmware's own law. Use {choices}.")
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:
         if target != self.target or fixed_point:
             raise InputError(
                 f"These constants were tuned for {self.target}, and are exported only as its "
-                "settings. For another law, tune again with its --target."
+                f"settings. For another law, tune again with its {option('target')}."
             )
 
     def build(self, whole: bool) -> ControlLaw:

@@ -9,6 +9,7 @@ import numpy as np
 from firmware_bridge.graph.graph import Floats, flat
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.terms import Terms
+from firmware_bridge.messages import option
 from plants.dynamics import Dynamics
 from plants.network import MAX_SIGNALS, Network
 from tuner.controllers.pid.block import PidBlock, response_of
@@ -56,8 +57,8 @@ class Square(Composite):
         if not (isinstance(plant, Network) and 2 <= outputs == actuators <= MAX_SIGNALS):
             raise InputError(
                 f"{self.name} needs as many inputs as outputs, from 2 to {MAX_SIGNALS}, and the "
-                f"plant has {actuators} and {outputs}. Repeat --input and --output, or use "
-                "--controller pid."
+                f"plant has {actuators} and {outputs}. Repeat {option('input')} and "
+                f"{option('output')}, or use {option('controller', 'pid')}."
             )
         plant = plant.only(outputs, actuators)
         if not np.abs(relative_gains(plant)).max() < 1e6:
@@ -86,7 +87,9 @@ class Multiloop(Square):
             and np.linalg.det(paired) * paired.diagonal().prod() > 0
         ]
         if not sound:
-            raise InputError("No pairing has positive relative gains. Use --controller mimo.")
+            raise InputError(
+                f"No pairing has positive relative gains. Use {option('controller', 'mimo')}."
+            )
         return {
             "pairing": min(sound, key=lambda order: abs(relative[:, order] - np.eye(size)).sum())
         }
@@ -130,7 +133,10 @@ class MultiloopSearch(BlockSearch, of=Multiloop):
         )
         text = f"The relative gains pair {pairs}."
         if np.abs(np.log(own)).max() > 0.4:
-            text += " Far from 1, they interact strongly: --controller mimo may do much better."
+            text += (
+                f" Far from 1, they interact strongly: {option('controller', 'mimo')} may do much "
+                "better."
+            )
         yield note("pairing", text)
 
 

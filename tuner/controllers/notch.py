@@ -11,6 +11,7 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.parameters import Frequency, Number
 from firmware_bridge.laws.terms import Terms
+from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
 from tuner.controllers.pid.block import PidBlock
@@ -119,11 +120,13 @@ class Notched(Composite):
         if not (centres := self.shape["notch"] or found[:MAX_NOTCHES]):
             raise InputError(
                 f"The model has no resonance below {highest:.3g} Hz. Give its frequency as "
-                "--notch HZ, log a chirp that shows it, or leave --notch out."
+                f"{option('notch', 'HZ')}, log a chirp that shows it, or leave {option('notch')} "
+                "out."
             )
         if len(centres) > MAX_NOTCHES or max(centres) >= highest:
             raise InputError(
-                f"Give up to {MAX_NOTCHES} notches, below {highest:.3g} Hz, or shorten --period."
+                f"Give up to {MAX_NOTCHES} notches, below {highest:.3g} Hz, or shorten "
+                f"{option('period')}."
             )
         return {"centres": centres}
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Pid
+from firmware_bridge.messages import option
 from tuner.controllers.pid.block import PidBlock
 from tuner.designs.base.blocks import Block, Knob, Knobs, Named
 from tuner.designs.base.composite import BlockSearch, Composite
@@ -75,10 +76,12 @@ class Scheduled(Composite):
         if not spec.nominal.is_nonlinear:
             raise InputError(
                 "The model is the same at every level, so there is nothing to schedule. Fit "
-                "equations with --model, or use --controller pid."
+                f"equations with {option('model')}, or use {option('controller', 'pid')}."
             )
         if len(levels) < 2:
-            raise InputError("A schedule needs two levels or more. Give a --setpoint for each.")
+            raise InputError(
+                f"A schedule needs two levels or more. Give a {option('setpoints')} for each."
+            )
         return {"levels": levels, "nominal": levels.index(spec.nominal.output)}
 
     def build(self, whole: bool) -> ControlLaw:

@@ -9,6 +9,7 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.parameters import Number, Time
 from firmware_bridge.laws.terms import Terms
+from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
 from tuner.controllers.pid.block import PidBlock
@@ -59,15 +60,18 @@ class Smith(Composite):
         plant = spec.nominal.linear.later(spec.latency)
         if plant.integrators or plant.growth:
             raise InputError(
-                "A Smith predictor needs a plant that levels off by itself. Use --controller pid."
+                "A Smith predictor needs a plant that levels off by itself. Use "
+                f"{option('controller', 'pid')}."
             )
         periods = round(_reduced(plant, spec.period)[-1] / spec.period)
         if periods < 2:
-            raise InputError("The plant has no dead time to predict. Use --controller pid.")
+            raise InputError(
+                f"The plant has no dead time to predict. Use {option('controller', 'pid')}."
+            )
         if periods > MAX_PERIODS:
             raise InputError(
                 f"The predictor would keep {periods:,} values, and the limit is {MAX_PERIODS:,}. "
-                "Use a longer --period."
+                f"Use a longer {option('period')}."
             )
         return {"periods": periods}
 

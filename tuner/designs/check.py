@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from firmware_bridge.messages import option
 from plants.machine import Machine
-from tuner.options.keywords import takes
-from tuner.options.tuning import CheckOptions, JudgedOptions, ProblemOptions
 from tuner.designs.base.lookup import own_gains, running, structure_of
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
@@ -24,9 +23,10 @@ from tuner.designs.request.specify import specify
 from tuner.designs.solving.current import without_disproved_rivals
 from tuner.designs.solving.screening import first_horizon
 from tuner.designs.solving.solve import solve
-from tuner.errors import InfeasibleError, InputError, finite
+from tuner.errors import InfeasibleError, InputError
 from tuner.notices import Notice, told, warning
-from tuner.progress import Progress
+from tuner.options.keywords import takes
+from tuner.options.tuning import CheckOptions, JudgedOptions, ProblemOptions
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics
@@ -74,7 +74,9 @@ def check(plant: Any, options: CheckOptions) -> Check:
     if options.kp is not None and options.design is None:
         own = options.kp, options.ki, options.kd
     elif options.current_band and options.design is None:
-        raise InputError("To check a band, give its gains as --kp, --ki and --kd.")
+        raise InputError(
+            f"To check a band, give its gains as {option('kp')}, {option('ki')} and {option('kd')}."
+        )
     elif options.current and options.design is None:
         kp, ki, kd = options.current
         own = kp, judged.get("ki", ki), judged.get("kd", kd)
@@ -83,9 +85,13 @@ def check(plant: Any, options: CheckOptions) -> Check:
     elif logged and judged.keys() <= {"tf", "b"}:
         own = logged
     else:
-        raise InputError("Give either your gains, from --kp on, or a --design from tune.")
+        raise InputError(
+            f"Give either your gains, from {option('kp')} on, or a {option('design')} from tune."
+        )
     if own[0] == 0:
-        raise InputError("--kp is 0, which no PID here can have. Give a small one instead.")
+        raise InputError(
+            f"{option('kp')} is 0, which no PID here can have. Give a small one instead."
+        )
     if not logged and (is_own or (options.goal and goal_named(options.goal).improves_move)):
         asked["current"] = own
     terms = "p" + ("i" if own[1] else "") + ("d" if own[2] else "")

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.designs.base.lookup import baseline
 from tuner.designs.base.structure import Tuned
 from tuner.designs.evaluation.goals import goal_of
@@ -78,9 +79,9 @@ def check_scope(
     design: Design, trials: int, gains: tuple[str, str] | None, span: float
 ) -> tuple[str, str]:
     """Raise unless `explore` can take these. Returns the names of the gains that it varies."""
-    if above("--span", span, 1) > 1e6:
-        raise InputError(f"--span is {span:g}. Give a factor of at most a million.")
-    whole("--trials", trials, 1)
+    if above(option("span"), span, 1) > 1e6:
+        raise InputError(f"{option('span')} is {span:g}. Give a factor of at most a million.")
+    whole(option("trials"), trials, 1)
     return _plane(baseline(design), gains)
 
 
@@ -139,5 +140,7 @@ def _plane(centre: Tuned, wanted: tuple[str, str] | None) -> tuple[str, str]:
         )
     names = tuple(wanted or used[:2])
     if len(names) != 2 or names[0] == names[1] or not set(names) <= set(used):
-        raise InputError(f"--gains is {' '.join(names)}. Choose two of: {', '.join(used)}.")
+        raise InputError(
+            f"{option('gains')} is {' '.join(names)}. Choose two of: {', '.join(used)}."
+        )
     return names[0], names[1]

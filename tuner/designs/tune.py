@@ -5,6 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from firmware_bridge.messages import option
 from tuner.designs.judging.verdict import insist_on, verdict_on_figures
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.cures import about_cures
@@ -59,5 +60,10 @@ def tune(plant: Any, options: TuneOptions) -> Design:
 
 def _remedies(design: Design) -> list[str]:
     if None in (design.metrics.setpoint_iae, design.metrics.load_iae):
-        return ["Tune with --goal balanced, or for a smaller --step or --load."]
+        return [
+            (
+                f"Tune with {option('goal', 'balanced')}, or for a smaller {option('step')} or "
+                f"{option('load')}."
+            )
+        ]
     return []

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from firmware_bridge import targets
+from firmware_bridge.messages import option
 from tuner.designs.base.lookup import baseline, structure_of
 from tuner.designs.evaluation.edits import changes
 from tuner.designs.evaluation.limits import breaches
@@ -20,7 +21,10 @@ _RESTLESS = {"large-step", "restless-step", "restless-load", "hunting"}
 def converted(design: Design, target: str) -> Design:
     """The same gains under that firmware's own law and period, with the figures that they get."""
     firmware, asked = targets.load(target), design.requirements
-    tuned, remedy = f"These gains were tuned for {asked.target}", f"Tune with --target {target}."
+    tuned, remedy = (
+        f"These gains were tuned for {asked.target}",
+        f"Tune with {option('target', target)}.",
+    )
     if design.metrics.ms is None:
         raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
     if asked.load is not None and _RESTLESS & {notice.code for notice in design.notices}:

@@ -3,17 +3,16 @@
 import re
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
 from firmware_bridge import targets
 from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_header
 from firmware_bridge.export.relay import relay_header
 from firmware_bridge.export.target import Handover
+from firmware_bridge.messages import option
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.evaluation.advice import about_firmware
 from tuner.designs.judging.verdict import Verdict, cleared, insist_on, verdict_on_figures
-from tuner.errors import InputError, finite, one_of, whole
+from tuner.errors import InputError, one_of
 from tuner.exports.conversion import converted
 from tuner.exports.exporter import Exporter
 from tuner.exports.quantisation import judge
@@ -24,8 +23,8 @@ from tuner.results.design import Design
 
 _NATIVE_BIAS = re.compile(r"Start it with controller_start\(&pid, \S+\)\.")
 _UNBOUNDED = (
-    "No --limits were given, so the output is unbounded, and the integral winds up if the actuator "
-    "saturates. Tune with the actuator's limits before you run this on a machine."
+    f"No {option('limits')} were given, so the output is unbounded, and the integral winds up if "
+    "the actuator saturates. Tune with the actuator's limits before you run this on a machine."
 )
 
 
@@ -100,7 +99,10 @@ def exported(
         handover = handover._replace(setpoint=asked.move.end)
     notices = [*only("warning", design.notices), *about_firmware(asked, handover)]
     if asked.firmware.check_part and asked.part and name != "controller":
-        text = f"These lines set {asked.part}. They have no symbols, so --name {name} is not used."
+        text = (
+            f"These lines set {asked.part}. They have no symbols, so {option('name', name)} is "
+            "not used."
+        )
         notices.append(note("name-unused", text))
     if asked.limits is None:
         notices.append(warning("no-limits", _UNBOUNDED))
@@ -143,9 +145,10 @@ def _check_sight(design: Design, converters: Converters) -> None:
     for level in levels:
         if not converters.sensor_low <= level <= converters.sensor_high:
             raise InputError(
-                f"The design is for a setpoint of {level:g}, which lies outside --sensor-range "
-                f"{converters.sensor_low:g} {converters.sensor_high:g}. Give the range in the "
-                "units of the log, or tune for a setpoint that the sensor can read."
+                f"The design is for a setpoint of {level:g}, which lies outside "
+                f"{option('sensor_range', (converters.sensor_low, converters.sensor_high))}. Give "
+                "the range in the units of the log, or tune for a setpoint that the sensor can "
+                "read."
             )
 
 
@@ -154,21 +157,26 @@ def check_converters(options: ExportOptions) -> Converters | None:
     ends, counts = options.sensor_range, options.sensor_counts
     if not options.fixed_point:
         if ends or counts or options.output_counts:
-            raise InputError("Only fixed point has a sensor range and counts. Add --fixed-point.")
+            raise InputError(
+                "Only fixed point has a sensor range and counts. Add "
+                f"{option('fixed_point', True)}."
+            )
         return None
     if ends is None:
         raise InputError(
-            "--fixed-point is scaled to the sensor. Give --sensor-range LO HI, the measurements "
-            "at its lowest and highest reading."
+            f"{option('fixed_point', True)} is scaled to the sensor. Give "
+            f"{option('sensor_range', ('LO', 'HI'))}, the measurements at its lowest and highest "
+            "reading."
         )
     if counts is None:
         raise InputError(
-            "--fixed-point needs --sensor-counts, the highest reading: 1023 for 10 bits, 4095 for "
-            f"12, or {MAX_COUNTS} for 16. A wrong one would scale every gain."
+            f"{option('fixed_point', True)} needs {option('sensor_counts')}, the highest reading: "
+            f"1023 for 10 bits, 4095 for 12, or {MAX_COUNTS} for 16. A wrong one would scale "
+            "every gain."
         )
     if counts > MAX_COUNTS:
         raise InputError(
-            f"--sensor-counts is {counts}, and readings have 16 bits. Shift yours right, and give "
-            f"at most {MAX_COUNTS}."
+            f"{option('sensor_counts')} is {counts}, and readings have 16 bits. Shift yours "
+            f"right, and give at most {MAX_COUNTS}."
         )
     return Converters(*ends, counts, options.output_counts)

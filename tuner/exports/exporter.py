@@ -8,6 +8,7 @@ from firmware_bridge.export.fixed_point import Converters, Scaled
 from firmware_bridge.export.generated import generated_header
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.messages import option
 from tuner.designs.base.composite import Composite
 from tuner.designs.base.role import Role
 from tuner.designs.base.stored_form import StoredForm
@@ -51,7 +52,9 @@ class CompositeExporter(Exporter, of=Composite):
         there = type(self.structure)(self.structure.name, target, self.structure.shape)
         own = design.controller.parameters
         if lacking := [name for name in there.law.names if name not in own]:
-            raise InputError(f"The design has no {lacking[0]}. Tune with --target {target}.")
+            raise InputError(
+                f"The design has no {lacking[0]}. Tune with {option('target', target)}."
+            )
         return StoredForm.of(there).fields(
             np.array([own[name] for name in there.law.names]), period
         )

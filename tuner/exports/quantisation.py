@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmware_bridge.export.fixed_point import Scaled
+from firmware_bridge.messages import option
 from tuner.designs.base.lookup import baseline
 from tuner.errors import InfeasibleError
 from tuner.loop.settling import settle
@@ -51,10 +52,11 @@ def judge(design: Design, scaled: Scaled) -> list[Notice]:
     shares = {event: abs(fixed / exact - 1) for event, (fixed, exact) in pairs.items()}
     worst = max(shares, key=shares.__getitem__)
     doubt = (
-        f"In fixed point, the IAE after {worst} is {shares[worst]:.1%} off float's. A sensor count "
-        f"is {law.sensor_step:.2g} and an output count {law.output_step:.2g}, where "
-        "float's are ideal. If those are your hardware's, float would suffer as much. If not, "
-        "narrow --sensor-range, or give more --sensor-counts or --output-counts."
+        f"In fixed point, the IAE after {worst} is {shares[worst]:.1%} off float's. A sensor "
+        f"count is {law.sensor_step:.2g} and an output count {law.output_step:.2g}, where float's "
+        "are ideal. If those are your hardware's, float would suffer as much. If not, narrow "
+        f"{option('sensor_range')}, or give more {option('sensor_counts')} or "
+        f"{option('output_counts')}."
     )
     if not shares[worst] <= REFUSED:
         raise InfeasibleError(doubt)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 
+from firmware_bridge.messages import option
 from tuner.errors import LogError
 
 Parser = Callable[[str], float]
@@ -137,7 +138,7 @@ def choose_mark(cells: Sequence[str], elsewhere: str | None, given: str | None) 
     if example := next((n for n in numbers if any(mark in n for mark in doubtful)), None):
         raise LogError(
             f"The mark in {example} may set off decimals or thousands. Say which is the decimal "
-            "mark, with --decimal comma or --decimal point."
+            f"mark, with {option('decimal', 'comma')} or {option('decimal', 'point')}."
         )
     return "."
 

@@ -32,7 +32,9 @@ def menu(table: Table) -> str:
 
 def _pick(table: Table, choice: object, name: str) -> Column:
     if not isinstance(choice, str | int | np.integer):
-        raise LogError(f"With a log, {option(name)} names one of its columns. Give a name or a number.")
+        raise LogError(
+            f"With a log, {option(name)} names one of its columns. Give a name or a number."
+        )
     text = str(choice)
     matches = _matches(table, text)
     terms = [term.strip() for term in text.split("+")]
@@ -43,12 +45,18 @@ def _pick(table: Table, choice: object, name: str) -> Column:
             return Sum.of([_pick(table, term, name) for term in terms])
     if len(matches) != 1:
         problem = "several columns" if matches else "no column"
-        raise LogError(f"{table.source} has {problem} {choice!r}. Set {option(name)} to {menu(table)}.")
+        raise LogError(
+            f"{table.source} has {problem} {choice!r}. Set {option(name)} to {menu(table)}."
+        )
     (column,) = matches
     if not np.isfinite(column.values).any():
-        raise LogError(f"{table.source} has no numbers in {column}. Set {option(name)} to {menu(table)}.")
+        raise LogError(
+            f"{table.source} has no numbers in {column}. Set {option(name)} to {menu(table)}."
+        )
     if name != "time" and column.kind in ("clock", "date"):
-        raise LogError(f"In {table.source}, {column} holds times. Set {option(name)} to {menu(table)}.")
+        raise LogError(
+            f"In {table.source}, {column} holds times. Set {option(name)} to {menu(table)}."
+        )
     return column
 
 

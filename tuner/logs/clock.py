@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.errors import LogError
 from tuner.logs.setbacks import setbacks
 from tuner.logs.table import TWO_FIELDS, Column, Table, some
@@ -51,7 +52,10 @@ def timeline(
     ticks = column.values[rows]
     changes = np.diff(ticks)
     if not (changes > 0).any():
-        raise LogError(f"In {table.source}, {column} never advances. Use --time or --sample-time.")
+        raise LogError(
+            f"In {table.source}, {column} never advances. Use {option('time')} or "
+            f"{option('sample_time')}."
+        )
     pace = float(np.median(changes[changes > 0]))
 
     spans = _CLOCK_SPANS if column.kind == "clock" else _COUNTER_SPANS
@@ -69,7 +73,7 @@ def timeline(
                 "undone."
             )
     lost = setbacks(ticks, pace, [output.values[rows] for output in outputs])
-    # With no restart to choose by, --run can only mean the parts between setbacks.
+    # With no restart to choose by, `run` can only mean the parts between setbacks.
     if run is None or np.count_nonzero(np.diff(ticks) < -3 * pace) > len(lost):
         for row, amount in lost.items():
             ticks[row:] += amount
@@ -119,12 +123,15 @@ def _main_run(
     chosen = max(runs, key=len)
     if run is not None:
         if run not in range(1, len(runs) + 1):
-            raise LogError(f"{table.source} has no run {run}. Set --run from 1 to {len(runs)}.")
+            raise LogError(
+                f"{table.source} has no run {run}. Set {option('run')} from 1 to {len(runs)}."
+            )
         chosen = runs[run - 1]
     elif len(chosen) < 0.9 * len(rows):
         raise LogError(
-            f"In {table.source}, time jumps back at {some([lines[part[0]] for part in runs[1:]])}. "
-            f"Choose one of its {len(runs)} runs with --run, or sort the rows by time."
+            f"In {table.source}, time jumps back at "
+            f"{some([lines[part[0]] for part in runs[1:]])}. Choose one of its {len(runs)} runs "
+            f"with {option('run')}, or sort the rows by time."
         )
     if len(runs) > 1:
         notes.append(f"Skipped {some(lines[np.setdiff1d(rows, chosen)])}: time starts again.")

@@ -148,7 +148,10 @@ def tabulated(
     their names and values suggest.
     """
     if reading.time is not None or reading.sample_time is not None:
-        raise LogError(f"{source} has times of its own. Leave --time and --sample-time out.")
+        raise LogError(
+            f"{source} has times of its own. Leave {option('time')} and {option('sample_time')} "
+            "out."
+        )
     coarse = survey(source, series)
     asked = reading.completed(known or {})
     asked = asked.completed(loop_in(coarse, asked))
@@ -160,8 +163,8 @@ def tabulated(
     output = read[roles.outputs[0].number]
     if len(output.time) < 10:
         raise LogError(
-            f"{source} has {len(output.time)} values of {output.name}, and a fit needs 10. Log for "
-            "longer, or name another signal with --output."
+            f"{source} has {len(output.time)} values of {output.name}, and a fit needs 10. Log "
+            f"for longer, or name another signal with {option('output')}."
         )
     drives = [held[term.number] for column in roles.inputs for term in column.terms]
     rows = rows_for(output, drives, max(each.time[-1] for each in (output, *drives)))

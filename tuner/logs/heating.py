@@ -5,8 +5,9 @@ import re
 import numpy as np
 from msgspec import structs
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.machine import Machine
+from tuner.errors import LogError
 from tuner.logs import home_units
 from tuner.logs.choices import Choices
 from tuner.logs.events import Readings, tabulated
@@ -60,8 +61,8 @@ def heating_table(
     if _has(drive, _ACTION) and reading.input is None:
         raise LogError(
             f"{source} shows only when the thermostat heats, and not how hard. If it switches "
-            f"between off and full power, say so with --input {drive.name!r}. If it modulates, "
-            "log its output or its valve's position too."
+            f"between off and full power, say so with {option('input', drive.name)}. If it "
+            "modulates, log its output or its valve's position too."
         )
     table.machine = _machine(room.values, drive)
     if _is_switch(drive):

@@ -1,10 +1,10 @@
 """Finds the unit of a temperature in Home Assistant's history, which does not state it."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.errors import LogError
 from tuner.logs.reading import Reading
 from tuner.logs.table import Column
@@ -35,8 +35,8 @@ def evident_unit(source: str, temperature: Column) -> str:
     if not _SURELY_CELSIUS[0] <= usual <= _SURELY_CELSIUS[1]:
         raise LogError(
             f"{source} states no unit, and {temperature.name} reads about {usual:.0f}, which may "
-            f"be in °C or in °F. The gains differ by a factor of 1.8. Say which: set --output to "
-            f"'{temperature.name} C' or '{temperature.name} F'."
+            "be in °C or in °F. The gains differ by a factor of 1.8. Say which: set "
+            f"{option('output')} to '{temperature.name} C' or '{temperature.name} F'."
         )
     return "C"
 

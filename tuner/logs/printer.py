@@ -9,9 +9,10 @@ from itertools import pairwise
 import numpy as np
 from msgspec import structs
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.machine import Machine
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs.reading import Reading
 
 TOLERANCE = 1.0
@@ -179,7 +180,7 @@ def choose(
     The first is the run that the user asked for, or else the best heat-up. Unless one was asked
     for, the heater's other heat-ups follow it, from the latest back.
     """
-    reading.refuse_columns(source, "--heater and --run choose what to fit.")
+    reading.refuse_columns(source, f"{option('heater')} and {option('run')} choose what to fit.")
     driven = list(dict.fromkeys(run.part for run in runs))
     if reading.heater is not None:
         part = _named(source, reading.heater, parts)
@@ -187,7 +188,7 @@ def choose(
         part = max(runs, key=_heater_merit).part
     if not runs or part not in driven:
         subject = f"{part} is never" if runs else "no heater is"
-        others = f" Or set --heater to {' or '.join(driven)}." if driven else ""
+        others = f" Or set {option('heater')} to {' or '.join(driven)}." if driven else ""
         raise LogError(
             f"In {source}, {subject} driven for {_LEAST_ROWS} reports or more. Heat it from cold "
             f"to its usual temperature, hold that for two minutes, and save the log.{others}"
@@ -199,7 +200,8 @@ def choose(
         index = reading.run - 1
     else:
         raise LogError(
-            f"{source} has no run {reading.run} of {part}. Set --run to one of: {_menu(own)}."
+            f"{source} has no run {reading.run} of {part}. Set {option('run')} to one of: "
+            f"{_menu(own)}."
         )
     run = own[index]
     if run.is_dead:
@@ -209,13 +211,13 @@ def choose(
         )
     notes = [f"{source}: the heater is {part}, {run}."]
     if reading.heater is None and (rest := [name for name in driven if name != part]):
-        notes.append(f"The log also drives {' and '.join(rest)}; --heater chooses.")
+        notes.append(f"The log also drives {' and '.join(rest)}; {option('heater')} chooses.")
     if reading.run is None and len(own) > 1:
-        notes.append(f"This is run {index + 1}; --run chooses one of: {_menu(own)}.")
+        notes.append(f"This is run {index + 1}; {option('run')} chooses one of: {_menu(own)}.")
     if run.only_stands_by:
         notes.append(
             f"Few filaments print as cool as {run.setpoint:g} °C. If that is only a standby, give "
-            "the temperature that you print at with --to."
+            f"the temperature that you print at with {option('to')}."
         )
     if reading.run is not None or reading.window is not None:
         return [run], notes
@@ -268,7 +270,9 @@ def _named(source: str, name: str, parts: list[str]) -> str:
     for each in (name, part_named(name)):
         if found := [part for part in parts if part.casefold() == each.casefold().strip()]:
             return found[0]
-    raise LogError(f"{source} has no heater {name!r}. Set --heater to one of: {', '.join(parts)}.")
+    raise LogError(
+        f"{source} has no heater {name!r}. Set {option('heater')} to one of: {', '.join(parts)}."
+    )
 
 
 def _most_telling(runs: list[Reports]) -> int:

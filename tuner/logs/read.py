@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.record import OtherColumn, Record
+from tuner.errors import LogError
 from tuner.logs import formats, relay, wraps
 from tuner.logs.behaviour import held, varies
 from tuner.logs.clock import Timeline, timeline
@@ -53,8 +54,8 @@ def read_experiments(log: Any, reading: Reading) -> list[list[Record]] | Sweep:
     if isinstance(found, Table):
         if reading.heater is not None:
             raise LogError(
-                f"{found.source} is not a printer's log, so --heater does not apply. Name its "
-                "columns with --input and --output."
+                f"{found.source} is not a printer's log, so {option('heater')} does not apply. "
+                f"Name its columns with {option('input')} and {option('output')}."
             )
         if sweep := sweep_in(found, reading):
             return sweep
@@ -95,8 +96,8 @@ def _from_table(table: Table, reading: Reading) -> list[Record]:
     drive = next(iter(roles.inputs), None)
     if drive and reading.input_step is not None:
         raise LogError(
-            f"{table.source} logs its input, in {drive}, so --input-step does not apply. "
-            "For a step made before the first row, give --input-before."
+            f"{table.source} logs its input, in {drive}, so {option('input_step')} does not "
+            f"apply. For a step made before the first row, give {option('input_before')}."
         )
 
     before = reading.input_before
@@ -151,18 +152,20 @@ def _rebuilt(record: Record, reading: Reading, rebuild: Callable[[Record], Recor
     The record is cut to the user's window first, since other gains may have run outside it.
     """
     if reading.input_step is not None:
-        raise LogError(f"{record.source} is of a closed loop, so --input-step does not apply.")
+        raise LogError(
+            f"{record.source} is of a closed loop, so {option('input_step')} does not apply."
+        )
     if reading.window is not None:
         record = _windowed(record, *reading.window)
     _require_response(record)
     if record.setpoint is None:
-        raise LogError(f"{record.source} has no setpoint values. Check --reference.")
+        raise LogError(f"{record.source} has no setpoint values. Check {option('reference')}.")
     record = rebuild(replace(record, labels=(REBUILT, record.labels[1])))
     if len(record.moves) == 0:
         raise LogError(
             f"Under these gains the drive of {record.source} would stay at {record.input[0]:g} "
-            "throughout. Check the --limits, and the sign of the --current gains: they are "
-            "negative where more drive lowers the reading."
+            f"throughout. Check the {option('limits')}, and the sign of the {option('current')} "
+            "gains: they are negative where more drive lowers the reading."
         )
     return record
 
@@ -198,7 +201,7 @@ def _driven(record: Record, drive: Column, rows: np.ndarray) -> Record:
     """
     known = np.array([np.isfinite(term.values[rows]) for term in drive.terms])
     if not known.any(axis=1).all():
-        raise LogError(f"{record.source} has no input values. Check --input.")
+        raise LogError(f"{record.source} has no input values. Check {option('input')}.")
     if empty := np.count_nonzero(~known.all(axis=0)):
         record.notes.append(f"The input holds its value where it is empty: {empty:,} of the rows.")
     values, before = _held(drive, rows), record.input_before
@@ -214,7 +217,7 @@ def _unwrapped(record: Record, given: float | None) -> Record:
     if not np.array_equal(output, record.output, equal_nan=True):
         note = f"The output ({record.labels[1]}) wraps round every {span:.10g}; that is undone."
         if given is None:
-            note += " --wrap 0 leaves it as logged."
+            note += f" {option('wrap', 0)} leaves it as logged."
         record.notes.append(note)
     setpoint = None if record.setpoint is None else wraps.matched(record.setpoint, output, span)
     return replace(record, output=output, setpoint=setpoint)
@@ -226,7 +229,7 @@ def _with_relay_period(records: list[Record], given: float | None) -> list[Recor
         return records
     note = f"The input is time-proportioned, over a window of {period:g} s."
     if given is None:
-        note += " --relay-period changes that."
+        note += f" {option('relay_period')} changes that."
     return [replace(r, relay_period=float(period), notes=[*r.notes, note]) for r in records]
 
 
@@ -234,8 +237,9 @@ def _assumed_step(record: Record, reading: Reading) -> Record:
     before, assumed = reading.input_before or 0.0, reading.input_step is None
     if assumed:
         record.warnings.append(
-            "The log has no input column, so a unit step at its first row is assumed and the gain "
-            "is only the size of the response. Give the real step with --input-step."
+            "The log has no input column, so a unit step at its first row is assumed and the "
+            "gain is only the size of the response. Give the real step with "
+            f"{option('input_step')}."
         )
     level = np.full(len(record.time), before + (reading.input_step or 1.0))
     return replace(record, input=level, input_before=before, input_assumed=assumed)
@@ -243,7 +247,9 @@ def _assumed_step(record: Record, reading: Reading) -> Record:
 
 def _windowed(record: Record, start: float, end: float) -> Record:
     inside = np.flatnonzero((record.time >= start) & (record.time <= end))
-    _require_samples(f"--window of {record.source} (0 to {record.duration:g} s)", len(inside))
+    _require_samples(
+        f"{option('window')} of {record.source} (0 to {record.duration:g} s)", len(inside)
+    )
     first = inside[0]
     before = record.input_before if first == 0 else None
     if first in record.moves and first > 0:
@@ -256,7 +262,7 @@ def _require_response(record: Record) -> None:
     if record.output_span == 0:
         raise LogError(
             f"In {record.source} the output never moves ({record.labels[1]}). Check the sensor "
-            "and --output, or make a larger step."
+            f"and {option('output')}, or make a larger step."
         )
 
 
@@ -266,8 +272,9 @@ def _checked(record: Record) -> Record:
     if len(record.moves) == 0:
         raise LogError(
             f"In {record.source} the input stays at {record.input[0]:g}, which shows nothing of "
-            "the plant. Log a step, or give the input before the first row with --input-before. "
-            "If the columns are mistaken, name them with --input and --output."
+            "the plant. Log a step, or give the input before the first row with "
+            f"{option('input_before')}. If the columns are mistaken, name them with "
+            f"{option('input')} and {option('output')}."
         )
     given = [other for other in record.others if other.role != "spare"]
     for other in given:

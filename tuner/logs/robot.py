@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.machine import MECHANISMS, Machine
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs.events import Readings, as_driven, as_read, lines_at, rows_for
 from tuner.logs.reading import Reading
 
@@ -45,14 +46,16 @@ def records_of(
             "rows. Check that the routine logs its voltage and its encoder, and run it again."
         )
     if reading.run is not None:
-        raise LogError(f"All tests in {source} are fitted together. Leave --run out.")
+        raise LogError(f"All tests in {source} are fitted together. Leave {option('run')} out.")
     _refuse_inverted_encoder(source, moving, mechanisms)
     drive, output = records[0].labels
     told = [f"{source}: {len(records)} SysId tests, from {drive} to {output}.", *notes]
     if len(records) < len(tests):
         told.append(f"Left out {len(tests) - len(records)} tests in which nothing moves.")
     if mechanisms != ("flywheel",) and "simple-motor" in mechanisms:
-        told.append("The gains will hold a position. For a speed, add --model flywheel.")
+        told.append(
+            f"The gains will hold a position. For a speed, add {option('model', 'flywheel')}."
+        )
     records[0].notes.extend(told)
     return records
 

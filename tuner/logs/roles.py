@@ -5,8 +5,8 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from tuner.errors import LogError
-from tuner.errors import NoDriveError
+from firmware_bridge.messages import option
+from tuner.errors import LogError, NoDriveError
 from tuner.logs.behaviour import (
     changes_of,
     filled,
@@ -27,7 +27,7 @@ MAX_SIGNALS = 4
 MAX_SPARES = 8
 
 NO_DRIVE = "none"
-"""As --input, it says that no column is the drive, whatever the names suggest."""
+"""As the `input`, it says that no column is the drive, whatever the names suggest."""
 
 _MOST_COMPARED = 32  # Columns that are compared in pairs, which takes the square of their number.
 
@@ -108,16 +108,18 @@ def _require_one_loop(table: Table, setpoints: list[Column | None], may_lack_dri
     if not may_lack_drive:
         raise NoDriveError(
             f"{table.source} does not show what drove the plant: a setpoint is not its input. If "
-            "the drive is not logged, give the gains that ran during the log, as --current KP KI "
-            "KD, with the loop's --limits, --period and --target. If it is, set --input to "
+            "the drive is not logged, give the gains that ran during the log, as "
+            f"{option('current', ('KP', 'KI', 'KD'))}, with the loop's {option('limits')}, "
+            f"{option('period')} and {option('target')}. If it is, set {option('input')} to "
             f"{menu(table)}."
         )
     if len(setpoints) > 1:
         raise LogError(
-            f"{table.source} has no drive, and only one loop's is rebuilt. Give one --output."
+            f"{table.source} has no drive, and only one loop's is rebuilt. Give one "
+            f"{option('output')}."
         )
     if not setpoints[0]:
-        _ambiguous(table, "which column is the setpoint", "--reference")
+        _ambiguous(table, "which column is the setpoint", option("reference"))
 
 
 def _spares(
@@ -184,15 +186,19 @@ def _find_pair(
         if not drive.name and is_tracked(drive, reading):
             raise LogError(
                 f"In {table.source}, {reading} settles at the very values of {drive}, so that may "
-                "be a setpoint, which is not the plant's input. If so, add --reference "
-                f"{drive.number}, and the gains that ran as --current. If it is the drive, add "
-                f"--input {drive.number}."
+                "be a setpoint, which is not the plant's input. If so, add "
+                f"{option('reference', drive.number)}, and the gains that ran as "
+                f"{option('current')}. If it is the drive, add {option('input', drive.number)}."
             )
         # Arduino's PID library calls the measurement Input and the drive Output.
         names = words(drive.name), words(reading.name)
         reversed_names = has_setpoint and names == (["input"], ["output"])
         if (reversed_names and not steps_more(drive, reading)) or steps_more(reading, drive):
-            _ambiguous(table, "which column drives and which is measured", "--input and --output")
+            _ambiguous(
+                table,
+                "which column drives and which is measured",
+                f"{option('input')} and {option('output')}",
+            )
     return inputs or ([drive] if drive else []), outputs or [reading]
 
 
@@ -205,7 +211,7 @@ def _find_output(table: Table, signals: list[Column], drive: Column | None) -> C
     )
     if reading and not drive and named(reading, "input") and not named(reading, "output"):
         reading = None  # The measured column is empty.
-    return reading or _ambiguous(table, "which column is the output", "--output")
+    return reading or _ambiguous(table, "which column is the output", option("output"))
 
 
 def _setpoints(
@@ -217,8 +223,8 @@ def _setpoints(
     """
     if len(references) not in (0, 1, len(outputs)):
         raise LogError(
-            f"--reference is given {len(references)} times. Give it once, or once for each "
-            f"output: {', '.join(map(str, outputs))}."
+            f"{option('reference')} is given {len(references)} times. Give it once, or once for "
+            f"each output: {', '.join(map(str, outputs))}."
         )
     if references:
         return [*references, *[None] * (len(outputs) - len(references))]
@@ -277,7 +283,7 @@ def _find_time(table: Table, columns: list[Column]) -> Column:
             return options[0]
     raise LogError(
         f"{table.source} has no column that rises like time. Give the seconds between rows with "
-        "--sample-time, or name the column with --time."
+        f"{option('sample_time')}, or name the column with {option('time')}."
     )
 
 
@@ -312,7 +318,7 @@ def _find_input(
             return found
         if has_setpoint and not efforts:
             return None
-    flags = "--input" if reading else "--input and --output"
+    flags = option("input") if reading else f"{option('input')} and {option('output')}"
     return _ambiguous(table, "which column is the input", flags)
 
 

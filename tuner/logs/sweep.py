@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.errors import LogError
 from tuner.logs.choices import menu, pick_all
 from tuner.logs.names import named, words
@@ -80,7 +81,9 @@ def _polar_columns(table: Table, sizes: list[Column], phases: list[Column]) -> l
             "Export the phase too."
         )
     if len(sizes) > 1:
-        raise LogError(f"{table.source} has several magnitudes. Set --output to {menu(table)}.")
+        raise LogError(
+            f"{table.source} has several magnitudes. Set {option('output')} to {menu(table)}."
+        )
     (size,) = sizes
     return [size, min(phases, key=lambda phase: abs(phase.number - size.number - 0.5))]
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.errors import LogError
 from tuner.logs.behaviour import varies
 from tuner.logs.choices import Choices, pick_all
@@ -38,6 +39,8 @@ def loop_in(table: Table, reading: Reading) -> dict[str, Choices]:
         whole = [loop for loop in whole if varies(loop["input"])] or whole
     if len(whole) > 1:
         names = ", ".join(loop["output"].name for loop in whole[:30])
-        raise LogError(f"{table.source} holds {len(whole)} loops. Set --output to one of: {names}.")
+        raise LogError(
+            f"{table.source} holds {len(whole)} loops. Set {option('output')} to one of: {names}."
+        )
     taken = given + pick_all(table, reading.disturbance, "disturbance")
     return {role: c.number for loop in whole for role, c in loop.items() if c not in taken}

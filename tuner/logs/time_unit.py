@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.errors import LogError
 from tuner.logs.names import key, named, words
 from tuner.logs.table import TWO_FIELDS, Column, Table
@@ -46,7 +47,7 @@ def decoded(table: Table, column: Column, given: str | float | None) -> Column:
         if np.isfinite(seconds).sum() < 0.9 * np.isfinite(column.values).sum():
             raise LogError(
                 f"In {table.source}, {column} does not hold times of day as {given}. Set "
-                "--time-unit to s, ms, us, min, h or the seconds per tick."
+                f"{option('time_unit')} to s, ms, us, min, h or the seconds per tick."
             )
         return replace(column, values=seconds, kind="clock")
     stamps = column.values[np.isfinite(column.values)]
@@ -55,8 +56,8 @@ def decoded(table: Table, column: Column, given: str | float | None) -> Column:
     if says_so or (given is None and (dated or _skips_from_60_to_100(stamps))):
         raise LogError(
             f"In {table.source}, {column} seems to run hours and minutes together. Set "
-            "--time-unit to hhmmss or hhmm, or save it as hh:mm:ss. If it only counts, set "
-            "--time-unit to its unit."
+            f"{option('time_unit')} to hhmmss or hhmm, or save it as hh:mm:ss. If it only counts, "
+            f"set {option('time_unit')} to its unit."
         )
     return column
 
@@ -78,7 +79,7 @@ def seconds_per_tick(
         if given is None and not last_field:
             raise LogError(
                 f"In {table.source}, {column} may hold hh:mm or mm:ss. Give the unit of its last "
-                "field: --time-unit min or --time-unit s."
+                f"field: {option('time_unit', 'min')} or {option('time_unit', 's')}."
             )
         return (_given_unit(given or ("s" if last_field and last_field[1] else "min"))) / 60
     if column.kind in ("clock", "date"):
@@ -90,7 +91,7 @@ def seconds_per_tick(
     if stated == 1e-3 and pace < 1 and key(column.name) == "timestamp":
         raise LogError(
             f"In {table.source}, {column} advances by {pace:g} ms a row, but Teleplot writes "
-            "seconds under that heading. Set --time-unit to s or ms."
+            f"seconds under that heading. Set {option('time_unit')} to s or ms."
         )
     if scale := stated or _unit_by_wall_clock(table, column, pace):
         if scale != 1:
@@ -114,9 +115,12 @@ def seconds_per_tick(
     if counts or like_spreadsheet_dates or doubtful:
         raise LogError(
             f"{table.source} does not give the unit of time in {column}, which advances by "
-            f"{pace:g} a row. Set --time-unit to s, ms, us, min, h, days or the seconds per tick."
+            f"{pace:g} a row. Set {option('time_unit')} to s, ms, us, min, h, days or the seconds "
+            "per tick."
         )
-    notes.append("Time has no stated unit, and is taken as seconds; --time-unit changes that.")
+    notes.append(
+        f"Time has no stated unit, and is taken as seconds; {option('time_unit')} changes that."
+    )
     return 1.0
 
 
@@ -175,7 +179,9 @@ def _given_unit(given: str | float) -> float:
     except (ValueError, ZeroDivisionError):
         scale = _stated_unit(["".join(words(str(given)))]) or math.nan
     if not 0 < scale < math.inf:
-        raise LogError(f"--time-unit is {given}. Give s, ms, us, min, h or the seconds per tick.")
+        raise LogError(
+            f"{option('time_unit')} is {given}. Give s, ms, us, min, h or the seconds per tick."
+        )
     return scale
 
 

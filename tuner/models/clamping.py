@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.record import Record
 from tuner.errors import InputError
 from tuner.models.feedback import feedback_in
@@ -57,13 +58,14 @@ def clamp_notes(records: list[Record], limits: Limits | None) -> list[Notice]:
         logged = f"In {record.source} the drive runs from {drives.min():g} to {drives.max():g}"
         if not _explains(record, limits):
             raise InputError(
-                f"{logged}, and the response does not show it to be cut off at --limits {low:g} "
-                f"{high:g}. The limits are probably in other units than the log. Give the range "
-                f"that the actuator really had, in the units of {record.labels[0]}. For a new "
-                "cap on the drive, fit without --limits, and tune on that model with --force."
+                f"{logged}, and the response does not show it to be cut off at "
+                f"{option('limits', (low, high))}. The limits are probably in other units than "
+                "the log. Give the range that the actuator really had, in the units of "
+                f"{record.labels[0]}. For a new cap on the drive, fit without {option('limits')}, "
+                f"and tune on that model with {option('force', True)}."
             )
         text = (
-            f"{logged}, beyond --limits {low:g} {high:g}. The fit clamps it to them, as the "
+            f"{logged}, beyond {option('limits', (low, high))}. The fit clamps it to them, as the "
             f"actuator did, in {rows:,} of the rows."
         )
         notes.append(note("clamped", text, rows=rows))

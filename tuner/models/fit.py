@@ -1,8 +1,6 @@
 """The fitting stage."""
 
-import numbers
 import os
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,13 +9,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants import catalog
 from plants.equations.files import load_plant
-from tuner.errors import LogError
 from plants.forms import STANDARD, Form
 from plants.machine import MECHANISMS
 from plants.record import Record
-from tuner.errors import InputError, one_of, whole
+from tuner.errors import InputError, LogError
 from tuner.logs.file import open_log
 from tuner.logs.read import read_experiments, read_records
 from tuner.logs.reading import Reading
@@ -41,8 +39,6 @@ from tuner.options.fitting import FitOptions, LogOptions, ModelOptions, Validati
 from tuner.options.keywords import takes
 from tuner.options.loop import LoopOptions
 from tuner.results.model import Model
-from tuner.results.requirements import check_limits
-from tuner.search import methods
 
 MAX_LOGS = 20
 MAX_FITTED_ORDER = 6
@@ -92,7 +88,9 @@ def fit(*logs: Any, options: FitOptions) -> Model:
     timed = [each for each in found if not isinstance(each, Sweep)]
     if sweeps := [each for each in found if isinstance(each, Sweep)]:
         if timed or validate is not None or not (structure or model == "auto"):
-            raise InputError("A frequency response is fitted by itself, and by a linear --model.")
+            raise InputError(
+                f"A frequency response is fitted by itself, and by a linear {option('model')}."
+            )
         if model == "unstable":
             raise InputError("A frequency response is fitted as stable. Give a log in time.")
         return summarise(table_estimate(sweeps, request))
@@ -118,7 +116,9 @@ def fit(*logs: Any, options: FitOptions) -> Model:
     check = check and clamped(check, limits)
     is_one_pair = len(outputs) == 1 and outputs[0][0].is_one_pair
     if not is_one_pair and (equations or reading.measures):
-        raise InputError("Equations have one input and one output. Name just those, or no --model.")
+        raise InputError(
+            f"Equations have one input and one output. Name just those, or no {option('model')}."
+        )
     watched = [
         Watched(clamped(first, limits), other_sensors(log, reading, first))
         for log, first in zip(logs, firsts, strict=True)
@@ -141,7 +141,10 @@ def _by_output(logs: list[list[Record]]) -> list[list[Record]]:
     named = [[(other.name, other.role) for other in records[0].others] for records in logs]
     counts = {sum(role != "spare" for _, role in names) for names in named}
     if len(counts) > 1 or len({len(records) for records in logs}) > 1:
-        raise LogError("The logs have different signals. Name them with --input and --output.")
+        raise LogError(
+            f"The logs have different signals. Name them with {option('input')} and "
+            f"{option('output')}."
+        )
     keep = None if all(names == named[0] for names in named) else counts.pop()
     return [[replace(r, others=r.others[:keep]) for r in each] for each in zip(*logs, strict=True)]
 
@@ -164,7 +167,10 @@ def _model(options: ModelOptions) -> tuple[Form | None, tuple[str, Any, Any] | N
     model, order, zeros = options.model, options.order, options.zeros
     name = os.fspath(model) if isinstance(model, str | os.PathLike) else None
     if name != "tf" and (order, zeros) != (None, None):
-        raise InputError("--order and --zeros belong to a transfer function. Add --model tf.")
+        raise InputError(
+            f"{option('order')} and {option('zeros')} belong to a transfer function. Add "
+            f"{option('model', 'tf')}."
+        )
     if name is None:
         return None, ("nlsys", model, {})
     if name in MECHANISMS:
@@ -172,12 +178,14 @@ def _model(options: ModelOptions) -> tuple[Form | None, tuple[str, Any, Any] | N
     if name in catalog.FILES or name.endswith(".py"):
         return None, (name if name in catalog.FILES else Path(name).name, *load_plant(name))
     if options.bounds:
-        raise InputError("--parameter belongs to a nonlinear plant. Name one with --model.")
+        raise InputError(
+            f"{option('bounds')} belongs to a nonlinear plant. Name one with {option('model')}."
+        )
     if name != "tf":
         return {**STANDARD, "unstable": FALLING}.get(name), None
     if order is None or not (zeros or 0) < order <= MAX_FITTED_ORDER:
         raise InputError(
-            f"--model tf needs an --order from 1 to {MAX_FITTED_ORDER}, "
-            "and fewer --zeros than that."
+            f"{option('model', 'tf')} needs an {option('order')} from 1 to {MAX_FITTED_ORDER}, "
+            f"and fewer {option('zeros')} than that."
         )
     return Form("tf", order, zeros=zeros or 0), None

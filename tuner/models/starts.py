@@ -54,7 +54,7 @@ def is_switched_on(record: Record) -> bool:
 
 
 def start_of(record: Record, asked: str, closed: bool) -> Start:
-    """Return the most initial conditions that a fit of this record may free, given --start."""
+    """Return the most initial conditions that a fit of this record may free, given `start`."""
     if asked == "rest" or record.input_before is not None:
         return rest_of(record, closed)
     if asked == "auto" and not may_be_moving(record):

@@ -1,6 +1,7 @@
 """The options that only the command line has."""
 
 from dataclasses import replace
+from typing import Any
 
 from plants import catalog
 from tuner.options import rigs, values
@@ -60,7 +61,7 @@ class ExportCommand(ExportOptions, OutOption):
 
 
 class InitCommand(OptionGroup):
-    limits = TuneOptions.declared()["limits"]
+    limits: Any = TuneOptions.declared()["limits"]
     out = declare(values.path("DIR"), "Write it into this folder.", default=".")
 
 
@@ -72,7 +73,9 @@ class UiCommand(OptionGroup):
         default=0,
     )
     port = declare(values.list_of(values.text("P")), "A rig to offer, beside the serial ports.")
-    out = declare(values.path("DIR"), "The folder for a rig's files and journal.", default="rig-out")
+    out = declare(
+        values.path("DIR"), "The folder for a rig's files and journal.", default="rig-out"
+    )
 
 
 class PortOption(OptionGroup):

@@ -20,7 +20,7 @@ class MachineOptions(OptionGroup):
 
     heater: str | None = declare(
         values.text("NAME"),
-        "Which of a printer's heaters, such as extruder or bed. By default, the one that was driven.",
+        "Which of a printer's heaters, such as extruder or bed. By default, the driven one.",
         label="Heater",
         example='"extruder"',
     )

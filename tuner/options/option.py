@@ -78,7 +78,7 @@ class OptionGroup:
     A group may inherit from others. `table` is where a project keeps those that it declares itself.
     """
 
-    table: ClassVar[str | None] = None
+    table: ClassVar[Any] = None
 
     def __init__(self, **given: Any) -> None:
         declared = self.declared()

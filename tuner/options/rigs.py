@@ -63,7 +63,9 @@ class ConnectOptions(ForceOption):
         label="Baud rate",
     )
     heater: str | None = declare(
-        values.text("NAME"), "Which of a printer's heaters. The default is extruder.", label="Heater"
+        values.text("NAME"),
+        "Which of a printer's heaters. The default is extruder.",
+        label="Heater",
     )
     motor: str | None = declare(
         values.text("M"),
@@ -87,7 +89,9 @@ class ConnectOptions(ForceOption):
         default=False,
     )
     out: Any = declare(
-        values.path("DIR"), "The folder for the journal and each command's files.", default="rig-out"
+        values.path("DIR"),
+        "The folder for the journal and each command's files.",
+        default="rig-out",
     )
     seed: Any = SearchOptions.declared()["seed"]
     progress: Any = SearchOptions.declared()["progress"]
@@ -135,7 +139,8 @@ class IdentifyOptions(ExcitationOptions):
 
 class TryOptions(DurationOption):
     controller: str | None = declare(
-        values.choice(FAMILIES), "The kind of controller, if not the design's own. It is first tuned on the design's model."
+        values.choice(FAMILIES),
+        "The kind of controller, if not the design's own. It is first tuned on the design's model.",
     )
     goal: str | None = declare(
         values.choice(GOALS), "What the trials are scored on. By default, it is the design's."
@@ -148,7 +153,10 @@ class TryOptions(DurationOption):
 
 class RefineOptions(TryOptions, ExcitationOptions, NameOption):
     trials: int = declare(
-        values.integer(least=1), "The most trials to spend. Stock firmware spends no more than five.", default=USUAL_TRIALS, label="Trials"
+        values.integer(least=1),
+        "The most trials to spend. Stock firmware spends no more than five.",
+        default=USUAL_TRIALS,
+        label="Trials",
     )
     optimizer: str = declare(
         values.choice(("auto", "cacm", "ga")),
@@ -158,7 +166,8 @@ class RefineOptions(TryOptions, ExcitationOptions, NameOption):
     )
     widen: float | None = declare(
         values.number("X", above=1),
-        f"A direct search keeps within this factor of the starting gains. The default is {USUAL_WIDEN:g}.",
+        f"A direct search keeps within this factor of the starting gains. The default is "
+        f"{USUAL_WIDEN:g}.",
     )
 
 

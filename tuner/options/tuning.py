@@ -54,8 +54,8 @@ class ScenarioOptions(OptionGroup):
     goal: str | None = declare(
         values.choice((*GOALS, "profile")),
         "What the tuning is for. load rejects disturbances, setpoint follows steps, balanced does "
-        "both, improve arrives soonest, bandwidth is the widest, and profile follows a profile. The "
-        "default is balanced, or improve where the gains in use are known.",
+        "both, improve arrives soonest, bandwidth is the widest, and profile follows a profile. "
+        "The default is balanced, or improve where the gains in use are known.",
         label="Goal",
         example='"balanced"',
     )
@@ -72,7 +72,10 @@ class ScenarioOptions(OptionGroup):
         example="25",
     )
     to: float | None = declare(
-        values.number("Y"), "Where that move ends, in the reading's units.", label="To", example="200"
+        values.number("Y"),
+        "Where that move ends, in the reading's units.",
+        label="To",
+        example="200",
     )
     tolerance: float | None = declare(
         values.number("Y", above=0),
@@ -101,7 +104,7 @@ class ScenarioOptions(OptionGroup):
     )
     setpoints: list[float] | None = declare(
         values.list_of(values.number("R")),
-        "The readings at which a nonlinear plant works, up to five. One controller is tuned for all.",
+        "The readings at which a nonlinear plant works, up to five. One controller suits all.",
         flag="setpoint",
         example="[2, 4, 7]",
     )

@@ -6,10 +6,10 @@ import itertools
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tuner.options.names import OBJECTIVES
 from tuner.designs.base.lookup import running
 from tuner.designs.evaluation.evidence import response, until_quiet
 from tuner.designs.evaluation.kinds import Kind
+from tuner.options.names import OBJECTIVES
 from tuner.report.drawing import DATA, MUTED, OURS, RULE_COLOURS
 from tuner.report.ticks import label_plainly
 from tuner.report.units import Units

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.evaluation.limits import arrival_time
 from tuner.designs.judging.verdict import Grade, Verdict, verdict_on_figures
+from tuner.notices import texts
 from tuner.report.units import Units, duration
 from tuner.report.wording import advice
 from tuner.results.check import Check
-from tuner.notices import texts
 from tuner.results.design import Design
 
 _MOODS: dict[Grade, str] = {
@@ -42,7 +42,9 @@ def design_headline(design: Design) -> Headline:
     plain = Headline.of(found := verdict_on_figures(design), texts("warning", design.notices))
     if found.grade not in ("good", "poor"):
         return plain
-    return Headline.of(found, texts("warning", design.notices), *_promise(design), advice(design, plain.warnings))
+    return Headline.of(
+        found, texts("warning", design.notices), *_promise(design), advice(design, plain.warnings)
+    )
 
 
 def check_headline(check: Check) -> Headline:

@@ -3,10 +3,11 @@
 import math
 from collections import Counter
 
-from tuner.options.names import OBJECTIVES
+from firmware_bridge.messages import option
 from tuner.designs.base.lookup import baseline, structure_of
 from tuner.designs.evaluation.costs import IAE, cost_of
 from tuner.designs.evaluation.limits import LIMITS
+from tuner.options.names import OBJECTIVES
 from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.report.units import Units
 from tuner.results.design import Design
@@ -160,7 +161,9 @@ def front_lines(design: Design) -> Rows:
     """A line for each point of its front."""
     rows: Rows = []
     if front := design.front:
-        rows.append(("Front", "IAE is relative to the design above. Export with --pick N."))
+        rows.append(
+            ("Front", f"IAE is relative to the design above. Export with {option('pick', 'N')}.")
+        )
         names = structure_of(design).law.names[:3]
         for index, point in enumerate(front.points, 1):
             c, metrics = point.controller, point.metrics

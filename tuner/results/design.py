@@ -9,10 +9,11 @@ from msgspec.structs import replace
 from firmware_bridge import targets
 from firmware_bridge.laws.law import Recording
 from firmware_bridge.laws.pid import Gains
-from tuner.options.controllers import FAMILIES
-from tuner.options.names import OBJECTIVES
+from firmware_bridge.messages import option
 from tuner.errors import InputError, above, one_of, whole
 from tuner.notices import Notice, match_notices, only, told, warning
+from tuner.options.controllers import FAMILIES
+from tuner.options.names import OBJECTIVES
 from tuner.results.checksum import checksum
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
@@ -343,7 +344,9 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
             If the design has no front, or the front has no such point.
         """
         if self.front is None:
-            raise InputError("This design has no front to pick from. Tune again with --pareto.")
+            raise InputError(
+                f"This design has no front to pick from. Tune again with {option('pareto', True)}."
+            )
         if whole("The point's number", number, 1) > len(self.front.points):
             raise InputError(
                 f"There is no point {number}. Pick one from 1 to {len(self.front.points)}; "

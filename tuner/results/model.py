@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from msgspec import Struct
 
+from firmware_bridge.messages import option
 from plants import interop
 from plants.forms import STANDARD
 from plants.linear import LinearPlant
@@ -242,7 +243,7 @@ class Model(Shown, frozen=True, kw_only=True):
             at = stored.critical_frequency
             if not cmath.isclose(stated.response(at), stored.response(at), rel_tol=1e-6):
                 raise InputError(
-                    "Its parameters were edited, but not its plant: use --plant instead"
+                    f"Its parameters were edited, but not its plant: use {option('plant')} instead"
                 )
 
     @property

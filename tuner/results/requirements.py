@@ -9,9 +9,9 @@ from msgspec import Struct
 
 from firmware_bridge import targets
 from firmware_bridge.messages import option
+from tuner.errors import InputError, above, finite
 from tuner.options.loop import LoopOptions
 from tuner.options.tuning import ProblemOptions, RequirementOptions
-from tuner.errors import InputError, above, finite, one_of
 from tuner.results.signal import SignalLabel
 
 if TYPE_CHECKING:
@@ -138,7 +138,9 @@ class Requirements(Struct, frozen=True):
             if name in _AS_GIVEN:
                 declared.checked(getattr(self, name))
         if self.goal == "profile" and not self.profile:
-            raise InputError("The goal is to follow a profile, and there is none. Give --motion.")
+            raise InputError(
+                f"The goal is to follow a profile, and there is none. Give {option('motion')}."
+            )
         for settings in (self.settings, *self.other_laws):
             check_settings(self.target, settings)
         for name, value in (("crossover", self.min_crossover), ("relay_period", self.relay_period)):
@@ -147,8 +149,8 @@ class Requirements(Struct, frozen=True):
         low, high = check_limits(self.limits)
         if not low <= self.safe_output <= high:
             raise InputError(
-                f"--safe-output {self.safe_output:g} is outside the limits. "
-                f"Choose a value from {low:g} to {high:g}."
+                f"{option('safe_output', self.safe_output)} is outside the limits. Choose a value "
+                f"from {low:g} to {high:g}."
             )
 
     @property

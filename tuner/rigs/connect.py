@@ -1,20 +1,15 @@
 """Opening a connection to a rig, given its port and its firmware's name."""
 
 import os
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from firmware_bridge.link.custom import CustomBoard, CustomRig
-from firmware_bridge.link.protocol import Range
-from hil.audience import Audience, Point
-from tuner.errors import InputError, above, finite, one_of, whole
 from firmware_bridge.messages import option, worded, wording
+from hil.audience import Audience
+from tuner.errors import InputError
 from tuner.options.keywords import takes
-from tuner.options.rigs import ON_A_CONNECTION, ConnectOptions
-from tuner.results.requirements import check_limits
-from tuner.options.rigs import BOARDS, OWN_BOARD, USUAL_BAUD
+from tuner.options.rigs import BOARDS, ON_A_CONNECTION, OWN_BOARD, USUAL_BAUD, ConnectOptions
 from tuner.rigs.connection import Connection
 from tuner.rigs.drivers.driver import board_named
 from tuner.rigs.drivers.own import OwnLawDriver
@@ -48,11 +43,13 @@ def connect(
         If an option is bad, or does not suit this board.
     """
     if not isinstance(port, str | os.PathLike | Emulated | CustomRig):
-        raise InputError(f"--port is {port!r}. Give its name, or an instance of tuner.CustomRig.")
+        raise InputError(
+            f"{option('port')} is {port!r}. Give its name, or an instance of tuner.CustomRig."
+        )
     own = port.board if isinstance(port, Emulated) else OWN_BOARD
     board, accept_no_timeout = options.board or own, options.accept_no_timeout
     if board != own and not isinstance(port, str | os.PathLike):
-        raise InputError(f"This rig runs {own}, and not {board}. Leave --board out.")
+        raise InputError(f"This rig runs {own}, and not {board}. Leave {option('board')} out.")
     kind = board_named(board)
     taken = () if isinstance(port, CustomRig) else kind.options
     _refuse_others(taken, options)
@@ -104,9 +101,12 @@ def _refuse_others(taken: tuple[str, ...], options: ConnectOptions) -> None:
 
 def _check_range(options: ConnectOptions) -> None:
     if options.safe_range is None:
-        raise InputError("A run on a rig needs --safe-range: a reading beyond it stops everything.")
+        raise InputError(
+            f"A run on a rig needs {option('safe_range')}: a reading beyond it stops everything."
+        )
     (low, high), setpoint = options.safe_range, options.setpoint
     if setpoint is not None and not low < setpoint < high:
         raise InputError(
-            f"--setpoint {setpoint:g} is not inside --safe-range. Move it well inside."
+            f"{option('setpoint', setpoint)} is not inside {option('safe_range')}. Move it well "
+            "inside."
         )

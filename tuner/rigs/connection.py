@@ -1,20 +1,27 @@
 """What every rig offers, whichever firmware it runs."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from firmware_bridge.errors import DeadEnd
 from firmware_bridge.export.names import check_name
+from firmware_bridge.messages import option
 from hil.collector import no_full_collections
-from tuner.options.names import GOALS
 from tuner.designs.judging.verdict import Verdict, cleared, verdict
-from tuner.errors import InfeasibleError, InputError, above, finite, one_of, whole
+from tuner.errors import InputError
 from tuner.exports.export import exported
 from tuner.options.keywords import takes
-from tuner.options.rigs import ON_A_CONNECTION, USUAL_WIDEN, ExcitationOptions, ExploreOptions, IdentifyOptions, RefineOptions, TryOptions
+from tuner.options.rigs import (
+    ON_A_CONNECTION,
+    USUAL_WIDEN,
+    ExcitationOptions,
+    ExploreOptions,
+    IdentifyOptions,
+    RefineOptions,
+    TryOptions,
+)
 from tuner.report.rig_page import render_trials
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
@@ -159,7 +166,8 @@ class Connection:
             check_name(name := options.name)
             if options.optimizer == "auto" and options.widen is not None:
                 raise InputError(
-                    "--widen bounds a direct search. Add --optimizer, or leave it out."
+                    f"{option('widen')} bounds a direct search. Add {option('optimizer')}, or "
+                    "leave it out."
                 )
             request = self._request(
                 command="tune",
@@ -237,7 +245,9 @@ class Connection:
         """Make a command's request, with the connection's seed and force."""
         request = RigRequest(seed=self.setup.seed, force=self.setup.force, **arguments)
         if (gains := request.current) and (not gains[0] or min(gains) < 0 < max(gains)):
-            raise InputError("--current needs a kp that is not 0, and gains of one sign.")
+            raise InputError(
+                f"{option('current')} needs a kp that is not 0, and gains of one sign."
+            )
         return request
 
     @contextmanager
@@ -271,8 +281,10 @@ class Connection:
 
 
 def _asked(options: TryOptions) -> dict[str, Any]:
-    """Return the controller, the goal and the limit on Ms that were given, as keywords of `tune`."""
-    return {name: value for name, value in options.changed(TryOptions).items() if name != "duration"}
+    """Return the controller, the goal and the Ms limit that were given, as keywords of `tune`."""
+    return {
+        name: value for name, value in options.changed(TryOptions).items() if name != "duration"
+    }
 
 
 def _check_design(design: object) -> None:

@@ -1,16 +1,15 @@
 """A rig with no machine: firmware, or its stand-in, wired to a simulated plant."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, Self, TextIO
 
-from firmware_bridge.link.protocol import Range
+from firmware_bridge.messages import option
 from hil.emulator import web
 from hil.emulator.device import Sensor
 from hil.emulator.virtual import VirtualPort
 from plants import catalog
 from plants.process import LinearProcess, NonlinearProcess, Process
-from tuner.errors import InputError, above, finite, one_of, whole
-from firmware_bridge.messages import option
+from tuner.errors import InputError
 from tuner.options.keywords import takes
 from tuner.options.rigs import EmulateOptions
 from tuner.rigs.stand_in import Hardware, stand_in_named
@@ -46,7 +45,9 @@ class Emulated:
         stand_in, device, speed = self._stand_in, self.device, self._speed
         if speed != 1:
             if stand_in.tell_time is None:
-                raise InputError(f"{self.board} is timed by the host's clock. Leave --speed out.")
+                raise InputError(
+                    f"{self.board} is timed by the host's clock. Leave {option('speed')} out."
+                )
             stand_in.tell_time(device)
         if stand_in.on_network:
             return web.serve(device, speed, trace, announce)
@@ -91,7 +92,10 @@ def emulate(plant: str | None = None, *, options: EmulateOptions) -> Emulated:
         options.seed,
     )
     if (options.mcu != "host" or limits) and not stand_in.takes_mcu:
-        raise InputError(f"--mcu and --limits are for our own board, and {board} has its own.")
+        raise InputError(
+            f"{option('mcu')} and {option('limits')} are for our own board, and {board} has its "
+            "own."
+        )
     process = _process(plant, options.parameters or {}) if plant or options.parameters else None
     return Emulated(board, Hardware(process, sensor, options.mcu, limits), options.speed)
 
@@ -109,10 +113,15 @@ def _process(plant: str | None, parameters: dict[str, float]) -> Process:
         system, _ = load_plant(plant)
         if not (isinstance(system, System) or is_nonlinear(system)):
             if parameters.keys() - {"delay"}:
-                raise InputError("The plant in that file is linear. Its one --parameter is delay.")
+                raise InputError(
+                    f"The plant in that file is linear. Its one {option('parameters')} is delay."
+                )
             return LinearProcess(from_control(system, parameters.get("delay", 0.0)))
         check_system(system)
         return NonlinearProcess(system, parameters)
     if parameters or not plant:
-        raise InputError("--parameter belongs to a nonlinear plant. Put the numbers in --plant.")
+        raise InputError(
+            f"{option('parameters')} belongs to a nonlinear plant. Put the numbers in "
+            f"{option('plant')}."
+        )
     return LinearProcess(parse_plant(plant))

@@ -12,7 +12,6 @@ from tuner.options.rigs import USUAL_TRIALS, USUAL_WIDEN
 from tuner.results.design import Design
 
 
-
 @dataclass(frozen=True)
 class Setup:
     """The checked arguments of `connect`. A None is left to the design, or to the firmware.

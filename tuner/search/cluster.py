@@ -22,7 +22,7 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
+        raise InputError('A cluster needs Dask: pip install "dask[distributed]".') from None
     try:
         client = (
             Client(threads_per_worker=1, dashboard_address=None, silence_logs=logging.CRITICAL)

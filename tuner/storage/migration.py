@@ -27,7 +27,9 @@ def with_matching_notices(fields: Any) -> None:
         notices, texts = fields.get("notices"), (fields.get("warnings"), fields.get("notes", []))
         if isinstance(notices, list) and all(isinstance(each, list) for each in texts):
             worded = [text for each in texts for text in each or ()]
-            for notice, text in zip(notices, worded if len(worded) == len(notices) else (), strict=False):
+            for notice, text in zip(
+                notices, worded if len(worded) == len(notices) else (), strict=False
+            ):
                 if isinstance(notice, dict) and "options" not in notice:
                     notice["message"] = text
         for inner in (fields.get("front"), fields.get("points")):

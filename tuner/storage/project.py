@@ -10,10 +10,10 @@ import msgspec
 
 from plants import catalog
 from tuner.errors import InputError
+from tuner.logs.text import decode
 from tuner.options.command_line import TuneCommand
 from tuner.options.fitting import MachineOptions
 from tuner.options.loop import GainsInUse
-from tuner.logs.text import decode
 
 if TYPE_CHECKING:
     from tuner.results.model import Model

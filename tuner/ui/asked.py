@@ -21,9 +21,7 @@ from tuner.storage import project
 
 _NAMING_FILES = "equations", "validate"
 OPTIONS = {
-    str(each.key): each
-    for each in project.OPTIONS
-    if each.flag and each.name not in _NAMING_FILES
+    str(each.key): each for each in project.OPTIONS if each.flag and each.name not in _NAMING_FILES
 }
 """Those that the page takes, by their keys. Each has a flag, so that a command can repeat it."""
 

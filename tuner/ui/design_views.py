@@ -10,6 +10,8 @@ from tuner.designs.judging.verdict import cleared, judge
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.edit import Edited, edit
 from tuner.errors import InfeasibleError
+from tuner.notices import texts
+from tuner.options.loop import GainsInUse
 from tuner.progress import Progress
 from tuner.report import comparison, wording
 from tuner.report.comparison import ComparedGains
@@ -20,14 +22,11 @@ from tuner.report.page import render
 from tuner.report.summary import summarise
 from tuner.report.units import Units
 from tuner.results.design import Design, Response
-from tuner.notices import texts
 from tuner.results.model import Model
 from tuner.storage.files import to_json
 from tuner.storage.project import for_tuning
-from tuner.options.loop import GainsInUse
 from tuner.ui.asked import Asked
 from tuner.ui.desk import Desk
-
 
 
 def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:

@@ -1,16 +1,13 @@
 """A log as it was understood, and the model over it."""
 
 import re
-from dataclasses import fields
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuner.errors import LogError
-from tuner.errors import NoDriveError
 from plants.record import Record
-from tuner.errors import InputError
+from tuner.errors import InputError, LogError, NoDriveError
 from tuner.logs import formats
 from tuner.logs.file import LogFile
 from tuner.logs.read import REBUILT, read_experiments

@@ -9,12 +9,12 @@ from typing import Any
 
 from firmware_bridge.link.ports import list_ports
 from hil.audience import Point
-from tuner.options.names import FIGURES
 from tuner.errors import InputError
+from tuner.options.names import FIGURES
+from tuner.options.rigs import BOARDS, EMULATED, LOOPS
 from tuner.report.headline import Headline
 from tuner.results.design import Design
 from tuner.results.metrics import number
-from tuner.options.rigs import BOARDS, EMULATED, LOOPS
 from tuner.rigs.connect import connect
 from tuner.rigs.connection import Connection
 from tuner.rigs.drivers.driver import board_named

@@ -14,12 +14,13 @@ import flask
 import msgspec
 import waitress
 
+from firmware_bridge.messages import option
 from tuner.errors import InputError
 from tuner.logs.file import MAX_BYTES, too_large
 from tuner.ui import design_views, examples, log_views
 from tuner.ui.asked import OPTIONS, Asked
-from tuner.ui.forms import RIG_SURFACE, TUNING_SURFACE, index_page
 from tuner.ui.desk import Desk
+from tuner.ui.forms import RIG_SURFACE, TUNING_SURFACE, index_page
 from tuner.ui.rig_panel import RigPanel
 from tuner.ui.streaming import Watch, streamed
 
@@ -51,7 +52,7 @@ def serving(desk: Desk, bench: RigPanel, port: int = 0) -> Iterator[str]:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
         raise InputError(
-            f"Cannot listen on {port}: {error.strerror}. Leave --listen out."
+            f"Cannot listen on {port}: {error.strerror}. Leave {option('listen')} out."
         ) from None
     port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
     server = waitress.create_server(

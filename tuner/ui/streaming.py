@@ -52,7 +52,9 @@ class Watch:
         threading.Thread(target=wait, daemon=True).start()
 
 
-def streamed(work: Callable[[Watch], Any], surface: Surface, is_gone: Callable[[], bool]) -> Iterator[bytes]:
+def streamed(
+    work: Callable[[Watch], Any], surface: Surface, is_gone: Callable[[], bool]
+) -> Iterator[bytes]:
     watch = Watch(is_gone)
     threading.Thread(target=_run, args=(work, surface, watch), daemon=True).start()
     try:

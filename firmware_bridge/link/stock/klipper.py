@@ -9,6 +9,7 @@ from firmware_bridge.errors import LinkLost, PortError, RigError
 from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, PrinterFirmware, Row, Value
 from firmware_bridge.link.stock.klipper_config import repeating_gcodes, why_unguarded
 from firmware_bridge.link.stock.moonraker import Moonraker, Web
+from firmware_bridge.messages import option
 
 NEVER_S = 1e9
 """Seconds that stand for an idle timeout of 0.
@@ -29,7 +30,7 @@ class Klipper(PrinterFirmware):
         self._heaters = {n.split()[-1]: n for n in status["heaters"].get("available_heaters", [])}
         if heater not in self._heaters:
             raise PortError(
-                f"The printer has no heater {heater!r}. Set --heater to one of: "
+                f"The printer has no heater {heater!r}. Set {option('heater')} to one of: "
                 f"{', '.join(self._heaters) or 'none'}."
             )
         settings = status["configfile"].get("settings", {})
@@ -90,7 +91,9 @@ class Klipper(PrinterFirmware):
 
     def check_target(self, target: float) -> None:
         if target >= (most := self._own.get("max_temp", math.inf)):
-            raise PortError(f"--setpoint {target:g} is not under {self.part}'s max_temp, {most:g}.")
+            raise PortError(
+                f"{option('setpoint', target)} is not under {self.part}'s max_temp, {most:g}."
+            )
 
     def get(self, name: str) -> Value:
         if name == "timeout":

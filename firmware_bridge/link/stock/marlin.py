@@ -10,6 +10,7 @@ from firmware_bridge.laws.marlin import AVR_PERIOD
 from firmware_bridge.link.lines import Lines
 from firmware_bridge.link.ports import Port
 from firmware_bridge.link.stock.firmware import KEEP_ALIVE_S, TIMEOUT_S, PrinterFirmware, Row, Value
+from firmware_bridge.messages import option
 
 GREETING_S = 15.0
 """Seconds to wait for Marlin's greeting.
@@ -50,7 +51,7 @@ class Marlin(PrinterFirmware):
         self.about = self._greet()
         if heater not in (heaters := self._heaters()):
             raise PortError(
-                f"The printer has no heater {heater!r}. Set --heater to one of: "
+                f"The printer has no heater {heater!r}. Set {option('heater')} to one of: "
                 f"{', '.join(heaters)}."
             )
         self._is_bed, self._index = heater == "heater_bed", heater.removeprefix("extruder") or "0"
@@ -83,7 +84,9 @@ class Marlin(PrinterFirmware):
 
     def check_target(self, target: float) -> None:
         if target != round(target):
-            raise PortError(f"Marlin takes whole degrees. Give --setpoint {round(target)}.")
+            raise PortError(
+                f"Marlin takes whole degrees. Give {option('setpoint', round(target))}."
+            )
 
     def get(self, name: str) -> Value:
         if name == "timeout":
@@ -178,14 +181,14 @@ class Marlin(PrinterFirmware):
                     if "Marlin" not in line:
                         raise PortError(
                             f"The printer on {self.port.name} does not run Marlin: to M115 it "
-                            f"{lines.quoted(line)}. Check --board."
+                            f"{lines.quoted(line)}. Check {option('board')}."
                         )
                     return line
                 last = line or last
         raise PortError(
             f"The device on {self.port.name} is not a Marlin printer: to M115 it "
-            f"{lines.quoted(last)}. Check --port and --baud, which is often 250000, and restart "
-            "a printer that has halted."
+            f"{lines.quoted(last)}. Check {option('port')} and {option('baud')}, which is often "
+            "250000, and restart a printer that has halted."
         )
 
     def _heaters(self) -> dict[str, Row]:
@@ -214,7 +217,9 @@ class Marlin(PrinterFirmware):
             if self._in_step:
                 break
         else:
-            raise LinkLost("Marlin keeps asking for a line again. Check the cable, and --baud.")
+            raise LinkLost(
+                f"Marlin keeps asking for a line again. Check the cable, and {option('baud')}."
+            )
         refusals = [line for line in reply if re.search("Unknown command|^Error|Invalid", line)]
         if refusals and not optional:
             raise RigError(f"Marlin refused {command}: it says {refusals[0][:80]!r}.")
@@ -248,8 +253,9 @@ class Marlin(PrinterFirmware):
             )
         if line == "Hotend Idle Timeout":
             raise RigError(
-                "Marlin's HOTEND_IDLE_TIMEOUT has lowered the target. Give a --setpoint under its "
-                "trigger, which is usually 180 °C, or a longer timeout with M86 if it has that."
+                "Marlin's HOTEND_IDLE_TIMEOUT has lowered the target. Give a "
+                f"{option('setpoint')} under its trigger, which is usually 180 °C, or a longer "
+                "timeout with M86 if it has that."
             )
         if line == "start":
             self._in_step = self._armed = False

@@ -10,6 +10,7 @@ from urllib.parse import urlencode, urlsplit
 
 from firmware_bridge.errors import LinkLost, PortError, RigError
 from firmware_bridge.link.ports import Clock
+from firmware_bridge.messages import option
 
 KEY_VARIABLE = "MOONRAKER_API_KEY"
 REPLY_S = 3.0
@@ -34,7 +35,7 @@ class HttpPort:
     real_time = True
 
     def __init__(self, address: str) -> None:
-        remedy = "Give Moonraker's address as --port, such as http://printer.local:7125."
+        remedy = f"Give Moonraker's address as {option('port')}, such as http://printer.local:7125."
         if re.search(r"[@?#]", address):  # It may hold a secret, so it is not quoted.
             raise PortError(
                 f"The address must hold no password or query. {remedy} Put a key in {KEY_VARIABLE}."
@@ -89,7 +90,7 @@ class Moonraker:
         try:
             status, body = self._request("GET", "/server/info")
         except LinkLost as error:
-            raise PortError(f"{error} Check --port: Moonraker listens on 7125.") from None
+            raise PortError(f"{error} Check {option('port')}: Moonraker listens on 7125.") from None
         if status in (401, 403):
             wrong = "refuses the key in" if self._key else "wants an API key. Put it in"
             raise PortError(f"Moonraker at {name} {wrong} {KEY_VARIABLE}.")
@@ -98,7 +99,7 @@ class Moonraker:
             moved = " It redirects, which is not followed." if 300 <= status < 400 else ""
             raise PortError(
                 f"The server at {name} is not Moonraker: it answers /server/info with status "
-                f"{status}.{moved} Check --port: Moonraker listens on 7125."
+                f"{status}.{moved} Check {option('port')}: Moonraker listens on 7125."
             )
         if (state := result["klippy_state"]) != "ready":
             raise PortError(

@@ -8,6 +8,7 @@ from firmware_bridge.errors import Interrupted, LinkLost, PortError, RigError
 from firmware_bridge.link.lines import Lines
 from firmware_bridge.link.ports import Port
 from firmware_bridge.link.stock.firmware import Firmware, Row, Value
+from firmware_bridge.messages import option
 
 GREETING_S = 15.0
 """Seconds to wait for a greeting. A sketch that restarts aligns its sensor before it listens."""
@@ -127,8 +128,9 @@ class SimpleFoc(Firmware):
             if self.port.now() > until:
                 raise PortError(
                     f"The device on {self.port.name} has no SimpleFOC Commander: to @ it "
-                    f"{lines.quoted(self._last)}. Check --port and --baud, that the sketch calls "
-                    "command.run(), and that its verbose is not VerboseMode::nothing."
+                    f"{lines.quoted(self._last)}. Check {option('port')} and {option('baud')}, "
+                    "that the sketch calls command.run(), and that its verbose is not "
+                    "VerboseMode::nothing."
                 )
         while self._verbosity(0.3, ask=False):  # A slow start answers every greeting.
             pass
@@ -136,8 +138,8 @@ class SimpleFoc(Firmware):
         labels = re.findall(r"^\??(\S):", "\n".join(lines.during(0.5)), re.MULTILINE)
         if self.part not in labels:
             raise PortError(
-                f"The sketch has no command {self.part}, only {', '.join(labels) or 'none'}. "
-                "Give the letter whose callback calls command.motor() as --motor."
+                f"The sketch has no command {self.part}, only {', '.join(labels) or 'none'}. Give "
+                f"the letter whose callback calls command.motor() as {option('motor')}."
             )
 
     def _check_version(self) -> None:

@@ -3,10 +3,9 @@
 import pytest
 
 import tuner
-from tuner.options.names import COSTS
-from tuner.options.names import GOALS
 from tuner.designs.evaluation import goals
 from tuner.designs.evaluation.costs import NAMED_COSTS
+from tuner.options.names import COSTS, GOALS
 
 
 def test_every_listed_goal_and_cost_is_defined():

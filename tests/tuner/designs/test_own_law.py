@@ -10,7 +10,8 @@ import pytest
 from support import compile_and_run, export_codes, run, without_new_keys
 
 import tuner
-from tuner import choices, controllers
+from tuner import controllers
+from tuner.options.controllers import FILES
 
 pytestmark = pytest.mark.slow
 
@@ -168,7 +169,7 @@ def test_with_no_ranges_it_finds_the_built_in_optimum_at_any_scale(plant):
 def test_a_file_among_the_controllers_is_found_by_name_and_has_a_front(tmp_path, monkeypatch):
     (tmp_path / "pi_lead.py").write_text(SOURCE)
     monkeypatch.setattr(controllers, "__path__", [*controllers.__path__, str(tmp_path)])
-    monkeypatch.setitem(choices.FILES, "pi-lead", "pi_lead")
+    monkeypatch.setitem(FILES, "pi-lead", "pi_lead")
     design = tuner.tune(PLANT, period=0.25, controller="pi-lead", goal="load", pareto=True)
     fastest = [point for point in design.front.points if point.noise_share == 1]
     assert len(fastest) == 9 and (np.diff([point.relative_iae for point in fastest]) < 0).all()

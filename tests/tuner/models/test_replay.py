@@ -14,9 +14,8 @@ from real_machines import LIMITS, chamber_runs, peltier_runs
 from support import needs_shared, run
 
 import tuner
-from tuner.errors import LogError
-from tuner.errors import NoDriveError
 from plants.forms import STANDARD
+from tuner.errors import LogError, NoDriveError
 from tuner.logs.read import Reading, read_records
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import LinearFamily

@@ -1,7 +1,5 @@
 """Every option of the rig's commands is used or refused, and is named as its user wrote it."""
 
-import ast
-import inspect
 import re
 from pathlib import Path
 
@@ -12,9 +10,6 @@ from support import Oven, run
 
 import tuner
 from tuner.cli import main
-from tuner.notices import flags_in, wording
-from tuner.options.rigs import FLAGS
-from tuner.rigs.connection import Connection
 
 ROOT = Path(__file__).parents[3]
 SAMPLES = ROOT / "tests" / "samples"
@@ -196,29 +191,6 @@ def test_a_design_with_a_firmwares_own_settings_can_be_tried(on_rig, tmp_path):
     tuner.save(tmp_path / "start", design=tuner.tune(PLANT, **job))
     with pytest.raises(Driven):
         on_rig("loop-tuner", "try", tmp_path / "start" / "design.json")
-
-
-def arguments_of(*functions):
-    return {name for each in functions for name in inspect.signature(each).parameters}
-
-
-def test_each_flag_in_a_rigs_messages_exists_and_so_does_its_argument():
-    of_commands = {flag for each in COMMANDS.values() for p in each.params for flag in p.opts}
-    arguments = arguments_of(
-        tuner.connect, tuner.emulate, Connection.identify, Connection.try_, Connection.tune
-    )
-    folders = "hil", "firmware_bridge/link", "tuner/rigs"
-    named = {
-        flag
-        for folder in folders
-        for path in (ROOT / folder).rglob("*.py")
-        if path.name not in ("choices.py", "build.py", "cortex_m4.py")  # No messages; compilers.
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-        for flag in flags_in(node.value)
-    } - {"--target"}  # It is named beside tuner tune.
-    assert len(named) > 20 and named | set(FLAGS) <= of_commands
-    assert {wording(on_a_rig=True)(flag).partition("=")[0] for flag in named} <= arguments
 
 
 def test_errors_from_python_name_the_rigs_own_arguments(tmp_path):

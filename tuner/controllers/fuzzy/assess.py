@@ -9,6 +9,7 @@ import numpy as np
 
 from firmware_bridge.fuzzy.law import FuzzyLaw
 from firmware_bridge.fuzzy.rule_base import RuleBase
+from firmware_bridge.messages import option
 from tuner.controllers.fuzzy.equivalents import Equivalents
 from tuner.controllers.fuzzy.ranges import ranges_of
 from tuner.controllers.fuzzy.small_steps import SmallSteps
@@ -109,16 +110,15 @@ class Assessor:
                 "keep-pid",
                 f"Keep the {kind.upper()}: on steps and loads that the search did not see, the "
                 f"rules are not clearly better. Their cost is {share:.0%} of its cost, and it is "
-                "simpler and better understood. "
-                f"Tune with --controller {kind}.",
+                f"simpler and better understood. Tune with {option('controller', kind)}.",
             )
         if CLEARLY * share > 1:
             yield warning("rules-worse", f"The rules do worse than the best {kind.upper()}.")
         if failed := [change for change, rested in rests.items() if not rested]:
             yield warning(
                 "stress",
-                f"Some steps or loads never come to rest {' or '.join(failed)}, under the rules or "
-                "the PID. Lower --ms, or keep to smaller steps.",
+                f"Some steps or loads never come to rest {' or '.join(failed)}, under the rules "
+                f"or the PID. Lower {option('ms')}, or keep to smaller steps.",
             )
         if (
             self.design.requirements.limits is None
@@ -128,7 +128,7 @@ class Assessor:
                 "rules-level-off",
                 f"The rules' outputs stay level beyond an error of {self.ranges.error:.3g}, and "
                 "this plant does not come to rest by itself: a larger step may run away. Give "
-                "--limits.",
+                f"{option('limits')}.",
             )
 
     def _checks(self, rests: dict[str, bool]) -> Iterator[Notice]:

@@ -15,6 +15,7 @@ from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.board import Board
 from firmware_bridge.link.protocol import RULES_SLOT
+from firmware_bridge.messages import option
 from hil.rig import Rig
 from hil.runs import LawData
 from hil.trial import TrialCandidate
@@ -83,20 +84,20 @@ class RulesOnRig(Procedure, of=FuzzyStructure):
         name = self.structure.name
         if not (design.fuzzy and design.requirements.controller == name):
             raise InputError(
-                f"The design has no {name} rules to try. Make them with tuner tune or tuner "
-                f"rig tune, and --controller {name}."
+                f"The design has no {name} rules to try. Make them with tuner tune or tuner rig "
+                f"tune, and {option('controller', name)}."
             )
 
     def check_search(self, trials: int, direct: bool) -> None:
         if direct:
             raise InputError(
-                "A direct search moves only a PID's gains. Leave --optimizer out, or add "
-                "--controller pid."
+                f"A direct search moves only a PID's gains. Leave {option('optimizer')} out, or "
+                f"add {option('controller', 'pid')}."
             )
         if trials <= RESERVED:
             raise InputError(
-                "Rules need a trial of the PID, one of their own and a repeat. "
-                f"Give --trials {RESERVED + 1} or more."
+                "Rules need a trial of the PID, one of their own and a repeat. Give "
+                f"{option('trials', RESERVED + 1)} or more."
             )
 
     def check_board(self, board: Board) -> None:
@@ -120,7 +121,10 @@ def refine(session: Session, seed: int) -> RigResult:
     if not session.costs(gains):
         session.run(gains)
     if math.isinf(session.mean_cost(gains)):
-        raise DeadEnd("A guard stopped the model's best PID. Allow more --trials, or lower --ms.")
+        raise DeadEnd(
+            f"A guard stopped the model's best PID. Allow more {option('trials')}, or lower "
+            f"{option('ms')}."
+        )
     scheduled = bool(given and given.rules.scheduled)
     candidates = _within_schedule if scheduled else _unscheduled
     best, share = _contest(session, gains, candidates(session, _assessor_on(session, model, seed)))
@@ -134,8 +138,8 @@ def refine(session: Session, seed: int) -> RigResult:
         finding = f"on the rig, the rules measured {share:.0%} of the refined {name}'s cost"
     if scheduled and math.isinf(share):
         raise DeadEnd(
-            f"At this setpoint {finding}. Do not use them. Fit the plant again and tune anew, "
-            f"or add --controller {name.lower()}."
+            f"At this setpoint {finding}. Do not use them. Fit the plant again and tune anew, or "
+            f"add {option('controller', name.lower())}."
         )
     if best and (scheduled or share <= TOLERATED):
         advice = f"The {name} did as well or better" if share >= 1 else "The rules gain little"
@@ -178,7 +182,7 @@ def _contest(
             candidate = next(candidates, None)
         if candidate is None:
             break
-        # A run that resumes with other --trials may replay some other trial in this one's place.
+        # A run that resumes with another number of trials may replay some other trial here.
         if session.run(pid, _rules(candidate)).candidate.law_data == _rules(candidate):
             tried.append(candidate)
     if not tried:

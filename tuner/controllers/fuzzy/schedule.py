@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.fuzzy.rule_base import MAX_LEVELS, Level, RuleBase
+from firmware_bridge.messages import option
 from tuner.notices import Notice, warning
 
 NEAR = 0.1
@@ -63,8 +64,8 @@ def weakened(rules: RuleBase, setpoint: float, cut: Cut) -> RuleBase:
         if len(levels) == MAX_LEVELS:
             raise DeadEnd(
                 f"At {setpoint:g} the rules break the requirements on the refitted model, and "
-                "their schedule has no room for another level. Run this with --setpoint at one "
-                f"of its levels: {_listed(list(levels))}."
+                "their schedule has no room for another level. Run this with "
+                f"{option('setpoint')} at one of its levels: {_listed(list(levels))}."
             )
         at, levels[setpoint] = setpoint, frozen_at(rules, setpoint).levels[0]
     shares = dict.fromkeys(("action", "trim", "kick"), cut.whole)

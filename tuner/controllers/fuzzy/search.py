@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from firmware_bridge.fuzzy.rule_base import Kind, RuleBase, fuzzy_law
+from firmware_bridge.messages import option
 from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.shapes import Shapes
 from tuner.controllers.fuzzy.small_steps import SmallSteps
@@ -14,8 +15,8 @@ from tuner.designs.evaluation.limits import breaches, limits_time
 from tuner.designs.solving.descent import completed
 from tuner.designs.solving.objective import FAILS
 from tuner.errors import InfeasibleError
-from tuner.progress import Progress
 from tuner.loop.feedback import Feedback
+from tuner.progress import Progress
 from tuner.results.design import Design
 from tuner.search.driver import refine
 from tuner.search.local import Aim
@@ -173,6 +174,6 @@ class _Search:
         if not nearest:
             raise InfeasibleError(
                 "No rules were found that are stable for swings of every size. Try "
-                f"--inference sugeno, or --controller {self._terms}."
+                f"{option('inference', 'sugeno')}, or {option('controller', self._terms)}."
             )
         return min(found, key=lambda pair: pair[0])[1] if found else nearest

@@ -8,6 +8,7 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.controllers.fuzzy.assess import Assessor
 from tuner.controllers.fuzzy.equivalents import Equivalents
 from tuner.controllers.fuzzy.ranges import telling_frequencies
@@ -21,7 +22,7 @@ from tuner.designs.evaluation.edits import edited, ruined
 from tuner.designs.evaluation.limits import UNLIMITED, breaches, is_limited
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
-from tuner.errors import InputError, one_of
+from tuner.errors import InputError
 from tuner.notices import Notice
 from tuner.options import values
 from tuner.options.option import OptionGroup, declare
@@ -66,8 +67,9 @@ class FuzzyStructure(PidStructure):
     def check_target(self, target: str, fixed_point: bool = False) -> None:
         if target != "native" or fixed_point:
             raise InputError(
-                f"{'Fixed point' if fixed_point else target} runs no fuzzy rules. For a --target "
-                f"or --fixed-point, tune with --controller {self.terms}."
+                f"{'Fixed point' if fixed_point else target} runs no fuzzy rules. For a "
+                f"{option('target')} or {option('fixed_point', True)}, tune with "
+                f"{option('controller', self.terms)}."
             )
 
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.linear import LinearPlant
 from plants.machine import MECHANISMS
 from tuner.designs.base.lookup import structure_for
@@ -47,13 +48,13 @@ def better_structure(pid: Structure, problem: Problem, values: np.ndarray) -> It
 def _feedforward(problem: Problem, values: np.ndarray) -> Iterator[Promise]:
     model, plant = problem.spec.model, problem.plant
     if (model.structure if model else problem.spec.nominal.dynamics.name) in MECHANISMS:
-        yield 1 / UNCANCELLED, "--feedforward", "the error along a motion"
+        yield 1 / UNCANCELLED, option("feedforward", True), "the error along a motion"
     for link in model.links[0] if model and model.links else ():
         if link.disturbance and link.plant:
             # The actuator cannot answer what comes before its own dead time is over.
             late = max(plant.delay + problem.spec.period - link.plant.delay, 0.0)
             missed = max((late * plant.critical_frequency / 4) ** 2, UNCANCELLED)
-            yield 1 / missed, "--feedforward", f"the error from {link.input}"
+            yield 1 / missed, option("feedforward", True), f"the error from {link.input}"
 
 
 def _cascade(pid: Structure, spec: Spec) -> Iterator[Promise]:
@@ -64,7 +65,7 @@ def _cascade(pid: Structure, spec: Spec) -> Iterator[Promise]:
             alone = _firmness(structure_for("pi"), _on(spec, inner)) * abs(inner.reach)
             # The outer loop adds about as much error again.
             factor = alone / (2 * _firmness(pid, _on(spec, outer)) * abs(outer.reach))
-            yield factor, "--controller cascade", _LOAD
+            yield factor, option("controller", "cascade"), _LOAD
 
 
 def _filters(pid: Structure, spec: Spec) -> Iterator[Promise]:
@@ -73,9 +74,13 @@ def _filters(pid: Structure, spec: Spec) -> Iterator[Promise]:
         usual = _firmness(pid, spec)
         with suppress(InputError):  # It may lie beyond any notch.
             notched = structure_for(pid.terms, "native", {"notch": []}).suited(spec)
-            yield _firmness(notched, spec) / usual, "--notch auto", _LOAD
+            yield _firmness(notched, spec) / usual, option("notch", "auto"), _LOAD
         if spec.nominal.linear.order == 2:
-            yield _firmness(structure_for("2p2z"), spec) / usual, "--controller 2p2z", _LOAD
+            yield (
+                _firmness(structure_for("2p2z"), spec) / usual,
+                option("controller", "2p2z"),
+                _LOAD,
+            )
 
 
 def _by_level(problem: Problem, values: np.ndarray) -> Iterator[Promise]:
@@ -94,7 +99,7 @@ def _by_level(problem: Problem, values: np.ndarray) -> Iterator[Promise]:
         factor = min(
             max(gains) / min(gains), (spec.requirements.max_noise_gain or np.inf) / loudness
         )
-        flag = f"--controller {'heat-cool' if is_split else 'scheduled'}"
+        flag = option("controller", "heat-cool" if is_split else "scheduled")
         yield factor, flag, f"{_LOAD}, where the plant is weakest,"
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from firmware_bridge import targets
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from tuner.controllers.pid.advice import better_structure
 from tuner.controllers.pid.coordinates import PidCoordinates
 from tuner.designs.base.search_plan import SearchPlan
@@ -36,10 +37,13 @@ class PidStructure(Structure):
         if target not in self.targets:
             raise InputError(
                 f"{target} takes the constants of a heater's model, and no PID's gains. Tune with "
-                f"--target {target} and no --controller."
+                f"{option('target', target)} and no {option('controller')}."
             )
         if target != "native" and fixed_point:
-            raise InputError(f"--fixed-point is for the native PID. Leave out --target {target}.")
+            raise InputError(
+                f"{option('fixed_point', True)} is for the native PID. Leave out "
+                f"{option('target', target)}."
+            )
 
     @property
     def integrates(self) -> bool:
@@ -66,15 +70,16 @@ class PidStructure(Structure):
         if firmware.filter_time:
             if (tf, b) != (None, None):
                 raise InputError(
-                    f"--tf and --b belong to the native PID, and {target} has its own."
+                    f"{option('tf')} and {option('b')} belong to the native PID, and {target} has "
+                    "its own."
                 )
             assumed = [note("firmware-setting", firmware.assumes)] if firmware.assumes else []
             return firmware.as_run(gains, problem.spec.period), assumed
-        if tf is not None and finite("--tf", tf) < 0:
-            raise InputError(f"--tf is {tf:g}. Give 0 seconds or more.")
+        if tf is not None and finite(option("tf"), tf) < 0:
+            raise InputError(f"{option('tf')} is {tf:g}. Give 0 seconds or more.")
         text = f"The derivative's filter in your gains is taken as kd / (10 kp), {gains.tf:.3g} s."
         gains = gains._replace(
-            tf=gains.tf if tf is None else tf, b=1.0 if b is None else finite("--b", b)
+            tf=gains.tf if tf is None else tf, b=1.0 if b is None else finite(option("b"), b)
         )
         if tf is None and gains.kd:
             return gains, [note("filter-assumed", text, tf=gains.tf)]

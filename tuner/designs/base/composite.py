@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from firmware_bridge.laws.law import ControlLaw
+from firmware_bridge.messages import option
 from plants.network import MAX_SIGNALS
 from tuner.designs.base.blocks import Block, Named, Stacked
 from tuner.designs.base.search_plan import SearchPlan
@@ -74,9 +75,10 @@ class Composite(Structure):
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:
         if fixed_point or target not in self.targets:
+            targets = " or ".join(option("target", each) for each in self.targets)
             raise InputError(
-                f"{self.title} is exported in floating point, for --target "
-                f"{' or '.join(self.targets)}. For any other, tune a plain PID."
+                f"{self.title} is exported in floating point, for "
+                f"{targets}. For any other, tune a plain PID."
             )
 
     def problem(self, spec: Spec) -> Problem:

@@ -9,13 +9,13 @@ from typing import Any
 import msgspec
 
 from firmware_bridge.laws.law import ControlLaw, Recording, record_law
-from plants.user_files import run_file
 from firmware_bridge.messages import option
-from tuner.options.controllers import ADDITIONS, CONTROLLERS, FAMILIES, FILES, OWN_OPTIONS
+from plants.user_files import run_file
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError, one_of
+from tuner.options.controllers import ADDITIONS, CONTROLLERS, FAMILIES, FILES, OWN_OPTIONS
 from tuner.results.design import Design
 from tuner.results.requirements import Shape
 

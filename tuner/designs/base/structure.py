@@ -6,6 +6,7 @@ import numpy as np
 
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.linear import linearised
+from firmware_bridge.messages import option
 from plants.dynamics import Dynamics
 from plants.network import Network
 from tuner.designs.evaluation.coupled import CoupledProblem
@@ -52,8 +53,9 @@ class Structure:
         if isinstance(plant, Network):
             raise InputError(
                 f"The plant has {len(plant.inputs)} inputs and {len(plant.outputs)} outputs, and "
-                f"{self.title} has one of each. Give one link, or use --controller cascade, "
-                "multiloop or mimo, or --feedforward."
+                f"{self.title} has one of each. Give one link, or use "
+                f"{option('controller', 'cascade')}, multiloop or mimo, or "
+                f"{option('feedforward', True)}."
             )
         return plant
 
@@ -65,8 +67,8 @@ class Structure:
         """Raise InputError unless the controller can be exported for this firmware."""
         if target != "native" or fixed_point:
             raise InputError(
-                f"{self.title} is exported as floating-point C only. For a --target or "
-                "--fixed-point, tune with --controller pid."
+                f"{self.title} is exported as floating-point C only. For a {option('target')} or "
+                f"{option('fixed_point', True)}, tune with {option('controller', 'pid')}."
             )
 
     @property

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmware_bridge.export.target import Handover
+from firmware_bridge.messages import option
 from tuner.designs.evaluation.goals import goal_of
 from tuner.designs.evaluation.metrics import run_long
 from tuner.designs.evaluation.problem import Problem
@@ -24,9 +25,9 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
     if max(delays) < 0.01 * spec.period and plant.period is None and not asked.firmware.whole:
         yield warning(
             "no-dead-time",
-            "The model has no dead time, so only the period and its own lags bound the gains. "
-            "A real loop has more lag than that: add what you know of it, or use a longer "
-            "--period.",
+            "The model has no dead time, so only the period and its own lags bound the gains. A "
+            "real loop has more lag than that: add what you know of it, or use a longer "
+            f"{option('period')}.",
         )
     if spec.model:
         yield from _about_the_log(spec, spec.model)
@@ -45,7 +46,7 @@ def advise(problem: Problem, values: np.ndarray, metrics: Metrics) -> Iterator[N
                 "large-step",
                 f"After a setpoint step of {scenario.size:.3g}, larger than those tuned for, the "
                 "loop never comes to rest. Ramp large changes of setpoint, or tune with that "
-                "--step.",
+                f"{option('step')}.",
                 step=scenario.size,
             )
             break
@@ -62,17 +63,20 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
         yield warning(
             "restless-step",
             "Within the output limits, the setpoint step never comes to rest. Ramp the setpoint, "
-            "or tune with --goal balanced.",
+            f"or tune with {option('goal', 'balanced')}.",
         )
     elif metrics.settling_time is None:
         band = asked.output.quantity(asked.tolerance) if asked.tolerance else "2% of the step"
         yield warning(
             "leaves-band",
             f"After a setpoint step the output keeps straying by over {band}, from noise, "
-            "friction or the sensor's steps. If that matters, tune with --max-settling-time.",
+            "friction or the sensor's steps. If that matters, tune with "
+            f"{option('max_settling_time')}.",
         )
     if metrics.load_iae is None:
-        text = "The response to a load does not come to rest. Tune with --goal balanced."
+        text = (
+            f"The response to a load does not come to rest. Tune with {option('goal', 'balanced')}."
+        )
         yield warning("restless-load", text)
     elif goal_of(asked).ignores_loads and problem.has_tail and metrics.settling_time:
         integral, proportional = problem.feedback(values[None])[0][0, 0, :2]
@@ -81,7 +85,7 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
             yield warning(
                 "slow-load",
                 f"Tuned for setpoints alone, the loop takes about {seconds:.2g} s to work off a "
-                "load. If loads occur, use --goal balanced.",
+                f"load. If loads occur, use {option('goal', 'balanced')}.",
                 seconds=seconds,
             )
     lasting = metrics.load_steady_error or 0.0

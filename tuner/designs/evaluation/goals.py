@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from tuner.options.names import GOALS
 from tuner.designs.evaluation.arrival import Arrival
 from tuner.designs.evaluation.costs import Bandwidth, Cost
 from tuner.designs.evaluation.kinds import Kind
 from tuner.errors import one_of
+from tuner.options.names import GOALS
 from tuner.results.requirements import Requirements
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from plants.user_files import run_file
-from tuner.options.names import COSTS
 from tuner.designs.evaluation.costs import NAMED_COSTS, Cost, Scorer
 from tuner.designs.evaluation.runs import Run
 from tuner.errors import InputError, one_of
 from tuner.loop.simulation import Trace
+from tuner.options.names import COSTS
 
 GivenCost = str | Callable[..., float]
 """A cost as the user gives it: a name, a .py file or a function."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.linear import LinearPlant
 from tuner.designs.evaluation.spec import Spec
 from tuner.notices import Notice, note, warning
@@ -34,7 +35,7 @@ def about_relay(spec: Spec) -> Iterator[Notice]:
     if size > 2 * (band := asked.band(asked.step)):
         yield warning(
             "relay-ripple",
-            f"The relay's ripple alone strays beyond ±{asked.output.quantity(band)}. "
-            "Shorten --relay-period.",
+            f"The relay's ripple alone strays beyond ±{asked.output.quantity(band)}. Shorten "
+            f"{option('relay_period')}.",
             ripple=size,
         )

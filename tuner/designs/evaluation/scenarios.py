@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.problem import Problem
@@ -87,7 +88,7 @@ class ScenarioMaker:
                 needed = point.input_after(step)
                 stimulus = Stimulus(point.output + step, 0.0, needed, point.input)
                 return Scenario(Kind.SETPOINT, point, self._noisy(stimulus), step)
-        raise InputError(f"{point.name} has no room for a setpoint step. Widen --limits.")
+        raise InputError(f"{point.name} has no room for a setpoint step. Widen {option('limits')}.")
 
     def move(self, point: OperatingPoint) -> Scenario:
         step = self._asked.step
@@ -115,7 +116,8 @@ class ScenarioMaker:
         if not 2 <= times[-1] <= MAX_HORIZON:
             raise InputError(
                 f"The profile lasts {times[-1]:.3g} periods, and must last from 2 to "
-                f"{MAX_HORIZON:,}. Check that its times are in seconds, or change --period."
+                f"{MAX_HORIZON:,}. Check that its times are in seconds, or change "
+                f"{option('period')}."
             )
         setpoints = point.output + np.array(profile.setpoint) - profile.setpoint[0]
         values = np.column_stack([setpoints, profile.load or np.zeros(len(times))])

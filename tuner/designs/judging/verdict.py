@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from firmware_bridge.messages import option
 from tuner.designs.base.lookup import reviewed
 from tuner.designs.evaluation.limits import arrival_time, breaches
 from tuner.errors import InfeasibleError, InputError
@@ -153,7 +154,7 @@ def insist_on(found: Verdict, force: bool, *remedies: str) -> None:
     """Raise an error if the verdict withholds: InputError if refused, else InfeasibleError."""
     if found.withholds and not force:
         error = InputError if found.grade == "refused" else InfeasibleError
-        ending = "Nothing is handed over; --force overrides that."
+        ending = f"Nothing is handed over; {option('force', True)} overrides that."
         raise error(" ".join([str(found), *remedies, ending]))
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.errors import InputError
 from tuner.notices import Notice, note
 from tuner.results.model import Model
@@ -51,8 +52,8 @@ class Actuator(NamedTuple):
         low, high = np.clip(self.limits, *self.clamp).tolist()
         if low == high:
             raise InputError(
-                "The actuator saturates outside {:g} to {:g}, so nothing within the limits moves "
-                "it. Check --limits.".format(*self.clamp)
+                f"The actuator saturates outside {self.clamp[0]:g} to {self.clamp[1]:g}, so "
+                f"nothing within the limits moves it. Check {option('limits')}."
             )
         return low, high
 
@@ -71,7 +72,7 @@ class Actuator(NamedTuple):
             return []
         text = (
             f"The limits of {low:g} to {high:g} come from the logged drive's range. If the "
-            "actuator reaches further, give its --limits for a quicker loop."
+            f"actuator reaches further, give its {option('limits')} for a quicker loop."
         )
         return [note("limits-assumed", text, low=low, high=high)]
 
@@ -113,11 +114,11 @@ def _shows_drive(model: Model) -> bool:
 
 
 def _check_against(limits: Range, model: Model) -> None:
-    given = "--limits {:g} {:g}".format(*limits)
+    given = option("limits", limits)
     if model.machine and (own := model.machine.limits) and not _is_within(limits, own):
         raise InputError(
             f"{given} contradicts the log, whose drive runs from {own[0]:g} to {own[1]:g}. Gains "
-            "for other units would be wrong by that factor. Leave --limits out."
+            f"for other units would be wrong by that factor. Leave {option('limits')} out."
         )
     if not _shows_drive(model):
         return
@@ -130,8 +131,9 @@ def _check_against(limits: Range, model: Model) -> None:
     if not _is_within(logged, limits):
         raise InputError(
             f"The logged drive runs from {logged[0]:g} to {logged[1]:g}, beyond {given}. Give the "
-            "limits in the log's units. If the log holds a command before its clamp, fit it again "
-            "with these --limits. If they are a new cap on the drive, add --force."
+            "limits in the log's units. If the log holds a command before its clamp, fit it "
+            f"again with these {option('limits')}. If they are a new cap on the drive, add "
+            f"{option('force', True)}."
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge import targets
+from firmware_bridge.messages import option
 from plants.dynamics import Dynamics, OperatingPoint
 from plants.linear import LinearPlant
 from tuner.errors import InputError, above, finite
@@ -45,7 +46,7 @@ def usual_period(
     period = targets.load(target).period(suggested)
     origin = "the log's own" if models else "chosen from the plant"
     origin = origin if period == suggested else f"chosen for {target}"
-    text = f"The period of {period:g} s is {origin}; --period changes it."
+    text = f"The period of {period:g} s is {origin}; {option('period')} changes it."
     return period, note("period-chosen", text, period=period)
 
 
@@ -57,10 +58,12 @@ def choose_operating_input(given: float | None, limits: Limits, at_limit: bool =
     low, high = check_limits(limits)
     if given is None:
         return 0.0 if low < 0 < high else (low + high) / 2
-    if not (low < finite("--operating-input", given) < high or (at_limit and given in (low, high))):
+    if not (
+        low < finite(option("operating_input"), given) < high or (at_limit and given in (low, high))
+    ):
         raise InputError(
-            f"--operating-input {given:g} leaves no room to act both ways. "
-            f"Choose a value strictly between the limits, {low:g} and {high:g}."
+            f"{option('operating_input', given)} leaves no room to act both ways. Choose a value "
+            f"strictly between the limits, {low:g} and {high:g}."
         )
     return float(given)
 
@@ -75,7 +78,7 @@ def choose_safe_output(
     """
     low, high = check_limits(limits)
     if given is not None:
-        return finite("--safe-output", given)
+        return finite(option("safe_output"), given)
     if low <= 0 <= high or not point.linear.integrators:
         return min(max(0.0, low), high)
     return min(max(model.rest[0] if model and model.rest else point.input, low), high)
@@ -88,15 +91,15 @@ def choose_step(given: float | None, point: OperatingPoint, limits: Limits) -> f
     """
     low, high = check_limits(limits)
     if given is not None:
-        if finite("--step", given) == 0:
+        if finite(option("step"), given) == 0:
             raise InputError(
-                "--step is 0, which tests nothing. Give the size of a setpoint change."
+                f"{option('step')} is 0, which tests nothing. Give the size of a setpoint change."
             )
         if not low < (needed := point.input_after(given)) < high:
             amount = f"of {needed:.4g}, " if math.isfinite(needed) else ""
             raise InputError(
-                f"--step {given:g} needs a steady input {amount}outside the limits. "
-                "Choose a smaller step, or another --operating-input."
+                f"{option('step', given)} needs a steady input {amount}outside the limits. Choose "
+                f"a smaller step, or another {option('operating_input')}."
             )
         return float(given)
     if limits is None:
@@ -123,12 +126,14 @@ def choose_load(
     band = width + abs(point.input) if abs(point.input) <= width else 0.0
     if given is None:
         return LOAD_SHARE * span + band if needed else None
-    if finite("--load", given) == 0:
-        raise InputError("--load is 0, which tests nothing. Give its size, in the input's units.")
+    if finite(option("load"), given) == 0:
+        raise InputError(
+            f"{option('load')} is 0, which tests nothing. Give its size, in the input's units."
+        )
     if abs(given) <= band:
         raise InputError(
-            f"--load {given:g} may not leave the dead band, and then tests nothing. Give more than "
-            f"{band:.3g}, or leave it out."
+            f"{option('load', given)} may not leave the dead band, and then tests nothing. Give "
+            f"more than {band:.3g}, or leave it out."
         )
     return float(given)
 
@@ -139,7 +144,7 @@ def choose_relay(given: float | None, model: Model | None) -> dict[str, Any]:
     A relay answers a new duty half a window late. A log of the duty has that in it already.
     """
     logged = model.relay_period if model else None
-    window = logged if given is None else finite("--relay-period", given) or None
+    window = logged if given is None else finite(option("relay_period"), given) or None
     fitted = logged / 2 - model.relay_delay if model and logged else 0.0
     return {"relay_period": window, "relay_delay": max((window or 0.0) / 2 - fitted, 0.0)}
 
@@ -161,15 +166,19 @@ def span_and_noise(
     known = max((high - low for low, high in ranges), default=None)
     span = known or abs(step) / STEP_SHARE / abs(nominal.linear.reach)
     noise = (
-        max((m.noise for m in models), default=None) if given is None else finite("--noise", given)
+        max((m.noise for m in models), default=None)
+        if given is None
+        else finite(option("noise"), given)
     )
     quantum = max(plant.effect("quantisation") for plant in plants) if given != 0 else 0
     return span, noise, [noise_gain_limit(noise, known), noise_gain_limit(quantum, span)]
 
 
 def noise_gain_limit(noise: float | None, span: float | None) -> float | None:
-    if noise is None or finite("--noise", noise) == 0:
+    if noise is None or finite(option("noise"), noise) == 0:
         return None
     if span is None:
-        raise InputError("--noise is judged against the output's range. Give --limits too.")
-    return NOISE_SHARE * span / above("--noise", noise, 0)
+        raise InputError(
+            f"{option('noise')} is judged against the output's range. Give {option('limits')} too."
+        )
+    return NOISE_SHARE * span / above(option("noise"), noise, 0)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from firmware_bridge import targets
 from firmware_bridge.export.mpc import MpcTarget
 from firmware_bridge.export.target import Settings
+from firmware_bridge.messages import option
 from plants.machine import Machine
 from tuner.errors import InputError
 from tuner.firmware import pid_target
@@ -48,7 +49,7 @@ def check_against_firmware(asked: Requirements, period: float, has_safe_output: 
     if has_safe_output and not firmware.takes_safe_output:
         raise InputError(
             f"{target} decides for itself what a bad reading does to the output. Leave "
-            "--safe-output out."
+            f"{option('safe_output')} out."
         )
     if firmware.in_celsius and asked.output.unit in ("°F", "F"):
         raise InputError(
@@ -58,7 +59,7 @@ def check_against_firmware(asked: Requirements, period: float, has_safe_output: 
     if asked.relay_period and asked.limits_assumed:
         raise InputError(
             "A relay's duty is the drive's share of its whole range, which the log may not show. "
-            "Give the --limits, for the relay off and on."
+            f"Give the {option('limits')}, for the relay off and on."
         )
 
 
@@ -69,12 +70,12 @@ def chosen_part(heater: str | None, machine: Machine, target: str) -> str | None
     if machine.part and part_named(heater).casefold() != part_named(machine.part).casefold():
         raise InputError(
             f"The model is of {machine.part}, and not of {heater}. Give the log itself, with "
-            "--heater, to fit the other."
+            f"{option('heater')}, to fit the other."
         )
     if not (check_part := targets.load(target).check_part):
         raise InputError(
-            f"--heater says which heater a printer's export sets, and the {target} export names "
-            "none. Leave it out, or add --target klipper or marlin."
+            f"{option('heater')} says which heater a printer's export sets, and the {target} "
+            f"export names none. Leave it out, or add {option('target', 'klipper')} or marlin."
         )
     check_part(heater)
     return machine.part or heater
@@ -88,5 +89,6 @@ def require_noise_reference(target: str) -> None:
     if targets.load(target).heats_with_noise:
         raise InputError(
             "The log does not show the gains that flew, and only they tell how much noise the "
-            "motors can take. Give them with --current, or a limit with --max-noise-gain."
+            f"motors can take. Give them with {option('current')}, or a limit with "
+            f"{option('max_noise_gain')}."
         )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.dynamics import Dynamics
 from plants.friction import MotorDynamics
 from tuner.designs.request import defaults
@@ -141,7 +142,7 @@ def about_move(move: Move | None, start_input: float, model: Model | None) -> li
     if not model:
         text = (
             f"The plant is taken to rest at {move.start:g} under an input of {start_input:.4g}; "
-            "--operating-input changes that."
+            f"{option('operating_input')} changes that."
         )
         return [note("start-input", text, input=start_input)]
     outputs = [value for record in model.records for value in record.output]
@@ -159,14 +160,21 @@ def _completed(ends: Ends, step: float | None, usual: tuple[Any, Any]) -> tuple[
     start, end = ends
     if step is not None:
         if start is not None and end is not None:
-            raise InputError("--from and --to make the step. Leave --step out.")
-        size = finite("--step", step)
+            raise InputError(
+                f"{option('from_')} and {option('to')} make the step. Leave {option('step')} out."
+            )
+        size = finite(option("step"), step)
         start, end = (start, start + size) if start is not None else ((end or 0.0) - size, end)
     start, end = usual[0] if start is None else start, usual[1] if end is None else end
     if start is None or end is None:
-        raise InputError("Nothing says where the move starts or ends. Give --from and --to.")
+        raise InputError(
+            f"Nothing says where the move starts or ends. Give {option('from_')} and "
+            f"{option('to')}."
+        )
     if start == end:
-        raise InputError(f"The move starts and ends at {end:g}. Change --from or --to.")
+        raise InputError(
+            f"The move starts and ends at {end:g}. Change {option('from_')} or {option('to')}."
+        )
     return start, end
 
 
@@ -178,8 +186,8 @@ def _check_reach(move: Move, start_input: float, limits: defaults.Limits) -> Non
     low, high = check_limits(limits)
     slack = 0.25 * (high - low)
     for flag, level, input, held in (
-        ("--to", move.end, move.holding, low < move.holding < high),
-        ("--from", move.start, start_input, low - slack <= start_input <= high + slack),
+        (option("to"), move.end, move.holding, low < move.holding < high),
+        (option("from_"), move.start, start_input, low - slack <= start_input <= high + slack),
     ):
         if not held:
             raise InputError(

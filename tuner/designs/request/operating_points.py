@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.dynamics import Dynamics, NonlinearDynamics, OperatingPoint
 from plants.errors import PlantError
 from tuner.errors import InputError, finite
@@ -35,8 +36,11 @@ def setpoints_of(
             return sorted({least + share * (most - least) for share in (0.1, 0.55, 1.0)})
         return []
     if operating_input is not None and is_nonlinear(plants):
-        raise InputError("Give either --setpoint or --operating-input: each fixes the other.")
-    setpoints = sorted({finite("--setpoint", s) for s in np.ravel(given).tolist()})
+        raise InputError(
+            f"Give either {option('setpoints')} or {option('operating_input')}: each fixes the "
+            "other."
+        )
+    setpoints = sorted({finite(option("setpoints"), s) for s in np.ravel(given).tolist()})
     if not 1 <= len(setpoints) <= MAX_SETPOINTS:
         raise InputError(f"There are {len(setpoints)} setpoints. Give from 1 to {MAX_SETPOINTS}.")
     return setpoints

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants import catalog, heater
 from plants.dynamics import Dynamics, OperatingPoint
 from tuner.designs.request import defaults
@@ -65,7 +66,10 @@ def operation_of(
     """Choose the operating points and the step, from the user's options and else from the log."""
     levels, move = setpoints_of(setpoints, operating_input, plants, profile), None
     if setpoints is not None and ends.stated:
-        raise InputError("Give either --setpoint, or a move with --from and --to.")
+        raise InputError(
+            f"Give either {option('setpoints')}, or a move with {option('from_')} and "
+            f"{option('to')}."
+        )
     check_ceiling([*ends, *levels, *(profile.setpoint if profile else ())], model)
     is_heater = isinstance(plants[0], heater.HeaterDynamics)
     if (
@@ -81,14 +85,19 @@ def operation_of(
         ends = Ends(None, model.machine.setpoint)
     if plants[0].channels[0] > 1:
         if ends.stated or levels or profile:
-            raise InputError("Several loops each make a --step in turn. Give that, and no move.")
+            raise InputError(
+                f"Several loops each make a {option('step')} in turn. Give that, and no move."
+            )
     elif not is_nonlinear(plants):
         operating_points(plants, [], 0.0)  # Only a plant with a gain has levels.
         if ends.stated or not profile:
             move = linear_move(plants[0], ends, step, operating_input, model, limits)
     elif ends.stated:
         if operating_input is not None:
-            raise InputError("The equations say what holds --from. Leave --operating-input out.")
+            raise InputError(
+                f"The equations say what holds {option('from_')}. Leave "
+                f"{option('operating_input')} out."
+            )
         move = move_on_equations(plants[0], ends, step, model)
         levels = [move.end]
     elif model and model.structure in (*catalog.NEVER_LINEAR, heater.NAME) and not levels:

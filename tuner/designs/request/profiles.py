@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from plants.dynamics import NonlinearDynamics, OperatingPoint
-from tuner.errors import InputError, above
+from tuner.errors import InputError
 from tuner.notices import Notice, warning
 from tuner.results.requirements import Profile, Requirements, check_limits
 

@@ -7,9 +7,7 @@ import numpy as np
 from plants import catalog
 from tuner.designs.base.structure import Structure
 from tuner.designs.request.moves import Ends
-from tuner.errors import InputError, above
 from tuner.results.model import Model
-from tuner.results.requirements import Shape
 
 CROSSOVER_SLACK = 0.03
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants import catalog, friction, heater
 from plants.dynamics import Dynamics, NonlinearDynamics
 from plants.equations.effects import IDEAL, IDEAL_IN_A_LOOP
@@ -75,7 +76,9 @@ def variants(asked: Plants) -> list[Dynamics]:
     The first in the list is the nominal plant.
     """
     if asked.equations is not None and not isinstance(asked.plant, Model):
-        raise InputError("--equations belongs to one fitted model. Give them as the plant instead.")
+        raise InputError(
+            f"{option('equations')} belongs to one fitted model. Give them as the plant instead."
+        )
     sources = [_source(plant, asked) for plant in asked.each]
     names = (name for source in sources for name in (*source.own, *IDEAL_IN_A_LOOP))
     known = {name: None for name in names if name != "delay"}
@@ -106,8 +109,9 @@ def _unnamed(text: str, name: str) -> PlantError:
             "text such as exp(-0.5*s)/(s+1)^3."
         )
     return PlantError(
-        f"Cannot read the plant {text!r}: {name!r} is not s, exp or pi, and has no value. If it is "
-        f"a parameter, add --set {name} VALUE or --vary {name} LOW HIGH."
+        f"Cannot read the plant {text!r}: {name!r} is not s, exp or pi, and has no value. If it "
+        f"is a parameter, add {option('parameters', {name: 'VALUE'})} or "
+        f"{option('parameters', {name: ('LOW', 'HIGH')})}."
     )
 
 
@@ -176,7 +180,7 @@ def _fitted(model: Model, asked: Plants) -> PlantSource:
     if model.input_assumed:
         raise InputError(
             "The log has no input column, so the plant's gain is unknown. Give the log again, "
-            "with the size of its step as --input-step."
+            f"with the size of its step as {option('input_step')}."
         )
     if model.refusal and not asked.force:
         raise _not_enough(model.refusal)
@@ -217,8 +221,8 @@ def _fitted(model: Model, asked: Plants) -> PlantSource:
         raise InputError("This model lacks the parameters that were held fixed. Fit the log again.")
     if asked.equations is None and model.structure not in catalog.FILES:
         raise InputError(
-            f"A model stores its parameters, but not its equations. "
-            f"Add --equations {model.structure}."
+            "A model stores its parameters, but not its equations. Add "
+            f"{option('equations', model.structure)}."
         )
     known = None if asked.equations is None else model.fingerprint
     equations = model.structure if asked.equations is None else asked.equations
@@ -242,7 +246,9 @@ def left_out(model: Model | None, plant: Dynamics) -> Iterator[Notice]:
 
 
 def _not_enough(refusal: str) -> InputError:
-    return InputError(f"This log is not enough. {refusal} To tune anyway, add --force.")
+    return InputError(
+        f"This log is not enough. {refusal} To tune anyway, add {option('force', True)}."
+    )
 
 
 def _is_matrix(text: str) -> bool:
@@ -281,7 +287,9 @@ def _nonlinear(
         raise InputError(f"The equations have no {strangers[0]!r}. Give those that were fitted.")
     own |= fitted
     if asked.limits is None:
-        raise InputError("A nonlinear plant is tuned within its actuator's range. Give --limits.")
+        raise InputError(
+            f"A nonlinear plant is tuned within its actuator's range. Give {option('limits')}."
+        )
     limits, rng = asked.limits, np.random.default_rng(0)
     setpoints, usual = np.ravel(np.array(asked.setpoints, object)), np.array([*own.values()])
     sizes = [1.0, *(each for each in setpoints.tolist() if isinstance(each, float | int))] * 3

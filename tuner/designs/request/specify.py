@@ -1,26 +1,21 @@
 """From `tune`'s keywords to a task, with every default filled in and every argument checked."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from firmware_bridge import targets
+from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from plants.machine import Machine
 from plants.network import Network
-from tuner.options.tuning import FrontOptions, TuneOptions
-from tuner.designs.request.loop import ChosenLoop, choose_loop
-from tuner.designs.base.task import InUse
-from tuner.designs.evaluation.costs import Cost
-from tuner.designs.evaluation.goals import Goal
-from tuner.designs.base.lookup import names_plain_pid, structure_class, structure_for
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure
-from tuner.designs.base.task import Task
+from tuner.designs.base.task import InUse, Task
 from tuner.designs.evaluation import goals
+from tuner.designs.evaluation.costs import Cost
+from tuner.designs.evaluation.goals import Goal
 from tuner.designs.evaluation.kinds import Kind
-from tuner.designs.evaluation.own_cost import GivenCost, named_cost
+from tuner.designs.evaluation.own_cost import named_cost
 from tuner.designs.evaluation.runs import Scenario
 from tuner.designs.evaluation.scenarios import ScenarioMaker
 from tuner.designs.evaluation.spec import Spec
@@ -38,30 +33,27 @@ from tuner.designs.request.current import (
 from tuner.designs.request.firmware import (
     about_leaving_mpc,
     check_against_firmware,
-    chosen_part,
-    possible_settings,
     require_noise_reference,
-    usual_controller,
 )
+from tuner.designs.request.loop import ChosenLoop, choose_loop
 from tuner.designs.request.moves import Ends, about_move
 from tuner.designs.request.operation import Operation, operation_of
 from tuner.designs.request.profiles import doubts_about, read_profile, start_of, trapezoid
 from tuner.designs.request.shapes import crossover_limits, usual_levels
-from tuner.designs.request.sources import Parameters, Plants, left_out, variants
+from tuner.designs.request.sources import Plants, left_out, variants
 from tuner.designs.request.uncertainty import alternatives_to
-from tuner.errors import InputError, above, finite, one_of, whole
-from tuner.firmware import pid_target, runs_firmware_of, settings_for
+from tuner.errors import InputError
 from tuner.notices import Notice, note, only, warning
-from tuner.progress import Progress
+from tuner.options.tuning import FrontOptions, TuneOptions
 from tuner.results.model import Model
-from tuner.results.requirements import Requirements, check_settings
-from tuner.search import methods
+from tuner.results.requirements import Requirements
 from tuner.search.evaluation import check_executor
 
 _FEEDBACK_FOR_LOADS = note(
     "goal-widened",
-    "The feedforward holds each setpoint by itself, so --goal setpoint would leave next to no "
-    "integral action against a load. The feedback is tuned for both, as by --goal balanced.",
+    f"The feedforward holds each setpoint by itself, so {option('goal', 'setpoint')} would leave "
+    "next to no integral action against a load. The feedback is tuned for both, as by "
+    f"{option('goal', 'balanced')}.",
 )
 
 
@@ -71,7 +63,7 @@ def specify(plant: Any, **keywords: Any) -> Task:
     objectives = _checked_front(options)
     ends, profile = Ends(options.from_, options.to), read_profile(options.profile)
     if profile and options.motion:
-        raise InputError("--motion makes a profile. Give that or your own, not both.")
+        raise InputError(f"{option('motion')} makes a profile. Give that or your own, not both.")
     given = Plants(
         plant,
         options.delay,
@@ -195,7 +187,9 @@ def _gains_in_use(options: TuneOptions, loop: ChosenLoop, machine: Machine) -> t
     """Return the user's or the log's kp, ki and kd, and whether there are gains in either form."""
     if options.current or options.current_band:
         if not loop.has_firmware_law:
-            raise InputError("--current is compared with a PID. For others, use tuner check.")
+            raise InputError(
+                f"{option('current')} is compared with a PID. For others, use tuner check."
+            )
         return options.current, True
     if loop.is_machines_own and machine.gains and machine.gains[0]:
         return machine.gains, True
@@ -219,7 +213,9 @@ def _goal(
     else:
         aim = goals.LOAD if options.crossover else goals.BALANCED
     if aim.own_cost and not cost.is_iae:
-        raise InputError(f"--goal {aim.name} has a cost of its own. Leave --cost out.")
+        raise InputError(
+            f"{option('goal', aim.name)} has a cost of its own. Leave {option('cost')} out."
+        )
     return aim
 
 
@@ -238,10 +234,14 @@ def _alternatives(given: Plants, job: Operation, at_setpoints: bool) -> list[Ope
 def _checked_front(options: FrontOptions) -> tuple[str, ...]:
     """Check that the options of a Pareto front go together, and return its objectives."""
     if check_executor(options.executor) and not options.pareto:
-        raise InputError("--executor shares out the points of a front. Add --pareto.")
+        raise InputError(
+            f"{option('executor')} shares out the points of a front. Add {option('pareto', True)}."
+        )
     names = tuple(dict.fromkeys(options.objectives))
     if names and not options.pareto:
-        raise InputError("--objective picks what a front trades. Add --pareto.")
+        raise InputError(
+            f"{option('objectives')} picks what a front trades. Add {option('pareto', True)}."
+        )
     if len(names) == 1:
         raise InputError(f"A front trades two objectives or more. Add another to {names[0]}.")
     return names
@@ -267,8 +267,9 @@ def _about_the_loop(model: Model | None, points: list[OperatingPoint]) -> Iterat
         yield note(
             "one-pair",
             f"The loop runs from {model.links[0][0].input} to {model.links[0][0].output}, with "
-            "any other input held. For another pair, name its --input and --output first. For "
-            "all at once, add --controller cascade, multiloop or mimo.",
+            f"any other input held. For another pair, name its {option('input')} and "
+            f"{option('output')} first. For all at once, add {option('controller', 'cascade')}, "
+            "multiloop or mimo.",
         )
     if kinked := [point.name for point in points if point.kinked]:
         text = f"The equations have a kink, such as friction, for {kinked[0]}."
@@ -279,6 +280,6 @@ def _check_load(given: float | None, scenarios: list[Scenario]) -> None:
     for each in scenarios:
         if given and each.kind is Kind.LOAD and each.main and abs(each.size) < abs(given):
             raise InputError(
-                f"--load {given:g} leaves the controller too little room to oppose it, for "
+                f"{option('load', given)} leaves the controller too little room to oppose it, for "
                 f"{each.point.name}. Give at most {abs(each.size):.3g}."
             )

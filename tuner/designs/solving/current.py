@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from firmware_bridge import targets
+from firmware_bridge.messages import option
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
@@ -151,7 +152,7 @@ def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterat
         if is_slower and goal_of(asked) is not LOAD and asked.target in targets.PID_NAMES:
             text = (
                 f"The error from a load adds up to {slower:.2g} times what it does now, as it "
-                "fades more slowly. Where loads matter most, tune with --goal load."
+                f"fades more slowly. Where loads matter most, tune with {option('goal', 'load')}."
             )
             yield note("load-slower", text, ratio=slower)
 
@@ -194,6 +195,7 @@ def _about_the_overshoot(design: Design) -> Iterator[Notice]:
         )
         if asked.max_overshoot is None:
             text += (
-                " Less would weaken the answer to a load; to insist, give --max-overshoot, in %."
+                " Less would weaken the answer to a load; to insist, give "
+                f"{option('max_overshoot')}, in %."
             )
         yield warning("overshoots", text, overshoot=overshoot)

@@ -13,6 +13,7 @@ from itertools import starmap
 import numpy as np
 from msgspec.structs import replace
 
+from firmware_bridge.messages import option
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.goals import goal_of
 from tuner.designs.judging.verdict import judge
@@ -108,7 +109,9 @@ def _distinct(
         if task.progress:
             task.progress("points of the front", done / count)
     if not points:
-        raise InfeasibleError("No point of the front comes to rest. Choose a smaller --step.")
+        raise InfeasibleError(
+            f"No point of the front comes to rest. Choose a smaller {option('step')}."
+        )
     ranks = pareto_ranks(np.array([_aims(point, names) for point in points]))
     return [point for point, rank in zip(points, ranks, strict=True) if rank == 1]
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.arrival import Arrival
@@ -161,6 +162,6 @@ def _descend(
     if not math.isfinite(cost):
         raise InfeasibleError(
             "No gains that meet the Ms limit bring the loop to rest within the output limits. "
-            "Choose a smaller --step or --load, or wider --limits."
+            f"Choose a smaller {option('step')} or {option('load')}, or wider {option('limits')}."
         )
     return objective.problem, point, cost

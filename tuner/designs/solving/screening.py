@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.designs.evaluation.metrics import settled
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.solving.descent import SHORTLIST, Descent
@@ -56,7 +57,8 @@ def first_horizon(problem: Problem, values: np.ndarray, rough: bool = False) -> 
     if steps > MAX_HORIZON:
         raise InputError(
             f"At a period of {spec.period:g} s the loop needs over {MAX_HORIZON:,} periods to "
-            f"settle, which is the limit. Try --period {20 * spec.period:g}, or a higher --ms."
+            f"settle, which is the limit. Try {option('period', 20 * spec.period)}, or a higher "
+            f"{option('ms')}."
         )
     if rough:
         return max(steps, 32)
@@ -68,21 +70,21 @@ def _safest(
 ) -> np.ndarray:
     asked, name = problem.spec.requirements, descent.task.structure.title
     if not np.isfinite(needed).any():
-        causes = ["--controller pid"] if descent.task.structure.terms != "pid" else []
-        causes += ["a shorter --period"]
-        causes += ["less sensor noise (--noise)"] if asked.max_noise_gain else []
+        causes = [option("controller", "pid")] if descent.task.structure.terms != "pid" else []
+        causes += [f"a shorter {option('period')}"]
+        causes += [f"less sensor noise ({option('noise')})"] if asked.max_noise_gain else []
         raise InfeasibleError(
-            f"Stability fails: no {name} gains were found that make this loop stable"
-            f"{' within the noise limit' if asked.max_noise_gain else ''}, "
-            f"so no --ms would work. Try {', or '.join(causes)}."
+            f"Stability fails: no {name} gains were found that make this loop "
+            f"stable{' within the noise limit' if asked.max_noise_gain else ''}, so no "
+            f"{option('ms')} would work. Try {', or '.join(causes)}."
         )
     point, least = descent.descend(lambda rows: problem.needed_ms(problem.feedback(rows)), points)
     if least > asked.ms:
         # Right at the least Ms there is next to no integral action left.
         workable = math.ceil(103 * least) / 100
         raise InfeasibleError(
-            f"The Ms limit of {asked.ms:g} fails: the least that any {name} gains "
-            f"reach is {least:.3f}. Run again with --ms {workable:g}.",
+            f"The Ms limit of {asked.ms:g} fails: the least that any {name} gains reach is "
+            f"{least:.3f}. Run again with {option('ms', workable)}.",
             ms=workable,
         )
     return point

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from firmware_bridge.messages import option
 from plants.network import Network
 from tuner.designs.base.lookup import structure_for
 from tuner.designs.base.search_plan import SearchPlan
@@ -41,8 +42,9 @@ def solve(task: Task) -> Design:
             bolder = solve(task._replace(spec=task.spec.requiring(ms=ms), bolder=()))
             if bolder.metrics.settling_time:
                 text = (
-                    f"Within an Ms of {asked.ms:g} the output never arrives, so these gains have a "
-                    f"limit of {ms:g}. That leaves less room for model error; --ms insists."
+                    f"Within an Ms of {asked.ms:g} the output never arrives, so these gains have "
+                    f"a limit of {ms:g}. That leaves less room for model error; {option('ms')} "
+                    "insists."
                 )
                 return bolder.adding(warning("ms-raised", text, ms=ms))
     missed = breaches(asked, design.metrics)
@@ -53,7 +55,7 @@ def solve(task: Task) -> Design:
         raise InfeasibleError(
             f"The requirements conflict. With Ms within {asked.ms:g}{noise}, the nearest "
             f"controller found misses: {'; '.join(missed)}. Relax one of these limits, or take "
-            "that controller with --force."
+            f"that controller with {option('force', True)}."
         )
     design = design.adding(*SearchPlan.of(task.structure).advice(optimum.problem, optimum.values))
     return beside_current(design, task, optimum.problem, kept=False)
@@ -65,7 +67,9 @@ def _kept_design(task: Task, current: Optimum) -> Design:
     asked, terms, notes = task.spec.requirements, task.current.controller, []
     if has_other_terms(task):
         text = f"The best {task.structure.title} is no better than your {terms.upper()}."
-        notes.append(note("keep-terms", f"{text} To have it all the same, add --force."))
+        notes.append(
+            note("keep-terms", f"{text} To have it all the same, add {option('force', True)}.")
+        )
     spec = current.problem.spec.requiring(controller=terms)
     structure = structure_for(terms, asked.target, asked.shape, **asked.settings)
     task = task._replace(spec=spec, structure=structure)

@@ -6,12 +6,11 @@ are then chosen like any other's; or a record of each experiment; or the file th
 
 import importlib
 import pkgutil
-from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
-from tuner.errors import LogError
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs.delimited import read_table
 from tuner.logs.file import LogFile, open_log
 from tuner.logs.reading import Reading

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.machine import Machine
+from tuner.errors import LogError
 from tuner.logs import flight_terms
 from tuner.logs.delimited import read_table
 from tuner.logs.file import LogFile
@@ -27,12 +28,12 @@ _YAW_ITERM_FACTOR = 2.5
 _USUAL_D_CUTOFFS_HZ = 100.0, 150.0
 _WITH_SETTINGS = "Export the log from the Blackbox Explorer, which states its settings"
 _INFERRED = (
-    "The current gains are worked out from the logged terms, as they acted in flight. --current "
-    "gives those that you set."
+    "The current gains are worked out from the logged terms, as they acted in flight. "
+    f"{option('current')} gives those that you set."
 )
 _UNKNOWN = (
     "The current gains are unknown: the log does not state them, and its terms do not show them "
-    f"clearly. {_WITH_SETTINGS}, or give them with --current."
+    f"clearly. {_WITH_SETTINGS}, or give them with {option('current')}."
 )
 
 
@@ -111,7 +112,10 @@ def read(file: LogFile, reading: Reading) -> Table:
     ]
     notes.append(f"The flight lasts {time[-1] - time[0]:.3g} s, from line {table.lines[rows[0]]}.")
     if not asked:
-        notes.append("This is the roll axis; --output pitch or --output yaw chooses.")
+        notes.append(
+            f"This is the roll axis; {option('output', 'pitch')} or {option('output', 'yaw')} "
+            "chooses."
+        )
     roles = zip(("time", "input", "output", "reference"), found, strict=False)
     return Table(
         file.source,

@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 from msgspec import structs
 
+from firmware_bridge.messages import option
 from tuner.errors import LogError
 from tuner.logs import cells
 from tuner.logs.clock import midnights
@@ -54,11 +55,13 @@ def read(file: LogFile, reading: Reading) -> Table:
 def _why_not_current(text: str, gains: set[tuple[float, ...]]) -> str | None:
     """Say why the logged gains cannot be taken as those in use, or return None if they can."""
     if len(gains) > 1:
-        return "It has several sets. Give this loop's with --current."
+        return f"It has several sets. Give this loop's with {option('current')}."
     if _DEADBAND.search(text) or _AVERAGING.search(text):
         return "They ran under a deadband or averaging, which is another law than the new gains'."
     if any(abs(ki) < _LEAST_KI for _, ki, _ in gains):
-        return "It rounds ki too coarsely. Give them with --current, as your YAML has them."
+        return (
+            f"It rounds ki too coarsely. Give them with {option('current')}, as your YAML has them."
+        )
     return None
 
 

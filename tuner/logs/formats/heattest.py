@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.machine import Machine
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs import printer
 from tuner.logs.delimited import read_table
 from tuner.logs.file import LogFile
@@ -38,9 +39,11 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     if reading.heater:
         part: str | None = printer.part_named(reading.heater)
     elif part := _evident_part(float(np.nanmax(record.output))):
-        record.notes.append(f"By its temperature, the heater is {part}; --heater names another.")
+        record.notes.append(
+            f"By its temperature, the heater is {part}; {option('heater')} names another."
+        )
     else:
-        record.notes.append("The heater may be a bed or a chamber; --heater names it.")
+        record.notes.append(f"The heater may be a bed or a chamber; {option('heater')} names it.")
     assert record.machine
     machine = structs.replace(
         record.machine,

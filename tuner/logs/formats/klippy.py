@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 from msgspec import structs
 
-from tuner.errors import LogError
 from plants.machine import Machine
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs import printer
 from tuner.logs.file import LogFile
 from tuner.logs.heater_faults import HeaterFault, before_fault, fault_in

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.machine import Machine
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs import cells, printer
 from tuner.logs.behaviour import held
 from tuner.logs.clock import midnights
@@ -163,7 +164,8 @@ def read(file: LogFile, reading: Reading) -> list[Record]:
     if not runs and any(heater.drive[np.isnan(heater.time)].any() for heater in heaters):
         raise LogError(
             f"{file.source} holds Marlin's reports, but not their times. Give the seconds between "
-            "them with --sample-time: 1 after M155 S1, and 2 from M303 or OctoPrint's terminal."
+            f"them with {option('sample_time')}: 1 after M155 S1, and 2 from M303 or OctoPrint's "
+            "terminal."
         )
     runs, notes = printer.choose(file.source, runs, list(session.rows), reading)
     law = law_of(file.source, lines, runs[0].lines[runs[0].first_on], runs[0].part)

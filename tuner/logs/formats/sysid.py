@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs import robot
 from tuner.logs.events import Readings
 from tuner.logs.file import LogFile
@@ -22,7 +23,10 @@ _TESTS = "slow-forward", "slow-backward", "fast-forward", "fast-backward"
 _MECHANISMS = {"Arm": ("arm",), "Elevator": ("elevator",)}
 _TURN = {"rotations": 1.0, "radians": 2 * math.pi, "degrees": 360.0}
 _MOST_TURNS = 200
-_SPINS = "It spins on as a flywheel does. To hold a position instead, add --model simple-motor."
+_SPINS = (
+    "It spins on as a flywheel does. To hold a position instead, add "
+    f"{option('model', 'simple-motor')}."
+)
 _TURNS = "The robot turns on the spot, so the constants are those of turning, not of driving."
 
 

@@ -8,6 +8,7 @@ from functools import reduce
 
 import msgspec
 
+from firmware_bridge.messages import option
 from tuner.errors import LogError
 from tuner.logs import packed, sheets
 from tuner.logs.file import OLE, ZIP, LogFile
@@ -42,11 +43,11 @@ def read(file: LogFile, reading: Reading) -> LogFile:
     if len(logs) > 1 and reading.run is not None:
         if reading.run not in range(1, len(logs) + 1):
             raise LogError(
-                f"{file.source} has no sheet {reading.run}. Set --run to one of: {menu}."
+                f"{file.source} has no sheet {reading.run}. Set {option('run')} to one of: {menu}."
             )
         chosen = logs[reading.run - 1]
     elif len(logs) > 1:
-        notes.append(f"This is the longest sheet; --run chooses one of: {menu}.")
+        notes.append(f"This is the longest sheet; {option('run')} chooses one of: {menu}.")
     _, text = found[chosen]
     source = f"{file.source}, {chosen}" if len(found) > 1 else file.source
     settled = {"decimal": reading.decimal or "point"} | ({"run": None} if len(logs) > 1 else {})

@@ -6,15 +6,15 @@ See wpiutil/doc/datalog.adoc and SysIdRoutineLog.java in WPILib.
 import re
 import struct
 from collections import defaultdict
-from dataclasses import replace
 from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.machine import Machine
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs import events, robot
 from tuner.logs.events import MAX_SERIES, Readings
 from tuner.logs.file import WPILOG, LogFile
@@ -65,9 +65,9 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
             names = [s.name for s in moving[:_MOST_LISTED]]
             cut = ", and is cut short" if notes else ""
             raise LogError(
-                f"{file.source} holds no SysId test{cut}. Run a "
-                "SysIdRoutine, or name two entries with --input and --output. Those that move "
-                f"include: {', '.join(names) or 'none'}."
+                f"{file.source} holds no SysId test{cut}. Run a SysIdRoutine, or name two entries "
+                f"with {option('input')} and {option('output')}. Those that move include: "
+                f"{', '.join(names) or 'none'}."
             )
         table = events.tabulated(file.source, series, reading)
         table.machine, table.notes = Machine(target="wpilib", period=0.02), notes
@@ -76,7 +76,9 @@ def read(file: LogFile, reading: Reading) -> Table | list[Record]:
     if reading.run not in (None, *range(1, len(routines) + 1)) or (
         len(routines) > 1 and reading.run is None
     ):
-        raise LogError(f"{file.source} holds these routines. Set --run to one of: {menu}.")
+        raise LogError(
+            f"{file.source} holds these routines. Set {option('run')} to one of: {menu}."
+        )
     spans = list(routines.values())[(reading.run or 1) - 1]
     if len(spans) > _MOST_TESTS:
         raise LogError(
@@ -198,12 +200,13 @@ def _motors(
         raise LogError(
             f"{source} holds SysId's tests, but no {'encoder' if drives else 'voltage'} that "
             "follows them. If the motors log through URCL or Phoenix, export the file from "
-            "AdvantageScope or Tuner X first. Or name two entries with --input and --output."
+            f"AdvantageScope or Tuner X first. Or name two entries with {option('input')} and "
+            f"{option('output')}."
         )
     named = reading.input is not None or all(_has(d, r"\b(left|right|drive)") for d in drives)
     if len(drives) > 1 and not (named and len(drives) <= _MOST_MOTORS):
         rest = ", ".join(drive.name for drive in drives[1:8])
-        notes.append(f"The tests also drive {rest}; --input chooses.")
+        notes.append(f"The tests also drive {rest}; {option('input')} chooses.")
         drives = drives[:1]
     return [(drive, _likest(drive, encoders)) for drive in drives], by_speed
 

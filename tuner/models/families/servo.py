@@ -14,6 +14,7 @@ from scipy.signal import fftconvolve
 
 from firmware_bridge import targets
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from plants.linear import LinearPlant
 from plants.machine import Machine
 from plants.record import Record
@@ -35,7 +36,8 @@ _MOST_MISS = 0.2
 """The most by which a model may miss the mean step response, as a share of the step."""
 
 _EXPERIMENT = (
-    "Against noise or friction, raise --amplitude. If the drive saturates, lower it or --setpoint."
+    f"Against noise or friction, raise {option('amplitude')}. If the drive saturates, lower it or "
+    f"{option('setpoint')}."
 )
 
 

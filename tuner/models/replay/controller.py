@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import structs
@@ -12,12 +12,13 @@ from firmware_bridge import targets
 from firmware_bridge.export.target import Target
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from plants.machine import Machine
 from plants.record import Record
-from tuner.options.loop import LoopOptions
-from tuner.errors import InputError, above
+from tuner.errors import InputError
 from tuner.firmware import own_gains, pid_target, settings_for
 from tuner.models.replay.windup import ANTI_WINDUP, OwnPid
+from tuner.options.loop import LoopOptions
 from tuner.results.requirements import check_limits, check_settings
 
 MOST_TICKS = 2_000_000
@@ -155,7 +156,9 @@ class LoggedController:
             law = _recorded(firmware.whole or firmware.law)
         law = law.at(period, *check_limits(self.limits))
         if not all(firmware.units(law)):
-            raise InputError(f"The gains of {self.target} are shares of full power. Give --limits.")
+            raise InputError(
+                f"The gains of {self.target} are shares of full power. Give {option('limits')}."
+            )
         gains = firmware.as_run(firmware.from_own_gains(self.gains, law), period)
         gains = gains._replace(tf=gains.tf if self.tf is None else self.tf, b=self.b)
         return law.having(period=ticks.period), gains

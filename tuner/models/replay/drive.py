@@ -9,8 +9,9 @@ from operator import itemgetter
 import numpy as np
 from scipy.linalg import lstsq, orth
 
-from tuner.errors import LogError
+from firmware_bridge.messages import option
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.loop.playback import play
 from tuner.models.bad_samples import cleaned_output
 from tuner.models.limits import EVIDENCE
@@ -70,7 +71,8 @@ class _Loop:
         if ticks.steps > max(MOST_TICKS, 2 * len(output)):
             raise LogError(
                 f"{record.source} spans {ticks.steps:,} periods of its controller, and the limit "
-                f"for rebuilding its drive is {MOST_TICKS:,}. Fit a part of it, with --window."
+                f"for rebuilding its drive is {MOST_TICKS:,}. Fit a part of it, with "
+                f"{option('window')}."
             )
         self.setpoint, self.reading = ticks.changing(record.setpoint), ticks.joined(output)
 
@@ -128,11 +130,13 @@ def _likeliest(
     kp, ki, kd = stated.gains
     mirrored = replace(stated, gains=(-kp, -ki, -kd)).variants
     if min(misfit(each, empty) for each in mirrored) < misfits.min() + EVIDENCE:
+        likeliest = float(f"{starts[misfits.argmin()]:.3g}")
         raise LogError(
-            f"{loop.record.source} is explained as well by a loop that acts the other way, with an "
-            "empty integral at the start. If more drive lowers the reading, as in a cooler, the "
-            "--current gains are negative, and else positive. If their sign is right, give the "
-            f"drive before the first row, such as --input-before {starts[misfits.argmin()]:.3g}."
+            f"{loop.record.source} is explained as well by a loop that acts the other way, with "
+            "an empty integral at the start. If more drive lowers the reading, as in a cooler, "
+            f"the {option('current')} gains are negative, and else positive. If their sign is "
+            "right, give the drive before the first row, such as "
+            f"{option('input_before', likeliest)}."
         )
     return controller, float(np.quantile(starts[misfits < misfits.min() + 1], 0.5, method="lower"))
 
@@ -147,9 +151,9 @@ def _require_no_clamp(loop: _Loop, controller: LoggedController, start: float) -
     misfits = (loop.misfit(loop.drive(each, start)) for one in cut for each in one.variants)
     if min(misfits, default=np.inf) < loop.misfit(drive) - _HINT_OF_A_CLAMP:
         raise LogError(
-            f"Under these gains the drive of {loop.record.source} would run from {drive.min():.4g} "
-            f"to {drive.max():.4g}, but the reading answers as if it had been cut off. Give the "
-            "drive's --limits."
+            f"Under these gains the drive of {loop.record.source} would run from "
+            f"{drive.min():.4g} to {drive.max():.4g}, but the reading answers as if it had been "
+            f"cut off. Give the drive's {option('limits')}."
         )
 
 
@@ -171,8 +175,9 @@ def _how_rebuilt(record: Record, controller: LoggedController, start: float) -> 
         ran.append(f"with {controller.anti_windup}")
     return (
         f"The drive of {record.source} is rebuilt from its setpoint and reading, by the "
-        f"{controller.target} PID with gains {gains}: {', '.join(ran)}, starting from {start:.3g}. "
-        "If the loop ran otherwise, give --target, --period or --input-before."
+        f"{controller.target} PID with gains {gains}: {', '.join(ran)}, starting from "
+        f"{start:.3g}. If the loop ran otherwise, give {option('target')}, {option('period')} or "
+        f"{option('input_before')}."
     )
 
 
@@ -180,12 +185,13 @@ def _assumptions(controller: LoggedController) -> Iterator[str]:
     if controller.limits is None:
         yield (
             "The drive is taken never to have met its limits. If it did, the plant is stronger "
-            "than the model, and new gains would be too high. Give the drive's --limits."
+            "than the model, and new gains would be too high. Give the drive's "
+            f"{option('limits')}."
         )
     pushes_one_way = controller.limits is None or controller.limits[0] >= 0
     if controller.gains[0] > 0 and (pushes_one_way or not controller.firmware.signed):
         yield (
             "A log with no drive may not show which way its loop acts. More drive is taken to "
-            "raise the reading. If it lowers it, as a cooler's does, give the --current gains as "
-            "negative numbers, or the new controller will run away."
+            "raise the reading. If it lowers it, as a cooler's does, give the "
+            f"{option('current')} gains as negative numbers, or the new controller will run away."
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from firmware_bridge.messages import worded
 from plants.record import Record
 from tuner.logs.table import some
 from tuner.models.bad_samples import REPEATED
@@ -23,7 +24,6 @@ from tuner.models.trust.refusal import Findings, why_refused
 from tuner.models.trust.unseen import unseen_in
 from tuner.models.trust.validation import Validated
 from tuner.notices import Notice, note, told, warning
-from firmware_bridge.messages import worded
 from tuner.results.model import CandidateModel, Model, Preview
 from tuner.results.plant import StoredPlant
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.record import Record
 from tuner.models.estimate import Estimate
 from tuner.models.feedback import may_be_closed_loop
@@ -50,7 +51,7 @@ def experiment(estimate: Estimate, known: bool = True, upper: bool = False) -> s
     if estimate.feedback or plant.growth:
         advice = setpoint_moves(record, 2 * hold)
         if record.input_before is None and (record.setpoint is None or is_switched_on(record)):
-            hint = "If the loop was switched on at the first row, give --input-before."
+            hint = f"If the loop was switched on at the first row, give {option('input_before')}."
             return f"{hint} Else log again. {advice}"
         return advice
     if any(map(may_be_closed_loop, estimate.records)):

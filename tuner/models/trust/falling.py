@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.models.bad_samples import cleaned_output
@@ -68,9 +69,9 @@ def risks_of_falling(
     # The gains must hold every plausible model, so one that is unstable is enough.
     if own > _SAME_MODE * max(each.growth for each in (plant, *rivals)):
         yield (
-            f"{_unstable(output, own)}, but the model does not show that, so gains from it may let "
-            "the machine fall. Leave out any start from rest or knock against a stop, with "
-            f"--window. Else log again. {setpoint_moves(record, record.duration / 4)}"
+            f"{_unstable(output, own)}, but the model does not show that, so gains from it may "
+            "let the machine fall. Leave out any start from rest or knock against a stop, with "
+            f"{option('window')}. Else log again. {setpoint_moves(record, record.duration / 4)}"
         )
     for name, values in sensors.items():
         if (other := growth_rate(record.input, values, record.step)) > _SAME_MODE * growth:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.levels import gains_by_level
@@ -61,7 +62,7 @@ def _changing_gain(estimate: Estimate) -> Iterator[Notice]:
         yield warning(
             "changing-gain",
             f"{text} Log small moves around the level at which you will run, or fit a nonlinear "
-            "--model.",
+            f"{option('model')}.",
         )
 
 
@@ -72,7 +73,7 @@ def _drifting(estimate: Estimate) -> Iterator[Notice]:
             "drifting",
             "The response drifts over the log, by more than any one model follows, so the fit "
             "matches each move rather than the overall level. Log a shorter experiment near one "
-            "level, or choose one with --window.",
+            f"level, or choose one with {option('window')}.",
         )
 
 
@@ -81,16 +82,16 @@ def _outdone(estimate: Estimate) -> Iterator[Notice]:
     clearly = _FAR_BETTER if fit is estimate.baseline else RIVAL_RMSE
     if best.family.predicts == fit.family.predicts and fit.error > clearly * best.error:
         structure = linear(best).structure
-        flags = structure.name
-        if flags == "tf" and not structure.integrating:
-            flags += f" --order {structure.order} --zeros {structure.zeros}"
-        elif flags == "tf" or (flags == "unstable" and structure != FALLING):
-            flags = "auto"
-        if flags != "auto" or fit is not estimate.baseline:
+        advice = option("model", structure.name)
+        if structure.name == "tf" and not structure.integrating:
+            advice += f" {option('order', structure.order)} {option('zeros', structure.zeros)}"
+        elif structure.name == "tf" or (advice == "unstable" and structure != FALLING):
+            advice = "auto"
+        if advice != "auto" or fit is not estimate.baseline:
             yield warning(
                 "better-model",
                 f"Another model fits this log better, with an RMSE of {best.error:.3g} against "
-                f"{fit.error:.3g}. Try --model {flags}.",
+                f"{fit.error:.3g}. Try {advice}.",
             )
     elif (
         0 < fit.fit_percent < _POOR_FIT
@@ -99,8 +100,9 @@ def _outdone(estimate: Estimate) -> Iterator[Notice]:
     ):
         yield warning(
             "large-residuals",
-            "The residuals are far above the noise: the plant does something that the model lacks. "
-            "Look at them in the report, then log smaller moves, or try a nonlinear --model.",
+            "The residuals are far above the noise: the plant does something that the model "
+            "lacks. Look at them in the report, then log smaller moves, or try a nonlinear "
+            f"{option('model')}.",
         )
 
 
@@ -114,7 +116,8 @@ def _at_bounds(estimate: Estimate) -> Iterator[Notice]:
             yield warning(
                 "at-bound",
                 f"{name} ended at the edge of its range, {least:.4g} to {most:.4g}. Widen that "
-                f"with --parameter {name} LOW HIGH, or log an experiment that shows its effect.",
+                f"with {option('bounds', {name: ('LOW', 'HIGH')})}, or log an experiment that "
+                "shows its effect.",
             )
 
 
@@ -126,6 +129,6 @@ def _undetermined(estimate: Estimate) -> Iterator[Notice]:
     if names := [name for name, margin, width in pairs if margin > _UNDETERMINED * width]:
         yield warning(
             "undetermined",
-            f"The log does not determine {', '.join(names)}: other values fit as well. "
-            "Fix what you know with --parameter, or log an experiment that shows their effects.",
+            f"The log does not determine {', '.join(names)}: other values fit as well. Fix what "
+            f"you know with {option('bounds')}, or log an experiment that shows their effects.",
         )

@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from tuner.errors import LogError
 from plants.linear import LinearPlant
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs.names import words
 from tuner.models.crossover import band
 from tuner.models.family import Fit

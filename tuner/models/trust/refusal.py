@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from firmware_bridge.messages import option
 from plants.linear import LinearPlant
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
@@ -70,7 +71,7 @@ def _causes(findings: Findings) -> Iterator[str]:
             f"{max(fit.fit_percent, 0):.0f}%, and {standard.least_fit:.0f}% is the least to tune "
             f"on. Check{columns} that nothing else disturbs the plant. {blind}"
         )
-    remedy = blind if estimate.request.model == "auto" else f"Leave --model out. {blind}"
+    remedy = blind if estimate.request.model == "auto" else f"Leave {option('model')} out. {blind}"
     if loop and loop.rules_out(fit.plant):
         yield (
             "The model cannot explain its own log: the loop was calm, but its controller would be "

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.errors import LogError
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.models import bad_samples
 from tuner.models.families.linear.family import paths_of
 from tuner.models.family import Fit

@@ -3,6 +3,7 @@
 import re
 
 from firmware_bridge.link.stock.simplefoc import SimpleFoc
+from firmware_bridge.messages import option
 from tuner.errors import InputError
 from tuner.rigs.drivers.driver import BoardKind
 from tuner.rigs.drivers.port import RigPort
@@ -16,7 +17,9 @@ def _driver(setup: Setup, port: RigPort) -> StockDriver:
         return SimpleFoc(port.link(), setup.motor or "M", port.baud)
 
     if setup.motor is not None and not re.fullmatch("[A-Za-z]", str(setup.motor)):
-        raise InputError(f"--motor is {setup.motor!r}. Give its one letter in the Commander.")
+        raise InputError(
+            f"{option('motor')} is {setup.motor!r}. Give its one letter in the Commander."
+        )
     return StockDriver(setup, port, greet, MotorJob)
 
 

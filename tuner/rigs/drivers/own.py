@@ -7,19 +7,20 @@ from functools import cached_property
 from typing import Any
 
 from firmware_bridge.link.board import Board
+from firmware_bridge.messages import option
 from hil.bench import Bench
 from hil.consent import require_consent
 from hil.rig import Rig, Settings
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.explore import check_scope
 from tuner.errors import InputError, above
-from tuner.rigs.procedures.on_rig import candidate_of
 from tuner.results.design import Design
 from tuner.results.exploration import Exploration
 from tuner.results.requirements import check_limits
 from tuner.rigs.drivers.driver import Driver
 from tuner.rigs.drivers.port import RigPort
 from tuner.rigs.jobs.own import OwnLawJob, checked_procedure
+from tuner.rigs.procedures.on_rig import candidate_of
 from tuner.rigs.request import RigRequest, Setup
 
 
@@ -48,7 +49,7 @@ class OwnLawDriver(Driver):
         if design.law:
             raise InputError(
                 "On a rig only a PID's gains can be mapped, and this design's controller is "
-                f"{structure_of(design).title}. Explore it on its model, without --port."
+                f"{structure_of(design).title}. Explore it on its model, without {option('port')}."
             )
         setup, settings = self.setup, self.settings(design)
         check_scope(design, scope["trials"], scope.get("gains"), scope["span"])
@@ -62,13 +63,16 @@ class OwnLawDriver(Driver):
         setup = self.setup
         period = setup.period or (design and design.controller.period)
         limits = setup.limits or (design and design.requirements.limits)
-        needed = {"--period": period, "--limits": limits}
-        needed |= {"--setpoint": setup.setpoint} if needs_setpoint else {}
+        needed = {option("period"): period, option("limits"): limits}
+        needed |= {option("setpoint"): setup.setpoint} if needs_setpoint else {}
         if missing := [flag for flag, value in needed.items() if value is None]:
             raise InputError(f"A run on the rig needs {', '.join(missing)}.")
         assert isinstance(period, float | int) and isinstance(limits, tuple)
         return Settings(
-            above("--period", period, 0), check_limits(limits), setup.safe_range, setup.setpoint
+            above(option("period"), period, 0),
+            check_limits(limits),
+            setup.safe_range,
+            setup.setpoint,
         )
 
     @contextmanager

@@ -5,7 +5,9 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from firmware_bridge.link.stock.firmware import Firmware
+from firmware_bridge.messages import option
 from hil.stock.custody import Custody
+from tuner.designs.base.lookup import names_plain_pid
 from tuner.errors import InputError
 from tuner.results.design import Design
 from tuner.rigs.drivers.driver import Driver
@@ -26,10 +28,10 @@ class StockDriver(Driver):
         super().__init__(setup, port)
         if setup.setpoint is None:
             raise InputError(
-                "The firmware's own loop runs each experiment, so it needs --setpoint."
+                f"The firmware's own loop runs each experiment, so it needs {option('setpoint')}."
             )
         if setup.limits:
-            raise InputError("The firmware has its own limits. Leave --limits out.")
+            raise InputError(f"The firmware has its own limits. Leave {option('limits')} out.")
         kind.check_setup(setup)
         self._greet, self._kind = greet, kind
 
@@ -48,8 +50,8 @@ class StockDriver(Driver):
 
     def explore(self, design: Design, duration: float | None, scope: dict[str, Any]) -> NoReturn:
         raise InputError(
-            "That --board takes only rig identify, try and tune. Explore the design on its model, "
-            "without --port."
+            f"That {option('board')} takes only rig identify, try and tune. Explore the design on "
+            f"its model, without {option('port')}."
         )
 
 
@@ -57,10 +59,14 @@ def _refuse_unusable(request: RigRequest) -> None:
     """Raise `InputError` for an option that a firmware's own loop cannot follow."""
     asked = request.asked
     if request.signal not in ("auto", "step"):
-        raise InputError("A firmware's own loop takes only steps. Leave --signal out.")
+        raise InputError(f"A firmware's own loop takes only steps. Leave {option('signal')} out.")
     if request.command == "try" and asked:
         raise InputError(f"A trial runs the design as it is. Leave --{next(iter(asked))} out.")
     if request.is_direct:
-        raise InputError("A search with no model needs our own board. Leave --optimizer out.")
-    if asked.get("controller", "pid") not in ("p", "pi", "pd", "pid"):
-        raise InputError("The firmware runs its own PID. Give --controller p, pi, pd or pid.")
+        raise InputError(
+            f"A search with no model needs our own board. Leave {option('optimizer')} out."
+        )
+    if not names_plain_pid(asked.get("controller", "pid")):
+        raise InputError(
+            f"The firmware runs its own PID. Give {option('controller', 'p')}, pi, pd or pid."
+        )

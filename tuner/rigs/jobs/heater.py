@@ -7,6 +7,7 @@ import numpy as np
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.link.stock.firmware import PrinterFirmware, Row, Value
+from firmware_bridge.messages import option
 from hil.runs import StockRun
 from hil.stock.custody import Custody
 from hil.stock.heating import LEAST_RISE, ROOM, UNSCORED_S, Heating, Stages
@@ -50,8 +51,8 @@ class HeaterJob(StockJob):
         least, most = PERIODS
         if setup.period is not None and not least <= setup.period <= most:
             raise InputError(
-                f"--period is {setup.period:g} s, and a printer's is from {least:g} to {most:g} s. "
-                "Give its own, or leave it out."
+                f"{option('period')} is {setup.period:g} s, and a printer's is from {least:g} to "
+                f"{most:g} s. Give its own, or leave it out."
             )
 
     def __init__(
@@ -62,16 +63,18 @@ class HeaterJob(StockJob):
         self.part, self.current, self._changed = firmware.part, firmware.get("gains"), False
         if self.setpoint < ROOM + LEAST_RISE:
             raise InputError(
-                f"Give a --setpoint of {ROOM + LEAST_RISE:g} °C or more: your usual one."
+                f"Give a {option('setpoint')} of {ROOM + LEAST_RISE:g} °C or more: your usual one."
             )
         firmware.check_target(self.setpoint)
         if request.amplitude and not 1 <= abs(request.amplitude) < self.setpoint - ROOM:
             raise InputError(
-                "--amplitude is the step down from --setpoint, in °C. Give at least 1, and less "
-                f"than {self.setpoint - ROOM:g}."
+                f"{option('amplitude')} is the step down from {option('setpoint')}, in °C. Give "
+                f"at least 1, and less than {self.setpoint - ROOM:g}."
             )
         if request.current is not None:
-            raise InputError(f"{firmware.name} reports its own gains. Leave --current out.")
+            raise InputError(
+                f"{firmware.name} reports its own gains. Leave {option('current')} out."
+            )
         if not self.current[0]:
             raise InputError(f"{self.part}'s kp is 0. Set any gains that reach the target first.")
 

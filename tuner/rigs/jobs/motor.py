@@ -9,6 +9,7 @@ from scipy.signal import lsim
 
 from firmware_bridge.link.stock.firmware import Value
 from firmware_bridge.link.stock.simplefoc import MODES, SimpleFoc
+from firmware_bridge.messages import option
 from hil.runs import StockRun
 from hil.stock.custody import Custody
 from hil.stock.stepping import Stepping
@@ -21,9 +22,9 @@ from tuner.models.engine import estimate
 from tuner.models.families.servo import ServoFamily, mean_step, servo_proposal, stepped_response
 from tuner.models.request import Request
 from tuner.models.summary.model import summarise
+from tuner.options.rigs import LOOPS
 from tuner.results.design import Design
 from tuner.results.model import Model
-from tuner.options.rigs import LOOPS
 from tuner.rigs.jobs.job import MOST_ROUNDS, knows_enough
 from tuner.rigs.jobs.stock import StockJob, StockTrial
 from tuner.rigs.procedures.planning import ROOM_SHARE
@@ -47,7 +48,9 @@ class MotorJob(StockJob):
     def check_setup(cls, setup: Setup) -> None:
         one_of("loop", setup.loop or LOOPS[0], LOOPS)
         if setup.period is not None:
-            raise InputError("SimpleFOC's period is measured in each run. Leave --period out.")
+            raise InputError(
+                f"SimpleFOC's period is measured in each run. Leave {option('period')} out."
+            )
 
     def __init__(self, custody: Custody[SimpleFoc], setup: Setup, request: RigRequest) -> None:
         super().__init__(custody, setup, request)
@@ -55,8 +58,8 @@ class MotorJob(StockJob):
         own = next((loop for loop, mode in MODES.items() if (mode,) == get("mode")), None)
         if not (loop := setup.loop or own):
             raise InputError(
-                "The sketch runs neither a velocity loop nor an angle loop over one. If the motor "
-                "has a sensor, name the --loop to tune."
+                "The sketch runs neither a velocity loop nor an angle loop over one. If the "
+                f"motor has a sensor, name the {option('loop')} to tune."
             )
         self.part, self._is_angle = loop, loop == "angle"
         self.current = tuple(request.current or get(f"{loop} gains"))
@@ -64,12 +67,14 @@ class MotorJob(StockJob):
         self._filters, self._ramp = get("filters"), get("ramps")[0]
         self._limits = [limit if limit > 0 else math.inf for limit in get("limits")[:2]]
         if min(self.current[0], (self._inner or self.current)[0]) <= 0:
-            raise InputError("The loop's P is not above 0. Set gains that work, or give --current.")
+            raise InputError(
+                f"The loop's P is not above 0. Set gains that work, or give {option('current')}."
+            )
         if math.isinf(self._limits[self._is_angle]):
             raise InputError(f"The {loop} loop has no limit. Set one in the sketch.")
         if not (self._is_angle or self.setpoint):
             raise InputError(
-                "At rest, friction hides the motor. Give its usual speed as --setpoint."
+                f"At rest, friction hides the motor. Give its usual speed as {option('setpoint')}."
             )
 
     def identify(self) -> tuple[Model, list[StockRun]]:
@@ -83,7 +88,7 @@ class MotorJob(StockJob):
             if run.status != "finished":
                 raise InputError(
                     f"Under the gains in use the run was stopped, as {run.reason}. Give gentler "
-                    "ones as --current, or a wider --safe-range."
+                    f"ones as {option('current')}, or a wider {option('safe_range')}."
                 )
             model = self.fit(runs)
             if knows_enough(model) or not model.uncertainty:
@@ -149,7 +154,10 @@ class MotorJob(StockJob):
         setpoint, (low, high) = self.setpoint, self.setup.safe_range
         if self.request.amplitude:
             if not low < setpoint + self.request.amplitude < high:
-                raise InputError("--amplitude from --setpoint leads out of --safe-range.")
+                raise InputError(
+                    f"{option('amplitude')} from {option('setpoint')} leads out of "
+                    f"{option('safe_range')}."
+                )
             return self.request.amplitude
         jump = min(DRIVE_SHARE * self._limits[0], self._ramp / 1000 if self._ramp > 0 else math.inf)
         if self._inner:

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from firmware_bridge import targets
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from hil.bench import Bench
 from hil.runs import BoardRun
 from tuner.designs.base.lookup import structure_for, structure_of
@@ -51,7 +52,7 @@ class OwnLawJob(RigJob[BoardRun]):
         self, bench: Bench, request: RigRequest, procedure: Procedure | None = None
     ) -> None:
         self._bench, self._rig, self._request = bench, bench.rig, request
-        self._procedure = procedure or Procedure()
+        self._procedure = procedure or Procedure.of(structure_for("pid"))
 
     def identify(self) -> tuple[Model, list[BoardRun]]:
         """Run identification experiments and fit a model. Returns it, and the runs.
@@ -63,7 +64,9 @@ class OwnLawJob(RigJob[BoardRun]):
         bench, request = self._bench, self._request
         signal, amplitude, current = request.signal, request.amplitude, request.current
         if current and signal not in ("auto", "step"):
-            raise InputError("In closed loop the setpoint is stepped. Leave --signal out.")
+            raise InputError(
+                f"In closed loop the setpoint is stepped. Leave {option('signal')} out."
+            )
         gains = _native(current, self._rig.settings.period) if current else None
         runs, names, hold = list[BoardRun](), list[str](), None
         for _ in range(MOST_ROUNDS if signal == "auto" else 1):
@@ -146,7 +149,11 @@ class OwnLawJob(RigJob[BoardRun]):
         """Return the design that the trials start from, once its verdict on this rig allows it."""
         first = first_design(self._rig, source, self._request.seed, force, **asked)
         with self._rig.board.attended():
-            insist_on(verdict(first), force, "That is at the rig's --period and --limits.")
+            insist_on(
+                verdict(first),
+                force,
+                f"That is at the rig's {option('period')} and {option('limits')}.",
+            )
         return first
 
 
@@ -183,14 +190,19 @@ def _procedure(controller: str | None, design: Design | None) -> Procedure:
 
 def _refuse_unused(request: RigRequest) -> None:
     """Raise `InputError` for options that have no effect on a run that starts from a design."""
-    for flag, value in (("--amplitude", request.amplitude), ("--current", request.current)):
+    for flag, value in (
+        (option("amplitude"), request.amplitude),
+        (option("current"), request.current),
+    ):
         if value is not None:
             raise InputError(
                 f"{flag} is for an identification, and a run from a design has none. Leave it "
                 "out, or give no design."
             )
     if request.is_direct and "ms" in request.asked:
-        raise InputError("A direct search has no model, and so cannot keep an Ms. Leave --ms out.")
+        raise InputError(
+            f"A direct search has no model, and so cannot keep an Ms. Leave {option('ms')} out."
+        )
 
 
 def _native(current: Sequence[float], period: float) -> Gains:

@@ -9,9 +9,10 @@ from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.link.stock.firmware import Value
+from firmware_bridge.messages import option
 from hil.runs import StockRun
 from hil.stock.custody import Custody
-from tuner.designs.base.lookup import names_plain_pid, own_gains, structure_of
+from tuner.designs.base.lookup import own_gains
 from tuner.errors import InputError
 from tuner.notices import Notice, note, told, warning
 from tuner.results.design import Design
@@ -121,13 +122,14 @@ class StockJob(RigJob[StockRun]):
             )
         if asked.target != target:
             raise InputError(
-                f"The design is for the {asked.target} law, and {self.firmware.name} runs its own. "
-                f"Tune the model with --target {target}, or run tuner rig tune with no design."
+                f"The design is for the {asked.target} law, and {self.firmware.name} runs its "
+                f"own. Tune the model with {option('target', target)}, or run tuner rig tune with "
+                "no design."
             )
         if asked.part not in (None, self.part):
             raise InputError(
                 f"The design is for {asked.part}, and this run for {self.part}. Name the same "
-                "--heater or --loop."
+                f"{option('heater')} or {option('loop')}."
             )
         gains = own_gains(design)
         if min(gains) < 0:
@@ -166,8 +168,9 @@ class StockJob(RigJob[StockRun]):
             if not _same(last.run.gains, self.current) and not last.agrees:
                 if not spare:
                     raise DeadEnd(
-                        "The trial differs from the prediction, and none is left to compare these "
-                        "gains with yours, which are as they were. Allow more --trials."
+                        "The trial differs from the prediction, and none is left to compare "
+                        "these gains with yours, which are as they were. Allow more "
+                        f"{option('trials')}."
                     )
                 yours = self.measure(design, self.current)
                 trials.append(dataclasses.replace(yours, predicted=None, curves=None))
@@ -177,7 +180,7 @@ class StockJob(RigJob[StockRun]):
         elif trials:
             raise DeadEnd(
                 f"No trial finished: the last was stopped, as {trials[-1].run.reason}. The gains "
-                "are as they were. Try a wider --safe-range, or a lower --ms."
+                f"are as they were. Try a wider {option('safe_range')}, or a lower {option('ms')}."
             )
         else:
             text = f"These gains are untried: {why}. Paste them, restart, and run tuner rig try."

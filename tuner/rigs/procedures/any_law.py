@@ -12,6 +12,7 @@ from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.board import Board
 from firmware_bridge.link.program import Program
 from firmware_bridge.link.protocol import PIECE, RULES_SLOT
+from firmware_bridge.messages import option
 from hil.rig import Rig
 from hil.runs import LawData
 from hil.trial import TrialCandidate
@@ -103,8 +104,9 @@ class LawOnRig(Procedure):
         signals = law.measurements, law.outputs, law.delay_lines
         if signals != (1, 1, ()) or law.setpoints not in (1, 3):
             raise InputError(
-                f"A board's trials have one sensor, one drive and no room for a dead time, and "
-                f"{title} needs more. Flash the exported controller.h, or add --controller pid."
+                "A board's trials have one sensor, one drive and no room for a dead time, and "
+                f"{title} needs more. Flash the exported controller.h, or add "
+                f"{option('controller', 'pid')}."
             )
         if not self.structure.is_linear:
             self.remedy = "The prediction is on one linear model, which this plant may leave."
@@ -121,7 +123,9 @@ class LawOnRig(Procedure):
                 "direct search moves only a PID. Check it with tuner rig try."
             )
         if trials < 2:
-            raise InputError("A law needs a trial of a PID, and its own. Give --trials 2 or more.")
+            raise InputError(
+                f"A law needs a trial of a PID, and its own. Give {option('trials', 2)} or more."
+            )
 
     def check_board(self, board: Board) -> None:
         board.check_laws()
@@ -152,8 +156,8 @@ class LawOnRig(Procedure):
         trial = session.run(pid.controller.gains, own._values)
         if not trial.score:
             raise DeadEnd(
-                f"The trial of {trial.candidate} was stopped, as {trial.run.reason}. Try a "
-                "lower --ms, or --controller pid."
+                f"The trial of {trial.candidate} was stopped, as {trial.run.reason}. Try a lower "
+                f"{option('ms')}, or {option('controller', 'pid')}."
             )
         scores = [each.score.load_iae for each in session.trials[:-1] if each.score]
         share = f", {trial.score.load_iae / min(scores):.0%} of the best PID's" if scores else ""

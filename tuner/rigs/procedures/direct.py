@@ -9,6 +9,7 @@ from scipy.signal import detrend
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from hil import signals
 from hil.runs import BoardRun
 from tuner.errors import InputError, above
@@ -48,11 +49,11 @@ _UNCHECKED = (
 
 
 def check_direct(trials: int, widen: float) -> None:
-    above("--widen", widen, 1)
+    above(option("widen"), widen, 1)
     if trials < LEAST_TRIALS:
         raise InputError(
             f"A direct search needs three generations of {POPULATION}, and checks of the winner. "
-            f"Give --trials {LEAST_TRIALS} or more, or leave --optimizer out."
+            f"Give {option('trials', LEAST_TRIALS)} or more, or leave {option('optimizer')} out."
         )
 
 
@@ -83,7 +84,7 @@ def _check_margin(session: Session, winner: Gains) -> None:
         raise DeadEnd(
             f"The best gains have too little margin: at {GAIN_MARGIN:g} times them, "
             f"{run.reason or 'the loop keeps swinging'}. Start from gentler gains, or use a "
-            "smaller --widen."
+            f"smaller {option('widen')}."
         )
 
 
@@ -111,7 +112,8 @@ def search_directly(session: Session, method: str, widen: float, seed: int) -> R
     )
     if math.isinf(found.fun):
         raise DeadEnd(
-            "A guard stopped every trial. Start from gentler gains, or --widen the search."
+            f"A guard stopped every trial. Start from gentler gains, or {option('widen')} the "
+            "search."
         )
     session.run(min(session.trials, key=lambda trial: trial.cost).gains)
     # A lucky first trial is averaged with its repeat, which may hand the lead back to the start.

@@ -3,10 +3,9 @@
 import numpy as np
 
 from hil.rig import Settings
-from tuner.designs.base.lookup import structure_of
 from tuner.results.design import Design
-from tuner.rigs.procedures.on_rig import candidate_of
 from tuner.results.trials import ChartLine, Exhibit, RigResult, TrialChart
+from tuner.rigs.procedures.on_rig import candidate_of
 from tuner.rigs.procedures.planning import predict
 from tuner.rigs.procedures.scores import operating_input
 from tuner.rigs.procedures.session import ScoredTrial

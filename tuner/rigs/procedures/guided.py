@@ -5,6 +5,7 @@ from msgspec.structs import asdict, replace
 
 from firmware_bridge.errors import DeadEnd
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from hil.settling import gentler
 from tuner.designs.base.lookup import baseline
 from tuner.designs.evaluation.goals import goal_of
@@ -43,7 +44,9 @@ def refine(session: Session, seed: int, reserved: int = 0) -> RigResult:
     while session.run(gains).run.plan is None:  # Too high even to settle.
         gains = gentler(gains)
         if session.left <= reserved:
-            raise DeadEnd("No trial was left that the rig would settle for. Allow more --trials.")
+            raise DeadEnd(
+                f"No trial was left that the rig would settle for. Allow more {option('trials')}."
+            )
 
     model, design = refit(session, seed)
     while (left := session.left - reserved) > 0:
@@ -65,8 +68,8 @@ def refine(session: Session, seed: int, reserved: int = 0) -> RigResult:
     stopped = _stopped(session)
     if not sound and stopped and (len(stopped) >= MAX_STOPS or not session.trials[-1].score):
         raise DeadEnd(
-            f"The model's own best gains were stopped, as {stopped[-1].run.reason}. "
-            "Try a lower --ms, or --optimizer cacm."
+            f"The model's own best gains were stopped, as {stopped[-1].run.reason}. Try a lower "
+            f"{option('ms')}, or {option('optimizer', 'cacm')}."
         )
     result = with_gains(design, winner)
     assert result, "Both the search and _sound keep to stable gains."

@@ -1,8 +1,9 @@
 """How a structure's design becomes a candidate for a rig's trials."""
 
-from typing import Any, Self
+from typing import Self
 
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
 from hil.runs import LawData
 from hil.trial import TrialCandidate
 from tuner.designs.base.lookup import structure_of
@@ -26,7 +27,7 @@ class OnRig(Role):
         if not structure.terms:
             raise InputError(
                 f"A rig tries {structure.title} only from its design.json, with tuner rig try or "
-                "tuner rig tune. Tune it on a model first, or use --controller pid."
+                f"tuner rig tune. Tune it on a model first, or use {option('controller', 'pid')}."
             )
         return super().of(structure)
 

@@ -1,9 +1,6 @@
 """How a kind of controller is tried and refined on a rig. The default suits a PID."""
 
-from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.board import Board
-from hil.runs import LawData
-from hil.trial import TrialCandidate
 from tuner.results.design import Design
 from tuner.results.trials import RigResult
 from tuner.rigs.procedures import guided

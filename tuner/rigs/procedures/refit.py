@@ -6,6 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from firmware_bridge.errors import DeadEnd
+from firmware_bridge.messages import option
 from hil.runs import BoardRun
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.base.task import Task
@@ -77,6 +78,6 @@ def _fit_trials(session: Session, logs: list[Any], seed: int) -> Model:
     if model.refusal:
         raise DeadEnd(
             f"No model fits the trials. {model.refusal} Or search without one, with "
-            "--optimizer cacm."
+            f"{option('optimizer', 'cacm')}."
         )
     return model

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from firmware_bridge.messages import option
 from hil.rig import Rig
 from plants.interop import to_control
 from tuner.designs.base.lookup import reduced, structure_for, structure_of
@@ -92,9 +93,9 @@ def on_native_law(design: Design) -> list[Notice]:
     if (target := design.requirements.target) == "native":
         return []
     text = (
-        f"This design is for {target}, but the board runs the native PID, whose filter, clamps and "
-        f"windup differ. Its trials check the model, and not how {target} will behave. For gains "
-        f"to paste there, {_TUNE_AGAIN} with --target {target}."
+        f"This design is for {target}, but the board runs the native PID, whose filter, clamps "
+        f"and windup differ. Its trials check the model, and not how {target} will behave. For "
+        f"gains to paste there, {_TUNE_AGAIN} with {option('target', target)}."
     )
     return [warning("native-on-rig", text)]
 
@@ -125,8 +126,8 @@ def left_out(design: Design, asked: Mapping[str, Any], on_own_board: bool) -> li
         lost.append(warning("cases-left-out", text))
     if lost and not named:
         raise InputError(
-            f"{' '.join(notice.message for notice in lost)} To refine it all the same, add "
-            f"--controller {'pid' if design.law else wanted.controller}."
+            f"{' '.join(notice.text for notice in lost)} To refine it all the same, add "
+            f"{option('controller', 'pid' if design.law else wanted.controller)}."
         )
     return lost
 

@@ -1,6 +1,7 @@
 """Our own board's C library, compiled for this computer or for a simulated processor."""
 
 from firmware_bridge.link.protocol import open_identity
+from firmware_bridge.messages import option
 from hil.emulator.cortex_m4 import CortexRig
 from hil.emulator.device import Device
 from hil.emulator.mcu import host_rig, uno_rig
@@ -11,14 +12,15 @@ from tuner.rigs.stand_in import Hardware, StandIn
 def _build(hardware: Hardware) -> Device:
     process, sensor, mcu, limits = hardware
     if process is None:
-        raise InputError("Our own board has no plant of its own. Give --plant.")
+        raise InputError(f"Our own board has no plant of its own. Give {option('plant')}.")
     if mcu == "host":
         return host_rig(process, sensor, open_identity(limits))
     if mcu == "cortex-m4":
         return CortexRig(process, sensor, open_identity(limits))
     if not (limits and sensor.range):
         raise InputError(
-            "An Uno needs --limits for its PWM, and --sensor-range for its ADC. Give both."
+            f"An Uno needs {option('limits')} for its PWM, and {option('sensor_range')} for its "
+            "ADC. Give both."
         )
     return uno_rig(process, sensor, limits, sensor.range)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.equations.effects import IDEAL
 from plants.equations.files import load_plant
 from tuner.errors import InputError
@@ -99,7 +100,7 @@ def _describe(estimate: Estimate) -> Description:
             )
             notices.append(warning("slow-equations", text))
     else:
-        text = f"The plant changes with level, as --model {family.name} does."
+        text = f"The plant changes with level, as {option('model', family.name)} does."
         derived, notices = usual.derived, [note("nonlinear", text)]
     return replace(
         usual,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from firmware_bridge.messages import option
 from plants.equations import effects
 from plants.equations.compiled import Equations, own_parameters
 from plants.equations.linearise import linearise
@@ -123,7 +124,7 @@ class GreyFamily(Family):
         if best is None or not best.rmse < _RUNAWAY * best.spread:
             raise InputError(
                 f"The {self.name} model runs away or gives NaN for every parameter tried. Check "
-                "its equations and --parameter ranges."
+                f"its equations and {option('bounds')} ranges."
             )
         if start == "free":
             return best

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.equations import effects
 from tuner.errors import InputError
 from tuner.models.request import Bounds
@@ -21,8 +22,8 @@ class ParameterRanges(Space):
         self.names = [key for key, (low, high) in bounds.items() if low < high]
         if not self.names:
             raise InputError(
-                "No parameter has a range to be fitted in. Give one with --parameter NAME LOW "
-                "HIGH, or in `bounds`."
+                "No parameter has a range to be fitted in. Give one with "
+                f"{option('bounds', {'NAME': ('LOW', 'HIGH')})}, or in `bounds`."
             )
         self.fixed = {key: float(bounds[key][0] if key in bounds else known[key]) for key in known}
         self._slots = [list(known).index(key) for key in self.names]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from firmware_bridge.messages import option
 from tuner.models.bad_samples import RANGE_END
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
@@ -53,7 +54,7 @@ def _notes(estimate: Estimate) -> Iterator[Notice]:
     if not isinstance(family := final.family, LinearFamily):
         return
     if any(family.free) and not estimate.feedback:
-        text = "The log is taken to start in motion; --start rest says otherwise."
+        text = f"The log is taken to start in motion; {option('start', 'rest')} says otherwise."
         yield note("moving-start", text)
     for term, (size, *_), own in family.parts(final.values):
         if isinstance(term, Path) and (other := record.others[term.signal]).role == "spare":

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from plants.machine import MECHANISMS
 from plants.record import Record
 from tuner.models.cleaning import working
@@ -103,11 +104,15 @@ def _notes(estimate: Estimate, family: MechanismFamily) -> Iterator[Notice]:
             text = f"{test.source} ends against a stop; the fit uses {record.duration:.3g} s of it."
             yield note("hard-stop", text, duration=record.duration)
     if len(estimate.fits) > 1:
-        text = f"It moves as --model {family.name} does, and the file does not say what it is."
+        text = (
+            f"It moves as {option('model', family.name)} does, and the file does not say what it "
+            "is."
+        )
         yield note("mechanism", text)
     if len(values) > family.shared:
         yield note(
-            "moving-start", "A test is taken to start in motion; --start rest says otherwise."
+            "moving-start",
+            f"A test is taken to start in motion; {option('start', 'rest')} says otherwise.",
         )
     if family.name == "arm":
         *_, level, radians = family.constants(values).values()

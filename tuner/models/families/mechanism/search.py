@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from firmware_bridge.messages import option
 from plants.record import Record
 from tuner.errors import InputError
 from tuner.logs.names import words
@@ -189,7 +190,9 @@ def _fit(
     fixed = {**fixed, **{key: low for key, (low, high) in ranges.items() if low == high}}
     ranges = {key: ends for key, ends in ranges.items() if ends[0] < ends[1]}
     if not ranges or min(fixed.get(key, ranges.get(key, [0])[0]) for key in ("kv", "ka")) <= 0:
-        raise InputError("With --parameter, keep kv and ka above 0, and leave something to fit.")
+        raise InputError(
+            f"With {option('bounds')}, keep kv and ka above 0, and leave something to fit."
+        )
     scales = {"ks": volts / 10, "kv": kv, "ka": guess["ka"], "delay": step, "kg": volts / 10}
     scales |= {"horizontal": 1 / size, "radians": size, "speed": moves.top_speed}
     family = MechanismFamily(name, ranges, scales, fixed)

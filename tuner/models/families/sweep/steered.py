@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tuner.errors import LogError
 from plants.linear import LinearPlant
 from plants.memo import remembered
 from plants.record import Record
+from tuner.errors import LogError
 from tuner.logs.sweep import Sweep
 from tuner.models.bad_samples import suspects
 from tuner.models.description import Description

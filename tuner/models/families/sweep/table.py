@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_bridge.messages import option
 from tuner.logs.sweep import Sweep
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
@@ -47,8 +48,8 @@ def _describe(estimate: Estimate) -> Description:
     fit = estimate.final
     period = _round_down(fit.step)
     text = (
-        f"A frequency response states no period and no limits. Its highest frequency suggests "
-        f"{period:g} s; give yours with --period and --limits."
+        "A frequency response states no period and no limits. Its highest frequency suggests "
+        f"{period:g} s; give yours with {option('period')} and {option('limits')}."
     )
     return Description(
         period=period,
