@@ -1,6 +1,12 @@
 """Log a machine in someone else's simulator, tune with defaults, and run the header on it.
 
     python benchmarks/outside_plants.py [NAME ...]
+    python benchmarks/outside_plants.py servo drive balancer profile [--seed 0] [--count 10]
+                                        [--keep DIR] [--flags "--ms 2"]
+
+The second form sets the header against hand-style gains, on seeded variations of four machines.
+outside_motion.py runs it, and each machine's module defines its figures. The first form checks the
+predictions on single machines, by default on all of them, as follows.
 
 The tool is given the log and the drive's limits, and nothing else. The compiled header brings the
 machine to the start of the design's move, and then makes that move. Its overshoot and settling
@@ -13,10 +19,13 @@ position's Ms is measured with its friction and dead band switched off, as they 
 figure with them on is given as "At rest", and is not judged. Hunting shows in the settling time.
 """
 
-import sys
+import argparse
+import shlex
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import outside_motion
 from compiled import Header
 from outside_machines import DcDrive, Joint, TcLab, body
 
@@ -212,7 +221,7 @@ def measured(machine, design):
     return max((errors * np.sign(step)).max(), 0.0), settling, ms, at_rest
 
 
-def main(names):
+def check_predictions(names):
     print("| Machine | Simulator | Model | Verdict | Overshoot | Settling, s | Ms | At rest | |")
     print("|---|---|---|---|--:|--:|--:|--:|---|")
     for name in names or EXPERIMENTS:
@@ -240,5 +249,28 @@ def main(names):
     print("\nEach figure is the predicted one, with the true one in brackets.")
 
 
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument("--seed", type=int, default=0, help="the first variation")
+    parser.add_argument("--count", type=int, default=10, help="how many variations")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep logs and rivals here")
+    parser.add_argument("--flags", type=shlex.split, default=[], help="more flags for tuner tune")
+    options = parser.parse_args()
+    known = [*outside_motion.MACHINES, *EXPERIMENTS]
+    if unknown := [name for name in options.names if name not in known]:
+        parser.error(f"There is no machine {unknown[0]!r}. Choose from: {'; '.join(known)}.")
+    if options.seed < 0 or options.count < 1:
+        parser.error("--seed must be at least 0, and --count at least 1.")
+    single = [name for name in options.names if name in EXPERIMENTS]
+    if single or not options.names:
+        check_predictions(single)
+    if varied := [name for name in options.names if name not in EXPERIMENTS]:
+        seeds = range(options.seed, options.seed + options.count)
+        outside_motion.main(varied, seeds, options.keep, options.flags)
+
+
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
