@@ -10,28 +10,7 @@ from tuner.search import methods
 _Three = tuple[float, float, float]
 
 
-class GainsInUse(OptionGroup):
-    table = "controller"
-
-    current: _Three | None = declare(
-        values.several_numbers("KP KI KD"),
-        "The gains in use, in your firmware's own form and units. New gains are compared with "
-        "them. With them, a log needs no drive column: the drive is rebuilt by running that law.",
-        label="Gains in use now",
-        example="[20, 1, 100]",
-    )
-    current_band: _Three | None = declare(
-        values.several_numbers("BAND TI TD"),
-        "The gains in use as an industrial controller shows them: a proportional band in the "
-        "reading's units, then the integral and derivative times in seconds.",
-        label="The same as a band, with Ti and Td in s",
-        example="[12, 20, 5]",
-    )
-
-
-class LoopOptions(GainsInUse):
-    """They describe the loop that was logged, as well as the one to tune."""
-
+class FirmwareOptions(OptionGroup):
     table = "controller"
 
     limits: tuple[float, float] | None = declare(
@@ -61,6 +40,29 @@ class LoopOptions(GainsInUse):
         flag="firmware-setting",
         example="{ smooth_time = 1 }",
     )
+
+
+class GainsInUse(OptionGroup):
+    table = "controller"
+
+    current: _Three | None = declare(
+        values.several_numbers("KP KI KD"),
+        "The gains in use, in your firmware's own form and units. New gains are compared with "
+        "them. With them, a log needs no drive column: the drive is rebuilt by running that law.",
+        label="Gains in use now",
+        example="[20, 1, 100]",
+    )
+    current_band: _Three | None = declare(
+        values.several_numbers("BAND TI TD"),
+        "The gains in use as an industrial controller shows them: a proportional band in the "
+        "reading's units, then the integral and derivative times in seconds.",
+        label="The same as a band, with Ti and Td in s",
+        example="[12, 20, 5]",
+    )
+
+
+class LoopOptions(FirmwareOptions, GainsInUse):
+    """They describe the loop that was logged, as well as the one to tune."""
 
 
 class SearchOptions(OptionGroup):

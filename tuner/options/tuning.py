@@ -34,9 +34,7 @@ class PlantOptions(ForceOption):
     )
 
 
-class ControllerOptions(OwnOptions):
-    """Those that choose the controller. The rest are declared in each controller's own file."""
-
+class ControllerChoice(OptionGroup):
     table = "controller"
 
     controller: Any = declare(
@@ -46,6 +44,10 @@ class ControllerOptions(OwnOptions):
         label="Controller",
         example='"pid"',
     )
+
+
+class ControllerOptions(ControllerChoice, OwnOptions):
+    """The choice of controller, and the options that each declares in its own file."""
 
 
 class ScenarioOptions(OptionGroup):
@@ -209,7 +211,7 @@ class FrontOptions(OptionGroup):
 
 
 class ProblemOptions(
-    PlantOptions, LoopOptions, MachineOptions, ScenarioOptions, RequirementOptions, SearchOptions
+    LoopOptions, ScenarioOptions, RequirementOptions, PlantOptions, MachineOptions, SearchOptions
 ):
     """All that say what a controller must do."""
 
@@ -223,7 +225,7 @@ class ProblemOptions(
     )
 
 
-class TuneOptions(ControllerOptions, ProblemOptions, FrontOptions):
+class TuneOptions(ProblemOptions, ControllerOptions, FrontOptions):
     pass
 
 

@@ -177,6 +177,12 @@ class Model(Shown, frozen=True, kw_only=True):
         How far the plausible plants differ in gain and phase, at the likely crossover frequency.
     frequency_response : FrequencyResponse or None
         The gain, phase and coherence estimated from the log's spectra, with no model.
+    from_sweep : bool
+        Whether it was fitted to a frequency response, and not to a log in time.
+    level_rivals : list of str
+        The names of those `rivals` that are the same plant at another level of the drive.
+    may_hide_dead_band : bool
+        Whether the log has only one step, which cannot tell a dead band from a lower gain.
     one_step : bool
         Whether `rmse` and `fit_percent` are those of predicting one row ahead, and not of a
         simulation. They then look good for almost any model.
