@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: ui demo rig-demo test test-slow lint
+.PHONY: ui demo rig-demo test test-slow lint docs
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/simulate_heater.py out/simulated_heater.csv
@@ -19,6 +19,9 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/write_options.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

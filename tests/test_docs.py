@@ -9,11 +9,13 @@ import sys
 from pathlib import Path
 
 import pytest
+import write_options
 from support import STRICT_C, run
 from test_public_surface import flags
 
 import tuner
 from tuner.cli import main
+from tuner.options.controllers import OwnOptions
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -96,10 +98,12 @@ def test_the_sketch_shown_is_the_one_that_the_command_writes(tmp_path):
     assert run("rig", "sketch", "--out", tmp_path).exit_code == 2
 
 
-def test_the_reference_has_every_flag_and_public_name():
-    listed = set(re.findall(r"--[a-z][a-z-]*", (ROOT / "docs/commands.md").read_text()))
+def test_the_reference_is_current_and_has_every_flag_and_public_name():
+    page = (ROOT / "docs/options.md").read_text("utf-8")
+    assert page == write_options.reference(), "Run make docs."
+    own = {option.flag for option in OwnOptions.declared().values()}
     real = {flag for names in flags(main, "tuner").values() for flag in names}
-    assert listed - {"--help", "--no-schedule"} == real
+    assert set(re.findall(r"--[a-z][a-z-]*", page)) - {"--help"} == real - own - {"--version"}
     names = re.findall(r"`(\w+)", (ROOT / "docs/from-python-control.md").read_text())
     assert set(tuner.__all__) <= set(names)
 

@@ -29,5 +29,6 @@ FUNCTIONS: dict[str, type[OptionGroup]] = {
     "tuner.connect": rigs.ConnectOptions,
     "Connection.tune": rigs.RefineOptions,
     "Connection.identify": rigs.IdentifyOptions,
+    "Connection.explore": rigs.ExploreOptions,
     "tuner.emulate": rigs.EmulateOptions,
 }
