@@ -1,3 +1,4 @@
+import dataclasses
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -97,7 +98,9 @@ def test_gains_that_measure_worse_than_a_sound_start_are_not_returned():
     class Unlucky(Session):
         def run(self, gains):
             trial = super().run(gains)
-            self.trials[-1] = trial._replace(cost=1.0 if gains == design.controller.gains else 1.2)
+            self.trials[-1] = dataclasses.replace(
+                trial, cost=1.0 if gains == design.controller.gains else 1.2
+            )
             return trial
 
     with emulated(HEATER) as (bench, _):

@@ -1,5 +1,7 @@
 """Fuzzy designs, and the other designs that ask for more than a native PID's IAE."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -96,7 +98,8 @@ def test_rules_that_are_too_strong_for_the_rig_are_replaced_untried(design):
 def test_it_says_so_when_the_pid_measures_as_good_or_better(design, cost, verdict):
     class Unlucky(Session):
         def run(self, gains, rules=None):
-            self.trials[-1] = super().run(gains, rules)._replace(cost=cost if rules else 1.0)
+            trial = super().run(gains, rules)
+            self.trials[-1] = dataclasses.replace(trial, cost=cost if rules else 1.0)
             return self.trials[-1]
 
     result, _ = refined(HEATER, design, session=Unlucky)
