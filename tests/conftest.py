@@ -6,6 +6,16 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.fixture
+def as_flags():
+    """For tests of lower layers: their messages name options as `tuner tune` would."""
+    from tuner.options.commands import COMMANDS
+    from tuner.options.wording import on_command_line
+
+    with on_command_line(COMMANDS["tune"]).in_force():
+        yield
+
+
 @pytest.fixture(scope="module")
 def brief_fuzzy_search():
     """For tests of what is done with rules, where how good they are does not matter."""

@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -40,6 +41,12 @@ def run(*arguments):
     result = CliRunner().invoke(main, [str(part) for part in arguments], catch_exceptions=False)
     assert not UNWORDED.search(result.output)
     return result
+
+
+def copy_packages(folder):
+    """A Python that is started in this folder imports the copy, to which a test may add files."""
+    for package in ("tuner", "hil", "plants", "firmware_bridge"):
+        shutil.copytree(Path(__file__).parents[1] / package, folder / package)
 
 
 def export_codes(design):

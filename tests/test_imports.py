@@ -1,9 +1,12 @@
 """No module imports itself through others, and the package's root stays light."""
 
+import ast
 import graphlib
 import pickle
 import subprocess
 import sys
+from collections import Counter
+from pathlib import Path
 
 import grimp
 
@@ -36,3 +39,16 @@ design = pickle.load(sys.stdin.buffer).tuned
 print(design.to_control().dt, design.response().time[1], len(design.plot().lines), ascii(design))
 """
     assert python(code, pickle.dumps(check)).strip() == f"0.2 0.2 2 {check.tuned!a}"
+
+
+def test_no_class_name_has_two_meanings():
+    """Each controller's own options are a class `Options`, by which name they are found."""
+    root = Path(__file__).parents[1]
+    names = Counter(
+        node.name
+        for package in ("tuner", "hil", "plants", "firmware_bridge")
+        for path in (root / package).rglob("*.py")
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == ["Options"]

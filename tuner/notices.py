@@ -6,7 +6,7 @@ from typing import Any, Literal
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
-from firmware_bridge.messages import mentions, option, pieces, spelt, worded
+from firmware_bridge.messages import mentions, option, spelt, worded
 from tuner.options.wording import as_any_flag
 
 Severity = Literal["note", "warning"]
@@ -53,12 +53,6 @@ class Notice(Struct, frozen=True):
         """Return the same notice in other words."""
         return self.of(self.code, self.severity, text, self.fields)
 
-    def is_worded_as(self, text: str) -> bool:
-        """Return whether a text is this notice, as some surface has worded it."""
-        if not self.options:
-            return text == self.message
-        return all(piece in text for piece in pieces(self.text) if isinstance(piece, str))
-
     def __str__(self) -> str:
         return worded(self.text)
 
@@ -90,16 +84,15 @@ def told(*notices: Notice) -> dict[str, Any]:
 def match_notices(result: Any) -> None:
     """Rebuild a result's `notices` from its `warnings` and `notes`, which may have been replaced.
 
-    A text that matches none of its notices gets the code "other".
+    Texts depend on the surface that worded them, so where there is one for each notice, they are
+    paired in order. Otherwise, a text that is no notice's gets the code "other".
     """
-    unmatched = list(result.notices)
-
-    def notice_for(text: str, severity: Severity) -> Notice:
-        for at, notice in enumerate(unmatched):
-            if notice.is_worded_as(text):
-                return unmatched.pop(at)
-        return Notice("other", severity, text)
-
-    matched = [notice_for(text, "warning") for text in result.warnings]
-    matched += [notice_for(text, "note") for text in result.notes]
+    matched: list[Notice] = []
+    groups: dict[Severity, list[str]] = {"warning": result.warnings, "note": result.notes}
+    for severity, shown in groups.items():
+        own = only(severity, result.notices)
+        if len(own) != len(shown):
+            known = {text: each for each in own for text in (each.message, str(each))}
+            own = [known.get(text) or Notice("other", severity, text) for text in shown]
+        matched += own
     force_setattr(result, "notices", matched)

@@ -57,7 +57,7 @@ def test_a_rest_and_its_linear_plant_are_those_of_the_equations(seed):
 def test_a_temperature_out_of_reach_is_refused_with_the_one_that_is_reached():
     values = Heater(0.3, 0.005, 1.0, 5.0, 0.0, ambient=20.0)._asdict()
     bed = HeaterDynamics.of("bed", values, (0.0, 1.0))
-    with pytest.raises(PlantError, match=r"levels off at 80\.0 °C.* such as --to 71\."):
+    with pytest.raises(PlantError, match=r"levels off at 80\.0 °C.* such as 71 °C"):
         bed.holding(100.0)
     with pytest.raises(PlantError, match="below the room's 20 °C"):
         bed.holding(10.0)

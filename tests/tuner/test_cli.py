@@ -101,7 +101,7 @@ def test_odd_designs_are_finite_and_have_a_report(tmp_path, arguments):
         (("--plant", "1/(s+"), 2, "found the end. Write it like"),
         (("--plant", "exp(2*s)/(s+1)"), 2, "dead time is -2.*zero or more"),
         (("--plant", "s/(s+1)^2"), 2, "steady gain is zero"),
-        ((*PLANT, "--limits", 255, 0), 2, "lower limit first"),
+        ((*PLANT, "--limits", 255, 0), 2, "lower end first"),
         ((*PLANT, "--limits", 0, 1, "--safe-output", 2), 2, "outside the limits"),
         ((*PLANT, "--limits", 0, 1, "--step", 9), 2, "smaller step"),
         ((*PLANT, "--ms", 1), 2, "above 1"),

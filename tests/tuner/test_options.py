@@ -5,14 +5,13 @@ import doctest
 import inspect
 import json
 import re
-import shutil
 import subprocess
 import sys
 from html import unescape
 from pathlib import Path
 
 import pytest
-from support import run
+from support import copy_packages, run
 from test_public_surface import flags
 
 import tuner
@@ -203,8 +202,7 @@ class Options(OptionGroup):
 
 @pytest.mark.slow
 def test_a_new_option_needs_only_its_controllers_file(tmp_path):
-    for package in ("tuner", "hil", "plants", "firmware_bridge"):
-        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pyc*"))
+    copy_packages(tmp_path)
     with (tmp_path / "tuner/controllers/smith.py").open("a") as file:
         file.write(_NEW_OPTION)
     printed = subprocess.check_output([sys.executable, "-c", _PROBE], cwd=tmp_path, text=True)

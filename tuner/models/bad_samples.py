@@ -26,7 +26,7 @@ _PINNED_ROWS, _FREE_ROWS = 10, 20
 _NOISE_STEPS, _NOISE_SPAN, _NOISY_SHARE = 2.5, 5e-4, 0.04
 """The test for noise.
 
-Readings are noisy if over `_NOISY_SHARE` of them zigzag by more than both `_NOISE_STEPS` sensor
+SensorRows are noisy if over `_NOISY_SHARE` of them zigzag by more than both `_NOISE_STEPS` sensor
 steps and `_NOISE_SPAN` of the span. A coarse sensor's flicker and the response's own bend stay
 below that.
 """

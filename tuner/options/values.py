@@ -48,6 +48,7 @@ def number(placeholder: str, *, above: float | None = None, signed: bool = True)
     """A finite number. One that is not `signed` may be 0, but not negative."""
 
     def check(name: str, value: Any) -> float:
+        value = _plain(value)
         if above is not None:
             return errors.above(name, value, above)
         if errors.finite(name, value) < 0 and not signed:
@@ -61,7 +62,7 @@ def step_size(placeholder: str) -> ValueType:
     """The size of a step, up or down."""
 
     def check(name: str, value: Any) -> float:
-        if errors.finite(name, value) == 0:
+        if errors.finite(name, _plain(value)) == 0:
             raise InputError(f"{name} is 0, which is no step and tests nothing. Give its size.")
         return float(value)
 
@@ -118,7 +119,7 @@ def text(placeholder: str) -> ValueType:
 
 def text_or_number(placeholder: str) -> ValueType:
     def check(_: str, value: Any) -> Any:
-        return float(value) if isinstance(value, numbers.Real) else value
+        return float(value) if isinstance(_plain(value), numbers.Real) else value
 
     return ValueType(str | float, "str or float", ((placeholder, str),), check)
 
@@ -161,7 +162,7 @@ def list_of(each: ValueType, *, or_automatic: bool = False) -> ValueType:
     """
 
     def check(name: str, given: Any) -> list[Any] | None:
-        given = given.tolist() if hasattr(given, "tolist") else given
+        given = _plain(given)
         listed = list(given) if isinstance(given, list | tuple | range) else [given]
         if or_automatic and listed == [AUTOMATIC]:
             return listed
@@ -197,3 +198,8 @@ def by_name(each: ValueType, placeholder: str = "NAME") -> ValueType:
 def python_object(described: str, stored: Any = None) -> ValueType:
     """A value that no flag can give. Where a project can, it has a `stored` type."""
     return ValueType(stored, described)
+
+
+def _plain(value: Any) -> Any:
+    """Return a NumPy array or scalar as Python's own list or number."""
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,5 +1,6 @@
 """How each surface words the options that a message names."""
 
+import shlex
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -112,7 +113,7 @@ def _as_flags(group: type[OptionGroup]) -> Spelling:
             return None
         if mention.value is False:
             return negation(option)
-        return " ".join([str(option.flag), *_words(mention.value)])
+        return shlex.join([str(option.flag), *_words(mention.value)])
 
     return spell
 

@@ -139,7 +139,8 @@ class Requirements(Struct, frozen=True):
                 declared.checked(getattr(self, name))
         if self.goal == "profile" and not self.profile:
             raise InputError(
-                f"The goal is to follow a profile, and there is none. Give {option('motion')}."
+                f"There is no profile to follow. Give {option('motion')}, or another goal, such as "
+                "balanced."
             )
         for settings in (self.settings, *self.other_laws):
             check_settings(self.target, settings)

@@ -95,7 +95,7 @@ def _refuse_others(taken: tuple[str, ...], options: ConnectOptions) -> None:
         if getattr(options, name) is not None and name not in taken:
             takers = [option("board", each) for each in BOARDS if name in board_named(each).options]
             raise InputError(
-                f"This rig takes no {option(name)}. Leave it out, or give {' or '.join(takers)}."
+                f"This rig takes no {option(name)}. Leave it out: it is for {' or '.join(takers)}."
             )
 
 

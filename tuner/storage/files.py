@@ -17,7 +17,7 @@ from tuner.results.design import Controller, Design, Parameters
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 from tuner.storage.folder import write_files
-from tuner.storage.migration import migrated, with_matching_notices
+from tuner.storage.migration import migrated
 
 MAX_BYTES = 50_000_000
 MAX_MAGNITUDE = 1e150
@@ -89,7 +89,6 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
     held: Any = Parameters if fields["format"] > 1 else Controller
     shape: Any = Design[held] if "controller" in fields else Model
     try:
-        with_matching_notices(fields)
         result = msgspec.convert(fields, shape)
         if isinstance(result, Design):
             baseline(result)  # Its parts must also fit together into a loop.

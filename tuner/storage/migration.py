@@ -3,8 +3,6 @@
 A field that was added with a harmless default needs nothing here.
 """
 
-from typing import Any
-
 from msgspec.structs import replace
 
 from tuner.designs.base.lookup import structure_of
@@ -15,28 +13,6 @@ from tuner.results.model import Model
 
 _PROBE_SLACK = 1.2
 """The tuning's swings are not stored, and others may find this much more Ms in the same rules."""
-
-
-def with_matching_notices(fields: Any) -> None:
-    """Make the notices in a file's JSON, at any depth, match its warnings and notes.
-
-    Notices without `options` cannot be reworded. If Python wrote them, their messages have flags
-    where its warnings and notes have keywords. Both are in the same order.
-    """
-    if isinstance(fields, dict):
-        notices, texts = fields.get("notices"), (fields.get("warnings"), fields.get("notes", []))
-        if isinstance(notices, list) and all(isinstance(each, list) for each in texts):
-            worded = [text for each in texts for text in each or ()]
-            for notice, text in zip(
-                notices, worded if len(worded) == len(notices) else (), strict=False
-            ):
-                if isinstance(notice, dict) and "options" not in notice:
-                    notice["message"] = text
-        for inner in (fields.get("front"), fields.get("points")):
-            with_matching_notices(inner)
-    elif isinstance(fields, list):
-        for each in fields:
-            with_matching_notices(each)
 
 
 def migrated(result: Model | Design) -> Model | Design:

@@ -64,7 +64,6 @@ def test_gains_are_judged_even_where_none_can_be_tuned():
         ({"kp": 1, "ki": -1}, "one sign"),
         ({"kp": -1, "target": "wpilib"}, "0 or more"),
         ({"kp": 1, "kd": 1, "tf": 1, "target": "simplefoc"}, "native"),
-        ({"kp": 1, "controller": "pid"}, "takes no controller"),
     ],
 )
 def test_bad_input_names_its_cause(options, words):

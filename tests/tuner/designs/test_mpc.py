@@ -180,7 +180,7 @@ def test_a_pid_for_a_heater_under_mpc_says_what_to_rebuild(stock_model):
 @pytest.mark.parametrize(
     ("target", "more", "remedy"),
     [
-        ("marlin-mpc", {"firmware_settings": {}}, "heater_power W"),
+        ("marlin-mpc", {"firmware_settings": {}}, "'heater_power': W"),
         ("marlin-mpc", {"heater": "bed"}, "only for its hot ends"),
         ("marlin-mpc", {"to": 80}, "may be a bed"),
         ("marlin-mpc", {"controller": "pid"}, "no PID's gains"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tuner.errors import LogError
+from tuner.errors import InputError, LogError
 from tuner.logs.read import Reading, read_records
 
 TIME = np.arange(200) * 0.5
@@ -129,5 +129,5 @@ def test_a_historians_export(tmp_path):
 )
 def test_bad_choices_name_the_cause(flags, cause):
     log = {name: steps(seed) for seed, name in enumerate("uabcde")}
-    with pytest.raises(LogError, match=cause):
+    with pytest.raises(InputError, match=cause):
         read(log | {"y": wander(1), "idle": 0 * TIME}, **{"input": "u", "output": "y"} | flags)

@@ -70,7 +70,8 @@ FLAWED = {
 def test_each_flaw_gets_its_warning_which_tuning_carries_on(flaw):
     model = tuner.fit(FLAWED[flaw])
     (warning,) = [warning for warning in model.warnings if flaw in warning]
-    assert warning in tuner.tune(model, controller="pi", goal="load", force=True).warnings
+    design = tuner.tune(model, controller="pi", goal="load", force=True)
+    assert any(each.startswith(warning) for each in design.warnings)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -98,6 +98,6 @@ def test_nothing_that_may_take_long_leaves_the_loop_unattended(command, tmp_path
     )
     design = tune("0.4/((4*s+1)*(s+1))", period=0.1, limits=(0, 255), controller="pi")
     with connect(oven, **RIG, out=tmp_path) as rig, pytest.raises(RigError, match="was stopped"):
-        rig.explore(design, None) if command == "explore" else rig.tune(design, optimizer="ga")
+        rig.explore(design) if command == "explore" else rig.tune(design, optimizer="ga")
     assert (went_on, powers[0], oven.power) == ([(True, True)], 0, 0)
     assert gc.get_threshold() == thresholds

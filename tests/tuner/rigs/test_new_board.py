@@ -3,6 +3,9 @@
 import subprocess
 import sys
 
+import pytest
+from support import copy_packages
+
 BOARD = '''
 from firmware_bridge.link.custom import CustomBoard, CustomRig
 from tuner.rigs.drivers.driver import BoardKind
@@ -58,11 +61,6 @@ STAND_IN = StandIn(title="Toy oven", board="toy-oven", build=build, noise=0.01)
 USE = """
 import sys
 
-from tuner.rigs import boards, stand_ins
-
-boards.__path__.append("boards")
-stand_ins.__path__.append("stand_ins")
-
 from click.testing import CliRunner
 
 from tuner.cli import main
@@ -84,10 +82,11 @@ with tuner.emulate(board="toy-oven") as oven:
 """
 
 
+@pytest.mark.slow
 def test_a_toy_board_is_listed_offered_emulated_and_identified(tmp_path):
+    copy_packages(tmp_path)
     for folder, text in (("boards", BOARD), ("stand_ins", STAND_IN)):
-        (tmp_path / folder).mkdir()
-        (tmp_path / folder / "toy_oven.py").write_text(text)
+        (tmp_path / "tuner" / "rigs" / folder / "toy_oven.py").write_text(text)
     done = subprocess.run([sys.executable, "-c", USE], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert abs(float(done.stdout) - 2) < 0.05

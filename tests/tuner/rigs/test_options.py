@@ -78,7 +78,7 @@ def on_rig(tmp_path, monkeypatch):
         ("loop-tuner", "tune DESIGN --optimizer ga --ms 1.5", "Leave --ms out"),
         ("loop-tuner", "explore DESIGN --gains kp kd", "Choose two of"),
         ("loop-tuner", "explore LAW", "only a PID's gains can be mapped"),
-        ("klipper", "identify --baud 250000", "Leave --baud out"),
+        ("klipper", "identify --baud 250000", "takes no --baud"),
         ("klipper", "identify --period 1e-9", "a printer's is from"),
         ("marlin", "identify --amplitude 0.2", "step down from --setpoint"),
         ("marlin", "tune --amplitude 190", "step down from --setpoint"),

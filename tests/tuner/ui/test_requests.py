@@ -13,6 +13,7 @@ from tuner.cli import main
 from tuner.options.rigs import EMULATED
 from tuner.storage.project import read_project
 from tuner.ui.asked import Asked, options_of
+from tuner.ui.forms import TUNING_SURFACE
 from tuner.ui.log_views import BUCKETS, thinned
 from tuner.ui.streaming import streamed
 
@@ -45,12 +46,13 @@ def test_odd_options_survive_a_command_and_a_project(tmp_path):
     asked = Asked(options=dict(options))
     (tmp_path / "project.toml").write_text(asked.project([odd], "log"), "utf-8")
     job = read_project(tmp_path / "project.toml")
-    assert options_of(job.fitting | job.tuning) == options
+    assert options_of(job.options) == options
     words = shlex.split(asked.command(["-x.csv"]))[2:]
     parsed = main.commands["tune"].make_context("tune", words).params
     assert [path.name for path in parsed["sources"]] == ["-x.csv"]
     assert [str(each) for each in parsed["output"]] == [odd, "2"]
-    assert all(parsed[key] == options[key] for key in options.keys() - {"output"})
+    assert all(parsed[key] == options[key] for key in ("limits", "schedule", "force"))
+    assert (parsed["firmware_settings"], parsed["bounds"]) == (((odd, 2.0),), (("k", 1.0, 2.5),))
 
 
 def test_an_edit_is_judged_as_check_and_python_control_judge_it(client, held, log, monkeypatch):
@@ -105,7 +107,7 @@ def test_work_ends_when_nobody_reads_its_answer():
         finally:
             ended.set()
 
-    lines = streamed(endless, lambda: False)
+    lines = streamed(endless, TUNING_SURFACE, lambda: False)
     assert {"progress": ["working", 0.5]} in map(json.loads, lines)
     lines.close()
     assert ended.wait(30)

@@ -17,7 +17,6 @@ from plants.dynamics import Dynamics, NonlinearDynamics
 from plants.equations.effects import IDEAL, IDEAL_IN_A_LOOP
 from plants.equations.files import load_plant
 from plants.equations.system import System
-from plants.errors import PlantError
 from plants.expression import parameter_names, parse_plant
 from plants.forms import STANDARD
 from plants.interop import from_control, has_several_signals, is_nonlinear
@@ -102,13 +101,13 @@ def variants(asked: Plants) -> list[Dynamics]:
     return found
 
 
-def _unnamed(text: str, name: str) -> PlantError:
+def _unnamed(text: str, name: str) -> InputError:
     if name == text.strip():
-        return PlantError(
+        return InputError(
             f"There is no plant {name!r}. Give one of {', '.join(catalog.FILES)}, a .py file, or "
             "text such as exp(-0.5*s)/(s+1)^3."
         )
-    return PlantError(
+    return InputError(
         f"Cannot read the plant {text!r}: {name!r} is not s, exp or pi, and has no value. If it "
         f"is a parameter, add {option('parameters', {name: 'VALUE'})} or "
         f"{option('parameters', {name: ('LOW', 'HIGH')})}."

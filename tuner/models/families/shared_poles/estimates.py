@@ -17,7 +17,7 @@ from tuner.models.families.linear.family import LinearFamily, linear, paths_of
 from tuner.models.families.linear.hints import hints
 from tuner.models.families.linear.proposal import GENERAL
 from tuner.models.families.linear.whitening import NOISE_NAMES
-from tuner.models.families.shared_poles.joint import Joint, Readings
+from tuner.models.families.shared_poles.joint import Joint, SensorRows
 from tuner.models.families.shared_poles.poles import shape_of, structure_of
 from tuner.models.families.shared_poles.search import pooled, searched
 from tuner.models.family import Fit
@@ -78,7 +78,7 @@ def shown_growth(estimate: Estimate) -> float:
     return growth_rate(record.input, readings, record.step)
 
 
-def readings_of(estimates: Sequence[Estimate], rows: int) -> list[Readings]:
+def readings_of(estimates: Sequence[Estimate], rows: int) -> list[SensorRows]:
     """Each log's outputs on the same rows. Empty where a joint model does not apply."""
     if not all(map(_is_free_and_linear, estimates)):
         return []
@@ -92,7 +92,7 @@ def readings_of(estimates: Sequence[Estimate], rows: int) -> list[Readings]:
         is_dull = any(each.kept.sum() < len(places) / 2 or not each.output_span for each in records)
         if is_dull or Past(len(places)).is_too_short(signals=len(records) + 1):
             return []
-        logs.append(Readings.of(records))
+        logs.append(SensorRows.of(records))
     return logs
 
 

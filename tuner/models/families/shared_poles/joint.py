@@ -24,7 +24,7 @@ _SETTLED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class SensorRows:
     """All the outputs of one `record`, as [output, row], with the `times` at which each was read.
 
     Where one is missing, the one before stands in with its own time, and so with its residual.
@@ -68,7 +68,7 @@ class Joint:
     `zeros`, and one of the `delays`.
     """
 
-    logs: Sequence[Readings]
+    logs: Sequence[SensorRows]
     poles: np.ndarray
     seen: np.ndarray
     zeros: np.ndarray
@@ -147,14 +147,14 @@ class Joint:
             logs.append(log.with_noise_of(residuals))
         return replace(self, logs=logs)
 
-    def _columns(self, log: Readings, output: int) -> tuple[np.ndarray, np.ndarray]:
+    def _columns(self, log: SensorRows, output: int) -> tuple[np.ndarray, np.ndarray]:
         """Return an output's regressors: one for each power of s, and those of its start."""
         poles, delay = self.poles[None, self.seen[output]], self.delays[output, None]
         record, times = log.record, log.times[output]
         driven = forced(poles, delay, int(self.powers[output]), record, times)[0]
         return driven, unforced(poles, delay, record.time[0], times, Start.ANY_PAST)[0, 1:]
 
-    def _whitened_columns(self, log: Readings) -> tuple[np.ndarray, np.ndarray]:
+    def _whitened_columns(self, log: SensorRows) -> tuple[np.ndarray, np.ndarray]:
         parts = [
             np.split(log.whiten(output, np.vstack(self._columns(log, output))), [powers])
             for output, powers in enumerate(self.powers)

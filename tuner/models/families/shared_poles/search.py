@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tuner.models.families.shared_poles.joint import Joint, Readings
+from tuner.models.families.shared_poles.joint import Joint, SensorRows
 from tuner.models.families.shared_poles.poles import poles_of, too_slow
 from tuner.models.family import Fit
 from tuner.models.instability import LEAST_GROWTH
@@ -34,7 +34,7 @@ _TRIES = 2
 Changes = Callable[[Joint], Iterator[Joint]]
 
 
-def pooled(logs: Sequence[Readings], separate: Sequence[Fit], growth: float) -> Joint:
+def pooled(logs: Sequence[SensorRows], separate: Sequence[Fit], growth: float) -> Joint:
     """Return a first joint model, which has each pole of the separate fits once.
 
     `growth` is a known unstable pole's rate, or 0. Such a pole gets a stable twin, as a machine
@@ -95,7 +95,7 @@ def _improved(best: Joint, changes: Changes) -> Joint:
         best = better
 
 
-def _in_full(logs: Sequence[Readings], poles: np.ndarray, delays: np.ndarray) -> Joint:
+def _in_full(logs: Sequence[SensorRows], poles: np.ndarray, delays: np.ndarray) -> Joint:
     seen = np.ones((len(delays), len(poles)), bool)
     return Joint(logs, poles, seen, np.full(len(delays), len(poles) - 1), delays)
 
