@@ -89,7 +89,7 @@ def test_only_the_surfaces_spell_a_flag():
         path
         for path, node in nodes("plants", "hil", "firmware_bridge", "tuner")
         if isinstance(node, ast.Constant) and isinstance(node.value, str)
-        if real & set(re.findall(r"--[a-z][a-z-]*", node.value))
+        if real & set(re.findall(r"--[a-z][a-z-]*", node.value)) or node.value.endswith(" --")
     }
     allowed = "tuner/cli/", "tuner/ui/", "tuner/storage/template.py"  # They quote whole commands.
     assert [path for path in spelling if not path.startswith(allowed)] == []

@@ -164,7 +164,9 @@ def _roles(source: str, series: list[Readings], reading: Reading) -> dict[str, C
     for role in ("input", "output"):
         if len(found[role]) > 1 and getattr(reading, role) is None:
             names = ", ".join(repr(each.name) for each in found[role][:30])
-            raise LogError(f"{source} does not show the {role}. Set --{role} to one of: {names}.")
+            raise LogError(
+                f"{source} does not show the {role}. Set {option(role)} to one of: {names}."
+            )
     return {role: series.index(each[0]) + 2 for role, each in found.items() if len(each) == 1}
 
 

@@ -281,7 +281,8 @@ def _checked(record: Record) -> Record:
         if not np.ptp(other.values) > 0:
             raise LogError(
                 f"In {record.source} the {other.role} {other.name} never moves, which shows "
-                f"nothing of its effect. Log a change in it, or leave it out of --{other.role}."
+                f"nothing of its effect. Log a change in it, or leave it out of "
+                f"{option(other.role)}."
             )
     spares = [other for other in record.others[len(given) :] if np.ptp(other.values) > 0]
     return replace(record, others=(*given, *spares))

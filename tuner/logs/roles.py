@@ -91,7 +91,7 @@ def find_roles(
         if len(columns) > MAX_SIGNALS:
             raise LogError(
                 f"{table.source} would have {len(columns)} {kind}s, and the limit is "
-                f"{MAX_SIGNALS}. Name those that matter most with --{kind}."
+                f"{MAX_SIGNALS}. Name those that matter most with {option(kind)}."
             )
     targets = _setpoints(outputs, references, setpoints)
     known = [*outputs, *references, *setpoints[:_MOST_COMPARED]]

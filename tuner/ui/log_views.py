@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from firmware_bridge.messages import worded
 from plants.record import Record
 from tuner.errors import InputError, LogError, NoDriveError
 from tuner.logs import formats
@@ -64,7 +65,7 @@ def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
     given = Reading.among(asked.fitting) | {"window": None}
     law = StatedLaw(**StatedLaw.among(asked.fitting))
     reading = Reading(**given, rebuild=partial(with_rebuilt_drive, law) if law.has_gains else None)
-    found = desk.readings.get((asked.logs, given, law), lambda: _understood(files, reading))
+    found = desk.readings.get((asked.logs, given, law.given), lambda: _understood(files, reading))
     view = asked.view if len({each.source for each in found.curves}) == 1 else None
     curves = [each._asdict() | thinned(each.time, each.values, view) for each in found.curves]
     is_thinned = any(len(each.time) > 2 * BUCKETS for each in found.curves)
@@ -156,14 +157,15 @@ def _understood(files: list[LogFile], reading: Reading) -> Understood:
             for sweep in sweeps
             for label, values in zip(_POLAR, _polar(sweep.response), strict=True)
         ]
-        return Understood([], {}, curves, sweeps[0].notes, None, "frequency (Hz)")
+        return Understood([], {}, curves, [*map(worded, sweeps[0].notes)], None, "frequency (Hz)")
     experiments = [records for each in found if isinstance(each, list) for records in each]
     curves = [curve for records in experiments for curve in _curves(records)]
     first = experiments[0][0]
     clock = re.search(r"time is column (\d+)", " ".join(first.notes))
     roles = {"time": {c.number: c.label for c in columns}.get(int(clock[1]), "")} if clock else {}
     roles |= dict(zip(("input", "output"), first.labels, strict=True))
-    return Understood(labels, roles, curves, first.notes, None, lacks_drive=REBUILT in first.labels)
+    notes = [*map(worded, first.notes)]
+    return Understood(labels, roles, curves, notes, None, lacks_drive=REBUILT in first.labels)
 
 
 def _curves(records: list[Record]) -> list[Curve]:

@@ -61,7 +61,7 @@ def _refuse_unusable(request: RigRequest) -> None:
     if request.signal not in ("auto", "step"):
         raise InputError(f"A firmware's own loop takes only steps. Leave {option('signal')} out.")
     if request.command == "try" and asked:
-        raise InputError(f"A trial runs the design as it is. Leave --{next(iter(asked))} out.")
+        raise InputError(f"A trial runs the design as it is. Leave {option(min(asked))} out.")
     if request.is_direct:
         raise InputError(
             f"A search with no model needs our own board. Leave {option('optimizer')} out."

@@ -83,8 +83,8 @@ def check_trial(design: Design, asked: Mapping[str, Any]) -> None:
         return
     if unused := [name for name in ("goal", "ms") if name in asked]:
         raise InputError(
-            f"A trial runs the design's gains as they are. Leave --{unused[0]} out, or refine them "
-            "with tuner rig tune."
+            f"A trial runs the design's gains as they are. Leave {option(unused[0])} out, or "
+            "refine them with tuner rig tune."
         )
 
 
