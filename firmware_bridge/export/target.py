@@ -140,6 +140,9 @@ class Target:
     configured: "Callable[..., Target] | None" = None
     """Builds the target for the same firmware under other settings, which it takes by name."""
 
+    compensation: tuple[str, ...] = ()
+    """Those settings that the tuning chooses. They belong to its result, and not to the firmware."""
+
     pasted: bool = False
     """Whether its export is a few settings, which the terminal shows too."""
 

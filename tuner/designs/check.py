@@ -66,6 +66,7 @@ def check(plant: Any, options: CheckOptions) -> Check:
     # The gains in use ran during the log. They are judged only if no others are given.
     asked = options.replace(current=None, current_band=None).of(ProblemOptions)
     asked = {name: value for name, value in asked.items() if value is not None}
+    asked["compensation"] = False  # A design brings its own, among its settings.
     if isinstance(options.design, Design) and len(judged) == 1:
         return _check_design(plant, options.design, asked)
     machine = (isinstance(plant, Model) and plant.machine) or Machine()

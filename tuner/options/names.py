@@ -1,7 +1,7 @@
 """The names that options choose among, where no folder lists them."""
 
 COSTS = ("iae", "ise", "itae")
-GOALS = ("load", "setpoint", "balanced", "improve", "bandwidth")
+GOALS = ("load", "setpoint", "balanced", "improve", "position", "bandwidth")
 MODELS = ("auto", "fopdt", "sopdt", "ipdt", "ipdt-lag", "unstable", "tf")
 OBJECTIVES = {
     "iae": ("relative_iae", "IAE"),

@@ -39,10 +39,16 @@ class ControllerChoice(OptionGroup):
 
     controller: Any = declare(
         values.choice(CONTROLLERS, or_own="a ControlLaw"),
-        "The controller to tune. By default it is a PID, or MPC where the firmware runs that.",
+        "The controller to tune. By default it is a PID, with only the terms that a position loop "
+        "needs, or MPC where the firmware runs that.",
         key="type",
         label="Controller",
         example='"pid"',
+    )
+    compensation: bool = declare(
+        values.switch(),
+        "Have the native PID's header make up for the plant's dead band and friction.",
+        default=True,
     )
 
 
@@ -55,9 +61,10 @@ class ScenarioOptions(OptionGroup):
 
     goal: str | None = declare(
         values.choice((*GOALS, "profile")),
-        "What the tuning is for. load rejects disturbances, setpoint follows steps, balanced does "
-        "both, improve arrives soonest, bandwidth is the widest, and profile follows a profile. "
-        "The default is balanced, or improve where the gains in use are known.",
+        "What the tuning is for. load rejects disturbances, setpoint follows steps, and balanced "
+        "does both. improve arrives soonest, and position does so without overshoot on steps of "
+        "any size. bandwidth is the widest, and profile follows a profile. The default is position "
+        "for a position loop, improve where the gains in use are known, and else balanced.",
         label="Goal",
         example='"balanced"',
     )

@@ -159,6 +159,12 @@ class Requirements(Struct, frozen=True):
         return targets.load(self.target, **self.settings)
 
     @property
+    def firmwares_own_settings(self) -> dict[str, float]:
+        """The target's settings, less the compensation that the tuning has chosen."""
+        chosen = self.firmware.compensation
+        return {name: value for name, value in self.settings.items() if name not in chosen}
+
+    @property
     def known_settings(self) -> dict[str, float]:
         """The firmware's settings that are the same in every law that it may have."""
         laws, settings = self.other_laws, self.settings.items()

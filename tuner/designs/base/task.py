@@ -34,7 +34,7 @@ class InUse(NamedTuple):
         Only then could they be kept.
         """
         own = self.tuned.problem.spec.requirements
-        return (own.target, own.settings) == (asked.target, asked.settings)
+        return (own.target, own.settings) == (asked.target, asked.firmwares_own_settings)
 
 
 class Task(NamedTuple):

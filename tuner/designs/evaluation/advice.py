@@ -12,7 +12,7 @@ from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.ripple import about_relay
 from tuner.designs.evaluation.scenarios import widest_steps
 from tuner.designs.evaluation.spec import Spec
-from tuner.notices import Notice, warning
+from tuner.notices import Notice, note, warning
 from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.results.requirements import Requirements
@@ -97,7 +97,8 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
         )
         if asked.working_input:
             text += f" {bias}"
-        yield warning("no-integral", text, error=lasting)
+        is_chosen = any(each.code == "terms-chosen" for each in problem.spec.notices)
+        yield (note if is_chosen else warning)("no-integral", text, error=lasting)
         return
     left = max(metrics.setpoint_steady_error or 0, lasting * abs(asked.load or 1))
     if left > (asked.tolerance or 0):

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from tuner.designs.evaluation.arrival import Arrival
 from tuner.designs.evaluation.costs import Bandwidth, Cost
 from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.positioning import Positioning
 from tuner.errors import one_of
 from tuner.options.names import GOALS
 from tuner.results.requirements import Requirements
@@ -37,6 +38,8 @@ class Goal:
     A goal that `improves_move` is about one move of a machine. Its cost is measured against
     reference gains, and on repeats with other noise and models. If the move does not arrive, Ms
     may be raised and changes to the firmware are tried.
+
+    `smaller_steps` are further setpoint steps, as shares of the main one.
     """
 
     name: str
@@ -47,6 +50,7 @@ class Goal:
     starts_as: "Goal | None" = None
     iae_kinds: tuple[Kind, ...] = (Kind.LOAD, Kind.SETPOINT)
     improves_move: bool = False
+    smaller_steps: tuple[float, ...] = ()
 
     @property
     def first_stage(self) -> "Goal":
@@ -92,8 +96,19 @@ IMPROVE = Goal(
     starts_as=BALANCED,
     improves_move=True,
 )
+POSITION = Goal(
+    "position",
+    (),
+    _OF_STEPS,
+    penalties=(Kind.SETPOINT, Kind.LOAD, Kind.SMALL_STEP),
+    own_cost=Positioning(),
+    starts_as=BALANCED,
+    smaller_steps=(-1 / 10, 1 / 30),
+)
 
-BY_NAME = {goal.name: goal for goal in (LOAD, SETPOINT, BALANCED, IMPROVE, BANDWIDTH, PROFILE)}
+BY_NAME = {
+    goal.name: goal for goal in (LOAD, SETPOINT, BALANCED, IMPROVE, POSITION, BANDWIDTH, PROFILE)
+}
 
 
 def goal_named(name: str) -> Goal:

@@ -263,7 +263,8 @@ class Problem:
         counts = Counter((id(each.point.dynamics), each.kind) for each in scenarios)
         deadline = float(np.floor((asked.max_settling_time or np.inf) / spec.period + 1e-9))
         for each in scenarios:
-            meter = FullMeter(float(np.sign(each.size)), asked.band(each.size), deadline)
+            band = max(asked.band(each.size), each.resolution)
+            meter = FullMeter(float(np.sign(each.size)), band, deadline)
             weight = self.weights.get(each.kind, 0.0) / counts[id(each.point.dynamics), each.kind]
             full = (
                 spec.cost.meter(meter, each)

@@ -14,7 +14,8 @@ class Scenario(NamedTuple):
     """One simulation. `size` is its step or load. The metrics come from the `main` ones.
 
     It begins at its point, unless it is a move, which comes to that from its `start`. Of a
-    plant with several signals, it moves the setpoint or the input of one `channel`.
+    plant with several signals, it moves the setpoint or the input of one `channel`. An error
+    within the sensor's `resolution` counts as settled, whatever the tolerance.
     """
 
     kind: Kind
@@ -25,6 +26,7 @@ class Scenario(NamedTuple):
     steps: int = 0
     start: OperatingPoint | None = None
     channel: int = 0
+    resolution: float = 0.0
 
     @property
     def origin(self) -> OperatingPoint:

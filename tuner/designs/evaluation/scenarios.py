@@ -11,7 +11,7 @@ from plants.dynamics import OperatingPoint
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.runs import Scenario
-from tuner.designs.evaluation.spec import UNIT_LOAD
+from tuner.designs.evaluation.spec import UNIT_LOAD, noise_beside
 from tuner.errors import InputError
 from tuner.loop.settling import MAX_HORIZON
 from tuner.loop.simulation import Stimulus
@@ -19,6 +19,9 @@ from tuner.results.requirements import SETTLING_BAND, Profile, Requirements, che
 
 NOISE_ROWS = 8192
 MAX_REPEATS = 4
+
+LEAST_STEP = 5
+"""The smallest step that is worth tuning for, in units of the sensor's resolution."""
 
 TRANSIENTS_IN_RIPPLE = 6
 """A response that ends in a ripple about its setpoint runs for at most this many times as long as
@@ -76,6 +79,20 @@ class ScenarioMaker:
             points += others[:MAX_REPEATS]
         return [s._replace(main=False) for p in points for s in self.usual([p], False, False)]
 
+    def smaller_steps(
+        self, point: OperatingPoint, shares: tuple[float, ...], resolution: float
+    ) -> Iterator[Scenario]:
+        """Yield steps of these shares of the main one, and one on the linear plant.
+
+        A step that the sensor barely resolves is left out.
+        """
+        for size in (share * self._asked.step for share in shares):
+            if abs(size) > LEAST_STEP * resolution:
+                step = self.step(point, size)._replace(main=False, resolution=resolution)
+                yield from step.on_every_channel()
+        stimulus = Stimulus(1.0, 0.0, point.linear.steady_input(1.0))
+        yield Scenario(Kind.SMALL_STEP, point, stimulus, 1.0, main=False)
+
     def step(self, point: OperatingPoint, size: float, room: float = 1.0) -> Scenario:
         """Return a setpoint step from an operating point.
 
@@ -87,14 +104,14 @@ class ScenarioMaker:
             if self._low + edge <= point.input_after(room * step) <= self._high - edge:
                 needed = point.input_after(step)
                 stimulus = Stimulus(point.output + step, 0.0, needed, point.input)
-                return Scenario(Kind.SETPOINT, point, self._noisy(stimulus), step)
+                return Scenario(Kind.SETPOINT, point, self._noisy(stimulus, point), step)
         raise InputError(f"{point.name} has no room for a setpoint step. Widen {option('limits')}.")
 
     def move(self, point: OperatingPoint) -> Scenario:
         step = self._asked.step
         start = point.dynamics.before(point, step)
         end = point.output if point.is_nonlinear else step
-        stimulus = self._noisy(Stimulus(end, 0.0, point.input, start.input))
+        stimulus = self._noisy(Stimulus(end, 0.0, point.input, start.input), point)
         return Scenario(Kind.SETPOINT, point, stimulus, end - start.output, start=start)
 
     def load(self, point: OperatingPoint, size: float) -> Scenario:
@@ -109,7 +126,7 @@ class ScenarioMaker:
         way = way if room[way] >= min(1.25 * abs(size), room[-way]) else -way
         load = way * min(abs(size), 0.8 * room[way])
         stimulus = Stimulus(point.output, load, point.input - load, point.input)
-        return Scenario(Kind.LOAD, point, self._noisy(stimulus), load)
+        return Scenario(Kind.LOAD, point, self._noisy(stimulus, point), load)
 
     def profile(self, point: OperatingPoint, profile: Profile) -> Scenario:
         times = (np.array(profile.time) - profile.time[0]) / self._period
@@ -132,12 +149,15 @@ class ScenarioMaker:
         slopes[:, 0] += bends * (into - length / 2)
         later = np.column_stack([firsts[at], starts, slopes])
         stimulus = Stimulus(point.output, 0.0, point.input, point.input, later, bends=bends)
-        return Scenario(Kind.PROFILE, point, self._noisy(stimulus), 1.0, steps=int(firsts[-1]))
+        return Scenario(
+            Kind.PROFILE, point, self._noisy(stimulus, point), 1.0, steps=int(firsts[-1])
+        )
 
-    def _noisy(self, stimulus: Stimulus) -> Stimulus:
-        if not (self._asked.noise and self._asked.load):
+    def _noisy(self, stimulus: Stimulus, point: OperatingPoint) -> Stimulus:
+        noise = noise_beside(point.dynamics.effect("quantisation"), self._asked.noise)
+        if not (noise and self._asked.load):
             return stimulus
-        return stimulus._replace(noise=self._rng.normal(0, self._asked.noise, NOISE_ROWS))
+        return stimulus._replace(noise=self._rng.normal(0, noise, NOISE_ROWS))
 
 
 def widest_steps(problem: Problem, values: np.ndarray) -> list[Scenario]:

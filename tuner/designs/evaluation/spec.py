@@ -1,5 +1,6 @@
 """What a controller must do: on which plants, in which scenarios, and within which limits."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -138,9 +139,20 @@ class Spec:
         return point.dynamics.effect("quantisation") + 3 * (self.requirements.noise or 0.0)
 
     @property
+    def resolution(self) -> float:
+        """The least error that a loop can be asked to hold: two sensor steps, and its noise."""
+        step = self.nominal.dynamics.effect("quantisation")
+        return 2 * step + noise_beside(step, self.requirements.noise)
+
+    @property
     def latency(self) -> float:
         """The delay that the firmware and a time-proportioned relay add to the loop, in seconds."""
         return self.requirements.firmware.latency * self.period + self.requirements.relay_delay
+
+
+def noise_beside(step: float, noise: float | None) -> float:
+    """Return the noise's standard deviation, less what a simulated sensor's steps account for."""
+    return math.sqrt(max((noise or 0.0) ** 2 - step**2, 0.0))
 
 
 def stored_point(plant: StoredPlant, output: float, input: float) -> OperatingPoint:

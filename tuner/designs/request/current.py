@@ -41,7 +41,7 @@ _UNSTABLE = (
 def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
     """Build the loop of the user's current gains, under the PID law of the spec's firmware."""
     target = pid_target(spec.requirements.target)
-    settings, others = spec.requirements.settings, spec.requirements.other_laws
+    settings, others = spec.requirements.firmwares_own_settings, spec.requirements.other_laws
     if target != spec.requirements.target:
         settings, part = settings_for(target, machine, settings), spec.requirements.part
         settings, others = possible_settings(target, machine, settings, spec.period, part)

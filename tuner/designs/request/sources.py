@@ -21,6 +21,7 @@ from plants.expression import parameter_names, parse_plant
 from plants.forms import STANDARD
 from plants.interop import from_control, has_several_signals, is_nonlinear
 from plants.linear import LinearPlant
+from plants.machine import MECHANISMS
 from plants.network import Network
 from tuner.designs.request import networks
 from tuner.errors import InputError, finite
@@ -196,6 +197,9 @@ def _fitted(model: Model, asked: Plants) -> PlantSource:
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
         motor = {name: value for name, value in fitted.items() if name in friction.PARAMETERS}
+        if motor and structure.integrating and model.sensor_step:
+            # A motor at rest reads the same count, which noise of that size would not imitate.
+            effects.setdefault("quantisation", model.sensor_step)
         return _linear(
             model.plant.name,
             effects | motor | own,
@@ -215,7 +219,12 @@ def _fitted(model: Model, asked: Plants) -> PlantSource:
     if model.structure in ("tf", "unstable") or not wanted:
         stored = model.plant.linear()
         own = effects | {"delay": stored.delay}
-        return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]))
+        kind = Dynamics
+        if MECHANISMS.get(model.structure) == "position" and fitted["ks"] > 0:
+            lag = fitted["ka"] / fitted["kv"]
+            own |= {"gain": stored.gain, "time_constant": lag, "friction": fitted["ks"]}
+            kind = friction.MotorDynamics
+        return _linear(model.plant.name, own, lambda v: replace(stored, delay=v["delay"]), kind)
     if model.fixed is None:
         raise InputError("This model lacks the parameters that were held fixed. Fit the log again.")
     if asked.equations is None and model.structure not in catalog.FILES:

@@ -8,6 +8,7 @@ from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from plants.machine import Machine
 from plants.network import Network
+from tuner.designs.base.lookup import structure_for
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure
 from tuner.designs.base.task import InUse, Task
@@ -19,7 +20,7 @@ from tuner.designs.evaluation.own_cost import named_cost
 from tuner.designs.evaluation.runs import Scenario
 from tuner.designs.evaluation.scenarios import ScenarioMaker
 from tuner.designs.evaluation.spec import Spec
-from tuner.designs.request import defaults
+from tuner.designs.request import defaults, positions
 from tuner.designs.request.actuator import actuator_of
 from tuner.designs.request.current import (
     BOLD_MS,
@@ -98,7 +99,11 @@ def specify(plant: Any, **keywords: Any) -> Task:
 
     current, has_gains = _gains_in_use(options, loop, machine)
     cost_name, cost = named_cost(options.cost)
-    aim = _goal(options, structure, cost, bool(profile), has_gains or loop.is_machines_own)
+    is_position = positions.is_position(job.nominal, model, limits)
+    usual = goals.IMPROVE if has_gains or loop.is_machines_own else None
+    if is_position and structure.is_plain_pid and not options.crossover:
+        usual = goals.POSITION
+    aim = _goal(options, structure, cost, bool(profile), usual)
     span, noise, loudest = defaults.span_and_noise(
         limits, models, plants, job.nominal, job.step, options.noise
     )
@@ -146,11 +151,15 @@ def specify(plant: Any, **keywords: Any) -> Task:
         model=model,
         notices=(*notices, *_about_the_loop(model, job.points), *left_out(model, plants[0])),
     )
+    if structure.is_plain_pid:
+        spec, structure = _fitted_pid(spec, options, aim, is_position)
     plan = SearchPlan.of(structure := structure.suited(spec))
     if aim.ignores_loads and plan.late_kind is Kind.PROFILE:
         aim, spec = goals.BALANCED, replace(spec, notices=(*spec.notices, _FEEDBACK_FOR_LOADS))
     ideal = (
-        structure.is_linear and all(plant.is_ideal for plant in plants) and not asked.firmware.whole
+        structure.is_linear
+        and all(plant.is_ideal for plant in plants)
+        and not spec.requirements.firmware.whole
     )
     if not profile and (motion := options.motion or plan.usual_motion(spec)):
         profile = trapezoid(
@@ -166,6 +175,22 @@ def specify(plant: Any, **keywords: Any) -> Task:
     now = pid_in_use(spec, machine, current, options.current_band) if has_gains else None
     now = now or (mpc_in_use(spec, machine) if loop.is_machines_own else None)
     return _against(now, task, options)
+
+
+def _fitted_pid(
+    spec: Spec, options: TuneOptions, goal: Goal, is_position: bool
+) -> tuple[Spec, Structure]:
+    """Return the PID with the terms and the compensation that the user has left to the plant."""
+    asked, notices = spec.requirements, list[Notice]()
+    terms, settings = asked.controller, asked.settings
+    if goal is goals.POSITION and (options.controller, options.load) == (None, None):
+        terms, notices = positions.usual_terms(spec)
+    if options.compensation and asked.firmware.compensation:
+        settings = positions.compensation(spec, is_position) | settings
+        notices += positions.about_compensation(spec, settings)
+    spec = replace(spec, notices=(*spec.notices, *notices))
+    structure = structure_for(terms, asked.target, **settings)
+    return spec.requiring(controller=terms, settings=settings), structure
 
 
 def _against(now: InUse | None, task: Task, options: TuneOptions) -> Task:
@@ -199,17 +224,17 @@ def _gains_in_use(options: TuneOptions, loop: ChosenLoop, machine: Machine) -> t
 
 
 def _goal(
-    options: TuneOptions, structure: Structure, cost: Cost, has_profile: bool, is_running: bool
+    options: TuneOptions, structure: Structure, cost: Cost, has_profile: bool, usual: Goal | None
 ) -> Goal:
-    """Return the user's goal, or the one that suits. A loop that `is_running` can be improved."""
+    """Return the user's goal, or the one that suits. `usual` is that of the machine, if any."""
     if options.goal:
         aim = goals.goal_named(options.goal)
     elif usual_goal := SearchPlan.of(structure).usual_goal:
         aim = usual_goal
     elif has_profile or options.motion:
         aim = goals.PROFILE
-    elif (is_running or structure.is_plant_model) and cost.is_iae:
-        aim = goals.IMPROVE
+    elif (usual or structure.is_plant_model) and cost.is_iae:
+        aim = usual or goals.IMPROVE
     else:
         aim = goals.LOAD if options.crossover else goals.BALANCED
     if aim.own_cost and not cost.is_iae:
@@ -256,6 +281,9 @@ def _with_scenarios(spec: Spec, job: Operation, structure: Structure) -> Spec:
         scenarios += [maker.profile(start, profile) for start in starts]
         is_used = Kind.PROFILE in (*goal.weighed, SearchPlan.of(structure).late_kind)
         notices += tuple(doubts_about(profile, starts[0], asked, is_used))
+    if goal.smaller_steps:
+        for point in spec.points:
+            scenarios += maker.smaller_steps(point, goal.smaller_steps, spec.resolution)
     if goal.improves_move:
         scenarios += maker.repeats(job.nominal, spec.alternatives)
     return replace(spec, scenarios=scenarios, sized=asked.load is not None, notices=notices)

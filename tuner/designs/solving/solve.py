@@ -20,6 +20,9 @@ from tuner.notices import note, warning
 from tuner.results.design import Design, SearchRecord
 from tuner.results.plant import StoredNetwork, StoredPlant
 
+_ABOUT_NEW_GAINS = "terms-chosen", "compensation"
+"""The notices that do not hold where the gains in use are kept."""
+
 
 def solve(task: Task) -> Design:
     """The best design, or the gains in use where none is better.
@@ -70,8 +73,10 @@ def _kept_design(task: Task, current: Optimum) -> Design:
         notes.append(
             note("keep-terms", f"{text} To have it all the same, add {option('force', True)}.")
         )
-    spec = current.problem.spec.requiring(controller=terms)
-    structure = structure_for(terms, asked.target, asked.shape, **asked.settings)
+    settings, spec = asked.firmwares_own_settings, current.problem.spec
+    about_theirs = (each for each in spec.notices if each.code not in _ABOUT_NEW_GAINS)
+    spec = replace(spec.requiring(controller=terms, settings=settings), notices=(*about_theirs,))
+    structure = structure_for(terms, asked.target, asked.shape, **settings)
     task = task._replace(spec=spec, structure=structure)
     return beside_current(design_of(task, current), task, current.problem, kept=True).adding(*notes)
 

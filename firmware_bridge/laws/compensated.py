@@ -1,0 +1,49 @@
+"""The native PID with compensation for a dead band and friction, twin of export/compensated.h.in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.graph.graph import Floats
+from firmware_bridge.laws.pid import Pid
+
+RAMP = 0.1
+"""The share of the dead band over which its compensation sets in, so that the output has no jump."""
+
+
+@dataclass(frozen=True, eq=False)
+class CompensatedPid(Pid):
+    """The native PID, with the drive that a motor loses added back.
+
+    The `dead_band` is added in the direction of the PID's output, and Coulomb `friction` in that of
+    the error. Within the `rest_band` of the setpoint, friction is left to hold the motor and the
+    integral stands still, so the loop does not hunt. See Armstrong-Hélouvry, Dupont and Canudas de
+    Wit, "A survey of models, analysis tools and compensation methods for the control of machines
+    with friction", Automatica 30 (1994).
+    """
+
+    dead_band: float = 0.0
+    friction: float = 0.0
+    rest_band: float = 0.0
+
+    shared = *Pid.shared, "dead_band", "friction", "rest_band"
+
+    @property
+    def ramp(self) -> Any:
+        """The PID's output at which the whole dead band is added."""
+        return np.maximum(RAMP * self.dead_band, 1e-30)
+
+    def start(self, p: Any, measured: Any, output: Any) -> Floats:
+        added = self.dead_band * np.clip(output / (self.dead_band + self.ramp), -1.0, 1.0)
+        return super().start(p, measured, output - added)
+
+    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
+        kp, b, integration, *rest = self.coefficients(p)
+        error = setpoint - measured
+        is_resting = np.abs(error) < self.rest_band
+        coefficients = kp, b, np.where(is_resting, 0.0, integration), *rest
+        output, state = self.update(coefficients, state, setpoint, measured)
+        across = self.dead_band * np.clip(output * (1 / self.ramp), -1.0, 1.0)
+        against = np.where(kp * error > 0, self.friction, -self.friction)
+        return self.clamp(output + across + np.where(is_resting, 0.0, against)), state

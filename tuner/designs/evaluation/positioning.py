@@ -1,0 +1,60 @@
+"""The cost of the goal "position": arriving soon and without overshoot, on steps of any size.
+
+Each run gives a logarithm, and the cost is the exponential of their weighted sum. So it is the
+geometric mean of the settling times, in which a small step counts as much as a large one, times a
+power of the load's IAE.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from tuner.designs.evaluation.arrival import AIM, BARRIER, steps_taken
+from tuner.designs.evaluation.costs import Adjuster, Cost, Linearisable, Scorer
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.runs import Run, Scenario
+from tuner.loop.meters import FullMeter
+
+LOAD_POWER = 0.25
+"""The exponent on the load's IAE. Halving that is worth a move that takes a fifth longer."""
+
+FRICTIONLESS_OVERSHOOT = 0.04
+"""The share by which a step may overshoot on the linear plant.
+
+Friction hides overshoot, and a machine has less of it when it is warm or worn in.
+"""
+
+
+class Positioning(Cost):
+    is_smooth = False
+
+    def meter(self, usual: FullMeter, scenario: Scenario) -> FullMeter:
+        return usual._replace(band=AIM * usual.band)
+
+    def scorer(self, run: Run) -> Scorer:
+        return partial(_score, run)
+
+    def adjuster(self, problem: Linearisable) -> Adjuster:
+        return _exponential
+
+
+def _score(run: Run, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    totals, size = run.totals(values), abs(run.scenario.size)
+    _, absolute, _, _, overshoot, _, _, last = totals
+    if run.scenario.kind is Kind.LOAD:
+        # The error that is left counts as lasting for half the scenario again.
+        harm = (absolute + 0.5 * run.scenario.steps * last) / run.tolerance
+        return LOAD_POWER * np.log1p(harm), totals
+    if run.scenario.kind is Kind.SMALL_STEP:
+        return _barrier(overshoot, FRICTIONLESS_OVERSHOOT * size), totals
+    taken = np.log1p(steps_taken(totals, run.tolerance, size))
+    return taken + _barrier(overshoot, run.tolerance), totals
+
+
+def _barrier(overshoot: np.ndarray, allowed: float) -> np.ndarray:
+    return np.log1p(BARRIER * np.maximum(overshoot / allowed - 1, 0))
+
+
+def _exponential(costs: np.ndarray, *_: object) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return np.exp(costs)

@@ -1,0 +1,106 @@
+"""The defaults of a loop that holds a position: its terms, and what its export compensates for."""
+
+from collections.abc import Iterator
+
+from firmware_bridge.messages import option
+from plants.dynamics import OperatingPoint
+from plants.machine import MECHANISMS
+from tuner.designs.evaluation.spec import Spec
+from tuner.notices import Notice, note
+from tuner.results.model import Model
+from tuner.results.requirements import check_limits
+
+NEGLIGIBLE_DRIVE = 0.005
+"""The share of the drive's range below which a load, a dead band or friction counts as none."""
+
+UNIT_GAIN = 0.03
+"""A plant whose speed is its drive, to within this share, has a speed loop of its own."""
+
+DEAD_BAND_SHARE, FRICTION_SHARE = 0.9, 0.8
+"""The shares that are compensated for. Too much would make the motor shake about its setpoint, and
+friction changes more than a driver's dead band does."""
+
+REST_IN_COUNTS = 0.8
+"""The rest band, in steps of the sensor. A setpoint between two readings is within it of both."""
+
+
+def is_position(
+    point: OperatingPoint, model: Model | None, limits: tuple[float, float] | None
+) -> bool:
+    """Whether the plant holds a position: it is a mechanism, or integrates a two-way drive.
+
+    A heater or a drone's rate may look like an integrator too, over a short log. The one has a
+    one-way drive, and the other comes in its firmware's own log.
+    """
+    if measured := MECHANISMS.get(model.structure if model else point.dynamics.name):
+        return measured == "position"
+    low, high = check_limits(limits)
+    is_firmwares = bool(model and model.machine and model.machine.target)
+    return point.linear.integrators > 0 and low < 0 < high and not is_firmwares
+
+
+def usual_terms(spec: Spec) -> tuple[str, list[Notice]]:
+    """Return the terms that suit a position loop, and a note if they are not those of a PID.
+
+    The plant integrates by itself, so an integral serves only against a standing load. Without one
+    it adds overshoot, and against friction it hunts. So it is left out where the log shows that the
+    machine stays put with no drive: by its friction, or by its holds under feedback.
+    """
+    model, plant = spec.model, spec.nominal.linear
+    if not (model and model.rest and plant.integrators) or plant.growth:
+        return "pid", []
+    losses = _loss(spec, "friction") + _loss(spec, "dead_band")
+    stays_put = abs(model.rest[0]) <= NEGLIGIBLE_DRIVE * spec.span
+    if not (stays_put and (losses or model.closed_loop)):
+        return "pid", []
+    remedy = f"If it must hold a load, give {option('controller', 'pid')}."
+    if not losses and plant.integrators == 1 and abs(abs(plant.gain) - 1) < UNIT_GAIN:
+        text = "The drive is the setpoint of a speed loop, so P alone holds the position."
+        return "p", [note("terms-chosen", f"{text} {remedy}")]
+    text = "The log shows no standing load, so there is no integral, which would overshoot or hunt."
+    return "pd", [note("terms-chosen", f"{text} {remedy}")]
+
+
+def compensation(spec: Spec, is_position: bool) -> dict[str, float]:
+    """Return the native target's settings that make up for the plant's dead band and friction.
+
+    They pay where the drive reverses, and so crosses the dead band. Friction is compensated for a
+    position alone: at a steady speed it is a load like any other, which the integral takes up.
+    """
+    (low, high), values = check_limits(spec.requirements.limits), spec.nominal.dynamics.values
+    if not low < 0 < high:
+        return {}
+    found = {"dead_band": DEAD_BAND_SHARE * _loss(spec, "dead_band")}
+    if is_position and (friction := _loss(spec, "friction")):
+        # A sensor beyond the gears cannot be held any closer than their play.
+        play = values.get("reads_load", 0.0) * values.get("play", 0.0) / 2
+        step = spec.nominal.dynamics.effect("quantisation")
+        resolved = max(REST_IN_COUNTS * step, spec.resolution - 2 * step)
+        least = _LEAST_REST * spec.requirements.band(spec.requirements.step)
+        found |= {"friction": FRICTION_SHARE * friction, "rest_band": max(play, resolved or least)}
+    return {name: float(f"{value:.3g}") for name, value in found.items() if value}
+
+
+_LEAST_REST = 0.05
+"""The rest band of a perfect sensor, as a share of the tolerance."""
+
+
+def about_compensation(spec: Spec, settings: dict[str, float]) -> Iterator[Notice]:
+    drive, output = spec.requirements.drive, spec.requirements.output
+    parts = [
+        f"{drive.quantity(settings[name])} for {what}"
+        for name, what in (("dead_band", "the dead band"), ("friction", "friction"))
+        if name in settings
+    ]
+    if parts:
+        text = f"The header adds {' and '.join(parts)} to the PID's output"
+        if rest := settings.get("rest_band"):
+            text += f", and comes to rest within {output.quantity(rest)} of the setpoint"
+        remedy = f"{option('compensation', False)} leaves that out."
+        yield note("compensation", f"{text}. {remedy}", **settings)
+
+
+def _loss(spec: Spec, name: str) -> float:
+    """Return the drive that the plant loses to its friction or its dead band, or 0 if negligible."""
+    size = spec.nominal.dynamics.values.get(name, 0.0)
+    return size if size > NEGLIGIBLE_DRIVE * spec.span else 0.0
