@@ -13,7 +13,7 @@ from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.edits import spoilt_feedforward
 from tuner.designs.evaluation.evidence import responses
-from tuner.designs.evaluation.goals import goal_named
+from tuner.designs.evaluation.goals import PROFILE, goal_named, goal_of
 from tuner.designs.evaluation.limits import LIMIT_ARGUMENTS
 from tuner.designs.evaluation.metrics import measure
 from tuner.designs.evaluation.recovery import about_recovery
@@ -112,6 +112,8 @@ def _check_design(plant: Any, design: Design, options: dict[str, Any]) -> Check:
     loop |= {name: getattr(asked, name) for name in _REQUIREMENTS_OF_DESIGN}
     if design.current:  # They have set its goal and its limit on noise.
         loop |= {"current": design.pid_in_use, "goal": asked.goal}
+        if goal_of(asked) is PROFILE:  # This plant's log may have no profile.
+            del loop["goal"]
     controller = structure.terms if design.current and structure.terms else structure
     task = specify(plant, controller=controller, **loop | options)
     if "ms" not in options:  # The design's limit holds as it did on the plausible models too.

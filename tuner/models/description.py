@@ -10,6 +10,7 @@ from tuner.models.family import Fit, Plants
 from tuner.models.limits import PHYSICAL, Standard
 from tuner.models.trust.validation import Validated, validated
 from tuner.notices import Notice
+from tuner.results.requirements import Profile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,8 @@ class Description:
     input_range: tuple[float, float]
     rest: tuple[float, float] | None = None
     move: tuple[float, float] | None = None
+    move_is_step: bool = False
+    profile: Profile | None = None
     machine: Machine | None = None
     fixed: dict[str, float] | None = None
     fingerprint: list[float] | None = None

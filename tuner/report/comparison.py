@@ -121,10 +121,11 @@ def behaviour_table(result: Design | Check, columns: list[ComparedGains]) -> Tab
             duration(m.load_recovery) if m.recovers_from_load else "never"
         ),
         "Largest error along the motion": lambda m: amount(m.tracking_error, digits=2),
+        "Mean error along it": lambda m: amount(m.mean_tracking_error, digits=2),
         "Robustness": lambda m: robustness(m.ms or np.inf),
     }
     if not asked.profile:
-        del figures["Largest error along the motion"]
+        del figures["Largest error along the motion"], figures["Mean error along it"]
     allowed = asked.fragile_rival_ms
     if any(each.metrics and each.metrics.worst_rival_ms > allowed for each in columns):
         figures["On the worst plausible model"] = lambda m: robustness(

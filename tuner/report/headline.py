@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from tuner.designs.base.lookup import structure_of
+from tuner.designs.evaluation.goals import PROFILE, goal_of
 from tuner.designs.evaluation.limits import arrival_time
 from tuner.designs.judging.verdict import Grade, Verdict, verdict_on_figures
 from tuner.notices import texts
@@ -64,6 +65,13 @@ def _promise(design: Design) -> list[str]:
     if metrics.tracking_error is not None and structure_of(design).follows:
         error = units.output.amount(metrics.tracking_error, digits=2)
         return [f"On the model, these gains keep {subject} within {error} of its planned motion."]
+    if goal_of(design.requirements) is PROFILE and metrics.mean_tracking_error is not None:
+        error = units.output.amount(metrics.mean_tracking_error, digits=2)
+        before = now and now.metrics and now.metrics.mean_tracking_error
+        against = f", against {units.output.amount(before, digits=2)} now" if before else ""
+        return [
+            f"On the model, {subject} follows its profile with a mean error of {error}{against}."
+        ]
     if arrival_time(design.requirements, metrics) is None:
         return []
     before = now and now.metrics and now.metrics.settling_time

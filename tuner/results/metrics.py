@@ -38,6 +38,7 @@ class Metrics(Struct, frozen=True):
     crossover: float | None = None
     bandwidth: float | None = None
     tracking_error: float | None = None
+    mean_tracking_error: float | None = None
     disturbance_iae: float | None = None
     strained_ms: list[float | None] = []
 

@@ -16,6 +16,7 @@ from plants.sampling import sample
 from tuner.errors import InputError, above
 from tuner.notices import Notice, match_notices
 from tuner.results.plant import StoredPlant
+from tuner.results.requirements import Profile
 from tuner.results.shown import Shown
 
 
@@ -198,6 +199,10 @@ class Model(Shown, frozen=True, kw_only=True):
         A steady state: an input, and the output that it holds.
     move : (float, float) or None
         The output at the start and at the end of the logged move.
+    move_is_step : bool
+        Whether that move is one step of the log's setpoint, and not only the way that it travelled.
+    profile : Profile or None
+        The ramps and holds that the log's setpoint follows, if it is made of those.
     """
 
     format: int = 1
@@ -232,6 +237,8 @@ class Model(Shown, frozen=True, kw_only=True):
     machine: Machine | None = None
     rest: tuple[float, float] | None = None
     move: tuple[float, float] | None = None
+    move_is_step: bool = False
+    profile: Profile | None = None
     from_sweep: bool = False
     level_rivals: list[str] = []
     notices: list[Notice] = []

@@ -1,7 +1,7 @@
 """Where the plant supports a structure that would do much better than a PID.
 
-Nothing is simulated. A load's error is about one over the integral gain, so the most of that which
-Ms allows stands for a tuning.
+A load's error is about one over the integral gain, so the most of that which Ms allows stands for a
+tuning. Only a profile is simulated.
 """
 
 from collections.abc import Iterator
@@ -16,6 +16,8 @@ from plants.machine import MECHANISMS
 from tuner.designs.base.lookup import structure_for
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure
+from tuner.designs.evaluation.goals import PROFILE, goal_of
+from tuner.designs.evaluation.metrics import tracking_figures
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec, changed
 from tuner.errors import InputError
@@ -34,7 +36,7 @@ _LOAD = "the error from a load"
 def better_structure(pid: Structure, problem: Problem, values: np.ndarray) -> Iterator[Notice]:
     spec, promises = problem.spec, list[Promise]()
     if spec.requirements.target in ("native", "wpilib"):
-        promises += _feedforward(problem, values)
+        promises += *_feedforward(problem, values), *_along_the_profile(pid, problem, values)
     if spec.requirements.target in ("native", "simplefoc"):
         promises += _cascade(pid, spec)
     if spec.requirements.target == "native":
@@ -55,6 +57,25 @@ def _feedforward(problem: Problem, values: np.ndarray) -> Iterator[Promise]:
             late = max(plant.delay + problem.spec.period - link.plant.delay, 0.0)
             missed = max((late * plant.critical_frequency / 4) ** 2, UNCANCELLED)
             yield 1 / missed, option("feedforward", True), f"the error from {link.input}"
+
+
+def _along_the_profile(pid: Structure, problem: Problem, values: np.ndarray) -> Iterator[Promise]:
+    """Yield what the model's own feedforward would gain, beside the same PID."""
+    spec = problem.spec
+    if goal_of(spec.requirements) is not PROFILE:
+        return
+    follower = structure_for(pid.terms, spec.requirements.target, {"feedforward": 1}).suited(spec)
+    assisted = follower.problem(spec.requiring(shape=follower.shape))
+    coordinates = SearchPlan.of(follower).coordinates(assisted, False)
+    (usual,) = coordinates.values(coordinates.scatter(1, np.random.default_rng(0)))
+    gains = dict(zip(problem.law.names, values, strict=True)) | {"b": 1.0}
+    both = np.array([gains.get(*pair) for pair in zip(assisted.law.names, usual, strict=True)])
+    alone, ahead = (
+        tracking_figures(*each)["mean_tracking_error"]
+        for each in ((problem, values), (assisted, both))
+    )
+    if alone and ahead:
+        yield alone / ahead, option("feedforward", True), "the mean error along the profile"
 
 
 def _cascade(pid: Structure, spec: Spec) -> Iterator[Promise]:

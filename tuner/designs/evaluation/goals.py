@@ -21,6 +21,7 @@ class Figure(Enum):
     LOAD_RECOVERY = auto()
     CROSSOVER_PERIOD = auto()
     TRACKING_ERROR = auto()
+    MEAN_TRACKING_ERROR = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ _OF_LOADS = Figure.LOAD_PEAK, Figure.LOAD_RECOVERY
 LOAD = Goal("load", (Kind.LOAD,), _OF_LOADS, iae_kinds=(Kind.LOAD,))
 SETPOINT = Goal("setpoint", (Kind.SETPOINT,), _OF_STEPS, iae_kinds=(Kind.SETPOINT,))
 BALANCED = Goal("balanced", (Kind.LOAD, Kind.SETPOINT), _OF_STEPS + _OF_LOADS)
-PROFILE = Goal("profile", (Kind.PROFILE,), (Figure.TRACKING_ERROR,))
+PROFILE = Goal("profile", (Kind.PROFILE,), (Figure.TRACKING_ERROR, Figure.MEAN_TRACKING_ERROR))
 BANDWIDTH = Goal(
     "bandwidth", (Kind.LOAD,), (Figure.CROSSOVER_PERIOD,), own_cost=Bandwidth(), starts_as=LOAD
 )

@@ -53,9 +53,7 @@ def measure_cases(problem: Problem, values: np.ndarray) -> tuple[Metrics | None,
     metrics = Metrics(
         **worst(by_model.values()),
         **worst(in_time),
-        **worst(
-            _tracking(problem, each, values) for each in spec.scenarios if each.kind is Kind.PROFILE
-        ),
+        **tracking_figures(problem, values),
         rival_ms=known[1 : 1 + len(spec.alternatives)],
         strained_ms=known[len(known) - len(spec.strained) :],
     )
@@ -99,9 +97,16 @@ def _margins(response: Any, grid: Any) -> Figures:
     return found | margins(response, grid.frequencies, values)._asdict()
 
 
+def tracking_figures(problem: Problem, values: np.ndarray) -> Figures:
+    """Return the largest and the mean error along the profile, or no figures if there is none."""
+    profiles = [each for each in problem.spec.scenarios if each.kind is Kind.PROFILE]
+    return worst(_tracking(problem, each, values) for each in profiles)
+
+
 def _tracking(problem: Problem, scenario: Scenario, values: np.ndarray) -> Figures:
     error = problem.loop(scenario).sketch(values, scenario.stimulus, scenario.steps).error
-    return {"tracking_error": largest if (largest := float(np.abs(error).max())) < 1e100 else None}
+    figures = {"tracking_error": np.abs(error).max(), "mean_tracking_error": np.abs(error).mean()}
+    return {name: float(value) if value < 1e100 else None for name, value in figures.items()}
 
 
 def time_figures(problem: Problem, values: np.ndarray) -> list[Figures]:

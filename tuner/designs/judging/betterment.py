@@ -50,5 +50,6 @@ def _figures(asked: Requirements, metrics: Metrics) -> dict[Figure, float]:
         Figure.LOAD_RECOVERY: metrics.load_recovery if metrics.recovers_from_load else None,
         Figure.CROSSOVER_PERIOD: 1 / metrics.crossover if metrics.crossover else None,
         Figure.TRACKING_ERROR: metrics.tracking_error,
+        Figure.MEAN_TRACKING_ERROR: metrics.mean_tracking_error,
     }
     return {name: math.inf if value is None else value for name, value in figures.items()}

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmware_bridge.messages import option
+from plants import catalog, heater
 from plants.dynamics import Dynamics
+from plants.errors import PlantError
 from plants.friction import MotorDynamics
 from tuner.designs.request import defaults
 from tuner.errors import InputError, finite
@@ -17,6 +19,9 @@ from tuner.results.requirements import Move, check_limits
 
 ROOM = 0.1
 """The share of the input's range that a move which the user did not name leaves to act in."""
+
+ONE_WAY = (*catalog.NEVER_LINEAR, heater.NAME)
+"""Models that are always tuned on their equations, and for which only inputs of 0 or more count."""
 
 
 class Ends(NamedTuple):
@@ -37,18 +42,31 @@ def move_on_equations(plant: Any, ends: Ends, step: float | None, model: Model |
 
 
 def usual_move_on_equations(plant: Any, model: Model, limits: defaults.Limits) -> Move | None:
-    """Return the logged move on a nonlinear plant, clipped to what the drive can hold, or None.
+    """Return the logged move on a nonlinear plant, cut back to what the drive can hold, or None.
 
-    Only inputs of 0 or more count, and the end keeps the share ROOM of their range in reserve.
+    The end keeps the share ROOM of the drive's range in reserve.
     """
-    low, high = np.clip(check_limits(limits), 0.0, None).tolist()
+    low, high = check_limits(limits)
+    if model.structure in ONE_WAY:
+        low, high = max(low, 0.0), max(high, 0.0)
     if not model.move or low == high:
         return None
     start, end = (
-        float(np.clip(level, plant.under(low + room).output, plant.under(high - room).output))
+        _nearest_held(plant, level, low + room, high - room)
         for level, room in zip(model.move, (0.0, ROOM * (high - low)), strict=True)
     )
     return Move(start, end, plant.holding(end).input, False) if start != end else None
+
+
+def _nearest_held(plant: Any, level: float, low: float, high: float) -> float:
+    """Return the output nearest to a level that an input from `low` to `high` holds.
+
+    A plant that has no rest under those two, such as a position, is left at the level.
+    """
+    try:
+        return float(np.clip(level, *sorted(plant.under(input).output for input in (low, high))))
+    except PlantError:
+        return level
 
 
 class Levels(NamedTuple):
@@ -60,6 +78,13 @@ class Levels(NamedTuple):
     plant: Dynamics
     input: float
     output: float
+
+    @classmethod
+    def of(cls, plant: Dynamics, model: Model | None) -> "Levels":
+        if not model:
+            return cls(plant, 0.0, 0.0)
+        # Without a `rest`, as from a frequency response, its first row stands in.
+        return cls(plant, *model.rest or (model.records[0].input[0], model.records[0].model[0]))
 
     def input_for(self, output: float) -> float:
         return self.plant.under(self.input).input_after(output - self.output)
@@ -93,11 +118,7 @@ def linear_move(
         return None
     input = defaults.choose_operating_input(given_input, limits, at_limit=True)
     levels_off = not (plant.plant.integrators or plant.plant.growth)
-    levels = Levels(plant, 0.0, 0.0)
-    if model:  # Without a `rest`, as from a frequency response, its first row stands in.
-        levels = Levels(
-            plant, *model.rest or (model.records[0].input[0], model.records[0].model[0])
-        )
+    levels = Levels.of(plant, model)
     if given_input is None and isinstance(plant, MotorDynamics) and low < levels.input < high:
         input = levels.input  # A steady load decides on which side of a dead band it works.
     if given_input is not None and levels_off and ends.start is None and step is None:
@@ -119,7 +140,12 @@ def linear_move(
         input = levels.input_for(levels.nearest((start + end) / 2, low + room, high - room))
     size = defaults.choose_step(step, origin := plant.under(input), limits)
     if step is None and logged:
-        size = math.copysign(min(abs(size), abs(end - start) / 2), size)
+        is_position = not (levels_off or plant.plant.growth)
+        size = math.copysign(
+            min(abs(size), abs(end - start) / 2), end - start if is_position else size
+        )
+        if is_position and model and model.move_is_step:
+            size = end - start
     start = levels.output_under(input) if levels_off else start
     return Move(start, start + size, origin.input_after(size), False)
 

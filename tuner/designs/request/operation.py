@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmware_bridge.messages import option
-from plants import catalog, heater
+from plants import heater
 from plants.dynamics import Dynamics, OperatingPoint
 from tuner.designs.request import defaults
 from tuner.designs.request.moves import (
+    ONE_WAY,
     Ends,
     check_ceiling,
     linear_move,
@@ -62,8 +63,12 @@ def operation_of(
     step: float | None,
     operating_input: float | None,
     profile: Profile | None,
+    needs_move: bool,
 ) -> Operation:
-    """Choose the operating points and the step, from the user's options and else from the log."""
+    """Choose the operating points and the step, from the user's options and else from the log.
+
+    A controller that `needs_move` gets the logged one on any equations.
+    """
     levels, move = setpoints_of(setpoints, operating_input, plants, profile), None
     if setpoints is not None and ends.stated:
         raise InputError(
@@ -100,9 +105,11 @@ def operation_of(
             )
         move = move_on_equations(plants[0], ends, step, model)
         levels = [move.end]
-    elif model and model.structure in (*catalog.NEVER_LINEAR, heater.NAME) and not levels:
-        if (step, operating_input) == (None, None):
+    elif model and (needs_move or (model.structure in ONE_WAY and not levels)):
+        if operating_input is None and (step is None or needs_move):
             move = usual_move_on_equations(plants[0], model, limits)
+        if move and step is not None:
+            move = move_on_equations(plants[0], Ends(move.start), step, model)
         levels = [move.end] if move else []
     input = move.holding if move else defaults.choose_operating_input(operating_input, limits)
     rows, between = operating_points(plants, levels, input)

@@ -37,6 +37,4 @@ def usual_levels(
         outputs = [value for record in model.records for value in record.model]
         shares = np.linspace(0.15, 0.85, structure.levels)
         return ends, [float(f"{level:.3g}") for level in min(outputs) + shares * np.ptp(outputs)]
-    if model and model.move and has_equations and structure.follows and not ends.stated:
-        return Ends(*model.move), None
     return ends, None

@@ -38,7 +38,15 @@ from tuner.designs.request.firmware import (
 from tuner.designs.request.loop import ChosenLoop, choose_loop
 from tuner.designs.request.moves import Ends, about_move
 from tuner.designs.request.operation import Operation, operation_of
-from tuner.designs.request.profiles import doubts_about, read_profile, start_of, trapezoid
+from tuner.designs.request.profiles import (
+    about_logged,
+    doubts_about,
+    from_rest,
+    read_profile,
+    start_of,
+    trapezoid,
+    usual_profile,
+)
 from tuner.designs.request.shapes import crossover_limits, usual_levels
 from tuner.designs.request.sources import Plants, left_out, variants
 from tuner.designs.request.uncertainty import alternatives_to
@@ -82,11 +90,12 @@ def specify(plant: Any, **keywords: Any) -> Task:
     actuator = actuator_of(options.limits, models, options.force)
     limits = actuator.limits
     ends, setpoints = usual_levels(structure, model, ends, options.setpoints)
-    given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated)
+    needs_move = structure.follows and setpoints is None and bool(model and model.move)
+    given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated or needs_move)
     plants = [*map(structure.adapted, variants(given._replace(several=structure.takes_several)))]
     actuator = actuator._replace(clamp=plants[0].clamp)
     with actuator.explaining():
-        placed = setpoints, options.step, options.operating_input, profile
+        placed = setpoints, options.step, options.operating_input, profile, needs_move
         job = operation_of(plants, model, actuator.reach, ends, *placed)
     notices = [notice for each in models for notice in only("warning", each.notices)]
     notices += [warning("refused", each.refusal) for each in models if each.refusal]
@@ -95,6 +104,10 @@ def specify(plant: Any, **keywords: Any) -> Task:
         period, chosen = defaults.usual_period(target, job.points, models)
         notices.append(chosen)
     notices += about_leaving_mpc(machine, target)
+    if not profile and (profile := usual_profile(options, structure, model, job.nominal, period)):
+        notices.append(about_logged(profile))
+    if profile and model and options.operating_input is None:
+        profile = from_rest(profile, job, model, limits)
 
     current, has_gains = _gains_in_use(options, loop, machine)
     cost_name, cost = named_cost(options.cost)
@@ -133,7 +146,7 @@ def specify(plant: Any, **keywords: Any) -> Task:
     )
     check_against_firmware(asked, period, options.safe_output is not None)
 
-    is_placed = setpoints is not None or bool(job.move and job.move.stated)
+    is_placed = setpoints is not None or bool(job.move and (job.move.stated or needs_move))
     spec = Spec(
         requirements=asked,
         period=period,
@@ -255,7 +268,7 @@ def _with_scenarios(spec: Spec, job: Operation, structure: Structure) -> Spec:
         starts = [start_of(row[0], profile, asked) for row in job.rows]
         scenarios += [maker.profile(start, profile) for start in starts]
         is_used = Kind.PROFILE in (*goal.weighed, SearchPlan.of(structure).late_kind)
-        notices += tuple(doubts_about(profile, starts[0], asked, is_used))
+        notices += tuple(doubts_about(profile, starts[0], spec, is_used))
     if goal.improves_move:
         scenarios += maker.repeats(job.nominal, spec.alternatives)
     return replace(spec, scenarios=scenarios, sized=asked.load is not None, notices=notices)

@@ -102,6 +102,8 @@ def summarise(
         machine=with_logged_laws(about.machine, estimate.logs[0]),
         rest=about.rest,
         move=about.move,
+        move_is_step=about.move_is_step,
+        profile=about.profile,
         relay_period=window,
         # A log of the duty has the window's lag in it already, and one of the relay has not.
         relay_delay=window / 2 if window and records[0].is_relay else 0.0,

@@ -61,7 +61,7 @@ def _describe(estimate: Estimate) -> Description:
     family, plant = fit.family, fit.plant
     assert isinstance(family, MechanismFamily)
     constants, (least, most) = family.constants(fit.values), usual.input_range
-    move = logged_move(max(fit.records, key=_travel))
+    move = usual.move if usual.move_is_step else logged_move(max(fit.records, key=_travel))
     rest = constants["kg"], constants["horizontal"] if family.name == "arm" else 0.0
     if family.reads_speed:
         rest = float(constants["ks"] * np.sign(move[1] if move else 1.0)), 0.0
