@@ -89,7 +89,18 @@ def simplest(fits: list[Fit]) -> Fit:
     """Of fits that run from simple to rich, the first that no other clearly beats."""
     best = best_of(fits)
     rivals = (fit for fit in fits if fit.error <= RIVAL_RMSE * best.error)
-    return next((fit for fit in rivals if not improves(best, fit)), best)
+    return next((fit for fit in rivals if not (improves(best, fit) or _refutes(best, fit))), best)
+
+
+def _refutes(richer: Fit, simpler: Fit) -> bool:
+    """Whether a simulation leaves only noise, where a simpler one leaves a marked pattern.
+
+    A sensor's steps make slow errors on a slow ramp, which weaken the chi-square of `improves`.
+    """
+    if richer.family.predicts or len(richer.errors) < _TELLING_ROWS:
+        return False
+    is_marked = simpler.error > OVER_STANDARD["simulation", "white"] * richer.error
+    return is_marked and is_white(richer) and not is_white(simpler)
 
 
 def plainest(fits: list[Fit]) -> Fit:
