@@ -9,6 +9,7 @@ from support import needs_shared
 
 import tuner
 from plants.friction import Motor
+from tuner.designs.request.specify import specify
 from tuner.models.families.mechanism.kernel import motion
 
 GAIN, LAG, FRICTION, PERIOD = 3.0, 0.15, 20.0, 0.01
@@ -161,3 +162,5 @@ def test_a_series_motor_is_found_and_tuned_on_its_equations():
     design = tuner.tune(model)
     assert design.cases
     assert 0.8 * speed[440] < design.requirements.move.end < speed[440]
+    assert tuner.tune(model, feedforward=True).requirements.move == design.requirements.move
+    assert specify(model, feedforward=True, step=50).spec.requirements.step == 50

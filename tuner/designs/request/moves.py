@@ -140,12 +140,10 @@ def linear_move(
         input = levels.input_for(levels.nearest((start + end) / 2, low + room, high - room))
     size = defaults.choose_step(step, origin := plant.under(input), limits)
     if step is None and logged:
-        is_position = not (levels_off or plant.plant.growth)
-        size = math.copysign(
-            min(abs(size), abs(end - start) / 2), end - start if is_position else size
-        )
-        if is_position and model and model.move_is_step:
-            size = end - start
+        if levels_off or plant.plant.growth:
+            size = math.copysign(min(abs(size), abs(end - start) / 2), size)
+        else:  # A test's travel may end at a stop, so half of it leaves room to overshoot.
+            size = (end - start) / (1 if model and model.move_is_step else 2)
     start = levels.output_under(input) if levels_off else start
     return Move(start, start + size, origin.input_after(size), False)
 

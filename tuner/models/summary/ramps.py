@@ -37,8 +37,8 @@ _RAMPED = 0.45
 """The least share of a profile's travel that is in ramps. A trapezoid of velocity that speeds up,
 cruises and brakes for equal times makes half of its way at an even speed."""
 
-_JUMPED = 0.6
-"""The most of a log's travel that is in jumps. Switching a kiln off at its peak makes a half."""
+_JUMPED = 0.7
+"""The most of a log's travel that is in jumps. Switching a kiln on and off may make two thirds."""
 
 
 class _Piece(NamedTuple):
