@@ -63,8 +63,9 @@ class ScenarioOptions(OptionGroup):
         values.choice((*GOALS, "profile")),
         "What the tuning is for. load rejects disturbances, setpoint follows steps, and balanced "
         "does both. improve arrives soonest, and position does so without overshoot on steps of "
-        "any size. bandwidth is the widest, and profile follows a profile. The default is position "
-        "for a position loop, improve where the gains in use are known, and else balanced.",
+        "any size. bandwidth is the widest, and profile follows a profile. The default is profile "
+        "for a log of ramps, position for a position loop, improve where the gains in use are "
+        "known, and else balanced.",
         label="Goal",
         example='"balanced"',
     )
