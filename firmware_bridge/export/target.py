@@ -141,7 +141,7 @@ class Target:
     """Builds the target for the same firmware under other settings, which it takes by name."""
 
     compensation: tuple[str, ...] = ()
-    """Those settings that the tuning chooses. They belong to its result, and not to the firmware."""
+    """Those settings that the tuning chooses. They are its result, and not the firmware's."""
 
     pasted: bool = False
     """Whether its export is a few settings, which the terminal shows too."""

@@ -1,4 +1,4 @@
-"""The native PID with compensation for a dead band and friction, twin of export/compensated.h.in."""
+"""The native PID with dead-band and friction compensation, twin of export/compensated.h.in."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.pid import Pid
 
 RAMP = 0.1
-"""The share of the dead band over which its compensation sets in, so that the output has no jump."""
+"""The share of the dead band over which its compensation sets in, so that nothing jumps."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -186,8 +186,6 @@ class Model(Shown, frozen=True, kw_only=True):
         Whether the log has only one step, which cannot tell a dead band from a lower gain.
     closed_loop : bool
         Whether the log is of a loop under feedback.
-    sensor_step : float
-        The step between the levels that the sensor can report, or 0 where none shows.
     one_step : bool
         Whether `rmse` and `fit_percent` are those of predicting one row ahead, and not of a
         simulation. They then look good for almost any model.
@@ -237,7 +235,6 @@ class Model(Shown, frozen=True, kw_only=True):
     calm_loop: bool = False
     may_hide_dead_band: bool = False
     closed_loop: bool = False
-    sensor_step: float = 0.0
     relay_period: float | None = None
     relay_delay: float = 0.0
     machine: Machine | None = None

@@ -101,6 +101,6 @@ def about_compensation(spec: Spec, settings: dict[str, float]) -> Iterator[Notic
 
 
 def _loss(spec: Spec, name: str) -> float:
-    """Return the drive that the plant loses to its friction or its dead band, or 0 if negligible."""
+    """Return the drive that the plant loses to friction or a dead band, or 0 if negligible."""
     size = spec.nominal.dynamics.values.get(name, 0.0)
     return size if size > NEGLIGIBLE_DRIVE * spec.span else 0.0

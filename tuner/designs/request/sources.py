@@ -197,9 +197,6 @@ def _fitted(model: Model, asked: Plants) -> PlantSource:
     if structure := STANDARD.get(model.structure):
         own = {name: model.parameters[name] for name in structure.names}
         motor = {name: value for name, value in fitted.items() if name in friction.PARAMETERS}
-        if motor and structure.integrating and model.sensor_step:
-            # A motor at rest reads the same count, which noise of that size would not imitate.
-            effects.setdefault("quantisation", model.sensor_step)
         return _linear(
             model.plant.name,
             effects | motor | own,

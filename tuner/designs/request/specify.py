@@ -25,7 +25,6 @@ from tuner.designs.request.actuator import actuator_of
 from tuner.designs.request.current import (
     BOLD_MS,
     BOLDEST_MS,
-    USUAL_MS,
     limits_set_by,
     mpc_in_use,
     pid_in_use,
@@ -124,7 +123,7 @@ def specify(plant: Any, **keywords: Any) -> Task:
     asked = Requirements(
         controller=structure.name,
         goal=goals.BALANCED.name,
-        ms=options.ms or USUAL_MS,
+        ms=options.ms or aim.usual_ms,
         limits=limits,
         limits_assumed=actuator.assumed,
         safe_output=defaults.choose_safe_output(options.safe_output, limits, job.nominal, model),
@@ -239,7 +238,7 @@ def _gains_in_use(options: TuneOptions, loop: ChosenLoop, machine: Machine) -> t
 def _goal(
     options: TuneOptions, structure: Structure, cost: Cost, has_profile: bool, usual: Goal | None
 ) -> Goal:
-    """Return the user's goal, or the one that suits. `usual` is that of the machine, if any."""
+    """Return the user's goal, or the one that suits. `usual` is the machine's, if any."""
     if options.goal:
         aim = goals.goal_named(options.goal)
     elif usual_goal := SearchPlan.of(structure).usual_goal:

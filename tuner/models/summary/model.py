@@ -12,7 +12,6 @@ from tuner.models.estimate import Estimate
 from tuner.models.families.effects.sensor import sensor_of
 from tuner.models.families.linear.family import LinearFamily, simulating
 from tuner.models.family import Fit
-from tuner.models.noise import sensor_step
 from tuner.models.replay.firmware_laws import with_logged_laws
 from tuner.models.summary.bode import frequency_response, measured_response
 from tuner.models.summary.preview import nothing_in_time, preview
@@ -99,7 +98,6 @@ def summarise(
         from_sweep=bool(sweep),
         level_rivals=list(dict(implied)),
         closed_loop=bool(estimate.feedback),
-        sensor_step=0.0 if sweep else max(map(sensor_step, records)),
         calm_loop=bool(estimate.feedback and estimate.feedback.calm),
         may_hide_dead_band=unseen.dead_band and not refusal,
         machine=with_logged_laws(about.machine, estimate.logs[0]),

@@ -1,6 +1,6 @@
 """Friction first, then each further effect that earns its place: a dead band, creep and play."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -97,8 +97,8 @@ def completed(rubbing: Fit) -> Fit | None:
         best = _preferred(_changed(best, {"delay": delay}, outruns_log=True), best, by=1.02)
     if family_of(best).reads_position:
         best = _changed(best, {"creep": _USUAL_CREEP})
-        if loose := list(_with_play(best)):
-            best = _preferred(best_of(loose), best)
+        if loose := _with_play(best):
+            best = _preferred(loose, best)
         best = _preferred(best, _changed(best, {"creep": None}))
     if not improves(best, banded, _EARNS):
         return None
@@ -124,15 +124,24 @@ def _preferred(richer: Fit, simpler: Fit, by: float = _EARNS) -> Fit:
     return richer if improves(richer, simpler, by) else simpler
 
 
-def _with_play(tight: Fit) -> Iterator[Fit]:
-    """Yield fits with backlash, read on a load that stays put or coasts, or on the motor."""
+def _with_play(tight: Fit) -> Fit | None:
+    """Return the best fit with backlash, read on a load that stays put or coasts, or on the motor.
+
+    Friction in the gears can imitate a smaller play and a heavier load, so it must clearly help.
+    """
     play = {"play": family_of(tight).scales["play"]}
-    gears = _USUAL_MESH_SHARE * tight.parameters["friction"]
-    coasting = play | {"load_share": _USUAL_LOAD_SHARE, "mesh_friction": gears}
-    for changes, reads_load in ((play, True), (coasting, True), (coasting, False)):
-        fit = _changed(tight, changes, reads_load=reads_load)
-        if fit.parameters["play"] > max(map(sensor_step, fit.records)):
-            yield fit
+    coasting = play | {"load_share": _USUAL_LOAD_SHARE}
+    rubbing = coasting | {"mesh_friction": _USUAL_MESH_SHARE * tight.parameters["friction"]}
+    least = max(map(sensor_step, tight.records))
+
+    def fitted(*forms: tuple[Mapping[str, float], bool]) -> list[Fit]:
+        fits = (_changed(tight, changes, reads_load=side) for changes, side in forms)
+        return [fit for fit in fits if fit.parameters["play"] > least]
+
+    simpler = fitted((play, True), (coasting, True), (coasting, False))
+    to_beat = best_of(simpler or [tight]).error / _EARNS
+    richer = [fit for fit in fitted((rubbing, True), (rubbing, False)) if fit.error < to_beat]
+    return best_of(richer or simpler) if richer or simpler else None
 
 
 def _changed(fit: Fit, changes: Mapping[str, float | None], **form: bool) -> Fit:
