@@ -25,11 +25,17 @@ from outside_balancer import Balancer
 from outside_drive import Drive
 from outside_machines import Joint
 from outside_profile import Profile
-from outside_servo import Servo
+from outside_servo import MotorSideServo, Servo
 
 from tuner.cli import main as tuner_command
 
-MACHINES = {"servo": Servo, "drive": Drive, "balancer": Balancer, "profile": Profile}
+MACHINES = {
+    "servo": Servo,
+    "motor-side": MotorSideServo,
+    "drive": Drive,
+    "balancer": Balancer,
+    "profile": Profile,
+}
 
 PASSES = 0.9
 """The share of the variations that must meet every check."""

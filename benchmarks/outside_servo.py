@@ -1,4 +1,5 @@
-"""A geared servo in MuJoCo, with friction, a dead band and play. The encoder is on the motor.
+"""A geared servo in MuJoCo, with friction, a dead band and play. The encoder is on the load,
+or for `MotorSideServo` on the motor.
 
 It steps by 90°, 10° and 3°, each way, and holds each for 3 s. A figure is that of the true angle at
 the encoder, and the worse of the two ways.
@@ -9,7 +10,8 @@ the encoder, and the worse of the two ways.
   step is compared with the rival's time for that size.
 
 The rival is one PID for all sizes. Of those that meet the first two, it has the least product of
-the three settling times. Its Ms is the worse of those with the load engaged and inside the play.
+the three settling times. Its Ms is that with the load engaged, and with the encoder on the motor
+also that inside the play.
 """
 
 import itertools
@@ -43,7 +45,7 @@ LOGGED_EVERY = 10
 
 
 class Servo:
-    title = "Geared servo"
+    title, reads_load = "Geared servo", True
     flags = (
         "--time millis --reference setpoint --output angle --input pwm "
         f"--limits -255 255 --period {PERIOD}"
@@ -63,7 +65,14 @@ class Servo:
             f'frictionloss="{self.friction}"'
         )
         load = body(f'range="{-self.play / 2} {self.play / 2}" solreflimit="0.002 1"', self.load)
-        joint = Joint(body(motor, 1e-5, load), self.torque, PERIOD, COUNTS, self.dead_band)
+        joint = Joint(
+            body(motor, 1e-5, load),
+            self.torque,
+            PERIOD,
+            COUNTS,
+            self.dead_band,
+            reads_load=self.reads_load,
+        )
         joint.reset()
         return joint
 
@@ -115,7 +124,8 @@ class Servo:
     def ms(self, pids):
         per_count = np.degrees(self.torque / (LIMITS[1] - self.dead_band))
         peaks = []
-        for inertia in (self.armature, self.armature + self.load):
+        engaged = self.armature + self.load
+        for inertia in [engaged] if self.reads_load else [self.armature, engaged]:
             a = [[0, 1, 0], [0, -self.damping / inertia, per_count / inertia], [0, 0, -1 / LAG]]
             plant = Sampled.held(a, [0, 0, 1 / LAG], [[1, 0, 0]], PERIOD)
             peaks.append(plant.closed(pids[0], 0)[1])
@@ -135,3 +145,7 @@ class Servo:
         safe = [pids for pids in grid if self.ms(pids) <= MS]
         ranked = sorted(safe, key=lambda pids: rank(pids, hold=SCREEN_HOLD, both_ways=False))
         return best_confirmed(ranked, rank, CONFIRMED)
+
+
+class MotorSideServo(Servo):
+    title, reads_load = "Geared servo, read on its motor", False

@@ -38,10 +38,11 @@ class Cost:
 
     Only the plain IAE `is_iae`, which allows the search its quickest meter and shortest horizons.
     A cost that `is_smooth` has no jumps. One that `needs_margins` is given each candidate's margins
-    and crossover.
+    and crossover. One that `counts_slow_tails` needs no simulation to last until a load has faded.
     """
 
     is_iae, is_smooth, needs_margins = False, True, False
+    counts_slow_tails = False
 
     def meter(self, usual: FullMeter, scenario: Scenario) -> FullMeter:
         """Return the meter that this cost needs in a scenario."""

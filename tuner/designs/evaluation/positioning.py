@@ -13,10 +13,15 @@ from tuner.designs.evaluation.arrival import AIM, BARRIER, steps_taken
 from tuner.designs.evaluation.costs import Adjuster, Cost, Linearisable, Scorer
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.runs import Run, Scenario
+from tuner.loop.feedback import Feedback
 from tuner.loop.meters import FullMeter
 
-LOAD_POWER = 0.25
-"""The exponent on the load's IAE. Halving that is worth a move that takes a fifth longer."""
+LOAD_POWER, INTEGRAL_POWER = 0.15, 0.15
+"""The exponents on a load's simulated IAE, and on the inverse of the integral gain.
+
+That inverse is the IAE over all time, which keeps the integral from dwindling where the simulation
+ends too soon to show it. Together, halving a load's IAE is worth a move that is a quarter slower.
+"""
 
 FRICTIONLESS_OVERSHOOT = 0.04
 """The share by which a step may overshoot on the linear plant.
@@ -26,7 +31,7 @@ Friction hides overshoot, and a machine has less of it when it is warm or worn i
 
 
 class Positioning(Cost):
-    is_smooth = False
+    is_smooth, counts_slow_tails = False, True
 
     def meter(self, usual: FullMeter, scenario: Scenario) -> FullMeter:
         return usual._replace(band=AIM * usual.band)
@@ -35,7 +40,7 @@ class Positioning(Cost):
         return partial(_score, run)
 
     def adjuster(self, problem: Linearisable) -> Adjuster:
-        return _exponential
+        return partial(_exponential, problem)
 
 
 def _score(run: Run, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,6 +60,9 @@ def _barrier(overshoot: np.ndarray, allowed: float) -> np.ndarray:
     return np.log1p(BARRIER * np.maximum(overshoot / allowed - 1, 0))
 
 
-def _exponential(costs: np.ndarray, *_: object) -> np.ndarray:
-    with np.errstate(over="ignore"):
-        return np.exp(costs)
+def _exponential(
+    problem: Linearisable, costs: np.ndarray, found: Feedback, _: dict[str, np.ndarray]
+) -> np.ndarray:
+    with np.errstate(over="ignore", divide="ignore"):
+        integral = problem.steady_gain(found[0][0]) if problem.has_tail else 1.0
+        return np.exp(costs) / integral**INTEGRAL_POWER

@@ -184,6 +184,14 @@ def timed(
     return [each if each.steps else each._replace(steps=steps(each)) for each in scenarios]
 
 
+def long_enough(problem: Problem, values: np.ndarray) -> Problem:
+    """Return the problem with each scenario lengthened, if this candidate needs longer for it."""
+    own = problem.spec.scenarios
+    fresh = [each._replace(steps=each.steps * (each.kind is Kind.PROFILE)) for each in own]
+    pairs = zip(own, timed(problem, fresh, values, problem.horizon), strict=True)
+    return problem.on([max(pair, key=lambda each: each.steps) for pair in pairs])
+
+
 def _busy_steps(problem: Problem, scenario: Scenario, values: np.ndarray, hint: int) -> int:
     """Return how many samples the noise-free response takes to die down.
 

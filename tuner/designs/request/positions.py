@@ -44,20 +44,22 @@ def usual_terms(spec: Spec) -> tuple[str, list[Notice]]:
 
     The plant integrates by itself, so an integral serves only against a standing load. Without one
     it adds overshoot, and against friction it hunts. So it is left out where the log shows that the
-    machine stays put with no drive: by its friction, or by its holds under feedback.
+    machine stays put with no drive: by its friction, or by its holds under feedback. Under a law
+    with no setpoint weight an integral must overshoot, so there it needs a load that is known.
     """
-    model, plant = spec.model, spec.nominal.linear
-    if not (model and model.rest and plant.integrators) or plant.growth:
-        return "pid", []
+    model, plant, asked = spec.model, spec.nominal.linear, spec.requirements
+    holding = model.rest[0] if model and model.rest else asked.working_input
     losses = _loss(spec, "friction") + _loss(spec, "dead_band")
-    stays_put = abs(model.rest[0]) <= NEGLIGIBLE_DRIVE * spec.span
-    if not (stays_put and (losses or model.closed_loop)):
+    is_shown = bool(model and (losses or model.closed_loop))
+    if not plant.integrators or plant.growth or abs(holding) > NEGLIGIBLE_DRIVE * spec.span:
+        return "pid", []
+    if not (is_shown or asked.firmware.filter_time):
         return "pid", []
     remedy = f"If it must hold a load, give {option('controller', 'pid')}."
-    if not losses and plant.integrators == 1 and abs(abs(plant.gain) - 1) < UNIT_GAIN:
+    if is_shown and not losses and plant.integrators == 1 and abs(abs(plant.gain) - 1) < UNIT_GAIN:
         text = "The drive is the setpoint of a speed loop, so P alone holds the position."
         return "p", [note("terms-chosen", f"{text} {remedy}")]
-    text = "The log shows no standing load, so there is no integral, which would overshoot or hunt."
+    text = "No standing load is known, so there is no integral, which would overshoot or hunt."
     return "pd", [note("terms-chosen", f"{text} {remedy}")]
 
 

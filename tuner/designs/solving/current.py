@@ -14,11 +14,10 @@ from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import InUse, Task
 from tuner.designs.evaluation.evidence import responses
 from tuner.designs.evaluation.goals import LOAD, goal_of
-from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import breaches
 from tuner.designs.evaluation.metrics import frequency_figures, measure
 from tuner.designs.evaluation.problem import Problem
-from tuner.designs.evaluation.scenarios import timed
+from tuner.designs.evaluation.scenarios import long_enough
 from tuner.designs.judging.betterment import CLEARLY, excess_overshoot, is_better
 from tuner.designs.judging.verdict import NONE_BETTER, judge
 from tuner.notices import Notice, note, warning
@@ -128,11 +127,7 @@ def _on_scenarios_of(solved: Problem, now: Tuned) -> Tuned:
     own = replace(now.problem, spec=solved.spec)
     if np.isinf(own.own_ms(now.values)):
         return Tuned(own, now.values)
-    fresh = [
-        each._replace(steps=each.steps * (each.kind is Kind.PROFILE)) for each in own.spec.scenarios
-    ]
-    pairs = zip(own.spec.scenarios, timed(own, fresh, now.values, solved.horizon), strict=True)
-    return Tuned(own.on([max(pair, key=lambda each: each.steps) for pair in pairs]), now.values)
+    return Tuned(long_enough(own, now.values), now.values)
 
 
 def _about_the_change(asked: Requirements, new: Metrics, now: Current) -> Iterator[Notice]:

@@ -8,6 +8,7 @@ from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import is_limited, judged, shortfall
 from tuner.designs.evaluation.metrics import frequency_figures, settled, time_figures, worst
 from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.scenarios import long_enough
 from tuner.loop.feedback import Feedback
 from tuner.loop.settling import MAX_HORIZON, MAX_STEPS
 
@@ -64,6 +65,8 @@ class Objective:
         estimate = float(self._estimate(values[None], problem.feedback(values[None]))[0])
         if self._follows:
             return self._settled_cost(values, estimate)
+        if problem.spec.cost.counts_slow_tails:
+            problem = long_enough(problem, values)
         figures = worst(time_figures(problem, values))
         if any(figures.get(f"{kind}_iae", 0) is None for kind in problem.weights):
             # Only the scenarios' early end can make it look the best.

@@ -19,7 +19,7 @@ from tuner.designs.evaluation.goals import Goal, goal_named, goal_of
 from tuner.designs.evaluation.limits import UNLIMITED, breaches, limits_time
 from tuner.designs.evaluation.metrics import measure, time_figures, worst
 from tuner.designs.evaluation.problem import Problem
-from tuner.designs.evaluation.scenarios import timed
+from tuner.designs.evaluation.scenarios import long_enough, timed
 from tuner.designs.solving.current import yardsticks
 from tuner.designs.solving.descent import SHORTLIST, Descent
 from tuner.designs.solving.objective import Objective
@@ -60,6 +60,8 @@ def find_optimum(task: Task) -> Optimum:
             solved, winners = _solve_in_full(descent, problem, winners, screened.horizon)
     solved = replace(solved, spec=replace(problem.spec, scenarios=solved.spec.scenarios))
     point, history = winners[-1], descent.history
+    if solved.spec.cost.counts_slow_tails:
+        solved = long_enough(solved, descent.values(point)[0])
     if (last := SearchPlan.of(task.structure).late_kind) and descent.coordinates.late.any():
         late = replace(solved, weights={last: 1.0})
         changes = descent.coordinates.late * descent.rng.normal(0, 1.5, (SHORTLIST, len(point)))
