@@ -57,8 +57,8 @@ class ScenarioOptions(OptionGroup):
         values.choice((*GOALS, "profile")),
         "What the tuning is for. load rejects disturbances, setpoint follows steps, balanced does "
         "both, improve arrives soonest, bandwidth is the widest, and profile follows a profile. "
-        "The default is balanced, or profile for a log of ramps, or else improve where the gains in "
-        "use are known.",
+        "The default is balanced, or profile for a log of ramps, or else improve where the gains "
+        "in use are known.",
         label="Goal",
         example='"balanced"',
     )

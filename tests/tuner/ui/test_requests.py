@@ -3,6 +3,7 @@
 import json
 import shlex
 import threading
+from pathlib import Path
 
 import control
 import numpy as np
@@ -145,3 +146,20 @@ def test_each_of_several_loops_is_plotted_under_its_own_names(client):
     drive = load["responses"][0]["output"]
     assert abs(drive[-1] - drive[0]) == pytest.approx(10, rel=0.05)
     assert "A step in T2" in client.ask("report.html", held, options=options)["result"]
+
+
+@pytest.mark.slow
+def test_a_model_with_a_profile_is_shown_and_edited_along_it(client):
+    sample = Path(__file__).parents[2] / "samples" / "model-profile-format-1.json"
+    record = json.loads(sample.read_text())
+    (log,), profile = record["records"], record["profile"]
+    aims = np.interp(log["time"], profile["time"], profile["setpoint"])
+    rows = zip(log["time"], aims, log["input"], log["output"], strict=True)
+    text = "time (s),setpoint,drive,measured\n" + "".join(
+        f"{t},{r},{u},{y}\n" for t, r, u, y in rows
+    )
+    held = client.upload(text.encode())
+    for asked in ({}, {"gains": [10, 0.1, 0]}):
+        shown = client.ask("design", held, options={"limits": [0, 100]}, **asked)["result"]
+        assert "Following the profile" in [panel["title"] for panel in shown["panels"]]
+        assert "follows its profile" in shown["headline"]

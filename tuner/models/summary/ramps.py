@@ -82,7 +82,7 @@ def logged_profile(record: Record) -> Profile | None:
 
 def _turns(values: np.ndarray) -> int:
     changes = np.diff(values)
-    return np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
+    return int(np.count_nonzero(np.diff(np.sign(changes[changes != 0]))))
 
 
 def _pieces(record: Record) -> Iterator[_Piece]:
