@@ -184,6 +184,8 @@ class Model(Shown, frozen=True, kw_only=True):
         The names of those `rivals` that are the same plant at another level of the drive.
     may_hide_dead_band : bool
         Whether the log has only one step, which cannot tell a dead band from a lower gain.
+    closed_loop : bool
+        Whether the log is of a loop under feedback.
     one_step : bool
         Whether `rmse` and `fit_percent` are those of predicting one row ahead, and not of a
         simulation. They then look good for almost any model.
@@ -232,6 +234,7 @@ class Model(Shown, frozen=True, kw_only=True):
     one_step: bool = False
     calm_loop: bool = False
     may_hide_dead_band: bool = False
+    closed_loop: bool = False
     relay_period: float | None = None
     relay_delay: float = 0.0
     machine: Machine | None = None

@@ -97,6 +97,7 @@ def summarise(
         else frequency_response(final.records[0]),
         from_sweep=bool(sweep),
         level_rivals=list(dict(implied)),
+        closed_loop=bool(estimate.feedback),
         calm_loop=bool(estimate.feedback and estimate.feedback.calm),
         may_hide_dead_band=unseen.dead_band and not refusal,
         machine=with_logged_laws(about.machine, estimate.logs[0]),
