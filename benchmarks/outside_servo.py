@@ -5,9 +5,12 @@ It steps by 90°, 10° and 3°, each way, and holds each for 3 s. A figure is th
 the encoder, and the worse of the two ways.
 
 - Overshoot may be 5% of the step or the whole play, whichever is more.
-- It rests if it is within two counts of the target all through the second half of every hold.
+- It rests if, all through the second half of every hold, it swings by at most two counts and is
+  within two counts of the target.
 - It has settled once it stays within 2% of the step or two counts, whichever is more. Each size of
   step is compared with the rival's time for that size.
+- The load has no friction of its own, and floats in the play. So with the encoder on it, half the
+  play is added to the two counts from the target, in both of those. The swing has no such room.
 
 The rival is one PID for all sizes. Of those that meet the first two, it has the least product of
 the three settling times. Its Ms is that with the load engaged, and with the encoder on the motor
@@ -98,15 +101,25 @@ class Servo:
         steps = [*SIZES, *(-size for size in SIZES[::-1] if both_ways)]
         targets = np.repeat(np.cumsum(steps), round(hold / PERIOD))
         errors = (self._run(law, targets)[0] - targets).reshape(len(steps), -1)
+        late = errors[:, errors.shape[1] // 2 :]
         holds = [[(e, s) for e, s in zip(errors, steps, strict=True) if abs(s) == z] for z in SIZES]
         return {
             "overshoot, °": [max(overshoot(e, step) for e, step in ways) for ways in holds],
-            "rest, counts": np.abs(errors[:, errors.shape[1] // 2 :]).max() * COUNTS / 360,
+            "swing, counts": np.ptp(late, axis=1).max() * COUNTS / 360,
+            "offset, counts": np.abs(late).max() * COUNTS / 360,
             "settling, s": [
-                max(settling_time(e, max(BAND * abs(s), TWO_COUNTS), PERIOD) for e, s in ways)
+                max(settling_time(e, max(BAND * abs(s), self._near), PERIOD) for e, s in ways)
                 for ways in holds
             ],
         }
+
+    @property
+    def _near(self):
+        return TWO_COUNTS + (self.play / 2 if self.reads_load else 0.0)
+
+    def _rests(self, figures):
+        offset = figures["offset, counts"] * 360 / COUNTS
+        return figures["swing, counts"] <= 2 and offset <= self._near
 
     def _overshoots(self, figures):
         allowed = np.maximum(OVERSHOOT * np.array(SIZES), self.play)
@@ -117,7 +130,7 @@ class Servo:
         allowed = SLOWER * np.array(rival["settling, s"])
         return {
             "overshoot": not self._overshoots(ours),
-            "rest": ours["rest, counts"] <= 2,
+            "rest": self._rests(ours),
             "settling": np.all(np.isfinite(times) & (times <= allowed)),
         }
 
@@ -139,7 +152,7 @@ class Servo:
 
         def rank(pids, **test):
             figures = self.figures(Cascade(pids), **test)
-            fails = self._overshoots(figures) or figures["rest, counts"] > 2
+            fails = self._overshoots(figures) or not self._rests(figures)
             return fails, np.prod(figures["settling, s"])
 
         safe = [pids for pids in grid if self.ms(pids) <= MS]

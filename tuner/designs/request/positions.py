@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from plants.machine import MECHANISMS
-from tuner.designs.evaluation.spec import Spec
+from tuner.designs.evaluation.spec import Spec, noise_beside
 from tuner.notices import Notice, note
 from tuner.results.model import Model
 from tuner.results.requirements import check_limits
@@ -22,6 +22,9 @@ friction changes more than a driver's dead band does."""
 
 REST_IN_COUNTS = 0.8
 """The rest band, in steps of the sensor. A setpoint between two readings is within it of both."""
+
+LEAST_REST = 0.01
+"""The least rest band, as a share of the tolerance. With none, friction's term would chatter."""
 
 
 def is_position(
@@ -43,22 +46,22 @@ def usual_terms(spec: Spec) -> tuple[str, list[Notice]]:
     """Return the terms that suit a position loop, and a note if they are not those of a PID.
 
     The plant integrates by itself, so an integral serves only against a standing load. Without one
-    it adds overshoot, and against friction it hunts. So it is left out where the log shows that the
-    machine stays put with no drive: by its friction, or by its holds under feedback. Under a law
-    with no setpoint weight an integral must overshoot, so there it needs a load that is known.
+    it adds overshoot, and against friction it hunts. So it is left out where the log shows that
+    friction holds the machine with no drive, or that a speed loop inside takes any load. Under a
+    law with no setpoint weight an integral must overshoot, so there it needs a load that is known.
     """
     model, plant, asked = spec.model, spec.nominal.linear, spec.requirements
     holding = model.rest[0] if model and model.rest else asked.working_input
-    losses = _loss(spec, "friction") + _loss(spec, "dead_band")
-    is_shown = bool(model and (losses or model.closed_loop))
     if not plant.integrators or plant.growth or abs(holding) > NEGLIGIBLE_DRIVE * spec.span:
         return "pid", []
-    if not (is_shown or asked.firmware.filter_time):
-        return "pid", []
     remedy = f"If it must hold a load, give {option('controller', 'pid')}."
-    if is_shown and not losses and plant.integrators == 1 and abs(abs(plant.gain) - 1) < UNIT_GAIN:
+    rubs = bool(model and _loss(spec, "friction"))
+    follows_speed = plant.integrators == 1 and abs(abs(plant.gain) - 1) < UNIT_GAIN
+    if model and model.closed_loop and follows_speed and not rubs:
         text = "The drive is the setpoint of a speed loop, so P alone holds the position."
         return "p", [note("terms-chosen", f"{text} {remedy}")]
+    if not (rubs or asked.firmware.filter_time):
+        return "pid", []
     text = "No standing load is known, so there is no integral, which would overshoot or hunt."
     return "pd", [note("terms-chosen", f"{text} {remedy}")]
 
@@ -69,22 +72,16 @@ def compensation(spec: Spec, is_position: bool) -> dict[str, float]:
     They pay where the drive reverses, and so crosses the dead band. Friction is compensated for a
     position alone: at a steady speed it is a load like any other, which the integral takes up.
     """
-    (low, high), values = check_limits(spec.requirements.limits), spec.nominal.dynamics.values
+    low, high = check_limits(spec.requirements.limits)
     if not low < 0 < high:
         return {}
     found = {"dead_band": DEAD_BAND_SHARE * _loss(spec, "dead_band")}
     if is_position and (friction := _loss(spec, "friction")):
-        # A sensor beyond the gears cannot be held any closer than their play.
-        play = values.get("reads_load", 0.0) * values.get("play", 0.0) / 2
         step = spec.nominal.dynamics.effect("quantisation")
-        resolved = max(REST_IN_COUNTS * step, spec.resolution - 2 * step)
-        least = _LEAST_REST * spec.requirements.band(spec.requirements.step)
-        found |= {"friction": FRICTION_SHARE * friction, "rest_band": max(play, resolved or least)}
+        blur = max(REST_IN_COUNTS * step, noise_beside(step, spec.requirements.noise), spec.slack)
+        least = LEAST_REST * spec.requirements.band(spec.requirements.step)
+        found |= {"friction": FRICTION_SHARE * friction, "rest_band": max(blur, least)}
     return {name: float(f"{value:.3g}") for name, value in found.items() if value}
-
-
-_LEAST_REST = 0.05
-"""The rest band of a perfect sensor, as a share of the tolerance."""
 
 
 def about_compensation(spec: Spec, settings: dict[str, float]) -> Iterator[Notice]:

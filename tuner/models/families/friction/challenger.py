@@ -69,7 +69,7 @@ def _may_rub(estimate: Estimate) -> bool:
     return (
         estimate.request.model == "auto"
         and isinstance(leader.family, LinearFamily)
-        and not (estimate.faults or leader.plant.growth)
+        and not estimate.faults
         and all(record.is_one_pair and not record.input_assumed for record in estimate.records)
         and leader.step < SLOWEST_MOTOR / 10
         and not is_white(best_of(estimate.simulations))
@@ -90,8 +90,12 @@ def _explains(fit: Fit, leader: Fit) -> bool:
     """Return whether a friction fit follows the whole log well enough to replace the leader.
 
     A load that changes makes a position's simulation drift, and then a predictor serves better. A
-    position that a spring or gravity holds back can pass for a speed, but not closely.
+    position that a spring or gravity holds back can pass for a speed, but not closely. Backlash
+    can make a position look slightly unstable, but what really is unstable soon parts from a
+    simulation without feedback.
     """
+    if leader.plant.growth:
+        return family_of(fit).reads_position and fit.fit_percent > _CLOSE_FIT
     if family_of(fit).reads_position:
         return fit.rmse < leader.rmse
     return fit.fit_percent > _CLOSE_FIT or not is_patterned(fit, _PATTERN)
