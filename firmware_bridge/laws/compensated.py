@@ -17,8 +17,8 @@ class CompensatedPid(Pid):
     """The native PID, with the drive that a motor loses added back.
 
     The `dead_band` is added in the direction of the PID's output, and Coulomb `friction` in that of
-    the error. Within the `rest_band` of the setpoint, friction is left to hold the motor and the
-    integral stands still, so the loop does not hunt. See Armstrong-Hélouvry, Dupont and Canudas de
+    the error. Within the `rest_band` of the setpoint, the error counts as none and only the
+    derivative acts, so the loop does not hunt. See Armstrong-Hélouvry, Dupont and Canudas de
     Wit, "A survey of models, analysis tools and compensation methods for the control of machines
     with friction", Automatica 30 (1994).
     """
@@ -44,6 +44,7 @@ class CompensatedPid(Pid):
         is_resting = np.abs(error) < self.rest_band
         coefficients = kp, b, np.where(is_resting, 0.0, integration), *rest
         output, state = self.update(coefficients, state, setpoint, measured)
+        output = output - np.where(is_resting, kp * error, 0.0)
         across = self.dead_band * np.clip(output * (1 / self.ramp), -1.0, 1.0)
         against = np.where(kp * error > 0, self.friction, -self.friction)
         return self.clamp(output + across + np.where(is_resting, 0.0, against)), state

@@ -21,7 +21,10 @@ DEAD_BAND_SHARE, FRICTION_SHARE = 0.9, 0.8
 friction changes more than a driver's dead band does."""
 
 REST_IN_COUNTS = 0.8
-"""The rest band, in steps of the sensor. A setpoint between two readings is within it of both."""
+"""The rest band without play, in steps of the sensor.
+
+A setpoint midway between two readings is within it of both.
+"""
 
 LEAST_REST = 0.01
 """The least rest band, as a share of the tolerance. With none, friction's term would chatter."""
@@ -78,7 +81,9 @@ def compensation(spec: Spec, is_position: bool) -> dict[str, float]:
     found = {"dead_band": DEAD_BAND_SHARE * _loss(spec, "dead_band")}
     if is_position and (friction := _loss(spec, "friction")):
         step = spec.nominal.dynamics.effect("quantisation")
-        blur = max(REST_IN_COUNTS * step, noise_beside(step, spec.requirements.noise), spec.slack)
+        blur = max(REST_IN_COUNTS * step, noise_beside(step, spec.requirements.noise))
+        if spec.slack:  # The band holds the whole play, which is itself seen through that blur.
+            blur = spec.slack + 2 * blur
         least = LEAST_REST * spec.requirements.band(spec.requirements.step)
         found |= {"friction": FRICTION_SHARE * friction, "rest_band": max(blur, least)}
     return {name: float(f"{value:.3g}") for name, value in found.items() if value}
