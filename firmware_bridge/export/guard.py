@@ -70,7 +70,9 @@ def guarded_source(template: str, handover: Handover, wild_bands: float, **field
     The law starts afresh only for a first reading that is off by over `wild_bands`. Among the
     fields, `law` is the C that declares the `law_type`, which holds the law's state.
     """
-    setpoints, readings = reaches(handover.law, handover.values, handover.step)
+    setpoints, readings = reaches(
+        handover.unbounded or handover.law, handover.values, handover.step
+    )
     template = template.replace("$guarded", packaged("export/guarded.h.in"))
     return c_source(
         template.replace("$guard_comment", _COMMENT),

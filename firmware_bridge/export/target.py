@@ -21,7 +21,8 @@ class Handover(NamedTuple):
 
     `part` is the heater or axis that a log or the user has named, and `setpoint` the target that
     the gains were tuned to reach, by a move of the size `step`. `options` are those that a log
-    shows in that part's section of the firmware's configuration.
+    shows in that part's section of the firmware's configuration. Where the law bounds signals
+    within itself, `unbounded` is the same without. Its gains tell which jumps are absurd.
     """
 
     law: Any
@@ -34,6 +35,7 @@ class Handover(NamedTuple):
     setpoint: float | None = None
     step: float = 0.0
     options: Sequence[str] = ()
+    unbounded: ControlLaw | None = None
 
     @property
     def named_part(self) -> str | None:

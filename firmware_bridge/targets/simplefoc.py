@@ -58,15 +58,16 @@ _CASCADE = """\
 /* Gains from loop-tuner for SimpleFOC's angle and velocity loops. Before motor.init(), call
  *
  *     ${name}_set_gains(motor.P_angle, motor.PID_velocity);
- *
- * They were checked in the mode angle, with a limit of $reach on the velocity loop, no ramp and no
- * velocity limit, and with motor.move() running both loops every ${NAME}_PERIOD_S seconds. The
- * motor's filters count as part of the plant: keep them as they were in the log.
+$set_limit *
+ * They were checked in the mode angle, with a limit of $reach on the velocity loop and no ramp, and
+ * with motor.move() running both loops every ${NAME}_PERIOD_S seconds. The motor's filters count
+ * as part of the plant: keep them as they were in the log.
+ * $about_limit
 $notes */
 #include <SimpleFOC.h>
 
 #define ${NAME}_PERIOD_S ($period)
-
+$define_limit
 static inline void ${name}_set_gains(PIDController &angle, PIDController &velocity)
 {
     angle.P = $outer;
@@ -79,14 +80,22 @@ static inline void ${name}_set_gains(PIDController &angle, PIDController &veloci
 """
 
 
-def cascade_header(handover: Handover) -> str:
+def cascade_header(handover: Handover, velocity_limit: float | None) -> str:
     """The header for SimpleFOC's cascade.
 
-    The values are the angle's kp, then the velocity's kp and ki.
+    The values are the angle's kp, then the velocity's kp and ki. The velocity limit is the
+    motor's own field, since `motor.init()` copies that over `P_angle.limit`.
     """
     outer, p, i = map(c_literal, handover.values)
     reach = f"{max(-handover.law.low, handover.law.high):g}"
-    return c_source(_CASCADE, handover, outer=outer, p=p, i=i, reach=reach)
+    about, setting, definition = "No velocity limit was simulated.", "", ""
+    if velocity_limit:
+        macro = f"{handover.name.upper()}_VELOCITY_LIMIT"
+        about = "Under a higher velocity limit, a long move may brake too late and overshoot."
+        setting = f" *     motor.velocity_limit = {macro};\n"
+        definition = f"#define {macro} ({c_literal(velocity_limit)})\n"
+    limit = {"about_limit": about, "set_limit": setting, "define_limit": definition}
+    return c_source(_CASCADE, handover, outer=outer, p=p, i=i, reach=reach, **limit)
 
 
 def _check(period: float, low: float, high: float) -> None:

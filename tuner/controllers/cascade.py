@@ -1,40 +1,75 @@
-"""Nested loops on one actuator: each one's output is the setpoint of the next one in."""
+"""Nested loops on one actuator: each one's output is the setpoint of the next one in.
+
+A process's loops are searched together. A motor drive's are tuned from the inside out, and the
+search may then only slow them down.
+"""
 
 import math
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
 from firmware_bridge import targets
 from firmware_bridge.export.target import Handover
-from firmware_bridge.graph.graph import Floats, flat
 from firmware_bridge.laws.law import ControlLaw
-from firmware_bridge.laws.terms import UNLIMITED, Terms
+from firmware_bridge.laws.nested import BRAKING, Nested, Servo
+from firmware_bridge.laws.terms import Terms
 from firmware_bridge.messages import option
 from firmware_bridge.targets.simplefoc import cascade_header
 from plants.dynamics import Dynamics
 from plants.network import Network
+from tuner.controllers.nested.braking import slowed, stopping_in_time
+from tuner.controllers.nested.choices import by_loop, chosen_layout, samples_of
+from tuner.controllers.nested.inner_signals import about_inner_signals, move_figure, moves
+from tuner.controllers.nested.layout import MAX_LOOPS, Layout
+from tuner.controllers.nested.motors import as_rigid_motor
+from tuner.controllers.nested.problem import CascadeProblem, links_of
+from tuner.controllers.nested.shaping import shaped_loops
 from tuner.controllers.pid.block import PidBlock, response_of
-from tuner.designs.base.blocks import Block
+from tuner.designs.base.blocks import Block, Knob, Knobs, Named
 from tuner.designs.base.composite import BlockSearch, Composite
-from tuner.designs.evaluation.problem import Problem
+from tuner.designs.base.lookup import running
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.exports.exporter import CompositeExporter
+from tuner.notices import Notice
 from tuner.options import values
 from tuner.options.option import OptionGroup, declare
 from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.results.design import Design
+from tuner.results.metrics import number
 from tuner.results.requirements import Shape
 
-MAX_LOOPS = 3
 LONGEST_RESET = 20.0
 """The bound on an outer loop's Ti, times the frequency in rad/s at which its link lags by 180°."""
 
+SLOWEST_PACE = 0.1
+"""The least share of their speed to which a requirement may slow a drive's loops."""
+
 
 class Options(OptionGroup):
+    signal_limits = declare(
+        values.by_name(values.interval("LOW HIGH"), "COLUMN"),
+        "Bound the setpoint of a cascade's inner loop, such as a current or a speed. A motor's "
+        "are by default the most that the log shows.",
+        label="Bounds of a cascade's inner signals",
+        example="{ speed = [-150, 150], current = [-5, 5] }",
+    )
+    loop = declare(
+        values.by_name(
+            values.together(
+                values.choice(("auto", "p", "pi", "pid"), placeholder="TYPE"),
+                values.number("PERIOD", above=0),
+            ),
+            "COLUMN",
+        ),
+        "The type of one of a cascade's loops (auto, p, pi or pid), and its period in seconds. "
+        "That is a whole multiple of the period of the next loop in.",
+        label="Types and periods of a cascade's loops",
+        example='{ position = ["p", 0.004], speed = ["auto", 0.001] }',
+    )
     outer_period = declare(
         values.number("S", above=0),
         "A cascade's outermost loop runs only this often. It is a whole multiple of the period.",
@@ -42,49 +77,6 @@ class Options(OptionGroup):
         label="Period of a cascade's outer loop, in s",
         example="2",
     )
-
-
-class Nested(ControlLaw):
-    """A cascade of PID loops, the outermost first, which runs only once in `every` samples.
-
-    For anti-windup, where a loop's output saturates, the next one out takes as its limit the
-    setpoint that would just have fitted.
-    """
-
-    def __init__(self, loops: list[Terms], every: int) -> None:
-        self._loops, self._every = loops, every
-        self.measurements, self.parameters = len(loops), flat([each.parameters for each in loops])
-
-    def _periods(self) -> list[Any]:
-        return [self._every * self.period, *[self.period] * (len(self._loops) - 1)]
-
-    def start(self, p: Any, measured: Any, output: Any) -> Floats:
-        each = zip(self._loops, self._periods(), measured, (*measured[1:], output), strict=True)
-        return 0.0, 0.0, *(loop.start(p, *rest) for loop, *rest in each)
-
-    def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
-        (held, count), size = state[:2], self._loops[0].states
-        states = [state[at : at + size] for at in range(2, len(state), size)]
-        given = list(zip(self._loops, self._periods(), states, measured, strict=True))
-        asked, wanted = [setpoint], []
-        for loop, period, own, reading in given:
-            wanted.append(loop.step(p, period, UNLIMITED, own, asked[-1], reading)[0])
-            if len(wanted) == 1 and self._every > 1:
-                held = np.where(count == 0, wanted[0], held)
-            asked.append(held if len(wanted) == 1 < self._every else wanted[-1])
-
-        output = fitting = self.clamp(wanted[-1])
-        for at, (loop, period, own, reading) in reversed(list(enumerate(given))):
-            limits = (self.low, self.high) if loop is self._loops[-1] else (fitting, fitting)
-            states[at] = loop.step(p, period, limits, own, asked[at], reading)[1]
-            fitting = wanted[at - 1] + (fitting - wanted[at]) * (1 / loop.gains(p)[0])
-        if self._every > 1:
-            due = count == 0
-            states[0] = tuple(
-                np.where(due, *pair) for pair in zip(states[0], given[0][2], strict=True)
-            )
-            count = np.where(due, self._every, count) - 1
-        return output, (held, count, states)
 
 
 class Cascaded(Composite):
@@ -98,72 +90,97 @@ class Cascaded(Composite):
                 f"{option('output')} for each, the outermost first, or use "
                 f"{option('controller', 'pid')}."
             )
-        return plant.only(count, 1)
+        return as_rigid_motor(plant).only(count, 1)
+
+    def suited(self, spec: Spec) -> Self:
+        """Return this cascade laid out for the plant. The options by column become numbers."""
+        return type(self)(self.name, self.target, self.shape_for(spec))
 
     def shape_for(self, spec: Spec) -> Shape:
-        links = _links(spec)
-        every = self.shape.get("outer_period", spec.period) / spec.period
-        if not (1 <= round(every) <= 1000 and abs(every - round(every)) < 1e-6 * every):
+        count, outer = len(links_of(spec)), self.shape.get("outer_period", 0.0)
+        periods = [outer, *[0.0] * (count - 1)]
+        if self.shape.get("loops") == count:
+            # A stored design keeps its law on another plant, and its loops their periods.
+            every = samples_of(self.shape.get("periods", periods), spec)
+            return self.shape | {"every": list(every)}
+        loops, limits = (
+            by_loop(name, self.shape.get(name, {}), spec) for name in ("loop", "signal_limits")
+        )
+        if outer and loops.get(0, (None, outer))[1] != outer:
             raise InputError(
-                f"{option('outer_period')} must be a whole multiple of the period, "
-                f"{spec.period:g} s, and at most 1000 times that."
+                f"{option('outer_period')} and {option('loop')} give the outermost loop two "
+                "periods. Leave one out."
             )
-        for outer, inner in pairwise(links):
-            at = outer.critical_frequency / 2
-            if _lag(inner, at) > _lag(outer, at) + 0.1:
-                raise InputError(
-                    "An inner measurement answers later than the one outside it. Name the outputs "
-                    "from the outermost, which is the slowest, to the innermost."
-                )
-        return {"loops": len(links), "every": round(every), "angle": int(links[0].integrators > 0)}
+        periods = [loops[at][1] if at in loops else usual for at, usual in enumerate(periods)]
+        types = {at: terms for at, (terms, _) in loops.items() if terms != values.AUTOMATIC}
+        layout = chosen_layout(spec, samples_of(periods, spec), types, limits)
+        return layout.shape | {"periods": periods}
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.shape, self.target)
 
     @property
-    def loop_terms(self) -> list[str]:
-        """The terms of each loop, such as "pi", from the outermost.
-
-        SimpleFOC's angle loop is P only: it has no anti-windup, and an angle needs no integral.
-        """
-        if self.target != "simplefoc":
-            return ["pid", *["pi"] * (self.signal_count("loops") - 1)]
-        if (self.shape["loops"], self.shape["angle"], self.shape["every"]) != (2, 1, 1):
-            raise InputError(
-                "SimpleFOC's cascade is an angle round a velocity, at one period. Give those two "
-                f"as {option('output')}, in that order and with no {option('outer_period')}, or "
-                f"leave {option('target')} out."
-            )
-        return ["p", "pi"]
+    def integrates(self) -> bool:
+        """Whether the outermost error vanishes. A position's does by its speed loop's integral."""
+        return "i" in "".join(self.layout.terms[: 1 + self.layout.has_position])
 
     @property
     def loops(self) -> list[Terms]:
         """The PID of each loop, from the outermost."""
         pid = targets.load(self.target).law
-        return [Terms(terms, f"_{at}", pid) for at, terms in enumerate(self.loop_terms, 1)]
+        return [Terms(terms, f"_{at}", pid) for at, terms in enumerate(self.layout.terms, 1)]
 
     def build(self, whole: bool) -> ControlLaw:
-        return Nested(self.loops, int(self.shape["every"]) if whole else 1)
+        layout = self.layout
+        kind, *more = (
+            (Servo, BRAKING) if layout.has_position and self.target == "native" else (Nested,)
+        )
+        if whole:
+            return kind(self.loops, layout.every, layout.ends(), *more)
+        return Nested(self.loops, [1] * len(layout.every), (), *more)
 
-    def problem(self, spec: Spec) -> Problem:
-        """Return the tuning problem, in which a slower outer loop counts as a delayed one for Ms.
+    def problem(self, spec: Spec) -> CascadeProblem:
+        """Return the tuning problem, in which a slower loop counts as a delayed one for Ms.
 
-        The delay is the greatest age of its reading.
+        The delay is the mean age of a drive's reading, which is the lag of its hold. A process's
+        reading counts as being as old as it can get.
         """
-        problem: Any = super().problem(spec)
-        return replace(problem, staleness=(self.shape["every"] - 1) * spec.period)
+        layout, whole = self.layout, self.whole.having(recording=self.whole.recording)
+        share = 0.5 if layout.is_drive else 1.0
+        problem = CascadeProblem(
+            spec,
+            law := super().problem(spec).law,
+            self.integrates,
+            whole=whole.at(*law.settings[:3]),
+            staleness=tuple(share * (every - 1) * spec.period for every in layout.every),
+            layout=layout,
+        )
+        return replace(problem, inside_out=cache(partial(_inside_out, problem)))
+
+
+def _inside_out(problem: CascadeProblem) -> Named:
+    named = shaped_loops(problem)
+    return stopping_in_time(problem, named) if problem.layout.has_position else named
 
 
 class CascadeSearch(BlockSearch, of=Cascaded):
-    """Searches the gains of all the loops together."""
+    """Searches all the gains of a process's loops together, or how far to slow a drive's."""
 
     structure: Cascaded
 
-    def blocks(self, problem: Problem, for_steps: bool) -> list[Block]:
-        """Return a block of PID coordinates for each loop.
+    def blocks(self, problem: Any, for_steps: bool) -> list[Block]:
+        """Return two knobs for a drive, and otherwise a block of PID coordinates for each loop.
 
         With the loop inside it closed, an outer loop's plant is about its own link divided by the
         inner one.
         """
-        links, period, blocks = _links(problem.spec), problem.spec.period, list[Block]()
-        for at, (terms, own) in enumerate(zip(self.structure.loop_terms, links, strict=True), 1):
+        layout = self.structure.layout
+        if layout.is_drive:
+            pace = Knob("pace", 1.0, 0.5, SLOWEST_PACE, 1.0, geometric=True, spread=1.0)
+            return [Knobs(pace, pace._replace(name="outer_pace"))]
+        links, period, blocks = links_of(problem.spec), problem.spec.period, list[Block]()
+        for at, (terms, own) in enumerate(zip(layout.terms, links, strict=True), 1):
             inner = links[at] if at < len(links) else None
             top, bottom = (
                 response_of(own, period),
@@ -178,43 +195,74 @@ class CascadeSearch(BlockSearch, of=Cascaded):
             blocks.append(block)
         return blocks
 
+    def derived(self, named: Named, problem: Any) -> Named:
+        """Return a drive's values: all its loops slowed to one pace, and the outermost further."""
+        if not (layout := self.structure.layout).is_drive:
+            return {}
+        pace, count = named["pace"], len(layout.terms)
+        found = {name: np.full_like(pace, each) for name, each in problem.inside_out().items()}
+        for loop in range(1, count + 1):
+            found = slowed(found, loop, pace, keeps_reset=layout.has_current and loop == count)
+        return slowed(found, 1, named["outer_pace"])
+
+    def advice(self, problem: Any, values: np.ndarray) -> list[Notice]:
+        return list(about_inner_signals(problem, values))
+
 
 class CascadeExporter(CompositeExporter, of=Cascaded):
     """Exports settings for SimpleFOC's own cascade, and generated C otherwise."""
 
+    structure: Cascaded
+
     def files(self, design: Design, handover: Handover) -> dict[str, str]:
         if self.structure.target == "simplefoc":
-            return {"controller_simplefoc.h": cascade_header(handover)}
-        return super().files(design, handover)
+            speed = self.structure.layout.bounds[0]
+            limit = speed.high if speed.binds else None
+            return {"controller_simplefoc.h": cascade_header(handover, limit)}
+        loops = [f"{label}, on {text}." for label, text in _loop_rows(self.structure, design)]
+        notes = [*loops, *handover.notes]
+        return super().files(design, handover._replace(notes=notes, unbounded=handover.law))
+
+    def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
+        """Convert only an angle round a velocity from an earlier release, which has no bounds."""
+        if self.structure.shape.get("angle") and self.structure.layout.every == (1, 1):
+            return super().moved(design, target, period)
+        raise InputError(
+            f"Each firmware's cascade has a law of its own. Tune with {option('target', target)}."
+        )
 
 
 class CascadeWording(ControllerWording, of=Cascaded):
-    """Shows a row for each loop, from the outermost."""
+    """Shows a row for each loop, from the outermost, and what the inner signals do."""
 
     structure: Cascaded
 
     def rows(self, design: Design) -> Rows:
-        assert design.network
-        every, rows = self.structure.shape["every"], []
-        each = zip(design.network.outputs, self.structure.loops, strict=True)
-        for at, (output, loop) in enumerate(each, 1):
-            slower = f", every {every:g} periods" if at == 1 and every > 1 else ""
-            gains = self.described(design, loop.names)
-            rows.append((f"Loop {at}", f"{output.name}: {gains}{slower}"))
-        return rows
+        return _loop_rows(self.structure, design)
+
+    def page_variables(self, design: Design) -> dict[str, Any]:
+        from tuner.report.drawing import embedded
+
+        problem: Any
+        problem, tuned = running(design)
+        pictures = [embedded(move_figure(problem, each)) for each in moves(problem, tuned)]
+        return {"section": "cascade.html", "inner_signals": pictures}
 
 
-def _links(spec: Spec) -> list[Any]:
-    network: Any = spec.nominal.dynamics
-    return [row[0] for row in network.links]
-
-
-def _lag(link: Any, frequency: float) -> float:
-    """Return a link's phase lag in radians, less a quarter turn, at a frequency in rad/s."""
-    answers = [
-        link.direction * link.response(each) for each in np.geomspace(1e-3, 1, 60) * frequency
-    ]
-    return float(-np.unwrap(np.angle(1j * np.array(answers)))[-1])
+def _loop_rows(cascade: Cascaded, design: Design) -> Rows:
+    assert design.network
+    layout, rows = cascade.layout, []
+    each = zip(design.network.outputs, cascade.loops, layout.every, strict=True)
+    for at, (output, loop, every) in enumerate(each):
+        parts = [ControllerWording(cascade).described(design, loop.names)]
+        if at == 0 and BRAKING in cascade.law.parameters:
+            parts.append(f"braking {number(design.controller.braking, digits=4)}")
+        if every > 1:
+            parts.append(f"every {every} periods")
+        if at and (bounds := layout.bounds[at - 1]).binds:
+            parts.append(f"setpoint from {bounds.low:g} to {bounds.high:g}")
+        rows.append((f"Loop {at + 1}", f"{output.name}: {', '.join(parts)}"))
+    return rows
 
 
 STRUCTURE = Cascaded

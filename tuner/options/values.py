@@ -139,7 +139,7 @@ def path(placeholder: str) -> ValueType:
     return ValueType(Path, "str or path", ((placeholder, Path),))
 
 
-def choice(names: Collection[str], *, or_own: str = "") -> ValueType:
+def choice(names: Collection[str], *, or_own: str = "", placeholder: str = "NAME") -> ValueType:
     """One of these names. `or_own` describes the user's own object that may be given instead."""
     quoted = "{" + ", ".join(map(repr, names)) + "}"
 
@@ -151,7 +151,8 @@ def choice(names: Collection[str], *, or_own: str = "") -> ValueType:
         return value
 
     described = f"{quoted}, a .py file, or {or_own}" if or_own else quoted
-    return ValueType(str, described, (("NAME", str),), check, (*names,), takes_file=bool(or_own))
+    words = ((placeholder, str),)
+    return ValueType(str, described, words, check, (*names,), takes_file=bool(or_own))
 
 
 def list_of(each: ValueType, *, or_automatic: bool = False) -> ValueType:

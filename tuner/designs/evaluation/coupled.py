@@ -21,10 +21,10 @@ class CoupledProblem(Problem):
     """A tuning problem whose controller is not a single ratio of polynomials.
 
     Its `Feedback` therefore holds the candidates' parameter values, in place of coefficients. For
-    Ms, the first measurement is delayed by a further `staleness` seconds.
+    Ms, the first measurements are each delayed by a further `staleness`, in seconds.
     """
 
-    staleness: float = 0.0
+    staleness: tuple[float, ...] = ()
     _errors: list[float] = field(default_factory=lambda: [_USUAL_ERROR])
 
     def feedback(self, values: np.ndarray) -> Feedback:
@@ -33,7 +33,7 @@ class CoupledProblem(Problem):
     def grid(  # type: ignore[override]
         self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()
     ) -> CoupledRobustness:
-        late = self.spec.latency + self.staleness, self.spec.latency
+        late = tuple(self.spec.latency + age for age in (*self.staleness, 0.0))
         return _robustness(self.law, self.spec.models[model], late, fine)
 
     def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
@@ -65,14 +65,14 @@ class CoupledProblem(Problem):
 
 @functools.lru_cache(64)
 def _robustness(
-    law: ControlLaw, point: OperatingPoint, late: tuple[float, float], fine: bool
+    law: ControlLaw, point: OperatingPoint, late: tuple[float, ...], fine: bool
 ) -> CoupledRobustness:
     plant = point.dynamics
     rows, noises = (
         (plant.links, plant.noises) if isinstance(plant, Network) else ([[point.linear]], (1.0,))
     )
     links = tuple(
-        tuple(link and link.later(late[at > 0]) for link in row[: law.outputs])
+        tuple(link and link.later(late[min(at, len(late) - 1)]) for link in row[: law.outputs])
         for at, row in enumerate(rows)
     )
     return CoupledRobustness(law, links, noises, fine)

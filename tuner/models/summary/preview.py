@@ -15,7 +15,8 @@ def preview(record: Record, curves: np.ndarray, reasons: dict[str, np.ndarray]) 
     good = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
     picks = np.linspace(0, len(good) - 1, min(len(good), PREVIEW_ROWS)).round().astype(int)
     steps = np.searchsorted(good, record.moves[:20])[:, None] + np.arange(-1, 4)
-    rows = good[np.union1d(picks, steps.clip(0, len(good) - 1))]
+    extremes = record.output[good].argmin(), record.output[good].argmax()
+    rows = good[np.union1d(np.append(picks, extremes), steps.clip(0, len(good) - 1))]
     bad = sorted(
         (row, reason)
         for reason, mask in reasons.items()

@@ -24,7 +24,10 @@ export const brief = (value, digits = 4) => {
   return rounded && Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
 };
 
-/** A form whose fields are options. Fields that share a name make up one list. */
+/** An option's value as one list. Values by name become each name followed by its own. */
+const words = value => (value?.constructor === Object ? Object.entries(value).flat(2) : [value ?? []].flat());
+
+/** A form whose fields are options. Fields that share a name make up one list, or rows that each start with a name. */
 export class Fields {
   constructor(id) {
     this.form = $(id);
@@ -48,7 +51,7 @@ export class Fields {
   }
 
   set(name, value) {
-    state.fields[this.#key(name)] = [value ?? []].flat().map(String);
+    state.fields[this.#key(name)] = words(value).map(String);
     this.restore([name]);
     save();
   }
@@ -96,8 +99,13 @@ export class Fields {
     const found = {}, wrong = [];
     for (const name of this.names.filter(each => !this.named(each)[0].disabled)) {
       const fields = this.named(name), texts = fields.map((_, index) => (this.#texts(name)[index] ?? "").trim());
-      const values = texts.map((text, index) => value(fields[index], text)).filter(each => each !== "");
       const given = texts.some(Boolean);
+      if (fields[0].dataset.width) {
+        if (given) found[name] = byName(fields, texts);
+        else for (const field of fields) field.ariaInvalid = null;
+        continue;
+      }
+      const values = texts.map((text, index) => value(fields[index], text)).filter(each => each !== "");
       fields.forEach((field, index) => {
         const isWrong = given && typeof values[index] === "number" && !Number.isFinite(values[index]);
         field.ariaInvalid = isWrong ? "true" : null;
@@ -111,6 +119,25 @@ export class Fields {
     }
     return found;
   }
+}
+
+/** Each row's values under the name in its first box. Throws where a row is only partly right. */
+function byName(fields, texts) {
+  const width = Number(fields[0].dataset.width), found = {};
+  for (const field of fields) field.ariaInvalid = null;
+  for (let first = 0; first < fields.length; first += width) {
+    const row = texts.slice(first, first + width);
+    if (!row.some(Boolean)) continue;
+    const [name, ...rest] = row.map((text, index) => value(fields[first + index], text));
+    const wrong = [name, ...rest].findIndex(each => each === "" || Number.isNaN(each));
+    if (wrong >= 0) {
+      const field = fields[first + wrong], needed = field.dataset.kind ? `a ${field.dataset.hint}` : `a number for “${field.dataset.hint}”`;
+      field.ariaInvalid = "true";
+      throw Object.assign(new Error(`“${field.dataset.link}” needs ${needed}.`), {unfinished: !row[wrong]});
+    }
+    found[name] = rest.length > 1 ? rest : rest[0];
+  }
+  return found;
 }
 
 function value(field, text) {
@@ -127,7 +154,7 @@ export function begin(logs, options = {}) {
   const rig = Object.entries(state.fields).filter(([key]) => key.startsWith("rig"));
   Object.assign(state, fresh(), {logs, fields: Object.fromEntries(rig)});
   for (const [name, given] of Object.entries(options)) {
-    const form = [reading, tuning].find(each => each.named(name).length >= [given].flat().length);
+    const form = [reading, tuning].find(each => each.named(name).length >= Math.max(words(given).length, 1));
     if (form) form.set(name, given);
     else state.unlisted[name] = given;
   }

@@ -18,7 +18,7 @@ from tuner.models.families.linear.hints import hints
 from tuner.models.families.linear.proposal import GENERAL
 from tuner.models.families.linear.whitening import NOISE_NAMES
 from tuner.models.families.shared_poles.joint import Joint, Readings
-from tuner.models.families.shared_poles.poles import shape_of, structure_of
+from tuner.models.families.shared_poles.poles import shape_of, structure_of, too_slow
 from tuner.models.families.shared_poles.search import pooled, searched
 from tuner.models.family import Fit
 from tuner.models.instability import growth_rate
@@ -64,6 +64,9 @@ def sharing_poles(estimates: list[Estimate]) -> list[Estimate]:
     for name, together, apart in zip(names, shared, separate, strict=True):
         if is_clearly_worse(together.chosen, apart):
             text = f"Each output has poles of its own, since shared ones fit {name} clearly worse."
+            return _telling(estimates, note("separate-poles", text))
+        if not growth and _hides_sign(together.chosen) and not _hides_sign(apart.chosen):
+            text = f"Each output has poles of its own, since shared ones hide {name}'s direction."
             return _telling(estimates, note("separate-poles", text))
     text = f"One model of order {len(joint.poles)} holds the poles of {', '.join(names)}."
     return _telling(shared, note("shared-poles", text, order=len(joint.poles)))
@@ -115,6 +118,15 @@ def estimate_of(separate: Estimate, joint: Joint, output: int) -> Estimate:
     # Fits that miss an unstable pole are no longer plausible.
     peers = [fit] if family.structure.unstable else [*separate.predictors, fit]
     return replace(separate, predictors=peers, baseline=fit, chosen=fit, final=as_simulation(fit))
+
+
+def _hides_sign(fit: Fit) -> bool:
+    """Whether a zero all but cancels an integrator, which leaves the steady gain's sign to chance.
+
+    Such a pair follows friction or a wandering load a little.
+    """
+    plant, duration = fit.plant, fit.records[0].duration
+    return all(too_slow(roots, duration).any() for roots in (plant.zeros, plant.poles))
 
 
 def _unchallenged(estimate: Estimate) -> Estimate:

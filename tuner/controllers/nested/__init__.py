@@ -1,0 +1,1 @@
+"""The parts of a cascade, which `cascade.py` puts together."""
