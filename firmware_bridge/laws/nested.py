@@ -29,34 +29,39 @@ class Nested(ControlLaw):
     ) -> None:
         self._loops, self._every, self.bounds = loops, every, bounds
         self.measurements = len(loops)
+        # These loops' states start with a held output and the samples to wait. Stored designs have
+        # them for the outermost loop, whatever its period.
+        self._holding = [at for at, count in enumerate(every) if count > 1 or at == 0]
         self.parameters = flat([[each.parameters for each in loops], more])
 
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         each = zip(self._loops, self._every, measured, self._rests(measured, output), strict=True)
-        return tuple(
-            (0.0, 0.0, loop.start(p, every * self.period, *rest)) for loop, every, *rest in each
-        )
+        states = [loop.start(p, every * self.period, *rest) for loop, every, *rest in each]
+        return [(0.0, 0.0)] * len(self._holding), states
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
-        size = len(state) // len(self._loops)
-        states = [state[at : at + size] for at in range(0, len(state), size)]
+        size, first = self._loops[0].states, 2 * len(self._holding)
+        holds = dict(zip(self._holding, zip(state[:first:2], state[1:first:2]), strict=True))  # noqa: B905
+        states: list[Any] = [state[at : at + size] for at in range(first, len(state), size)]
         given = list(enumerate(zip(self._loops, self._every, states, measured, strict=True)))
         asked, wanted = [setpoint], []
-        for at, (loop, every, (held, wait, *own), reading) in given:
+        for at, (loop, every, own, reading) in given:
             wanted.append(loop.step(p, every * self.period, UNLIMITED, own, asked[at], reading)[0])
-            allowed = self._allowed(at, p, wanted[at], asked[at] - reading)
-            asked.append(np.where(wait == 0, allowed, held) if every > 1 else allowed)
+            asked.append(self._allowed(at, p, wanted[at], asked[at] - reading))
+            if every > 1:
+                held, wait = holds[at]
+                asked[-1] = np.where(wait == 0, asked[-1], held)
 
         fitting = asked[-1]
-        for at, (loop, every, (held, wait, *own), reading) in reversed(given):
+        for at, (loop, every, own, reading) in reversed(given):
             limits = (self.low, self.high) if loop is self._loops[-1] else (fitting, fitting)
-            after: Any = loop.step(p, every * self.period, limits, own, asked[at], reading)[1]
+            states[at] = loop.step(p, every * self.period, limits, own, asked[at], reading)[1]
             fitting = asked[at] + (fitting - wanted[at]) * (1 / loop.gains(p)[0])
             if every > 1:
-                after = [np.where(wait == 0, *pair) for pair in zip(after, own, strict=True)]
-                held, wait = asked[at + 1], np.where(wait == 0, every, wait) - 1
-            states[at] = held, wait, *after
-        return asked[-1], tuple(states)
+                wait = holds[at][1]
+                states[at] = [np.where(wait == 0, *x) for x in zip(states[at], own, strict=True)]
+                holds[at] = asked[at + 1], np.where(wait == 0, every, wait) - 1
+        return asked[-1], (list(holds.values()), states)
 
     def _rests(self, measured: Floats, output: Any) -> Floats:
         """Return each loop's output at a bumpless start."""
