@@ -22,7 +22,7 @@ from plants.dynamics import Dynamics
 from plants.network import Network
 from tuner.controllers.nested.braking import slowed, stopping_in_time
 from tuner.controllers.nested.choices import by_loop, chosen_layout, samples_of
-from tuner.controllers.nested.inner_signals import about_inner_signals, move_figure, moves
+from tuner.controllers.nested.inner_signals import about_inner_signals, moves
 from tuner.controllers.nested.layout import MAX_LOOPS, Layout
 from tuner.controllers.nested.motors import as_rigid_motor
 from tuner.controllers.nested.problem import CascadeProblem, links_of
@@ -241,6 +241,7 @@ class CascadeWording(ControllerWording, of=Cascaded):
         return _loop_rows(self.structure, design)
 
     def page_variables(self, design: Design) -> dict[str, Any]:
+        from tuner.controllers.nested.figure import move_figure
         from tuner.report.drawing import embedded
 
         problem: Any

@@ -93,7 +93,8 @@ def test_a_bad_reading_leaves_the_drive_as_it_was():
 @pytest.mark.slow
 def test_a_drive_is_stored_reported_and_checked(tmp_path):
     tuner.save(tmp_path, design=drive())
-    assert (stored := tuner.load(tmp_path / "design.json")) == drive()
+    stored = tuner.load(tmp_path / "design.json")
+    assert stored == drive()
     assert tuner.export(stored) == (tmp_path / "controller.h").read_text()
     report = (tmp_path / "report.html").read_text()
     assert "inner signals" in report and "setpoint from -8 to 8" in report
@@ -101,7 +102,7 @@ def test_a_drive_is_stored_reported_and_checked(tmp_path):
     assert same.metrics.ms == pytest.approx(stored.metrics.ms) and not same.unmet
     assert same.requirements.shape == stored.requirements.shape
     assert tuner.verdict(light).grade == "unsafe"
-    with pytest.raises(ValueError, match="floating point|law of its own"):
+    with pytest.raises(ValueError, match="law of its own"):
         tuner.export(stored, target="simplefoc")
 
 

@@ -10,6 +10,7 @@ from browsing import served
 from playwright.sync_api import expect
 from support import ordinary_log, run, write_log
 
+from tuner.ui.asked import Asked
 from tuner.ui.examples import EXAMPLES
 
 slow = pytest.mark.slow
@@ -301,3 +302,24 @@ def test_mpc_asks_for_the_heaters_power(tab):
     tab.go("take")
     assert "heater_power: 50" in tab.copied("Copy these lines")
     assert "--firmware-setting heater_power 50" in tab.copied("Copy the command")
+
+
+@slow
+def test_an_option_by_column_has_rows_that_reach_the_command(tab, log):
+    tab.open(log)
+    tab.go("tune")
+    tab.page.click("#more-tuning summary")
+    boxes = tab.page.locator("#tuning [name=loop]")
+    for at, text in ((3, "speed"), (4, "pi"), (5, "0,002")):
+        boxes.nth(at).fill(text)
+    boxes.nth(5).blur()
+    options = """async () => {
+        const {tuning} = await import("./state.js");
+        tuning.set("signal_limits", {current: [-5, 5]});
+        return tuning.options;
+    }"""
+    found = tab.page.evaluate(options)
+    assert found["loop"] == {"speed": ["pi", 0.002]}
+    flags = "--signal-limits current -5 5 --loop speed pi 0.002"
+    assert flags in Asked(options=found).command(["log.csv"])
+    expect(tab.page.locator("#tuning [name=signal_limits]").nth(1)).to_have_value("-5")

@@ -95,13 +95,14 @@ def stopping_in_time(problem: CascadeProblem, named: Named) -> Named:
     tried[BRAKING.name] = braking * motion.acceleration / motion.ratio**2
     values = np.column_stack(np.broadcast_arrays(*(tried[name] for name in names)))
 
-    longest, nominal = longest_move(problem, motion), problem.spec.nominal
+    longest = longest_move(problem, motion)
+    points = *problem.spec.points, _heavier(problem.spec.nominal)
     shortest = min(motion.acceleration / motion.pace**2, longest) / 8
     overshoots, times = np.full(len(values), OVERSHOOT), np.zeros(len(values))
     for distance in np.geomspace(shortest, longest, MOVES).tolist():
         steps = motion.steps(distance, problem.spec.period)
         meter = FullMeter(1.0, SETTLING_BAND * distance, math.inf)
-        for point in (nominal, _heavier(nominal)):
+        for point in points:
             loop, stimulus = problem.move(distance, point)
             beyond, unsettled = loop.totals(values, stimulus, steps, meter)[4:6]
             overshoots = np.maximum(overshoots, np.nan_to_num(beyond / distance, nan=np.inf))

@@ -47,9 +47,11 @@ class CascadeProblem(CoupledProblem):
         sized = replace(self, spec=replace(self.spec, sized=True))
         return sized.loop(Scenario(Kind.SETPOINT, point, stimulus, size)), stimulus
 
-    def signals(self, values: np.ndarray, size: float, steps: int) -> np.ndarray:
+    def signals(
+        self, values: np.ndarray, size: float, steps: int, point: OperatingPoint | None = None
+    ) -> np.ndarray:
         """Simulate a `move`, and return a row for each loop's signal, from the outermost."""
-        (loop, stimulus), count = self.move(size), len(self.layout.terms)
+        (loop, stimulus), count = self.move(size, point), len(self.layout.terms)
         series = np.empty((1, count + 2, steps))
         loop.totals(values[None], stimulus, steps, None, series)
         rests = [0.0, *(each.rest(stimulus.operating_input) for each in self.layout.bounds)]
