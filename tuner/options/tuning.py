@@ -39,10 +39,16 @@ class ControllerChoice(OptionGroup):
 
     controller: Any = declare(
         values.choice(CONTROLLERS, or_own="a ControlLaw"),
-        "The controller to tune. By default it is a PID, or MPC where the firmware runs that.",
+        "The controller to tune. By default it is a PID, with only the terms that a position loop "
+        "needs, or MPC where the firmware runs that.",
         key="type",
         label="Controller",
         example='"pid"',
+    )
+    compensation: bool = declare(
+        values.switch(),
+        "Have the native PID's header make up for the plant's dead band and friction.",
+        default=True,
     )
 
 
@@ -55,9 +61,11 @@ class ScenarioOptions(OptionGroup):
 
     goal: str | None = declare(
         values.choice((*GOALS, "profile")),
-        "What the tuning is for. load rejects disturbances, setpoint follows steps, balanced does "
-        "both, improve arrives soonest, bandwidth is the widest, and profile follows a profile. "
-        "The default is balanced, or improve where the gains in use are known.",
+        "What the tuning is for. load rejects disturbances, setpoint follows steps, and balanced "
+        "does both. improve arrives soonest, and position does so without overshoot on steps of "
+        "any size. bandwidth is the widest, and profile follows a profile. The default is profile "
+        "for a log of ramps, position for a position loop, improve where the gains in use are "
+        "known, and else balanced.",
         label="Goal",
         example='"balanced"',
     )
@@ -138,8 +146,8 @@ class RequirementOptions(OptionGroup):
     ms: float | None = declare(
         values.number("X", above=1),
         "The limit on Ms, the peak of the sensitivity function, which says how near the loop comes "
-        "to instability. 1.2 is cautious and 2 is aggressive. The default is 1.4, or follows the "
-        "gains in use.",
+        "to instability. 1.2 is cautious and 2 is aggressive. The default is 1.4, or for a "
+        "position 1.8. Bolder gains in use raise it.",
         label="Limit on Ms, as on the slider",
         example="1.4",
     )

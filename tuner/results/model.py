@@ -16,6 +16,7 @@ from plants.sampling import sample
 from tuner.errors import InputError, above
 from tuner.notices import Notice, match_notices
 from tuner.results.plant import StoredPlant
+from tuner.results.requirements import Profile
 from tuner.results.shown import Shown
 
 
@@ -183,6 +184,8 @@ class Model(Shown, frozen=True, kw_only=True):
         The names of those `rivals` that are the same plant at another level of the drive.
     may_hide_dead_band : bool
         Whether the log has only one step, which cannot tell a dead band from a lower gain.
+    closed_loop : bool
+        Whether the log is of a loop under feedback.
     one_step : bool
         Whether `rmse` and `fit_percent` are those of predicting one row ahead, and not of a
         simulation. They then look good for almost any model.
@@ -198,6 +201,10 @@ class Model(Shown, frozen=True, kw_only=True):
         A steady state: an input, and the output that it holds.
     move : (float, float) or None
         The output at the start and at the end of the logged move.
+    move_is_step : bool
+        Whether that move is one step of the log's setpoint, and not only the way that it travelled.
+    profile : Profile or None
+        The ramps and holds that the log's setpoint follows, if it is made of those.
     """
 
     format: int = 1
@@ -227,11 +234,14 @@ class Model(Shown, frozen=True, kw_only=True):
     one_step: bool = False
     calm_loop: bool = False
     may_hide_dead_band: bool = False
+    closed_loop: bool = False
     relay_period: float | None = None
     relay_delay: float = 0.0
     machine: Machine | None = None
     rest: tuple[float, float] | None = None
     move: tuple[float, float] | None = None
+    move_is_step: bool = False
+    profile: Profile | None = None
     from_sweep: bool = False
     level_rivals: list[str] = []
     notices: list[Notice] = []

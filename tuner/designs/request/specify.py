@@ -8,6 +8,7 @@ from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from plants.machine import Machine
 from plants.network import Network
+from tuner.designs.base.lookup import structure_for
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure
 from tuner.designs.base.task import InUse, Task
@@ -19,12 +20,11 @@ from tuner.designs.evaluation.own_cost import named_cost
 from tuner.designs.evaluation.runs import Scenario
 from tuner.designs.evaluation.scenarios import ScenarioMaker
 from tuner.designs.evaluation.spec import Spec
-from tuner.designs.request import defaults
+from tuner.designs.request import defaults, positions
 from tuner.designs.request.actuator import actuator_of
 from tuner.designs.request.current import (
     BOLD_MS,
     BOLDEST_MS,
-    USUAL_MS,
     limits_set_by,
     mpc_in_use,
     pid_in_use,
@@ -38,7 +38,15 @@ from tuner.designs.request.firmware import (
 from tuner.designs.request.loop import ChosenLoop, choose_loop
 from tuner.designs.request.moves import Ends, about_move
 from tuner.designs.request.operation import Operation, operation_of
-from tuner.designs.request.profiles import doubts_about, read_profile, start_of, trapezoid
+from tuner.designs.request.profiles import (
+    about_logged,
+    doubts_about,
+    from_rest,
+    read_profile,
+    start_of,
+    trapezoid,
+    usual_profile,
+)
 from tuner.designs.request.shapes import crossover_limits, usual_levels
 from tuner.designs.request.sources import Plants, left_out, variants
 from tuner.designs.request.uncertainty import alternatives_to
@@ -82,11 +90,12 @@ def specify(plant: Any, **keywords: Any) -> Task:
     actuator = actuator_of(options.limits, models, options.force)
     limits = actuator.limits
     ends, setpoints = usual_levels(structure, model, ends, options.setpoints)
-    given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated)
+    needs_move = structure.follows and setpoints is None and bool(model and model.move)
+    given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated or needs_move)
     plants = [*map(structure.adapted, variants(given._replace(several=structure.takes_several)))]
     actuator = actuator._replace(clamp=plants[0].clamp)
     with actuator.explaining():
-        placed = setpoints, options.step, options.operating_input, profile
+        placed = setpoints, options.step, options.operating_input, profile, needs_move
         job = operation_of(plants, model, actuator.reach, ends, *placed)
     notices = [notice for each in models for notice in only("warning", each.notices)]
     notices += [warning("refused", each.refusal) for each in models if each.refusal]
@@ -95,10 +104,18 @@ def specify(plant: Any, **keywords: Any) -> Task:
         period, chosen = defaults.usual_period(target, job.points, models)
         notices.append(chosen)
     notices += about_leaving_mpc(machine, target)
+    if not profile and (profile := usual_profile(options, structure, model, job.nominal, period)):
+        notices.append(about_logged(profile))
+    if profile and model and options.operating_input is None:
+        profile = from_rest(profile, job, model, limits)
 
     current, has_gains = _gains_in_use(options, loop, machine)
     cost_name, cost = named_cost(options.cost)
-    aim = _goal(options, structure, cost, bool(profile), has_gains or loop.is_machines_own)
+    is_position = positions.is_position(job.nominal, model, limits)
+    usual = goals.IMPROVE if has_gains or loop.is_machines_own else None
+    if is_position and structure.is_plain_pid and not options.crossover:
+        usual = goals.POSITION
+    aim = _goal(options, structure, cost, bool(profile), usual)
     span, noise, loudest = defaults.span_and_noise(
         limits, models, plants, job.nominal, job.step, options.noise
     )
@@ -106,7 +123,7 @@ def specify(plant: Any, **keywords: Any) -> Task:
     asked = Requirements(
         controller=structure.name,
         goal=goals.BALANCED.name,
-        ms=options.ms or USUAL_MS,
+        ms=options.ms or aim.usual_ms,
         limits=limits,
         limits_assumed=actuator.assumed,
         safe_output=defaults.choose_safe_output(options.safe_output, limits, job.nominal, model),
@@ -133,7 +150,7 @@ def specify(plant: Any, **keywords: Any) -> Task:
     )
     check_against_firmware(asked, period, options.safe_output is not None)
 
-    is_placed = setpoints is not None or bool(job.move and job.move.stated)
+    is_placed = setpoints is not None or bool(job.move and (job.move.stated or needs_move))
     spec = Spec(
         requirements=asked,
         period=period,
@@ -146,11 +163,15 @@ def specify(plant: Any, **keywords: Any) -> Task:
         model=model,
         notices=(*notices, *_about_the_loop(model, job.points), *left_out(model, plants[0])),
     )
+    if structure.is_plain_pid:
+        spec, structure = _fitted_pid(spec, options, aim, is_position)
     plan = SearchPlan.of(structure := structure.suited(spec))
     if aim.ignores_loads and plan.late_kind is Kind.PROFILE:
         aim, spec = goals.BALANCED, replace(spec, notices=(*spec.notices, _FEEDBACK_FOR_LOADS))
     ideal = (
-        structure.is_linear and all(plant.is_ideal for plant in plants) and not asked.firmware.whole
+        structure.is_linear
+        and all(plant.is_ideal for plant in plants)
+        and not spec.requirements.firmware.whole
     )
     if not profile and (motion := options.motion or plan.usual_motion(spec)):
         profile = trapezoid(
@@ -166,6 +187,22 @@ def specify(plant: Any, **keywords: Any) -> Task:
     now = pid_in_use(spec, machine, current, options.current_band) if has_gains else None
     now = now or (mpc_in_use(spec, machine) if loop.is_machines_own else None)
     return _against(now, task, options)
+
+
+def _fitted_pid(
+    spec: Spec, options: TuneOptions, goal: Goal, is_position: bool
+) -> tuple[Spec, Structure]:
+    """Return the PID with the terms and the compensation that the user has left to the plant."""
+    asked, notices = spec.requirements, list[Notice]()
+    terms, settings = asked.controller, asked.settings
+    if goal is goals.POSITION and (options.controller, options.load) == (None, None):
+        terms, notices = positions.usual_terms(spec)
+    if options.compensation and asked.firmware.compensation:
+        settings = positions.compensation(spec, is_position) | settings
+        notices += positions.about_compensation(spec, settings)
+    spec = replace(spec, notices=(*spec.notices, *notices))
+    structure = structure_for(terms, asked.target, **settings)
+    return spec.requiring(controller=terms, settings=settings), structure
 
 
 def _against(now: InUse | None, task: Task, options: TuneOptions) -> Task:
@@ -199,17 +236,17 @@ def _gains_in_use(options: TuneOptions, loop: ChosenLoop, machine: Machine) -> t
 
 
 def _goal(
-    options: TuneOptions, structure: Structure, cost: Cost, has_profile: bool, is_running: bool
+    options: TuneOptions, structure: Structure, cost: Cost, has_profile: bool, usual: Goal | None
 ) -> Goal:
-    """Return the user's goal, or the one that suits. A loop that `is_running` can be improved."""
+    """Return the user's goal, or the one that suits. `usual` is the machine's, if any."""
     if options.goal:
         aim = goals.goal_named(options.goal)
     elif usual_goal := SearchPlan.of(structure).usual_goal:
         aim = usual_goal
     elif has_profile or options.motion:
         aim = goals.PROFILE
-    elif (is_running or structure.is_plant_model) and cost.is_iae:
-        aim = goals.IMPROVE
+    elif (usual or structure.is_plant_model) and cost.is_iae:
+        aim = usual or goals.IMPROVE
     else:
         aim = goals.LOAD if options.crossover else goals.BALANCED
     if aim.own_cost and not cost.is_iae:
@@ -255,7 +292,10 @@ def _with_scenarios(spec: Spec, job: Operation, structure: Structure) -> Spec:
         starts = [start_of(row[0], profile, asked) for row in job.rows]
         scenarios += [maker.profile(start, profile) for start in starts]
         is_used = Kind.PROFILE in (*goal.weighed, SearchPlan.of(structure).late_kind)
-        notices += tuple(doubts_about(profile, starts[0], asked, is_used))
+        notices += tuple(doubts_about(profile, starts[0], spec, is_used))
+    if goal.smaller_steps:
+        for point in spec.points:
+            scenarios += maker.smaller_steps(point, goal.smaller_steps, spec.resolution)
     if goal.improves_move:
         scenarios += maker.repeats(job.nominal, spec.alternatives)
     return replace(spec, scenarios=scenarios, sized=asked.load is not None, notices=notices)
