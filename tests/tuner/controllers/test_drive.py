@@ -44,7 +44,8 @@ def moved(header, plant, target, steps, read=slice(None), state=(0, 0, 0), load=
     header.start(0.0)
     for _ in range(steps):
         (asked,) = header([target], states[-1][read])
-        states.append(sampled.A @ states[-1] + sampled.B[:, 0] * voltage - [0, H * load, 0])
+        states.append(sampled.A @ states[-1] + sampled.B[:, 0] * voltage)
+        states[-1][1] -= H * load
         voltage = asked
     return np.array(states).T
 
@@ -235,3 +236,15 @@ def test_a_wrong_option_is_refused_with_the_remedy(flags, remedy):
 
 def test_the_page_has_a_row_of_boxes_for_each_column():
     assert len(re.findall(r'name="signal_limits"[^>]*data-width="3"', index_page())) == 9
+
+
+@pytest.mark.slow
+def test_moves_stop_in_time_over_a_range_of_inertia():
+    job = {"period": H, "limits": (-2, 2), "signal_limits": {2: (-50, 50)}, "controller": "cascade"}
+    plant = "k*exp(-0.0005*s)/s^2; k*exp(-0.0005*s)/s"
+    design = tuner.tune(plant, parameters={"k": (150, 600)}, **job)
+    header = tuner.export(design)
+    assert "edited" not in header
+    heaviest = control.ss([[0, 1], [0, 0]], [[0], [150]], np.eye(2), 0)
+    position, _ = moved(Header(header), heaviest, 15.0, 8000, state=(0, 0))
+    assert position.max() < 15.2 and position[-1] == pytest.approx(15, rel=1e-3)

@@ -19,7 +19,7 @@ from tuner.designs.request.defaults import NOISE_SHARE
 from tuner.errors import InfeasibleError
 
 INNER_SHARES = 0.9, 0.75, 0.6, 0.45
-"""The shares of the allowed Ms − 1 that the inner loops may take, which are tried in turn.
+"""The shares of the allowed Ms − 1 that an inner loop may take. Every combination is tried.
 
 The rest is left to the loops round them. Below the least, an inner loop is needlessly slow.
 """
@@ -77,12 +77,11 @@ class Closed(NamedTuple):
 
 def shaped_loops(problem: CascadeProblem) -> Named:
     """Return every loop's gains by name: those that leave the outermost loop the firmest."""
-    shaper, found = _Shaper(problem), []
-    for share in INNER_SHARES:
-        closed: Closed | None = Closed()
-        for at in reversed(range(len(problem.layout.terms))):
-            closed = closed and shaper.closing(at, closed, share if at else 1.0)
-        found += [closed] if closed else []
+    shaper, found = _Shaper(problem), [Closed()]
+    for at in reversed(range(len(problem.layout.terms))):
+        shares = INNER_SHARES if at else (1.0,)
+        tried = (shaper.closing(at, inside, share) for inside in found for share in shares)
+        found = [closed for closed in tried if closed]
     if not found:
         raise InfeasibleError(
             "No gains keep every loop of the drive within an Ms of "

@@ -73,8 +73,11 @@ def remeasured(design: Design, problem: Problem, values: np.ndarray) -> Design:
         unlike = "setpoint_iae", "load_iae", "overshoot_percent", "settling_time"
         stored = replace(stored, **dict.fromkeys(unlike))
     # With cases, the design's own figures also cover points between them, which are not stored.
-    _, *by_case = frequency_figures(problem, values)[1].values() if design.cases else [{}]
-    pairs = [(case.metrics, new) for case, new in zip(design.cases, by_case, strict=True)]
+    if design.network:  # Only the first case is stored whole.
+        pairs = [(case.metrics, asdict(now)) for case in design.cases[:1]]
+    else:
+        _, *by_case = frequency_figures(problem, values)[1].values() if design.cases else [{}]
+        pairs = [(case.metrics, new) for case, new in zip(design.cases, by_case, strict=True)]
     names = list(_LINEAR)
     if not pairs:
         names.append("overshoot_percent")
