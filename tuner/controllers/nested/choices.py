@@ -26,9 +26,9 @@ def by_loop(name: str, given: Mapping[Any, Any], spec: Spec) -> dict[int, Any]:
     """
     labels, found = names_of(spec), {}
     known = {str(at + 1): at for at in range(len(labels))}
-    for at, label in enumerate(labels):
+    for index, label in enumerate(labels):
         spellings = label, SignalLabel.of(label).name, label.removeprefix("column ")
-        known |= {each.casefold(): at for each in spellings}
+        known |= {each.casefold(): index for each in spellings}
     for column, value in given.items():
         if (at := known.get(str(column).casefold())) is None:
             raise InputError(
@@ -73,16 +73,15 @@ def chosen_layout(
     logs = [_logged(spec, name) for name in names]
     stops = [not len(log) or np.abs(log).min() <= NEAR_ZERO * np.abs(log).max() for log in logs]
     ratio = motors.position_ratio(links) if stops[1] else None
-    has_current = motors.ends_in_current(links)
     is_speed = bool(ratio) and (
         motors.is_unit_ratio(ratio or 1.0)
-        or (len(links) > 2 and bool(motors.rate_ratio(*links[1:])))
+        or (len(links) > 2 and bool(motors.rate_ratio(links[1], links[2])))
         or target == "simplefoc"
     )
     # A flow into a tank looks much the same, but an outflow would leave a P loop with an error.
     has_position = is_speed or bool(ratio and (len(logs[1]) or types.get(0) == "p"))
     has_position |= target == "simplefoc" and links[0].integrators > 0
-    is_drive = has_position or (has_current and len(links) == 2)
+    is_drive = has_position or (len(links) == 2 and motors.ends_in_current(links))
     if not is_drive:
         _check_order(links)
 
@@ -114,7 +113,7 @@ def _drive_bounds(given: tuple[float, float] | None, log: np.ndarray, is_speed: 
     """
     rest = 0.0 if is_speed or not len(log) else float(np.median(log))
     if given or not len(log):
-        return Bounds(*given or (), offset=rest)
+        return Bounds(*given or ())._replace(offset=rest)
     peak = float(f"{np.abs(log).max():.3g}")
     return Bounds(-peak, peak, logged=True, offset=rest)
 

@@ -52,7 +52,7 @@ def as_rigid_motor(plant: Network) -> Network:
         return tuple((link, *row[1:]) for link, row in zip(moving + currents, rows, strict=True))
 
     nominal, *rivals = map(mended, (plant.links, *plant.rivals))
-    return replace(plant, plant=nominal[0][0], links=nominal, rivals=tuple(rivals))  # type: ignore[arg-type]
+    return replace(plant, plant=nominal[0][0], links=nominal, rivals=tuple(rivals))
 
 
 def _without_slow_zeros(link: LinearPlant, slow: float, integrates: bool) -> LinearPlant:

@@ -68,7 +68,7 @@ class Closed(NamedTuple):
     @property
     def named(self) -> Named:
         """The parameters by name. With tt at b·Ti, an integral is an observer of the load."""
-        found = {}
+        found: Named = {}
         for at, (kp, ki, kd, tf, b) in enumerate(np.array(self.gains[::-1]).tolist(), 1):
             own = {"kp": kp, "ki": ki, "kd": kd, "tf": tf, "b": b, "tt": b * kp / ki if ki else 1.0}
             found |= {f"{name}_{at}": value for name, value in own.items()}
