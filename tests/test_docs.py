@@ -103,7 +103,7 @@ def test_the_reference_is_current_and_has_every_flag_and_public_name():
     assert page == write_options.reference(), "Run make docs."
     own = {option.flag for option in OwnOptions.declared().values()}
     real = {flag for names in flags(main, "tuner").values() for flag in names}
-    assert set(re.findall(r"--[a-z][a-z-]*", page)) - {"--help"} == real - own - {"--version"}
+    assert set(re.findall(r"--[a-z][a-z-]*", page)) - own - {"--help"} == real - own - {"--version"}
     names = re.findall(r"`(\w+)", (ROOT / "docs/from-python-control.md").read_text())
     assert set(tuner.__all__) <= set(names)
 

@@ -23,7 +23,7 @@ from plants.network import Network
 from tuner.controllers.nested.braking import slowed, stopping_in_time
 from tuner.controllers.nested.choices import by_loop, chosen_layout, samples_of
 from tuner.controllers.nested.inner_signals import about_inner_signals, moves
-from tuner.controllers.nested.layout import MAX_LOOPS, Layout
+from tuner.controllers.nested.layout import MAX_LOOPS, CascadeLayout
 from tuner.controllers.nested.motors import as_rigid_motor
 from tuner.controllers.nested.problem import CascadeProblem, links_of
 from tuner.controllers.nested.shaping import shaped_loops
@@ -117,8 +117,8 @@ class Cascaded(Composite):
         return layout.shape | {"periods": periods}
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout.of(self.shape, self.target)
+    def layout(self) -> CascadeLayout:
+        return CascadeLayout.of(self.shape, self.target)
 
     @property
     def integrates(self) -> bool:

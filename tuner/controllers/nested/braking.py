@@ -34,7 +34,7 @@ MOVES, UNBOUNDED_MOVES = 5, 4.0
 """How many lengths are tried, and the longest in tuned steps where no bound limits the speed."""
 
 
-class Motion(NamedTuple):
+class Capability(NamedTuple):
     """What a drive can do, in units of its position and seconds.
 
     `pace` is its position gain in 1/s, and `ratio` the position's rate per unit of the speed.
@@ -46,7 +46,7 @@ class Motion(NamedTuple):
     top_speed: float
 
     @classmethod
-    def of(cls, problem: CascadeProblem, kp: float) -> "Motion":
+    def of(cls, problem: CascadeProblem, kp: float) -> "Capability":
         spec, law, rest = problem.spec, problem.law, problem.spec.nominal.input
         links = [sample(link, spec.period) for link in links_of(spec)]
 
@@ -75,11 +75,11 @@ class Motion(NamedTuple):
         return min(math.ceil((3 * least + 20 / self.pace) / period), MAX_HORIZON)
 
 
-def longest_move(problem: CascadeProblem, motion: Motion) -> float:
+def longest_move(problem: CascadeProblem, capability: Capability) -> float:
     """Return the distance beyond which a longer move would tell nothing new."""
     if problem.layout.bounds[0].binds:
-        return motion.cruising_move
-    return min(motion.cruising_move, UNBOUNDED_MOVES * abs(problem.spec.requirements.step))
+        return capability.cruising_move
+    return min(capability.cruising_move, UNBOUNDED_MOVES * abs(problem.spec.requirements.step))
 
 
 def stopping_in_time(problem: CascadeProblem, named: Named) -> Named:
@@ -87,20 +87,20 @@ def stopping_in_time(problem: CascadeProblem, named: Named) -> Named:
 
     They are the quickest of those that do not overshoot, or else the nearest to that.
     """
-    motion, names = Motion.of(problem, named["kp_1"]), problem.law.names
+    capability, names = Capability.of(problem, named["kp_1"]), problem.law.names
     brakes = BRAKING.name in names
     grid = (GAIN_SHARES, BRAKING_SHARES) if brakes else (GAIN_SHARES_UNBRAKED, [1.0])
     gains, braking = (each.ravel() for each in np.meshgrid(*grid))
     tried = slowed(named, 1, gains)
-    tried[BRAKING.name] = braking * motion.acceleration / motion.ratio**2
+    tried[BRAKING.name] = braking * capability.acceleration / capability.ratio**2
     values = np.column_stack(np.broadcast_arrays(*(tried[name] for name in names)))
 
-    longest = longest_move(problem, motion)
+    longest = longest_move(problem, capability)
     points = *problem.spec.points, _heavier(problem.spec.nominal)
-    shortest = min(motion.acceleration / motion.pace**2, longest) / 8
+    shortest = min(capability.acceleration / capability.pace**2, longest) / 8
     overshoots, times = np.full(len(values), OVERSHOOT), np.zeros(len(values))
     for distance in np.geomspace(shortest, longest, MOVES).tolist():
-        steps = motion.steps(distance, problem.spec.period)
+        steps = capability.steps(distance, problem.spec.period)
         meter = FullMeter(1.0, SETTLING_BAND * distance, math.inf)
         for point in points:
             loop, stimulus = problem.move(distance, point)

@@ -9,7 +9,7 @@ import numpy as np
 from firmware_bridge.messages import option
 from plants.linear import LinearPlant
 from tuner.controllers.nested import motors
-from tuner.controllers.nested.layout import MAX_EVERY, Bounds, Layout, process_terms
+from tuner.controllers.nested.layout import MAX_EVERY, Bounds, CascadeLayout, process_terms
 from tuner.controllers.nested.problem import links_of, names_of
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
@@ -62,7 +62,7 @@ def chosen_layout(
     every: tuple[int, ...],
     types: Mapping[int, str],
     limits: Mapping[int, tuple[float, float]],
-) -> Layout:
+) -> CascadeLayout:
     """Return the layout with the user's `types` and `limits`, which are by a loop's index."""
     links, target, names = links_of(spec), spec.requirements.target, names_of(spec)
     if 0 in limits:
@@ -95,7 +95,7 @@ def chosen_layout(
         for at in range(1, len(links))
     ]
     terms = tuple(types.get(at, each) for at, each in enumerate(usual))
-    layout = Layout(terms, every, tuple(bounds), is_drive, has_position)
+    layout = CascadeLayout(terms, every, tuple(bounds), is_drive, has_position)
     _check_rest(layout, spec)
     return _for_simplefoc(layout) if target == "simplefoc" else layout
 
@@ -134,7 +134,7 @@ def _process_bounds(
     return Bounds(*given, offset=offset, slope=slope)
 
 
-def _check_rest(layout: Layout, spec: Spec) -> None:
+def _check_rest(layout: CascadeLayout, spec: Spec) -> None:
     asked = spec.requirements
     for name, bounds in zip(names_of(spec)[1:], layout.bounds, strict=True):
         for input in (asked.operating_input, spec.nominal.input):
@@ -146,7 +146,7 @@ def _check_rest(layout: Layout, spec: Spec) -> None:
                 )
 
 
-def _for_simplefoc(layout: Layout) -> Layout:
+def _for_simplefoc(layout: CascadeLayout) -> CascadeLayout:
     """Return the layout with one velocity limit for both directions, if SimpleFOC can run it."""
     if (layout.terms, layout.every, layout.has_position) != (("p", "pi"), (1, 1), True):
         raise InputError(

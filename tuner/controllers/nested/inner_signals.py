@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmware_bridge.messages import option
-from tuner.controllers.nested.braking import Motion, longest_move
+from tuner.controllers.nested.braking import Capability, longest_move
 from tuner.controllers.nested.problem import CascadeProblem, names_of
 from tuner.designs.evaluation.kinds import Kind
 from tuner.notices import Notice, note, warning
@@ -24,10 +24,12 @@ def moves(problem: CascadeProblem, values: np.ndarray) -> list[np.ndarray]:
     step = tuned.size
     if not problem.layout.has_position:
         return [problem.signals(values, step, problem.horizon, tuned.origin)]
-    motion = Motion.of(problem, values[0])
-    longest = longest_move(problem, motion)
+    capability = Capability.of(problem, values[0])
+    longest = longest_move(problem, capability)
     sizes = [step, longest] if longest > LONGER * abs(step) else [step]
-    return [problem.signals(values, s, motion.steps(abs(s), problem.spec.period)) for s in sizes]
+    return [
+        problem.signals(values, s, capability.steps(abs(s), problem.spec.period)) for s in sizes
+    ]
 
 
 def about_inner_signals(problem: CascadeProblem, values: np.ndarray) -> Iterator[Notice]:

@@ -42,7 +42,7 @@ class Bounds(NamedTuple):
         return min(self.high - self.rest(input), self.rest(input) - self.low)
 
 
-class Layout(NamedTuple):
+class CascadeLayout(NamedTuple):
     """Each loop's terms and period in samples, from the outermost, and the inner loops' bounds.
 
     A cascade that `is_drive` is a motor's. If that `has_position`, the outermost signal is the

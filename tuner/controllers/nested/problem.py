@@ -8,7 +8,7 @@ import numpy as np
 
 from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
-from tuner.controllers.nested.layout import Layout
+from tuner.controllers.nested.layout import CascadeLayout
 from tuner.designs.base.blocks import Named
 from tuner.designs.evaluation.coupled import CoupledProblem
 from tuner.designs.evaluation.kinds import Kind
@@ -24,7 +24,7 @@ class CascadeProblem(CoupledProblem):
     For a drive, `inside_out` gives the values from tuning one loop at a time.
     """
 
-    layout: Layout
+    layout: CascadeLayout
     inside_out: Callable[[], Named] = dict
 
     def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:

@@ -49,7 +49,7 @@ _SCREENED, _CHECKED = 512, 32
 """How many candidates are tried at once by themselves, and how many then with the other loops."""
 
 
-class Closed(NamedTuple):
+class ClosedLoops(NamedTuple):
     """The loops that are closed so far.
 
     `gains` has a row for each, from the innermost: kp, ki, kd, tf and b. `noise` is how far the
@@ -77,7 +77,7 @@ class Closed(NamedTuple):
 
 def shaped_loops(problem: CascadeProblem) -> Named:
     """Return every loop's gains by name: those that leave the outermost loop the firmest."""
-    shaper, found = _Shaper(problem), [Closed()]
+    shaper, found = _Shaper(problem), [ClosedLoops()]
     for at in reversed(range(len(problem.layout.terms))):
         shares = INNER_SHARES if at else (1.0,)
         tried = (shaper.closing(at, inside, share) for inside in found for share in shares)
@@ -105,13 +105,13 @@ class _Shaper:
         ]
         self._links = np.array([self._links_at(self._frequencies, row) for row in self._sampled])
 
-    def closing(self, at: int, inside: Closed, share: float) -> Closed | None:
+    def closing(self, at: int, inside: ClosedLoops, share: float) -> ClosedLoops | None:
         """Close one more loop, which may take this `share` of Ms − 1. None if no gains will do."""
         layout, spec = self._problem.layout, self._problem.spec
         terms, room = layout.terms[at], GRID_SLACK * spec.requirements.ms - 1
         reach, others = self._through(inside, self._frequencies, self._links.swapaxes(0, 1))
         plant = (reach / (1 + sum(others)))[0]
-        gains = self._candidates(terms, plant)
+        gains = self._candidates(terms, plant, self._sign(at))
         noises, is_quiet = self._noises(at, inside, gains, share)
         gains, noises = gains[is_quiet], noises[is_quiet]
         is_flat = "i" not in terms or (layout.has_current and not others)
@@ -120,20 +120,23 @@ class _Shaper:
 
         for first in range(0, len(gains), _SCREENED):
             feedbacks = self._responses(gains[first : first + _SCREENED], self._frequencies)[1]
-            good = np.flatnonzero(_is_good_alone(feedbacks * plant, *peaks))
+            is_good = _is_good_alone(loops := feedbacks * plant, *peaks)
+            if at and "i" in terms:  # An inner loop that has no gain on the grid is as good as off.
+                is_good &= np.abs(loops).max(axis=1) > 1
+            good = np.flatnonzero(is_good)
             for batch in np.split(good, range(_CHECKED, len(good), _CHECKED)):
                 peak = _worst_ms([feedbacks[batch, None] * reach, *others])
                 if len(passing := first + batch[(peak <= most).all(axis=1)]):
                     row = gains[passing[0]]
                     row[-1] = 1.0 if is_flat else self._weight(row, inside)
-                    return Closed((*inside.gains, row), noises[passing[0]])
+                    return ClosedLoops((*inside.gains, row), noises[passing[0]])
         return None
 
     def _links_at(self, frequencies: np.ndarray, links: list[SampledPlant]) -> np.ndarray:
         return np.array([link.response(frequencies) for link in links])
 
     def _through(
-        self, inside: Closed, frequencies: np.ndarray, links: np.ndarray
+        self, inside: ClosedLoops, frequencies: np.ndarray, links: np.ndarray
     ) -> tuple[np.ndarray, list[np.ndarray]]:
         """Return the response from the next loop's output to its reading, with no loop closed.
 
@@ -146,7 +149,7 @@ class _Shaper:
             path = path * own
         return path * links[-1 - len(parts)], parts
 
-    def _weight(self, row: np.ndarray, inside: Closed) -> float:
+    def _weight(self, row: np.ndarray, inside: ClosedLoops) -> float:
         """Return the setpoint weight b whose zero cancels the integral's slow closed-loop pole.
 
         The loop then follows its setpoint as a P loop with no load would, without a tail.
@@ -160,12 +163,19 @@ class _Shaper:
             loop = self._responses(row[None], decays)[1][0] * reach / (1 + sum(others))
         return float(_WEIGHTS[np.argmin(np.nan_to_num(np.abs(1 + loop), nan=np.inf))])
 
-    def _candidates(self, terms: str, plant: np.ndarray) -> np.ndarray:
+    def _sign(self, at: int) -> float:
+        """Return the sign of a loop's gains, from its own link over the next one in.
+
+        At the first peak of that, neither back EMF nor lag has turned the phase far.
+        """
+        own, *inner = self._links[0, at:]
+        ratio = own / inner[0] if inner else own
+        peak = ratio[np.argmax(np.diff(np.abs(ratio)) < 0)]
+        return float(np.sign((peak * np.exp(0.25j * math.pi)).real))
+
+    def _candidates(self, terms: str, plant: np.ndarray, sign: float) -> np.ndarray:
         """Return rows of kp, ki, kd, tf and b, the firmest first."""
         sizes, frequencies = np.abs(plant), self._frequencies
-        # At its first peak, neither back EMF nor lag has turned a plant's phase far.
-        peak = plant[np.argmax(np.diff(sizes) < 0)]
-        sign = np.sign((peak * np.exp(0.25j * math.pi)).real)
         lag = np.unwrap(np.angle(1j * sign * plant)) - math.pi / 2
         weakest = sizes[: np.argmax(np.append(lag, -np.inf) < -1.25 * math.pi) + 1].min()
         steps = np.arange(-math.log(100 * sizes.max()), -math.log(weakest), math.log(_GAIN_STEP))
@@ -195,7 +205,7 @@ class _Shaper:
         return b * kp + integral, kp + derivative + integral
 
     def _noises(
-        self, at: int, inside: Closed, gains: np.ndarray, share: float
+        self, at: int, inside: ClosedLoops, gains: np.ndarray, share: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the candidates' noise gains, and whether each is quiet enough.
 
