@@ -10,7 +10,7 @@ from tuner.designs.judging.verdict import insist_on, verdict_on_figures
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.cures import about_cures
 from tuner.designs.solving.front import trace_front
-from tuner.designs.solving.solve import solve
+from tuner.designs.solving.terms import solve_choosing_terms
 from tuner.options.keywords import takes
 from tuner.options.tuning import TuneOptions
 from tuner.results.design import Design
@@ -52,7 +52,7 @@ def tune(plant: Any, options: TuneOptions) -> Design:
     >>> header = tuner.export(design)
     """
     task_with = partial(specify, plant, **options.given)
-    design = solve(task := task_with())
+    task, design = solve_choosing_terms(task_with, may_choose=options.controller is None)
     insist_on(verdict_on_figures(design), task.force, *_remedies(design))
     design = design.adding(*about_cures(design, task_with))
     return replace(design, front=trace_front(task, design)) if task.pareto else design

@@ -11,7 +11,7 @@ from tuner.designs.evaluation.metrics import measure
 from tuner.designs.judging.betterment import is_better
 from tuner.errors import InfeasibleError
 from tuner.exports.exporter import Exporter
-from tuner.notices import warning
+from tuner.notices import told, warning
 from tuner.results.design import Design
 from tuner.results.requirements import check_limits
 
@@ -25,6 +25,12 @@ def converted(design: Design, target: str) -> Design:
         f"These gains were tuned for {asked.target}",
         f"Tune with {option('target', target)}.",
     )
+    if asked.compensation:
+        tuned += ", with a compensation that only its floating-point header has"
+        if target == asked.target:
+            remedy = f"Tune with {option('compensation', False)}."
+        kept = (each for each in design.notices if each.code != "compensation")
+        design = replace(design, **told(*kept))
     if design.metrics.ms is None:
         raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
     if asked.load is not None and _RESTLESS & {notice.code for notice in design.notices}:

@@ -82,7 +82,7 @@ def exported(
         target = "native" if converters else design.requirements.target
     structure_of(design).check_target(one_of("target", target, targets.NAMES), bool(converters))
     design = cleared(design, force)
-    if target != design.requirements.target:
+    if target != design.requirements.target or (converters and design.requirements.compensation):
         design = converted(design, target)
     insist_on(found := verdict_on_figures(design), force)
     if converters:

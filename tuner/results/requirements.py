@@ -161,8 +161,12 @@ class Requirements(Struct, frozen=True):
     @property
     def firmwares_own_settings(self) -> dict[str, float]:
         """The target's settings, less the compensation that the tuning has chosen."""
-        chosen = self.firmware.compensation
-        return {name: value for name, value in self.settings.items() if name not in chosen}
+        return {k: value for k, value in self.settings.items() if k not in self.compensation}
+
+    @property
+    def compensation(self) -> dict[str, float]:
+        """The settings by which the header makes up for a dead band and friction, if it does."""
+        return {k: value for k, value in self.settings.items() if k in self.firmware.compensation}
 
     @property
     def known_settings(self) -> dict[str, float]:

@@ -41,6 +41,8 @@ class PidWording(ControllerWording, of=PidStructure):
             (self.structure.terms.upper(), ", ".join(parallel)),
             ("Standard", ", ".join(standard)),
         ]
+        if added := design.requirements.compensation:
+            rows.append(("Header", ", ".join(f"{k} {number(v)}" for k, v in added.items())))
         if not ours:
             rows.append((self.structure.target, f"{in_firmware}, in its own units"))
         return rows

@@ -53,11 +53,13 @@ def _score(run: Run, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if run.scenario.kind is Kind.SMALL_STEP:
         return _barrier(overshoot, FRICTIONLESS_OVERSHOOT * size), totals
     taken = np.log1p(steps_taken(totals, run.tolerance, size))
-    return taken + _barrier(overshoot, run.tolerance), totals
+    # Friction may stop any gains short of a small step, but the main one must arrive.
+    shortfall = _barrier(last, AIM * run.tolerance) if run.scenario.main else 0.0
+    return taken + _barrier(overshoot, run.tolerance) + shortfall, totals
 
 
-def _barrier(overshoot: np.ndarray, allowed: float) -> np.ndarray:
-    return np.log1p(BARRIER * np.maximum(overshoot / allowed - 1, 0))
+def _barrier(error: np.ndarray, allowed: float) -> np.ndarray:
+    return np.log1p(BARRIER * np.maximum(error / allowed - 1, 0))
 
 
 def _exponential(

@@ -63,6 +63,7 @@ def task_on(session: Session, model: Model, seed: int, **more: Any) -> Task:
         safe_output=asked.safe_output,
         seed=seed,
         progress=rig.progress,
+        compensation=False,  # The board runs the plain PID.
         **carried(asked) | more,
     )
 

@@ -59,6 +59,7 @@ def first_design(
             force=force,
             seed=seed,
             progress=rig.progress,
+            compensation=False,
             **_rigs_own(rig),
             **asked,
         )
@@ -89,7 +90,13 @@ def check_trial(design: Design, asked: Mapping[str, Any]) -> None:
 
 
 def on_native_law(design: Design) -> list[Notice]:
-    """Warn if the design is for another firmware's law, since our board runs the native PID."""
+    """Warn if the design is for any other law, since our board runs the native PID."""
+    if design.requirements.compensation:
+        text = (
+            "This design's header compensates for a dead band or friction, but the board runs the "
+            "plain PID. Its trials check the model, and may stop short of where the header would."
+        )
+        return [warning("native-on-rig", text)]
     if (target := design.requirements.target) == "native":
         return []
     text = (
