@@ -11,8 +11,9 @@ from plants.dynamics import Dynamics, OperatingPoint
 from plants.equations.integration import Floats
 from plants.errors import PlantError
 from plants.linear import LinearPlant
+from plants.realisation import on_one_state
 from plants.sampling import sample
-from plants.stepping import linear_stepper
+from plants.stepping import LinearStepper, linear_stepper
 
 MAX_SIGNALS = 4
 """The most signals of each kind: outputs, actuators and disturbances."""
@@ -68,11 +69,12 @@ class Network(Dynamics):
             tuple(tuple(row[at] for at in columns) for row in links[:outputs])
             for links in (self.links, *self.rivals)
         )
-        if sum(bool(link and link.growth) for row in nominal for link in row) > 1:
+        if _shares_instability(nominal):
             raise PlantError(
                 "This controller structure cannot handle an unstable pole that is shared by "
-                "several of the plant's paths from input to output. Stabilise the plant with one "
-                "loop first, then log it with that loop closed."
+                "several of the plant's paths from input to output. With one drive, use the "
+                "controller state-feedback. Else stabilise the plant with one loop first, then "
+                "log it with that loop closed."
             )
         signals = {"outputs": self.outputs[:outputs], "actuators": actuators}
         inputs = tuple(self.inputs[at] for at in columns)
@@ -116,7 +118,10 @@ class Network(Dynamics):
 
     def stepper(
         self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
-    ) -> tuple["NetworkStepper", int]:
+    ) -> tuple["NetworkStepper | OneStateStepper", int]:
+        if len(self.inputs) == 1 and _shares_instability(self.links):
+            links = [link.later(added_delay) for link in self._firsts]
+            return OneStateStepper.of(links, period, self.noises)
         # A disturbance shows in its reading one step after it is set, so it acts from then on too.
         count, extra = self.actuators, len(self.inputs) - self.actuators
         lags = [added_delay] * count + [period] * extra
@@ -140,6 +145,49 @@ class Network(Dynamics):
         """Each output's noise, as a share of the first output's."""
         first = self.outputs[0].size
         return tuple(each.size / first if first else 1.0 for each in self.outputs)
+
+
+def _shares_instability(links: Links) -> bool:
+    return sum(bool(link and link.growth) for row in links for link in row) > 1
+
+
+class OneStateStepper(NamedTuple):
+    """A stepper for one drive whose links share their state, with the outputs last to first.
+
+    With a state for each link, copies of an unstable pole would drift apart by rounding, beyond any
+    controller's reach. `lateness` holds each output's further dead time, in periods.
+    """
+
+    rows: tuple[Floats, ...]
+    lateness: Floats
+    noises: Floats
+    rest: Floats
+    parts: int = 1
+
+    @classmethod
+    def of(
+        cls, links: list[LinearPlant], period: float, noises: Floats
+    ) -> tuple["OneStateStepper", int]:
+        """Return the stepper, and the dead time in periods that all the links have."""
+        sampled = [sample(link, period) for link in on_one_state(links)]
+        rows = np.vstack([sampled[0].matrix[:-1], *(each.matrix[-1] for each in sampled[::-1])])
+        least = min(each.delay for each in sampled)
+        lateness = tuple(float(each.delay - least) for each in sampled)
+        return cls(tuple(map(tuple, rows.tolist())), lateness, noises, (0.0,) * len(rows)), least
+
+    @property
+    def delay_lines(self) -> list[tuple[int, int]]:
+        last = len(self.rest) - 1
+        return [(last - at, int(periods)) for at, periods in enumerate(self.lateness) if periods]
+
+    def advance(self, state: Floats, drive: Any) -> Floats:
+        return LinearStepper(self.rows, ()).advance(state[: -len(self.noises)], drive)
+
+    def resume(self, state: Floats, part: Any) -> Floats:
+        return state
+
+    def read(self, state: Floats, noise: Any) -> Floats:
+        return _readings(state, self.noises, noise)
 
 
 class NetworkStepper(NamedTuple):
@@ -176,4 +224,8 @@ class NetworkStepper(NamedTuple):
         return state
 
     def read(self, state: Floats, noise: Any) -> Floats:
-        return tuple(y + share * noise for y, share in zip(state[::-1], self.noises, strict=False))
+        return _readings(state, self.noises, noise)
+
+
+def _readings(state: Floats, shares: Floats, noise: Any) -> Floats:
+    return tuple(y + share * noise for y, share in zip(state[::-1], shares, strict=False))

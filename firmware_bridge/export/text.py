@@ -100,11 +100,13 @@ def c_literal(value: float) -> str:
 
 
 def c_comment(text: str) -> str:
-    """Wrap text into lines of a C comment.
+    """Wrap text into lines of a C comment."""
+    return _wrapped(c_words(text), " * ")
 
-    It cannot end the comment, open one, or form a trigraph.
-    """
-    return _wrapped(re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", _plain(text)), " * ")
+
+def c_words(text: str) -> str:
+    """Reduce text to one line that cannot end a C comment, open one, or form a trigraph."""
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", _plain(text))
 
 
 def _plain(text: str) -> str:

@@ -7,6 +7,7 @@ have no common unit, so there each is broken alone.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,9 @@ from tuner.loop.tabulation import Tabulation
 
 _UNBOUNDED = 2.0**40
 
+Kernels = tuple[Tabulation, Tabulation]
+"""The figures at each frequency, and a scan of them all for the winding number and the peak."""
+
 
 class CoupledRobustness:
     """Stability and Ms of many candidates in a loop with several signals or a law with dead time.
@@ -33,7 +37,7 @@ class CoupledRobustness:
 
     def __init__(self, law: ControlLaw, links: Links, noises: Floats, fine: bool) -> None:
         self._law, self._links, self._settings = law, links, (*law.settings, *noises)
-        self._tabulation, self._scan = _tabulations(law.recording, len(links))
+        self._tabulation, self._scan = self._kernels()
         first, *others = (link for row in links for link in row if link)
         self.sampled, self.breaks = sample(first, law.period), len(links[0])
         own = [law.period * periods for _, periods in law.recording.delay_lines]
@@ -59,12 +63,16 @@ class CoupledRobustness:
         return 1 / np.sqrt(self._found(rows, self._table[:1])[0, ..., 0])
 
     def ms(self, rows: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
-        found = self._scan(
-            self._settings, rows.reshape(-1, rows.shape[-1]), self._table[None, :, 0]
-        )
-        real, _, winding, _, _, peak, noise = found[0].T
+        real, _, winding, _, _, peak, noise = self._scanned(rows)
         meets = (real > 0) & (winding == 0) & (peak < _UNBOUNDED) & (noise <= max_noise_gain)
         return np.where(meets, np.sqrt(peak), np.inf).reshape(rows.shape[:-1])
+
+    def _kernels(self) -> Kernels:
+        return _kernels(self._law.recording, len(self._links))
+
+    def _scanned(self, rows: np.ndarray) -> np.ndarray:
+        flat = rows.reshape(-1, rows.shape[-1])
+        return self._scan(self._settings, flat, self._table[None, :, 0])[0].T
 
     def _found(self, rows: np.ndarray, table: np.ndarray) -> np.ndarray:
         """`_figures` from the load's effect on, indexed by figure, candidate and frequency."""
@@ -99,18 +107,27 @@ def _integrators(links: Links) -> int:
 
 
 @functools.cache
-def _tabulations(law: Recording, sensors: int) -> tuple[Tabulation, Tabulation]:
-    """Build two kernels: the figures at each frequency, and a scan for winding number and peak."""
+def _kernels(law: Recording, sensors: int) -> Kernels:
     entry = 2 * (2 + len(law.delay_lines) + sensors * law.outputs)
     sizes = law.settings + sensors, len(law.parameters), entry
-    figures = record(functools.partial(_figures, law, sensors), *sizes)
-    scan = Tabulation(lambda *given: _scanned(figures(given[:3]), given[3]), *sizes, carried=7)
+    return kernels_of(functools.partial(_figures, law, sensors), sizes, lambda _, noise: noise)
+
+
+def kernels_of(
+    at_frequency: Callable[..., Floats], sizes: tuple[int, int, int], gather: Callable[..., Any]
+) -> Kernels:
+    """Build the kernels of a function like `_figures`, whose arguments have these sizes.
+
+    `gather` makes the noise gain from that so far and from the next frequency's figure.
+    """
+    figures = record(at_frequency, *sizes)
+    scan = Tabulation(lambda *each: _scanned(figures(each[:3]), each[3], gather), *sizes, carried=7)
     return Tabulation(lambda *given: figures(given)[3:], *sizes), scan
 
 
-def _scanned(figures: Floats, so_far: Floats) -> Floats:
+def _scanned(figures: Floats, so_far: Floats, gather: Callable[..., Any]) -> Floats:
     (real, imaginary, peak, _, noise, *_), distance = figures, 1 / figures[2]
-    last_real, last_imaginary, winding, before, last, highest, _ = so_far
+    last_real, last_imaginary, winding, before, last, highest, loudness = so_far
     turn = last_real * imaginary - last_imaginary * real
     winding = winding + ((last_imaginary > 0) & (imaginary <= 0) & (turn > 0))
     winding = winding - ((last_imaginary <= 0) & (imaginary > 0) & (turn < 0))
@@ -120,7 +137,8 @@ def _scanned(figures: Floats, so_far: Floats) -> Floats:
     peak = np.where(
         (last < before) & (last < distance), 1 / np.maximum(vertex, 1 / _UNBOUNDED), peak
     )
-    return real, imaginary, winding, last, distance, np.maximum(highest, peak), noise
+    highest = np.maximum(highest, peak)
+    return real, imaginary, winding, last, distance, highest, gather(loudness, noise)
 
 
 def _figures(law: Recording, sensors: int, settings: Floats, row: Floats, entry: Floats) -> Floats:

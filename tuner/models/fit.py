@@ -119,8 +119,9 @@ def fit(*logs: Any, options: FitOptions) -> Model:
         raise InputError(
             f"Equations have one input and one output. Name just those, or no {option('model')}."
         )
+    further = [records[0].labels[1] for records in outputs[1:]]
     watched = [
-        Watched(clamped(first, limits), other_sensors(log, reading, first))
+        Watched(clamped(first, limits), other_sensors(log, reading, first), further)
         for log, first in zip(logs, firsts, strict=True)
         if may_fall(first)
     ]

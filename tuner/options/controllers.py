@@ -23,6 +23,11 @@ FAMILIES = {
 
 _SOURCES = {folder: _FOLDER / folder / "structure.py" for folder in FAMILIES.values()}
 _SOURCES |= {path.stem: path for path in sorted(_FOLDER.glob("[!_]*.py"))}
+_SOURCES |= {
+    f"{path.parent.name}.structure": path
+    for path in sorted(_FOLDER.glob("*/structure.py"))
+    if path.parent.name not in _SOURCES
+}
 
 
 def _options_in(path: Path) -> type[OptionGroup]:
@@ -43,11 +48,11 @@ ADDITIONS = tuple(home for home, own in OWN_OPTIONS.items() if home in own)
 
 FILES = dict.fromkeys(("lead-lag", "2p2z", "3p3z"), "compensator")
 FILES |= {
-    home.replace("_", "-"): home
+    home.partition(".")[0].replace("_", "-"): home
     for home in _SOURCES
     if home not in (*ADDITIONS, *FILES.values(), *FAMILIES.values())
 }
-"""The file in tuner/controllers of each other controller: a structure, or just a law."""
+"""The module in tuner/controllers of each other controller: a structure, or just a law."""
 
 CONTROLLERS = *FAMILIES, *FILES
 

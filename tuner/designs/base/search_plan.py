@@ -21,7 +21,8 @@ class SearchPlan(Role):
     """What the request and the search need from a structure. The default suits any control law.
 
     `usual_goal` applies where the user names none. `late_kind` is the kind of scenario for a last
-    stage of the search, which moves only the `late` coordinates.
+    stage of the search, which moves only the `late` coordinates. With none, that stage lowers the
+    goal's own cost.
     """
 
     usual_goal: Goal | None = None
@@ -37,6 +38,10 @@ class SearchPlan(Role):
     def usual_motion(self, spec: Spec) -> tuple[float, float] | None:
         """Return a default speed and acceleration to tune for, if the structure needs a motion."""
         return None
+
+    def usual_ms(self, spec: Spec) -> float:
+        """Return the limit on Ms where the user gives none. The spec holds the common default."""
+        return spec.requirements.ms
 
     def derived_values(self, spec: Spec) -> np.ndarray | None:
         """Return parameter values computed from the plant, for a search to refine, or None."""

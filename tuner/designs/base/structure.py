@@ -32,11 +32,12 @@ class Structure:
     i and d its baseline has, if that is a PID. A structure that `takes_several` signals gets a
     plant with them all. One that `follows` a motion, or spans some `levels`, gets a model's
     equations, where it has them. One that `is_plant_model` has constants of the plant for its
-    parameters, as a printer's MPC does. `targets` are the firmwares that can run it.
+    parameters, as a printer's MPC does. One that `holds_every_state` can keep up a machine that
+    would fall under one loop. `targets` are the firmwares that can run it.
     """
 
     terms = ""
-    is_plain_pid, is_plant_model = False, False
+    is_plain_pid, is_plant_model, holds_every_state = False, False, False
     takes_several, follows, levels = False, False, 0
     targets: tuple[str, ...] = ("native",)
     shape: Shape = {}  # noqa: RUF012
@@ -54,8 +55,8 @@ class Structure:
             raise InputError(
                 f"The plant has {len(plant.inputs)} inputs and {len(plant.outputs)} outputs, and "
                 f"{self.title} has one of each. Give one link, or use "
-                f"{option('controller', 'cascade')}, multiloop or mimo, or "
-                f"{option('feedforward', True)}."
+                f"{option('controller', 'cascade')}, multiloop or mimo, "
+                f"{option('controller', 'state-feedback')}, or {option('feedforward', True)}."
             )
         return plant
 

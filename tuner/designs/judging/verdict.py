@@ -42,6 +42,7 @@ NONE_BETTER = "No others are clearly better."
 
 _GRADE_OF_NOTICE: dict[str, Grade] = {
     "refused": "refused",
+    "needs-state-feedback": "refused",
     "current-unstable": "unsafe",
     "unstable": "unsafe",
     "unchecked": "unsafe",

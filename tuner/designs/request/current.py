@@ -28,7 +28,7 @@ LOUDER = 1.5
 _WIDEST_ALLOWANCE = 1.3
 """Even if the worst plausible model is the true one, Ms is then not harmfully over its limit."""
 
-_SHORT_OF_FRAGILE = 0.95
+SHORT_OF_FRAGILE = 0.95
 """Tuned gains lie on their limit, so one at the edge of the unsafe would leave no room to round."""
 
 _UNSTABLE = (
@@ -149,4 +149,4 @@ def _rival_ms(now: Tuned) -> float:
     New gains that had to do better there would have to reject a load more weakly than these.
     """
     peaks = frequency_figures(*now)[0][1 : 1 + len(now.problem.spec.alternatives)]
-    return min(max(peaks, default=0.0), _SHORT_OF_FRAGILE * FRAGILE_MS)
+    return min(max(peaks, default=0.0), SHORT_OF_FRAGILE * FRAGILE_MS)

@@ -70,8 +70,28 @@ def from_model(model: Model) -> Network:
         outputs=tuple(Signal(row[0].output, row[0].noise) for row in model.links),
         inputs=tuple(Signal(link.input, link.span) for link in model.links[0]),
         actuators=sum(not link.disturbance for link in model.links[0]),
-        rivals=tuple(rivals),
+        rivals=tuple(_falling_together(rival, by(0, 0)) for rival in rivals),
     )
+
+
+def _falling_together(rival: Links, nominal: Links) -> Links:
+    """Give a rival's links one unstable pole, where the nominal ones share theirs.
+
+    It is the one that differs most. A machine with two such poles, close together, could not be held.
+    """
+    rates = [link.growth for row in nominal for link in row if link and link.growth]
+    if len(rates) < 2 or not np.allclose(rates, rates[0]):
+        return rival
+    own = [link.growth for row in rival for link in row if link and link.growth]
+    growth = max(own, key=lambda rate: abs(rate - rates[0]), default=rates[0])
+
+    def moved(link: LinearPlant | None) -> LinearPlant | None:
+        if not (link and link.growth):
+            return link
+        poles = np.where(link.poles == link.growth, growth, link.poles)
+        return LinearPlant.from_polynomials(link.polynomials[0], np.poly(poles).real, link.delay)
+
+    return tuple(tuple(map(moved, row)) for row in rival)
 
 
 def _ringing_poles(plant: LinearPlant) -> int:

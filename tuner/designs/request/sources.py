@@ -245,6 +245,13 @@ def left_out(model: Model | None, plant: Dynamics) -> Iterator[Notice]:
         )
 
 
+def refuse_if_it_falls(models: list[Model]) -> None:
+    """Raise InputError if a log shows a machine that only state feedback can hold."""
+    for notice in (notice for model in models for notice in model.notices):
+        if notice.code == "needs-state-feedback":
+            raise InputError(notice.text)
+
+
 def _not_enough(refusal: str) -> InputError:
     return InputError(
         f"This log is not enough. {refusal} To tune anyway, add {option('force', True)}."

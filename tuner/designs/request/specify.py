@@ -40,7 +40,7 @@ from tuner.designs.request.moves import Ends, about_move
 from tuner.designs.request.operation import Operation, operation_of
 from tuner.designs.request.profiles import doubts_about, read_profile, start_of, trapezoid
 from tuner.designs.request.shapes import crossover_limits, usual_levels
-from tuner.designs.request.sources import Plants, left_out, variants
+from tuner.designs.request.sources import Plants, left_out, refuse_if_it_falls, variants
 from tuner.designs.request.uncertainty import alternatives_to
 from tuner.errors import InputError
 from tuner.notices import Notice, note, only, warning
@@ -83,12 +83,16 @@ def specify(plant: Any, **keywords: Any) -> Task:
     limits = actuator.limits
     ends, setpoints = usual_levels(structure, model, ends, options.setpoints)
     given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated)
+    if not (structure.holds_every_state or options.force):
+        refuse_if_it_falls(models)
     plants = [*map(structure.adapted, variants(given._replace(several=structure.takes_several)))]
     actuator = actuator._replace(clamp=plants[0].clamp)
     with actuator.explaining():
         placed = setpoints, options.step, options.operating_input, profile
         job = operation_of(plants, model, actuator.reach, ends, *placed)
     notices = [notice for each in models for notice in only("warning", each.notices)]
+    if structure.holds_every_state:
+        notices = [notice for notice in notices if notice.code != "needs-state-feedback"]
     notices += [warning("refused", each.refusal) for each in models if each.refusal]
     notices += [*actuator.notices, *about_move(job.move, job.start_input, model)]
     if (period := loop.period) is None:
@@ -179,6 +183,7 @@ def _against(now: InUse | None, task: Task, options: TuneOptions) -> Task:
     elif goals.goal_of(spec.requirements).improves_move and ms is None:
         task = task._replace(bolder=(BOLD_MS, BOLDEST_MS))
     if ms is None:
+        spec = spec.requiring(ms=SearchPlan.of(task.structure).usual_ms(spec))
         spec = with_room_for_derived_values(spec, task.structure)
     return task._replace(spec=spec, current=now)
 

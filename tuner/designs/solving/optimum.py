@@ -60,10 +60,11 @@ def find_optimum(task: Task) -> Optimum:
             solved, winners = _solve_in_full(descent, problem, winners, screened.horizon)
     solved = replace(solved, spec=replace(problem.spec, scenarios=solved.spec.scenarios))
     point, history = winners[-1], descent.history
-    if (last := SearchPlan.of(task.structure).late_kind) and descent.coordinates.late.any():
-        late = replace(solved, weights={last: 1.0})
+    if np.any(descent.coordinates.late):
+        last = SearchPlan.of(task.structure).late_kind
+        late = replace(solved, weights={last: 1.0}) if last else solved
         changes = descent.coordinates.late * descent.rng.normal(0, 1.5, (SHORTLIST, len(point)))
-        descent.begin(last.value, late, steps_count(late))
+        descent.begin(last.value if last else "trimming", late, steps_count(late))
         descent.coordinates.free = descent.coordinates.late
         point = _descend(descent, late, np.vstack([point, point + changes]))[1]
     return Optimum(solved, descent.values(point)[0], descent.evaluations, history, point)

@@ -20,7 +20,7 @@ from tuner.models.trust.falling import Watched
 from tuner.models.trust.log_flaws import little_excitation, saturated_sensor
 from tuner.models.trust.misfit import widened_doubt, widened_intervals
 from tuner.models.trust.one_machine import own_plants
-from tuner.models.trust.refusal import Findings, why_refused
+from tuner.models.trust.refusal import Findings, why_one_loop_fails, why_refused
 from tuner.models.trust.unseen import unseen_in
 from tuner.models.trust.validation import Validated
 from tuner.notices import Notice, note, told, warning
@@ -52,6 +52,8 @@ def summarise(
     if refusal:
         notices.append(warning("refused", refusal))
     else:
+        if falls := why_one_loop_fails(findings):
+            notices.append(warning("needs-state-feedback", falls))
         notices += [*little_excitation(estimate, doubt, about.experiment), *about.advice]
         notices += unseen.notes
     notices += [note("reading", text) for record in records for text in record.notes]

@@ -1,6 +1,6 @@
 """Whether the log shows a machine that would fall under one loop tuned on its model."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +31,21 @@ _MOSTLY_EXPLAINED = 0.5
 
 
 class Watched(NamedTuple):
-    """A log, with its other readings by name, at the record's rows."""
+    """A log, with its other readings by name, at the record's rows. Some are `fitted` too."""
 
     record: Record
     sensors: dict[str, np.ndarray]
+    fitted: Collection[str] = ()
+
+
+class Risk(NamedTuple):
+    """Why one loop would let the machine fall.
+
+    It is `curable` if state feedback on the outputs that were fitted would hold it.
+    """
+
+    text: str
+    curable: bool = False
 
 
 def may_fall(record: Record) -> bool:
@@ -50,57 +61,64 @@ def may_fall(record: Record) -> bool:
 
 def risks_of_falling(
     watched: Watched, plant: LinearPlant, rivals: Iterable[LinearPlant]
-) -> Iterator[str]:
-    record, sensors = watched
+) -> Iterator[Risk]:
+    record, sensors, fitted = watched
     (drive, output), readings = record.labels, cleaned_output(record)
     own = growth_rate(record.input, readings, record.step)
     growth = max(own, plant.growth)
     if growth * record.duration > LEAST_GROWTH:
         for name, values in sensors.items():
             if _accumulates(readings, values, growth * record.step):
-                yield (
+                yield Risk(
                     f"The machine is unstable, and one loop on {output} cannot hold it: while "
                     f"{output} is held a little off its balance, {name} runs away until {drive} "
-                    f"saturates. Keep the present controller running. It takes a loop on {output} "
-                    f"inside another on {name}, and no structure here can tune those together."
+                    f"saturates. Keep the present controller running. {_cure(name, output)}"
                 )
     if plant.growth:
         yield from _zeros_in_the_way(watched, plant)
     # The gains must hold every plausible model, so one that is unstable is enough.
     if own > _SAME_MODE * max(each.growth for each in (plant, *rivals)):
-        yield (
+        yield Risk(
             f"{_unstable(output, own)}, but the model does not show that, so gains from it may "
             "let the machine fall. Leave out any start from rest or knock against a stop, with "
             f"{option('window')}. Else log again. {setpoint_moves(record, record.duration / 4)}"
         )
     for name, values in sensors.items():
         if (other := growth_rate(record.input, values, record.step)) > _SAME_MODE * growth:
-            yield (
+            yield Risk(
                 f"{_unstable(name, other)}. The model of {output} does not show that, so a loop on "
                 f"{output} would let the machine fall. Keep the controller that holds {name} "
-                f"running. If one loop on {name} is all that it has, give {name} as the output."
+                f"running. If one loop on {name} is all that it has, give {name} as the output. "
+                f"{_cure(output, name)}",
+                curable=name in fitted,
             )
 
 
-def _zeros_in_the_way(watched: Watched, plant: LinearPlant) -> Iterator[str]:
+def _zeros_in_the_way(watched: Watched, plant: LinearPlant) -> Iterator[Risk]:
     """Why no single loop can hold this unstable plant, as far as its zeros say."""
-    record, sensors = watched
+    record, sensors, fitted = watched
     (drive, output), zeros = record.labels, plant.zeros
     if any(np.abs(zeros) * record.duration < _STILL_ZERO):
-        yield (
+        yield Risk(
             f"{_unstable(output, plant.growth)}. One loop on {output} cannot hold it, since it "
             f"answers only to changes of {drive}: while {output} is held a little off its "
             f"balance, {drive} runs away until it saturates. Keep the present controller running. "
-            f"It takes a loop on {output} inside another on {drive} or on the position, and no "
-            "structure here can tune those together."
+            f"Log the position too, such as a count of steps. {_cure('POSITION', output)}"
         )
     if any((zeros.imag == 0) & (zeros.real > 0) & (zeros.real < _NEAR_ZERO * plant.growth)):
         growing = (n for n, v in sensors.items() if growth_rate(record.input, v, record.step))
         name = next(growing, output)
-        yield (
+        yield Risk(
             f"{_unstable(name, plant.growth)}. One loop on {output} cannot hold it, since {output} "
-            "first moves the wrong way for about as long. Keep the present controller running."
+            "first moves the wrong way for about as long. Keep the present controller running. "
+            f"{_cure(output, 'TILT' if name == output else name)}",
+            curable=bool(fitted),
         )
+
+
+def _cure(position: str, falling: str) -> str:
+    outputs = option("output", [position, falling])
+    return f"To hold both, give {outputs}, and tune with {option('controller', 'state-feedback')}."
 
 
 def _unstable(name: str, growth: float) -> str:

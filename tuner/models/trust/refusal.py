@@ -13,7 +13,7 @@ from tuner.models.noise import is_white
 from tuner.models.replay.character import comparisons
 from tuner.models.selection import is_patterned
 from tuner.models.trust.experiment import experiment
-from tuner.models.trust.falling import Watched, risks_of_falling
+from tuner.models.trust.falling import Risk, Watched, risks_of_falling
 from tuner.models.trust.one_machine import why_not_one_machine
 from tuner.results.model import Uncertainty
 
@@ -40,6 +40,16 @@ def why_refused(findings: Findings) -> str | None:
     return next(_causes(findings), None)
 
 
+def why_one_loop_fails(findings: Findings) -> str | None:
+    """Why only state feedback can hold the machine, if the model is fit for that."""
+    return next((risk.text for risk in _risks(findings) if risk.curable), None)
+
+
+def _risks(findings: Findings) -> Iterator[Risk]:
+    for watched in findings.watched:
+        yield from risks_of_falling(watched, findings.estimate.final.plant, findings.rivals.values())
+
+
 def _leaves_noise(fit: Fit) -> bool:
     """Return whether the errors are white and the raw residuals small.
 
@@ -54,8 +64,7 @@ def _causes(findings: Findings) -> Iterator[str]:
     fit, loop = estimate.chosen, estimate.feedback
     standard = about.standard.under_feedback() if loop else about.standard
     blind = about.experiment or experiment(estimate, known=False)
-    for watched in findings.watched:
-        yield from risks_of_falling(watched, estimate.final.plant, findings.rivals.values())
+    yield from (risk.text for risk in _risks(findings) if not risk.curable)
     yield from why_not_one_machine(fit, findings.own_plants)
     yield from estimate.faults
     if loop and not loop.excited:

@@ -9,6 +9,7 @@ const TITLES = {
   "ipdt-lag": "An integrator, a lag and a delay", tf: "Any transfer function", rest: "At rest", free: "In motion",
   smith: "Smith predictor, for a long delay", "heat-cool": "Heat and cool", scheduled: "PID, scheduled by setpoint",
   multiloop: "A PID for each pair", mimo: "Coupled PIDs (MIMO)", bandwidth: "The most bandwidth",
+  "state-feedback": "State feedback, for several sensors",
 };
 
 export const title = name =>

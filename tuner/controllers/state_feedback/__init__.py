@@ -1,0 +1,1 @@
+"""State feedback: one drive, several sensors, an observer, and integral action on the first."""
