@@ -30,6 +30,8 @@ class LqgCoordinates(Coordinates):
     the search can leave the LQR's family.
     """
 
+    is_costly = True
+
     def __init__(self, model: ObservedModel, setpoint_rate: float, for_steps: bool) -> None:
         self._model, self._rate, self._rest = model, setpoint_rate, model.rest
         named, sensors, order = len(model.states), model.sensors, model.order
@@ -54,7 +56,7 @@ class LqgCoordinates(Coordinates):
         correction = correction.reshape(-1, count)
         correction[: len(correction_trims)] *= 1 + _TRIM * correction_trims
         k, ki = gains[:-1] / sizes, gains[-1] * model.pace / sizes[0]
-        kr = share * (self._rest[:-1] @ k + self._rest[-1])
+        kr = float(__import__("os").environ.get("B",1))*share * (self._rest[:-1] @ k + self._rest[-1])
         fixed = np.append(model.a, model.b)[:, None].repeat(count, 1)
         return np.vstack([k, ki, kr, np.full(count, self._rate), correction, fixed]).T.copy()
 

@@ -6,7 +6,6 @@ they share is counted once. Ms is the worst at the drive and at each sensor, wit
 """
 
 import functools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +18,9 @@ from plants.sampling import sample
 from tuner.controllers.state_feedback.kernels import characteristic
 from tuner.loop.coupling import CoupledRobustness, Kernels, kernels_of
 from tuner.loop.matrices import Complex
+
+_COARSE_NOISE = 1.01
+"""The factor by which the coarse grid may miss the peak of the noise gain."""
 
 
 def polynomials(law: StateFeedback, values: np.ndarray) -> np.ndarray:
@@ -49,9 +51,9 @@ def polynomials(law: StateFeedback, values: np.ndarray) -> np.ndarray:
 class OneDriveRobustness(CoupledRobustness):
     """Stability, Ms and noise gain of many rows of `polynomials`.
 
-    The noise gain is the drive's standard deviation in the closed loop, under white noise on every
-    sensor, over the first sensor's. An observer may answer a reading's jump only by degrees, so the
-    first step of that would say too little.
+    The noise gain is the closed loop's peak gain from the readings to the drive, each in proportion
+    to its noise. An observer may answer a reading's jump only by degrees, so the first step of that
+    answer, which is a PID's peak, would say too little.
     """
 
     def __init__(
@@ -60,7 +62,7 @@ class OneDriveRobustness(CoupledRobustness):
         self._order = law.order + 1
         self._alike = [sample(link, law.period) for link in on_one_state(list(links))]
         super().__init__(law, tuple((link,) for link in links), noises, fine)
-        self._settings = noises
+        self._settings = tuple(each * (1 if fine else _COARSE_NOISE) for each in noises)
 
     def _kernels(self) -> Kernels:
         return _kernels(self._order, len(self._alike))
@@ -72,32 +74,31 @@ class OneDriveRobustness(CoupledRobustness):
         angles = frequencies * self._law.period
         tops, (bottom, *_) = zip(*(link.fraction(frequencies) for link in self._alike), strict=True)
         scale = np.exp(-1j * self._order * angles) / np.abs(bottom)
-        widths = np.gradient(angles) / math.pi if len(angles) > 1 else 0 * angles
-        columns = [widths, np.expm1(1j * angles), *(scale * each for each in (bottom, *tops))]
+        columns = [np.expm1(1j * angles), *(scale * each for each in (bottom, *tops))]
         return np.column_stack(columns).view(float)[:, None]
 
 
 @functools.cache
 def _kernels(order: int, sensors: int) -> Kernels:
-    sizes = sensors, (order + 1) * (sensors + 1), 2 * (sensors + 3)
-    return kernels_of(_figures, sizes, lambda so_far, more: np.sqrt(so_far * so_far + more))
+    sizes = sensors, (order + 1) * (sensors + 1), 2 * (sensors + 2)
+    return kernels_of(_figures, sizes, np.maximum)
 
 
 def _figures(noises: Floats, row: Floats, entry: Floats) -> Floats:
-    """Evaluate the closed loop at one frequency. Its noise is that frequency's share of variance."""
-    width, change, *plant = map(Complex, entry[::2], entry[1::2])
+    """Evaluate the closed loop at one frequency."""
+    change, *plant = map(Complex, entry[::2], entry[1::2])
     size = len(row) // len(plant)
     controller = [_at(change, row[at : at + size]) for at in range(0, len(row), size)]
     opened, *loops = (a * b for a, b in zip(controller, plant, strict=True))
     closed = sum(loops, opened)
     inverse = 1 / closed.power
     peaks = [opened.power, *((closed - loop).power for loop in loops)]
-    noise = sum(each.power * size**2 for each, size in zip(controller[1:], noises, strict=True))
+    noise = sum(n * np.sqrt(c.power * inverse) for c, n in zip(controller[1:], noises, strict=True))
     return (
         *closed.parts,
         functools.reduce(np.maximum, peaks) * inverse,
         (controller[0] * plant[1]).power * inverse,
-        noise * width.real * inverse,
+        noise,
         *(opened * closed.conjugate * Complex(inverse)).parts,
     )
 

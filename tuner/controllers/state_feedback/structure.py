@@ -126,6 +126,7 @@ class StateSearch(SearchPlan, of=StateControl):
     """Searches the weights of an LQR and a Kalman filter, and then trims the gains."""
 
     structure: StateControl
+    is_bound_by_noise = True
 
     def coordinates(self, problem: Problem, for_steps: bool) -> LqgCoordinates:
         spec = problem.spec

@@ -22,6 +22,9 @@ class Coordinates:
     late: Any = False
     """A mask of the coordinates that are searched in a structure's last stage, and only there."""
 
+    is_costly = False
+    """Whether there are so many coordinates, round one optimum, that a close search takes too long."""
+
     def __init__(self, problem: Problem, for_steps: bool) -> None:
         self.problem, each = problem, problem.law.parameters
         self.free = np.ones(len(each), bool)

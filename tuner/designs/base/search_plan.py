@@ -26,6 +26,8 @@ class SearchPlan(Role):
     """
 
     usual_goal: Goal | None = None
+    is_bound_by_noise = False
+    """Whether the limit on noise nearly always binds, so that a search without it would be lost time."""
 
     @property
     def late_kind(self) -> Kind | None:

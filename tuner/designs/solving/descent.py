@@ -38,6 +38,8 @@ EVALUATIONS_PER_PARAMETER = 600
 ROUGH, CLOSE = 5e-3, 4e-5
 """The relative spread of good costs at which a round ends: a wide round, and a final one."""
 MAX_ROUNDS = 12
+LITTLE = 0.05
+"""The share of the cost that a round must gain, for a costly search to try another."""
 _COST = attrgetter("cost")
 
 
@@ -75,6 +77,8 @@ class Descent:
         starts = _distinct(points, costs(self.values(points)), self.coordinates.basins)
         self.evaluations += len(points)
         box, best = self.coordinates.box, Best(starts[0], self._confirmed(starts[0]))
+        if self.coordinates.is_costly:
+            return self._roughly(best)
         for index, start in enumerate(starts):
             best = self._survey(start, box(start, WIDE), best, rivals=index > 0)
         if space := self.coordinates.other_basin(best.point, WIDE / 2):
@@ -98,6 +102,16 @@ class Descent:
                 if confirms or (radius == FINE and not gained):
                     break
                 radius = NARROW if radius == WIDE else FINE
+        return best.point, best.cost
+
+    def _roughly(self, best: Best) -> tuple[np.ndarray, float]:
+        """Follow one start, in wide boxes, until a round gains little."""
+        self._explores = False
+        for _ in range(MAX_ROUNDS):
+            least, space = best.cost, self.coordinates.box(best.point, WIDE)
+            best = self._survey(best.point, space, best, rivals=False)
+            if not best.cost < least * (1 - LITTLE):
+                break
         return best.point, best.cost
 
     def _confirmed(self, point: np.ndarray) -> float:

@@ -72,7 +72,8 @@ def find_optimum(task: Task) -> Optimum:
 
 def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
     """Minimise the IAE on the linear plant, under the limit on noise gain only if that binds."""
-    if most := problem.spec.requirements.max_noise_gain:
+    most = problem.spec.requirements.max_noise_gain
+    if most and not SearchPlan.of(task.structure).is_bound_by_noise:
         with contextlib.suppress(InfeasibleError, InputError):
             found = _quiet_enough(problem.requiring(max_noise_gain=None), task)
             rows = problem.feedback(found[0].values(found[2][-1]))
