@@ -58,7 +58,8 @@ class StateFeedback(ControlLaw):
     def start(self, p: Any, measured: Any, output: Any) -> Floats:
         pairs = zip(self.absolute, flat(measured), strict=True)
         origins = [0.0 if is_absolute else reading for is_absolute, reading in pairs]
-        return 0.0, origins[0], output, origins, [0.0] * self.order
+        seen = [reading - origin for reading, origin in zip(flat(measured), origins, strict=True)]
+        return 0.0, origins[0], output, origins, seen, [0.0] * (self.order - len(seen))
 
     def step(self, p: Any, state: Floats, setpoint: Any, measured: Any) -> tuple[Any, Floats]:
         (integral, aim, resting), h, count = state[:3], self.period, self.measurements

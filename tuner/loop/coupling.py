@@ -64,8 +64,15 @@ class CoupledRobustness:
 
     def ms(self, rows: np.ndarray, max_noise_gain: float = math.inf) -> np.ndarray:
         real, _, winding, _, _, peak, noise = self._scanned(rows)
-        meets = (real > 0) & (winding == 0) & (peak < _UNBOUNDED) & (noise <= max_noise_gain)
-        return np.where(meets, np.sqrt(peak), np.inf).reshape(rows.shape[:-1])
+        is_stable = (real > 0) & (winding == 0) & (peak < _UNBOUNDED)
+        peaks = np.where(is_stable, np.sqrt(peak), np.inf)
+        if (is_loud := is_stable & (noise > max_noise_gain)).any():
+            peaks[is_loud] = self._when_loud(peaks[is_loud], noise[is_loud] / max_noise_gain)
+        return peaks.reshape(rows.shape[:-1])
+
+    def _when_loud(self, peaks: np.ndarray, excess: np.ndarray) -> np.ndarray:
+        """Return the Ms that stands for candidates whose noise gain is `excess` times its limit."""
+        return np.full_like(peaks, np.inf)
 
     def _kernels(self) -> Kernels:
         return _kernels(self._law.recording, len(self._links))

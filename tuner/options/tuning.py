@@ -54,7 +54,7 @@ class ScenarioOptions(OptionGroup):
     table = "scenarios"
 
     goal: str | None = declare(
-        values.choice((*GOALS, "profile")),
+        values.choice((*GOALS, "profile", "total")),
         "What the tuning is for. load rejects disturbances, setpoint follows steps, balanced does "
         "both, improve arrives soonest, bandwidth is the widest, and profile follows a profile. "
         "The default is balanced, or improve where the gains in use are known.",

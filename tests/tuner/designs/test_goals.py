@@ -9,7 +9,7 @@ from tuner.options.names import COSTS, GOALS
 
 
 def test_every_listed_goal_and_cost_is_defined():
-    assert set(goals.BY_NAME) == {*GOALS, goals.PROFILE.name}
+    assert set(goals.BY_NAME) == {*GOALS, goals.PROFILE.name, goals.TOTAL.name}
     assert tuple(NAMED_COSTS) == COSTS
 
 

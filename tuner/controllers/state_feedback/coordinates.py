@@ -8,24 +8,34 @@ from tuner.controllers.state_feedback.kernels import riccati
 from tuner.controllers.state_feedback.observed import ObservedModel
 from tuner.designs.base.coordinates import Coordinates
 
-_MOST_DECADES = 4
+_MOST_DECADES = 5
 """How far a weight's root may stray from the size of its state, which keeps the solver's digits."""
 
 _TRIM = 0.1
 """The share by which one unit of a late coordinate changes its gain."""
 
-_PACES = 0.05, 3.0
+_PACES = 0.1, 3.0
 """The range of the regulators' speeds that the search starts from, over the plant's own pace."""
 
-_OBSERVER_LEAD = 1.0, 30.0
-"""The range of the factor by which a starting observer is quicker than its regulator."""
+_OBSERVER_PACES = 0.1, 50.0
+"""The same for the observer, whose speed is drawn for each sensor by itself."""
+
+_TEXTBOOK_PACES = (2.0, 2.0, 20.0), (1.0, 8.0, 8.0)
+"""The speeds of two usual designs: of the regulator, on the first sensor, and on the others."""
+
+_USUAL_SHARE = 0.9
+"""The setpoint's weight at the start, which offsets the overshoot of a slow integral."""
+
+_MINOR = 3.0
+"""At the start, all else counts less than the first output and the drive's noise, by this in the
+logarithm. A tilt that is weighed like the position leads to an optimum that moves slowly."""
 
 
 class LqgCoordinates(Coordinates):
     """A state feedback's gains as those of an LQR with integral action and a Kalman filter.
 
-    A point holds, as logarithms: the LQR's weight on each state and on the integral; the noise on
-    each state and on the drive; and each further sensor's noise. Every such point is stable on the
+    A point holds, as logarithms: the LQR's weight on each state and on the integral; and, as shares
+    of the drive's noise, that on each state and on each sensor. Every such point is stable on the
     observer's model. Then come the setpoint's weight, and the `late` trims of each gain, by which
     the search can leave the LQR's family.
     """
@@ -35,7 +45,7 @@ class LqgCoordinates(Coordinates):
     def __init__(self, model: ObservedModel, setpoint_rate: float, for_steps: bool) -> None:
         self._model, self._rate, self._rest = model, setpoint_rate, model.rest
         named, sensors, order = len(model.states), model.sensors, model.order
-        counts = named + 1, named + 1, sensors - 1, 1, order + 1, named * sensors
+        counts = named + 1, named, sensors, 1, order + 1, named * sensors
         self._edges, part = np.cumsum(counts)[:-1], np.repeat(range(len(counts)), counts)
         weighs = (part == 3) & for_steps
         self.free, self.late = (part < 3) | weighs, (part > 3) | weighs
@@ -56,9 +66,11 @@ class LqgCoordinates(Coordinates):
         correction = correction.reshape(-1, count)
         correction[: len(correction_trims)] *= 1 + _TRIM * correction_trims
         k, ki = gains[:-1] / sizes, gains[-1] * model.pace / sizes[0]
-        kr = float(__import__("os").environ.get("B",1))*share * (self._rest[:-1] @ k + self._rest[-1])
+        kp = self._rest[:-1] @ k + self._rest[-1]
         fixed = np.append(model.a, model.b)[:, None].repeat(count, 1)
-        return np.vstack([k, ki, kr, np.full(count, self._rate), correction, fixed]).T.copy()
+        return np.vstack(
+            [k, ki, share * kp, np.full(count, self._rate), correction, fixed]
+        ).T.copy()
 
     def _regulator(self, weights: np.ndarray) -> np.ndarray:
         """The LQR's gains on the state and on the first reading's integral."""
@@ -72,13 +84,12 @@ class LqgCoordinates(Coordinates):
 
     def _filter(self, noises: np.ndarray, sensor_noises: np.ndarray) -> np.ndarray:
         """The Kalman filter's gains, by state and by sensor."""
-        named, sensors = np.arange(len(noises) - 1), np.arange(self._model.sensors)
+        named, sensors = np.arange(len(noises)), np.arange(self._model.sensors)
         drive = self._b * (np.arange(len(self._b)) < len(named))  # What is in transit is known.
-        disturbances = np.multiply.outer(np.outer(drive, drive), noises[-1])
-        disturbances[named, named] += self._step**2 * noises[:-1]
+        disturbances = _each(np.outer(drive, drive), noises)
+        disturbances[named, named] += self._step**2 * noises
         trust = np.zeros_like(disturbances)
-        trust[sensors, sensors] = 1.0
-        trust[sensors[1:], sensors[1:]] /= sensor_noises
+        trust[sensors, sensors] = 1 / sensor_noises
         spread = riccati(_each(self._a.T, trust), trust, disturbances)
         for at in sensors:  # One reading after another, which needs no inverse.
             column = spread[:, at]
@@ -87,23 +98,38 @@ class LqgCoordinates(Coordinates):
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw weights around Bryson's rule, for loops and observers of many speeds."""
-        model, named = self._model, len(self._model.states)
-        logs = np.log(np.geomspace(_PACES[0], _PACES[1] * _OBSERVER_LEAD[1], 32))
-        sizes = np.log([model.sizes(model.pace * np.exp(at)) / self._sizes for at in logs])
-
-        def size_at(paces: np.ndarray) -> np.ndarray:
-            return np.column_stack([np.interp(paces, logs, each) for each in sizes.T[:named]])
-
-        pace = rng.uniform(*np.log(_PACES), count)
-        quicker = pace + rng.uniform(*np.log(_OBSERVER_LEAD), count)
-        slow, quick = size_at(pace), size_at(quicker)
-        points = np.zeros((count, len(self.free)))
-        weights, noises, sensor_noises, share, *_ = np.split(points, self._edges, axis=1)
-        weights[:] = np.column_stack([-slow, pace - slow[:, 0]]) - 1
-        noises[:] = np.column_stack([quick + quicker[:, None] - 3, 0 * pace]) - quick[:, :1]
-        sensor_noises[:] = quick[:, 1 : model.sensors] - quick[:, :1]
-        share[:] = rng.uniform(0, 1, share.shape)
+        paces = np.exp(rng.uniform(*np.log(_PACES), count))
+        of_sensors = np.exp(rng.uniform(*np.log(_OBSERVER_PACES), (count, self._model.sensors)))
+        points = self._by_rule(paces, of_sensors)
         return (points + (self._part < 3) * rng.normal(0, 1, points.shape)).clip(*self._bounds())
+
+    def islands(self, centre: np.ndarray) -> np.ndarray:
+        """Return textbook designs, whose observer trusts its model and all but the first sensor.
+
+        They seldom meet the limit on Ms as they are, but the best design often lies close to one.
+        """
+        paces, first, others = np.array(_TEXTBOOK_PACES).T
+        points = self._by_rule(
+            paces, np.column_stack([first, *[others] * (self._model.sensors - 1)])
+        )
+        points[:, self._part == 1] -= _MINOR
+        return points.clip(*self._bounds())
+
+    def _by_rule(self, paces: np.ndarray, of_sensors: np.ndarray) -> np.ndarray:
+        """Weigh each state by its size at a pace, which is Bryson's rule, and each sensor likewise."""
+        model, named = self._model, len(self._model.states)
+        slow, quick = (
+            np.log(model.sizes(model.pace * each) / self._sizes)[..., :named]
+            for each in (paces, of_sensors)
+        )
+        points = np.zeros((len(paces), len(self.free)))
+        weights, noises, sensor_noises, share, *_ = np.split(points, self._edges, axis=1)
+        weights[:] = np.column_stack([-slow, np.log(paces) - slow[:, 0]]) - _MINOR
+        weights[:, 0] += _MINOR
+        noises[:] = (quick + np.log(of_sensors)[..., None]).min(axis=1) - _MINOR
+        sensor_noises[:] = np.einsum("cii->ci", quick[..., : model.sensors])
+        share[:] = _USUAL_SHARE
+        return points
 
     def _ways(self) -> np.ndarray:
         return np.array([self._part == 0, self._part < 2], float)

@@ -20,6 +20,9 @@ from tuner.errors import InputError
 MAX_ORDER = 10
 """The most states that the observer may have. The search slows with the fourth power of that."""
 
+_GROWING = np.exp(1j * math.pi / 3)
+"""Sizes are those under a swing that grows, which keeps off every pole and zero on an axis."""
+
 _QUICK = 0.5
 """A damped pole or zero above this many radians a period acts as a change in the dead time."""
 
@@ -68,13 +71,11 @@ class ObservedModel:
     def sensors(self) -> int:
         return sum(not state.derivative for state in self.states)
 
-    def sizes(self, frequency: float) -> np.ndarray:
-        """How far a unit drive moves each state, about a frequency in rad/s.
-
-        The drive is taken to grow as it swings, which keeps it off every pole and zero on an axis.
-        """
-        change = np.expm1(frequency * self.period * np.exp(1j * math.pi / 3))
-        return np.abs(np.linalg.solve(change * np.eye(self.order) - self.a, self.b))
+    def sizes(self, frequency: float | np.ndarray) -> np.ndarray:
+        """How far a unit drive moves each state, about each frequency in rad/s."""
+        change = np.expm1(frequency * self.period * _GROWING)
+        systems = np.multiply.outer(change, np.eye(self.order)) - self.a
+        return np.abs(np.linalg.inv(systems) @ self.b)
 
     @property
     def rest(self) -> np.ndarray:
@@ -83,10 +84,21 @@ class ObservedModel:
         return np.linalg.solve(system, np.eye(self.order + 1)[-1])
 
 
+def may_be_lost(links: Sequence[LinearPlant]) -> bool:
+    """Whether the plant runs away faster and faster by itself, so that it never starts at rest."""
+    return any(link.growth or link.integrators > 1 for link in links)
+
+
 def pace_of(links: Sequence[LinearPlant], period: float) -> float:
     """The frequency in rad/s about which a loop on this plant must work."""
-    natural = max(link.growth for link in links) or links[0].critical_frequency / 2
+    natural = max(links[0].critical_frequency / 2, *(link.growth for link in links))
     return min(natural, _QUICK / period / 2)
+
+
+def sizes_of(links: Sequence[LinearPlant], frequency: float) -> list[float]:
+    """How far a unit drive moves each reading, about a frequency in rad/s."""
+    fractions = ([np.polyval(p, frequency * _GROWING) for p in link.polynomials] for link in links)
+    return [float(abs(top / bottom)) for top, bottom in fractions]
 
 
 def observed_model(links: Sequence[LinearPlant], period: float) -> ObservedModel:
@@ -148,7 +160,7 @@ def _readings_and_rates(alike: list[LinearPlant], pace: float) -> tuple[list[Sta
     independent of those before it. Independence is measured on the states that the drive reaches.
     """
     a, b, order = alike[0].a, alike[0].b, alike[0].order
-    probes = pace * np.geomspace(0.3, 30, 4 * order) * np.exp(1j * math.pi / 3)
+    probes = pace * np.geomspace(0.3, 30, 4 * order) * _GROWING
     reached = np.array([np.linalg.solve(s * np.eye(order) - a, b) for s in probes])
     reached = np.hstack([reached.real.T, reached.imag.T])
     axes = np.linalg.qr(reached.T)[1]

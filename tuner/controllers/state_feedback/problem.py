@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,20 @@ from firmware_bridge.laws.state_feedback import StateFeedback
 from plants.dynamics import OperatingPoint
 from plants.linear import LinearPlant
 from plants.network import Network
+from tuner.controllers.state_feedback.observed import may_be_lost, pace_of, sizes_of
 from tuner.controllers.state_feedback.robustness import OneDriveRobustness, polynomials
 from tuner.designs.evaluation.coupled import CoupledProblem
+from tuner.designs.evaluation.goals import goal_of
 from tuner.loop.feedback import Feedback
+
+OFFSET_SHARE = 0.1
+"""A sensor's offset, as a share of how far it swings while the first output swings by the step."""
+
+MOST_STIFFNESS = 4.0
+"""The greatest gain on a reading, times how far a unit drive moves it at the plant's pace.
+
+The drive then stays within its limits for about a quarter of the lean that it could catch.
+"""
 
 
 @dataclass(eq=False)
@@ -32,10 +44,47 @@ class StateProblem(CoupledProblem):
         with np.errstate(all="ignore"):
             return [polynomials(self.law, values)[None]] * len(self.spec.models)
 
+    def surcharge(self, values: np.ndarray, found: Feedback) -> Any:
+        return self._cost_of_upsets(found) + self._cost_of_stiffness(values)
+
+    def _cost_of_upsets(self, found: Feedback) -> Any:
+        """Return the cost of a knock as large as the step, and of offsets in the further sensors.
+
+        The observer is told of the setpoint's effect, and soon learns of a load at the drive. So
+        without this it would be free to take its time over a push, or over a tilt that reads wrong.
+        """
+        if not goal_of(self.spec.requirements).adds_errors:
+            return 0.0
+        offsets = OFFSET_SHARE * self._sizes[1:] / self._sizes[0]
+        return self.grid(0, fine=False).upset_ise(found[0][0], tuple(offsets.tolist()))
+
+    def _cost_of_stiffness(self, values: np.ndarray) -> Any:
+        """Return a steep penalty on gains that would saturate the drive of a machine that can fall.
+
+        Neither Ms nor the noise bounds them, since a slow observer hides them from both.
+        """
+        if not self._may_saturate_and_fall:
+            return 0.0
+        gains = np.abs(values[:, : len(self._sizes)]) * self._sizes
+        return (np.maximum(gains - MOST_STIFFNESS, 0.0) ** 2).sum(axis=1) / self._pace
+
+    @functools.cached_property
+    def _may_saturate_and_fall(self) -> bool:
+        return bool(self.spec.requirements.limits) and may_be_lost(links_of(self.spec.nominal))
+
+    @functools.cached_property
+    def _pace(self) -> float:
+        return pace_of(links_of(self.spec.nominal), self.spec.period)
+
+    @functools.cached_property
+    def _sizes(self) -> np.ndarray:
+        return np.array(sizes_of(links_of(self.spec.nominal), self._pace))
+
     def grid(  # type: ignore[override]
         self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()
     ) -> OneDriveRobustness:
-        return _robustness(self.law, self.spec.models[model], self.spec.latency, fine)
+        spec = self.spec
+        return _robustness(self.law, spec.models[model], spec.latency, fine, spec.requirements.ms)
 
 
 def links_of(point: OperatingPoint, latency: float = 0.0) -> list[LinearPlant]:
@@ -47,7 +96,7 @@ def links_of(point: OperatingPoint, latency: float = 0.0) -> list[LinearPlant]:
 
 @functools.lru_cache(64)
 def _robustness(
-    law: StateFeedback, point: OperatingPoint, latency: float, fine: bool
+    law: StateFeedback, point: OperatingPoint, latency: float, fine: bool, ms_limit: float
 ) -> OneDriveRobustness:
     noises = point.dynamics.noises if isinstance(point.dynamics, Network) else (1.0,)
-    return OneDriveRobustness(law, links_of(point, latency), noises, fine)
+    return OneDriveRobustness(law, links_of(point, latency), noises, fine, ms_limit)

@@ -18,6 +18,7 @@ from plants.sampling import sample
 from tuner.controllers.state_feedback.kernels import characteristic
 from tuner.loop.coupling import CoupledRobustness, Kernels, kernels_of
 from tuner.loop.matrices import Complex
+from tuner.loop.tabulation import Tabulation
 
 _COARSE_NOISE = 1.01
 """The factor by which the coarse grid may miss the peak of the noise gain."""
@@ -57,9 +58,14 @@ class OneDriveRobustness(CoupledRobustness):
     """
 
     def __init__(
-        self, law: StateFeedback, links: Sequence[LinearPlant], noises: Floats, fine: bool
+        self,
+        law: StateFeedback,
+        links: Sequence[LinearPlant],
+        noises: Floats,
+        fine: bool,
+        ms_limit: float,
     ) -> None:
-        self._order = law.order + 1
+        self._order, self._ms_limit = law.order + 1, ms_limit
         self._alike = [sample(link, law.period) for link in on_one_state(list(links))]
         super().__init__(law, tuple((link,) for link in links), noises, fine)
         self._settings = tuple(each * (1 if fine else _COARSE_NOISE) for each in noises)
@@ -67,8 +73,28 @@ class OneDriveRobustness(CoupledRobustness):
     def _kernels(self) -> Kernels:
         return _kernels(self._order, len(self._alike))
 
+    def _when_loud(self, peaks: np.ndarray, excess: np.ndarray) -> np.ndarray:
+        """Count too much noise as too high an Ms, which leads a search back."""
+        return np.maximum(peaks, self._ms_limit * np.sqrt(excess))
+
     def noise_gain(self, rows: np.ndarray) -> np.ndarray:
         return self._scanned(rows)[-1].reshape(rows.shape[:-1])
+
+    def upset_ise(self, rows: np.ndarray, offsets: Floats) -> np.ndarray:
+        """Add up the first output's ISE, in seconds, after each of several upsets.
+
+        It is knocked aside by 1, and each further sensor takes on one of the `offsets`. The
+        integrals are over frequency, by Parseval's theorem.
+        """
+        kernel = _upset_kernel(self._order, len(self._alike))
+        return kernel((1.0, *offsets), rows, self._weighted_table)[0, :, 0]
+
+    @functools.cached_property
+    def _weighted_table(self) -> np.ndarray:
+        period = self._law.period
+        widths = np.gradient(angles := period * self.frequencies)
+        weights = period / np.pi * widths / np.abs(np.expm1(1j * angles)) ** 2
+        return np.column_stack([weights, self._table[:, 0]])[None]
 
     def _table_at(self, frequencies: np.ndarray) -> np.ndarray:
         angles = frequencies * self._law.period
@@ -84,20 +110,36 @@ def _kernels(order: int, sensors: int) -> Kernels:
     return kernels_of(_figures, sizes, np.maximum)
 
 
-def _figures(noises: Floats, row: Floats, entry: Floats) -> Floats:
-    """Evaluate the closed loop at one frequency."""
+@functools.cache
+def _upset_kernel(order: int, sensors: int) -> Tabulation:
+    def share(sizes: Floats, row: Floats, entry: Floats) -> Floats:
+        closed, terms, controller = _closed_loop(row, entry[1:])
+        effects = closed - terms[1], *(each * Complex(*entry[5:7]) for each in controller[2:])
+        squares = sum(each.power * size**2 for each, size in zip(effects, sizes, strict=True))
+        return (entry[0] * squares / closed.power,)
+
+    return Tabulation(share, sensors, (order + 1) * (sensors + 1), 1 + 2 * (sensors + 2))
+
+
+def _closed_loop(row: Floats, entry: Floats) -> tuple[Complex, list[Complex], list[Complex]]:
+    """The characteristic function at one frequency, its terms, and the controller's polynomials."""
     change, *plant = map(Complex, entry[::2], entry[1::2])
     size = len(row) // len(plant)
     controller = [_at(change, row[at : at + size]) for at in range(0, len(row), size)]
-    opened, *loops = (a * b for a, b in zip(controller, plant, strict=True))
-    closed = sum(loops, opened)
+    terms = [a * b for a, b in zip(controller, plant, strict=True)]
+    return sum(terms, Complex()), terms, controller
+
+
+def _figures(noises: Floats, row: Floats, entry: Floats) -> Floats:
+    """Evaluate the closed loop at one frequency."""
+    closed, (opened, *loops), controller = _closed_loop(row, entry)
     inverse = 1 / closed.power
     peaks = [opened.power, *((closed - loop).power for loop in loops)]
     noise = sum(n * np.sqrt(c.power * inverse) for c, n in zip(controller[1:], noises, strict=True))
     return (
         *closed.parts,
         functools.reduce(np.maximum, peaks) * inverse,
-        (controller[0] * plant[1]).power * inverse,
+        (controller[0] * Complex(*entry[4:6])).power * inverse,
         noise,
         *(opened * closed.conjugate * Complex(inverse)).parts,
     )

@@ -12,10 +12,18 @@ from plants.dynamics import Dynamics
 from plants.linear import LinearPlant
 from plants.network import Network
 from tuner.controllers.state_feedback.coordinates import LqgCoordinates
-from tuner.controllers.state_feedback.observed import MAX_ORDER, State, observed_model, pace_of
+from tuner.controllers.state_feedback.observed import (
+    MAX_ORDER,
+    State,
+    may_be_lost,
+    observed_model,
+    pace_of,
+    sizes_of,
+)
 from tuner.controllers.state_feedback.problem import StateProblem, links_of
 from tuner.designs.base.composite import Composite
 from tuner.designs.base.search_plan import SearchPlan
+from tuner.designs.evaluation import goals
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.designs.request.current import BOLD_MS, SHORT_OF_FRAGILE
@@ -93,7 +101,7 @@ class StateControl(Composite):
                 "drive, so it cannot be held. Name the position first."
             )
         model = observed_model(links, spec.period)
-        absolute = [False, *(_may_be_lost(links) and _fades(each, first, pace) for each in others)]
+        absolute = [False, *(may_be_lost(links) and _fades(each, first, pace) for each in others)]
         return {
             "order": model.order,
             "sensor": [state.sensor for state in model.states],
@@ -126,7 +134,7 @@ class StateSearch(SearchPlan, of=StateControl):
     """Searches the weights of an LQR and a Kalman filter, and then trims the gains."""
 
     structure: StateControl
-    is_bound_by_noise = True
+    usual_goal, is_bound_by_noise = goals.TOTAL, True
 
     def coordinates(self, problem: Problem, for_steps: bool) -> LqgCoordinates:
         spec = problem.spec
@@ -136,7 +144,7 @@ class StateSearch(SearchPlan, of=StateControl):
 
     def usual_ms(self, spec: Spec) -> float:
         """Return a limit that leaves room above the least Ms, and stays short of the unsafe."""
-        usual = BOLD_MS if _may_be_lost(links_of(spec.nominal)) else spec.requirements.ms
+        usual = BOLD_MS if may_be_lost(links_of(spec.nominal)) else spec.requirements.ms
         problem, rng = self.structure.problem(spec), np.random.default_rng(0)
         coordinates = self.coordinates(problem, for_steps=False)
 
@@ -169,15 +177,10 @@ class StateSearch(SearchPlan, of=StateControl):
             yield note("setpoint-rate", text, rate=rate)
 
 
-def _may_be_lost(links: list[LinearPlant]) -> bool:
-    """Whether the plant runs away faster and faster by itself, so that it never starts at rest."""
-    return any(link.growth or link.integrators > 1 for link in links)
-
-
 def _fades(link: LinearPlant, first: LinearPlant, pace: float) -> bool:
     """Whether a sensor reads the same at every rest, wherever the first output is held."""
-    slow, quick = (abs(link.response(at) / first.response(at)) for at in (_SLOW * pace, pace))
-    return slow < _FADES * quick
+    slow, quick = (np.divide(*sizes_of([link, first], at)) for at in (_SLOW * pace, pace))
+    return bool(slow < _FADES * quick)
 
 
 def _balance(spec: Spec, sensor: int) -> float:
@@ -192,11 +195,11 @@ def _balance(spec: Spec, sensor: int) -> float:
 def _usual_rate(spec: Spec) -> float:
     """Return the speed that a share of the drive's headroom gives, at the pace of a fall."""
     first, *_ = links = links_of(spec.nominal)
-    if not (spec.requirements.limits and _may_be_lost(links)):
+    if not (spec.requirements.limits and may_be_lost(links)):
         return LARGEST
     (low, high), held = spec.requirements.limits, spec.nominal.input
     pace = pace_of(links, spec.period)
-    speed = pace * abs(first.response(pace))
+    speed = pace * sizes_of([first], pace)[0]
     if first.integrators == 1:
         speed = min(speed, abs(first.gain))
     return float(f"{_TRAVEL_SHARE * min(held - low, high - held) * speed:.3g}")

@@ -34,6 +34,9 @@ class Goal:
     The search first minimises an IAE on the linear plant, as the goal that it `starts_as` would.
     Wherever designs are compared by their IAE, that is the mean over the `iae_kinds`.
 
+    A goal that `adds_errors` weighs a step and a load by their sizes instead. That suits a controller
+    which can make a load's effect all but vanish, so that its share of its best would mean nothing.
+
     A goal that `improves_move` is about one move of a machine. Its cost is measured against
     reference gains, and on repeats with other noise and models. If the move does not arrive, Ms
     may be raised and changes to the firmware are tried.
@@ -47,6 +50,7 @@ class Goal:
     starts_as: "Goal | None" = None
     iae_kinds: tuple[Kind, ...] = (Kind.LOAD, Kind.SETPOINT)
     improves_move: bool = False
+    adds_errors: bool = False
 
     @property
     def first_stage(self) -> "Goal":
@@ -79,6 +83,7 @@ _OF_LOADS = Figure.LOAD_PEAK, Figure.LOAD_RECOVERY
 LOAD = Goal("load", (Kind.LOAD,), _OF_LOADS, iae_kinds=(Kind.LOAD,))
 SETPOINT = Goal("setpoint", (Kind.SETPOINT,), _OF_STEPS, iae_kinds=(Kind.SETPOINT,))
 BALANCED = Goal("balanced", (Kind.LOAD, Kind.SETPOINT), _OF_STEPS + _OF_LOADS)
+TOTAL = Goal("total", (Kind.LOAD, Kind.SETPOINT), _OF_STEPS + _OF_LOADS, adds_errors=True)
 PROFILE = Goal("profile", (Kind.PROFILE,), (Figure.TRACKING_ERROR,))
 BANDWIDTH = Goal(
     "bandwidth", (Kind.LOAD,), (Figure.CROSSOVER_PERIOD,), own_cost=Bandwidth(), starts_as=LOAD
@@ -93,7 +98,9 @@ IMPROVE = Goal(
     improves_move=True,
 )
 
-BY_NAME = {goal.name: goal for goal in (LOAD, SETPOINT, BALANCED, IMPROVE, BANDWIDTH, PROFILE)}
+BY_NAME = {
+    goal.name: goal for goal in (LOAD, SETPOINT, BALANCED, IMPROVE, BANDWIDTH, PROFILE, TOTAL)
+}
 
 
 def goal_named(name: str) -> Goal:

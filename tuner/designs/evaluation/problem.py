@@ -184,7 +184,11 @@ class Problem:
             figures |= self._rough_figures(found)
         if self._adjuster:
             costs = self._adjuster(costs, found, figures)
-        return costs, shortfall(self.spec.requirements, figures)
+        return costs + self.surcharge(values, found), shortfall(self.spec.requirements, figures)
+
+    def surcharge(self, values: np.ndarray, found: Feedback) -> Any:
+        """Return a part of each candidate's cost that no scenario shows, and its structure adds."""
+        return 0.0
 
     @functools.cached_property
     def _adjuster(self) -> Adjuster | None:

@@ -74,11 +74,12 @@ class Descent:
         """
         self._costs, self._confirm = costs, confirm or (lambda values: costs(values[None])[0])
         self._explores = not (smooth and self.coordinates.charted)
-        starts = _distinct(points, costs(self.values(points)), self.coordinates.basins)
+        first_costs = costs(self.values(points))
         self.evaluations += len(points)
-        box, best = self.coordinates.box, Best(starts[0], self._confirmed(starts[0]))
         if self.coordinates.is_costly:
-            return self._roughly(best)
+            return self._roughly(points[np.argmin(first_costs)])
+        starts = _distinct(points, first_costs, self.coordinates.basins)
+        box, best = self.coordinates.box, Best(starts[0], self._confirmed(starts[0]))
         for index, start in enumerate(starts):
             best = self._survey(start, box(start, WIDE), best, rivals=index > 0)
         if space := self.coordinates.other_basin(best.point, WIDE / 2):
@@ -104,15 +105,25 @@ class Descent:
                 radius = NARROW if radius == WIDE else FINE
         return best.point, best.cost
 
-    def _roughly(self, best: Best) -> tuple[np.ndarray, float]:
+    def from_islands(self, lenient: Costs, costs: Costs, centre: np.ndarray) -> list[np.ndarray]:
+        """Descend from each island on `lenient` costs, and go on from there on the true ones."""
+        found = [Best(point, math.inf) for point in self.coordinates.islands(centre)]
+        for each, aim in (lenient, Aim(4 * ROUGH)), (costs, Aim(ROUGH)):
+            self._costs = each
+            found = [self._round(Best(at, cost), self._wide(at), aim) for at, cost, _ in found]
+        return [best.point for best in found]
+
+    def _roughly(self, first: np.ndarray) -> tuple[np.ndarray, float]:
         """Follow one start, in wide boxes, until a round gains little."""
-        self._explores = False
+        self._explores, best = False, Best(first, self._confirmed(first))
         for _ in range(MAX_ROUNDS):
-            least, space = best.cost, self.coordinates.box(best.point, WIDE)
-            best = self._survey(best.point, space, best, rivals=False)
+            least, best = best.cost, self._survey(best.point, self._wide(best.point), best, False)
             if not best.cost < least * (1 - LITTLE):
                 break
         return best.point, best.cost
+
+    def _wide(self, centre: np.ndarray) -> Space:
+        return self.coordinates.box(centre, WIDE)
 
     def _confirmed(self, point: np.ndarray) -> float:
         return float(self._confirm(self.values(point)[0]))

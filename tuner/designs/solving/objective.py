@@ -23,6 +23,9 @@ Those are the limits on overshoot, settling time and margins.
 HOPELESS = 1e25
 """The scale of the cost of a candidate that meets every limit, but plainly cannot be the best."""
 
+_PENALTY_POWER = 3
+"""Cost falls more slowly with Ms than by this power, so the penalty's optimum is at the limit."""
+
 Costs = Callable[[np.ndarray], np.ndarray]
 
 
@@ -57,13 +60,27 @@ class Objective:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return within_limit(self.problem, self._unless_hopeless, values)
 
+    def lenient(self, values: np.ndarray) -> np.ndarray:
+        """Return costs that rise smoothly beyond the limit on Ms, as an exact penalty function.
+
+        A search under the limit itself would first go wherever Ms is met soonest, at any cost.
+        """
+        found = self.problem.feedback(values)
+        costs = np.maximum(self.problem.needed_ms(found) / self.problem.spec.requirements.ms, 1.0)
+        (stable,), costs = np.isfinite(costs).nonzero(), costs**_PENALTY_POWER
+        if len(stable):
+            costs[stable] *= self._estimate(values[stable], [rows[:, stable] for rows in found])
+        return costs
+
     def confirm(self, values: np.ndarray) -> float:
         problem, asked = self.problem, self.problem.spec.requirements
         if not problem.confirm_ms(values):
             return np.inf
-        estimate = float(self._estimate(values[None], problem.feedback(values[None]))[0])
+        found = problem.feedback(values[None])
+        estimate = float(self._estimate(values[None], found)[0])
         if self._follows:
-            return self._settled_cost(values, estimate)
+            surcharge = float(np.sum(problem.surcharge(values[None], found)))
+            return self._settled_cost(values, estimate, surcharge)
         figures = worst(time_figures(problem, values))
         if any(figures.get(f"{kind}_iae", 0) is None for kind in problem.weights):
             # Only the scenarios' early end can make it look the best.
@@ -87,9 +104,9 @@ class Objective:
             self.problem = self.problem.on(longer)
         return np.inf
 
-    def _settled_cost(self, values: np.ndarray, estimate: float) -> float:
+    def _settled_cost(self, values: np.ndarray, estimate: float, surcharge: float) -> float:
         problem, scenarios = self.problem, list(self.problem.spec.scenarios)
-        kinds, cost, responses = [each.kind for each in scenarios], 0.0, {}
+        kinds, cost, responses = [each.kind for each in scenarios], surcharge, {}
         for at, each in enumerate(scenarios):
             if weight := problem.weights.get(each.kind, 0.0) / kinds.count(each.kind):
                 found = responses[at] = settled(problem, each, values)
@@ -129,6 +146,6 @@ class Objective:
 
     def _estimate(self, values: np.ndarray, found: Feedback) -> np.ndarray:
         if self._follows:  # There is no limit to miss.
-            return self.problem.simulate(values)[0]
+            return self.problem.simulate(values)[0] + self.problem.surcharge(values, found)
         costs, misses = self.problem.evaluate(values, found)
         return np.where(misses > 0, UNMET * (1 + misses), costs)

@@ -20,6 +20,9 @@ from tuner.designs.evaluation.limits import UNLIMITED, breaches, limits_time
 from tuner.designs.evaluation.metrics import measure, time_figures, worst
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.scenarios import timed
+from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.spec import Spec
+from tuner.designs.request.defaults import LOAD_SHARE
 from tuner.designs.solving.current import yardsticks
 from tuner.designs.solving.descent import SHORTLIST, Descent
 from tuner.designs.solving.objective import Objective
@@ -92,7 +95,9 @@ def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndar
     problem = replace(problem, spec=problem.spec.linearised(horizon))
     goal, winners = goal_of(problem.spec.requirements), []
     weights = dict.fromkeys(goal.iae_kinds, 1.0)
-    if len(weights) > 1:  # Each IAE counts as a share of the least that it can be.
+    if goal.adds_errors:
+        weights = _by_size(problem.spec)
+    elif len(weights) > 1:  # Each IAE counts as a share of the least that it can be.
         for kind in goal.iae_kinds:
             alone = replace(problem, weights={kind: 1.0})
             _, point, cost = _solve(descent, goal_named(kind), alone, shortlist)
@@ -116,8 +121,14 @@ def _solve_in_full(
     for kind in goal.weighed:
         least = replace(problem, weights={kind: 1.0}).simulate(descent.values(starts))[0].min()
         weights[kind] = 1 / least if 0 < least < math.inf else 1.0
-    problem = replace(problem, weights=weights)
+    problem = replace(problem, weights=_by_size(problem.spec) if goal.adds_errors else weights)
     return problem, np.vstack([starts, _solve(descent, goal, problem, starts)[1]])
+
+
+def _by_size(spec: Spec) -> dict[Kind, float]:
+    """Return the weights that add a step's and a load's errors, per unit of the step."""
+    load = spec.requirements.load or LOAD_SHARE * spec.span
+    return {Kind.SETPOINT: 1.0, Kind.LOAD: abs(load / spec.requirements.step)}
 
 
 def _at_rest(
@@ -160,6 +171,8 @@ def _descend(
     descent: Descent, problem: Problem, points: np.ndarray
 ) -> tuple[Problem, np.ndarray, float]:
     objective = Objective(problem)
+    if descent.coordinates.is_costly and descent.coordinates.free is not descent.coordinates.late:
+        points = np.vstack([points, descent.from_islands(objective.lenient, objective, points[-1])])
     point, cost = descent.descend(objective, points, objective.confirm, objective.smooth)
     if not math.isfinite(cost):
         raise InfeasibleError(

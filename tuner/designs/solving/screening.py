@@ -27,14 +27,16 @@ def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
         with np.errstate(all="ignore"):
             return 1 / problem.steady_gain(found[0][0])
 
+    # Among many coordinates one start must do, and the search itself finds stronger ones.
+    enough = 1 if descent.coordinates.is_costly else SHORTLIST
     for count in SCATTERS:
         points = descent.coordinates.scatter(count, descent.rng)
         needed = problem.needed_ms(problem.feedback(descent.values(points)))
         descent.evaluations += count
-        if (needed <= limit if count == SCATTERS[0] else np.isfinite(needed)).sum() >= SHORTLIST:
+        if (needed <= limit if count == SCATTERS[0] else np.isfinite(needed)).sum() >= enough:
             break
     passing = points[needed <= limit]
-    if len(passing) < SHORTLIST:
+    if len(passing) < enough:
         # So narrow a region may hide from the scatter, or show only a feeble corner.
         starts = np.vstack([passing, _safest(descent, problem, points, needed)])
         strongest, _ = descent.descend(lambda rows: within_limit(problem, weakness, rows), starts)
@@ -42,7 +44,8 @@ def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
     values = descent.values(passing)
     by_strength = np.argsort(weakness(values, problem.feedback(values)))[:SHORTLIST]
     by_first = np.argsort(-passing[:, 0])[:SHORTLIST]
-    horizon = first_horizon(problem, values[by_strength[0]], rough=problem.has_tail)
+    is_rough = problem.has_tail or descent.coordinates.is_costly
+    horizon = first_horizon(problem, values[by_strength[0]], rough=is_rough)
     return passing[np.union1d(by_strength, by_first)], horizon
 
 

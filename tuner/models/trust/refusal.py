@@ -47,7 +47,9 @@ def why_one_loop_fails(findings: Findings) -> str | None:
 
 def _risks(findings: Findings) -> Iterator[Risk]:
     for watched in findings.watched:
-        yield from risks_of_falling(watched, findings.estimate.final.plant, findings.rivals.values())
+        yield from risks_of_falling(
+            watched, findings.estimate.final.plant, findings.rivals.values()
+        )
 
 
 def _leaves_noise(fit: Fit) -> bool:
