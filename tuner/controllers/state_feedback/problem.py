@@ -19,10 +19,10 @@ from tuner.loop.feedback import Feedback
 OFFSET_SHARE = 0.1
 """A sensor's offset, as a share of how far it swings while the first output swings by the step."""
 
-MOST_STIFFNESS = 4.0
+MOST_STIFFNESS = 5.0
 """The greatest gain on a reading, times how far a unit drive moves it at the plant's pace.
 
-The drive then stays within its limits for about a quarter of the lean that it could catch.
+The drive then stays within its limits for about a fifth of the lean that it could catch.
 """
 
 

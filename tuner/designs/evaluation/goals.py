@@ -7,6 +7,7 @@ from enum import Enum, auto
 from tuner.designs.evaluation.arrival import Arrival
 from tuner.designs.evaluation.costs import Bandwidth, Cost
 from tuner.designs.evaluation.kinds import Kind
+from tuner.designs.evaluation.positioning import Positioning
 from tuner.errors import one_of
 from tuner.options.names import GOALS
 from tuner.results.requirements import Requirements
@@ -21,6 +22,7 @@ class Figure(Enum):
     LOAD_RECOVERY = auto()
     CROSSOVER_PERIOD = auto()
     TRACKING_ERROR = auto()
+    MEAN_TRACKING_ERROR = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Goal:
     A goal that `improves_move` is about one move of a machine. Its cost is measured against
     reference gains, and on repeats with other noise and models. If the move does not arrive, Ms
     may be raised and changes to the firmware are tried.
+
+    `smaller_steps` are further setpoint steps, as shares of the main one.
     """
 
     name: str
@@ -50,6 +54,7 @@ class Goal:
     starts_as: "Goal | None" = None
     iae_kinds: tuple[Kind, ...] = (Kind.LOAD, Kind.SETPOINT)
     improves_move: bool = False
+    smaller_steps: tuple[float, ...] = ()
     adds_errors: bool = False
 
     @property
@@ -84,7 +89,7 @@ LOAD = Goal("load", (Kind.LOAD,), _OF_LOADS, iae_kinds=(Kind.LOAD,))
 SETPOINT = Goal("setpoint", (Kind.SETPOINT,), _OF_STEPS, iae_kinds=(Kind.SETPOINT,))
 BALANCED = Goal("balanced", (Kind.LOAD, Kind.SETPOINT), _OF_STEPS + _OF_LOADS)
 TOTAL = Goal("total", (Kind.LOAD, Kind.SETPOINT), _OF_STEPS + _OF_LOADS, adds_errors=True)
-PROFILE = Goal("profile", (Kind.PROFILE,), (Figure.TRACKING_ERROR,))
+PROFILE = Goal("profile", (Kind.PROFILE,), (Figure.TRACKING_ERROR, Figure.MEAN_TRACKING_ERROR))
 BANDWIDTH = Goal(
     "bandwidth", (Kind.LOAD,), (Figure.CROSSOVER_PERIOD,), own_cost=Bandwidth(), starts_as=LOAD
 )
@@ -97,9 +102,19 @@ IMPROVE = Goal(
     starts_as=BALANCED,
     improves_move=True,
 )
+POSITION = Goal(
+    "position",
+    (),
+    _OF_STEPS,
+    penalties=(Kind.SETPOINT, Kind.LOAD, Kind.SMALL_STEP),
+    own_cost=Positioning(),
+    starts_as=BALANCED,
+    smaller_steps=(-1 / 10, 1 / 30),
+)
 
 BY_NAME = {
-    goal.name: goal for goal in (LOAD, SETPOINT, BALANCED, IMPROVE, BANDWIDTH, PROFILE, TOTAL)
+    goal.name: goal
+    for goal in (LOAD, SETPOINT, BALANCED, IMPROVE, POSITION, BANDWIDTH, PROFILE, TOTAL)
 }
 
 

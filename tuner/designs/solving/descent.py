@@ -38,8 +38,8 @@ EVALUATIONS_PER_PARAMETER = 600
 ROUGH, CLOSE = 5e-3, 4e-5
 """The relative spread of good costs at which a round ends: a wide round, and a final one."""
 MAX_ROUNDS = 12
-LITTLE = 0.05
-"""The share of the cost that a round must gain, for a costly search to try another."""
+FAIR, LITTLE = 2e-3, 0.03
+"""A costly search ends a round at the first spread, and ends once one gains under the second."""
 _COST = attrgetter("cost")
 
 
@@ -108,7 +108,7 @@ class Descent:
     def from_islands(self, lenient: Costs, costs: Costs, centre: np.ndarray) -> list[np.ndarray]:
         """Descend from each island on `lenient` costs, and go on from there on the true ones."""
         found = [Best(point, math.inf) for point in self.coordinates.islands(centre)]
-        for each, aim in (lenient, Aim(4 * ROUGH)), (costs, Aim(ROUGH)):
+        for each, aim in (lenient, Aim(4 * ROUGH)), (costs, Aim(FAIR)):
             self._costs = each
             found = [self._round(Best(at, cost), self._wide(at), aim) for at, cost, _ in found]
         return [best.point for best in found]
@@ -130,7 +130,8 @@ class Descent:
 
     def _survey(self, start: np.ndarray, space: Space, best: Best, rivals: bool = True) -> Best:
         """Search one box roughly; return the better of `best` and its winner, once confirmed."""
-        aim = Aim(ROUGH, best.cost if rivals else math.inf, self._explores)
+        tolerance = FAIR if self.coordinates.is_costly else ROUGH
+        aim = Aim(tolerance, best.cost if rivals else math.inf, self._explores)
         found = self._round(Best(start, math.inf), space, aim)
         if found.cost > best.cost:
             return best

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,24 +29,26 @@ def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
             return 1 / problem.steady_gain(found[0][0])
 
     # Among many coordinates one start must do, and the search itself finds stronger ones.
-    enough = 1 if descent.coordinates.is_costly else SHORTLIST
+    is_costly = descent.coordinates.is_costly
+    enough = 1 if is_costly else SHORTLIST
     for count in SCATTERS:
         points = descent.coordinates.scatter(count, descent.rng)
         needed = problem.needed_ms(problem.feedback(descent.values(points)))
         descent.evaluations += count
-        if (needed <= limit if count == SCATTERS[0] else np.isfinite(needed)).sum() >= enough:
+        must_pass = count == SCATTERS[0] and not is_costly
+        if (needed <= limit if must_pass else np.isfinite(needed)).sum() >= enough:
             break
     passing = points[needed <= limit]
     if len(passing) < enough:
         # So narrow a region may hide from the scatter, or show only a feeble corner.
-        starts = np.vstack([passing, _safest(descent, problem, points, needed)])
-        strongest, _ = descent.descend(lambda rows: within_limit(problem, weakness, rows), starts)
-        passing = np.vstack([passing, strongest])
+        passing = np.vstack([passing, _safest(descent, problem, points, needed)])
+        if not is_costly:
+            strongest, _ = descent.descend(partial(within_limit, problem, weakness), passing)
+            passing = np.vstack([passing, strongest])
     values = descent.values(passing)
     by_strength = np.argsort(weakness(values, problem.feedback(values)))[:SHORTLIST]
     by_first = np.argsort(-passing[:, 0])[:SHORTLIST]
-    is_rough = problem.has_tail or descent.coordinates.is_costly
-    horizon = first_horizon(problem, values[by_strength[0]], rough=is_rough)
+    horizon = first_horizon(problem, values[by_strength[0]], rough=problem.has_tail or is_costly)
     return passing[np.union1d(by_strength, by_first)], horizon
 
 
