@@ -1,17 +1,14 @@
-"""State feedback as a structure: the plants that it suits, and how it is searched."""
+"""State feedback as a structure: the plants that it suits, and the shape of its law."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from firmware_bridge.laws.state_feedback import LARGEST, Matrices, StateFeedback
+from firmware_bridge.laws.state_feedback import Matrices, StateFeedback
 from firmware_bridge.messages import option
 from plants.dynamics import Dynamics
 from plants.linear import LinearPlant
 from plants.network import Network
-from tuner.controllers.state_feedback.coordinates import LqgCoordinates
 from tuner.controllers.state_feedback.observed import (
     MAX_ORDER,
     State,
@@ -22,35 +19,18 @@ from tuner.controllers.state_feedback.observed import (
 )
 from tuner.controllers.state_feedback.problem import StateProblem, links_of
 from tuner.designs.base.composite import Composite
-from tuner.designs.base.search_plan import SearchPlan
-from tuner.designs.evaluation import goals
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
-from tuner.designs.request.current import BOLD_MS, SHORT_OF_FRAGILE
 from tuner.errors import InputError
-from tuner.notices import Notice, note
 from tuner.options import values
 from tuner.options.option import OptionGroup, declare
-from tuner.results.requirements import FRAGILE_MS, Shape, check_limits
-from tuner.search.driver import refine
-from tuner.search.local import Aim
+from tuner.results.requirements import Shape, check_limits
 
 _SLOW = 0.01
 """A change counts as slow at this share of the plant's pace."""
 
 _FADES = 0.1
 """A response is gone at rest if a slow change leaves under this share of it."""
-
-_TRAVEL_SHARE = 0.3
-"""The share of the drive's headroom that a move at the default rate takes.
-
-The rest is left for speeding up, for turning round, and for catching the machine.
-"""
-
-_MS_ROOM = 1.2
-"""The default limit is at least this times the least Ms. At the least itself, a loop is feeble."""
-
-_LEAST_MS_DRAWS, _LEAST_MS_BUDGET = 512, 4000
 
 
 class Options(OptionGroup):
@@ -130,53 +110,6 @@ class StateControl(Composite):
         return Matrices.of(values, self.law.order, self.law.measurements)
 
 
-class StateSearch(SearchPlan, of=StateControl):
-    """Searches the weights of an LQR and a Kalman filter, and then trims the gains."""
-
-    structure: StateControl
-    usual_goal, is_bound_by_noise = goals.TOTAL, True
-
-    def coordinates(self, problem: Problem, for_steps: bool) -> LqgCoordinates:
-        spec = problem.spec
-        model = observed_model(links_of(spec.nominal, spec.latency), spec.period)
-        rate = self.structure.shape.get("setpoint_rate") or _usual_rate(spec)
-        return LqgCoordinates(model, rate, for_steps)
-
-    def usual_ms(self, spec: Spec) -> float:
-        """Return a limit that leaves room above the least Ms, and stays short of the unsafe."""
-        usual = BOLD_MS if may_be_lost(links_of(spec.nominal)) else spec.requirements.ms
-        problem, rng = self.structure.problem(spec), np.random.default_rng(0)
-        coordinates = self.coordinates(problem, for_steps=False)
-
-        def needed(points: np.ndarray) -> np.ndarray:
-            return problem.needed_ms(problem.feedback(coordinates.values(points)))
-
-        points = coordinates.scatter(_LEAST_MS_DRAWS, rng)
-        start, least = points[(peaks := needed(points)).argmin()], peaks.min()
-        if _MS_ROOM * least > usual:
-            free, others = coordinates.free, np.zeros((1, (~coordinates.free).sum()))
-            least = refine(
-                lambda rows: needed(np.hstack([rows, others.repeat(len(rows), 0)])),
-                coordinates.box(start, math.log(100)),
-                start[free],
-                method="auto",
-                aim=Aim(0.01),
-                budget=_LEAST_MS_BUDGET,
-                rng=rng,
-            ).fun
-        return max(usual, round(min(_MS_ROOM * least, SHORT_OF_FRAGILE * FRAGILE_MS), 2))
-
-    def advice(self, problem: Problem, values: np.ndarray) -> Iterator[Notice]:
-        rate, asked = self.structure.matrices(values).setpoint_rate, problem.spec.requirements
-        if rate < LARGEST and "setpoint_rate" not in self.structure.shape:
-            text = (
-                f"So that a long move cannot saturate the drive, a new setpoint is followed at "
-                f"{asked.output.quantity(rate, digits=2)} a second at most; "
-                f"{option('setpoint_rate')} changes that."
-            )
-            yield note("setpoint-rate", text, rate=rate)
-
-
 def _fades(link: LinearPlant, first: LinearPlant, pace: float) -> bool:
     """Whether a sensor reads the same at every rest, wherever the first output is held."""
     slow, quick = (np.divide(*sizes_of([link, first], at)) for at in (_SLOW * pace, pace))
@@ -190,19 +123,6 @@ def _balance(spec: Spec, sensor: int) -> float:
     name = spec.model.links[sensor][0].output
     logs = [record.output for record in spec.model.records if record.output_label == name]
     return float(f"{np.median(np.concatenate(logs)):.4g}")
-
-
-def _usual_rate(spec: Spec) -> float:
-    """Return the speed that a share of the drive's headroom gives, at the pace of a fall."""
-    first, *_ = links = links_of(spec.nominal)
-    if not (spec.requirements.limits and may_be_lost(links)):
-        return LARGEST
-    (low, high), held = spec.requirements.limits, spec.nominal.input
-    pace = pace_of(links, spec.period)
-    speed = pace * sizes_of([first], pace)[0]
-    if first.integrators == 1:
-        speed = min(speed, abs(first.gain))
-    return float(f"{_TRAVEL_SHARE * min(held - low, high - held) * speed:.3g}")
 
 
 STRUCTURE = StateControl

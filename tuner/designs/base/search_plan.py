@@ -25,6 +25,8 @@ class SearchPlan(Role):
     goal's own cost.
     """
 
+    file = "search"
+
     usual_goal: Goal | None = None
     is_bound_by_noise = False
     """Whether the limit on noise nearly always binds, so that a search without it would be lost time."""

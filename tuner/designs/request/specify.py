@@ -245,11 +245,12 @@ def _goal(
     options: TuneOptions, structure: Structure, cost: Cost, has_profile: bool, usual: Goal | None
 ) -> Goal:
     """Return the user's goal, or the one that suits. `usual` is that of the machine, if any."""
+    own, has_path = SearchPlan.of(structure).usual_goal, has_profile or options.motion
     if options.goal:
         aim = goals.goal_named(options.goal)
-    elif usual_goal := SearchPlan.of(structure).usual_goal:
-        aim = usual_goal
-    elif has_profile or options.motion:
+    elif own and not (has_path and own.adds_errors):
+        aim = own
+    elif has_path:
         aim = goals.PROFILE
     elif (usual or structure.is_plant_model) and cost.is_iae:
         aim = usual or goals.IMPROVE

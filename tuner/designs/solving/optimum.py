@@ -16,11 +16,11 @@ from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.arrival import Arrival
 from tuner.designs.evaluation.goals import Goal, goal_named, goal_of
+from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import UNLIMITED, breaches, limits_time
 from tuner.designs.evaluation.metrics import measure, time_figures, worst
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.scenarios import timed
-from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.spec import Spec
 from tuner.designs.request.defaults import LOAD_SHARE
 from tuner.designs.solving.current import yardsticks
