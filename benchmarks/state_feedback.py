@@ -28,7 +28,7 @@ LOAD_SHARE, OFFSET_SHARE, MOST_STIFFNESS = 0.1, 0.1, 5.0
 
 
 class Machine(NamedTuple):
-    """Masses·q″ + dampers·q′ + springs·q = drive·u. Each of q has a sensor, and u is a period late."""
+    """masses·q'' + dampers·q' + springs·q = drive·u, with two sensors. u is a period late."""
 
     masses: list
     dampers: list
@@ -119,6 +119,8 @@ class Judge:
         self.reach = h * design.controller.setpoint_rate
         held = control.c2d(machine.system, h)
         self.a, self.b = np.block([[held.A, held.B], [np.zeros(5)]]), np.eye(5)[4]
+        held_at_one = np.block([[self.a - np.eye(5), self.b[:, None]], [np.eye(1, 6)]])
+        self.rest = np.linalg.solve(held_at_one, np.eye(6)[5])
         self.z = np.exp(1j * np.geomspace(1e-4, np.pi, 400))
         self.plant = (held(self.z)[:, 0] / self.z).T
         self.pace = pace_of([row[0] for row in links_of(machine.system, [[h]] * 2)], h)
@@ -150,10 +152,8 @@ class Judge:
             return _errors(self.a, self.b, law, h, round(own.seconds / h), *upsets)
 
         step, load = errors(own.limit, own.step), errors(load=LOAD_SHARE * 2 * own.limit)
-        knock, offset = (
-            errors(knock=1.0),
-            errors(offset=OFFSET_SHARE * np.divide(*self.sizes[::-1])),
-        )
+        knock = errors(knock=1.0)
+        offset = errors(offset=OFFSET_SHARE * self.sizes[1] / self.sizes[0])
         cost = h * (np.abs(np.r_[step, load]).sum() / own.step + knock @ knock + offset @ offset)
         if self.reach < 1e20:  # It can fall.
             excess = np.maximum(np.abs(law.k[:2]) * self.sizes - MOST_STIFFNESS, 0)
@@ -168,13 +168,10 @@ class Judge:
         (*k, ki), *_ = control.dlqr(a, np.r_[self.b, 0][:, None], np.diag(q), 1)[0]
         ways = np.c_[np.eye(5, 4) * h * self.pace * sizes, self.a[:, 4]]
         v = np.diag(sensors * self.sizes**2)
-        spread = control.dlqe(self.a, ways, np.eye(2, 5), np.diag(noises), v)[1]
+        w = ways * noises @ ways.T
+        spread = control.dlqe(self.a, np.eye(5), np.eye(2, 5), (w + w.T) / 2, v)[1]
         correction = spread[:, :2] @ np.linalg.inv(spread[:2, :2] + v)
-        rest = np.linalg.solve(
-            np.block([[a[:5, :5] - np.eye(5), self.b[:, None]], [a[5] * [1, 0, 0, 0, 0, 0] / h]]),
-            np.eye(6)[5],
-        )
-        return Law(self.a, self.b, correction, np.array(k), ki, point[-1] * (rest @ [*k, 1]))
+        return Law(self.a, self.b, correction, np.array(k), ki, point[-1] * self.rest @ [*k, 1])
 
     def best_lqg(self):
         best = [np.inf]
@@ -203,9 +200,7 @@ def import_time():
 
 def main(names):
     unit = import_time()
-    print(
-        "| Machine | Ms limit | Our cost | Best LQG's | Ratio | Share of our limits | Time, in imports |"
-    )
+    print("| Machine | Ms limit | Our cost | Best LQG's | Ratio | Of the limits | Imports |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name in names:
         machine = MACHINES[name]

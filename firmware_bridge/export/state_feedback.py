@@ -15,7 +15,7 @@ _TOO_SMALL = 1e-30
 
 
 def state_feedback_header(handover: Handover, names: Sequence[str], balance: list[float]) -> str:
-    """Write the header. `names` are the states', and `balance` has each sensor's reading at rest."""
+    """Write the header. `names` are the states', and `balance` has the readings at rest."""
     law = handover.law
     own = Matrices.of(np.array(handover.values), law.order, law.measurements)
     sensors = names[: law.measurements]

@@ -40,9 +40,9 @@ class Matrices(NamedTuple):
 
 
 class StateFeedback(ControlLaw):
-    """Observer-based state feedback with integral action (Åström and Murray 2008, ch. 6 and 7).
+    """Observer-based state feedback with integral action (Åström and Murray 2008).
 
-    The observer is a current estimator with `order` states, the first of which are the measurements.
+    The observer is a current estimator with `order` states, which begin with the measurements.
     Signals count from their values at the start, except for measurements that are `absolute`: those
     are 0 at any rest, as a tilt is. Where the output has limits, so has the setpoint's rate.
     """

@@ -116,7 +116,7 @@ class LqgCoordinates(Coordinates):
         return points.clip(*self._bounds())
 
     def _by_rule(self, paces: np.ndarray, of_sensors: np.ndarray) -> np.ndarray:
-        """Weigh each state by its size at a pace, which is Bryson's rule, and each sensor likewise."""
+        """Weigh each state and each sensor by its size at a pace, which is Bryson's rule."""
         model, named = self._model, len(self._model.states)
         slow, quick = (
             np.log(model.sizes(model.pace * each) / self._sizes)[..., :named]

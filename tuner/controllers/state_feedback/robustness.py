@@ -25,7 +25,7 @@ _COARSE_NOISE = 1.01
 
 
 def polynomials(law: StateFeedback, values: np.ndarray) -> np.ndarray:
-    """Return each candidate's row. A numerator is det(xI − F + gh) − det(xI − F) + d·det(xI − F)."""
+    """Return each candidate's row. A numerator is det(xI − F + gh) + (d − 1)·det(xI − F)."""
     order, sensors, count = law.order, law.measurements, len(values)
     own = Matrices.of(values.T, order, sensors)
     k, b = own.k.T, own.b.T

@@ -39,6 +39,9 @@ _TRAVEL_SHARE = 0.3
 The rest is left for speeding up, for turning round, and for catching the machine.
 """
 
+_SLOWEST = 1e-3
+"""The least share of the plant's pace at which a step is taken to be made."""
+
 _MS_ROOM = 1.2
 """The default limit is at least this times the least Ms. At the least itself, a loop is feeble."""
 
@@ -120,11 +123,9 @@ def _usual_rate(spec: Spec) -> float:
     if not (asked.limits and may_be_lost(links)):
         return LARGEST
     headroom = min(abs(limit - spec.nominal.input) for limit in asked.limits)
-    paces = pace_of(links, spec.period) * np.geomspace(1, 0.01, 100)
-    reaches = [headroom * sizes_of([first], pace)[0] for pace in paces]
-    pace = next(
-        (at for at, far in zip(paces, reaches, strict=True) if far > abs(asked.step)), paces[0]
-    )
+    paces = pace_of(links, spec.period) * np.geomspace(1, _SLOWEST, 100)
+    within_reach = (at for at in paces if headroom * sizes_of([first], at)[0] > abs(asked.step))
+    pace = next(within_reach, paces[0])
     pace = max(pace, *(link.growth for link in links))
     speed = pace * sizes_of([first], pace)[0]
     if first.integrators == 1:

@@ -36,8 +36,8 @@ _FADES = 0.1
 class Options(OptionGroup):
     setpoint_rate = declare(
         values.number("RATE", above=0),
-        "State feedback follows a new setpoint at most this fast. By default it is limited only for "
-        "a machine that a long move could topple.",
+        "State feedback follows a new setpoint at most this fast. By default it is limited only "
+        "for a machine that a long move could topple.",
         unit="output units per second",
         label="Fastest change of the setpoint, per s",
         example="25",
@@ -47,8 +47,8 @@ class Options(OptionGroup):
 class StateControl(Composite):
     """The structure of state feedback.
 
-    Its shape holds each state's `sensor` and `derivative`, the observer's `order`, which sensors are
-    `absolute`, and the `balance` that each of those reads at rest.
+    Its shape holds each state's `sensor` and `derivative`, the observer's `order`, which sensors
+    are `absolute`, and the `balance` that each of those reads at rest.
     """
 
     title, takes_several, holds_every_state = "State feedback", True, True

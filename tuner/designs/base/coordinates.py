@@ -23,7 +23,7 @@ class Coordinates:
     """A mask of the coordinates that are searched in a structure's last stage, and only there."""
 
     is_costly = False
-    """Whether there are so many coordinates, round one optimum, that a close search takes too long."""
+    """Whether there are so many coordinates that a close search would take too long."""
 
     def __init__(self, problem: Problem, for_steps: bool) -> None:
         self.problem, each = problem, problem.law.parameters

@@ -29,7 +29,7 @@ class SearchPlan(Role):
 
     usual_goal: Goal | None = None
     is_bound_by_noise = False
-    """Whether the limit on noise nearly always binds, so that a search without it would be lost time."""
+    """Whether the limit on noise so often binds that a search without it would be wasted."""
 
     @property
     def late_kind(self) -> Kind | None:

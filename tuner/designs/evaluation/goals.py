@@ -36,7 +36,7 @@ class Goal:
     The search first minimises an IAE on the linear plant, as the goal that it `starts_as` would.
     Wherever designs are compared by their IAE, that is the mean over the `iae_kinds`.
 
-    A goal that `adds_errors` weighs a step and a load by their sizes instead. That suits a controller
+    A goal that `adds_errors` weighs a step and a load by their sizes instead. That suits a law
     which can make a load's effect all but vanish, so that its share of its best would mean nothing.
 
     A goal that `improves_move` is about one move of a machine. Its cost is measured against

@@ -77,7 +77,7 @@ def from_model(model: Model) -> Network:
 def _falling_together(rival: Links, nominal: Links) -> Links:
     """Give a rival's links one unstable pole, where the nominal ones share theirs.
 
-    It is the one that differs most. A machine with two such poles, close together, could not be held.
+    It is the one that differs most. Two such poles, close together, could not be held.
     """
     rates = [link.growth for row in nominal for link in row if link and link.growth]
     if len(rates) < 2 or not np.allclose(rates, rates[0]):
