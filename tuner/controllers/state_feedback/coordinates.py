@@ -20,8 +20,9 @@ _PACES = 0.1, 3.0
 _OBSERVER_PACES = 0.1, 50.0
 """The same for the observer, whose speed is drawn for each sensor by itself."""
 
-_TEXTBOOK_PACES = (2.0, 2.0, 20.0), (1.0, 8.0, 8.0)
-"""The speeds of two usual designs: of the regulator, on the first sensor, and on the others."""
+_TEXTBOOK = (2.0, 2.0, 20.0, -3.0), (1.0, 8.0, 8.0, -3.0), (2.0, 2.0, 8.0, 4.0)
+"""Usual designs. Each has the regulator's speed, the observer's on the first sensor and on the
+others, and the logarithm of a factor on the states' noise, which is low to trust the model."""
 
 _USUAL_SHARE = 0.9
 """The setpoint's weight at the start, which offsets the overshoot of a slow integral."""
@@ -104,15 +105,15 @@ class LqgCoordinates(Coordinates):
         return (points + (self._part < 3) * rng.normal(0, 1, points.shape)).clip(*self._bounds())
 
     def islands(self, centre: np.ndarray) -> np.ndarray:
-        """Return textbook designs, whose observer trusts its model and all but the first sensor.
+        """Return textbook designs, whose observers differ in what they trust.
 
         They seldom meet the limit on Ms as they are, but the best design often lies close to one.
         """
-        paces, first, others = np.array(_TEXTBOOK_PACES).T
+        paces, first, others, doubts = np.array(_TEXTBOOK).T
         points = self._by_rule(
             paces, np.column_stack([first, *[others] * (self._model.sensors - 1)])
         )
-        points[:, self._part == 1] -= _MINOR
+        points[:, self._part == 1] += doubts[:, None]
         return points.clip(*self._bounds())
 
     def _by_rule(self, paces: np.ndarray, of_sensors: np.ndarray) -> np.ndarray:
