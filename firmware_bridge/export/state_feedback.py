@@ -52,7 +52,7 @@ _STATE = """\
 typedef struct {{
     float predicted[{NAME}_STATES]; /* the observer's forecast of this step's state */
     float origin[{NAME}_SENSORS];   /* the readings at which that state is 0 */
-    float aim;                      /* the setpoint, after the limit on its rate */
+    float aim; /* the setpoint, after the limit on its rate */
     float integral;
     float lost; /* what rounding has kept out of the integral so far */
 }} {name}_law;

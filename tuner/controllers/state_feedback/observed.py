@@ -171,7 +171,7 @@ def _readings_and_rates(alike: list[LinearPlant], pace: float) -> tuple[list[Sta
 
     def novelty(state: State) -> float:
         seen = axes @ np.transpose([*rows, row_of(state)])
-        return float(abs(np.linalg.qr(seen / np.linalg.norm(seen, axis=0))[1][-1, -1]))
+        return float(abs(np.linalg.qr(seen)[1][-1, -1]) / (np.linalg.norm(seen[:, -1]) or 1.0))
 
     for sensor in range(len(alike)):
         if sensor >= order or novelty(State(sensor, 0)) < _NOTHING_NEW:

@@ -13,6 +13,9 @@ class StateWording(ControllerWording, of=StateControl):
 
     structure: StateControl
 
+    def is_tabled(self, name: str) -> bool:
+        return name.startswith("k")
+
     def rows(self, design: Design) -> Rows:
         own, names = self.structure.matrices(baseline(design).values), state_names
         pairs = zip(names(self.structure, design), own.k, strict=True)

@@ -20,7 +20,7 @@ from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import UNLIMITED, breaches, limits_time
 from tuner.designs.evaluation.metrics import measure, time_figures, worst
 from tuner.designs.evaluation.problem import Problem
-from tuner.designs.evaluation.scenarios import timed
+from tuner.designs.evaluation.scenarios import long_enough, timed
 from tuner.designs.evaluation.spec import Spec
 from tuner.designs.request.defaults import LOAD_SHARE
 from tuner.designs.solving.current import yardsticks
@@ -63,6 +63,8 @@ def find_optimum(task: Task) -> Optimum:
             solved, winners = _solve_in_full(descent, problem, winners, screened.horizon)
     solved = replace(solved, spec=replace(problem.spec, scenarios=solved.spec.scenarios))
     point, history = winners[-1], descent.history
+    if solved.spec.cost.counts_slow_tails:
+        solved = long_enough(solved, descent.values(point)[0])
     if np.any(descent.coordinates.late):
         last = SearchPlan.of(task.structure).late_kind
         late = replace(solved, weights={last: 1.0}) if last else solved

@@ -103,7 +103,7 @@ def _zeros_in_the_way(watched: Watched, plant: LinearPlant) -> Iterator[Risk]:
             f"{_unstable(output, plant.growth)}. One loop on {output} cannot hold it, since it "
             f"answers only to changes of {drive}: while {output} is held a little off its "
             f"balance, {drive} runs away until it saturates. Keep the present controller running. "
-            f"Log the position too, such as a count of steps. {_cure('POSITION', output)}"
+            f"Log the position too, such as a count of steps. {_cure('the position', output)}"
         )
     if any((zeros.imag == 0) & (zeros.real > 0) & (zeros.real < _NEAR_ZERO * plant.growth)):
         growing = (n for n, v in sensors.items() if growth_rate(record.input, v, record.step))
@@ -111,14 +111,16 @@ def _zeros_in_the_way(watched: Watched, plant: LinearPlant) -> Iterator[Risk]:
         yield Risk(
             f"{_unstable(name, plant.growth)}. One loop on {output} cannot hold it, since {output} "
             "first moves the wrong way for about as long. Keep the present controller running. "
-            f"{_cure(output, 'TILT' if name == output else name)}",
+            f"{_cure(output, 'the tilt' if name == output else name)}",
             curable=bool(fitted),
         )
 
 
 def _cure(position: str, falling: str) -> str:
-    outputs = option("output", [position, falling])
-    return f"To hold both, give {outputs}, and tune with {option('controller', 'state-feedback')}."
+    return (
+        f"To hold both, name {position} and then {falling} as {option('output')}, and tune with "
+        f"{option('controller', 'state-feedback')}."
+    )
 
 
 def _unstable(name: str, growth: float) -> str:
