@@ -41,6 +41,7 @@ STRUCTURES = {
     "disturbance": (_on(f"{LAGS}, {OTHER}"), ("--feedforward",)),
     "notch": (_on(BELT), ("--controller", "pi", "--notch", "auto")),
     "cascade": (_on(f"{LAGS}; exp(-0.25*s)/(s+1)"), ("--controller", "cascade")),
+    "state-feedback": (_on(f"{LAGS}; exp(-0.25*s)/(s+1)"), ("--controller", "state-feedback")),
     "multiloop": (_on(SQUARE), ("--controller", "multiloop")),
     "mimo": (_on(SQUARE), ("--controller", "mimo")),
     "scheduled": (

@@ -50,6 +50,9 @@ _LEAST_MS_DRAWS, _LEAST_MS_BUDGET = 512, 4000
 _LITTLE_OVERSHOOT, _WEIGHTS_TRIED = 4.0, 64
 """The overshoot in percent that counts as none, and how many weights of the setpoint are tried."""
 
+_SMALL_STEP_WEIGHT = 0.4
+"""How much a small step's overshoot counts. No ramp softens it, but it is little in itself."""
+
 
 class StateSearch(SearchPlan, of=StateControl):
     """Searches the weights of an LQR and a Kalman filter, and then trims the gains."""
@@ -98,7 +101,9 @@ class StateSearch(SearchPlan, of=StateControl):
         rows = np.tile(baseline(design).values, (_WEIGHTS_TRIED, 1))
         rows[:, self.structure.law.names.index("kr")] *= np.linspace(1, 0, _WEIGHTS_TRIED)
         figures = problem.requiring(max_overshoot=_LITTLE_OVERSHOOT).simulate(rows)[1]
-        excess = np.maximum(figures["overshoot_percent"] - _LITTLE_OVERSHOOT, 0.0).round()
+        small = _SMALL_STEP_WEIGHT * figures.get("small_step_overshoot_percent", 0.0)
+        overshoots = np.maximum(figures["overshoot_percent"], small)
+        excess = np.maximum(overshoots - _LITTLE_OVERSHOOT, 0.0).round()
         values = rows[np.lexsort([figures["settling_time"], excess])[0]]
         fields = StoredForm.of(self.structure).fields(values, problem.spec.period)
         return msgspec.structs.replace(design, **fields, **evidence(problem, values) or {})
