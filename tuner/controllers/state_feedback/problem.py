@@ -44,6 +44,9 @@ class StateProblem(CoupledProblem):
         with np.errstate(all="ignore"):
             return [polynomials(self.law, values)[None]] * len(self.spec.models)
 
+    def noise_gain(self, rows: np.ndarray) -> np.ndarray:
+        return self.grid(0).noise_gain(rows)
+
     def surcharge(self, values: np.ndarray, found: Feedback) -> Any:
         return self._cost_of_upsets(found) + self._cost_of_stiffness(values)
 
