@@ -120,8 +120,8 @@ class Network(Dynamics):
         self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
     ) -> tuple["NetworkStepper | OneStateStepper", int]:
         if len(self.inputs) == 1 and _shares_instability(self.links):
-            links = [link.later(added_delay) for link in self._firsts]
-            return OneStateStepper.of(links, period, self.noises)
+            column = [link.later(added_delay) for link in self._firsts]
+            return OneStateStepper.of(column, period, self.noises)
         # A disturbance shows in its reading one step after it is set, so it acts from then on too.
         count, extra = self.actuators, len(self.inputs) - self.actuators
         lags = [added_delay] * count + [period] * extra

@@ -99,8 +99,8 @@ class LqgCoordinates(Coordinates):
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw weights around Bryson's rule, for loops and observers of many speeds."""
-        paces = np.exp(rng.uniform(*np.log(_PACES), count))
-        of_sensors = np.exp(rng.uniform(*np.log(_OBSERVER_PACES), (count, self._model.sensors)))
+        paces = _spread_over(_PACES, rng.random(count))
+        of_sensors = _spread_over(_OBSERVER_PACES, rng.random((count, self._model.sensors)))
         points = self._by_rule(paces, of_sensors)
         return (points + (self._part < 3) * rng.normal(0, 1, points.shape)).clip(*self._bounds())
 
@@ -138,6 +138,10 @@ class LqgCoordinates(Coordinates):
     def _bounds(self) -> np.ndarray:
         most = np.where(self._part < 3, _MOST_DECADES * math.log(10), math.inf)
         return np.where(self.scaled, [-most, most], [[0.0], [1.0]])
+
+
+def _spread_over(ends: tuple[float, float], shares: np.ndarray) -> np.ndarray:
+    return ends[0] * (ends[1] / ends[0]) ** shares
 
 
 def _each(matrix: np.ndarray, like: np.ndarray) -> np.ndarray:

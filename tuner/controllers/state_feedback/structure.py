@@ -74,6 +74,12 @@ class StateControl(Composite):
                 f"{option('setpoint_rate')} keeps the drive from saturating. Give "
                 f"{option('limits')} too."
             )
+        codes = [notice.code for notice in spec.model.notices] if spec.model else []
+        if "separate-poles" in codes and any(link.growth for link in links):
+            raise InputError(
+                "The machine is unstable, and no one model explains all its sensors, so gains from "
+                "this log may let it fall. Log it again, without any start from rest or knock."
+            )
         pace = pace_of(links, spec.period)
         if np.any(np.abs(first.zeros) < _SLOW * pace) and not first.integrators:
             raise InputError(
@@ -112,8 +118,8 @@ class StateControl(Composite):
 
 def _fades(link: LinearPlant, first: LinearPlant, pace: float) -> bool:
     """Whether a sensor reads the same at every rest, wherever the first output is held."""
-    slow, quick = (np.divide(*sizes_of([link, first], at)) for at in (_SLOW * pace, pace))
-    return bool(slow < _FADES * quick)
+    slow, quick = (sizes_of([link, first], at) for at in (_SLOW * pace, pace))
+    return slow[0] / slow[1] < _FADES * quick[0] / quick[1]
 
 
 def _balance(spec: Spec, sensor: int) -> float:
