@@ -8,6 +8,7 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
+from machines_in_a_loop import cart_pole
 from support import run, simulate
 
 from tuner.cli import main
@@ -163,3 +164,14 @@ def test_a_model_with_a_profile_is_shown_and_edited_along_it(client):
         shown = client.ask("design", held, options={"limits": [0, 100]}, **asked)["result"]
         assert "Following the profile" in [panel["title"] for panel in shown["panels"]]
         assert "follows its profile" in shown["headline"]
+
+
+@pytest.mark.slow
+def test_a_machine_that_falls_is_tuned_by_state_feedback(client):
+    log = cart_pole(np.random.default_rng(11), drag=8)
+    rows = (",".join(map(str, row)) for row in zip(*log.values(), strict=True))
+    held = client.upload("\n".join([",".join(log), *rows]).encode())
+    options = {"type": "state-feedback", "input": "pwm", "output": ["position", "tilt"]}
+    result = client.ask("design", held, options=options)["result"]
+    assert "rate of tilt" in str(result)
+    assert len(result["panels"]) == 2

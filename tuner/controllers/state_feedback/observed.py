@@ -42,7 +42,7 @@ _NOTHING_NEW = 1e-7
 """The share of a reading, not explained by the other readings, that is only rounding."""
 
 
-class State(NamedTuple):
+class ObservedState(NamedTuple):
     """A state that is the `derivative` of this order of the reading of one `sensor`."""
 
     sensor: int
@@ -59,7 +59,7 @@ class ObservedModel:
 
     a: np.ndarray
     b: np.ndarray
-    states: list[State]
+    states: list[ObservedState]
     period: float
     pace: float
 
@@ -153,7 +153,9 @@ def _lagging(link: LinearPlant, delay: float, period: float) -> LinearPlant:
     )
 
 
-def _readings_and_rates(alike: list[LinearPlant], pace: float) -> tuple[list[State], np.ndarray]:
+def _readings_and_rates(
+    alike: list[LinearPlant], pace: float
+) -> tuple[list[ObservedState], np.ndarray]:
     """Choose the states, and return them with the matrix that makes them from the present ones.
 
     This is the observability form (Luenberger 1967), with the lowest derivative that is fairly
@@ -164,25 +166,27 @@ def _readings_and_rates(alike: list[LinearPlant], pace: float) -> tuple[list[Sta
     reached = np.array([np.linalg.solve(s * np.eye(order) - a, b) for s in probes])
     reached = np.hstack([reached.real.T, reached.imag.T])
     axes = np.linalg.qr(reached.T)[1]
-    states, rows = list[State](), list[np.ndarray]()
+    states, rows = list[ObservedState](), list[np.ndarray]()
 
-    def row_of(state: State) -> np.ndarray:
+    def row_of(state: ObservedState) -> np.ndarray:
         return alike[state.sensor].c @ np.linalg.matrix_power(a, state.derivative)
 
-    def novelty(state: State) -> float:
+    def novelty(state: ObservedState) -> float:
         seen = axes @ np.transpose([*rows, row_of(state)])
         return float(abs(np.linalg.qr(seen)[1][-1, -1]) / (np.linalg.norm(seen[:, -1]) or 1.0))
 
     for sensor in range(len(alike)):
-        if sensor >= order or novelty(State(sensor, 0)) < _NOTHING_NEW:
+        if sensor >= order or novelty(ObservedState(sensor, 0)) < _NOTHING_NEW:
             raise InputError(
                 f"Output {sensor + 1} is only a weighted sum of those before it, and shows no "
                 "further state. Leave it out."
             )
-        states.append(State(sensor, 0))
+        states.append(ObservedState(sensor, 0))
         rows.append(row_of(states[-1]))
     while len(states) < order:
-        further = {State(sensor, derivative + 1) for sensor, derivative in states} - set(states)
+        further = {ObservedState(sensor, derivative + 1) for sensor, derivative in states} - set(
+            states
+        )
         offers = sorted(further, key=lambda state: state[::-1])
         enough = _FAIRLY_NEW * max(map(novelty, offers))
         states.append(next(state for state in offers if novelty(state) >= enough))

@@ -11,7 +11,7 @@ from plants.linear import LinearPlant
 from plants.network import Network
 from tuner.controllers.state_feedback.observed import (
     MAX_ORDER,
-    State,
+    ObservedState,
     may_be_lost,
     observed_model,
     pace_of,
@@ -97,10 +97,10 @@ class StateControl(Composite):
         }
 
     @property
-    def states(self) -> list[State]:
+    def states(self) -> list[ObservedState]:
         """What each state is, but for the drive in transit."""
         pairs = zip(self.shape["sensor"], self.shape["derivative"], strict=True)
-        return [State(int(sensor), int(derivative)) for sensor, derivative in pairs]
+        return [ObservedState(int(sensor), int(derivative)) for sensor, derivative in pairs]
 
     def build(self, whole: bool) -> StateFeedback:
         order, absolute = int(self.shape["order"]), [*map(bool, self.shape["absolute"])]
