@@ -11,11 +11,11 @@ from firmware_bridge.export.fixed_compensator import scale_compensator
 from firmware_bridge.export.fixed_point import Converters, fixed_header
 from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.compensator import Compensator
+from firmware_bridge.laws.nested import Nested
 from firmware_bridge.laws.terms import Terms
 from plants.expression import parse_plant
 from plants.interop import sampled_to_control
 from plants.sampling import sample
-from tuner.controllers.cascade import Nested
 from tuner.controllers.mimo import MatrixPid
 from tuner.controllers.notch import NotchedPid
 from tuner.controllers.scheduled import ScheduledPid
@@ -125,7 +125,7 @@ def test_a_notch_has_its_depth_at_its_frequency():
 
 
 def test_a_saturated_inner_loop_unwinds_the_outer_one():
-    law = Nested([Terms("pi", "_1"), Terms("pi", "_2")], 1).at(0.1, -1.0, 1.0)
+    law = Nested([Terms("pi", "_1"), Terms("pi", "_2")], [1, 1]).at(0.1, -1.0, 1.0)
 
     def delay_after(stuck):
         signals = [(1.0, 0.0, 0.0)] * stuck + [(-1.0, 0.0, 0.0)] * 400
@@ -135,7 +135,7 @@ def test_a_saturated_inner_loop_unwinds_the_outer_one():
 
 
 def test_a_slower_outer_loop_reads_only_at_its_own_steps():
-    law = Nested([Terms("p", "_1"), Terms("p", "_2")], 3).at(0.1)
+    law = Nested([Terms("p", "_1"), Terms("p", "_2")], [3, 1]).at(0.1)
     found = outputs(law, [1, 1], [(float(k), 0.0, 0.0) for k in range(7)], (0.0, 0.0))
     assert found.tolist() == [0, 0, 0, 3, 3, 3, 6]
 
