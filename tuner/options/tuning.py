@@ -60,12 +60,12 @@ class ScenarioOptions(OptionGroup):
     table = "scenarios"
 
     goal: str | None = declare(
-        values.choice((*GOALS, "profile")),
+        values.choice((*GOALS, "profile", "total")),
         "What the tuning is for. load rejects disturbances, setpoint follows steps, and balanced "
         "does both. improve arrives soonest, and position does so without overshoot on steps of "
-        "any size. bandwidth is the widest, and profile follows a profile. The default is profile "
-        "for a log of ramps, position for a position loop, improve where the gains in use are "
-        "known, and else balanced.",
+        "any size. bandwidth is the widest, profile follows a profile, and total has the least "
+        "error in all. The default is profile for a log of ramps, position for a position loop, "
+        "total for state feedback, improve where the gains in use are known, and else balanced.",
         label="Goal",
         example='"balanced"',
     )

@@ -7,8 +7,9 @@ import numpy as np
 
 from firmware_bridge import targets
 from firmware_bridge.laws.mpc import CONSTANTS
-from tuner.designs.base.lookup import own_gains
+from tuner.designs.base.lookup import own_gains, structure_of
 from tuner.designs.evaluation.limits import arrival_time
+from tuner.report.controller_wording import ControllerWording
 from tuner.report.units import Units, duration
 from tuner.results.check import Check
 from tuner.results.design import Design
@@ -71,6 +72,9 @@ def gain_table(result: Design | Check, columns: list[ComparedGains]) -> Table:
     asked = result.requirements
     values = [dict(zip(gain_names(result, c.target), c.gains, strict=False)) for c in columns]
     names = [name for own in values for name in own]
+    design = result.design if isinstance(result, Check) else result
+    if design and design.law:
+        names = [*filter(ControllerWording.of(structure_of(design)).is_tabled, names)]
     units = dict.fromkeys(names, "")
     if hasattr(result.controller, "gains"):
         low, high = check_limits(asked.limits)

@@ -23,6 +23,10 @@ class ControllerWording(Role):
         """Return the rows, each a label and a text, that show the controller in the summary."""
         return [(self.structure.title, self.described(design, self.structure.law.names))]
 
+    def is_tabled(self, name: str) -> bool:
+        """Return whether a parameter has a row in the tables that compare gains."""
+        return True
+
     def described(self, design: Design, names: Collection[str]) -> str:
         """Return the values of the named parameters as text, such as "kp 2, tf 0.1 s"."""
         units = {(False, 1): " s", (False, -1): " Hz"}

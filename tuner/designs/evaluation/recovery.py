@@ -13,6 +13,9 @@ from tuner.loop.settling import MAX_HORIZON
 from tuner.loop.simulation import Stimulus
 from tuner.notices import Notice, note
 
+_LONG_MOVE = 16.0
+"""The longest step tried on a position takes the full drive for so many of its growth times."""
+
 
 def about_recovery(problem: Problem, values: np.ndarray) -> list[Notice]:
     """Return a note of the largest step and load from which an unstable plant recovers.
@@ -49,7 +52,7 @@ def _largest(problem: Problem, point: OperatingPoint, values: np.ndarray) -> tup
         late, edge = outputs[-len(outputs) // 4 :], 1e-6 * spec.span
         return bool(((law.low + edge < late) & (late < law.high - edge)).all())
 
-    furthest = spec.span * abs(plant.gain) / plant.growth**plant.integrators
+    furthest = spec.span * abs(plant.gain) * (_LONG_MOVE / plant.growth) ** plant.integrators
     return (
         _edge(lambda size: recovers(size, 0.0) and recovers(-size, 0.0), furthest),
         _edge(lambda size: recovers(0.0, size) and recovers(0.0, -size), spec.span),

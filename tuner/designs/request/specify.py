@@ -48,7 +48,7 @@ from tuner.designs.request.profiles import (
     usual_profile,
 )
 from tuner.designs.request.shapes import crossover_limits, usual_levels
-from tuner.designs.request.sources import Plants, left_out, variants
+from tuner.designs.request.sources import Plants, left_out, refuse_if_it_falls, variants
 from tuner.designs.request.uncertainty import alternatives_to
 from tuner.errors import InputError
 from tuner.notices import Notice, note, only, warning
@@ -92,12 +92,16 @@ def specify(plant: Any, **keywords: Any) -> Task:
     ends, setpoints = usual_levels(structure, model, ends, options.setpoints)
     needs_move = structure.follows and setpoints is None and bool(model and model.move)
     given = given._replace(limits=limits, setpoints=setpoints, has_move=ends.stated or needs_move)
+    if not (structure.holds_every_state or options.force):
+        refuse_if_it_falls(models)
     plants = [*map(structure.adapted, variants(given._replace(several=structure.takes_several)))]
     actuator = actuator._replace(clamp=plants[0].clamp)
     with actuator.explaining():
         placed = setpoints, options.step, options.operating_input, profile, needs_move
         job = operation_of(plants, model, actuator.reach, ends, *placed)
     notices = [notice for each in models for notice in only("warning", each.notices)]
+    if structure.holds_every_state:
+        notices = [notice for notice in notices if notice.code != "needs-state-feedback"]
     notices += [warning("refused", each.refusal) for each in models if each.refusal]
     notices += [*actuator.notices, *about_move(job.move, job.start_input, model)]
     if (period := loop.period) is None:
@@ -216,6 +220,7 @@ def _against(now: InUse | None, task: Task, options: TuneOptions) -> Task:
     elif goals.goal_of(spec.requirements).improves_move and ms is None:
         task = task._replace(bolder=(BOLD_MS, BOLDEST_MS))
     if ms is None:
+        spec = spec.requiring(ms=SearchPlan.of(task.structure).usual_ms(spec))
         spec = with_room_for_derived_values(spec, task.structure)
     return task._replace(spec=spec, current=now)
 
@@ -239,11 +244,12 @@ def _goal(
     options: TuneOptions, structure: Structure, cost: Cost, has_profile: bool, usual: Goal | None
 ) -> Goal:
     """Return the user's goal, or the one that suits. `usual` is the machine's, if any."""
+    own, has_path = SearchPlan.of(structure).usual_goal, has_profile or options.motion
     if options.goal:
         aim = goals.goal_named(options.goal)
-    elif usual_goal := SearchPlan.of(structure).usual_goal:
-        aim = usual_goal
-    elif has_profile or options.motion:
+    elif own and not (has_path and own.adds_errors):
+        aim = own
+    elif has_path:
         aim = goals.PROFILE
     elif (usual or structure.is_plant_model) and cost.is_iae:
         aim = usual or goals.IMPROVE

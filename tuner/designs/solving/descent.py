@@ -38,6 +38,8 @@ EVALUATIONS_PER_PARAMETER = 600
 ROUGH, CLOSE = 5e-3, 4e-5
 """The relative spread of good costs at which a round ends: a wide round, and a final one."""
 MAX_ROUNDS = 12
+FAIR, LITTLE = 2e-3, 0.03
+"""A costly search ends a round at the first spread, and ends once one gains under the second."""
 _COST = attrgetter("cost")
 
 
@@ -72,8 +74,11 @@ class Descent:
         """
         self._costs, self._confirm = costs, confirm or (lambda values: costs(values[None])[0])
         self._explores = not (smooth and self.coordinates.charted)
-        starts = _distinct(points, costs(self.values(points)), self.coordinates.basins)
+        first_costs = costs(self.values(points))
         self.evaluations += len(points)
+        if self.coordinates.is_costly:
+            return self._roughly(points[np.argmin(first_costs)])
+        starts = _distinct(points, first_costs, self.coordinates.basins)
         box, best = self.coordinates.box, Best(starts[0], self._confirmed(starts[0]))
         for index, start in enumerate(starts):
             best = self._survey(start, box(start, WIDE), best, rivals=index > 0)
@@ -100,12 +105,33 @@ class Descent:
                 radius = NARROW if radius == WIDE else FINE
         return best.point, best.cost
 
+    def from_islands(self, lenient: Costs, costs: Costs, centre: np.ndarray) -> list[np.ndarray]:
+        """Descend from each island on `lenient` costs, and go on from there on the true ones."""
+        found = [Best(point, math.inf) for point in self.coordinates.islands(centre)]
+        for each, aim in (lenient, Aim(4 * ROUGH)), (costs, Aim(FAIR)):
+            self._costs = each
+            found = [self._round(Best(at, cost), self._wide(at), aim) for at, cost, _ in found]
+        return [best.point for best in found]
+
+    def _roughly(self, first: np.ndarray) -> tuple[np.ndarray, float]:
+        """Follow one start, in wide boxes, until a round gains little."""
+        self._explores, best = False, Best(first, self._confirmed(first))
+        for _ in range(MAX_ROUNDS):
+            least, best = best.cost, self._survey(best.point, self._wide(best.point), best, False)
+            if not best.cost < least * (1 - LITTLE):
+                break
+        return best.point, best.cost
+
+    def _wide(self, centre: np.ndarray) -> Space:
+        return self.coordinates.box(centre, WIDE)
+
     def _confirmed(self, point: np.ndarray) -> float:
         return float(self._confirm(self.values(point)[0]))
 
     def _survey(self, start: np.ndarray, space: Space, best: Best, rivals: bool = True) -> Best:
         """Search one box roughly; return the better of `best` and its winner, once confirmed."""
-        aim = Aim(ROUGH, best.cost if rivals else math.inf, self._explores)
+        tolerance = FAIR if self.coordinates.is_costly else ROUGH
+        aim = Aim(tolerance, best.cost if rivals else math.inf, self._explores)
         found = self._round(Best(start, math.inf), space, aim)
         if found.cost > best.cost:
             return best

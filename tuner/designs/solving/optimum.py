@@ -16,10 +16,13 @@ from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.arrival import Arrival
 from tuner.designs.evaluation.goals import Goal, goal_named, goal_of
+from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import UNLIMITED, breaches, limits_time
 from tuner.designs.evaluation.metrics import measure, time_figures, worst
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.scenarios import long_enough, timed
+from tuner.designs.evaluation.spec import Spec
+from tuner.designs.request.defaults import LOAD_SHARE
 from tuner.designs.solving.current import yardsticks
 from tuner.designs.solving.descent import SHORTLIST, Descent
 from tuner.designs.solving.objective import Objective
@@ -62,10 +65,11 @@ def find_optimum(task: Task) -> Optimum:
     point, history = winners[-1], descent.history
     if solved.spec.cost.counts_slow_tails:
         solved = long_enough(solved, descent.values(point)[0])
-    if (last := SearchPlan.of(task.structure).late_kind) and descent.coordinates.late.any():
-        late = replace(solved, weights={last: 1.0})
+    if np.any(descent.coordinates.late):
+        last = SearchPlan.of(task.structure).late_kind
+        late = replace(solved, weights={last: 1.0}) if last else solved
         changes = descent.coordinates.late * descent.rng.normal(0, 1.5, (SHORTLIST, len(point)))
-        descent.begin(last.value, late, steps_count(late))
+        descent.begin(last.value if last else "trimming", late, steps_count(late))
         descent.coordinates.free = descent.coordinates.late
         point = _descend(descent, late, np.vstack([point, point + changes]))[1]
     return Optimum(solved, descent.values(point)[0], descent.evaluations, history, point)
@@ -73,7 +77,8 @@ def find_optimum(task: Task) -> Optimum:
 
 def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
     """Minimise the IAE on the linear plant, under the limit on noise gain only if that binds."""
-    if most := problem.spec.requirements.max_noise_gain:
+    most = problem.spec.requirements.max_noise_gain
+    if most and not SearchPlan.of(task.structure).is_bound_by_noise:
         with contextlib.suppress(InfeasibleError, InputError):
             found = _quiet_enough(problem.requiring(max_noise_gain=None), task)
             rows = problem.feedback(found[0].values(found[2][-1]))
@@ -92,7 +97,9 @@ def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndar
     problem = replace(problem, spec=problem.spec.linearised(horizon))
     goal, winners = goal_of(problem.spec.requirements), []
     weights = dict.fromkeys(goal.iae_kinds, 1.0)
-    if len(weights) > 1:  # Each IAE counts as a share of the least that it can be.
+    if goal.adds_errors:
+        weights = _by_size(problem.spec)
+    elif len(weights) > 1:  # Each IAE counts as a share of the least that it can be.
         for kind in goal.iae_kinds:
             alone = replace(problem, weights={kind: 1.0})
             _, point, cost = _solve(descent, goal_named(kind), alone, shortlist)
@@ -116,8 +123,14 @@ def _solve_in_full(
     for kind in goal.weighed:
         least = replace(problem, weights={kind: 1.0}).simulate(descent.values(starts))[0].min()
         weights[kind] = 1 / least if 0 < least < math.inf else 1.0
-    problem = replace(problem, weights=weights)
+    problem = replace(problem, weights=_by_size(problem.spec) if goal.adds_errors else weights)
     return problem, np.vstack([starts, _solve(descent, goal, problem, starts)[1]])
+
+
+def _by_size(spec: Spec) -> dict[Kind, float]:
+    """Return the weights that add a step's and a load's errors, per unit of the step."""
+    load = spec.requirements.load or LOAD_SHARE * spec.span
+    return {Kind.SETPOINT: 1.0, Kind.LOAD: abs(load / spec.requirements.step)}
 
 
 def _at_rest(
@@ -160,6 +173,8 @@ def _descend(
     descent: Descent, problem: Problem, points: np.ndarray
 ) -> tuple[Problem, np.ndarray, float]:
     objective = Objective(problem)
+    if descent.coordinates.is_costly and descent.coordinates.free is not descent.coordinates.late:
+        points = np.vstack([points, descent.from_islands(objective.lenient, objective, points[-1])])
     point, cost = descent.descend(objective, points, objective.confirm, objective.smooth)
     if not math.isfinite(cost):
         raise InfeasibleError(
