@@ -94,9 +94,10 @@ class Rig:
     def start(
         self, segments: Sequence[Segment], gains: Sequence[Floats] = (), guard: Range = UNGUARDED
     ) -> None:
-        """Start a run of segments on the board, with these sets of gains and this guard band.
+        """Start a run of segments on the board. Each segment's `slot` picks its set of `gains`.
 
-        The last segment is cut to the longest run that the sketch allows.
+        A reading outside `guard` does not end the run: it skips to the last segment. That segment
+        is shortened if the run would be longer than the sketch allows.
         """
         self.audience.check()
         room = self.longest_rows - sum(segment.steps for segment in segments[:-1])

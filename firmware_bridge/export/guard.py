@@ -127,7 +127,10 @@ def _band(pushes: np.ndarray, span: float) -> _Band:
 
 
 def _loops(law: ControlLaw) -> int:
-    """The number of loops: the leading setpoints that pair with the reading of the same index."""
+    """Count the loops: the least of the law's numbers of setpoints, readings and outputs.
+
+    Loop i pairs setpoint i with reading i.
+    """
     recording = law.recording
     return min(recording.setpoints, recording.measurements, recording.outputs)
 

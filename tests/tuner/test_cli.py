@@ -105,7 +105,7 @@ def test_odd_designs_are_finite_and_have_a_report(tmp_path, arguments):
         ((*PLANT, "--limits", 0, 1, "--safe-output", 2), 2, "outside the limits"),
         ((*PLANT, "--limits", 0, 1, "--step", 9), 2, "smaller step"),
         ((*PLANT, "--ms", 1), 2, "above 1"),
-        ((*PLANT, "--period", 1e-9), 2, "--period of at least"),
+        ((*PLANT, "--period", 1e-9), 2, "period of at least"),
         ((*PLANT, "--name", "a b"), 2, "cannot prefix"),
         ((*PLANT, "--time", 1), 2, "--time is for fitting"),
         ((*PLANT, "--limits", 0, "nan"), 2, "finite"),

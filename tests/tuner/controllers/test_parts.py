@@ -177,7 +177,7 @@ def test_a_motion_keeps_to_its_speed_and_acceleration(distance, speed):
         (COLUMN, "", "--controller cascade, multiloop or mimo"),
         ("1/(s+1)", "--notch auto", "no resonance"),
         ("1/(s+1)", "--notch 9 --period 0.1", "shorten --period"),
-        ("1/(s+1)", "--notch often", "frequencies in Hz"),
+        ("1/(s+1)", "--notch often", "auto alone, or numbers"),
         ("1/(s+1)", "--notch 1 --target klipper", "for --target native"),
         ("1/(s+1)", "--feedforward --controller smith", "adds to a PID"),
         ("1/(s+1)", "--outer-period 1", "Add --controller cascade"),

@@ -76,7 +76,7 @@ def test_a_band_and_its_times_are_the_same_gains():
         (["--from", 21, "--to", 30, "--step", 3], "Leave --step out"),
         (["--current", 0, 1, 1], "Give a small one"),
         (["--current", 1, 1, 1, "--current-band", 1, 1, 1], "Give the gains in use once"),
-        (["--firmware-setting", "smooth_time", 2], "It has none"),
+        (["--firmware-setting", "smooth_time", 2], "has no setting"),
     ],
 )
 def test_a_job_that_cannot_be_is_refused_with_the_remedy(flags, remedy):

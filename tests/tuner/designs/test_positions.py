@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from compiled import Header
 from msgspec.structs import replace
-from support import SHARED, export_codes, needs_shared
+from support import SHARED, needs_shared
 
 import tuner
 from firmware_bridge import targets
@@ -105,7 +105,7 @@ def test_a_compensated_design_is_stored_checked_and_says_where_that_is_lost(
     assert tuner.export(tuner.load(tmp_path / "design.json")) == tuner.export(design)
     checked = tuner.check(model, design=design)
     assert checked.metrics.settling_time == pytest.approx(design.metrics.settling_time, rel=0.05)
-    assert "compensation" in export_codes(design)
+    assert "compensation" in {notice.code for notice in design.notices}
     fixed = {"fixed_point": True, "sensor_range": (-180, 180), "sensor_counts": 4095}
     for lost in ({"target": "arduino-pid"}, fixed):
         text = " ".join(tuner.export(design, force=True, **lost).replace(" * ", "").split())
@@ -120,7 +120,8 @@ def test_the_compensated_header_is_its_laws_twin(seed):
     law = target.whole.at(0.01, -100.0, 100.0)
     handover = Handover(target.law.at(0.01, -100.0, 100.0), values, 0.0, "controller", ())
     header = Header(target.export(handover))
-    readings, origin = 5 + np.cumsum(rng.normal(0, 0.1, 300)), float(rng.uniform(-30, 30))
+    origin = float(rng.uniform(-30, 30))
+    readings = 5 + np.cumsum(rng.normal(0, 0.1, 300) * (np.arange(300) > 20))
     header.start(origin)
     state = law.start(values, readings[0], origin)
     for at, reading in enumerate(readings):

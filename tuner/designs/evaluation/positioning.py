@@ -23,6 +23,9 @@ That inverse is the IAE over all time, which keeps the integral from dwindling w
 ends too soon to show it. Together, halving a load's IAE is worth a move that is a quarter slower.
 """
 
+STEP_OVERSHOOT = 4.0
+"""The weight on a step's overshoot. Stopping a little short, as friction may cause, is better."""
+
 FRICTIONLESS_OVERSHOOT = 0.04
 """The share by which a step may overshoot on the linear plant.
 
@@ -53,9 +56,7 @@ def _score(run: Run, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if run.scenario.kind is Kind.SMALL_STEP:
         return _barrier(overshoot, FRICTIONLESS_OVERSHOOT * size), totals
     taken = np.log1p(steps_taken(totals, run.tolerance, size))
-    # Friction may stop any gains short of a small step, but the main one must arrive.
-    shortfall = _barrier(last, AIM * run.tolerance) if run.scenario.main else 0.0
-    return taken + _barrier(overshoot, run.tolerance) + shortfall, totals
+    return taken + STEP_OVERSHOOT * _barrier(overshoot, run.tolerance), totals
 
 
 def _barrier(error: np.ndarray, allowed: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The defaults of a loop that holds a position: its terms, and what its export compensates for."""
 
+import math
 from collections.abc import Iterator
 
 from firmware_bridge.messages import option
@@ -12,6 +13,9 @@ from tuner.results.requirements import check_limits
 
 NEGLIGIBLE_DRIVE = 0.005
 """The share of the drive's range below which a load, a dead band or friction counts as none."""
+
+NEGLIGIBLE_HOLD = 0.001
+"""The share of the drive's range that holding a whole move may take, for a position."""
 
 UNIT_GAIN = 0.03
 """A plant whose speed is its drive, to within this share, has a speed loop of its own."""
@@ -31,18 +35,21 @@ LEAST_REST = 0.01
 
 
 def is_position(
-    point: OperatingPoint, model: Model | None, limits: tuple[float, float] | None
+    point: OperatingPoint, step: float, model: Model | None, limits: tuple[float, float] | None
 ) -> bool:
     """Whether the plant holds a position: it is a mechanism, or integrates a two-way drive.
 
-    A heater or a drone's rate may look like an integrator too, over a short log. The one has a
-    one-way drive, and the other comes in its firmware's own log.
+    A lag counts as an integrator if it takes next to no drive to hold the `step`. A heater or a
+    drone's rate may look like one too, over a short log. The one has a one-way drive, and the other
+    comes in its firmware's own log.
     """
     if measured := MECHANISMS.get(model.structure if model else point.dynamics.name):
         return measured == "position"
     low, high = check_limits(limits)
     is_firmwares = bool(model and model.machine and model.machine.target)
-    return point.linear.integrators > 0 and low < 0 < high and not is_firmwares
+    holding = abs(point.linear.steady_input(step)) if limits else math.inf
+    integrates = point.linear.integrators > 0 or holding < NEGLIGIBLE_HOLD * (high - low)
+    return integrates and low < 0 < high and not is_firmwares
 
 
 def usual_terms(spec: Spec) -> tuple[str, list[Notice]]:

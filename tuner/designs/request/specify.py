@@ -115,7 +115,7 @@ def specify(plant: Any, **keywords: Any) -> Task:
 
     current, has_gains = _gains_in_use(options, loop, machine)
     cost_name, cost = named_cost(options.cost)
-    is_position = positions.is_position(job.nominal, model, limits)
+    is_position = positions.is_position(job.nominal, job.step, model, limits)
     usual = goals.IMPROVE if has_gains or loop.is_machines_own else None
     if is_position and structure.is_plain_pid and not options.crossover:
         usual = goals.POSITION

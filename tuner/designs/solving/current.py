@@ -13,7 +13,7 @@ from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import InUse, Task
 from tuner.designs.evaluation.evidence import responses
-from tuner.designs.evaluation.goals import LOAD, goal_of
+from tuner.designs.evaluation.goals import LOAD, POSITION, goal_of
 from tuner.designs.evaluation.limits import breaches
 from tuner.designs.evaluation.metrics import frequency_figures, measure
 from tuner.designs.evaluation.problem import Problem
@@ -100,7 +100,7 @@ def beside_current(design: Design, task: Task, solved: Problem, kept: bool) -> D
         current = Current(task.current.own, metrics, kept, other)
         design = msgspec.structs.replace(design, current=current, responses=shown)
         design = design.adding(*_about_the_change(design.requirements, design.metrics, current))
-    if goal_of(task.spec.requirements).improves_move:
+    if (goal := goal_of(task.spec.requirements)).improves_move or goal is POSITION:
         return design.adding(*_about_the_overshoot(design))
     return design
 

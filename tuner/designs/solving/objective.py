@@ -27,6 +27,9 @@ HOPELESS = 1e25
 _PENALTY_POWER = 3
 """Cost falls more slowly with Ms than by this power, so the penalty's optimum is at the limit."""
 
+MOST_LONGER = 4
+"""The most that a search lengthens its steps by. A weak integral's tail may have no end."""
+
 Costs = Callable[[np.ndarray], np.ndarray]
 
 
@@ -55,6 +58,7 @@ class Objective:
         self.problem, self._least, self._doublings = problem, np.inf, 0
         # Then the tail cost is exact, and horizons may be as short as the leader allows.
         self._follows = problem.integrates and problem.spec.is_plain
+        self._longest = MOST_LONGER * problem.horizon
         self._floors = [0] * len(problem.spec.scenarios)
         self.smooth = not is_limited(problem.spec.requirements) and problem.spec.cost.is_smooth
 
@@ -77,13 +81,14 @@ class Objective:
         problem, asked = self.problem, self.problem.spec.requirements
         if not problem.confirm_ms(values):
             return np.inf
+        if problem.spec.cost.counts_slow_tails:
+            problem = long_enough(problem, values)
+            self._lengthen_steps(problem)
         found = problem.feedback(values[None])
         estimate = float(self._estimate(values[None], found)[0])
         if self._follows:
             surcharge = float(np.sum(problem.surcharge(values[None], found)))
             return self._settled_cost(values, estimate, surcharge)
-        if problem.spec.cost.counts_slow_tails:
-            problem = long_enough(problem, values)
         figures = worst(time_figures(problem, values))
         if any(figures.get(f"{kind}_iae", 0) is None for kind in problem.weights):
             # Only the scenarios' early end can make it look the best.
@@ -94,6 +99,21 @@ class Objective:
                 return self._rejected(lengthen=True)
         self._least = min(self._least, estimate)
         return estimate
+
+    def _lengthen_steps(self, needed: Problem) -> None:
+        """Give the search's steps the lengths that a candidate needs, within `MOST_LONGER`.
+
+        A gentler candidate than the first could otherwise hide its overshoot after their end.
+        """
+        pairs = zip(self.problem.spec.scenarios, needed.spec.scenarios, strict=True)
+        self.problem = self.problem.on(
+            [
+                old._replace(steps=max(min(new.steps, self._longest), old.steps))
+                if old.kind is not Kind.LOAD
+                else old
+                for old, new in pairs
+            ]
+        )
 
     def _rejected(self, lengthen: bool) -> float:
         """Return an infinite cost.

@@ -130,7 +130,7 @@ class LoggedController:
         return targets.load(self.target, **self.settings)
 
     def stated_on(self, machine: Machine | None) -> Machine:
-        """That machine, as a firmware's own file would describe it under this controller."""
+        """Return a copy of `machine` with this controller's target, loop, settings and gains."""
         return structs.replace(
             machine or Machine(),
             target=self.target,

@@ -48,7 +48,11 @@ _NOISE_LEVELS = 4.0
 
 
 def log_flaws(estimate: Estimate) -> list[Notice]:
-    """Return warnings of a masking signal, slow sampling, and an output that leads its input."""
+    """Return warnings of flaws in the log itself.
+
+    They are another signal that switches just as the response begins, sampling that is too slow,
+    and an output that moves before its input.
+    """
     flaws = [*_masked(estimate), *_slow_sampling(estimate)]
     return [*flaws, early] if (early := early_output(estimate)) else flaws
 

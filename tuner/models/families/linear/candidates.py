@@ -48,7 +48,11 @@ class FormSearch:
         return cls(request.structure, request.start, method, done)
 
     def by_simulation(self, records: list[Record], closed: bool) -> list[Fit]:
-        """Fit linear structures by simulation (output error), all from rest or all from motion."""
+        """Fit linear structures by simulation (output error), and return the fits.
+
+        They all start at rest, or may all start in motion: `self.start` decides, or else the data
+        do. `closed` says that the records were logged in closed loop.
+        """
         at_rest = tuple(rest_of(record, closed) for record in records)
         in_motion = tuple(start_of(record, self.start, closed) for record in records)
         structures, terms = self.structures([]), causes.known_terms(records)
