@@ -108,3 +108,18 @@ def test_an_earlier_model_beside_a_new_design_is_kept_and_pointed_out(tmp_path):
     result = run("tune", "--plant", "exp(-s)/(s+1)", "--controller", "pi", "--out", tmp_path)
     assert "model.json is from an earlier run" in result.stderr
     assert (tmp_path / "model.json").read_text() == "earlier"
+
+
+def test_a_flag_overrides_only_the_names_that_it_gives(tmp_path):
+    text = '[plant]\nexpression = "exp(-s)/(9*s+1)"\n[controller]\nlimits = [-9, 9]\n'
+    (tmp_path / "p.toml").write_text(text + "firmware_settings = { dead_band = 1, friction = 2 }")
+    result = run("tune", tmp_path / "p.toml", "--firmware-setting", "friction", 0.01, "--json")
+    assert json.loads(result.stdout)["requirements"]["settings"] == {
+        "dead_band": 1,
+        "friction": 0.01,
+    }
+
+
+def test_init_refuses_a_stored_model_as_its_log(tmp_path):
+    result = run("init", SAMPLE.with_name("model-format-1.json"), "--out", tmp_path)
+    assert result.exit_code == 2 and "set model under [plant]" in result.stderr

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from tuner.cli import flags, terminal
+from tuner.cli.job import kind_of
 from tuner.errors import InputError
 from tuner.options.command_line import InitCommand
 
@@ -22,6 +23,11 @@ def init(log: Path | None, options: InitCommand) -> None:
         raise InputError(f"{path} exists, and is left as it is. Move it, or choose another --out.")
     if log and not log.is_file():
         raise InputError(f"There is no log {log}. Check the path; --out chooses the folder.")
+    if log and kind_of(log):
+        raise InputError(
+            f"{log} is one of loop-tuner's own files. Give a log, or run tuner init alone and set "
+            "model under [plant]."
+        )
     try:
         named = log and os.path.relpath(log.resolve(), out.resolve())
     except ValueError:  # It is on another drive.

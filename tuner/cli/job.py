@@ -45,7 +45,7 @@ class Prepared(NamedTuple):
 def prepare(
     paths: tuple[Path, ...], options: TuneCommand | CheckCommand, taken: type[OptionGroup]
 ) -> Prepared:
-    """Read the files, and fit the logs among them. Flags override a project's keys.
+    """Read the files, and fit the logs among them. Flags override a project's keys, name by name.
 
     `taken` are the options of the function that the arguments are for.
     """
@@ -54,8 +54,11 @@ def prepare(
 
     project = project_in(paths, options.plant or [])
     given = project.options | options.given
+    for name, declared in options.declared().items():
+        if declared.type.is_named and name in project.options and name in options.given:
+            given[name] = project.options[name] | options.given[name]
     given["parameters"] = _parameters(given.get("parameters", {}), options)
-    check_name(name := given.get("name", "controller"))
+    check_name(prefix := given.get("name", "controller"))
     fitting, tuning = FitOptions.among(given), taken.among(given)
     if _chooses_another_controller(options.given, project.options.get("controller", "pid")):
         for unused in ControllerOptions.declared() | GainsInUse.declared():
@@ -78,7 +81,7 @@ def prepare(
     plants = [*models, *project.plants]
     plant = plants[0] if len(plants) == 1 else plants
     inputs = [*paths, *project.logs, *project.models, *files_named(given, *project.plants)]
-    return Prepared(plant, tuning, next(iter(models), None), name, inputs)
+    return Prepared(plant, tuning, next(iter(models), None), prefix, inputs)
 
 
 def _chooses_another_controller(flags: dict[str, Any], own: str) -> bool:
@@ -104,7 +107,7 @@ def files_named(arguments: dict[str, Any], *plants: str) -> list[Path]:
 def project_in(paths: tuple[Path, ...], plants: list[str]) -> "Project":
     from tuner.storage.project import Project, read_project
 
-    kinds = set(map(_kind, paths))
+    kinds = set(map(kind_of, paths))
     if len(kinds) + bool(plants) != 1 or (kinds == {".toml"} and len(paths) > 1):
         raise InputError("Give either a log, or a model.json, or a project.toml, or --plant.")
     if kinds == {".toml"}:
@@ -113,7 +116,7 @@ def project_in(paths: tuple[Path, ...], plants: list[str]) -> "Project":
     return Project([] if stored else list(paths), stored, plants, {})
 
 
-def _kind(path: Path) -> str:
+def kind_of(path: Path) -> str:
     """Classify a file: ".json" for a stored result, ".toml" for a project, and "" for a log."""
     from tuner.logs.file import peek
 

@@ -118,7 +118,7 @@ class Cascaded(Composite):
 
     @cached_property
     def layout(self) -> CascadeLayout:
-        return CascadeLayout.of(self.shape, self.target)
+        return CascadeLayout.of(self.shape)
 
     @property
     def integrates(self) -> bool:
@@ -224,9 +224,6 @@ class CascadeExporter(CompositeExporter, of=Cascaded):
         return super().files(design, handover._replace(notes=notes, unbounded=handover.law))
 
     def moved(self, design: Design, target: str, period: float) -> dict[str, Any]:
-        """Convert only an angle round a velocity from an earlier release, which has no bounds."""
-        if self.structure.shape.get("angle") and self.structure.layout.every == (1, 1):
-            return super().moved(design, target, period)
         raise InputError(
             f"Each firmware's cascade has a law of its own. Tune with {option('target', target)}."
         )

@@ -18,6 +18,28 @@ from tuner.results.requirements import check_limits
 _RESTLESS = {"large-step", "restless-step", "restless-load", "hunting"}
 
 
+def _without_compensation(design: Design) -> Design:
+    """Return the design as a plain PID, with a warning of how far short that may stop.
+
+    Without an integral, it sticks where kp times the error no longer overcomes what was added.
+    """
+    asked, gains = design.requirements, design.controller
+    added = sum(asked.compensation.get(name, 0.0) for name in ("dead_band", "friction"))
+    short = 0.0 if gains.ki else added / abs(gains.kp)
+    effect = (
+        f"stop {asked.output.quantity(short)} or more short" if short else "take longer, or hunt"
+    )
+    text = (
+        "These gains were tuned with a compensation that only the native floating-point header "
+        f"has. Without it the loop may {effect}. Tune with {option('compensation', False)}."
+    )
+    is_poor = short > asked.band(asked.step)
+    notice = warning("stops-short", text) if is_poor else warning("other-target", text)
+    kept = (each for each in design.notices if each.code != "compensation")
+    plain = replace(asked, settings=asked.firmwares_own_settings)
+    return replace(design, requirements=plain, **told(notice, *kept))
+
+
 def converted(design: Design, target: str) -> Design:
     """The same gains under that firmware's own law and period, with the figures that they get."""
     firmware, asked = targets.load(target), design.requirements
@@ -26,11 +48,9 @@ def converted(design: Design, target: str) -> Design:
         f"Tune with {option('target', target)}.",
     )
     if asked.compensation:
-        tuned += ", with a compensation that only its floating-point header has"
+        design = _without_compensation(design)
         if target == asked.target:
-            remedy = f"Tune with {option('compensation', False)}."
-        kept = (each for each in design.notices if each.code != "compensation")
-        design = replace(design, **told(*kept))
+            return design
     if design.metrics.ms is None:
         raise InfeasibleError(f"{tuned} by trials alone, so no model can judge them. {remedy}")
     if asked.load is not None and _RESTLESS & {notice.code for notice in design.notices}:

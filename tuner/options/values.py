@@ -189,7 +189,7 @@ def by_name(each: ValueType, placeholder: str = "NAME") -> ValueType:
     def check(name: str, given: Any) -> dict[str, Any]:
         if not isinstance(given, Mapping):
             raise InputError(f"{name} is {given!r}. Give a dict, with a value for each name.")
-        return {key: each.check(str(key), value) for key, value in given.items()}
+        return {key: each.check(f"{name} for {key}", value) for key, value in given.items()}
 
     stored, words = dict.__class_getitem__((str, each.stored)), ((placeholder, str), *each.words)
     described = f"dict of {placeholder.lower()} to {each.described}"

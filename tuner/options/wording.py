@@ -33,7 +33,8 @@ class Surface(NamedTuple):
             if own := self.spell(mention):
                 return own
             for owner, theirs in self.others.items():
-                if name := theirs(Mention(mention.name)):
+                # A switch that is turned off has a flag of its own.
+                if name := theirs(mention if mention.value is False else Mention(mention.name)):
                     elsewhere.setdefault(owner, {})[name] = None
                     return theirs(mention) or name
             return mention.name  # A later release has stored it.

@@ -122,7 +122,7 @@ def behaviour_table(result: Design | Check, columns: list[ComparedGains]) -> Tab
             m.load_peak and load * m.load_peak, digits=2
         ),
         "Recovery from that load": lambda m: (
-            duration(m.load_recovery) if m.recovers_from_load else "never"
+            duration(m.load_recovery) if m.recovers_from_load else "error stays"
         ),
         "Largest error along the motion": lambda m: amount(m.tracking_error, digits=2),
         "Mean error along it": lambda m: amount(m.mean_tracking_error, digits=2),

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from firmware_bridge.messages import option
+from firmware_bridge.messages import option, worded
 from tuner.designs.base.lookup import baseline, structure_of
 from tuner.designs.evaluation.costs import IAE, cost_of
 from tuner.designs.evaluation.limits import LIMITS
@@ -161,9 +161,8 @@ def front_lines(design: Design) -> Rows:
     """A line for each point of its front."""
     rows: Rows = []
     if front := design.front:
-        rows.append(
-            ("Front", f"IAE is relative to the design above. Export with {option('pick', 'N')}.")
-        )
+        pick = option("pick", "N")
+        rows.append(("Front", worded(f"IAE is relative to the design above. Export with {pick}.")))
         names = structure_of(design).law.names[:3]
         for index, point in enumerate(front.points, 1):
             c, metrics = point.controller, point.metrics

@@ -223,11 +223,16 @@ def check_settings(target: str, settings: dict[str, float]) -> dict[str, float]:
     for name in settings.keys() - known:
         remedy = f"Use {' or '.join(known)}." if known else "It has none."
         raise InputError(f"{target} has no setting {name!r}. {remedy}")
-    return {name: _setting(known[name], value) for name, value in settings.items()}
+    optional = targets.load(target).compensation
+    return {
+        name: _setting(known[name], value, name in optional) for name, value in settings.items()
+    }
 
 
-def _setting(declared: inspect.Parameter, value: float) -> float:
-    """Validate a firmware setting: a switch must be 0 or 1, and any other above 0."""
+def _setting(declared: inspect.Parameter, value: float, may_be_off: bool) -> float:
+    """Check a setting. A switch is 0 or 1, and any other is above 0, unless it `may_be_off`."""
+    if may_be_off and value == 0:
+        return 0.0
     if declared.annotation not in (bool, bool | None):
         return above(declared.name, value, 0)
     if value not in (0, 1):

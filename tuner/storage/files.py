@@ -17,7 +17,7 @@ from tuner.results.design import Controller, Design, Parameters
 from tuner.results.exploration import Exploration
 from tuner.results.model import Model
 from tuner.storage.folder import write_files
-from tuner.storage.migration import migrated
+from tuner.storage.migration import before_building, migrated
 
 MAX_BYTES = 50_000_000
 MAX_MAGNITUDE = 1e150
@@ -91,7 +91,7 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
     try:
         result = msgspec.convert(fields, shape)
         if isinstance(result, Design):
-            baseline(result)  # Its parts must also fit together into a loop.
+            baseline(result := before_building(result))  # Its parts must make up a loop.
             if fields.get("digest", result.digest) != result.digest:
                 result = msgspec.structs.replace(result, unjudged_edit=True)
         return migrated(result)

@@ -15,6 +15,18 @@ _PROBE_SLACK = 1.2
 """The tuning's swings are not stored, and others may find this much more Ms in the same rules."""
 
 
+def before_building(design: Design) -> Design:
+    """Give a cascade that has none the terms that each of its loops had, so that its law builds.
+
+    They were a PID round PIs, or for SimpleFOC a P round a PI. The shape counts each loop's terms.
+    """
+    asked, loops = design.requirements, design.requirements.shape.get("loops")
+    if asked.controller != "cascade" or "terms" in asked.shape or loops not in (2, 3):
+        return design
+    terms = [1.0 if asked.target == "simplefoc" else 3.0, 2.0, 2.0][: int(loops)]
+    return replace(design, requirements=replace(asked, shape=asked.shape | {"terms": terms}))
+
+
 def migrated(result: Model | Design) -> Model | Design:
     """Return the result with what this release would have stored in it."""
     if isinstance(result, Model):

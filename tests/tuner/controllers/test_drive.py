@@ -7,6 +7,7 @@ import control
 import numpy as np
 import pytest
 from compiled import Header
+from machines_in_a_loop import servo
 from support import run
 
 import tuner
@@ -248,3 +249,10 @@ def test_moves_stop_in_time_over_a_range_of_inertia():
     heaviest = control.ss([[0, 1], [0, 0]], [[0], [150]], np.eye(2), 0)
     position, _ = moved(Header(header), heaviest, 15.0, 8000, state=(0, 0))
     assert position.max() < 15.2 and position[-1] == pytest.approx(15, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_with_a_log_a_number_could_mean_two_columns_and_is_refused():
+    model = tuner.fit(servo(np.random.default_rng(0)), input="pwm", output=["position", "speed"])
+    with pytest.raises(ValueError, match="Use one of position, speed"):
+        tuner.tune(model, controller="cascade", signal_limits={2: (-150, 150)}, force=True)

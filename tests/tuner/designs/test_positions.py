@@ -109,7 +109,7 @@ def test_a_compensated_design_is_stored_checked_and_says_where_that_is_lost(
     fixed = {"fixed_point": True, "sensor_range": (-180, 180), "sensor_counts": 4095}
     for lost in ({"target": "arduino-pid"}, fixed):
         text = " ".join(tuner.export(design, force=True, **lost).replace(" * ", "").split())
-        assert "only its floating-point header has" in text and "The header adds" not in text
+        assert "only the native floating-point header has" in text and "The header adds" not in text
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -156,3 +156,9 @@ def test_a_position_round_a_speed_loop_gets_p_alone():
     design = tuner.tune(model)
     assert design.requirements.controller == "p" and design.metrics.overshoot_percent < 2
     assert tuner.tune(replace(model, closed_loop=False)).requirements.controller == "pid"
+
+
+def test_one_part_of_the_compensation_can_be_turned_off():
+    loop = {"period": 0.01, "limits": (-12, 12), "parameters": {"dead_band": 1}}
+    design = tuner.tune("1/(s+1)", firmware_settings={"dead_band": 0, "rest_band": 0.01}, **loop)
+    assert design.requirements.compensation == {"dead_band": 0, "rest_band": 0.01}

@@ -22,10 +22,11 @@ NEAR_ZERO = 0.1
 def by_loop(name: str, given: Mapping[Any, Any], spec: Spec) -> dict[int, Any]:
     """Return an option's values by the index of the loop that each column names.
 
-    A column is an output's label, with or without its unit, or its number among the outputs.
+    A column is an output's label, with or without its unit. Without a log, it may be its number
+    among the outputs. With one, that could be mistaken for its column there, and so is refused.
     """
     labels, found = names_of(spec), {}
-    known = {str(at + 1): at for at in range(len(labels))}
+    known = {} if spec.model else {str(at + 1): at for at in range(len(labels))}
     for index, label in enumerate(labels):
         spellings = label, SignalLabel.of(label).name, label.removeprefix("column ")
         known |= {each.casefold(): index for each in spellings}
@@ -33,7 +34,7 @@ def by_loop(name: str, given: Mapping[Any, Any], spec: Spec) -> dict[int, Any]:
         if (at := known.get(str(column).casefold())) is None:
             raise InputError(
                 f"{option(name)} names {column!r}, which no loop measures. Use one of "
-                f"{', '.join(labels)}, or its number among these."
+                f"{', '.join(labels)}."
             )
         if at in found:
             raise InputError(f"{option(name)} names {labels[at]} twice. Give it once.")

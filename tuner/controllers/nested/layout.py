@@ -56,20 +56,17 @@ class CascadeLayout(NamedTuple):
     has_position: bool
 
     @classmethod
-    def of(cls, shape: Shape, target: str) -> Self:
-        """Read a shape, and check it, as its file may have been edited.
-
-        One from an earlier release has no types or bounds, and only its outermost loop's period.
-        """
+    def of(cls, shape: Shape) -> Self:
+        """Read a shape, and check it, as its file may have been edited."""
         if not 2 <= (count := int(shape["loops"])) <= MAX_LOOPS:
             raise InputError(f"The shape's 'loops' must be from 2 to {MAX_LOOPS}.")
-        terms = tuple(TYPES[int(size) - 1] for size in shape.get("terms", ()))
+        terms = tuple(TYPES[int(size) - 1] for size in shape["terms"])
         every = (*map(int, np.atleast_1d(shape["every"])), *[1] * count)[:count]
         bounds = tuple(Bounds(*shape.get(f"bounds_{at}", ())) for at in range(2, count + 1))
-        if len(terms) not in (0, count) or min(every) < 1 or any(b.low >= b.high for b in bounds):
+        if len(terms) != count or min(every) < 1 or any(b.low >= b.high for b in bounds):
             raise InputError("The shape needs terms, a period and a range for each of its loops.")
         kind = bool(shape.get("drive")), bool(shape.get("position"))
-        return cls(terms or process_terms(count, target), every, bounds, *kind)
+        return cls(terms, every, bounds, *kind)
 
     @property
     def shape(self) -> Shape:

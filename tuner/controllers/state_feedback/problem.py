@@ -73,15 +73,15 @@ class StateProblem(CoupledProblem):
 
     @functools.cached_property
     def _may_saturate_and_fall(self) -> bool:
-        return bool(self.spec.requirements.limits) and may_be_lost(links_of(self.spec.nominal))
+        return bool(self.spec.requirements.limits) and may_be_lost(sensor_links(self.spec.nominal))
 
     @functools.cached_property
     def _pace(self) -> float:
-        return pace_of(links_of(self.spec.nominal), self.spec.period)
+        return pace_of(sensor_links(self.spec.nominal), self.spec.period)
 
     @functools.cached_property
     def _sizes(self) -> np.ndarray:
-        return np.array(sizes_of(links_of(self.spec.nominal), self._pace))
+        return np.array(sizes_of(sensor_links(self.spec.nominal), self._pace))
 
     def grid(  # type: ignore[override]
         self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()
@@ -90,7 +90,7 @@ class StateProblem(CoupledProblem):
         return _robustness(self.law, spec.models[model], spec.latency, fine, spec.requirements.ms)
 
 
-def links_of(point: OperatingPoint, latency: float = 0.0) -> list[LinearPlant]:
+def sensor_links(point: OperatingPoint, latency: float = 0.0) -> list[LinearPlant]:
     """Return the plant from the drive to each sensor, with the firmware's latency."""
     plant = point.dynamics
     links = [row[0] for row in plant.links] if isinstance(plant, Network) else [point.linear]
@@ -102,4 +102,4 @@ def _robustness(
     law: StateFeedback, point: OperatingPoint, latency: float, fine: bool, ms_limit: float
 ) -> OneDriveRobustness:
     noises = point.dynamics.noises if isinstance(point.dynamics, Network) else (1.0,)
-    return OneDriveRobustness(law, links_of(point, latency), noises, fine, ms_limit)
+    return OneDriveRobustness(law, sensor_links(point, latency), noises, fine, ms_limit)

@@ -15,7 +15,7 @@ from tuner.controllers.state_feedback.observed import (
     pace_of,
     sizes_of,
 )
-from tuner.controllers.state_feedback.problem import links_of
+from tuner.controllers.state_feedback.problem import sensor_links
 from tuner.controllers.state_feedback.structure import StateControl
 from tuner.designs.base.lookup import baseline
 from tuner.designs.base.search_plan import SearchPlan
@@ -62,13 +62,13 @@ class StateSearch(SearchPlan, of=StateControl):
 
     def coordinates(self, problem: Problem, for_steps: bool) -> LqgCoordinates:
         spec = problem.spec
-        model = observed_model(links_of(spec.nominal, spec.latency), spec.period)
+        model = observed_model(sensor_links(spec.nominal, spec.latency), spec.period)
         rate = self.structure.shape.get("setpoint_rate") or _usual_rate(spec)
         return LqgCoordinates(model, rate, for_steps)
 
     def usual_ms(self, spec: Spec) -> float:
         """Return a limit that leaves room above the least Ms, and stays short of the unsafe."""
-        usual = BOLD_MS if may_be_lost(links_of(spec.nominal)) else spec.requirements.ms
+        usual = BOLD_MS if may_be_lost(sensor_links(spec.nominal)) else spec.requirements.ms
         problem, rng = self.structure.problem(spec), np.random.default_rng(0)
         coordinates = self.coordinates(problem, for_steps=False)
 
@@ -124,7 +124,7 @@ def _usual_rate(spec: Spec) -> float:
 
     That is at the pace of a fall, or at the pace at which the whole headroom just makes the step.
     """
-    (first, *_), asked = (links := links_of(spec.nominal)), spec.requirements
+    (first, *_), asked = (links := sensor_links(spec.nominal)), spec.requirements
     if not (asked.limits and may_be_lost(links)):
         return LARGEST
     headroom = min(abs(limit - spec.nominal.input) for limit in asked.limits)

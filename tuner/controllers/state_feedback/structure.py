@@ -17,7 +17,7 @@ from tuner.controllers.state_feedback.observed import (
     pace_of,
     sizes_of,
 )
-from tuner.controllers.state_feedback.problem import StateProblem, links_of
+from tuner.controllers.state_feedback.problem import StateProblem, sensor_links
 from tuner.designs.base.composite import Composite
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
@@ -66,7 +66,7 @@ class StateControl(Composite):
         return replace(plant, links=links, inputs=plant.inputs[:1], rivals=tuple(rivals))
 
     def shape_for(self, spec: Spec) -> Shape:
-        first, *others = links = links_of(spec.nominal, spec.latency)
+        first, *others = links = sensor_links(spec.nominal, spec.latency)
         if first.period:
             raise InputError("State feedback needs the plant in continuous time. Give that one.")
         if "setpoint_rate" in self.shape and not spec.requirements.limits:

@@ -46,6 +46,7 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "current-unstable": "unsafe",
     "unstable": "unsafe",
     "unchecked": "unsafe",
+    "stops-short": "poor",
     "wrong-feedforward": "unsafe",
     "rules-level-off": "unsafe",
     "trial-stopped": "unsafe",

@@ -101,7 +101,7 @@ def about_compensation(spec: Spec, settings: dict[str, float]) -> Iterator[Notic
     parts = [
         f"{drive.quantity(settings[name])} for {what}"
         for name, what in (("dead_band", "the dead band"), ("friction", "friction"))
-        if name in settings
+        if settings.get(name)
     ]
     if parts:
         text = f"The header adds {' and '.join(parts)} to the PID's output"
