@@ -147,7 +147,7 @@ class RequirementOptions(OptionGroup):
         values.number("X", above=1),
         "The limit on Ms, the peak of the sensitivity function, which says how near the loop comes "
         "to instability. 1.2 is cautious and 2 is aggressive. The default is 1.4, or for a "
-        "position 1.8. Bolder gains in use raise it.",
+        "position with friction 1.8. Bolder gains in use raise it.",
         label="Limit on Ms, as on the slider",
         example="1.4",
     )

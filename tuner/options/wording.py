@@ -48,9 +48,10 @@ class Surface(NamedTuple):
         return " ".join([text, *endings])
 
     @contextmanager
-    def in_force(self) -> Iterator[None]:
-        """Word messages for this surface within the block, unless an outer one is in force."""
-        before = messages.wording.set(messages.wording.get() or self.words)
+    def in_force(self, overriding: bool = False) -> Iterator[None]:
+        """Word messages for this surface within the block. An outer one wins, unless overridden."""
+        outer = None if overriding else messages.wording.get()
+        before = messages.wording.set(outer or self.words)
         try:
             yield
         finally:

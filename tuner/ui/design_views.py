@@ -10,8 +10,10 @@ from tuner.designs.judging.verdict import cleared, judge
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.edit import Edited, edit
 from tuner.errors import InfeasibleError
-from tuner.notices import texts
+from tuner.notices import texts, told
+from tuner.options.command_line import TuneCommand
 from tuner.options.loop import GainsInUse
+from tuner.options.wording import on_command_line
 from tuner.progress import Progress
 from tuner.report import comparison, wording
 from tuner.report.comparison import ComparedGains
@@ -129,11 +131,17 @@ def report(desk: Desk, asked: Asked, progress: Progress) -> str:
 
 
 def stored_design(desk: Desk, asked: Asked, progress: Progress) -> str:
-    return to_json(cleared(chosen(desk, asked, progress), asked.force))
+    return _as_file(cleared(chosen(desk, asked, progress), asked.force))
 
 
 def stored_model(desk: Desk, asked: Asked, progress: Progress) -> str:
-    return to_json(desk.model(asked, progress))
+    return _as_file(desk.model(asked, progress))
+
+
+def _as_file(result: Design | Model) -> str:
+    """Return a result's JSON as the page's own command would write it, with flags for fields."""
+    with on_command_line(TuneCommand).in_force(overriding=True):
+        return to_json(replace(result, **told(*result.notices)))
 
 
 def chosen(desk: Desk, asked: Asked, progress: Progress) -> Design:

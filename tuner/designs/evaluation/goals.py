@@ -12,13 +12,6 @@ from tuner.errors import one_of
 from tuner.options.names import GOALS
 from tuner.results.requirements import Requirements
 
-USUAL_MS, POSITION_MS = 1.4, 1.8
-"""The usual limit on Ms, and that for a position loop.
-
-The first keeps a loop well damped. A position's cost sees to that by itself, so its limit is only
-there for robustness, and keeps Ms within 2 on every plausible model.
-"""
-
 
 class Figure(Enum):
     """A figure on which new gains are compared with those in use. Less is better."""
@@ -50,8 +43,7 @@ class Goal:
     reference gains, and on repeats with other noise and models. If the move does not arrive, Ms
     may be raised and changes to the firmware are tried.
 
-    `smaller_steps` are further setpoint steps, as shares of the main one. `usual_ms` is the
-    limit on Ms where the user gives none.
+    `smaller_steps` are further setpoint steps, as shares of the main one.
     """
 
     name: str
@@ -63,7 +55,6 @@ class Goal:
     iae_kinds: tuple[Kind, ...] = (Kind.LOAD, Kind.SETPOINT)
     improves_move: bool = False
     smaller_steps: tuple[float, ...] = ()
-    usual_ms: float = USUAL_MS
     adds_errors: bool = False
 
     @property
@@ -119,7 +110,6 @@ POSITION = Goal(
     own_cost=Positioning(),
     starts_as=BALANCED,
     smaller_steps=(-1 / 10, 1 / 30),
-    usual_ms=POSITION_MS,
 )
 
 BY_NAME = {

@@ -14,7 +14,6 @@ from tuner.designs.base.lookup import structure_for
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.base.task import InUse
-from tuner.designs.evaluation.goals import goal_of
 from tuner.designs.evaluation.metrics import frequency_figures
 from tuner.designs.evaluation.spec import Spec
 from tuner.designs.request.firmware import possible_settings
@@ -22,7 +21,7 @@ from tuner.firmware import own_gains, pid_target, settings_for
 from tuner.notices import Notice, note, warning
 from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE
 
-BOLD_MS, BOLDEST_MS = 2.0, 2.5
+USUAL_MS, BOLD_MS, BOLDEST_MS = 1.4, 2.0, 2.5
 LOUDER = 1.5
 """New gains may pass on this many times the noise that the current ones do."""
 
@@ -133,7 +132,7 @@ def limits_set_by(now: InUse, ms: float | None, own_noise_limit: bool) -> dict[s
     if math.isinf(theirs):
         return {"ms": BOLD_MS} if ms is None and now.logged else found
     if ms is None and (now.logged or theirs <= FRAGILE_MS):
-        usual = goal_of(problem.spec.requirements).usual_ms
+        usual = problem.spec.requirements.ms
         found["ms"] = min(max(math.ceil(1000 * theirs) / 1000, usual), BOLDEST_MS)
     if ms is None and now.logged:
         needed = _rival_ms(now.tuned) / found["ms"]

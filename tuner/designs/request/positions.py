@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
+from plants.friction import MotorDynamics
 from plants.machine import MECHANISMS
 from tuner.designs.evaluation.spec import Spec, noise_beside
 from tuner.notices import Notice, note
@@ -19,6 +20,13 @@ NEGLIGIBLE_HOLD = 0.001
 
 UNIT_GAIN = 0.03
 """A plant whose speed is its drive, to within this share, has a speed loop of its own."""
+
+MS_WITH_FRICTION = 1.8
+"""The usual limit on Ms for a position with friction, which takes a stiff loop to overcome.
+
+The cost sees to damping, so this is only for robustness. It keeps Ms within 2 on every plausible
+model.
+"""
 
 DEAD_BAND_SHARE, FRICTION_SHARE = 0.9, 0.8
 """The shares that are compensated for. Too much would make the motor shake about its setpoint, and
@@ -65,7 +73,7 @@ def usual_terms(spec: Spec) -> tuple[str, list[Notice]]:
     if not plant.integrators or plant.growth or abs(holding) > NEGLIGIBLE_DRIVE * spec.span:
         return "pid", []
     remedy = f"If it must hold a load, give {option('controller', 'pid')}."
-    rubs = bool(model and _loss(spec, "friction"))
+    rubs = bool(model and friction_of(spec))
     follows_speed = plant.integrators == 1 and abs(abs(plant.gain) - 1) < UNIT_GAIN
     if model and model.closed_loop and follows_speed and not rubs:
         text = "The drive is the setpoint of a speed loop, so P alone holds the position."
@@ -85,8 +93,11 @@ def compensation(spec: Spec, is_position: bool) -> dict[str, float]:
     low, high = check_limits(spec.requirements.limits)
     if not low < 0 < high:
         return {}
-    found = {"dead_band": DEAD_BAND_SHARE * _loss(spec, "dead_band")}
-    if is_position and (friction := _loss(spec, "friction")):
+    found = {
+        "dead_band": DEAD_BAND_SHARE
+        * _unless_negligible(spec.nominal.dynamics.effect("dead_band"), spec)
+    }
+    if is_position and (friction := friction_of(spec)):
         step = spec.nominal.dynamics.effect("quantisation")
         blur = max(REST_IN_COUNTS * step, noise_beside(step, spec.requirements.noise))
         if spec.slack:  # The band holds the whole play, which is itself seen through that blur.
@@ -111,7 +122,12 @@ def about_compensation(spec: Spec, settings: dict[str, float]) -> Iterator[Notic
         yield note("compensation", f"{text}. {remedy}", **settings)
 
 
-def _loss(spec: Spec, name: str) -> float:
-    """Return the drive that the plant loses to friction or a dead band, or 0 if negligible."""
-    size = spec.nominal.dynamics.values.get(name, 0.0)
-    return size if size > NEGLIGIBLE_DRIVE * spec.span else 0.0
+def friction_of(spec: Spec) -> float:
+    """Return the drive that a motor loses to friction, or 0 if that is negligible or unknown."""
+    plant = spec.nominal.dynamics
+    friction = plant.values["friction"] if isinstance(plant, MotorDynamics) else 0.0
+    return _unless_negligible(friction, spec)
+
+
+def _unless_negligible(drive: float, spec: Spec) -> float:
+    return drive if drive > NEGLIGIBLE_DRIVE * spec.span else 0.0

@@ -25,6 +25,7 @@ from tuner.designs.request.actuator import actuator_of
 from tuner.designs.request.current import (
     BOLD_MS,
     BOLDEST_MS,
+    USUAL_MS,
     limits_set_by,
     mpc_in_use,
     pid_in_use,
@@ -127,7 +128,7 @@ def specify(plant: Any, **keywords: Any) -> Task:
     asked = Requirements(
         controller=structure.name,
         goal=goals.BALANCED.name,
-        ms=options.ms or aim.usual_ms,
+        ms=options.ms or USUAL_MS,
         limits=limits,
         limits_assumed=actuator.assumed,
         safe_output=defaults.choose_safe_output(options.safe_output, limits, job.nominal, model),
@@ -201,6 +202,8 @@ def _fitted_pid(
     terms, settings = asked.controller, asked.settings
     if goal is goals.POSITION and (options.controller, options.load) == (None, None):
         terms, notices = positions.usual_terms(spec)
+    if goal is goals.POSITION and options.ms is None and positions.friction_of(spec):
+        spec = spec.requiring(ms=positions.MS_WITH_FRICTION)
     if options.compensation and asked.firmware.compensation:
         settings = positions.compensation(spec, is_position) | settings
         notices += positions.about_compensation(spec, settings)
