@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import control
@@ -11,7 +12,9 @@ from support import compile_and_run, export_codes, run, without_new_keys
 
 import tuner
 from tuner import controllers
+from tuner.options import values
 from tuner.options.controllers import FILES
+from tuner.options.tuning import TuneOptions
 
 pytestmark = pytest.mark.slow
 
@@ -170,6 +173,9 @@ def test_a_file_among_the_controllers_is_found_by_name_and_has_a_front(tmp_path,
     (tmp_path / "pi_lead.py").write_text(SOURCE)
     monkeypatch.setattr(controllers, "__path__", [*controllers.__path__, str(tmp_path)])
     monkeypatch.setitem(FILES, "pi-lead", "pi_lead")
+    declared = TuneOptions.declared()  # The folder was listed as the package was imported.
+    unlisted = replace(declared["controller"], type=values.python_object("str"))
+    monkeypatch.setitem(declared, "controller", unlisted)
     design = tuner.tune(PLANT, period=0.25, controller="pi-lead", goal="load", pareto=True)
     fastest = [point for point in design.front.points if point.noise_share == 1]
     assert len(fastest) == 9 and (np.diff([point.relative_iae for point in fastest]) < 0).all()

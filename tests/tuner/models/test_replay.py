@@ -50,7 +50,7 @@ def undriven(log):
 
 
 def rebuilt(columns, gains, target=None, period=None, limits=None, **reading):
-    law = StatedLaw(tuple(gains[:3]), None, target, period, limits, None)
+    law = StatedLaw(current=tuple(gains[:3]), target=target, period=period, limits=limits)
     return read_records(columns, Reading(rebuild=partial(with_rebuilt_drive, law), **reading))[0]
 
 
@@ -157,7 +157,7 @@ def estimate_with(log, gain=2.0, delay=4.0, current=None):
     records = read_records(log.columns(), Reading())
     family = LinearFamily(STANDARD["fopdt"], (Start.REST,))
     fit = Fit(family, records, np.array([gain, 30.0, delay, 20.0]))
-    law = StatedLaw(current, None, None, log.rig.period, None, None)
+    law = StatedLaw(current=current, period=log.rig.period)
     request = Request(controller=law.controller(records[0]) if current else None)
     found = Estimate.of(
         [fit], request, records, lambda each: replace(described(each), standard=BLACK_BOX)

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from support import Oven, run
 
 import tuner
+from firmware_bridge.messages import option, worded
 from tuner.cli import main
 
 ROOT = Path(__file__).parents[3]
@@ -211,9 +212,10 @@ def test_errors_from_python_name_the_rigs_own_arguments(tmp_path):
 @pytest.mark.slow
 def test_advice_to_use_another_commands_option_says_so(tmp_path, monkeypatch):
     def refused(*arguments, **more):
-        return replace(tuner.fit(*arguments, **more), refusal="Leave the knock out with --window.")
+        refusal = worded(f"Leave the knock out with {option('window')}.")
+        return replace(tuner.fit(*arguments, **more), refusal=refusal)
 
     monkeypatch.setattr("tuner.rigs.jobs.own.fit", refused)
     where = {"period": 0.1, "limits": (0, 255), "safe_range": (-5, 95), "setpoint": 40}
-    with pytest.raises(ValueError, match="A rig takes no window: identify it"):
+    with pytest.raises(ValueError, match=r"window belongs to tuner\.fit"):
         tuner.connect(Oven(), **where, out=tmp_path).tune()

@@ -7,6 +7,7 @@ from firmware_bridge.messages import option
 from plants.dynamics import OperatingPoint
 from plants.friction import MotorDynamics
 from plants.machine import MECHANISMS
+from tuner.designs.evaluation.goals import IMPROVE, POSITION, Goal
 from tuner.designs.evaluation.spec import Spec, noise_beside
 from tuner.notices import Notice, note
 from tuner.results.model import Model
@@ -58,6 +59,15 @@ def is_position(
     holding = abs(point.linear.steady_input(step)) if limits else math.inf
     integrates = point.linear.integrators > 0 or holding < NEGLIGIBLE_HOLD * (high - low)
     return integrates and low < 0 < high and not is_firmwares
+
+
+def usual_goal(point: OperatingPoint, has_integral: bool) -> Goal:
+    """Return the goal for a position, given whether the gains in use have an integral.
+
+    Unless friction explains it, that may be there for a load which the model does not show. The
+    goal "improve" then keeps the answer to a load.
+    """
+    return IMPROVE if has_integral and not isinstance(point.dynamics, MotorDynamics) else POSITION
 
 
 def usual_terms(spec: Spec) -> tuple[str, list[Notice]]:

@@ -119,7 +119,8 @@ def specify(plant: Any, **keywords: Any) -> Task:
     is_position = positions.is_position(job.nominal, job.step, model, limits)
     usual = goals.IMPROVE if has_gains or loop.is_machines_own else None
     if is_position and structure.is_plain_pid and not options.crossover:
-        usual = goals.POSITION
+        gains = current or options.current_band
+        usual = positions.usual_goal(job.nominal, has_integral=bool(gains and gains[1]))
     aim = _goal(options, structure, cost, bool(profile), usual)
     span, noise, loudest = defaults.span_and_noise(
         limits, models, plants, job.nominal, job.step, options.noise

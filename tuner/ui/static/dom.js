@@ -23,10 +23,12 @@ export function worded(text, step) {
     const fields = [...document.querySelectorAll("[data-link]")].filter(each => each.dataset.link === label && !each.closest("#no-drive[hidden]"));
     const field = fields.find(each => each.closest("section").id === step) ?? fields[0];
     if (!field) return `“${part}”`;
+    // A log with no drive has twins of some fields, under names of their own.
+    const name = field.name.startsWith("logged_") ? (field.closest("fieldset")?.querySelector("legend") ?? field.closest("label")).firstChild.nodeValue.split(",")[0].trim() : label;
     const choice = word && [...field.options ?? []].find(option => option.value === word);
-    if (choice) return button(`“${label}: ${choice.text}”`, () => reveal(field, choice), "link");
+    if (choice) return button(`“${name}: ${choice.text}”`, () => reveal(field, choice), "link");
     const isTick = field.type === "checkbox" && field.name !== "force";
-    return button(`“${part}”`, () => reveal(field, isTick && field), "link");
+    return button(`“${name}”`, () => reveal(field, isTick && field), "link");
   });
 }
 
