@@ -65,7 +65,7 @@ METHODS = {
 
 @functools.cache
 def start_design(name, seed):
-    return CASES[name].wrong(seed).tune(noise=CASES[name].noise or None)
+    return CASES[name].wrong(seed).tune(goal="balanced", noise=CASES[name].noise or None)
 
 
 @functools.cache
