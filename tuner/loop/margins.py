@@ -8,6 +8,13 @@ import numpy as np
 
 Response = Callable[[np.ndarray], np.ndarray]
 
+DIP_DEPTH = 0.9
+"""The share of its sampled gain that a dip in the loop's gain is taken to fall to, in a search.
+
+The bottom lies between two frequencies of the grid. A search for a high crossover would otherwise
+let it fall below 1 there, and the true crossover would be at the dip.
+"""
+
 
 class Margins(NamedTuple):
     """Stability margins: the gain's as factors, the phase's in degrees, and the delay's in seconds.
@@ -78,6 +85,14 @@ def speeds(frequencies: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]
     with np.errstate(all="ignore"):
         closed = math.sqrt(2) * np.abs(values / (1 + values))
         return {"crossover": edge(np.abs(values)), "bandwidth": edge(closed)}
+
+
+def with_deeper_dips(values: np.ndarray) -> np.ndarray:
+    """Return open-loop responses with each local minimum of the gain lowered by `DIP_DEPTH`."""
+    gains, deeper = np.abs(values), values.copy()
+    is_dip = (gains[..., 1:-1] < gains[..., :-2]) & (gains[..., 1:-1] < gains[..., 2:])
+    deeper[..., 1:-1][is_dip] *= DIP_DEPTH
+    return deeper
 
 
 def _roots(function: Response, grid: np.ndarray, values: np.ndarray) -> np.ndarray:

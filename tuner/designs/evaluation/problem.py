@@ -28,7 +28,7 @@ from tuner.designs.evaluation.limits import (
 from tuner.designs.evaluation.runs import Run, Scenario
 from tuner.designs.evaluation.spec import Spec
 from tuner.loop.feedback import Feedback, feedback, halves, noise_gain, sharp_roots, steady_gain
-from tuner.loop.margins import rough_margins, speeds
+from tuner.loop.margins import rough_margins, speeds, with_deeper_dips
 from tuner.loop.meters import FullMeter
 from tuner.loop.robustness import Robustness
 from tuner.loop.simulation import Loop, Stimulus
@@ -203,7 +203,8 @@ class Problem:
         for model in self.spec.own_models:
             grid = self._search_grids[model]
             for loops in (grid.open_loops(found[model][0], at=at) for at in range(grid.breaks)):
-                each.append([*rough_margins(loops), *speeds(grid.frequencies, loops).values()])
+                hertz = speeds(grid.frequencies, with_deeper_dips(loops))
+                each.append([*rough_margins(loops), *hertz.values()])
         figures = dict(zip(names, (1 - _MARGIN_SLACK) * np.min(each, axis=0), strict=True))
         if most := self.spec.requirements.max_crossover:
             figures["crossover"] *= np.where(

@@ -226,6 +226,17 @@ def test_a_converter_overshoots_little_or_says_so_in_its_headline():
     assert str(tuner.verdict(lively)).startswith("Poor. The output overshoots")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_widest_loop_crosses_over_no_sooner_than_the_best_against_a_load(seed):
+    plant = "12*exp(-7e-6*s)/(2.2e-9*s^2+1.4e-5*s+1)"
+    loop = {"controller": "2p2z", "limits": (0, 1), "period": 5e-6, "ms": 2, "seed": seed}
+    widest, firmest = (
+        tuner.tune(plant, goal=goal, **loop).metrics.crossover for goal in ("bandwidth", "load")
+    )
+    assert widest >= 0.99 * firmest
+
+
 def test_a_very_slow_integral_does_not_hide_the_transient_from_the_figures():
     loop = {"period": 0.01, "limits": (-255, 255), "step": 21}
     slow, none = (tuner.check(SERVO, kp=8, ki=ki, **loop).metrics for ki in (0.01, 0))
