@@ -20,7 +20,7 @@ from numba import njit
 from outside_balancer import GRAVITY
 
 import tuner
-from plants.interop import sensor_links
+from plants.interop import links_of
 from tuner.controllers.state_feedback.observed import pace_of
 
 RESTARTS, EVALUATIONS = 3, 2500
@@ -123,7 +123,7 @@ class Judge:
         self.rest = np.linalg.solve(held_at_one, np.eye(6)[5])
         self.z = np.exp(1j * np.geomspace(1e-4, np.pi, 400))
         self.plant = (held(self.z)[:, 0] / self.z).T
-        self.pace = pace_of([row[0] for row in sensor_links(machine.system, [[h]] * 2)], h)
+        self.pace = pace_of([row[0] for row in links_of(machine.system, [[h]] * 2)], h)
         self.sizes = np.abs(machine.system(self.pace * np.exp(1j * np.pi / 3))[:, 0])
 
     def shortfall(self, law):
