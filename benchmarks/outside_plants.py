@@ -15,8 +15,9 @@ a sum of sines that is added to the drive.
 
 Those sines do not break a joint with friction away, and then their answer says nothing of the
 margins: on the geared servo, loops with an Ms of 1.41, 1.79 and 2.37 read 2.14, 1.90 and 1.62. So a
-position's Ms is measured with its friction and dead band switched off, as they are in motion. The
-figure with them on is given as "At rest", and is not judged. Hunting shows in the settling time.
+position's Ms is measured with its friction, its dead band and the header's compensation for them
+switched off, since in motion all three are steady. The figure with them on is given as "At rest",
+and is not judged. Hunting shows in the settling time.
 """
 
 import argparse
@@ -27,6 +28,7 @@ from typing import NamedTuple
 import numpy as np
 import outside_motion
 from compiled import Header
+from msgspec.structs import replace
 from outside_machines import DcDrive, Joint, TcLab, body
 
 import tuner
@@ -191,6 +193,14 @@ def closed(machine, header, setpoint, loads):
     return np.transpose(rows)
 
 
+def uncompensated(design):
+    """The header of the same gains, with nothing added for friction or a dead band."""
+    plain = replace(design, requirements=replace(design.requirements, settings={}))
+    header = Header(tuner.export(plain, force=True))
+    header.start(0.0)
+    return header
+
+
 def measured(machine, design):
     """The move's overshoot and settling time, Ms, and the sines' peak on the machine as it is."""
     move, step = design.requirements.move, design.requirements.step
@@ -210,14 +220,14 @@ def measured(machine, design):
     sines = np.fft.irfft(spectrum)
     sines *= PROBE_SHARE * np.ptp(machine.limits) / sines.std()
 
-    def peak():
+    def peak(header):
         drives = closed(machine, header, move.end, np.tile(sines, 5))[1].reshape(5, rows)
         return np.abs(np.fft.rfft(drives[1:].mean(axis=0))[bins] / np.fft.rfft(sines)[bins]).max()
 
-    ms = at_rest = peak()
+    ms = at_rest = peak(header)
     if machine.holds_still:
         machine.free()
-        ms = peak()
+        ms = peak(uncompensated(design))
     return max((errors * np.sign(step)).max(), 0.0), settling, ms, at_rest
 
 
