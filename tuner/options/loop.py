@@ -56,7 +56,7 @@ class GainsInUse(OptionGroup):
         values.several_numbers("BAND TI TD"),
         "The gains in use as an industrial controller shows them: a proportional band in the "
         "reading's units, then the integral and derivative times in seconds.",
-        label="The same as a band, with Ti and Td in s",
+        label="Gains in use as a band, with Ti and Td in s",
         example="[12, 20, 5]",
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from browsing import served
 from playwright.sync_api import expect
+from reference_data import SHARED
 from support import ordinary_log, run, write_log
 
 from tuner.ui.asked import Asked
@@ -323,3 +324,17 @@ def test_an_option_by_column_has_rows_that_reach_the_command(tab, log):
     flags = "--signal-limits current -5 5 --loop speed pi 0.002"
     assert flags in Asked(options=found).command(["log.csv"])
     expect(tab.page.locator("#tuning [name=signal_limits]").nth(1)).to_have_value("-5")
+
+
+@slow
+def test_a_position_loop_gets_its_integral_from_the_link_in_its_note(tab):
+    log = SHARED / "cases" / "geared_servo.csv"
+    if not log.exists():
+        pytest.skip("The shared cases are absent")
+    tab.open(log)
+    tab.go("tune")
+    tab.type("limits", -255, 255)
+    tab.verdict("tune")
+    assert tab.gains()[1] == 0
+    tab.page.click("text=“Controller: PID”")
+    assert tab.gains()[1] > 0

@@ -20,8 +20,7 @@ export const result = () => (!isCurrent ? null : state.gains ? edited : tuned);
 
 export function start(offered) {
   for (const name of ["target", "type", "goal"]) {
-    const names = offered.choices[name].filter(each => each !== "pid");
-    tuning.offer(name, [["", name === "type" ? "PID" : "automatic"], ...names.map(each => [each, title(each)])]);
+    tuning.offer(name, [["", "automatic"], ...offered.choices[name].map(each => [each, title(each)])]);
   }
   tuning.onChange(name => {
     askForPower();
@@ -147,7 +146,7 @@ function showFilled(filled) {
     field.options[0].text = !field.value && filled[name] ? title(filled[name]) : "automatic";
   }
   const [type] = tuning.named("type");
-  type.options[0].text = !type.value && filled.target?.endsWith("-mpc") ? "MPC" : "PID";
+  type.options[0].text = !type.value && filled.target?.endsWith("-mpc") ? "MPC" : "automatic";
   for (const name of tuning.names) {
     tuning.named(name).filter(field => field.type === "text").forEach((field, index) => {
       const own = [filled[name]].flat()[index];
