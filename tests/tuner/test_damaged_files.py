@@ -72,6 +72,8 @@ def sample(name):
         ("design-format-1.json", ("requirements", "step"), 0),
         ("design-cascade-format-3.json", ("requirements", "shape"), {}),
         ("design-cascade-format-3.json", ("network", "actuators"), -1),
+        ("design-state-feedback-format-3.json", ("requirements", "shape", "sensor"), []),
+        ("design-state-feedback-format-3.json", ("requirements", "shape", "sensor", 0), 7),
         ("model-format-1.json", ("rest",), [1e300, 1e300]),
     ],
 )

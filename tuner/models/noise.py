@@ -75,6 +75,11 @@ def roughness(series: np.ndarray) -> float:
     return float(jitter(np.diff(series)) / np.sqrt(2))
 
 
+def is_mostly_rounding(fit: Fit) -> bool:
+    """Whether the sensor's steps account for at least half the power of the residuals."""
+    return bool(fit.rmse**2 < 2 * _ROUNDING * max(map(sensor_step, fit.records)) ** 2)
+
+
 @remembered
 def is_white(fit: Fit) -> bool:
     """Whether the errors hold no pattern, but for a sensor's steps and a log's rounding."""

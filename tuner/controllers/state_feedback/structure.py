@@ -106,6 +106,11 @@ class StateControl(Composite):
         order, absolute = int(self.shape["order"]), [*map(bool, self.shape["absolute"])]
         if not 1 <= len(absolute) <= order <= MAX_ORDER:
             raise InputError(f"The shape's 'order' must be from {len(absolute)} to {MAX_ORDER}.")
+        sensors, derivatives = self.shape["sensor"], self.shape["derivative"]
+        if set(sensors) != set(range(len(absolute))) or not (
+            len(sensors) == len(derivatives) <= order and set(derivatives) <= set(range(order))
+        ):
+            raise InputError("The shape needs a 'sensor' and a 'derivative' for each named state.")
         return StateFeedback(order, absolute)
 
     def problem(self, spec: Spec) -> Problem:

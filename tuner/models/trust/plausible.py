@@ -9,15 +9,12 @@ from tuner.models.estimate import Estimate
 from tuner.models.family import Fit, Plants
 from tuner.models.feedback import Feedback
 from tuner.models.limits import CONFIDENCE, EVIDENCE, RIVAL_PREDICTION, RIVAL_RMSE
-from tuner.models.noise import is_white, sensor_step
+from tuner.models.noise import is_white
 from tuner.models.selection import advantage, best_of, input_matters, leading
 from tuner.results.model import Uncertainty
 
 _WIDEST_FACTOR = 100.0
 """The widest factor in a gain's interval. Any wider says no more than that the gain is unknown."""
-
-_ONLY_ROUNDING = 0.3
-"""The RMSE, in sensor steps, below which only quantisation is left. That alone gives 0.29."""
 
 _MOST_SCALING, _MOST_SHRINKING = 3.0, 20.0
 """How far a model at the edge of the confidence region may move a gain or a lag.
@@ -66,9 +63,6 @@ def plausible_fits(estimate: Estimate) -> dict[str, Fit]:
     chosen = estimate.chosen
     least = min(chosen.error, estimate.baseline.error)
     near = [fit for fit in _near_best(estimate) if fit.error <= RIVAL_RMSE * least]
-    if chosen.rmse < _ONLY_ROUNDING * max(map(sensor_step, chosen.records)):
-        # Only the sensor's rounding is left. A thermostat's repeats, and a resonance can follow it.
-        near = [fit for fit in near if len(resonances(fit.plant)) <= len(resonances(chosen.plant))]
     fits = {_name(fit): fit for fit in near}
     if estimate.predictors and not chosen.family.predicts and near:
         prediction = leading(estimate.predictors)

@@ -10,8 +10,9 @@ from tuner.models.crossover import resonances
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.hints import hints
 from tuner.models.family import Fit
+from tuner.models.feedback import may_be_closed_loop
 from tuner.models.limits import OVERWHELMING, RIVAL_PREDICTION, WORTH_GROWING
-from tuner.models.noise import briefest_reading, is_white
+from tuner.models.noise import briefest_reading, is_mostly_rounding, is_white
 
 MOST_STATES = 4
 """The most states of a grown model: a lag, an integrator and a resonance.
@@ -120,13 +121,23 @@ def is_credible(found: Fit, simpler: Fit) -> bool:
     ringing, record, better = resonances(found.plant), found.records[0], simpler.error / found.error
     if any(ringing * briefest_reading(record) > FASTEST_RINGING) or not is_seen(found):
         return False
-    if linear(found).predicts and _mimics_a_hum(found):
+    if follows_rounding(found, simpler) or (linear(found).predicts and _mimics_a_hum(found)):
         return False
     if any(ringing * record.duration < FEWEST_CYCLES * 2 * np.pi) and not len(
         resonances(simpler.plant)
     ):
         return is_white(found) and better > OVERWHELMING
     return is_white(found) or found.family.predicts or better > WORTH_GROWING
+
+
+def follows_rounding(found: Fit, simpler: Fit) -> bool:
+    """Whether a new resonance has little to explain but the sensor's steps, under feedback.
+
+    On a ramp or in a thermostat's cycle, the rounding error repeats. The controller passes that
+    tone on to the drive, so a resonance can follow it although the plant has none.
+    """
+    is_new = len(resonances(found.plant)) > len(resonances(simpler.plant))
+    return is_new and is_mostly_rounding(simpler) and any(map(may_be_closed_loop, found.records))
 
 
 def is_seen(fit: Fit) -> bool:
