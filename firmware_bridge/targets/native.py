@@ -16,7 +16,7 @@ def c_header(handover: Handover, whole: CompensatedPid | None = None) -> str:
     if whole:
         title, law_type = "A PID controller with compensation", "tuner_compensated"
         law += "\n" + packaged("export/compensated.h.in")
-        numbers += whole.dead_band, float(whole.ramp), whole.friction, whole.rest_band
+        numbers += whole.dead_band, float(whole.ramp), whole.friction, whole.rest_band, whole.play
     return guarded_source(
         packaged("export/controller.h.in"),
         handover,
@@ -32,9 +32,11 @@ def c_header(handover: Handover, whole: CompensatedPid | None = None) -> str:
     )
 
 
-def _configured(dead_band: float = 0.0, friction: float = 0.0, rest_band: float = 0.0) -> Target:
+def _configured(
+    dead_band: float = 0.0, friction: float = 0.0, rest_band: float = 0.0, play: float = 0.0
+) -> Target:
     """Return the target whose header compensates, as `CompensatedPid` describes."""
-    whole = CompensatedPid(dead_band=dead_band, friction=friction, rest_band=rest_band)
+    whole = CompensatedPid(dead_band=dead_band, friction=friction, rest_band=rest_band, play=play)
     return replace(TARGET, whole=whole, export=partial(c_header, whole=whole))
 
 
@@ -44,5 +46,5 @@ TARGET = Target(
     export=c_header,
     filter_time=None,
     configured=_configured,
-    compensation=("dead_band", "friction", "rest_band"),
+    compensation=("dead_band", "friction", "rest_band", "play"),
 )

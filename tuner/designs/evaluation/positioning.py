@@ -56,7 +56,19 @@ def _score(run: Run, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if run.scenario.kind is Kind.SMALL_STEP:
         return _barrier(overshoot, FRICTIONLESS_OVERSHOOT * size), totals
     taken = np.log1p(steps_taken(totals, run.tolerance, size))
-    return taken + STEP_OVERSHOOT * _barrier(overshoot, run.tolerance), totals
+    return taken + STEP_OVERSHOOT * _barrier(overshoot, _allowed_overshoot(run)), totals
+
+
+def _allowed_overshoot(run: Run) -> float:
+    """Return the tolerance, or one step of the sensor if that is beyond the gears' play.
+
+    A motor that has to turn back lets go of its load, which then drifts across the play. One that
+    brakes all the way to its setpoint keeps the load against one side.
+    """
+    plant = run.scenario.point.dynamics
+    if not plant.values.get("reads_load"):
+        return run.tolerance
+    return min(plant.effect("quantisation") or run.tolerance, run.tolerance)
 
 
 def _barrier(error: np.ndarray, allowed: float) -> np.ndarray:

@@ -140,18 +140,9 @@ class Spec:
 
     @property
     def resolution(self) -> float:
-        """The least error that a loop can be asked to hold.
-
-        That is two of the sensor's steps, its noise, and what the play leaves open.
-        """
+        """The least error that a loop can be asked to hold: two sensor steps, and the noise."""
         step = self.nominal.dynamics.effect("quantisation")
-        return 2 * step + noise_beside(step, self.requirements.noise) + self.slack
-
-    @property
-    def slack(self) -> float:
-        """How far a sensor beyond the gears can move while the motor stands: half their play."""
-        values = self.nominal.dynamics.values
-        return values.get("reads_load", 0.0) * values.get("play", 0.0) / 2
+        return 2 * step + noise_beside(step, self.requirements.noise)
 
     @property
     def latency(self) -> float:

@@ -33,10 +33,10 @@ DEAD_BAND_SHARE, FRICTION_SHARE = 0.9, 0.8
 """The shares that are compensated for. Too much would make the motor shake about its setpoint, and
 friction changes more than a driver's dead band does."""
 
-REST_IN_COUNTS = 0.8
-"""The rest band without play, in steps of the sensor.
+REST_IN_COUNTS = 1.3
+"""The rest band, in steps of the sensor.
 
-A setpoint midway between two readings is within it of both.
+It holds at least two readings, and with the rounding keeps the position within two steps.
 """
 
 LEAST_REST = 0.01
@@ -110,10 +110,10 @@ def compensation(spec: Spec, is_position: bool) -> dict[str, float]:
     if is_position and (friction := friction_of(spec)):
         step = spec.nominal.dynamics.effect("quantisation")
         blur = max(REST_IN_COUNTS * step, noise_beside(step, spec.requirements.noise))
-        if spec.slack:  # The band holds the whole play, which is itself seen through that blur.
-            blur = spec.slack + 2 * blur
         least = LEAST_REST * spec.requirements.band(spec.requirements.step)
         found |= {"friction": FRICTION_SHARE * friction, "rest_band": max(blur, least)}
+        values = spec.nominal.dynamics.values
+        found["play"] = values.get("reads_load", 0.0) * values.get("play", 0.0)
     return {name: float(f"{value:.3g}") for name, value in found.items() if value}
 
 
@@ -128,6 +128,8 @@ def about_compensation(spec: Spec, settings: dict[str, float]) -> Iterator[Notic
         text = f"The header adds {' and '.join(parts)} to the PID's output"
         if rest := settings.get("rest_band"):
             text += f", and comes to rest within {output.quantity(rest)} of the setpoint"
+        if play := settings.get("play"):
+            text += f". From there it lets the load drift by the play, {output.quantity(play)}"
         remedy = f"{option('compensation', False)} leaves that out."
         yield note("compensation", f"{text}. {remedy}", **settings)
 

@@ -135,12 +135,15 @@ def _with_play(tight: Fit) -> Fit | None:
     least = max(map(sensor_step, tight.records))
 
     def fitted(*forms: tuple[Mapping[str, float], bool]) -> list[Fit]:
-        fits = (_changed(tight, changes, reads_load=side) for changes, side in forms)
+        return [_changed(tight, changes, reads_load=side) for changes, side in forms]
+
+    def with_seen_play(fits: list[Fit]) -> list[Fit]:
         return [fit for fit in fits if fit.parameters["play"] > least]
 
-    simpler = fitted((play, True), (coasting, True), (coasting, False))
-    to_beat = best_of(simpler or [tight]).error / _EARNS
-    richer = [fit for fit in fitted((rubbing, True), (rubbing, False)) if fit.error < to_beat]
+    tried = fitted((play, True), (coasting, True), (coasting, False))
+    simpler, to_beat = with_seen_play(tried), best_of([tight, *tried]).error / _EARNS
+    richer = with_seen_play(fitted((rubbing, True), (rubbing, False)))
+    richer = [fit for fit in richer if fit.error < to_beat]
     return best_of(richer or simpler) if richer or simpler else None
 
 
