@@ -9,8 +9,6 @@ the encoder, and the worse of the two ways.
   within two counts of the target.
 - It has settled once it stays within 2% of the step or two counts, whichever is more. Each size of
   step is compared with the rival's time for that size.
-- The load has no friction of its own, and floats in the play. So with the encoder on it, half the
-  play is added to the two counts from the target, in both of those. The swing has no such room.
 
 The rival is one PID for all sizes. Of those that meet the first two, it has the least product of
 the three settling times. Its Ms is that with the load engaged, and with the encoder on the motor
@@ -108,18 +106,13 @@ class Servo:
             "swing, counts": np.ptp(late, axis=1).max() * COUNTS / 360,
             "offset, counts": np.abs(late).max() * COUNTS / 360,
             "settling, s": [
-                max(settling_time(e, max(BAND * abs(s), self._near), PERIOD) for e, s in ways)
+                max(settling_time(e, max(BAND * abs(s), TWO_COUNTS), PERIOD) for e, s in ways)
                 for ways in holds
             ],
         }
 
-    @property
-    def _near(self):
-        return TWO_COUNTS + (self.play / 2 if self.reads_load else 0.0)
-
     def _rests(self, figures):
-        offset = figures["offset, counts"] * 360 / COUNTS
-        return figures["swing, counts"] <= 2 and offset <= self._near
+        return figures["swing, counts"] <= 2 and figures["offset, counts"] <= 2
 
     def _overshoots(self, figures):
         allowed = np.maximum(OVERSHOOT * np.array(SIZES), self.play)

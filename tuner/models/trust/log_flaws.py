@@ -75,7 +75,7 @@ def never_settled(estimate: Estimate) -> Iterator[Notice]:
     watched = max(r.time[-1] - r.time[r.moves[0]] for r in records) - plant.delay
     if any(map(swings_often, records)):
         return  # It was not meant to, and shows the crossover all the same.
-    if plant.integrators:
+    if plant.integrators or estimate.chosen.plant.integrators:
         if all(len(record.moves) < 2 for record in records):
             yield warning(
                 "never-settled",
