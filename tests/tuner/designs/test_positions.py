@@ -115,7 +115,8 @@ def test_a_compensated_design_is_stored_checked_and_says_where_that_is_lost(
 @pytest.mark.parametrize("seed", range(4))
 def test_the_compensated_header_is_its_laws_twin(seed):
     rng, sign = np.random.default_rng(seed), (-1) ** seed
-    target = targets.load("native", dead_band=14.0, friction=6.0 * (seed > 0), rest_band=0.25)
+    settings = {"dead_band": 14.0, "friction": 6.0 * (seed > 0), "play": 0.3 * (seed > 1)}
+    target = targets.load("native", rest_band=0.25, **settings)
     values = (*sign * rng.uniform(0.5, 1, 3) * (20, 50, 0.5), 0.01, 0.7, 0.1)
     law = target.whole.at(0.01, -100.0, 100.0)
     handover = Handover(target.law.at(0.01, -100.0, 100.0), values, 0.0, "controller", ())
@@ -131,6 +132,16 @@ def test_the_compensated_header_is_its_laws_twin(seed):
         if at == 0:
             assert expected == pytest.approx(origin)  # The start is bumpless.
     assert header([9.0], [math.nan])[0] == 0 and header.fault
+
+
+def test_a_resting_load_may_drift_by_its_play_before_the_drive_answers():
+    target = targets.load("native", friction=6.0, rest_band=0.1, play=0.5)
+    values = 20.0, 0.0, 0.5, 0.01, 1.0, 0.1
+    handover = Handover(target.law.at(0.01, -100.0, 100.0), values, 0.0, "controller", ())
+    header = Header(target.export(handover))
+    header.start(0.0)
+    drives = [header([0.0], [reading])[0] for reading in (-0.4, -0.05, 0.2, 0.55, 0.65, 0.4)]
+    assert [abs(drive) > 1e-3 for drive in drives] == [True, False, False, False, True, True]
 
 
 @pytest.mark.parametrize(("target", "terms"), [("native", "pid"), ("wpilib", "pd")])
