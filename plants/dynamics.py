@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from plants.drift import NO_DRIFT, Drift
 from plants.equations.effects import IDEAL, IDEAL_IN_A_LOOP, dead_band
 from plants.errors import PlantError
 from plants.linear import LinearPlant
@@ -91,10 +92,15 @@ class Dynamics:
         return self.under(self.input_after(point, -step))
 
     def stepper(
-        self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
+        self, point: OperatingPoint, period: float, latency: float, drift: Drift = NO_DRIFT
     ) -> tuple[Any, int]:
-        """Return the plant as the kernel steps it, and its dead time in whole periods."""
-        inner, delay = self._inner(point, period, added_delay)
+        """Return the plant as the kernel steps it, and its dead time in whole periods.
+
+        A plant at twice its pace moves in one period as far as it would in two.
+        """
+        gain, pace, added_delay = drift
+        later = pace * (latency + added_delay) + (pace - 1) * point.linear.delay
+        inner, delay = self._inner(point, pace * period, later)
         if self.effect("current_limit") < math.inf:
             inner = self._current_limited(inner, point.linear, period)
         sizes = *self.clamp, self.effect("dead_band"), self.effect("rate_limit") * period

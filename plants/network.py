@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from plants.drift import NO_DRIFT, Drift
 from plants.dynamics import Dynamics, OperatingPoint
 from plants.equations.integration import Floats
 from plants.errors import PlantError
@@ -87,6 +88,11 @@ class Network(Dynamics):
             for at, links in enumerate(self.rivals, 1)
         ]
 
+    def drifted(self, drift: Drift) -> "Network":
+        """Return the plant with the same drift in every link."""
+        links = tuple(tuple(link and drift.of(link) for link in row) for row in self.links)
+        return replace(self, plant=drift.of(self.plant), links=links)
+
     @property
     def channels(self) -> tuple[int, int]:
         return self.actuators, len(self.inputs)
@@ -117,14 +123,16 @@ class Network(Dynamics):
         return [next(filter(None, row)) for row in self.links]
 
     def stepper(
-        self, point: OperatingPoint, period: float, added_delay: float, gain: float = 1.0
+        self, point: OperatingPoint, period: float, latency: float, drift: Drift = NO_DRIFT
     ) -> tuple["NetworkStepper | OneStateStepper", int]:
+        if drift != NO_DRIFT:
+            return self.drifted(drift).stepper(point, period, latency)
         if len(self.inputs) == 1 and _shares_instability(self.links):
-            column = [link.later(added_delay) for link in self._firsts]
+            column = [link.later(latency) for link in self._firsts]
             return OneStateStepper.of(column, period, self.noises)
         # A disturbance shows in its reading one step after it is set, so it acts from then on too.
         count, extra = self.actuators, len(self.inputs) - self.actuators
-        lags = [added_delay] * count + [period] * extra
+        lags = [latency] * count + [period] * extra
         rows = [
             [link and sample(link.later(lag), period) for link, lag in zip(row, lags, strict=True)]
             for row in self.links

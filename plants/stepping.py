@@ -66,7 +66,7 @@ def linear_stepper(plant: SampledPlant) -> LinearStepper:
 class Imperfect(NamedTuple):
     """A stepper wrapped in an actuator's non-idealities, and a sensor's noise and quantisation.
 
-    `gain` is 1 but in a stress test. `most` is the rate limit's travel in a period. The state
+    `gain` is 1 but in a `Drift`. `most` is the rate limit's travel in a period. The state
     begins with the input after that limit, and after the backlash.
     """
 

@@ -12,18 +12,19 @@ from tuner.options.tuning import CheckOptions
 @flags.command("check")
 @job.sources
 def check(sources: tuple[Path, ...], options: CheckCommand) -> None:
-    """Judge the gains that you have, beside tuned ones. Exits 1 if they are unsafe."""
-    from tuner.storage.files import check_files, load_design
+    """Judge your gains, or measure a log against what a design promised. Exits 1 if unsafe."""
+    from tuner.storage.files import check_files
     from tuner.storage.folder import write_files
 
     out, as_json = options.out, options.as_json
     plant, arguments, model, _, inputs = job.prepare(sources, options, CheckOptions)
-    if path := arguments.get("design"):
-        arguments["design"], inputs = load_design(path), [*inputs, path]
+    inputs += [options.design] if options.design else []
     with terminal.progress_bar() as progress:
         found = tuner.check(plant, progress=progress, **arguments)
     written = write_files(out, check_files(model, found), inputs) if out else []
     terminal.show_check(found, as_json)
     terminal.say_written(written, as_json)
     grade = tuner.verdict(found).grade
+    if grade == "refused" and not options.force:
+        sys.exit(2)
     sys.exit(1 if grade == "unsafe" or (options.strict and grade != "good") else 0)

@@ -19,7 +19,7 @@ def fit(logs: tuple[Path, ...], options: FitCommand) -> None:
 
     out, as_json, arguments = options.out, options.as_json, options.of(FitOptions)
     with terminal.progress_bar() as progress:
-        model = tuner.fit(*logs, progress=progress, **arguments)
+        model = tuner.fit(*logs, progress=progress, **job.with_design_loaded(arguments))
     terminal.remark(model.notes)
     inputs = [*logs, *job.files_named(arguments)]
     written = write_files(out, render_files(model, None), inputs, terminal.say_line) if out else []

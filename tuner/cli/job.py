@@ -58,6 +58,7 @@ def prepare(
         if declared.type.is_named and name in project.options and name in options.given:
             given[name] = project.options[name] | options.given[name]
     given["parameters"] = _parameters(given.get("parameters", {}), options)
+    given = with_design_loaded(given)
     check_name(prefix := given.get("name", "controller"))
     fitting, tuning = FitOptions.among(given), taken.among(given)
     if _chooses_another_controller(options.given, project.options.get("controller", "pid")):
@@ -84,10 +85,18 @@ def prepare(
     return Prepared(plant, tuning, next(iter(models), None), prefix, inputs)
 
 
+def with_design_loaded(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments with a design in place of its file's path."""
+    from tuner.storage.files import load_design
+
+    return given | {"design": load_design(path)} if (path := given.get("design")) else given
+
+
 def _chooses_another_controller(flags: dict[str, Any], own: str) -> bool:
     """Whether the flags ask for a kind of controller with no use for a project's own options."""
     asked = flags.get("controller", own)
-    return FAMILIES.get(asked, asked) != FAMILIES.get(own, own) or bool(JudgedOptions.among(flags))
+    is_given = bool(JudgedOptions.among(flags)) or "design" in flags
+    return FAMILIES.get(asked, asked) != FAMILIES.get(own, own) or is_given
 
 
 def _parameters(stored: dict[str, Any], flags: PlantFlags) -> dict[str, Any]:

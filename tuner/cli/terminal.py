@@ -161,14 +161,21 @@ def show_design(
 def show_check(check: "Check", as_json: bool) -> None:
     from tuner.report.comparison import check_table
     from tuner.report.headline import check_headline
+    from tuner.report.measured import measured_tables
     from tuner.storage.files import to_json
 
     headline = check_headline(check)
-    tell(check.notices, headline.verdict)
+    tell((each for each in check.notices if str(each) not in headline.text), headline.verdict)
     if as_json:
         click.echo(to_json(check), nl=False)
     else:
-        _table(check_table(check))
+        for title, table in measured_tables(check):
+            _heading(title)
+            _table(table)
+        if simulated := check_table(check):
+            if check.measured:
+                _heading("Simulated on the model")
+            _table(simulated)
     _say(headline.text, err=as_json, colour=_COLOURS[headline.mood])
 
 

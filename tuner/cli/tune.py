@@ -14,6 +14,7 @@ from tuner.options.tuning import TuneOptions
 def tune(sources: tuple[Path, ...], options: TuneCommand) -> None:
     """Tune a controller for a log, a model, a project or a --plant, and export it."""
     from tuner.exports.export import exported
+    from tuner.results.measured import HUNTING
     from tuner.search.cluster import cluster
 
     out, as_json = options.out, options.as_json
@@ -25,6 +26,9 @@ def tune(sources: tuple[Path, ...], options: TuneCommand) -> None:
             design = tuner.tune(plant, executor=executor, progress=progress, **arguments)
     except InfeasibleError:
         terminal.remark(warnings=model.warnings if model else ())
+        raise
+    except InputError:  # What the log shows by itself holds even if its model is refused.
+        terminal.tell(each for each in (model.notices if model else ()) if each.code == HUNTING)
         raise
     written, force = [], bool(arguments.get("force"))
     about_export = exported(design, name, force=force).notices  # It may still refuse.

@@ -7,33 +7,40 @@ from msgspec.structs import replace
 
 from firmware_bridge.messages import option
 from plants.machine import Machine
-from tuner.designs.base.lookup import own_gains, running, structure_of
+from tuner.designs.base.in_log import as_logged
+from tuner.designs.base.lookup import own_gains, reviewed, running, structure_of
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.edits import spoilt_feedforward
 from tuner.designs.evaluation.evidence import responses
 from tuner.designs.evaluation.goals import PROFILE, goal_named, goal_of
-from tuner.designs.evaluation.limits import LIMIT_ARGUMENTS
 from tuner.designs.evaluation.metrics import measure
 from tuner.designs.evaluation.recovery import about_recovery
 from tuner.designs.evaluation.scenarios import timed
 from tuner.designs.judging.verdict import unmet, verdict_on_figures
+from tuner.designs.promises.after import compare
+from tuner.designs.promises.curves import before_and_after
+from tuner.designs.promises.ranges import expected_ranges, spread_of
+from tuner.designs.promises.unfitted import as_designed, refusal_of, unjudged
+from tuner.designs.request.earlier import REQUIREMENTS, loop_of
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.current import without_disproved_rivals
 from tuner.designs.solving.screening import first_horizon
 from tuner.designs.solving.solve import solve
 from tuner.errors import InfeasibleError, InputError
-from tuner.notices import Notice, told, warning
+from tuner.measuring.measure import within
+from tuner.notices import Notice, note, only, told, warning
 from tuner.options.keywords import takes
 from tuner.options.tuning import CheckOptions, JudgedOptions, ProblemOptions
 from tuner.results.check import Check
 from tuner.results.design import Design
+from tuner.results.measured import HUNTING, Measured
 from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.results.plant import StoredPlant
 
-_REQUIREMENTS_OF_DESIGN = "ms", "tolerance", *LIMIT_ARGUMENTS
+_HUNTS = "These gains are seen to oscillate on the machine."
 _CALM_LOOP = (
     "The log is of a calm loop. So if these gains ran during it, the model is wrong and they are "
     "not: log the loop again, with several setpoint steps."
@@ -44,7 +51,8 @@ _CALM_LOOP = (
 def check(plant: Any, options: CheckOptions) -> Check:
     """Judge a controller that you already have, beside the best of its kind.
 
-    Give either its gains, in the `target` firmware's own units, or a `design`.
+    Give either its gains, in the `target` firmware's own units, or a `design`. With the model of a
+    log in which that design ran, it says whether the machine did as promised.
 
     Parameters
     ----------
@@ -55,7 +63,8 @@ def check(plant: Any, options: CheckOptions) -> Check:
     Returns
     -------
     Check
-        The figures of your controller and of a tuned one. `verdict` grades it.
+        The figures of your controller and of a tuned one. `verdict` grades it. Its `measured` has
+        what a closed-loop log shows by itself, even one that is too poor to fit.
 
     Raises
     ------
@@ -67,9 +76,13 @@ def check(plant: Any, options: CheckOptions) -> Check:
     asked = options.replace(current=None, current_band=None).of(ProblemOptions)
     asked = {name: value for name, value in asked.items() if value is not None}
     asked["compensation"] = False  # A design brings its own, among its settings.
-    if isinstance(options.design, Design) and len(judged) == 1:
+    model = plant if isinstance(plant, Model) else None
+    log = model.measured[-1] if model and model.measured else None
+    if isinstance(options.design, Design) and not judged:
+        if model and log:
+            return _check_promise(model, log, reviewed(options.design), asked)
         return _check_design(plant, options.design, asked)
-    machine = (isinstance(plant, Model) and plant.machine) or Machine()
+    machine = (model and model.machine) or Machine()
     is_own = machine.target and options.target in (None, machine.target)
     logged = machine.gains if is_own else None
     if options.kp is not None and options.design is None:
@@ -81,9 +94,9 @@ def check(plant: Any, options: CheckOptions) -> Check:
     elif options.current and options.design is None:
         kp, ki, kd = options.current
         own = kp, judged.get("ki", ki), judged.get("kd", kd)
-    elif is_own and machine.constants and judged.keys() <= {"tf", "b"}:
+    elif options.design is None and is_own and machine.constants and judged.keys() <= {"tf", "b"}:
         return _check_constants(specify(plant, **asked))
-    elif logged and judged.keys() <= {"tf", "b"}:
+    elif options.design is None and logged and judged.keys() <= {"tf", "b"}:
         own = logged
     else:
         raise InputError(
@@ -92,6 +105,11 @@ def check(plant: Any, options: CheckOptions) -> Check:
     if own[0] == 0:
         raise InputError(
             f"{option('kp')} is 0, which no PID here can have. Give a small one instead."
+        )
+    if model and model.refusal and log and not options.force:
+        found = unjudged(model, own, options)
+        return _with_log(
+            found, within(log, found.requirements.tolerance), *only("warning", log.symptoms)
         )
     if not logged and (is_own or (options.goal and goal_named(options.goal).improves_move)):
         asked["current"] = own
@@ -102,15 +120,42 @@ def check(plant: Any, options: CheckOptions) -> Check:
     gains, assumed = pid.from_own_gains(problem, own, options.tf, options.b)
     stored = StoredForm.of(pid).fields(gains, task.spec.period)
     given = {"own_gains": own, "controller": stored["controller"]}
-    return _compare(task, Tuned(problem, np.array(gains)), given, *assumed)
+    yours, ran, shown = as_logged(Tuned(problem, np.array(gains)), own)
+    return _compare(task, yours, given | {"gains_ran": bool(ran)}, *assumed, *shown)
 
 
-def _check_design(plant: Any, design: Design, options: dict[str, Any]) -> Check:
+def _check_promise(model: Model, log: Measured, design: Design, options: dict[str, Any]) -> Check:
+    """Set a log beside what a design promised, and judge the design on the best model at hand.
+
+    That is the design's own where the log confirms it or is too poor to fit, and else the log's.
+    """
+    outcome = compare(design, log)
+    held, is_refused = outcome.measured.as_predicted, model.refusal and not options.get("force")
+    has_run = held or outcome.measured.cause == "machine-differs"
+    if held and not options.keys() & {*REQUIREMENTS}:
+        found = as_designed(design)
+    elif is_refused:
+        text = "This log is too poor to fit, so the simulated figures are the design's own."
+        found = as_designed(design, refusal_of(model) if held is None else note("own-model", text))
+    else:
+        found = _check_design(model, design, options, has_run)
+    found = replace(found, gains_ran=has_run, before_and_after=before_and_after(design, outcome))
+    return _with_log(found, outcome.measured, *outcome.notices, *only("warning", log.symptoms))
+
+
+def _with_log(found: Check, log: Measured, *notices: Notice) -> Check:
+    """Return a check with its log's measurement, and with those notices whose kind it lacks."""
+    codes = {each.code for each in found.notices}
+    new = [each for each in notices if each.code not in codes]
+    return replace(found, measured=log, **told(*new, *found.notices))
+
+
+def _check_design(
+    plant: Any, design: Design, options: dict[str, Any], has_run: bool = False
+) -> Check:
     """Judge a design on a plant, in its own loop and to its own requirements but for `options`."""
     asked, structure = design.requirements, structure_of(design)
-    loop = {"period": design.controller.period, "limits": asked.limits, "target": asked.target}
-    loop |= {"relay_period": asked.relay_period, "firmware_settings": asked.known_settings}
-    loop |= {name: getattr(asked, name) for name in _REQUIREMENTS_OF_DESIGN}
+    loop = loop_of(design)
     if design.current:  # They have set its goal and its limit on noise.
         loop |= {"current": design.pid_in_use, "goal": asked.goal}
         if goal_of(asked) is PROFILE:  # This plant's log may have no profile.
@@ -127,7 +172,8 @@ def _check_design(plant: Any, design: Design, options: dict[str, Any]) -> Check:
         )
     given = {"format": design.format, "own_gains": own_gains(design), "design": design}
     given["controller"] = replace(design.controller, period=task.spec.period)
-    return _compare(task, running(design, task.spec), given)
+    yours = running(design, task.spec)
+    return _compare(task, without_disproved_rivals(yours) if has_run else yours, given)
 
 
 def _check_constants(task: Task) -> Check:
@@ -139,7 +185,7 @@ def _check_constants(task: Task) -> Check:
         )
     stored = StoredForm.of(task.structure).fields(now.tuned.values, task.spec.period)
     given = {"own_gains": now.own, "format": stored["format"], "controller": stored["controller"]}
-    return _compare(task, now.tuned, given)
+    return _compare(task, now.tuned, given | {"gains_ran": bool(now.measured)})
 
 
 def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) -> Check:
@@ -169,9 +215,15 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
     metrics = {name: measure(*row) for name, row in rows.items()}
     if structure.follows and tuned:
         notices += spoilt_feedforward(spec.requirements, tuned.metrics, metrics.get("yours"))
+    log = spec.model.measured[-1] if spec.model and spec.model.measured else None
+    if given.get("gains_ran") and any(each.code == HUNTING for each in notices):
+        notices.append(warning("gains-hunt", _HUNTS))
+    theirs, spread = metrics.get("yours"), spread_of(spec.model)
     return Check(
         **given,
-        metrics=(theirs := metrics.get("yours")),
+        metrics=theirs,
+        ranges=expected_ranges(rows["yours"], theirs, spread) if theirs else {},
+        measured=log and within(log, spec.requirements.tolerance),
         unmet=unmet(spec.requirements, theirs) if theirs else ["the loop is unstable"],
         **told(*notices),
         requirements=spec.requirements,

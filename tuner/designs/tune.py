@@ -7,9 +7,10 @@ from msgspec.structs import replace
 
 from firmware_bridge.messages import option
 from tuner.designs.judging.verdict import insist_on, verdict_on_figures
-from tuner.designs.request.specify import specify
+from tuner.designs.promises.promise import with_promise
 from tuner.designs.solving.cures import about_cures
 from tuner.designs.solving.front import trace_front
+from tuner.designs.solving.second_round import task_for
 from tuner.designs.solving.terms import solve_choosing_terms
 from tuner.options.keywords import takes
 from tuner.options.tuning import TuneOptions
@@ -21,7 +22,8 @@ def tune(plant: Any, options: TuneOptions) -> Design:
     """Find the controller of least cost among the stable loops that meet every requirement.
 
     Only the plant is needed. A model of a firmware's own log also brings its target, limits,
-    period, move and gains in use.
+    period, move and gains in use. For a second round, fit the logs from before and after together,
+    and give the first round's `design`.
 
     Parameters
     ----------
@@ -51,10 +53,10 @@ def tune(plant: Any, options: TuneOptions) -> Design:
     good
     >>> header = tuner.export(design)
     """
-    task_with = partial(specify, plant, **options.given)
+    task_with = partial(task_for, plant, **options.given)
     task, design = solve_choosing_terms(task_with, may_choose=options.controller is None)
     insist_on(verdict_on_figures(design), task.force, *_remedies(design))
-    design = design.adding(*about_cures(design, task_with))
+    design = with_promise(design.adding(*about_cures(design, task_with)), task)
     return replace(design, front=trace_front(task, design)) if task.pareto else design
 
 

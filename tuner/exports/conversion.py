@@ -37,6 +37,7 @@ def _without_compensation(design: Design) -> Design:
     notice = warning("stops-short", text) if is_poor else warning("other-target", text)
     kept = (each for each in design.notices if each.code != "compensation")
     plain = replace(asked, settings=asked.firmwares_own_settings)
+    design = design.with_metrics(design.metrics)  # Its ranges were for the compensated loop.
     return replace(design, requirements=plain, **told(notice, *kept))
 
 
@@ -79,4 +80,4 @@ def converted(design: Design, target: str) -> Design:
     if now and not (breaches(asked, replace(now, rival_ms=[])) or is_better(asked, after, now)):
         text = f"{tuned}, and under {target} they are no better than those in use. {remedy}"
         notices.append(warning("no-better", text))
-    return replace(moved, metrics=after).adding(*notices)
+    return moved.with_metrics(after).adding(*notices)

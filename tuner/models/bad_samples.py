@@ -8,8 +8,8 @@ from scipy.ndimage import median_filter
 
 from plants.memo import remembered
 from plants.record import Record
+from tuner.measuring.noise import roughness, sensor_step
 from tuner.models.family import Fit
-from tuner.models.noise import roughness, sensor_step
 
 _WINDOW = 7
 """The running median's width in rows, which sees through up to three bad samples in a row."""

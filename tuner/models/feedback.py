@@ -10,8 +10,8 @@ from firmware_bridge import targets
 from plants.linear import LinearPlant
 from plants.memo import remembered
 from plants.record import Record
+from tuner.measuring.noise import roughness
 from tuner.models.bad_samples import suspects
-from tuner.models.noise import roughness
 from tuner.models.regressors import Past, lagged
 from tuner.models.starts import is_switched_on, swings_often
 

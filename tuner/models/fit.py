@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from firmware_bridge.messages import option
 from plants import catalog
 from plants.equations.files import load_plant
 from plants.forms import STANDARD, Form
-from plants.machine import MECHANISMS
+from plants.machine import MECHANISMS, Machine
 from plants.record import Record
 from tuner.errors import InputError, LogError
 from tuner.logs.file import open_log
@@ -27,17 +28,19 @@ from tuner.models.families.shared_poles.estimates import sharing_poles
 from tuner.models.families.sweep.table import table_estimate
 from tuner.models.quick import FALLING
 from tuner.models.replay.character import replay_notes
-from tuner.models.replay.controller import StatedLaw
+from tuner.models.replay.controller import DesignedLaw, StatedLaw
 from tuner.models.replay.drive import with_rebuilt_drive
 from tuner.models.request import Request
+from tuner.models.summary.measured import measured_logs
 from tuner.models.summary.model import summarise
 from tuner.models.summary.signals import each_driving, joined
 from tuner.models.trust.falling import Watched, may_fall
 from tuner.models.trust.one_machine import require_one_machine
-from tuner.notices import told
+from tuner.notices import Notice, told
 from tuner.options.fitting import FitOptions, LogOptions, ModelOptions, ValidationOptions
 from tuner.options.keywords import takes
 from tuner.options.loop import LoopOptions
+from tuner.results.measured import HUNTING, Measured
 from tuner.results.model import Model
 
 MAX_LOGS = 20
@@ -84,7 +87,12 @@ def fit(*logs: Any, options: FitOptions) -> Model:
         rebuild=partial(with_rebuilt_drive, law) if law.has_gains else None,
     )
     logs = tuple(open_log(Path(log)) if isinstance(log, str | os.PathLike) else log for log in logs)
-    found = [read_experiments(log, reading) for log in logs]
+    readings = [reading] * len(logs)
+    if options.design and (len(logs) > 1 or not law.has_gains):
+        readings[-1] = reading.replace(
+            rebuild=partial(with_rebuilt_drive, DesignedLaw(options.design))
+        )
+    found = list(map(read_experiments, logs, readings))
     timed = [each for each in found if not isinstance(each, Sweep)]
     if sweeps := [each for each in found if isinstance(each, Sweep)]:
         if timed or validate is not None or not (structure or model == "auto"):
@@ -131,7 +139,33 @@ def fit(*logs: Any, options: FitOptions) -> Model:
     models = [summarise(estimates[0], check, watched), *map(summarise, estimates[1:])]
     fitted = joined(outputs[0][0], estimates, models)
     notices += [each for found in estimates for each in replay_notes(found)]
-    return msgspec.structs.replace(fitted, **told(*fitted.notices, *notices))
+    each_record = iter(outputs[0])
+    by_log = [[*islice(each_record, len(experiments))] for experiments in timed]
+    measured = measured_logs(by_log, estimates[0], limits)
+    return msgspec.structs.replace(
+        fitted,
+        measured=measured,
+        machine=_as_last_set(fitted.machine, firsts[-1].machine),
+        **told(*fitted.notices, *notices, *_symptoms(fitted, measured)),
+    )
+
+
+def _as_last_set(machine: Machine | None, last: Machine | None) -> Machine | None:
+    """Return the machine with the gains of its last log, which are those in use now."""
+    if not (last and (last.gains or last.constants)) or (machine and machine.has_gains_of(last)):
+        return machine
+    return msgspec.structs.replace(last, setpoint=machine.setpoint) if machine else last
+
+
+def _symptoms(model: Model, measured: list[Measured]) -> list[Notice]:
+    """Return the symptoms of the last log, whose gains are those in use.
+
+    A heater's own test for hunting prevails, since it can tell that from interference.
+    """
+    codes = {notice.code for notice in model.notices}
+    is_judged = bool(codes & {HUNTING, "interference"})
+    found = measured[-1].symptoms if measured else []
+    return [each for each in found if not (is_judged and each.code == HUNTING)]
 
 
 def _by_output(logs: list[list[Record]]) -> list[list[Record]]:

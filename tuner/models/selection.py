@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from plants.forms import DOUBLE, STANDARD, UNSTABLE, Form
+from tuner.measuring.noise import roughness, sensor_step
 from tuner.models.families.linear.family import linear
 from tuner.models.families.linear.projection import regress
 from tuner.models.family import Fit
@@ -16,7 +17,7 @@ from tuner.models.limits import (
     RIVAL_PREDICTION,
     RIVAL_RMSE,
 )
-from tuner.models.noise import is_white, roughness, sensor_step
+from tuner.models.noise import is_white
 from tuner.models.starts import is_busy, may_be_moving
 
 PLAIN = [*STANDARD.values(), *UNSTABLE, *DOUBLE]

@@ -53,7 +53,11 @@ class TuneCommand(TuneOptions, PlantFlags, NameOption, OutOption, JsonOption, Fi
 
 
 class CheckCommand(CheckOptions, PlantFlags, OutOption, JsonOption, FittingOptions):
-    strict = declare(values.switch(), "Exit 1 if the verdict is poor, too.", default=False)
+    strict = declare(
+        values.switch(),
+        "Exit 1 if the verdict is poor too, as it is where the log misses a promise.",
+        default=False,
+    )
 
 
 class ExportCommand(ExportOptions, OutOption):

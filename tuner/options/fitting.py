@@ -5,7 +5,7 @@ from typing import Any
 
 from plants import catalog
 from tuner.options import values
-from tuner.options.loop import LoopOptions, SearchOptions
+from tuner.options.loop import DesignOption, LoopOptions, SearchOptions
 from tuner.options.names import MODELS, STARTS
 from tuner.options.option import OptionGroup, declare
 from tuner.search import methods
@@ -190,7 +190,7 @@ class FittingOptions(LogOptions, ModelOptions, ValidationOptions):
     """Those that have no use without a log."""
 
 
-class FitOptions(FittingOptions, LoopOptions, SearchOptions):
+class FitOptions(FittingOptions, LoopOptions, DesignOption, SearchOptions):
     optimizer: Any = declare(
         values.choice(methods.NAMES), "The global search for a nonlinear model's parameters."
     )

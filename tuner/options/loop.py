@@ -1,5 +1,6 @@
 """The options that fitting and tuning share: the loop as it runs, and the search."""
 
+from dataclasses import replace
 from typing import Any
 
 from firmware_bridge import targets
@@ -63,6 +64,15 @@ class GainsInUse(OptionGroup):
 
 class LoopOptions(FirmwareOptions, GainsInUse):
     """They describe the loop that was logged, as well as the one to tune."""
+
+
+class DesignOption(OptionGroup):
+    design: Any = declare(
+        replace(values.path("FILE"), described="Design"),
+        "An earlier design, which ran during the last log. It brings its own period, limits, "
+        "target and requirements. check judges it in place of gains, and tune learns from what it "
+        "did.",
+    )
 
 
 class SearchOptions(OptionGroup):

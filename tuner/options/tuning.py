@@ -6,7 +6,7 @@ from typing import Any
 from tuner.options import values
 from tuner.options.controllers import CONTROLLERS, OwnOptions
 from tuner.options.fitting import MachineOptions
-from tuner.options.loop import ForceOption, LoopOptions, SearchOptions
+from tuner.options.loop import DesignOption, ForceOption, LoopOptions, SearchOptions
 from tuner.options.names import COSTS, GOALS, OBJECTIVES
 from tuner.options.option import OptionGroup, declare
 
@@ -233,12 +233,12 @@ class ProblemOptions(
     )
 
 
-class TuneOptions(ProblemOptions, ControllerOptions, FrontOptions):
+class TuneOptions(ProblemOptions, ControllerOptions, FrontOptions, DesignOption):
     pass
 
 
 class JudgedOptions(OptionGroup):
-    """The controller that `check` judges."""
+    """The gains that `check` judges."""
 
     kp: float | None = declare(
         values.number("X"),
@@ -257,12 +257,7 @@ class JudgedOptions(OptionGroup):
         "The native PID's setpoint weight: the share of the setpoint that P acts on. The default "
         "is 1.",
     )
-    design: Any = declare(
-        replace(values.path("FILE"), described="Design"),
-        "In place of gains, a design of any controller. It brings its own period, limits, target "
-        "and requirements.",
-    )
 
 
-class CheckOptions(JudgedOptions, ProblemOptions):
+class CheckOptions(JudgedOptions, DesignOption, ProblemOptions):
     pass

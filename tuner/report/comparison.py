@@ -1,6 +1,7 @@
 """Sets of gains side by side, in plain words. The terminal, the report and the page share them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,18 @@ from firmware_bridge.laws.mpc import CONSTANTS
 from tuner.designs.base.lookup import own_gains, structure_of
 from tuner.designs.evaluation.limits import arrival_time
 from tuner.report.controller_wording import ControllerWording
+from tuner.report.measured import Table, amount_range, logged_settling, time_range
 from tuner.report.units import Units, duration
 from tuner.results.check import Check
 from tuner.results.design import Design
+from tuner.results.measured import ALIKE_MOVES, MeasuredMove, Range
 from tuner.results.metrics import Metrics, number
 from tuner.results.requirements import FRAGILE_MS, check_limits
 from tuner.results.signal import SignalLabel
 
 _ROBUSTNESS = (1.6, "high"), (2.5, "fair"), (FRAGILE_MS, "low"), (np.inf, "very low")
 
-Table = list[list[str]]
-"""A heading, then rows that each start with their label."""
+_STAYS = "error stays"
 
 _THEORY: dict[str, Callable[[Metrics], str]] = {
     "Ms": lambda m: number(m.ms),
@@ -37,24 +39,72 @@ class ComparedGains(NamedTuple):
     """One set of gains in a comparison, in the firmware's own units.
 
     `metrics` is None for an unstable loop. It has a `target` where that is not the result's own.
+    `ranges` are those to expect on the machine, and `measured` is the same move in their log. Gains
+    that are known only by that log have neither `gains` nor `metrics`.
     """
 
     name: str
     gains: Sequence[float]
     metrics: Metrics | None
     target: str | None = None
+    ranges: Mapping[str, Range] = {}
+    measured: MeasuredMove | None = None
+
+
+class _Row(NamedTuple):
+    """One figure's row, with how to word it: as `simulated`, as a range, and as `measured`.
+
+    `name` is the figure's among a column's ranges.
+    """
+
+    label: str
+    simulated: Callable[[Metrics], str]
+    name: str = ""
+    expected: Callable[[Range], str] = str
+    measured: Callable[[MeasuredMove], str | None] = lambda move: None
+
+    def cell(self, column: ComparedGains) -> str:
+        if column.measured and (logged := self.measured(column.measured)):
+            return f"{logged} (measured)"
+        if not column.metrics:
+            return "unstable" if column.gains else "–"
+        text, span = self.simulated(column.metrics), column.ranges.get(self.name)
+        return f"{text} [{self.expected(span)}]" if span and text != _STAYS else text
 
 
 def columns_of(result: Design | Check) -> list[ComparedGains]:
     """The gains in use, if they are known, and then the tuned ones."""
+    logged = measured_now(result)
     if isinstance(result, Check):
-        yours, tuned = ComparedGains("yours", result.own_gains, result.metrics), result.tuned
+        tuned = result.tuned
+        yours = ComparedGains(
+            "yours", result.own_gains, result.metrics, None, result.ranges, logged
+        )
         return [yours] + (
             [ComparedGains("tuned", result.tuned_gains or (), tuned.metrics)] if tuned else []
         )
-    new, now = own_gains(result), result.current
-    before = [ComparedGains("now", now.gains, now.metrics, now.target)] if now else []
-    return before if now and now.kept else [*before, ComparedGains("new", new, result.metrics)]
+    now = result.current
+    if now and now.kept:
+        return [ComparedGains("now", now.gains, now.metrics, now.target, result.ranges, logged)]
+    new = ComparedGains("new", own_gains(result), result.metrics, ranges=result.ranges)
+    if now:
+        return [ComparedGains("now", now.gains, now.metrics, now.target, measured=logged), new]
+    return [ComparedGains("now", (), None, measured=logged), new] if logged else [new]
+
+
+def measured_now(result: Design | Check) -> MeasuredMove | None:
+    """Return the move of the result's figures as the log shows it, under the gains in use."""
+    if isinstance(result, Check):
+        log = result.measured if result.gains_ran else None
+    else:
+        log = result.promise.before if result.promise else None
+    asked = result.requirements
+    moves = [move for move in (log.moves if log else []) if move.is_like(asked.step)]
+    if asked.move and not result.plant.linear().integrators:  # Elsewhere it needs another drive.
+        near = ALIKE_MOVES * abs(asked.step)
+        moves = [move for move in moves if abs(move.end - asked.move.end) <= near]
+    moves.sort(key=lambda move: move.overshoot_percent)
+    return moves[len(moves) // 2] if moves else None
 
 
 def gain_names(result: Design | Check, target: str | None = None) -> list[str]:
@@ -113,29 +163,56 @@ def behaviour_table(result: Design | Check, columns: list[ComparedGains]) -> Tab
         share = round(m.overshoot_percent / 100, 4)
         return amount(share * abs(asked.step), digits=2) if share else "none"
 
-    figures: dict[str, Callable[[Metrics], str]] = {
-        f"Time to get within {amount(asked.band(asked.step), digits=2)}": lambda m: duration(
-            arrival_time(asked, m), "never"
+    def in_units(scale: float) -> Callable[[Range], str]:
+        return lambda span: amount_range(span, scale, units.output)
+
+    rows = [
+        _Row(
+            f"Time to get within {amount(asked.band(asked.step), digits=2)}",
+            lambda m: duration(arrival_time(asked, m), "never"),
+            *("settling_time", time_range, partial(logged_settling, asked)),
         ),
-        "Overshoot": overshoot,
-        f"{peak} after a load of {units.drive.quantity(load)}": lambda m: amount(
-            m.load_peak and load * m.load_peak, digits=2
+        _Row(
+            "Overshoot",
+            overshoot,
+            *("overshoot_percent", in_units(abs(asked.step) / 100)),
+            lambda move: amount(move.overshoot, digits=2) if move.overshoot else "none",
         ),
-        "Recovery from that load": lambda m: (
-            duration(m.load_recovery) if m.recovers_from_load else "error stays"
+        _Row(
+            f"{peak} after a load of {units.drive.quantity(load)}",
+            lambda m: amount(m.load_peak and load * m.load_peak, digits=2),
+            *("load_peak", in_units(load)),
         ),
-        "Largest error along the motion": lambda m: amount(m.tracking_error, digits=2),
-        "Mean error along it": lambda m: amount(m.mean_tracking_error, digits=2),
-        "Robustness": lambda m: robustness(m.ms or np.inf),
-    }
-    if not asked.profile:
-        del figures["Largest error along the motion"], figures["Mean error along it"]
+        _Row(
+            "Recovery from that load",
+            lambda m: duration(m.load_recovery) if m.recovers_from_load else _STAYS,
+            *("load_recovery", time_range),
+        ),
+    ]
+    if asked.profile:
+        rows += [
+            _Row(
+                "Largest error along the motion",
+                lambda m: amount(m.tracking_error, digits=2),
+                *("tracking_error", in_units(1.0)),
+            ),
+            _Row(
+                "Mean error along it",
+                lambda m: amount(m.mean_tracking_error, digits=2),
+                *("mean_tracking_error", in_units(1.0)),
+            ),
+        ]
+    plain = partial(amount_range, scale=1.0, output=SignalLabel.of("Ms"), digits=3)
+    rows.append(_Row("Robustness", lambda m: robustness(m.ms or np.inf), "ms", plain))
     allowed = asked.fragile_rival_ms
     if any(each.metrics and each.metrics.worst_rival_ms > allowed for each in columns):
-        figures["On the worst plausible model"] = lambda m: robustness(
-            max(m.worst_rival_ms, m.ms or np.inf)
+        rows.append(
+            _Row(
+                "On the worst plausible model",
+                lambda m: robustness(max(m.worst_rival_ms, m.ms or np.inf)),
+            )
         )
-    return _rows(figures, columns)
+    return _table(rows, columns)
 
 
 def _of_output(label: str, output: SignalLabel) -> str:
@@ -144,7 +221,7 @@ def _of_output(label: str, output: SignalLabel) -> str:
 
 
 def theory_table(columns: list[ComparedGains]) -> Table:
-    return _rows(_THEORY, columns)
+    return _table([_Row(*pair) for pair in _THEORY.items()], columns)
 
 
 def robustness(ms: float) -> str:
@@ -152,12 +229,9 @@ def robustness(ms: float) -> str:
     return "unstable" if np.isinf(ms) else f"{word} (Ms {ms:.2f})"
 
 
-def _rows(figures: dict[str, Callable[[Metrics], str]], columns: list[ComparedGains]) -> Table:
-    rows = [
-        [label, *(show(each.metrics) if each.metrics else "unstable" for each in columns)]
-        for label, show in figures.items()
-    ]
-    return [row for row in rows if set(row[1:]) != {"–"}]
+def _table(rows: list[_Row], columns: list[ComparedGains]) -> Table:
+    cells = [[row.label, *map(row.cell, columns)] for row in rows]
+    return [row for row in cells if set(row[1:]) != {"–"}]
 
 
 def plain_table(result: Design | Check, columns: list[ComparedGains] | None = None) -> Table:
@@ -167,4 +241,5 @@ def plain_table(result: Design | Check, columns: list[ComparedGains] | None = No
 
 
 def check_table(check: Check) -> Table:
-    return plain_table(check) + theory_table(columns_of(check))
+    """Return the simulated figures of a check. There are none if its log was refused."""
+    return [] if check.is_unjudged else plain_table(check) + theory_table(columns_of(check))

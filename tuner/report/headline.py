@@ -7,6 +7,8 @@ from tuner.designs.evaluation.goals import PROFILE, goal_of
 from tuner.designs.evaluation.limits import arrival_time
 from tuner.designs.judging.verdict import Grade, Verdict, verdict_on_figures
 from tuner.notices import texts
+from tuner.report.comparison import measured_now
+from tuner.report.measured import logged_settling, time_range
 from tuner.report.units import Units, duration
 from tuner.report.wording import advice
 from tuner.results.check import Check
@@ -55,7 +57,10 @@ def check_headline(check: Check) -> Headline:
         "poor": ["Your gains are stable on the model."],
         "unsafe": ["Do not run these gains."],
     }
-    return Headline.of(found, texts("warning", check.notices), *meaning.get(found.grade, []))
+    more = meaning.get(found.grade, [])
+    if check.measured and check.measured.as_predicted is not None and found.grade != "unsafe":
+        more = [str(each) for each in check.notices if each.code == "as-promised"]
+    return Headline.of(found, texts("warning", check.notices), *more)
 
 
 def _promise(design: Design) -> list[str]:
@@ -76,5 +81,21 @@ def _promise(design: Design) -> list[str]:
         return []
     before = now and now.metrics and now.metrics.settling_time
     against = f", against {duration(before)} now" if before else ""
+    if (logged := measured_now(design)) and (time := logged_settling(design.requirements, logged)):
+        against = f", against {time} as measured now"
     time = duration(metrics.settling_time)
-    return [f"On the model, these gains move {subject} {units.move} in {time}{against}."]
+    found = [f"On the model, these gains move {subject} {units.move} in {time}{against}."]
+    if span := design.ranges.get("settling_time"):
+        found.append(f"Expect {time_range(span)} on the machine.")
+    return [*found, *_small_step(design)]
+
+
+def _small_step(design: Design) -> list[str]:
+    if not (step := design.promise and design.promise.small_step):
+        return []
+    subject = f"A small step of {design.requirements.output.amount(abs(step.size))}"
+    if step.overshoot_percent is None or step.settling_time is None:
+        return [f"{subject} never settles."]
+    percent = round(step.overshoot_percent)
+    overshoot = f"overshoots by {percent}%" if percent else "does not overshoot"
+    return [f"{subject} takes {duration(step.settling_time, digits=2)}, and {overshoot}."]

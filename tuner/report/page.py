@@ -21,6 +21,7 @@ from tuner.report.front_figure import front_svg
 from tuner.report.headline import check_headline
 from tuner.report.loop_figures import convergence_figure, nyquist_figure
 from tuner.report.map_figure import map_figure
+from tuner.report.measured import before_and_after_panel, measured_tables
 from tuner.report.response_figure import response_figure
 from tuner.report.summary import summarise
 from tuner.report.units import Units
@@ -63,14 +64,11 @@ def render(
 
 
 def render_check(model: Model | None, check: Check) -> str:
-    asked, yours = check.requirements, check.design or cast(Design, check)
-    spec = Spec.on(check.plant, asked, check.controller.period)
-    form = StoredForm.of(structure_of(yours))
-    both = {"yours": yours, "tuned": check.tuned}
-    candidates = {name: form.running(each, spec) for name, each in both.items() if each}
     with style():
         responses = _pictures(check, check.responses)
-        nyquist = embedded(nyquist_figure(candidates, asked.ms))
+        nyquist = None if check.is_unjudged else _nyquist_of(check)
+        panel = before_and_after_panel(check)
+        after = panel and embedded(response_figure(panel, check.requirements.limits))
     _, mood, headline, warnings = check_headline(check)
     return render(
         model,
@@ -85,7 +83,18 @@ def render_check(model: Model | None, check: Check) -> str:
         check_table=comparison.check_table(check),
         responses=responses,
         nyquist=nyquist,
+        measured_tables=measured_tables(check),
+        before_and_after=after,
     )
+
+
+def _nyquist_of(check: Check) -> str:
+    asked, yours = check.requirements, check.design or cast(Design, check)
+    spec = Spec.on(check.plant, asked, check.controller.period)
+    form = StoredForm.of(structure_of(yours))
+    both = {"yours": yours, "tuned": check.tuned}
+    candidates = {name: form.running(each, spec) for name, each in both.items() if each}
+    return embedded(nyquist_figure(candidates, asked.ms))
 
 
 def render_exploration(design: Design, exploration: Exploration) -> str:

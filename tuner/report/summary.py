@@ -11,9 +11,10 @@ from tuner.designs.judging.verdict import Grade, Verdict
 from tuner.exports.export import exported
 from tuner.notices import texts
 from tuner.report import wording
-from tuner.report.comparison import Table, plain_table
+from tuner.report.comparison import measured_now, plain_table
 from tuner.report.controller_wording import ControllerWording, Rows
 from tuner.report.headline import Headline, design_headline
+from tuner.report.measured import Table
 from tuner.report.units import duration
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics, number
@@ -74,7 +75,7 @@ def summarise(
         headline.text,
         headline.warnings,
         offer,
-        "What will change" if design.current and not kept else "What to expect",
+        "What will change" if len(table[0]) > 2 else "What to expect",
         table if len(table) > 1 else [],
         how_sure(model, design),
         (wording.model_rows(model) if model else []) + _beyond_the_table(design),
@@ -105,7 +106,11 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
         found.append(f"The loop turns unstable if {', or if '.join(changes)}.")
     noun = "trials" if trials > 1 else "trial"
     tried = f"; the gains rest on {trials} {noun} on the rig" if trials else ""
-    return [*found, f"These figures are simulated on the model, not measured{tried}."]
+    unless = ", unless marked so" if measured_now(design) else ""
+    found.append(f"These figures are simulated on the model, not measured{unless}{tried}.")
+    if design.ranges:
+        found.append("In brackets is the range in which to expect each, about nine times in ten.")
+    return found
 
 
 def _destabilising(metrics: Metrics) -> list[str]:

@@ -16,9 +16,11 @@ from tuner.options.controllers import FAMILIES
 from tuner.options.names import OBJECTIVES
 from tuner.results.checksum import checksum
 from tuner.results.fuzzy import Fuzzy
+from tuner.results.measured import Range
 from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredNetwork, StoredPlant
 from tuner.results.presenter import presenter
+from tuner.results.promise import Promise
 from tuner.results.requirements import Requirements
 from tuner.results.shown import Shown
 
@@ -205,6 +207,11 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     metrics : Metrics
         The simulated figures, such as the maximum sensitivity Ms, the margins and the overshoot.
         With `fuzzy`, they are those of the rules.
+    ranges : dict of str to (float, float or None)
+        For each figure of `metrics` that the summary shows, the interval that is expected on the
+        machine. None is an open end. It is empty once the gains have changed since tuning.
+    promise : Promise or None
+        What `check` needs to compare a later log with those figures, and the log from before.
     warnings, notes : list of str
         What to know before relying on it, and what was chosen or assumed.
     notices : list of Notice
@@ -257,6 +264,8 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     current: Current | None = None
     network: StoredNetwork | None = None
     unjudged_edit: bool = False
+    ranges: dict[str, Range] = {}
+    promise: Promise | None = None
 
     def __post_init__(self) -> None:
         match_notices(self)
@@ -325,6 +334,22 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         """
         return replace(self, **told(*notices, *self.notices))
 
+    def with_metrics(self, metrics: Metrics) -> "Design":
+        """Return a copy of the design with other figures, and so without the former ones' ranges.
+
+        Parameters
+        ----------
+        metrics : Metrics
+            The figures that its controller has now.
+
+        Returns
+        -------
+        Design
+            The copy.
+        """
+        promise = self.promise and replace(self.promise, small_step=None)
+        return replace(self, metrics=metrics, ranges={}, promise=promise)
+
     def pick(self, number: int) -> "Design":
         """Return one point of the Pareto front as a design of its own.
 
@@ -356,8 +381,8 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         text = f"Point {number} has an Ms limit of {point.ms_limit:g}, above your {limit:g}."
         bolder = [warning("bolder-point", text)] if point.ms_limit > limit else []
         return replace(
-            self,
-            **{name: getattr(point, name) for name in ("controller", "metrics", "cases", "fuzzy")},
+            self.with_metrics(point.metrics),
+            **{name: getattr(point, name) for name in ("controller", "cases", "fuzzy")},
             **told(*point.notices, *bolder, *only("note", self.notices)),
             standard_form=self.standard_form and StandardForm.of(point.controller),
             requirements=replace(self.requirements, ms=point.ms_limit),

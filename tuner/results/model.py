@@ -15,6 +15,7 @@ from plants.machine import Machine
 from plants.sampling import sample
 from tuner.errors import InputError, above
 from tuner.notices import Notice, match_notices
+from tuner.results.measured import Measured
 from tuner.results.plant import StoredPlant
 from tuner.results.requirements import Profile
 from tuner.results.shown import Shown
@@ -205,6 +206,9 @@ class Model(Shown, frozen=True, kw_only=True):
         Whether that move is one step of the log's setpoint, and not only the way that it travelled.
     profile : Profile or None
         The ramps and holds that the log's setpoint follows, if it is made of those.
+    measured : list of Measured
+        For each log with a setpoint, in the order given, what it shows with no model: its moves,
+        its holds and any symptoms.
     """
 
     format: int = 1
@@ -244,6 +248,7 @@ class Model(Shown, frozen=True, kw_only=True):
     profile: Profile | None = None
     from_sweep: bool = False
     level_rivals: list[str] = []
+    measured: list[Measured] = []
     notices: list[Notice] = []
 
     def __post_init__(self) -> None:

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from tuner.designs.base.lookup import baseline, own_gains, structure_of
 from tuner.designs.judging.verdict import cleared, judge
-from tuner.designs.request.specify import specify
 from tuner.designs.solving.edit import Edited, edit
+from tuner.designs.solving.second_round import task_for
 from tuner.errors import InfeasibleError
 from tuner.notices import texts, told
 from tuner.options.command_line import TuneCommand
@@ -156,7 +156,7 @@ def chosen(desk: Desk, asked: Asked, progress: Progress) -> Design:
 def _edited(desk: Desk, asked: Asked, progress: Progress) -> Edited:
     model, tuned = desk.model(asked, progress), desk.design(asked, progress)
     tuning = for_tuning(asked.tuning, model)
-    task = desk.tasks.get((asked.logs, asked.options), lambda: specify(model, **tuning))
+    task = desk.tasks.get((asked.logs, asked.options), lambda: task_for(model, **tuning))
     return edit(task, tuned, asked.gains or [])
 
 

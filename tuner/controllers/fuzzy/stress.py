@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby, product
 
 import numpy as np
 
+from plants.drift import NO_DRIFT, Drift
 from plants.dynamics import NonlinearDynamics
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.metrics import run_long
@@ -29,9 +31,11 @@ class Stress:
         spec = problem.spec
         periods = math.ceil(DELAY_SHARE * (delay_margin or 0.0) / spec.period)
         self._changes = {
-            "on the model": (1.0, 0.0),
-            f"with {GAIN:g} times the plant's gain": (GAIN, 0.0),
-            f"with {periods * spec.period:.3g} s more delay": (1.0, periods * spec.period),
+            "on the model": NO_DRIFT,
+            f"with {GAIN:g} times the plant's gain": Drift(GAIN),
+            f"with {periods * spec.period:.3g} s more delay": Drift(
+                added_delay=periods * spec.period
+            ),
         }
         self._scenarios = [
             each for each in spec.scenarios if each.main and each.kind is not Kind.PROFILE
@@ -56,8 +60,8 @@ class Stress:
         return rests
 
     def _runs(self, problem: Problem, values: np.ndarray) -> Iterator[tuple[str, Settled]]:
-        for scenario, (change, worse) in product(self._scenarios, self._changes.items()):
-            yield change, run_long(problem, scenario, values, *worse)
+        for scenario, (change, drift) in product(self._scenarios, self._changes.items()):
+            yield change, run_long(replace(problem, drift=drift), scenario, values)
 
 
 def _left(response: Settled) -> float:

@@ -103,10 +103,8 @@ class FuzzyForm(PidForm, of=FuzzyStructure):
     def reduced(self, design: Design) -> Design:
         if not design.fuzzy:
             return design
-        metrics = design.fuzzy.pid_metrics
-        return msgspec.structs.replace(
-            design, fuzzy=None, metrics=metrics, responses=[], warnings=[]
-        )
+        plain = design.with_metrics(design.fuzzy.pid_metrics)
+        return msgspec.structs.replace(plain, fuzzy=None, responses=[], warnings=[])
 
     def running(self, design: Design, spec: Spec | None = None) -> Tuned:
         problem, pid = self.baseline(design, spec)
@@ -132,8 +130,7 @@ class FuzzyForm(PidForm, of=FuzzyStructure):
         if math.isinf(ms):
             return ruined(design, "for some swings its rules are unstable on its model")
         measured = msgspec.structs.replace(
-            design,
-            metrics=msgspec.structs.replace(design.metrics, ms=ms),
+            design.with_metrics(msgspec.structs.replace(design.metrics, ms=ms)),
             fuzzy=msgspec.structs.replace(fuzzy, digest=now),
         )
         return edited(

@@ -27,7 +27,7 @@ class CascadeProblem(CoupledProblem):
     layout: CascadeLayout
     inside_out: Callable[[], Named] = dict
 
-    def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:
+    def loop(self, scenario: Scenario) -> Loop:
         """Return a scenario's closed loop, whose signals and bounds count from their rest.
 
         A drive runs without noise. Its speed mostly comes from its position's counts, and noise of
@@ -35,7 +35,7 @@ class CascadeProblem(CoupledProblem):
         """
         assert self.whole
         whole = self.whole.having(bounds=self.layout.ends(scenario.origin.input))
-        loop = CoupledProblem.loop(replace(self, whole=whole), scenario, gain, added_delay)
+        loop = CoupledProblem.loop(replace(self, whole=whole), scenario)
         if self.layout.is_drive:
             loop.stepper = loop.stepper._replace(noises=(0.0,) * whole.measurements)
         return loop

@@ -7,6 +7,7 @@ from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.evaluation.spec import Spec
 from tuner.notices import Notice
 from tuner.progress import Progress
+from tuner.results.measured import Measured
 from tuner.results.requirements import Requirements
 
 
@@ -15,7 +16,8 @@ class InUse(NamedTuple):
 
     `controller` names their structure: "mpc", or which of p, i and d they have. Gains that are
     `logged` ran the machine during the log that the model was fitted to. The `notices` say what
-    had to be assumed, and what the gains refute.
+    had to be assumed, and what the gains refute. `measured` is the model's last log, if they ran in
+    it. With `is_last_round`, they were tuned for the same goal as the new ones are.
     """
 
     own: tuple[float, float, float]
@@ -23,6 +25,8 @@ class InUse(NamedTuple):
     controller: str
     logged: bool
     notices: tuple[Notice, ...]
+    measured: Measured | None = None
+    is_last_round: bool = False
 
     @property
     def target(self) -> str:
@@ -34,7 +38,10 @@ class InUse(NamedTuple):
         Only then could they be kept.
         """
         own = self.tuned.problem.spec.requirements
-        return (own.target, own.settings) == (asked.target, asked.firmwares_own_settings)
+        return (own.target, own.firmwares_own_settings) == (
+            asked.target,
+            asked.firmwares_own_settings,
+        )
 
 
 class Task(NamedTuple):
@@ -52,3 +59,5 @@ class Task(NamedTuple):
     """The objectives of a Pareto front, if the user has picked them."""
     force: bool = False
     """Whether to hand over a design that would otherwise be withheld."""
+    is_confirmed: bool = False
+    """Whether the model has explained the machine under a second controller too."""

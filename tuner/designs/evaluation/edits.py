@@ -90,7 +90,7 @@ def remeasured(design: Design, problem: Problem, values: np.ndarray) -> Design:
     ):
         return design
     moved = changes(stored, now, design.requirements)
-    return edited(replace(design, metrics=now), f"On its linear model, that changes {moved}.")
+    return edited(design.with_metrics(now), f"On its linear model, that changes {moved}.")
 
 
 def _agree(name: str, stored: float | None, now: float | None) -> bool:

@@ -122,14 +122,13 @@ def settled(problem: Problem, scenario: Scenario, values: np.ndarray) -> Settled
     return settle(problem.loop(scenario), values, scenario.stimulus)
 
 
-def run_long(problem: Problem, scenario: Scenario, values: np.ndarray, *worse: float) -> Settled:
+def run_long(problem: Problem, scenario: Scenario, values: np.ndarray) -> Settled:
     """Simulate a scenario for three times its length, and judge whether the loop comes to rest.
 
     Noise never lets a response settle exactly. The IAE is that of the first two thirds, and the
-    rest tells whether the loop still oscillates. `worse` holds a factor on the plant's gain and an
-    added delay in seconds.
+    rest tells whether the loop still oscillates.
     """
-    sketch = problem.loop(scenario, *worse).sketch(values, scenario.stimulus, 3 * scenario.steps)
+    sketch = problem.loop(scenario).sketch(values, scenario.stimulus, 3 * scenario.steps)
     spec, trace, stride, error = problem.spec, sketch.trace, sketch.stride, sketch.error
     if not np.abs(error).max() < 1e100:
         return Settled(trace, error, math.inf, bounded=False, stride=stride)

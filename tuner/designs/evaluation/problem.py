@@ -11,6 +11,7 @@ import numpy as np
 from firmware_bridge.export.target import Target
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.linear import linearised
+from plants.drift import NO_DRIFT, Drift
 from plants.dynamics import OperatingPoint
 from plants.heater import HeaterDynamics
 from plants.linear import LinearPlant
@@ -48,6 +49,7 @@ class Problem:
     each kind of scenario. `equivalents` may replace the law's linearisation, as a describing
     function does. `whole` is the full nonlinear law, for responses that depend on their size. Ms
     and the main steps are also judged under the `other_laws` that the firmware may have.
+    Responses in time are those of the plant after its `drift`.
     """
 
     spec: Spec
@@ -57,6 +59,7 @@ class Problem:
     equivalents: Callable[[np.ndarray], Feedback] | None = None
     whole: ControlLaw | None = None
     other_laws: Sequence[Target] = ()
+    drift: Drift = NO_DRIFT
     _missed: list[tuple[complex, ...]] = field(default_factory=list)
 
     def on(self, scenarios: Sequence[Scenario]) -> "Problem":
@@ -232,17 +235,17 @@ class Problem:
                     by_plant[plant] = by_plant.get(plant, 0.0) + weight * costs
         return np.fmin(functools.reduce(np.maximum, by_plant.values()), np.inf), figures
 
-    def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:
+    def loop(self, scenario: Scenario) -> Loop:
         spec, point = self.spec, scenario.origin
         signals = point.dynamics.channels[1], scenario.channel
         if spec.sized and scenario.kind is not Kind.SMALL_STEP:
-            stepper = point.dynamics.stepper(point, spec.period, added_delay + spec.latency, gain)
+            stepper = point.dynamics.stepper(point, spec.period, spec.latency, self.drift)
             return Loop(self.whole or self.law, *stepper, _is_cached(point), *signals)
         law = (
             self.law if scenario.kind in (Kind.SETPOINT, Kind.PROFILE) else self.law.at(spec.period)
         )
         plant = point.dynamics if isinstance(point.dynamics, Network) else point.linear
-        return Loop(law, *_stepper(plant, spec.period, spec.latency), True, *signals)
+        return Loop(law, *_stepper(plant, spec.period, spec.latency, self.drift), True, *signals)
 
     def small_step(self, model: int) -> Scenario:
         """Return a setpoint step too small to saturate the actuator, on one of the spec's models.
@@ -320,8 +323,10 @@ def _delayed(plant: LinearPlant, latency: float) -> LinearPlant:
 
 
 @functools.lru_cache(256)
-def _stepper(plant: LinearPlant | Network, period: float, latency: float) -> tuple[Any, int]:
+def _stepper(
+    plant: LinearPlant | Network, period: float, latency: float, drift: Drift
+) -> tuple[Any, int]:
     if isinstance(plant, Network):
-        return plant.stepper(plant.under(0.0), period, latency)
-    sampled = sample(plant.later(latency), period)
+        return plant.stepper(plant.under(0.0), period, latency, drift)
+    sampled = sample(drift.of(plant).later(latency), period)
     return linear_stepper(sampled), sampled.delay

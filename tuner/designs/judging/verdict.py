@@ -57,6 +57,9 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "relay-ripple": "poor",
     "stress": "poor",
     "rules-worse": "poor",
+    "other-gains": "poor",
+    "machine-differs": "poor",
+    "gains-hunt": "poor",
 }
 """The grade that each notice forces, for faults that no figure shows.
 
@@ -109,6 +112,9 @@ def verdict(result: Design | Check) -> Verdict:
 
 def verdict_on_figures(result: Design | Check) -> Verdict:
     """Return the verdict on a result from its stored figures, without checking it for edits."""
+    if isinstance(result, Check) and result.is_unjudged:
+        refusals = (str(each) for each in result.notices if each.code == "refused")
+        return Verdict("refused", tuple(refusals), withholds=True)
     is_kept = isinstance(result, Design) and bool(result.current and result.current.kept)
     return judge(result.requirements, result.metrics, result.notices, is_kept)
 
@@ -135,7 +141,7 @@ def judge(
     if reasons := noticed("keep your gains"):  # The design holds other gains than those.
         return Verdict("keep your gains", tuple(reasons), withholds=True)
     assert metrics
-    reasons = [*_shortcomings(asked, metrics), *noticed("poor")]
+    reasons = [*noticed("poor"), *_shortcomings(asked, metrics)]
     if is_kept:
         return Verdict("keep your gains", (NONE_BETTER, *reasons))
     return Verdict("poor" if reasons else "good", tuple(reasons))

@@ -10,6 +10,7 @@ import numpy as np
 
 from firmware_bridge.laws.mpc import CONSTANTS
 from plants.machine import Machine
+from tuner.designs.base.in_log import as_logged
 from tuner.designs.base.lookup import structure_for
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.structure import Structure, Tuned
@@ -17,8 +18,9 @@ from tuner.designs.base.task import InUse
 from tuner.designs.evaluation.metrics import frequency_figures
 from tuner.designs.evaluation.spec import Spec
 from tuner.designs.request.firmware import possible_settings
-from tuner.firmware import own_gains, pid_target, settings_for
+from tuner.firmware import Three, own_gains, pid_target, settings_for
 from tuner.notices import Notice, note, warning
+from tuner.results.measured import HUNTING
 from tuner.results.requirements import FRAGILE_MS, RIVAL_ALLOWANCE
 
 USUAL_MS, BOLD_MS, BOLDEST_MS = 1.4, 2.0, 2.5
@@ -48,16 +50,27 @@ def pid_in_use(spec: Spec, machine: Machine, gains: Any, as_band: Any) -> InUse:
     there = spec.requiring(target=target, settings=settings, other_laws=others)
     asked, direction = there.requirements, spec.nominal.linear.direction
     own = own_gains(gains, as_band, asked.firmware, spec.period, asked.known_limits, direction)
-    terms = "p" + "".join(compress("id", own[1:]))
-    pid: Any = structure_for(terms, target, **settings)
-    gains, notices = pid.from_own_gains(problem := pid.problem(there), own, None, None)
-    tuned = Tuned(problem, np.array(gains))
+    terms, tuned, notices = pid_of(there, own)
     is_set = (machine.target, machine.gains) == (target, own)
     is_logged = is_set and machine.gains_ran
-    tuned = _without_disproved_laws(tuned) if is_logged else tuned
-    return InUse(
-        own, tuned, terms, is_logged, (*notices, *_if_unstable(tuned, is_set and not is_logged))
+    tuned, log, shown = as_logged(_without_disproved_laws(tuned) if is_logged else tuned, own)
+    notices += [*shown, *_if_unstable(tuned, is_set and not is_logged)]
+    return InUse(own, tuned, terms, is_logged, tuple(notices), log)
+
+
+def pid_of(
+    spec: Spec, own: Three, tf: float | None = None, b: float | None = None
+) -> tuple[str, Tuned, list[Notice]]:
+    """Return the terms and the loop of gains in the firmware's units, and what was assumed."""
+    terms, settings = (
+        "p" + "".join(compress("id", own[1:])),
+        spec.requirements.firmwares_own_settings,
     )
+    pid: Any = structure_for(terms, spec.requirements.target, **settings)
+    gains, notices = pid.from_own_gains(
+        problem := pid.problem(spec.requiring(settings=settings)), own, tf, b
+    )
+    return terms, Tuned(problem, np.array(gains)), notices
 
 
 def _without_disproved_laws(logged: Tuned) -> Tuned:
@@ -86,9 +99,8 @@ def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
         spec.requiring(target=target, settings=settings, other_laws=())
     )
     tuned = Tuned(problem, np.array(own))
-    return InUse(
-        own, tuned, "mpc", machine.gains_ran, tuple(_if_unstable(tuned, not machine.gains_ran))
-    )
+    notices = tuple(_if_unstable(tuned, not machine.gains_ran))
+    return InUse(own, tuned, "mpc", machine.gains_ran, notices, as_logged(tuned, own).measured)
 
 
 def _if_unstable(now: Tuned, is_untried: bool) -> Iterator[Notice]:
@@ -102,7 +114,7 @@ def _if_unstable(now: Tuned, is_untried: bool) -> Iterator[Notice]:
         if is_untried:
             text = "The gains that you saved after this heat-up are unstable on the model."
             yield warning("saved-unstable", f"{text} Replace them before you heat again.")
-        elif model and any(notice.code == "measured-hunting" for notice in model.notices):
+        elif model and any(notice.code == HUNTING for notice in model.notices):
             yield note("current-hunts", "Your gains are unstable on the model, as in the log.")
         else:
             yield warning("current-unstable", _UNSTABLE)

@@ -60,21 +60,28 @@ def worth_keeping(task: Task, solved: Problem, values: np.ndarray) -> Tuned | No
     asked, is_refuted = task.spec.requirements, SearchPlan.of(task.structure).is_refuted
     if not (task.current and task.current.run_under(asked)):
         return None
+    if task.current.measured and task.current.measured.hunts:
+        return None
     now = _current_on(solved, task.current)
     theirs, ours = measure(*now), measure(solved, values)
     if not theirs or judge(asked, theirs).withholds:
         return None
-    if breaches(asked, msgspec.structs.replace(theirs, rival_ms=[])):
+    # Tuned gains lie on their limits, so any new fit may put them a little over.
+    slack = 1 - CLEARLY if task.current.is_last_round else 0.0
+    if breaches(asked, msgspec.structs.replace(theirs, rival_ms=[]), slack):
         return None
     if ours and not is_better(asked, ours, theirs):
         return None if is_refuted(now) and not is_better(asked, theirs, ours) else now
-    if not goal_of(asked).improves_move or not theirs.settling_time or has_other_terms(task):
+    # Between two tunings for one goal, a figure that improves is mostly paid for by another.
+    goes_by_cost = task.current.is_last_round and solved.spec.cost.is_iae
+    goes_by_cost |= goal_of(asked).improves_move
+    if not goes_by_cost or not theirs.settling_time or has_other_terms(task):
         return None
     if is_refuted(now):
         return None
     if ours and excess_overshoot(asked, theirs) and not excess_overshoot(asked, ours):
         return None
-    # This goal's cost also counts what the gain in time gives up against a load.
+    # The cost also counts what the gain in time gives up against a load.
     costs = solved.on(now.problem.spec.scenarios).simulate(np.array([now.values, values]))[0]
     return now if costs[1] > CLEARLY * costs[0] else None
 

@@ -13,6 +13,7 @@ from tuner.designs.base.task import Task
 from tuner.designs.evaluation.edits import spoilt_feedforward
 from tuner.designs.evaluation.evidence import evidence, responses
 from tuner.designs.evaluation.scenarios import timed
+from tuner.designs.promises.promise import with_promise
 from tuner.errors import InputError, finite
 from tuner.notices import note
 from tuner.results.design import Design, Response
@@ -43,6 +44,7 @@ def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
     fields["requirements"] = spec.requirements
     fields["rivals"] = [StoredPlant.of(each.name, each.linear) for each in spec.alternatives]
     edited = msgspec.structs.replace(design, **fields, current=None, front=None)
+    edited = with_promise(edited, task._replace(current=None))
     notices = [note("typed", "These gains were typed, and not tuned.")]
     if structure.follows:
         notices += spoilt_feedforward(spec.requirements, design.metrics, edited.metrics)

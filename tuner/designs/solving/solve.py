@@ -73,7 +73,7 @@ def _kept_design(task: Task, current: Optimum) -> Design:
         notes.append(
             note("keep-terms", f"{text} To have it all the same, add {option('force', True)}.")
         )
-    settings, spec = asked.firmwares_own_settings, current.problem.spec
+    settings, spec = task.current.tuned.problem.spec.requirements.settings, current.problem.spec
     about_theirs = (each for each in spec.notices if each.code not in _ABOUT_NEW_GAINS)
     spec = replace(spec.requiring(controller=terms, settings=settings), notices=(*about_theirs,))
     structure = structure_for(terms, asked.target, asked.shape, **settings)

@@ -20,11 +20,11 @@ from plants.machine import Machine
 from plants.record import Record
 from plants.sampling import sample
 from tuner.loop.simulation import Loop, Stimulus
+from tuner.measuring.noise import roughness
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.family import Family, Fit
 from tuner.models.limits import MEAN_STEP
-from tuner.models.noise import roughness
 from tuner.models.proposal import Proposal, polished
 from tuner.models.request import Request
 from tuner.models.summary.described import described

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from plants.memo import remembered
+from tuner.measuring.noise import roughness
 from tuner.models.estimate import Estimate
-from tuner.models.noise import roughness
 from tuner.models.replay.closed_loop import Replay, logged_loops, replay
 from tuner.notices import Notice, note
 

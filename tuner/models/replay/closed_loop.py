@@ -20,11 +20,12 @@ from plants.record import Record
 from plants.sampling import sample
 from tuner.logs.read import MIN_SAMPLES
 from tuner.loop.playback import play
+from tuner.measuring.ticks import Ticks
 from tuner.models.bad_samples import cleaned_output
 from tuner.models.estimate import Estimate
 from tuner.models.family import Fit
 from tuner.models.feedback import feedback_in
-from tuner.models.replay.controller import LoggedController, Ticks
+from tuner.models.replay.controller import LoggedController
 from tuner.models.summary.levels import rest_of
 
 _MOST_ROWS, _MOST_TICKS = 30_000, 200_000
@@ -35,6 +36,9 @@ That takes hundredths of a second.
 
 _MOST_DRIVE_MISSED = 0.25
 """A controller ran during a log if it gives the logged drive to within this share of its spread."""
+
+_CLEARLY_WORSE, _DRIVE_ROUNDING = 1.5, 0.02
+"""An anti-windup is ruled out if it misses the drive by this factor, and this share, more."""
 
 _RUNAWAY = 100.0
 """A replay is cut off this many times the log's span away from it, to keep its figures finite."""
@@ -55,6 +59,7 @@ class LoggedLoop(NamedTuple):
     latency: int
     start: float
     sent: np.ndarray
+    controller: LoggedController
 
     @property
     def drive_missed(self) -> float:
@@ -124,6 +129,16 @@ def logged_loops(estimate: Estimate) -> list[LoggedLoop]:
     return loops
 
 
+def unusual_anti_windup(estimate: Estimate, log: Record) -> str | None:
+    """Return the kind of anti-windup that a log's drive shows, if clearly not the native PID's."""
+    loops = (each for each in logged_loops(estimate) if estimate.logs[each.index_of_record] is log)
+    if not (loop := next(loops, None)):
+        return None
+    usual = _run(loop.controller.variants[0], loop.record, loop.index_of_record)
+    is_clear = usual and usual.drive_missed > _CLEARLY_WORSE * loop.drive_missed + _DRIVE_ROUNDING
+    return loop.controller.anti_windup if is_clear else None
+
+
 def _is_printers(log: Record) -> bool:
     return bool(log.machine and log.machine.is_heater)
 
@@ -143,10 +158,10 @@ def _controllers(estimate: Estimate, log: Record) -> Iterator[LoggedController]:
         if not controller.firmware.signed:
             kp, ki, kd = estimate.final.plant.direction * np.abs(controller.gains)
             controller = replace(controller, gains=(kp, ki, kd))
-        yield from replace(controller, limits=controller.limits or _limits_shown(log)).variants
+        yield from replace(controller, limits=controller.limits or limits_shown(log)).variants
 
 
-def _limits_shown(log: Record) -> tuple[float, float]:
+def limits_shown(log: Record) -> tuple[float, float]:
     """Return the actuator limits that a log shows: the drive's extremes, where it stays at them.
 
     A side at which it never stays gets a limit far beyond.
@@ -176,4 +191,4 @@ def _run(controller: LoggedController, record: Record, index: int) -> LoggedLoop
         start = np.clip(0.0, law.low, law.high)
     sent = play(law, gains, start, ticks.changing(record.setpoint), ticks.joined(reading)).output
     latency = controller.firmware.latency
-    return LoggedLoop(index, record, reading, ticks, law, gains, latency, start, sent)
+    return LoggedLoop(index, record, reading, ticks, law, gains, latency, start, sent, controller)

@@ -1,4 +1,4 @@
-"""The controller of a logged loop, and the instants at which it ran."""
+"""The controller of a logged loop."""
 
 import math
 from collections.abc import Mapping
@@ -12,107 +12,26 @@ from firmware_bridge import targets
 from firmware_bridge.export.target import Target
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.pid import Gains
+from firmware_bridge.laws.windup import ANTI_WINDUP, OwnPid
 from firmware_bridge.messages import option
 from plants.machine import Machine
 from plants.record import Record
 from tuner.errors import InputError
 from tuner.firmware import own_gains, pid_target, settings_for
-from tuner.models.replay.windup import ANTI_WINDUP, OwnPid
+from tuner.measuring.ticks import IN_STEP, Ticks
 from tuner.options.loop import LoopOptions
+from tuner.results.design import Design
 from tuner.results.requirements import check_limits, check_settings
 
-MOST_TICKS = 2_000_000
-"""The most steps of a law in one replay, which takes about 100 bytes for each."""
-
-_MOST_TICKS_PER_ROW = 20
-"""The most controller steps for each logged row.
-
-A law that is faster still is all but continuous, and answers alike at this rate.
-"""
-
-_IN_STEP = 0.02
-"""A log whose rows come within this share of a whole number of periods was written by the loop."""
-
-_JITTER = 0.5
-"""The share of a row's interval by which the time stamps of a loop's own log may be off."""
-
 _OWN_PID = OwnPid()
-
-
-class Ticks(NamedTuple):
-    """The instants at which a controller ran, every `period` seconds.
-
-    `rows` holds each logged row's time, counted in those ticks.
-    """
-
-    period: float
-    rows: np.ndarray
-
-    @classmethod
-    def of(cls, record: Record, period: float | None) -> "Ticks":
-        """Return a controller's ticks during a record. With no `period`, it ran once a row."""
-        period = max(period or record.step, record.step / _MOST_TICKS_PER_ROW)
-        if record.duration > MOST_TICKS * period:
-            period = max(period, record.step / max(MOST_TICKS * record.step // record.duration, 1))
-        ratio, waits = record.step / period, np.diff(record.time) / record.step
-        is_regular = np.mean(np.abs(waits - 1) < _JITTER) > 0.9
-        if is_regular and abs(ratio - round(ratio)) < _IN_STEP * ratio:
-            waits = np.where(waits < 1 + _JITTER, 1, np.round(waits))
-            return cls(record.step / round(ratio), np.append(0, np.cumsum(waits)) * round(ratio))
-        return cls(period, (record.time - record.time[0]) / period)
-
-    @property
-    def steps(self) -> int:
-        return math.ceil(self.rows[-1]) + 1
-
-    @property
-    def per_row(self) -> float:
-        return float(np.median(np.diff(self.rows)))
-
-    def joined(self, series: np.ndarray) -> np.ndarray:
-        """Interpolate a series linearly from the log's rows to the controller's ticks."""
-        return np.interp(np.arange(self.steps), self.rows, series)
-
-    def held(self, series: np.ndarray) -> np.ndarray:
-        return series[self.latest_rows()]
-
-    def changing(self, setpoint: np.ndarray) -> np.ndarray:
-        """Return the setpoint at each tick.
-
-        A change came at some time within the row before it shows, so it is ramped over that.
-        """
-        begins = np.maximum(self.rows[:-1], self.rows[1:] - self.per_row)
-        places, levels = (
-            np.column_stack(pair).ravel()
-            for pair in ((begins, self.rows[1:]), (setpoint[:-1], setpoint[1:]))
-        )
-        return np.interp(np.arange(self.steps), places, levels)
-
-    def latest_rows(self) -> np.ndarray:
-        """For each tick, the last row that is not after it."""
-        return np.searchsorted(self.rows, np.arange(self.steps), side="right") - 1
-
-    def at_rows(self, series: np.ndarray) -> np.ndarray:
-        """Interpolate a series linearly from the controller's ticks to the log's rows."""
-        return np.interp(self.rows, np.arange(self.steps), series)
-
-    def means(self, drive: np.ndarray) -> np.ndarray:
-        """Return the mean from each row to the next of a drive that is held from tick to tick."""
-        first = np.floor(self.rows).astype(int)
-        # Summing changes, and not the drive, leaves a drive that stands still exactly as it is.
-        rows, jumps = self.latest_rows()[1:], np.diff(drive)
-        ends, lengths = np.append(self.rows[1:], self.steps), np.diff(self.rows, append=self.steps)
-        ticks = np.arange(1, self.steps)
-        shares = np.where(ticks > self.rows[rows], (ends[rows] - ticks) / lengths[rows], 0.0)
-        return drive[first] + np.bincount(rows, jumps * shares, len(first))
 
 
 @dataclass(frozen=True)
 class LoggedController:
     """A firmware's PID, with `gains` as it writes them. Negative ones act in reverse.
 
-    With no `period`, it ran once a row. Its derivative's filter `tf` and its setpoint weight `b`
-    are its firmware's usual ones, unless they are given.
+    With no `period`, it ran once a row. Its derivative's filter `tf`, its setpoint weight `b`
+    and its tracking time `tt` are its firmware's usual ones, unless they are given.
     """
 
     gains: tuple[float, float, float]
@@ -122,6 +41,7 @@ class LoggedController:
     settings: Mapping[str, float] = field(default_factory=dict)
     tf: float | None = None
     b: float = 1.0
+    tt: float | None = None
     anti_windup: str = next(iter(ANTI_WINDUP))
     """The kind of anti-windup, for the native target, which also stands for a user's own PID."""
 
@@ -141,16 +61,21 @@ class LoggedController:
         )
 
     @property
+    def may_be_own_code(self) -> bool:
+        """Whether this may be a PID of the user's own writing, and not a law that we know."""
+        return self.target == "native" and self.tt is None
+
+    @property
     def variants(self) -> list["LoggedController"]:
         """This controller with each kind of anti-windup that it may have, the usual one first."""
-        if self.target != "native" or not (self.limits and self.gains[1]):
+        if not (self.may_be_own_code and self.limits and self.gains[1]):
             return [self]
         return [replace(self, anti_windup=kind) for kind in ANTI_WINDUP]
 
     def running(self, ticks: Ticks) -> tuple[ControlLaw, Gains]:
         """Its law at these ticks, and the values of that law's parameters."""
         firmware, period = self.firmware, self.period or ticks.period
-        if self.target == "native":
+        if self.may_be_own_code:
             law = _recorded(_OWN_PID).having(**ANTI_WINDUP[self.anti_windup])
         else:
             law = _recorded(firmware.whole or firmware.law)
@@ -161,7 +86,7 @@ class LoggedController:
             )
         gains = firmware.as_run(firmware.from_own_gains(self.gains, law), period)
         gains = gains._replace(tf=gains.tf if self.tf is None else self.tf, b=self.b)
-        return law.having(period=ticks.period), gains
+        return law.having(period=ticks.period), gains._replace(tt=self.tt or gains.tt)
 
 
 class StatedLaw(LoopOptions):
@@ -180,10 +105,27 @@ class StatedLaw(LoopOptions):
         firmware, limits = targets.load(target, **settings), self.limits or machine.limits
         period = machine.period if self.period is None else self.period
         usual = firmware.period(record.step)
-        if period is None and not math.isclose(usual, record.step, rel_tol=_IN_STEP):
+        if period is None and not math.isclose(usual, record.step, rel_tol=IN_STEP):
             period = usual
         gains = own_gains(self.current, self.current_band, firmware, period or usual, limits)
         return LoggedController(gains, target, period, limits, settings)
+
+
+class DesignedLaw(NamedTuple):
+    """The PID of an earlier design, as the controller of a log."""
+
+    design: Design
+
+    def controller(self, record: Record) -> LoggedController:
+        asked, pid = self.design.requirements, self.design.controller
+        if self.design.law or self.design.fuzzy:
+            raise InputError(
+                f"{record.source} has no drive, and only a PID's can be rebuilt. Log the drive too."
+            )
+        law = asked.firmware.law.at(pid.period, *check_limits(asked.limits))
+        kp, ki, kd = np.multiply(pid.gains.terms, asked.firmware.units(law)).tolist()
+        loop = asked.target, pid.period, asked.limits, asked.settings
+        return LoggedController((kp, ki, kd), *loop, pid.tf, pid.b, pid.tt)
 
 
 def _recorded(law: ControlLaw) -> ControlLaw:

@@ -13,10 +13,11 @@ from firmware_bridge.messages import option
 from plants.record import Record
 from tuner.errors import LogError
 from tuner.loop.playback import play
+from tuner.measuring.ticks import MOST_TICKS, Ticks
 from tuner.models.bad_samples import cleaned_output
 from tuner.models.limits import EVIDENCE
 from tuner.models.regressors import Past
-from tuner.models.replay.controller import MOST_TICKS, LoggedController, StatedLaw, Ticks
+from tuner.models.replay.controller import DesignedLaw, LoggedController, StatedLaw
 from tuner.results.requirements import check_limits
 
 _SEARCH_ROWS = 6000
@@ -38,7 +39,7 @@ _SINGULAR = 1e-9
 """Directions of a regression that are weaker than this share of the strongest are rounding."""
 
 
-def with_rebuilt_drive(stated: StatedLaw, record: Record) -> Record:
+def with_rebuilt_drive(stated: StatedLaw | DesignedLaw, record: Record) -> Record:
     """The record with the drive that the stated law gave, as its mean over each row.
 
     The integral starts at the record's `input_before`, or else where it best explains the reading.

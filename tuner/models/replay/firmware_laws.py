@@ -7,8 +7,9 @@ from firmware_bridge import targets
 from plants.machine import Machine
 from plants.record import Record
 from tuner.loop.playback import play
+from tuner.measuring.ticks import Ticks
 from tuner.models.bad_samples import cleaned_output
-from tuner.models.replay.controller import LoggedController, Ticks
+from tuner.models.replay.controller import LoggedController
 
 _TELLING_S = 40.0
 """The seconds after the drive leaves its limit over which laws are compared.

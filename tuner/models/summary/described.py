@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tuner.measuring.noise import jitter, sensor_step
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
-from tuner.models.noise import jitter, sensor_step
 from tuner.models.summary.levels import logged_move, rest_of, typical_step
 from tuner.models.summary.ramps import logged_profile
 from tuner.models.trust.plausible import plausible_fits

@@ -4,9 +4,9 @@ import numpy as np
 
 from firmware_bridge.messages import option
 from plants.record import Record
+from tuner.measuring.noise import roughness, sensor_step
 from tuner.models.estimate import Estimate
 from tuner.models.feedback import may_be_closed_loop
-from tuner.models.noise import roughness, sensor_step
 from tuner.models.starts import is_switched_on
 
 HEAT_UP = (

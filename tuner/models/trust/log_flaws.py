@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from plants.memo import remembered
+from tuner.measuring.noise import jitter
 from tuner.models.bad_samples import RANGE_END
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import linear
 from tuner.models.families.linear.hints import polished_from
 from tuner.models.family import Fit
 from tuner.models.limits import BLACK_BOX, LEAST_RESPONSE, LITTLE_EXCITATION
-from tuner.models.noise import jitter
 from tuner.models.quick import ANY_STABLE
 from tuner.models.selection import in_order, simplest
 from tuner.models.starts import swings_often

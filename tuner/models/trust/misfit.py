@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from plants.memo import remembered
+from tuner.measuring.noise import jitter, sensor_step
 from tuner.models.estimate import Estimate
 from tuner.models.family import Fit
 from tuner.models.limits import RIVAL_RMSE
-from tuner.models.noise import is_white, jitter, sensor_step
+from tuner.models.noise import is_white
 from tuner.models.score import horizon_of, without_drift
 from tuner.models.selection import best_of
 from tuner.results.model import Uncertainty

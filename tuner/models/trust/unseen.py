@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plants.linear import LinearPlant
+from tuner.measuring.noise import jitter
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.causes import GAP_ROWS
 from tuner.models.families.linear.family import LinearFamily, linear
@@ -14,7 +15,7 @@ from tuner.models.families.linear.levels import gains_by_level
 from tuner.models.family import Fit, Plants
 from tuner.models.feedback import Feedback
 from tuner.models.limits import RIVAL_RMSE
-from tuner.models.noise import is_white, jitter
+from tuner.models.noise import is_white
 from tuner.models.trust.curvature import near_the_last_level, straightened
 from tuner.models.trust.hidden_mode import TESTED_PEAK, hidden_mode
 from tuner.models.trust.misfit import misfit

@@ -8,10 +8,10 @@ import numpy as np
 
 from plants.record import Record
 from tuner.errors import LogError
+from tuner.measuring.noise import jitter
 from tuner.models import bad_samples
 from tuner.models.families.linear.family import paths_of
 from tuner.models.family import Fit
-from tuner.models.noise import jitter
 from tuner.models.summary.preview import preview
 from tuner.models.trust.one_machine import are_apart, own_plant
 from tuner.notices import Notice, note, warning

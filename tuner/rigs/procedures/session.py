@@ -139,11 +139,11 @@ class Session:
 def with_gains(design: Design, gains: Gains) -> Design | None:
     """The design with other gains, measured afresh on its model. None if they make it unstable."""
     metrics = measure(baseline(design).problem, np.array(gains))
-    return replace(with_controller(design, gains), metrics=metrics) if metrics else None
+    return with_controller(design, gains).with_metrics(metrics) if metrics else None
 
 
 def with_controller(design: Design, gains: Gains) -> Design:
     if gains == design.controller.gains:
         return design
     stored = StoredForm.of(structure_of(design)).fields(np.array(gains), design.controller.period)
-    return replace(design, **stored, cases=[], responses=[])
+    return replace(design.with_metrics(design.metrics), **stored, cases=[], responses=[])

@@ -8,6 +8,7 @@ import numpy as np
 from plants.linear import LinearPlant
 from plants.record import Record
 from tuner.logs.shorter import condensed
+from tuner.measuring.noise import sensor_step
 from tuner.models.crossover import band
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
@@ -22,7 +23,7 @@ from tuner.models.families.linear import description
 from tuner.models.families.linear.family import LinearFamily
 from tuner.models.families.mechanism.search import SLOWEST_MOTOR
 from tuner.models.family import Fit
-from tuner.models.noise import is_white, sensor_step
+from tuner.models.noise import is_white
 from tuner.models.selection import best_of, is_patterned, leading
 from tuner.notices import Notice, note
 

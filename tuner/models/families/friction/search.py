@@ -7,11 +7,11 @@ import numpy as np
 
 from plants.friction import steps_in
 from plants.record import Record
+from tuner.measuring.noise import sensor_step
 from tuner.models.descent import descend
 from tuner.models.families.friction.family import FrictionFamily
 from tuner.models.families.mechanism.search import FEWEST_MOVING_ROWS, SLOWEST_MOTOR, Motion
 from tuner.models.family import Fit
-from tuner.models.noise import sensor_step
 from tuner.models.selection import best_of, improves
 
 _HORIZON_ROWS, _HORIZON_LAGS = 10, 0.2

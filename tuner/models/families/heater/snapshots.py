@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from firmware_bridge import targets
 from plants.memo import remembered
 from plants.record import Record
-from tuner.models.noise import roughness, sensor_step
+from tuner.measuring.noise import roughness, sensor_step
 
 _LONGEST_STEP = 0.4
 """In seconds, of a simulation. A lag may be shorter than a row."""

@@ -12,6 +12,7 @@ from plants.record import Record
 from tuner.models.families.heater.episodes import ARRIVED
 from tuner.models.families.heater.snapshots import snapshots_of
 from tuner.notices import Notice, warning
+from tuner.results.measured import HUNTING
 
 _MOST_NOISE = 0.5
 """In °C, as a standard deviation. A healthy thermistor's noise is a fifth of this or less."""
@@ -50,7 +51,7 @@ def symptoms(records: list[Record]) -> Iterator[Notice]:
     elif found := _oscillation(records):
         swing, level = found
         text = f"In the log the temperature keeps swinging by ±{swing:.2g} °C about {level:g} °C."
-        yield warning("measured-hunting", text, swing=swing)
+        yield warning(HUNTING, text, swing=2 * swing)
 
 
 def _oscillation(records: list[Record]) -> tuple[float, float] | None:

@@ -15,6 +15,7 @@ from plants.memo import remembered
 from plants.record import Record
 from tuner.errors import LogError
 from tuner.logs.sweep import Sweep
+from tuner.measuring.noise import roughness, sensor_step
 from tuner.models.bad_samples import suspects
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
@@ -23,7 +24,6 @@ from tuner.models.families.sweep.family import SweepFamily, sweep_of
 from tuner.models.families.sweep.search import beyond_the_sweep, fits_to
 from tuner.models.family import Fit
 from tuner.models.limits import BLACK_BOX
-from tuner.models.noise import roughness, sensor_step
 from tuner.models.proposal import Proposal
 from tuner.models.request import Request
 from tuner.models.summary.levels import logged_move

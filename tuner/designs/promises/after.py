@@ -1,0 +1,184 @@
+"""A design against a later log: as promised, another machine, or other gains."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from firmware_bridge.laws.pid import Gains
+from firmware_bridge.messages import option
+from tuner.designs.base.in_log import are_stated, intended
+from tuner.designs.base.lookup import own_gains
+from tuner.designs.base.structure import Tuned
+from tuner.designs.promises.ranges import spread_of
+from tuner.designs.promises.replay import Replay
+from tuner.designs.promises.stored_plant import as_promised
+from tuner.measuring.logged_drive import LoggedDrive
+from tuner.measuring.measure import signals_of, within
+from tuner.measuring.pasting import UNLIKE, drive_miss, find_mistake
+from tuner.notices import Notice, note, warning
+from tuner.results.design import Design
+from tuner.results.measured import Cause, Measured, MeasuredMove
+from tuner.results.metrics import number
+from tuner.results.promise import Spread
+
+_ANOTHER_GAIN, _ANOTHER_PHASE = math.log(1.25), math.radians(12.0)
+"""The least changes at the crossover that make another machine. Each costs about a tenth of Ms."""
+
+_EXPLAINED = 0.6
+"""A drift is believed if it leaves at most this share of the model's distance from the log."""
+
+_NOT_RUNNING = "These gains are not the ones running."
+_RETUNE = (
+    "If it will stay so, tune on this log alone. If it varies, tune on both logs, with this "
+    f"{option('design')}."
+)
+
+
+class Outcome(NamedTuple):
+    """A later log with its `as_predicted` and `cause` filled in, and the notices that say why.
+
+    `replay` is the design's own loop along that log.
+    """
+
+    measured: Measured
+    notices: list[Notice]
+    replay: Replay
+
+
+def compare(design: Design, log: Measured) -> Outcome:
+    """Set a closed-loop log beside what a design promised.
+
+    The gains are checked first, from the logged drive alone. If they ran, whatever else differs
+    from the design's own loop along the same setpoint is the machine's doing.
+    """
+    tuned, promise = as_promised(design), design.promise
+    spread = promise.spread if promise else spread_of(None)
+    log = within(log, design.requirements.tolerance or log.tolerance)
+    replay = Replay(tuned, log)
+
+    def outcome(held: bool | None, cause: Cause | None, *notices: Notice) -> Outcome:
+        return Outcome(replace(log, as_predicted=held, cause=cause), list(notices), replay)
+
+    if promise and log.excerpt.digest in promise.logs:
+        text = "The design was tuned on this very log. To see what it does, log the machine again."
+        return outcome(None, None, note("same-log", text))
+    if tuned.problem.law.outputs > 1:
+        text = "Only the first loop is measured, and the others' setpoints are not replayed."
+        return outcome(None, None, note("shows-too-little", f"{text} So no promise is checked."))
+    promised = {move.time: move for move in replay.promised(spread)}
+    log = replace(log, moves=[_with_promise(move, promised) for move in log.moves])
+    if other := _other_gains(design, tuned, log):
+        return outcome(False, "other-gains", other.saying(f"{_NOT_RUNNING} {other.text}"))
+    if differences := [*_differences(replay, log, spread, _crossover(design))]:
+        if _is_unlike(tuned, log):
+            text = "The logged drive follows neither from them, nor from any usual mistake."
+            return outcome(False, "other-gains", warning("other-gains", f"{_NOT_RUNNING} {text}"))
+        texts, fields = zip(*differences, strict=True)
+        text = " ".join(
+            [
+                "The machine differs from the design's model.",
+                *texts,
+                *_unchecked(tuned, log),
+                _RETUNE,
+            ]
+        )
+        figures = {name: value for each in fields for name, value in each.items()}
+        return outcome(False, "machine-differs", warning("machine-differs", text, **figures))
+    if not _shows_a_response(replay):
+        text = "The setpoint does not move in this log, so it cannot confirm what was promised."
+        return outcome(None, None, note("shows-too-little", f"{text} Log a step or two."))
+    return outcome(True, None, note("as-promised", "The machine does as promised."))
+
+
+def _with_promise(move: MeasuredMove, promised: dict[float, MeasuredMove]) -> MeasuredMove:
+    """Give a move the ranges of the replayed one that starts with it, if that was replayed.
+
+    An excerpt may have fewer rows than its log, and so a move there may begin a little later.
+    """
+    starts = (time for time in promised if move.time - 1e-6 * move.duration <= time)
+    found = promised.get(min(starts, default=math.nan))
+    is_same = found and found.time < move.time + move.duration / 2
+    return replace(move, promised=found.promised) if found and is_same else move
+
+
+def _other_gains(design: Design, tuned: Tuned, log: Measured) -> Notice | None:
+    if stated := log.controller.stated:
+        if are_stated(own := own_gains(design), log):
+            return None
+        ran, tuned_ones = (", ".join(f"{gain:.5g}" for gain in each) for each in (stated, own))
+        text = f"The log ran under {ran}, and the design has {tuned_ones}. Check what was pasted."
+        return warning("other-gains", text)
+    if not (meant := intended(tuned)):
+        return None
+    mistake = find_mistake(LoggedDrive(signals_of(log)), meant, _earlier_gains(design))
+    return mistake.notice if mistake else None
+
+
+def _earlier_gains(design: Design) -> Gains | None:
+    """Return the PID that ran during the log that the design was tuned on, if that is known."""
+    before = design.promise.before if design.promise else None
+    if not (before and before.controller.nearest_pid):
+        return None
+    kp, ki, kd, tf, b = before.controller.nearest_pid
+    return Gains(kp, ki, kd, tf, b, tt=math.inf)
+
+
+def _is_unlike(tuned: Tuned, log: Measured) -> bool:
+    """Whether the logged drive is plainly not this controller's."""
+    if log.controller.stated or not (meant := intended(tuned)):
+        return False
+    drive = LoggedDrive(signals_of(log))
+    return drive.shows_gains and drive_miss(drive, meant) > UNLIKE
+
+
+def _unchecked(tuned: Tuned, log: Measured) -> Iterator[str]:
+    if not (log.excerpt.has_drive and (log.controller.stated or intended(tuned))):
+        yield "The log cannot show which gains ran, so check those and the period too."
+
+
+def _crossover(design: Design) -> float:
+    """Return the loop's crossover in rad/s, or 0 if its gain never reaches 1."""
+    return 2 * math.pi * (design.metrics.crossover or 0.0)
+
+
+def _shows_a_response(replay: Replay) -> bool:
+    return bool(replay.moves) or bool(np.ptp(replay.signals.setpoint) and not replay.stretches)
+
+
+def _differences(
+    replay: Replay, log: Measured, spread: Spread, crossover: float
+) -> Iterator[tuple[str, dict[str, float]]]:
+    """Yield a sentence, with its figures, on each way in which the log is unlike the promise."""
+    if _shows_a_response(replay):
+        yield from _another_plant(replay, spread, crossover)
+    if log.hunts and not replay.hunts:
+        yield "The loop oscillates, and on the design's model it does not.", {}
+    judged = [move for move in log.moves if move.promised]
+    for name, what in (
+        ("overshoot_percent", "overshoots further"),
+        ("settling_time", "settles later"),
+    ):
+        worse = [move for move in judged if move.is_worse(name)]
+        if 2 * len(worse) > len(judged):
+            share = f"In {len(worse)} of {len(judged)} moves, it" if len(judged) > 1 else "It"
+            yield f"{share} {what} than promised.", {}
+
+
+def _another_plant(
+    replay: Replay, spread: Spread, crossover: float
+) -> Iterator[tuple[str, dict[str, float]]]:
+    """Yield a sentence if the log needs another plant at the crossover, beyond the spread."""
+    drift, plant = replay.nearest_drift(), replay.problem.spec.nominal.linear
+    if replay.miss(drift) > _EXPLAINED * replay.miss():
+        return
+    gap = complex(drift.of(plant).deviation(plant, np.array([crossover]))[0])
+    factor, lag = math.exp(gap.real), -math.degrees(gap.imag)
+    fields = {"gain_factor": factor, "phase_lag": lag}
+    if abs(gap.real) > max(_ANOTHER_GAIN, spread.share):
+        yield f"Its gain is {number(factor, digits=2)} times the model's.", fields
+    elif abs(gap.imag) > max(_ANOTHER_PHASE, spread.share):
+        way = "more" if lag > 0 else "less"
+        yield f"At the crossover, it lags {abs(lag):.0f}° {way} than the model.", fields

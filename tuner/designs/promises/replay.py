@@ -1,0 +1,168 @@
+"""A controller on its model, along the setpoint of a log: what that log should have shown."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import msgspec
+import numpy as np
+from scipy.optimize import minimize
+
+from plants.drift import NO_DRIFT, Drift
+from plants.dynamics import OperatingPoint
+from plants.errors import PlantError
+from tuner.designs.base.structure import Tuned
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.runs import Scenario
+from tuner.designs.evaluation.scenarios import ScenarioMaker
+from tuner.designs.promises.ranges import drifted, spanned
+from tuner.measuring.measure import move_of, signals_of
+from tuner.measuring.stretches import Stretch, stretches
+from tuner.measuring.symptoms import symptoms
+from tuner.results.measured import HUNTING, Measured, MeasuredMove, Range
+from tuner.results.promise import Spread
+from tuner.results.requirements import Profile
+
+MOST_PERIODS = 400_000
+"""Only so many control periods of a log are replayed, which takes hundredths of a second."""
+
+_WATCHED = 3
+"""A move's rows count for this many times as long as it took to arrive. Then loads prevail."""
+
+_TRIED_GAINS = np.log([0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0])
+_FARTHEST = math.log(10.0)
+"""The search for a drift starts from the best of those gains, and stays within this log factor."""
+
+_SEARCH = {"xatol": 0.02, "fatol": 1e-4, "maxfev": 50}
+
+
+class Replay:
+    """The closed loop of a `tuned` problem, simulated from the first row of a `measured` log."""
+
+    def __init__(self, tuned: Tuned, measured: Measured) -> None:
+        signals, spec = signals_of(measured), tuned.problem.spec
+        time = signals.record.time
+        rows = np.searchsorted(time, time[0] + MOST_PERIODS * spec.period)
+        self.signals = signals._replace(record=signals.record.rows(slice(max(rows, 2))))
+        (self.problem, self.values), self.stretches = tuned, list(stretches(self.signals))
+        self.moves = [each for each in self.stretches if each.is_move]
+
+    @cached_property
+    def nominal(self) -> tuple[np.ndarray, np.ndarray]:
+        """The reading and the drive on the model itself, at each row of the log."""
+        return self._simulated(self.problem)
+
+    def promised(self, spread: Spread) -> list[MeasuredMove]:
+        """Return each logged move, with the ranges that the model gives for its figures."""
+        others = (self._simulated(each)[0] for each in drifted(self.problem, spread))
+        readings = [self.nominal[0], *others]
+        return [
+            msgspec.structs.replace(move_of(move), promised=self._ranges(move, readings))
+            for move in self.moves
+        ]
+
+    @property
+    def hunts(self) -> bool:
+        """Whether the model's loop hunts or rings too, by the measure that is used on logs."""
+        record = replace(self.signals.record, output=self.nominal[0], input=self.nominal[1])
+        found = symptoms(list(stretches(self.signals._replace(record=record))))
+        return any(each.code == HUNTING for each in found)
+
+    def miss(self, drift: Drift = NO_DRIFT) -> float:
+        """Return the mean distance of the drifted loop from the log, as a share of its travel."""
+        reading, record = (
+            self._simulated(replace(self.problem, drift=drift))[0],
+            self.signals.record,
+        )
+        return float(np.abs(reading - record.output)[self._watched].mean() / record.output_span)
+
+    def nearest_drift(self) -> Drift:
+        """Return the change in gain and pace that brings the model's loop closest to the log."""
+
+        def drift(logs: np.ndarray) -> Drift:
+            factors = np.exp(logs.clip(-_FARTHEST, _FARTHEST)).tolist()
+            return Drift(*factors).possible_for(self.problem.spec.nominal.linear)
+
+        first = min(_TRIED_GAINS, key=lambda gain: self.miss(Drift(math.exp(gain))))
+        corners = np.array([[first, 0.0], [first + 0.15, 0.0], [first, 0.15]])
+        options = _SEARCH | {"initial_simplex": corners}
+        found = minimize(
+            lambda at: self.miss(drift(at)), corners[0], method="Nelder-Mead", options=options
+        )
+        return drift(found.x)
+
+    @cached_property
+    def _watched(self) -> np.ndarray:
+        """A mask of the rows in which the setpoint's changes, and not loads, move the reading."""
+        watched = np.zeros(len(self.signals.record.time), bool)
+        for move in self.moves:
+            # A heater that is left to cool shows its room, and nothing of its loop.
+            if move.drive.any():
+                rows = _WATCHED * max(move.arrival or len(move.time), move.held - move.first)
+                watched[move.first : min(move.first + rows, move.end)] = True
+        return watched if watched.any() else ~watched
+
+    def _ranges(self, move: Stretch, readings: list[np.ndarray]) -> dict[str, Range]:
+        figures = [move.figures(move.error_of(each)) for each in readings]
+        blur, step = 100 * move.blur / abs(move.size), self.signals.record.step
+        # A move that settles on no plant within its hold is promised to take longer than that.
+        return {
+            name: spanned(name, (each[name] for each in figures), blur, step)
+            or (float(move.time[-1]), None)
+            for name in figures[0]
+        }
+
+    def _simulated(self, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+        scenario, record = self._scenario, self.signals.record
+        sketch = problem.loop(scenario).sketch(self.values, scenario.stimulus, scenario.steps)
+        times = problem.spec.period * sketch.stride * np.arange(len(sketch.error))
+        reach = _FARTHEST**2 * record.output_span  # A loop that runs away keeps finite figures.
+        change = np.nan_to_num(sketch.trace.measured - scenario.point.output, nan=reach)
+        reading, drive = (
+            np.interp(record.time - record.time[0], times, each)
+            for each in (change.clip(-reach, reach), np.nan_to_num(sketch.trace.output))
+        )
+        return record.output[0] + reading, drive
+
+    @cached_property
+    def _scenario(self) -> Scenario:
+        """The logged setpoint, from a plant at rest at the first reading.
+
+        A loop that has been holding that reading has the logged drive for its steady input. One
+        that has just been switched on starts with an empty integral.
+        """
+        spec, record, point = self.problem.spec, self.signals.record, self._first_rest
+        maker = ScenarioMaker(spec.requirements, spec.period)
+        scenario = maker.profile(
+            point, _profile_of(record.time, self.signals.setpoint, record.output[0])
+        )
+        first = self.stretches[0] if self.stretches else None
+        if first and first.held == 0 and not first.is_move:
+            start, load = float(np.median(first.drive)), 0.0
+        else:
+            start = float(np.clip(0.0, self.problem.law.low, self.problem.law.high))
+            load = start - point.input
+        later = scenario.stimulus.later + np.array([0, 0, load, 0, 0])
+        stimulus = scenario.stimulus._replace(operating_input=start, load=load, later=later)
+        return scenario._replace(stimulus=stimulus, steps=scenario.steps + 1)
+
+    @property
+    def _first_rest(self) -> OperatingPoint:
+        """The plant at rest at the log's first reading, or else where the design's move starts."""
+        point, asked = self.problem.spec.nominal, self.problem.spec.requirements
+        if not asked.move:
+            return point
+        try:
+            return point.dynamics.before(point, asked.move.end - self.signals.record.output[0])
+        except PlantError:
+            return point.dynamics.before(point, asked.step)
+
+
+def _profile_of(time: np.ndarray, setpoint: np.ndarray, first_reading: float) -> Profile:
+    """Return a logged setpoint as a profile. A change in one row alone is a step at that row."""
+    changes = np.diff(setpoint, prepend=setpoint[0]) != 0
+    is_step = changes & ~np.roll(changes, 1) & ~np.roll(changes, -1)
+    steps = np.flatnonzero(is_step)
+    times = np.insert(time, [0, *steps], time[[0, *steps]])
+    levels = np.insert(setpoint, [0, *steps], [first_reading, *setpoint[steps - 1]])
+    return Profile(times.tolist(), levels.tolist())
