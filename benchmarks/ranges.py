@@ -6,8 +6,9 @@
   other run. The cases are that run's first three moves upwards. The Peltier's readings are in its
   converter's counts, on which its law acts. It counts as settled within one count, since 2% of its
   steps is a quarter of a count.
-- Real printers, from a folder of klippy.log files named OWNER__N.log. A model is fitted to one log,
-  and given the gains of another log of that owner. The case is that log's heat-up.
+- Real printers, from a folder of klippy.log files named OWNER__N.log. Each owner's first two count.
+  A model is fitted to one, and given the gains of the other, unless its cap on power differs. The
+  cases are that log's first three moves upwards. Months may lie between the two logs.
 - The simulators of outside_plants.py. The case is the design's own move, under its compiled header.
 
 No case is of the log that was fitted. A move that did not settle in its hold, and was promised not
@@ -56,7 +57,7 @@ class Case(NamedTuple):
 
 def under(model, gains, **options):
     """The design with these gains typed in, or None if they are unstable on the model."""
-    options |= {"force": True}
+    options |= {"force": True, "goal": "setpoint"}
     return edit(task_for(model, **options), tuner.tune(model, **options), gains).design
 
 
@@ -68,19 +69,23 @@ def cases_of(measured):
                 yield Case(figure, value, span, move.duration)
 
 
-def machine_pairs(runs, half, tolerance):
-    """Designs on each run's model under the gains of each other run, with that run's log."""
-    in_counts = [
-        r._replace(setpoint=r.counts(r.setpoint), reading=r.counts(r.reading)) for r in runs
-    ]
-    models = [real_machines.fitted(run, limits=real_machines.LIMITS) for run in in_counts]
-    loop = {"target": "arduino-pid", "limits": real_machines.LIMITS, "tolerance": tolerance}
-    for model in models[half]:
-        for run, other in zip(runs, models, strict=True):
+def machine_pairs(runs, half, tolerance, rounds=1):
+    """Designs on each run's model under the gains of each other run, with that run's log.
+
+    For a second round, the run that is half way through the others is fitted too.
+    """
+    limits = real_machines.LIMITS
+    logs = [r._replace(setpoint=r.counts(r.setpoint), reading=r.counts(r.reading)) for r in runs]
+    measured = [real_machines.fitted(log, limits=limits).measured[0] for log in logs]
+    loop = {"target": "arduino-pid", "limits": limits, "tolerance": tolerance}
+    for first in range(len(runs))[half]:
+        own = [first, (first + len(runs) // 2) % len(runs)][:rounds]
+        model = real_machines.fitted(*(logs[at] for at in own), limits=limits)
+        for at, run in enumerate(runs):
             kp, ki, kd = run.gains
             gains = kp, ki / run.period, kd * run.period
-            if other is not model and (design := under(model, gains, period=run.period, **loop)):
-                yield design, other.measured[0]
+            if at not in own and (design := under(model, gains, period=run.period, **loop)):
+                yield design, measured[at]
 
 
 def printer_models(folder, half):
@@ -90,7 +95,7 @@ def printer_models(folder, half):
         by_owner[path.name.split("__")[0]].append(path)
     for paths, heater in itertools.product([*by_owner.values()][half], ("extruder", "heater_bed")):
         models = []
-        for path in paths:
+        for path in paths[:2]:
             try:
                 models.append(tuner.fit(path, heater=heater))
             except ValueError:
@@ -100,7 +105,8 @@ def printer_models(folder, half):
 
 def printer_pairs(heaters):
     for model, other in (pair for each in heaters for pair in itertools.permutations(each, 2)):
-        if model.structure == "printer" and not model.refusal:
+        is_same = model.machine.limits == other.machine.limits
+        if is_same and model.structure == "printer" and not model.refusal:
             try:
                 design = under(model, other.machine.gains, firmware_settings=other.machine.settings)
             except ValueError:
@@ -163,6 +169,9 @@ def main():
         ]
         cases += report("Others' simulators", found)
     report("All", cases)
+    report_pairs(
+        "Peltier, from two runs", machine_pairs(real_machines.peltier_runs(), half, 1.0, 2)
+    )
     if options.printers:
         logs = [model.measured[0] for each in heaters for model in each]
         print(

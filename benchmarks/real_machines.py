@@ -99,11 +99,14 @@ def iae_error(model, run):
     return expected / measured - 1
 
 
-def fitted(run, **options):
-    log = {"time": run.period * np.arange(len(run.drive)), "setpoint": run.setpoint}
-    log |= {"drive": run.drive, "reading": run.reading}
+def fitted(*runs, **options):
+    logs = [
+        {"time": run.period * np.arange(len(run.drive)), "setpoint": run.setpoint}
+        | {"drive": run.drive, "reading": run.reading}
+        for run in runs
+    ]
     columns = {"input": "drive", "output": "reading", "reference": "setpoint"}
-    return tuner.fit(log, time="time", time_unit="s", **columns, **options)
+    return tuner.fit(*logs, time="time", time_unit="s", **columns, **options)
 
 
 def report_fit(machine, run, model, errors):

@@ -34,27 +34,31 @@ _PID = _PID.having(recording=_PID.recording)
 class LoggedDrive:
     """A log's drive, as far as it shows the controller's gains.
 
-    Rows at a limit show nothing, and each stretch between them has an unknown offset, which depends
-    on the anti-windup. The rows at a jump of the setpoint depend on the instant of that jump.
+    Each stretch between the limits has an unknown offset, which depends on the anti-windup. The
+    rows at a limit count only where the drive does little else, and then the anti-windup must be
+    right too. The rows at a jump of the setpoint depend on the instant of that jump.
     """
 
     def __init__(self, signals: Signals) -> None:
         self.record, setpoint = signals.record, signals.setpoint
         self._is_free = signals.limit_side() == 0
         jumps = np.abs(np.diff(setpoint, prepend=setpoint[0])) > _JUMP * np.ptp(setpoint)
-        self._rows = np.flatnonzero(self._is_free & ~binary_dilation(jumps))
         arrivals = [each.arrival for each in stretches(signals) if each.is_move and each.arrival]
         length = max(int(np.median(arrivals or [0])) // _BLOCKS_TO_ARRIVE, 1)
-        runs = np.cumsum(~self._is_free)[self._rows]
-        begins = np.diff(runs, prepend=-1) + np.diff(self._rows // length, prepend=-1) > 0
-        self._blocks = np.cumsum(begins) - 1
-        self._runs = np.unique(runs[begins], return_inverse=True)[1]
-        self._counts = np.bincount(self._blocks)
-        self._logged = self._shape(self.record.input)
+        for counts in (self._is_free, np.ones(len(setpoint), bool)):
+            self._rows = np.flatnonzero(counts & ~binary_dilation(jumps))
+            runs = np.cumsum(~counts)[self._rows]
+            begins = np.diff(runs, prepend=-1) + np.diff(self._rows // length, prepend=-1) > 0
+            self._blocks = np.cumsum(begins) - 1
+            self._runs = np.unique(runs[begins], return_inverse=True)[1]
+            self._counts = np.bincount(self._blocks)
+            self._logged = self._shape(self.record.input)
+            if self.shows_gains:
+                break
 
     @property
     def shows_gains(self) -> bool:
-        """Whether the drive moves freely for long enough to tell one controller from another."""
+        """Whether the drive moves for long enough to tell one controller from another."""
         free_blocks = len(self._counts) - len(np.unique(self._runs))
         return free_blocks >= _LEAST_BLOCKS and bool(self._logged.any())
 

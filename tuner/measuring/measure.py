@@ -41,12 +41,13 @@ def signals_of(measured: Measured) -> Signals:
 
 
 def within(measured: Measured, tolerance: float | None) -> Measured:
-    """Return the measurement under another tolerance. Only its excerpt's moves can be kept."""
+    """Return the measurement under another tolerance. It then covers only its excerpt."""
     if tolerance == measured.tolerance:
         return measured
     measured = replace(measured, tolerance=tolerance)
-    found = stretches(signals_of(measured))
-    return replace(measured, moves=[move_of(each) for each in found if each.is_move])
+    found = list(stretches(signals_of(measured)))
+    moves = [move_of(each) for each in found if each.is_move]
+    return replace(measured, moves=moves, holds=[*map(_hold_of, found)])
 
 
 def move_of(stretch: Stretch) -> MeasuredMove:

@@ -17,8 +17,8 @@ They are the widest gap between levels that is one step, the widest that is test
 the grid it may lie.
 """
 
-_ORDER = 4
-"""The order of the differences that tell noise from a quick oscillation."""
+_MOST_ROWS = 2**16
+"""The rows from which a spectrum is taken. More would show the noise no better."""
 
 _MOSTLY = 0.9
 """The share of gaps or changes that speaks for all. The rest may be moves or spikes."""
@@ -51,11 +51,16 @@ def roughness(series: np.ndarray) -> float:
     return float(jitter(np.diff(series)) / np.sqrt(2))
 
 
-def noise_under_swings(series: np.ndarray) -> float:
-    """Return the noise's level like `roughness`, but also where a swing lasts only a few rows.
+def noise_floor(series: np.ndarray) -> float:
+    """Return the standard deviation of the noise, from the upper half of the series' spectrum.
 
-    Each further difference doubles white noise, and shrinks a swing of over six rows.
+    Unlike `roughness`, it ignores an oscillation of only a few rows, since that is one line there.
     """
-    changes = np.diff(series, _ORDER - 1)
-    gain = math.sqrt(math.comb(2 * _ORDER, _ORDER) / 2)
-    return min(roughness(series), jitter(changes) / gain) if len(changes) > 1 else roughness(series)
+    changes = np.diff(series[:_MOST_ROWS])  # A ramp would leak into every frequency.
+    window = np.hanning(len(changes) + 2)[1:-1]
+    cycles = np.fft.rfftfreq(len(changes))
+    power = np.abs(np.fft.rfft(window * changes)) ** 2 / (window @ window)
+    upper = cycles >= 0.25
+    # The power of white noise at one frequency has a median of ln 2 times its mean.
+    floor = np.median(power[upper] / (2 * np.sin(np.pi * cycles[upper])) ** 2) / math.log(2)
+    return math.sqrt(floor)

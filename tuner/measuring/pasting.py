@@ -4,7 +4,6 @@ Each usual mistake in pasting gains is tried on the logged reading. None needs a
 """
 
 from collections.abc import Iterator
-from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -89,7 +88,9 @@ def find_mistake(drive: LoggedDrive, intended: Intended, earlier: Gains | None) 
     named, free = [*_other_periods(drive, intended)], []
     if intended.units:
         terms = drive.pid_terms(Gains(*intended.values).tf, intended.law.period)
-        named += _pasted_wrongly(drive, terms, intended, earlier)
+        gains = Gains(*intended.values)
+        named.append(_scaled(drive, np.array([gains.b * gains.kp, *gains.terms]) @ terms))
+        named += _pasted_wrongly(drive, intended, earlier)
         free = [_any_gains(drive, terms, intended.units)]
     else:
         named.append(
@@ -125,17 +126,17 @@ def _scaled(drive: LoggedDrive, intended_drive: np.ndarray) -> Mistake:
 
 
 def _pasted_wrongly(
-    drive: LoggedDrive, terms: np.ndarray, intended: Intended, earlier: Gains | None
+    drive: LoggedDrive, intended: Intended, earlier: Gains | None
 ) -> Iterator[Mistake]:
-    """Yield each usual mistake with a PID's three numbers. `terms` are from `pid_terms`."""
+    """Yield each usual mistake with a PID's three numbers."""
     assert intended.units
     gains, period = Gains(*intended.values), intended.law.period
     (kp, ki, kd), (_, of_ki, of_kd), sign = gains.terms, intended.units, np.sign(gains.kp)
 
-    def mistake(text: str, ran: Gains, **fields: float) -> Mistake:
+    def mistake(text: str, ran: Gains, pid: Intended = intended, **fields: float) -> Mistake:
         # Whoever types three numbers into their own PID may or may not have its setpoint weight.
-        weighted = (np.array([b * ran.kp, *ran.terms]) @ terms for b in {ran.b, 1.0})
-        return Mistake(min(map(drive.miss, weighted)), text, fields)
+        versions = (pid._replace(values=np.array(ran._replace(b=b))) for b in {ran.b, 1.0})
+        return Mistake(min(drive_miss(drive, each) for each in versions), text, fields)
 
     def with_terms(text: str, ran_ki: float, ran_kd: float) -> Mistake:
         factors = {"ki": ki and ran_ki / ki, "kd": kd and ran_kd / kd}
@@ -143,20 +144,24 @@ def _pasted_wrongly(
         effects = " and ".join(f"{k} is {number(v)} times" for k, v in changed.items())
         fields = {f"{name}_factor": factor for name, factor in changed.items()}
         ran = gains._replace(ki=ran_ki, kd=ran_kd)
-        return mistake(f"{text} So {effects} what it should be.", ran, **fields)
+        return mistake(f"{text} So {effects} what it should be.", ran, intended, **fields)
 
-    yield _scaled(drive, np.array([gains.b * kp, kp, ki, kd]) @ terms)
+    plain = intended._replace(whole=intended.law, compensates=False)
     if earlier:
-        yield mistake("The gains from before are still running. Flash or save the new.", earlier)
+        yield mistake(
+            "The gains from before are still running. Flash or save the new.",
+            earlier._replace(tt=gains.tt),
+            plain,
+        )
     if intended.compensates:
         text = "The PID runs without the compensation of its header. Use the whole header."
-        yield mistake(text, gains)
+        yield mistake(text, gains, plain)
     elif gains.b < _NO_WEIGHT:
         text = f"The PID runs without its setpoint weight b of {number(gains.b)}. Use the header."
         yield mistake(text, gains._replace(b=1.0), b=1.0)
     if ki:
-        swapped = partial(with_terms, "The integral time Ti and the gain ki have been mixed up.")
-        yield swapped(sign * kp / ki / of_ki, kd)
+        swapped = "The integral time Ti and the gain ki have been mixed up."
+        yield with_terms(swapped, sign * kp / ki / of_ki, kd)
     if ki and kd:
         both = "The times Ti and Td have been given for the gains ki and kd."
         yield with_terms(both, sign * kp / ki / of_ki, sign * kd / kp / of_kd)

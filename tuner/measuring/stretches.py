@@ -33,13 +33,13 @@ _RESTED = 0.25
 _SMOOTHED_RISE = 0.25
 """Noise is averaged over at most this share of the time to arrive, which keeps the peak's shape."""
 
-_DWELL = 3.0
+_DWELL = 2.0
 """The reading has settled once it stays in its band for this many times as long as it took.
 
 Whatever moves it after that is a load, and no part of the move.
 """
 
-_AT_LIMIT = 0.002
+_AT_LIMIT = 0.005
 """The share of the drive's range within which it is at a limit, for a log's rounding."""
 
 
@@ -194,5 +194,6 @@ def stretches(signals: Signals) -> Iterator[Stretch]:
     ):
         reading, before = record.output[first], setpoint[max(first - 1, 0)]
         has_rested = first and abs(reading - before) < _RESTED * abs(setpoint[held] - before)
+        start = before if has_rested and (before or not is_heater) else reading
         if setpoint[held] or not is_heater:
-            yield Stretch(signals, first, held, end, float(before if has_rested else reading))
+            yield Stretch(signals, first, held, end, float(start))

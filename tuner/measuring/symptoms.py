@@ -27,6 +27,9 @@ _SLUGGISH = 4.0
 _CREEPING = 0.85
 """A tail's last quarter has at most this share of the error of its third. Else it is an offset."""
 
+_SLOWED = 0.3
+"""A reading levels off if the later half of its hold has under this share of its travel."""
+
 _MOSTLY = 0.9
 """The share of a hold's later half at one limit, from which the drive has no more to give."""
 
@@ -133,9 +136,11 @@ def _winds_up(move: Stretch) -> bool:
 
 
 def _is_saturated(hold: Stretch) -> bool:
-    """Whether the hold ends short of its setpoint, with the drive at a limit and not merely off."""
+    """Whether the hold levels off short of its setpoint, with the drive at a limit but not off."""
     is_pinned = abs(hold.limit_side[hold.late].mean()) > _MOSTLY and hold.drive[-1] != 0
-    return bool(is_pinned and np.abs(hold.error[hold.late]).min() > hold.band)
+    late = hold.error[hold.late]
+    has_slowed = np.ptp(late) < _SLOWED * np.ptp(hold.error)
+    return bool(is_pinned and has_slowed and np.abs(late).min() > hold.band)
 
 
 def _has_tail(move: Stretch) -> bool:

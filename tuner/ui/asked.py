@@ -56,9 +56,13 @@ class RigAsked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """`logs` are on the desk. `gains` replace the tuned ones, and `view` is the time in sight."""
+    """`logs` are on the desk, and so is the log from `after` the tuning.
+
+    `gains` replace the tuned ones, and `view` is the time in sight.
+    """
 
     logs: list[str] = []
+    after: str | None = None
     options: dict[str, Any] = {}
     gains: list[float] | None = None
     view: tuple[float, float] | None = None

@@ -90,20 +90,20 @@ class Desk:
             return [self._sources[key] for key in asked.logs]
 
     def model(self, asked: Asked, progress: Progress) -> Model:
-        contents = [source.content for source in self.sources(asked)]
-        if isinstance(contents[0], Model):
-            return contents[0]
-
-        def fitted(**options: Any) -> Model:
-            return self._models.get(
-                (asked.logs, options), lambda: tuner.fit(*contents, progress=progress, **options)
-            )
-
+        if isinstance(first := self.sources(asked)[0].content, Model):
+            return first
         # Limits change a fit only where they cut the logged drive, so most need no new one.
-        model, limits = fitted(**asked.fitting), asked.options.get("limits")
+        model, limits = self.fitted(asked, progress, **asked.fitting), asked.options.get("limits")
         if limits and not limits[0] <= model.input_range[0] <= model.input_range[1] <= limits[1]:
-            return fitted(**asked.fitting | {"limits": limits})
+            return self.fitted(asked, progress, **asked.fitting | {"limits": limits})
         return model
+
+    def fitted(self, asked: Asked, progress: Progress, **options: Any) -> Model:
+        """Return the model of a request's logs under these arguments of `fit`."""
+        contents = [source.content for source in self.sources(asked)]
+        return self._models.get(
+            (asked.logs, options), lambda: tuner.fit(*contents, progress=progress, **options)
+        )
 
     def design(self, asked: Asked, progress: Progress, pareto: bool = False) -> Design:
         model = self.model(asked, progress)

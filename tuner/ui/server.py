@@ -17,7 +17,7 @@ import waitress
 from firmware_bridge.messages import option
 from tuner.errors import InputError
 from tuner.logs.file import MAX_BYTES, too_large
-from tuner.ui import design_views, examples, log_views
+from tuner.ui import after_views, design_views, examples, log_views
 from tuner.ui.asked import OPTIONS, Asked
 from tuner.ui.desk import Desk
 from tuner.ui.forms import RIG_SURFACE, TUNING_SURFACE, index_page
@@ -31,6 +31,7 @@ _VIEWS: dict[str, Callable[[Desk, Asked, Watch], Any]] = {
     "design": design_views.design,
     "theory": design_views.theory,
     "front": design_views.front,
+    "after": after_views.after,
     "report.html": design_views.report,
     "design.json": design_views.stored_design,
     "model.json": design_views.stored_model,

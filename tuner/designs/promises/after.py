@@ -24,8 +24,8 @@ from tuner.results.measured import Cause, Measured, MeasuredMove
 from tuner.results.metrics import number
 from tuner.results.promise import Spread
 
-_ANOTHER_GAIN, _ANOTHER_PHASE = math.log(1.25), math.radians(12.0)
-"""The least changes at the crossover that make another machine. Each costs about a tenth of Ms."""
+_ANOTHER_PLANT = math.log(1.25)
+"""The least change in gain or in pace that makes another machine. It adds about a tenth to Ms."""
 
 _EXPLAINED = 0.6
 """A drift is believed if it leaves at most this share of the model's distance from the log."""
@@ -72,7 +72,7 @@ def compare(design: Design, log: Measured) -> Outcome:
     log = replace(log, moves=[_with_promise(move, promised) for move in log.moves])
     if other := _other_gains(design, tuned, log):
         return outcome(False, "other-gains", other.saying(f"{_NOT_RUNNING} {other.text}"))
-    if differences := [*_differences(replay, log, spread, _crossover(design))]:
+    if differences := [*_differences(replay, log, spread)]:
         if _is_unlike(tuned, log):
             text = "The logged drive follows neither from them, nor from any usual mistake."
             return outcome(False, "other-gains", warning("other-gains", f"{_NOT_RUNNING} {text}"))
@@ -135,13 +135,9 @@ def _is_unlike(tuned: Tuned, log: Measured) -> bool:
 
 
 def _unchecked(tuned: Tuned, log: Measured) -> Iterator[str]:
-    if not (log.excerpt.has_drive and (log.controller.stated or intended(tuned))):
+    is_replayed = intended(tuned) and LoggedDrive(signals_of(log)).shows_gains
+    if not (log.excerpt.has_drive and (log.controller.stated or is_replayed)):
         yield "The log cannot show which gains ran, so check those and the period too."
-
-
-def _crossover(design: Design) -> float:
-    """Return the loop's crossover in rad/s, or 0 if its gain never reaches 1."""
-    return 2 * math.pi * (design.metrics.crossover or 0.0)
 
 
 def _shows_a_response(replay: Replay) -> bool:
@@ -149,11 +145,11 @@ def _shows_a_response(replay: Replay) -> bool:
 
 
 def _differences(
-    replay: Replay, log: Measured, spread: Spread, crossover: float
+    replay: Replay, log: Measured, spread: Spread
 ) -> Iterator[tuple[str, dict[str, float]]]:
     """Yield a sentence, with its figures, on each way in which the log is unlike the promise."""
     if _shows_a_response(replay):
-        yield from _another_plant(replay, spread, crossover)
+        yield from _another_plant(replay, spread)
     if log.hunts and not replay.hunts:
         yield "The loop oscillates, and on the design's model it does not.", {}
     judged = [move for move in log.moves if move.promised]
@@ -167,18 +163,16 @@ def _differences(
             yield f"{share} {what} than promised.", {}
 
 
-def _another_plant(
-    replay: Replay, spread: Spread, crossover: float
-) -> Iterator[tuple[str, dict[str, float]]]:
-    """Yield a sentence if the log needs another plant at the crossover, beyond the spread."""
-    drift, plant = replay.nearest_drift(), replay.problem.spec.nominal.linear
-    if replay.miss(drift) > _EXPLAINED * replay.miss():
+def _another_plant(replay: Replay, spread: Spread) -> Iterator[tuple[str, dict[str, float]]]:
+    """Yield a sentence if the log lies beyond the spread, and a plant that differs explains it."""
+    if (own_miss := replay.miss()) < replay.reach(spread):
         return
-    gap = complex(drift.of(plant).deviation(plant, np.array([crossover]))[0])
-    factor, lag = math.exp(gap.real), -math.degrees(gap.imag)
-    fields = {"gain_factor": factor, "phase_lag": lag}
-    if abs(gap.real) > max(_ANOTHER_GAIN, spread.share):
-        yield f"Its gain is {number(factor, digits=2)} times the model's.", fields
-    elif abs(gap.imag) > max(_ANOTHER_PHASE, spread.share):
-        way = "more" if lag > 0 else "less"
-        yield f"At the crossover, it lags {abs(lag):.0f}° {way} than the model.", fields
+    drift, left = replay.nearest_drift()
+    # A lag that is twice as short doubles the first slope, as twice the gain does.
+    changes = np.abs(np.log([drift.gain, drift.pace, drift.gain * drift.pace]))
+    if left > _EXPLAINED * own_miss or changes.max() < _ANOTHER_PLANT:
+        return
+    text = f"Its gain is {number(drift.gain, digits=2)} times the model's"
+    if drift.pace != 1:
+        text += f", and its lags are {number(1 / drift.pace, digits=2)} times as long"
+    yield f"{text}.", {"gain_factor": drift.gain, "lag_factor": 1 / drift.pace}

@@ -23,19 +23,19 @@ from tuner.results.metrics import Metrics
 from tuner.results.model import Model
 from tuner.results.promise import MOST_SPREAD, Spread
 
-UNSEEN_SHARE = 0.08
+UNSEEN_SHARE = 0.1
 """How far a machine's gain and pace differ on another day, or under other gains."""
 
-CONFIRMED_SHARE = 0.06
+CONFIRMED_SHARE = 0.07
 """What is left of that once one model has explained the machine under two controllers."""
 
 OF_DOUBT = 0.5
 """The share of a model's uncertainty that counts. All of it is the worst case, at 99% or more."""
 
-OVERSHOOT_SLACK = 1.0
-"""The percentage points by which loads and a start that is not quite at rest move an overshoot."""
+OF_BAND = 0.5
+"""The share of the tolerance by which loads and a start not quite at rest move an overshoot."""
 
-TIME_SLACK = 1.05
+TIME_SLACK = 1.1
 """The factor by which they move a settling time."""
 
 SHOWN = (
@@ -81,23 +81,26 @@ def expected_ranges(tuned: Tuned, metrics: Metrics, spread: Spread) -> dict[str,
     columns["settling_time"] = [
         arrival_time(asked, each) if each else None for each in (metrics, *found)
     ]
-    blur = 100 * spec.resolution / 2 / abs(asked.step)
-    spans = {name: spanned(name, values, blur, spec.period) for name, values in columns.items()}
+    slack = overshoot_slack(asked.step, asked.band(asked.step), spec.resolution / 2)
+    spans = {name: spanned(name, values, slack, spec.period) for name, values in columns.items()}
     return {name: span for name, span in spans.items() if span}
 
 
-def spanned(name: str, values: Iterable[float | None], blur: float, step: float) -> Range | None:
+def overshoot_slack(size: float, band: float, blur: float) -> float:
+    """Return the percentage points by which loads, and a sensor's `blur`, move an overshoot."""
+    return 100 * (OF_BAND * band + blur) / abs(size)
+
+
+def spanned(name: str, values: Iterable[float | None], slack: float, step: float) -> Range | None:
     """Return the range that covers a figure's values, or None if none of them is finite.
 
-    It has room for the sensor, which can `blur` an overshoot by so many percentage points, and for
-    the `step` in seconds to which a time is known.
+    An overshoot's has `slack` on each side, and a settling time's the `step` of its rows.
     """
     values = list(values)
     if not (known := [value for value in values if value is not None]):
         return None
     low, high = min(known), max(known)
     if name == "overshoot_percent":
-        slack = OVERSHOOT_SLACK + blur
         low, high = low - slack, high + slack
     elif name == "settling_time":
         low, high = low / TIME_SLACK - step, high * TIME_SLACK + step

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import msgspec
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from plants.drift import NO_DRIFT, Drift
 from plants.dynamics import OperatingPoint
@@ -15,7 +15,7 @@ from tuner.designs.base.structure import Tuned
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.runs import Scenario
 from tuner.designs.evaluation.scenarios import ScenarioMaker
-from tuner.designs.promises.ranges import drifted, spanned
+from tuner.designs.promises.ranges import drifted, overshoot_slack, spanned
 from tuner.measuring.measure import move_of, signals_of
 from tuner.measuring.stretches import Stretch, stretches
 from tuner.measuring.symptoms import symptoms
@@ -29,11 +29,15 @@ MOST_PERIODS = 400_000
 _WATCHED = 3
 """A move's rows count for this many times as long as it took to arrive. Then loads prevail."""
 
-_TRIED_GAINS = np.log([0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0])
+_TRIED_GAINS = np.log([0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0])[:, None]
 _FARTHEST = math.log(10.0)
 """The search for a drift starts from the best of those gains, and stays within this log factor."""
 
-_SEARCH = {"xatol": 0.02, "fatol": 1e-4, "maxfev": 50}
+_FIRST_STRIDE, _SEARCH = 0.15, {"xatol": 0.02, "fatol": 1e-4, "maxfev": 50}
+"""The search's first step, and where it ends: at 2%, since two digits are reported."""
+
+_PACE_EARNS = 0.7
+"""A change of pace counts if it leaves under this share of what the gain alone leaves."""
 
 
 class Replay:
@@ -70,26 +74,37 @@ class Replay:
 
     def miss(self, drift: Drift = NO_DRIFT) -> float:
         """Return the mean distance of the drifted loop from the log, as a share of its travel."""
-        reading, record = (
-            self._simulated(replace(self.problem, drift=drift))[0],
-            self.signals.record,
-        )
-        return float(np.abs(reading - record.output)[self._watched].mean() / record.output_span)
+        return self._distance(replace(self.problem, drift=drift), self.signals.record.output)
 
-    def nearest_drift(self) -> Drift:
-        """Return the change in gain and pace that brings the model's loop closest to the log."""
+    def reach(self, spread: Spread) -> float:
+        """Return how far, by the same measure, a machine within the spread may be from the model."""
+        return max(self._distance(each, self.nominal[0]) for each in drifted(self.problem, spread))
+
+    def nearest_drift(self) -> tuple[Drift, float]:
+        """Return the drift that brings the model's loop closest to the log, and its `miss`.
+
+        It is one of gain alone, unless a change of pace does clearly better.
+        """
 
         def drift(logs: np.ndarray) -> Drift:
             factors = np.exp(logs.clip(-_FARTHEST, _FARTHEST)).tolist()
             return Drift(*factors).possible_for(self.problem.spec.nominal.linear)
 
-        first = min(_TRIED_GAINS, key=lambda gain: self.miss(Drift(math.exp(gain))))
-        corners = np.array([[first, 0.0], [first + 0.15, 0.0], [first, 0.15]])
-        options = _SEARCH | {"initial_simplex": corners}
-        found = minimize(
-            lambda at: self.miss(drift(at)), corners[0], method="Nelder-Mead", options=options
-        )
-        return drift(found.x)
+        def searched(start: np.ndarray) -> OptimizeResult:
+            corners = np.vstack([start, start + _FIRST_STRIDE * np.eye(len(start))])
+            options = _SEARCH | {"initial_simplex": corners}
+            return minimize(
+                lambda at: self.miss(drift(at)), start, method="Nelder-Mead", options=options
+            )
+
+        by_gain = searched(min(_TRIED_GAINS, key=lambda at: self.miss(drift(at))))
+        by_both = searched(np.append(by_gain.x, 0.0))
+        best = by_both if by_both.fun < _PACE_EARNS * by_gain.fun else by_gain
+        return drift(best.x), float(best.fun)
+
+    def _distance(self, problem: Problem, reading: np.ndarray) -> float:
+        gaps = np.abs(self._simulated(problem)[0] - reading)
+        return float(gaps[self._watched].mean() / self.signals.record.output_span)
 
     @cached_property
     def _watched(self) -> np.ndarray:
@@ -104,10 +119,11 @@ class Replay:
 
     def _ranges(self, move: Stretch, readings: list[np.ndarray]) -> dict[str, Range]:
         figures = [move.figures(move.error_of(each)) for each in readings]
-        blur, step = 100 * move.blur / abs(move.size), self.signals.record.step
+        slack = overshoot_slack(move.size, move.band, move.blur)
+        step = self.signals.record.step
         # A move that settles on no plant within its hold is promised to take longer than that.
         return {
-            name: spanned(name, (each[name] for each in figures), blur, step)
+            name: spanned(name, (each[name] for each in figures), slack, step)
             or (float(move.time[-1]), None)
             for name in figures[0]
         }

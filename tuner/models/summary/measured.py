@@ -8,7 +8,7 @@ from firmware_bridge.laws.mpc import CONSTANTS
 from plants.record import Record
 from tuner.logs.read import REBUILT
 from tuner.measuring.measure import measure
-from tuner.measuring.noise import noise_under_swings, sensor_step
+from tuner.measuring.noise import noise_floor, sensor_step
 from tuner.measuring.stretches import Signals
 from tuner.models.bad_samples import cleaned_output
 from tuner.models.estimate import Estimate
@@ -33,7 +33,7 @@ def signals_in(record: Record, limits: tuple[float, float] | None) -> Signals:
     machine, clean = record.machine, replace(record, output=cleaned_output(record))
     limits = limits or (machine and machine.limits) or limits_shown(record)
     tolerance = machine.tolerance if machine else None
-    return Signals(clean, noise_under_swings(clean.output), sensor_step(record), limits, tolerance)
+    return Signals(clean, noise_floor(clean.output), sensor_step(record), limits, tolerance)
 
 
 def _is_of_present_loop(record: Record) -> bool:

@@ -34,8 +34,9 @@ export function start(offered) {
   document.ondrop = event => {
     event.preventDefault();
     document.ondragleave();
-    upload([...event.dataTransfer.files]);
+    document.dispatchEvent(new CustomEvent("dropped", {detail: [...event.dataTransfer.files]}));
   };
+  document.addEventListener("dropped", ({detail: files}) => state.step !== "after" && upload(files));
   document.onpaste = ({clipboardData: pasted}) => {
     const text = pasted.getData("text");
     if (state.step !== "log") return;
@@ -61,11 +62,13 @@ export function start(offered) {
 }
 
 function upload(files, hasNoFile = false) {
-  if (!files.length) return;
-  open(async () => {
-    if (files.some(file => file.size > limit.bytes)) throw new Error(limit.message);
-    return {logs: await Promise.all(files.map(file => post(`upload?name=${encodeURIComponent(file.name)}`, file)))};
-  }, hasNoFile);
+  if (files.length) open(async () => ({logs: await uploaded(files)}), hasNoFile);
+}
+
+/** The id and the name under which the server now holds each file. */
+export async function uploaded(files) {
+  if (files.some(file => file.size > limit.bytes)) throw new Error(limit.message);
+  return Promise.all(files.map(file => post(`upload?name=${encodeURIComponent(file.name)}`, file)));
 }
 
 /** An example or a pasted log `hasNoFile`, so step 3 offers it for the command to read. */

@@ -1,5 +1,6 @@
 // The steps, and the start.
 
+import * as after from "./after.js";
 import {get} from "./api.js";
 import {$, show} from "./dom.js";
 import * as log from "./log.js";
@@ -27,7 +28,7 @@ document.addEventListener("step", ({detail: step}) => {
 for (const tab of tabs) tab.onclick = () => show(tab.dataset.step);
 
 const offered = await get("start");
-for (const part of [log, tune, theory, take, rig]) part.start(offered);
+for (const part of [log, tune, theory, take, after, rig]) part.start(offered);
 reading.restore();
 tuning.restore();
 show(state.step);

@@ -5,7 +5,7 @@ import {$, make} from "./dom.js";
 const KEY = location.pathname;
 /** A log with no drive needs some fields of the tuning form. Their twins are named logged_…, and show the same values. */
 export const twinOf = name => name.match(/^logged_(.*)/)?.[1];
-const fresh = () => ({logs: [], fields: {}, unlisted: {}, gains: null, pins: [], closeUp: null});
+const fresh = () => ({logs: [], after: null, fields: {}, unlisted: {}, gains: null, pins: [], closeUp: null});
 
 export const state = {step: "log", rig: {}, ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
 
