@@ -19,6 +19,7 @@ the IAE after a step and after a load, each over that of a tuning which is given
 
 import argparse
 import collections
+import contextlib
 import time
 from typing import NamedTuple
 
@@ -206,16 +207,23 @@ def true_errors(machine, design):
     return np.array(found)
 
 
+def poorest_first_round(machine, seed, asked):
+    """The smallest and shortest step under gentle gains that gets new ones, and their design."""
+    for share, paces in ((0.25, 2), (0.5, 3), (1, 4)):
+        log = machine.log(machine.guessed_pid(), machine.held([share], paces), [seed, 1])
+        with contextlib.suppress(ValueError, tuner.InfeasibleError):
+            return log, machine.tuned(machine.fitted(log), **asked)
+    raise SystemExit(f"Seed {seed} gets no gains from any single step.")
+
+
 def rounds(seeds):
     print("| Seed | First round | Second | Ms | Range of settling, first | Second | Third round |")
     print("|--:|--:|--:|--:|--:|--:|---|")
     near = 0
     for seed in seeds:
         machine = Machine.of(seed, noise=(0.004, 0.01))
-        # A small step that is cut short, under gains that are far too gentle to show the crossover.
-        logs = [machine.log(machine.guessed_pid(), machine.held([0.25], 2), [seed, 1])]
         asked = {"goal": "balanced", "from_": 0, "to": machine.step, "noise": machine.noise}
-        designs = [machine.tuned(machine.fitted(*logs), force=True, **asked)]
+        logs, designs = map(list, zip(poorest_first_round(machine, seed, asked)))
         for later in (2, 3):
             law = Pid(*designs[-1].controller.gains, machine)
             logs.append(machine.log(law, machine.held([1, 0.5, 0.8], 6), [seed, later]))

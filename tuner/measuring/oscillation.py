@@ -7,16 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.measuring.stretches import Stretch
+from tuner.measuring.stretches import NEGLIGIBLE, Stretch
 
 _IN_SENSOR_STEPS = 1.5
 """A swing must reach this many of the sensor's steps. Every loop hops between two readings."""
 
 _OF_TOLERANCE = 0.5
 """The share of a stated tolerance within which a swing harms nothing."""
-
-_OF_SPAN = 0.002
-"""The share of the log's whole travel under which no swing counts, even with a perfect sensor."""
 
 _LIKE_PACE = 2.0
 """Successive half cycles of one oscillation differ in length by less than this factor."""
@@ -54,7 +51,7 @@ def oscillation_in(stretch: Stretch) -> Oscillation | None:
         stretch.blur,
         _IN_SENSOR_STEPS * signals.resolution,
         _OF_TOLERANCE * (signals.tolerance or 0.0),
-        _OF_SPAN * signals.record.output_span,
+        NEGLIGIBLE * signals.record.output_span,
     )
     # A half cycle begins where the error first passes that size on the other side.
     far = np.flatnonzero(np.abs(error) > least)

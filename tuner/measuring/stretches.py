@@ -30,6 +30,18 @@ ARRIVED = 0.1
 _RESTED = 0.25
 """A move starts from the last setpoint if the reading was within this share of the step from it."""
 
+_SWITCHED_ON = 20.0
+"""A first reading that is this many times its noise from the setpoint starts a move.
+
+One that is nearer is of a loop that has been running.
+"""
+
+NEGLIGIBLE = 0.002
+"""The share of the log's whole travel under which nothing counts, even with a perfect sensor."""
+
+_NOISE_LEFT = 0.125
+"""The share of the band down to which the noise's peaks are averaged, as they add to overshoot."""
+
 _SMOOTHED_RISE = 0.25
 """Noise is averaged over at most this share of the time to arrive, which keeps the peak's shape."""
 
@@ -121,9 +133,9 @@ class Stretch:
 
     @cached_property
     def _window(self) -> int:
-        """The rows over which to average, so that the noise's peaks stay inside the band."""
+        """The rows over which to average, so that the noise's peaks are small beside the band."""
         band, noise = self._asked_band, self.signals.noise
-        needed = (2 * NOISE_PEAK * noise / band) ** 2 if band else 0.0
+        needed = (NOISE_PEAK * noise / (_NOISE_LEFT * band)) ** 2 if band else 0.0
         rise = len(self.time) // 2 if self.arrival is None else self.arrival
         return 1 + 2 * int(min(needed, _SMOOTHED_RISE * rise) / 2)
 
@@ -144,7 +156,11 @@ class Stretch:
 
     @property
     def is_move(self) -> bool:
-        return abs(self.size) > LEAST_MOVE * self.band
+        signals = self.signals
+        least = max(LEAST_MOVE * self.band, NEGLIGIBLE * signals.record.output_span)
+        if self.held == 0:
+            least = max(least, _SWITCHED_ON * signals.noise)
+        return abs(self.size) > least
 
     @cached_property
     def error(self) -> np.ndarray:

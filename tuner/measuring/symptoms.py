@@ -9,6 +9,7 @@ from tuner.measuring.stretches import Stretch
 from tuner.notices import Notice, note, warning
 from tuner.results.measured import HUNTING
 from tuner.results.metrics import number
+from tuner.results.requirements import SETTLING_BAND
 from tuner.results.signal import SignalLabel
 
 _HUNTING_HALF_CYCLES = 6
@@ -158,7 +159,8 @@ def _has_tail(move: Stretch) -> bool:
 def _has_offset(hold: Stretch) -> bool:
     late = hold.error[hold.late]
     is_free = not hold.limit_side[hold.late].any()
-    return bool(is_free and abs(late.mean()) > max(hold.band, np.ptp(late)))
+    least = hold.band if hold.is_move else SETTLING_BAND * hold.signals.record.output_span
+    return bool(is_free and abs(late.mean()) > max(least, hold.band, np.ptp(late)))
 
 
 def _in_most(found: list[Stretch], shows: Callable[[Stretch], bool]) -> list[Stretch]:

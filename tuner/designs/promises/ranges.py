@@ -26,7 +26,7 @@ from tuner.results.promise import MOST_SPREAD, Spread
 UNSEEN_SHARE = 0.1
 """How far a machine's gain and pace differ on another day, or under other gains."""
 
-CONFIRMED_SHARE = 0.07
+CONFIRMED_SHARE = 0.05
 """What is left of that once one model has explained the machine under two controllers."""
 
 OF_DOUBT = 0.5
