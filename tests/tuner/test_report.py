@@ -56,7 +56,8 @@ def test_curves_are_absolute_within_the_limits_and_agree_with_the_table(target, 
     assert [move.measured[0], move.measured[-1]] == pytest.approx([25, end], abs=1)
     assert load.measured[0] == pytest.approx(end)
     assert 0 <= min(load.output + move.output) < max(load.output + move.output) <= 1
-    ((label, pushed),) = [row for row in plain_table(design) if row[0].startswith("Peak error")]
+    ((label, cell),) = [row for row in plain_table(design) if row[0].startswith("Peak error")]
+    pushed, _ = cell.split(" [")
     assert np.abs(np.subtract(load.measured, end)).max() == pytest.approx(float(pushed), rel=0.06)
     size = abs(load.output[-1] - load.output[0])
     assert size == pytest.approx(float(re.search(r"load of (\S+)", label)[1]), rel=0.06)

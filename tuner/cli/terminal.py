@@ -174,7 +174,7 @@ def show_check(check: "Check", as_json: bool) -> None:
             _table(table)
         if simulated := check_table(check):
             if check.measured:
-                _heading("Simulated on the model")
+                _heading("On the model, unless marked as measured")
             _table(simulated)
     _say(headline.text, err=as_json, colour=_COLOURS[headline.mood])
 

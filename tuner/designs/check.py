@@ -127,12 +127,12 @@ def check(plant: Any, options: CheckOptions) -> Check:
 def _check_promise(model: Model, log: Measured, design: Design, options: dict[str, Any]) -> Check:
     """Set a log beside what a design promised, and judge the design on the best model at hand.
 
-    That is the design's own where the log confirms it or is too poor to fit, and else the log's.
+    That is the design's own where it ran with no fault or the log is too poor to fit, and else the log's.
     """
     outcome = compare(design, log)
     held, is_refused = outcome.measured.as_predicted, model.refusal and not options.get("force")
-    has_run = held or outcome.measured.cause == "machine-differs"
-    if held and not options.keys() & {*REQUIREMENTS}:
+    has_run = outcome.has_run
+    if has_run and not outcome.measured.cause and not options.keys() & {*REQUIREMENTS}:
         found = as_designed(design)
     elif is_refused:
         text = "This log is too poor to fit, so the simulated figures are the design's own."

@@ -109,7 +109,7 @@ def how_sure(model: Model | None, design: Design) -> list[str]:
     unless = ", unless marked so" if measured_now(design) else ""
     found.append(f"These figures are simulated on the model, not measured{unless}{tried}.")
     if design.ranges:
-        found.append("In brackets is the range in which to expect each, about nine times in ten.")
+        found.append("In brackets is the range to expect on the machine.")
     return found
 
 

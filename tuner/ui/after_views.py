@@ -27,12 +27,13 @@ def after(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     found = tuner.check(model, design=design, progress=progress)
     _, mood, headline, warnings = check_headline(found)
     panel, log = before_and_after_panel(found), found.measured
+    notes = texts("note", [*(log.symptoms if log else []), *found.notices])
     repeated = later.command([source.name], "check", design="out/design.json", **reading)
     return {
         "mood": mood,
         "headline": headline,
         "warnings": warnings,
-        "notes": texts("note", [*(log.symptoms if log else []), *found.notices]),
+        "notes": [each for each in notes if each not in headline],
         "tables": measured_tables(found),
         "panel": panel and panel._asdict(),
         "limits": design.requirements.limits,

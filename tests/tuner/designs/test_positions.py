@@ -140,8 +140,10 @@ def test_a_resting_load_may_drift_by_its_play_before_the_drive_answers():
     handover = Handover(target.law.at(0.01, -100.0, 100.0), values, 0.0, "controller", ())
     header = Header(target.export(handover))
     header.start(0.0)
-    drives = [header([0.0], [reading])[0] for reading in (-0.4, -0.05, 0.2, 0.55, 0.65, 0.4)]
-    assert [abs(drive) > 1e-3 for drive in drives] == [True, False, False, False, True, True]
+    readings = np.concatenate([np.linspace(-0.4, 0.8, 121), np.linspace(0.8, 0.3, 51)])
+    resting = readings[[abs(header([0.0], [reading])[0]) < 1e-3 for reading in readings]]
+    assert (resting[0], resting[-1]) == pytest.approx((-0.1, 0.6), abs=0.011)
+    assert np.all(np.diff(resting) > 0)  # Once it is chased, it must come back within 0.1.
 
 
 @pytest.mark.parametrize(("target", "terms"), [("native", "pid"), ("wpilib", "pd")])

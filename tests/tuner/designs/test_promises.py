@@ -152,7 +152,7 @@ def test_the_log_that_was_tuned_on_or_one_with_no_move_confirms_nothing(before, 
     standing = {name: column[300:] for name, column in logged(design.controller.gains, [1]).items()}
     found = checked(design, standing)
     assert found.measured.as_predicted is None and notice(found, "shows-too-little")
-    assert tuner.verdict(found).grade == "refused" and found.measured.holds
+    assert found.metrics == design.metrics and found.measured.holds
 
 
 def test_a_log_with_no_drive_is_taken_to_have_run_under_the_design(design, after):

@@ -9,11 +9,11 @@ from msgspec.structs import replace
 
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.messages import option
-from tuner.designs.base.in_log import are_stated, intended
+from tuner.designs.base.in_log import are_stated, intended, ran_in
 from tuner.designs.base.lookup import own_gains
 from tuner.designs.base.structure import Tuned
 from tuner.designs.promises.ranges import spread_of
-from tuner.designs.promises.replay import Replay
+from tuner.designs.promises.replay import PromisedLoop
 from tuner.designs.promises.stored_plant import as_promised
 from tuner.measuring.logged_drive import LoggedDrive
 from tuner.measuring.measure import signals_of, within
@@ -37,18 +37,20 @@ _RETUNE = (
 )
 
 
-class Outcome(NamedTuple):
+class AfterLog(NamedTuple):
     """A later log with its `as_predicted` and `cause` filled in, and the notices that say why.
 
-    `replay` is the design's own loop along that log.
+    `replay` is the design's own loop along that log. It `has_run` if the log is a new one, and the
+    design is known to have made it.
     """
 
     measured: Measured
     notices: list[Notice]
-    replay: Replay
+    replay: PromisedLoop
+    has_run: bool
 
 
-def compare(design: Design, log: Measured) -> Outcome:
+def compare(design: Design, log: Measured) -> AfterLog:
     """Set a closed-loop log beside what a design promised.
 
     The gains are checked first, from the logged drive alone. If they ran, whatever else differs
@@ -57,10 +59,11 @@ def compare(design: Design, log: Measured) -> Outcome:
     tuned, promise = as_promised(design), design.promise
     spread = promise.spread if promise else spread_of(None)
     log = within(log, design.requirements.tolerance or log.tolerance)
-    replay = Replay(tuned, log)
+    replay = PromisedLoop(tuned, log)
 
-    def outcome(held: bool | None, cause: Cause | None, *notices: Notice) -> Outcome:
-        return Outcome(replace(log, as_predicted=held, cause=cause), list(notices), replay)
+    def outcome(held: bool | None, cause: Cause | None, *notices: Notice) -> AfterLog:
+        has_run = bool(held) or cause == "machine-differs"
+        return AfterLog(replace(log, as_predicted=held, cause=cause), [*notices], replay, has_run)
 
     if promise and log.excerpt.digest in promise.logs:
         text = "The design was tuned on this very log. To see what it does, log the machine again."
@@ -89,7 +92,8 @@ def compare(design: Design, log: Measured) -> Outcome:
         return outcome(False, "machine-differs", warning("machine-differs", text, **figures))
     if not _shows_a_response(replay):
         text = "The setpoint does not move in this log, so it cannot confirm what was promised."
-        return outcome(None, None, note("shows-too-little", f"{text} Log a step or two."))
+        found = outcome(None, None, note("shows-too-little", f"{text} Log a step or two."))
+        return found._replace(has_run=ran_in(log, tuned, own_gains(design)))
     return outcome(True, None, note("as-promised", "The machine does as promised."))
 
 
@@ -140,12 +144,12 @@ def _unchecked(tuned: Tuned, log: Measured) -> Iterator[str]:
         yield "The log cannot show which gains ran, so check those and the period too."
 
 
-def _shows_a_response(replay: Replay) -> bool:
+def _shows_a_response(replay: PromisedLoop) -> bool:
     return bool(replay.moves) or bool(np.ptp(replay.signals.setpoint) and not replay.stretches)
 
 
 def _differences(
-    replay: Replay, log: Measured, spread: Spread
+    replay: PromisedLoop, log: Measured, spread: Spread
 ) -> Iterator[tuple[str, dict[str, float]]]:
     """Yield a sentence, with its figures, on each way in which the log is unlike the promise."""
     if _shows_a_response(replay):
@@ -163,7 +167,7 @@ def _differences(
             yield f"{share} {what} than promised.", {}
 
 
-def _another_plant(replay: Replay, spread: Spread) -> Iterator[tuple[str, dict[str, float]]]:
+def _another_plant(replay: PromisedLoop, spread: Spread) -> Iterator[tuple[str, dict[str, float]]]:
     """Yield a sentence if the log lies beyond the spread, and a plant that differs explains it."""
     if (own_miss := replay.miss()) < replay.reach(spread):
         return

@@ -4,15 +4,15 @@ import numpy as np
 
 from tuner.designs.evaluation.evidence import ROWS, few
 from tuner.designs.evaluation.kinds import Kind
-from tuner.designs.promises.after import Outcome
+from tuner.designs.promises.after import AfterLog
 from tuner.results.design import Design, Response
 from tuner.results.measured import Measured, MeasuredMove
 
-_SHOWN_SETTLINGS = 3.0
+_SHOWN_SETTLINGS = 2.0
 """A move is drawn for this many times as long as the slowest of its versions takes to settle."""
 
 
-def before_and_after(design: Design, outcome: Outcome) -> list[Response]:
+def before_and_after(design: Design, outcome: AfterLog) -> list[Response]:
     """Return the logged move that is most like the design's, with its promise and its forerunner.
 
     The move from before is shifted and scaled onto the new one, and its label says if they differ.

@@ -12,7 +12,7 @@ from tuner.designs.base.task import InUse, Task
 from tuner.designs.evaluation.metrics import time_figures
 from tuner.designs.evaluation.scenarios import LEAST_STEP, ScenarioMaker, timed
 from tuner.designs.promises.ranges import expected_ranges, spread_of
-from tuner.designs.promises.replay import Replay
+from tuner.designs.promises.replay import PromisedLoop
 from tuner.designs.promises.stored_plant import stored
 from tuner.measuring.measure import within
 from tuner.notices import Notice, warning
@@ -88,7 +88,7 @@ def _allowing_for_the_log(
     The model was fitted to that log, and the loop has the anti-windup that it shows. So what is
     still unexplained may befall new gains too.
     """
-    replay, ranges, gaps = Replay(now.tuned, log), dict(ranges), []
+    replay, ranges, gaps = PromisedLoop(now.tuned, log), dict(ranges), []
     moves = replay.promised(spread)
     notices = [warning("hunting-unexplained", _UNEXPLAINED_HUNTING)] * (
         log.hunts and not replay.hunts

@@ -35,8 +35,8 @@ OF_DOUBT = 0.5
 OF_BAND = 0.5
 """The share of the tolerance by which loads and a start not quite at rest move an overshoot."""
 
-TIME_SLACK = 1.1
-"""The factor by which they move a settling time."""
+SLACK = 1.1
+"""The factor by which they move a time, or an error's size."""
 
 SHOWN = (
     *("settling_time", "overshoot_percent", "load_peak", "load_recovery"),
@@ -102,8 +102,9 @@ def spanned(name: str, values: Iterable[float | None], slack: float, step: float
     low, high = min(known), max(known)
     if name == "overshoot_percent":
         low, high = low - slack, high + slack
-    elif name == "settling_time":
-        low, high = low / TIME_SLACK - step, high * TIME_SLACK + step
+    elif name != "ms":
+        rounding = step if name == "settling_time" else 0.0
+        low, high = low / SLACK - rounding, high * SLACK + rounding
     return max(float(low), 0.0), float(high) if len(known) == len(values) else None
 
 

@@ -40,7 +40,7 @@ _PACE_EARNS = 0.7
 """A change of pace counts if it leaves under this share of what the gain alone leaves."""
 
 
-class Replay:
+class PromisedLoop:
     """The closed loop of a `tuned` problem, simulated from the first row of a `measured` log."""
 
     def __init__(self, tuned: Tuned, measured: Measured) -> None:

@@ -19,6 +19,7 @@ from plants.record import Record
 from tuner.errors import InputError
 from tuner.firmware import own_gains, pid_target, settings_for
 from tuner.measuring.ticks import IN_STEP, Ticks
+from tuner.options.controllers import FAMILIES
 from tuner.options.loop import LoopOptions
 from tuner.results.design import Design
 from tuner.results.requirements import check_limits, check_settings
@@ -118,7 +119,7 @@ class DesignedLaw(NamedTuple):
 
     def controller(self, record: Record) -> LoggedController:
         asked, pid = self.design.requirements, self.design.controller
-        if self.design.law or self.design.fuzzy:
+        if FAMILIES.get(asked.controller) != "pid" or self.design.law:
             raise InputError(
                 f"{record.source} has no drive, and only a PID's can be rebuilt. Log the drive too."
             )

@@ -14,7 +14,7 @@ from tuner.models.families.linear.family import PREDICTED_ROWS, SEARCH_ROWS, Lin
 from tuner.models.families.linear.growth import INVERSE
 from tuner.models.families.linear.hints import hints, polished_from
 from tuner.models.families.linear.projection import Projection
-from tuner.models.families.linear.terms import Drift, LoadStep
+from tuner.models.families.linear.terms import LoadStep, SteadyDrift
 from tuner.models.family import Fit
 from tuner.models.limits import UNDISTURBED_FIT
 
@@ -77,7 +77,7 @@ def _without_guesses(leader: Fit, structure: Form) -> Fit:
     Those may have stood in for an actuator's effect.
     """
     own = linear(leader)
-    terms = tuple(term for term in own.terms if not isinstance(term, Drift | LoadStep))
+    terms = tuple(term for term in own.terms if not isinstance(term, SteadyDrift | LoadStep))
     family, records = replace(own, structure=structure, terms=terms), leader.records
     if family.predicts:
         short = [condensed(record, PREDICTED_ROWS) for record in records]

@@ -18,7 +18,7 @@ from tuner.models.families.linear import description
 from tuner.models.families.linear.family import LinearFamily, linear
 from tuner.models.families.linear.hints import polished_from
 from tuner.models.families.linear.levels import gains_by_level
-from tuner.models.families.linear.terms import Drift, LoadStep
+from tuner.models.families.linear.terms import LoadStep, SteadyDrift
 from tuner.models.families.mechanism.search import SLOWEST_MOTOR
 from tuner.models.family import Fit
 from tuner.models.limits import BLACK_BOX
@@ -117,7 +117,7 @@ def _unasked(fit: Fit, request: Request) -> Fit | None:
     family, levels = linear(fit), np.unique(np.concatenate([r.input for r in fit.records]))
     if min(len(record.time) for record in fit.records) > _MOST_ROWS or len(levels) < 3:
         return None
-    if not all(isinstance(term, Drift | LoadStep) for term in family.terms):
+    if not all(isinstance(term, SteadyDrift | LoadStep) for term in family.terms):
         return None
     # A guessed cause may have stood in for the change of gain.
     bare = replace(family, terms=())

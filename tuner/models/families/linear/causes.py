@@ -10,7 +10,15 @@ from plants.record import Record
 from tuner.models.families.linear.family import best_along, linear
 from tuner.models.families.linear.hints import hints, like
 from tuner.models.families.linear.projection import regress
-from tuner.models.families.linear.terms import Drift, Gap, LoadStep, PartRow, Path, Term, forced
+from tuner.models.families.linear.terms import (
+    Gap,
+    LoadStep,
+    PartRow,
+    Path,
+    SteadyDrift,
+    Term,
+    forced,
+)
 from tuner.models.family import Fit
 from tuner.models.feedback import HAND_MADE_MOVES
 from tuner.models.limits import CLEARLY_BETTER, EVIDENCE
@@ -151,8 +159,8 @@ def _suspects(fit: Fit) -> Iterator[Term]:
     if records[0].is_relay and PartRow() not in terms:
         yield PartRow()
     worst = int(np.argmax([part @ part for part in fit.by_record(fit.errors)]))
-    if Drift(worst) not in terms and not fit.family.predicts:
-        yield Drift(worst)
+    if SteadyDrift(worst) not in terms and not fit.family.predicts:
+        yield SteadyDrift(worst)
     if sum(isinstance(term, LoadStep) for term in terms) < MOST_LOADS:
         yield LoadStep(worst, *records[worst].time[[0, -1]].tolist())
 

@@ -8,7 +8,7 @@ from tuner.models.bad_samples import RANGE_END
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
 from tuner.models.families.linear.family import LinearFamily, linear
-from tuner.models.families.linear.terms import Drift, Gap, LoadStep, Path
+from tuner.models.families.linear.terms import Gap, LoadStep, Path, SteadyDrift
 from tuner.models.limits import BLACK_BOX, EVIDENCE
 from tuner.models.noise import is_white
 from tuner.models.selection import input_matters, leading
@@ -59,7 +59,7 @@ def _notes(estimate: Estimate) -> Iterator[Notice]:
     for term, (size, *_), own in family.parts(final.values):
         if isinstance(term, Path) and (other := record.others[term.signal]).role == "spare":
             yield note("disturbance", f"{other.name} moves the output, and is a disturbance.")
-        elif isinstance(term, Drift):
+        elif isinstance(term, SteadyDrift):
             rate = SignalLabel.of(record.labels[1]).quantity(size)
             text = f"The output drifts by {rate} a second, which the fit allows for."
             yield note("drift", text, rate=size)

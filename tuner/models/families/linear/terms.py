@@ -77,7 +77,7 @@ class Path:
 
 
 @dataclass(frozen=True)
-class Drift:
+class SteadyDrift:
     """A steady change in the surroundings of one record."""
 
     record: int
