@@ -193,7 +193,7 @@ def pairs(seeds):
 
 
 def true_errors(machine, design):
-    """The IAE after a step and after a load, under the compiled header and with a perfect sensor."""
+    """The IAE after a step and after a load, under the compiled header with a perfect sensor."""
     quiet, found = machine._replace(noise=0.0, count=1e-9 * machine.step), []
     size = design.requirements.step
     for setpoint, load in ((size, 0.0), (0.0, -0.1 * machine.limits[1])):
@@ -230,7 +230,9 @@ def rounds(seeds):
             designs.append(
                 tuner.tune(machine.fitted(*logs), design=designs[-1], noise=machine.noise)
             )
-        text = f"({_polynomial(machine.numerator)})*exp(-{machine.delay}*s)/({_polynomial(machine.denominator)})"
+        text = (
+            f"{machine.numerator[0]}*exp(-{machine.delay}*s)/({_polynomial(machine.denominator)})"
+        )
         least = true_errors(machine, machine.tuned(text, **asked))
         first, second = (np.mean(true_errors(machine, each) / least) for each in designs[:2])
         ms = tuner.check(text, design=designs[1], **asked).metrics.ms

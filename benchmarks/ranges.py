@@ -152,9 +152,7 @@ def main():
     parser.add_argument("--simulators", action="store_true")
     options = parser.parse_args()
     half = HALVES[options.half]
-    print(
-        "| Machines | Overshoot within | Width, points | Settling within | High over low | As promised |"
-    )
+    print("| Machines | Overshoot | Width, points | Settling | High over low | As promised |")
     print("|---|--:|--:|--:|--:|--:|")
     cases = report_pairs("Peltier", machine_pairs(real_machines.peltier_runs(), half, 1.0))
     cases += report_pairs("Slow chamber", machine_pairs(real_machines.chamber_runs(), half, None))

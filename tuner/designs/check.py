@@ -127,7 +127,8 @@ def check(plant: Any, options: CheckOptions) -> Check:
 def _check_promise(model: Model, log: Measured, design: Design, options: dict[str, Any]) -> Check:
     """Set a log beside what a design promised, and judge the design on the best model at hand.
 
-    That is the design's own where it ran with no fault or the log is too poor to fit, and else the log's.
+    That is the design's own if it ran with no fault, or the log is too poor to fit. Else it is the
+    log's.
     """
     outcome = compare(design, log)
     held, is_refused = outcome.measured.as_predicted, model.refusal and not options.get("force")

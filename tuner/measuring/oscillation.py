@@ -22,7 +22,7 @@ _LIKE_SIZE = 2.0
 """They differ in size by less than this factor. Quarter-amplitude damping loses just this much."""
 
 _LASTING, _UNDAMPED = 0.5, 0.8
-"""An oscillation lasts if it fills the first share of its hold, and keeps the second of its size."""
+"""An oscillation lasts if it fills the first share of its hold, and keeps the second in size."""
 
 
 class Oscillation(NamedTuple):

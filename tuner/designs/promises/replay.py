@@ -77,7 +77,7 @@ class PromisedLoop:
         return self._distance(replace(self.problem, drift=drift), self.signals.record.output)
 
     def reach(self, spread: Spread) -> float:
-        """Return how far, by the same measure, a machine within the spread may be from the model."""
+        """Return how far, by the same measure, a machine in the spread may be from the model."""
         return max(self._distance(each, self.nominal[0]) for each in drifted(self.problem, spread))
 
     def nearest_drift(self) -> tuple[Drift, float]:
