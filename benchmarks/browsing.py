@@ -67,6 +67,14 @@ class Tab:
         self.verdict("tune")
         return [float(field.input_value()) for field in self.page.locator("#gains input").all()]
 
+    def example(self, title):
+        """Open a simulated example, and go to its gains."""
+        self.go("log")
+        with self.page.expect_response("**/api/model"):
+            self.page.click(f"#examples >> text={title}")
+        self.go("tune")
+        return self.verdict("tune")
+
     def copied(self, label):
         self.page.get_by_role("button", name=label).click()
         return self.page.evaluate("navigator.clipboard.readText()")

@@ -139,6 +139,18 @@ class Journal:
         )
 
 
+def unfinished_experiments(path: Path) -> int:
+    """Return how many experiments a journal holds of a tuning that could be resumed, else 0."""
+    try:
+        events = _read(path)[0]
+    except (OSError, JournalError):
+        return 0
+    opening = next(iter(events), None)
+    is_tuning = isinstance(opening, Opened) and opening.settings.get("command") == "tune"
+    done = [each for each in events if isinstance(each, RigRun) and each.status != "broken"]
+    return len(done) if is_tuning and Closed() not in events else 0
+
+
 def _owed(events: list[Event]) -> dict[str, list[Loan]]:
     return next((event.machines for event in reversed(events) if isinstance(event, Owed)), {})
 

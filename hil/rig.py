@@ -22,7 +22,7 @@ from firmware_bridge.link.protocol import (
     Segment,
 )
 from firmware_bridge.messages import option
-from hil.audience import Audience
+from hil.audience import Audience, Drive
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ class Rig:
         self.audience = audience or Audience(board.port.real_time)
         self.progress, board.stop_asked = self.audience.progress, self.audience.stop
         self.law = Pid(settings.period, *settings.limits)
-        self.safe_output = board.identity.safe_output
+        self.safe_output = self.audience.safe_output = board.identity.safe_output
+        self.audience.period = settings.period
         self._most = board.identity.limits
         self._period_us = round(1e6 * settings.period)
         self._check()
@@ -107,6 +108,7 @@ class Rig:
                 f"allows. Use a shorter {option('duration')}, or raise that limit in the sketch."
             )
         last = segments[-1]._replace(steps=min(segments[-1].steps, room))
+        self.audience.drive = Drive.ON
         self.run = self.board.start(
             [*segments[:-1], last], [self.law.coefficients(g) for g in gains], guard
         )
@@ -117,6 +119,10 @@ class Rig:
 
     def watch(self, stage: str, expected_rows: int) -> Iterator[SampleSeries]:
         """Poll the board, and yield all the samples so far whenever enough new ones have come."""
+        with self.audience.sampling():
+            yield from self._watch(stage, expected_rows)
+
+    def _watch(self, stage: str, expected_rows: int) -> Iterator[SampleSeries]:
         seen = 0
         while True:
             self.audience.check()
@@ -145,7 +151,10 @@ class Rig:
         try:
             self.board.stop()
         except RigError as error:
+            self.audience.switched_off(error)
             return error
+        if self.audience.drive is not Drive.UNTOUCHED:
+            self.audience.switched_off(None)
         self.audience.wait()
         return None
 

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from firmware_bridge.errors import RigError
 from firmware_bridge.link.stock.firmware import TIMEOUT_S, Firmware, PrinterFirmware, Row, Value
-from firmware_bridge.messages import option
+from firmware_bridge.messages import option, worded
 from hil.audience import Audience
 from hil.consent import Consent, require_consent
 from hil.errors import JournalError
@@ -108,7 +108,8 @@ class Custody(Generic[Machine]):
         def experiment(number: int) -> StockRun:
             try:
                 try:
-                    period = run()
+                    with self.audience.sampling():
+                        period = run()
                 finally:
                     unconfirmed = self._switch_off() or self._disarm()
                 if unconfirmed:
@@ -155,7 +156,9 @@ class Custody(Generic[Machine]):
             if warning := self.firmware.off():
                 self.audience.warn(warning)
         except RigError as error:
+            self.audience.switched_off(error)
             return error
+        self.audience.switched_off(None)
         return None
 
     def _note(self) -> None:
@@ -208,7 +211,9 @@ class Custody(Generic[Machine]):
                 f"Its own timeout switches it off once no host has used it for {TIMEOUT_S:g} s: "
                 "check that it does."
             )
-            return warn(f"{failure} {'Cut its power.' if firmware.unguarded else alone} {later}")
+            text = f"{failure} {'Cut its power.' if firmware.unguarded else alone} {later}"
+            self.audience.why_unconfirmed = worded(text)
+            return warn(text)
         if firmware.halted or self._inherited:
             return None
         for loan in reversed(list(self._loans.values())):

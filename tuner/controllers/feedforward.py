@@ -4,6 +4,7 @@ The feedback is tuned first, with the model's own feedforward. That is then tune
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -30,6 +31,7 @@ from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.exports.exporter import CompositeExporter
+from tuner.notices import Notice, note
 from tuner.options import values
 from tuner.options.option import OptionGroup, declare
 from tuner.report.controller_wording import ControllerWording, Rows
@@ -44,6 +46,12 @@ MOST_FRICTION = 1 / 8
 
 In a design that does not store the plant's friction, ks is taken to match it up to this.
 """
+
+
+_TUNED_ALONG_THE_MOTION = (
+    "The feedforward's ks, kv and ka start from the fitted ones, and are then tuned along the "
+    "motion. They differ from those by making up for the drive's being held for a whole period."
+)
 
 
 class Options(OptionGroup):
@@ -156,6 +164,11 @@ class FeedforwardSearch(NotchSearch, of=Feedforward):
             else self._motion(problem.spec)
         )
         return [*super().blocks(problem, for_steps), Knobs(*knobs)]
+
+    def advice(self, problem: Problem, values: np.ndarray) -> Iterable[Notice]:
+        yield from super().advice(problem, values)
+        if self.structure.shape.get("rubs") or self.structure.shape.get("weighs"):
+            yield note("feedforward-tuned", _TUNED_ALONG_THE_MOTION)
 
     def _motion(self, spec: Spec) -> list[Knob]:
         own, frequency = spec.nominal.dynamics.values, spec.nominal.linear.critical_frequency

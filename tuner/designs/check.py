@@ -12,7 +12,7 @@ from tuner.designs.base.lookup import own_gains, reviewed, running, structure_of
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import Task
-from tuner.designs.evaluation.edits import spoilt_feedforward
+from tuner.designs.evaluation.edits import far_slower, spoilt_feedforward
 from tuner.designs.evaluation.evidence import responses
 from tuner.designs.evaluation.goals import PROFILE, goal_named, goal_of
 from tuner.designs.evaluation.metrics import measure
@@ -127,13 +127,13 @@ def check(plant: Any, options: CheckOptions) -> Check:
 def _check_promise(model: Model, log: Measured, design: Design, options: dict[str, Any]) -> Check:
     """Set a log beside what a design promised, and judge the design on the best model at hand.
 
-    That is the design's own if it ran with no fault, or the log is too poor to fit. Else it is the
-    log's.
+    That is the design's own if it ran with no fault, if other gains ran, perhaps in other units, or
+    if the log is too poor to fit. Else it is the log's.
     """
     outcome = compare(design, log)
     held, is_refused = outcome.measured.as_predicted, model.refusal and not options.get("force")
-    has_run = outcome.has_run
-    if has_run and not outcome.measured.cause and not options.keys() & {*REQUIREMENTS}:
+    has_run, cause = outcome.has_run, outcome.measured.cause
+    if (cause == "other-gains" or (has_run and not cause)) and not options.keys() & {*REQUIREMENTS}:
         found = as_designed(design)
     elif is_refused:
         text = "This log is too poor to fit, so the simulated figures are the design's own."
@@ -214,6 +214,8 @@ def _compare(task: Task, yours: Tuned, given: dict[str, Any], *assumed: Notice) 
     scenarios = [max(same, key=lambda each: each.steps) for same in zip(*lengths, strict=True)]
     rows = {name: Tuned(problem.on(scenarios), values) for name, (problem, values) in rows.items()}
     metrics = {name: measure(*row) for name, row in rows.items()}
+    if tuned:
+        notices += far_slower(spec.requirements, tuned.metrics, metrics.get("yours"))
     if structure.follows and tuned:
         notices += spoilt_feedforward(spec.requirements, tuned.metrics, metrics.get("yours"))
     log = spec.model.measured[-1] if spec.model and spec.model.measured else None

@@ -1,7 +1,8 @@
 """Reads any log into records that are ready to fit, one for each output."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.messages import option
+from plants.machine import MECHANISMS
 from plants.record import OtherColumn, Record
 from tuner.errors import LogError
 from tuner.logs import formats, relay, wraps
@@ -60,13 +62,46 @@ def read_experiments(log: Any, reading: Reading) -> list[list[Record]] | Sweep:
         if sweep := sweep_in(found, reading):
             return sweep
         reading = reading.completed(found.known)
-        experiments = [_from_table(found, reading.completed(loop_in(found, reading)))]
-    else:
-        before = reading.input_before
-        experiments = [[r if before is None else replace(r, input_before=before)] for r in found]
-    if (window := reading.window) is not None:
-        experiments = [[_windowed(r, *window) for r in records] for records in experiments]
-    return [[_checked(record) for record in records] for records in experiments]
+        with _offering_mechanisms(found, reading):
+            return _usable(
+                [_from_table(found, reading.completed(loop_in(found, reading)))], reading
+            )
+    before = reading.input_before
+    return _usable(
+        [[r if before is None else replace(r, input_before=before)] for r in found], reading
+    )
+
+
+def _usable(experiments: list[list[Record]], reading: Reading) -> list[list[Record]]:
+    """Cut the records to the user's window, and raise LogError if one then shows nothing."""
+    if (window := reading.window) is None:
+        return [[*map(_checked, records)] for records in experiments]
+    cut = [[_windowed(record, *window) for record in records] for records in experiments]
+    for record in (record for records in cut for record in records):
+        if not (len(record.moves) and record.kept.any() and record.output_span):
+            signal = record.labels[bool(len(record.moves))]
+            raise LogError(
+                f"From {window[0]:g} to {window[1]:g} s of {record.source}, {signal} never moves. "
+                f"Choose another {option('window')}, with a step of the drive in it."
+            )
+    return [[*map(_checked, records)] for records in cut]
+
+
+@contextmanager
+def _offering_mechanisms(table: Table, reading: Reading) -> Iterator[None]:
+    """Lead an error with the likeliest remedy, if the table has the columns of a robot's test."""
+    try:
+        yield
+    except LogError as error:
+        roles = "supply", "position", "speed"
+        is_test = all(any(named(column, role) for column in table.columns) for role in roles)
+        if reading.measures or not is_test or any(named(c, "setpoint") for c in table.columns):
+            raise
+        *some, last = (option("model", name) for name in MECHANISMS)
+        raise LogError(
+            f"{table.source} looks like a test of a robot's mechanism. If it is, say which: "
+            f"{', '.join(some)} or {last}. Otherwise: {error}"
+        ) from None
 
 
 def _from_table(table: Table, reading: Reading) -> list[Record]:

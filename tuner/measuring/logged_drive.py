@@ -45,6 +45,7 @@ class LoggedDrive:
         jumps = np.abs(np.diff(setpoint, prepend=setpoint[0])) > _JUMP * np.ptp(setpoint)
         arrivals = [each.arrival for each in stretches(signals) if each.is_move and each.arrival]
         length = max(int(np.median(arrivals or [0])) // _BLOCKS_TO_ARRIVE, 1)
+        self._is_coarse = bool(arrivals) and np.median(arrivals) < _BLOCKS_TO_ARRIVE
         for counts in (self._is_free, np.ones(len(setpoint), bool)):
             self._rows = np.flatnonzero(counts & ~binary_dilation(jumps))
             runs = np.cumsum(~counts)[self._rows]
@@ -61,6 +62,10 @@ class LoggedDrive:
         """Whether the drive moves for long enough to tell one controller from another."""
         free_blocks = len(self._counts) - len(np.unique(self._runs))
         return free_blocks >= _LEAST_BLOCKS and bool(self._logged.any())
+
+    def can_replay(self, period: float) -> bool:
+        """Whether the rows show what a loop at this period read: its ticks, or a move's shape."""
+        return self.shows_gains and not (self._is_coarse and self.record.step > 2 * period)
 
     @property
     def update_period(self) -> float:

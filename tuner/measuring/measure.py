@@ -50,6 +50,16 @@ def within(measured: Measured, tolerance: float | None) -> Measured:
     return replace(measured, moves=moves, holds=[*map(_hold_of, found)])
 
 
+def without_opening_move(measured: Measured) -> Measured | None:
+    """Return the measurement from the later half of the first hold, if the log begins in a move."""
+    first = next(stretches(signals := signals_of(measured)), None)
+    if not (first and first.held == 0 and first.is_under_way):
+        return None
+    rest = signals._replace(record=signals.record.rows(first.late))
+    found = measure(rest, measured.excerpt.has_drive)
+    return replace(found, source=measured.source, controller=measured.controller)
+
+
 def move_of(stretch: Stretch) -> MeasuredMove:
     record, figures = stretch.signals.record, stretch.figures(stretch.error)
     return MeasuredMove(

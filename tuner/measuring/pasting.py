@@ -36,8 +36,10 @@ _PERIOD_FACTORS = 0.01, 0.1, 0.2, 0.25, 0.5, 2.0, 3.0, 4.0, 5.0, 10.0, 20.0, 50.
 _SAME_PERIOD = 1.2
 """Periods within this factor are the same, for a clock's jitter."""
 
-_NO_WEIGHT = 0.9
+NO_WEIGHT = 0.9
 """A setpoint weight above this is as good as none."""
+
+WITHOUT_WEIGHT = "The PID runs without its setpoint weight b of {b}. Use the header."
 
 
 class Intended(NamedTuple):
@@ -86,17 +88,17 @@ def find_mistake(drive: LoggedDrive, intended: Intended, earlier: Gains | None) 
     if not drive.shows_gains or (own_miss := drive_miss(drive, intended)) < RAN:
         return None
     named, free = [*_other_periods(drive, intended)], []
-    if intended.units:
-        terms = drive.pid_terms(Gains(*intended.values).tf, intended.law.period)
+    is_replayed = drive.can_replay(period := intended.law.period)
+    if is_replayed and intended.units:
         gains = Gains(*intended.values)
+        terms = drive.pid_terms(gains.tf, period)
         named.append(_scaled(drive, np.array([gains.b * gains.kp, *gains.terms]) @ terms))
         named += _pasted_wrongly(drive, intended, earlier)
         free = [_any_gains(drive, terms, intended.units)]
-    else:
-        named.append(
-            _scaled(drive, drive.under(intended.law, intended.values.tolist(), intended.law.period))
-        )
-    best = min(named, key=attrgetter("miss"))
+    elif is_replayed:
+        named.append(_scaled(drive, drive.under(intended.law, intended.values.tolist(), period)))
+    if not (best := min(named, key=attrgetter("miss"), default=None)):
+        return None
     for other in free:
         best = best if best.miss <= _AS_GOOD * other.miss + _ROUNDING else other
     return best if best.miss < min(_EXPLAINS, _CLEARLY_BETTER * own_miss) else None
@@ -107,7 +109,8 @@ def _other_periods(drive: LoggedDrive, intended: Intended) -> Iterator[Mistake]:
     for factor in {*_PERIOD_FACTORS, float(f"{drive.update_period / period:.2g}")}:
         is_other = not 1 / _SAME_PERIOD < factor < _SAME_PERIOD
         # A loop that is slower than its log holds its drive for several rows.
-        if is_other and factor * period < _SAME_PERIOD * drive.update_period:
+        is_possible = factor * period < _SAME_PERIOD * drive.update_period
+        if is_other and is_possible and drive.can_replay(factor * period):
             text = (
                 f"The controller runs every {number(factor * period, ' s')}, which is {factor:g} "
                 f"times the {number(period, ' s')} that it was tuned for. Call it at that period, "
@@ -122,6 +125,8 @@ def _scaled(drive: LoggedDrive, intended_drive: np.ndarray) -> Mistake:
         f"The drive is {number(factor)} times what these gains give. Check that the reading and "
         "the drive have the units of the log that they were tuned on."
     )
+    if factor < 0:
+        text = "The drive acts the wrong way. Check the sign of the gains, and of the error."
     return Mistake(drive.miss(factor * intended_drive), text, {"gain_factor": factor})
 
 
@@ -149,16 +154,15 @@ def _pasted_wrongly(
     plain = intended._replace(whole=intended.law, compensates=False)
     if earlier:
         yield mistake(
-            "The gains from before are still running. Flash or save the new.",
+            "The gains from before are still running. Flash or save the new gains.",
             earlier._replace(tt=gains.tt),
             plain,
         )
     if intended.compensates:
         text = "The PID runs without the compensation of its header. Use the whole header."
         yield mistake(text, gains, plain)
-    elif gains.b < _NO_WEIGHT:
-        text = f"The PID runs without its setpoint weight b of {number(gains.b)}. Use the header."
-        yield mistake(text, gains._replace(b=1.0), b=1.0)
+    elif gains.b < NO_WEIGHT:
+        yield mistake(WITHOUT_WEIGHT.format(b=number(gains.b)), gains._replace(b=1.0), b=1.0)
     if ki:
         swapped = "The integral time Ti and the gain ki have been mixed up."
         yield with_terms(swapped, sign * kp / ki / of_ki, kd)

@@ -51,6 +51,9 @@ _DWELL = 2.0
 Whatever moves it after that is a load, and no part of the move.
 """
 
+_UNDER_WAY, _PACE_PARTS = 0.3, 20
+"""A reading is under way at this share of its top pace, over one of so many parts of its move."""
+
 _AT_LIMIT = 0.005
 """The share of the drive's range within which it is at a limit, for a log's rounding."""
 
@@ -161,6 +164,15 @@ class Stretch:
         if self.held == 0:
             least = max(least, _SWITCHED_ON * signals.noise)
         return abs(self.size) > least
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether the reading already moves in the first rows, as where a log begins in a move."""
+        signals, reading = self.signals, self.signals.record.output[self.rows]
+        rows = max((self.settled_row(self.error) or len(reading)) // _PACE_PARTS, 1)
+        paces = np.abs(reading[rows:] - reading[:-rows])
+        blur = max(math.sqrt(2) * NOISE_PEAK * signals.noise, signals.resolution)
+        return bool(paces[0] > max(_UNDER_WAY * paces.max(), blur))
 
     @cached_property
     def error(self) -> np.ndarray:

@@ -145,15 +145,15 @@ def _is_saturated(hold: Stretch) -> bool:
 
 
 def _has_tail(move: Stretch) -> bool:
-    """Whether the error shrinks from one side for long after the move has all but arrived."""
+    """Whether the reading creeps up to its setpoint for long after it has all but arrived."""
     if not move.arrival:
         return False
     end = move.settled_row(move.error) or len(move.error)
     if end < _SLUGGISH * move.arrival or move.limit_side[end // 2 : end].any():
         return False
     earlier, later = np.array_split(move.error[end // 2 : end], 2)
-    is_one_sided = np.all(earlier * later[0] > 0) and np.all(later * later[0] > 0)
-    return bool(is_one_sided and abs(later.mean()) < _CREEPING * abs(earlier.mean()))
+    is_short = np.all(move.error[end // 2 : end] * move.size < 0)
+    return bool(is_short and abs(later.mean()) < _CREEPING * abs(earlier.mean()))
 
 
 def _has_offset(hold: Stretch) -> bool:

@@ -153,6 +153,7 @@ class ModelOptions(OptionGroup):
         "The range in which to fit a parameter of a nonlinear model. Equal ends fix it.",
         flag="parameter",
         example="{ drain = [0.01, 0.1] }",
+        label="Ranges of the model's parameters",
     )
     start: str = declare(
         values.choice(STARTS),
@@ -174,15 +175,20 @@ class ValidationOptions(OptionGroup):
         values.column(),
         "The drive's column to validate on, in the other log or else in the fitted one.",
         example='"pwm"',
+        label="Drive to validate on",
     )
     validate_output: Any = declare(
-        values.column(), "The reading's column to validate on, likewise.", example='"temperature"'
+        values.column(),
+        "The reading's column to validate on, likewise.",
+        example='"temperature"',
+        label="Reading to validate on",
     )
     validate_window: _Pair | None = declare(
         values.interval("START END"),
         "The part to validate on.",
         unit="seconds",
         example="[600, 900]",
+        label="Part to validate on, in seconds",
     )
 
 

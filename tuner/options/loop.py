@@ -40,6 +40,7 @@ class FirmwareOptions(OptionGroup):
         "The target's own settings, such as Klipper's smooth_time or Marlin's functional_range.",
         flag="firmware-setting",
         example="{ smooth_time = 1 }",
+        label="Firmware's own settings",
     )
 
 
@@ -78,12 +79,15 @@ class DesignOption(OptionGroup):
 class SearchOptions(OptionGroup):
     table = "search"
 
-    optimizer: str = declare(values.choice(methods.NAMES), "The search method.", default="auto")
+    optimizer: str = declare(
+        values.choice(methods.NAMES), "The search method.", default="auto", label="Search method"
+    )
     seed: int = declare(
         values.integer(),
         "Seeds the search. The same seed gives the same result.",
         default=0,
         example="0",
+        label="Seed of the search",
     )
     progress: Any = declare(
         values.python_object("callable"),

@@ -112,6 +112,7 @@ class DurationOption(OptionGroup):
         "The length of a trial, or of the identifying step; on a printer, of the hold after the "
         "heat-up. By default, it suits the plant.",
         unit="seconds",
+        label="Length of a trial, in s",
     )
 
 
@@ -120,11 +121,13 @@ class ExcitationOptions(DurationOption):
         values.step_size("U"),
         "The size of the identifying step: in the drive, or in closed loop in the setpoint. For "
         "the drive, the default is a quarter of the limits.",
+        label="Size of the identifying step",
     )
     current: tuple[float, float, float] | None = declare(
         values.several_numbers("KP KI KD"),
         "Gains that work. The plant is then identified in closed loop under them, at the setpoint. "
         "A printer reports its own, and takes none.",
+        label="Gains that work",
     )
 
 
@@ -134,6 +137,7 @@ class IdentifyOptions(ExcitationOptions):
         "What excites the plant: a step, a pseudo-random binary sequence, a relay or a chirp. auto "
         "is a step, then more while the model is uncertain. A closed loop takes only steps.",
         default="auto",
+        label="Identifying signal",
     )
 
 
@@ -141,13 +145,17 @@ class TryOptions(DurationOption):
     controller: str | None = declare(
         values.choice(FAMILIES),
         "The kind of controller, if not the design's own. It is first tuned on the design's model.",
+        label="Controller",
     )
     goal: str | None = declare(
-        values.choice(GOALS), "What the trials are scored on. By default, it is the design's."
+        values.choice(GOALS),
+        "What the trials are scored on. By default, it is the design's.",
+        label="Goal",
     )
     ms: float | None = declare(
         values.number("X", above=1),
         "The limit on Ms, the peak of the sensitivity function. By default, it is the design's.",
+        label="Limit on Ms",
     )
 
 
@@ -163,11 +171,13 @@ class RefineOptions(TryOptions, ExcitationOptions, NameOption):
         "auto refits a model to the trials, and tunes on that. cacm and ga search directly on the "
         "rig, with no model. They need 13 trials or more, and a board that runs our own laws.",
         default="auto",
+        label="Search on the rig",
     )
     widen: float | None = declare(
         values.number("X", above=1),
         f"A direct search keeps within this factor of the starting gains. The default is "
         f"{USUAL_WIDEN:g}.",
+        label="Reach of a direct search, as a factor",
     )
 
 

@@ -49,6 +49,7 @@ class ControllerChoice(OptionGroup):
         values.switch(),
         "Have the native PID's header make up for the plant's dead band and friction.",
         default=True,
+        label="Make up for friction and a dead band",
     )
 
 
@@ -74,6 +75,7 @@ class ScenarioOptions(OptionGroup):
         "What is minimised: the integral of the absolute error, of its square, or of the absolute "
         "error times the time.",
         default="iae",
+        label="Cost",
     )
     from_: float | None = declare(
         values.number("Y"),
@@ -117,6 +119,7 @@ class ScenarioOptions(OptionGroup):
         "The readings at which a nonlinear plant works, up to five. One controller suits all.",
         flag="setpoint",
         example="[2, 4, 7]",
+        label="Setpoints of a nonlinear machine",
     )
     operating_input: float | None = declare(
         values.number("U"),

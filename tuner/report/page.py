@@ -123,6 +123,7 @@ def _opening(
     if design:
         summary = summarise(model, design, name, force)
         found = {"summary": summary, "rows": summary.details, **summary._asdict()}
+        found["controller_rows"] = ControllerWording.of(structure_of(design)).rows(design)[:2]
     else:
         assert model
         mood, headline = wording.model_headline(model)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import tuner
+from tuner.logs.file import LogFile
 from tuner.notices import texts
 from tuner.progress import Progress
 from tuner.report.headline import check_headline
@@ -28,6 +29,8 @@ def after(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     _, mood, headline, warnings = check_headline(found)
     panel, log = before_and_after_panel(found), found.measured
     notes = texts("note", [*(log.symptoms if log else []), *found.notices])
+    is_log = isinstance(desk.sources(asked)[0].content, LogFile)
+    may_join = log and is_log and "window" not in asked.options
     repeated = later.command([source.name], "check", design="out/design.json", **reading)
     return {
         "mood": mood,
@@ -38,5 +41,5 @@ def after(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
         "panel": panel and panel._asdict(),
         "limits": design.requirements.limits,
         "command": repeated,
-        "may_join": bool(log and log.excerpt.has_drive and "window" not in asked.options),
+        "earlier": desk.add_result("first-design.json", design) if may_join else None,
     }

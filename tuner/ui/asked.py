@@ -10,11 +10,12 @@ from typing import Any, Literal
 import msgspec
 import tomli_w
 
-from firmware_bridge.messages import option
 from tuner.errors import InputError, one_of
+from tuner.options.command_line import RigTuneCommand
 from tuner.options.commands import COMMANDS
 from tuner.options.fitting import FitOptions
 from tuner.options.loop import GainsInUse, LoopOptions
+from tuner.options.rigs import IdentifyOptions
 from tuner.options.tuning import TuneOptions
 from tuner.options.wording import flag_words
 from tuner.storage import project
@@ -26,47 +27,47 @@ OPTIONS = {
 """Those that the page takes, by their keys. Each has a flag, so that a command can repeat it."""
 
 
+_FOR_A_RIG = RigTuneCommand.declared() | IdentifyOptions.declared()
+RIG_OPTIONS = {name: each for name, each in _FOR_A_RIG.items() if each.label}
+"""The options that the rig's form has fields for, by their keywords."""
+
+
 class RigAsked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """A run. After `trials` come arguments of `connect`, which None leaves to it.
+    """A run, with `options` of `connect` and of its command.
 
     `address` is Moonraker's, and `accepted` is the hazard that the user has read and accepted.
     """
 
     action: Literal["identify", "try", "tune"]
     port: str
-    board: str | None = None
     address: str = ""
     accepted: str = ""
-    trials: int = 15
-    safe_range: tuple[float, float] | None = None
-    setpoint: float | None = None
-    period: float | None = None
-    limits: tuple[float, float] | None = None
-    baud: int | None = None
-    heater: str | None = None
-    motor: str | None = None
-    loop: str | None = None
+    options: dict[str, Any] = {}
 
     @property
-    def settings(self) -> dict[str, Any]:
-        if self.safe_range is None:
-            raise InputError(f"Give {option('safe_range')}: a reading beyond it stops everything.")
-        names = self.__struct_fields__[self.__struct_fields__.index("trials") + 1 :]
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
+    def arguments(self) -> dict[str, Any]:
+        """The options, each checked as its declaration says. None may name a file."""
+        for name in self.options.keys() - RIG_OPTIONS.keys():
+            raise InputError(f"The page cannot take this {name[:40]}. Use tuner rig for it.")
+        return {name: RIG_OPTIONS[name].checked(value) for name, value in self.options.items()}
 
 
 class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """`logs` are on the desk, and so is the log from `after` the tuning.
+    """`logs` are on the desk. So are the log from `after` the tuning, and an `earlier` design.
 
-    `gains` replace the tuned ones, and `view` is the time in sight.
+    `gains` replace the tuned ones. `view` is the time in sight, of `every_column` or of those that
+    are used. `pin` is a request whose gains are to be shown for this one's move.
     """
 
     logs: list[str] = []
     after: str | None = None
+    earlier: str | None = None
     options: dict[str, Any] = {}
     gains: list[float] | None = None
     view: tuple[float, float] | None = None
+    every_column: bool = False
     rig: RigAsked | None = None
+    pin: "Asked | None" = None
 
     def __post_init__(self) -> None:
         self.options.update({key: _checked(key, value) for key, value in self.options.items()})

@@ -1,5 +1,6 @@
 """A design as the page shows it, and as the files to take away."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,8 @@ from msgspec.structs import replace
 
 from tuner.designs.base.lookup import baseline, own_gains, structure_of
 from tuner.designs.judging.verdict import cleared, judge
-from tuner.designs.solving.edit import Edited, edit
-from tuner.designs.solving.second_round import task_for
-from tuner.errors import InfeasibleError
+from tuner.designs.solving.edit import Edited, edit, for_task
+from tuner.errors import InfeasibleError, InputError
 from tuner.notices import texts, told
 from tuner.options.command_line import TuneCommand
 from tuner.options.loop import GainsInUse
@@ -27,32 +27,69 @@ from tuner.results.design import Design, Response
 from tuner.results.model import Model
 from tuner.storage.files import to_json
 from tuner.storage.project import for_tuning
-from tuner.ui.asked import Asked
+from tuner.ui.asked import OPTIONS, Asked
 from tuner.ui.desk import Desk
 
 
 def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     """Return the page's view of the tuned design, or of the typed `gains` if there are any."""
     model, tuned = desk.model(asked, progress), desk.design(asked, progress)
-    sources = desk.sources(asked)
-    files = [source.name for source in sources]
     if asked.gains is None:
-        kind = "model" if isinstance(sources[0].content, Model) else "log"
-        repeat = {"command": asked.command(files), "project": asked.project(files, kind)}
-        return shown(model, tuned, asked.name, asked.force) | repeat
+        return shown(model, tuned, asked.name, asked.force) | _to_repeat(desk, asked)
     edited = _edited(desk, asked, progress)
     if edited.design:
         found = shown(model, edited.design, asked.name, asked.force)
     else:
         unstable, mood, headline, _ = Headline.of(judge(tuned.requirements, None), [])
         found = {"verdict": unstable.grade, "mood": mood, "headline": headline}
-        found |= {"warnings": [], "paste": None, "panels": _panels(tuned, edited.runaway)}
-    metrics = edited.design.metrics if edited.design else None
-    return found | {
-        "table": comparison.plain_table(tuned, [ComparedGains("edited", asked.gains, metrics)]),
-        "panels": [each | {"responses": _as_edited(each["responses"])} for each in found["panels"]],
-        "command": _check_command(asked, files, tuned, model),
-    }
+        found |= {"warnings": [], "paste": None}
+    command = _check_command(asked, [each.name for each in desk.sources(asked)], tuned, model)
+    return found | _column("edited", tuned, asked.gains, edited) | {"command": command}
+
+
+def pinned(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
+    """Return the column and the curves of the `pin`'s gains, for the present model and move."""
+    if not (pin := asked.pin):
+        raise InputError("Say which gains were pinned.")
+    own, present = chosen(desk, pin, progress), desk.design(asked, progress)
+    options = {key: value for key, value in asked.options.items() if not _is_of_controller(key)}
+    options |= {key: value for key, value in pin.options.items() if _is_of_controller(key)}
+    options["period"] = own.controller.period
+    task = desk.task(replace(asked, options=options, pin=None), progress)
+    found = _column("pin", own, own_gains(own), for_task(task, own))
+    if (target := own.requirements.target) != present.requirements.target:
+        for row in (row for row in found["table"] if row[0] in comparison.gain_names(own)):
+            row[0] += f" for {target}"  # Each firmware has its own units.
+    return found
+
+
+def _is_of_controller(key: str) -> bool:
+    """Whether an option says which controller runs, and not what it is to do or on which log."""
+    return OPTIONS[key].table == "controller" and key != "limits"
+
+
+def _column(name: str, tuned: Design, gains: Sequence[float], edited: Edited) -> dict[str, Any]:
+    """Return the table and the plots of gains that stand beside the tuned ones."""
+    found = edited.design
+    metrics, ranges = (found.metrics, found.ranges) if found else (None, {})
+    column = ComparedGains(name, gains, metrics, ranges=ranges)
+    responses = responses_of(found) if found else edited.runaway
+    own = [replace(each, label=name) for each in responses if each.label == responses[0].label]
+    table = comparison.plain_table(found or tuned, [column])
+    return {"table": table, "panels": _panels(found or tuned, own)}
+
+
+def _to_repeat(desk: Desk, asked: Asked) -> dict[str, str]:
+    """Return the command that gives the same gains, and unless it needs a design, the project."""
+    sources = desk.sources(asked)
+    files = [source.name for source in sources]
+    if asked.earlier:
+        (earlier,) = desk.sources(Asked(logs=[asked.earlier]))
+        if desk.is_rigs_own(asked):
+            return {"command": asked.command([earlier.name], "export")}
+        return {"command": asked.command(files, design=earlier.name)}
+    kind = "model" if isinstance(sources[0].content, Model) else "log"
+    return {"command": asked.command(files), "project": asked.project(files, kind)}
 
 
 def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[str, Any]:
@@ -66,6 +103,8 @@ def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[st
         "tips": tips,
         "panels": _panels(found, responses_of(found)) if found.metrics.ms else [],
         "gains": dict(zip(comparison.gain_names(found), own, strict=False)),
+        "parameters": [] if own else ControllerWording.of(structure_of(found)).rows(found),
+        "takes_name": not (asked.firmware.pasted and asked.part),
         "signals": {
             "drive": units.drive.name,
             "output": units.output.name,
@@ -154,10 +193,7 @@ def chosen(desk: Desk, asked: Asked, progress: Progress) -> Design:
 
 
 def _edited(desk: Desk, asked: Asked, progress: Progress) -> Edited:
-    model, tuned = desk.model(asked, progress), desk.design(asked, progress)
-    tuning = for_tuning(asked.tuning, model)
-    task = desk.tasks.get((asked.logs, asked.options), lambda: task_for(model, **tuning))
-    return edit(task, tuned, asked.gains or [])
+    return edit(desk.task(asked, progress), desk.design(asked, progress), asked.gains or [])
 
 
 def _check_command(asked: Asked, files: list[str], tuned: Design, model: Model) -> str:
@@ -176,10 +212,6 @@ def _check_command(asked: Asked, files: list[str], tuned: Design, model: Model) 
     if not tuned.requirements.firmware.filter_time:
         typed |= {"tf": tuned.controller.tf or None, "b": tuned.controller.b}
     return asked.command(files, "check", **typed)
-
-
-def _as_edited(responses: list[Response]) -> list[Response]:
-    return [replace(each, label="edited") for each in responses if each.label == responses[0].label]
 
 
 def _panels(found: Design, responses: list[Response]) -> list[dict[str, Any]]:

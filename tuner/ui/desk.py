@@ -9,8 +9,14 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 import tuner
+from firmware_bridge.messages import option
+from tuner.designs.base.task import Task
+from tuner.designs.request.loop import choose_loop
+from tuner.designs.solving.second_round import task_for
 from tuner.errors import InputError
+from tuner.firmware import runs_firmware_of
 from tuner.logs.file import MAX_BYTES, LogFile, open_log
+from tuner.options.tuning import TuneOptions
 from tuner.progress import Progress
 from tuner.results.design import Design
 from tuner.results.model import Model
@@ -23,10 +29,10 @@ Made = TypeVar("Made")
 
 
 class Source(NamedTuple):
-    """A log, or a model from the command line or from the rig."""
+    """A log; or a model or a design, from the command line, the rig or an earlier round."""
 
     name: str
-    content: LogFile | Model
+    content: LogFile | Model | Design
     data: bytes
 
 
@@ -60,15 +66,15 @@ class Desk:
         self._sources: OrderedDict[str, Source] = OrderedDict()
         self._lock = threading.Lock()
         self._models, self._designs = Memo(32), Memo(128)
-        self.readings, self.tasks = Memo(4), Memo(8)
+        self.readings, self._tasks = Memo(4), Memo(16)
         self.opening: dict[str, Any] | None = None
 
     def add(self, name: str, data: bytes) -> dict[str, str]:
         name = "".join(sign for sign in name[:200] if sign.isprintable()) or "log"
         return self._keep(Source(name, LogFile(name, data), data))
 
-    def add_model(self, name: str, model: Model) -> dict[str, str]:
-        return self._keep(Source(name, model, to_json(model).encode()))
+    def add_result(self, name: str, result: Model | Design) -> dict[str, str]:
+        return self._keep(Source(name, result, to_json(result).encode()))
 
     def open(self, job: Project) -> None:
         """Load the files and options of the command line, with which each new tab starts."""
@@ -78,7 +84,7 @@ class Desk:
         for path in job.models:
             if not isinstance(model := tuner.load(path), Model):
                 raise InputError(f"{path} is a design. Give its model.json, or its log.")
-            logs.append(self.add_model(str(path), model))
+            logs.append(self.add_result(str(path), model))
         self.opening = {"logs": logs, "options": options_of(job.options)}
 
     def sources(self, asked: Asked) -> list[Source]:
@@ -92,10 +98,11 @@ class Desk:
     def model(self, asked: Asked, progress: Progress) -> Model:
         if isinstance(first := self.sources(asked)[0].content, Model):
             return first
+        fitting = asked.fitting | self.earlier(asked)
         # Limits change a fit only where they cut the logged drive, so most need no new one.
-        model, limits = self.fitted(asked, progress, **asked.fitting), asked.options.get("limits")
+        model, limits = self.fitted(asked, progress, **fitting), asked.options.get("limits")
         if limits and not limits[0] <= model.input_range[0] <= model.input_range[1] <= limits[1]:
-            return self.fitted(asked, progress, **asked.fitting | {"limits": limits})
+            return self.fitted(asked, progress, **fitting | {"limits": limits})
         return model
 
     def fitted(self, asked: Asked, progress: Progress, **options: Any) -> Model:
@@ -105,12 +112,39 @@ class Desk:
             (asked.logs, options), lambda: tuner.fit(*contents, progress=progress, **options)
         )
 
+    def earlier(self, asked: Asked) -> dict[str, Design]:
+        """Return the request's earlier design as the keyword `design`, if it has one."""
+        if asked.earlier is None:
+            return {}
+        if not isinstance(found := self.sources(Asked(logs=[asked.earlier]))[0].content, Design):
+            raise InputError("The earlier result is no design. Open the log again.")
+        return {"design": found}
+
+    def tuning(self, asked: Asked, model: Model) -> dict[str, Any]:
+        """Return the arguments of `tune` for a request."""
+        return for_tuning(asked.tuning, model) | self.earlier(asked)
+
+    def is_rigs_own(self, asked: Asked) -> bool:
+        """Whether a request is for a rig's design as it came, with nothing changed."""
+        is_model = isinstance(self.sources(asked)[0].content, Model)
+        return bool(asked.earlier and is_model and not asked.tuning.keys() - {"force"})
+
     def design(self, asked: Asked, progress: Progress, pareto: bool = False) -> Design:
+        if self.is_rigs_own(asked) and not pareto:
+            return self.earlier(asked)["design"]
         model = self.model(asked, progress)
-        tuning = for_tuning(asked.tuning, model)
+        _require_own_firmware(model, tuning := self.tuning(asked, model))
         return self._designs.get(
-            (asked.logs, asked.options, pareto),
+            (asked.logs, asked.earlier, asked.options, pareto),
             lambda: tuner.tune(model, progress=progress, pareto=pareto, **tuning),
+        )
+
+    def task(self, asked: Asked, progress: Progress) -> Task:
+        """Return the task of a request, on which any gains can be simulated."""
+        model = self.model(asked, progress)
+        return self._tasks.get(
+            (asked.logs, asked.earlier, asked.options),
+            lambda: task_for(model, **self.tuning(asked, model)),
         )
 
     def _keep(self, source: Source) -> dict[str, str]:
@@ -123,3 +157,18 @@ class Desk:
             while len(held) > MAX_SOURCES or sum(len(s.data) for s in held.values()) > MAX_HELD:
                 held.popitem(last=False)
         return {"id": key, "name": source.name}
+
+
+def _require_own_firmware(model: Model, tuning: dict[str, Any]) -> None:
+    """Raise InputError if a choice would, by itself, leave the firmware that wrote the log.
+
+    A command names its files, but on the page the firmware would change out of sight.
+    """
+    machine = model.machine
+    if not (machine and machine.target) or tuning.keys() & {"target", "design"}:
+        return
+    if not runs_firmware_of(machine, choose_loop(TuneOptions(**tuning), machine).target):
+        raise InputError(
+            f"The log's firmware, {machine.target}, cannot run that controller. Go back to its "
+            f"own, or choose {option('target', 'native')} for a C header."
+        )

@@ -1,21 +1,28 @@
 """The page's forms, which have a field for every option that is declared with a label."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import jinja2
 
 from tuner.options.command_line import RigTuneCommand
 from tuner.options.fitting import FittingOptions
 from tuner.options.option import Option
-from tuner.options.wording import on_the_page, short_label
-from tuner.storage.project import OPTIONS
+from tuner.options.wording import Surface, on_the_page, short_label
+from tuner.ui.asked import OPTIONS, RIG_OPTIONS
 
-_LABELLED = [option for option in OPTIONS if option.label]
+_LABELLED = [option for option in OPTIONS.values() if option.label]
 _READING = [option for option in _LABELLED if option.name in FittingOptions.declared()]
 _TUNING = [option for option in _LABELLED if option not in _READING]
-_RIG = [option for option in RigTuneCommand.declared().values() if option.label]
+_RIG = list(RIG_OPTIONS.values())
 
-TUNING_SURFACE, RIG_SURFACE = on_the_page(_LABELLED), on_the_page(_RIG)
+
+def _rig_surface(label_of_port: str) -> Surface:
+    return on_the_page([*_RIG, replace(RigTuneCommand.declared()["port"], label=label_of_port)])
+
+
+TUNING_SURFACE = on_the_page(_LABELLED)
+RIG_SURFACE, NETWORK_SURFACE = _rig_surface("Port"), _rig_surface("Address")
 
 
 class FormOptions:

@@ -1,12 +1,14 @@
 """A log as it was understood, and the model over it."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from firmware_bridge.messages import worded
+from plants.machine import MECHANISMS
 from plants.record import Record
 from tuner.errors import InputError, LogError, NoDriveError
 from tuner.logs import formats
@@ -24,14 +26,15 @@ from tuner.ui.asked import Asked
 from tuner.ui.desk import Desk
 
 BUCKETS = 700
-MAX_RAW_COLUMNS = 6
+MAX_RAW_COLUMNS = 40
 _POLAR = "gain (dB)", "phase (°)"
 
 
 class Curve(NamedTuple):
     """One plotted column of a log.
 
-    `role` is "output", "setpoint" or "input", or "column" where none could be told.
+    `role` is "output", "setpoint" or "input"; "spare" for one that the model may use; or "column"
+    where none could be told.
     """
 
     source: str
@@ -44,16 +47,18 @@ class Curve(NamedTuple):
 class Understood(NamedTuple):
     """How a log was read: its columns, curves and notes, or the error that stopped that.
 
-    `roles` has the labels of the columns that were taken as time, input and output.
+    `roles` has the labels of the columns that were taken for each role. `raw` has every column
+    that moves, by row.
     """
 
     columns: list[str]
-    roles: dict[str, str]
+    roles: dict[str, list[str]]
     curves: list[Curve]
     notes: list[str]
     error: str | None
     across: str = "time (s)"
     lacks_drive: bool = False
+    raw: Sequence[Curve] = ()
 
 
 def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
@@ -63,13 +68,18 @@ def log(desk: Desk, asked: Asked, _: Progress) -> dict[str, Any]:
     """
     files = [each.content for each in desk.sources(asked) if isinstance(each.content, LogFile)]
     given = Reading.among(asked.fitting) | {"window": None}
+    given["measures"] = MECHANISMS.get(asked.options.get("model", ""))
     law = StatedLaw(**StatedLaw.among(asked.fitting))
     reading = Reading(**given, rebuild=partial(with_rebuilt_drive, law) if law.has_gains else None)
     found = desk.readings.get((asked.logs, given, law.given), lambda: _understood(files, reading))
+    has_more = len(found.raw) > len({each.label for each in found.curves}) and not found.error
+    if asked.every_column and has_more:
+        found = found._replace(curves=list(found.raw), across="row")
     view = asked.view if len({each.source for each in found.curves}) == 1 else None
     curves = [each._asdict() | thinned(each.time, each.values, view) for each in found.curves]
     is_thinned = any(len(each.time) > 2 * BUCKETS for each in found.curves)
-    return found._asdict() | {"curves": curves, "is_thinned": is_thinned, "is_model": not files}
+    about = {"is_thinned": is_thinned, "is_model": not files, "has_more": has_more}
+    return found._replace(raw=())._asdict() | {"curves": curves} | about
 
 
 def model(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
@@ -88,6 +98,7 @@ def model(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
         "rows": wording.model_rows(found),
         "records": _by_frequency(found) if found.from_sweep else found.records,
         "input_range": found.input_range,
+        "inputs": [link.input for row in found.links for link in row if link.plant],
     }
 
 
@@ -144,13 +155,18 @@ def _understood(files: list[LogFile], reading: Reading) -> Understood:
         read = []
     columns = read.columns if isinstance(read, Table) else []
     labels = [column.label for column in columns]
+    moving = [
+        c
+        for c in columns
+        if np.nanmax(c.values, initial=-np.inf) > np.nanmin(c.values, initial=np.inf)
+    ]
+    raw = [Curve("", c.label, "column", np.arange(len(c.values)), c.values) for c in moving]
+    raw = raw[:MAX_RAW_COLUMNS]
     try:
         found = [read_experiments(file, reading) for file in files]
     except (LogError, InputError) as error:
         lacks_drive = isinstance(error, NoDriveError) or reading.rebuild is not None
-        moving = [c for c in columns if len(np.unique(c.values[np.isfinite(c.values)])) > 1]
-        raw = [Curve("", c.label, "column", np.arange(len(c.values)), c.values) for c in moving]
-        return Understood(labels, {}, raw[:MAX_RAW_COLUMNS], [], str(error), "row", lacks_drive)
+        return Understood(labels, {}, raw, [], str(error), "row", lacks_drive)
     if sweeps := [each for each in found if isinstance(each, Sweep)]:
         curves = [
             Curve("", label, "output", sweep.frequency / 2 / np.pi, values)
@@ -162,10 +178,15 @@ def _understood(files: list[LogFile], reading: Reading) -> Understood:
     curves = [curve for records in experiments for curve in _curves(records)]
     first = experiments[0][0]
     clock = re.search(r"time is column (\d+)", " ".join(first.notes))
-    roles = {"time": {c.number: c.label for c in columns}.get(int(clock[1]), "")} if clock else {}
-    roles |= dict(zip(("input", "output"), first.labels, strict=True))
+    roles = {"time": [c.label for c in columns if clock and c.number == int(clock[1])]}
+    roles["output"] = [record.labels[1] for record in experiments[0]]
+    for role in ("input", "disturbance"):
+        roles[role] = [other.name for other in first.others if other.role == role]
+    roles["input"].insert(0, first.labels[0])
     notes = [*map(worded, first.notes)]
-    return Understood(labels, roles, curves, notes, None, lacks_drive=REBUILT in first.labels)
+    return Understood(
+        labels, roles, curves, notes, None, lacks_drive=REBUILT in first.labels, raw=raw
+    )
 
 
 def _curves(records: list[Record]) -> list[Curve]:
@@ -175,6 +196,6 @@ def _curves(records: list[Record]) -> list[Curve]:
         *((each.labels[1], "output", each.output) for each in records),
         *((r.labels[1], "setpoint", r.setpoint) for r in records if r.setpoint is not None),
         (first.labels[0], "input", first.input),
-        *((other.name, "input", other.values) for other in first.others if other.role != "spare"),
+        *((o.name, "spare" if o.role == "spare" else "input", o.values) for o in first.others),
     ]
     return [Curve(first.source, label, role, first.time, values) for label, role, values in series]

@@ -20,15 +20,17 @@ from tuner.logs.file import MAX_BYTES, too_large
 from tuner.ui import after_views, design_views, examples, log_views
 from tuner.ui.asked import OPTIONS, Asked
 from tuner.ui.desk import Desk
-from tuner.ui.forms import RIG_SURFACE, TUNING_SURFACE, index_page
+from tuner.ui.forms import NETWORK_SURFACE, RIG_SURFACE, TUNING_SURFACE, index_page
+from tuner.ui.rig_offers import NETWORK
 from tuner.ui.rig_panel import RigPanel
-from tuner.ui.streaming import Watch, streamed
+from tuner.ui.streaming import Watch, encoded, streamed
 
 MAX_REQUEST_BYTES = 100_000
 _VIEWS: dict[str, Callable[[Desk, Asked, Watch], Any]] = {
     "log": log_views.log,
     "model": log_views.model,
     "design": design_views.design,
+    "pinned": design_views.pinned,
     "theory": design_views.theory,
     "front": design_views.front,
     "after": after_views.after,
@@ -115,7 +117,7 @@ def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Fla
             "choices": {key: each.type.choices for key, each in OPTIONS.items()},
             "examples": {name: example.title for name, example in examples.EXAMPLES.items()},
             "opening": desk.opening,
-            "limit": {"bytes": MAX_BYTES, "message": str(too_large("This file"))},
+            "limit": {"bytes": MAX_BYTES, "message": str(too_large("{name}"))},
         }
 
     @app.get(f"/{token}/api/rigs")
@@ -124,7 +126,16 @@ def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Fla
 
     @app.get(f"/{token}/api/pulse")
     def pulse() -> Any:
-        return {"running": bench.is_running}
+        return _as_json(bench.state())
+
+    @app.get(f"/{token}/api/run")
+    def run() -> Any:
+        return _as_json(bench.record())
+
+    @app.post(f"/{token}/api/checked")
+    def checked() -> Any:
+        bench.dismiss_alarms()
+        return {"result": None}
 
     @app.post(f"/{token}/api/stop")
     def stop() -> Any:
@@ -136,7 +147,9 @@ def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Fla
         name, data = request.args.get("name", ""), request.get_data()
         if name.endswith(".toml") or re.match(rb'\s*\{\s*"format"\s*:', data):
             remedy = "To start from a model or a project, give its name to tuner ui."
-            return _refusal(f"This is one of loop-tuner's own files, and not a log. {remedy}", 400)
+            return _refusal(
+                f"{name} is one of loop-tuner's own files, and not a log. {remedy}", 400
+            )
         return {"result": desk.add(name, data)}
 
     @app.get(f"/{token}/api/held/<key>")
@@ -165,11 +178,17 @@ def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Fla
         except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
             return _refusal(str(error), 400)
         is_gone = request.environ.get("waitress.client_disconnected", lambda: False)
-        surface = RIG_SURFACE if name == "rig" else TUNING_SURFACE
+        surface = TUNING_SURFACE
+        if name == "rig":
+            surface = NETWORK_SURFACE if asked.rig and asked.rig.port == NETWORK else RIG_SURFACE
         lines = streamed(lambda watch: views[name](desk, asked, watch), surface, is_gone)
         return flask.Response(lines, mimetype="application/x-ndjson")
 
     return app
+
+
+def _as_json(value: Any) -> flask.Response:
+    return flask.Response(encoded(value), mimetype="application/json")
 
 
 def _refusal(message: str, status: int) -> tuple[dict[str, str], int]:

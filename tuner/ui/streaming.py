@@ -12,7 +12,7 @@ from typing import Any
 
 import msgspec
 
-from firmware_bridge.errors import ExportError, LawError, PortError, RigError, Stopped
+from firmware_bridge.errors import ExportError, LawError, PortError, RigError
 from hil.errors import JournalError
 from plants.errors import PlantError
 from tuner.errors import InfeasibleError, InputError
@@ -63,25 +63,33 @@ def streamed(
                 line = watch.lines.get(timeout=BEAT_S)
             except queue.Empty:
                 line = {"progress": watch.progress}
-            yield msgspec.json.encode(line, enc_hook=lambda array: array.tolist()) + b"\n"
+            yield encoded(line) + b"\n"
             if line.keys() & {"result", "error"}:
                 return
     finally:
         watch.unwanted.set()
 
 
+def encoded(value: Any) -> bytes:
+    """Return a view as JSON, with its arrays as lists."""
+    return msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
+
+
 def _run(work: Callable[[Watch], Any], surface: Surface, watch: Watch) -> None:
-    try:
-        with surface.in_force():
+    with surface.in_force():
+        try:
             watch.lines.put({"result": work(watch)})
-    except Cancelled:
-        pass
-    except InfeasibleError as error:
-        watch.lines.put({"error": str(error), "ms": error.ms})
-    except Stopped:
-        watch.lines.put({"result": {"stopped": True}})
-    except _TOLD as error:
-        watch.lines.put({"error": str(error)})
-    except Exception as error:
-        logging.getLogger(__name__).exception("A request of the page failed.")
-        watch.lines.put({"error": f"A fault in loop-tuner: {error!r}. The terminal shows more."})
+        except Cancelled:
+            pass
+        except Exception as error:
+            watch.lines.put(failure_of(error))
+
+
+def failure_of(error: Exception) -> dict[str, Any]:
+    """Return the line that tells the page of an error. An unexpected one is logged too."""
+    if isinstance(error, InfeasibleError):
+        return {"error": str(error), "ms": error.ms}
+    if isinstance(error, _TOLD):
+        return {"error": str(error)}
+    logging.getLogger(__name__).error("A request of the page failed.", exc_info=error)
+    return {"error": f"A fault in loop-tuner: {error!r}. The terminal shows more."}

@@ -155,6 +155,46 @@ def test_the_log_that_was_tuned_on_or_one_with_no_move_confirms_nothing(before, 
     assert found.metrics == design.metrics and found.measured.holds
 
 
+def rows_of(log, rows):
+    return {name: column[rows] for name, column in log.items()}
+
+
+def test_a_log_that_ends_within_its_move_confirms_nothing(design, after):
+    moved = np.flatnonzero(after["setpoint"])[0]
+    found = checked(design, rows_of(after, slice(moved + 30)))
+    assert found.measured.as_predicted is None and notice(found, "shows-too-little")
+
+
+@pytest.mark.parametrize("rows_in", [20, 50, 80])
+def test_a_log_that_begins_within_a_move_accuses_nothing(design, after, rows_in):
+    moved = np.flatnonzero(after["setpoint"])[0]
+    assert checked(design, rows_of(after, slice(moved + rows_in, None))).measured.as_predicted
+
+
+@pytest.mark.parametrize("every", [10, 16, 24])
+def test_a_slow_logger_is_not_taken_for_other_gains(design, after, every):
+    assert checked(design, rows_of(after, slice(None, None, every))).measured.cause is None
+
+
+def test_a_dead_actuator_is_a_machine_that_differs(design):
+    found = checked(design, logged(design.controller.gains, gain=1e-4))
+    assert found.measured.cause == "machine-differs"
+    assert "at most 0.1 times" in notice(found, "machine-differs").message
+
+
+def test_a_drive_in_other_units_is_named_though_it_passes_the_limits(design, after):
+    model = tuner.fit(after | {"drive": 4 * after["drive"]}, input="drive", output="reading")
+    said = notice(tuner.check(model, design=design), "other-gains")
+    assert said.fields["gain_factor"] == pytest.approx(4, rel=0.02)
+
+
+@pytest.mark.slow
+def test_fuzzy_rules_from_an_uncertain_model_have_ranges(before):
+    model = HEATER.fitted(before)
+    found = HEATER.tuned(model, controller="fuzzy")
+    assert found.rivals and found.ranges["ms"][0] <= found.metrics.ms <= found.ranges["ms"][1]
+
+
 def test_a_log_with_no_drive_is_taken_to_have_run_under_the_design(design, after):
     log = {name: column for name, column in after.items() if name != "drive"}
     model = tuner.fit(log, output="reading", reference="setpoint", design=design)

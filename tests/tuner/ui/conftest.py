@@ -46,3 +46,12 @@ def new_tab(browser):
 @pytest.fixture
 def tab(new_tab, address):
     return new_tab(address)
+
+
+@pytest.fixture
+def tuned(tab, log):
+    tab.open(log)
+    tab.go("tune")
+    tab.type("limits", 0, 100)
+    tab.verdict("tune")
+    return tab

@@ -17,15 +17,6 @@ from tuner.ui.examples import EXAMPLES
 slow = pytest.mark.slow
 
 
-@pytest.fixture
-def tuned(tab, log):
-    tab.open(log)
-    tab.go("tune")
-    tab.type("limits", 0, 100)
-    tab.verdict("tune")
-    return tab
-
-
 def by_command(log, *flags):
     found = json.loads(run("tune", log, "--limits", 0, 100, *flags, "--json").stdout)["controller"]
     return pytest.approx([found["kp"], found["ki"], found["kd"]], rel=1e-5)
@@ -105,7 +96,7 @@ def test_a_bad_file_says_why_and_the_next_one_works(tab, log, tmp_path):
     with bad.open("wb") as file:
         file.truncate(200_000_001)
     tab.page.set_input_files("#file", bad)
-    expect(tab.page.locator("#log-verdict")).to_contain_text("over the limit of 200 MB")
+    expect(tab.page.locator("#open-problem")).to_contain_text("over the limit of 200 MB")
     reports = (f"T:{20 + n:.2f} /200.00 B:20.00 /0.00 @:127 B@:0" for n in range(60))
     bad.write_text("\n".join(reports))
     tab.open(bad)
@@ -146,7 +137,7 @@ def test_an_edit_is_judged_and_a_reload_loses_nothing(tuned):
     page.click("#pin")
     page.locator("#gains input").first.fill(str(10 * kp))
     assert "Unsafe" in tuned.verdict("tune")
-    page.locator("#gains input").first.fill(f"{0.8 * kp:.3f}".replace(".", ","))
+    page.locator("#gains input").first.fill(f"{0.8 * kp:.2f}".replace(".", ","))
     page.click("#theory summary")
     before = tuned.verdict("tune"), page.inner_text("#table")
     assert "Poor. A requirement is missed: Ms" in before[0]
@@ -233,7 +224,7 @@ def test_names_stay_text(tab, tmp_path):
     path = write_log(tmp_path / f"{markup}.csv", ordinary_log(), f"time,input,{markup}")
     tab.open(path)
     assert markup in tab.page.inner_text("#log-name")
-    assert tab.page.locator("#log-plot .ytitle").text_content().endswith(markup[-20:])
+    assert tab.page.locator("#log-plot .ytitle").text_content().endswith(markup[-8:])
     for step in ("tune", "take"):
         tab.go(step)
         assert markup in tab.verdict(step)
@@ -285,7 +276,7 @@ FAINTEST = """() => {
 def test_every_step_fits_a_phone_and_has_contrast(new_tab, address, log, scheme):
     tab = new_tab(address, width=360, height=740, color_scheme=scheme)
     tab.open(log)
-    for step in ("log", "tune", "take", "rig"):
+    for step in ("log", "tune", "take", "after", "rig"):
         tab.go(step)
         tab.verdict(step)
         assert tab.page.evaluate("document.documentElement.scrollWidth") == 360, step

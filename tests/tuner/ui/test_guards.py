@@ -49,9 +49,10 @@ def test_no_request_runs_or_opens_a_file(client, log, tmp_path):
     assert "error" in client.ask("model", client.upload(script.read_bytes(), str(script)))
     assert "no longer held" in client.ask("model", str(log))["error"]
     assert "error" in client.ask("model", client.upload(b"", str(log)))
-    rig = {"action": "identify", "port": str(script), "safe_range": [0, 9]}
+    rig = {"action": "identify", "port": str(script), "options": {"safe_range": [0, 9]}}
     assert "no such port" in client.ask("rig", rig=rig)["error"]
-    rig |= {"port": "network", "address": str(script), "setpoint": 5}
+    rig |= {"port": "network", "address": str(script)}
+    rig["options"]["setpoint"] = 5
     assert "not a web address" in client.ask("rig", rig=rig)["error"]
     assert list(tmp_path.iterdir()) == [script]
 

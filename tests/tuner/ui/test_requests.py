@@ -120,15 +120,17 @@ def test_work_ends_when_nobody_reads_its_answer():
 def test_each_emulated_rig_runs_as_suggested_and_stops(client, board):
     port = f"emulated {board}"
     suggested = client.send("/token/api/rigs", "GET").json["emulated"][port]["suggested"]
-    rig = {"action": "identify", "port": port, **suggested}
+    rig = {"action": "identify", "port": port, "options": suggested}
     if board in ("simplefoc", "tclab"):
         rig["accepted"] = client.ask("rig", rig=rig | {"accepted": "yes"})["result"]["hazard"]
-    readings = []
-    for line in map(json.loads, client.send("/token/api/rig", json={"rig": rig}).response):
-        readings += [reading for _, reading, *_ in line.get("samples", [])]
-        if readings and readings[-1] > readings[0] + 1:
+    for line in client.send("/token/api/rig", json={"rig": rig}).response:
+        last = json.loads(line)
+        record = client.send("/token/api/run", "GET").json
+        readings = [each[1] for each in record["samples"]] if record else []
+        if record and record["is_running"] and readings and readings[-1] > readings[0] + 1:
             client.send("/token/api/stop")
-    assert line == {"result": {"stopped": True}}
+    assert last == {"result": {"stopped": "you asked"}}
+    assert client.send("/token/api/pulse", "GET").json["run"]["drive"] == "off"
 
 
 @pytest.mark.slow

@@ -47,6 +47,7 @@ class Options(OptionGroup):
         values.switch(),
         "With several setpoints, give the fuzzy rules the setpoint as a further input.",
         default=True,
+        label="Schedule fuzzy rules by setpoint",
     )
 
 

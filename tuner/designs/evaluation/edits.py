@@ -5,6 +5,7 @@ import math
 import numpy as np
 from msgspec.structs import asdict, replace
 
+from tuner.designs.evaluation.limits import arrival_time
 from tuner.designs.evaluation.metrics import frequency_figures, measure
 from tuner.designs.evaluation.problem import Problem
 from tuner.notices import Notice, warning
@@ -18,6 +19,9 @@ SPOILT = 2.0
 
 The linear model's own inaccuracy could explain less.
 """
+
+FAR_SLOWER = 10.0
+"""Gains that take this many times as long as tuned ones are no mere matter of taste."""
 
 _REMEDY = "Undo the edit, or tune again."
 _LINEAR = ["ms", "noise_gain", "small_step_overshoot_percent"]
@@ -52,6 +56,18 @@ def spoilt_feedforward(asked: Requirements, tuned: Metrics, now: Metrics | None)
             )
             return [warning("wrong-feedforward", text)]
     return []
+
+
+def far_slower(asked: Requirements, tuned: Metrics, now: Metrics | None) -> list[Notice]:
+    """Return a notice that marks gains poor, if they take many times as long as tuned ones.
+
+    Such gains break no limit, since doing next to nothing is very robust.
+    """
+    ours, theirs = arrival_time(asked, tuned), now and arrival_time(asked, now)
+    if not (ours and theirs and theirs > FAR_SLOWER * ours):
+        return []
+    text = f"The move takes {theirs / ours:.0f} times as long as under tuned gains."
+    return [warning("far-slower", text, ratio=theirs / ours)]
 
 
 def remeasured(design: Design, problem: Problem, values: np.ndarray) -> Design:

@@ -60,6 +60,7 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "other-gains": "poor",
     "machine-differs": "poor",
     "gains-hunt": "poor",
+    "far-slower": "poor",
 }
 """The grade that each notice forces, for faults that no figure shows.
 

@@ -13,11 +13,11 @@ from tuner.designs.base.in_log import are_stated, intended, ran_in
 from tuner.designs.base.lookup import own_gains
 from tuner.designs.base.structure import Tuned
 from tuner.designs.promises.ranges import spread_of
-from tuner.designs.promises.replay import PromisedLoop
+from tuner.designs.promises.replay import FARTHEST, PromisedLoop
 from tuner.designs.promises.stored_plant import as_promised
 from tuner.measuring.logged_drive import LoggedDrive
-from tuner.measuring.measure import signals_of, within
-from tuner.measuring.pasting import UNLIKE, drive_miss, find_mistake
+from tuner.measuring.measure import signals_of, within, without_opening_move
+from tuner.measuring.pasting import NO_WEIGHT, UNLIKE, WITHOUT_WEIGHT, drive_miss, find_mistake
 from tuner.notices import Notice, note, warning
 from tuner.results.design import Design
 from tuner.results.measured import Cause, Measured, MeasuredMove
@@ -32,8 +32,12 @@ _EXPLAINED = 0.6
 
 _NOT_RUNNING = "These gains are not the ones running."
 _RETUNE = (
-    "If it will stay so, tune on this log alone. If it varies, tune on both logs, with this "
-    f"{option('design')}."
+    "If a load disturbed it, log it again. If it will stay so, tune on this log alone. If it "
+    f"varies, tune on both logs, with this {option('design')}."
+)
+_NO_WHOLE_MOVE = (
+    "The promise is not checked, since the log has no whole move. Step the setpoint, and log "
+    "until the reading rests."
 )
 
 
@@ -53,8 +57,22 @@ class AfterLog(NamedTuple):
 def compare(design: Design, log: Measured) -> AfterLog:
     """Set a closed-loop log beside what a design promised.
 
-    The gains are checked first, from the logged drive alone. If they ran, whatever else differs
-    from the design's own loop along the same setpoint is the machine's doing.
+    A loop is replayed from rest. So a miss in a log that begins within a move counts only if it is
+    still there without that move.
+    """
+    found = _compare(design, log)
+    if not (found.measured.cause and (rest := without_opening_move(log))):
+        return found
+    found = _compare(design, rest)
+    text = "The log begins while the reading is on its way, so that move is left out."
+    return found._replace(notices=[*found.notices, note("begins-in-a-move", text)])
+
+
+def _compare(design: Design, log: Measured) -> AfterLog:
+    """The gains are checked first, from the logged drive alone.
+
+    If they ran, whatever else differs from the design's own loop along the same setpoint is the
+    machine's doing.
     """
     tuned, promise = as_promised(design), design.promise
     spread = promise.spread if promise else spread_of(None)
@@ -75,10 +93,14 @@ def compare(design: Design, log: Measured) -> AfterLog:
     log = replace(log, moves=[_with_promise(move, promised) for move in log.moves])
     if other := _other_gains(design, tuned, log):
         return outcome(False, "other-gains", other.saying(f"{_NOT_RUNNING} {other.text}"))
-    if differences := [*_differences(replay, log, spread)]:
-        if _is_unlike(tuned, log):
-            text = "The logged drive follows neither from them, nor from any usual mistake."
-            return outcome(False, "other-gains", warning("other-gains", f"{_NOT_RUNNING} {text}"))
+    differences = [*_differences(replay, log, spread)]
+    if (differences or replay.moves) and _is_unlike(tuned, log):
+        text = "The logged drive follows neither from them, nor from any usual mistake."
+        return outcome(False, "other-gains", warning("other-gains", f"{_NOT_RUNNING} {text}"))
+    if differences and _lacks_weight(tuned, log, replay):
+        text = f"{_NOT_RUNNING} {WITHOUT_WEIGHT.format(b=number(Gains(*tuned.values).b))}"
+        return outcome(False, "other-gains", warning("other-gains", text, b=1.0))
+    if differences:
         texts, fields = zip(*differences, strict=True)
         text = " ".join(
             [
@@ -90,9 +112,8 @@ def compare(design: Design, log: Measured) -> AfterLog:
         )
         figures = {name: value for each in fields for name, value in each.items()}
         return outcome(False, "machine-differs", warning("machine-differs", text, **figures))
-    if not _shows_a_response(replay):
-        text = "The setpoint does not move in this log, so it cannot confirm what was promised."
-        found = outcome(None, None, note("shows-too-little", f"{text} Log a step or two."))
+    if not replay.sees_out_a_move(design.metrics.settling_time):
+        found = outcome(None, None, warning("shows-too-little", _NO_WHOLE_MOVE))
         return found._replace(has_run=ran_in(log, tuned, own_gains(design)))
     return outcome(True, None, note("as-promised", "The machine does as promised."))
 
@@ -135,24 +156,35 @@ def _is_unlike(tuned: Tuned, log: Measured) -> bool:
     if log.controller.stated or not (meant := intended(tuned)):
         return False
     drive = LoggedDrive(signals_of(log))
-    return drive.shows_gains and drive_miss(drive, meant) > UNLIKE
+    return drive.can_replay(meant.law.period) and drive_miss(drive, meant) > UNLIKE
+
+
+def _lacks_weight(tuned: Tuned, log: Measured, replay: PromisedLoop) -> bool:
+    """Whether the PID without its setpoint weight explains the log, and better than any drift.
+
+    A step that saturates the drive hides the weight from the drive, but not from the reading.
+    """
+    meant = intended(tuned)
+    if log.controller.stated or not (meant and meant.units):
+        return False
+    if (gains := Gains(*tuned.values)).b >= NO_WEIGHT:
+        return False
+    miss = PromisedLoop(Tuned(tuned.problem, np.array(gains._replace(b=1.0))), log).miss()
+    return miss < _EXPLAINED * replay.miss() and miss < replay.nearest_drift()[1]
 
 
 def _unchecked(tuned: Tuned, log: Measured) -> Iterator[str]:
-    is_replayed = intended(tuned) and LoggedDrive(signals_of(log)).shows_gains
+    period = tuned.problem.spec.period
+    is_replayed = intended(tuned) and LoggedDrive(signals_of(log)).can_replay(period)
     if not (log.excerpt.has_drive and (log.controller.stated or is_replayed)):
         yield "The log cannot show which gains ran, so check those and the period too."
-
-
-def _shows_a_response(replay: PromisedLoop) -> bool:
-    return bool(replay.moves) or bool(np.ptp(replay.signals.setpoint) and not replay.stretches)
 
 
 def _differences(
     replay: PromisedLoop, log: Measured, spread: Spread
 ) -> Iterator[tuple[str, dict[str, float]]]:
     """Yield a sentence, with its figures, on each way in which the log is unlike the promise."""
-    if _shows_a_response(replay):
+    if replay.sees_out_a_move(None):
         yield from _another_plant(replay, spread)
     if log.hunts and not replay.hunts:
         yield "The loop oscillates, and on the design's model it does not.", {}
@@ -176,7 +208,8 @@ def _another_plant(replay: PromisedLoop, spread: Spread) -> Iterator[tuple[str, 
     changes = np.abs(np.log([drift.gain, drift.pace, drift.gain * drift.pace]))
     if left > _EXPLAINED * own_miss or changes.max() < _ANOTHER_PLANT:
         return
-    text = f"Its gain is {number(drift.gain, digits=2)} times the model's"
+    bound = {1 / FARTHEST: "at most ", FARTHEST: "at least "}.get(drift.gain, "")
+    text = f"Its gain is {bound}{number(drift.gain, digits=2)} times the model's"
     if drift.pace != 1:
         text += f", and its lags are {number(1 / drift.pace, digits=2)} times as long"
     yield f"{text}.", {"gain_factor": drift.gain, "lag_factor": 1 / drift.pace}

@@ -117,14 +117,18 @@ def _figures(problem: Problem, values: np.ndarray, nominal: Metrics) -> Metrics 
 
 
 def _ms(problem: Problem, values: np.ndarray) -> float:
-    """Return the worst Ms on the drifted plant, over the operating points that have scenarios."""
+    """Return the worst Ms on the drifted plant, over the operating points that have scenarios.
+
+    The controller does not drift, so its feedback at each point is the one that it had.
+    """
+    spec, found = problem.spec, problem.feedback(values[None])
+    kept = [at for at in spec.own_models if not any(spec.models[at] is p for p in spec.between)]
     points = [
         own.drifted(problem.drift).under(point.input)
         if isinstance(own := point.dynamics, Network)
         else changed(point, point.name, problem.drift.of(point.linear))
-        for point in problem.spec.points
+        for point in (spec.models[at] for at in kept)
     ]
-    spec = replace(
-        problem.spec, nominal=points[0], points=points, between=[], alternatives=[], strained=[]
-    )
-    return replace(problem, spec=spec).own_ms(values)
+    spec = replace(spec, nominal=points[0], points=points, between=[], alternatives=[], strained=[])
+    moved = replace(problem, spec=spec, equivalents=lambda _: [found[at] for at in kept])
+    return moved.own_ms(values)

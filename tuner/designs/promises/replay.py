@@ -30,8 +30,11 @@ _WATCHED = 3
 """A move's rows count for this many times as long as it took to arrive. Then loads prevail."""
 
 _TRIED_GAINS = np.log([0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0])[:, None]
-_FARTHEST = math.log(10.0)
-"""The search for a drift starts from the best of those gains, and stays within this log factor."""
+FARTHEST = 10.0
+"""The search for a drift starts from the best of those gains, and stays within this factor."""
+
+_RUNAWAY = 5.0
+"""A loop that runs away is cut off at this many times the log's travel, for finite figures."""
 
 _FIRST_STRIDE, _SEARCH = 0.15, {"xatol": 0.02, "fatol": 1e-4, "maxfev": 50}
 """The search's first step, and where it ends: at 2%, since two digits are reported."""
@@ -65,6 +68,18 @@ class PromisedLoop:
             for move in self.moves
         ]
 
+    def sees_out_a_move(self, usual: float | None) -> bool:
+        """Whether a move is logged until the model has settled, or for the `usual` settling time.
+
+        A setpoint that moves and never holds is a profile, which counts too.
+        """
+        if not self.stretches:
+            return bool(np.ptp(self.signals.setpoint))
+        return any(
+            move.time[-1] >= (usual or 0) or move.settled_row(move.error_of(self.nominal[0]))
+            for move in self.moves
+        )
+
     @property
     def hunts(self) -> bool:
         """Whether the model's loop hunts or rings too, by the measure that is used on logs."""
@@ -87,7 +102,7 @@ class PromisedLoop:
         """
 
         def drift(logs: np.ndarray) -> Drift:
-            factors = np.exp(logs.clip(-_FARTHEST, _FARTHEST)).tolist()
+            factors = np.exp(logs).clip(1 / FARTHEST, FARTHEST).tolist()
             return Drift(*factors).possible_for(self.problem.spec.nominal.linear)
 
         def searched(start: np.ndarray) -> OptimizeResult:
@@ -98,13 +113,20 @@ class PromisedLoop:
             )
 
         by_gain = searched(min(_TRIED_GAINS, key=lambda at: self.miss(drift(at))))
+        if abs(by_gain.x[0]) >= math.log(FARTHEST):  # A change of pace would only stand in for it.
+            return drift(by_gain.x), float(by_gain.fun)
         by_both = searched(np.append(by_gain.x, 0.0))
         best = by_both if by_both.fun < _PACE_EARNS * by_gain.fun else by_gain
         return drift(best.x), float(best.fun)
 
     def _distance(self, problem: Problem, reading: np.ndarray) -> float:
         gaps = np.abs(self._simulated(problem)[0] - reading)
-        return float(gaps[self._watched].mean() / self.signals.record.output_span)
+        return float(gaps[self._watched].mean() / self._travel)
+
+    @cached_property
+    def _travel(self) -> float:
+        """The span of the reading and the setpoint together. A dead machine's reading has none."""
+        return float(np.ptp(np.append(self.signals.record.output, self.signals.setpoint)))
 
     @cached_property
     def _watched(self) -> np.ndarray:
@@ -132,7 +154,7 @@ class PromisedLoop:
         scenario, record = self._scenario, self.signals.record
         sketch = problem.loop(scenario).sketch(self.values, scenario.stimulus, scenario.steps)
         times = problem.spec.period * sketch.stride * np.arange(len(sketch.error))
-        reach = _FARTHEST**2 * record.output_span  # A loop that runs away keeps finite figures.
+        reach = _RUNAWAY * self._travel
         change = np.nan_to_num(sketch.trace.measured - scenario.point.output, nan=reach)
         reading, drive = (
             np.interp(record.time - record.time[0], times, each)
@@ -166,10 +188,11 @@ class PromisedLoop:
     def _first_rest(self) -> OperatingPoint:
         """The plant at rest at the log's first reading, or else where the design's move starts."""
         point, asked = self.problem.spec.nominal, self.problem.spec.requirements
-        if not asked.move:
+        if not (asked.move or point.is_nonlinear):
             return point
+        level = asked.move.end if asked.move else point.output
         try:
-            return point.dynamics.before(point, asked.move.end - self.signals.record.output[0])
+            return point.dynamics.before(point, level - self.signals.record.output[0])
         except PlantError:
             return point.dynamics.before(point, asked.step)
 

@@ -1,4 +1,4 @@
-"""A design under gains that the user has typed. Nothing is searched."""
+"""A design under gains that the user has typed, or for another move. Nothing is searched."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from tuner.designs.base.lookup import own_gains, structure_for
+from tuner.designs.base.lookup import own_gains, running, structure_for
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.base.task import Task
-from tuner.designs.evaluation.edits import spoilt_feedforward
+from tuner.designs.evaluation.edits import far_slower, spoilt_feedforward
 from tuner.designs.evaluation.evidence import evidence, responses
 from tuner.designs.evaluation.scenarios import timed
 from tuner.designs.promises.promise import with_promise
@@ -31,24 +31,37 @@ def edit(task: Task, design: Design, gains: Sequence[float]) -> Edited:
     """Measure the task's `design` again under typed `gains`, which are in its firmware's units."""
     if len(gains) != (count := len(own_gains(design))) or not count:
         raise InputError(f"{task.structure.title} has {count} gains to edit, not {len(gains)}.")
-    structure, (problem, values) = _candidate(task, design, [finite("A gain", g) for g in gains])
-    spec = problem.spec
+    structure, tuned = _candidate(task, design, [finite("A gain", g) for g in gains])
+    stored = StoredForm.of(structure).fields(tuned.values, task.spec.period)
+    typed = msgspec.structs.replace(design, **stored)
+    if not (edited := (found := _simulated(task, typed, tuned)).design):
+        return found
+    notices = [note("typed", "These gains were typed, and not tuned.")]
+    notices += far_slower(task.spec.requirements, design.metrics, edited.metrics)
+    if structure.follows:
+        notices += spoilt_feedforward(task.spec.requirements, design.metrics, edited.metrics)
+    return Edited(edited.adding(*notices), [])
+
+
+def for_task(task: Task, design: Design) -> Edited:
+    """Measure a design's own controller on another task, such as one with another move."""
+    own = {name: getattr(design.requirements, name) for name in ("controller", "settings", "shape")}
+    return _simulated(task, design, running(design, task.spec.requiring(**own)))
+
+
+def _simulated(task: Task, design: Design, tuned: Tuned) -> Edited:
+    (problem, values), spec = tuned, tuned.problem.spec
     steps, main = round(design.search.horizon / spec.period), [s for s in spec.scenarios if s.main]
     found = None
     if np.isfinite(problem.own_ms(values)):
         found = evidence(problem.on(timed(problem, main, values, steps)), values)
     if not found:
-        running = problem.on([each._replace(steps=each.steps or steps) for each in main])
-        return Edited(None, list(responses(running, values, "", 0)))
-    fields = StoredForm.of(structure).fields(values, spec.period) | found
-    fields["requirements"] = spec.requirements
-    fields["rivals"] = [StoredPlant.of(each.name, each.linear) for each in spec.alternatives]
-    edited = msgspec.structs.replace(design, **fields, current=None, front=None)
-    edited = with_promise(edited, task._replace(current=None))
-    notices = [note("typed", "These gains were typed, and not tuned.")]
-    if structure.follows:
-        notices += spoilt_feedforward(spec.requirements, design.metrics, edited.metrics)
-    return Edited(edited.adding(*notices), [])
+        running_away = problem.on([each._replace(steps=each.steps or steps) for each in main])
+        return Edited(None, list(responses(running_away, values, "", 0)))
+    found["requirements"] = spec.requirements
+    found["rivals"] = [StoredPlant.of(each.name, each.linear) for each in spec.alternatives]
+    measured = msgspec.structs.replace(design, **found, current=None, front=None)
+    return Edited(with_promise(measured, task._replace(current=None)), [])
 
 
 def _candidate(task: Task, design: Design, gains: list[float]) -> tuple[Structure, Tuned]:

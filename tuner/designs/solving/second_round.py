@@ -67,7 +67,7 @@ def _after(design: Design, log: Measured, task: Task) -> Task:
     outcome = compare(design, log)
     said = " ".join(each.text for each in outcome.notices)
     task = _telling(
-        task, note("last-round", f"Of the earlier design, {log.source} shows this. {said}")
+        task, note("last-round", f"{log.source} was checked against the earlier design. {said}")
     )
     if outcome.measured.cause == "other-gains":
         return task if task.current else _with_gains_in_use(_read_from(log, task), task)

@@ -15,7 +15,7 @@ from tuner.models.noise import is_white
 from tuner.models.quick import quick_fit
 from tuner.models.selection import input_matters
 
-_UNNAMED = {"input", "output", "column"}
+_UNNAMED = {"input", "output", "column", "rebuilt"}
 """The first word of a label that says nothing of its signal."""
 
 _FITS_ALONE = 80.0

@@ -183,7 +183,7 @@ class StockJob(RigJob[StockRun]):
                 f"are as they were. Try a wider {option('safe_range')}, or a lower {option('ms')}."
             )
         else:
-            text = f"These gains are untried: {why}. Paste them, restart, and run tuner rig try."
+            text = f"These gains are untried: {why}. Paste them, restart, and try them on the rig."
             verdict = [warning("untried", text)]
         return RigResult(_stamped(design, len(trials), *verdict), model, trials)
 

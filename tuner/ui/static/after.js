@@ -4,7 +4,7 @@ import {Channel} from "./api.js";
 import {$, button, copyable, failure, make, show, table, verdict, waiting, worded} from "./dom.js";
 import {uploaded} from "./log.js";
 import {axis, colour, draw, line, stacked} from "./plots.js";
-import {aboutGains, aboutTuning, begin, save, state} from "./state.js";
+import {aboutGains, aboutTuning, begin, remember, save, state} from "./state.js";
 import {result} from "./tune.js";
 
 const LOOKS = {after: ["ours", {width: 2.6}], promised: ["edited", {dash: "10px,3px,2px,3px"}]}, BEFORE = ["now", {dash: "6px,3px"}];
@@ -24,7 +24,9 @@ async function take(files) {
   if (!files.length) return;
   waiting($("after-verdict"), "Opening the log…");
   try {
-    [state.after] = await uploaded(files.slice(0, 1));
+    const [held] = await uploaded(files.slice(0, 1));
+    if (state.after) remember(`opening ${held.name}`);
+    state.after = held;
     save();
     refresh();
   } catch (error) {
@@ -50,7 +52,7 @@ async function refresh() {
 }
 
 function display(found) {
-  verdict($("after-verdict"), found, found.may_join && button("Tune on both logs →", tuneOnBoth, "primary"));
+  verdict($("after-verdict"), found, found.earlier && button("Tune on both logs →", () => tuneOnBoth(found.earlier), "primary"));
   $("after-body").hidden = false;
   $("after-tables").replaceChildren(...found.tables.flatMap(([title, rows], index) =>
     [make("h2", {}, title), make("div", {className: "scroll", tabIndex: 0}, table(rows, index || !found.panel ? -1 : undefined))]));
@@ -60,8 +62,8 @@ function display(found) {
   if (found.panel) draw($("after-plot"), () => figure(found));
 }
 
-function tuneOnBoth() {
-  begin([...state.logs, state.after], aboutTuning().options);
+function tuneOnBoth(earlier) {
+  begin([...state.logs, state.after], aboutTuning().options, earlier, "the second round");
   show("tune");
 }
 

@@ -6,6 +6,7 @@ const LOOKS = {
   output: ["measured", "measured", {}, {width: 2.6}],
   setpoint: ["setpoint", "soft", {}, {width: 1, dash: "dot", shape: "hv"}],
   input: ["drive", "data", {showlegend: false}, {width: 1.2, shape: "hv"}],
+  spare: ["disturbance", "data", {showlegend: false}, {width: 1.2, shape: "hv"}],
   column: ["", "data", {showlegend: false}, {width: 1.2}],
 };
 
@@ -31,7 +32,8 @@ function starts(curves) {
 }
 
 export function logFigure(log, model, {part, drag, revision, width}) {
-  const records = model?.records ?? [], curves = curvesOf(log, records), from = starts(curves), rows = new Map();
+  const records = model?.records ?? [], isUsed = curve => curve.role !== "spare" || model?.inputs.includes(curve.label);
+  const curves = curvesOf(log, records).filter(isUsed), from = starts(curves), rows = new Map();
   const row = (title, share) => rows.get(title) ?? rows.set(title, {title, share, traces: []}).get(title);
   const placed = (source, time) => time.map(each => each + from.get(source));
   for (const {source, label, role, time, values} of curves) {
@@ -67,6 +69,8 @@ export function logFigure(log, model, {part, drag, revision, width}) {
     ...names.map(([source, x]) => caption(source.split(", ").at(-1).slice(0, letters), x)),
   ].filter(Boolean);
   const across = axis(log.across + (names.length ? ", one test after another" : ""), log.across.startsWith("frequency") ? {type: "log", dtick: 1} : {type: "linear"});
+  // A chosen part fills the plot, with a little of the log on each side.
+  if (hasPart) across.range = [1.1 * part[0] - 0.1 * part[1], 1.1 * part[1] - 0.1 * part[0]];
   return stacked([...rows.values()], across, {
     margin: {t: Math.max(26, above + 18 * cause.length + 6)}, shapes, annotations, selections: [], uirevision: revision, selectdirection: "h", dragmode: isOne ? drag : "zoom",
   });

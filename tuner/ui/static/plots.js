@@ -1,6 +1,6 @@
 // What all plots share: the look, the keys, and rows of axes over one time axis.
 
-const redraws = new Map();
+const redraws = new Map(), frames = new Map();
 
 export const colour = name => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
@@ -16,15 +16,17 @@ export const axis = (title, more = {}) => ({
   zeroline: false, automargin: true, hoverformat: ".5~g", exponentformat: "none", ...more,
 });
 
-const shortened = (text, most) => (text.length > most + 1 ? `…${text.slice(-Math.floor(most))}` : text);
+/** A name's start and its unit say most, so a long one loses its middle. */
+const shortened = (text, most) => (text.length > most + 1 ? `${text.slice(0, Math.ceil(0.6 * most))}…${text.slice(-Math.floor(0.4 * most))}` : text);
 
 /** `rows` are {title, share, traces, ...more of that axis}, from the top. */
 export function stacked(rows, x, layout = {}) {
   const total = rows.reduce((sum, row) => sum + row.share, 0), named = new Set(), traces = [];
+  const gap = Math.min(0.04, 0.2 / rows.length);
   let top = 1;
   rows.forEach(({title, share, traces: own, ...more}, index) => {
     const suffix = index ? index + 1 : "", bottom = Math.max(top - share / total, 0);
-    layout[`yaxis${suffix}`] = axis(shortened(title, Math.max(rows.length > 3 ? 9 : 16, 50 * share / total)), {domain: [bottom + (index < rows.length - 1 ? 0.04 : 0), top], ...more});
+    layout[`yaxis${suffix}`] = axis(shortened(title, Math.max(rows.length > 3 ? 12 : 16, 50 * share / total)), {domain: [bottom + (index < rows.length - 1 ? gap : 0), top], fixedrange: true, ...more});
     for (const trace of own) {
       traces.push({...trace, yaxis: `y${suffix}`, showlegend: trace.showlegend ?? !named.has(trace.name)});
       named.add(trace.name);
@@ -41,6 +43,7 @@ export function draw(element, figure) {
   if (!element.offsetWidth) return;
   const {traces, layout} = figure(), title = layout.title;
   element.dataset.width = element.offsetWidth;
+  frames.set(element, Object.fromEntries(Object.entries(layout).filter(([key, own]) => key.startsWith("yaxis") && own.fixedrange && own.type !== "log").map(([key, own]) => [key, own.range?.slice()])));
   Plotly.react(element, traces, {
     width: element.offsetWidth,
     height: element.offsetHeight,
@@ -56,7 +59,28 @@ export function draw(element, figure) {
     ...(matchMedia("(pointer: coarse)").matches && {dragmode: false}),
     title: title && {text: literal(title), x: 0, xref: "container", y: 1, yref: "paper", yanchor: "bottom", pad: {b: 10}, font: {size: element.offsetWidth < 360 ? 13 : 14, color: colour("ink")}},
   }, {displaylogo: false, showTips: false, modeBarButtons: [["zoom2d", "pan2d", "autoScale2d"]]});
+  rescale(element);
   element.dispatchEvent(new Event("drawn"));
+}
+
+/** Fit each row's vertical axis to what is in view. With everything in view, it gets its own frame back. */
+function rescale(element) {
+  const {xaxis} = element.layout, [from, to] = xaxis.range ?? [], changes = {};
+  const isClose = xaxis.type !== "log" && element.data.some(({x, yaxis}) => yaxis && x[0] !== null && (x[0] < from || x.at(-1) > to));
+  if (!isClose && !element.dataset.isClose) return;
+  element.dataset.isClose = isClose ? "yes" : "";
+  for (const [key, frame] of Object.entries(frames.get(element))) {
+    let low = Infinity, high = -Infinity;
+    for (const {x, y} of element.data.filter(trace => isClose && trace.yaxis === key.replace("axis", ""))) {
+      // A line that is in view may have its ends out of it.
+      y.forEach((value, at) => {
+        if (Number.isFinite(value) && (x[at + 1] ?? x[at]) >= from && (x[at - 1] ?? x[at]) <= to) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      });
+    }
+    const room = 0.06 * (high - low || Math.abs(high) || 1), range = low <= high ? [low - room, high + room] : frame;
+    Object.assign(changes, range ? {[`${key}.range`]: range} : {[`${key}.autorange`]: true});
+  }
+  Plotly.relayout(element, changes);
 }
 
 /** Plotly's own events exist only once it has drawn. */
@@ -66,6 +90,7 @@ export function on(element, name, handler) {
 
 function prepare(element) {
   Object.assign(element, {tabIndex: 0, role: "figure", onkeydown: event => zoomByKey(element, event)});
+  on(element, "plotly_relayout", change => Object.keys(change).some(key => key.startsWith("xaxis")) && rescale(element));
   element.setAttribute("aria-keyshortcuts", "+ - ArrowLeft ArrowRight 0");
   new ResizeObserver(() => {
     if (element.offsetWidth !== Number(element.dataset.width)) draw(element, redraws.get(element));

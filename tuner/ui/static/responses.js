@@ -2,7 +2,6 @@
 
 import {$, make} from "./dom.js";
 import {axis, colour, draw, line, stacked} from "./plots.js";
-import {state} from "./state.js";
 
 const OTHERS = "on other models";
 const LOOKS = {
@@ -26,7 +25,7 @@ function framed(key, values, room) {
   return [low - room * (high - low), high + room * (high - low)];
 }
 
-export function drawResponses(tuned, edited) {
+export function drawResponses(tuned, edited, pins) {
   const plots = $("panels").children;
   while (plots.length < tuned.panels.length) $("panels").append(make("div", {className: "plot"}));
   [...plots].forEach((element, index) => {
@@ -35,7 +34,7 @@ export function drawResponses(tuned, edited) {
     element.classList.toggle("alone", index % 2 === 0 && index === tuned.panels.length - 1);
     if (!panel) return;
     element.ariaLabel = panel.title;
-    draw(element, () => figure(panel, tuned.filled, edited));
+    draw(element, () => figure(panel, tuned.filled, edited, pins));
   });
 }
 
@@ -45,14 +44,14 @@ const joined = responses => Object.fromEntries([
   ...["time", "measured", "output"].map(series => [series, responses.flatMap(each => [...each[series], NaN])]),
 ]);
 
-function figure(panel, {limits, tolerance}, edited) {
+function figure(panel, {limits, tolerance}, edited, pins) {
   const closeUp = $("close-up").checked;
   const within = side => side?.panels.find(each => each.goal === panel.goal)?.responses ?? [];
   const others = panel.responses.filter(each => each.label === OTHERS);
   const own = [...(others.length ? [joined(others)] : []), ...panel.responses.filter(each => each.label !== OTHERS), ...within(edited)];
   const curves = [
     ...own.map(each => ({...each, look: LOOKS[each.label] ?? (each.label === panel.responses[0].label ? LOOKS.new : LOOKS.now)})),
-    ...state.pins.flatMap(pin => within(pin).map(each => ({...each, label: pin.name, look: [`pin-${pin.slot}`, {dash: PIN_DASHES[pin.slot]}]}))),
+    ...pins.flatMap(pin => within(pin).map(each => ({...each, label: pin.name, look: [`pin-${pin.slot}`, {dash: PIN_DASHES[pin.slot]}]}))),
   ].sort((a, b) => (a.look[1].width ?? 2) - (b.look[1].width ?? 2));
   const traces = (series, more = {}) => curves.map(({label, time, look: [paint, shape], ...each}) =>
     line(label, time, each[series], paint, {hoverinfo: label === OTHERS ? "skip" : "all"}, {...shape, ...more}));

@@ -27,8 +27,8 @@ function refresh() {
   $("downloads").replaceChildren(
     ...Object.entries(FILES).map(([name, title]) => button(`${title}: ${name}`, () => fetched(name))),
     shown.project ? button("To rerun it: project.toml", () => download("project.toml", shown.project)) : "",
-    ...state.logs.filter(log => log.hasNoFile).map(({id, name}) =>
-      button(`The log: ${name}`, () => blob(`held/${id}`).then(data => download(name, data), error => failure($("take-verdict"), error)))),
+    ...[...state.logs, state.earlier].filter(each => each?.hasNoFile).map(({id, name}) =>
+      button(`For the command: ${name}`, () => blob(`held/${id}`).then(data => download(name, data), error => failure($("take-verdict"), error)))),
   );
   $("command").replaceChildren(...copyable(shown.command, "Copy the command").toReversed());
 }

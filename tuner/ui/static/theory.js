@@ -2,9 +2,10 @@
 
 import {Channel} from "./api.js";
 import {$, failure, pairs, table} from "./dom.js";
+import {brief} from "./fields.js";
 import {axis, colour, draw, line, on, stacked} from "./plots.js";
-import {aboutGains, aboutTuning, brief, save, state} from "./state.js";
-import {choose, result} from "./tune.js";
+import {aboutGains, aboutTuning, save, state} from "./state.js";
+import {choosePoint, result} from "./tune.js";
 
 const analyses = new Channel("Working out the margins"), fronts = new Channel("Tuning for each trade-off");
 let traced = null;
@@ -19,13 +20,13 @@ export function start() {
   document.addEventListener("design", refresh);
   $("trace-front").onclick = traceFront;
   on($("front"), "plotly_click", ({points: [{customdata: point}]}) =>
-    choose({ms: point.limit, max_noise_gain: point.share < 1 ? brief(1.001 * point.noise_gain) : null}));
+    choosePoint(point.limit, point.share < 1 ? brief(1.001 * point.noise_gain) : null));
 }
 
 /** What a front depends on: all that is asked, but for the two limits that it varies. */
 function job() {
-  const {logs, options: {ms, max_noise_gain, ...others}} = aboutTuning();
-  return JSON.stringify([logs, others]);
+  const {options: {ms, max_noise_gain, ...others}, ...sources} = aboutTuning();
+  return JSON.stringify([sources, others]);
 }
 
 async function refresh() {

@@ -1,18 +1,20 @@
 // Step 2: the slider, the user's own edits, and designs side by side.
 
 import {Channel} from "./api.js";
-import {$, button, failure, make, show, table, verdict, waiting, worded} from "./dom.js";
+import {$, button, failure, make, pairs, show, table, verdict, waiting, worded} from "./dom.js";
+import {brief, parsed, whyNoNumber} from "./fields.js";
 import {logged} from "./log.js";
+import * as pins from "./pins.js";
 import {drawResponses, releaseFrames} from "./responses.js";
-import {aboutGains, aboutTuning, brief, parsed, save, state, tuning} from "./state.js";
+import {aboutGains, aboutTuning, remember, save, state, tuning} from "./state.js";
 import {title} from "./titles.js";
 
 /** Limits on Ms. The server finds the optimum under each. */
 const STOPS = [1.15, 1.2, 1.25, 1.3, 1.35, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2, 2.2, 2.5];
-const QUICK_MS = 2500, IDLE_MS = 300, MOST_PINS = 4, MOST_KNOWN = 200;
+const QUICK_MS = 2500, IDLE_MS = 300, MOST_KNOWN = 200;
 
 const tunes = new Channel("Tuning"), edits = new Channel("Trying your gains"), ahead = new Channel();
-const known = new Map(), keyOf = ({logs, options}) => JSON.stringify([logs, Object.entries(options).sort()]);
+const known = new Map(), keyOf = ({logs, earlier, options}) => JSON.stringify([logs, earlier, Object.entries(options).sort()]);
 let tuned = null, edited = null, isCurrent = false, aheadOf = null, turn = 0;
 
 /** What step 3 hands over. Null while it would not be the answer to what is asked now. */
@@ -24,6 +26,7 @@ export function start(offered) {
   }
   tuning.onChange(name => {
     askForPower();
+    if (name === "max_noise_gain") state.noiseBeforeFront = null;
     retune();
     if (name !== "ms") release();
   });
@@ -31,13 +34,17 @@ export function start(offered) {
   $("slider").oninput = ({target}) => choose({ms: STOPS[target.value]});
   $("recommended").onclick = () => {
     $("slider").focus();
-    choose({ms: null});
+    const noise = state.noiseBeforeFront && {max_noise_gain: state.noiseBeforeFront};
+    state.noiseBeforeFront = null;
+    choose({ms: null, ...noise});
   };
   $("undo").onclick = () => {
     $("gains").querySelector("input").focus();
+    dropEdit();
     retune();
   };
-  $("pin").onclick = pin;
+  $("pin").onclick = () => result() && pins.add();
+  pins.start(() => isCurrent && compare());
   $("close-up").onchange = ({target}) => {
     state.closeUp = target.checked;
     save();
@@ -50,12 +57,26 @@ export function start(offered) {
     release();
     showFilled({});
     askForPower();
-    // The edit outlasts a reload, but not a change of model.
-    retune(!known.size);
+    retune();
   });
 }
 
-export function choose(options) {
+/** Tune for a point of the front. "Back to recommended" then lifts its limit on noise too. */
+export function choosePoint(ms, noise) {
+  state.noiseBeforeFront ??= [tuning.options.max_noise_gain ?? ""];
+  choose({ms, max_noise_gain: noise});
+}
+
+/** An edit outlasts every change but a request for other gains, or for another kind of them. */
+function dropEdit() {
+  if (state.gains) remember("dropping your edit");
+  state.gains = null;
+}
+
+const kindOf = ({filled, gains}) => JSON.stringify([filled.target, Object.keys(gains)]);
+
+function choose(options) {
+  dropEdit();
   Object.entries(options).forEach(([name, value]) => tuning.set(name, value));
   retune();
   if (!("ms" in options)) release();
@@ -73,11 +94,10 @@ function outdated() {
   document.dispatchEvent(new Event("design"));
 }
 
-async function retune(keepsEdit = false) {
+async function retune() {
   const mine = ++turn;
   delete $("slider").dataset.ready;
   [tunes, edits].forEach(channel => channel.drop());
-  if (!keepsEdit) state.gains = null;
   edited = null;
   save();
   outdated();
@@ -97,15 +117,17 @@ async function retune(keepsEdit = false) {
     if (!tuned) waiting($("tune-verdict"), "Finding the best gains…");
     const found = known.get(key) ?? (await tunes.ask("design", asked));
     if (!found || mine !== turn) return;
-    remember(key, found);
+    keep(key, found);
     tuned = found;
+    if (state.gainsOf !== kindOf(found)) dropEdit();
     showFields();
     if (state.gains) await tryGains();
     else showResult();
     if (performance.now() - began < QUICK_MS || !asked.options.type) tuneAhead(asked, mine);
   } catch (error) {
     if (mine !== turn) return;
-    $("tune").classList.add("stale");
+    $("tune").classList.add("stale", "refused");
+    showSlider(parsed(tuning.named("ms")[0].value) || tuned?.filled.ms);
     const cure = error.ms && button("Allow that", () => choose({ms: error.ms}));
     failure($("tune-verdict"), error, () => retune(), cure, logged().refusal && button("← Log", () => show("log")));
   } finally {
@@ -113,22 +135,22 @@ async function retune(keepsEdit = false) {
   }
 }
 
-function remember(key, found) {
+function keep(key, found) {
   known.set(key, found);
   if (known.size > MOST_KNOWN) known.delete(known.keys().next().value);
 }
 
 /** While nothing else is asked, the slider's other stops are tuned, the nearest first. */
-async function tuneAhead({logs, options}, mine) {
+async function tuneAhead({options, ...sources}, mine) {
   await new Promise(resolve => setTimeout(resolve, IDLE_MS));
   const here = Number($("slider").value), distance = ms => Math.abs(STOPS.indexOf(ms) - here);
   for (const ms of STOPS.toSorted((a, b) => distance(a) - distance(b))) {
     if (mine !== turn || state.gains || !$("stop").hidden) return;
-    const asked = {logs, options: {...options, ms}}, key = keyOf(asked), began = performance.now();
+    const asked = {...sources, options: {...options, ms}}, key = keyOf(asked), began = performance.now();
     if (known.has(key)) continue;
     aheadOf = key;
     const found = await ahead.ask("design", asked).catch(() => undefined);
-    if (found) remember(key, found);
+    if (found) keep(key, found);
     if (found === null || performance.now() - began > QUICK_MS) return;
   }
   if (mine === turn) $("slider").dataset.ready = "";
@@ -157,16 +179,23 @@ function showFilled(filled) {
   $("unit").textContent = "";
 }
 
+function showSlider(limit) {
+  const gap = ms => Math.abs(ms - limit), isChosen = Boolean(tuning.named("ms")[0].value);
+  if (limit) $("slider").value = STOPS.indexOf(STOPS.reduce((best, ms) => (gap(ms) < gap(best) ? ms : best)));
+  $("slider").ariaValueText = `Ms ${limit}`;
+  $("recommended").hidden = !isChosen;
+  $("position").textContent = isChosen ? `Ms up to ${limit} ·` : state.earlier && !state.logs[1] ? "As the rig left it" : "The recommended setting";
+}
+
 function showFields() {
-  const {filled, gains, signals} = tuned, gap = ms => Math.abs(ms - filled.ms);
+  const {filled, gains, signals, parameters} = tuned;
   showFilled(filled);
+  showSlider(filled.ms);
+  tuning.named("name")[0].closest("label").hidden = !tuned.takes_name && !tuning.named("name")[0].value;
+  $("parameters").replaceChildren(...pairs(parameters));
   // Beside a long move, a fine tolerance would not show, and every design would look alike.
   $("close-up").checked = state.closeUp ?? filled.tolerance < 0.01 * Math.abs(filled.to - filled.from);
   $("unit").textContent = `of ${signals.output}${signals.unit && `, in ${signals.unit}`}`;
-  $("slider").value = STOPS.indexOf(STOPS.reduce((best, ms) => (gap(ms) < gap(best) ? ms : best)));
-  $("slider").ariaValueText = `Ms ${filled.ms}`;
-  $("recommended").hidden = !("ms" in tuning.options);
-  $("position").textContent = $("recommended").hidden ? "The recommended setting" : `Ms up to ${filled.ms} ·`;
   const names = Object.keys(gains);
   if (names.join() !== [...$("gains").children].map(label => label.textContent).join()) {
     $("gains").replaceChildren(...names.map(name => make("label", {title: "Type a value, or press ↑ and ↓"}, name, make("input"))));
@@ -192,8 +221,8 @@ function typed() {
   [ahead, tunes, edits].forEach(channel => channel.drop());
   outdated();
   $("undo").hidden = false;
-  if (!gains.every(Number.isFinite)) return failure($("tune-verdict"), new Error("Each gain needs a number."));
-  state.gains = gains;
+  if (!gains.every(Number.isFinite)) return failure($("tune-verdict"), new Error(`Each gain needs a number.${whyNoNumber(fields.map(field => field.value))}`));
+  [state.gains, state.gainsOf] = [gains, kindOf(tuned)];
   save();
   tryGains();
 }
@@ -216,7 +245,7 @@ function showResult() {
   const onward = shown.paste && button("Take it away →", () => show("take"), "primary");
   const warnings = [...shown.warnings, ...(shown.tips ?? []).map(text => `Tip: ${text}`)];
   verdict($("tune-verdict"), {...shown, warnings}, onward);
-  $("tune").classList.remove("stale", "unknown");
+  $("tune").classList.remove("stale", "unknown", "refused");
   $("undo").hidden = !edited;
   $("table-heading").textContent = tuned.heading;
   $("sure").replaceChildren(...(shown.sure ?? [shown.headline]).map(text => make("li", {}, text)));
@@ -227,7 +256,8 @@ function showResult() {
 
 /** A column of each table, by the rows' labels, which differ between controllers. */
 function compare() {
-  const sides = [tuned, edited, ...state.pins].filter(Boolean), labels = [];
+  pins.refresh();
+  const pinned = pins.shownPins(), sides = [tuned, edited, ...pinned].filter(Boolean), labels = [];
   for (const side of sides) {
     side.table.forEach(([label], row) => {
       if (!labels.includes(label)) labels.splice(row ? labels.indexOf(side.table[row - 1][0]) + 1 : 0, 0, label);
@@ -236,29 +266,5 @@ function compare() {
   const cells = (side, label) => side.table.find(row => row[0] === label)?.slice(1) ?? side.table[0].slice(1).map(() => "–");
   const rows = labels.map(label => [label, ...sides.flatMap(side => cells(side, label))]);
   $("table").replaceChildren(table(rows, tuned.table[0].length - (edited ? 0 : 1)));
-  $("pins").replaceChildren(...state.pins.map(each => button(`Remove ${each.name}`, () => unpin(each))));
-  $("pin").disabled = state.pins.length >= MOST_PINS;
-  drawResponses(tuned, edited);
-}
-
-function pin() {
-  const shown = result();
-  if (!shown) return;
-  const slot = [...Array(MOST_PINS).keys()].find(free => state.pins.every(each => each.slot !== free));
-  const name = `pin ${"ABCD"[slot]}`;
-  state.pins.push({
-    name,
-    slot,
-    table: shown.table.map((row, index) => [row[0], index ? row.at(-1) : name]),
-    panels: shown.panels.map(panel => ({...panel, responses: panel.responses.filter(each => each.label === panel.responses[0].label)})),
-  });
-  save();
-  compare();
-}
-
-function unpin(pinned) {
-  state.pins = state.pins.filter(each => each !== pinned);
-  save();
-  compare();
-  $("table").focus();
+  drawResponses(tuned, edited, pinned);
 }

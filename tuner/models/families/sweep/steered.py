@@ -146,7 +146,8 @@ def _contradiction(estimate: Estimate) -> Estimate | None:
     doubted, logs, request = estimate.final, estimate.logs, estimate.request
     if not (doubted.family.predicts and _may_steer(logs[0], request)) or paths_of(doubted):
         return None
-    if not (fits := _search(logs, request)):
+    # A response that leaves a log out cannot contradict a model that is fitted to them all.
+    if not (all(map(_own_sweep, logs)) and (fits := _search(logs, request))):
         return None
     theirs, ours = (_misses(fit.plant, sweep_of(fits[0])) for fit in (doubted, fits[0]))
     if np.linalg.norm(theirs) < _CONTRADICTED * max(np.linalg.norm(ours), np.sqrt(len(ours))):
