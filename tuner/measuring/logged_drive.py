@@ -45,7 +45,7 @@ class LoggedDrive:
         jumps = np.abs(np.diff(setpoint, prepend=setpoint[0])) > _JUMP * np.ptp(setpoint)
         arrivals = [each.arrival for each in stretches(signals) if each.is_move and each.arrival]
         length = max(int(np.median(arrivals or [0])) // _BLOCKS_TO_ARRIVE, 1)
-        self._is_coarse = bool(arrivals) and np.median(arrivals) < _BLOCKS_TO_ARRIVE
+        self._is_coarse = bool(arrivals) and length == 1
         for counts in (self._is_free, np.ones(len(setpoint), bool)):
             self._rows = np.flatnonzero(counts & ~binary_dilation(jumps))
             runs = np.cumsum(~counts)[self._rows]

@@ -67,11 +67,16 @@ def symptoms(found: list[Stretch]) -> Iterator[Notice]:
         return
     if slow := _in_most(moves, _has_tail):
         arrival = float(np.median([each.time[each.arrival] for each in slow]))
+        cause = (
+            "the integral, which grew on the way there and has to shrink again"
+            if _in_most(slow, _is_beyond)
+            else "an integral that is weak beside the proportional term"
+        )
         yield note(
             "measured-tail",
             f"In the log {output.name} gets near its setpoint in {number(arrival, ' s', digits=2)},"
             f" and then creeps for over {_SLUGGISH:g} times as long. Such a sluggish tail comes of "
-            "an integral that is weak beside the proportional term.",
+            f"{cause}.",
             arrival=arrival,
         )
     elif off := _in_most(found, _has_offset):
@@ -145,15 +150,21 @@ def _is_saturated(hold: Stretch) -> bool:
 
 
 def _has_tail(move: Stretch) -> bool:
-    """Whether the reading creeps up to its setpoint for long after it has all but arrived."""
+    """Whether the error shrinks from one side for long after the move has all but arrived."""
     if not move.arrival:
         return False
     end = move.settled_row(move.error) or len(move.error)
     if end < _SLUGGISH * move.arrival or move.limit_side[end // 2 : end].any():
         return False
     earlier, later = np.array_split(move.error[end // 2 : end], 2)
-    is_short = np.all(move.error[end // 2 : end] * move.size < 0)
-    return bool(is_short and abs(later.mean()) < _CREEPING * abs(earlier.mean()))
+    is_one_sided = np.all(earlier * later[0] > 0) and np.all(later * later[0] > 0)
+    return bool(is_one_sided and abs(later.mean()) < _CREEPING * abs(earlier.mean()))
+
+
+def _is_beyond(move: Stretch) -> bool:
+    """Whether a move's tail lies past its setpoint."""
+    end = move.settled_row(move.error) or len(move.error)
+    return bool(move.error[end // 2] * move.size > 0)
 
 
 def _has_offset(hold: Stretch) -> bool:

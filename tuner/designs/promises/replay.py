@@ -92,8 +92,14 @@ class PromisedLoop:
         return self._distance(replace(self.problem, drift=drift), self.signals.record.output)
 
     def reach(self, spread: Spread) -> float:
-        """Return how far, by the same measure, a machine in the spread may be from the model."""
-        return max(self._distance(each, self.nominal[0]) for each in drifted(self.problem, spread))
+        """Return how far, by the same measure, a machine in the spread may be from the model.
+
+        In a log that is slower than its loop, a step may also have come up to a row earlier.
+        """
+        reading, unseen = self.nominal[0], 1 - self.problem.spec.period / self.signals.record.step
+        a_row = np.abs(np.diff(reading, append=reading[-1]))[self._watched].mean() / self._travel
+        drifts = (self._distance(each, reading) for each in drifted(self.problem, spread))
+        return max(drifts) + max(unseen, 0.0) * float(a_row)
 
     def nearest_drift(self) -> tuple[Drift, float]:
         """Return the drift that brings the model's loop closest to the log, and its `miss`.
