@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmware_bridge.laws.linear import linearised, linked
-from tuner.designs.base.lookup import reviewed, running
+from tuner.designs.base.lookup import reviewed, running, structure_of
 from tuner.designs.evaluation.evidence import until_quiet
 from tuner.designs.evaluation.kinds import Kind
 from tuner.errors import one_of
@@ -31,6 +31,7 @@ class Arrays(NamedTuple):
 def controller_system(design: Design) -> Any:
     import control
 
+    structure_of(design).check_small_signal("A state-space form")
     (problem, values), step = running(design), design.requirements.step
     law, rest = problem.law.recording, problem.spec.nominal
     fixed, level = (problem.law.settings, values.tolist()), rest.output

@@ -16,7 +16,7 @@ _SIGNS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
 _SIGNS |= {"less": "<", "less_equal": "<=", "equal": "==", "not_equal": "!="}
 _FORMS = {
     **{name: f"{{0}} {sign} {{1}}" for name, sign in _SIGNS.items()},
-    **{"negative": "-{0}", "absolute": "fabsf({0})", "where": "{0} != 0.0f ? {1} : {2}"},
+    **{"negative": "-{0}", "absolute": "fabs{f}({0})", "where": "{0} != 0.0{f} ? {1} : {2}"},
     **{"minimum": "{0} > {1} ? {1} : {0}", "maximum": "{0} < {1} ? {1} : {0}"},
     "positive": "{0}",
 }
@@ -95,8 +95,8 @@ def generated_header(handover: Handover) -> str:
         swaps="".join(_SWAP.format(at, steps, law.outputs + at) for at, steps in law.delay_lines),
         outputs=str(law.outputs),
         results=str(law.outputs + size),
-        start=_statements(begin, [*measured, *["self->origin"] * law.outputs], "state"),
-        step=_statements(advance, [*state, *setpoints, *measured], "next"),
+        start=statements(begin, [*measured, *["self->origin"] * law.outputs], "state"),
+        step=statements(advance, [*state, *setpoints, *measured], "next"),
     )
 
 
@@ -125,16 +125,18 @@ def _compensated(node: Any, state: Node, lost: Any) -> tuple[Any, Any] | None:
     return (chosen, left) if any(parts) else None
 
 
-def _statements(graph: Graph, inputs: list[str], into: str) -> str:
+def statements(graph: Graph, inputs: list[str], into: str, real: str = "float") -> str:
+    """Write a graph as C in the type `real`, float or double, that fills the array `into`."""
     lines: list[str] = []
+    suffix, literal = ("f", _literal) if real == "float" else ("", _double_literal)
 
     def declare(operation: str, *operands: str) -> str:
-        kind = "volatile float" if operation == "positive" else "float"
-        form = _FORMS.get(operation, f"{operation}f({{0}})")
-        lines.append(f"const {kind} v{len(lines)} = {form.format(*operands)};")
+        kind = f"volatile {real}" if operation == "positive" else real
+        form = _FORMS.get(operation, f"{operation}{suffix}({{0}})")
+        lines.append(f"const {kind} v{len(lines)} = {form.format(*operands, f=suffix)};")
         return f"v{len(lines) - 1}"
 
-    results = graph(inputs, apply=declare, constant=_literal)
+    results = graph(inputs, apply=declare, constant=literal)
     lines += [f"{into}[{at}] = {result};" for at, result in enumerate(results)]
     return textwrap.indent("\n".join(lines), 8 * " ")
 
@@ -145,6 +147,10 @@ def _literal(value: float) -> str:
     A filter far quicker than the period may have such a factor.
     """
     return c_literal(0.0 if abs(value) < 1e-37 else value if abs(value) < 1e308 else value * np.inf)
+
+
+def _double_literal(value: float) -> str:
+    return f"({value!r})".replace("inf", "INFINITY")
 
 
 def _entries(array: str, count: int) -> list[str]:

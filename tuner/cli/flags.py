@@ -48,7 +48,7 @@ def _flag(option: Option) -> click.Option:
         names[0] += f"/{negation(option)}" if option.default else ""
         return click.Option(names, is_flag=True, default=None, help=help)
     if kind.choices and kind.takes_file:
-        help += f" One of {', '.join(kind.choices)}, or your own .py file."
+        help += f" One of {', '.join(kind.choices)}, or your own {kind.files}."
     help += " Repeatable." if kind.repeats else ""
     help += f" [default: {option.default}]" if option.default not in (None, ()) else ""
     if kind.choices and not kind.takes_file:

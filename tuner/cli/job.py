@@ -101,6 +101,7 @@ def files_named(arguments: dict[str, Any], *plants: str) -> list[Path]:
     """The user's own files that options name: a cost, a law, equations, or a validation log."""
     keys = "cost", "controller", "model", "equations", "validate"
     named = [*plants, *(arguments[key] for key in keys if arguments.get(key))]
+    named += arguments.get("source", ())
     return [Path(name) for name in named if os.path.isfile(name)]  # noqa: PTH113  Text may be long.
 
 

@@ -21,12 +21,14 @@ from tuner.designs.evaluation.scenarios import timed
 from tuner.designs.judging.verdict import unmet, verdict_on_figures
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.current import without_disproved_rivals
+from tuner.designs.solving.present import present_for_check
 from tuner.designs.solving.screening import first_horizon
 from tuner.designs.solving.solve import solve
 from tuner.errors import InfeasibleError, InputError
 from tuner.notices import Notice, told, warning
+from tuner.options.controllers import home_of_file
 from tuner.options.keywords import takes
-from tuner.options.tuning import CheckOptions, JudgedOptions, ProblemOptions
+from tuner.options.tuning import CheckOptions, JudgedFileOptions, JudgedOptions, ProblemOptions
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.metrics import Metrics
@@ -69,6 +71,9 @@ def check(plant: Any, options: CheckOptions) -> Check:
     asked["compensation"] = False  # A design brings its own, among its settings.
     if isinstance(options.design, Design) and len(judged) == 1:
         return _check_design(plant, options.design, asked)
+    if home_of_file(options.controller) and not judged:
+        task = specify(plant, **asked, **options.of(JudgedFileOptions))
+        return _compare(task, *present_for_check(task))
     machine = (isinstance(plant, Model) and plant.machine) or Machine()
     is_own = machine.target and options.target in (None, machine.target)
     logged = machine.gains if is_own else None

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmware_bridge.messages import option
-from tuner.designs.base.lookup import baseline
+from tuner.designs.base.lookup import baseline, structure_of
 from tuner.designs.base.structure import Tuned
 from tuner.designs.evaluation.goals import goal_of
 from tuner.errors import InputError, above, whole
@@ -82,6 +82,7 @@ def check_scope(
     if above(option("span"), span, 1) > 1e6:
         raise InputError(f"{option('span')} is {span:g}. Give a factor of at most a million.")
     whole(option("trials"), trials, 1)
+    structure_of(design).check_small_signal("A map")
     return _plane(baseline(design), gains)
 
 

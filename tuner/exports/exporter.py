@@ -1,5 +1,6 @@
 """How a controller structure becomes source code."""
 
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from firmware_bridge.export.target import Handover
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.messages import option
 from tuner.designs.base.composite import Composite
+from tuner.designs.base.own_file import OwnStructure
 from tuner.designs.base.role import Role
 from tuner.designs.base.stored_form import StoredForm
 from tuner.errors import InputError
@@ -58,6 +60,16 @@ class CompositeExporter(Exporter, of=Composite):
         return StoredForm.of(there).fields(
             np.array([own[name] for name in there.law.names]), period
         )
+
+
+class OwnExporter(Exporter, of=OwnStructure):
+    """Exports the user's own files under their own names, with only the tuned numbers changed."""
+
+    structure: OwnStructure
+
+    def files(self, design: Design, handover: Handover) -> dict[str, str]:
+        tuned = self.structure.rewritten(handover.values)
+        return {PurePosixPath(file.name).name: file.verbatim for file in tuned}
 
 
 def _order_of_signals(law: ControlLaw, network: StoredNetwork) -> str:

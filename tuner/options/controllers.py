@@ -6,6 +6,7 @@ nothing else of its file.
 """
 
 import ast
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,12 @@ FAMILIES = {
     **dict.fromkeys(("fuzzy", "fuzzy-pi", "fuzzy-pd"), "fuzzy"),
 }
 """The folder in tuner/controllers that holds each of these controllers."""
+
+OWN_FILES = {
+    **dict.fromkeys((".c", ".cc", ".cpp", ".cxx", ".ino", ".h", ".hpp"), "c_code.structure"),
+    **dict.fromkeys((".fll", ".fis"), "fuzzy_file.structure"),
+}
+"""The module in tuner/controllers that reads a controller of the user's own, by its file's ending."""
 
 _SOURCES = {folder: _FOLDER / folder / "structure.py" for folder in FAMILIES.values()}
 _SOURCES |= {path.stem: path for path in sorted(_FOLDER.glob("[!_]*.py"))}
@@ -50,7 +57,7 @@ FILES = dict.fromkeys(("lead-lag", "2p2z", "3p3z"), "compensator")
 FILES |= {
     home.partition(".")[0].replace("_", "-"): home
     for home in _SOURCES
-    if home not in (*ADDITIONS, *FILES.values(), *FAMILIES.values())
+    if home not in (*ADDITIONS, *FILES.values(), *FAMILIES.values(), *OWN_FILES.values())
 }
 """The module in tuner/controllers of each other controller: a structure, or just a law."""
 
@@ -66,3 +73,20 @@ OwnOptions: Any = type(
     },
 )
 """One group of them all, for `tune`."""
+
+OwnFileOptions: Any = type(
+    "OwnFileOptions",
+    (OptionGroup,),
+    {
+        name: OwnOptions.declared()[name]
+        for home in dict.fromkeys(OWN_FILES.values())
+        for name in OWN_OPTIONS.get(home, ())
+    },
+)
+"""Those that say how to read the user's own file, which `check` takes too."""
+
+
+def home_of_file(controller: Any) -> str | None:
+    """Return the module that reads this controller, if it is the user's own C or fuzzy system."""
+    is_path = isinstance(controller, str | os.PathLike)
+    return OWN_FILES.get(Path(controller).suffix.lower()) if is_path else None

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from tuner.options import values
-from tuner.options.controllers import CONTROLLERS, OwnOptions
+from tuner.options.controllers import CONTROLLERS, OWN_FILES, OwnFileOptions, OwnOptions
 from tuner.options.fitting import MachineOptions
 from tuner.options.loop import ForceOption, LoopOptions, SearchOptions
 from tuner.options.names import COSTS, GOALS, OBJECTIVES
@@ -38,7 +38,7 @@ class ControllerChoice(OptionGroup):
     table = "controller"
 
     controller: Any = declare(
-        values.choice(CONTROLLERS, or_own="a ControlLaw"),
+        values.choice(CONTROLLERS, or_own="a ControlLaw", endings=(".py", *OWN_FILES)),
         "The controller to tune. By default it is a PID, with only the terms that a position loop "
         "needs, or MPC where the firmware runs that.",
         key="type",
@@ -264,5 +264,14 @@ class JudgedOptions(OptionGroup):
     )
 
 
-class CheckOptions(JudgedOptions, ProblemOptions):
+class JudgedFileOptions(OwnFileOptions):
+    """The user's own file that `check` judges, and how to read it."""
+
+    controller: Any = declare(
+        replace(values.text("FILE"), described="str or path"),
+        "In place of gains, your own C or fuzzy system, which is judged with its present values.",
+    )
+
+
+class CheckOptions(JudgedOptions, ProblemOptions, JudgedFileOptions):
     pass

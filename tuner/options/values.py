@@ -22,7 +22,8 @@ class ValueType:
     docstring. `words` are what follows its flag, each with a placeholder and a type. `check` is
     given the option's field and a value; it returns the value in its usual form, or raises
     InputError. An option that `repeats` takes a list, or if it `is_named` a mapping. One that
-    `takes_file` also accepts, beside its `choices`, a .py file or the Python object itself.
+    `takes_file` also accepts, beside its `choices`, a file with one of the `endings`, or the Python
+    object itself.
     """
 
     stored: Any
@@ -34,6 +35,16 @@ class ValueType:
     is_named: bool = False
     takes_file: bool = False
     may_be_automatic: bool = False
+    endings: tuple[str, ...] = (".py",)
+
+    @property
+    def files(self) -> str:
+        """The files that it takes, in words, such as ".py or .c file"."""
+        *first, last = self.endings
+        return f"{', '.join(first)} or {last} file" if first else f"{last} file"
+
+    def names_file(self, value: Any) -> bool:
+        return self.takes_file and os.fspath(value).lower().endswith(self.endings)
 
     @property
     def placeholders(self) -> str:
@@ -140,20 +151,29 @@ def path(placeholder: str) -> ValueType:
     return ValueType(Path, "str or path", ((placeholder, Path),))
 
 
-def choice(names: Collection[str], *, or_own: str = "", placeholder: str = "NAME") -> ValueType:
-    """One of these names. `or_own` describes the user's own object that may be given instead."""
+def choice(
+    names: Collection[str],
+    *,
+    or_own: str = "",
+    placeholder: str = "NAME",
+    endings: tuple[str, ...] = (".py",),
+) -> ValueType:
+    """One of these names. `or_own` describes the user's own object that may be given instead.
+
+    So may a file with one of the `endings`.
+    """
     quoted = "{" + ", ".join(map(repr, names)) + "}"
 
     def check(name: str, value: Any) -> Any:
         if not or_own:
             return errors.one_of(name, value, names)
-        if isinstance(value, str | os.PathLike) and not os.fspath(value).endswith(".py"):
-            return errors.one_of(name, os.fspath(value), [*names, "a .py file"])
+        if isinstance(value, str | os.PathLike) and not kind.names_file(value):
+            return errors.one_of(name, os.fspath(value), [*names, f"a {kind.files}"])
         return value
 
-    described = f"{quoted}, a .py file, or {or_own}" if or_own else quoted
     words = ((placeholder, str),)
-    return ValueType(str, described, words, check, (*names,), takes_file=bool(or_own))
+    kind = ValueType(str, quoted, words, check, (*names,), takes_file=bool(or_own), endings=endings)
+    return replace(kind, described=f"{quoted}, a {kind.files}, or {or_own}") if or_own else kind
 
 
 def list_of(each: ValueType, *, or_automatic: bool = False) -> ValueType:

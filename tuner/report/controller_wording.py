@@ -1,10 +1,11 @@
 """How a controller structure is described in the summary and the report."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
+from tuner.designs.base.own_file import OwnStructure
 from tuner.designs.base.role import Role
 from tuner.designs.evaluation.problem import Problem
 from tuner.results.design import Design
@@ -43,6 +44,10 @@ class ControllerWording(Role):
             return f"Stable, with Ms {design.metrics.ms:.2f}, on the model"
         return f"Settles on the model, with an equivalent Ms of {design.metrics.ms:.2f}"
 
+    def handing_over(self, files: Sequence[str]) -> str:
+        """Return what to do with the exported files, the main one first."""
+        return f"Add {files[0]} to your firmware. Its opening comment says how."
+
     def rules_of_thumb(self, problem: Problem) -> dict[str, np.ndarray | None]:
         """Return classic tunings to compare with, by name. None marks one that does not apply."""
         return {}
@@ -50,3 +55,10 @@ class ControllerWording(Role):
     def page_variables(self, design: Design) -> dict[str, Any]:
         """Return the variables to add or replace in the template design.html."""
         return {}
+
+
+class OwnWording(ControllerWording, of=OwnStructure):
+    def handing_over(self, files: Sequence[str]) -> str:
+        return (
+            f"Use the new {' and '.join(files)} in place of yours. Only the tuned numbers differ."
+        )

@@ -85,7 +85,7 @@ def paste(design: Design, name: str, force: bool) -> Paste:
     files = exported(design, name, force=force).files
     (file, text), *_ = files.items()
     if not design.requirements.firmware.pasted:
-        advice = f"Add {file} to your firmware. Its opening comment says how."
+        advice = ControllerWording.of(structure_of(design)).handing_over([*files])
         return Paste(advice, "", file, text, files)
     rows = text.splitlines()
     opening = " ".join(row[2:] for row in takewhile(lambda r: _COMMENT.match(r) and r[2:], rows))

@@ -17,6 +17,7 @@ from tuner.options.names import OBJECTIVES
 from tuner.results.checksum import checksum
 from tuner.results.fuzzy import Fuzzy
 from tuner.results.metrics import Metrics
+from tuner.results.own_file import OwnFiles
 from tuner.results.plant import StoredNetwork, StoredPlant
 from tuner.results.presenter import presenter
 from tuner.results.requirements import Requirements
@@ -182,7 +183,7 @@ class Current(Struct, frozen=True, omit_defaults=True):
     a `target` of their own where they belong to the firmware's other law, as a PID's do beside MPC.
     """
 
-    gains: tuple[float, float, float]
+    gains: tuple[float, ...]
     metrics: Metrics | None
     kept: bool
     target: str | None = None
@@ -235,6 +236,8 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         The whole plant, if it has several inputs or outputs.
     unjudged_edit : bool
         Whether its file was edited by hand after tuning, so that `metrics` are out of date.
+    own : OwnFiles or None
+        The user's own C or fuzzy system as it was before tuning, if that is the controller.
     """
 
     format: int = 1
@@ -257,6 +260,7 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
     current: Current | None = None
     network: StoredNetwork | None = None
     unjudged_edit: bool = False
+    own: OwnFiles | None = None
 
     def __post_init__(self) -> None:
         match_notices(self)
@@ -265,18 +269,22 @@ class Design(Shown, Generic[Held], frozen=True, kw_only=True):
         names = {parameter.name for parameter in self.law.parameters} if self.law else set()
         if names != set(getattr(self.controller, "parameters", ())):
             raise InputError("Its controller's parameters are not those of its law")
+        if (self.format == 4) != bool(self.own):
+            raise InputError("Format 4 is for a design that holds the user's own files")
+        if self.current and len(self.current.gains) != (len(names) if self.own else 3):
+            raise InputError("Its gains in use are not those of its controller")
 
     @property
     def digest(self) -> str:
         """A checksum of the controller and its limits. A file holds it, so that any edit shows."""
         c, limits = self.controller, self.requirements.limits or ()
         values = [c.parameters[p.name] for p in self.law.parameters] if self.law else c.gains  # type: ignore[attr-defined]
-        return checksum([*values, c.period, *limits])
+        return checksum([*values, c.period, *limits], self.own.words if self.own else "")
 
     @property
-    def pid_in_use(self) -> tuple[float, float, float] | None:
-        """The `current` gains, unless they are the constants of a firmware's MPC."""
-        now = self.current
+    def pid_in_use(self) -> tuple[float, ...] | None:
+        """The `current` gains, unless they are an MPC's constants or of the user's own file."""
+        now = None if self.own else self.current
         is_pid = now and (now.target or self.requirements.target) in targets.PID_NAMES
         return now.gains if now and is_pid else None
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from firmware_bridge.errors import LawError
 from tuner.designs.base.lookup import baseline
 from tuner.designs.judging.verdict import verdict
 from tuner.errors import InputError
@@ -23,8 +24,9 @@ MAX_BYTES = 50_000_000
 MAX_MAGNITUDE = 1e150
 """No result holds a larger number, and the square of one would overflow."""
 
-FORMATS = 1, 2, 3
-"""The second is for designs that hold a user's law, and the third for our own structures."""
+FORMATS = 1, 2, 3, 4
+"""The second is for designs that hold a user's law, the third for our own structures, and the fourth
+for the user's own C or fuzzy system."""
 
 _NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
 
@@ -95,7 +97,7 @@ def load(path: str | os.PathLike[str]) -> Model | Design:
             if fields.get("digest", result.digest) != result.digest:
                 result = msgspec.structs.replace(result, unjudged_edit=True)
         return migrated(result)
-    except (msgspec.ValidationError, InputError) as error:
+    except (msgspec.ValidationError, InputError, LawError) as error:
         raise InputError(f"{path} is damaged: {str(error).rstrip('.')}. {remedy}") from None
     except (ArithmeticError, AttributeError, LookupError, TypeError):
         cause = "its plant, law and requirements do not fit together"
@@ -140,7 +142,8 @@ def save(
         The files that were written.
     """
     files, folder = render_files(model, design, force=force), Path(directory)
-    sources = (design.requirements.cost, design.requirements.controller) if design else ()
+    asked = design.requirements if design and not design.own else None
+    sources = (asked.cost, asked.controller) if asked else ()
     return write_files(folder, files, [folder / name for name in sources if name in files])
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import firmware_bridge
 from firmware_bridge import targets
+from firmware_bridge.user_file import Verbatim
 from tuner.errors import InputError
 
 _STAGING = ".tuner-"
@@ -39,6 +40,7 @@ def write_files(
         outdated = [path for path in _outdated(directory, files) if not _is_among(path, inputs)]
         exports = (path for path in paths if path.name in _export_names() and path.exists())
         outdated += [path for path in exports if not _is_ours(path)]
+        outdated += [path for path in paths if _would_be_lost(path, files[path.name], outdated)]
         with _staging(directory) as staging:
             for name, text in files.items():
                 _write(staging / name, text)
@@ -93,6 +95,13 @@ def _sparing(inputs: Collection[Path], directory: Path, files: dict[str, str]) -
     return {name: text for name, text in files.items() if name not in clashes}
 
 
+def _would_be_lost(path: Path, text: str, outdated: Collection[Path]) -> bool:
+    """Return whether a tuned copy of the user's file would replace another of that name."""
+    if not isinstance(text, Verbatim) or path in outdated or not path.exists():
+        return False
+    return path.read_bytes() != text.encode(text.encoding)
+
+
 def _is_among(path: Path, others: Collection[Path]) -> bool:
     return path.exists() and any(other.exists() and path.samefile(other) for other in others)
 
@@ -135,7 +144,8 @@ def _unused_folder(directory: Path) -> Path:
 
 
 def _write(path: Path, text: str) -> None:
-    with path.open("w", encoding="utf-8", errors="replace") as file:
+    encoding, newline = (text.encoding, "") if isinstance(text, Verbatim) else ("utf-8", None)
+    with path.open("w", encoding=encoding, errors="replace", newline=newline) as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())

@@ -64,8 +64,9 @@ def read_project(path: Path) -> Project:
     options: dict[str, Any] = {}
     for option in OPTIONS:
         if (value := tables[str(option.table)].get(str(option.key))) is not None:
-            is_code = option.type.takes_file and value.endswith(".py")
-            options[option.name] = str(beside(value)) if is_code else value
+            options[option.name] = str(beside(value)) if option.type.names_file(value) else value
+    if "source" in options:
+        options["source"] = [beside(str(name)) for name in options["source"]]
     if "validate" in options:
         options["validate"] = beside(options["validate"])
     logs, models, plants = (_listed(tables["plant"].get(key, [])) for key in _SOURCES)

@@ -19,7 +19,7 @@ from tuner.options.tuning import TuneOptions
 from tuner.options.wording import flag_words
 from tuner.storage import project
 
-_NAMING_FILES = "equations", "validate"
+_NAMING_FILES = "equations", "validate", "source"
 OPTIONS = {
     str(each.key): each for each in project.OPTIONS if each.flag and each.name not in _NAMING_FILES
 }

@@ -15,8 +15,17 @@ from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError, one_of
-from tuner.options.controllers import ADDITIONS, CONTROLLERS, FAMILIES, FILES, OWN_OPTIONS
+from tuner.options.controllers import (
+    ADDITIONS,
+    CONTROLLERS,
+    FAMILIES,
+    FILES,
+    OWN_FILES,
+    OWN_OPTIONS,
+    home_of_file,
+)
 from tuner.results.design import Design
+from tuner.results.own_file import OwnFiles
 from tuner.results.requirements import Shape
 
 
@@ -58,16 +67,18 @@ def configured_structure(
 
     An option of another controller raises InputError.
     """
-    named = controller if isinstance(controller, str) else ""
-    homes = FAMILIES | FILES
+    named, reader = controller if isinstance(controller, str) else "", home_of_file(controller)
+    homes = FAMILIES | FILES | {f"FILE{end}": OWN_FILES[end] for end in (".c", ".fll")}
     for home, own in OWN_OPTIONS.items():
         for name in own.keys() & options.keys():
             if home in ADDITIONS and homes.get(named) != "pid":
                 plain = option("controller", "pid")
                 raise InputError(f"{option(name)} adds to a PID. Use {plain}, pi, pd or p.")
-            if home not in (*ADDITIONS, homes.get(named)):
+            if home not in (*ADDITIONS, homes.get(named), reader):
                 owner = option("controller", next(n for n in homes if homes[n] == home))
                 raise InputError(f"{option(name)} is for another controller. Add {owner}.")
+    if reader:
+        return _structure_in(reader).read(Path(controller), options)
     added = {name: 1 for name in ADDITIONS if name in options}
     return structure_for(controller, target, added, **settings).configured(options)
 
@@ -90,9 +101,12 @@ def names_plain_pid(controller: Any) -> bool:
 def structure_of(design: Design) -> Structure:
     """Return a stored design's structure.
 
-    It runs no code of the user's: a design holds their law as a recording.
+    It runs no code of the user's: a design holds their law as a recording, and their C is compiled
+    only for a simulation.
     """
     asked = design.requirements
+    if design.own:
+        return _read_again(msgspec.json.encode(design.own))
     if design.format == 3:
         return _built(asked.controller, asked.target, msgspec.json.encode(asked.shape))
     if recording := getattr(design, "law", None):
@@ -108,6 +122,19 @@ def _built(name: str, target: str, shape: bytes) -> Structure:
     """
     one_of("controller", name, CONTROLLERS)
     return structure_for(name, target, msgspec.json.decode(shape))
+
+
+@functools.lru_cache(8)
+def _read_again(stored: bytes) -> Structure:
+    """Build the structure of the user's own files, from a design's copy of them in JSON."""
+    own = msgspec.json.decode(stored, type=OwnFiles)
+    if not (reader := home_of_file(own.files[0].name)):
+        raise InputError(f"{own.files[0].name} is neither C nor a fuzzy system.")
+    return _structure_in(reader)(own)
+
+
+def _structure_in(home: str) -> Any:
+    return importlib.import_module(f"tuner.controllers.{home}").STRUCTURE
 
 
 def baseline(design: Design) -> Tuned:

@@ -33,7 +33,8 @@ class Structure:
     plant with them all. One that `follows` a motion, or spans some `levels`, gets a model's
     equations, where it has them. One that `is_plant_model` has constants of the plant for its
     parameters, as a printer's MPC does. One that `holds_every_state` can keep up a machine that
-    would fall under one loop. `targets` are the firmwares that can run it.
+    would fall under one loop. `targets` are the firmwares that can run it. One that is read from
+    the user's own file has the `present` values of its parameters there.
     """
 
     terms = ""
@@ -41,6 +42,7 @@ class Structure:
     takes_several, follows, levels = False, False, 0
     targets: tuple[str, ...] = ("native",)
     shape: Shape = {}  # noqa: RUF012
+    present: np.ndarray | None = None
 
     def __init__(self, name: str, law: ControlLaw) -> None:
         self.name, self.law, self.title = name, law, law.recording.name
@@ -71,6 +73,9 @@ class Structure:
                 f"{self.title} is exported as floating-point C only. For a {option('target')} or "
                 f"{option('fixed_point', True)}, tune with {option('controller', 'pid')}."
             )
+
+    def check_small_signal(self, purpose: str) -> None:
+        """Raise InputError unless the law can be tried on a unit load, as `purpose` would."""
 
     @property
     def is_linear(self) -> bool:

@@ -13,12 +13,12 @@ from tuner.results.requirements import Requirements
 class InUse(NamedTuple):
     """The user's current gains: as their firmware has them, and as a candidate.
 
-    `controller` names their structure: "mpc", or which of p, i and d they have. Gains that are
-    `logged` ran the machine during the log that the model was fitted to. The `notices` say what
+    `controller` names their structure: "mpc", the user's file, or which of p, i and d they have.
+    Gains that are `logged` ran the machine during the log that the model was fitted to. The `notices` say what
     had to be assumed, and what the gains refute.
     """
 
-    own: tuple[float, float, float]
+    own: tuple[float, ...]
     tuned: Tuned
     controller: str
     logged: bool

@@ -95,7 +95,7 @@ def _about_rest(problem: Problem, values: np.ndarray, metrics: Metrics) -> Itera
             f"With no integral, a load of {asked.drive.quantity(1)} leaves a steady-state error of "
             f"{asked.output.quantity(lasting)}."
         )
-        if asked.working_input:
+        if asked.working_input and problem.takes_bias:
             text += f" {bias}"
         is_chosen = any(each.code == "terms-chosen" for each in problem.spec.notices)
         yield (note if is_chosen else warning)("no-integral", text, error=lasting)

@@ -12,8 +12,8 @@ from tuner.designs.evaluation.problem import Problem
 from tuner.loop.coupling import CoupledRobustness
 from tuner.loop.feedback import Feedback
 
-_USUAL_ERROR, _SMALL_ERROR = 3e-4, 0.02
-"""The usual and the largest tolerated amount by which the coarse grid underestimates Ms."""
+_USUAL_ERROR = 3e-4
+"""The usual amount by which the coarse grid underestimates Ms."""
 
 
 @dataclass(eq=False)
@@ -26,6 +26,9 @@ class CoupledProblem(Problem):
 
     staleness: tuple[float, ...] = ()
     _errors: list[float] = field(default_factory=lambda: [_USUAL_ERROR])
+
+    small_error = 0.02
+    """The most by which the coarse grid may underestimate Ms, and still be searched on."""
 
     def feedback(self, values: np.ndarray) -> Feedback:
         return [values[None]] * len(self.spec.models)
@@ -48,7 +51,7 @@ class CoupledProblem(Problem):
             super(CoupledProblem, self).needed_ms(self.feedback(values[None]), exact)[0]
             for exact in (True, False)
         )
-        if self.spec.requirements.ms < fine < coarse + _SMALL_ERROR:
+        if self.spec.requirements.ms < fine < coarse + self.small_error:
             self._errors.append(1.2 * (fine - coarse))
             return False
         return fine <= self.spec.requirements.ms or super().confirm_ms(values)

@@ -40,6 +40,12 @@ _GRID_SLACK, _MARGIN_SLACK = 2e-4, 3e-3
 """How far inside the limits on Ms and margins the search keeps, for its coarse grid's error."""
 
 
+@functools.singledispatch
+def closed_loop(law: ControlLaw, *plant: Any) -> Loop:
+    """Return a law's loop with a plant. A law that the kernel cannot run registers its own."""
+    return Loop(law, *plant)
+
+
 @dataclass(eq=False)
 class Problem:
     """A spec and a control law, which together give candidates their cost and constraints.
@@ -58,6 +64,14 @@ class Problem:
     whole: ControlLaw | None = None
     other_laws: Sequence[Target] = ()
     _missed: list[tuple[complex, ...]] = field(default_factory=list)
+
+    takes_bias = True
+    """Whether the exported controller can be started with the output that holds the plant."""
+
+    @property
+    def usual_steps(self) -> int | None:
+        """About how long a response takes, where no unit load on the linear plant can tell."""
+        return None
 
     def on(self, scenarios: Sequence[Scenario]) -> "Problem":
         return replace(self, spec=replace(self.spec, scenarios=list(scenarios)))
@@ -142,10 +156,9 @@ class Problem:
             own, *others = (feedback(law, values) for law in self._linear_laws)
             return [np.vstack([own, *others]) if others else own] * len(models)
         points = np.array([(m.output, m.input, e * step) for m in models for e in PROBED_ERRORS])
-        rows = np.array(np.split(feedback(self.law, values, points), len(models)))
-        # Within a dead band there is no loop to judge, so the liveliest probe stands in.
-        liveliest = np.take_along_axis(rows, noise_gain(rows).argmax(1)[:, None, :, None], 1)
-        return list(np.where(halves(rows)[0].any(axis=-1, keepdims=True), rows, liveliest))
+        return without_dead_bands(
+            np.array(np.split(feedback(self.law, values, points), len(models)))
+        )
 
     def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
         """The least Ms limit that each candidate meets. Infinite if it is unstable or too noisy."""
@@ -237,12 +250,12 @@ class Problem:
         signals = point.dynamics.channels[1], scenario.channel
         if spec.sized and scenario.kind is not Kind.SMALL_STEP:
             stepper = point.dynamics.stepper(point, spec.period, added_delay + spec.latency, gain)
-            return Loop(self.whole or self.law, *stepper, _is_cached(point), *signals)
+            return closed_loop(self.whole or self.law, *stepper, _is_cached(point), *signals)
         law = (
             self.law if scenario.kind in (Kind.SETPOINT, Kind.PROFILE) else self.law.at(spec.period)
         )
         plant = point.dynamics if isinstance(point.dynamics, Network) else point.linear
-        return Loop(law, *_stepper(plant, spec.period, spec.latency), True, *signals)
+        return closed_loop(law, *_stepper(plant, spec.period, spec.latency), True, *signals)
 
     def small_step(self, model: int) -> Scenario:
         """Return a setpoint step too small to saturate the actuator, on one of the spec's models.
@@ -283,6 +296,15 @@ class Problem:
             scorers = [spec.cost.scorer(Run(each, loop, *shared)) for loop in loops]
             runs.append((each, scorers, weight))
         return runs
+
+
+def without_dead_bands(rows: np.ndarray) -> Feedback:
+    """Replace each probe that has no gain by the liveliest. The rows are by model, then by probe.
+
+    Within a dead band there is no loop to judge.
+    """
+    liveliest = np.take_along_axis(rows, noise_gain(rows).argmax(1)[:, None, :, None], 1)
+    return list(np.where(halves(rows)[0].any(axis=-1, keepdims=True), rows, liveliest))
 
 
 def _is_cached(point: OperatingPoint) -> bool:

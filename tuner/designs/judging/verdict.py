@@ -53,6 +53,7 @@ _GRADE_OF_NOTICE: dict[str, Grade] = {
     "trial-differs": "poor",
     "no-better": "keep your gains",
     "large-step": "poor",
+    "overflow": "poor",
     "heater-fault": "poor",
     "relay-ripple": "poor",
     "stress": "poor",

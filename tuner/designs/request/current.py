@@ -91,6 +91,21 @@ def mpc_in_use(spec: Spec, machine: Machine) -> InUse | None:
     )
 
 
+def values_in_use(spec: Spec, structure: Structure) -> InUse | None:
+    """Build the loop of the values that the user's own file has now, if the controller is one."""
+    if structure.present is None:
+        return None
+    tuned, notices = Tuned(structure.problem(spec), structure.present), []
+    if math.isinf(tuned.problem.own_ms(tuned.values)):
+        text = (
+            f"With its present values, {structure.title} is unstable on the model, or finds no rest "
+            "within the limits. If they work on the machine, then the model, the period or the "
+            "units are wrong, and the new values would be wrong too."
+        )
+        notices.append(warning("present-unstable", text))
+    return InUse(tuple(tuned.values.tolist()), tuned, structure.name, False, tuple(notices))
+
+
 def _if_unstable(now: Tuned, is_untried: bool) -> Iterator[Notice]:
     """Yield a notice if the current gains are unstable on the model.
 

@@ -29,6 +29,7 @@ from tuner.designs.request.current import (
     limits_set_by,
     mpc_in_use,
     pid_in_use,
+    values_in_use,
     with_room_for_derived_values,
 )
 from tuner.designs.request.firmware import (
@@ -87,6 +88,8 @@ def specify(plant: Any, **keywords: Any) -> Task:
     machine = model.machine if model and model.machine else Machine()
     loop = choose_loop(options, machine)
     structure, target = loop.structure, loop.target
+    if options.pareto:
+        structure.check_small_signal("A front")
 
     actuator = actuator_of(options.limits, models, options.force)
     limits = actuator.limits
@@ -192,7 +195,7 @@ def specify(plant: Any, **keywords: Any) -> Task:
     task = Task(spec, structure, *search, objectives=objectives, force=options.force)
     now = pid_in_use(spec, machine, current, options.current_band) if has_gains else None
     now = now or (mpc_in_use(spec, machine) if loop.is_machines_own else None)
-    return _against(now, task, options)
+    return _against(now or values_in_use(spec, structure), task, options)
 
 
 def _fitted_pid(

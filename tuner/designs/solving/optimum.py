@@ -15,6 +15,7 @@ from firmware_bridge.messages import option
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.arrival import Arrival
+from tuner.designs.evaluation.costs import IAE
 from tuner.designs.evaluation.goals import Goal, goal_named, goal_of
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.limits import UNLIMITED, breaches, limits_time
@@ -26,7 +27,8 @@ from tuner.designs.request.defaults import LOAD_SHARE
 from tuner.designs.solving.current import yardsticks
 from tuner.designs.solving.descent import SHORTLIST, Descent
 from tuner.designs.solving.objective import Objective
-from tuner.designs.solving.screening import screen
+from tuner.designs.solving.present import strongest_point, without_idle_changes
+from tuner.designs.solving.screening import first_horizon, screen
 from tuner.errors import InfeasibleError, InputError
 
 
@@ -46,7 +48,8 @@ class Optimum(NamedTuple):
 def find_optimum(task: Task) -> Optimum:
     problem, asked = task.structure.problem(task.spec), task.spec.requirements
     goal = goal_of(asked)
-    descent, screened, winners = _quiet_enough(
+    first_stage = _quiet_enough if task.structure.present is None else _from_present
+    descent, screened, winners = first_stage(
         problem.requiring(goal=goal.first_stage.name, **UNLIMITED), task
     )
     solved, relaxed = screened, screened.spec.requiring(goal=asked.goal).requirements
@@ -72,7 +75,31 @@ def find_optimum(task: Task) -> Optimum:
         descent.begin(last.value if last else "trimming", late, steps_count(late))
         descent.coordinates.free = descent.coordinates.late
         point = _descend(descent, late, np.vstack([point, point + changes]))[1]
-    return Optimum(solved, descent.values(point)[0], descent.evaluations, history, point)
+    (values,) = descent.values(point)
+    if task.structure.present is not None:
+        values = without_idle_changes(solved, values, task.structure.present)
+    return Optimum(solved, values, descent.evaluations, history, point)
+
+
+def _from_present(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
+    """Find starting points for the user's own controller, in the scenarios at their true size.
+
+    Where the goal weighs several kinds of scenario, they are the best point for each alone.
+    """
+    descent, kinds = Descent(task), goal_of(problem.spec.requirements).iae_kinds
+    points = strongest_point(descent, problem)[None]
+    problem = replace(problem, spec=replace(problem.spec, cost=IAE))
+    hint = first_horizon(problem, descent.values(points)[0])
+    problem = _at_rest(descent, problem, points, hint)[0]
+    if len(kinds) > 1 and Kind.PROFILE not in goal_of(task.spec.requirements).weighed:
+        alone = [replace(problem, weights={kind: 1.0}) for kind in kinds]
+        points = np.array(
+            [
+                _solve(descent, goal_named(k), p, points)[1]
+                for k, p in zip(kinds, alone, strict=True)
+            ]
+        )
+    return descent, problem, points
 
 
 def _quiet_enough(problem: Problem, task: Task) -> tuple[Descent, Problem, np.ndarray]:
@@ -174,7 +201,9 @@ def _descend(
 ) -> tuple[Problem, np.ndarray, float]:
     objective = Objective(problem)
     if descent.coordinates.is_costly and descent.coordinates.free is not descent.coordinates.late:
-        points = np.vstack([points, descent.from_islands(objective.lenient, objective, points[-1])])
+        points = np.vstack(
+            [points, *descent.from_islands(objective.lenient, objective, points[-1])]
+        )
     point, cost = descent.descend(objective, points, objective.confirm, objective.smooth)
     if not math.isfinite(cost):
         raise InfeasibleError(

@@ -41,7 +41,7 @@ def screen(descent: Descent, problem: Problem) -> tuple[np.ndarray, int]:
     passing = points[needed <= limit]
     if len(passing) < enough:
         # So narrow a region may hide from the scatter, or show only a feeble corner.
-        passing = np.vstack([passing, _safest(descent, problem, points, needed)])
+        passing = np.vstack([passing, safest(descent, problem, points, needed)])
         if not is_costly:
             strongest, _ = descent.descend(partial(within_limit, problem, weakness), passing)
             passing = np.vstack([passing, strongest])
@@ -57,6 +57,8 @@ def first_horizon(problem: Problem, values: np.ndarray, rough: bool = False) -> 
 
     A `rough` count leaves out the last faint swings, which decide nothing among starting points.
     """
+    if problem.usual_steps:
+        return problem.usual_steps
     spec = problem.spec.linearised()
     response = settled(replace(problem, spec=spec), spec.scenarios[0], values)
     steps = response.steps_to_within(0.02 * np.abs(response.error).max())
@@ -71,9 +73,10 @@ def first_horizon(problem: Problem, values: np.ndarray, rough: bool = False) -> 
     return response.horizon() if problem.integrates else max(2 * steps, 32)
 
 
-def _safest(
+def safest(
     descent: Descent, problem: Problem, points: np.ndarray, needed: np.ndarray
 ) -> np.ndarray:
+    """Return the point of least Ms that a search from these finds, or raise if it is too high."""
     asked, name = problem.spec.requirements, descent.task.structure.title
     if not np.isfinite(needed).any():
         causes = [option("controller", "pid")] if descent.task.structure.terms != "pid" else []

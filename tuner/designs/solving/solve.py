@@ -76,9 +76,14 @@ def _kept_design(task: Task, current: Optimum) -> Design:
     settings, spec = asked.firmwares_own_settings, current.problem.spec
     about_theirs = (each for each in spec.notices if each.code not in _ABOUT_NEW_GAINS)
     spec = replace(spec.requiring(controller=terms, settings=settings), notices=(*about_theirs,))
-    structure = structure_for(terms, asked.target, asked.shape, **settings)
-    task = task._replace(spec=spec, structure=structure)
-    return beside_current(design_of(task, current), task, current.problem, kept=True).adding(*notes)
+    if task.structure.present is None:
+        structure = structure_for(terms, asked.target, asked.shape, **settings)
+        design = design_of(task := task._replace(spec=spec, structure=structure), current)
+    else:
+        design = SearchPlan.of(task.structure).improved(
+            design_of(task, current), current.problem, task
+        )
+    return beside_current(design, task, current.problem, kept=True).adding(*notes)
 
 
 def _with_measurable_overshoot(spec: Spec) -> Spec | None:

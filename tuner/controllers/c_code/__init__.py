@@ -1,0 +1,1 @@
+"""The user's own C or C++, tuned as it stands."""
