@@ -9,6 +9,7 @@
 #include <string.h>
 
 typedef uint8_t byte;
+typedef uint16_t word;
 typedef bool boolean;
 enum { LOW, HIGH };
 enum { INPUT, OUTPUT, INPUT_PULLUP };

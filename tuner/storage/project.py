@@ -66,7 +66,7 @@ def read_project(path: Path) -> Project:
         if (value := tables[str(option.table)].get(str(option.key))) is not None:
             options[option.name] = str(beside(value)) if option.type.names_file(value) else value
     if "source" in options:
-        options["source"] = [beside(str(name)) for name in options["source"]]
+        options["source"] = [str(beside(name)) for name in options["source"]]
     if "validate" in options:
         options["validate"] = beside(options["validate"])
     logs, models, plants = (_listed(tables["plant"].get(key, [])) for key in _SOURCES)

@@ -65,7 +65,12 @@ class CodeProblem(OwnProblem, CoupledProblem):
         return self.grid(0).noise_gain(rows)
 
     def steady_gain(self, rows: np.ndarray) -> np.ndarray:
-        return self.grid(0, fine=False).steady_gain(rows, self.integrates)
+        """Return each row's least low-frequency gain over the amplitudes."""
+        gains = self.grid(0, fine=False).steady_gain(rows, self.integrates)
+        return gains.min(axis=0).reshape(rows.shape[:-1])
+
+    def integral_gain(self, rows: np.ndarray) -> np.ndarray:
+        return self.integrates * self.steady_gain(rows)
 
     def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
         """As for any problem, but a search keeps a little inside the limit on noise gain too."""

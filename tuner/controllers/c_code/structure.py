@@ -47,7 +47,7 @@ class Options(OptionGroup):
         example='["KP", "reset_time=1:60"]',
     )
     source = declare(
-        values.list_of(values.path("FILE")),
+        values.list_of(values.text("FILE")),
         "A further file of your C: a library's source, or a few lines that call your controller.",
         example='["PID_v1.cpp"]',
     )

@@ -13,7 +13,7 @@ import numpy as np
 from tuner.designs.evaluation.costs import Adjuster, Cost, Linearisable, Scorer
 from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.runs import Run, Scenario
-from tuner.loop.feedback import Feedback, halves
+from tuner.loop.feedback import Feedback
 from tuner.loop.meters import FullMeter
 
 AIM = 0.7
@@ -69,13 +69,9 @@ class Arrival(Cost):
         return partial(_score, run, theirs)
 
     def adjuster(self, problem: Linearisable) -> Adjuster | None:
-        if not problem.has_tail:
-            return None
         assert self.yardsticks is not None
-        rows = problem.feedback(self.yardsticks)[0][0]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            integrals = np.where(halves(rows)[1][:, 0] == 0, problem.steady_gain(rows), 0.0)
-        return partial(_with_weakness, problem, float(integrals.min()))
+        usual = float(problem.integral_gain(problem.feedback(self.yardsticks)[0][0]).min())
+        return partial(_with_weakness, problem, usual) if usual > 0 else None
 
 
 def _score(run: Run, theirs: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -143,6 +143,13 @@ class Problem:
     def steady_gain(self, rows: np.ndarray) -> np.ndarray:
         return steady_gain(rows, self.integrates)
 
+    def integral_gain(self, rows: np.ndarray) -> np.ndarray:
+        """Return each row's ki times the period, or 0 unless it is one loop with an integrator."""
+        if not self.has_tail:
+            return np.zeros(len(rows))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(halves(rows)[1][:, 0] == 0, self.steady_gain(rows), 0.0)
+
     @functools.cached_property
     def _search_grids(self) -> list[Robustness]:
         models = range(len(self.spec.models))

@@ -120,7 +120,8 @@ def specify(plant: Any, **keywords: Any) -> Task:
     current, has_gains = _gains_in_use(options, loop, machine)
     cost_name, cost = named_cost(options.cost)
     is_position = positions.is_position(job.nominal, job.step, model, limits)
-    usual = goals.IMPROVE if has_gains or loop.is_machines_own else None
+    is_running = has_gains or loop.is_machines_own or structure.present is not None
+    usual = goals.IMPROVE if is_running else None
     if is_position and structure.is_plain_pid and not options.crossover:
         gains = current or options.current_band
         usual = positions.usual_goal(job.nominal, has_integral=bool(gains and gains[1]))

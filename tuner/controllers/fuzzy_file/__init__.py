@@ -1,0 +1,1 @@
+"""The user's own fuzzy system, tuned in its own file."""

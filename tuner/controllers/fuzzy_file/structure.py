@@ -1,0 +1,113 @@
+"""The user's own fuzzy system as a structure: its options and its search."""
+
+import copy
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from firmware_bridge.fuzzy_files.law import INPUT_ROLES, OUTPUT_ROLES, FileLaw, roles_of
+from firmware_bridge.fuzzy_files.read import read_system
+from firmware_bridge.messages import option
+from firmware_bridge.user_file import UserFile
+from tuner.controllers.fuzzy_file.coverage import about_coverage, about_inputs
+from tuner.controllers.fuzzy_file.problem import FileProblem
+from tuner.designs.base.own_file import Adjustable, OwnForm, OwnSearch, OwnStructure
+from tuner.designs.base.task import Task
+from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
+from tuner.errors import InputError
+from tuner.options import values
+from tuner.options.option import OptionGroup, declare
+from tuner.results.design import Design
+from tuner.results.own_file import OwnFiles
+from tuner.results.requirements import check_limits
+
+MOST_OPERATIONS = 6000
+"""The most operations in one step of the rules. More would take minutes to compile and to tune."""
+
+WIDEST_ERROR = 8
+"""The error's range may grow to this many setpoint steps. In a wider one, no scenario would reach
+any rule but the innermost."""
+
+
+class Options(OptionGroup):
+    fuzzy_inputs = declare(
+        values.text("ROLES"),
+        "What each input of your fuzzy system is, in its file's order and with commas between: "
+        "error, rate (per second), change (per step), integral, measured or setpoint.",
+        example='"error,rate"',
+    )
+    fuzzy_output = declare(
+        values.text("ROLE"),
+        "What the output of your fuzzy system is: the drive, or a change that is added to it at "
+        "each step. Of several outputs, each is one of those or unused.",
+        example='"change"',
+    )
+
+
+class FileStructure(OwnStructure):
+    """The user's fuzzy system, whose scaling, sets and consequents are tuned."""
+
+    law: FileLaw
+
+    def __init__(self, own: OwnFiles) -> None:
+        options, system = Options(**own.options), read_system(own.files[0])
+        inputs = roles_of("fuzzy_inputs", options.fuzzy_inputs, system.inputs, INPUT_ROLES)
+        outputs = roles_of("fuzzy_output", options.fuzzy_output, system.outputs, OUTPUT_ROLES)
+        if [role.name for role in inputs] == ["setpoint"]:
+            raise InputError(f"These rules never see the reading. Check {option('fuzzy_inputs')}.")
+        law = FileLaw(system, inputs, outputs)
+        if (operations := len(law.recording.step.nodes)) > MOST_OPERATIONS:
+            raise InputError(
+                f"One step of {system.file.name} takes {operations:,} operations, and the limit is "
+                f"{MOST_OPERATIONS:,}. Use fewer rules, straight output sets, or the maximum to "
+                "aggregate them."
+            )
+        adjustables = [
+            Adjustable(1.0, each.low, each.high, is_detail=True)
+            if each.low and each.high
+            else Adjustable(1.0)
+            for each in law.parameters
+        ]
+        super().__init__(own, law, adjustables)
+
+    @classmethod
+    def read(cls, path: Path, options: dict[str, Any]) -> Self:
+        return cls(OwnFiles([UserFile.read(path)], options))
+
+    @property
+    def integrates(self) -> bool:
+        return self.law.integrates
+
+    def suited(self, spec: Spec) -> Self:
+        """Return the structure with a bound on the error's range, from the spec's step."""
+        roles, suited = [role.name for role in self.law.input_roles], copy.copy(self)
+        if "error" in roles:
+            at = self.law.names.index(self.law.scale_of(own := roles.index("error")))
+            reach = max(map(abs, self.law.system.inputs[own].range))
+            most = max(WIDEST_ERROR * abs(spec.requirements.step) / reach, 1.0)
+            suited.adjustables = [*self.adjustables]
+            suited.adjustables[at] = Adjustable(1.0, high=float(f"{most:.2g}"))
+        return suited
+
+    def problem(self, spec: Spec) -> FileProblem:
+        law = self.law.at(spec.period, *check_limits(spec.requirements.limits))
+        return FileProblem(spec, law, self.integrates)
+
+    def rewritten(self, values: Sequence[float]) -> list[UserFile]:
+        return [self.law.warped(tuple(values)).file()]
+
+
+class FileSearch(OwnSearch, of=FileStructure):
+    structure: FileStructure
+
+    def improved(self, design: Design, problem: Problem, task: Task) -> Design:
+        """Return the design with notices on its tuned file."""
+        (file,) = self.structure.rewritten(OwnForm(self.structure).baseline(design).values.tolist())
+        tuned, period = read_system(file), design.controller.period
+        return design.adding(
+            *about_coverage(self.structure.law, tuned), about_inputs(tuned, period)
+        )
+
+
+STRUCTURE = FileStructure
