@@ -8,7 +8,7 @@ from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.link.board import Board, fault_error
 from firmware_bridge.link.ports import Clock
-from firmware_bridge.link.program import Program
+from firmware_bridge.link.program import HostedLaw
 from firmware_bridge.link.protocol import UNGUARDED, Fault, Limits, Range, Sample, Segment
 from firmware_bridge.link.runner import Runner
 from firmware_bridge.messages import option
@@ -19,7 +19,7 @@ class HostedBoard(Board):
         super().__init__(port)
         self._run = 0
         self._failure: RigError | None = None
-        self._rules: PackedRules | Program | None = None
+        self._rules: PackedRules | HostedLaw | None = None
 
     @abstractmethod
     def _read(self) -> float: ...
@@ -41,7 +41,7 @@ class HostedBoard(Board):
         self._limits, self._period, self._failure = limits, period_us / 1e6, None
         self.forget()
 
-    def load_rules(self, rules: PackedRules | Program) -> None:
+    def load_rules(self, rules: PackedRules | HostedLaw) -> None:
         self._rules = rules
 
     def start(

@@ -1,8 +1,8 @@
 """A law with its values, as the short program that a board runs. See tuner_law.h."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import zip_longest
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -19,6 +19,16 @@ CODES = (
     *("less", "less_equal", "equal", "not_equal", "where"),
 )
 """The operations, in the order of their numbers on the wire."""
+
+
+class HostedLaw(Protocol):
+    """A law that the host's own loop can run: a `Program`, or anything that is called alike."""
+
+    @property
+    def start(self) -> Callable[..., Floats]: ...
+
+    @property
+    def step(self) -> Callable[..., Floats]: ...
 
 
 class Program(NamedTuple):

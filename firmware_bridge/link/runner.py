@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from firmware_bridge.fuzzy.packed_rules import PackedRules
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.pid import Pid
-from firmware_bridge.link.program import Program
+from firmware_bridge.link.program import HostedLaw
 from firmware_bridge.link.protocol import RULES_SLOT, Fault, Limits, Range, RunKind, Segment
 
 LARGE_CHANGE = 0.2
@@ -25,7 +25,7 @@ class Runner:
         segments: Sequence[Segment],
         slots: Sequence[Floats],
         guard: Range,
-        rules: PackedRules | Program | None = None,
+        rules: PackedRules | HostedLaw | None = None,
     ) -> None:
         self._segments, self._slots, self._guard, self._rules = segments, slots, guard, rules
         self.index = self._step = 0
@@ -82,7 +82,7 @@ class Runner:
 
     def _follow_rules(self, setpoint: float, reading: float) -> float:
         assert self._rules
-        if isinstance(self._rules, Program):
+        if not isinstance(self._rules, PackedRules):
             program = self._rules
             if self._slot != RULES_SLOT:
                 self._state = program.start(reading, self._lasting_output())

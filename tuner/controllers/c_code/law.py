@@ -60,8 +60,11 @@ class Code:
 
     def worker(self, stepper: Any) -> Worker:
         if (source := experiments_source(stepper)) not in self.workers:
-            self.workers[source] = Worker(self.build(), source, self._keeps_errors)
+            self.workers[source] = self.new_worker(stepper)
         return self.workers[source]
+
+    def new_worker(self, stepper: Any) -> Worker:
+        return Worker(self.build(), experiments_source(stepper), self._keeps_errors)
 
 
 class CompiledLaw(ControlLaw):
@@ -70,7 +73,7 @@ class CompiledLaw(ControlLaw):
     It has no graph, so its recording only names its parameters, and gives no number.
     """
 
-    origin, run_in = 0.0, RunIn()
+    origin, run_in, looks_linear = 0.0, RunIn(), False
 
     def __init__(self, code: Code) -> None:
         self.code = code
@@ -120,13 +123,11 @@ class CompiledLoop(Loop):
         A crash raises LawError. So does an output that is no number, under the present values.
         Under others, it only rules those out.
         """
-        law, stepper, tunables = self.law, self.stepper, self.law.code.tunables
-        loop = law.period, law.low, law.high, law.origin, operating_input, *law.run_in
+        law, tunables = self.law, self.law.code.tunables
 
         def run(rows: np.ndarray, trapping: bool) -> np.ndarray:
-            settings = command, trapping, *loop, len(rows), self.delay, stepper.parts
-            arrays = settings, rows, numbers_of(stepper), stepper.rest, *own
-            return law.code.worker(stepper).ask(arrays, len(rows) * (1 + count))
+            request = self.request(command, rows, operating_input, own, trapping)
+            return law.code.worker(self.stepper).ask(request, len(rows) * (1 + count))
 
         present = np.array([each.present for each in tunables])
         try:
@@ -145,6 +146,20 @@ class CompiledLoop(Loop):
                 f"division by zero. {_when(tunables, present, present)}"
             )
         return found[:, 1:]
+
+    def request(
+        self,
+        command: Command,
+        values: np.ndarray,
+        operating_input: float,
+        own: Sequence[Any],
+        trapping: bool = False,
+    ) -> list[Any]:
+        """Return the arrays of a request, in the order that experiments.c.in takes them."""
+        law, stepper = self.law, self.stepper
+        loop = law.period, law.low, law.high, law.origin, operating_input, *law.run_in
+        settings = command, trapping, *loop, len(values), self.delay, stepper.parts
+        return [settings, values, numbers_of(stepper), stepper.rest, *own]
 
 
 closed_loop.register(CompiledLaw, CompiledLoop)

@@ -84,6 +84,15 @@ class MeasuredRobustness(Robustness):
         agrees = np.abs(each[:, 1] - each[:, 0]) < _AGREES * np.abs(each[:, 0])
         return agrees & (np.abs(each[:, 0]) > _SHOWS * np.abs(lowest[:, 0]))
 
+    def spread(self, rows: np.ndarray) -> np.ndarray:
+        """Return by what share each candidate's response differs between the amplitudes.
+
+        It is the mean over the frequencies, and NaN for a candidate that has no response.
+        """
+        increments = self._increments(rows)
+        with np.errstate(all="ignore"):
+            return np.abs(increments / increments[-1] - 1).max(axis=0).mean(axis=-1)
+
     def _increments(self, rows: np.ndarray) -> np.ndarray:
         """The measured responses times 1 − 1/z, by amplitude, candidate and frequency."""
         return self._tests.responses(rows.reshape(-1, rows.shape[-1])) * self._differences

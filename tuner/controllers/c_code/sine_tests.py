@@ -55,12 +55,17 @@ COARSE, FINE = Sweep(math.sqrt(2), 2, 6, 0.7), Sweep(1.12, 8, 100, 4)
 
 
 class SineTests:
-    """Measures candidates' responses at one operating point, at rising `frequencies` in rad/s."""
+    """Measures candidates' responses at one operating point, at rising `frequencies` in rad/s.
+
+    The coarse sweep of a law that `looks_linear` has only the largest amplitude.
+    """
 
     def __init__(self, law: CompiledLaw, spec: Spec, point: OperatingPoint, fine: bool) -> None:
         cycle, self._input = critical_cycle(spec), point.input
+        self._shares = SHARES[:1] if law.looks_linear and not fine else SHARES
         self._waves = (FINE if fine else COARSE).waves(cycle)
         self.frequencies = (2 * math.pi / spec.period * self._waves[:, 0] / self._waves[:, 1])[::-1]
+        self._is_slow = self._waves[:, 1] > 2 * COARSE.longest * cycle * self._waves[:, 0]
         ideal = Dynamics(point.name, point.linear, {})
         stepper = ideal.stepper(ideal.under(point.input), spec.period, spec.latency)
         self._loop = CompiledLoop(law.having(origin=reading_at(spec, point)), *stepper)
@@ -83,12 +88,29 @@ class SineTests:
         return np.stack([self._known[key] for key in keys], axis=1)
 
     def _measured(self, values: np.ndarray) -> np.ndarray:
-        shape, own = (len(self._waves), len(SHARES), 4), (self._sizes, self._waves, SHARES)
+        shape, own = (
+            (len(self._waves), len(self._shares), 4),
+            (self._sizes, self._waves, self._shares),
+        )
         found = self._loop.ask(Command.MEASURE, values, self._input, own, math.prod(shape))
         real, imaginary, distortion, _ = found.reshape(-1, *shape).transpose(3, 2, 0, 1)
         responses = real + 1j * imaginary
-        for at in range(1, len(SHARES)):
+        for at in range(1, len(self._shares)):
             is_garbled = distortion[at] > np.maximum(distortion[at - 1], CLEAN)
             for each in (responses, distortion):
                 each[at] = np.where(is_garbled, each[at - 1], each[at])
-        return responses[::-1, :, ::-1].swapaxes(0, 1)
+        return self._continued(responses)[::-1, :, ::-1].swapaxes(0, 1)
+
+    def _continued(self, responses: np.ndarray) -> np.ndarray:
+        """Continue the responses as a PI's, to the slow waves that could not be measured.
+
+        In such a wave, one count of an integer reading may wind the output onto its limits.
+        """
+        differences = -np.expm1(-2j * math.pi * self._waves[:, 0] / self._waves[:, 1])
+        for at in np.flatnonzero(self._is_slow):
+            last, before = responses[..., at - 1], 1 / differences[at - 1]
+            continued = last + last.imag / before.imag * (1 / differences[at] - before)
+            responses[..., at] = np.where(
+                np.isnan(responses[..., at]), continued, responses[..., at]
+            )
+        return responses

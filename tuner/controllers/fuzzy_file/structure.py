@@ -1,6 +1,7 @@
 """The user's own fuzzy system as a structure: its options and its search."""
 
 import copy
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -26,8 +27,8 @@ MOST_OPERATIONS = 6000
 """The most operations in one step of the rules. More would take minutes to compile and to tune."""
 
 WIDEST_ERROR = 8
-"""The error's range may grow to this many setpoint steps. In a wider one, no scenario would reach
-any rule but the innermost."""
+"""The error's range may grow this many times, or to this many setpoint steps. In a wider one, no
+scenario would reach any rule but the innermost."""
 
 
 class Options(OptionGroup):
@@ -80,14 +81,21 @@ class FileStructure(OwnStructure):
         return self.law.integrates
 
     def suited(self, spec: Spec) -> Self:
-        """Return the structure with a bound on the error's range, from the spec's step."""
-        roles, suited = [role.name for role in self.law.input_roles], copy.copy(self)
-        if "error" in roles:
-            at = self.law.names.index(self.law.scale_of(own := roles.index("error")))
-            reach = max(map(abs, self.law.system.inputs[own].range))
-            most = max(WIDEST_ERROR * abs(spec.requirements.step) / reach, 1.0)
-            suited.adjustables = [*self.adjustables]
-            suited.adjustables[at] = Adjustable(1.0, high=float(f"{most:.2g}"))
+        """Return the structure with bounds on the scales of the error and of a drive.
+
+        A drive's range does not shrink within the limits, which would cost the rules their reach.
+        """
+        law, asked, suited = self.law, spec.requirements, copy.copy(self)
+        suited.adjustables = [*self.adjustables]
+        for at, role in enumerate(law.input_roles + law.output_roles):
+            reach = max(map(abs, (*law.system.inputs, *law.system.outputs)[at].range)) or math.inf
+            if role.name == "error":
+                bounded = Adjustable(1.0, high=WIDEST_ERROR * max(abs(asked.step) / reach, 1.0))
+            elif role.name == "drive" and asked.limits and not law.adds_changes:
+                bounded = Adjustable(1.0, low=min(max(map(abs, asked.limits)) / reach, 1.0))
+            else:
+                continue
+            suited.adjustables[law.names.index(law.scale_of(at))] = bounded
         return suited
 
     def problem(self, spec: Spec) -> FileProblem:

@@ -3,7 +3,7 @@
 import functools
 import importlib
 import importlib.util
-from typing import ClassVar, Self, cast
+from typing import ClassVar, Self
 
 from tuner.designs.base.structure import Structure
 
@@ -31,14 +31,19 @@ class Role:
 
     @classmethod
     def of(cls, structure: Structure) -> Self:
-        """Return this role for a structure: its own, its nearest base class's, or the default."""
+        """Return this role for a structure."""
+        return cls.class_for(structure)(structure)
+
+    @classmethod
+    def class_for(cls, structure: Structure) -> type[Self]:
+        """Return a structure's own class of this role, its nearest base class's, or the default."""
         for kind in type(structure).__mro__:
             if cls.file:
                 _import_beside(kind.__module__, cls.file)
             for override in _OVERRIDES.get(kind, ()):
                 if issubclass(override, cls):
-                    return cast(Self, override(structure))
-        return cls(structure)
+                    return override
+        return cls
 
 
 @functools.cache

@@ -91,7 +91,7 @@ def _from_present(problem: Problem, task: Task) -> tuple[Descent, Problem, np.nd
     problem = replace(problem, spec=replace(problem.spec, cost=IAE))
     hint = first_horizon(problem, descent.values(points)[0])
     problem = _at_rest(descent, problem, points, hint)[0]
-    if len(kinds) > 1 and Kind.PROFILE not in goal_of(task.spec.requirements).weighed:
+    if len(kinds) > 1:
         alone = [replace(problem, weights={kind: 1.0}) for kind in kinds]
         points = np.array(
             [

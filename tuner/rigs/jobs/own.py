@@ -184,7 +184,7 @@ def _procedure(controller: str | None, design: Design | None) -> Procedure:
             "Paste them there, log a heat-up, and give that log to tuner check."
         )
     if design and not controller:
-        return LawOnRig(design) if design.law else Procedure.of(structure_of(design))
+        return LawOnRig.for_design(design) if design.law else Procedure.of(structure_of(design))
     return Procedure.of(structure_for(controller or "pid"))
 
 

@@ -10,6 +10,7 @@ from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw, Recording
 from firmware_bridge.laws.pid import Gains
 from firmware_bridge.link.board import Board
+from firmware_bridge.link.hosted import HostedBoard
 from firmware_bridge.link.program import Program
 from firmware_bridge.link.protocol import PIECE, RULES_SLOT
 from firmware_bridge.messages import option
@@ -67,7 +68,7 @@ class Values(TrialCandidate):
     """A trial candidate that runs a law other than the PID, with its parameters' `values`."""
 
     values: list[float]
-    law: Stepped
+    law: Any
     title: str
 
     noun: ClassVar = "values"
@@ -96,6 +97,13 @@ class Values(TrialCandidate):
 
 
 class LawOnRig(Procedure):
+    """Tries and refines a design whose controller is not built on the PID."""
+
+    @classmethod
+    def for_design(cls, design: Design) -> "LawOnRig":
+        """Return the procedure for a design: its structure's own subclass of this, or this."""
+        return cls.class_for(structure_of(design))(design)
+
     def __init__(self, design: Design) -> None:
         super().__init__(structure_of(design))
         self._design = design
@@ -110,14 +118,25 @@ class LawOnRig(Procedure):
             )
         if not self.structure.is_linear:
             self.remedy = "The prediction is on one linear model, which this plant may leave."
-        own_settings = self.structure.law.settings[len(ControlLaw.shared) :]
-        self._law = Stepped(law, design.plant.linear().critical_frequency / 10, own_settings)
-        self._law.recording  # noqa: B018  Once, for all its copies.
-        self._values = baseline(design).values.tolist()
-        Program.of(self._law.at(design.controller.period, -1.0, 1.0), self._values).pieces(PIECE)
+        self._law, self._values = self._for_trials(design), baseline(design).values.tolist()
+        if not design.own:  # The user's own file may be meant for the host alone.
+            self._check_size()
+
+    def _for_trials(self, design: Design) -> ControlLaw:
+        own = self.structure.law
+        assert design.law
+        rate = design.plant.linear().critical_frequency / 10
+        law = Stepped(design.law, rate, own.settings[len(ControlLaw.shared) :])
+        law.recording  # noqa: B018  Once, for all its copies.
+        return law
+
+    def _check_size(self) -> None:
+        """Raise PortError unless a board has room for the law as a program."""
+        law = self._law.at(self._design.controller.period, -1.0, 1.0)
+        Program.of(law, self._values).pieces(PIECE)
 
     def check_search(self, trials: int, direct: bool) -> None:
-        if direct or not self.structure.is_linear:
+        if direct or not (self.structure.is_linear or self._design.own):
             raise InputError(
                 f"Trials refit a linear model, which cannot retune {self.structure.title}, and a "
                 "direct search moves only a PID. Check it with tuner rig try."
@@ -129,6 +148,8 @@ class LawOnRig(Procedure):
 
     def check_board(self, board: Board) -> None:
         board.check_laws()
+        if not isinstance(board, HostedBoard):
+            self._check_size()
 
     def candidate(self, design: Design) -> TrialCandidate:
         return self.recalled(design.controller.gains, self._values)
@@ -151,8 +172,8 @@ class LawOnRig(Procedure):
             more["notch"] = "auto" if "notch" in asked.shape else None
             more["feedforward"] = "feedforward" in asked.shape
             design = solve(task_on(session, model, seed, **more))
-            own = LawOnRig(design)
-        self._law = own._law
+            own = LawOnRig.for_design(design)
+        self._law, self._design = own._law, design
         trial = session.run(pid.controller.gains, own._values)
         if not trial.score:
             raise DeadEnd(
