@@ -6,6 +6,17 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_consent_folder(tmp_path_factory):
+    """Consent to the tests' C is not recorded in the developer's own cache."""
+    from firmware_bridge.c_code import consent
+
+    folder = tmp_path_factory.mktemp("consent")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(consent, "folder", lambda: folder)
+        yield
+
+
 @pytest.fixture
 def as_flags():
     """For tests of lower layers: their messages name options as `tuner tune` would."""

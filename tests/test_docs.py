@@ -19,7 +19,7 @@ from tuner.options.controllers import OwnOptions
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"^```(sh|python|c|cpp|yaml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 QUICK_PAGES = "README", "from-a-log"
 PORT = "/dev/ttyACM0"
 
@@ -68,15 +68,15 @@ def test_commands_and_examples_run(page, demo_log, tmp_path, monkeypatch, brief_
         shutil.copy(demo_log, name)
     defined = {"__name__": "__main__"}
     for language, block in BLOCK.findall(page.read_text()):
-        if language == "sh":
+        if named := re.match(r"(?:#|//) (\w+\.(?:py|c|ino|fll))\n", block):
+            Path(named[1]).write_text(block)
+        elif language == "sh":
             with contextlib.ExitStack() as stack:
                 run_commands(block, stack)
         elif language == "c":
             Path("main.c").write_text(block)
             subprocess.run([*STRICT_C, "-Iout", "-c", "main.c"], check=True)
-        elif named := re.match(r"# (\w+\.py)\n", block):
-            Path(named[1]).write_text(block)
-        else:
+        elif language == "python":
             exec(block, defined)
 
 

@@ -39,5 +39,9 @@ def require_consent(files: Sequence[UserFile], tunables: Sequence[Tunable]) -> N
 def _marker(files: Sequence[UserFile], tunables: Sequence[Tunable]) -> Path:
     """Return the file that marks consent to this code, whatever its tunables' values are."""
     texts = sorted(file.plain for file in rewritten(files, tunables, lambda _: "0"))
+    return folder() / hashlib.sha256(ascii(texts).encode()).hexdigest()
+
+
+def folder() -> Path:
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(cache, "loop-tuner", "compiled", hashlib.sha256(ascii(texts).encode()).hexdigest())
+    return Path(cache, "loop-tuner", "compiled")

@@ -73,7 +73,7 @@ class CompiledLaw(ControlLaw):
     It has no graph, so its recording only names its parameters, and gives no number.
     """
 
-    origin, run_in, looks_linear = 0.0, RunIn(), False
+    origin, run_in = 0.0, RunIn()
 
     def __init__(self, code: Code) -> None:
         self.code = code

@@ -21,6 +21,12 @@ AT_REST = 2e-3
 PATIENCE = 40
 """The most cycles of the critical frequency, or lags if those are longer, that a run-in takes."""
 
+_AMPLITUDES_MATTER = 0.01
+"""A miss in Ms beyond this is more than the coarse sweep's interpolation explains."""
+
+_NOISE_SHARE = 0.998
+"""The share of the limit on noise gain that a search keeps within, for the coarse sweep's error."""
+
 
 class Recalled:
     """The response that a design holds, in place of sine tests of its code."""
@@ -39,7 +45,9 @@ class CodeProblem(OwnProblem, CoupledProblem):
 
     law: CompiledLaw
     recalled: Recalled | None = None
-    _made: dict[Any, Any] = field(default_factory=dict)
+    _sweeps: dict[tuple[float, bool], SineTests] = field(default_factory=dict)
+    _grids: dict[Any, MeasuredRobustness] = field(default_factory=dict)
+    _noise_shares: list[float] = field(default_factory=lambda: [_NOISE_SHARE])
 
     has_tail, is_linear, takes_bias = False, False, False
     small_error = 0.1  # The rounding of integers makes one measurement differ from the next.
@@ -47,19 +55,19 @@ class CodeProblem(OwnProblem, CoupledProblem):
     def tests(self, model: int, fine: bool) -> Measurements:
         """Return the sine tests at a model's reading. The first model there runs the code in."""
         point = self.spec.models[model]
-        if not self.recalled and (point.output, fine) not in self._made:
+        if not self.recalled and (point.output, fine) not in self._sweeps:
             first = next(each for each in self.spec.models if each.output == point.output)
-            self._made[point.output, fine] = SineTests(self.law, self.spec, first, fine)
-        return self.recalled or self._made[point.output, fine]
+            self._sweeps[point.output, fine] = SineTests(self.law, self.spec, first, fine)
+        return self.recalled or self._sweeps[point.output, fine]
 
     def grid(  # type: ignore[override]
         self, model: int, fine: bool = True, roots: tuple[complex, ...] = ()
     ) -> MeasuredRobustness:
         point = self.spec.models[model]
-        if (key := (point.linear, point.output, fine)) not in self._made:
+        if (key := (point.linear, point.output, fine)) not in self._grids:
             plant, tests = point.linear.later(self.spec.latency), self.tests(model, fine)
-            self._made[key] = MeasuredRobustness(plant, self.spec.period, fine, tests)
-        return self._made[key]
+            self._grids[key] = MeasuredRobustness(plant, self.spec.period, fine, tests)
+        return self._grids[key]
 
     def noise_gain(self, rows: np.ndarray) -> np.ndarray:
         return self.grid(0).noise_gain(rows)
@@ -75,24 +83,30 @@ class CodeProblem(OwnProblem, CoupledProblem):
     def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
         """As for any problem, but a search keeps a little inside the limit on noise gain too."""
         most = self.spec.requirements.max_noise_gain
-        inside = (
-            self if exact or not most else self.requiring(max_noise_gain=most * self._noise_share)
-        )
-        return CoupledProblem.needed_ms(inside, found, exact)
-
-    @property
-    def _noise_share(self) -> float:
-        return self._made.get("noise share", 0.998)
+        if exact or not most:
+            return super().needed_ms(found, exact)
+        inside = self.requiring(max_noise_gain=most * min(self._noise_shares))
+        return CoupledProblem.needed_ms(inside, found)
 
     def confirm_ms(self, values: np.ndarray) -> bool:
         """Return whether a candidate meets the limits on Ms and noise gain, in the fine sweep.
 
-        Where the coarse sweep has shown too little noise gain, the search allows for that.
+        Where the coarse sweep has misled the search, it gets every amplitude. Only if it misleads
+        again does the search keep further inside the limits, or turn to the fine sweep.
         """
-        most, rows = self.spec.requirements.max_noise_gain, values[None]
-        if most and (fine := self.noise_gain(rows).max()) > most:
-            coarse = self.grid(0, fine=False).noise_gain(rows).max()
-            self._made["noise share"] = min(self._noise_share, 0.998 * coarse / fine)
+        asked, rows, found = self.spec.requirements, values[None], self.feedback(values[None])
+        fine, coarse = self.needed_ms(found, exact=True)[0], self.needed_ms(found)[0]
+        if fine <= asked.ms or coarse > asked.ms:
+            return bool(fine <= asked.ms)
+        sweeps = self._sweeps.values()
+        if fine > coarse + _AMPLITUDES_MATTER and any([s.use_every_amplitude() for s in sweeps]):  # noqa: C419
+            return False
+        if (
+            asked.max_noise_gain
+            and (loudness := self.noise_gain(rows).max()) > asked.max_noise_gain
+        ):
+            seen = self.grid(0, fine=False).noise_gain(rows).max()
+            self._noise_shares.append(_NOISE_SHARE * seen / loudness)
             return False
         return super().confirm_ms(values)
 

@@ -84,15 +84,6 @@ class MeasuredRobustness(Robustness):
         agrees = np.abs(each[:, 1] - each[:, 0]) < _AGREES * np.abs(each[:, 0])
         return agrees & (np.abs(each[:, 0]) > _SHOWS * np.abs(lowest[:, 0]))
 
-    def spread(self, rows: np.ndarray) -> np.ndarray:
-        """Return by what share each candidate's response differs between the amplitudes.
-
-        It is the mean over the frequencies, and NaN for a candidate that has no response.
-        """
-        increments = self._increments(rows)
-        with np.errstate(all="ignore"):
-            return np.abs(increments / increments[-1] - 1).max(axis=0).mean(axis=-1)
-
     def _increments(self, rows: np.ndarray) -> np.ndarray:
         """The measured responses times 1 − 1/z, by amplitude, candidate and frequency."""
         return self._tests.responses(rows.reshape(-1, rows.shape[-1])) * self._differences
@@ -156,7 +147,9 @@ def _peaks(increments: np.ndarray, table: np.ndarray, followed: int) -> np.ndarr
             else:  # The dead time's phase is no longer followed, so the worst is assumed.
                 value, distance = bottom, 1 - math.sqrt((top.real**2 + top.imag**2) / size)
                 distance *= abs(distance)
-            turn = (earlier.conjugate() * value).imag
+            along, turn = (earlier.conjugate() * value).real, (earlier.conjugate() * value).imag
+            # Where a notch of the controller's turns it too far, its winding cannot be told.
+            winding = math.nan if 0 < k < followed and along < 0 else winding
             winding += 1.0 if earlier.imag > 0 >= value.imag and turn > 0 else 0.0
             winding -= 1.0 if earlier.imag <= 0 < value.imag and turn < 0 else 0.0
             winding = math.nan if math.isnan(distance) or (k == 0 and value.real <= 0) else winding

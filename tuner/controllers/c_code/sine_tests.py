@@ -57,12 +57,13 @@ COARSE, FINE = Sweep(math.sqrt(2), 2, 6, 0.7), Sweep(1.12, 8, 100, 4)
 class SineTests:
     """Measures candidates' responses at one operating point, at rising `frequencies` in rad/s.
 
-    The coarse sweep of a law that `looks_linear` has only the largest amplitude.
+    A coarse sweep has only the largest amplitude, which is enough for a linear law, until it is
+    told to `use_every_amplitude`.
     """
 
     def __init__(self, law: CompiledLaw, spec: Spec, point: OperatingPoint, fine: bool) -> None:
         cycle, self._input = critical_cycle(spec), point.input
-        self._shares = SHARES[:1] if law.looks_linear and not fine else SHARES
+        self._shares = SHARES if fine else SHARES[:1]
         self._waves = (FINE if fine else COARSE).waves(cycle)
         self.frequencies = (2 * math.pi / spec.period * self._waves[:, 0] / self._waves[:, 1])[::-1]
         self._is_slow = self._waves[:, 1] > 2 * COARSE.longest * cycle * self._waves[:, 0]
@@ -72,6 +73,13 @@ class SineTests:
         first_gain = 10 / plant_gain(spec, cycle)  # As a PID has at high frequencies.
         self._sizes = abs(spec.requirements.step), spec.span / 2, first_gain, 0.0
         self._known: dict[bytes, np.ndarray] = {}
+
+    def use_every_amplitude(self) -> bool:
+        """From now on, measure at every amplitude. Return whether that is a change."""
+        is_change, self._shares = len(self._shares) < len(SHARES), SHARES
+        if is_change:
+            self._known.clear()
+        return is_change
 
     def responses(self, values: np.ndarray) -> np.ndarray:
         """Return the responses by amplitude, candidate and frequency, the smallest amplitude first.

@@ -32,10 +32,6 @@ from tuner.results.requirements import check_limits
 _TRIED_FOR_INTEGRAL, _ENOUGH_WITH_INTEGRAL = 64, 3
 """Code has integral action if this many of these candidates show some. Its ki may be 0 now."""
 
-_LINEAR_WITHIN, _MOSTLY = 0.02, 0.7
-"""Code looks linear if its response is within the first share at every amplitude, for the second
-share of the candidates. The search then tries one amplitude, and only its winners get them all."""
-
 
 class Options(OptionGroup):
     function = declare(
@@ -87,7 +83,7 @@ class CodeStructure(OwnStructure):
         return self.own.integrates
 
     def suited(self, spec: Spec) -> Self:
-        """Compile the code, and find out by running it whether it integrates and is linear."""
+        """Compile the code, and find out by running it whether it has integral action."""
         if not spec.model and any(notice.code == "period-chosen" for notice in spec.notices):
             raise InputError(
                 f"Give {option('period')}: how often your firmware calls "
@@ -98,12 +94,9 @@ class CodeStructure(OwnStructure):
         tried = coordinates.values(
             coordinates.scatter(_TRIED_FOR_INTEGRAL, np.random.default_rng(0))
         )
-        grid, tried = problem.grid(0, fine=False), np.vstack([self.present, tried])
-        shown, spreads = grid.shows_integral(tried), grid.spread(tried)
+        shown = problem.grid(0, fine=False).shows_integral(np.vstack([self.present, tried]))
         integrates = bool(shown[0] or shown.sum() >= _ENOUGH_WITH_INTEGRAL)
         suited.own = msgspec.structs.replace(self.own, integrates=integrates, response=None)
-        is_linear = (spreads < _LINEAR_WITHIN).sum() > _MOSTLY * np.isfinite(spreads).sum()
-        suited.law = self.law.having(looks_linear=bool(is_linear))
         return suited
 
     def problem(self, spec: Spec) -> CodeProblem:

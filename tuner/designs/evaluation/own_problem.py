@@ -16,8 +16,8 @@ from tuner.loop.simulation import Loop
 LEAST_CYCLE = 8
 """The fewest periods in a cycle at the critical frequency. The period's own lag allows no fewer."""
 
-CYCLES_TO_REST = 2
-"""About how many such cycles a well-tuned loop takes to come to rest."""
+CYCLES_TO_REST = 4
+"""The fewest such cycles for which a scenario runs. A late overshoot could hide behind fewer."""
 
 
 @dataclass(eq=False)

@@ -70,7 +70,7 @@ class Problem:
 
     @property
     def usual_steps(self) -> int | None:
-        """About how long a response takes, where no unit load on the linear plant can tell."""
+        """The least length of a scenario, where no unit load on the linear plant can tell it."""
         return None
 
     def on(self, scenarios: Sequence[Scenario]) -> "Problem":

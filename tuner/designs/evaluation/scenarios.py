@@ -176,9 +176,10 @@ def timed(
 ) -> list[Scenario]:
     """Return the scenarios, each long enough for this candidate and its like to come to rest."""
     wait = math.ceil(1.5 * (problem.spec.requirements.max_settling_time or 0) / problem.spec.period)
+    shortest = max(32, min(problem.usual_steps or 0, MAX_HORIZON // 4))
 
     def steps(scenario: Scenario) -> int:
-        least = max(32, min(wait, MAX_HORIZON, 64 * hint) * (scenario.kind is Kind.SETPOINT))
+        least = max(shortest, min(wait, MAX_HORIZON, 64 * hint) * (scenario.kind is Kind.SETPOINT))
         return max(3 * _busy_steps(problem, scenario, values, hint) // 2, least)
 
     return [each if each.steps else each._replace(steps=steps(each)) for each in scenarios]

@@ -34,8 +34,14 @@ IDLE = 1e-3
 def strongest_point(descent: Descent, problem: Problem) -> np.ndarray:
     """Return the point of highest low-frequency gain that meets the limits on Ms and noise gain.
 
-    It needs no simulation, and lies near the optimum however far off the present values are.
+    It needs no simulation, and lies near the optimum however far off the present values are. One
+    that a closer look refutes has taught the problem better, so the search is then made again.
     """
+    point = _strongest(descent, problem)
+    return point if problem.confirm_ms(descent.values(point)[0]) else _strongest(descent, problem)
+
+
+def _strongest(descent: Descent, problem: Problem) -> np.ndarray:
     descent.begin("screening", problem, for_steps=False)
     coordinates, limit = descent.coordinates, problem.spec.requirements.ms
     coordinates.free = coordinates.basins
