@@ -1,4 +1,4 @@
-"""A .fll or a .fis file in pyfuzzylite, and our header's loop around it. Nothing here is the product's."""
+"""A .fll or a .fis file in pyfuzzylite, and our header beside it. It uses none of the product."""
 
 import configparser
 import re
@@ -73,7 +73,7 @@ def engine_of(name, text, resolution=None):
 
 
 def outputs(engine, points):
-    """A row for each point, with NaN where no rule fires. The inputs are clamped to their ranges."""
+    """A row for each point, with NaN where no rule fires. Inputs are clamped to their ranges."""
     found = []
     for point in points:
         for variable, value in zip(engine.input_variables, point, strict=True):
@@ -109,7 +109,8 @@ def header_error(folder, engine, inputs, output, period, limits, count=100):
                 controller_t law;
                 controller_init(&law);
                 controller_start(&law, REST);
-                const float first = controller_step(&law, before, 0), second = controller_step(&law, now, 0);
+                const float first = controller_step(&law, before, 0);
+                const float second = controller_step(&law, now, 0);
                 printf("%.9g %.9g %d\\n", first, second, law.fault);
             }
         }"""

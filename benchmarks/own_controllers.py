@@ -2,9 +2,9 @@
 
     python benchmarks/own_controllers.py FOLDER [--optimizers]
 
-FOLDER has a subfolder for each, with a project.toml. Where one of C also has a twin.py, which is the
-same law as a ControlLaw, the two are compared. Every .fll and .fis file below FOLDER is read, and
-compared with pyfuzzylite. With --optimizers, each project is tuned by each search method instead.
+FOLDER has a subfolder for each, with a project.toml. Where one of C also has a twin.py, which is
+the same law as a ControlLaw, the two are compared. Every .fll and .fis file below FOLDER is read,
+and compared with pyfuzzylite. With --optimizers, each project is tuned by each method instead.
 """
 
 import sys
@@ -52,7 +52,8 @@ def against_twin(project, twin):
     scenarios = timed(problem, problem.spec.scenarios, values, 1000)
     same = measure(problem.on(scenarios), values)
     return (
-        f"Ms {ours.metrics.ms / same.ms:.4f} and load IAE {ours.metrics.load_iae / same.load_iae:.4f} "
+        f"Ms {ours.metrics.ms / same.ms:.4f} and "
+        f"load IAE {ours.metrics.load_iae / same.load_iae:.4f} "
         f"of the twin's with the same values; load IAE "
         f"{ours.metrics.load_iae / theirs.metrics.load_iae:.4f} of the tuned twin's"
     )
@@ -110,7 +111,7 @@ def about_rules(project, design):
 
 
 def compare_optimizers(name, project):
-    """Print each method's load IAE over the default's, at the median of three seeds, and its time."""
+    """Print each method's load IAE over the default's, and its time: medians of three seeds."""
     found = {}
     for method in ("auto", "cacm", "ga"):
         runs = [tuned(project, goal="load", optimizer=method, seed=s, force=True) for s in range(3)]

@@ -60,7 +60,8 @@ int main(void)
             in_transit[head] = regulate(2.5f, y);
             head = head + 1 < (int)(sizeof in_transit / sizeof *in_transit) ? head + 1 : 0;
             iae += fabs(2.5 - y);
-            for (int i = 0; i < 3; i++) next[i] = a[i][0] * x[0] + a[i][1] * x[1] + a[i][2] * x[2] + b[i] * u;
+            for (int i = 0; i < 3; i++)
+                next[i] = a[i][0] * x[0] + a[i][1] * x[1] + a[i][2] * x[2] + b[i] * u;
             for (int i = 0; i < 3; i++) x[i] = next[i];
         }
     }
@@ -89,7 +90,8 @@ def table_of_rules(kind="mamdani"):
             "activation: General",
         ),
         *(
-            f"rule: if error is {error} and rate is {rate} then change is {sets[min(max(i + j - 2, 0), 4)]}"
+            f"rule: if error is {error} and rate is {rate} "
+            f"then change is {sets[min(max(i + j - 2, 0), 4)]}"
             for i, error in enumerate(sets)
             for j, rate in enumerate(sets)
         ),

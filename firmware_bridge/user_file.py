@@ -62,7 +62,7 @@ class UserFile(Struct, frozen=True):
 
     @property
     def plain(self) -> str:
-        """The text to parse. It is as long as `text`, with no mark and only newlines between lines."""
+        """The text to parse: as long as `text`, with no mark, and only newlines between lines."""
         return self.text.replace("\ufeff", " ").replace("\r\n", " \n").replace("\r", "\n")
 
     @property

@@ -75,7 +75,7 @@ class Build:
         if experiments not in self._programs:
             path = Path(self._folder.name, f"worker-{len(self._programs)}")
             ours = _object((HERE / "worker.c").read_text(), "-O0"), _object(experiments, "-O2")
-            linking = "-no-pie", "-Wl,--gc-sections", *self._flags, "-lm", "-o", path
+            linking = "-no-pie", "-Wl,--gc-sections", *self._flags, "-lm", "-o", str(path)
             run_compiler(self._is_cpp, [*ours, *self._objects, *linking], self.sources)
             self._programs[experiments] = path
         return self._programs[experiments]
@@ -108,7 +108,7 @@ class Build:
             except CompileError as error:
                 if not has_variables or "not constant" not in str(error):
                     raise
-            # Only C++ lets a variable be initialised from another. The tuned source is checked as C.
+            # Only C++ lets a static be initialised from a variable. The result is checked as C.
             wrapper = output.with_suffix(".cpp")
             wrapper.write_text(f'extern "C" {{\n#include "{unit.name}"\n}}\n', "utf-8")
             common, source = [*common, *_C_AS_CPP, "-I."], str(wrapper)

@@ -56,7 +56,7 @@ class Worker:
         request = np.concatenate([[count, len(parts)], [*map(len, parts)], *parts], dtype=float)
         reply = np.empty(count)
         with self._lock:
-            process = self._process or self._start()
+            process: Any = self._process or self._start()
             self._process = None  # After an interrupt, its reply would answer the next request.
             try:
                 with contextlib.suppress(BrokenPipeError):

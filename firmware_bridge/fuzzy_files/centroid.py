@@ -103,7 +103,7 @@ def _exact(variable: Variable, activations: Sequence[Activation]) -> Iterator[_P
     for left, right in pairwise(sorted({low, high, *corners})):
         thirds = _heights(variable, activations, left + (right - left) * np.array([1, 2]) / 3)
         starts, rises = 2 * thirds[:, 0] - thirds[:, 1], 3 * (thirds[:, 1] - thirds[:, 0])
-        present = np.flatnonzero(thirds.max(axis=1) > NEGLIGIBLE)
+        present = np.flatnonzero(thirds.max(axis=1) > NEGLIGIBLE).tolist()
         crossings = {
             round((starts[j] - starts[i]) / (rises[i] - rises[j]), 9)
             for i, j in combinations(present, 2)

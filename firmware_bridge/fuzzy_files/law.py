@@ -29,7 +29,7 @@ _HALVINGS = 10
 
 
 class Role(NamedTuple):
-    """What an input or an output is in the loop. With a `sign` of −1, it is the negative of that."""
+    """What an input or an output is in the loop. With a `sign` of −1, it is minus that."""
 
     name: str
     sign: float
@@ -44,7 +44,7 @@ def roles_of(
     used = [role.name for role in roles if role.name != "unused"]
     if len(roles) != len(variables) or not {*used} <= {*known} or not 0 < len(used) == len({*used}):
         raise LawError(
-            f"{option(name)} must say what each of these is, in this order and with commas between: "
+            f"{option(name)} must say what each of these is, in order and with commas between: "
             f"{', '.join(each.name for each in variables)}. Each is another one of "
             f"{', '.join(known)}, with a minus before it if the file counts it the other way."
         )
@@ -107,7 +107,7 @@ class FileLaw(ControlLaw):
         Where no rule fires and the file gives no default, a drive stays and a change is 0.
         """
         inputs = tuple(role.sign * signals.get(role.name, 0.0) for role in self.input_roles)
-        found, values = {"drive": 0.0, "change": 0.0}, []
+        found, values = dict[str, Any](drive=0.0, change=0.0), []
         for at, before in zip(self.used, last, strict=True):
             role, default = self.output_roles[at], warped.default(at)
             if self.system.outputs[at].holds or (default is None and role.name == "drive"):
@@ -184,7 +184,7 @@ class FileLaw(ControlLaw):
 
 
 def _stems(variables: Sequence[Variable]) -> list[str]:
-    """Return a word for each variable's parameters: its name, or its number if that cannot serve."""
+    """Return a word for each variable's parameters: its name, or else its number."""
     stems = [re.sub(r"[^A-Za-z0-9]", "", variable.name)[:30] for variable in variables]
     is_usable = len({*stems}) == len(stems) and all(stem[:1].isalpha() for stem in stems)
     return stems if is_usable else [f"variable{at + 1}" for at in range(len(stems))]

@@ -141,8 +141,9 @@ class Reader:
         values, kinds = term.values, SHAPES[shape].kinds if shape in SHAPES else "x"
         if shape != "Linear" and len(values) != len(kinds):
             self.fail(f"a {shape} has {len(kinds)} numbers, and no height. Correct {name}.")
-        inner = values[1:-1] if shape in ("Triangle", "Trapezoid") else values
-        is_sound = all(map(math.isfinite, inner)) and not any(map(math.isnan, values))
+        is_sound = all(map(math.isfinite, values))
+        if shape in ("Triangle", "Trapezoid") and not any(map(math.isnan, values)):
+            is_sound = values[1] < math.inf and values[-2] > -math.inf  # An edge may be absent.
         is_sound &= all(value for value, kind in zip(values, kinds, strict=False) if kind in "wsS")
         if shape in SHAPES and SHAPES[shape].is_ordered:
             is_sound &= list(values) == sorted(values)

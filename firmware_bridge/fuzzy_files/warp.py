@@ -113,7 +113,7 @@ def _peaks(variable: Variable) -> list[float]:
 
 
 def _edges_to_keep_straight(variable: Variable) -> list[tuple[float, float]]:
-    """Return the stretches in which an axis may have no knot: the slopes of a Mamdani output's sets.
+    """Return where an axis may have no knot, which is on the slopes of a Mamdani output's sets.
 
     The centroid is worked out on the file's own axis, so each set must move with it exactly.
     """

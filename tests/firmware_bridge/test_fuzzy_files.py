@@ -151,7 +151,7 @@ def test_tuning_changes_only_numbers_and_keeps_the_sets_in_order(name):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_centroid_of_any_straight_sets_is_scikit_fuzzys(seed):
-    """The sets overlap at random and reach beyond the range. Rule i fires to the degree of its weight."""
+    """The sets overlap at random and reach beyond the range. Each rule fires by its weight."""
     rng = np.random.default_rng(seed)
     corners, degrees = np.sort(rng.uniform(-1.3, 1.3, (4, 4))), rng.uniform(0, 1, 4)
     corners[0, 2] = corners[0, 1]
@@ -213,10 +213,12 @@ def test_what_is_not_supported_is_refused_by_name(name, old, new, message):
 def test_a_damaged_file_is_refused_or_gives_a_law(name):
     rng, read = random.Random(27), 0
     words = ["", "0", "-1", "1e308", "1e-320", "nan", "inf", "-inf", "(", ")", "'", ":", "\n", "²"]
-    for _ in range(250):
+    for _ in range(300):
         pieces = re.split(r"([\s\[\],=]+)", FILES[name])
         for _ in range(rng.randint(1, 2)):
-            pieces[rng.randrange(len(pieces))] = rng.choice([*words, rng.choice(pieces)])
+            numbers = [at for at, piece in enumerate(pieces) if re.fullmatch(r"-?[\d.]+", piece)]
+            at = rng.choice(rng.choice([numbers, range(len(pieces))]))
+            pieces[at] = rng.choice([*words, rng.choice(pieces)])
         with suppress(LawError):
             law = law_of(name, "".join(pieces))
             tuned = randomly_tuned(law, 0)

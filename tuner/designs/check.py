@@ -21,7 +21,7 @@ from tuner.designs.evaluation.scenarios import timed
 from tuner.designs.judging.verdict import unmet, verdict_on_figures
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.current import without_disproved_rivals
-from tuner.designs.solving.present import present_for_check
+from tuner.designs.solving.present import about_present, present_for_check
 from tuner.designs.solving.screening import first_horizon
 from tuner.designs.solving.solve import solve
 from tuner.errors import InfeasibleError, InputError
@@ -73,7 +73,7 @@ def check(plant: Any, options: CheckOptions) -> Check:
         return _check_design(plant, options.design, asked)
     if home_of_file(options.controller) and not judged:
         task = specify(plant, **asked, **options.of(JudgedFileOptions))
-        return _compare(task, *present_for_check(task))
+        return _compare(task, *present_for_check(task), *about_present(task))
     machine = (isinstance(plant, Model) and plant.machine) or Machine()
     is_own = machine.target and options.target in (None, machine.target)
     logged = machine.gains if is_own else None

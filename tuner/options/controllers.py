@@ -26,7 +26,7 @@ OWN_FILES = {
     **dict.fromkeys((".c", ".cc", ".cpp", ".cxx", ".ino", ".h", ".hpp"), "c_code.structure"),
     **dict.fromkeys((".fll", ".fis"), "fuzzy_file.structure"),
 }
-"""The module in tuner/controllers that reads a controller of the user's own, by its file's ending."""
+"""The module in tuner/controllers that reads the user's own controller, by its file's ending."""
 
 _SOURCES = {folder: _FOLDER / folder / "structure.py" for folder in FAMILIES.values()}
 _SOURCES |= {path.stem: path for path in sorted(_FOLDER.glob("[!_]*.py"))}

@@ -25,8 +25,8 @@ MAX_MAGNITUDE = 1e150
 """No result holds a larger number, and the square of one would overflow."""
 
 FORMATS = 1, 2, 3, 4
-"""The second is for designs that hold a user's law, the third for our own structures, and the fourth
-for the user's own C or fuzzy system."""
+"""The second is for designs that hold a user's law, the third for our own structures, and the
+fourth for the user's own C or fuzzy system."""
 
 _NUMBER_LIST = re.compile(r"\[\n(?: *[-+.e0-9]+,?\n)+ *\]")
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from own_speed import PID, PLANT, TUNABLES
 from page_client import Client
-from support import Oven, compile_and_run, run
+from support import Oven, compile_and_run, ordinary_log, run, write_log
 
 import tuner
 from firmware_bridge.c_code import consent
@@ -157,7 +157,8 @@ def test_a_high_gain_for_small_errors_does_not_hide_behind_large_ones(tmp_path):
 )
 def test_the_loop_in_c_is_the_kernels(plant, options, tmp_path):
     problem = problem_of(plant, **LOOP | options, **own(tmp_path, PID))
-    twin, values = Twin().at(0.05, -5, 5), np.array([[3.0, 5.0, 0.4]])
+    twin = Twin().at(0.05, -5, 5)
+    values = np.array([[3.0, 5.0, 0.4] if plant == PLANT else [0.5, 100.0, 0.4]])
     for scenario in problem.spec.scenarios:
         loop, meter = problem.loop(scenario), FullMeter(1.0, 0.05, 100.0)
         (found,), totals = loop.traces(values, scenario.stimulus, 600, meter)
@@ -190,7 +191,7 @@ def test_integers_stay_integers_and_get_true_readings(tmp_path):
     ("old", "new", "code", "words"),
     [
         ("return (", "volatile int32_t w = error * 99999999;\n return (", "overflow", "line 12"),
-        ("const int16_t error", "const int8_t error", "overflow", "too narrow"),
+        ("return (", "const int8_t part = error;\n return part / 64 + (", "overflow", "too narrow"),
         ("sum = sum < 0", "// ", "windup", "stays on a limit"),
     ],
 )
@@ -208,9 +209,13 @@ def test_overflow_and_windup_are_reported(old, new, code, words, tmp_path):
         ("*(volatile float *)0 = 1;", "pid.c, line 10: your controller crashes"),
         ("volatile int zero = 0, one = 7 / zero;", "pid.c, line 10: your controller divides"),
         ("volatile float zero = 0; integral += zero / zero;", "pid.c, line 10: .* not a finite"),
-        pytest.param("for (;;) last++;", "line 10: .* never returns", marks=pytest.mark.slow),
+        pytest.param(
+            "for (volatile int i = 1; i;) i = 2;",
+            "line 10: .* never returns",
+            marks=pytest.mark.slow,
+        ),
         ("if (KP > 1) __builtin_abort();", r"line 10: .* aborts.* with KP \d.*=LOW:HIGH"),
-        ("#if KP > 0\n#endif", "line 10 does not compile"),
+        ("static float past[(int)KP + 1];", "compiles, but not with each --tunable as a variable"),
     ],
 )
 def test_a_fault_names_its_line_and_loses_nothing(line, message, folder, tmp_path):
@@ -220,6 +225,15 @@ def test_a_fault_names_its_line_and_loses_nothing(line, message, folder, tmp_pat
     result = run("tune", *FLAGS, *given)
     assert result.exit_code == 2 and re.search(message, " ".join(result.stderr.split()))
     assert before == {path: path.read_bytes() for path in (folder / "out").iterdir()}
+
+
+@pytest.mark.slow
+def test_an_overflow_is_named_by_check_and_where_it_leaves_no_values(tmp_path):
+    given = own(tmp_path, FIXED_POINT.replace("int16_t error", "int8_t error"), ["kp", "KI"])
+    with pytest.raises(tuner.InfeasibleError, match="too narrow"):
+        tuner.tune(HEATER, **HEATING | {"to": 770}, **given)
+    checked = tuner.check(HEATER, **HEATING | {"to": 770}, **given)
+    assert "overflow" in [notice.code for notice in checked.notices]
 
 
 def test_without_a_compiler_or_a_period_the_message_says_what_to_do(tmp_path, monkeypatch):
@@ -274,9 +288,12 @@ def test_a_strangers_code_is_not_run_until_its_file_is_named(tmp_path, monkeypat
 
 def test_the_page_never_compiles(no_programs, tmp_path):
     page, given = Client(tmp_path), own(tmp_path, PID)
-    model = page.upload(SAMPLE.with_name("model-format-1.json").read_bytes(), "model.json")
-    for options in ({"type": str(given["controller"])}, {"source": ["pid.c"]}, {"function": "f"}):
-        answer = page.send("/token/api/design", json={"logs": [model], "options": options})
+    log = page.upload(write_log(tmp_path / "log.csv", ordinary_log()).read_bytes())
+    for options in (
+        {"type": str(given["controller"]), "function": "regulate", "tunable": ["KP"]},
+        {"source": ["pid.c"]},
+    ):
+        answer = page.send("/token/api/design", json={"logs": [log], "options": options})
         assert "error" in json.loads(answer.text.splitlines()[-1])
     for name, data in (("pid.c", PID.encode()), ("design.json", SAMPLE.read_bytes())):
         answer = page.send("/token/api/upload", data=data, query_string={"name": name}).json
@@ -304,24 +321,28 @@ def test_the_code_runs_in_trials_on_the_host_and_a_crash_there_stops_the_drive(t
     assert tried.measured == pytest.approx(tried.predicted, rel=0.1, abs=0.5)
     assert refined.own.files == design.own.files and refined.rig_trials >= 2
 
-    with tuner.emulate(oven) as board, tuner.connect(board, **where) as rig:
-        with pytest.raises(PortError, match="whose loop the host runs"):
-            rig.try_(design)
+    with (
+        pytest.raises(PortError, match="whose loop the host runs"),
+        tuner.emulate(oven) as board,
+        tuner.connect(board, **where) as rig,
+    ):
+        rig.try_(design)
 
-    fault = "if (measured > 41 && setpoint != measured && access(FLAG, 0) == 0) __builtin_abort();"
-    text = f'#include <unistd.h>\n#define FLAG "{tmp_path}/flag"\n' + text.replace(
-        "last = m", f"{fault} last = m"
-    )
+    fatal = "if (measured == 41.0625) __builtin_abort();\n    last = m"
+    text = text.replace("float measured", "double measured").replace("last = m", fatal)
     design = tuner.tune(oven, **loop, **own(tmp_path, text, ["KP", "reset_time"]))
 
-    class Flagging(Oven):
-        def drive(self, output):
-            if self.shell > 42 and self.time > 30:
-                (tmp_path / "flag").touch()
-            super().drive(output)
+    class Fatal(Oven):
+        """Once it has settled, its first readings away from the setpoint are the fatal one."""
+
+        calm = 0
+
+        def read(self):
+            self.calm += abs(self.shell - 40) < 0.05
+            return 41.0625 if self.calm > 20 and abs(self.shell - 40) > 1 else self.shell
 
     with (
-        tuner.connect(machine := Flagging(), **where) as rig,
+        tuner.connect(machine := Fatal(), **where) as rig,
         pytest.raises(RigError, match="aborts"),
     ):
         rig.try_(design)

@@ -1,6 +1,6 @@
 """The problem of tuning the user's code, whose robustness is known only by running it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,9 @@ class CodeProblem(OwnProblem, CoupledProblem):
         most = self.spec.requirements.max_noise_gain
         if exact or not most:
             return super().needed_ms(found, exact)
-        inside = self.requiring(max_noise_gain=most * min(self._noise_shares))
+        inside = replace(
+            self, spec=self.spec.requiring(max_noise_gain=most * min(self._noise_shares))
+        )
         return CoupledProblem.needed_ms(inside, found)
 
     def confirm_ms(self, values: np.ndarray) -> bool:

@@ -77,8 +77,9 @@ class CodeOnRig(LawOnRig, of=CodeStructure):
     def check_board(self, board: Board) -> None:
         if not isinstance(board, HostedBoard):
             raise PortError(
-                f"{self.structure.title} runs on this computer, so it needs a rig whose loop the host "
-                "runs: a TCLab or a CustomRig. Or flash it, log a step, and give that to tuner check."
+                f"{self.structure.title} runs on this computer, so it needs a rig whose loop the "
+                "host runs: a TCLab or a CustomRig. Or flash it, log a step, and give that log to "
+                "tuner check."
             )
 
     def recalled(self, gains: Gains, law_data: LawData | None) -> TrialCandidate:

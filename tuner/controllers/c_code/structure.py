@@ -23,6 +23,7 @@ from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
+from tuner.notices import Notice
 from tuner.options import values
 from tuner.options.option import OptionGroup, declare
 from tuner.results.design import Design
@@ -73,7 +74,9 @@ class CodeStructure(OwnStructure):
     @classmethod
     def read(cls, path: Path, options: dict[str, Any]) -> Self:
         files = read_sources([path, *map(Path, options.get("source", ()))])
-        named = {name: options[name] for name in ("function", "tunable") if name in options}
+        named: dict[str, Any] = {
+            name: options[name] for name in ("function", "tunable") if name in options
+        }
         structure = cls(OwnFiles(files, named))
         record_consent(files, structure.tunables)
         return structure
@@ -113,10 +116,13 @@ class CodeSearch(OwnSearch, of=CodeStructure):
     structure: CodeStructure
 
     def improved(self, design: Design, problem: Any, task: Task) -> Design:
-        """Return the design with its measured response, and what its own source shows when run."""
-        own, tuned = self.structure.own, CodeForm(self.structure).baseline(design).values
-        own = msgspec.structs.replace(own, response=problem.measured_response(tuned))
-        return msgspec.structs.replace(design, own=own).adding(*findings(problem, own.files, tuned))
+        """Return the design with its measured response."""
+        response = problem.measured_response(CodeForm(self.structure).baseline(design).values)
+        own = msgspec.structs.replace(self.structure.own, response=response)
+        return msgspec.structs.replace(design, own=own)
+
+    def advice(self, problem: Any, values: np.ndarray) -> list[Notice]:
+        return findings(problem, self.structure.own.files, values)
 
 
 class CodeForm(OwnForm, of=CodeStructure):

@@ -15,4 +15,5 @@ class CodeWording(OwnWording, of=CodeStructure):
         return [(each.name, f"{each.literal(value)}, in {each.place}") for each, value in tuned]
 
     def claim(self, design: Design) -> str:
-        return f"Settles on the model, with an Ms of {design.metrics.ms:.2f} by sine tests of your code"
+        ms = design.metrics.ms
+        return f"Settles on the model, with an Ms of {ms:.2f} by sine tests of your code"

@@ -1,4 +1,4 @@
-"""What the user should know of their tuned fuzzy system: where no rule fires, and how to feed it."""
+"""Notices on the user's fuzzy system: where no rule fires, and how to feed it."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ POINTS = 40_000
 
 
 def about_coverage(law: FileLaw, tuned: FuzzySystem) -> Iterator[Notice]:
-    """Yield a warning for each output that no rule gives a value for some inputs in their ranges."""
+    """Yield a warning for each output for which, somewhere in the ranges, no rule fires."""
     count = round(POINTS ** (1 / len(tuned.inputs))) // 2
     axes = [_telling_points(variable, count) for variable in tuned.inputs]
     grid = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
@@ -30,8 +30,9 @@ def about_coverage(law: FileLaw, tuned: FuzzySystem) -> Iterator[Notice]:
             place = " and ".join(f"{variable.name} is {number(value)}" for variable, value in pairs)
             share = silent.shape[1] / grid.shape[1]
             text = (
-                f"No rule for {tuned.outputs[at].name} fires at {number(100 * share, '%', digits=2)} "
-                f"of the points tried in the inputs' ranges, as where {place}. There "
+                f"No rule for {tuned.outputs[at].name} fires at "
+                f"{number(100 * share, '%', digits=2)} of the points tried in the inputs' ranges, "
+                f"as where {place}. There "
                 f"{_fallback(law, tuned, at)}. Add a rule, or widen a set."
             )
             yield warning("no-rule-fires", text, share=share)
@@ -45,7 +46,7 @@ def about_inputs(tuned: FuzzySystem, period: float) -> Notice:
     )
     if all(variable.is_clamped for variable in tuned.inputs):
         return note("rules-scaling", text)
-    clamp = "Clamp each input to its new range first, as controller.h does and the file does not."
+    clamp = "Clamp each input to its range first, as controller.h does and the file does not."
     return warning("rules-scaling", f"{text} {clamp}")
 
 

@@ -6,20 +6,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from firmware_bridge.fuzzy_files.law import INPUT_ROLES, OUTPUT_ROLES, FileLaw, roles_of
 from firmware_bridge.fuzzy_files.read import read_system
 from firmware_bridge.messages import option
 from firmware_bridge.user_file import UserFile
 from tuner.controllers.fuzzy_file.coverage import about_coverage, about_inputs
 from tuner.controllers.fuzzy_file.problem import FileProblem
-from tuner.designs.base.own_file import Adjustable, OwnForm, OwnSearch, OwnStructure
-from tuner.designs.base.task import Task
+from tuner.designs.base.own_file import Adjustable, OwnSearch, OwnStructure
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
+from tuner.notices import Notice
 from tuner.options import values
 from tuner.options.option import OptionGroup, declare
-from tuner.results.design import Design
 from tuner.results.own_file import OwnFiles
 from tuner.results.requirements import check_limits
 
@@ -109,13 +110,9 @@ class FileStructure(OwnStructure):
 class FileSearch(OwnSearch, of=FileStructure):
     structure: FileStructure
 
-    def improved(self, design: Design, problem: Problem, task: Task) -> Design:
-        """Return the design with notices on its tuned file."""
-        (file,) = self.structure.rewritten(OwnForm(self.structure).baseline(design).values.tolist())
-        tuned, period = read_system(file), design.controller.period
-        return design.adding(
-            *about_coverage(self.structure.law, tuned), about_inputs(tuned, period)
-        )
+    def advice(self, problem: Problem, values: np.ndarray) -> list[Notice]:
+        tuned = read_system(*self.structure.rewritten(values.tolist()))
+        return [*about_coverage(self.structure.law, tuned), about_inputs(tuned, problem.law.period)]
 
 
 STRUCTURE = FileStructure

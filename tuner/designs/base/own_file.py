@@ -29,8 +29,8 @@ FURTHEST = 1e6
 _SPREADS = 0.3, 1.0, 2.0, 4.0
 """The standard deviations of the logarithms of the values that are scattered about the present."""
 
-_FROM_ZERO = 1e-4, 1e4
-"""The sizes among which a value is first looked for, if it is 0 now."""
+_FROM_ZERO = -9.0, 9.0
+"""The logarithms among which a value is first looked for, if it is 0 now."""
 
 _ROUNDS_TO_ZERO = 0.4
 
@@ -53,6 +53,7 @@ class OwnStructure(Structure):
 
     is_linear = False
     adjustables: Sequence[Adjustable]
+    present: np.ndarray
 
     def __init__(self, own: OwnFiles, law: ControlLaw, adjustables: Sequence[Adjustable]) -> None:
         self.own, self.law, self.adjustables = own, law, adjustables
@@ -123,7 +124,7 @@ class AroundPresent(Coordinates):
         shape, spreads = (count, len(self.start)), rng.choice(_SPREADS, (count, 1))
         common = rng.normal(size=(count, 1)) * rng.integers(2, size=(count, 1))
         points = self.start + spreads * (rng.normal(size=shape) + common)
-        points = np.where(self._sizes > 0, points, rng.uniform(*np.log(_FROM_ZERO), shape))
+        points = np.where(self._sizes > 0, points, rng.uniform(*_FROM_ZERO, shape))
         points = np.where(self.scaled, points, rng.uniform(0, 1, shape))
         points[0] = self.start
         return np.where(self.basins, points, self.start).clip(*self._bounds())
@@ -152,7 +153,7 @@ class OwnForm(StoredForm, of=OwnStructure):
         return super().fields(values, period) | {"format": 4, "own": self.structure.own}
 
     def reviewed(self, design: Design) -> Design:
-        """Withhold an edited design. Its scenarios are not stored, and its code is not to be run."""
+        """Withhold an edited design. Its scenarios are not stored, and no code is to be run."""
         if not design.unjudged_edit or any(each.code == "unchecked" for each in design.notices):
             return design
         text = (

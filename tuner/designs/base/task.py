@@ -14,8 +14,8 @@ class InUse(NamedTuple):
     """The user's current gains: as their firmware has them, and as a candidate.
 
     `controller` names their structure: "mpc", the user's file, or which of p, i and d they have.
-    Gains that are `logged` ran the machine during the log that the model was fitted to. The `notices` say what
-    had to be assumed, and what the gains refute.
+    Gains that are `logged` ran the machine during the log that the model was fitted to. The
+    `notices` say what had to be assumed, and what the gains refute.
     """
 
     own: tuple[float, ...]

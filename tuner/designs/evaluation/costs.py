@@ -25,6 +25,9 @@ _TIE_BREAK = 0.05
 class Linearisable(Protocol):
     """What a cost may ask of a `Problem` about its candidates' linearised controllers."""
 
+    @property
+    def has_tail(self) -> bool: ...
+
     def feedback(self, values: np.ndarray) -> Feedback: ...
 
     def steady_gain(self, rows: np.ndarray) -> np.ndarray: ...

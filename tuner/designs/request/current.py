@@ -98,9 +98,9 @@ def values_in_use(spec: Spec, structure: Structure) -> InUse | None:
     tuned, notices = Tuned(structure.problem(spec), structure.present), []
     if math.isinf(tuned.problem.own_ms(tuned.values)):
         text = (
-            f"With its present values, {structure.title} is unstable on the model, or finds no rest "
-            "within the limits. If they work on the machine, then the model, the period or the "
-            "units are wrong, and the new values would be wrong too."
+            f"With its present values, {structure.title} is unstable on the model, or finds no "
+            "rest within the limits. If they work on the machine, then the model, the period or "
+            "the units are wrong, and the new values would be wrong too."
         )
         notices.append(warning("present-unstable", text))
     return InUse(tuple(tuned.values.tolist()), tuned, structure.name, False, tuple(notices))

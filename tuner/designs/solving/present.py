@@ -1,31 +1,37 @@
 """The start and the end of a search that begins from the values in the user's own file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from firmware_bridge.messages import option
+from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.scenarios import timed
 from tuner.designs.solving.descent import Descent
 from tuner.designs.solving.objective import Objective, within_limit
-from tuner.designs.solving.screening import safest
+from tuner.designs.solving.screening import first_horizon, safest
 from tuner.errors import InfeasibleError
 from tuner.loop.feedback import Feedback
-from tuner.notices import told
+from tuner.notices import Notice, told
 from tuner.results.design import Design, SearchRecord
 from tuner.results.metrics import Metrics
 from tuner.results.plant import StoredPlant
 
 SCATTERS = 2**8, 2**11
-"""The sizes of the random samples of candidates. The second is tried if the first has none stable."""
+"""The sizes of the random samples of candidates. The second follows if none is stable."""
 
 _SCAN = np.linspace(-10, 10, 32)
 """The changes in one value's logarithm that are tried alone. A value that is orders of magnitude
 too small has no effect, so a local search would never find where it has."""
+
+_FAULTS = "overflow", "no-rule-fires"
 
 IDLE = 1e-3
 """The share of the cost below which a change to one value is not worth making."""
@@ -82,6 +88,26 @@ def _way(problem: Problem) -> str:
     return "rises" if problem.plant.direction > 0 else "falls"
 
 
+def about_present(task: Task) -> list[Notice]:
+    """Return what the structure finds in the user's own file, with its present values."""
+    assert task.current
+    problem, values = task.current.tuned
+    scenarios = timed(problem, task.spec.scenarios, values, first_horizon(problem, values))
+    return [*SearchPlan.of(task.structure).advice(problem.on(scenarios), values)]
+
+
+@contextmanager
+def explained_by_present(task: Task) -> Iterator[None]:
+    """Add to an InfeasibleError any fault of the user's own file that may be its cause."""
+    try:
+        yield
+    except InfeasibleError as error:
+        notices = [] if task.structure.present is None else about_present(task)
+        if causes := [each.text for each in notices if each.code in _FAULTS]:
+            raise InfeasibleError(" ".join([str(error), *causes]), error.ms) from None
+        raise
+
+
 def present_for_check(task: Task) -> tuple[Tuned, dict[str, Any]]:
     """Return the present values of the user's own file, and the fields of a `Check` that hold them.
 
@@ -91,10 +117,11 @@ def present_for_check(task: Task) -> tuple[Tuned, dict[str, Any]]:
     assert now
     fields = StoredForm.of(task.structure).fields(now.tuned.values, spec.period)
     unknown: dict[str, Any] = dict.fromkeys(Metrics.__struct_fields__)
+    unknown |= {"rival_ms": [], "strained_ms": [], "noise_gain": 0.0}
     design: Design = Design(
         **fields,
         **told(),
-        metrics=Metrics(**unknown | {"rival_ms": [], "strained_ms": [], "noise_gain": 0.0}),
+        metrics=Metrics(**unknown),
         requirements=spec.requirements,
         plant=StoredPlant.of(spec.nominal.dynamics.name, spec.nominal.linear),
         rivals=[],

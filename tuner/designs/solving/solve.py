@@ -15,6 +15,7 @@ from tuner.designs.evaluation.scenarios import widest_steps
 from tuner.designs.evaluation.spec import Spec
 from tuner.designs.solving.current import beside_current, has_other_terms, worth_keeping
 from tuner.designs.solving.optimum import Optimum, find_optimum
+from tuner.designs.solving.present import explained_by_present
 from tuner.errors import InfeasibleError
 from tuner.notices import note, warning
 from tuner.results.design import Design, SearchRecord
@@ -29,7 +30,8 @@ def solve(task: Task) -> Design:
 
     Unless the task is forced, InfeasibleError is raised if the design misses a requirement.
     """
-    optimum, asked = find_optimum(task), task.spec.requirements
+    with explained_by_present(task):
+        optimum, asked = find_optimum(task), task.spec.requirements
     kept = worth_keeping(task, optimum.problem, optimum.values)
     if kept and not (task.force and has_other_terms(task)):
         return _kept_design(task, optimum._replace(problem=kept.problem, values=kept.values))
@@ -79,10 +81,10 @@ def _kept_design(task: Task, current: Optimum) -> Design:
     if task.structure.present is None:
         structure = structure_for(terms, asked.target, asked.shape, **settings)
         design = design_of(task := task._replace(spec=spec, structure=structure), current)
-    else:
-        design = SearchPlan.of(task.structure).improved(
-            design_of(task, current), current.problem, task
-        )
+    else:  # The user's own file gets the same closer look, whatever its values.
+        plan = SearchPlan.of(task.structure)
+        design = plan.improved(design_of(task, current), current.problem, task)
+        notes += plan.advice(current.problem, current.values)
     return beside_current(design, task, current.problem, kept=True).adding(*notes)
 
 
