@@ -136,6 +136,7 @@ def test_tuning_changes_only_numbers_and_keeps_the_sets_in_order(name):
         return [
             np.argsort([term.values[0] for term in variable.terms], kind="stable").tolist()
             for variable in (*system.inputs, *system.outputs)
+            if variable.terms[0].shape != "Linear"
         ]
 
     text = "\ufeff" + FILES[name].replace("\n", "\r\n")

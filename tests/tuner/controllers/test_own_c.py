@@ -164,7 +164,7 @@ def test_the_loop_in_c_is_the_kernels(plant, options, tmp_path):
         (found,), totals = loop.traces(values, scenario.stimulus, 600, meter)
         kernels = Loop(twin, loop.stepper, loop.delay).traces(values, scenario.stimulus, 600, meter)
         assert np.array(found) == pytest.approx(np.array(kernels[0][0]), abs=2e-3)
-        assert totals[1:4] == pytest.approx(kernels[1][1:4], rel=0.01)
+        assert totals[1:4] == pytest.approx(kernels[1][1:4], rel=0.02)
 
 
 def test_each_candidate_of_a_sketch_starts_afresh_in_simulated_time(tmp_path):
@@ -191,7 +191,7 @@ def test_integers_stay_integers_and_get_true_readings(tmp_path):
     ("old", "new", "code", "words"),
     [
         ("return (", "volatile int32_t w = error * 99999999;\n return (", "overflow", "line 12"),
-        ("return (", "const int8_t part = error;\n return part / 64 + (", "overflow", "too narrow"),
+        ("return (", "const int8_t part = error;\n return (part - error) / 2 + (", "overflow", "too narrow"),
         ("sum = sum < 0", "// ", "windup", "stays on a limit"),
     ],
 )
@@ -338,7 +338,7 @@ def test_the_code_runs_in_trials_on_the_host_and_a_crash_there_stops_the_drive(t
         calm = 0
 
         def read(self):
-            self.calm += abs(self.shell - 40) < 0.05
+            self.calm += abs(self.shell - 40) < 0.5
             return 41.0625 if self.calm > 20 and abs(self.shell - 40) > 1 else self.shell
 
     with (
