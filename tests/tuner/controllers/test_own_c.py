@@ -191,7 +191,12 @@ def test_integers_stay_integers_and_get_true_readings(tmp_path):
     ("old", "new", "code", "words"),
     [
         ("return (", "volatile int32_t w = error * 99999999;\n return (", "overflow", "line 12"),
-        ("return (", "const int8_t part = error;\n return (part - error) / 2 + (", "overflow", "too narrow"),
+        (
+            "return (",
+            "const int8_t part = error;\n return (part - error) / 2 + (",
+            "overflow",
+            "too narrow",
+        ),
         ("sum = sum < 0", "// ", "windup", "stays on a limit"),
     ],
 )

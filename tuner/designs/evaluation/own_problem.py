@@ -31,16 +31,16 @@ class OwnProblem(Problem):
     def usual_steps(self) -> int:
         return CYCLES_TO_REST * critical_cycle(self.spec)
 
-    def loop(self, scenario: Scenario, gain: float = 1.0, added_delay: float = 0.0) -> Loop:
+    def loop(self, scenario: Scenario) -> Loop:
         placed = replace(self, law=self.law.having(origin=self._origin(scenario)))
-        return Problem.loop(placed, scenario, gain, added_delay)
+        return Problem.loop(placed, scenario)
 
     def _origin(self, scenario: Scenario) -> float:
         asked, point = self.spec.requirements, scenario.point
         if point.is_nonlinear and self.spec.sized and scenario.kind is not Kind.SMALL_STEP:
             return 0.0
-        if scenario.kind is Kind.PROFILE and asked.profile:
-            return asked.profile.setpoint[0]
+        if scenario.kind is Kind.PROFILE:
+            return scenario.first_reading - point.output
         return reading_at(self.spec, point) - (asked.step if asked.move and scenario.start else 0.0)
 
 

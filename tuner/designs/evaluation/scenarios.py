@@ -149,9 +149,8 @@ class ScenarioMaker:
         slopes[:, 0] += bends * (into - length / 2)
         later = np.column_stack([firsts[at], starts, slopes])
         stimulus = Stimulus(point.output, 0.0, point.input, point.input, later, bends=bends)
-        return Scenario(
-            Kind.PROFILE, point, self._noisy(stimulus, point), 1.0, steps=int(firsts[-1])
-        )
+        scenario = Scenario(Kind.PROFILE, point, self._noisy(stimulus, point), 1.0)
+        return scenario._replace(steps=int(firsts[-1]), first_reading=profile.setpoint[0])
 
     def _noisy(self, stimulus: Stimulus, point: OperatingPoint) -> Stimulus:
         noise = noise_beside(point.dynamics.effect("quantisation"), self._asked.noise)
