@@ -162,6 +162,8 @@ class FllReader(Reader):
     def _index(self, what: str, names: list[str]) -> int:
         if (word := self._words.popleft() if self._words else "") not in names:
             self.fail(f"{word[:40]!r} is no {what} here. Use one of: {', '.join(names)[:300]}.")
+        if names.count(word) > 1:  # FuzzyLite takes the first in C++, and the last in Python.
+            self.fail(f"{word[:40]!r} names more than one {what}. Give each a name of its own.")
         return names.index(word)
 
     def _takes(self, word: str) -> bool:

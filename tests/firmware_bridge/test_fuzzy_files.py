@@ -194,6 +194,7 @@ def test_our_own_export_is_read_back(inference, setpoints):
         ("table.fll", "error is NB", "error is extremely NB", "'extremely' is no set or supported"),
         ("table.fll", "-1.5 -1.0", "-0.2 -1.0", "the numbers of NB make no Triangle"),
         ("table.fll", "-1.5 -1.0 -0.5", "-1.5 -1.0 -0.5 0.8", "no height"),
+        ("linear.fll", "term: b", "term: a", "'a' names more than one term"),
         ("table.fll", "Engine: pi", "InputVariable: a\n" * 3, "over 4 inputs"),
         ("table.fll", "General", "General" + "\nrule: x" * 701, "over 700 rules"),
         ("linear.fll", "TakagiSugeno", "Tsukamoto", "'Tsukamoto'"),

@@ -257,6 +257,40 @@ def test_an_export_never_replaces_the_users_own_file(folder, tmp_path):
     assert (tmp_path / "pid.c").read_bytes() == (folder / "out" / "pid.c").read_bytes()
 
 
+def logged(folder, law, gain):
+    """A log of the tuned source, compiled plainly, on a machine of this gain. It steps up and down."""
+    plant = control.c2d(control.ss(control.tf(gain, [1, 3, 3, 1])), 0.05)
+    a, b, c = (str(each.ravel().tolist())[1:-1] for each in (plant.A, plant.B, plant.C))
+    main = f"""
+        #include <stdio.h>
+        int main(void) {{
+            double a[] = {{{a}}}, b[] = {{{b}}}, c[] = {{{c}}}, x[3] = {{0}}, late[10] = {{0}};
+            for (int k = 0; k < 2500; k++) {{
+                double r = (k + 700) / 800 % 2 * 2.5, y = c[0] * x[0] + c[1] * x[1] + c[2] * x[2];
+                double u = late[k % 10], was[3] = {{x[0], x[1], x[2]}};
+                printf("%g %g %g %g\\n", k * 0.05, r, late[k % 10] = regulate(r, y), y);
+                for (int i = 0; i < 9; i++)
+                    x[i / 3] = (i % 3 ? x[i / 3] : b[i / 3] * u) + a[i] * was[i % 3];
+            }}
+        }}"""
+    rows = compile_and_run(folder, law + main)
+    return write_log(folder / "after.csv", rows.T, "time,setpoint,pwm,speed")
+
+
+@pytest.mark.parametrize(
+    ("gain", "held"), [(1, True), pytest.param(2, False, marks=pytest.mark.slow)]
+)
+def test_a_later_log_is_set_beside_what_the_design_promised(gain, held, folder, tmp_path):
+    out = folder / "out"
+    log = logged(tmp_path, (out / "pid.c").read_text(), gain)
+    checked = json.loads(run("check", log, "--design", out / "design.json", "--json").stdout)
+    assert checked["measured"]["as_predicted"] is held
+    if not held:  # A second round starts from the values that ran.
+        again = json.loads(run("tune", log, "--design", out / "design.json", "--json").stdout)
+        assert again["current"]["gains"] == checked["own_gains"]
+        assert again["controller"]["parameters"]["KP"] < 0.8 * checked["own_gains"][0]
+
+
 @pytest.fixture
 def no_programs(monkeypatch):
     def refuse(command, *_, **__):

@@ -7,7 +7,7 @@ import fuzzy_oracle as oracle
 import numpy as np
 import pytest
 from own_speed import PLANT, table_of_rules
-from support import Oven, run
+from support import Oven, run, write_log
 
 import tuner
 from tuner.designs.request.specify import specify
@@ -56,6 +56,11 @@ def test_the_tuned_file_does_in_pyfuzzylite_what_the_design_says(folder):
         drives.append(np.clip(drives[-1] + change, -5, 5))
         state = plant.A @ state + plant.B[:, 0] * drives[-11]
     assert 0.05 * np.abs(errors).sum() == pytest.approx(design.metrics.setpoint_iae, rel=0.05)
+    setpoints = np.r_[np.zeros(50), np.full(500, 2.5)]
+    readings, outputs = setpoints - np.r_[np.zeros(50), errors[1:]], np.r_[np.zeros(40), drives]
+    columns = 0.05 * np.arange(550), setpoints, outputs, readings
+    log = write_log(folder / "after.csv", columns, "time,setpoint,pwm,speed")
+    assert tuner.check(tuner.fit(log, design=design), design=design).measured.as_predicted
     assert tuner.verdict(design).grade == "good" and design.current.metrics is None
     assert oracle.header_error(folder / "out", engine, *ROLES.values(), 0.05, (-5, 5), 30) < 1e-3
 

@@ -1,14 +1,18 @@
 """A plant's stepper and the meter as C, generated from the Python that the kernel is made from."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from string import Template
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from firmware_bridge.export.generated import statements
 from firmware_bridge.graph.graph import Floats, flat, record
 from firmware_bridge.messages import option
+from plants.stepping import Imperfect
 from tuner.errors import InputError
 from tuner.loop.meters import FullMeter
 
@@ -28,6 +32,16 @@ _SOURCES: dict[Any, str] = {}
 def numbers_of(part: Any) -> list[float]:
     """Return the numbers of a stepper or a meter, in the order in which its C takes them."""
     return [leaf for leaf in flat(part) if not _is_equations(leaf)]
+
+
+def _absent_effects(part: Any) -> dict[str, float]:
+    """Return the flaws that an actuator or a sensor does not have, by the values that say so.
+
+    As constants they leave no instruction in the C.
+    """
+    names = Imperfect._fields[Imperfect._fields.index("clamp_low") :]
+    sizes = {name: getattr(part, name) for name in names} if isinstance(part, Imperfect) else {}
+    return {name: np.float64(size) for name, size in sizes.items() if size == 0 or math.isinf(size)}
 
 
 def experiments_source(stepper: Any) -> str:
@@ -78,7 +92,9 @@ def _with_numbers(part: Any, numbers: Iterator[Any]) -> Any:
     """Rebuild a stepper or a meter with other numbers, and with graphs for a plant's equations."""
     if isinstance(part, tuple):
         fields = [_with_numbers(each, numbers) for each in part]
-        return type(part)(*fields) if hasattr(part, "_fields") else tuple(fields)
+        if not hasattr(part, "_fields"):
+            return tuple(fields)
+        return type(part)(**dict(zip(part._fields, fields, strict=True)) | _absent_effects(part))
     if not _is_equations(part):
         return next(numbers)
     from tuner.loop.equations import recorded
@@ -93,7 +109,7 @@ def _with_numbers(part: Any, numbers: Iterator[Any]) -> Any:
 
 def _form(part: Any) -> Any:
     if isinstance(part, tuple):
-        return type(part), *map(_form, part)
+        return type(part), *map(_form, part), *_absent_effects(part).items()
     return part if _is_equations(part) else None
 
 

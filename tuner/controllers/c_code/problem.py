@@ -49,7 +49,7 @@ class CodeProblem(OwnProblem, CoupledProblem):
     _grids: dict[Any, MeasuredRobustness] = field(default_factory=dict)
     _noise_shares: list[float] = field(default_factory=lambda: [_NOISE_SHARE])
 
-    has_tail, is_linear, takes_bias = False, False, False
+    has_tail = is_linear = takes_bias = is_replayable = False
     small_error = 0.1  # The rounding of integers makes one measurement differ from the next.
 
     def tests(self, model: int, fine: bool) -> Measurements:

@@ -59,8 +59,8 @@ class CodeStructure(OwnStructure):
 
     law: CompiledLaw
 
-    def __init__(self, own: OwnFiles) -> None:
-        options = Options(**own.options)
+    def parsed(self) -> tuple[CompiledLaw, list[Adjustable]]:
+        own, options = self.own, Options(**self.own.options)
         function = step_function(own.files, options.function)
         self.tunables = tunables = find_tunables(own.files, options.tunable or [])
 
@@ -69,7 +69,7 @@ class CodeStructure(OwnStructure):
             return Build(own.files, function, tunables)
 
         adjustables = [Adjustable(t.present, t.low, t.high, t.is_integer) for t in tunables]
-        super().__init__(own, CompiledLaw(Code(function, tunables, build)), adjustables)
+        return CompiledLaw(Code(function, tunables, build)), adjustables
 
     @classmethod
     def read(cls, path: Path, options: dict[str, Any]) -> Self:

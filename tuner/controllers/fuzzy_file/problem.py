@@ -43,6 +43,10 @@ class FileProblem(OwnProblem):
 
     is_linear, takes_bias = False, False
 
+    @property
+    def is_replayable(self) -> bool:
+        return not {"measured", "setpoint"} & {role.name for role in self.law.input_roles}
+
     def feedback(self, values: np.ndarray) -> Feedback:
         """Return the equivalent PIDs. Models at one reading share them."""
         spec, by_reading = self.spec, dict[float, np.ndarray]()

@@ -52,8 +52,8 @@ class FileStructure(OwnStructure):
 
     law: FileLaw
 
-    def __init__(self, own: OwnFiles) -> None:
-        options, system = Options(**own.options), read_system(own.files[0])
+    def parsed(self) -> tuple[FileLaw, list[Adjustable]]:
+        options, system = Options(**self.own.options), read_system(self.own.files[0])
         inputs = roles_of("fuzzy_inputs", options.fuzzy_inputs, system.inputs, INPUT_ROLES)
         outputs = roles_of("fuzzy_output", options.fuzzy_output, system.outputs, OUTPUT_ROLES)
         if [role.name for role in inputs] == ["setpoint"]:
@@ -71,7 +71,7 @@ class FileStructure(OwnStructure):
             else Adjustable(1.0)
             for each in law.parameters
         ]
-        super().__init__(own, law, adjustables)
+        return law, adjustables
 
     @classmethod
     def read(cls, path: Path, options: dict[str, Any]) -> Self:

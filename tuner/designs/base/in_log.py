@@ -20,9 +20,9 @@ _AS_PASTED = 0.02
 
 
 def intended(tuned: Tuned) -> Intended | None:
-    """Return a controller as it is meant to run; None if it reads more than one log can replay."""
+    """Return a controller as it is meant to run; None if a log's readings cannot replay it."""
     problem, asked = tuned.problem, tuned.problem.spec.requirements
-    if not problem.law.recording.is_single or problem.law.recording.setpoints > 1:
+    if not problem.is_replayable:
         return None
     firmware = asked.firmware
     is_pid = problem.law.names == list(Gains._fields)

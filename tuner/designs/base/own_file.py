@@ -46,28 +46,35 @@ class Adjustable(NamedTuple):
 
 
 class OwnStructure(Structure):
-    """A controller that is read from the user's `own` files, and written back into them.
-
-    A subclass is made from those files alone, as a design holds them, and runs no code for that.
-    """
+    """A controller that is read from the user's `own` files, and written back into them."""
 
     is_linear = False
     adjustables: Sequence[Adjustable]
     present: np.ndarray
 
-    def __init__(self, own: OwnFiles, law: ControlLaw, adjustables: Sequence[Adjustable]) -> None:
-        self.own, self.law, self.adjustables = own, law, adjustables
+    def __init__(self, own: OwnFiles) -> None:
+        self.own = own
+        self.law, self.adjustables = self.parsed()
         self.name = self.title = Path(own.files[0].name).name
-        self.present = np.array([each.present for each in adjustables])
+        self.present = np.array([each.present for each in self.adjustables])
 
     @classmethod
     def read(cls, path: Path, options: dict[str, Any]) -> Self:
         """Return the structure of a file that the user has named, with its own `Options`."""
         raise NotImplementedError
 
+    def parsed(self) -> tuple[ControlLaw, Sequence[Adjustable]]:
+        """Return the law that the files hold, and its values to tune. It runs no code."""
+        raise NotImplementedError
+
     def rewritten(self, values: Sequence[float]) -> list[UserFile]:
         """Return the files that hold tuned numbers, with these values written in."""
         raise NotImplementedError
+
+    def starting_from(self, values: Sequence[float]) -> Self:
+        tuned = {file.name: file for file in self.rewritten(values)}
+        files = [tuned.get(file.name, file) for file in self.own.files]
+        return type(self)(OwnFiles(files, self.own.options))
 
     def check_target(self, target: str, fixed_point: bool = False) -> None:
         if target != "native" or fixed_point:

@@ -1,5 +1,6 @@
 """A kind of controller: its law, the plants that it suits, and its tuning problem."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -73,6 +74,10 @@ class Structure:
                 f"{self.title} is exported as floating-point C only. For a {option('target')} or "
                 f"{option('fixed_point', True)}, tune with {option('controller', 'pid')}."
             )
+
+    def starting_from(self, values: Sequence[float]) -> Self:
+        """Return this structure with these for its `present` values, if it has such."""
+        return self
 
     def check_small_signal(self, purpose: str) -> None:
         """Raise InputError unless the law can be tried on a unit load, as `purpose` would."""

@@ -72,6 +72,11 @@ class Problem:
     """Whether the exported controller can be started with the output that holds the plant."""
 
     @property
+    def is_replayable(self) -> bool:
+        """Whether the law's recording gives its drive from the changes in one logged reading."""
+        return self.law.recording.is_single and self.law.recording.setpoints == 1
+
+    @property
     def usual_steps(self) -> int | None:
         """The least length of a scenario, where no unit load on the linear plant can tell it."""
         return None

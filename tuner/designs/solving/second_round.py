@@ -58,7 +58,8 @@ def _asked_of(design: Design) -> dict[str, Any]:
     if asked.move and asked.move.stated:
         again |= {"from_": asked.move.start, "to": asked.move.end}
     if not (structure.is_plain_pid and goal_of(asked) is POSITION):
-        again["controller"] = structure.terms if structure.is_plain_pid else structure
+        in_use = structure.starting_from(own_gains(design))
+        again["controller"] = structure.terms if structure.is_plain_pid else in_use
     return again
 
 
