@@ -101,9 +101,9 @@ class Build:
         output = Path(self._folder.name, unit.name.replace("/", "-") + ".o")
         common = [*_FLAGS, *self._flags, *self._includes, "-o", str(output)]
         source = f"./{unit.name}"
-        if unit.name.endswith(".c"):
+        if unit.name.lower().endswith(".c"):
             try:
-                run_compiler(False, [*common, source], self.sources)
+                run_compiler(False, [*common, "-x", "c", source], self.sources)
                 return output
             except CompileError as error:
                 if not has_variables or "not constant" not in str(error):
@@ -112,7 +112,7 @@ class Build:
             wrapper = output.with_suffix(".cpp")
             wrapper.write_text(f'extern "C" {{\n#include "{unit.name}"\n}}\n', "utf-8")
             common, source = [*common, *_C_AS_CPP, "-I."], str(wrapper)
-        elif unit.name.endswith(".ino"):
+        elif unit.name.lower().endswith(".ino"):
             common += ["-include", "Arduino.h"]
         self._is_cpp = True
         language = "-Wno-narrowing", "-fno-threadsafe-statics", "-x", "c++"

@@ -79,7 +79,7 @@ def functions_in(files: Sequence[UserFile], arguments: int) -> dict[str, Functio
         for match in _DEFINITION.finditer(code):
             listed = [each for each in match[2].split(",") if each.strip() not in ("", "void")]
             types = tuple(typed[1] for each in listed if (typed := _BY_VALUE.fullmatch(each)))
-            is_method = code[: match.start()].endswith(":")
+            is_method = code.endswith(":", 0, match.start())
             if len(types) == len(listed) == arguments and not is_method:
                 found.setdefault(match[1], Function(match[1], file, match.start(), types))
     return found

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from firmware_bridge.c_code.sources import code_of
@@ -77,7 +76,7 @@ def find_tunables(files: Sequence[UserFile], asked: Sequence[str]) -> list[Tunab
             f"Name from 1 to {MAX_TUNABLES} numbers to tune, each with {option('tunable')}. Each "
             "is a #define, a constant or a global."
         )
-    codes = [(file, code_of(file)) for file in files if PurePosixPath(file.name).suffix in SUFFIXES]
+    codes = [(file, code_of(file)) for file in files if file.name.lower().endswith(SUFFIXES)]
     found = [_within_range(_find(codes, text.partition("=")[0].strip()), text) for text in asked]
     if len({each.name for each in found}) < len(found):
         raise LawError(f"A {option('tunable')} is named twice. Name each once.")

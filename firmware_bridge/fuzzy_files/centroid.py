@@ -12,12 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from firmware_bridge.errors import LawError
 from firmware_bridge.fuzzy_files.shapes import OPERATORS, SHAPES
 from firmware_bridge.fuzzy_files.system import Variable
 from firmware_bridge.fuzzy_files.warp import Warp
 
 MOST_POINTS = 200
 """The most points over which a centroid is summed, where it has no closed form."""
+
+MOST_OVERLAPS, MOST_HEIGHTS = 6, 6000
+"""The closed form is for up to so many sets at one point, and a sum has at most so many terms."""
 
 NEGLIGIBLE = 1e-9
 """A membership below this is left out."""
@@ -51,10 +55,17 @@ def area_and_moment(
             Activation(term, functools.reduce(np.maximum, each), implication)
             for (term, implication), each in degrees.items()
         ]
-    has_closed_form = variable.aggregation == "Maximum" and all(
+    overlaps = (_heights(variable, activations, _middles(variable)) > NEGLIGIBLE).sum(axis=0)
+    is_sparse = variable.aggregation == "Maximum" and overlaps.max() <= MOST_OVERLAPS
+    has_closed_form = is_sparse and all(
         each.implication == "Minimum" and SHAPES[variable.terms[each.term].shape].is_straight
         for each in activations
     )
+    if not has_closed_form and overlaps.sum() > MOST_HEIGHTS:
+        raise LawError(
+            f"The centroid of {variable.name} is a sum of over {MOST_HEIGHTS:,} terms, which is the "
+            "limit. Use straight output sets, a lower resolution, or the maximum to aggregate."
+        )
     sums: dict[int, tuple[Any, Any]] = {}
     nearest: dict[int, float] = {}
     for near, area, moment in (_exact if has_closed_form else _sampled)(variable, activations):
@@ -76,10 +87,15 @@ def _heights(variable: Variable, activations: Sequence[Activation], at: np.ndarr
     return np.array([SHAPES[t.shape].membership(at, t.values, t.values) + 0 * at for t in terms])
 
 
+def _middles(variable: Variable) -> np.ndarray:
+    (low, high), count = variable.range, min(variable.resolution, MOST_POINTS)
+    return low + (high - low) / count * (np.arange(count) + 0.5)
+
+
 def _sampled(variable: Variable, activations: Sequence[Activation]) -> Iterator[_Piece]:
     """Yield even slices, each as high as at its middle, which is FuzzyLite's own sum."""
-    (low, high), count = variable.range, min(variable.resolution, MOST_POINTS)
-    middles = low + (width := (high - low) / count) * (np.arange(count) + 0.5)
+    middles, (low, high) = _middles(variable), variable.range
+    width = (high - low) / len(middles)
     columns = _heights(variable, activations, middles).T.tolist()
     for middle, heights in zip(middles.tolist(), columns, strict=True):
         implied = [

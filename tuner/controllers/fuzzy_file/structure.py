@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from firmware_bridge.fuzzy_files.inference import WarpedSystem
 from firmware_bridge.fuzzy_files.law import INPUT_ROLES, OUTPUT_ROLES, FileLaw, roles_of
 from firmware_bridge.fuzzy_files.read import read_system
 from firmware_bridge.messages import option
@@ -24,7 +25,7 @@ from tuner.options.option import OptionGroup, declare
 from tuner.results.own_file import OwnFiles
 from tuner.results.requirements import check_limits
 
-MOST_OPERATIONS = 6000
+MOST_OPERATIONS = 8000
 """The most operations in one step of the rules. More would take minutes to compile and to tune."""
 
 WIDEST_ERROR = 8
@@ -59,6 +60,8 @@ class FileStructure(OwnStructure):
         if [role.name for role in inputs] == ["setpoint"]:
             raise InputError(f"These rules never see the reading. Check {option('fuzzy_inputs')}.")
         law = FileLaw(system, inputs, outputs)
+        # On plain numbers, a centroid that is too large is refused before it is recorded.
+        law.answers(WarpedSystem.as_written(system), {}, (0.0,) * len(law.used))
         if (operations := len(law.recording.step.nodes)) > MOST_OPERATIONS:
             raise InputError(
                 f"One step of {system.file.name} takes {operations:,} operations, and the limit is "
