@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import fuzzy_oracle as oracle
@@ -21,6 +22,7 @@ from firmware_bridge.fuzzy_files.inference import WarpedSystem
 from firmware_bridge.fuzzy_files.read import read_system
 from firmware_bridge.user_file import UserFile
 from tuner.designs.base.lookup import running, structure_for
+from tuner.designs.evaluation.kinds import Kind
 from tuner.designs.evaluation.metrics import measure
 from tuner.designs.evaluation.scenarios import ScenarioMaker, timed
 from tuner.designs.request.specify import specify
@@ -111,17 +113,24 @@ def about_rules(project, design):
 
 
 def compare_optimizers(name, project):
-    """Print each method's load IAE over the default's, and its time: medians of three seeds."""
-    found = {}
-    for method in ("auto", "cacm", "ga"):
-        runs = [tuned(project, goal="load", optimizer=method, seed=s, force=True) for s in range(3)]
-        found[method] = np.median(
-            [(d.metrics.load_iae or np.inf, took) for d, took in runs], axis=0
-        )
-    figures = (
-        f"{m} {iae / found['auto'][0]:.3f} in {took:.1f} s" for m, (iae, took) in found.items()
-    )
-    print(f"{name}: {', '.join(figures)}", flush=True)
+    """Print each method's cost for loads over the default's, and its time: medians of three seeds.
+
+    All the winners are scored in the same scenarios.
+    """
+    methods = "auto", "cacm", "ga"
+    spec = specify(project.plants[0], goal="load", **project.options).spec
+    runs = [
+        tuned(project, goal="load", optimizer=method, seed=seed, force=True)
+        for method in methods
+        for seed in range(3)
+    ]
+    problem, first = running(runs[0][0], spec)
+    problem = problem.on(timed(problem, spec.scenarios, first, problem.usual_steps))
+    rows = np.array([[*design.controller.parameters.values()] for design, _ in runs])
+    costs = replace(problem, weights={Kind.LOAD: 1.0}).simulate(rows)[0]
+    costs, times = np.median(np.reshape([costs, [took for _, took in runs]], (2, 3, 3)), axis=2)
+    each = zip(methods, costs / costs[0], times, strict=True)
+    print(f"{name}:", ", ".join("{} {:.3f} in {:.1f} s".format(*row) for row in each), flush=True)
 
 
 def read_all(folder):

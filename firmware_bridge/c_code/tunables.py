@@ -80,6 +80,9 @@ def find_tunables(files: Sequence[UserFile], asked: Sequence[str]) -> list[Tunab
     found = [_within_range(_find(codes, text.partition("=")[0].strip()), text) for text in asked]
     if len({each.name for each in found}) < len(found):
         raise LawError(f"A {option('tunable')} is named twice. Name each once.")
+    holders = {each.file.name for each in found}
+    if len({name.rpartition("/")[2] for name in holders}) < len(holders):
+        raise LawError("Two files with tunables have the same name. Rename one of them.")
     return found
 
 

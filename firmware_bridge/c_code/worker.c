@@ -19,6 +19,7 @@
 #define TICK_MICROSECONDS 250000
 #define MOST_TICKS 8 /* A step that takes two seconds is taken never to end. */
 #define MOST_MEMORY (2L << 30)
+#define MOST_VARIABLE_BYTES (1L << 20) /* They are copied for every candidate. */
 #define MOST_ARRAYS 16
 #define TRAPS (FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW)
 
@@ -117,6 +118,10 @@ static void serve(void)
     dup2(nowhere, 0); /* The user's code may print. */
     dup2(nowhere, 1);
     if (!getenv("UBSAN_OPTIONS")) dup2(nowhere, 2);
+    if (_end - __data_start > MOST_VARIABLE_BYTES) {
+        dprintf(faults, "\ntoo large");
+        _exit(1);
+    }
     guard();
     variables_at_power_on = malloc(_end - __data_start);
     memcpy(variables_at_power_on, __data_start, _end - __data_start);

@@ -93,6 +93,8 @@ class Worker:
         found = re.search(r"\nfault (\d+) (\d+)([ \w]*)\Z", self.errors)
         if not found:
             what = "ends the program, by exit() or by running out of memory"
+            if self.errors.endswith("too large"):
+                what = "has over 1 MB of static variables, which is the limit"
             return CodeFault(self._build.function.place, what, 0)
         what = _FAULTS.get(signal.Signals(int(found[1])).name, _CRASH)
         return CodeFault(self._place_of(found[3].split()), what, int(found[2]))

@@ -63,8 +63,8 @@ def area_and_moment(
     )
     if not has_closed_form and overlaps.sum() > MOST_HEIGHTS:
         raise LawError(
-            f"The centroid of {variable.name} is a sum of over {MOST_HEIGHTS:,} terms, which is the "
-            "limit. Use straight output sets, a lower resolution, or the maximum to aggregate."
+            f"The centroid of {variable.name} is a sum of over {MOST_HEIGHTS:,} terms, which is "
+            "the limit. Use straight output sets, a lower resolution, or the maximum to aggregate."
         )
     sums: dict[int, tuple[Any, Any]] = {}
     nearest: dict[int, float] = {}

@@ -63,6 +63,14 @@ class Variable:
     def range(self) -> tuple[float, float]:
         return self.ends[0].value, self.ends[1].value
 
+    @property
+    def reach(self) -> float:
+        """The largest size of its value. A Sugeno output's comes of its terms alone."""
+        if any(term.shape == "Linear" for term in self.terms):
+            return math.inf
+        constants = [term.values[0] for term in self.terms if term.shape == "Constant"]
+        return max(map(abs, constants or self.range))
+
 
 class Is(NamedTuple):
     """The condition that an input is in a set, by their indices. `hedges` act from the last."""

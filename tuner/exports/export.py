@@ -8,6 +8,7 @@ from firmware_bridge.export.fixed_point import MAX_COUNTS, Converters, fixed_hea
 from firmware_bridge.export.relay import relay_header
 from firmware_bridge.export.target import Handover
 from firmware_bridge.messages import option
+from firmware_bridge.user_file import Verbatim
 from tuner.designs.base.lookup import structure_of
 from tuner.designs.base.stored_form import StoredForm
 from tuner.designs.evaluation.advice import about_firmware
@@ -128,7 +129,8 @@ def exported(
         if scaled
         else exporter.files(design, handover)
     )
-    if asked.relay_period and asked.limits and not scaled and "controller.h" in files:
+    has_our_header = "controller.h" in files and not isinstance(files["controller.h"], Verbatim)
+    if asked.relay_period and asked.limits and not scaled and has_our_header:
         files["controller.h"] += relay_header(handover)
     return Exported(files, notices, found)
 

@@ -219,6 +219,7 @@ def test_overflow_and_windup_are_reported(old, new, code, words, tmp_path):
             "line 10: .* never returns",
             marks=pytest.mark.slow,
         ),
+        ("static volatile char big[2000000]; big[9]++;", "over 1 MB of static variables"),
         ("if (KP > 1) __builtin_abort();", r"line 10: .* aborts.* with KP \d.*=LOW:HIGH"),
         ("static float past[(int)KP + 1];", "compiles, but not with each --tunable as a variable"),
     ],
@@ -258,7 +259,7 @@ def test_an_export_never_replaces_the_users_own_file(folder, tmp_path):
 
 
 def logged(folder, law, gain):
-    """A log of the tuned source, compiled plainly, on a machine of this gain. It steps up and down."""
+    """A log of steps under the tuned source, compiled plainly, on a machine of this gain."""
     plant = control.c2d(control.ss(control.tf(gain, [1, 3, 3, 1])), 0.05)
     a, b, c = (str(each.ravel().tolist())[1:-1] for each in (plant.A, plant.B, plant.C))
     main = f"""

@@ -100,13 +100,12 @@ class CodeProblem(OwnProblem, CoupledProblem):
         fine, coarse = self.needed_ms(found, exact=True)[0], self.needed_ms(found)[0]
         if fine <= asked.ms or coarse > asked.ms:
             return bool(fine <= asked.ms)
-        sweeps = self._sweeps.values()
-        if fine > coarse + _AMPLITUDES_MATTER and any([s.use_every_amplitude() for s in sweeps]):  # noqa: C419
+        partial_sweeps = [each for each in self._sweeps.values() if not each.has_every_amplitude]
+        if fine > coarse + _AMPLITUDES_MATTER and partial_sweeps:
+            for sweep in partial_sweeps:
+                sweep.use_every_amplitude()
             return False
-        if (
-            asked.max_noise_gain
-            and (loudness := self.noise_gain(rows).max()) > asked.max_noise_gain
-        ):
+        if (loudness := self.noise_gain(rows).max()) > (asked.max_noise_gain or np.inf):
             seen = self.grid(0, fine=False).noise_gain(rows).max()
             self._noise_shares.append(_NOISE_SHARE * seen / loudness)
             return False

@@ -74,12 +74,13 @@ class SineTests:
         self._sizes = abs(spec.requirements.step), spec.span / 2, first_gain, 0.0
         self._known: dict[bytes, np.ndarray] = {}
 
-    def use_every_amplitude(self) -> bool:
-        """From now on, measure at every amplitude. Return whether that is a change."""
-        is_change, self._shares = len(self._shares) < len(SHARES), SHARES
-        if is_change:
-            self._known.clear()
-        return is_change
+    @property
+    def has_every_amplitude(self) -> bool:
+        return len(self._shares) == len(SHARES)
+
+    def use_every_amplitude(self) -> None:
+        self._shares = SHARES
+        self._known.clear()
 
     def responses(self, values: np.ndarray) -> np.ndarray:
         """Return the responses by amplitude, candidate and frequency, the smallest amplitude first.

@@ -92,7 +92,7 @@ class FileStructure(OwnStructure):
         law, asked, suited = self.law, spec.requirements, copy.copy(self)
         suited.adjustables = [*self.adjustables]
         for at, role in enumerate(law.input_roles + law.output_roles):
-            reach = max(map(abs, (*law.system.inputs, *law.system.outputs)[at].range)) or math.inf
+            reach = (*law.system.inputs, *law.system.outputs)[at].reach or math.inf
             if role.name == "error":
                 bounded = Adjustable(1.0, high=WIDEST_ERROR * max(abs(asked.step) / reach, 1.0))
             elif role.name == "drive" and asked.limits and not law.adds_changes:

@@ -92,13 +92,8 @@ def _from_present(problem: Problem, task: Task) -> tuple[Descent, Problem, np.nd
     hint = first_horizon(problem, descent.values(points)[0])
     problem = _at_rest(descent, problem, points, hint)[0]
     if len(kinds) > 1:
-        alone = [replace(problem, weights={kind: 1.0}) for kind in kinds]
-        points = np.array(
-            [
-                _solve(descent, goal_named(k), p, points)[1]
-                for k, p in zip(kinds, alone, strict=True)
-            ]
-        )
+        alone = {goal_named(kind): replace(problem, weights={kind: 1.0}) for kind in kinds}
+        points = np.array([_solve(descent, *each, points)[1] for each in alone.items()])
     return descent, problem, points
 
 
