@@ -35,7 +35,7 @@ class Activation(NamedTuple):
     implication: str
 
 
-class _Piece(NamedTuple):
+class _AreaPiece(NamedTuple):
     """A part of the aggregated set about `near`, with its area and its moment about 0."""
 
     near: float
@@ -92,7 +92,7 @@ def _middles(variable: Variable) -> np.ndarray:
     return low + (high - low) / count * (np.arange(count) + 0.5)
 
 
-def _sampled(variable: Variable, activations: Sequence[Activation]) -> Iterator[_Piece]:
+def _sampled(variable: Variable, activations: Sequence[Activation]) -> Iterator[_AreaPiece]:
     """Yield even slices, each as high as at its middle, which is FuzzyLite's own sum."""
     middles, (low, high) = _middles(variable), variable.range
     width = (high - low) / len(middles)
@@ -105,10 +105,10 @@ def _sampled(variable: Variable, activations: Sequence[Activation]) -> Iterator[
         ]
         if implied:
             height = functools.reduce(OPERATORS[variable.aggregation], implied)
-            yield _Piece(middle, width * height, width * middle * height)
+            yield _AreaPiece(middle, width * height, width * middle * height)
 
 
-def _exact(variable: Variable, activations: Sequence[Activation]) -> Iterator[_Piece]:
+def _exact(variable: Variable, activations: Sequence[Activation]) -> Iterator[_AreaPiece]:
     """Yield the pieces of the highest of some straight sets, each cut off at its degree.
 
     Between the corners and the crossings, the sets are lines in a fixed order of height. A lower
@@ -140,7 +140,9 @@ def _exact(variable: Variable, activations: Sequence[Activation]) -> Iterator[_P
                 above = level
 
 
-def _cut_off(level: Any, ends: Sequence[float], heights: Sequence[float], sign: float) -> _Piece:
+def _cut_off(
+    level: Any, ends: Sequence[float], heights: Sequence[float], sign: float
+) -> _AreaPiece:
     """Return the piece under a line between two ends, cut off at a level, times a sign."""
     (lower, origin), (upper, far) = sorted(zip(map(float, heights), map(float, ends), strict=True))
     area: Any = np.minimum(level, lower) if lower else 0.0
@@ -152,6 +154,6 @@ def _cut_off(level: Any, ends: Sequence[float], heights: Sequence[float], sign: 
         area = area + rise * (share - 0.5 * squared)
         moment = moment + share * (rise / 2 - rise / 6 * squared)
     width = sign * abs(far - origin)
-    return _Piece(
+    return _AreaPiece(
         (origin + far) / 2, width * area, width * origin * area + width * (far - origin) * moment
     )

@@ -9,12 +9,12 @@ from firmware_bridge.fuzzy_files.system import (
     MAX_RULES,
     MAX_TERMS,
     FuzzySystem,
+    FuzzyTerm,
     Is,
     Joined,
     Number,
     Reader,
     Rule,
-    Term,
     Variable,
 )
 
@@ -50,7 +50,7 @@ _TERM = re.compile(r"\s*'(.{0,200})'\s*:\s*'([^']*)'\s*,\s*\[(.*)\]\s*")
 _RULE = re.compile(r"([^,(]*),([^(]*)\(([^)]*)\)\s*:\s*([12])\s*")
 
 
-class _Entry(NamedTuple):
+class _KeyEntry(NamedTuple):
     """What follows a key's = sign, where its line starts, and how far into that line it stands."""
 
     text: str
@@ -58,7 +58,7 @@ class _Entry(NamedTuple):
     start: int
 
 
-_Section = dict[str, _Entry]
+_Section = dict[str, _KeyEntry]
 
 
 class FisReader(Reader):
@@ -71,12 +71,12 @@ class FisReader(Reader):
             if heading := _SECTION.fullmatch(line):
                 if (name := heading[1] + heading[2]) in sections:
                     self.fail(f"[{name}] stands twice. Keep one.")
-                sections[name] = {"": _Entry(name, self.offset, 0)}
+                sections[name] = {"": _KeyEntry(name, self.offset, 0)}
             elif name == "Rules":
                 rows.append((self.offset, line))
                 self.within("rules", len(rows), MAX_RULES)
             elif name and equals and key.strip():
-                sections[name][key.strip()] = _Entry(value, self.offset, len(key) + 1)
+                sections[name][key.strip()] = _KeyEntry(value, self.offset, len(key) + 1)
             else:
                 self.fail("this is neither a [section] nor a key=value in one. Give a .fis file.")
         self._sections, self._system = sections, self._section(sections, "System")
@@ -103,7 +103,7 @@ class FisReader(Reader):
             self.fail(f"the section [{name}] is missing. Give a whole .fis file.")
         return sections[name]
 
-    def _entry(self, section: _Section, key: str) -> _Entry:
+    def _entry(self, section: _Section, key: str) -> _KeyEntry:
         """Return a key's entry, whose line is then the one that a refusal names."""
         if key not in section:
             self.fail(f"[{section[''].text}] has no {key}. Add it.", section[""].offset)
@@ -133,7 +133,7 @@ class FisReader(Reader):
             found.append(Variable(name, ends.offset, terms, self.numbers(ends.text, ends.start)))
         return found
 
-    def _term(self, entry: _Entry) -> Term:
+    def _term(self, entry: _KeyEntry) -> FuzzyTerm:
         if not (found := _TERM.fullmatch(entry.text)):
             self.fail("this is not of the form MF1='name':'trimf',[-1 0 1]. Correct it.")
         shape, order = _SHAPES[self.supported("shape", found[2], _SHAPES)]

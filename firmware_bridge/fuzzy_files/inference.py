@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_bridge.fuzzy_files.centroid import Activation, area_and_moment
 from firmware_bridge.fuzzy_files.shapes import FUNCTIONS, HEDGES, OPERATORS, SHAPES
-from firmware_bridge.fuzzy_files.system import FuzzySystem, Is, Joined, Term, Variable
+from firmware_bridge.fuzzy_files.system import FuzzySystem, FuzzyTerm, Is, Joined, Variable
 from firmware_bridge.fuzzy_files.warp import Warp
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.user_file import UserFile
@@ -129,7 +129,7 @@ def _degree(condition: Is | Joined, membership: Any) -> Any:
     return degree
 
 
-def _consequent(numbers: Floats, term: Term, inputs: list[Any]) -> Any:
+def _consequent(numbers: Floats, term: FuzzyTerm, inputs: list[Any]) -> Any:
     if term.shape == "Constant":
         return numbers[0]
     return sum(factor * signal for factor, signal in zip(numbers, [*inputs, 1.0], strict=False))

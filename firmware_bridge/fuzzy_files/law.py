@@ -9,7 +9,7 @@ import numpy as np
 from firmware_bridge.errors import LawError
 from firmware_bridge.fuzzy_files.inference import WarpedSystem
 from firmware_bridge.fuzzy_files.system import FuzzySystem, Variable
-from firmware_bridge.fuzzy_files.warp import Axis, Warp
+from firmware_bridge.fuzzy_files.warp import KnottedAxis, Warp
 from firmware_bridge.graph.graph import Floats
 from firmware_bridge.laws.law import ControlLaw
 from firmware_bridge.laws.parameters import Parameter
@@ -28,7 +28,7 @@ _HALVINGS = 10
 """The steps of the bisection that finds the integral which gives an output."""
 
 
-class Role(NamedTuple):
+class SignalRole(NamedTuple):
     """What an input or an output is in the loop. With a `sign` of −1, it is minus that."""
 
     name: str
@@ -37,10 +37,12 @@ class Role(NamedTuple):
 
 def roles_of(
     name: str, given: str | None, variables: Sequence[Variable], known: Sequence[str]
-) -> list[Role]:
+) -> list[SignalRole]:
     """Read the option `name`: a role for each variable, with commas between them."""
     words = [word.strip() for word in (given or "").split(",")]
-    roles = [Role(word.removeprefix("-"), -1.0 if word.startswith("-") else 1.0) for word in words]
+    roles = [
+        SignalRole(word.removeprefix("-"), -1.0 if word.startswith("-") else 1.0) for word in words
+    ]
     used = [role.name for role in roles if role.name != "unused"]
     if len(roles) != len(variables) or not {*used} <= {*known} or not 0 < len(used) == len({*used}):
         raise LawError(
@@ -62,7 +64,9 @@ class FileLaw(ControlLaw):
     shared = (*ControlLaw.shared, "origin")
     origin = 0.0
 
-    def __init__(self, system: FuzzySystem, inputs: list[Role], outputs: list[Role]) -> None:
+    def __init__(
+        self, system: FuzzySystem, inputs: list[SignalRole], outputs: list[SignalRole]
+    ) -> None:
         self.system, self.input_roles, self.output_roles = system, inputs, outputs
         self.used = [at for at, role in enumerate(outputs) if role.name != "unused"]
         self.adds_changes = any(role.name == "change" for role in outputs)
@@ -73,7 +77,7 @@ class FileLaw(ControlLaw):
                 "An integral as an input and a change as an output would integrate the error "
                 f"twice, which is not supported. Check {option('fuzzy_inputs')}."
             )
-        self._axes = [Axis(variable) for variable in (*system.inputs, *system.outputs)]
+        self._axes = [KnottedAxis(variable) for variable in (*system.inputs, *system.outputs)]
         self._stems = _stems([*system.inputs, *system.outputs])
         self.parameters = tuple(self._parameters())
 

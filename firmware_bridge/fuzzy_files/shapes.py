@@ -83,7 +83,7 @@ def _sigmoid_product(x: Any, now: Floats, _: Any) -> Any:
     return _sigmoid(x, now[:2]) * _sigmoid(x, now[:1:-1])
 
 
-class Shape(NamedTuple):
+class SetShape(NamedTuple):
     """A shape of set. `kinds` has a letter for each of its numbers.
 
     x is a position, and - a plain number. w is a width and s a slope, at the position before; S is
@@ -99,19 +99,19 @@ class Shape(NamedTuple):
 
 
 SHAPES = {
-    "Triangle": Shape("xxx", (1,), _trapezoid, is_straight=True, is_ordered=True),
-    "Trapezoid": Shape("xxxx", (1, 2), _trapezoid, is_straight=True, is_ordered=True),
-    "Rectangle": Shape("xx", (0, 1), _rectangle, is_straight=True, is_ordered=True),
-    "Ramp": Shape("xx", (1,), _ramp, is_straight=True),
-    "SShape": Shape("xx", (1,), _s_shape, is_ordered=True),
-    "ZShape": Shape("xx", (0,), _z_shape, is_ordered=True),
-    "PiShape": Shape("xxxx", (1, 2), _pi_shape, is_ordered=True),
-    "Gaussian": Shape("xw", (0,), _gaussian),
-    "GaussianProduct": Shape("xwxw", (0, 2), _gaussian_product),
-    "Bell": Shape("xw-", (0,), _bell),
-    "Sigmoid": Shape("xs", (0,), _sigmoid),
-    "SigmoidDifference": Shape("xsSx", (0, 3), _sigmoid_difference),
-    "SigmoidProduct": Shape("xsSx", (0, 3), _sigmoid_product),
+    "Triangle": SetShape("xxx", (1,), _trapezoid, is_straight=True, is_ordered=True),
+    "Trapezoid": SetShape("xxxx", (1, 2), _trapezoid, is_straight=True, is_ordered=True),
+    "Rectangle": SetShape("xx", (0, 1), _rectangle, is_straight=True, is_ordered=True),
+    "Ramp": SetShape("xx", (1,), _ramp, is_straight=True),
+    "SShape": SetShape("xx", (1,), _s_shape, is_ordered=True),
+    "ZShape": SetShape("xx", (0,), _z_shape, is_ordered=True),
+    "PiShape": SetShape("xxxx", (1, 2), _pi_shape, is_ordered=True),
+    "Gaussian": SetShape("xw", (0,), _gaussian),
+    "GaussianProduct": SetShape("xwxw", (0, 2), _gaussian_product),
+    "Bell": SetShape("xw-", (0,), _bell),
+    "Sigmoid": SetShape("xs", (0,), _sigmoid),
+    "SigmoidDifference": SetShape("xsSx", (0, 3), _sigmoid_difference),
+    "SigmoidProduct": SetShape("xsSx", (0, 3), _sigmoid_product),
 }
 FUNCTIONS = "Constant", "Linear"
 """The consequents of a Sugeno system."""

@@ -26,7 +26,7 @@ class Number(NamedTuple):
     span: Span
 
 
-class Term(NamedTuple):
+class FuzzyTerm(NamedTuple):
     """A fuzzy set or a Sugeno consequent, with its numbers in FuzzyLite's order."""
 
     name: str
@@ -49,7 +49,7 @@ class Variable:
 
     name: str
     offset: int
-    terms: list[Term]
+    terms: list[FuzzyTerm]
     ends: tuple[Number, ...] = ()
     is_clamped: bool = False
     defuzzifier: str = ""
@@ -143,9 +143,9 @@ class Reader:
             self.fail("a rule's weight must be one number from 0 to 1. Correct it.")
         return numbers[0].value
 
-    def term(self, name: str, shape: str, numbers: tuple[Number, ...]) -> Term:
+    def term(self, name: str, shape: str, numbers: tuple[Number, ...]) -> FuzzyTerm:
         """Return a term, once its numbers are known to make its shape."""
-        term = Term(name, self.supported("shape", shape, [*SHAPES, *FUNCTIONS]), numbers)
+        term = FuzzyTerm(name, self.supported("shape", shape, [*SHAPES, *FUNCTIONS]), numbers)
         values, kinds = term.values, SHAPES[shape].kinds if shape in SHAPES else "x"
         if shape != "Linear" and len(values) != len(kinds):
             self.fail(f"a {shape} has {len(kinds)} numbers, and no height. Correct {name}.")

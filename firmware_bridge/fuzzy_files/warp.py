@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmware_bridge.fuzzy_files.shapes import FUNCTIONS, SHAPES
-from firmware_bridge.fuzzy_files.system import Term, Variable
+from firmware_bridge.fuzzy_files.system import FuzzyTerm, Variable
 from firmware_bridge.graph.graph import Floats
 
 NEAR = 0.01
@@ -47,7 +47,7 @@ class Warp(NamedTuple):
         offset, slope = self.line(position)
         return offset + slope * position
 
-    def numbers(self, term: Term) -> Floats:
+    def numbers(self, term: FuzzyTerm) -> Floats:
         """Return a fuzzy set's numbers on the warped axis."""
         values, found = term.values, []
         for at, (value, kind) in enumerate(zip(values, SHAPES[term.shape].kinds, strict=True)):
@@ -61,7 +61,7 @@ class Warp(NamedTuple):
         return tuple(found)
 
 
-class Axis:
+class KnottedAxis:
     """The knots of a variable's axis, in one run for each side of zero.
 
     The ends of a run stay. Each gap in it but the last has a factor. Sides that mirror each other

@@ -15,7 +15,7 @@ from firmware_bridge.errors import LawError
 from firmware_bridge.export.target import Handover
 from firmware_bridge.fuzzy.fll import fll
 from firmware_bridge.fuzzy_files.inference import WarpedSystem
-from firmware_bridge.fuzzy_files.law import FileLaw, Role
+from firmware_bridge.fuzzy_files.law import FileLaw, SignalRole
 from firmware_bridge.fuzzy_files.read import read_system
 from firmware_bridge.user_file import UserFile
 
@@ -107,8 +107,8 @@ def ours(system, points):
 
 def law_of(name, text):
     system = read_system(UserFile(name, text))
-    inputs = [Role(role, 1.0) for role in ("error", "measured", "rate", "change")]
-    outputs = [Role(role, 1.0) for role in ("drive", *["unused"] * 7)]
+    inputs = [SignalRole(role, 1.0) for role in ("error", "measured", "rate", "change")]
+    outputs = [SignalRole(role, 1.0) for role in ("drive", *["unused"] * 7)]
     return FileLaw(system, inputs[: len(system.inputs)], outputs[: len(system.outputs)])
 
 

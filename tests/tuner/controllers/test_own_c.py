@@ -19,6 +19,7 @@ from tuner.designs.base.lookup import running
 from tuner.designs.request.specify import specify
 from tuner.loop.meters import FullMeter
 from tuner.loop.simulation import Loop
+from tuner.storage.files import to_json
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "design-own-c-format-4.json"
 LOOP = {"limits": (-5, 5), "period": 0.05}
@@ -311,7 +312,7 @@ def test_a_stored_design_runs_no_code_by_being_opened(no_programs, tmp_path):
 
 
 def test_a_strangers_code_is_not_run_until_its_file_is_named(tmp_path, monkeypatch):
-    stored = json.loads(SAMPLE.read_text())
+    stored = json.loads(to_json(tuner.load(SAMPLE)))
     file = stored["own"]["files"][0]
     file["text"] += "/* from someone else */\n"
     (tmp_path / "design.json").write_text(json.dumps(stored))

@@ -26,7 +26,7 @@ SHORTEST_CYCLE, LONGEST_CYCLE = 2.2, 2**18
 _MOST_KEPT = 4096
 
 
-class Sweep(NamedTuple):
+class SineSweep(NamedTuple):
     """Which sine waves are tried, with times in cycles of the plant's critical frequency.
 
     Each frequency is the last divided by `ratio`, and beyond a cycle of `dense` by 2, down to one
@@ -50,7 +50,7 @@ class Sweep(NamedTuple):
         return np.column_stack([cycles, samples, samples])
 
 
-COARSE, FINE = Sweep(math.sqrt(2), 2, 6, 0.7), Sweep(1.12, 8, 100, 4)
+COARSE, FINE = SineSweep(math.sqrt(2), 2, 6, 0.7), SineSweep(1.12, 8, 100, 4)
 """The sweep for the candidates of a search, and that for its winners."""
 
 
