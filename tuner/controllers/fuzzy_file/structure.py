@@ -15,7 +15,7 @@ from firmware_bridge.messages import option
 from firmware_bridge.user_file import UserFile
 from tuner.controllers.fuzzy_file.coverage import about_coverage, about_inputs
 from tuner.controllers.fuzzy_file.problem import FileProblem
-from tuner.designs.base.own_file import Adjustable, OwnSearch, OwnStructure
+from tuner.designs.base.own_file import FURTHEST, Adjustable, OwnSearch, OwnStructure
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
@@ -71,7 +71,7 @@ class FileStructure(OwnStructure):
         adjustables = [
             Adjustable(1.0, each.low, each.high, is_detail=True)
             if each.low and each.high
-            else Adjustable(1.0)
+            else Adjustable(1.0, low=1 / FURTHEST)
             for each in law.parameters
         ]
         return law, adjustables

@@ -25,6 +25,9 @@ class Coordinates:
     is_costly = False
     """Whether there are so many coordinates that a close search would take too long."""
 
+    fallback: np.ndarray | None = None
+    """The values that parameters go back to, where their change gains nothing."""
+
     def __init__(self, problem: Problem, for_steps: bool) -> None:
         self.problem, each = problem, problem.law.parameters
         self.free = np.ones(len(each), bool)

@@ -105,7 +105,7 @@ def structure_of(design: Design) -> Structure:
     only for a simulation.
     """
     asked = design.requirements
-    if design.own:
+    if design.format == 4:
         return _read_again(msgspec.json.encode(design.own))
     if design.format == 3:
         return _built(asked.controller, asked.target, msgspec.json.encode(asked.shape))

@@ -12,9 +12,10 @@ from firmware_bridge.user_file import UserFile
 from tuner.designs.base.coordinates import Coordinates
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.stored_form import StoredForm
-from tuner.designs.base.structure import Structure
+from tuner.designs.base.structure import Structure, Tuned
 from tuner.designs.evaluation.edits import EDITED
 from tuner.designs.evaluation.problem import Problem
+from tuner.designs.evaluation.spec import Spec
 from tuner.errors import InputError
 from tuner.notices import warning
 from tuner.results.design import Design
@@ -105,7 +106,7 @@ class AroundPresent(Coordinates):
         # An integer type's own range is no hint that the sign is open.
         self.scaled = ~((low < 0) & (high > 0) & np.isfinite(high - low)) | self._whole
         self._signs = np.where((high <= 0) | ((present < 0) & (low < 0)), -1.0, 1.0)
-        self._sizes = np.abs(present)
+        self._sizes, self.fallback = np.abs(present), present.clip(low, high)
         ends = np.sort(np.maximum(self._signs * np.array([low, high]), 0.0), axis=0)
         usual = np.where(present != 0, self._sizes, 1.0)
         least = np.where(self._whole, np.where(present != 0, 1, _ROUNDS_TO_ZERO), usual / FURTHEST)
@@ -158,6 +159,15 @@ class OwnForm(StoredForm, of=OwnStructure):
 
     def fields(self, values: np.ndarray, period: float) -> dict[str, Any]:
         return super().fields(values, period) | {"format": 4, "own": self.structure.own}
+
+    def baseline(self, design: Design, spec: Spec | None = None) -> Tuned:
+        tuned, structure = super().baseline(design, spec), self.structure
+        for name, own, value in zip(
+            structure.law.names, structure.adjustables, tuned.values, strict=True
+        ):
+            if not (own.low <= value <= own.high or value == own.present):
+                raise InputError(f"{name} is {value:g}, which is outside its range.")
+        return tuned
 
     def reviewed(self, design: Design) -> Design:
         """Withhold an edited design. Its scenarios are not stored, and no code is to be run."""

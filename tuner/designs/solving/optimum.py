@@ -76,8 +76,8 @@ def find_optimum(task: Task) -> Optimum:
         descent.coordinates.free = descent.coordinates.late
         point = _descend(descent, late, np.vstack([point, point + changes]))[1]
     (values,) = descent.values(point)
-    if task.structure.present is not None:
-        values = without_idle_changes(solved, values, task.structure.present)
+    if (fallback := descent.coordinates.fallback) is not None:
+        values = without_idle_changes(solved, values, fallback)
     return Optimum(solved, values, descent.evaluations, history, point)
 
 
