@@ -26,13 +26,15 @@ from tuner.designs.promises.unfitted import as_designed, refusal_of, unjudged
 from tuner.designs.request.earlier import REQUIREMENTS, loop_of
 from tuner.designs.request.specify import specify
 from tuner.designs.solving.current import without_disproved_rivals
+from tuner.designs.solving.present import about_present, present_for_check
 from tuner.designs.solving.screening import first_horizon
 from tuner.designs.solving.solve import solve
 from tuner.errors import InfeasibleError, InputError
 from tuner.measuring.measure import within
 from tuner.notices import Notice, note, only, told, warning
+from tuner.options.controllers import home_of_file
 from tuner.options.keywords import takes
-from tuner.options.tuning import CheckOptions, JudgedOptions, ProblemOptions
+from tuner.options.tuning import CheckOptions, JudgedFileOptions, JudgedOptions, ProblemOptions
 from tuner.results.check import Check
 from tuner.results.design import Design
 from tuner.results.measured import HUNTING, Measured
@@ -82,6 +84,9 @@ def check(plant: Any, options: CheckOptions) -> Check:
         if model and log:
             return _check_promise(model, log, reviewed(options.design), asked)
         return _check_design(plant, options.design, asked)
+    if home_of_file(options.controller) and not judged:
+        task = specify(plant, **asked, **options.of(JudgedFileOptions))
+        return _compare(task, *present_for_check(task), *about_present(task))
     machine = (model and model.machine) or Machine()
     is_own = machine.target and options.target in (None, machine.target)
     logged = machine.gains if is_own else None

@@ -14,13 +14,13 @@ from tuner.results.requirements import Requirements
 class InUse(NamedTuple):
     """The user's current gains: as their firmware has them, and as a candidate.
 
-    `controller` names their structure: "mpc", or which of p, i and d they have. Gains that are
-    `logged` ran the machine during the log that the model was fitted to. The `notices` say what
-    had to be assumed, and what the gains refute. `measured` is the model's last log, if they ran in
-    it. With `is_last_round`, they were tuned for the same goal as the new ones are.
+    `controller` names their structure: "mpc", the user's file, or which of p, i and d they have.
+    Gains that are `logged` ran the machine during the log that the model was fitted to. The
+    `notices` say what had to be assumed, and what the gains refute. `measured` is the model's last
+    log, if they ran in it. With `is_last_round`, they were tuned for the same goal as the new ones.
     """
 
-    own: tuple[float, float, float]
+    own: tuple[float, ...]
     tuned: Tuned
     controller: str
     logged: bool

@@ -32,6 +32,8 @@ class Linearisable(Protocol):
 
     def steady_gain(self, rows: np.ndarray) -> np.ndarray: ...
 
+    def integral_gain(self, rows: np.ndarray) -> np.ndarray: ...
+
 
 class Cost:
     """What a search minimises in each scenario.

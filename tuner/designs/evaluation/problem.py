@@ -41,6 +41,12 @@ _GRID_SLACK, _MARGIN_SLACK = 2e-4, 3e-3
 """How far inside the limits on Ms and margins the search keeps, for its coarse grid's error."""
 
 
+@functools.singledispatch
+def closed_loop(law: ControlLaw, *plant: Any) -> Loop:
+    """Return a law's loop with a plant. A law that the kernel cannot run registers its own."""
+    return Loop(law, *plant)
+
+
 @dataclass(eq=False)
 class Problem:
     """A spec and a control law, which together give candidates their cost and constraints.
@@ -61,6 +67,19 @@ class Problem:
     other_laws: Sequence[Target] = ()
     drift: Drift = NO_DRIFT
     _missed: list[tuple[complex, ...]] = field(default_factory=list)
+
+    takes_bias = True
+    """Whether the exported controller can be started with the output that holds the plant."""
+
+    @property
+    def is_replayable(self) -> bool:
+        """Whether the law's recording gives its drive from the changes in one logged reading."""
+        return self.law.recording.is_single and self.law.recording.setpoints == 1
+
+    @property
+    def usual_steps(self) -> int | None:
+        """The least length of a scenario, where no unit load on the linear plant can tell it."""
+        return None
 
     def on(self, scenarios: Sequence[Scenario]) -> "Problem":
         return replace(self, spec=replace(self.spec, scenarios=list(scenarios)))
@@ -132,6 +151,13 @@ class Problem:
     def steady_gain(self, rows: np.ndarray) -> np.ndarray:
         return steady_gain(rows, self.integrates)
 
+    def integral_gain(self, rows: np.ndarray) -> np.ndarray:
+        """Return each row's ki times the period, or 0 unless it is one loop with an integrator."""
+        if not self.has_tail:
+            return np.zeros(len(rows))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(halves(rows)[1][:, 0] == 0, self.steady_gain(rows), 0.0)
+
     @functools.cached_property
     def _search_grids(self) -> list[Robustness]:
         models = range(len(self.spec.models))
@@ -145,10 +171,9 @@ class Problem:
             own, *others = (feedback(law, values) for law in self._linear_laws)
             return [np.vstack([own, *others]) if others else own] * len(models)
         points = np.array([(m.output, m.input, e * step) for m in models for e in PROBED_ERRORS])
-        rows = np.array(np.split(feedback(self.law, values, points), len(models)))
-        # Within a dead band there is no loop to judge, so the liveliest probe stands in.
-        liveliest = np.take_along_axis(rows, noise_gain(rows).argmax(1)[:, None, :, None], 1)
-        return list(np.where(halves(rows)[0].any(axis=-1, keepdims=True), rows, liveliest))
+        return without_dead_bands(
+            np.array(np.split(feedback(self.law, values, points), len(models)))
+        )
 
     def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
         """The least Ms limit that each candidate meets. Infinite if it is unstable or too noisy."""
@@ -240,12 +265,14 @@ class Problem:
         signals = point.dynamics.channels[1], scenario.channel
         if spec.sized and scenario.kind is not Kind.SMALL_STEP:
             stepper = point.dynamics.stepper(point, spec.period, spec.latency, self.drift)
-            return Loop(self.whole or self.law, *stepper, _is_cached(point), *signals)
+            return closed_loop(self.whole or self.law, *stepper, _is_cached(point), *signals)
         law = (
             self.law if scenario.kind in (Kind.SETPOINT, Kind.PROFILE) else self.law.at(spec.period)
         )
         plant = point.dynamics if isinstance(point.dynamics, Network) else point.linear
-        return Loop(law, *_stepper(plant, spec.period, spec.latency, self.drift), True, *signals)
+        return closed_loop(
+            law, *_stepper(plant, spec.period, spec.latency, self.drift), True, *signals
+        )
 
     def small_step(self, model: int) -> Scenario:
         """Return a setpoint step too small to saturate the actuator, on one of the spec's models.
@@ -286,6 +313,15 @@ class Problem:
             scorers = [spec.cost.scorer(Run(each, loop, *shared)) for loop in loops]
             runs.append((each, scorers, weight))
         return runs
+
+
+def without_dead_bands(rows: np.ndarray) -> Feedback:
+    """Replace each probe that has no gain by the liveliest. The rows are by model, then by probe.
+
+    Within a dead band there is no loop to judge.
+    """
+    liveliest = np.take_along_axis(rows, noise_gain(rows).argmax(1)[:, None, :, None], 1)
+    return list(np.where(halves(rows)[0].any(axis=-1, keepdims=True), rows, liveliest))
 
 
 def _is_cached(point: OperatingPoint) -> bool:

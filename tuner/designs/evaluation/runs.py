@@ -15,7 +15,8 @@ class Scenario(NamedTuple):
 
     It begins at its point, unless it is a move, which comes to that from its `start`. Of a
     plant with several signals, it moves the setpoint or the input of one `channel`. An error
-    within the sensor's `resolution` counts as settled, whatever the tolerance.
+    within the sensor's `resolution` counts as settled, whatever the tolerance. A profile has its
+    true `first_reading`, which a linear plant does not know.
     """
 
     kind: Kind
@@ -27,6 +28,7 @@ class Scenario(NamedTuple):
     start: OperatingPoint | None = None
     channel: int = 0
     resolution: float = 0.0
+    first_reading: float = 0.0
 
     @property
     def origin(self) -> OperatingPoint:

@@ -149,9 +149,8 @@ class ScenarioMaker:
         slopes[:, 0] += bends * (into - length / 2)
         later = np.column_stack([firsts[at], starts, slopes])
         stimulus = Stimulus(point.output, 0.0, point.input, point.input, later, bends=bends)
-        return Scenario(
-            Kind.PROFILE, point, self._noisy(stimulus, point), 1.0, steps=int(firsts[-1])
-        )
+        scenario = Scenario(Kind.PROFILE, point, self._noisy(stimulus, point), 1.0)
+        return scenario._replace(steps=int(firsts[-1]), first_reading=profile.setpoint[0])
 
     def _noisy(self, stimulus: Stimulus, point: OperatingPoint) -> Stimulus:
         noise = noise_beside(point.dynamics.effect("quantisation"), self._asked.noise)
@@ -176,9 +175,10 @@ def timed(
 ) -> list[Scenario]:
     """Return the scenarios, each long enough for this candidate and its like to come to rest."""
     wait = math.ceil(1.5 * (problem.spec.requirements.max_settling_time or 0) / problem.spec.period)
+    shortest = max(32, min(problem.usual_steps or 0, MAX_HORIZON // 4))
 
     def steps(scenario: Scenario) -> int:
-        least = max(32, min(wait, MAX_HORIZON, 64 * hint) * (scenario.kind is Kind.SETPOINT))
+        least = max(shortest, min(wait, MAX_HORIZON, 64 * hint) * (scenario.kind is Kind.SETPOINT))
         return max(3 * _busy_steps(problem, scenario, values, hint) // 2, least)
 
     return [each if each.steps else each._replace(steps=steps(each)) for each in scenarios]
