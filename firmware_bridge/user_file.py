@@ -49,16 +49,20 @@ class UserFile(Struct, frozen=True):
                 data = file.read(MAX_BYTES + 1)
         except OSError as error:
             raise LawError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        return cls.of_bytes(name or path.name, data)
+
+    @classmethod
+    def of_bytes(cls, name: str, data: bytes) -> Self:
         if len(data) > MAX_BYTES:
             raise LawError(
-                f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Move the controller into a "
+                f"{name} is over the limit of {MAX_BYTES // 10**6} MB. Move the controller into a "
                 "file of its own."
             )
         encoding = _MARKS.get(data[:2], "utf-8")
         try:
-            return cls(name or path.name, data.decode(encoding), encoding)
+            return cls(name, data.decode(encoding), encoding)
         except UnicodeDecodeError:  # Latin-1 gives every byte back, whatever the code page.
-            return cls(name or path.name, data.decode("latin-1"), "latin-1")
+            return cls(name, data.decode("latin-1"), "latin-1")
 
     @property
     def plain(self) -> str:

@@ -53,7 +53,7 @@ class RigAsked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """`logs` are on the desk. So are the log from `after` the tuning, and an `earlier` design.
+    """`logs` are on the desk, like the log from `after`, an `earlier` design and fuzzy `rules`.
 
     `gains` replace the tuned ones. `view` is the time in sight, of `every_column` or of those that
     are used. `pin` is a request whose gains are to be shown for this one's move.
@@ -62,6 +62,7 @@ class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     logs: list[str] = []
     after: str | None = None
     earlier: str | None = None
+    rules: str | None = None
     options: dict[str, Any] = {}
     gains: list[float] | None = None
     view: tuple[float, float] | None = None
@@ -111,10 +112,13 @@ class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         ]
         return shlex.join(["tuner", verb, *paths, *flags])
 
-    def project(self, files: list[str], kind: str) -> str:
-        """Return the same request as a project. `kind` is the files' key: "log" or "model"."""
+    def project(self, files: list[str], kind: str, rules: str | None = None) -> str:
+        """Return the same request as a project. `kind` is the files' key: "log" or "model".
+
+        `rules` names the file of the user's fuzzy system.
+        """
         tables: dict[str, dict[str, Any]] = {"plant": {kind: files}}
-        for key, value in self.options.items():
+        for key, value in (self.options | ({"type": rules} if rules else {})).items():
             tables.setdefault(str(OPTIONS[key].table), {})[key] = value
         rerun = "# To rerun, beside the files named: tuner tune project.toml --out out\n"
         return rerun + tomli_w.dumps({"format": project.FORMAT, **tables})

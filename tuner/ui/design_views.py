@@ -55,7 +55,7 @@ def pinned(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     options = {key: value for key, value in asked.options.items() if not _is_of_controller(key)}
     options |= {key: value for key, value in pin.options.items() if _is_of_controller(key)}
     options["period"] = own.controller.period
-    task = desk.task(replace(asked, options=options, pin=None), progress)
+    task = desk.task(replace(asked, options=options, rules=pin.rules, pin=None), progress)
     found = _column("pin", own, own_gains(own), for_task(task, own))
     if (target := own.requirements.target) != present.requirements.target:
         for row in (row for row in found["table"] if row[0] in comparison.gain_names(own)):
@@ -83,19 +83,24 @@ def _to_repeat(desk: Desk, asked: Asked) -> dict[str, str]:
     """Return the command that gives the same gains, and unless it needs a design, the project."""
     sources = desk.sources(asked)
     files = [source.name for source in sources]
+    rules = asked.rules and desk.source(asked.rules).name
+    changes = {"controller": rules} if rules else {}
     if asked.earlier:
-        (earlier,) = desk.sources(Asked(logs=[asked.earlier]))
+        earlier = desk.source(asked.earlier)
         if desk.is_rigs_own(asked):
             return {"command": asked.command([earlier.name], "export")}
-        return {"command": asked.command(files, design=earlier.name)}
+        return {"command": asked.command(files, design=earlier.name, **changes)}
     kind = "model" if isinstance(sources[0].content, Model) else "log"
-    return {"command": asked.command(files), "project": asked.project(files, kind)}
+    return {
+        "command": asked.command(files, **changes),
+        "project": asked.project(files, kind, rules),
+    }
 
 
 def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[str, Any]:
     summary = summarise(model, found, name, force)
     asked, units = found.requirements, Units.of(found)
-    move, own = asked.move, own_gains(found)
+    move, own = asked.move, () if found.own else own_gains(found)
     tips = [str(each) for each in found.notices if each.code == "better-structure"]
     return summary._asdict() | {
         "paste": summary.paste and summary.paste._asdict(),

@@ -10,6 +10,9 @@ import msgspec
 
 import tuner
 from firmware_bridge.messages import option
+from firmware_bridge.user_file import UserFile
+from tuner.controllers.fuzzy_file.structure import FileStructure
+from tuner.controllers.fuzzy_file.structure import Options as RuleOptions
 from tuner.designs.base.task import Task
 from tuner.designs.request.loop import choose_loop
 from tuner.designs.solving.second_round import task_for
@@ -20,6 +23,7 @@ from tuner.options.tuning import TuneOptions
 from tuner.progress import Progress
 from tuner.results.design import Design
 from tuner.results.model import Model
+from tuner.results.own_file import OwnFiles
 from tuner.storage.files import to_json
 from tuner.storage.project import Project, for_tuning
 from tuner.ui.asked import Asked, options_of
@@ -29,7 +33,7 @@ Made = TypeVar("Made")
 
 
 class Source(NamedTuple):
-    """A log; or a model or a design, from the command line, the rig or an earlier round."""
+    """A log or fuzzy rules; or a model or a design, from the command line or an earlier result."""
 
     name: str
     content: LogFile | Model | Design
@@ -112,22 +116,33 @@ class Desk:
             (asked.logs, options), lambda: tuner.fit(*contents, progress=progress, **options)
         )
 
+    def source(self, key: str) -> Source:
+        return self.sources(Asked(logs=[key]))[0]
+
     def earlier(self, asked: Asked) -> dict[str, Design]:
         """Return the request's earlier design as the keyword `design`, if it has one."""
         if asked.earlier is None:
             return {}
-        if not isinstance(found := self.sources(Asked(logs=[asked.earlier]))[0].content, Design):
+        if not isinstance(found := self.source(asked.earlier).content, Design):
             raise InputError("The earlier result is no design. Open the log again.")
         return {"design": found}
 
     def tuning(self, asked: Asked, model: Model) -> dict[str, Any]:
         """Return the arguments of `tune` for a request."""
-        return for_tuning(asked.tuning, model) | self.earlier(asked)
+        arguments: dict[str, Any] = for_tuning(asked.tuning, model) | self.earlier(asked)
+        if not asked.rules:
+            return arguments
+        # Rules are data, which are only ever parsed. So the page may take them, unlike C.
+        name, _, data = self.source(asked.rules)
+        roles = {key: arguments.pop(key) for key in RuleOptions.declared() if key in arguments}
+        rules = FileStructure(OwnFiles([UserFile.of_bytes(name, data)], roles))
+        return arguments | {"controller": rules}
 
     def is_rigs_own(self, asked: Asked) -> bool:
         """Whether a request is for a rig's design as it came, with nothing changed."""
         is_model = isinstance(self.sources(asked)[0].content, Model)
-        return bool(asked.earlier and is_model and not asked.tuning.keys() - {"force"})
+        is_changed = asked.rules or asked.tuning.keys() - {"force"}
+        return bool(asked.earlier and is_model and not is_changed)
 
     def design(self, asked: Asked, progress: Progress, pareto: bool = False) -> Design:
         if self.is_rigs_own(asked) and not pareto:
@@ -135,7 +150,7 @@ class Desk:
         model = self.model(asked, progress)
         _require_own_firmware(model, tuning := self.tuning(asked, model))
         return self._designs.get(
-            (asked.logs, asked.earlier, asked.options, pareto),
+            (asked.logs, asked.earlier, asked.rules, asked.options, pareto),
             lambda: tuner.tune(model, progress=progress, pareto=pareto, **tuning),
         )
 
@@ -143,7 +158,7 @@ class Desk:
         """Return the task of a request, on which any gains can be simulated."""
         model = self.model(asked, progress)
         return self._tasks.get(
-            (asked.logs, asked.earlier, asked.options),
+            (asked.logs, asked.earlier, asked.rules, asked.options),
             lambda: task_for(model, **self.tuning(asked, model)),
         )
 

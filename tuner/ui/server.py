@@ -17,6 +17,7 @@ import waitress
 from firmware_bridge.messages import option
 from tuner.errors import InputError
 from tuner.logs.file import MAX_BYTES, too_large
+from tuner.options.controllers import OWN_FILES, home_of_file
 from tuner.ui import after_views, design_views, examples, log_views
 from tuner.ui.asked import OPTIONS, Asked
 from tuner.ui.desk import Desk
@@ -150,12 +151,15 @@ def application(desk: Desk, bench: RigPanel, port: int, token: str) -> flask.Fla
             return _refusal(
                 f"{name} is one of loop-tuner's own files, and not a log. {remedy}", 400
             )
+        if home_of_file(name) == OWN_FILES[".c"]:
+            remedy = "To tune your own C, give it to tuner tune as the controller."
+            return _refusal(f"{name} is code, and the page runs none. {remedy}", 400)
         return {"result": desk.add(name, data)}
 
     @app.get(f"/{token}/api/held/<key>")
     def held(key: str) -> Any:
         try:
-            (source,) = desk.sources(Asked(logs=[key]))
+            source = desk.source(key)
         except InputError as error:
             return _refusal(str(error), 404)
         return flask.Response(source.data, mimetype="application/octet-stream")

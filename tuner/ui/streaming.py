@@ -72,7 +72,11 @@ def streamed(
 
 def encoded(value: Any) -> bytes:
     """Return a view as JSON, with its arrays as lists."""
-    return msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
+    return msgspec.json.encode(value, enc_hook=_plain)
+
+
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, str) else value.tolist()
 
 
 def _run(work: Callable[[Watch], Any], surface: Surface, watch: Watch) -> None:

@@ -1,9 +1,12 @@
 """An error on the page leads to the field that mends it, and its plots show the point."""
 
+import shlex
+from pathlib import Path
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from support import ordinary_log, write_log
+from support import ordinary_log, run, write_log
 
 pytestmark = pytest.mark.slow
 
@@ -89,3 +92,24 @@ def test_feedforward_does_not_change_a_printers_firmware(tab):
 def test_a_fuzzy_controller_shows_its_parameters(tuned):
     tuned.page.select_option("[name=type]", "fuzzy")
     expect(tuned.page.locator("#parameters dd").first).to_be_visible()
+
+
+def test_the_users_own_rules_are_tuned_as_the_command_tunes_them(tuned, log, monkeypatch):
+    monkeypatch.chdir(log.parent)
+    manual = (Path(__file__).parents[3] / "docs" / "your-own-rules.md").read_text("utf-8")
+    (rules := log.parent / "rules.fll").write_text(manual.split("```yaml\n")[1].split("```")[0])
+    pid = tuned.gains()
+    tuned.page.click("#pin")
+    tuned.page.set_input_files("#file-rules", rules)
+    tuned.page.click("#tune-verdict >> text=Inputs of your rules")
+    tuned.type("fuzzy_inputs", "error,rate")
+    tuned.type("fuzzy_output", "change")
+    expect(tuned.page.locator("#parameters")).to_contain_text("power")
+    expect(tuned.page.locator("#table")).to_contain_text("pin A")
+    tuned.go("take")
+    run(*shlex.split(tuned.copied("Copy the command"))[1:])
+    written = (log.parent / "out" / "rules.fll").read_text()
+    assert tuned.copied("Copy rules.fll") == written != rules.read_text()
+    tuned.go("tune")
+    tuned.page.click("#drop-rules")
+    assert tuned.gains() == pid

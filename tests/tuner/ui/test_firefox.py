@@ -5,9 +5,9 @@ import socket
 
 import pytest
 from browsing import PATIENCE_MS, served
-from marionette_driver import By, Wait
-from marionette_driver.keys import Keys
-from marionette_driver.marionette import Marionette
+
+driver = pytest.importorskip("marionette_driver", reason="It needs Python 3.12 or earlier")
+By, Keys, Marionette, Wait = driver.By, driver.keys.Keys, driver.marionette.Marionette, driver.Wait
 
 FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not FIREFOX, reason="Firefox is not installed")]

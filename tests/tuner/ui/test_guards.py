@@ -57,6 +57,11 @@ def test_no_request_runs_or_opens_a_file(client, log, tmp_path):
     assert list(tmp_path.iterdir()) == [script]
 
 
+def test_code_is_never_taken(client):
+    answer = client.send("/token/api/upload", data=b"int x;", query_string={"name": "pid.c"})
+    assert "the page runs none" in answer.json["error"]
+
+
 def test_a_stored_file_is_not_loaded(client):
     """It could name a file of equations."""
     model = (Path(__file__).parents[2] / "samples" / "model-format-1.json").read_bytes()

@@ -38,12 +38,14 @@ class Options(OptionGroup):
         values.text("ROLES"),
         "What each input of your fuzzy system is, in its file's order and with commas between: "
         "error, rate (per second), change (per step), integral, measured or setpoint.",
+        label="Inputs of your rules, such as error,rate",
         example='"error,rate"',
     )
     fuzzy_output = declare(
         values.text("ROLE"),
         "What the output of your fuzzy system is: the drive, or a change that is added to it at "
         "each step. Of several outputs, each is one of those or unused.",
+        label="Output of your rules, drive or change",
         example='"change"',
     )
 

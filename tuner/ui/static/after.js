@@ -63,7 +63,8 @@ function display(found) {
 }
 
 function tuneOnBoth(earlier) {
-  begin([...state.logs, state.after], aboutTuning().options, earlier, "the second round");
+  const {fuzzy_inputs, fuzzy_output, ...options} = aboutTuning().options; // The design has its own rules.
+  begin([...state.logs, state.after], options, earlier, "the second round");
   show("tune");
 }
 

@@ -36,7 +36,8 @@ export function start(offered) {
   document.ondrop = event => {
     event.preventDefault();
     document.ondragleave();
-    document.dispatchEvent(new CustomEvent("dropped", {detail: [...event.dataTransfer.files]}));
+    const files = [...event.dataTransfer.files], areRules = files.length === 1 && /\.(fll|fis)$/i.test(files[0].name);
+    document.dispatchEvent(new CustomEvent(areRules ? "dropped-rules" : "dropped", {detail: files}));
   };
   document.addEventListener("dropped", ({detail: files}) => state.step !== "after" && upload(files));
   document.onpaste = ({clipboardData: pasted, target}) => {

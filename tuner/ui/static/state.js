@@ -4,7 +4,7 @@ import {$} from "./dom.js";
 import {Fields, words} from "./fields.js";
 
 const KEY = location.pathname, MOST_UNDONE = 20;
-const fresh = () => ({logs: [], earlier: null, after: null, fields: {}, unlisted: {}, gains: null, gainsOf: null, noiseBeforeFront: null, pins: [], closeUp: null});
+const fresh = () => ({logs: [], earlier: null, after: null, rules: null, fields: {}, unlisted: {}, gains: null, gainsOf: null, noiseBeforeFront: null, pins: [], closeUp: null});
 
 export const state = {step: "log", history: [], ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
 export const reading = new Fields("reading", state), tuning = new Fields("tuning", state);
@@ -66,6 +66,6 @@ export const aboutLog = () => ({...sources(), options: {...state.unlisted, ...re
 export function aboutTuning() {
   const {heater_power, ...options} = {...aboutLog().options, ...tuning.options};
   if (heater_power !== undefined) options.firmware_settings = {...options.firmware_settings, heater_power};
-  return {...sources(), options};
+  return {...sources(), rules: state.rules?.id, options};
 }
 export const aboutGains = () => ({...aboutTuning(), gains: state.gains});

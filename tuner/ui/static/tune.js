@@ -6,6 +6,7 @@ import {brief, parsed, whyNoNumber} from "./fields.js";
 import {logged} from "./log.js";
 import * as pins from "./pins.js";
 import {drawResponses, releaseFrames} from "./responses.js";
+import * as rules from "./rules.js";
 import {aboutGains, aboutTuning, remember, save, state, tuning} from "./state.js";
 import {title} from "./titles.js";
 
@@ -14,7 +15,7 @@ const STOPS = [1.15, 1.2, 1.25, 1.3, 1.35, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2, 2.2,
 const QUICK_MS = 2500, IDLE_MS = 300, MOST_KNOWN = 200;
 
 const tunes = new Channel("Tuning"), edits = new Channel("Trying your gains"), ahead = new Channel();
-const known = new Map(), keyOf = ({logs, earlier, options}) => JSON.stringify([logs, earlier, Object.entries(options).sort()]);
+const known = new Map(), keyOf = ({logs, earlier, rules, options}) => JSON.stringify([logs, earlier, rules, Object.entries(options).sort()]);
 let tuned = null, edited = null, isCurrent = false, aheadOf = null, turn = 0;
 
 /** What step 3 hands over. Null while it would not be the answer to what is asked now. */
@@ -45,6 +46,11 @@ export function start(offered) {
   };
   $("pin").onclick = () => result() && pins.add();
   pins.start(() => isCurrent && compare());
+  rules.start(() => {
+    dropEdit();
+    release();
+    retune();
+  });
   $("close-up").onchange = ({target}) => {
     state.closeUp = target.checked;
     save();
@@ -100,6 +106,7 @@ async function retune() {
   [tunes, edits].forEach(channel => channel.drop());
   edited = null;
   save();
+  rules.showFields();
   outdated();
   if (tuned) $("tune-verdict").style.minHeight = `${$("tune-verdict").offsetHeight}px`;
   $("tune-body").hidden = $("controls").hidden = !logged();
@@ -123,7 +130,7 @@ async function retune() {
     showFields();
     if (state.gains) await tryGains();
     else showResult();
-    if (performance.now() - began < QUICK_MS || !asked.options.type) tuneAhead(asked, mine);
+    if (performance.now() - began < QUICK_MS || !(asked.options.type || asked.rules)) tuneAhead(asked, mine);
   } catch (error) {
     if (mine !== turn) return;
     $("tune").classList.add("stale", "refused");

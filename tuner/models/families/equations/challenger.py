@@ -9,6 +9,7 @@ import numpy as np
 from firmware_bridge.messages import option
 from plants.equations.effects import IDEAL
 from plants.equations.files import load_plant
+from plants.errors import PlantError
 from tuner.errors import InputError
 from tuner.models.description import Description
 from tuner.models.estimate import Estimate
@@ -123,11 +124,13 @@ def _unasked(fit: Fit, request: Request) -> Fit | None:
     bare = replace(family, terms=())
     plain = polished_from(bare, fit.records, [fit]) if family.terms else fit
     if name := _likely(plain):
-        with suppress(InputError):  # They were only a guess.
+        with suppress(InputError, PlantError):  # They were only a guess.
             # The user's seed must not decide which family is chosen.
             found = _searched(fit, replace(request, seed=0), name, *load_plant(name))
             clearly = _BETTER_IF_PATTERNED if is_patterned(found, _PATTERN) else _BETTER
-            return found if found.error < min(plain.error / clearly, _AS_GOOD * fit.error) else None
+            is_better = found.error < min(plain.error / clearly, _AS_GOOD * fit.error)
+            # Equations that are saturated at the log's middle level have no linear form.
+            return found if is_better and found.plant else None
     return None
 
 
