@@ -14,6 +14,7 @@ class Messenger:
     def __init__(self, real_time: bool) -> None:
         self._worker = ThreadPoolExecutor(1) if real_time else None
         self._last: Future[object] | None = None
+        self._last_offered: Future[object] | None = None
 
     def send(self, call: Callable[..., object], *arguments: Any) -> None:
         if self._worker:
@@ -22,12 +23,13 @@ class Messenger:
             call(*arguments)
 
     def offer(self, call: Callable[..., object], *arguments: Any) -> None:
-        """Send a call, or drop it if earlier ones are waiting.
+        """Send a call, or drop it if the one that was offered before is still waiting.
 
         For news that the next will replace.
         """
-        if not self._last or self._last.done():
+        if not self._last_offered or self._last_offered.done():
             self.send(call, *arguments)
+            self._last_offered = self._last
 
     def wait(self) -> None:
         if self._last:

@@ -48,7 +48,7 @@ class Understood(NamedTuple):
     """How a log was read: its columns, curves and notes, or the error that stopped that.
 
     `roles` has the labels of the columns that were taken for each role. `raw` has every column
-    that moves, by row.
+    of numbers, by row.
     """
 
     columns: list[str]
@@ -155,12 +155,8 @@ def _understood(files: list[LogFile], reading: Reading) -> Understood:
         read = []
     columns = read.columns if isinstance(read, Table) else []
     labels = [column.label for column in columns]
-    moving = [
-        c
-        for c in columns
-        if np.nanmax(c.values, initial=-np.inf) > np.nanmin(c.values, initial=np.inf)
-    ]
-    raw = [Curve("", c.label, "column", np.arange(len(c.values)), c.values) for c in moving]
+    numeric = [c for c in columns if np.isfinite(c.values).any()]
+    raw = [Curve("", c.label, "column", np.arange(len(c.values)), c.values) for c in numeric]
     raw = raw[:MAX_RAW_COLUMNS]
     try:
         found = [read_experiments(file, reading) for file in files]

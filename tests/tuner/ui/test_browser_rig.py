@@ -1,5 +1,6 @@
 """A rig's run from the page. The emulator's own trace says whether the drive is off."""
 
+import re
 import shlex
 
 import pytest
@@ -67,7 +68,7 @@ def test_a_second_tab_shows_the_run_and_a_lost_board_on_every_step(new_tab, boar
         watcher = new_tab(address)
         watcher.go("rig")
         start(new_tab(address), board)
-        expect(watcher.page.locator("#rig-status")).to_contain_text("Its drive may be on")
+        expect(watcher.page.locator("#rig-status")).to_contain_text(re.compile(r"step.*may be on"))
         expect(watcher.page.locator("#rig-verdict")).to_contain_text("The fields are locked")
         highest = watcher.page.locator("[name=safe_range]").last
         expect(highest).to_be_disabled()

@@ -67,8 +67,10 @@ export function failure(place, error, again, ...actions) {
 
 /** The first row heads the columns, and the column `lead` stands out. */
 export function table([head, ...rows], lead = head.length - 1) {
+  // A range, or the mark of a measured figure, may go to a line of its own.
+  const parts = text => text.split(/(?<= )(?=\[|\(measured)/).map(part => make("span", {}, part));
   const cell = (text, index) => index
-    ? make("td", {className: index === lead ? "lead" : ""}, text)
+    ? make("td", {className: index === lead ? "lead" : ""}, ...parts(text))
     : make("th", {scope: "row"}, text);
   return make("table", {},
     make("tr", {}, ...head.map(text => make("th", {scope: "col"}, text))),
