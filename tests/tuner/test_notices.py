@@ -7,6 +7,7 @@ import pytest
 from support import run
 
 import tuner
+from tuner.results.measured import HUNTING
 
 ROOT = Path(__file__).parents[2]
 
@@ -63,7 +64,7 @@ def test_the_manual_lists_every_code():
         if isinstance(node.args[0], ast.Constant)
     }
     rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / "notices.md").read_text(), re.M)
-    assert codes | {"other"} == set(re.findall(r"`([a-z-]+)`", " ".join(rows)))
+    assert codes | {"other", HUNTING} == set(re.findall(r"`([a-z-]+)`", " ".join(rows)))
 
 
 def test_only_fuzzy_controls_own_files_branch_on_it():

@@ -42,17 +42,51 @@ class Prepared(NamedTuple):
     inputs: list[Path]
 
 
+class Arguments(NamedTuple):
+    """Those of `fit`, and of `tune` or `check`, with the export's name and the user's own files."""
+
+    fitting: dict[str, Any]
+    tuning: dict[str, Any]
+    name: str
+    files: list[Path]
+
+    def tuning_for(self, model: "tuner.Model") -> dict[str, Any]:
+        """Return the arguments for the model that was fitted under these."""
+        from tuner.storage.project import for_tuning
+
+        tuning = for_tuning(self.tuning, model)
+        if "setpoints" in tuning and str(self.fitting.get("model")).endswith(".py"):
+            return {"equations": self.fitting["model"]} | tuning
+        return tuning
+
+
 def prepare(
     paths: tuple[Path, ...], options: TuneCommand | CheckCommand, taken: type[OptionGroup]
 ) -> Prepared:
-    """Read the files, and fit the logs among them. Flags override a project's keys, name by name.
+    """Read the files, and fit the logs among them.
 
     `taken` are the options of the function that the arguments are for.
     """
-    from firmware_bridge.export.names import check_name
-    from tuner.storage.project import for_tuning
-
     project = project_in(paths, options.plant or [])
+    arguments = arguments_for(project, options, taken)
+    models, tuning = [_model(path) for path in project.models], arguments.tuning
+    if project.logs:
+        with terminal.progress_bar() as progress:
+            models.insert(0, tuner.fit(*project.logs, progress=progress, **arguments.fitting))
+        terminal.remark(models[0].notes)
+        tuning = arguments.tuning_for(models[0])
+    plants = [*models, *project.plants]
+    plant = plants[0] if len(plants) == 1 else plants
+    inputs = [*paths, *project.logs, *project.models, *arguments.files]
+    return Prepared(plant, tuning, next(iter(models), None), arguments.name, inputs)
+
+
+def arguments_for(
+    project: "Project", options: TuneCommand | CheckCommand, taken: type[OptionGroup]
+) -> Arguments:
+    """Sort the options by the function that takes them. Flags override a project's keys."""
+    from firmware_bridge.export.names import check_name
+
     given = project.options | options.given
     for name, declared in options.declared().items():
         if declared.type.is_named and name in project.options and name in options.given:
@@ -69,20 +103,8 @@ def prepare(
         raise InputError(
             f"{option(min(for_logs))} is for fitting a log. Leave it out, or give the log itself."
         )
-
-    models = [_model(path) for path in project.models]
-    if project.logs:
-        fitting.pop("optimizer", None)  # It is the tuning's.
-        with terminal.progress_bar() as progress:
-            models.insert(0, tuner.fit(*project.logs, progress=progress, **fitting))
-        terminal.remark(models[0].notes)
-        tuning = for_tuning(tuning, models[0])
-        if "setpoints" in tuning and str(fitting.get("model")).endswith(".py"):
-            tuning.setdefault("equations", fitting["model"])
-    plants = [*models, *project.plants]
-    plant = plants[0] if len(plants) == 1 else plants
-    inputs = [*paths, *project.logs, *project.models, *files_named(given, *project.plants)]
-    return Prepared(plant, tuning, next(iter(models), None), prefix, inputs)
+    fitting.pop("optimizer", None)  # It is the tuning's.
+    return Arguments(fitting, tuning, prefix, files_named(given, *project.plants))
 
 
 def with_design_loaded(given: dict[str, Any]) -> dict[str, Any]:

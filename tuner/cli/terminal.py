@@ -151,7 +151,7 @@ def show_design(
             click.echo(f"\n{paste.lines}")
     if summary.table:
         _heading(summary.heading)
-        _table(summary.table)
+        table(summary.table)
     _heading("How sure this is")
     _say(" ".join(summary.sure), indent=0)
     _heading("Details")
@@ -169,13 +169,13 @@ def show_check(check: "Check", as_json: bool) -> None:
     if as_json:
         click.echo(to_json(check), nl=False)
     else:
-        for title, table in measured_tables(check):
+        for title, rows in measured_tables(check):
             _heading(title)
-            _table(table)
+            table(rows)
         if simulated := check_table(check):
             if check.measured:
                 _heading("On the model, unless marked as measured")
-            _table(simulated)
+            table(simulated)
     _say(headline.text, err=as_json, colour=_COLOURS[headline.mood])
 
 
@@ -188,9 +188,9 @@ def _rows(rows: list[tuple[str, str]]) -> None:
         _say(f"{label:<11} {text}", indent=12)
 
 
-def _table(table: list[list[str]]) -> None:
-    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-    for label, *cells in table:
+def table(rows: list[list[str]]) -> None:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for label, *cells in rows:
         _say("   ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
 
 

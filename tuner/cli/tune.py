@@ -1,5 +1,6 @@
 """The `tuner tune` command, which designs a controller and exports it."""
 
+import os
 from pathlib import Path
 
 import tuner
@@ -12,14 +13,26 @@ from tuner.options.tuning import TuneOptions
 @flags.command("tune")
 @job.sources
 def tune(sources: tuple[Path, ...], options: TuneCommand) -> None:
-    """Tune a controller for a log, a model, a project or a --plant, and export it."""
+    """Tune a controller for a log, a model, a project or a --plant, and export it.
+
+    Given a folder of logs, it tunes each machine by itself, and prints one table.
+    """
+    if len(sources) == 1 and os.path.isdir(sources[0]):  # noqa: PTH112  It never raises.
+        from tuner.cli.machines import tune_folder
+
+        tune_folder(sources[0], options)
+    else:
+        _tune_one(sources, options)
+
+
+def _tune_one(sources: tuple[Path, ...], options: TuneCommand) -> None:
     from tuner.exports.export import exported
     from tuner.results.measured import HUNTING
     from tuner.search.cluster import cluster
 
     out, as_json = options.out, options.as_json
     if options.scheduler is not None and not options.pareto:
-        raise InputError("--scheduler shares out the tunings of a front. Add --pareto.")
+        raise InputError("--scheduler shares out a front, or a folder of logs. Add --pareto.")
     plant, arguments, model, name, inputs = job.prepare(sources, options, TuneOptions)
     try:
         with cluster(options.scheduler) as executor, terminal.progress_bar() as progress:

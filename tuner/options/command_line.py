@@ -47,7 +47,8 @@ class FitCommand(FitOptions, OutOption, JsonOption):
 class TuneCommand(TuneOptions, PlantFlags, NameOption, OutOption, JsonOption, FittingOptions):
     scheduler = declare(
         values.text("ADDRESS"),
-        'Share out the points of the front on this Dask cluster, or on a "local" one.',
+        "Share out a folder's machines, or the points of a front, on this Dask cluster or on a "
+        '"local" one.',
         stands_for=("executor",),
     )
 

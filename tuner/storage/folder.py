@@ -13,6 +13,7 @@ import firmware_bridge
 from firmware_bridge import targets
 from firmware_bridge.user_file import Verbatim
 from tuner.errors import InputError
+from tuner.results import outcome
 
 _STAGING = ".tuner-"
 _MODEL, _DESIGN, _REPORT = "model.json", "design.json", "report.html"
@@ -106,11 +107,11 @@ def _is_among(path: Path, others: Collection[Path]) -> bool:
     return path.exists() and any(other.exists() and path.samefile(other) for other in others)
 
 
-def _outdated(directory: Path, files: Collection[str]) -> list[Path]:
+def _outdated(directory: Path, files: dict[str, str]) -> list[Path]:
     """Return the earlier files in the folder that the new ones would contradict.
 
-    A new design outdates the exports that it does not replace. A new model outdates the design that
-    rests on the old one, and a rig's new log the old log with all that came of it.
+    A new design outdates the exports that it does not replace. A new model, or a failed outcome,
+    outdates the earlier design, and a rig's new log the old log with all that came of it.
     """
     has_design, names = (directory / _DESIGN).is_file(), _export_names()
     exports = [directory / name for name in names if has_design and _is_ours(directory / name)]
@@ -118,8 +119,9 @@ def _outdated(directory: Path, files: Collection[str]) -> list[Path]:
         return [path for path in exports if path.name not in files]
     logs = [path for path in sorted(directory.iterdir()) if _RIG_LOG.fullmatch(path.name)]
     logs = logs if any(map(_RIG_LOG.fullmatch, files)) else []
-    is_model_alone = _MODEL in files and not any(name.startswith("design") for name in files)
-    if not (logs or (is_model_alone and has_design)):
+    has_new_design = any(name.startswith("design") for name in files)
+    lacks_design = files.keys() & {_MODEL, outcome.FILE} and not has_new_design
+    if not (logs or (lacks_design and has_design)):
         return []
     results = [directory / name for name in (_DESIGN, _MODEL, _REPORT)]
     return [*logs, *filter(Path.is_file, results), *exports]

@@ -53,8 +53,9 @@ class RigAsked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """`logs` are on the desk, like the log from `after`, an `earlier` design and fuzzy `rules`.
+    """`logs` are on the desk, like the log from `after` the tuning and an `earlier` design.
 
+    So is a `controller_file`, which holds the user's own fuzzy rules.
     `gains` replace the tuned ones. `view` is the time in sight, of `every_column` or of those that
     are used. `pin` is a request whose gains are to be shown for this one's move.
     """
@@ -62,7 +63,7 @@ class Asked(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     logs: list[str] = []
     after: str | None = None
     earlier: str | None = None
-    rules: str | None = None
+    controller_file: str | None = None
     options: dict[str, Any] = {}
     gains: list[float] | None = None
     view: tuple[float, float] | None = None

@@ -55,7 +55,9 @@ def pinned(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     options = {key: value for key, value in asked.options.items() if not _is_of_controller(key)}
     options |= {key: value for key, value in pin.options.items() if _is_of_controller(key)}
     options["period"] = own.controller.period
-    task = desk.task(replace(asked, options=options, rules=pin.rules, pin=None), progress)
+    task = desk.task(
+        replace(asked, options=options, controller_file=pin.controller_file, pin=None), progress
+    )
     found = _column("pin", own, own_gains(own), for_task(task, own))
     if (target := own.requirements.target) != present.requirements.target:
         for row in (row for row in found["table"] if row[0] in comparison.gain_names(own)):
@@ -83,7 +85,7 @@ def _to_repeat(desk: Desk, asked: Asked) -> dict[str, str]:
     """Return the command that gives the same gains, and unless it needs a design, the project."""
     sources = desk.sources(asked)
     files = [source.name for source in sources]
-    rules = asked.rules and desk.source(asked.rules).name
+    rules = asked.controller_file and desk.source(asked.controller_file).name
     changes = {"controller": rules} if rules else {}
     if asked.earlier:
         earlier = desk.source(asked.earlier)

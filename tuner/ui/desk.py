@@ -130,10 +130,10 @@ class Desk:
     def tuning(self, asked: Asked, model: Model) -> dict[str, Any]:
         """Return the arguments of `tune` for a request."""
         arguments: dict[str, Any] = for_tuning(asked.tuning, model) | self.earlier(asked)
-        if not asked.rules:
+        if not asked.controller_file:
             return arguments
         # Rules are data, which are only ever parsed. So the page may take them, unlike C.
-        name, _, data = self.source(asked.rules)
+        name, _, data = self.source(asked.controller_file)
         roles = {key: arguments.pop(key) for key in RuleOptions.declared() if key in arguments}
         rules = FileStructure(OwnFiles([UserFile.of_bytes(name, data)], roles))
         return arguments | {"controller": rules}
@@ -141,7 +141,7 @@ class Desk:
     def is_rigs_own(self, asked: Asked) -> bool:
         """Whether a request is for a rig's design as it came, with nothing changed."""
         is_model = isinstance(self.sources(asked)[0].content, Model)
-        is_changed = asked.rules or asked.tuning.keys() - {"force"}
+        is_changed = asked.controller_file or asked.tuning.keys() - {"force"}
         return bool(asked.earlier and is_model and not is_changed)
 
     def design(self, asked: Asked, progress: Progress, pareto: bool = False) -> Design:
@@ -150,7 +150,7 @@ class Desk:
         model = self.model(asked, progress)
         _require_own_firmware(model, tuning := self.tuning(asked, model))
         return self._designs.get(
-            (asked.logs, asked.earlier, asked.rules, asked.options, pareto),
+            (asked.logs, asked.earlier, asked.controller_file, asked.options, pareto),
             lambda: tuner.tune(model, progress=progress, pareto=pareto, **tuning),
         )
 
@@ -158,7 +158,7 @@ class Desk:
         """Return the task of a request, on which any gains can be simulated."""
         model = self.model(asked, progress)
         return self._tasks.get(
-            (asked.logs, asked.earlier, asked.rules, asked.options),
+            (asked.logs, asked.earlier, asked.controller_file, asked.options),
             lambda: task_for(model, **self.tuning(asked, model)),
         )
 

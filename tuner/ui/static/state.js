@@ -66,6 +66,6 @@ export const aboutLog = () => ({...sources(), options: {...state.unlisted, ...re
 export function aboutTuning() {
   const {heater_power, ...options} = {...aboutLog().options, ...tuning.options};
   if (heater_power !== undefined) options.firmware_settings = {...options.firmware_settings, heater_power};
-  return {...sources(), rules: state.rules?.id, options};
+  return {...sources(), controller_file: state.rules?.id, options};
 }
 export const aboutGains = () => ({...aboutTuning(), gains: state.gains});

@@ -15,7 +15,7 @@ const STOPS = [1.15, 1.2, 1.25, 1.3, 1.35, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2, 2.2,
 const QUICK_MS = 2500, IDLE_MS = 300, MOST_KNOWN = 200;
 
 const tunes = new Channel("Tuning"), edits = new Channel("Trying your gains"), ahead = new Channel();
-const known = new Map(), keyOf = ({logs, earlier, rules, options}) => JSON.stringify([logs, earlier, rules, Object.entries(options).sort()]);
+const known = new Map(), keyOf = ({options, ...sources}) => JSON.stringify([sources, Object.entries(options).sort()]);
 let tuned = null, edited = null, isCurrent = false, aheadOf = null, turn = 0;
 
 /** What step 3 hands over. Null while it would not be the answer to what is asked now. */
@@ -130,7 +130,7 @@ async function retune() {
     showFields();
     if (state.gains) await tryGains();
     else showResult();
-    if (performance.now() - began < QUICK_MS || !(asked.options.type || asked.rules)) tuneAhead(asked, mine);
+    if (performance.now() - began < QUICK_MS || !(asked.options.type || asked.controller_file)) tuneAhead(asked, mine);
   } catch (error) {
     if (mine !== turn) return;
     $("tune").classList.add("stale", "refused");
