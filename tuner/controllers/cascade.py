@@ -86,8 +86,8 @@ class Cascaded(Composite):
         count = len(plant.links) if isinstance(plant, Network) else 1
         if not (isinstance(plant, Network) and 2 <= count <= MAX_LOOPS):
             raise InputError(
-                f"A cascade has 2 to {MAX_LOOPS} measurements, and the plant has {count}. Give an "
-                f"{option('output')} for each, the outermost first, or use "
+                f"A cascade has 2 to {MAX_LOOPS} measurements, and the plant has {count}. Give "
+                f"{option('output')} once for each, the outermost first, or use "
                 f"{option('controller', 'pid')}."
             )
         return as_rigid_motor(plant).only(count, 1)

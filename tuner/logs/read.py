@@ -282,9 +282,8 @@ def _assumed_step(record: Record, reading: Reading) -> Record:
 
 def _windowed(record: Record, start: float, end: float) -> Record:
     inside = np.flatnonzero((record.time >= start) & (record.time <= end))
-    _require_samples(
-        f"{option('window')} of {record.source} (0 to {record.duration:g} s)", len(inside)
-    )
+    part = f"{option('window')} of {record.source} (0 to {record.duration:g} s)"
+    _require_samples(part, len(inside), "Choose a longer part.")
     first = inside[0]
     before = record.input_before if first == 0 else None
     if first in record.moves and first > 0:
@@ -323,9 +322,10 @@ def _checked(record: Record) -> Record:
     return replace(record, others=(*given, *spares))
 
 
-def _require_samples(source: str, count: int) -> None:
+def _require_samples(
+    source: str, count: int, remedy: str = "Log for longer, or sample faster."
+) -> None:
     if count < MIN_SAMPLES:
         raise LogError(
-            f"{source} has {count} usable rows of numbers, and a fit needs {MIN_SAMPLES}. "
-            "Log for longer, or sample faster."
+            f"{source} has {count} usable rows of numbers, and a fit needs {MIN_SAMPLES}. {remedy}"
         )

@@ -3,11 +3,14 @@
 from typing import Any
 
 import tuner
+from tuner.errors import InputError
 from tuner.logs.file import LogFile
 from tuner.notices import texts
 from tuner.progress import Progress
 from tuner.report.headline import check_headline
 from tuner.report.measured import before_and_after_panel, measured_tables
+from tuner.results.design import Design
+from tuner.results.model import Model
 from tuner.ui.asked import Asked
 from tuner.ui.design_views import chosen
 from tuner.ui.desk import Desk
@@ -23,15 +26,16 @@ def after(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     if limits := asked.options.get("limits"):
         reading["limits"] = limits
     later = Asked(logs=[asked.after or ""])
-    (source,) = desk.sources(later)
+    source = desk.source(later.logs[0])
     model = desk.fitted(later, progress, design=design, **reading)
+    _require_loop_of(design, model, source.name)
     found = tuner.check(model, design=design, progress=progress)
     _, mood, headline, warnings = check_headline(found)
     panel, log = before_and_after_panel(found), found.measured
     notes = texts("note", [*(log.symptoms if log else []), *found.notices])
     is_log = isinstance(desk.sources(asked)[0].content, LogFile)
     may_join = log and is_log and "window" not in asked.options
-    repeated = later.command([source.name], "check", design="out/design.json", **reading)
+    repeated = later.command([source.name], "check", design="design.json", **reading)
     return {
         "mood": mood,
         "headline": headline,
@@ -43,3 +47,15 @@ def after(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
         "command": repeated,
         "earlier": desk.add_result("first-design.json", design) if may_join else None,
     }
+
+
+def _require_loop_of(design: Design, model: Model, name: str) -> None:
+    """Raise InputError if a log cannot be of this design at work."""
+    ours, logged = design.requirements.part, model.machine and model.machine.part
+    if ours and logged and ours != logged:
+        raise InputError(f"{name} is a log of {logged}, and these gains are for {ours}.")
+    if not model.measured:
+        raise InputError(
+            f"{name} has no setpoint that is held, so it cannot show what these gains do. Log the "
+            "setpoint too, while they run a move."
+        )

@@ -30,12 +30,16 @@ from tuner.storage.project import for_tuning
 from tuner.ui.asked import OPTIONS, Asked
 from tuner.ui.desk import Desk
 
+_MOST_EDITED = 24
+"""More parameters than this, such as an observer's matrices, are no gains to edit by hand."""
+
 
 def design(desk: Desk, asked: Asked, progress: Progress) -> dict[str, Any]:
     """Return the page's view of the tuned design, or of the typed `gains` if there are any."""
     model, tuned = desk.model(asked, progress), desk.design(asked, progress)
     if asked.gains is None:
-        return shown(model, tuned, asked.name, asked.force) | _to_repeat(desk, asked)
+        origin = {"is_rigs_own": desk.is_rigs_own(asked)}
+        return shown(model, tuned, asked.name, asked.force) | origin | _to_repeat(desk, asked)
     edited = _edited(desk, asked, progress)
     if edited.design:
         found = shown(model, edited.design, asked.name, asked.force)
@@ -102,7 +106,8 @@ def _to_repeat(desk: Desk, asked: Asked) -> dict[str, str]:
 def shown(model: Model | None, found: Design, name: str, force: bool) -> dict[str, Any]:
     summary = summarise(model, found, name, force)
     asked, units = found.requirements, Units.of(found)
-    move, own = asked.move, () if found.own else own_gains(found)
+    move, own = asked.move, own_gains(found)
+    own = () if found.own or len(own) > _MOST_EDITED else own
     tips = [str(each) for each in found.notices if each.code == "better-structure"]
     return summary._asdict() | {
         "paste": summary.paste and summary.paste._asdict(),
@@ -210,12 +215,14 @@ def _check_command(asked: Asked, files: list[str], tuned: Design, model: Model) 
     design.
     """
     if tuned.law:
-        return "tuner export design.json --out out"
+        return asked.command(["design.json"], "export")
     typed: dict[str, Any] = dict(zip(("kp", "ki", "kd"), asked.gains or [], strict=True))
     if gains_in_use := GainsInUse.among(for_tuning(asked.tuning, model)):
         # They have set these, and check takes only the typed ones.
         typed |= dict.fromkeys(gains_in_use)
         typed |= {key: getattr(tuned.requirements, key) for key in ("goal", "ms", "max_noise_gain")}
+    if compensation := tuned.requirements.compensation:  # The header keeps it, whatever the gains.
+        typed["firmware_settings"] = asked.arguments.get("firmware_settings", {}) | compensation
     if not tuned.requirements.firmware.filter_time:
         typed |= {"tf": tuned.controller.tf or None, "b": tuned.controller.b}
     return asked.command(files, "check", **typed)

@@ -18,7 +18,9 @@ _RIG = list(RIG_OPTIONS.values())
 
 
 def _rig_surface(label_of_port: str) -> Surface:
-    return on_the_page([*_RIG, replace(RigTuneCommand.declared()["port"], label=label_of_port)])
+    """A rig's messages name its own fields, or else those of the other steps."""
+    port = replace(RigTuneCommand.declared()["port"], label=label_of_port)
+    return on_the_page([*_RIG, port, *_LABELLED])
 
 
 TUNING_SURFACE = on_the_page(_LABELLED)

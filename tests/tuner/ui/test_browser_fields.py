@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from support import ordinary_log, run, write_log
+from support import SHARED, needs_shared, ordinary_log, run, write_log
 
 pytestmark = pytest.mark.slow
 
@@ -113,3 +113,16 @@ def test_the_users_own_rules_are_tuned_as_the_command_tunes_them(tuned, log, mon
     tuned.go("tune")
     tuned.page.click("#drop-rules")
     assert tuned.gains() == pid
+
+
+@needs_shared
+def test_a_balancers_refusal_leads_to_state_feedback(tab):
+    assert "state feedback" in tab.open(SHARED / "cases" / "two_wheeler.csv").lower()
+    tab.page.click("#more-reading summary")
+    with tab.page.expect_response("**/api/model"):
+        tab.page.locator("[name=output]").nth(1).select_option(label="tilt")
+    tab.go("tune")
+    tab.verdict("tune")
+    tab.page.select_option("[name=type]", "state-feedback")
+    assert "Good" in tab.verdict("tune")
+    assert tab.page.locator("#gains input").count() == 0

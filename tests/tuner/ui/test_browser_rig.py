@@ -129,6 +129,10 @@ def test_a_rigs_result_is_the_design_of_the_other_steps(tab, log, tmp_path, monk
     tab.download("rig-design.json", tmp_path)
     run(*shlex.split(tab.copied("Copy the command"))[1:])
     assert (tmp_path / "out" / "controller.h").read_text("utf-8") == header
+    tab.go("tune")
+    expect(tab.page.locator("#position")).to_have_text("As the rig left it")
+    tab.type("max_overshoot", 3)
+    expect(tab.page.locator("#position")).to_have_text("The recommended setting")
     tab.page.click("#undo-last")
     expect(tab.page.locator("#log-name")).to_have_text(log.name)
 

@@ -75,6 +75,11 @@ def test_only_a_log_that_is_read_replaces_the_work_and_that_can_be_undone(tuned,
     assert tuned.page.locator("#pins .pin").count() == 0
     tuned.page.click("#undo-last")
     assert (tuned.gains(), tuned.page.locator("#pins .pin").count()) == (gains, 1)
+    tuned.page.click("#pin")
+    tuned.page.click("#redo-last")
+    expect(tuned.page.locator("#log-name")).to_have_text("example-klippy.log")
+    tuned.page.click("#undo-last")
+    assert (tuned.gains(), tuned.page.locator("#pins .pin").count()) == (gains, 2)
 
 
 def test_back_and_forward_move_between_the_steps(tuned):

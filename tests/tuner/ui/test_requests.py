@@ -9,12 +9,13 @@ import control
 import numpy as np
 import pytest
 from machines_in_a_loop import cart_pole
-from support import run, simulate
+from support import SHARED, needs_shared, run, simulate
 
 from tuner.cli import main
 from tuner.options.rigs import EMULATED
 from tuner.storage.project import read_project
 from tuner.ui.asked import Asked, options_of
+from tuner.ui.examples import EXAMPLES
 from tuner.ui.forms import TUNING_SURFACE
 from tuner.ui.log_views import BUCKETS, thinned
 from tuner.ui.streaming import streamed
@@ -177,3 +178,20 @@ def test_a_machine_that_falls_is_tuned_by_state_feedback(client):
     result = client.ask("design", held, options=options)["result"]
     assert "rate of tilt" in str(result)
     assert len(result["panels"]) == 2
+
+
+@pytest.mark.slow
+@needs_shared
+def test_an_edit_keeps_its_compensation_in_the_command_too(client, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("log.csv").write_bytes(data := (SHARED / "cases" / "geared_servo.csv").read_bytes())
+    asked = {"options": {"limits": [-255, 255], "period": 0.001}, "gains": [5, 0, 0.15]}
+    shown = client.ask("design", client.upload(data), **asked)["result"]
+    checked = json.loads(run(*shlex.split(shown["command"])[1:], "--json").stdout)
+    assert "--firmware-setting" in shown["command"] and checked["verdict"] == shown["verdict"]
+
+
+def test_a_log_of_something_else_is_neither_checked_nor_joined(client, held):
+    printer = client.upload(EXAMPLES["example-klippy.log"].log().encode(), "klippy.log")
+    assert "not of one machine" in client.ask("model", held, printer)["error"]
+    assert "no setpoint" in client.ask("after", held, after=held, options=KLIPPER)["error"]

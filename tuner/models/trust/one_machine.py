@@ -34,6 +34,9 @@ def require_one_machine(records: list[Record]) -> None:
     """Raise a LogError if two files name different firmware, parts or signals."""
     for one, other in combinations(records, 2):
         both = f"{one.source} and {other.source} are not of one machine"
+        machines = [each.machine for each in (one, other) if each.machine]
+        if len(machines) == 1 and machines[0].is_heater and machines[0].target:
+            raise LogError(f"{both}: only one is a log of {machines[0].target}. {_REMEDY}")
         if one.machine and other.machine:
             for kind, first, second in (
                 ("firmware", one.machine.target, other.machine.target),

@@ -55,7 +55,7 @@ export function start(offered) {
     if (log?.lacks_drive && reading.named(`logged_${name}`).length) refresh();
   });
   $("whole").onclick = () => usePart(null);
-  document.querySelector(".choice").onchange = plot;
+  document.querySelector(".choice").onchange = ({target}) => Plotly.relayout($("log-plot"), {dragmode: target.value});
   $("every-column").onchange = () => reread(true);
   on($("log-plot"), "plotly_selected", chosen => chosen?.range && usePart(chosen.range.x));
   on($("log-plot"), "plotly_relayout", zoomed);
@@ -180,7 +180,7 @@ function showModel() {
 }
 
 function zoomed(change) {
-  if (change.dragmode) document.querySelector("[name=drag][value=zoom]").checked = true; // By the plot's own buttons.
+  if (change.dragmode && change.dragmode !== "select") document.querySelector("[name=drag][value=zoom]").checked = true; // By the plot's own buttons.
   if (Object.keys(change).some(key => key.startsWith("xaxis")) && log?.is_thinned) reread(false);
 }
 

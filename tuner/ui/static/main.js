@@ -6,7 +6,7 @@ import {$, show} from "./dom.js";
 import * as log from "./log.js";
 import * as rig from "./rig.js";
 import * as rigStatus from "./rig-status.js";
-import {begin, reading, save, showUndo, state, tuning, undo} from "./state.js";
+import {begin, reading, redo, save, showUndo, state, tuning, undo} from "./state.js";
 import * as take from "./take.js";
 import * as theory from "./theory.js";
 import * as tune from "./tune.js";
@@ -31,6 +31,7 @@ document.addEventListener("step", ({detail: step}) => {
 for (const tab of tabs) tab.onclick = () => show(tab.dataset.step);
 addEventListener("popstate", () => show(stepInAddress() ?? "log"));
 $("undo-last").onclick = undo;
+$("redo-last").onclick = redo;
 
 const offered = await get("start");
 for (const part of [log, tune, theory, take, after, rig, rigStatus]) part.start(offered);

@@ -6,7 +6,7 @@ import {Fields, words} from "./fields.js";
 const KEY = location.pathname, MOST_UNDONE = 20;
 const fresh = () => ({logs: [], earlier: null, after: null, rules: null, fields: {}, unlisted: {}, gains: null, gainsOf: null, noiseBeforeFront: null, pins: [], closeUp: null});
 
-export const state = {step: "log", history: [], ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
+export const state = {step: "log", history: [], undone: [], ...fresh(), ...JSON.parse(sessionStorage.getItem(KEY))};
 export const reading = new Fields("reading", state), tuning = new Fields("tuning", state);
 
 export function save() {
@@ -25,6 +25,7 @@ export const workNow = () => structuredClone({...Object.fromEntries(Object.keys(
 
 /** Keep the present work for Undo, before `what` replaces some of it. */
 export function remember(what) {
+  state.undone = [];
   if (state.logs.length) state.history = [...state.history, {what, work: workNow()}].slice(-MOST_UNDONE);
   showUndo();
 }
@@ -32,13 +33,20 @@ export function remember(what) {
 export function showUndo() {
   const last = state.history.at(-1);
   $("undo-last").hidden = !last;
+  $("redo-last").hidden = !state.undone.length;
   $("undo-last").textContent = last ? `↶ Undo ${last.what}` : "";
 }
 
-export function undo() {
-  restoreWork(state.history.pop().work);
+/** Swap the present work for the last of one list. It goes to the other, so nothing is lost either way. */
+function swap(from, to) {
+  const {what, work} = from.pop();
+  to.push({what, work: workNow()});
+  restoreWork(work);
   showUndo();
 }
+
+export const undo = () => swap(state.history, state.undone);
+export const redo = () => swap(state.undone, state.history);
 
 export function restoreWork(work) {
   Object.assign(state, structuredClone(work), {fields: {...structuredClone(work.fields), ...fieldsOf(true)}});

@@ -18,14 +18,14 @@ function refresh() {
   if (!shown) return verdict($("take-verdict"), {mood: "plain", headline: "There are no gains yet. See step 2."}, back);
   verdict($("take-verdict"), shown, !shown.paste && back);
   if (!shown.sure) return;
-  const nothing = make("p", {}, shown.verdict === "keep your gains" ? "Nothing: your gains stay as they are." : `Nothing: these gains are ${shown.verdict}.`);
+  const nothing = make("p", {}, shown.verdict === "keep your gains" ? "Nothing: your gains stay as they are." : "Nothing, for the reason above.");
   $("paste").replaceChildren(
     ...(shown.paste ? whatToPaste(shown.paste) : [make("h2", {}, "What to paste"), nothing]),
     make("h2", {}, shown.heading),
     make("div", {className: "scroll"}, table(shown.table)),
   );
   $("downloads").replaceChildren(
-    ...Object.entries(FILES).map(([name, title]) => button(`${title}: ${name}`, () => fetched(name))),
+    ...Object.entries(FILES).filter(([name]) => name !== "design.json" || shown.paste || shown.mood !== "bad").map(([name, title]) => button(`${title}: ${name}`, () => fetched(name))),
     shown.project ? button("To rerun it: project.toml", () => download("project.toml", shown.project)) : "",
     ...[...state.logs, state.earlier].filter(each => each?.hasNoFile).map(({id, name}) =>
       button(`For the command: ${name}`, () => blob(`held/${id}`).then(data => download(name, data), error => failure($("take-verdict"), error)))),

@@ -191,7 +191,7 @@ function showSlider(limit) {
   if (limit) $("slider").value = STOPS.indexOf(STOPS.reduce((best, ms) => (gap(ms) < gap(best) ? ms : best)));
   $("slider").ariaValueText = `Ms ${limit}`;
   $("recommended").hidden = !isChosen;
-  $("position").textContent = isChosen ? `Ms up to ${limit} ·` : state.earlier && !state.logs[1] ? "As the rig left it" : "The recommended setting";
+  $("position").textContent = isChosen ? `Ms up to ${limit} ·` : tuned?.is_rigs_own ? "As the rig left it" : "The recommended setting";
 }
 
 function showFields() {
