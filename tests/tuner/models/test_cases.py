@@ -109,8 +109,9 @@ def test_the_gains_hold_on_the_true_machine(name, truth, limit):
 
 def test_check_refuses_a_model_that_misses_why_the_robot_falls():
     model = tuner.fit(CASES / "balance.csv", model="ipdt", window=(0, 10))
-    with pytest.raises(ValueError, match=r"not enough.*controller running"):
-        tuner.check(model, kp=1.5, ki=3, kd=0.12)
+    found = tuner.check(model, kp=1.5, ki=3, kd=0.12)
+    assert found.metrics is None
+    assert re.match(r"Refused.*not enough.*controller running", str(tuner.verdict(found)))
 
 
 def test_two_seconds_of_flight_do_not_condemn_the_flown_gains():

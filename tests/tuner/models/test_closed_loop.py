@@ -118,8 +118,8 @@ def test_the_logged_controller_rules_out_just_the_plants_on_which_it_is_unstable
 
 def test_a_model_that_its_own_loop_rules_out_is_refused(monkeypatch):
     monkeypatch.setattr(Feedback, "rules_out", lambda loop, plant: True)
-    with pytest.raises(ValueError, match="cannot explain its own log"):
-        tuner.check(tuner.fit(closed_log(load=0)), kp=1.5, ki=0.03)
+    found = tuner.verdict(tuner.check(tuner.fit(closed_log(load=0)), kp=1.5, ki=0.03))
+    assert found.grade == "refused" and "cannot explain its own log" in str(found)
 
 
 def test_check_doubts_the_model_before_the_gains_of_a_calm_loop():

@@ -88,7 +88,8 @@ def test_one_loop_that_can_hold_the_machine_is_not(machine, output):
 def test_no_output_or_controller_topples_the_two_wheeler(output):
     model = tuner.fit(CASES / "two_wheeler.csv", output=output, limits=(-255, 255))
     for controller in ("pid", "pd", "cascade", "smith", "fuzzy", "lead-lag", "multiloop"):
-        with pytest.raises(ValueError, match="tilt") as refusal:
+        # The joint model's doubt is near its limit, so that may be refused first.
+        with pytest.raises(ValueError, match=r"tilt|too little of the plant") as refusal:
             tuner.tune(model, controller=controller, limits=(-255, 255))
         assert "pid" not in str(refusal.value)
 

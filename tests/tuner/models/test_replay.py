@@ -148,7 +148,7 @@ def test_the_page_asks_for_the_gains_and_then_fits(file, tmp_path):
     client = Client(tmp_path)
     log, options = client.upload(file.read_bytes()), {"current": CALM[:3], "limits": [-100, 100]}
     assert client.ask("log", log)["result"]["lacks_drive"]
-    assert client.ask("log", log, options=options)["result"]["roles"]["input"] == "rebuilt drive"
+    assert client.ask("log", log, options=options)["result"]["roles"]["input"] == ["rebuilt drive"]
     assert not client.ask("model", log, options=options)["result"]["refusal"]
 
 

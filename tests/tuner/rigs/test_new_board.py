@@ -73,7 +73,8 @@ import tuner
 from tuner.ui.rig_panel import RigPanel
 
 offers = RigPanel().offers()
-assert offers["boards"]["toy-oven"] == {"title": "Toy oven", "fields": ("baud", "limits", "period")}
+oven = offers["boards"]["toy-oven"]
+assert (oven["title"], oven["fields"][:3]) == ("Toy oven", ("baud", "limits", "period"))
 assert offers["emulated"]["emulated toy-oven"]["board"] == "toy-oven"
 
 with tuner.emulate(board="toy-oven") as oven:

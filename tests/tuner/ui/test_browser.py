@@ -142,9 +142,12 @@ def test_an_edit_is_judged_and_a_reload_loses_nothing(tuned):
     assert "Unsafe" in tuned.verdict("tune")
     page.locator("#gains input").first.fill(f"{0.8 * kp:.2f}".replace(".", ","))
     page.click("#theory summary")
+    tuned.verdict("tune")
+    expect(page.locator("#table")).to_contain_text("pin A")
     before = tuned.verdict("tune"), page.inner_text("#table")
     assert "Poor. A requirement is missed: Ms" in before[0]
     page.reload()
+    expect(page.locator("#table")).to_contain_text("pin A")
     assert (tuned.verdict("tune"), page.inner_text("#table")) == before
     assert {"new", "edited", "pin A"} <= set(curves(tuned, "#panels .plot"))
     expect(page.locator("#margins")).to_contain_text("Phase margin")
@@ -174,10 +177,14 @@ def test_a_late_answer_never_replaces_a_newer_one(tuned, log):
 @slow
 def test_long_work_shows_progress_and_is_cancelled(tuned):
     before = tuned.gains()
+    tuned.page.click("#more-tuning summary")
+    tuned.page.select_option("#tuning [name=optimizer]", "cacm")  # Under the default it is brief.
+    tuned.verdict("tune")
     tuned.page.select_option("[name=type]", "fuzzy")
-    expect(tuned.page.locator("#busy progress")).to_be_visible()
-    tuned.page.click("#cancel")
+    tuned.page.wait_for_selector("#busy progress[value]")
+    tuned.page.dispatch_event("#cancel", "click")
     assert "Cancelled" in tuned.verdict("tune")
+    tuned.page.select_option("#tuning [name=optimizer]", "")
     tuned.page.select_option("[name=type]", "")
     assert tuned.gains() == before
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from machines_in_a_loop import cart_pole
 from playwright.sync_api import expect
-from support import SHARED, needs_shared, ordinary_log, run, write_log
+from support import ordinary_log, run, write_log
 
 pytestmark = pytest.mark.slow
 
@@ -115,9 +116,10 @@ def test_the_users_own_rules_are_tuned_as_the_command_tunes_them(tuned, log, mon
     assert tuned.gains() == pid
 
 
-@needs_shared
-def test_a_balancers_refusal_leads_to_state_feedback(tab):
-    assert "state feedback" in tab.open(SHARED / "cases" / "two_wheeler.csv").lower()
+def test_a_balancers_refusal_leads_to_state_feedback(tab, tmp_path):
+    log = cart_pole(np.random.default_rng(11), drag=8)
+    path = write_log(tmp_path / "cart.csv", list(log.values()), ",".join(log))
+    assert "state feedback" in tab.open(path).lower()
     tab.page.click("#more-reading summary")
     with tab.page.expect_response("**/api/model"):
         tab.page.locator("[name=output]").nth(1).select_option(label="tilt")
