@@ -41,7 +41,7 @@ class Walk:
     def moves(self, tab):
         found = [self.load, self.reload, self.close]
         if tab.page.text_content("#log-name"):
-            found += [self.edit, self.slide, self.pin]
+            found += [self.edit, self.edit, self.slide, self.pin] * 2
         if self.is_lost:
             return [*found, self.recover, self.recover, *([self.stop] if self.owner else [])]
         return [*found, *([self.stop, self.lose] * 2 if self.owner else [self.run] * 3)]

@@ -9,6 +9,9 @@ from tuner.loop.simulation import Loop, Stimulus, Trace
 MAX_STEPS = 2**22
 MAX_HORIZON = MAX_STEPS // 4
 
+_ROUNDING = 1e-10
+"""A response that changes by less than this share of its travel has stopped."""
+
 
 class Settled(NamedTuple):
     """One candidate's response, simulated until it settles or the limit of steps is reached.
@@ -61,12 +64,19 @@ def settle(loop: Loop, values: np.ndarray, stimulus: Stimulus) -> Settled:
         watched = error if sizes is None else sizes
         late, size = watched[len(error) // 2 :], np.abs(watched).max()
         quiet = np.ptp(late) <= 1e-5 * size and tail <= 1e-4 * counted
-        if quiet or steps >= MAX_STEPS:
+        # The tail need not vanish, as where the drive rests at a limit or the plant has drifted.
+        stuck = _has_stopped(watched) and _has_stopped(trace.output)
+        if quiet or stuck or steps >= MAX_STEPS:
             earlier, later = np.array_split(late, 2)
-            fading = np.ptp(later) < 0.9 * np.ptp(earlier)
+            fading = not stuck and np.ptp(later) < 0.9 * np.ptp(earlier)
             creeping = tail < 1e3 * counted and np.abs(late).max() < 0.02 * size
             bounded = bool(quiet or fading or creeping)
             return Settled(
                 trace, error, counted + tail, bounded, float(error[-1]), 0.0, stride, sizes
             )
         steps = min(4 * steps, MAX_STEPS)
+
+
+def _has_stopped(series: np.ndarray) -> bool:
+    """Whether a series has moved, and then stands still for its whole later half."""
+    return bool(np.ptp(series[len(series) // 2 :]) < _ROUNDING * np.ptp(series))
