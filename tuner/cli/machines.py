@@ -27,7 +27,7 @@ from tuner.options.wording import on_command_line
 from tuner.report.comparison import gain_names
 from tuner.report.headline import design_headline
 from tuner.results.metrics import number
-from tuner.results.outcome import FILE, Outcome
+from tuner.results.outcome import FILE, MachineOutcome
 from tuner.search.cluster import cluster
 from tuner.storage import machines
 from tuner.storage.files import render_files
@@ -41,7 +41,7 @@ _MOST_GAINS_SHOWN = 6
 """The terminal's table has no room for more. The CSV has them all."""
 
 
-class Machine(NamedTuple):
+class Assignment(NamedTuple):
     """All that a worker needs to tune one machine. It gets the logs' bytes, and no path to them."""
 
     name: str
@@ -54,7 +54,7 @@ class Machine(NamedTuple):
 class Done(NamedTuple):
     """A machine's outcome, and the text of each file to write for it."""
 
-    outcome: Outcome
+    outcome: MachineOutcome
     files: dict[str, str]
 
 
@@ -64,11 +64,11 @@ def tune_folder(folder: Path, options: TuneCommand) -> None:
         raise InputError(f"{option(name)} is for one machine. Leave it out, or give one log.")
     out, logs = options.out, machines.logs_by_machine(folder, options.out)
     arguments = job.arguments_for(Project([folder], [], [], {}), options, TuneOptions)
-    asked, outcomes = _digest_of(arguments), dict[str, Outcome]()
+    asked, outcomes = _digest_of(arguments), dict[str, MachineOutcome]()
 
-    def untuned() -> Iterator[Machine]:
+    def untuned() -> Iterator[Assignment]:
         for name, paths in logs.items():
-            machine = Machine(name, [], arguments, "", bool(out))
+            machine = Assignment(name, [], arguments, "", bool(out))
             try:
                 machine = _with_logs(machine, paths, asked)
             except LogError as error:
@@ -95,7 +95,7 @@ def tune_folder(folder: Path, options: TuneCommand) -> None:
     sys.exit(max(each.status for each in rows))
 
 
-def tuned(machine: Machine) -> Done:
+def tuned(machine: Assignment) -> Done:
     """Fit and tune one machine. Whatever goes wrong is its outcome, and stops no other."""
     arguments, wants_files, model = machine.arguments, machine.wants_files, None
     force = bool(arguments.tuning.get("force"))
@@ -112,7 +112,7 @@ def tuned(machine: Machine) -> Done:
                     return failed._replace(files=render_files(model, None))
             return failed
         headline = design_headline(design)
-        outcome = Outcome(
+        outcome = MachineOutcome(
             machine=machine.name,
             request=machine.request,
             verdict=headline.verdict.grade,
@@ -126,11 +126,11 @@ def tuned(machine: Machine) -> Done:
     return Done(outcome, files)
 
 
-def _failed(machine: Machine, error: BaseException) -> Done:
+def _failed(machine: Assignment, error: BaseException) -> Done:
     """Return an error as an outcome. One that was not foreseen is tried again by the next run."""
     is_refused = isinstance(error, terminal.BAD_INPUT)
     is_foreseen = is_refused or isinstance(error, InfeasibleError)
-    outcome = Outcome(
+    outcome = MachineOutcome(
         machine=machine.name,
         request=machine.request if is_foreseen else "",
         verdict="refused" if is_refused else "failed",
@@ -140,9 +140,9 @@ def _failed(machine: Machine, error: BaseException) -> Done:
     return Done(outcome, {})
 
 
-def _shared_out(untuned: Iterable[Machine], executor: Executor) -> Iterator[Done]:
+def _shared_out(untuned: Iterable[Assignment], executor: Executor) -> Iterator[Done]:
     """Yield each machine's result as soon as a worker has it, so that a kill loses few."""
-    waiting, running = iter(untuned), dict[Future[Done], Machine]()
+    waiting, running = iter(untuned), dict[Future[Done], Assignment]()
     while True:
         for machine in itertools.islice(waiting, _IN_FLIGHT - len(running)):
             running[executor.submit(tuned, machine)] = machine
@@ -153,7 +153,7 @@ def _shared_out(untuned: Iterable[Machine], executor: Executor) -> Iterator[Done
             yield _failed(machine, error) if error else future.result()
 
 
-def _with_logs(machine: Machine, paths: list[Path], asked: str) -> Machine:
+def _with_logs(machine: Assignment, paths: list[Path], asked: str) -> Assignment:
     if not paths:
         raise LogError(f"The folder {machine.name} is empty. Put that machine's log into it.")
     logs = [open_log(path) for path in paths]
@@ -170,11 +170,11 @@ def _digest_of(arguments: job.Arguments) -> str:
     return hashlib.sha256(ascii(given).encode()).hexdigest()
 
 
-def _as_json(value: Outcome | list[Outcome]) -> str:
+def _as_json(value: MachineOutcome | list[MachineOutcome]) -> str:
     return msgspec.json.format(msgspec.json.encode(value), indent=2).decode() + "\n"
 
 
-def _show(outcomes: list[Outcome], as_json: bool) -> None:
+def _show(outcomes: list[MachineOutcome], as_json: bool) -> None:
     """Print the table, and on standard error the reason for each verdict that needs one."""
     plain = "good", "keep your gains"
     terminal.remark(f"{o.machine}: {o.message}" for o in outcomes if o.verdict not in plain)
@@ -184,7 +184,7 @@ def _show(outcomes: list[Outcome], as_json: bool) -> None:
     names = machines.gain_names_in(outcomes)
     names = names if len(names) <= _MOST_GAINS_SHOWN else []
 
-    def row(each: Outcome) -> list[str]:
+    def row(each: MachineOutcome) -> list[str]:
         gains = (number(each.gains.get(name), digits=5, otherwise="–") for name in names)
         figures = zip(
             (each.settling_time, each.overshoot_percent, each.ms), (" s", "%", ""), strict=True

@@ -7,7 +7,7 @@ from msgspec import Struct
 FILE = "outcome.json"
 
 
-class Outcome(Struct, frozen=True, kw_only=True):
+class MachineOutcome(Struct, frozen=True, kw_only=True):
     """One machine's verdict, with the gains and figures of any design that is handed over.
 
     `verdict` is a grade, or "failed" where no safe gains meet the requirements. `status` is the

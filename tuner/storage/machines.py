@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from tuner.errors import InputError
-from tuner.results.outcome import FILE, Outcome
+from tuner.results.outcome import FILE, MachineOutcome
 
 MOST_MACHINES = 10_000
 TABLE = "machines.csv"
@@ -41,20 +41,20 @@ def logs_by_machine(folder: Path, out: Path | None) -> dict[str, list[Path]]:
     return {path.name: entries(path) if path.is_dir() else [path] for path in machines}
 
 
-def earlier_outcome(folder: Path, request: str) -> Outcome | None:
+def earlier_outcome(folder: Path, request: str) -> MachineOutcome | None:
     """Return the outcome in a machine's folder, if it is whole and answers this same request."""
     try:
-        found = msgspec.json.decode((folder / FILE).read_bytes(), type=Outcome)
+        found = msgspec.json.decode((folder / FILE).read_bytes(), type=MachineOutcome)
     except (OSError, msgspec.DecodeError):
         return None
     return found if found.request == request else None
 
 
-def gain_names_in(outcomes: Sequence[Outcome]) -> list[str]:
+def gain_names_in(outcomes: Sequence[MachineOutcome]) -> list[str]:
     return list(dict.fromkeys(name for each in outcomes for name in each.gains))
 
 
-def as_csv(outcomes: Sequence[Outcome]) -> str:
+def as_csv(outcomes: Sequence[MachineOutcome]) -> str:
     def as_text(cell: str) -> str:
         return f"'{cell}" if cell.startswith(_FORMULA_SIGNS) else cell
 

@@ -164,7 +164,7 @@ def test_a_motion_keeps_to_its_speed_and_acceleration(distance, speed):
 @pytest.mark.parametrize(
     ("plant", "flags", "remedy"),
     [
-        ("1/(s+1)", "--controller cascade", "Give an --output for each"),
+        ("1/(s+1)", "--controller cascade", "Give --output once for each"),
         ("1/(s+1); 1/(s+1)^3", "--controller cascade", "from the outermost"),
         ("1/(s+1)^3; 1/(s+1)", "--controller cascade --period 0.1 --outer-period 0.25", "multiple"),
         ("1/(s+1)^3; 1/(s+1)", "--controller cascade --target simplefoc", "angle round a velocity"),

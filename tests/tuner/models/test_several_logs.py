@@ -20,7 +20,7 @@ def log(gain=1.0, lag=20.0, levels=(1, 0), noise=0.005, names=("pwm", "temp"), s
 @pytest.mark.parametrize(
     ("one", "other", "cause"),
     [
-        (CASES / "klippy_hot_end.log", LOGS / "esp32_motor_speed.csv", "where the other has"),
+        (CASES / "klippy_hot_end.log", LOGS / "esp32_motor_speed.csv", "only one is a log of"),
         (CASES / "klippy_hot_end.log", CASES / "klippy_bed.log", "the part is"),
         (CASES / "marlin_serial.log", CASES / "klippy_hot_end.log", "the firmware is"),
     ],
