@@ -65,7 +65,7 @@ def settle(loop: Loop, values: np.ndarray, stimulus: Stimulus) -> Settled:
         late, size = watched[len(error) // 2 :], np.abs(watched).max()
         quiet = np.ptp(late) <= 1e-5 * size and tail <= 1e-4 * counted
         # The tail need not vanish, as where the drive rests at a limit or the plant has drifted.
-        stuck = _has_stopped(watched) and _has_stopped(trace.output)
+        stuck = not quiet and _has_stopped(watched) and _has_stopped(trace.output)
         if quiet or stuck or steps >= MAX_STEPS:
             earlier, later = np.array_split(late, 2)
             fading = not stuck and np.ptp(later) < 0.9 * np.ptp(earlier)

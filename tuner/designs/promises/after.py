@@ -69,10 +69,10 @@ def compare(design: Design, log: Measured) -> AfterLog:
 
 
 def _compare(design: Design, log: Measured) -> AfterLog:
-    """The gains are checked first, from the logged drive alone.
+    """Compare a whole log with a design, whose loop is taken to start at rest.
 
-    If they ran, whatever else differs from the design's own loop along the same setpoint is the
-    machine's doing.
+    The gains are checked first, from the logged drive alone. If they ran, whatever else differs
+    from the design's own loop along the same setpoint is the machine's doing.
     """
     tuned, promise = as_promised(design), design.promise
     spread = promise.spread if promise else spread_of(None)
@@ -170,7 +170,7 @@ def _lacks_weight(tuned: Tuned, log: Measured, replay: PromisedLoop) -> bool:
     if (gains := Gains(*tuned.values)).b >= NO_WEIGHT:
         return False
     miss = PromisedLoop(Tuned(tuned.problem, np.array(gains._replace(b=1.0))), log).miss()
-    return miss < _EXPLAINED * replay.miss() and miss < replay.nearest_drift()[1]
+    return miss < _EXPLAINED * replay.miss() and miss < replay.nearest_drift[1]
 
 
 def _unchecked(tuned: Tuned, log: Measured) -> Iterator[str]:
@@ -203,7 +203,7 @@ def _another_plant(replay: PromisedLoop, spread: Spread) -> Iterator[tuple[str, 
     """Yield a sentence if the log lies beyond the spread, and a plant that differs explains it."""
     if (own_miss := replay.miss()) < replay.reach(spread):
         return
-    drift, left = replay.nearest_drift()
+    drift, left = replay.nearest_drift
     # A lag that is twice as short doubles the first slope, as twice the gain does.
     changes = np.abs(np.log([drift.gain, drift.pace, drift.gain * drift.pace]))
     if left > _EXPLAINED * own_miss or changes.max() < _ANOTHER_PLANT:

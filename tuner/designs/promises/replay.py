@@ -101,8 +101,9 @@ class PromisedLoop:
         drifts = (self._distance(each, reading) for each in drifted(self.problem, spread))
         return max(drifts) + max(unseen, 0.0) * float(a_row)
 
+    @cached_property
     def nearest_drift(self) -> tuple[Drift, float]:
-        """Return the drift that brings the model's loop closest to the log, and its `miss`.
+        """The drift that brings the model's loop closest to the log, and its `miss`.
 
         It is one of gain alone, unless a change of pace does clearly better.
         """

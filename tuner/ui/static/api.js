@@ -44,7 +44,7 @@ export class Channel {
   }
 
   /** The result, or null if another request has taken its place. */
-  async ask(view, asked, onLine = () => {}) {
+  async ask(view, asked) {
     this.drop();
     const run = (this.#run = {title: this.title, control: new AbortController(), began: performance.now()});
     if (this.title) waiting.add(run);
@@ -55,7 +55,6 @@ export class Channel {
         if ("error" in line) throw problem(line.error, line);
         if ("result" in line) return line.result;
         run.progress = line.progress ?? run.progress;
-        onLine(line);
       }
       throw gone();
     } catch (error) {
