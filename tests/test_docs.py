@@ -19,7 +19,8 @@ from tuner.options.controllers import OwnOptions
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|c|cpp|yaml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"^```(sh|console|python|c|cpp|yaml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+NUMBER = re.compile(r"\d+\.?\d*")
 QUICK_PAGES = "README", "from-a-log"
 PORT = "/dev/ttyACM0"
 
@@ -41,7 +42,11 @@ def emulated_port(stack):
 
 
 def run_commands(block, stack):
-    """Commands for other firmware are only parsed: their stand-ins have their own tests."""
+    """Run a block of commands, and return what they print.
+
+    Commands for other firmware are only parsed: their stand-ins have their own tests.
+    """
+    printed = ""
     port = emulated_port(stack) if PORT in block and "--board" not in block else None
     for line in block.splitlines():
         program, *arguments = shlex.split(line.replace(PORT, port or PORT), comments=True)
@@ -49,9 +54,27 @@ def run_commands(block, stack):
             assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
         elif "--board" in arguments:
             main.commands["rig"].commands[arguments[1]].make_context("rig", arguments[2:])
+        elif program == "python":
+            subprocess.run([sys.executable, ROOT / arguments[0], *arguments[1:]], check=True)
         elif program != "pip" and "emulate" not in arguments:
             result = run(*arguments)
             assert (program, result.exit_code) == ("tuner", 0), f"{line}\n{result.stderr}"
+            printed += result.output
+    return printed
+
+
+def reads_alike(shown, real):
+    """Whether two lines have the same words, and numbers that differ by no more than rounding."""
+    expected, found = ([*map(float, NUMBER.findall(line))] for line in (shown, real))
+    same_words = NUMBER.sub("0", shown).split() == NUMBER.sub("0", real).split()
+    return same_words and found == pytest.approx(expected, rel=0.05, abs=0.2)
+
+
+def assert_is_an_excerpt(shown, printed):
+    real = iter(printed.splitlines())
+    for line in shown.splitlines():
+        if line.strip() not in ("", "..."):
+            assert any(reads_alike(line, other) for other in real), f"{line}\nis not in\n{printed}"
 
 
 @pytest.mark.parametrize(
@@ -66,13 +89,15 @@ def test_commands_and_examples_run(page, demo_log, tmp_path, monkeypatch, brief_
     monkeypatch.chdir(tmp_path)
     for name in ("log.csv", "other.csv"):
         shutil.copy(demo_log, name)
-    defined = {"__name__": "__main__"}
+    defined, printed = {"__name__": "__main__"}, ""
     for language, block in BLOCK.findall(page.read_text()):
         if named := re.match(r"(?:#|//) (\w+\.(?:py|c|ino|fll))\n", block):
             Path(named[1]).write_text(block)
         elif language == "sh":
             with contextlib.ExitStack() as stack:
-                run_commands(block, stack)
+                printed = run_commands(block, stack)
+        elif language == "console":
+            assert_is_an_excerpt(block, printed)
         elif language == "c":
             Path("main.c").write_text(block)
             subprocess.run([*STRICT_C, "-Iout", "-c", "main.c"], check=True)
@@ -80,15 +105,12 @@ def test_commands_and_examples_run(page, demo_log, tmp_path, monkeypatch, brief_
             exec(block, defined)
 
 
-def test_the_output_shown_for_the_demo_log_is_the_real_one(demo_log):
-    shown = re.findall(r"```text\n(.*?)```", (ROOT / "docs/from-a-log.md").read_text(), re.DOTALL)[
-        1
-    ]
-    real = run("tune", demo_log, "--limits", 0, 255).stdout
-    number = r"\d+\.?\d*"
-    assert re.sub(number, "", shown) == re.sub(number, "", real)
-    expected, found = ([*map(float, re.findall(number, text))] for text in (shown, real))
-    assert found == pytest.approx(expected, rel=0.05, abs=0.2)
+def test_output_that_the_command_does_not_print_is_noticed():
+    printed = "Good. It takes 201 s.\nKp  18.9\nKi  0.4"
+    assert_is_an_excerpt("Good. It takes 200 s.\n...\nKi 0.4", printed)
+    for shown in ("Good. It takes 150 s.", "Poor. It takes 201 s.", "Ki 0.4\nKp 18.9"):
+        with pytest.raises(AssertionError):
+            assert_is_an_excerpt(shown, printed)
 
 
 def test_the_sketch_shown_is_the_one_that_the_command_writes(tmp_path):
