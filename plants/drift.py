@@ -1,6 +1,5 @@
 """How a machine may differ from its model, whatever that model's structure."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from plants.linear import LinearPlant
@@ -18,10 +17,7 @@ class Drift(NamedTuple):
 
     def of(self, plant: LinearPlant) -> LinearPlant:
         """Return the drifted plant. A discrete one can drift only in its gain."""
-        if self == NO_DRIFT:
-            return plant
-        a, b = self.pace * plant.a, self.pace * self.gain * plant.b
-        return replace(plant, a=a, b=b, d=self.gain * plant.d).later(self.added_delay)
+        return plant if self == NO_DRIFT else plant.scaled(*self)
 
     def possible_for(self, plant: LinearPlant) -> "Drift":
         """Return the part of this drift that the plant can have."""

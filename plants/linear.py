@@ -105,7 +105,10 @@ class LinearPlant:
 
     @property
     def system_matrix(self) -> np.ndarray:
-        return np.block([[self.a, self.b[:, None]], [self.c, self.d]])
+        matrix = np.empty((self.order + 1, self.order + 1))
+        matrix[:-1, :-1], matrix[:-1, -1] = self.a, self.b
+        matrix[-1, :-1], matrix[-1, -1] = self.c, self.d
+        return matrix
 
     @cached_property
     def poles(self) -> np.ndarray:
@@ -212,7 +215,16 @@ class LinearPlant:
         return max(float((1 / zeros).real.sum() - (1 / poles).real.sum()), 0.0)
 
     def later(self, seconds: float) -> Self:
-        return replace(self, delay=self.delay + seconds) if seconds else self
+        return self.scaled(added_delay=seconds) if seconds else self
+
+    def scaled(self, gain: float = 1.0, pace: float = 1.0, added_delay: float = 0.0) -> Self:
+        """The same plant with `gain` times the gain, and lags that are `pace` times as quick."""
+        a, b = pace * self.a, pace * gain * self.b
+        plant = replace(self, a=a, b=b, d=gain * self.d, delay=self.delay + added_delay)
+        # Roots are slow to find, and these follow from any that are known.
+        known = vars(self).keys() & {"poles", "zeros"}
+        vars(plant).update({name: pace * vars(self)[name] for name in known})
+        return plant
 
     def steady_input(self, output: float) -> float:
         """The input that holds this output."""

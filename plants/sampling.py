@@ -52,10 +52,10 @@ class SampledPlant:
         else:
             pencil = change[:, None, None] * self._states + self._constant
             whole, inner = np.linalg.det(pencil), np.linalg.det(pencil[:, :-1, :-1])
-        lag = -1j * angles
-        return -whole * np.exp(lag * (order + self.delay + 1)), inner * np.exp(lag * order)
+        lag = (1 + change).conj() ** order
+        return -whole * lag * np.exp(-1j * angles * (self.delay + 1)), inner * lag
 
-    @property
+    @functools.cached_property
     def _states(self) -> np.ndarray:
         return np.diag(np.append(np.ones(len(self.matrix) - 1), 0.0))
 
@@ -93,7 +93,8 @@ def split_delay(seconds: float, period: float) -> tuple[int, float]:
 def sample(plant: LinearPlant, period: float) -> SampledPlant:
     delay, fraction = split_delay(plant.delay, period)
     matrix = hold(plant, period)
-    matrix[-1] = np.append(plant.c, plant.d) @ hold(plant, (1 - fraction) * period)
+    to_sample = hold(plant, (1 - fraction) * period) if fraction else matrix
+    matrix[-1] = np.append(plant.c, plant.d) @ to_sample
     if plant.d and delay and not fraction:
         # The delayed input changes right at the sample, and passes straight through.
         delay -= 1

@@ -114,18 +114,15 @@ class MimoSearch(BlockSearch, of=Mimo):
 
     def derived(self, named: Named, problem: Problem) -> Named:
         network: Any = problem.spec.nominal.dynamics
-        ends, found = [str(at + 1) for at in range(network.actuators)], Named()
-        inverse = np.linalg.inv(network.gains)
-        for gain, j in product(_GAINS, ends):
-            column = [named[f"{gain}_{j}"] * named.get(f"{gain}_{i}{j}", 1.0) for i in ends]
-            found |= dict(
-                zip(
-                    (f"{gain}_{i}{j}" for i in ends),
-                    inverse @ column,
-                    strict=True,
-                )
-            )
-        return found | {"tt": np.min([named[f"tt_{j}"] for j in ends], axis=0)}
+        ends = [str(at + 1) for at in range(network.actuators)]
+        names = [f"{gain}_{i}{j}" for gain, i, j in product(_GAINS, ends, ends)]
+        own = np.array([[named[f"{gain}_{j}"] for j in ends] for gain in _GAINS])
+        whole = np.ones(own.shape[-1])  # A loop's own PID has no cross term to scale it.
+        shares = np.array([named.get(name, whole) for name in names])
+        mixed = own[:, None] * shares.reshape(len(_GAINS), len(ends), len(ends), -1)
+        gains = np.linalg.inv(network.gains) @ mixed.reshape(len(_GAINS), len(ends), -1)
+        tt = np.min([named[f"tt_{j}"] for j in ends], axis=0)
+        return dict(zip(names, gains.reshape(len(names), -1), strict=True)) | {"tt": tt}
 
 
 class MimoWording(ControllerWording, of=Mimo):

@@ -7,6 +7,12 @@ import numpy as np
 
 from plants.linear import LinearPlant
 
+_SHARES = np.linspace(0, 1, 500)
+"""The places along a stretch of log frequency at which the grid's density is worked out."""
+
+_AROUND_A_ROOT = np.sinh(np.linspace(-12, 12, 1001))
+"""Further such places round a sharp resonance, in its widths from its centre."""
+
 
 def frequency_span(plant: LinearPlant, period: float) -> tuple[float, float]:
     """The range to analyse, in rad/s: from far below the slowest corner up to Nyquist."""
@@ -38,14 +44,17 @@ def frequency_grid(
     roots = roots[roots != 0]
     centres, widths = roots.imag, np.maximum(np.abs(roots.real), 1e-5 * np.abs(roots))
     sharp = widths < 0.3 * centres
-    near = centres[sharp, None] + widths[sharp, None] * np.sinh(np.linspace(-12, 12, 1001))
+    near = centres[sharp, None] + widths[sharp, None] * _AROUND_A_ROOT
 
     def spaced(low: float, high: float, delay: float) -> np.ndarray:
-        fine = np.union1d(np.geomspace(low, high, 1500), near[(near > low) & (near < high)])
-        offsets = (fine[:, None] - centres) / widths
-        phase = np.arctan(offsets).sum(axis=1) + fine * (delay + period)
+        fine = low * (high / low) ** _SHARES
+        fine[-1] = high
+        if len(near):
+            fine = np.union1d(fine, near[(near > low) & (near < high)])
+        offsets = (fine - centres[:, None]) / widths[:, None]
+        phase = np.arctan(offsets).sum(axis=0) + fine * (delay + period)
         logs = 2 * np.log(fine) + 6 * np.log(fine + idle)
-        count = density * (logs + 3 * phase + 4 * np.arcsinh(offsets[:, sharp]).sum(1))
+        count = density * (logs + 3 * phase + 4 * np.arcsinh(offsets[sharp]).sum(axis=0))
         return np.interp(np.linspace(count[0], count[-1], int(np.ptp(count)) + 3), count, fine)
 
     stretches = []

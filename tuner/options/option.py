@@ -31,8 +31,11 @@ class Option:
 
     def checked(self, value: Any) -> Any:
         """Return the value in its usual form, or the default for None; or raise InputError."""
-        value = None if value is None else self.type.check(messages.option(self.name), value)
+        value = None if value is None else self.type.check(_mention(self.name), value)
         return self.default if value is None else value
+
+
+_mention = cache(messages.option)
 
 
 def declare(

@@ -1,5 +1,6 @@
 """What a tuning was asked for."""
 
+import functools
 import inspect
 import math
 from itertools import pairwise
@@ -209,6 +210,7 @@ class Requirements(Struct, frozen=True):
         return self.tolerance or SETTLING_BAND * abs(step)
 
 
+@functools.cache
 def _declared_settings(target: str) -> dict[str, inspect.Parameter]:
     configured = targets.load(target).configured
     return dict(inspect.signature(configured).parameters) if configured else {}

@@ -75,7 +75,7 @@ class Cmaes:
         # In many dimensions the covariance moves slowly. Its factor may fall 5% behind.
         self._factor_every = max(1, min(n // 10, int(0.05 / (rates.rank_one + rates.rank_mu))))
         self._bests: deque[float] = deque(maxlen=PATIENCE + math.ceil(10 * n / population))
-        self._typical = math.inf
+        self._typical = self.quartile = math.inf
         self._flat = False
 
     @property
@@ -95,10 +95,10 @@ class Cmaes:
         _sample(self._mean, self._sigma, self._factor, self._normals, self._steps, points)
         return points
 
-    def tell(self, costs: np.ndarray) -> np.ndarray:
+    def tell(self, costs: np.ndarray) -> None:
         """Adapt the distribution to the costs of the last points.
 
-        Returns their order, the best first.
+        `quartile` becomes the cost that a quarter of them beat.
         """
         order = costs.argsort(kind="stable")
         self._generation += 1
@@ -119,7 +119,7 @@ class Cmaes:
         best, self._typical = costs.item(order[0]), costs.item(order[len(order) // 2])
         self._bests.append(best)
         self._flat = math.isclose(best, costs.item(order[-1]), rel_tol=1e-12)
-        return order
+        self.quartile = costs.item(order[len(order) // 4])
 
     def finished(self, incumbent: float) -> bool:
         """Whether the run has converged, is degenerate, or has no hope of beating `incumbent`."""

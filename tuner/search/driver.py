@@ -1,20 +1,25 @@
 """The one search loop."""
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuner.search.local import Aim, Local
+from tuner.search.local import Aim, CmaesRun, MethodRun, Run
 from tuner.search.optimizer import AskTell, Optimizer, Options, SearchResult
 from tuner.search.space import Space
 
 Progress = Callable[[int], object]
 """Called with the number of evaluations just made."""
 
+_BEFORE_POLISH = 0.25
+"""The most of a refinement's budget that a named method gets, so that the polish can converge."""
+
 
 def drive(
-    optimizer: AskTell | Local,
+    optimizer: AskTell | Run,
     evaluate: Callable[[np.ndarray], tuple[Any, Any]],
     progress: Progress | None = None,
 ) -> None:
@@ -55,13 +60,13 @@ def run_search(
 class LocalOptimum(NamedTuple):
     """The result of a local search.
 
-    `spread` is the covariance with which it ended, if it has one.
+    `spread` is the covariance with which it ended.
     """
 
     x: np.ndarray
     fun: float
     history: Sequence[tuple[int, float]]
-    spread: np.ndarray | None = None
+    spread: np.ndarray
 
 
 def refine(
@@ -78,15 +83,17 @@ def refine(
 ) -> LocalOptimum:
     """Minimise `evaluate` from a start that is already good.
 
-    "auto" is then one CMA-ES run, with no first stage and no restarts. The other methods improve in
-    bursts, so they ignore `aim` and spend their whole budget.
+    A named method, such as CACM or the GA, searches the box until it stalls. One CMA-ES run then
+    polishes its best point. That run is all that "auto" needs, or any method that goes on from the
+    `spread` with which an earlier polish ended.
     """
-    if method == "auto":
-        run = Local(space, start, spread, aim=aim, budget=budget, rng=rng)
-        drive(run, lambda points: (evaluate(points), None), progress)
+    finish = partial(drive, evaluate=lambda points: (evaluate(points), None), progress=progress)
+    if method == "auto" or spread is not None:
+        finish(run := CmaesRun(space, start, spread, aim=aim, budget=budget, rng=rng))
         return LocalOptimum(run.x, run.fun, run.history, run.spread)
-    seed = int(rng.integers(2**32))
-    found = run_search(
-        evaluate, space, method=method, budget=budget, seed=seed, start=start, progress=progress
-    )
-    return LocalOptimum(found.x, found.fun, found.history)
+    share = math.ceil(_BEFORE_POLISH * budget)
+    finish(first := MethodRun(method, space, start, aim=aim, budget=share, rng=rng))
+    finish(polish := CmaesRun(space, first.x, None, aim=aim, budget=budget - first.nfev, rng=rng))
+    later = [(first.nfev + count, cost) for count, cost in polish.history if cost < first.fun]
+    best = polish if later else first
+    return LocalOptimum(best.x, best.fun, first.history + later, polish.spread)

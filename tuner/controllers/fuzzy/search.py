@@ -112,12 +112,7 @@ class _Search:
         set.
         """
         self._probes = self._assessor.probes(self._law, dense)
-        problem, pid = self._assessor.pid
-        # A hair's error may have put the PID's search on the fine grid. Ours has slack for that.
-        coarse, found = replace(problem, _missed=[]), problem.feedback(pid[None])
-        if problem.needed_ms(found) - coarse.needed_ms(found) < _SLACK / 2 * (self._asked.ms - 1):
-            problem = coarse
-        self._problem = replace(problem, law=self._law, equivalents=self._probes)
+        self._problem = replace(self._assessor.pid.problem, law=self._law, equivalents=self._probes)
         self._least = np.inf if dense else self._least
 
     def costs(self, points: np.ndarray) -> np.ndarray:

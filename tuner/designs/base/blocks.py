@@ -30,12 +30,6 @@ class Knob(NamedTuple):
     spread: float = 0.0
     late: bool = False
 
-    def value(self, at: Any) -> Any:
-        moved = (
-            self.centre * np.exp(self.unit * at) if self.geometric else self.centre + self.unit * at
-        )
-        return np.minimum(np.maximum(moved, self.low), self.high)
-
     @property
     def bounds(self) -> np.ndarray:
         ends = np.array([self.low, self.high])
@@ -56,9 +50,15 @@ class Knobs(Block):
         self._knobs, moves = knobs, np.array([knob.unit != 0 for knob in knobs], bool)
         self.late = moves & np.array([knob.late for knob in knobs], bool)
         self.free, self.scaled, self.basins = moves & ~self.late, np.ones(len(knobs), bool), moves
+        self._names = [knob.name for knob in knobs]
+        each = [(knob.centre, knob.unit, knob.low, knob.high, knob.geometric) for knob in knobs]
+        self._columns = np.array(each, float).reshape(-1, 5).T[:, :, None]
 
     def named(self, points: np.ndarray) -> Named:
-        return {knob.name: knob.value(at) for knob, at in zip(self._knobs, points.T, strict=True)}
+        centres, units, lows, highs, geometric = self._columns
+        changes = units * points.T
+        moved = np.where(geometric, centres * np.exp(geometric * changes), centres + changes)
+        return dict(zip(self._names, np.minimum(np.maximum(moved, lows), highs), strict=True))
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         spreads = [knob.spread for knob in self._knobs]
@@ -95,7 +95,7 @@ class Stacked(Coordinates):
         named: Named = {}
         for block, (first, end) in zip(self._blocks, self._edges, strict=True):
             named |= block.named(points[:, first:end])
-        return np.column_stack(self._complete(named))
+        return np.array(self._complete(named)).T.copy()
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         seed = rng.integers(2**32) if self._alike else rng

@@ -1,7 +1,7 @@
 """The problem of a loop with several signals, or of a law with a dead time of its own."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from plants.network import Network
 from tuner.designs.evaluation.problem import Problem
 from tuner.loop.coupling import CoupledRobustness
 from tuner.loop.feedback import Feedback
-
-_USUAL_ERROR = 3e-4
-"""The usual amount by which the coarse grid underestimates Ms."""
 
 
 @dataclass(eq=False)
@@ -25,10 +22,8 @@ class CoupledProblem(Problem):
     """
 
     staleness: tuple[float, ...] = ()
-    _errors: list[float] = field(default_factory=lambda: [_USUAL_ERROR])
 
-    small_error = 0.02
-    """The most by which the coarse grid may underestimate Ms, and still be searched on."""
+    usual_error, small_error = 3e-4, 0.02
 
     def feedback(self, values: np.ndarray) -> Feedback:
         return [values[None]] * len(self.spec.models)
@@ -38,23 +33,6 @@ class CoupledProblem(Problem):
     ) -> CoupledRobustness:
         late = tuple(self.spec.latency + age for age in (*self.staleness, 0.0))
         return _robustness(self.law, self.spec.models[model], late, fine)
-
-    def needed_ms(self, found: Feedback, exact: bool = False) -> np.ndarray:
-        return super().needed_ms(found, exact) + (0.0 if exact else max(self._errors))
-
-    def confirm_ms(self, values: np.ndarray) -> bool:
-        """Return whether a candidate meets the Ms limit on the fine frequency grid.
-
-        That grid is too slow to search on, so a small miss only widens the coarse grid's margin.
-        """
-        fine, coarse = (
-            super(CoupledProblem, self).needed_ms(self.feedback(values[None]), exact)[0]
-            for exact in (True, False)
-        )
-        if self.spec.requirements.ms < fine < coarse + self.small_error:
-            self._errors.append(1.2 * (fine - coarse))
-            return False
-        return fine <= self.spec.requirements.ms or super().confirm_ms(values)
 
     def noise_gain(self, rows: np.ndarray) -> np.ndarray:
         return self.grid(0, fine=False).noise_gain(rows)

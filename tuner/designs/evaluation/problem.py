@@ -37,7 +37,7 @@ from tuner.loop.simulation import Loop, Stimulus
 PROBED_ERRORS = 0.0, 0.03, -0.03, 0.3, -0.3, 1.0, -1.0
 """The errors at which a nonlinear law is linearised, as shares of the setpoint step."""
 
-_GRID_SLACK, _MARGIN_SLACK = 2e-4, 3e-3
+_GRID_SLACK, _MARGIN_SLACK = 3e-4, 3e-3
 """How far inside the limits on Ms and margins the search keeps, for its coarse grid's error."""
 
 
@@ -67,6 +67,10 @@ class Problem:
     other_laws: Sequence[Target] = ()
     drift: Drift = NO_DRIFT
     _missed: list[tuple[complex, ...]] = field(default_factory=list)
+    _errors: list[float] = field(default_factory=list)
+
+    usual_error, small_error = 0.0, 1e-3
+    """By how much the coarse grid usually underestimates Ms, and the most that a search bears."""
 
     takes_bias = True
     """Whether the exported controller can be started with the output that holds the plant."""
@@ -185,8 +189,16 @@ class Problem:
             by_probe = grid.ms(found[at], np.inf if self.other_laws else loudest)
             peak = by_probe[0] if len(by_probe) == 1 else by_probe.max(axis=0)
             peaks.append(peak if allowances[at] == 1 else peak / allowances[at])
-        slack = 0.0 if exact else _GRID_SLACK * min(asked.ms - 1, 1)
-        return functools.reduce(np.maximum, peaks) + slack
+        return functools.reduce(np.maximum, peaks) + (0.0 if exact else self._slack + self._error)
+
+    @property
+    def _slack(self) -> float:
+        return _GRID_SLACK * min(self.spec.requirements.ms - 1, 1)
+
+    @property
+    def _error(self) -> float:
+        """The most by which the search's grid is known to underestimate Ms, beyond the slack."""
+        return max(self._errors, default=self.usual_error)
 
     def own_ms(self, values: np.ndarray) -> float:
         """Return one candidate's worst Ms on the models with no allowance; infinite if unstable."""
@@ -196,14 +208,20 @@ class Problem:
     def confirm_ms(self, values: np.ndarray) -> bool:
         """Return whether a candidate meets the Ms limit on the fine frequency grid.
 
-        If it does not, the coarse grid has missed a peak, and the search uses the fine one from
-        then on.
+        That grid is slow to search on, so a small miss only widens the coarse grid's
+        margin. After a large one, the coarse grid has missed a peak, and the search leaves it.
         """
         found = self.feedback(values[None])
-        if missed := self.needed_ms(found, exact=True)[0] > self.spec.requirements.ms:
+        if (fine := self.needed_ms(found, exact=True)[0]) <= self.spec.requirements.ms:
+            return True
+        with np.errstate(invalid="ignore"):  # Both are infinite for an unstable loop.
+            error = fine - self.needed_ms(found)[0] + self._error
+        if error < self.small_error:
+            self._errors.append(max(1.2 * error, self._error))
+        else:
             self._missed.append(self._sharp_roots(found))
             vars(self).pop("_search_grids", None)
-        return not missed
+        return False
 
     def evaluate(self, values: np.ndarray, found: Feedback) -> tuple[np.ndarray, Any]:
         """The costs, and how far the limits beyond Ms and noise gain are missed."""
@@ -249,10 +267,10 @@ class Problem:
         figures: dict[str, Any] = {}
         with np.errstate(all="ignore"):  # A candidate may run away.
             for scenario, scorers, weight in self._runs:
-                costs: Any = 0.0
+                costs: Any = None
                 for score in scorers:
                     own, totals = score(values)
-                    costs = np.maximum(costs, own)
+                    costs = own if costs is None else np.maximum(costs, own)
                     for name, figure in _step_figures(scenario, totals, self.spec).items():
                         figures[name] = np.fmax(figures.get(name, 0.0), figure)
                 if weight:

@@ -35,8 +35,9 @@ SHORTLIST = 256
 STARTS = 3
 WIDE, NARROW, FINE = math.log(8), math.log(1.5), math.log(1.1)
 EVALUATIONS_PER_PARAMETER = 600
-ROUGH, CLOSE = 5e-3, 4e-5
-"""The relative spread of good costs at which a round ends: a wide round, and a final one."""
+HASTY, ROUGH, CLOSE = 2e-2, 5e-3, 1.5e-4
+"""The relative spread of good costs at which a round ends: one that only gives a start or a weight,
+one that compares basins, and a final one."""
 MAX_ROUNDS = 12
 FAIR, LITTLE = 2e-3, 0.03
 """A costly search ends a round at the first spread, and ends once one gains under the second."""
@@ -46,8 +47,8 @@ _COST = attrgetter("cost")
 class Descent:
     """A multi-start search, in boxes that follow the best point and shrink around it.
 
-    `history` holds the best costs of the present stage, and `evaluations` counts those of all
-    stages.
+    `history` holds the best costs of the present stage, and `starts` its best point in each likely
+    basin. `evaluations` counts those of all stages.
     """
 
     def __init__(self, task: Task) -> None:
@@ -57,6 +58,7 @@ class Descent:
         self._stage, self._began = stage, self.evaluations
         self.coordinates = SearchPlan.of(self.task.structure).coordinates(problem, for_steps)
         self.history: list[tuple[int, float]] = []
+        self.starts: list[np.ndarray] = []
 
     def values(self, points: np.ndarray) -> np.ndarray:
         return self.coordinates.values(np.atleast_2d(points))
@@ -67,34 +69,47 @@ class Descent:
         points: np.ndarray,
         confirm: Callable[[np.ndarray], float] | None = None,
         smooth: bool = False,
+        polished: bool = True,
     ) -> tuple[np.ndarray, float]:
         """The best point found from the best of `points`, and its cost as `confirm` finds it.
 
-        Unless the costs are `smooth`, a fresh round must agree with the last.
+        Each likely basin is surveyed, and the best one is then `polished`. Without that, the cost
+        may be a few per cent above the least.
         """
         self._costs, self._confirm = costs, confirm or (lambda values: costs(values[None])[0])
         self._explores = not (smooth and self.coordinates.charted)
+        is_thorough = polished or self._explores
+        self._tolerance = FAIR if self.coordinates.is_costly else ROUGH if is_thorough else HASTY
         first_costs = costs(self.values(points))
         self.evaluations += len(points)
         if self.coordinates.is_costly:
             return self._roughly(points[np.argmin(first_costs)])
-        starts = _distinct(points, first_costs, self.coordinates.basins)
+        self.starts = starts = _distinct(points, first_costs, self.coordinates.basins)
         box, best = self.coordinates.box, Best(starts[0], self._confirmed(starts[0]))
         for index, start in enumerate(starts):
             best = self._survey(start, box(start, WIDE), best, rivals=index > 0)
-        if space := self.coordinates.other_basin(best.point, WIDE / 2):
+        if is_thorough and (space := self.coordinates.other_basin(best.point, WIDE / 2)):
             best = self._survey(best.point, space, best)
         for start in self.coordinates.islands(best.point):
             best = self._survey(start, box(start, FINE), best, rivals=False)
-        radius = NARROW
+        if polished or not best.cost < HOPELESS:
+            best = self._polished(best, smooth)
+        return best.point, best.cost
+
+    def _polished(self, best: Best, smooth: bool) -> Best:
+        """Search closely in boxes that follow the best point, until a round gains nothing.
+
+        Unless the costs are `smooth`, a fresh round must agree with the last.
+        """
+        box, radius = self.coordinates.box, NARROW
         for _ in range(MAX_ROUNDS):
-            point, estimate, spread = self._round(best, box(best.point, radius), Aim(CLOSE))
+            point, estimate, _ = self._round(best, box(best.point, radius), Aim(CLOSE))
             cost, least = self._confirmed(point), best.cost
             misled = not cost <= estimate * (1 + 5e-4)
             gained = cost < least * (1 - 1e-3)
             moved = np.abs(point - best.point)[self.coordinates.basins].max(initial=0)
             # A run that converges, and gains no more than a survey leaves, met no ridge.
-            left = ROUGH if smooth and spread is not None else 2e-4
+            left = ROUGH if smooth else 2e-4
             confirms = radius != WIDE and -2e-4 * least < least - cost < left * least
             best = min(best, Best(point, cost), key=_COST)._replace(spread=None)
             if gained and moved > 0.8 * radius:
@@ -103,12 +118,12 @@ class Descent:
                 if confirms or (radius == FINE and not gained):
                     break
                 radius = NARROW if radius == WIDE else FINE
-        return best.point, best.cost
+        return best
 
     def from_islands(self, lenient: Costs, costs: Costs, centre: np.ndarray) -> list[np.ndarray]:
         """Descend from each island on `lenient` costs, and go on from there on the true ones."""
         found = [Best(point, math.inf) for point in self.coordinates.islands(centre)]
-        for each, aim in (lenient, Aim(4 * ROUGH)), (costs, Aim(FAIR)):
+        for each, aim in (lenient, Aim(HASTY)), (costs, Aim(FAIR)):
             self._costs = each
             found = [self._round(Best(at, cost), self._wide(at), aim) for at, cost, _ in found]
         return [best.point for best in found]
@@ -130,8 +145,7 @@ class Descent:
 
     def _survey(self, start: np.ndarray, space: Space, best: Best, rivals: bool = True) -> Best:
         """Search one box roughly; return the better of `best` and its winner, once confirmed."""
-        tolerance = FAIR if self.coordinates.is_costly else ROUGH
-        aim = Aim(tolerance, best.cost if rivals else math.inf, self._explores)
+        aim = Aim(self._tolerance, best.cost if rivals else math.inf, self._explores)
         found = self._round(Best(start, math.inf), space, aim)
         if found.cost > best.cost:
             return best

@@ -10,7 +10,7 @@ from tuner.designs.evaluation.metrics import frequency_figures, settled, time_fi
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.evaluation.scenarios import long_enough
 from tuner.loop.feedback import Feedback
-from tuner.loop.settling import MAX_HORIZON, MAX_STEPS
+from tuner.loop.settling import MAX_HORIZON, MAX_STEPS, PRECISE
 
 FAILS = 1e100
 """A candidate that breaks a requirement costs this times its Ms, which leads the search back."""
@@ -51,11 +51,13 @@ def within_limit(
 class Objective:
     """The search's cost function: quick estimates for a batch, and one candidate's true cost.
 
-    `confirm` also adjusts the simulations' lengths, which improves the later estimates.
+    `confirm` also adjusts the simulations' lengths, which improves the later estimates. They then
+    leave out about the share `precision` of the leader's cost.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, precision: float = PRECISE) -> None:
         self.problem, self._least, self._doublings = problem, np.inf, 0
+        self._precision = precision
         # Then the tail cost is exact, and horizons may be as short as the leader allows.
         self._follows = problem.integrates and problem.spec.is_plain
         self._longest = MOST_LONGER * problem.horizon
@@ -134,11 +136,12 @@ class Objective:
             if weight := problem.weights.get(each.kind, 0.0) / kinds.count(each.kind):
                 found = responses[at] = settled(problem, each, values)
                 cost += weight * found.iae / abs(each.size) if found.bounded else np.inf
-        leads, flattered = cost < self._least, estimate < min(self._least, cost * (1 - 2e-4))
+        leads = cost < self._least
+        flattered = estimate < min(self._least, cost * (1 - 2 * self._precision))
         for at, response in responses.items() if leads or flattered else ():
             steps, need = (
                 scenarios[at].steps,
-                response.horizon() if response.bounded else MAX_STEPS,
+                response.horizon(self._precision) if response.bounded else MAX_STEPS,
             )
             if not leads:  # Only the horizon makes it look the best, and that must not recur.
                 need = self._floors[at] = max(min(need, 3 * steps), steps)

@@ -25,7 +25,7 @@ from tuner.designs.evaluation.scenarios import long_enough, timed
 from tuner.designs.evaluation.spec import Spec
 from tuner.designs.request.defaults import LOAD_SHARE
 from tuner.designs.solving.current import yardsticks
-from tuner.designs.solving.descent import SHORTLIST, Descent
+from tuner.designs.solving.descent import ROUGH, SHORTLIST, Descent
 from tuner.designs.solving.objective import Objective
 from tuner.designs.solving.present import strongest_point, without_idle_changes
 from tuner.designs.solving.screening import first_horizon, screen
@@ -121,12 +121,16 @@ def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndar
     weights = dict.fromkeys(goal.iae_kinds, 1.0)
     if goal.adds_errors:
         weights = _by_size(problem.spec)
-    elif len(weights) > 1:  # Each IAE counts as a share of the least that it can be.
+    elif len(weights) > 1:
+        # Each IAE counts as a share of the least that it can be. A weight needs no polish.
+        starts = []
         for kind in goal.iae_kinds:
-            alone = replace(problem, weights={kind: 1.0})
-            _, point, cost = _solve(descent, goal_named(kind), alone, shortlist)
-            weights[kind], shortlist = 1 / cost, np.vstack([shortlist, point])
+            alone, points = replace(problem, weights={kind: 1.0}), np.vstack([shortlist, *winners])
+            _, point, cost = _solve(descent, goal_named(kind), alone, points, polished=False)
+            weights[kind] = 1 / cost
             winners.append(point)
+            starts += descent.starts
+        shortlist = np.array([*starts, *winners, np.mean(winners, axis=0)])
     solved, point, _ = _solve(descent, goal, replace(problem, weights=weights), shortlist)
     longest = max(each.steps for each in solved.spec.scenarios if each.kind in weights)
     return replace(solved, spec=solved.spec.linearised(longest)), np.array([*winners, point])
@@ -184,22 +188,22 @@ def steps_count(problem: Problem, goal: Goal | None = None) -> bool:
 
 
 def _solve(
-    descent: Descent, goal: Goal, problem: Problem, points: np.ndarray
+    descent: Descent, goal: Goal, problem: Problem, points: np.ndarray, polished: bool = True
 ) -> tuple[Problem, np.ndarray, float]:
     """Run a stage of the search for one goal; return its problem, best point and cost."""
     descent.begin(goal.name, problem, steps_count(problem, goal))
-    return _descend(descent, problem, points)
+    return _descend(descent, problem, points, polished)
 
 
 def _descend(
-    descent: Descent, problem: Problem, points: np.ndarray
+    descent: Descent, problem: Problem, points: np.ndarray, polished: bool = True
 ) -> tuple[Problem, np.ndarray, float]:
-    objective = Objective(problem)
+    objective = Objective(problem) if polished else Objective(problem, ROUGH)
     if descent.coordinates.is_costly and descent.coordinates.free is not descent.coordinates.late:
         points = np.vstack(
             [points, *descent.from_islands(objective.lenient, objective, points[-1])]
         )
-    point, cost = descent.descend(objective, points, objective.confirm, objective.smooth)
+    point, cost = descent.descend(objective, points, objective.confirm, objective.smooth, polished)
     if not math.isfinite(cost):
         raise InfeasibleError(
             "No gains that meet the Ms limit bring the loop to rest within the output limits. "
