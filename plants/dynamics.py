@@ -105,8 +105,10 @@ class Dynamics:
             inner = self._current_limited(inner, point.linear, period)
         sizes = *self.clamp, self.effect("dead_band"), self.effect("rate_limit") * period
         sizes_after = self.effect("backlash"), self.effect("quantisation")
-        rest = point.drive, point.drive, *inner.rest
-        return Imperfect(inner, rest, inner.parts, point.input, gain, *sizes, *sizes_after), delay
+        # A whole number among them would be another type, and so another kernel to compile.
+        rest = tuple(map(float, (point.drive, point.drive, *inner.rest)))
+        numbers = map(float, (point.input, gain, *sizes, *sizes_after))
+        return Imperfect(inner, rest, inner.parts, *numbers), delay
 
     def _current_limited(self, inner: Any, plant: LinearPlant, period: float) -> CurrentLimited:
         """Put a stepper behind a motor driver's current limit.
@@ -126,7 +128,7 @@ class Dynamics:
 
     def _inner(self, point: OperatingPoint, period: float, added_delay: float) -> tuple[Any, int]:
         sampled = sample(self.plant.later(added_delay), period)
-        return linear_stepper(sampled), sampled.delay
+        return linear_stepper(sampled).padded(), sampled.delay
 
     def _after_dead_band(self, input: float) -> float:
         return float(dead_band(np.clip(input, *self.clamp), self.effect("dead_band")))

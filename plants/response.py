@@ -2,6 +2,7 @@
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 _APART = 1e-5
 """The least relative distance kept between poles, so that each is a mode of its own."""
@@ -26,7 +27,7 @@ def responses(
     return out
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 def _respond(
     poles: np.ndarray,
     delays: np.ndarray,
@@ -66,7 +67,7 @@ def _respond(
                 _add(residue.real, pole.real, real_mode, out[candidate])
 
 
-@njit(cache=True, nogil=True)
+@register_jitable
 def _add(residue: complex, pole: complex, mode: np.ndarray, out: np.ndarray) -> None:
     """Add a mode's part to the response for each power of s."""
     for response in out:
@@ -75,7 +76,7 @@ def _add(residue: complex, pole: complex, mode: np.ndarray, out: np.ndarray) -> 
         residue *= pole
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def _follow(
     pole: complex,
     delay: float,
@@ -114,7 +115,7 @@ def _follow(
             k += 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def _follow_back(
     pole: complex,
     delay: float,

@@ -8,6 +8,7 @@ operating input. Its state begins as `rest`, and ends with the output.
     read(state, noise)      what the sensor gives
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +18,17 @@ from plants.equations import effects
 from plants.equations.integration import Floats, runge_kutta
 from plants.sampling import SampledPlant
 
+STATES_PER_KERNEL = 3
+"""A plant's states are rounded up to a multiple of this, so that several orders share a kernel.
+
+Three hold one or two lags with any dead time, and six hold them with a resonance too.
+"""
+
 
 class LinearStepper(NamedTuple):
     """A stepper for a linear plant. Each row weighs the state's last entries, then the input.
 
-    The tuples' lengths are part of the type, so the kernel is unrolled for each order.
+    The tuples' lengths are part of the type, so the kernel is unrolled for each size.
     """
 
     rows: tuple[Floats, ...]
@@ -39,6 +46,16 @@ class LinearStepper(NamedTuple):
 
     def read(self, state: Floats, noise: Any) -> Any:
         return state[-1]
+
+    def padded(self, multiple: int = STATES_PER_KERNEL) -> "LinearStepper":
+        """Return this Hessenberg form with idle states in front, up to a multiple of that many."""
+        size = multiple * max(math.ceil(len(self.rows) / multiple), 1)
+        rows = ((),) * (size - len(self.rows)) + self.rows
+        widths = (size - max(place - 1, 0) + 1 for place in range(size))
+        filled = (
+            (0.0,) * (width - len(row)) + row for width, row in zip(widths, rows, strict=True)
+        )
+        return LinearStepper(tuple(filled), (0.0,) * size)
 
 
 def linear_stepper(plant: SampledPlant) -> LinearStepper:

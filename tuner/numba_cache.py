@@ -31,6 +31,11 @@ def provide_cache_folder() -> None:
         config.reload_config()
 
 
+def cache_folder() -> Path:
+    """Return the first of Numba's folders that is writable, where it keeps this package's code."""
+    return next(filter(_is_writable, _numbas_choices()))
+
+
 def _numbas_choices() -> list[Path]:
     home = Path(os.path.expanduser("~"))  # noqa: PTH111  Path.home() raises for an unknown user.
     if sys.platform == "darwin":

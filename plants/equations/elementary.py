@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
-_inlined = njit(cache=True, **OPTIONS)
+_inlined = njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)
 
 _WHOLE = 2.0**52
 """Adding this to a whole number leaves that number in the low bits of the double."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import tuner
 from tuner.cli import flags, job, terminal
+from tuner.cli.rehearsal import rehearsing
 from tuner.errors import InfeasibleError, InputError
 from tuner.options.command_line import TuneCommand
 from tuner.options.tuning import TuneOptions
@@ -22,7 +23,8 @@ def tune(sources: tuple[Path, ...], options: TuneCommand) -> None:
 
         tune_folder(sources[0], options)
     else:
-        _tune_one(sources, options)
+        with rehearsing("command"):
+            _tune_one(sources, options)
 
 
 def _tune_one(sources: tuple[Path, ...], options: TuneCommand) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from tuner.cli import flags, terminal
+from tuner.cli.rehearsal import rehearsing
 from tuner.options.command_line import UiCommand
 
 
@@ -31,6 +32,7 @@ def ui(sources: tuple[Path, ...], options: UiCommand) -> None:
         desk.open(project_in(sources, []))
     with (
         terminal.signals_as_interrupts(),
+        rehearsing("page"),
         serving(desk, RigPanel(options.port or (), Path(options.out)), options.listen) as address,
         contextlib.suppress(KeyboardInterrupt),
     ):

@@ -5,13 +5,14 @@ in and out of it. With constant slots LLVM can prove that lanes do not overlap, 
 """
 
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, register_jitable
+
+from tuner.jit import jitted
 
 LANES = 32
 
@@ -33,15 +34,8 @@ _SOURCES = sorted(path for name in _INLINED_FILES for path in Path(__file__).par
 SOURCE_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 """A checksum of every source file that a kernel inlines, or whose classes a kernel takes."""
 
-
-def cached_kernel(function: Callable[..., None]) -> Any:
-    """Jit a kernel with Numba, cached on disk under file names that include `SOURCE_STAMP`.
-
-    Numba's cache misses edits in other files. And it cannot even read an index that names a class
-    which an upgrade has since removed.
-    """
-    function.__qualname__ += f"_{SOURCE_STAMP:08x}"
-    return njit(cache=True, nogil=True, **OPTIONS)(function)
+cached_kernel = jitted(SOURCE_STAMP, nogil=True, **OPTIONS)
+"""The decorator of a kernel that inlines a law, a plant or a meter."""
 
 
 @register_jitable(**_INLINED)

@@ -49,16 +49,7 @@ def play(
     knots = np.zeros((steps, 5))
     knots[:, 0], knots[:, 1], knots[:, 2] = np.arange(steps), setpoint - level, load + first_output
     stimulus = Stimulus(0.0, 0.0, 0.0, float(first_output), knots, recorded - level)
-    stepper = _padded(linear_stepper(plant).rows if plant else ())
+    stepper = (linear_stepper(plant) if plant else LinearStepper((), ())).padded(_STATES)
     loop = Loop(law, Playback(stepper, stepper.rest), plant.delay if plant else 0)
     trace = loop.trace(np.array(values), stimulus, steps)
     return Trace(setpoint, trace.measured + recorded, trace.output)
-
-
-def _padded(rows: tuple[Floats, ...]) -> LinearStepper:
-    """A stepper with idle states in front, up to `_STATES`, shaped as by `linear_stepper`."""
-    size = max(len(rows), _STATES)
-    rows = ((),) * (size - len(rows)) + rows
-    widths = (size - max(place - 1, 0) + 1 for place in range(size))
-    filled = ((0.0,) * (width - len(row)) + row for width, row in zip(widths, rows, strict=True))
-    return LinearStepper(tuple(filled), (0.0,) * size)

@@ -24,8 +24,8 @@ from tuner.loop.tracing import traced
 class Robustness:
     """Stability and Ms of one plant under many controllers, each a row from `feedback`.
 
-    The `fine` grid has three times the frequencies. Once the dead time's phase has turned 5 times, or
-    on the fine grid 50, the worst phase is assumed.
+    The `fine` grid has three times the frequencies. Once the dead time's phase has turned 5 times,
+    or on the fine grid 50, the worst phase is assumed.
     """
 
     breaks = 1

@@ -10,7 +10,7 @@ from firmware_bridge.graph.graph import Floats, hoist, record
 from firmware_bridge.laws.law import ControlLaw, Recording, signal
 from firmware_bridge.laws.linear import linearised
 from plants.sampling import SampledPlant
-from plants.stepping import linear_stepper
+from plants.stepping import Imperfect, linear_stepper
 from tuner.loop.lanes import (
     LANES,
     OPTIONS,
@@ -106,8 +106,8 @@ class Loop:
         lines = [(len(stepper.rest) + at, periods) for at, periods in own.delay_lines]
         self._lines = np.array([*getattr(stepper, "delay_lines", ()), *lines], int).reshape(-1, 2)
         self._kernel = kernel if cached else _passing_kernel
-        # Each meter is another compilation, which an uncached kernel would pay for on every run.
-        self._meter = IaeMeter() if cached else FullMeter(0.0, 0.0, 0.0)
+        # Each meter is another compilation, and a search on such a plant needs the full one anyway.
+        self._meter = FullMeter(0.0, 0.0, 0.0) if isinstance(stepper, Imperfect) else IaeMeter()
 
     @property
     def longest_delay(self) -> int:
@@ -115,7 +115,7 @@ class Loop:
 
     @classmethod
     def linear(cls, law: ControlLaw, plant: SampledPlant) -> "Loop":
-        return cls(law, linear_stepper(plant), plant.delay)
+        return cls(law, linear_stepper(plant).padded(), plant.delay)
 
     def totals(
         self,

@@ -1,7 +1,8 @@
 """Every point evaluated, in a k-d tree. SciPy's tree cannot grow one point at a time."""
 
 import numpy as np
-from numba import njit
+
+from tuner.jit import jitted
 
 NEIGHBOURS = 3
 
@@ -25,7 +26,7 @@ class Archive:
         return _insert(self._rows, self._branches, start, self._size)
 
 
-@njit(cache=True)
+@jitted()
 def _insert(rows: np.ndarray, branches: np.ndarray, start: int, end: int) -> np.ndarray:
     """Insert rows `start` to `end` into the k-d tree, and predict each from its nearest neighbours.
 

@@ -6,7 +6,8 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from tuner.jit import jitted
 
 PATIENCE = 5
 HOPELESS = 0.05
@@ -130,9 +131,9 @@ class Cmaes:
         return len(self._bests) == self._bests.maxlen and spread < HOPELESS * (best - incumbent)
 
 
-# These run before the first result, so they avoid what Numba is slow to compile: allocation, min
-# and max, and checks for division by zero. Sums may be reordered, which lets long ones vectorise.
-_kernel = njit(cache=True, fastmath={"reassoc"}, error_model="numpy", no_cfunc_wrapper=True)
+# These run before the first result, so they also avoid min, max and checks for division by zero,
+# which are slow to compile. Sums may be reordered, which lets long ones vectorise.
+_kernel = jitted(fastmath={"reassoc"}, error_model="numpy")
 
 
 @_kernel

@@ -1,7 +1,8 @@
 """Pareto dominance, on rows of objectives that are all minimised."""
 
 import numpy as np
-from numba import njit
+
+from tuner.jit import jitted
 
 
 def dominates(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -27,7 +28,7 @@ def thin(costs: np.ndarray, count: int) -> np.ndarray:
     return np.flatnonzero(_thin((costs - least) / np.where(span > 0, span, 1), count))
 
 
-@njit(cache=True)
+@jitted()
 def _sorted_ranks(costs: np.ndarray) -> np.ndarray:
     """The Pareto ranks of rows in lexical order, where only an earlier row can dominate."""
     ranks = np.ones(len(costs), np.int64)
@@ -43,7 +44,7 @@ def _sorted_ranks(costs: np.ndarray) -> np.ndarray:
     return ranks
 
 
-@njit(cache=True)
+@jitted()
 def _thin(costs: np.ndarray, count: int) -> np.ndarray:
     size = len(costs)
     gaps = np.empty((size, size))

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from tuner.jit import jitted
 from tuner.search.dominance import dominates
 
 Rng = np.random.Generator
@@ -134,7 +134,7 @@ def _draw(rows: np.ndarray, count: int, rng: Rng) -> np.ndarray:
     return rows[(len(rows) * rng.random(count)).astype(int)]
 
 
-@njit(cache=True)
+@jitted()
 def good_regions(points: np.ndarray, good: int) -> tuple[np.ndarray, np.ndarray]:
     """Halve the box until each of the first `good` points shares a region with no later one.
 
@@ -160,7 +160,7 @@ def good_regions(points: np.ndarray, good: int) -> tuple[np.ndarray, np.ndarray]
     return leaders, widths
 
 
-@njit(cache=True)
+@jitted()
 def _breed(parents: np.ndarray, mates: np.ndarray, draws: np.ndarray) -> np.ndarray:
     children, power = parents.copy(), 1 / (DISTRIBUTION_INDEX + 1)
     for row in range(len(parents)):

@@ -1,9 +1,10 @@
 """Crossover and mutation for the genetic searches, on rows of points in the unit box."""
 
 import numpy as np
-from numba import njit
+from numba.extending import register_jitable
 
 from tuner.errors import above, finite, one_of
+from tuner.jit import jitted
 
 CROSSOVERS = ("point", "two-point", "uniform", "blend", "heuristic", "blx", "cacm", "linear")
 MUTATIONS = ("reset", "normal", "nonuniform")
@@ -74,7 +75,7 @@ class Mutation:
         return np.clip(genes + self._sigma * rng.standard_normal(len(genes)), 0.0, 1.0)
 
 
-@njit(cache=True)
+@register_jitable
 def mate_at(
     mother: np.ndarray, father: np.ndarray, gene: int, beta: float, children: np.ndarray
 ) -> None:
@@ -86,14 +87,14 @@ def mate_at(
         children[1, j] = (1 - share) * father[j] + share * mother[j]
 
 
-@njit(cache=True)
+@jitted()
 def _mate_pairs(parents: np.ndarray, draws: np.ndarray, children: np.ndarray) -> None:
     for row in range(0, len(parents), 2):
         gene = int(draws[row] * parents.shape[1])
         mate_at(parents[row], parents[row + 1], gene, draws[row + 1], children[row : row + 2])
 
 
-@njit(cache=True)
+@jitted()
 def _cross(parents: np.ndarray, kind: int, spread: float, rng: np.random.Generator) -> np.ndarray:
     children = parents.copy()
     genes = parents.shape[1]
@@ -116,7 +117,7 @@ def _cross(parents: np.ndarray, kind: int, spread: float, rng: np.random.Generat
     return children
 
 
-@njit(cache=True)
+@register_jitable
 def _scatter(
     own: np.ndarray,
     other: np.ndarray,

@@ -6,7 +6,7 @@ import scipy.optimize
 
 import tuner
 from tuner.search.base import SearchSetup
-from tuner.search.methods.ga import Ga, pair_by_rank
+from tuner.search.methods.ga import Ga
 from tuner.search.operators import CROSSOVERS, MUTATIONS, Crossover, Line, mate_at
 
 FIRST = np.array(
@@ -63,7 +63,10 @@ def test_mating_at_the_last_gene_swaps_those_before_it():
 
 
 def test_parents_are_distinct_and_weighted_by_rank():
-    first, second = pair_by_rank(4, np.random.default_rng(0).random(100_000)).reshape(-1, 2).T
+    ga = Ga(SearchSetup(1, 1000, np.random.default_rng(0)), population=1004, selection_rate=0.004)
+    ga.points[:, 0] = np.arange(1004)[::-1]
+    ga.tell(ga.ask()[:, 0])
+    first, second = np.vstack([ga.select() for _ in range(100)]).astype(int).reshape(-1, 2).T
     assert (first != second).all()
     assert np.bincount(first) / len(first) == pytest.approx([0.4, 0.3, 0.2, 0.1], abs=0.01)
 

@@ -9,9 +9,9 @@ import math
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 
 from plants.linear import LinearPlant
+from tuner.jit import jitted
 from tuner.loop.robustness import Robustness
 
 LEAST_INTEGRAL = 0.01
@@ -128,7 +128,7 @@ def _difference(angles: np.ndarray) -> np.ndarray:
     return -np.expm1(-1j * angles)
 
 
-@njit(cache=True, error_model="numpy")
+@jitted(error_model="numpy")
 def _peaks(increments: np.ndarray, table: np.ndarray, followed: int) -> np.ndarray:
     """Return each row's Ms, or infinity if its loop is unstable. See `Robustness` for the table."""
     peaks = np.empty(len(increments))

@@ -1,11 +1,11 @@
 """Linear algebra for a batch of small matrices, whose last axis counts the candidates."""
 
 import numpy as np
-from numba import njit
 
+from tuner.jit import jitted
 from tuner.loop.lanes import OPTIONS
 
-_kernel = njit(cache=True, nogil=True, **OPTIONS)
+_kernel = jitted(nogil=True, **OPTIONS)
 
 _MOST_DOUBLINGS = 24
 """So many doublings reach a horizon of 16 million periods, beyond any loop that is simulated."""

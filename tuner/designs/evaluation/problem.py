@@ -383,4 +383,4 @@ def _stepper(
     if isinstance(plant, Network):
         return plant.stepper(plant.under(0.0), period, latency, drift)
     sampled = sample(drift.of(plant).later(latency), period)
-    return linear_stepper(sampled), sampled.delay
+    return linear_stepper(sampled).padded(), sampled.delay

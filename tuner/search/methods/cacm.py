@@ -8,9 +8,9 @@ and the cells of an anti-diagonal are not neighbours, so they imitate together.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from tuner.errors import InputError, above, one_of, probability, whole
+from tuner.jit import jitted
 from tuner.search.base import SearchSetup
 from tuner.search.operators import JITTER_SCALE
 
@@ -109,14 +109,24 @@ class Cacm:
             imitation = 0.5 * rng.random() if self._sigma == "random" else float(self._sigma)
         mutation = 2 * rng.random() + 3 * abs(rng.standard_normal())
         mutates, imitates, leader_moves = rng.random((3, cells)) < self._chances
-        jitter = JITTER_SCALE * (rng.random((2, *self.points.shape)) - 0.5)
-        mutants = np.minimum(np.maximum(self.points + mutation * jitter[0], 0.0), 1.0)
-        return SweepDraws(
-            mutates, mutants, np.empty(cells), imitates, leader_moves, imitation * jitter[1]
-        )
+        mutants, steps = rng.random((2, *self.points.shape))
+        _jitter(self.points, mutation, imitation, mutants, steps)
+        return SweepDraws(mutates, mutants, np.empty(cells), imitates, leader_moves, steps)
 
 
-@njit(cache=True, no_cfunc_wrapper=True)
+@jitted()
+def _jitter(
+    points: np.ndarray, mutation: float, imitation: float, mutants: np.ndarray, steps: np.ndarray
+) -> None:
+    """Turn uniform draws into each cell's mutant and its step from the cell that it imitates."""
+    for cell in range(len(points)):
+        for j in range(points.shape[1]):
+            x = points[cell, j] + mutation * (JITTER_SCALE * (mutants[cell, j] - 0.5))
+            mutants[cell, j] = 0.0 if x < 0 else 1.0 if x > 1 else x
+            steps[cell, j] = imitation * (JITTER_SCALE * (steps[cell, j] - 0.5))
+
+
+@jitted()
 def _visit(
     points: np.ndarray,
     costs: np.ndarray,

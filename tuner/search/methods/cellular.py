@@ -1,9 +1,9 @@
 """JCell: Dorronsoro and Alba, A Simple Cellular Genetic Algorithm for Continuous Optimization."""
 
 import numpy as np
-from numba import njit
 
 from tuner.errors import probability, whole
+from tuner.jit import jitted
 from tuner.search.base import SearchSetup
 from tuner.search.operators import Crossover, Line, Mutation
 
@@ -76,7 +76,7 @@ class Cellular:
         self._children = children
 
 
-@njit(cache=True)
+@jitted()
 def choose_parents(
     neighbourhoods: np.ndarray, costs: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
+from numba.extending import register_jitable
 
 from tuner.errors import probability, whole
+from tuner.jit import jitted
 from tuner.search.base import SearchSetup
 from tuner.search.operators import Crossover, Line, Mutation
 
@@ -36,36 +37,40 @@ class Ga:
         self._line: Line | None = None
         self._cross = Crossover(crossover, alpha, crossover_sigma)
         self._mutate = Mutation(mutation, mutation_sigma)
-        genes = (size - 1) * setup.dimensions
+        self._genes, genes = setup.dimensions, (size - 1) * setup.dimensions
         # Rounded first: 0.2 * 15 is a hair above 3.
         self.mutations = math.ceil(round(probability("mutation_rate", mutation_rate) * genes, 9))
         self.points = setup.population(size)
         self.costs = np.full(size, np.nan)  # NaN marks a row that awaits evaluation.
+        self._waiting = np.arange(size)
+        self._rows, self._scratch = np.empty(size, np.int64), np.empty((size, setup.dimensions + 1))
 
     def ask(self) -> np.ndarray:
-        if not np.isnan(self.costs).any():
-            self.select()
+        if len(self._waiting) == 0:
+            parents = self.select()
             if self._cross.linear:
-                self._line = Line(self._parents())
+                self._line = Line(parents)
                 return self._line.trials
-            self.replace(self._cross(self._parents(), self._rng))
+            self.replace(self._cross(parents, self._rng))
             self._mutate_genes()
-        return self.points[np.isnan(self.costs)]
+        return self.points.take(self._waiting, 0)
 
     def tell(self, costs: np.ndarray) -> None:
         self._spent += len(costs)
         if self._line is None:
-            self.costs[np.isnan(self.costs)] = costs
+            self.costs[self._waiting], self._waiting = costs, self._rows[:0]
             return
         children, known = self._line.children(costs)
         self.replace(children)
         self.costs[self._kept :], self._line = known[: len(self.costs) - self._kept], None
         self._mutate_genes()
 
-    def select(self) -> None:
-        """Sort by cost: the first rows survive."""
-        order = self.costs.argsort(kind="stable")
-        self.points, self.costs = self.points[order], self.costs[order]
+    def select(self) -> np.ndarray:
+        """Sort by cost, so that the first rows survive, and return pairs of them as parents."""
+        draws = self._rng.random((len(self.costs) - self._kept + 1) // 2 * 2)
+        order, parents = self.costs.argsort(kind="stable"), np.empty((len(draws), self._genes))
+        _sort_and_pair(self.points, self.costs, order, self._scratch, self._kept, draws, parents)
+        return parents
 
     def replace(self, children: np.ndarray) -> None:
         self.points[self._kept :] = children[: len(self.costs) - self._kept]
@@ -73,31 +78,66 @@ class Ga:
 
     def set_genes(self, genes: np.ndarray, values: np.ndarray) -> None:
         """Set genes by their flat index in the population, and mark their rows for evaluation."""
-        self.points.flat[genes] = values
-        self.costs[genes // self.points.shape[1]] = np.nan
+        self._waiting = self._rows[: _set_genes(self.points, self.costs, genes, values, self._rows)]
 
     def _mutate_genes(self) -> None:
-        genes = self._rng.integers(self.points.shape[1], self.points.size, self.mutations)
+        genes = self._rng.integers(self._genes, self.points.size, self.mutations)
         spent = self._spent / self._budget
-        self.set_genes(genes, self._mutate(self.points.flat[genes], spent, self._rng))
-
-    def _parents(self) -> np.ndarray:
-        pairs = (len(self.costs) - self._kept + 1) // 2
-        return self.points[pair_by_rank(self._kept, self._rng.random(2 * pairs))]
+        self.set_genes(genes, self._mutate(self.points.take(genes), spent, self._rng))
 
 
-@njit(cache=True)
-def pair_by_rank(kept: int, draws: np.ndarray) -> np.ndarray:
-    """Rank-weighted selection of parents: one for each uniform draw, rank r with weight kept − r.
+@register_jitable
+def rank_drawn(kept: int, taken: int, draw: float) -> int:
+    """Rank-weighted selection of a parent by a uniform draw: rank r has the weight kept − r.
 
-    The two ranks of a pair differ.
+    The rank `taken` is left out, as the two of a pair differ. With `kept` there, none is.
     """
-    ranks = np.empty(len(draws), np.int64)
-    for i in range(len(draws)):
-        taken = ranks[i - 1] if i % 2 else kept
-        weight = draws[i] * (kept * (kept + 1) // 2 - (kept - taken))
-        for rank in range(kept):
-            if rank != taken and weight >= 0:
-                ranks[i] = rank
-                weight -= kept - rank
-    return ranks
+    weight, found = draw * (kept * (kept + 1) // 2 - (kept - taken)), 0
+    for rank in range(kept):
+        if rank != taken and weight >= 0:
+            found = rank
+            weight -= kept - rank
+    return found
+
+
+@jitted(error_model="numpy")
+def _sort_and_pair(
+    points: np.ndarray,
+    costs: np.ndarray,
+    order: np.ndarray,
+    scratch: np.ndarray,
+    kept: int,
+    draws: np.ndarray,
+    parents: np.ndarray,
+) -> None:
+    """Put the population in this `order`, and fill `parents` with a survivor for each draw."""
+    size, genes = points.shape
+    for row in range(size):
+        scratch[row, genes] = costs[row]
+        for gene in range(genes):
+            scratch[row, gene] = points[row, gene]
+    for row in range(size):
+        costs[row] = scratch[order[row], genes]
+        for gene in range(genes):
+            points[row, gene] = scratch[order[row], gene]
+    rank = kept
+    for row in range(len(draws)):
+        rank = rank_drawn(kept, rank if row % 2 else kept, draws[row])
+        for gene in range(genes):
+            parents[row, gene] = points[rank, gene]
+
+
+@jitted(error_model="numpy")
+def _set_genes(
+    points: np.ndarray, costs: np.ndarray, genes: np.ndarray, values: np.ndarray, rows: np.ndarray
+) -> int:
+    """Set the genes, list in `rows` all those that await evaluation, and count them."""
+    for at in range(len(genes)):
+        row = genes[at] // points.shape[1]
+        points[row, genes[at] - row * points.shape[1]], costs[row] = values[at], math.nan
+    count = 0
+    for row in range(len(costs)):
+        if math.isnan(costs[row]):
+            rows[count] = row
+            count += 1
+    return count

@@ -4,9 +4,9 @@ A point that the archive predicted badly is a surprise, and its children stay cl
 """
 
 import numpy as np
-from numba import njit
 
 from tuner.errors import InputError, above, one_of, whole
+from tuner.jit import jitted
 from tuner.search.archive import Archive
 from tuner.search.base import SearchSetup
 
@@ -60,7 +60,7 @@ class Scouting:
         self.points = _mutate(self.points[parents], sigmas, self._rng)
 
 
-@njit(cache=True)
+@jitted()
 def _mutate(points: np.ndarray, sigmas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     for row in range(len(points)):
         gene, value = int(rng.random() * points.shape[1]), -1.0

@@ -7,7 +7,8 @@ row.
 import cmath
 
 import numpy as np
-from numba import njit
+
+from tuner.jit import jitted
 
 _MOST_PARTS = 8
 """The most steps in which one row is simulated. A row of a thinned log stands for many."""
@@ -16,14 +17,14 @@ _APART = 1e-4
 """Poles are spread by this share of their size, so that each is a mode of its own."""
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _duration(time: np.ndarray, row: int) -> float:
     """Return the seconds from a row to the next. The last is as long as the one before."""
     end = min(row + 1, len(time) - 1)
     return time[end] - time[end - 1]
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def rate_limited(drive: np.ndarray, time: np.ndarray, rate: float) -> np.ndarray:
     """Return each row's mean position of an actuator that follows the drive at `rate` a second."""
     means, position = drive.copy(), drive[0]
@@ -36,7 +37,7 @@ def rate_limited(drive: np.ndarray, time: np.ndarray, rate: float) -> np.ndarray
     return means
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jitted(nogil=True, error_model="numpy")
 def current_limited(
     drive: np.ndarray, time: np.ndarray, step: float, limit: float, poles: np.ndarray, delay: float
 ) -> np.ndarray:

@@ -7,9 +7,10 @@ with the variances in `pushes`. Then the last state is measured, and the transit
 """
 
 import numpy as np
-from numba import njit
+from numba.extending import register_jitable
 
 from plants.heater import HeaterStep
+from tuner.jit import jitted
 from tuner.loop.lanes import cached_kernel
 from tuner.loop.tracing import traced
 
@@ -28,7 +29,7 @@ def warm(
         path[k + 1] = state[3]
 
 
-@njit(cache=True)
+@register_jitable
 def _sandwich(outer: np.ndarray, inner: np.ndarray, scratch: np.ndarray) -> None:
     """Replace `inner` with outer @ inner @ outer.T. For so few states, BLAS would be slower."""
     size = len(inner)
@@ -45,7 +46,6 @@ def _sandwich(outer: np.ndarray, inner: np.ndarray, scratch: np.ndarray) -> None
             inner[i, j] = inner[j, i] = total
 
 
-@njit(cache=True)
 def kalman_gains(
     moves: np.ndarray, pushes: np.ndarray, noises: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -54,9 +54,23 @@ def kalman_gains(
     `noises` are the variances of the readings.
     """
     rows, size = pushes.shape
-    spread, scratch = np.zeros((size, size)), np.empty((size, size))
     gains, variances = np.empty((rows, size)), np.empty(rows)
-    for k in range(rows):
+    _fill_gains(moves, pushes, noises, gains, variances, *np.zeros((2, size, size)))
+    return gains, variances
+
+
+@jitted(error_model="numpy")
+def _fill_gains(
+    moves: np.ndarray,
+    pushes: np.ndarray,
+    noises: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
+    spread: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    size = len(spread)
+    for k in range(len(pushes)):
         for i in range(size):
             spread[i, i] += pushes[k, i]
         variances[k] = spread[-1, -1] + noises[k]
@@ -66,16 +80,27 @@ def kalman_gains(
             for j in range(size):
                 spread[i, j] -= gains[k, i] * gains[k, j] * variances[k]
         _sandwich(moves[k], spread, scratch)
-    return gains, variances
 
 
-@njit(cache=True)
 def innovations(errors: np.ndarray, moves: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Return the Kalman filter's innovations: each error less its one-step prediction."""
-    size = gains.shape[1]
-    state, corrected, surprises = np.zeros(size), np.empty(size), np.empty(len(errors))
-    for k, error in enumerate(errors):
-        surprises[k] = error - state[-1]
+    surprises = np.empty(len(errors))
+    _fill_innovations(errors, moves, gains, surprises, *np.zeros((2, gains.shape[1])))
+    return surprises
+
+
+@jitted()
+def _fill_innovations(
+    errors: np.ndarray,
+    moves: np.ndarray,
+    gains: np.ndarray,
+    surprises: np.ndarray,
+    state: np.ndarray,
+    corrected: np.ndarray,
+) -> None:
+    size = len(state)
+    for k in range(len(errors)):
+        surprises[k] = errors[k] - state[-1]
         for i in range(size):
             corrected[i] = state[i] + gains[k, i] * surprises[k]
         for i in range(size):
@@ -83,10 +108,8 @@ def innovations(errors: np.ndarray, moves: np.ndarray, gains: np.ndarray) -> np.
             for j in range(size):
                 total += moves[k, i, j] * corrected[j]
             state[i] = total
-    return surprises
 
 
-@njit(cache=True)
 def shock_scores(
     surprises: np.ndarray, moves: np.ndarray, gains: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -97,11 +120,23 @@ def shock_scores(
     """
     rows, size = gains.shape
     slopes, spreads = np.zeros((rows + 1, size)), np.empty((rows, size))
-    information, back, scratch = (
-        np.zeros((size, size)),
-        np.empty((size, size)),
-        np.empty((size, size)),
-    )
+    _fill_scores(surprises, moves, gains, variances, slopes, spreads, *np.zeros((3, size, size)))
+    return slopes[:rows], spreads
+
+
+@jitted(error_model="numpy")
+def _fill_scores(
+    surprises: np.ndarray,
+    moves: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
+    slopes: np.ndarray,
+    spreads: np.ndarray,
+    information: np.ndarray,
+    back: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    rows, size = gains.shape
     for k in range(rows - 1, -1, -1):
         for i in range(size):
             for j in range(size):
@@ -115,4 +150,3 @@ def shock_scores(
             spreads[k, i] = information[i, i]
             for j in range(size):
                 slopes[k, i] += back[i, j] * slopes[k + 1, j]
-    return slopes[:rows], spreads

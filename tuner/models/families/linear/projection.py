@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from plants.forms import Form
 from plants.record import Record
 from plants.response import responses
+from tuner.jit import jitted
 from tuner.models.families.linear.axes import Axis, Scale, plant_axes
 from tuner.models.families.linear.terms import Candidates, Term, forced
 from tuner.models.families.linear.whitening import NOISE_NAMES, Beat, Hum, Whitener
@@ -124,7 +124,7 @@ def regress(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return solution, _left_over(columns, solution)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jitted(nogil=True, error_model="numpy")
 def _solve(grams: np.ndarray) -> np.ndarray:
     """The normal equations of each Gram matrix's last column, by Gaussian elimination.
 

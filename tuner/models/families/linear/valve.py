@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from plants.record import Record
+from tuner.jit import jitted
 from tuner.models.families.linear.family import LinearFamily
 from tuner.models.families.linear.growth import INVERSE
 from tuner.models.families.linear.hints import hints
@@ -120,7 +120,7 @@ def _refined(valves: list[Valve], record: Record, guess: np.ndarray) -> tuple[Va
     return valve, _BEHIND.polish([moved], fit.values) if len(moved.moves) else None
 
 
-@njit(cache=True)
+@jitted()
 def _positions(drive: np.ndarray, position: float, band: float, slips: bool) -> np.ndarray:
     positions = np.empty(len(drive))
     for row in range(len(drive)):

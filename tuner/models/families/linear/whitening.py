@@ -10,8 +10,9 @@ of squares is the most likely model, in closed loop too, and on an unstable plan
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import median_filter
+
+from tuner.jit import jitted
 
 NOISE_NAMES = ("load_time", "colour_zero", "colour_pole")
 """The noise model's parameters.
@@ -116,7 +117,7 @@ def _observer_poles(poles: np.ndarray, load_times: np.ndarray) -> np.ndarray:
     return -np.sqrt(-np.linalg.eigvals(companion).astype(complex)) / load_times
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _quadratics(roots: np.ndarray) -> np.ndarray:
     """The same roots as real factors 1 + a/z + b/z², a row (a, b) each, from 0 upwards."""
     factors = np.zeros(((len(roots) + 1) // 2, 2))
@@ -136,7 +137,7 @@ def _quadratics(roots: np.ndarray) -> np.ndarray:
     return factors
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@jitted(nogil=True, fastmath={"contract"})
 def _filter(
     series: np.ndarray, missing: np.ndarray, top: np.ndarray, bottom: np.ndarray, white: np.ndarray
 ) -> None:

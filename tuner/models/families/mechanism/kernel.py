@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from tuner.jit import jitted
 
 
-@njit(cache=True)
+@jitted()
 def motion(
     time: np.ndarray, drive: np.ndarray, constants: np.ndarray, x: float, v: float, stop: float
 ) -> np.ndarray:
