@@ -6,7 +6,8 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from tuner.jit import jitted
 
 PATIENCE = 5
 HOPELESS = 0.05
@@ -75,7 +76,7 @@ class Cmaes:
         # In many dimensions the covariance moves slowly. Its factor may fall 5% behind.
         self._factor_every = max(1, min(n // 10, int(0.05 / (rates.rank_one + rates.rank_mu))))
         self._bests: deque[float] = deque(maxlen=PATIENCE + math.ceil(10 * n / population))
-        self._typical = math.inf
+        self._typical = self.quartile = math.inf
         self._flat = False
 
     @property
@@ -95,10 +96,10 @@ class Cmaes:
         _sample(self._mean, self._sigma, self._factor, self._normals, self._steps, points)
         return points
 
-    def tell(self, costs: np.ndarray) -> np.ndarray:
+    def tell(self, costs: np.ndarray) -> None:
         """Adapt the distribution to the costs of the last points.
 
-        Returns their order, the best first.
+        `quartile` becomes the cost that a quarter of them beat.
         """
         order = costs.argsort(kind="stable")
         self._generation += 1
@@ -119,7 +120,7 @@ class Cmaes:
         best, self._typical = costs.item(order[0]), costs.item(order[len(order) // 2])
         self._bests.append(best)
         self._flat = math.isclose(best, costs.item(order[-1]), rel_tol=1e-12)
-        return order
+        self.quartile = costs.item(order[len(order) // 4])
 
     def finished(self, incumbent: float) -> bool:
         """Whether the run has converged, is degenerate, or has no hope of beating `incumbent`."""
@@ -130,9 +131,9 @@ class Cmaes:
         return len(self._bests) == self._bests.maxlen and spread < HOPELESS * (best - incumbent)
 
 
-# These run before the first result, so they avoid what Numba is slow to compile: allocation, min
-# and max, and checks for division by zero. Sums may be reordered, which lets long ones vectorise.
-_kernel = njit(cache=True, fastmath={"reassoc"}, error_model="numpy", no_cfunc_wrapper=True)
+# These run before the first result, so they also avoid min, max and checks for division by zero,
+# which are slow to compile. Sums may be reordered, which lets long ones vectorise.
+_kernel = jitted(fastmath={"reassoc"}, error_model="numpy")
 
 
 @_kernel
