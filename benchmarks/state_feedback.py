@@ -5,7 +5,7 @@
 The rival's gains come from python-control's dlqr and dlqe, on the exact plant with its period of
 delay. pycma searches their weights: one for each state and the integral, a noise on each state, on
 the drive and on each sensor, and the setpoint's weight. Both controllers are judged here, by the
-cost in docs/state-feedback.md, with no code of the product's but the plant's pace.
+cost in docs/motion.md, with no code of the product's but the plant's pace.
 """
 
 import subprocess

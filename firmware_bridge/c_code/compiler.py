@@ -32,7 +32,7 @@ def compiler(is_cpp: bool) -> list[str]:
     if sys.platform != "linux":
         raise LawError(
             "Your own C is run on Linux only. On Windows use WSL, and on macOS a container. Or "
-            "write the law in Python, as docs/your-own-law.md shows."
+            "write the law in Python, as docs/your-own-controller.md shows."
         )
     variable, *usual = _NAMES[is_cpp]
     named = shlex.split(os.environ.get(variable, ""))

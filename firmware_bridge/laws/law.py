@@ -62,7 +62,7 @@ class ControlLaw:
     A subclass names its `parameters`, and writes `start` and `step`. Both are traced: they run on
     symbolic stand-ins for numbers, so they cannot branch on a value (use `numpy.where`), and must
     keep all that changes in the state. A signal is one number, or a tuple where the law has
-    several. See docs/your-own-law.md.
+    several. See docs/your-own-controller.md.
 
     Parameters
     ----------

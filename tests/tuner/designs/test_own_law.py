@@ -19,7 +19,9 @@ from tuner.options.tuning import TuneOptions
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[3]
-SOURCE = re.search(r"# pi_lead.py\n(.*?)```", (ROOT / "docs/your-own-law.md").read_text(), re.S)[1]
+SOURCE = re.search(
+    r"# pi_lead.py\n(.*?)```", (ROOT / "docs/your-own-controller.md").read_text(), re.S
+)[1]
 SAMPLE = ROOT / "tests" / "samples" / "design-format-2.json"
 PLANT, PERIOD = "exp(-0.5*s)/(s+1)^3", 0.05
 Z = control.tf([1, 0], [1], PERIOD)

@@ -97,7 +97,7 @@ def test_a_fuzzy_controller_shows_its_parameters(tuned):
 
 def test_the_users_own_rules_are_tuned_as_the_command_tunes_them(tuned, log, monkeypatch):
     monkeypatch.chdir(log.parent)
-    manual = (Path(__file__).parents[3] / "docs" / "your-own-rules.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "fuzzy.md").read_text("utf-8")
     (rules := log.parent / "rules.fll").write_text(manual.split("```yaml\n")[1].split("```")[0])
     pid = tuned.gains()
     tuned.page.click("#pin")
