@@ -4,8 +4,8 @@
     python benchmarks/installed.py --lowest python3.11
 
 Each Python gets two new environments: one with the wheel, which is built from the sdist, and one
-from a git URL. Each turns a log into a compiled controller, tunes a klippy.log, serves the page,
-and tunes an emulated rig.
+from a git URL. Each turns a log into a compiled controller, tunes a klippy.log and a user's own C,
+serves the page, and tunes an emulated rig.
 It needs git, a C compiler and a package index.
 """
 
@@ -35,6 +35,19 @@ int main(void) {
     controller_init(&pid);
     for (int step = 0; step < 10000; step++) output = controller_step(&pid, 60.0f, 21.0f);
     return output != 255.0f; /* A heater that stays cold ends up fully on. */
+}
+"""
+
+OWN_C = """
+#define KP 4.0f
+#define KI 0.02f
+
+float regulate(float setpoint, float measured) {
+    static float integral;
+    float error = setpoint - measured, output = KP * error + integral;
+    if (output < 0 || output > 255) return output < 0 ? 0 : 255;
+    integral += KI * error;
+    return output;
 }
 """
 
@@ -90,6 +103,13 @@ def use(programs, folder, examples, version):
     gains, _ = printers.pid_calibrate(heater, 1)
     (folder / "klippy.log").write_text(printers.klippy_log(heater, gains, 2))
     assert "pid_Kp: " in run(folder, tuner, "tune", "klippy.log")
+
+    (folder / "pid.c").write_text(OWN_C)
+    own = "--controller pid.c --function regulate --tunable KP --tunable KI --out own"
+    run(folder, tuner, "tune", "log.csv", "--limits", "0", "255", *own.split())
+    assert "#define KP 4.0f" not in (folder / "own/pid.c").read_text("utf-8")
+    run(folder, "cc", "-std=c99", "-Wall", "-Werror", "-c", "own/pid.c")
+
     serve(tuner, folder)
 
     run(folder, python, examples / "rig_demo.py", "rig")

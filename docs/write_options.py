@@ -10,9 +10,9 @@ OPENING = """\
 # Options
 
 Each option is a flag of a [command](commands.md), a keyword in [Python](from-python-control.md),
-and where one is shown a key of [a project](tuning.md#keep-the-choices-in-a-project). `tuner COMMAND --help` and
-`help(tuner.tune)` give the same text. An option that only one controller has is on
-[that controller's page](structures.md).
+and where one is shown a key of [a project](tuning.md#keep-the-choices-in-a-project).
+`tuner COMMAND --help` and `help(tuner.tune)` give the same text. An option that only one controller
+has is on [that controller's page](structures.md).
 
 <!-- `make docs` writes this page from tuner/options. -->
 """

@@ -64,10 +64,13 @@ def run_commands(block, stack):
 
 
 def reads_alike(shown, real):
-    """Whether two lines have the same words, and numbers that differ by no more than rounding."""
-    expected, found = ([*map(float, NUMBER.findall(line))] for line in (shown, real))
+    """Whether two lines have the same words, and numbers within 5% or one in the last digit."""
     same_words = NUMBER.sub("0", shown).split() == NUMBER.sub("0", real).split()
-    return same_words and found == pytest.approx(expected, rel=0.05, abs=0.2)
+    return same_words and all(
+        float(found)
+        == pytest.approx(float(text), rel=0.05, abs=1.001 * 0.1 ** len(text.partition(".")[2]))
+        for text, found in zip(NUMBER.findall(shown), NUMBER.findall(real), strict=True)
+    )
 
 
 def assert_is_an_excerpt(shown, printed):

@@ -102,8 +102,8 @@ def plot(result: Any, ax: Any) -> Any:
     for axes in below:
         axes.step(time, drive, where="post")
     for axes, label in zip([top, *below], labels, strict=False):
-        axes.set_xlabel("time (s)")
         axes.set_ylabel(label, parse_math=False)
+    [top, *below][-1].set_xlabel("time (s)")
     top.legend()
     return top if ax is None else ax
 

@@ -13,6 +13,9 @@ _SHARES = np.linspace(0, 1, 500)
 _AROUND_A_ROOT = np.sinh(np.linspace(-12, 12, 1001))
 """Further such places round a sharp resonance, in its widths from its centre."""
 
+_DENSEST_TURNS = 2.0
+"""The most density that a dead time's phase gets. Its ripple is a sinusoid, and so is smooth."""
+
 
 def frequency_span(plant: LinearPlant, period: float) -> tuple[float, float]:
     """The range to analyse, in rad/s: from far below the slowest corner up to Nyquist."""
@@ -52,9 +55,10 @@ def frequency_grid(
         if len(near):
             fine = np.union1d(fine, near[(near > low) & (near < high)])
         offsets = (fine - centres[:, None]) / widths[:, None]
-        phase = np.arctan(offsets).sum(axis=0) + fine * (delay + period)
+        phase = np.arctan(offsets).sum(axis=0)
         logs = 2 * np.log(fine) + 6 * np.log(fine + idle)
         count = density * (logs + 3 * phase + 4 * np.arcsinh(offsets[sharp]).sum(axis=0))
+        count += min(density, _DENSEST_TURNS) * 3 * fine * (delay + period)
         return np.interp(np.linspace(count[0], count[-1], int(np.ptp(count)) + 3), count, fine)
 
     stretches = []

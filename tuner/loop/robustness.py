@@ -24,8 +24,8 @@ from tuner.loop.tracing import traced
 class Robustness:
     """Stability and Ms of one plant under many controllers, each a row from `feedback`.
 
-    The `fine` grid has three times the frequencies. Once the dead time's phase has turned 5 times,
-    or on the fine grid 50, the worst phase is assumed.
+    The `fine` grid has up to six times the frequencies. Once the dead time's phase has turned 5
+    times, or on the fine grid 50, the worst phase is assumed.
     """
 
     breaks = 1
@@ -34,7 +34,7 @@ class Robustness:
     def __init__(
         self, plant: LinearPlant, period: float, fine: bool, roots: tuple[complex, ...] = ()
     ) -> None:
-        self.sampled, (density, turns) = sample(plant, period), (3, 50) if fine else (1, 5)
+        self.sampled, (density, turns) = sample(plant, period), (6, 50) if fine else (1, 5)
         self.frequencies, self.followed = frequency_grid(plant, period, density, turns, roots)
         numerator, denominator = self.sampled.fraction(self.frequencies)
         size = np.abs(numerator) + np.abs(denominator) + np.finfo(float).tiny

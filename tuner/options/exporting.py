@@ -27,7 +27,8 @@ class ExportOptions(NameOption, ForceOption):
     )
     fixed_point: bool = declare(
         values.switch(),
-        "Export the native PID in integers only. It needs the sensor's range and counts.",
+        "Export the native PID or a compensator in integers only. It needs the sensor's range and "
+        "counts.",
         default=False,
     )
     sensor_range: tuple[float, float] | None = declare(

@@ -119,8 +119,8 @@ class DurationOption(OptionGroup):
 class ExcitationOptions(DurationOption):
     amplitude: float | None = declare(
         values.step_size("U"),
-        "The size of the identifying step: in the drive, or in closed loop in the setpoint. For "
-        "the drive, the default is a quarter of the limits.",
+        "The size of the identifying step in the drive, by default a quarter of the limits. In "
+        "closed loop it is the setpoint's step, which on our own board is first divided by kp.",
         label="Size of the identifying step",
     )
     current: tuple[float, float, float] | None = declare(

@@ -161,8 +161,10 @@ def front_lines(design: Design) -> Rows:
     """A line for each point of its front."""
     rows: Rows = []
     if front := design.front:
-        pick = option("pick", "N")
-        rows.append(("Front", worded(f"IAE is relative to the design above. Export with {pick}.")))
+        text = (
+            f"IAE is relative to the design above. To export point N, give {option('pick', 'N')}."
+        )
+        rows.append(("Front", worded(text)))
         names = structure_of(design).law.names[:3]
         for index, point in enumerate(front.points, 1):
             c, metrics = point.controller, point.metrics
@@ -309,7 +311,7 @@ def _setpoint(metrics: Metrics, tolerance: float | None) -> str:
     time, linear = metrics.settling_time, metrics.small_step_overshoot_percent or 0.0
     small = ""
     if linear > (metrics.overshoot_percent or 0) + 0.5:
-        small = f" ({linear:.1f}% on small steps)"
+        small = f" ({linear:.1f}% on a step too small to saturate)"
     verb = "levels off" if metrics.setpoint_steady_error else "settles"
     band = number(tolerance, otherwise="2%")
     settles = (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuner.search.local import Aim, CmaesRun, MethodRun, Run
+from tuner.search.local import Aim, CmaesRun, LocalRun, MethodRun
 from tuner.search.optimizer import AskTell, Optimizer, Options, SearchResult
 from tuner.search.space import Space
 
@@ -19,7 +19,7 @@ _BEFORE_POLISH = 0.25
 
 
 def drive(
-    optimizer: AskTell | Run,
+    optimizer: AskTell | LocalRun,
     evaluate: Callable[[np.ndarray], tuple[Any, Any]],
     progress: Progress | None = None,
 ) -> None:

@@ -49,7 +49,7 @@ class Aim(NamedTuple):
         return max(self.tolerance * cost, lag / reach)
 
 
-class Run:
+class LocalRun:
     """A search in a linear `space`, by ask and tell, which keeps its best point `x` and its cost.
 
     `history` holds the count of evaluations and the cost at each improvement.
@@ -80,7 +80,7 @@ class Run:
         raise NotImplementedError
 
 
-class CmaesRun(Run):
+class CmaesRun(LocalRun):
     """One CMA-ES run from `start`. `spread` is the covariance with which to begin."""
 
     _search: Cmaes
@@ -116,7 +116,7 @@ class CmaesRun(Run):
         return len(self._good) == self._good.maxlen and max(self._good) - self.fun <= negligible
 
 
-class MethodRun(Run):
+class MethodRun(LocalRun):
     """One run of a named method, such as CACM or the GA, with `start` in its first population.
 
     Mutation keeps such a population's costs apart for good, so the run ends when its best stalls.
