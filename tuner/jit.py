@@ -12,7 +12,7 @@ from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 
-def jitted(stamp: int = 0, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+def jitted(stamp: int = 0, /, **options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Return a decorator that compiles a function on first use, with these options of `njit`.
 
     Numba's cache sees edits only to the function's own file. `stamp` is a checksum of any others

@@ -140,3 +140,24 @@ def test_the_steppers_rotated_form_loses_no_digits(text, period):
         ours.append(state[-1])
         expected.append(dense[-1])
     assert ours == pytest.approx(expected, abs=1e-9 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("order", range(1, 8))
+def test_idle_states_change_no_output(order):
+    stepper = linear_stepper(sample(parse_plant(f"(1-s)*exp(-0.25*s)/(s+1)^{order}"), 0.1))
+    padded = stepper.padded()
+    assert len(padded.rest) == {2: 3, 3: 3, 4: 6, 5: 6, 6: 6, 7: 9, 8: 9}[len(stepper.rest)]
+    state, longer = stepper.rest, padded.rest
+    for drive in np.random.default_rng(order).normal(size=50):
+        state, longer = stepper.advance(state, drive), padded.advance(longer, drive)
+        assert longer[-1] == state[-1]
+
+
+def test_a_scaled_plant_has_the_roots_and_the_response_of_its_formula():
+    plant = parse_plant("(2*s+1)*exp(-s)/((s^2+s+4)*(5*s+1))")
+    assert (len(plant.poles), len(plant.zeros)) == (3, 1)  # So they are known before scaling.
+    scaled = plant.scaled(gain=3, pace=2, added_delay=0.5)
+    written = parse_plant("3*(s+1)*exp(-1.5*s)/((s^2/4+s/2+4)*(2.5*s+1))")
+    assert np.sort(scaled.poles) == pytest.approx(np.sort(written.poles))
+    assert scaled.zeros == pytest.approx(written.zeros)
+    assert scaled.response(0.7) == pytest.approx(written.response(0.7))

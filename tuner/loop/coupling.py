@@ -42,7 +42,7 @@ class CoupledRobustness:
         self.sampled, self.breaks = sample(first, law.period), len(links[0])
         own = [law.period * periods for _, periods in law.recording.delay_lines]
         self.frequencies, _ = frequency_grid(
-            first, law.period, *((6, 50) if fine else (1, 5)), (), others, own
+            first, law.period, *((6, 50) if fine else (1, 5)), (), others, own, law.outputs
         )
         self._table, self.followed = self._table_at(self.frequencies), len(self.frequencies)
 

@@ -32,12 +32,14 @@ def frequency_grid(
     more: tuple[complex, ...],
     others: Sequence[LinearPlant] = (),
     more_delays: Sequence[float] = (),
+    actuators: int = 1,
 ) -> tuple[np.ndarray, int]:
     """Return a grid in rad/s, and how many points resolve the dead time's first `turns` turns.
 
     Spacing is logarithmic, closer wherever the phase moves, and closest round sharp resonances:
     the plant's, and `more`. It varies smoothly, so that a parabola through three neighbours
-    locates a peak. With `others` in the loop, each dead time is followed for its own turns.
+    locates a peak. With `others` in the loop, each dead time is followed for its own turns. A
+    loop through several `actuators` takes one link to each sensor, so only a share of the lags.
     """
     plants = plant, *others
     low, high = min(frequency_span(each, period) for each in plants)
@@ -55,7 +57,7 @@ def frequency_grid(
         if len(near):
             fine = np.union1d(fine, near[(near > low) & (near < high)])
         offsets = (fine - centres[:, None]) / widths[:, None]
-        phase = np.arctan(offsets).sum(axis=0)
+        phase = np.arctan(offsets).sum(axis=0) / actuators
         logs = 2 * np.log(fine) + 6 * np.log(fine + idle)
         count = density * (logs + 3 * phase + 4 * np.arcsinh(offsets[sharp]).sum(axis=0))
         count += min(density, _DENSEST_TURNS) * 3 * fine * (delay + period)

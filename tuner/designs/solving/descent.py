@@ -38,6 +38,8 @@ EVALUATIONS_PER_PARAMETER = 600
 HASTY, ROUGH, CLOSE = 2e-2, 5e-3, 1.5e-4
 """The relative spread of good costs at which a round ends: one that only gives a start or a weight,
 one that compares basins, and a final one."""
+CLOSEST = 4e-5
+"""The same for a final round on uncharted ground, where a ridge may make progress look finished."""
 MAX_ROUNDS = 12
 FAIR, LITTLE = 2e-3, 0.03
 """A costly search ends a round at the first spread, and ends once one gains under the second."""
@@ -102,8 +104,9 @@ class Descent:
         Unless the costs are `smooth`, a fresh round must agree with the last.
         """
         box, radius = self.coordinates.box, NARROW
+        aim = Aim(CLOSEST if self._explores else CLOSE)
         for _ in range(MAX_ROUNDS):
-            point, estimate, _ = self._round(best, box(best.point, radius), Aim(CLOSE))
+            point, estimate, _ = self._round(best, box(best.point, radius), aim)
             cost, least = self._confirmed(point), best.cost
             misled = not cost <= estimate * (1 + 5e-4)
             gained = cost < least * (1 - 1e-3)

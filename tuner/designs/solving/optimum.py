@@ -117,7 +117,7 @@ def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndar
     """
     shortlist, horizon = screen(descent, problem)
     problem = replace(problem, spec=problem.spec.linearised(horizon))
-    goal, winners = goal_of(problem.spec.requirements), []
+    goal, winners = goal_of(problem.spec.requirements), list[np.ndarray]()
     weights = dict.fromkeys(goal.iae_kinds, 1.0)
     if goal.adds_errors:
         weights = _by_size(problem.spec)
