@@ -10,9 +10,6 @@ from tuner.models.family import Fit
 from tuner.models.request import Request
 from tuner.models.summary.described import described
 
-Challenger = Callable[[Estimate], Estimate | None]
-"""A function that refits the leading estimate with a richer family, or returns None."""
-
 
 def _whole(logs: list[Record], request: Request, closed: bool) -> list[list[Record]]:
     return [logs]

@@ -82,9 +82,3 @@ class Check(Struct, Generic[Held], frozen=True, kw_only=True):
     def is_unjudged(self) -> bool:
         """Whether there are no simulated figures, since the log was refused."""
         return self.metrics is None and not self.unmet
-
-    @property
-    def comes_to_rest(self) -> bool:
-        """Whether the checked loop is stable, and settles after both a setpoint step and a load."""
-        metrics = self.metrics
-        return metrics is not None and None not in (metrics.setpoint_iae, metrics.load_iae)

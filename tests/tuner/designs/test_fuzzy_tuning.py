@@ -12,7 +12,7 @@ from firmware_bridge.fuzzy.rule_base import RuleBase, fuzzy_law
 from firmware_bridge.laws.pid import Pid
 from plants.expression import parse_plant
 from plants.sampling import sample
-from tuner.controllers.fuzzy.equivalents import equivalent_gains
+from tuner.controllers.fuzzy.equivalents import _as_pid, _cycles, _first_harmonics
 from tuner.controllers.fuzzy.ranges import InputRanges
 from tuner.controllers.fuzzy.shapes import Shapes
 from tuner.designs.base.lookup import running
@@ -26,6 +26,10 @@ PIDS = {
     "pi": [1.5, 0.4, 0.0, 0.0, 0.8, 2.0],
     "pd": [2.0, 0.0, 1.0, 0.08, 1.0, 1.0],
 }
+
+
+def equivalent_gains(law, values, swings, phases):
+    return _as_pid(law, values, _first_harmonics(law, values, _cycles(swings, phases)))
 
 
 def shapes(terms, inference="sugeno", levels=(0.0,), sign=1):

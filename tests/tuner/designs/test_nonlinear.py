@@ -132,10 +132,10 @@ def test_a_rate_limit_that_the_linear_optimum_cannot_take_is_tuned_for():
     design = tuner.tune(plant, **options)
     assert design.metrics.settling_time < 15
     assert tuner.verdict(design).grade == "good"
-    assert tuner.check(
-        plant, design=design, step=3 * design.requirements.step, **options
-    ).comes_to_rest
-    assert not tuner.check(plant, kp=2, ki=0.8, kd=1.5, **options).comes_to_rest
+    larger = tuner.check(plant, design=design, step=3 * design.requirements.step, **options).metrics
+    assert None not in (larger.setpoint_iae, larger.load_iae)
+    bold = tuner.check(plant, kp=2, ki=0.8, kd=1.5, **options).metrics
+    assert None in (bold.setpoint_iae, bold.load_iae)
 
     for_loads = tuner.tune(plant, goal="load", step=2, **options)
     assert "larger than those tuned for" in str(tuner.verdict(for_loads))

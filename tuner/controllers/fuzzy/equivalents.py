@@ -16,18 +16,11 @@ from tuner.loop.tabulation import Tabulation
 from tuner.results.fuzzy import Equivalent
 
 
-def equivalent_gains(
-    law: FuzzyLaw, values: np.ndarray, swings: np.ndarray, phases: int
-) -> np.ndarray:
-    """Return the PID gains that match the rules' describing function, by swing and candidate.
-
-    They are the native PID's. A swing is a sinusoid: a row of `swings` holds the setpoint, the
-    error's amplitude and its rate's. The rules are odd, so `phases` points of half a cycle will do.
-    """
-    return _as_pid(law, values, _first_harmonics(law, values, _cycles(swings, phases)))
-
-
 def _cycles(swings: np.ndarray, phases: int) -> np.ndarray:
+    """Sample each swing, a sinusoid given by its setpoint, its error's amplitude and its rate's.
+
+    The rules are odd, so `phases` points of half a cycle will do.
+    """
     angles = np.pi * (np.arange(phases) + 0.5) / phases
     waves, sizes = np.column_stack([np.sin(angles), np.cos(angles)]), swings[:, None, 1:]
     setpoints = np.repeat(swings[:, None, :1], phases, axis=1)
@@ -44,6 +37,7 @@ def _first_harmonics(law: FuzzyLaw, values: np.ndarray, cycles: np.ndarray) -> n
 
 
 def _as_pid(law: FuzzyLaw, values: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
+    """Return the native PID's gains that have these first harmonics, by swing and candidate."""
     (direct, braking, ki, integrated_rate), (tf, tt) = harmonics, values.T[:2]
     # The integral of the rate is the error again, but through the rate's filter.
     gains = (
