@@ -138,7 +138,7 @@ class _Parser:
         return term
 
     def times(self, left: _Term, right: _Term) -> _Term:
-        num, den = np.convolve(left.num, right.num), np.convolve(left.den, right.den)
+        num, den = np.polymul(left.num, right.num), np.polymul(left.den, right.den)
         if not den.any():
             self.fail("it divides by zero", "Check its numbers")
         if max(len(num), len(den)) > 2 * MAX_ORDER:

@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 
@@ -20,7 +20,7 @@ def jitted(stamp: int = 0, /, **options: Any) -> Callable[[Callable[..., Any]], 
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
-        kernel: Any = njit(no_cfunc_wrapper=True, **options)(function)
+        kernel: Any = numba.njit(no_cfunc_wrapper=True, **options)(function)
         kernel._cache = _CacheBySignature(function, stamp)
         return kernel
 
@@ -28,11 +28,11 @@ def jitted(stamp: int = 0, /, **options: Any) -> Callable[[Callable[..., Any]], 
 
 
 class _CacheBySignature(FunctionCache):
-    """Numba's disk cache, with an index of its own for each signature and stamp.
+    """Numba's disk cache, with separate files for each signature and version of the source.
 
-    In a shared index, two processes that save different signatures at once may take the same file,
-    so that a later run loads the wrong code. And one class that an upgrade has removed would make
-    the whole index unreadable.
+    Numba reuses a file's name, and writes its index first. So two processes that save at once, or
+    one that is killed, could leave an index that leads to the wrong code. And one class that an
+    upgrade has removed would make a shared index unreadable.
     """
 
     def __init__(self, function: Callable[..., Any], stamp: int) -> None:
@@ -48,6 +48,7 @@ class _CacheBySignature(FunctionCache):
         super().save_overload(signature, compiled)
 
     def _use_files_of(self, signature: Any) -> None:
-        digest = hashlib.sha256(f"{self._stamp} {signature}".encode()).hexdigest()[:16]
+        about = f"{self._stamp} {self._source_stamp} {numba.__version__} {signature}"
+        digest = hashlib.sha256(about.encode()).hexdigest()[:16]
         name = f"{self._impl.filename_base}-{digest}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self._source_stamp)

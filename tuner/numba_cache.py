@@ -18,7 +18,7 @@ def provide_cache_folder() -> None:
     Call it before any kernel is defined.
     """
     # Windows gives every account a cache folder.
-    if sys.platform == "win32" or any(map(_is_writable, _numbas_choices())):
+    if sys.platform == "win32" or cache_folder():
         return
     try:
         os.environ["NUMBA_CACHE_DIR"] = _private_folder()
@@ -31,9 +31,9 @@ def provide_cache_folder() -> None:
         config.reload_config()
 
 
-def cache_folder() -> Path:
-    """Return the first of Numba's folders that is writable, where it keeps this package's code."""
-    return next(filter(_is_writable, _numbas_choices()))
+def cache_folder() -> Path | None:
+    """Return the first of Numba's usual folders that is writable, if there is one."""
+    return next(filter(_is_writable, _numbas_choices()), None)
 
 
 def _numbas_choices() -> list[Path]:

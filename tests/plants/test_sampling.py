@@ -161,3 +161,7 @@ def test_a_scaled_plant_has_the_roots_and_the_response_of_its_formula():
     assert np.sort(scaled.poles) == pytest.approx(np.sort(written.poles))
     assert scaled.zeros == pytest.approx(written.zeros)
     assert scaled.response(0.7) == pytest.approx(written.response(0.7))
+
+
+def test_a_lag_of_no_time_adds_no_state():
+    assert parse_plant("1/((s+1)*(0*s+1))+2/(s+1)").order == 1

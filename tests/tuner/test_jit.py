@@ -43,3 +43,13 @@ def test_another_stamp_compiles_again(new_process):
     same, other = new_process(1), new_process(2)
     assert same(2) == other(2) == 4
     assert (len(same.stats.cache_hits), len(other.stats.cache_hits)) == (1, 0)
+
+
+def test_a_kill_between_the_index_and_the_code_leaves_no_old_code(new_process, monkeypatch):
+    first = new_process()
+    assert first(2) == 4
+    Path(first.py_func.__code__.co_filename).write_text(KERNEL.replace("2 * x", "30 * x"))
+    with monkeypatch.context() as patch:
+        patch.setattr("numba.core.caching.IndexDataCacheFile._save_data", lambda *_: None)
+        assert new_process()(2) == 60
+    assert new_process()(2) == 60

@@ -20,7 +20,7 @@ def started(tmp_path, monkeypatch):
             processes.append(self)
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(subprocess, "Popen", Watched)
+    monkeypatch.setattr(rehearsal, "Popen", Watched)
     monkeypatch.setattr(rehearsal, "_cores", lambda: 2)
     return processes
 
@@ -41,6 +41,13 @@ def test_a_command_that_fails_ends_it_and_leaves_it_for_the_next(started):
     assert started[0].poll() is not None
     with rehearsal.rehearsing("command"):
         assert len(started) == 2
+
+
+def test_it_ends_by_itself_if_the_command_is_killed(started, tmp_path):
+    with rehearsal.rehearsing("command"):
+        started[0].stdin.close()  # As the system does for a process that dies.
+        assert started[0].wait() == 1
+    assert not [*tmp_path.rglob("*_simulate*")]
 
 
 def test_one_core_is_left_to_the_command(started, monkeypatch):

@@ -5,11 +5,12 @@ command then finds in the cache those kernels that its own work has in common wi
 """
 
 import os
-import subprocess
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 
 import tuner
 from tuner.numba_cache import cache_folder
@@ -20,23 +21,22 @@ _PLANTS = "exp(-0.55*s)/(s+1)^2", "exp(-0.55*s)/(s+1)^5"
 
 @contextmanager
 def rehearsing(occasion: str) -> Iterator[None]:
-    """Rehearse during the block, unless one for this occasion has been through since installing."""
-    done = cache_folder() / f"rehearsed-{occasion}-{Path(__file__).stat().st_mtime_ns}"
-    if done.exists() or _cores() < 2:
+    """Rehearse during the block, unless one for this occasion has succeeded since installing."""
+    folder = cache_folder()
+    done = folder and folder / f"rehearsed-{occasion}-{Path(__file__).stat().st_mtime_ns}"
+    if not done or done.exists() or _cores() < 2:
         yield
         return
     # It imports what this process does, and nothing from the folder where the user is.
     command = [sys.executable, "-P", "-m", __name__]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-    nowhere = subprocess.DEVNULL
-    with subprocess.Popen(
-        command, env=environment, stdin=nowhere, stdout=nowhere, stderr=nowhere
-    ) as rehearsal:
+    with Popen(command, env=environment, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL) as rehearsal:
         try:
             yield
         finally:
-            rehearsal.kill()  # The cache's files are written whole or not at all.
-    done.touch()
+            rehearsal.kill()
+    with suppress(OSError):  # The command's own work is done, whatever becomes of this.
+        done.touch()
 
 
 def _cores() -> int:
@@ -54,5 +54,12 @@ def rehearse() -> None:
         tuner.tune(tuner.fit(LogFile(name, example.log().encode())), **example.options)
 
 
+def _end_with_the_command() -> None:
+    """Exit when the pipe from the command closes, as it does even if that is killed."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_end_with_the_command, daemon=True).start()
     rehearse()

@@ -11,7 +11,7 @@ from plants.stepping import LinearStepper, linear_stepper
 from tuner.loop.simulation import Loop, Stimulus, Trace
 
 _STATES = 8
-"""A plant with fewer states is padded to this many, so that a law needs only one kernel."""
+"""A plant is padded to a multiple of this many states, so that one kernel serves nearly all."""
 
 
 class Playback(NamedTuple):

@@ -106,7 +106,7 @@ class Loop:
         lines = [(len(stepper.rest) + at, periods) for at, periods in own.delay_lines]
         self._lines = np.array([*getattr(stepper, "delay_lines", ()), *lines], int).reshape(-1, 2)
         self._kernel = kernel if cached else _passing_kernel
-        # Each meter is another compilation, and a search on such a plant needs the full one anyway.
+        # Each meter is another compilation, and an `Imperfect` plant's search needs the full one.
         self._meter = FullMeter(0.0, 0.0, 0.0) if isinstance(stepper, Imperfect) else IaeMeter()
 
     @property

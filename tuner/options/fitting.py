@@ -198,5 +198,5 @@ class FittingOptions(LogOptions, ModelOptions, ValidationOptions):
 
 class FitOptions(FittingOptions, LoopOptions, DesignOption, SearchOptions):
     optimizer: Any = declare(
-        values.choice(methods.NAMES), "The global search for a nonlinear model's parameters."
+        values.choice(methods.NAMES), "The global search for the model's parameters."
     )

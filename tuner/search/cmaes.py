@@ -131,8 +131,8 @@ class Cmaes:
         return len(self._bests) == self._bests.maxlen and spread < HOPELESS * (best - incumbent)
 
 
-# These run before the first result, so they also avoid min, max and checks for division by zero,
-# which are slow to compile. Sums may be reordered, which lets long ones vectorise.
+# These run before the first result, so they avoid what Numba is slow to compile: allocation, min
+# and max, and checks for division by zero. Sums may be reordered, which lets long ones vectorise.
 _kernel = jitted(fastmath={"reassoc"}, error_model="numpy")
 
 

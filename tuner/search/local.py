@@ -68,7 +68,7 @@ class LocalRun:
         return self._asked
 
     def tell(self, costs: np.ndarray, violations: None = None) -> None:
-        self._search.tell(costs)
+        self._search.tell(costs := np.fmin(costs, np.inf))  # NaN ranks last.
         winner = costs.argmin()
         if (least := costs.item(winner)) < self.fun:
             self.x, self.fun = self._asked[winner], least

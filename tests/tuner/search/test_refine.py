@@ -51,3 +51,12 @@ def test_a_method_that_gains_nothing_gives_up(method, cost):
     while not run.done:
         run.tell(np.full(len(run.ask()), cost))
     assert run.nfev < BUDGET / 20
+
+
+@pytest.mark.parametrize("method", ["auto", "cacm", "ga"])
+def test_costs_that_are_not_numbers_rank_last(method):
+    def holed(points):
+        return np.where(points[:, 0] > 1.001, np.nan, valley(points))
+
+    asked = {"aim": Aim(1e-5), "budget": BUDGET, "rng": np.random.default_rng(0)}
+    assert refine(holed, SPACE, np.zeros(6), method=method, **asked).fun == pytest.approx(1, 1e-3)

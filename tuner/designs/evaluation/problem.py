@@ -70,7 +70,8 @@ class Problem:
     _errors: list[float] = field(default_factory=list)
 
     usual_error, small_error = 0.0, 1e-3
-    """By how much the coarse grid usually underestimates Ms, and the most that a search bears."""
+    """By how much the coarse grid usually underestimates Ms, and the largest miss that only widens
+    the search's margin. Copies of a problem share what they learn of such misses."""
 
     takes_bias = True
     """Whether the exported controller can be started with the output that holds the plant."""

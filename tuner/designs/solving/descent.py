@@ -111,7 +111,7 @@ class Descent:
             misled = not cost <= estimate * (1 + 5e-4)
             gained = cost < least * (1 - 1e-3)
             moved = np.abs(point - best.point)[self.coordinates.basins].max(initial=0)
-            # A run that converges, and gains no more than a survey leaves, met no ridge.
+            # On smooth costs, a round that gains no more than a survey leaves met no ridge.
             left = ROUGH if smooth else 2e-4
             confirms = radius != WIDE and -2e-4 * least < least - cost < left * least
             best = min(best, Best(point, cost), key=_COST)._replace(spread=None)
