@@ -141,7 +141,7 @@ def test_the_sets_cover_the_error_that_a_load_makes():
 
 def test_a_stress_run_that_fails_is_a_warning_and_no_claim():
     design = tuner.tune(
-        "exp(-0.2*s)/(s-1)", period=0.02, limits=(-5, 5), step=2.5, ms=8, controller="fuzzy"
+        "exp(-0.2*s)/(s-1)", period=0.02, limits=(-5, 5), step=2.5, ms=12, controller="fuzzy"
     )
     assert design.metrics.gain_margin < 1.4
     assert "1.4 times the plant's gain" in " ".join(design.warnings)
