@@ -122,11 +122,12 @@ def _solve_for_iae(descent: Descent, problem: Problem) -> tuple[Problem, np.ndar
     if goal.adds_errors:
         weights = _by_size(problem.spec)
     elif len(weights) > 1:
-        # Each IAE counts as a share of the least that it can be. A weight needs no polish.
-        starts = []
+        # Each IAE counts as a share of the least that it can be. Such a weight needs no polish.
+        # But any other cost is scaled by what these winners achieve, and may jump between them.
+        starts, polished = [], not descent.task.spec.is_linear
         for kind in goal.iae_kinds:
             alone, points = replace(problem, weights={kind: 1.0}), np.vstack([shortlist, *winners])
-            _, point, cost = _solve(descent, goal_named(kind), alone, points, polished=False)
+            _, point, cost = _solve(descent, goal_named(kind), alone, points, polished)
             weights[kind] = 1 / cost
             winners.append(point)
             starts += descent.starts
