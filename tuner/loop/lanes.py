@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
@@ -95,3 +96,22 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
             builder.store(builder.extract_value(arguments[2], slot), at)
 
     return types.void(array, types.intp, values), generate
+
+
+@intrinsic
+def trade(_: Any, array: Any, index: Any, line: Any, place: Any, is_full: Any) -> Any:
+    """Exchange a slot of all lanes for one in a delay line, which gives zeros until it is full."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+
+        def slot(at: int) -> Any:
+            data = context.make_array(signature.args[at])(context, builder, arguments[at]).data
+            return builder.bitcast(builder.gep(data, [arguments[at + 1]]), vector.as_pointer())
+
+        own, stored = slot(0), slot(2)
+        newest, oldest = (builder.load(each, align=8) for each in (own, stored))
+        builder.store(builder.select(arguments[4], oldest, vector(None)), own, align=8)
+        builder.store(newest, stored, align=8)
+
+    return types.void(array, types.intp, line, types.intp, types.boolean), generate

@@ -24,6 +24,11 @@ class Complex:
         a, b, c, d = *self.parts, *other.parts
         return Complex(a * c - b * d, a * d + b * c)
 
+    def plus_product(self, left: "Complex", right: "Complex") -> "Complex":
+        """Return self + left·right, in the order that makes four fused multiply-adds."""
+        a, b, c, d = *left.parts, *right.parts
+        return Complex(self.real + a * c - b * d, self.imag + a * d + b * c)
+
     @property
     def parts(self) -> tuple[Any, Any]:
         return self.real, self.imag
@@ -49,7 +54,28 @@ def product(left: Matrix, right: Matrix) -> Matrix:
 
 
 def _dot(row: Any, column: Any) -> Complex:
-    return sum((a * b for a, b in zip(row, column, strict=True)), Complex())
+    total = Complex()
+    for a, b in zip(row, column, strict=True):
+        total = total.plus_product(a, b)
+    return total
+
+
+def _gram(matrix: Matrix) -> Matrix:
+    """The product of a matrix and its conjugate transpose, of which one triangle is worked out."""
+    found = identity(len(matrix))
+    for i, row in enumerate(matrix):
+        found[i][i] = Complex(_dot(row, [each.conjugate for each in row]).real)
+        for j in range(i):
+            found[i][j] = _dot(row, [each.conjugate for each in matrix[j]])
+            found[j][i] = found[i][j].conjugate
+    return found
+
+
+def _trace_of_product(left: Matrix, right: Matrix) -> Any:
+    """The trace of the product of two Hermitian matrices, from one triangle of each."""
+    below = [(i, j) for i in range(len(left)) for j in range(i)]
+    beside = _dot([left[i][j] for i, j in below], [right[j][i] for i, j in below]).real
+    return sum((left[i][i].real * right[i][i].real for i in range(len(left))), 2 * beside)
 
 
 def eliminated(matrix: Matrix, count: int) -> tuple[Complex, Matrix]:
@@ -59,7 +85,10 @@ def eliminated(matrix: Matrix, count: int) -> tuple[Complex, Matrix]:
         (pivot, *first), *rest = matrix
         inverse = pivot.conjugate * Complex(1 / pivot.power)
         determinant, first = determinant * pivot, [each * inverse for each in first]
-        matrix = [[a - lead * b for a, b in zip(row, first, strict=True)] for lead, *row in rest]
+        matrix = [
+            [a.plus_product(-lead, b) for a, b in zip(row, first, strict=True)]
+            for lead, *row in rest
+        ]
     return determinant, matrix
 
 
@@ -72,12 +101,9 @@ def largest_gain(matrix: Matrix) -> Any:
     size = len(matrix)
     if size == 1:
         return matrix[0][0].power
-    gram = product(
-        matrix, [[each.conjugate for each in column] for column in zip(*matrix, strict=True)]
-    )
-    square = product(gram, gram)
+    square = _gram(gram := _gram(matrix))
     pairs = (identity(size), gram), (gram, gram), (gram, square), (square, square)
-    sums = [sum(product(*pair)[at][at].real for at in range(size)) for pair in pairs[:size]]
+    sums = [_trace_of_product(*pair) for pair in pairs[:size]]
     terms = [1.0]
     for order in range(1, size + 1):  # Newton's identities.
         terms.append(-sum(a * b for a, b in zip(terms[::-1], sums, strict=False)) / order)

@@ -20,6 +20,7 @@ from tuner.loop.lanes import (
     load_row,
     scratch_space,
     store,
+    trade,
 )
 from tuner.loop.meters import FullMeter, IaeMeter
 from tuner.loop.tabulation import coefficients_of
@@ -299,10 +300,7 @@ def _simulate(
             first = 0
             for line in range(len(lines)):  # Each trades a state for its value of long ago.
                 at_own, periods = at_plant + lines[line, 0] * LANES, lines[line, 1]
-                own = scratch[at_own : at_own + LANES]
-                ring = rings[(first + k % periods) * LANES :]
-                for lane in range(LANES):
-                    own[lane], ring[lane] = ring[lane] if k >= periods else 0.0, own[lane]
+                trade(scratch, at_own, rings, (first + k % periods) * LANES, k >= periods)
                 first += periods
 
             for lane in range(recorded):

@@ -16,8 +16,8 @@ POPULATION = 32
 
 _PENALISED = 1e9
 
-_MANY = 20
-"""The most dimensions in which a run may start with wide steps. In more, they lose a good start."""
+MANY = 20
+"""In more dimensions than this a run is slow to converge, and wide steps lose a good start."""
 
 _BETWEEN_BURSTS = 3
 """How many times as long as CMA-ES a method is waited for, if it improves in bursts."""
@@ -97,7 +97,7 @@ class CmaesRun(LocalRun):
     ) -> None:
         self._areas = np.outer(width := space.high - space.low, width)
         shape = None if spread is None else spread / self._areas
-        wide = aim.explores and len(start) <= _MANY
+        wide = aim.explores and len(start) <= MANY
         sigma = 1.0 if shape is not None else 0.25 if wide else 0.05
         search = Cmaes(space.encode(start), sigma, POPULATION, rng, shape)
         super().__init__(search, space, start, aim, budget)

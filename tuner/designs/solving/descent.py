@@ -16,7 +16,7 @@ from tuner.designs.base.task import Task
 from tuner.designs.evaluation.problem import Problem
 from tuner.designs.solving.objective import HOPELESS, Costs
 from tuner.search.driver import refine
-from tuner.search.local import Aim
+from tuner.search.local import MANY, Aim
 from tuner.search.space import Space
 
 
@@ -41,6 +41,8 @@ one that compares basins, and a final one."""
 CLOSEST = 4e-5
 """The same for a final round on uncharted ground, where a ridge may make progress look finished."""
 MAX_ROUNDS = 12
+CRAWLING = 0.01
+"""Among `MANY` coordinates a round is slow, so one that gains under this share is the last."""
 FAIR, LITTLE = 2e-3, 0.03
 """A costly search ends a round at the first spread, and ends once one gains under the second."""
 _COST = attrgetter("cost")
@@ -115,6 +117,8 @@ class Descent:
             left = ROUGH if smooth else 2e-4
             confirms = radius != WIDE and -2e-4 * least < least - cost < left * least
             best = min(best, Best(point, cost), key=_COST)._replace(spread=None)
+            if self.coordinates.free.sum() > MANY and least * (1 - CRAWLING) < cost < least:
+                break
             if gained and moved > 0.8 * radius:
                 radius = NARROW if radius == FINE else WIDE
             elif not misled:
