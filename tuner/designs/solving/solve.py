@@ -3,16 +3,22 @@
 from contextlib import suppress
 from dataclasses import replace
 
+import msgspec
+
 from firmware_bridge.messages import option
 from plants.network import Network
 from tuner.designs.base.lookup import structure_for
 from tuner.designs.base.search_plan import SearchPlan
 from tuner.designs.base.stored_form import StoredForm
+from tuner.designs.base.structure import Tuned
 from tuner.designs.base.task import Task
 from tuner.designs.evaluation.evidence import evidence
+from tuner.designs.evaluation.goals import goal_of
 from tuner.designs.evaluation.limits import breaches
+from tuner.designs.evaluation.metrics import measure
 from tuner.designs.evaluation.scenarios import widest_steps
 from tuner.designs.evaluation.spec import Spec
+from tuner.designs.judging.betterment import is_better
 from tuner.designs.solving.current import beside_current, has_other_terms, worth_keeping
 from tuner.designs.solving.optimum import Optimum, find_optimum
 from tuner.designs.solving.present import explained_by_present
@@ -33,6 +39,8 @@ def solve(task: Task) -> Design:
     with explained_by_present(task):
         optimum, asked = find_optimum(task), task.spec.requirements
     kept = worth_keeping(task, optimum.problem, optimum.values)
+    if kept and (calmer := _without_added_overshoot(task, optimum, kept)):
+        optimum, kept = calmer, None
     if kept and not (task.force and has_other_terms(task)):
         return _kept_design(task, optimum._replace(problem=kept.problem, values=kept.values))
     design = design_of(task, optimum)
@@ -64,6 +72,30 @@ def solve(task: Task) -> Design:
         )
     design = design.adding(*SearchPlan.of(task.structure).advice(optimum.problem, optimum.values))
     return beside_current(design, task, optimum.problem, kept=False)
+
+
+def _without_added_overshoot(task: Task, optimum: Optimum, kept: Tuned) -> Optimum | None:
+    """Tune again within the overshoot of the gains in use, if only that rules the optimum out.
+
+    An error's integral hardly minds overshoot, so gains far quicker than those in use may lie
+    between the two. Return None unless the new ones are clearly better.
+    """
+    asked = task.spec.requirements
+    if goal_of(asked).own_cost or asked.max_overshoot is not None:
+        return None
+    ours, theirs = measure(optimum.problem, optimum.values), measure(*kept)
+    if not (ours and theirs):
+        return None
+    as_calm = msgspec.structs.replace(ours, overshoot_percent=theirs.overshoot_percent)
+    if is_better(asked, ours, theirs) or not is_better(asked, as_calm, theirs):
+        return None
+    unnoticed = 100 * asked.band(asked.step) / abs(asked.step)
+    limited = task.spec.requiring(max_overshoot=max(theirs.overshoot_percent or 0.0, unnoticed))
+    with suppress(InfeasibleError):
+        calmer = find_optimum(task._replace(spec=limited))
+        if not worth_keeping(task, calmer.problem, calmer.values):
+            return calmer
+    return None
 
 
 def _kept_design(task: Task, current: Optimum) -> Design:

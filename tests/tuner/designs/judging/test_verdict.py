@@ -301,3 +301,12 @@ def test_the_readmes_command_gives_something_to_paste(arguments, export, tmp_pat
     result = run("tune", SHARED / name, *flags, "--out", tmp_path)
     assert result.stdout.startswith("Good.") and "What to paste" in result.stdout
     assert (tmp_path / export).exists()
+
+
+def test_slow_gains_are_not_kept_just_because_the_quickest_overshoot():
+    plant, asked = "exp(-0.02*s)/(s*(0.05*s+1))", {"period": 0.005, "controller": "p"}
+    quickest = tuner.tune(plant, goal="setpoint", **asked)
+    design = tuner.tune(plant, goal="setpoint", current=(0.5, 0, 0), **asked)
+    assert quickest.metrics.overshoot_percent > 2.5
+    assert tuner.verdict(design).grade == "good" and design.metrics.overshoot_percent <= 2
+    assert design.metrics.settling_time < design.current.metrics.settling_time / 10
