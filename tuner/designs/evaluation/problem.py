@@ -209,8 +209,8 @@ class Problem:
     def confirm_ms(self, values: np.ndarray) -> bool:
         """Return whether a candidate meets the Ms limit on the fine frequency grid.
 
-        That grid is slow to search on, so a small miss only widens the coarse grid's
-        margin. After a large one, the coarse grid has missed a peak, and the search leaves it.
+        That grid is slow to search on, so a small miss only widens the coarse grid's margin. After
+        a large one, the coarse grid has missed a peak, and the search leaves it.
         """
         found = self.feedback(values[None])
         if (fine := self.needed_ms(found, exact=True)[0]) <= self.spec.requirements.ms:
