@@ -71,10 +71,12 @@ def test_its_points_match_whole_tunings(case):
 
 
 @pytest.mark.slow
-def test_fuzzy_rules_are_scaled_along_their_front(brief_fuzzy_search):
-    design = tuner.tune(PLANT, period=0.25, limits=(-3, 3), controller="fuzzy-pi", pareto=True)
+@pytest.mark.parametrize("seed", [0, 10])
+def test_fuzzy_rules_are_scaled_along_their_front(brief_fuzzy_search, seed):
+    asked = {"period": 0.25, "limits": (-3, 3), "controller": "fuzzy-pi", "seed": seed}
+    design = tuner.tune(PLANT, pareto=True, **asked)
     fastest = [point for point in design.front.points if point.noise_share == 1]
-    assert len(fastest) >= 6
+    assert len(fastest) >= 6 and fastest[0].ms_limit == 1.2
     assert fastest[0].relative_iae > 1.2 > 1 > fastest[-1].relative_iae
     assert all(point.ms <= point.ms_limit for point in design.front.points)
     assert len({point.fuzzy.digest for point in fastest}) == len(fastest)

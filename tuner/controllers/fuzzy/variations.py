@@ -46,12 +46,16 @@ def scaled_rules(design: Design, pid: Problem, task: Task) -> Variations:
     def measured(problem: Problem, values: np.ndarray) -> Design | None:
         """Return a candidate's design, compared with the best PID of the same Ms and noise gain."""
         noise = float(problem.noise_gain(np.array(probes(values[None]))).max())
-        spec = task.spec.requiring(ms=problem.spec.requirements.ms, max_noise_gain=1.02 * noise)
+        own = task.spec.requiring(ms=problem.spec.requirements.ms)
+        as_noisy = own.requiring(max_noise_gain=1.02 * noise)
         try:
-            optimum = find_optimum(alike := task._replace(spec=spec, progress=None))
+            optimum = find_optimum(task._replace(spec=as_noisy, progress=None))
         except (InfeasibleError, InputError):
             return None
-        assessor = Assessor(optimum.problem, design_of(alike, optimum))
+        # That limit is the PID's alone. The rules are next probed at this PID's frequencies, where
+        # their noise gain may differ, so they are held to the limit that was asked for.
+        rival = optimum.problem.requiring(max_noise_gain=own.requirements.max_noise_gain)
+        assessor = Assessor(rival, design_of(task._replace(spec=own), optimum))
         return assessor.with_rules(RuleBase.of(rules.kind, law, tuple(values)))
 
     gentler = -0.3 * np.arange(6)[:, None] * [0, 0, 0, 1, 2]
